@@ -1,0 +1,1 @@
+"""Whole populations: equations, their comparison with the automaton, indicators and ranking."""

@@ -1,0 +1,32 @@
+"""Simulate a species whose sex depends on how well its larvae eat.
+
+Each name is imported on first use, so that `lamprey --help` does not wait for numba or SciPy.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from lamprey.version import __version__
+
+_HOMES = {
+    "InputError": "ca.errors",
+    "solve": "lamprey.equations.solving",
+    "models": "lamprey.equations.solving",
+    "reproduce": "lamprey.reproduction.reproducing",
+    "indicators": "aggregate.indicators",
+    "rank": "lamprey.ranking.ranking",
+    "read_table": "lamprey.reading.tables",
+    "fit": "lamprey.fitting.equations",
+    "fit_growth": "lamprey.fitting.growth",
+}
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lamprey' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,39 @@
+"""The `lamprey` program: its commands, and how errors become exit codes."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pkgutil import iter_modules
+
+from typer import Typer
+
+from ca.errors import InputError
+from lamprey.cli import commands
+from lamprey.cli.terminal import ARGUMENTS
+
+BAD_INPUT = 2
+
+app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.callback()
+def lamprey() -> None:
+    """Simulate a species whose sex depends on how well its larvae eat."""
+
+
+for module in iter_modules(commands.__path__):
+    app.command()(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    words = tuple(sys.argv[1:] if arguments is None else arguments)
+    ARGUMENTS.set(words)
+    try:
+        app(list(words), prog_name="lamprey")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    return 0

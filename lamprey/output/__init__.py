@@ -1,0 +1,1 @@
+"""Writing results: folders, tables and the report."""

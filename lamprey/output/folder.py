@@ -1,0 +1,93 @@
+"""A folder of results, in which earlier output is never silently replaced."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from ca.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+StrPath = str | PathLike[str]
+DEFAULT_PARENT = Path("results")
+
+
+def fresh_path(name: str) -> Path:
+    """Return results/NAME, or results/NAME-2 and so on when that is taken."""
+    stem = "".join(letter if letter.isalnum() or letter in "-_" else "-" for letter in name).strip("-")[:60]
+    stem = stem or "run"
+    paths = (DEFAULT_PARENT / (stem if number == 1 else f"{stem}-{number}") for number in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turn a full disk or a missing permission into a message that names the path."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}.") from error
+
+
+@dataclass(frozen=True)
+class Folder:
+    """Claim one before long work starts, so that a clash is found at once and not at the end."""
+
+    path: Path
+
+    @classmethod
+    def claim(cls, path: StrPath, files: Iterable[str], *, overwrite: bool = False) -> Self:
+        """Check that `files` (names or glob patterns) can be written in `path` without replacing any."""
+        path = Path(path)
+        with explained(path):
+            nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+            if not nearest.is_dir():
+                raise InputError(f"cannot write into {path}: {nearest} is a file, not a folder.")
+            taken = sorted({found.name for pattern in files for found in path.glob(pattern)})
+        if taken and not overwrite:
+            raise InputError(
+                f"{path} already holds {', '.join(taken)}. Choose another folder, or replace them with "
+                "--overwrite (overwrite=True in Python)."
+            )
+        return cls(path)
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[Path]:
+        """Yield a scratch path that becomes `name` only once it is whole."""
+        final = self.path / name
+        scratch = final.with_name(f".partial-{final.name}")
+        with explained(final):
+            final.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                yield scratch
+                scratch.replace(final)
+            finally:
+                scratch.unlink(missing_ok=True)
+
+    def write_text(self, name: str, text: str) -> None:
+        with self.writing(name) as scratch:
+            scratch.write_text(text, encoding="utf-8", newline="\n")
+
+    def write_json(self, name: str, document: dict[str, Any]) -> None:
+        """Write strict JSON: the caller says what stands for NaN or infinity."""
+        self.write_text(name, json.dumps(document, indent=2, allow_nan=False, ensure_ascii=False) + "\n")
+
+    def write_table(self, name: str, table: "pd.DataFrame") -> None:
+        from lamprey.output.spreadsheet import as_text_cells
+
+        with self.writing(name) as scratch:
+            as_text_cells(table).to_csv(scratch, index=False, lineterminator="\n")
+
+    def write_figure(self, name: str, figure: "Figure") -> None:
+        """Write a figure as PNG, SVG or PDF, by the ending of `name`."""
+        from lamprey.pictures.style import save
+
+        with self.writing(name) as scratch:
+            save(figure, scratch, scratch.suffix.lstrip("."))

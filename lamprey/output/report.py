@@ -1,0 +1,75 @@
+"""report.html: one file that works offline, with the finding first."""
+
+import platform
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from io import BytesIO
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from lamprey.output.folder import Folder
+from lamprey.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LIBRARIES = ("mesa", "numba", "numpy", "scipy", "pandas")
+MOST_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure with its file name (without ending) and its caption."""
+
+    name: str
+    figure: "Figure"
+    caption: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a command found. Every text here is shown as text, never as markup."""
+
+    title: str
+    finding: Sequence[str]
+    """A few sentences computed from the numbers; the command line prints the same."""
+    pictures: Sequence[Picture] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """By heading."""
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    """By heading: the full scenario, or whatever else the result depends on."""
+    command: str = ""
+    """The command that repeats the work."""
+    animation: bytes = b""
+    """A GIF, shown before the figures."""
+
+    def write(self, folder: Folder, figure_format: str = "png") -> None:
+        """Write each picture as a file, and report.html."""
+        for picture in self.pictures:
+            folder.write_figure(f"{picture.name}.{figure_format}", picture.figure)
+        folder.write_text("report.html", self.html())
+
+    def html(self) -> str:
+        pages = Environment(loader=PackageLoader("lamprey.output"), autoescape=True, undefined=StrictUndefined)
+        pages.filters.update(png=_png, base64=lambda data: b64encode(data).decode(), cell=_cell)
+        versions = {"lamprey": __version__, "Python": platform.python_version()}
+        versions |= {library: version(library) for library in LIBRARIES}
+        return pages.get_template("report.html").render(report=self, versions=versions, most_rows=MOST_ROWS)
+
+
+def _png(figure: "Figure") -> bytes:
+    from lamprey.pictures.style import save
+
+    image = BytesIO()
+    save(figure, image, "png")
+    return image.getvalue()
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value) is True:
+        return ""
+    return f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,61 @@
+"""The one style of every figure. It never touches pyplot or the user's own settings."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import IO, Any, ParamSpec, TypeVar
+
+from matplotlib import cycler, rc_context
+from matplotlib.figure import Figure
+
+Arguments = ParamSpec("Arguments")
+Drawn = TypeVar("Drawn")
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+POPULATIONS = {
+    "prey": "#d55e00",
+    "males": "#009e73",
+    "females": "#0072b2",
+    "larvae": "#e69f00",
+    "parasites": "#cc79a7",
+    "competitors": "#666666",
+    "plankton": "#56b4e9",
+}
+SETTINGS: Any = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": cycler(color=SERIES),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "figure.constrained_layout.use": True,
+    "font.size": 10,
+    "grid.color": "#e6e8ea",
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "savefig.dpi": 120,
+    "svg.hashsalt": "lamprey",
+}
+
+
+def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
+    """Run a drawing function under the project's style."""
+
+    @wraps(draw)
+    def draw_in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
+        with rc_context(SETTINGS):
+            return draw(*args, **kwargs)
+
+    return draw_in_style
+
+
+@styled
+def save(figure: Figure, target: Path | IO[bytes], figure_format: str) -> None:
+    figure.savefig(target, format=figure_format)
+
+
+def literal(text: str) -> str:
+    """Keep a user's text from being read as mathematics in a title or label."""
+    return text.replace("$", r"\$")
