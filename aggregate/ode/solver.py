@@ -1,0 +1,208 @@
+"""Solving a model, so that a population can fall to 1e-40 and recover but never cross zero.
+
+A population that starts above zero is followed by its logarithm, which keeps its relative accuracy however
+rare it gets. LSODA does the stepping, and changes to a stiff method when it has to.
+"""
+
+import warnings
+from collections.abc import Mapping
+from math import inf, isfinite, log
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy.integrate import ODEintWarning, odeint
+
+from aggregate.ode.model import Array, Model
+from ca.errors import InputError
+
+RTOL = 1e-10
+DEFAULT_ROWS = 2001
+MOST_ROWS = 1_000_000
+MOST_EVALUATIONS = 500_000
+MOST_GENERATIONS = 100_000
+LARGEST = 1e100
+# The rates see no population beyond these, so that a product of two neither vanishes nor overflows.
+LOG_FLOOR, LOG_CEILING = log(1e-140), log(10 * LARGEST)
+
+
+class StalledError(InputError):
+    """The solver could not get past some moment."""
+
+    time = 0.0
+
+
+def integrate(
+    model: Model,
+    values: Mapping[str, object] | None = None,
+    times: ArrayLike | None = None,
+    *,
+    rtol: float = RTOL,
+    most_evaluations: int = MOST_EVALUATIONS,
+) -> pd.DataFrame:
+    """Return a table of time, then one column per state.
+
+    `values` overrides parameters by name and start values as "start.STATE". The start values hold at time 0,
+    whether or not `times` begins there.
+    """
+    parameters, start = model.split(values)
+    wanted = time_grid(model) if times is None else _checked_times(model, times)
+    if not 1e-13 <= rtol <= 1e-2:
+        raise InputError(f"rtol must be from 1e-13 to 0.01, not {rtol!r}.")
+    from_zero = np.union1d(0.0, wanted)
+    states = integrate_arrays(
+        model, parameters, start, from_zero, rtol=rtol, most_evaluations=most_evaluations
+    )
+    table = pd.DataFrame(np.column_stack([wanted, states[-len(wanted) :]]), columns=["time", *model.states])
+    table.attrs["populations"] = model.populations
+    return table
+
+
+def integrate_arrays(
+    model: Model,
+    parameters: Mapping[str, float],
+    start: ArrayLike,
+    times: ArrayLike,
+    *,
+    rtol: float = RTOL,
+    most_evaluations: int = MOST_EVALUATIONS,
+) -> Array:
+    """Return states [time, state], with `start` at `times[0]`. For fitters: the input is taken on trust.
+
+    `parameters` is complete and `times` rises. Raises InputError where there is no finite solution.
+    """
+    start, times = np.asarray(start, dtype=float), np.asarray(times, dtype=float)
+    named = SimpleNamespace(**parameters)
+    with np.errstate(all="ignore"):
+        if model.discrete:
+            states = _iterate(model, named, start, times)
+        else:
+            try:
+                states = _follow(model, named, start, times, start > 0, rtol, most_evaluations)
+            except StalledError as stall:
+                # A logarithm cannot follow a population that is drained to zero, or refilled from near it.
+                logged = start > 0
+                for moment in (times[0], stall.time + 1e-6 * np.ptp(times)):
+                    logged &= _only_breeds(model, named, start, moment)
+                if np.array_equal(logged, start > 0):
+                    raise
+                states = _follow(model, named, start, times, logged, rtol, most_evaluations)
+    _refuse_explosion(model, times, states)
+    states[0] = start
+    return states
+
+
+def time_grid(model: Model, until: float | None = None, rows: int = DEFAULT_ROWS) -> Array:
+    """Return evenly spaced times from 0, or every generation of a discrete model."""
+    until = model.duration if until is None else until
+    if not (isfinite(until) and until > 0):
+        raise InputError(f"the end time must be a finite number above 0, not {until!r}.")
+    if model.discrete:
+        return np.arange(_checked_times(model, [until])[0] + 1)
+    if not 2 <= rows <= MOST_ROWS:
+        raise InputError(f"the number of rows must be from 2 to {MOST_ROWS:,}, not {rows}.")
+    return np.linspace(0.0, until, rows)
+
+
+def _checked_times(model: Model, times: ArrayLike) -> Array:
+    try:
+        moments = np.atleast_1d(np.asarray(times, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError("times must be a list of numbers.") from error
+    if moments.ndim != 1 or not 1 <= len(moments) <= MOST_ROWS:
+        raise InputError(f"times must be a flat list of 1 to {MOST_ROWS:,} numbers.")
+    if not np.isfinite(moments).all() or moments[0] < 0 or (np.diff(moments) <= 0).any():
+        raise InputError("times must be finite, start at 0 or later, and rise without repeats.")
+    if model.discrete and ((moments % 1).any() or moments[-1] > MOST_GENERATIONS):
+        raise InputError(f"{model.name} counts generations: times must be whole, up to {MOST_GENERATIONS:,}.")
+    return moments
+
+
+def _iterate(model: Model, parameters: SimpleNamespace, start: Array, times: Array) -> Array:
+    states = [start]
+    for generation in range(int(times[0]), int(times[-1])):
+        states.append(states[-1] + model.rates(generation, states[-1], parameters))
+    return np.array(states)[(times - times[0]).astype(int)]
+
+
+def _follow(
+    model: Model,
+    parameters: SimpleNamespace,
+    start: Array,
+    times: Array,
+    logged: NDArray[np.bool_],
+    rtol: float,
+    most_evaluations: int,
+) -> Array:
+    """Integrate the `logged` states by their logarithms and the others as they are."""
+    all_logged = bool(logged.all())
+    # Held at exactly zero until something flows in, or rounding error would found a population.
+    absent = start == 0
+    evaluations, reached, latest = 0, times[0], start
+
+    def slopes(time: float, position: Array) -> Array:
+        nonlocal evaluations, reached, latest
+        evaluations += 1
+        if evaluations > most_evaluations:
+            raise _stalled(model, reached, latest)
+        sizes = np.exp(np.minimum(np.maximum(position, LOG_FLOOR), LOG_CEILING))
+        if all_logged:
+            reached, latest = time, sizes
+            return model.rates(time, sizes, parameters) / sizes
+        sizes = np.where(logged, sizes, np.maximum(position, 0.0))
+        sizes[absent] = 0.0
+        reached, latest = time, sizes
+        rates = np.asarray(model.rates(time, sizes, parameters), dtype=float)
+        absent[rates > 0] = False
+        return np.where(logged, rates / sizes, np.where(sizes > 0, rates, np.maximum(rates, 0.0)))
+
+    negligible = 1e-3 * rtol * (start[start > 0].min() if start.any() else 1.0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ODEintWarning)
+        try:
+            path = odeint(
+                slopes,
+                np.where(logged, np.log(start), start),
+                times,
+                tfirst=True,
+                rtol=np.where(logged, 1e-14, rtol),
+                atol=np.where(logged, rtol, max(negligible, 1e-30)),
+                hmax=0.0 if model.longest_step == inf else model.longest_step,
+                mxstep=most_evaluations,
+            )
+        except ODEintWarning:
+            raise _stalled(model, reached, latest) from None
+    states = np.where(logged, np.exp(path), np.maximum(path, 0.0))
+    states[:, absent] = 0.0
+    if np.isnan(states).any():
+        _refuse_explosion(model, times, np.nan_to_num(states))
+        raise _stalled(model, times[np.isnan(states).any(axis=1).argmax()], latest)
+    return states
+
+
+def _only_breeds(model: Model, parameters: SimpleNamespace, start: Array, time: float) -> NDArray[np.bool_]:
+    """Find the states that nothing enters or leaves once they are empty."""
+    without_each = start * (1 - np.eye(len(start)))
+    return np.array([model.rates(time, sizes, parameters)[i] == 0 for i, sizes in enumerate(without_each)])
+
+
+def _stalled(model: Model, time: float, sizes: Array) -> StalledError:
+    largest = int(np.nan_to_num(sizes).argmax())
+    where = f", where {list(model.states)[largest]} is {sizes[largest]:.3g}" if sizes[largest] > 0 else ""
+    stall = StalledError(
+        f"{model.name} cannot be solved past time {time:.4g}{where}: with these values it explodes, has no "
+        "defined rate, or changes too fast for so long a span. Use milder values or an earlier end time."
+    )
+    stall.time = time
+    return stall
+
+
+def _refuse_explosion(model: Model, times: Array, states: Array) -> None:
+    beyond = ~(np.abs(states) <= LARGEST)
+    if beyond.any():
+        row, column = np.argwhere(beyond)[0]
+        raise InputError(
+            f"{model.name} explodes with these values: {list(model.states)[column]} passes {LARGEST:g} "
+            f"by time {times[row]:.4g}. Use milder values or an earlier end time."
+        )

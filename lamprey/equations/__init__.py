@@ -1,0 +1,1 @@
+"""Solving the published models, and showing the solutions."""
