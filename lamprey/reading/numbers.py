@@ -1,0 +1,67 @@
+"""Numbers as people write them: decimal commas, thousands separators, fractions, percentages."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from math import isfinite
+
+Cell = str | float
+"""Text, or a number that a workbook stored as a number."""
+
+POINT, COMMA = ".", ","
+MISSING = frozenset(
+    ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "missing", "no data"]
+    + ["-", "--", "\u2013", "\u2014", ".", "?", "\\n"]
+)
+# One minus sign, and one space for every separator that can only mean thousands.
+PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009'\u2019", "--     ")
+GLYPHS = {"½": "1/2", "⅓": "1/3", "¼": "1/4", "⅕": "1/5", "⅙": "1/6", "⅐": "1/7", "⅛": "1/8", "⅑": "1/9"}
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands} ]\d{{3}})+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+
+
+NUMBER = {POINT: _pattern(POINT, COMMA), COMMA: _pattern(COMMA, POINT)}
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold() in MISSING
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+@lru_cache(maxsize=2**16)
+def readings(cell: Cell) -> dict[str, float]:
+    """Return the cell's value under each decimal mark that makes it a number: "1,234" has two."""
+    if not isinstance(cell, str):
+        return {POINT: cell, COMMA: cell} if isfinite(cell) else {}
+    text = GLYPHS.get(cell, cell).translate(PLAIN_SIGNS).strip()
+    values = {mark: _value(text, mark) for mark in NUMBER}
+    return {mark: value for mark, value in values.items() if value is not None and isfinite(value)}
+
+
+def is_ambiguous(cell: Cell) -> bool:
+    return len(set(readings(cell).values())) > 1
+
+
+def marks_shown(cells: Iterable[Cell]) -> set[str]:
+    """Return the decimal marks that some cell proves to be in use, as "4,5" proves the comma."""
+    return {mark for cell in set(cells) if len(values := readings(cell)) == 1 for mark in values}
+
+
+def _value(text: str, mark: str) -> float | None:
+    if text.endswith("%"):
+        text = text[:-1] + "/100"
+    top, slash, bottom = text.partition("/")
+    parts = [top.strip(), bottom.strip() if slash else "1"]
+    if not all(NUMBER[mark].fullmatch(part) for part in parts):
+        return None
+    thousands = COMMA if mark == POINT else POINT
+    above, below = (
+        float(part.replace(" ", "").replace(thousands, "").replace(mark, POINT)) for part in parts
+    )
+    return above / below if below else None
