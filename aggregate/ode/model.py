@@ -1,7 +1,7 @@
 """The interface behind which every system of equations stands."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite
 from numbers import Real
 from typing import Any
@@ -19,6 +19,8 @@ Derived = Callable[[Any, Any], Mapping[str, Any]]
 
 START = "start."
 ASSUMED = "assumed"
+CALIBRATED = "calibrated"
+FIXED_RATIO = "fixed ratio"
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,16 @@ class Model:
     @property
     def populations(self) -> list[str]:
         return [name for name in self.states if name not in self.not_populations]
+
+    def fixed_ratio(self, summary: str, **values: float) -> "Model":
+        """Return the model's control, in which `values` hold the sex ratio still."""
+        held = {
+            name: replace(self.parameters[name], value=value, source=FIXED_RATIO)
+            for name, value in values.items()
+        }
+        return replace(
+            self, name=self.control, summary=summary, parameters={**self.parameters, **held}, control=""
+        )
 
     def complete(self, values: Mapping[str, object] | None = None) -> dict[str, float]:
         """Check `values` and fill in the rest from the defaults."""

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import ODEintWarning, odeint
 
 from aggregate.ode.model import Array, Model
+from aggregate.ode.watch import ADVICE, LARGEST, StalledError, Watch
 from ca.errors import InputError
 
 RTOL = 1e-10
@@ -22,15 +23,8 @@ DEFAULT_ROWS = 2001
 MOST_ROWS = 1_000_000
 MOST_EVALUATIONS = 500_000
 MOST_GENERATIONS = 100_000
-LARGEST = 1e100
 # The rates see no population beyond these, so that a product of two neither vanishes nor overflows.
 LOG_FLOOR, LOG_CEILING = log(1e-140), log(10 * LARGEST)
-
-
-class StalledError(InputError):
-    """The solver could not get past some moment."""
-
-    time = 0.0
 
 
 def integrate(
@@ -93,6 +87,18 @@ def integrate_arrays(
     return states
 
 
+def derived_series(
+    model: Model, solution: pd.DataFrame, values: Mapping[str, object] | None = None
+) -> pd.DataFrame:
+    """Return what the model derives from a solution of it, such as the male share and its paper's indices."""
+    if model.derived is None:
+        return pd.DataFrame(index=solution.index)
+    states = SimpleNamespace(**{name: column.to_numpy() for name, column in solution.items()})
+    with np.errstate(all="ignore"):
+        series = model.derived(states, SimpleNamespace(**model.split(values)[0]))
+    return pd.DataFrame(series, solution.index)
+
+
 def time_grid(model: Model, until: float | None = None, rows: int = DEFAULT_ROWS) -> Array:
     """Return evenly spaced times from 0, or every generation of a discrete model."""
     until = model.duration if until is None else until
@@ -139,25 +145,23 @@ def _follow(
     all_logged = bool(logged.all())
     # Held at exactly zero until something flows in, or rounding error would found a population.
     absent = start == 0
-    evaluations, reached, latest = 0, times[0], start
+    negligible = max(rtol * (start[start > 0].min() if start.any() else 1.0), 1e-30)
+    watch = Watch(model, times[0], start, most_evaluations)
 
     def slopes(time: float, position: Array) -> Array:
-        nonlocal evaluations, reached, latest
-        evaluations += 1
-        if evaluations > most_evaluations:
-            raise _stalled(model, reached, latest)
         sizes = np.exp(np.minimum(np.maximum(position, LOG_FLOOR), LOG_CEILING))
         if all_logged:
-            reached, latest = time, sizes
+            watch.note(time, sizes)
             return model.rates(time, sizes, parameters) / sizes
         sizes = np.where(logged, sizes, np.maximum(position, 0.0))
         sizes[absent] = 0.0
-        reached, latest = time, sizes
+        watch.note(time, sizes)
         rates = np.asarray(model.rates(time, sizes, parameters), dtype=float)
         absent[rates > 0] = False
-        return np.where(logged, rates / sizes, np.where(sizes > 0, rates, np.maximum(rates, 0.0)))
+        # A loss fades out over the last negligible bit: an abrupt stop at zero would stall the solver.
+        fading = np.where(rates < 0, np.minimum(position / negligible, 1.0), 1.0)
+        return np.where(logged, rates / sizes, rates * fading)
 
-    negligible = 1e-3 * rtol * (start[start > 0].min() if start.any() else 1.0)
     with warnings.catch_warnings():
         warnings.simplefilter("error", ODEintWarning)
         try:
@@ -167,17 +171,18 @@ def _follow(
                 times,
                 tfirst=True,
                 rtol=np.where(logged, 1e-14, rtol),
-                atol=np.where(logged, rtol, max(negligible, 1e-30)),
+                atol=np.where(logged, rtol, negligible / 1000),
                 hmax=0.0 if model.longest_step == inf else model.longest_step,
                 mxstep=most_evaluations,
             )
         except ODEintWarning:
-            raise _stalled(model, reached, latest) from None
+            raise watch.stalled() from None
     states = np.where(logged, np.exp(path), np.maximum(path, 0.0))
     states[:, absent] = 0.0
     if np.isnan(states).any():
         _refuse_explosion(model, times, np.nan_to_num(states))
-        raise _stalled(model, times[np.isnan(states).any(axis=1).argmax()], latest)
+        watch.time = times[np.isnan(states).any(axis=1).argmax()]
+        raise watch.stalled()
     return states
 
 
@@ -187,22 +192,11 @@ def _only_breeds(model: Model, parameters: SimpleNamespace, start: Array, time: 
     return np.array([model.rates(time, sizes, parameters)[i] == 0 for i, sizes in enumerate(without_each)])
 
 
-def _stalled(model: Model, time: float, sizes: Array) -> StalledError:
-    largest = int(np.nan_to_num(sizes).argmax())
-    where = f", where {list(model.states)[largest]} is {sizes[largest]:.3g}" if sizes[largest] > 0 else ""
-    stall = StalledError(
-        f"{model.name} cannot be solved past time {time:.4g}{where}: with these values it explodes, has no "
-        "defined rate, or changes too fast for so long a span. Use milder values or an earlier end time."
-    )
-    stall.time = time
-    return stall
-
-
 def _refuse_explosion(model: Model, times: Array, states: Array) -> None:
     beyond = ~(np.abs(states) <= LARGEST)
     if beyond.any():
         row, column = np.argwhere(beyond)[0]
         raise InputError(
             f"{model.name} explodes with these values: {list(model.states)[column]} passes {LARGEST:g} "
-            f"by time {times[row]:.4g}. Use milder values or an earlier end time."
+            f"by time {times[row]:.4g}. {ADVICE}"
         )

@@ -83,7 +83,7 @@ def _checked(matrix: pd.DataFrame | ArrayLike) -> tuple[pd.Index, Array]:
     rows, columns = table.shape
     if rows != columns or not 2 <= rows <= max(RANDOM_INDEX):
         raise InputError(
-            f"the matrix must be square, of 2 to {max(RANDOM_INDEX)} criteria, not {rows} by {columns}."
+            f"the matrix must be square, of size 2 to {max(RANDOM_INDEX)}, not {rows} by {columns}."
         )
     names = table.columns
     if isinstance(table.index, pd.RangeIndex):

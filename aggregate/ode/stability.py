@@ -1,0 +1,193 @@
+"""Equilibria of any model, and what the Jacobian's eigenvalues say about them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from math import nan, pi
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import root
+
+from aggregate.ode.model import Array, Model
+from aggregate.ode.solver import integrate_arrays, time_grid
+from ca.errors import InputError
+
+Field = Callable[[Array], Array]
+MOST_SEARCHED_STATES = 8
+PRECISION = 1e-7
+"""Of a differenced Jacobian: an eigenvalue's part below this share of the largest eigenvalue counts as 0."""
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    state: pd.Series
+    eigenvalues: NDArray[np.complex128]
+    """Of the Jacobian, the largest real part first."""
+
+    @property
+    def stability(self) -> str:
+        """Stable, unstable, or neutral where the eigenvalues cannot tell (as on a line of equilibria)."""
+        growth = self.eigenvalues[0].real
+        return "neutral" if growth == 0 else "stable" if growth < 0 else "unstable"
+
+    @property
+    def return_time(self) -> float:
+        """The time in which a small disturbance shrinks by a factor e; NaN unless stable."""
+        return float(-1 / self.eigenvalues[0].real) if self.stability == "stable" else nan
+
+    @property
+    def period(self) -> float:
+        """The period of the least damped small oscillation; NaN if there is none."""
+        turning = self.eigenvalues.imag[self.eigenvalues.imag > 0]
+        return float(2 * pi / turning[0]) if len(turning) else nan
+
+
+def equilibrium(
+    model: Model,
+    values: Mapping[str, object] | None = None,
+    guess: ArrayLike | Mapping[str, float] | None = None,
+    *,
+    time: float = 0.0,
+) -> Equilibrium:
+    """Return the equilibrium that a root search reaches from `guess`; it suits hundreds of states.
+
+    The default guess is the mean of the solution's second half. Rates that vary are frozen at `time`.
+    """
+    rates = _field(model, values, time)
+    near = _late_mean(model, values) if guess is None else _checked_state(model, guess)
+    with np.errstate(all="ignore"):
+        for method in ("hybr", "lm"):
+            state = root(rates, near, jac=lambda state: _jacobian(rates, state), method=method, tol=1e-13).x
+            state[np.abs(state) < 1e-12 * near.max()] = 0.0
+            if _at_rest(rates, state):
+                return _described(model, rates, state)
+    raise InputError(f"{model.name} has no equilibrium near the guess that is free of negative populations.")
+
+
+def equilibria(model: Model, values: Mapping[str, object] | None = None) -> list[Equilibrium]:
+    """Search every set of surviving states for equilibria; those with most survivors come first.
+
+    A search from a few guesses can miss one. A line of equilibria is given by one of its points.
+    """
+    if len(model.states) > MOST_SEARCHED_STATES:
+        raise InputError(
+            f"a full search takes at most {MOST_SEARCHED_STATES} states and {model.name} has "
+            f"{len(model.states)}; call equilibrium() with a guess."
+        )
+    rates, guesses, found = _field(model, values, 0.0), _guesses(model, values), []
+    with np.errstate(all="ignore"):
+        for present in sorted(product((True, False), repeat=len(model.states)), key=sum, reverse=True):
+            found += [_described(model, rates, state) for state in _rests(rates, np.array(present), guesses)]
+    return found
+
+
+def jacobian(
+    model: Model, state: ArrayLike | Mapping[str, float], values: Mapping[str, object] | None = None
+) -> Array:
+    """Return the derivative of each state's rate (rows) by each state (columns), at time 0."""
+    return _jacobian(_field(model, values, 0.0), _checked_state(model, state))
+
+
+def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            **point.state,
+            "stability": point.stability,
+            "return_time": point.return_time,
+            "period": point.period,
+            "eigenvalues": ", ".join(
+                _eigenvalue_text(value) for value in point.eigenvalues if value.imag >= 0
+            ),
+        }
+        for point in found
+    )
+
+
+def _eigenvalue_text(value: complex) -> str:
+    return f"{value.real:.4g} +/- {value.imag:.4g}i" if value.imag else f"{value.real:.4g}"
+
+
+def _field(model: Model, values: Mapping[str, object] | None, time: float) -> Field:
+    if model.discrete:
+        raise InputError(f"{model.name} moves in whole generations; equilibria need differential equations.")
+    parameters = SimpleNamespace(**model.split(values)[0])
+    return lambda state: np.array(model.rates(time, state, parameters), dtype=float)
+
+
+def _checked_state(model: Model, state: ArrayLike | Mapping[str, float]) -> Array:
+    wanted = f"a state of {model.name} needs a finite number of at least 0 for each of its {len(model.states)} states."
+    try:
+        named = isinstance(state, Mapping | pd.Series)
+        numbers = np.array([state[name] for name in model.states] if named else state, dtype=float)  # type: ignore
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(wanted) from error
+    if numbers.shape != (len(model.states),) or not (np.isfinite(numbers) & (numbers >= 0)).all():
+        raise InputError(wanted)
+    return numbers
+
+
+def _late_mean(model: Model, values: Mapping[str, object] | None) -> Array:
+    path = integrate_arrays(model, *model.split(values), time_grid(model, rows=201), rtol=1e-6)
+    return path[len(path) // 2 :].mean(axis=0)
+
+
+def _guesses(model: Model, values: Mapping[str, object] | None) -> list[Array]:
+    start = model.split(values)[1]
+    start = np.where(start > 0, start, start.max() or 1.0)
+    guesses = [start, 30 * start, start / 30]
+    with suppress(InputError):  # an exploding model can still have equilibria
+        guesses.insert(0, np.maximum(_late_mean(model, values), start / 1000))
+    return guesses
+
+
+def _rests(rates: Field, present: NDArray[np.bool_], guesses: list[Array]) -> Iterator[Array]:
+    """Yield the distinct equilibria at which exactly the `present` states are above zero."""
+
+    def placed(sizes: Array) -> Array:
+        state = np.zeros(len(present))
+        state[present] = sizes
+        return state
+
+    def per_head(sizes: Array) -> Array:
+        return rates(placed(sizes))[present] / sizes
+
+    seen: list[Array] = []
+    for guess in guesses:
+        sizes = root(per_head, guess[present], tol=1e-13).x if present.any() else guess[present]
+        state = placed(sizes)
+        known = any(np.allclose(state, other, rtol=1e-5, atol=0) for other in seen)
+        if not known and (sizes > 1e-12 * guess[present]).all() and _at_rest(rates, state):
+            seen.append(state)
+            yield state
+            if not present.any() or np.linalg.cond(_jacobian(per_head, sizes) * sizes) > 1 / PRECISION:
+                return
+
+
+def _at_rest(rates: Field, state: Array) -> bool:
+    """Check that each rate is tiny beside the flows that cancel in it."""
+    if not (np.isfinite(state) & (state >= 0)).all():
+        return False
+    flows = np.abs(_jacobian(rates, state)) @ state
+    return bool(np.isfinite(flows).all() and (np.abs(rates(state)) <= 1e-9 * flows).all())
+
+
+def _jacobian(rates: Field, state: Array) -> Array:
+    """Take second-order differences upwards only, so that no population is ever made negative."""
+    steps = 1e-5 * np.maximum(np.abs(state), 1e-4 * np.abs(state).max() or 1e-3)
+    here = rates(state)
+    changes = [4 * rates(state + nudge) - rates(state + 2 * nudge) - 3 * here for nudge in np.diag(steps)]
+    return np.array(changes).T / (2 * steps)
+
+
+def _described(model: Model, rates: Field, state: Array) -> Equilibrium:
+    raw = np.linalg.eigvals(_jacobian(rates, state))
+    noise = PRECISION * np.abs(raw).max()
+    # Error splits a repeated real eigenvalue into a complex pair, by about the error's square root.
+    turning = np.abs(raw.imag) > np.maximum(noise, PRECISION**0.5 * np.abs(raw))
+    cleaned = np.where(np.abs(raw.real) > noise, raw.real, 0.0) + 1j * np.where(turning, raw.imag, 0.0)
+    eigenvalues = np.sort_complex(cleaned)[::-1]
+    return Equilibrium(pd.Series(state, list(model.states)), eigenvalues)
