@@ -1,0 +1,1 @@
+"""Estimating parameters from observations: least squares from several starts, with intervals."""

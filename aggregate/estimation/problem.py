@@ -1,0 +1,141 @@
+"""What is to be estimated, from which observations, and how a miss is measured."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf, log
+from typing import Self
+
+import numpy as np
+
+from aggregate.ode.model import Array
+from ca.errors import InputError
+
+Predict = Callable[[Mapping[str, float], Array, bool], Mapping[str, Array]]
+"""(unknowns by name, rising times, whether to be precise) -> series by name. May raise InputError."""
+
+LARGEST_LOG = 200.0
+TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A value to estimate. One that cannot be negative is sought by its logarithm, so units do not matter."""
+
+    name: str
+    guess: float
+    low: float = 0.0
+    high: float = inf
+
+    @property
+    def logged(self) -> bool:
+        return self.low >= 0
+
+    @property
+    def _unit(self) -> float:
+        return max(abs(self.guess), 1.0)
+
+    def position(self, value: float) -> float:
+        """Return where the search sees `value`."""
+        if self.logged:
+            return log(value) if value > 0 else -inf
+        return value / self._unit
+
+    def value(self, position: float) -> float:
+        value = np.exp(np.clip(position, -LARGEST_LOG, LARGEST_LOG)) if self.logged else position * self._unit
+        return float(min(max(value, self.low), self.high))
+
+
+@dataclass(frozen=True)
+class Series:
+    """Observations of one quantity, in order of time."""
+
+    name: str
+    times: Array
+    values: Array
+    logged: bool = True
+    offset: float = 0.0
+    """Added to observations and model alike before taking logarithms, so that a zero can be used."""
+    errors: Array | None = None
+    """Each observation's standard error on the compared scale."""
+
+    def compared(self, values: Array) -> Array:
+        """Put values on the scale on which misses are measured."""
+        return np.log(np.maximum(values + self.offset, TINY)) if self.logged else values
+
+    def restored(self, compared: Array) -> Array:
+        """Undo `compared`."""
+        if not self.logged:
+            return compared
+        return np.maximum(np.exp(np.minimum(compared, LARGEST_LOG)) - self.offset, 0.0)
+
+    def until(self, end: float) -> Self:
+        kept = self.times <= end
+        errors = None if self.errors is None else self.errors[kept]
+        return replace(self, times=self.times[kept], values=self.values[kept], errors=errors)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A least-squares problem. A position is a point of the search, with one entry per unknown."""
+
+    unknowns: Sequence[Unknown]
+    series: Sequence[Series]
+    predict: Predict
+
+    @cached_property
+    def times(self) -> Array:
+        return np.unique(np.concatenate([series.times for series in self.series]))
+
+    @cached_property
+    def observed(self) -> Array:
+        return np.concatenate([series.compared(series.values) for series in self.series])
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        """Where each series lies among the residuals."""
+        ends = np.cumsum([0, *(len(series.times) for series in self.series)])
+        return list(map(slice, ends[:-1], ends[1:]))
+
+    @cached_property
+    def weights(self) -> Array:
+        """What multiplies each miss. Only their ratios matter, so they are scaled to make misses near 1."""
+        stated = [series.errors for series in self.series if series.errors is not None]
+        usual = np.median(np.concatenate(stated)) if stated else 1.0
+        errors = [np.full(len(one.times), usual) if one.errors is None else one.errors for one in self.series]
+        size = 1.0 if all(series.logged for series in self.series) else np.abs(self.observed).mean() or 1.0
+        return usual / np.concatenate(errors) / size
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        lows = np.array([unknown.position(unknown.low) for unknown in self.unknowns])
+        return lows, np.array([unknown.position(unknown.high) for unknown in self.unknowns])
+
+    @property
+    def guess(self) -> Array:
+        return self.position({})
+
+    def position(self, values: Mapping[str, float]) -> Array:
+        """Return the position of `values`, with guesses for the unknowns that it leaves out."""
+        return np.array([one.position(values.get(one.name, one.guess)) for one in self.unknowns])
+
+    def values(self, position: Array) -> dict[str, float]:
+        return {one.name: one.value(at) for one, at in zip(self.unknowns, position, strict=True)}
+
+    def residuals(self, position: Array, precise: bool = False) -> Array:
+        """Return observed minus modelled, weighted; infinite where the model has no solution."""
+        try:
+            curves = self.predict(self.values(position), self.times, precise)
+        except (InputError, ArithmeticError):
+            return np.full(len(self.observed), inf)
+        modelled = [one.compared(curves[one.name][self.times.searchsorted(one.times)]) for one in self.series]
+        return np.nan_to_num((self.observed - np.concatenate(modelled)) * self.weights, nan=inf, posinf=inf)
+
+    def misfit(self, position: Array) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.square(self.residuals(position)).sum())
+
+    def early_part(self, share: float) -> Self:
+        """Return the same problem on the first `share` of the times."""
+        end = self.times[int(share * (len(self.times) - 1))]
+        return replace(self, series=[one.until(end) for one in self.series if one.times[0] <= end])
