@@ -16,7 +16,7 @@ def stability_index(evenness: Any, richness: Any, producer_ratio: Any, consumer_
 
 
 def composite_impact(prey: Any, success: Any, habitat: Any) -> Any:
-    """Return eq. 8-9 of Ying, Xiao and Zhou, in which higher is better. Its prey term peaks at a density of 2."""
+    """Return eq. 8-9 of Ying, Xiao and Zhou, in which higher is better."""
     return 0.35 * prey**2 * np.exp(-prey) + 0.3 * success + 0.35 / habitat
 
 

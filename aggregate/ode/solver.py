@@ -19,6 +19,8 @@ from aggregate.ode.watch import ADVICE, LARGEST, StalledError, Watch
 from ca.errors import InputError
 
 RTOL = 1e-10
+FINEST_RTOL = 1e-13
+"""LSODA gives up on anything much finer."""
 DEFAULT_ROWS = 2001
 MOST_ROWS = 1_000_000
 MOST_EVALUATIONS = 500_000
@@ -42,8 +44,8 @@ def integrate(
     """
     parameters, start = model.split(values)
     wanted = time_grid(model) if times is None else _checked_times(model, times)
-    if not 1e-13 <= rtol <= 1e-2:
-        raise InputError(f"rtol must be from 1e-13 to 0.01, not {rtol!r}.")
+    if not FINEST_RTOL <= rtol <= 1e-2:
+        raise InputError(f"rtol must be from {FINEST_RTOL:g} to 0.01, not {rtol!r}.")
     from_zero = np.union1d(0.0, wanted)
     states = integrate_arrays(
         model, parameters, start, from_zero, rtol=rtol, most_evaluations=most_evaluations
@@ -170,7 +172,7 @@ def _follow(
                 np.where(logged, np.log(start), start),
                 times,
                 tfirst=True,
-                rtol=np.where(logged, 1e-14, rtol),
+                rtol=np.where(logged, FINEST_RTOL, rtol),
                 atol=np.where(logged, rtol, negligible / 1000),
                 hmax=0.0 if model.longest_step == inf else model.longest_step,
                 mxstep=most_evaluations,

@@ -119,7 +119,7 @@ def _field(model: Model, values: Mapping[str, object] | None, time: float) -> Fi
 
 
 def _checked_state(model: Model, state: ArrayLike | Mapping[str, float]) -> Array:
-    wanted = f"a state of {model.name} needs a finite number of at least 0 for each of its {len(model.states)} states."
+    wanted = f"{model.name} needs a finite number of at least 0 for each of its {len(model.states)} states."
     try:
         named = isinstance(state, Mapping | pd.Series)
         numbers = np.array([state[name] for name in model.states] if named else state, dtype=float)  # type: ignore

@@ -1,4 +1,4 @@
-"""A fished two-sex predator, its parasites and its worth (Ying, Xiao and Zhou, eq. 5-12). No values are given."""
+"""A fished two-sex predator, its parasites and its worth (Ying, Xiao and Zhou, eq. 5-12)."""
 
 from dataclasses import replace
 from math import inf
@@ -41,7 +41,7 @@ def closed_form_equilibria(p: Any) -> dict[str, tuple[float, float, float]]:
 
 
 def derived(s: Any, p: Any) -> dict[str, Any]:
-    """The paper defines neither reproductive success nor occupied habitat: these two are our reading."""
+    """Return the indices. The paper defines neither success nor habitat: these two are our reading."""
     share, lampreys = share_of_males(s.males, s.females), s.males + s.females
     success, habitat = 4 * share * (1 - share), 1 + p.habitat_use * lampreys
     eaten = s.prey * (p.male_predation * s.males + p.female_predation * s.females)

@@ -1,4 +1,4 @@
-"""Lampreys that need mates, with sex set by food per head ("Adaptive sex ratio changes", eq. 4-7, table 2)."""
+"""Lampreys that need mates, with sex set by food per head ("Adaptive sex ratio changes", eq. 4-7)."""
 
 from math import inf
 from typing import Any

@@ -1,4 +1,4 @@
-"""Parasites, lampreys, a competitor and a producer ("Adaptive sex ratio changes", eq. 9-14 and the listing)."""
+"""Parasites, lampreys, a competitor and a producer ("Adaptive sex ratio changes", eq. 9-14, listing)."""
 
 from math import inf
 from typing import Any

@@ -1,6 +1,7 @@
 """The checks that every ranking method makes of its table and its weights."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from aggregate.ode.model import Array
 from ca.errors import InputError, unknown_name
 
-Weights = Mapping[str, float] | Sequence[float] | pd.Series
+Weights: TypeAlias = Mapping[str, float] | Sequence[float] | pd.Series
 
 
 def numbers_of(table: pd.DataFrame) -> Array:

@@ -16,6 +16,7 @@ RANDOM_INDEX = dict(
     enumerate((0.58, 0.90, 1.12, 1.24, 1.32, 1.41, 1.45, 1.49, 1.51, 1.54, 1.56, 1.57, 1.59), 3)
 )
 """Saaty's mean consistency index of random matrices, by size."""
+MOST_CRITERIA = max(RANDOM_INDEX)
 MOST_RATIO = 0.1
 ROUNDING = 0.045
 """How far a judgement times its mirror may be from 1: enough for 1/8 typed as 0.13."""
@@ -81,20 +82,18 @@ def _checked(matrix: pd.DataFrame | ArrayLike) -> tuple[pd.Index, Array]:
     except (TypeError, ValueError) as error:
         raise InputError("an AHP matrix must be a square table of numbers.") from error
     rows, columns = table.shape
-    if rows != columns or not 2 <= rows <= max(RANDOM_INDEX):
-        raise InputError(
-            f"the matrix must be square, of size 2 to {max(RANDOM_INDEX)}, not {rows} by {columns}."
-        )
+    if rows != columns or not 2 <= rows <= MOST_CRITERIA:
+        raise InputError(f"the matrix must be square, 2 to {MOST_CRITERIA} wide, not {rows} by {columns}.")
     names = table.columns
     if isinstance(table.index, pd.RangeIndex):
         table = table.set_axis(names)
     if set(table.index) != set(names) or names.has_duplicates:
         raise InputError(f"the rows {list(table.index)} must name each of the columns {list(names)} once.")
-    judgements = numbers_of(table.loc[names]).copy()
+    judgements = numbers_of(_mirrored(table.loc[names])).copy()
     for row, column in np.argwhere((judgements < 1 / STRONGEST) | (judgements > STRONGEST)):
         raise InputError(
-            f"'{names[row]}' against '{names[column]}' is {judgements[row, column]:g}; a judgement is a ratio "
-            "above 0, usually from 1/9 to 9."
+            f"'{names[row]}' against '{names[column]}' is {judgements[row, column]:g}; a judgement is a "
+            "ratio above 0, usually from 1/9 to 9."
         )
     for name in names[judgements.diagonal() != 1]:
         raise InputError(f"'{name}' against itself must be 1.")
@@ -108,6 +107,12 @@ def _checked(matrix: pd.DataFrame | ArrayLike) -> tuple[pd.Index, Array]:
             )
         judgements[column, row] = 1 / stronger
     return names, judgements
+
+
+def _mirrored(table: pd.DataFrame) -> pd.DataFrame:
+    """Fill each empty cell from its mirror image, so that one triangle is enough."""
+    mirror = 1 / table.apply(pd.to_numeric, errors="coerce").T.mask(np.eye(len(table), dtype=bool), 1.0)
+    return table.where(table.notna(), mirror.replace(np.inf, 0.0))
 
 
 def _least_consistent(names: pd.Index, judgements: Array, weights: Array) -> str:

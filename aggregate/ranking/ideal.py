@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from aggregate.ode.model import Array
 from aggregate.ranking.criteria import Weights, check_names, scores_of, shares_of, varying
 from ca.errors import InputError
 
@@ -19,13 +20,20 @@ def topsis(table: pd.DataFrame, weights: Weights | None = None, cost: Iterable[s
     cost = [cost] if isinstance(cost, str) else list(cost)
     check_names(cost, table.columns)
     shares = shares_of(weights, table.columns).to_numpy()
-    telling = varying(scores) & (shares > 0)
-    if not telling.any():
+    if not shares[varying(scores)].any():
         raise InputError("every criterion with a weight is constant, so nothing tells the rows apart.")
-    merits = (scores * np.where(table.columns.isin(cost), -1, 1))[:, telling]
-    merits *= shares[telling] / shares[telling].max() / np.linalg.norm(merits, axis=0)
+    score = closeness(scores, np.where(table.columns.isin(cost), -shares, shares))
+    rank = pd.Series(score).round(12).rank(ascending=False, method="min").astype(int)
+    return pd.DataFrame({"score": score, "rank": rank.to_numpy()}, table.index)
+
+
+def closeness(scores: Array, weights: Array) -> Array:
+    """Score the rows of a bare array. A cost has a negative weight; rows that are all alike score 0.5."""
+    telling = varying(scores) & (weights != 0)
+    if not telling.any():
+        return np.full(len(scores), 0.5)
+    merits = scores[:, telling] / np.linalg.norm(scores[:, telling], axis=0)
+    merits *= weights[telling] / np.abs(weights[telling]).max()
     from_best = np.linalg.norm(merits - merits.max(axis=0), axis=1)
     from_worst = np.linalg.norm(merits - merits.min(axis=0), axis=1)
-    score = pd.Series(from_worst / (from_best + from_worst), table.index)
-    rank = score.round(12).rank(ascending=False, method="min").astype(int)
-    return pd.DataFrame({"score": score.to_numpy(), "rank": rank.to_numpy()}, table.index)
+    return from_worst / (from_best + from_worst)

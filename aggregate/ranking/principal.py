@@ -62,7 +62,7 @@ def pca(table: pd.DataFrame) -> Components:
         raise InputError(
             f"PCA needs two or more criteria and more rows than criteria, not {rows} for {size}."
         )
-    correlations = np.corrcoef(scores, rowvar=False)
+    correlations = np.asarray(np.corrcoef(scores, rowvar=False))
     roots, vectors = np.linalg.eigh(correlations)
     roots, vectors = np.maximum(roots[::-1], 0.0), vectors[:, ::-1]
     vectors *= np.sign(vectors[np.abs(vectors).argmax(axis=0), range(size)])
