@@ -49,7 +49,8 @@ def _checked(document: dict) -> SavedValues:
         raise InputError(unknown_name("key", key, KEYS))
     if "model" not in document:
         raise InputError('it must name its model, as in model = "lotka-volterra".')
-    model, values = find_model(document["model"]), {}
+    model = find_model(document["model"])
+    values: dict[str, object] = {}
     for section, prefix in PREFIXES.items():
         entries = document.get(section, {})
         if not isinstance(entries, dict):

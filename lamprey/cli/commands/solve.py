@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from lamprey.cli.options import FigureFormat, Figures, NoPictures, Out, Overwrite, Settings
+from lamprey.cli.terminal import parse_settings, repeat_command, show_finding
+
+
+def solve(
+    model: Annotated[str | None, Argument(metavar="[MODEL]", help="Leave it out to list the models.")] = None,
+    settings: Settings = None,
+    values: Annotated[
+        Path | None, Option("--values", metavar="FILE", help="A values.toml, as solve and fit save it.")
+    ] = None,
+    until: Annotated[
+        float | None, Option(metavar="TIME", help="End time; the model's own by default.")
+    ] = None,
+    rows: Annotated[int, Option(metavar="N", help="Rows in the table.")] = 2001,
+    burn_in: Annotated[float, Option(metavar="TIME", help="Time that the indicators leave out.")] = 0.0,
+    control: Annotated[bool, Option("--control", help="Solve the fixed-ratio control too.")] = False,
+    describe: Annotated[bool, Option("--describe", help="List the model's values, and stop.")] = False,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    figures: Figures = FigureFormat.png,
+    no_pictures: NoPictures = False,
+) -> None:
+    """Solve one of the papers' models, and find its equilibria."""
+    from aggregate.ode.solver import time_grid
+    from aggregate.published import control_of
+    from lamprey.equations.listing import model_list, value_list
+    from lamprey.equations.solution import FILES, Solution
+    from lamprey.equations.solving import resolve
+    from lamprey.equations.values import read_values
+    from lamprey.output.folder import Folder, fresh_path
+
+    if model is None and values is not None:
+        model = read_values(values).model
+    if model is None:
+        print(model_list())
+        return
+    chosen, saved = resolve(model, values)
+    complete = chosen.complete(saved | parse_settings(settings))
+    if describe:
+        print(value_list(chosen, complete))
+        return
+    times = time_grid(chosen, until, rows)
+    twin = Solution(*control_of(chosen, complete), times, burn_in) if control else None
+    folder = Folder.claim(out or fresh_path(chosen.name), FILES, overwrite=overwrite)
+    solution = Solution(chosen, complete, times, burn_in, twin)
+    finding = solution.finding()
+    solution.write_tables(folder)
+    if not no_pictures:
+        solution.report(repeat_command()).write(folder, figures)
+    show_finding(finding, folder.path)
