@@ -1,0 +1,1 @@
+"""Ranking the rows of a table that a user or a study made."""

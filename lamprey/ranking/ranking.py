@@ -1,0 +1,130 @@
+"""`lamprey.rank`: weigh the criteria of a table, then rank its rows by TOPSIS."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from aggregate import ranking as methods
+from aggregate.ranking.criteria import shares_of, varying
+from aggregate.ranking.resampling import resampled_scores
+from ca.errors import InputError, unknown_name
+from lamprey.output.folder import StrPath
+from lamprey.ranking.alternatives import alternatives
+from lamprey.ranking.result import Ranking
+from lamprey.reading.columns import find_column
+from lamprey.reading.filters import Where
+from lamprey.reading.tables import read_table
+
+WEIGHINGS = ("equal", "entropy", "pca")
+Names = str | Iterable[str]
+
+
+def rank(
+    table: StrPath | pd.DataFrame | None = None,
+    criteria: Names = (),
+    *,
+    cost: Names = (),
+    by: Names = (),
+    weights: Mapping[str, float] | None = None,
+    ahp: StrPath | pd.DataFrame | None = None,
+    weigh: str = "equal",
+    ahp_method: str = "eigenvector",
+    allow_inconsistent: bool = False,
+    where: Where | None = None,
+    **reading: Any,
+) -> Ranking:
+    """Rank the rows of `table`. With `ahp` and no table, only weigh the matrix's criteria.
+
+    Args:
+        table: A file or DataFrame with a row per alternative, or per run with `by`.
+        criteria: The columns to judge by; by default those that are given weights, or else all.
+        cost: Criteria of which less is better.
+        by: Columns that define an alternative. Rows that agree in them are averaged, and resampled.
+        weights: Your own weight for each criterion.
+        ahp: A matrix of pairwise judgements, as a file or a DataFrame, to derive those weights from.
+        weigh: Weights from the data: "equal", "entropy" or "pca". They are multiplied with yours.
+        ahp_method: "eigenvector" or "geometric".
+        allow_inconsistent: Accept a matrix whose consistency ratio is above 0.1.
+        where: Keep only the rows with these values.
+        reading: `sheet`, `decimal` or `encoding`, as `read_table` takes them.
+    """
+    if weigh not in WEIGHINGS:
+        raise InputError(unknown_name("way to weigh", str(weigh), WEIGHINGS))
+    if ahp is not None and weights is not None:
+        raise InputError("give either your own weights or an AHP matrix, not both.")
+    priorities, notes = None, []
+    if ahp is not None:
+        if isinstance(ahp, str | PathLike):
+            matrix = read_table(
+                ahp, row_labels=True, decimal=reading.get("decimal"), encoding=reading.get("encoding")
+            )
+            notes += matrix.attrs.get("notes", [])
+        else:
+            matrix = ahp
+        with _about(ahp):
+            priorities = methods.ahp(matrix, ahp_method, allow_inconsistent=allow_inconsistent)
+        weights = priorities.weights.to_dict()
+    if table is None:
+        if priorities is None:
+            raise InputError("give a table to rank, or an AHP matrix to weigh.")
+        return Ranking(pd.DataFrame(), priorities.weights.to_frame(), priorities, notes=notes)
+
+    rows = read_table(table, where, **reading)
+    own = {
+        find_column(rows, str(name)): weight
+        for name, weight in dict({} if weights is None else weights).items()
+    }
+    costs, named = _columns(rows, cost), _columns(rows, criteria) or list(own)
+    runs, assumed = alternatives(rows, _listed(by), list(dict.fromkeys(named + costs)) if named else [])
+    means = runs.groupby(level=0, sort=False).mean()
+    with _about(table):
+        weighing, components = _weighing(means, own, weigh)
+        scores = methods.topsis(means, weighing.weight, costs)
+    replicates = runs.index.value_counts()
+    if resampled := bool(replicates.min() > 1):
+        scores = scores.join(resampled_scores(runs, weighing.weight, costs))
+    elif replicates.max() > 1:
+        assumed.append(f"'{replicates.idxmin()}' has a single row, so the scores have no intervals.")
+    if constant := list(means.columns[~varying(means.to_numpy())]):
+        assumed.append(f"Constant, and so without effect: {', '.join(constant)}.")
+    weighing.insert(0, "better", ["less" if name in costs else "more" for name in means])
+    clashes = {name: f"{name} (criterion)" for name in scores}
+    ranked = scores.join(means.rename(columns=clashes)).sort_values("rank", kind="stable")
+    return Ranking(
+        ranked, weighing, priorities, components, [*rows.attrs["notes"], *notes, *assumed], resampled
+    )
+
+
+def _weighing(
+    means: pd.DataFrame, own: Mapping[str, float], weigh: str
+) -> tuple[pd.DataFrame, methods.Components | None]:
+    """Return each criterion's weight, beside the two that it combines when there are two."""
+    judged = shares_of(own or None, means.columns)
+    if weigh == "equal":
+        return pd.DataFrame({"weight": judged}, means.columns), None
+    components = methods.pca(means) if weigh == "pca" else None
+    from_data = components.weights if components else methods.entropy_weights(means)
+    parts = {"judgement": judged, weigh: from_data} if own else {}
+    return pd.DataFrame(parts | {"weight": methods.combined_weights(judged, from_data)}), components
+
+
+def _listed(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _columns(table: pd.DataFrame, names: Names) -> list[str]:
+    return [find_column(table, name) for name in _listed(names)]
+
+
+@contextmanager
+def _about(source: object) -> Iterator[None]:
+    """Begin a message with the file that it is about."""
+    try:
+        yield
+    except InputError as error:
+        if not isinstance(source, str | PathLike):
+            raise
+        raise InputError(f"{source}: {error}") from error
