@@ -1,0 +1,1 @@
+"""Recomputing the five papers, claim by claim."""
