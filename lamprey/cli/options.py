@@ -15,7 +15,8 @@ class FigureFormat(StrEnum):
 
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A preset's name, or a TOML file.")]
 Out = Annotated[
-    Path | None, Option("--out", metavar="DIR", help="Folder to write into; a new one in results/ by default.")
+    Path | None,
+    Option("--out", metavar="DIR", help="Folder to write into; a new one in results/ by default."),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier output in that folder.")]
 Settings = Annotated[

@@ -54,7 +54,9 @@ class Report:
         folder.write_text("report.html", self.html())
 
     def html(self) -> str:
-        pages = Environment(loader=PackageLoader("lamprey.output"), autoescape=True, undefined=StrictUndefined)
+        pages = Environment(
+            loader=PackageLoader("lamprey.output"), autoescape=True, undefined=StrictUndefined
+        )
         pages.filters.update(png=_png, base64=lambda data: b64encode(data).decode(), cell=_cell)
         versions = {"lamprey": __version__, "Python": platform.python_version()}
         versions |= {library: version(library) for library in LIBRARIES}

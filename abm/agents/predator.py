@@ -1,0 +1,45 @@
+"""What lampreys and competitors share: sex, hunger, eating prey and swimming."""
+
+from typing import TYPE_CHECKING
+
+from abm.agents.organism import Animal
+from abm.agents.prey import Prey
+from abm.patch import Patch, Way
+from ca.dice import Die, Roll, pick
+from ca.fates import Fate
+from ca.parameters.rates import Rates
+
+if TYPE_CHECKING:
+    from abm.model import Ecosystem
+
+
+class Predator(Animal):
+    def __init__(self, model: "Ecosystem", cell: Patch, sex: str) -> None:
+        super().__init__(model, cell)
+        self.sex = sex
+        self.hungry = False
+
+    @property
+    def habits(self) -> Rates:
+        """The section of the rates that says how it hungers, starves and swims."""
+        raise NotImplementedError
+
+    def starve(self) -> None:
+        if self.hungry and self.happens(Die.STARVE, self.habits.starve):
+            self.doom(Fate.STARVED)
+
+    def grow_hungry(self) -> None:
+        if not self.hungry and self.happens(Die.HUNGER, self.habits.hunger):
+            self.hungry = True
+
+    def choose_prey(self, roll: Roll) -> Animal | None:
+        ways = self.cell.ways_to(Prey)
+        return ways[pick(roll, len(ways))][1].animal if ways else None
+
+    def swim(self) -> None:
+        if self.habits.on and (roll := self.happens(Die.SWIM, self.habits.swim)):
+            self.model.water_claims.file_on_one_of(self.open_ways(), roll, Fate.SWUM_INTO, self.move_to)
+
+    def open_ways(self) -> list[Way]:
+        """Return where it is willing to swim."""
+        return self.cell.vacant_ways()

@@ -1,0 +1,46 @@
+"""A cell of the Mesa grid: water above, sediment below."""
+
+from typing import TYPE_CHECKING, Any
+
+from mesa.discrete_space import Cell
+
+if TYPE_CHECKING:
+    from abm.agents import Animal, Larva
+
+Way = tuple[int, "Patch"]
+"""A direction, and the patch that it leads to."""
+
+
+class Patch(Cell):
+    """Holds at most one animal, with its parasite, and one larva. Its coordinate is (row, column)."""
+
+    site: int
+    is_water: bool
+    is_nursery: bool
+    ways: list[Way]
+    """To the neighbours that are water."""
+    ways_home: list[Way]
+    """Those that keep to a nursery or lead nearer to one."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.animal: Animal | None = None
+        self.larva: Larva | None = None
+
+    def add_agent(self, agent: Any) -> None:
+        super().add_agent(agent)
+        if agent.layer:
+            setattr(self, agent.layer, agent)
+
+    def remove_agent(self, agent: Any) -> None:
+        super().remove_agent(agent)
+        if (
+            agent.layer and getattr(self, agent.layer) is agent
+        ):  # in a shuffle the next one may be here already
+            setattr(self, agent.layer, None)
+
+    def vacant_ways(self) -> list[Way]:
+        return [way for way in self.ways if way[1].animal is None]
+
+    def ways_to(self, species: type | tuple[type, ...]) -> list[Way]:
+        return [way for way in self.ways if isinstance(way[1].animal, species)]

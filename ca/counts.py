@@ -1,0 +1,51 @@
+"""From the record of a run to the columns that users read. The mean field fills the same ones.
+
+Each function takes whole columns, or the single numbers of one step.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ca.books import PLANKTON_UNIT, entries_of, stocks_of
+from ca.curves import LOCI
+from ca.parameters import Parameters
+
+REMOVALS = {"lampricide": "_poisoned", "trapping": "_trapped", "fishing": "_fished"}
+
+
+def books_of(
+    parameters: Parameters, record: NDArray[np.int64], step: Any, water_cells: int
+) -> dict[str, Any]:
+    """Name the columns of a record, with plankton as a mean stock and heterozygosity as a share of loci."""
+    books = dict(zip(["step", *entries_of(parameters)], [step, *record.T], strict=True))
+    if "plankton" in books:
+        books["plankton"] = books["plankton"] / (PLANKTON_UNIT * water_cells)
+    if "heterozygosity" in books:
+        books["heterozygosity"] = _share(books["heterozygosity"], LOCI * (books["males"] + books["females"]))
+    return books
+
+
+def counts_of(parameters: Parameters, books: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the stocks and, beyond the classic rules, the flows that matter most. A share of nobody is NaN."""
+    counts = {name: books[name] for name in ("step", *stocks_of(parameters))}
+    if parameters.genes.on:
+        males, females = books["males"], books["females"]
+        counts["effective_size"] = np.nan_to_num(4 * males * _share(females, males + females))
+    if parameters.has_life_cycle:
+        arrival = "metamorphosed" if parameters.larvae.on else "born"
+        counts["recruits"] = books[f"males_{arrival}"] + books[f"females_{arrival}"]
+        counts["recruit_male_share"] = _share(books[f"males_{arrival}"], counts["recruits"])
+        counts["meals"] = books["meals"]
+    for method, ending in REMOVALS.items():
+        if parameters.uses(method):
+            counts[f"removed_by_{method}"] = sum(books[name] for name in books if name.endswith(ending))
+    if parameters.uses("sterile_males"):
+        counts["sterile_males_released"] = books["sterile_males_released"]
+    return counts
+
+
+def _share(part: Any, whole: Any) -> Any:
+    return part / np.where(whole > 0, whole, np.nan)

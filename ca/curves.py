@@ -1,0 +1,123 @@
+"""The formulas, written once for the agents, the kernel and the equations.
+
+Each takes its section of the rates first. Those that the equations use also take arrays.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ca.machine.compiling import inlined
+from ca.parameters.rates import FIXED, LOGARITHMIC, LOGISTIC, Rates
+
+Amount = Any
+"""A number, or an array of them."""
+
+NEIGHBOURS = 8
+LOCI = 30
+ALL_LOCI = 2**LOCI - 1
+FOUNDER_SPAN = 1.25
+"""Founding adults have been in the water for up to this many feeding stages, so a fifth of them are ripe."""
+
+
+@inlined
+def male_chance(sex: Rates, food: Amount) -> Amount:
+    """Return the chance of being male, which runs from `male_when_scarce` to `male_when_rich`."""
+    if sex.curve == FIXED:
+        return sex.male_share + 0.0 * food
+    if sex.curve == LOGISTIC:
+        plenty = 0.5 + 0.5 * np.tanh(0.5 * sex.steepness * (food - sex.midpoint))  # cannot overflow
+    elif sex.curve == LOGARITHMIC and sex.steepness > 0:
+        plenty = np.log1p(sex.steepness * np.minimum(food, 1.0)) / np.log1p(sex.steepness)
+    else:
+        plenty = np.minimum(food, 1.0)
+    return sex.male_when_scarce + (sex.male_when_rich - sex.male_when_scarce) * plenty
+
+
+@inlined
+def feeding_level(plankton: Rates, stock: Amount) -> Amount:
+    """Return how well a grazer feeds, from 0 to 1 at a full stock (Monod's curve)."""
+    return stock * (1.0 + plankton.half_saturation) / (stock + plankton.half_saturation)
+
+
+@inlined
+def plankton_change(plankton: Rates, stock: Amount, richness: Amount, larvae: Amount, prey: Amount) -> Amount:
+    grazing = plankton.larval_grazing * larvae + plankton.prey_grazing * prey
+    return plankton.regrow * (richness - stock) - grazing * stock
+
+
+@inlined
+def vigour_at(larvae: Rates, quantile: Amount) -> Amount:
+    return 1.0 + larvae.variation * (2.0 * quantile - 1.0)
+
+
+@inlined
+def growth_rate(larvae: Rates, vigour: Amount, food: Amount, neighbours: Amount) -> Amount:
+    """Return the share of the gap to `max_length` that a larva closes in a tick."""
+    return larvae.growth * vigour * food * (1.0 - larvae.crowding / NEIGHBOURS * neighbours)
+
+
+@inlined
+def grown(larvae: Rates, length: Amount, rate: Amount) -> Amount:
+    return length + rate * (larvae.max_length - length)
+
+
+@inlined
+def length_after(larvae: Rates, summed_rate: Amount) -> Amount:
+    """Return von Bertalanffy's length for a growth rate summed over a larva's life."""
+    return larvae.max_length - (larvae.max_length - larvae.hatch_length) * np.exp(-summed_rate)
+
+
+@inlined
+def relative_growth(larvae: Rates, length: Amount) -> Amount:
+    """Return growth up to `sex_age`, as a share of that of an average larva that is well fed and alone."""
+    usual = length_after(larvae, larvae.growth * larvae.sex_age)
+    return (length - larvae.hatch_length) / (usual - larvae.hatch_length)
+
+
+@inlined
+def metamorphosis_odds(metamorphosis: Rates, length: Amount) -> Amount:
+    """Return the log odds of transforming within a year."""
+    return metamorphosis.steepness * (length - metamorphosis.length)
+
+
+@inlined
+def metamorphosis_hazard(rates: Rates, length: Amount) -> Amount:
+    """Return the hazard per tick that adds up to that yearly chance."""
+    return np.logaddexp(0.0, metamorphosis_odds(rates.metamorphosis, length)) / rates.ticks_per_year
+
+
+@inlined
+def metamorphosis_chance(rates: Rates, length: Amount) -> Amount:
+    return -np.expm1(-metamorphosis_hazard(rates, length))
+
+
+@inlined
+def _gamete(genes: int, coins: int) -> int:
+    return ((genes & coins) | ((genes >> LOCI) & ~coins)) & ALL_LOCI
+
+
+@inlined
+def inherit(mother: int, father: int, coins: int) -> int:
+    """Return a child's genes: one bit per allele, with the copy from its mother in the low half."""
+    return _gamete(mother, coins) | (_gamete(father, coins >> LOCI) << LOCI)
+
+
+@inlined
+def mixed_loci(genes: int) -> int:
+    """Return a mask of the heterozygous loci."""
+    return (genes ^ (genes >> LOCI)) & ALL_LOCI
+
+
+@inlined
+def is_under_way(programme: Rates, step: int) -> bool:
+    """Tell whether a campaign covers `step`, which is the one that leads to the row of that number."""
+    within = programme["first"] <= step <= programme["last"]
+    return bool(within and (step - programme["first"]) % programme["every"] < programme["duration"])
+
+
+@inlined
+def covers(programme: Rates, row: int, column: int) -> bool:
+    return bool(
+        programme["top"] <= row <= programme["bottom"] and programme["left"] <= column <= programme["right"]
+    )

@@ -1,0 +1,92 @@
+"""Counting the lattice, apart from the ledger, so that the two can be checked against each other."""
+
+from ca import kinds
+from ca.books import COLUMN, PLANKTON_UNIT, STOCKS
+from ca.curves import mixed_loci
+from ca.kernel.sieve import gather
+from ca.kernel.tile import TALLY, TILE, Desk, Tile
+from ca.machine.compiling import compiled, inlined
+from ca.machine.lanes import CELLS, cells_with, count_ones, load
+from ca.machine.planes import Plane
+from ca.parameters.rates import Rates
+from ca.world import World
+
+PREY, MALES, FEMALES, LARVAE, PARASITES, COMPETITORS, STERILE_MALES, PLANKTON, HETEROZYGOSITY = (
+    COLUMN[name] for name in STOCKS
+)
+
+
+@compiled
+def take_census(world: World, rates: Rates, desk: Desk) -> None:
+    """Count this thread's share of the cells."""
+    tally = desk.tally
+    tally[PREY], tally[MALES], tally[FEMALES] = _count(world, desk, (kinds.PREY, kinds.MALE, kinds.FEMALE))
+    if world.tracked:
+        others = _count(world, desk, (kinds.INFECTED, kinds.COMPETITOR, kinds.STERILE_MALE))
+        tally[PARASITES], tally[COMPETITORS], tally[STERILE_MALES] = others
+    if rates.larvae.on:
+        tally[LARVAE] = _count_larvae(world, desk)
+    if rates.plankton.on:
+        tally[PLANKTON] = _sum_plankton(world, desk)
+    if rates.genes.on:
+        tally[HETEROZYGOSITY] = _count_mixed_loci(world, desk)
+
+
+@inlined
+def total(desk: Desk, column: int) -> int:
+    """Add up one column over all threads."""
+    amount = desk.tallies[column]
+    member = 1
+    while member < desk.crew.size:
+        amount += desk.tallies[member * TALLY + column]
+        member += 1
+    return amount
+
+
+@inlined
+def write_row(desk: Desk, columns: Plane, width: int, record: Plane, row: int) -> None:
+    """Move the tallies of all threads into a row of the record."""
+    for place in range(width):
+        record[row * width + place] = 0
+    for member in range(desk.crew.size):
+        for place in range(width):
+            column = member * TALLY + columns[place]
+            record[row * width + place] += desk.tallies[column]
+            desk.tallies[column] = 0
+
+
+@inlined
+def _count(world: World, desk: Desk, wanted: tuple[int, int, int]) -> tuple[int, int, int]:
+    first = second = third = 0
+    for site in range(desk.start, desk.stop, CELLS):
+        cells, inside = load(world.water, site), world.inside[site >> 6]
+        first += count_ones(cells_with(cells, wanted[0]) & inside)
+        second += count_ones(cells_with(cells, wanted[1]) & inside)
+        third += count_ones(cells_with(cells, wanted[2]) & inside)
+    return first, second, third
+
+
+@inlined
+def _count_larvae(world: World, desk: Desk) -> int:
+    larvae = 0
+    for site in range(desk.start, desk.stop, CELLS):
+        larvae += count_ones(cells_with(load(world.sediment, site), kinds.LARVA) & world.inside[site >> 6])
+    return larvae
+
+
+@inlined
+def _sum_plankton(world: World, desk: Desk) -> int:
+    stock = 0
+    for site in range(desk.start, desk.stop):
+        stock += int(world.plankton[site] * PLANKTON_UNIT)
+    return stock
+
+
+@inlined
+def _count_mixed_loci(world: World, desk: Desk) -> int:
+    loci = 0
+    for start in range(desk.start, desk.stop, TILE):
+        tile = Tile(start, min(start + TILE, desk.stop), 0, 0.0, desk)
+        for index in range(gather(world, tile, world.water, start, kinds.LAMPREY)):
+            loci += count_ones(mixed_loci(world.animals[desk.sites[index]].genes))
+    return loci

@@ -1,0 +1,138 @@
+"""Filing claims on cells, and giving each claimed cell its fate."""
+
+import numpy as np
+
+from ca import kinds
+from ca.books import COLUMN, FLOWS
+from ca.dice import Roll
+from ca.fates import DIRECTION_BITS, FATE_SHIFT, Fate, plain_ticket, ticket
+from ca.kernel.neighbours import choose, neighbour
+from ca.kernel.tile import Claims, Desk, Tile
+from ca.kinds import INFECTED, LAMPREY, VACANT
+from ca.lattice import NOWHERE
+from ca.machine.compiling import compiled, inlined
+from ca.machine.planes import Plane
+from ca.world import IN_WATER, World, tag_of
+
+OPPOSITE = 7
+LARVAE_METAMORPHOSED, DIED_WITH_HOST = COLUMN["larvae_metamorphosed"], COLUMN["parasites_died_with_host"]
+MALES_METAMORPHOSED, FEMALES_METAMORPHOSED = COLUMN["males_metamorphosed"], COLUMN["females_metamorphosed"]
+NEWCOMERS = {
+    Fate.PREY_BORN: kinds.PREY,
+    Fate.FEMALE_COMPETITOR_BORN: kinds.FEMALE_COMPETITOR,
+    Fate.MALE_COMPETITOR_BORN: kinds.MALE_COMPETITOR,
+    Fate.RELEASED: kinds.STERILE_MALE,
+    Fate.FEMALE_BORN: kinds.FEMALE,
+    Fate.MALE_BORN: kinds.MALE,
+    Fate.HATCHED: kinds.LARVA,
+}
+MARKS = {
+    Fate.TURNED_FEMALE: kinds.FEMALE,
+    Fate.TURNED_MALE: kinds.MALE,
+    Fate.INFECTED: INFECTED,
+    Fate.RECOVERED: INFECTED,
+}
+
+
+def _outcomes(in_sediment: bool) -> tuple[Plane, Plane]:
+    """Tabulate, at 256 * fate + kind, what the cell holds afterwards and the line of the ledger that says so."""
+    before = np.arange(256, dtype=np.uint8)
+    after = np.full((max(Fate) + 1, 256), VACANT, np.uint8)
+    for fate, kind in NEWCOMERS.items():
+        after[fate] = kind
+    for fate, mark in MARKS.items():
+        after[fate] = before ^ mark
+    lines = np.zeros_like(after)
+    for flow in FLOWS:
+        if flow.fate and (flow.population == "larvae") == in_sediment:
+            lines[flow.fate, (before | after[flow.fate]) & flow.kind != 0] = COLUMN[flow.name]
+    return after.ravel(), lines.ravel()
+
+
+AFTER, WATER_LINES = _outcomes(in_sediment=False)
+SEDIMENT_LINES = _outcomes(in_sediment=True)[1]
+
+
+@inlined
+def claim(claims: Claims, site: int, offered: int) -> bool:
+    """File a ticket, and tell whether it now leads.
+
+    A vacant cell's attributes are unused, so a claimant that leads writes its newcomer's there at once: the
+    last to lead is the winner.
+    """
+    standing, count = claims.tickets[site], claims.sites[0]
+    claims.tickets[site] = max(standing, offered)
+    claims.sites[count + 1] = site
+    claims.sites[0] = count + (standing == 0)
+    return offered > standing
+
+
+@inlined
+def doom(claims: Claims, site: int, fate: int) -> None:
+    """Claim a cell for a fate that is the same whoever causes it."""
+    claim(claims, site, plain_ticket(fate))
+
+
+@inlined
+def claim_neighbour(world: World, tile: Tile, roll: Roll, directions: int, fate: int) -> int:
+    """Claim the water in one of `directions`. Return its site if the claim leads, and otherwise NOWHERE."""
+    if directions == 0:
+        return NOWHERE
+    direction = choose(roll, directions)
+    site = neighbour(world, tile.desk, roll.site, direction)
+    return site if claim(tile.desk.water, site, ticket(fate, roll, direction)) else NOWHERE
+
+
+@inlined
+def christen(world: World, site: int, tick: int) -> None:
+    """Start the record of an animal that is in the water from `tick` on."""
+    animal = world.animals[site]
+    animal.tag = tag_of(tick, IN_WATER, site)
+    animal.born = animal.emerged = tick
+    animal.genes, animal.length, animal.hungry = 0, 0.0, False
+
+
+@compiled
+def settle_water(world: World, desk: Desk) -> None:
+    water, claims, tally = world.water, desk.water, desk.tally
+    parasites_lost = 0
+    for index in range(claims.sites[0]):
+        site = claims.sites[index + 1]
+        winner = claims.tickets[site]
+        claims.tickets[site] = 0
+        fate = winner >> FATE_SHIFT
+        if fate == Fate.SWUM_INTO.value:
+            origin = _claimant(world, desk, site, winner)
+            water[site], water[origin] = water[origin], VACANT
+        elif fate == Fate.METAMORPHOSED.value:
+            origin = _claimant(world, desk, site, winner)
+            water[site], world.sediment[origin] = world.sediment[origin] & LAMPREY, VACANT
+            tally[MALES_METAMORPHOSED if water[site] == kinds.MALE else FEMALES_METAMORPHOSED] += 1
+            tally[LARVAE_METAMORPHOSED] += 1
+        else:
+            before = water[site]
+            case = np.uint64(256 * fate + before)
+            water[site] = AFTER[case]
+            tally[WATER_LINES[case]] += 1
+            parasites_lost += (before >= INFECTED) & (fate >= Fate.DIED.value)
+    tally[DIED_WITH_HOST] += parasites_lost
+    claims.sites[0] = 0
+
+
+@compiled
+def settle_sediment(world: World, desk: Desk) -> None:
+    sediment, claims = world.sediment, desk.sediment
+    for index in range(claims.sites[0]):
+        site = claims.sites[index + 1]
+        fate, before = claims.tickets[site] >> FATE_SHIFT, sediment[site]
+        claims.tickets[site] = 0
+        if before != VACANT or fate == Fate.HATCHED.value:  # else it has just left for the water
+            case = np.uint64(256 * fate + before)
+            sediment[site] = AFTER[case]
+            desk.tally[SEDIMENT_LINES[case]] += 1
+    claims.sites[0] = 0
+
+
+@inlined
+def _claimant(world: World, desk: Desk, site: int, winner: int) -> int:
+    return neighbour(world, desk, site, OPPOSITE - (winner & (2**DIRECTION_BITS - 1)))

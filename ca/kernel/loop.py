@@ -1,0 +1,109 @@
+"""The step loop: the one place that shows the order of the phases."""
+
+from ca.kernel.census import PREY, take_census, total, write_row
+from ca.kernel.claims import settle_sediment, settle_water
+from ca.kernel.neighbours import mirror_edges
+from ca.kernel.sieve import look_around
+from ca.kernel.tile import TILE, Desk, Tile
+from ca.machine.compiling import entry_point, inlined
+from ca.machine.crew import meet
+from ca.machine.planes import Plane, bare
+from ca.parameters.rates import Rates
+from ca.rules import (
+    breeding,
+    competitors,
+    control,
+    death,
+    hunger,
+    larvae,
+    metamorphosis,
+    parasites,
+    plankton,
+    predation,
+    spawning,
+    stirring,
+    swimming,
+)
+from ca.world import World
+
+
+@inlined
+def _live(world: World, rates: Rates, tile: Tile) -> None:
+    """Everyone decides. Rules that read hunger, length or plankton come before those that change them."""
+    breeding.breed(world, rates, tile)
+    death.die(world, rates, tile)
+    spawning.spawn(world, rates, tile)
+    if rates.competitor.on:
+        competitors.breed(world, rates, tile)
+    if rates.adults.on or rates.competitor.on:
+        hunger.starve(world, rates, tile)
+        hunger.grow_hungry(world, rates, tile)
+    predation.attack(world, rates, tile)
+    if rates.parasites.on:
+        parasites.spread(world, rates, tile)
+        parasites.harm_or_die(world, rates, tile)
+    if rates.programmes:
+        control.campaign(world, rates, tile)
+    if rates.larvae.on:
+        death.die_as_larva(world, rates, tile)
+        metamorphosis.metamorphose(world, rates, tile)
+        larvae.fix_sex(world, rates, tile)
+        larvae.grow(world, rates, tile)
+    if rates.plankton.on:
+        plankton.regrow(world, rates, tile)
+
+
+@inlined
+def _phase(world: World, rates: Rates, desk: Desk, tick: int, prey_share: float, moving: bool) -> None:
+    """Let every cell decide, then give each claimed cell its fate."""
+    for first, last in ((desk.start, desk.middle), (desk.middle, desk.stop)):
+        for start in range(first, last, TILE):
+            tile = Tile(start, min(start + TILE, last), tick, prey_share, desk)
+            look_around(world, tile)
+            if moving:
+                swimming.swim(world, rates, tile)
+            else:
+                _live(world, rates, tile)
+        meet(desk.crew)
+    settle_water(world, desk)
+    meet(desk.crew)
+    if rates.larvae.on and not moving:
+        settle_sediment(world, desk)
+        meet(desk.crew)
+
+
+@inlined
+def _mirror(world: World, rates: Rates, desk: Desk) -> None:
+    mirror_edges(world, desk.crew, world.water)
+    if rates.larvae.on:
+        mirror_edges(world, desk.crew, world.sediment)
+    meet(desk.crew)
+
+
+@entry_point
+def run_ticks(
+    world: World, rates: Rates, desk: Desk, first: int, last: int, columns: Plane, record: Plane
+) -> None:
+    """Run ticks `first` to `last - 1`, and fill one row of `record` for each step that they finish.
+
+    Every thread of the crew calls this with its own desk.
+    """
+    world_, rates, desk_ = bare(world), rates[0], bare(desk)
+    phases = 2 if rates.adults.on or rates.competitor.on else 1
+    take_census(world_, rates, desk_)
+    meet(desk_.crew)
+    prey, rows = total(desk_, PREY), 0
+    for tick in range(first, last):
+        if rates.grid.mixing:
+            stirring.stir(world_, rates, desk_, tick)
+        for phase in range(phases):
+            _mirror(world_, rates, desk_)
+            _phase(world_, rates, desk_, tick, prey / world_.water_cells, phase == 1)
+        take_census(world_, rates, desk_)
+        meet(desk_.crew)
+        prey = total(desk_, PREY)
+        if (tick + 1) % rates.substeps == 0:
+            meet(desk_.crew)
+            if desk_.crew.member == 0:
+                write_row(desk_, bare(columns), len(columns), bare(record), rows)
+            rows += 1

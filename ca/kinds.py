@@ -1,0 +1,25 @@
+"""What a cell holds, as bits of one byte, so that "any of these" is a single test.
+
+Land, and the rim of a closed grid, have no bit set: nobody lives there and nobody can move there.
+"""
+
+VACANT = 1
+PREY = 2
+MALE = 4
+FEMALE = 8
+STERILE_MALE = 16
+MALE_COMPETITOR = 32
+FEMALE_COMPETITOR = 64
+INFECTED = 128
+
+LAMPREY = MALE | FEMALE
+ADULT = LAMPREY | STERILE_MALE
+MATE = MALE | STERILE_MALE
+COMPETITOR = MALE_COMPETITOR | FEMALE_COMPETITOR
+HOST = LAMPREY | COMPETITOR
+PREDATOR = ADULT | COMPETITOR
+ANIMAL = PREY | PREDATOR
+WATER = VACANT | ANIMAL
+
+LARVA = 2
+"""In the sediment. MALE or FEMALE joins it once the larva's sex is fixed."""

@@ -1,0 +1,60 @@
+"""The three ways in which a function gets compiled, and a cache that is never stale."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from tempfile import gettempdir
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The kernel allocates nothing, so it does without reference counts, and it never divides by zero.
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def compiled(function: Function) -> Function:
+    """Let compiled code call `function`. Called from Python, it stays Python."""
+    return cast(Function, register_jitable(**OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Like `compiled`, for the small functions that run once per cell or event."""
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile `function` when Python first calls it, and keep the machine code on disk."""
+    # numba would only notice an edit to the function's own file. The name keys its cache, so all go into it.
+    function.__qualname__ += f"_{_fingerprint()}"
+    usual = vars(numba.config)["CACHE_DIR"]
+    for find_folder in (lambda: usual, _private_folder):
+        try:
+            vars(numba.config)["CACHE_DIR"] = find_folder()
+            return cast(Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
+        except (RuntimeError, OSError):  # nowhere to write
+            continue
+        finally:
+            vars(numba.config)["CACHE_DIR"] = usual
+    return cast(Function, numba.njit(nogil=True, **OPTIONS)(function))
+
+
+@cache
+def _fingerprint() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return sha256(b"\0".join(source.read_bytes() for source in sources)).hexdigest()[:16]
+
+
+def _private_folder() -> str:
+    """Return a temporary folder that nobody else can plant code in."""
+    user = os.getuid() if hasattr(os, "getuid") else None
+    folder = Path(gettempdir()) / f"lamprey-cache-{user}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if user is not None and (status.st_uid != user or status.st_mode & 0o077):
+        raise PermissionError(f"{folder} is open to others")
+    return str(folder)

@@ -1,0 +1,70 @@
+"""Threads that run the same loop on their own rows, and wait for each other between phases."""
+
+import ctypes
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import binding
+from numba import types
+from numba.extending import intrinsic
+
+from ca.machine.compiling import inlined
+from ca.machine.planes import Plane
+
+ARRIVED, ROUND, DISBANDED = 0, 16, 32  # each in a cache line of its own
+SPINS_BEFORE_YIELDING = 2000
+
+if sys.platform == "win32":
+    _yield = ctypes.windll.kernel32.SwitchToThread
+else:
+    _yield = ctypes.CDLL(None).sched_yield
+# Called by name, since an address would keep the kernel out of the cache.
+binding.add_symbol("lamprey_yield", ctypes.cast(_yield, ctypes.c_void_p).value)
+_let_others_run = types.ExternalFunction("lamprey_yield", types.int32())
+
+
+class Crew(NamedTuple):
+    """One thread's view of the crew."""
+
+    size: int
+    member: int
+    signals: Plane
+
+
+def new_signals() -> Plane:
+    return np.zeros(DISBANDED + 1, np.int64)
+
+
+@inlined
+def meet(crew: Crew) -> None:
+    """Return once every member has arrived here, or the crew is disbanded."""
+    if crew.size == 1:
+        return
+    this_round = _read(crew.signals, ROUND)
+    if _add(crew.signals, ARRIVED, 1) == crew.size - 1:
+        _add(crew.signals, ARRIVED, -crew.size)
+        _add(crew.signals, ROUND, 1)
+    spins = 0
+    while _read(crew.signals, ROUND) == this_round and not _read(crew.signals, DISBANDED):
+        spins += 1
+        if spins > SPINS_BEFORE_YIELDING:
+            _let_others_run()
+
+
+@intrinsic
+def _read(typing: Any, signals: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(builder.gep(args[0], [args[1]]), "acquire", 8)
+
+    return types.int64(signals, types.int64), emit
+
+
+@intrinsic
+def _add(typing: Any, signals: Any, index: Any, amount: Any) -> Any:
+    """Add atomically, and return the value before."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "acq_rel")
+
+    return types.int64(signals, types.int64, types.int64), emit

@@ -1,0 +1,101 @@
+"""Planes: one-dimensional arrays stripped to their address.
+
+A numba array is seven words and checks each index for a sign. A plane is one word and checks nothing, so a
+whole world is cheap to pass to a rule, and loops over `range(start, stop)` vectorise.
+"""
+
+import operator
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Plane = Any
+"""A NumPy array in Python; its bare address in the kernel."""
+
+
+class PlaneType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Plane({dtype})")
+
+
+@register_model(PlaneType)
+class PlaneModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, plane: PlaneType) -> None:
+        super().__init__(manager, plane, manager.lookup(plane.dtype).get_data_type().as_pointer())
+
+
+@intrinsic
+def bare(typing: Any, value: Any) -> Any:
+    """Replace each array in a named tuple, however deep, by its plane."""
+
+    def stripped(kind: Any) -> Any:
+        if isinstance(kind, types.BaseNamedTuple):
+            return types.BaseTuple.from_types([stripped(member) for member in kind], kind.instance_class)
+        return PlaneType(kind.dtype) if isinstance(kind, types.Array) else kind
+
+    def strip(context: Any, builder: Any, kind: Any, held: Any) -> Any:
+        if isinstance(kind, types.BaseNamedTuple):
+            members = zip(kind, cgutils.unpack_tuple(builder, held), strict=True)
+            return context.make_tuple(
+                builder, stripped(kind), [strip(context, builder, *each) for each in members]
+            )
+        return (
+            context.make_array(kind)(context, builder, held).data if isinstance(kind, types.Array) else held
+        )
+
+    return stripped(value)(value), lambda context, builder, _, args: strip(context, builder, value, args[0])
+
+
+@intrinsic
+def copy_of(typing: Any, record: Any) -> Any:
+    """Copy a record to the stack. LLVM then knows that no store changes it, and keeps it in registers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        copy = cgutils.alloca_once(builder, context.get_data_type(record))
+        cgutils.raw_memcpy(builder, copy, args[0], context.get_constant(types.intp, record.size), 1)
+        return copy
+
+    return record(record), emit
+
+
+@type_callable(operator.getitem)
+def _type_read(context: Any) -> Any:
+    def read(plane: Any, index: Any) -> Any:
+        if not isinstance(plane, PlaneType):
+            return None
+        # Every integer reads as int64: mixing signed with unsigned would make numba compute in floats.
+        return types.int64 if isinstance(plane.dtype, types.Integer) else plane.dtype
+
+    return read
+
+
+@type_callable(operator.setitem)
+def _type_write(context: Any) -> Any:
+    return lambda plane, index, value: types.none if isinstance(plane, PlaneType) else None
+
+
+def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.gep(
+        args[0], [context.cast(builder, args[1], signature.args[1], types.intp)], inbounds=True
+    )
+
+
+@lower_builtin(operator.getitem, PlaneType, types.Any)
+def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    dtype = signature.args[0].dtype
+    value = context.unpack_value(builder, dtype, _element(context, builder, signature, args))
+    return context.cast(builder, value, dtype, signature.return_type)
+
+
+@lower_builtin(operator.setitem, PlaneType, types.Any, types.Any)
+def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    plane, _, kind = signature.args
+    element = _element(context, builder, signature, args)
+    if isinstance(kind, types.Record):
+        cgutils.raw_memmove(builder, element, args[2], context.get_constant(types.intp, kind.size), 1)
+    else:
+        context.pack_value(builder, plane.dtype, context.cast(builder, args[2], kind, plane.dtype), element)
+    return context.get_dummy_value()

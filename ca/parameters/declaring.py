@@ -1,0 +1,82 @@
+"""How a parameter is declared, once: default, range, unit, meaning and where the default comes from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic.fields import FieldInfo
+
+Basis = Literal["measured", "calibrated", "assumed", "setting"]
+
+STEPS_PER_YEAR = 52
+PER_STEP = "per step"
+"""The unit of values that substeps divide."""
+STEPS = "steps"
+"""The unit of ages that substeps multiply."""
+
+
+@dataclass(frozen=True)
+class Declaration:
+    meaning: str
+    unit: str
+    basis: Basis
+    low: float | None
+    high: float | None
+
+
+def declare(
+    default: Any,
+    meaning: str,
+    unit: str = "",
+    basis: Basis = "setting",
+    low: float | None = None,
+    high: float | None = None,
+) -> Any:
+    field = Field(default, ge=low, le=high, description=meaning)
+    field.metadata.append(Declaration(meaning, unit, basis, low, high))
+    return field
+
+
+def chance(default: float, meaning: str, basis: Basis) -> Any:
+    """Declare a chance per step."""
+    return declare(default, meaning, PER_STEP, basis, 0, 1)
+
+
+def share(default: float, meaning: str, basis: Basis) -> Any:
+    """Declare a fraction, or a chance per event, which substeps leave alone."""
+    return declare(default, meaning, "share", basis, 0, 1)
+
+
+class Section(BaseModel):
+    """A table of a scenario. Unknown keys, NaN and infinity are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _plain_value(cls, value: Any, info: ValidationInfo) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+            raise ValueError("true or false")  # which pydantic would take for 1 and 0
+        return value
+
+
+class OptionalRule(Section):
+    """A rule that is off until its section is written."""
+
+    on: bool = declare(True, "false switches the rule off and keeps its values")
+
+
+def declared(section: type[Section]) -> Iterator[tuple[str, FieldInfo, Declaration]]:
+    """Yield the section's own parameters, without its sub-sections."""
+    for name, field in section.model_fields.items():
+        for note in field.metadata:
+            if isinstance(note, Declaration):
+                yield name, field, note
+
+
+def choices(field: FieldInfo) -> tuple[str, ...]:
+    """Return the words that a parameter takes, if it takes words."""
+    return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()

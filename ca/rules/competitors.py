@@ -1,0 +1,29 @@
+"""A fed female competitor beside a male breeds, at a fixed sex ratio. Its other rules are any predator's."""
+
+from ca.dice import Die, draw
+from ca.fates import Fate, ticket
+from ca.kernel.claims import christen, claim
+from ca.kernel.neighbours import choose, neighbour, neighbours
+from ca.kernel.sieve import rolled, sieve
+from ca.kernel.tile import Tile
+from ca.kinds import FEMALE_COMPETITOR, MALE_COMPETITOR, VACANT
+from ca.machine.compiling import compiled
+from ca.parameters.rates import Rates
+from ca.world import World
+
+
+@compiled
+def breed(world: World, rates: Rates, tile: Tile) -> None:
+    chance = rates.competitor.breed
+    for index in range(
+        sieve(world, tile, Die.COMPETITOR_BREED, world.water, FEMALE_COMPETITOR, MALE_COMPETITOR, chance)
+    ):
+        roll = rolled(tile, index)
+        room = neighbours(world, roll.site, VACANT)
+        if room and not world.animals[roll.site].hungry:
+            direction = choose(roll, room)
+            site = neighbour(world, tile.desk, roll.site, direction)
+            male = draw(world.seed, tile.tick, Die.SEX, site, 0).luck < rates.competitor.male_share
+            fate = Fate.MALE_COMPETITOR_BORN if male else Fate.FEMALE_COMPETITOR_BORN
+            if claim(tile.desk.water, site, ticket(fate, roll, direction)):
+                christen(world, site, tile.tick + 1)

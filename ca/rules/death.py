@@ -1,0 +1,34 @@
+"""Rule II: everyone may die. What else they do in that tick still counts."""
+
+from ca.dice import Die
+from ca.fates import Fate
+from ca.kernel.claims import doom
+from ca.kernel.sieve import ANYWHERE, rolled, sieve
+from ca.kernel.tile import Tile
+from ca.kinds import ADULT, ANIMAL, COMPETITOR, LARVA, PREY
+from ca.machine.compiling import compiled
+from ca.parameters.rates import Rates
+from ca.world import World
+
+
+@compiled
+def die(world: World, rates: Rates, tile: Tile) -> None:
+    prey, lamprey = rates.prey.death, rates.lamprey.death
+    competitor = rates.competitor.death if rates.competitor.on else 0.0
+    for index in range(
+        sieve(world, tile, Die.DEATH, world.water, ANIMAL, ANYWHERE, max(prey, lamprey, competitor))
+    ):
+        roll = rolled(tile, index)
+        mortal = (
+            PREY * (roll.luck < prey) | ADULT * (roll.luck < lamprey) | COMPETITOR * (roll.luck < competitor)
+        )
+        if world.water[roll.site] & mortal:
+            doom(tile.desk.water, roll.site, Fate.DIED)
+
+
+@compiled
+def die_as_larva(world: World, rates: Rates, tile: Tile) -> None:
+    for index in range(
+        sieve(world, tile, Die.LARVAL_DEATH, world.sediment, LARVA, ANYWHERE, rates.larvae.death)
+    ):
+        doom(tile.desk.sediment, rolled(tile, index).site, Fate.DIED)

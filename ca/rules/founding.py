@@ -1,0 +1,86 @@
+"""Who is there at step 0. Each cell is filled by its own dice."""
+
+import numpy as np
+
+from ca import kinds
+from ca.curves import FOUNDER_SPAN, LOCI, growth_rate, length_after, male_chance, relative_growth, vigour_at
+from ca.dice import Die, Roll, draw
+from ca.kernel.claims import christen
+from ca.machine.compiling import entry_point, inlined
+from ca.machine.planes import bare
+from ca.parameters.rates import GROWTH, Rates
+from ca.rules.parasites import attach_parasite
+from ca.rules.plankton import food_at
+from ca.world import IN_SEDIMENT, World, tag_of
+
+KIND, COMPETITOR, COMPETITOR_SEX, AGE, PARASITE, LARVA, LARVAL_AGE, VIGOUR, LARVAL_SEX = range(9)
+ALL_ALLELES = 2 ** (2 * LOCI) - 1
+
+
+@entry_point
+def found(world: World, rates: Rates, start: int, stop: int) -> None:
+    """Fill a range of sites of an empty world."""
+    for site in range(start, stop):
+        if world.water[site]:
+            _found_animal(bare(world), rates[0], site)
+            if rates[0].larvae.on and world.sediment[site]:
+                _found_larva(bare(world), rates[0], site)
+
+
+@inlined
+def _throw(world: World, site: int, question: int) -> Roll:
+    return draw(world.seed, 0, Die.FOUND, site, question)
+
+
+@inlined
+def _found_animal(world: World, rates: Rates, site: int) -> None:
+    roll, start = _throw(world, site, KIND), rates.start
+    kind = kinds.VACANT
+    if rates.competitor.on and _throw(world, site, COMPETITOR).luck < rates.competitor.start:
+        male = _throw(world, site, COMPETITOR_SEX).luck < rates.competitor.male_share
+        kind = kinds.MALE_COMPETITOR if male else kinds.FEMALE_COMPETITOR
+    elif roll.luck < start.prey:
+        kind = kinds.PREY
+    elif roll.luck < start.prey + start.males + start.females:
+        kind = kinds.MALE if roll.luck < start.prey + start.males else kinds.FEMALE
+    world.water[site] = kind
+    if not world.tracked:
+        return
+    christen(world, site, 0)
+    animal = world.animals[site]
+    if kind & kinds.LAMPREY and rates.genes.on:
+        animal.genes = roll.spare & ALL_ALLELES
+    if kind & kinds.LAMPREY and rates.adults.on:
+        animal.born = animal.emerged = -int(
+            _throw(world, site, AGE).luck * FOUNDER_SPAN * rates.adults.maturity
+        )
+    if (
+        kind & kinds.HOST
+        and rates.parasites.on
+        and _throw(world, site, PARASITE).luck < rates.parasites.start
+    ):
+        world.water[site] = kind | kinds.INFECTED
+        attach_parasite(world, site, 0)
+
+
+@inlined
+def _found_larva(world: World, rates: Rates, site: int) -> None:
+    """Ages thin out at the larval death rate, and each larva has grown uncrowded on its cell's full stock."""
+    roll, larvae = _throw(world, site, LARVA), rates.larvae
+    if roll.luck >= larvae.start:
+        return
+    quantile, span = _throw(world, site, LARVAL_AGE).luck, larvae.death * larvae.start_age
+    age = int(
+        -np.log1p(quantile * np.expm1(-span)) / larvae.death if span > 0 else quantile * larvae.start_age
+    )
+    vigour = vigour_at(larvae, _throw(world, site, VIGOUR).luck)
+    rate = growth_rate(larvae, vigour, food_at(world, rates.plankton, site), 0.0)
+    world.sediment[site] = kinds.LARVA
+    if age > larvae.sex_age:
+        growth = relative_growth(larvae, length_after(larvae, rate * larvae.sex_age))
+        food = growth if rates.sex.food == GROWTH else rates.start.prey
+        male = _throw(world, site, LARVAL_SEX).luck < male_chance(rates.sex, food)
+        world.sediment[site] |= kinds.MALE if male else kinds.FEMALE
+    world.larvae.tag[site], world.larvae.born[site] = tag_of(0, IN_SEDIMENT, site), -age
+    world.larvae.genes[site] = roll.spare & ALL_ALLELES if rates.genes.on else 0
+    world.larvae.vigour[site], world.larvae.length[site] = vigour, length_after(larvae, rate * age)

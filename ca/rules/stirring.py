@@ -1,0 +1,45 @@
+"""Mixing: Fisher and Yates's shuffle of the water, and another of the nurseries. Plankton stays in place."""
+
+from ca.dice import Die, fraction_of, own_words
+from ca.kernel.tile import TILE, Desk
+from ca.machine.compiling import compiled, inlined
+from ca.machine.lanes import WORDS, counting_from, store
+from ca.machine.planes import Plane, copy_of
+from ca.parameters.rates import Rates
+from ca.world import World
+
+
+@compiled
+def stir(world: World, rates: Rates, desk: Desk, tick: int) -> None:
+    animals, larvae = world.animals, world.larvae
+    for first in range(0, desk.water_sites[0], TILE):
+        for index in range(_pair_up(world, desk, tick, Die.STIR, desk.water_sites, first)):
+            one, other = desk.water_sites[1 + first + index], desk.sites[index]
+            _swap(world.water, one, other)
+            if world.tracked:
+                animals[one], animals[other] = animals[other], copy_of(animals[one])
+    for first in range(0, desk.nursery_sites[0], TILE):
+        for index in range(_pair_up(world, desk, tick, Die.STIR_SEDIMENT, desk.nursery_sites, first)):
+            one, other = desk.nursery_sites[1 + first + index], desk.sites[index]
+            _swap(world.sediment, one, other)
+            _swap(larvae.tag, one, other)
+            _swap(larvae.genes, one, other)
+            _swap(larvae.born, one, other)
+            _swap(larvae.length, one, other)
+            _swap(larvae.vigour, one, other)
+
+
+@inlined
+def _pair_up(world: World, desk: Desk, tick: int, die: int, sites: Plane, first: int) -> int:
+    """For a tile's worth of places in the list of sites, choose a partner at or before each."""
+    count = min(TILE, sites[0] - first)
+    for index in range(0, count, WORDS):
+        store(desk.words, index, own_words(world.seed, tick, die, counting_from(first + index))[0])
+    for index in range(count):
+        desk.sites[index] = sites[1 + int(fraction_of(desk.words[index]) * (first + index + 1))]
+    return count
+
+
+@inlined
+def _swap(plane: Plane, one: int, other: int) -> None:
+    plane[one], plane[other] = plane[other], plane[one]

@@ -1,0 +1,1 @@
+"""Single runs: the engines, the result, checkpoints and saved folders."""

@@ -1,0 +1,74 @@
+"""A run as one .npz file, which serves as a checkpoint and as a saved result.
+
+It holds the scenario, the record so far with its column names, and each layer as an array [row, column], so it
+does not depend on how the kernel lays out memory.
+"""
+
+import tomllib
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+from zipfile import BadZipFile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ca.books import entries_of
+from ca.errors import InputError
+from ca.lattice import as_grid
+from ca.world import World, empty_world
+from lamprey.output.folder import Folder
+from lamprey.scenarios.loading import from_document
+from lamprey.scenarios.scenario import Scenario
+
+FORMAT = 1
+
+
+class State(NamedTuple):
+    scenario: Scenario
+    record: NDArray[np.int64]
+    """Rows 0 to the step reached."""
+    world: World
+    agents: tuple[str, ...] = ()
+    """The names of any subclasses that made it."""
+
+
+def write_state(path: Path, state: State) -> None:
+    """Replace `path` whole, so that a kill leaves either the old state or the new."""
+    world = state.world
+    layers = {
+        name: as_grid(world.lattice, plane) for name, plane in world.changing_planes().items() if plane.size
+    }
+    with Folder(path.parent).writing(path.name) as scratch, scratch.open("wb") as file:
+        np.savez(
+            file,
+            allow_pickle=False,
+            format=FORMAT,
+            scenario=np.frombuffer(state.scenario.to_toml().encode(), np.uint8),
+            agents=np.array(state.agents, str),
+            entries=entries_of(state.scenario),
+            record=state.record,
+            **layers,
+        )
+
+
+def read_state(path: Path) -> State:
+    try:
+        with np.load(path) as stored:
+            if stored["format"] != FORMAT:
+                raise InputError(
+                    f"{path} is in run format {stored['format']}, but this release reads {FORMAT}."
+                )
+            scenario = from_document(tomllib.loads(stored["scenario"].tobytes().decode()), str(path))
+            world = empty_world(scenario, tracked="animals" in stored)
+            for name, plane in world.changing_planes().items():
+                if plane.size:
+                    as_grid(world.lattice, plane)[:] = stored[name]
+            columns = [stored["entries"].tolist().index(name) for name in entries_of(scenario)]
+            return State(scenario, stored["record"][:, columns], world, tuple(stored["agents"].tolist()))
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}.") from error
+    except (BadZipFile, EOFError, KeyError, TypeError, ValueError, zlib.error) as error:
+        raise InputError(f"{path} is not a saved run, or it is damaged.") from error

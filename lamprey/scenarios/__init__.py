@@ -1,0 +1,1 @@
+"""Scenarios: presets and TOML files in, complete TOML out."""
