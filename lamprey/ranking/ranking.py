@@ -14,7 +14,7 @@ from ca.errors import InputError, unknown_name
 from lamprey.output.folder import StrPath
 from lamprey.ranking.alternatives import alternatives
 from lamprey.ranking.result import Ranking
-from lamprey.reading.columns import find_column
+from lamprey.reading.columns import find_column, match_column
 from lamprey.reading.filters import Where
 from lamprey.reading.tables import read_table
 
@@ -58,9 +58,8 @@ def rank(
     priorities, notes = None, []
     if ahp is not None:
         if isinstance(ahp, str | PathLike):
-            matrix = read_table(
-                ahp, row_labels=True, decimal=reading.get("decimal"), encoding=reading.get("encoding")
-            )
+            matrix = read_table(ahp, row_labels=True, decimal=reading.get("decimal"), encoding=reading.get("encoding"))
+            matrix = matrix.rename(index=lambda name: match_column(matrix, name) or name)
             notes += matrix.attrs.get("notes", [])
         else:
             matrix = ahp
@@ -73,12 +72,9 @@ def rank(
         return Ranking(pd.DataFrame(), priorities.weights.to_frame(), priorities, notes=notes)
 
     rows = read_table(table, where, **reading)
-    own = {
-        find_column(rows, str(name)): weight
-        for name, weight in dict({} if weights is None else weights).items()
-    }
+    own = {find_column(rows, str(name)): weight for name, weight in dict({} if weights is None else weights).items()}
     costs, named = _columns(rows, cost), _columns(rows, criteria) or list(own)
-    runs, assumed = alternatives(rows, _listed(by), list(dict.fromkeys(named + costs)) if named else [])
+    runs, assumed = alternatives(rows, _listed(by), named, costs)
     means = runs.groupby(level=0, sort=False).mean()
     with _about(table):
         weighing, components = _weighing(means, own, weigh)
@@ -93,9 +89,7 @@ def rank(
     weighing.insert(0, "better", ["less" if name in costs else "more" for name in means])
     clashes = {name: f"{name} (criterion)" for name in scores}
     ranked = scores.join(means.rename(columns=clashes)).sort_values("rank", kind="stable")
-    return Ranking(
-        ranked, weighing, priorities, components, [*rows.attrs["notes"], *notes, *assumed], resampled
-    )
+    return Ranking(ranked, weighing, priorities, components, [*rows.attrs["notes"], *notes, *assumed], resampled)
 
 
 def _weighing(

@@ -66,9 +66,7 @@ class Ranking:
         if self.components:
             loadings = self.components.loadings.assign(communality=self.components.communalities)
             tables["loadings"] = loadings.rename_axis("criterion")
-        return {
-            name: table.reset_index(allow_duplicates=True) for name, table in tables.items() if len(table)
-        }
+        return {name: table.reset_index(allow_duplicates=True) for name, table in tables.items() if len(table)}
 
     def _winner(self) -> Iterator[str]:
         if self.table.empty:
@@ -90,11 +88,7 @@ class Ranking:
                 yield f"Warning: the judgements are inconsistent ({figures}; the limit is {MOST_RATIO})."
                 yield judged.least_consistent
         if found := self.components:
-            kmo = (
-                "undefined, as a criterion is a blend of the others"
-                if isnan(found.kmo)
-                else f"{found.kmo:.3f}"
-            )
+            kmo = "undefined, as a criterion is a blend of the others" if isnan(found.kmo) else f"{found.kmo:.3f}"
             yield (
                 f"The kept components explain {found.explained:.1%} of the variance. KMO is {kmo}; "
                 f"Bartlett's chi-square is {found.chi_square:.4g} (p = {found.p_value:.3g})."

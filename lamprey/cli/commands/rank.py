@@ -1,3 +1,4 @@
+from collections import ChainMap
 from pathlib import Path
 from typing import Annotated
 
@@ -16,26 +17,20 @@ def rank(
     criterion: Annotated[
         list[str] | None, Option(metavar="COL", help="A column to judge by; repeat for more. All by default.")
     ] = None,
-    cost: Annotated[
-        list[str] | None, Option(metavar="COL", help="A criterion of which less is better.")
-    ] = None,
+    cost: Annotated[list[str] | None, Option(metavar="COL", help="A criterion of which less is better.")] = None,
     by: Annotated[
         list[str] | None, Option(metavar="COL", help="A column that defines an alternative among replicates.")
     ] = None,
     weight: Annotated[list[str] | None, Option(metavar="COL=N", help="Your weight for a criterion.")] = None,
     ahp: Annotated[Path | None, Option(metavar="FILE", help="A matrix of pairwise judgements.")] = None,
-    weigh: Annotated[
-        str, Option(metavar="HOW", help="Weights from the data: equal, entropy or pca.")
-    ] = "equal",
+    weigh: Annotated[str, Option(metavar="HOW", help="Weights from the data: equal, entropy or pca.")] = "equal",
     ahp_method: Annotated[str, Option(metavar="HOW", help="eigenvector or geometric.")] = "eigenvector",
     allow_inconsistent: Annotated[
         bool, Option("--allow-inconsistent", help="Accept a consistency ratio above 0.1.")
     ] = False,
     where: Annotated[list[str] | None, Option(metavar="COL=VALUE", help="Keep only these rows.")] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The table's sheet in a workbook.")] = None,
-    decimal: Annotated[
-        str | None, Option(metavar="MARK", help="point or comma, if the file is unclear.")
-    ] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help="point or comma, if the file is unclear.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="For a file that is not Unicode.")] = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -46,6 +41,7 @@ def rank(
     from lamprey.output.folder import fresh_path
     from lamprey.ranking import ranking
 
+    wanted = [split_pairs("--where", [pair]) for pair in where or ()]
     result = ranking.rank(
         table,
         criterion or (),
@@ -56,15 +52,13 @@ def rank(
         weigh=weigh,
         ahp_method=ahp_method,
         allow_inconsistent=allow_inconsistent,
-        where=split_pairs("--where", where),
+        where={name: [pair[name] for pair in wanted if name in pair] for name in ChainMap(*wanted)},
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
     )
     folder = out or fresh_path("ranking")
-    result.save(
-        folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command()
-    )
+    result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
     if len(result.table):
         show_table(result.table.head(MOST_SHOWN).reset_index(allow_duplicates=True))
     show_finding(result.finding(), folder)

@@ -22,14 +22,10 @@ def rank(cli):
 
 
 def test_a_file_is_ranked_with_combined_weights(rank):
-    result = rank(
-        "plans.csv", "--ahp", "matrix.csv", "--weigh", "entropy", "--cost", "lampreys", "--cost", "Cost"
-    )
+    result = rank("plans.csv", "--ahp", "matrix.csv", "--weigh", "entropy", "--cost", "lampreys", "--cost", "Cost")
     assert "consistency ratio 0.003" in result.out
     products = entropy_weights(TABLE) * [0.5816, 0.3090, 0.1095]
-    assert list(pd.read_csv("out/weights.csv").weight) == pytest.approx(
-        list(products / products.sum()), abs=1e-4
-    )
+    assert list(pd.read_csv("out/weights.csv").weight) == pytest.approx(list(products / products.sum()), abs=1e-4)
     expected = topsis(TABLE, products, COSTS).score.sort_values(ascending=False)
     ranking = pd.read_csv("out/ranking.csv", index_col="plan")
     assert list(ranking.index) == list(expected.index)
@@ -38,6 +34,7 @@ def test_a_file_is_ranked_with_combined_weights(rank):
 
 
 def test_a_matrix_alone_gives_weights(rank):
+    Path("matrix.csv").write_text(MATRIX.replace("\ntrout", "\nTrout"))
     assert "trout 0.5816, lampreys 0.309, cost 0.1095" in rank("--ahp", "matrix.csv").out
 
 
@@ -68,6 +65,24 @@ def test_what_is_left_out_or_has_no_effect_is_said(rank):
     said = rank("odd.csv", "--no-pictures").out
     for note in ("holding no numbers: remark", "first column, id, names the rows", "without effect: lakes"):
         assert note in said
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLANS + "Total,1240,1660,12.2\n",
+        TABLE.reset_index()[["cost", "lampreys", "plan", "trout"]].to_csv(index=False),
+        PLANS.replace(",", ";").replace(".", ","),
+    ],
+)
+def test_a_spreadsheets_habits_change_no_score(tmp_path, text):
+    (tmp_path / "plans.csv").write_text(text)
+    scores = lamprey.rank(tmp_path / "plans.csv", cost=COSTS).table.score
+    assert scores.to_dict() == pytest.approx(topsis(TABLE, cost=COSTS).score.to_dict())
+
+
+def test_repeated_conditions_add_up(rank):
+    assert "first of 2" in rank("plans.csv", "--where", "plan=none", "--where", "plan=both", "--no-pictures").out
 
 
 def test_labels_stay_text(rank):
