@@ -48,12 +48,8 @@ class Claim:
     def ours_text(self) -> str:
         if self.ours is None:
             return ""
-        first, *rest = (
-            "none" if isnan(n) else format(n, self.expected.form) for n in np.atleast_1d(self.ours)
-        )
-        return (
-            f"{first} against {' and '.join(rest)}" if self.expected.compares else ", ".join([first, *rest])
-        )
+        first, *rest = ("none" if isnan(n) else format(n, self.expected.form) for n in np.atleast_1d(self.ours))
+        return f"{first} against {' and '.join(rest)}" if self.expected.compares else ", ".join([first, *rest])
 
 
 def printed(text: str) -> Expectation:

@@ -12,7 +12,7 @@ from ca.progress import Progress, silent
 from lamprey.output.folder import Folder, StrPath
 from lamprey.output.report import Report
 from lamprey.reproduction.claims import VERDICTS
-from lamprey.reproduction.papers import adaptive, community, lampricide, ma, magic, ying
+from lamprey.reproduction.papers import adaptive, automaton, community, lampricide, ma, magic, ying
 from lamprey.reproduction.plates import Plate
 
 CHAPTERS = {
@@ -20,7 +20,7 @@ CHAPTERS = {
     "adaptive": (adaptive, community),
     "lampricide": (lampricide,),
     "ying": (ying,),
-    "ma": (ma,),
+    "ma": (ma, automaton),
 }
 FILES = ("claims.csv", "claims.md", "report.html", "figure-data", *(f"{paper}-*" for paper in CHAPTERS))
 
@@ -64,9 +64,7 @@ class Reproduction:
         return "\n\n".join(parts) + "\n"
 
     def report(self, command: str = "") -> Report:
-        by_paper = {
-            str(name): rows.drop(columns="paper") for name, rows in self.claims.groupby("paper", sort=False)
-        }
+        by_paper = {str(name): rows.drop(columns="paper") for name, rows in self.claims.groupby("paper", sort=False)}
         return Report(
             title="The papers, claim by claim",
             finding=self.finding(),

@@ -36,15 +36,11 @@ def claims() -> Iterator[Claim]:
     growth = equilibrium(MODELS["mating-lv"]).eigenvalues[0].real
     yield Claim("fig. 3", "The cycles die away: the leading eigenvalue's real part", below(0), growth)
     food, male = lamprey.prey / lamprey.lampreys, lamprey.male_share_at_birth
-    yield Claim(
-        "fig. 4", "Correlation of the male share at birth with food per head", below(0), male.corr(food)
-    )
+    yield Claim("fig. 4", "Correlation of the male share at birth with food per head", below(0), male.corr(food))
     yield Claim("fig. 4", "Male share at birth when food is most plentiful", about(0.5), male[food.idxmax()])
     curve = SimpleNamespace(**MODELS["mating-lv"].complete())
     anchors = logarithmic_male_share(np.array([0.6, 5, 20]), 1.0, curve)
-    yield Claim(
-        "listing", "The sex curve at 0.6, 5 and 20 prey per head", printed("0.78, 0.50, 0.40"), anchors
-    )
+    yield Claim("listing", "The sex curve at 0.6, 5 and 20 prey per head", printed("0.78, 0.50, 0.40"), anchors)
     yield from _stresses()
 
 
@@ -53,9 +49,7 @@ def _stresses() -> Iterator[Claim]:
     periods = [peak_spacing(run.lampreys) for run in crowded]
     yield Claim("fig. 5", "Low capacity: period, against the control", LOWER, periods, "assumed")
     growth = [equilibrium(MODELS[name], STRESSES["Low capacity"]).eigenvalues[0].real for name in TWINS]
-    yield Claim(
-        "fig. 5", "Low capacity: growth rate of a disturbance, against the control", LOWER, growth, "assumed"
-    )
+    yield Claim("fig. 5", "Low capacity: growth rate of a disturbance, against the control", LOWER, growth, "assumed")
     for case, runs in {"Twofold predation": _twins(predation=0.0012), "Fivefold predation": greedy}.items():
         highest, lowest = [run.lampreys.max() for run in runs], [run.prey.min() for run in runs]
         yield Claim("fig. 7", f"{case}: most lampreys, against the control", LOWER, highest, "assumed")
@@ -82,9 +76,7 @@ def plates() -> Iterator[Plate]:
     panels = []
     for title, values in STRESSES.items():
         lamprey, control = _twins(**values)
-        panels.append(
-            Panel(title, lamprey[both], "size", "log" if "predation" in values else "lines", control[both])
-        )
+        panels.append(Panel(title, lamprey[both], "size", "log" if "predation" in values else "lines", control[both]))
         panels.append(Panel(f"{title}: sex ratio", lamprey[["male_share"]], "male share"))
     yield Plate(
         "stresses",

@@ -44,9 +44,7 @@ def claims() -> Iterator[Claim]:
 def _twins(reading: str, as_printed: int) -> Iterator[Claim]:
     lamprey, twin = runs = [solution(name, as_printed=as_printed) for name in TWINS]
     periods = [peak_spacing(run[SPECIES].sum(axis=1)) for run in runs]
-    yield Claim(
-        "4.4.1 (1)", f"Period of total biomass, against the fixed-ratio twin{reading}", LOWER, periods
-    )
+    yield Claim("4.4.1 (1)", f"Period of total biomass, against the fixed-ratio twin{reading}", LOWER, periods)
     inverse = lamprey.lampreys.corr(lamprey.competitor)
     yield Claim("4.4.1 (2)", f"Correlation of lampreys with their competitor{reading}", below(0), inverse)
     trend = np.polyfit(twin.index, twin[SPECIES].sum(axis=1), 1)[0]
@@ -62,9 +60,7 @@ def _scans() -> Iterator[Claim]:
         ("5.2", "20-300 lampreys at the start, against 400-1000", start.loc[:300], start.loc[400:]),
         ("5.3", "lamprey capacity from 3000, against less", capacity.loc[3000:], capacity.loc[:2000]),
     ):
-        yield Claim(
-            place, f"Median CV of biomass at {statement}", LOWER, [_typical(calm), _typical(wild)], "assumed"
-        )
+        yield Claim(place, f"Median CV of biomass at {statement}", LOWER, [_typical(calm), _typical(wild)], "assumed")
     yield Claim("5.3", "Lampreys left at a capacity of 100", below(1), capacity.lampreys.loc[100], "assumed")
 
 

@@ -46,31 +46,23 @@ def _food_web() -> Iterator[Claim]:
     extremes = [web.male_share.min(), web.male_share.max()]
     yield Claim("3.1.3", "Lowest and highest male share", between(0.5, 0.8), extremes, "calibrated")
     rarest = web[MODELS["food-web"].populations].min(axis=None)
-    yield Claim(
-        "3.1.3", "All groups last 100 years: the smallest size of any", above(1), rarest, "calibrated"
-    )
+    yield Claim("3.1.3", "All groups last 100 years: the smallest size of any", above(1), rarest, "calibrated")
     competitors = [web.competitors.iloc[-1], web.competitors.iloc[0]]
     yield Claim("3.1.3", "Competitors at the end, against the start", LOWER, competitors, "calibrated")
     link = web.stability_index.corr(web.male_share)
-    yield Claim(
-        "3.2.3", "Correlation of the stability index with the male share", below(0), link, "calibrated"
-    )
+    yield Claim("3.2.3", "Correlation of the stability index with the male share", below(0), link, "calibrated")
 
 
 def _components() -> Iterator[Claim]:
     """Check the PCA's printed figures against each other, since its data are not given."""
     size = len(COMMUNALITIES)
     yield Claim("3.2.1", "The AHP judgements are consistent", unpublished("no matrix given"), None)
-    yield Claim(
-        "table 2", "KMO and Bartlett's chi-square", unpublished("0.619, 322.835; no data given"), None
-    )
+    yield Claim("table 2", "KMO and Bartlett's chi-square", unpublished("0.619, 322.835; no data given"), None)
     p_value = chdtrc(size * (size - 1) / 2, 322.835)
     yield Claim("table 2", "Bartlett's p for that chi-square", printed("0.000"), p_value)
     rounding = 0.0005
     explained = within("71.432", 100 * rounding / size, ".3f")
-    yield Claim(
-        "3.2.2", "% of variance explained by an eigenvalue of 2.857", explained, 100 * EIGENVALUE / size
-    )
+    yield Claim("3.2.2", "% of variance explained by an eigenvalue of 2.857", explained, 100 * EIGENVALUE / size)
     total = within(str(EIGENVALUE), (size + 1) * rounding)
     yield Claim("table 3", "The communalities sum to the eigenvalue", total, COMMUNALITIES.sum())
     weights = np.sqrt(COMMUNALITIES) / EIGENVALUE
@@ -88,10 +80,7 @@ def plates() -> Iterator[Plate]:
     yield Plate(
         "lampricide",
         "Figures 1 and 2, with assumed values.",
-        [
-            Panel(f"Start at {ratio} : 1", run[["males", "females", "prey"]], "size")
-            for ratio, run in runs.items()
-        ],
+        [Panel(f"Start at {ratio} : 1", run[["males", "females", "prey"]], "size") for ratio, run in runs.items()],
     )
     web = solution("food-web")
     yearly = pd.DataFrame(stability_criteria(web))[web.index % 1 == 0]

@@ -30,9 +30,7 @@ def claims() -> Iterator[Claim]:
         "assumed",
     )
     others = [solution(name).others.mean() for name in ("sigmoid-logistic", "sigmoid-logistic-fixed")]
-    yield Claim(
-        "abstract", "Mean prey under the adaptive ratio, against a fixed one", LOWER, others, "assumed"
-    )
+    yield Claim("abstract", "Mean prey under the adaptive ratio, against a fixed one", LOWER, others, "assumed")
     for name, matrix in JUDGEMENTS.items():
         published = printed(WEIGHTS[name])
         yield Claim(
@@ -41,9 +39,7 @@ def claims() -> Iterator[Claim]:
             published,
             list(ahp(matrix).weights),
         )
-        yield Claim(
-            "2.2", f"Weights of the {name}, by the printed formula", published, list(min_max_weights(matrix))
-        )
+        yield Claim("2.2", f"Weights of the {name}, by the printed formula", published, list(min_max_weights(matrix)))
 
 
 def min_max_weights(matrix: list[list[float]]) -> Array:
@@ -78,7 +74,5 @@ def plates() -> Iterator[Plate]:
     for name, matrix in JUDGEMENTS.items():
         labels = [f"{name[0].upper()}{number + 1}" for number in range(len(matrix))]
         weights = {"eigenvector": list(ahp(matrix).weights), "printed formula": min_max_weights(matrix)}
-        panels.append(
-            Panel(name.capitalize(), pd.DataFrame(weights, pd.Index(labels, name="item")), "weight", "bars")
-        )
+        panels.append(Panel(name.capitalize(), pd.DataFrame(weights, pd.Index(labels, name="item")), "weight", "bars"))
     yield Plate("ahp", "Figure 5. The published weights are the eigenvectors.", panels)

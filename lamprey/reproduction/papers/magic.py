@@ -29,18 +29,14 @@ def _sex_and_prey() -> Iterator[Claim]:
     lamprey, hagfish = solution("sexed-lv"), solution("hagfish-lv")
     late, births = lamprey.loc[400:], lamprey.male_share_at_birth
     yield Claim("5.1", "Male share at birth when prey is scarcest", printed("0.78"), births.max())
-    yield Claim(
-        "5.2", "Prey keeps cycling: its last peak over the one before", about(1), _last_ratio(lamprey.prey)
-    )
+    yield Claim("5.2", "Prey keeps cycling: its last peak over the one before", about(1), _last_ratio(lamprey.prey))
     yield Claim(
         "5.2",
         "The population's sex ratio keeps cycling: its range in days 400-500",
         above(0.01),
         np.ptp(late.male_share),
     )
-    yield Claim(
-        "5.2 (3)", "Correlation of the male share at birth with prey", above(0), births.corr(lamprey.prey)
-    )
+    yield Claim("5.2 (3)", "Correlation of the male share at birth with prey", above(0), births.corr(lamprey.prey))
     last_peaks = [peaks(run.prey).iloc[-1] for run in (lamprey, hagfish)]
     yield Claim("6.2", "Late prey peaks under lampreys, against hagfish", LOWER, last_peaks)
 
@@ -53,9 +49,7 @@ def _last_ratio(series: pd.Series) -> float:
 def _generations() -> Iterator[Claim]:
     runs = [solution("generations", male_share=ratio) for ratio in RATIOS]
     even = "at an even ratio, against 0.7 and 0.3"
-    yield Claim(
-        "7.2", f"Generation of the indicator's peak {even}", HIGHER, [run.indicator.idxmax() for run in runs]
-    )
+    yield Claim("7.2", f"Generation of the indicator's peak {even}", HIGHER, [run.indicator.idxmax() for run in runs])
     pace = [run.indicator.loc[1:].diff().abs().mean() for run in runs]
     yield Claim("7.2", f"The indicator's mean change per generation {even}", LOWER, pace)
     yield Claim("7.2", f"Final competitors {even}", HIGHER, [run.competitors.iloc[-1] for run in runs])
@@ -95,9 +89,7 @@ def _sensitivity() -> Iterator[Claim]:
     for name, figures in (("prey", about(30, 50)), ("lampreys", about(12, 18))):
         highest = [peaks(run[name]).max() for run in (slow, fast)]
         yield Claim("9", f"Highest peak of {name} at prey growth 0.4 and 0.6", figures, highest)
-    yield Claim(
-        "9", "% change in mean prey for prey growth +/- 0.1", about(20), _swing("prey", prey_growth=0.1)
-    )
+    yield Claim("9", "% change in mean prey for prey growth +/- 0.1", about(20), _swing("prey", prey_growth=0.1))
     yield Claim(
         "9",
         "% change in mean lampreys for male, and for female, predation +/- 10%",
@@ -118,9 +110,7 @@ def _swing(series: str, **nudge: float) -> float:
     """Return the larger change in the series' mean, in percent, as one parameter goes up and down."""
     ((name, step),) = nudge.items()
     usual = MODELS["sexed-lv"].parameters[name].value
-    means = np.array(
-        [solution("sexed-lv", None, **{name: usual + sign * step})[series].mean() for sign in (1, -1)]
-    )
+    means = np.array([solution("sexed-lv", None, **{name: usual + sign * step})[series].mean() for sign in (1, -1)])
     return float(100 * np.abs(means / solution("sexed-lv")[series].mean() - 1).max())
 
 

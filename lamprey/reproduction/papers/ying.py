@@ -29,17 +29,13 @@ def claims() -> Iterator[Claim]:
     final_males = 1 - solution("logistic-sex").female_share.iloc[-1]
     yield Claim("2.1", "Male share at which eq. 2 levels off", printed("0.56"), final_males, "assumed")
     full, half = (solution("verhulst", capacity=size).lampreys.iloc[-1] for size in (1000.0, 500.0))
-    yield Claim(
-        "fig. 2", "Final size with half the resources, as a share", about(0.5), half / full, "assumed"
-    )
+    yield Claim("fig. 2", "Final size with half the resources, as a share", about(0.5), half / full, "assumed")
     yield from _fishery()
     yield from _indices()
     found = ahp(JUDGEMENTS, "geometric", random_index=0.525)
     yield Claim("2.3", "AHP weights", printed("0.22554, 0.67381, 0.10065"), list(found.weights), "calibrated")
     checks = [found.eigenvalue, found.consistency_ratio]
-    yield Claim(
-        "2.3", "Largest eigenvalue and consistency ratio", printed("3.086, 0.082"), checks, "calibrated"
-    )
+    yield Claim("2.3", "Largest eigenvalue and consistency ratio", printed("3.086, 0.082"), checks, "calibrated")
     yield Claim("fig. 5", "The lampreys' lead over grass carp", unpublished("3%; no data given"), None)
 
 
@@ -56,9 +52,7 @@ def _fishery() -> Iterator[Claim]:
         "assumed",
     )
     shared = sum((point.state > 0).all() for point in equilibria(model, BOOMING))
-    yield Claim(
-        "2.2", "Equilibria with both sexes and prey when births exceed deaths", above(0), shared, "assumed"
-    )
+    yield Claim("2.2", "Equilibria with both sexes and prey when births exceed deaths", above(0), shared, "assumed")
     boom = solution("fishery-lv", 50, **BOOMING)
     ratio = (boom.males / boom.females).loc[:15].iloc[-1]
     yield Claim("fig. 3", "Males per female after 15 generations", about(3), ratio, "calibrated")
@@ -74,9 +68,7 @@ def _fishery() -> Iterator[Claim]:
 def _indices() -> Iterator[Claim]:
     balanced, male, female = (run.iloc[-1] for run in _by_ratio().values())
     impacts = [run.composite_impact for run in (balanced, male, female)]
-    yield Claim(
-        "fig. 4", "Composite score when balanced, against male and female bias", HIGHER, impacts, "assumed"
-    )
+    yield Claim("fig. 4", "Composite score when balanced, against male and female bias", HIGHER, impacts, "assumed")
     yield Claim(
         "fig. 4",
         "Score under female bias, over the balanced one",
@@ -92,9 +84,7 @@ def _indices() -> Iterator[Claim]:
 
 def _by_ratio() -> dict[str, pd.DataFrame]:
     return {
-        name: solution(
-            "fishery-parasites", GENERATIONS, male_birth=BIRTHS * share, female_birth=BIRTHS * (1 - share)
-        )
+        name: solution("fishery-parasites", GENERATIONS, male_birth=BIRTHS * share, female_birth=BIRTHS * (1 - share))
         for name, share in SHARES.items()
     }
 

@@ -66,9 +66,7 @@ def test_a_verdict_follows_from_the_numbers(expected, holding, failing):
 def test_every_figure_has_finite_data_and_draws(reproduction):
     for plate in reproduction.plates:
         assert np.isfinite(plate.data().y).all(), plate.name
-        assert all(axes.get_xlabel() and axes.get_ylabel() for axes in plate.picture().figure.axes), (
-            plate.name
-        )
+        assert all(axes.get_xlabel() and axes.get_ylabel() for axes in plate.picture().figure.axes), plate.name
 
 
 def test_the_command_writes_claims_figures_and_their_data(cli):
