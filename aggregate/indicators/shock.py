@@ -29,9 +29,7 @@ def shock_response(times: Array, biomass: Array, shock: float) -> dict[str, floa
     if not len(away):
         return {"resistance": resistance, "recovery_time": 0.0}
     away = away[away >= worst]
-    calm_follows = (np.diff(away, append=np.inf) > 1) & (
-        np.diff(later[away], append=np.inf) > shock - times[0]
-    )
+    calm_follows = (np.diff(away, append=np.inf) > 1) & (np.diff(later[away], append=np.inf) > shock - times[0])
     back = away[calm_follows.argmax()] + 1
     return {
         "resistance": resistance,

@@ -53,9 +53,7 @@ def indicators(
         raise InputError(f"the table needs a 'time' or 'step' column; it has {list(trajectory.columns)}.")
     times = _numbers(trajectory, clock)
     if not len(times) or (np.diff(times) <= 0).any():
-        raise InputError(
-            f"'{clock}' must rise from row to row: give one run at a time, with at least one row."
-        )
+        raise InputError(f"'{clock}' must rise from row to row: give one run at a time, with at least one row.")
     if populations is None:
         populations = _default_populations(trajectory, clock)
     groups = species_columns(populations)
@@ -107,9 +105,7 @@ def _numbers(trajectory: pd.DataFrame, name: str) -> Array:
 def _sizes(trajectory: pd.DataFrame, name: str) -> Array:
     sizes = _numbers(trajectory, name)
     if sizes.min() < 0:
-        raise InputError(
-            f"'{name}' is negative in row {(sizes < 0).argmax() + 1}, which no population can be."
-        )
+        raise InputError(f"'{name}' is negative in row {(sizes < 0).argmax() + 1}, which no population can be.")
     return sizes
 
 

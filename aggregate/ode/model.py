@@ -88,13 +88,8 @@ class Model:
 
     def fixed_ratio(self, summary: str, **values: float) -> "Model":
         """Return the model's control, in which `values` hold the sex ratio still."""
-        held = {
-            name: replace(self.parameters[name], value=value, source=FIXED_RATIO)
-            for name, value in values.items()
-        }
-        return replace(
-            self, name=self.control, summary=summary, parameters={**self.parameters, **held}, control=""
-        )
+        held = {name: replace(self.parameters[name], value=value, source=FIXED_RATIO) for name, value in values.items()}
+        return replace(self, name=self.control, summary=summary, parameters={**self.parameters, **held}, control="")
 
     def complete(self, values: Mapping[str, object] | None = None) -> dict[str, float]:
         """Check `values` and fill in the rest from the defaults."""

@@ -47,9 +47,7 @@ def integrate(
     if not FINEST_RTOL <= rtol <= 1e-2:
         raise InputError(f"rtol must be from {FINEST_RTOL:g} to 0.01, not {rtol!r}.")
     from_zero = np.union1d(0.0, wanted)
-    states = integrate_arrays(
-        model, parameters, start, from_zero, rtol=rtol, most_evaluations=most_evaluations
-    )
+    states = integrate_arrays(model, parameters, start, from_zero, rtol=rtol, most_evaluations=most_evaluations)
     table = pd.DataFrame(np.column_stack([wanted, states[-len(wanted) :]]), columns=["time", *model.states])
     table.attrs["populations"] = model.populations
     return table
@@ -89,9 +87,7 @@ def integrate_arrays(
     return states
 
 
-def derived_series(
-    model: Model, solution: pd.DataFrame, values: Mapping[str, object] | None = None
-) -> pd.DataFrame:
+def derived_series(model: Model, solution: pd.DataFrame, values: Mapping[str, object] | None = None) -> pd.DataFrame:
     """Return what the model derives from a solution of it, such as the male share and its paper's indices."""
     if model.derived is None:
         return pd.DataFrame(index=solution.index)

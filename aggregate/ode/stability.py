@@ -85,9 +85,7 @@ def equilibria(model: Model, values: Mapping[str, object] | None = None) -> list
     return found
 
 
-def jacobian(
-    model: Model, state: ArrayLike | Mapping[str, float], values: Mapping[str, object] | None = None
-) -> Array:
+def jacobian(model: Model, state: ArrayLike | Mapping[str, float], values: Mapping[str, object] | None = None) -> Array:
     """Return the derivative of each state's rate (rows) by each state (columns), at time 0."""
     return _jacobian(_field(model, values, 0.0), _checked_state(model, state))
 
@@ -99,9 +97,7 @@ def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
             "stability": point.stability,
             "return_time": point.return_time,
             "period": point.period,
-            "eigenvalues": ", ".join(
-                _eigenvalue_text(value) for value in point.eigenvalues if value.imag >= 0
-            ),
+            "eigenvalues": ", ".join(_eigenvalue_text(value) for value in point.eigenvalues if value.imag >= 0),
         }
         for point in found
     )

@@ -45,8 +45,7 @@ class Watch:
             cause = "it explodes, has no defined rate, or changes too fast for so long a span"
             cause += f" ({name} has reached {size:.3g})" if size > 0 else ""
         stall = StalledError(
-            f"{self.model.name} cannot be solved past time {self.time:.4g}: with these values {cause}. "
-            + ADVICE
+            f"{self.model.name} cannot be solved past time {self.time:.4g}: with these values {cause}. " + ADVICE
         )
         stall.time = self.time
         return stall

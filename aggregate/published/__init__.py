@@ -38,9 +38,7 @@ def control_of(model: Model, values: Mapping[str, object] | None = None) -> tupl
     """Return the model's fixed-ratio control, and the values that make it the same in all else."""
     if not model.control:
         adaptive = ", ".join(name for name, other in MODELS.items() if other.control)
-        raise InputError(
-            f"{model.name} has no adaptive sex ratio, and so no control. These have one: {adaptive}."
-        )
+        raise InputError(f"{model.name} has no adaptive sex ratio, and so no control. These have one: {adaptive}.")
     control, given = MODELS[model.control], model.complete(values)
     given["start.lampreys"] = given["start.males"] + given["start.females"]
     shared = (name for name, quantity in control.quantities.items() if quantity.source != FIXED_RATIO)

@@ -82,9 +82,7 @@ SIGMOID_LOGISTIC = replace(
     summary="coupled-logistic with sex set by the other species as food (section 3.1)",
     parameters={
         **COUPLED_LOGISTIC.parameters,
-        "steepness": Quantity(
-            -0.005, "of the sex curve; negative gives males in scarcity (k)", ASSUMED, -inf
-        ),
+        "steepness": Quantity(-0.005, "of the sex curve; negative gives males in scarcity (k)", ASSUMED, -inf),
         "midpoint": Quantity(400, "food at which half are male (F0)", ASSUMED),
     },
     rates=sigmoid_rates,

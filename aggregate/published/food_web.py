@@ -91,13 +91,9 @@ FOOD_WEB = Model(
         "competitor_birth": Quantity(0.1, "birth rate of unfed competitors (r3)", CALIBRATED),
         "competitor_death": Quantity(0.2, "death rate of competitors (d3)", CALIBRATED),
         "competitor_efficiency": Quantity(0.2, "competitors made per prey eaten (b3)", CALIBRATED),
-        "steepness": Quantity(
-            -0.005, "of the sex curve; negative gives males in scarcity (k)", CALIBRATED, -inf
-        ),
+        "steepness": Quantity(-0.005, "of the sex curve; negative gives males in scarcity (k)", CALIBRATED, -inf),
         "midpoint": Quantity(224, "plankton at which half are male (z0)", CALIBRATED),
-        "as_printed": Quantity(
-            1, "1 keeps matured larvae among the larvae, 0 removes them", "eq. 7", 0, 1, True
-        ),
+        "as_printed": Quantity(1, "1 keeps matured larvae among the larvae, 0 removes them", "eq. 7", 0, 1, True),
     },
     rates=rates,
     derived=derived,

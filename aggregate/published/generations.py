@@ -50,9 +50,7 @@ GENERATIONS = Model(
         "competitor_predation": Quantity(0.1, "prey eaten per competitor", LISTING),
         "parasite_noise": Quantity(0.1, "standard deviation of the parasites' steps", LISTING),
         "seed": Quantity(0, "seed of the parasites' steps", ASSUMED, high=2**32, whole=True),
-        "as_printed": Quantity(
-            1, "1 feeds predators on a prey of 1, 0 on the real prey", LISTING, 0, 1, True
-        ),
+        "as_printed": Quantity(1, "1 feeds predators on a prey of 1, 0 on the real prey", LISTING, 0, 1, True),
     },
     rates=changes,
     derived=derived,

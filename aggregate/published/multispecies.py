@@ -26,8 +26,7 @@ def rates(time: float, state: Array, p: Any) -> list[float]:
     competitor_meals = p.competitor_predation * p.competitor_efficiency * producer
     grazing = predation * lampreys + p.competitor_predation * competitor
     return [
-        parasites
-        * (p.infection * p.parasite_efficiency * (lampreys + competitor) - p.parasite_death * parasite_room),
+        parasites * (p.infection * p.parasite_efficiency * (lampreys + competitor) - p.parasite_death * parasite_room),
         parents_of_males * male * growth - parasitism * males,
         parents_of_females * (1 - male) * growth - parasitism * females,
         competitor * (competitor_meals - p.competitor_death * competitor_room - parasitism),
@@ -81,9 +80,7 @@ MULTISPECIES = Model(
         "parasite_death": Quantity(0.16, "death rate of parasites without hosts", LISTING),
         "parasite_capacity": Quantity(5000, "carrying capacity of parasites", LISTING, low=1e-9),
         "shelter": Quantity(0.8, "how much lampreys ease the parasites' death rate (-f)", LISTING),
-        "as_printed": Quantity(
-            0, "1 reads the listing's (1 + F)/M literally, 0 as 1 + F/M", "eq. 6", 0, 1, True
-        ),
+        "as_printed": Quantity(0, "1 reads the listing's (1 + F)/M literally, 0 as 1 + F/M", "eq. 6", 0, 1, True),
     },
     rates=rates,
     derived=derived,

@@ -20,9 +20,7 @@ def numbers_of(table: pd.DataFrame) -> Array:
     for row, column in np.argwhere(~np.isfinite(cells))[:1]:
         cell = table.iat[row, column]
         found = "is empty" if pd.isna(cell) else f"holds '{cell}'"
-        raise InputError(
-            f"'{table.columns[column]}' {found} for '{table.index[row]}'; it needs a finite number."
-        )
+        raise InputError(f"'{table.columns[column]}' {found} for '{table.index[row]}'; it needs a finite number.")
     return cells
 
 
@@ -30,8 +28,7 @@ def scores_of(table: pd.DataFrame) -> Array:
     """Return the cells of a table that can be ranked, each column scaled to a largest size of 1."""
     if len(table) < 2 or table.columns.empty:
         raise InputError(
-            f"ranking needs at least two rows and one criterion; the table has {len(table)} and "
-            f"{len(table.columns)}."
+            f"ranking needs at least two rows and one criterion; the table has {len(table)} and {len(table.columns)}."
         )
     cells = numbers_of(table)
     sizes = np.abs(cells).max(axis=0)

@@ -12,9 +12,7 @@ from aggregate.ranking.criteria import numbers_of
 from ca.errors import InputError, unknown_name
 
 METHODS = ("eigenvector", "geometric")
-RANDOM_INDEX = dict(
-    enumerate((0.58, 0.90, 1.12, 1.24, 1.32, 1.41, 1.45, 1.49, 1.51, 1.54, 1.56, 1.57, 1.59), 3)
-)
+RANDOM_INDEX = dict(enumerate((0.58, 0.90, 1.12, 1.24, 1.32, 1.41, 1.45, 1.49, 1.51, 1.54, 1.56, 1.57, 1.59), 3))
 """Saaty's mean consistency index of random matrices, by size."""
 MOST_CRITERIA = max(RANDOM_INDEX)
 MOST_RATIO = 0.1

@@ -59,9 +59,7 @@ def pca(table: pd.DataFrame) -> Components:
     for name in table.columns[~varying(scores)]:
         raise InputError(f"'{name}' is constant, so it has no correlations for PCA; leave it out.")
     if not rows > size > 1:
-        raise InputError(
-            f"PCA needs two or more criteria and more rows than criteria, not {rows} for {size}."
-        )
+        raise InputError(f"PCA needs two or more criteria and more rows than criteria, not {rows} for {size}.")
     correlations = np.asarray(np.corrcoef(scores, rowvar=False))
     roots, vectors = np.linalg.eigh(correlations)
     roots, vectors = np.maximum(roots[::-1], 0.0), vectors[:, ::-1]

@@ -10,9 +10,7 @@ from aggregate.ranking.ideal import closeness
 RESAMPLES = 1000
 
 
-def resampled_scores(
-    runs: pd.DataFrame, weights: pd.Series, cost: Iterable[str], seed: int = 0
-) -> pd.DataFrame:
+def resampled_scores(runs: pd.DataFrame, weights: pd.Series, cost: Iterable[str], seed: int = 0) -> pd.DataFrame:
     """Bootstrap the TOPSIS scores of the means of `runs`, whose index names each run's alternative.
 
     Returns each alternative's 95% interval (`low`, `high`) and the share of resamples that it won (`first`).

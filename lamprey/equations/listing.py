@@ -17,7 +17,5 @@ def model_list() -> str:
 def value_list(model: Model, values: Mapping[str, float]) -> str:
     table = value_table(model, values)
     width = table.name.str.len().max()
-    rows = (
-        f"  {row.name:{width}}  {row.value:<8.6g} {row.source:12} {row.meaning}" for row in table.itertuples()
-    )
+    rows = (f"  {row.name:{width}}  {row.value:<8.6g} {row.source:12} {row.meaning}" for row in table.itertuples())
     return "\n".join([f"{model.name}: {model.summary}. From: {model.paper}.", *rows])

@@ -58,9 +58,7 @@ def _draw(axes: "Axes", panel: Panel, *, beside: bool) -> None:
         for name, series in panel.table.items():
             axes.plot(series, color=colours[name], label=_label(name), marker=marker, markersize=3)
         for name, series in panel.control.items():
-            axes.plot(
-                series, color=colours[name], label=f"{_label(name)}, control", linestyle="--", linewidth=1
-            )
+            axes.plot(series, color=colours[name], label=f"{_label(name)}, control", linestyle="--", linewidth=1)
     if panel.kind == "log":
         axes.set_yscale("log")
     axes.set(xlabel=_label(panel.table.index.name or ""), ylabel=panel.measure, title=literal(panel.title))

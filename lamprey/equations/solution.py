@@ -64,11 +64,7 @@ class Solution:
             f"At time {end.time:g}, {self.model.name} has {sizes}.",
             *self._losses(),
             *self._biomass(),
-            *(
-                self.control._biomass(f"In its control, {self.control.model.name}, total")
-                if self.control
-                else ()
-            ),
+            *(self.control._biomass(f"In its control, {self.control.model.name}, total") if self.control else ()),
             *self._rest(),
             *self._guesses(),
         ]
@@ -165,7 +161,5 @@ class Solution:
         for title, names in groups.items():
             if names:
                 label = title.replace("_", " ")
-                panels.append(
-                    Panel(label.capitalize(), self.derived[names], label, control=derived.filter(names))
-                )
+                panels.append(Panel(label.capitalize(), self.derived[names], label, control=derived.filter(names)))
         return panels

@@ -9,9 +9,7 @@ from lamprey.cli.terminal import progress_bar, repeat_command, show_finding, sho
 def reproduce(
     paper: Annotated[
         list[str] | None,
-        Option(
-            metavar="NAME", help="magic, adaptive, lampricide, ying or ma; repeat for more. All by default."
-        ),
+        Option(metavar="NAME", help="magic, adaptive, lampricide, ying or ma; repeat for more. All by default."),
     ] = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -25,8 +23,6 @@ def reproduce(
     folder = Folder.claim(out or fresh_path("reproduction"), reproducing.FILES, overwrite=overwrite).path
     with progress_bar("Recomputing") as progress:
         result = reproducing.reproduce(paper or (), progress=progress)
-    result.save(
-        folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command()
-    )
+    result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
     show_table(result.tally())
     show_finding(result.finding(), folder)

@@ -13,9 +13,7 @@ def solve(
     values: Annotated[
         Path | None, Option("--values", metavar="FILE", help="A values.toml, as solve and fit save it.")
     ] = None,
-    until: Annotated[
-        float | None, Option(metavar="TIME", help="End time; the model's own by default.")
-    ] = None,
+    until: Annotated[float | None, Option(metavar="TIME", help="End time; the model's own by default.")] = None,
     rows: Annotated[int, Option(metavar="N", help="Rows in the table.")] = 2001,
     burn_in: Annotated[float, Option(metavar="TIME", help="Time that the indicators leave out.")] = 0.0,
     control: Annotated[bool, Option("--control", help="Solve the fixed-ratio control too.")] = False,

@@ -82,9 +82,7 @@ def test_damped_cycles_have_nearly_the_spacing_of_their_peaks(name, period):
 
 def test_a_cycle_shows_through_noise():
     noise = np.random.default_rng(1).normal(0, 30, len(STEPS))
-    assert indicators(counts(prey=500 + 50 * np.sin(STEPS / 20) + noise))["period"] == pytest.approx(
-        126, rel=0.05
-    )
+    assert indicators(counts(prey=500 + 50 * np.sin(STEPS / 20) + noise))["period"] == pytest.approx(126, rel=0.05)
 
 
 @pytest.mark.parametrize("memory", [0, 0.9, 0.99])
@@ -108,9 +106,7 @@ def test_a_shock_that_decays_exponentially():
 def test_swinging_through_the_old_level_is_not_recovery():
     since = np.maximum(STEPS - 1000, 0)
     swing = 500 * np.exp(-since / 500) * np.sin(since / 10)
-    assert indicators(counts(prey=1000 + swing), shock=1000)["recovery_time"] == pytest.approx(
-        500 * log(10), abs=32
-    )
+    assert indicators(counts(prey=1000 + swing), shock=1000)["recovery_time"] == pytest.approx(500 * log(10), abs=32)
 
 
 def test_no_damage_and_lasting_damage():

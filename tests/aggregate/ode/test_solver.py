@@ -92,10 +92,7 @@ def test_a_hopeless_problem_ends_with_its_reason(rates, message):
         ({"predatoin": 1}, "Did you mean 'predation'"),
         ({"prey": 1}, "set as 'start.prey'"),
         ({"start.prey": -1}, "start.prey must be a finite number of at least 0"),
-        *(
-            ({"predation": value}, "predation must be")
-            for value in (np.nan, np.inf, "a", None, True, 10**400)
-        ),
+        *(({"predation": value}, "predation must be") for value in (np.nan, np.inf, "a", None, True, 10**400)),
         ([1, 2], "must map names"),
     ],
 )

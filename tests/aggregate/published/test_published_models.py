@@ -112,8 +112,7 @@ def test_matured_larvae_leave_only_when_asked():
 def test_a_male_bias_raises_predation_by_eq_12():
     model, state = MODELS["multispecies"], np.array([0, 75, 25, 0, 1000.0])
     plain, sexed = (
-        model.rates(0, state, SimpleNamespace(**model.complete({"predation_bonus": bonus})))[-1]
-        for bonus in (0, 1e-4)
+        model.rates(0, state, SimpleNamespace(**model.complete({"predation_bonus": bonus})))[-1] for bonus in (0, 1e-4)
     )
     assert plain - sexed == pytest.approx(1e-4 / (1 + np.exp(-10 * 0.25)) * 100 * 1000)
 

@@ -26,14 +26,10 @@ def test_models_and_their_values_are_listed(cli):
 
 
 def test_solve_writes_a_solution_that_its_values_file_repeats(cli):
-    first = cli(
-        "solve", "mating-lv", "--set", "sigma=0.58", "--set", "start.prey=400", "--control", "--out", "a"
-    )
+    first = cli("solve", "mating-lv", "--set", "sigma=0.58", "--set", "start.prey=400", "--control", "--out", "a")
     assert "stable equilibrium" in first.out
     assert "In its control, sexless-lv" in first.out
-    assert {"solution.png", "report.html", "control.csv", "equilibria.csv"} < {
-        p.name for p in Path("a").iterdir()
-    }
+    assert {"solution.png", "report.html", "control.csv", "equilibria.csv"} < {p.name for p in Path("a").iterdir()}
     assert pd.read_csv("a/control.csv").prey[0] == 400
     cli("solve", "--values", "a/values.toml", "--out", "b", "--no-pictures")
     assert Path("a/solution.csv").read_text() == Path("b/solution.csv").read_text()
