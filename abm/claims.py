@@ -17,9 +17,7 @@ class Claims:
         if patch not in self._leading or offered > self._leading[patch][0]:
             self._leading[patch] = offered, effect
 
-    def file_on_one_of(
-        self, ways: list[Way], roll: Roll, fate: Fate, effect: Callable[[Patch], object]
-    ) -> None:
+    def file_on_one_of(self, ways: list[Way], roll: Roll, fate: Fate, effect: Callable[[Patch], object]) -> None:
         """Claim the neighbour that the roll picks, if there is any."""
         if ways:
             direction, patch = ways[pick(roll, len(ways))]

@@ -37,4 +37,5 @@ def _treat(model: "Ecosystem", method: int, cell: Patch) -> None:
 def _release(model: "Ecosystem", cell: Patch) -> None:
     male = model.create(Lamprey, cell, "male", sterile=True)
     male.emerged -= model.rates.adults.maturity  # they are released ripe
+    male.hungry = False
     model.book("sterile_males", "released")

@@ -39,8 +39,7 @@ def _store_animal(world: World, site: int, animal: Animal) -> None:
     world.water[site] = next(
         kind
         for kind, (species, traits) in ANIMALS.items()
-        if isinstance(animal, species)
-        and all(getattr(animal, name) == value for name, value in traits.items())
+        if isinstance(animal, species) and all(getattr(animal, name) == value for name, value in traits.items())
     )
     record = world.animals[site]
     for name in _attributes(animal):
@@ -77,9 +76,7 @@ def populate(model: "Ecosystem", world: World) -> None:
                 animal.parasite.born = record["parasite_born"]
         if world.sediment.size and world.sediment[cell.site] & kinds.LARVA:
             larva = place(Larva, cell, int(world.larvae.tag[cell.site]))
-            vars(larva).update(
-                {name: plane[cell.site].item() for name, plane in world.larvae._asdict().items()}
-            )
+            vars(larva).update({name: plane[cell.site].item() for name, plane in world.larvae._asdict().items()})
             larva.sex = LARVAL_SEXES[int(world.sediment[cell.site]) & kinds.LAMPREY]
     for agent in missing.values():
         agent.remove()

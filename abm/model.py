@@ -45,9 +45,7 @@ class Ecosystem(Model):
         self.species = _stand_ins(agents)
         self.dice_seed, self.tick = parameters.seed, step * parameters.substeps
         self.grid = build_grid(parameters, self.random)
-        self.water = sorted(
-            (cell for cell in self.grid.all_cells if cell.is_water), key=lambda cell: cell.site
-        )
+        self.water = sorted((cell for cell in self.grid.all_cells if cell.is_water), key=lambda cell: cell.site)
         self.water_claims, self.sediment_claims = Claims(), Claims()
         self.entries = entries_of(parameters)
         self.ledger: Counter[str] = Counter()
@@ -153,11 +151,7 @@ class Ecosystem(Model):
 
     def food_at(self, cell: Patch) -> float:
         """Return how well a grazer feeds here. Without plankton, all feed fully."""
-        return (
-            feeding_level(self.rates.plankton, self.plankton.item(cell.site))
-            if self.rates.plankton.on
-            else 1.0
-        )
+        return feeding_level(self.rates.plankton, self.plankton.item(cell.site)) if self.rates.plankton.on else 1.0
 
     def prey_share_at(self, cell: Patch) -> float:
         """Return the share of prey that the sex curve reads: among the neighbours, or in all the water."""
@@ -178,17 +172,11 @@ def _stand_ins(agents: Iterable[type[Organism]]) -> dict[type[Organism], Any]:
     """Return, for each species, the class that plays it."""
     classes: dict[type[Organism], Any] = {species: species for species in SPECIES}
     for agent in agents:
-        species = next(
-            (kind for kind in SPECIES if isinstance(agent, type) and issubclass(agent, kind)), None
-        )
+        species = next((kind for kind in SPECIES if isinstance(agent, type) and issubclass(agent, kind)), None)
         if species is None:
-            raise InputError(
-                f"{agent!r} is not a subclass of {', '.join(kind.__name__ for kind in SPECIES)}."
-            )
+            raise InputError(f"{agent!r} is not a subclass of {', '.join(kind.__name__ for kind in SPECIES)}.")
         if classes[species] is not species:
-            raise InputError(
-                f"{classes[species].__name__} and {agent.__name__} both stand in for {species.__name__}."
-            )
+            raise InputError(f"{classes[species].__name__} and {agent.__name__} both stand in for {species.__name__}.")
         classes[species] = agent
     return classes
 

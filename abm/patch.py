@@ -34,9 +34,7 @@ class Patch(Cell):
 
     def remove_agent(self, agent: Any) -> None:
         super().remove_agent(agent)
-        if (
-            agent.layer and getattr(self, agent.layer) is agent
-        ):  # in a shuffle the next one may be here already
+        if agent.layer and getattr(self, agent.layer) is agent:  # in a shuffle the next one may be here already
             setattr(self, agent.layer, None)
 
     def vacant_ways(self) -> list[Way]:

@@ -15,9 +15,7 @@ from ca.terrain import terrain_of, ways_home
 def build_grid(parameters: Parameters, random: Random) -> OrthogonalMooreGrid:
     lattice, terrain = lattice_of(parameters.grid), terrain_of(parameters)
     homeward = ways_home(lattice, terrain)
-    grid = OrthogonalMooreGrid(
-        (lattice.height, lattice.width), torus=lattice.torus, random=random, cell_klass=Patch
-    )
+    grid = OrthogonalMooreGrid((lattice.height, lattice.width), torus=lattice.torus, random=random, cell_klass=Patch)
     for cell in grid.all_cells:
         cell.site = site_at(lattice, *cell.coordinate)
         cell.is_water, cell.is_nursery = (
@@ -26,9 +24,7 @@ def build_grid(parameters: Parameters, random: Random) -> OrthogonalMooreGrid:
         )
     for cell in grid.all_cells:
         neighbours = enumerate(cell.connections.get(step) for step in DIRECTIONS)
-        cell.ways = [
-            (direction, other) for direction, other in neighbours if other is not None and other.is_water
-        ]
+        cell.ways = [(direction, other) for direction, other in neighbours if other is not None and other.is_water]
         cell.ways_home = [way for way in cell.ways if homeward[cell.site] >> way[0] & 1]
     return grid
 

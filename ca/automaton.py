@@ -77,9 +77,7 @@ class Automaton:
         return record
 
     def _run(self, first: int, last: int, record: NDArray[np.int64]) -> None:
-        mine, *others = (
-            (self.world, self._rates, desk, first, last, self._columns, record) for desk in self._desks
-        )
+        mine, *others = ((self.world, self._rates, desk, first, last, self._columns, record) for desk in self._desks)
         if not others:
             run_ticks(*mine)
             return
@@ -90,9 +88,7 @@ class Automaton:
                 stints = [pool.submit(run_ticks, *arguments) for arguments in others]
                 run_ticks(*mine)
             except BaseException:
-                self._desks[0].crew.signals[DISBANDED] = (
-                    1  # or the others would wait for this thread for ever
-                )
+                self._desks[0].crew.signals[DISBANDED] = 1  # or the others would wait for this thread for ever
                 raise
         for stint in stints:
             stint.result()

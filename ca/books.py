@@ -51,10 +51,7 @@ POPULATIONS = tuple(STOCKS)[:-2]
 
 
 def _flows(population: str, kind: int, sign: int, **causes: tuple[Fate | None, Condition]) -> list[Flow]:
-    return [
-        Flow(f"{population}_{cause}", population, sign, fate, kind, when)
-        for cause, (fate, when) in causes.items()
-    ]
+    return [Flow(f"{population}_{cause}", population, sign, fate, kind, when) for cause, (fate, when) in causes.items()]
 
 
 def _adult_losses(population: str, kind: int) -> list[Flow]:
@@ -88,9 +85,7 @@ FLOWS = (
     *_lamprey_flows("males", kinds.MALE, Fate.MALE_BORN),
     *_lamprey_flows("females", kinds.FEMALE, Fate.FEMALE_BORN),
     *_flows("larvae", kinds.LARVA, +1, hatched=(Fate.HATCHED, _always)),
-    *_flows(
-        "larvae", kinds.LARVA, -1, died=(Fate.DIED, _always), poisoned=(Fate.POISONED, _uses("lampricide"))
-    ),
+    *_flows("larvae", kinds.LARVA, -1, died=(Fate.DIED, _always), poisoned=(Fate.POISONED, _uses("lampricide"))),
     *_flows("larvae", kinds.LARVA, -1, metamorphosed=(None, _always)),
     *_flows("larvae", kinds.LARVA, 0, turned_male=(Fate.TURNED_MALE, _always)),
     *_flows("larvae", kinds.LARVA, 0, turned_female=(Fate.TURNED_FEMALE, _always)),

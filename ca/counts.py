@@ -16,9 +16,7 @@ from ca.parameters import Parameters
 REMOVALS = {"lampricide": "_poisoned", "trapping": "_trapped", "fishing": "_fished"}
 
 
-def books_of(
-    parameters: Parameters, record: NDArray[np.int64], step: Any, water_cells: int
-) -> dict[str, Any]:
+def books_of(parameters: Parameters, record: NDArray[np.int64], step: Any, water_cells: int) -> dict[str, Any]:
     """Name the columns of a record, with plankton as a mean stock and heterozygosity as a share of loci."""
     books = dict(zip(["step", *entries_of(parameters)], [step, *record.T], strict=True))
     if "plankton" in books:

@@ -41,6 +41,11 @@ def feeding_level(plankton: Rates, stock: Amount) -> Amount:
 
 
 @inlined
+def breeding_chance(prey: Rates, food: Amount, neighbours: Amount) -> Amount:
+    return prey.breed * food * (1.0 - prey.crowding / NEIGHBOURS * neighbours)
+
+
+@inlined
 def plankton_change(plankton: Rates, stock: Amount, richness: Amount, larvae: Amount, prey: Amount) -> Amount:
     grazing = plankton.larval_grazing * larvae + plankton.prey_grazing * prey
     return plankton.regrow * (richness - stock) - grazing * stock
@@ -118,6 +123,4 @@ def is_under_way(programme: Rates, step: int) -> bool:
 
 @inlined
 def covers(programme: Rates, row: int, column: int) -> bool:
-    return bool(
-        programme["top"] <= row <= programme["bottom"] and programme["left"] <= column <= programme["right"]
-    )
+    return bool(programme["top"] <= row <= programme["bottom"] and programme["left"] <= column <= programme["right"])

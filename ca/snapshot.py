@@ -29,9 +29,7 @@ class Snapshot(NamedTuple):
 
 def _lookup(meanings: dict[int, Any], otherwise: Any, dtype: Any) -> NDArray[Any]:
     """Tabulate, for every byte, the meaning of the first key that shares a bit with it."""
-    return np.array(
-        [next((m for bits, m in meanings.items() if byte & bits), otherwise) for byte in range(256)], dtype
-    )
+    return np.array([next((m for bits, m in meanings.items() if byte & bits), otherwise) for byte in range(256)], dtype)
 
 
 _WATER_KINDS = (kinds.VACANT, kinds.PREY, kinds.MALE, kinds.FEMALE, kinds.COMPETITOR, kinds.STERILE_MALE)

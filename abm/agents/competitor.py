@@ -1,7 +1,9 @@
 """A predator on the same prey whose sex ratio is fixed."""
 
 from abm.agents.predator import Predator
+from abm.agents.prey import Prey
 from abm.patch import Patch
+from ca.curves import NEIGHBOURS
 from ca.dice import Die, pick
 from ca.fates import Fate, ticket
 from ca.parameters.rates import Rates
@@ -22,34 +24,31 @@ class Competitor(Predator):
 
     def step(self) -> None:
         self.die()
-        self.breed()
         self.starve()
+        self.breed()
         self.grow_hungry()
         self.attack()
 
     def attack(self) -> None:
-        if (roll := self.happens(Die.ATTACK, self.habits.attack)) and (prey := self.choose_prey(roll)):
+        """Strike blind, so with a chance that grows with the prey about."""
+        chance = self.habits.attack * len(self.cell.ways_to(Prey)) / NEIGHBOURS
+        if (roll := self.happens(Die.ATTACK, chance)) and (prey := self.choose_prey(roll)):
             self.hungry = False
             self.model.book("competitor_meals")
             prey.doom(Fate.EATEN)
 
     def breed(self) -> None:
-        """A fed female beside a male puts a young one in a vacant neighbour."""
-        if (
-            self.sex != "female"
-            or self.hungry
-            or not (roll := self.happens(Die.COMPETITOR_BREED, self.habits.breed))
-        ):
+        """A fed female beside a male puts a young one in a vacant neighbour, and then needs a meal."""
+        if self.sex != "female" or self.hungry or not (roll := self.happens(Die.COMPETITOR_BREED, self.habits.breed)):
             return
         neighbours = (cell.animal for _, cell in self.cell.ways)
         room = self.cell.vacant_ways()
         if room and any(isinstance(other, Competitor) and other.sex == "male" for other in neighbours):
+            self.hungry = True
             direction, cell = room[pick(roll, len(room))]
             sex = self.model.choose_sex(Die.SEX, cell, self.habits.male_share)
             fate = Fate.MALE_COMPETITOR_BORN if sex == "male" else Fate.FEMALE_COMPETITOR_BORN
-            self.model.water_claims.file(
-                cell, ticket(fate, roll, direction), lambda cell: self.bear(cell, sex)
-            )
+            self.model.water_claims.file(cell, ticket(fate, roll, direction), lambda cell: self.bear(cell, sex))
 
     def bear(self, cell: Patch, sex: str) -> None:
         self.model.create(Competitor, cell, sex)

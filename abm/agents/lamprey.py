@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 class Lamprey(Predator):
     """`emerged` is the tick at which it entered the water, and `length` what it measured then."""
 
-    def __init__(
-        self, model: "Ecosystem", cell: Patch, sex: str, genes: int = 0, sterile: bool = False
-    ) -> None:
+    def __init__(self, model: "Ecosystem", cell: Patch, sex: str, genes: int = 0, sterile: bool = False) -> None:
         super().__init__(model, cell, sex)
         self.genes = genes
         self.sterile = sterile
@@ -69,11 +67,7 @@ class Lamprey(Predator):
 
     def spawn(self) -> None:
         """A ripe female with room for young and a mate in range spawns. With a sterile mate, nothing hatches."""
-        if (
-            self.sex != "female"
-            or not self.ripe
-            or not (roll := self.happens(Die.SPAWN, self.rates.lamprey.spawn))
-        ):
+        if self.sex != "female" or not self.ripe or not (roll := self.happens(Die.SPAWN, self.rates.lamprey.spawn)):
             return
         has_room = self.cell.is_nursery if self.rates.larvae.on else self.cell.vacant_ways()
         if not has_room or not (mate := self.choose_mate()):
@@ -91,18 +85,14 @@ class Lamprey(Predator):
     def choose_mate(self) -> "Lamprey | None":
         reach = self.habits.mate_range if self.habits.on else 1
         nearby = (cell.animal for _, cell in self.model.window(self.cell, reach))
-        suitors = [
-            other for other in nearby if isinstance(other, Lamprey) and other.sex == "male" and other.ripe
-        ]
+        suitors = [other for other in nearby if isinstance(other, Lamprey) and other.sex == "male" and other.ripe]
         return suitors[pick(self.model.draw(Die.MATE, self.cell), len(suitors))] if suitors else None
 
     def give_birth(self, roll: Roll, mate: "Lamprey") -> None:
         """Claim a vacant neighbour for a lamprey whose sex depends on the prey about."""
         room = self.cell.vacant_ways()
         direction, cell = room[pick(roll, len(room))]
-        sex = self.model.choose_sex(
-            Die.SEX, cell, male_chance(self.rates.sex, self.model.prey_share_at(cell))
-        )
+        sex = self.model.choose_sex(Die.SEX, cell, male_chance(self.rates.sex, self.model.prey_share_at(cell)))
         fate = Fate.MALE_BORN if sex == "male" else Fate.FEMALE_BORN
         self.model.water_claims.file(cell, ticket(fate, roll, direction), partial(self.bear, sex, mate))
 
@@ -116,20 +106,14 @@ class Lamprey(Predator):
             if cell.is_nursery and cell.larva is None:
                 roll = self.model.draw(Die.SETTLE, cell, offset)
                 if roll.luck < self.rates.larvae.settle:
-                    self.model.sediment_claims.file(
-                        cell, nest_ticket(roll, offset), partial(self.hatch, mate)
-                    )
+                    self.model.sediment_claims.file(cell, nest_ticket(roll, offset), partial(self.hatch, mate))
 
     def hatch(self, mate: "Lamprey", cell: Patch) -> None:
         from abm.agents.larva import Larva  # which turns into a Lamprey, and so imports this file
 
-        self.model.create(
-            Larva, cell, inherit(self.genes, mate.genes, self.model.draw(Die.LARVAL_GENES, cell).spare)
-        )
+        self.model.create(Larva, cell, inherit(self.genes, mate.genes, self.model.draw(Die.LARVAL_GENES, cell).spare))
         self.model.book("larvae", "hatched")
 
     def open_ways(self) -> list[Way]:
         """Once ripe, make for a nursery and keep to it."""
-        return [
-            way for way in (self.cell.ways_home if self.ripe else self.cell.ways) if way[1].animal is None
-        ]
+        return [way for way in (self.cell.ways_home if self.ripe else self.cell.ways) if way[1].animal is None]

@@ -46,9 +46,7 @@ class Larva(Organism):
 
     def doom(self, cause: Fate) -> None:
         """Die at the end of this tick, unless it has left for the water by then."""
-        self.model.sediment_claims.file(
-            self.cell, plain_ticket(cause), lambda cell: cell.larva and self.perish(cause)
-        )
+        self.model.sediment_claims.file(self.cell, plain_ticket(cause), lambda cell: cell.larva and self.perish(cause))
 
     def grow(self) -> None:
         """Close part of the gap to full length, more with food and less in a crowd."""
@@ -74,9 +72,7 @@ class Larva(Organism):
 
     def metamorphose(self) -> None:
         """Once it has a sex, enter the water beside the burrow, the likelier the longer it is."""
-        if self.sex and (
-            roll := self.happens(Die.METAMORPHOSE, metamorphosis_chance(self.rates, self.length))
-        ):
+        if self.sex and (roll := self.happens(Die.METAMORPHOSE, metamorphosis_chance(self.rates, self.length))):
             emerge = partial(self.emerge, self.length)
             self.model.water_claims.file_on_one_of(self.cell.vacant_ways(), roll, Fate.METAMORPHOSED, emerge)
 

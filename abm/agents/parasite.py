@@ -52,9 +52,7 @@ class Parasite(Organism):
 
     def die(self) -> None:
         if self.happens(Die.RECOVER, self.rates.parasites.death):
-            self.model.water_claims.file(
-                self.cell, plain_ticket(Fate.RECOVERED), lambda _: self.perish(Fate.DIED)
-            )
+            self.model.water_claims.file(self.cell, plain_ticket(Fate.RECOVERED), lambda _: self.perish(Fate.DIED))
 
     def perish(self, cause: Fate) -> None:
         self.host.parasite = None

@@ -17,7 +17,7 @@ class Predator(Animal):
     def __init__(self, model: "Ecosystem", cell: Patch, sex: str) -> None:
         super().__init__(model, cell)
         self.sex = sex
-        self.hungry = False
+        self.hungry = bool(self.habits.on)  # until its first meal
 
     @property
     def habits(self) -> Rates:

@@ -2,6 +2,7 @@
 
 from abm.agents.organism import Animal
 from abm.patch import Patch
+from ca.curves import breeding_chance
 from ca.dice import Die
 from ca.fates import Fate
 
@@ -20,8 +21,9 @@ class Prey(Animal):
         self.die()
 
     def breed(self) -> None:
-        """Put a new prey in a vacant neighbour, and more often where plankton is rich."""
-        if roll := self.happens(Die.BREED, self.rates.prey.breed * self.model.food_at(self.cell)):
+        """Put a new prey in a vacant neighbour, more often where plankton is rich and less often in a crowd."""
+        crowd = len(self.cell.ways_to(Prey)) if self.rates.prey.crowding else 0
+        if roll := self.happens(Die.BREED, breeding_chance(self.rates.prey, self.model.food_at(self.cell), crowd)):
             self.model.water_claims.file_on_one_of(self.cell.vacant_ways(), roll, Fate.PREY_BORN, self.bear)
 
     def bear(self, cell: Patch) -> None:

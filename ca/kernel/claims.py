@@ -84,12 +84,12 @@ def claim_neighbour(world: World, tile: Tile, roll: Roll, directions: int, fate:
 
 
 @inlined
-def christen(world: World, site: int, tick: int) -> None:
+def christen(world: World, site: int, tick: int, hungry: bool = False) -> None:
     """Start the record of an animal that is in the water from `tick` on."""
     animal = world.animals[site]
     animal.tag = tag_of(tick, IN_WATER, site)
     animal.born = animal.emerged = tick
-    animal.genes, animal.length, animal.hungry = 0, 0.0, False
+    animal.genes, animal.length, animal.hungry = 0, 0.0, hungry
 
 
 @compiled

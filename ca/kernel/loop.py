@@ -33,10 +33,10 @@ def _live(world: World, rates: Rates, tile: Tile) -> None:
     breeding.breed(world, rates, tile)
     death.die(world, rates, tile)
     spawning.spawn(world, rates, tile)
-    if rates.competitor.on:
-        competitors.breed(world, rates, tile)
     if rates.adults.on or rates.competitor.on:
         hunger.starve(world, rates, tile)
+        if rates.competitor.on:
+            competitors.breed(world, rates, tile)
         hunger.grow_hungry(world, rates, tile)
     predation.attack(world, rates, tile)
     if rates.parasites.on:
@@ -81,9 +81,7 @@ def _mirror(world: World, rates: Rates, desk: Desk) -> None:
 
 
 @entry_point
-def run_ticks(
-    world: World, rates: Rates, desk: Desk, first: int, last: int, columns: Plane, record: Plane
-) -> None:
+def run_ticks(world: World, rates: Rates, desk: Desk, first: int, last: int, columns: Plane, record: Plane) -> None:
     """Run ticks `first` to `last - 1`, and fill one row of `record` for each step that they finish.
 
     Every thread of the crew calls this with its own desk.

@@ -88,11 +88,7 @@ def _sieve(
         for half, lanes in enumerate(first_bytes(seed, tick, die, group * GROUP)):
             site = group * GROUP + half * CELLS
             store(bytes_rolled, site - start, lanes)
-            mask = (
-                cells_at_most(lanes, highest_byte)
-                & cells_with(load(layer, site), who)
-                & inside[site // CELLS]
-            )
+            mask = cells_at_most(lanes, highest_byte) & cells_with(load(layer, site), who) & inside[site // CELLS]
             mask &= cells_with(load(around, site - start), beside) | waived
             queued = _enqueue(masks, sites, queued, mask, site)
     candidates = _unpack(masks, sites, queued)

@@ -85,10 +85,7 @@ def lay_out_desks(parameters: Parameters, world: World, threads: int) -> list[De
             start,
             stop if size == 1 else start + whole_groups((stop - start) // 2),
             stop,
-            *(
-                Claims(each, np.zeros(min(each.size, stop - start + 2 * reach) + 2, np.int32))
-                for each in tickets
-            ),
+            *(Claims(each, np.zeros(min(each.size, stop - start + 2 * reach) + 2, np.int32)) for each in tickets),
             tallies[member * TALLY : (member + 1) * TALLY],
             tallies,
             np.array([down * lattice.stride + right for down, right in DIRECTIONS], np.int64),

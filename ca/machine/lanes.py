@@ -86,9 +86,7 @@ def rotate(typing: Any, words: Any, bits: Any) -> Any:
         name = "llvm.fshl.i64"
         if words == _LANES:
             name, by = f"llvm.fshl.v{WORDS}i64", _spread(builder, by, _AS_WORDS)
-        shift = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(value.type, [value.type] * 3), name
-        )
+        shift = cgutils.get_or_insert_function(builder.module, ir.FunctionType(value.type, [value.type] * 3), name)
         return builder.call(shift, [value, value, by])
 
     return words(words, _INT), emit

@@ -39,12 +39,8 @@ def bare(typing: Any, value: Any) -> Any:
     def strip(context: Any, builder: Any, kind: Any, held: Any) -> Any:
         if isinstance(kind, types.BaseNamedTuple):
             members = zip(kind, cgutils.unpack_tuple(builder, held), strict=True)
-            return context.make_tuple(
-                builder, stripped(kind), [strip(context, builder, *each) for each in members]
-            )
-        return (
-            context.make_array(kind)(context, builder, held).data if isinstance(kind, types.Array) else held
-        )
+            return context.make_tuple(builder, stripped(kind), [strip(context, builder, *each) for each in members])
+        return context.make_array(kind)(context, builder, held).data if isinstance(kind, types.Array) else held
 
     return stripped(value)(value), lambda context, builder, _, args: strip(context, builder, value, args[0])
 
@@ -78,9 +74,7 @@ def _type_write(context: Any) -> Any:
 
 
 def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.gep(
-        args[0], [context.cast(builder, args[1], signature.args[1], types.intp)], inbounds=True
-    )
+    return builder.gep(args[0], [context.cast(builder, args[1], signature.args[1], types.intp)], inbounds=True)
 
 
 @lower_builtin(operator.getitem, PlaneType, types.Any)

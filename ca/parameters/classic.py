@@ -35,6 +35,7 @@ class Start(Section):
 class Prey(Section):
     breed: float = chance(0.053, "a well-fed prey breeds into a vacant neighbour", "calibrated")
     death: float = chance(0.017, "a prey dies", "calibrated")
+    crowding: float = share(0.0, "breeding lost with prey in all 8 neighbouring cells; 1 is logistic", "assumed")
 
 
 class Lamprey(Section):
@@ -56,7 +57,5 @@ class Sex(Section):
     steepness: float = declare(
         12.0, "bend of the logistic and logarithmic curves", "per unit of food", "calibrated", 0, 1e6
     )
-    midpoint: float = declare(
-        0.23, "food at which the logistic curve is half way", "food", "calibrated", 0, 2
-    )
+    midpoint: float = declare(0.23, "food at which the logistic curve is half way", "food", "calibrated", 0, 2)
     male_share: float = share(0.5, "chance of being male under the fixed curve", "assumed")

@@ -54,11 +54,7 @@ class Programme(Section):
                 f"{key}.last is {self.last}, but must lie from {key}.first ({self.first}) to steps ({steps})"
             )
         if self.duration > self.every:
-            raise ValueError(
-                f"{key}.duration is {self.duration}, but can be {key}.every ({self.every}) at most"
-            )
+            raise ValueError(f"{key}.duration is {self.duration}, but can be {key}.every ({self.every}) at most")
         for side, span, size in (("rows", self.rows, height), ("columns", self.columns, width)):
             if span and not 0 <= span[0] <= span[1] < size:
-                raise ValueError(
-                    f"{key}.{side} is {list(span)}, but must be [first, last] within 0 to {size - 1}"
-                )
+                raise ValueError(f"{key}.{side} is {list(span)}, but must be [first, last] within 0 to {size - 1}")

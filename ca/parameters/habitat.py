@@ -17,9 +17,7 @@ class Habitat(Section):
     richness_map: tuple[tuple[Richness, ...], ...] = declare(
         (), "a CSV or grey PNG file, or rows of numbers from 0 to 1, that scale each cell's richness"
     )
-    lake_richness: float = share(
-        0.5, "richness of a mapped lake cell, relative to plankton.richness", "assumed"
-    )
+    lake_richness: float = share(0.55, "richness of a mapped lake cell, relative to plankton.richness", "calibrated")
     stream_richness: float = share(1.0, "richness of a mapped stream cell, likewise", "assumed")
     larvae_in_lake: bool = declare(False, "mapped lake cells are nurseries too, and not only streams")
 
@@ -40,9 +38,7 @@ class Habitat(Section):
         for key, rows in (("map", self.map), ("richness_map", self.richness_map)):
             for number, row in enumerate(rows, start=1):
                 if len(row) != len(rows[0]):
-                    raise ValueError(
-                        f"habitat.{key} has {len(row)} cells in row {number}, but {len(rows[0])} in row 1"
-                    )
+                    raise ValueError(f"habitat.{key} has {len(row)} cells in row {number}, but {len(rows[0])} in row 1")
             if rows and (len(rows), len(rows[0])) != (height, width):
                 raise ValueError(
                     f"habitat.{key} has {len(rows)} rows of {len(rows[0])} cells, but grid.height is {height} "

@@ -25,10 +25,7 @@ LAMPRICIDE, TRAPPING, FISHING, STERILE_MALES = range(len(METHODS))
 
 PROGRAMME = np.dtype(
     [("chance", "f8")]
-    + [
-        (name, "i8")
-        for name in ("method", "first", "last", "every", "duration", "top", "bottom", "left", "right")
-    ]
+    + [(name, "i8") for name in ("method", "first", "last", "every", "duration", "top", "bottom", "left", "right")]
 )
 
 
@@ -60,18 +57,13 @@ def _scaled(section: Section, substeps: int) -> SimpleNamespace:
 def _dtype(rates: SimpleNamespace) -> np.dtype[Any]:
     fields = vars(rates).items()
     return np.dtype(
-        [
-            (name, _dtype(value) if isinstance(value, SimpleNamespace) else type(value))
-            for name, value in fields
-        ],
+        [(name, _dtype(value) if isinstance(value, SimpleNamespace) else type(value)) for name, value in fields],
         align=True,
     )
 
 
 def _values(rates: SimpleNamespace) -> tuple[Any, ...]:
-    return tuple(
-        _values(value) if isinstance(value, SimpleNamespace) else value for value in vars(rates).values()
-    )
+    return tuple(_values(value) if isinstance(value, SimpleNamespace) else value for value in vars(rates).values())
 
 
 RATES = _dtype(rates_per_tick(Parameters()))

@@ -44,9 +44,7 @@ class Parameters(Section):
     @property
     def has_life_cycle(self) -> bool:
         """Whether any rule beyond the classic four is on."""
-        return bool(self.control) or any(
-            isinstance(section, OptionalRule) and section.on for _, section in self
-        )
+        return bool(self.control) or any(isinstance(section, OptionalRule) and section.on for _, section in self)
 
     @property
     def memory_needed(self) -> int:
@@ -62,9 +60,7 @@ class Parameters(Section):
             return programmes
         for name, given in programmes.items():
             if not re.fullmatch(r"[A-Za-z0-9_-]+", str(name)):
-                raise ValueError(
-                    f"the control programme {name!r} needs a name of letters, digits, _ and - only"
-                )
+                raise ValueError(f"the control programme {name!r} needs a name of letters, digits, _ and - only")
             if isinstance(given, dict) and "method" not in given and name not in USUAL_PRACTICE:
                 problem = unknown_name("control method", name, USUAL_PRACTICE)
                 raise ValueError(f"{problem} A programme with a name of its own needs control.{name}.method")
@@ -96,9 +92,7 @@ class Parameters(Section):
         for name, programme in self.control.items():
             programme.check_within(f"control.{name}", self.steps, self.grid.height, self.grid.width)
         if self.sex.food == "growth" and not self.larvae.on:
-            raise ValueError(
-                'sex.food is "growth", which needs larvae: set larvae.on = true, or another sex.food'
-            )
+            raise ValueError('sex.food is "growth", which needs larvae: set larvae.on = true, or another sex.food')
         if self.uses("lampricide") and not self.larvae.on:
             raise ValueError("lampricide kills larvae, but there are none: set larvae.on = true")
         if self.habitat.richness_map and not self.plankton.on:
@@ -109,6 +103,4 @@ class Parameters(Section):
 def sections() -> dict[str, type[Section]]:
     """Return the class of each fixed section, by name."""
     kinds = {name: field.annotation for name, field in Parameters.model_fields.items()}
-    return {
-        name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, Section)
-    }
+    return {name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, Section)}

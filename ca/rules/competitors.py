@@ -1,4 +1,4 @@
-"""A fed female competitor beside a male breeds, at a fixed sex ratio. Its other rules are any predator's."""
+"""A fed female competitor beside a male breeds, at a fixed sex ratio. She and her young then need a meal."""
 
 from ca.dice import Die, draw
 from ca.fates import Fate, ticket
@@ -21,9 +21,10 @@ def breed(world: World, rates: Rates, tile: Tile) -> None:
         roll = rolled(tile, index)
         room = neighbours(world, roll.site, VACANT)
         if room and not world.animals[roll.site].hungry:
+            world.animals[roll.site].hungry = True
             direction = choose(roll, room)
             site = neighbour(world, tile.desk, roll.site, direction)
             male = draw(world.seed, tile.tick, Die.SEX, site, 0).luck < rates.competitor.male_share
             fate = Fate.MALE_COMPETITOR_BORN if male else Fate.FEMALE_COMPETITOR_BORN
             if claim(tile.desk.water, site, ticket(fate, roll, direction)):
-                christen(world, site, tile.tick + 1)
+                christen(world, site, tile.tick + 1, hungry=True)

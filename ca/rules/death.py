@@ -15,20 +15,14 @@ from ca.world import World
 def die(world: World, rates: Rates, tile: Tile) -> None:
     prey, lamprey = rates.prey.death, rates.lamprey.death
     competitor = rates.competitor.death if rates.competitor.on else 0.0
-    for index in range(
-        sieve(world, tile, Die.DEATH, world.water, ANIMAL, ANYWHERE, max(prey, lamprey, competitor))
-    ):
+    for index in range(sieve(world, tile, Die.DEATH, world.water, ANIMAL, ANYWHERE, max(prey, lamprey, competitor))):
         roll = rolled(tile, index)
-        mortal = (
-            PREY * (roll.luck < prey) | ADULT * (roll.luck < lamprey) | COMPETITOR * (roll.luck < competitor)
-        )
+        mortal = PREY * (roll.luck < prey) | ADULT * (roll.luck < lamprey) | COMPETITOR * (roll.luck < competitor)
         if world.water[roll.site] & mortal:
             doom(tile.desk.water, roll.site, Fate.DIED)
 
 
 @compiled
 def die_as_larva(world: World, rates: Rates, tile: Tile) -> None:
-    for index in range(
-        sieve(world, tile, Die.LARVAL_DEATH, world.sediment, LARVA, ANYWHERE, rates.larvae.death)
-    ):
+    for index in range(sieve(world, tile, Die.LARVAL_DEATH, world.sediment, LARVA, ANYWHERE, rates.larvae.death)):
         doom(tile.desk.sediment, rolled(tile, index).site, Fate.DIED)

@@ -51,14 +51,8 @@ def _found_animal(world: World, rates: Rates, site: int) -> None:
     if kind & kinds.LAMPREY and rates.genes.on:
         animal.genes = roll.spare & ALL_ALLELES
     if kind & kinds.LAMPREY and rates.adults.on:
-        animal.born = animal.emerged = -int(
-            _throw(world, site, AGE).luck * FOUNDER_SPAN * rates.adults.maturity
-        )
-    if (
-        kind & kinds.HOST
-        and rates.parasites.on
-        and _throw(world, site, PARASITE).luck < rates.parasites.start
-    ):
+        animal.born = animal.emerged = -int(_throw(world, site, AGE).luck * FOUNDER_SPAN * rates.adults.maturity)
+    if kind & kinds.HOST and rates.parasites.on and _throw(world, site, PARASITE).luck < rates.parasites.start:
         world.water[site] = kind | kinds.INFECTED
         attach_parasite(world, site, 0)
 
@@ -70,9 +64,7 @@ def _found_larva(world: World, rates: Rates, site: int) -> None:
     if roll.luck >= larvae.start:
         return
     quantile, span = _throw(world, site, LARVAL_AGE).luck, larvae.death * larvae.start_age
-    age = int(
-        -np.log1p(quantile * np.expm1(-span)) / larvae.death if span > 0 else quantile * larvae.start_age
-    )
+    age = int(-np.log1p(quantile * np.expm1(-span)) / larvae.death if span > 0 else quantile * larvae.start_age)
     vigour = vigour_at(larvae, _throw(world, site, VIGOUR).luck)
     rate = growth_rate(larvae, vigour, food_at(world, rates.plankton, site), 0.0)
     world.sediment[site] = kinds.LARVA

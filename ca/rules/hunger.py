@@ -14,9 +14,7 @@ from ca.world import World
 @compiled
 def starve(world: World, rates: Rates, tile: Tile) -> None:
     adult, competitor = rates.adults.starve * rates.adults.on, rates.competitor.starve * rates.competitor.on
-    for index in range(
-        sieve(world, tile, Die.STARVE, world.water, PREDATOR, ANYWHERE, max(adult, competitor))
-    ):
+    for index in range(sieve(world, tile, Die.STARVE, world.water, PREDATOR, ANYWHERE, max(adult, competitor))):
         roll = rolled(tile, index)
         chance = adult if world.water[roll.site] & ADULT else competitor
         if world.animals[roll.site].hungry & (roll.luck < chance):
@@ -26,9 +24,7 @@ def starve(world: World, rates: Rates, tile: Tile) -> None:
 @compiled
 def grow_hungry(world: World, rates: Rates, tile: Tile) -> None:
     adult, competitor = rates.adults.hunger * rates.adults.on, rates.competitor.hunger * rates.competitor.on
-    for index in range(
-        sieve(world, tile, Die.HUNGER, world.water, PREDATOR, ANYWHERE, max(adult, competitor))
-    ):
+    for index in range(sieve(world, tile, Die.HUNGER, world.water, PREDATOR, ANYWHERE, max(adult, competitor))):
         roll = rolled(tile, index)
         chance = adult if world.water[roll.site] & ADULT else competitor
         world.animals[roll.site].hungry |= roll.luck < chance

@@ -34,9 +34,7 @@ def lay_nest(world: World, rates: Rates, tile: Tile, mother: int, father: int) -
             if roll.luck < rates.larvae.settle and claim(tile.desk.sediment, site, nest_ticket(roll, offset)):
                 coins = draw(world.seed, tick, Die.LARVAL_GENES, site, 0).spare
                 larvae.genes[site] = inherit(world.animals[mother].genes, world.animals[father].genes, coins)
-                larvae.vigour[site] = vigour_at(
-                    rates.larvae, draw(world.seed, tick, Die.VIGOUR, site, 0).luck
-                )
+                larvae.vigour[site] = vigour_at(rates.larvae, draw(world.seed, tick, Die.VIGOUR, site, 0).luck)
                 larvae.tag[site], larvae.born[site] = tag_of(tick + 1, IN_SEDIMENT, site), tick + 1
                 larvae.length[site] = rates.larvae.hatch_length
 
@@ -76,7 +74,5 @@ def _count_neighbours(world: World, tile: Tile) -> None:
     for site in range(tile.start, tile.stop, CELLS):
         crowd = both(load(world.sediment, site + tile.desk.steps_to[0]), LARVA_IN_EACH_BYTE)
         for direction in range(1, 8):
-            crowd = plus(
-                crowd, both(load(world.sediment, site + tile.desk.steps_to[direction]), LARVA_IN_EACH_BYTE)
-            )
+            crowd = plus(crowd, both(load(world.sediment, site + tile.desk.steps_to[direction]), LARVA_IN_EACH_BYTE))
         store(tile.desk.marks, site - tile.start, crowd)

@@ -24,14 +24,10 @@ def metamorphose(world: World, rates: Rates, tile: Tile) -> None:
         length = larvae.length[roll.site]
         # log(1 + exp(x)) < max(x, 0) + 0.7, which spares most larvae three transcendental functions.
         yearly_bound = max(metamorphosis_odds(rates.metamorphosis, length), 0.0) + ABOVE_LOG_2
-        if roll.luck * rates.ticks_per_year < yearly_bound and roll.luck < metamorphosis_chance(
-            rates, length
-        ):
-            site = claim_neighbour(
-                world, tile, roll, neighbours(world, roll.site, VACANT), Fate.METAMORPHOSED
-            )
+        if roll.luck * rates.ticks_per_year < yearly_bound and roll.luck < metamorphosis_chance(rates, length):
+            site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT), Fate.METAMORPHOSED)
             if site:
-                christen(world, site, tile.tick + 1)
+                christen(world, site, tile.tick + 1, hungry=rates.adults.on)
                 adult = world.animals[site]
                 adult.tag, adult.genes = larvae.tag[roll.site], larvae.genes[roll.site]
                 adult.born, adult.length = larvae.born[roll.site], length

@@ -26,9 +26,7 @@ def spread(world: World, rates: Rates, tile: Tile) -> None:
 def harm_or_die(world: World, rates: Rates, tile: Tile) -> None:
     for index in range(sieve(world, tile, Die.HARM, world.water, INFECTED, ANYWHERE, rates.parasites.harm)):
         doom(tile.desk.water, rolled(tile, index).site, Fate.SICKENED)
-    for index in range(
-        sieve(world, tile, Die.RECOVER, world.water, INFECTED, ANYWHERE, rates.parasites.death)
-    ):
+    for index in range(sieve(world, tile, Die.RECOVER, world.water, INFECTED, ANYWHERE, rates.parasites.death)):
         doom(tile.desk.water, rolled(tile, index).site, Fate.RECOVERED)
 
 

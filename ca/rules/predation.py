@@ -1,6 +1,7 @@
 """Rule III: a predator attacks a neighbouring prey. Every attacker feeds, and a prey dies only once."""
 
 from ca.books import COLUMN
+from ca.curves import NEIGHBOURS
 from ca.dice import Die, Roll, draw
 from ca.fates import Fate
 from ca.kernel.claims import claim_neighbour
@@ -9,6 +10,7 @@ from ca.kernel.sieve import rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import COMPETITOR, LAMPREY, MALE, PREY
 from ca.machine.compiling import compiled, inlined
+from ca.machine.lanes import count_ones
 from ca.parameters.rates import Rates
 from ca.rules.spawning import is_ripe
 from ca.world import World
@@ -29,10 +31,11 @@ def attack(world: World, rates: Rates, tile: Tile) -> None:
                 kills = draw(world.seed, tile.tick, Die.KILL, roll.site, 0).luck >= adults.host_survival
                 _feed(world, tile, roll, MEALS, kills)
     if rates.competitor.on:
-        for index in range(
-            sieve(world, tile, Die.ATTACK, world.water, COMPETITOR, PREY, rates.competitor.attack)
-        ):
-            _feed(world, tile, rolled(tile, index), COMPETITOR_MEALS, True)
+        for index in range(sieve(world, tile, Die.ATTACK, world.water, COMPETITOR, PREY, rates.competitor.attack)):
+            roll = rolled(tile, index)
+            # It strikes blind, so its chance grows with the prey about; a lamprey homes in on one.
+            if roll.luck < rates.competitor.attack * count_ones(neighbours(world, roll.site, PREY)) / NEIGHBOURS:
+                _feed(world, tile, roll, COMPETITOR_MEALS, True)
 
 
 @inlined

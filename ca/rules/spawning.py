@@ -62,20 +62,14 @@ def _choose_mate(world: World, rates: Rates, tile: Tile, site: int) -> int:
 
 
 @inlined
-def _give_birth(
-    world: World, rates: Rates, tile: Tile, roll: Roll, father: int, chance_of_male: float
-) -> None:
+def _give_birth(world: World, rates: Rates, tile: Tile, roll: Roll, father: int, chance_of_male: float) -> None:
     direction = choose(roll, neighbours(world, roll.site, VACANT))
     site = neighbour(world, tile.desk, roll.site, direction)
     if rates.sex.food == LOCAL:
         chance_of_male = male_chance(rates.sex, local_prey_share(world, site))
     male = draw(world.seed, tile.tick, Die.SEX, site, 0).luck < chance_of_male
-    leads = claim(
-        tile.desk.water, site, ticket(Fate.MALE_BORN if male else Fate.FEMALE_BORN, roll, direction)
-    )
+    leads = claim(tile.desk.water, site, ticket(Fate.MALE_BORN if male else Fate.FEMALE_BORN, roll, direction))
     if world.tracked and leads:
-        christen(world, site, tile.tick + 1)
+        christen(world, site, tile.tick + 1, hungry=rates.adults.on)
         coins = draw(world.seed, tile.tick, Die.GENES, site, 0).spare
-        world.animals[site].genes = inherit(
-            world.animals[roll.site].genes, world.animals[father].genes, coins
-        )
+        world.animals[site].genes = inherit(world.animals[roll.site].genes, world.animals[father].genes, coins)

@@ -22,16 +22,12 @@ def swim(world: World, rates: Rates, tile: Tile) -> None:
             homeward = world.ways_home[roll.site]
             _move(world, tile, roll, homeward if is_ripe(world, rates, tile, roll.site) else ANY_DIRECTION)
     if rates.competitor.on:
-        for index in range(
-            sieve(world, tile, Die.SWIM, world.water, COMPETITOR, VACANT, rates.competitor.swim)
-        ):
+        for index in range(sieve(world, tile, Die.SWIM, world.water, COMPETITOR, VACANT, rates.competitor.swim)):
             _move(world, tile, rolled(tile, index), ANY_DIRECTION)
 
 
 @inlined
 def _move(world: World, tile: Tile, roll: Roll, directions: int) -> None:
-    site = claim_neighbour(
-        world, tile, roll, neighbours(world, roll.site, VACANT) & directions, Fate.SWUM_INTO
-    )
+    site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT) & directions, Fate.SWUM_INTO)
     if site:
         world.animals[site] = world.animals[roll.site]

@@ -29,9 +29,7 @@ class Engine(Protocol):
 class MesaEngine:
     """Steps the agents one by one, and never hands them to the kernel."""
 
-    def __init__(
-        self, parameters: Parameters, agents: Sequence[type], world: World | None, step: int
-    ) -> None:
+    def __init__(self, parameters: Parameters, agents: Sequence[type], world: World | None, step: int) -> None:
         from abm import Ecosystem
 
         self.model = Ecosystem(parameters, agents, world, step)

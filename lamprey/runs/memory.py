@@ -24,9 +24,7 @@ def check_memory(parameters: Parameters, engine: str = "kernel", copies: int = 1
             f"{MOST_MESA_CELLS:,} cells. The kernel gives the same run."
         )
     if needed > NOT_WORTH_ASKING and needed > (free := min(_allowances(), default=needed)):
-        raise InputError(
-            f"{size} would need {in_words(needed)} of memory, but {in_words(max(free, 0))} is available."
-        )
+        raise InputError(f"{size} would need {in_words(needed)} of memory, but {in_words(max(free, 0))} is available.")
 
 
 def _allowances() -> list[int]:

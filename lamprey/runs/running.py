@@ -69,18 +69,12 @@ def _resumable(path: Path, scenario: Scenario, engine: str, agents: tuple[str, .
     saved = read_state(path)
     keys = (saved.scenario.declarations() | scenario.declarations()).keys() - {"steps", "name"}
     both = saved.scenario.declarations().keys() & scenario.declarations().keys()
-    changed = sorted(
-        key for key in keys if key not in both or saved.scenario.value(key) != scenario.value(key)
-    )
+    changed = sorted(key for key in keys if key not in both or saved.scenario.value(key) != scenario.value(key))
     if changed or saved.agents != agents:
         what = ", ".join(changed[:5] or ["the agent classes"])
-        raise InputError(
-            f"{path} is the checkpoint of another run, which differs in {what}. Name another file."
-        )
+        raise InputError(f"{path} is the checkpoint of another run, which differs in {what}. Name another file.")
     if len(saved.record) - 1 > scenario.steps:
-        raise InputError(
-            f"{path} is at step {len(saved.record) - 1:,}, past this run's {scenario.steps:,} steps."
-        )
+        raise InputError(f"{path} is at step {len(saved.record) - 1:,}, past this run's {scenario.steps:,} steps.")
     if engine == "mesa" and not saved.world.tracked:
         raise InputError(f"{path} holds a classic kernel run, without ids or ages: resume it on the kernel.")
     return saved

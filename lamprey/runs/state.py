@@ -36,9 +36,7 @@ class State(NamedTuple):
 def write_state(path: Path, state: State) -> None:
     """Replace `path` whole, so that a kill leaves either the old state or the new."""
     world = state.world
-    layers = {
-        name: as_grid(world.lattice, plane) for name, plane in world.changing_planes().items() if plane.size
-    }
+    layers = {name: as_grid(world.lattice, plane) for name, plane in world.changing_planes().items() if plane.size}
     with Folder(path.parent).writing(path.name) as scratch, scratch.open("wb") as file:
         np.savez(
             file,
@@ -56,9 +54,7 @@ def read_state(path: Path) -> State:
     try:
         with np.load(path) as stored:
             if stored["format"] != FORMAT:
-                raise InputError(
-                    f"{path} is in run format {stored['format']}, but this release reads {FORMAT}."
-                )
+                raise InputError(f"{path} is in run format {stored['format']}, but this release reads {FORMAT}.")
             scenario = from_document(tomllib.loads(stored["scenario"].tobytes().decode()), str(path))
             world = empty_world(scenario, tracked="animals" in stored)
             for name, plane in world.changing_planes().items():

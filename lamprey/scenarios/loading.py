@@ -53,9 +53,7 @@ def _find(source: str | PathLike[str]) -> Path:
     if (path / "scenario.toml").is_file():
         return path / "scenario.toml"
     if not path.suffix and len(path.parts) == 1 and not path.exists():
-        raise InputError(
-            f"there is no file '{source}', and it is an {unknown_name('preset', str(source), presets())}"
-        )
+        raise InputError(f"there is no file '{source}', and it is an {unknown_name('preset', str(source), presets())}")
     return path
 
 

@@ -62,13 +62,9 @@ def _pixels(path: Path) -> NDArray[np.uint8]:
     try:
         with Image.open(path, formats=["PNG"]) as picture:
             if picture.width * picture.height > MOST_CELLS:
-                raise InputError(
-                    f"{path} has {picture.width} x {picture.height} pixels; the limit is {MOST_CELLS:,}."
-                )
+                raise InputError(f"{path} has {picture.width} x {picture.height} pixels; the limit is {MOST_CELLS:,}.")
             if picture.mode.startswith("I"):  # 16-bit grey, which Pillow would clip and not scale
-                return np.asarray(
-                    Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8)).convert("RGBA")
-                )
+                return np.asarray(Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8)).convert("RGBA"))
             return np.asarray(picture.convert("RGBA"))
     except (OSError, Image.DecompressionBombError) as error:
         raise InputError(

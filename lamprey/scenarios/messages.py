@@ -29,9 +29,7 @@ def explain(error: ValidationError) -> str:
 
 def _unknown_key(path: tuple[str, ...], siblings: list[str]) -> str:
     known = [".".join((*path[:-1], sibling)) for sibling in siblings]
-    elsewhere = [
-        f"{name}.{path[-1]}" for name, section in sections().items() if path[-1] in section.model_fields
-    ]
+    elsewhere = [f"{name}.{path[-1]}" for name, section in sections().items() if path[-1] in section.model_fields]
     if len(path) == 1 and elsewhere:
         return f"unknown key '{path[0]}'. Did you mean {' or '.join(map(repr, elsewhere))}?"
     return unknown_name("key", ".".join(path), known)

@@ -43,9 +43,7 @@ class Scenario(Parameters):
     def declarations(self) -> dict[str, Declaration]:
         """Return the meaning, unit and range of each dotted key that is in play."""
         tables = [("", self), *((f"{header}.", section) for header, section in self.tables())]
-        return {
-            prefix + name: note for prefix, section in tables for name, _, note in declared(type(section))
-        }
+        return {prefix + name: note for prefix, section in tables for name, _, note in declared(type(section))}
 
     def to_toml(self) -> str:
         """Return the complete scenario as a commented TOML file."""
