@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from importlib import import_module
 from pkgutil import iter_modules
 
@@ -9,7 +10,7 @@ from typer import Typer
 
 from ca.errors import InputError
 from lamprey.cli import commands
-from lamprey.cli.terminal import ARGUMENTS
+from lamprey.cli.terminal import ARGUMENTS, UNTIL_EXIT
 
 BAD_INPUT = 2
 
@@ -30,7 +31,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = tuple(sys.argv[1:] if arguments is None else arguments)
     ARGUMENTS.set(words)
     try:
-        app(list(words), prog_name="lamprey")
+        with ExitStack() as until_exit:
+            UNTIL_EXIT.set(until_exit)
+            app(list(words), prog_name="lamprey")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return BAD_INPUT

@@ -1,8 +1,9 @@
 """A folder of results, in which earlier output is never silently replaced."""
 
 import json
+import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from os import PathLike
@@ -24,7 +25,26 @@ def fresh_path(name: str) -> Path:
     stem = "".join(letter if letter.isalnum() or letter in "-_" else "-" for letter in name).strip("-")[:60]
     stem = stem or "run"
     paths = (DEFAULT_PARENT / (stem if number == 1 else f"{stem}-{number}") for number in count(1))
-    return next(path for path in paths if not path.exists())
+    return next(path for path in paths if not os.path.lexists(path))
+
+
+@contextmanager
+def reserved(name: str) -> Iterator[Path]:
+    """Make a fresh folder at once, so that commands started together get one each. Left empty, it goes again."""
+    new_parent = not DEFAULT_PARENT.exists()
+    while True:
+        with explained(path := fresh_path(name)), suppress(FileExistsError):
+            path.mkdir(parents=True)
+            break
+        if not DEFAULT_PARENT.is_dir():
+            raise InputError(f"cannot write into {DEFAULT_PARENT}: it is not a folder. Name one with --out.")
+    try:
+        yield path
+    finally:
+        with suppress(OSError):
+            path.rmdir()
+            if new_parent:
+                DEFAULT_PARENT.rmdir()
 
 
 @contextmanager
@@ -50,6 +70,8 @@ class Folder:
             nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
             if not nearest.is_dir():
                 raise InputError(f"cannot write into {path}: {nearest} is a file, not a folder.")
+            if not os.access(nearest, os.W_OK | os.X_OK):
+                raise InputError(f"cannot write into {path}: {nearest} is read-only.")
             taken = sorted({found.name for pattern in files for found in path.glob(pattern)})
         if taken and not overwrite:
             raise InputError(
@@ -70,6 +92,10 @@ class Folder:
                 scratch.replace(final)
             finally:
                 scratch.unlink(missing_ok=True)
+
+    def write_bytes(self, name: str, data: bytes) -> None:
+        with self.writing(name) as scratch:
+            scratch.write_bytes(data)
 
     def write_text(self, name: str, text: str) -> None:
         with self.writing(name) as scratch:

@@ -4,6 +4,7 @@ import platform
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.metadata import version
 from io import BytesIO
 from typing import TYPE_CHECKING
@@ -29,6 +30,15 @@ class Picture:
     figure: "Figure"
     caption: str
 
+    @cached_property
+    def png(self) -> bytes:
+        """Drawn once, for both the file and the page."""
+        from lamprey.pictures.style import save
+
+        image = BytesIO()
+        save(self.figure, image, "png")
+        return image.getvalue()
+
 
 @dataclass(frozen=True)
 class Report:
@@ -44,31 +54,35 @@ class Report:
     """By heading: the full scenario, or whatever else the result depends on."""
     command: str = ""
     """The command that repeats the work."""
-    animation: bytes = b""
+    animation: bytes = field(default=b"", repr=False)
     """A GIF, shown before the figures."""
 
     def write(self, folder: Folder, figure_format: str = "png") -> None:
         """Write each picture as a file, and report.html."""
         for picture in self.pictures:
-            folder.write_figure(f"{picture.name}.{figure_format}", picture.figure)
+            if figure_format == "png":
+                folder.write_bytes(f"{picture.name}.png", picture.png)
+            else:
+                folder.write_figure(f"{picture.name}.{figure_format}", picture.figure)
         folder.write_text("report.html", self.html())
 
     def html(self) -> str:
-        pages = Environment(
-            loader=PackageLoader("lamprey.output"), autoescape=True, undefined=StrictUndefined
-        )
-        pages.filters.update(png=_png, base64=lambda data: b64encode(data).decode(), cell=_cell)
+        """Return the whole page."""
+        return self._render("report.html", folded=False)
+
+    def notebook_html(self) -> str:
+        """Return the report as part of another page, with the longer parts folded away."""
+        return self._render("body.html", folded=True)
+
+    def _repr_html_(self) -> str:
+        return self.notebook_html()
+
+    def _render(self, template: str, *, folded: bool) -> str:
+        pages = Environment(loader=PackageLoader("lamprey.output"), autoescape=True, undefined=StrictUndefined)
+        pages.filters.update(base64=lambda data: b64encode(data).decode(), cell=_cell)
         versions = {"lamprey": __version__, "Python": platform.python_version()}
         versions |= {library: version(library) for library in LIBRARIES}
-        return pages.get_template("report.html").render(report=self, versions=versions, most_rows=MOST_ROWS)
-
-
-def _png(figure: "Figure") -> bytes:
-    from lamprey.pictures.style import save
-
-    image = BytesIO()
-    save(figure, image, "png")
-    return image.getvalue()
+        return pages.get_template(template).render(report=self, versions=versions, most_rows=MOST_ROWS, folded=folded)
 
 
 def _cell(value: object) -> str:
