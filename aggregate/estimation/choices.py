@@ -19,9 +19,7 @@ class Choices:
     guesses: dict[str, float] = field(default_factory=dict)
     bounds: dict[str, Limits] = field(default_factory=dict)
 
-    def unknowns(
-        self, model: str, quantities: Mapping[str, Quantity], usual: Collection[str]
-    ) -> list[Unknown]:
+    def unknowns(self, model: str, quantities: Mapping[str, Quantity], usual: Collection[str]) -> list[Unknown]:
         """Return what to estimate: the `usual` names and those given a guess or bounds, less the fixed."""
         asked = [*(self.free or ()), *self.guesses, *self.bounds]
         for name in [*asked, *self.fixed]:
@@ -33,9 +31,7 @@ class Choices:
             if name in self.fixed:
                 raise InputError(f"{name} is fixed, so it cannot also be free or have a guess or bounds.")
             if quantities[name].whole:
-                raise InputError(
-                    f"{name} takes whole numbers only, so it cannot be fitted. Fix it with --set."
-                )
+                raise InputError(f"{name} takes whole numbers only, so it cannot be fitted. Fix it with --set.")
         names = [name for name in quantities if name in {*usual, *asked} and name not in self.fixed]
         if not names:
             raise InputError("every value is fixed, so there is nothing to fit.")
@@ -50,7 +46,7 @@ class Choices:
         high = quantity.high if limits[1] is None else limits[1]
         if not quantity.low <= low < high <= quantity.high:
             raise InputError(
-                f"the bounds of {name}, {low:g} to {high:g}, must rise, and {name} must be {quantity.allowed}."
+                f"the bounds of {name}, {low:g} to {high:g}, must rise, and it must be {quantity.allowed}."
             )
         return replace(quantity, low=low, high=high)
 

@@ -20,7 +20,7 @@ ROUGH_RTOL = 1e-6
 def observables(model: Model) -> list[str]:
     """Return the states, and the series that the model derives from them."""
     parameters, start = model.split()
-    return list(_series_of(model, parameters, start[None, :]))
+    return list(_series_of(model, parameters, np.zeros(1), start[None, :]))
 
 
 def terms(name: str) -> list[str]:
@@ -105,7 +105,7 @@ class ObservedModel:
             rtol=RTOL if precise else ROUGH_RTOL,
             most_evaluations=self._most_evaluations() * (10 if precise else 1),
         )
-        curves = _series_of(model, parameters, states[-len(times) :])
+        curves = _series_of(model, parameters, times, states[-len(times) :])
         return curves | {
             one.name: values.get(SCALE + one.name, 1.0) * np.sum([curves[t] for t in terms(one.name)], axis=0)
             for one in self.series
@@ -118,10 +118,10 @@ class ObservedModel:
         return int(1500 + 60 * max(len(series.times) for series in self.series) + 100 * spells)
 
 
-def _series_of(model: Model, parameters: Mapping[str, float], states: Array) -> dict[str, Array]:
+def _series_of(model: Model, parameters: Mapping[str, float], times: Array, states: Array) -> dict[str, Array]:
     curves = dict(zip(model.states, states.T, strict=True))
     if model.derived is None:
         return curves
     with np.errstate(all="ignore"):
-        derived = model.derived(SimpleNamespace(**curves), SimpleNamespace(**parameters))
+        derived = model.derived(SimpleNamespace(time=times, **curves), SimpleNamespace(**parameters))
     return curves | {name: np.broadcast_to(series, len(states)) for name, series in derived.items()}

@@ -34,9 +34,7 @@ def propose(observed: ObservedModel, problem: Problem, seed: int) -> Iterator[Ar
             yield min((_match_slopes(observed, problem, dice, 1.0) for _ in range(2)), key=problem.misfit)
 
 
-def _match_slopes(
-    observed: ObservedModel, problem: Problem, dice: np.random.Generator, wildness: float
-) -> Array:
+def _match_slopes(observed: ObservedModel, problem: Problem, dice: np.random.Generator, wildness: float) -> Array:
     model, held = observed.model, observed.held(problem)
     times = np.linspace(0, problem.times[-1], GRID_POINTS)
     logs = _sketch(observed, held | problem.values(problem.guess), times, dice, wildness)
@@ -77,7 +75,7 @@ def _sketch(
     """Return a plausible logarithm of every state [time, state]."""
     blur = 0.5 * np.exp(wildness * dice.uniform(-0.5, 1.5))
     smooth = [_smooth_logs(series, times, blur) for series in observed.series]
-    logs = {}
+    logs: dict[str, Array] = {}
     for series, curve in zip(observed.series, smooth, strict=True):
         scale = values.get(SCALE + series.name) or 1.0
         logs |= {state: curve + np.log(share / scale) for state, share in observed.shares(series).items()}

@@ -25,7 +25,7 @@ ROUGH_STEPS, FINE_STEPS = 20, 100
 EARLY_SHARES = (0.35, 0.65)
 FINALISTS = 2
 SAME_MISFIT = 1.02
-EXACT = 1e-10
+EXACT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Optimum:
     position: Array
     converged: bool
     starts: int
-    agreeing: int
-    """The number of starts that ended at about this misfit."""
+    equals: list[Array]
+    """Where the starts ended that reached about this misfit."""
 
 
 def search(problem: Problem, proposals: Iterator[Array], starts: int, progress: Progress = silent) -> Optimum:
@@ -58,8 +58,8 @@ def search(problem: Problem, proposals: Iterator[Array], starts: int, progress: 
     precise = partial(problem.residuals, precise=True)
     finals = [descend(precise, end, problem.bounds, FINE_STEPS, 1e-9) for end in _finalists(ends)]
     position, misfit, converged = min(finals, key=lambda final: final[1])
-    agreeing = sum(rough <= SAME_MISFIT * misfit + EXACT for _, rough in ends)
-    return Optimum(position, converged, starts, max(agreeing, 1))
+    equals = [end for end, rough in ends if rough <= SAME_MISFIT * misfit + EXACT]
+    return Optimum(position, converged, starts, equals or [position])
 
 
 def descend(
@@ -102,7 +102,7 @@ def slopes(function: Callable[[Array], Array], at: Array, bounds: Bounds, *, cen
     here = function(at)
     jacobian = np.zeros((len(here), len(at)))
     for column, nudge in enumerate(STEP * np.eye(len(at))):
-        sides = []
+        sides: list[Array] = []
         for sign in (1, -1):
             if bounds[0][column] <= at[column] + sign * STEP <= bounds[1][column] and (central or not sides):
                 side = (function(at + sign * nudge) - here) / (sign * STEP)

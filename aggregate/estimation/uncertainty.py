@@ -1,6 +1,6 @@
 """How well the data pin each estimate: sandwich intervals, and the directions that they leave free."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial
@@ -17,6 +17,7 @@ from aggregate.ode.model import Array
 FLAT = 1e-5
 """A direction is free if the misses change this little along it, relative to the steepest one."""
 INVOLVED = 0.02
+DISTINCT = 0.05
 WEAK_REACH, USELESS_REACH = log(10), log(1000)
 STRONGEST_PERSISTENCE = 0.9
 
@@ -24,6 +25,7 @@ STRONGEST_PERSISTENCE = 0.9
 class Status(StrEnum):
     ESTIMATED = "estimated"
     AT_BOUND = "at a bound"
+    AMBIGUOUS = "ambiguous"
     WEAK = "weakly identified"
     UNIDENTIFIED = "not identified"
 
@@ -62,11 +64,13 @@ class Uncertainty:
     """[direction, unknown]: moves that leave the fit unchanged."""
     scatter: list[Scatter]
 
-    def estimates(self) -> dict[str, Estimate]:
+    def estimates(self, equals: Sequence[Array] = ()) -> dict[str, Estimate]:
+        """`equals` are other positions that fit as well; one outside an interval makes it ambiguous."""
         reaches = self.quantile(self.freedom) * np.sqrt(np.diag(self.covariance))
         reaches[np.linalg.norm(self.free_directions, axis=0) > INVOLVED] = np.inf
-        each = zip(self.problem.unknowns, self.position, reaches, strict=True)
-        return {unknown.name: _estimate(unknown, position, reach) for unknown, position, reach in each}
+        apart = np.abs(np.array([self.position, *equals]) - self.position).max(axis=0)
+        each = zip(self.problem.unknowns, self.position, reaches, apart, strict=True)
+        return {unknown.name: _estimate(unknown, *where) for unknown, *where in each}
 
     def quantile(self, freedom: Array | float) -> Array:
         return student.ppf((1 + self.level) / 2, freedom)
@@ -138,14 +142,16 @@ def _satterthwaite(variances: Array, scatter: list[Scatter]) -> Array:
     return variances.sum(axis=0) ** 2 / (variances**2 / freedoms[:, None]).sum(axis=0)
 
 
-def _estimate(unknown: Unknown, position: float, reach: float) -> Estimate:
+def _estimate(unknown: Unknown, position: float, reach: float, apart: float) -> Estimate:
     value = unknown.value(position)
     relative_reach = reach if unknown.logged else reach / max(abs(position), 1.0)
     if not relative_reach < USELESS_REACH:
         return Estimate(value, nan, nan, Status.UNIDENTIFIED)
     room = min(position - unknown.position(unknown.low), unknown.position(unknown.high) - position)
-    if room < INSIDE / 10:
-        status = Status.AT_BOUND
-    else:
-        status = Status.WEAK if relative_reach > WEAK_REACH else Status.ESTIMATED
+    flaws = {
+        Status.AT_BOUND: room < INSIDE / 10,
+        Status.AMBIGUOUS: apart > max(reach, DISTINCT),
+        Status.WEAK: relative_reach > WEAK_REACH,
+    }
+    status = next((flaw for flaw, found in flaws.items() if found), Status.ESTIMATED)
     return Estimate(value, unknown.value(position - reach), unknown.value(position + reach), status)

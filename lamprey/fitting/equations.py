@@ -120,9 +120,7 @@ def _names(names: Collection[str]) -> list[str]:
 def _time_column(table: pd.DataFrame) -> str:
     if column := guess_column(table, TIME_NAMES):
         return column
-    raise InputError(
-        f"{source_of(table)}: name the column of times with --time. Columns: {', '.join(table.columns)}."
-    )
+    raise InputError(f"{source_of(table)}: name the column of times with --time. Columns: {', '.join(table.columns)}.")
 
 
 def _named_after_states(model: Model, table: pd.DataFrame) -> dict[str, str]:

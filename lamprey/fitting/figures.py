@@ -1,21 +1,19 @@
 """The figures of a fit."""
 
+from textwrap import fill
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from scipy.stats import norm
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from lamprey.fitting.observations import STATED_LEVEL
 from lamprey.pictures.style import POPULATIONS, SERIES, literal, styled
 
 if TYPE_CHECKING:
     from lamprey.fitting.result import Fit
 
-HEADROOM = 1.6
+HEADROOM = {"plain": 1.6, "log": 4.0}
 CROWDED = 150
 
 
@@ -28,9 +26,7 @@ def draw_fit(fit: "Fit") -> Figure:
         _draw_series(panel, fit, name, _colour(name, number))
     if not hidden.empty:
         for number, (name, curve) in enumerate(hidden.groupby("series", sort=False), start=len(fit.quality)):
-            panels[-1].plot(
-                curve["time"], curve["fitted"], "--", color=_colour(name, number), label=literal(name)
-            )
+            panels[-1].plot(curve["time"], curve["fitted"], "--", color=_colour(name, number), label=literal(name))
         panels[-1].set(title="Implied by the fit, not observed on their own", ylabel="model units")
         panels[-1].set_ylim(bottom=0)
         panels[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -61,22 +57,36 @@ def _draw_series(panel: Axes, fit: "Fit", name: str, colour: str) -> None:
     points, curve, quality = _of(fit.observations, name), _of(fit.curves, name), fit.quality.loc[name]
     level = f"{100 * fit.level:g}%"
     panel.plot(points["time"], points["observed"], color="black", label="data", zorder=3, **_dots(points))
-    if points["standard_error"].notna().all():
-        reach = norm.ppf((1 + STATED_LEVEL) / 2) * points["standard_error"]
-        ends = [points["observed"] + sign * reach for sign in (-1, 1)]
-        if fit.residuals == "log":
-            ends = [
-                (points["observed"] + quality.offset) * np.exp(s * reach) - quality.offset for s in (-1, 1)
-            ]
-        panel.vlines(points["time"], *ends, color="black", linewidth=0.7, label="error of the data")
+    if points["stated_low"].notna().all():
+        limits = points["stated_low"], points["stated_high"]
+        panel.vlines(points["time"], *limits, color="black", linewidth=0.7, label="stated interval")
     panel.plot(curve["time"], curve["fitted"], color=colour, label="fit", zorder=4)
     for prefix, shade, label in (("", 0.3, "the fit"), ("new_", 0.12, "new data")):
         band = curve["time"], curve[f"{prefix}low"], curve[f"{prefix}high"]
         panel.fill_between(*band, color=colour, alpha=shade, linewidth=0, label=f"{level} band of {label}")
-    highest = max(points["observed"].max(), curve["fitted"].max())
-    top = max(1.05 * highest, min(HEADROOM * highest, 1.02 * curve["new_high"].max()))
-    panel.set(title=literal(name), ylabel=literal(quality.column[:32]), ylim=(-0.02 * top, top or 1.0))
+    panel.set(title=literal(name), ylabel=literal(fill(quality.column, 26, max_lines=3)))
     panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    _scale(panel, pd.concat([points["observed"], curve["fitted"]]), curve, fit.residuals, quality.offset)
+
+
+def _scale(panel: Axes, shown: pd.Series, curve: pd.DataFrame, residuals: str, offset: float) -> None:
+    """Use the scale that was fitted on, and let no wide band squeeze the data flat."""
+    headroom = HEADROOM[residuals]
+    top = max(1.1 * shown.max(), min(headroom * shown.max(), 1.05 * curve["new_high"].max())) or 1.0
+    if residuals == "plain":
+        panel.set_ylim(-0.02 * top, top)
+        return
+    if offset:
+        panel.set_yscale("symlog", linthresh=offset, linscale=0.3)
+        panel.set_ylim(-0.3 * offset, top)
+    else:
+        panel.set_yscale("log")
+        panel.set_ylim(min(shown.min() / 1.1, max(shown.min() / headroom, curve["new_low"].min())), top)
+    if not offset and 3 < top / panel.get_ylim()[0] < 100:
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    panel.yaxis.set_major_formatter("{x:g}")
+    if top > 3 * panel.get_ylim()[0]:
+        panel.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _of(table: pd.DataFrame, series: str) -> pd.DataFrame:

@@ -47,7 +47,9 @@ def fit_growth(
     age, length = _column(table, "age", age), _column(table, "length", length)
     for row in table.index[number_column(table, age) < 0][:1]:
         raise InputError(f"{place(table, row, age)}: an age cannot be negative.")
-    extraction = Extraction(table, age, residuals, offset=0.0)
+    for row in table.index[number_column(table, length) <= 0][:1]:
+        raise InputError(f"{place(table, row, length)}: 0 or less is not a length. Leave the cell empty.")
+    extraction = Extraction(table, age, residuals)
     observed = extraction.take({"length": length})
     lengths = observed[0].series
     if len(np.unique(lengths.times)) < 2:
@@ -74,8 +76,7 @@ def _column(table: pd.DataFrame, role: str, given: str | None) -> str:
     if column := find_column(table, given) if given else guess_column(table, USUAL_COLUMNS[role]):
         return column
     raise InputError(
-        f"{source_of(table)}: name the column of {role}s with --map {role}=COLUMN. "
-        f"Columns: {', '.join(table.columns)}."
+        f"{source_of(table)}: name the column of {role}s with --map {role}=COLUMN. Columns: {', '.join(table.columns)}."
     )
 
 

@@ -30,6 +30,8 @@ class Observed:
     label: str
     """Its column, or its label in a long table."""
     rows: pd.Index
+    limits: tuple[Array, Array] | None = None
+    """The interval that the table states for each count."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,7 @@ class Extraction:
             self.notes.append(f"Left out for having another label: {list_rows(self.table.index[unused])}.")
         taken = [self._series(name, *found) for name, found in located.items()]
         if sum(len(one.rows) for one in taken) > MOST_OBSERVATIONS:
-            raise InputError(
-                f"{source_of(self.table)}: a fit takes up to {MOST_OBSERVATIONS:,} observations."
-            )
+            raise InputError(f"{source_of(self.table)}: a fit takes up to {MOST_OBSERVATIONS:,} observations.")
         return taken
 
     def _locate(self, wanted: str) -> tuple[str, str, NDArray[np.bool_]]:
@@ -118,9 +118,10 @@ class Extraction:
         series = Series(name, times, values, self.residuals == "log")
         if series.logged:
             series = replace(series, offset=self._offset(part, column, label, values))
-        if name in self.intervals:
-            series = replace(series, errors=_standard_errors(part, series, self.intervals[name]))
-        return Observed(series, label, part.index)
+        if name not in self.intervals:
+            return Observed(series, label, part.index)
+        limits = _stated_limits(part, series, self.intervals[name])
+        return Observed(replace(series, errors=_standard_errors(series, *limits)), label, part.index, limits)
 
     def _offset(self, part: pd.DataFrame, column: str, label: str, values: Array) -> float:
         if self.offset == 0:
@@ -131,7 +132,7 @@ class Extraction:
             raise InputError(f"{source_of(part)}: {label} is 0 throughout, which no rate can be fitted to.")
         offset = float(values[values > 0].min() / 2)
         self.notes.append(
-            f"{label} is 0 in {list_rows(part.index[values == 0])}, so {offset:.4g} (half its smallest count) "
+            f"{label} is 0 in {list_rows(part.index[values == 0])}, so {offset:.4g} (half its least count) "
             "is added to data and model before taking logarithms. Estimates depend on this: try another "
             "--offset, or --residuals plain."
         )
@@ -162,7 +163,7 @@ def refuse_repeats(table: pd.DataFrame, time: str, observed: Iterable[Observed])
             by = f"--where {groups[0]}=VALUE" if groups else "--where"
             raise InputError(
                 f"{source_of(table)}, {list_rows(one.rows[at : at + 2])}: two values of {one.label} at one "
-                f"{time}. Choose one series with {by}, or give --replicates if they count the same population."
+                f"{time}. Choose one series with {by}, or give --replicates if they are repeats."
             )
 
 
@@ -184,8 +185,7 @@ def _refuse(part: pd.DataFrame, column: str, wrong: NDArray[np.bool_], problem: 
         raise InputError(f"{place(part, part.index[at], column)}: {shown} {problem}")
 
 
-def _standard_errors(part: pd.DataFrame, series: Series, ends: Sequence[str]) -> Array:
-    """Turn 95% intervals into standard errors on the compared scale."""
+def _stated_limits(part: pd.DataFrame, series: Series, ends: Sequence[str]) -> tuple[Array, Array]:
     if isinstance(ends, str) or len(ends) != 2:
         raise InputError(f"the interval of {series.name} takes two columns, LOW,HIGH; not {ends!r}.")
     low_column, high_column = (find_column(part, end) for end in ends)
@@ -193,11 +193,16 @@ def _standard_errors(part: pd.DataFrame, series: Series, ends: Sequence[str]) ->
     _refuse(part, low_column, ~(np.isfinite(low) & (low <= values)), "is not a limit at or below the count.")
     above = np.isfinite(high) & (high >= values) & (high > low)
     _refuse(part, high_column, ~above, "is not a limit at or above the count and above the lower limit.")
+    return low, high
+
+
+def _standard_errors(series: Series, low: Array, high: Array) -> Array:
+    """Turn 95% intervals into standard errors on the compared scale."""
     width = 2 * norm.ppf((1 + STATED_LEVEL) / 2)
     if not series.logged:
         return (high - low) / width
     # An interval is symmetric on the scale on which it was computed.
-    low, high, values = low + series.offset, high + series.offset, values + series.offset
+    low, high, values = low + series.offset, high + series.offset, series.values + series.offset
     plain_skew = np.median(abs(low + high - 2 * values) / (high - low))
     if (low > 0).all() and np.median(abs(np.log(low * high / values**2)) / np.log(high / low)) < plain_skew:
         return np.log(high / low) / width

@@ -113,9 +113,7 @@ class Fit:
         """Return the contents of fit.json, in which null stands for NaN."""
         stored = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
         head = {"format": FORMAT, "lamprey": __version__, "model": self.model}
-        return (
-            head | {"parameters": stored["parameters"], "rms": self.rms, "warnings": self.warnings} | stored
-        )
+        return head | {"parameters": stored["parameters"], "rms": self.rms, "warnings": self.warnings} | stored
 
     def values_text(self) -> str:
         return values_toml(self.model, self.values)
@@ -131,9 +129,7 @@ class Fit:
         return [Picture("fit", draw_fit(self), bands), Picture("residuals", draw_residuals(self), misses)]
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self.parameters.to_string(float_format="{:.4g}".format), *self.notes, *self.finding]
-        )
+        return "\n".join([self.parameters.to_string(float_format="{:.4g}".format), *self.notes, *self.finding])
 
     def _repr_html_(self) -> str:
         return self.report().notebook_html()

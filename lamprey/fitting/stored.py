@@ -40,5 +40,5 @@ def load_fit(path: StrPath) -> Fit:
 
 
 def _table(stored: dict[str, Any], row_name: str | None) -> pd.DataFrame:
-    table = pd.DataFrame.from_dict(stored, "index" if row_name else "columns").rename_axis(row_name)
+    table = pd.DataFrame.from_dict(dict(stored), "index" if row_name else "columns").rename_axis(row_name)
     return table.astype(dict.fromkeys(table.columns[table.isna().all()], float))

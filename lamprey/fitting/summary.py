@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import f as fisher
 
 from aggregate.estimation.problem import Problem
 from aggregate.estimation.search import Optimum
@@ -40,13 +41,10 @@ def summarise(
     """Return the fields of a Fit that every kind of model fills alike. `origin` is the model's time 0."""
     problem = uncertainty.problem
     estimates = {
-        name: asdict(one) | {"status": str(one.status)} for name, one in uncertainty.estimates().items()
+        name: asdict(one) | {"status": str(one.status)} for name, one in uncertainty.estimates(optimum.equals).items()
     }
     fitted = problem.predict(problem.values(optimum.position), problem.times, True)
-    points = [
-        _points(one, fitted[one.series.name][problem.times.searchsorted(one.series.times)])
-        for one in observed
-    ]
+    points = [_points(one, fitted[one.series.name][problem.times.searchsorted(one.series.times)]) for one in observed]
     tables = {
         "observations": pd.concat(points, ignore_index=True),
         "curves": pd.concat(_curves(uncertainty, grid), ignore_index=True),
@@ -59,7 +57,7 @@ def summarise(
         "residuals": "log" if problem.series[0].logged else "plain",
         "time_origin": origin,
         "starts": int(optimum.starts),
-        "agreeing_starts": int(optimum.agreeing),
+        "agreeing_starts": len(optimum.equals),
         "converged": bool(optimum.converged),
     }
 
@@ -74,7 +72,7 @@ def _points(observed: Observed, fitted: Array) -> pd.DataFrame:
             "observed": series.values,
             "fitted": fitted,
             "residual": series.compared(series.values) - series.compared(fitted),
-            "standard_error": nan if series.errors is None else series.errors,
+            **dict(zip(("stated_low", "stated_high"), observed.limits or (nan, nan), strict=True)),
         }
     )
 
@@ -93,12 +91,22 @@ def _quality(
             "observations": len(misses),
             "rms": np.sqrt(np.mean(misses**2)),
             "r_squared": 1 - (weights @ misses**2) / (weights @ spread**2) if varies else nan,
+            "lack_of_fit_p": _lack_of_fit(one.series.times, misses, weights, len(problem.unknowns)),
             "autocorrelation": scatter.persistence,
             "offset": float(one.series.offset),
-            "scatter_ratio": nan
-            if errors is None
-            else scatter.deviation / (problem.weights[part] * errors)[0],
+            "scatter_ratio": nan if errors is None else scatter.deviation / (problem.weights[part] * errors)[0],
         }
+
+
+def _lack_of_fit(times: Array, misses: Array, weights: Array, unknowns: int) -> float:
+    """Test the mean miss at each time against the scatter among that time's replicates (an F test)."""
+    _, group = np.unique(times, return_inverse=True)
+    means = (np.bincount(group, weights * misses) / np.bincount(group, weights))[group]
+    between, within = group.max() + 1 - unknowns, len(times) - group.max() - 1
+    scatter = weights @ (misses - means) ** 2
+    if min(between, within) < 1 or scatter == 0:
+        return nan
+    return float(fisher.sf(weights @ means**2 / between / (scatter / within), between, within))
 
 
 def _curves(uncertainty: Uncertainty, grid: Array) -> Iterator[pd.DataFrame]:

@@ -15,6 +15,8 @@ CLEAR_DATES = (
     *("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%b %Y", "%B %Y", "%b-%Y"),
 )
 DAY_FIRST, MONTH_FIRST = ("%d/%m/%Y", "%d-%m-%Y"), ("%m/%d/%Y", "%m-%d-%Y")
+SERIAL_ORIGIN, SERIAL_DAYS = "1899-12-30", (10_000, 80_000)
+PACKED_DATES = (1700_01_01, 2199_12_31)
 CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 
 
@@ -66,7 +68,7 @@ def time_column(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
     if not holds_dates(table, column):
         return number_column(table, column)
     dates = table[column] if table[column].dtype.kind == "M" else _dates(table, column)
-    days = dates.dt.dayofyear - 1 + (dates - dates.dt.normalize()) / pd.Timedelta(days=1)
+    days = dates.dt.day_of_year - 1 + (dates - dates.dt.normalize()) / pd.Timedelta(days=1)
     return (dates.dt.year + days / (365 + dates.dt.is_leap_year)).to_numpy(dtype=float, na_value=np.nan)
 
 
@@ -74,11 +76,24 @@ def holds_dates(table: pd.DataFrame, column: str) -> bool:
     """Tell whether most of a column is something other than plain numbers."""
     cells = table[column].dropna()
     if cells.dtype.kind in "iufb":
-        return False
+        return not cells.empty and _dates_written_as_numbers(cells, column) is not None
     return sum(bool(readings(str(cell))) for cell in cells) < len(cells) / 2
 
 
+def _dates_written_as_numbers(cells: pd.Series, column: str) -> pd.Series | None:
+    """Recognise 20010315, and under the heading "date" a spreadsheet's count of days."""
+    known = cells.dropna().astype(float)
+    if "date" in name_key(column).split() and known.between(*SERIAL_DAYS).all():
+        return pd.to_datetime(cells, unit="D", origin=SERIAL_ORIGIN)
+    if known.between(*PACKED_DATES).all():
+        dates = pd.to_datetime(cells.map("{:.10g}".format), format="%Y%m%d", errors="coerce")
+        return dates if dates.count() == len(known) else None
+    return None
+
+
 def _dates(table: pd.DataFrame, column: str) -> pd.Series:
+    if table[column].dtype.kind in "iuf":
+        return _dates_written_as_numbers(table[column], column)
     texts = table[column].astype("string").reset_index(drop=True)
     iso = texts.where(texts.str.match(r"\d{4}-\d\d-\d\d", na=False))
     clear = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
@@ -94,7 +109,7 @@ def _dates(table: pd.DataFrame, column: str) -> pd.Series:
         if wrong.any():
             at = int(wrong.idxmax())
             raise InputError(
-                f"{place(table, table.index[at], column)}: '{texts[at]}' {problem}. Write dates as YYYY-MM-DD."
+                f"{place(table, table.index[at], column)}: '{texts[at]}' {problem}. Write it as YYYY-MM-DD."
             )
     return one
 

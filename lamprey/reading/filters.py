@@ -22,9 +22,7 @@ def keep_rows(table: pd.DataFrame, where: Where) -> pd.DataFrame:
     notes = list(table.attrs["notes"])
     for name, wanted in where.items():
         column = find_column(table, name)
-        choices = [
-            str(one).strip() for one in (wanted if isinstance(wanted, list | tuple | set) else [wanted])
-        ]
+        choices = [str(one).strip() for one in (wanted if isinstance(wanted, list | tuple | set) else [wanted])]
         kept = pd.Series(False, index=table.index)
         for choice in choices:
             kept |= _matches(table, column, choice)
@@ -49,9 +47,7 @@ def _matches(table: pd.DataFrame, column: str, choice: str) -> pd.Series:
     if not found.any():
         held = list(dict.fromkeys(texts[cells.notna()]))
         shown = held[:MOST_LISTED] + ["..."] * (len(held) > MOST_LISTED)
-        raise InputError(
-            f"{source_of(table)}: no row matches: {unknown_name(f'{column} value', choice, shown)}"
-        )
+        raise InputError(f"{source_of(table)}: no row matches: {unknown_name(f'{column} value', choice, shown)}")
     return found
 
 

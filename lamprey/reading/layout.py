@@ -1,5 +1,6 @@
 """Finding the header and the data among titles, comments and footnotes."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 
@@ -8,6 +9,8 @@ from lamprey.reading.numbers import as_text, is_missing, readings
 from lamprey.reading.rows import Row
 
 SAMPLE_ROWS = 200
+TOTALS = ("total", "totals", "grand total", "sum")
+UNIT = re.compile(r"[(\[].*[)\]]|[mck]?[mg]|%|n|-|units?|counts?|thousands|years?|yr|weeks?|days?", re.IGNORECASE)
 
 
 def name_key(name: object) -> str:
@@ -31,13 +34,17 @@ def header_and_body(rows: list[Row], source: str, notes: list[str]) -> tuple[lis
     names = [" ".join(as_text(cell).split()) for cell in header.cells]
     below = [row for row in content if row.number > header.number]
     body = [row for row in below if row.cells != header.cells]
+    units = [body.pop(0)] if len(body) > 1 and _gives_units(body[0]) else []
     footnotes = _take_footnotes(body, header)
+    totals = [body.pop()] if _ends_with_totals(body) else []
     if not body:
         raise InputError(f"{source} has a header in row {header.number} and no data under it.")
     left_out = {
         "comments": [row for row in rows if row.comment and row is not header],
         "titles": [row for row in content if row.number < header.number],
         "repeats of the header": [row for row in below if row.cells == header.cells],
+        "units": units,
+        "totals": totals,
         "footnotes": footnotes,
     }
     notes += [
@@ -56,11 +63,11 @@ def _header(rows: list[Row], content: list[Row], source: str) -> Row:
     usual = max(spans, key=lambda span: (spans[span], span))
     fullest = max(row.filled for row in sample if row.span == usual)
     wide = [row for row in sample if row.filled >= min(fullest, max(2, fullest - 1)) or _is_data(row)]
-    labels = []
+    labels: list[Row] = []
     for row in wide:
         if _is_data(row) and (labels or row.numbers == row.filled):
             break
-        if not row.numbers:
+        if not row.numbers and not any(cell != "" and is_missing(cell) for cell in row.cells):
             labels.append(row)
     first = wide[0]
     if labels and (first.filled < fullest or not _is_data(first) or wide[1] is labels[0]):
@@ -69,9 +76,7 @@ def _header(rows: list[Row], content: list[Row], source: str) -> Row:
     if above and above[-1].comment and above[-1].span == usual and not above[-1].numbers:
         return above[-1]  # NumPy writes its header as a comment
     if first.numbers == first.filled and first.cells[0] != "":
-        raise InputError(
-            f"{source} has no header: row {first.number} holds only numbers. Add a row of column names."
-        )
+        raise InputError(f"{source} has no header: row {first.number} holds only numbers. Add a row of column names.")
     return first
 
 
@@ -93,6 +98,16 @@ def _best_labels(labels: list[Row], content: list[Row], usual: int) -> Row:
     )
 
 
+def _gives_units(row: Row) -> bool:
+    return all(UNIT.fullmatch(as_text(cell)) for cell in row.cells if cell != "") and not row.numbers
+
+
+def _ends_with_totals(body: list[Row]) -> bool:
+    """A long table may have "total" as a label in many rows; a row of totals is the only one."""
+    totals = [row for row in body if name_key(row.cells[0]).rstrip(":") in TOTALS]
+    return len(body) > 2 and totals == body[-1:]
+
+
 def _take_footnotes(body: list[Row], header: Row) -> list[Row]:
     """Remove the last rows while they hold one piece of text and nothing else."""
     footnotes: list[Row] = []
@@ -104,9 +119,7 @@ def _take_footnotes(body: list[Row], header: Row) -> list[Row]:
     return footnotes
 
 
-def _rectangle(
-    names: list[str], body: list[Row], source: str, notes: list[str]
-) -> tuple[list[str], list[Row]]:
+def _rectangle(names: list[str], body: list[Row], source: str, notes: list[str]) -> tuple[list[str], list[Row]]:
     named = Row(0, names).span
     for row in body:
         if row.span > len(names):
@@ -123,6 +136,4 @@ def _rectangle(
         if count > 1:
             twice = next(name for name in kept if name_key(name) == key)
             raise InputError(f"{source}: {count} columns are named '{twice}'. Give each its own name.")
-    return kept, [
-        Row(row.number, [cells[at] for at in used]) for row, cells in zip(body, padded, strict=True)
-    ]
+    return kept, [Row(row.number, [cells[at] for at in used]) for row, cells in zip(body, padded, strict=True)]

@@ -9,12 +9,12 @@ Cell = str | float
 """Text, or a number that a workbook stored as a number."""
 
 POINT, COMMA = ".", ","
-MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "missing", "no data"]
-    + ["-", "--", "\u2013", "\u2014", ".", "?", "\\n"]
-)
+MISSING = {
+    *("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "missing", "no data"),
+    *("-", "--", "\u2013", "\u2014", ".", "?", "\\n"),
+}
 # One minus sign, and one space for every separator that can only mean thousands.
-PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009'\u2019", "--     ")
+PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009'\u2019\uff0e", "--     .")
 GLYPHS = {"½": "1/2", "⅓": "1/3", "¼": "1/4", "⅕": "1/5", "⅙": "1/6", "⅐": "1/7", "⅛": "1/8", "⅑": "1/9"}
 
 
@@ -61,7 +61,5 @@ def _value(text: str, mark: str) -> float | None:
     if not all(NUMBER[mark].fullmatch(part) for part in parts):
         return None
     thousands = COMMA if mark == POINT else POINT
-    above, below = (
-        float(part.replace(" ", "").replace(thousands, "").replace(mark, POINT)) for part in parts
-    )
+    above, below = (float(part.replace(" ", "").replace(thousands, "").replace(mark, POINT)) for part in parts)
     return above / below if below else None

@@ -15,7 +15,7 @@ SPACES = " "
 DELIMITERS = ("\t", ";", "|", ",")
 DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)
 # "#N/A" is a missing value, and a lone "#" may be a column's name or a map's code.
-COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|[,;\t|])|//)")
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|[,;\t|])|//|```)")
 SAMPLE_LINES = 60
 INVISIBLE = " \t\n\u00a0\u200b\u202f\u3000"
 

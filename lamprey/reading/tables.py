@@ -1,8 +1,8 @@
 """The one reader of users' tables and grids: CSV, TSV or xlsx, however they were saved."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import count, islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, count, islice
 
 import numpy as np
 import pandas as pd
@@ -77,10 +77,8 @@ def read_grid(path: StrPath, *, sheet: str | None = None, encoding: str | None =
     _, rows = _rows(path, MOST_GRID_BYTES, sheet, encoding, notes=[])
     codes: defaultdict[Cell, int] = defaultdict(count().__next__)  # each code is stored once
     coded: list[NDArray[np.int32]] = []
-    numbers = []
-    for row in (row for row in rows if not row.comment):
-        if len(coded) == 1 and len(coded[0]) == 1 < row.span and " " in as_text(next(reversed(codes))):
-            codes, coded, numbers = defaultdict(count().__next__), [], []  # that was a title
+    numbers: list[int] = []
+    for row in _below_the_title(row for row in rows if not row.comment):
         if max(row.span, len(coded) + 1) > MOST_GRID_SIDE:
             raise InputError(f"{path} is larger than the limit of {MOST_GRID_SIDE} x {MOST_GRID_SIDE} cells.")
         if coded and row.span != len(coded[0]):
@@ -100,6 +98,13 @@ def read_grid(path: StrPath, *, sheet: str | None = None, encoding: str | None =
             f"{LONGEST_CODE} characters that a code may have."
         )
     return np.array(names)[grid]
+
+
+def _below_the_title(rows: Iterator[Row]) -> Iterator[Row]:
+    """Skip a first row that is one phrase, above a wider one."""
+    top = list(islice(rows, 2))
+    titled = len(top) == 2 and top[0].span == 1 < top[1].span and " " in as_text(top[0].cells[0])
+    return chain(top[titled:], rows)
 
 
 def _rows(
@@ -129,7 +134,7 @@ def _read_file(path: StrPath, sheet: str | None, decimal: str | None, encoding: 
     shown = {name: marks_shown(cells) for name, cells in columns.items()}
     in_file = set().union(*shown.values())
     marks = {
-        name: decimal or _decimal_mark(frame, name, cells, shown[name] or in_file, delimiter)
+        name: decimal or _only(shown[name]) or _decimal_mark(frame, name, cells, in_file, delimiter)
         for name, cells in columns.items()
     }
     table = pd.DataFrame({name: _typed(cells, marks[name]) for name, cells in columns.items()}, frame.index)
@@ -137,28 +142,30 @@ def _read_file(path: StrPath, sheet: str | None, decimal: str | None, encoding: 
     return table
 
 
+def _only(marks: set[str]) -> str | None:
+    return next(iter(marks)) if len(marks) == 1 else None
+
+
 def _decimal_mark(
-    frame: pd.DataFrame, name: str, cells: Sequence[Cell], shown: set[str], delimiter: str | None
+    frame: pd.DataFrame, name: str, cells: Sequence[Cell], in_file: set[str], delimiter: str | None
 ) -> str:
-    """Settle what "1,234" means: by the other numbers in the file, then by its delimiter, or not at all."""
-    if len(shown) == 1:
-        return next(iter(shown))
+    """Settle what "1,234" means where its own column does not: by the rest of the file, or not at all."""
     doubtful = next((at for at, cell in enumerate(cells) if is_ambiguous(cell)), None)
     if doubtful is None:
-        return POINT
+        return _only(in_file) or POINT
     cell = as_text(cells[doubtful])
-    if not shown and delimiter != ";" and COMMA not in cell:
+    if COMMA not in in_file and COMMA not in cell and delimiter != ";":
         return POINT
-    if not shown and delimiter == COMMA:
-        frame.attrs["notes"].append(
-            f"Read commas in {name} as thousands separators, so '{cell}' is {readings(cell)[POINT]:.15g}; "
-            "if they are decimal commas, give --decimal comma."
-        )
-        return POINT
+    values = readings(cell)
+    if mark := _only(in_file) or (POINT if delimiter == COMMA and not in_file else None):
+        other = "comma" if mark == POINT else "point"
+        note = f"Read '{cell}' in {name} as {values[mark]:.15g}; if that is wrong, give --decimal {other}."
+        frame.attrs["notes"].append(note)
+        return mark
     raise InputError(
-        f"{place(frame, frame.index[doubtful], name)}: '{cell}' could be {readings(cell)[POINT]:.15g} or "
-        f"{readings(cell)[COMMA]:.15g}. Save the file without thousands separators, or say which decimal "
-        "mark it uses: --decimal point or --decimal comma."
+        f"{place(frame, frame.index[doubtful], name)}: '{cell}' could be {values[POINT]:.15g} or "
+        f"{values[COMMA]:.15g}. Save the file without thousands separators, or say which decimal mark it "
+        "uses: --decimal point or --decimal comma."
     )
 
 
@@ -178,14 +185,13 @@ def _is_blank_name(cell: Cell) -> bool:
 
 
 def _labelled(table: pd.DataFrame) -> pd.DataFrame:
-    column, seen = table.columns[0], {}
+    column = table.columns[0]
+    seen: dict[str, object] = {}
     for row, cell in table[column].items():
         if pd.isna(cell):
             raise InputError(f"{place(table, row, column)}: the row has no label.")
         label = as_text(cell) if isinstance(cell, float) else str(cell)
         if label in seen:
-            raise InputError(
-                f"{place(table, row, column)}: '{label}' is also the label of row {seen[label]}."
-            )
+            raise InputError(f"{place(table, row, column)}: '{label}' is also the label of row {seen[label]}.")
         seen[label] = row
     return table.drop(columns=column).set_axis(pd.Index(list(seen), name=column))

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ MARKS = {
 }
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19]")
 DOS_END_OF_FILE = "\x1a"
+# From Python's escape for a byte that is not UTF-8 to the letter that Windows means by it.
+WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode(WINDOWS_CODE_PAGE, "replace") for byte in range(128, 256)}
 
 
 def read_text(path: StrPath, *, encoding: str | None = None, most_bytes: int = MOST_TEXT_BYTES) -> str:
@@ -78,16 +81,20 @@ def detect_encoding(data: bytes) -> str:
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     """Turn the bytes of the file called `source` into text."""
-    encoding = encoding or detect_encoding(data)
+    stated, encoding = encoding, encoding or detect_encoding(data)
     try:
-        text = data.decode(encoding)
+        if stated or encoding != WINDOWS_CODE_PAGE:
+            text = data.decode(encoding)
+        else:  # byte by byte, since a UTF-8 file may have been edited in a Windows program
+            text = data.decode("utf-8", "surrogateescape").translate(WINDOWS_LETTERS)
     except LookupError:
         raise InputError(f"unknown encoding '{encoding}'. Examples: utf-8, cp1250, cp1251, gbk.") from None
     except UnicodeError:
         raise InputError(f"{source} is not text in {encoding} or is damaged. Save it as UTF-8.") from None
     if CONTROL_CHARACTERS.search(text):
         raise InputError(f"{source} is not a text file.")
-    return text.replace("\ufeff", "").rstrip(DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
+    text = unicodedata.normalize("NFC", text).replace("\ufeff", "").rstrip(DOS_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _with_its_line(message: str, text: str) -> str:
@@ -97,12 +104,12 @@ def _with_its_line(message: str, text: str) -> str:
     line = lines[number - 1].strip()
     hints = {
         "[\u201c\u201d\u2018\u2019]": 'Use straight quotes (").',
+        "\u00a0": "Replace the non-breaking space with a plain one.",
         r"=\s*-?\d+,\d": "Write numbers with a decimal point and no commas.",
         r"=\s*-?\.\d": "Write a zero before the decimal point.",
         r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
         r'=\s*"[^"]*\\': "Write a path with / or in single quotes.",
-        r"=\s*[A-Za-z]": "Put text in quotes.",
-        "\u00a0": "Replace the non-breaking space with a plain one.",
+        r"=\s*(?!true|false)[A-Za-z]": "Put text in quotes.",
     }
     hint = next((f" {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")
-    return f"{message}. Line {number} is: {line[:100]}{hint and ' --' + hint}"
+    return f"{message}.{hint} Line {number} is: {line[:100]}"

@@ -1,5 +1,6 @@
 """From an Excel workbook to numbered rows of cells."""
 
+import unicodedata
 import warnings
 from datetime import datetime, time
 from io import BytesIO
@@ -79,7 +80,7 @@ def _cell(value: object) -> Cell:
         return float(value)
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
-    return "" if value is None else str(value).strip(INVISIBLE)
+    return "" if value is None else unicodedata.normalize("NFC", str(value)).strip(INVISIBLE)
 
 
 def _refuse_uncalculated(values: Any, formulas: Any, source: str) -> None:

@@ -29,17 +29,11 @@ def fit(
     model: Annotated[str, Argument(metavar="MODEL", help="A model's name, or 'growth' for lengths at age.")],
     data: Annotated[Path, Argument(metavar="DATA", help="A CSV, TSV or xlsx table, wide or long.")],
     time: Annotated[str | None, _flag("--time", "COL", "The column of times or dates.")] = None,
-    columns: Annotated[
-        Repeated, _flag("--map", "STATE=COL", "A state's column, or its label in a long table.")
-    ] = None,
-    where: Annotated[
-        Repeated, _flag("--where", "COL=VALUE", "Keep these rows; FROM..TO for a range.")
-    ] = None,
+    columns: Annotated[Repeated, _flag("--map", "STATE=COL", "A state's column, or its label in a long table.")] = None,
+    where: Annotated[Repeated, _flag("--where", "COL=VALUE", "Keep these rows; FROM..TO for a range.")] = None,
     value: Annotated[str | None, _flag("--value", "COL", "The column of counts in a long table.")] = None,
     replicates: Annotated[bool, Option("--replicates", help="Allow several counts at one time.")] = False,
-    free: Annotated[
-        Repeated, _flag("--free", "KEY,...", "Fit only these parameters, and the starts.")
-    ] = None,
+    free: Annotated[Repeated, _flag("--free", "KEY,...", "Fit only these parameters, and the starts.")] = None,
     fixed: Annotated[Repeated, _flag("--set", "KEY=VALUE", "Hold a parameter or start.STATE fixed.")] = None,
     guesses: Annotated[Repeated, _flag("--guess", "KEY=VALUE", "Begin the first search here.")] = None,
     bounds: Annotated[Repeated, _flag("--bounds", "KEY=LOW..HIGH", "Keep an estimate within these.")] = None,
@@ -52,9 +46,7 @@ def fit(
     starts: Annotated[int | None, _flag("--starts", "N", "How many searches to run; default 12.")] = None,
     level: Annotated[float | None, _flag("--level", "P", "Of intervals and bands; default 0.95.")] = None,
     sheet: Annotated[str | None, _flag("--sheet", "NAME", "The sheet of a workbook.")] = None,
-    decimal: Annotated[
-        str | None, _flag("--decimal", "point|comma", "If the file leaves it unclear.")
-    ] = None,
+    decimal: Annotated[str | None, _flag("--decimal", "point|comma", "If the file leaves it unclear.")] = None,
     encoding: Annotated[str | None, _flag("--encoding", "NAME", "If not Unicode or Windows-1252.")] = None,
     seed: Seed = None,
     out: Out = None,
@@ -102,9 +94,7 @@ def fit(
         with progress_bar("Fitting") as progress:
             result = lamprey.fit(model, table, replicates=replicates, progress=progress, **options)
 
-    result.save(
-        folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command()
-    )
+    result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
     show_table(result.parameters.reset_index())
     show_finding([*result.notes, *result.finding], folder)
 
@@ -137,7 +127,5 @@ def _limits(key: str, text: str) -> tuple[float | None, float | None]:
     try:
         low, high = (float(end) if end.strip() else None for end in text.split(".."))
     except ValueError:
-        raise InputError(
-            f"--bounds takes KEY=LOW..HIGH, as {key}=0.1..2 or {key}=..2; not '{text}'."
-        ) from None
+        raise InputError(f"--bounds takes KEY=LOW..HIGH, as {key}=0.1..2 or {key}=..2; not '{text}'.") from None
     return low, high
