@@ -1,8 +1,29 @@
-"""`python -m lamprey` is the `lamprey` command."""
+"""The `lamprey` command, and `python -m lamprey`: what belongs to the process rather than to one command."""
 
+import gc
 import sys
 
-from lamprey.cli.app import main
+from lamprey.cli.compiling import CompilationNotice
+from lamprey.cli.interruption import INTERRUPTED, watch_for_ctrl_c
+
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+
+def program() -> int:
+    interrupted = watch_for_ctrl_c()
+    sys.meta_path.insert(0, CompilationNotice())
+    # Importing numba and pandas makes many objects and no garbage. Searching them is a fifth of a short run.
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        from lamprey.cli.app import main
+
+        code = main()
+    except BaseException:  # a library may have turned the interrupt into an error of its own
+        if not interrupted.is_set():
+            raise
+    gc.freeze()  # nor need they be searched on the way out
+    return INTERRUPTED if interrupted.is_set() else code
+
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

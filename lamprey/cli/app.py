@@ -13,6 +13,7 @@ from lamprey.cli import commands
 from lamprey.cli.terminal import ARGUMENTS, UNTIL_EXIT
 
 BAD_INPUT = 2
+OUT_OF_MEMORY = "ran out of memory. Use a smaller grid, fewer steps or fewer workers, or allow the process more."
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -36,6 +37,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             app(list(words), prog_name="lamprey")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except MemoryError:
+        print(f"Error: {OUT_OF_MEMORY}", file=sys.stderr)
         return BAD_INPUT
     except SystemExit as ending:
         return int(ending.code or 0)

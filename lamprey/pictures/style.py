@@ -1,5 +1,6 @@
 """The one style of every figure. It never touches pyplot or the user's own settings."""
 
+import warnings
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -20,6 +21,7 @@ POPULATIONS = {
     "larvae": "#e69f00",
     "parasites": "#cc79a7",
     "competitors": "#666666",
+    "sterile_males": "#000000",
     "plankton": "#56b4e9",
 }
 SETTINGS: Any = {
@@ -45,7 +47,8 @@ def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
 
     @wraps(draw)
     def draw_in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
-        with rc_context(SETTINGS):
+        with rc_context(SETTINGS), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
             return draw(*args, **kwargs)
 
     return draw_in_style

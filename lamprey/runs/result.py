@@ -3,19 +3,29 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ca.books import flows_of
+from ca.books import flows_of, stocks_of
 from ca.counts import books_of, counts_of
+from ca.errors import InputError
 from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.progress import Progress, silent
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
+from lamprey.output.folder import Folder, StrPath
+from lamprey.pictures.animation import AnimationOptions, animate
 from lamprey.runs.engines import Engine, start_engine
+from lamprey.runs.summary import finding_of, summary_of
 from lamprey.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from lamprey.output.report import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,9 +35,15 @@ class Result:
     """The raw numbers behind `counts` and `ledger`."""
     world: World
     agents: tuple[type, ...] = ()
+    absent_agents: tuple[str, ...] = ()
+    """The names of subclasses that made a saved run, if it was loaded without them."""
 
     def __repr__(self) -> str:
         return f"<Result of {self.scenario.name!r}, seed {self.scenario.seed}, {self.scenario.steps} steps>"
+
+    @property
+    def agent_names(self) -> tuple[str, ...]:
+        return tuple(agent.__name__ for agent in self.agents) + self.absent_agents
 
     @cached_property
     def books(self) -> dict[str, NDArray[Any]]:
@@ -71,11 +87,67 @@ class Result:
         table = {"larvae": lengths.size(), "mean": lengths.mean(), "sd": lengths.std(), **quantiles}
         return pd.DataFrame(table).reset_index()
 
-    def snapshots(self, steps: Iterable[int]) -> Iterator[Snapshot]:
+    def snapshots(self, steps: Iterable[int], threads: int | None = None) -> Iterator[Snapshot]:
         """Yield the lattice at each of some rising steps. The run is replayed, so none has to be kept."""
-        engine = start_engine(self.scenario, "mesa" if self.agents else "kernel", agents=self.agents)
+        if self.absent_agents:
+            names = ", ".join(self.absent_agents)
+            raise InputError(f"this run was made with {names}. To replay it: load_result(folder, agents=[{names}]).")
+        engine = start_engine(self.scenario, "mesa" if self.agents else "kernel", agents=self.agents, threads=threads)
+        stocks = len(stocks_of(self.scenario))
         for step in steps:
-            yield snapshot_of(self._skip(engine, step).world, step)
+            if not engine.step <= step <= self.scenario.steps:
+                raise InputError(f"cannot show step {step}: steps must rise, from 0 to {self.scenario.steps} at most.")
+            if not np.array_equal(self._skip(engine, step).census()[:stocks], self.record[step, :stocks]):
+                raise InputError(
+                    f"the replay differs from the run by step {step:,}. The rules have changed since, "
+                    "or a subclassed agent uses chance that does not come from its model."
+                )
+            yield snapshot_of(engine.world, step)
+
+    def summary(self) -> pd.DataFrame:
+        """Return each population's start and end, its mean and range in the second half, and when it was gone."""
+        return summary_of(self)
+
+    def finding(self) -> list[str]:
+        """Say in a few sentences who lasted, in what numbers, and how many were male."""
+        return finding_of(self)
+
+    def figure(self) -> "Figure":
+        """Draw the populations, the male share and the phase portrait; also larval lengths and control, if any."""
+        from lamprey.pictures.populations import draw_run
+
+        return draw_run(self)
+
+    def animate(self, path: StrPath, *, overwrite: bool = False, **options: Any) -> None:
+        """Write a .gif or .mp4 file. The `options` are `stride`, `fps`, `size` and `palette`."""
+        animate([self], path, AnimationOptions(**options), overwrite=overwrite)
+
+    def report(self, command: str = "", *, pictures: bool = True) -> "Report":
+        from lamprey.runs.saving import report_of
+
+        return report_of(self, command, pictures)
+
+    def save(
+        self,
+        folder: StrPath,
+        *,
+        overwrite: bool = False,
+        pictures: bool = True,
+        figure_format: str = "png",
+        animation: AnimationOptions | None = None,
+        command: str = "",
+        threads: int | None = None,
+        progress: Progress = silent,
+    ) -> None:
+        """Write what `lamprey run` writes. `lamprey.load_result(folder)` gives this result back."""
+        from lamprey.runs.saving import FILES, save_result
+
+        claimed = Folder.claim(folder, FILES, overwrite=overwrite)
+        options = (animation or AnimationOptions()) if pictures else None
+        save_result(self, claimed, options, figure_format, command, threads, progress)
+
+    def _repr_html_(self) -> str:
+        return self.report().notebook_html()
 
     @staticmethod
     def _skip(engine: Engine, step: int) -> Engine:

@@ -1,0 +1,71 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ca.errors import InputError
+from lamprey.cli.options import (
+    FigureFormat,
+    Figures,
+    Fps,
+    Mp4,
+    NoPictures,
+    Out,
+    Overwrite,
+    PaletteName,
+    ScenarioName,
+    Seed,
+    Settings,
+    Size,
+    Stride,
+)
+from lamprey.cli.terminal import claim_folder, parse_settings, progress_bar, repeat_command, show_finding
+from lamprey.pictures.animation import USUAL_FPS, AnimationOptions
+
+
+def run(
+    scenario: ScenarioName,
+    settings: Settings = None,
+    seed: Seed = None,
+    engine: Annotated[str, Option(metavar="NAME", help="kernel, or mesa for the same run as agents.")] = "kernel",
+    threads: Annotated[int | None, Option(metavar="N", help="Threads for a large grid; all cores by default.")] = None,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the run there as it goes, and resume from it.")
+    ] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    figures: Figures = FigureFormat.png,
+    no_pictures: NoPictures = False,
+    stride: Stride = None,
+    fps: Fps = USUAL_FPS,
+    size: Size = None,
+    palette: PaletteName = "paper",
+    mp4: Mp4 = False,
+) -> None:
+    """Run a scenario once: tables, a GIF, a figure and a report."""
+    animation = AnimationOptions(stride, fps, size, palette, mp4)
+    if mp4 and no_pictures:
+        raise InputError("--mp4 asks for a video, and --no-pictures for none. Leave one out.")
+
+    from lamprey.runs import running
+    from lamprey.runs.saving import FILES
+    from lamprey.scenarios.loading import load
+
+    chosen = load(scenario, parse_settings(settings) | ({} if seed is None else {"seed": seed}))
+    if not no_pictures:
+        animation.frame_steps(chosen.steps)  # too many frames are refused before the run
+    folder = claim_folder(out, chosen.name, FILES, overwrite)
+    with progress_bar("Running") as progress:
+        result = running.run(chosen, engine=engine, threads=threads, checkpoint=checkpoint, progress=progress)
+    with progress_bar("Writing" if no_pictures else "Drawing") as progress:
+        result.save(
+            folder.path,
+            overwrite=overwrite,
+            pictures=not no_pictures,
+            figure_format=figures,
+            animation=animation,
+            command=repeat_command(),
+            threads=threads,
+            progress=progress,
+        )
+    show_finding(result.finding(), folder.path)

@@ -1,0 +1,32 @@
+"""Telling the user why the first run waits, in every command, without importing numba where none needs it."""
+
+import sys
+
+NOTICE = "Compiling the kernel for this computer. It takes about half a minute, and later runs reuse it."
+KERNEL_PACKAGE = "ca"
+FIRST_TO_IMPORT_NUMBA = "ca.machine.compiling"
+
+
+class CompilationNotice:
+    """For `sys.meta_path`. It finds no module, and only starts listening to numba once the kernel is imported."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name == FIRST_TO_IMPORT_NUMBA:
+            _listen()
+
+
+def _listen() -> None:
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, started: event.Event) -> None:  # which a function found in the cache never reaches
+            if not self.said and started.data["dispatcher"].__module__.split(".")[0] == KERNEL_PACKAGE:
+                self.said = True
+                print(NOTICE, file=sys.stderr, flush=True)
+
+        def on_end(self, ended: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

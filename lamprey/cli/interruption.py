@@ -1,0 +1,54 @@
+"""Ctrl-C ends the program within a second, even while a compiler or a solver keeps Python from hearing it."""
+
+import os
+import signal
+import socket
+import sys
+from contextlib import suppress
+from threading import Event, Thread
+from time import sleep
+from typing import Any
+
+INTERRUPTED = 130
+SECONDS_TO_TIDY_UP = 0.6
+SHOW_CURSOR = "\x1b[?25h"
+
+
+def watch_for_ctrl_c() -> Event:
+    """Leave KeyboardInterrupt a moment to unwind the command, then stop it by force. Return what tells of it."""
+    heard, (listener, bell) = Event(), socket.socketpair()
+    bell.setblocking(False)
+    signal.set_wakeup_fd(bell.fileno())  # written by the signal itself, wherever the main thread is
+
+    def hear(number: int, frame: object) -> None:
+        heard.set()
+        raise KeyboardInterrupt
+
+    def report_unless_interrupted(unraisable: Any) -> None:
+        if not heard.is_set():  # inside a callback from C, the interrupt would be printed and dropped
+            sys.__unraisablehook__(unraisable)
+
+    def watch() -> None:
+        with listener, bell:
+            while listener.recv(1)[0] != signal.SIGINT:
+                pass
+            heard.set()
+            sleep(SECONDS_TO_TIDY_UP)
+            _stop_now()
+
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # as it is in a script's background job
+        signal.signal(signal.SIGINT, hear)
+    sys.unraisablehook = report_unless_interrupted
+    Thread(target=watch, name="ctrl-c", daemon=True).start()
+    return heard
+
+
+def _stop_now() -> None:
+    """Files are written under a scratch name and renamed when whole, so none is left cut short."""
+    with suppress(Exception):
+        if processes := sys.modules.get("multiprocessing"):
+            for worker in processes.active_children():
+                worker.kill()
+        if os.isatty(2):
+            os.write(2, f"{SHOW_CURSOR}\n".encode())  # a progress bar hides it
+    os._exit(INTERRUPTED)

@@ -1,0 +1,77 @@
+"""Where the parts of an animation stand, in pixels from the top left."""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import NamedTuple
+
+from ca.parameters import Parameters
+from lamprey.pictures.curves import charts_of
+from lamprey.pictures.lattice import Zoom, legends_of
+
+MARGIN = 16
+HEADER = 60
+CLOCK_WIDTH, CLOCK_HEIGHT = 150, 22
+NARROWEST_PANEL = 250
+LEGEND_COLUMN, LEGEND_ROW = 120, 19
+CHART_WIDTH, LOWEST_CHART = 360, 105
+Y_LABELS, X_LABELS, CHART_LEGEND = 72, 44, 26
+PANELS_ACROSS = 4
+USUAL_SIZES = {1: 450, 2: 360, 3: 300, 4: 270}
+"""Of a lattice, by how many stand in a row."""
+
+
+class Box(NamedTuple):
+    left: int
+    top: int
+    width: int
+    height: int
+
+    @property
+    def pixels(self) -> tuple[slice, slice]:
+        return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
+
+
+class Scene(NamedTuple):
+    """One run's part of the picture."""
+
+    whole: Box
+    clock: Box
+    zoom: Zoom
+    layers: dict[str, Box]
+    legend_columns: int
+    charts: list[Box]
+
+
+def lay_out(runs: Sequence[Parameters], size: int | None) -> list[Scene]:
+    """Put a single run's curves beside its lattice. Several runs stand side by side, each above its curves."""
+    layers = max(len(legends_of(run)) for run in runs)
+    across = min(len(runs), PANELS_ACROSS // layers)
+    size = size or USUAL_SIZES[across * layers]
+    alone = len(runs) == 1
+    sizes = [_scene(run, size, 0, 0, alone).whole for run in runs]
+    width, height = max(box.width for box in sizes), max(box.height for box in sizes)
+    return [_scene(run, size, n % across * width, n // across * height, alone) for n, run in enumerate(runs)]
+
+
+def _scene(run: Parameters, size: int, left: int, top: int, alone: bool) -> Scene:
+    zoom, legends, count = Zoom.fitting(run, size), legends_of(run), len(charts_of(run))
+    panel = max(zoom.width, NARROWEST_PANEL)
+    layers = {
+        layer: Box(left + MARGIN + number * (panel + MARGIN), top + HEADER, zoom.width, zoom.height)
+        for number, layer in enumerate(legends)
+    }
+    columns = panel // (LEGEND_COLUMN if run.larvae.on or run.uses("sterile_males") else LEGEND_COLUMN - 20)
+    legend_rows = max(ceil(len(shades) / columns) for shades in legends.values())
+    right = left + len(layers) * (panel + MARGIN)
+    bottom = top + HEADER + zoom.height + legend_rows * LEGEND_ROW + MARGIN
+
+    if alone:
+        x, y, width = right + Y_LABELS, top + HEADER, CHART_WIDTH
+        height = max(LOWEST_CHART, (bottom - X_LABELS - y + CHART_LEGEND) // count - CHART_LEGEND)
+    else:
+        x, y, width = left + Y_LABELS, bottom + CHART_LEGEND, right - left - Y_LABELS - MARGIN
+        height = LOWEST_CHART if count > 1 else 2 * LOWEST_CHART
+    charts = [Box(x, y + number * (height + CHART_LEGEND), width, height) for number in range(count)]
+    right, bottom = x + width + 2 * MARGIN, max(bottom, charts[-1].top + height + X_LABELS + MARGIN // 2)
+    clock = Box(x + width - CLOCK_WIDTH, top + 8, CLOCK_WIDTH, CLOCK_HEIGHT)
+    return Scene(Box(left, top, right - left, bottom - top), clock, zoom, layers, columns, charts)

@@ -1,0 +1,34 @@
+"""The colours of cells, by the names that legends give them."""
+
+from collections.abc import Mapping
+
+Palette = Mapping[str, str]
+
+_SHARED = {
+    "vacant": "#000000",
+    "land": "#cfc8b8",
+    "infected": "#ffffff",
+    "free nursery": "#000000",
+    "no nursery": "#6f8fa8",
+    "competitor": "#606468",
+}
+
+
+def _palette(prey: str, male: str, female: str, sterile: str, larva: str) -> Palette:
+    water = {"prey": prey, "male": male, "female": female, "sterile male": sterile}
+    return _SHARED | water | {"unsexed larva": larva, "male larva": male, "female larva": female}
+
+
+PALETTES = {
+    "paper": _palette("#e02020", "#18c018", "#2858ff", "#b040e0", "#f09838"),
+    "colour-blind": _palette("#d55e00", "#009e73", "#56b4e9", "#f0e442", "#e69f00"),  # Okabe and Ito's
+}
+_CELL_OF = {"prey": "prey", "males": "male", "females": "female", "larvae": "unsexed larva"}
+_CELL_OF |= {"sterile_males": "sterile male", "competitors": "competitor", "parasites": "infected"}
+_TOO_PALE_FOR_A_LINE = {"#ffffff": "#cc79a7", "#f0e442": "#a89c00"}
+
+
+def curve_colour(palette: Palette, population: str) -> str:
+    """Return the colour of a population's curve on white, as near to that of its cells as stays legible."""
+    colour = palette[_CELL_OF[population]]
+    return _TOO_PALE_FOR_A_LINE.get(colour, colour)
