@@ -1,0 +1,129 @@
+"""The state of the equations: named views into one vector. Every population is a share of the water cells."""
+
+from collections import defaultdict
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from aggregate.mean_field.stages import Stages, stages_of
+from aggregate.mean_field.surroundings import Surroundings, surroundings_of
+from aggregate.ode.model import Array
+from ca.parameters import Parameters
+from ca.parameters.rates import rates_per_tick
+
+# Predators are arrays [sex, hunger, infection, age]. An axis whose rule is off has one entry.
+MALE, FEMALE, STERILE = range(3)
+FED, HUNGRY = 0, -1
+CLEAN, INFECTED = 0, 1
+RIPE = -1
+ADULTS = ("males", "females", "sterile_males")
+
+
+class Setting:
+    """All that stays the same while the equations run."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self.parameters = parameters
+        self.rates = rates_per_tick(parameters.model_copy(update={"substeps": 1}))
+        self.surroundings: Surroundings = surroundings_of(parameters)
+        self.stages: Stages = stages_of(parameters)
+        self.axes = self._axes()
+        self.parts: dict[str, tuple[slice, tuple[int, ...]]] = {}
+        self.size = 0
+        for name, axes in self.axes.items():
+            shape = tuple(map(len, axes))
+            self.parts[name] = slice(self.size, self.size + prod(shape)), shape
+            self.size += prod(shape)
+
+    def state_names(self) -> list[str]:
+        return [".".join(filter(None, labels)) for axes in self.axes.values() for labels in product(*axes)]
+
+    def _axes(self) -> dict[str, list[list[str]]]:
+        def numbered(word: str, count: int) -> list[str]:
+            return [f"{word}{number}" for number in range(count)]
+
+        parameters, stages = self.parameters, self.stages
+        adults, larvae, competitor = parameters.adults.on, parameters.larvae.on, parameters.competitor.on
+        hunger, infection = ["fed", "hungry"], ["clean", "infected"] if parameters.parasites.on else [""]
+        return {
+            "prey": [["prey"]],
+            "adults": [
+                list(ADULTS[: 2 + parameters.uses("sterile_males")]),
+                hunger if adults else [""],
+                infection,
+                [*numbered("age", stages.feeding.classes), "ripe" if adults else ""],
+            ],
+            "competitors": [["competitors.male", "competitors.female"] * competitor, hunger, infection, [""]],
+            "unsexed": [numbered("larvae.unsexed.age", stages.unsexed.classes) * larvae],
+            "sexed": [
+                ["larvae.male", "larvae.female"] * larvae,
+                numbered("vigour", len(stages.vigour)),
+                numbered("age", stages.sexed.classes + 1),
+            ],
+            "growth": [numbered("growth.age", len(stages.growth_ages)) * larvae],
+            "plankton": [["plankton.open_water", "plankton.nursery"] * parameters.plankton.on],
+        }
+
+
+class Parts:
+    prey: Array
+    adults: Array
+    competitors: Array
+    unsexed: Array
+    """Larvae by age."""
+    sexed: Array
+    """Larvae by [sex, vigour, age]."""
+    growth: Array
+    """The growth rate of a larva of average vigour, summed over its life, at each of `growth_ages`."""
+    plankton: Array
+    """The stock as a share of a cell's richness, outside and inside the nurseries."""
+
+    def __init__(self, setting: Setting, vector: Array | None = None) -> None:
+        self.vector = np.zeros(setting.size) if vector is None else vector
+        for name, (place, shape) in setting.parts.items():
+            setattr(self, name, self.vector[place].reshape(shape))
+
+
+class Community(Parts):
+    """A state, with the totals that several terms read."""
+
+    def __init__(self, setting: Setting, vector: Array, efforts: Array | None = None) -> None:
+        super().__init__(setting, vector)
+        self.efforts = np.zeros(len(setting.parameters.control)) if efforts is None else efforts
+        """Each control programme's hazard per step, at this moment."""
+        self.prey_share = min(float(self.prey[0]), 1.0)
+        self.vacant = max(0.0, 1.0 - self.prey_share - float(self.adults.sum() + self.competitors.sum()))
+        self.larvae = float(self.unsexed.sum() + self.sexed.sum())
+        self.nurseries_taken = min(1.0, self.larvae / (setting.surroundings.nursery_share or 1.0))
+
+
+class Change(Parts):
+    """The rate of change of a state, and the flows behind it under the names that the kernel's ledger uses."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.flows: defaultdict[str, float] = defaultdict(float)
+
+    def lose_adults(self, cause: str, lost: Array, where: tuple[slice, ...] = ()) -> None:
+        """Remove `lost` from the part `where` of the adults, which has to keep every sex and infection."""
+        self.adults[where] -= lost
+        for population, amounts in zip(ADULTS, lost.sum(axis=(1, 3)).tolist(), strict=False):
+            self.flows[f"{population}_{cause}"] += sum(amounts)
+            self.flows["parasites_died_with_host"] += sum(amounts[INFECTED:])
+
+    def lose_competitors(self, cause: str, lost: Array, where: tuple[slice, ...] = ()) -> None:
+        self.competitors[where] -= lost
+        self.flows[f"competitors_{cause}"] += lost.sum()
+        self.flows["parasites_died_with_host"] += lost[:, :, INFECTED:].sum()
+
+    def lose_larvae(self, cause: str, now: Community, hazard: float) -> None:
+        self.unsexed -= hazard * now.unsexed
+        self.sexed -= hazard * now.sexed
+        self.flows[f"larvae_{cause}"] += hazard * now.larvae
+
+    def gain_adults(self, cause: str, males: float, females: float) -> None:
+        """Newcomers are young, hungry and clean."""
+        self.adults[:STERILE, HUNGRY, CLEAN, 0] += males, females
+        self.flows[f"males_{cause}"] += males
+        self.flows[f"females_{cause}"] += females

@@ -1,0 +1,119 @@
+"""What stirring leaves of a habitat: how many cells of each sort there are, but not where.
+
+A stirred animal visits every cell, so a rate is its average over these sorts. That makes edges and maps exact.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter
+
+from aggregate.ode.model import Array
+from ca.parameters import Parameters
+from ca.parameters.life_cycle import FARTHEST
+from ca.terrain import Terrain, terrain_of
+
+RICHNESS_LEVELS = 64
+MODEL_SIDE = 2 * FARTHEST + 3
+"""On an unmapped grid of this side, the middle row and column are out of any rule's reach of an edge."""
+
+
+class Cells(NamedTuple):
+    """One entry per sort of water cell."""
+
+    share: Array
+    nursery: NDArray[np.intp]
+    """1 for a nursery, else 0."""
+    neighbours: Array
+    nursery_neighbours: Array
+    richness: Array
+
+
+class SpawningGrounds(NamedTuple):
+    """One entry per sort of cell in which a female can spawn."""
+
+    share: Array
+    """Of all water cells."""
+    neighbours: Array
+    cells_in_mate_range: Array
+    nurseries_in_drift: Array
+
+
+class Surroundings(NamedTuple):
+    water_cells: int
+    nursery_share: float
+    cells: Cells
+    grounds: SpawningGrounds
+    treated: Array
+    """For each control programme, the share of its targets' cells that lies in its region."""
+
+    def over_nurseries(self, values: Any) -> Any:
+        """Average `values`, whose last axis is the sort of cell, over the nurseries."""
+        return values @ (self.cells.share * self.cells.nursery) / (self.nursery_share or 1.0)
+
+
+def surroundings_of(parameters: Parameters) -> Surroundings:
+    whole = terrain_of(parameters)
+    terrain, weight = _model_of(parameters, whole)
+    water, nursery = terrain.water, terrain.nursery & parameters.larvae.on
+
+    def within(reach: int, layer: NDArray[np.bool_]) -> NDArray[np.intp]:
+        return _count_within(reach, layer, parameters.grid.boundary == "torus")
+
+    neighbours, total = within(1, water) - 1, weight[water].sum()
+    level = np.ceil(terrain.richness * RICHNESS_LEVELS).astype(np.intp)
+    share, (is_nursery, around, nurseries_around, _, richness) = _sorted_into_sorts(
+        water, weight / total, [nursery, neighbours, within(1, nursery) - nursery, level], terrain.richness
+    )
+    cells = Cells(share, np.rint(is_nursery).astype(np.intp), np.rint(around), nurseries_around, richness)
+    mate_range = parameters.adults.mate_range if parameters.adults.on else 1
+    share, (around, in_range, in_drift) = _sorted_into_sorts(
+        nursery if parameters.larvae.on else water,
+        weight / total,
+        [neighbours, within(mate_range, water) - 1],
+        within(parameters.larvae.drift, nursery),
+    )
+    grounds = SpawningGrounds(share, np.rint(around), np.rint(in_range), in_drift)
+    return Surroundings(round(total), float(cells.share @ cells.nursery), cells, grounds, _treated(parameters, whole))
+
+
+def _model_of(parameters: Parameters, terrain: Terrain) -> tuple[Terrain, Array]:
+    """Cut an unmapped grid down to its edges and one middle row and column, weighted for all that they stand for."""
+    if parameters.habitat.map or parameters.habitat.richness_map:
+        return terrain, np.ones(terrain.water.shape)
+    weights = [np.ones(min(side, MODEL_SIDE)) for side in terrain.water.shape]
+    for weight, side in zip(weights, terrain.water.shape, strict=True):
+        weight[len(weight) // 2] += side - len(weight)
+    return Terrain(*(layer[:MODEL_SIDE, :MODEL_SIDE] for layer in terrain)), np.outer(*weights)
+
+
+def _count_within(reach: int, layer: NDArray[np.bool_], torus: bool) -> NDArray[np.intp]:
+    """Count the distinct marked cells in the square around each cell, itself included."""
+    sides = [min(2 * reach + 1, side) if torus else 2 * reach + 1 for side in layer.shape]
+    mean = uniform_filter(layer.astype(np.float32), sides, mode="wrap" if torus else "constant")
+    return np.rint(mean * sides[0] * sides[1]).astype(np.intp)
+
+
+def _sorted_into_sorts(
+    where: NDArray[np.bool_], weight: Array, keys: list[NDArray[Any]], also: NDArray[Any]
+) -> tuple[Array, list[Array]]:
+    """Group cells whose `keys` are equal. Return each group's weight, and its mean of each key and of `also`."""
+    columns = [key[where].astype(np.intp) for key in keys]
+    sort = np.ravel_multi_index(columns, [column.max(initial=0) + 1 for column in columns])
+    share = np.bincount(sort, weight[where])
+    found = share > 0
+    return share[found], [
+        np.bincount(sort, weight[where] * column)[found] / share[found] for column in (*columns, also[where])
+    ]
+
+
+def _treated(parameters: Parameters, terrain: Terrain) -> Array:
+    shares = []
+    for programme in parameters.control.values():
+        layer = terrain.nursery if programme.method == "lampricide" else terrain.water
+        rows, columns = (
+            slice(span[0], span[1] + 1) if span else slice(None) for span in (programme.rows, programme.columns)
+        )
+        shares.append(np.count_nonzero(layer[rows, columns]) / max(1, np.count_nonzero(layer)))
+    return np.array(shares)

@@ -1,0 +1,51 @@
+"""Control campaigns, as hazards that last while a campaign does."""
+
+from math import log
+
+import numpy as np
+
+from aggregate.mean_field.community import CLEAN, FED, RIPE, STERILE, Change, Community, Setting
+from aggregate.mean_field.terms.lampreys import ALL_RIPE
+from aggregate.ode.model import Array
+from ca.curves import is_under_way
+from ca.parameters.rates import programmes_per_tick
+
+FEWEST_SPARED = 1e-12
+"""A strength of 1 would be an infinite hazard, so it spares this share."""
+
+
+class Schedule:
+    """Stirring spreads a regional campaign over the whole water, at a hazard diluted to match."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._programmes = programmes_per_tick(setting.parameters)
+        programmes = setting.parameters.control.values()
+        hazards = [-log(max(1 - programme.strength, FEWEST_SPARED)) / programme.duration for programme in programmes]
+        self._hazards = np.array(hazards) * setting.surroundings.treated
+
+    def efforts(self, step: int) -> Array:
+        """Return each programme's hazard during the step that leads to row `step`."""
+        return self._hazards * [is_under_way(programme, step) for programme in self._programmes]
+
+
+def poison(setting: Setting, now: Community, change: Change) -> None:
+    change.lose_larvae("poisoned", now, _effort(setting, now, "lampricide"))
+
+
+def trap(setting: Setting, now: Community, change: Change) -> None:
+    change.lose_adults("trapped", _effort(setting, now, "trapping") * now.adults[ALL_RIPE], ALL_RIPE)
+
+
+def fish(setting: Setting, now: Community, change: Change) -> None:
+    change.lose_adults("fished", _effort(setting, now, "fishing") * now.adults)
+
+
+def release(setting: Setting, now: Community, change: Change) -> None:
+    released = _effort(setting, now, "sterile_males") * now.vacant
+    change.adults[STERILE, FED, CLEAN, RIPE] += released
+    change.flows["sterile_males_released"] += released
+
+
+def _effort(setting: Setting, now: Community, method: str) -> float:
+    programmes = setting.parameters.control.values()
+    return sum(effort for effort, programme in zip(now.efforts, programmes, strict=True) if programme.method == method)
