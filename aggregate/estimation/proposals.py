@@ -1,11 +1,13 @@
 """Where to begin a search, found from the data so that their units do not matter.
 
-The observations are smoothed, and parameters are chosen under which the model's rates match the slopes of
-the smooth curves. That needs no solver. A state that was not observed gets a shifted copy of one that was.
+The observations are sketched, as smooth curves or as waves, and parameters are chosen under which the model's
+rates match the slopes of the sketch. That needs no solver. A state that was not observed gets a shifted copy
+of one that was.
 """
 
-from collections.abc import Iterator
-from itertools import count
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,83 +18,120 @@ from aggregate.estimation.problem import Problem, Series
 from aggregate.estimation.search import descend
 from aggregate.ode.model import START, Array
 
-GRID_POINTS, MATCHED_POINTS = 200, 25
+GRID_POINTS, MATCHED_POINTS = 1000, 25
+MOST_CYCLES, CYCLE_STEP = 50, 0.1
 PULL_TO_GUESS = 0.03
-PLAIN_EVERY = 4
+JITTER = 0.7
 
 
 def propose(observed: ObservedModel, problem: Problem, seed: int) -> Iterator[Array]:
-    """Yield starts for ever: the guess and the plain match of slopes, then random variations of both."""
+    """Yield starts for ever: the guess and the two plain sketches, then random variations of them."""
     dice = np.random.default_rng(seed)
-    matched = _match_slopes(observed, problem, dice, wildness=0.0)
+    sketcher = _Sketcher(observed, problem, dice)
+    matched = sketcher.match(sketcher.smooth(0.5))
     guess_first = observed.choices.guesses or problem.misfit(problem.guess) < problem.misfit(matched)
     yield from (problem.guess, matched) if guess_first else (matched, problem.guess)
-    for number in count(1):
-        if number % PLAIN_EVERY == 0:
-            yield problem.guess + dice.normal(0, 0.7, len(problem.unknowns))
-        else:
-            yield min((_match_slopes(observed, problem, dice, 1.0) for _ in range(2)), key=problem.misfit)
+    yield sketcher.match(sketcher.waves)
+    while True:
+        # Noise flattens a regression on slopes, which slows the cycles; so try them faster, too.
+        yield sketcher.match(sketcher.waves, wild=True, speed=dice.uniform(1.0, 1.2))
+        for _ in range(3):
+            blurs, speeds = dice.lognormal(-0.2, 0.6, 2), dice.lognormal(0.2, 0.35, 2)
+            pair = (sketcher.match(sketcher.smooth(b), wild=True, speed=s) for b, s in zip(blurs, speeds, strict=True))
+            yield min(pair, key=problem.misfit)
+        yield problem.guess + dice.normal(0, JITTER, len(problem.unknowns))
 
 
-def _match_slopes(observed: ObservedModel, problem: Problem, dice: np.random.Generator, wildness: float) -> Array:
-    model, held = observed.model, observed.held(problem)
-    times = np.linspace(0, problem.times[-1], GRID_POINTS)
-    logs = _sketch(observed, held | problem.values(problem.guess), times, dice, wildness)
-    # Noise flattens a regression on slopes, which slows the cycles; so try them faster, too.
-    growth = np.gradient(logs, times, axis=0) * np.exp(wildness * dice.normal(0.2, 0.35))
-    spread = np.maximum(growth.std(axis=0), 1 / times[-1])
-    points = np.linspace(0, GRID_POINTS - 1, MATCHED_POINTS).astype(int)
-    moments = list(zip(times[points], np.exp(logs[points]), strict=True))
+@dataclass(frozen=True)
+class _Sketcher:
+    """A sketch is the logarithm of each observed series at `times`."""
 
-    first = {START + name: float(np.exp(logs[0, at])) for at, name in enumerate(model.states)}
-    position = problem.position(first | observed.choices.guesses)
-    fitted = np.array([unknown.name in model.parameters for unknown in problem.unknowns])
-    position[fitted] += wildness * dice.normal(0, 0.7, fitted.sum())
+    observed: ObservedModel
+    problem: Problem
+    dice: np.random.Generator
 
-    def misses(moved: Array) -> Array:
-        position[fitted] = moved
-        parameters = SimpleNamespace(**held, **problem.values(position))
-        try:
-            with np.errstate(all="ignore"):
-                rates = np.array([model.rates(time, sizes, parameters) / sizes for time, sizes in moments])
-        except ArithmeticError:
-            rates = np.full_like(growth[points], np.inf)
-        return np.arcsinh((rates - growth[points]) / spread).ravel()
+    @cached_property
+    def times(self) -> Array:
+        return np.linspace(0, self.problem.times[-1], GRID_POINTS)
 
-    if fitted.any():
-        bounds = (problem.bounds[0][fitted], problem.bounds[1][fitted])
-        position[fitted] = descend(misses, position[fitted], bounds, 25, 1e-3, PULL_TO_GUESS)[0]
-    return position
+    def smooth(self, blur: float) -> list[Array]:
+        """Smooth over `blur` times the usual gap between observations."""
+        return [
+            gaussian_filter1d(
+                np.interp(self.times, series.times, _logs(series)),
+                blur * GRID_POINTS / len(np.unique(series.times)),
+                mode="nearest",
+            )
+            for series in self.observed.series
+        ]
+
+    @cached_property
+    def waves(self) -> list[Array]:
+        """Sine waves of the one period that suits all series best. They show a cycle that noise hides."""
+
+        def basis(cycles: float, times: Array) -> Array:
+            phase = 2 * np.pi * cycles * times / self.times[-1]
+            return np.column_stack([np.ones(len(times)), np.cos(phase), np.sin(phase)])
+
+        def fitted(cycles: float, series: Series, times: Array) -> Array:
+            return basis(cycles, times) @ np.linalg.lstsq(basis(cycles, series.times), _logs(series))[0]
+
+        def misses(cycles: float) -> float:
+            return sum(np.square(fitted(cycles, one, one.times) - _logs(one)).sum() for one in self.observed.series)
+
+        most = np.clip(len(self.problem.times) / 3, 1, MOST_CYCLES)
+        best = min(np.arange(0.5, most, CYCLE_STEP), key=misses)
+        return [fitted(best, series, self.times) for series in self.observed.series]
+
+    def match(self, sketch: Sequence[Array], *, wild: bool = False, speed: float = 1.0) -> Array:
+        """Return a position at which the rates follow the sketch; `wild` jitters what that leaves open."""
+        model, problem, times = self.observed.model, self.problem, self.times
+        held = self.observed.held(problem)
+        logs = self._states(sketch, held | problem.values(problem.guess))
+        growth = speed * np.gradient(logs, times, axis=0)
+        spread = np.maximum(growth.std(axis=0), 1 / times[-1])
+        points = np.sort(self.dice.choice(GRID_POINTS, MATCHED_POINTS, replace=False))  # even ones would alias
+        moments = list(zip(times[points], np.exp(logs[points]), strict=True))
+
+        first = {START + name: float(np.exp(logs[0, at])) for at, name in enumerate(model.states)}
+        position = problem.position(first | self.observed.choices.guesses)
+        fitted = np.array([unknown.name in model.parameters for unknown in problem.unknowns])
+        position[fitted] += wild * self.dice.normal(0, JITTER, fitted.sum())
+
+        def misses(moved: Array) -> Array:
+            position[fitted] = moved
+            parameters = SimpleNamespace(**held, **problem.values(position))
+            try:
+                with np.errstate(all="ignore"):
+                    rates = np.array([model.rates(time, sizes, parameters) / sizes for time, sizes in moments])
+            except ArithmeticError:
+                rates = np.full_like(growth[points], np.inf)
+            return np.arcsinh((rates - growth[points]) / spread).ravel()
+
+        if fitted.any():
+            bounds = (problem.bounds[0][fitted], problem.bounds[1][fitted])
+            position[fitted] = descend(misses, position[fitted], bounds, 25, 1e-3, PULL_TO_GUESS)[0]
+        return position
+
+    def _states(self, sketch: Sequence[Array], values: dict[str, float]) -> Array:
+        """Return a plausible logarithm of every state [time, state]."""
+        observed, times = self.observed, self.times
+        logs: dict[str, Array] = {}
+        for series, curve in zip(observed.series, sketch, strict=True):
+            scale = values.get(SCALE + series.name) or 1.0
+            logs |= {state: curve + np.log(share / scale) for state, share in observed.shares(series).items()}
+        # The data may count in other units than the model's own start values.
+        usual = {name: np.log(state.value or 1.0) for name, state in observed.model.states.items()}
+        units = np.mean([logs[name].mean() - usual[name] for name in logs] or [0.0])
+        for name in (name for name in usual if name not in logs):
+            lag = self.dice.uniform(-0.15, 0.15) * times[-1]
+            shifted = np.interp(times + lag, times, sketch[int(self.dice.integers(len(sketch)))])
+            given = START + name in {**observed.choices.fixed, **observed.choices.guesses}
+            level = np.log(values[START + name] or 1.0) if given else usual[name] + units
+            logs[name] = level + shifted - shifted[0]
+        return np.column_stack([logs[name] for name in usual])
 
 
-def _sketch(
-    observed: ObservedModel,
-    values: dict[str, float],
-    times: Array,
-    dice: np.random.Generator,
-    wildness: float,
-) -> Array:
-    """Return a plausible logarithm of every state [time, state]."""
-    blur = 0.5 * np.exp(wildness * dice.uniform(-0.5, 1.5))
-    smooth = [_smooth_logs(series, times, blur) for series in observed.series]
-    logs: dict[str, Array] = {}
-    for series, curve in zip(observed.series, smooth, strict=True):
-        scale = values.get(SCALE + series.name) or 1.0
-        logs |= {state: curve + np.log(share / scale) for state, share in observed.shares(series).items()}
-    # The data may count in other units than the model's own start values.
-    usual = {name: np.log(state.value or 1.0) for name, state in observed.model.states.items()}
-    units = np.mean([logs[name].mean() - usual[name] for name in logs] or [0.0])
-    for name in (name for name in usual if name not in logs):
-        pattern = smooth[dice.integers(len(smooth))]
-        shifted = np.interp(times + wildness * dice.uniform(-0.15, 0.15) * times[-1], times, pattern)
-        is_ours = START + name not in {**observed.choices.fixed, **observed.choices.guesses}
-        level = usual[name] + units if is_ours else np.log(values[START + name] or 1.0)
-        logs[name] = level + shifted - shifted[0]
-    return np.column_stack([logs[name] for name in usual])
-
-
-def _smooth_logs(series: Series, times: Array, blur: float) -> Array:
-    """Smooth over `blur` times the usual gap between observations."""
-    floor = min(series.values[series.values > 0], default=1.0) / 2
-    logs = np.interp(times, series.times, np.log(np.maximum(series.values, floor)))
-    return gaussian_filter1d(logs, blur * len(times) / len(np.unique(series.times)), mode="nearest")
+def _logs(series: Series) -> Array:
+    counted = series.values[series.values > 0]
+    return np.log(np.maximum(series.values, counted.min() / 2 if len(counted) else 1.0))

@@ -36,7 +36,7 @@ def quality(fit: "Fit") -> list[str]:
         f"{len(fit.parameters)} estimated values, RMS of {fit.residuals} residuals {fit.rms:.4g}."
     ]
     for name, one in fit.quality.iterrows():
-        miss = f"a factor of {exp(min(one.rms, 700)):.3g}" if fit.residuals == "log" else f"{one.rms:.3g}"
+        miss = f"a factor of {exp(min(one.rms, 700)):.3g}" if fit.residuals == "log" else f"{one.rms:.4g}"
         if one.r_squared > 0:
             explained = f"explains {one.r_squared:.0%} of the variation"
         else:
