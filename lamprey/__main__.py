@@ -6,14 +6,14 @@ import sys
 from lamprey.cli.compiling import CompilationNotice
 from lamprey.cli.interruption import INTERRUPTED, watch_for_ctrl_c
 
-OBJECTS_BETWEEN_COLLECTIONS = 100_000
+RARER_COLLECTIONS = (100_000, 3, 3)
 
 
 def program() -> int:
     interrupted = watch_for_ctrl_c()
     sys.meta_path.insert(0, CompilationNotice())
     # Importing numba and pandas makes many objects and no garbage. Searching them is a fifth of a short run.
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(*RARER_COLLECTIONS)
     try:
         from lamprey.cli.app import main
 

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack
 from importlib import import_module
 from pkgutil import iter_modules
 
@@ -10,7 +9,8 @@ from typer import Typer
 
 from ca.errors import InputError
 from lamprey.cli import commands
-from lamprey.cli.terminal import ARGUMENTS, UNTIL_EXIT
+from lamprey.cli.interruption import UNTIL_EXIT
+from lamprey.cli.terminal import ARGUMENTS
 
 BAD_INPUT = 2
 OUT_OF_MEMORY = "ran out of memory. Use a smaller grid, fewer steps or fewer workers, or allow the process more."
@@ -32,8 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = tuple(sys.argv[1:] if arguments is None else arguments)
     ARGUMENTS.set(words)
     try:
-        with ExitStack() as until_exit:
-            UNTIL_EXIT.set(until_exit)
+        with UNTIL_EXIT:
             app(list(words), prog_name="lamprey")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)

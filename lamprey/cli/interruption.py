@@ -4,7 +4,7 @@ import os
 import signal
 import socket
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from threading import Event, Thread
 from time import sleep
 from typing import Any
@@ -12,6 +12,9 @@ from typing import Any
 INTERRUPTED = 130
 SECONDS_TO_TIDY_UP = 0.6
 SHOW_CURSOR = "\x1b[?25h"
+
+UNTIL_EXIT = ExitStack()
+"""What is entered here is left when the command ends, however it ends."""
 
 
 def watch_for_ctrl_c() -> Event:
@@ -49,6 +52,7 @@ def _stop_now() -> None:
         if processes := sys.modules.get("multiprocessing"):
             for worker in processes.active_children():
                 worker.kill()
+        UNTIL_EXIT.close()
         if os.isatty(2):
             os.write(2, f"{SHOW_CURSOR}\n".encode())  # a progress bar hides it
     os._exit(INTERRUPTED)

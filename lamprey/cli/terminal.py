@@ -3,26 +3,25 @@
 import shlex
 import tomllib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ca.errors import InputError
 from ca.progress import Progress
+from lamprey.cli.interruption import UNTIL_EXIT
 from lamprey.output.folder import Folder, reserved
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ARGUMENTS: ContextVar[tuple[str, ...]] = ContextVar("arguments", default=())
-UNTIL_EXIT: ContextVar[ExitStack] = ContextVar("until_exit")
-"""What is entered here is left when the command ends, however it ends."""
 
 
 def claim_folder(out: Path | None, name: str, files: Iterable[str], overwrite: bool) -> Folder:
     """Claim `--out` for `files`, or else a fresh results/NAME."""
-    return Folder.claim(out or UNTIL_EXIT.get().enter_context(reserved(name)), files, overwrite=overwrite)
+    return Folder.claim(out or UNTIL_EXIT.enter_context(reserved(name)), files, overwrite=overwrite)
 
 
 def split_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, str]:

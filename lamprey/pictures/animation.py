@@ -9,11 +9,11 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ca.errors import InputError, unknown_name
+from ca.errors import InputError
 from ca.progress import Progress, silent
 from lamprey.extras import require
 from lamprey.output.folder import Folder, StrPath
-from lamprey.pictures.palettes import PALETTES
+from lamprey.pictures.palettes import PALETTES, check_palette
 
 if TYPE_CHECKING:
     from lamprey.runs.result import Result
@@ -42,8 +42,7 @@ class AnimationOptions:
             raise InputError(f"fps is {self.fps!r}, but must be from {SLOWEST} to {FASTEST} frames a second.")
         if self.size is not None and not (isinstance(self.size, Integral) and SMALLEST <= self.size <= LARGEST):
             raise InputError(f"size is {self.size!r}, but must be a whole number from {SMALLEST} to {LARGEST} pixels.")
-        if self.palette not in PALETTES:
-            raise InputError(unknown_name("palette", str(self.palette), PALETTES))
+        check_palette(self.palette)
         if self.mp4:
             _require_video()
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from ca.errors import InputError, unknown_name
+
 Palette = Mapping[str, str]
 
 _SHARED = {
@@ -26,6 +28,11 @@ PALETTES = {
 _CELL_OF = {"prey": "prey", "males": "male", "females": "female", "larvae": "unsexed larva"}
 _CELL_OF |= {"sterile_males": "sterile male", "competitors": "competitor", "parasites": "infected"}
 _TOO_PALE_FOR_A_LINE = {"#ffffff": "#cc79a7", "#f0e442": "#a89c00"}
+
+
+def check_palette(name: str) -> None:
+    if name not in PALETTES:
+        raise InputError(unknown_name("palette", name, PALETTES))
 
 
 def curve_colour(palette: Palette, population: str) -> str:

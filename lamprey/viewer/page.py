@@ -1,0 +1,159 @@
+"""The page: Solara components over a live run. Each browser tab has a run of its own."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import solara
+from mesa.visualization.solara_viz import UserInputs
+
+from lamprey.pictures.curves import charts_of
+from lamprey.pictures.palettes import PALETTES, Palette
+from lamprey.scenarios.scenario import Scenario
+from lamprey.viewer.controls import Control
+from lamprey.viewer.desk import Desk, Solved, solve_mean_field
+from lamprey.viewer.drawing import chart_html, layer_image, layers_of, legend_html
+from lamprey.viewer.live import Moment, restarts
+
+STYLE = (Path(__file__).with_name("templates") / "page.css").read_text(encoding="utf-8")
+CHARTS_HEIGHT = 400
+SPEEDS = [1, 2, 5, 10, 20, 50, 100]
+FAST_FORWARD = 500
+OPEN_SECTIONS = ("prey", "lamprey", "sex")
+
+
+@solara.component
+def Viewer(scenario: Scenario, palette: str = "paper") -> None:
+    desk = solara.use_memo(lambda: Desk(scenario), [])
+    solara.Title(f"lamprey: {scenario.name}")
+    solara.Style(STYLE)
+    with solara.Div(classes=["viewer"]):
+        with solara.Div(classes=["settings"]):
+            solara.v.Html(tag="h1", children=[scenario.name])
+            Settings(desk)
+        with solara.Div(classes=["stage"]):
+            with solara.Div(classes=["bar"]):
+                Buttons(desk)
+                Clock(desk)
+            Panels(desk, palette)
+
+
+@solara.component
+def Buttons(desk: Desk) -> None:
+    playing = desk.playing.value
+    solara.use_thread(desk.play, [playing], intrusive_cancel=False)
+    with solara.Div(classes=["bar"], style_="margin: 0"):
+        solara.Button("Pause" if playing else "Play", desk.play_or_pause, color="primary", classes=["play"])
+        solara.Button("Step", lambda: desk.do(desk.run.advance, 1))
+        solara.Button(f"Forward {FAST_FORWARD}", lambda: desk.do(desk.run.advance, FAST_FORWARD))
+        solara.Button("Reset", desk.reset)
+        with solara.Div(classes=["speed"]):
+            on_mesa = desk.on_mesa.value
+            solara.v.Slider(
+                label=f"steps per frame: {1 if on_mesa else desk.speed.value}",
+                v_model=SPEEDS.index(desk.speed.value),
+                on_v_model=lambda notch: desk.speed.set(SPEEDS[notch]),
+                max=len(SPEEDS) - 1,
+                disabled=on_mesa,
+            )
+
+
+@solara.component
+def Clock(desk: Desk) -> None:
+    moment = desk.moment.value
+    solara.Text(f"Step {moment.snapshot.step:,} of {moment.scenario.steps:,}", classes=["clock"])
+
+
+@solara.component
+def Settings(desk: Desk) -> None:
+    scenario = desk.scenario.value
+    solara.Switch(
+        label="Adaptive sex ratio",
+        value=scenario.sex.curve != "fixed",
+        on_value=lambda adaptive: desk.change("sex.curve", desk.adaptive_curve if adaptive else "fixed"),
+    )
+    solara.Switch(
+        label="Run as Mesa agents",
+        value=desk.on_mesa.value,
+        on_value=lambda mesa: desk.do(desk.run.use_engine, "mesa" if mesa else "kernel"),
+    )
+    solara.InputInt("seed ↺", scenario.seed, partial(desk.change, "seed"))
+    with solara.FileDownload(lambda: desk.run.scenario.to_toml(), "scenario.toml"):
+        solara.Button("Download scenario", small=True)
+    solara.Div(["Changes act at once. Those marked ↺ restart the run."], classes=["note"])
+    for header, controls in desk.controls.items():
+        if controls:
+            with solara.v.Html(tag="details", attributes={"open": header in OPEN_SECTIONS}):
+                solara.v.Html(tag="summary", children=[header])
+                for control in controls:
+                    Setting(desk, control, scenario.value(control.key))
+
+
+@solara.component
+def Setting(desk: Desk, control: Control, value: Any) -> None:
+    """One of Mesa's inputs, with the parameter's meaning as its tooltip."""
+    label = control.key.rpartition(".")[2] + (" ↺" if restarts(control.key) else "")
+    options: dict[str, Any] = {"type": "Select" if control.words else "Checkbox", "values": list(control.words)}
+    if control.span:
+        label = f"{label}: {value:g}"
+        options = dict(zip(("min", "max", "step"), control.span, strict=True))
+        options["type"] = "SliderInt" if isinstance(value, int) else "SliderFloat"
+
+    def on_change(key: str, chosen: Any) -> None:
+        # A slider snaps a value between notches to the nearest, and reports that as if it had been moved.
+        if not (control.span and abs(chosen - value) < 0.51 * control.span[2]):
+            desk.change(key, chosen)
+
+    with solara.Div(attributes={"title": control.hint, "data-key": control.key}):
+        UserInputs({control.key: options | {"label": label, "value": value}}, on_change=on_change)
+
+
+@solara.component
+def Panels(desk: Desk, palette: str) -> None:
+    scenario = desk.scenario.value
+    hidden, set_hidden = solara.use_state(frozenset({"plankton"}))
+    wanted = "mean field" not in hidden
+    solving = solara.use_thread(partial(solve_mean_field, scenario, wanted), [scenario, wanted], intrusive_cancel=False)
+    solved = solving.value if wanted and solving.value and solving.value.scenario == scenario else None
+
+    def show(name: str, shown: bool) -> None:
+        set_hidden(hidden - {name} if shown else hidden | {name})
+
+    with solara.Div(classes=["bar"]):
+        for name in (*layers_of(scenario), *(["infection"] if scenario.parasites.on else []), "mean field"):
+            solara.Checkbox(label=name, value=name not in hidden, on_value=partial(show, name)).key(name)
+        if solved:
+            solara.Div(["dashed: the equations with the current values, from step 0"], classes=["note"])
+        elif wanted:
+            solara.Div([f"could not be solved: {solving.error}" if solving.error else "solving…"], classes=["note"])
+    if desk.problem.value:
+        solara.Div([desk.problem.value], classes=["problem"])
+    Pictures(desk, hidden, solved, palette)
+
+
+@solara.component
+def Pictures(desk: Desk, hidden: frozenset[str], solved: Solved | None, palette: str) -> None:
+    """The only part, besides the clock, that is drawn again for each frame."""
+    moment, colours = desk.moment.value, PALETTES[palette]
+    curves = solved.curves if solved and solved.scenario == moment.scenario else {}
+    groups = charts_of(moment.scenario)
+    layers = [
+        _layer(moment, layer, colours, infection="infection" not in hidden)
+        for layer in layers_of(moment.scenario)
+        if layer not in hidden
+    ]
+    charts = [
+        solara.HTML(unsafe_innerHTML=chart_html(moment, names, curves, colours, CHARTS_HEIGHT // len(groups)))
+        for names in groups
+    ]
+    if len(charts) == 1:
+        solara.Div(layers + charts, classes=["panels"])
+    else:
+        solara.Div(layers, classes=["panels", "many"])
+        solara.Div(charts, classes=["panels"])
+
+
+def _layer(moment: Moment, layer: str, colours: Palette, *, infection: bool) -> Any:
+    image = solara.v.Html(tag="img", attributes={"src": layer_image(moment, layer, colours, infection), "alt": layer})
+    legend = solara.HTML(unsafe_innerHTML=legend_html(moment.scenario, layer, colours))
+    return solara.Div([image, legend], classes=["layer"])
