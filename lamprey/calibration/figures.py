@@ -1,0 +1,50 @@
+"""The figures of a calibration."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from lamprey.pictures.style import SERIES, styled
+from lamprey.studies.figures.panels import label, legend_above, panels
+
+if TYPE_CHECKING:
+    from lamprey.calibration.result import Calibration
+
+
+@styled
+def draw_checks(calibration: "Calibration") -> Figure:
+    figure, axes = panels(len(calibration.checks), 3, 2.6)
+    for row, panel in zip(calibration.checks.itertuples(), axes, strict=True):
+        panel.axvspan(row.target_low, row.target_high, color=SERIES[2], alpha=0.2, linewidth=0, label="target")
+        panel.hist(calibration.runs[row.outcome].dropna(), color=SERIES[0], alpha=0.7, label="runs")
+        panel.axvline(row.mean, color="black", label="their mean")
+        panel.set(xlabel=label(row.outcome), ylabel="runs")
+        panel.locator_params(nbins=5)
+    legend_above(figure, axes[0])
+    return figure
+
+
+@styled
+def draw_series(series: pd.DataFrame) -> Figure:
+    figure, axes = panels(series["population"].nunique(), 2, 3.0)
+    for (population, rows), panel in zip(series.groupby("population", sort=False), axes, strict=True):
+        panel.fill_between(rows["time"], rows["q05"], rows["q95"], alpha=0.2, linewidth=0, label="middle 90% of runs")
+        panel.plot(rows["time"], rows["mean"], label="mean of runs")
+        panel.plot(rows["time"], rows["data"], "o", color="black", markersize=3.5, label="data")
+        panel.set(xlabel="time", ylabel=f"{population}, in the data's units", ylim=(0, None))
+    legend_above(figure, axes[0])
+    return figure
+
+
+@styled
+def draw_search(calibration: "Calibration") -> Figure:
+    search = calibration.search
+    figure, axes = panels(len(calibration.keys), 3, 2.8, sharey=True)
+    for key, panel in zip(calibration.keys, axes, strict=True):
+        drawn = panel.scatter(search[key], search["miss"].clip(lower=1e-3), c=search["generation"], s=10)
+        panel.axvline(calibration.best[key], color="black", linewidth=0.8)
+        panel.set(xlabel=label(key), yscale="log", xscale="log" if calibration.setup["vary"][key]["log"] else "linear")
+    figure.supylabel("miss (tolerances)", fontsize="medium")
+    figure.colorbar(drawn, ax=axes, label="generation")
+    return figure

@@ -1,0 +1,57 @@
+from pathlib import Path
+from typing import Annotated
+
+from ca.errors import InputError
+from lamprey.cli import studies as shared
+from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, ScenarioName, Settings
+from lamprey.cli.studies import Repeated, flag
+from lamprey.cli.terminal import parse_settings, split_pairs
+
+
+def calibrate(
+    scenario: ScenarioName,
+    vary: Annotated[Repeated, flag("--vary", "KEY[=LOW..HIGH]", "A key to tune; within 50% by default.")] = None,
+    targets: Annotated[Repeated, flag("--target", "OUTCOME=VALUE", "A number (within 5%), or LOW..HIGH.")] = None,
+    data: Annotated[Path | None, flag("--data", "FILE", "Counts over time: a CSV, TSV or xlsx table.")] = None,
+    time: Annotated[str | None, flag("--time", "COL", "The column of times or dates.")] = None,
+    columns: Annotated[Repeated, flag("--map", "POPULATION=COL", "What a column counts.")] = None,
+    where: Annotated[Repeated, flag("--where", "COL=VALUE", "Keep these rows; FROM..TO for a range.")] = None,
+    indices: Annotated[Repeated, flag("--index", "POPULATION", "Its counts have an unknown scale.")] = None,
+    steps_per_time: Annotated[float | None, flag("--steps-per-time", "X", "52 for years; 1 by default.")] = None,
+    first_step: Annotated[int | None, flag("--first-step", "STEP", "Of the first count; 0 by default.")] = None,
+    sheet: Annotated[str | None, flag("--sheet", "NAME", "The sheet of a workbook.")] = None,
+    decimal: Annotated[str | None, flag("--decimal", "point|comma", "If the file leaves it unclear.")] = None,
+    encoding: Annotated[str | None, flag("--encoding", "NAME", "If not Unicode or Windows-1252.")] = None,
+    generations: Annotated[int | None, flag("--generations", "N", "Of the search; 20 by default.")] = None,
+    replicates: Annotated[int | None, flag("--replicates", "N", "Runs for each candidate; 4 by default.")] = None,
+    checks: Annotated[int | None, flag("--checks", "N", "Runs of the best on unused seeds; 40 by default.")] = None,
+    settings: Settings = None,
+    seed: shared.FirstSeed = None,
+    burn_in: shared.BurnIn = None,
+    shock: shared.Shock = None,
+    level: shared.Level = None,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    out: shared.StudyOut = None,
+    overwrite: Overwrite = False,
+    figures: Figures = FigureFormat.png,
+    no_pictures: NoPictures = False,
+) -> None:
+    """Tune a scenario to targets or to counts, and check it on unused seeds. Writes calibrated.toml."""
+    import lamprey
+
+    chosen = lamprey.load(scenario, parse_settings(settings))
+    options = shared.given(generations=generations, replicates=replicates, checks=checks, seed=seed, level=level)
+    options |= shared.given(burn_in=burn_in, shock=shock, targets=shared.parse_keys("--target", targets))
+    layout = shared.given(time=time, indices=indices, steps_per_time=steps_per_time, first_step=first_step)
+    if data is not None:
+        conditions: dict[str, list[str]] = {}
+        for column, text in (pair for typed in where or () for pair in split_pairs("--where", [typed]).items()):
+            conditions.setdefault(column, []).append(text)
+        table = lamprey.read_table(data, conditions, sheet=sheet, decimal=decimal, encoding=encoding)
+        options |= layout | {"data": table, "columns": split_pairs("--map", columns)}
+    elif layout or columns or where:
+        raise InputError("--time, --map, --where and the like describe a table of counts: name it with --data.")
+    with shared.execution(out, overwrite, workers, scheduler) as execution:
+        study = lamprey.calibrate(chosen, shared.parse_vary(vary, bare_keys=True), **options, **execution)
+    shared.finish(study, figures, no_pictures)

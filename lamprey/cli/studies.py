@@ -1,0 +1,91 @@
+"""The flags and the steps that the study commands share."""
+
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ca.errors import InputError
+from lamprey.cli.terminal import parse_value, progress_bar, repeat_command, show_finding
+from lamprey.output.folder import Folder
+
+if TYPE_CHECKING:
+    from lamprey.studies.study import Study
+
+
+def flag(name: str, metavar: str, meaning: str) -> Any:
+    return Option(name, metavar=metavar, help=meaning, show_default=False)
+
+
+Repeated = list[str] | None
+SubjectName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A preset, a scenario file, a published model, or a study file.")
+]
+StudyOut = Annotated[Path | None, flag("--out", "DIR", "Folder to write into or resume; one in results/ by default.")]
+Workers = Annotated[int | None, flag("--workers", "N", "Cores to use; all by default.")]
+Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")]
+FirstSeed = Annotated[int | None, flag("--seed", "N", "The first seed; the scenario's by default.")]
+BurnIn = Annotated[float | None, flag("--burn-in", "STEPS", "What the means leave out; a fifth by default.")]
+Shock = Annotated[float | None, flag("--shock", "STEP", "Measure resistance and recovery from here.")]
+Level = Annotated[float | None, flag("--level", "P", "Of the confidence intervals; 0.95 by default.")]
+Outcomes = Annotated[Repeated, flag("--outcome", "NAME", "A column of runs.csv to report on; repeat for more.")]
+Until = Annotated[float | None, flag("--until", "TIME", "For a model's equations, the end time.")]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Keep the flags that were typed, so that the Python API's defaults are the only ones."""
+    return {name: value for name, value in options.items() if value is not None and value != []}
+
+
+def listed(texts: Iterable[str] | None) -> list[str]:
+    """Split repeated flags at the commas that are outside brackets."""
+    return [part.strip() for text in texts or () for part in re.split(r",(?![^\[]*\])", text) if part.strip()]
+
+
+def parse_keys(name: str, pairs: Iterable[str] | None) -> dict[str, str | None]:
+    """Read repeated KEY=TEXT flags, each key once. A bare KEY has no text."""
+    found: dict[str, str | None] = {}
+    for pair in pairs or ():
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if key in found:
+            raise InputError(f"{name} is given twice for {key}.")
+        found[key] = text if equals else None
+    return found
+
+
+def parse_vary(pairs: Iterable[str] | None, *, bare_keys: bool = False) -> dict[str, Any]:
+    """Read KEY=V1,V2,... as a list, and leave KEY=LOW..HIGH as text."""
+    vary: dict[str, Any] = {}
+    for key, text in parse_keys("--vary", pairs).items():
+        if text is None and not bare_keys:
+            raise InputError(f"--vary takes KEY=V1,V2,... or KEY=LOW..HIGH, not '{key}'.")
+        if text is None or re.search(r"\.\.(?![/\\])", text):
+            vary[key] = text
+        elif re.search(r"\d,0\d|;", text):
+            raise InputError(f"--vary {key}={text}: commas part the values, so write numbers as in 0.05 or 1000.")
+        else:
+            vary[key] = [parse_value(part) for part in listed([text])]
+    return vary
+
+
+@contextmanager
+def execution(out: Path | None, overwrite: bool, workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    """Yield the keywords that say how a study runs, and tell an interrupted user what is kept."""
+    try:
+        with progress_bar("Running") as progress:
+            where = {"folder": out or True, "overwrite": overwrite}
+            yield where | {"workers": workers, "scheduler": scheduler, "progress": progress}
+    except KeyboardInterrupt as interruption:
+        print("Interrupted.", *getattr(interruption, "__notes__", ()), file=sys.stderr, flush=True)
+        raise
+
+
+def finish(study: "Study", figures: str, no_pictures: bool, animation: bytes = b"") -> None:
+    assert study.folder is not None
+    if not no_pictures:
+        study.report(repeat_command(), animation).write(Folder(study.folder), figures)
+    show_finding(study.finding(), study.folder)

@@ -1,0 +1,188 @@
+"""`lamprey.compare`: scenarios on the same seeds, and their paired differences."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from math import isfinite
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from aggregate.ranking.ideal import closeness
+from aggregate.statistics import holm, mean_interval, paired_interval, paired_share_interval
+from ca.errors import InputError, unknown_name
+from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.checks import confidence_level, known_outcomes, whole_number
+from lamprey.studies.execution.conducting import Execution, conduct, plain
+from lamprey.studies.outcomes import is_event
+from lamprey.studies.study import Study
+from lamprey.studies.subjects import Measure, lattice_of
+from lamprey.studies.wording import counted, intervals_note, with_interval
+
+if TYPE_CHECKING:
+    from lamprey.output.report import Picture
+
+MOST_SCENARIOS = 50
+RESAMPLES = 1000
+STABILITY = {"persistence": 1.0, "mean_biomass": 1.0, "shannon": 1.0, "cv": -1.0}
+"""The default criteria of a ranking. A negative weight means that less is better."""
+HEADLINE = (
+    *("mean_lampreys", "mean_prey", "male_share", "cv", "shannon", "extinct", "resistance"),
+    *("mean_parasites", "mean_competitors", "heterozygosity"),
+)
+
+
+class Comparison(Study):
+    @property
+    def bands(self) -> pd.DataFrame:
+        """The mean and quantiles of each scenario's series across replicates, at up to 501 steps."""
+        return self.measured["bands"]
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each later scenario minus the first; `p_holm` allows for the number of rows."""
+        first, *others = self.scenarios
+        table = pd.concat([self.difference(other, first) for other in others], ignore_index=True)
+        return table.assign(p_holm=holm(table["p"]))
+
+    def difference(self, scenario: str, baseline: str) -> pd.DataFrame:
+        """Return a row per outcome: the mean of scenario - baseline over the seeds, with interval and p-value."""
+        names, level = list(self.scenarios), self.setup["level"]
+        for name in {scenario, baseline} - set(names):
+            raise InputError(unknown_name("scenario", name, names))
+        pairs = {name: self.values(name)[[names.index(scenario), names.index(baseline)]] for name in self.outcomes}
+        same_runs = all(np.array_equal(after, before, equal_nan=True) for after, before in pairs.values())
+        rows = []
+        for outcome, (after, before) in pairs.items():
+            method = paired_share_interval if is_event(outcome) and not same_runs else paired_interval
+            (change, low, high, n), p = method(after, before, level)
+            if n:
+                usual = np.mean(before[~np.isnan(after - before)])
+                rows.append((scenario, baseline, outcome, usual, change, low, high, n, p))
+        columns = ["scenario", "baseline", "outcome", "baseline_mean", "difference", "low", "high", "pairs", "p"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def rank(self, weights: Mapping[str, float] | None = None) -> pd.DataFrame:
+        """Rank the scenarios' mean outcomes by TOPSIS. A negative weight means that less is better.
+
+        `first_in` is the share of resamples of the seeds in which a scenario comes first; ties share it.
+        """
+        weights = _criteria(weights or STABILITY, self.outcomes)
+        values = np.array([self.values(name) for name in weights])  # [criterion, scenario, seed]
+        for name, gaps in zip(weights, np.isnan(values).all(axis=2), strict=True):
+            if gaps.any():
+                raise InputError(f"{name} has no value in any run of {list(self.scenarios)[gaps.argmax()]}.")
+        signed, means = np.array(list(weights.values())), mean_interval(values).value
+        dice, firsts = np.random.default_rng(0), []
+        for _ in range(RESAMPLES):
+            again = mean_interval(values[..., dice.integers(values.shape[2], size=values.shape[2])]).value
+            scores = closeness(np.where(np.isnan(again), means, again).T, signed)
+            firsts.append((scores == scores.max()) / (scores == scores.max()).sum())
+        score = pd.Series(closeness(means.T, signed))
+        ranks = {"rank": score.rank(ascending=False, method="min").astype(int), "scenario": list(self.scenarios)}
+        table = pd.DataFrame(ranks | {"score": score, "first_in": np.mean(firsts, axis=0)})
+        return table.join(pd.DataFrame(means.T, columns=list(weights))).sort_values("rank", kind="stable")
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        ranking = {"ranking": self.rank(self.setup["rank"])} if self.setup["rank"] else {}
+        return {"differences": self.differences, **ranking, "summary": self.summary}
+
+    def finding(self) -> list[str]:
+        sentences = [self._verdict(name, rows) for name, rows in self.differences.groupby("scenario", sort=False)]
+        if self.setup["rank"]:
+            ranking = self.rank(self.setup["rank"])
+            best = ranking[ranking["rank"] == 1]
+            sentences.append(
+                f"By TOPSIS on {', '.join(self.setup['rank'])}, first place goes to {' and '.join(best['scenario'])}, "
+                f"as it does in {best['first_in'].sum():.0%} of resamples of the seeds."
+            )
+        if len({(scenario.steps, scenario.cells) for scenario in self.scenarios.values()}) > 1:
+            sentences.append("The scenarios differ in length or area, which itself changes counts and persistence.")
+        pairs = counted(self.setup["replicates"], "shared seed")
+        note = f"Differences are means over {pairs}, and clear by Holm's test. {intervals_note(self.setup['level'])}"
+        return [*sentences, note]
+
+    def pictures(self) -> "list[Picture]":
+        from lamprey.output.report import Picture
+        from lamprey.studies.figures.contrasts import draw_differences
+        from lamprey.studies.figures.courses import draw_bands
+
+        shown = [name for name in HEADLINE if name in set(self.differences["outcome"])]
+        caption = f"Each scenario minus {next(iter(self.scenarios))}, paired by seed, with confidence intervals."
+        return [
+            Picture("differences", draw_differences(self.differences, shown), caption),
+            Picture("bands", draw_bands(self.bands), "The median and the middle 90% of each scenario's runs."),
+        ]
+
+    def _verdict(self, name: object, rows: pd.DataFrame) -> str:
+        start = f"Against {rows['baseline'].iloc[0]}, {name}"
+        if not rows[["difference", "low", "high"]].any(axis=None):
+            return f"{start} gives the same runs: every difference is exactly 0."
+        clear = rows[rows["p_holm"] < 1 - self.setup["level"]].set_index("outcome")
+        shown = [outcome for outcome in HEADLINE if outcome in clear.index] or list(clear.index[:5])
+        changes = [
+            f"{key} by {with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}" for key in shown
+        ]
+        if not changes:
+            return f"{start} shows no clear difference in any of {len(rows)} outcomes."
+        return f"{start} changes {', '.join(changes)}. {len(clear)} of {len(rows)} outcomes differ clearly."
+
+
+def compare(
+    *scenarios: Source | Sequence[Source] | Mapping[str, Source],
+    replicates: int = 30,
+    seed: int | None = None,
+    burn_in: int | None = None,
+    shock: int | None = None,
+    measure: Measure | None = None,
+    rank: bool | Mapping[str, float] = False,
+    level: float = 0.95,
+    **execution: Unpack[Execution],
+) -> Comparison:
+    """Run scenarios on the same seeds. The first is the baseline, and its seed is the first seed.
+
+    Give them one by one, in a list, or in a dictionary by name. `rank` adds a TOPSIS ranking: True for the
+    stability indicators, or weights by outcome. The other options are those of `ensemble`.
+    """
+    named = _named(scenarios)
+    subject = lattice_of(next(iter(named.values())), seed, burn_in, shock, measure)
+    cases = [load(scenario, {"seed": subject.scenario.seed, "name": name}) for name, scenario in named.items()]
+    identity = {"kind": "compare", "replicates": whole_number("replicates", replicates, 2), **subject.describe()}
+    identity["scenarios"] = {case.name: case.document() for case in cases}
+    weights = STABILITY if rank is True else rank or {}
+    if weights:
+        others = [set(subject.outcome_names(case)) for case in cases]
+        shared = [name for name in subject.outcome_names(cases[0]) if all(name in names for names in others)]
+        weights = _criteria(weights, list(weights) if measure else shared)
+    setup = plain(identity | {"level": confidence_level(level), "rank": weights})
+    conducted = conduct(identity, subject, cases, pd.DataFrame({"scenario": list(named)}), execution, banded=True)
+    return Comparison(setup, *conducted).stored()
+
+
+def _named(given: Sequence[Any]) -> dict[str, Scenario]:
+    sources = given[0] if len(given) == 1 and isinstance(given[0], Mapping | list | tuple) else given
+    if not 2 <= len(sources) <= MOST_SCENARIOS:
+        raise InputError(f"a comparison takes 2 to {MOST_SCENARIOS} scenarios, not {len(sources)}.")
+    if isinstance(sources, Mapping):
+        return {str(name): load(source) for name, source in sources.items()}
+    named: dict[str, Scenario] = {}
+    for place, scenario in enumerate(map(load, sources), start=1):
+        name = scenario.name
+        while name in named:
+            name = f"{name} ({place})"
+        named[name] = scenario
+    return named
+
+
+def _criteria(weights: Mapping[str, float], outcomes: Sequence[str]) -> dict[str, float]:
+    if not isinstance(weights, Mapping):
+        raise InputError(f'criteria must map outcomes to weights, as in {{"cv": -1}}, not be {weights!r}.')
+    for name in known_outcomes(weights, outcomes):
+        if not (isinstance(weights[name], Real) and isfinite(weights[name]) and weights[name]):
+            raise InputError(
+                f"the weight of {name} is {weights[name]!r}, but must be a number: above 0 if more is better, "
+                "below 0 if less is."
+            )
+    return {name: float(weight) for name, weight in weights.items()}

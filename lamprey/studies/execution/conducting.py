@@ -1,0 +1,218 @@
+"""A study from start to finish: check everything, claim a folder, find workers, run, and gather the table."""
+
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from ca.automaton import Automaton, usable_cores
+from ca.errors import InputError, unknown_name
+from ca.parameters import Parameters
+from ca.parameters.limits import in_words
+from ca.progress import Progress, silent
+from lamprey.output.folder import DEFAULT_PARENT, Folder, StrPath, explained
+from lamprey.runs.memory import check_memory
+from lamprey.studies.bands import BANDED_RUNS, bands_of, series_bytes
+from lamprey.studies.checks import DISK_PER_RUN, check_size, whole_number
+from lamprey.studies.designs import Design
+from lamprey.studies.execution.pools import Pool, cluster_pool, local_pool
+from lamprey.studies.execution.runner import Cases, Runner
+from lamprey.studies.execution.store import STORE, OtherStudyError, Store
+from lamprey.studies.study import FILES
+from lamprey.studies.subjects import Subject
+from lamprey.version import __version__
+
+MOST_WORKERS = 1024
+
+
+class Execution(TypedDict, total=False):
+    """How a study is run, which never changes its numbers."""
+
+    workers: int | None
+    """Cores to use; all by default."""
+    scheduler: str | None
+    """The address of a Dask scheduler."""
+    folder: StrPath | bool | None
+    """Where runs are stored as they finish, so that the same call resumes. True names one in results/."""
+    overwrite: bool
+    """Replace another study in that folder."""
+    progress: Progress
+
+
+@dataclass(frozen=True)
+class DesignedCases:
+    """Built when asked for, so that a large design never holds all its scenarios."""
+
+    subject: Subject
+    design: Design
+
+    def __len__(self) -> int:
+        return len(self.design)
+
+    def __getitem__(self, index: int) -> Any:
+        return self.subject.case(self.design[index])
+
+
+class Survey(NamedTuple):
+    """What checking every case has found out."""
+
+    digest: str
+    seconds: float
+    """For an average run, roughly."""
+    seeds: list[int]
+    largest: Parameters | None
+
+
+class Conducted(NamedTuple):
+    runs: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    folder: Path | None
+
+
+def conduct(
+    identity: Mapping[str, Any],
+    subject: Subject,
+    cases: Cases,
+    labels: pd.DataFrame,
+    execution: Execution,
+    *,
+    banded: bool = False,
+) -> Conducted:
+    """Run the replicates of each case. `labels` has a row per case, which begins each of its rows of runs."""
+    replicates = identity["replicates"]
+    total, kept = len(cases) * replicates, min(replicates, BANDED_RUNS) if banded else 0
+    check_size(total)
+    survey = survey_cases(subject, cases, replicates)
+    disk = total * DISK_PER_RUN + (sum(series_bytes(cases[at]) for at in range(len(cases))) * kept if kept else 0)
+    with open_runner(identity, subject, survey, total, disk, execution) as runner:
+        outcomes = runner.run(cases, replicates, kept)
+        bands = [
+            bands_of(cases[at], runner.store.series(range(at * replicates, at * replicates + kept)), labels.iloc[at])
+            for at in range(len(cases) if kept else 0)
+        ]
+    tables = {"bands": pd.concat(bands, ignore_index=True)} if bands else {}
+    folder = runner.store.path.parent if runner.store.path else None
+    return Conducted(labelled(outcomes, labels, survey.seeds, replicates), tables, folder)
+
+
+def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], replicates: int) -> pd.DataFrame:
+    """Put each run's keys, replicate and seed before its outcomes."""
+    runs = labels.iloc[np.repeat(np.arange(len(labels)), replicates)].reset_index(drop=True)
+    runs["replicate"] = np.tile(np.arange(replicates), len(labels))
+    if seeds:
+        runs["seed"] = np.repeat(seeds, replicates) + runs["replicate"]
+    return runs.join(outcomes, rsuffix="_outcome")
+
+
+def survey_cases(subject: Subject, cases: Cases, replicates: int) -> Survey:
+    """Build and check every case, so that a bad one is refused before the first run."""
+    digest, seconds, seeds, largest = sha256(), 0.0, [], None
+    for index in range(len(cases)):
+        case = cases[index]
+        digest.update(subject.check(case, replicates))
+        seconds += subject.seconds(case)
+        if isinstance(case, Parameters):
+            seeds.append(case.seed)
+            largest = case if largest is None or case.memory_needed > largest.memory_needed else largest
+    return Survey(digest.hexdigest(), seconds / len(cases), seeds, largest)
+
+
+@contextmanager
+def open_runner(
+    identity: Mapping[str, Any], subject: Subject, survey: Survey, total: int, disk: int, execution: Execution
+) -> Iterator[Runner]:
+    """Yield a runner for `total` runs, whose store belongs to `identity` alone and needs `disk` bytes."""
+    for option in execution.keys() - Execution.__annotations__.keys():
+        raise InputError(unknown_name("option", option, Execution.__annotations__))
+    identity = plain({**identity, "measure": bool(subject.measure), "points": survey.digest, "release": __version__})
+    folder, runner = _folder(execution.get("folder"), identity, subject.name), None
+    overwrite = execution.get("overwrite", False)
+    if folder and not (folder / STORE).exists():
+        Folder.claim(folder, FILES, overwrite=overwrite)
+        _check_disk(folder, disk)
+    try:
+        with ExitStack() as stack:
+            pool = stack.enter_context(_pool(subject, survey, total, execution))
+            store = stack.enter_context(closing(_store(folder, identity, overwrite)))
+            runner = Runner(subject, store, pool, execution.get("progress", silent), total)
+            yield runner
+    except (InputError, KeyboardInterrupt) as error:
+        if not (folder and runner and runner.done):
+            raise
+        kept = f"{runner.done:,} of {total:,} runs are kept in {folder}; the same command resumes the study."
+        if isinstance(error, InputError):
+            raise InputError(f"{error} {kept}") from error
+        error.add_note(kept)
+        raise
+
+
+def plain(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a document as it would come back from a JSON file."""
+    return json.loads(json.dumps(document, default=lambda value: getattr(value, "tolist", value.__str__)()))
+
+
+def _folder(given: StrPath | bool | None, identity: Mapping[str, Any], name: str) -> Path | None:
+    if not isinstance(given, bool | None):
+        return Path(given)
+    stem = "".join(letter if letter.isalnum() else "-" for letter in name)[:40].strip("-")
+    mark = sha256(json.dumps(identity).encode()).hexdigest()[:8]  # so that the same command finds it again
+    return DEFAULT_PARENT / f"{identity['kind']}-{stem}-{mark}" if given else None
+
+
+def _check_disk(folder: Path, needed: int) -> None:
+    with explained(folder):
+        free = shutil.disk_usage(next(path for path in (folder, *folder.absolute().parents) if path.exists())).free
+    if needed > free:
+        raise InputError(f"this study would need {in_words(needed)} of disk in {folder}, but {in_words(free)} is free.")
+
+
+def _pool(subject: Subject, survey: Survey, total: int, execution: Execution) -> AbstractContextManager[Pool]:
+    asked, scheduler = execution.get("workers"), execution.get("scheduler")
+    if scheduler is not None:
+        if asked is not None:
+            raise InputError("give workers or a scheduler, not both: a cluster has its own workers.")
+        if not (isinstance(scheduler, str) and scheduler.strip()):
+            raise InputError(f"scheduler is {scheduler!r}, but must be an address, such as tcp://127.0.0.1:8786.")
+        return cluster_pool(scheduler)
+    workers = min(usable_cores() if asked is None else whole_number("workers", asked, 1, MOST_WORKERS), total)
+    if survey.largest is not None:
+        workers = _workers_that_fit(survey.largest, workers, may_be_fewer=asked is None)
+        Automaton(Parameters(), threads=1).census()  # compile once, here, where Ctrl-C is heard
+
+    return local_pool(workers, survey.seconds * total, releases_gil=subject.is_random)
+
+
+def _workers_that_fit(largest: Parameters, workers: int, *, may_be_fewer: bool) -> int:
+    check_memory(largest)
+    while True:
+        try:
+            check_memory(largest, copies=workers)
+        except InputError as error:
+            if not may_be_fewer:
+                raise InputError(f"{workers} workers, each with {error} Use fewer workers.") from None
+            workers -= 1
+        else:
+            return workers
+
+
+def _store(folder: Path | None, identity: Mapping[str, Any], overwrite: bool) -> Store:
+    if folder is None:
+        return Store(None, identity)
+    if (folder / STORE).exists():
+        try:
+            return Store(folder / STORE, identity)
+        except OtherStudyError:
+            if not overwrite:
+                raise
+    with explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in (*FILES, f"{STORE}-journal"):  # or an old table would stand beside the new runs
+            (folder / name).unlink(missing_ok=True)
+    return Store(folder / STORE, identity)

@@ -1,0 +1,51 @@
+"""Replicates through time: quantile bands, and the share of runs that keep every species."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from aggregate.statistics import share_interval
+from lamprey.pictures.style import POPULATIONS, SERIES, styled
+from lamprey.studies.figures.panels import label, legend_above, panels
+from lamprey.studies.study import Study
+
+UNITS = {
+    "lampreys": "adult lampreys",
+    "male_share": "male share of adults",
+    "plankton": "plankton (mean stock)",
+    "heterozygosity": "heterozygosity",
+}
+
+
+@styled
+def draw_bands(bands: pd.DataFrame) -> Figure:
+    """Draw a panel per series, with a colour per scenario if there are several."""
+    compared = "scenario" in bands
+    names = [name for name in bands["series"].unique() if not (compared and name in ("males", "females"))]
+    figure, axes = panels(len(names), 2, 2.2)
+    for name, panel in zip(names, axes, strict=True):
+        for place, (scenario, rows) in enumerate(bands.groupby("scenario", sort=False) if compared else [("", bands)]):
+            rows = rows[rows["series"] == name]
+            colour = SERIES[place % len(SERIES)] if compared else POPULATIONS.get(name, "#333333")
+            shade = {"color": colour, "alpha": 0.2, "linewidth": 0}
+            panel.fill_between(rows["step"], rows["q05"], rows["q95"], **shade)  # type: ignore[arg-type]
+            if not compared:
+                panel.fill_between(rows["step"], rows["q25"], rows["q75"], **shade)  # type: ignore[arg-type]
+            panel.plot(rows["step"], rows["median"], color=colour, label=label(scenario))
+        panel.set(xlabel="step", ylabel=UNITS.get(name, name.replace("_", " ")), ylim=(0, None), xmargin=0)
+    if compared:
+        legend_above(figure, axes[0])
+    return figure
+
+
+@styled
+def draw_survival(study: Study) -> Figure:
+    (scenario,) = study.scenarios.values()
+    steps = np.linspace(0, scenario.steps, 501)
+    lost = study.runs["extinction_time"].to_numpy(float)
+    share, low, high, _ = np.array([share_interval(~(lost <= step), study.setup["level"]) for step in steps]).T
+    figure, (panel,) = panels(1, 1, 3)
+    panel.fill_between(steps, low, high, step="post", alpha=0.2, linewidth=0)
+    panel.step(steps, share, where="post")
+    panel.set(xlabel="step", ylabel="share of runs with every species", ylim=(-0.02, 1.02), xmargin=0)
+    return figure

@@ -1,0 +1,31 @@
+"""The layout that study figures share."""
+
+from math import ceil
+from textwrap import fill
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lamprey.pictures.style import literal
+
+WIDTH = 10.0
+
+
+def panels(count: int, across: int, height: float, **shared: bool) -> tuple[Figure, list[Axes]]:
+    """Return a figure with `count` panels, each `height` inches high."""
+    across = min(across, count)
+    down = ceil(count / across)
+    figure = Figure(figsize=(WIDTH if across > 1 else 0.7 * WIDTH, height * down + 0.5))
+    axes = list(figure.subplots(down, across, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def label(text: object, width: int = 28) -> str:
+    return literal(fill(str(text), width, max_lines=3))
+
+
+def legend_above(figure: Figure, axes: Axes, title: str | None = None) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 5), title=title)

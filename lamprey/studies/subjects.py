@@ -1,0 +1,227 @@
+"""What a study runs, behind one face: a scenario of the automaton, or a system of equations.
+
+A subject turns a point of a design into a checked case, and a case into a reading. Both travel to the workers,
+so neither refers to a file.
+"""
+
+import json
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from math import isnan
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from aggregate.indicators import community_indicators, species_columns
+from aggregate.indicators.community import time_weights
+from aggregate.indicators.trajectory import EXTINCT_BELOW
+from aggregate.ode.model import Array, Model
+from aggregate.published import MODELS
+from ca.errors import InputError, unknown_name
+from ca.parameters.limits import MOST_SEED
+from ca.progress import Progress, silent
+from lamprey.runs.result import Result
+from lamprey.runs.running import run
+from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.checks import whole_number
+from lamprey.studies.outcomes import band_series, outcome_names, outcomes_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Measure = Callable[[Any], Mapping[str, float]]
+"""A user's further outcomes, from the Result of a run or from the table of a solution."""
+
+DIGITS = 8
+SECONDS_PER_SITE_STEP = {"classic": 6e-10, "life cycle": 6e-9}
+SOLVER_TOLERANCE = 1e-8
+_ONE_SOLVER_AT_A_TIME = threading.Lock()  # it catches warnings, which all threads share
+
+
+class Reading(NamedTuple):
+    outcomes: str
+    """A JSON object."""
+    series: bytes = b""
+
+
+@dataclass(frozen=True)
+class Lattice:
+    scenario: Scenario
+    burn_in: int | None = None
+    shock: int | None = None
+    measure: Measure | None = None
+
+    is_random: ClassVar[bool] = True
+    headline: ClassVar[tuple[str, ...]] = ("mean_lampreys", "male_share", "cv", "extinct")
+
+    @property
+    def name(self) -> str:
+        return self.scenario.name
+
+    def describe(self) -> dict[str, Any]:
+        return {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
+
+    def case(self, point: Mapping[str, Any]) -> Scenario:
+        return load(self.scenario, point)
+
+    def check(self, case: Scenario, replicates: int) -> bytes:
+        """Check what the scenario's own checks cannot know, and return what tells this case from others."""
+        whole_number("the last replicate's seed", case.seed + replicates - 1, 0, MOST_SEED)
+        if self.shock is not None:
+            whole_number("shock", self.shock, 1, case.steps)
+        if self.burn_in is not None:
+            whole_number("burn_in", self.burn_in, 0, case.steps if self.shock is None else self.shock - 1)
+        return case.model_dump_json().encode()
+
+    def seconds(self, case: Scenario) -> float:
+        """Guess the time of a run, to size batches by."""
+        pace = SECONDS_PER_SITE_STEP["life cycle" if case.has_life_cycle else "classic"]
+        return 1e-3 + pace * case.cells * case.steps * case.substeps
+
+    def outcome_names(self, case: Scenario) -> list[str]:
+        return outcome_names(case, self.shock is not None)
+
+    def read(self, case: Scenario, replicate: int, banded: bool, progress: Progress = silent) -> Reading:
+        scenario = case.model_copy(update={"seed": case.seed + replicate})  # checked already, and once is enough
+        result = run(scenario, threads=1, progress=progress)
+        burn_in = default_burn_in(scenario.steps, self.shock) if self.burn_in is None else self.burn_in
+        outcomes = outcomes_of(scenario, result.books, burn_in, self.shock) | _further(self.measure, result)
+        return Reading(_stored(outcomes), band_series(scenario, result.books).tobytes() if banded else b"")
+
+
+@dataclass(frozen=True)
+class Equations:
+    model: Model
+    values: Mapping[str, float]
+    times: Array
+    burn_in: float
+    shock: float | None = None
+    measure: Measure | None = None
+
+    is_random: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        return self.model.name
+
+    @property
+    def headline(self) -> tuple[str, ...]:
+        return tuple(f"mean_{name}" for name in self.model.states)[:3] + ("cv",) * bool(self.model.populations)
+
+    def describe(self) -> dict[str, Any]:
+        equations = {"model": self.name, "until": float(self.times[-1]), "values": dict(self.values)}
+        return {"equations": equations, "burn_in": self.burn_in, "shock": self.shock}
+
+    def case(self, point: Mapping[str, Any]) -> dict[str, float]:
+        return self.model.complete({**self.values, **point})
+
+    def check(self, case: dict[str, float], replicates: int) -> bytes:
+        return json.dumps(case).encode()
+
+    def seconds(self, case: dict[str, float]) -> float:
+        return 0.01
+
+    def outcome_names(self, case: dict[str, float]) -> list[str]:
+        return list(self._outcomes(np.ones((len(self.model.states), len(self.times)))))
+
+    def read(self, case: dict[str, float], replicate: int, banded: bool, progress: Progress = silent) -> Reading:
+        import pandas as pd
+
+        from aggregate.ode.solver import integrate_arrays
+
+        progress(0, 1)
+        try:
+            with _ONE_SOLVER_AT_A_TIME:
+                states = integrate_arrays(self.model, *self.model.split(case), self.times, rtol=SOLVER_TOLERANCE)
+        except InputError:  # one corner without a finite solution must not end the study
+            return Reading(_stored(dict.fromkeys(self.outcome_names(case), np.nan) | {"solved": False}))
+        outcomes = self._outcomes(states.T)
+        if self.measure:
+            table = pd.DataFrame(np.column_stack([self.times, states]), columns=["time", *self.model.states])
+            outcomes |= _further(self.measure, table)
+        return Reading(_stored(outcomes))
+
+    def _outcomes(self, states: Array) -> dict[str, float]:
+        named, kept = dict(zip(self.model.states, states, strict=True)), self.times >= self.burn_in
+        weights = time_weights(self.times[kept])
+        found = {f"mean_{name}": series[kept] @ weights for name, series in named.items()}
+        found |= {f"peak_{name}": series[kept].max() for name, series in named.items()}
+        found |= {f"final_{name}": series[-1] for name, series in named.items()}
+        if self.model.populations:
+            groups = species_columns(self.model.populations).values()
+            species = np.array([sum(named[name] for name in columns) for columns in groups]).clip(min=0)
+            found |= community_indicators(
+                self.times, species, burn_in=self.burn_in, shock=self.shock, extinct_below=EXTINCT_BELOW["time"]
+            )
+            found["extinct"] = not isnan(found["extinction_time"])
+        return found | {"solved": True}
+
+
+Subject = Lattice | Equations
+
+
+def subject_of(
+    source: Source | Model,
+    values: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+    until: float | None = None,
+    burn_in: Any = None,
+    shock: Any = None,
+    measure: Measure | None = None,
+) -> Subject:
+    """Return the scenario or the published model that `source` names, with `values` set."""
+    model = MODELS.get(source) if isinstance(source, str) else source
+    if not isinstance(model, Model):
+        if until is not None:
+            raise InputError("until is for equations; the length of a run is its scenario's steps.")
+        return lattice_of(_scenario_or_hint(source, values), seed, burn_in, shock, measure)  # type: ignore[arg-type]
+    from aggregate.ode.solver import time_grid
+
+    if not isinstance(until, Real | None):
+        raise InputError(f"until is {until!r}, but must be a number above 0.")
+    times = time_grid(model, until)
+    if shock is not None and not (isinstance(shock, int | float | np.number) and times[1] < shock <= times[-1]):
+        raise InputError(f"shock is {shock!r}, but must be a time above {times[1]:g} and up to {times[-1]:g}.")
+    shock = None if shock is None else float(shock)
+    latest = times[-1] if shock is None else times[times < shock][-1]
+    burn_in = min(times[-1] / 5, latest / 2) if burn_in is None else burn_in
+    if not (isinstance(burn_in, Real) and 0 <= float(burn_in) <= latest):
+        raise InputError(f"burn_in is {burn_in!r}, but must be a time from 0 to {latest:g}.")
+    return Equations(model, model.complete(values), times, float(burn_in), shock, measure)
+
+
+def lattice_of(source: Source, seed: int | None, burn_in: Any, shock: Any, measure: Measure | None) -> Lattice:
+    burn_in, shock = (int(step) if isinstance(step, float) and step.is_integer() else step for step in (burn_in, shock))
+    return Lattice(load(source, None if seed is None else {"seed": seed}), burn_in, shock, measure)
+
+
+def default_burn_in(steps: int, shock: int | None) -> int:
+    return steps // 5 if shock is None else min(steps // 5, shock // 2)
+
+
+def _scenario_or_hint(source: Source, values: Mapping[str, Any] | None) -> Scenario:
+    try:
+        return load(source, values)
+    except InputError as error:
+        if "unknown preset" not in str(error):
+            raise
+        raise InputError(f"{error} It is also an {unknown_name('model', str(source), MODELS)}") from None
+
+
+def _further(measure: Measure | None, run_or_table: "Result | pd.DataFrame") -> dict[str, float]:
+    found = measure(run_or_table) if measure else {}
+    numbers = isinstance(found, Mapping) and all(isinstance(value, Real | np.bool_) for value in found.values())
+    if not numbers:
+        raise InputError(f"measure must return a dictionary of names and numbers, not {found!r:.80}.")
+    return {str(name): value for name, value in found.items()}
+
+
+def _stored(outcomes: Mapping[str, float]) -> str:
+    """Round away the last bits, which depend on how a worker's processor adds up."""
+    numbers = ((name, float(value)) for name, value in outcomes.items())
+    rounded = {name: value if value.is_integer() else float(f"{value:.{DIGITS}g}") for name, value in numbers}
+    return json.dumps(rounded, separators=(",", ":"))

@@ -1,0 +1,134 @@
+"""`lamprey.sweep`: a grid or a Latin hypercube over any keys."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from aggregate.ode.model import Model
+from ca.errors import InputError
+from lamprey.scenarios.loading import Source
+from lamprey.studies.checks import confidence_level, known_outcomes, whole_number
+from lamprey.studies.designs import Span, axes_of, sweep_design
+from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
+from lamprey.studies.execution.runner import Cases
+from lamprey.studies.study import Study
+from lamprey.studies.subjects import Lattice, Measure, Subject, subject_of
+from lamprey.studies.wording import counted, intervals_note, point_in_words, with_interval
+
+if TYPE_CHECKING:
+    from lamprey.output.report import Picture
+
+MOST_SUMMARISED_POINTS = 10_000
+"""Beyond this, summary.csv holds the chosen outcomes only."""
+
+
+class Sweep(Study):
+    @property
+    def shown(self) -> list[str]:
+        """The outcomes that the finding and the figure are about."""
+        return known_outcomes(self.setup["outcomes"], self.outcomes)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        rest = [name for name in self.outcomes if name not in self.shown and len(self.points) <= MOST_SUMMARISED_POINTS]
+        return {"summary": self.summarise(*self.shown, *rest)}
+
+    def finding(self) -> list[str]:
+        replicates = self.setup["replicates"]
+        return [
+            f"{counted(len(self.runs), 'run')} of {self.name} cover {counted(len(self.points), 'point')}.",
+            *map(self._extremes, self.shown),
+            *unsolved(self.runs),
+            *([intervals_note(self.setup["level"])] if replicates > 1 else []),
+        ]
+
+    def pictures(self) -> "list[Picture]":
+        from lamprey.output.report import Picture
+        from lamprey.studies.figures.responses import draw_response
+
+        return [Picture("response", *draw_response(self))]
+
+    def _extremes(self, outcome: str) -> str:
+        mean, low, high, _ = self.estimate(outcome)
+        if np.isnan(mean).all():
+            return f"{outcome} has no value in any run."
+        if np.nanmin(mean) == np.nanmax(mean):
+            return f"{outcome} is {np.nanmin(mean):.4g} at every point that has a value."
+        least, most = (
+            f"{with_interval(mean[at], low[at], high[at])} at {point_in_words(self.point(at))}"
+            for at in (int(np.nanargmin(mean)), int(np.nanargmax(mean)))
+        )
+        return f"{outcome} runs from {least} to {most}."
+
+
+def sweep(
+    scenario: Source | Model,
+    vary: Mapping[str, Any],
+    replicates: int | None = None,
+    *,
+    samples: int | None = None,
+    values: Mapping[str, Any] | None = None,
+    outcomes: str | Sequence[str] = (),
+    seed: int | None = None,
+    until: float | None = None,
+    burn_in: float | None = None,
+    shock: float | None = None,
+    measure: Measure | None = None,
+    level: float = 0.95,
+    **execution: Unpack[Execution],
+) -> Sweep:
+    """Run a scenario, or solve a published model, at every point of a design. All points share their seeds.
+
+    Args:
+        scenario: A preset, file or Scenario; or a name from `lamprey.models()`, or a Model.
+        vary: Key -> a list of values, "LOW..HIGH:POINTS" for even steps, or a range to sample: "LOW..HIGH" or
+            (low, high). Ending a range in ":log" spaces it by ratios.
+        replicates: Runs at each point; 10 by default, and 1 for equations.
+        samples: The size of the Latin hypercube over the ranges, which is crossed with any lists.
+        values: Keys to set at every point.
+        outcomes: Those to draw and describe. The table of runs has all.
+        until: For equations, the end time.
+
+    The other options are those of `ensemble`.
+    """
+    subject = subject_of(scenario, values, seed=seed, until=until, burn_in=burn_in, shock=shock, measure=measure)
+    replicates = replicates_of(subject, replicates, 10)
+    axes = axes_of(subject, vary, pairs_are_ranges=samples is not None)
+    design = sweep_design(axes, samples, design_seed(subject, seed), replicates)
+    cases = DesignedCases(subject, design)
+    described = {key: asdict(axis) if isinstance(axis, Span) else axis for key, axis in axes.items()}
+    identity = {"kind": "sweep", "replicates": replicates, "vary": described, "samples": samples, **subject.describe()}
+    analysis = {"level": confidence_level(level), "outcomes": chosen_outcomes(subject, cases, outcomes)}
+    return Sweep(plain(identity | analysis), *conduct(identity, subject, cases, design.table(), execution)).stored()
+
+
+def replicates_of(subject: Subject, given: int | None, default: int) -> int:
+    if not subject.is_random and given not in (None, 1):
+        raise InputError(f"replicates is {given!r}, but {subject.name} has no chance in it, so one is all there is.")
+    return whole_number("replicates", (default if subject.is_random else 1) if given is None else given, 1)
+
+
+def design_seed(subject: Subject, seed: int | None) -> int:
+    if isinstance(subject, Lattice):
+        return subject.scenario.seed
+    return 1 if seed is None else whole_number("seed", seed, 0)
+
+
+def chosen_outcomes(subject: Subject, cases: Cases, wanted: str | Sequence[str]) -> list[str]:
+    """Check the names before any run, unless a user's `measure` may add to them."""
+    names = [wanted] if isinstance(wanted, str) else list(wanted)
+    unseen = set() if subject.measure else set(names)
+    known: dict[str, None] = {}
+    for index in range(len(cases)):
+        if unseen <= known.keys() or index > MOST_SUMMARISED_POINTS:
+            break
+        known |= dict.fromkeys(subject.outcome_names(cases[index]))
+    known_outcomes(sorted(unseen), known)
+    return list(dict.fromkeys(names)) or list(subject.headline)
+
+
+def unsolved(runs: pd.DataFrame) -> list[str]:
+    failures = int((runs["solved"] == 0).sum()) if "solved" in runs else 0
+    return [f"At {counted(failures, 'point')} the equations have no finite solution (solved is 0)."] if failures else []
