@@ -14,6 +14,8 @@ Way = tuple[int, "Patch"]
 class Patch(Cell):
     """Holds at most one animal, with its parasite, and one larva. Its coordinate is (row, column)."""
 
+    __slots__ = ("animal", "is_nursery", "is_water", "larva", "site", "ways", "ways_home")
+
     site: int
     is_water: bool
     is_nursery: bool

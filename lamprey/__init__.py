@@ -24,6 +24,7 @@ _HOMES = {
     "sensitivity": "lamprey.studies.sensitivities",
     "calibrate": "lamprey.calibration.calibrating",
     "solve": "lamprey.equations.solving",
+    "equilibria": "lamprey.equations.solving",
     "models": "lamprey.equations.solving",
     "reproduce": "lamprey.reproduction.reproducing",
     "indicators": "aggregate.indicators",

@@ -1,0 +1,97 @@
+"""The agents and the kernel give one run."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import example, given, settings
+
+import lamprey
+from abm import Ecosystem, Lamprey, Larva, Parasite
+from abm.exchange import world_of
+from ca import kinds
+from ca.automaton import Automaton, founded_world
+from ca.lattice import as_grid
+from tests.scenarios import scenarios
+
+
+def state_of(world):
+    """Return every attribute that means something, cell by cell."""
+    grids = {name: as_grid(world.lattice, plane) for name, plane in world.changing_planes().items() if plane.size}
+    water, animals = grids["water"], grids.pop("animals")
+    holders = dict.fromkeys(("tag", "born"), kinds.ANIMAL) | {"hungry": kinds.PREDATOR}
+    holders |= dict.fromkeys(("genes", "length", "emerged"), kinds.ADULT)
+    holders |= dict.fromkeys(("parasite_tag", "parasite_born"), kinds.INFECTED)
+    assert set(holders) == set(animals.dtype.names)
+    state = {name: animals[name][water & kind != 0] for name, kind in holders.items()}
+    for name, grid in grids.items():
+        state[name] = grid[grids["sediment"] & kinds.LARVA != 0] if name.startswith("larval") else grid
+    return state
+
+
+def assert_same_at_every_step(scenario):
+    model, tracked, plain = Ecosystem(scenario), Automaton(scenario, founded_world(scenario, True)), Automaton(scenario)
+    assert np.array_equal(model.row, plain.census())
+    for _ in range(scenario.steps):
+        model.step()
+        assert model.row.tolist() == tracked.advance(1)[0].tolist() == plain.advance(1)[0].tolist()
+        world = world_of(model)
+        np.testing.assert_equal(state_of(world), state_of(tracked.world))
+        assert np.array_equal(as_grid(world.lattice, world.water), as_grid(world.lattice, plain.world.water))
+
+
+@settings(max_examples=80)
+@given(scenarios(life_cycle=False))
+@example(lamprey.load("classic", {"grid": {"width": 7, "height": 3}, "steps": 50}))
+@example(lamprey.load("classic", {"grid": {"width": 131, "height": 37}, "steps": 3}))  # more than one tile
+def test_classic_scenarios(scenario):
+    assert_same_at_every_step(scenario)
+
+
+@settings(max_examples=150)
+@given(scenarios(life_cycle=True))
+def test_any_mix_of_rules_maps_and_control(scenario):
+    assert_same_at_every_step(scenario)
+
+
+@pytest.mark.parametrize(("preset", "steps"), [("great-lakes", 110), ("lampricide", 25)])
+def test_the_life_cycle_presets(preset, steps):
+    early = {f"control.{name}.first": 12 for name in lamprey.load(preset).control}
+    assert_same_at_every_step(lamprey.load(preset, early | {"steps": steps}))
+
+
+@settings(max_examples=40)
+@given(scenarios(life_cycle=True) | scenarios(life_cycle=False))
+def test_advance_equals_as_many_steps(scenario):
+    stepped, advanced = Ecosystem(scenario), Ecosystem(scenario)
+    for _ in range(scenario.steps):
+        stepped.step()
+    advanced.step()
+    advanced.advance(0)
+    advanced.advance(scenario.steps - 2)
+    advanced.step()
+    np.testing.assert_equal(state_of(world_of(advanced)), state_of(world_of(stepped)))
+    assert advanced.steps == stepped.steps == scenario.steps
+    assert len(advanced.agents) == len(stepped.agents)
+    for model in (stepped, advanced):
+        collected = model.datacollector.get_model_vars_dataframe()
+        pd.testing.assert_frame_equal(collected, lamprey.run(scenario).counts, check_dtype=False)
+
+
+def test_survivors_keep_their_identity_through_advance():
+    model = Ecosystem(lamprey.load("great-lakes"))
+    before = {(type(agent), agent.tag): (agent, agent.age) for agent in model.agents}
+    model.advance(20)
+    survivors = [(agent, *before[key]) for agent in model.agents if (key := (type(agent), agent.tag)) in before]
+    assert {Lamprey, Larva, Parasite} < {type(agent) for agent, *_ in survivors}
+    assert all(agent is earlier and agent.age == age + 20 for agent, earlier, age in survivors)
+    assert all(agent in agent.cell.agents for agent in model.agents)
+    assert sum(len(cell.agents) for cell in model.grid.all_cells) == len(model.agents)
+
+
+def test_the_order_of_agents_does_not_matter():
+    scenario = lamprey.load("great-lakes", {"grid.width": 20, "steps": 30})
+    model = Ecosystem(scenario)
+    for _ in range(scenario.steps):
+        model.agents.shuffle(inplace=True)
+        model.step()
+    np.testing.assert_equal(state_of(world_of(model)), state_of(lamprey.run(scenario).world))
