@@ -32,6 +32,7 @@ _HOMES = {
     "read_table": "lamprey.reading.tables",
     "fit": "lamprey.fitting.equations",
     "fit_growth": "lamprey.fitting.growth",
+    "load_fit": "lamprey.fitting.stored",
 }
 __all__ = ["__version__", *_HOMES]
 
