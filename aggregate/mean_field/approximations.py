@@ -4,7 +4,8 @@ import numpy as np
 
 from aggregate.mean_field.system import MeanField
 from aggregate.mean_field.terms.control import FEWEST_SPARED
-from ca.curves import NEIGHBOURS
+from aggregate.mean_field.terms.larvae import QUICKEST_METAMORPHOSIS
+from ca.curves import NEIGHBOURS, metamorphosis_hazard
 
 NARROWEST_OPEN_WATER = 5
 
@@ -32,6 +33,9 @@ def approximations(field: MeanField) -> list[str]:
         ),
         f"Larvae are followed in {stages.unsexed.classes + stages.sexed.classes + 1} classes of age and "
         f"{len(stages.vigour)} of vigour.": larvae.on,
+        f"The hazard of metamorphosis is capped at {QUICKEST_METAMORPHOSIS:g} a step.": (
+            larvae.on and metamorphosis_hazard(field.setting.rates, larvae.max_length) > QUICKEST_METAMORPHOSIS
+        ),
         f"Feeding adults are followed in {stages.feeding.classes} classes of age.": stages.feeding.classes > 0,
         "Heterozygosity stays at its start: an infinite population does not drift.": parameters.genes.on,
     }

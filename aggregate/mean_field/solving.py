@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import RK45
+from scipy.integrate import RK23
 
 from aggregate.mean_field.system import FOUNDING_HETEROZYGOSITY, MeanField
 from aggregate.ode.model import Array
@@ -72,7 +72,7 @@ def _follow_classes(field: MeanField, steps: int, flows: list[str]) -> Iterator[
             return np.concatenate([change.vector, [change.flows[name] for name in flows]])
 
         start, end = np.concatenate([state, np.zeros(len(flows))]), done + sum(1 for _ in spell)
-        solver = RK45(slopes, done, start, end, rtol=RTOL, atol=tolerance, first_step=0.25)
+        solver = RK23(slopes, done, start, end, rtol=RTOL, atol=tolerance, first_step=0.25)
         totals = start[None, size:]
         while done < end:
             solver.step()

@@ -11,6 +11,7 @@ from ca.parameters import Parameters
 
 CLASSES_PER_DELAY = 16
 VIGOUR_CLASSES = 6
+POINTS_PER_VIGOUR_CLASS = 32
 WIDENING = 1.06
 """Each class of sexed larvae ends at this multiple of the age at which it starts."""
 FEWEST_SURVIVORS = 1e-4
@@ -64,6 +65,8 @@ class Stages(NamedTuple):
     """The ages at which growth is followed: each unsexed class's upper edge, then each sexed class's centre."""
     vigour: Array
     vigour_shares: Array
+    vigour_within: Array
+    """[class, point]: evenly spread over each class, since the sex curve may be a step."""
 
 
 def stages_of(parameters: Parameters) -> Stages:
@@ -76,6 +79,8 @@ def stages_of(parameters: Parameters) -> Stages:
     unsexed = Conveyor.even(larvae.sex_age)
     sexed = Conveyor.widening(larvae.sex_age, max(oldest, larvae.start_age, 10 * larvae.sex_age))
     nodes, weights = np.polynomial.legendre.leggauss(VIGOUR_CLASSES if larvae.variation else 1)
+    into_class = (np.arange(POINTS_PER_VIGOUR_CLASS) + 0.5) / POINTS_PER_VIGOUR_CLASS
+    quantiles = (np.cumsum(weights)[:, None] - weights[:, None] * into_class) / 2
     return Stages(
         Conveyor.even(parameters.adults.maturity * parameters.adults.on),
         unsexed,
@@ -83,4 +88,5 @@ def stages_of(parameters: Parameters) -> Stages:
         np.concatenate([unsexed.edges[1:], sexed.centres, sexed.edges[-1:]]),
         vigour_at(larvae, (nodes + 1) / 2),
         weights / 2,
+        vigour_at(larvae, quantiles),
     )

@@ -9,6 +9,9 @@ from aggregate.ode.model import Array
 from ca.curves import growth_rate, length_after, male_chance, metamorphosis_hazard, relative_growth
 from ca.parameters.rates import GROWTH, LOCAL
 
+QUICKEST_METAMORPHOSIS = 2.0
+"""Per step. A higher hazard saves a larva under half a step, and would only slow the solver."""
+
 
 def die(setting: Setting, now: Community, change: Change) -> None:
     change.lose_larvae("died", now, setting.rates.larvae.death)
@@ -44,7 +47,7 @@ def metamorphose(setting: Setting, now: Community, change: Change) -> None:
     stages, surroundings = setting.stages, setting.surroundings
     lengths = length_after(setting.rates.larvae, stages.vigour[:, None] * now.growth[stages.unsexed.classes :])
     room = surroundings.over_nurseries(any_among(surroundings.cells.neighbours, now.vacant))
-    leaving = room * metamorphosis_hazard(setting.rates, lengths) * now.sexed
+    leaving = room * np.minimum(metamorphosis_hazard(setting.rates, lengths), QUICKEST_METAMORPHOSIS) * now.sexed
     males, females = leaving.sum(axis=(1, 2))
     change.sexed -= leaving
     change.flows["larvae_metamorphosed"] += males + females
@@ -54,9 +57,8 @@ def metamorphose(setting: Setting, now: Community, change: Change) -> None:
 def male_chance_after(setting: Setting, summed_rate: float) -> Array:
     """Return each vigour class's chance of being male, when an average larva's growth to `sex_age` sums to this."""
     larvae = setting.rates.larvae
-    return male_chance(
-        setting.rates.sex, relative_growth(larvae, length_after(larvae, setting.stages.vigour * summed_rate))
-    )
+    lengths = length_after(larvae, setting.stages.vigour_within * summed_rate)
+    return male_chance(setting.rates.sex, relative_growth(larvae, lengths)).mean(axis=1)
 
 
 def _male_chance_by_vigour(setting: Setting, now: Community) -> Array:

@@ -1,0 +1,55 @@
+"""Why a run of the scenario differs from its equations: by chance, by the grid's size, by the time step, by space."""
+
+import numpy as np
+import pandas as pd
+
+from aggregate.ode.model import Array
+from aggregate.validation.replicates import Replicates, compared_stocks
+from aggregate.validation.stirred import StirredTest, root_mean_square
+
+
+def split_discrepancy(own: Replicates, own_stirred: Replicates, equations: Array, test: StirredTest) -> pd.DataFrame:
+    """Return each cause's root mean square over the judged steps, and its standard error, in shares of the peak.
+
+    One thing changes at a time, so at every step the four differences add up to the total. Sampling noise is the
+    spread of single runs about their mean, and comes on top.
+    """
+    judged = test.judged
+    lattice, stirred = (runs.shares[:, judged] - equations[judged] for runs in (own, own_stirred))
+    large, limit = (
+        runs.shares[:, judged] - test.equations[judged] for runs in (test.levels[own.parameters.substeps], test.limit)
+    )
+    differences = {  # run by run, which is right whether or not two ensembles share their seeds
+        "total": lattice,
+        "space": lattice - stirred,
+        "grid size": stirred - large,
+        "time step": large - limit,
+        "unexplained": limit,
+    }
+    runs, names = len(lattice), compared_stocks(own.parameters)
+    parts = {
+        cause: (root_mean_square(each.mean(axis=0)), root_mean_square(each.std(axis=0, ddof=1)) / np.sqrt(runs))
+        for cause, each in differences.items()
+    }
+    noise = root_mean_square(own.spread[judged])
+    parts["sampling noise"] = noise, noise / np.sqrt(2 * (runs - 1))
+    return pd.DataFrame(
+        {"population": name, "cause": cause, "size": size[stock] / peak, "standard_error": error[stock] / peak}
+        for stock, (name, peak) in enumerate(zip(names, test.peak, strict=True))
+        for cause, (size, error) in parts.items()
+    )
+
+
+def noise_by_size(ensembles: list[Replicates], judged: slice) -> pd.DataFrame:
+    """Return the spread between stirred runs, in shares of the cells, over all populations and judged steps."""
+    rows = []
+    for runs in ensembles:
+        squares = ((runs.shares - runs.mean)[:, judged] ** 2).mean(axis=(1, 2))
+        noise = np.sqrt(squares.sum() / (len(squares) - 1))
+        rows.append((runs.water_cells, noise, squares.std(ddof=1) / np.sqrt(len(squares)) / (2 * noise or 1.0)))
+    return pd.DataFrame(rows, columns=["cells", "noise", "standard_error"]).drop_duplicates("cells")
+
+
+def log_slope(sizes: pd.Series, values: pd.Series) -> float:
+    """Return the power of `sizes` that `values` follow, or NaN if there is nothing to fit."""
+    return float(np.polyfit(np.log(sizes), np.log(values), 1)[0]) if len(sizes) > 1 and values.min() > 0 else np.nan

@@ -1,0 +1,67 @@
+"""How much to simulate. Work is counted in cell-ticks and never by the clock, so a seed fixes the whole result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aggregate.ode.model import Array
+from aggregate.validation.replicates import compared_stocks
+from aggregate.validation.variants import changed, resized
+from ca.parameters import Parameters
+from ca.parameters.declaring import STEPS_PER_YEAR
+
+RARE = 3e-4
+"""A share of the cells that is only a few individuals on the largest grid of the test."""
+RECOVERED = 0.05
+MOST_STIRRED_CELLS = 300 * 300
+
+
+@dataclass(frozen=True)
+class Plan:
+    runs: int
+    substeps: tuple[int, ...]
+    stirred_steps: int
+    stirred_work: float
+    long_steps: int
+    long_work: float
+    """For each of two ensembles at the scenario's own size: as it is, and stirred."""
+    own_work_per_step: float
+    effort: float = 1.0
+
+    def stand_in(self, parameters: Parameters) -> Parameters:
+        """Return the scenario itself, unless it has too many cells or substeps to be run again and again."""
+        parameters = changed(parameters, {"substeps": min(parameters.substeps, self.substeps[-1])})
+        most_cells = self.effort * self.own_work_per_step / parameters.substeps
+        return parameters if parameters.cells <= most_cells else resized(parameters, most_cells)
+
+    def steps_of(self, own: Parameters) -> int:
+        affordable = self.effort * self.long_work / (self.runs * own.cells * own.substeps)
+        return int(min(own.steps, self.long_steps * max(1.0, self.effort), max(affordable, self.stirred_steps)))
+
+    def ladder(self, own: Parameters) -> list[int]:
+        """Return the substeps to try. The two finest, from which the limit is taken, are never close together."""
+        return sorted({*self.substeps, own.substeps})
+
+    def stirred_cells(self, own: Parameters, steps: int) -> float:
+        affordable = self.stirred_work / (self.runs * max(steps, 1) * sum(self.ladder(own)))
+        return self.effort * min(affordable, MOST_STIRRED_CELLS)
+
+
+CLASSIC = Plan(16, (1, 4, 16), 200, 3.3e9, 20_000, 8e8, 250_000)
+LIFE_CYCLE = Plan(10, (1, 2, 8), 20 * STEPS_PER_YEAR, 1.9e9, 100 * STEPS_PER_YEAR, 2.7e8, 25_000)
+
+
+def steps_until_rarity(parameters: Parameters, equations: Array) -> tuple[int, str]:
+    """Return the last step at which a finite lattice can follow the `equations`, and what stops it there.
+
+    A population that the equations bring back from a fraction of an individual is gone for good on a lattice. And
+    once the prey is gone, the rest is mere decay.
+    """
+    last, reason = len(equations) - 1, ""
+    for name, shares in zip(compared_stocks(parameters), equations.T, strict=True):
+        rare = (shares > 0) & (shares < RARE) & (np.diff(shares, prepend=np.inf) < 0)
+        returns = np.maximum.accumulate(shares[::-1])[::-1] > max(RARE, RECOVERED * shares.max())
+        lost = rare & (returns | (name == "prey" and shares.max() > RARE))
+        if name not in ("sterile_males", "plankton") and lost.any() and lost.argmax() <= last:
+            last, reason = max(int(lost.argmax()) - 1, 0), f"{name} become too rare for a finite lattice"
+    return last, reason

@@ -1,0 +1,75 @@
+"""Copies of a scenario's parameters that differ in size, stirring or a few values."""
+
+from collections.abc import Mapping
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from aggregate.mean_field.approximations import has_inexact_births, has_uneven_nurseries
+from aggregate.mean_field.system import MeanField
+from ca.parameters import Parameters
+from ca.parameters.habitat import LAND
+from ca.parameters.life_cycle import FARTHEST
+
+NARROWEST = 2 * FARTHEST + 1
+"""No rule reaches round a torus of this side."""
+
+
+def changed(parameters: Parameters, values: Mapping[str, Any]) -> Parameters:
+    """Return a copy with new values for keys such as "grid.width". They are taken on trust."""
+    for key, value in values.items():
+        section, _, name = key.rpartition(".")
+        update = {section: getattr(parameters, section).model_copy(update={name: value})} if section else {name: value}
+        parameters = parameters.model_copy(update=update)
+    return parameters
+
+
+def resized(parameters: Parameters, cells: float) -> Parameters:
+    """Return the same water at about this many cells, with its maps and regions stretched to fit."""
+    grid, habitat = parameters.grid, parameters.habitat
+    height = int(np.clip(round(sqrt(cells * grid.height / grid.width)), NARROWEST, max(NARROWEST, cells / NARROWEST)))
+    width = max(NARROWEST, round(cells / height))
+    rows, columns = (np.arange(new) * old // new for new, old in ((height, grid.height), (width, grid.width)))
+
+    def stretched(span: tuple[int, int] | None, origins: Any) -> tuple[int, int] | None:
+        if span is None:
+            return None
+        first = min(int(np.searchsorted(origins, span[0])), len(origins) - 1)
+        return first, max(first, int(np.searchsorted(origins, span[1], "right")) - 1)
+
+    def sampled(layer: Any) -> tuple[tuple[Any, ...], ...]:
+        return tuple(tuple(layer[row][column] for column in columns) for row in rows) if layer else ()
+
+    symbols = tuple(map("".join, sampled(habitat.map)))
+    return changed(
+        parameters,
+        {
+            "grid.height": height,
+            "grid.width": width,
+            "habitat.map": symbols if any(row.strip(LAND) for row in symbols) else (),
+            "habitat.richness_map": sampled(habitat.richness_map),
+            "control": {
+                name: programme.model_copy(
+                    update={"rows": stretched(programme.rows, rows), "columns": stretched(programme.columns, columns)}
+                )
+                for name, programme in parameters.control.items()
+            },
+        },
+    )
+
+
+def with_exact_rates(field: MeanField) -> Parameters:
+    """Take away the edges where the equations only approximate births beside them."""
+    open_water = {"grid.boundary": "torus", "habitat.map": ()}
+    return changed(field.parameters, open_water if has_inexact_births(field) else {})
+
+
+def with_exact_start(field: MeanField) -> Parameters:
+    """Also even out the richness where the equations only approximate the first larvae's growth on it."""
+    if not has_uneven_nurseries(field):
+        return with_exact_rates(field)
+    surroundings = field.setting.surroundings
+    even = {"habitat.richness_map": (), "habitat.lake_richness": 1.0, "habitat.stream_richness": 1.0}
+    richness = float(surroundings.over_nurseries(surroundings.cells.richness))
+    return changed(field.parameters, even | {"plankton.richness": richness})

@@ -1,0 +1,122 @@
+"""The figures of a validation."""
+
+from math import ceil
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, PercentFormatter
+
+from aggregate.ode.model import Array
+from aggregate.validation.evidence import Evidence
+from aggregate.validation.long_run import LongRun
+from aggregate.validation.replicates import compared_stocks
+from aggregate.validation.stirred import StirredTest
+from lamprey.pictures.style import SERIES, styled
+
+BLUE, ORANGE, GREEN, PINK, YELLOW, _, BLACK, GREY = SERIES
+COLUMNS = 3
+CAUSES = {"space": BLUE, "grid size": GREEN, "time step": ORANGE, "unexplained": BLACK, "sampling noise": GREY}
+
+
+def _panels(names: list[str], unit: str, plankton_unit: str = "mean stock") -> tuple[Figure, list[Axes]]:
+    rows = ceil(len(names) / COLUMNS)
+    figure = Figure(figsize=(11, 0.7 + 2.5 * rows))
+    panels = [figure.add_subplot(rows, COLUMNS, place + 1) for place in range(len(names))]
+    for axes, name in zip(panels, names, strict=True):
+        axes.set(title=name.replace("_", " "), xlabel="step", ylabel=plankton_unit if name == "plankton" else unit)
+    return figure, panels
+
+
+def _band(axes: Axes, runs: Array, colour: str, label: str) -> None:
+    mean, spread, steps = runs.mean(axis=0), runs.std(axis=0, ddof=1), np.arange(runs.shape[1])
+    axes.fill_between(steps, np.maximum(mean - spread, 0), mean + spread, color=colour, alpha=0.22, linewidth=0)
+    axes.plot(steps, mean, color=colour, label=label, linewidth=1.1, marker="o" if len(steps) == 1 else "")
+
+
+def _legend(figure: Figure, axes: Axes) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+
+
+@styled
+def stirred_figure(test: StirredTest) -> Figure:
+    figure, panels = _panels(compared_stocks(test.finest.parameters), "share of the water cells")
+    for stock, axes in enumerate(panels):
+        for substeps, colour in ((min(test.levels), ORANGE), (max(test.levels), BLUE)):
+            label = f"stirred, {substeps} substep{'s' * (substeps > 1)}"
+            _band(axes, test.levels[substeps].shares[..., stock], colour, label)
+        axes.plot(test.equations[:, stock], color=BLACK, linestyle="--", label="mean field")
+        if test.horizon[1]:
+            axes.axvspan(test.horizon[0], len(test.equations) - 1, color=GREY, alpha=0.2, lw=0, label="not judged")
+    _legend(figure, panels[0])
+    return figure
+
+
+@styled
+def long_run_figure(long_run: LongRun) -> Figure:
+    figure, panels = _panels(long_run.names, "individuals")
+    for stock, (axes, unit) in enumerate(zip(panels, long_run.units, strict=True)):
+        if long_run.stirred is not long_run.lattice:
+            _band(axes, long_run.stirred.shares[..., stock] * unit, ORANGE, "stirred")
+        _band(axes, long_run.lattice.shares[..., stock] * unit, BLUE, "the scenario as it is")
+        axes.plot(long_run.equations[:, stock] * unit, color=BLACK, linestyle="--", label="mean field")
+        if long_run.pair_shares is not None:
+            axes.plot(long_run.pair_shares[:, stock] * unit, color=GREEN, linewidth=1.0, label="pair approximation")
+        axes.set_ylim(bottom=0)
+    _legend(figure, panels[0])
+    return figure
+
+
+@styled
+def discrepancy_figure(evidence: Evidence) -> Figure:
+    figure = Figure(figsize=(11, 7))
+    panels = figure.subplot_mosaic([["substeps", "cells"], ["split", "split"]])
+    errors, noise = evidence.stirred.convergence().iloc[:-1], evidence.noise
+    _power_law(panels["substeps"], errors["substeps"], errors["largest_error"], errors["standard_error"], -1)
+    panels["substeps"].set(title="Time step", xlabel="substeps", ylabel="largest error, share of the cells")
+    _power_law(panels["cells"], noise["cells"], noise["noise"], noise["standard_error"], -0.5)
+    panels["cells"].set(title="Sampling noise", xlabel="water cells", ylabel="spread of runs, share of the cells")
+
+    axes, width = panels["split"], 0.8 / len(CAUSES)
+    names = [name.replace("_", " ") for name in evidence.split["population"].unique()]
+    for place, (cause, colour) in enumerate(CAUSES.items()):
+        part = evidence.split[evidence.split["cause"] == cause]
+        positions = np.arange(len(part)) + (place + 0.5) * width - 0.4
+        axes.bar(positions, part["size"], width, color=colour, label=cause)
+        axes.plot(positions, part["standard_error"], "_", color=YELLOW, markeredgewidth=2, markersize=10)
+    axes.lines[-1].set_label("standard error")
+    axes.set_xticks(range(len(names)), names)
+    axes.set(title="Why the scenario differs from its equations", ylabel="root mean square, share of the peak")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _power_law(axes: Axes, sizes: pd.Series, values: pd.Series, errors: pd.Series, power: float) -> None:
+    axes.errorbar(sizes, values, errors, marker="o", capsize=3, label="measured, with its standard error")
+    axes.plot(sizes, values.iloc[0] * (sizes / sizes.iloc[0]) ** power, ":", color=BLACK, label=f"slope {power:g}")
+    axes.set(xscale="log", yscale="log" if values.min() > 0 else "linear")
+    axes.set_xticks(sizes, [f"{size:,.0f}" for size in sizes])
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.legend(loc="lower left")
+
+
+@styled
+def one_step_figure(table: pd.DataFrame) -> Figure:
+    flows = table[(table["kind"] == "flow") & (table["expected"] > 0)]
+    figure = Figure(figsize=(8, 1.5 + 0.2 * max(len(flows), 6)))
+    axes, rows = figure.add_subplot(), np.arange(len(flows))
+    observed, lowest, highest = (flows[name] / flows["expected"] - 1 for name in ("observed", "lowest", "highest"))
+    axes.barh(rows, highest - lowest, 0.7, lowest, color=GREY, alpha=0.35, label="allowed")
+    for agrees, colour, marker, label in ((True, BLUE, "o", "agrees"), (False, ORANGE, "X", "disagrees")):
+        if (shown := (flows["agrees"] == agrees).to_numpy()).any():
+            errors = (flows["standard_error"] / flows["expected"])[shown]
+            axes.errorbar(observed[shown], rows[shown], xerr=errors, fmt=marker, ms=4, color=colour, label=label)
+    reach = max(0.12, 1.1 * np.abs(observed[~flows["agrees"]]).to_numpy().max(initial=0))
+    axes.axvline(0, color=BLACK, linewidth=0.8)
+    axes.set_yticks(rows, [name.replace("_", " ") for name in flows["quantity"]], fontsize=8)
+    axes.set(xlim=(-reach, reach), ylim=(max(len(rows), 1) - 0.3, -0.7), xlabel="automaton against the equations")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    _legend(figure, axes)
+    return figure

@@ -1,0 +1,134 @@
+"""What a validation gives back, and the files that it writes."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from aggregate.validation.evidence import Evidence
+from lamprey.output.folder import Folder, StrPath
+from lamprey.output.report import Picture, Report
+from lamprey.scenarios.scenario import Scenario
+from lamprey.validation.wording import finding
+
+FORMAT = 1
+FILES = (
+    "validation.json",
+    "validation.csv",
+    "scenario.toml",
+    "report.html",
+    *(f"{name}.*" for name in ("validation", "long-run", "discrepancy", "one-step")),
+)
+HEADINGS = {
+    "stirred": "Stirred runs, in the limit of many substeps (shares of each peak)",
+    "convergence": "Error by substeps (shares of the cells)",
+    "noise": "Noise by grid size (shares of the cells)",
+    "split": "The discrepancy by cause (shares of each peak)",
+    "persistence": "Who is left at the end",
+    "late_means": "Means over the second half, with standard errors",
+    "correlations": "Pairs of neighbours, relative to chance",
+    "equilibria": "Equilibria of the mean field without control (times in steps)",
+    "one_step": "One tick on random lattices (events)",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    scenario: Scenario
+    effort: float
+    evidence: Evidence
+
+    def __repr__(self) -> str:
+        return f"<Validation of {self.scenario.name!r}: {'passed' if self.passed else 'failed'}>"
+
+    def _repr_html_(self) -> str:
+        return self.report().notebook_html()
+
+    @property
+    def passed(self) -> bool:
+        return self.evidence.passed
+
+    @property
+    def approximations(self) -> list[str]:
+        return self.evidence.approximations
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, under the name that it has in validation.json."""
+        evidence, long_run = self.evidence, self.evidence.long_run
+        return {
+            "stirred": evidence.stirred.verdicts(),
+            "convergence": evidence.stirred.convergence(),
+            "noise": evidence.noise,
+            "split": evidence.split,
+            "persistence": long_run.persistence(),
+            "late_means": long_run.means(),
+            "correlations": long_run.correlations(),
+            "equilibria": evidence.equilibria,
+            "one_step": evidence.one_step,
+        }
+
+    def finding(self) -> list[str]:
+        return finding(self.scenario.name, self.evidence)
+
+    def document(self) -> dict[str, Any]:
+        """Return the content of validation.json, in which null stands for NaN and for infinitely many substeps."""
+        test, closed = self.evidence.stirred, self.evidence.long_run.gap_closed()
+        return {
+            "format": FORMAT,
+            "scenario": self.scenario.name,
+            "seed": self.scenario.seed,
+            "effort": self.effort,
+            "passed": self.passed,
+            "finding": self.finding(),
+            "approximations": self.approximations,
+            "runs": len(test.finest.shares),
+            "stirred_water_cells": test.finest.water_cells,
+            "last_judged_step": test.horizon[0],
+            "stopped_because": self.evidence.stopped_because or None,
+            "long_run_steps": self.evidence.long_run.steps,
+            "gap_closed_by_pairs": closed and dict(zip(("share", "standard_error"), closed, strict=True)),
+            **{name: json.loads(table.to_json(orient="records")) for name, table in self.tables.items()},
+        }
+
+    def report(self, command: str = "") -> Report:
+        from lamprey.validation import figures
+
+        evidence, bands = self.evidence, "Lines are means over runs, and bands one standard deviation between them."
+        pictures = [
+            Picture(
+                "validation",
+                figures.stirred_figure(evidence.stirred),
+                f"Stirred runs on a large grid approach the equations as the substeps grow. {bands}",
+            ),
+            Picture("long-run", figures.long_run_figure(evidence.long_run), f"The scenario at its own size. {bands}"),
+            Picture(
+                "discrepancy",
+                figures.discrepancy_figure(evidence),
+                "Convergence, and the discrepancy by cause. A bar that is no taller than its standard error is "
+                "no more than chance.",
+            ),
+            Picture(
+                "one-step",
+                figures.one_step_figure(evidence.one_step),
+                "Each flow in one tick, with its standard error. Rival claims on a cell can only lower a flow.",
+            ),
+        ]
+        tables = {HEADINGS[name]: table for name, table in self.tables.items() if not table.empty}
+        if self.approximations:
+            tables["What was approximated"] = pd.DataFrame({"note": self.approximations})
+        inputs = {"Scenario": self.scenario.to_toml()}
+        return Report(f"Validation of {self.scenario.name}", self.finding(), pictures, tables, inputs, command)
+
+    def write_tables(self, folder: Folder) -> None:
+        folder.write_json("validation.json", self.document())
+        folder.write_table("validation.csv", self.tables["stirred"])
+        folder.write_text("scenario.toml", self.scenario.to_toml())
+
+    def save(self, folder: StrPath, *, overwrite: bool = False, figures: str = "png") -> None:
+        """Write validation.json, validation.csv, scenario.toml, the figures and report.html."""
+        claimed = Folder.claim(folder, FILES, overwrite=overwrite)
+        self.write_tables(claimed)
+        self.report().write(claimed, figures)

@@ -1,0 +1,148 @@
+"""The finding of a validation, in sentences computed from its numbers."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from aggregate.validation.discrepancy import log_slope
+from aggregate.validation.evidence import Evidence
+from aggregate.validation.long_run import CLEAR, LongRun
+
+MOST_NAMED = 4
+
+
+def finding(name: str, evidence: Evidence) -> list[str]:
+    verdict = (
+        f"Passed: stirred, the automaton of '{name}' follows its mean-field equations."
+        if evidence.passed
+        else f"FAILED: even stirred, the automaton of '{name}' and its mean-field equations disagree."
+    )
+    sentences = [
+        verdict,
+        _one_step(evidence.one_step),
+        _stirred(evidence),
+        _convergence(evidence),
+        _split(evidence),
+        _space(evidence.long_run),
+        _neighbours(evidence.long_run),
+        _rest(evidence),
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _listed(names: Iterable[str]) -> str:
+    words = [name.replace("_", " ") for name in names]
+    if len(words) > MOST_NAMED:
+        words[MOST_NAMED - 1 :] = [f"{len(words) - MOST_NAMED + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _one_step(table: pd.DataFrame) -> str:
+    wrong = table[~table["agrees"]].sort_values("kind", kind="stable")
+    if table.empty:
+        return "One tick: nothing happens, in the automaton or in the equations."
+    if wrong.empty:
+        return f"One tick: all {len(table)} flows and net changes on random lattices match the right-hand side."
+    rows = (f"{row.quantity} ({row.observed:,.0f} against {row.expected:,.0f})" for row in wrong.itertuples())
+    return f"One tick: the automaton differs from the right-hand side in {_listed(rows)}."
+
+
+def _stirred(evidence: Evidence) -> str:
+    test, last = evidence.stirred, evidence.stirred.horizon[0]
+    because = evidence.stopped_because
+    if last == 0:
+        return f"Stirred runs: only the start could be judged{f', because {because}' if because else ''}."
+    verdicts, grid = test.verdicts(), test.finest.parameters.grid
+    worst = verdicts.loc[(verdicts["error"].abs() / verdicts["allowed"]).idxmax()]
+    return (
+        f"Stirred runs ({len(test.finest.shares)} on {grid.width} x {grid.height} cells, steps 0-{last:,}"
+        f"{f'; then {because}' if because else ''}): in the limit of many substeps the "
+        f"{'least agreement is' if worst.agrees else 'equations miss'} in {_listed([worst.population])}, off by "
+        f"{abs(worst.error):.1%} of the peak (standard error {worst.standard_error:.1%}, allowed {worst.allowed:.1%})."
+    )
+
+
+def _convergence(evidence: Evidence) -> str:
+    table, noise = evidence.stirred.convergence().iloc[:-1], evidence.noise
+    if evidence.stirred.horizon[0] == 0 or not table["largest_error"].any():
+        return ""
+    errors = ", ".join(f"{row.largest_error:.1%} +/- {row.standard_error:.1%}" for row in table.itertuples())
+    power = log_slope(noise["cells"], noise["noise"])
+    return f"At {', '.join(f'{n:g}' for n in table['substeps'])} substeps the largest error is {errors} of the grid" + (
+        f"; noise goes as cells to the power {power:.2f} (theory: -0.5)." if np.isfinite(power) else "."
+    )
+
+
+def _split(evidence: Evidence) -> str:
+    split = evidence.split
+    total = split[split["cause"] == "total"]
+    if evidence.stirred.horizon[0] == 0 or not total["size"].any():
+        return ""
+    population = total.loc[total["size"].idxmax(), "population"]
+    parts = split[split["population"] == population].set_index("cause")
+    causes = ", ".join(
+        f"{cause} {parts.at[cause, 'size']:.1%} +/- {parts.at[cause, 'standard_error']:.1%}"
+        for cause in ("space", "grid size", "time step")
+    )
+    return (
+        f"As the scenario is, {_listed([population])} stray most over those steps, by {parts.at['total', 'size']:.1%} "
+        f"of their peak: {causes}. One run adds {parts.at['sampling noise', 'size']:.1%} of noise."
+    )
+
+
+def _space(long_run: LongRun) -> str:
+    if long_run.lattice.parameters.grid.mixing:
+        return "The scenario is stirred itself, so space plays no part."
+    if long_run.steps == 0:
+        return ""
+    alive, runs = long_run.persistence(), len(long_run.lattice.shares)
+    saved = alive[alive["mean_field_lost_at"].notna() & (alive["alive_on_lattice"] - alive["alive_stirred"] > runs / 2)]
+    if not saved.empty:
+        first = saved.loc[saved["mean_field_lost_at"].idxmin()]
+        return (
+            f"The mean field loses its {first.population} by step {first.mean_field_lost_at:,.0f}, but the unstirred "
+            f"lattice still has them at step {long_run.steps:,} in {first.alive_on_lattice} of {runs} runs (stirred: "
+            f"{first.alive_stirred} of {runs}). That disagreement is an effect of space, not an error."
+        )
+    means = long_run.means().query("population != 'plankton'")
+    gap = (means["lattice"] - means["stirred"]).abs()
+    clear = gap > np.maximum(CLEAR * np.hypot(means["lattice_error"], means["stirred_error"]), 1.0)
+    if not clear.any():
+        return "In the second half of the run, stirring changes no population's mean by more than chance does."
+    most = means.loc[(gap / np.maximum(means["lattice"], means["stirred"]))[clear].idxmax()]
+    return (
+        f"In the second half of the run the lattice holds {most.lattice:,.1f} +/- {most.lattice_error:.1f} "
+        f"{_listed([most.population])}, stirred runs {most.stirred:,.1f} +/- {most.stirred_error:.1f} and the mean "
+        f"field {most.mean_field:,.1f}. What stirring changes is an effect of space, not an error."
+    )
+
+
+def _neighbours(long_run: LongRun) -> str:
+    table = long_run.correlations()
+    clear = table[(table["lattice"] - 1).abs() > np.maximum(CLEAR * table["standard_error"], 0.05)]
+    if long_run.lattice.parameters.grid.mixing or clear.empty:
+        return ""
+    extremes = clear.loc[list(dict.fromkeys([clear["lattice"].idxmax(), clear["lattice"].idxmin()]))]
+    pairs = " and ".join(f"{row.pair} {row.lattice:.2f}" for row in extremes.itertuples())
+    sentence = f"Neighbours are not drawn at random: against a stirred 1, pairs occur at {pairs}."
+    if closed := long_run.gap_closed():
+        share, error = closed
+        verb = "closes" if share >= 0 else "widens by"
+        sentence += f" The pair approximation {verb} {abs(share):.1%} +/- {error:.1%} of the gap in late means."
+    return sentence
+
+
+def _rest(evidence: Evidence) -> str:
+    table = evidence.equilibria
+    subject = "Without control, the mean field" if evidence.long_run.lattice.parameters.control else "The mean field"
+    if table.empty:
+        return f"{subject} has no equilibrium that the search could find."
+    point = table.iloc[0]
+    counts = ", ".join(f"{point[name]:,.0f} {name}" for name in ("prey", "males", "females"))
+    times = [
+        f"{label} {point[key]:,.0f} steps"
+        for key, label in (("return_time", "return time"), ("period", "period"))
+        if np.isfinite(point[key])
+    ]
+    return f"{subject} has an equilibrium at {counts}: {', '.join([point.stability, *times])}."
