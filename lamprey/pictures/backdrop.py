@@ -31,9 +31,9 @@ def draw_backdrop(
     width = max(scene.whole.left + scene.whole.width for scene in scenes)
     height = max(scene.whole.top + scene.whole.height for scene in scenes)
     # Video codecs want even sides; the half pixel keeps matplotlib from rounding one down.
-    figure = Figure(
-        ((width + width % 2 + 0.5) / DPI, (height + height % 2 + 0.5) / DPI), DPI, facecolor="white", layout="none"
-    )
+    inches = ((width + width % 2 + 0.5) / DPI, (height + height % 2 + 0.5) / DPI)
+    figure = Figure(inches, DPI, facecolor="white")
+    figure.set_layout_engine("none")
     canvas = FigureCanvasAgg(figure)
     last = max(1, *(result.scenario.steps for result in results))
 
@@ -48,8 +48,7 @@ def draw_backdrop(
                 colour = curve_colour(palette, name)
                 curves += chart.plot(*outline(result.books[name], box.width), c=colour, lw=1, label=spoken(name))
             keys = [Line2D([], [], c=curve_colour(palette, name), lw=2, label=spoken(name)) for name in names]
-            place = {"loc": "lower left", "bbox_to_anchor": (0, 1.0), "borderaxespad": 0.2, "handlelength": 0.9}
-            chart.legend(handles=keys, ncols=len(names), **place, **TIGHT_LEGEND)
+            chart.legend(handles=keys, ncols=len(names), loc=(0, 1.03), handlelength=0.9, **TIGHT_LEGEND)
 
     for curve in curves:
         curve.set_animated(True)  # so that `draw` leaves it out
@@ -109,5 +108,5 @@ def _chart(figure: Figure, box: Box, last: int, highest: int, *, lowest: bool) -
     return chart
 
 
-def _briefly(number: float, position: int) -> str:
+def _briefly(number: float, position: float) -> str:
     return f"{number / 1e6:g}M" if number >= 1e6 else f"{number / 1e3:g}k" if number >= 1e4 else f"{number:g}"

@@ -49,7 +49,8 @@ def mp4(path: Path, colours: Pixels, fps: float) -> Iterator[AddFrame]:
     """Write H.264, which browsers and slide programs play."""
     from imageio.v2 import get_writer
 
-    with get_writer(path.absolute(), fps=fps, quality=7, macro_block_size=2, ffmpeg_log_level="error") as video:
+    video = get_writer(path.absolute(), fps=fps, quality=7, macro_block_size=2, ffmpeg_log_level="error")
+    with video:
         yield lambda frame: video.append_data(colours[frame])
 
 

@@ -55,6 +55,8 @@ def run(
     if not no_pictures:
         animation.frame_steps(chosen.steps)  # too many frames are refused before the run
     folder = claim_folder(out, chosen.name, FILES, overwrite)
+    if checkpoint and checkpoint.resolve() in [(folder.path / name).resolve() for name in FILES]:
+        raise InputError(f"the checkpoint {checkpoint} is one of the files that the run writes. Name another.")
     with progress_bar("Running") as progress:
         result = running.run(chosen, engine=engine, threads=threads, checkpoint=checkpoint, progress=progress)
     with progress_bar("Writing" if no_pictures else "Drawing") as progress:

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import lamprey
+from lamprey.viewer.controls import controls_of
+from lamprey.viewer.live import LiveRun
+
+SMALL = {"steps": 60, "grid.width": 12, "grid.height": 9}
+
+
+@pytest.mark.parametrize("preset", ["classic", "great-lakes"])
+def test_steps_fast_forwards_and_changes_of_engine_give_the_plain_run(preset):
+    scenario = lamprey.load(preset, SMALL)
+    live, result = LiveRun(scenario), lamprey.run(scenario)
+    for engine, steps in [("kernel", 1), ("kernel", 7), ("mesa", 1), ("mesa", 20), ("mesa", 1), ("kernel", 500)]:
+        live.use_engine(engine)
+        live.advance(steps)
+    moment = live.moment()
+    assert live.finished
+    assert np.array_equal(moment.snapshot.water, result.grid)
+    for name, sizes in moment.history.items():
+        assert np.array_equal(sizes, result.counts[name])
+
+
+def test_a_change_acts_from_its_step_on_the_same_individuals():
+    live = LiveRun(lamprey.load("great-lakes", SMALL))
+    live.advance(10)
+    before = live.moment()
+    live.change("plankton.richness", 0.0)
+    assert np.array_equal(live.moment().snapshot.sediment, before.snapshot.sediment)
+    live.advance(40)
+    assert live.moment().changes == (10,)
+    assert live.moment().plankton.max() < 0.001 < before.plankton.min()
+
+
+def test_a_founding_value_restarts_and_a_refused_one_changes_nothing():
+    live = LiveRun(lamprey.load("classic", SMALL))
+    live.advance(10)
+    with pytest.raises(lamprey.InputError, match="add up to 1"):
+        live.change("start.prey", 0.95)
+    assert (live.moment().snapshot.step, live.scenario.start.prey) == (10, 0.8)
+    live.change("grid.width", 5)
+    assert (live.moment().snapshot.step, live.moment().snapshot.water.shape) == (0, (9, 5))
+
+
+@pytest.mark.parametrize("preset", ["classic", "great-lakes"])
+def test_every_control_can_go_to_either_end_in_the_middle_of_a_run(preset):
+    scenario = lamprey.load(preset, SMALL | {"control.trapping.first": 5})
+    controls = [control for section in controls_of(scenario).values() for control in section]
+    numbers = {key for key in scenario.declarations() if isinstance(scenario.value(key), int | float)} - {"seed"}
+    assert numbers <= {control.key for control in controls}
+    refused = []
+    for control in controls:
+        for value in control.span[:2] if control.span else control.words or (True, False):
+            live = LiveRun(scenario)
+            live.advance(3)
+            try:
+                live.change(control.key, value)
+            except lamprey.InputError as refusal:
+                refused.append(str(refusal))
+                continue
+            live.advance(3)
+            assert live.scenario.value(control.key) == value
+            assert live.moment().history["prey"][-1] == (live.moment().snapshot.water == 1).sum()
+    assert not [reason for reason in refused if "but must be a" in reason]  # only clashes with other values
+
+
+def test_a_slider_resolves_a_small_chance():
+    (death,) = [control for control in controls_of(lamprey.load("great-lakes"))["lamprey"] if "death" in control.key]
+    assert death.span == pytest.approx((0, 0.008, 0.00001))

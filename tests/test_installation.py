@@ -1,0 +1,59 @@
+"""The built wheel, run outside the checkout from a read-only folder by a user without a home."""
+
+import signal
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+import lamprey
+from lamprey.cli.compiling import NOTICE
+from tests.install_matrix import CHECKOUT, PACKAGES, build_wheel, call, homeless, read_only
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("installed")
+    site, wheel = folder / "site", build_wheel(CHECKOUT, folder)
+    call(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-compile", "--target", site, wheel)
+    with read_only(site):
+        yield SimpleNamespace(site=site, program=site / "bin" / "lamprey")
+
+
+def as_user(installed, folder):
+    return {"cwd": folder, "env": homeless(folder) | {"PYTHONPATH": str(installed.site)}}
+
+
+def test_the_wheel_holds_every_preset_and_template(installed):
+    def assets(root):
+        files = (path for package in PACKAGES for path in (root / package).rglob("*") if path.is_file())
+        return {path.relative_to(root) for path in files if "__pycache__" not in path.parts and path.suffix != ".py"}
+
+    assert assets(installed.site) == assets(CHECKOUT) != set()
+
+
+def test_it_compiles_once_says_so_and_gives_the_same_counts(installed, tmp_path):
+    user = as_user(installed, tmp_path)
+    assert call(sys.executable, "-c", "import ca; print(ca.__file__)", **user).stdout.startswith(str(installed.site))
+
+    first = call(installed.program, "run", "great-lakes", **user)
+    assert first.stderr.count(NOTICE) == 1
+    counts = pd.read_csv(tmp_path / "results" / "great-lakes" / "counts.csv")
+    pd.testing.assert_frame_equal(counts, lamprey.run("great-lakes").counts)
+    assert (tmp_path / "results" / "great-lakes" / "run.gif").is_file()
+
+    assert call(installed.program, "run", "classic", "--no-pictures", **user).stderr == ""
+
+
+def test_ctrl_c_while_compiling_ends_quietly_and_leaves_nothing(installed, tmp_path):
+    command = [installed.program, "run", "classic"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **as_user(installed, tmp_path)) as process:
+        assert process.stderr.readline().strip() == NOTICE
+        time.sleep(1)
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read() == ""
+    assert process.returncode == 130
+    assert not (tmp_path / "results").exists()
