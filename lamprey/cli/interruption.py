@@ -7,10 +7,13 @@ import sys
 from contextlib import ExitStack, suppress
 from threading import Event, Thread
 from time import sleep
+from traceback import walk_stack
+from types import FrameType
 from typing import Any
 
 INTERRUPTED = 130
 SECONDS_TO_TIDY_UP = 0.6
+COMPILER = ("numba.", "llvmlite.")
 SHOW_CURSOR = "\x1b[?25h"
 
 UNTIL_EXIT = ExitStack()
@@ -23,8 +26,10 @@ def watch_for_ctrl_c() -> Event:
     bell.setblocking(False)
     signal.set_wakeup_fd(bell.fileno())  # written by the signal itself, wherever the main thread is
 
-    def hear(number: int, frame: object) -> None:
+    def hear(number: int, frame: FrameType | None) -> None:
         heard.set()
+        if any(caller.f_globals.get("__name__", "").startswith(COMPILER) for caller, _ in walk_stack(frame)):
+            _stop_now()  # an exception there can free LLVM's objects twice, and crash
         raise KeyboardInterrupt
 
     def report_unless_interrupted(unraisable: Any) -> None:

@@ -33,7 +33,7 @@ class Stage:
         self._font = ImageFont.truetype(Path(get_data_path()) / "fonts/ttf/DejaVuSans.ttf", 14)
 
         both = Image.fromarray(np.vstack(draw_backdrop(results, titles, self.scenes, palette)))
-        indexed = both.quantize(BACKDROP_COLOURS, Image.Quantize.MAXCOVERAGE)
+        indexed = both.quantize(BACKDROP_COLOURS, Image.Quantize.MEDIANCUT)
         self._bare, self._finished = np.vsplit(np.asarray(indexed) + np.uint8(FIRST_OF_BACKDROP), 2)
         greys = np.linspace([255] * 3, [0] * 3, GREYS)
         used = np.vstack([colours_of(palette), greys, np.reshape(indexed.getpalette() or [], (-1, 3))])[:255]

@@ -92,6 +92,7 @@ def Settings(desk: Desk) -> None:
 @solara.component
 def Setting(desk: Desk, control: Control, value: Any) -> None:
     """One of Mesa's inputs, with the parameter's meaning as its tooltip."""
+    refusals, set_refusals = solara.use_state(0)
     label = control.key.rpartition(".")[2] + (" ↺" if restarts(control.key) else "")
     options: dict[str, Any] = {"type": "Select" if control.words else "Checkbox", "values": list(control.words)}
     if control.span:
@@ -103,9 +104,11 @@ def Setting(desk: Desk, control: Control, value: Any) -> None:
         # A slider snaps a value between notches to the nearest, and reports that as if it had been moved.
         if not (control.span and abs(chosen - value) < 0.51 * control.span[2]):
             desk.change(key, chosen)
+            if desk.run.scenario.value(key) != chosen:
+                set_refusals(refusals + 1)  # a new key makes a new input, back at the value that holds
 
     with solara.Div(attributes={"title": control.hint, "data-key": control.key}):
-        UserInputs({control.key: options | {"label": label, "value": value}}, on_change=on_change)
+        UserInputs({control.key: options | {"label": label, "value": value}}, on_change=on_change).key(str(refusals))
 
 
 @solara.component

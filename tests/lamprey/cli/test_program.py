@@ -42,6 +42,13 @@ def test_a_run_without_pictures_imports_no_drawing_library(tmp_path):
     assert not modules & {"matplotlib", "PIL", "mesa"}
 
 
+def test_ctrl_c_is_not_raised_into_the_compiler():
+    compiler = "import signal\ntry: signal.raise_signal(signal.SIGINT)\nfinally: print('unwound')"
+    work = f"exec({compiler!r}, {{'__name__': 'llvmlite.binding'}})"
+    done = subprocess.run([sys.executable, "-c", DEAF_COMMAND.format(work=work), "wait"], capture_output=True)
+    assert (done.returncode, done.stdout, done.stderr) == (130, b"started\n", b"")
+
+
 @pytest.mark.parametrize(
     "work",
     ["while True: pass", "hashlib.pbkdf2_hmac('sha256', b'', b'', 2_000_000_000)"],

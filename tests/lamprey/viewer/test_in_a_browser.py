@@ -100,9 +100,11 @@ def test_the_viewer_steps_plays_takes_changes_and_resets(browser, tmp_path):
         expect(clock).not_to_have_text("Step 0 of 600")
         press("Pause")
         expect(page.get_by_role("button", name="Play")).to_be_visible()
-        page.get_by_label("seed").fill("-1")
-        page.keyboard.press("Enter")
-        expect(page.locator(".problem")).to_contain_text("seed is -1")
+
+        page.get_by_text("start", exact=True).click()
+        page.locator('[data-key="start.females"] .v-slider').click()
+        expect(page.locator(".problem")).to_contain_text("can add up to 1 at most")
+        expect(page.locator('[data-key="start.females"] [role="slider"]')).to_have_attribute("aria-valuenow", "0.02")
 
 
 def test_a_report_shows_its_pictures_with_no_network(browser, tmp_path):
