@@ -26,6 +26,7 @@ from lamprey.studies.subjects import Lattice, lattice_of
 MOST_KEYS = 12
 CANDIDATES_PER_KEY = 6
 LEAST_CANDIDATES = 12
+PROBES_PER_KEY = 5
 DISK_PER_OBSERVATION = 30
 
 
@@ -120,7 +121,7 @@ def calibrate(
         "candidates": max(LEAST_CANDIDATES, CANDIDATES_PER_KEY * len(spans)),
     }
     checks = whole_number("checks", checks, 2)
-    total = (generations + 1) * search["candidates"] * replicates + checks
+    total = ((generations + 1) * search["candidates"] + PROBES_PER_KEY * len(spans)) * replicates + checks
     check_size(total)
     identity = {"kind": "calibrate", "search": search, "replicates": checks, **subject.describe(), "targets": wanted}
     identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, "observed": list(map(asdict, observed))}
@@ -134,7 +135,7 @@ def calibrate(
     with open_runner(identity, subject, survey, total, disk, execution) as runner:
         objective = Objective(runner, subject, spans, wanted, observed, replicates)
         dice = np.random.default_rng(subject.scenario.seed)
-        differential_evolution(
+        winner = differential_evolution(
             objective,
             [(0, 1)] * len(spans),
             init=LatinHypercube(len(spans), rng=dice).random(search["candidates"]),
@@ -145,9 +146,16 @@ def calibrate(
             vectorized=True,
             updating="deferred",
         )
+        objective(_across_each_range(winner.x))
         tried = pd.concat(objective.tried, ignore_index=True)
         best = tried.loc[[tried["miss"].idxmin()], list(spans)]
         unseen = subject.scenario.seed + replicates
         outcomes = runner.run([subject.case(best.to_dict("records")[0] | {"seed": unseen})], checks)
     runs, folder = labelled(outcomes, best, [unseen], checks), runner.store.path and runner.store.path.parent
     return Calibration(plain(identity | analysis), runs, {"search": tried}, folder).stored()
+
+
+def _across_each_range(best: Array) -> Array:
+    """Move one key at a time from the best candidate: a search that has converged hides the keys that do nothing."""
+    moved = np.repeat(np.eye(len(best), dtype=bool), PROBES_PER_KEY, axis=1)  # [key, probe]
+    return np.where(moved, np.tile(np.linspace(0, 1, PROBES_PER_KEY), len(best)), best[:, np.newaxis])

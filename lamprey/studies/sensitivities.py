@@ -241,4 +241,5 @@ def _morris(inputs: pd.DataFrame, outputs: Array, level: float) -> list[tuple[An
 
 def _rows(inputs: pd.DataFrame, index: str, values: Any, reach: Any) -> list[tuple[Any, ...]]:
     values, reach = np.asarray(values, float), np.asarray(reach, float)
-    return [(key, index, *row) for key, *row in zip(inputs, values, values - reach, values + reach, strict=True)]
+    low = np.maximum(values - reach, 0) if index in MAIN_INDEX.values() else values - reach  # these cannot be negative
+    return [(key, index, *row) for key, *row in zip(inputs, values, low, values + reach, strict=True)]

@@ -179,9 +179,7 @@ def load_study(folder: StrPath) -> Study:
 
 
 def _read(path: Path, texts: list[str]) -> pd.DataFrame:
-    table = pd.read_csv(
-        path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    table = pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
     for name in texts:
         table[name] = table[name].map(_unguarded, na_action="ignore")
     return table.rename(columns=_unguarded)

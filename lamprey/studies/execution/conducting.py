@@ -108,7 +108,7 @@ def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], rep
     runs["replicate"] = np.tile(np.arange(replicates), len(labels))
     if seeds:
         runs["seed"] = np.repeat(seeds, replicates) + runs["replicate"]
-    return runs.join(outcomes, rsuffix="_outcome")
+    return runs.join(outcomes.rename(columns={name: f"{name}_outcome" for name in runs}))
 
 
 def survey_cases(subject: Subject, cases: Cases, replicates: int) -> Survey:

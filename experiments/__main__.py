@@ -1,0 +1,5 @@
+"""Run every experiment, or those that are named."""
+
+from experiments.shared import main
+
+main()

@@ -1,0 +1,116 @@
+"""A real `dask scheduler` and two `dask worker` processes on loopback, each in a folder of its own."""
+
+import socket
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+import lamprey
+from lamprey import InputError
+from lamprey.studies.execution import pools, runner
+
+distributed = pytest.importorskip("distributed")
+
+LOOPBACK = "127.0.0.1"
+
+
+def unused_port():
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    def start(*words):
+        command = [sys.executable, "-m", "dask", *words, "--host", LOOPBACK, "--no-dashboard"]
+        command += ["--dashboard-address", f"{LOOPBACK}:0"]
+        home = tmp_path_factory.mktemp(words[0])
+        processes.append(subprocess.Popen(command, cwd=home, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+
+    lamprey.run(lamprey.load("classic", {"steps": 1}))  # so that the workers find the kernel compiled
+    port, processes = unused_port(), []
+    address = f"tcp://{LOOPBACK}:{port}"
+    try:
+        start("scheduler", "--port", str(port))
+        for _ in range(2):
+            start("worker", address, "--nthreads", "1", "--no-nanny")
+        with distributed.Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield SimpleNamespace(address=address, scheduler=processes[0], workers=processes[1:])
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture
+def sweep(tmp_path, monkeypatch):
+    """A sweep over a map file that only the client's folder holds. Gives the bytes of runs.csv."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lake.csv").write_text("\n".join(",".join("0" + "1" * 29) for _ in range(30)))
+    values = {"steps": 500, "grid.width": 30, "grid.height": 30, "habitat.map": "lake.csv"}
+
+    def run(folder, **execution):
+        lamprey.sweep("classic", {"prey.breed": [0.04, 0.06]}, 100, values=values, folder=folder, **execution)
+        return (tmp_path / folder / "runs.csv").read_bytes()
+
+    return run
+
+
+def once_under_way(action):
+    def progress(done, total):
+        if 0 < done < total:
+            action()
+
+    return progress
+
+
+# The tests share one cluster and take it apart in this order.
+
+
+def test_dask_gives_the_same_bytes(cluster, sweep, request):
+    local = sweep("local", workers=1)
+    request.getfixturevalue("no_runs")
+    assert sweep("dask", scheduler=cluster.address) == local
+
+
+def test_equations_run_on_dask(cluster):
+    vary = {"sigma": [0.5, 0.6]}
+    here, there = (lamprey.sweep("mating-lv", vary, until=20, scheduler=at).runs for at in (None, cluster.address))
+    assert here.equals(there)
+
+
+def test_a_worker_with_another_release_is_refused(cluster, sweep, monkeypatch):
+    monkeypatch.setattr(runner, "__version__", "0.0.0")
+    with pytest.raises(InputError, match=r"a worker has lamprey .* comes from 0\.0\.0"):
+        sweep("dask", scheduler=cluster.address)
+
+
+def test_a_killed_worker_loses_no_run(cluster, sweep):
+    victim = cluster.workers[0]
+    assert sweep("dask", scheduler=cluster.address, progress=once_under_way(victim.kill)) == sweep("local")
+    assert victim.wait(10) != 0
+
+
+def test_a_lost_scheduler_is_explained_and_the_study_resumes_here(cluster, sweep, monkeypatch):
+    monkeypatch.setattr(pools, "SECONDS_TO_CONNECT", 3)
+    with pytest.raises(InputError, match=r"lost the Dask scheduler.*of 200 runs are kept"):
+        sweep("dask", scheduler=cluster.address, progress=once_under_way(cluster.scheduler.kill))
+    assert sweep("dask") == sweep("local")
+
+
+def test_an_unreachable_scheduler_gets_one_clear_message(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(pools, "SECONDS_TO_CONNECT", 1)
+    command = ("ensemble", "classic", "--set", "steps=10", "--replicates", 2, "--no-pictures", "--out", "out")
+    cli(*command)
+    kept = (tmp_path / "out" / "runs.sqlite").read_bytes()
+    with socket.socket() as closed:
+        closed.bind((LOOPBACK, 0))  # ours, and not listening
+        address = f"tcp://{LOOPBACK}:{closed.getsockname()[1]}"
+        done = cli(*command, "--scheduler", address, "--seed", 5, "--overwrite")
+    assert done.code == 2
+    assert done.err.startswith(f"Error: cannot reach a Dask scheduler at {address}")
+    assert (tmp_path / "out" / "runs.sqlite").read_bytes() == kept

@@ -1,0 +1,184 @@
+"""One study gives one runs.csv, however it is run and however often it is stopped."""
+
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+import lamprey
+from lamprey import InputError
+from lamprey.studies import load_study, subjects
+from lamprey.studies.execution import pools
+from lamprey.studies.execution.store import Store
+
+VARY = {"prey.breed": [0.04, 0.06], "sex.food": ["global", "local"]}
+COMMAND = [
+    *("sweep", "classic", "--set", "steps=600", "--replicates", "40", "--no-pictures"),
+    *("--vary", "prey.breed=0.04,0.06", "--vary", "sex.food=global,local"),
+]
+# The real program, but its progress bar says when runs are in, and then waits there for the signal.
+WATCHED = """
+import contextlib, sys, time
+from lamprey.__main__ import program
+from lamprey.cli import studies
+
+def wait_once_under_way(done, total):
+    if done:
+        print(done, flush=True)
+        time.sleep(600)
+
+studies.progress_bar = lambda _: contextlib.nullcontext(wait_once_under_way)
+sys.exit(program())
+"""
+QUOTA = """
+import resource, sys
+from lamprey.__main__ import program
+
+resource.setrlimit(resource.RLIMIT_FSIZE, (80_000, 80_000))
+sys.exit(program())
+"""
+
+
+def sweep(folder, **execution):
+    lamprey.sweep("classic", VARY, 40, values={"steps": 600}, folder=folder, **execution)
+    return (folder / "runs.csv").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    return sweep(tmp_path_factory.mktemp("unbroken"), workers=1)
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """The seeds of the runs that start in this process."""
+    seeds, run = [], subjects.run
+    monkeypatch.setattr(subjects, "run", lambda scenario, **how: seeds.append(scenario.seed) or run(scenario, **how))
+    return seeds
+
+
+def test_two_threads_give_the_same_bytes(unbroken, tmp_path):
+    assert sweep(tmp_path, workers=2) == unbroken
+    assert len(unbroken.splitlines()) == 161
+
+
+def test_processes_give_the_same_bytes(unbroken, tmp_path, monkeypatch, started):
+    monkeypatch.setattr(pools, "SECONDS_WORTH_PROCESSES", -1)
+    assert sweep(tmp_path, workers=2) == unbroken
+    assert not started
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+def test_a_killed_study_resumes_to_the_same_bytes(unbroken, cli, tmp_path, started, stop):
+    with subprocess.Popen(
+        [sys.executable, "-c", WATCHED, *COMMAND, "--out", "out"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),  # a background job ignores it
+    ) as study:
+        try:
+            kept = int(study.stdout.readline())
+            assert "still running" in cli(*COMMAND, "--out", "out", "--overwrite").err
+        finally:
+            study.send_signal(getattr(signal, stop))
+        said = study.stderr.read()
+    assert "Traceback" not in said
+    assert study.returncode == (130 if stop == "SIGINT" else -9)
+    with pytest.raises(InputError, match="not finished"):
+        load_study("out")
+
+    assert cli(*COMMAND, "--out", "out").code == 0
+    assert (tmp_path / "out" / "runs.csv").read_bytes() == unbroken
+    assert 0 < len(started) == 160 - kept < 160
+
+
+def test_an_interruption_says_what_is_kept(tmp_path):
+    def interrupt(done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        sweep(tmp_path, progress=interrupt)
+    assert "of 160 runs are kept" in caught.value.__notes__[0]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
+def test_a_full_disk_is_explained_and_finished_runs_are_kept(unbroken, cli, tmp_path, started):
+    command = [sys.executable, "-B", "-c", QUOTA, *COMMAND, "--out", "out", "--workers", "1"]
+    failed = subprocess.run(command, capture_output=True, text=True)
+    assert failed.returncode == 2
+    assert all(words in failed.stderr for words in ("cannot write", "full", "of 160 runs are kept"))
+    assert cli(*COMMAND, "--out", "out").code == 0
+    assert (tmp_path / "out" / "runs.csv").read_bytes() == unbroken
+    assert 0 < len(started) < 160
+
+
+def test_a_study_too_large_for_the_disk_is_refused_at_once(small, tmp_path, monkeypatch, no_runs):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path, real=shutil.disk_usage: real(path)._replace(free=10**6))
+    with pytest.raises(InputError, match=r"would need 14 MB of disk .* 1 MB is free"):
+        lamprey.ensemble(small, 10_000, folder=tmp_path)
+
+
+def test_workers_that_do_not_fit_in_memory_are_refused(monkeypatch, no_runs):
+    large = lamprey.load("classic", {"grid.width": 3000, "grid.height": 3000})
+    monkeypatch.setattr("lamprey.runs.memory._allowances", lambda: [1.5 * large.memory_needed])
+    with pytest.raises(InputError, match=r"2 workers.*Use fewer workers"):
+        lamprey.ensemble(large, 2, workers=2)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"replicates": 3}, "replicates"),
+        ({"vary": {"prey.breed": [0.1, 0.3]}}, "vary.prey.breed"),
+        ({"values": {"prey.death": 0.02}}, "prey.death"),
+        ({"seed": 2}, "seed"),
+        ({"burn_in": 5}, "burn_in"),
+    ],
+)
+def test_another_study_is_never_mixed_in(small, tmp_path, change, named):
+    study = {"scenario": small, "vary": {"prey.breed": [0.1, 0.2]}, "replicates": 2, "folder": tmp_path}
+    lamprey.sweep(**study)
+    before = (tmp_path / "runs.csv").read_bytes()
+    with pytest.raises(InputError, match=f"another study, which differs in .*{named}"):
+        lamprey.sweep(**study | change)
+    assert (tmp_path / "runs.csv").read_bytes() == before
+    replaced = lamprey.sweep(**study | change, overwrite=True)
+    assert replaced.runs.equals(lamprey.sweep(**study | change | {"folder": None}).runs)
+
+
+def test_another_measure_is_never_mixed_in(small, tmp_path):
+    for _ in range(2):
+        lamprey.ensemble(small, 2, measure=lambda result: {"mine": 1}, folder=tmp_path)
+    with pytest.raises(InputError, match="whose measure gave other numbers"):
+        lamprey.ensemble(small, 2, measure=lambda result: {"mine": 2}, folder=tmp_path)
+
+
+def test_a_new_analysis_reuses_the_runs(small, tmp_path, started):
+    for options in ({}, {"level": 0.8, "outcomes": "shannon"}):
+        study = lamprey.sweep(small, {"prey.breed": [0.1]}, 3, folder=tmp_path, **options)
+    assert (len(started), study.shown) == (3, ["shannon"])
+
+
+def test_other_files_are_left_alone(small, tmp_path):
+    (tmp_path / "runs.csv").write_text("mine")
+    with pytest.raises(InputError, match="already holds runs"):
+        lamprey.ensemble(small, 2, folder=tmp_path)
+    (tmp_path / "runs.sqlite").write_text("something else entirely")
+    with pytest.raises(InputError, match="not a store of runs"):
+        lamprey.ensemble(small, 2, folder=tmp_path)
+    assert (tmp_path / "runs.csv").read_text() == "mine"
+
+
+def test_a_newer_store_is_refused(tmp_path, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("lamprey.studies.execution.store.FORMAT", 2)
+        with closing(Store(tmp_path / "runs.sqlite", {})):
+            pass
+    with pytest.raises(InputError, match="format 2, but this release reads 1"):
+        Store(tmp_path / "runs.sqlite", {})

@@ -1,0 +1,94 @@
+from math import pi, sin
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lamprey
+from aggregate.ode.model import Model, Quantity
+from lamprey import InputError
+from lamprey.studies import load_study
+
+
+def model_of(formula):
+    """Return equations whose only state ends at 100 + formula(x1, x2, x3)."""
+    return Model(
+        name="formula",
+        summary="",
+        states={"y": Quantity(100, "", "assumed")},
+        parameters={name: Quantity(1, "", "assumed", low=-10) for name in ("x1", "x2", "x3")},
+        rates=lambda time, state, p: [formula(p.x1, p.x2, p.x3)],
+        duration=1,
+        not_populations=("y",),
+    )
+
+
+def index(study, name):
+    return study.indices[study.indices["index"] == name].set_index("key")
+
+
+def test_sobol_indices_match_the_ishigami_function():
+    ishigami = model_of(lambda x1, x2, x3: sin(x1) + 7 * sin(x2) ** 2 + 0.1 * x3**4 * sin(x1))
+    ranges = dict.fromkeys(("x1", "x2", "x3"), (-pi, pi))
+    study = lamprey.sensitivity(ishigami, ranges, "sobol", samples=1024, outcomes="final_y", workers=1)
+    for name, known in (("first", [0.3139, 0.4424, 0]), ("total", [0.5576, 0.4424, 0.2437])):
+        found = index(study, name)
+        assert ((found["low"] <= known) & (known <= found["high"])).all()
+        assert (found["high"] - found["low"]).max() < 0.2
+
+
+def test_morris_finds_the_slopes_of_a_plane():
+    ranges = {"x1": (0, 1), "x2": (0, 2), "x3": (0, 1)}
+    study = lamprey.sensitivity(model_of(lambda x1, x2, x3: 3 * x1 - 5 * x2), ranges, outcomes="final_y")
+    np.testing.assert_allclose(index(study, "mu")["value"], [3, -10, 0], atol=1e-3)
+    np.testing.assert_allclose(index(study, "mu_star")["value"], [3, 10, 0], atol=1e-3)
+
+
+@pytest.mark.parametrize(("method", "samples", "main"), [("morris", 10, "mu_star"), ("sobol", 64, "total")])
+def test_the_automaton_tells_a_strong_key_from_an_idle_one_and_from_chance(small, method, samples, main):
+    ranges = {"prey.death": (0, 0.1), "sex.male_share": (0.1, 0.9)}  # the logistic curve never reads the second
+    found = index(lamprey.sensitivity(small, ranges, method, samples=samples, outcomes="mean_prey"), main)
+    assert found.loc["sex.male_share", "value"] == 0
+    assert 0 < found.loc["(chance)", "value"] < found.loc["prey.death", "low"]
+
+
+def test_keys_without_a_range_vary_around_their_values(small):
+    ranges = lamprey.sensitivity(small, ["prey.breed", "sex.male_when_scarce", "grid.width"], samples=2).setup["vary"]
+    ends = [end for span in ranges.values() for end in (span["low"], span["high"])]
+    assert ends == pytest.approx([0.0424, 0.0636, 0.8, 1, 16, 24])
+
+
+def test_an_outcome_without_indices_is_explained(small):
+    study = lamprey.sensitivity(small, samples=2, outcomes=["extinction_time", "lampreys_extinct"], seed=0)
+    assert study.indices.empty
+    assert "has no value in" in study.finding()[1]
+    assert "the same at every point" in study.finding()[2]
+    assert not study.analyse("mean_prey").empty
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "sobel"}, "Did you mean 'sobol'"),
+        ({"method": "sobol", "samples": 100}, "power of 2"),
+        ({"method": "sobol", "samples": 2**40}, "past the limit"),
+        ({"vary": {"prey.breed": (0.5, 2)}}, "from 0 to 1"),
+        ({"vary": {"prey.breed": [0.1, 0.2, 0.3]}}, "needs a range"),
+        ({"vary": ["prey.crowding"]}, "no room around it"),
+        ({"vary": ["sex.food"]}, "unknown numeric key"),
+        ({"spread": 20}, "spread is 20"),
+    ],
+)
+def test_bad_options_are_refused_before_any_run(small, no_runs, options, message):
+    with pytest.raises(InputError, match=message):
+        lamprey.sensitivity(small, **options)
+
+
+def test_the_command_analyses_a_published_model(cli, tmp_path):
+    vary = ("--vary", "predator_death", "--vary", "prey_growth=0.4..0.6")
+    done = cli("sensitivity", "lotka-volterra", *vary, "--samples", 4, "--outcome", "mean_prey", "--out", "out")
+    assert done.code == 0, done.err
+    assert "the largest mu_star index is that of predator_death" in done.out  # mean prey is death / conversion
+    assert (tmp_path / "out" / "indices.png").exists()
+    pd.testing.assert_frame_equal(load_study("out").indices, pd.read_csv("out/indices.csv"))
+    assert "Did you mean 'lotka-volterra'" in cli("sensitivity", "lotka-voltera").err
