@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from aggregate.statistics import Estimate, mean_interval, share_interval
 from ca.errors import InputError, unknown_name
-from lamprey.output.folder import Folder, StrPath
+from lamprey.output.folder import Folder, StrPath, explained
 from lamprey.output.spreadsheet import FORMULA_STARTS
 from lamprey.reading.text import read_text
 from lamprey.scenarios.loading import from_document
@@ -138,8 +138,10 @@ class Study:
         """Write the tables, the figures and report.html. `load_study` reads the folder back."""
         if figures not in FIGURE_FORMATS:
             raise InputError(unknown_name("figure format", figures, FIGURE_FORMATS))
-        own = self.folder is not None and Path(folder).resolve() == self.folder.resolve()
+        own = self._is_in(Path(folder))
         claimed = Folder.claim(folder, FILES, overwrite=overwrite or own)
+        if not own:
+            clear(claimed.path)
         self.write_tables(claimed)
         if pictures:
             self.report().write(claimed, figures)
@@ -153,10 +155,26 @@ class Study:
 
     def write_tables(self, folder: Folder) -> None:
         kept = {"runs": self.runs, **self.measured}
-        for name, table in (kept | self.tables()).items():
+        for name, table in kept.items():
             folder.write_table(f"{name}.csv", table)
         texts = {name: [key for key in table if table[key].dtype.kind not in "iuf"] for name, table in kept.items()}
         folder.write_json("study.json", {"format": FORMAT, "setup": self.setup, "text_columns": texts})
+        for name, table in self.tables().items():
+            folder.write_table(f"{name}.csv", table)
+
+    def _is_in(self, folder: Path) -> bool:
+        try:
+            saved = json.loads((folder / "study.json").read_bytes())
+            return folder.resolve() == (self.folder and self.folder.resolve()) and saved["setup"] == self.setup
+        except (OSError, ValueError, KeyError, TypeError):
+            return False
+
+
+def clear(folder: Path) -> None:
+    """Remove the study that is being replaced, so that none of its files stands beside the new ones."""
+    with explained(folder):
+        for name in (*FILES, "runs.sqlite-journal"):
+            (folder / name).unlink(missing_ok=True)
 
 
 def load_study(folder: StrPath) -> Study:

@@ -30,7 +30,7 @@ def read_study(source: str, kind: str) -> dict[str, Any]:
     for key in document.keys() - KEYS[kind]:
         raise InputError(f"{path}: {unknown_name('key', key, KEYS[kind])}")
     scenario = document.get("scenario")
-    if not isinstance(scenario, str):
+    if not (isinstance(scenario, str) and scenario):
         raise InputError(f'{path}: a study file names a preset, file or model, as in scenario = "classic".')
     if scenario not in presets() and scenario not in MODELS and (path.parent / scenario).exists():
         document["scenario"] = str(path.parent / scenario)

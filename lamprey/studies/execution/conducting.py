@@ -25,7 +25,7 @@ from lamprey.studies.designs import Design
 from lamprey.studies.execution.pools import Pool, cluster_pool, local_pool
 from lamprey.studies.execution.runner import Cases, Runner
 from lamprey.studies.execution.store import STORE, OtherStudyError, Store
-from lamprey.studies.study import FILES
+from lamprey.studies.study import FILES, clear
 from lamprey.studies.subjects import Subject
 from lamprey.version import __version__
 
@@ -213,6 +213,5 @@ def _store(folder: Path | None, identity: Mapping[str, Any], overwrite: bool) ->
                 raise
     with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        for name in (*FILES, f"{STORE}-journal"):  # or an old table would stand beside the new runs
-            (folder / name).unlink(missing_ok=True)
+    clear(folder)
     return Store(folder / STORE, identity)

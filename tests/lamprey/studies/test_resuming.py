@@ -165,6 +165,16 @@ def test_a_new_analysis_reuses_the_runs(small, tmp_path, started):
     assert (len(started), study.shown) == (3, ["shannon"])
 
 
+def test_a_study_saves_into_its_own_folder_until_another_takes_it(small, tmp_path):
+    first = lamprey.compare(small, small, replicates=2, folder=tmp_path)
+    first.save(tmp_path, pictures=False)
+    assert (tmp_path / "runs.sqlite").exists()
+    lamprey.ensemble(small, 2).save(tmp_path, overwrite=True, pictures=False)
+    assert {path.name for path in tmp_path.iterdir()} == {"runs.csv", "bands.csv", "summary.csv", "study.json"}
+    with pytest.raises(InputError, match="already holds"):
+        first.save(tmp_path)
+
+
 def test_other_files_are_left_alone(small, tmp_path):
     (tmp_path / "runs.csv").write_text("mine")
     with pytest.raises(InputError, match="already holds runs"):
