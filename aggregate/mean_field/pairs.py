@@ -1,11 +1,11 @@
 """The pair approximation of the classic rules on open water.
 
 Its states are the chances of each pair of kinds in two neighbouring cells. It closes them by taking a cell's
-neighbours to be independent of each other, given that cell.
+other neighbours to be independent of each other, given the pair, with Keeling's correction for the triangles in
+which they touch both of its cells.
 """
 
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,11 @@ from ca.parameters.rates import LOCAL, Rates, rates_per_tick
 
 KINDS = ("vacant", "prey", "males", "females")
 VACANT, PREY, MALE, FEMALE = range(len(KINDS))
+SEXES = MALE, FEMALE
+ONLY = np.eye(len(KINDS))
 OTHERS = NEIGHBOURS - 1
+TRIANGLES = 3 / 7
+"""Of a cell's 7 other neighbours, 4 touch one at its side and 2 touch one at its corner."""
 UPPER = np.triu_indices(len(KINDS))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
@@ -57,30 +61,45 @@ def as_matrix(states: Array) -> Array:
     return pairs
 
 
+class Neighbourhood:
+    """Who else is around a pair of neighbours."""
+
+    def __init__(self, pairs: Array) -> None:
+        self.shares = np.maximum(pairs.sum(axis=1), 1e-150)
+        beside = pairs / self.shares[:, None]
+        touching_both = beside[:, None, :] * (beside / self.shares)
+        touching_both /= np.maximum(touching_both.sum(axis=2, keepdims=True), 1e-300)
+        # At [a, b, c]: the chance that a further neighbour of an a beside a b is a c, by whether it touches the b.
+        self.in_line, self.in_triangle = (1 - TRIANGLES) * beside[:, None, :], TRIANGLES * touching_both
+        self.further = self.in_line + self.in_triangle
+
+    def picked(self, actor: int, target: int, *, without: int | None = None, unknown: int = OTHERS - 1) -> Array:
+        """Return the chance that an actor picks one given target, for each kind of one more of its neighbours.
+
+        With n rival targets it is 1 / (1 + n), the integral of t**n. It counts as 0 beside the kind `without`.
+        """
+        weights = 1 - np.outer(_NODES, ONLY[target])
+        if without is not None:
+            weights[:, without] = 0.0
+        return np.asarray(_WEIGHTS * (weights @ self.further[actor, target]) ** unknown @ weights)
+
+    def pressure(self, actor: int, target: int, rate: Array) -> tuple[Array, Array]:
+        """Return the rate at which a target is hit, for each kind of its partner: by the partner, and by others."""
+        usual = self.further[actor, target] @ rate
+        by_others = self.in_line[target, :, actor] * usual + self.in_triangle[target, :, actor] * rate
+        return ONLY[actor] * usual, OTHERS * by_others
+
+
 def pair_change(rates: Rates, pairs: Array) -> Array:
-    shares = pairs.sum(axis=1)
-    beside = pairs / np.maximum(shares, 1e-300)[:, None]  # [a, b]: the chance that a neighbour of an a is a b
-    known = np.eye(len(KINDS))
-
-    def around(cell: int, kind: int) -> Array:
-        """Return how many of `kind` a `cell` has beside it, for each kind of its one known neighbour."""
-        return known[kind] + OTHERS * beside[cell, kind]
-
-    # Each rule's rate along one link: the actor picks this neighbour among the 1 + n of its kind.
-    attack = [rates.lamprey.attack * _picked(beside[sex, PREY]) for sex in (MALE, FEMALE)]
-    vacant, prey = beside[PREY, VACANT], beside[PREY, PREY]
-    crowd = OTHERS * prey * _picked(vacant, cells=OTHERS - 1) / _picked(vacant)
-    breed = breeding_chance(rates.prey, 1.0, crowd) * _picked(vacant)
-    spawn = rates.lamprey.spawn * _picked_beside(beside[FEMALE, VACANT], beside[FEMALE, MALE])
-    born = spawn * around(VACANT, FEMALE)
-    males = spawn * _mothers_of_males(rates.sex, beside[VACANT], shares[PREY] / shares.sum())
-
+    around = Neighbourhood(pairs)
+    males, females = _spawning(rates, around)
+    attacks = [rates.lamprey.attack * sum(around.pressure(sex, PREY, around.picked(sex, PREY))) for sex in SEXES]
     change = np.zeros_like(pairs)  # by what becomes of the first cell of each pair
     for before, after, rate in (
-        (VACANT, PREY, breed * around(VACANT, PREY)),
+        (VACANT, PREY, _breeding(rates, around)),
         (VACANT, MALE, males),
-        (VACANT, FEMALE, np.maximum(born - males, 0.0)),
-        (PREY, VACANT, rates.prey.death + attack[0] * around(PREY, MALE) + attack[1] * around(PREY, FEMALE)),
+        (VACANT, FEMALE, females),
+        (PREY, VACANT, rates.prey.death + sum(attacks)),
         (MALE, VACANT, rates.lamprey.death),
         (FEMALE, VACANT, rates.lamprey.death),
     ):
@@ -89,26 +108,27 @@ def pair_change(rates: Rates, pairs: Array) -> Array:
     return change + change.T
 
 
-def _picked(share: float, cells: int = OTHERS) -> float:
-    """Return the mean of 1 / (1 + n), for a binomial n: the integral of its generating function."""
-    return float(_WEIGHTS @ (1 - share * _NODES) ** cells)
+def _breeding(rates: Rates, around: Neighbourhood) -> Array:
+    picked, prey = around.picked(PREY, VACANT), around.further[PREY, VACANT, PREY]
+    crowd = ONLY[PREY] + (OTHERS - 1) * prey * around.picked(PREY, VACANT, unknown=OTHERS - 2) / picked
+    return np.add(*around.pressure(PREY, VACANT, picked * breeding_chance(rates.prey, 1.0, crowd)))
 
 
-def _picked_beside(vacant: float, mates: float) -> float:
-    """Return the same for a female's vacant neighbours, counting only where she has a mate."""
-    kept = 1 - vacant * _NODES
-    mate_found = -np.expm1(OTHERS * np.log1p(-np.minimum(mates / kept, 1 - 1e-15)))
-    return float(_WEIGHTS @ (kept**OTHERS * mate_found))
-
-
-def _mothers_of_males(sex: Rates, beside_vacant: Array, prey_share: float) -> Any:
-    """Return the females around a vacant cell times their young's chance of being male, by its known neighbour."""
-    is_mother, others = np.eye(len(KINDS))[FEMALE], OTHERS * beside_vacant[FEMALE]
-    if sex.food != LOCAL:
-        return (is_mother + others) * male_chance(sex, prey_share)
-
-    def chance(unknown: int, known_prey: int) -> Any:
-        return binomial(unknown, beside_vacant[PREY]) @ male_chance(sex, (COUNTS + known_prey) / NEIGHBOURS)
-
-    by_another = np.where(np.arange(len(KINDS)) == PREY, chance(OTHERS - 1, 1), chance(OTHERS - 1, 0))
-    return is_mother * chance(OTHERS, 0) + others * by_another
+def _spawning(rates: Rates, around: Neighbourhood) -> tuple[Array, Array]:
+    """Return the rates at which a vacant cell gets a male and a female, for each kind of its partner."""
+    mated = np.maximum(around.picked(FEMALE, VACANT) - around.picked(FEMALE, VACANT, without=MALE), 0.0)
+    births = np.array(around.pressure(FEMALE, VACANT, rates.lamprey.spawn * mated))
+    if rates.sex.food == LOCAL:
+        male = np.array(
+            [
+                [
+                    binomial(unknown, around.further[VACANT, partner, PREY])
+                    @ male_chance(rates.sex, (COUNTS + (partner == PREY)) / NEIGHBOURS)
+                    for partner in range(len(KINDS))
+                ]
+                for unknown in (OTHERS, OTHERS - 1)  # a mother who is not the partner is one more known neighbour
+            ]
+        )
+    else:
+        male = male_chance(rates.sex, around.shares[PREY] / around.shares.sum())
+    return (births * male).sum(axis=0), (births * (1 - male)).sum(axis=0)

@@ -1,7 +1,7 @@
 """Where the mean field would come to rest without control, and whether it stays there."""
 
-from dataclasses import replace
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count, product
 from typing import Any
 
@@ -16,6 +16,7 @@ from aggregate.ode.stability import Equilibrium, equilibria, equilibrium
 from ca.errors import InputError
 from ca.parameters import Parameters
 
+CLASSIC_STATES = 3
 SETTLING_STEPS = 1560
 MOST_JACOBIANS = 8
 PREY_GUESSES, LAMPREY_GUESSES = (0.05, 0.2, 0.4, 0.7), (0.01, 0.04, 0.12)
@@ -28,7 +29,7 @@ def equilibria_of(parameters: Parameters) -> pd.DataFrame:
     solution goes is looked for, and the table is empty if there is none.
     """
     field = MeanField(parameters.model_copy(update={"control": {}, "steps": SETTLING_STEPS}))
-    found = _nearest(field) if field.parameters.has_life_cycle else _all_found(field.model())
+    found = _all_found(field.model()) if field.setting.size == CLASSIC_STATES else _nearest(field)
     rows = [
         {name: float(stock) for name, stock in field.stocks(point.state.to_numpy()).items()}
         | {
@@ -61,7 +62,8 @@ def _nearest(field: MeanField) -> list[Equilibrium]:
     def limited(time: float, state: Array, parameters: Any) -> Any:
         if next(calls) > 2 * len(state) * MOST_JACOBIANS:
             raise InputError("the search for an equilibrium does not converge.")
-        return model.rates(time, state, parameters)
+        # The terms read a negative class as empty, which would make any negative value a root.
+        return model.rates(time, state, parameters) - np.minimum(state, 0.0)
 
     try:
         return [equilibrium(replace(model, rates=limited), guess=solve(field).late_state)]

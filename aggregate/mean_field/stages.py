@@ -1,6 +1,6 @@
 """Age and vigour in classes, so that fixed delays and a continuous trait fit into ordinary equations."""
 
-from math import ceil, log
+from math import ceil, e, log
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,8 @@ from aggregate.ode.model import Array
 from ca.curves import vigour_at
 from ca.parameters import Parameters
 
-CLASSES_PER_DELAY = 16
-VIGOUR_CLASSES = 6
+FEEDING_CLASSES, UNSEXED_CLASSES = 32, 16
+FEWEST_VIGOUR_CLASSES, MOST_VIGOUR_CLASSES = 6, 20
 POINTS_PER_VIGOUR_CLASS = 32
 WIDENING = 1.06
 """Each class of sexed larvae ends at this multiple of the age at which it starts."""
@@ -38,8 +38,8 @@ class Conveyor:
             self._to_edges[:] = 1.0
 
     @classmethod
-    def even(cls, delay: int) -> "Conveyor":
-        classes = min(delay, CLASSES_PER_DELAY)
+    def even(cls, delay: int, most_classes: int) -> "Conveyor":
+        classes = min(delay, most_classes)
         return cls(np.linspace(0, delay, classes + 1), np.full(classes, classes / max(delay, 1)))
 
     @classmethod
@@ -69,6 +69,14 @@ class Stages(NamedTuple):
     """[class, point]: evenly spread over each class, since the sex curve may be a step."""
 
 
+def _vigour_classes(parameters: Parameters) -> int:
+    """Take about one class for each unit that vigour can make of the log odds of metamorphosis."""
+    larvae = parameters.larvae
+    widest_range = 2 * larvae.variation * (larvae.max_length - larvae.hatch_length) / e  # of lengths at one age
+    wanted = ceil(parameters.metamorphosis.steepness * widest_range)
+    return min(max(wanted, FEWEST_VIGOUR_CLASSES), MOST_VIGOUR_CLASSES) if larvae.variation else 1
+
+
 def stages_of(parameters: Parameters) -> Stages:
     larvae = parameters.larvae
     oldest = min(
@@ -76,13 +84,13 @@ def stages_of(parameters: Parameters) -> Stages:
         -log(FEWEST_SURVIVORS) / max(larvae.death, 1e-12),
         10 * FULLY_GROWN / larvae.growth,  # even on a tenth of full rations
     )
-    unsexed = Conveyor.even(larvae.sex_age)
+    unsexed = Conveyor.even(larvae.sex_age, UNSEXED_CLASSES)
     sexed = Conveyor.widening(larvae.sex_age, max(oldest, larvae.start_age, 10 * larvae.sex_age))
-    nodes, weights = np.polynomial.legendre.leggauss(VIGOUR_CLASSES if larvae.variation else 1)
+    nodes, weights = np.polynomial.legendre.leggauss(_vigour_classes(parameters))
     into_class = (np.arange(POINTS_PER_VIGOUR_CLASS) + 0.5) / POINTS_PER_VIGOUR_CLASS
     quantiles = (np.cumsum(weights)[:, None] - weights[:, None] * into_class) / 2
     return Stages(
-        Conveyor.even(parameters.adults.maturity * parameters.adults.on),
+        Conveyor.even(parameters.adults.maturity * parameters.adults.on, FEEDING_CLASSES),
         unsexed,
         sexed,
         np.concatenate([unsexed.edges[1:], sexed.centres, sexed.edges[-1:]]),

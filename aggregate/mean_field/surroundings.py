@@ -85,7 +85,7 @@ def _model_of(parameters: Parameters, terrain: Terrain) -> tuple[Terrain, Array]
     weights = [np.ones(min(side, MODEL_SIDE)) for side in terrain.water.shape]
     for weight, side in zip(weights, terrain.water.shape, strict=True):
         weight[len(weight) // 2] += side - len(weight)
-    return Terrain(*(layer[:MODEL_SIDE, :MODEL_SIDE] for layer in terrain)), np.outer(*weights)
+    return Terrain._make(layer[:MODEL_SIDE, :MODEL_SIDE] for layer in terrain), np.outer(*weights)
 
 
 def _count_within(reach: int, layer: NDArray[np.bool_], torus: bool) -> NDArray[np.intp]:
@@ -101,7 +101,7 @@ def _sorted_into_sorts(
     """Group cells whose `keys` are equal. Return each group's weight, and its mean of each key and of `also`."""
     columns = [key[where].astype(np.intp) for key in keys]
     sort = np.ravel_multi_index(columns, [column.max(initial=0) + 1 for column in columns])
-    share = np.bincount(sort, weight[where])
+    share = np.bincount(sort, weight[where]).astype(float)
     found = share > 0
     return share[found], [
         np.bincount(sort, weight[where] * column)[found] / share[found] for column in (*columns, also[where])
@@ -115,5 +115,5 @@ def _treated(parameters: Parameters, terrain: Terrain) -> Array:
         rows, columns = (
             slice(span[0], span[1] + 1) if span else slice(None) for span in (programme.rows, programme.columns)
         )
-        shares.append(np.count_nonzero(layer[rows, columns]) / max(1, np.count_nonzero(layer)))
+        shares.append(layer[rows, columns].sum() / (layer.sum() or 1))
     return np.array(shares)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from aggregate.ode.model import Array
 from aggregate.validation.replicates import Replicates, compared_stocks
-from aggregate.validation.stirred import StirredTest, root_mean_square
+from aggregate.validation.stirred import StirredTest, systematic
 
 
 def split_discrepancy(own: Replicates, own_stirred: Replicates, equations: Array, test: StirredTest) -> pd.DataFrame:
@@ -26,18 +26,12 @@ def split_discrepancy(own: Replicates, own_stirred: Replicates, equations: Array
         "time step": large - limit,
         "unexplained": limit,
     }
-    runs, names = len(lattice), compared_stocks(own.parameters)
-    parts = {
-        cause: (root_mean_square(each.mean(axis=0)), root_mean_square(each.std(axis=0, ddof=1)) / np.sqrt(runs))
-        for cause, each in differences.items()
-    }
-    noise = root_mean_square(own.spread[judged])
-    parts["sampling noise"] = noise, noise / np.sqrt(2 * (runs - 1))
-    return pd.DataFrame(
-        {"population": name, "cause": cause, "size": size[stock] / peak, "standard_error": error[stock] / peak}
-        for stock, (name, peak) in enumerate(zip(names, test.peak, strict=True))
-        for cause, (size, error) in parts.items()
-    )
+    rows, noise = [], np.sqrt(np.mean(own.spread[judged] ** 2, axis=0)) / test.peak
+    for stock, name in enumerate(compared_stocks(own.parameters)):
+        for cause, errors in differences.items():
+            rows.append((name, cause, *systematic(errors[..., stock] / test.peak[stock])))
+        rows.append((name, "sampling noise", noise[stock], noise[stock] / np.sqrt(2 * (len(lattice) - 1))))
+    return pd.DataFrame(rows, columns=["population", "cause", "size", "standard_error"])
 
 
 def noise_by_size(ensembles: list[Replicates], judged: slice) -> pd.DataFrame:

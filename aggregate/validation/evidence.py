@@ -15,7 +15,7 @@ from aggregate.validation.one_step import LATTICES, judge_trials, run_trials
 from aggregate.validation.plan import CLASSIC, LIFE_CYCLE, steps_until_rarity
 from aggregate.validation.replicates import replicate
 from aggregate.validation.stirred import StirredTest, equations_as_shares, stir
-from aggregate.validation.variants import changed, resized, with_exact_start
+from aggregate.validation.variants import STRONGEST, changed, resized, with_exact_start, with_gentler_campaigns
 from ca.parameters import Parameters
 from ca.progress import Progress, silent
 
@@ -35,6 +35,10 @@ class Evidence:
     long_run: LongRun
     equilibria: pd.DataFrame
     approximations: list[str]
+
+    @property
+    def gaps(self) -> pd.DataFrame:
+        return self.long_run.gaps(self.stirred.horizon[0])
 
     @property
     def passed(self) -> bool:
@@ -58,7 +62,7 @@ def gather_evidence(parameters: Parameters, effort: float = 1.0, progress: Progr
     equations = noted(equations_as_shares(field, steps))
     last, rarity = steps_until_rarity(own, equations)
     stirred_steps = min(last, plan.stirred_steps)
-    large = resized(with_exact_start(field), plan.stirred_cells(own, stirred_steps))
+    large = resized(with_gentler_campaigns(with_exact_start(field)), plan.stirred_cells(own, stirred_steps))
     levels = {substeps: noted(stir(large, substeps, stirred_steps, plan.runs)) for substeps in ladder}
     test = StirredTest(levels, equations_as_shares(MeanField(large), stirred_steps))
     smaller = [noted(stir(resized(large, large.cells / part), 1, stirred_steps, plan.runs)) for part in SMALLER_GRIDS]
@@ -91,6 +95,9 @@ def _shortcuts(parameters: Parameters, field: MeanField, steps: int) -> list[str
         f"To save time, the long runs end at step {steps:,} of {parameters.steps:,}.": steps != parameters.steps,
         "The two tests run on open water, where the equations' births are exact.": has_inexact_births(field),
         "The stirred test evens out the richness, so that the equations' start is exact.": has_uneven_nurseries(field),
+        f"The stirred test weakens campaigns to {STRONGEST:g}, which its substeps can resolve.": any(
+            programme.strength > STRONGEST for programme in own.control.values()
+        ),
         "The pair approximation knows no edges or shores.": has_edges and not (own.has_life_cycle or grid.mixing),
     }
     return [note for note, applies in notes.items() if applies]

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from aggregate.mean_field.pairs import PREY, solve_pairs
 from aggregate.ode.model import Array
@@ -78,34 +79,48 @@ class LongRun:
             table["pair_approximation_lost_at"] = self._lost_at(self.pair_shares)
         return pd.DataFrame(table).query("population not in ('plankton', 'sterile_males')")
 
-    def gap_closed(self) -> tuple[float, float] | None:
-        """Return the share of the gap in late means that the pair approximation closes, with its jackknife error."""
+    def gaps(self, last_early_step: int) -> pd.DataFrame:
+        """Return the lattice's distance from each system of equations, and the share that the pairs close.
+
+        Distances are in individuals: early, the root mean square over steps, and late, that between the means of the
+        second half. A span has no row where the mean field is as near as chance allows.
+        """
+        rows: list[tuple[object, ...]] = []
+        columns = ["span", "mean_field_gap", "pair_gap", "closed", "standard_error"]
         if self.pair_shares is None:
-            return None
-        late = self.late_mean(self.lattice.shares)
-        mean_field, pairs, runs = self.late_mean(self.equations), self.late_mean(self.pair_shares), len(late)
-        noise = np.linalg.norm(late.std(axis=0, ddof=1)) / np.sqrt(runs)
-        if np.linalg.norm(late.mean(axis=0) - mean_field) <= max(CLEAR * noise, 1.0):
-            return None
-
-        def closed(lattice: Array) -> Array:
-            return 1 - np.linalg.norm(lattice - pairs, axis=-1) / np.linalg.norm(lattice - mean_field, axis=-1)
-
-        without_each = closed((late.sum(axis=0) - late) / (runs - 1))
-        return float(closed(late.mean(axis=0))), float(without_each.std() * np.sqrt(runs - 1))
+            return pd.DataFrame(rows, columns=columns)
+        paths = self.lattice.shares, self._without_revivals(self.equations), self._without_revivals(self.pair_shares)
+        early = [path[..., : last_early_step + 1, :] * self.units for path in paths]
+        late = [self.late_mean(path)[..., None, :] for path in paths]
+        for span, (runs, mean_field, pairs) in (("early", early), ("late", late)):
+            mean, count = runs.mean(axis=0), len(runs)
+            gap, left = _distance(mean, mean_field), _distance(mean, pairs)
+            if gap > max(CLEAR * _distance(runs, mean).mean() / np.sqrt(count - 1), 1.0):
+                without_each = (runs.sum(axis=0) - runs) / (count - 1)
+                jackknife = _distance(without_each, pairs) / _distance(without_each, mean_field)
+                rows.append((span, gap, left, 1 - left / gap, jackknife.std() * np.sqrt(count - 1)))
+        return pd.DataFrame(rows, columns=columns)
 
     def correlations(self) -> pd.DataFrame:
         return correlation_table(self.lattice.pairs, None if self.pairs is None else self.pairs[looks(self.steps)])
 
-    def _lost_at(self, shares: Array) -> Array:
-        """Return the step at which each stock first falls below one individual, or NaN.
-
-        Adults are not lost while there are larvae to replace them.
-        """
+    def _lost(self, shares: Array) -> NDArray[np.bool_]:
+        """Mark the steps from which each stock has fallen below one individual. Larvae can still replace adults."""
         present = shares * self.units >= 1
         if "larvae" in self.names:
-            present[:, [self.names.index("males"), self.names.index("females")]] |= present[
-                :, [self.names.index("larvae")]
-            ]
-        lost = ~present & np.maximum.accumulate(present, axis=0)
-        return np.where(lost.any(axis=0), lost.argmax(axis=0), np.nan)
+            for sex in ("males", "females"):
+                present[:, self.names.index(sex)] |= present[:, self.names.index("larvae")]
+        return np.maximum.accumulate(~present & np.maximum.accumulate(present, axis=0), axis=0)
+
+    def _lost_at(self, shares: Array) -> Array:
+        lost = self._lost(shares)
+        return np.where(lost[-1], lost.argmax(axis=0), np.nan)
+
+    def _without_revivals(self, shares: Array) -> Array:
+        """When equations come back from a fraction of an individual says nothing about a lattice."""
+        return np.where(self._lost(shares), 0.0, shares)
+
+
+def _distance(one: Array, other: Array) -> Array:
+    """Between paths [..., step, stock]."""
+    return np.sqrt(((one - other) ** 2).sum(axis=-1).mean(axis=-1))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -139,9 +139,10 @@ def _certain(
     """Measure what a tick does without dice, from the world after it and the planes before it."""
     rates, found = setting.rates, {}
     if setting.stages.feeding.classes:
-        adults = np.flatnonzero(water & kinds.ADULT)
+        adults: Any = np.flatnonzero(water & kinds.ADULT)
         records = world._replace(animals=world.animals.view(np.recarray))
-        ripe = [np.sum(is_ripe(records, rates, SimpleNamespace(tick=tick), adults)) for tick in (0, 1)]
+        ticks: list[Any] = [SimpleNamespace(tick=tick) for tick in (0, 1)]
+        ripe = [np.sum(is_ripe(records, rates, tick, adults)) for tick in ticks]
         found["adults_ripened"] = float(ripe[1] - ripe[0])
     if rates.larvae.on:
         sites = np.flatnonzero(sediment & kinds.LARVA)

@@ -39,7 +39,7 @@ class Plan:
         return int(min(own.steps, self.long_steps * max(1.0, self.effort), max(affordable, self.stirred_steps)))
 
     def ladder(self, own: Parameters) -> list[int]:
-        """Return the substeps to try. The two finest, from which the limit is taken, are never close together."""
+        """Return the numbers of substeps to try."""
         return sorted({*self.substeps, own.substeps})
 
     def stirred_cells(self, own: Parameters, steps: int) -> float:

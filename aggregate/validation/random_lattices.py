@@ -6,6 +6,7 @@ until claims on one cell seldom collide. Each gets a value of its own, so that t
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from aggregate.mean_field.community import STERILE, Parts, Setting
 from aggregate.ode.model import Array
@@ -17,6 +18,8 @@ from ca.parameters import Parameters
 from ca.parameters.declaring import PER_STEP, declared
 from ca.parameters.whole import sections
 from ca.world import World, empty_world
+
+Indices = NDArray[np.intp]
 
 CHANCES = 0.0025, 0.004
 LONGEST_DELAY = 8
@@ -106,7 +109,7 @@ def world_in(setting: Setting, vector: Array, dice: Generator) -> World:
     return world
 
 
-def _deal(sites: Array, parts: list[Array], dice: Generator) -> list[tuple[Array, tuple[Array, ...]]]:
+def _deal(sites: Indices, parts: list[Array], dice: Generator) -> list[tuple[Indices, tuple[Indices, ...]]]:
     """Give each site a class by the shares in `parts`, or none. Return each part's sites and their indices in it."""
     shares = np.concatenate([part.ravel() for part in parts])
     drawn = np.searchsorted(np.cumsum(shares), dice.random(len(sites)), "right")

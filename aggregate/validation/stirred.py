@@ -1,10 +1,13 @@
 """The stirred automaton against the equations, on a large grid, as the substeps grow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import uniform_filter1d
+from scipy.stats import t as student
 
 from aggregate.mean_field.solving import solve
 from aggregate.mean_field.system import MeanField
@@ -13,13 +16,14 @@ from aggregate.validation.replicates import Replicates, as_shares, compared_stoc
 from aggregate.validation.variants import changed
 from ca.parameters import Parameters
 
-STANDARD_ERRORS = 4
+FALSE_ALARMS = 0.0005
+"""Per population and step. Student's t makes it 4.4 standard errors for 16 runs, and 5.3 for 10."""
 SLACK = 0.03
 """Of a population's peak, for what remains of the grid's size, the second order in substeps, and the classes."""
 WIDEST_SPREAD = 0.12
-LARGEST_CORRECTION = 0.3
-FEW = 3
-"""Individuals. No scatter is measured finer than this, and no peak is taken to be below ten times it."""
+WIDEST_DOUBT = 0.05
+LEAST_PEAK, LEAST_DECISIVE_PEAK = 30, 300
+"""Individuals. A rarer population is judged as if it had this peak, and its mere scatter ends no test."""
 
 
 def equations_as_shares(field: MeanField, steps: int) -> Array:
@@ -32,9 +36,17 @@ def stir(parameters: Parameters, substeps: int, steps: int, runs: int) -> Replic
     return replicate(stirred, steps, runs, f"stirred on {parameters.cells} cells")
 
 
-def root_mean_square(values: Array) -> Array:
-    """Over the steps of [step, stock]."""
-    return np.sqrt(np.mean(values**2, axis=0))
+def systematic(errors: Array) -> tuple[float, float]:
+    """Return the root mean square of what the errors [run, ...] have in common, and its jackknife standard error.
+
+    That of their mean would include its noise. Products of different runs' errors do not.
+    """
+    runs = len(errors)
+    products = errors.reshape(runs, -1) @ errors.reshape(runs, -1).T / errors[0].size
+    np.fill_diagonal(products, 0.0)
+    square = max(products.sum() / (runs * (runs - 1)), 0.0)
+    without_each = (products.sum() - 2 * products.sum(axis=1)) / ((runs - 1) * (runs - 2))
+    return sqrt(square), sqrt(square + without_each.std() * sqrt(runs - 1)) - sqrt(square)
 
 
 @dataclass(frozen=True)
@@ -49,27 +61,29 @@ class StirredTest:
 
     @cached_property
     def limit(self) -> Replicates:
-        """Richardson's extrapolation to infinitely many substeps, run by run."""
         fine = max(self.levels)
-        coarse = max(substeps for substeps in self.levels if 4 * substeps <= fine)
-        shares = (fine * self.finest.shares - coarse * self.levels[coarse].shares) / (fine - coarse)
-        return Replicates(self.finest.parameters, self.finest.water_cells, shares, [])
+        return self._extrapolated(max(substeps for substeps in self.levels if 4 * substeps <= fine), fine)
 
     @cached_property
     def peak(self) -> Array:
-        return np.maximum(self.equations.max(axis=0), 10 * FEW / self.finest.water_cells)
+        return np.maximum(self.equations.max(axis=0), LEAST_PEAK / self.finest.water_cells)
 
     @cached_property
     def horizon(self) -> tuple[int, str]:
         """The last step that can be judged, and why no later one. It reads the runs alone, so excuses no error.
 
-        Once runs scatter widely their mean is no longer a solution, and a large correction is not of first order.
+        Once runs scatter widely their mean is no longer a solution. And once the coarse and the fine substeps point
+        to different limits, or the finest lie far from theirs, the error is not of first order.
         """
-        peak = np.maximum(self.finest.mean.max(axis=0), 100 * FEW / self.finest.water_cells)
+        peak = np.maximum(self.finest.mean.max(axis=0), LEAST_DECISIVE_PEAK / self.finest.water_cells)
+        rough = self._extrapolated(*list(self.levels)[:2])
+        doubt = replace(rough, shares=rough.shares - self.limit.shares)
+        too_coarse = abs(doubt.mean) > WIDEST_DOUBT * peak + self._margin(_steadied(doubt))
+        too_coarse |= abs(self.limit.mean - self.finest.mean) > SLACK * peak + _steadied(self.finest)
         last, reason = len(self.equations) - 1, ""
         for why, excess in (
             ("chance drives the runs apart", self.finest.spread > WIDEST_SPREAD * peak),
-            ("the substeps are too coarse", 3 * abs(self.limit.mean - self.finest.mean) > LARGEST_CORRECTION * peak),
+            ("the substeps are too coarse", too_coarse),
         ):
             if excess.any() and (first := int(excess.any(axis=1).argmax())) <= last:
                 last, reason = max(first - 1, 0), why
@@ -83,9 +97,8 @@ class StirredTest:
         """Return a row per population, in shares of its peak, at the step that comes nearest to failing."""
         limit, finest, names = self.limit, self.finest, compared_stocks(self.finest.parameters)
         error = ((limit.mean - self.equations) / self.peak)[self.judged]
-        floor = FEW / finest.water_cells / STANDARD_ERRORS
-        standard_error = (np.maximum(limit.standard_error, floor) / self.peak)[self.judged]
-        allowed = SLACK + STANDARD_ERRORS * standard_error
+        standard_error = np.maximum(_steadied(limit, self.judged), 1 / finest.water_cells) / self.peak
+        allowed = SLACK + self._margin(standard_error)
         worst = (abs(error) / allowed).argmax(axis=0), np.arange(len(names))
         return pd.DataFrame(
             {
@@ -99,10 +112,25 @@ class StirredTest:
         )
 
     def convergence(self) -> pd.DataFrame:
-        """Return the largest error of any population at each number of substeps, as a share of the cells."""
-        names, rows = compared_stocks(self.finest.parameters), []
+        """Return the error at each number of substeps, over all populations and steps, in shares of the cells."""
+        rows = []
         for substeps, runs in [*self.levels.items(), (np.inf, self.limit)]:
-            error = abs(runs.mean - self.equations)[self.judged]
-            worst = np.unravel_index(error.argmax(), error.shape)
-            rows.append((substeps, error[worst], runs.standard_error[worst], names[worst[1]], int(worst[0])))
-        return pd.DataFrame(rows, columns=["substeps", "largest_error", "standard_error", "population", "step"])
+            errors = (runs.shares - self.equations)[:, self.judged]
+            gap = abs(errors.mean(axis=0))
+            worst = np.unravel_index(gap.argmax(), gap.shape)
+            rows.append((substeps, *systematic(errors), gap[worst], runs.standard_error[worst]))
+        return pd.DataFrame(rows, columns=["substeps", "error", "standard_error", "largest", "largest_standard_error"])
+
+    def _extrapolated(self, coarse: int, fine: int) -> Replicates:
+        """Richardson's extrapolation to infinitely many substeps, run by run."""
+        shares = (fine * self.levels[fine].shares - coarse * self.levels[coarse].shares) / (fine - coarse)
+        return replace(self.finest, shares=shares)
+
+    def _margin(self, standard_error: Array) -> Array:
+        return student.isf(FALSE_ALARMS / 2, len(self.finest.shares) - 1) * standard_error
+
+
+def _steadied(runs: Replicates, steps: slice = slice(None)) -> Array:
+    """Return standard errors no smaller than those around: in many steps, a few runs lie close somewhere by luck."""
+    variance = runs.standard_error[steps] ** 2
+    return np.sqrt(np.maximum(variance, uniform_filter1d(variance, 1 + len(variance) // 5, axis=0)))

@@ -12,6 +12,7 @@ from ca.parameters import Parameters
 from ca.parameters.habitat import LAND
 from ca.parameters.life_cycle import FARTHEST
 
+STRONGEST = 0.9
 NARROWEST = 2 * FARTHEST + 1
 """No rule reaches round a torus of this side."""
 
@@ -63,6 +64,15 @@ def with_exact_rates(field: MeanField) -> Parameters:
     """Take away the edges where the equations only approximate births beside them."""
     open_water = {"grid.boundary": "torus", "habitat.map": ()}
     return changed(field.parameters, open_water if has_inexact_births(field) else {})
+
+
+def with_gentler_campaigns(parameters: Parameters) -> Parameters:
+    """Weaken campaigns that act within a small part of a step, which a few substeps cannot resolve."""
+    control = {
+        name: programme.model_copy(update={"strength": min(programme.strength, STRONGEST)})
+        for name, programme in parameters.control.items()
+    }
+    return changed(parameters, {"control": control})
 
 
 def with_exact_start(field: MeanField) -> Parameters:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, PercentFormatter
 
 from aggregate.ode.model import Array
 from aggregate.validation.evidence import Evidence
@@ -15,9 +15,9 @@ from aggregate.validation.replicates import compared_stocks
 from aggregate.validation.stirred import StirredTest
 from lamprey.pictures.style import SERIES, styled
 
-BLUE, ORANGE, GREEN, PINK, YELLOW, _, BLACK, GREY = SERIES
+BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES
 COLUMNS = 3
-CAUSES = {"space": BLUE, "grid size": GREEN, "time step": ORANGE, "unexplained": BLACK, "sampling noise": GREY}
+CAUSES = {"space": BLUE, "grid size": GREEN, "time step": ORANGE, "unexplained": PINK, "sampling noise": GREY}
 
 
 def _panels(names: list[str], unit: str, plankton_unit: str = "mean stock") -> tuple[Figure, list[Axes]]:
@@ -73,8 +73,8 @@ def discrepancy_figure(evidence: Evidence) -> Figure:
     figure = Figure(figsize=(11, 7))
     panels = figure.subplot_mosaic([["substeps", "cells"], ["split", "split"]])
     errors, noise = evidence.stirred.convergence().iloc[:-1], evidence.noise
-    _power_law(panels["substeps"], errors["substeps"], errors["largest_error"], errors["standard_error"], -1)
-    panels["substeps"].set(title="Time step", xlabel="substeps", ylabel="largest error, share of the cells")
+    _power_law(panels["substeps"], errors["substeps"], errors["error"], errors["standard_error"], -1)
+    panels["substeps"].set(title="Time step", xlabel="substeps", ylabel="systematic error, share of the cells")
     _power_law(panels["cells"], noise["cells"], noise["noise"], noise["standard_error"], -0.5)
     panels["cells"].set(title="Sampling noise", xlabel="water cells", ylabel="spread of runs, share of the cells")
 
@@ -83,9 +83,8 @@ def discrepancy_figure(evidence: Evidence) -> Figure:
     for place, (cause, colour) in enumerate(CAUSES.items()):
         part = evidence.split[evidence.split["cause"] == cause]
         positions = np.arange(len(part)) + (place + 0.5) * width - 0.4
-        axes.bar(positions, part["size"], width, color=colour, label=cause)
-        axes.plot(positions, part["standard_error"], "_", color=YELLOW, markeredgewidth=2, markersize=10)
-    axes.lines[-1].set_label("standard error")
+        axes.bar(positions, part["size"], width, yerr=part["standard_error"], color=colour, label=cause)
+    axes.set_ylim(bottom=0)
     axes.set_xticks(range(len(names)), names)
     axes.set(title="Why the scenario differs from its equations", ylabel="root mean square, share of the peak")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -95,11 +94,21 @@ def discrepancy_figure(evidence: Evidence) -> Figure:
 
 def _power_law(axes: Axes, sizes: pd.Series, values: pd.Series, errors: pd.Series, power: float) -> None:
     axes.errorbar(sizes, values, errors, marker="o", capsize=3, label="measured, with its standard error")
-    axes.plot(sizes, values.iloc[0] * (sizes / sizes.iloc[0]) ** power, ":", color=BLACK, label=f"slope {power:g}")
-    axes.set(xscale="log", yscale="log" if values.min() > 0 else "linear")
+    between = np.geomspace(sizes.iloc[0], sizes.iloc[-1])
+    axes.plot(
+        between,
+        values.iloc[0] * (between / between[0]) ** power,
+        ":",
+        color=BLACK,
+        label=f"theory: to the power {power:g}",
+    )
+    axes.set(xscale="log", yscale="log" if (values > errors).all() else "linear")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
+    if axes.get_yscale() == "log":
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.minorticks_off()
     axes.set_xticks(sizes, [f"{size:,.0f}" for size in sizes])
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.legend(loc="lower left")
+    axes.legend(loc="upper right")
 
 
 @styled

@@ -29,6 +29,7 @@ HEADINGS = {
     "persistence": "Who is left at the end",
     "late_means": "Means over the second half, with standard errors",
     "correlations": "Pairs of neighbours, relative to chance",
+    "gaps": "The gap that the pair approximation closes (individuals)",
     "equilibria": "Equilibria of the mean field without control (times in steps)",
     "one_step": "One tick on random lattices (events)",
 }
@@ -66,6 +67,7 @@ class Validation:
             "persistence": long_run.persistence(),
             "late_means": long_run.means(),
             "correlations": long_run.correlations(),
+            "gaps": evidence.gaps,
             "equilibria": evidence.equilibria,
             "one_step": evidence.one_step,
         }
@@ -75,7 +77,7 @@ class Validation:
 
     def document(self) -> dict[str, Any]:
         """Return the content of validation.json, in which null stands for NaN and for infinitely many substeps."""
-        test, closed = self.evidence.stirred, self.evidence.long_run.gap_closed()
+        test = self.evidence.stirred
         return {
             "format": FORMAT,
             "scenario": self.scenario.name,
@@ -89,7 +91,6 @@ class Validation:
             "last_judged_step": test.horizon[0],
             "stopped_because": self.evidence.stopped_because or None,
             "long_run_steps": self.evidence.long_run.steps,
-            "gap_closed_by_pairs": closed and dict(zip(("share", "standard_error"), closed, strict=True)),
             **{name: json.loads(table.to_json(orient="records")) for name, table in self.tables.items()},
         }
 
@@ -107,8 +108,7 @@ class Validation:
             Picture(
                 "discrepancy",
                 figures.discrepancy_figure(evidence),
-                "Convergence, and the discrepancy by cause. A bar that is no taller than its standard error is "
-                "no more than chance.",
+                "Convergence, and the discrepancy by cause, with standard errors.",
             ),
             Picture(
                 "one-step",

@@ -26,6 +26,7 @@ def finding(name: str, evidence: Evidence) -> list[str]:
         _split(evidence),
         _space(evidence.long_run),
         _neighbours(evidence.long_run),
+        _pairs(evidence),
         _rest(evidence),
     ]
     return [sentence for sentence in sentences if sentence]
@@ -58,19 +59,20 @@ def _stirred(evidence: Evidence) -> str:
     return (
         f"Stirred runs ({len(test.finest.shares)} on {grid.width} x {grid.height} cells, steps 0-{last:,}"
         f"{f'; then {because}' if because else ''}): in the limit of many substeps the "
-        f"{'least agreement is' if worst.agrees else 'equations miss'} in {_listed([worst.population])}, off by "
+        f"{'worst fit is to' if worst.agrees else 'equations miss'} the {_listed([worst.population])}, off by "
         f"{abs(worst.error):.1%} of the peak (standard error {worst.standard_error:.1%}, allowed {worst.allowed:.1%})."
     )
 
 
 def _convergence(evidence: Evidence) -> str:
     table, noise = evidence.stirred.convergence().iloc[:-1], evidence.noise
-    if evidence.stirred.horizon[0] == 0 or not table["largest_error"].any():
+    if evidence.stirred.horizon[0] == 0 or not table["largest"].any():
         return ""
-    errors = ", ".join(f"{row.largest_error:.1%} +/- {row.standard_error:.1%}" for row in table.itertuples())
+    errors = ", ".join(f"{row.error:.2%} +/- {row.standard_error:.2%}" for row in table.itertuples())
     power = log_slope(noise["cells"], noise["noise"])
-    return f"At {', '.join(f'{n:g}' for n in table['substeps'])} substeps the largest error is {errors} of the grid" + (
-        f"; noise goes as cells to the power {power:.2f} (theory: -0.5)." if np.isfinite(power) else "."
+    return (
+        f"At {', '.join(f'{n:g}' for n in table['substeps'])} substeps the systematic error is {errors} of the grid"
+        + (f"; noise goes as cells to the power {power:.2f} (theory: -0.5)." if np.isfinite(power) else ".")
     )
 
 
@@ -124,13 +126,19 @@ def _neighbours(long_run: LongRun) -> str:
     if long_run.lattice.parameters.grid.mixing or clear.empty:
         return ""
     extremes = clear.loc[list(dict.fromkeys([clear["lattice"].idxmax(), clear["lattice"].idxmin()]))]
-    pairs = " and ".join(f"{row.pair} {row.lattice:.2f}" for row in extremes.itertuples())
-    sentence = f"Neighbours are not drawn at random: against a stirred 1, pairs occur at {pairs}."
-    if closed := long_run.gap_closed():
-        share, error = closed
-        verb = "closes" if share >= 0 else "widens by"
-        sentence += f" The pair approximation {verb} {abs(share):.1%} +/- {error:.1%} of the gap in late means."
-    return sentence
+    pairs = " and ".join(f"{row.pair.replace('_', ' ')} {row.lattice:.2f}" for row in extremes.itertuples())
+    return f"Neighbours are not drawn at random: against a stirred 1, pairs occur at {pairs}."
+
+
+def _pairs(evidence: Evidence) -> str:
+    spans = {"early": f"over steps 0-{evidence.stirred.horizon[0]:,}", "late": "in the second half"}
+    closed = [f"{row.closed:.0%} +/- {row.standard_error:.0%} {spans[row.span]}" for row in evidence.gaps.itertuples()]
+    if not closed:
+        return ""
+    lost = evidence.long_run.persistence().query("alive_on_lattice == runs").set_index("population")
+    steps = lost["pair_approximation_lost_at"].dropna()
+    fails = f", but loses its {steps.idxmin()} by step {steps.min():,.0f}" if len(steps) else ""
+    return f"Of the gap between lattice and mean field, the pair approximation closes {' and '.join(closed)}{fails}."
 
 
 def _rest(evidence: Evidence) -> str:
@@ -140,9 +148,10 @@ def _rest(evidence: Evidence) -> str:
         return f"{subject} has no equilibrium that the search could find."
     point = table.iloc[0]
     counts = ", ".join(f"{point[name]:,.0f} {name}" for name in ("prey", "males", "females"))
+    which = "an equilibrium" if len(table) == 1 else f"{len(table)} equilibria, one"
     times = [
         f"{label} {point[key]:,.0f} steps"
         for key, label in (("return_time", "return time"), ("period", "period"))
         if np.isfinite(point[key])
     ]
-    return f"{subject} has an equilibrium at {counts}: {', '.join([point.stability, *times])}."
+    return f"{subject} has {which} at {counts}: {', '.join([point.stability, *times])}."

@@ -9,8 +9,8 @@ from aggregate.ode.model import Array
 from ca.curves import growth_rate, length_after, male_chance, metamorphosis_hazard, relative_growth
 from ca.parameters.rates import GROWTH, LOCAL
 
-QUICKEST_METAMORPHOSIS = 2.0
-"""Per step. A higher hazard saves a larva under half a step, and would only slow the solver."""
+QUICKEST_METAMORPHOSIS = 5.0
+"""Per step. A higher hazard would change under 1% of a step's outcome, and only slow the solver."""
 
 
 def die(setting: Setting, now: Community, change: Change) -> None:

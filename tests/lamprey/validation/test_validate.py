@@ -1,0 +1,95 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import lamprey
+from aggregate.mean_field import system
+from aggregate.mean_field.terms import prey, terms_of
+
+QUICK = ("--effort", 0.05, "--set", "steps=100")
+CHANCES = ["prey.breed", "prey.death", "lamprey.attack", "lamprey.spawn", "lamprey.death"]
+
+
+def test_classic_passes_and_blames_space(cli):
+    result = cli("validate", "classic", "--effort", 0.2, "--out", "out")
+    assert result.code == 0
+    assert "standard_error" in result.out
+    assert "effect of space" in result.out
+    document = json.loads(Path("out/validation.json").read_text())
+    assert (document["format"], document["passed"]) == (1, True)
+    left = pd.DataFrame(document["persistence"]).set_index("population").loc["prey"]
+    assert (left.alive_on_lattice, left.alive_stirred) == (left.runs, 0)
+    assert left.mean_field_lost_at < left.pair_approximation_lost_at
+    split = pd.DataFrame(document["split"]).query("population == 'females'").set_index("cause")["size"]
+    assert split["space"] > 3 * split[["grid size", "time step", "unexplained"]].max()
+    assert {"validation.png", "long-run.png", "discrepancy.png", "one-step.png", "report.html"} <= {
+        path.name for path in Path("out").iterdir()
+    }
+
+
+def test_a_term_that_is_a_tenth_too_large_exits_1_and_is_named(cli, monkeypatch):
+    def too_many_die(setting, now, change):
+        prey.die(setting, now, change)
+        extra = 0.1 * setting.rates.prey.death * now.prey_share
+        change.prey -= extra
+        change.flows["prey_died"] += extra
+
+    monkeypatch.setattr(system, "terms_of", lambda parameters: terms_of(parameters) | {"prey.die": too_many_die})
+    result = cli("validate", "classic", *QUICK, "--no-pictures", "--out", "out")
+    assert result.code == 1
+    assert "FAILED" in result.out
+    assert "prey died" in result.out
+    assert not json.loads(Path("out/validation.json").read_text())["passed"]
+
+
+def test_earlier_output_is_kept(cli):
+    Path("out").mkdir()
+    Path("out/validation.json").write_text("mine")
+    result = cli("validate", "classic", "--out", "out")
+    assert (result.code, Path("out/validation.json").read_text()) == (2, "mine")
+
+
+@pytest.mark.parametrize("effort", ["0", "nan", "1e9"])
+def test_an_impossible_effort_is_refused(cli, effort):
+    result = cli("validate", "classic", "--effort", effort)
+    assert result.code == 2
+    assert "effort must be a number from 0.01 to 100" in result.err
+
+
+def test_a_seed_fixes_the_result():
+    scenario = lamprey.load("classic", {"steps": 20})
+    first, again, other = (lamprey.validate(scenario, seed, effort=0.01).document() for seed in (5, 5, 6))
+    assert first == again
+    assert first["one_step"] != other["one_step"]
+
+
+def test_pairs_close_most_of_the_gap_in_a_calm_scenario():
+    calm = lamprey.load("classic", {"lamprey.attack": 0.02, "sex.curve": "linear", "steps": 1500})
+    gaps = lamprey.validate(calm, effort=0.05).tables["gaps"].set_index("span")
+    assert gaps.at["late", "closed"] - 4 * gaps.at["late", "standard_error"] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes"),
+    [
+        ("classic", {"grid.width": 3, "grid.height": 3, "grid.boundary": "closed", "sex.food": "local"}),
+        ("classic", {"grid.width": 5000, "grid.height": 5000, "steps": 10**7, "substeps": 100}),
+        ("classic", dict.fromkeys(CHANCES, 0)),
+        ("classic", {"grid.mixing": True, "substeps": 3, "start.males": 0}),
+        ("classic", {"control.fishing.strength": 1, "control.sterile_males.strength": 1}),
+        ("great-lakes", {"grid.width": 4, "grid.height": 3, "habitat.map": ["....", "#..#", "...."]}),
+    ],
+)
+def test_odd_scenarios_pass(preset, changes):
+    validation = lamprey.validate(lamprey.load(preset, {"steps": 60} | changes), effort=0.02)
+    assert validation.passed, validation.finding()
+    json.dumps(validation.document(), allow_nan=False)
+
+
+def test_an_empty_world_with_no_steps_has_a_report(tmp_path):
+    nobody = {"steps": 0, "start.prey": 0, "start.males": 0, "start.females": 0}
+    validation = lamprey.validate(lamprey.load("classic", nobody), effort=0.01)
+    validation.save(tmp_path)
+    assert "only the start could be judged" in (tmp_path / "report.html").read_text()
