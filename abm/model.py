@@ -72,8 +72,10 @@ class Ecosystem(Model):
             self.ledger.clear()
             for _ in range(self.parameters.substeps):
                 self.live()
-            row = self.census() + [self.ledger[name] for name in self.entries]
-        self.row, self.counts = row, self._counts_of(row, self.counts["step"] + 1)
+            self.row = self.census() + np.array([self.ledger[name] for name in self.entries], np.int64)
+        else:
+            self.row = row
+        self.counts = self._counts_of(self.row, self.counts["step"] + 1)
         self.datacollector.collect(self)
 
     def live(self) -> None:

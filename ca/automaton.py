@@ -13,7 +13,7 @@ from ca.kernel.tile import lay_out_desks
 from ca.machine.crew import DISBANDED
 from ca.parameters import Parameters
 from ca.parameters.limits import MOST_TICKS
-from ca.parameters.rates import as_record, rates_per_tick
+from ca.parameters.rates import rates_record
 from ca.rules.founding import found
 from ca.world import World, empty_world
 
@@ -28,7 +28,7 @@ def usable_cores() -> int:
 
 def founded_world(parameters: Parameters, tracked: bool = False) -> World:
     """Return the world at step 0."""
-    world, rates = empty_world(parameters, tracked), as_record(rates_per_tick(parameters))
+    world, rates = empty_world(parameters, tracked), rates_record(parameters)
     for start in range(world.lattice.start, world.lattice.stop, SITES_PER_FOUNDING_STINT):
         found(world, rates, start, min(start + SITES_PER_FOUNDING_STINT, world.lattice.stop))
     return world
@@ -46,7 +46,7 @@ class Automaton:
         self.step = step
         self.entries = entries_of(parameters)
         self._columns = np.array([COLUMN[name] for name in self.entries])
-        self._rates = as_record(rates_per_tick(parameters))
+        self._rates = rates_record(parameters)
         threads = threads or min(usable_cores(), parameters.cells // CELLS_PER_THREAD)
         self._desks = lay_out_desks(parameters, self.world, threads)
 

@@ -110,7 +110,8 @@ def stocks_of(parameters: Parameters) -> list[str]:
 
 
 def flows_of(parameters: Parameters) -> list[Flow]:
-    return [flow for flow in FLOWS if STOCKS[flow.population](parameters) and flow.happens(parameters)]
+    stocks = stocks_of(parameters)
+    return [flow for flow in FLOWS if flow.population in stocks and flow.happens(parameters)]
 
 
 def entries_of(parameters: Parameters) -> list[str]:

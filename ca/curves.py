@@ -14,6 +14,7 @@ Amount = Any
 """A number, or an array of them."""
 
 NEIGHBOURS = 8
+LARGEST_EXPONENT = 700.0
 LOCI = 30
 ALL_LOCI = 2**LOCI - 1
 FOUNDER_SPAN = 1.25
@@ -26,7 +27,7 @@ def male_chance(sex: Rates, food: Amount) -> Amount:
     if sex.curve == FIXED:
         return sex.male_share + 0.0 * food
     if sex.curve == LOGISTIC:
-        plenty = 0.5 + 0.5 * np.tanh(0.5 * sex.steepness * (food - sex.midpoint))  # cannot overflow
+        plenty = 1.0 / (1.0 + np.exp(np.minimum(sex.steepness * (sex.midpoint - food), LARGEST_EXPONENT)))
     elif sex.curve == LOGARITHMIC and sex.steepness > 0:
         plenty = np.log1p(sex.steepness * np.minimum(food, 1.0)) / np.log1p(sex.steepness)
     else:

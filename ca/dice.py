@@ -11,10 +11,11 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from ca.machine.compiling import entry_point, inlined
-from ca.machine.lanes import CELLS, WORDS, counting_from, plus, rotate, xor
+from ca.machine.lanes import CELLS, WIDE, WORDS, counting_from, in_turns, plus, rotate, xor
 
 GROUP = 2 * CELLS
-"""Sites whose first bytes are rolled together."""
+"""Sites whose first bytes come from the same eight counters."""
+FIRST_BYTES_AT_ONCE = GROUP * WIDE // WORDS
 RANK_BITS = 24
 KEY_PARITY = 0x1BD11BDAA9FC1A22
 
@@ -87,9 +88,10 @@ def _stream(tick: int, die: int) -> int:
 
 
 @inlined
-def first_bytes(seed: int, tick: int, die: int, group_start: int) -> tuple[Any, Any]:
-    """Return the first byte of luck of the 128 sites from `group_start`, as two lanes."""
-    return threefry(seed, 0, counting_from(group_start // GROUP * WORDS), _stream(tick, die))
+def first_bytes(seed: int, tick: int, die: int, start: int) -> Any:
+    """Return, as lanes, the first byte of luck of `FIRST_BYTES_AT_ONCE` sites from the start of a group."""
+    left, right = threefry(seed, 0, counting_from(start // GROUP * WORDS), _stream(tick, die))
+    return in_turns(left, right)
 
 
 @inlined

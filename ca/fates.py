@@ -59,3 +59,8 @@ def nest_ticket(roll: Roll, offset: int) -> int:
 def plain_ticket(fate: int) -> int:
     """A ticket for a fate that is the same whoever causes it."""
     return fate * 2**FATE_SHIFT
+
+
+@inlined
+def direction_of(ticket: int) -> int:
+    return ticket & (2**DIRECTION_BITS - 1)

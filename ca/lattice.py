@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ca.dice import GROUP
 from ca.machine.compiling import inlined
+from ca.machine.lanes import CELLS, WORDS
 from ca.parameters.classic import Grid
 
 DIRECTIONS = ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1))
@@ -50,7 +51,7 @@ def as_grid(lattice: Lattice, plane: NDArray[Any]) -> NDArray[Any]:
 
 def inside_mask(lattice: Lattice) -> NDArray[np.int64]:
     """Return one bit per site, set for the cells of the grid and clear for the rim."""
-    inside = np.zeros(lattice.size, np.bool_)
+    inside = np.zeros(lattice.size + WORDS * CELLS, np.bool_)  # lanes may read past the end
     as_grid(lattice, inside)[:] = True
     return np.packbits(inside, bitorder="little").view(np.int64)
 

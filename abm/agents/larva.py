@@ -46,7 +46,11 @@ class Larva(Organism):
 
     def doom(self, cause: Fate) -> None:
         """Die at the end of this tick, unless it has left for the water by then."""
-        self.model.sediment_claims.file(self.cell, plain_ticket(cause), lambda cell: cell.larva and self.perish(cause))
+        self.model.sediment_claims.file(self.cell, plain_ticket(cause), lambda _: self.perish(cause))
+
+    def perish(self, cause: Fate) -> None:
+        if self.cell is not None:
+            super().perish(cause)
 
     def grow(self) -> None:
         """Close part of the gap to full length, more with food and less in a crowd."""

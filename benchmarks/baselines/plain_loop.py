@@ -13,8 +13,19 @@ def start_grid(scenario):
     return np.array([PREY, MALE, FEMALE, VACANT], np.uint8)[np.searchsorted(thresholds, luck)]
 
 
-@njit(forceinline=True)
-def _pick(grid, row, column, kind, found):
+@njit(forceinline=True, _nrt=False)
+def _random(state):
+    """Marsaglia's xorshift: weaker than the kernel's dice, and several times faster than numba's own generator."""
+    word = state[0]
+    word ^= word << np.uint64(13)
+    word ^= word >> np.uint64(7)
+    word ^= word << np.uint64(17)
+    state[0] = word
+    return np.int64(word >> np.uint64(11)) * 2.0**-53
+
+
+@njit(forceinline=True, _nrt=False)
+def _pick(grid, row, column, kind, found, state):
     """Return the flat index of a random neighbour of that kind, or -1."""
     height, width = grid.shape
     count = 0
@@ -23,12 +34,12 @@ def _pick(grid, row, column, kind, found):
             if grid[y, x] == kind:
                 found[count] = y * width + x
                 count += 1
-    return found[int(np.random.random() * count)] if count else -1
+    return found[int(_random(state) * count)] if count else -1
 
 
 @njit
 def _run(start, steps, seed, breed, prey_death, attack, spawn, death, steepness, midpoint):
-    np.random.seed(seed)
+    state = np.array([seed + 88172645463325252], np.uint64)
     grid = start.copy()
     counts, found = np.zeros((steps + 1, 4), np.int64), np.empty(9, np.int64)
     for step in range(steps + 1):
@@ -41,22 +52,22 @@ def _run(start, steps, seed, breed, prey_death, attack, spawn, death, steepness,
                 kind = grid[row, column]
                 if kind == VACANT:
                     continue
-                if np.random.random() < (prey_death if kind == PREY else death):
+                if _random(state) < (prey_death if kind == PREY else death):
                     after[row * grid.shape[1] + column] = VACANT
                 if kind == PREY:
-                    if np.random.random() < breed:
-                        cell = _pick(grid, row, column, VACANT, found)
+                    if _random(state) < breed:
+                        cell = _pick(grid, row, column, VACANT, found, state)
                         if cell >= 0 and after[cell] == VACANT:
                             after[cell] = PREY
                     continue
-                if np.random.random() < attack:
-                    cell = _pick(grid, row, column, PREY, found)
+                if _random(state) < attack:
+                    cell = _pick(grid, row, column, PREY, found, state)
                     if cell >= 0:
                         after[cell] = VACANT
-                if kind == FEMALE and np.random.random() < spawn and _pick(grid, row, column, MALE, found) >= 0:
-                    cell = _pick(grid, row, column, VACANT, found)
+                if kind == FEMALE and _random(state) < spawn and _pick(grid, row, column, MALE, found, state) >= 0:
+                    cell = _pick(grid, row, column, VACANT, found, state)
                     if cell >= 0:
-                        after[cell] = MALE if np.random.random() < male_chance else FEMALE
+                        after[cell] = MALE if _random(state) < male_chance else FEMALE
         grid.ravel()[:] = after
     return counts[:, 1:]
 

@@ -7,7 +7,7 @@ from ca.kernel.sieve import gather
 from ca.kernel.tile import TALLY, TILE, Desk, Tile
 from ca.machine.compiling import compiled, inlined
 from ca.machine.lanes import CELLS, cells_with, count_ones, load
-from ca.machine.planes import Plane
+from ca.machine.planes import Plane, onward
 from ca.parameters.rates import Rates
 from ca.world import World
 
@@ -46,13 +46,12 @@ def total(desk: Desk, column: int) -> int:
 @inlined
 def write_row(desk: Desk, columns: Plane, width: int, record: Plane, row: int) -> None:
     """Move the tallies of all threads into a row of the record."""
+    for other in range(TALLY, desk.crew.size * TALLY):
+        desk.tallies[other % TALLY] += desk.tallies[other]
+        desk.tallies[other] = 0
     for place in range(width):
-        record[row * width + place] = 0
-    for member in range(desk.crew.size):
-        for place in range(width):
-            column = member * TALLY + columns[place]
-            record[row * width + place] += desk.tallies[column]
-            desk.tallies[column] = 0
+        column = columns[place]
+        record[row * width + place], desk.tallies[column] = desk.tallies[column], 0
 
 
 @inlined
@@ -87,6 +86,6 @@ def _count_mixed_loci(world: World, desk: Desk) -> int:
     loci = 0
     for start in range(desk.start, desk.stop, TILE):
         tile = Tile(start, min(start + TILE, desk.stop), 0, 0.0, desk)
-        for index in range(gather(world, tile, world.water, start, kinds.LAMPREY)):
-            loci += count_ones(mixed_loci(world.animals[desk.sites[index]].genes))
+        for index in range(gather(world, tile, onward(world.water, start), kinds.LAMPREY)):
+            loci += count_ones(mixed_loci(world.animals[desk.scratch.sites[index]].genes))
     return loci

@@ -5,13 +5,13 @@ import numpy as np
 from ca import kinds
 from ca.books import COLUMN, FLOWS
 from ca.dice import Roll
-from ca.fates import DIRECTION_BITS, FATE_SHIFT, Fate, plain_ticket, ticket
+from ca.fates import FATE_SHIFT, Fate, direction_of, plain_ticket, ticket
 from ca.kernel.neighbours import choose, neighbour
-from ca.kernel.tile import Claims, Desk, Tile
+from ca.kernel.tile import LOOK_AHEAD, Claims, Desk, Tile
 from ca.kinds import INFECTED, LAMPREY, VACANT
 from ca.lattice import NOWHERE
 from ca.machine.compiling import compiled, inlined
-from ca.machine.planes import Plane
+from ca.machine.planes import Plane, prefetch
 from ca.world import IN_WATER, World, tag_of
 
 OPPOSITE = 7
@@ -60,17 +60,24 @@ def claim(claims: Claims, site: int, offered: int) -> bool:
     A vacant cell's attributes are unused, so a claimant that leads writes its newcomer's there at once: the
     last to lead is the winner.
     """
-    standing, count = claims.tickets[site], claims.sites[0]
-    claims.tickets[site] = max(standing, offered)
+    standing, count = _standing(claims, site), claims.sites[0]
+    leads = offered > standing
+    _post(claims, site, max(standing, offered))
     claims.sites[count + 1] = site
-    claims.sites[0] = count + (standing == 0)
-    return offered > standing
+    claims.sites[0] = count + (leads & (standing == 0))
+    return leads
 
 
 @inlined
 def doom(claims: Claims, site: int, fate: int) -> None:
     """Claim a cell for a fate that is the same whoever causes it."""
     claim(claims, site, plain_ticket(fate))
+
+
+@inlined
+def doom_if(condition: bool, claims: Claims, site: int, fate: int) -> None:
+    """`doom` without a branch, which the dice would make unpredictable: a ticket of 0 never leads."""
+    claim(claims, site, plain_ticket(fate) * condition)
 
 
 @inlined
@@ -97,9 +104,7 @@ def settle_water(world: World, desk: Desk) -> None:
     water, claims, tally = world.water, desk.water, desk.tally
     parasites_lost = 0
     for index in range(claims.sites[0]):
-        site = claims.sites[index + 1]
-        winner = claims.tickets[site]
-        claims.tickets[site] = 0
+        site, winner = _collect(claims, water, index)
         fate = winner >> FATE_SHIFT
         if fate == Fate.SWUM_INTO.value:
             origin = _claimant(world, desk, site, winner)
@@ -123,9 +128,8 @@ def settle_water(world: World, desk: Desk) -> None:
 def settle_sediment(world: World, desk: Desk) -> None:
     sediment, claims = world.sediment, desk.sediment
     for index in range(claims.sites[0]):
-        site = claims.sites[index + 1]
-        fate, before = claims.tickets[site] >> FATE_SHIFT, sediment[site]
-        claims.tickets[site] = 0
+        site, winner = _collect(claims, sediment, index)
+        fate, before = winner >> FATE_SHIFT, sediment[site]
         if before != VACANT or fate == Fate.HATCHED.value:  # else it has just left for the water
             case = np.uint64(256 * fate + before)
             sediment[site] = AFTER[case]
@@ -134,5 +138,29 @@ def settle_sediment(world: World, desk: Desk) -> None:
 
 
 @inlined
+def _standing(claims: Claims, site: int) -> int:
+    return claims.tickets[site] if claims.ranked else claims.fates[site] << FATE_SHIFT
+
+
+@inlined
+def _post(claims: Claims, site: int, leading: int) -> None:
+    if claims.ranked:
+        claims.tickets[site] = leading
+    else:
+        claims.fates[site] = leading >> FATE_SHIFT
+
+
+@inlined
+def _collect(claims: Claims, layer: Plane, index: int) -> tuple[int, int]:
+    """Return a claimed site and its winning ticket, which is then gone."""
+    site, soon = claims.sites[index + 1], claims.sites[index + LOOK_AHEAD]
+    prefetch(claims.fates, 4 * soon if claims.ranked else soon)
+    prefetch(layer, soon)
+    winner = _standing(claims, site)
+    _post(claims, site, 0)
+    return site, winner
+
+
+@inlined
 def _claimant(world: World, desk: Desk, site: int, winner: int) -> int:
-    return neighbour(world, desk, site, OPPOSITE - (winner & (2**DIRECTION_BITS - 1)))
+    return neighbour(world, desk, site, OPPOSITE - direction_of(winner))

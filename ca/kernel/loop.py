@@ -80,28 +80,34 @@ def _mirror(world: World, rates: Rates, desk: Desk) -> None:
     meet(desk.crew)
 
 
+@inlined
+def _run_ticks(
+    world: World, rates: Rates, desk: Desk, first: int, last: int, columns: Plane, width: int, record: Plane
+) -> None:
+    phases = 2 if rates.adults.on or rates.competitor.on else 1
+    take_census(world, rates, desk)
+    meet(desk.crew)
+    prey, rows = total(desk, PREY), 0
+    for tick in range(first, last):
+        if rates.grid.mixing:
+            stirring.stir(world, rates, desk, tick)
+        for phase in range(phases):
+            _mirror(world, rates, desk)
+            _phase(world, rates, desk, tick, prey / world.water_cells, phase == 1)
+        take_census(world, rates, desk)
+        meet(desk.crew)
+        prey = total(desk, PREY)
+        if (tick + 1) % rates.substeps == 0:
+            meet(desk.crew)  # all have read the tallies, which the row now empties
+            if desk.crew.member == 0:
+                write_row(desk, columns, width, record, rows)
+            rows += 1
+
+
 @entry_point
 def run_ticks(world: World, rates: Rates, desk: Desk, first: int, last: int, columns: Plane, record: Plane) -> None:
     """Run ticks `first` to `last - 1`, and fill one row of `record` for each step that they finish.
 
     Every thread of the crew calls this with its own desk.
     """
-    world_, rates, desk_ = bare(world), rates[0], bare(desk)
-    phases = 2 if rates.adults.on or rates.competitor.on else 1
-    take_census(world_, rates, desk_)
-    meet(desk_.crew)
-    prey, rows = total(desk_, PREY), 0
-    for tick in range(first, last):
-        if rates.grid.mixing:
-            stirring.stir(world_, rates, desk_, tick)
-        for phase in range(phases):
-            _mirror(world_, rates, desk_)
-            _phase(world_, rates, desk_, tick, prey / world_.water_cells, phase == 1)
-        take_census(world_, rates, desk_)
-        meet(desk_.crew)
-        prey = total(desk_, PREY)
-        if (tick + 1) % rates.substeps == 0:
-            meet(desk_.crew)
-            if desk_.crew.member == 0:
-                write_row(desk_, bare(columns), len(columns), bare(record), rows)
-            rows += 1
+    _run_ticks(bare(world), rates[0], bare(desk), first, last, bare(columns), len(columns), bare(record))

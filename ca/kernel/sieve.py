@@ -4,16 +4,31 @@ A rule reads:
 
     for index in range(sieve(world, tile, Die.BREED, world.water, PREY, VACANT, chance)):
         roll = rolled(tile, index)
+        if roll.luck < chance:
 
-One vector pass rolls the first byte of every cell's die and tests its kind and its neighbours. Only the cells
-that are left get the rest of their roll. Where the chance varies, pass its ceiling and test `roll.luck` again.
+Vector passes roll the first byte of every cell's die, and test it, the cell's kind and its neighbours. Only the
+cells that are left get the rest of their roll. Where the chance differs from cell to cell, sieve with its ceiling.
 """
 
-from ca.dice import GROUP, Roll, first_bytes, luck_of, own_words
-from ca.kernel.tile import Tile
+from ca.dice import FIRST_BYTES_AT_ONCE, Roll, first_bytes, luck_of, own_words
+from ca.kernel.tile import Scratch, Tile
 from ca.machine.compiling import compiled, inlined
-from ca.machine.lanes import CELLS, WORDS, cells_at_most, cells_with, either, load, lowest_one, plus, store
-from ca.machine.planes import Plane
+from ca.machine.lanes import (
+    CELLS,
+    WIDE,
+    WORDS,
+    both,
+    cells_at_most,
+    cells_with,
+    either,
+    load,
+    load_wide,
+    lowest_one,
+    plus,
+    store,
+    words_with_any,
+)
+from ca.machine.planes import Plane, onward
 from ca.world import World
 
 ANYWHERE = 0
@@ -23,7 +38,7 @@ ANYWHERE = 0
 @inlined
 def look_around(world: World, tile: Tile) -> None:
     """Note which kinds are beside each water cell."""
-    water, stride, around = world.water, world.lattice.stride, tile.desk.around
+    water, stride, around = world.water, world.lattice.stride, tile.desk.scratch.around
     for site in range(tile.start, tile.stop, CELLS):
         up, down = site - stride, site + stride
         above = either(either(load(water, up - 1), load(water, up)), load(water, up + 1))
@@ -34,92 +49,88 @@ def look_around(world: World, tile: Tile) -> None:
 
 @inlined
 def sieve(world: World, tile: Tile, die: int, layer: Plane, who: int, beside: int, chance: float) -> int:
-    """Roll for each cell that holds `who` with `beside` next to it, and count the rolls below `chance`."""
+    """Count the cells that hold `who`, have `beside` next to them, and may have rolled below `chance`."""
     if chance <= 0:
         return 0
-    desk = tile.desk
-    scratch = (desk.around, desk.marks, desk.masks, desk.sites, desk.words, desk.spares, desk.luck)
-    return _sieve(
-        (world.seed, tile.tick, 0 + die),
-        tile.start,
-        tile.stop,
-        world.inside,
-        layer,
-        who,
-        beside,
-        chance,
-        scratch,
-    )
+    cells, scratch = onward(layer, tile.start), tile.desk.scratch
+    tests = (cells, who, cells, who) if beside == ANYWHERE else (cells, who, scratch.around, beside)
+    return _sieve(world.seed, tile.tick, 0 + die, tile.start, tile.stop, world.inside, tests, chance, scratch)
 
 
 @inlined
 def rolled(tile: Tile, index: int) -> Roll:
-    return Roll(tile.desk.sites[index], tile.desk.luck[index], tile.desk.spares[index])
+    """Return one of the rolls that the last sieve counted."""
+    scratch = tile.desk.scratch
+    site = scratch.sites[index]
+    return Roll(site, luck_of(scratch.marks[site - tile.start], scratch.words[index]), scratch.spares[index])
 
 
 @inlined
-def gather(world: World, tile: Tile, plane: Plane, first: int, who: int) -> int:
-    """List in `desk.sites` the cells that hold `who`, where `plane[first]` is the tile's first, and count them."""
-    queued = 0
-    for site in range(tile.start, tile.stop, CELLS):
-        mask = cells_with(load(plane, first + site - tile.start), who) & world.inside[site // CELLS]
-        queued = _enqueue(tile.desk.masks, tile.desk.sites, queued, mask, site)
-    return _unpack(tile.desk.masks, tile.desk.sites, queued)
+def draw_each(world: World, tile: Tile, die: int, sites: Plane, count: int, words: Plane) -> None:
+    """Put into `words` the word behind the luck that `draw` gives each of `count` sites."""
+    for index in range(0, count, WIDE):
+        store(words, index, own_words(world.seed, tile.tick, die, load_wide(sites, index))[0])
+
+
+@inlined
+def gather(world: World, tile: Tile, cells: Plane, who: int) -> int:
+    """List in `scratch.sites` those of the tile's `cells` that hold `who`, and count them."""
+    scratch, chunks = tile.desk.scratch, (tile.stop - tile.start) // CELLS
+    for chunk in range(chunks):
+        scratch.masks[chunk] = cells_with(load(cells, chunk * CELLS), who)
+    return _list_sites(scratch, tile.start, chunks, world.inside)
 
 
 @compiled
 def _sieve(
-    dice: tuple[int, int, int],
+    seed: int,
+    tick: int,
+    die: int,
     start: int,
     stop: int,
     inside: Plane,
-    layer: Plane,
-    who: int,
-    beside: int,
+    tests: tuple[Plane, int, Plane, int],
     chance: float,
-    scratch: tuple[Plane, ...],
+    scratch: Scratch,
 ) -> int:
-    seed, tick, die = dice
-    around, bytes_rolled, masks, sites, words, spares, luck = scratch
-    highest_byte = min(int(chance * 256), 255)
-    waived = -1 if beside == ANYWHERE else 0
-    queued = 0
-    for group in range(start // GROUP, stop // GROUP):
-        for half, lanes in enumerate(first_bytes(seed, tick, die, group * GROUP)):
-            site = group * GROUP + half * CELLS
-            store(bytes_rolled, site - start, lanes)
-            mask = cells_at_most(lanes, highest_byte) & cells_with(load(layer, site), who) & inside[site // CELLS]
-            mask &= cells_with(load(around, site - start), beside) | waived
-            queued = _enqueue(masks, sites, queued, mask, site)
-    candidates = _unpack(masks, sites, queued)
+    for site in range(start, stop, FIRST_BYTES_AT_ONCE):
+        store(scratch.marks, site - start, first_bytes(seed, tick, die, site))
 
-    for index in range(0, candidates, WORDS):
-        word, spare = own_words(seed, tick, die, load(sites, index))
-        store(words, index, word)
-        store(spares, index, spare)
-    kept = 0
-    for index in range(candidates):
-        site = sites[index]
-        exact = luck_of(bytes_rolled[site - start], words[index])
-        sites[kept], luck[kept], spares[kept] = site, exact, spares[index]
-        kept += exact < chance
-    return kept
+    cells, who, around, beside = tests
+    highest, chunks = min(int(chance * 256), 255), (stop - start) // CELLS
+    for chunk in range(chunks):
+        at = chunk * CELLS
+        lucky = cells_at_most(load(scratch.marks, at), highest)
+        scratch.masks[chunk] = lucky & cells_with(load(cells, at), who) & cells_with(load(around, at), beside)
+    count = _list_sites(scratch, start, chunks, inside)
+
+    for index in range(0, count, WIDE):
+        word, spare = own_words(seed, tick, die, load_wide(scratch.sites, index))
+        store(scratch.words, index, word)
+        store(scratch.spares, index, spare)
+    return count
 
 
 @inlined
-def _enqueue(masks: Plane, sites: Plane, queued: int, mask: int, site: int) -> int:
-    """Always write, and move on only if the mask has a cell: the branch would be unpredictable."""
-    masks[queued], sites[queued] = mask, site
-    return queued + (mask != 0)
+def _list_sites(scratch: Scratch, start: int, chunks: int, inside: Plane) -> int:
+    """Turn a mask per chunk of 64 cells into a list of sites, leaving out the rim.
 
-
-@inlined
-def _unpack(masks: Plane, sites: Plane, queued: int) -> int:
-    """Turn each queued mask into the site of its lowest cell, and queue the rest of it again."""
-    done = 0
-    while done < queued:
-        mask, site = masks[done], sites[done]
-        sites[done] = site + lowest_one(mask)
-        queued = _enqueue(masks, sites, queued, mask & plus(mask, -1), site)
-        done += 1
-    return done
+    Each sweep takes one cell from every chunk that still has any, so no branch depends on a single chunk.
+    """
+    masks, left, count = scratch.masks, 0, 0
+    for chunk in range(0, chunks, WORDS):
+        kept = both(load(masks, chunk), load(inside, start // CELLS + chunk))
+        store(masks, chunk, kept)
+        left |= words_with_any(kept) << chunk
+    left &= (1 << chunks) - 1
+    while left:
+        sweep, left = left, 0
+        while sweep:
+            chunk = lowest_one(sweep)
+            mask = masks[chunk]
+            scratch.sites[count] = start + chunk * CELLS + lowest_one(mask)
+            masks[chunk] = rest = mask & plus(mask, -1)
+            left |= (rest != 0) << chunk
+            sweep &= plus(sweep, -1)
+            count += 1
+    return count

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ca.books import COLUMN
-from ca.dice import GROUP
+from ca.dice import FIRST_BYTES_AT_ONCE, GROUP
 from ca.lattice import DIRECTIONS, whole_groups
 from ca.machine.crew import Crew, new_signals
 from ca.machine.lanes import CELLS
@@ -14,15 +14,34 @@ from ca.machine.planes import Plane
 from ca.parameters import Parameters
 from ca.world import World
 
-TILE = 4096
+TILE = 10 * FIRST_BYTES_AT_ONCE  # under 64 chunks of 64 cells, so one word can say which have work
+LOOK_AHEAD = 48  # claims between asking for a cell from memory and settling it
 TALLY = (len(COLUMN) // 16 + 2) * 16  # with a gap, so that threads share no cache line
+_NO_SITES = np.zeros(1, np.int32)
 
 
 class Claims(NamedTuple):
     tickets: Plane
     """The highest ticket so far at each site, or 0. All threads share it."""
+    fates: Plane
+    """Only the fate of that ticket: all that is kept, in a quarter of the space, when nobody has a record."""
+    ranked: bool
     sites: Plane
     """How many sites this thread was first to claim, then those sites."""
+
+
+class Scratch(NamedTuple):
+    """Space for the sieve, a tile long."""
+
+    around: Plane
+    """A byte per cell: the kinds beside it."""
+    marks: Plane
+    """A byte per cell: the first of its die, or whatever a rule notes."""
+    masks: Plane
+    sites: Plane
+    words: Plane
+    spares: Plane
+    draws: Plane
 
 
 class Desk(NamedTuple):
@@ -41,14 +60,7 @@ class Desk(NamedTuple):
     """The distance in sites to the neighbour in each direction."""
     water_sites: Plane
     nursery_sites: Plane
-    # Scratch space, a tile long.
-    around: Plane
-    marks: Plane
-    masks: Plane
-    sites: Plane
-    words: Plane
-    spares: Plane
-    luck: Plane
+    scratch: Scratch
 
 
 class Tile(NamedTuple):
@@ -76,24 +88,31 @@ def lay_out_desks(parameters: Parameters, world: World, threads: int) -> list[De
     sites = lattice.stop - lattice.start
     size = 1 if mixing else max(1, min(threads, sites // (4 * (reach + GROUP))))
     bounds = [lattice.start + whole_groups(sites * member // size) for member in range(size + 1)]
+    layers = world.water, world.sediment
     signals, tallies = new_signals(), np.zeros(size * TALLY, np.int64)
-    layers = (world.water, world.sediment)
-    tickets = [np.zeros(layer.size, np.uint32) for layer in layers]
+    water, sediment = (np.zeros(layer.size, np.uint32 if world.tracked else np.uint8) for layer in layers)
     return [
         Desk(
             Crew(size, member, signals),
             start,
             stop if size == 1 else start + whole_groups((stop - start) // 2),
             stop,
-            *(Claims(each, np.zeros(min(each.size, stop - start + 2 * reach) + 2, np.int32)) for each in tickets),
-            tallies[member * TALLY : (member + 1) * TALLY],
-            tallies,
-            np.array([down * lattice.stride + right for down, right in DIRECTIONS], np.int64),
-            *(_counted_sites(world, layer if mixing else layer[:0]) for layer in layers),
-            *(_aligned(dtype) for dtype in ("u1", "u1", "i8", "i8", "i8", "i8", "f8")),
+            water=_claims(water, stop - start + 2 * reach),
+            sediment=_claims(sediment, stop - start + 2 * reach),
+            tally=tallies[member * TALLY : (member + 1) * TALLY],
+            tallies=tallies,
+            steps_to=np.array([down * lattice.stride + right for down, right in DIRECTIONS], np.int64),
+            water_sites=_counted_sites(world, world.water) if mixing else _NO_SITES,
+            nursery_sites=_counted_sites(world, world.sediment) if mixing else _NO_SITES,
+            scratch=_new_scratch(),
         )
         for member, (start, stop) in enumerate(pairwise(bounds))
     ]
+
+
+def _claims(board: Plane, sites_in_reach: int) -> Claims:
+    sites = np.zeros(min(board.size, sites_in_reach) + 2 + LOOK_AHEAD, np.int32)
+    return Claims(board.view(np.uint32), board.view(np.uint8), board.dtype == np.uint32, sites)
 
 
 def _counted_sites(world: World, layer: Plane) -> Plane:
@@ -103,8 +122,10 @@ def _counted_sites(world: World, layer: Plane) -> Plane:
     return np.concatenate([np.array([sites.size], np.int32), sites])
 
 
-def _aligned(dtype: str) -> Plane:
-    """Return scratch space that starts on a cache line, where lanes load fastest."""
-    size = (TILE + CELLS) * np.dtype(dtype).itemsize
+def _new_scratch() -> Scratch:
+    """Start each plane on a cache line, where lanes load fastest."""
+    length = TILE + FIRST_BYTES_AT_ONCE
+    size = (2 + 5 * 8) * length  # two planes of bytes and five of words
     space = np.zeros(size + CELLS, np.uint8)
-    return space[-space.ctypes.data % CELLS :][:size].view(dtype)
+    space = space[-space.ctypes.data % CELLS :][:size]
+    return Scratch(*space[: 2 * length].reshape(2, -1), *space[2 * length :].view(np.int64).reshape(5, -1))

@@ -1,4 +1,4 @@
-"""The three ways in which a function gets compiled, and a cache that is never stale."""
+"""The ways in which a function gets compiled, and a cache that is never stale."""
 
 import os
 from collections.abc import Callable
@@ -9,22 +9,27 @@ from tempfile import gettempdir
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The kernel allocates nothing, so it does without reference counts, and it never divides by zero.
-OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
     """Let compiled code call `function`. Called from Python, it stays Python."""
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=False, **OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """Like `compiled`, for the small functions that run once per cell or event."""
     return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+
+
+def primitive(emitter: Callable[..., Any]) -> Callable[..., Any]:
+    """Define a function by the LLVM that it emits. Its callers leave out the first argument, numba's context."""
+    return cast(Callable[..., Any], intrinsic(emitter))
 
 
 def entry_point(function: Function) -> Function:

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import binding
 from numba import types
-from numba.extending import intrinsic
 
-from ca.machine.compiling import inlined
+from ca.machine.compiling import inlined, primitive
 from ca.machine.planes import Plane
 
 ARRIVED, ROUND, DISBANDED = 0, 16, 32  # each in a cache line of its own
@@ -52,7 +51,7 @@ def meet(crew: Crew) -> None:
             _let_others_run()
 
 
-@intrinsic
+@primitive
 def _read(typing: Any, signals: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load_atomic(builder.gep(args[0], [args[1]]), "acquire", 8)
@@ -60,7 +59,7 @@ def _read(typing: Any, signals: Any, index: Any) -> Any:
     return types.int64(signals, types.int64), emit
 
 
-@intrinsic
+@primitive
 def _add(typing: Any, signals: Any, index: Any, amount: Any) -> Any:
     """Add atomically, and return the value before."""
 

@@ -9,27 +9,35 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
+
+from ca.machine.compiling import primitive
 
 WORDS = 8
 CELLS = 64
+WIDE = 3 * WORDS
+"""Words in wide lanes. A long chain of operations on one register would leave the processor waiting."""
 
 _BYTE, _INDEX, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 _AS_WORDS, _AS_CELLS = ir.VectorType(_WORD, WORDS), ir.VectorType(_BYTE, CELLS)
 
 
 class LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, words: int) -> None:
+        self.vector = ir.VectorType(_WORD, words)
+        super().__init__(f"Lanes({words})")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LanesType, (self.vector.count,)
 
 
 @register_model(LanesType)
 class LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
-        super().__init__(manager, lanes, _AS_WORDS)
+        super().__init__(manager, lanes, lanes.vector)
 
 
-_LANES, _INT = LanesType(), types.int64
+_LANES, _WIDE_LANES, _INT = LanesType(WORDS), LanesType(WIDE), types.int64
 
 
 def _constant(values: Any) -> Any:
@@ -60,16 +68,17 @@ def _mask_with(builder: Any, cells: Any, bits: Any) -> Any:
 def _wordwise(operation: str) -> Any:
     """Make an operation that takes words, lanes or one of each, and wraps on overflow."""
 
-    @intrinsic
+    @primitive
     def apply(typing: Any, left: Any, right: Any) -> Any:
-        kinds = [kind if kind == _LANES else _INT for kind in (left, right)]
+        kinds = [kind if isinstance(kind, LanesType) else _INT for kind in (left, right)]
+        result: Any = next((kind for kind in kinds if kind != _INT), _INT)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            if _LANES in kinds:
-                args = [_spread(builder, value, _AS_WORDS) for value in args]
+            if result != _INT:
+                args = [_spread(builder, value, result.vector) for value in args]
             return getattr(builder, operation)(*args)
 
-        return (_LANES if _LANES in kinds else _INT)(*kinds), emit
+        return result(*kinds), emit
 
     return apply
 
@@ -77,48 +86,65 @@ def _wordwise(operation: str) -> Any:
 plus, xor, either, both = (_wordwise(operation) for operation in ("add", "xor", "or_", "and_"))
 
 
-@intrinsic
+@primitive
 def rotate(typing: Any, words: Any, bits: Any) -> Any:
     """Rotate a word, or each word of the lanes, to the left."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, by = args
         name = "llvm.fshl.i64"
-        if words == _LANES:
-            name, by = f"llvm.fshl.v{WORDS}i64", _spread(builder, by, _AS_WORDS)
+        if isinstance(words, LanesType):
+            name, by = f"llvm.fshl.v{words.vector.count}i64", _spread(builder, by, words.vector)
         shift = cgutils.get_or_insert_function(builder.module, ir.FunctionType(value.type, [value.type] * 3), name)
         return builder.call(shift, [value, value, by])
 
     return words(words, _INT), emit
 
 
-@intrinsic
+@primitive
 def counting_from(typing: Any, first: Any) -> Any:
-    """Return the words first, first + 1, ... first + 7."""
+    """Return wide lanes of first, first + 1 and so on."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.add(_spread(builder, args[0], _AS_WORDS), _AS_WORDS(list(range(WORDS))))
+        return builder.add(_spread(builder, args[0], _WIDE_LANES.vector), _WIDE_LANES.vector(list(range(WIDE))))
 
-    return _LANES(_INT), emit
-
-
-@intrinsic
-def load(typing: Any, plane: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(builder, args[0], args[1], _AS_WORDS), align=1)
-
-    return _LANES(plane, _INT), emit
+    return _WIDE_LANES(_INT), emit
 
 
-@intrinsic
+def _loader(lanes: LanesType) -> Any:
+    @primitive
+    def load(typing: Any, plane: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_address(builder, args[0], args[1], lanes.vector), align=1)
+
+        return lanes(plane, _INT), emit
+
+    return load
+
+
+load, load_wide = _loader(_LANES), _loader(_WIDE_LANES)
+
+
+@primitive
 def store(typing: Any, plane: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(builder, args[0], args[1], _AS_WORDS), align=1)
+        builder.store(args[2], _address(builder, args[0], args[1], lanes.vector), align=1)
 
-    return types.none(plane, _INT, _LANES), emit
+    return types.none(plane, _INT, lanes), emit
 
 
-@intrinsic
+@primitive
+def in_turns(typing: Any, first: Any, second: Any) -> Any:
+    """Join two wide lanes, taking eight words from each in turn."""
+    order = [side + at + word for at in range(0, WIDE, WORDS) for side in (0, WIDE) for word in range(WORDS)]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.shuffle_vector(*args, _constant(order))
+
+    return LanesType(2 * WIDE)(_WIDE_LANES, _WIDE_LANES), emit
+
+
+@primitive
 def cells_with(typing: Any, lanes: Any, bits: Any) -> Any:
     """Return a mask with a one for each of the 64 cells that has any of `bits`."""
 
@@ -128,7 +154,7 @@ def cells_with(typing: Any, lanes: Any, bits: Any) -> Any:
     return _INT(_LANES, _INT), emit
 
 
-@intrinsic
+@primitive
 def cells_at_most(typing: Any, lanes: Any, most: Any) -> Any:
     """Return a mask with a one for each of the 64 cells whose byte is `most` or less."""
 
@@ -139,7 +165,17 @@ def cells_at_most(typing: Any, lanes: Any, most: Any) -> Any:
     return _INT(_LANES, _INT), emit
 
 
-@intrinsic
+@primitive
+def words_with_any(typing: Any, lanes: Any) -> Any:
+    """Return a mask with a one for each of the eight words that is not 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _mask(builder, builder.icmp_unsigned("!=", args[0], _AS_WORDS(None)))
+
+    return _INT(_LANES), emit
+
+
+@primitive
 def ring_with(typing: Any, plane: Any, centre: Any, stride: Any, bits: Any) -> Any:
     """Return a mask with a one for each of the 8 cells around `centre`, row by row, that has any of `bits`."""
 
@@ -158,12 +194,12 @@ def ring_with(typing: Any, plane: Any, centre: Any, stride: Any, bits: Any) -> A
     return _INT(plane, _INT, _INT, _INT), emit
 
 
-@intrinsic
+@primitive
 def count_ones(typing: Any, mask: Any) -> Any:
     return _INT(_INT), lambda context, builder, signature, args: builder.ctpop(args[0])
 
 
-@intrinsic
+@primitive
 def lowest_one(typing: Any, mask: Any) -> Any:
     """Return the position of the lowest one of a mask that has any."""
     return _INT(_INT), lambda context, builder, signature, args: builder.cttz(args[0], cgutils.true_bit)

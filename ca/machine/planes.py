@@ -7,9 +7,12 @@ whole world is cheap to pass to a rule, and loops over `range(start, stop)` vect
 import operator
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from ca.machine.compiling import primitive
 
 Plane = Any
 """A NumPy array in Python; its bare address in the kernel."""
@@ -27,17 +30,17 @@ class PlaneModel(models.PrimitiveModel):
         super().__init__(manager, plane, manager.lookup(plane.dtype).get_data_type().as_pointer())
 
 
-@intrinsic
+@primitive
 def bare(typing: Any, value: Any) -> Any:
     """Replace each array in a named tuple, however deep, by its plane."""
 
     def stripped(kind: Any) -> Any:
-        if isinstance(kind, types.BaseNamedTuple):
+        if hasattr(kind, "instance_class"):
             return types.BaseTuple.from_types([stripped(member) for member in kind], kind.instance_class)
         return PlaneType(kind.dtype) if isinstance(kind, types.Array) else kind
 
     def strip(context: Any, builder: Any, kind: Any, held: Any) -> Any:
-        if isinstance(kind, types.BaseNamedTuple):
+        if hasattr(kind, "instance_class"):
             members = zip(kind, cgutils.unpack_tuple(builder, held), strict=True)
             return context.make_tuple(builder, stripped(kind), [strip(context, builder, *each) for each in members])
         return context.make_array(kind)(context, builder, held).data if isinstance(kind, types.Array) else held
@@ -45,7 +48,27 @@ def bare(typing: Any, value: Any) -> Any:
     return stripped(value)(value), lambda context, builder, _, args: strip(context, builder, value, args[0])
 
 
-@intrinsic
+@primitive
+def onward(typing: Any, plane: Any, first: Any) -> Any:
+    """Return `plane[first:]`."""
+    return plane(plane, types.intp), lambda context, builder, _, args: builder.gep(args[0], [args[1]])
+
+
+@primitive
+def prefetch(typing: Any, plane: Any, index: Any) -> Any:
+    """Start fetching `plane[index]` from memory, without waiting for it. Any index is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        to_read, keep_close, as_data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [address, to_read, keep_close, as_data])
+
+    return types.none(plane, types.intp), emit
+
+
+@primitive
 def copy_of(typing: Any, record: Any) -> Any:
     """Copy a record to the stack. LLVM then knows that no store changes it, and keeps it in registers."""
 

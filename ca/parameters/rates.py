@@ -4,6 +4,7 @@
 NumPy record. Both are derived from the declarations, so a new parameter needs no line here.
 """
 
+from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -29,14 +30,25 @@ PROGRAMME = np.dtype(
 )
 
 
+_SECTIONS = tuple(name for name in sections() if name != "habitat")  # which becomes terrain
+
+
 def rates_per_tick(parameters: Parameters) -> Rates:
-    substeps = parameters.substeps
-    return SimpleNamespace(
-        substeps=substeps,
-        ticks_per_year=STEPS_PER_YEAR * substeps,
-        programmes=len(parameters.control),
-        **{name: _scaled(getattr(parameters, name), substeps) for name in sections()},
-    )
+    return _rates(*_ingredients(parameters))
+
+
+def rates_record(parameters: Parameters) -> NDArray[Any]:
+    """Return an array whose only element is the record of `rates_per_tick`."""
+    return _record(*_ingredients(parameters)).copy()
+
+
+def _ingredients(parameters: Parameters) -> tuple[tuple[Section, ...], int, int]:
+    return tuple(getattr(parameters, name) for name in _SECTIONS), parameters.substeps, len(parameters.control)
+
+
+def _rates(chosen: tuple[Section, ...], substeps: int, programmes: int) -> Rates:
+    scaled = {name: _scaled(section, substeps) for name, section in zip(_SECTIONS, chosen, strict=True)}
+    return SimpleNamespace(substeps=substeps, ticks_per_year=STEPS_PER_YEAR * substeps, programmes=programmes, **scaled)
 
 
 def _scaled(section: Section, substeps: int) -> SimpleNamespace:
@@ -49,8 +61,7 @@ def _scaled(section: Section, substeps: int) -> SimpleNamespace:
             value = value / substeps
         elif note.unit == STEPS:
             value = value * substeps
-        if not isinstance(value, tuple):  # maps become terrain
-            setattr(scaled, name, value)
+        setattr(scaled, name, value)
     return scaled
 
 
@@ -69,9 +80,9 @@ def _values(rates: SimpleNamespace) -> tuple[Any, ...]:
 RATES = _dtype(rates_per_tick(Parameters()))
 
 
-def as_record(rates: Rates) -> NDArray[Any]:
-    """Return an array whose only element is the record of these rates."""
-    return np.array([_values(rates)], RATES)
+@lru_cache(maxsize=16)  # replicates differ only in their seed
+def _record(chosen: tuple[Section, ...], substeps: int, programmes: int) -> NDArray[Any]:
+    return np.array([_values(_rates(chosen, substeps, programmes))], RATES)
 
 
 def programmes_per_tick(parameters: Parameters) -> NDArray[Any]:

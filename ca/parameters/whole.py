@@ -1,6 +1,7 @@
 """All the parameters of a run, and the checks that span sections."""
 
 import re
+from functools import cache
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -44,14 +45,14 @@ class Parameters(Section):
     @property
     def has_life_cycle(self) -> bool:
         """Whether any rule beyond the classic four is on."""
-        return bool(self.control) or any(isinstance(section, OptionalRule) and section.on for _, section in self)
+        return bool(self.control) or any(getattr(self, name).on for name in OPTIONAL_RULES)
 
     @property
     def memory_needed(self) -> int:
         return limits.memory_needed(self.cells, self.steps, self.has_life_cycle)
 
     def uses(self, method: str) -> bool:
-        return any(programme.method == method for programme in self.control.values())
+        return method in [programme.method for programme in self.control.values()]
 
     @field_validator("control", mode="before")
     @classmethod
@@ -100,7 +101,11 @@ class Parameters(Section):
         return self
 
 
+@cache
 def sections() -> dict[str, type[Section]]:
     """Return the class of each fixed section, by name."""
     kinds = {name: field.annotation for name, field in Parameters.model_fields.items()}
     return {name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, Section)}
+
+
+OPTIONAL_RULES = tuple(name for name, section in sections().items() if issubclass(section, OptionalRule))

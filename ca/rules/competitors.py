@@ -20,7 +20,7 @@ def breed(world: World, rates: Rates, tile: Tile) -> None:
     ):
         roll = rolled(tile, index)
         room = neighbours(world, roll.site, VACANT)
-        if room and not world.animals[roll.site].hungry:
+        if roll.luck < chance and room and not world.animals[roll.site].hungry:
             world.animals[roll.site].hungry = True
             direction = choose(roll, room)
             site = neighbour(world, tile.desk, roll.site, direction)

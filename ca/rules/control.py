@@ -24,10 +24,10 @@ def campaign(world: World, rates: Rates, tile: Tile) -> None:
         if programme.method == LAMPRICIDE:
             layer, who = world.sediment, LARVA
         for index in range(sieve(world, tile, Die.CONTROL + number, layer, who, ANYWHERE, programme.chance)):
-            site = rolled(tile, index).site
-            row, column = position_of(world.lattice, site)
-            if covers(programme, row, column):
-                _treat(world, rates, tile, programme.method, site)
+            roll = rolled(tile, index)
+            row, column = position_of(world.lattice, roll.site)
+            if roll.luck < programme.chance and covers(programme, row, column):
+                _treat(world, rates, tile, programme.method, roll.site)
 
 
 @inlined

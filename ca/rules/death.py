@@ -2,7 +2,7 @@
 
 from ca.dice import Die
 from ca.fates import Fate
-from ca.kernel.claims import doom
+from ca.kernel.claims import doom_if
 from ca.kernel.sieve import ANYWHERE, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import ADULT, ANIMAL, COMPETITOR, LARVA, PREY
@@ -18,11 +18,11 @@ def die(world: World, rates: Rates, tile: Tile) -> None:
     for index in range(sieve(world, tile, Die.DEATH, world.water, ANIMAL, ANYWHERE, max(prey, lamprey, competitor))):
         roll = rolled(tile, index)
         mortal = PREY * (roll.luck < prey) | ADULT * (roll.luck < lamprey) | COMPETITOR * (roll.luck < competitor)
-        if world.water[roll.site] & mortal:
-            doom(tile.desk.water, roll.site, Fate.DIED)
+        doom_if((world.water[roll.site] & mortal) != 0, tile.desk.water, roll.site, Fate.DIED)
 
 
 @compiled
 def die_as_larva(world: World, rates: Rates, tile: Tile) -> None:
     for index in range(sieve(world, tile, Die.LARVAL_DEATH, world.sediment, LARVA, ANYWHERE, rates.larvae.death)):
-        doom(tile.desk.sediment, rolled(tile, index).site, Fate.DIED)
+        roll = rolled(tile, index)
+        doom_if(roll.luck < rates.larvae.death, tile.desk.sediment, roll.site, Fate.DIED)

@@ -2,7 +2,7 @@
 
 from ca.dice import Die
 from ca.fates import Fate
-from ca.kernel.claims import doom
+from ca.kernel.claims import doom_if
 from ca.kernel.sieve import ANYWHERE, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import ADULT, PREDATOR
@@ -17,8 +17,7 @@ def starve(world: World, rates: Rates, tile: Tile) -> None:
     for index in range(sieve(world, tile, Die.STARVE, world.water, PREDATOR, ANYWHERE, max(adult, competitor))):
         roll = rolled(tile, index)
         chance = adult if world.water[roll.site] & ADULT else competitor
-        if world.animals[roll.site].hungry & (roll.luck < chance):
-            doom(tile.desk.water, roll.site, Fate.STARVED)
+        doom_if(world.animals[roll.site].hungry & (roll.luck < chance), tile.desk.water, roll.site, Fate.STARVED)
 
 
 @compiled

@@ -44,18 +44,18 @@ def grow(world: World, rates: Rates, tile: Tile) -> None:
     larvae, plankton, length = copy_of(rates.larvae), copy_of(rates.plankton), world.larvae.length
     _count_neighbours(world, tile)
     for site in range(tile.start, tile.stop):
-        crowd = tile.desk.marks[site - tile.start] * (1.0 / LARVA)
+        crowd = tile.desk.scratch.marks[site - tile.start] * (1.0 / LARVA)
         rate = growth_rate(larvae, world.larvae.vigour[site], food_at(world, plankton, site), crowd)
         length[site] = grown(larvae, length[site], rate * ((world.sediment[site] & LARVA) != 0))
 
 
 @compiled
 def fix_sex(world: World, rates: Rates, tile: Tile) -> None:
-    due, born_then = tile.desk.marks, tile.tick - rates.larvae.sex_age
+    due, born_then = tile.desk.scratch.marks, tile.tick - rates.larvae.sex_age
     for site in range(tile.start, tile.stop):
         due[site - tile.start] = world.sediment[site] * (world.larvae.born[site] == born_then)
-    for index in range(gather(world, tile, due, 0, LARVA)):
-        site = tile.desk.sites[index]
+    for index in range(gather(world, tile, due, LARVA)):
+        site = tile.desk.scratch.sites[index]
         food = food_for_sex(world, rates, site, world.larvae.length[site], tile.prey_share)
         male = draw(world.seed, tile.tick, Die.LARVAL_SEX, site, 0).luck < male_chance(rates.sex, food)
         doom(tile.desk.sediment, site, Fate.TURNED_MALE if male else Fate.TURNED_FEMALE)
@@ -75,4 +75,4 @@ def _count_neighbours(world: World, tile: Tile) -> None:
         crowd = both(load(world.sediment, site + tile.desk.steps_to[0]), LARVA_IN_EACH_BYTE)
         for direction in range(1, 8):
             crowd = plus(crowd, both(load(world.sediment, site + tile.desk.steps_to[direction]), LARVA_IN_EACH_BYTE))
-        store(tile.desk.marks, site - tile.start, crowd)
+        store(tile.desk.scratch.marks, site - tile.start, crowd)

@@ -2,7 +2,7 @@
 
 from ca.dice import Die
 from ca.fates import Fate
-from ca.kernel.claims import claim_neighbour, doom
+from ca.kernel.claims import claim_neighbour, doom_if
 from ca.kernel.neighbours import neighbours
 from ca.kernel.sieve import ANYWHERE, rolled, sieve
 from ca.kernel.tile import Tile
@@ -16,6 +16,8 @@ from ca.world import ON_HOST, World, tag_of
 def spread(world: World, rates: Rates, tile: Tile) -> None:
     for index in range(sieve(world, tile, Die.SPREAD, world.water, INFECTED, HOST, rates.parasites.spread)):
         roll = rolled(tile, index)
+        if roll.luck >= rates.parasites.spread:
+            continue
         clean = neighbours(world, roll.site, HOST) & ~neighbours(world, roll.site, INFECTED)
         site = claim_neighbour(world, tile, roll, clean, Fate.INFECTED)
         if site:
@@ -24,10 +26,13 @@ def spread(world: World, rates: Rates, tile: Tile) -> None:
 
 @compiled
 def harm_or_die(world: World, rates: Rates, tile: Tile) -> None:
-    for index in range(sieve(world, tile, Die.HARM, world.water, INFECTED, ANYWHERE, rates.parasites.harm)):
-        doom(tile.desk.water, rolled(tile, index).site, Fate.SICKENED)
-    for index in range(sieve(world, tile, Die.RECOVER, world.water, INFECTED, ANYWHERE, rates.parasites.death)):
-        doom(tile.desk.water, rolled(tile, index).site, Fate.RECOVERED)
+    for die, chance, fate in (
+        (Die.HARM, rates.parasites.harm, Fate.SICKENED),
+        (Die.RECOVER, rates.parasites.death, Fate.RECOVERED),
+    ):
+        for index in range(sieve(world, tile, die, world.water, INFECTED, ANYWHERE, chance)):
+            roll = rolled(tile, index)
+            doom_if(roll.luck < chance, tile.desk.water, roll.site, fate)
 
 
 @inlined

@@ -23,6 +23,8 @@ def attack(world: World, rates: Rates, tile: Tile) -> None:
     adults = rates.adults
     for index in range(sieve(world, tile, Die.ATTACK, world.water, LAMPREY, PREY, rates.lamprey.attack)):
         roll = rolled(tile, index)
+        if roll.luck >= rates.lamprey.attack:
+            continue
         if not adults.on:
             _feed(world, tile, roll, MEALS, True)
         elif not is_ripe(world, rates, tile, roll.site):

@@ -1,11 +1,11 @@
 """Rule IV: a female spawns with a mate nearby. Her young is a lamprey beside her, or a nest of larvae."""
 
 from ca.curves import inherit, male_chance
-from ca.dice import Die, Roll, draw, pick
-from ca.fates import Fate, ticket
+from ca.dice import Die, Roll, draw, fraction_of, pick
+from ca.fates import Fate, direction_of, plain_ticket, ticket
 from ca.kernel.claims import christen, claim, doom
 from ca.kernel.neighbours import choose, local_prey_share, neighbour, neighbours
-from ca.kernel.sieve import ANYWHERE, rolled, sieve
+from ca.kernel.sieve import ANYWHERE, draw_each, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import FEMALE, MATE, STERILE_MALE, VACANT
 from ca.lattice import NOWHERE, position_of, site_at
@@ -17,27 +17,31 @@ from ca.world import World
 
 @compiled
 def spawn(world: World, rates: Rates, tile: Tile) -> None:
-    global_male_chance = male_chance(rates.sex, tile.prey_share)
-    beside = ANYWHERE if rates.adults.on else MATE
+    beside, births = ANYWHERE if rates.adults.on else MATE, 0
     for index in range(sieve(world, tile, Die.SPAWN, world.water, FEMALE, beside, rates.lamprey.spawn)):
         roll = rolled(tile, index)
-        has_room = world.sediment[roll.site] if rates.larvae.on else neighbours(world, roll.site, VACANT)
-        if not (has_room and is_ripe(world, rates, tile, roll.site)):
-            continue
-        mate = NOWHERE
+        room = world.sediment[roll.site] if rates.larvae.on else neighbours(world, roll.site, VACANT)
+        spawns, father = (roll.luck < rates.lamprey.spawn) & (room != 0), NOWHERE
         if world.tracked:  # otherwise any male is as good as another, and the sieve has seen one
-            mate = _choose_mate(world, rates, tile, roll.site)
-            if mate == NOWHERE:
+            father = _mate(world, rates, tile, roll.site) if spawns else NOWHERE
+            if father == NOWHERE:
                 continue
-        if rates.adults.on and rates.adults.die_after_spawning:
-            doom(tile.desk.water, roll.site, Fate.SPAWNED)
-            doom(tile.desk.water, mate, Fate.SPAWNED)
-        if world.water[mate] & STERILE_MALE:
-            continue
-        if rates.larvae.on:
-            lay_nest(world, rates, tile, roll.site, mate)
-        else:
-            _give_birth(world, rates, tile, roll, mate, global_male_chance)
+            if rates.larvae.on:
+                lay_nest(world, rates, tile, roll.site, father)
+                continue
+        _expect(tile, births, roll, room, father)
+        births += spawns
+    _give_birth(world, rates, tile, births)
+
+
+@inlined
+def _mate(world: World, rates: Rates, tile: Tile, female: int) -> int:
+    """Mate, if she is ripe and finds a male. Return him if he is fertile, and otherwise NOWHERE."""
+    male = _choose_mate(world, rates, tile, female) if is_ripe(world, rates, tile, female) else NOWHERE
+    if male != NOWHERE and rates.adults.on and rates.adults.die_after_spawning:
+        doom(tile.desk.water, female, Fate.SPAWNED)
+        doom(tile.desk.water, male, Fate.SPAWNED)
+    return NOWHERE if world.water[male] & STERILE_MALE else male
 
 
 @inlined
@@ -51,7 +55,7 @@ def _choose_mate(world: World, rates: Rates, tile: Tile, site: int) -> int:
     """Choose uniformly among the ripe males in range, sterile or not."""
     reach = rates.adults.mate_range if rates.adults.on else 1
     row, column = position_of(world.lattice, site)
-    suitors, count = tile.desk.words, 0
+    suitors, count = tile.desk.scratch.masks, 0
     for down in range(-reach, reach + 1):
         for right in range(-reach, reach + 1):
             other = site_at(world.lattice, row + down, column + right)
@@ -62,14 +66,29 @@ def _choose_mate(world: World, rates: Rates, tile: Tile, site: int) -> int:
 
 
 @inlined
-def _give_birth(world: World, rates: Rates, tile: Tile, roll: Roll, father: int, chance_of_male: float) -> None:
-    direction = choose(roll, neighbours(world, roll.site, VACANT))
-    site = neighbour(world, tile.desk, roll.site, direction)
-    if rates.sex.food == LOCAL:
-        chance_of_male = male_chance(rates.sex, local_prey_share(world, site))
-    male = draw(world.seed, tile.tick, Die.SEX, site, 0).luck < chance_of_male
-    leads = claim(tile.desk.water, site, ticket(Fate.MALE_BORN if male else Fate.FEMALE_BORN, roll, direction))
-    if world.tracked and leads:
-        christen(world, site, tile.tick + 1, hungry=rates.adults.on)
-        coins = draw(world.seed, tile.tick, Die.GENES, site, 0).spare
-        world.animals[site].genes = inherit(world.animals[roll.site].genes, world.animals[father].genes, coins)
+def _expect(tile: Tile, index: int, roll: Roll, room: int, father: int) -> None:
+    """Note a birth in the place of a roll that has been read."""
+    scratch, direction = tile.desk.scratch, choose(roll, room)
+    scratch.sites[index], scratch.words[index], scratch.spares[index] = roll.site, father, ticket(0, roll, direction)
+
+
+@inlined
+def _give_birth(world: World, rates: Rates, tile: Tile, births: int) -> None:
+    """Claim a cell for each expected birth. The cells' dice, which say the sexes, are rolled in one pass."""
+    mothers, fathers, tickets = tile.desk.scratch.sites, tile.desk.scratch.words, tile.desk.scratch.spares
+    cradles, dice = tile.desk.scratch.masks, tile.desk.scratch.draws
+    for index in range(births):
+        cradles[index] = neighbour(world, tile.desk, mothers[index], direction_of(tickets[index]))
+    draw_each(world, tile, Die.SEX, cradles, births, dice)
+    chance = male_chance(rates.sex, tile.prey_share) if births else 0.0
+    for index in range(births):
+        site = cradles[index]
+        if rates.sex.food == LOCAL:
+            chance = male_chance(rates.sex, local_prey_share(world, site))
+        fate = Fate.FEMALE_BORN + int(fraction_of(dice[index]) < chance)
+        leads = claim(tile.desk.water, site, plain_ticket(fate) + tickets[index])
+        if world.tracked and leads:
+            christen(world, site, tile.tick + 1, hungry=rates.adults.on)
+            mother, father = world.animals[mothers[index]], world.animals[fathers[index]]
+            coins = draw(world.seed, tile.tick, Die.GENES, site, 0).spare
+            world.animals[site].genes = inherit(mother.genes, father.genes, coins)

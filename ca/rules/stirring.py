@@ -3,7 +3,7 @@
 from ca.dice import Die, fraction_of, own_words
 from ca.kernel.tile import TILE, Desk
 from ca.machine.compiling import compiled, inlined
-from ca.machine.lanes import WORDS, counting_from, store
+from ca.machine.lanes import WIDE, counting_from, store
 from ca.machine.planes import Plane, copy_of
 from ca.parameters.rates import Rates
 from ca.world import World
@@ -14,13 +14,13 @@ def stir(world: World, rates: Rates, desk: Desk, tick: int) -> None:
     animals, larvae = world.animals, world.larvae
     for first in range(0, desk.water_sites[0], TILE):
         for index in range(_pair_up(world, desk, tick, Die.STIR, desk.water_sites, first)):
-            one, other = desk.water_sites[1 + first + index], desk.sites[index]
+            one, other = desk.water_sites[1 + first + index], desk.scratch.sites[index]
             _swap(world.water, one, other)
             if world.tracked:
                 animals[one], animals[other] = animals[other], copy_of(animals[one])
     for first in range(0, desk.nursery_sites[0], TILE):
         for index in range(_pair_up(world, desk, tick, Die.STIR_SEDIMENT, desk.nursery_sites, first)):
-            one, other = desk.nursery_sites[1 + first + index], desk.sites[index]
+            one, other = desk.nursery_sites[1 + first + index], desk.scratch.sites[index]
             _swap(world.sediment, one, other)
             _swap(larvae.tag, one, other)
             _swap(larvae.genes, one, other)
@@ -33,10 +33,10 @@ def stir(world: World, rates: Rates, desk: Desk, tick: int) -> None:
 def _pair_up(world: World, desk: Desk, tick: int, die: int, sites: Plane, first: int) -> int:
     """For a tile's worth of places in the list of sites, choose a partner at or before each."""
     count = min(TILE, sites[0] - first)
-    for index in range(0, count, WORDS):
-        store(desk.words, index, own_words(world.seed, tick, die, counting_from(first + index))[0])
+    for index in range(0, count, WIDE):
+        store(desk.scratch.words, index, own_words(world.seed, tick, die, counting_from(first + index))[0])
     for index in range(count):
-        desk.sites[index] = sites[1 + int(fraction_of(desk.words[index]) * (first + index + 1))]
+        desk.scratch.sites[index] = sites[1 + int(fraction_of(desk.scratch.words[index]) * (first + index + 1))]
     return count
 
 

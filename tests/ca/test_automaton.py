@@ -11,7 +11,7 @@ from ca.kernel.sieve import look_around
 from ca.kernel.tile import Tile
 from ca.machine.compiling import OPTIONS
 from ca.machine.planes import bare
-from ca.parameters.rates import as_record, rates_per_tick
+from ca.parameters.rates import rates_record
 from ca.rules import death, larvae, plankton
 from tests.scenarios import scenarios
 
@@ -66,7 +66,7 @@ def test_steps_cannot_be_undone():
 
 @pytest.mark.parametrize(
     ("rule", "vector"),
-    [(death.die, r"xor <8 x i64>"), (larvae.grow, r"fmul <\d+ x double>"), (plankton.regrow, r"fmul <\d+ x double>")],
+    [(death.die, r"xor <24 x i64>"), (larvae.grow, r"fmul <\d+ x double>"), (plankton.regrow, r"fmul <\d+ x double>")],
 )
 def test_the_passes_over_every_cell_use_vectors(rule, vector):
     @njit(**OPTIONS)
@@ -77,5 +77,5 @@ def test_the_passes_over_every_cell_use_vectors(rule, vector):
 
     scenario = lamprey.load("great-lakes")
     automaton = Automaton(scenario)
-    apply(automaton.world, as_record(rates_per_tick(scenario)), automaton._desks[0])
+    apply(automaton.world, rates_record(scenario), automaton._desks[0])
     assert re.search(vector, apply.inspect_llvm(apply.signatures[0]))

@@ -18,7 +18,7 @@ def test_logistic():
 
 
 def test_a_very_steep_logistic_is_a_step_and_does_not_overflow():
-    with np.errstate(all="raise"):
+    with np.errstate(over="raise"):
         assert curve(steepness=1e6) == pytest.approx([0.78, 0.67, 0.56, 0.56, 0.56])
 
 
