@@ -80,6 +80,12 @@ class Folder:
             )
         return cls(path)
 
+    def remove(self, files: Iterable[str]) -> None:
+        """Remove an overwritten result's `files`, which would pass for the new one's."""
+        with explained(self.path):
+            for found in [found for pattern in files for found in self.path.glob(pattern)]:
+                found.unlink(missing_ok=True)
+
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
         """Yield a scratch path that becomes `name` only once it is whole."""
