@@ -1,6 +1,7 @@
 """The whole cross-validation of one scenario, step by step."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 from typing import TypeVar
 
@@ -9,6 +10,7 @@ import pandas as pd
 from aggregate.mean_field.approximations import approximations, has_inexact_births, has_uneven_nurseries
 from aggregate.mean_field.resting import equilibria_of
 from aggregate.mean_field.system import MeanField
+from aggregate.ode.model import Array
 from aggregate.validation.discrepancy import noise_by_size, split_discrepancy
 from aggregate.validation.long_run import LongRun
 from aggregate.validation.one_step import LATTICES, judge_trials, run_trials
@@ -22,10 +24,12 @@ from ca.progress import Progress, silent
 Done = TypeVar("Done")
 SMALLER_GRIDS = (16, 4)
 FEWEST_LATTICES = 16
+OTHER_STAGES = 5
 
 
 @dataclass(frozen=True)
 class Evidence:
+    passed: bool
     one_step: pd.DataFrame
     stirred: StirredTest
     stopped_because: str
@@ -33,54 +37,72 @@ class Evidence:
     split: pd.DataFrame
     noise: pd.DataFrame
     long_run: LongRun
+    gaps: pd.DataFrame
     equilibria: pd.DataFrame
     approximations: list[str]
 
-    @property
-    def gaps(self) -> pd.DataFrame:
-        return self.long_run.gaps(self.stirred.horizon[0])
+
+class Inquiry:
+    """Sizes the work for a scenario, and does each part of it."""
+
+    def __init__(self, parameters: Parameters, effort: float = 1.0, progress: Progress = silent) -> None:
+        self.parameters, self._progress, self._done = parameters, progress, count(1)
+        self.plan = replace(LIFE_CYCLE if parameters.has_life_cycle else CLASSIC, effort=effort)
+        self.own = self.plan.stand_in(parameters)
+        self.field, self.steps = MeanField(self.own), self.plan.steps_of(self.own)
+        self.ladder = self.plan.ladder(self.own)
+
+    @cached_property
+    def equations(self) -> Array:
+        return self._noted(equations_as_shares(self.field, self.steps))
+
+    @cached_property
+    def one_step(self) -> pd.DataFrame:
+        lattices = max(FEWEST_LATTICES, round(self.plan.effort * LATTICES))
+        return self._noted(judge_trials(run_trials(self.field, self.parameters.seed, lattices)))
+
+    @cached_property
+    def stirred(self) -> StirredTest:
+        steps = min(steps_until_rarity(self.own, self.equations)[0], self.plan.stirred_steps)
+        exact = with_gentler_campaigns(with_exact_start(self.field))
+        large = resized(exact, self.plan.stirred_cells(self.own, steps))
+        levels = {substeps: self._noted(stir(large, substeps, steps, self.plan.runs)) for substeps in self.ladder}
+        return StirredTest(levels, equations_as_shares(MeanField(large), steps))
+
+    @cached_property
+    def long_run(self) -> LongRun:
+        own, size = self.own, (self.steps, self.plan.runs, "own size")
+        lattice = self._noted(replicate(own, *size, pairs=True))
+        stirred = self._noted(lattice if own.grid.mixing else replicate(changed(own, {"grid.mixing": True}), *size))
+        return LongRun(lattice, stirred, self.equations)
 
     @property
     def passed(self) -> bool:
         """Only the tests of the stirred limit count. That space changes the outcome is a result, not a failure."""
         return bool(self.one_step["agrees"].all() and self.stirred.verdicts()["agrees"].all())
 
+    def evidence(self) -> Evidence:
+        passed, test, long_run = self.passed, self.stirred, self.long_run
+        large, steps = test.levels[1].parameters, len(test.equations) - 1
+        smaller = [resized(large, large.cells / part) for part in SMALLER_GRIDS]
+        by_size = [self._noted(stir(grid, 1, steps, self.plan.runs)) for grid in smaller]
+        last, rarity = steps_until_rarity(self.own, self.equations)
+        return Evidence(
+            passed,
+            self.one_step,
+            test,
+            test.horizon[1] or (rarity if last == steps else ""),
+            split_discrepancy(long_run.lattice, long_run.stirred, self.equations, test),
+            noise_by_size([*by_size, test.levels[1]], test.judged),
+            long_run,
+            long_run.gaps(test.horizon[0]),
+            self._noted(equilibria_of(self.own)),
+            approximations(self.field) + _shortcuts(self.parameters, self.field, self.steps),
+        )
 
-def gather_evidence(parameters: Parameters, effort: float = 1.0, progress: Progress = silent) -> Evidence:
-    plan = replace(LIFE_CYCLE if parameters.has_life_cycle else CLASSIC, effort=effort)
-    own = plan.stand_in(parameters)
-    field, steps, ladder = MeanField(own), plan.steps_of(own), plan.ladder(own)
-    stages, done = 5 + len(ladder) + len(SMALLER_GRIDS), count(1)
-
-    def noted(result: Done) -> Done:
-        progress(next(done), stages)
+    def _noted(self, result: Done) -> Done:
+        self._progress(next(self._done), OTHER_STAGES + len(self.ladder) + len(SMALLER_GRIDS))
         return result
-
-    lattices = max(FEWEST_LATTICES, round(effort * LATTICES))
-    one_step = noted(judge_trials(run_trials(field, parameters.seed, lattices)))
-
-    equations = noted(equations_as_shares(field, steps))
-    last, rarity = steps_until_rarity(own, equations)
-    stirred_steps = min(last, plan.stirred_steps)
-    large = resized(with_gentler_campaigns(with_exact_start(field)), plan.stirred_cells(own, stirred_steps))
-    levels = {substeps: noted(stir(large, substeps, stirred_steps, plan.runs)) for substeps in ladder}
-    test = StirredTest(levels, equations_as_shares(MeanField(large), stirred_steps))
-    smaller = [noted(stir(resized(large, large.cells / part), 1, stirred_steps, plan.runs)) for part in SMALLER_GRIDS]
-
-    lattice = noted(replicate(own, steps, plan.runs, "own size", pairs=True))
-    stirred = noted(
-        lattice if own.grid.mixing else replicate(changed(own, {"grid.mixing": True}), steps, plan.runs, "own size")
-    )
-    return Evidence(
-        one_step,
-        test,
-        test.horizon[1] or (rarity if last < plan.stirred_steps else ""),
-        split_discrepancy(lattice, stirred, equations, test),
-        noise_by_size([*smaller, levels[1]], test.judged),
-        LongRun(lattice, stirred, equations),
-        noted(equilibria_of(own)),
-        approximations(field) + _shortcuts(parameters, field, steps),
-    )
 
 
 def _shortcuts(parameters: Parameters, field: MeanField, steps: int) -> list[str]:

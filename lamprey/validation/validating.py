@@ -7,7 +7,7 @@ import pandas as pd
 from aggregate.mean_field.approximations import approximations
 from aggregate.mean_field.solving import solve
 from aggregate.mean_field.system import MeanField
-from aggregate.validation.evidence import gather_evidence
+from aggregate.validation.evidence import Inquiry
 from ca.counts import counts_of
 from ca.errors import InputError
 from ca.progress import Progress, silent
@@ -38,4 +38,4 @@ def validate(
     scenario = load(scenario, None if seed is None else {"seed": seed})
     if isinstance(effort, bool) or not (isinstance(effort, Real) and LEAST_EFFORT <= effort <= MOST_EFFORT):
         raise InputError(f"effort must be a number from {LEAST_EFFORT} to {MOST_EFFORT}, not {effort!r}.")
-    return Validation(scenario, float(effort), gather_evidence(scenario, float(effort), progress))
+    return Validation(scenario, float(effort), Inquiry(scenario, float(effort), progress).evidence())

@@ -126,8 +126,8 @@ def _neighbours(long_run: LongRun) -> str:
     if long_run.lattice.parameters.grid.mixing or clear.empty:
         return ""
     extremes = clear.loc[list(dict.fromkeys([clear["lattice"].idxmax(), clear["lattice"].idxmin()]))]
-    pairs = " and ".join(f"{row.pair.replace('_', ' ')} {row.lattice:.2f}" for row in extremes.itertuples())
-    return f"Neighbours are not drawn at random: against a stirred 1, pairs occur at {pairs}."
+    pairs = " and ".join(f"{row.pair} pairs {row.lattice:.2f} times" for row in extremes.itertuples())
+    return f"Neighbours are not drawn at random: the lattice has {pairs.replace('_', ' ')} as often as chance gives."
 
 
 def _pairs(evidence: Evidence) -> str:
