@@ -1,8 +1,9 @@
 """Which mix of lampricide, trapping and sterile males suppresses lampreys most?
 
-Each method is off, at half effort or at usual practice, across all of the rich water. Half effort leaves the
-square root of the usual survival, or releases half as many males. The model has no prices, so mixes are compared
-at equal total effort. Lines are 95% intervals.
+Each method is off, at half effort or at usual practice, in four fifths of the rich water: without a refuge,
+lampricide alone leaves nothing to compare. Half effort leaves the square root of the usual survival, or releases
+half as many males. The model has no prices, so mixes are compared at equal total effort.
+Lines are 95% intervals.
 """
 
 import pandas as pd
@@ -24,7 +25,9 @@ STRENGTH = {
 def experiment(lab: Lab) -> Answer:
     efforts = (0, 1) if lab.quick else (0, 0.5, 1)
     vary = {f"control.{method}.strength": list(map(strength, efforts)) for method, strength in STRENGTH.items()}
-    schedule = {"steps": lab.steps // 2} | {f"control.{method}.first": lab.steps // 10 for method in STRENGTH}
+    schedule = {"steps": lab.steps // 2} | {
+        f"control.{method}": {"first": lab.steps // 10, "rows": [0, 39]} for method in STRENGTH
+    }
     mixes = pd.MultiIndex.from_product([efforts] * 3, names=list(STRENGTH)).to_frame(index=False)
     mixes = mixes.assign(effort=mixes.sum(axis=1), mix=mixes.map("{:g}".format).agg(" / ".join, axis=1))
     parts, conclusion = [], ["Mixes are efforts of lampricide / trapping / sterile males."]

@@ -1,49 +1,62 @@
 """How far does the shift toward females offset lampricide?
 
-From a fifth of the way through the run, 90% of all larvae are killed every fourth year. The survivors are less
-crowded and better fed, so more become female. How much crowding slows growth is assumed, so it is varied. The
-offset is the share of a control's suppression that the adaptive ratio undoes. Lines are 95% intervals.
+From a fifth of the way through the run, larvae are poisoned every fourth year. The survivors are less crowded and
+better fed, so more become female. How much crowding slows growth is assumed, so it is varied. The offset is the
+share of a control's suppression that the adaptive ratio undoes. Lines are 95% intervals.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 import lamprey
-from aggregate.statistics import mean_interval
-from experiments.shared import COLOURS, RATIOS, Answer, Lab
+from aggregate.statistics import Estimate, mean_interval
+from experiments.shared import RATIOS, Answer, Lab
 from lamprey.pictures.style import styled
 from lamprey.studies.wording import with_interval
 
-CROWDING = (0.0, 0.1, 0.2, 0.4)
+CROWDING = (0.0, 0.1, 0.3)
+PROGRAMMES = {
+    "90% everywhere": {"strength": 0.9},
+    "90% in four fifths": {"strength": 0.9, "rows": [0, 39]},
+    "60% everywhere": {"strength": 0.6},
+}
+QUANTITIES = {
+    "shift": "change in recruits' male share",
+    "suppression": "share of adults removed",
+    "offset against fixed 50:50": "offset against fixed 50:50",
+    "offset against fixed at mean": "offset against fixed at mean",
+}
 
 
 def experiment(lab: Lab) -> Answer:
-    rows, treatment = [], {"control.lampricide.first": lab.steps // 5}
+    rows, conclusion, options = [], [], {"seeds": 30, "burn_in": lab.steps * 3 // 10}
     for crowding in CROWDING:
         ratios = lab.ratios(lab.water("rich water", {"larvae.crowding": crowding}))
-        treated = {name: lamprey.load(scenario, treatment) for name, scenario in ratios.items()}
-        before, after = (lab.compare(one, seeds=40, burn_in=lab.steps * 3 // 10) for one in (ratios, treated))
-        shift = after.values("recruit_male_share")[0] - before.values("recruit_male_share")[0]
-        suppression = 1 - after.values("mean_lampreys") / before.values("mean_lampreys")  # [ratio, seed]
-        rows.append((crowding, "male share", "adaptive", *mean_interval(shift)))
-        for ratio, suppressed in zip(RATIOS, suppression, strict=True):
-            rows.append((crowding, "suppression", ratio, *mean_interval(suppressed)))
-        for ratio, suppressed in zip(RATIOS[1:], suppression[1:], strict=True):
-            rows.append((crowding, "offset", ratio, *share_undone(suppression[0], suppressed)))
-    table = pd.DataFrame(rows, columns=["crowding", "quantity", "ratio", "mean", "low", "high", "n"])
-    said = {(row.crowding, row.quantity, row.ratio): with_interval(*row[4:7]) for row in table.itertuples()}
-    conclusion = [
-        f"At larvae.crowding = {crowding:g}, lampricide changes the recruits' male share by "
-        f"{said[crowding, 'male share', 'adaptive']} and removes {said[crowding, 'suppression', 'adaptive']} of the "
-        f"adults. The offset is {said[crowding, 'offset', 'fixed at mean']} against the untreated mean ratio, and "
-        f"{said[crowding, 'offset', 'fixed 50:50']} against 50:50."
-        for crowding in CROWDING
-    ]
+        untreated = lab.compare(ratios, **options)
+        for name, programme in PROGRAMMES.items():
+            treatment = {"control.lampricide": programme | {"first": lab.steps // 5}}
+            treated = lab.compare({ratio: lamprey.load(one, treatment) for ratio, one in ratios.items()}, **options)
+            found = dict(zip(QUANTITIES, measure(untreated, treated), strict=True))
+            rows += [(name, crowding, quantity, *estimate) for quantity, estimate in found.items()]
+            said = "; ".join(f"{QUANTITIES[quantity]} {with_interval(*found[quantity][:3])}" for quantity in found)
+            conclusion.append(f"Killing {name}, at larvae.crowding = {crowding:g}: {said}.")
+    table = pd.DataFrame(rows, columns=["programme", "crowding", "quantity", "mean", "low", "high", "n"])
     return Answer(conclusion, table, draw(table))
 
 
-def share_undone(adaptive: np.ndarray, control: np.ndarray) -> tuple[float, float, float, int]:
+def measure(untreated, treated) -> Iterator[Estimate]:
+    """Yield each of QUANTITIES. Outcomes are arrays [ratio, seed], with the adaptive ratio first."""
+    yield mean_interval(treated.values("recruit_male_share")[0] - untreated.values("recruit_male_share")[0])
+    suppression = 1 - treated.values("mean_lampreys") / untreated.values("mean_lampreys")
+    yield mean_interval(suppression[0])
+    for control in range(1, len(RATIOS)):
+        yield share_undone(suppression[0], suppression[control])
+
+
+def share_undone(adaptive: np.ndarray, control: np.ndarray) -> Estimate:
     """Return 1 - the ratio of two paired means, with its interval by the delta method."""
     ratio = adaptive.mean() / control.mean()
     return mean_interval(1 - ratio - (adaptive - ratio * control) / control.mean())
@@ -51,14 +64,12 @@ def share_undone(adaptive: np.ndarray, control: np.ndarray) -> tuple[float, floa
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(10, 3.4))
-    labels = ("change in recruits' male share", "share of adults removed", "share of a control's suppression undone")
-    for panel, label, (_, rows) in zip(
-        figure.subplots(1, 3), labels, table.groupby("quantity", sort=False), strict=True
-    ):
-        for ratio, line in rows.groupby("ratio", sort=False):
+    figure = Figure(figsize=(9, 5.6))
+    for panel, (quantity, label) in zip(figure.subplots(2, 2).flat, QUANTITIES.items(), strict=True):
+        for programme, line in table[table["quantity"] == quantity].groupby("programme", sort=False):
             reach = (line["high"] - line["low"]) / 2
-            panel.errorbar(line["crowding"], line["mean"], reach, fmt="o-", color=COLOURS[ratio], label=ratio)
-        panel.set(xlabel="larvae.crowding (assumed; 0.1 by default)", ylabel=label)
-    figure.legend(*figure.axes[1].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+            panel.errorbar(line["crowding"], line["mean"], reach, fmt="o-", capsize=3, label=programme)
+        panel.axhline(0, color="black", linewidth=0.8)
+        panel.set(xlabel="larvae.crowding (assumed; 0.1 by default)", ylabel=label, xticks=CROWDING)
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=3, title="larvae killed")
     return figure

@@ -108,7 +108,8 @@ def draw_effects(table: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
             rows = table[(table["setting"] == setting) & (table["outcome"] == outcome)]
             panel.set(yticks=[], ylim=(2.7, 0.3))
             panel.spines["left"].set_visible(False)
-            panel.locator_params(axis="x", nbins=3)
+            panel.locator_params(axis="x", nbins=2, min_n_ticks=2)
+            panel.xaxis.set_major_formatter("{x:g}")
             if rows.empty:
                 panel.set(xticks=[], frame_on=False)
                 continue

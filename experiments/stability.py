@@ -10,7 +10,7 @@ import lamprey
 from experiments.shared import WATERS, Answer, Lab, draw_effects, effects, verdicts
 
 UNDISTURBED = {"persistence": "persistence (steps)", "cv": "CV of all animals", "cv_lampreys": "CV of adult lampreys"}
-SHOCKED = {"resistance": "resistance", "recovery_time": "recovery time (steps)"}
+SHOCKED = ["resistance", "recovery_time"]  # the second only of pairs in which both recover, so it is not drawn
 
 
 def experiment(lab: Lab) -> Answer:
@@ -21,7 +21,7 @@ def experiment(lab: Lab) -> Answer:
         water: lab.compare({name: lamprey.load(one, once) for name, one in comparison.scenarios.items()}, shock=shock)
         for water, comparison in calm.items()
     }
-    table = pd.concat([effects(calm, list(UNDISTURBED)), effects(shocked, list(SHOCKED))], ignore_index=True)
+    table = pd.concat([effects(calm, list(UNDISTURBED)), effects(shocked, SHOCKED)], ignore_index=True)
     leaders = {water: comparison.rank().iloc[0] for water, comparison in calm.items()}
     conclusion = [
         *verdicts(table, "persistence", "persistence is"),
@@ -32,4 +32,4 @@ def experiment(lab: Lab) -> Answer:
             for water, best in leaders.items()
         ),
     ]
-    return Answer(conclusion, table, draw_effects(table, UNDISTURBED | SHOCKED))
+    return Answer(conclusion, table, draw_effects(table, UNDISTURBED | {"resistance": "resistance"}))

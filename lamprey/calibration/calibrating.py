@@ -27,12 +27,13 @@ MOST_KEYS = 12
 CANDIDATES_PER_KEY = 6
 LEAST_CANDIDATES = 12
 PROBES_PER_KEY = 5
+FINALISTS = 12
 DISK_PER_OBSERVATION = 30
 
 
 @dataclass
 class Objective:
-    """Scores a generation of candidates at once, and remembers them all."""
+    """Scores many candidates at once, and remembers them all."""
 
     runner: Runner
     subject: Lattice
@@ -42,16 +43,28 @@ class Objective:
     replicates: int
     tried: list[pd.DataFrame] = field(default_factory=list)
 
-    def __call__(self, shares: Array) -> Array:
-        design = Design({key: span.at(row) for (key, span), row in zip(self.spans.items(), shares, strict=True)})
-        outcomes = self.runner.run(DesignedCases(self.subject, design), self.replicates)
-        found, parts = design.table().assign(generation=len(self.tried)), []
+    def __call__(self, shares: Array, stage: str = "search") -> Array:
+        """Score candidates [key, candidate], given as shares of each key's range, on the search's seeds."""
+        columns = {key: span.at(row) for (key, span), row in zip(self.spans.items(), shares, strict=True)}
+        return self._score(columns, stage, self.subject.scenario.seed, self.replicates)
+
+    def best(self, seed: int, replicates: int) -> pd.DataFrame:
+        """Rerun the leaders on fresh seeds, since the best of hundreds was partly the luckiest. Return one row."""
+        leaders = pd.concat(self.tried).sort_values("miss", kind="stable")[list(self.spans)]
+        leaders = leaders.drop_duplicates().head(FINALISTS)
+        return leaders.iloc[[self._score(leaders.to_dict("list"), "final", seed, replicates).argmin()]]
+
+    def _score(self, columns: dict[str, list[Any]], stage: str, seed: int, replicates: int) -> Array:
+        design = Design(columns)
+        cases = DesignedCases(self.subject, Design(columns | {"seed": [seed] * len(design)}))
+        outcomes = self.runner.run(cases, replicates)
+        found, parts = design.table().assign(stage=stage, generation=len(self.tried)), []
         for name, target in self.targets.items():
             values = outcomes[name].to_numpy(float).reshape(len(design), -1)
             found[name] = pd.DataFrame(values).mean(axis=1)
             parts.append(misses(values, target))
         for counts in self.observed:
-            simulated = outcomes[counts.outcomes].to_numpy(float).reshape(len(design), self.replicates, -1)
+            simulated = outcomes[counts.outcomes].to_numpy(float).reshape(len(design), replicates, -1)
             found[f"rms_{counts.population}"] = errors = counts.fit(simulated.mean(axis=1))[0]
             parts.append((errors / TOLERANCE) ** 2)
         miss = np.sqrt(np.mean(parts, axis=0))
@@ -95,7 +108,7 @@ def calibrate(
         first_step: The step on which the first observation falls.
         generations: Of the search, each with 6 candidates a key, and at least 12.
         replicates: Runs for each candidate, on the same seeds for all.
-        checks: Runs of the best candidate, on the seeds that follow those.
+        checks: Runs of each finalist on further seeds, and then of the best on yet others.
 
     The other options are those of `ensemble`.
     """
@@ -121,7 +134,8 @@ def calibrate(
         "candidates": max(LEAST_CANDIDATES, CANDIDATES_PER_KEY * len(spans)),
     }
     checks = whole_number("checks", checks, 2)
-    total = ((generations + 1) * search["candidates"] + PROBES_PER_KEY * len(spans)) * replicates + checks
+    total = ((generations + 1) * search["candidates"] + PROBES_PER_KEY * len(spans)) * replicates
+    total += (FINALISTS + 1) * checks
     check_size(total)
     identity = {"kind": "calibrate", "search": search, "replicates": checks, **subject.describe(), "targets": wanted}
     identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, "observed": list(map(asdict, observed))}
@@ -130,7 +144,7 @@ def calibrate(
     # Every rule between keys is linear, so a box whose corners are allowed holds no bad value.
     corners = product(*(span.steps() for span in spans.values()))
     box = Design(dict(zip(spans, map(list, zip(*corners, strict=True)), strict=True)))
-    survey = survey_cases(subject, DesignedCases(subject, box), replicates + checks)
+    survey = survey_cases(subject, DesignedCases(subject, box), replicates + 2 * checks)
     disk = total * (DISK_PER_RUN + DISK_PER_OBSERVATION * sum(len(counts.steps) for counts in observed))
     with open_runner(identity, subject, survey, total, disk, execution) as runner:
         objective = Objective(runner, subject, spans, wanted, observed, replicates)
@@ -146,12 +160,12 @@ def calibrate(
             vectorized=True,
             updating="deferred",
         )
-        objective(_across_each_range(winner.x))
-        tried = pd.concat(objective.tried, ignore_index=True)
-        best = tried.loc[[tried["miss"].idxmin()], list(spans)]
-        unseen = subject.scenario.seed + replicates
+        objective(_across_each_range(winner.x), "probe")
+        best = objective.best(subject.scenario.seed + replicates, checks)
+        unseen = subject.scenario.seed + replicates + checks
         outcomes = runner.run([subject.case(best.to_dict("records")[0] | {"seed": unseen})], checks)
     runs, folder = labelled(outcomes, best, [unseen], checks), runner.store.path and runner.store.path.parent
+    tried = pd.concat(objective.tried, ignore_index=True)
     return Calibration(plain(identity | analysis), runs, {"search": tried}, folder).stored()
 
 

@@ -39,7 +39,7 @@ def draw_series(series: pd.DataFrame) -> Figure:
 
 @styled
 def draw_search(calibration: "Calibration") -> Figure:
-    search = calibration.search
+    search = calibration.search.query("stage != 'final'")
     figure, axes = panels(len(calibration.keys), 3, 2.8, sharey=True)
     for key, panel in zip(calibration.keys, axes, strict=True):
         drawn = panel.scatter(search[key], search["miss"].clip(lower=1e-3), c=search["generation"], s=10)

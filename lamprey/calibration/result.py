@@ -38,7 +38,7 @@ class Calibration(Study):
 
     @property
     def search(self) -> pd.DataFrame:
-        """Every candidate, with its generation, its mean outcomes and its miss in tolerances."""
+        """Every candidate, with its stage and generation, its mean outcomes and its miss in tolerances."""
         return self.measured["search"]
 
     @property
@@ -48,7 +48,7 @@ class Calibration(Study):
     @cached_property
     def checks(self) -> pd.DataFrame:
         """A row per target: its range, the search's own mean, and the mean with its interval on the unused seeds."""
-        winner, rows = self.search.loc[self.search["miss"].idxmin()], []
+        winner, rows = self.search.query("stage == 'final'").nsmallest(1, "miss").iloc[0], []
         for name, (least, most) in self.setup["targets"].items():
             mean, low, high, n = (part.item() for part in self.estimate(name))
             met = least <= mean <= most and n > len(self.runs) / 2
@@ -85,9 +85,10 @@ class Calibration(Study):
             f"{number(row.target_high)}."
             for row in self.checks.itertuples()
         ]
+        candidates = counted(len(self.search[self.keys].drop_duplicates()), "candidate")
         return [
             *self.setup["notes"],
-            f"The best of {counted(len(self.search), 'candidate')} has {point_in_words(self.best)}. "
+            f"The best of {candidates} has {point_in_words(self.best)}. "
             f"On {len(self.runs):,} seeds that the search did not use:",
             *verdicts,
             *map(self._quality, self.observed),

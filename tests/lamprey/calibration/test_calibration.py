@@ -31,9 +31,9 @@ def test_a_summary_target_recovers_the_true_rate_and_is_checked_on_unused_seeds(
     found = lamprey.calibrate(dying, DEATH, {"prey": 2500 * 0.96**40}, burn_in=40, **QUICK)
     assert found.best["prey.death"] == pytest.approx(0.04, abs=0.0025)  # four standard errors of two runs
     assert found.scenario.prey.death == found.best["prey.death"]
-    assert set(seeds[:-8]) == {1, 2}
-    assert sorted(seeds[-8:]) == list(found.runs["seed"]) == list(range(3, 11))
-    assert found.checks["mean"][0] == lamprey.ensemble(found.scenario, 8, seed=3, burn_in=40).mean("mean_prey").value
+    assert set(seeds[:-8]) == set(range(1, 11))
+    assert sorted(seeds[-8:]) == list(found.runs["seed"]) == list(range(11, 19))
+    assert found.checks["mean"][0] == lamprey.ensemble(found.scenario, 8, seed=11, burn_in=40).mean("mean_prey").value
 
 
 @pytest.mark.parametrize(("scale", "indices"), [(1, ()), (0.01, ["prey"])])
