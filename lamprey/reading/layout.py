@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterable
 
 from ca.errors import InputError
-from lamprey.reading.numbers import as_text, is_missing, readings
+from lamprey.reading.numbers import Cell, as_text, is_missing, readings
 from lamprey.reading.rows import Row
 
 SAMPLE_ROWS = 200
 TOTALS = ("total", "totals", "grand total", "sum")
-UNIT = re.compile(r"[(\[].*[)\]]|[mck]?[mg]|%|n|-|units?|counts?|thousands|years?|yr|weeks?|days?", re.IGNORECASE)
+UNIT = re.compile(r"[(\[].*[)\]]|[mck]?[mg]|[%$€£]|n|-|units?|counts?|thousands|years?|yr|weeks?|days?", re.IGNORECASE)
 
 
 def name_key(name: object) -> str:
@@ -71,7 +71,7 @@ def _header(rows: list[Row], content: list[Row], source: str) -> Row:
             labels.append(row)
     first = wide[0]
     if labels and (first.filled < fullest or not _is_data(first) or wide[1] is labels[0]):
-        return _best_labels(labels, content, usual)
+        return _lower_tier(_best_labels(labels, content, usual), content)
     above = [row for row in rows if row.number < first.number]
     if above and above[-1].comment and above[-1].span == usual and not above[-1].numbers:
         return above[-1]  # NumPy writes its header as a comment
@@ -96,6 +96,20 @@ def _best_labels(labels: list[Row], content: list[Row], usual: int) -> Row:
             row.span == usual,
         ),
     )
+
+
+def _lower_tier(header: Row, content: list[Row]) -> Row:
+    """Of a header in two full rows, take the lower, where it names columns that could not hold its words."""
+    match [row for row in content if row.number > header.number][:2]:
+        case [lower, data] if lower.filled == data.filled == header.span and not _gives_units(lower):
+            wordy = not any(_has_digit(cell) or is_missing(cell) for cell in lower.cells[: lower.span])
+            if wordy and lower.cells != header.cells and all(map(_has_digit, data.cells[: data.span])):
+                return lower
+    return header
+
+
+def _has_digit(cell: Cell) -> bool:
+    return any(letter.isdigit() for letter in as_text(cell))
 
 
 def _gives_units(row: Row) -> bool:

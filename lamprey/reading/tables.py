@@ -90,7 +90,7 @@ def read_grid(path: StrPath, *, sheet: str | None = None, encoding: str | None =
         numbers.append(row.number)
     if not coded:
         raise InputError(f"{path} holds no cells: it is empty, or all comments.")
-    grid, names = np.stack(coded), [as_text(code) for code in codes]
+    grid, names = np.stack(coded), [_plain_code(code) for code in codes]
     if len(longest := max(names, key=len)) > LONGEST_CODE:
         at, column = np.argwhere(grid == names.index(longest))[0]
         raise InputError(
@@ -98,6 +98,14 @@ def read_grid(path: StrPath, *, sheet: str | None = None, encoding: str | None =
             f"{LONGEST_CODE} characters that a code may have."
         )
     return np.array(names)[grid]
+
+
+def _plain_code(code: Cell) -> str:
+    """Write a number briefly, since NumPy saves 1 as 1.000000000000000000e+00."""
+    try:
+        return as_text(float(code))
+    except ValueError:
+        return as_text(code)
 
 
 def _below_the_title(rows: Iterator[Row]) -> Iterator[Row]:

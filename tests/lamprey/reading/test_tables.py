@@ -38,6 +38,8 @@ VARIANTS = {
     "repeated header": CLEAN.replace("1902", "Year,Hare,Lynx\n1902"),
     "units": CLEAN.replace("1900", ",(pelts),thousands\n1900"),
     "totals and footnote": CLEAN + "Total,78152,14.3\n\nSource: the company\n",
+    "two header rows": "When,Prey,Predator\n" + CLEAN,
+    "currency": CLEAN.replace("1900", ",$,€\n1900"),
     "short row": CLEAN.replace(",NA", ""),
     **{f"missing as '{word}'": CLEAN.replace("NA", word) for word in ("", "n/a", "#N/A", "NaN", "-", "null")},
 }
@@ -107,6 +109,24 @@ def test_a_matrix_has_labels_and_fractions(saved, corner):
     matrix = read_table(saved(corner + "a,b,c\na,1,1/4,3\nb,4,1,5\nc,⅓,20%,1\n"), row_labels=True)
     assert list(matrix.index) == list(matrix.columns) == ["a", "b", "c"]
     np.testing.assert_allclose(matrix, [[1, 1 / 4, 3], [4, 1, 5], [1 / 3, 1 / 5, 1]])
+
+
+@pytest.mark.parametrize("first", ["1900", "1900-03-15"])
+def test_the_lower_of_two_full_header_rows_names_the_columns(saved, first):
+    table = read_table(saved(f"Details,Values\nYear,Hare\n{first},30\n{first},47\n"))
+    assert table["Hare"].to_dict() == {3: 30, 4: 47}
+    assert table.attrs["notes"] == ["Skipped as titles: row 1."]
+
+
+@pytest.mark.parametrize("rows", ["none,free\ntraps,3", "about 1900,many\n1901,3", "NA,NA\n1901,3"])
+def test_a_wordy_first_row_of_data_is_no_header(saved, rows):
+    table = read_table(saved(f"what,price\n{rows}\n"))
+    assert (list(table), len(table)) == (["what", "price"], 2)
+
+
+def test_a_grid_saved_by_numpy_has_plain_codes(tmp_path):
+    np.savetxt(tmp_path / "map.csv", [[0, 1], [2, 0.1]], delimiter=",")
+    assert read_grid(tmp_path / "map.csv").tolist() == [["0", "1"], ["2", "0.1"]]
 
 
 def test_years_may_head_the_columns(saved):
