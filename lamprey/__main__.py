@@ -2,6 +2,7 @@
 
 import gc
 import sys
+from io import TextIOWrapper
 
 from lamprey.cli.compiling import CompilationNotice
 from lamprey.cli.interruption import INTERRUPTED, watch_for_ctrl_c
@@ -11,6 +12,8 @@ RARER_COLLECTIONS = (100_000, 3, 3)
 
 def program() -> int:
     interrupted = watch_for_ctrl_c()
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may have letters that the terminal lacks
     sys.meta_path.insert(0, CompilationNotice())
     # Importing numba and pandas makes many objects and no garbage. Searching them is a fifth of a short run.
     gc.set_threshold(*RARER_COLLECTIONS)

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -13,16 +13,28 @@ class FigureFormat(StrEnum):
     pdf = "pdf"
 
 
+def flag(name: str, metavar: str, meaning: str) -> Any:
+    """Declare an option whose default is the Python API's."""
+    return Option(name, metavar=metavar, help=meaning, show_default=False)
+
+
+Repeated = list[str] | None
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A preset's name, or a TOML file.")]
 Out = Annotated[
     Path | None,
     Option("--out", metavar="DIR", help="Folder to write into; a new one in results/ by default."),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier output in that folder.")]
-Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change one value; repeat for more.")]
+Settings = Annotated[Repeated, Option("--set", metavar="KEY=VALUE", help="Change one value; repeat for more.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all chance.")]
 Figures = Annotated[FigureFormat, Option("--figures", help="File format of the figures.")]
-NoPictures = Annotated[bool, Option("--no-pictures", help="Skip figures and animations.")]
+NoPictures = Annotated[bool, Option("--no-pictures", help="Write only the tables, and a report without pictures.")]
+
+# How a user's table is read.
+Where = Annotated[Repeated, flag("--where", "COL=VALUE", "Keep these rows; FROM..TO for a range.")]
+Sheet = Annotated[str | None, flag("--sheet", "NAME", "The sheet of a workbook.")]
+Decimal = Annotated[str | None, flag("--decimal", "point|comma", "If the file leaves it unclear.")]
+Encoding = Annotated[str | None, flag("--encoding", "NAME", "If not Unicode or Windows-1252.")]
 
 # The fields of lamprey.pictures.animation.AnimationOptions, in its order.
 Stride = Annotated[

@@ -12,6 +12,8 @@ from ca.errors import InputError
 from ca.progress import Progress
 from lamprey.cli.interruption import UNTIL_EXIT
 from lamprey.output.folder import Folder, reserved
+from lamprey.output.numbers import rounded
+from lamprey.pictures.animation import AnimationOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,15 +26,32 @@ def claim_folder(out: Path | None, name: str, files: Iterable[str], overwrite: b
     return Folder.claim(out or UNTIL_EXIT.enter_context(reserved(name)), files, overwrite=overwrite)
 
 
-def split_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, str]:
-    """Read repeated KEY=VALUE flags, leaving the values as text."""
-    values = {}
+def given(**options: Any) -> dict[str, Any]:
+    """Keep the flags that were typed, so that the Python API's defaults are the only ones."""
+    return {name: value for name, value in options.items() if value is not None and value != []}
+
+
+def gather_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, list[str]]:
+    """Read repeated KEY=VALUE flags into the texts given for each key."""
+    gathered: dict[str, list[str]] = {}
     for pair in pairs or ():
-        key, equals, value = (part.strip() for part in pair.partition("="))
+        key, equals, text = (part.strip() for part in pair.partition("="))
         if not (key and equals):
             raise InputError(f"{flag} takes KEY=VALUE, not '{pair}'.")
-        values[key] = value
-    return values
+        gathered.setdefault(key, []).append(text)
+    return gathered
+
+
+def split_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, str]:
+    """Read repeated KEY=VALUE flags, leaving the values as text. Two values for one key are refused."""
+    gathered = gather_pairs(flag, pairs)
+    for key in (key for key, texts in gathered.items() if len(set(texts)) > 1):
+        raise InputError(f"{flag} is given twice for {key}.")
+    return {key: texts[0] for key, texts in gathered.items()}
+
+
+def parse_where(conditions: Iterable[str] | None) -> dict[str, list[str]]:
+    return gather_pairs("--where", conditions)
 
 
 def parse_value(text: str) -> Any:
@@ -46,8 +65,21 @@ def parse_value(text: str) -> Any:
             return {"true": True, "false": False}.get(text.lower(), text)
 
 
+def parse_values(flag: str, pairs: Iterable[str] | None) -> dict[str, Any]:
+    return {key: parse_value(text) for key, text in split_pairs(flag, pairs).items()}
+
+
 def parse_settings(settings: Iterable[str] | None) -> dict[str, Any]:
-    return {key: parse_value(text) for key, text in split_pairs("--set", settings).items()}
+    """Read `--set`. The last value of a key holds, so that one can be added to a command that is repeated."""
+    return {key: parse_value(texts[-1]) for key, texts in gather_pairs("--set", settings).items()}
+
+
+def parse_animation(
+    stride: int | None, fps: float, size: int | None, palette: str, mp4: bool, no_pictures: bool
+) -> AnimationOptions:
+    if mp4 and no_pictures:
+        raise InputError("--mp4 asks for a video, and --no-pictures for none. Leave one out.")
+    return AnimationOptions(stride, fps, size, palette, mp4)
 
 
 def repeat_command() -> str:
@@ -74,7 +106,7 @@ def progress_bar(description: str) -> Iterator[Progress]:
 
 
 def show_table(table: "pd.DataFrame") -> None:
-    print(table.to_string(index=False, float_format="{:.4g}".format, na_rep="-"))
+    print(table.to_string(index=False, float_format=lambda value: rounded(value, 4), na_rep="-"))
 
 
 def show_finding(sentences: Iterable[str], folder: Path) -> None:

@@ -18,17 +18,19 @@ from lamprey.equations.solving import value_table
 from lamprey.equations.values import values_toml
 from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report
+from lamprey.output.reported import Reported, report_files
 
-FILES = (
-    *("solution.*", "control.csv", "derived.csv", "indicators.csv", "equilibria.csv"),
-    *("values.toml", "report.html"),
-)
 VANISHED = 1e-6
 """Of a population's own peak."""
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(Reported):
+    FILES = (
+        *("solution.csv", "control.csv", "derived.csv", "indicators.csv", "equilibria.csv", "values.toml"),
+        *report_files("solution"),
+    )
+
     model: Model
     values: Mapping[str, float]
     times: Array
@@ -69,14 +71,14 @@ class Solution:
             *self._guesses(),
         ]
 
-    def report(self, command: str = "") -> Report:
+    def report(self, command: str = "", *, pictures: bool = True) -> Report:
         tables = {"Indicators": self._indicator_table(), "Equilibria": equilibrium_table(self.equilibria)}
         tables["Values"] = value_table(self.model, self.values)
         caption = f"{self.model.summary}. From: {self.model.paper}."
         return Report(
             title=f"The {self.model.name} model",
             finding=self.finding(),
-            pictures=[Picture("solution", draw_panels(self._panels(), across=1), caption)],
+            pictures=[Picture("solution", draw_panels(self._panels(), across=1), caption)] if pictures else [],
             tables={heading: table for heading, table in tables.items() if not table.empty},
             inputs={"values.toml": values_toml(self.model.name, self.values)},
             command=command,
@@ -93,9 +95,7 @@ class Solution:
             "equilibria.csv": equilibrium_table(self.equilibria),
         }
         for name, table in tables.items():
-            if table.empty:
-                (folder.path / name).unlink(missing_ok=True)  # an overwritten solution's
-            else:
+            if not table.empty:
                 folder.write_table(name, table)
         folder.write_text("values.toml", values_toml(self.model.name, self.values))
 

@@ -1,6 +1,5 @@
 """values.toml: a model's parameters and start values, as `solve` and `fit` save them."""
 
-import tomllib
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from aggregate.ode.model import START
 from aggregate.published import find_model
 from ca.errors import InputError, unknown_name
 from lamprey.output.folder import StrPath
+from lamprey.reading.text import read_toml
 
 FORMAT = 1
 PREFIXES = {"parameters": "", "start": START}
@@ -31,13 +31,9 @@ def values_toml(model_name: str, values: Mapping[str, float]) -> str:
 
 def read_values(path: StrPath) -> SavedValues:
     """Read a values file, and check it against the model that it names."""
-    from lamprey.reading.text import read_text
-
-    text = read_text(path)
+    document = read_toml(path)
     try:
-        return _checked(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from error
+        return _checked(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 

@@ -11,21 +11,24 @@ import tomli_w
 
 from aggregate.estimation.equations import SCALE
 from aggregate.estimation.growth import length_at
+from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.equations.values import values_toml
 from lamprey.fitting import wording
-from lamprey.output.folder import Folder, StrPath
+from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report
+from lamprey.output.reported import Reported, report_files
 from lamprey.version import __version__
 
 FORMAT = 1
-STEPS_PER_YEAR = 52
+COMMON_FILES = ("fit.json", "curves.csv", "residuals.csv", *report_files("fit", "residuals"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Reported):
     """Estimates with their intervals, how good the fit is, and what to beware of."""
 
     VALUES_FILE: ClassVar[str] = "values.toml"
+    FILES = (VALUES_FILE, *COMMON_FILES)
 
     model: str
     source: str
@@ -65,7 +68,6 @@ class Fit:
     def warnings(self) -> list[str]:
         return wording.warnings(self)
 
-    @property
     def finding(self) -> list[str]:
         return [*wording.quality(self), self._how_to_use(), *(f"Warning: {one}" for one in self.warnings)]
 
@@ -77,37 +79,18 @@ class Fit:
         }
         return Report(
             title=f"{self.model} fitted to {Path(self.source).name}",
-            finding=self.finding,
+            finding=self.finding(),
             pictures=self._pictures() if pictures else (),
             tables={heading: table for heading, table in tables.items() if len(table)},
             inputs={"Data": "\n".join([self.source, *self.notes]), self.VALUES_FILE: self.values_text()},
             command=command,
         )
 
-    @classmethod
-    def claim(cls, folder: StrPath, overwrite: bool = False) -> Folder:
-        """Check that a fit can be saved in `folder`."""
-        figures = [f"{name}.{ending}" for name in ("fit", "residuals") for ending in ("png", "svg", "pdf")]
-        files = ["fit.json", cls.VALUES_FILE, "curves.csv", "residuals.csv", "report.html", *figures]
-        return Folder.claim(folder, files, overwrite=overwrite)
-
-    def save(
-        self,
-        folder: StrPath,
-        *,
-        overwrite: bool = False,
-        pictures: bool = True,
-        figure_format: str = "png",
-        command: str = "",
-    ) -> Path:
-        """Write fit.json, the values to run with, the tables, the figures and report.html."""
-        claimed = self.claim(folder, overwrite)
-        claimed.write_json("fit.json", self.document())
-        claimed.write_text(self.VALUES_FILE, self.values_text())
-        claimed.write_table("curves.csv", self.curves)
-        claimed.write_table("residuals.csv", self.observations)
-        self.report(command, pictures=pictures).write(claimed, figure_format)
-        return claimed.path
+    def write_tables(self, folder: Folder) -> None:
+        folder.write_json("fit.json", self.document())
+        folder.write_text(self.VALUES_FILE, self.values_text())
+        folder.write_table("curves.csv", self.curves)
+        folder.write_table("residuals.csv", self.observations)
 
     def document(self) -> dict[str, Any]:
         """Return the contents of fit.json, in which null stands for NaN."""
@@ -129,16 +112,14 @@ class Fit:
         return [Picture("fit", draw_fit(self), bands), Picture("residuals", draw_residuals(self), misses)]
 
     def __repr__(self) -> str:
-        return "\n".join([self.parameters.to_string(float_format="{:.4g}".format), *self.notes, *self.finding])
-
-    def _repr_html_(self) -> str:
-        return self.report().notebook_html()
+        return "\n".join([self.parameters.to_string(float_format="{:.4g}".format), *self.notes, *self.finding()])
 
 
 class GrowthFit(Fit):
     """A fit of length at age, which also gives the larval section of a scenario."""
 
     VALUES_FILE = "scenario.toml"
+    FILES = (VALUES_FILE, *COMMON_FILES)
 
     @property
     def larvae(self) -> dict[str, float]:

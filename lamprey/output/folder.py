@@ -75,8 +75,8 @@ class Folder:
             taken = sorted({found.name for pattern in files for found in path.glob(pattern)})
         if taken and not overwrite:
             raise InputError(
-                f"{path} already holds {', '.join(taken)}. Choose another folder, or replace them with "
-                "--overwrite (overwrite=True in Python)."
+                f"{path.absolute() if path == Path() else path} already holds {', '.join(taken)}. Write elsewhere, "
+                f"or replace {'them' if len(taken) > 1 else 'it'} with --overwrite (overwrite=True in Python)."
             )
         return cls(path)
 
@@ -104,8 +104,8 @@ class Folder:
             scratch.write_bytes(data)
 
     def write_text(self, name: str, text: str) -> None:
-        with self.writing(name) as scratch:
-            scratch.write_text(text, encoding="utf-8", newline="\n")
+        # A typed word or a file's name may hold bytes that the locale could not decode.
+        self.write_bytes(name, text.encode(errors="surrogateescape").decode(errors="replace").encode())
 
     def write_json(self, name: str, document: dict[str, Any]) -> None:
         """Write strict JSON: the caller says what stands for NaN or infinity."""

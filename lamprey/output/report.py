@@ -13,6 +13,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lamprey.output.folder import Folder
+from lamprey.output.numbers import rounded
 from lamprey.version import __version__
 
 if TYPE_CHECKING:
@@ -88,4 +89,4 @@ class Report:
 def _cell(value: object) -> str:
     if pd.isna(value) is True:
         return ""
-    return f"{value:.5g}" if isinstance(value, float) else str(value)
+    return rounded(value, 5) if isinstance(value, float) else str(value)

@@ -53,12 +53,15 @@ def rank(
     """
     if weigh not in WEIGHINGS:
         raise InputError(unknown_name("way to weigh", str(weigh), WEIGHINGS))
+    if ahp is None and (ahp_method != "eigenvector" or allow_inconsistent):
+        raise InputError("--ahp-method and --allow-inconsistent apply to a matrix of judgements: name it with --ahp.")
     if ahp is not None and weights is not None:
         raise InputError("give either your own weights or an AHP matrix, not both.")
     priorities, notes = None, []
     if ahp is not None:
         if isinstance(ahp, str | PathLike):
-            matrix = read_table(ahp, row_labels=True, decimal=reading.get("decimal"), encoding=reading.get("encoding"))
+            sheet = {"sheet": None} if table is not None else {}  # with a table, `sheet` is the table's
+            matrix = read_table(ahp, row_labels=True, **reading | sheet)
             matrix = matrix.rename(index=lambda name: match_column(matrix, name) or name)
             notes += matrix.attrs.get("notes", [])
         else:
@@ -69,6 +72,8 @@ def rank(
     if table is None:
         if priorities is None:
             raise InputError("give a table to rank, or an AHP matrix to weigh.")
+        if _listed(criteria) or _listed(cost) or _listed(by) or where or weigh != "equal":
+            raise InputError("--criterion, --cost, --by, --where and --weigh apply to a table: name the one to rank.")
         return Ranking(pd.DataFrame(), priorities.weights.to_frame(), priorities, notes=notes)
 
     rows = read_table(table, where, **reading)

@@ -9,16 +9,18 @@ from matplotlib.figure import Figure
 
 from aggregate.ranking import Components, Priorities
 from aggregate.ranking.hierarchy import MOST_RATIO
-from lamprey.output.folder import Folder, StrPath
+from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report
+from lamprey.output.reported import Reported, report_files
 from lamprey.pictures.style import SERIES, literal, styled
 
-FILES = ("ranking.*", "weights.csv", "loadings.csv", "report.html")
 MOST_BARS = 20
 
 
 @dataclass(frozen=True)
-class Ranking:
+class Ranking(Reported):
+    FILES = ("ranking.csv", "weights.csv", "loadings.csv", *report_files("ranking"))
+
     table: pd.DataFrame
     """Best first: score, rank, with replicates low, high and first, then the criteria."""
     weights: pd.DataFrame
@@ -29,37 +31,26 @@ class Ranking:
 
     def finding(self) -> list[str]:
         weights = ", ".join(f"{name} {weight:.4g}" for name, weight in self.weights.weight.items())
-        return [*self._winner(), f"The weights are {weights}.", *self._checks(), *self.notes]
+        return [*self._winner(), f"The weights are {weights}.", *self._directions(), *self._checks(), *self.notes]
 
-    def report(self, command: str = "") -> Report:
-        caption = "A score of 1 is best in all criteria, 0 worst." if len(self.table) else "The AHP weights."
-        if self.resampled:
-            caption += " Lines are 95% bootstrap intervals."
+    def report(self, command: str = "", *, pictures: bool = True) -> Report:
         return Report(
             title="Ranking" if len(self.table) else "Weights",
             finding=self.finding(),
-            pictures=[Picture("ranking", _draw(self.table, self.weights.weight, self.resampled), caption)],
+            pictures=[self._picture()] if pictures else [],
             tables={name.capitalize(): table for name, table in self._tables().items()},
             command=command,
         )
 
-    def save(
-        self,
-        folder: StrPath,
-        *,
-        overwrite: bool = False,
-        pictures: bool = True,
-        figure_format: str = "png",
-        command: str = "",
-    ) -> None:
-        claimed = Folder.claim(folder, FILES, overwrite=overwrite)
+    def write_tables(self, folder: Folder) -> None:
         for name, table in self._tables().items():
-            claimed.write_table(f"{name}.csv", table)
-        if pictures:
-            self.report(command).write(claimed, figure_format)
+            folder.write_table(f"{name}.csv", table)
 
-    def _repr_html_(self) -> str:
-        return self.report().notebook_html()
+    def _picture(self) -> Picture:
+        caption = "A score of 1 is best in all criteria, 0 worst." if len(self.table) else "The AHP weights."
+        if self.resampled:
+            caption += " Lines are 95% bootstrap intervals."
+        return Picture("ranking", _draw(self.table, self.weights.weight, self.resampled), caption)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"ranking": self.table, "weights": self.weights.rename_axis("criterion")}
@@ -78,6 +69,14 @@ class Ranking:
         yield f"{names} {verb} of {len(self.table)}, with a TOPSIS score of {best.score.iloc[0]:.4g}{behind}."
         if self.resampled and len(best) == 1:
             yield f"It is first in {best['first'].iloc[0]:.0%} of the resamples of the replicates."
+
+    def _directions(self) -> Iterator[str]:
+        if self.table.empty:
+            return
+        if costs := list(self.weights.index[self.weights.better == "less"]):
+            yield f"Less counts as better in {', '.join(costs)}."
+        else:
+            yield "More counts as better in every criterion; name any of which less is better with --cost."
 
     def _checks(self) -> Iterator[str]:
         if judged := self.priorities:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
-from lamprey.output.folder import Folder, StrPath
+from lamprey.output.folder import Folder
 from lamprey.output.report import Report
+from lamprey.output.reported import Reported, report_files
 from lamprey.reproduction.claims import VERDICTS
 from lamprey.reproduction.papers import adaptive, automaton, community, lampricide, ma, magic, ying
 from lamprey.reproduction.plates import Plate
@@ -22,11 +23,21 @@ CHAPTERS = {
     "ying": (ying,),
     "ma": (ma, automaton),
 }
-FILES = ("claims.csv", "claims.md", "report.html", "figure-data", *(f"{paper}-*" for paper in CHAPTERS))
+PLATES = {
+    "magic": ("prey-and-sex", "generations", "scores-and-sensitivity"),
+    "adaptive": ("mating", "stresses", "community", "removals", "scans"),
+    "lampricide": ("lampricide", "food-web"),
+    "ying": ("fishery", "indices"),
+    "ma": ("coupled-logistic", "ahp", "automaton"),
+}
+"""Listed, because a folder is claimed before any of them is computed."""
+FIGURES = [f"{paper}-{plate}" for paper, plates in PLATES.items() for plate in plates]
 
 
 @dataclass(frozen=True)
-class Reproduction:
+class Reproduction(Reported):
+    FILES = ("claims.csv", "claims.md", *(f"figure-data/{name}.csv" for name in FIGURES), *report_files(*FIGURES))
+
     claims: pd.DataFrame
     """A row per claim: paper, place, claim, published, ours, values and verdict."""
     papers: Sequence[str]
@@ -63,35 +74,21 @@ class Reproduction:
             parts += [f"### {paper}", _markdown_table(rows.drop(columns="paper"))]
         return "\n\n".join(parts) + "\n"
 
-    def report(self, command: str = "") -> Report:
+    def report(self, command: str = "", *, pictures: bool = True) -> Report:
         by_paper = {str(name): rows.drop(columns="paper") for name, rows in self.claims.groupby("paper", sort=False)}
         return Report(
             title="The papers, claim by claim",
             finding=self.finding(),
-            pictures=[plate.picture() for plate in self.plates],
+            pictures=[plate.picture() for plate in self.plates] if pictures else [],
             tables={"Verdicts": self.tally(), **by_paper},
             command=command,
         )
 
-    def save(
-        self,
-        folder: StrPath,
-        *,
-        overwrite: bool = False,
-        pictures: bool = True,
-        figure_format: str = "png",
-        command: str = "",
-    ) -> None:
-        claimed = Folder.claim(folder, FILES, overwrite=overwrite)
-        claimed.write_table("claims.csv", self.claims)
-        claimed.write_text("claims.md", self.markdown())
+    def write_tables(self, folder: Folder) -> None:
+        folder.write_table("claims.csv", self.claims)
+        folder.write_text("claims.md", self.markdown())
         for plate in self.plates:
-            claimed.write_table(f"figure-data/{plate.name}.csv", plate.data())
-        if pictures:
-            self.report(command).write(claimed, figure_format)
-
-    def _repr_html_(self) -> str:
-        return self.report().notebook_html()
+            folder.write_table(f"figure-data/{plate.name}.csv", plate.data())
 
 
 def reproduce(papers: str | Sequence[str] = (), *, progress: Progress = silent) -> Reproduction:

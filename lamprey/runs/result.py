@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from ca.progress import Progress, silent
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
 from lamprey.output.folder import Folder, StrPath
+from lamprey.output.reported import Reported, check_figure_format, report_files
 from lamprey.pictures.animation import AnimationOptions, animate
 from lamprey.runs.engines import Engine, start_engine
+from lamprey.runs.state import State, write_state
 from lamprey.runs.summary import finding_of, summary_of
 from lamprey.scenarios.scenario import Scenario
 
@@ -27,9 +30,16 @@ if TYPE_CHECKING:
 
     from lamprey.output.report import Report
 
+STATE, GIF = "run.npz", "run.gif"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Reported):
+    FILES = (
+        *("counts.csv", "ledger.csv", "individuals.csv", "length_at_age.csv", "scenario.toml", STATE),
+        *(GIF, "run.mp4", *report_files("populations")),
+    )
+
     scenario: Scenario
     record: NDArray[np.int64]
     """The raw numbers behind `counts` and `ledger`."""
@@ -127,6 +137,16 @@ class Result:
 
         return report_of(self, command, pictures)
 
+    def write_tables(self, folder: Folder) -> None:
+        write_state(folder.path / STATE, State(self.scenario, self.record, self.world, self.agent_names))
+        folder.write_text("scenario.toml", self.scenario.to_toml())
+        folder.write_table("counts.csv", self.counts)
+        folder.write_table("ledger.csv", self.ledger)
+        if self.scenario.has_life_cycle:
+            folder.write_table("individuals.csv", self.individuals())
+        if self.scenario.larvae.on:
+            folder.write_table("length_at_age.csv", self.length_at_age())
+
     def save(
         self,
         folder: StrPath,
@@ -138,16 +158,22 @@ class Result:
         command: str = "",
         threads: int | None = None,
         progress: Progress = silent,
-    ) -> None:
+    ) -> Path:
         """Write what `lamprey run` writes. `lamprey.load_result(folder)` gives this result back."""
-        from lamprey.runs.saving import FILES, save_result
+        from lamprey.runs.saving import report_of
 
-        claimed = Folder.claim(folder, FILES, overwrite=overwrite)
-        options = (animation or AnimationOptions()) if pictures else None
-        save_result(self, claimed, options, figure_format, command, threads, progress)
-
-    def _repr_html_(self) -> str:
-        return self.report().notebook_html()
+        check_figure_format(figure_format)
+        animation = animation or AnimationOptions()
+        if pictures:
+            animation.frame_steps(self.scenario.steps)
+        claimed = Folder.claim(folder, self.FILES, overwrite=overwrite)
+        claimed.remove(set(self.FILES) - {STATE, "scenario.toml"})  # either may be what this run was read from
+        self.write_tables(claimed)  # first, so that the numbers are safe if drawing is cut short
+        gif = claimed.path / GIF if pictures else None
+        if gif:
+            animate([self], gif, animation, threads=threads, progress=progress)
+        report_of(self, command, pictures, gif).write(claimed, figure_format)
+        return claimed.path
 
     @staticmethod
     def _skip(engine: Engine, step: int) -> Engine:

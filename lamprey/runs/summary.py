@@ -86,12 +86,13 @@ def _averages(result: "Result") -> Iterator[str]:
 
 def _sexes(result: "Result") -> Iterator[str]:
     books, late, parts = result.books, _second_half(result), []
-    for who, ending in (("adults", ""), ("the {:,} recruits", "_metamorphosed")):
+    for who, ending in (("adults", ""), ("the {:,} recruit{}", "_metamorphosed")):
         males, females = (
             books[sex][late].sum() if sex in books else 0 for sex in (f"males{ending}", f"females{ending}")
         )
         if males + females:
-            parts.append(f"{males / (males + females):.0%} of {who.format(males + females)}")
+            group = who.format(males + females, "s" * int(males + females > 1))
+            parts.append(f"{males / (males + females):.0%} of {group}")
     if parts:
         yield f"In that time males were {_listed(parts)}." if result.scenario.steps else f"Males are {parts[0]}."
 

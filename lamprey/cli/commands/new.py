@@ -1,30 +1,31 @@
-"""lamprey new"""
-
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from ca.errors import InputError
 from lamprey.cli.options import Overwrite, Settings
 from lamprey.cli.terminal import parse_settings
 
 
 def new(
     file: Annotated[Path, Argument(metavar="FILE", help="The TOML file to write.")],
-    source: Annotated[
-        str, Option("--from", metavar="PRESET", help="The preset or file to start from.")
-    ] = "classic",
+    source: Annotated[str, Option("--from", metavar="PRESET", help="The preset or file to start from.")] = "classic",
     settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a commented scenario file to edit."""
     from glob import escape
+    from shlex import quote
 
-    from lamprey.output.folder import Folder
-    from lamprey.scenarios.loading import load
+    from lamprey.output.folder import Folder, explained
+    from lamprey.scenarios.loading import load, presets
 
+    with explained(file):
+        if file.is_dir():
+            raise InputError(f"{file} is a folder. Name the file to write, as {file / 'lake.toml'}.")
+    if str(file) in presets():
+        raise InputError(f"'{file}' is a preset, which would run in place of the file. Name it {file}.toml.")
     scenario = load(source, {"name": file.stem} | parse_settings(settings))
-    Folder.claim(file.parent, [escape(file.name)], overwrite=overwrite).write_text(
-        file.name, scenario.to_toml()
-    )
-    print(f"Wrote {file}. Edit it, then: lamprey run {file}")
+    Folder.claim(file.parent, [escape(file.name)], overwrite=overwrite).write_text(file.name, scenario.to_toml())
+    print(f"Wrote {file}. Edit it, then: lamprey run {quote(str(file))}")

@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Option
 
 from lamprey.cli.options import FigureFormat, Figures, NoPictures, Out, Overwrite
-from lamprey.cli.terminal import progress_bar, repeat_command, show_finding, show_table
+from lamprey.cli.terminal import claim_folder, progress_bar, repeat_command, show_finding, show_table
 
 
 def reproduce(
@@ -17,10 +17,9 @@ def reproduce(
     no_pictures: NoPictures = False,
 ) -> None:
     """Recompute the five papers' results, with a verdict on each claim."""
-    from lamprey.output.folder import Folder, fresh_path
     from lamprey.reproduction import reproducing
 
-    folder = Folder.claim(out or fresh_path("reproduction"), reproducing.FILES, overwrite=overwrite).path
+    folder = claim_folder(out, "reproduction", reproducing.Reproduction.FILES, overwrite).path
     with progress_bar("Recomputing") as progress:
         result = reproducing.reproduce(paper or (), progress=progress)
     result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())

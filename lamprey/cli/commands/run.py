@@ -19,8 +19,16 @@ from lamprey.cli.options import (
     Size,
     Stride,
 )
-from lamprey.cli.terminal import claim_folder, parse_settings, progress_bar, repeat_command, show_finding
-from lamprey.pictures.animation import USUAL_FPS, AnimationOptions
+from lamprey.cli.terminal import (
+    claim_folder,
+    given,
+    parse_animation,
+    parse_settings,
+    progress_bar,
+    repeat_command,
+    show_finding,
+)
+from lamprey.pictures.animation import USUAL_FPS
 
 
 def run(
@@ -43,19 +51,17 @@ def run(
     mp4: Mp4 = False,
 ) -> None:
     """Run a scenario once: tables, a GIF, a figure and a report."""
-    animation = AnimationOptions(stride, fps, size, palette, mp4)
-    if mp4 and no_pictures:
-        raise InputError("--mp4 asks for a video, and --no-pictures for none. Leave one out.")
+    animation = parse_animation(stride, fps, size, palette, mp4, no_pictures)
 
     from lamprey.runs import running
-    from lamprey.runs.saving import FILES
+    from lamprey.runs.result import Result
     from lamprey.scenarios.loading import load
 
-    chosen = load(scenario, parse_settings(settings) | ({} if seed is None else {"seed": seed}))
+    chosen = load(scenario, parse_settings(settings) | given(seed=seed))
     if not no_pictures:
         animation.frame_steps(chosen.steps)  # too many frames are refused before the run
-    folder = claim_folder(out, chosen.name, FILES, overwrite)
-    if checkpoint and checkpoint.resolve() in [(folder.path / name).resolve() for name in FILES]:
+    folder = claim_folder(out, chosen.name, Result.FILES, overwrite)
+    if checkpoint and checkpoint.resolve() in [(folder.path / name).resolve() for name in Result.FILES]:
         raise InputError(f"the checkpoint {checkpoint} is one of the files that the run writes. Name another.")
     with progress_bar("Running") as progress:
         result = running.run(chosen, engine=engine, threads=threads, checkpoint=checkpoint, progress=progress)

@@ -3,8 +3,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ca.errors import InputError
 from lamprey.cli.options import FigureFormat, Figures, NoPictures, Out, Overwrite, Settings
-from lamprey.cli.terminal import parse_settings, repeat_command, show_finding
+from lamprey.cli.terminal import claim_folder, parse_settings, repeat_command, show_finding
 
 
 def solve(
@@ -27,14 +28,15 @@ def solve(
     from aggregate.ode.solver import time_grid
     from aggregate.published import control_of
     from lamprey.equations.listing import model_list, value_list
-    from lamprey.equations.solution import FILES, Solution
+    from lamprey.equations.solution import Solution
     from lamprey.equations.solving import resolve
     from lamprey.equations.values import read_values
-    from lamprey.output.folder import Folder, fresh_path
 
     if model is None and values is not None:
         model = read_values(values).model
     if model is None:
+        if settings or control or until is not None or out:
+            raise InputError("name the model to solve. `lamprey solve` alone lists them.")
         print(model_list())
         return
     chosen, saved = resolve(model, values)
@@ -44,10 +46,7 @@ def solve(
         return
     times = time_grid(chosen, until, rows)
     twin = Solution(*control_of(chosen, complete), times, burn_in) if control else None
-    folder = Folder.claim(out or fresh_path(chosen.name), FILES, overwrite=overwrite)
-    solution = Solution(chosen, complete, times, burn_in, twin)
-    finding = solution.finding()
-    solution.write_tables(folder)
-    if not no_pictures:
-        solution.report(repeat_command()).write(folder, figures)
-    show_finding(finding, folder.path)
+    folder = claim_folder(out, chosen.name, Solution.FILES, overwrite).path
+    result = Solution(chosen, complete, times, burn_in, twin)
+    result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
+    show_finding(result.finding(), folder)

@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Option
 
 from lamprey.cli.options import PaletteName, ScenarioName, Seed, Settings
-from lamprey.cli.terminal import parse_settings
+from lamprey.cli.terminal import given, parse_settings
 from lamprey.extras import require
 from lamprey.pictures.palettes import check_palette
 
@@ -31,6 +31,6 @@ def view(
         if not no_browser:
             Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    chosen = load(scenario, parse_settings(settings) | ({} if seed is None else {"seed": seed}))
+    chosen = load(scenario, parse_settings(settings) | given(seed=seed))
     with listen(port) as listener:
         serve(chosen, palette, listener, announce)

@@ -1,5 +1,6 @@
 """What holds for every command: a quick start, Ctrl-C, and running out of memory."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -76,3 +77,13 @@ def test_running_out_of_memory_is_explained(cli, monkeypatch):
     outcome = cli("run", "classic")
     assert outcome.code == 2
     assert "ran out of memory" in outcome.err
+
+
+def test_other_alphabets_survive_an_ascii_locale(tmp_path):
+    (tmp_path / "Érié.csv").write_text("lake,trout\nÉrié,2\nHuron,1\n", encoding="utf-8")
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "lamprey", "rank", "Érié.csv", "--no-pictures", "--out", "out"]
+    done = subprocess.run(command, cwd=tmp_path, env=ascii_only, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert rb"'\xc9ri\xe9' ranks first" in done.stdout
+    assert "Érié.csv" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

@@ -103,3 +103,8 @@ def test_a_missing_extra_says_how_to_install_it(cli, monkeypatch, words, extra):
     outcome = cli(*words)
     assert outcome.code == 2
     assert f'pip install "lamprey[{extra}]"' in outcome.err
+
+
+@pytest.mark.parametrize(("file", "message"), [(".", "is a folder"), ("classic", "Name it classic.toml")])
+def test_new_refuses_a_name_that_could_not_be_run(cli, file, message):
+    assert message in cli("new", file).err

@@ -106,3 +106,7 @@ def test_a_faulty_values_file_is_named(tmp_path, text, message):
     (tmp_path / "mine.toml").write_text(text)
     with pytest.raises(lamprey.InputError, match=f"mine.toml.*{message}"):
         lamprey.solve("verhulst", tmp_path / "mine.toml")
+
+
+def test_values_without_a_model_are_refused(cli):
+    assert "name the model" in cli("solve", "--set", "sigma=0.5").err

@@ -36,7 +36,7 @@ def test_the_lake_superior_index_cannot_identify_its_prey(field_data):
         starts=1,
     )
     assert len(fit.observations) == 29
-    assert "poorly" in fit.finding[0]
+    assert "poorly" in fit.finding()[0]
     assert fit.parameters.loc["start.prey", "status"] == "not identified"
 
 
@@ -45,11 +45,11 @@ def test_huffakers_long_table_fits_poorly(field_data):
     fit = lamprey.fit("lotka-volterra", field_data / "huffaker_1963.csv", starts=2, **mites)
     assert list(fit.quality["observations"]) == [60, 58]
     assert "rows 62, 63" in fit.notes[-1]
-    assert "poorly" in fit.finding[0]
+    assert "poorly" in fit.finding()[0]
 
 
 def test_gauses_zeros_are_all_used(field_data):
     columns = {"prey": "Individuals_Prey", "predators": "Individuals_Predator"}
     fit = lamprey.fit("lotka-volterra", field_data / "gause_1934_book_f32.csv", columns=columns)
     assert (len(fit.observations), sum(fit.observations["observed"] == 0)) == (34, 8)
-    assert "roughly" in fit.finding[0]
+    assert "roughly" in fit.finding()[0]

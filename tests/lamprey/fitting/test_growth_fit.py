@@ -29,7 +29,7 @@ def test_the_scenario_steps_along_the_fitted_curve(tmp_path):
 def test_no_larva_hatches_shorter_than_nothing():
     fit = lamprey.fit_growth(larvae(t0=0.3))
     assert fit.larvae["hatch_length"] == 0
-    assert "run 0.3 years ahead" in " ".join(fit.finding)
+    assert "run 0.3 years ahead" in " ".join(fit.finding())
 
 
 def test_two_ages_cannot_give_three_values():

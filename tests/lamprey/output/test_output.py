@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from lamprey.output.folder import Folder, reserved
+from lamprey.output.numbers import rounded
 from lamprey.output.report import Picture, Report
 
 MARKUP = "<script>alert(1)</script>"
@@ -51,3 +52,7 @@ def test_a_file_named_results_is_explained(cli, tmp_path):
     outcome = cli("run", "classic")
     assert outcome.code == 2
     assert "cannot write" in outcome.err
+
+
+def test_large_counts_are_shown_in_full():
+    assert [rounded(value, 4) for value in (97000.4, 9999.9, 0.123456, 1e20)] == ["97000", "10000", "0.1235", "1e+20"]

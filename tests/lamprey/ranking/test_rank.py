@@ -112,3 +112,21 @@ def test_bad_input_exits_2(rank, text, words, message):
     result = rank(*words)
     assert (result.code, message in result.err) == (2, True), result.err
     assert not Path("out").exists()
+
+
+def test_the_finding_says_which_way_is_better(rank):
+    assert "More counts as better in every criterion" in lamprey.rank(TABLE).finding()[2]
+    assert "Less counts as better in lampreys, cost." in lamprey.rank(TABLE, cost=COSTS).finding()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("plans.csv", "--ahp-method", "geometric"), "name it with --ahp"),
+        (("--ahp", "matrix.csv", "--weigh", "entropy"), "apply to a table"),
+        (("--ahp", "matrix.csv", "--sheet", "one"), "not a workbook"),
+        (("plans.csv", "--weight", "trout=1", "--weight", "trout=2"), "given twice"),
+    ],
+)
+def test_an_option_that_would_be_ignored_is_refused(rank, words, message):
+    assert message in rank(*words).err

@@ -8,6 +8,7 @@ import lamprey
 from lamprey.reproduction import claims
 from lamprey.reproduction.claims import EQUAL, HIGHER, LOWER, Claim
 from lamprey.reproduction.papers.magic import random_scenarios
+from lamprey.reproduction.reproducing import FIGURES
 
 MANUAL = Path(__file__).parents[3] / "docs" / "reproduction.md"
 
@@ -76,3 +77,7 @@ def test_the_command_writes_claims_figures_and_their_data(cli):
     assert "Sex curve" in set(pd.read_csv("out/figure-data/ying-fishery.csv").panel)
     assert "already holds" in cli("reproduce", "--out", "out").err
     assert "Did you mean 'ying'" in cli("reproduce", "--paper", "yin").err
+
+
+def test_every_figure_is_claimed(reproduction):
+    assert {plate.name for plate in reproduction.plates} == set(FIGURES)
