@@ -20,6 +20,7 @@ INVOLVED = 0.02
 DISTINCT = 0.05
 WEAK_REACH, USELESS_REACH = log(10), log(1000)
 STRONGEST_PERSISTENCE = 0.9
+NOISE_ROUNDS = 20
 
 
 class Status(StrEnum):
@@ -98,7 +99,11 @@ def assess(problem: Problem, position: Array, level: float, *, independent: bool
     pooled = Scatter(
         sqrt(residuals @ residuals / (len(residuals) - held.sum())), float(len(residuals) - held.sum()), 0.0
     )
-    scatter = [_scatter(residuals[part], basis[part], independent) or pooled for part in problem.parts]
+    noise, scatter = _noise_levels(residuals, basis, problem.parts), []
+    for part in problem.parts:
+        # A noisier series pulls the curve off this one, whose plain residuals then overstate its own noise.
+        misses, weighed = _refitted(residuals, basis, np.maximum(noise, noise[part.start]))
+        scatter.append(_scatter(misses[part], weighed[part], independent) or pooled)
     if independent:
         leverage = np.minimum(np.square(basis).sum(axis=1), 0.99)
         pulls = influence * (residuals / (1 - leverage))[:, None]
@@ -110,6 +115,25 @@ def assess(problem: Problem, position: Array, level: float, *, independent: bool
         ]
     freedom = _satterthwaite(np.array([np.diag(share) for share in shares]), scatter)
     return Uncertainty(problem, position, level, np.sum(shares, axis=0), freedom, directions[~held], scatter)
+
+
+def _refitted(residuals: Array, basis: Array, noise: Array) -> tuple[Array, Array]:
+    """Return the residuals and the basis of the linearised fit, had each miss been divided by its `noise`."""
+    weighed = np.linalg.qr(basis / noise[:, None]).Q
+    return residuals - noise * (weighed @ (weighed.T @ (residuals / noise))), weighed
+
+
+def _noise_levels(residuals: Array, basis: Array, parts: Sequence[slice]) -> Array:
+    """Return each observation's noise, one level per series, by restricted maximum likelihood."""
+    counts, noise = [part.stop - part.start for part in parts], np.ones(len(residuals))
+    for _ in range(NOISE_ROUNDS):
+        misses, weighed = _refitted(residuals, basis, noise)
+        squares = np.array([misses[part] @ misses[part] for part in parts])
+        freedoms = counts - np.array([np.square(weighed[part]).sum() for part in parts])
+        if freedoms.min() < 1 or squares.min() == 0:
+            break  # a series that the fit can follow exactly shows no noise of its own
+        noise = np.repeat(np.sqrt(squares / freedoms), counts)
+    return noise
 
 
 def _scatter(residuals: Array, basis: Array, independent: bool) -> Scatter | None:

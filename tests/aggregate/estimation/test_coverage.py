@@ -92,10 +92,8 @@ def test_weighted_intervals_cover():
     assert_nominal(found)
 
 
-def test_unequal_noise_leaves_no_interval_too_narrow():
-    """Not nominal: the noisy series leaks into the quiet one's residuals, and widens its intervals."""
-    found = hits(lambda dice: linearised(counts(dice, (0.05, 0.3))), TRUTH, CHEAP_REPLICATES)
-    assert found.sum(axis=0).min() >= binom.interval(0.999, len(found), LEVEL)[0]
+def test_intervals_cover_though_one_series_is_much_noisier():
+    assert_nominal(hits(lambda dice: linearised(counts(dice, (0.05, 0.3))), TRUTH, CHEAP_REPLICATES))
 
 
 def test_intervals_of_growth_cover_though_scatter_grows_with_length():
@@ -110,3 +108,12 @@ def test_allowing_for_runs_of_errors_covers_more_than_ignoring_them():
     ignoring = hits(in_runs, TRUTH, CHEAP_REPLICATES, independent=True)
     gain = allowing.mean(axis=1) - ignoring.mean(axis=1)
     assert gain.mean() > 3 * gain.std(ddof=1) / np.sqrt(len(gain))
+
+
+def test_a_noisy_series_does_not_leak_into_a_quiet_ones_noise():
+    dice, variances = np.random.default_rng(2), []
+    for _ in range(100):
+        problem = linearised(counts(dice, (0.05, 0.3)))
+        position, _, _ = descend(problem.residuals, problem.position(TRUTH), problem.bounds, 50, 1e-6)
+        variances.append(assess(problem, position, LEVEL).scatter[0].deviation ** 2)
+    assert abs(np.mean(variances) - 0.05**2) < 3 * np.std(variances, ddof=1) / np.sqrt(len(variances))
