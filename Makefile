@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint docs benchmark
 
 run: .venv/runs
 	$(BIN)/lamprey run great-lakes
@@ -14,6 +14,9 @@ lint: .venv/develops
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/runs
+	$(BIN)/python docs/generate.py
 
 benchmark: .venv/develops
 	$(BIN)/pip install --quiet --editable ".[benchmark]"
