@@ -9,6 +9,7 @@ from typing import IO, Any, ParamSpec, TypeVar
 from cycler import cycler
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.font_manager import get_font_names
 
 Arguments = ParamSpec("Arguments")
 Drawn = TypeVar("Drawn")
@@ -25,6 +26,8 @@ POPULATIONS = {
     "sterile_males": "#000000",
     "plankton": "#56b4e9",
 }
+# Matplotlib's own font has no Chinese, Japanese or Korean. These do, on Linux, Windows and macOS.
+SPARE_FONTS = ("Noto Sans CJK JP", "WenQuanYi Zen Hei", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
 SETTINGS: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -48,8 +51,9 @@ def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
 
     @wraps(draw)
     def draw_in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
-        with rc_context(SETTINGS), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        fonts = ["DejaVu Sans", *sorted(set(SPARE_FONTS) & set(get_font_names()))]
+        with rc_context(SETTINGS | {"font.family": fonts}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that every font lacks
             return draw(*args, **kwargs)
 
     return draw_in_style
