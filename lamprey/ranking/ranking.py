@@ -60,8 +60,8 @@ def rank(
     priorities, notes = None, []
     if ahp is not None:
         if isinstance(ahp, str | PathLike):
-            sheet = {"sheet": None} if table is not None else {}  # with a table, `sheet` is the table's
-            matrix = read_table(ahp, row_labels=True, **reading | sheet)
+            how = reading if table is None else {**reading, "sheet": None}  # with a table, `sheet` is the table's
+            matrix = read_table(ahp, row_labels=True, **how)
             matrix = matrix.rename(index=lambda name: match_column(matrix, name) or name)
             notes += matrix.attrs.get("notes", [])
         else:
