@@ -18,7 +18,7 @@ from ca.parameters import Parameters
 
 CLASSIC_STATES = 3
 SETTLING_STEPS = 1560
-MOST_JACOBIANS = 8
+MOST_JACOBIANS = 5
 PREY_GUESSES, LAMPREY_GUESSES = (0.05, 0.2, 0.4, 0.7), (0.01, 0.04, 0.12)
 
 
@@ -62,8 +62,7 @@ def _nearest(field: MeanField) -> list[Equilibrium]:
     def limited(time: float, state: Array, parameters: Any) -> Any:
         if next(calls) > 2 * len(state) * MOST_JACOBIANS:
             raise InputError("the search for an equilibrium does not converge.")
-        # The terms read a negative class as empty, which would make any negative value a root.
-        return model.rates(time, state, parameters) - np.minimum(state, 0.0)
+        return model.rates(time, state, parameters)
 
     try:
         return [equilibrium(replace(model, rates=limited), guess=solve(field).late_state)]

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import root
 
 from aggregate.ode.model import Array, Model
@@ -18,6 +19,7 @@ from ca.errors import InputError
 
 Field = Callable[[Array], Array]
 MOST_SEARCHED_STATES = 8
+MOST_JACOBIANS, STEPS_PER_JACOBIAN = 3, 40
 PRECISION = 1e-7
 """Of a differenced Jacobian: an eigenvalue's part below this share of the largest eigenvalue counts as 0."""
 
@@ -60,6 +62,8 @@ def equilibrium(
     rates = _field(model, values, time)
     near = _late_mean(model, values) if guess is None else _checked_state(model, guess)
     with np.errstate(all="ignore"):
+        if len(near) > MOST_SEARCHED_STATES and (settled := _newton(rates, near)) is not None:
+            return _described(model, rates, settled)
         for method in ("hybr", "lm"):
             state = root(rates, near, jac=lambda state: _jacobian(rates, state), method=method, tol=1e-13).x
             state[np.abs(state) < 1e-12 * near.max()] = 0.0
@@ -161,6 +165,29 @@ def _rests(rates: Field, present: NDArray[np.bool_], guesses: list[Array]) -> It
             yield state
             if not present.any() or np.linalg.cond(_jacobian(per_head, sizes) * sizes) > 1 / PRECISION:
                 return
+
+
+def _newton(rates: Field, state: Array) -> Array | None:
+    """Take Newton steps that stop at zero, reusing each Jacobian.
+
+    Among many classes some are all but empty, and the general root finders stray below zero there.
+    """
+    near = state
+    for _ in range(MOST_JACOBIANS):
+        slopes, change = _jacobian(rates, state), rates(state)
+        if not np.isfinite(slopes).all():
+            return None
+        shift = PRECISION * (np.abs(slopes).max() or 1.0)  # keeps a line of equilibria from being singular
+        factors = lu_factor(shift * np.eye(len(state)) - slopes)
+        for step in range(STEPS_PER_JACOBIAN):
+            moved = np.maximum(state + lu_solve(factors, change, check_finite=False), 0.0)
+            left = rates(moved)
+            if step and not np.abs(left).max() < np.abs(change).max():
+                break
+            state, change = moved, left
+        if np.abs(change).max() <= 1e-13 * (np.abs(slopes) @ near).max():
+            return np.where(state < 1e-12 * near.max(), 0.0, state)
+    return None
 
 
 def _at_rest(rates: Field, state: Array) -> bool:
