@@ -4,8 +4,9 @@ from hypothesis import strategies as st
 
 import lamprey
 
-chances = st.sampled_from([0.0, 1.0]) | st.floats(0.01, 0.6)
-losses = st.sampled_from([0.0, 1.0, 0.01, 0.03, 0.03, 0.1, 0.1])
+# Hypothesis favours the first choices, so those are the ones that keep a world busy.
+chances = st.sampled_from([0.4, 0.7, 0.25, 0.55, 0.1, 1.0, 0.003, 0.0])
+losses = st.sampled_from([0.03, 0.01, 0.06, 0.02, 0.1, 0.0, 0.04, 0.2, 1.0])
 STARTS = [(0, 0, 0), (1, 0, 0), (0, 0.5, 0.5), (0.8, 0.1, 0.1), *[(0.3, 0.15, 0.15), (0.1, 0.2, 0.3)] * 3]
 
 
@@ -30,14 +31,14 @@ OPTIONAL_RULES = {
         sex_age=st.integers(1, 4),
     ),
     "adults": table(
-        maturity=st.integers(0, 5),
+        maturity=st.sampled_from([2, 1, 4, 0]),
         swim=chances,
         male_appetite=chances,
         host_survival=chances,
         hunger=chances,
         starve=losses,
         mate_range=st.integers(1, 4),
-        die_after_spawning=st.booleans(),
+        die_after_spawning=st.sampled_from([True, False]),
     ),
     "parasites": table(start=chances, spread=chances, harm=losses, death=losses),
     "competitor": table(attack=chances, breed=chances, death=losses, hunger=chances, starve=losses, swim=chances),
@@ -64,7 +65,9 @@ def scenarios(draw, life_cycle):
     settings["start"] = dict(zip(("prey", "males", "females"), draw(st.sampled_from(STARTS[::-1])), strict=True))
     settings |= {"steps": steps, "grid.height": height, "grid.width": width}
     if life_cycle:
-        settings |= {name: draw(keys) for name, keys in OPTIONAL_RULES.items() if draw(st.integers(0, 3)) < 3}
+        settings |= {
+            name: draw(keys) for name, keys in OPTIONAL_RULES.items() if draw(st.sampled_from([True, True, False]))
+        }
         settings |= draw(_habitat_and_control(settings, height, width, steps))
     return lamprey.load("classic", settings)
 

@@ -58,7 +58,9 @@ def _find(source: str | PathLike[str]) -> Path:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    document = _with_maps(_in_current_format(read_toml(path), str(path)), path.parent)
+    if not (written := read_toml(path)):
+        raise InputError(f"{path} sets nothing. Start a scenario with: lamprey new FILE")
+    document = _with_maps(_in_current_format(written, str(path)), path.parent)
     base = document.pop("base", None)
     if base is not None and base not in presets():
         raise InputError(f"{path}: base is an {unknown_name('preset', str(base), presets())}")

@@ -11,6 +11,7 @@ from abm.exchange import world_of
 from ca import kinds
 from ca.automaton import Automaton, founded_world
 from ca.lattice import as_grid
+from ca.parameters.rates import METHODS
 from tests.scenarios import scenarios
 
 
@@ -50,6 +51,17 @@ def test_classic_scenarios(scenario):
 @settings(max_examples=150)
 @given(scenarios(life_cycle=True))
 def test_any_mix_of_rules_maps_and_control(scenario):
+    assert_same_at_every_step(scenario)
+
+
+def test_a_world_in_which_every_line_of_the_ledger_is_used():
+    hurried = {"adults.maturity": 4, "adults.starve": 0.1, "adults.hunger": 0.2, "lamprey.death": 0.02}
+    control = {f"control.{method}": {"strength": 0.1, "every": 3} for method in METHODS}
+    young = {"larvae.sex_age": 3, "larvae.growth": 0.1, "larvae.start_age": 10, "larvae.drift": 2}
+    small = {"grid.width": 29, "grid.height": 23, "steps": 40, "parasites.harm": 0.05}
+    small |= {"start": {"prey": 0.3, "males": 0.1, "females": 0.15}, "parasites.start": 0.6}
+    scenario = lamprey.load("great-lakes", hurried | control | young | small)
+    assert lamprey.run(scenario).ledger.any().all()
     assert_same_at_every_step(scenario)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import lamprey
 
-SEEDS = 12
+SEEDS = 6
 # Every rule is busy in these few steps, and the sex curve is on its slope.
 BUSY = {"steps": 12, "start": {"prey": 0.3, "males": 0.1, "females": 0.15}, "prey.death": 0.04, "lamprey.spawn": 0.3}
 

@@ -92,6 +92,7 @@ def test_bad_input_gets_one_message_and_exit_2(cli, setting, message):
     [
         (None, "s.toml"),
         ("[prey\n", "line 1"),
+        ("# to do\n", "sets nothing"),
         ("[prey]\nbread = 0.1\n", "s.toml: unknown key 'prey.bread'"),
         ('base = "great-lake"\n', "Did you mean 'great-lakes'?"),
         ("format = 2\n", "reads scenario format 1"),
