@@ -11,7 +11,7 @@ OUTCOMES = {
     "meals": "lamprey meals a step",
     "mean_plankton": "plankton stock",
     "shannon": "Shannon index",
-    "prey_extinct": "chance of losing the prey",
+    "prey_extinct": "chance of losing\nthe prey",
 }
 
 

@@ -9,8 +9,8 @@ from experiments.shared import Answer, Lab, draw_effects, effects, verdicts
 OUTCOMES = {
     "mean_parasites": "parasites",
     "mean_competitors": "competitors",
-    "parasites_extinct": "chance of losing the parasites",
-    "competitors_extinct": "chance of losing the competitors",
+    "parasites_extinct": "chance of losing\nthe parasites",
+    "competitors_extinct": "chance of losing\nthe competitors",
 }
 
 

@@ -44,7 +44,10 @@ def draw_search(calibration: "Calibration") -> Figure:
     for key, panel in zip(calibration.keys, axes, strict=True):
         drawn = panel.scatter(search[key], search["miss"].clip(lower=1e-3), c=search["generation"], s=10)
         panel.axvline(calibration.best[key], color="black", linewidth=0.8)
-        panel.set(xlabel=label(key), yscale="log", xscale="log" if calibration.setup["vary"][key]["log"] else "linear")
+        panel.locator_params(axis="x", nbins=4)
+        panel.set(xlabel=label(key), yscale="log")
+        if calibration.setup["vary"][key]["log"]:
+            panel.set_xscale("log")
     figure.supylabel("miss (tolerances)", fontsize="medium")
     figure.colorbar(drawn, ax=axes, label="generation")
     return figure
