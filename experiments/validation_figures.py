@@ -2,7 +2,7 @@
 
     python -m experiments.validation_figures [convergence] [life-cycle] [false-alarms] [pairs]
 
-All four take about a quarter of an hour on one core.
+All four take about ten minutes of processor time.
 """
 
 import sys

@@ -107,7 +107,7 @@ def test_a_conveyor_keeps_a_delay_sharp_and_survival_unbiased():
         return np.append(1.0, leaving) - np.append(leaving + death * numbers[:-1], 0)
 
     arrived = solve_ivp(rates, (0, 160), np.zeros(33), t_eval=[delay - 10, 150, 160], rtol=1e-7, atol=1e-10).y[-1]
-    assert arrived[0] < 1e-3  # a plain chain of 32 stages lets 0.5 through by then
+    assert arrived[0] < 1e-3
     assert (arrived[2] - arrived[1]) / 10 == pytest.approx(np.exp(-death * delay), rel=1e-3)
 
 
