@@ -6,6 +6,7 @@ Run it alone on an idle machine: python -m benchmarks.studies
 import resource
 import subprocess
 import sys
+from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -44,6 +45,12 @@ def peak_megabytes(runs: int) -> float:
     return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
 
 
+def own_peak_megabytes() -> float:
+    if sys.platform == "linux":  # where getrusage would give the parent's peak, if that is higher
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
 def main() -> None:
     cores = min(2, usable_cores())
     study_seconds(cores, runs=10)  # imports and the compiled kernel, which a process loads once
@@ -59,6 +66,6 @@ def main() -> None:
 if __name__ == "__main__":
     if sys.argv[1:]:
         study_seconds(usable_cores(), int(sys.argv[1]))
-        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+        print(own_peak_megabytes())
     else:
         main()
