@@ -45,6 +45,7 @@ class Die(IntEnum):
     HARM = 21
     RECOVER = 22
     COMPETITOR_BREED = 23
+    # 64 to 127 are left to users' own agents.
     CONTROL = 128
     """The first control programme's die; the others follow it."""
 

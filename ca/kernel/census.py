@@ -3,11 +3,11 @@
 from ca import kinds
 from ca.books import COLUMN, PLANKTON_UNIT, STOCKS
 from ca.curves import mixed_loci
-from ca.kernel.sieve import gather
+from ca.kernel.sieve import SITES_AHEAD, gather
 from ca.kernel.tile import TALLY, TILE, Desk, Tile
 from ca.machine.compiling import compiled, inlined
 from ca.machine.lanes import CELLS, cells_with, count_ones, load
-from ca.machine.planes import Plane, onward
+from ca.machine.planes import Plane, onward, prefetch
 from ca.parameters.rates import Rates
 from ca.world import World
 
@@ -87,5 +87,6 @@ def _count_mixed_loci(world: World, desk: Desk) -> int:
     for start in range(desk.start, desk.stop, TILE):
         tile = Tile(start, min(start + TILE, desk.stop), 0, 0.0, desk)
         for index in range(gather(world, tile, onward(world.water, start), kinds.LAMPREY)):
+            prefetch(world.animals, desk.scratch.sites[index + 2 * SITES_AHEAD])
             loci += count_ones(mixed_loci(world.animals[desk.scratch.sites[index]].genes))
     return loci

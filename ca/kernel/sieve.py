@@ -3,7 +3,7 @@
 A rule reads:
 
     for index in range(sieve(world, tile, Die.BREED, world.water, PREY, VACANT, chance)):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         if roll.luck < chance:
 
 Vector passes roll the first byte of every cell's die, and test it, the cell's kind and its neighbours. Only the
@@ -28,11 +28,12 @@ from ca.machine.lanes import (
     store,
     words_with_any,
 )
-from ca.machine.planes import Plane, onward
+from ca.machine.planes import Plane, onward, prefetch
 from ca.world import World
 
 ANYWHERE = 0
 """For a rule that asks nothing of the neighbours."""
+CACHED_SITES, SITES_AHEAD = 100_000, 6
 
 
 @inlined
@@ -58,11 +59,23 @@ def sieve(world: World, tile: Tile, die: int, layer: Plane, who: int, beside: in
 
 
 @inlined
-def rolled(tile: Tile, index: int) -> Roll:
+def rolled(world: World, tile: Tile, index: int) -> Roll:
     """Return one of the rolls that the last sieve counted."""
     scratch = tile.desk.scratch
+    fetch_ahead(world, tile, index)
     site = scratch.sites[index]
     return Roll(site, luck_of(scratch.marks[site - tile.start], scratch.words[index]), scratch.spares[index])
+
+
+@inlined
+def fetch_ahead(world: World, tile: Tile, index: int) -> None:
+    """Ask memory for the records around a site further down the list, if they are too many to be in the cache."""
+    if world.tracked and world.lattice.size > CACHED_SITES:
+        soon = tile.desk.scratch.sites[index + SITES_AHEAD]
+        for near in (soon - world.lattice.stride, soon, soon + world.lattice.stride):
+            prefetch(tile.desk.water.tickets, near)
+            prefetch(world.animals, near)
+            prefetch(world.animals, near + 1)
 
 
 @inlined

@@ -18,7 +18,7 @@ from ca.world import World
 @compiled
 def breed(world: World, rates: Rates, tile: Tile) -> None:
     for index in range(sieve(world, tile, Die.BREED, world.water, PREY, VACANT, rates.prey.breed)):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         crowd = count_ones(neighbours(world, roll.site, PREY)) if rates.prey.crowding else 0
         if roll.luck < breeding_chance(rates.prey, food_at(world, rates.plankton, roll.site), crowd):
             site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT), Fate.PREY_BORN)

@@ -18,7 +18,7 @@ def breed(world: World, rates: Rates, tile: Tile) -> None:
     for index in range(
         sieve(world, tile, Die.COMPETITOR_BREED, world.water, FEMALE_COMPETITOR, MALE_COMPETITOR, chance)
     ):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         room = neighbours(world, roll.site, VACANT)
         if roll.luck < chance and room and not world.animals[roll.site].hungry:
             world.animals[roll.site].hungry = True

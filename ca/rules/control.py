@@ -24,7 +24,7 @@ def campaign(world: World, rates: Rates, tile: Tile) -> None:
         if programme.method == LAMPRICIDE:
             layer, who = world.sediment, LARVA
         for index in range(sieve(world, tile, Die.CONTROL + number, layer, who, ANYWHERE, programme.chance)):
-            roll = rolled(tile, index)
+            roll = rolled(world, tile, index)
             row, column = position_of(world.lattice, roll.site)
             if roll.luck < programme.chance and covers(programme, row, column):
                 _treat(world, rates, tile, programme.method, roll.site)

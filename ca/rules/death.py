@@ -16,7 +16,7 @@ def die(world: World, rates: Rates, tile: Tile) -> None:
     prey, lamprey = rates.prey.death, rates.lamprey.death
     competitor = rates.competitor.death if rates.competitor.on else 0.0
     for index in range(sieve(world, tile, Die.DEATH, world.water, ANIMAL, ANYWHERE, max(prey, lamprey, competitor))):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         mortal = PREY * (roll.luck < prey) | ADULT * (roll.luck < lamprey) | COMPETITOR * (roll.luck < competitor)
         doom_if((world.water[roll.site] & mortal) != 0, tile.desk.water, roll.site, Fate.DIED)
 
@@ -24,5 +24,5 @@ def die(world: World, rates: Rates, tile: Tile) -> None:
 @compiled
 def die_as_larva(world: World, rates: Rates, tile: Tile) -> None:
     for index in range(sieve(world, tile, Die.LARVAL_DEATH, world.sediment, LARVA, ANYWHERE, rates.larvae.death)):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         doom_if(roll.luck < rates.larvae.death, tile.desk.sediment, roll.site, Fate.DIED)

@@ -15,7 +15,7 @@ from ca.world import World
 def starve(world: World, rates: Rates, tile: Tile) -> None:
     adult, competitor = rates.adults.starve * rates.adults.on, rates.competitor.starve * rates.competitor.on
     for index in range(sieve(world, tile, Die.STARVE, world.water, PREDATOR, ANYWHERE, max(adult, competitor))):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         chance = adult if world.water[roll.site] & ADULT else competitor
         doom_if(world.animals[roll.site].hungry & (roll.luck < chance), tile.desk.water, roll.site, Fate.STARVED)
 
@@ -24,6 +24,6 @@ def starve(world: World, rates: Rates, tile: Tile) -> None:
 def grow_hungry(world: World, rates: Rates, tile: Tile) -> None:
     adult, competitor = rates.adults.hunger * rates.adults.on, rates.competitor.hunger * rates.competitor.on
     for index in range(sieve(world, tile, Die.HUNGER, world.water, PREDATOR, ANYWHERE, max(adult, competitor))):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         chance = adult if world.water[roll.site] & ADULT else competitor
         world.animals[roll.site].hungry |= roll.luck < chance

@@ -20,7 +20,7 @@ def metamorphose(world: World, rates: Rates, tile: Tile) -> None:
     larvae = world.larvae
     ceiling = metamorphosis_chance(rates, rates.larvae.max_length)
     for index in range(sieve(world, tile, Die.METAMORPHOSE, world.sediment, LAMPREY, VACANT, ceiling)):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         length = larvae.length[roll.site]
         # log(1 + exp(x)) < max(x, 0) + 0.7, which spares most larvae three transcendental functions.
         yearly_bound = max(metamorphosis_odds(rates.metamorphosis, length), 0.0) + ABOVE_LOG_2

@@ -15,7 +15,7 @@ from ca.world import ON_HOST, World, tag_of
 @compiled
 def spread(world: World, rates: Rates, tile: Tile) -> None:
     for index in range(sieve(world, tile, Die.SPREAD, world.water, INFECTED, HOST, rates.parasites.spread)):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         if roll.luck >= rates.parasites.spread:
             continue
         clean = neighbours(world, roll.site, HOST) & ~neighbours(world, roll.site, INFECTED)
@@ -31,7 +31,7 @@ def harm_or_die(world: World, rates: Rates, tile: Tile) -> None:
         (Die.RECOVER, rates.parasites.death, Fate.RECOVERED),
     ):
         for index in range(sieve(world, tile, die, world.water, INFECTED, ANYWHERE, chance)):
-            roll = rolled(tile, index)
+            roll = rolled(world, tile, index)
             doom_if(roll.luck < chance, tile.desk.water, roll.site, fate)
 
 

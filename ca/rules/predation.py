@@ -22,7 +22,7 @@ MEALS, COMPETITOR_MEALS = COLUMN["meals"], COLUMN["competitor_meals"]
 def attack(world: World, rates: Rates, tile: Tile) -> None:
     adults = rates.adults
     for index in range(sieve(world, tile, Die.ATTACK, world.water, LAMPREY, PREY, rates.lamprey.attack)):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         if roll.luck >= rates.lamprey.attack:
             continue
         if not adults.on:
@@ -34,7 +34,7 @@ def attack(world: World, rates: Rates, tile: Tile) -> None:
                 _feed(world, tile, roll, MEALS, kills)
     if rates.competitor.on:
         for index in range(sieve(world, tile, Die.ATTACK, world.water, COMPETITOR, PREY, rates.competitor.attack)):
-            roll = rolled(tile, index)
+            roll = rolled(world, tile, index)
             # It strikes blind, so its chance grows with the prey about; a lamprey homes in on one.
             if roll.luck < rates.competitor.attack * count_ones(neighbours(world, roll.site, PREY)) / NEIGHBOURS:
                 _feed(world, tile, roll, COMPETITOR_MEALS, True)

@@ -19,7 +19,7 @@ from ca.world import World
 def spawn(world: World, rates: Rates, tile: Tile) -> None:
     beside, births = ANYWHERE if rates.adults.on else MATE, 0
     for index in range(sieve(world, tile, Die.SPAWN, world.water, FEMALE, beside, rates.lamprey.spawn)):
-        roll = rolled(tile, index)
+        roll = rolled(world, tile, index)
         room = world.sediment[roll.site] if rates.larvae.on else neighbours(world, roll.site, VACANT)
         spawns, father = (roll.luck < rates.lamprey.spawn) & (room != 0), NOWHERE
         if world.tracked:  # otherwise any male is as good as another, and the sieve has seen one

@@ -18,13 +18,13 @@ from ca.world import World
 def swim(world: World, rates: Rates, tile: Tile) -> None:
     if rates.adults.on:
         for index in range(sieve(world, tile, Die.SWIM, world.water, ADULT, VACANT, rates.adults.swim)):
-            roll = rolled(tile, index)
+            roll = rolled(world, tile, index)
             if roll.luck < rates.adults.swim:
                 ripe = is_ripe(world, rates, tile, roll.site)
                 _move(world, tile, roll, world.ways_home[roll.site] if ripe else ANY_DIRECTION)
     if rates.competitor.on:
         for index in range(sieve(world, tile, Die.SWIM, world.water, COMPETITOR, VACANT, rates.competitor.swim)):
-            roll = rolled(tile, index)
+            roll = rolled(world, tile, index)
             if roll.luck < rates.competitor.swim:
                 _move(world, tile, roll, ANY_DIRECTION)
 
