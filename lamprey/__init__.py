@@ -23,6 +23,7 @@ _HOMES = {
     "sweep": "lamprey.studies.sweeping",
     "sensitivity": "lamprey.studies.sensitivities",
     "calibrate": "lamprey.calibration.calibrating",
+    "load_study": "lamprey.studies",
     "solve": "lamprey.equations.solving",
     "equilibria": "lamprey.equations.solving",
     "models": "lamprey.equations.solving",
