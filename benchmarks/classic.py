@@ -54,7 +54,10 @@ def main():
     if find_spec("cellpylib"):
         from benchmarks.baselines import with_cellpylib
 
-        times["CellPyLib"] = [seconds(recorded("CellPyLib", with_cellpylib))] * len(kernel)
+        # It visits every cell whatever it holds, so a part of the run stands for the whole.
+        part = lamprey.load(scenario, {"steps": steps // 20})
+        scaled = 20 * seconds(lambda: with_cellpylib.run(part))
+        print(f"CellPyLib: {scaled:.0f} s, scaled from {part.steps} steps; {scaled / median(kernel):.0f}x the kernel")
 
     own = lamprey.run(scenario).counts[["prey", "males", "females"]].to_numpy()
     print(f"kernel, through lamprey.run: {1000 * median(kernel):.1f} ms; mean counts {own[200:].mean(axis=0).round()}")

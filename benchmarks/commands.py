@@ -15,6 +15,7 @@ HUGE = "run great-lakes --set grid.width=2000 --set grid.height=2000"
 
 
 def main():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would pass on "ignore"
     with TemporaryDirectory() as folder:
         environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder) / "cache")}
 
@@ -37,7 +38,7 @@ def main():
             process.send_signal(signal.SIGINT)
             return seconds(process.wait)
 
-        print(f"Ctrl-C while compiling: {interrupted('run classic', 1):.2f} s")
+        print(f"Ctrl-C while compiling: {interrupted('run classic', 8):.2f} s")
         print(f"first run, with compilation: {timed('run classic --no-pictures'):.1f} s")
         for command in ("--help", "run classic --no-pictures", "run classic", "run great-lakes"):
             print(f"lamprey {command}: {median(timed(command) for _ in range(5)):.2f} s")

@@ -17,7 +17,7 @@ from lamprey.studies.wording import with_interval
 
 STRENGTH = {
     "lampricide": lambda effort: 1 - 0.1**effort,
-    "trapping": lambda effort: 1 - 0.64**effort,
+    "trapping": lambda effort: 1 - 0.15**effort,
     "sterile_males": lambda effort: 0.02 * effort,
 }
 

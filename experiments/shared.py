@@ -21,7 +21,8 @@ from lamprey.studies.wording import number, with_interval
 
 EXPERIMENTS = (
     *("ecosystem", "gains_and_costs", "stability", "other_species"),
-    *("genetic_diversity", "lampricide_offset", "control_mix", "space", "classic_calibration"),
+    *("genetic_diversity", "lampricide_offset", "control_mix", "space"),
+    *("classic_calibration", "field_patterns"),
 )
 RATIOS = ("adaptive", "fixed 50:50", "fixed at mean")
 COLOURS = dict(zip(RATIOS, SERIES, strict=False))

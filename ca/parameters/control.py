@@ -8,9 +8,9 @@ from ca.parameters.declaring import STEPS_PER_YEAR, Section, declare, share
 from ca.parameters.limits import MOST_STEPS
 
 MOST_PROGRAMMES = 64
-USUAL_PRACTICE = {
+USUAL_PRACTICE: dict[str, dict[str, Any]] = {
     "lampricide": {"strength": 0.9, "every": 4 * STEPS_PER_YEAR},
-    "trapping": {"strength": 0.36},
+    "trapping": {"strength": 0.85},
     "fishing": {"strength": 0.36},
     "sterile_males": {"strength": 0.02},
 }
@@ -24,8 +24,8 @@ class Programme(Section):
     )
     strength: float = share(
         0.9,
-        "share of its targets that a campaign removes (lampricide 0.9; trapping and, by assumption, fishing "
-        "0.36), or of vacant cells that it stocks (sterile males 0.02, assumed)",
+        "chance that a whole campaign removes a target that stays throughout (lampricide 0.9; trapping 0.85, "
+        "calibrated; fishing 0.36, assumed) or stocks a vacant cell (sterile males 0.02, assumed)",
         "measured",
     )
     first: int = declare(1, "step at which the first campaign starts", "step", low=1, high=MOST_STEPS)
@@ -37,14 +37,19 @@ class Programme(Section):
         low=1,
         high=MOST_STEPS,
     )
-    duration: int = declare(1, "length of a campaign", "steps", low=1, high=MOST_STEPS)
+    duration: int = declare(1, "length of a campaign (traps stay set until the next)", "steps", low=1, high=MOST_STEPS)
     rows: tuple[int, int] | None = declare(None, "first and last row treated, from 0; all by default")
     columns: tuple[int, int] | None = declare(None, "first and last column treated, likewise")
 
     @model_validator(mode="before")
     @classmethod
     def _follow_usual_practice(cls, given: Any) -> Any:
-        return USUAL_PRACTICE.get(str(given.get("method")), {}) | given if isinstance(given, dict) else given
+        if not isinstance(given, dict):
+            return given
+        usual = USUAL_PRACTICE.get(str(given.get("method")), {})
+        if given.get("method") == "trapping":  # lampreys ripen all year here, and are ripe for only some weeks
+            usual = usual | {"duration": given.get("every", STEPS_PER_YEAR)}
+        return usual | given
 
     def check_within(self, key: str, steps: int, height: int, width: int) -> None:
         if self.first > steps:

@@ -3,15 +3,18 @@
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from pkgutil import iter_modules
 
 from typer import Typer
 
 from ca.errors import InputError
-from lamprey.cli import commands
 from lamprey.cli.interruption import UNTIL_EXIT
 from lamprey.cli.terminal import ARGUMENTS
 
+COMMANDS = (
+    *("run", "new", "view", "validate"),
+    *("ensemble", "compare", "sweep", "sensitivity", "calibrate"),
+    *("solve", "fit", "rank", "reproduce"),
+)
 BAD_INPUT = 2
 OUT_OF_MEMORY = "ran out of memory. Use a smaller grid, fewer steps or fewer workers, or allow the process more."
 
@@ -23,8 +26,8 @@ def lamprey() -> None:
     """Simulate a species whose sex depends on how well its larvae eat."""
 
 
-for module in iter_modules(commands.__path__):
-    app.command()(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
+for name in COMMANDS:
+    app.command()(getattr(import_module(f"lamprey.cli.commands.{name}"), name))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

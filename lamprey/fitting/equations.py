@@ -39,7 +39,7 @@ def fit(
     columns: Mapping[str, str] | None = None,
     where: Where | None = None,
     value: str | None = None,
-    replicates: bool = False,
+    repeats: bool = False,
     free: Collection[str] | None = None,
     fixed: Mapping[str, float] | None = None,
     guesses: Mapping[str, float] | None = None,
@@ -63,7 +63,7 @@ def fit(
             By default, the columns or labels named after states. Other states are unobserved.
         where: Column -> the value to keep.
         value: The column of counts in a long table, if more than one could be.
-        replicates: Allow several counts at one time.
+        repeats: Allow several counts at one time.
         free: The parameters to fit; by default all. Start values are free unless fixed.
         fixed: Values to hold, start values as "start.STATE".
         guesses: Where the first search begins.
@@ -88,7 +88,7 @@ def fit(
 
     extraction = Extraction(table, time, residuals, offset, value, intervals or {})
     observed = extraction.take(columns)
-    if not replicates:
+    if not repeats:
         refuse_repeats(table, time, observed)
     origin = float(min(one.series.times[0] for one in observed))
     observed = [replace(one, series=replace(one.series, times=one.series.times - origin)) for one in observed]

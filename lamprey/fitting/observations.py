@@ -163,7 +163,7 @@ def refuse_repeats(table: pd.DataFrame, time: str, observed: Iterable[Observed])
             by = f"--where {groups[0]}=VALUE" if groups else "--where"
             raise InputError(
                 f"{source_of(table)}, {list_rows(one.rows[at : at + 2])}: two values of {one.label} at one "
-                f"{time}. Choose one series with {by}, or give --replicates if they are repeats."
+                f"{time}. Choose one series with {by}, or give --repeats if that is what they are."
             )
 
 

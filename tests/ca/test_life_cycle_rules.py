@@ -187,7 +187,7 @@ def test_a_campaign_has_its_strength_whatever_the_substeps(substeps):
     [("trapping", [0, 0.3, 0, 1]), ("fishing", [0.3, 0.3, 0, 1]), ("sterile_males", [0, 0, 0, 0.7])],
 )
 def test_each_method_has_its_own_targets(method, vacant):
-    ponds = Ponds("MFp.", STILL_ADULTS | {f"control.{method}.strength": 0.3})
+    ponds = Ponds("MFp.", STILL_ADULTS | {f"control.{method}": {"strength": 0.3, "duration": 1}})
     ponds.set(ponds.world.animals["emerged"], [[0, -65, 0, 0]])
     assert_chance(ponds.step().share(kinds.VACANT), [vacant])
 

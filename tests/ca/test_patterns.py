@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import lamprey
+from ca import kinds
+from ca.automaton import Automaton
+from ca.lattice import as_grid
 
 FIELD_LENGTHS = [43, 66, 105, 123, 139]
 SETTLED = 1000
@@ -67,3 +70,15 @@ def test_without_hosts_parasites_vanish():
     assert (counts["parasites"] <= counts[["males", "females", "competitors"]].sum(axis=1)).all()
     assert counts["parasites"].iloc[0] > 400
     assert counts["parasites"].iloc[-1] == 0
+
+
+def test_default_traps_catch_36_percent_of_the_adults_that_ripen():
+    automaton = Automaton(lamprey.load("great-lakes", {"control.trapping.first": 1}))
+    automaton.advance(SETTLED)
+    water, animals = (as_grid(automaton.world.lattice, getattr(automaton.world, name)) for name in ("water", "animals"))
+    columns = [automaton.entries.index(f"{sex}_trapped") for sex in ("males", "females")]
+    ripened = trapped = 0
+    for _ in range(8000):
+        ripened += np.count_nonzero((water & kinds.LAMPREY != 0) & (automaton.step - animals["emerged"] == 65))
+        trapped += automaton.advance(1)[0, columns].sum()
+    assert abs(trapped / ripened - 0.36) < 4 * np.sqrt(0.36 * 0.64 / ripened)

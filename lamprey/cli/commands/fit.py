@@ -40,7 +40,7 @@ def fit(
     columns: Annotated[Repeated, flag("--map", "STATE=COL", "A state's column, or its label in a long table.")] = None,
     where: Where = None,
     value: Annotated[str | None, flag("--value", "COL", "The column of counts in a long table.")] = None,
-    replicates: Annotated[bool, Option("--replicates", help="Allow several counts at one time.")] = False,
+    repeats: Annotated[bool, Option("--repeats", help="Allow several counts at one time.")] = False,
     free: Annotated[Repeated, flag("--free", "KEY,...", "Fit only these parameters, and the starts.")] = None,
     fixed: Annotated[Repeated, flag("--set", "KEY=VALUE", "Hold a parameter or start.STATE fixed.")] = None,
     guesses: Annotated[Repeated, flag("--guess", "KEY=VALUE", "Begin the first search here.")] = None,
@@ -99,7 +99,7 @@ def fit(
             indices=indices,
         )
         with progress_bar("Fitting") as progress:
-            result = lamprey.fit(model, table, replicates=replicates, progress=progress, **options)
+            result = lamprey.fit(model, table, repeats=repeats, progress=progress, **options)
 
     result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
     show_table(result.parameters.reset_index())

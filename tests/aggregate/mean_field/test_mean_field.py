@@ -128,7 +128,7 @@ def test_the_sorts_of_cell_add_up_to_the_habitat(preset, changes):
     scenario = lamprey.load(preset, changes)
     terrain, found = terrain_of(scenario), surroundings_of(scenario)
     neighbours = convolve(terrain.water * 1, np.ones((3, 3)), mode="constant") - 1
-    in_drift = convolve(terrain.nursery * 1, np.ones((25, 25)), mode="constant")
+    in_drift = convolve(terrain.nursery * 1, np.ones([2 * scenario.larvae.drift + 1] * 2), mode="constant")
     assert found.water_cells == terrain.water.sum()
     assert found.cells.share @ found.cells.neighbours**2 == pytest.approx((neighbours[terrain.water] ** 2).mean())
     assert found.over_nurseries(found.cells.richness) == pytest.approx(terrain.richness[terrain.nursery].mean())

@@ -115,7 +115,7 @@ def test_two_lakes_are_not_pooled_unasked():
     lakes = pd.concat([DECLINE.assign(lake="Erie"), DECLINE.assign(lake="Huron")], ignore_index=True)
     with pytest.raises(InputError, match="--where lake=VALUE"):
         fit_decay(lakes)
-    assert len(fit_decay(lakes, replicates=True).observations) == 16
+    assert len(fit_decay(lakes, repeats=True).observations) == 16
 
 
 @pytest.mark.parametrize(
