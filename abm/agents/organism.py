@@ -1,6 +1,9 @@
 """What all agents share: a name, an age, dice, and a way to die."""
 
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Iterator
+from itertools import count
+from typing import TYPE_CHECKING, Any, ClassVar
+from weakref import WeakKeyDictionary
 
 from mesa.discrete_space import CellAgent
 
@@ -14,6 +17,11 @@ if TYPE_CHECKING:
     from abm.model import Ecosystem
 
 
+class _Counters(WeakKeyDictionary[object, Iterator[int]]):
+    def __getitem__(self, model: object) -> Iterator[int]:
+        return self.setdefault(model, count(1))
+
+
 class Organism(CellAgent):
     """`tag` is its id in tables of individuals, and `born` the tick of its birth."""
 
@@ -22,6 +30,7 @@ class Organism(CellAgent):
     origin: ClassVar[int] = IN_WATER
     model: "Ecosystem"
     cell: Patch
+    _ids: ClassVar[Any] = _Counters()  # Mesa 3.3's own table of id counters keeps every model alive
 
     def __init__(self, model: "Ecosystem", cell: Patch) -> None:
         super().__init__(model)

@@ -1,5 +1,8 @@
 """The agents and the kernel give one run."""
 
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,3 +110,13 @@ def test_the_order_of_agents_does_not_matter():
         model.agents.shuffle(inplace=True)
         model.step()
     np.testing.assert_equal(state_of(world_of(model)), state_of(lamprey.run(scenario).world))
+
+
+def test_a_finished_model_is_freed():
+    model = Ecosystem(lamprey.load("great-lakes", {"grid.width": 9}))
+    model.step()
+    assert len({agent.unique_id for agent in model.agents}) == len(model.agents)
+    watched = weakref.ref(model)
+    del model
+    gc.collect()
+    assert watched() is None
