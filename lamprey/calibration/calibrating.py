@@ -20,7 +20,7 @@ from lamprey.studies.checks import DISK_PER_RUN, check_size, confidence_level, w
 from lamprey.studies.designs import Design, Span
 from lamprey.studies.execution.conducting import DesignedCases, Execution, labelled, open_runner, plain, survey_cases
 from lamprey.studies.execution.runner import Runner
-from lamprey.studies.sensitivities import ranges_around
+from lamprey.studies.ranges import ranges_around
 from lamprey.studies.subjects import Lattice, lattice_of
 
 MOST_KEYS = 12

@@ -10,6 +10,7 @@ from lamprey.calibration.series import AT, Counts
 from lamprey.output.folder import Folder
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.wording import counted, intervals_note, number, point_in_words, with_interval
 
@@ -25,6 +26,11 @@ UNPINNED = 0.4
 
 class Calibration(Study):
     """Its `runs` are the check runs."""
+
+    FILES = study_files(
+        *("calibrated.toml", "search.csv", "checks.csv", "series.csv", "summary.csv"),
+        figures=("checks", "series", "search"),
+    )
 
     @property
     def best(self) -> dict[str, Any]:
@@ -68,6 +74,7 @@ class Calibration(Study):
             parts.append(pd.DataFrame(seen | {"mean": simulated.mean(axis=0), "q05": low, "q95": high}))
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
+    @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         summary = self.summarise(*(name for name in self.outcomes if AT not in name))
         tables = {"checks": self.checks, "series": self.series, "summary": summary}

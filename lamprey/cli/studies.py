@@ -7,21 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from ca.errors import InputError
-from lamprey.cli.terminal import parse_value, progress_bar, repeat_command, show_finding
-from lamprey.output.folder import Folder
+from lamprey.cli.options import Repeated, flag
+from lamprey.cli.terminal import given, parse_value, progress_bar, repeat_command, show_finding
+from lamprey.pictures.animation import AnimationOptions
 
 if TYPE_CHECKING:
     from lamprey.studies.study import Study
 
 
-def flag(name: str, metavar: str, meaning: str) -> Any:
-    return Option(name, metavar=metavar, help=meaning, show_default=False)
-
-
-Repeated = list[str] | None
 SubjectName = Annotated[
     str, Argument(metavar="SCENARIO", help="A preset, a scenario file, a published model, or a study file.")
 ]
@@ -34,11 +30,6 @@ Shock = Annotated[float | None, flag("--shock", "STEP", "Measure resistance and 
 Level = Annotated[float | None, flag("--level", "P", "Of the confidence intervals; 0.95 by default.")]
 Outcomes = Annotated[Repeated, flag("--outcome", "NAME", "A column of runs.csv to report on; repeat for more.")]
 Until = Annotated[float | None, flag("--until", "TIME", "For a model's equations, the end time.")]
-
-
-def given(**options: Any) -> dict[str, Any]:
-    """Keep the flags that were typed, so that the Python API's defaults are the only ones."""
-    return {name: value for name, value in options.items() if value is not None and value != []}
 
 
 def listed(texts: Iterable[str] | None) -> list[str]:
@@ -84,8 +75,12 @@ def execution(out: Path | None, overwrite: bool, workers: int | None, scheduler:
         raise
 
 
-def finish(study: "Study", figures: str, no_pictures: bool, animation: bytes = b"") -> None:
+def finish(
+    study: "Study", overwrite: bool, figures: str, no_pictures: bool, animation: AnimationOptions | None = None
+) -> None:
+    """Add the figures and the report to the study's folder, and show its finding."""
     assert study.folder is not None
-    if not no_pictures:
-        study.report(repeat_command(), animation).write(Folder(study.folder), figures)
+    options = given(overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
+    with progress_bar("Writing" if no_pictures else "Drawing") as progress:
+        study.save(study.folder, **options | ({"animation": animation, "progress": progress} if animation else {}))
     show_finding(study.finding(), study.folder)

@@ -1,6 +1,6 @@
 """Replicated studies: ensembles, paired comparisons, sweeps and sensitivity analyses."""
 
 from lamprey.studies.controls import fixed_ratio_controls
-from lamprey.studies.study import load_study
+from lamprey.studies.folders import load_study
 
 __all__ = ["fixed_ratio_controls", "load_study"]

@@ -1,9 +1,11 @@
 """`lamprey.compare`: scenarios on the same seeds, and their paired differences."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from math import isfinite
 from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -12,10 +14,17 @@ import pandas as pd
 from aggregate.ranking.ideal import closeness
 from aggregate.statistics import holm, mean_interval, paired_interval, paired_share_interval
 from ca.errors import InputError, unknown_name
+from ca.progress import Progress, silent
+from lamprey.output.folder import StrPath
+from lamprey.output.reported import check_figure_format
+from lamprey.pictures.animation import MOST_RUNS, AnimationOptions, animate
+from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import confidence_level, known_outcomes, whole_number
+from lamprey.studies.controls import CONTROLS, fixed_ratio_controls
 from lamprey.studies.execution.conducting import Execution, conduct, plain
+from lamprey.studies.folders import study_files
 from lamprey.studies.outcomes import is_event
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, lattice_of
@@ -25,6 +34,7 @@ if TYPE_CHECKING:
     from lamprey.output.report import Picture
 
 MOST_SCENARIOS = 50
+GIF = "compare.gif"
 RESAMPLES = 1000
 STABILITY = {"persistence": 1.0, "mean_biomass": 1.0, "shannon": 1.0, "cv": -1.0}
 """The default criteria of a ranking. A negative weight means that less is better."""
@@ -35,6 +45,11 @@ HEADLINE = (
 
 
 class Comparison(Study):
+    FILES = study_files(
+        *("bands.csv", "summary.csv", "differences.csv", "ranking.csv", GIF, "compare.mp4"),
+        figures=("differences", "bands"),
+    )
+
     @property
     def bands(self) -> pd.DataFrame:
         """The mean and quantiles of each scenario's series across replicates, at up to 501 steps."""
@@ -85,6 +100,7 @@ class Comparison(Study):
         table = pd.DataFrame(ranks | {"score": score, "first_in": np.mean(firsts, axis=0)})
         return table.join(pd.DataFrame(means.T, columns=list(weights))).sort_values("rank", kind="stable")
 
+    @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         ranking = {"ranking": self.rank(self.setup["rank"])} if self.setup["rank"] else {}
         return {"differences": self.differences, **ranking, "summary": self.summary}
@@ -92,7 +108,7 @@ class Comparison(Study):
     def finding(self) -> list[str]:
         sentences = [self._verdict(name, rows) for name, rows in self.differences.groupby("scenario", sort=False)]
         if self.setup["rank"]:
-            ranking = self.rank(self.setup["rank"])
+            ranking = self.tables["ranking"]
             best = ranking[ranking["rank"] == 1]
             sentences.append(
                 f"By TOPSIS on {', '.join(self.setup['rank'])}, first place goes to {' and '.join(best['scenario'])}, "
@@ -116,6 +132,28 @@ class Comparison(Study):
             Picture("bands", draw_bands(self.bands), "The median and the middle 90% of each scenario's runs."),
         ]
 
+    def save(
+        self,
+        folder: StrPath,
+        *,
+        overwrite: bool = False,
+        pictures: bool = True,
+        figure_format: str = "png",
+        animation: AnimationOptions | None = None,
+        command: str = "",
+        progress: Progress = silent,
+    ) -> Path:
+        """Write what `lamprey compare` writes, with a GIF of the first seed. `load_study` reads the folder back."""
+        check_figure_format(figure_format)
+        claimed = self._with_tables(Path(folder), overwrite)
+        report = self.report(command, pictures=pictures)
+        if pictures:
+            first_runs = [run(scenario) for scenario in list(self.scenarios.values())[:MOST_RUNS]]
+            animate(first_runs, claimed.path / GIF, animation, overwrite=True, progress=progress)
+            report = replace(report, animation=(claimed.path / GIF).read_bytes())
+        report.write(claimed, figure_format)
+        return claimed.path
+
     def _verdict(self, name: object, rows: pd.DataFrame) -> str:
         start = f"Against {rows['baseline'].iloc[0]}, {name}"
         if not rows[["difference", "low", "high"]].any(axis=None):
@@ -133,6 +171,7 @@ class Comparison(Study):
 def compare(
     *scenarios: Source | Sequence[Source] | Mapping[str, Source],
     replicates: int = 30,
+    controls: bool = False,
     seed: int | None = None,
     burn_in: int | None = None,
     shock: int | None = None,
@@ -143,37 +182,46 @@ def compare(
 ) -> Comparison:
     """Run scenarios on the same seeds. The first is the baseline, and its seed is the first seed.
 
-    Give them one by one, in a list, or in a dictionary by name. `rank` adds a TOPSIS ranking: True for the
-    stability indicators, or weights by outcome. The other options are those of `ensemble`.
+    Give them one by one, in a list, or in a dictionary by name. `controls` adds the first one's two
+    `fixed_ratio_controls`. `rank` adds a TOPSIS ranking: True for the stability indicators, or weights by outcome.
+    The other options are those of `ensemble`.
     """
-    named = _named(scenarios)
+    named = _named(scenarios, len(CONTROLS) * bool(controls))
     subject = lattice_of(next(iter(named.values())), seed, burn_in, shock, measure)
-    cases = [load(scenario, {"seed": subject.scenario.seed, "name": name}) for name, scenario in named.items()]
-    identity = {"kind": "compare", "replicates": whole_number("replicates", replicates, 2), **subject.describe()}
-    identity["scenarios"] = {case.name: case.document() for case in cases}
+    replicates, level = whole_number("replicates", replicates, 2), confidence_level(level)
     weights = STABILITY if rank is True else rank or {}
     if weights:
-        others = [set(subject.outcome_names(case)) for case in cases]
-        shared = [name for name in subject.outcome_names(cases[0]) if all(name in names for names in others)]
+        first, *others = map(subject.outcome_names, named.values())
+        shared = [name for name in first if all(name in names for names in others)]
         weights = _criteria(weights, list(weights) if measure else shared)
-    setup = plain(identity | {"level": confidence_level(level), "rank": weights})
+    if controls:  # last, because they cost runs
+        where: dict[str, Any] = {key: execution.get(key) for key in ("workers", "scheduler")}
+        fixed = fixed_ratio_controls(subject.scenario, burn_in=burn_in, **where)
+        named |= {_unique(name, named): fixed[name] for name in CONTROLS}
+    cases = [load(scenario, {"seed": subject.scenario.seed, "name": name}) for name, scenario in named.items()]
+    identity = {"kind": "compare", "replicates": replicates, **subject.describe()}
+    identity["scenarios"] = {case.name: case.document() for case in cases}
+    setup = plain(identity | {"level": level, "rank": weights})
     conducted = conduct(identity, subject, cases, pd.DataFrame({"scenario": list(named)}), execution, banded=True)
     return Comparison(setup, *conducted).stored()
 
 
-def _named(given: Sequence[Any]) -> dict[str, Scenario]:
+def _named(given: Sequence[Any], controls: int) -> dict[str, Scenario]:
     sources = given[0] if len(given) == 1 and isinstance(given[0], Mapping | list | tuple) else given
-    if not 2 <= len(sources) <= MOST_SCENARIOS:
-        raise InputError(f"a comparison takes 2 to {MOST_SCENARIOS} scenarios, not {len(sources)}.")
+    if not (sources and 2 <= len(sources) + controls <= MOST_SCENARIOS):
+        raise InputError(f"a comparison takes 2 to {MOST_SCENARIOS} scenarios, not {len(sources) + controls}.")
     if isinstance(sources, Mapping):
         return {str(name): load(source) for name, source in sources.items()}
     named: dict[str, Scenario] = {}
-    for place, scenario in enumerate(map(load, sources), start=1):
-        name = scenario.name
-        while name in named:
-            name = f"{name} ({place})"
-        named[name] = scenario
+    for scenario in map(load, sources):
+        named[_unique(scenario.name, named)] = scenario
     return named
+
+
+def _unique(name: str, named: Mapping[str, Scenario]) -> str:
+    while name in named:
+        name = f"{name} ({len(named) + 1})"
+    return name
 
 
 def _criteria(weights: Mapping[str, float], outcomes: Sequence[str]) -> dict[str, float]:

@@ -7,6 +7,8 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.ensembles import ensemble
 
+CONTROLS = ("fixed 50:50", "fixed at mean")
+
 
 def fixed_ratio_controls(
     scenario: Source,
@@ -27,6 +29,6 @@ def fixed_ratio_controls(
     own = pilot.mean("recruit_male_share").value
     if isnan(own):
         raise InputError(f"{adaptive.name} has no recruits after the burn-in, so no mean ratio. Shorten the burn-in.")
-    shares = {"fixed 50:50": 0.5, "fixed at mean": round(own, 4)}
+    shares = dict(zip(CONTROLS, (0.5, round(own, 4)), strict=True))
     fixed = {name: load(adaptive, {"sex.curve": "fixed", "sex.male_share": share}) for name, share in shares.items()}
     return {"adaptive": adaptive, **fixed}

@@ -9,6 +9,7 @@ from lamprey.scenarios.loading import Source
 from lamprey.studies.bands import BANDED_RUNS
 from lamprey.studies.checks import confidence_level, whole_number
 from lamprey.studies.execution.conducting import Execution, conduct, plain
+from lamprey.studies.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, default_burn_in, lattice_of
 from lamprey.studies.wording import counted, intervals_note, with_interval
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class Ensemble(Study):
+    FILES = study_files("bands.csv", "summary.csv", figures=("bands", "survival"))
+
     @property
     def bands(self) -> pd.DataFrame:
         """The mean and quantiles of each series across replicates, at up to 501 steps."""

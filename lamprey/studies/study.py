@@ -1,10 +1,10 @@
-"""What all finished studies share: a table of runs, its summary, and a folder to save to and load from."""
+"""What all finished studies share: a table of runs, its summary and its report."""
 
 import json
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,39 +13,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from aggregate.statistics import Estimate, mean_interval, share_interval
-from ca.errors import InputError, unknown_name
-from lamprey.output.folder import Folder, StrPath, explained
-from lamprey.output.spreadsheet import FORMULA_STARTS
-from lamprey.reading.text import read_text
+from lamprey.output.folder import Folder, StrPath
+from lamprey.output.reported import Reported, check_figure_format
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import known_outcomes
+from lamprey.studies.folders import STORE, clear, saved_setup, write_study
 from lamprey.studies.outcomes import is_event
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture, Report
 
-FORMAT = 1
-KINDS = {
-    "ensemble": "lamprey.studies.ensembles.Ensemble",
-    "compare": "lamprey.studies.comparing.Comparison",
-    "sweep": "lamprey.studies.sweeping.Sweep",
-    "sensitivity": "lamprey.studies.sensitivities.Sensitivity",
-    "calibrate": "lamprey.calibration.result.Calibration",
-}
-TABLES = ("runs", "summary", "bands", "differences", "ranking", "indices", "search", "checks", "series")
-FIGURES = ("bands", "survival", "differences", "response", "indices", "search", "checks", "series")
-FIGURE_FORMATS = ("png", "svg", "pdf")
-FILES = (
-    *("study.json", "runs.sqlite", "report.html", "compare.gif", "compare.mp4", "calibrated.toml"),
-    *(f"{name}.csv" for name in TABLES),
-    *(f"{name}.{ending}" for name in FIGURES for ending in FIGURE_FORMATS),
-)
-MOST_SETUP_BYTES = 10**9
+NOT_PICTURES = (".csv", ".json", ".toml", ".sqlite", "-journal")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Reported):
     setup: Mapping[str, Any]
     """All that was asked for, as plain data."""
     runs: pd.DataFrame
@@ -57,9 +40,6 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.name}: {len(self.runs):,} runs>"
-
-    def _repr_html_(self) -> str:
-        return self.report().notebook_html()
 
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
@@ -108,18 +88,20 @@ class Study:
     def summary(self) -> pd.DataFrame:
         return self.summarise()
 
+    @abstractmethod
     def finding(self) -> list[str]:
         """Return a few sentences computed from the numbers."""
-        raise NotImplementedError
 
+    @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Return the tables derived from the runs, by file name, the most telling first."""
+        """The tables derived from the runs, by file name, the most telling first."""
         return {"summary": self.summary}
 
+    @abstractmethod
     def pictures(self) -> "list[Picture]":
-        raise NotImplementedError
+        """Draw the figures."""
 
-    def report(self, command: str = "", animation: bytes = b"") -> "Report":
+    def report(self, command: str = "", *, pictures: bool = True) -> "Report":
         from lamprey.output.report import Report
 
         inputs = {f"Scenario: {name}": scenario.to_toml() for name, scenario in self.scenarios.items()}
@@ -127,82 +109,46 @@ class Study:
         return Report(
             title=f"{type(self).__name__}: {self.name}",
             finding=self.finding(),
-            pictures=self.pictures(),
-            tables={name.capitalize(): table for name, table in self.tables().items()},
+            pictures=self.pictures() if pictures else (),
+            tables={name.capitalize(): table for name, table in self.tables.items()},
             inputs=inputs,
             command=command,
-            animation=animation,
         )
 
-    def save(self, folder: StrPath, *, overwrite: bool = False, pictures: bool = True, figures: str = "png") -> Path:
+    def write_tables(self, folder: Folder) -> None:
+        write_study(folder, self.setup, {"runs": self.runs, **self.measured})
+        for name, table in self.tables.items():
+            folder.write_table(f"{name}.csv", table)
+
+    def save(
+        self,
+        folder: StrPath,
+        *,
+        overwrite: bool = False,
+        pictures: bool = True,
+        figure_format: str = "png",
+        command: str = "",
+    ) -> Path:
         """Write the tables, the figures and report.html. `load_study` reads the folder back."""
-        if figures not in FIGURE_FORMATS:
-            raise InputError(unknown_name("figure format", figures, FIGURE_FORMATS))
-        own = self._is_in(Path(folder))
-        claimed = Folder.claim(folder, FILES, overwrite=overwrite or own)
-        if not own:
-            clear(claimed.path)
-        self.write_tables(claimed)
-        if pictures:
-            self.report().write(claimed, figures)
+        check_figure_format(figure_format)
+        claimed = self._with_tables(Path(folder), overwrite)
+        self.report(command, pictures=pictures).write(claimed, figure_format)
         return claimed.path
 
     def stored(self) -> Self:
-        """Write the tables beside the stored runs, if there are any."""
+        """Write the tables beside the stored runs, if there are any, in place of another analysis of those runs."""
         if self.folder is not None:
+            if saved_setup(self.folder) != self.setup:
+                Folder(self.folder).remove(name for name in self.FILES if not name.startswith(STORE))
             self.write_tables(Folder(self.folder))
         return self
 
-    def write_tables(self, folder: Folder) -> None:
-        kept = {"runs": self.runs, **self.measured}
-        for name, table in kept.items():
-            folder.write_table(f"{name}.csv", table)
-        texts = {name: [key for key in table if table[key].dtype.kind not in "iuf"] for name, table in kept.items()}
-        folder.write_json("study.json", {"format": FORMAT, "setup": self.setup, "text_columns": texts})
-        for name, table in self.tables().items():
-            folder.write_table(f"{name}.csv", table)
-
-    def _is_in(self, folder: Path) -> bool:
-        try:
-            saved = json.loads((folder / "study.json").read_bytes())
-            return folder.resolve() == (self.folder and self.folder.resolve()) and saved["setup"] == self.setup
-        except (OSError, ValueError, KeyError, TypeError):
-            return False
-
-
-def clear(folder: Path) -> None:
-    """Remove the study that is being replaced, so that none of its files stands beside the new ones."""
-    with explained(folder):
-        for name in (*FILES, "runs.sqlite-journal"):
-            (folder / name).unlink(missing_ok=True)
-
-
-def load_study(folder: StrPath) -> Study:
-    """Read back a finished ensemble, comparison, sweep, sensitivity analysis or calibration."""
-    path = Path(folder) / "study.json"
-    if not path.exists() and path.with_name("runs.sqlite").exists():
-        raise InputError(f"the study in {folder} is not finished; the command that started it resumes it.")
-    try:
-        document = json.loads(read_text(path, most_bytes=MOST_SETUP_BYTES))
-        if document["format"] != FORMAT:
-            raise InputError(f"{path} is in study format {document['format']!r}, but this release reads {FORMAT}.")
-        module, _, kind = KINDS[document["setup"]["kind"]].rpartition(".")
-        texts = document["text_columns"]
-        tables = {name: _read(path.with_name(f"{name}.csv"), texts[name]) for name in TABLES if name in texts}
-        return getattr(import_module(module), kind)(document["setup"], tables.pop("runs"), tables, Path(folder))
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{folder} does not hold a whole study: {error}.") from error
-
-
-def _read(path: Path, texts: list[str]) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
-    for name in texts:
-        table[name] = table[name].map(_unguarded, na_action="ignore")
-    return table.rename(columns=_unguarded)
-
-
-def _unguarded(cell: str) -> str:
-    """Drop the apostrophe that kept a spreadsheet from reading text as a formula."""
-    return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_STARTS) else cell
+    def _with_tables(self, path: Path, overwrite: bool) -> Folder:
+        """Claim a folder and write the tables. The study's own folder has them already, and keeps its stored runs."""
+        if self.folder and path.resolve() == self.folder.resolve() and saved_setup(path) == self.setup:
+            Folder(path).remove(name for name in self.FILES if overwrite and not name.endswith(NOT_PICTURES))
+        else:
+            claimed = Folder.claim(path, self.FILES, overwrite=overwrite)
+            clear(path, self.setup["kind"])
+            self.write_tables(claimed)
+        return Folder(path)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -14,6 +15,7 @@ from lamprey.studies.checks import confidence_level, known_outcomes, whole_numbe
 from lamprey.studies.designs import Span, axes_of, sweep_design
 from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
 from lamprey.studies.execution.runner import Cases
+from lamprey.studies.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Lattice, Measure, Subject, subject_of
 from lamprey.studies.wording import counted, intervals_note, point_in_words, with_interval
@@ -26,11 +28,14 @@ MOST_SUMMARISED_POINTS = 10_000
 
 
 class Sweep(Study):
+    FILES = study_files("summary.csv", figures=("response",))
+
     @property
     def shown(self) -> list[str]:
         """The outcomes that the finding and the figure are about."""
         return known_outcomes(self.setup["outcomes"], self.outcomes)
 
+    @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         rest = [name for name in self.outcomes if name not in self.shown and len(self.points) <= MOST_SUMMARISED_POINTS]
         return {"summary": self.summarise(*self.shown, *rest)}

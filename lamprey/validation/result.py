@@ -8,19 +8,13 @@ from typing import Any
 import pandas as pd
 
 from aggregate.validation.evidence import Evidence
-from lamprey.output.folder import Folder, StrPath
+from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report
+from lamprey.output.reported import Reported, report_files
 from lamprey.scenarios.scenario import Scenario
 from lamprey.validation.wording import finding
 
 FORMAT = 1
-FILES = (
-    "validation.json",
-    "validation.csv",
-    "scenario.toml",
-    "report.html",
-    *(f"{name}.*" for name in ("validation", "long-run", "discrepancy", "one-step")),
-)
 HEADINGS = {
     "stirred": "Stirred runs, in the limit of many substeps (shares of each peak)",
     "convergence": "Error by substeps (shares of the cells)",
@@ -36,16 +30,18 @@ HEADINGS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation:
+class Validation(Reported):
+    FILES = (
+        *("validation.json", "validation.csv", "scenario.toml"),
+        *report_files("validation", "long-run", "discrepancy", "one-step"),
+    )
+
     scenario: Scenario
     effort: float
     evidence: Evidence
 
     def __repr__(self) -> str:
         return f"<Validation of {self.scenario.name!r}: {'passed' if self.passed else 'failed'}>"
-
-    def _repr_html_(self) -> str:
-        return self.report().notebook_html()
 
     @property
     def passed(self) -> bool:
@@ -94,11 +90,11 @@ class Validation:
             **{name: json.loads(table.to_json(orient="records")) for name, table in self.tables.items()},
         }
 
-    def report(self, command: str = "") -> Report:
+    def pictures(self) -> list[Picture]:
         from lamprey.validation import figures
 
         evidence, bands = self.evidence, "Lines are means over runs, and bands one standard deviation between them."
-        pictures = [
+        return [
             Picture(
                 "validation",
                 figures.stirred_figure(evidence.stirred),
@@ -116,19 +112,15 @@ class Validation:
                 "Each flow in one tick, with its standard error. Rival claims on a cell can only lower a flow.",
             ),
         ]
+
+    def report(self, command: str = "", *, pictures: bool = True) -> Report:
         tables = {HEADINGS[name]: table for name, table in self.tables.items() if not table.empty}
         if self.approximations:
             tables["What was approximated"] = pd.DataFrame({"note": self.approximations})
-        inputs = {"Scenario": self.scenario.to_toml()}
-        return Report(f"Validation of {self.scenario.name}", self.finding(), pictures, tables, inputs, command)
+        drawn, inputs = self.pictures() if pictures else (), {"Scenario": self.scenario.to_toml()}
+        return Report(f"Validation of {self.scenario.name}", self.finding(), drawn, tables, inputs, command)
 
     def write_tables(self, folder: Folder) -> None:
         folder.write_json("validation.json", self.document())
         folder.write_table("validation.csv", self.tables["stirred"])
         folder.write_text("scenario.toml", self.scenario.to_toml())
-
-    def save(self, folder: StrPath, *, overwrite: bool = False, figures: str = "png") -> None:
-        """Write validation.json, validation.csv, scenario.toml, the figures and report.html."""
-        claimed = Folder.claim(folder, FILES, overwrite=overwrite)
-        self.write_tables(claimed)
-        self.report().write(claimed, figures)

@@ -3,9 +3,21 @@ from typing import Annotated
 
 from ca.errors import InputError
 from lamprey.cli import studies as shared
-from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, ScenarioName, Settings
-from lamprey.cli.studies import Repeated, flag
-from lamprey.cli.terminal import parse_settings, split_pairs
+from lamprey.cli.options import (
+    Decimal,
+    Encoding,
+    FigureFormat,
+    Figures,
+    NoPictures,
+    Overwrite,
+    Repeated,
+    ScenarioName,
+    Settings,
+    Sheet,
+    Where,
+    flag,
+)
+from lamprey.cli.terminal import given, parse_settings, parse_where, split_pairs
 
 
 def calibrate(
@@ -15,13 +27,13 @@ def calibrate(
     data: Annotated[Path | None, flag("--data", "FILE", "Counts over time: a CSV, TSV or xlsx table.")] = None,
     time: Annotated[str | None, flag("--time", "COL", "The column of times or dates.")] = None,
     columns: Annotated[Repeated, flag("--map", "POPULATION=COL", "What a column counts.")] = None,
-    where: Annotated[Repeated, flag("--where", "COL=VALUE", "Keep these rows; FROM..TO for a range.")] = None,
+    where: Where = None,
     indices: Annotated[Repeated, flag("--index", "POPULATION", "Its counts have an unknown scale.")] = None,
     steps_per_time: Annotated[float | None, flag("--steps-per-time", "X", "52 for years; 1 by default.")] = None,
     first_step: Annotated[int | None, flag("--first-step", "STEP", "Of the first count; 0 by default.")] = None,
-    sheet: Annotated[str | None, flag("--sheet", "NAME", "The sheet of a workbook.")] = None,
-    decimal: Annotated[str | None, flag("--decimal", "point|comma", "If the file leaves it unclear.")] = None,
-    encoding: Annotated[str | None, flag("--encoding", "NAME", "If not Unicode or Windows-1252.")] = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
     generations: Annotated[int | None, flag("--generations", "N", "Of the search; 20 by default.")] = None,
     replicates: Annotated[int | None, flag("--replicates", "N", "Runs for each candidate; 4 by default.")] = None,
     checks: Annotated[int | None, flag("--checks", "N", "Runs of the best on unused seeds; 40 by default.")] = None,
@@ -41,17 +53,14 @@ def calibrate(
     import lamprey
 
     chosen = lamprey.load(scenario, parse_settings(settings))
-    options = shared.given(generations=generations, replicates=replicates, checks=checks, seed=seed, level=level)
-    options |= shared.given(burn_in=burn_in, shock=shock, targets=shared.parse_keys("--target", targets))
-    layout = shared.given(time=time, indices=indices, steps_per_time=steps_per_time, first_step=first_step)
+    options = given(generations=generations, replicates=replicates, checks=checks, seed=seed, level=level)
+    options |= given(burn_in=burn_in, shock=shock, targets=shared.parse_keys("--target", targets))
+    layout = given(time=time, indices=indices, steps_per_time=steps_per_time, first_step=first_step)
     if data is not None:
-        conditions: dict[str, list[str]] = {}
-        for column, text in (pair for typed in where or () for pair in split_pairs("--where", [typed]).items()):
-            conditions.setdefault(column, []).append(text)
-        table = lamprey.read_table(data, conditions, sheet=sheet, decimal=decimal, encoding=encoding)
+        table = lamprey.read_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding)
         options |= layout | {"data": table, "columns": split_pairs("--map", columns)}
-    elif layout or columns or where:
+    elif layout or columns or where or sheet or decimal or encoding:
         raise InputError("--time, --map, --where and the like describe a table of counts: name it with --data.")
     with shared.execution(out, overwrite, workers, scheduler) as execution:
         study = lamprey.calibrate(chosen, shared.parse_vary(vary, bare_keys=True), **options, **execution)
-    shared.finish(study, figures, no_pictures)
+    shared.finish(study, overwrite, figures, no_pictures)

@@ -1,17 +1,13 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from ca.errors import InputError
 from lamprey.cli import options as flags
 from lamprey.cli import studies as shared
-from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Settings
-from lamprey.cli.studies import Repeated, flag
-from lamprey.cli.terminal import parse_settings, parse_value, progress_bar, split_pairs
-from lamprey.pictures.animation import MOST_RUNS, USUAL_FPS, AnimationOptions, animate
-
-if TYPE_CHECKING:
-    from lamprey.studies.comparing import Comparison
+from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Repeated, Settings, flag
+from lamprey.cli.terminal import given, parse_animation, parse_settings, parse_values
+from lamprey.pictures.animation import USUAL_FPS
 
 
 def compare(
@@ -43,38 +39,21 @@ def compare(
     mp4: flags.Mp4 = False,
 ) -> None:
     """Run scenarios on the same seeds: paired differences with intervals, and a GIF side by side."""
-    animation = AnimationOptions(stride, fps, size, palette, mp4)
-    if mp4 and no_pictures:
-        raise InputError("--mp4 asks for a video, and --no-pictures for none. Leave one out.")
+    animation = parse_animation(stride, fps, size, palette, mp4, no_pictures)
 
     import lamprey
-    from lamprey.studies import fixed_ratio_controls
 
-    changes = parse_settings(settings) | shared.given(seed=seed)
+    changes = parse_settings(settings) | given(seed=seed)
     chosen = [lamprey.load(scenario, changes) for scenario in scenarios]
     chosen += [
         lamprey.load(chosen[0], {"name": text} | parse_settings(shared.listed([text]))) for text in variants or ()
     ]
     if not no_pictures:
         animation.frame_steps(max(scenario.steps for scenario in chosen))  # too many frames are refused at once
-    if controls:
-        _, *fixed = fixed_ratio_controls(chosen[0], burn_in=burn_in, workers=workers, scheduler=scheduler).items()
-        chosen += [lamprey.load(scenario, {"name": name}) for name, scenario in fixed]
-    if len(chosen) < 2:
+    if len(chosen) < 2 and not controls:
         raise InputError("name a second scenario, or make one from the first with --variant or --controls.")
-    weights = {name: parse_value(text) for name, text in split_pairs("--criterion", shared.listed(criteria)).items()}
-    options = shared.given(replicates=replicates, burn_in=burn_in, shock=shock, level=level, rank=weights or rank)
+    weights = parse_values("--criterion", shared.listed(criteria))
+    options = given(replicates=replicates, burn_in=burn_in, shock=shock, level=level, rank=weights or rank)
     with shared.execution(out, overwrite, workers, scheduler) as execution:
-        study = lamprey.compare(chosen, **options, **execution)
-    shared.finish(study, figures, no_pictures, b"" if no_pictures else _side_by_side(study, animation))
-
-
-def _side_by_side(study: "Comparison", animation: AnimationOptions) -> bytes:
-    """Write compare.gif, of the first seed."""
-    import lamprey
-
-    assert study.folder is not None
-    path, shown = study.folder / "compare.gif", list(study.scenarios.values())[:MOST_RUNS]
-    with progress_bar("Drawing") as progress:
-        animate(list(map(lamprey.run, shown)), path, animation, overwrite=True, progress=progress)
-    return path.read_bytes()
+        study = lamprey.compare(chosen, controls=controls, **options, **execution)
+    shared.finish(study, overwrite, figures, no_pictures, animation)

@@ -1,9 +1,8 @@
 from typing import Annotated
 
 from lamprey.cli import studies as shared
-from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, ScenarioName, Settings
-from lamprey.cli.studies import flag
-from lamprey.cli.terminal import parse_settings
+from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, ScenarioName, Settings, flag
+from lamprey.cli.terminal import given, parse_settings
 
 
 def ensemble(
@@ -25,7 +24,7 @@ def ensemble(
     import lamprey
 
     chosen = lamprey.load(scenario, parse_settings(settings))
-    options = shared.given(replicates=replicates, seed=seed, burn_in=burn_in, shock=shock, level=level)
+    options = given(replicates=replicates, seed=seed, burn_in=burn_in, shock=shock, level=level)
     with shared.execution(out, overwrite, workers, scheduler) as execution:
         study = lamprey.ensemble(chosen, **options, **execution)
-    shared.finish(study, figures, no_pictures)
+    shared.finish(study, overwrite, figures, no_pictures)

@@ -1,9 +1,8 @@
 from typing import Annotated
 
 from lamprey.cli import studies as shared
-from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Settings
-from lamprey.cli.studies import Repeated, flag
-from lamprey.cli.terminal import parse_settings
+from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Repeated, Settings, flag
+from lamprey.cli.terminal import given, parse_settings
 
 
 def sensitivity(
@@ -32,10 +31,10 @@ def sensitivity(
     from lamprey.studies.study_file import read_study
 
     options = read_study(scenario, "sensitivity")
-    options |= shared.given(method=method, samples=samples, spread=spread, replicates=replicates, until=until)
-    options |= shared.given(outcomes=shared.listed(outcomes), seed=seed, burn_in=burn_in, shock=shock, level=level)
+    options |= given(method=method, samples=samples, spread=spread, replicates=replicates, until=until)
+    options |= given(outcomes=shared.listed(outcomes), seed=seed, burn_in=burn_in, shock=shock, level=level)
     options["vary"] = options.get("vary", {}) | shared.parse_vary(vary, bare_keys=True)
     options["values"] = options.get("values", {}) | parse_settings(settings)
     with shared.execution(out, overwrite, workers, scheduler) as execution:
         study = lamprey.sensitivity(**options, **execution)
-    shared.finish(study, figures, no_pictures)
+    shared.finish(study, overwrite, figures, no_pictures)

@@ -1,9 +1,8 @@
 from typing import Annotated
 
 from lamprey.cli import studies as shared
-from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Settings
-from lamprey.cli.studies import Repeated, flag
-from lamprey.cli.terminal import parse_settings
+from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Repeated, Settings, flag
+from lamprey.cli.terminal import given, parse_settings
 
 VARY = "Values of a key. Or LOW..HIGH:POINTS for even steps, or LOW..HIGH with --samples; add :log for ratios."
 
@@ -32,10 +31,10 @@ def sweep(
     from lamprey.studies.study_file import read_study
 
     options = read_study(scenario, "sweep")
-    options |= shared.given(samples=samples, replicates=replicates, outcomes=shared.listed(outcomes), until=until)
-    options |= shared.given(seed=seed, burn_in=burn_in, shock=shock, level=level)
+    options |= given(samples=samples, replicates=replicates, outcomes=shared.listed(outcomes), until=until)
+    options |= given(seed=seed, burn_in=burn_in, shock=shock, level=level)
     options["vary"] = options.get("vary", {}) | shared.parse_vary(vary)
     options["values"] = options.get("values", {}) | parse_settings(settings)
     with shared.execution(out, overwrite, workers, scheduler) as execution:
         study = lamprey.sweep(**options, **execution)
-    shared.finish(study, figures, no_pictures)
+    shared.finish(study, overwrite, figures, no_pictures)

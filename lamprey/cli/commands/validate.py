@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from lamprey.cli.options import FigureFormat, Figures, NoPictures, Out, Overwrite, ScenarioName, Seed, Settings
-from lamprey.cli.terminal import parse_settings, progress_bar, repeat_command, show_finding, show_table
+from lamprey.cli.terminal import claim_folder, parse_settings, progress_bar, repeat_command, show_finding, show_table
 
 FAILED = 1
 
@@ -19,21 +19,20 @@ def validate(
     no_pictures: NoPictures = False,
 ) -> None:
     """Test the automaton against its mean-field equations; exit 1 if they disagree."""
-    from lamprey.output.folder import Folder, fresh_path
     from lamprey.scenarios.loading import load
     from lamprey.validation import validating
-    from lamprey.validation.result import FILES, HEADINGS
+    from lamprey.validation.result import HEADINGS, Validation
 
     loaded = load(scenario, parse_settings(settings))
-    folder = Folder.claim(out or fresh_path(f"{loaded.name}-validation"), FILES, overwrite=overwrite)
+    folder = claim_folder(out, f"{loaded.name}-validation", Validation.FILES, overwrite).path
     with progress_bar("Validating") as progress:
         validation = validating.validate(loaded, seed, effort=effort, progress=progress)
-    validation.write_tables(folder)
-    if not no_pictures:
-        validation.report(repeat_command()).write(folder, figures)
+    validation.save(
+        folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command()
+    )
     print(HEADINGS["stirred"])
     show_table(validation.tables["stirred"].round(4))
     print()
-    show_finding([*validation.finding(), *(f"Approximated: {note}" for note in validation.approximations)], folder.path)
+    show_finding([*validation.finding(), *(f"Approximated: {note}" for note in validation.approximations)], folder)
     if not validation.passed:
         raise Exit(FAILED)

@@ -24,8 +24,8 @@ from lamprey.studies.checks import DISK_PER_RUN, check_size, whole_number
 from lamprey.studies.designs import Design
 from lamprey.studies.execution.pools import Pool, cluster_pool, local_pool
 from lamprey.studies.execution.runner import Cases, Runner
-from lamprey.studies.execution.store import STORE, OtherStudyError, Store
-from lamprey.studies.study import FILES, clear
+from lamprey.studies.execution.store import OtherStudyError, Store
+from lamprey.studies.folders import STORE, class_of, clear
 from lamprey.studies.subjects import Subject
 from lamprey.version import __version__
 
@@ -135,7 +135,7 @@ def open_runner(
     folder, runner = _folder(execution.get("folder"), identity, subject.name), None
     overwrite = execution.get("overwrite", False)
     if folder and not (folder / STORE).exists():
-        Folder.claim(folder, FILES, overwrite=overwrite)
+        Folder.claim(folder, class_of(identity["kind"]).FILES, overwrite=overwrite)
         _check_disk(folder, disk)
     try:
         with ExitStack() as stack:
@@ -185,7 +185,6 @@ def _pool(subject: Subject, survey: Survey, total: int, execution: Execution) ->
     if survey.largest is not None:
         workers = _workers_that_fit(survey.largest, workers, may_be_fewer=asked is None)
         Automaton(Parameters(), threads=1).census()  # compile once, here, where Ctrl-C is heard
-
     return local_pool(workers, survey.seconds * total, releases_gil=subject.is_random)
 
 
@@ -213,5 +212,5 @@ def _store(folder: Path | None, identity: Mapping[str, Any], overwrite: bool) ->
                 raise
     with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    clear(folder)
+    clear(folder, identity["kind"])
     return Store(folder / STORE, identity)

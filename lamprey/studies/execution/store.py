@@ -15,7 +15,6 @@ from lamprey.studies.designs import dotted
 from lamprey.studies.subjects import Reading
 
 FORMAT = 1
-STORE = "runs.sqlite"
 ADVICE = "Choose another folder, or replace it with --overwrite (overwrite=True in Python)."
 
 

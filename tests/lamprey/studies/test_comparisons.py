@@ -64,11 +64,13 @@ def test_the_controls_hold_the_ratio_at_half_and_at_the_adaptive_mean():
         ({"replicates": 1}, "from 2 up"),
         ({"rank": {"shanon": 1}}, "Did you mean 'shannon'"),
         ({"rank": {"cv": 0}}, "weight"),
+        ({"level": 95}, "level is 95"),
     ],
 )
-def test_bad_options_are_refused_before_any_run(small, no_runs, options, message):
+@pytest.mark.parametrize("controls", [False, True])
+def test_bad_options_are_refused_before_any_run(small, no_runs, options, message, controls):
     with pytest.raises(InputError, match=message):
-        lamprey.compare(small, small, **options)
+        lamprey.compare(small, small, controls=controls, **options)
 
 
 def test_names_stay_text_in_tables_and_pages(small, tmp_path):

@@ -83,7 +83,7 @@ def test_a_run_of_no_steps_has_outcomes(small):
 
 def test_a_saved_study_loads_back_the_same(small, tmp_path):
     study = lamprey.ensemble(small, 4)
-    loaded = load_study(study.save(tmp_path, figures="svg"))
+    loaded = load_study(study.save(tmp_path, figure_format="svg"))
     pd.testing.assert_frame_equal(loaded.runs, study.runs, check_exact=True)
     pd.testing.assert_frame_equal(loaded.bands, study.bands)
     assert (loaded.finding(), loaded.scenarios) == (study.finding(), {"classic": small})

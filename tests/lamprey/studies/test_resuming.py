@@ -170,7 +170,8 @@ def test_a_study_saves_into_its_own_folder_until_another_takes_it(small, tmp_pat
     first.save(tmp_path, pictures=False)
     assert (tmp_path / "runs.sqlite").exists()
     lamprey.ensemble(small, 2).save(tmp_path, overwrite=True, pictures=False)
-    assert {path.name for path in tmp_path.iterdir()} == {"runs.csv", "bands.csv", "summary.csv", "study.json"}
+    left = {path.name for path in tmp_path.iterdir()}
+    assert left == {"runs.csv", "bands.csv", "summary.csv", "study.json", "report.html"}
     with pytest.raises(InputError, match="already holds"):
         first.save(tmp_path)
 
