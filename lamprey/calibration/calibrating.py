@@ -81,6 +81,7 @@ def calibrate(
     time: str | None = None,
     columns: Mapping[str, str] | None = None,
     indices: Collection[str] = (),
+    repeats: bool = False,
     steps_per_time: float = 1.0,
     first_step: int = 0,
     spread: float = 0.5,
@@ -104,6 +105,7 @@ def calibrate(
         time: Its column of times.
         columns: Population -> its column. "lampreys" is males plus females.
         indices: The populations whose counts are an unknown multiple of them.
+        repeats: Allow several counts of a population at one time.
         steps_per_time: Steps in one unit of the data's time; 52 for years in the life cycle.
         first_step: The step on which the first observation falls.
         generations: Of the search, each with 6 candidates a key, and at least 12.
@@ -120,9 +122,8 @@ def calibrate(
         raise InputError("a calibration needs keys to tune (--vary), and a --target or --data to tune them to.")
     if data is None and (time or columns or indices):
         raise InputError("time, columns and indices describe a table of counts, but no data is given.")
-    observed, notes = (
-        ([], []) if data is None else read_counts(base, data, time, columns, indices, steps_per_time, first_step)
-    )
+    layout = (time, columns, indices, repeats, steps_per_time, first_step)
+    observed, notes = ([], []) if data is None else read_counts(base, data, *layout)
     subject = lattice_of(base, seed, burn_in, shock, partial(counts_at, observed=observed) if observed else None)
     spans = ranges_around(subject, vary, spread)
     if len(spans) > MOST_KEYS or "steps" in spans:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from lamprey.pictures.style import SERIES, styled
 from lamprey.studies.figures.panels import label, legend_above, panels
@@ -33,6 +34,7 @@ def draw_series(series: pd.DataFrame) -> Figure:
         panel.plot(rows["time"], rows["mean"], label="mean of runs")
         panel.plot(rows["time"], rows["data"], "o", color="black", markersize=3.5, label="data")
         panel.set(xlabel="time", ylabel=f"{population}, in the data's units", ylim=(0, None))
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     legend_above(figure, axes[0])
     return figure
 
@@ -40,14 +42,17 @@ def draw_series(series: pd.DataFrame) -> Figure:
 @styled
 def draw_search(calibration: "Calibration") -> Figure:
     search = calibration.search.query("stage != 'final'")
+    narrow = search["miss"].max() < 10 * search["miss"].min()  # then no power of ten may be in view
     figure, axes = panels(len(calibration.keys), 3, 2.8, sharey=True)
     for key, panel in zip(calibration.keys, axes, strict=True):
         drawn = panel.scatter(search[key], search["miss"].clip(lower=1e-3), c=search["generation"], s=10)
         panel.axvline(calibration.best[key], color="black", linewidth=0.8)
         panel.locator_params(axis="x", nbins=4)
         panel.set(xlabel=label(key), yscale="log")
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_minor_formatter("{x:g}" if narrow else "")
         if calibration.setup["vary"][key]["log"]:
             panel.set_xscale("log")
     figure.supylabel("miss (tolerances)", fontsize="medium")
-    figure.colorbar(drawn, ax=axes, label="generation")
+    figure.colorbar(drawn, ax=axes, label="generation", ticks=MaxNLocator(integer=True))
     return figure

@@ -113,7 +113,10 @@ class Calibration(Study):
             pictures.append(Picture("checks", draw_checks(self), "The runs on unused seeds, against each target."))
         if self.observed:
             pictures.append(Picture("series", draw_series(self.series), "The data, and the runs on unused seeds."))
-        caption = "Every candidate's miss against each key. A narrow dip means that the targets pin the key down."
+        caption = (
+            "Every candidate's miss against each key, with a line at the chosen value. "
+            "A narrow dip means that the targets pin the key down."
+        )
         return [*pictures, Picture("search", draw_search(self), caption)]
 
     def _quality(self, counts: Counts) -> str:

@@ -68,6 +68,7 @@ def read_counts(
     time: str | None,
     columns: Mapping[str, str] | None,
     indices: Collection[str],
+    repeats: bool,
     steps_per_time: float,
     first_step: int,
 ) -> tuple[list[Counts], list[str]]:
@@ -97,7 +98,8 @@ def read_counts(
 
     extraction = Extraction(table, time, "plain")
     taken = extraction.take(columns)
-    refuse_repeats(table, time, taken)
+    if not repeats:
+        refuse_repeats(table, time, taken)
     if (size := sum(len(one.rows) for one in taken)) > MOST_OBSERVATIONS:
         raise InputError(f"{source} has {size:,} observations, past a calibration's limit of {MOST_OBSERVATIONS:,}.")
     origin, observed = min(one.series.times[0] for one in taken), []
@@ -117,6 +119,6 @@ def _steps(exact: Array, scenario: Scenario, source: str) -> NDArray[np.int64]:
             "Raise steps, or check --steps-per-time and --first-step."
         )
     steps = exact.round().astype(np.int64)
-    if (np.diff(steps) == 0).any():
+    if ((np.diff(steps) == 0) & (np.diff(exact) > 0)).any():
         raise InputError(f"{source}: two observations fall on one step. Raise --steps-per-time.")
     return steps

@@ -20,12 +20,11 @@ NO_VALUE = 100.0
 Targets = dict[str, tuple[float, float]]
 
 
-def read_targets(given: Mapping[str, Any], outcomes: Iterable[str] | None) -> Targets:
+def read_targets(given: Mapping[str, Any], outcomes: Iterable[str]) -> Targets:
     """Read outcome -> a number or a range. A population's range stands for its two ends, each with a tolerance."""
     if not isinstance(given, Mapping):
         raise InputError(f'targets must map outcomes to values, as in {{"male_share": 0.7}}, not be {given!r}.')
-    if outcomes is not None:
-        known_outcomes(given, [*POPULATIONS_WITH_A_RANGE, *outcomes])
+    known_outcomes(given, [*POPULATIONS_WITH_A_RANGE, *outcomes])
     targets = {}
     for name, wanted in given.items():
         ends = _numbers(name, wanted)

@@ -11,7 +11,7 @@ from typer import Argument
 
 from ca.errors import InputError
 from lamprey.cli.options import Repeated, flag
-from lamprey.cli.terminal import given, parse_value, progress_bar, repeat_command, show_finding
+from lamprey.cli.terminal import given, parse_settings, parse_value, progress_bar, repeat_command, show_finding
 from lamprey.pictures.animation import AnimationOptions
 
 if TYPE_CHECKING:
@@ -37,30 +37,32 @@ def listed(texts: Iterable[str] | None) -> list[str]:
     return [part.strip() for text in texts or () for part in re.split(r",(?![^\[]*\])", text) if part.strip()]
 
 
-def parse_keys(name: str, pairs: Iterable[str] | None) -> dict[str, str | None]:
-    """Read repeated KEY=TEXT flags, each key once. A bare KEY has no text."""
-    found: dict[str, str | None] = {}
+def parse_vary(pairs: Iterable[str] | None, *, bare_keys: bool = False) -> dict[str, Any]:
+    """Read KEY=V1,V2,... as a list, leave KEY=LOW..HIGH as text, and give a bare KEY None."""
+    vary: dict[str, Any] = {}
     for pair in pairs or ():
         key, equals, text = (part.strip() for part in pair.partition("="))
-        if key in found:
-            raise InputError(f"{name} is given twice for {key}.")
-        found[key] = text if equals else None
-    return found
-
-
-def parse_vary(pairs: Iterable[str] | None, *, bare_keys: bool = False) -> dict[str, Any]:
-    """Read KEY=V1,V2,... as a list, and leave KEY=LOW..HIGH as text."""
-    vary: dict[str, Any] = {}
-    for key, text in parse_keys("--vary", pairs).items():
-        if text is None and not bare_keys:
+        if key in vary:
+            raise InputError(f"--vary is given twice for {key}.")
+        if not (equals or bare_keys):
             raise InputError(f"--vary takes KEY=V1,V2,... or KEY=LOW..HIGH, not '{key}'.")
-        if text is None or re.search(r"\.\.(?![/\\])", text):
-            vary[key] = text
+        if not equals or re.search(r"\.\.(?![/\\])", text):
+            vary[key] = text if equals else None
         elif re.search(r"\d,0\d|;", text):
             raise InputError(f"--vary {key}={text}: commas part the values, so write numbers as in 0.05 or 1000.")
         else:
             vary[key] = [parse_value(part) for part in listed([text])]
     return vary
+
+
+def planned(source: str, kind: str, vary: Repeated, settings: Repeated) -> dict[str, Any]:
+    """Return the arguments of a scenario or a study file, with `--vary` and `--set` laid over them."""
+    from lamprey.studies.study_file import read_study
+
+    plan = read_study(source, kind)
+    varied, held = parse_vary(vary, bare_keys=kind == "sensitivity"), parse_settings(settings)
+    from_file = {key: axis for key, axis in plan.get("vary", {}).items() if key not in held}
+    return plan | {"vary": from_file | varied, "values": plan.get("values", {}) | held}
 
 
 @contextmanager

@@ -117,8 +117,8 @@ class Comparison(Study):
         if len({(scenario.steps, scenario.cells) for scenario in self.scenarios.values()}) > 1:
             sentences.append("The scenarios differ in length or area, which itself changes counts and persistence.")
         pairs = counted(self.setup["replicates"], "shared seed")
-        note = f"Differences are means over {pairs}, and clear by Holm's test. {intervals_note(self.setup['level'])}"
-        return [*sentences, note]
+        note = f"Differences are means over {pairs}; Holm's test decides which are clear."
+        return [*sentences, f"{note} {intervals_note(self.setup['level'])}"]
 
     def pictures(self) -> "list[Picture]":
         from lamprey.output.report import Picture

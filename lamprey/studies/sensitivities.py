@@ -103,7 +103,11 @@ class Sensitivity(Study):
         }
         floor = f"; chance alone gives {said.pop(CHANCE)}" if CHANCE in said else ""
         leaders = ", then ".join(f"{key} at {text}" for key, text in list(said.items())[:2])
-        return f"For {outcome}, the largest {self.main_index} index is that of {leaders}{floor}."
+        sentence = f"For {outcome}, the largest {self.main_index} index is that of {leaders}{floor}."
+        by_chance = rows["key"] == CHANCE
+        if rows["low"][~by_chance].max() <= rows["high"][by_chance].max():
+            sentence += " No key stands clear of chance: take more samples or replicates."
+        return sentence
 
 
 def sensitivity(

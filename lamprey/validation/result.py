@@ -100,7 +100,12 @@ class Validation(Reported):
                 figures.stirred_figure(evidence.stirred),
                 f"Stirred runs on a large grid approach the equations as the substeps grow. {bands}",
             ),
-            Picture("long-run", figures.long_run_figure(evidence.long_run), f"The scenario at its own size. {bands}"),
+            Picture(
+                "long-run",
+                figures.long_run_figure(evidence.long_run),
+                f"The scenario at its own size. {bands} Equations can bring a population back from a fraction of an "
+                "individual; the finding counts it as lost.",
+            ),
             Picture(
                 "discrepancy",
                 figures.discrepancy_figure(evidence),

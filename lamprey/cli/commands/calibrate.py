@@ -1,6 +1,8 @@
 from pathlib import Path
 from typing import Annotated
 
+from typer import Option
+
 from ca.errors import InputError
 from lamprey.cli import studies as shared
 from lamprey.cli.options import (
@@ -29,6 +31,7 @@ def calibrate(
     columns: Annotated[Repeated, flag("--map", "POPULATION=COL", "What a column counts.")] = None,
     where: Where = None,
     indices: Annotated[Repeated, flag("--index", "POPULATION", "Its counts have an unknown scale.")] = None,
+    repeats: Annotated[bool, Option("--repeats", help="Allow several counts at one time.")] = False,
     steps_per_time: Annotated[float | None, flag("--steps-per-time", "X", "52 for years; 1 by default.")] = None,
     first_step: Annotated[int | None, flag("--first-step", "STEP", "Of the first count; 0 by default.")] = None,
     sheet: Sheet = None,
@@ -54,12 +57,12 @@ def calibrate(
 
     chosen = lamprey.load(scenario, parse_settings(settings))
     options = given(generations=generations, replicates=replicates, checks=checks, seed=seed, level=level)
-    options |= given(burn_in=burn_in, shock=shock, targets=shared.parse_keys("--target", targets))
+    options |= given(burn_in=burn_in, shock=shock, targets=split_pairs("--target", targets))
     layout = given(time=time, indices=indices, steps_per_time=steps_per_time, first_step=first_step)
     if data is not None:
         table = lamprey.read_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding)
-        options |= layout | {"data": table, "columns": split_pairs("--map", columns)}
-    elif layout or columns or where or sheet or decimal or encoding:
+        options |= layout | {"data": table, "repeats": repeats, "columns": split_pairs("--map", columns)}
+    elif layout or columns or where or repeats or sheet or decimal or encoding:
         raise InputError("--time, --map, --where and the like describe a table of counts: name it with --data.")
     with shared.execution(out, overwrite, workers, scheduler) as execution:
         study = lamprey.calibrate(chosen, shared.parse_vary(vary, bare_keys=True), **options, **execution)

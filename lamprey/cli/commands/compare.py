@@ -46,7 +46,8 @@ def compare(
     changes = parse_settings(settings) | given(seed=seed)
     chosen = [lamprey.load(scenario, changes) for scenario in scenarios]
     chosen += [
-        lamprey.load(chosen[0], {"name": text} | parse_settings(shared.listed([text]))) for text in variants or ()
+        lamprey.load(chosen[0], {"name": text} | parse_values("--variant", shared.listed([text])))
+        for text in variants or ()
     ]
     if not no_pictures:
         animation.frame_steps(max(scenario.steps for scenario in chosen))  # too many frames are refused at once

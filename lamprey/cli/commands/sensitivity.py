@@ -2,7 +2,7 @@ from typing import Annotated
 
 from lamprey.cli import studies as shared
 from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Repeated, Settings, flag
-from lamprey.cli.terminal import given, parse_settings
+from lamprey.cli.terminal import given
 
 
 def sensitivity(
@@ -28,13 +28,10 @@ def sensitivity(
 ) -> None:
     """Find which keys matter, in a scenario or a published model."""
     import lamprey
-    from lamprey.studies.study_file import read_study
 
-    options = read_study(scenario, "sensitivity")
+    options = shared.planned(scenario, "sensitivity", vary, settings)
     options |= given(method=method, samples=samples, spread=spread, replicates=replicates, until=until)
     options |= given(outcomes=shared.listed(outcomes), seed=seed, burn_in=burn_in, shock=shock, level=level)
-    options["vary"] = options.get("vary", {}) | shared.parse_vary(vary, bare_keys=True)
-    options["values"] = options.get("values", {}) | parse_settings(settings)
     with shared.execution(out, overwrite, workers, scheduler) as execution:
         study = lamprey.sensitivity(**options, **execution)
     shared.finish(study, overwrite, figures, no_pictures)

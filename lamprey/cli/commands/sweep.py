@@ -2,7 +2,7 @@ from typing import Annotated
 
 from lamprey.cli import studies as shared
 from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Repeated, Settings, flag
-from lamprey.cli.terminal import given, parse_settings
+from lamprey.cli.terminal import given
 
 VARY = "Values of a key. Or LOW..HIGH:POINTS for even steps, or LOW..HIGH with --samples; add :log for ratios."
 
@@ -28,13 +28,10 @@ def sweep(
 ) -> None:
     """Run a grid or a Latin hypercube over any keys, with a row per run in runs.csv."""
     import lamprey
-    from lamprey.studies.study_file import read_study
 
-    options = read_study(scenario, "sweep")
+    options = shared.planned(scenario, "sweep", vary, settings)
     options |= given(samples=samples, replicates=replicates, outcomes=shared.listed(outcomes), until=until)
     options |= given(seed=seed, burn_in=burn_in, shock=shock, level=level)
-    options["vary"] = options.get("vary", {}) | shared.parse_vary(vary)
-    options["values"] = options.get("values", {}) | parse_settings(settings)
     with shared.execution(out, overwrite, workers, scheduler) as execution:
         study = lamprey.sweep(**options, **execution)
     shared.finish(study, overwrite, figures, no_pictures)

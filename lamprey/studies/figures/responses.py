@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from lamprey.pictures.style import styled
 from lamprey.studies.figures.panels import label, panels
+from lamprey.studies.outcomes import is_event
 
 if TYPE_CHECKING:
     from lamprey.studies.sweeping import Sweep
@@ -41,6 +42,8 @@ def _curves(sweep: "Sweep", key: str) -> Figure:
             panel.plot(_places(rows[key]), rows["mean"], "o")
         _name_axis(panel, "x", sweep, key)
         panel.set_ylabel(label(outcome))
+        if panel.get_ylim()[0] < 0 and (sweep.runs[outcome].dropna() >= 0).all() and sweep.runs[outcome].any():
+            panel.set_ylim(bottom=-0.02 * panel.get_ylim()[1])  # Student's interval can reach below what is possible
     return figure
 
 
@@ -62,6 +65,8 @@ def _maps(sweep: "Sweep", across: str, up: str) -> Figure:
             _tick(panel, "y", ys)
             panel.set(xlabel=label(across), ylabel=label(up))
             panel.grid(visible=False)
+        if is_event(outcome):
+            drawn.set_clim(0, 1)
         figure.colorbar(drawn, ax=panel, label=label(outcome))
     return figure
 

@@ -4,6 +4,7 @@ import pytest
 
 import lamprey
 from lamprey import InputError
+from lamprey.calibration.figures import draw_series
 from lamprey.calibration.targets import NO_VALUE, misses, read_targets
 from lamprey.studies import load_study
 
@@ -78,7 +79,7 @@ def test_an_interrupted_search_resumes_to_the_same_answer(dying, tmp_path):
 
 
 def test_a_populations_range_stands_for_its_two_ends():
-    assert read_targets({"lampreys": "600..1700", "extinct": 0, "cv": (0.1, 0.2)}, None) == {
+    assert read_targets({"lampreys": "600..1700", "extinct": 0, "cv": (0.1, 0.2)}, ["extinct", "cv"]) == {
         "low_lampreys": (570, 630),
         "high_lampreys": (1615, 1785),
         "extinct": (-0.05, 0.05),
@@ -125,3 +126,20 @@ def test_the_command_writes_a_scenario_that_runs(cli, dying, tmp_path):
     assert lamprey.load("out/calibrated.toml").prey.death == pytest.approx(0.04, abs=0.0025)
     assert {"checks.png", "series.png", "search.png", "search.csv"} <= {path.name for path in tmp_path.glob("out/*")}
     assert "--data" in cli("calibrate", "classic", "--vary", "prey.death", "--time", "Year").err
+
+
+def test_repeated_counts_are_refused_with_advice_that_works(cli, dying, tmp_path):
+    (tmp_path / "dying.toml").write_text(dying.to_toml())
+    pd.concat([counts(1.2), counts(1 / 1.2)]).to_csv(tmp_path / "counts.csv", index=False)
+    command = ("calibrate", "dying.toml", "--vary", "prey.death=0.005..0.1", "--data", "counts.csv")
+    command += ("--steps-per-time", 5, "--generations", 6, "--checks", 4, "--out", "out")
+    assert "--repeats" in cli(*command).err
+    assert cli(*command, "--repeats", "--no-pictures").code == 0
+    found = load_study("out")
+    assert len(found.series) == 18
+    assert found.best["prey.death"] == pytest.approx(0.04, abs=0.0025)
+
+
+def test_the_years_of_a_series_are_whole_and_few():
+    series = pd.DataFrame({"population": "prey", "time": range(1900, 1921), "data": 1, "mean": 1, "q05": 1, "q95": 1})
+    assert set(draw_series(series).axes[0].get_xticks() % 5) == {0}

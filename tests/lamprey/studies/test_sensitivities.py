@@ -92,3 +92,11 @@ def test_the_command_analyses_a_published_model(cli, tmp_path):
     assert (tmp_path / "out" / "indices.png").exists()
     pd.testing.assert_frame_equal(load_study("out").indices, pd.read_csv("out/indices.csv"))
     assert "Did you mean 'lotka-volterra'" in cli("sensitivity", "lotka-voltera").err
+
+
+@pytest.mark.parametrize(("key", "doubted"), [("prey.death", False), ("lamprey.spawn", True)])
+def test_the_finding_says_when_no_key_stands_clear_of_chance(small, key, doubted):
+    """Without lampreys, their spawning does nothing."""
+    alone = {"start.males": 0, "start.females": 0}
+    found = lamprey.sensitivity(small, {key: (0, 0.1)}, values=alone, outcomes="mean_prey")
+    assert ("No key stands clear of chance" in found.finding()[1]) == doubted

@@ -157,3 +157,21 @@ def test_maps_and_regions_can_be_varied(cli, tmp_path):
     assert load_study("out").point(3) == {"habitat.map": "dry.csv", "control.fishing.rows": "[0, 2]"}
     (tmp_path / "dry.csv").write_text("1,1,1\n1,0,1\n1,1,1\n")
     assert "another study" in cli(*command).err
+
+
+def test_set_holds_still_a_key_that_the_study_file_varies(cli, tmp_path):
+    (tmp_path / "lake.toml").write_text("[grid]\nwidth = 10\n")
+    (tmp_path / "study.toml").write_text(STUDY)
+    assert cli("sweep", "study.toml", "--set", "prey.breed=0.5", "--out", "out", "--no-pictures").code == 0
+    study = load_study("out")
+    assert (study.keys, study.scenarios["lake"].prey.breed) == (["sex.food"], 0.5)
+
+
+def test_a_heat_map_of_a_probability_runs_from_0_to_1(small):
+    sweep = lamprey.sweep(small, {"prey.breed": [0.1, 0.2], "steps": [1, 2]}, 1, outcomes="extinct")
+    assert sweep.pictures()[0].figure.axes[0].images[0].get_clim() == (0, 1)
+
+
+@pytest.mark.parametrize(("command", "flag"), [("compare", "--variant"), ("calibrate", "--target")])
+def test_a_flag_without_its_value_is_named(cli, command, flag):
+    assert f"{flag} takes KEY=VALUE, not 'cv'" in cli(command, "classic", flag, "cv").err
