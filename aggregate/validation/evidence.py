@@ -97,7 +97,7 @@ class Inquiry:
             long_run,
             long_run.gaps(test.horizon[0]),
             self._noted(equilibria_of(self.own)),
-            approximations(self.field) + _shortcuts(self.parameters, self.field, self.steps),
+            approximations(self.field) + _shortcuts(self.parameters, self.field, self.steps, test.horizon[0]),
         )
 
     def _noted(self, result: Done) -> Done:
@@ -105,7 +105,7 @@ class Inquiry:
         return result
 
 
-def _shortcuts(parameters: Parameters, field: MeanField, steps: int) -> list[str]:
+def _shortcuts(parameters: Parameters, field: MeanField, steps: int, last_judged: int) -> list[str]:
     own, grid = field.parameters, field.parameters.grid
     has_edges = grid.boundary == "closed" or bool(own.habitat.map)
     notes = {
@@ -119,6 +119,9 @@ def _shortcuts(parameters: Parameters, field: MeanField, steps: int) -> list[str
         "The stirred test evens out the richness, so that the equations' start is exact.": has_uneven_nurseries(field),
         f"The stirred test weakens campaigns to {STRONGEST:g}, which its substeps can resolve.": any(
             programme.strength > STRONGEST for programme in own.control.values()
+        ),
+        f"The stirred test ends at step {last_judged:,}; control that begins later has only the one-tick test.": any(
+            last_judged < programme.first <= parameters.steps for programme in own.control.values()
         ),
         "The pair approximation knows no edges or shores.": has_edges and not (own.has_life_cycle or grid.mixing),
     }

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lamprey.pictures.style import SERIES, styled
-from lamprey.studies.figures.panels import label, legend_above, panels
+from lamprey.studies.figures.panels import label, legend_above, log_axis, panels
 
 if TYPE_CHECKING:
     from lamprey.calibration.result import Calibration
@@ -42,17 +42,16 @@ def draw_series(series: pd.DataFrame) -> Figure:
 @styled
 def draw_search(calibration: "Calibration") -> Figure:
     search = calibration.search.query("stage != 'final'")
-    narrow = search["miss"].max() < 10 * search["miss"].min()  # then no power of ten may be in view
+    misses = search["miss"].clip(lower=1e-3)
     figure, axes = panels(len(calibration.keys), 3, 2.8, sharey=True)
     for key, panel in zip(calibration.keys, axes, strict=True):
-        drawn = panel.scatter(search[key], search["miss"].clip(lower=1e-3), c=search["generation"], s=10)
+        drawn = panel.scatter(search[key], misses, c=search["generation"], s=10)
         panel.axvline(calibration.best[key], color="black", linewidth=0.8)
         panel.locator_params(axis="x", nbins=4)
-        panel.set(xlabel=label(key), yscale="log")
-        panel.yaxis.set_major_formatter("{x:g}")
-        panel.yaxis.set_minor_formatter("{x:g}" if narrow else "")
+        panel.set_xlabel(label(key))
+        log_axis(panel, "y", misses.min(), misses.max())
         if calibration.setup["vary"][key]["log"]:
-            panel.set_xscale("log")
+            log_axis(panel, "x", search[key].min(), search[key].max())
     figure.supylabel("miss (tolerances)", fontsize="medium")
     figure.colorbar(drawn, ax=axes, label="generation", ticks=MaxNLocator(integer=True))
     return figure

@@ -84,5 +84,5 @@ def finish(
     assert study.folder is not None
     options = given(overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
     with progress_bar("Writing" if no_pictures else "Drawing") as progress:
-        study.save(study.folder, **options | ({"animation": animation, "progress": progress} if animation else {}))
+        study.save(study.folder, **options, **given(animation=animation, progress=progress) if animation else {})
     show_finding(study.finding(), study.folder)

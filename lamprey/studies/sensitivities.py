@@ -140,7 +140,7 @@ def sensitivity(
 
     The other options are those of `sweep`.
     """
-    if method not in DEFAULT_SAMPLES:
+    if str(method) not in DEFAULT_SAMPLES:
         raise InputError(unknown_name("method", str(method), DEFAULT_SAMPLES))
     subject = subject_of(scenario, values, seed=seed, until=until, burn_in=burn_in, shock=shock, measure=measure)
     spans = ranges_around(subject, vary, spread)

@@ -12,6 +12,7 @@ from lamprey.studies.designs import dotted
 FORMAT = 1
 SHARED = ("scenario", "set", "vary", "samples", "replicates", "seed", "until", "burn_in", "shock", "outcomes", "level")
 KEYS = {"sweep": SHARED, "sensitivity": (*SHARED, "method", "spread")}
+NUMBERS = ("samples", "replicates", "seed", "until", "burn_in", "shock", "level", "spread")
 MAP_KEYS = ("habitat.map", "habitat.richness_map")
 
 
@@ -29,6 +30,8 @@ def read_study(source: str, kind: str) -> dict[str, Any]:
         raise InputError(f"{path}: format is {given!r}, but this release reads study format {FORMAT}.")
     for key in document.keys() - KEYS[kind]:
         raise InputError(f"{path}: {unknown_name('key', key, KEYS[kind])}")
+    for key in (key for key in NUMBERS if type(document.get(key, 0)) not in (int, float)):
+        raise InputError(f"{path}: {key} is {document[key]!r}, but must be a number, without quotes.")
     scenario = document.get("scenario")
     if not (isinstance(scenario, str) and scenario):
         raise InputError(f'{path}: a study file names a preset, file or model, as in scenario = "classic".')

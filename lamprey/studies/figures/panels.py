@@ -5,6 +5,7 @@ from textwrap import fill
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from lamprey.pictures.style import literal
 
@@ -24,6 +25,16 @@ def panels(count: int, across: int, height: float, **shared: bool) -> tuple[Figu
 
 def label(text: object, width: int = 28) -> str:
     return literal(fill(str(text), width, max_lines=3))
+
+
+def log_axis(axes: Axes, side: str, low: float, high: float) -> None:
+    """Space the "x" or "y" axis by ratios, with a few plain numbers. Matplotlib's own overlap on a short range."""
+    axes.set(**{f"{side}scale": "log"})
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    between = (1, 2, 5) if high < 30 * low else (1,)
+    axis.set_major_locator(MaxNLocator(4) if high < 8 * low else LogLocator(subs=between, numticks=5))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
 
 
 def legend_above(figure: Figure, axes: Axes, title: str | None = None) -> None:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lamprey.pictures.style import styled
-from lamprey.studies.figures.panels import label, panels
+from lamprey.studies.figures.panels import label, log_axis, panels
 from lamprey.studies.outcomes import is_event
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def _name_axis(panel: Axes, side: str, sweep: "Sweep", key: str) -> None:
         _tick(panel, side, pd.Index(values.unique()))
         panel.set(**{f"{side}lim": (-0.5, values.nunique() - 0.5)})
     elif isinstance(axis, dict) and axis["log"]:
-        panel.set(**{f"{side}scale": "log"})
+        log_axis(panel, side, values.min(), values.max())
     else:
         panel.locator_params(axis=side, nbins=5)  # type: ignore[arg-type]
 

@@ -100,3 +100,8 @@ def test_the_finding_says_when_no_key_stands_clear_of_chance(small, key, doubted
     alone = {"start.males": 0, "start.females": 0}
     found = lamprey.sensitivity(small, {key: (0, 0.1)}, values=alone, outcomes="mean_prey")
     assert ("No key stands clear of chance" in found.finding()[1]) == doubted
+
+
+def test_a_method_that_is_not_text_is_refused():
+    with pytest.raises(lamprey.InputError, match="unknown method"):
+        lamprey.sensitivity("classic", method=["sobol"])

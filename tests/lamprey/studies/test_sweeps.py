@@ -126,6 +126,7 @@ def test_a_study_file_equals_its_flags(cli, tmp_path, encoding):
         (STUDY.replace("format = 1", "format = 2"), "reads study format 1"),
         (STUDY.replace("replicates", "replicate"), "Did you mean 'replicates'"),
         (STUDY.replace('scenario = "lake.toml"', ""), "names a preset"),
+        (STUDY.replace("replicates = 2", 'replicates = "2"'), "without quotes"),
     ],
 )
 def test_a_bad_study_file_is_named(cli, tmp_path, text, message):
@@ -175,3 +176,16 @@ def test_a_heat_map_of_a_probability_runs_from_0_to_1(small):
 @pytest.mark.parametrize(("command", "flag"), [("compare", "--variant"), ("calibrate", "--target")])
 def test_a_flag_without_its_value_is_named(cli, command, flag):
     assert f"{flag} takes KEY=VALUE, not 'cv'" in cli(command, "classic", flag, "cv").err
+
+
+@pytest.mark.parametrize("span", ["0.04..0.06", "0.02..0.1", "0.01..0.2", "0.0001..1"])
+def test_the_labels_of_a_logarithmic_axis_do_not_overlap(small, span):
+    vary = {"prey.breed": f"{span}:3:log", "steps": [1, 2], "sex.food": ["global", "local"]}
+    figure = lamprey.sweep(small, vary, 1, outcomes="mean_prey").pictures()[0].figure
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    low, high = axes.get_xlim()
+    labels = [text for text in axes.get_xticklabels(which="both") if low <= text.get_position()[0] <= high]
+    boxes = [text.get_window_extent() for text in labels if text.get_text()]
+    assert len(boxes) >= 2
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -93,3 +93,10 @@ def test_an_empty_world_with_no_steps_has_a_report(tmp_path):
     validation = lamprey.validate(lamprey.load("classic", nobody), effort=0.01)
     validation.save(tmp_path)
     assert "only the start could be judged" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(("first", "noted"), [(1, False), (250, True)])
+def test_control_that_the_stirred_test_never_reaches_is_noted(first, noted):
+    scenario = lamprey.load("classic", {"steps": 300, "control.fishing.first": first})
+    notes = lamprey.validate(scenario, effort=0.05).approximations
+    assert any("control that begins later" in note for note in notes) == noted
