@@ -3,18 +3,14 @@
 Both take a frame every 40 steps, so the longer has ten times the frames. Each is made in a process of its own.
 """
 
-import resource
-import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import lamprey
+from benchmarks.measuring import in_fresh_process, resident
 
 STRIDE = 40
 SHORT, LONG = 5000, 50_000
-MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
 def peak_bytes(steps: int) -> tuple[int, int]:
@@ -22,12 +18,13 @@ def peak_bytes(steps: int) -> tuple[int, int]:
     result = lamprey.run(lamprey.load("classic", {"steps": steps}))
     with TemporaryDirectory() as folder:
         result.animate(Path(folder) / "run.gif", stride=STRIDE)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * MAXRSS_UNIT, result.record.nbytes
+    return resident(), result.record.nbytes
 
 
 def main() -> None:
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        _, *peaks = pool.map(peak_bytes, (1, SHORT, LONG))  # the first compiles the kernel, if need be
+    _, *peaks = (
+        in_fresh_process(peak_bytes, steps) for steps in (1, SHORT, LONG)
+    )  # the first compiles the kernel, if need be
     for steps, (peak, counts) in zip((SHORT, LONG), peaks, strict=True):
         print(f"GIF of {steps:,} steps: peak {peak / 1e6:.1f} MB, of which {counts / 1e6:.1f} MB are the counts")
     short, long = (peak - counts for peak, counts in peaks)

@@ -42,6 +42,8 @@ def main():
         print(f"first run, with compilation: {timed('run classic --no-pictures'):.1f} s")
         for command in ("--help", "run classic --no-pictures", "run classic", "run great-lakes"):
             print(f"lamprey {command}: {median(timed(command) for _ in range(5)):.2f} s")
+        for command in ("validate classic", "validate great-lakes"):
+            print(f"lamprey {command}: {timed(command):.0f} s")
         print(f"Ctrl-C in a 2000x2000 life cycle: {interrupted(HUGE, 5):.2f} s")
 
 

@@ -1,7 +1,9 @@
 """Timing on a machine whose speed drifts: contestants take turns, so that the drift cancels in their ratios."""
 
-import subprocess
-import sys
+import re
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
 from statistics import median
 from time import perf_counter
 
@@ -25,17 +27,11 @@ def ratio(slow, fast, scale=1):
     return f"{median(ratios):.{digits}f}x (range {min(ratios):.{digits}f}-{max(ratios):.{digits}f})"
 
 
-def peak_memory(preset, settings):
-    """Return by how many bytes a run raises the peak resident memory of a fresh process (Linux)."""
-    script = f"""
-import re, lamprey
-def resident(line):
-    return 1024 * int(re.search(line + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
-scenario = lamprey.load({preset!r}, {settings!r})
-lamprey.run(lamprey.load({preset!r}, {{"steps": 1}}))
-open("/proc/self/clear_refs", "w").write("5")
-before = resident("VmRSS")
-lamprey.run(scenario)
-print(resident("VmHWM") - before)
-"""
-    return int(subprocess.check_output([sys.executable, "-c", script]))
+def resident(line="VmHWM"):
+    """Return this process's peak memory in bytes (Linux). getrusage would also count its parent's."""
+    return 1024 * int(re.search(rf"{line}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def in_fresh_process(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()

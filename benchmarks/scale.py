@@ -1,9 +1,10 @@
 """How time and memory grow with the grid and the steps, and what a second thread gains."""
 
+from pathlib import Path
 from statistics import median
 
 import lamprey
-from benchmarks.measuring import in_turns, peak_memory, ratio
+from benchmarks.measuring import in_fresh_process, in_turns, ratio, resident
 from ca.automaton import Automaton
 from ca.books import entries_of
 
@@ -18,6 +19,15 @@ def square(preset, side, threads=1, seed=1):
     )
     automaton.advance(SPANS[preset][0])
     return automaton
+
+
+def added_memory(preset, settings):
+    """Return by how many bytes a run raises the peak memory of this process."""
+    lamprey.run(lamprey.load(preset, {"steps": 1}))
+    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
+    before = resident("VmRSS")
+    lamprey.run(lamprey.load(preset, settings))
+    return resident() - before
 
 
 def time_per_cell(preset):
@@ -38,17 +48,19 @@ def two_threads(preset):
 
 
 def memory_per_cell(preset):
-    used = peak_memory(preset, {"grid.width": LARGE, "grid.height": LARGE, "steps": sum(SPANS[preset])})
+    used = in_fresh_process(
+        added_memory, preset, {"grid.width": LARGE, "grid.height": LARGE, "steps": sum(SPANS[preset])}
+    )
     print(f"{preset}: {used / LARGE**2:.1f} bytes a cell at {LARGE}x{LARGE}")
 
 
 def ten_times_the_steps():
     short, long = (lamprey.load("classic", {"steps": steps}) for steps in (50_000, 500_000))
     times = in_turns({"short": lambda: lamprey.run(short), "long": lambda: lamprey.run(long)}, rounds=5)
-    more = peak_memory("classic", {"steps": long.steps}) - peak_memory("classic", {"steps": short.steps})
+    less, more = (in_fresh_process(added_memory, "classic", {"steps": run.steps}) for run in (short, long))
     recorded = 8 * len(entries_of(long)) * (long.steps - short.steps)
     print(f"classic: ten times the steps takes {ratio(times['long'], times['short'])} the time")
-    print(f"classic: the memory that they add is {more / recorded:.2f}x their recorded counts")
+    print(f"classic: the memory that they add is {(more - less) / recorded:.2f}x their recorded counts")
 
 
 def main():

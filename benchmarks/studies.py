@@ -3,15 +3,12 @@
 Run it alone on an idle machine: python -m benchmarks.studies
 """
 
-import resource
-import subprocess
-import sys
-from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import lamprey
+from benchmarks.measuring import in_fresh_process, resident
 from ca.automaton import Automaton, usable_cores
 
 RUNS = 1000
@@ -40,15 +37,9 @@ def study_seconds(workers: int, runs: int = RUNS) -> float:
 
 
 def peak_megabytes(runs: int) -> float:
-    """Return the peak resident memory of a fresh process that runs an ensemble."""
-    command = [sys.executable, "-m", "benchmarks.studies", str(runs)]
-    return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
-
-
-def own_peak_megabytes() -> float:
-    if sys.platform == "linux":  # where getrusage would give the parent's peak, if that is higher
-        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    """Return the peak memory of this process after an ensemble."""
+    study_seconds(usable_cores(), runs)
+    return resident() / 1e6
 
 
 def main() -> None:
@@ -59,13 +50,9 @@ def main() -> None:
     print(f"{RUNS} classic runs: kernel {kernel:.2f} s, 1 worker {alone:.2f} s, {cores} workers {together:.2f} s")
     print(f"speed-up on {cores} cores: {alone / together:.2f}x (target: at least 1.8x on two)")
     print(f"study time / (kernel time / cores): {together * cores / kernel:.2f}x (target: at most 1.3x)")
-    small, large = peak_megabytes(RUNS), peak_megabytes(10 * RUNS)
+    small, large = (in_fresh_process(peak_megabytes, runs) for runs in (RUNS, 10 * RUNS))
     print(f"peak memory: {small:.0f} MB for {RUNS:,} runs, {large:.0f} MB for {10 * RUNS:,}: {large / small:.2f}x")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        study_seconds(usable_cores(), int(sys.argv[1]))
-        print(own_peak_megabytes())
-    else:
-        main()
+    main()
