@@ -27,7 +27,8 @@ def lamprey() -> None:
 
 
 for name in COMMANDS:
-    app.command()(getattr(import_module(f"lamprey.cli.commands.{name}"), name))
+    command = getattr(import_module(f"lamprey.cli.commands.{name}"), name)
+    app.command(short_help=command.__doc__)(command)  # or --help would cut it short
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
