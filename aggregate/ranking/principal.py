@@ -36,11 +36,6 @@ class Components:
         return (self.loadings**2).sum(axis=1)
 
     @property
-    def coefficients(self) -> pd.DataFrame:
-        """What each standardised criterion is multiplied by in a component's score."""
-        return self.loadings / self.eigenvalues[: self.loadings.shape[1]]
-
-    @property
     def weights(self) -> pd.Series:
         """Each criterion's share of the variance that the kept components explain."""
         return (self.communalities / self.communalities.sum()).rename("weight")
