@@ -1,6 +1,5 @@
 """The kernel's face to Python: a world that advances, in stints short enough for Ctrl-C to get through."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,6 +9,7 @@ from ca.books import COLUMN, entries_of
 from ca.errors import InputError
 from ca.kernel.loop import run_ticks
 from ca.kernel.tile import lay_out_desks
+from ca.machine.cores import usable_cores
 from ca.machine.crew import DISBANDED
 from ca.parameters import Parameters
 from ca.parameters.limits import MOST_TICKS
@@ -20,10 +20,6 @@ from ca.world import World, empty_world
 SITE_TICKS_PER_STINT = 16_000_000
 SITES_PER_FOUNDING_STINT = 1_000_000
 CELLS_PER_THREAD = 60_000  # with fewer, waiting costs more than sharing saves
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def founded_world(parameters: Parameters, tracked: bool = False) -> World:
@@ -47,7 +43,7 @@ class Automaton:
         self.entries = entries_of(parameters)
         self._columns = np.array([COLUMN[name] for name in self.entries])
         self._rates = rates_record(parameters)
-        threads = threads or min(usable_cores(), parameters.cells // CELLS_PER_THREAD)
+        threads = threads or usable_cores(at_most=parameters.cells // CELLS_PER_THREAD)
         self._desks = lay_out_desks(parameters, self.world, threads)
 
     @property
