@@ -10,6 +10,7 @@ from lamprey.version import __version__
 
 _HOMES = {
     "InputError": "ca.errors",
+    "InputWarning": "lamprey.reading.notes",
     "Scenario": "lamprey.scenarios.scenario",
     "load": "lamprey.scenarios.loading",
     "presets": "lamprey.scenarios.loading",

@@ -1,5 +1,7 @@
 """Random scenarios for property-based tests."""
 
+import warnings
+
 from hypothesis import strategies as st
 
 import lamprey
@@ -69,7 +71,8 @@ def scenarios(draw, life_cycle):
             name: draw(keys) for name, keys in OPTIONAL_RULES.items() if draw(st.sampled_from([True, True, False]))
         }
         settings |= draw(_habitat_and_control(settings, height, width, steps))
-    return lamprey.load("classic", settings)
+    with warnings.catch_warnings(action="ignore", category=lamprey.InputWarning):  # some keys are idle
+        return lamprey.load("classic", settings)
 
 
 @st.composite

@@ -8,7 +8,7 @@ from typer import Typer
 
 from ca.errors import InputError
 from lamprey.cli.interruption import UNTIL_EXIT
-from lamprey.cli.terminal import ARGUMENTS
+from lamprey.cli.terminal import ARGUMENTS, showing_notes
 
 COMMANDS = (
     *("run", "new", "view", "validate"),
@@ -36,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = tuple(sys.argv[1:] if arguments is None else arguments)
     ARGUMENTS.set(words)
     try:
-        with UNTIL_EXIT:
+        with UNTIL_EXIT, showing_notes():
             app(list(words), prog_name="lamprey")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)

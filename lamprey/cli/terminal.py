@@ -1,7 +1,10 @@
 """What commands read from and show in the terminal."""
 
+import logging
 import shlex
+import sys
 import tomllib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,6 +17,7 @@ from lamprey.cli.interruption import UNTIL_EXIT
 from lamprey.output.folder import Folder, reserved
 from lamprey.output.numbers import rounded
 from lamprey.pictures.animation import AnimationOptions
+from lamprey.reading.notes import LOG, InputWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,6 +107,35 @@ def progress_bar(description: str) -> Iterator[Progress]:
     with Bar(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(description, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def showing_notes() -> Iterator[None]:
+    """Print what was read, and each warning about the input as a note, once."""
+    shown: set[str] = set()
+    show_other, level, handler = warnings.showwarning, LOG.level, logging.StreamHandler(sys.stdout)
+
+    def is_new(text: str) -> bool:
+        new = text not in shown
+        shown.add(text)
+        return new
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_other(message, category, *place, **more)
+        elif is_new(str(message)):
+            print(f"Note: {message}", file=sys.stderr)
+
+    handler.addFilter(lambda record: is_new(record.getMessage()))
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings(action="always", category=InputWarning):
+            warnings.showwarning = show
+            yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
 
 
 def show_table(table: "pd.DataFrame") -> None:

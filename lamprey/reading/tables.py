@@ -1,8 +1,7 @@
 """The one reader of users' tables and grids: CSV, TSV or xlsx, however they were saved."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, count, islice
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -29,9 +28,6 @@ from lamprey.reading.workbook import is_workbook, split_workbook
 
 MOST_TABLE_BYTES = 20 * MEGABYTE
 MOST_TABLE_ROWS = 200_000
-MOST_GRID_BYTES = 250 * MEGABYTE
-MOST_GRID_SIDE = 4000
-LONGEST_CODE = 20
 DECIMAL_MARKS = {"point": POINT, POINT: POINT, "comma": COMMA, COMMA: COMMA}
 
 
@@ -70,49 +66,6 @@ def read_table(
     for name in table.columns[1:] if row_labels else numbers:
         table[find_column(table, name)] = number_column(table, name)
     return _labelled(table) if row_labels else table
-
-
-def read_grid(path: StrPath, *, sheet: str | None = None, encoding: str | None = None) -> NDArray[np.str_]:
-    """Read a rectangle of codes with no header, such as a habitat map, as an array [row, column]."""
-    _, rows = _rows(path, MOST_GRID_BYTES, sheet, encoding, notes=[])
-    codes: defaultdict[Cell, int] = defaultdict(count().__next__)  # each code is stored once
-    coded: list[NDArray[np.int32]] = []
-    numbers: list[int] = []
-    for row in _below_the_title(row for row in rows if not row.comment):
-        if max(row.span, len(coded) + 1) > MOST_GRID_SIDE:
-            raise InputError(f"{path} is larger than the limit of {MOST_GRID_SIDE} x {MOST_GRID_SIDE} cells.")
-        if coded and row.span != len(coded[0]):
-            raise InputError(
-                f"{path}, row {row.number}: {row.span} cells, but row {numbers[0]} has {len(coded[0])}. "
-                "Every row must be equally long."
-            )
-        coded.append(np.fromiter(map(codes.__getitem__, row.cells), np.int32, count=row.span))
-        numbers.append(row.number)
-    if not coded:
-        raise InputError(f"{path} holds no cells: it is empty, or all comments.")
-    grid, names = np.stack(coded), [_plain_code(code) for code in codes]
-    if len(longest := max(names, key=len)) > LONGEST_CODE:
-        at, column = np.argwhere(grid == names.index(longest))[0]
-        raise InputError(
-            f"{path}, row {numbers[at]}, column {column + 1}: '{longest[:60]}' is longer than the "
-            f"{LONGEST_CODE} characters that a code may have."
-        )
-    return np.array(names)[grid]
-
-
-def _plain_code(code: Cell) -> str:
-    """Write a number briefly, since NumPy saves 1 as 1.000000000000000000e+00."""
-    try:
-        return as_text(float(code))
-    except ValueError:
-        return as_text(code)
-
-
-def _below_the_title(rows: Iterator[Row]) -> Iterator[Row]:
-    """Skip a first row that is one phrase, above a wider one."""
-    top = list(islice(rows, 2))
-    titled = len(top) == 2 and top[0].span == 1 < top[1].span and " " in as_text(top[0].cells[0])
-    return chain(top[titled:], rows)
 
 
 def _rows(

@@ -4,15 +4,18 @@ import codecs
 import re
 import tomllib
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ca.errors import InputError
 from lamprey.output.folder import StrPath
+from lamprey.reading.notes import warn
 
 MEGABYTE = 1_000_000
 MOST_TEXT_BYTES = 5 * MEGABYTE
 WINDOWS_CODE_PAGE = "cp1252"
+NOT_UNICODE = "Not Unicode, so read as Windows-1252; if letters look wrong, save the file as UTF-8."
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,13 +37,28 @@ def read_text(path: StrPath, *, encoding: str | None = None, most_bytes: int = M
 
 def read_toml(path: StrPath) -> dict[str, Any]:
     """Return a TOML file's contents; a mistake is reported with its line."""
-    text = read_text(path)
+    data = read_bytes(path, MOST_TEXT_BYTES)
+    text = decode(data, str(path))
+    if detect_encoding(data) == WINDOWS_CODE_PAGE:
+        warn(f"{path}: {NOT_UNICODE}")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {_with_its_line(str(error), text)}") from None
     except (ValueError, RecursionError):
         raise InputError(f"{path} holds a value that is too long or too deeply nested to read.") from None
+
+
+def check_format(document: Mapping[str, Any], kind: str, current: int, where: object) -> None:
+    """Refuse a document whose `format` is not the current one, which it is by default."""
+    given = document.get("format", current)
+    if isinstance(given, str):
+        raise InputError(f"{where}: format is {given!r}, but must be a number without quotes: format = {current}")
+    if given != current:
+        raise InputError(
+            f"{where}: format is {given!r}, but this release reads {kind} format {current}. "
+            "If a later release wrote the file, upgrade lamprey."
+        )
 
 
 def read_bytes(path: StrPath, most_bytes: int) -> bytes:

@@ -1,6 +1,7 @@
 """From a preset's name or a file, with overrides, to a checked scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from ca.errors import InputError, unknown_name
-from lamprey.reading.text import read_toml
+from ca.parameters.habitat import SYMBOLS
+from lamprey.reading.notes import LOG, warn
+from lamprey.reading.text import check_format, read_toml
+from lamprey.scenarios.idle import idle_keys
 from lamprey.scenarios.messages import explain
 from lamprey.scenarios.scenario import FORMAT, Scenario
 
 PRESETS = Path(__file__).with_name("presets")
+ALWAYS_SAVED = {"name", "steps", "seed", "substeps", "grid", "start", "prey", "lamprey", "sex"}
 
 Source = Scenario | str | PathLike[str]
 """A scenario, a preset's name or a file."""
@@ -24,18 +29,25 @@ def presets() -> list[str]:
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Return a preset, a TOML file or another scenario, with `overrides` such as {"prey.breed": 0.06}."""
+    """Return a preset, a TOML file or another scenario, with `overrides` such as {"prey.breed": 0.06}.
+
+    A key that is set but can have no effect gives an `InputWarning`.
+    """
+    chosen: list[str] = []
     if isinstance(source, Scenario):
         if not overrides:
             return source
         where, document = source.name, source.document()
     else:
-        where, document = str(source), _read(_find(source))
+        where, (document, chosen) = str(source), _read(_find(source))
+    changes: dict[str, Any] = {}
     for key, value in (overrides or {}).items():
         for part in reversed(str(key).split(".")):
             value = {part: value}
-        document = _merged(document, _with_maps(value, Path()))
-    return from_document(document, where)
+        changes = _merged(changes, value)
+    scenario = from_document(_laid_over(document, changes, Path()), where)
+    _comment_on(scenario, list(dict.fromkeys([*chosen, *dict(_entries(changes))])))
+    return scenario
 
 
 def from_document(document: Mapping[str, Any], where: str) -> Scenario:
@@ -57,38 +69,70 @@ def _find(source: str | PathLike[str]) -> Path:
     return path
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """Return a file's document, laid over its base, and the keys that its user chose."""
     if not (written := read_toml(path)):
         raise InputError(f"{path} sets nothing. Start a scenario with: lamprey new FILE")
-    document = _with_maps(_in_current_format(written, str(path)), path.parent)
-    base = document.pop("base", None)
+    own = _in_current_format(written, str(path))
+    base = own.pop("base", None)
     if base is not None and base not in presets():
         raise InputError(f"{path}: base is an {unknown_name('preset', str(base), presets())}")
-    return _merged(_read(_find(base)) if base else {}, {"name": path.stem} | document)
+    document = _laid_over(_read(_find(base))[0] if base else {}, {"name": path.stem} | own, path.parent)
+    return document, [] if path.parent == PRESETS else _chosen_keys(own)
+
+
+def _chosen_keys(own: Mapping[str, Any]) -> list[str]:
+    """A complete file has every key, so there only unusual values count. Nor does a rule that it switches off."""
+    entries = dict(_entries(own))
+    usual = _usual_entries() if own.keys() >= ALWAYS_SAVED else []
+    kept = [key for key in entries if entries.get(f"{key.partition('.')[0]}.on", True)]
+    return [key for key in kept if (key, entries[key]) not in usual]
+
+
+@cache
+def _usual_entries() -> list[tuple[str, Any]]:
+    documents = (from_document(_read(_find(name))[0], name).model_dump() for name in presets())
+    return [entry for document in documents for entry in _entries(document)]
+
+
+def _entries(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in document.items():
+        if isinstance(value, Mapping):
+            yield from _entries(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _comment_on(scenario: Scenario, chosen: list[str]) -> None:
+    for sentence in idle_keys(scenario, chosen):
+        warn(f"{scenario.name}: {sentence}")
+    if "habitat.map" in chosen and scenario.habitat.map:
+        grid, cells = scenario.grid, "".join(scenario.habitat.map)
+        kinds = ", ".join(f"{cells.count(symbol):,} {kind}" for kind, symbol in SYMBOLS.items())
+        edges = 'join; grid.boundary = "closed" parts them' if grid.boundary == "torus" else "are closed"
+        LOG.info(f"The map has {grid.width} x {grid.height} cells: {kinds}. Its edges {edges}.")
 
 
 def _in_current_format(document: Mapping[str, Any], where: str) -> dict[str, Any]:
-    if document.get("format", FORMAT) != FORMAT:
-        raise InputError(
-            f"{where}: format is {document['format']!r}, but this release reads scenario format {FORMAT}. "
-            "If a later release wrote the file, upgrade lamprey."
-        )
+    check_format(document, "scenario", FORMAT, where)
     return {key: value for key, value in document.items() if key != "format"}
 
 
-def _with_maps(document: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Replace the names of map files, which are relative to `folder`, by their rows."""
-    habitat = document.get("habitat")
+def _laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Merge `changes` into `base`. Their map files are relative to `folder`, and their maps size the grid."""
+    habitat = changes.get("habitat")
     if not isinstance(habitat, Mapping):
-        return document
+        return _merged(base, changes)
     from lamprey.scenarios.maps import read_habitat, read_richness
 
-    rows = {
-        key: read(folder / habitat[key])
-        for key, read in (("map", read_habitat), ("richness_map", read_richness))
-        if isinstance(habitat.get(key), str | PathLike)
-    }
-    return document | {"habitat": {**habitat, **rows}}
+    habitat = dict(habitat)
+    for key, read in (("richness_map", read_richness), ("map", read_habitat)):
+        if isinstance(habitat.get(key), str | PathLike):
+            habitat[key] = read(folder / habitat[key])
+        match habitat.get(key):
+            case [str() | [*_] as first, *rest]:
+                base = _merged(base, {"grid": {"width": len(first), "height": len(rest) + 1}})
+    return _merged(base, {**changes, "habitat": habitat})
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,8 @@
-"""Habitat maps from tables and pictures."""
+"""Habitat maps from tables, GIS rasters and pictures."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,72 +10,111 @@ from numpy.typing import NDArray
 from ca.errors import InputError
 from ca.parameters.habitat import LAKE, LAND, STREAM, SYMBOLS
 from ca.parameters.limits import MOST_CELLS
+from lamprey.reading.grids import NO_DATA, read_grid
 
-CODES = SYMBOLS | {"0": LAND, "1": LAKE, "2": STREAM} | {symbol: symbol for symbol in SYMBOLS.values()}
-CLEARLY_MORE = 32  # of 255: how far a channel has to stand out for a pixel to have that colour
+CODES = SYMBOLS | {"0": LAND, "1": LAKE, "2": STREAM, NO_DATA: LAND} | {symbol: symbol for symbol in SYMBOLS.values()}
+ALLOWED_CODES = "land (or 0), lake (or 1), stream (or 2)"
+ALLOWED_COLOURS = "blue (lake), green (stream), and grey, black or white (land)"
+PICTURE_ENDINGS = (".png", ".tif", ".tiff", ".bmp", ".gif", ".jpg", ".jpeg", ".webp")
+EXACT_FORMATS = ("PNG", "TIFF", "BMP", "GIF")
+GEOTIFF_TAGS, GDAL_NO_DATA = {33550, 33922, 34264, 34735, 42113}, 42113
+# Of 255: how far the channels of a grey may differ, and how far one stands out in a pale and in any other colour.
+GREY, PALE_TINT, TINT = 4, 12, 32
+PALE = 192
 
 
 def read_habitat(path: Path) -> tuple[str, ...]:
-    """Return rows of symbols. In a picture, blue is lake, green is stream, and grey or transparent is land."""
-    if _is_picture(path):
-        red, green, blue, opacity = np.moveaxis(_pixels(path).astype(np.int16), -1, 0)
-        spread = np.maximum(np.maximum(red, green), blue) - np.minimum(np.minimum(red, green), blue)
-        land = (spread < CLEARLY_MORE) | (opacity < 128)
-        lake, stream = (
-            (blue > green) & (blue > red + CLEARLY_MORE),
-            (green > blue) & (green > red + CLEARLY_MORE),
-        )
-        symbols = np.select([land, lake, stream], [LAND, LAKE, STREAM], "")
-        _refuse(path, symbols == "", None, "blue (lake), green (stream), and grey, black or white (land)")
+    """Return rows of symbols, from codes or from colours."""
+    if path.suffix.lower() not in PICTURE_ENDINGS:
+        symbols = _from_codes(path, read_grid(path))
     else:
-        cells = _cells(path)
-        spellings, which = np.unique(cells, return_inverse=True)
-        symbols = np.array([CODES.get(code.lower().removesuffix(".0"), "") for code in spellings])[which]
-        _refuse(path, symbols == "", cells, "land (or 0), lake (or 1), stream (or 2)")
+        band, colours = _raster(path)
+        symbols = _from_colours(path, colours) if band is None else _from_codes(path, band)
     return tuple("".join(row) for row in symbols.tolist())
 
 
 def read_richness(path: Path) -> list[list[float]]:
     """Return rows of numbers from 0 to 1. In a picture, black is 0 and white is 1."""
-    if _is_picture(path):
-        return (_pixels(path)[..., :3].mean(axis=-1) / 255).tolist()
-    import pandas as pd
-
-    cells = _cells(path)
-    # No value reaches 1000, so a comma can only be a decimal one.
-    values = pd.to_numeric(np.char.replace(cells, ",", ".").ravel(), errors="coerce").reshape(cells.shape)
-    _refuse(path, ~((values >= 0) & (values <= 1)), cells, "numbers from 0 to 1")
-    return values.astype(float).tolist()
-
-
-def _is_picture(path: Path) -> bool:
-    return path.suffix.lower() == ".png"
+    if path.suffix.lower() not in PICTURE_ENDINGS:
+        cells = read_grid(path)
+    else:
+        band, colours = _raster(path)
+        if band is None or band.dtype.kind != "f":
+            return (colours[..., :3].mean(axis=-1) / 255).tolist()
+        cells = band
+    values = _each(cells, _richness)
+    _refuse(path, ~((values >= 0) & (values <= 1)), cells, "code", "numbers from 0 to 1")
+    return values.tolist()
 
 
-def _cells(path: Path) -> NDArray[np.str_]:
-    from lamprey.reading.tables import read_grid
+def _richness(code: str) -> float:
+    try:
+        return 0.0 if code == NO_DATA else float(code)
+    except ValueError:
+        return np.nan
 
-    return np.asarray(read_grid(path), str)
+
+def _from_codes(path: Path, cells: NDArray[Any]) -> NDArray[np.str_]:
+    symbols = _each(cells, lambda code: CODES.get(code.lower().removesuffix(".0"), ""))
+    _refuse(path, symbols == "", cells, "code", ALLOWED_CODES)
+    return symbols
 
 
-def _pixels(path: Path) -> NDArray[np.uint8]:
+def _each(cells: NDArray[Any], meaning: Callable[[str], Any]) -> NDArray[Any]:
+    spellings, which = np.unique(cells, return_inverse=True)
+    return np.array([meaning(str(code)) for code in spellings])[which].reshape(cells.shape)
+
+
+def _from_colours(path: Path, colours: NDArray[np.uint8]) -> NDArray[np.str_]:
+    red, green, blue, opacity = np.moveaxis(colours.astype(np.int16), -1, 0)
+    darkest = colours[..., :3].min(axis=-1)
+    tint = np.where(darkest >= PALE, PALE_TINT, TINT).astype(np.int16)
+    land = (colours[..., :3].max(axis=-1) - darkest <= GREY) | (opacity < 128)
+    lake = (blue > green) & (blue > red + tint) & (red - green < blue - red)  # more red than that is violet
+    stream = (green > blue) & (green > red + tint)
+    symbols = np.select([land, lake, stream], [LAND, LAKE, STREAM], "")
+    _refuse(path, symbols == "", colours[..., :3], "colour", ALLOWED_COLOURS)
+    if land.all():
+        raise InputError(f"{path} is all land, which grey is. Use {ALLOWED_COLOURS}; or the values {ALLOWED_CODES}.")
+    return symbols
+
+
+def _raster(path: Path) -> tuple[NDArray[Any] | None, NDArray[np.uint8]]:
+    """Return a picture's values, if they are data and not shades, and its colours. No data becomes 0."""
     from PIL import Image
 
     try:
-        with Image.open(path, formats=["PNG"]) as picture:
+        with Image.open(path, formats=EXACT_FORMATS) as picture:
             if picture.width * picture.height > MOST_CELLS:
                 raise InputError(f"{path} has {picture.width} x {picture.height} pixels; the limit is {MOST_CELLS:,}.")
-            if picture.mode.startswith("I"):  # 16-bit grey, which Pillow would clip and not scale
-                return np.asarray(Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8)).convert("RGBA"))
-            return np.asarray(picture.convert("RGBA"))
-    except (OSError, Image.DecompressionBombError) as error:
-        raise InputError(
-            f"cannot read {path} as a PNG picture: {getattr(error, 'strerror', None) or error}."
-        ) from error
+            values, tags = np.asarray(picture), getattr(picture, "tag_v2", {})
+            # Pillow would clip 16-bit grey, and not scale it.
+            shades = Image.fromarray((values >> 8).astype(np.uint8)) if picture.mode.startswith("I") else picture
+            colours = np.array(shades.convert("RGBA"))
+            is_data = picture.format == "TIFF" and (picture.mode != "P" or not GEOTIFF_TAGS.isdisjoint(tags))
+            if values.ndim == 2 and is_data:
+                absent = np.isnan(values) | np.isclose(values, float(tags.get(GDAL_NO_DATA, "nan")), atol=0)
+                colours[absent] = 0
+                return np.where(absent, 0, values * 1), colours
+            if picture.mode.startswith("I") and values.max() <= 2:
+                return values, colours
+    except InputError:
+        raise
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+        cause = getattr(error, "strerror", None) or (
+            "it is damaged or of another kind, such as JPEG, which blurs classes. Save it as a PNG, "
+            "a TIFF of up to 32 bits, an ESRI ASCII grid or a table"
+        )
+        raise InputError(f"cannot read {path} as a PNG or TIFF picture: {cause}.") from error
+    classes = colours[..., 0] * (colours[..., 3] >= 128)
+    return classes if classes.max() <= 2 and (colours[..., :3] == colours[..., :1]).all() else None, colours
 
 
-def _refuse(path: Path, wrong: NDArray[np.bool_], cells: NDArray[np.str_] | None, allowed: str) -> None:
+def _refuse(path: Path, wrong: NDArray[np.bool_], cells: NDArray[Any], what: str, allowed: str) -> None:
     if wrong.any():
         row, column = np.argwhere(wrong)[0]
-        what = "an unknown colour" if cells is None else f"the unknown code '{cells[row, column]}'"
-        raise InputError(f"{path} has {what} in row {row + 1}, column {column + 1}. Allowed: {allowed}.")
+        cell = cells[row, column]
+        shown = f"RGB {tuple(cell.tolist())}" if what == "colour" else f"'{cell!s}'"
+        raise InputError(
+            f"{path} has the unknown {what} {shown} in row {row + 1}, column {column + 1}. Allowed: {allowed}."
+        )

@@ -5,7 +5,7 @@ from typing import Any
 
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
-from lamprey.reading.text import read_toml
+from lamprey.reading.text import check_format, read_toml
 from lamprey.scenarios.loading import presets
 from lamprey.studies.designs import dotted
 
@@ -26,8 +26,8 @@ def read_study(source: str, kind: str) -> dict[str, Any]:
     document = read_toml(path) if path.is_file() and not named else {}
     if not document.keys() & {"scenario", "vary"}:
         return {"scenario": source}
-    if (given := document.pop("format", FORMAT)) != FORMAT:
-        raise InputError(f"{path}: format is {given!r}, but this release reads study format {FORMAT}.")
+    check_format(document, "study", FORMAT, path)
+    document.pop("format", None)
     for key in document.keys() - KEYS[kind]:
         raise InputError(f"{path}: {unknown_name('key', key, KEYS[kind])}")
     for key in (key for key in NUMBERS if type(document.get(key, 0)) not in (int, float)):

@@ -7,7 +7,7 @@ so neither refers to a file.
 import json
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -22,6 +22,7 @@ from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
 from ca.parameters.limits import MOST_SEED
 from ca.progress import Progress, silent
+from lamprey.reading.notes import each_once
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
@@ -53,6 +54,7 @@ class Lattice:
     burn_in: int | None = None
     shock: int | None = None
     measure: Measure | None = None
+    warned: set[str] = field(default_factory=set, compare=False, repr=False)
 
     is_random: ClassVar[bool] = True
     headline: ClassVar[tuple[str, ...]] = ("mean_lampreys", "male_share", "cv", "extinct")
@@ -65,7 +67,8 @@ class Lattice:
         return {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
 
     def case(self, point: Mapping[str, Any]) -> Scenario:
-        return load(self.scenario, point)
+        with each_once(self.warned):
+            return load(self.scenario, point)
 
     def check(self, case: Scenario, replicates: int) -> bytes:
         """Check what the scenario's own checks cannot know, and return what tells this case from others."""

@@ -9,7 +9,8 @@ from openpyxl import Workbook
 
 from ca.errors import InputError
 from lamprey.reading.columns import number_column, time_column
-from lamprey.reading.tables import read_grid, read_table
+from lamprey.reading.grids import read_grid
+from lamprey.reading.tables import read_table
 
 CLEAN = "Year,Hare,Lynx\n1900,30250,4.5\n1901,47200,NA\n1902,702,9.8\n"
 NUMBERS = [[1900, 1901, 1902], [30250, 47200, 702], [4.5, np.nan, 9.8]]

@@ -11,6 +11,7 @@ TEXT = '# Rivière\nname = "Göta"\n[prey]\nbreed = 0.05\n'
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.filterwarnings("ignore::lamprey.InputWarning")
 def test_every_encoding_and_line_end_reads_the_same(tmp_path, encoding, ending):
     (file := tmp_path / "a.toml").write_bytes(TEXT.replace("\n", ending).encode(encoding))
     assert read_text(file) == TEXT

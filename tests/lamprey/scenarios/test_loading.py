@@ -32,6 +32,7 @@ def test_a_file_builds_on_its_base_and_takes_its_own_name(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore::lamprey.InputWarning")
 @settings(max_examples=60)
 @given(scenario=scenarios(life_cycle=True))
 def test_any_scenario_comes_back_whole_from_its_file(scenario, tmp_path):
@@ -41,6 +42,7 @@ def test_any_scenario_comes_back_whole_from_its_file(scenario, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.filterwarnings("ignore::lamprey.InputWarning")
 def test_files_as_windows_saves_them(tmp_path, encoding):
     scenario = lamprey.load("lampricide", {"name": "Lac Supérieur"})
     (tmp_path / "s.toml").write_text(scenario.to_toml(), encoding=encoding, newline="\r\n")
@@ -96,6 +98,7 @@ def test_bad_input_gets_one_message_and_exit_2(cli, setting, message):
         ("[prey]\nbread = 0.1\n", "s.toml: unknown key 'prey.bread'"),
         ('base = "great-lake"\n', "Did you mean 'great-lakes'?"),
         ("format = 2\n", "reads scenario format 1"),
+        ('format = "1"\n', "a number without quotes"),
         ("[[control]]\nmethod = 'trapping'\n", "such as [control.lampricide]"),
     ],
 )

@@ -1,0 +1,39 @@
+"""Telling users what was made of their input, where no result can carry the note. Imports nothing heavy."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+LOG = logging.getLogger("lamprey")
+"""At level INFO it says what was read. Commands print it."""
+
+_SAID: ContextVar[set[str] | None] = ContextVar("said", default=None)
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but may not do what was meant. Commands print it as a note."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's program that led here."""
+    if (said := _SAID.get()) is not None:
+        if message in said:
+            return
+        said.add(message)
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "lamprey":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+@contextmanager
+def each_once(said: set[str]) -> Iterator[None]:
+    """Give no warning that is in `said`, and add to it those that are given."""
+    token = _SAID.set(said)
+    try:
+        yield
+    finally:
+        _SAID.reset(token)

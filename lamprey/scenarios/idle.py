@@ -1,0 +1,46 @@
+"""The keys that have no effect under some settings, and what each needs to have one."""
+
+from collections.abc import Callable, Iterable, Iterator
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from ca.parameters.whole import OPTIONAL_RULES
+from lamprey.scenarios.scenario import Scenario
+
+
+class Need(NamedTuple):
+    keys: str
+    """Dotted keys, parted by spaces. A * stands for anything."""
+    is_met: Callable[[Scenario], object]
+    wording: str
+    """Follows "has no effect unless"."""
+
+
+def _switched_on(rule: str, keys: str) -> Need:
+    return Need(keys, lambda scenario: getattr(scenario, rule).on, f"{rule}.on = true")
+
+
+NEEDS = (
+    *(_switched_on(rule, f"{rule}.*") for rule in OPTIONAL_RULES),
+    _switched_on("larvae", "metamorphosis.* plankton.larval_grazing habitat.larvae_in_lake"),
+    _switched_on("plankton", "habitat.*_richness"),
+    Need("habitat.*_richness habitat.larvae_in_lake", lambda s: s.habitat.map, "there is a habitat.map"),
+    Need("sex.male_share", lambda s: s.sex.curve == "fixed", 'sex.curve = "fixed"'),
+    Need(
+        "sex.food sex.male_when_* sex.steepness sex.midpoint",
+        lambda s: s.sex.curve != "fixed",
+        'sex.curve is other than "fixed"',
+    ),
+    Need("sex.midpoint", lambda s: s.sex.curve == "logistic", 'sex.curve = "logistic"'),
+    Need("sex.steepness", lambda s: s.sex.curve != "linear", 'sex.curve is "logistic" or "logarithmic"'),
+)
+"""A key is reported under the first of its needs that is not met."""
+
+
+def idle_keys(scenario: Scenario, keys: Iterable[str]) -> Iterator[str]:
+    """Yield a sentence for each need that the scenario does not meet, naming those of `keys` that have it."""
+    left = [key for key in keys if not key.endswith(".on")]
+    for need in (need for need in NEEDS if not need.is_met(scenario)):
+        if idle := [key for key in left if any(fnmatchcase(key, pattern) for pattern in need.keys.split())]:
+            left = [key for key in left if key not in idle]
+            yield f"{', '.join(idle)} {'have' if idle[1:] else 'has'} no effect unless {need.wording}."
