@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ca.errors import InputError
+from lamprey.output.disk import explained, flush, locked, rename
+from lamprey.output.staging import settle
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,15 +49,6 @@ def reserved(name: str) -> Iterator[Path]:
                 DEFAULT_PARENT.rmdir()
 
 
-@contextmanager
-def explained(path: Path) -> Iterator[None]:
-    """Turn a full disk or a missing permission into a message that names the path."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}.") from error
-
-
 @dataclass(frozen=True)
 class Folder:
     """Claim one before long work starts, so that a clash is found at once and not at the end."""
@@ -66,13 +59,14 @@ class Folder:
     def claim(cls, path: StrPath, files: Iterable[str], *, overwrite: bool = False) -> Self:
         """Check that `files` (names or glob patterns) can be written in `path` without replacing any."""
         path = Path(path)
+        settle(path)
         with explained(path):
             nearest = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
             if not nearest.is_dir():
                 raise InputError(f"cannot write into {path}: {nearest} is a file, not a folder.")
             if not os.access(nearest, os.W_OK | os.X_OK):
                 raise InputError(f"cannot write into {path}: {nearest} is read-only.")
-            taken = sorted({found.name for pattern in files for found in path.glob(pattern)})
+            taken = sorted({found.name for found in cls(path).holding(files)})
         if taken and not overwrite:
             raise InputError(
                 f"{path.absolute() if path == Path() else path} already holds {', '.join(taken)}. Write elsewhere, "
@@ -80,10 +74,14 @@ class Folder:
             )
         return cls(path)
 
+    def holding(self, files: Iterable[str]) -> list[Path]:
+        """Return those of `files` (names or glob patterns) that are here."""
+        return [found for pattern in files for found in self.path.glob(pattern)]
+
     def remove(self, files: Iterable[str]) -> None:
-        """Remove an overwritten result's `files`, which would pass for the new one's."""
+        """Remove `files` at once. To replace a result, stage the new one instead."""
         with explained(self.path):
-            for found in [found for pattern in files for found in self.path.glob(pattern)]:
+            for found in self.holding(files):
                 found.unlink(missing_ok=True)
 
     @contextmanager
@@ -93,11 +91,13 @@ class Folder:
         scratch = final.with_name(f".partial-{final.name}")
         with explained(final):
             final.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                yield scratch
-                scratch.replace(final)
-            finally:
-                scratch.unlink(missing_ok=True)
+            with locked(final.with_name(f".{final.name}.lock")):
+                try:
+                    yield scratch
+                    flush(scratch)
+                    rename(scratch, final)
+                finally:
+                    scratch.unlink(missing_ok=True)
 
     def write_bytes(self, name: str, data: bytes) -> None:
         with self.writing(name) as scratch:

@@ -1,21 +1,27 @@
 """What every result can do: report itself, show itself in a notebook, and save itself."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 from ca.errors import InputError, unknown_name
+from ca.progress import Progress, silent
 from lamprey.output.folder import Folder, StrPath
+from lamprey.output.staging import staged
 
 if TYPE_CHECKING:
     from lamprey.output.report import Report
+    from lamprey.pictures.animation import AnimationOptions
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
+REPORT = "report.html"
+LARGEST_EMBEDDED_GIF = 25_000_000
 
 
 def report_files(*figures: str) -> tuple[str, ...]:
     """Return the names that a report with these figures may write."""
-    return (*(f"{name}.{ending}" for name in figures for ending in FIGURE_FORMATS), "report.html")
+    return (*(f"{name}.{ending}" for name in figures for ending in FIGURE_FORMATS), REPORT)
 
 
 def check_figure_format(figure_format: str) -> None:
@@ -24,6 +30,8 @@ def check_figure_format(figure_format: str) -> None:
 
 
 class Reported(ABC):
+    """A result says what it consists of. How that reaches a folder or a notebook is the same for all."""
+
     FILES: ClassVar[tuple[str, ...]]
     """All that `save` may write, as names or glob patterns. Overwriting removes every match, so keep them narrow."""
 
@@ -35,6 +43,16 @@ class Reported(ABC):
     def write_tables(self, folder: Folder) -> None:
         """Write every file but the figures and the report."""
 
+    def write_animation(
+        self, folder: Folder, options: "AnimationOptions | None", threads: int | None, progress: Progress
+    ) -> Path | None:
+        """Write the result's GIF, if it has one, and return its path."""
+        return None
+
+    def outdated_files(self, folder: Path, overwrite: bool) -> list[Path]:
+        """Return the files in a folder that saving there replaces, or refuse to replace them."""
+        return Folder.claim(folder, self.FILES, overwrite=overwrite).holding(self.FILES)
+
     def save(
         self,
         folder: StrPath,
@@ -42,16 +60,34 @@ class Reported(ABC):
         overwrite: bool = False,
         pictures: bool = True,
         figure_format: str = "png",
+        animation: "AnimationOptions | None" = None,
         command: str = "",
+        threads: int | None = None,
+        progress: Progress = silent,
     ) -> Path:
-        """Write the tables, the figures and report.html. Without `pictures`, the report keeps its text and tables."""
+        """Write the tables, the figures, any animation and report.html: all of them, or on a failure none.
+
+        Without `pictures`, the report keeps its text and tables. `animation`, `threads` and `progress` are for the
+        replay that a GIF needs.
+        """
         check_figure_format(figure_format)
-        claimed = Folder.claim(folder, self.FILES, overwrite=overwrite)
-        report = self.report(command, pictures=pictures)  # if this fails, the earlier output is still whole
-        claimed.remove(self.FILES)
-        self.write_tables(claimed)
-        report.write(claimed, figure_format)
-        return claimed.path
+        path, interruption = Path(folder), None
+        with staged(path, lambda: self.outdated_files(path, overwrite)) as workshop:
+            stage = Folder(workshop)
+            self.write_tables(stage)
+            try:
+                gif = self.write_animation(stage, animation, threads, progress) if pictures else None
+            except KeyboardInterrupt as error:
+                if self.outdated_files(path, overwrite):
+                    raise
+                gif, pictures, interruption = None, False, error  # a long run's numbers outlast its slow replay
+            report = self.report(command, pictures=pictures)
+            if gif and gif.stat().st_size <= LARGEST_EMBEDDED_GIF:
+                report = replace(report, animation=gif.read_bytes())
+            report.write(stage, figure_format)
+        if interruption:
+            raise interruption
+        return path
 
     def _repr_html_(self) -> str:
         return self.report().notebook_html()

@@ -14,11 +14,11 @@ from ca.books import flows_of, stocks_of
 from ca.counts import books_of, counts_of
 from ca.errors import InputError
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.progress import Progress, silent
+from ca.progress import Progress
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
 from lamprey.output.folder import Folder, StrPath
-from lamprey.output.reported import Reported, check_figure_format, report_files
+from lamprey.output.reported import Reported, report_files
 from lamprey.pictures.animation import AnimationOptions, animate
 from lamprey.runs.engines import Engine, start_engine
 from lamprey.runs.state import State, write_state
@@ -147,33 +147,11 @@ class Result(Reported):
         if self.scenario.larvae.on:
             folder.write_table("length_at_age.csv", self.length_at_age())
 
-    def save(
-        self,
-        folder: StrPath,
-        *,
-        overwrite: bool = False,
-        pictures: bool = True,
-        figure_format: str = "png",
-        animation: AnimationOptions | None = None,
-        command: str = "",
-        threads: int | None = None,
-        progress: Progress = silent,
+    def write_animation(
+        self, folder: Folder, options: AnimationOptions | None, threads: int | None, progress: Progress
     ) -> Path:
-        """Write what `lamprey run` writes. `lamprey.load_result(folder)` gives this result back."""
-        from lamprey.runs.saving import report_of
-
-        check_figure_format(figure_format)
-        animation = animation or AnimationOptions()
-        if pictures:
-            animation.frame_steps(self.scenario.steps)
-        claimed = Folder.claim(folder, self.FILES, overwrite=overwrite)
-        claimed.remove(set(self.FILES) - {STATE, "scenario.toml"})  # either may be what this run was read from
-        self.write_tables(claimed)  # first, so that the numbers are safe if drawing is cut short
-        gif = claimed.path / GIF if pictures else None
-        if gif:
-            animate([self], gif, animation, threads=threads, progress=progress)
-        report_of(self, command, pictures, gif).write(claimed, figure_format)
-        return claimed.path
+        animate([self], folder.path / GIF, options, threads=threads, progress=progress)
+        return folder.path / GIF
 
     @staticmethod
     def _skip(engine: Engine, step: int) -> Engine:

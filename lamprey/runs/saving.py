@@ -6,14 +6,13 @@ from pathlib import Path
 from ca.errors import InputError
 from lamprey.output.folder import StrPath
 from lamprey.output.report import Picture, Report
+from lamprey.output.staging import settle
 from lamprey.runs.result import STATE, Result
 from lamprey.runs.state import read_state
 from lamprey.runs.summary import totals_of
 
-LARGEST_EMBEDDED_GIF = 25_000_000
 
-
-def report_of(result: Result, command: str, pictures: bool, gif: Path | None = None) -> Report:
+def report_of(result: Result, command: str, pictures: bool) -> Report:
     scenario, figures = result.scenario, []
     if pictures:
         from lamprey.pictures.populations import caption_of
@@ -28,14 +27,14 @@ def report_of(result: Result, command: str, pictures: bool, gif: Path | None = N
         inputs["Subclassed agents"] = "\n".join(result.agent_names)
     elif not command:
         command = "lamprey run scenario.toml"
-    animation = gif.read_bytes() if gif and gif.stat().st_size <= LARGEST_EMBEDDED_GIF else b""
-    return Report(f"A run of {scenario.name}", result.finding(), figures, tables, inputs, command, animation)
+    return Report(f"A run of {scenario.name}", result.finding(), figures, tables, inputs, command)
 
 
 def load_result(folder: StrPath, agents: Sequence[type] = ()) -> Result:
     """Return the run that was saved in a folder. Replaying one made with subclassed `agents` needs them again."""
     path = Path(folder)
     if path.is_dir():
+        settle(path)
         if not (path / STATE).exists():
             raise InputError(f"{path} holds no {STATE}, so it is not the folder of a saved run.")
         path /= STATE

@@ -1,7 +1,6 @@
 """`lamprey.compare`: scenarios on the same seeds, and their paired differences."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from math import isfinite
 from numbers import Real
@@ -14,9 +13,8 @@ import pandas as pd
 from aggregate.ranking.ideal import closeness
 from aggregate.statistics import holm, mean_interval, paired_interval, paired_share_interval
 from ca.errors import InputError, unknown_name
-from ca.progress import Progress, silent
-from lamprey.output.folder import StrPath
-from lamprey.output.reported import check_figure_format
+from ca.progress import Progress
+from lamprey.output.folder import Folder
 from lamprey.pictures.animation import MOST_RUNS, AnimationOptions, animate
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
@@ -132,27 +130,13 @@ class Comparison(Study):
             Picture("bands", draw_bands(self.bands), "The median and the middle 90% of each scenario's runs."),
         ]
 
-    def save(
-        self,
-        folder: StrPath,
-        *,
-        overwrite: bool = False,
-        pictures: bool = True,
-        figure_format: str = "png",
-        animation: AnimationOptions | None = None,
-        command: str = "",
-        progress: Progress = silent,
+    def write_animation(
+        self, folder: Folder, options: AnimationOptions | None, threads: int | None, progress: Progress
     ) -> Path:
-        """Write what `lamprey compare` writes, with a GIF of the first seed. `load_study` reads the folder back."""
-        check_figure_format(figure_format)
-        claimed = self._with_tables(Path(folder), overwrite)
-        report = self.report(command, pictures=pictures)
-        if pictures:
-            first_runs = [run(scenario) for scenario in list(self.scenarios.values())[:MOST_RUNS]]
-            animate(first_runs, claimed.path / GIF, animation, overwrite=True, progress=progress)
-            report = replace(report, animation=(claimed.path / GIF).read_bytes())
-        report.write(claimed, figure_format)
-        return claimed.path
+        """Show the first seed of each scenario."""
+        first_runs = [run(scenario, threads=threads) for scenario in list(self.scenarios.values())[:MOST_RUNS]]
+        animate(first_runs, folder.path / GIF, options, threads=threads, progress=progress)
+        return folder.path / GIF
 
     def _verdict(self, name: object, rows: pd.DataFrame) -> str:
         start = f"Against {rows['baseline'].iloc[0]}, {name}"

@@ -56,6 +56,11 @@ def saved_setup(folder: Path) -> dict[str, Any]:
         return {}
 
 
+def files_of_study_in(folder: Path) -> list[Path]:
+    kind = str(saved_setup(folder).get("kind"))
+    return Folder(folder).holding(class_of(kind).FILES) if kind in KINDS else []
+
+
 def clear(folder: Path, kind: str) -> None:
     """Make room for a study of this kind, so that no file of the one that it replaces stands beside its own."""
     for replaced in KINDS.keys() & {kind, str(saved_setup(folder).get("kind"))}:

@@ -13,18 +13,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from aggregate.statistics import Estimate, mean_interval, share_interval
-from lamprey.output.folder import Folder, StrPath
-from lamprey.output.reported import Reported, check_figure_format
+from lamprey.output.folder import Folder
+from lamprey.output.reported import Reported
+from lamprey.output.staging import staged
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import known_outcomes
-from lamprey.studies.folders import STORE, clear, saved_setup, write_study
+from lamprey.studies.folders import STORE, files_of_study_in, saved_setup, write_study
 from lamprey.studies.outcomes import is_event
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture, Report
-
-NOT_PICTURES = (".csv", ".json", ".toml", ".sqlite", "-journal")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,35 +119,16 @@ class Study(Reported):
         for name, table in self.tables.items():
             folder.write_table(f"{name}.csv", table)
 
-    def save(
-        self,
-        folder: StrPath,
-        *,
-        overwrite: bool = False,
-        pictures: bool = True,
-        figure_format: str = "png",
-        command: str = "",
-    ) -> Path:
-        """Write the tables, the figures and report.html. `load_study` reads the folder back."""
-        check_figure_format(figure_format)
-        claimed = self._with_tables(Path(folder), overwrite)
-        self.report(command, pictures=pictures).write(claimed, figure_format)
-        return claimed.path
+    def outdated_files(self, folder: Path, overwrite: bool) -> list[Path]:
+        """The study's own folder keeps its stored runs, and needs no `overwrite`."""
+        if self.folder and folder.resolve() == self.folder.resolve() and saved_setup(folder) == self.setup:
+            return Folder(folder).holding(name for name in self.FILES if overwrite and not name.startswith(STORE))
+        return super().outdated_files(folder, overwrite) + files_of_study_in(folder)
 
     def stored(self) -> Self:
         """Write the tables beside the stored runs, if there are any, in place of another analysis of those runs."""
-        if self.folder is not None:
-            if saved_setup(self.folder) != self.setup:
-                Folder(self.folder).remove(name for name in self.FILES if not name.startswith(STORE))
-            self.write_tables(Folder(self.folder))
+        if folder := self.folder:
+            names = [name for name in self.FILES if saved_setup(folder) != self.setup and not name.startswith(STORE)]
+            with staged(folder, lambda: Folder(folder).holding(names)) as stage:
+                self.write_tables(Folder(stage))
         return self
-
-    def _with_tables(self, path: Path, overwrite: bool) -> Folder:
-        """Claim a folder and write the tables. The study's own folder has them already, and keeps its stored runs."""
-        if self.folder and path.resolve() == self.folder.resolve() and saved_setup(path) == self.setup:
-            Folder(path).remove(name for name in self.FILES if overwrite and not name.endswith(NOT_PICTURES))
-        else:
-            claimed = Folder.claim(path, self.FILES, overwrite=overwrite)
-            clear(path, self.setup["kind"])
-            self.write_tables(claimed)
-        return Folder(path)
