@@ -1,7 +1,8 @@
 """The ways in which a function gets compiled, and a cache that is never stale."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -9,7 +10,10 @@ from tempfile import gettempdir
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, register_jitable
+
+from ca.machine.caching import DispensableCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,16 +40,27 @@ def entry_point(function: Function) -> Function:
     """Compile `function` when Python first calls it, and keep the machine code on disk."""
     # numba would only notice an edit to the function's own file. The name keys its cache, so all go into it.
     function.__qualname__ += f"_{_fingerprint()}"
-    usual = vars(numba.config)["CACHE_DIR"]
-    for find_folder in (lambda: usual, _private_folder):
+    with _configured(DISABLE_JIT=False):
+        dispatcher: Any = numba.njit(nogil=True, **OPTIONS)(function)
+    if vars(numba.config)["DISABLE_JIT"]:  # that is for the user's own functions: the kernel has no form in Python
+        dispatcher.compile = _configured(DISABLE_JIT=False)(dispatcher.compile)
+    for find_folder in (lambda: vars(numba.config)["CACHE_DIR"], _private_folder):
+        with suppress(RuntimeError, OSError), _configured(CACHE_DIR=find_folder()):  # nowhere to write
+            dispatcher._cache = DispensableCache(function)
+            break
+    return cast(Function, dispatcher)
+
+
+@contextmanager
+def _configured(**settings: Any) -> Iterator[None]:
+    """Change numba's settings for a moment, while no other thread compiles."""
+    with global_compiler_lock:
+        usual = {name: vars(numba.config)[name] for name in settings}
+        vars(numba.config).update(settings)
         try:
-            vars(numba.config)["CACHE_DIR"] = find_folder()
-            return cast(Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
-        except (RuntimeError, OSError):  # nowhere to write
-            continue
+            yield
         finally:
-            vars(numba.config)["CACHE_DIR"] = usual
-    return cast(Function, numba.njit(nogil=True, **OPTIONS)(function))
+            vars(numba.config).update(usual)
 
 
 @cache

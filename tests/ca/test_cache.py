@@ -1,12 +1,20 @@
-"""numba's own cache would miss an edit to a helper in another file."""
+"""numba's own cache would miss an edit to a helper in another file, and stop every run once it is damaged."""
 
+import errno
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import FunctionType
+
+import numba
+import pytest
 
 import ca
+from ca.dice import draw_one
+from ca.machine.caching import CheckedFiles
+from ca.machine.compiling import entry_point
 
 PROBE = """
 from ca.dice import draw_one
@@ -27,3 +35,56 @@ def test_the_cache_is_used_until_any_source_changes(tmp_path):
     lanes.write_text(lanes.read_text().replace("llvm.fshl", "llvm.fshr") + "\n")
     changed = probe()
     assert changed[0] != first[0] and changed[1] == "0"
+
+
+def twice(number):
+    return 2 * number
+
+
+@pytest.fixture
+def compile_afresh(tmp_path, monkeypatch):
+    """Gives an entry point as a new process would find it, with its cache in `tmp_path`."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return lambda: entry_point(FunctionType(twice.__code__, globals()))
+
+
+DAMAGE = {
+    "emptied": lambda data: b"",
+    "cut short": lambda data: data[: len(data) // 2],
+    "with a hole": lambda data: data[: len(data) // 4] + bytes(len(data) // 4) + data[len(data) // 4 * 2 :],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again_and_mended(compile_afresh, tmp_path, ending, damage):
+    compile_afresh()(1)
+    (file,) = tmp_path.rglob(f"*.{ending}")
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    for hits in (0, 1):
+        function = compile_afresh()
+        assert (function(21), function.stats.cache_hits.total()) == (42, hits)
+
+
+def test_the_code_of_another_specialisation_is_never_loaded(compile_afresh, tmp_path):
+    function = compile_afresh()
+    function(1), function(1.5)
+    for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert compile_afresh()(1.25) == 2.5
+
+
+def test_a_full_cache_disk_costs_only_a_notice(compile_afresh, monkeypatch, caplog):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(CheckedFiles, "_open_for_write", full)
+    assert compile_afresh()(21) == 42
+    assert "Cannot keep the compiled kernel (No space left on device)" in caplog.text
+
+
+def test_the_kernel_is_compiled_even_where_the_users_own_functions_are_not(tmp_path):
+    own = "import numba; assert not hasattr(numba.njit(lambda: 0), 'py_func')"
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", PROBE + own], env=env, text=True)
+    assert printed.split() == [str(draw_one(1, 2, 3, 4, 5)[1]), "0"]
