@@ -3,11 +3,16 @@
 Replicates lie along the last axis. NaN marks a replicate without a value, which is left out.
 """
 
+from collections.abc import Callable
+from functools import lru_cache
+from math import exp, log, nan
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
+
+LEAST_P = 1e-12
 
 
 class Estimate(NamedTuple):
@@ -21,17 +26,33 @@ class Estimate(NamedTuple):
 def mean_interval(samples: ArrayLike, level: float = 0.95) -> Estimate:
     """Return the mean with Student's interval, which needs two replicates."""
     mean, error, n = _mean_and_error(np.asarray(samples, float))
-    reach = special.stdtrit(n - 1, (1 + level) / 2) * error
-    return Estimate(mean, mean - reach, mean + reach, n)
+    below, above = scipy.stats.t.interval(level, n - 1)
+    return Estimate(mean, mean + below * error, mean + above * error, n)
 
 
 def share_interval(events: ArrayLike, level: float = 0.95) -> Estimate:
     """Return the share of ones with Wilson's interval, which stays honest when none or all are ones."""
-    share, _, n = _mean_and_error(np.asarray(events, float))
-    z = special.ndtri((1 + level) / 2)
-    centre = (n * share + z**2 / 2) / (n + z**2)
-    reach = z * np.sqrt(n * share * (1 - share) + z**2 / 4) / (n + z**2)
-    return Estimate(share, (centre - reach) * (share > 0), np.where(share == 1, 1.0, centre + reach)[()], n)
+    events = np.asarray(events, float)
+    share, _, n = _mean_and_error(events)
+    low, high = np.vectorize(_wilson, otypes=[float, float])((events == 1).sum(axis=-1), n, level)
+    return Estimate(share, low[()], high[()], n)
+
+
+def bounded_interval(samples: ArrayLike, least: Any, most: Any, level: float = 0.95, doubt: float = 0.5) -> Estimate:
+    """Return the mean of an outcome that piles up at a bound, as a time of survival does at the end of the run.
+
+    Student's interval knows nothing of a rare value far away until it has seen one. So, as Agresti and Coull do for
+    shares, this one adds `doubt` x z^2 imagined replicates at each bound.
+    """
+    samples = np.asarray(samples, float)
+    mean, _, n = _mean_and_error(samples)
+    z = scipy.stats.norm.isf((1 - level) / 2)
+    imagined = doubt * z**2
+    total = n + 2 * imagined
+    centre = (n * mean + imagined * (least + most)) / total
+    squares = np.nansum((samples - centre[..., np.newaxis]) ** 2, axis=-1)
+    reach = z * np.sqrt(squares + imagined * ((least - centre) ** 2 + (most - centre) ** 2)) / total
+    return Estimate(mean, np.clip(centre - reach, least, mean), np.clip(centre + reach, mean, most), n)
 
 
 def paired_interval(after: ArrayLike, before: ArrayLike, level: float = 0.95) -> tuple[Estimate, float]:
@@ -39,8 +60,20 @@ def paired_interval(after: ArrayLike, before: ArrayLike, level: float = 0.95) ->
     differences = np.subtract(after, before, dtype=float)
     mean, error, n = _mean_and_error(differences)
     with np.errstate(divide="ignore", invalid="ignore"):
-        p = 1.0 if mean == 0 else float(2 * special.stdtr(n - 1, -abs(mean) / error))
+        p = 1.0 if mean == 0 else float(2 * scipy.stats.t.sf(abs(mean) / error, n - 1))
     return mean_interval(differences, level), p
+
+
+def paired_bounded_interval(
+    after: ArrayLike, before: ArrayLike, level: float = 0.95, *, span: float
+) -> tuple[Estimate, float]:
+    """Return the mean of after - before for an outcome from 0 to `span`, and the p-value of no difference."""
+    differences = np.subtract(after, before, dtype=float)
+
+    def at(level: float) -> Estimate:
+        return bounded_interval(differences, -span, span, level, doubt=0.25)
+
+    return at(level), p_value(at, lambda found: found.low > 0 or found.high < 0)
 
 
 def paired_share_interval(after: ArrayLike, before: ArrayLike, level: float = 0.95) -> tuple[Estimate, float]:
@@ -49,9 +82,28 @@ def paired_share_interval(after: ArrayLike, before: ArrayLike, level: float = 0.
     mean, _, n = _mean_and_error(differences)
     gained, lost = int((differences > 0).sum()), int((differences < 0).sum())
     up, down = (gained + 1) / (n + 2), (lost + 1) / (n + 2)
-    reach = special.ndtri((1 + level) / 2) * np.sqrt((up + down - (up - down) ** 2) / (n + 2))
-    p = min(1.0, 2 * float(special.bdtr(min(gained, lost), gained + lost, 0.5)))
+    reach = scipy.stats.norm.isf((1 - level) / 2) * np.sqrt((up + down - (up - down) ** 2) / (n + 2))
+    p = min(1.0, 2 * float(scipy.stats.binom.cdf(min(gained, lost), gained + lost, 0.5)))
     return Estimate(mean, max(up - down - reach, -1.0), min(up - down + reach, 1.0), n), p
+
+
+def ratio_interval(after: ArrayLike, before: ArrayLike, level: float = 0.95) -> Estimate:
+    """Return the ratio of two paired means, with its interval by the delta method."""
+    above, below = np.asarray(after, float), np.asarray(before, float)
+    unpaired = np.isnan(above - below)
+    above, below = np.where(unpaired, nan, above), np.where(unpaired, nan, below)
+    top, bottom = (_mean_and_error(side)[0][..., np.newaxis] for side in (above, below))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return mean_interval(top / bottom + (above - top / bottom * below) / bottom, level)
+
+
+def p_value(interval_at: Callable[[float], Estimate], shows: Callable[[Estimate], bool]) -> float:
+    """Return 1 minus the highest level at which an interval still shows something."""
+    fails, holds = log(LEAST_P), 0.0
+    for _ in range(20):
+        middle = (fails + holds) / 2
+        fails, holds = (fails, middle) if shows(interval_at(1 - exp(middle))) else (middle, holds)
+    return exp(holds)
 
 
 def holm(p_values: ArrayLike) -> NDArray[np.float64]:
@@ -61,6 +113,11 @@ def holm(p_values: ArrayLike) -> NDArray[np.float64]:
     adjusted = np.full(len(p), np.nan)
     adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)), 1.0)
     return adjusted
+
+
+@lru_cache(maxsize=4096)
+def _wilson(ones: int, n: int, level: float) -> tuple[float, float]:
+    return tuple(scipy.stats.binomtest(ones, n).proportion_ci(level, "wilson")) if n else (nan, nan)
 
 
 def _mean_and_error(samples: NDArray[np.float64]) -> tuple[Any, Any, Any]:
