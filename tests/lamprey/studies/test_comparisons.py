@@ -7,7 +7,7 @@ from scipy import stats
 import lamprey
 from aggregate.ranking import topsis
 from lamprey import InputError
-from lamprey.studies import fixed_ratio_controls, load_study
+from lamprey.studies import fixed_ratio_controls, load_study, scan_fixed_ratio
 
 
 def test_a_scenario_compared_with_itself_gives_exactly_zero(small):
@@ -93,3 +93,18 @@ def test_the_command_writes_differences_a_ranking_and_a_gif(cli, tmp_path):
         assert gif.n_frames == 3
     assert "image/gif" in (tmp_path / "out" / "report.html").read_text()
     assert "second scenario" in cli("compare", "classic").err
+
+
+@pytest.mark.parametrize("peak", [0.085, 0.765])
+def test_a_scan_finds_a_narrow_peak_on_either_side_of_a_half(peak):
+    def miss(result):
+        return {"miss": min(abs(result.scenario.sex.male_share - peak), 0.04)}
+
+    tiny = lamprey.load("classic", {"steps": 1, "grid.width": 3, "grid.height": 3})
+    scan = scan_fixed_ratio(tiny, "-miss", 1, measure=miss, workers=1)
+    assert (scan.share, scan.scenario.sex.male_share, scan.scenario.sex.curve) == (peak, peak, "fixed")
+
+
+def test_a_scan_refuses_an_outcome_that_runs_lack():
+    with pytest.raises(InputError, match="period has no value"):
+        scan_fixed_ratio(lamprey.load("classic", {"steps": 1}), "period", 1, workers=1)
