@@ -1,1 +1,1 @@
-"""One short script for each question. `python -m experiments --help` tells how to run them."""
+"""One short script for each question. README.md here tells how to run one and how to write one."""

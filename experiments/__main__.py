@@ -1,5 +1,5 @@
 """Run every experiment, or those that are named."""
 
-from experiments.shared import main
+from experiments.lab.running import main
 
 main()

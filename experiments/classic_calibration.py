@@ -4,11 +4,8 @@ Ma, Gu and Wu give no chances. The search tunes all five over wide ranges, witho
 values, and its best candidate is checked on seeds that it did not use. The preset runs on those seeds too.
 """
 
-import pandas as pd
-
 import lamprey
-from experiments.shared import Answer, Lab
-from lamprey.studies.wording import with_interval
+from experiments.lab import Answer, Lab, between, mean, share
 
 RANGES = {
     "prey.breed": (0.02, 0.1),
@@ -18,18 +15,20 @@ RANGES = {
     "lamprey.death": (0.005, 0.03),
 }
 TARGETS = {"lampreys": (600, 1700), "extinct": 0}
+CLAIMS = {"search_low": between(510, 690), "search_high": between(1445, 1955)}  # within 15%
 
 
 def experiment(lab: Lab) -> Answer:
-    classic, burn_in = lab.water("classic"), lab.steps // 25
-    size = {"generations": 1, "replicates": 1} if lab.quick else {"generations": 25, "replicates": 8}
-    checks = lab.seeds(100)
-    found = lamprey.calibrate(classic, RANGES, TARGETS, checks=checks, burn_in=burn_in, **size, **lab.execution)
-    preset = lamprey.ensemble(classic, checks, seed=found.runs["seed"].min(), burn_in=burn_in, **lab.execution)
-    low, high = (with_interval(*preset.mean(f"{end}_lampreys")[:3]) for end in ("low", "high"))
-    conclusion = [*found.finding(), f"On the same seeds, the preset's lampreys usually run from {low} to {high}."]
-    table = pd.concat(
-        study.summarise(*found.checks["outcome"]).assign(chances=name, **{key: scenario.value(key) for key in RANGES})
-        for name, study, scenario in (("search", found, found.scenario), ("preset", preset, classic))
+    classic = lamprey.load("classic", {"steps": lab.size(5000, quick=50)})
+    burn_in = classic.steps // 25
+    size = lab.size(
+        {"generations": 20, "replicates": 4, "checks": 40}, {"generations": 1, "replicates": 1, "checks": 2}
     )
-    return Answer(conclusion, table, found.pictures()[-1].figure)
+    found = lamprey.calibrate(classic, RANGES, TARGETS, burn_in=burn_in, **size, **lab.pilot.options)
+    runs = lab.compare({"search": found.scenario, "preset": classic}, 100, burn_in=burn_in)
+    stated = {key.replace(".", "_"): found.scenario.value(key) for key in RANGES}
+    for end in ("low", "high"):
+        search, preset = runs.values(f"{end}_lampreys")
+        stated |= {f"search_{end}": mean(search), f"preset_{end}": mean(preset)}
+    stated["search_lost"] = share(runs.values("extinct")[0])
+    return Answer(stated, runs.summarise("low_lampreys", "high_lampreys", "extinct"), found.pictures()[-1].figure)

@@ -7,12 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lamprey
-from experiments.shared import Answer, Lab
+from experiments.lab import Answer, Lab, between, mean, share
 from lamprey.pictures.style import styled
-from lamprey.studies.wording import with_interval
 
 FIELD_LENGTHS = {1: 43, 2: 66, 3: 105, 4: 123, 5: 139}  # Great Lakes Fishery Commission, mm
 FIELD_MALE_SHARES = {"rich water": 0.56, "poor water": 0.78}  # Johnson, Swink and Brenden 2017
+RICHNESS = {"rich water": 1.0, "poor water": 0.55}
+CLAIMS = {"rich_male_share": between(0.53, 0.59), "poor_male_share": between(0.75, 0.81)}
 
 
 def life_history(result: lamprey.Result) -> dict[str, float]:
@@ -28,20 +29,18 @@ def life_history(result: lamprey.Result) -> dict[str, float]:
 
 
 def experiment(lab: Lab) -> Answer:
-    rows = []
-    for water, male_share in FIELD_MALE_SHARES.items():
-        runs = lamprey.ensemble(lab.water(water), lab.seeds(100), measure=life_history, **lab.execution)
-        field = {"male_share": male_share, "years_as_larva": None, "metamorphosed_at_3_to_10": None}
-        field |= {f"length_at_{age}": mm if water == "rich water" else None for age, mm in FIELD_LENGTHS.items()}
-        for outcome, seen in (field | {"all_persist": None}).items():
-            rows.append({"water": water, "outcome": outcome, **runs.mean(outcome)._asdict(), "field": seen})
-    table = pd.DataFrame(rows)
-    conclusion = [
-        f"{row.water.capitalize()}: {row.outcome} is {with_interval(row.value, row.low, row.high)}, "
-        f"{row.value / row.field - 1:+.0%} from the field's {row.field:g}."
-        for row in table.dropna(subset="field").itertuples()
-    ]
-    return Answer(conclusion, table, draw(table))
+    steps, lengths = lab.size(5000, quick=100), [f"length_at_{age}" for age in FIELD_LENGTHS]
+    waters = {
+        water: lamprey.load("great-lakes", {"steps": steps, "plankton.richness": richness})
+        for water, richness in RICHNESS.items()
+    }
+    runs = lab.compare(waters, 100, measure=life_history)
+    rich, poor = runs.values("male_share")
+    stated = {"rich_male_share": mean(rich), "poor_male_share": mean(poor)}
+    stated |= {name: mean(runs.values(name)[0]) for name in (*lengths, "years_as_larva", "metamorphosed_at_3_to_10")}
+    stated["all_persist"] = share(runs.values("all_persist").min(axis=0))
+    table = runs.summarise("male_share", *lengths).rename(columns={"scenario": "water", "mean": "value"})
+    return Answer(stated, table, draw(table))
 
 
 @styled
@@ -49,11 +48,11 @@ def draw(table: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(9, 3.6))
     growth, sexes = figure.subplots(1, 2, width_ratios=(3, 2))
     for water, rows in table.groupby("water", sort=False):
-        lengths, share = rows[rows["outcome"].str.startswith("length")], rows[rows["outcome"] == "male_share"]
+        lengths, males = rows[rows["outcome"].str.startswith("length")], rows[rows["outcome"] == "male_share"]
         growth.errorbar(
             list(FIELD_LENGTHS), lengths["value"], lengths["high"] - lengths["value"], fmt="o-", label=water
         )
-        sexes.errorbar([water], share["value"], share["high"] - share["value"], fmt="o")
+        sexes.errorbar([water], males["value"], males["high"] - males["value"], fmt="o")
     growth.plot(list(FIELD_LENGTHS), list(FIELD_LENGTHS.values()), "kx", label="field")
     sexes.plot(list(FIELD_MALE_SHARES), list(FIELD_MALE_SHARES.values()), "kx")
     growth.set(xlabel="Age (years)", ylabel="Larval length (mm)", xticks=list(FIELD_LENGTHS))
