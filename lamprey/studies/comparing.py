@@ -1,7 +1,7 @@
 """`lamprey.compare`: scenarios on the same seeds, and their paired differences."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from math import isfinite
 from numbers import Real
 from pathlib import Path
@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 
 from aggregate.ranking.ideal import closeness
-from aggregate.statistics import holm, mean_interval, paired_interval, paired_share_interval
+from aggregate.statistics import (
+    Estimate,
+    holm,
+    mean_interval,
+    paired_bounded_interval,
+    paired_interval,
+    paired_share_interval,
+)
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress
 from lamprey.output.folder import Folder
@@ -26,7 +33,7 @@ from lamprey.studies.folders import study_files
 from lamprey.studies.outcomes import is_event
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, lattice_of
-from lamprey.studies.wording import counted, intervals_note, with_interval
+from lamprey.studies.wording import counted, gaps_note, intervals_note, with_interval
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture
@@ -65,11 +72,12 @@ class Comparison(Study):
         names, level = list(self.scenarios), self.setup["level"]
         for name in {scenario, baseline} - set(names):
             raise InputError(unknown_name("scenario", name, names))
-        pairs = {name: self.values(name)[[names.index(scenario), names.index(baseline)]] for name in self.outcomes}
+        both = [names.index(scenario), names.index(baseline)]
+        pairs = {name: self.values(name)[both] for name in self.outcomes}
         same_runs = all(np.array_equal(after, before, equal_nan=True) for after, before in pairs.values())
         rows = []
         for outcome, (after, before) in pairs.items():
-            method = paired_share_interval if is_event(outcome) and not same_runs else paired_interval
+            method = paired_interval if same_runs else self._paired_method(outcome, both)
             (change, low, high, n), p = method(after, before, level)
             if n:
                 usual = np.mean(before[~np.isnan(after - before)])
@@ -114,6 +122,7 @@ class Comparison(Study):
             )
         if len({(scenario.steps, scenario.cells) for scenario in self.scenarios.values()}) > 1:
             sentences.append("The scenarios differ in length or area, which itself changes counts and persistence.")
+        sentences += gaps_note(self.runs[self.differences["outcome"].unique()])
         pairs = counted(self.setup["replicates"], "shared seed")
         note = f"Differences are means over {pairs}; Holm's test decides which are clear."
         return [*sentences, f"{note} {intervals_note(self.setup['level'])}"]
@@ -137,6 +146,11 @@ class Comparison(Study):
         first_runs = [run(scenario, threads=threads) for scenario in list(self.scenarios.values())[:MOST_RUNS]]
         animate(first_runs, folder.path / GIF, options, threads=threads, progress=progress)
         return folder.path / GIF
+
+    def _paired_method(self, outcome: str, points: list[int]) -> Callable[..., tuple[Estimate, float]]:
+        if (ceiling := self.ceiling(outcome)) is not None:
+            return partial(paired_bounded_interval, span=ceiling[points].max())
+        return paired_share_interval if is_event(outcome) else paired_interval
 
     def _verdict(self, name: object, rows: pd.DataFrame) -> str:
         start = f"Against {rows['baseline'].iloc[0]}, {name}"

@@ -13,7 +13,6 @@ from lamprey.studies.ensembles import ensemble
 from lamprey.studies.sweeping import sweep
 
 CONTROLS = ("fixed 50:50", "fixed at mean")
-BEST_FIXED = "best fixed"
 COARSE_SHARES = np.arange(1, 20) * 0.05
 FINE_SHIFTS = np.arange(-9, 10) * 0.005
 

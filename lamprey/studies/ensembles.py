@@ -12,7 +12,7 @@ from lamprey.studies.execution.conducting import Execution, conduct, plain
 from lamprey.studies.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, default_burn_in, lattice_of
-from lamprey.studies.wording import counted, intervals_note, with_interval
+from lamprey.studies.wording import counted, gaps_note, intervals_note, with_interval
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture
@@ -47,6 +47,7 @@ class Ensemble(Study):
             f"{said['male_share']}.",
             f"The probability of losing a species within {scenario.steps:,} steps is {said['extinct']}"
             + (f": {losses} of the runs." if losses else "."),
+            *gaps_note(self.runs[self.outcomes]),
             intervals_note(self.setup["level"]),
         ]
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from aggregate.statistics import Estimate, mean_interval, share_interval
+from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval
 from lamprey.output.folder import Folder
 from lamprey.output.reported import Reported
 from lamprey.output.staging import staged
@@ -72,7 +72,22 @@ class Study(Reported):
 
     def estimate(self, outcome: str) -> Estimate:
         """Return an outcome's mean and confidence interval at each point."""
-        return (share_interval if is_event(outcome) else mean_interval)(self.values(outcome), self.setup["level"])
+        values, level = self.values(outcome), self.setup["level"]
+        if (ceiling := self.ceiling(outcome)) is not None:
+            return bounded_interval(values, 0, ceiling, level)
+        return (share_interval if is_event(outcome) else mean_interval)(values, level)
+
+    def ceiling(self, outcome: str) -> NDArray[np.float64] | None:
+        """Return, for each point, the limit at which an outcome piles up while no species is lost, if it has one."""
+        if not self.scenarios or self.setup["replicates"] < 2:
+            return None
+        if outcome == "richness":
+            species = self.runs.filter(regex="_extinct$").iloc[:: self.setup["replicates"]]
+            return species.count(axis=1).to_numpy(float)
+        if outcome == "persistence":
+            steps = self.points.get("steps", [scenario.steps for scenario in self.scenarios.values()])
+            return np.asarray(steps, float)
+        return None
 
     def summarise(self, *outcomes: str) -> pd.DataFrame:
         """Return a row per outcome (all by default) and point: mean, interval, and the runs that have a value."""

@@ -18,7 +18,7 @@ from lamprey.studies.execution.runner import Cases
 from lamprey.studies.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Lattice, Measure, Subject, subject_of
-from lamprey.studies.wording import counted, intervals_note, point_in_words, with_interval
+from lamprey.studies.wording import counted, gaps_note, intervals_note, point_in_words, with_interval
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture
@@ -42,10 +42,12 @@ class Sweep(Study):
 
     def finding(self) -> list[str]:
         replicates = self.setup["replicates"]
+        solved = self.runs[self.runs["solved"] != 0] if "solved" in self.runs else self.runs
         return [
             f"{counted(len(self.runs), 'run')} of {self.name} cover {counted(len(self.points), 'point')}.",
             *map(self._extremes, self.shown),
             *unsolved(self.runs),
+            *gaps_note(solved[self.outcomes]),
             *([intervals_note(self.setup["level"])] if replicates > 1 else []),
         ]
 

@@ -3,6 +3,7 @@
 from math import isnan
 
 import numpy as np
+import pandas as pd
 
 
 def number(value: float, sign: bool = False) -> str:
@@ -24,6 +25,19 @@ def point_in_words(point: dict[str, object]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def gaps_note(outcomes: pd.DataFrame) -> list[str]:
+    """Name each outcome that only some runs have, since a mean over those alone may mislead."""
+    missing = outcomes.isna().sum()
+    partly = missing[(missing > 0) & (missing < len(outcomes))]
+    if partly.empty:
+        return []
+    gaps = "; ".join(
+        f"{runs:,} {'has' if runs == 1 else 'have'} no {' or '.join(names.index)}"
+        for runs, names in partly.groupby(partly)
+    )
+    return [f"Of {len(outcomes):,} runs, {gaps}. Means leave those runs out."]
 
 
 def intervals_note(level: float) -> str:

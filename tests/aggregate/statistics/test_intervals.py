@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aggregate.statistics import holm, mean_interval, paired_interval, paired_share_interval, share_interval
+from aggregate.statistics import (
+    bounded_interval,
+    holm,
+    mean_interval,
+    p_value,
+    paired_bounded_interval,
+    paired_interval,
+    paired_share_interval,
+    ratio_interval,
+    share_interval,
+)
 
 TRIALS = 4000
 
@@ -68,3 +78,37 @@ def test_missing_values_are_left_out_and_counted():
 
 def test_holm_adjusts_in_order_and_skips_gaps():
     np.testing.assert_allclose(holm([0.04, np.nan, 0.01, 0.03]), [0.06, np.nan, 0.03, 0.06])
+
+
+def survival_times(dice, risk, shape):
+    """A share `risk` of the runs end early, in the first half. The others last to 1."""
+    return np.where(dice.random(shape) < risk, dice.uniform(0, 0.5, shape), 1.0)
+
+
+@pytest.mark.parametrize("replicates", [10, 30, 100])
+@pytest.mark.parametrize("risk", [0.01, 0.05, 0.2, 0.5, 0.95])
+def test_intervals_of_a_survival_time_cover(risk, replicates):
+    _, low, high, _ = bounded_interval(survival_times(np.random.default_rng(6), risk, (TRIALS, replicates)), 0, 1)
+    assert np.mean((low <= 1 - 0.75 * risk) & (1 - 0.75 * risk <= high)) > 0.93
+
+
+@pytest.mark.parametrize(("after", "before"), [(0.05, 0.005), (0.2, 0.005), (0.5, 0.5), (0.95, 0.005)])
+def test_paired_intervals_of_a_survival_time_cover(after, before, monkeypatch):
+    monkeypatch.setattr("aggregate.statistics.intervals.p_value", lambda *_: None)  # most of the cost
+    dice, truth = np.random.default_rng(7), 0.75 * (before - after)
+    pairs = zip(*(survival_times(dice, risk, (1000, 30)) for risk in (after, before)), strict=True)
+    found = [paired_bounded_interval(*pair, span=1)[0] for pair in pairs]
+    assert np.mean([one.low <= truth <= one.high for one in found]) > 0.93
+
+
+def test_ratio_intervals_cover():
+    dice = np.random.default_rng(8)
+    luck = dice.normal(0, 1, (TRIALS, 20))
+    _, low, high, _ = ratio_interval(30 + luck + dice.normal(0, 3, luck.shape), 10 + luck)
+    assert covers_at(0.95, (low <= 3) & (high >= 3))
+
+
+def test_the_p_value_of_an_interval_is_that_of_its_test():
+    samples = np.random.default_rng(9).normal(1, 1, 12)
+    found = p_value(lambda level: mean_interval(samples, level), lambda one: one.low > 0)
+    assert found == pytest.approx(stats.ttest_1samp(samples, 0).pvalue, rel=1e-3)

@@ -108,3 +108,34 @@ def test_a_scan_finds_a_narrow_peak_on_either_side_of_a_half(peak):
 def test_a_scan_refuses_an_outcome_that_runs_lack():
     with pytest.raises(InputError, match="period has no value"):
         scan_fixed_ratio(lamprey.load("classic", {"steps": 1}), "period", 1, workers=1)
+
+
+def test_persistence_allows_for_a_rare_loss_that_no_run_has_shown(small):
+    longer = lamprey.load(small, {"steps": 10})
+    comparison = lamprey.compare(longer, lamprey.load(longer, {"prey.breed": 0.06}), replicates=10, workers=1)
+    assert (comparison.runs["persistence"] == 10).all()
+    for outcome, most in (("persistence", 10), ("richness", 2)):
+        row = comparison.differences.set_index("outcome").loc[outcome]
+        assert -most / 2 < row["low"] < 0 < row["high"] < most / 2
+        _, low, high, _ = comparison.estimate(outcome)
+        assert (low < most).all() and (high == most).all()
+
+
+def test_the_ceiling_of_persistence_follows_a_swept_length(small):
+    assert list(lamprey.sweep(small, {"steps": [5, 10]}, 3, workers=1).estimate("persistence").high) == [5, 10]
+
+
+@pytest.mark.parametrize(
+    ("study", "said"),
+    [
+        (lambda one, **how: lamprey.ensemble(one, 4, **how), "Of 4 runs, 1 has no odd."),
+        (lambda one, **how: lamprey.compare(one, one, replicates=4, **how), "Of 8 runs, 2 have no odd."),
+        (lambda one, **how: lamprey.sweep(one, {"steps": [20, 21]}, 4, **how), "Of 8 runs, 2 have no odd."),
+    ],
+)
+def test_a_finding_names_an_outcome_that_some_runs_lack(small, study, said):
+    def odd(result):
+        return {"odd": np.nan if result.scenario.seed == 2 else 1}
+
+    found = study(lamprey.load(small, {"steps": 20}), seed=1, measure=odd, workers=1)
+    assert any(said in sentence for sentence in found.finding())
