@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -17,6 +17,7 @@ from lamprey.studies.designs import Design
 from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
 from lamprey.studies.folders import study_files
 from lamprey.studies.ranges import ranges_around
+from lamprey.studies.sampling import morris_design, sobol_design
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Lattice, Measure, subject_of
 from lamprey.studies.sweeping import chosen_outcomes, design_seed, replicates_of, unsolved
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from lamprey.output.report import Picture
 
 DEFAULT_SAMPLES = {"morris": 20, "sobol": 256}
+FEWEST_TRUSTED = {"morris": 10, "sobol": 64}
+"""With fewer samples, the bootstrap's own intervals are too often wrong to rank keys by."""
 MAIN_INDEX = {"morris": "mu_star", "sobol": "total"}
 CHANCE = "(chance)"
 """The seed, treated as one more key: the floor that noise puts under the others' indices."""
@@ -74,6 +77,7 @@ class Sensitivity(Study):
             f"{self.setup['method'].capitalize()}'s method on {counted(len(self.runs), 'run')} of {self.name}, "
             f"over {counted(len(self.keys), 'key')}.",
             *map(self._verdict, self.setup["outcomes"]),
+            *self._too_few(),
             *unsolved(self.runs),
             intervals_note(self.setup["level"]),
         ]
@@ -104,10 +108,19 @@ class Sensitivity(Study):
         floor = f"; chance alone gives {said.pop(CHANCE)}" if CHANCE in said else ""
         leaders = ", then ".join(f"{key} at {text}" for key, text in list(said.items())[:2])
         sentence = f"For {outcome}, the largest {self.main_index} index is that of {leaders}{floor}."
-        by_chance = rows["key"] == CHANCE
-        if rows["low"][~by_chance].max() <= rows["high"][by_chance].max():
-            sentence += " No key stands clear of chance: take more samples or replicates."
+        keys = rows[rows["key"] != CHANCE].sort_values("value", ascending=False)
+        if keys["low"].max() <= rows.loc[rows["key"] == CHANCE, "high"].max():
+            return f"{sentence} No key stands clear of chance: take more samples or replicates."
+        if keys["low"].iloc[0] <= keys["high"].iloc[1:].max():
+            return f"{sentence} The first does not stand clear of the others: more samples may change the order."
         return sentence
+
+    def _too_few(self) -> list[str]:
+        samples, fewest = self.setup["samples"], FEWEST_TRUSTED[self.setup["method"]]
+        warning = (
+            f"Warning: {samples} samples are too few to trust this order or these intervals. Take {fewest} or more."
+        )
+        return [warning] if samples < fewest else []
 
 
 def sensitivity(
@@ -153,7 +166,8 @@ def sensitivity(
         raise InputError("Morris's method compares keys, so it needs two. For one key, use a sweep.")
     check_size(samples * (factors + (2 if method == "sobol" else 1)) * replicates)
 
-    shares = _sample(method, factors, samples, design_seed(subject, seed)).T
+    draw = sobol_design if method == "sobol" else partial(morris_design, last_is_seed=subject.is_random)
+    shares = draw(factors, samples, design_seed(subject, seed)).T
     columns = {key: span.at(column) for (key, span), column in zip(spans.items(), shares, strict=False)}
     seeds = {}
     if isinstance(subject, Lattice):
@@ -169,16 +183,6 @@ def sensitivity(
 
 def _problem(factors: int) -> dict[str, Any]:
     return {"num_vars": factors, "names": [f"x{at}" for at in range(factors)], "bounds": [[0.0, 1.0]] * factors}
-
-
-def _sample(method: str, factors: int, samples: int, seed: int) -> Array:
-    """Return [point, factor] in the unit cube."""
-    from SALib.sample import morris, sobol
-
-    dice = np.random.default_rng(seed)  # SALib takes a seed of 0 for none
-    if method == "sobol":
-        return sobol.sample(_problem(factors), samples, calc_second_order=False, seed=dice)
-    return morris.sample(_problem(factors), samples, seed=int(dice.integers(1, 2**31))).round(12)
 
 
 def _sobol(inputs: pd.DataFrame, outputs: Array, level: float) -> list[tuple[Any, ...]]:

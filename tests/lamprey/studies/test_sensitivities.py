@@ -8,6 +8,7 @@ import lamprey
 from aggregate.ode.model import Model, Quantity
 from lamprey import InputError
 from lamprey.studies import load_study
+from lamprey.studies.sampling import morris_design, sobol_design
 
 
 def model_of(formula):
@@ -44,6 +45,7 @@ def test_morris_finds_the_slopes_of_a_plane():
     np.testing.assert_allclose(index(study, "mu_star")["value"], [3, 10, 0], atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*has no effect")
 @pytest.mark.parametrize(("method", "samples", "main"), [("morris", 10, "mu_star"), ("sobol", 64, "total")])
 def test_the_automaton_tells_a_strong_key_from_an_idle_one_and_from_chance(small, method, samples, main):
     ranges = {"prey.death": (0, 0.1), "sex.male_share": (0.1, 0.9)}  # the logistic curve never reads the second
@@ -105,3 +107,36 @@ def test_the_finding_says_when_no_key_stands_clear_of_chance(small, key, doubted
 def test_a_method_that_is_not_text_is_refused():
     with pytest.raises(lamprey.InputError, match="unknown method"):
         lamprey.sensitivity("classic", method=["sobol"])
+
+
+def test_every_morris_trajectory_has_seeds_of_its_own(small):
+    runs = lamprey.sensitivity(small, ["prey.breed", "prey.death"], samples=20, workers=1).runs
+    assert runs["seed"].nunique() == 2 * 20
+    assert not runs.duplicated(["prey.breed", "prey.death", "seed"]).any()
+
+
+def test_morris_moves_each_factor_once_by_two_levels():
+    moves = np.abs(np.diff(morris_design(5, 30, seed=1).reshape(30, 6, 5), axis=1))
+    assert ((moves > 0).sum(axis=2) == 1).all()
+    np.testing.assert_allclose(moves.sum(axis=1), 2 / 3)
+
+
+def test_a_seed_gives_the_same_design_with_any_version_of_the_libraries():
+    assert (3 * morris_design(2, 2, seed=1)).round().tolist() == [[2, 3], [2, 1], [0, 1], [3, 1], [1, 1], [1, 3]]
+    np.testing.assert_allclose(
+        sobol_design(2, 2, seed=1)[[0, 3, 4]], [[0.2862, 0.1626], [0.5884, 0.2868], [0.7498, 0.8098]], atol=1e-4
+    )
+
+
+@pytest.mark.parametrize(("samples", "warned"), [(4, True), (64, False)])
+def test_too_few_samples_of_equations_get_a_warning(samples, warned):
+    plane = model_of(lambda x1, x2, x3: x1 + 4 * x2)
+    study = lamprey.sensitivity(plane, ["x1", "x2"], "sobol", samples=samples, outcomes="final_y", workers=1)
+    assert any("too few" in sentence for sentence in study.finding()) == warned
+
+
+@pytest.mark.parametrize(("slope", "doubted"), [(1.02, True), (4, False)])
+def test_the_finding_says_when_the_order_of_keys_is_in_doubt(slope, doubted):
+    plane = model_of(lambda x1, x2, x3: x1 + slope * x2)
+    study = lamprey.sensitivity(plane, ["x1", "x2"], "sobol", samples=64, outcomes="final_y", workers=1)
+    assert ("may change the order" in study.finding()[1]) == doubted
