@@ -94,7 +94,8 @@ class _Sketcher:
         moments = list(zip(times[points], np.exp(logs[points]), strict=True))
 
         first = {START + name: float(np.exp(logs[0, at])) for at, name in enumerate(model.states)}
-        position = problem.position(first | self.observed.choices.guesses)
+        guessed = {one.name: one.guess for one in problem.unknowns if one.name in self.observed.choices.guesses}
+        position = problem.position(first | guessed)
         fitted = np.array([unknown.name in model.parameters for unknown in problem.unknowns])
         position[fitted] += wild * self.dice.normal(0, JITTER, fitted.sum())
 

@@ -2,21 +2,25 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from math import isfinite
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from aggregate.ode.model import Array
 from ca.books import stocks_of
 from ca.errors import InputError, unknown_name
-from lamprey.output.folder import StrPath
+from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.runs.result import Result
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import whole_number
 
+if TYPE_CHECKING:
+    from lamprey.reading.tables import TableSource
+    from lamprey.reading.times import Times
+
+WEEKS_PER_YEAR = 365.25 / 7
 MOST_OBSERVATIONS = 1000
 FLOOR = 0.5
 """What a count of 0 stands for, since it has no logarithm."""
@@ -64,61 +68,87 @@ def counts_at(result: Result, observed: list[Counts]) -> dict[str, float]:
 
 def read_counts(
     scenario: Scenario,
-    data: StrPath | pd.DataFrame,
+    data: "TableSource",
     time: str | None,
     columns: Mapping[str, str] | None,
+    value: str | None,
     indices: Collection[str],
     repeats: bool,
-    steps_per_time: float,
+    steps_per_time: float | None,
     first_step: int,
 ) -> tuple[list[Counts], list[str]]:
     """Return the observed series, and notes on the rows that were left out."""
-    from lamprey.fitting.equations import TIME_NAMES
-    from lamprey.fitting.observations import Extraction, guess_column, refuse_repeats
-    from lamprey.reading.columns import find_column, source_of
-    from lamprey.reading.tables import read_table
+    from lamprey.fitting.observations import Extraction, labels_in, refuse_repeats
+    from lamprey.reading.columns import Table
+    from lamprey.reading.names import name_key
+    from lamprey.reading.tables import open_table
+    from lamprey.reading.times import read_times, time_column
 
-    table = read_table(data)
-    source, populations = source_of(table), ["lampreys", *stocks_of(scenario)]
+    table = open_table(data)
+    source, populations = table.source, ["lampreys", *stocks_of(scenario)]
     populations = [name for name in populations if name not in ("plankton", "heterozygosity")]
-    time = find_column(table, time) if time else guess_column(table, TIME_NAMES)
-    columns = columns or {name: found for name in populations if (found := guess_column(table, [name]))}
-    if not (time and columns):
+    time = time_column(table, time)
+    if not columns:
+        labels = {name_key(label): label for _, label in labels_in(table)}
+        columns = {name: found for name in populations if (found := table.match(name))}
+        columns = columns or {name: labels[name_key(name)] for name in populations if name_key(name) in labels}
+    if not columns:
         raise InputError(
-            f"{source}: name the column of times with --time, and what was counted with --map POPULATION=COLUMN. "
+            f"{source}: say what was counted, with --map POPULATION=COLUMN. "
             f"Populations: {', '.join(populations)}. Columns: {', '.join(table.columns)}."
         )
     indices = [indices] if isinstance(indices, str) else list(indices)
     for what, names, known in (("population", columns, populations), ("observed series", indices, list(columns))):
         for name in set(names) - set(known):
             raise InputError(unknown_name(what, name, known))
-    if not (isinstance(steps_per_time, Real) and isfinite(steps_per_time) and steps_per_time > 0):
+    if steps_per_time is not None and not (isinstance(steps_per_time, Real) and 0 < steps_per_time < np.inf):
         raise InputError(f"steps_per_time is {steps_per_time!r}, but must be a number above 0, such as 52 for years.")
     first_step = whole_number("first_step", first_step, 0, scenario.steps)
 
-    extraction = Extraction(table, time, "plain")
-    taken = extraction.take(columns)
+    clock = read_times(table, time)
+    taken = Extraction(table, time, clock.values, "plain", value=value, numbers=Table.amounts).take(columns)
     if not repeats:
         refuse_repeats(table, time, taken)
     if (size := sum(len(one.rows) for one in taken)) > MOST_OBSERVATIONS:
         raise InputError(f"{source} has {size:,} observations, past a calibration's limit of {MOST_OBSERVATIONS:,}.")
     origin, observed = min(one.series.times[0] for one in taken), []
+    pace = _pace(scenario, clock, steps_per_time, [one.series.times - origin for one in taken])
+    if steps_per_time is None or pace != steps_per_time:
+        unit = "A year" if clock.dated else f"One unit of {time}"
+        table.note(f"{unit} is taken as {pace:.4g} step{'s' * (pace != 1)}; --steps-per-time sets that.")
     for name, one in zip(columns, taken, strict=True):
         times, values = one.series.times, one.series.values
-        steps = _steps(first_step + (times - origin) * steps_per_time, scenario, source)
+        steps = _steps(first_step + (times - origin) * pace, pace, scenario, source)
         if len(values) < 3 or not values.any():
             raise InputError(f"{source}: {one.label} needs at least three counts, and one above 0.")
         observed.append(Counts(name, times.tolist(), steps.tolist(), values.tolist(), name in indices))
-    return observed, [*table.attrs["notes"], *extraction.notes]
+    return observed, table.notes
 
 
-def _steps(exact: Array, scenario: Scenario, source: str) -> NDArray[np.int64]:
+def _pace(scenario: Scenario, clock: "Times", given: float | None, spans: list[Array]) -> float:
+    """Return the steps in a unit of the data's time. A step is a week where lampreys have stages."""
+    weekly = scenario.larvae.on or scenario.adults.on
+    pace = given or (STEPS_PER_YEAR * clock.years if weekly and clock.years else 1.0)
+    # A calendar year is longer than 52 weeks, so weekly dates would now and then share a step.
+    if clock.years and np.isclose(pace, STEPS_PER_YEAR * clock.years) and any(_collide(s * pace) for s in spans):
+        return WEEKS_PER_YEAR * clock.years
+    return pace
+
+
+def _collide(exact: Array) -> bool:
+    return bool(((np.diff(exact.round()) == 0) & (np.diff(exact) > 0)).any())
+
+
+def _steps(exact: Array, pace: float, scenario: Scenario, source: str) -> NDArray[np.int64]:
     if exact[-1].round() > scenario.steps:
         raise InputError(
             f"{source}: the last observation falls on step {exact[-1]:,.0f}, past the run's {scenario.steps:,} steps. "
-            "Raise steps, or check --steps-per-time and --first-step."
+            f"Raise steps, or check --steps-per-time ({pace:.4g}) and --first-step."
         )
-    steps = exact.round().astype(np.int64)
-    if ((np.diff(steps) == 0) & (np.diff(exact) > 0)).any():
-        raise InputError(f"{source}: two observations fall on one step. Raise --steps-per-time.")
-    return steps
+    if _collide(exact):
+        gaps = np.diff(exact)
+        raise InputError(
+            f"{source}: two observations fall on one step. Raise --steps-per-time from {pace:.4g} to "
+            f"{pace / gaps[gaps > 0].min():.4g}, or give counts that are closer than a step one time, and --repeats."
+        )
+    return exact.round().astype(np.int64)

@@ -16,24 +16,22 @@ from aggregate.ode.solver import time_grid
 from aggregate.published import find_model
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
-from lamprey.fitting.observations import Extraction, guess_column, labels_in, refuse_repeats
+from lamprey.fitting.observations import Extraction, labels_in, refuse_repeats
 from lamprey.fitting.result import Fit
 from lamprey.fitting.summary import check_request, summarise
-from lamprey.output.folder import StrPath
-from lamprey.reading.columns import find_column, holds_dates, source_of
+from lamprey.reading.columns import Table
 from lamprey.reading.filters import Where
-from lamprey.reading.layout import name_key
-from lamprey.reading.tables import read_table
+from lamprey.reading.names import multiple_in, name_key
+from lamprey.reading.tables import TableSource, open_table
+from lamprey.reading.times import read_times, time_column
 
-TIME_UNITS = ("time", "year", "month", "week", "day", "hour", "date", "step", "generation")
-TIME_NAMES = ("t", *TIME_UNITS, *(f"{unit}s" for unit in TIME_UNITS))
 STARTS = 12
 CURVE_POINTS = 401
 
 
 def fit(
     model: str | Model,
-    data: StrPath | pd.DataFrame,
+    data: TableSource,
     *,
     time: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -77,8 +75,9 @@ def fit(
         level: Of the intervals and bands.
     """
     model = model if isinstance(model, Model) else find_model(model)
-    table = read_table(data, where)
-    time = find_column(table, time) if time else _time_column(table)
+    table = open_table(data, where)
+    time = time_column(table, time)
+    times = read_times(table, time)
     columns = columns or _named_after_states(model, table)
     for name in columns:
         check_observable(model, name)
@@ -86,7 +85,7 @@ def fit(
     for name in set(indices) - set(columns):
         raise InputError(f"--index: {unknown_name('observed series', name, columns)}")
 
-    extraction = Extraction(table, time, residuals, offset, value, intervals or {})
+    extraction = Extraction(table, time, times.values, residuals, offset, value, intervals or {}, _in_its_own_unit)
     observed = extraction.take(columns)
     if not repeats:
         refuse_repeats(table, time, observed)
@@ -97,7 +96,7 @@ def fit(
     observed_model = ObservedModel(model, [one.series for one in observed], choices, indices)
     problem = observed_model.problem()
     check_request(problem, level, starts, seed)
-    grid = _curve_times(model, problem.times, f"{source_of(table)}, column '{time}'")
+    grid = _curve_times(model, problem.times, f"{table.source}, column '{time}'")
     optimum = search(problem, propose(observed_model, problem, seed), starts, progress)
 
     summary = summarise(optimum, assess(problem, optimum.position, level), observed, grid, origin)
@@ -105,11 +104,11 @@ def fit(
     return Fit(
         **summary | {"curves": summary["curves"][drawn].reset_index(drop=True)},
         model=model.name,
-        source=source_of(table),
-        time_label=f"{time} (years)" if holds_dates(table, time) else time,
+        source=table.source,
+        time_label=f"{time} (years)" if times.dated else time,
         fixed=observed_model.held(problem),
         seed=int(seed),
-        notes=[*table.attrs["notes"], *extraction.notes],
+        notes=table.notes,
     )
 
 
@@ -117,18 +116,18 @@ def _names(names: Collection[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _time_column(table: pd.DataFrame) -> str:
-    if column := guess_column(table, TIME_NAMES):
-        return column
-    raise InputError(f"{source_of(table)}: name the column of times with --time. Columns: {', '.join(table.columns)}.")
+def _in_its_own_unit(table: Table, column: str) -> Array:
+    if multiple_in(unit := table.unit(column)) != 1:
+        table.note(f"The estimates count {column} in its own unit, '{unit}'.")
+    return table.numbers(column)
 
 
-def _named_after_states(model: Model, table: pd.DataFrame) -> dict[str, str]:
+def _named_after_states(model: Model, table: Table) -> dict[str, str]:
     labels = {name_key(label): label for _, label in labels_in(table)}
-    found = {state: guess_column(table, [state]) or labels.get(name_key(state)) for state in model.states}
+    found = {state: table.match(state) or labels.get(name_key(state)) for state in model.states}
     if not any(found.values()):
         raise InputError(
-            f"{source_of(table)}: say what was counted, with --map STATE=COLUMN. States of {model.name}: "
+            f"{table.source}: say what was counted, with --map STATE=COLUMN. States of {model.name}: "
             f"{', '.join(observables(model))}. Columns: {', '.join(table.columns)}."
         )
     return {state: column for state, column in found.items() if column}

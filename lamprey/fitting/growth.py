@@ -1,6 +1,8 @@
 """Fitting larval growth to lengths at age."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -13,20 +15,20 @@ from aggregate.estimation.search import search
 from aggregate.estimation.uncertainty import assess
 from aggregate.ode.model import Array
 from ca.errors import InputError
-from lamprey.fitting.observations import Extraction, guess_column
+from lamprey.fitting.observations import Extraction
 from lamprey.fitting.result import GrowthFit
 from lamprey.fitting.summary import check_request, summarise
-from lamprey.output.folder import StrPath
-from lamprey.reading.columns import find_column, number_column, place, source_of
+from lamprey.reading.columns import Table
 from lamprey.reading.filters import Where
-from lamprey.reading.tables import read_table
+from lamprey.reading.names import MILLIMETRES, YEARS, split_unit, unit_among
+from lamprey.reading.tables import TableSource, open_table
 
-USUAL_COLUMNS = {"age": ("age", "age years"), "length": ("length", "length mm", "total length", "tl")}
+USUAL_COLUMNS = {"age": ("age",), "length": ("length", "total length", "tl")}
 CURVE_POINTS = 101
 
 
 def fit_growth(
-    data: StrPath | pd.DataFrame,
+    data: TableSource,
     *,
     age: str | None = None,
     length: str | None = None,
@@ -39,21 +41,22 @@ def fit_growth(
     seed: int = 1,
     level: float = 0.95,
 ) -> GrowthFit:
-    """Fit length = L_inf (1 - exp(-K (age - t0))) to one row per larva, ages in years and lengths in mm.
+    """Fit length = L_inf (1 - exp(-K (age - t0))) to one row per larva, in years and mm.
 
-    `age` and `length` name the columns, if they are called something else. The rest is as in `fit`.
+    `age` and `length` name the columns, if they are called something else. A unit in a header, as in
+    "Length (cm)", is converted. The rest is as in `fit`.
     """
-    table = read_table(data, where)
+    table = open_table(data, where)
     age, length = _column(table, "age", age), _column(table, "length", length)
-    for row in table.index[number_column(table, age) < 0][:1]:
-        raise InputError(f"{place(table, row, age)}: an age cannot be negative.")
-    for row in table.index[number_column(table, length) <= 0][:1]:
-        raise InputError(f"{place(table, row, length)}: 0 or less is not a length. Leave the cell empty.")
-    extraction = Extraction(table, age, residuals)
-    observed = extraction.take({"length": length})
+    ages = table.measures(age, YEARS, "years")
+    table.refuse(age, ages < 0, "is negative, which an age cannot be.")
+    table.refuse(length, table.numbers(length) <= 0, "is not a length. Leave the cell empty.")
+    in_mm = partial(Table.measures, sizes=MILLIMETRES, usual="mm")
+    observed = Extraction(table, age, ages, residuals, numbers=in_mm).take({"length": length})
+    observed = [replace(observed[0], label=_relabelled(table, length, MILLIMETRES, "mm"))]
     lengths = observed[0].series
     if len(np.unique(lengths.times)) < 2:
-        raise InputError(f"{source_of(table)}: every larva has the same {age}, so they show no growth.")
+        raise InputError(f"{table.source}: every larva has the same {age}, so they show no growth.")
 
     choices = Choices(None, dict(fixed or {}), dict(guesses or {}), dict(bounds or {}))
     problem = growth_problem(lengths, choices)
@@ -64,19 +67,25 @@ def fit_growth(
     return GrowthFit(
         **summarise(optimum, uncertainty, observed, grid),
         model=NAME,
-        source=source_of(table),
-        time_label=age,
+        source=table.source,
+        time_label=_relabelled(table, age, YEARS, "years"),
         fixed={name: float(value) for name, value in choices.fixed.items()},
         seed=int(seed),
-        notes=[*table.attrs["notes"], *extraction.notes],
+        notes=table.notes,
     )
 
 
-def _column(table: pd.DataFrame, role: str, given: str | None) -> str:
-    if column := find_column(table, given) if given else guess_column(table, USUAL_COLUMNS[role]):
+def _relabelled(table: Table, column: str, sizes: Mapping[str, float], usual: str) -> str:
+    """Return the header for a column that has been converted to the `usual` unit."""
+    stated = unit_among(table.unit(column), sizes) or usual
+    return column if sizes[stated] == sizes[usual] else f"{split_unit(column)[0]} ({usual})"
+
+
+def _column(table: Table, role: str, given: str | None) -> str:
+    if column := table.find(given) if given else table.match(*USUAL_COLUMNS[role]):
         return column
     raise InputError(
-        f"{source_of(table)}: name the column of {role}s with --map {role}=COLUMN. Columns: {', '.join(table.columns)}."
+        f"{table.source}: name the column of {role}s with --map {role}=COLUMN. Columns: {', '.join(table.columns)}."
     )
 
 

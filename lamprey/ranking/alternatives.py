@@ -1,77 +1,99 @@
 """Turning a table into alternatives and criteria."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from ca.errors import InputError
-from lamprey.reading.columns import find_column, number_column, place, source_of
+from lamprey.reading.columns import Table
+from lamprey.reading.names import TWIN, name_key
 from lamprey.reading.numbers import readings
+from lamprey.reading.rows import Row
+from lamprey.reading.summaries import NEVER_A_NAME, without_summaries
 
-SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+USUAL_LABELS = ("name", "plan", "option", "alternative", "strategy", "scenario", "label")
+QUANTITY = re.compile(r"[<>~≈≤≥]?\s*([A-Z]{0,2}[$€£¥]|kr)?\s*-?\d[\d.,' ]*(\s*[^\d\s]{1,8})?")
+"""What may be a number that cannot be read, such as "$3k" or "12 kg"."""
 
 
-def alternatives(
-    table: pd.DataFrame, by: Sequence[str], criteria: Sequence[str], costs: Sequence[str]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the criteria of each row, indexed by its alternative, and notes on what was assumed.
+def alternatives(table: Table, by: Sequence[str], criteria: Sequence[str], costs: Sequence[str]) -> pd.DataFrame:
+    """Return the criteria of each row, indexed by its alternative. What is assumed adds to the table's notes.
 
     Rows that agree in the `by` columns are replicates of one alternative. Without `criteria`, every column
     that holds numbers is one.
     """
-    notes = []
-    naming = [find_column(table, name) for name in by] or _naming_column(table, [*criteria, *costs])
+    naming = list(map(table.find, by)) or _naming_column(table, [*criteria, *costs])
+    if not table.marks:  # a file's summaries are gone already
+        table = _without_summaries(table, _labels(table, naming))
     labels = _labels(table, naming)
-    if len(labels) and labels[-1].casefold() in SUMMARIES:
-        notes.append(f"Left out the last row, '{labels[-1]}', as a summary; rename it to have it ranked.")
-        table, labels = table.iloc[:-1], labels[:-1]
     if labels.has_duplicates and not (by and criteria):
         raise InputError(
-            f"{source_of(table)}: several rows are '{labels[labels.duplicated()][0]}'. To rank the means of "
+            f"{table.source}: several rows are '{labels[labels.duplicated()][0]}'. To rank the means of "
             "replicates, name the columns that define an alternative with --by, and each --criterion."
         )
-    if not criteria:
-        others = [name for name in table.columns if name not in naming]
-        criteria = [name for name in others if name in costs or _holds_a_number(table[name])]
-        if wordy := [name for name in others if name not in criteria]:
-            notes.append(f"Left out for holding no numbers: {', '.join(wordy)}.")
-    if not criteria:
-        raise InputError(f"{source_of(table)} has no column of numbers to rank by.")
-    if naming and not by and _holds_a_number(table[naming[0]]):
-        notes.append(f"The first column, {naming[0]}, names the rows and is not a criterion.")
-    columns = {name: number_column(table, name) for name in [*criteria, *costs]}
+    criteria = criteria or _every_criterion(table, naming, costs)
+    if naming and not by and table.holds_numbers(naming[0]):
+        table.note(f"The first column, {naming[0]}, names the rows and is not a criterion.")
+    columns = {name: table.numbers(name) for name in [*criteria, *costs]}
     for name, numbers in columns.items():
-        for row in table.index[~np.isfinite(numbers)]:
-            raise InputError(f"{place(table, row, name)}: a criterion needs a finite number in every row.")
-    return pd.DataFrame(columns, labels), notes
+        table.refuse(name, ~np.isfinite(numbers), "will not do: a criterion needs a finite number in every row.")
+    return pd.DataFrame(columns, labels)
 
 
-def _naming_column(table: pd.DataFrame, criteria: Sequence[str]) -> list[str]:
-    """Take a file's first column unless it is a criterion, and otherwise the first column of words."""
-    filled = [name for name in table.columns if table[name].notna().any()]
-    if filled and filled[0] not in criteria:
-        from_file = "decimal_marks" in table.attrs
-        if from_file or table[filled[0]].dtype.kind not in "iufb":
-            return filled[:1]
-    wordy = [name for name in filled if name not in criteria and not _holds_a_number(table[name])]
-    return wordy[:1]
+def _every_criterion(table: Table, naming: list[str], costs: Sequence[str]) -> list[str]:
+    others = [name for name in table.columns if name not in naming]
+    criteria = [name for name in others if name in costs or _may_hold_numbers(table, name)]
+    if not criteria:
+        raise InputError(f"{table.source} has no column of numbers to rank by.")
+    if wordy := [name for name in others if name not in criteria]:
+        table.note(f"Left out for holding no numbers: {', '.join(wordy)}.")
+    for name in criteria:
+        if TWIN.search(name):
+            raise InputError(f"{table.source}: '{name}' shares its name. Rename it, or give each --criterion.")
+        if NEVER_A_NAME.fullmatch(name_key(name)):
+            table.note(f"{name} counts as a criterion; if it sums up the others, name those with --criterion.")
+    return criteria
 
 
-def _labels(table: pd.DataFrame, naming: list[str]) -> pd.Index:
+def _naming_column(table: Table, criteria: Sequence[str]) -> list[str]:
+    """Take a file's first column, unless it is a criterion, or holds numbers beside a column such as "plan"."""
+    filled = [name for name in table.columns if any(table.texts(name))]
+    wordy = [name for name in filled if name not in criteria and not _may_hold_numbers(table, name)]
+    if not filled or filled[0] in criteria or (not table.marks and table.cells[filled[0]].dtype.kind in "iufb"):
+        return wordy[:1]
+    usual = [name for name in wordy if name_key(name) in USUAL_LABELS]
+    return usual[:1] if usual and _holds_measures(table, filled[0]) else filled[:1]
+
+
+def _holds_measures(table: Table, column: str) -> bool:
+    """Tell measured numbers from those that count the rows off."""
+    texts = table.texts(column)
+    counts_off = name_key(column) in ("id", "no", "no.", "nr", "#", "number", "code", "rank", "column 1")
+    in_order = any(texts == list(map(str, range(first, first + len(texts)))) for first in (0, 1))
+    return all(readings(text) and "/" not in text for text in texts) and not (counts_off or in_order)
+
+
+def _labels(table: Table, naming: list[str]) -> pd.Index:
     if not naming:
-        return pd.Index(list(map(_text, table.index)), name=table.index.name or "row")
-    for name in naming:
-        for row in table.index[table[name].isna()]:
-            raise InputError(f"{place(table, row, name)}: the row has no label.")
-    labels = [", ".join(map(_text, row)) for row in table[naming].itertuples(index=False)]
-    return pd.Index(labels, name=", ".join(naming))
+        texts = [f"{row:.15g}" if isinstance(row, float) else str(row) for row in table.rows]
+        return pd.Index(texts, name=table.rows.name or "row")
+    parts = [table.texts(name) for name in naming]
+    for name, texts in zip(naming, parts, strict=True):
+        table.refuse(name, [not text for text in texts], "leaves the row with no label.")
+    return pd.Index([", ".join(row) for row in zip(*parts, strict=True)], name=", ".join(naming))
 
 
-def _text(label: object) -> str:
-    return f"{label:.15g}" if isinstance(label, float) else str(label)
+def _without_summaries(table: Table, labels: pd.Index) -> Table:
+    numbers = [table.texts(name) for name in table.columns if table.holds_numbers(name)]
+    rows = [Row(at + 1, cells) for at, cells in enumerate(zip(labels, *numbers, strict=True))]
+    kept = without_summaries(rows, table.columns, table.notes)
+    return table.only(np.array([row.number - 1 for row in kept], dtype=int))
 
 
-def _holds_a_number(column: pd.Series) -> bool:
-    cells = column.dropna()
-    return len(cells) > 0 if cells.dtype.kind in "iufb" else any(readings(str(cell)) for cell in cells)
+def _may_hold_numbers(table: Table, column: str) -> bool:
+    texts = list(filter(None, table.texts(column)))
+    if table.cells[column].dtype.kind in "iufb":
+        return bool(texts)
+    return any(map(readings, texts)) or 2 * sum(bool(QUANTITY.fullmatch(text)) for text in texts) > len(texts)

@@ -14,9 +14,9 @@ from ca.errors import InputError, unknown_name
 from lamprey.output.folder import StrPath
 from lamprey.ranking.alternatives import alternatives
 from lamprey.ranking.result import Ranking
-from lamprey.reading.columns import find_column, match_column
+from lamprey.reading.columns import Table
 from lamprey.reading.filters import Where
-from lamprey.reading.tables import read_table
+from lamprey.reading.tables import open_table, read_table
 
 WEIGHINGS = ("equal", "entropy", "pca")
 Names = str | Iterable[str]
@@ -62,7 +62,8 @@ def rank(
         if isinstance(ahp, str | PathLike):
             how = reading if table is None else {**reading, "sheet": None}  # with a table, `sheet` is the table's
             matrix = read_table(ahp, row_labels=True, **how)
-            matrix = matrix.rename(index=lambda name: match_column(matrix, name) or name)
+            spelt = open_table(matrix).match
+            matrix = matrix.rename(index=lambda name: spelt(name) or name)
             notes += matrix.attrs.get("notes", [])
         else:
             matrix = ahp
@@ -76,10 +77,10 @@ def rank(
             raise InputError("--criterion, --cost, --by, --where and --weigh apply to a table: name the one to rank.")
         return Ranking(pd.DataFrame(), priorities.weights.to_frame(), priorities, notes=notes)
 
-    rows = read_table(table, where, **reading)
-    own = {find_column(rows, str(name)): weight for name, weight in dict({} if weights is None else weights).items()}
+    rows = open_table(table, where, **reading)
+    own = {rows.find(str(name)): weight for name, weight in dict({} if weights is None else weights).items()}
     costs, named = _columns(rows, cost), _columns(rows, criteria) or list(own)
-    runs, assumed = alternatives(rows, _listed(by), named, costs)
+    runs = alternatives(rows, _listed(by), named, costs)
     means = runs.groupby(level=0, sort=False).mean()
     with _about(table):
         weighing, components = _weighing(means, own, weigh)
@@ -88,13 +89,13 @@ def rank(
     if resampled := bool(replicates.min() > 1):
         scores = scores.join(resampled_scores(runs, weighing.weight, costs))
     elif replicates.max() > 1:
-        assumed.append(f"'{replicates.idxmin()}' has a single row, so the scores have no intervals.")
+        rows.note(f"'{replicates.idxmin()}' has a single row, so the scores have no intervals.")
     if constant := list(means.columns[~varying(means.to_numpy())]):
-        assumed.append(f"Constant, and so without effect: {', '.join(constant)}.")
+        rows.note(f"Constant, and so without effect: {', '.join(constant)}.")
     weighing.insert(0, "better", ["less" if name in costs else "more" for name in means])
     clashes = {name: f"{name} (criterion)" for name in scores}
     ranked = scores.join(means.rename(columns=clashes)).sort_values("rank", kind="stable")
-    return Ranking(ranked, weighing, priorities, components, [*rows.attrs["notes"], *notes, *assumed], resampled)
+    return Ranking(ranked, weighing, priorities, components, [*rows.notes, *notes], resampled)
 
 
 def _weighing(
@@ -114,8 +115,8 @@ def _listed(names: Names) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _columns(table: pd.DataFrame, names: Names) -> list[str]:
-    return [find_column(table, name) for name in _listed(names)]
+def _columns(table: Table, names: Names) -> list[str]:
+    return [table.find(name) for name in _listed(names)]
 
 
 @contextmanager

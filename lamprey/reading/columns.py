@@ -1,125 +1,164 @@
-"""Taking one column of a table, as numbers or as times, with errors that name the row."""
+"""A table whose cells stay as typed until a column is asked for as labels or as numbers."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ca.errors import InputError, unknown_name
-from lamprey.reading.layout import name_key
-from lamprey.reading.numbers import POINT, readings
-
-CLEAR_DATES = (
-    *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y-%m", "%d.%m.%Y"),
-    *("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%b %Y", "%B %Y", "%b-%Y"),
-)
-DAY_FIRST, MONTH_FIRST = ("%d/%m/%Y", "%d-%m-%Y"), ("%m/%d/%Y", "%m-%d-%Y")
-SERIAL_ORIGIN, SERIAL_DAYS = "1899-12-30", (10_000, 80_000)
-PACKED_DATES = (1700_01_01, 2199_12_31)
-CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+from lamprey.reading.names import UNITS, is_compound, multiple_in, name_key, split_unit, unit_among
+from lamprey.reading.numbers import COMMA, POINT, Cell, as_text, is_ambiguous, is_missing, may_be_pair, readings, sign_of
 
 
-def source_of(table: pd.DataFrame) -> str:
-    return table.attrs.get("source", "the table")
+@dataclass(frozen=True)
+class Table:
+    """Methods take a column's name in any letter case, with or without its unit. Errors name the cell."""
 
+    cells: pd.DataFrame
+    """Indexed by each row's number in the file. A workbook's or a DataFrame's numbers are numbers already."""
+    source: str
+    notes: list[str]
+    """What was left out or assumed. It grows as columns are read: show it to the user afterwards."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """From a row under the header."""
+    marks: Mapping[str, set[str]] = field(default_factory=dict)
+    """The decimal marks that each column of a file is known to use."""
+    delimiter: str | None = None
 
-def place(table: pd.DataFrame, row: Hashable, column: str) -> str:
-    """Say where a cell is, for the start of a message."""
-    return f"{source_of(table)}, row {row}, column '{column}'"
+    @property
+    def columns(self) -> list[str]:
+        return list(self.cells.columns)
 
+    @property
+    def rows(self) -> pd.Index:
+        return self.cells.index
 
-def match_column(table: pd.DataFrame, name: str) -> str | None:
-    """Return the column called `name`, whatever its letter case and spacing, if there is one."""
-    if name in table.columns:
-        return name
-    return next((column for column in table.columns if name_key(column) == name_key(name)), None)
+    def only(self, kept: ArrayLike) -> Self:
+        """Return the rows that a mask or a list of positions picks. The notes stay shared."""
+        return replace(self, cells=self.cells.iloc[np.asarray(kept)])
 
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
 
-def find_column(table: pd.DataFrame, name: str) -> str:
-    column = match_column(table, name)
-    if column is None:
-        raise InputError(f"{source_of(table)}: {unknown_name('column', name, map(str, table.columns))}")
-    return column
+    def place(self, row: Hashable, column: str) -> str:
+        """Say where a cell is, for the start of a message."""
+        return f"{self.source}, row {row}, column '{column}'"
 
+    def refuse(self, name: str, wrong: ArrayLike, problem: str) -> None:
+        """Raise for the first cell that a mask marks. `problem` goes on from the cell: "is negative."."""
+        for at in np.flatnonzero(wrong)[:1]:
+            column = self.find(name)
+            text = self.texts(column)[at]
+            shown = text if readings(text) else f"'{text}'" if text else "an empty cell"
+            raise InputError(f"{self.place(self.rows[at], column)}: {shown} {problem}")
 
-def number_column(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
-    """Return a column as numbers, NaN where missing. Text in it is an error."""
-    column = find_column(table, name)
-    if table[column].dtype.kind in "iufb":
-        return table[column].to_numpy(dtype=float, na_value=np.nan)
-    mark = table.attrs.get("decimal_marks", {}).get(column, POINT)
-    numbers = np.full(len(table), np.nan)
-    for at, (row, cell) in enumerate(table[column].items()):
-        if pd.isna(cell):
-            continue
-        if not (values := readings(str(cell))):
+    def named(self, *names: str) -> list[str]:
+        """Return the columns that have one of `names`, or else those that have one before a unit."""
+        keys = set(map(name_key, names))
+        whole = [column for column in self.columns if name_key(column) in keys]
+        return whole or [column for column in self.columns if name_key(split_unit(column)[0]) in keys]
+
+    def match(self, *names: str) -> str | None:
+        """Return the column that has one of `names`, if there is one. Several are an error."""
+        found = [name for name in names[:1] if name in self.cells and not names[1:]] or self.named(*names)
+        if len(found) > 1:
             raise InputError(
-                f"{place(table, row, column)}: '{cell}' is not a number. Correct it, or leave the cell "
-                "empty if the value is missing."
+                f"{self.source}: {len(found)} columns are named '{names[0]}' or the like: "
+                f"{', '.join(map(repr, found))}. Name one of them in full, or rename the others."
             )
-        numbers[at] = values.get(mark, next(iter(values.values())))
-    return numbers
+        return found[0] if found else None
+
+    def find(self, name: str) -> str:
+        if (column := self.match(name)) is None:
+            raise InputError(f"{self.source}: {unknown_name('column', name, self.columns)}")
+        return column
+
+    def unit(self, name: str) -> str:
+        """Return the unit in or under a column's header as typed, or ""."""
+        column = self.find(name)
+        return self.units.get(column) or split_unit(column)[1]
+
+    def texts(self, name: str) -> list[str]:
+        """Return a column as typed, with "" for an empty cell."""
+        return [as_text(cell) for cell in self._cells(self.find(name))]
+
+    def holds_numbers(self, name: str) -> bool:
+        """Tell numbers, even with a stray word among them, from labels."""
+        cells = [cell for cell in self._cells(self.find(name)) if not is_missing(cell)]
+        return 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells) > 0
+
+    def numbers(self, name: str, *, ratios: bool = False) -> NDArray[np.float64]:
+        """Return a column as numbers, NaN where missing. Only with `ratios` does every / divide."""
+        column = self.find(name)
+        if self.cells[column].dtype.kind in "iufb":
+            return self.cells[column].to_numpy(dtype=float, na_value=np.nan)
+        cells = self._cells(column)
+        distinct = {cell: readings(cell) for cell in dict.fromkeys(cells) if not is_missing(cell)}
+
+        def refuse(wrong: Iterable[Cell], problem: str) -> None:
+            for cell in wrong:
+                raise InputError(f"{self.place(self.rows[cells.index(cell)], column)}: '{as_text(cell)}' {problem}")
+
+        refuse(
+            (cell for cell, found in distinct.items() if not found),
+            "is not a number. Correct it, or leave the cell empty if the value is missing.",
+        )
+        if not ratios:
+            refuse(filter(may_be_pair, distinct), "could be a fraction, a date or a pair. Write one number.")
+        mark = self._decimal_mark(column, cells)
+        values = {cell: found.get(mark, next(iter(found.values()))) for cell, found in distinct.items()}
+        if (sign := next(filter(None, map(sign_of, distinct)), "")) and not ratios:
+            unsigned = [cell for cell in distinct if not sign_of(cell) and sign == "%" and abs(values[cell]) > 1]
+            unlike = [cell for cell in distinct if sign_of(cell) not in ("", sign)]
+            refuse(unlike + unsigned, f"is not in {sign}, as others in its column are. Use one unit.")
+        return np.array([values.get(cell, np.nan) for cell in cells], dtype=float)
+
+    def amounts(self, name: str) -> NDArray[np.float64]:
+        """Return counts or money, multiplied out if the header says "(thousands)" or the like."""
+        if (multiple := multiple_in(self.unit(name))) != 1:
+            self.note(f"Multiplied {self.find(name)} by {multiple:,.0f}, as its unit says.")
+        return self.numbers(name) * multiple
+
+    def measures(self, name: str, sizes: Mapping[str, float], usual: str) -> NDArray[np.float64]:
+        """Return a column in the `usual` unit, converted from the one of `sizes` that its header states."""
+        column, stated = self.find(name), self.unit(name)
+        unit = unit_among(stated, sizes)
+        if is_compound(stated) if unit else unit_among(stated, UNITS):
+            raise InputError(f"{self.source}, column '{column}': cannot turn '{stated}' into {usual}. Convert it.")
+        factor = sizes[unit or usual] / sizes[usual]
+        if factor != 1:
+            self.note(f"Converted {column} from {unit} to {usual}.")
+        elif stated and not unit:
+            self.note(f"Took {column} to be in {usual}, since '{stated}' is no known unit.")
+        return self.numbers(column) * factor
+
+    def _cells(self, column: str) -> list[Cell]:
+        return [cell if type(cell) is str else _plain(cell) for cell in self.cells[column].tolist()]
+
+    def _decimal_mark(self, column: str, cells: list[Cell]) -> str:
+        """Settle what "1,234" means: by its own column, by the rest of the file, or not at all."""
+        own, in_file = self.marks.get(column, {POINT}), set[str]().union(*self.marks.values())
+        if len(own) == 1:
+            return min(own)
+        cell = as_text(next(filter(is_ambiguous, cells), ""))
+        if not cell or (COMMA not in in_file and COMMA not in cell and self.delimiter != ";"):
+            return POINT
+        values = readings(cell)
+        if len(in_file) == 1 or (self.delimiter == COMMA and not in_file):
+            mark = min(in_file, default=POINT)
+            other = "comma" if mark == POINT else "point"
+            self.note(f"Read '{cell}' in {column} as {values[mark]:.15g}; if that is wrong, give --decimal {other}.")
+            return mark
+        raise InputError(
+            f"{self.place(self.rows[cells.index(cell)], column)}: '{cell}' could be {values[POINT]:.15g} or "
+            f"{values[COMMA]:.15g}. Save the file without thousands separators, or say which decimal mark it "
+            "uses: --decimal point or --decimal comma."
+        )
 
 
-def time_column(table: pd.DataFrame, name: str) -> NDArray[np.float64]:
-    """Return a column of numbers as it is, and one of dates in years: 1 January 2020 is 2020.0."""
-    column = find_column(table, name)
-    if not holds_dates(table, column):
-        return number_column(table, column)
-    dates = table[column] if table[column].dtype.kind == "M" else _dates(table, column)
-    days = dates.dt.day_of_year - 1 + (dates - dates.dt.normalize()) / pd.Timedelta(days=1)
-    return (dates.dt.year + days / (365 + dates.dt.is_leap_year)).to_numpy(dtype=float, na_value=np.nan)
-
-
-def holds_dates(table: pd.DataFrame, column: str) -> bool:
-    """Tell whether most of a column is something other than plain numbers."""
-    cells = table[column].dropna()
-    if cells.dtype.kind in "iufb":
-        return not cells.empty and _dates_written_as_numbers(cells, column) is not None
-    return sum(bool(readings(str(cell))) for cell in cells) < len(cells) / 2
-
-
-def _dates_written_as_numbers(cells: pd.Series, column: str) -> pd.Series | None:
-    """Recognise 20010315, and under the heading "date" a spreadsheet's count of days."""
-    known = cells.dropna().astype(float)
-    if "date" in name_key(column).split() and known.between(*SERIAL_DAYS).all():
-        return pd.to_datetime(cells, unit="D", origin=SERIAL_ORIGIN)
-    if known.between(*PACKED_DATES).all():
-        dates = pd.to_datetime(cells.map("{:.10g}".format), format="%Y%m%d", errors="coerce")
-        return dates if dates.count() == len(known) else None
-    return None
-
-
-def _dates(table: pd.DataFrame, column: str) -> pd.Series:
-    if table[column].dtype.kind in "iuf":
-        return _dates_written_as_numbers(table[column], column)
-    texts = table[column].astype("string").reset_index(drop=True)
-    iso = texts.where(texts.str.match(r"\d{4}-\d\d-\d\d", na=False))
-    clear = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
-    clear = _parse(texts, CLEAR_DATES, clear)
-    one, other = sorted(
-        (_parse(texts, formats, clear) for formats in (DAY_FIRST, MONTH_FIRST)),
-        key=lambda dates: -dates.count(),
-    )
-    problems = [(texts.notna() & one.isna(), "is neither a number nor a date with a four-digit year")]
-    if one.count() == other.count():
-        problems.append((texts.notna() & (one != other), "could have the day or the month first"))
-    for wrong, problem in problems:
-        if wrong.any():
-            at = int(wrong.idxmax())
-            raise InputError(
-                f"{place(table, table.index[at], column)}: '{texts[at]}' {problem}. Write it as YYYY-MM-DD."
-            )
-    return one
-
-
-def _parse(texts: pd.Series, formats: tuple[str, ...], known: pd.Series) -> pd.Series:
-    """Fill the gaps in `known` with the texts that one of the formats reads."""
-    dates = known.astype("datetime64[us]")
-    for form in (day + clock for clock in CLOCKS for day in formats):
-        unread = texts[texts.notna() & dates.isna()]
-        if unread.empty:
-            break
-        dates = dates.fillna(pd.to_datetime(unread, format=form, errors="coerce").astype("datetime64[us]"))
-    return dates
+def _plain(cell: Any) -> Cell:
+    return "" if pd.isna(cell) is True else cell if isinstance(cell, float) else str(cell)

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any
 
-import pandas as pd
+import numpy as np
+from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
-from lamprey.reading.columns import find_column, source_of, time_column
-from lamprey.reading.layout import list_rows
-from lamprey.reading.numbers import as_text, readings
+from lamprey.reading.columns import Table
+from lamprey.reading.notes import list_rows
+from lamprey.reading.numbers import is_missing, readings
+from lamprey.reading.times import read_times
 
 Where = Mapping[str, Any]
 """Column -> a value, a range such as "1990..2005", or a list of these."""
@@ -17,37 +19,40 @@ Where = Mapping[str, Any]
 MOST_LISTED = 20
 
 
-def keep_rows(table: pd.DataFrame, where: Where) -> pd.DataFrame:
+def keep_rows(table: Table, where: Where) -> Table:
     """Return the rows that meet every condition, with a note of how many each one kept."""
-    notes = list(table.attrs["notes"])
     for name, wanted in where.items():
-        column = find_column(table, name)
+        column = table.find(name)
         choices = [str(one).strip() for one in (wanted if isinstance(wanted, list | tuple | set) else [wanted])]
-        kept = pd.Series(False, index=table.index)
+        kept = np.zeros(len(table.rows), dtype=bool)
         for choice in choices:
             kept |= _matches(table, column, choice)
-        notes.append(f"Kept {kept.sum()} of {len(table)} rows, where {column} is {' or '.join(choices)}.")
-        if (blank := table[column].isna() & ~kept).any():
-            notes.append(f"Left out for having no {column}: {list_rows(table.index[blank])}.")
-        table = table[kept.to_numpy()]
-    table.attrs["notes"] = notes
+        table.note(f"Kept {kept.sum()} of {len(kept)} rows, where {column} is {' or '.join(choices)}.")
+        if (blank := np.array(list(map(is_missing, table.texts(column))), dtype=bool) & ~kept).any():
+            table.note(f"Left out for having no {column}: {list_rows(table.rows[blank])}.")
+        table = table.only(kept)
     return table
 
 
-def _matches(table: pd.DataFrame, column: str, choice: str) -> pd.Series:
-    cells = table[column]
-    texts = cells.map(lambda cell: as_text(cell) if isinstance(cell, float) else str(cell))
-    found = texts.map(_plain) == _plain(choice)
-    if not found.any() and (number := _number(choice)) is not None:
-        found = texts.map(_number) == number
+def _matches(table: Table, column: str, choice: str) -> NDArray[np.bool_]:
+    texts = table.texts(column)
+    found = np.array([_plain(text) == _plain(choice) for text in texts], dtype=bool)
+    if (number := _number(choice)) is not None:
+        equal = np.array([_number(text) == number for text in texts], dtype=bool)
+        if not found.any():
+            found = equal
+        found |= np.array([text.removesuffix(".0") == choice.removesuffix(".0") for text in texts], dtype=bool)
+        if (others := equal & ~found).any():  # 1.1 and 1.10 may be two labels
+            table.note(f"Left out for writing {choice} in another way: {list_rows(table.rows[others])}.")
     start, dots, end = choice.partition("..")
     low, high = _number(start) if start else -inf, _number(end) if end else inf
     if not found.any() and dots and low is not None and high is not None:
-        found = pd.Series(time_column(table, column), index=table.index).between(low, high)
+        values = read_times(table, column).values
+        found = (low <= values) & (values <= high)
     if not found.any():
-        held = list(dict.fromkeys(texts[cells.notna()]))
+        held = list(dict.fromkeys(filter(None, texts)))
         shown = held[:MOST_LISTED] + ["..."] * (len(held) > MOST_LISTED)
-        raise InputError(f"{source_of(table)}: no row matches: {unknown_name(f'{column} value', choice, shown)}")
+        raise InputError(f"{table.source}: no row matches: {unknown_name(f'{column} value', choice, shown)}")
     return found
 
 
@@ -56,4 +61,4 @@ def _plain(text: str) -> str:
 
 
 def _number(text: str) -> float | None:
-    return next(iter(readings(text).values()), None)
+    return None if "/" in text else next(iter(readings(text).values()), None)

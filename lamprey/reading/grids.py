@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ca.errors import InputError
 from lamprey.output.folder import StrPath
+from lamprey.reading.notes import warn
 from lamprey.reading.numbers import Cell, as_text
 from lamprey.reading.rows import COMMENT, Row, split_text
 from lamprey.reading.text import MEGABYTE, decode, read_bytes
@@ -30,7 +31,11 @@ def read_grid(path: StrPath) -> NDArray[np.str_]:
     """Read a rectangle of codes, such as a habitat map, as an array [row, column]."""
     data, source = read_bytes(path, MOST_GRID_BYTES), str(path)
     if is_workbook(data):
-        return _rectangle(split_workbook(data, source, None, notes=[]), source)
+        notes: list[str] = []
+        rows = split_workbook(data, source, None, notes)
+        for note in notes:  # whose advice is for tables
+            warn(f"{source}: {note.rpartition(';')[0]}.")
+        return _rectangle(rows, source)
     text = decode(data, source)
     if ESRI_ENTRY.match(text):
         return _esri_grid(text, source)

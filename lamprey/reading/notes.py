@@ -3,7 +3,7 @@
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -37,3 +37,10 @@ def each_once(said: set[str]) -> Iterator[None]:
         yield
     finally:
         _SAID.reset(token)
+
+
+def list_rows(numbers: Iterable[object], most: int = 8) -> str:
+    """Write "row 3" or "rows 3, 4, 9", cutting a long list short."""
+    listed = [str(number) for number in numbers]
+    more = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return f"row{'s' * (len(listed) > 1)} {', '.join(listed[:most])}{more}"

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands separators, fractions, percentages."""
+"""Numbers as people write them: decimal commas, thousands separators, money, percentages, fractions."""
 
 import re
 from collections.abc import Iterable
@@ -16,6 +16,8 @@ MISSING = {
 # One minus sign, and one space for every separator that can only mean thousands.
 PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009'\u2019\uff0e", "--     .")
 GLYPHS = {"½": "1/2", "⅓": "1/3", "¼": "1/4", "⅕": "1/5", "⅙": "1/6", "⅐": "1/7", "⅛": "1/8", "⅑": "1/9"}
+SIGN = re.compile(r"%$|(?:US|CA|C|A|NZ)?[$€£¥]|\b(?:USD|CAD|EUR|GBP|CHF|SEK)\b")
+SIMPLE_FRACTION = re.compile(r"[1-9] ?/ ?(?:[1-9]|10)|1 ?/ ?[1-9]\d\d?|[1-9]\d? ?/ ?100|10 ?/ ?10")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -40,8 +42,23 @@ def readings(cell: Cell) -> dict[str, float]:
     if not isinstance(cell, str):
         return {POINT: cell, COMMA: cell} if isfinite(cell) else {}
     text = GLYPHS.get(cell, cell).translate(PLAIN_SIGNS).strip()
+    if sign_of(text) not in ("", "%"):
+        before, after = (part.strip() for part in SIGN.split(text, maxsplit=1))
+        if before.strip("+-(") and after.strip(")"):
+            return {}
+        text = re.sub(r"^\((.*)\)$", r"-\1", before + after)  # accountants bracket a loss
     values = {mark: _value(text, mark) for mark in NUMBER}
     return {mark: value for mark, value in values.items() if value is not None and isfinite(value)}
+
+
+def sign_of(cell: Cell) -> str:
+    """Return a cell's currency or per cent sign, or ""."""
+    return found[0] if isinstance(cell, str) and (found := SIGN.search(cell)) else ""
+
+
+def may_be_pair(cell: Cell) -> bool:
+    """Tell 2003/2004, 06/2019 and 70/30 from 1/3 and 7/10."""
+    return isinstance(cell, str) and "/" in cell and not SIMPLE_FRACTION.fullmatch(cell)
 
 
 def is_ambiguous(cell: Cell) -> bool:

@@ -16,6 +16,8 @@ DELIMITERS = ("\t", ";", "|", ",")
 DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)
 # "#N/A" is a missing value, and a lone "#" may be a column's name or a map's code.
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|[,;\t|])|//|```)")
+NUMBERED = re.compile(r"\s*#\d")
+"""A comment, or a label such as "#1 Traps"."""
 SAMPLE_LINES = 60
 INVISIBLE = " \t\n\u00a0\u200b\u202f\u3000"
 
@@ -57,18 +59,16 @@ def _split(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
     numbered = enumerate(lines, start=1)
     for number, line in numbered:
         comment = bool(COMMENT.match(line))
-        if comment:
-            line = line.lstrip("#/ ").replace('"', "")
+        cells = None
         if '"' in line:
-            cells = _quoted_cells(line, (later for _, later in numbered), delimiter)
-            if cells is None:
+            cells = _quoted_cells(line, () if comment else (later for _, later in numbered), delimiter)
+            if cells is None and not comment:
                 raise InputError(f'{source}, row {number}: a quotation mark (") is opened and never closed.')
-        else:
-            cells = line.split(None if delimiter == SPACES else delimiter)
+        cells = cells or line.split(None if delimiter == SPACES else delimiter)
         yield Row(number, [cell.strip(INVISIBLE) for cell in cells], comment)
 
 
-def _quoted_cells(line: str, later: Iterator[str], delimiter: str) -> list[str] | None:
+def _quoted_cells(line: str, later: Iterable[str], delimiter: str) -> list[str] | None:
     """Split one record, drawing on later lines while a quoted cell goes on."""
     ran_out = False
 
@@ -87,7 +87,7 @@ def _quoted_cells(line: str, later: Iterator[str], delimiter: str) -> list[str] 
 
 def _delimiter(text: str) -> str:
     """Take the delimiter that sets most numbers free, then the one that gives most rows one length."""
-    content = (line for line in _lines(text) if line.strip() and not COMMENT.match(line))
+    content = (line for line in _lines(text) if line.strip() and (NUMBERED.match(line) or not COMMENT.match(line)))
     sample = "".join(line[:2000].rstrip("\n") + "\n" for line in islice(content, SAMPLE_LINES))
 
     def merit(delimiter: str) -> tuple[bool, int, int]:

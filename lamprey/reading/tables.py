@@ -1,34 +1,72 @@
-"""The one reader of users' tables and grids: CSV, TSV or xlsx, however they were saved."""
+"""The one reader of users' tables: CSV, TSV or xlsx, however they were saved.
 
-from collections.abc import Iterable, Sequence
+`open_table` finds the header and the data, and returns a `Table`. Its cells stay as typed until a column is
+asked for in a role:
+
+    table = open_table("streams.csv")
+    table.rows                                  # each row's number in the file
+    table.find("larval area")                   # the header, as "Larval_Area (ha)", or an error that lists them
+    table.match("cost", "price")                # the header that has one of these names, or None
+    table.unit("larval area")                   # "ha", from the header or a row of units; "" if none
+    table.texts("stream")                       # labels as typed, "" where empty
+    table.numbers("share")                      # floats, NaN where missing
+    table.amounts("cost")                       # the same, multiplied out under "Cost (thousands)"
+    table.measures("larval area", SQUARE_METRES, "m2")  # the same, converted; `names` has the units
+    read_times(table, time_column(table))       # from `times`: dates and seasons in years
+    table.refuse("cost", costs < 0, "is negative.")  # raises for the first marked cell, if there is one
+    table.only(costs > 0)                       # some of the rows
+
+Every error is an `InputError` that names the file and, for a cell, its row and column. Titles, comments,
+footnotes and summary rows (Total, Mean) are left out and listed in `table.notes`. That list grows as columns
+are read, so show it to the user last. `read_table` gives the same table as a DataFrame.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ca.errors import InputError
 from lamprey.output.folder import StrPath
-from lamprey.reading.columns import find_column, number_column, place
+from lamprey.reading.columns import Table
 from lamprey.reading.filters import Where, keep_rows
-from lamprey.reading.layout import header_and_body
-from lamprey.reading.numbers import (
-    COMMA,
-    POINT,
-    Cell,
-    as_text,
-    is_ambiguous,
-    is_missing,
-    marks_shown,
-    readings,
-)
-from lamprey.reading.rows import Row, split_text
+from lamprey.reading.layout import header_and_body, name_twins
+from lamprey.reading.numbers import COMMA, POINT, is_missing, marks_shown, may_be_pair, readings
+from lamprey.reading.rows import split_text
 from lamprey.reading.text import MEGABYTE, WINDOWS_CODE_PAGE, decode, detect_encoding, read_bytes
 from lamprey.reading.workbook import is_workbook, split_workbook
 
 MOST_TABLE_BYTES = 20 * MEGABYTE
 MOST_TABLE_ROWS = 200_000
 DECIMAL_MARKS = {"point": POINT, POINT: POINT, "comma": COMMA, COMMA: COMMA}
+NO_NAME = ("", "na", "n/a", "#n/a", "nan", "null")
+"""What is missing in a column of words, where "None" or "-" may be a name."""
+
+TableSource = StrPath | pd.DataFrame | Table
+
+
+def open_table(
+    source: TableSource,
+    where: Where | None = None,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """Return a table's rows of data with their cells as typed. The arguments are those of `read_table`."""
+    if decimal is not None and decimal not in DECIMAL_MARKS:
+        raise InputError(f"the decimal mark is 'point' or 'comma', not '{decimal}'.")
+    if isinstance(source, Table):
+        table = replace(source, notes=list(source.notes))
+    elif isinstance(source, pd.DataFrame):
+        known = source.attrs
+        marks = {name: {mark} for name, mark in known.get("decimal_marks", {}).items()}
+        cells = source.set_axis(name_twins(list(map(str, source.columns))), axis="columns")
+        table = Table(cells, known.get("source", "the table"), [*known.get("notes", ())], known.get("units", {}), marks)
+    else:
+        table = _read_file(source, sheet, DECIMAL_MARKS.get(decimal or ""), encoding)
+    return keep_rows(table, where or {})
 
 
 def read_table(
@@ -55,104 +93,60 @@ def read_table(
         decimal: "point" or "comma", for a file that does not show which it uses.
         encoding: For a file that is not in Unicode or Windows-1252.
     """
-    if decimal is not None and decimal not in DECIMAL_MARKS:
-        raise InputError(f"the decimal mark is 'point' or 'comma', not '{decimal}'.")
-    if isinstance(path, pd.DataFrame):
-        table = path.rename(columns=str)
-        table.attrs = {"source": "the table", "notes": [], **path.attrs}
-    else:
-        table = _read_file(path, sheet, DECIMAL_MARKS.get(decimal or ""), encoding)
-    table = keep_rows(table, where or {}).copy()
-    for name in table.columns[1:] if row_labels else numbers:
-        table[find_column(table, name)] = number_column(table, name)
-    return _labelled(table) if row_labels else table
+    whole = open_table(path, sheet=sheet, decimal=decimal, encoding=encoding)
+    table = keep_rows(whole, where or {})
+    frame, asked = table.cells.copy(), table.columns[1:] if row_labels else list(map(table.find, numbers))
+    for column in table.columns[row_labels:]:
+        if column in asked or (not isinstance(path, pd.DataFrame) and _all_numbers(whole.texts(column))):
+            frame[column] = table.numbers(column, ratios=True)
+        elif not isinstance(path, pd.DataFrame):
+            frame[column] = _words(table, column)
+    if row_labels:
+        frame = frame.iloc[:, 1:].set_axis(pd.Index(_row_labels(table), name=table.columns[0]))
+    frame.attrs |= {"source": table.source, "notes": table.notes, "units": dict(table.units)}
+    if table.marks:
+        frame.attrs["decimal_marks"] = {name: max(marks, default=POINT) for name, marks in table.marks.items()}
+    return frame
 
 
-def _rows(
-    path: StrPath, most_bytes: int, sheet: str | None, encoding: str | None, notes: list[str]
-) -> tuple[str | None, Iterable[Row]]:
-    """Return the delimiter (None for a workbook) and the rows that are not blank."""
-    data = read_bytes(path, most_bytes)
-    if is_workbook(data):
-        return None, split_workbook(data, str(path), sheet, notes)
-    if sheet is not None:
-        raise InputError(f"{path} is not a workbook, so it has no sheet '{sheet}'.")
-    if encoding is None and detect_encoding(data) == WINDOWS_CODE_PAGE:
-        notes.append("Not Unicode, so read as Windows-1252; if letters look wrong, give --encoding.")
-    return split_text(decode(data, str(path), encoding), str(path))
-
-
-def _read_file(path: StrPath, sheet: str | None, decimal: str | None, encoding: str | None) -> pd.DataFrame:
+def _read_file(path: StrPath, sheet: str | None, decimal: str | None, encoding: str | None) -> Table:
+    data, source = read_bytes(path, MOST_TABLE_BYTES), str(path)
     notes: list[str] = []
-    delimiter, found = _rows(path, MOST_TABLE_BYTES, sheet, encoding, notes)
+    if is_workbook(data):
+        delimiter, found = None, iter(split_workbook(data, source, sheet, notes))
+    elif sheet is not None:
+        raise InputError(f"{path} is not a workbook, so it has no sheet '{sheet}'.")
+    else:
+        if encoding is None and detect_encoding(data) == WINDOWS_CODE_PAGE:
+            notes.append("Not Unicode, so read as Windows-1252; if letters look wrong, give --encoding.")
+        delimiter, found = split_text(decode(data, source, encoding), source)
     rows = list(islice(found, MOST_TABLE_ROWS + 1))
     if len(rows) > MOST_TABLE_ROWS:
         raise InputError(f"{path} has more rows than the limit of {MOST_TABLE_ROWS:,}.")
-    names, body = header_and_body(rows, str(path), notes)
-    columns = dict(zip(names, zip(*(row.cells for row in body), strict=True), strict=True))
-    frame = pd.DataFrame(index=pd.Index([row.number for row in body], name="row"))
-    frame.attrs = {"source": str(path), "notes": notes}
-    shown = {name: marks_shown(cells) for name, cells in columns.items()}
-    in_file = set().union(*shown.values())
-    marks = {
-        name: decimal or _only(shown[name]) or _decimal_mark(frame, name, cells, in_file, delimiter)
-        for name, cells in columns.items()
-    }
-    table = pd.DataFrame({name: _typed(cells, marks[name]) for name, cells in columns.items()}, frame.index)
-    table.attrs = {**frame.attrs, "decimal_marks": marks}
-    return table
+    cells, units = header_and_body(rows, source, notes)
+    marks = {name: {decimal} if decimal else marks_shown(cells[name].tolist()) for name in cells}
+    return Table(cells, source, notes, units, marks, delimiter)
 
 
-def _only(marks: set[str]) -> str | None:
-    return next(iter(marks)) if len(marks) == 1 else None
+def _all_numbers(texts: list[str]) -> bool:
+    """Unasked, a / divides only in a simple fraction among other numbers: 5/6 may as well be a date."""
+    filled = {text for text in texts if not is_missing(text)}
+    all_slashed = bool(filled) and all("/" in text for text in filled)
+    return not all_slashed and all(readings(text) and not may_be_pair(text) for text in filled)
 
 
-def _decimal_mark(
-    frame: pd.DataFrame, name: str, cells: Sequence[Cell], in_file: set[str], delimiter: str | None
-) -> str:
-    """Settle what "1,234" means where its own column does not: by the rest of the file, or not at all."""
-    doubtful = next((at for at, cell in enumerate(cells) if is_ambiguous(cell)), None)
-    if doubtful is None:
-        return _only(in_file) or POINT
-    cell = as_text(cells[doubtful])
-    if COMMA not in in_file and COMMA not in cell and delimiter != ";":
-        return POINT
-    values = readings(cell)
-    if mark := _only(in_file) or (POINT if delimiter == COMMA and not in_file else None):
-        other = "comma" if mark == POINT else "point"
-        note = f"Read '{cell}' in {name} as {values[mark]:.15g}; if that is wrong, give --decimal {other}."
-        frame.attrs["notes"].append(note)
-        return mark
-    raise InputError(
-        f"{place(frame, frame.index[doubtful], name)}: '{cell}' could be {values[POINT]:.15g} or "
-        f"{values[COMMA]:.15g}. Save the file without thousands separators, or say which decimal mark it "
-        "uses: --decimal point or --decimal comma."
-    )
+def _words(table: Table, column: str) -> list[str | None]:
+    is_gone = is_missing if table.holds_numbers(column) else lambda text: text.casefold() in NO_NAME
+    return [None if is_gone(text) else text for text in table.texts(column)]
 
 
-def _typed(cells: Sequence[Cell], mark: str) -> NDArray[np.float64] | list[str | None]:
-    values = {cell: readings(cell) for cell in set(cells) if not is_missing(cell)}
-    if not all(values.values()):
-        # In a column of names, "None" or "-" may be a name; only an empty cell or a usual NA is missing.
-        mostly_numbers = sum(bool(values.get(cell)) for cell in cells) * 2 >= sum(c in values for c in cells)
-        gone = {cell for cell in set(cells) - set(values) if mostly_numbers or _is_blank_name(cell)}
-        return [None if cell in gone else as_text(cell) for cell in cells]
-    numbers = {cell: found.get(mark, next(iter(found.values()))) for cell, found in values.items()}
-    return np.array([numbers.get(cell, np.nan) for cell in cells], dtype=float)
-
-
-def _is_blank_name(cell: Cell) -> bool:
-    return as_text(cell).casefold() in ("", "na", "n/a", "#n/a", "nan", "null")
-
-
-def _labelled(table: pd.DataFrame) -> pd.DataFrame:
+def _row_labels(table: Table) -> list[str]:
     column = table.columns[0]
     seen: dict[str, object] = {}
-    for row, cell in table[column].items():
-        if pd.isna(cell):
-            raise InputError(f"{place(table, row, column)}: the row has no label.")
-        label = as_text(cell) if isinstance(cell, float) else str(cell)
+    for row, label in zip(table.rows, table.texts(column), strict=True):
+        if not label:
+            raise InputError(f"{table.place(row, column)}: the row has no label.")
         if label in seen:
-            raise InputError(f"{place(table, row, column)}: '{label}' is also the label of row {seen[label]}.")
+            raise InputError(f"{table.place(row, column)}: '{label}' is also the label of row {seen[label]}.")
         seen[label] = row
-    return table.drop(columns=column).set_axis(pd.Index(list(seen), name=column))
+    return list(seen)

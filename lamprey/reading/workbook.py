@@ -61,15 +61,25 @@ def _open(data: bytes, source: str) -> tuple[Any, Any]:
     raise InputError(f"{source} unpacks to more than {MOST_UNPACKED_BYTES // MEGABYTE} MB. Save it as CSV.")
 
 
+def _filled(page: Any) -> list[Any]:
+    """Return the cells that hold something. `iter_rows` would make every cell up to the last formatted one."""
+    return [cell for cell in page._cells.values() if cell.value is not None]
+
+
 def _rows(page: Any, source: str) -> list[Row]:
-    if page.max_row * page.max_column > MOST_CELLS:
+    filled = _filled(page)
+    numbers, width = sorted({cell.row for cell in filled}), max((cell.column for cell in filled), default=0)
+    if len(numbers) * width > MOST_CELLS:
         raise InputError(f"{source}: sheet '{page.title}' spans over {MOST_CELLS:,} cells. Save it as CSV.")
-    grid = [[_cell(value) for value in values] for values in page.iter_rows(values_only=True)]
+    grid: dict[int, list[Cell]] = {number: [""] * width for number in numbers}
+    for cell in filled:
+        grid[cell.row][cell.column - 1] = _cell(cell.value)
     for merged in page.merged_cells.ranges:  # a value merged down a column holds for each of its rows
-        for cells in grid[merged.min_row : merged.max_row]:
-            cells[merged.min_col - 1] = grid[merged.min_row - 1][merged.min_col - 1]
+        if merged.min_row in grid and merged.min_col <= width:
+            for number in grid.keys() & range(merged.min_row, merged.max_row + 1):
+                grid[number][merged.min_col - 1] = grid[merged.min_row][merged.min_col - 1]
     rows = []
-    for number, cells in enumerate(grid, start=1):
+    for number, cells in grid.items():
         comment = isinstance(cells[0], str) and cells[0] != "#" and bool(COMMENT.match(cells[0]))
         rows.append(Row(number, cells, comment))
     return [row for row in rows if row.filled]
@@ -80,15 +90,14 @@ def _cell(value: object) -> Cell:
         return float(value)
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
-    return "" if value is None else unicodedata.normalize("NFC", str(value)).strip(INVISIBLE)
+    return unicodedata.normalize("NFC", str(value)).strip(INVISIBLE)
 
 
 def _refuse_uncalculated(values: Any, formulas: Any, source: str) -> None:
-    for row in formulas.iter_rows():
-        for cell in row:
-            stored = values[cell.coordinate]
-            if cell.data_type == "f" and stored.value is None and stored.data_type == "n":
-                raise InputError(
-                    f"{source}, cell {cell.coordinate}: the formula has no stored result. Open the workbook "
-                    "in a spreadsheet program and save it again."
-                )
+    for cell in (cell for cell in _filled(formulas) if cell.data_type == "f"):
+        stored = values[cell.coordinate]
+        if stored.value is None and stored.data_type == "n":
+            raise InputError(
+                f"{source}, cell {cell.coordinate}: the formula has no stored result. Open the workbook "
+                "in a spreadsheet program and save it again."
+            )

@@ -30,9 +30,10 @@ def calibrate(
     time: Annotated[str | None, flag("--time", "COL", "The column of times or dates.")] = None,
     columns: Annotated[Repeated, flag("--map", "POPULATION=COL", "What a column counts.")] = None,
     where: Where = None,
+    value: Annotated[str | None, flag("--value", "COL", "The column of counts in a long table.")] = None,
     indices: Annotated[Repeated, flag("--index", "POPULATION", "Its counts have an unknown scale.")] = None,
     repeats: Annotated[bool, Option("--repeats", help="Allow several counts at one time.")] = False,
-    steps_per_time: Annotated[float | None, flag("--steps-per-time", "X", "52 for years; 1 by default.")] = None,
+    steps_per_time: Annotated[float | None, flag("--steps-per-time", "X", "From the time's unit by default.")] = None,
     first_step: Annotated[int | None, flag("--first-step", "STEP", "Of the first count; 0 by default.")] = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
@@ -54,13 +55,14 @@ def calibrate(
 ) -> None:
     """Tune a scenario to targets or to counts, and check it on unused seeds. Writes calibrated.toml."""
     import lamprey
+    from lamprey.reading.tables import open_table
 
     chosen = lamprey.load(scenario, parse_settings(settings))
     options = given(generations=generations, replicates=replicates, checks=checks, seed=seed, level=level)
     options |= given(burn_in=burn_in, shock=shock, targets=split_pairs("--target", targets))
-    layout = given(time=time, indices=indices, steps_per_time=steps_per_time, first_step=first_step)
+    layout = given(time=time, value=value, indices=indices, steps_per_time=steps_per_time, first_step=first_step)
     if data is not None:
-        table = lamprey.read_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding)
+        table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding)
         options |= layout | {"data": table, "repeats": repeats, "columns": split_pairs("--map", columns)}
     elif layout or columns or where or repeats or sheet or decimal or encoding:
         raise InputError("--time, --map, --where and the like describe a table of counts: name it with --data.")

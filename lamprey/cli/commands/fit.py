@@ -66,6 +66,7 @@ def fit(
     import lamprey
     from aggregate.published import MODELS
     from lamprey.fitting.result import Fit, GrowthFit
+    from lamprey.reading.tables import open_table
 
     if model != GROWTH and model not in MODELS:
         raise InputError(unknown_name("model", model, [*MODELS, GROWTH]))
@@ -80,7 +81,7 @@ def fit(
         level=level,
     )
     folder = claim_folder(out, f"fit-{model}", (GrowthFit if model == GROWTH else Fit).FILES, overwrite).path
-    table = lamprey.read_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding)
+    table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding)
 
     if model == GROWTH:
         for name in given(value=value, free=free, offset=offset, interval=intervals, index=indices):

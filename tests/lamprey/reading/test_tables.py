@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from ca.errors import InputError
-from lamprey.reading.columns import number_column, time_column
 from lamprey.reading.grids import read_grid
-from lamprey.reading.tables import read_table
+from lamprey.reading.tables import open_table, read_table
+from lamprey.reading.times import read_times
 
 CLEAN = "Year,Hare,Lynx\n1900,30250,4.5\n1901,47200,NA\n1902,702,9.8\n"
 NUMBERS = [[1900, 1901, 1902], [30250, 47200, 702], [4.5, np.nan, 9.8]]
@@ -55,6 +55,10 @@ def saved(tmp_path):
     return save
 
 
+def time_column(table, name):
+    return read_times(open_table(table), name).values
+
+
 def workbook(path, **sheets):
     book = Workbook()
     for title, rows in sheets.items():
@@ -68,13 +72,13 @@ def workbook(path, **sheets):
 @pytest.mark.parametrize("text", VARIANTS.values(), ids=VARIANTS)
 def test_a_variant_gives_the_clean_numbers(saved, text):
     table = read_table(saved(text))
-    np.testing.assert_array_equal([number_column(table, name) for name in ("Year", "Hare", "Lynx")], NUMBERS)
+    np.testing.assert_array_equal([open_table(table).numbers(name) for name in ("Year", "Hare", "Lynx")], NUMBERS)
 
 
 def test_every_skipped_row_is_noted_and_rows_keep_their_numbers(saved):
     table = read_table(saved("# a\nPelts\n" + VARIANTS["totals and footnote"]))
     assert list(table.index) == [4, 5, 6]
-    kinds = {"comments": 1, "titles": 2, "totals": 7, "footnotes": 9}
+    kinds = {"comments": 1, "titles": 2, "footnotes": 9, "totals or other summaries": 7}
     assert table.attrs["notes"] == [f"Skipped as {kind}: row {row}." for kind, row in kinds.items()]
 
 

@@ -1,0 +1,74 @@
+"""Column names: what does not count in them, and the units that they state."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+
+def _spellings(sizes: Mapping[str, float]) -> dict[str, float]:
+    return {word + plural: size for words, size in sizes.items() for word in words.split() for plural in ("", "s")}
+
+
+MILLIMETRES = _spellings(
+    {
+        "mm millimetre millimeter": 1,
+        "cm centimetre centimeter": 10,
+        "dm": 100,
+        "m metre meter": 1000,
+        "\u03bcm um micron": 0.001,
+        "in inch inche": 25.4,
+    }
+)
+YEARS = _spellings(
+    {"year yr y": 1, "month mo": 1 / 12, "week wk": 1 / 52, "day d": 1 / 365.25, "hour hr h": 1 / 365.25 / 24}
+)
+MASSES = _spellings({"mg": 0.001, "g gram": 1, "kg": 1000})
+SQUARE_METRES = _spellings({"m2": 1, "ha hectare": 1e4, "km2": 1e6, "acre": 4046.8564224, "ft2": 0.09290304})
+UNITS = {*MILLIMETRES, *YEARS, *MASSES, *SQUARE_METRES, "km", "ft", "mi"}
+MULTIPLES = {
+    r"hundreds|\b100s|[x\u00d7*] ?100\b(?![,. ]0)": 1e2,
+    r"million|\bmio\b|(?<!\d)1([,. ]?000){2}(?![,. ]?0)|10(\^6|⁶)|\bm ?[$€£]|[$€£] ?m\b": 1e6,
+    r"thousand|(?<![\d,.])['\u2019]?(1[,. ]?)?000(?![,. ]?0)|10(\^3|³)|^k$|\bk ?[$€£]|[$€£] ?k\b": 1e3,
+}
+TWIN = re.compile(r" \(column \d+\)$")
+"""What tells apart columns that a file gives one name."""
+BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*(.*)")
+TRAILING = re.compile(r"(.+?)(?:[\s_,./-]+in)?[\s_,./-]+([^\W\d_]+(?:\^?2)?)\.?")
+UNIT_WORD = re.compile(r"[^\W\d_]+(?:[23]\b)?")
+
+
+def name_key(name: object) -> str:
+    """What is left of a name when letter case, spaces, hyphens and underscores do not count."""
+    return " ".join(str(name).casefold().replace("_", " ").replace("-", " ").split())
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """Part "Length (cm)", "length_cm" or "Length in cm" into the name and the unit, which may be ""."""
+    header = TWIN.sub("", header)
+    if found := BRACKETED.fullmatch(header):
+        name = f"{found[1]} {found[3]}".strip()
+        return (name, found[2].strip()) if name else (found[2], "")
+    found = TRAILING.fullmatch(header)
+    known = found and _plain_unit(found[2]) in {*UNITS, "thousands", "millions"}
+    return (found[1], found[2]) if found and known else (header, "")
+
+
+def unit_among(text: str, known: Iterable[str]) -> str | None:
+    """Return the last word of `text` that is one of `known`: "cm" from "total, in cm"."""
+    return next((word for word in reversed(UNIT_WORD.findall(_plain_unit(text))) if word in known), None)
+
+
+def is_compound(unit: str) -> bool:
+    """Tell "0.1 mm", "mm/day" and "log mm" from a unit that only needs looking up."""
+    return bool(re.search(r"(?<![a-z])\d|/|\b(per|log|log10|ln)\b", _plain_unit(unit))) or multiple_in(unit) != 1
+
+
+def _plain_unit(text: str) -> str:
+    plain = text.casefold().replace("²", "2").replace("^2", "2")
+    plain = re.sub(r"(kilo)?met(?:re|er)s?", lambda found: "km" if found[1] else "m", plain) if "sq" in plain else plain
+    return re.sub(r"\bsq(?:uare)?\.? ?(k?m|ft|mi)\b", r"\g<1>2", plain)
+
+
+def multiple_in(unit: str) -> float:
+    """Return 1000 for "thousands", "x 1,000" or "k$", and so on. A rate "per 1000" is no multiple."""
+    counted = re.split(r"\bper\b|/", unit.casefold())[0].strip()
+    return next((size for pattern, size in MULTIPLES.items() if re.search(pattern, counted)), 1.0)
