@@ -80,9 +80,10 @@ def calibrate(
     data: StrPath | pd.DataFrame | None = None,
     time: str | None = None,
     columns: Mapping[str, str] | None = None,
+    value: str | None = None,
     indices: Collection[str] = (),
     repeats: bool = False,
-    steps_per_time: float = 1.0,
+    steps_per_time: float | None = None,
     first_step: int = 0,
     spread: float = 0.5,
     generations: int = 20,
@@ -104,9 +105,11 @@ def calibrate(
         data: A file or table of counts over time, as `lamprey.read_table` reads it.
         time: Its column of times.
         columns: Population -> its column. "lampreys" is males plus females.
+        value: The column of counts in a long table, where `columns` gives labels.
         indices: The populations whose counts are an unknown multiple of them.
         repeats: Allow several counts of a population at one time.
-        steps_per_time: Steps in one unit of the data's time; 52 for years in the life cycle.
+        steps_per_time: Steps in one unit of the data's time. By default a step is a week where lampreys
+            have stages and the time's unit is known, and otherwise one unit.
         first_step: The step on which the first observation falls.
         generations: Of the search, each with 6 candidates a key, and at least 12.
         replicates: Runs for each candidate, on the same seeds for all.
@@ -120,9 +123,9 @@ def calibrate(
     base = load(scenario)
     if not vary or not (targets or data is not None):
         raise InputError("a calibration needs keys to tune (--vary), and a --target or --data to tune them to.")
-    if data is None and (time or columns or indices):
-        raise InputError("time, columns and indices describe a table of counts, but no data is given.")
-    layout = (time, columns, indices, repeats, steps_per_time, first_step)
+    if data is None and (time or columns or value or indices):
+        raise InputError("time, columns, value and indices describe a table of counts, but no data is given.")
+    layout = (time, columns, value, indices, repeats, steps_per_time, first_step)
     observed, notes = ([], []) if data is None else read_counts(base, data, *layout)
     subject = lattice_of(base, seed, burn_in, shock, partial(counts_at, observed=observed) if observed else None)
     spans = ranges_around(subject, vary, spread)

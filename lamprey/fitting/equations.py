@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from aggregate.estimation.choices import Choices, Limits
 from aggregate.estimation.equations import ObservedModel, check_observable, observables

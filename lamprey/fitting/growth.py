@@ -6,7 +6,6 @@ from functools import partial
 from itertools import count
 
 import numpy as np
-import pandas as pd
 
 from aggregate.estimation.choices import Choices, Limits
 from aggregate.estimation.growth import NAME, growth_problem

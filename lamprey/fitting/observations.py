@@ -16,7 +16,6 @@ from ca.errors import InputError, unknown_name
 from lamprey.reading.columns import Table
 from lamprey.reading.names import name_key
 from lamprey.reading.notes import list_rows
-from lamprey.reading.times import Times
 
 RESIDUALS = ("log", "plain")
 STATED_LEVEL = 0.95
@@ -86,7 +85,11 @@ class Extraction:
             known = [*table.columns, *(label for _, label in held[:10])]
             raise InputError(f"{table.source}: {unknown_name('column', wanted, known)}")
         column, label = found[0]
-        return label, self._value_column(), np.array([name_key(text) == name_key(label) for text in table.texts(column)])
+        return (
+            label,
+            self._value_column(),
+            np.array([name_key(text) == name_key(label) for text in table.texts(column)]),
+        )
 
     def _value_column(self) -> str:
         if self.value is not None:

@@ -10,7 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from ca.errors import InputError, unknown_name
 from lamprey.reading.names import UNITS, is_compound, multiple_in, name_key, split_unit, unit_among
-from lamprey.reading.numbers import COMMA, POINT, Cell, as_text, is_ambiguous, is_missing, may_be_pair, readings, sign_of
+from lamprey.reading.numbers import (
+    COMMA,
+    POINT,
+    Cell,
+    as_text,
+    is_ambiguous,
+    is_missing,
+    may_be_pair,
+    readings,
+    sign_of,
+)
 
 
 @dataclass(frozen=True)
