@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 import pandas as pd
@@ -141,7 +141,7 @@ def _with_upper_tier(header: Row, titles: list[Row]) -> list[str]:
     if not (wanting and titles and titles[-1].number == header.number - 1 and titles[-1].filled > 1):
         return names
     upper = [*map(as_text, titles.pop().cells), *[""] * len(names)]
-    groups = accumulate(upper, lambda left, cell: cell or left)  # a merged cell is saved in its first column
+    groups: Iterable[str] = accumulate(upper, lambda left, cell: cell or left)  # merged cells are saved leftmost
     return [
         f"{group} {name}".strip() if name and counts[name_key(name)] > 1 else name or own
         for name, own, group in zip(names, upper, groups, strict=False)
@@ -190,7 +190,8 @@ def _columns(
     names: list[str], body: list[Row], units: Sequence[Cell], notes: list[str]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Keep the columns that have a name or a value, less exact copies."""
-    columns, kept = list(zip(*(row.cells for row in body), strict=True)), {}
+    columns = list(zip(*(row.cells for row in body), strict=True))
+    kept: dict[tuple[str, tuple[Cell, ...]], int] = {}
     names = [name or (f"column {at + 1}" if set(columns[at]) != {""} else "") for at, name in enumerate(names)]
     for at, name in enumerate(names):
         if name and kept.setdefault((name_key(name), columns[at]), at) != at:

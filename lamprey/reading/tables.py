@@ -24,6 +24,7 @@ are read, so show it to the user last. `read_table` gives the same table as a Da
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -43,7 +44,7 @@ DECIMAL_MARKS = {"point": POINT, POINT: POINT, "comma": COMMA, COMMA: COMMA}
 NO_NAME = ("", "na", "n/a", "#n/a", "nan", "null")
 """What is missing in a column of words, where "None" or "-" may be a name."""
 
-TableSource = StrPath | pd.DataFrame | Table
+TableSource: TypeAlias = StrPath | pd.DataFrame | Table
 
 
 def open_table(
