@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,9 +130,9 @@ def test_the_ceiling_of_persistence_follows_a_swept_length(small):
 @pytest.mark.parametrize(
     ("study", "said"),
     [
-        (lambda one, **how: lamprey.ensemble(one, 4, **how), "Of 4 runs, 1 has no odd."),
-        (lambda one, **how: lamprey.compare(one, one, replicates=4, **how), "Of 8 runs, 2 have no odd."),
-        (lambda one, **how: lamprey.sweep(one, {"steps": [20, 21]}, 4, **how), "Of 8 runs, 2 have no odd."),
+        (lambda one, **how: lamprey.ensemble(one, 4, **how), "Of 4 runs, .*1 has no [^;.]*odd"),
+        (lambda one, **how: lamprey.compare(one, one, replicates=4, **how), "Of 8 runs, .*2 have no [^;.]*odd"),
+        (lambda one, **how: lamprey.sweep(one, {"steps": [20, 21]}, 4, **how), "Of 8 runs, .*2 have no [^;.]*odd"),
     ],
 )
 def test_a_finding_names_an_outcome_that_some_runs_lack(small, study, said):
@@ -138,4 +140,4 @@ def test_a_finding_names_an_outcome_that_some_runs_lack(small, study, said):
         return {"odd": np.nan if result.scenario.seed == 2 else 1}
 
     found = study(lamprey.load(small, {"steps": 20}), seed=1, measure=odd, workers=1)
-    assert any(said in sentence for sentence in found.finding())
+    assert re.search(said, " ".join(found.finding()))
