@@ -168,9 +168,9 @@ def calibrate(
         best = objective.best(subject.scenario.seed + replicates, checks)
         unseen = subject.scenario.seed + replicates + checks
         outcomes = runner.run([subject.case(best.to_dict("records")[0] | {"seed": unseen})], checks)
-    runs, folder = labelled(outcomes, best, [unseen], checks), runner.store.path and runner.store.path.parent
+    runs, shelf = labelled(outcomes, best, [unseen], checks), runner.shelf
     tried = pd.concat(objective.tried, ignore_index=True)
-    return Calibration(plain(identity | analysis), runs, {"search": tried}, folder).stored()
+    return Calibration(plain(identity | analysis), runs, {"search": tried}, shelf.folder, shelf.origin).stored()
 
 
 def _across_each_range(best: Array) -> Array:

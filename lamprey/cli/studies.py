@@ -70,7 +70,7 @@ def execution(out: Path | None, overwrite: bool, workers: int | None, scheduler:
     """Yield the keywords that say how a study runs, and tell an interrupted user what is kept."""
     try:
         with progress_bar("Running") as progress:
-            where = {"folder": out or True, "overwrite": overwrite}
+            where = {"folder": out or True, "overwrite": overwrite, "save_later": True}
             yield where | {"workers": workers, "scheduler": scheduler, "progress": progress}
     except KeyboardInterrupt as interruption:
         print("Interrupted.", *getattr(interruption, "__notes__", ()), file=sys.stderr, flush=True)
@@ -80,7 +80,7 @@ def execution(out: Path | None, overwrite: bool, workers: int | None, scheduler:
 def finish(
     study: "Study", overwrite: bool, figures: str, no_pictures: bool, animation: AnimationOptions | None = None
 ) -> None:
-    """Add the figures and the report to the study's folder, and show its finding."""
+    """Write the tables, the figures and the report into the study's folder, and show its finding."""
     assert study.folder is not None
     options = given(overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
     with progress_bar("Writing" if no_pictures else "Drawing") as progress:

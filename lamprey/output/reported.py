@@ -1,6 +1,7 @@
 """What every result can do: report itself, show itself in a notebook, and save itself."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
@@ -53,6 +54,10 @@ class Reported(ABC):
         """Return the files in a folder that saving there replaces, or refuse to replace them."""
         return Folder.claim(folder, self.FILES, overwrite=overwrite).holding(self.FILES)
 
+    def staging(self, folder: Path, overwrite: bool) -> AbstractContextManager[Path]:
+        """Return the place in which the files are put together before they replace the outdated ones."""
+        return staged(folder, lambda: self.outdated_files(folder, overwrite))
+
     def save(
         self,
         folder: StrPath,
@@ -72,7 +77,7 @@ class Reported(ABC):
         """
         check_figure_format(figure_format)
         path, interruption = Path(folder), None
-        with staged(path, lambda: self.outdated_files(path, overwrite)) as workshop:
+        with self.staging(path, overwrite) as workshop:
             stage = Folder(workshop)
             self.write_tables(stage)
             try:

@@ -27,8 +27,7 @@ def staged(folder: Path, outdated: Callable[[], Iterable[Path]]) -> Iterator[Pat
     settle(folder)
     outdated()
     workshop = folder / WORKSHOP
-    with explained(folder), _made(folder), locked(folder / LOCK):
-        _finish_or_undo(folder)
+    with alone_in(folder):
         if workshop.exists():  # a file that could not be removed must not join this result
             shutil.rmtree(workshop)
         leaving = [file.relative_to(folder) for file in outdated()]
@@ -40,11 +39,19 @@ def staged(folder: Path, outdated: Callable[[], Iterable[Path]]) -> Iterator[Pat
             _finish_or_undo(folder)
 
 
+@contextmanager
+def alone_in(folder: Path) -> Iterator[None]:
+    """Keep other writers out of a folder, which is made if it is missing."""
+    with explained(folder), _made(folder), locked(folder / LOCK):
+        _finish_or_undo(folder)
+        yield
+
+
 def settle(folder: Path) -> None:
     """Before a folder is read, make it whole if a writer is exchanging its files, or was killed doing so."""
     if os.path.lexists(folder / WORKSHOP / OLD):
-        with explained(folder), locked(folder / LOCK):
-            _finish_or_undo(folder)
+        with alone_in(folder):
+            pass
 
 
 def _exchange(folder: Path, leaving: list[Path]) -> None:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from ca.errors import InputError
 from lamprey.output.folder import Folder, StrPath
 from lamprey.output.reported import report_files
 from lamprey.output.spreadsheet import FORMULA_STARTS
+from lamprey.output.staging import settle
 from lamprey.reading.text import read_text
 
 if TYPE_CHECKING:
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 FORMAT = 1
 SETUP = "study.json"
 STORE = "runs.sqlite"
+NEXT_STORE = f"{STORE}-next"
+"""Where a study that is to replace the folder's own keeps its runs, until it is finished."""
+STORE_FILES = tuple(f"{store}{ending}" for store in (STORE, NEXT_STORE) for ending in ("", "-journal"))
 KINDS = {
     "ensemble": "lamprey.studies.ensembles.Ensemble",
     "compare": "lamprey.studies.comparing.Comparison",
@@ -30,9 +34,20 @@ KINDS = {
 MOST_SETUP_BYTES = 10**9
 
 
+class Origin(NamedTuple):
+    """Where a study's runs come from, and so what it may do in its folder."""
+
+    code: Mapping[str, str] | None = None
+    """The fingerprints of what made them, if they are known."""
+    store: str = ""
+    """The mark of the store that holds them."""
+    overwrite: bool = False
+    save_later: bool = False
+
+
 def study_files(*own: str, figures: tuple[str, ...]) -> tuple[str, ...]:
     """Return all that a kind of study may write."""
-    return (SETUP, STORE, f"{STORE}-journal", "runs.csv", *own, *report_files(*figures))
+    return (SETUP, *STORE_FILES, "runs.csv", *own, *report_files(*figures))
 
 
 def class_of(kind: str) -> "type[Study]":
@@ -40,44 +55,45 @@ def class_of(kind: str) -> "type[Study]":
     return getattr(import_module(module), name)
 
 
-def write_study(folder: Folder, setup: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
-    """Write what `load_study` reads. The setup comes last, so it marks a study as finished."""
+def write_study(
+    folder: Folder, setup: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], code: Mapping[str, str] | None = None
+) -> None:
+    """Write what `load_study` reads."""
     for name, table in tables.items():
         folder.write_table(f"{name}.csv", table)
     texts = {name: [key for key in table if table[key].dtype.kind not in "iuf"] for name, table in tables.items()}
-    folder.write_json(SETUP, {"format": FORMAT, "setup": setup, "text_columns": texts})
+    folder.write_json(SETUP, {"format": FORMAT, "code": code, "setup": setup, "text_columns": texts})
 
 
 def saved_setup(folder: Path) -> dict[str, Any]:
     """Return the setup of the finished study in a folder, or nothing."""
+    return _saved(folder, "setup")
+
+
+def saved_code(folder: Path) -> dict[str, str] | None:
+    return _saved(folder, "code") or None
+
+
+def _saved(folder: Path, part: str) -> dict[str, Any]:
     try:
-        return dict(json.loads((folder / SETUP).read_bytes())["setup"])
+        return dict(json.loads((folder / SETUP).read_bytes())[part])
     except (OSError, ValueError, KeyError, TypeError):
         return {}
 
 
-def files_of_study_in(folder: Path) -> list[Path]:
-    kind = str(saved_setup(folder).get("kind"))
-    return Folder(folder).holding(class_of(kind).FILES) if kind in KINDS else []
-
-
-def clear(folder: Path, kind: str) -> None:
-    """Make room for a study of this kind, so that no file of the one that it replaces stands beside its own."""
-    for replaced in KINDS.keys() & {kind, str(saved_setup(folder).get("kind"))}:
-        Folder(folder).remove(class_of(replaced).FILES)
-
-
 def load_study(folder: StrPath) -> "Study":
     """Read back a finished ensemble, comparison, sweep, sensitivity analysis or calibration."""
+    settle(Path(folder))
     path = Path(folder) / SETUP
-    if not path.exists() and path.with_name(STORE).exists():
+    if not path.exists() and Folder(path.parent).holding(STORE_FILES):
         raise InputError(f"the study in {folder} is not finished; the command that started it resumes it.")
     try:
         document = json.loads(read_text(path, most_bytes=MOST_SETUP_BYTES))
         if document["format"] != FORMAT:
             raise InputError(f"{path} is in study format {document['format']!r}, but this release reads {FORMAT}.")
         tables = {name: _read(path.with_name(f"{name}.csv"), texts) for name, texts in document["text_columns"].items()}
-        return class_of(document["setup"]["kind"])(document["setup"], tables.pop("runs"), tables, Path(folder))
+        kind, origin = class_of(document["setup"]["kind"]), Origin(document.get("code"))
+        return kind(document["setup"], tables.pop("runs"), tables, Path(folder), origin)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

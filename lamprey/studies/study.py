@@ -3,6 +3,7 @@
 import json
 from abc import abstractmethod
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,12 +16,12 @@ from numpy.typing import NDArray
 from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval
 from lamprey.output.folder import Folder
 from lamprey.output.reported import Reported
-from lamprey.output.staging import staged
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import known_outcomes
-from lamprey.studies.folders import STORE, files_of_study_in, saved_setup, write_study
+from lamprey.studies.folders import Origin, write_study
 from lamprey.studies.outcomes import is_event
+from lamprey.studies.succession import succeeding, succession
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture, Report
@@ -36,6 +37,7 @@ class Study(Reported):
     """Further tables that cannot be derived from `runs`."""
     folder: Path | None = None
     """Where the study stored its runs, if it did."""
+    origin: Origin = field(default_factory=Origin)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.name}: {len(self.runs):,} runs>"
@@ -130,20 +132,19 @@ class Study(Reported):
         )
 
     def write_tables(self, folder: Folder) -> None:
-        write_study(folder, self.setup, {"runs": self.runs, **self.measured})
+        write_study(folder, self.setup, {"runs": self.runs, **self.measured}, self.origin.code)
         for name, table in self.tables.items():
             folder.write_table(f"{name}.csv", table)
 
     def outdated_files(self, folder: Path, overwrite: bool) -> list[Path]:
-        """The study's own folder keeps its stored runs, and needs no `overwrite`."""
-        if self.folder and folder.resolve() == self.folder.resolve() and saved_setup(folder) == self.setup:
-            return Folder(folder).holding(name for name in self.FILES if overwrite and not name.startswith(STORE))
-        return super().outdated_files(folder, overwrite) + files_of_study_in(folder)
+        return succession(self, folder, overwrite).outdated
+
+    def staging(self, folder: Path, overwrite: bool) -> AbstractContextManager[Path]:
+        return succeeding(self, folder, overwrite)
 
     def stored(self) -> Self:
-        """Write the tables beside the stored runs, if there are any, in place of another analysis of those runs."""
-        if folder := self.folder:
-            names = [name for name in self.FILES if saved_setup(folder) != self.setup and not name.startswith(STORE)]
-            with staged(folder, lambda: Folder(folder).holding(names)) as stage:
+        """Write the tables beside the stored runs, if there are any, in place of the study or analysis before."""
+        if self.folder and not self.origin.save_later:
+            with succeeding(self, self.folder, overwrite=False, with_report=False) as stage:
                 self.write_tables(Folder(stage))
         return self

@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 import pandas as pd
 
-from ca.automaton import Automaton, usable_cores
+from ca.automaton import Automaton
 from ca.errors import InputError, unknown_name
+from ca.machine.cores import usable_cores
 from ca.parameters import Parameters
 from ca.parameters.limits import in_words
 from ca.progress import Progress, silent
@@ -24,8 +25,9 @@ from lamprey.studies.checks import DISK_PER_RUN, check_size, whole_number
 from lamprey.studies.designs import Design
 from lamprey.studies.execution.pools import Pool, cluster_pool, local_pool
 from lamprey.studies.execution.runner import Cases, Runner
-from lamprey.studies.execution.store import OtherStudyError, Store
-from lamprey.studies.folders import STORE, class_of, clear
+from lamprey.studies.execution.shelf import Shelf
+from lamprey.studies.execution.workers import code_of
+from lamprey.studies.folders import STORE_FILES, Origin
 from lamprey.studies.subjects import Subject
 from lamprey.version import __version__
 
@@ -43,6 +45,8 @@ class Execution(TypedDict, total=False):
     """Where runs are stored as they finish, so that the same call resumes. True names one in results/."""
     overwrite: bool
     """Replace another study in that folder."""
+    save_later: bool
+    """Leave the tables to `save`, so that they reach the folder together with the figures and the report."""
     progress: Progress
 
 
@@ -74,6 +78,7 @@ class Conducted(NamedTuple):
     runs: pd.DataFrame
     tables: dict[str, pd.DataFrame]
     folder: Path | None
+    origin: Origin
 
 
 def conduct(
@@ -94,12 +99,15 @@ def conduct(
     with open_runner(identity, subject, survey, total, disk, execution) as runner:
         outcomes = runner.run(cases, replicates, kept)
         bands = [
-            bands_of(cases[at], runner.store.series(range(at * replicates, at * replicates + kept)), labels.iloc[at])
+            bands_of(
+                cases[at], runner.shelf.store.series(range(at * replicates, at * replicates + kept)), labels.iloc[at]
+            )
             for at in range(len(cases) if kept else 0)
         ]
     tables = {"bands": pd.concat(bands, ignore_index=True)} if bands else {}
-    folder = runner.store.path.parent if runner.store.path else None
-    return Conducted(labelled(outcomes, labels, survey.seeds, replicates), tables, folder)
+    return Conducted(
+        labelled(outcomes, labels, survey.seeds, replicates), tables, runner.shelf.folder, runner.shelf.origin
+    )
 
 
 def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], replicates: int) -> pd.DataFrame:
@@ -133,15 +141,14 @@ def open_runner(
         raise InputError(unknown_name("option", option, Execution.__annotations__))
     identity = plain({**identity, "measure": bool(subject.measure), "points": survey.digest, "release": __version__})
     folder, runner = _folder(execution.get("folder"), identity, subject.name), None
-    overwrite = execution.get("overwrite", False)
-    if folder and not (folder / STORE).exists():
-        Folder.claim(folder, class_of(identity["kind"]).FILES, overwrite=overwrite)
+    origin = Origin(code_of(subject), "", execution.get("overwrite", False), execution.get("save_later", False))
+    shelf = Shelf(folder, identity, origin)
+    shelf.check()
+    if folder and not Folder(folder).holding(STORE_FILES):
         _check_disk(folder, disk)
     try:
-        with ExitStack() as stack:
-            pool = stack.enter_context(_pool(subject, survey, total, execution))
-            store = stack.enter_context(closing(_store(folder, identity, overwrite)))
-            runner = Runner(subject, store, pool, execution.get("progress", silent), total)
+        with _pool(subject, survey, total, execution) as pool, closing(shelf):
+            runner = Runner(subject, shelf, pool, execution.get("progress", silent), total)
             yield runner
     except (InputError, KeyboardInterrupt) as error:
         if not (folder and runner and runner.done):
@@ -199,18 +206,3 @@ def _workers_that_fit(largest: Parameters, workers: int, *, may_be_fewer: bool) 
             workers -= 1
         else:
             return workers
-
-
-def _store(folder: Path | None, identity: Mapping[str, Any], overwrite: bool) -> Store:
-    if folder is None:
-        return Store(None, identity)
-    if (folder / STORE).exists():
-        try:
-            return Store(folder / STORE, identity)
-        except OtherStudyError:
-            if not overwrite:
-                raise
-    with explained(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    clear(folder, identity["kind"])
-    return Store(folder / STORE, identity)

@@ -1,16 +1,20 @@
 """Where batches run: threads, processes or a Dask cluster, each as a standard executor."""
 
+import logging
+import os
 import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
-from threading import Event
-from time import monotonic
-from typing import NamedTuple
+from contextlib import AbstractContextManager, contextmanager, suppress
+from math import inf
+from threading import Event, Thread
+from time import monotonic, sleep
+from typing import Any, NamedTuple
 
 from ca.errors import InputError
-from ca.progress import Progress, silent
+from ca.progress import Progress
 from lamprey.extras import require
+from lamprey.studies.execution.workers import SAME_EVERYWHERE
 
 MOST_THREADS = 4
 """The kernel releases the GIL, but measuring a run does not, so more threads would queue for it."""
@@ -18,16 +22,15 @@ SECONDS_WORTH_PROCESSES = 4.0
 SECONDS_TO_CONNECT = 10
 SECONDS_TO_FIND_A_WORKER = 60
 SECONDS_BETWEEN_HEAD_COUNTS = 2.0
-IDLE_SECONDS = 10
-"""After which the worker of a killed study ends itself."""
+SHARED_BY_A_CLUSTER = ("python", "dask", "distributed")
 
 
 class Pool(NamedTuple):
     executor: Executor
     width: Callable[[], int]
     """How many batches can run at once."""
-    heartbeat: Progress = silent
-    """For a run to call as it goes; raises once the study has been stopped."""
+    heartbeat: Progress | None = None
+    """For a run in this process to call as it goes; raises once the study has been stopped."""
 
 
 def local_pool(workers: int, seconds: float, releases_gil: bool) -> AbstractContextManager[Pool]:
@@ -56,14 +59,13 @@ def thread_pool(workers: int) -> Iterator[Pool]:
 @contextmanager
 def process_pool(workers: int) -> Iterator[Pool]:
     """Start processes through loky, which needs no `if __name__ == "__main__"` and takes lambdas."""
+    from multiprocessing import Pipe
+
     from loky import ProcessPoolExecutor
 
+    lifeline, held = Pipe(duplex=False)
     executor = ProcessPoolExecutor(
-        workers,
-        timeout=IDLE_SECONDS,
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is the parent's to handle
-        env={"OPENBLAS_NUM_THREADS": "1"},
+        workers, initializer=_live_with_the_study, initargs=(lifeline,), env={"OPENBLAS_NUM_THREADS": "1"}
     )
     try:
         yield Pool(executor, lambda: workers)
@@ -71,6 +73,20 @@ def process_pool(workers: int) -> Iterator[Pool]:
         raise InputError("a worker process was killed, perhaps for lack of memory. Try fewer workers.") from error
     finally:
         executor.shutdown(kill_workers=True)
+        held.close()
+        lifeline.close()
+
+
+def _live_with_the_study(lifeline: Any) -> None:
+    """Have a worker end with the process that holds the other end of a pipe, which even a kill closes."""
+
+    def wait() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    Thread(target=wait, daemon=True).start()
 
 
 @contextmanager
@@ -86,29 +102,70 @@ def cluster_pool(address: str) -> Iterator[Pool]:
             f"cannot reach a Dask scheduler at {address}: {error}. Give the address that `dask scheduler` prints, "
             "or leave it out to run on this machine. Any runs finished earlier are kept."
         ) from None
-    threads, counted = 1, -SECONDS_BETWEEN_HEAD_COUNTS
-
-    def width() -> int:
-        nonlocal threads, counted
-        if client.status != "running":
-            raise ConnectionError
-        if monotonic() - counted >= SECONDS_BETWEEN_HEAD_COUNTS:  # workers come and go
-            threads, counted = sum(client.nthreads().values()), monotonic()
-        return max(threads, 1)
-
+    mismatch = ""
     try:
-        try:
-            client.wait_for_workers(1, timeout=SECONDS_TO_FIND_A_WORKER)
-        except TimeoutError:
-            raise InputError(f"the scheduler at {address} has no workers. Start one: dask worker {address}") from None
-        yield Pool(client.get_executor(pure=False), width)
+        head_count = _HeadCount(client, address)
+        head_count.wait_for_a_worker()
+        mismatch = _mismatch(client)
+        yield Pool(client.get_executor(pure=False), head_count.threads)
+    except InputError:
+        raise
     except KilledWorker as error:
-        raise InputError("one batch of runs has killed several Dask workers; they may lack memory.") from error
+        raise InputError(
+            f"one batch of runs has killed several Dask workers; they may lack memory.{mismatch}"
+        ) from error
     except ImportError as error:
-        raise InputError(f"every machine of the cluster needs this release of lamprey: {error}.") from error
+        raise InputError(f"a worker lacks this version of lamprey ({error}). {SAME_EVERYWHERE}") from error
     except Exception as error:
         if isinstance(error, CancelledError | ConnectionError) or client.status != "running":
-            raise InputError(f"lost the Dask scheduler at {address}.") from error
+            what = "cannot work with" if mismatch else "lost"
+            raise InputError(f"{what} the Dask scheduler at {address}.{mismatch}") from error
         raise
     finally:
         client.close(timeout=SECONDS_TO_CONNECT)
+
+
+class _HeadCount:
+    """A cluster's workers come and go. Without any, a study says that it waits, and does not wait for ever."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._threads, self._counted = 0, -inf
+        self._none_since: float | None = None
+
+    def wait_for_a_worker(self) -> None:
+        while self.threads() and not self._threads:
+            sleep(SECONDS_BETWEEN_HEAD_COUNTS)
+
+    def threads(self) -> int:
+        if self._client.status != "running":
+            raise ConnectionError
+        if monotonic() - self._counted >= SECONDS_BETWEEN_HEAD_COUNTS:
+            self._threads, self._counted = sum(self._client.nthreads().values()), monotonic()
+            if self._threads:
+                self._none_since = None
+            else:
+                self._complain()
+        return max(self._threads, 1)
+
+    def _complain(self) -> None:
+        lack = f"scheduler at {self._address} has no workers. Start one with `dask worker {self._address}`."
+        if self._none_since is None:
+            self._none_since = self._counted
+            logging.getLogger("lamprey").warning("The %s Waiting up to %g s.", lack, SECONDS_TO_FIND_A_WORKER)
+        elif self._counted - self._none_since >= SECONDS_TO_FIND_A_WORKER:
+            raise InputError(f"the {lack}")
+
+
+def _mismatch(client: Any) -> str:
+    """Name the versions that differ across the cluster, which Dask often bears, but which may explain a failure."""
+    found = client.get_versions()
+    places = [("the scheduler", found["scheduler"]), *(("a worker", worker) for worker in found["workers"].values())]
+    here = found["client"]["packages"]
+    differences = {
+        f"{place} has {name} {there['packages'].get(name)}, and this machine {here[name]}": None
+        for place, there in places
+        for name in SHARED_BY_A_CLUSTER
+        if there["packages"].get(name) != here[name]
+    }
+    return f" Versions differ: {'; '.join(differences)}. {SAME_EVERYWHERE}" if differences else ""

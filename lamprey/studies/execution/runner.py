@@ -1,22 +1,24 @@
 """The loop that hands out batches of runs and stores what comes back."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ca.errors import InputError
 from ca.progress import Progress
 from lamprey.studies.execution.pools import Pool
+from lamprey.studies.execution.shelf import Shelf
 from lamprey.studies.execution.store import Store
-from lamprey.studies.subjects import Reading, Subject
-from lamprey.version import __version__
+from lamprey.studies.execution.workers import Errand, Job, errand_away, errand_here
+from lamprey.studies.subjects import Subject
+from lamprey.studies.succession import same_numbers
 
 BATCH_SECONDS = 0.25
 BATCHES_PER_WORKER = 2
@@ -29,26 +31,12 @@ class Cases(Protocol):
     def __getitem__(self, index: int, /) -> Any: ...
 
 
-class Job(NamedTuple):
-    number: int
-    case: Any
-    replicate: int
-    banded: bool
-
-
-def run_batch(subject: Subject, jobs: Sequence[Job], version: str, heartbeat: Progress) -> list[tuple[int, Reading]]:
-    """Do a worker's part."""
-    if version != __version__:
-        raise InputError(f"a worker has lamprey {__version__}, but the study comes from {version}.")
-    return [(job.number, subject.read(job.case, job.replicate, job.banded, heartbeat)) for job in jobs]
-
-
 @dataclass
 class Runner:
     """Numbers runs in the order in which they are asked for, and does those that the store lacks."""
 
     subject: Subject
-    store: Store
+    shelf: Shelf
     pool: Pool
     progress: Progress
     total: int
@@ -58,9 +46,10 @@ class Runner:
     def run(self, cases: Cases, replicates: int, banded: int = 0) -> pd.DataFrame:
         """Return the outcomes of each replicate of each case. The first `banded` replicates keep their series."""
         numbers = range(self.asked, self.asked + len(cases) * replicates)
-        finished = self.store.finished(numbers)
-        if self.subject.measure and finished[0] and not self.asked:
-            self._refuse_other_measure(cases[0])
+        if not self.asked:
+            self.shelf.open(lambda store: self._objection_to(store, cases, replicates))
+        store = self.shelf.store
+        finished = store.finished(numbers)
         self.asked, self.done = numbers.stop, self.done + int(finished.sum())
         batches = self._batches(cases, replicates, banded, numbers.start, np.flatnonzero(~finished))
         under_way: set[Future[Any]] = set()
@@ -68,15 +57,17 @@ class Runner:
             self.progress(self.done, self.total)
             room = max(BATCHES_PER_WORKER * self.pool.width() - len(under_way), 0)
             for jobs in islice(batches, room):
-                under_way.add(
-                    self.pool.executor.submit(run_batch, self.subject, jobs, __version__, self.pool.heartbeat)
-                )
+                under_way.add(self.pool.executor.submit(*self._errand(jobs)))
             if not under_way:
-                return _table(self.store.outcomes(numbers), len(numbers))
+                return _table(store.outcomes(numbers), len(numbers))
             arrived, under_way = wait(under_way, timeout=1, return_when=FIRST_COMPLETED)
             for batch in sorted(arrived, key=_failed):  # keep what succeeded before raising what did not
-                self.store.add(batch.result())
+                store.add(batch.result())
                 self.done += len(batch.result())
+
+    @cached_property
+    def _errand(self) -> Errand:
+        return errand_here(self.subject, self.pool.heartbeat) if self.pool.heartbeat else errand_away(self.subject)
 
     def _batches(
         self, cases: Cases, replicates: int, banded: int, first: int, missing: NDArray[np.intp]
@@ -95,14 +86,19 @@ class Runner:
                 yield jobs
                 jobs, seconds = [], 0.0
 
-    def _refuse_other_measure(self, case: Any) -> None:
-        """A function has no fingerprint, so try it on a run that is stored."""
-        stored, again = next(self.store.outcomes(range(1))), self.subject.read(case, 0, False)
-        if json.dumps(stored) != json.dumps(json.loads(again.outcomes)):
-            raise InputError(
-                f"{self.store.path} holds the runs of another study, whose measure gave other numbers. "
-                "Choose another folder."
-            )
+    def _objection_to(self, store: Store, cases: Cases, replicates: int) -> str:
+        """Do the first and the last stored run again, since no fingerprint sees all that a user's function reads."""
+        if self.subject.is_random and not self.subject.measure:
+            return ""
+        numbers = np.flatnonzero(store.finished(range(len(cases) * replicates))).tolist()
+        for number in {*numbers[:1], *numbers[-1:]}:
+            index, replicate = divmod(number, replicates)
+            stored = next(store.outcomes(range(number, number + 1)))
+            again = json.loads(self.subject.read(cases[index], replicate, False).outcomes)
+            if list(stored) != list(again) or not same_numbers([*stored.values()], [*again.values()]):
+                own = ["equations"] * (not self.subject.is_random) + ["measure"] * bool(self.subject.measure)
+                return f"whose {' or '.join(own)} gave other numbers"
+        return ""
 
 
 def _failed(batch: Future[Any]) -> bool:

@@ -6,15 +6,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ca.errors import InputError
-from lamprey.studies.designs import dotted
 from lamprey.studies.subjects import Reading
 
-FORMAT = 1
+FORMAT = 2
+"""1 did not say which code made its runs, so it is read only to be made again."""
 ADVICE = "Choose another folder, or replace it with --overwrite (overwrite=True in Python)."
 
 
@@ -23,16 +24,19 @@ class OtherStudyError(InputError):
 
 
 class Store:
-    """Runs are numbered from 0 in the study's fixed order, and may arrive in any."""
+    """Runs are numbered from 0 in the study's fixed order, and may arrive in any.
 
-    def __init__(self, path: Path | None, identity: Mapping[str, Any]) -> None:
-        """Open the runs of the study with this `identity`. Without a path, they last until `close`."""
+    `identity` is what was asked for, `code` has the fingerprints of what computes it, and `mark` is this file's alone.
+    """
+
+    def __init__(self, path: Path | None, identity: Mapping[str, Any], code: Mapping[str, str] | None = None) -> None:
+        """Open a store, which a new file makes one of this study and code. Without a path it lasts until `close`."""
         self.path = path
         with self._explained():
             self._database = sqlite3.connect(path or "", timeout=0)
         try:
             with self._explained():
-                self._adopt(identity)
+                self.identity, self.code, self.mark = self._adopt(identity, code or {})
         except BaseException:
             self.close()
             raise
@@ -63,24 +67,29 @@ class Store:
             for (value,) in self._database.execute(query, (numbers.start, numbers.stop)):
                 yield value
 
-    def _adopt(self, identity: Mapping[str, Any]) -> None:
+    def _adopt(self, identity: Mapping[str, Any], code: Mapping[str, str]) -> tuple[Any, Any, str]:
         database = self._database
         database.execute("PRAGMA locking_mode = EXCLUSIVE")  # which keeps a second process out
         with database:
             database.execute("BEGIN EXCLUSIVE")
             if not database.execute("SELECT name FROM sqlite_master").fetchone():
-                database.execute("CREATE TABLE study (format INTEGER, identity TEXT)")
+                database.execute("CREATE TABLE study (format INTEGER, identity TEXT, code TEXT, mark TEXT)")
                 database.execute("CREATE TABLE runs (number INTEGER PRIMARY KEY, outcomes TEXT, series BLOB)")
-                database.execute("INSERT INTO study VALUES (?, ?)", (FORMAT, json.dumps(identity)))
-        stored_format, stored = database.execute("SELECT format, identity FROM study").fetchone()
-        if stored_format != FORMAT:
-            raise OtherStudyError(
-                f"{self.path} is in format {stored_format}, but this release reads {FORMAT}. {ADVICE}"
-            )
-        theirs, ours = dict(dotted(json.loads(stored))), dict(dotted(identity))
-        if changed := [key for key in ours | theirs if theirs.get(key) != ours.get(key)]:
-            named = ", ".join([key for key in changed if key != "points"][:3] or ["the values of its points"])
-            raise OtherStudyError(f"{self.path} holds the runs of another study, which differs in {named}. {ADVICE}")
+                about = (FORMAT, json.dumps(identity), json.dumps(code), uuid4().hex)
+                database.execute("INSERT INTO study VALUES (?, ?, ?, ?)", about)
+        try:
+            stored_format, *stored = database.execute("SELECT * FROM study").fetchone()
+            if stored_format not in (1, FORMAT):
+                raise OtherStudyError(
+                    f"{self.path} is in format {stored_format}, but this release reads up to {FORMAT}. {ADVICE}"
+                )
+            if stored_format == 1:
+                return dict(json.loads(stored[0])), None, ""
+            return dict(json.loads(stored[0])), json.loads(stored[1]), stored[2]
+        except OtherStudyError:
+            raise
+        except (TypeError, ValueError, IndexError) as error:
+            raise OtherStudyError(f"{self.path} is not a store of runs, or it is damaged. {ADVICE}") from error
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

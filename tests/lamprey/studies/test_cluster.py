@@ -3,13 +3,14 @@
 import socket
 import subprocess
 import sys
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
 
 import lamprey
 from lamprey import InputError
-from lamprey.studies.execution import pools, runner
+from lamprey.studies.execution import pools, workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -35,11 +36,11 @@ def cluster(tmp_path_factory):
     address = f"tcp://{LOOPBACK}:{port}"
     try:
         start("scheduler", "--port", str(port))
-        for _ in range(2):
-            start("worker", address, "--nthreads", "1", "--no-nanny")
+        add_worker = partial(start, "worker", address, "--nthreads", "1", "--no-nanny")
+        add_worker(), add_worker()
         with distributed.Client(address, timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-        yield SimpleNamespace(address=address, scheduler=processes[0], workers=processes[1:])
+        yield SimpleNamespace(address=address, scheduler=processes[0], workers=processes[1:], add_worker=add_worker)
     finally:
         for process in processes:
             process.kill()
@@ -84,7 +85,7 @@ def test_equations_run_on_dask(cluster):
 
 
 def test_a_worker_with_another_release_is_refused(cluster, sweep, monkeypatch):
-    monkeypatch.setattr(runner, "__version__", "0.0.0")
+    monkeypatch.setattr(workers, "LAMPREY", "0.0.0")
     with pytest.raises(InputError, match=r"a worker has lamprey .* comes from 0\.0\.0"):
         sweep("dask", scheduler=cluster.address)
 
@@ -95,8 +96,17 @@ def test_a_killed_worker_loses_no_run(cluster, sweep):
     assert victim.wait(10) != 0
 
 
+def test_a_study_whose_last_worker_dies_says_so_and_stops(cluster, sweep, monkeypatch, caplog):
+    monkeypatch.setattr(pools, "SECONDS_BETWEEN_HEAD_COUNTS", 0.1)
+    monkeypatch.setattr(pools, "SECONDS_TO_FIND_A_WORKER", 0.5)
+    with pytest.raises(InputError, match=r"has no workers.*of 200 runs are kept"):
+        sweep("dask", scheduler=cluster.address, progress=once_under_way(cluster.workers[1].kill))
+    assert "has no workers" in caplog.text
+
+
 def test_a_lost_scheduler_is_explained_and_the_study_resumes_here(cluster, sweep, monkeypatch):
     monkeypatch.setattr(pools, "SECONDS_TO_CONNECT", 3)
+    cluster.add_worker()
     with pytest.raises(InputError, match=r"lost the Dask scheduler.*of 200 runs are kept"):
         sweep("dask", scheduler=cluster.address, progress=once_under_way(cluster.scheduler.kill))
     assert sweep("dask") == sweep("local")

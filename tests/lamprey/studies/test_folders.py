@@ -1,5 +1,7 @@
 """A study's folder holds nothing stale, and loses nothing that is the user's."""
 
+import errno
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -43,3 +45,46 @@ def test_a_new_analysis_leaves_nothing_of_the_old_one(small, tmp_path):
     before = names(tmp_path)
     lamprey.compare(small, small, replicates=2, level=0.8, folder=tmp_path)
     assert before - names(tmp_path) == {"ranking.csv", "report.html"}
+
+
+SWEEP = (*COMMANDS[2], "--out", "out", "--no-pictures")
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir() if "sqlite-next" not in path.name}
+
+
+def test_a_study_that_replaces_another_leaves_it_whole_on_a_failure_at_any_write(cli, monkeypatch, request):
+    def rename(source, target, real=Path.replace):
+        if next(renames) == chosen:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return real(source, target)
+
+    cli(*SWEEP)
+    before = contents("out")
+    monkeypatch.setattr(Path, "replace", rename)
+    chosen, renames = 0, count()
+    while (done := cli(*SWEEP, "--seed", 9, "--overwrite")).code:
+        chosen, renames = chosen + 1, count()
+        assert "No space left" in done.err and contents("out") == before
+        request.getfixturevalue("no_runs")  # those of the first try are kept
+    assert chosen == 4 + 6 + 1 + 5  # written, moved out, the turning point, moved in
+    assert names("out") == before.keys()
+    assert lamprey.load_study("out").runs["seed"].min() == 9
+    chosen = None
+    assert cli(*SWEEP, "--seed", 9).code == 0
+
+
+def test_a_sweep_never_takes_the_report_of_a_run_in_its_folder(cli, small):
+    def write_a_run_meanwhile(done, total):
+        if not done and not Path("out/report.html").exists():
+            lamprey.run(small).save("out", pictures=False)
+
+    sweep = {"scenario": small, "vary": {"prey.breed": [0.1]}, "replicates": 2, "folder": "out"}
+    study = lamprey.sweep(**sweep, progress=write_a_run_meanwhile)
+    with pytest.raises(lamprey.InputError, match=r"already holds report\.html"):
+        study.save("out", pictures=False)
+    lamprey.sweep(**sweep, level=0.8)
+    lamprey.sweep(**sweep, seed=4, overwrite=True)
+    assert "already holds report.html" in cli(*SWEEP).err
+    assert "A run of classic" in Path("out/report.html").read_text()

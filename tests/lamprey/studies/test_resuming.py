@@ -33,6 +33,15 @@ def wait_once_under_way(done, total):
 studies.progress_bar = lambda _: contextlib.nullcontext(wait_once_under_way)
 sys.exit(program())
 """
+# Each worker says that it has started a run which would take a minute.
+BUSY_WORKERS = """
+import time, lamprey
+from lamprey.studies.execution import pools
+
+pools.SECONDS_WORTH_PROCESSES = -1
+measure = lambda table: print("busy", flush=True) or time.sleep(60)
+lamprey.sweep("verhulst", {"growth": [1, 2]}, until=1, measure=measure, workers=2)
+"""
 QUOTA = """
 import resource, sys
 from lamprey.__main__ import program
@@ -95,6 +104,13 @@ def test_a_killed_study_resumes_to_the_same_bytes(unbroken, cli, tmp_path, start
     assert cli(*COMMAND, "--out", "out").code == 0
     assert (tmp_path / "out" / "runs.csv").read_bytes() == unbroken
     assert 0 < len(started) == 160 - kept < 160
+
+
+def test_no_worker_outlives_a_killed_study():
+    with subprocess.Popen([sys.executable, "-c", BUSY_WORKERS], stdout=subprocess.PIPE, text=True) as study:
+        assert study.stdout.readline() == "busy\n"
+        study.kill()
+        study.communicate(timeout=40)  # the output ends only when every process that shares it has
 
 
 def test_an_interruption_says_what_is_kept(tmp_path):
@@ -188,8 +204,8 @@ def test_other_files_are_left_alone(small, tmp_path):
 
 def test_a_newer_store_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr("lamprey.studies.execution.store.FORMAT", 2)
+        later.setattr("lamprey.studies.execution.store.FORMAT", 3)
         with closing(Store(tmp_path / "runs.sqlite", {})):
             pass
-    with pytest.raises(InputError, match="format 2, but this release reads 1"):
+    with pytest.raises(InputError, match="format 3, but this release reads up to 2"):
         Store(tmp_path / "runs.sqlite", {})
