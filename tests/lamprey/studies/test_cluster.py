@@ -3,7 +3,9 @@
 import socket
 import subprocess
 import sys
+from concurrent.futures import CancelledError
 from functools import partial
+from importlib import import_module
 from types import SimpleNamespace
 
 import pytest
@@ -88,6 +90,28 @@ def test_a_worker_with_another_release_is_refused(cluster, sweep, monkeypatch):
     monkeypatch.setattr(workers, "LAMPREY", "0.0.0")
     with pytest.raises(InputError, match=r"a worker has lamprey .* comes from 0\.0\.0"):
         sweep("dask", scheduler=cluster.address)
+
+
+def test_a_worker_that_lacks_a_module_is_blamed_and_not_the_scheduler(cluster, sweep, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def work(*arguments): ...")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(workers, "_check_and_run", import_module("only_here").work)
+    with pytest.raises(InputError, match=r"^a worker lacks this version of lamprey.*Install the same versions"):
+        sweep("dask", scheduler=cluster.address)
+
+
+def test_a_failure_names_the_versions_that_differ(cluster, sweep, monkeypatch):
+    def with_an_old_dask_here(client, versions=distributed.Client.get_versions):
+        found = versions(client)
+        found["client"]["packages"]["dask"] = "2020.1"
+        return found
+
+    def cancel(done, total):
+        raise CancelledError  # as Dask does with work that its scheduler cannot read
+
+    monkeypatch.setattr(distributed.Client, "get_versions", with_an_old_dask_here)
+    with pytest.raises(InputError, match=r"Versions differ: the scheduler has dask .*, and this machine 2020\.1"):
+        sweep("dask", scheduler=cluster.address, progress=cancel)
 
 
 def test_a_killed_worker_loses_no_run(cluster, sweep):
