@@ -4,14 +4,16 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from packaging.requirements import Requirement
 
 import lamprey
 from lamprey.cli.compiling import NOTICE
-from tests.install_matrix import CHECKOUT, PACKAGES, build_wheel, call, homeless, read_only
+from tests.install_matrix import CHECKOUT, PACKAGES, build_wheel, call, homeless, lowest_versions, read_only
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +27,24 @@ def installed(tmp_path_factory):
 
 def as_user(installed, folder):
     return {"cwd": folder, "env": homeless(folder) | {"PYTHONPATH": str(installed.site)}}
+
+
+def dependencies():
+    return map(Requirement, tomllib.loads((CHECKOUT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"])
+
+
+def test_every_dependency_has_one_lower_bound_for_the_install_matrix_to_try():
+    pinned = [Requirement(pin).name for pin in lowest_versions(CHECKOUT)]
+    assert {need.name: pinned.count(need.name) for need in dependencies() if pinned.count(need.name) != 1} == {}
+
+
+@pytest.mark.parametrize(("machine", "allowed"), [("x86_64", ["0.62.1"]), ("arm64", ["0.62.1", "0.63.0"])])
+def test_a_mac_is_offered_only_a_numba_that_it_can_install(machine, allowed):
+    mac, versions = {"sys_platform": "darwin", "platform_machine": machine}, ["0.62.1", "0.63.0", "1.0.0"]
+    for need in dependencies():
+        if need.name == "numba" and (need.marker is None or need.marker.evaluate(mac)):
+            versions = list(need.specifier.filter(versions))
+    assert versions == allowed
 
 
 def test_the_wheel_holds_every_preset_and_template(installed):
