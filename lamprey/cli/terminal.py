@@ -1,7 +1,6 @@
 """What commands read from and show in the terminal."""
 
 import logging
-import shlex
 import sys
 import tomllib
 import warnings
@@ -16,6 +15,7 @@ from ca.progress import Progress
 from lamprey.cli.interruption import UNTIL_EXIT
 from lamprey.output.folder import Folder, reserved
 from lamprey.output.numbers import rounded
+from lamprey.output.quoting import command_line
 from lamprey.pictures.animation import AnimationOptions
 from lamprey.reading.notes import LOG, InputWarning
 
@@ -94,7 +94,7 @@ def repeat_command() -> str:
             next(words, None)
         elif word != "--overwrite" and not word.startswith("--out="):
             kept.append(word)
-    return shlex.join(kept)
+    return command_line(kept)
 
 
 @contextmanager

@@ -16,9 +16,9 @@ def new(
 ) -> None:
     """Write a commented scenario file to edit."""
     from glob import escape
-    from shlex import quote
 
     from lamprey.output.folder import Folder, explained
+    from lamprey.output.quoting import command_line
     from lamprey.scenarios.loading import load, presets
 
     with explained(file):
@@ -28,4 +28,4 @@ def new(
         raise InputError(f"'{file}' is a preset, which would run in place of the file. Name it {file}.toml.")
     scenario = load(source, {"name": file.stem} | parse_settings(settings))
     Folder.claim(file.parent, [escape(file.name)], overwrite=overwrite).write_text(file.name, scenario.to_toml())
-    print(f"Wrote {file}. Edit it, then: lamprey run {quote(str(file))}")
+    print(f"Wrote {file}. Edit it, then: {command_line(['lamprey', 'run', str(file)])}")
