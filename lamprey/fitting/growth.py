@@ -76,7 +76,7 @@ def fit_growth(
 
 def _relabelled(table: Table, column: str, sizes: Mapping[str, float], usual: str) -> str:
     """Return the header for a column that has been converted to the `usual` unit."""
-    stated = unit_among(table.unit(column), sizes) or usual
+    stated = unit_among(table.unit(column, sizes), sizes) or usual
     return column if sizes[stated] == sizes[usual] else f"{split_unit(column)[0]} ({usual})"
 
 

@@ -14,8 +14,8 @@ from lamprey.reading.rows import Row
 from lamprey.reading.summaries import NEVER_A_NAME, without_summaries
 
 USUAL_LABELS = ("name", "plan", "option", "alternative", "strategy", "scenario", "label")
-QUANTITY = re.compile(r"[<>~≈≤≥]?\s*([A-Z]{0,2}[$€£¥]|kr)?\s*-?\d[\d.,' ]*(\s*[^\d\s]{1,8})?")
-"""What may be a number that cannot be read, such as "$3k" or "12 kg"."""
+QUANTITY = re.compile(r"[<>~≈≤≥]?\s*([A-Z]{0,2}[$€£¥]|kr)?\s*-?\d[\d.,' ]*([-\u2013±] ?\d[\d.,]*)?(\s*[^\d\s]{1,8})?")
+"""What may be a number that cannot be read, such as "$3k", "2-3" or "12 kg"."""
 
 
 def alternatives(table: Table, by: Sequence[str], criteria: Sequence[str], costs: Sequence[str]) -> pd.DataFrame:
@@ -33,8 +33,11 @@ def alternatives(table: Table, by: Sequence[str], criteria: Sequence[str], costs
             f"{table.source}: several rows are '{labels[labels.duplicated()][0]}'. To rank the means of "
             "replicates, name the columns that define an alternative with --by, and each --criterion."
         )
+    for name in naming[:1]:
+        weights = [name_key(label) in ("weight", "weights") for label in labels]
+        table.refuse(name, weights, "seems to hold weights. Delete the row and give them with --weight, or rename it.")
     criteria = criteria or _every_criterion(table, naming, costs)
-    if naming and not by and table.holds_numbers(naming[0]):
+    if naming and not by and table.holds_numbers(naming[0]) and "/" not in labels[0]:
         table.note(f"The first column, {naming[0]}, names the rows and is not a criterion.")
     columns = {name: table.numbers(name) for name in [*criteria, *costs]}
     for name, numbers in columns.items():

@@ -77,7 +77,7 @@ def rank(
             raise InputError("--criterion, --cost, --by, --where and --weigh apply to a table: name the one to rank.")
         return Ranking(pd.DataFrame(), priorities.weights.to_frame(), priorities, notes=notes)
 
-    rows = open_table(table, where, **reading)
+    rows = open_table(table, where, has_flags=True, **reading)
     own = {rows.find(str(name)): weight for name, weight in dict({} if weights is None else weights).items()}
     costs, named = _columns(rows, cost), _columns(rows, criteria) or list(own)
     runs = alternatives(rows, _listed(by), named, costs)

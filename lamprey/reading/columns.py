@@ -37,6 +37,8 @@ class Table:
     marks: Mapping[str, set[str]] = field(default_factory=dict)
     """The decimal marks that each column of a file is known to use."""
     delimiter: str | None = None
+    has_flags: bool = False
+    """Whether messages may advise --decimal."""
 
     @property
     def columns(self) -> list[str]:
@@ -87,10 +89,10 @@ class Table:
             raise InputError(f"{self.source}: {unknown_name('column', name, self.columns)}")
         return column
 
-    def unit(self, name: str) -> str:
-        """Return the unit in or under a column's header as typed, or ""."""
-        column = self.find(name)
-        return self.units.get(column) or split_unit(column)[1]
+    def unit(self, name: str, expected: Iterable[str] = ()) -> str:
+        """Return the unit in or under a header as typed, or "". An `expected` one may stand anywhere in it."""
+        column, clear = self.find(name), [word for word in expected if len(word) > 1 and word != "in"]
+        return self.units.get(column) or split_unit(column)[1] or unit_among(column, clear) or ""
 
     def texts(self, name: str) -> list[str]:
         """Return a column as typed, with "" for an empty cell."""
@@ -135,7 +137,7 @@ class Table:
 
     def measures(self, name: str, sizes: Mapping[str, float], usual: str) -> NDArray[np.float64]:
         """Return a column in the `usual` unit, converted from the one of `sizes` that its header states."""
-        column, stated = self.find(name), self.unit(name)
+        column, stated = self.find(name), self.unit(name, sizes)
         unit = unit_among(stated, sizes)
         if is_compound(stated) if unit else unit_among(stated, UNITS):
             raise InputError(f"{self.source}, column '{column}': cannot turn '{stated}' into {usual}. Convert it.")
@@ -161,12 +163,13 @@ class Table:
         if len(in_file) == 1 or (self.delimiter == COMMA and not in_file):
             mark = min(in_file, default=POINT)
             other = "comma" if mark == POINT else "point"
-            self.note(f"Read '{cell}' in {column} as {values[mark]:.15g}; if that is wrong, give --decimal {other}.")
+            remedy = f"give --decimal {other}" if self.has_flags else "use one decimal mark and no separators"
+            self.note(f"Read '{cell}' in {column} as {values[mark]:.15g}; if that is wrong, {remedy}.")
             return mark
+        remedy = "give --decimal point or --decimal comma" if self.has_flags else "add a decimal place"
         raise InputError(
             f"{self.place(self.rows[cells.index(cell)], column)}: '{cell}' could be {values[POINT]:.15g} or "
-            f"{values[COMMA]:.15g}. Save the file without thousands separators, or say which decimal mark it "
-            "uses: --decimal point or --decimal comma."
+            f"{values[COMMA]:.15g}. Save the file without thousands separators, or {remedy}."
         )
 
 

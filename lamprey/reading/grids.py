@@ -33,8 +33,8 @@ def read_grid(path: StrPath) -> NDArray[np.str_]:
     if is_workbook(data):
         notes: list[str] = []
         rows = split_workbook(data, source, None, notes)
-        for note in notes:  # whose advice is for tables
-            warn(f"{source}: {note.rpartition(';')[0]}.")
+        for note in notes:
+            warn(f"{source}: {note}")
         return _rectangle(rows, source)
     text = decode(data, source)
     if ESRI_ENTRY.match(text):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from unicodedata import normalize
 
 
 def _spellings(sizes: Mapping[str, float]) -> dict[str, float]:
@@ -16,6 +17,9 @@ MILLIMETRES = _spellings(
         "m metre meter": 1000,
         "\u03bcm um micron": 0.001,
         "in inch inche": 25.4,
+        "ft foot feet": 304.8,
+        "km kilometre kilometer": 1e6,
+        "mi mile": 1_609_344,
     }
 )
 YEARS = _spellings(
@@ -23,7 +27,7 @@ YEARS = _spellings(
 )
 MASSES = _spellings({"mg": 0.001, "g gram": 1, "kg": 1000})
 SQUARE_METRES = _spellings({"m2": 1, "ha hectare": 1e4, "km2": 1e6, "acre": 4046.8564224, "ft2": 0.09290304})
-UNITS = {*MILLIMETRES, *YEARS, *MASSES, *SQUARE_METRES, "km", "ft", "mi"}
+UNITS = {*MILLIMETRES, *YEARS, *MASSES, *SQUARE_METRES}
 MULTIPLES = {
     r"hundreds|\b100s|[x\u00d7*] ?100\b(?![,. ]0)": 1e2,
     r"million|\bmio\b|(?<!\d)1([,. ]?000){2}(?![,. ]?0)|10(\^6|⁶)|\bm ?[$€£]|[$€£] ?m\b": 1e6,
@@ -31,7 +35,7 @@ MULTIPLES = {
 }
 TWIN = re.compile(r" \(column \d+\)$")
 """What tells apart columns that a file gives one name."""
-BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*(.*)")
+BRACKETED = re.compile(r"(.*?)\s*[(\[\uff08](.*)[)\]\uff09]\s*(.*)")
 TRAILING = re.compile(r"(.+?)(?:[\s_,./-]+in)?[\s_,./-]+([^\W\d_]+(?:\^?2)?)\.?")
 UNIT_WORD = re.compile(r"[^\W\d_]+(?:[23]\b)?")
 
@@ -42,12 +46,12 @@ def name_key(name: object) -> str:
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """Part "Length (cm)", "length_cm" or "Length in cm" into the name and the unit, which may be ""."""
+    """Part "Length (cm)", "length_cm", "LengthCm" or "Length in cm" into the name and the unit, which may be ""."""
     header = TWIN.sub("", header)
     if found := BRACKETED.fullmatch(header):
         name = f"{found[1]} {found[3]}".strip()
         return (name, found[2].strip()) if name else (found[2], "")
-    found = TRAILING.fullmatch(header)
+    found = TRAILING.fullmatch(re.sub(r"(?<=[a-z]{2})(?=[A-Z][A-Za-z]+$)", " ", header))
     known = found and _plain_unit(found[2]) in {*UNITS, "thousands", "millions"}
     return (found[1], found[2]) if found and known else (header, "")
 
@@ -63,7 +67,7 @@ def is_compound(unit: str) -> bool:
 
 
 def _plain_unit(text: str) -> str:
-    plain = text.casefold().replace("²", "2").replace("^2", "2")
+    plain = normalize("NFKC", text).casefold().replace("^2", "2")
     plain = re.sub(r"(kilo)?met(?:re|er)s?", lambda found: "km" if found[1] else "m", plain) if "sq" in plain else plain
     return re.sub(r"\bsq(?:uare)?\.? ?(k?m|ft|mi)\b", r"\g<1>2", plain)
 

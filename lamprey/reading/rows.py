@@ -42,6 +42,11 @@ class Row(NamedTuple):
         return sum(bool(readings(cell)) for cell in self.cells)
 
 
+def tidied(text: str) -> str:
+    """Make cells that look alike equal, so that a label matches its like in another file."""
+    return text.strip(INVISIBLE).replace("\u00a0", " ")
+
+
 def split_text(text: str, source: str) -> tuple[str, Iterator[Row]]:
     """Return the delimiter, and every row that is not blank."""
     if declared := DECLARED_DELIMITER.match(text):
@@ -65,7 +70,7 @@ def _split(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
             if cells is None and not comment:
                 raise InputError(f'{source}, row {number}: a quotation mark (") is opened and never closed.')
         cells = cells or line.split(None if delimiter == SPACES else delimiter)
-        yield Row(number, [cell.strip(INVISIBLE) for cell in cells], comment)
+        yield Row(number, list(map(tidied, cells)), comment)
 
 
 def _quoted_cells(line: str, later: Iterable[str], delimiter: str) -> list[str] | None:

@@ -23,6 +23,7 @@ STATISTICS: dict[str, Statistic] = {
         ("median", np.median),
         ("min minimum lowest", np.min),
         ("max maximum highest", np.max),
+        ("best worst ideal", lambda values: [min(values), max(values)]),
         ("range", np.ptp),
         ("count n", np.size),
         ("sd std stdev stddev deviation", lambda values: np.std(values, ddof=1)),
@@ -61,7 +62,10 @@ def without_summaries(rows: Sequence[Row], names: Sequence[str], notes: list[str
             summaries.add(at)
         elif exact:
             doubtful.append(row.number)
+    last = rows[-1:] if len(rows) - 1 not in named and len(data) > 3 else []
+    unnamed = [row.number for row in last if row.numbers > 1 and _Block(data[:-1]).gives(row, np.sum)]
     for wording, numbers in (
+        ("Kept, though its numbers are the sums of those above", unnamed),
         ("Skipped as totals or other summaries", [rows[at].number for at in sorted(summaries)]),
         ("Kept, though named like a summary, since the numbers are not one", doubtful),
     ):
@@ -89,9 +93,9 @@ class _Block:
 
     def __init__(self, rows: Sequence[Row]) -> None:
         @cache
-        def figure(statistic: Statistic, column: int, mark: str) -> float:
+        def figure(statistic: Statistic, column: int, mark: str) -> Any:
             values = [found[mark] for row in rows if mark in (found := readings(row.cells[column]))]
-            return float(statistic(values)) if len(values) > 1 else np.nan
+            return np.asarray(statistic(values)) if len(values) > 1 else np.nan
 
         self._figure = figure
 
@@ -99,7 +103,7 @@ class _Block:
         """Tell whether each number of `row` is the statistic of its column, as far as it has digits."""
         verdicts = [
             any(
-                abs(self._figure(statistic, column, mark) - value) <= _rounding(cell, mark) + 1e-6 * abs(value)
+                np.min(abs(self._figure(statistic, column, mark) - value)) <= _rounding(cell, mark) + 1e-6 * abs(value)
                 for mark, value in readings(cell).items()
             )
             for column, cell in enumerate(row.cells)

@@ -54,8 +54,12 @@ def open_table(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    has_flags: bool = False,
 ) -> Table:
-    """Return a table's rows of data with their cells as typed. The arguments are those of `read_table`."""
+    """Return a table's rows of data with their cells as typed. The arguments are those of `read_table`.
+
+    Only with `has_flags` do messages advise --sheet, --decimal and --encoding.
+    """
     if decimal is not None and decimal not in DECIMAL_MARKS:
         raise InputError(f"the decimal mark is 'point' or 'comma', not '{decimal}'.")
     if isinstance(source, Table):
@@ -66,7 +70,7 @@ def open_table(
         cells = source.set_axis(name_twins(list(map(str, source.columns))), axis="columns")
         table = Table(cells, known.get("source", "the table"), [*known.get("notes", ())], known.get("units", {}), marks)
     else:
-        table = _read_file(source, sheet, DECIMAL_MARKS.get(decimal or ""), encoding)
+        table = _read_file(source, sheet, DECIMAL_MARKS.get(decimal or ""), encoding, has_flags)
     return keep_rows(table, where or {})
 
 
@@ -94,7 +98,7 @@ def read_table(
         decimal: "point" or "comma", for a file that does not show which it uses.
         encoding: For a file that is not in Unicode or Windows-1252.
     """
-    whole = open_table(path, sheet=sheet, decimal=decimal, encoding=encoding)
+    whole = open_table(path, sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
     table = keep_rows(whole, where or {})
     frame, asked = table.cells.copy(), table.columns[1:] if row_labels else list(map(table.find, numbers))
     for column in table.columns[row_labels:]:
@@ -110,23 +114,24 @@ def read_table(
     return frame
 
 
-def _read_file(path: StrPath, sheet: str | None, decimal: str | None, encoding: str | None) -> Table:
+def _read_file(path: StrPath, sheet: str | None, decimal: str | None, encoding: str | None, has_flags: bool) -> Table:
     data, source = read_bytes(path, MOST_TABLE_BYTES), str(path)
     notes: list[str] = []
     if is_workbook(data):
-        delimiter, found = None, iter(split_workbook(data, source, sheet, notes))
+        delimiter, found = None, iter(split_workbook(data, source, sheet, notes, has_flags))
     elif sheet is not None:
         raise InputError(f"{path} is not a workbook, so it has no sheet '{sheet}'.")
     else:
         if encoding is None and detect_encoding(data) == WINDOWS_CODE_PAGE:
-            notes.append("Not Unicode, so read as Windows-1252; if letters look wrong, give --encoding.")
+            remedy = "give --encoding" if has_flags else "save the file as UTF-8"
+            notes.append(f"Not Unicode, so read as Windows-1252; if letters look wrong, {remedy}.")
         delimiter, found = split_text(decode(data, source, encoding), source)
     rows = list(islice(found, MOST_TABLE_ROWS + 1))
     if len(rows) > MOST_TABLE_ROWS:
         raise InputError(f"{path} has more rows than the limit of {MOST_TABLE_ROWS:,}.")
     cells, units = header_and_body(rows, source, notes)
     marks = {name: {decimal} if decimal else marks_shown(cells[name].tolist()) for name in cells}
-    return Table(cells, source, notes, units, marks, delimiter)
+    return Table(cells, source, notes, units, marks, delimiter, has_flags)
 
 
 def _all_numbers(texts: list[str]) -> bool:

@@ -17,13 +17,24 @@ TIME_NAMES = ("t", "yr", *TIME_UNITS, *(f"{unit}s" for unit in TIME_UNITS))
 COUNTED_IN = ("step", "steps", "generation", "generations")
 
 YEAR, MONTH, DAY = r"(?:1[7-9]|2[01])\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
-SEASON = re.compile(rf"({YEAR}) ?[/_\u2013\u2014-] ?(\d\d?|\d{{4}})")
+SEASON = re.compile(rf"({YEAR}) ?[/_\u2013\u2014-]? ?(\d\d|\d{{4}}|(?<!\d)\d)")
 DATES_LIKE_NUMBERS = {
     rf"{YEAR}{MONTH}{DAY}": "%Y%m%d",
     rf"{YEAR}{MONTH}": "%Y%m",
     rf"{YEAR}(?!000)[0-3]\d\d": "%Y%j",
     rf"\d\d?\.{YEAR}": "%m.%Y",
 }
+DOUBTFUL_NUMBERS = (
+    ("week", rf"{YEAR}(?!00)[0-5]\d", "could be a year and a week"),
+    ("date", r"[0-3]?\d\.[0-3]?\d\.?", "lacks a year of four digits"),
+    ("date", rf"(?!20)\d\d{MONTH}{DAY}", "lacks a year of four digits"),
+    ("date", rf"(?!{YEAR}{MONTH})[0-3]\d[0-3]\d{{3}}", "lacks a year of four digits"),
+    ("date", rf"(?:0?[4-9]|1[0-2]|0[1-3]){DAY}", "lacks a year of four digits"),
+    ("date", rf"[0-3]?\d[0-3]\d{YEAR}", "could have the day or the month first"),
+    ("date", rf"{YEAR}{MONTH}{DAY}(?:[0-5]\d){{1,3}}", "could be a date and an hour"),
+)
+"""A word of the heading, a pattern that every cell under it has, and why they cannot pass for numbers."""
+CYCLES = {YEARS["year"]: 100, YEARS["month"]: 12, YEARS["week"]: 53, YEARS["day"]: 366}
 CLEAR_DATES = (
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%Y-%m", "%Y/%m", "%YM%m", "%m/%Y", "%m-%Y"),
     *("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%b %Y", "%B %Y", "%b-%Y", "%Y %b"),
@@ -60,6 +71,7 @@ def read_times(table: Table, name: str) -> Times:
     if table.cells[column].dtype.kind == "M":
         return _in_years(table.cells[column])
     texts = pd.Series([None if is_missing(text) else text for text in table.texts(column)], dtype="string")
+    texts = texts.str.replace(r"(?<=^\d{6})(\d*)\.0$", r"\1", regex=True)  # a packed date saved as a float
     if (starts := _seasons(table, column, texts)) is not None:
         return Times(starts, 1.0, dated=True)
     if _most(texts, texts.map(lambda text: "/" not in text and bool(readings(text)), na_action="ignore")):
@@ -84,7 +96,7 @@ def _seasons(table: Table, column: str, texts: pd.Series) -> NDArray[np.float64]
     starts = {span[0]: float(span[1]) for span in spans if str(int(span[1]) + 1).endswith(span[2])}
     if 2 * len(starts) <= len(distinct):
         return None
-    if len(starts) == 1 and int(re.split(r"\D", distinct[0])[-1] or 0) <= 12:
+    if len(starts) == 1 and re.search(rf"(?:\D\d|^{YEAR}\D*{MONTH})$", distinct[0]):
         table.refuse(column, texts.notna(), f"could be a season or a month. {REWRITE}")
     table.refuse(column, texts.notna() & ~texts.isin(starts), "is not a season of two years, as the others are.")
     table.note(f"Read {column} as seasons, each at its first year: '{distinct[0]}' is {starts[distinct[0]]:.0f}.")
@@ -102,8 +114,9 @@ def _from_numbers(table: Table, column: str, texts: pd.Series) -> Times:
     def all_like(pattern: str) -> bool:
         return bool(known.str.fullmatch(pattern).all())
 
-    if all_like(rf"{YEAR}(?!00)[0-5]\d") and unit in ("week", "wk"):
-        table.refuse(column, texts.notna(), f"could be a year and a week. {REWRITE}")
+    for word, pattern, problem in DOUBTFUL_NUMBERS:
+        if word in heading and all_like(pattern):
+            table.refuse(column, texts.notna(), f"{problem}. {REWRITE}")
     for pattern, form in DATES_LIKE_NUMBERS.items():
         if _most(texts, texts.str.fullmatch(pattern)) or (form == "%Y%m" and all_like(rf"{YEAR}(?!00)[0-5]\d")):
             dates = pd.to_datetime(texts.where(texts.str.fullmatch(pattern)), format=form, errors="coerce")
@@ -112,12 +125,15 @@ def _from_numbers(table: Table, column: str, texts: pd.Series) -> Times:
             return _in_years(dates)
     if all_like(rf"{YEAR}[.,](?:{MONTH}|1)") and known.str[5:].nunique() > 2:
         table.refuse(column, texts.notna(), f"could be a decimal year, or a year and a month. {REWRITE}")
-    if says_date and (all_like(r"[0-3]?\d\.[0-3]?\d\.?") or all_like(rf"\d\d(?:{MONTH}{DAY})|{DAY}{MONTH}\d\d")):
-        table.refuse(column, texts.notna(), f"lacks a year of four digits. {REWRITE}")
     table.refuse(column, texts.str.contains("/", na=False), "is not a plain number, as the other times are.")
     values = table.numbers(column)
     if says_date and SERIAL_DAYS[0] <= np.nanmin(values) <= np.nanmax(values) <= SERIAL_DAYS[1]:
         return _in_years(pd.to_datetime(pd.Series(values), unit="D", origin=SERIAL_ORIGIN))
+    if unit and (cycle := CYCLES.get(YEARS[unit])):
+        falls = np.diff(values, prepend=np.nan)
+        if (falls < 0).sum() == 1 and values[-1] < values[0] and np.nanmax(values) <= cycle:
+            problem = "seems to start the count again. Write whole dates or years, or else sort the rows."
+            table.refuse(column, falls < -cycle / 2, problem)
     return Times(values, YEARS[unit] if unit else 1.0 if all_like(rf"{YEAR}(?:[.,]\d*)?") else None)
 
 

@@ -9,7 +9,7 @@ from zipfile import ZipFile
 
 from ca.errors import InputError, unknown_name
 from lamprey.reading.numbers import Cell
-from lamprey.reading.rows import COMMENT, INVISIBLE, Row
+from lamprey.reading.rows import COMMENT, Row, tidied
 from lamprey.reading.text import MEGABYTE
 
 ZIP_START, OLD_EXCEL_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -21,7 +21,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((ZIP_START, OLD_EXCEL_START))
 
 
-def split_workbook(data: bytes, source: str, sheet: str | None, notes: list[str]) -> list[Row]:
+def split_workbook(data: bytes, source: str, sheet: str | None, notes: list[str], has_flags: bool = False) -> list[Row]:
     """Return the rows of the named sheet, or of the first visible one that holds a table."""
     values, formulas = _open(data, source)
     if sheet is None:
@@ -36,7 +36,8 @@ def split_workbook(data: bytes, source: str, sheet: str | None, notes: list[str]
     title = next((name for name, rows in filled.items() if _holds_a_table(rows)), next(iter(filled)))
     if len(filled) > 1:
         others = ", ".join(f"'{name}'" for name in filled if name != title)
-        notes.append(f"Read the sheet '{title}', not {others}; choose another with --sheet.")
+        remedy = "choose another with --sheet" if has_flags else "to read another, move it to the front"
+        notes.append(f"Read the sheet '{title}', not {others}; {remedy}.")
     _refuse_uncalculated(values[title], formulas[title], source)
     return filled[title]
 
@@ -90,7 +91,7 @@ def _cell(value: object) -> Cell:
         return float(value)
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
-    return unicodedata.normalize("NFC", str(value)).strip(INVISIBLE)
+    return tidied(unicodedata.normalize("NFC", str(value)))
 
 
 def _refuse_uncalculated(values: Any, formulas: Any, source: str) -> None:

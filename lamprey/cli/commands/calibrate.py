@@ -62,7 +62,7 @@ def calibrate(
     options |= given(burn_in=burn_in, shock=shock, targets=split_pairs("--target", targets))
     layout = given(time=time, value=value, indices=indices, steps_per_time=steps_per_time, first_step=first_step)
     if data is not None:
-        table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding)
+        table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
         options |= layout | {"data": table, "repeats": repeats, "columns": split_pairs("--map", columns)}
     elif layout or columns or where or repeats or sheet or decimal or encoding:
         raise InputError("--time, --map, --where and the like describe a table of counts: name it with --data.")

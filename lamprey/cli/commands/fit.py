@@ -81,7 +81,7 @@ def fit(
         level=level,
     )
     folder = claim_folder(out, f"fit-{model}", (GrowthFit if model == GROWTH else Fit).FILES, overwrite).path
-    table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding)
+    table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
 
     if model == GROWTH:
         for name in given(value=value, free=free, offset=offset, interval=intervals, index=indices):

@@ -44,6 +44,11 @@ def test_labels_stay_as_typed(opened, labels):
         ("date", ("12/2018", "01/2019"), [2018 + 334 / 365, 2019]),
         ("date", ("201812", "201901"), [2018 + 334 / 365, 2019]),
         ("date", ("2018365", "2019001"), [2018 + 364 / 365, 2019]),
+        ("date", ("201812.0", "201901.0"), [2018 + 334 / 365, 2019]),
+        ("season", ("200304", "200405"), [2003, 2004]),
+        ("year", ("20032004", "20042005"), [2003, 2004]),
+        ("Julian date", ("101", "115", "201"), [101, 115, 201]),
+        ("month", ("12", "6", "1"), [12, 6, 1]),
         ("step", ("201812", "201901"), [201812, 201901]),
     ],
 )
@@ -57,12 +62,23 @@ def test_seasons_and_months_are_not_sums(opened, header, cells, years):
         ("date", ("5/20", "6/24"), "lacks a year"),
         ("date", ("20.5", "24.6"), "lacks a year"),
         ("date", ("20 May", "24 Jun"), "lacks a year"),
+        ("date", ("601", "615"), "lacks a year"),
+        ("date", ("190601", "190701"), "lacks a year"),
+        ("date", ("06012019", "07012019"), "the day or the month first"),
+        ("date", ("2019060112", "2019060118"), "a date and an hour"),
+        ("season", ("2003-04",), "a season or a month"),
         ("week", ("201901", "201902"), "a year and a week"),
         ("time", ("2019.09", "2019.10", "2019.11"), "a year and a month"),
     ],
 )
 def test_a_time_that_could_mean_two_things_is_refused(opened, header, cells, cause):
     with pytest.raises(InputError, match=f"row 2, column '{header}'.*{cause}"):
+        read_times(opened(column(header, *cells)), header)
+
+
+@pytest.mark.parametrize(("header", "cells"), [("year", ("98", "99", "00", "01")), ("month", (11, 12, 1, 2))])
+def test_a_count_of_time_that_starts_again_is_refused(opened, header, cells):
+    with pytest.raises(InputError, match=r"row 4.*start the count again"):
         read_times(opened(column(header, *cells)), header)
 
 
@@ -86,6 +102,20 @@ def test_a_length_is_converted(opened, header, millimetres):
 )
 def test_an_area_is_converted(opened, header, metres):
     assert opened(column(header, 4)).measures("area", SQUARE_METRES, "m2") == pytest.approx([metres])
+
+
+@pytest.mark.parametrize("header", ["Length\uff08cm\uff09", "LengthCm", "length_cm_mean", "cm"])
+def test_a_unit_may_stand_anywhere(opened, header):
+    assert opened(column(header, 4)).measures(header, MILLIMETRES, "mm").tolist() == [40]
+
+
+@pytest.mark.parametrize("has_flags", [True, False])
+def test_a_flag_is_advised_only_where_there_is_one(tmp_path, has_flags):
+    (file := tmp_path / "a.csv").write_bytes("site;n\nMüritz;1.234\n".encode("cp1252"))
+    table = open_table(file, has_flags=has_flags)
+    with pytest.raises(InputError, match="could be") as refusal:
+        table.numbers("n")
+    assert ("--encoding" in table.notes[0]) == ("--decimal" in str(refusal.value)) == has_flags
 
 
 @pytest.mark.parametrize("unit", ["g", "0.1 mm", "mm/day", "log mm"])
@@ -114,7 +144,8 @@ def test_a_doubtful_number_is_refused(opened, cells, cause):
 
 
 @pytest.mark.parametrize(
-    "rows", ["Mean,66.7,4.3\nMax,90,8", "Total:,200,13", "All plans,200,13", "Std. dev.,20.8,3.2", "Lowest,50,2"]
+    "rows",
+    ["Mean,66.7,4.3\nMax,90,8", "Total:,200,13", "All plans,200,13", "Std. dev.,20.8,3.2", "Lowest,50,2", "Best,90,2"],
 )
 def test_summaries_are_left_out_with_a_note(opened, rows):
     table = opened(f"{PLANS}{rows}\n")
@@ -127,9 +158,17 @@ def test_a_plan_that_only_sounds_like_a_summary_stays(opened, label):
     assert opened(f"{PLANS}{label},99,20\n").texts("plan")[-1] == label
 
 
+def test_a_total_by_another_name_is_noted(opened):
+    assert opened(f"{PLANS}Итого,200,13\n").notes == ["Kept, though its numbers are the sums of those above: row 5."]
+
+
 def test_subtotals_are_left_out(opened):
     table = opened("lake,stream,n\nErie,a,1\nErie,b,2\nErie total,,3\nHuron,c,4\nHuron,d,5\nHuron total,,9\n")
     assert list(table.rows) == [2, 3, 5, 6]
+
+
+def test_a_no_break_space_is_a_space(opened):
+    assert opened("stream,n\nBad\u00a0River,1\n").texts("stream") == ["Bad River"]
 
 
 def test_twin_columns_block_only_their_own_use(opened):
