@@ -23,5 +23,5 @@ def reproduce(
     with progress_bar("Recomputing") as progress:
         result = reproducing.reproduce(paper or (), progress=progress)
     result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
-    show_table(result.tally())
+    show_table(result.overview())
     show_finding(result.finding(), folder)

@@ -9,10 +9,13 @@ from aggregate.ode.model import Array
 from aggregate.published.papers import MA
 from aggregate.ranking import ahp
 from lamprey.equations.panels import Panel
-from lamprey.reproduction.claims import EQUAL, LOWER, Claim, printed
-from lamprey.reproduction.plates import Plate, solution
+from lamprey.reproduction.cases import Case
+from lamprey.reproduction.claims import Arithmetic, Claim
+from lamprey.reproduction.expectations import above, printed
+from lamprey.reproduction.plates import Plate
 
 PAPER = MA
+SIGMOID = Case("sigmoid-logistic")
 JUDGEMENTS: dict[str, list[list[float]]] = {
     "advantages": [[1, 2, 5], [1 / 2, 1, 3], [1 / 5, 1 / 3, 1]],
     "disadvantages": [[1, 2 / 3, 3, 2], [3 / 2, 1, 5, 3], [1 / 3, 1 / 5, 1, 1 / 2], [1 / 2, 1 / 3, 2, 1]],
@@ -21,25 +24,23 @@ WEIGHTS = {"advantages": "0.5816, 0.3090, 0.1095", "disadvantages": "0.2960, 0.4
 
 
 def claims() -> Iterator[Claim]:
-    end = solution("coupled-logistic").loc[100]
     yield Claim(
-        "2.1",
-        "Total lampreys at time 100, against females plus males",
-        EQUAL,
-        [end.total, end.lampreys],
-        "assumed",
+        "summary",
+        "at a consistently low level",
+        "Sex determination keeps prey low",
+        note="The system with the sex curve is not printed, and in the printed one neither sex acts on the prey.",
     )
-    others = [solution(name).others.mean() for name in ("sigmoid-logistic", "sigmoid-logistic-fixed")]
-    yield Claim("abstract", "Mean prey under the adaptive ratio, against a fixed one", LOWER, others, "assumed")
     for name, matrix in JUDGEMENTS.items():
-        published = printed(WEIGHTS[name])
         yield Claim(
             "3.2",
-            f"Weights of the {name}, as the principal eigenvector",
-            published,
-            list(ahp(matrix).weights),
+            WEIGHTS[name].partition(",")[0],
+            f"The weights of the {name}",
+            Arithmetic("The formula of section 2.2 on table 3", printed(WEIGHTS[name]), min_max_weights(matrix)),
+            note=f"The principal eigenvector is {', '.join(f'{weight:.4f}' for weight in ahp(matrix).weights)}.",
         )
-        yield Claim("2.2", f"Weights of the {name}, by the printed formula", published, list(min_max_weights(matrix)))
+    leads = [np.delete(weights, 2).min() - weights[2] for weights in map(min_max_weights, JUDGEMENTS.values())]
+    order = Arithmetic("Lead of the next lightest over each, by that formula", above(0), leads)
+    yield Claim("3.2, fig. 5", "a more significant impact", "A3 and D3 matter least", order)
 
 
 def min_max_weights(matrix: list[list[float]]) -> Array:
@@ -50,14 +51,14 @@ def min_max_weights(matrix: list[list[float]]) -> Array:
 
 def plates() -> Iterator[Plate]:
     states = ["total", "females", "males", "others"]
-    run = solution("coupled-logistic")
+    run = Case("coupled-logistic").table
     settings = {
         "k -0.005, F0 400": (-0.005, 400),
         "k -0.002, F0 400": (-0.002, 400),
         "k -0.005, F0 900": (-0.005, 900),
     }
     shares = {
-        name: solution("sigmoid-logistic", steepness=steepness, midpoint=midpoint).male_share
+        name: SIGMOID.assuming(steepness=steepness, midpoint=midpoint).table.male_share
         for name, (steepness, midpoint) in settings.items()
     }
     yield Plate(
@@ -66,7 +67,7 @@ def plates() -> Iterator[Plate]:
         [
             Panel("As printed", run[states], "size"),
             Panel("Phase portrait", run.set_index("total")[["others"]], "others"),
-            Panel("With the sigmoid sex ratio", solution("sigmoid-logistic")[states], "size"),
+            Panel("With the sigmoid sex ratio", SIGMOID.table[states], "size"),
             Panel("Its steepness and midpoint", pd.DataFrame(shares), "male share"),
         ],
     )

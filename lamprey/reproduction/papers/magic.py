@@ -1,6 +1,7 @@
 """Lamprey Magic! Alternative Sex Ratio and Ecosystem."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,52 +11,97 @@ from aggregate.published import MODELS
 from aggregate.published.papers import MAGIC
 from aggregate.ranking import topsis
 from lamprey.equations.panels import Panel
-from lamprey.reproduction.claims import HIGHER, LOWER, Claim, about, above, below, printed, unpublished
-from lamprey.reproduction.plates import Plate, peaks, solution
+from lamprey.reproduction.cases import Case
+from lamprey.reproduction.claims import Arithmetic, Claim, Measure, Simulated
+from lamprey.reproduction.expectations import HIGHER, LOWER, about, above, below, printed
+from lamprey.reproduction.measures import cv, each, lagged_correlations, peaks
+from lamprey.reproduction.plates import Plate
 
 PAPER = MAGIC
+LAMPREY, HAGFISH = Case("sexed-lv"), Case("hagfish-lv")
 RATIOS = (0.5, 0.7, 0.3)
+LAST_WITH_PREY = 7
 SAMPLES = 10_000
 
 
 def claims() -> Iterator[Claim]:
     yield from _sex_and_prey()
+    yield from _hagfish()
     yield from _generations()
     yield from _random_scenarios()
     yield from _sensitivity()
 
 
 def _sex_and_prey() -> Iterator[Claim]:
-    lamprey, hagfish = solution("sexed-lv"), solution("hagfish-lv")
-    late, births = lamprey.loc[400:], lamprey.male_share_at_birth
-    yield Claim("5.1", "Male share at birth when prey is scarcest", printed("0.78"), births.max())
-    yield Claim("5.2", "Prey keeps cycling: its last peak over the one before", about(1), _last_ratio(lamprey.prey))
-    yield Claim(
-        "5.2",
-        "The population's sex ratio keeps cycling: its range in days 400-500",
-        above(0.01),
-        np.ptp(late.male_share),
+    """The sex ratio is the population's: that at birth is a falling function of prey, and could not lag it."""
+    cycles = Simulated("Peaks in 500 days", above(1), lambda run: len(peaks(run.prey)), [LAMPREY])
+    yield Claim("5.2 (1)", "prey show periodicity", "Prey cycles", cycles)
+    cycles = Simulated("Peaks of the male share", above(1), lambda run: len(peaks(run.male_share)), [LAMPREY])
+    yield Claim("5.2 (1)", "Both the gender ratio", "The sex ratio cycles", cycles, note="The females die out.")
+    link = Simulated("Correlation", above(0), lambda run: run.male_share.corr(run.prey), [LAMPREY])
+    yield Claim("5.2 (3)", "positively correlated", "The male share rises with prey", link)
+    echo = Simulated(
+        "Highest correlation at a lag of up to 20 days",
+        above(0.5),
+        lambda run: lagged_correlations(run.prey, run.male_share, 20).loc[0:].iloc[1:].max(),
+        [LAMPREY],
     )
-    yield Claim("5.2 (3)", "Correlation of the male share at birth with prey", above(0), births.corr(lamprey.prey))
-    last_peaks = [peaks(run.prey).iloc[-1] for run in (lamprey, hagfish)]
-    yield Claim("6.2", "Late prey peaks under lampreys, against hagfish", LOWER, last_peaks)
+    yield Claim("5.2 (4)", "a slight lag", "The sex ratio follows the prey's course, a little later", echo)
+    shares = [LAMPREY.fixed_at(0.78), LAMPREY.fixed_at(0.56)]
+    fewer = Simulated("Mean prey with 78% sons, against 56%", LOWER, each(lambda run: run.prey.mean()), shares)
+    yield Claim("5.2", "more males than females", "More males leave less prey", fewer)
 
 
-def _last_ratio(series: pd.Series) -> float:
-    before, last = peaks(series).iloc[-2:]
-    return last / before
+def _sampled(*cases: Case) -> dict[str, list[Case]]:
+    """The listing reports 100 times, five days apart, and so misses the tops of the peaks."""
+    return {"the listing's 100 times": [replace(case, rows=100) for case in cases], "all times": list(cases)}
+
+
+def _hagfish() -> Iterator[Claim]:
+    uneven = Simulated(
+        "CV of the peaks under lampreys and under hagfish",
+        above(0.01),
+        each(lambda run: cv(peaks(run.prey))),
+        _sampled(LAMPREY, HAGFISH),
+        papers_control=True,
+    )
+    yield Claim("6.2 (1)", "a certain level of fluctuation", "Prey peaks vary in height", uneven)
+    height = each(lambda run: peaks(run.prey).mean())
+    lower = Simulated("Mean peak", LOWER, height, _sampled(LAMPREY, HAGFISH), papers_control=True)
+    yield Claim("6.2 (2)", "lower than that of hagfish", "Prey peaks lower under lampreys than under hagfish", lower)
+    mean = each(lambda run: run.prey.mean())
+    low = Simulated("Mean prey, against fixed ratios of 0.3 to 0.8", LOWER, mean, LAMPREY.against_fixed())
+    yield Claim("6.2", "can effectively regulate", "It is the variable ratio that keeps prey low", low)
+
+
+def _by_ratio(until: int | None = None) -> list[Case]:
+    return [Case("generations", until).stated(male_share=ratio) for ratio in RATIOS]
 
 
 def _generations() -> Iterator[Claim]:
-    runs = [solution("generations", male_share=ratio) for ratio in RATIOS]
-    even = "at an even ratio, against 0.7 and 0.3"
-    yield Claim("7.2", f"Generation of the indicator's peak {even}", HIGHER, [run.indicator.idxmax() for run in runs])
-    pace = [run.indicator.loc[1:].diff().abs().mean() for run in runs]
-    yield Claim("7.2", f"The indicator's mean change per generation {even}", LOWER, pace)
-    yield Claim("7.2", f"Final competitors {even}", HIGHER, [run.competitors.iloc[-1] for run in runs])
-    yield Claim("7.2", f"Final prey {even}", LOWER, [run.prey.iloc[-1] for run in runs])
-    yield Claim("fig. 7.4", "Prey is a population: its size in generation 8", above(0), runs[0].prey.loc[8])
-    yield Claim("fig. 7.2", "Parasites by sex ratio", unpublished("an unseeded random walk"), None)
+    early, others = _by_ratio(LAST_WITH_PREY), "against 70% and 30% males"
+    then = f"in generation {LAST_WITH_PREY}, the last with prey, {others}"
+    yield Claim(
+        "7.2, fig. 7.3",
+        "competitors is relatively high",
+        "An even ratio gives more competitors",
+        Simulated(f"Competitors {then}", HIGHER, each(lambda run: run.competitors.iloc[-1]), early),
+        note="In the paper's listing, nothing that the ratio changes reaches the competitors.",
+    )
+    prey = Simulated(f"Prey {then}", LOWER, each(lambda run: run.prey.iloc[-1]), early)
+    yield Claim(
+        "7.2, fig. 7.4", "prey is relatively low", "An even ratio gives less prey", prey, note="Prey starts at 1."
+    )
+    spans = {"all 50": _by_ratio(), "while there is prey": early}
+    peak = Simulated(f"Generation of the peak, {others}", HIGHER, each(lambda run: run.indicator.idxmax()), spans)
+    yield Claim("7.2, fig. 7.5", "to reach its peak", "At an even ratio the composite index peaks later", peak)
+    pace = Simulated(
+        f"Mean change per generation, {others}",
+        LOWER,
+        each(lambda run: run.indicator.loc[1:].diff().abs().mean()),
+        spans,
+    )
+    yield Claim("7.2, fig. 7.5", "rate of change is lower", "At an even ratio the index changes more slowly", pace)
 
 
 @cache
@@ -78,44 +124,68 @@ def random_scenarios() -> pd.DataFrame:
 
 def _random_scenarios() -> Iterator[Claim]:
     scenarios = random_scenarios()
-    *values, score = scenarios.loc[scenarios.score.idxmax()]
-    yield Claim("fig. 8.2", "Best TOPSIS score of 10,000 random rows", printed("0.557162"), score)
-    figure = printed("0.566776, 0.312648, 0.884542, 0.884542, 0.115458, 0.687352")
-    yield Claim("fig. 8.2", "The six values of that row", figure, values)
+    best = scenarios.loc[scenarios.score.idxmax()]
+    figure = printed("0.566776, 0.312648, 0.884542, 0.884542, 0.115458, 0.687352, 0.557162")
+    yield Claim(
+        "8.2, fig. 8.2",
+        "when the score is 0.557162",
+        "The best of 10,000 rows by TOPSIS",
+        Arithmetic("Its six values and its score", figure, best),
+        note="The rows are random numbers, and the listing has no weights.",
+    )
+    rest = best.drop(["parasites", "other_predators", "score"]).max()
+    yield Claim(
+        "8.2",
+        "has the highest weight",
+        "Parasites have the highest value in that row",
+        Arithmetic("Against the highest of the four that can differ from it", HIGHER, [best.parasites, rest]),
+        note="Other predators tie with them: the listing gives both one formula.",
+    )
 
 
 def _sensitivity() -> Iterator[Claim]:
-    slow, fast = (solution("sexed-lv", prey_growth=growth) for growth in (0.4, 0.6))
-    for name, figures in (("prey", about(30, 50)), ("lampreys", about(12, 18))):
-        highest = [peaks(run[name]).max() for run in (slow, fast)]
-        yield Claim("9", f"Highest peak of {name} at prey growth 0.4 and 0.6", figures, highest)
-    yield Claim("9", "% change in mean prey for prey growth +/- 0.1", about(20), _swing("prey", prey_growth=0.1))
-    yield Claim(
-        "9",
-        "% change in mean lampreys for male, and for female, predation +/- 10%",
-        about(15, 15),
-        [_swing("lampreys", male_predation=0.01), _swing("lampreys", female_predation=0.005)],
-    )
-    ratio_swings = [_swing("male_share", male_birth=0.02), _swing("male_share", female_birth=0.02)]
-    yield Claim("9", "% change in mean male share for each birth rate +/- 0.02", below(5), ratio_swings)
-    yield Claim(
-        "9",
-        "% change in mean lampreys for conversion +/- 0.02",
-        about(10),
-        _swing("lampreys", conversion=0.02),
-    )
+    change = "Larger % change"
+    prey, lampreys = ({name: _swing(series, name) for name in ("mean", "max")} for series in ("prey", "lampreys"))
+    moved = Simulated(change, about(20), prey, _nudged("prey_growth", 0.1))
+    yield Claim("9", "caused prey population to fluctuate", "Prey growth +/- 0.1 moves prey by 20%", moved)
+    sexes = {"males'": _nudged("male_predation", 0.01), "females'": _nudged("female_predation", 0.005)}
+    moved = Simulated(change, about(15), lampreys, sexes)
+    yield Claim("9", "an approximate 15% change", "Either sex's predation +/- 10% moves lampreys by 15%", moved)
+    sexes = {"males'": _nudged("male_birth", 0.02), "females'": _nudged("female_birth", 0.02)}
+    moved = Simulated(f"{change} in the mean male share", below(5), _swing("male_share", "mean"), sexes)
+    yield Claim("9", "altered the sex ratio", "Either birth rate +/- 0.02 moves the sex ratio by up to 5%", moved)
+    moved = Simulated(change, about(10), lampreys, _nudged("conversion", 0.02))
+    yield Claim("9", "influenced the predator population's", "Conversion +/- 0.02 moves lampreys by 10%", moved)
+    for growth, cue, most_prey, most_lampreys in (
+        (0.4, "a peak of 30 units", 30, 12),
+        (0.6, "peaked at 50 units", 50, 18),
+    ):
+        highest = Simulated(
+            "Highest peaks",
+            about(most_prey, most_lampreys),
+            lambda run: [peaks(run.prey).max(), peaks(run.lampreys).max()],
+            _sampled(LAMPREY.stated(prey_growth=growth)),
+        )
+        yield Claim(
+            "9", cue, f"At prey growth {growth}, prey peaks at {most_prey} and lampreys at {most_lampreys}", highest
+        )
 
 
-def _swing(series: str, **nudge: float) -> float:
-    """Return the larger change in the series' mean, in percent, as one parameter goes up and down."""
-    ((name, step),) = nudge.items()
-    usual = MODELS["sexed-lv"].parameters[name].value
-    means = np.array([solution("sexed-lv", None, **{name: usual + sign * step})[series].mean() for sign in (1, -1)])
-    return float(100 * np.abs(means / solution("sexed-lv")[series].mean() - 1).max())
+def _nudged(name: str, step: float) -> list[Case]:
+    usual = MODELS[LAMPREY.model].parameters[name].value
+    return [LAMPREY, *(LAMPREY.stated(**{name: usual + sign * step}) for sign in (1, -1))]
+
+
+def _swing(series: str, statistic: str) -> Measure:
+    def swing(*runs: pd.DataFrame) -> float:
+        usual, *nudged = (run[series].agg(statistic) for run in runs)
+        return 100 * np.abs(np.divide(nudged, usual) - 1).max()
+
+    return swing
 
 
 def plates() -> Iterator[Plate]:
-    lamprey, hagfish = solution("sexed-lv"), solution("hagfish-lv")
+    lamprey, hagfish = LAMPREY.table, HAGFISH.table
     states = ["prey", "males", "females"]
     yield Plate(
         "prey-and-sex",
@@ -127,7 +197,7 @@ def plates() -> Iterator[Plate]:
             Panel("Prey", lamprey[["prey"]], "density", control=hagfish[["prey"]]),
         ],
     )
-    runs = {f"{ratio:.0%} male": solution("generations", male_share=ratio) for ratio in RATIOS}
+    runs = {f"{ratio:.0%} male": case.table for ratio, case in zip(RATIOS, _by_ratio(), strict=True)}
     by_ratio = pd.concat(runs, axis=1).rename_axis("generation")
     yield Plate(
         "generations",
@@ -144,7 +214,7 @@ def plates() -> Iterator[Plate]:
     )
     counts, edges = np.histogram(random_scenarios().score, bins=40)
     scores = pd.DataFrame({"rows": counts}, pd.Index((edges[1:] + edges[:-1]) / 2, name="TOPSIS score"))
-    prey = {f"growth {growth}": solution("sexed-lv", prey_growth=growth).prey for growth in (0.4, 0.6)}
+    prey = {f"growth {growth}": LAMPREY.stated(prey_growth=growth).table.prey for growth in (0.4, 0.6)}
     yield Plate(
         "scores-and-sensitivity",
         "Figure 8.1 and section 9. Faster prey growth lowers the prey's peaks, against the paper.",

@@ -6,93 +6,130 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from aggregate.ode.stability import equilibria
 from aggregate.published import MODELS
 from aggregate.published.fishery_lv import closed_form_equilibria
 from aggregate.published.papers import YING
-from aggregate.ranking import ahp
 from lamprey.equations.panels import Panel
-from lamprey.reproduction.claims import HIGHER, Claim, about, above, below, printed, unpublished, within
-from lamprey.reproduction.plates import Plate, solution
+from lamprey.reproduction.cases import Case
+from lamprey.reproduction.claims import Arithmetic, Claim, Simulated
+from lamprey.reproduction.expectations import HIGHER, LOWER, about, below, between, printed, within
+from lamprey.reproduction.measures import each, late
+from lamprey.reproduction.plates import Plate
 
 PAPER = YING
-JUDGEMENTS = [[1, 1 / 4, 3], [4, 1, 5], [1 / 3, 1 / 5, 1]]
-"""Stability, role and adaptability. The paper prints no matrix; this one was found from its weights."""
-BOOMING = {"male_birth": 0.75, "female_birth": 0.25}
-"""More births than deaths in each sex, as the text asks, and three sons per daughter."""
+SETTLING = Case("fishery-lv", 50)
+"""It meets the paper's condition for E3, under which fewer females are born than die."""
+BOOMING = SETTLING.assuming(male_birth=0.75, female_birth=0.25)
+"""More births than deaths in each sex, as the text under eq. 5 asks."""
 SHARES = {"balanced": 0.5, "male-biased": 0.7, "female-biased": 0.3}
-BIRTHS = 0.4
+BIRTHS = (0.4, 0.8)
+"""Young per female. With the second, births exceed deaths in each sex at all three shares."""
 GENERATIONS = 20
 
 
 def claims() -> Iterator[Claim]:
-    final_males = 1 - solution("logistic-sex").female_share.iloc[-1]
-    yield Claim("2.1", "Male share at which eq. 2 levels off", printed("0.56"), final_males, "assumed")
-    full, half = (solution("verhulst", capacity=size).lampreys.iloc[-1] for size in (1000.0, 500.0))
-    yield Claim("fig. 2", "Final size with half the resources, as a share", about(0.5), half / full, "assumed")
+    yield Claim(
+        "2.1, fig. 1", "skewed toward males", "Scarce food gives more males", note="Eq. 2 has time in it, and no food."
+    )
+    yield from _crowding()
     yield from _fishery()
-    yield from _indices()
-    found = ahp(JUDGEMENTS, "geometric", random_index=0.525)
-    yield Claim("2.3", "AHP weights", printed("0.22554, 0.67381, 0.10065"), list(found.weights), "calibrated")
-    checks = [found.eigenvalue, found.consistency_ratio]
-    yield Claim("2.3", "Largest eigenvalue and consistency ratio", printed("3.086, 0.082"), checks, "calibrated")
-    yield Claim("fig. 5", "The lampreys' lead over grass carp", unpublished("3%; no data given"), None)
+    yield from _scores()
+    yield from _ahp()
+    yield from _health_and_income()
+
+
+def _capacities(saturation: float = 1e-5) -> list[Case]:
+    return [Case("verhulst").assuming(capacity=size, saturation=saturation) for size in (500, 1000)]
+
+
+def _crowding() -> Iterator[Claim]:
+    readings = {"weak saturation": _capacities(), "as strong as crowding": _capacities(2e-4)}
+    halved = Simulated(
+        "Final size, as a share",
+        about(0.5),
+        lambda half, full: half.lampreys.iloc[-1] / full.lampreys.iloc[-1],
+        readings,
+    )
+    yield Claim("2.2, fig. 2", "only about half", "Half the resources give half the lampreys", halved)
+    arrival = each(lambda run: ((run.lampreys / run.lampreys.iloc[-1] - 1).abs() < 0.05).idxmax())
+    sooner = Simulated("Time to come within 5% of the final size", LOWER, arrival, readings)
+    yield Claim("2.2, fig. 2", "Stationary Stage earlier", "With half the resources, growth ends sooner", sooner)
 
 
 def _fishery() -> Iterator[Claim]:
-    model = MODELS["fishery-lv"]
-    found = np.array([point.state for point in equilibria(model)])
-    formulas = closed_form_equilibria(SimpleNamespace(**model.complete())).values()
-    gaps = [np.abs(found - state).max(axis=1).min() for state in formulas]
-    yield Claim(
-        "2.2",
-        "Distance of E1, E2 and E3 from equilibria found numerically",
-        within("0, 0, 0", 1e-6, ".6f"),
-        gaps,
-        "assumed",
+    model = MODELS[SETTLING.model]
+    values = SimpleNamespace(**model.complete())
+    rates = [np.abs(model.rates(0, np.array(state), values)).max() for state in closed_form_equilibria(values).values()]
+    at_rest = Arithmetic(
+        "Largest rate at each, with values that meet the stated condition", within("0, 0, 0", 1e-12, ".6f"), rates
     )
-    shared = sum((point.state > 0).all() for point in equilibria(model, BOOMING))
-    yield Claim("2.2", "Equilibria with both sexes and prey when births exceed deaths", above(0), shared, "assumed")
-    boom = solution("fishery-lv", 50, **BOOMING)
-    ratio = (boom.males / boom.females).loc[:15].iloc[-1]
-    yield Claim("fig. 3", "Males per female after 15 generations", about(3), ratio, "calibrated")
+    yield Claim("2.2, eq. 7", "two more equilibrium points", "E1, E2 and E3 are equilibria", at_rest)
     yield Claim(
-        "fig. 3",
-        "Prey dies out: its density after 30 generations",
-        below(0.01),
-        boom.prey.loc[:30].iloc[-1],
-        "assumed",
+        "2.2, fig. 3",
+        "approximately 3:1",
+        "Males reach three per female",
+        note="That follows from the birth rates, which are not given.",
+    )
+    readings = {"births above deaths": [BOOMING], "E3's condition": [SETTLING]}
+    boom = Simulated(
+        "Generation with most prey", between(1, 15), lambda run: run.prey.idxmax(), readings, about_collapse=True
+    )
+    yield Claim("2.2, fig. 3", "a peak appears", "Prey peaks in the first 15 generations", boom)
+    gone = Simulated(
+        "Most prey in generations 40-50", below(0.01), lambda run: late(run.prey).max(), readings, about_collapse=True
+    )
+    yield Claim(
+        "2.2, fig. 3", "tended to die out", "Prey then dies out", gone, note="The paper states both conditions."
     )
 
 
-def _indices() -> Iterator[Claim]:
-    balanced, male, female = (run.iloc[-1] for run in _by_ratio().values())
-    impacts = [run.composite_impact for run in (balanced, male, female)]
-    yield Claim("fig. 4", "Composite score when balanced, against male and female bias", HIGHER, impacts, "assumed")
-    yield Claim(
-        "fig. 4",
-        "Score under female bias, over the balanced one",
+def _by_ratio(births: float) -> list[Case]:
+    case = Case("fishery-parasites", GENERATIONS)
+    return [case.assuming(male_birth=births * share, female_birth=births * (1 - share)) for share in SHARES.values()]
+
+
+def _readings(ratios: int = len(SHARES)) -> dict[str, list[Case]]:
+    return {f"{births} young per female": _by_ratio(births)[:ratios] for births in BIRTHS}
+
+
+def _scores() -> Iterator[Claim]:
+    note = "Two of the three terms of eq. 8 are our reading."
+    scores = each(lambda run: run.composite_impact.iloc[-1])
+    best = Simulated("Score in generation 20, against 70% and 30% sons", HIGHER, scores, _readings())
+    yield Claim("2.2, fig. 4", "higher overall impact score", "A balanced ratio scores best", best, note=note)
+    half = Simulated(
+        "Score with 30% sons, over that with 50%",
         about(0.5),
-        impacts[2] / impacts[0],
-        "assumed",
+        lambda balanced, _, female: female.composite_impact.iloc[-1] / balanced.composite_impact.iloc[-1],
+        _readings(),
     )
-    immunities = [balanced.immunity, male.immunity]
-    yield Claim("fig. 6", "Immunity with 50% daughters, against 30%", HIGHER, immunities, "assumed")
-    outputs = [balanced.economic_output, male.economic_output]
-    yield Claim("fig. 7", "Economic output with 50% sons, against 70%", HIGHER, outputs, "assumed")
+    yield Claim("2.2, fig. 4", "only half of that", "A female bias halves the score", half, note=note)
 
 
-def _by_ratio() -> dict[str, pd.DataFrame]:
-    return {
-        name: solution("fishery-parasites", GENERATIONS, male_birth=BIRTHS * share, female_birth=BIRTHS * (1 - share))
-        for name, share in SHARES.items()
-    }
+def _ahp() -> Iterator[Claim]:
+    yield Claim(
+        "2.3",
+        "weight of stability is 22.554%",
+        "The AHP weights are 0.22554, 0.67381 and 0.10065",
+        note="The matrix is not printed, and one found from the weights cannot test them.",
+    )
+    ratio = Arithmetic("(3.086 - 3) / 2 / 0.525", printed("0.082"), (3.086 - 3) / 2 / 0.525)
+    yield Claim("2.3", "passed the test of consistency", "The consistency ratio is 0.082", ratio)
+    yield Claim("2.3, fig. 5", "by approximately 3%", "Lampreys lead grass carp by 3%", note="The data are not given.")
+
+
+def _health_and_income() -> Iterator[Claim]:
+    then = "in generation 20 with 50% sons, against 70%"
+    immunity = Simulated(f"Immunity {then}", HIGHER, each(lambda run: run.immunity.iloc[-1]), _readings(2))
+    yield Claim("3.1, fig. 6", "ecosystem immunity increases", "More females raise the ecosystem's immunity", immunity)
+    income = Simulated(f"Output {then}", HIGHER, each(lambda run: run.economic_output.iloc[-1]), _readings(2))
+    yield Claim("3.2, fig. 7", "income of humans increased", "Fewer males raise the fishery's income", income)
 
 
 def plates() -> Iterator[Plate]:
     curves = {"as printed": 1.0, "levelling off at 56% males": 0.44}
-    males = {name: 1 - solution("logistic-sex", ceiling=top).female_share for name, top in curves.items()}
-    growth = {f"capacity {size:g}": solution("verhulst", capacity=size).lampreys for size in (1000.0, 500.0)}
+    males = {name: 1 - Case("logistic-sex").assuming(ceiling=top).table.female_share for name, top in curves.items()}
+    growth = {f"capacity {dict(case.values)['capacity']}": case.table.lampreys for case in _capacities()}
     states = ["prey", "males", "females"]
     yield Plate(
         "fishery",
@@ -100,11 +137,11 @@ def plates() -> Iterator[Plate]:
         [
             Panel("Sex curve", pd.DataFrame(males), "male share"),
             Panel("Crowded growth", pd.DataFrame(growth), "lampreys"),
-            Panel("Births exceed deaths", solution("fishery-lv", 50, **BOOMING).loc[:30, states], "density"),
-            Panel("Settling at E3", solution("fishery-lv")[states], "density"),
+            Panel("Births exceed deaths", BOOMING.table.loc[:30, states], "density"),
+            Panel("Settling at E3", SETTLING.table[states], "density"),
         ],
     )
-    runs = pd.concat(_by_ratio(), axis=1).rename_axis("generation")
+    runs = pd.concat([case.table for case in _by_ratio(BIRTHS[0])], axis=1, keys=list(SHARES)).rename_axis("generation")
     yield Plate(
         "indices",
         "Figures 4, 6 and 7, with assumed values and 50%, 70% or 30% sons.",
