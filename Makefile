@@ -17,6 +17,7 @@ lint: .venv/develops
 
 docs: .venv/runs
 	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/verdicts.py
 
 benchmark: .venv/develops
 	$(BIN)/pip install --quiet --editable ".[benchmark]"
