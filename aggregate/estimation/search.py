@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from aggregate.estimation.problem import Problem
+from aggregate.ode.differences import slopes
 from aggregate.ode.model import Array
 from ca.errors import InputError
 from ca.progress import Progress, silent
@@ -89,26 +90,12 @@ def descend(
         found = least_squares(
             tethered,
             still,
-            jac=lambda move: slopes(tethered, move, room),
+            jac=lambda move: slopes(tethered, move, STEP, room, rough=True),
             bounds=room,
             ftol=tolerance,
             max_nfev=steps,
         )
     return start + found.x, float(np.square(found.fun[: -len(start)]).sum()), found.status > 0
-
-
-def slopes(function: Callable[[Array], Array], at: Array, bounds: Bounds, *, central: bool = False) -> Array:
-    """Return the Jacobian, stepping to the other side where one side is out of bounds or has no value."""
-    here = function(at)
-    jacobian = np.zeros((len(here), len(at)))
-    for column, nudge in enumerate(STEP * np.eye(len(at))):
-        sides: list[Array] = []
-        for sign in (1, -1):
-            if bounds[0][column] <= at[column] + sign * STEP <= bounds[1][column] and (central or not sides):
-                side = (function(at + sign * nudge) - here) / (sign * STEP)
-                sides += [side] if np.isfinite(side).all() else []
-        jacobian[:, column] = np.mean(sides, axis=0) if sides else 0.0
-    return jacobian
 
 
 def inside(position: Array, bounds: Bounds) -> Array:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import root
 
+from aggregate.ode.differences import slopes
 from aggregate.ode.model import Array, Model
 from aggregate.ode.solver import integrate_arrays, time_grid
 from ca.errors import InputError
@@ -174,18 +175,18 @@ def _newton(rates: Field, state: Array) -> Array | None:
     """
     near = state
     for _ in range(MOST_JACOBIANS):
-        slopes, change = _jacobian(rates, state), rates(state)
-        if not np.isfinite(slopes).all():
+        matrix, change = _jacobian(rates, state), rates(state)
+        if not np.isfinite(matrix).all():
             return None
-        shift = PRECISION * (np.abs(slopes).max() or 1.0)  # keeps a line of equilibria from being singular
-        factors = lu_factor(shift * np.eye(len(state)) - slopes)
+        shift = PRECISION * (np.abs(matrix).max() or 1.0)  # keeps a line of equilibria from being singular
+        factors = lu_factor(shift * np.eye(len(state)) - matrix)
         for step in range(STEPS_PER_JACOBIAN):
             moved = np.maximum(state + lu_solve(factors, change, check_finite=False), 0.0)
             left = rates(moved)
             if step and not np.abs(left).max() < np.abs(change).max():
                 break
             state, change = moved, left
-        if np.abs(change).max() <= 1e-13 * (np.abs(slopes) @ near).max():
+        if np.abs(change).max() <= 1e-13 * (np.abs(matrix) @ near).max():
             return np.where(state < 1e-12 * near.max(), 0.0, state)
     return None
 
@@ -199,11 +200,9 @@ def _at_rest(rates: Field, state: Array) -> bool:
 
 
 def _jacobian(rates: Field, state: Array) -> Array:
-    """Take second-order differences upwards only, so that no population is ever made negative."""
+    """Take differences upwards only, so that no population is ever made negative."""
     steps = 1e-5 * np.maximum(np.abs(state), 1e-4 * np.abs(state).max() or 1e-3)
-    here = rates(state)
-    changes = [4 * rates(state + nudge) - rates(state + 2 * nudge) - 3 * here for nudge in np.diag(steps)]
-    return np.array(changes).T / (2 * steps)
+    return slopes(rates, state, steps, (state, np.inf), unknown=np.nan)
 
 
 def _described(model: Model, rates: Field, state: Array) -> Equilibrium:

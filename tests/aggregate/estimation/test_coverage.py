@@ -15,13 +15,14 @@ from aggregate.estimation.choices import Choices
 from aggregate.estimation.equations import ObservedModel
 from aggregate.estimation.growth import growth_problem, length_at
 from aggregate.estimation.problem import Series
-from aggregate.estimation.search import descend, slopes
+from aggregate.estimation.search import STEP, descend
 from aggregate.estimation.uncertainty import assess
+from aggregate.ode.differences import slopes
 from aggregate.ode.solver import integrate
 from aggregate.published import find_model
 
 REPLICATES = int(os.environ.get("COVERAGE_REPLICATES", 30))
-CHEAP_REPLICATES = 400
+CHEAP_REPLICATES = max(400, REPLICATES)
 LEVEL = 0.95
 MODEL = find_model("lotka-volterra")
 RATES = {"prey_growth": 0.55, "predation": 0.028, "predator_death": 0.8, "conversion": 0.024}
@@ -45,7 +46,7 @@ def counts(dice, deviations, persistence=0.0, stated=False):
 def tangent():
     problem = counts(np.random.default_rng(0), (0, 0))
     truth = problem.position(TRUTH)
-    return truth, problem.observed, -slopes(lambda at: problem.residuals(at, True), truth, problem.bounds)
+    return truth, problem.observed, -slopes(lambda at: problem.residuals(at, True), truth, STEP)
 
 
 def linearised(problem):
@@ -83,6 +84,10 @@ def assert_nominal(found):
     assert fewest <= found.sum(axis=0).min() and found.sum(axis=0).max() <= most
 
 
+def assert_no_less_than_nominal(found):
+    assert binom.interval(0.999, len(found), LEVEL)[0] <= found.sum(axis=0).min()
+
+
 def test_intervals_of_the_equations_cover():
     assert_nominal(hits(lambda dice: counts(dice, (0.2, 0.2)), TRUTH, REPLICATES))
 
@@ -92,22 +97,24 @@ def test_weighted_intervals_cover():
     assert_nominal(found)
 
 
-def test_intervals_cover_though_one_series_is_much_noisier():
-    assert_nominal(hits(lambda dice: linearised(counts(dice, (0.05, 0.3))), TRUTH, CHEAP_REPLICATES))
+def test_intervals_cover_though_one_series_is_much_noisier(monkeypatch):
+    """Allowing for runs of errors that are only chance makes them err on the wide side. Without that, they are true."""
+
+    def uneven(dice):
+        return linearised(counts(dice, (0.05, 0.3)))
+
+    assert_no_less_than_nominal(hits(uneven, TRUTH, CHEAP_REPLICATES))
+    monkeypatch.setattr("aggregate.estimation.noise.WEIGHING_ROUNDS", 0)
+    assert_nominal(hits(uneven, TRUTH, CHEAP_REPLICATES))
 
 
 def test_intervals_of_growth_cover_though_scatter_grows_with_length():
     assert_nominal(hits(lengths, GROWTH, CHEAP_REPLICATES, independent=True))
 
 
-def test_allowing_for_runs_of_errors_covers_more_than_ignoring_them():
-    def in_runs(dice):
-        return linearised(counts(dice, (0.2, 0.2), persistence=0.6))
-
-    allowing = hits(in_runs, TRUTH, CHEAP_REPLICATES)
-    ignoring = hits(in_runs, TRUTH, CHEAP_REPLICATES, independent=True)
-    gain = allowing.mean(axis=1) - ignoring.mean(axis=1)
-    assert gain.mean() > 3 * gain.std(ddof=1) / np.sqrt(len(gain))
+def test_intervals_cover_though_errors_come_in_runs():
+    found = hits(lambda dice: linearised(counts(dice, (0.2, 0.2), persistence=0.6)), TRUTH, CHEAP_REPLICATES)
+    assert_nominal(found)
 
 
 def test_a_noisy_series_does_not_leak_into_a_quiet_ones_noise():
