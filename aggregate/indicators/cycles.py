@@ -13,12 +13,19 @@ LEAST_ROWS_FOR_DRIFT = 200
 """A shorter series has too few frequencies to tell any cycle from drift; its autocorrelation must do."""
 LEAST_CONTRAST = 0.25
 """How far the autocorrelation must climb from its trough to its peak."""
+REGULAR = 0.7
+"""The autocorrelation, one period on, of a cycle that keeps its beat."""
+SMOOTH = 0.95
+"""Above this autocorrelation from row to row, no error of counting hides a cycle, and a low peak is only chance."""
+LEAST_REBOUND = 0.25
+"""The share of a swing that an irregular cycle carries over to the other side."""
+LEAST_ERRORS, LEAST_IRREGULAR_CYCLES, IRREGULAR_BAND = 3, 4, 1.7
 
 
 def period(times: Array, series: Array) -> float:
-    """Return the lag of the first peak of the autocorrelation; NaN unless two cycles show.
+    """Return the length of a cycle; NaN unless two regular cycles show, or four irregular ones.
 
-    A straight trend is taken out first.
+    For a regular cycle it is the lag of the first peak of the autocorrelation. A straight trend is taken out first.
     """
     rows = len(series)
     if rows < 8:
@@ -36,7 +43,12 @@ def period(times: Array, series: Array) -> float:
     power = spectrum.real**2 + spectrum.imag**2
     likeness = _autocorrelation(swings, power, lags)
     lag = _first_peak(likeness, _least_contrast(likeness, rows))
-    if lag is None or not _beats_drift(swings, power, lag):
+    if lag is not None and not _beats_drift(swings, power, lag):
+        lag = None
+    is_regular = lag is not None and likeness[lag] >= REGULAR
+    if not is_regular and (rough := _rebound_period(likeness, rows)):
+        return float(gap * _spectral_period(power, rough))
+    if lag is None or (not is_regular and likeness[1] > SMOOTH):
         return nan
     before, peak, after = likeness[lag - 1 : lag + 2]
     return float(gap * (lag + (before - after) / (2 * (before - 2 * peak + after))))
@@ -48,6 +60,31 @@ def _autocorrelation(swings: Array, power: Array, lags: int) -> Array:
     squares = swings**2
     early, late = np.cumsum(squares)[::-1][:lags], np.cumsum(squares[::-1])[::-1][:lags]
     return products / np.sqrt(np.maximum(early * late, np.finfo(float).tiny))
+
+
+def _rebound_period(likeness: Array, rows: int) -> float | None:
+    """Return the period of a damped oscillator driven by noise (second-order autoregression), if one clearly fits.
+
+    Such a cycle soon loses its phase, so that in one run the autocorrelation's first peak is often missing.
+    """
+    stride = int((likeness < 0).argmax()) // 2
+    if not stride:
+        return None
+    near, far = likeness[stride], likeness[2 * stride]
+    pull = (near**2 - far) / max(1 - near**2, np.finfo(float).eps)
+    push = near * (1 + pull)
+    if pull * np.sqrt(rows / stride) < LEAST_ERRORS or push**2 >= 4 * pull:
+        return None
+    half_cycle = np.pi / np.arccos(push / 2 / np.sqrt(pull))  # in strides
+    lag = 2 * half_cycle * stride
+    return lag if min(pull, 1) ** (half_cycle / 2) > LEAST_REBOUND and lag * LEAST_IRREGULAR_CYCLES < rows else None
+
+
+def _spectral_period(power: Array, rough: float) -> float:
+    """Return the centre of the spectrum's peak near a rough period. Weighing by frequency offsets slow drift."""
+    frequencies = np.linspace(0, 0.5, len(power))
+    near = (frequencies > 1 / rough / IRREGULAR_BAND) & (frequencies < IRREGULAR_BAND / rough)
+    return 1 / np.average(frequencies[near], weights=(power[near] * frequencies[near]) ** 2)
 
 
 def _beats_drift(swings: Array, power: Array, lag: int) -> bool:

@@ -21,7 +21,7 @@ MEANINGS = {
     "shannon": "Shannon-Wiener index of the species' means",
     "pielou": "Pielou's evenness; none for a single species",
     "richness": "species alive at the end",
-    "period": "length of the total's cycle; none unless two cycles show",
+    "period": "length of the total's cycle; none unless two regular cycles show, or four irregular ones",
     "amplitude": "half the range of the total",
     "extinction_time": "when the first species was lost for good; none if all survive",
     "persistence": "time for which all species lasted, at most the whole span",

@@ -85,6 +85,17 @@ def test_a_cycle_shows_through_noise():
     assert indicators(counts(prey=500 + 50 * np.sin(STEPS / 20) + noise))["period"] == pytest.approx(126, rel=0.05)
 
 
+def test_a_cycle_that_soon_loses_its_phase_still_has_a_period():
+    """A damped oscillator driven by noise, like a lattice's populations: a swing keeps 40% over half a cycle."""
+    length = 500
+    fade = 0.4 ** (2 / length)
+    shocks = np.random.default_rng(3).normal(size=(100, 2 * len(STEPS)))
+    swings = lfilter([1], [1, -2 * fade * np.cos(2 * np.pi / length), fade**2], shocks)[:, len(STEPS) :]
+    found = np.array([indicators(counts(prey=500 + 50 * one / one.std()))["period"] for one in swings])
+    assert np.isnan(found).mean() < 0.2
+    assert np.nanmean(found) == pytest.approx(length, rel=0.1)
+
+
 @pytest.mark.parametrize("memory", [0, 0.9, 0.99])
 def test_noise_seldom_passes_for_a_cycle(memory):
     noises = lfilter([1], [1, -memory], np.random.default_rng(2).normal(size=(100, len(STEPS))))
