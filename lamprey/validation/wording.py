@@ -10,6 +10,10 @@ from aggregate.validation.evidence import Evidence
 from aggregate.validation.long_run import CLEAR, LongRun
 
 MOST_NAMED = 4
+SHARED_CURVES = (
+    "The automaton and the equations share their curves, such as those of sex, growth and metamorphosis, "
+    "so this check cannot find a mistake in one of those."
+)
 
 
 def finding(name: str, evidence: Evidence) -> list[str]:
@@ -28,6 +32,7 @@ def finding(name: str, evidence: Evidence) -> list[str]:
         _neighbours(evidence.long_run),
         _pairs(evidence),
         _rest(evidence),
+        SHARED_CURVES,
     ]
     return [sentence for sentence in sentences if sentence]
 

@@ -1,16 +1,24 @@
+"""The agents, the kernel and the equations share these formulas, so comparing them cannot show an error in one.
+
+The expected values are worked out from the statements in docs/model.md, without the code.
+"""
+
+import ast
+import inspect
+
 import numpy as np
 import pytest
 
 import lamprey
-from ca.curves import male_chance
-from ca.parameters.rates import rates_per_tick
+from ca import curves
+from ca.parameters.rates import programmes_per_tick, rates_per_tick
 
 FOOD = np.array([0, 0.23, 0.5, 1, 1.3])
 
 
 def curve(**sex):
     scenario = lamprey.load("classic", {"sex": {"male_when_scarce": 0.78, "male_when_rich": 0.56} | sex})
-    return male_chance(rates_per_tick(scenario).sex, FOOD)
+    return curves.male_chance(rates_per_tick(scenario).sex, FOOD)
 
 
 def test_logistic():
@@ -31,5 +39,87 @@ def test_logarithmic_falls_fastest_when_food_is_scarce():
     assert curve(curve="logarithmic", steepness=0) == pytest.approx(curve(curve="linear"))
 
 
+@pytest.mark.filterwarnings("ignore:.*no effect")
 def test_the_fixed_control_can_be_written_either_way():
     assert curve(curve="fixed", male_share=0.6) == pytest.approx(curve(male_when_scarce=0.6, male_when_rich=0.6))
+
+
+def rates(substeps=1, **sections):
+    return rates_per_tick(lamprey.load("great-lakes", {"substeps": substeps, **sections}))
+
+
+LARVAE = {"max_length": 210, "hatch_length": 10, "growth": 0.005, "sex_age": 100, "variation": 0.3, "crowding": 0.4}
+METAMORPHOSIS = {"length": 140, "steepness": np.log(3) / 10}  # the odds triple with every 10 mm
+
+
+def test_feeding_level_is_monods_curve_scaled_to_a_full_stock():
+    plankton = rates(plankton={"half_saturation": 0.25}).plankton
+    assert curves.feeding_level(plankton, np.array([0, 0.25, 0.75, 1])) == pytest.approx([0, 5 / 8, 15 / 16, 1])
+
+
+def test_breeding_falls_with_hunger_and_crowding():
+    prey = rates(prey={"breed": 0.12, "crowding": 0.5}).prey
+    found = curves.breeding_chance(prey, np.array([1, 0.5, 1, 0.5]), np.array([0, 0, 8, 2]))
+    assert found == pytest.approx([0.12, 0.06, 0.06, 0.0525])
+
+
+@pytest.mark.parametrize(("larvae", "prey", "change"), [(0, 0, 0.1), (1, 0, 0.08), (0, 1, 0.05), (1, 1, 0.03)])
+def test_plankton_regrows_and_is_grazed(larvae, prey, change):
+    plankton = rates(plankton={"regrow": 0.25, "larval_grazing": 0.04, "prey_grazing": 0.1}).plankton
+    assert curves.plankton_change(plankton, 0.5, 0.9, larvae, prey) == pytest.approx(change)
+
+
+def test_vigour_is_uniform_around_one():
+    assert curves.vigour_at(rates(larvae=LARVAE).larvae, np.array([0, 0.25, 1])) == pytest.approx([0.7, 0.85, 1.3])
+
+
+def test_a_larva_closes_a_share_of_the_gap_to_its_greatest_length():
+    larvae = rates(larvae=LARVAE).larvae
+    assert curves.growth_rate(larvae, 1.2, 0.5, 2) == pytest.approx(0.0027)
+    assert curves.grown(larvae, 110, 0.0027) == pytest.approx(110.27)
+    assert curves.length_after(larvae, np.log([1, 2, 4])) == pytest.approx([10, 110, 160])
+
+
+@pytest.mark.parametrize("substeps", [1, 4])
+def test_growth_is_relative_to_a_well_fed_larvas_at_the_age_of_sex(substeps):
+    gain = 78.693868  # 200 mm x (1 - exp(-0.5))
+    found = curves.relative_growth(rates(substeps, larvae=LARVAE).larvae, 10 + gain * np.array([0, 0.5, 1]))
+    assert found == pytest.approx([0, 0.5, 1])
+
+
+@pytest.mark.parametrize("substeps", [1, 4])
+def test_a_years_ticks_add_up_to_the_yearly_chance_of_metamorphosis(substeps):
+    whole, ticks = rates(substeps, metamorphosis=METAMORPHOSIS), 52 * substeps
+    lengths, yearly = np.array([120, 140, 150]), np.array([1 / 10, 1 / 2, 3 / 4])
+    assert np.exp(curves.metamorphosis_odds(whole.metamorphosis, lengths)) == pytest.approx([1 / 9, 1, 3])
+    assert np.exp(-ticks * curves.metamorphosis_hazard(whole, lengths)) == pytest.approx(1 - yearly)
+    assert (1 - curves.metamorphosis_chance(whole, lengths)) ** ticks == pytest.approx(1 - yearly)
+
+
+def genes(from_mother, from_father):
+    return from_mother | from_father << 30
+
+
+def test_each_locus_takes_one_of_each_parents_copies_by_its_own_coin():
+    mother, father = genes(0b0011, 0b0101), genes(0b1100, 0b1010)
+    assert curves.inherit(mother, father, genes(0b1111, 0b0000)) == genes(0b0011, 0b1010)
+    assert curves.inherit(mother, father, genes(0b0010, 0b0100)) == genes(0b0111, 0b1110)
+    assert curves.inherit(genes(1 << 29, 0), genes(0, 1 << 29), genes(1 << 29, 0)) == genes(1 << 29, 1 << 29)
+
+
+def test_a_locus_is_mixed_when_its_copies_differ():
+    assert curves.mixed_loci(genes(0b0011 | 1 << 29, 0b0101)) == 0b0110 | 1 << 29
+
+
+def test_a_campaign_covers_its_steps_and_its_region():
+    fishing = {"first": 3, "last": 13, "every": 5, "duration": 2, "rows": [1, 2], "columns": [4, 6]}
+    (programme,) = programmes_per_tick(lamprey.load("classic", {"control.fishing": fishing}))
+    assert [step for step in range(30) if curves.is_under_way(programme, step)] == [3, 4, 8, 9, 13]
+    covered = [cell for cell in np.ndindex(9, 9) if curves.covers(programme, *cell)]
+    assert covered == [(1, 4), (1, 5), (1, 6), (2, 4), (2, 5), (2, 6)]
+
+
+def test_no_shared_formula_goes_without_a_test_here(request):
+    defined = [node.name for node in ast.parse(inspect.getsource(curves)).body if isinstance(node, ast.FunctionDef)]
+    here = request.path.read_text()
+    assert [name for name in defined if name[0] != "_" and f"curves.{name}(" not in here] == []
