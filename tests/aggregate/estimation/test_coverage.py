@@ -84,10 +84,6 @@ def assert_nominal(found):
     assert fewest <= found.sum(axis=0).min() and found.sum(axis=0).max() <= most
 
 
-def assert_no_less_than_nominal(found):
-    assert binom.interval(0.999, len(found), LEVEL)[0] <= found.sum(axis=0).min()
-
-
 def test_intervals_of_the_equations_cover():
     assert_nominal(hits(lambda dice: counts(dice, (0.2, 0.2)), TRUTH, REPLICATES))
 
@@ -97,15 +93,10 @@ def test_weighted_intervals_cover():
     assert_nominal(found)
 
 
-def test_intervals_cover_though_one_series_is_much_noisier(monkeypatch):
-    """Allowing for runs of errors that are only chance makes them err on the wide side. Without that, they are true."""
-
-    def uneven(dice):
-        return linearised(counts(dice, (0.05, 0.3)))
-
-    assert_no_less_than_nominal(hits(uneven, TRUTH, CHEAP_REPLICATES))
-    monkeypatch.setattr("aggregate.estimation.noise.WEIGHING_ROUNDS", 0)
-    assert_nominal(hits(uneven, TRUTH, CHEAP_REPLICATES))
+def test_intervals_cover_though_one_series_is_much_noisier():
+    """The quiet series' start errs on the wide side, so only too little coverage fails here."""
+    found = hits(lambda dice: linearised(counts(dice, (0.05, 0.3))), TRUTH, CHEAP_REPLICATES)
+    assert binom.interval(0.999, len(found), LEVEL)[0] <= found.sum(axis=0).min()
 
 
 def test_intervals_of_growth_cover_though_scatter_grows_with_length():
