@@ -16,7 +16,12 @@ from lamprey.studies import fixed_at
 FACTOR = 1.5
 FAMILIES = {"food": ("prey.breed", "prey.death", "lamprey.attack"), "life": ("lamprey.spawn", "lamprey.death")}
 ACROSS = {"food": "food supplies", "life": "life histories"}
-CLAIMS = {"life_lead": above(0), "food_lead": between(-0.15, 0.15), "lead_over_tuned": below(0)}
+CLAIMS = {
+    "life_lead": above(0),
+    "life_lead_elsewhere": above(0),
+    "food_lead": between(-0.15, 0.15),
+    "lead_over_tuned": below(0),
+}
 
 
 def experiment(lab: Lab) -> Answer:
@@ -51,6 +56,9 @@ def experiment(lab: Lab) -> Answer:
         plastic, rigid = adaptive[names].mean(axis=1), fixed.mean(axis=1)
         stated |= {f"{family}_share": single[family], f"{family}_lead": difference(plastic, rigid, span=1)}
         stated |= {f"{family}_adaptive": mean(plastic, span=1), f"{family}_fixed": mean(rigid, span=1)}
+        if family == "life":  # the preset was calibrated with the adaptive ratio on, which favours that ratio there
+            elsewhere = (arm.drop(columns="preset").mean(axis=1) for arm in (adaptive[names], fixed))
+            stated["life_lead_elsewhere"] = difference(*elsewhere, span=1)
     return Answer(stated, table.reset_index(names="environment"), draw(lasts, table))
 
 
