@@ -19,7 +19,8 @@ def campaign(model: "Ecosystem") -> None:
         if is_under_way(programme, model.tick // model.rates.substeps + 1):
             for cell in model.water:
                 luck, _ = roll_one(model.dice_seed, model.tick, Die.CONTROL + number, cell.site)
-                if luck < programme["chance"] and covers(programme, *cell.coordinate):
+                exposure = cell.larva.susceptibility if programme["method"] == LAMPRICIDE and cell.larva else 1.0
+                if luck < programme["chance"] * exposure and covers(programme, *cell.coordinate):
                     _treat(model, programme["method"], cell)
 
 

@@ -27,12 +27,15 @@ def world_of(model: "Ecosystem") -> World:
     for cell in model.water:
         if cell.animal:
             _store_animal(world, cell.site, cell.animal)
+    for cell in model.nurseries:
         if cell.larva:
             sex = next(bit for bit, sex in LARVAL_SEXES.items() if sex == cell.larva.sex)
             world.sediment[cell.site] = kinds.LARVA | sex
             for name, plane in world.larvae._asdict().items():
                 plane[cell.site] = getattr(cell.larva, name)
-    return world
+            if model.rates.traits:
+                world.heritage.larvae[cell.site] = cell.larva.heritage
+    return world._replace(journal=model.lake.journal) if model.lake else world
 
 
 def _store_animal(world: World, site: int, animal: Animal) -> None:
@@ -44,6 +47,8 @@ def _store_animal(world: World, site: int, animal: Animal) -> None:
     record = world.animals[site]
     for name in _attributes(animal):
         record[name] = getattr(animal, name)
+    if world.heritage.animals.size:
+        world.heritage.animals[site] = animal.heritage
     if animal.parasite:
         world.water[site] |= kinds.INFECTED
         record["parasite_tag"], record["parasite_born"] = animal.parasite.tag, animal.parasite.born
@@ -74,9 +79,14 @@ def populate(model: "Ecosystem", world: World) -> None:
             if world.water[cell.site] & kinds.INFECTED:
                 animal.parasite = place(Parasite, cell, record["parasite_tag"])
                 animal.parasite.born = record["parasite_born"]
-        if world.sediment.size and world.sediment[cell.site] & kinds.LARVA:
+            if model.rates.traits and kind & kinds.ADULT:
+                animal.heritage = int(world.heritage.animals[cell.site])
+    for cell in model.nurseries:
+        if world.sediment[cell.site] & kinds.LARVA:
             larva = place(Larva, cell, int(world.larvae.tag[cell.site]))
             vars(larva).update({name: plane[cell.site].item() for name, plane in world.larvae._asdict().items()})
             larva.sex = LARVAL_SEXES[int(world.sediment[cell.site]) & kinds.LAMPREY]
+            if model.rates.traits:
+                larva.heritage = int(world.heritage.larvae[cell.site])
     for agent in missing.values():
         agent.remove()

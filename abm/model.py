@@ -10,9 +10,10 @@ from mesa import DataCollector, Model
 from numpy.typing import NDArray
 
 from abm import control
-from abm.agents import SPECIES, Lamprey, Organism, Predator, Prey
+from abm.agents import SPECIES, Lamprey, Organism, Parasite, Predator, Prey
 from abm.claims import Claims
 from abm.exchange import populate, world_of
+from abm.lake import Lake
 from abm.patch import Patch
 from abm.water import build_grid, shuffle
 from ca.automaton import Automaton, founded_world
@@ -21,8 +22,12 @@ from ca.counts import books_of, counts_of
 from ca.curves import feeding_level, mixed_loci, plankton_change
 from ca.dice import Die, Roll, draw_one
 from ca.errors import InputError
+from ca.heredity import conceive_one, loci_in
+from ca.lattice import as_grid
+from ca.own.values import OwnValues
 from ca.parameters import Parameters
-from ca.parameters.rates import LOCAL, programmes_per_tick, rates_per_tick
+from ca.parameters.rates import LOCAL, Rates, programmes_per_tick, rates_per_tick
+from ca.terrain import terrain_of
 from ca.world import World
 
 Species = TypeVar("Species", bound=Organism)
@@ -40,12 +45,14 @@ class Ecosystem(Model):
     ) -> None:
         """`agents` are subclasses that stand in for their species. A tracked `world` resumes a run at `step`."""
         super().__init__(rng=int(parameters.seed))
-        self.parameters, self.rates = parameters, rates_per_tick(parameters)
-        self.programmes = programmes_per_tick(parameters)
+        self.parameters = parameters
+        self.rates: Rates = rates_per_tick(parameters)
         self.species = _stand_ins(agents)
         self.dice_seed, self.tick = parameters.seed, step * parameters.substeps
         self.grid = build_grid(parameters, self.random)
-        self.water = sorted((cell for cell in self.grid.all_cells if cell.is_water), key=lambda cell: cell.site)
+        cells = sorted(self.grid.all_cells, key=lambda cell: cell.site)
+        self.water = [cell for cell in cells if cell.is_water]
+        self.nurseries = [cell for cell in cells if cell.is_nursery and parameters.larvae.on]
         self.water_claims, self.sediment_claims = Claims(), Claims()
         self.entries = entries_of(parameters)
         self.ledger: Counter[str] = Counter()
@@ -53,7 +60,9 @@ class Ecosystem(Model):
         self._rows_from_kernel: Iterator[NDArray[np.int64]] = iter(())
 
         world = founded_world(parameters, tracked=True) if world is None else world
-        self.plankton, self._richness = world.plankton.copy(), world.richness
+        self.plankton, self.richness, self._lattice = world.plankton.copy(), world.richness.copy(), world.lattice
+        self.lake = Lake(self, world) if parameters.is_lake else None
+        self._adopt()
         populate(self, world)
         self.row = self.census()
         """The latest step's row of the record, with `entries` as its columns."""
@@ -70,6 +79,8 @@ class Ecosystem(Model):
         row = next(self._rows_from_kernel, None)
         if row is None:
             self.ledger.clear()
+            if self.parameters is not self._adopted or self.current_step + 1 >= self._turn:
+                self._adopt()
             for _ in range(self.parameters.substeps):
                 self.live()
             self.row = self.census() + np.array([self.ledger[name] for name in self.entries], np.int64)
@@ -80,15 +91,20 @@ class Ecosystem(Model):
 
     def live(self) -> None:
         """One tick: everyone decides, the claims take effect, and then those who swim do."""
+        if self.lake:
+            self.lake.open_tick()
         if self.parameters.grid.mixing:
             self.stir()
         self._prey_share = sum(isinstance(cell.animal, Prey) for cell in self.water) / len(self.water)
-        self.agents.do("step")
         control.campaign(self)
+        self.agents.do("step")
         if self.rates.plankton.on:
             self.regrow_plankton()
         self.water_claims.settle()
         self.sediment_claims.settle()
+        if self.lake:
+            self.lake.let_in()
+            self.lake.close_tick()
         if self.rates.adults.on or self.rates.competitor.on:
             self.agents.select(agent_type=Predator).do("swim")
             self.water_claims.settle()
@@ -107,15 +123,14 @@ class Ecosystem(Model):
 
     def stir(self) -> None:
         shuffle(self.water, "animal", self.dice_seed, self.tick, Die.STIR)
-        if self.rates.larvae.on:
-            nurseries = [cell for cell in self.water if cell.is_nursery]
-            shuffle(nurseries, "larva", self.dice_seed, self.tick, Die.STIR_SEDIMENT)
+        if not self.lake:  # whose larvae keep to their streams
+            shuffle(self.nurseries, "larva", self.dice_seed, self.tick, Die.STIR_SEDIMENT)
 
     def regrow_plankton(self) -> None:
         larvae, prey = np.zeros((2, self.plankton.size))
         larvae[[cell.site for cell in self.water if cell.larva]] = 1
         prey[[cell.site for cell in self.water if isinstance(cell.animal, Prey)]] = 1
-        self.plankton += plankton_change(self.rates.plankton, self.plankton, self._richness, larvae, prey)
+        self.plankton += plankton_change(self.rates.plankton, self.plankton, self.richness, larvae, prey)
 
     def census(self) -> NDArray[np.int64]:
         """Return a row of the record for the agents as they stand, with no flows."""
@@ -124,7 +139,22 @@ class Ecosystem(Model):
         if self.rates.genes.on:
             adults = (cell.animal for cell in self.water if isinstance(cell.animal, Lamprey))
             stocks["heterozygosity"] = sum(mixed_loci(adult.genes).bit_count() for adult in adults)
+        if self.rates.traits:
+            bearers = ("males", "females", "larvae")
+            heritage = np.array([agent.heritage for agent in self.agents if agent.population in bearers], np.int64)
+            for name, trait in zip(self.parameters.traits, self.own.traits, strict=True):
+                homozygous, heterozygous = (int(loci.sum()) for loci in loci_in(trait, heritage))
+                stocks[f"{name}_alleles"], stocks[f"{name}_homozygous_loci"] = 2 * homozygous + heterozygous, homozygous
         return np.array([stocks[name] for name in self.entries])
+
+    def _adopt(self) -> None:
+        """Take on the values that are in force during the coming step."""
+        self._adopted, step = self.parameters, self.current_step + 1
+        self.in_force, self._turn = self.parameters.at(step), self.parameters.next_turn(step)
+        self.rates.__dict__.update(vars(rates_per_tick(self.parameters, step)))  # in place, since the agents share them
+        self.programmes, self.own = programmes_per_tick(self.in_force), OwnValues(self.in_force, self.parameters)
+        if self.rates.plankton.on:
+            as_grid(self._lattice, self.richness)[:] = terrain_of(self.in_force).richness
 
     def _counts_of(self, row: NDArray[np.int64], step: int) -> dict[str, Any]:
         books = books_of(self.parameters, row, step, len(self.water))
@@ -147,6 +177,16 @@ class Ecosystem(Model):
 
     def draw(self, die: int, cell: Patch, attempt: int = 0) -> Roll:
         return Roll(cell.site, *draw_one(self.dice_seed, self.tick, int(die), cell.site, attempt))
+
+    def conceive(self, die: Die, cell: Patch, mother: int, father: int) -> int:
+        """Return the heritage of the young one that a cell would get from these parents, or NOT_VIABLE."""
+        if not self.rates.traits:
+            return 0
+        return conceive_one(self.own.traits, self.dice_seed, self.tick, int(die), cell.site, mother, father)
+
+    def infect(self, cell: Patch) -> None:
+        self.create(Parasite, cell)
+        self.book("parasites", "born")
 
     def choose_sex(self, die: Die, cell: Patch, male_chance: float) -> str:
         return "male" if self.draw(die, cell).luck < male_chance else "female"

@@ -14,7 +14,7 @@ from ca.terrain import terrain_of, ways_home
 
 def build_grid(parameters: Parameters, random: Random) -> OrthogonalMooreGrid:
     lattice, terrain = lattice_of(parameters.grid), terrain_of(parameters)
-    homeward = ways_home(lattice, terrain)
+    homeward = ways_home(lattice, terrain._replace(nursery=terrain.water) if parameters.is_lake else terrain)
     grid = OrthogonalMooreGrid((lattice.height, lattice.width), torus=lattice.torus, random=random, cell_klass=Patch)
     for cell in grid.all_cells:
         cell.site = site_at(lattice, *cell.coordinate)

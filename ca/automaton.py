@@ -1,20 +1,30 @@
 """The kernel's face to Python: a world that advances, in stints short enough for Ctrl-C to get through."""
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
+from numba import typeof
 from numpy.typing import NDArray
 
-from ca.books import COLUMN, entries_of
+from ca import kinds
+from ca.books import columns_of
 from ca.errors import InputError
-from ca.kernel.loop import run_ticks
+from ca.kernel.loop import own_each, run_ticks
 from ca.kernel.tile import lay_out_desks
+from ca.lake import today
+from ca.lake.beds import STREAM_FLOWS
+from ca.lake.keeper import Keeper
+from ca.lake.run import SPAWNER
+from ca.lattice import as_grid
 from ca.machine.cores import usable_cores
 from ca.machine.crew import DISBANDED
+from ca.own.values import KEYS, OwnValues
 from ca.parameters import Parameters
 from ca.parameters.limits import MOST_TICKS
-from ca.parameters.rates import rates_record
+from ca.parameters.rates import programmes_per_tick, rates_record
 from ca.rules.founding import found
+from ca.terrain import terrain_of
 from ca.world import World, empty_world
 
 SITE_TICKS_PER_STINT = 16_000_000
@@ -26,7 +36,9 @@ def founded_world(parameters: Parameters, tracked: bool = False) -> World:
     """Return the world at step 0."""
     world, rates = empty_world(parameters, tracked), rates_record(parameters)
     for start in range(world.lattice.start, world.lattice.stop, SITES_PER_FOUNDING_STINT):
-        found(world, rates, start, min(start + SITES_PER_FOUNDING_STINT, world.lattice.stop))
+        found(world.for_kernel(), rates, start, min(start + SITES_PER_FOUNDING_STINT, world.lattice.stop))
+    if parameters.is_lake:
+        today.stock(parameters, world)
     return world
 
 
@@ -37,14 +49,28 @@ class Automaton:
         self, parameters: Parameters, world: World | None = None, step: int = 0, threads: int | None = None
     ) -> None:
         """Start from step 0, or go on from a `world` at `step`. By default a large world gets every core."""
-        self.parameters = parameters
         self.world = founded_world(parameters) if world is None else world
-        self.step = step
-        self.entries = entries_of(parameters)
-        self._columns = np.array([COLUMN[name] for name in self.entries])
-        self._rates = rates_record(parameters)
+        self.step, self._tick = step, step * parameters.substeps
+        columns = columns_of(parameters)
+        self.entries, self._columns = list(columns), np.array(list(columns.values()))
+        self._planes = self.world.for_kernel()
         threads = threads or usable_cores(at_most=parameters.cells // CELLS_PER_THREAD)
         self._desks = lay_out_desks(parameters, self.world, threads)
+        self._richness = None if parameters.change else parameters.plankton.richness
+        self.parameters = parameters
+        if len(self._desks) > 1:  # compile here, where Ctrl-C is heard
+            run_ticks.compile(tuple(map(typeof, self._arguments(0, 0, self._columns)[0])))  # type: ignore[attr-defined]
+
+    @property
+    def parameters(self) -> Parameters:
+        """Others can be put in their place between steps, if they keep the grid and the rules that are on."""
+        return self._parameters
+
+    @parameters.setter
+    def parameters(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+        self._keeper = None if self.world.journal is None else Keeper(parameters, self.world.journal)
+        self._adopt(self.step + 1)
 
     @property
     def threads(self) -> int:
@@ -67,18 +93,75 @@ class Automaton:
         if record.shape != shape or not record.flags.c_contiguous:
             raise ValueError(f"out must be a contiguous array of shape {shape}")
         stint = max(1, SITE_TICKS_PER_STINT // self.world.lattice.size)
-        for tick in range(first, last, stint):
-            self._run(tick, min(tick + stint, last), record[(tick - first) // substeps :].ravel())
+        self._tick = first
+        while self._tick < last:
+            self._run_stint(min(self._tick + stint, last), record[(self._tick - first) // substeps :].ravel())
         self.step += steps
         return record
 
+    def larvae_by_block(self, longer_than: float = -1.0) -> NDArray[np.int64]:
+        counted = self.world.sediment >= kinds.LARVA
+        if longer_than >= 0:
+            counted &= self.world.larvae.length > longer_than
+        return np.array(
+            [
+                np.count_nonzero(counted[start:stop])
+                for start, stop in self.world.beds.blocks[["start", "stop"]].tolist()
+            ]
+        )
+
+    def spawners(self) -> NDArray[Any]:
+        world, now = self.world, self._now
+        sites = np.flatnonzero((world.water & kinds.LAMPREY) != 0)
+        sites = sites[self._tick - world.animals["emerged"][sites] >= now.adults.maturity * now.substeps]
+        ripe, hatchlings = np.zeros(len(sites), SPAWNER), np.full(len(sites), now.spawning.hatchlings)
+        if "spawning.hatchlings" in self._own.rules_on:
+            own_each(
+                self._planes, self._rates, self._desks[0], self._tick, KEYS["spawning.hatchlings"], sites, hatchlings
+            )
+        ripe["male"], ripe["animals"], ripe["hatchlings"] = world.water[sites] & kinds.MALE, now.scale, hatchlings
+        ripe["length"], ripe["genes"] = world.animals["length"][sites], world.animals["genes"][sites]
+        ripe["heritage"] = world.heritage.animals[sites] if now.traits else 0
+        return ripe
+
+    def _adopt(self, step: int) -> None:
+        """Take on the values that are in force during a step."""
+        parameters, world = self.parameters, self.world
+        self._now = now = parameters.at(step)
+        self._rates, self._turn = rates_record(parameters, step), (parameters.next_turn(step) - 1) * now.substeps
+        self._own = OwnValues(now, parameters)
+        self._planes = self._planes._replace(programmes=programmes_per_tick(now))
+        if now.has_plankton_stock and now.plankton.richness != self._richness:
+            as_grid(world.lattice, world.richness)[:], self._richness = terrain_of(now).richness, now.plankton.richness
+        if self._own.rules_on:
+            hooks = self._own.hooks_for(self._planes)
+            self._desks = [desk._replace(hooks=hooks) for desk in self._desks]
+
+    def _run_stint(self, last: int, record: NDArray[np.int64]) -> None:
+        """Run up to a tick, or less far if a value changes or the lake's keeper has something to do."""
+        if self._tick >= self._turn:
+            self._adopt(self._tick // self.parameters.substeps + 1)
+        last = min(last, self._turn)
+        if keeper := self._keeper:
+            last = min(last, keeper.next_appointment(self._tick))
+            if orders := keeper.before(self._tick, self._now, self):
+                self._desks = [desk._replace(orders=orders) for desk in self._desks]
+        self._run(self._tick, last, record)
+        self._own.check([desk.fault for desk in self._desks])
+        self._tick = last
+        if keeper:
+            keeper.after(last, sum(desk.stream_tally.reshape(-1, len(STREAM_FLOWS)) for desk in self._desks), self)  # type: ignore[arg-type]
+            for desk in self._desks:
+                desk.stream_tally[:] = 0
+
+    def _arguments(self, first: int, last: int, record: NDArray[np.int64]) -> list[tuple[Any, ...]]:
+        return [(self._planes, self._rates, desk, first, last, self._columns, record) for desk in self._desks]
+
     def _run(self, first: int, last: int, record: NDArray[np.int64]) -> None:
-        mine, *others = ((self.world, self._rates, desk, first, last, self._columns, record) for desk in self._desks)
+        mine, *others = self._arguments(first, last, record)
         if not others:
             run_ticks(*mine)
             return
-        if not run_ticks.signatures:  # type: ignore[attr-defined]
-            Automaton(Parameters(), threads=1).census()  # compile here, where Ctrl-C is heard
         with ThreadPoolExecutor(len(others)) as pool:
             try:
                 stints = [pool.submit(run_ticks, *arguments) for arguments in others]

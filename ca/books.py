@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ca import kinds
+from ca.errors import InputError
 from ca.fates import Fate
 from ca.parameters import Parameters
+from ca.parameters.individual import MOST_DEATH_RULES, MOST_TRAITS
 
 PLANKTON_UNIT = 2**30
 """Plankton is summed in whole numbers of 1 / this, so that the order of adding cannot matter."""
@@ -44,7 +46,7 @@ STOCKS: dict[str, Condition] = {
     "parasites": _on("parasites"),
     "competitors": _on("competitor"),
     "sterile_males": _uses("sterile_males"),
-    "plankton": _on("plankton"),
+    "plankton": lambda parameters: parameters.has_plankton_stock,
     "heterozygosity": _on("genes"),
 }
 POPULATIONS = tuple(STOCKS)[:-2]
@@ -99,10 +101,24 @@ FLOWS = (
     *_adult_losses("sterile_males", kinds.STERILE_MALE),
     Flow("meals", "prey", 0, None, 0, _always),
     Flow("competitor_meals", "competitors", 0, None, 0, _always),
+    Flow("wounds", "prey", 0, None, 0, _on("streams")),
 )
 
 COLUMN = {name: column for column, name in enumerate([*STOCKS, *(flow.name for flow in FLOWS)])}
 """Where each stock and flow stands in a tally."""
+
+VICTIMS = {
+    "prey": {"prey": kinds.PREY},
+    "larva": {"larvae": 0},
+    "lamprey": {"males": kinds.MALE, "females": kinds.FEMALE, "sterile_males": kinds.STERILE_MALE},
+    "competitor": {"competitors": kinds.COMPETITOR},
+}
+"""The populations that a user's rule of death takes from, each with its kind in the water."""
+LINES_PER_RULE = 3
+FIRST_RULE_COLUMN = len(COLUMN)
+TRAIT_STOCKS = ("alleles", "homozygous_loci")
+FIRST_TRAIT_COLUMN = FIRST_RULE_COLUMN + LINES_PER_RULE * MOST_DEATH_RULES
+ALL_COLUMNS = FIRST_TRAIT_COLUMN + len(TRAIT_STOCKS) * MOST_TRAITS
 
 
 def stocks_of(parameters: Parameters) -> list[str]:
@@ -110,10 +126,32 @@ def stocks_of(parameters: Parameters) -> list[str]:
 
 
 def flows_of(parameters: Parameters) -> list[Flow]:
-    stocks = stocks_of(parameters)
-    return [flow for flow in FLOWS if flow.population in stocks and flow.happens(parameters)]
+    return list(_flow_columns(parameters))
 
 
 def entries_of(parameters: Parameters) -> list[str]:
     """Return the names of the columns that a run with these parameters records."""
-    return stocks_of(parameters) + [flow.name for flow in flows_of(parameters)]
+    return list(columns_of(parameters))
+
+
+def columns_of(parameters: Parameters) -> dict[str, int]:
+    """Return where each of those stands in a tally."""
+    traits = [f"{name}_{stock}" for name in parameters.traits for stock in TRAIT_STOCKS]
+    return (
+        {name: COLUMN[name] for name in stocks_of(parameters)}
+        | {flow.name: column for flow, column in _flow_columns(parameters).items()}
+        | {name: column for column, name in enumerate(traits, FIRST_TRAIT_COLUMN)}
+    )
+
+
+def _flow_columns(parameters: Parameters) -> dict[Flow, int]:
+    stocks = stocks_of(parameters)
+    columns = {flow: COLUMN[flow.name] for flow in FLOWS if flow.population in stocks and flow.happens(parameters)}
+    for number, (name, rule) in enumerate(parameters.rules_of("death").items()):
+        for line, (population, kind) in enumerate(VICTIMS[rule.subject].items()):
+            flow = Flow(f"{population}_{name}", population, -1, None, kind, _always)
+            if flow.name in COLUMN:
+                raise InputError(f"the ledger has a column {flow.name} already: give the rule {name} another name.")
+            if population in stocks:
+                columns[flow] = FIRST_RULE_COLUMN + LINES_PER_RULE * number + line
+    return columns

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ca.machine.compiling import inlined
+from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters.individual import LOCI
 from ca.parameters.rates import FIXED, LOGARITHMIC, LOGISTIC, Rates
 
 Amount = Any
@@ -15,8 +17,8 @@ Amount = Any
 
 NEIGHBOURS = 8
 LARGEST_EXPONENT = 700.0
-LOCI = 30
 ALL_LOCI = 2**LOCI - 1
+GOLDEN_RATIO = 0.6180339887498949
 FOUNDER_SPAN = 1.25
 """Founding adults have been in the water for up to this many feeding stages, so a fifth of them are ripe."""
 
@@ -44,6 +46,12 @@ def feeding_level(plankton: Rates, stock: Amount) -> Amount:
 @inlined
 def breeding_chance(prey: Rates, food: Amount, neighbours: Amount) -> Amount:
     return prey.breed * food * (1.0 - prey.crowding / NEIGHBOURS * neighbours)
+
+
+@inlined
+def share_on_hosts(adults: Rates, neighbours: Amount) -> Amount:
+    """Return the share of its attacks that a lamprey beside so many hosts makes on them, and not on other fish."""
+    return 1.0 - adults.other_fish * (1.0 - neighbours / NEIGHBOURS)
 
 
 @inlined
@@ -77,7 +85,7 @@ def length_after(larvae: Rates, summed_rate: Amount) -> Amount:
 @inlined
 def relative_growth(larvae: Rates, length: Amount) -> Amount:
     """Return growth up to `sex_age`, as a share of that of an average larva that is well fed and alone."""
-    usual = length_after(larvae, larvae.growth * larvae.sex_age)
+    usual = length_after(larvae, larvae.reference_growth * larvae.sex_age)
     return (length - larvae.hatch_length) / (usual - larvae.hatch_length)
 
 
@@ -88,14 +96,25 @@ def metamorphosis_odds(metamorphosis: Rates, length: Amount) -> Amount:
 
 
 @inlined
+def yearly_hazard(metamorphosis: Rates, length: Amount) -> Amount:
+    """Return the hazard that gives those odds."""
+    return np.logaddexp(0.0, metamorphosis_odds(metamorphosis, length))
+
+
+@inlined
+def chance_of_transforming(metamorphosis: Rates, length: Amount, season: int) -> Amount:
+    """Return the chance per tick that adds up to the yearly one over a `season` of so many ticks."""
+    return -np.expm1(-(yearly_hazard(metamorphosis, length) / season))
+
+
+@inlined
 def metamorphosis_hazard(rates: Rates, length: Amount) -> Amount:
-    """Return the hazard per tick that adds up to that yearly chance."""
-    return np.logaddexp(0.0, metamorphosis_odds(rates.metamorphosis, length)) / rates.ticks_per_year
+    return yearly_hazard(rates.metamorphosis, length) / rates.transforming_ticks
 
 
 @inlined
 def metamorphosis_chance(rates: Rates, length: Amount) -> Amount:
-    return -np.expm1(-metamorphosis_hazard(rates, length))
+    return chance_of_transforming(rates.metamorphosis, length, rates.transforming_ticks)
 
 
 @inlined
@@ -125,3 +144,45 @@ def is_under_way(programme: Rates, step: int) -> bool:
 @inlined
 def covers(programme: Rates, row: int, column: int) -> bool:
     return bool(programme["top"] <= row <= programme["bottom"] and programme["left"] <= column <= programme["right"])
+
+
+@inlined
+def week_of(step: int) -> int:
+    """Return the week of the year, from 1 to 52."""
+    return (step - 1) % STEPS_PER_YEAR + 1
+
+
+@inlined
+def opens_week(rates: Rates, tick: int, week: int) -> bool:
+    return bool(tick % rates.ticks_per_year == (week - 1) * rates.substeps)
+
+
+@inlined
+def is_transforming_season(rates: Rates, tick: int) -> bool:
+    since = (tick - (rates.calendar.transforming_week - 1) * rates.substeps) % rates.ticks_per_year
+    return bool(since < rates.transforming_ticks)
+
+
+@inlined
+def ticks_of_growth(rates: Rates, tick: int) -> int:
+    """Return how many ticks' growth a lake's larvae put on in this one."""
+    spell = rates.calendar.growth_weeks * rates.substeps
+    return spell if (tick + 1) % spell == 0 else 0
+
+
+@inlined
+def is_sexing_time(rates: Rates, tick: int) -> bool:
+    """A lake's larvae all hatch in one tick of the year, and so all take their sex in another."""
+    return opens_week(rates, tick - rates.larvae.sex_age - 1, rates.calendar.spawning_week)
+
+
+@inlined
+def is_in_reach(place: int, reach: float) -> bool:
+    """Tell whether lampricide reaches a stream's cell. Refuges are spread evenly along it, and stay where they are."""
+    return (place + 0.5) * GOLDEN_RATIO % 1.0 < reach
+
+
+@inlined
+def scattered(bits: int, radius: int) -> int:
+    """Turn 32 random bits into a distance within `radius` either way, the likelier the shorter."""
+    return (((bits & 0xFFFF) + (bits >> 16 & 0xFFFF) - 0xFFFF) * radius + 0x8000) >> 16

@@ -10,6 +10,9 @@ A seed's results depend on everything in this file. Add new dice at the end of `
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ca.machine.compiling import entry_point, inlined
 from ca.machine.lanes import CELLS, WIDE, WORDS, counting_from, in_turns, plus, rotate, xor
 
@@ -45,6 +48,22 @@ class Die(IntEnum):
     HARM = 21
     RECOVER = 22
     COMPETITOR_BREED = 23
+    RESERVOIR = 24
+    DISPERSE = 25
+    STOCK = 26
+    MOTHER = 27
+    FATHER = 28
+    TREAT = 29
+    ENTER = 30
+    HERITAGE = 31
+    LARVAL_HERITAGE = 32
+    # Rolled once a year for each stream, with the year in place of the tick.
+    GOOD_YEAR = 33
+    RUN = 34
+    SURVEY = 35
+    STREAM_KILL = 36
+    INVADE = 37
+    TODAY = 38
     # 64 to 127 are left to users' own agents.
     CONTROL = 128
     """The first control programme's die; the others follow it."""
@@ -144,3 +163,16 @@ def draw_one(seed: int, tick: int, die: int, site: int, attempt: int) -> tuple[f
     """`draw`, for Python."""
     roll = draw(seed, tick, die, site, attempt)
     return roll.luck, roll.spare
+
+
+def luck_for_each(seed: int, tick: int, die: int, sites: NDArray[np.int64], attempt: int = 0) -> NDArray[np.float64]:
+    """Return the luck that `draw` gives each of `sites`."""
+    luck = np.empty(len(sites))
+    _draw_each(seed, tick, int(die), sites, attempt, luck)
+    return luck
+
+
+@entry_point
+def _draw_each(seed: int, tick: int, die: int, sites: Any, attempt: int, luck: Any) -> None:
+    for index in range(len(sites)):
+        luck[index] = draw(seed, tick, die, sites[index], attempt).luck

@@ -23,3 +23,5 @@ WATER = VACANT | ANIMAL
 
 LARVA = 2
 """In the sediment. MALE or FEMALE joins it once the larva's sex is fixed."""
+LEAVING = 64
+"""Marks a lake's larva that has transformed, until the end of the tick."""

@@ -1,5 +1,6 @@
 """A world as plain grids and a table of individuals."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ca import kinds
+from ca.heredity import expression, loci_in, value_of
 from ca.lattice import as_grid
 from ca.world import World
 
@@ -49,12 +51,25 @@ def snapshot_of(world: World, step: int) -> Snapshot:
     )
 
 
-def individuals_of(world: World, step: int, substeps: int) -> pd.DataFrame:
-    """List everyone in a tracked world, by id. Ages are in steps, lengths in mm."""
+def individuals_of(
+    world: World, step: int, substeps: int, traits: Iterable[str] = (), streams: Sequence[str] = ()
+) -> pd.DataFrame:
+    """List everyone in a tracked world, by id. Ages are in steps, lengths in mm. `streams` name a lake's blocks."""
     tick = step * substeps
     parts = [_animals(world, tick), *([_larvae(world, tick)] if world.sediment.size else [])]
     table = pd.concat(parts, ignore_index=True).sort_values("id", ignore_index=True)
     table[["age", "age_at_metamorphosis"]] /= substeps
+    sites = world.lattice.start + table["row"].to_numpy() * world.lattice.stride + table["column"].to_numpy()
+    is_larva = (table["stage"] == "larva").to_numpy()
+    if streams:
+        table["stream"] = np.where(is_larva, np.array(streams, object)[world.beds.block_of[sites]], None)
+    for name, trait in zip(traits, world.heritage.traits, strict=False):
+        layers = world.heritage.larvae if is_larva.any() else world.heritage.animals, world.heritage.animals
+        homozygous, mixed = loci_in(trait, np.where(is_larva, layers[0][sites], layers[1][sites]))
+        bears = is_larva | (table["stage"] == "adult").to_numpy()
+        value = np.where(bears, value_of(trait, expression(trait, homozygous, mixed)), np.nan)
+        table[f"{name}_value" if name in table else name] = value
+        table[f"{name}_copies"] = pd.arrays.IntegerArray(2 * homozygous + mixed, ~bears)
     return table.astype({"stage": "str", "parasite": "Int64"})
 
 

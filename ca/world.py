@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ca.kinds import VACANT
+from ca.lake.beds import Beds, beds_of
+from ca.lake.journal import Journal
 from ca.lattice import Lattice, as_grid, inside_mask, lattice_of
 from ca.machine.compiling import inlined
 from ca.machine.planes import Plane
 from ca.parameters import Parameters
-from ca.parameters.rates import programmes_per_tick
+from ca.parameters.rates import programmes_per_tick, traits_per_tick
 from ca.terrain import terrain_of, ways_home
 
 ANIMAL_RECORD = np.dtype(
@@ -29,7 +31,7 @@ ANIMAL_RECORD = np.dtype(
 """One record per water cell, since an animal that swims takes all of it along."""
 
 IN_WATER, IN_SEDIMENT, ON_HOST = range(3)
-SITE_BITS = 25
+SITE_BITS, FAR_SITE_SHIFT = 25, 59  # a tag keeps the high bits of a site above those of the tick
 
 
 class Larvae(NamedTuple):
@@ -40,6 +42,14 @@ class Larvae(NamedTuple):
     born: Plane
     length: Plane
     vigour: Plane
+
+
+class Heritage(NamedTuple):
+    """The alleles of the traits, which only a run with traits has room for."""
+
+    traits: Plane
+    animals: Plane
+    larvae: Plane
 
 
 class World(NamedTuple):
@@ -60,18 +70,40 @@ class World(NamedTuple):
     sediment: Plane
     larvae: Larvae
     plankton: Plane
+    heritage: Heritage
+    beds: Beds
+    journal: Journal | None
+    """What has happened in a lake's streams, year by year."""
+
+    def for_kernel(self) -> "World":
+        """Return the same arrays as the class of world whose kernel has the rules that they need, and no others."""
+        family = LakeWorld if self.journal is not None else World if self.tracked else ClassicWorld
+        return family(*self._replace(journal=None))
 
     def changing_planes(self) -> dict[str, Any]:
         """Return, by name, the arrays that with the parameters and the tick are the whole run."""
         larvae = {f"larval_{name}": plane for name, plane in self.larvae._asdict().items()}
-        return {name: getattr(self, name) for name in ("water", "animals", "sediment", "plankton")} | larvae
+        heritage = {"heritage": self.heritage.animals, "larval_heritage": self.heritage.larvae}
+        return {name: getattr(self, name) for name in ("water", "animals", "sediment", "plankton")} | larvae | heritage
+
+
+class ClassicWorld(World):
+    """Nobody has a record."""
+
+
+class LakeWorld(World):
+    """The sediment is a chart of streams."""
+
+
+TRACKED = World, LakeWorld
 
 
 def empty_world(parameters: Parameters, tracked: bool = False) -> World:
     """Return the habitat with its plankton, and no one in it."""
     lattice, terrain = lattice_of(parameters.grid), terrain_of(parameters)
-    tracked = tracked or parameters.has_life_cycle
-    has_larvae, has_plankton = parameters.larvae.on, parameters.plankton.on
+    tracked = tracked or parameters.needs_records
+    has_larvae, has_plankton, has_traits = parameters.larvae.on, parameters.has_plankton_stock, bool(parameters.traits)
+    goes_home = parameters.adults.on and not parameters.is_lake
 
     def plane(needed: bool, dtype: DTypeLike, grid: Any = None) -> Plane:
         values = np.zeros(lattice.size if needed else 0, dtype)
@@ -86,17 +118,20 @@ def empty_world(parameters: Parameters, tracked: bool = False) -> World:
         water_cells=int(np.count_nonzero(terrain.water)),
         inside=inside_mask(lattice),
         richness=plane(has_plankton, np.float32, terrain.richness),
-        ways_home=ways_home(lattice, terrain) if parameters.adults.on else plane(False, np.uint8),
+        ways_home=ways_home(lattice, terrain) if goes_home else plane(False, np.uint8),
         programmes=programmes_per_tick(parameters),
         water=plane(True, np.uint8, terrain.water * np.uint8(VACANT)),
         animals=plane(tracked, ANIMAL_RECORD),
         sediment=plane(has_larvae, np.uint8, terrain.nursery * np.uint8(VACANT)),
         larvae=Larvae(*(plane(has_larvae, dtype) for dtype in ("i8", "i8", "i4", "f8", "f4"))),
         plankton=plane(has_plankton, np.float64, terrain.richness),
+        heritage=Heritage(traits_per_tick(parameters), plane(has_traits, "i8"), plane(has_traits and has_larvae, "i8")),
+        beds=beds_of(parameters, lattice),
+        journal=Journal.of(parameters) if parameters.is_lake else None,
     )
 
 
 @inlined
 def tag_of(tick: int, where: int, site: int) -> int:
     """Name an individual for when and where it appeared, so that every engine and thread names it alike."""
-    return (4 * tick + where) << SITE_BITS | site
+    return (site >> SITE_BITS) << FAR_SITE_SHIFT | (4 * tick + where) << SITE_BITS | site & (2**SITE_BITS - 1)

@@ -14,6 +14,7 @@ _HOMES = {
     "Scenario": "lamprey.scenarios.scenario",
     "load": "lamprey.scenarios.loading",
     "presets": "lamprey.scenarios.loading",
+    "rule": "lamprey.scenarios.rules",
     "run": "lamprey.runs.running",
     "Result": "lamprey.runs.result",
     "load_result": "lamprey.runs.saving",

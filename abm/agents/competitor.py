@@ -6,21 +6,18 @@ from abm.patch import Patch
 from ca.curves import NEIGHBOURS
 from ca.dice import Die, pick
 from ca.fates import Fate, ticket
-from ca.parameters.rates import Rates
 
 
 class Competitor(Predator):
+    mortal = section = "competitor"
+
     @property
     def population(self) -> str:
         return "competitors"
 
     @property
-    def habits(self) -> Rates:
-        return self.rates.competitor
-
-    @property
     def death_chance(self) -> float:
-        return self.habits.death
+        return self.own("competitor.death")
 
     def step(self) -> None:
         self.die()
@@ -28,10 +25,12 @@ class Competitor(Predator):
         self.breed()
         self.grow_hungry()
         self.attack()
+        if self.rates.parasites.on:
+            self.catch_parasite()
 
     def attack(self) -> None:
         """Strike blind, so with a chance that grows with the prey about."""
-        chance = self.habits.attack * len(self.cell.ways_to(Prey)) / NEIGHBOURS
+        chance = self.own("competitor.attack") * len(self.cell.ways_to(Prey)) / NEIGHBOURS
         if (roll := self.happens(Die.ATTACK, chance)) and (prey := self.choose_prey(roll)):
             self.hungry = False
             self.model.book("competitor_meals")
@@ -39,14 +38,18 @@ class Competitor(Predator):
 
     def breed(self) -> None:
         """A fed female beside a male puts a young one in a vacant neighbour, and then needs a meal."""
-        if self.sex != "female" or self.hungry or not (roll := self.happens(Die.COMPETITOR_BREED, self.habits.breed)):
+        if (
+            self.sex != "female"
+            or self.hungry
+            or not (roll := self.happens(Die.COMPETITOR_BREED, self.own("competitor.breed")))
+        ):
             return
         neighbours = (cell.animal for _, cell in self.cell.ways)
         room = self.cell.vacant_ways()
         if room and any(isinstance(other, Competitor) and other.sex == "male" for other in neighbours):
-            self.hungry = True
             direction, cell = room[pick(roll, len(room))]
-            sex = self.model.choose_sex(Die.SEX, cell, self.habits.male_share)
+            sex = self.model.choose_sex(Die.SEX, cell, self.own("competitor.male_share"))
+            self.hungry = True
             fate = Fate.MALE_COMPETITOR_BORN if sex == "male" else Fate.FEMALE_COMPETITOR_BORN
             self.model.water_claims.file(cell, ticket(fate, roll, direction), lambda cell: self.bear(cell, sex))
 

@@ -4,11 +4,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from abm.agents.predator import Predator
+from abm.agents.prey import Prey
 from abm.patch import Patch, Way
-from ca.curves import inherit, male_chance
+from ca.curves import inherit, male_chance, opens_week, share_on_hosts
 from ca.dice import Die, Roll, pick
 from ca.fates import Fate, nest_ticket, ticket
-from ca.parameters.rates import Rates
+from ca.heredity import NOT_VIABLE
+from ca.parameters.individual import SEX_CURVE
 
 if TYPE_CHECKING:
     from abm.model import Ecosystem
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
 
 class Lamprey(Predator):
     """`emerged` is the tick at which it entered the water, and `length` what it measured then."""
+
+    mortal, section = "lamprey", "adults"
 
     def __init__(self, model: "Ecosystem", cell: Patch, sex: str, genes: int = 0, sterile: bool = False) -> None:
         super().__init__(model, cell, sex)
@@ -29,12 +33,8 @@ class Lamprey(Predator):
         return "sterile_males" if self.sterile else f"{self.sex}s"
 
     @property
-    def habits(self) -> Rates:
-        return self.rates.adults
-
-    @property
     def death_chance(self) -> float:
-        return self.rates.lamprey.death
+        return self.own("lamprey.death")
 
     @property
     def ripe(self) -> bool:
@@ -43,31 +43,43 @@ class Lamprey(Predator):
 
     def step(self) -> None:
         self.die()
-        self.spawn()
+        if self.rates.lake:
+            self.join_run()
+        else:
+            self.spawn()
         if self.habits.on:
             self.starve()
             self.grow_hungry()
         self.attack()
+        if self.rates.parasites.on and not self.sterile:
+            self.catch_parasite()
 
     def attack_chance(self) -> float:
         if self.sterile or (self.habits.on and self.ripe):
             return 0.0
         if not self.habits.on:
-            return self.rates.lamprey.attack
-        appetite = self.habits.male_appetite if self.sex == "male" else self.habits.female_appetite
-        return self.rates.lamprey.attack * appetite
+            return self.own("lamprey.attack")
+        on_hosts = share_on_hosts(self.habits, len(self.cell.ways_to(Prey)))
+        return self.own("lamprey.attack") * self.own(f"adults.{self.sex}_appetite") * on_hosts
 
     def attack(self) -> None:
         """Feed on a neighbouring prey, which under the adult rules may survive."""
         if (roll := self.happens(Die.ATTACK, self.attack_chance())) and (prey := self.choose_prey(roll)):
+            if self.habits.on and self.model.draw(Die.KILL, self.cell).luck < self.own("adults.host_survival"):
+                self.model.book("wounds")
+            else:
+                prey.doom(Fate.EATEN)
             self.hungry = False
             self.model.book("meals")
-            if not (self.habits.on and self.model.draw(Die.KILL, self.cell).luck < self.habits.host_survival):
-                prey.doom(Fate.EATEN)
+
+    def join_run(self) -> None:
+        """In one week of spring all of a lake's ripe adults leave it, spawn and die."""
+        if self.ripe and opens_week(self.rates, self.model.tick, self.rates.calendar.spawning_week):
+            self.doom(Fate.SPAWNED)
 
     def spawn(self) -> None:
         """A ripe female with room for young and a mate in range spawns. With a sterile mate, nothing hatches."""
-        if self.sex != "female" or not self.ripe or not (roll := self.happens(Die.SPAWN, self.rates.lamprey.spawn)):
+        if self.sex != "female" or not self.ripe or not (roll := self.happens(Die.SPAWN, self.own("lamprey.spawn"))):
             return
         has_room = self.cell.is_nursery if self.rates.larvae.on else self.cell.vacant_ways()
         if not has_room or not (mate := self.choose_mate()):
@@ -92,26 +104,37 @@ class Lamprey(Predator):
         """Claim a vacant neighbour for a lamprey whose sex depends on the prey about."""
         room = self.cell.vacant_ways()
         direction, cell = room[pick(roll, len(room))]
-        sex = self.model.choose_sex(Die.SEX, cell, male_chance(self.rates.sex, self.model.prey_share_at(cell)))
+        chance = male_chance(self.own_rates("sex", *SEX_CURVE), self.model.prey_share_at(cell))
+        sex = self.model.choose_sex(Die.SEX, cell, chance)
         fate = Fate.MALE_BORN if sex == "male" else Fate.FEMALE_BORN
-        self.model.water_claims.file(cell, ticket(fate, roll, direction), partial(self.bear, sex, mate))
+        if self.heritage_with(mate, Die.HERITAGE, cell) != NOT_VIABLE:
+            self.claims.file(cell, ticket(fate, roll, direction), partial(self.bear, sex, mate))
+
+    def heritage_with(self, mate: "Lamprey", die: Die, cell: Patch) -> int:
+        return self.model.conceive(die, cell, self.heritage, mate.heritage)
 
     def bear(self, sex: str, mate: "Lamprey", cell: Patch) -> None:
         genes = inherit(self.genes, mate.genes, self.model.draw(Die.GENES, cell).spare)
-        self.model.book(self.model.create(Lamprey, cell, sex, genes).population, "born")
+        young = self.model.create(Lamprey, cell, sex, genes)
+        young.heritage = self.heritage_with(mate, Die.HERITAGE, cell)
+        self.model.book(young.population, "born")
 
     def lay_nest(self, mate: "Lamprey") -> None:
         """Offer a larva to each free nursery cell within the drift."""
         for offset, cell in self.model.window(self.cell, self.rates.larvae.drift):
             if cell.is_nursery and cell.larva is None:
                 roll = self.model.draw(Die.SETTLE, cell, offset)
-                if roll.luck < self.rates.larvae.settle:
+                if (
+                    roll.luck < self.rates.larvae.settle
+                    and self.heritage_with(mate, Die.LARVAL_HERITAGE, cell) != NOT_VIABLE
+                ):
                     self.model.sediment_claims.file(cell, nest_ticket(roll, offset), partial(self.hatch, mate))
 
     def hatch(self, mate: "Lamprey", cell: Patch) -> None:
         from abm.agents.larva import Larva  # which turns into a Lamprey, and so imports this file
 
-        self.model.create(Larva, cell, inherit(self.genes, mate.genes, self.model.draw(Die.LARVAL_GENES, cell).spare))
+        genes = inherit(self.genes, mate.genes, self.model.draw(Die.LARVAL_GENES, cell).spare)
+        self.model.create(Larva, cell, genes).heritage = self.heritage_with(mate, Die.LARVAL_HERITAGE, cell)
         self.model.book("larvae", "hatched")
 
     def open_ways(self) -> list[Way]:

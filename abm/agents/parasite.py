@@ -38,22 +38,21 @@ class Parasite(Organism):
         return isinstance(animal, Predator) and not animal.parasite and animal.population != "sterile_males"
 
     def spread(self) -> None:
-        if roll := self.happens(Die.SPREAD, self.rates.parasites.spread):
+        if roll := self.happens(Die.SPREAD, self.host.own("parasites.spread")):
             clean = [way for way in self.cell.ways if self.can_infect(way[1].animal)]
             self.model.water_claims.file_on_one_of(clean, roll, Fate.INFECTED, self.infect)
 
     def infect(self, cell: Patch) -> None:
-        self.model.create(Parasite, cell)
-        self.model.book("parasites", "born")
+        self.model.infect(cell)
 
     def harm(self) -> None:
-        if self.happens(Die.HARM, self.rates.parasites.harm):
+        if self.happens(Die.HARM, self.host.own("parasites.harm")):
             self.host.doom(Fate.SICKENED)
 
     def die(self) -> None:
-        if self.happens(Die.RECOVER, self.rates.parasites.death):
+        if self.happens(Die.RECOVER, self.host.own("parasites.death")):
             self.model.water_claims.file(self.cell, plain_ticket(Fate.RECOVERED), lambda _: self.perish(Fate.DIED))
 
-    def perish(self, cause: Fate) -> None:
+    def perish(self, cause: Fate | str) -> None:
         self.host.parasite = None
         super().perish(cause)

@@ -1,12 +1,12 @@
 """What lampreys and competitors share: sex, hunger, eating prey and swimming."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from abm.agents.organism import Animal
 from abm.agents.prey import Prey
 from abm.patch import Patch, Way
 from ca.dice import Die, Roll, pick
-from ca.fates import Fate
+from ca.fates import Fate, plain_ticket
 from ca.parameters.rates import Rates
 
 if TYPE_CHECKING:
@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
 
 class Predator(Animal):
+    section: ClassVar[str]
+    """Of the rates: the one that says how it hungers, starves and swims."""
+
     def __init__(self, model: "Ecosystem", cell: Patch, sex: str) -> None:
         super().__init__(model, cell)
         self.sex = sex
@@ -21,23 +24,27 @@ class Predator(Animal):
 
     @property
     def habits(self) -> Rates:
-        """The section of the rates that says how it hungers, starves and swims."""
-        raise NotImplementedError
+        return getattr(self.rates, self.section)
 
     def starve(self) -> None:
-        if self.hungry and self.happens(Die.STARVE, self.habits.starve):
+        if self.hungry and self.happens(Die.STARVE, self.own(f"{self.section}.starve")):
             self.doom(Fate.STARVED)
 
     def grow_hungry(self) -> None:
-        if not self.hungry and self.happens(Die.HUNGER, self.habits.hunger):
+        if not self.hungry and self.happens(Die.HUNGER, self.own(f"{self.section}.hunger")):
             self.hungry = True
+
+    def catch_parasite(self) -> None:
+        """From the other fish that are the parasites' reservoir."""
+        if not self.parasite and self.happens(Die.RESERVOIR, self.own("parasites.reservoir")):
+            self.claims.file(self.cell, plain_ticket(Fate.INFECTED), self.model.infect)
 
     def choose_prey(self, roll: Roll) -> Animal | None:
         ways = self.cell.ways_to(Prey)
         return ways[pick(roll, len(ways))][1].animal if ways else None
 
     def swim(self) -> None:
-        if self.habits.on and (roll := self.happens(Die.SWIM, self.habits.swim)):
+        if self.habits.on and (roll := self.happens(Die.SWIM, self.own(f"{self.section}.swim"))):
             self.model.water_claims.file_on_one_of(self.open_ways(), roll, Fate.SWUM_INTO, self.move_to)
 
     def open_ways(self) -> list[Way]:

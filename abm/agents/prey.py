@@ -4,17 +4,19 @@ from abm.agents.organism import Animal
 from abm.patch import Patch
 from ca.curves import breeding_chance
 from ca.dice import Die
-from ca.fates import Fate
+from ca.fates import Fate, plain_ticket
 
 
 class Prey(Animal):
+    mortal = "prey"
+
     @property
     def population(self) -> str:
         return "prey"
 
     @property
     def death_chance(self) -> float:
-        return self.rates.prey.death
+        return self.own("prey.death")
 
     def step(self) -> None:
         self.breed()
@@ -23,8 +25,13 @@ class Prey(Animal):
     def breed(self) -> None:
         """Put a new prey in a vacant neighbour, more often where plankton is rich and less often in a crowd."""
         crowd = len(self.cell.ways_to(Prey)) if self.rates.prey.crowding else 0
-        if roll := self.happens(Die.BREED, breeding_chance(self.rates.prey, self.model.food_at(self.cell), crowd)):
-            self.model.water_claims.file_on_one_of(self.cell.vacant_ways(), roll, Fate.PREY_BORN, self.bear)
+        chance = breeding_chance(self.own_rates("prey", "breed"), self.model.food_at(self.cell), crowd)
+        if not (roll := self.happens(Die.BREED, chance)):
+            return
+        if not self.model.lake:
+            self.claims.file_on_one_of(self.cell.vacant_ways(), roll, Fate.PREY_BORN, self.bear)
+        elif (cell := self.model.lake.downstream_of(self.cell)).animal is None:  # in a lake the young drift
+            self.claims.file(cell, plain_ticket(Fate.PREY_BORN), self.bear)
 
     def bear(self, cell: Patch) -> None:
         self.model.create(Prey, cell)

@@ -12,7 +12,7 @@ NARROWEST_OPEN_WATER = 5
 
 def approximations(field: MeanField) -> list[str]:
     parameters, stages = field.parameters, field.setting.stages
-    grid, larvae, programmes = parameters.grid, parameters.larvae, parameters.control.values()
+    grid, larvae, programmes = parameters.grid, parameters.larvae, parameters.campaigns.values()
     notes = {
         "The map counts only through how many cells of each sort it has: animals visit all of them alike, "
         "and ripe lampreys do not home on the streams.": bool(

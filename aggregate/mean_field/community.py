@@ -90,7 +90,7 @@ class Community(Parts):
 
     def __init__(self, setting: Setting, vector: Array, efforts: Array | None = None) -> None:
         super().__init__(setting, vector)
-        self.efforts = np.zeros(len(setting.parameters.control)) if efforts is None else efforts
+        self.efforts = np.zeros(len(setting.parameters.campaigns)) if efforts is None else efforts
         """Each control programme's hazard per step, at this moment."""
         self.prey_share = min(float(self.prey[0]), 1.0)
         self.vacant = max(0.0, 1.0 - self.prey_share - float(self.adults.sum() + self.competitors.sum()))

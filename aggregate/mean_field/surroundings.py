@@ -110,7 +110,7 @@ def _sorted_into_sorts(
 
 def _treated(parameters: Parameters, terrain: Terrain) -> Array:
     shares = []
-    for programme in parameters.control.values():
+    for programme in parameters.campaigns.values():
         layer = terrain.nursery if programme.method == "lampricide" else terrain.water
         rows, columns = (
             slice(span[0], span[1] + 1) if span else slice(None) for span in (programme.rows, programme.columns)

@@ -74,5 +74,5 @@ class MeanField:
             duration=max(self.parameters.steps, 1),
             derived=derived,
             not_populations=tuple(name for name in names if name.startswith(("growth", "plankton"))),
-            longest_step=0.5 if self.parameters.control else inf,
+            longest_step=0.5 if self.parameters.campaigns else inf,
         )

@@ -118,10 +118,10 @@ def _shortcuts(parameters: Parameters, field: MeanField, steps: int, last_judged
         "The two tests run on open water, where the equations' births are exact.": has_inexact_births(field),
         "The stirred test evens out the richness, so that the equations' start is exact.": has_uneven_nurseries(field),
         f"The stirred test weakens campaigns to {STRONGEST:g}, which its substeps can resolve.": any(
-            programme.strength > STRONGEST for programme in own.control.values()
+            programme.strength > STRONGEST for programme in own.campaigns.values()
         ),
         f"The stirred test ends at step {last_judged:,}; control that begins later has only the one-tick test.": any(
-            last_judged < programme.first <= parameters.steps for programme in own.control.values()
+            last_judged < programme.first <= parameters.steps for programme in own.campaigns.values()
         ),
         "The pair approximation knows no edges or shores.": has_edges and not (own.has_life_cycle or grid.mixing),
     }

@@ -43,7 +43,7 @@ def for_one_tick(parameters: Parameters, dice: Generator) -> Parameters:
         if not f"{section}.{name}".startswith(DETERMINISTIC)
     }
     larvae, adults = parameters.larvae, parameters.adults
-    methods = [programme.method for programme in parameters.control.values()]
+    methods = [programme.method for programme in parameters.campaigns.values()]
     always = {"first": 1, "last": None, "every": 1, "duration": 1}
     return changed(
         parameters,
@@ -64,7 +64,7 @@ def for_one_tick(parameters: Parameters, dice: Generator) -> Parameters:
                     update=always
                     | {"strength": bool(programme.strength) * dice.uniform(*CHANCES) / methods.count(programme.method)}
                 )
-                for name, programme in parameters.control.items()
+                for name, programme in parameters.campaigns.items()
             },
         },
     )

@@ -54,7 +54,7 @@ def resized(parameters: Parameters, cells: float) -> Parameters:
                 name: programme.model_copy(
                     update={"rows": stretched(programme.rows, rows), "columns": stretched(programme.columns, columns)}
                 )
-                for name, programme in parameters.control.items()
+                for name, programme in parameters.campaigns.items()
             },
         },
     )
@@ -70,7 +70,7 @@ def with_gentler_campaigns(parameters: Parameters) -> Parameters:
     """Weaken campaigns that act within a small part of a step, which a few substeps cannot resolve."""
     control = {
         name: programme.model_copy(update={"strength": min(programme.strength, STRONGEST)})
-        for name, programme in parameters.control.items()
+        for name, programme in parameters.campaigns.items()
     }
     return changed(parameters, {"control": control})
 

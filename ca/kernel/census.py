@@ -1,15 +1,16 @@
 """Counting the lattice, apart from the ledger, so that the two can be checked against each other."""
 
 from ca import kinds
-from ca.books import COLUMN, PLANKTON_UNIT, STOCKS
-from ca.curves import mixed_loci
+from ca.books import COLUMN, FIRST_TRAIT_COLUMN, PLANKTON_UNIT, STOCKS
+from ca.curves import LOCI, mixed_loci
+from ca.heredity import alleles_of
 from ca.kernel.sieve import SITES_AHEAD, gather
 from ca.kernel.tile import TALLY, TILE, Desk, Tile
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import CELLS, cells_with, count_ones, load
-from ca.machine.planes import Plane, onward, prefetch
+from ca.machine.planes import Plane, copy_of, onward, prefetch
 from ca.parameters.rates import Rates
-from ca.world import World
+from ca.world import TRACKED, World
 
 PREY, MALES, FEMALES, LARVAE, PARASITES, COMPETITORS, STERILE_MALES, PLANKTON, HETEROZYGOSITY = (
     COLUMN[name] for name in STOCKS
@@ -17,19 +18,28 @@ PREY, MALES, FEMALES, LARVAE, PARASITES, COMPETITORS, STERILE_MALES, PLANKTON, H
 
 
 @compiled
-def take_census(world: World, rates: Rates, desk: Desk) -> None:
-    """Count this thread's share of the cells."""
+def take_census(world: World, rates: Rates, desk: Desk, whole: bool) -> None:
+    """Count this thread's share of the cells. Within a step, the rules need only the prey."""
     tally = desk.tally
     tally[PREY], tally[MALES], tally[FEMALES] = _count(world, desk, (kinds.PREY, kinds.MALE, kinds.FEMALE))
-    if world.tracked:
-        others = _count(world, desk, (kinds.INFECTED, kinds.COMPETITOR, kinds.STERILE_MALE))
-        tally[PARASITES], tally[COMPETITORS], tally[STERILE_MALES] = others
+    if whole:
+        _count_the_rest(world, rates, desk)
+
+
+@only_in(*TRACKED)
+def _count_the_rest(world: World, rates: Rates, desk: Desk) -> None:
+    tally = desk.tally
+    others = _count(world, desk, (kinds.INFECTED, kinds.COMPETITOR, kinds.STERILE_MALE))
+    tally[PARASITES], tally[COMPETITORS], tally[STERILE_MALES] = others
     if rates.larvae.on:
         tally[LARVAE] = _count_larvae(world, desk)
     if rates.plankton.on:
         tally[PLANKTON] = _sum_plankton(world, desk)
     if rates.genes.on:
         tally[HETEROZYGOSITY] = _count_mixed_loci(world, desk)
+    for number in range(rates.traits):
+        column = FIRST_TRAIT_COLUMN + 2 * number
+        tally[column], tally[column + 1] = _count_alleles(world, rates, desk, copy_of(world.heritage.traits[number]))
 
 
 @inlined
@@ -90,3 +100,26 @@ def _count_mixed_loci(world: World, desk: Desk) -> int:
             prefetch(world.animals, desk.scratch.sites[index + 2 * SITES_AHEAD])
             loci += count_ones(mixed_loci(world.animals[desk.scratch.sites[index]].genes))
     return loci
+
+
+@inlined
+def _count_alleles(world: World, rates: Rates, desk: Desk, trait: Rates) -> tuple[int, int]:
+    """Count a trait's alleles and its homozygous loci, among all lampreys."""
+    alleles = homozygous = 0
+    for start in range(desk.start, desk.stop, TILE):
+        tile = Tile(start, min(start + TILE, desk.stop), 0, 0.0, desk)
+        for index in range(gather(world, tile, onward(world.water, start), kinds.LAMPREY)):
+            mother, father = alleles_of(trait, world.heritage.animals[desk.scratch.sites[index]])
+            alleles, homozygous = (
+                alleles + count_ones(mother << LOCI | father),
+                homozygous + count_ones(mother & father),
+            )
+    for chunk in range(desk.start, desk.stop if rates.larvae.on else 0, CELLS):
+        present = cells_with(load(world.sediment, chunk), kinds.LARVA) & world.inside[chunk >> 6]
+        for cell in range(CELLS if present else 0):
+            mother, father = alleles_of(trait, world.heritage.larvae[chunk + cell] & -(present >> cell & 1))
+            alleles, homozygous = (
+                alleles + count_ones(mother << LOCI | father),
+                homozygous + count_ones(mother & father),
+            )
+    return alleles, homozygous

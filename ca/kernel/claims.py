@@ -3,16 +3,17 @@
 import numpy as np
 
 from ca import kinds
-from ca.books import COLUMN, FLOWS
+from ca.books import COLUMN, FIRST_RULE_COLUMN, FLOWS, LINES_PER_RULE, VICTIMS
 from ca.dice import Roll
 from ca.fates import FATE_SHIFT, Fate, direction_of, plain_ticket, ticket
 from ca.kernel.neighbours import choose, neighbour
 from ca.kernel.tile import LOOK_AHEAD, Claims, Desk, Tile
-from ca.kinds import INFECTED, LAMPREY, VACANT
+from ca.kinds import INFECTED, LAMPREY, LEAVING, VACANT
+from ca.lake.beds import DIED, HATCHED, KILLED, STREAM_FLOWS
 from ca.lattice import NOWHERE
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.planes import Plane, prefetch
-from ca.world import IN_WATER, World, tag_of
+from ca.world import IN_WATER, TRACKED, LakeWorld, World, tag_of
 
 OPPOSITE = 7
 LARVAE_METAMORPHOSED, DIED_WITH_HOST = COLUMN["larvae_metamorphosed"], COLUMN["parasites_died_with_host"]
@@ -51,6 +52,15 @@ def _outcomes(in_sediment: bool) -> tuple[Plane, Plane]:
 
 AFTER, WATER_LINES = _outcomes(in_sediment=False)
 SEDIMENT_LINES = _outcomes(in_sediment=True)[1]
+RULE_LINES = np.array(
+    [
+        next((line for lines in VICTIMS.values() for line, kind in enumerate(lines.values()) if kind & held), 0)
+        for held in range(256)
+    ],
+    np.uint8,
+)
+"""Which of a rule's lines books the death of each kind of animal."""
+FLOWS_PER_STREAM = len(STREAM_FLOWS)
 
 
 @inlined
@@ -90,13 +100,18 @@ def claim_neighbour(world: World, tile: Tile, roll: Roll, directions: int, fate:
     return site if claim(tile.desk.water, site, ticket(fate, roll, direction)) else NOWHERE
 
 
-@inlined
+@only_in(*TRACKED, inline=True)
 def christen(world: World, site: int, tick: int, hungry: bool = False) -> None:
     """Start the record of an animal that is in the water from `tick` on."""
     animal = world.animals[site]
     animal.tag = tag_of(tick, IN_WATER, site)
     animal.born = animal.emerged = tick
     animal.genes, animal.length, animal.hungry = 0, 0.0, hungry
+
+
+@only_in(LakeWorld, inline=True)
+def book_in_stream(world: World, desk: Desk, site: int, flow: int) -> None:
+    desk.stream_tally[FLOWS_PER_STREAM * world.beds.block_of[site] + flow] += 1
 
 
 @compiled
@@ -118,23 +133,36 @@ def settle_water(world: World, desk: Desk) -> None:
             before = water[site]
             case = np.uint64(256 * fate + before)
             water[site] = AFTER[case]
-            tally[WATER_LINES[case]] += 1
+            rule = _rule_behind(world, winner)
+            tally[rule + RULE_LINES[np.uint64(before)] if rule else WATER_LINES[case]] += 1
             parasites_lost += (before >= INFECTED) & (fate >= Fate.DIED.value)
     tally[DIED_WITH_HOST] += parasites_lost
     claims.sites[0] = 0
 
 
-@compiled
+@only_in(*TRACKED)
 def settle_sediment(world: World, desk: Desk) -> None:
     sediment, claims = world.sediment, desk.sediment
     for index in range(claims.sites[0]):
         site, winner = _collect(claims, sediment, index)
         fate, before = winner >> FATE_SHIFT, sediment[site]
-        if before != VACANT or fate == Fate.HATCHED.value:  # else it has just left for the water
+        if fate == Fate.METAMORPHOSED.value:  # in a lake, where it has yet to find a place in the water
+            sediment[site] = before | LEAVING
+        elif before != VACANT or fate == Fate.HATCHED.value:  # else it has just left for the water
             case = np.uint64(256 * fate + before)
             sediment[site] = AFTER[case]
-            desk.tally[SEDIMENT_LINES[case]] += 1
+            desk.tally[_rule_behind(world, winner) or SEDIMENT_LINES[case]] += 1
+            if fate >= Fate.DIED.value or fate == Fate.HATCHED.value:
+                flow = HATCHED if fate == Fate.HATCHED.value else KILLED if fate == Fate.POISONED.value else DIED
+                book_in_stream(world, desk, site, flow)
     claims.sites[0] = 0
+
+
+@only_in(*TRACKED, otherwise=0, inline=True)
+def _rule_behind(world: World, winner: int) -> int:
+    """Return the first column of the user's rule of death that filed a ticket, or 0."""
+    rule = winner - plain_ticket(Fate.DIED)
+    return FIRST_RULE_COLUMN + LINES_PER_RULE * (rule - 1) if 0 < rule < 2**FATE_SHIFT else 0
 
 
 @inlined

@@ -3,6 +3,7 @@
 from ca.kernel.census import PREY, take_census, total, write_row
 from ca.kernel.claims import settle_sediment, settle_water
 from ca.kernel.neighbours import mirror_edges
+from ca.kernel.own import own
 from ca.kernel.sieve import look_around
 from ca.kernel.tile import TILE, Desk, Tile
 from ca.machine.compiling import entry_point, inlined
@@ -20,9 +21,11 @@ from ca.rules import (
     parasites,
     plankton,
     predation,
+    run,
     spawning,
     stirring,
     swimming,
+    treatment,
 )
 from ca.world import World
 
@@ -30,25 +33,26 @@ from ca.world import World
 @inlined
 def _live(world: World, rates: Rates, tile: Tile) -> None:
     """Everyone decides. Rules that read hunger, length or plankton come before those that change them."""
-    breeding.breed(world, rates, tile)
     death.die(world, rates, tile)
+    breeding.breed(world, rates, tile)
     spawning.spawn(world, rates, tile)
+    run.spawn(world, rates, tile)
+    control.campaign(world, rates, tile)
     if rates.adults.on or rates.competitor.on:
         hunger.starve(world, rates, tile)
-        if rates.competitor.on:
-            competitors.breed(world, rates, tile)
+        competitors.breed(world, rates, tile)
         hunger.grow_hungry(world, rates, tile)
     predation.attack(world, rates, tile)
     if rates.parasites.on:
         parasites.spread(world, rates, tile)
         parasites.harm_or_die(world, rates, tile)
-    if rates.programmes:
-        control.campaign(world, rates, tile)
     if rates.larvae.on:
         death.die_as_larva(world, rates, tile)
+        treatment.treat(world, rates, tile)
         metamorphosis.metamorphose(world, rates, tile)
         larvae.fix_sex(world, rates, tile)
         larvae.grow(world, rates, tile)
+        larvae.grow_in_streams(world, rates, tile)
     if rates.plankton.on:
         plankton.regrow(world, rates, tile)
 
@@ -70,6 +74,7 @@ def _phase(world: World, rates: Rates, desk: Desk, tick: int, prey_share: float,
     if rates.larvae.on and not moving:
         settle_sediment(world, desk)
         meet(desk.crew)
+        metamorphosis.enter_lake(world, rates, desk, tick)
 
 
 @inlined
@@ -85,19 +90,21 @@ def _run_ticks(
     world: World, rates: Rates, desk: Desk, first: int, last: int, columns: Plane, width: int, record: Plane
 ) -> None:
     phases = 2 if rates.adults.on or rates.competitor.on else 1
-    take_census(world, rates, desk)
+    take_census(world, rates, desk, first == last)
     meet(desk.crew)
     prey, rows = total(desk, PREY), 0
     for tick in range(first, last):
         if rates.grid.mixing:
             stirring.stir(world, rates, desk, tick)
+        larvae.measure_crowds(world, rates, desk, tick)
         for phase in range(phases):
             _mirror(world, rates, desk)
             _phase(world, rates, desk, tick, prey / world.water_cells, phase == 1)
-        take_census(world, rates, desk)
+        ends_step = (tick + 1) % rates.substeps == 0
+        take_census(world, rates, desk, ends_step)
         meet(desk.crew)
         prey = total(desk, PREY)
-        if (tick + 1) % rates.substeps == 0:
+        if ends_step:
             meet(desk.crew)  # all have read the tallies, which the row now empties
             if desk.crew.member == 0:
                 write_row(desk, columns, width, record, rows)
@@ -111,3 +118,10 @@ def run_ticks(world: World, rates: Rates, desk: Desk, first: int, last: int, col
     Every thread of the crew calls this with its own desk.
     """
     _run_ticks(bare(world), rates[0], bare(desk), first, last, bare(columns), len(columns), bare(record))
+
+
+@entry_point
+def own_each(world: World, rates: Rates, desk: Desk, tick: int, key: int, sites: Plane, values: Plane) -> None:
+    """Replace the usual `values` of a key by those of the animals at `sites`, for Python."""
+    for index in range(len(sites)):
+        values[index] = own(bare(world), rates[0], Tile(0, 0, tick, 0.0, bare(desk)), key, sites[index], values[index])

@@ -12,7 +12,7 @@ cells that are left get the rest of their roll. Where the chance differs from ce
 
 from ca.dice import FIRST_BYTES_AT_ONCE, Roll, first_bytes, luck_of, own_words
 from ca.kernel.tile import Scratch, Tile
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import (
     CELLS,
     WIDE,
@@ -29,7 +29,7 @@ from ca.machine.lanes import (
     words_with_any,
 )
 from ca.machine.planes import Plane, onward, prefetch
-from ca.world import World
+from ca.world import TRACKED, World
 
 ANYWHERE = 0
 """For a rule that asks nothing of the neighbours."""
@@ -67,10 +67,10 @@ def rolled(world: World, tile: Tile, index: int) -> Roll:
     return Roll(site, luck_of(scratch.marks[site - tile.start], scratch.words[index]), scratch.spares[index])
 
 
-@inlined
+@only_in(*TRACKED, inline=True)
 def fetch_ahead(world: World, tile: Tile, index: int) -> None:
     """Ask memory for the records around a site further down the list, if they are too many to be in the cache."""
-    if world.tracked and world.lattice.size > CACHED_SITES:
+    if world.lattice.size > CACHED_SITES:
         soon = tile.desk.scratch.sites[index + SITES_AHEAD]
         for near in (soon - world.lattice.stride, soon, soon + world.lattice.stride):
             prefetch(tile.desk.water.tickets, near)

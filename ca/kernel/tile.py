@@ -5,18 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ca.books import COLUMN
+from ca.books import ALL_COLUMNS
 from ca.dice import FIRST_BYTES_AT_ONCE, GROUP
+from ca.lake.beds import STREAM_FLOWS, Orders
 from ca.lattice import DIRECTIONS, whole_groups
 from ca.machine.crew import Crew, new_signals
 from ca.machine.lanes import CELLS
 from ca.machine.planes import Plane
+from ca.own.translation import FAULT_READS, MOST_READS
+from ca.own.values import Hooks
 from ca.parameters import Parameters
 from ca.world import World
 
 TILE = 10 * FIRST_BYTES_AT_ONCE  # under 64 chunks of 64 cells, so one word can say which have work
 LOOK_AHEAD = 48  # claims between asking for a cell from memory and settling it
-TALLY = (len(COLUMN) // 16 + 2) * 16  # with a gap, so that threads share no cache line
+TALLY = (ALL_COLUMNS // 16 + 2) * 16  # with a gap, so that threads share no cache line
 _NO_SITES = np.zeros(1, np.int32)
 
 
@@ -42,6 +45,10 @@ class Scratch(NamedTuple):
     words: Plane
     spares: Plane
     draws: Plane
+    present: Plane
+    """A byte per cell: whether a user's rule is asked about it. So is one more, for a single animal."""
+    values: Plane
+    """Animals' own values of a key, then room for a rule's answers, then the same for a single animal."""
 
 
 class Desk(NamedTuple):
@@ -61,6 +68,11 @@ class Desk(NamedTuple):
     water_sites: Plane
     nursery_sites: Plane
     scratch: Scratch
+    stream_tally: Plane
+    """The flows of each block of a lake."""
+    fault: Plane
+    hooks: Hooks = Hooks()
+    orders: Orders = Orders()
 
 
 class Tile(NamedTuple):
@@ -73,6 +85,8 @@ class Tile(NamedTuple):
 
 def reach_of(parameters: Parameters) -> int:
     """Return how many sites away a rule can file a claim."""
+    if parameters.is_lake:
+        return whole_groups(3 * (parameters.grid.width + 2))
     drift = parameters.larvae.drift if parameters.larvae.on else 1
     mate_range = parameters.adults.mate_range if parameters.adults.on else 1
     return whole_groups((max(1, drift, mate_range) + 2) * (parameters.grid.width + 2))
@@ -86,7 +100,12 @@ def lay_out_desks(parameters: Parameters, world: World, threads: int) -> list[De
     """
     lattice, reach, mixing = world.lattice, reach_of(parameters), parameters.grid.mixing
     sites = lattice.stop - lattice.start
-    size = 1 if mixing else max(1, min(threads, sites // (4 * (reach + GROUP))))
+    # A lake's young fish land in any thread's share, where only a competitor's young could claim the same cell.
+    size = (
+        1
+        if mixing or (parameters.is_lake and parameters.competitor.on)
+        else max(1, min(threads, sites // (4 * (reach + GROUP))))
+    )
     bounds = [lattice.start + whole_groups(sites * member // size) for member in range(size + 1)]
     layers = world.water, world.sediment
     signals, tallies = new_signals(), np.zeros(size * TALLY, np.int64)
@@ -97,7 +116,7 @@ def lay_out_desks(parameters: Parameters, world: World, threads: int) -> list[De
             start,
             stop if size == 1 else start + whole_groups((stop - start) // 2),
             stop,
-            water=_claims(water, stop - start + 2 * reach),
+            water=_claims(water, (stop - start) * (1 + parameters.is_lake) + 2 * reach),
             sediment=_claims(sediment, stop - start + 2 * reach),
             tally=tallies[member * TALLY : (member + 1) * TALLY],
             tallies=tallies,
@@ -105,6 +124,8 @@ def lay_out_desks(parameters: Parameters, world: World, threads: int) -> list[De
             water_sites=_counted_sites(world, world.water) if mixing else _NO_SITES,
             nursery_sites=_counted_sites(world, world.sediment) if mixing else _NO_SITES,
             scratch=_new_scratch(),
+            stream_tally=np.zeros(world.beds.block_count * len(STREAM_FLOWS), np.int64),
+            fault=np.zeros(FAULT_READS + MOST_READS),
         )
         for member, (start, stop) in enumerate(pairwise(bounds))
     ]
@@ -125,7 +146,9 @@ def _counted_sites(world: World, layer: Plane) -> Plane:
 def _new_scratch() -> Scratch:
     """Start each plane on a cache line, where lanes load fastest."""
     length = TILE + FIRST_BYTES_AT_ONCE
-    size = (2 + 5 * 8) * length  # two planes of bytes and five of words
+    size = (4 + 7 * 8) * length
     space = np.zeros(size + CELLS, np.uint8)
     space = space[-space.ctypes.data % CELLS :][:size]
-    return Scratch(*space[: 2 * length].reshape(2, -1), *space[2 * length :].view(np.int64).reshape(5, -1))
+    small, present, words, values = np.split(space, [2 * length, 4 * length, (4 + 5 * 8) * length])
+    present[2 * TILE] = True
+    return Scratch._make([*small.reshape(2, -1), *words.view(np.int64).reshape(5, -1), present, values.view(float)])

@@ -42,8 +42,8 @@ class CheckedFiles(IndexDataCacheFile):
 class DispensableCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        # The function's name has a digest of the sources, so a file's date need not make its code stale.
+        self._cache_file = CheckedFiles(self.cache_path, self._impl.filename_base, source_stamp=None)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 from ca.machine.caching import DispensableCache
 
@@ -19,6 +19,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The kernel allocates nothing, so it does without reference counts, and it never divides by zero.
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+NEVER_COMPILED = (
+    *("automaton", "counts", "snapshot", "own/code", "own/rule", "parameters/agreement", "parameters/outline"),
+    *(f"lake/{name}" for name in ("keeper", "luck", "notes", "policy", "programmes", "run", "tables", "today")),
+)
+"""The modules of which nothing ends up in machine code, so that an edit to one compiles nothing again."""
 
 
 def compiled(function: Function) -> Function:
@@ -31,9 +37,34 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
+def only_in(*worlds: type, otherwise: Any = None, inline: bool = False) -> Callable[[Function], Function]:
+    """Like `compiled`, for a function whose first argument is a world, and which only some classes of world need.
+
+    In the others it gives `otherwise`, and so costs their kernels no time, either to compile or to run.
+    """
+
+    def absent(*arguments: Any) -> Any:
+        return otherwise
+
+    def register(function: Function) -> Function:
+        def choose(*arguments: Any) -> Any:
+            return function if arguments[0].instance_class in worlds else absent
+
+        overload(function, jit_options=cast(Any, {"forceinline": inline} | OPTIONS), strict=False)(choose)
+        return function
+
+    return register
+
+
 def primitive(emitter: Callable[..., Any]) -> Callable[..., Any]:
     """Define a function by the LLVM that it emits. Its callers leave out the first argument, numba's context."""
     return cast(Callable[..., Any], intrinsic(emitter))
+
+
+def jitted(function: Function, **options: Any) -> Function:
+    """Compile a user's function, or what calls one, with all of numba's checks and in this process only."""
+    with _configured(DISABLE_JIT=False):
+        return cast(Function, numba.njit(**options)(function))
 
 
 def entry_point(function: Function) -> Function:
@@ -65,7 +96,8 @@ def _configured(**settings: Any) -> Iterator[None]:
 
 @cache
 def _fingerprint() -> str:
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    package = Path(__file__).parents[1]
+    sources = sorted(set(package.rglob("*.py")) - {package / f"{name}.py" for name in NEVER_COMPILED})
     return sha256(b"\0".join(source.read_bytes() for source in sources)).hexdigest()[:16]
 
 

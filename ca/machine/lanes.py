@@ -166,6 +166,17 @@ def cells_at_most(typing: Any, lanes: Any, most: Any) -> Any:
 
 
 @primitive
+def cells_of(typing: Any, mask: Any) -> Any:
+    """Return lanes of 64 cells, each holding its bit of a mask."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.VectorType(ir.IntType(1), CELLS))
+        return builder.bitcast(builder.zext(bits, _AS_CELLS), _AS_WORDS)
+
+    return _LANES(_INT), emit
+
+
+@primitive
 def words_with_any(typing: Any, lanes: Any) -> Any:
     """Return a mask with a one for each of the eight words that is not 0."""
 

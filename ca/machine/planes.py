@@ -30,14 +30,16 @@ class PlaneModel(models.PrimitiveModel):
         super().__init__(manager, plane, manager.lookup(plane.dtype).get_data_type().as_pointer())
 
 
+def stripped(kind: Any) -> Any:
+    """Return the type that `bare` makes of a type."""
+    if hasattr(kind, "instance_class"):
+        return types.BaseTuple.from_types([stripped(member) for member in kind], kind.instance_class)
+    return PlaneType(kind.dtype) if isinstance(kind, types.Array) else kind
+
+
 @primitive
 def bare(typing: Any, value: Any) -> Any:
     """Replace each array in a named tuple, however deep, by its plane."""
-
-    def stripped(kind: Any) -> Any:
-        if hasattr(kind, "instance_class"):
-            return types.BaseTuple.from_types([stripped(member) for member in kind], kind.instance_class)
-        return PlaneType(kind.dtype) if isinstance(kind, types.Array) else kind
 
     def strip(context: Any, builder: Any, kind: Any, held: Any) -> Any:
         if hasattr(kind, "instance_class"):

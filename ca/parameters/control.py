@@ -4,7 +4,9 @@ from typing import Any, Literal
 
 from pydantic import model_validator
 
+from ca.errors import unknown_name
 from ca.parameters.declaring import STEPS_PER_YEAR, Section, declare, share
+from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, MOST_MONEY, optional_year
 from ca.parameters.limits import MOST_STEPS
 
 MOST_PROGRAMMES = 64
@@ -14,11 +16,19 @@ USUAL_PRACTICE: dict[str, dict[str, Any]] = {
     "fishing": {"strength": 0.36},
     "sterile_males": {"strength": 0.02},
 }
+USUAL_STREAM_PRACTICE: dict[str, dict[str, Any]] = {
+    "lampricide": {"strength": 0.93},
+    "trapping": {"strength": 0.4, "cost": 15_000.0},
+    "barrier": {"strength": 1.0, "cost": 30_000.0},
+    "sterile_males": {"strength": 1.0, "cost": 15.0},
+}
+USUAL_CYCLE = 4
 
 
 class Programme(Section):
     """A campaign, repeated. The name of its section is its method unless `method` says otherwise."""
 
+    on: bool = declare(True, "false switches the programme off and keeps its values")
     method: Literal["lampricide", "trapping", "fishing", "sterile_males"] = declare(
         "lampricide", "poison larvae, trap ripe adults, fish all adults, or release sterile males"
     )
@@ -63,3 +73,87 @@ class Programme(Section):
         for side, span, size in (("rows", self.rows, height), ("columns", self.columns, width)):
             if span and not 0 <= span[0] <= span[1] < size:
                 raise ValueError(f"{key}.{side} is {list(span)}, but must be [first, last] within 0 to {size - 1}")
+
+
+class StreamProgramme(Section):
+    """What is done to a lake's streams each year. Lampricide follows a history, a budget or else a cycle."""
+
+    on: bool = declare(True, "false switches the programme off and keeps its values")
+    method: Literal["lampricide", "trapping", "barrier", "sterile_males"] = declare(
+        "lampricide", "poison larvae, trap spawners, shut them out, or release sterile males"
+    )
+    strength: float = share(
+        0.93,
+        "share of larvae in reach that lampricide kills (0.93), of spawners that traps take (0.4), of a stream that "
+        "a barrier closes (1), or how well a sterile male competes (1)",
+        "assumed",
+    )
+    streams: tuple[str, ...] | None = declare(None, "the names of its streams; all by default")
+    first_year: int | None = optional_year("when it starts; at once by default")
+    last_year: int | None = optional_year("its last year; the run's by default")
+    paused: tuple[int, ...] = declare((), "a list of years in which nothing is done, and no money granted")
+    treatments: tuple[tuple[str, int], ...] | None = declare(
+        None, "lampricide: a table with a stream and a year in each row, or rows of [stream, year]"
+    )
+    budget: float | None = declare(
+        None, "lampricide: spent on the streams that a survey ranks first", "money a year", low=0, high=MOST_MONEY
+    )
+    every_years: int | None = declare(
+        None, f"lampricide with neither: its cycle, {USUAL_CYCLE} by default", "years", low=1, high=LATEST_YEAR
+    )
+    variation: float = share(0.05, "lampricide: a treatment's kill is uniform within this of its strength", "assumed")
+    survey_error: float = declare(0.6, "with a budget: a survey's SD over its mean", "", "assumed", 0, 100)
+    large_length: float = declare(100.0, "with a budget: the survey counts longer larvae", "mm", "assumed", 0, 10_000)
+    males: float | None = declare(
+        None, "sterile males released, shared among its streams by size", "a year", low=0, high=MOST_LARVAE
+    )
+    cost: float | None = declare(
+        None,
+        "of a stream's traps (15,000) or barrier (30,000) for a year, or of a sterile male (15)",
+        "money",
+        "assumed",
+        0,
+        MOST_MONEY,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_usual_practice(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        one_stream = {"streams": [given["streams"]]} if isinstance(given.get("streams"), str) else {}
+        one_year = {"paused": [given["paused"]]} if isinstance(given.get("paused"), int) else {}
+        return USUAL_STREAM_PRACTICE.get(str(given.get("method")), {}) | given | one_stream | one_year
+
+    def acts_in(self, year: int) -> bool:
+        within = (self.first_year or 0) <= year and (self.last_year is None or year <= self.last_year)
+        return self.on and within and year not in self.paused
+
+    def check_within(self, key: str, years: range, streams: list[str]) -> None:
+        plans = [name for name in ("treatments", "budget", "every_years") if getattr(self, name) is not None]
+        if len(plans) > 1:
+            raise ValueError(f"{key} has both {plans[0]} and {plans[1]}: give each a programme of its own")
+        if plans and self.method != "lampricide":
+            raise ValueError(f"{key}.{plans[0]} is for lampricide, but its method is {self.method}")
+        if self.method == "lampricide" and self.cost is not None:
+            raise ValueError(f"{key}.cost is not for lampricide, whose costs are in streams.table")
+        if (self.males is None) == (self.method == "sterile_males"):
+            raise ValueError(f"{key}.males, the number released a year, goes with the method sterile_males")
+        if self.last_year is not None and self.last_year < (self.first_year or 0):
+            raise ValueError(f"{key}.last_year is {self.last_year}, before its first_year ({self.first_year})")
+        if not self.on:  # so that its streams and years need not be kept up to date
+            return
+        for name in self.streams or ():
+            if name not in streams:
+                raise ValueError(f"{key}.streams has an {unknown_name('stream', name, streams)[:-1]}")
+        for row, (name, year) in enumerate(self.treatments or (), start=1):
+            if problem := fault_in_treatment(name, year, years, streams):
+                raise ValueError(f"{key}.treatments, row {row}: {problem}")
+
+
+def fault_in_treatment(name: str, year: int, years: range, streams: list[str]) -> str:
+    if name not in streams:
+        return unknown_name("stream", name, streams)[:-1]
+    if year not in years:
+        return f"{year} is outside the run, which is from {years.start} to {years.stop - 1}"
+    return ""

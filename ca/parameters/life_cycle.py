@@ -38,6 +38,7 @@ class Larvae(OptionalRule):
     )
     variation: float = share(0.3, "a larva's inborn vigour is uniform within 1 plus or minus this", "assumed")
     crowding: float = share(0.1, "growth lost with larvae in all 8 neighbouring cells", "assumed")
+    resistance: float = share(0.0, "share of a lampricide's kill that a larva escapes", "assumed")
     sex_age: int = declare(104, "age at which sex is fixed", STEPS, "assumed", 1, OLDEST)
 
     @model_validator(mode="after")
@@ -61,6 +62,7 @@ class Adults(OptionalRule):
     male_appetite: float = share(0.8, "a male's attack chance, as a share of lamprey.attack", "assumed")
     female_appetite: float = share(1.0, "a female's attack chance, likewise", "assumed")
     host_survival: float = share(0.66, "chance that a prey survives a lamprey's attack", "measured")
+    other_fish: float = share(0.0, "how far attacks go to other fish where hosts are scarce", "assumed")
     hunger: float = chance(0.03, "a fed adult turns hungry", "calibrated")
     starve: float = chance(0.06, "a hungry adult dies", "calibrated")
     mate_range: int = declare(8, "how far a female finds a mate", "cells", "calibrated", 1, FARTHEST)
@@ -70,6 +72,7 @@ class Adults(OptionalRule):
 class Parasites(OptionalRule):
     start: float = share(0.3, "chance that a host starts infected", "assumed")
     spread: float = chance(0.08, "a parasite infects one neighbouring clean host", "calibrated")
+    reservoir: float = chance(0.0, "a clean host picks one up from other fish", "assumed")
     harm: float = chance(0.004, "a parasite kills its host", "assumed")
     death: float = chance(0.03, "a parasite dies and its host recovers", "assumed")
 

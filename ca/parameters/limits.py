@@ -1,14 +1,16 @@
 """The largest run that is accepted, and the memory that a run needs."""
 
-MOST_SIDE = 10_000
-MOST_CELLS = 25_000_000
+MOST_SIDE = 20_000
+MOST_CELLS = 100_000_000
 MOST_STEPS = 10_000_000
 MOST_SUBSTEPS = 1024
 MOST_TICKS = 2_000_000_000  # birth times are 32-bit
 MOST_SEED = 2**63 - 1
+NEVER = 2**62
+"""A step that no run reaches."""
 
 CLASSIC_BYTES_PER_CELL = 16
-LIFE_CYCLE_BYTES_PER_CELL = 128
+LIFE_CYCLE_BYTES_PER_CELL = 144
 CLASSIC_BYTES_PER_STEP = 300  # the record, and the tables made from it
 LIFE_CYCLE_BYTES_PER_STEP = 1400
 

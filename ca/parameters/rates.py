@@ -6,14 +6,14 @@ NumPy record. Both are derived from the declarations, so a new parameter needs n
 
 from functools import lru_cache
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ca.parameters.classic import Sex
 from ca.parameters.control import Programme
-from ca.parameters.declaring import PER_STEP, STEPS, STEPS_PER_YEAR, Section, choices, declared
+from ca.parameters.declaring import PER_STEP, STEPS, STEPS_PER_YEAR, Declaration, Section, choices, declared
 from ca.parameters.whole import Parameters, sections
 
 Rates = Any
@@ -30,25 +30,57 @@ PROGRAMME = np.dtype(
 )
 
 
-_SECTIONS = tuple(name for name in sections() if name != "habitat")  # which becomes terrain
+TRAIT = np.dtype(
+    [(name, "f8") for name in ("usual", "low", "high", "effect", "dominance", "start", "cost", "mutation")]
+    + [(name, "i8") for name in ("first_locus", "loci", "first_tick", "last_tick")]
+)
+"""The ticks are those of the year in which the allele arrives, or -1 if founders have it."""
+
+_SECTIONS = tuple(name for name in sections() if name not in ("habitat", "streams", "today", "target"))
 
 
-def rates_per_tick(parameters: Parameters) -> Rates:
-    return _rates(*_ingredients(parameters))
+class _Whole(NamedTuple):
+    """What the rates say of the run as a whole."""
+
+    substeps: int
+    programmes: int
+    traits: int
+    lake: bool
+    reference_growth: float
 
 
-def rates_record(parameters: Parameters) -> NDArray[Any]:
+def rates_per_tick(parameters: Parameters, step: int | None = None) -> Rates:
+    """Return the usual rates, or those in force during `step`."""
+    return _rates(*_ingredients(parameters, step))
+
+
+def rates_record(parameters: Parameters, step: int | None = None) -> NDArray[Any]:
     """Return an array whose only element is the record of `rates_per_tick`."""
-    return _record(*_ingredients(parameters)).copy()
+    return _record(*_ingredients(parameters, step)).copy()
 
 
-def _ingredients(parameters: Parameters) -> tuple[tuple[Section, ...], int, int]:
-    return tuple(getattr(parameters, name) for name in _SECTIONS), parameters.substeps, len(parameters.control)
+def _ingredients(parameters: Parameters, step: int | None) -> tuple[tuple[Section, ...], _Whole]:
+    now = parameters if step is None else parameters.at(step)
+    counts = len(parameters.campaigns), len(parameters.traits)
+    whole = _Whole(parameters.substeps, *counts, parameters.is_lake, parameters.larvae.growth)
+    return tuple(getattr(now, name) for name in _SECTIONS), whole
 
 
-def _rates(chosen: tuple[Section, ...], substeps: int, programmes: int) -> Rates:
-    scaled = {name: _scaled(section, substeps) for name, section in zip(_SECTIONS, chosen, strict=True)}
-    return SimpleNamespace(substeps=substeps, ticks_per_year=STEPS_PER_YEAR * substeps, programmes=programmes, **scaled)
+def _rates(chosen: tuple[Section, ...], whole: _Whole) -> Rates:
+    scaled = {name: _scaled(section, whole.substeps) for name, section in zip(_SECTIONS, chosen, strict=True)}
+    # Sex is judged against the usual growth, or a cold spell would make every larva look large.
+    scaled["larvae"].reference_growth = whole.reference_growth / whole.substeps
+    scaled["plankton"].on &= not whole.lake  # whose larvae feed on their stream's richness, and not on a stock
+    season = scaled["calendar"].transforming_weeks if whole.lake else STEPS_PER_YEAR
+    return SimpleNamespace(
+        substeps=whole.substeps,
+        ticks_per_year=STEPS_PER_YEAR * whole.substeps,
+        transforming_ticks=season * whole.substeps,
+        programmes=whole.programmes,
+        traits=whole.traits,
+        lake=whole.lake,
+        **scaled,
+    )
 
 
 def _scaled(section: Section, substeps: int) -> SimpleNamespace:
@@ -81,8 +113,8 @@ RATES = _dtype(rates_per_tick(Parameters()))
 
 
 @lru_cache(maxsize=16)  # replicates differ only in their seed
-def _record(chosen: tuple[Section, ...], substeps: int, programmes: int) -> NDArray[Any]:
-    return np.array([_values(_rates(chosen, substeps, programmes))], RATES)
+def _record(chosen: tuple[Section, ...], whole: _Whole) -> NDArray[Any]:
+    return np.array([_values(_rates(chosen, whole))], RATES)
 
 
 def programmes_per_tick(parameters: Parameters) -> NDArray[Any]:
@@ -91,7 +123,7 @@ def programmes_per_tick(parameters: Parameters) -> NDArray[Any]:
     return np.array(
         [
             (
-                1 - (1 - programme.strength) ** (1 / (programme.duration * parameters.substeps)),
+                1 - (1 - programme.strength * programme.on) ** (1 / (programme.duration * parameters.substeps)),
                 METHODS.index(programme.method),
                 programme.first,
                 programme.last or np.iinfo(np.int64).max,
@@ -100,7 +132,30 @@ def programmes_per_tick(parameters: Parameters) -> NDArray[Any]:
                 *(programme.rows or (0, grid.height - 1)),
                 *(programme.columns or (0, grid.width - 1)),
             )
-            for programme in parameters.control.values()
+            for programme in parameters.campaigns.values()
         ],
         PROGRAMME,
     )
+
+
+def declaration_of(key: str) -> Declaration:
+    section, name = key.split(".")
+    return next(note for field, _, note in declared(sections()[section]) if field == name)
+
+
+def range_of(key: str) -> tuple[float, float]:
+    """Return the least and the most that one animal's value of a key can be."""
+    return 0.0, float(declaration_of(key).high or 0)
+
+
+def traits_per_tick(parameters: Parameters) -> NDArray[Any]:
+    """Return one record per trait. Their loci follow each other in an animal's `heritage`."""
+    rows, locus, year = [], 0, STEPS_PER_YEAR * parameters.substeps
+    for trait in parameters.traits.values():
+        since = -1 if trait.first_year is None else trait.first_year - parameters.calendar.first_year
+        arrival = (-1, -1) if since < 0 else (since * year, (since + 1) * year - 1)
+        key = parameters.value(trait.key), *range_of(trait.key)
+        genetics = trait.effect, trait.dominance, trait.start, trait.cost, trait.mutation
+        rows.append((*key, *genetics, locus, trait.loci, *arrival))
+        locus += trait.loci
+    return np.array(rows, TRAIT)

@@ -1,18 +1,36 @@
-"""All the parameters of a run, and the checks that span sections."""
+"""All the parameters of a run."""
 
 import re
+from collections.abc import Mapping
 from functools import cache
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
 from ca.errors import unknown_name
-from ca.parameters import limits
+from ca.parameters import agreement, limits
+from ca.parameters.changes import Change
 from ca.parameters.classic import Grid, Lamprey, Prey, Sex, Start
-from ca.parameters.control import MOST_PROGRAMMES, USUAL_PRACTICE, Programme
-from ca.parameters.declaring import OptionalRule, Section, declare
+from ca.parameters.control import USUAL_PRACTICE, USUAL_STREAM_PRACTICE, Programme, StreamProgramme
+from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declare
 from ca.parameters.habitat import Habitat
+from ca.parameters.individual import OWNERS, Trait, UserRule
+from ca.parameters.lake import Calendar, Spawning, Streams, Target, Today
 from ca.parameters.life_cycle import Adults, Competitor, Genes, Larvae, Metamorphosis, Parasites, Plankton
+
+NAMED_SECTIONS = ("control", "change", "traits", "rules")
+"""Those that hold any number of sections, each under a name that the user chooses."""
+ON_GRID, BY_STREAM = "<grid>", "<streams>"
+
+
+class _ByStream(dict[str, Any]):
+    """The keys of a programme that is to be read as a lake's."""
+
+
+AnyProgramme = Annotated[
+    Annotated[Programme, Tag(ON_GRID)] | Annotated[StreamProgramme, Tag(BY_STREAM)],
+    Discriminator(lambda given: BY_STREAM if isinstance(given, _ByStream | StreamProgramme) else ON_GRID),
+]
 
 
 class Parameters(Section):
@@ -36,7 +54,17 @@ class Parameters(Section):
     competitor: Competitor = Competitor(on=False)
     genes: Genes = Genes(on=False)
     habitat: Habitat = Habitat()
-    control: dict[str, Programme] = Field(default_factory=dict)
+
+    calendar: Calendar = Calendar()
+    spawning: Spawning = Spawning()
+    today: Today = Today(on=False)
+    target: Target = Target()
+    streams: Streams = Streams(on=False)
+
+    control: dict[str, AnyProgramme] = Field(default_factory=dict)
+    change: dict[str, Change] = Field(default_factory=dict)
+    traits: dict[str, Trait] = Field(default_factory=dict)
+    rules: dict[str, UserRule] = Field(default_factory=dict)
 
     @property
     def cells(self) -> int:
@@ -48,57 +76,124 @@ class Parameters(Section):
         return bool(self.control) or any(getattr(self, name).on for name in OPTIONAL_RULES)
 
     @property
+    def needs_records(self) -> bool:
+        """Whether any rule reads more of an animal than its kind."""
+        return self.has_life_cycle or bool(self.traits or self.rules)
+
+    @property
+    def is_lake(self) -> bool:
+        return self.streams.on
+
+    @property
+    def scale(self) -> int:
+        """The animals that one agent stands for."""
+        return (self.is_lake and self.streams.scale) or 1
+
+    @property
+    def years(self) -> range:
+        """The years that the run reaches into."""
+        return range(self.calendar.first_year, self.calendar.first_year - (-self.steps // STEPS_PER_YEAR))
+
+    @property
+    def has_plankton_stock(self) -> bool:
+        """A lake's larvae feed on their stream's richness, which they do not graze down."""
+        return self.plankton.on and not self.is_lake
+
+    @property
+    def campaigns(self) -> dict[str, Programme]:
+        """The programmes that act on cells of the grid."""
+        return {name: plan for name, plan in self.control.items() if isinstance(plan, Programme)}
+
+    @property
+    def stream_programmes(self) -> dict[str, StreamProgramme]:
+        return {name: plan for name, plan in self.control.items() if isinstance(plan, StreamProgramme)}
+
+    @property
     def memory_needed(self) -> int:
-        return limits.memory_needed(self.cells, self.steps, self.has_life_cycle)
+        return limits.memory_needed(self.cells, self.steps, self.needs_records)
 
     def uses(self, method: str) -> bool:
-        return method in [programme.method for programme in self.control.values()]
+        """Tell whether a method of control acts on agents. A lake's traps and sterile males act within its run."""
+        return (self.is_lake and method == "lampricide") or any(method == p.method for p in self.campaigns.values())
+
+    def rules_of(self, kind: str) -> dict[str, UserRule]:
+        return {name: rule for name, rule in self.rules.items() if rule.kind == kind}
+
+    def owner_of(self, key: str) -> str:
+        return "lamprey" if key.startswith("sex.") and not self.larvae.on else OWNERS[key]
+
+    def value(self, key: str) -> Any:
+        """Return the value of a dotted key, such as "prey.breed"."""
+        found: Any = self
+        for part in self._path_to(key):
+            found = found[part] if isinstance(found, Mapping) else getattr(found, part)
+        return found
+
+    def at(self, step: int) -> Self:
+        """Return the parameters with the values that are in force during a step."""
+        now = self
+        for change in self.change.values():
+            if (value := change.value_at(step)) is not None:
+                now = _with_value(now, self._path_to(change.key), value)
+        return now
+
+    def next_turn(self, step: int) -> int:
+        """Return a later step before which no value changes."""
+        return min((change.next_turn(step) for change in self.change.values()), default=limits.NEVER)
+
+    def _path_to(self, key: str) -> list[str]:
+        first, *rest = key.split(".")
+        return ["rules", first, "settings", *rest] if first in self.rules else [first, *rest]
+
+    @field_validator(*NAMED_SECTIONS, mode="before")
+    @classmethod
+    def _put_in_order(cls, named: Any, info: ValidationInfo) -> Any:
+        """So that a file's order cannot change the dice."""
+        if not isinstance(named, dict):
+            return named
+        for name in named:
+            if not re.fullmatch(r"[\w]+" if info.field_name == "rules" else r"[A-Za-z0-9_-]+", str(name)):
+                what = {"control": "control programme", "traits": "trait"}.get(str(info.field_name), info.field_name)
+                raise ValueError(f"the {what} {name!r} needs a name of letters, digits, _ and - only")
+        return dict(sorted(named.items()))
+
+    @field_validator("rules")
+    @classmethod
+    def _keep_the_users_order(cls, rules: dict[str, UserRule]) -> dict[str, UserRule]:
+        return dict(sorted(rules.items(), key=lambda named: named[1].order))
 
     @field_validator("control", mode="before")
     @classmethod
-    def _name_the_methods(cls, programmes: Any) -> Any:
+    def _name_the_methods(cls, programmes: Any, info: ValidationInfo) -> Any:
         if not isinstance(programmes, dict):
             return programmes
+        in_lake = "streams" not in info.data or info.data["streams"].on  # missing if it was written, and is faulty
+        methods, named = USUAL_PRACTICE | (USUAL_STREAM_PRACTICE if in_lake else {}), dict(programmes)
         for name, given in programmes.items():
-            if not re.fullmatch(r"[A-Za-z0-9_-]+", str(name)):
-                raise ValueError(f"the control programme {name!r} needs a name of letters, digits, _ and - only")
-            if isinstance(given, dict) and "method" not in given and name not in USUAL_PRACTICE:
-                problem = unknown_name("control method", name, USUAL_PRACTICE)
+            if not isinstance(given, dict):
+                continue
+            if "method" not in given and name not in methods and re.fullmatch(r"[A-Za-z0-9_-]+", str(name)):
+                problem = unknown_name("control method", name, methods)
                 raise ValueError(f"{problem} A programme with a name of its own needs control.{name}.method")
-        return {
-            name: {"method": name} | given if isinstance(given, dict) else given
-            for name, given in sorted(programmes.items())  # so that a file's order cannot change the dice
-        }
-
-    @model_validator(mode="after")
-    def _stay_within_limits(self) -> Self:
-        for what, size, most in (
-            ("grid.width", self.grid.width, limits.MOST_SIDE),
-            ("grid.height", self.grid.height, limits.MOST_SIDE),
-            ("grid.width x grid.height", self.cells, limits.MOST_CELLS),
-            ("steps", self.steps, limits.MOST_STEPS),
-            ("steps x substeps", self.steps * self.substeps, limits.MOST_TICKS),
-            ("the number of control programmes", len(self.control), MOST_PROGRAMMES),
-        ):
-            if size > most:
-                raise ValueError(
-                    f"{what} is {size:,}, past the limit of {most:,}. "
-                    f"This run would need {limits.in_words(self.memory_needed)} of memory"
-                )
-        return self
+            keys = {"method": name} | given
+            named[name] = _ByStream(keys) if in_lake and keys["method"] != "fishing" else keys
+        return named
 
     @model_validator(mode="after")
     def _agree_across_sections(self) -> Self:
-        self.habitat.check_size(self.grid.height, self.grid.width)
-        for name, programme in self.control.items():
-            programme.check_within(f"control.{name}", self.steps, self.grid.height, self.grid.width)
-        if self.sex.food == "growth" and not self.larvae.on:
-            raise ValueError('sex.food is "growth", which needs larvae: set larvae.on = true, or another sex.food')
-        if self.uses("lampricide") and not self.larvae.on:
-            raise ValueError("lampricide kills larvae, but there are none: set larvae.on = true")
-        if self.habitat.richness_map and not self.plankton.on:
-            raise ValueError("habitat.richness_map acts through plankton: set plankton.on = true")
+        if self.is_lake:
+            vars(self).update(agreement.sized_lake(self))
+        agreement.check(self)
         return self
+
+
+def _with_value(holder: Any, path: list[str], value: Any) -> Any:
+    if not path:
+        return value
+    first, *rest = path
+    if isinstance(holder, dict):
+        return holder | {first: _with_value(holder[first], rest, value)}
+    return holder.model_copy(update={first: _with_value(getattr(holder, first), rest, value)})
 
 
 @cache

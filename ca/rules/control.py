@@ -8,13 +8,14 @@ from ca.kernel.sieve import ANYWHERE, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import ADULT, LARVA, VACANT
 from ca.lattice import position_of
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import inlined, only_in
 from ca.parameters.rates import FISHING, LAMPRICIDE, STERILE_MALES, Rates
 from ca.rules.spawning import is_ripe
-from ca.world import World
+from ca.rules.treatment import susceptibility
+from ca.world import TRACKED, World
 
 
-@compiled
+@only_in(*TRACKED)
 def campaign(world: World, rates: Rates, tile: Tile) -> None:
     for number in range(rates.programmes):
         programme = world.programmes[number]
@@ -26,7 +27,8 @@ def campaign(world: World, rates: Rates, tile: Tile) -> None:
         for index in range(sieve(world, tile, Die.CONTROL + number, layer, who, ANYWHERE, programme.chance)):
             roll = rolled(world, tile, index)
             row, column = position_of(world.lattice, roll.site)
-            if roll.luck < programme.chance and covers(programme, row, column):
+            exposure = susceptibility(world, rates, tile, roll.site) if programme.method == LAMPRICIDE else 1.0
+            if roll.luck < programme.chance * exposure and covers(programme, row, column):
                 _treat(world, rates, tile, programme.method, roll.site)
 
 
@@ -40,5 +42,7 @@ def _treat(world: World, rates: Rates, tile: Tile, method: int, site: int) -> No
         if claim(tile.desk.water, site, plain_ticket(Fate.RELEASED)):
             christen(world, site, tile.tick + 1)
             world.animals[site].emerged -= rates.adults.maturity  # they are released ripe
+            if rates.traits:
+                world.heritage.animals[site] = 0
     elif is_ripe(world, rates, tile, site):
         doom(tile.desk.water, site, Fate.TRAPPED)

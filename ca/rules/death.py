@@ -1,28 +1,69 @@
-"""Rule II: everyone may die. What else they do in that tick still counts."""
+"""Rule II: everyone may die, also by a user's rule. What else they do in that tick still counts."""
 
 from ca.dice import Die
-from ca.fates import Fate
-from ca.kernel.claims import doom_if
+from ca.fates import Fate, plain_ticket
+from ca.kernel.claims import claim, doom_if
+from ca.kernel.own import ceiling, ceiling_of_deaths, own, rule_that_kills, varies
 from ca.kernel.sieve import ANYWHERE, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import ADULT, ANIMAL, COMPETITOR, LARVA, PREY
-from ca.machine.compiling import compiled
+from ca.machine.compiling import compiled, only_in
+from ca.own.values import KEYS
 from ca.parameters.rates import Rates
-from ca.world import World
+from ca.world import TRACKED, World
+
+PREYS, LAMPREYS, COMPETITORS, LARVAS = (
+    (KEYS[f"{section}.death"], KEYS[mortal], kind)
+    for section, mortal, kind in (
+        ("prey", "prey", PREY),
+        ("lamprey", "lamprey", ADULT),
+        ("competitor", "competitor", COMPETITOR),
+        ("larvae", "larva", LARVA),
+    )
+)
+"""For each mortal: the key of its usual death, that of the users' rules, and its kind."""
 
 
 @compiled
 def die(world: World, rates: Rates, tile: Tile) -> None:
     prey, lamprey = rates.prey.death, rates.lamprey.death
     competitor = rates.competitor.death if rates.competitor.on else 0.0
-    for index in range(sieve(world, tile, Die.DEATH, world.water, ANIMAL, ANYWHERE, max(prey, lamprey, competitor))):
+    alike = ANIMAL
+    if world.tracked:
+        for mortal, usual in ((PREYS, prey), (LAMPREYS, lamprey), (COMPETITORS, competitor)):
+            alike &= ~(mortal[2] * _die_unequally(world, rates, tile, mortal, usual, False))
+    for index in range(sieve(world, tile, Die.DEATH, world.water, alike, ANYWHERE, max(prey, lamprey, competitor))):
         roll = rolled(world, tile, index)
-        mortal = PREY * (roll.luck < prey) | ADULT * (roll.luck < lamprey) | COMPETITOR * (roll.luck < competitor)
-        doom_if((world.water[roll.site] & mortal) != 0, tile.desk.water, roll.site, Fate.DIED)
+        dying = PREY * (roll.luck < prey) | ADULT * (roll.luck < lamprey) | COMPETITOR * (roll.luck < competitor)
+        doom_if((world.water[roll.site] & dying) != 0, tile.desk.water, roll.site, Fate.DIED)
 
 
-@compiled
+@only_in(*TRACKED)
 def die_as_larva(world: World, rates: Rates, tile: Tile) -> None:
+    if _die_unequally(world, rates, tile, LARVAS, rates.larvae.death, True):
+        return
     for index in range(sieve(world, tile, Die.LARVAL_DEATH, world.sediment, LARVA, ANYWHERE, rates.larvae.death)):
         roll = rolled(world, tile, index)
         doom_if(roll.luck < rates.larvae.death, tile.desk.sediment, roll.site, Fate.DIED)
+
+
+@only_in(*TRACKED, otherwise=False)
+def _die_unequally(
+    world: World, rates: Rates, tile: Tile, mortal: tuple[int, int, int], usual: float, in_sediment: bool
+) -> bool:
+    """Roll for a mortal whose chance differs from one to the next, and tell whether it does."""
+    key, rules, kind = mortal
+    ruled = varies(world, tile, rules)
+    if not (ruled or varies(world, tile, key)):
+        return False
+    most = ceiling(world, rates, tile, key, usual) + (ceiling_of_deaths(world, rates, tile, rules) if ruled else 0.0)
+    die, layer, claims = Die.DEATH.value, world.water, tile.desk.water
+    if in_sediment:
+        die, layer, claims = Die.LARVAL_DEATH.value, world.sediment, tile.desk.sediment
+    for index in range(sieve(world, tile, die, layer, kind, ANYWHERE, most)):
+        roll = rolled(world, tile, index)
+        if roll.luck <= most:
+            chance = own(world, rates, tile, key, roll.site, usual)
+            rule = 0 if roll.luck < chance else rule_that_kills(world, rates, tile, rules, roll.site, roll.luck, chance)
+            claim(claims, roll.site, (plain_ticket(Fate.DIED) + rule) * (roll.luck < chance or rule > 0))
+    return True

@@ -5,13 +5,14 @@ import numpy as np
 from ca import kinds
 from ca.curves import FOUNDER_SPAN, LOCI, growth_rate, length_after, male_chance, relative_growth, vigour_at
 from ca.dice import Die, Roll, draw
+from ca.heredity import founding_heritage
 from ca.kernel.claims import christen
-from ca.machine.compiling import entry_point, inlined
+from ca.machine.compiling import entry_point, inlined, only_in
 from ca.machine.planes import bare
 from ca.parameters.rates import GROWTH, Rates
 from ca.rules.parasites import attach_parasite
 from ca.rules.plankton import food_at
-from ca.world import IN_SEDIMENT, World, tag_of
+from ca.world import IN_SEDIMENT, TRACKED, World, tag_of
 
 KIND, COMPETITOR, COMPETITOR_SEX, AGE, PARASITE, LARVA, LARVAL_AGE, VIGOUR, LARVAL_SEX = range(9)
 ALL_ALLELES = 2 ** (2 * LOCI) - 1
@@ -23,8 +24,7 @@ def found(world: World, rates: Rates, start: int, stop: int) -> None:
     for site in range(start, stop):
         if world.water[site]:
             _found_animal(bare(world), rates[0], site)
-            if rates[0].larvae.on and world.sediment[site]:
-                _found_larva(bare(world), rates[0], site)
+            _found_larva(bare(world), rates[0], site)
 
 
 @inlined
@@ -44,10 +44,17 @@ def _found_animal(world: World, rates: Rates, site: int) -> None:
     elif roll.luck < start.prey + start.males + start.females:
         kind = kinds.MALE if roll.luck < start.prey + start.males else kinds.FEMALE
     world.water[site] = kind
-    if not world.tracked:
-        return
+    _found_record(world, rates, site, kind, roll)
+
+
+@only_in(*TRACKED, inline=True)
+def _found_record(world: World, rates: Rates, site: int, kind: int, roll: Roll) -> None:
     christen(world, site, 0)
     animal = world.animals[site]
+    if kind & kinds.LAMPREY and rates.traits:
+        world.heritage.animals[site] = founding_heritage(
+            world.heritage.traits, rates.traits, world.seed, 0, Die.FOUND.value, site
+        )
     if kind & kinds.LAMPREY and rates.genes.on:
         animal.genes = roll.spare & ALL_ALLELES
     if kind & kinds.LAMPREY and rates.adults.on:
@@ -57,11 +64,11 @@ def _found_animal(world: World, rates: Rates, site: int) -> None:
         attach_parasite(world, site, 0)
 
 
-@inlined
+@only_in(World, inline=True)
 def _found_larva(world: World, rates: Rates, site: int) -> None:
     """Ages thin out at the larval death rate, and each larva has grown uncrowded on its cell's full stock."""
     roll, larvae = _throw(world, site, LARVA), rates.larvae
-    if roll.luck >= larvae.start:
+    if not (larvae.on and world.sediment[site]) or roll.luck >= larvae.start:
         return
     quantile, span = _throw(world, site, LARVAL_AGE).luck, larvae.death * larvae.start_age
     age = int(-np.log1p(quantile * np.expm1(-span)) / larvae.death if span > 0 else quantile * larvae.start_age)
@@ -76,3 +83,7 @@ def _found_larva(world: World, rates: Rates, site: int) -> None:
     world.larvae.tag[site], world.larvae.born[site] = tag_of(0, IN_SEDIMENT, site), -age
     world.larvae.genes[site] = roll.spare & ALL_ALLELES if rates.genes.on else 0
     world.larvae.vigour[site], world.larvae.length[site] = vigour, length_after(larvae, rate * age)
+    if rates.traits:  # with another tick, so that it is no copy of the adult above it
+        world.heritage.larvae[site] = founding_heritage(
+            world.heritage.traits, rates.traits, world.seed, 1, Die.FOUND.value, site
+        )

@@ -3,27 +3,47 @@
 from ca.dice import Die
 from ca.fates import Fate
 from ca.kernel.claims import doom_if
+from ca.kernel.own import ceiling, own
 from ca.kernel.sieve import ANYWHERE, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import ADULT, PREDATOR
-from ca.machine.compiling import compiled
+from ca.machine.compiling import inlined, only_in
+from ca.own.values import KEYS
 from ca.parameters.rates import Rates
-from ca.world import World
+from ca.world import TRACKED, World
+
+STARVE, HUNGER = ((KEYS[f"adults.{name}"], KEYS[f"competitor.{name}"]) for name in ("starve", "hunger"))
 
 
-@compiled
+@only_in(*TRACKED)
 def starve(world: World, rates: Rates, tile: Tile) -> None:
-    adult, competitor = rates.adults.starve * rates.adults.on, rates.competitor.starve * rates.competitor.on
-    for index in range(sieve(world, tile, Die.STARVE, world.water, PREDATOR, ANYWHERE, max(adult, competitor))):
+    usual = rates.adults.starve * rates.adults.on, rates.competitor.starve * rates.competitor.on
+    for index in range(_sieve_predators(world, rates, tile, Die.STARVE, STARVE, usual)):
         roll = rolled(world, tile, index)
-        chance = adult if world.water[roll.site] & ADULT else competitor
-        doom_if(world.animals[roll.site].hungry & (roll.luck < chance), tile.desk.water, roll.site, Fate.STARVED)
+        starves = roll.luck < _chance(world, rates, tile, roll.site, STARVE, usual)
+        doom_if(world.animals[roll.site].hungry & starves, tile.desk.water, roll.site, Fate.STARVED)
 
 
-@compiled
+@only_in(*TRACKED)
 def grow_hungry(world: World, rates: Rates, tile: Tile) -> None:
-    adult, competitor = rates.adults.hunger * rates.adults.on, rates.competitor.hunger * rates.competitor.on
-    for index in range(sieve(world, tile, Die.HUNGER, world.water, PREDATOR, ANYWHERE, max(adult, competitor))):
+    usual = rates.adults.hunger * rates.adults.on, rates.competitor.hunger * rates.competitor.on
+    for index in range(_sieve_predators(world, rates, tile, Die.HUNGER, HUNGER, usual)):
         roll = rolled(world, tile, index)
-        chance = adult if world.water[roll.site] & ADULT else competitor
-        world.animals[roll.site].hungry |= roll.luck < chance
+        world.animals[roll.site].hungry |= roll.luck < _chance(world, rates, tile, roll.site, HUNGER, usual)
+
+
+@inlined
+def _sieve_predators(
+    world: World, rates: Rates, tile: Tile, die: int, keys: tuple[int, int], usual: tuple[float, float]
+) -> int:
+    most = max(ceiling(world, rates, tile, keys[0], usual[0]), ceiling(world, rates, tile, keys[1], usual[1]))
+    return sieve(world, tile, die, world.water, PREDATOR, ANYWHERE, most)
+
+
+@inlined
+def _chance(
+    world: World, rates: Rates, tile: Tile, site: int, keys: tuple[int, int], usual: tuple[float, float]
+) -> float:
+    """`keys` and `usual` are an adult's and then a competitor's."""
+    key, chance = (keys[0], usual[0]) if world.water[site] & ADULT else (keys[1], usual[1])
+    return own(world, rates, tile, key, site, chance)

@@ -1,38 +1,54 @@
 """A parasite spreads to a neighbouring host, may kill its own, and may die and leave it clean."""
 
 from ca.dice import Die
-from ca.fates import Fate
-from ca.kernel.claims import claim_neighbour, doom_if
+from ca.fates import Fate, plain_ticket
+from ca.kernel.claims import claim, claim_neighbour, doom_if
 from ca.kernel.neighbours import neighbours
+from ca.kernel.own import ceiling, own
 from ca.kernel.sieve import ANYWHERE, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import HOST, INFECTED
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import inlined, only_in
+from ca.own.values import KEYS
 from ca.parameters.rates import Rates
-from ca.world import ON_HOST, World, tag_of
+from ca.world import ON_HOST, TRACKED, World, tag_of
+
+SPREAD, RESERVOIR, HARM, DEATH = (KEYS[f"parasites.{name}"] for name in ("spread", "reservoir", "harm", "death"))
 
 
-@compiled
+@only_in(*TRACKED)
 def spread(world: World, rates: Rates, tile: Tile) -> None:
-    for index in range(sieve(world, tile, Die.SPREAD, world.water, INFECTED, HOST, rates.parasites.spread)):
-        roll = rolled(world, tile, index)
-        if roll.luck >= rates.parasites.spread:
-            continue
-        clean = neighbours(world, roll.site, HOST) & ~neighbours(world, roll.site, INFECTED)
-        site = claim_neighbour(world, tile, roll, clean, Fate.INFECTED)
-        if site:
-            attach_parasite(world, site, tile.tick + 1)
-
-
-@compiled
-def harm_or_die(world: World, rates: Rates, tile: Tile) -> None:
-    for die, chance, fate in (
-        (Die.HARM, rates.parasites.harm, Fate.SICKENED),
-        (Die.RECOVER, rates.parasites.death, Fate.RECOVERED),
+    """From an infected neighbour, or from the other fish that are their reservoir."""
+    usual = rates.parasites.spread
+    for index in range(
+        sieve(world, tile, Die.SPREAD, world.water, INFECTED, HOST, ceiling(world, rates, tile, SPREAD, usual))
     ):
-        for index in range(sieve(world, tile, die, world.water, INFECTED, ANYWHERE, chance)):
+        roll = rolled(world, tile, index)
+        if roll.luck < own(world, rates, tile, SPREAD, roll.site, usual):
+            clean = neighbours(world, roll.site, HOST) & ~neighbours(world, roll.site, INFECTED)
+            site = claim_neighbour(world, tile, roll, clean, Fate.INFECTED)
+            if site:
+                attach_parasite(world, site, tile.tick + 1)
+    usual = rates.parasites.reservoir
+    most = ceiling(world, rates, tile, RESERVOIR, usual)
+    for index in range(sieve(world, tile, Die.RESERVOIR, world.water, HOST, ANYWHERE, most)):
+        roll = rolled(world, tile, index)
+        caught = world.water[roll.site] < INFECTED and roll.luck < own(world, rates, tile, RESERVOIR, roll.site, usual)
+        if caught and claim(tile.desk.water, roll.site, plain_ticket(Fate.INFECTED)):
+            attach_parasite(world, roll.site, tile.tick + 1)
+
+
+@only_in(*TRACKED)
+def harm_or_die(world: World, rates: Rates, tile: Tile) -> None:
+    for die, key, usual, fate in (
+        (Die.HARM, HARM, rates.parasites.harm, Fate.SICKENED),
+        (Die.RECOVER, DEATH, rates.parasites.death, Fate.RECOVERED),
+    ):
+        for index in range(
+            sieve(world, tile, die, world.water, INFECTED, ANYWHERE, ceiling(world, rates, tile, key, usual))
+        ):
             roll = rolled(world, tile, index)
-            doom_if(roll.luck < chance, tile.desk.water, roll.site, fate)
+            doom_if(roll.luck < own(world, rates, tile, key, roll.site, usual), tile.desk.water, roll.site, fate)
 
 
 @inlined

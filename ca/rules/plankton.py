@@ -3,13 +3,13 @@
 from ca.curves import feeding_level, plankton_change
 from ca.kernel.tile import Tile
 from ca.kinds import LARVA, PREY
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import inlined, only_in
 from ca.machine.planes import copy_of
 from ca.parameters.rates import Rates
 from ca.world import World
 
 
-@compiled
+@only_in(World)
 def regrow(world: World, rates: Rates, tile: Tile) -> None:
     plankton, stock = copy_of(rates.plankton), world.plankton
     # Without larvae there is no sediment to read: read the water for a kind that nothing has.

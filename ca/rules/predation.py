@@ -1,43 +1,72 @@
 """Rule III: a predator attacks a neighbouring prey. Every attacker feeds, and a prey dies only once."""
 
 from ca.books import COLUMN
-from ca.curves import NEIGHBOURS
+from ca.curves import NEIGHBOURS, share_on_hosts
 from ca.dice import Die, Roll, draw
 from ca.fates import Fate
 from ca.kernel.claims import claim_neighbour
 from ca.kernel.neighbours import neighbours
+from ca.kernel.own import ceiling, own
 from ca.kernel.sieve import rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import COMPETITOR, LAMPREY, MALE, PREY
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import count_ones
+from ca.own.values import KEYS
 from ca.parameters.rates import Rates
 from ca.rules.spawning import is_ripe
-from ca.world import World
+from ca.world import TRACKED, World
 
-MEALS, COMPETITOR_MEALS = COLUMN["meals"], COLUMN["competitor_meals"]
+MEALS, COMPETITOR_MEALS, WOUNDS = COLUMN["meals"], COLUMN["competitor_meals"], COLUMN["wounds"]
+ATTACK, STRIKE, HOST_SURVIVAL = KEYS["lamprey.attack"], KEYS["competitor.attack"], KEYS["adults.host_survival"]
+MALE_APPETITE, FEMALE_APPETITE = KEYS["adults.male_appetite"], KEYS["adults.female_appetite"]
 
 
 @compiled
 def attack(world: World, rates: Rates, tile: Tile) -> None:
-    adults = rates.adults
-    for index in range(sieve(world, tile, Die.ATTACK, world.water, LAMPREY, PREY, rates.lamprey.attack)):
+    usual = rates.lamprey.attack
+    for index in range(
+        sieve(world, tile, Die.ATTACK, world.water, LAMPREY, PREY, ceiling(world, rates, tile, ATTACK, usual))
+    ):
         roll = rolled(world, tile, index)
-        if roll.luck >= rates.lamprey.attack:
+        chance = own(world, rates, tile, ATTACK, roll.site, usual)
+        if roll.luck >= chance:
             continue
-        if not adults.on:
+        if rates.adults.on:
+            _attack_as_adult(world, rates, tile, roll, chance)
+        else:
             _feed(world, tile, roll, MEALS, True)
-        elif not is_ripe(world, rates, tile, roll.site):
-            appetite = adults.male_appetite if world.water[roll.site] & MALE else adults.female_appetite
-            if roll.luck < rates.lamprey.attack * appetite:
-                kills = draw(world.seed, tile.tick, Die.KILL, roll.site, 0).luck >= adults.host_survival
-                _feed(world, tile, roll, MEALS, kills)
     if rates.competitor.on:
-        for index in range(sieve(world, tile, Die.ATTACK, world.water, COMPETITOR, PREY, rates.competitor.attack)):
-            roll = rolled(world, tile, index)
-            # It strikes blind, so its chance grows with the prey about; a lamprey homes in on one.
-            if roll.luck < rates.competitor.attack * count_ones(neighbours(world, roll.site, PREY)) / NEIGHBOURS:
-                _feed(world, tile, roll, COMPETITOR_MEALS, True)
+        _strike_blind(world, rates, tile)
+
+
+@only_in(*TRACKED, inline=True)
+def _attack_as_adult(world: World, rates: Rates, tile: Tile, roll: Roll, chance: float) -> None:
+    """Only until it is ripe, by its sex's appetite, and unless it turns to other fish. The host may survive."""
+    adults, site = rates.adults, roll.site
+    if is_ripe(world, rates, tile, site):
+        return
+    key, usual = (
+        (MALE_APPETITE, adults.male_appetite) if world.water[site] & MALE else (FEMALE_APPETITE, adults.female_appetite)
+    )
+    on_hosts = share_on_hosts(adults, count_ones(neighbours(world, site, PREY)))
+    if roll.luck < chance * own(world, rates, tile, key, site, usual) * on_hosts:
+        survival = own(world, rates, tile, HOST_SURVIVAL, site, adults.host_survival)
+        survives = draw(world.seed, tile.tick, Die.KILL, site, 0).luck < survival
+        tile.desk.tally[WOUNDS] += survives
+        _feed(world, tile, roll, MEALS, not survives)
+
+
+@only_in(*TRACKED)
+def _strike_blind(world: World, rates: Rates, tile: Tile) -> None:
+    """A competitor's chance grows with the prey about; a lamprey homes in on one."""
+    usual = rates.competitor.attack
+    most = ceiling(world, rates, tile, STRIKE, usual)
+    for index in range(sieve(world, tile, Die.ATTACK, world.water, COMPETITOR, PREY, most)):
+        roll = rolled(world, tile, index)
+        chance = own(world, rates, tile, STRIKE, roll.site, usual)
+        if roll.luck < chance * count_ones(neighbours(world, roll.site, PREY)) / NEIGHBOURS:
+            _feed(world, tile, roll, COMPETITOR_MEALS, True)
 
 
 @inlined

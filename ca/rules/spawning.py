@@ -5,23 +5,30 @@ from ca.dice import Die, Roll, draw, fraction_of, pick
 from ca.fates import Fate, direction_of, plain_ticket, ticket
 from ca.kernel.claims import christen, claim, doom
 from ca.kernel.neighbours import choose, local_prey_share, neighbour, neighbours
+from ca.kernel.own import ceiling, own
 from ca.kernel.sieve import ANYWHERE, draw_each, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import FEMALE, MATE, STERILE_MALE, VACANT
 from ca.lattice import NOWHERE, position_of, site_at
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import compiled, inlined, only_in
+from ca.own.values import KEYS
 from ca.parameters.rates import LOCAL, Rates
-from ca.rules.larvae import lay_nest
-from ca.world import World
+from ca.rules.larvae import heritage_of_young, lay_nest
+from ca.rules.sex import curve_varies, own_male_chance
+from ca.world import ClassicWorld, World
+
+SPAWN = KEYS["lamprey.spawn"]
 
 
-@compiled
+@only_in(ClassicWorld, World)
 def spawn(world: World, rates: Rates, tile: Tile) -> None:
-    beside, births = ANYWHERE if rates.adults.on else MATE, 0
-    for index in range(sieve(world, tile, Die.SPAWN, world.water, FEMALE, beside, rates.lamprey.spawn)):
+    beside, births, usual = ANYWHERE if rates.adults.on else MATE, 0, rates.lamprey.spawn
+    for index in range(
+        sieve(world, tile, Die.SPAWN, world.water, FEMALE, beside, ceiling(world, rates, tile, SPAWN, usual))
+    ):
         roll = rolled(world, tile, index)
         room = world.sediment[roll.site] if rates.larvae.on else neighbours(world, roll.site, VACANT)
-        spawns, father = (roll.luck < rates.lamprey.spawn) & (room != 0), NOWHERE
+        spawns, father = (roll.luck < own(world, rates, tile, SPAWN, roll.site, usual)) & (room != 0), NOWHERE
         if world.tracked:  # otherwise any male is as good as another, and the sieve has seen one
             father = _mate(world, rates, tile, roll.site) if spawns else NOWHERE
             if father == NOWHERE:
@@ -34,7 +41,7 @@ def spawn(world: World, rates: Rates, tile: Tile) -> None:
     _give_birth(world, rates, tile, births)
 
 
-@inlined
+@only_in(World, otherwise=NOWHERE, inline=True)
 def _mate(world: World, rates: Rates, tile: Tile, female: int) -> int:
     """Mate, if she is ripe and finds a male. Return him if he is fertile, and otherwise NOWHERE."""
     male = _choose_mate(world, rates, tile, female) if is_ripe(world, rates, tile, female) else NOWHERE
@@ -80,15 +87,28 @@ def _give_birth(world: World, rates: Rates, tile: Tile, births: int) -> None:
     for index in range(births):
         cradles[index] = neighbour(world, tile.desk, mothers[index], direction_of(tickets[index]))
     draw_each(world, tile, Die.SEX, cradles, births, dice)
-    chance = male_chance(rates.sex, tile.prey_share) if births else 0.0
+    chance, unequal = male_chance(rates.sex, tile.prey_share) if births else 0.0, curve_varies(world, tile)
     for index in range(births):
         site = cradles[index]
-        if rates.sex.food == LOCAL:
-            chance = male_chance(rates.sex, local_prey_share(world, site))
-        fate = Fate.FEMALE_BORN + int(fraction_of(dice[index]) < chance)
-        leads = claim(tile.desk.water, site, plain_ticket(fate) + tickets[index])
-        if world.tracked and leads:
-            christen(world, site, tile.tick + 1, hungry=rates.adults.on)
-            mother, father = world.animals[mothers[index]], world.animals[fathers[index]]
-            coins = draw(world.seed, tile.tick, Die.GENES, site, 0).spare
-            world.animals[site].genes = inherit(mother.genes, father.genes, coins)
+        if rates.sex.food == LOCAL or unequal:
+            food = local_prey_share(world, site) if rates.sex.food == LOCAL else tile.prey_share
+            chance = (
+                own_male_chance(world, rates, tile, mothers[index], food) if unequal else male_chance(rates.sex, food)
+            )
+        offered = plain_ticket(Fate.FEMALE_BORN + int(fraction_of(dice[index]) < chance)) + tickets[index]
+        if world.tracked:
+            _bear(world, rates, tile, site, offered, mothers[index], fathers[index])
+        else:
+            claim(tile.desk.water, site, offered)
+
+
+@only_in(World, inline=True)
+def _bear(world: World, rates: Rates, tile: Tile, site: int, offered: int, mother: int, father: int) -> None:
+    hers, his = (world.heritage.animals[mother], world.heritage.animals[father]) if rates.traits else (0, 0)
+    heritage = heritage_of_young(world, rates, tile, Die.HERITAGE, site, hers, his)
+    if heritage >= 0 and claim(tile.desk.water, site, offered):
+        christen(world, site, tile.tick + 1, rates.adults.on)
+        coins = draw(world.seed, tile.tick, Die.GENES, site, 0).spare
+        world.animals[site].genes = inherit(world.animals[mother].genes, world.animals[father].genes, coins)
+        if rates.traits:
+            world.heritage.animals[site] = heritage

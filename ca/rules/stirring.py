@@ -2,22 +2,34 @@
 
 from ca.dice import Die, fraction_of, own_words
 from ca.kernel.tile import TILE, Desk
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import WIDE, counting_from, store
 from ca.machine.planes import Plane, copy_of
 from ca.parameters.rates import Rates
-from ca.world import World
+from ca.world import TRACKED, World
 
 
 @compiled
 def stir(world: World, rates: Rates, desk: Desk, tick: int) -> None:
-    animals, larvae = world.animals, world.larvae
     for first in range(0, desk.water_sites[0], TILE):
         for index in range(_pair_up(world, desk, tick, Die.STIR, desk.water_sites, first)):
             one, other = desk.water_sites[1 + first + index], desk.scratch.sites[index]
             _swap(world.water, one, other)
-            if world.tracked:
-                animals[one], animals[other] = animals[other], copy_of(animals[one])
+            _swap_records(world, rates, one, other)
+    _stir_nurseries(world, rates, desk, tick)
+
+
+@only_in(*TRACKED, inline=True)
+def _swap_records(world: World, rates: Rates, one: int, other: int) -> None:
+    world.animals[one], world.animals[other] = world.animals[other], copy_of(world.animals[one])
+    if rates.traits:
+        _swap(world.heritage.animals, one, other)
+
+
+@only_in(World)
+def _stir_nurseries(world: World, rates: Rates, desk: Desk, tick: int) -> None:
+    """A lake's larvae keep to their streams."""
+    larvae = world.larvae
     for first in range(0, desk.nursery_sites[0], TILE):
         for index in range(_pair_up(world, desk, tick, Die.STIR_SEDIMENT, desk.nursery_sites, first)):
             one, other = desk.nursery_sites[1 + first + index], desk.scratch.sites[index]
@@ -27,6 +39,8 @@ def stir(world: World, rates: Rates, desk: Desk, tick: int) -> None:
             _swap(larvae.born, one, other)
             _swap(larvae.length, one, other)
             _swap(larvae.vigour, one, other)
+            if rates.traits:
+                _swap(world.heritage.larvae, one, other)
 
 
 @inlined

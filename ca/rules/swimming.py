@@ -4,33 +4,39 @@ from ca.dice import Die, Roll
 from ca.fates import Fate
 from ca.kernel.claims import claim_neighbour
 from ca.kernel.neighbours import neighbours
+from ca.kernel.own import ceiling, own
 from ca.kernel.sieve import rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import ADULT, COMPETITOR, VACANT
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import inlined, only_in
+from ca.own.values import KEYS
 from ca.parameters.rates import Rates
 from ca.rules.spawning import is_ripe
 from ca.terrain import ANY_DIRECTION
-from ca.world import World
+from ca.world import TRACKED, World
+
+SWIM, COMPETITOR_SWIM = KEYS["adults.swim"], KEYS["competitor.swim"]
 
 
-@compiled
+@only_in(*TRACKED)
 def swim(world: World, rates: Rates, tile: Tile) -> None:
-    if rates.adults.on:
-        for index in range(sieve(world, tile, Die.SWIM, world.water, ADULT, VACANT, rates.adults.swim)):
+    for who, key, usual in (
+        (ADULT, SWIM, rates.adults.swim * rates.adults.on),
+        (COMPETITOR, COMPETITOR_SWIM, rates.competitor.swim * rates.competitor.on),
+    ):
+        for index in range(
+            sieve(world, tile, Die.SWIM, world.water, who, VACANT, ceiling(world, rates, tile, key, usual))
+        ):
             roll = rolled(world, tile, index)
-            if roll.luck < rates.adults.swim:
-                ripe = is_ripe(world, rates, tile, roll.site)
-                _move(world, tile, roll, world.ways_home[roll.site] if ripe else ANY_DIRECTION)
-    if rates.competitor.on:
-        for index in range(sieve(world, tile, Die.SWIM, world.water, COMPETITOR, VACANT, rates.competitor.swim)):
-            roll = rolled(world, tile, index)
-            if roll.luck < rates.competitor.swim:
-                _move(world, tile, roll, ANY_DIRECTION)
+            if roll.luck < own(world, rates, tile, key, roll.site, usual):
+                homing = who == ADULT and not rates.lake and is_ripe(world, rates, tile, roll.site)
+                _move(world, rates, tile, roll, world.ways_home[roll.site] if homing else ANY_DIRECTION)
 
 
 @inlined
-def _move(world: World, tile: Tile, roll: Roll, directions: int) -> None:
+def _move(world: World, rates: Rates, tile: Tile, roll: Roll, directions: int) -> None:
     site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT) & directions, Fate.SWUM_INTO)
     if site:
         world.animals[site] = world.animals[roll.site]
+        if rates.traits:
+            world.heritage.animals[site] = world.heritage.animals[roll.site]

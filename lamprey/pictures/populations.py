@@ -26,7 +26,7 @@ def draw_run(result: "Result") -> Figure:
     scenario = result.scenario
     charts = charts_of(scenario)
     rows = [[f"chart {number}"] * 2 for number in range(len(charts))]
-    rows += [["control"] * 2] if scenario.control else []
+    rows += [["control"] * 2] if scenario.campaigns else []
     rows += [["share"] * 2, ["phase", "lengths"]] if scenario.larvae.on else [["share", "phase"]]
     heights = [2.2 if scenario.has_life_cycle else 3.2] * (len(rows) - 1) + [3.2]
     figure = Figure(figsize=(10, sum(heights) + 0.4))
@@ -40,7 +40,7 @@ def draw_run(result: "Result") -> Figure:
         _populations(panels[f"chart {number}"], result, names, titles[number])
     _male_share(panels["share"], result)
     _phase_portrait(panels["phase"], result)
-    if scenario.control:
+    if scenario.campaigns:
         _campaigns(panels["control"], result)
     if scenario.larvae.on:
         _length_at_age(panels["lengths"], result)
@@ -49,7 +49,7 @@ def draw_run(result: "Result") -> Figure:
 
 def caption_of(result: "Result") -> str:
     parts = ["Populations at each step", "the share of males", "adult lampreys against prey"]
-    parts += ["what each control campaign did"] if result.scenario.control else []
+    parts += ["what each control campaign did"] if result.scenario.campaigns else []
     parts += ["the length of the larvae alive at the end"] if result.scenario.larvae.on else []
     return f"{', '.join(parts[:-1])}, and {parts[-1]}."
 
@@ -112,7 +112,7 @@ def _campaigns(panel: Axes, result: "Result") -> None:
     colours = iter(("#000000", "#0072b2", "#d55e00", "#cc79a7"))
     for name in result.counts.filter(regex="^removed_by_|_released$"):
         panel.plot(*outline(result.counts[name].to_numpy()), color=next(colours), lw=1, label=spoken(name))
-    steps, programmes = result.scenario.steps, result.scenario.control.values()
+    steps, programmes = result.scenario.steps, result.scenario.campaigns.values()
     starts = np.concatenate([np.arange(plan.first, (plan.last or steps) + 1, plan.every) for plan in programmes])
     starts = np.unique(np.round(starts * MOST_POINTS / steps)) * steps / MOST_POINTS
     panel.plot(starts, [0.97] * len(starts), "|", c="#999999", transform=panel.get_xaxis_transform(), label="campaign")

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from ca.books import flows_of, stocks_of
 from ca.counts import books_of, counts_of
 from ca.errors import InputError
+from ca.lake.chart import block_names
+from ca.lake.tables import streams_of, years_of
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
@@ -30,13 +32,16 @@ if TYPE_CHECKING:
 
     from lamprey.output.report import Report
 
+MOST_LISTED_CELLS = 2_000_000
+"""A larger lake is saved without a list of its individuals."""
 STATE, GIF = "run.npz", "run.gif"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Reported):
     FILES = (
-        *("counts.csv", "ledger.csv", "individuals.csv", "length_at_age.csv", "scenario.toml", STATE),
+        *("counts.csv", "ledger.csv", "individuals.csv", "length_at_age.csv", "years.csv", "streams.csv"),
+        *("scenario.toml", STATE),
         *(GIF, "run.mp4", *report_files("populations")),
     )
 
@@ -72,6 +77,24 @@ class Result(Reported):
         return pd.DataFrame({name: self.books[name] for name in names})
 
     @cached_property
+    def years(self) -> pd.DataFrame:
+        """A lake's years: its run of `adults`, their `male_share`, `larvae`, `prey`, `marks` and money `spent`."""
+        pages = self.journal
+        return pd.DataFrame(years_of(self.scenario, counts_of(self.scenario, self.books), self.books["wounds"], pages))
+
+    @cached_property
+    def streams(self) -> pd.DataFrame:
+        """Each of a lake's streams in each whole year: its `larvae` and `spawners`, and what control did to it."""
+        return pd.DataFrame(streams_of(self.scenario, self.journal, self.scenario.steps))
+
+    @cached_property
+    def journal(self) -> NDArray[Any]:
+        """The raw numbers behind `years` and `streams`, as `journal[field][year, stream]`."""
+        if self.world.journal is None:
+            raise InputError(f'{self.scenario.name} is not a lake, so it has no years or streams. See base = "lake".')
+        return self.world.journal.as_array()
+
+    @cached_property
     def final(self) -> Snapshot:
         """The water, the sediment and the infections after the last step."""
         return snapshot_of(self.world, self.scenario.steps)
@@ -82,11 +105,12 @@ class Result(Reported):
         return self.final.water
 
     def individuals(self) -> pd.DataFrame:
-        """Return everyone alive at the end: id, stage, sex, age (steps), length (mm), cell and parasite's id."""
+        """Return the final agents: id, stage, sex, age (steps), length (mm), cell, parasite, stream and traits."""
         world = self.world
         if not world.tracked:  # the classic kernel keeps no ids or ages, so run again with them
             world = self._skip(start_engine(self.scenario, tracked=True), self.scenario.steps).world
-        return individuals_of(world, self.scenario.steps, self.scenario.substeps)
+        scenario = self.scenario
+        return individuals_of(world, scenario.steps, scenario.substeps, scenario.traits, block_names(scenario))
 
     def length_at_age(self) -> pd.DataFrame:
         """Return the distribution of the final larvae's length (mm), by age to the nearest year."""
@@ -142,7 +166,12 @@ class Result(Reported):
         folder.write_text("scenario.toml", self.scenario.to_toml())
         folder.write_table("counts.csv", self.counts)
         folder.write_table("ledger.csv", self.ledger)
-        if self.scenario.has_life_cycle:
+        if self.scenario.is_lake:
+            folder.write_table("years.csv", self.years)
+            folder.write_table("streams.csv", self.streams)
+        if self.scenario.is_lake and self.scenario.cells > MOST_LISTED_CELLS:
+            return
+        if self.scenario.needs_records:
             folder.write_table("individuals.csv", self.individuals())
         if self.scenario.larvae.on:
             folder.write_table("length_at_age.csv", self.length_at_age())

@@ -10,12 +10,14 @@ import numpy as np
 from ca.automaton import SITE_TICKS_PER_STINT
 from ca.books import entries_of
 from ca.errors import InputError
+from ca.own.rule import check_code
 from ca.progress import Progress, silent
 from lamprey.runs.engines import check_engine, start_engine
 from lamprey.runs.memory import check_memory
 from lamprey.runs.result import Result
 from lamprey.runs.state import State, read_state, write_state
 from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.rules import changed_rules
 from lamprey.scenarios.scenario import Scenario
 
 MESA_SLOWDOWN = 500
@@ -38,6 +40,7 @@ def run(
     the run is saved there as it goes, and the same call picks it up again, also with more steps.
     """
     scenario = load(scenario, None if seed is None else {"seed": seed})
+    check_code(scenario)
     check_engine(engine, agents, threads)
     check_memory(scenario, engine)
     names = tuple(agent.__name__ for agent in agents if isinstance(agent, type))
@@ -70,6 +73,7 @@ def _resumable(path: Path, scenario: Scenario, engine: str, agents: tuple[str, .
     keys = (saved.scenario.declarations() | scenario.declarations()).keys() - {"steps", "name"}
     both = saved.scenario.declarations().keys() & scenario.declarations().keys()
     changed = sorted(key for key in keys if key not in both or saved.scenario.value(key) != scenario.value(key))
+    changed = [f"the rule {name}" for name in changed_rules(saved.scenario, scenario)] or changed
     if changed or saved.agents != agents:
         what = ", ".join(changed[:5] or ["the agent classes"])
         raise InputError(f"{path} is the checkpoint of another run, which differs in {what}. Name another file.")

@@ -10,6 +10,8 @@ from lamprey.output.staging import settle
 from lamprey.runs.result import STATE, Result
 from lamprey.runs.state import read_state
 from lamprey.runs.summary import totals_of
+from lamprey.scenarios.loading import load
+from lamprey.scenarios.rules import Rules, gathered
 
 
 def report_of(result: Result, command: str, pictures: bool) -> Report:
@@ -26,12 +28,12 @@ def report_of(result: Result, command: str, pictures: bool) -> Report:
     if result.agent_names:
         inputs["Subclassed agents"] = "\n".join(result.agent_names)
     elif not command:
-        command = "lamprey run scenario.toml"
+        command = "lamprey run scenario.toml" + " --rules FILE" * bool(scenario.rules)
     return Report(f"A run of {scenario.name}", result.finding(), figures, tables, inputs, command)
 
 
-def load_result(folder: StrPath, agents: Sequence[type] = ()) -> Result:
-    """Return the run that was saved in a folder. Replaying one made with subclassed `agents` needs them again."""
+def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = ()) -> Result:
+    """Return the run that was saved in a folder. Only a replay needs its subclassed `agents` or its `rules` again."""
     path = Path(folder)
     if path.is_dir():
         settle(path)
@@ -48,4 +50,15 @@ def load_result(folder: StrPath, agents: Sequence[type] = ()) -> Result:
     if given and given != sorted(state.agents):
         made_with = ", ".join(state.agents) or "the usual agents"
         raise InputError(f"{path} was made with {made_with}, not with {', '.join(given)}.")
-    return Result(state.scenario, state.record, state.world, tuple(agents), () if agents else state.agents)
+    code, stored = gathered(rules), state.scenario.rules
+    if other := [
+        name for name, rule in code.items() if name not in stored or stored[name].fingerprint != rule.fingerprint
+    ]:
+        raise InputError(f"{path} was not made with the rule {other[0]} as it is now.")
+    return Result(
+        load(state.scenario, rules=code.values()),
+        state.record,
+        state.world,
+        tuple(agents),
+        () if agents else state.agents,
+    )

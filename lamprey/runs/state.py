@@ -37,6 +37,7 @@ def write_state(path: Path, state: State) -> None:
     """Replace `path` whole, so that a kill leaves either the old state or the new."""
     world = state.world
     layers = {name: as_grid(world.lattice, plane) for name, plane in world.changing_planes().items() if plane.size}
+    layers |= {} if world.journal is None else {"journal": world.journal.as_array()}
     with Folder(path.parent).writing(path.name) as scratch, scratch.open("wb") as file:
         np.savez(
             file,
@@ -60,6 +61,8 @@ def read_state(path: Path) -> State:
             for name, plane in world.changing_planes().items():
                 if plane.size:
                     as_grid(world.lattice, plane)[:] = stored[name]
+            if world.journal is not None:
+                world.journal.fill(stored["journal"])
             columns = [stored["entries"].tolist().index(name) for name in entries_of(scenario)]
             return State(scenario, stored["record"][:, columns], world, tuple(stored["agents"].tolist()))
     except InputError:

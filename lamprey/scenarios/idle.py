@@ -25,6 +25,13 @@ NEEDS = (
     _switched_on("larvae", "metamorphosis.* plankton.larval_grazing habitat.larvae_in_lake"),
     _switched_on("plankton", "habitat.*_richness"),
     Need("habitat.*_richness habitat.larvae_in_lake", lambda s: s.habitat.map, "there is a habitat.map"),
+    _switched_on("streams", "spawning.* target.* calendar.*_week*"),
+    Need(
+        "lamprey.spawn larvae.drift larvae.settle larvae.start_age adults.mate_range plankton.regrow "
+        "plankton.*_grazing habitat.*_richness habitat.larvae_in_lake",
+        lambda s: not s.is_lake,
+        "streams.on = false: a lake has its own rules for that",
+    ),
     Need("sex.male_share", lambda s: s.sex.curve == "fixed", 'sex.curve = "fixed"'),
     Need(
         "sex.food sex.male_when_* sex.steepness sex.midpoint",

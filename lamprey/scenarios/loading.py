@@ -9,11 +9,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from ca.errors import InputError, unknown_name
+from ca.own.rule import Rule
 from ca.parameters.habitat import SYMBOLS
 from lamprey.reading.notes import LOG, warn
 from lamprey.reading.text import check_format, read_toml
+from lamprey.scenarios.attachments import with_attachments
 from lamprey.scenarios.idle import idle_keys
+from lamprey.scenarios.layers import laid_over, merged
 from lamprey.scenarios.messages import explain
+from lamprey.scenarios.rules import Rules, gathered, with_rules
 from lamprey.scenarios.scenario import FORMAT, Scenario
 
 PRESETS = Path(__file__).with_name("presets")
@@ -28,32 +32,35 @@ def presets() -> list[str]:
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
-def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load(source: Source, overrides: Mapping[str, Any] | None = None, *, rules: Rules = ()) -> Scenario:
     """Return a preset, a TOML file or another scenario, with `overrides` such as {"prey.breed": 0.06}.
 
-    A key that is set but can have no effect gives an `InputWarning`.
+    `rules` are functions made with `lamprey.rule`, or Python files that hold them. A key that is set but can have
+    no effect gives an `InputWarning`, and so does a control programme that can do nothing.
     """
     chosen: list[str] = []
+    code = gathered(rules)
     if isinstance(source, Scenario):
-        if not overrides:
+        if not (overrides or code):
             return source
         where, document = source.name, source.document()
+        code = {name: rule.code for name, rule in source.rules.items() if rule.code} | code
     else:
         where, (document, chosen) = str(source), _read(_find(source))
     changes: dict[str, Any] = {}
     for key, value in (overrides or {}).items():
         for part in reversed(str(key).split(".")):
             value = {part: value}
-        changes = _merged(changes, value)
-    scenario = from_document(_laid_over(document, changes, Path()), where)
+        changes = merged(changes, value)
+    scenario = from_document(with_attachments(laid_over(document, changes, Path())), where, code)
     _comment_on(scenario, list(dict.fromkeys([*chosen, *dict(_entries(changes))])))
     return scenario
 
 
-def from_document(document: Mapping[str, Any], where: str) -> Scenario:
-    """Check nested dictionaries that come from `where`. Maps have to be rows already."""
+def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, Rule] | None = None) -> Scenario:
+    """Check nested dictionaries that come from `where`. Maps and tables have to be rows already."""
     try:
-        return Scenario.model_validate(_in_current_format(document, where))
+        return Scenario.model_validate(with_rules(_in_current_format(document, where), rules or {}, where))
     except ValidationError as error:
         raise InputError(f"{where}: {explain(error)}") from None
 
@@ -77,7 +84,7 @@ def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
     base = own.pop("base", None)
     if base is not None and base not in presets():
         raise InputError(f"{path}: base is an {unknown_name('preset', str(base), presets())}")
-    document = _laid_over(_read(_find(base))[0] if base else {}, {"name": path.stem} | own, path.parent)
+    document = laid_over(_read(_find(base))[0] if base else {}, {"name": path.stem} | own, path.parent)
     return document, [] if path.parent == PRESETS else _chosen_keys(own)
 
 
@@ -106,7 +113,12 @@ def _entries(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 def _comment_on(scenario: Scenario, chosen: list[str]) -> None:
     for sentence in idle_keys(scenario, chosen):
         warn(f"{scenario.name}: {sentence}")
-    if "habitat.map" in chosen and scenario.habitat.map:
+    if scenario.is_lake and any(key.startswith(("control.", "streams.", "calendar.")) for key in chosen):
+        from ca.lake.notes import notes_on_control
+
+        for sentence in notes_on_control(scenario):
+            warn(f"{scenario.name}: {sentence}")
+    if "habitat.map" in chosen and scenario.habitat.map and not scenario.is_lake:
         grid, cells = scenario.grid, "".join(scenario.habitat.map)
         kinds = ", ".join(f"{cells.count(symbol):,} {kind}" for kind, symbol in SYMBOLS.items())
         edges = 'join; grid.boundary = "closed" parts them' if grid.boundary == "torus" else "are closed"
@@ -116,28 +128,3 @@ def _comment_on(scenario: Scenario, chosen: list[str]) -> None:
 def _in_current_format(document: Mapping[str, Any], where: str) -> dict[str, Any]:
     check_format(document, "scenario", FORMAT, where)
     return {key: value for key, value in document.items() if key != "format"}
-
-
-def _laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Merge `changes` into `base`. Their map files are relative to `folder`, and their maps size the grid."""
-    habitat = changes.get("habitat")
-    if not isinstance(habitat, Mapping):
-        return _merged(base, changes)
-    from lamprey.scenarios.maps import read_habitat, read_richness
-
-    habitat = dict(habitat)
-    for key, read in (("richness_map", read_richness), ("map", read_habitat)):
-        if isinstance(habitat.get(key), str | PathLike):
-            habitat[key] = read(folder / habitat[key])
-        match habitat.get(key):
-            case [str() | [*_] as first, *rest]:
-                base = _merged(base, {"grid": {"width": len(first), "height": len(rest) + 1}})
-    return _merged(base, {**changes, "habitat": habitat})
-
-
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        merged[key] = _merged(base[key], value) if both_tables else value
-    return merged

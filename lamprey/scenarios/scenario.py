@@ -1,15 +1,19 @@
 """A scenario: the parameters of a run, with a name."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from ca.parameters import Parameters
-from ca.parameters.control import Programme
+from ca.parameters.agreement import settings_of
+from ca.parameters.changes import Change
+from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import Declaration, OptionalRule, Section, declare, declared
-from ca.parameters.whole import sections
+from ca.parameters.individual import Trait, UserRule
+from ca.parameters.whole import NAMED_SECTIONS, sections
 
 FORMAT = 1
 """The version of scenario files. A file without one is of this first version."""
+NAMED_KINDS: dict[str, type[Section]] = {"control": Programme, "change": Change, "traits": Trait, "rules": UserRule}
 
 
 class Scenario(Parameters):
@@ -18,32 +22,31 @@ class Scenario(Parameters):
     name: str = declare("scenario", "what pictures and reports call it; the file's name by default")
 
     def tables(self) -> Iterator[tuple[str, Section]]:
-        """Yield the sections that say something, each with its TOML header."""
+        """Yield the sections that say something, each with its TOML header. The users' rules are not among them."""
+        needed = {"habitat": False, "metamorphosis": self.larvae.on}
+        needed |= dict.fromkeys(("calendar", "spawning", "target"), self.is_lake)
         for name in sections():
             section = getattr(self, name)
-            idle = isinstance(section, OptionalRule) or name == "habitat"
-            idle = idle or (name == "metamorphosis" and not self.larvae.on)
-            if not (idle and section == Parameters.model_fields[name].default):
+            if (
+                needed.get(name, not isinstance(section, OptionalRule))
+                or section != Parameters.model_fields[name].default
+            ):
                 yield name, section
-        for name, programme in self.control.items():
-            yield f"control.{name}", programme
+        for kind in ("control", "change", "traits"):
+            for name, section in getattr(self, kind).items():
+                yield f"{kind}.{name}", section
 
     def document(self) -> dict[str, Any]:
-        """Return the scenario as nested dictionaries, from which it can be built again."""
+        """Return the scenario as nested dictionaries, from which it can be built again. Rules lose their code."""
         left_out = set(sections()) - {header for header, _ in self.tables()}
+        left_out |= {kind for kind in NAMED_SECTIONS[1:] if not getattr(self, kind)}
         return self.model_dump(exclude=left_out, exclude_none=True)
-
-    def value(self, key: str) -> Any:
-        """Return the value of a dotted key, such as "prey.breed"."""
-        found: Any = self
-        for part in key.split("."):
-            found = found[part] if isinstance(found, Mapping) else getattr(found, part)
-        return found
 
     def declarations(self) -> dict[str, Declaration]:
         """Return the meaning, unit and range of each dotted key that is in play."""
         tables = [("", self), *((f"{header}.", section) for header, section in self.tables())]
-        return {prefix + name: note for prefix, section in tables for name, _, note in declared(type(section))}
+        keys = {prefix + name: note for prefix, section in tables for name, _, note in declared(type(section))}
+        return keys | settings_of(self)
 
     def to_toml(self) -> str:
         """Return the complete scenario as a commented TOML file."""
@@ -52,8 +55,8 @@ class Scenario(Parameters):
         return to_toml(self)
 
 
-def section_at(path: tuple[str, ...]) -> type[Section] | None:
+def section_at(path: tuple[str, ...], in_lake: bool = False) -> type[Section] | None:
     """Return the class of the table at a path such as ("prey",) or ("control", "north")."""
-    if len(path) == 2 and path[0] == "control":
-        return Programme
+    if len(path) == 2:
+        return StreamProgramme if in_lake and path[0] == "control" else NAMED_KINDS.get(path[0])
     return Scenario if not path else sections().get(path[0]) if len(path) == 1 else None

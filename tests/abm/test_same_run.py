@@ -15,6 +15,7 @@ from ca import kinds
 from ca.automaton import Automaton, founded_world
 from ca.lattice import as_grid
 from ca.parameters.rates import METHODS
+from tests.lakes import RULES, gulls, lakes, quietly, shelter, traits
 from tests.scenarios import scenarios
 
 
@@ -26,6 +27,10 @@ def state_of(world):
     holders |= dict.fromkeys(("genes", "length", "emerged"), kinds.ADULT)
     holders |= dict.fromkeys(("parasite_tag", "parasite_born"), kinds.INFECTED)
     assert set(holders) == set(animals.dtype.names)
+    if "heritage" in grids:
+        grids["heritage"] = grids["heritage"][water & kinds.ADULT != 0]
+    if world.journal:
+        grids["journal"] = world.journal.as_array().tobytes()
     state = {name: animals[name][water & kind != 0] for name, kind in holders.items()}
     for name, grid in grids.items():
         state[name] = grid[grids["sediment"] & kinds.LARVA != 0] if name.startswith("larval") else grid
@@ -37,7 +42,9 @@ def assert_same_at_every_step(scenario):
     assert np.array_equal(model.row, plain.census())
     for _ in range(scenario.steps):
         model.step()
-        assert model.row.tolist() == tracked.advance(1)[0].tolist() == plain.advance(1)[0].tolist()
+        rows = model.row, tracked.advance(1)[0], plain.advance(1)[0]
+        agents, *kernels = (dict(zip(model.entries, row.tolist(), strict=True)) for row in rows)
+        assert agents == kernels[0] == kernels[1]
         world = world_of(model)
         np.testing.assert_equal(state_of(world), state_of(tracked.world))
         assert np.array_equal(as_grid(world.lattice, world.water), as_grid(world.lattice, plain.world.water))
@@ -55,6 +62,26 @@ def test_classic_scenarios(scenario):
 @given(scenarios(life_cycle=True))
 def test_any_mix_of_rules_maps_and_control(scenario):
     assert_same_at_every_step(scenario)
+
+
+@settings(max_examples=12)
+@given(lakes())
+def test_any_lake(lake):
+    assert_same_at_every_step(lake)
+
+
+@settings(max_examples=40)
+@given(scenarios(life_cycle=True).filter(lambda scenario: scenario.larvae.on and scenario.adults.on), traits)
+def test_any_grid_with_rules_traits_and_changes(scenario, traits):
+    change = {"change.spell": {"key": "lamprey.spawn", "value": 0.9, "first": 2, "last": 3, "every": 4}}
+    assert_same_at_every_step(quietly(scenario, traits | change, rules=RULES))
+
+
+@settings(max_examples=20)
+@given(scenarios(life_cycle=False))
+def test_the_classic_rules_with_a_heritable_sex_ratio(scenario):
+    trait = {"traits.ratio": {"key": "sex.male_share", "effect": -0.4, "loci": 3, "cost": 0.3}, "sex.curve": "fixed"}
+    assert_same_at_every_step(quietly(scenario, trait, rules=[gulls, shelter]))
 
 
 def test_a_world_in_which_every_line_of_the_ledger_is_used():

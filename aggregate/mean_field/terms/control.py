@@ -19,7 +19,7 @@ class Schedule:
 
     def __init__(self, setting: Setting) -> None:
         self._programmes = programmes_per_tick(setting.parameters)
-        programmes = setting.parameters.control.values()
+        programmes = setting.parameters.campaigns.values()
         hazards = [-log(max(1 - programme.strength, FEWEST_SPARED)) / programme.duration for programme in programmes]
         self._hazards = np.array(hazards) * setting.surroundings.treated
 
@@ -47,5 +47,5 @@ def release(setting: Setting, now: Community, change: Change) -> None:
 
 
 def _effort(setting: Setting, now: Community, method: str) -> float:
-    programmes = setting.parameters.control.values()
+    programmes = setting.parameters.campaigns.values()
     return sum(effort for effort, programme in zip(now.efforts, programmes, strict=True) if programme.method == method)

@@ -1,0 +1,129 @@
+"""Where a lake's water and streams lie on the grid.
+
+The water layer is the lake as a map shows it. The sediment layer is a chart of the streams: each has a block of
+cells, one after another in the order of the table, and those smaller than a cell share the last block.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ca.errors import InputError
+from ca.parameters import Parameters
+from ca.parameters.habitat import LAKE
+from ca.parameters.lake import Streams
+from ca.parameters.outline import MARGIN, Outline, block_sizes, outline_of, zoom_of
+
+NO_BLOCK = -1
+
+
+class Chart(NamedTuple):
+    """Its arrays are shared, and read-only."""
+
+    water: NDArray[np.bool_]
+    """[row, column]"""
+    mouths: NDArray[np.int64]
+    """The row and column of the water cell at each stream's mouth."""
+    sizes: NDArray[np.int64]
+    """The cells of each block."""
+    block: NDArray[np.int64]
+    """Each stream's block, or NO_BLOCK if it holds no larvae."""
+    share: NDArray[np.float64]
+    """Each stream's share of its block."""
+
+    @property
+    def largest(self) -> list[int]:
+        """The row of each block's stream, or of the largest of those that share it."""
+        rows = {int(self.block[row]): int(row) for row in np.argsort(self.share, kind="stable")}
+        return [rows[block] for block in range(len(self.sizes))]
+
+    def by_stream(self, by_block: NDArray[Any]) -> NDArray[np.float64]:
+        """Share each block's amount among its streams."""
+        return by_block[self.block] * self.share
+
+    def by_block(self, by_stream: NDArray[Any]) -> NDArray[np.float64]:
+        """Add up the amounts of each block's streams."""
+        return np.bincount(self.block + 1, by_stream, len(self.sizes) + 1)[1:].astype(float)
+
+    def mean_by_block(self, by_stream: NDArray[Any]) -> NDArray[np.float64]:
+        return self.by_block(by_stream * self.share)
+
+
+def chart_of(lake: Parameters) -> Chart:
+    return _chart(lake.streams, lake.habitat.map, lake.grid.height, lake.grid.width)
+
+
+@lru_cache(maxsize=4)  # replicates differ only in their seed
+def _chart(streams: Streams, drawn: tuple[str, ...], height: int, width: int) -> Chart:
+    scale, outline = streams.scale or 1, outline_of(streams.shore, drawn)
+    if drawn and (len(drawn), len(drawn[0])) == (height, width):
+        zoom, corner = 1.0, np.zeros(2)
+        water = np.frombuffer("".join(drawn).encode(), "S1").reshape(height, width) == LAKE.encode()
+    else:
+        fitting = min(
+            max(side - 2 * MARGIN, 1) / size for side, size in zip((width, height), outline.size, strict=True)
+        )
+        zoom = min(zoom_of(outline, streams, scale), fitting)
+        corner = outline.shape.bounds[:2] + (np.array(outline.size) - np.array([width, height]) / zoom) / 2
+        water = _water_within(outline, corner, zoom, height, width)
+    mouths = _on_the_shore(water, (_mouths_on(outline, streams, bool(drawn)) - corner) * zoom - 0.5)
+
+    larvae, sizes = np.array([stream.larvae for stream in streams.table]), np.array(block_sizes(streams, scale))
+    large = larvae / scale >= 1
+    block = np.where(large, np.cumsum(large) - 1, np.where(larvae > 0, len(sizes) - 1, NO_BLOCK))
+    chart = Chart(water, mouths, sizes, block, np.where(large, 1.0, larvae / (larvae[~large].sum() or 1)))
+    for array in chart:
+        array.flags.writeable = False
+    return chart
+
+
+def _water_within(outline: Outline, corner: NDArray[Any], zoom: float, height: int, width: int) -> NDArray[np.bool_]:
+    import shapely
+
+    x, y = (start + (np.arange(cells) + 0.5) / zoom for start, cells in zip(corner, (width, height), strict=True))
+    shapely.prepare(outline.shape)
+    water = np.array([shapely.contains_xy(outline.shape, x, level) for level in y])
+    if not water.any():
+        raise InputError(f"the lake is too narrow to cover a cell of a {width} x {height} grid: enlarge the grid.")
+    return water
+
+
+def _mouths_on(outline: Outline, streams: Streams, drawn: bool) -> NDArray[np.float64]:
+    """Return x and y on the outline's page. Streams that give no place are spaced evenly around the shore."""
+    import shapely
+
+    shore = max(shapely.get_parts(outline.shape), key=lambda part: part.area).exterior
+    spaced = (np.arange(len(streams.table)) + 0.5) / len(streams.table)
+    places = shapely.get_coordinates(shapely.line_interpolate_point(shore, spaced, normalized=True))
+    degrees = np.array([(stream.longitude, stream.latitude) for stream in streams.table], float) * (1, -1)
+    if (known := ~np.isnan(degrees).any(axis=1)).any():
+        degrees = degrees[known]
+        if outline.degree:
+            middle = outline.shape.centroid.x / outline.degree
+            degrees[:, 0] = (degrees[:, 0] - middle + 180) % 360 - 180 + middle  # as the shore counts longitude
+            places[known] = degrees * (outline.degree, 1)
+        else:  # no real shore is known, so the mouths are stretched over the one that there is
+            span = np.ptp(degrees, axis=0)
+            spread = np.where(span > 0, (degrees - degrees.min(axis=0)) / np.where(span > 0, span, 1), 0.5)
+            places[known] = outline.shape.bounds[:2] + spread * outline.size
+    for place, stream in zip(places, streams.table, strict=True):
+        if drawn and stream.row is not None and stream.column is not None:
+            place[:] = stream.column + 0.5, stream.row + 0.5
+    return places
+
+
+def _on_the_shore(water: NDArray[np.bool_], places: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Return the row and column of the shore cell that is nearest to each x and y."""
+    wide = np.pad(water, 1)
+    shore = np.argwhere(water & ~(wide[:-2, 1:-1] & wide[2:, 1:-1] & wide[1:-1, :-2] & wide[1:-1, 2:]))
+    return shore[[np.argmin(((shore - place[::-1]) ** 2).sum(axis=1)) for place in places]]
+
+
+def block_names(parameters: Parameters) -> tuple[str, ...]:
+    """Name each block of a lake for its stream, or for the largest of those that share it."""
+    if not parameters.is_lake:
+        return ()
+    names = parameters.streams.names
+    return tuple(names[row] for row in chart_of(parameters).largest)

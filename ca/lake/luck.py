@@ -1,0 +1,60 @@
+"""A year's luck in each stream. It depends on the seed, the year and the stream's row, and on no strategy."""
+
+from math import sqrt
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ca.dice import Die, luck_for_each
+
+Amounts = NDArray[np.float64]
+"""One for each stream."""
+
+EXACT_BELOW = 30
+"""The mean below which a binomial number is drawn exactly, and not from the normal curve."""
+_normal_quantile = NormalDist().inv_cdf
+
+
+class Luck:
+    def __init__(self, seed: int, year: int, streams: int) -> None:
+        """`year` counts from the start of the run."""
+        self.seed, self.year, self._rows = seed, year, np.arange(streams)
+
+    def uniform(self, die: Die, question: int = 0) -> Amounts:
+        return luck_for_each(self.seed, self.year, die, self._rows, question)
+
+    def normal(self, die: Die, question: int = 0) -> Amounts:
+        return np.array([_normal_quantile(luck or 0.5) for luck in self.uniform(die, question).tolist()])
+
+    def some_of(self, animals: Amounts, chances: Amounts, question: int) -> Amounts:
+        """Return how many of each stream's animals meet a fate that each meets with its stream's chance."""
+        trials = zip(animals.tolist(), chances.tolist(), self.uniform(Die.RUN, question).tolist(), strict=True)
+        return np.array([binomial(*trial) for trial in trials], float)
+
+    def shared_out(self, animals: float, weights: Amounts, question: int) -> Amounts:
+        """Return how many of `animals` go to each stream, when each chooses by the `weights` on its own."""
+        ahead, chosen = np.cumsum(weights[::-1])[::-1], []
+        chances = weights / np.where(ahead > 0, ahead, 1)
+        for chance, luck in zip(chances.tolist(), self.uniform(Die.RUN, question).tolist(), strict=True):
+            chosen.append(binomial(animals, chance, luck))
+            animals -= chosen[-1]
+        return np.array(chosen, float)
+
+
+def binomial(trials: float, chance: float, luck: float) -> float:
+    """Return the quantile `luck` of the binomial distribution, so that more trials never give fewer successes.
+
+    SciPy's takes a hundred times as long for one number, and a run asks for thousands in turn.
+    """
+    if chance > 0.5:
+        return trials - binomial(trials, 1 - chance, 1 - luck)
+    mean = trials * chance
+    if mean >= EXACT_BELOW:
+        return min(max(round(mean + sqrt(mean * (1 - chance)) * _normal_quantile(luck % 1 or 0.5)), 0), trials)
+    successes, exactly = 0, (1 - chance) ** trials
+    while luck >= exactly > 0 and successes < trials:
+        luck -= exactly
+        successes += 1
+        exactly *= (trials - successes + 1) / successes * chance / (1 - chance)
+    return successes

@@ -1,0 +1,59 @@
+"""What is worth saying of a lake before it runs: programmes that can do nothing, and streams that share cells."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ca.lake.programmes import Columns
+from ca.parameters import Parameters
+from ca.parameters.control import StreamProgramme
+
+
+def notes_on_control(lake: Parameters) -> Iterator[str]:
+    streams = Columns.of(lake.streams)
+    for name, programme in lake.stream_programmes.items():
+        if programme.on and (note := _why_idle(lake, programme, streams) or _on_budget(programme, streams)):
+            yield f"control.{name} {note}."
+
+
+def notes_on_scale(lake: Parameters) -> Iterator[str]:
+    small = [stream.name for stream in lake.streams.table if 0 < stream.larvae < lake.scale]
+    if small:
+        names = ", ".join(small[:4]) + f" and {len(small) - 4} more" * (len(small) > 4)
+        yield (
+            f"One agent stands for {lake.scale:,} animals, more than the larvae of {names}. Such streams share their "
+            "cells, and so their larvae and their kills, by their size. A smaller streams.scale parts them."
+        )
+
+
+def _why_idle(lake: Parameters, programme: StreamProgramme, streams: Columns) -> str:
+    covered, years = streams.covered_by(programme) & (streams.capacity > 0), list(filter(programme.acts_in, lake.years))
+    history = programme.treatments
+    if not years:
+        return f"can hit nothing: it acts in no year of the run, {lake.years.start} to {lake.years.stop - 1}"
+    if history is not None:
+        covered &= np.isin(streams.names, [name for name, year in history if year in years])
+    if not covered.any():
+        return "can hit nothing: it has no stream that holds larvae" + " in a year in which it acts" * (
+            history is not None
+        )
+    if not programme.strength or programme.males == 0:
+        return f"can hit nothing: its {'males are' if programme.strength else 'strength is'} 0"
+    if programme.method == "lampricide" and not streams.reach[covered].any():
+        return "can hit nothing: the reach of its streams is 0"
+    return ""
+
+
+def _on_budget(programme: StreamProgramme, streams: Columns) -> str:
+    costs = streams.cost[streams.covered_by(programme) & (streams.capacity > 0)]
+    if programme.budget is None:
+        return ""
+    if programme.budget < costs.min():
+        outcome = "streams are treated only in parts" if programme.budget else "nothing is treated"
+        cheapest = f"the cheapest costs {costs.min():,.0f}"
+        return f"has a budget of {programme.budget:,.0f}, too small for any stream ({cheapest}), so {outcome}"
+    if programme.budget >= costs.sum():
+        return (
+            f"has a budget of {programme.budget:,.0f}, enough to treat all its streams every year ({costs.sum():,.0f})"
+        )
+    return ""

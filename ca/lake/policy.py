@@ -1,0 +1,68 @@
+"""The order in which a budget is spent: by expected kill per cost, or by a user's policy."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ca.errors import InputError, unknown_name
+from ca.lake.luck import Amounts
+from ca.own.rule import code_of
+from ca.parameters import Parameters
+
+
+class Survey(NamedTuple):
+    year: int
+    candidates: NDArray[np.int64]
+    """The streams that can be treated. The other arrays have an entry for every stream."""
+    large_larvae: Amounts
+    expected_kill: Amounts
+    cost: Amounts
+    last_treated: Amounts
+
+
+def order_of(lake: Parameters, survey: Survey, money: float) -> list[int]:
+    """Return the rows of the streams to treat, the most urgent first."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        worth = np.where(survey.expected_kill > 0, survey.expected_kill / survey.cost, 0.0)
+    ranked = survey.candidates[np.argsort(-worth[survey.candidates], kind="stable")]
+    for name in lake.rules_of("policy"):
+        return _chosen_by(name, lake, survey, _table_of(lake, survey, worth, ranked), money)
+    return ranked[worth[ranked] > 0].tolist()
+
+
+def _table_of(lake: Parameters, survey: Survey, worth: Amounts, ranked: NDArray[np.int64]) -> Any:
+    import pandas as pd
+
+    columns = {
+        "year": survey.year,
+        "stream": lake.streams.names,
+        "large_larvae": survey.large_larvae,
+        "expected_kill": survey.expected_kill,
+        "cost": survey.cost,
+        "kill_per_cost": worth,
+        "last_treated": survey.last_treated,
+        "capacity": [stream.larvae for stream in lake.streams.table],
+    }
+    return pd.DataFrame(columns).iloc[ranked].reset_index(drop=True)
+
+
+def _chosen_by(name: str, lake: Parameters, survey: Survey, table: Any, money: float) -> list[int]:
+    rule, names = code_of(lake, name), lake.streams.names
+    when = f"in {survey.year} (step {lake.calendar.first_step_of(survey.year) + lake.calendar.treatment_week - 1:,})"
+    try:
+        answer = rule.ask(table, float(money), settings=lake.rules[name].settings)
+        if hasattr(answer, "columns"):
+            answer = answer["stream"]
+        chosen = list(answer) if isinstance(answer, Iterable) and not isinstance(answer, str) else [answer]
+    except Exception as error:
+        raise InputError(f"{rule.failure(error, when)} The survey has: {', '.join(table.columns)}.") from error
+    for stream in chosen:
+        if not isinstance(stream, str):
+            raise InputError(f"{rule.place()}: the policy {name} gave {stream!r} {when}, but must give streams' names.")
+        if stream not in names:
+            raise InputError(
+                f"{rule.place()}: the policy {name} chose, {when}, an {unknown_name('stream', stream, names)}"
+            )
+    return [row for row in map(names.index, chosen) if row in survey.candidates]

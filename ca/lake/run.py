@@ -1,0 +1,107 @@
+"""The spawning run. It is worked out in real animals, since those that one agent stands for choose independently."""
+
+from math import sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ca.dice import Die
+from ca.heredity import found_each
+from ca.lake.beds import PARENT
+from ca.lake.luck import Amounts, Luck
+from ca.parameters import Parameters
+from ca.parameters.rates import traits_per_tick
+
+SPAWNER = np.dtype(
+    [("male", "?"), ("animals", "f8"), ("hatchlings", "f8"), ("length", "f8"), ("genes", "i8"), ("heritage", "i8")]
+)
+"""An agent in the run, and how many `animals` it stands for. Its `length` at metamorphosis is 0 if unknown."""
+
+FEWEST_INVADERS, MOST_INVADING_GENOMES = 20, 256
+MALES, FEMALES, MALES_TRAPPED, FEMALES_TRAPPED = range(4)
+
+
+class Obstacles(NamedTuple):
+    """What control puts in the run's way, for each stream."""
+
+    open: Amounts
+    trapping: Amounts
+    sterile_males: Amounts
+    rivals: Amounts
+    """The fertile males that those are worth, in competing for females."""
+    cost: Amounts
+
+
+class Spawning(NamedTuple):
+    """What came of the run in each stream."""
+
+    spawners: Amounts
+    trapped: Amounts
+    fertile_females: Amounts
+
+
+def invaders_in(lake: Parameters, year: int) -> int:
+    """Return how many spawners come from elsewhere in a year of the run, counted from 0. Half are males."""
+    if lake.today.on or year >= lake.spawning.invasion_years or not lake.spawning.invaders:
+        return 0
+    return 2 * round(max(lake.spawning.invaders * lake.streams.capacity / 1e6, FEWEST_INVADERS) / 2)
+
+
+def invaders_of(lake: Parameters, year: int) -> NDArray[Any]:
+    animals = invaders_in(lake, year)
+    invaders = np.zeros(min(animals, MOST_INVADING_GENOMES), SPAWNER)
+    if animals:
+        genes, heritage = np.zeros((2, len(invaders)), np.int64)
+        if lake.genes.on or lake.traits:
+            found_each(traits_per_tick(lake), lake.seed, year, int(Die.INVADE), np.arange(len(genes)), genes, heritage)
+        invaders["male"][::2], invaders["animals"] = True, animals / len(invaders)
+        invaders["hatchlings"], invaders["genes"], invaders["heritage"] = (
+            lake.spawning.hatchlings,
+            genes * lake.genes.on,
+            heritage,
+        )
+    return invaders
+
+
+def fecundity(lake: Parameters, hatchlings: Any, length: Any) -> Any:
+    """Return a female's young in an empty stream and a median year."""
+    return (
+        hatchlings * np.where(length > 0, length / (lake.metamorphosis.length or 1), 1) ** lake.spawning.length_exponent
+    )
+
+
+def attraction(lake: Parameters, room: Amounts, larvae: Amounts) -> Amounts:
+    """Lampreys do not home: a stream draws them by the room that is open to them, and by the smell of its larvae."""
+    size, smell = (amounts / (amounts.sum() or 1) for amounts in (room, larvae * (room > 0)))
+    return (1 - lake.spawning.smell) * size + lake.spawning.smell * (smell if smell.any() else size)
+
+
+def spawn(lake: Parameters, luck: Luck, males: float, females: float, draw: Amounts, obstacles: Obstacles) -> Spawning:
+    """Share the run among the streams by their `draw`, take what the traps catch, and pair off the rest."""
+    arrived = luck.shared_out(males, draw, MALES), luck.shared_out(females, draw, FEMALES)
+    free_males, free_females = arrived
+    if obstacles.trapping.any():
+        free_males = free_males - luck.some_of(free_males, obstacles.trapping, MALES_TRAPPED)
+        free_females = free_females - luck.some_of(free_females, obstacles.trapping, FEMALES_TRAPPED)
+    suitors, spawners = free_males + obstacles.rivals, arrived[0] + arrived[1]
+    mated = np.minimum(free_females, lake.spawning.mates * suitors)
+    return Spawning(
+        spawners, spawners - free_males - free_females, mated * free_males / np.where(suitors > 0, suitors, 1)
+    )
+
+
+def good_years(lake: Parameters, luck: Luck) -> Amounts:
+    return np.exp(sqrt(lake.spawning.variance) * luck.normal(Die.GOOD_YEAR))
+
+
+def stocking_chance(young: Amounts, room: Amounts) -> Amounts:
+    """The young scatter over the room, and a free place keeps one: in proportion to them while they are few."""
+    return -np.expm1(-young / np.where(room > 0, room, np.inf))
+
+
+def parents_among(spawners: NDArray[Any], shares: Amounts) -> NDArray[Any]:
+    parents = np.zeros(len(spawners), PARENT)
+    parents["genes"], parents["heritage"] = spawners["genes"], spawners["heritage"]
+    parents["up_to"] = np.cumsum(shares) / (shares.sum() or 1)
+    return parents

@@ -1,0 +1,1 @@
+"""One animal's own value of a key: what its traits add, and what users' rules make of that."""

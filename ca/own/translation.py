@@ -1,0 +1,205 @@
+"""A user's rule as machine code, which the kernel calls for a tile of cells, and Python for rows of numbers.
+
+Both go through one compiled function, so that they agree to the last bit.
+"""
+
+import re
+import warnings
+from collections import namedtuple
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.errors import NumbaError, NumbaWarning, UnsupportedBytecodeError
+from numpy.typing import NDArray
+
+from ca.errors import InputError, unknown_name
+from ca.machine.calling import addressable, bits_of, number_of
+from ca.machine.compiling import inlined, jitted
+from ca.machine.planes import Plane, PlaneType, onward
+from ca.own.attributes import TYPES, Moment, Reader, moment_of
+from ca.own.code import copied, names_in
+from ca.own.rule import Rule
+from ca.parameters.rates import RATES, Rates
+from ca.world import World
+
+HOOK = np.dtype([("address", "i8"), ("number", "i8"), ("death", "i8"), ("first_setting", "i8"), ("high", "f8")])
+"""What the kernel knows of a rule. `number` is its place among all rules, and `death` among those of death."""
+FAULT_RULE, FAULT_TICK, FAULT_USUAL, FAULT_READS = range(4)
+"""Where a rule notes its first value out of range: its number + 1, when, and what it was given."""
+MOST_READS = 64
+NUMBA_TYPES = {float: types.float64, int: types.int64, bool: types.boolean, str: types.unicode_type}
+
+
+class Translation:
+    def __init__(self, rule: Rule, owner: str, offered: dict[str, Reader], streams: tuple[str, ...]) -> None:
+        self.rule, self._owner, self._offered, self._streams = rule, owner, offered, streams
+        used = names_in(rule.function) | {"step"}  # numba has no empty tuples to give
+        if "random" in used:
+            raise InputError(
+                f"{rule.place()}: the rule {rule.name} rolls dice of its own, so no run could be repeated. "
+                "Return a chance, and the engine rolls for it."
+            )
+        self.reads = tuple(name for name in offered if name in used)
+        self._animal = {name: TYPES.get(name, float) for name in self.reads}
+        self._settings: dict[str, type] = {
+            name: bool if isinstance(value, bool) else float for name, value in rule.settings.items()
+        }
+        self._attempt = self._compile()
+        self._callbacks: dict[Any, Any] = {}
+
+    def animal(self, numbers: Sequence[float]) -> Any:
+        """Return, in Python, what the function is given for the values of `reads`."""
+        kinds = zip(self._animal.values(), numbers, strict=False)
+        values = [self._streams[int(number)] if kind is str else kind(number) for kind, number in kinds]
+        return _tuple_class(self._owner, self._animal)(*values)
+
+    @cached_property
+    def on_rows(self) -> Callable[[NDArray[Any], NDArray[Any], NDArray[Any]], NDArray[np.float64]]:
+        """Takes `reads` as [animal, attribute], each animal's usual value, and the settings. A failure gives NaN."""
+        attempt, numbers, values = self._attempt, _unpacker(len(self.reads)), _unpacker(len(self._settings))
+
+        def apply(rows: NDArray[Any], usual: NDArray[Any], settings: NDArray[Any]) -> NDArray[np.float64]:
+            results = np.empty(len(usual))
+            for index in range(len(usual)):
+                results[index] = attempt(numbers(rows[index]), usual[index], values(settings))
+            return results
+
+        return jitted(apply)
+
+    def address_for(self, world: Any) -> int:
+        """Return where a kernel finds the rule, given the type that its world has."""
+        if world not in self._callbacks:
+            cells, numbers, whole = PlaneType(types.uint8), PlaneType(types.float64), types.int64
+            hook, rates = numba.from_dtype(HOOK), numba.from_dtype(RATES)
+            arguments = world, rates, whole, whole, whole, cells, numbers, hook, numbers, numbers
+            self._callbacks[world] = addressable(self._on_tile(), *arguments)
+        return int(self._callbacks[world].address)
+
+    def _on_tile(self) -> Callable[..., float]:
+        attempt, settings_in, count = self._attempt, _unpacker(len(self._settings)), len(self.reads)
+        readers = {f"read{place}": self._offered[name] for place, name in enumerate(self.reads)}
+        read = _lambda("world, now, site", _listed([f"1.0 * {name}(world, now, site)" for name in readers]), readers)
+
+        @inlined
+        def note_fault(world: World, now: Moment, site: int, usual: float, hook: Any, fault: Plane) -> None:
+            numbers = read(world, now, site)
+            fault[FAULT_RULE], fault[FAULT_TICK], fault[FAULT_USUAL] = hook.number + 1, now.tick, usual
+            for place in range(count):
+                fault[FAULT_READS + place] = numbers[place]
+
+        def apply(
+            world: World,
+            rates: Rates,
+            tick: int,
+            start: int,
+            cells: int,
+            present: Plane,
+            values: Plane,
+            hook: Any,
+            all_settings: Plane,
+            fault: Plane,
+        ) -> float:
+            """Put the rule's value for each `present` cell after the `cells` usual ones, and return the most."""
+            now, settings = moment_of(rates, tick), settings_in(onward(all_settings, hook.first_setting))
+            results, most, limit = onward(values, cells), bits_of(0.0), bits_of(hook.high)
+            for index in range(cells):
+                value = attempt(read(world, now, start + index), values[index], settings) if present[index] else 0.0
+                results[index], most = value, max(most, bits_of(value))
+            if most <= limit:
+                return float(number_of(most))
+            for index in range(cells):
+                if bits_of(results[index]) > limit and not fault[FAULT_RULE]:
+                    note_fault(world, now, start + index, values[index], hook, fault)
+                results[index] = 0.0
+            return 0.0
+
+        return inlined(apply)
+
+    def _compile(self) -> Callable[..., float]:
+        """Return a function of the attributes, the usual value and the settings, all as floats."""
+        rule, settings = self.rule, self._settings or dict[str, type](none=float)
+        scope = {"Animal": _tuple_class(self._owner, self._animal), "Settings": _tuple_class("p", settings)}
+        arguments = {f"Animal{_converted('numbers', self._animal)}": _tuple_type(scope["Animal"], self._animal)}
+        if rule.kind == "change":
+            arguments["usual"] = types.float64
+        if rule.takes_settings:
+            arguments[f"Settings{_converted('settings', settings)}"] = _tuple_type(scope["Settings"], settings)
+        function = copied(rule.function, lambda function: jitted(function, forceinline=True, boundscheck=True))
+        try:
+            with warnings.catch_warnings(action="ignore", category=NumbaWarning):
+                function.compile(tuple(arguments.values()))
+        except (NumbaError, UnsupportedBytecodeError) as error:
+            raise InputError(self._explained(str(error))) from None
+        result = function.nopython_signatures[0].return_type
+        if not isinstance(getattr(result, "type", result), types.Integer | types.Float | types.Boolean):
+            raise InputError(f"{rule.place()}: the rule {rule.name} must return a number, but returns {result}.")
+        scope |= {"function": function, "streams": self._streams}
+        call = _lambda("numbers, usual, settings", f"function({', '.join(arguments)})", scope)
+
+        def attempt(numbers: Any, usual: float, settings: Any) -> float:
+            try:
+                return float(call(numbers, usual, settings) + 0.0)  # which makes -0 into 0
+            except Exception:  # the same call in Python then tells which
+                return np.nan
+
+        return jitted(attempt, forceinline=True)
+
+    def _explained(self, complaint: str) -> str:
+        rule, complaint = self.rule, re.sub(r"\x1b\[[\d;]*m", "", complaint)
+        file = re.escape(re.split(r"[\\/]", rule.function.__code__.co_filename)[-1])
+        lines = re.findall(rf'{file}", line (\d+)|{file} \((\d+)\)', complaint)
+        opening = f"{rule.place(int(''.join(lines[0])) if lines else None)}: the rule {rule.name} cannot be compiled"
+        if unknown := re.search(rf"Unknown attribute '(\w+)' of type (p|{self._owner})\(", complaint):
+            names = self._settings if unknown[2] == "p" else self._offered
+            return f"{opening}: {unknown_name('setting' if unknown[2] == 'p' else 'attribute', unknown[1], names)}"
+        reasons = [line for line in complaint.splitlines() if line.strip() and not line.startswith("Failed in")]
+        reason = re.sub(r"Function\(<(?:built-in )?(?:function|class) '?([\w.]+)[^>]*>\)", r"\1", reasons[0]).strip(
+            " :."
+        )
+        offer = f" Its settings are: {', '.join(self._settings)}." * bool(self._settings)
+        return (
+            f"{opening}: {reason[:200]}. It can use numbers, math, NumPy and functions of its own. "
+            f"A {self._owner} offers: {', '.join(self._offered)}.{offer}"
+        )
+
+
+def translation_of(rule: Rule, owner: str, offered: dict[str, Reader], streams: tuple[str, ...]) -> Translation:
+    """Compile a rule, unless this process has compiled its equal."""
+    settings = tuple((name, isinstance(value, bool)) for name, value in rule.settings.items())
+    return _translation(rule.fixed(), settings, owner, tuple(offered.items()), streams)
+
+
+@lru_cache(maxsize=64)
+def _translation(rule: Rule, settings: Any, owner: str, offered: Any, streams: tuple[str, ...]) -> Translation:
+    return Translation(rule, owner, dict(offered), streams)
+
+
+def _lambda(arguments: str, body: str, scope: dict[str, Any]) -> Any:
+    """numba builds a tuple only from source that spells out its members. No text of a user's goes into this."""
+    return inlined(eval(f"lambda {arguments}: {body}", dict(scope)))
+
+
+def _listed(members: list[str]) -> str:
+    return f"({''.join(f'{member}, ' for member in members)})"
+
+
+@lru_cache
+def _unpacker(count: int) -> Any:
+    return _lambda("row", _listed([f"row[{place}]" for place in range(count)] or ["0.0"]), {})
+
+
+def _converted(source: str, fields: dict[str, type]) -> str:
+    forms = {float: "{}", int: "int({})", bool: "{} != 0", str: "streams[int({})]"}
+    return _listed([forms[kind].format(f"{source}[{place}]") for place, kind in enumerate(fields.values())])
+
+
+def _tuple_class(name: str, fields: dict[str, type]) -> Any:
+    return namedtuple(name, list(fields))
+
+
+def _tuple_type(kind: Any, fields: dict[str, type]) -> Any:
+    return types.BaseTuple.from_types([NUMBA_TYPES[each] for each in fields.values()], kind)

@@ -1,0 +1,144 @@
+"""The parameters of a lake: its streams, its year, its spawning run and what control aims for."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declare, share
+
+MOST_STREAMS = 900
+MOST_LARVAE = 10**12
+MOST_MONEY = 1e15
+LATEST_YEAR = 1_000_000
+USUAL_TARGET = 0.001
+"""Adults for each larva that the streams hold: 35,000 in an upper lake."""
+
+Ring = tuple[tuple[float, float], ...]
+"""Longitudes and latitudes around a shore or an island."""
+
+
+def week(default: int, meaning: str) -> int:
+    return declare(default, meaning, "week", "assumed", 1, STEPS_PER_YEAR)
+
+
+def optional_year(meaning: str) -> int | None:
+    return declare(None, meaning, "year", low=0, high=LATEST_YEAR)
+
+
+class Calendar(Section):
+    """Step 1 is the first week of the first year."""
+
+    first_year: int = declare(0, "the year in which the run starts", "year", low=0, high=LATEST_YEAR)
+    spawning_week: int = week(20, "when ripe adults leave a lake, and their young hatch")
+    treatment_week: int = week(30, "when a lake's streams are surveyed and treated")
+    transforming_week: int = week(45, "when a lake's larvae begin to transform")
+    transforming_weeks: int = declare(4, "length of that season", "weeks", "assumed", 1, STEPS_PER_YEAR)
+    growth_weeks: int = declare(4, "a lake's larvae put on this many weeks' growth at a time", "weeks", low=1, high=13)
+
+    def year_of(self, step: int) -> int:
+        return self.first_year + (step - 1) // STEPS_PER_YEAR
+
+    def first_step_of(self, year: int) -> int:
+        return (year - self.first_year) * STEPS_PER_YEAR + 1
+
+
+class Stream(Section):
+    """A row of the table of streams."""
+
+    name: str = declare("", "what tables and pictures call it")
+    larvae: float = declare(0.0, "the most larvae that it holds", "larvae", low=0, high=MOST_LARVAE)
+    latitude: float | None = declare(None, "of its mouth", "degrees north", low=-90, high=90)
+    longitude: float | None = declare(None, "of its mouth", "degrees east", low=-180, high=360)
+    row: int | None = declare(None, "of its mouth on a drawn map, from 0", low=0)
+    column: int | None = declare(None, "likewise", low=0)
+    richness: float = share(1.0, "its food, relative to plankton.richness", "setting")
+    cost: float | None = declare(None, "of one treatment", "money", low=0, high=MOST_MONEY)
+    reach: float | None = declare(None, "share of it that lampricide reaches", "share", low=0, high=1)
+    larvae_now: float | None = declare(None, "the larvae in it today", "larvae", low=0, high=MOST_LARVAE)
+    last_treated: int | None = optional_year("when it was last treated")
+
+
+class Streams(OptionalRule):
+    """Makes a scenario a lake. The sediment is then a chart of the streams, and an agent stands for many animals."""
+
+    table: tuple[Stream, ...] = declare((), "a table of streams with a name and larvae in each row")
+    shore: tuple[Ring, ...] = declare((), "a GeoJSON file, or rings of [longitude, latitude]; invented by default")
+    lake: str = declare("", "which lake to take from a file of several")
+    scale: int | None = declare(
+        None, "animals that one agent stands for; by default what fills the grid", "animals", low=1, high=MOST_LARVAE
+    )
+    room: float = declare(0.5, "fish that the lake has room for, per larva of its streams", "", "calibrated", 0.01, 10)
+    spread: float = declare(
+        0.6, "how far from its stream's mouth a lamprey starts to feed, at most", "lake widths", "assumed", 0.01, 10
+    )
+    reach: float = share(0.93, "share of a stream that lampricide reaches, unless its row says", "assumed")
+    fixed_cost: float = declare(
+        20_000.0, "part of a treatment's cost, unless its row gives one", "money", "assumed", 0, MOST_MONEY
+    )
+    cost_per_larva: float = declare(
+        0.15, "the rest of that cost, by the larvae that the stream holds", "money", "assumed", 0, MOST_MONEY
+    )
+
+    @property
+    def names(self) -> list[str]:
+        return [stream.name for stream in self.table]
+
+    @property
+    def capacity(self) -> float:
+        """The most larvae that all streams hold."""
+        return sum(stream.larvae for stream in self.table)
+
+    @model_validator(mode="after")
+    def _tell_the_streams_apart(self) -> Self:
+        if len(self.table) > MOST_STREAMS:
+            raise ValueError(f"streams.table has {len(self.table):,} rows, past the limit of {MOST_STREAMS:,}")
+        rows: dict[str, int] = {}
+        for row, name in enumerate(self.names, start=1):
+            if not name.strip():
+                raise ValueError(f"streams.table has no name in row {row}")
+            if rows.setdefault(name, row) != row:
+                raise ValueError(f"streams.table has '{name}' in rows {rows[name]} and {row}: give each its own name")
+        if self.on and not self.capacity:
+            raise ValueError('a lake needs a streams.table with room for larvae. To start from one: base = "lake"')
+        if any(len(ring) < 3 for ring in self.shore):
+            raise ValueError("streams.shore has a ring of fewer than three points")
+        return self
+
+
+class Spawning(Section):
+    """A lake's spawning run."""
+
+    hatchlings: float = declare(
+        195.0, "a female's young in an empty stream and a median year (123 yearlings)", "larvae", "measured", 0, 1e6
+    )
+    variance: float = declare(3.17, "of the logarithm of that, by stream and year", "", "measured", 0, 25)
+    length_exponent: float = declare(
+        0.0, "a female's young rise with this power of her length at metamorphosis", "", "assumed", 0, 50
+    )
+    smell: float = share(0.5, "share of spawners that choose a stream by its larvae, and not by its size", "assumed")
+    mates: float = declare(4.0, "females that one male can spawn with", "females", "assumed", 1, 1e6)
+    invaders: float = declare(
+        200.0, "spawners that arrive each year of the invasion", "per million larvae of room", "assumed", 0, 1e6
+    )
+    invasion_years: int = declare(6, "length of the invasion, from the first year", "years", "assumed", 0, LATEST_YEAR)
+
+
+class Today(OptionalRule):
+    """Start a lake as it stands, from each stream's `larvae_now` and `last_treated`, and not with an invasion."""
+
+    adults: float | None = declare(
+        None, "size of a spawning run; by default what the larvae give", "adults", low=0, high=MOST_LARVAE
+    )
+
+
+class Target(Section):
+    """What control of a lake is judged by."""
+
+    adults: float | None = declare(
+        None, "the most adults in a mean run; by default one per 1000 larvae of room", "adults", low=0, high=MOST_LARVAE
+    )
+    marks: float | None = declare(None, "the most marks, if they count too", "per 100 hosts", low=0, high=1e6)
+    years: int = declare(20, "the run's last years, over which it is judged", "years", low=1, high=LATEST_YEAR)
+
+    def most_adults(self, streams: Streams) -> float:
+        return USUAL_TARGET * streams.capacity if self.adults is None else self.adults

@@ -1,0 +1,79 @@
+"""A lake's outline on a flat page, and the grid and the scale that follow from it and from the streams."""
+
+import re
+from functools import lru_cache, reduce
+from math import ceil, cos, radians, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ca.parameters.habitat import LAKE
+from ca.parameters.lake import Ring, Streams
+
+USUAL_CELLS = 51_000
+FEWEST_WATER_CELLS = 100
+MARGIN = 2
+"""Cells of land around the shore."""
+INVENTED_BAYS = ((2, 0.05, 2.2), (3, 0.09, 0.9), (4, 0.05, 4.0), (5, 0.06, 5.2), (8, 0.025, 1.0), (13, 0.012, 2.0))
+"""How many there are around the invented shore, how deep, and how they are turned."""
+INVENTED_ASPECT = 1.85
+
+
+class Outline(NamedTuple):
+    """On the page, x runs to the right and y down."""
+
+    shape: Any
+    """A shapely geometry."""
+    degree: float | None = None
+    """The length of a degree of longitude, where the page is a real map."""
+
+    @property
+    def size(self) -> tuple[float, float]:
+        left, top, right, bottom = self.shape.bounds
+        return right - left, bottom - top
+
+
+@lru_cache(maxsize=8)
+def outline_of(shore: tuple[Ring, ...], drawn: tuple[str, ...]) -> Outline:
+    """Return the outline of a drawn map's lake cells, of a shore, or else of the invented lake."""
+    import shapely  # only a lake waits for it
+
+    if drawn:
+        runs = [(row, run) for row, cells in enumerate(drawn) for run in re.finditer(f"{re.escape(LAKE)}+", cells)]
+        return Outline(shapely.union_all([shapely.box(run.start(), row, run.end(), row + 1) for row, run in runs]))
+    if shore:
+        degree = cos(radians(np.mean([latitude for _, latitude in shore[0]])))
+        parts = [shapely.Polygon(np.array(ring) * (degree, -1)).buffer(0) for ring in shore]
+        return Outline(reduce(shapely.symmetric_difference, parts), degree)  # a ring within a ring is an island
+    angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
+    radius = 1 + sum(depth * np.cos(bays * angle + turn) for bays, depth, turn in INVENTED_BAYS)
+    points = np.column_stack([-INVENTED_ASPECT * radius * np.cos(angle), -radius * np.sin(angle)])
+    return Outline(shapely.Polygon(points.round(4)))
+
+
+def block_sizes(streams: Streams, scale: int) -> list[int]:
+    """Return the cells of each stream that fills one, and then those that the smaller streams share, if any."""
+    sizes = [stream.larvae / scale for stream in streams.table]
+    shared = sum(size for size in sizes if size < 1)
+    return [round(size) for size in sizes if size >= 1] + [max(1, round(shared))] * (shared > 0)
+
+
+def zoom_of(outline: Outline, streams: Streams, scale: int) -> float:
+    """Return the cells per unit of the page at which the water has `streams.room`, whatever its shape."""
+    return sqrt(max(streams.room * streams.capacity / scale, FEWEST_WATER_CELLS) / outline.shape.area)
+
+
+def scale_for(streams: Streams, cells: int = USUAL_CELLS) -> int:
+    """Return the least scale at which the streams fit into `cells`."""
+    scale = ceil(streams.capacity / cells)
+    while sum(block_sizes(streams, scale)) > cells:
+        scale += 1 + scale // 1000
+    return scale
+
+
+def grid_for(outline: Outline, streams: Streams, scale: int) -> tuple[int, int]:
+    """Return the width and height of the smallest grid that holds both the water and the streams."""
+    width, height = (side * zoom_of(outline, streams, scale) + 2 * MARGIN for side in outline.size)
+    cells = sum(block_sizes(streams, scale))
+    columns = ceil(width * max(1.0, sqrt(cells / (width * height))))
+    return columns, max(ceil(height), ceil(cells / columns))

@@ -1,0 +1,132 @@
+"""Users' rules: how a function becomes one, how a file's are found, and how they join a scenario."""
+
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from traceback import walk_tb
+from typing import Any
+
+from ca.errors import InputError, unknown_name
+from ca.own.rule import Rule
+from ca.parameters.individual import MORTALS, OWNERS
+from lamprey.reading.notes import warn
+from lamprey.scenarios.scenario import Scenario
+
+RuleSource = Rule | str | PathLike[str]
+"""A rule, or a Python file that defines some."""
+Rules = RuleSource | Iterable[RuleSource]
+Decorator = Callable[[Callable[..., Any]], Rule]
+
+
+class rule:
+    """Decorators that make a function a rule. Their keywords are its settings, which it is given as `p`."""
+
+    @staticmethod
+    def death(who: str, /, **settings: float) -> Decorator:
+        """`function(animal, p)` gives a chance of death per step, for "prey", "larva", "lamprey" or "competitor"."""
+        if who not in MORTALS:
+            raise InputError(f"rule.death has an {unknown_name('animal', _written(who), MORTALS)}")
+        return lambda function: Rule.of(function, "death", who, settings)
+
+    @staticmethod
+    def change(key: str, /, **settings: float) -> Decorator:
+        """`function(animal, usual, p)` gives one animal's value of a key, from the usual one."""
+        if key not in OWNERS:
+            raise InputError(
+                f"rule.change takes a key that is one animal's: {unknown_name('key', _written(key), OWNERS)}"
+            )
+        return lambda function: Rule.of(function, "change", key, settings)
+
+    @staticmethod
+    def policy(function: Any = None, /, **settings: float) -> Any:
+        """`function(survey, budget, p)` gives the names of the streams to treat this year, the most urgent first."""
+        if function is not None:
+            return Rule.of(function, "policy", "", settings)
+        return lambda function: Rule.of(function, "policy", "", settings)
+
+
+def _written(subject: Any) -> str:
+    return subject if isinstance(subject, str) else ""
+
+
+def gathered(sources: Rules) -> dict[str, Rule]:
+    """Return the rules by name, as they are now."""
+    found: dict[str, Rule] = {}
+    for source in sources if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]:
+        for each in _in_file(Path(source)) if isinstance(source, str | PathLike) else [source]:
+            if not isinstance(each, Rule):
+                name = getattr(each, "__name__", repr(each))
+                raise InputError(
+                    f"{name} is not a rule. Put @rule.death(...), @rule.change(...) or @rule.policy() above it."
+                )
+            if each.name in (*Scenario.model_fields, "base", "format"):
+                raise InputError(
+                    f"{each.place()}: '{each.name}' is a part of every scenario. Give the rule another name."
+                )
+            if found.setdefault(each.name, each.fixed()) != each.fixed():
+                raise InputError(f"two rules are named {each.name}: {found[each.name].place()} and {each.place()}.")
+    return found
+
+
+def _in_file(path: Path) -> list[Rule]:
+    if not path.is_file():
+        raise InputError(f"there is no file of rules '{path}'.")
+    folder = str(path.resolve().parent)
+    sys.path.insert(0, folder)  # as for a script, so that it can import its neighbours
+    try:
+        scope: dict[str, Any] = {"__name__": "__rules__", "__file__": str(path)}
+        exec(compile(path.read_bytes(), str(path), "exec"), scope)
+    except Exception as error:
+        lines = [line for frame, line in walk_tb(error.__traceback__) if frame.f_code.co_filename == str(path)]
+        line = lines[-1] if lines else getattr(error, "lineno", None) or 1
+        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {getattr(error, 'msg', error)}"
+        raise InputError(str(cause) if str(cause).startswith(str(path)) else f"{path}, line {line}: {cause}") from None
+    finally:
+        sys.path.remove(folder)
+    if not (rules := [value for value in scope.values() if isinstance(value, Rule)]):
+        raise InputError(
+            f"{path} defines no rule. Put @rule.death(...), @rule.change(...) or @rule.policy() above a function."
+        )
+    return rules
+
+
+def with_rules(document: Mapping[str, Any], rules: Mapping[str, Rule], where: str) -> dict[str, Any]:
+    """Give a document's rules their code, add the new ones, and file each one's section of settings under it."""
+    document, stored = dict(document), document.get("rules", {})
+    if not (isinstance(stored, Mapping) and all(isinstance(entry, Mapping) for entry in stored.values())):
+        raise InputError(
+            f"{where}: a scenario cannot load code. Give a file of rules with --rules, or rules= in Python."
+        )
+    entries = {name: dict(entry) for name, entry in stored.items()}
+    for name, given in rules.items():
+        entry = entries.setdefault(name, {"order": len(entries)})
+        if entry.get("fingerprint", given.fingerprint) != given.fingerprint:
+            warn(f"{where} was made with another version of the rule {name}, so its runs may differ.")
+        kept = {key: value for key, value in entry.get("settings", {}).items() if key in given.settings}
+        entry |= {"kind": given.kind, "subject": given.subject, "fingerprint": given.fingerprint, "code": given}
+        entry["settings"] = {**given.settings, **kept}
+    for name, entry in entries.items():
+        chosen = document.pop(name, {}) if name not in Scenario.model_fields else {}
+        known = entry.get("settings", chosen)
+        if not isinstance(chosen, Mapping):
+            raise InputError(f"{where}: {name} is a rule, whose settings are keys such as {name}.NAME.")
+        for key in chosen.keys() - known.keys():
+            raise InputError(f"{where}: {unknown_name('key', f'{name}.{key}', [f'{name}.{each}' for each in known])}")
+        entry["settings"] = {key: _plain(value) for key, value in {**known, **chosen}.items()}
+    return document | ({"rules": entries} if entries else {})
+
+
+def changed_rules(one: Scenario, other: Scenario) -> list[str]:
+    """Name the rules that only one of two scenarios has, or whose code or place differs between them."""
+    ones, others = (
+        {name: each.model_dump(exclude={"settings"}) for name, each in scenario.rules.items()}
+        for scenario in (one, other)
+    )
+    return [name for name in ones | others if ones.get(name) != others.get(name)]
+
+
+def _plain(value: Any) -> Any:
+    """Keep 0 and 1 numbers, which pydantic would take for false and true."""
+    value = value.item() if hasattr(value, "item") else value
+    return float(value) if type(value) is int else value
