@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 LIBRARIES = ("mesa", "numba", "numpy", "scipy", "pandas")
 MOST_ROWS = 200
+LONG_NUMBER = 10_000
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Report:
     """The command that repeats the work."""
     animation: bytes = field(default=b"", repr=False)
     """A GIF, shown before the figures."""
+    leading: int = 0
+    """How many of the tables come straight after the finding, before any picture."""
 
     def write(self, folder: Folder, figure_format: str = "png") -> None:
         """Write each picture as a file, and report.html."""
@@ -89,4 +92,6 @@ class Report:
 def _cell(value: object) -> str:
     if pd.isna(value) is True:
         return ""
+    if isinstance(value, int) and abs(value) >= LONG_NUMBER:
+        return f"{value:,}"
     return rounded(value, 5) if isinstance(value, float) else str(value)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ca.errors import InputError
+from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress, silent
 from lamprey.extras import require
 from lamprey.output.folder import Folder, StrPath
@@ -46,9 +47,10 @@ class AnimationOptions:
         if self.mp4:
             _require_video()
 
-    def frame_steps(self, steps: int) -> list[int]:
+    def frame_steps(self, steps: int, in_lake: bool = False) -> list[int]:
         """Return the steps that get a frame, the first and the last among them."""
-        stride = self.stride or next(stride for stride in _round_numbers() if steps <= stride * USUAL_FRAMES)
+        strides = _parts_and_multiples_of_a_year() if in_lake else _round_numbers()
+        stride = self.stride or next(stride for stride in strides if steps <= stride * USUAL_FRAMES)
         if steps > stride * MOST_FRAMES:
             raise InputError(
                 f"a stride of {stride:,} makes {steps // stride:,} frames, past the limit of {MOST_FRAMES:,}. "
@@ -83,9 +85,10 @@ def animate(
         _require_video()
     names = ({".mp4": f"{path.stem}.mp4"} if options.mp4 else {}) | {ending: path.name}
     folder = Folder.claim(path.parent, map(escape, names.values()), overwrite=overwrite)
-    steps = options.frame_steps(max(result.scenario.steps for result in results))
+    runs = [result.history for result in results]
+    steps = options.frame_steps(max(run.scenario.steps for run in runs), any(run.scenario.is_lake for run in runs))
 
-    stage = Stage(results, titles, PALETTES[options.palette], options.size)
+    stage = Stage(runs, titles, PALETTES[options.palette], options.size)
     replays = [result.snapshots([min(step, result.scenario.steps) for step in steps], threads) for result in results]
     with ExitStack() as files:
         movies = []
@@ -102,6 +105,12 @@ def animate(
 def _round_numbers() -> Iterator[int]:
     yield from (1, 2, 4, 5)
     yield from (digits * 10**zeros for zeros in count() for digits in (10, 20, 25, 40, 50))
+
+
+def _parts_and_multiples_of_a_year() -> Iterator[int]:
+    """Skip half years, with which the lampreys' seasons would flicker."""
+    yield from (1, 2, 4, 13)
+    yield from (years * STEPS_PER_YEAR for years in _round_numbers())
 
 
 def _require_video() -> None:

@@ -1,7 +1,7 @@
 """What matplotlib draws of an animation, once: titles, legends, axes and the finished curves."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,14 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from lamprey.pictures.curves import charts_of, outline, spoken
-from lamprey.pictures.lattice import Pixels, legends_of
+from ca.parameters import Parameters
+from lamprey.pictures.curves import Chart, History, charts_over_time, time_ticks
+from lamprey.pictures.lattice import Pixels, Zoom, legends_of
 from lamprey.pictures.layout import MARGIN, Box, Scene
-from lamprey.pictures.palettes import Palette, curve_colour
-from lamprey.pictures.style import literal, styled
-
-if TYPE_CHECKING:
-    from lamprey.runs.result import Result
+from lamprey.pictures.palettes import Palette
+from lamprey.pictures.style import literal, styled, tick_label
 
 DPI = 100
 TIGHT_LEGEND: dict[str, Any] = {"fontsize": 9, "borderpad": 0, "columnspacing": 1, "handletextpad": 0.4}
@@ -25,7 +23,7 @@ TIGHT_LEGEND: dict[str, Any] = {"fontsize": 9, "borderpad": 0, "columnspacing": 
 
 @styled
 def draw_backdrop(
-    results: Sequence["Result"], titles: Sequence[str], scenes: Sequence[Scene], palette: Palette
+    runs: Sequence[History], titles: Sequence[str], scenes: Sequence[Scene], palette: Palette
 ) -> tuple[Pixels, Pixels]:
     """Return the picture in RGB, without the curves and with them. All runs share their scales."""
     width = max(scene.whole.left + scene.whole.width for scene in scenes)
@@ -35,20 +33,22 @@ def draw_backdrop(
     figure = Figure(inches, DPI, facecolor="white")
     figure.set_layout_engine("none")
     canvas = FigureCanvasAgg(figure)
-    last = max(1, *(result.scenario.steps for result in results))
+    last = max(1, *(run.scenario.steps for run in runs))
+    charts = [charts_over_time(run, palette, scene.charts[0].width) for run, scene in zip(runs, scenes, strict=True)]
 
     curves = []
-    for result, title, scene in zip(results, titles, scenes, strict=True):
+    for run, title, scene, its_charts in zip(runs, titles, scenes, charts, strict=True):
         _title(figure, scene, title)
-        _legends(figure, scene, legends_of(result.scenario), palette)
-        for box, names in zip(scene.charts, charts_of(result.scenario), strict=True):
-            highest = max(other.books[name].max() for other in results for name in names if name in other.books)
-            chart = _chart(figure, box, last, highest, lowest=box is scene.charts[-1])
-            for name in names:
-                colour = curve_colour(palette, name)
-                curves += chart.plot(*outline(result.books[name], box.width), c=colour, lw=1, label=spoken(name))
-            keys = [Line2D([], [], c=curve_colour(palette, name), lw=2, label=spoken(name)) for name in names]
-            chart.legend(handles=keys, ncols=len(names), loc=(0, 1.03), handlelength=0.9, **TIGHT_LEGEND)
+        if isinstance(scene.zoom, Zoom):
+            _legends(figure, scene, scene.zoom.every, legends_of(run.scenario), palette)
+        for box, chart in zip(scene.charts, its_charts, strict=True):
+            axes = _axes(figure, box, chart.measure, _highest(chart, charts))
+            _time_axis(axes, run.scenario, last, labelled=box is scene.charts[-1])
+            keys, width = [], 1.6 if run.is_yearly else 1
+            for label, colour, steps, values, style in chart.curves:
+                curves += axes.plot(steps, values, c=colour, lw=width, ls=style)
+                keys.append(Line2D([], [], c=colour, lw=2, ls=style, label=label))
+            axes.legend(handles=keys, ncols=len(keys), loc=(0, 1.03), handlelength=0.9, **TIGHT_LEGEND)
 
     for curve in curves:
         curve.set_animated(True)  # so that `draw` leaves it out
@@ -72,8 +72,8 @@ def _title(figure: Figure, scene: Scene, title: str) -> None:
         text.set_text(literal(title) + "…")
 
 
-def _legends(figure: Figure, scene: Scene, legends: dict[str, list[str]], palette: Palette) -> None:
-    sampled = f" (1 row and column in {scene.zoom.every})" if scene.zoom.every > 1 else ""
+def _legends(figure: Figure, scene: Scene, every: int, legends: dict[str, list[str]], palette: Palette) -> None:
+    sampled = f" (1 row and column in {every})" if every > 1 else ""
     for layer, box in scene.layers.items():
         figure.text(*_at(figure, box.left, box.top - 7), layer.capitalize() + sampled, size=9)
         figure.legend(
@@ -95,18 +95,29 @@ def _key(shade: str, palette: Palette) -> Line2D:
     return key
 
 
-def _chart(figure: Figure, box: Box, last: int, highest: int, *, lowest: bool) -> Axes:
+def _highest(chart: Chart, charts: Sequence[Sequence[Chart]]) -> float:
+    """Return the highest value that any run has for one of a chart's curves."""
+    labels = {curve.label for curve in chart.curves}
+    curves = [curve for run in charts for other in run for curve in other.curves]
+    return max(curve.values.max() for curve in curves if curve.label in labels)
+
+
+def _axes(figure: Figure, box: Box, measure: str, highest: float) -> Axes:
     corner = _at(figure, box.left, box.top + box.height)
-    chart = figure.add_axes((*corner, box.width / figure.bbox.width, box.height / figure.bbox.height))
-    chart.set(xlim=(0, last), ylim=(0, max(1, highest) * 1.05))
-    chart.set_xlabel("Step" if lowest else "", size=9)
-    chart.set_ylabel("Individuals", size=9)
-    chart.tick_params(labelsize=8, labelbottom=lowest)
-    for axis in (chart.xaxis, chart.yaxis):
+    axes = figure.add_axes((*corner, box.width / figure.bbox.width, box.height / figure.bbox.height))
+    axes.set_ylim(0, max(1, highest) * 1.05)
+    axes.set_ylabel(measure, size=9)
+    axes.tick_params(labelsize=8)
+    for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(_briefly)
-    return chart
+        axis.set_major_formatter(tick_label)
+    return axes
 
 
-def _briefly(number: float, position: float) -> str:
-    return f"{number / 1e6:g}M" if number >= 1e6 else f"{number / 1e3:g}k" if number >= 1e4 else f"{number:g}"
+def _time_axis(axes: Axes, scenario: Parameters, last: int, *, labelled: bool) -> None:
+    name, ticks = time_ticks(scenario, last)
+    if scenario.is_lake:
+        axes.set_xticks(list(ticks), ticks.values())
+    axes.set_xlim(0, last)
+    axes.set_xlabel(name if labelled else "", size=9)
+    axes.tick_params(labelbottom=labelled)

@@ -5,7 +5,9 @@ from math import ceil
 from typing import NamedTuple
 
 from ca.parameters import Parameters
-from lamprey.pictures.curves import charts_of
+from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.pictures.curves import FEWEST_YEARS, charts_of
+from lamprey.pictures.lake_map import LakeMap
 from lamprey.pictures.lattice import Zoom, legends_of
 
 MARGIN = 16
@@ -18,6 +20,8 @@ Y_LABELS, X_LABELS, CHART_LEGEND = 72, 44, 26
 PANELS_ACROSS = 4
 USUAL_SIZES = {1: 450, 2: 360, 3: 300, 4: 270}
 """Of a lattice, by how many stand in a row."""
+USUAL_LAKE_SIZES = {1: 540, 2: 400, 3: 320}
+LAKE_HEADER, LOWEST_LAKE_CHART = 38, 76
 
 
 class Box(NamedTuple):
@@ -36,7 +40,7 @@ class Scene(NamedTuple):
 
     whole: Box
     clock: Box
-    zoom: Zoom
+    zoom: Zoom | LakeMap
     layers: dict[str, Box]
     legend_columns: int
     charts: list[Box]
@@ -46,31 +50,37 @@ def lay_out(runs: Sequence[Parameters], size: int | None) -> list[Scene]:
     """Put a single run's curves beside its lattice. Several runs stand side by side, each above its curves."""
     layers = max(len(legends_of(run)) for run in runs)
     across = min(len(runs), PANELS_ACROSS // layers)
-    size = size or USUAL_SIZES[across * layers]
-    alone = len(runs) == 1
-    sizes = [_scene(run, size, 0, 0, alone).whole for run in runs]
+    usual = USUAL_SIZES[across * layers]
+    if all(run.is_lake for run in runs):
+        across = 2 if len(runs) == 4 else min(len(runs), 3)
+        usual = USUAL_LAKE_SIZES[across]
+    zooms = [LakeMap(run, size or usual) if run.is_lake else Zoom.fitting(run, size or usual) for run in runs]
+    views, alone = list(zip(runs, zooms, strict=True)), len(runs) == 1
+    sizes = [_scene(*view, 0, 0, alone).whole for view in views]
     width, height = max(box.width for box in sizes), max(box.height for box in sizes)
-    return [_scene(run, size, n % across * width, n // across * height, alone) for n, run in enumerate(runs)]
+    return [_scene(*view, n % across * width, n // across * height, alone) for n, view in enumerate(views)]
 
 
-def _scene(run: Parameters, size: int, left: int, top: int, alone: bool) -> Scene:
-    zoom, legends, count = Zoom.fitting(run, size), legends_of(run), len(charts_of(run))
+def _scene(run: Parameters, zoom: Zoom | LakeMap, left: int, top: int, alone: bool) -> Scene:
+    legends, count = legends_of(run), len(charts_of(run))
+    count += run.is_lake and run.steps >= FEWEST_YEARS * STEPS_PER_YEAR  # for the money
+    header, lowest = (LAKE_HEADER, LOWEST_LAKE_CHART) if run.is_lake else (HEADER, LOWEST_CHART)
     panel = max(zoom.width, NARROWEST_PANEL)
     layers = {
-        layer: Box(left + MARGIN + number * (panel + MARGIN), top + HEADER, zoom.width, zoom.height)
+        layer: Box(left + MARGIN + number * (panel + MARGIN), top + header, zoom.width, zoom.height)
         for number, layer in enumerate(legends)
     }
     columns = panel // (LEGEND_COLUMN if run.larvae.on or run.uses("sterile_males") else LEGEND_COLUMN - 20)
     legend_rows = max(ceil(len(shades) / columns) for shades in legends.values())
     right = left + len(layers) * (panel + MARGIN)
-    bottom = top + HEADER + zoom.height + legend_rows * LEGEND_ROW + MARGIN
+    bottom = top + header + zoom.height + legend_rows * LEGEND_ROW + MARGIN
 
     if alone:
         x, y, width = right + Y_LABELS, top + HEADER, CHART_WIDTH
-        height = max(LOWEST_CHART, (bottom - X_LABELS - y + CHART_LEGEND) // count - CHART_LEGEND)
+        height = max(lowest, (bottom - X_LABELS - y + CHART_LEGEND) // count - CHART_LEGEND)
     else:
         x, y, width = left + Y_LABELS, bottom + CHART_LEGEND, right - left - Y_LABELS - MARGIN
-        height = LOWEST_CHART if count > 1 else 2 * LOWEST_CHART
+        height = lowest if count > 1 else 2 * lowest
     charts = [Box(x, y + number * (height + CHART_LEGEND), width, height) for number in range(count)]
     right, bottom = x + width + 2 * MARGIN, max(bottom, charts[-1].top + height + X_LABELS + MARGIN // 2)
     clock = Box(x + width - CLOCK_WIDTH, top + 8, CLOCK_WIDTH, CLOCK_HEIGHT)

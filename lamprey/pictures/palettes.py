@@ -14,11 +14,22 @@ _SHARED = {
     "no nursery": "#6f8fa8",
     "competitor": "#606468",
 }
+_LAKE = {
+    "page": "#ffffff",
+    "shore": "#f3efe2",
+    "lake": "#b5dcf5",
+    "fish": "#5fa3d6",
+    "ink": "#1d2329",
+    "rim": "#7a7466",
+}
+_LAKE |= {"lampreys": "#7d1f10", "male lamprey": "#14181c", "female lamprey": "#d92b04"}
+_LAKE |= {"larvae": "#e69f00", "treated": "#7b2fbe"}
+"""A lake's map is the same in every palette: its signs differ in shape and lightness as well as in hue."""
 
 
 def _palette(prey: str, male: str, female: str, sterile: str, larva: str) -> Palette:
     water = {"prey": prey, "male": male, "female": female, "sterile male": sterile}
-    return _SHARED | water | {"unsexed larva": larva, "male larva": male, "female larva": female}
+    return _SHARED | _LAKE | water | {"unsexed larva": larva, "male larva": male, "female larva": female}
 
 
 PALETTES = {
@@ -27,6 +38,7 @@ PALETTES = {
 }
 _CELL_OF = {"prey": "prey", "males": "male", "females": "female", "larvae": "unsexed larva"}
 _CELL_OF |= {"sterile_males": "sterile male", "competitors": "competitor", "parasites": "infected"}
+_SIGN_OF = {"prey": "fish", "males": "male lamprey", "females": "female lamprey", "larvae": "larvae"}
 _TOO_PALE_FOR_A_LINE = {"#ffffff": "#cc79a7", "#f0e442": "#a89c00"}
 
 
@@ -35,7 +47,7 @@ def check_palette(name: str) -> None:
         raise InputError(unknown_name("palette", name, PALETTES))
 
 
-def curve_colour(palette: Palette, population: str) -> str:
+def curve_colour(palette: Palette, population: str, in_lake: bool = False) -> str:
     """Return the colour of a population's curve on white, as near to that of its cells as stays legible."""
-    colour = palette[_CELL_OF[population]]
+    colour = palette[(_CELL_OF | _SIGN_OF if in_lake else _CELL_OF)[population]]
     return _TOO_PALE_FOR_A_LINE.get(colour, colour)

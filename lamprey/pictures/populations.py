@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.pictures.curves import charts_of, outline, spoken
-from lamprey.pictures.style import POPULATIONS, literal, styled
+from lamprey.pictures.style import POPULATIONS, entitle, styled
+from lamprey.pictures.traits import draw_traits, trait_rows
 
 if TYPE_CHECKING:
     from lamprey.runs.result import Result
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 MOST_POINTS = 5000
 MOST_PERIODS = 250
 FEWEST_RECRUITS = 10
-LONGEST_TITLE = 70
 
 
 @styled
@@ -26,20 +26,20 @@ def draw_run(result: "Result") -> Figure:
     scenario = result.scenario
     charts = charts_of(scenario)
     rows = [[f"chart {number}"] * 2 for number in range(len(charts))]
+    rows += trait_rows(scenario)
     rows += [["control"] * 2] if scenario.campaigns else []
     rows += [["share"] * 2, ["phase", "lengths"]] if scenario.larvae.on else [["share", "phase"]]
     heights = [2.2 if scenario.has_life_cycle else 3.2] * (len(rows) - 1) + [3.2]
     figure = Figure(figsize=(10, sum(heights) + 0.4))
     panels = figure.subplot_mosaic(rows, height_ratios=heights)  # type: ignore[arg-type]
-    name = " ".join(scenario.name.split())
-    name = name if len(name) <= LONGEST_TITLE else name[: LONGEST_TITLE - 1] + "…"
-    figure.suptitle(f"{literal(name)}, seed {scenario.seed}", x=0.01, ha="left", weight="bold")
+    entitle(figure, scenario.name, scenario.seed)
 
     titles = ["Populations", "Adult lampreys"]
     for number, names in enumerate(charts):
         _populations(panels[f"chart {number}"], result, names, titles[number])
     _male_share(panels["share"], result)
     _phase_portrait(panels["phase"], result)
+    draw_traits(panels, scenario, result.history.counts)
     if scenario.campaigns:
         _campaigns(panels["control"], result)
     if scenario.larvae.on:
@@ -49,6 +49,7 @@ def draw_run(result: "Result") -> Figure:
 
 def caption_of(result: "Result") -> str:
     parts = ["Populations at each step", "the share of males", "adult lampreys against prey"]
+    parts += ["the heritable traits"] if result.scenario.traits else []
     parts += ["what each control campaign did"] if result.scenario.campaigns else []
     parts += ["the length of the larvae alive at the end"] if result.scenario.larvae.on else []
     return f"{', '.join(parts[:-1])}, and {parts[-1]}."

@@ -28,6 +28,7 @@ POPULATIONS = {
 }
 # Matplotlib's own font has no Chinese, Japanese or Korean. These do, on Linux, Windows and macOS.
 SPARE_FONTS = ("Noto Sans CJK JP", "WenQuanYi Zen Hei", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
+LONGEST_TITLE = 70
 SETTINGS: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
@@ -62,6 +63,23 @@ def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
 @styled
 def save(figure: Figure, target: Path | IO[bytes], figure_format: str) -> None:
     figure.savefig(target, format=figure_format)
+
+
+def entitle(figure: Figure, name: str, seed: int) -> None:
+    figure.suptitle(f"{literal(shortened(name, LONGEST_TITLE))}, seed {seed}", x=0.01, ha="left", weight="bold")
+
+
+def shortened(text: str, longest: int) -> str:
+    """Put a user's text on one line of limited length."""
+    text = " ".join(text.split())
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def tick_label(number: float, position: float = 0) -> str:
+    for least, size, letter in ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e4, 1e3, "k")):
+        if number >= least:
+            return f"{number / size:g}{letter}"
+    return f"{number:g}"
 
 
 def literal(text: str) -> str:

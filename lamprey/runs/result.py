@@ -22,7 +22,10 @@ from ca.world import World
 from lamprey.output.folder import Folder, StrPath
 from lamprey.output.reported import Reported, report_files
 from lamprey.pictures.animation import AnimationOptions, animate
+from lamprey.pictures.curves import History
+from lamprey.runs.cautions import cautions_of
 from lamprey.runs.engines import Engine, start_engine
+from lamprey.runs.lake_summary import lake_finding, next_year_of
 from lamprey.runs.state import State, write_state
 from lamprey.runs.summary import finding_of, summary_of
 from lamprey.scenarios.scenario import Scenario
@@ -42,7 +45,7 @@ class Result(Reported):
     FILES = (
         *("counts.csv", "ledger.csv", "individuals.csv", "length_at_age.csv", "years.csv", "streams.csv"),
         *("scenario.toml", STATE),
-        *(GIF, "run.mp4", *report_files("populations")),
+        *(GIF, "run.mp4", *report_files("populations", "streams")),
     )
 
     scenario: Scenario
@@ -95,6 +98,13 @@ class Result(Reported):
         return self.world.journal.as_array()
 
     @cached_property
+    def history(self) -> History:
+        """The plain numbers that pictures are drawn from."""
+        counts, lake = counts_of(self.scenario, self.books), self.scenario.is_lake
+        years = {name: self.years[name].to_numpy() for name in self.years} if lake else {}
+        return History(self.scenario, counts, years, self.journal if lake else np.zeros(0))
+
+    @cached_property
     def final(self) -> Snapshot:
         """The water, the sediment and the infections after the last step."""
         return snapshot_of(self.world, self.scenario.steps)
@@ -140,17 +150,32 @@ class Result(Reported):
 
     def summary(self) -> pd.DataFrame:
         """Return each population's start and end, its mean and range in the second half, and when it was gone."""
-        return summary_of(self)
+        return summary_of(self.scenario, self.books)
 
     def finding(self) -> list[str]:
-        """Say in a few sentences who lasted, in what numbers, and how many were male."""
-        return finding_of(self)
+        """Say who lasted, in what numbers, and how many were male; of a lake, what control did. `cautions` follow."""
+        scenario = self.scenario
+        if scenario.is_lake:
+            return [*lake_finding(scenario, self.books, self.years, self.journal), *self.cautions()]
+        return [*finding_of(scenario, self.books), *self.cautions()]
+
+    def cautions(self) -> list[str]:
+        """Say where too few agents make this result unreliable, and what to change."""
+        return cautions_of(self.scenario, self.books, self.years if self.scenario.is_lake else None)
+
+    def next_year(self) -> pd.DataFrame:
+        """Return a lake's streams in the first year's order of treatment, and how far the money reaches."""
+        return next_year_of(self.scenario, self.journal)
 
     def figure(self) -> "Figure":
-        """Draw the populations, the male share and the phase portrait; also larval lengths and control, if any."""
+        """Draw the populations, the male share and the phase portrait; also larval lengths and control, if any.
+
+        Of a lake, draw its years.
+        """
+        from lamprey.pictures.lake_years import draw_years
         from lamprey.pictures.populations import draw_run
 
-        return draw_run(self)
+        return draw_years(self.history, self.scenario.name) if self.scenario.is_lake else draw_run(self)
 
     def animate(self, path: StrPath, *, overwrite: bool = False, **options: Any) -> None:
         """Write a .gif or .mp4 file. The `options` are `stride`, `fps`, `size` and `palette`."""

@@ -1,0 +1,36 @@
+"""Heritable traits through a run: a row of a figure for each."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from ca.parameters import Parameters
+from lamprey.pictures.curves import Columns, outline, time_ticks
+from lamprey.pictures.style import SERIES, literal, shortened
+
+
+def trait_rows(scenario: Parameters) -> list[list[str]]:
+    """Name the panels, for a figure's mosaic, as the counts name their columns."""
+    return [[f"{name}_frequency", f"{name}_mean"] for name in scenario.traits]
+
+
+def draw_traits(panels: Mapping[Any, Axes], scenario: Parameters, counts: Columns) -> None:
+    for (name, trait), columns in zip(scenario.traits.items(), trait_rows(scenario), strict=True):
+        for column in columns:
+            panels[column].plot(*outline(counts[column]), color=SERIES[2])
+            over_time(panels[column], scenario)
+        frequency, mean = (panels[column] for column in columns)
+        name = literal(shortened(name, 24))
+        frequency.set(title=f"Allele for {name}", ylabel="Share of all copies", ylim=(-0.02, 1.02))
+        frequency.yaxis.set_major_formatter(PercentFormatter(1))
+        mean.set(title=f"Mean with the trait {name}", ylabel=trait.key)
+
+
+def over_time(panel: Axes, scenario: Parameters) -> None:
+    """Label an axis of steps: in a lake, with years."""
+    last = max(1, scenario.steps)
+    name, ticks = time_ticks(scenario, last, 6)
+    panel.set_xticks(list(ticks), ticks.values())
+    panel.set(xlabel=name, xlim=(0, last))
