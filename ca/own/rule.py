@@ -19,12 +19,15 @@ ARGUMENTS = {"death": ["animal"], "change": ["animal", "usual"], "policy": ["sur
 
 @dataclass(frozen=True, repr=False)
 class Rule:
-    """Made by `rule.death`, `rule.change` and `rule.policy`. Calling it calls the function."""
+    """Made by `rule.death`, `rule.change` and `rule.policy`. Calling it calls the function.
+
+    Rules of one kind with the same code are equal, and share their machine code.
+    """
 
     function: Callable[..., Any] = field(compare=False)
-    name: str
+    name: str = field(compare=False)
     kind: str
-    subject: str
+    subject: str = field(compare=False)
     settings: Mapping[str, float] = field(compare=False)
     fingerprint: str = ""
 

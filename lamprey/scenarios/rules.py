@@ -64,7 +64,8 @@ def gathered(sources: Rules) -> dict[str, Rule]:
                 raise InputError(
                     f"{each.place()}: '{each.name}' is a part of every scenario. Give the rule another name."
                 )
-            if found.setdefault(each.name, each.fixed()) != each.fixed():
+            first = found.setdefault(each.name, each.fixed())
+            if (first, first.subject) != (each.fixed(), each.subject):
                 raise InputError(f"two rules are named {each.name}: {found[each.name].place()} and {each.place()}.")
     return found
 

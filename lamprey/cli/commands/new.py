@@ -14,12 +14,13 @@ def new(
     settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a commented scenario file to edit."""
+    """Write a commented scenario file to edit, and for a lake its tables."""
     from glob import escape
 
     from lamprey.output.folder import Folder, explained
     from lamprey.output.quoting import command_line
     from lamprey.scenarios.loading import load, presets
+    from lamprey.scenarios.starting import starting_files
 
     with explained(file):
         if file.is_dir():
@@ -27,5 +28,9 @@ def new(
     if str(file) in presets():
         raise InputError(f"'{file}' is a preset, which would run in place of the file. Name it {file}.toml.")
     scenario = load(source, {"name": file.stem} | parse_settings(settings))
-    Folder.claim(file.parent, [escape(file.name)], overwrite=overwrite).write_text(file.name, scenario.to_toml())
-    print(f"Wrote {file}. Edit it, then: {command_line(['lamprey', 'run', str(file)])}")
+    texts = starting_files(scenario, file.name, file.stem)
+    folder = Folder.claim(file.parent, map(escape, texts), overwrite=overwrite)
+    for name, text in texts.items():
+        folder.write_text(name, text)
+    written, them = ", ".join(str(file.with_name(name)) for name in texts), "them" if len(texts) > 1 else "it"
+    print(f"Wrote {written}. Edit {them}, then: {command_line(['lamprey', 'run', str(file)])}")

@@ -36,7 +36,7 @@ def test_a_key_that_is_called_idle_changes_nothing(preset, setting, key, value, 
 
 
 def test_every_pattern_names_a_key():
-    keys = lamprey.load("lampricide").declarations()
+    keys = lamprey.load("lampricide").declarations() | lamprey.load("lake").declarations()
     for need in NEEDS:
         assert all(matching(keys, pattern) for pattern in need.keys.split() if not pattern.endswith(".*"))
 

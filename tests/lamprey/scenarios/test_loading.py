@@ -67,7 +67,7 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
         ("grid.width=20.5", "must be a whole number"),
         ("grid.boundary=open", "must be one of torus, closed"),
         ("seed=-1", "seed is -1"),
-        ("grid.width=1000000", "past the limit of 10,000. This run would need 802 MB of memory"),
+        ("grid.width=1000000", "past the limit of 20,000. This run would need 802 MB of memory"),
         ("steps=100000000000", "past the limit of 10,000,000. This run would need 30,000.0 GB"),
         ("sex.food=growth", "needs larvae"),
         ("larvae.hatch_length=300", "must be below larvae.max_length"),

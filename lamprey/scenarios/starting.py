@@ -1,0 +1,46 @@
+"""The files with which a user starts a scenario of their own."""
+
+import pandas as pd
+
+from ca.parameters.outline import scale_for
+from lamprey.output.spreadsheet import as_text_cells
+from lamprey.scenarios.loading import load
+from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.writing import to_toml
+
+ALWAYS_LISTED = ["name", "larvae", "latitude", "longitude", "richness", "cost", "reach", "larvae_now", "last_treated"]
+TODAY = """
+[today]
+on = false                  # true starts from the table's larvae_now and last_treated; then set calendar.first_year
+"""
+
+
+def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:
+    """Return the text of a scenario's file by its `name`, and for a lake that of the tables beside it."""
+    if not scenario.is_lake:
+        return {name: scenario.to_toml()}
+    if not any(programme.treatments for programme in scenario.stream_programmes.values()):
+        example = [(stream, scenario.years[len(scenario.years) // 2]) for stream in scenario.streams.names[:2]]
+        scenario = load(scenario, {"control.history": {"on": False, "method": "lampricide", "treatments": example}})
+    tables = {"streams.table": (f"{stem}-streams.csv", _streams(scenario))}
+    histories = {key: plan.treatments for key, plan in scenario.stream_programmes.items() if plan.treatments}
+    for key, rows in histories.items():
+        file = f"{stem}-treatments.csv" if len(histories) == 1 else f"{stem}-{key}-treatments.csv"
+        tables[f"control.{key}.treatments"] = file, pd.DataFrame(list(rows), columns=["stream", "year"])
+    text = to_toml(scenario, {key: file for key, (file, _) in tables.items()} | _unsaid(scenario))
+    return {name: text + TODAY * ("\n[today]" not in text)} | {
+        file: as_text_cells(table).to_csv(index=False, lineterminator="\n", float_format="%.15g")
+        for file, table in tables.values()
+    }
+
+
+def _streams(lake: Scenario) -> pd.DataFrame:
+    """An empty cost or reach follows the scenario's keys, and so a stream's size when that is edited."""
+    table = pd.DataFrame([stream.model_dump() for stream in lake.streams.table])
+    return table[ALWAYS_LISTED + [name for name in ("row", "column") if table[name].notna().any()]]
+
+
+def _unsaid(lake: Scenario) -> dict[str, None]:
+    """Leave the grid's size to follow from the table, and the scale too unless it was chosen."""
+    is_usual = lake.scale == scale_for(lake.streams)
+    return dict.fromkeys(["grid.width", "grid.height", *["streams.scale"] * is_usual])
