@@ -18,7 +18,7 @@ SPAWNER = np.dtype(
 )
 """An agent in the run, and how many `animals` it stands for. Its `length` at metamorphosis is 0 if unknown."""
 
-FEWEST_INVADERS, MOST_INVADING_GENOMES = 20, 256
+FEWEST_INVADERS, FEWEST_INVADING_GENOMES = 20, 256
 MALES, FEMALES, MALES_TRAPPED, FEMALES_TRAPPED = range(4)
 
 
@@ -50,7 +50,8 @@ def invaders_in(lake: Parameters, year: int) -> int:
 
 def invaders_of(lake: Parameters, year: int) -> NDArray[Any]:
     animals = invaders_in(lake, year)
-    invaders = np.zeros(min(animals, MOST_INVADING_GENOMES), SPAWNER)
+    genomes = max(FEWEST_INVADING_GENOMES, 2 * (animals // (2 * lake.scale)))  # no bottleneck narrower than the agents'
+    invaders = np.zeros(min(animals, genomes), SPAWNER)
     if animals:
         genes, heritage = np.zeros((2, len(invaders)), np.int64)
         if lake.genes.on or lake.traits:

@@ -36,3 +36,5 @@ def breed(world: World, rates: Rates, tile: Tile) -> None:
             fate = Fate.MALE_COMPETITOR_BORN if male else Fate.FEMALE_COMPETITOR_BORN
             if claim(tile.desk.water, site, ticket(fate, roll, direction)):
                 christen(world, site, tile.tick + 1, True)
+                if rates.traits:  # or, as a parasite's host, it would have those of the cell's last lamprey
+                    world.heritage.animals[site] = 0
