@@ -7,6 +7,9 @@ from typing import NamedTuple
 from ca.parameters.whole import OPTIONAL_RULES
 from lamprey.scenarios.scenario import Scenario
 
+FEW_COPIES = 3
+"""With fewer to be expected, more than one run in twenty gets none."""
+
 
 class Need(NamedTuple):
     keys: str
@@ -51,3 +54,20 @@ def idle_keys(scenario: Scenario, keys: Iterable[str]) -> Iterator[str]:
         if idle := [key for key in left if any(fnmatchcase(key, pattern) for pattern in need.keys.split())]:
             left = [key for key in left if key not in idle]
             yield f"{', '.join(idle)} {'have' if idle[1:] else 'has'} no effect unless {need.wording}."
+
+
+def idle_traits(scenario: Scenario, keys: list[str]) -> Iterator[str]:
+    """Yield a sentence for each trait among `keys` that cannot act, or whose allele may never be there."""
+    last_year = scenario.calendar.year_of(max(scenario.steps, 1))
+    for name, trait in scenario.traits.items():
+        if not any(key.startswith(f"traits.{name}.") for key in keys):
+            continue
+        if trait.effect:
+            yield from (f"traits.{name}: {sentence}" for sentence in idle_keys(scenario, [trait.key]))
+        if trait.first_year is not None and trait.first_year > last_year:
+            yield f"traits.{name} arrives in {trait.first_year}, after the run's last year, {last_year}."
+        if 0 < 2 * trait.loci * trait.start * scenario.cells < FEW_COPIES and not trait.mutation:
+            yield (
+                f"traits.{name}.start is {trait.start:g}, so rare that no agent on {scenario.cells:,} cells may get "
+                "the allele. Alleles are counted in agents, not in the animals that they stand for."
+            )

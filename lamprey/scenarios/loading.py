@@ -14,7 +14,7 @@ from ca.parameters.habitat import SYMBOLS
 from lamprey.reading.notes import LOG, warn
 from lamprey.reading.text import check_format, read_toml
 from lamprey.scenarios.attachments import with_attachments
-from lamprey.scenarios.idle import idle_keys
+from lamprey.scenarios.idle import idle_keys, idle_traits
 from lamprey.scenarios.layers import laid_over, merged
 from lamprey.scenarios.messages import explain
 from lamprey.scenarios.rules import Rules, gathered, with_rules
@@ -111,7 +111,7 @@ def _entries(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 
 
 def _comment_on(scenario: Scenario, chosen: list[str]) -> None:
-    for sentence in idle_keys(scenario, chosen):
+    for sentence in (*idle_keys(scenario, chosen), *idle_traits(scenario, chosen)):
         warn(f"{scenario.name}: {sentence}")
     if scenario.is_lake and any(key.startswith(("control.", "streams.", "calendar.")) for key in chosen):
         from ca.lake.notes import notes_on_control
