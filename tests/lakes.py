@@ -31,6 +31,28 @@ def small_lake(settings=None, years=12, scale=100, **more):
     return quietly("lake", usual | (settings or {}), **more)
 
 
+ANNUAL = {
+    "start.prey": 0,
+    "larvae": {"death": 0, "crowding": 0, "sex_age": 8},
+    "metamorphosis": {"length": 0, "steepness": 100},
+    "calendar.transforming_weeks": 1,
+    "lamprey": {"attack": 0, "death": 0},
+    "adults": {"swim": 0, "maturity": 10},
+    "parasites.on": False,
+    "sex.curve": "fixed",
+    "spawning": {"variance": 0, "invasion_years": 1, "invaders": 1e6},
+    "streams": {"reach": 1, "room": 1.5, "spread": 2},
+}
+"""All hatch in spring, transform in autumn and spawn next spring. Nobody dies young, and the stream is always full."""
+
+
+def annual_lake(*settings, years, larvae, **more):
+    lake = small_lake(ANNUAL | {"streams.table": [{"name": "Only", "larvae": larvae}]}, years, scale=1, **more)
+    for changed in settings:
+        lake = quietly(lake, changed)
+    return lake
+
+
 @rule.death("larva", taken=0.02)
 def birds(larva, p):
     """Herons take the large larvae."""
