@@ -104,7 +104,8 @@ def calibrate(
             population usually stays within it and fills it.
         data: A file or table of counts over time, as `lamprey.read_table` reads it.
         time: Its column of times.
-        columns: Population -> its column. "lampreys" is males plus females.
+        columns: Population -> its column. "lampreys" is males plus females. A lake has "adults", "larvae", "prey"
+            and "marks", by calendar year.
         value: The column of counts in a long table, where `columns` gives labels.
         indices: The populations whose counts are an unknown multiple of them.
         repeats: Allow several counts of a population at one time.

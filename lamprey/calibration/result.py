@@ -112,7 +112,8 @@ class Calibration(Study):
         if self.setup["targets"]:
             pictures.append(Picture("checks", draw_checks(self), "The runs on unused seeds, against each target."))
         if self.observed:
-            pictures.append(Picture("series", draw_series(self.series), "The data, and the runs on unused seeds."))
+            figure = draw_series(self.series, "year" if self.is_of_lakes else "time")
+            pictures.append(Picture("series", figure, "The data, and the runs on unused seeds."))
         caption = (
             "Every candidate's miss against each key, with a line at the chosen value. "
             "A narrow dip means that the targets pin the key down."
@@ -135,7 +136,8 @@ class Calibration(Study):
         rivals = self.search.loc[miss <= max(AS_GOOD * miss.min(), 1.0), key]
         low, high, best, least, most = scale([span["low"], span["high"], self.best[key], rivals.min(), rivals.max()])
         if most - least > UNPINNED * (high - low):
-            return f"{key} is not pinned down: values from {rivals.min():.3g} to {rivals.max():.3g} do about as well."
+            ends = f"{number(rivals.min())} to {number(rivals.max())}"
+            return f"{key} is not pinned down: values from {ends} do about as well."
         if min(best - low, high - best) < NEAR_AN_END * (high - low):
             return f"{key} is at an end of its range; a wider one may do better."
         return ""

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.runs.result import Result
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import whole_number
+from lamprey.studies.yearly import whole_years
 
 if TYPE_CHECKING:
     from lamprey.reading.tables import TableSource
@@ -27,6 +28,7 @@ FLOOR = 0.5
 TOLERANCE = 0.05
 """The root mean square of log residuals that weighs as much as a summary target's tolerance."""
 AT = "@"
+COUNTED_IN_A_LAKE = ("adults", "larvae", "prey", "marks")
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,13 @@ class Counts:
 
 
 def counts_at(result: Result, observed: list[Counts]) -> dict[str, float]:
-    """Read a run at the steps of the observations."""
-    books = result.books | {"lampreys": result.books["males"] + result.books["females"]}
+    """Read a run at the steps of the observations, or a lake in the years that end with them."""
+    if result.scenario.is_lake:
+        series: Any = result.years.fillna(0).set_axis((result.years.index + 1) * STEPS_PER_YEAR)
+    else:
+        series = result.books | {"lampreys": result.books["males"] + result.books["females"]}
     return {
-        outcome: books[counts.population][step]
+        outcome: series[counts.population][step]
         for counts in observed
         for outcome, step in zip(counts.outcomes, counts.steps, strict=True)
     }
@@ -85,8 +90,8 @@ def read_counts(
     from lamprey.reading.times import read_times, time_column
 
     table = open_table(data)
-    source, populations = table.source, ["lampreys", *stocks_of(scenario)]
-    populations = [name for name in populations if name not in ("plankton", "heterozygosity")]
+    source, counted = table.source, COUNTED_IN_A_LAKE if scenario.is_lake else ("lampreys", *stocks_of(scenario))
+    populations = [name for name in counted if name not in ("plankton", "heterozygosity")]
     time = time_column(table, time)
     if not columns:
         labels = {name_key(label): label for _, label in labels_in(table)}
@@ -104,6 +109,11 @@ def read_counts(
     if steps_per_time is not None and not (isinstance(steps_per_time, Real) and 0 < steps_per_time < np.inf):
         raise InputError(f"steps_per_time is {steps_per_time!r}, but must be a number above 0, such as 52 for years.")
     first_step = whole_number("first_step", first_step, 0, scenario.steps)
+    if scenario.is_lake and (first_step or steps_per_time):
+        raise InputError(
+            "a lake's counts go by calendar year, without --first-step or --steps-per-time. "
+            "To line the run up with them, set calendar.first_year."
+        )
 
     clock = read_times(table, time)
     taken = Extraction(table, time, clock.values, "plain", value=value, numbers=Table.amounts).take(columns)
@@ -113,12 +123,15 @@ def read_counts(
         raise InputError(f"{source} has {size:,} observations, past a calibration's limit of {MOST_OBSERVATIONS:,}.")
     origin, observed = min(one.series.times[0] for one in taken), []
     pace = _pace(scenario, clock, steps_per_time, [one.series.times - origin for one in taken])
-    if steps_per_time is None or pace != steps_per_time:
+    if not scenario.is_lake and pace != steps_per_time:
         unit = "A year" if clock.dated else f"One unit of {time}"
         table.note(f"{unit} is taken as {pace:.4g} step{'s' * (pace != 1)}; --steps-per-time sets that.")
     for name, one in zip(columns, taken, strict=True):
         times, values = one.series.times, one.series.values
-        steps = _steps(first_step + (times - origin) * pace, pace, scenario, source)
+        if scenario.is_lake:
+            steps = _ends_of_years(times, scenario, source)
+        else:
+            steps = _steps(first_step + (times - origin) * pace, pace, scenario, source)
         if len(values) < 3 or not values.any():
             raise InputError(f"{source}: {one.label} needs at least three counts, and one above 0.")
         observed.append(Counts(name, times.tolist(), steps.tolist(), values.tolist(), name in indices))
@@ -133,6 +146,18 @@ def _pace(scenario: Scenario, clock: "Times", given: float | None, spans: list[A
     if clock.years and np.isclose(pace, STEPS_PER_YEAR * clock.years) and any(_collide(s * pace) for s in spans):
         return WEEKS_PER_YEAR * clock.years
     return pace
+
+
+def _ends_of_years(times: Array, lake: Scenario, source: str) -> NDArray[np.int64]:
+    years, run = np.floor(times).astype(np.int64), whole_years(lake)
+    if years[0] < run.start or years[-1] >= run.stop:
+        raise InputError(
+            f"{source} has counts from {years[0]} to {years[-1]}, but the run's whole years are {run.start} to "
+            f"{run.stop - 1}. Change calendar.first_year or steps, or keep fewer rows with --where."
+        )
+    if ((np.diff(years) == 0) & (np.diff(times) > 0)).any():
+        raise InputError(f"{source}: a lake is counted once a year. Give one year's counts one time, and --repeats.")
+    return (years - run.start + 1) * STEPS_PER_YEAR
 
 
 def _collide(exact: Array) -> bool:

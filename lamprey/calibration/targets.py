@@ -24,11 +24,12 @@ def read_targets(given: Mapping[str, Any], outcomes: Iterable[str]) -> Targets:
     """Read outcome -> a number or a range. A population's range stands for its two ends, each with a tolerance."""
     if not isinstance(given, Mapping):
         raise InputError(f'targets must map outcomes to values, as in {{"male_share": 0.7}}, not be {given!r}.')
-    known_outcomes(given, [*POPULATIONS_WITH_A_RANGE, *outcomes])
+    outcomes = list(outcomes)
+    known_outcomes(given, dict.fromkeys([*POPULATIONS_WITH_A_RANGE, *outcomes]))
     targets = {}
     for name, wanted in given.items():
         ends = _numbers(name, wanted)
-        if name not in POPULATIONS_WITH_A_RANGE:
+        if name in outcomes or name not in POPULATIONS_WITH_A_RANGE:
             targets[name] = _around(*ends) if len(ends) == 1 else (ends[0], ends[1])
         elif len(ends) == 1:
             targets[f"mean_{name}"] = _around(*ends)

@@ -1,10 +1,13 @@
 """The flags that commands share, so that each means the same everywhere."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from lamprey.pictures.animation import USUAL_FPS
 
 
 class FigureFormat(StrEnum):
@@ -26,6 +29,7 @@ Out = Annotated[
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier output in that folder.")]
 Settings = Annotated[Repeated, Option("--set", metavar="KEY=VALUE", help="Change one value; repeat for more.")]
+RuleFiles = Annotated[list[Path] | None, flag("--rules", "FILE", "A Python file of your own rules; repeat for more.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all chance.")]
 Figures = Annotated[FigureFormat, Option("--figures", help="File format of the figures.")]
 NoPictures = Annotated[bool, Option("--no-pictures", help="Write only the tables, and a report without pictures.")]
@@ -44,3 +48,12 @@ Fps = Annotated[float, Option("--fps", metavar="N", help="Frames a second.")]
 Size = Annotated[int | None, Option("--size", metavar="PIXELS", help="The lattice's longer side, at most.")]
 PaletteName = Annotated[str, Option("--palette", metavar="NAME", help="Colours of the cells: paper or colour-blind.")]
 Mp4 = Annotated[bool, Option("--mp4", help="Write an MP4 beside the GIF (needs the video extra).")]
+
+
+@dataclass(frozen=True)
+class AnimationFlags:
+    stride: Stride = None
+    fps: Fps = USUAL_FPS
+    size: Size = None
+    palette: PaletteName = "paper"
+    mp4: Mp4 = False

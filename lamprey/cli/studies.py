@@ -2,34 +2,78 @@
 
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
 from ca.errors import InputError
-from lamprey.cli.options import Repeated, flag
+from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Repeated, RuleFiles, Settings, flag
 from lamprey.cli.terminal import given, parse_settings, parse_value, progress_bar, repeat_command, show_finding
 from lamprey.pictures.animation import AnimationOptions
 
 if TYPE_CHECKING:
+    from lamprey.scenarios.scenario import Scenario
     from lamprey.studies.study import Study
 
 
 SubjectName = Annotated[
     str, Argument(metavar="SCENARIO", help="A preset, a scenario file, a published model, or a study file.")
 ]
-StudyOut = Annotated[Path | None, flag("--out", "DIR", "Folder to write into or resume; one in results/ by default.")]
-Workers = Annotated[int | None, flag("--workers", "N", "Cores to use; all by default.")]
-Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")]
-FirstSeed = Annotated[int | None, flag("--seed", "N", "The first seed; the scenario's by default.")]
-BurnIn = Annotated[float | None, flag("--burn-in", "STEPS", "What the means leave out; a fifth by default.")]
-Shock = Annotated[float | None, flag("--shock", "STEP", "Measure resistance and recovery from here.")]
-Level = Annotated[float | None, flag("--level", "P", "Of the confidence intervals; 0.95 by default.")]
 Outcomes = Annotated[Repeated, flag("--outcome", "NAME", "A column of runs.csv to report on; repeat for more.")]
 Until = Annotated[float | None, flag("--until", "TIME", "For a model's equations, the end time.")]
+
+
+@dataclass(frozen=True)
+class StudyFlags:
+    """What every study takes, and what is done with it."""
+
+    settings: Settings = None
+    seed: Annotated[int | None, flag("--seed", "N", "The first seed; the scenario's by default.")] = None
+    burn_in: Annotated[
+        float | None, flag("--burn-in", "STEPS", "What the means leave out: a fifth, or all but a lake's target.years.")
+    ] = None
+    shock: Annotated[float | None, flag("--shock", "STEP", "Measure resistance and recovery from here.")] = None
+    level: Annotated[float | None, flag("--level", "P", "Of the confidence intervals; 0.95 by default.")] = None
+    workers: Annotated[int | None, flag("--workers", "N", "Cores to use; all by default.")] = None
+    scheduler: Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")] = None
+    out: Annotated[Path | None, flag("--out", "DIR", "Folder to write into or resume; one in results/ by default.")] = (
+        None
+    )
+    overwrite: Overwrite = False
+    figures: Figures = FigureFormat.png
+    no_pictures: NoPictures = False
+    _: KW_ONLY
+    rules: RuleFiles = None
+
+    def load(self, source: str) -> "Scenario":
+        from lamprey.scenarios.loading import load
+
+        return load(source, parse_settings(self.settings), rules=self.rules or ())
+
+    def plan(self, source: str, kind: str, vary: Repeated) -> dict[str, Any]:
+        """Return the arguments of a scenario, a model or a study file, with the flags laid over them."""
+        from aggregate.published import MODELS
+        from lamprey.scenarios.loading import load
+
+        plan = planned(source, kind, vary, self.settings)
+        if self.rules and plan["scenario"] in MODELS:
+            raise InputError(f"--rules is for scenarios, but {plan['scenario']} is a published model's equations.")
+        if self.rules:
+            plan["scenario"] = load(plan["scenario"], plan.pop("values"), rules=self.rules)
+        return plan
+
+    def conduct(
+        self, study: "Callable[..., Study]", options: dict[str, Any], animation: AnimationOptions | None = None
+    ) -> None:
+        """Run a study with its own `options` and these flags, write it and show its finding."""
+        options = options | given(seed=self.seed, burn_in=self.burn_in, shock=self.shock, level=self.level)
+        with execution(self.out, self.overwrite, self.workers, self.scheduler) as where:
+            finished = study(**options, **where)
+        finish(finished, self.overwrite, self.figures, self.no_pictures, animation)
 
 
 def listed(texts: Iterable[str] | None) -> list[str]:

@@ -17,7 +17,7 @@ def series_bytes(scenario: Scenario) -> int:
 
 
 def bands_of(scenario: Scenario, series: NDArray[np.float32], labels: pd.Series) -> pd.DataFrame:
-    """Turn [run, value] into a long table: the labels, series, step, mean and quantiles."""
+    """Turn [run, value] into a long table: the labels, series, step, a lake's year, mean and quantiles."""
     names, steps = band_names(scenario), band_steps(scenario)
     ordered = np.ascontiguousarray(series.T)
     ordered.sort()  # which puts NaN last; np.nanquantile would loop in Python
@@ -28,4 +28,6 @@ def bands_of(scenario: Scenario, series: NDArray[np.float32], labels: pd.Series)
         below, above = (ordered[np.arange(len(ordered)), side(place).astype(int)] for side in (np.floor, np.ceil))
         bands[name] = below + (above - below) * (place % 1)
     rows = {**labels.to_dict(), "series": np.repeat(names, len(steps)), "step": np.tile(steps, len(names))}
+    if scenario.is_lake:
+        rows["year"] = np.tile([scenario.calendar.year_of(step) for step in steps], len(names))
     return pd.DataFrame(rows | {name: values.round(6) for name, values in bands.items()})

@@ -30,10 +30,11 @@ from lamprey.studies.checks import confidence_level, known_outcomes, whole_numbe
 from lamprey.studies.controls import CONTROLS, fixed_ratio_controls
 from lamprey.studies.execution.conducting import Execution, conduct, plain
 from lamprey.studies.folders import study_files
-from lamprey.studies.outcomes import is_event
+from lamprey.studies.outcomes import final_frequencies, is_event
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, lattice_of
 from lamprey.studies.wording import counted, gaps_note, intervals_note, with_interval
+from lamprey.studies.yearly import LAKE_HEADLINE
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture
@@ -52,13 +53,18 @@ HEADLINE = (
 class Comparison(Study):
     FILES = study_files(
         *("bands.csv", "summary.csv", "differences.csv", "ranking.csv", GIF, "compare.mp4"),
-        figures=("differences", "bands"),
+        figures=("strategies", "differences", "bands"),
     )
 
     @property
     def bands(self) -> pd.DataFrame:
         """The mean and quantiles of each scenario's series across replicates, at up to 501 steps."""
         return self.measured["bands"]
+
+    @property
+    def headline(self) -> list[str]:
+        heritable = [name for scenario in self.scenarios.values() for name in final_frequencies(scenario)]
+        return list(dict.fromkeys([*(LAKE_HEADLINE if self.is_of_lakes else HEADLINE), *heritable]))
 
     @cached_property
     def differences(self) -> pd.DataFrame:
@@ -113,6 +119,9 @@ class Comparison(Study):
 
     def finding(self) -> list[str]:
         sentences = [self._verdict(name, rows) for name, rows in self.differences.groupby("scenario", sort=False)]
+        if self.is_of_lakes:
+            fates = [f"{name} {fate}" for name, fate in zip(self.scenarios, self.lakes_in_words(), strict=True)]
+            sentences = [*fates, *sentences, *self.notes_on_lakes()]
         if self.setup["rank"]:
             ranking = self.tables["ranking"]
             best = ranking[ranking["rank"] == 1]
@@ -132,17 +141,20 @@ class Comparison(Study):
         from lamprey.studies.figures.contrasts import draw_differences
         from lamprey.studies.figures.courses import draw_bands
 
-        shown = [name for name in HEADLINE if name in set(self.differences["outcome"])]
+        shown = [name for name in self.headline if name in set(self.differences["outcome"])]
         caption = f"Each scenario minus {next(iter(self.scenarios))}, paired by seed, with confidence intervals."
         return [
-            Picture("differences", draw_differences(self.differences, shown), caption),
+            *self.pictures_of_strategies(list(self.scenarios)),
+            Picture("differences", draw_differences(self.differences, shown, self.words), caption),
             Picture("bands", draw_bands(self.bands), "The median and the middle 90% of each scenario's runs."),
         ]
 
     def write_animation(
         self, folder: Folder, options: AnimationOptions | None, threads: int | None, progress: Progress
-    ) -> Path:
-        """Show the first seed of each scenario."""
+    ) -> Path | None:
+        """Show the first seed of each scenario, unless the study was read back, and so lacks its rules' code."""
+        if any(rule.code is None for scenario in self.scenarios.values() for rule in scenario.rules.values()):
+            return None
         first_runs = [run(scenario, threads=threads) for scenario in list(self.scenarios.values())[:MOST_RUNS]]
         animate(first_runs, folder.path / GIF, options, threads=threads, progress=progress)
         return folder.path / GIF
@@ -157,7 +169,7 @@ class Comparison(Study):
         if not rows[["difference", "low", "high"]].any(axis=None):
             return f"{start} gives the same runs: every difference is exactly 0."
         clear = rows[rows["p_holm"] < 1 - self.setup["level"]].set_index("outcome")
-        shown = [outcome for outcome in HEADLINE if outcome in clear.index] or list(clear.index[:5])
+        shown = [outcome for outcome in self.headline if outcome in clear.index] or list(clear.index[:5])
         changes = [
             f"{key} by {with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}" for key in shown
         ]
@@ -180,7 +192,7 @@ def compare(
 ) -> Comparison:
     """Run scenarios on the same seeds. The first is the baseline, and its seed is the first seed.
 
-    Give them one by one, in a list, or in a dictionary by name. `controls` adds the first one's two
+    Give them one by one, in a list, or in a dictionary by name. `controls` adds the first one's
     `fixed_ratio_controls`. `rank` adds a TOPSIS ranking: True for the stability indicators, or weights by outcome.
     The other options are those of `ensemble`.
     """
@@ -195,13 +207,14 @@ def compare(
     if controls:  # last, because they cost runs
         where: dict[str, Any] = {key: execution.get(key) for key in ("workers", "scheduler")}
         fixed = fixed_ratio_controls(subject.scenario, burn_in=burn_in, **where)
-        named |= {_unique(name, named): fixed[name] for name in CONTROLS}
+        named |= {_unique(name, named): fixed[name] for name in list(fixed)[1:]}
     cases = [load(scenario, {"seed": subject.scenario.seed, "name": name}) for name, scenario in named.items()]
     identity = {"kind": "compare", "replicates": replicates, **subject.describe()}
     identity["scenarios"] = {case.name: case.document() for case in cases}
     setup = plain(identity | {"level": level, "rank": weights})
     conducted = conduct(identity, subject, cases, pd.DataFrame({"scenario": list(named)}), execution, banded=True)
-    return Comparison(setup, *conducted).stored()
+    origin = conducted.origin._replace(scenarios=cases)
+    return Comparison(setup, *conducted._replace(origin=origin)).stored()
 
 
 def _named(given: Sequence[Any], controls: int) -> dict[str, Scenario]:

@@ -31,6 +31,11 @@ def fixed_at(scenario: Source, share: float) -> Scenario:
     return load(scenario, {"sex.curve": "fixed", "sex.male_share": share})
 
 
+def untreated(scenario: Source) -> Scenario:
+    """Return a scenario with every programme of control switched off."""
+    return load(chosen := load(scenario), {f"control.{name}.on": False for name in chosen.control})
+
+
 def fixed_ratio_controls(
     scenario: Source,
     replicates: int = 20,
@@ -41,17 +46,22 @@ def fixed_ratio_controls(
 ) -> dict[str, Scenario]:
     """Return the scenario as "adaptive", then as "fixed 50:50", then "fixed at mean": at its own mean ratio.
 
-    That ratio is the share of males among the recruits of `replicates` runs, after the burn-in. Another fixed ratio
-    may do far better than either: `scan_fixed_ratio` looks for it.
+    That ratio is the share of males among the recruits of `replicates` runs, after the burn-in. A lake under control
+    also gets "fixed at untreated mean". Another fixed ratio may do far better: `scan_fixed_ratio` looks for it.
     """
     adaptive = load(scenario)
     if adaptive.sex.curve == "fixed":
         raise InputError(f'{adaptive.name} has sex.curve = "fixed" already, so it has no fixed-ratio control.')
-    pilot = ensemble(adaptive, replicates, burn_in=burn_in, workers=workers, scheduler=scheduler)
-    own = pilot.mean("recruit_male_share").value
-    if isnan(own):
-        raise InputError(f"{adaptive.name} has no recruits after the burn-in, so no mean ratio. Shorten the burn-in.")
-    shares = dict(zip(CONTROLS, (0.5, round(own, 4)), strict=True))
+
+    def mean_ratio(of: Scenario) -> float:
+        pilot = ensemble(of, replicates, burn_in=burn_in, workers=workers, scheduler=scheduler)
+        if isnan(own := pilot.mean("recruit_male_share").value):
+            raise InputError(f"{of.name} has no recruits after the burn-in, so no mean ratio. Shorten the burn-in.")
+        return round(own, 4)
+
+    shares = dict(zip(CONTROLS, (0.5, mean_ratio(adaptive)), strict=True))
+    if adaptive.is_lake and any(programme.on for programme in adaptive.control.values()):
+        shares["fixed at untreated mean"] = mean_ratio(untreated(adaptive))
     return {"adaptive": adaptive, **{name: fixed_at(adaptive, share) for name, share in shares.items()}}
 
 

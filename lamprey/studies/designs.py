@@ -13,7 +13,7 @@ import pandas as pd
 
 from aggregate.ode.model import Array
 from ca.errors import InputError
-from lamprey.scenarios.scenario import section_at
+from lamprey.scenarios.scenario import Scenario, section_at
 from lamprey.studies.checks import check_size, whole_number
 from lamprey.studies.subjects import Equations, Subject
 
@@ -150,15 +150,18 @@ def _span(subject: Subject, key: str, low: Any, high: Any, log: bool = False, po
     if isinstance(subject, Equations):
         whole = key in subject.model.quantities and subject.model.quantities[key].whole
     else:
-        whole = _takes_whole_numbers(key)
+        whole = _takes_whole_numbers(subject.scenario, key)
     if whole and (low % 1 or high % 1):
         raise InputError(f"{key} takes whole numbers, so its range cannot be {low:g} to {high:g}.")
     return Span(float(low), float(high), log, whole, points)
 
 
-def _takes_whole_numbers(key: str) -> bool:
+def _takes_whole_numbers(scenario: Scenario, key: str) -> bool:
     *path, name = key.split(".")
-    section = section_at(tuple(path))
+    by_stream = scenario.is_lake and path not in [
+        ["control", campaign] for campaign in ("fishing", *scenario.campaigns)
+    ]
+    section = section_at(tuple(path), by_stream)
     field = section.model_fields.get(name) if section else None
     return field is not None and field.annotation in (int, int | None)
 

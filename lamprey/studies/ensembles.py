@@ -6,10 +6,12 @@ import pandas as pd
 
 from aggregate.statistics import Estimate
 from lamprey.scenarios.loading import Source
+from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.bands import BANDED_RUNS
 from lamprey.studies.checks import confidence_level, whole_number
 from lamprey.studies.execution.conducting import Execution, conduct, plain
 from lamprey.studies.folders import study_files
+from lamprey.studies.outcomes import final_frequencies
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, default_burn_in, lattice_of
 from lamprey.studies.wording import counted, gaps_note, intervals_note, with_interval
@@ -36,8 +38,22 @@ class Ensemble(Study):
 
     def finding(self) -> list[str]:
         (scenario,) = self.scenarios.values()
+        return [
+            *(self._of_a_lake() if scenario.is_lake else self._of_a_grid(scenario)),
+            *(f"{name} is {with_interval(*self.mean(name)[:3])}." for name in final_frequencies(scenario)),
+            *gaps_note(self.runs[self.outcomes]),
+            intervals_note(self.setup["level"]),
+        ]
+
+    def _of_a_lake(self) -> list[str]:
+        return [
+            f"Over {counted(len(self.runs), 'run')}, {self.name} {self.lakes_in_words()[0]}",
+            *self.notes_on_lakes(),
+        ]
+
+    def _of_a_grid(self, scenario: Scenario) -> list[str]:
         burn_in = self.setup["burn_in"]
-        burn_in = default_burn_in(scenario.steps, self.setup["shock"]) if burn_in is None else burn_in
+        burn_in = default_burn_in(scenario, self.setup["shock"]) if burn_in is None else burn_in
         said = {name: with_interval(*self.mean(name)[:3]) for name in self.outcomes}
         lost = {name.removesuffix("_extinct"): self.runs[name].sum() for name in said if name.endswith("_extinct")}
         losses = ", ".join(f"{species} in {runs:,}" for species, runs in lost.items() if runs)
@@ -47,8 +63,6 @@ class Ensemble(Study):
             f"{said['male_share']}.",
             f"The probability of losing a species within {scenario.steps:,} steps is {said['extinct']}"
             + (f": {losses} of the runs." if losses else "."),
-            *gaps_note(self.runs[self.outcomes]),
-            intervals_note(self.setup["level"]),
         ]
 
     def pictures(self) -> "list[Picture]":
@@ -80,7 +94,7 @@ def ensemble(
         scenario: A preset's name, a file or a Scenario.
         replicates: The number of runs.
         seed: The first seed; the scenario's by default.
-        burn_in: Steps that the means leave out; a fifth of the run by default.
+        burn_in: Steps that the means leave out; a fifth of the run by default, and in a lake all but `target.years`.
         shock: A step from which resistance and recovery are measured.
         measure: A function from a run's Result to a dictionary of further outcomes.
         level: Of the confidence intervals.

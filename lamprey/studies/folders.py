@@ -1,7 +1,7 @@
 """A study's folder: the files that it holds, and reading them back."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,6 +14,7 @@ from lamprey.output.reported import report_files
 from lamprey.output.spreadsheet import FORMULA_STARTS
 from lamprey.output.staging import settle
 from lamprey.reading.text import read_text
+from lamprey.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from lamprey.studies.study import Study
@@ -43,6 +44,8 @@ class Origin(NamedTuple):
     """The mark of the store that holds them."""
     overwrite: bool = False
     save_later: bool = False
+    scenarios: Sequence[Scenario] = ()
+    """As they were run, with the code of their rules, which is never stored."""
 
 
 def study_files(*own: str, figures: tuple[str, ...]) -> tuple[str, ...]:

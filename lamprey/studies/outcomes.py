@@ -12,7 +12,9 @@ from aggregate.indicators import community_indicators, species_columns
 from aggregate.indicators.trajectory import LATTICE_POPULATIONS
 from ca.books import entries_of, stocks_of
 from ca.counts import books_of, counts_of
+from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.yearly import YEARLY, Years, whole_years, yearly_outcomes
 
 Books = Mapping[str, NDArray[Any]]
 
@@ -32,8 +34,13 @@ MEANINGS = INDICATOR_MEANINGS | {
 }
 
 
-def outcomes_of(scenario: Scenario, books: Books, burn_in: int, shock: int | None) -> dict[str, float]:
-    """Measure a run. Steps before `burn_in` count only for extinction and for the totals of control."""
+def outcomes_of(
+    scenario: Scenario, books: Books, burn_in: int, shock: int | None, years: Years | None = None
+) -> dict[str, float]:
+    """Measure a run. Steps before `burn_in` count only for extinction and for the totals of control.
+
+    A lake's outcomes begin with those of its `years`, where the male share is that of the spawning run.
+    """
     counts = counts_of(scenario, books)
     groups = species_columns([name for name in LATTICE_POPULATIONS if name in counts])
     species = np.array([sum(counts[name] for name in columns) for columns in groups.values()], float)
@@ -58,44 +65,68 @@ def outcomes_of(scenario: Scenario, books: Books, burn_in: int, shock: int | Non
         found["heterozygosity"] = _ratio(mixed, lampreys[late].sum())
         found["effective_size"] = counts["effective_size"][burn_in:].mean()
     found |= {name: counts[name].sum() for name in TOTALS if name in counts}
+    found |= {f"final_{name}": counts[name][-1] for name in _heritable(scenario, "frequency", "mean")}
 
     found |= community_indicators(counts["step"].astype(float), species, burn_in=burn_in, shock=shock)
     found["extinct"] = not isnan(found["extinction_time"])
     for name, sizes in zip(groups, species, strict=True):
         found[f"{name}_extinct"] = sizes[-1] == 0 and sizes.any()
-    return found
+    yearly = {} if years is None else yearly_outcomes(scenario, years)
+    return yearly | {name: value for name, value in found.items() if name not in yearly}
 
 
 def outcome_names(scenario: Scenario, with_shock: bool) -> list[str]:
     """Return the outcomes that runs of a scenario have, without running it."""
     blank = books_of(scenario, np.zeros((3, len(entries_of(scenario))), np.int64), np.arange(3), 1)
-    return list(outcomes_of(scenario.model_copy(update={"steps": 2}), blank, 0, 1 if with_shock else None))
+    years = dict.fromkeys(YEARLY, np.zeros(1)) if scenario.is_lake else None
+    return list(outcomes_of(scenario.model_copy(update={"steps": 2}), blank, 0, 1 if with_shock else None, years))
 
 
 def is_event(outcome: str) -> bool:
     """Tell whether an outcome is 0 or 1, so that its mean is a probability."""
-    return outcome == "extinct" or outcome.endswith("_extinct")
+    return outcome in ("extinct", "target_met") or outcome.endswith("_extinct")
+
+
+def final_frequencies(scenario: Scenario) -> list[str]:
+    return [f"final_{name}" for name in _heritable(scenario, "frequency")]
 
 
 def band_steps(scenario: Scenario) -> NDArray[np.int64]:
-    rows = min(BAND_ROWS, scenario.steps + 1)
-    return np.arange(rows) * scenario.steps // max(rows - 1, 1)
+    """In a lake, each is the last step of a year."""
+    if scenario.is_lake:
+        return (_thinned(len(whole_years(scenario))) + 1) * STEPS_PER_YEAR
+    return _thinned(scenario.steps + 1)
 
 
 def band_names(scenario: Scenario) -> list[str]:
-    return ["lampreys", "male_share", *stocks_of(scenario)]
+    usual = YEARLY if scenario.is_lake else ["lampreys", "male_share", *stocks_of(scenario)]
+    return [*usual, *_heritable(scenario, "frequency")]
 
 
-def band_series(scenario: Scenario, books: Books) -> NDArray[np.float32]:
+def band_series(scenario: Scenario, books: Books, years: Years | None = None) -> NDArray[np.float32]:
     """Return [series, row], in the order of `band_names` and at `band_steps`."""
     steps = band_steps(scenario)
-    stocks = {name: books[name][steps] for name in stocks_of(scenario)}
-    lampreys = stocks["males"] + stocks["females"]
-    return np.array([lampreys, stocks["males"] / np.where(lampreys, lampreys, nan), *stocks.values()], np.float32)
+    if years is None:
+        series = counts_of(scenario, {name: column[steps] for name, column in books.items()})
+        lampreys = series["males"] + series["females"]
+        series |= {"lampreys": lampreys, "male_share": series["males"] / np.where(lampreys, lampreys, nan)}
+    else:
+        series = {name: column[steps // STEPS_PER_YEAR - 1] for name, column in years.items()}
+    return np.array([series[name] for name in band_names(scenario)], np.float32)
+
+
+def _heritable(scenario: Scenario, *measures: str) -> list[str]:
+    return [f"{trait}_{measure}" for trait in scenario.traits for measure in measures]
+
+
+def _thinned(length: int) -> NDArray[np.int64]:
+    rows = min(BAND_ROWS, length)
+    return np.arange(rows) * (length - 1) // max(rows - 1, 1)
 
 
 def _usual_range(series: NDArray[Any]) -> list[float]:
-    ordered = np.sort(series.astype(np.int32))  # NumPy sorts these faster than it finds two quantiles
+    # NumPy sorts small integers faster than it finds two quantiles. A lake's real numbers may be too large for them.
+    ordered = np.sort(series.astype(np.int32) if series.max() < 2**31 else series)
     return [ordered[round(share * (len(ordered) - 1))] for share in USUAL_RANGE]
 
 

@@ -16,6 +16,7 @@ from lamprey.studies.checks import check_size, confidence_level, known_outcomes,
 from lamprey.studies.designs import Design
 from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
 from lamprey.studies.folders import study_files
+from lamprey.studies.outcomes import is_event
 from lamprey.studies.ranges import ranges_around
 from lamprey.studies.sampling import morris_design, sobol_design
 from lamprey.studies.study import Study
@@ -78,6 +79,7 @@ class Sensitivity(Study):
             f"over {counted(len(self.keys), 'key')}.",
             *map(self._verdict, self.setup["outcomes"]),
             *self._too_few(),
+            *self.notes_on_lakes(),
             *unsolved(self.runs),
             intervals_note(self.setup["level"]),
         ]
@@ -175,7 +177,7 @@ def sensitivity(
     cases = DesignedCases(subject, Design(columns | seeds))
     identity = {"kind": "sensitivity", "replicates": replicates, "method": method, "samples": samples}
     identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, **subject.describe()}
-    headline = [name for name in subject.headline if name not in ("male_share", "extinct")]
+    headline = [name for name in subject.headline if name not in ("male_share", "spent") and not is_event(name)]
     analysis = {"level": confidence_level(level), "outcomes": chosen_outcomes(subject, cases, outcomes or headline)}
     conducted = conduct(identity, subject, cases, Design(columns).table(), execution)
     return Sensitivity(plain(identity | analysis), *conducted).stored()

@@ -2,7 +2,7 @@
 
 import json
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -22,9 +22,16 @@ from lamprey.studies.checks import known_outcomes
 from lamprey.studies.folders import Origin, write_study
 from lamprey.studies.outcomes import is_event
 from lamprey.studies.succession import succeeding, succession
+from lamprey.studies.wording import lake_in_words, target_note, years_note
+from lamprey.studies.yearly import WORDS
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture, Report
+
+KEYS_BEHIND = {
+    "years": {"steps", "calendar.first_year", "target.years"},
+    "target": {"target.adults", "target.marks", "streams.table"},
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +52,17 @@ class Study(Reported):
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
         """By name; none in a study of equations."""
-        return {name: from_document(document, name) for name, document in self.setup.get("scenarios", {}).items()}
+        as_run, stored = {one.name: one for one in self.origin.scenarios}, self.setup.get("scenarios", {})
+        return {name: as_run.get(name) or from_document(document, name) for name, document in stored.items()}
+
+    @property
+    def is_of_lakes(self) -> bool:
+        return bool(self.scenarios) and all(scenario.is_lake for scenario in self.scenarios.values())
+
+    @property
+    def words(self) -> Mapping[str, str]:
+        """What sentences and axes call the outcomes that do not go by their names."""
+        return WORDS if self.is_of_lakes else {}
 
     @property
     def name(self) -> str:
@@ -112,6 +129,32 @@ class Study(Reported):
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables derived from the runs, by file name, the most telling first."""
         return {"summary": self.summary}
+
+    def lakes_in_words(self) -> list[str]:
+        """Say how the lake fares at each point."""
+        found = {name: np.array(self.estimate(name)).T for name in WORDS}
+        return [lake_in_words({name: rows[at] for name, rows in found.items()}) for at in range(len(self.points))]
+
+    def notes_on_lakes(self) -> list[str]:
+        """Say which years are judged and by what, as far as the study's points agree on that."""
+        lakes = self.scenarios.values() if self.is_of_lakes else ()
+        notes = {"years": set(map(years_note, lakes)), "target": set(map(target_note, lakes))}
+        return [said.pop() for what, said in notes.items() if len(said) == 1 and not self._varies(what)]
+
+    def pictures_of_strategies(self, names: Sequence[str]) -> "list[Picture]":
+        """Draw adults against money, for lakes in which any is spent. `names` are the points'."""
+        from lamprey.output.report import Picture
+        from lamprey.studies.figures.strategies import draw_strategies
+
+        if not (self.is_of_lakes and self.values("spent").any()):
+            return []
+        lakes = () if self._varies("target") else self.scenarios.values()
+        targets = {lake.target.most_adults(lake.streams) for lake in lakes}
+        figure = draw_strategies(names, self.estimate("spent"), self.estimate("adults"), targets)
+        return [Picture("strategies", figure, "What each strategy costs and leaves, with confidence intervals.")]
+
+    def _varies(self, what: str) -> bool:
+        return bool(KEYS_BEHIND[what] & set(self.keys))
 
     @abstractmethod
     def pictures(self) -> "list[Picture]":

@@ -6,6 +6,7 @@ from typing import Any
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
 from lamprey.reading.text import check_format, read_toml
+from lamprey.scenarios.attachments import PLACES
 from lamprey.scenarios.loading import presets
 from lamprey.studies.designs import dotted
 
@@ -13,7 +14,7 @@ FORMAT = 1
 SHARED = ("scenario", "set", "vary", "samples", "replicates", "seed", "until", "burn_in", "shock", "outcomes", "level")
 KEYS = {"sweep": SHARED, "sensitivity": (*SHARED, "method", "spread")}
 NUMBERS = ("samples", "replicates", "seed", "until", "burn_in", "shock", "level", "spread")
-MAP_KEYS = ("habitat.map", "habitat.richness_map")
+FILE_KEYS = tuple(f".{key}" for key in ("map", "richness_map", *(key for _, key in PLACES)))
 
 
 def read_study(source: str, kind: str) -> dict[str, Any]:
@@ -44,12 +45,14 @@ def read_study(source: str, kind: str) -> dict[str, Any]:
         entries = document.pop(table, {})
         if not isinstance(entries, dict):
             raise InputError(f"{path}: {table} must be a section of keys, headed [{table}].")
-        document[argument] = {key: _beside(path, value) if key in MAP_KEYS else value for key, value in dotted(entries)}
+        document[argument] = {
+            key: _beside(path, value) if key.endswith(FILE_KEYS) else value for key, value in dotted(entries)
+        }
     return document
 
 
 def _beside(study: Path, value: Any) -> Any:
-    """Find map files from the study file's folder."""
+    """Find maps and tables from the study file's folder."""
     if isinstance(value, list):
         return [_beside(study, item) for item in value]
     return str(study.parent / value) if isinstance(value, str) and (study.parent / value).is_file() else value

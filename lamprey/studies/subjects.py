@@ -20,6 +20,8 @@ from aggregate.indicators.trajectory import EXTINCT_BELOW
 from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
+from ca.own.rule import check_code
+from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.limits import MOST_SEED
 from ca.progress import Progress, silent
 from lamprey.reading.notes import each_once
@@ -28,7 +30,8 @@ from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import whole_number
-from lamprey.studies.outcomes import band_series, outcome_names, outcomes_of
+from lamprey.studies.outcomes import band_series, final_frequencies, outcome_names, outcomes_of
+from lamprey.studies.yearly import LAKE_HEADLINE, judged_years
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,11 +60,15 @@ class Lattice:
     warned: set[str] = field(default_factory=set, compare=False, repr=False)
 
     is_random: ClassVar[bool] = True
-    headline: ClassVar[tuple[str, ...]] = ("mean_lampreys", "male_share", "cv", "extinct")
 
     @property
     def name(self) -> str:
         return self.scenario.name
+
+    @property
+    def headline(self) -> tuple[str, ...]:
+        usual = LAKE_HEADLINE if self.scenario.is_lake else ("mean_lampreys", "male_share", "cv", "extinct")
+        return (*usual, *final_frequencies(self.scenario))
 
     def describe(self) -> dict[str, Any]:
         return {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
@@ -72,6 +79,9 @@ class Lattice:
 
     def check(self, case: Scenario, replicates: int) -> bytes:
         """Check what the scenario's own checks cannot know, and return what tells this case from others."""
+        check_code(case)
+        if case.is_lake and case.steps < STEPS_PER_YEAR:
+            raise InputError(f"steps is {case.steps}, but a study of a lake needs a whole year of {STEPS_PER_YEAR}.")
         whole_number("the last replicate's seed", case.seed + replicates - 1, 0, MOST_SEED)
         if self.shock is not None:
             whole_number("shock", self.shock, 1, case.steps)
@@ -90,9 +100,10 @@ class Lattice:
     def read(self, case: Scenario, replicate: int, banded: bool, progress: Progress = silent) -> Reading:
         scenario = case.model_copy(update={"seed": case.seed + replicate})  # checked already, and once is enough
         result = run(scenario, threads=1, progress=progress)
-        burn_in = default_burn_in(scenario.steps, self.shock) if self.burn_in is None else self.burn_in
-        outcomes = outcomes_of(scenario, result.books, burn_in, self.shock) | _further(self.measure, result)
-        return Reading(_stored(outcomes), band_series(scenario, result.books).tobytes() if banded else b"")
+        burn_in = default_burn_in(scenario, self.shock) if self.burn_in is None else self.burn_in
+        years = {name: result.years[name].to_numpy() for name in result.years} if scenario.is_lake else None
+        outcomes = outcomes_of(scenario, result.books, burn_in, self.shock, years) | _further(self.measure, result)
+        return Reading(_stored(outcomes), band_series(scenario, result.books, years).tobytes() if banded else b"")
 
 
 @dataclass(frozen=True)
@@ -202,8 +213,10 @@ def lattice_of(source: Source, seed: int | None, burn_in: Any, shock: Any, measu
     return Lattice(load(source, None if seed is None else {"seed": seed}), burn_in, shock, measure)
 
 
-def default_burn_in(steps: int, shock: int | None) -> int:
-    return steps // 5 if shock is None else min(steps // 5, shock // 2)
+def default_burn_in(scenario: Scenario, shock: int | None) -> int:
+    """All of a lake's outcomes cover the years over which its target is judged."""
+    usual = scenario.calendar.first_step_of(judged_years(scenario).start) if scenario.is_lake else scenario.steps // 5
+    return usual if shock is None else min(usual, shock // 2)
 
 
 def _scenario_or_hint(source: Source, values: Mapping[str, Any] | None) -> Scenario:

@@ -18,7 +18,7 @@ from lamprey.studies.execution.runner import Cases
 from lamprey.studies.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Lattice, Measure, Subject, subject_of
-from lamprey.studies.wording import counted, gaps_note, intervals_note, point_in_words, with_interval
+from lamprey.studies.wording import counted, gaps_note, intervals_note, point_in_words, setting, with_interval
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture
@@ -28,7 +28,7 @@ MOST_SUMMARISED_POINTS = 10_000
 
 
 class Sweep(Study):
-    FILES = study_files("summary.csv", figures=("response",))
+    FILES = study_files("summary.csv", figures=("response", "strategies"))
 
     @property
     def shown(self) -> list[str]:
@@ -46,6 +46,7 @@ class Sweep(Study):
         return [
             f"{counted(len(self.runs), 'run')} of {self.name} cover {counted(len(self.points), 'point')}.",
             *map(self._extremes, self.shown),
+            *self.notes_on_lakes(),
             *unsolved(self.runs),
             *gaps_note(solved[self.outcomes]),
             *([intervals_note(self.setup["level"])] if replicates > 1 else []),
@@ -55,19 +56,24 @@ class Sweep(Study):
         from lamprey.output.report import Picture
         from lamprey.studies.figures.responses import draw_response
 
-        return [Picture("response", *draw_response(self))]
+        pictures = [Picture("response", *draw_response(self))]
+        if any(key.startswith("control.") for key in self.keys):
+            names = [point_in_words(point).replace("control.", "") for point in self.points.to_dict("records")]
+            pictures += self.pictures_of_strategies(names)
+        return pictures
 
     def _extremes(self, outcome: str) -> str:
         mean, low, high, _ = self.estimate(outcome)
+        name = f"{outcome}, the {self.words[outcome]}," if outcome in self.words else outcome
         if np.isnan(mean).all():
-            return f"{outcome} has no value in any run."
+            return f"{name} has no value in any run."
         if np.nanmin(mean) == np.nanmax(mean):
-            return f"{outcome} is {np.nanmin(mean):.4g} at every point that has a value."
+            return f"{name} is {setting(np.nanmin(mean))} at every point that has a value."
         least, most = (
             f"{with_interval(mean[at], low[at], high[at])} at {point_in_words(self.point(at))}"
             for at in (int(np.nanargmin(mean)), int(np.nanargmax(mean)))
         )
-        return f"{outcome} runs from {least} to {most}."
+        return f"{name} runs from {least} to {most}."
 
 
 def sweep(

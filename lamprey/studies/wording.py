@@ -1,9 +1,14 @@
 """Numbers and intervals in sentences."""
 
+from collections.abc import Mapping, Sequence
 from math import isnan
+from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from ca.parameters import Parameters
+from lamprey.studies.yearly import judged_years
 
 
 def number(value: float, sign: bool = False) -> str:
@@ -18,8 +23,13 @@ def with_interval(value: float, low: float, high: float, *, sign: bool = False) 
     return number(value, sign) + interval
 
 
-def point_in_words(point: dict[str, object]) -> str:
-    shown = {key: f"{value:.4g}" if isinstance(value, float | np.floating) else value for key, value in point.items()}
+def setting(value: float | np.floating) -> str:
+    """Write a key's value, so that a budget does not read 1.5e+06."""
+    return format(value, ".0f" if 1e4 <= abs(value) < 1e12 else ".4g")
+
+
+def point_in_words(point: Mapping[Any, object]) -> str:
+    shown = {key: setting(value) if isinstance(value, float | np.floating) else value for key, value in point.items()}
     return ", ".join(f"{key} = {value}" for key, value in shown.items())
 
 
@@ -42,3 +52,26 @@ def gaps_note(outcomes: pd.DataFrame) -> list[str]:
 
 def intervals_note(level: float) -> str:
     return f"Brackets hold {100 * level:g}% confidence intervals."
+
+
+def years_note(lake: Parameters) -> str:
+    years = judged_years(lake)
+    return f"The lake is judged by its means from {years[0]} to {years[-1]}."
+
+
+def target_note(lake: Parameters) -> str:
+    marks = "" if lake.target.marks is None else f" and {number(lake.target.marks)} marks per 100 hosts"
+    return f"The target is a mean run of at most {number(lake.target.most_adults(lake.streams))} adults{marks}."
+
+
+def lake_in_words(means: Mapping[str, Sequence[float]]) -> str:
+    """`means` has each outcome's mean and the ends of its interval."""
+    said = {name: with_interval(*means[name][:3]) for name in ("adults", "prey", "marks", "spent")}
+    said |= {name: "{:.0%} ({:.0%} to {:.0%})".format(*means[name]) for name in ("target_met", "lampreys_extinct")}
+    males = "" if isnan(means["male_share"][0]) else f", {means['male_share'][0]:.0%} of them male,"
+    spending = f"spends {said['spent']} a year" if means["spent"][0] else "spends nothing"
+    lost = f" The lampreys die out in {said['lampreys_extinct']}." if means["lampreys_extinct"][0] else ""
+    return (
+        f"{spending}, and has {said['adults']} adults{males} and {said['prey']} host fish with {said['marks']} marks "
+        f"per 100. It meets the target in {said['target_met']} of runs.{lost}"
+    )

@@ -1,23 +1,22 @@
+from dataclasses import astuple
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from ca.errors import InputError
+from lamprey.cli.groups import with_groups
 from lamprey.cli.options import (
+    AnimationFlags,
     FigureFormat,
     Figures,
-    Fps,
-    Mp4,
     NoPictures,
     Out,
     Overwrite,
-    PaletteName,
+    RuleFiles,
     ScenarioName,
     Seed,
     Settings,
-    Size,
-    Stride,
 )
 from lamprey.cli.terminal import (
     claim_folder,
@@ -28,9 +27,9 @@ from lamprey.cli.terminal import (
     repeat_command,
     show_finding,
 )
-from lamprey.pictures.animation import USUAL_FPS
 
 
+@with_groups
 def run(
     scenario: ScenarioName,
     settings: Settings = None,
@@ -44,20 +43,18 @@ def run(
     overwrite: Overwrite = False,
     figures: Figures = FigureFormat.png,
     no_pictures: NoPictures = False,
-    stride: Stride = None,
-    fps: Fps = USUAL_FPS,
-    size: Size = None,
-    palette: PaletteName = "paper",
-    mp4: Mp4 = False,
+    *,
+    film: AnimationFlags,
+    rules: RuleFiles = None,
 ) -> None:
     """Run a scenario once: tables, a GIF, a figure and a report."""
-    animation = parse_animation(stride, fps, size, palette, mp4, no_pictures)
+    animation = parse_animation(*astuple(film), no_pictures)
 
     from lamprey.runs import running
     from lamprey.runs.result import Result
     from lamprey.scenarios.loading import load
 
-    chosen = load(scenario, parse_settings(settings) | given(seed=seed))
+    chosen = load(scenario, parse_settings(settings) | given(seed=seed), rules=rules or ())
     if not no_pictures:
         animation.frame_steps(chosen.steps)  # too many frames are refused before the run
     folder = claim_folder(out, chosen.name, Result.FILES, overwrite)

@@ -1,10 +1,12 @@
 from typing import Annotated
 
 from lamprey.cli import studies as shared
-from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Repeated, Settings, flag
+from lamprey.cli.groups import with_groups
+from lamprey.cli.options import Repeated, flag
 from lamprey.cli.terminal import given
 
 
+@with_groups
 def sensitivity(
     scenario: shared.SubjectName,
     vary: Annotated[Repeated, flag("--vary", "KEY[=LOW..HIGH]", "A key to test; the core rates by default.")] = None,
@@ -14,24 +16,12 @@ def sensitivity(
     replicates: Annotated[int | None, flag("--replicates", "N", "Runs averaged at each point; 1 by default.")] = None,
     outcomes: shared.Outcomes = None,
     until: shared.Until = None,
-    settings: Settings = None,
-    seed: shared.FirstSeed = None,
-    burn_in: shared.BurnIn = None,
-    shock: shared.Shock = None,
-    level: shared.Level = None,
-    workers: shared.Workers = None,
-    scheduler: shared.Scheduler = None,
-    out: shared.StudyOut = None,
-    overwrite: Overwrite = False,
-    figures: Figures = FigureFormat.png,
-    no_pictures: NoPictures = False,
+    *,
+    flags: shared.StudyFlags,
 ) -> None:
     """Find which keys matter, in a scenario or a published model."""
     import lamprey
 
-    options = shared.planned(scenario, "sensitivity", vary, settings)
-    options |= given(method=method, samples=samples, spread=spread, replicates=replicates, until=until)
-    options |= given(outcomes=shared.listed(outcomes), seed=seed, burn_in=burn_in, shock=shock, level=level)
-    with shared.execution(out, overwrite, workers, scheduler) as execution:
-        study = lamprey.sensitivity(**options, **execution)
-    shared.finish(study, overwrite, figures, no_pictures)
+    options = given(method=method, samples=samples, spread=spread, replicates=replicates, until=until)
+    options |= given(outcomes=shared.listed(outcomes))
+    flags.conduct(lamprey.sensitivity, flags.plan(scenario, "sensitivity", vary) | options)

@@ -2,7 +2,17 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from lamprey.cli.options import FigureFormat, Figures, NoPictures, Out, Overwrite, ScenarioName, Seed, Settings
+from lamprey.cli.options import (
+    FigureFormat,
+    Figures,
+    NoPictures,
+    Out,
+    Overwrite,
+    RuleFiles,
+    ScenarioName,
+    Seed,
+    Settings,
+)
 from lamprey.cli.terminal import claim_folder, parse_settings, progress_bar, repeat_command, show_finding, show_table
 
 FAILED = 1
@@ -17,13 +27,14 @@ def validate(
     overwrite: Overwrite = False,
     figures: Figures = FigureFormat.png,
     no_pictures: NoPictures = False,
+    rules: RuleFiles = None,
 ) -> None:
     """Test the automaton against its mean-field equations; exit 1 if they disagree."""
     from lamprey.scenarios.loading import load
     from lamprey.validation import validating
     from lamprey.validation.result import HEADINGS, Validation
 
-    loaded = load(scenario, parse_settings(settings))
+    loaded = load(scenario, parse_settings(settings), rules=rules or ())
     folder = claim_folder(out, f"{loaded.name}-validation", Validation.FILES, overwrite).path
     with progress_bar("Validating") as progress:
         validation = validating.validate(loaded, seed, effort=effort, progress=progress)

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from typer import Option
 
-from lamprey.cli.options import PaletteName, ScenarioName, Seed, Settings
+from lamprey.cli.options import PaletteName, RuleFiles, ScenarioName, Seed, Settings
 from lamprey.cli.terminal import given, parse_settings
 from lamprey.extras import require
 from lamprey.pictures.palettes import check_palette
@@ -15,6 +15,7 @@ def view(
     palette: PaletteName = "paper",
     port: Annotated[int | None, Option(metavar="N", help="8765 by default, or a free one if that is taken.")] = None,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the page's address.")] = False,
+    rules: RuleFiles = None,
 ) -> None:
     """Watch a scenario live in the browser, and change it as it runs."""
     require("viewer", "The viewer", "solara", "solara_assets", "altair")
@@ -31,6 +32,6 @@ def view(
         if not no_browser:
             Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    chosen = load(scenario, parse_settings(settings) | given(seed=seed))
+    chosen = load(scenario, parse_settings(settings) | given(seed=seed), rules=rules or ())
     with listen(port) as listener:
         serve(chosen, palette, listener, announce)

@@ -28,7 +28,7 @@ from lamprey.studies.execution.runner import Cases, Runner
 from lamprey.studies.execution.shelf import Shelf
 from lamprey.studies.execution.workers import code_of
 from lamprey.studies.folders import STORE_FILES, Origin
-from lamprey.studies.subjects import Subject
+from lamprey.studies.subjects import Lattice, Subject
 from lamprey.version import __version__
 
 MOST_WORKERS = 1024
@@ -141,7 +141,8 @@ def open_runner(
         raise InputError(unknown_name("option", option, Execution.__annotations__))
     identity = plain({**identity, "measure": bool(subject.measure), "points": survey.digest, "release": __version__})
     folder, runner = _folder(execution.get("folder"), identity, subject.name), None
-    origin = Origin(code_of(subject), "", execution.get("overwrite", False), execution.get("save_later", False))
+    flags = execution.get("overwrite", False), execution.get("save_later", False)
+    origin = Origin(code_of(subject), "", *flags, [subject.scenario] if isinstance(subject, Lattice) else [])
     shelf = Shelf(folder, identity, origin)
     shelf.check()
     if folder and not Folder(folder).holding(STORE_FILES):

@@ -1,19 +1,21 @@
 """Estimates side by side, each with its interval: paired differences, and sensitivity indices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from lamprey.pictures.style import SERIES, styled
-from lamprey.studies.figures.panels import label, legend_above, panels
+from lamprey.studies.figures.panels import label, legend_above, panels, plain_numbers
 
 INDEX_NAMES = {"total": "total, with interactions", "first": "first order", "mu_star": "mu_star"}
 
 
 @styled
-def draw_differences(differences: pd.DataFrame, outcomes: Sequence[str]) -> Figure:
+def draw_differences(
+    differences: pd.DataFrame, outcomes: Sequence[str], words: Mapping[str, str] | None = None
+) -> Figure:
     scenarios = list(differences["scenario"].unique())
     figure, axes = panels(len(outcomes), 3, 0.9 + 0.4 * len(scenarios), sharey=True)
     for outcome, panel in zip(outcomes, axes, strict=True):
@@ -24,8 +26,11 @@ def draw_differences(differences: pd.DataFrame, outcomes: Sequence[str]) -> Figu
         panel.hlines(places, rows["low"], rows["high"], colors=colours, linewidth=2)
         panel.scatter(rows["difference"], places, color=colours, zorder=3)
         panel.set_yticks(range(len(scenarios)), map(label, scenarios))
-        panel.set(xlabel=f"change in {label(outcome)}", ylim=(len(scenarios) - 0.5, -0.5))
-        panel.locator_params(axis="x", nbins=4)
+        panel.set(
+            xlabel=label(f"change in {(words or {}).get(outcome, outcome)}", 30), ylim=(len(scenarios) - 0.5, -0.5)
+        )
+        panel.locator_params(axis="x", nbins=3 if words else 4)
+        plain_numbers(panel.xaxis)
     return figure
 
 
@@ -45,6 +50,8 @@ def draw_indices(indices: pd.DataFrame, main_index: str) -> Figure:
         panel.set_yticks(range(len(keys)), map(label, keys))
         unit = "share of the variance" if main_index == "total" else "mean size of the change across the key's range"
         panel.set(title=label(outcome), xlabel=unit, ylim=(len(keys) - 0.5, -0.5))
+        panel.locator_params(axis="x", nbins=5)
+        plain_numbers(panel.xaxis)
     if len(kinds) > 1:
         legend_above(figure, axes[0])
     return figure

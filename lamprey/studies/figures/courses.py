@@ -5,9 +5,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from aggregate.statistics import share_interval
+from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.pictures.style import POPULATIONS, SERIES, styled
-from lamprey.studies.figures.panels import label, legend_above, panels
+from lamprey.studies.figures.panels import label, legend_above, panels, plain_numbers
 from lamprey.studies.study import Study
+from lamprey.studies.yearly import YEARLY
 
 UNITS = {
     "lampreys": "adult lampreys",
@@ -21,6 +23,7 @@ UNITS = {
 def draw_bands(bands: pd.DataFrame) -> Figure:
     """Draw a panel per series, with a colour per scenario if there are several."""
     compared = "scenario" in bands
+    clock, units = ("year", YEARLY) if "year" in bands and bands["year"].notna().all() else ("step", UNITS)
     names = [name for name in bands["series"].unique() if not (compared and name in ("males", "females"))]
     figure, axes = panels(len(names), 2, 2.2)
     for name, panel in zip(names, axes, strict=True):
@@ -28,11 +31,13 @@ def draw_bands(bands: pd.DataFrame) -> Figure:
             rows = rows[rows["series"] == name]
             colour = SERIES[place % len(SERIES)] if compared else POPULATIONS.get(name, "#333333")
             shade = {"color": colour, "alpha": 0.2, "linewidth": 0}
-            panel.fill_between(rows["step"], rows["q05"], rows["q95"], **shade)  # type: ignore[arg-type]
+            panel.fill_between(rows[clock], rows["q05"], rows["q95"], **shade)  # type: ignore[arg-type]
             if not compared:
-                panel.fill_between(rows["step"], rows["q25"], rows["q75"], **shade)  # type: ignore[arg-type]
-            panel.plot(rows["step"], rows["median"], color=colour, label=label(scenario))
-        panel.set(xlabel="step", ylabel=UNITS.get(name, name.replace("_", " ")), ylim=(0, None), xmargin=0)
+                panel.fill_between(rows[clock], rows["q25"], rows["q75"], **shade)  # type: ignore[arg-type]
+            panel.plot(rows[clock], rows["median"], color=colour, label=label(scenario))
+        panel.set(xlabel=clock, ylabel=units.get(name, name.replace("_", " ")), ylim=(0, None), xmargin=0)
+        panel.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
+        plain_numbers(panel.yaxis)
     if compared:
         legend_above(figure, axes[0])
     return figure
@@ -45,7 +50,13 @@ def draw_survival(study: Study) -> Figure:
     lost = study.runs["extinction_time"].to_numpy(float)
     share, low, high, _ = np.array([share_interval(~(lost <= step), study.setup["level"]) for step in steps]).T
     figure, (panel,) = panels(1, 1, 3)
-    panel.fill_between(steps, low, high, step="post", alpha=0.2, linewidth=0)
-    panel.step(steps, share, where="post")
-    panel.set(xlabel="step", ylabel="share of runs with every species", ylim=(-0.02, 1.02), xmargin=0)
+    times = scenario.calendar.first_year + steps / STEPS_PER_YEAR if scenario.is_lake else steps
+    panel.fill_between(times, low, high, step="post", alpha=0.2, linewidth=0)
+    panel.step(times, share, where="post")
+    panel.set(
+        xlabel="year" if scenario.is_lake else "step",
+        ylabel="share of runs with every species",
+        ylim=(-0.02, 1.02),
+        xmargin=0,
+    )
     return figure

@@ -4,12 +4,14 @@ from math import ceil
 from textwrap import fill
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from lamprey.pictures.style import literal
 
 WIDTH = 10.0
+LARGE = 10_000
 
 
 def panels(count: int, across: int, height: float, **shared: bool) -> tuple[Figure, list[Axes]]:
@@ -35,6 +37,17 @@ def log_axis(axes: Axes, side: str, low: float, high: float) -> None:
     axis.set_major_locator(MaxNLocator(4) if high < 8 * low else LogLocator(subs=between, numticks=5))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
+
+
+def plain_numbers(*sides: Axis) -> None:
+    """Write large numbers out, where Matplotlib would put a power of ten in a corner."""
+    for side in sides:
+        if max(map(abs, side.get_view_interval())) >= LARGE:
+            side.set_major_formatter(lambda value, _: _in_full(value))
+
+
+def _in_full(value: float) -> str:
+    return f"{value / 1e6:,.6g} M" if abs(value) >= 1e6 else f"{value:,.6g}"
 
 
 def legend_above(figure: Figure, axes: Axes, title: str | None = None) -> None:

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lamprey.pictures.style import styled
-from lamprey.studies.figures.panels import label, log_axis, panels
+from lamprey.studies.figures.panels import label, log_axis, panels, plain_numbers
 from lamprey.studies.outcomes import is_event
+from lamprey.studies.wording import setting
 
 if TYPE_CHECKING:
     from lamprey.studies.sweeping import Sweep
@@ -41,9 +42,10 @@ def _curves(sweep: "Sweep", key: str) -> Figure:
             panel.vlines(_places(rows[key]), rows["low"], rows["high"])
             panel.plot(_places(rows[key]), rows["mean"], "o")
         _name_axis(panel, "x", sweep, key)
-        panel.set_ylabel(label(outcome))
+        panel.set_ylabel(label(sweep.words.get(outcome, outcome)))
         if panel.get_ylim()[0] < 0 and (sweep.runs[outcome].dropna() >= 0).all() and sweep.runs[outcome].any():
             panel.set_ylim(bottom=-0.02 * panel.get_ylim()[1])  # Student's interval can reach below what is possible
+        plain_numbers(panel.yaxis)
     return figure
 
 
@@ -67,7 +69,7 @@ def _maps(sweep: "Sweep", across: str, up: str) -> Figure:
             panel.grid(visible=False)
         if is_event(outcome):
             drawn.set_clim(0, 1)
-        figure.colorbar(drawn, ax=panel, label=label(outcome))
+        plain_numbers(figure.colorbar(drawn, ax=panel, label=label(sweep.words.get(outcome, outcome))).ax.yaxis)
     return figure
 
 
@@ -77,7 +79,8 @@ def _scatters(sweep: "Sweep", keys: list[str]) -> Figure:
     for (outcome, key), panel in zip(pairs, axes, strict=True):
         panel.plot(_places(sweep.points[key]), sweep.estimate(outcome).value, ".", alpha=0.6, rasterized=True)
         _name_axis(panel, "x", sweep, key)
-        panel.set_ylabel(label(outcome))
+        panel.set_ylabel(label(sweep.words.get(outcome, outcome)))
+        plain_numbers(panel.yaxis)
     return figure
 
 
@@ -99,9 +102,10 @@ def _name_axis(panel: Axes, side: str, sweep: "Sweep", key: str) -> None:
         log_axis(panel, side, values.min(), values.max())
     else:
         panel.locator_params(axis=side, nbins=5)  # type: ignore[arg-type]
+        plain_numbers(panel.xaxis if side == "x" else panel.yaxis)
 
 
 def _tick(panel: Axes, side: str, values: pd.Index) -> None:
     places = range(0, len(values), -(-len(values) // MOST_TICKS))
-    texts = [f"{values[at]:.4g}" if isinstance(values[at], float) else label(values[at], 12) for at in places]
+    texts = [setting(values[at]) if isinstance(values[at], float) else label(values[at], 12) for at in places]
     (panel.xaxis if side == "x" else panel.yaxis).set_ticks(places, texts)

@@ -13,6 +13,7 @@ import pytest
 import lamprey
 from lamprey import InputError
 from lamprey.studies.execution import pools, workers
+from tests.lakes import HURRIED, small_lake
 
 distributed = pytest.importorskip("distributed")
 
@@ -78,6 +79,21 @@ def test_dask_gives_the_same_bytes(cluster, sweep, request):
     local = sweep("local", workers=1)
     request.getfixturevalue("no_runs")
     assert sweep("dask", scheduler=cluster.address) == local
+
+
+def test_a_lake_with_rules_from_a_file_and_a_cell_gives_the_same_bytes(cluster, tmp_path):
+    (tmp_path / "herons.py").write_text(
+        'from lamprey import rule\n@rule.death("larva", taken=0.01)\ndef herons(larva, p):\n    return p.taken\n'
+    )
+    cell = {"__name__": "__main__", "rule": lamprey.rule}
+    exec("@rule.policy()\ndef backwards(survey, budget):\n    return survey['stream'][::-1]", cell)
+    control = {"control.programme": {"on": True, "first_year": 1941, "budget": 45_000}}
+    lake = small_lake(HURRIED | control, years=4, rules=[tmp_path / "herons.py", cell["backwards"]])
+    strategies = {"herons": lake, "none": lamprey.load(lake, {"herons.taken": 0})}
+    for folder, where in (("local", {"workers": 1}), ("dask", {"scheduler": cluster.address})):
+        lamprey.compare(strategies, replicates=2, folder=tmp_path / folder, **where)
+    for table in ("runs.csv", "bands.csv"):
+        assert (tmp_path / "dask" / table).read_bytes() == (tmp_path / "local" / table).read_bytes()
 
 
 def test_equations_run_on_dask(cluster):
