@@ -1,13 +1,14 @@
 """The flags that commands share, so that each means the same everywhere."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from lamprey.pictures.animation import USUAL_FPS
+from ca.errors import InputError
+from lamprey.pictures.animation import USUAL_FPS, AnimationOptions
 
 
 class FigureFormat(StrEnum):
@@ -40,7 +41,7 @@ Sheet = Annotated[str | None, flag("--sheet", "NAME", "The sheet of a workbook."
 Decimal = Annotated[str | None, flag("--decimal", "point|comma", "If the file leaves it unclear.")]
 Encoding = Annotated[str | None, flag("--encoding", "NAME", "If not Unicode or Windows-1252.")]
 
-# The fields of lamprey.pictures.animation.AnimationOptions, in its order.
+# How an animation is made.
 Stride = Annotated[
     int | None, Option("--stride", metavar="STEPS", help="Steps between frames; about 100 frames by default.")
 ]
@@ -57,3 +58,8 @@ class AnimationFlags:
     size: Size = None
     palette: PaletteName = "paper"
     mp4: Mp4 = False
+
+    def options(self, no_pictures: bool) -> AnimationOptions:
+        if self.mp4 and no_pictures:
+            raise InputError("--mp4 asks for a video, and --no-pictures for none. Leave one out.")
+        return AnimationOptions(**asdict(self))

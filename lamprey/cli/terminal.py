@@ -16,7 +16,6 @@ from lamprey.cli.interruption import UNTIL_EXIT
 from lamprey.output.folder import Folder, reserved
 from lamprey.output.numbers import rounded
 from lamprey.output.quoting import command_line
-from lamprey.pictures.animation import AnimationOptions
 from lamprey.reading.notes import LOG, InputWarning
 
 if TYPE_CHECKING:
@@ -76,14 +75,6 @@ def parse_values(flag: str, pairs: Iterable[str] | None) -> dict[str, Any]:
 def parse_settings(settings: Iterable[str] | None) -> dict[str, Any]:
     """Read `--set`. The last value of a key holds, so that one can be added to a command that is repeated."""
     return {key: parse_value(texts[-1]) for key, texts in gather_pairs("--set", settings).items()}
-
-
-def parse_animation(
-    stride: int | None, fps: float, size: int | None, palette: str, mp4: bool, no_pictures: bool
-) -> AnimationOptions:
-    if mp4 and no_pictures:
-        raise InputError("--mp4 asks for a video, and --no-pictures for none. Leave one out.")
-    return AnimationOptions(stride, fps, size, palette, mp4)
 
 
 def repeat_command() -> str:

@@ -23,13 +23,15 @@ def with_interval(value: float, low: float, high: float, *, sign: bool = False) 
     return number(value, sign) + interval
 
 
-def setting(value: float | np.floating) -> str:
+def setting(value: float) -> str:
     """Write a key's value, so that a budget does not read 1.5e+06."""
     return format(value, ".0f" if 1e4 <= abs(value) < 1e12 else ".4g")
 
 
 def point_in_words(point: Mapping[Any, object]) -> str:
-    shown = {key: setting(value) if isinstance(value, float | np.floating) else value for key, value in point.items()}
+    shown = {
+        key: setting(float(value)) if isinstance(value, float | np.floating) else value for key, value in point.items()
+    }
     return ", ".join(f"{key} = {value}" for key, value in shown.items())
 
 

@@ -1,4 +1,3 @@
-from dataclasses import astuple
 from functools import partial
 from typing import Annotated
 
@@ -8,7 +7,7 @@ from ca.errors import InputError
 from lamprey.cli import studies as shared
 from lamprey.cli.groups import with_groups
 from lamprey.cli.options import AnimationFlags, Repeated, flag
-from lamprey.cli.terminal import given, parse_animation, parse_values
+from lamprey.cli.terminal import given, parse_values
 
 
 @with_groups
@@ -28,7 +27,7 @@ def compare(
     film: AnimationFlags,
 ) -> None:
     """Run scenarios on the same seeds: paired differences with intervals, and a GIF side by side."""
-    animation = parse_animation(*astuple(film), flags.no_pictures)
+    animation = film.options(flags.no_pictures)
 
     import lamprey
 

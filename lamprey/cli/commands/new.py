@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ca.errors import InputError
-from lamprey.cli.options import Overwrite, Settings
+from lamprey.cli.options import Overwrite, RuleFiles, Settings
 from lamprey.cli.terminal import parse_settings
 
 
@@ -13,6 +13,7 @@ def new(
     source: Annotated[str, Option("--from", metavar="PRESET", help="The preset or file to start from.")] = "classic",
     settings: Settings = None,
     overwrite: Overwrite = False,
+    rules: RuleFiles = None,
 ) -> None:
     """Write a commented scenario file to edit, and for a lake its tables."""
     from glob import escape
@@ -27,10 +28,11 @@ def new(
             raise InputError(f"{file} is a folder. Name the file to write, as {file / 'lake.toml'}.")
     if str(file) in presets():
         raise InputError(f"'{file}' is a preset, which would run in place of the file. Name it {file}.toml.")
-    scenario = load(source, {"name": file.stem} | parse_settings(settings))
+    scenario = load(source, {"name": file.stem} | parse_settings(settings), rules=rules or ())
     texts = starting_files(scenario, file.name, file.stem)
     folder = Folder.claim(file.parent, map(escape, texts), overwrite=overwrite)
     for name, text in texts.items():
         folder.write_text(name, text)
     written, them = ", ".join(str(file.with_name(name)) for name in texts), "them" if len(texts) > 1 else "it"
-    print(f"Wrote {written}. Edit {them}, then: {command_line(['lamprey', 'run', str(file)])}")
+    with_rules = [word for path in rules or () for word in ("--rules", str(path))]
+    print(f"Wrote {written}. Edit {them}, then: {command_line(['lamprey', 'run', str(file), *with_rules])}")

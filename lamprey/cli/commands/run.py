@@ -1,4 +1,3 @@
-from dataclasses import astuple
 from pathlib import Path
 from typing import Annotated
 
@@ -21,7 +20,6 @@ from lamprey.cli.options import (
 from lamprey.cli.terminal import (
     claim_folder,
     given,
-    parse_animation,
     parse_settings,
     progress_bar,
     repeat_command,
@@ -48,7 +46,7 @@ def run(
     rules: RuleFiles = None,
 ) -> None:
     """Run a scenario once: tables, a GIF, a figure and a report."""
-    animation = parse_animation(*astuple(film), no_pictures)
+    animation = film.options(no_pictures)
 
     from lamprey.runs import running
     from lamprey.runs.result import Result

@@ -54,6 +54,13 @@ def test_a_run_takes_several_files_of_rules(cli):
     assert "--rules is for scenarios" in cli("sweep", "verhulst", "--rules", "anglers.py").err
 
 
+def test_a_new_file_names_its_rules_and_needs_them_to_run(cli):
+    Path("anglers.py").write_text(CELL)
+    assert "run mine.toml --rules anglers.py" in cli("new", "mine.toml", "--rules", "anglers.py", *SMALL).out
+    for command in ("run", "ensemble"):
+        assert "Give the file with --rules" in cli(command, "mine.toml").err
+
+
 def test_settings_traits_and_changes_are_keys(angled):
     more = {
         "traits.keen": {"key": "lamprey.attack", "effect": 0.01},
