@@ -4,7 +4,8 @@ BIN := .venv/bin
 .PHONY: run test lint docs benchmark
 
 run: .venv/runs
-	$(BIN)/lamprey run great-lakes
+	$(BIN)/lamprey run classic
+	$(BIN)/lamprey run lake
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile

@@ -1,14 +1,18 @@
 """Write the three reference pages from the code. `make docs` runs this, and a test keeps the pages current."""
 
 import inspect
+import math
 import re
 from pathlib import Path
 
 from typer.main import get_command
 
 import lamprey
-from ca.parameters.control import Programme
+from ca.parameters.changes import Change
+from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import choices, declared
+from ca.parameters.individual import OWNERS, Trait
+from ca.parameters.lake import Stream
 from ca.parameters.whole import OPTIONAL_RULES, sections
 from lamprey.cli.app import app
 
@@ -16,7 +20,8 @@ NOTE = "<!-- Written by `make docs`. Edit the code, not this page. -->"
 PARAMETERS = """\
 A value is **measured** if it comes from field data ([sources](evidence.md#sources-of-the-field-figures)),
 **calibrated** if we chose it to produce a pattern, and **assumed** if we had nothing to go by. The default is the
-`classic` preset's, and the next column shows where `great-lakes` differs. [The model](model.md) has the equations."""
+`classic` preset's, and the next columns show where `great-lakes` and `lake` differ. [The model](model.md) has the
+equations. A key marked * is one animal's: a [rule](own-rules.md) can change it, and so can a lamprey's trait."""
 COMMANDS = """\
 Exit codes: 0 for success, 1 for a failed validation, 2 for bad input and 130 for Ctrl-C. A flag means the same in every
 command that has it. Earlier output is replaced only with `--overwrite`."""
@@ -39,26 +44,35 @@ def shown(value):
 def allowed(field, note):
     if choices(field) or note.low is None:
         return "true, false" if field.annotation is bool else ", ".join(choices(field))
-    return f"{note.low:,} up" if note.high is None else f"{note.low:,} to {note.high:,}".replace(".0", "")
+    if note.high is None:
+        return "any" if note.low == -math.inf else f"{note.low:,} up"
+    return " to ".join(f"{end:,}".removesuffix(".0") for end in (note.low, note.high))
 
 
-def parameter_table(section, in_great_lakes):
-    yield row("key", "meaning", "unit", "range", "default", "`great-lakes`", "basis")
-    yield row(*["---"] * 7)
+def parameter_table(section, header="", in_presets=(None, None)):
+    yield row("key", "meaning", "unit", "range", "default", "`great-lakes`", "`lake`", "basis")
+    yield row(*["---"] * 8)
     for name, field, note in declared(section):
-        other = getattr(in_great_lakes, name, field.default)
-        differs = shown(other) if other != field.default else ""
-        basis = "" if note.basis == "setting" else note.basis
-        yield row(f"`{name}`", note.meaning, note.unit, allowed(field, note), shown(field.default), differs, basis)
+        others = [getattr(preset, name, field.default) for preset in in_presets]
+        differs = ["" if other == field.default or isinstance(other, tuple) else shown(other) for other in others]
+        key, basis = f"`{name}`" + r"\*" * (f"{header}.{name}" in OWNERS), "" if note.basis == "setting" else note.basis
+        yield row(key, note.meaning, note.unit, allowed(field, note), shown(field.default), *differs, basis)
 
 
 def parameters():
-    great_lakes = lamprey.load("great-lakes")
-    yield from (PARAMETERS, "", "## Top level", "", *parameter_table(lamprey.Scenario, great_lakes))
+    presets = lamprey.load("great-lakes"), lamprey.load("lake")
+    yield from (PARAMETERS, "", "## Top level", "", *parameter_table(lamprey.Scenario, "", presets))
     for name, section in sections().items():
         yield from ("", f"## [{name}]" + (", off unless written" if name in OPTIONAL_RULES else ""), "")
-        yield from parameter_table(section, getattr(great_lakes, name))
-    yield from ("", "## [control.NAME], any number", "", *parameter_table(Programme, None))
+        yield from parameter_table(section, name, [getattr(preset, name) for preset in presets])
+    for title, section in {
+        "A row of streams.table": Stream,
+        "[control.NAME] in a lake": StreamProgramme,
+        "[control.NAME] elsewhere, and for fishing": Programme,
+        "[change.NAME]": Change,
+        "[traits.NAME]": Trait,
+    }.items():
+        yield from ("", f"## {title}", "", *parameter_table(section))
 
 
 def commands():
@@ -111,6 +125,7 @@ def api():
         for member, value in vars(thing).items():
             documented = callable(value) or hasattr(value, "fget") or hasattr(value, "func")
             if not member.startswith(("_", "model_")) and documented and value.__doc__:
+                value = getattr(value, "__func__", value)
                 title = call(member, value) if inspect.isfunction(value) else f"`{member}`"
                 yield f"- {title}: {' '.join(value.__doc__.split())}"
 

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 
 import lamprey
 from ca.books import FLOWS, POPULATIONS, flows_of
+from tests.lakes import small_lake
 from tests.scenarios import scenarios
 
 EVERYTHING = {f"control.{method}.first": 30 for method in ("lampricide", "trapping", "fishing", "sterile_males")}
@@ -30,6 +31,7 @@ def test_the_presets_balance(preset):
 
 def test_every_line_of_the_ledger_gets_used():
     ledgers = [lamprey.run(lamprey.load("great-lakes", EVERYTHING)).ledger, lamprey.run("classic").ledger]
+    ledgers.append(lamprey.run(small_lake()).ledger)
     assert {name for ledger in ledgers for name in ledger if ledger[name].any()} == {"step", *(f.name for f in FLOWS)}
 
 

@@ -119,6 +119,52 @@ def test_a_campaign_covers_its_steps_and_its_region():
     assert covered == [(1, 4), (1, 5), (1, 6), (2, 4), (2, 5), (2, 6)]
 
 
+def test_attacks_go_to_other_fish_where_hosts_are_scarce():
+    adults = rates_per_tick(lamprey.load("great-lakes", {"adults.other_fish": 0.8})).adults
+    np.testing.assert_allclose(curves.share_on_hosts(adults, np.array([0, 2, 8])), [0.2, 0.4, 1])
+
+
+def test_a_season_of_any_length_gives_the_yearly_chance_of_transforming():
+    curve = rates_per_tick(lamprey.load("lake")).metamorphosis
+    assert curves.yearly_hazard(curve, 143.1) == pytest.approx(np.log(2))
+    for season in (1, 4, 52):
+        staying = (1 - curves.chance_of_transforming(curve, 150.0, season)) ** season
+        assert 1 - staying == pytest.approx(0.71640, abs=1e-5)  # 1 / (1 + exp(-0.1343 x 6.9))
+
+
+def test_a_lakes_calendar():
+    rates, ticks = rates_per_tick(lamprey.load("lake", {"substeps": 2, "calendar.transforming_week": 51})), range(208)
+    assert [curves.week_of(step) for step in (1, 52, 53)] == [1, 52, 1]
+    assert [tick for tick in ticks if curves.opens_week(rates, tick, 20)] == [38, 142]
+    assert [tick for tick in range(104) if curves.is_transforming_season(rates, tick)] == [
+        0,
+        1,
+        2,
+        3,
+        100,
+        101,
+        102,
+        103,
+    ]
+    assert [curves.ticks_of_growth(rates, tick) for tick in range(16)] == ([0] * 7 + [8]) * 2
+    assert [tick for tick in ticks if curves.is_sexing_time(rates, tick)] == [39, 143]  # two years after hatching
+
+
+def test_refuges_are_spread_evenly_along_a_stream():
+    reached = np.array([curves.is_in_reach(place, 0.93) for place in range(1000)])
+    assert np.abs(reached.reshape(10, 100).sum(axis=1) - 93).max() <= 1
+
+
+def test_lampreys_scatter_in_a_triangle_around_the_mouth():
+    assert [curves.scattered(bits, 10) for bits in (0, 0xFFFF, 0xFFFF0000, 0xFFFFFFFF, 0x80000000)] == [
+        -10,
+        0,
+        0,
+        10,
+        -5,
+    ]
+
+
 def test_no_shared_formula_goes_without_a_test_here(request):
     defined = [node.name for node in ast.parse(inspect.getsource(curves)).body if isinstance(node, ast.FunctionDef)]
     here = request.path.read_text()

@@ -11,6 +11,7 @@ import pytest
 import lamprey
 
 STORED = sorted(path.parent for path in Path(__file__).parent.glob("format-*/*/run.npz"))
+STORED_SMALLER = {"lake": {"streams.scale": 14_000, "steps": 3000}}
 every_run = pytest.mark.parametrize("folder", STORED, ids=lambda folder: f"{folder.parent.name}/{folder.name}")
 
 
@@ -38,4 +39,6 @@ def test_the_saved_run_resumes_as_a_checkpoint(folder, tmp_path):
 
 @pytest.mark.parametrize("preset", lamprey.presets())
 def test_the_presets_are_unchanged(preset):
-    assert lamprey.load(preset) == lamprey.load(Path(__file__).with_name("format-1") / preset)
+    assert lamprey.load(preset, STORED_SMALLER.get(preset)) == lamprey.load(
+        Path(__file__).with_name("format-1") / preset
+    )

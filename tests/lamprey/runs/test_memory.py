@@ -12,7 +12,7 @@ def test_under_a_memory_cap_the_refusal_names_what_would_be_needed(tmp_path):
     script = f'ulimit -v 2500000; exec "$0" -m lamprey {command}'
     ended = subprocess.run(["bash", "-c", script, sys.executable], cwd=tmp_path, capture_output=True, text=True)
     assert ended.returncode == 2
-    assert "would need 3.2 GB of memory" in ended.stderr
+    assert "would need 3.6 GB of memory" in ended.stderr
     assert not list(tmp_path.iterdir())
 
 
