@@ -14,6 +14,8 @@ def notes_on_control(lake: Parameters) -> Iterator[str]:
     for name, programme in lake.stream_programmes.items():
         if programme.on and (note := _why_idle(lake, programme, streams) or _on_budget(programme, streams)):
             yield f"control.{name} {note}."
+    if not lake.today.on and any(row.larvae_now is not None or row.last_treated for row in lake.streams.table):
+        yield "the streams' larvae_now and last_treated have no effect unless today.on = true."
 
 
 def notes_on_scale(lake: Parameters) -> Iterator[str]:

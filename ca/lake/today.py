@@ -49,11 +49,7 @@ def classes_of(lake: Parameters) -> list[Classes]:
     chart, streams, table = chart_of(lake), Columns.of(lake.streams), lake.streams.table
     given = [(row.larvae_now, row.last_treated) if lake.today.on else (None, None) for row in table]
     now, treated = np.array(given, float).T
-    full = (
-        now / np.where(streams.capacity > 0, streams.capacity, 1)
-        if lake.today.on
-        else np.full(len(table), lake.larvae.start)
-    )
+    full = now / streams.capacity.clip(min=1e-9) if lake.today.on else np.full(len(table), lake.larvae.start)
     blocks = []
     for block, row in enumerate(chart.largest):
         spared = 1 - USUAL_STREAM_PRACTICE["lampricide"]["strength"] * streams.reach[row]
@@ -71,9 +67,8 @@ def cohorts_of(lake: Parameters, blocks: list[Classes]) -> list[Cohort]:
     left = sum(size * block.left.sum() for size, block in zip(sizes, blocks, strict=True))
     males = sum(size * (block.left * block.male).sum() for size, block in zip(sizes, blocks, strict=True))
     year, survival = rates.ticks_per_year, 1 - rates.lamprey.death
-    autumn, spring = (
-        (week - 1) * lake.substeps for week in (lake.calendar.transforming_week, lake.calendar.spawning_week)
-    )
+    weeks = lake.calendar.transforming_week, lake.calendar.spawning_week
+    autumn, spring = ((week - 1) * lake.substeps for week in weeks)
     stay = rates.adults.maturity + (spring - autumn - 1 - rates.adults.maturity) % year
     entered = left if lake.today.adults is None else lake.today.adults / lake.scale / (survival**stay or 1)
     male_share = males / left if left else 0.5
@@ -100,14 +95,11 @@ def _classes(lake: Parameters, richness: float, share: float | None, since_treat
     larvae, year, years = rates.larvae, rates.ticks_per_year, np.arange(1, YEAR_CLASSES + 1)[:, None]
     born = (lake.calendar.spawning_week - 1) * lake.substeps + 1 - years * year
     vigour = curves.vigour_at(larvae, (np.arange(VIGOURS) + 0.5) / VIGOURS)
-    hit = (
-        years > since_treated if lake.calendar.treatment_week <= lake.calendar.spawning_week else years >= since_treated
-    )
+    hit = years >= since_treated + (lake.calendar.treatment_week <= lake.calendar.spawning_week)
     alive = USUAL_YEAR_CLASS / VIGOURS * (1 - larvae.death) ** -born * np.where(hit, spared, 1)
     crowd = curves.NEIGHBOURS * (min(alive.sum() * VIGOURS, 1.0) if share is None else share)
-    rate = curves.growth_rate(
-        larvae, vigour, curves.feeding_level(rates.plankton, lake.plankton.richness * richness), crowd
-    )
+    food = curves.feeding_level(rates.plankton, lake.plankton.richness * richness)
+    rate = curves.growth_rate(larvae, vigour, food, crowd)
 
     autumn_age = (lake.calendar.transforming_week - 1) * lake.substeps - year - born
     hazard = curves.yearly_hazard(rates.metamorphosis, curves.length_after(larvae, rate * np.maximum(autumn_age, 0)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,8 +69,13 @@ def read_streams(source: TableSource, shore: Sequence[Ring]) -> Rows:
     ]
 
 
-def name_column(table: Table) -> str:
-    return next((found for name in NAMES if (found := table.match(name))), None) or table.find(NAMES[0])
+def name_column(table: Table, usual: str = "name") -> str:
+    return next((found for name in (usual, *NAMES) if (found := table.match(name))), None) or table.find(usual)
+
+
+def stream_key(name: str) -> str:
+    """What is left of a name when case, spacing and the way that an accent or apostrophe is typed do not count."""
+    return name_key(normalize("NFKC", name).replace("\u2019", "'"))
 
 
 def say_notes(table: Table) -> None:
@@ -116,12 +122,12 @@ def _column(table: Table, key: str, header: str) -> NDArray[np.float64]:
 
 
 def _distinct(table: Table, header: str) -> list[str]:
-    names, rows = table.texts(header), dict[str, object]()
+    names, rows = [" ".join(name.split()) for name in table.texts(header)], dict[str, object]()
     table.refuse(header, [not name for name in names], "leaves the stream without a name.")
     for row, name in zip(table.rows, names, strict=True):
-        if rows.setdefault(name_key(name), row) != row:
+        if rows.setdefault(stream_key(name), row) != row:
             raise InputError(
-                f"{table.place(row, header)}: '{name}' is also the name in row {rows[name_key(name)]}. "
+                f"{table.place(row, header)}: '{name}' is also the name in row {rows[stream_key(name)]}. "
                 "Give each stream its own, for instance with its county."
             )
     return names

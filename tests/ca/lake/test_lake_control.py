@@ -1,5 +1,6 @@
 """Control as it is practised."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -164,9 +165,11 @@ def test_a_policy_that_fails_is_named(answer, message):
         ({"control.programme.first_year": 2100}, "can hit nothing: it acts in no year of the run, 1940 to 2039"),
         ({"control.trapping.streams": []}, "control.trapping can hit nothing: it has no stream"),
         ({"control.programme.strength": 0}, "can hit nothing: its strength is 0"),
+        ({"streams.table": TABLE}, "larvae_now and last_treated have no effect unless today.on = true"),
         ({"streams.reach": 0}, "can hit nothing: the reach of its streams is 0"),
     ],
 )
 def test_a_programme_that_can_do_nothing_is_reported_before_the_run(settings, note):
-    with pytest.warns(lamprey.InputWarning, match=note):
+    with pytest.warns(lamprey.InputWarning) as said:
         lamprey.load("lake", settings)
+    assert any(re.search(note, str(warning.message)) for warning in said)

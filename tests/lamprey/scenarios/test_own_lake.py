@@ -55,7 +55,7 @@ def test_the_grid_and_the_scale_follow_from_the_table_and_the_shore(own):
 
 
 def test_a_saved_lake_holds_its_tables_and_its_shore(own, tmp_path_factory):
-    lake = own(more=SHORE + HISTORY, history="Stream;Year\nbad river;1990\nSt. Mary's;1991\n")
+    lake = own(more=SHORE + HISTORY, history="Stream;Year\nbad river;1990\nSt. Mary\u2019s;1991\n")
     assert lake.control["history"].treatments == (("Bad River", 1990), ("St. Mary's", 1991))
     elsewhere = tmp_path_factory.mktemp("elsewhere") / "mine.toml"
     elsewhere.write_text(lake.to_toml(), encoding="utf-8")
