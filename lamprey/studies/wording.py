@@ -12,9 +12,11 @@ from lamprey.studies.yearly import judged_years
 
 
 def number(value: float, sign: bool = False) -> str:
-    """Write three significant digits, or a whole number from 1000 up."""
+    """Write three significant digits, or from 1000 to a million a whole number."""
     if isnan(value):
         return "none"
+    if 1e6 <= abs(value) < 1e12:
+        return f"{number(value / 1e6, sign)} million"
     return format(value, f"{'+' if sign and value else ''}{',.0f' if 999.5 <= abs(value) < 1e12 else '.3g'}")
 
 
