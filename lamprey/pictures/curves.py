@@ -1,15 +1,18 @@
 """Which populations share a chart, and long series cut down to what a chart can show."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from itertools import cycle
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ca.books import POPULATIONS, stocks_of
+from ca.counts import counts_of
+from ca.lake.tables import years_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.pictures.palettes import Palette, curve_colour
+from lamprey.pictures.palettes import TRAIT_COLOURS, Palette, curve_colour
 
 ABUNDANT = ("prey", "larvae", "parasites", "competitors")
 FEWEST_YEARS = 3
@@ -27,9 +30,17 @@ class History(NamedTuple):
     journal: NDArray[Any]
     """It and `years` are empty outside a lake."""
 
+    @classmethod
+    def of(cls, scenario: Parameters, books: Columns, journal: NDArray[Any] | None) -> Self:
+        """The books may stop short of the scenario's last step."""
+        counts = counts_of(scenario, books)
+        if journal is None:
+            return cls(scenario, counts, {}, np.zeros(0))
+        return cls(scenario, counts, years_of(scenario, counts, books["wounds"], journal), journal)
+
     @property
     def is_yearly(self) -> bool:
-        return len(self.years.get("year", ())) >= FEWEST_YEARS
+        return drawn_by_year(self.scenario)
 
 
 class Curve(NamedTuple):
@@ -37,12 +48,25 @@ class Curve(NamedTuple):
     colour: str
     steps: NDArray[Any]
     values: NDArray[Any]
+    latest: float
     style: str = "-"
+
+    @classmethod
+    def by_step(cls, label: str, colour: str, series: NDArray[Any], points: int) -> Self:
+        return cls(label, colour, *outline(series, points), series[-1])
+
+    @classmethod
+    def by_year(cls, label: str, colour: str, series: NDArray[Any]) -> Self:
+        return cls(label, colour, mid_years(len(series)), series, series[-1] if len(series) else np.nan)
 
 
 class Chart(NamedTuple):
     measure: str
     curves: list[Curve]
+
+
+def drawn_by_year(scenario: Parameters) -> bool:
+    return scenario.is_lake and scenario.steps >= FEWEST_YEARS * STEPS_PER_YEAR
 
 
 def charts_of(parameters: Parameters) -> list[list[str]]:
@@ -62,22 +86,32 @@ def charts_over_time(run: History, palette: Palette, points: int) -> list[Chart]
         return _yearly_charts(run, palette)
 
     def curve(name: str) -> Curve:
-        return Curve(spoken(name, lake), curve_colour(palette, name, lake), *outline(run.counts[name], points))
+        return Curve.by_step(spoken(name, lake), curve_colour(palette, name, lake), run.counts[name], points)
 
     measures = ["Lampreys in the lake", "Animals"] if lake else ["Individuals"] * 2
     return [Chart(measure, [*map(curve, names)]) for measure, names in zip(measures, charts_of(scenario), strict=False)]
 
 
+def trait_charts(run: History, points: int) -> list[Chart]:
+    """Return a chart of the alleles' frequencies, and one of each trait's mean."""
+    frequencies, means = [], []
+    for (name, trait), colour in zip(run.scenario.traits.items(), cycle(TRAIT_COLOURS), strict=False):
+        if f"{name}_mean" in run.counts:  # the equations may not have it
+            percent, mean = 100 * run.counts[f"{name}_frequency"], run.counts[f"{name}_mean"]
+            frequencies.append(Curve.by_step(f"allele for {name}", colour, percent, points))
+            means.append(Chart(trait.key, [Curve.by_step(f"mean with {name}", colour, mean, points)]))
+    return [Chart("% of all copies", frequencies), *means] if means else []
+
+
 def _yearly_charts(run: History, palette: Palette) -> list[Chart]:
     lake, years = run.scenario, run.years
-    middles = (np.arange(len(years["year"])) + 0.5) * STEPS_PER_YEAR
-    target = np.full(2, lake.target.most_adults(lake.streams))
+    target = lake.target.most_adults(lake.streams)
     adults = [
-        Curve("adult lampreys that spawn", palette["lampreys"], middles, years["adults"]),
-        Curve("target", palette["rim"], np.array([0, lake.steps]), target, "--"),
+        Curve.by_year("adult lampreys that spawn", palette["lampreys"], years["adults"]),
+        Curve("target", palette["rim"], np.array([0, lake.steps]), np.full(2, target), target, "--"),
     ]
-    fish = Curve("fish that they feed on", palette["fish"], middles, years["prey"])
-    money = Curve("spent on control", palette["treated"], middles, years["spent"])
+    fish = Curve.by_year("fish that they feed on", palette["fish"], years["prey"])
+    money = Curve.by_year("spent on control", palette["treated"], years["spent"])
     return [Chart("Lampreys", adults), Chart("Fish", [fish]), Chart("Money a year", [money])]
 
 
@@ -90,6 +124,11 @@ def outline(series: NDArray[Any], stretches: int = 1500) -> tuple[NDArray[Any], 
     falling = series[edges[:-1]] > series[edges[1:] - 1]
     extremes[falling] = extremes[falling, ::-1]
     return np.column_stack([edges[:-1], edges[1:] - 1]).ravel(), extremes.ravel()
+
+
+def mid_years(years: int) -> NDArray[np.float64]:
+    """Return the steps at which yearly values are drawn."""
+    return (np.arange(years) + 0.5) * STEPS_PER_YEAR
 
 
 def spoken(column: str, in_lake: bool = False) -> str:

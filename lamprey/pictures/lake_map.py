@@ -1,6 +1,6 @@
 """A lake as a map: water, fish, lampreys, and a mark at each stream's mouth. Pixels are indices into its colours."""
 
-from math import ceil, sqrt
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -25,9 +25,10 @@ LAND, INKS = len(SHADES), 12
 
 SIDE, TOP, NARROWEST, KEY_ROW = 62, 34, 400, 19
 MOST_NAMES, LONGEST_NAME, PIXELS_PER_NAME = 36, 18, 16
+NAMED_EVEN_ON_WATER = 6
 FISH_SPACING = 13
-PIXELS_PER_LAMPREY_CELL = 1.2
-"""Cells that are smaller than this are sampled, or the lampreys of a fine grid would cover the lake."""
+PIXELS_PER_LAMPREY_CELL = 1.6
+"""Cells that are much smaller than this are sampled, or the lampreys of a fine grid would cover the lake."""
 
 
 def _sprite(*rows: str) -> NDArray[np.int64]:
@@ -52,7 +53,7 @@ class LakeMap:
         rows, columns = (np.flatnonzero(self._chart.water.any(axis=axis)) for axis in (1, 0))
         cells = np.array([np.ptp(rows), np.ptp(columns)]) + 1
         self._zoom = size / cells.max()
-        self._every = ceil(PIXELS_PER_LAMPREY_CELL / self._zoom)
+        self._every = max(1, round(PIXELS_PER_LAMPREY_CELL / self._zoom))
         height, width = np.ceil(cells * self._zoom).astype(int).tolist()
         self.width, self._ground = max(width + 2 * SIDE, NARROWEST), height + 2 * TOP
         self._corner = np.array([TOP, (self.width - width) // 2]) - np.array([rows[0], columns[0]]) * self._zoom
@@ -84,7 +85,7 @@ class LakeMap:
         image = Image.fromarray(picture)
         pen, radii = ImageDraw.Draw(image), self._radii(self._larvae(snapshot))
         treated, barred = self._control(snapshot.step, journal)
-        for row in self._by_size:  # so that no small stream is hidden
+        for row in sorted(self._by_size, key=lambda row: treated[row]):  # the small and the treated on top
             _mark(pen, self._mouths[row], self._rims[row], radii[row], treated[row], barred[row])
         return np.asarray(image)
 
@@ -119,25 +120,24 @@ class LakeMap:
         taken, lettered, named = np.array(marks), np.zeros_like(water), 0
         for row in self._by_size[:most]:
             ink = lettering(shortened(self._lake.streams.names[row], LONGEST_NAME), 8.5)
-            if place := place_beside(self._mouths[row], self._rims[row], (len(ink), ink.shape[1] + 3), taken, water):
-                box, line = place
-                self._base[box] = LAND + np.pad(ink, ((0, 0), (2, 1))).astype(int) * INKS // 256
-                for pixel in line:
-                    self._base[pixel], taken[pixel], lettered[pixel] = SHADE["rim"], True, True
-                taken[box] = lettered[box] = True
+            ink = np.pad(ink, ((0, 0), (2, 1)))
+            place = place_beside(self._mouths[row], self._rims[row], ink.shape, taken, water)
+            if place and (named < NAMED_EVEN_ON_WATER or place.wet < 0.1) and not lettered[place.line].any():
+                self._base[place.box], self._base[place.line] = _on_land(ink), SHADE["rim"]
+                for covered in (place.box, place.line):
+                    taken[covered] = lettered[covered] = True
                 named += 1
         return lettered, named
 
     def _key(self, named: int) -> Pixels:
         lake, streams = self._lake, len(self._capacity)
         fish = lake.scale * self._chart.water.sum() / max(len(self._fish_cells), 1)
-        each = briefly(lake.scale * self._every**2)
+        each = lake.scale * self._every**2
         methods = {programme.method for programme in lake.stream_programmes.values() if programme.on}
-        entries = {"fish": f"{briefly(fish)} fish", "male lamprey": f"{each} male lampreys"}
-        entries |= {"female lamprey": f"{each} females"} | (
-            {"competitor": f"{each} competitors"} if lake.competitor.on else {}
-        )
-        entries["larvae"] = f"a stream, filled by its larvae (the largest holds {briefly(self._capacity.max())})"
+        entries = {"fish": f"{briefly(round(fish))} fish"}
+        for shade in ("male lamprey", "female lamprey", *["competitor"] * lake.competitor.on):
+            entries[shade] = f"{briefly(each)} {shade}{'s' * (each > 1)}"
+        entries["larvae"] = f"a stream and its larvae (up to {briefly(self._capacity.max())})"
         entries |= {"treated": "treated in the past year"} if "lampricide" in methods else {}
         entries |= {"barred": "barrier"} if "barrier" in methods else {}
         entries |= {"": f"{named} of {streams} streams are named"} if named < streams else {}
@@ -147,7 +147,7 @@ class LakeMap:
             ink = lettering(words, 9)
             if left and left + 22 + ink.shape[1] > self.width:
                 left, top = 0, top + KEY_ROW
-            image.paste(Image.fromarray((LAND + ink.astype(int) * INKS // 256).astype(np.uint8)), (left + 22, top + 3))
+            image.paste(Image.fromarray(_on_land(ink)), (left + 22, top + 3))
             _sign(ImageDraw.Draw(image), sign, np.array([top + 11, left + 12]))
             left += 28 + ink.shape[1]
         return np.array(image)[: top + KEY_ROW + 6]
@@ -165,6 +165,10 @@ class LakeMap:
         season, year = (step - calendar.treatment_week) // STEPS_PER_YEAR, (step - 1) // STEPS_PER_YEAR
         treated = journal["last_treated"][season] == calendar.first_year + season if season >= 0 else none
         return treated, journal["open"][year] < 1 if year >= 0 else none
+
+
+def _on_land(ink: Pixels) -> Pixels:
+    return (LAND + ink.astype(int) * INKS // 256).astype(np.uint8)
 
 
 def _stamp(picture: Pixels, sprite: NDArray[np.int64], places: NDArray[np.int64], shade: str) -> None:

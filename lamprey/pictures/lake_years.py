@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.output.numbers import briefly
-from lamprey.pictures.curves import History
+from lamprey.pictures.curves import History, mid_years
 from lamprey.pictures.palettes import PALETTES
 from lamprey.pictures.style import entitle, literal, shortened, styled, tick_label
 from lamprey.pictures.traits import draw_traits, over_time, trait_rows
@@ -40,7 +40,7 @@ def draw_years(run: History, name: str) -> Figure:
     entitle(figure, name, lake.seed)
     for column, (title, unit, shade) in measures.items():
         panel, values = panels[column], (run.years if run.is_yearly else run.counts)[column]
-        steps = (np.arange(len(values)) + 0.5) * STEPS_PER_YEAR if run.is_yearly else run.counts["step"]
+        steps = mid_years(len(values)) if run.is_yearly else run.counts["step"]
         if column == "spent":
             panel.stairs(values, np.arange(len(values) + 1) * STEPS_PER_YEAR, fill=True, color=COLOURS[shade])
         else:

@@ -5,8 +5,7 @@ from math import ceil
 from typing import NamedTuple
 
 from ca.parameters import Parameters
-from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.pictures.curves import FEWEST_YEARS, charts_of
+from lamprey.pictures.curves import charts_of, drawn_by_year
 from lamprey.pictures.lake_map import LakeMap
 from lamprey.pictures.lattice import Zoom, legends_of
 
@@ -63,7 +62,7 @@ def lay_out(runs: Sequence[Parameters], size: int | None) -> list[Scene]:
 
 def _scene(run: Parameters, zoom: Zoom | LakeMap, left: int, top: int, alone: bool) -> Scene:
     legends, count = legends_of(run), len(charts_of(run))
-    count += run.is_lake and run.steps >= FEWEST_YEARS * STEPS_PER_YEAR  # for the money
+    count += drawn_by_year(run)  # for the money
     header, lowest = (LAKE_HEADER, LOWEST_LAKE_CHART) if run.is_lake else (HEADER, LOWEST_CHART)
     panel = max(zoom.width, NARROWEST_PANEL)
     layers = {

@@ -1,8 +1,9 @@
 """Lettering for a lake's map: names placed beside their marks so that none covers another."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import product
 from math import cos, pi, sin
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.backends.backend_agg import RendererAgg
@@ -14,10 +15,10 @@ from lamprey.pictures.style import styled
 DPI = 100
 DIRECTIONS = 16
 GAPS = (3, 9, 17, 27, 40, 56)
-"""Pixels from a mark to its name. Beyond the first two, a line joins them."""
-LINED_FROM = GAPS[2]
+"""Pixels from a mark to its name. Beyond the first, a line joins them."""
 
 Ink = NDArray[np.uint8]
+Mask = NDArray[np.bool_]
 
 
 @styled
@@ -30,29 +31,29 @@ def lettering(text: str, points: float) -> Ink:
     return np.array(page.buffer_rgba())[..., 3]
 
 
-def place_beside(
-    mark: Sequence[int], radius: float, shape: Sequence[int], taken: NDArray[np.bool_], water: NDArray[np.bool_]
-) -> tuple[tuple[slice, slice], list[tuple[int, int]]] | None:
-    """Return the nearest free box of a `shape`, on land if possible, and the pixels of its line to the mark."""
-    found = []
-    for gap, box, line in _places(mark, radius, shape):
-        if box[0].start >= 0 and box[1].start >= 0 and taken[box].shape == tuple(shape) and not taken[box].any():
-            crossings = sum(bool(taken[pixel]) for pixel in line if _within(pixel, taken))
-            found.append((gap + 80 * water[box].mean() + 3 * crossings, box, line if gap >= LINED_FROM else []))
-    return min(found, key=lambda place: place[0])[1:] if found else None
+class Place(NamedTuple):
+    box: tuple[slice, slice]
+    line: tuple[NDArray[np.int64], ...]
+    """The rows and columns of the pixels that join it to its mark."""
+    wet: float
+    """The share of it that covers water."""
 
 
-def _within(pixel: tuple[int, int], picture: NDArray[Any]) -> bool:
-    return 0 <= pixel[0] < picture.shape[0] and 0 <= pixel[1] < picture.shape[1]
-
-
-def _places(mark: Sequence[int], radius: float, shape: Sequence[int]) -> Iterator[tuple[int, Any, Any]]:
-    (row, column), (height, width) = mark, shape
-    for gap in GAPS:
-        for turn in range(DIRECTIONS):
-            down, right = sin(2 * pi * turn / DIRECTIONS), cos(2 * pi * turn / DIRECTIONS)
-            edge = 1 / max(abs(down), abs(right))  # the box meets the line with its rim
-            top = round(row + down * (radius + gap) + (down * edge - 1) * height / 2)
-            left = round(column + right * (radius + gap) + (right * edge - 1) * width / 2)
-            line = [(round(row + down * far), round(column + right * far)) for far in radius + np.arange(2, gap)]
-            yield gap, np.s_[top : top + height, left : left + width], line
+def place_beside(mark: Sequence[int], radius: float, shape: Sequence[int], taken: Mask, water: Mask) -> Place | None:
+    """Return the nearest free place for a name of a `shape`: on land, and with a clear line, if possible."""
+    best, least = None, np.inf
+    for gap, turn in product(GAPS, range(DIRECTIONS)):
+        if gap >= least:
+            break
+        heading = np.array([sin(2 * pi * turn / DIRECTIONS), cos(2 * pi * turn / DIRECTIONS)])
+        to_the_rim = heading / np.abs(heading).max()
+        top, left = np.round(mark + heading * (radius + gap) + (to_the_rim - 1) * shape / 2).astype(int).tolist()
+        box = slice(top, top + shape[0]), slice(left, left + shape[1])
+        if min(top, left) < 0 or taken[box].shape != tuple(shape) or taken[box].any():
+            continue
+        along = radius + np.arange(2, gap if gap > GAPS[0] else 0)
+        line = tuple(np.round(mark + along[:, None] * heading).astype(np.int64).T)
+        place = Place(box, line, water[box].mean())
+        if (cost := gap + 200 * place.wet + 4 * taken[line].sum()) < least:
+            best, least = place, cost
+    return best

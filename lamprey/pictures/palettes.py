@@ -36,6 +36,7 @@ PALETTES = {
     "paper": _palette("#e02020", "#18c018", "#2858ff", "#b040e0", "#f09838"),
     "colour-blind": _palette("#d55e00", "#009e73", "#56b4e9", "#f0e442", "#e69f00"),  # Okabe and Ito's
 }
+TRAIT_COLOURS = ("#009e73", "#cc79a7", "#0072b2", "#e69f00", "#d55e00", "#56b4e9", "#000000", "#999999")
 _CELL_OF = {"prey": "prey", "males": "male", "females": "female", "larvae": "unsexed larva"}
 _CELL_OF |= {"sterile_males": "sterile male", "competitors": "competitor", "parasites": "infected"}
 _SIGN_OF = {"prey": "fish", "males": "male lamprey", "females": "female lamprey", "larvae": "larvae"}

@@ -8,7 +8,8 @@ from matplotlib.ticker import PercentFormatter
 
 from ca.parameters import Parameters
 from lamprey.pictures.curves import Columns, outline, time_ticks
-from lamprey.pictures.style import SERIES, literal, shortened
+from lamprey.pictures.palettes import TRAIT_COLOURS
+from lamprey.pictures.style import literal, shortened
 
 
 def trait_rows(scenario: Parameters) -> list[list[str]]:
@@ -19,7 +20,7 @@ def trait_rows(scenario: Parameters) -> list[list[str]]:
 def draw_traits(panels: Mapping[Any, Axes], scenario: Parameters, counts: Columns) -> None:
     for (name, trait), columns in zip(scenario.traits.items(), trait_rows(scenario), strict=True):
         for column in columns:
-            panels[column].plot(*outline(counts[column]), color=SERIES[2])
+            panels[column].plot(*outline(counts[column]), color=TRAIT_COLOURS[0])
             over_time(panels[column], scenario)
         frequency, mean = (panels[column] for column in columns)
         name = literal(shortened(name, 24))

@@ -99,6 +99,7 @@ class Reproduction(Reported):
             finding=self.finding(),
             pictures=[plate.picture() for plate in self.plates] if pictures else [],
             tables=tables,
+            leading=len(tables),
             command=command,
         )
 

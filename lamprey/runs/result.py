@@ -100,9 +100,7 @@ class Result(Reported):
     @cached_property
     def history(self) -> History:
         """The plain numbers that pictures are drawn from."""
-        counts, lake = counts_of(self.scenario, self.books), self.scenario.is_lake
-        years = {name: self.years[name].to_numpy() for name in self.years} if lake else {}
-        return History(self.scenario, counts, years, self.journal if lake else np.zeros(0))
+        return History.of(self.scenario, self.books, self.journal if self.scenario.is_lake else None)
 
     @cached_property
     def final(self) -> Snapshot:

@@ -6,14 +6,15 @@ from threading import Event
 from time import monotonic
 from typing import Any
 
+import numpy as np
 import solara
 from solara.util import CancelledError
 
 from ca.errors import InputError
+from lamprey.pictures.curves import History
 from lamprey.scenarios.scenario import Scenario
 from lamprey.validation.validating import mean_field
 from lamprey.viewer.controls import controls_of
-from lamprey.viewer.drawing import Series
 from lamprey.viewer.live import LiveRun
 
 SECONDS_PER_FRAME = 0.05
@@ -31,7 +32,7 @@ class Desk:
         self.scenario = solara.reactive(scenario)
         self.on_mesa = solara.reactive(False)
         self.playing = solara.reactive(False)
-        self.speed = solara.reactive(2)
+        self.speed = solara.reactive(10 if scenario.is_lake else 2)
         self.problem = solara.reactive("")
 
     def do(self, action: Callable[..., None], *arguments: Any) -> None:
@@ -69,7 +70,11 @@ class Desk:
             with self.run.lock:
                 if not self.playing.value:
                     return
-                self.run.advance(1 if self.on_mesa.value else self.speed.value)
+                try:
+                    self.run.advance(1 if self.on_mesa.value else self.speed.value)
+                except InputError as failure:  # of a user's rule
+                    self.problem.set(str(failure))
+                    self.playing.set(False)
             self.show()
             if self.run.finished:
                 self.playing.set(False)
@@ -79,7 +84,7 @@ class Desk:
 @dataclass(frozen=True, eq=False)
 class Solved:
     scenario: Scenario
-    curves: Series
+    run: History
 
 
 def solve_mean_field(scenario: Scenario, wanted: bool, stop: Event) -> Solved | None:
@@ -92,4 +97,4 @@ def solve_mean_field(scenario: Scenario, wanted: bool, stop: Event) -> Solved | 
     if not wanted or stop.wait(SECONDS_FOR_A_SLIDER_TO_REST):
         return None
     counts = mean_field(scenario, progress=go_on)
-    return Solved(scenario, {name: counts[name].to_numpy() for name in counts})
+    return Solved(scenario, History(scenario, {name: counts[name].to_numpy() for name in counts}, {}, np.zeros(0)))

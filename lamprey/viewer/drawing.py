@@ -1,36 +1,35 @@
 """A moment of a run as images and SVG, in a few milliseconds. Matplotlib would need a hundred."""
 
 from base64 import b64encode
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cache
 from io import BytesIO
-from typing import Any
+from math import isnan
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 from PIL import Image
 from PIL.ImageColor import getrgb
 
-from lamprey.pictures.curves import outline, spoken
-from lamprey.pictures.lattice import ASHORE, Zoom, colours_of, legends_of
-from lamprey.pictures.palettes import Palette, curve_colour
+from lamprey.pictures.curves import Chart, Curve, History, charts_over_time, time_ticks, trait_charts
+from lamprey.pictures.lake_map import LakeMap, lake_colours
+from lamprey.pictures.lattice import ASHORE, Pixels, Zoom, colours_of, legends_of
+from lamprey.pictures.palettes import Palette
+from lamprey.pictures.style import tick_label
 from lamprey.scenarios.scenario import Scenario
 from lamprey.viewer.live import Moment
 
-LATTICE_SIZE = 500
-CHART_WIDTH = 440
+LATTICE_SIZE, LAKE_SIZE, LAKE_CHART_WIDTH = 500, 520, 330
+CHART_WIDTH, CHARTS_HEIGHT, LOWEST_CHART = 440, 400, 120
 SHORTEST_AXIS = 100
 PLANKTON_COLOURS = colormaps["viridis"](np.arange(255), bytes=True)[:, :3]
 """From no plankton to a full stock. The 256th shade is land."""
 
-Series = Mapping[str, NDArray[Any]]
-
 
 def layers_of(scenario: Scenario) -> list[str]:
-    return [*legends_of(scenario), *(["plankton"] if scenario.plankton.on else [])]
+    return [*legends_of(scenario), *(["plankton"] if scenario.has_plankton_stock else [])]
 
 
 def layer_image(moment: Moment, layer: str, palette: Palette, infection: bool = True) -> str:
@@ -43,6 +42,14 @@ def layer_image(moment: Moment, layer: str, palette: Palette, infection: bool = 
     else:
         pixels = zoom.paint(snapshot._replace(infected=snapshot.infected & infection), layer)
         colours = colours_of(palette)
+    return _address(pixels, colours)
+
+
+def lake_image(moment: Moment, lake_map: LakeMap, palette: Palette) -> str:
+    return _address(lake_map.paint(moment.snapshot, moment.run.journal), lake_colours(palette))
+
+
+def _address(pixels: Pixels, colours: Pixels) -> str:
     image, file = Image.fromarray(pixels), BytesIO()
     image.putpalette(colours.tobytes())
     image.save(file, "png", compress_level=1)
@@ -57,30 +64,52 @@ def legend_html(scenario: Scenario, layer: str, palette: Palette) -> str:
     return _template("legend.html").render(keys=keys, host=palette["competitor"])
 
 
-def chart_html(moment: Moment, names: Sequence[str], mean_field: Series, palette: Palette, height: int) -> str:
-    """Return the curves so far, with the mean field dashed over them. The axis doubles as the run goes on."""
-    last = SHORTEST_AXIS
+def charts_html(moment: Moment, equations: History | None, palette: Palette) -> list[str]:
+    """Return the curves so far, with the equations' dashed over them. The axis doubles as the run goes on."""
+    scenario, last = moment.scenario, SHORTEST_AXIS
     while last < moment.snapshot.step:
         last *= 2
-    last = max(1, min(last, moment.scenario.steps))
-    lines = [(name, False, *outline(moment.history[name], CHART_WIDTH // 2)) for name in names]
-    lines += [(name, True, *outline(mean_field[name][: last + 1], CHART_WIDTH // 2)) for name in names if mean_field]
-    ticks = MaxNLocator(5, integer=True, steps=[1, 2, 5, 10])
-    levels = ticks.tick_values(0, max(1, *(values.max() for *_, values in lines)))
+    last = max(1, scenario.steps if scenario.is_lake else min(last, scenario.steps))
 
-    def points(steps: NDArray[Any], values: NDArray[Any]) -> str:
-        xs, ys = steps * CHART_WIDTH / last, height * (1 - values / levels[-1])
-        return " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs.tolist(), ys.tolist(), strict=True))
+    def charts(run: History) -> list[Chart]:
+        run = run._replace(counts={name: series[: last + 1] for name, series in run.counts.items()})
+        return [*charts_over_time(run, palette, CHART_WIDTH // 2), *trait_charts(run, CHART_WIDTH // 2)]
+
+    solved = {curve.label: curve for chart in (charts(equations) if equations else []) for curve in chart.curves}
+    shown = charts(moment.run)
+    height = max(CHARTS_HEIGHT // len(shown), LOWEST_CHART)
+    return [_chart_html(moment, chart, solved, last, height) for chart in shown]
+
+
+def _chart_html(moment: Moment, chart: Chart, solved: Mapping[str, Curve], last: int, height: int) -> str:
+    lines = [(curve, "limit" if curve.style != "-" else "run") for curve in chart.curves]
+    lines += [(solved[curve.label], "mean-field") for curve, kind in lines if kind == "run" and curve.label in solved]
+    highest = max(np.nanmax(curve.values, initial=0) for curve, _ in lines) or 1
+    levels = MaxNLocator(5 if height > LOWEST_CHART else 4, integer=highest >= 1, steps=[1, 2, 5, 10]).tick_values(
+        0, highest
+    )
+    time, ticks = time_ticks(moment.scenario, last)
+    width, label = (LAKE_CHART_WIDTH, tick_label) if moment.scenario.is_lake else (CHART_WIDTH, "{:,.10g}".format)
+
+    def points(curve: Curve) -> str:
+        xs, ys = curve.steps * width / last, height * (1 - curve.values / levels[-1])
+        return " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs.tolist(), ys.tolist(), strict=True) if not isnan(y))
 
     return _template("chart.html").render(
-        width=CHART_WIDTH,
+        width=width,
         height=height,
-        keys=[(spoken(name), curve_colour(palette, name), f"{moment.history[name][-1]:,}") for name in names],
-        lines=[(curve_colour(palette, name), dashed, points(*line)) for name, dashed, *line in lines],
-        columns=[(CHART_WIDTH * step / last, f"{step:,.0f}") for step in ticks.tick_values(0, last) if step <= last],
-        rows=[(height * (1 - level / levels[-1]), f"{level:,.0f}") for level in levels],
-        changes=[CHART_WIDTH * step / last for step in moment.changes],
+        measure=chart.measure,
+        time=time,
+        keys=[(curve.label, curve.colour, _latest(curve)) for curve in chart.curves],
+        lines=[(curve.colour, kind, points(curve)) for curve, kind in lines],
+        columns=[(width * step / last, name) for step, name in ticks.items()],
+        rows=[(height * (1 - level / levels[-1]), label(level)) for level in levels],
+        changes=[width * step / last for step in moment.changes],
     )
+
+
+def _latest(curve: Curve) -> str:
+    return "" if isnan(curve.latest) else format(curve.latest, ",.0f" if curve.latest >= 100 else ".3g")
 
 
 @cache

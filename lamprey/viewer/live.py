@@ -1,6 +1,5 @@
 """A run that can be stepped, changed as it goes, and passed between the engines."""
 
-from collections.abc import Mapping
 from threading import RLock
 from typing import Any, NamedTuple
 
@@ -8,15 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.books import POPULATIONS, entries_of
+from ca.counts import books_of
+from ca.errors import InputError
 from ca.lattice import as_grid
 from ca.snapshot import Snapshot, snapshot_of
 from ca.world import empty_world
-from lamprey.runs.engines import MesaEngine, start_engine
+from lamprey.pictures.curves import Columns, History
+from lamprey.runs.engines import start_engine
 from lamprey.runs.memory import check_memory
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 
 FOUNDING_KEYS = {"seed", "substeps", "width", "height", "boundary", "on", "start", "start_age", "larvae_in_lake"}
+FOUNDING_KEYS |= {"calendar", "today", "loci"}
 
 
 def restarts(key: str) -> bool:
@@ -30,9 +33,13 @@ class Moment(NamedTuple):
     scenario: Scenario
     snapshot: Snapshot
     plankton: NDArray[np.float64] | None
-    history: Mapping[str, NDArray[np.int64]]
+    run: History
     changes: tuple[int, ...]
     """The steps at which a value was changed."""
+
+    @property
+    def history(self) -> Columns:
+        return {name: sizes for name, sizes in self.run.counts.items() if name in POPULATIONS}
 
 
 class LiveRun:
@@ -50,24 +57,22 @@ class LiveRun:
         """Go back to step 0, with the values as they now stand."""
         with self.lock:
             self._engine = start_engine(self.scenario, self.engine_name, tracked=True)
-            self._populations = [name for name in entries_of(self.scenario) if name in POPULATIONS]
-            self._history = self._engine.census()[None, : len(self._populations)]
+            census = self._engine.census()
+            self._record = {name: census[[column]] for column, name in enumerate(entries_of(self.scenario))}
             self._changes: set[int] = set()
 
     def advance(self, steps: int) -> None:
-        """Go on by `steps`, or to the end. Mesa's agents take single steps themselves, and leave more to the kernel."""
+        """Go on by `steps`, or to the end. A user's rule that fails leaves a step half done, so it resets the run."""
         with self.lock:
-            engine, start = self._engine, self._engine.step
-            steps = min(steps, self.scenario.steps - start)
-            if isinstance(engine, MesaEngine) and steps > 1:
-                engine.model.advance(steps)
-                collected = engine.model.datacollector.model_vars
-                rows = np.transpose([collected[name][-steps:] for name in self._populations])
-            else:
-                rows = engine.advance(steps)[:, : len(self._populations)]
-            if start + steps >= len(self._history):  # room for as many again, so that a step costs the same later
-                self._history = np.pad(self._history, ((0, start + 2 * steps), (0, 0)))
-            self._history[start + 1 : start + 1 + steps] = rows
+            start = self._engine.step
+            stop = min(start + steps, self.scenario.steps)
+            try:
+                rows = self._rows_of(stop - start)
+            except InputError:
+                self.reset()
+                raise
+            for name, column in zip(entries_of(self.scenario), rows.T, strict=True):
+                self._column(name, stop)[start + 1 :] = column
 
     def change(self, key: str, value: Any) -> None:
         """Set one value. A value that is refused changes nothing."""
@@ -78,7 +83,7 @@ class LiveRun:
             if restarts(key) or not 0 < self._engine.step <= changed.steps:
                 self.reset()
                 return
-            self._carry_over()
+            self._carry_over(self.engine_name)
             if key != "steps":
                 self._changes.add(self._engine.step)
 
@@ -86,20 +91,38 @@ class LiveRun:
         with self.lock:
             check_memory(self.scenario, name)
             self.engine_name = name
-            self._carry_over()
+            self._carry_over(self.engine_name)
 
     def moment(self) -> Moment:
         with self.lock:
             world, step = self._engine.world, self._engine.step
             plankton = as_grid(world.lattice, world.plankton).copy() if world.plankton.size else None
-            history = dict(zip(self._populations, self._history[: step + 1].T, strict=True))
-            return Moment(self.scenario, snapshot_of(world, step), plankton, history, tuple(self._changes))
+            record = np.transpose([self._column(name, step) for name in entries_of(self.scenario)])
+            books = books_of(self.scenario, record, np.arange(step + 1), world.water_cells)
+            run = History.of(self.scenario, books, world.journal and world.journal.as_array())
+            return Moment(self.scenario, snapshot_of(world, step), plankton, run, tuple(self._changes))
 
-    def _carry_over(self) -> None:
+    def _rows_of(self, steps: int) -> NDArray[np.int64]:
+        """Mesa's agents take single steps themselves, and leave more to the kernel."""
+        if self.engine_name == "kernel" or steps <= 1:
+            return self._engine.advance(steps)
+        self._carry_over("kernel")
+        rows = self._engine.advance(steps)
+        self._carry_over(self.engine_name)
+        return rows
+
+    def _column(self, name: str, step: int) -> NDArray[np.int64]:
+        """Return an entry's record up to a step. A changed value can bring a new entry, which was 0 until then."""
+        column = self._record.get(name, np.zeros(0, np.int64))
+        if step >= len(column):  # room for as many again, so that a step costs the same later
+            column = self._record[name] = np.pad(column, (0, 2 * step + 1 - len(column)))
+        return column[: step + 1]
+
+    def _carry_over(self, engine: str) -> None:
         """Go on with the same individuals, in a habitat and under rules made from the current values."""
-        world = empty_world(self.scenario, tracked=True)
-        for new, old in zip(
-            world.changing_planes().values(), self._engine.world.changing_planes().values(), strict=True
-        ):
+        world, before = empty_world(self.scenario, tracked=True), self._engine.world
+        for new, old in zip(world.changing_planes().values(), before.changing_planes().values(), strict=True):
             new[:] = old
-        self._engine = start_engine(self.scenario, self.engine_name, world=world, step=self._engine.step)
+        if world.journal and before.journal:
+            world.journal.fill(before.journal.as_array())
+        self._engine = start_engine(self.scenario, engine, world=world, step=self._engine.step)

@@ -7,16 +7,17 @@ from typing import Any
 import solara
 from mesa.visualization.solara_viz import UserInputs
 
-from lamprey.pictures.curves import charts_of
+from lamprey.pictures.curves import date_of
+from lamprey.pictures.lake_map import LakeMap
 from lamprey.pictures.palettes import PALETTES, Palette
 from lamprey.scenarios.scenario import Scenario
 from lamprey.viewer.controls import Control
 from lamprey.viewer.desk import Desk, Solved, solve_mean_field
-from lamprey.viewer.drawing import chart_html, layer_image, layers_of, legend_html
+from lamprey.viewer.drawing import LAKE_SIZE, charts_html, lake_image, layer_image, layers_of, legend_html
 from lamprey.viewer.live import Moment, restarts
 
 STYLE = (Path(__file__).with_name("templates") / "page.css").read_text(encoding="utf-8")
-CHARTS_HEIGHT = 400
+CHARTS_BESIDE_A_LAKE = 3
 SPEEDS = [1, 2, 5, 10, 20, 50, 100]
 FAST_FORWARD = 500
 OPEN_SECTIONS = ("prey", "lamprey", "sex")
@@ -61,7 +62,9 @@ def Buttons(desk: Desk) -> None:
 @solara.component
 def Clock(desk: Desk) -> None:
     moment = desk.moment.value
-    solara.Text(f"Step {moment.snapshot.step:,} of {moment.scenario.steps:,}", classes=["clock"])
+    scenario, step = moment.scenario, moment.snapshot.step
+    time = date_of(scenario, step) if scenario.is_lake else f"Step {step:,} of {scenario.steps:,}"
+    solara.Text(time, classes=["clock"])
 
 
 @solara.component
@@ -81,9 +84,12 @@ def Settings(desk: Desk) -> None:
     with solara.FileDownload(lambda: desk.run.scenario.to_toml(), "scenario.toml"):
         solara.Button("Download scenario", small=True)
     solara.Div(["Changes act at once. Those marked ↺ restart the run."], classes=["note"])
-    for header, controls in desk.controls.items():
+    for header, controls in sorted(desk.controls.items(), key=lambda section: not _leads(scenario, section[0])):
         if controls:
-            with solara.v.Html(tag="details", attributes={"open": header in OPEN_SECTIONS}):
+            with solara.v.Html(
+                tag="details",
+                attributes={"open": _leads(scenario, header) or (header in OPEN_SECTIONS and not scenario.is_lake)},
+            ):
                 solara.v.Html(tag="summary", children=[header])
                 for control in controls:
                     Setting(desk, control, scenario.value(control.key))
@@ -96,7 +102,7 @@ def Setting(desk: Desk, control: Control, value: Any) -> None:
     label = control.key.rpartition(".")[2] + (" ↺" if restarts(control.key) else "")
     options: dict[str, Any] = {"type": "Select" if control.words else "Checkbox", "values": list(control.words)}
     if control.span:
-        label = f"{label}: {value:g}"
+        label = f"{label}: {value:{',.0f' if abs(value) >= 1e4 else 'g'}}"
         options = dict(zip(("min", "max", "step"), control.span, strict=True))
         options["type"] = "SliderInt" if isinstance(value, int) else "SliderFloat"
 
@@ -114,7 +120,7 @@ def Setting(desk: Desk, control: Control, value: Any) -> None:
 @solara.component
 def Panels(desk: Desk, palette: str) -> None:
     scenario = desk.scenario.value
-    hidden, set_hidden = solara.use_state(frozenset({"plankton"}))
+    hidden, set_hidden = solara.use_state(frozenset({"mean field" if scenario.is_lake else "plankton"}))
     wanted = "mean field" not in hidden
     solving = solara.use_thread(partial(solve_mean_field, scenario, wanted), [scenario, wanted], intrusive_cancel=False)
     solved = solving.value if wanted and solving.value and solving.value.scenario == scenario else None
@@ -123,7 +129,8 @@ def Panels(desk: Desk, palette: str) -> None:
         set_hidden(hidden - {name} if shown else hidden | {name})
 
     with solara.Div(classes=["bar"]):
-        for name in (*layers_of(scenario), *(["infection"] if scenario.parasites.on else []), "mean field"):
+        layers = [] if scenario.is_lake else [*layers_of(scenario), *["infection"] * scenario.parasites.on]
+        for name in (*layers, "mean field"):
             solara.Checkbox(label=name, value=name not in hidden, on_value=partial(show, name)).key(name)
         if solved:
             solara.Div(["dashed: the equations with the current values, from step 0"], classes=["note"])
@@ -138,22 +145,38 @@ def Panels(desk: Desk, palette: str) -> None:
 def Pictures(desk: Desk, hidden: frozenset[str], solved: Solved | None, palette: str) -> None:
     """The only part, besides the clock, that is drawn again for each frame."""
     moment, colours = desk.moment.value, PALETTES[palette]
-    curves = solved.curves if solved and solved.scenario == moment.scenario else {}
-    groups = charts_of(moment.scenario)
+    scenario = moment.scenario
+    equations = solved.run if solved and solved.scenario == scenario else None
+    charts = [solara.HTML(unsafe_innerHTML=chart) for chart in charts_html(moment, equations, colours)]
+    if scenario.is_lake:
+        beside, below = (solara.Div(charts[:CHARTS_BESIDE_A_LAKE]), charts[CHARTS_BESIDE_A_LAKE:])
+        solara.Div([Map(desk, colours), beside], classes=["panels", "lake"])
+        solara.Div(below, classes=["panels", "traits"])
+        return
     layers = [
         _layer(moment, layer, colours, infection="infection" not in hidden)
         for layer in layers_of(moment.scenario)
         if layer not in hidden
-    ]
-    charts = [
-        solara.HTML(unsafe_innerHTML=chart_html(moment, names, curves, colours, CHARTS_HEIGHT // len(groups)))
-        for names in groups
     ]
     if len(charts) == 1:
         solara.Div(layers + charts, classes=["panels"])
     else:
         solara.Div(layers, classes=["panels", "many"])
         solara.Div(charts, classes=["panels"])
+
+
+@solara.component
+def Map(desk: Desk, colours: Palette) -> None:
+    moment = desk.moment.value
+    lake = moment.scenario
+    shown = [lake.streams, lake.calendar, lake.competitor.on, [programme.on for programme in lake.control.values()]]
+    lake_map = solara.use_memo(lambda: LakeMap(lake, LAKE_SIZE), shown)
+    solara.v.Html(tag="img", class_="map", attributes={"src": lake_image(moment, lake_map, colours), "alt": "lake"})
+
+
+def _leads(scenario: Scenario, header: str) -> bool:
+    """A user's rules and a lake's programmes come first."""
+    return header.startswith("rule ") or (scenario.is_lake and header.startswith("control."))
 
 
 def _layer(moment: Moment, layer: str, colours: Palette, *, infection: bool) -> Any:

@@ -1,9 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import lamprey
+from lamprey.pictures.palettes import PALETTES
 from lamprey.viewer.controls import controls_of
+from lamprey.viewer.drawing import charts_html
 from lamprey.viewer.live import LiveRun
+from tests.lakes import birds, small_lake
 
 SMALL = {"steps": 60, "grid.width": 12, "grid.height": 9}
 
@@ -68,3 +72,47 @@ def test_every_control_can_go_to_either_end_in_the_middle_of_a_run(preset):
 def test_a_slider_resolves_a_small_chance():
     (death,) = [control for control in controls_of(lamprey.load("great-lakes"))["lamprey"] if "death" in control.key]
     assert death.span == pytest.approx((0, 0.008, 0.00001))
+
+
+BUDGET = {"today.on": True, "control.programme": {"on": True, "first_year": 1940, "budget": 30_000}}
+TRAIT = {"traits.tough": {"key": "larvae.resistance", "effect": 0.5}}
+
+
+def test_a_lake_keeps_its_years_and_traits_across_engines_and_changes():
+    lake = small_lake(BUDGET | TRAIT, years=3)
+    live, result = LiveRun(lake), lamprey.run(lake)
+    for engine, steps in [("kernel", 29), ("mesa", 1), ("mesa", 40), ("kernel", 500)]:
+        live.use_engine(engine)
+        live.change("target.years", steps)
+        live.advance(steps)
+    assert pd.DataFrame(live.moment().run.years).equals(result.years)
+    charts = "".join(charts_html(live.moment(), None, PALETTES["paper"]))
+    assert ">1942<" in charts
+    assert f"allele for tough <b>{100 * result.counts['tough_frequency'].iloc[-1]:.3g}<" in charts
+
+
+def test_a_rules_setting_has_a_slider_that_acts_at_once():
+    live = LiveRun(small_lake({"today.on": True}, rules=[birds]))
+    (control,) = controls_of(live.scenario)["rule birds"]
+    assert (control.key, control.span[:2]) == ("birds.taken", (0, 0.08))
+    live.advance(1)
+    live.change("birds.taken", 1.0)
+    live.advance(1)
+    start, usual, feast = live.moment().history["larvae"]
+    assert usual - feast > 5 * (start - usual)
+
+
+def test_every_control_of_a_lake_can_be_moved_in_the_middle_of_a_run():
+    lake, refused = small_lake(BUDGET | TRAIT, years=1), []
+    for control in (control for section in controls_of(lake).values() for control in section):
+        live = LiveRun(lake)
+        live.advance(25)
+        try:
+            live.change(
+                control.key, control.span[1] if control.span else (*control.words, not lake.value(control.key))[0]
+            )
+        except lamprey.InputError:
+            refused.append(control.key)
+        live.advance(10)
+        assert charts_html(live.moment(), None, PALETTES["paper"])
+    assert refused == []
