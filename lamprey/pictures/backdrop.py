@@ -44,9 +44,9 @@ def draw_backdrop(
         for box, chart in zip(scene.charts, its_charts, strict=True):
             axes = _axes(figure, box, chart.measure, _highest(chart, charts))
             _time_axis(axes, run.scenario, last, labelled=box is scene.charts[-1])
-            keys, width = [], 1.6 if run.is_yearly else 1
+            keys, thickness = [], 1.6 if run.is_yearly else 1
             for label, colour, steps, values, _, style in chart.curves:
-                curves += axes.plot(steps, values, c=colour, lw=width, ls=style)
+                curves += axes.plot(steps, values, c=colour, lw=thickness, ls=style)
                 keys.append(Line2D([], [], c=colour, lw=2, ls=style, label=label))
             axes.legend(handles=keys, ncols=len(keys), loc=(0, 1.03), handlelength=0.9, **TIGHT_LEGEND)
 

@@ -36,7 +36,7 @@ def draw_years(run: History, name: str) -> Figure:
     lake, measures = run.scenario, YEARLY if run.is_yearly else WEEKLY
     rows = [*np.reshape(list(measures), (-1, 2)).tolist(), *trait_rows(lake)]
     figure = Figure(figsize=(10, 2.4 * len(rows) + 0.4))
-    panels = figure.subplot_mosaic(rows)
+    panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
     entitle(figure, name, lake.seed)
     for column, (title, unit, shade) in measures.items():
         panel, values = panels[column], (run.years if run.is_yearly else run.counts)[column]
@@ -103,7 +103,7 @@ def draw_streams(run: History) -> Figure:
         when, where = np.nonzero(happened[:, rows])
         if len(when):
             edge = {"mec": "white", "mew": 0.5} if label == "treated" else {"mec": COLOURS["ink"]}
-            panel.plot(years[when], where, marker, ms=size, mfc=COLOURS["treated"], label=label, **edge)  # type: ignore[arg-type]
+            panel.plot(years[when], where, marker, ms=size, mfc=COLOURS["treated"], label=label, **edge)
     if panel.lines:
         figure.legend(loc="outside lower right", ncols=2, markerscale=6 / size)
 

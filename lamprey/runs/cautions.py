@@ -46,14 +46,15 @@ def _on_a_lake(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[
 
 def _on_the_run(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]:
     lampreys = books["males"] + books["females"] + books["larvae"]
-    agents = years["adults"].tail(lake.target.years).mean() / lake.scale
+    invaded = 0 if lake.today.on else lake.spawning.invasion_years  # invaders are not agents
+    agents = years["adults"].iloc[invaded:].tail(lake.target.years).mean() / lake.scale
     if lampreys.any() and not lampreys[-1]:
         yield (
             f"The last agent stood for {lake.scale:,} lampreys, so a real lake might have kept some. "
             "Try a smaller streams.scale before you believe that they die out."
         )
-    elif 0 < agents < FEWEST_IN_A_RUN:
-        finer = max(1, int(float(f"{lake.scale * agents / (2 * FEWEST_IN_A_RUN):.1g}")))
+    elif lampreys[-1] and agents < FEWEST_IN_A_RUN:
+        finer = max(1, int(float(f"{lake.scale * max(agents, 1) / (2 * FEWEST_IN_A_RUN):.1g}")))
         yield (
             f"The spawning run of the last years is only {agents:.2g} agents of {briefly(lake.scale)} animals each, so "
             f"its size and its share of males are unreliable. Set streams.scale to {finer} or less."

@@ -12,8 +12,10 @@ HEADROOM = 4
 """A slider reaches at least this many times its starting value, if the parameter's range allows."""
 NOTCHES = 200
 NOT_OFFERED = ("name", "seed", "method")
-SIZE_OF_A_LAKE = ("grid.width", "grid.height", "streams.scale", "streams.room")
-"""These follow from one another, so none can be moved alone."""
+FIXED_IN_A_LAKE = (
+    *("grid.width", "grid.height", "streams.scale", "streams.room"),  # each follows from the others
+    *("grid.boundary", "streams.on", "plankton.on", "larvae.on", "adults.on", "adults.die_after_spawning"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ def controls_of(scenario: Scenario) -> dict[str, list[Control]]:
         controls = []
         for name, field, note in declared(type(section)):
             key, value = f"{header}.{name}".lstrip("."), getattr(section, name)
-            fixed = name in NOT_OFFERED or (scenario.is_lake and key in SIZE_OF_A_LAKE)
+            fixed = name in NOT_OFFERED or (scenario.is_lake and key in FIXED_IN_A_LAKE)
             if not fixed and (isinstance(value, int | float) or choices(field)):
                 controls.append(_control(scenario, key, note, field.default, choices(field)))
         sections[header or "run"] = controls

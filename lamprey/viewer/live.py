@@ -99,7 +99,7 @@ class LiveRun:
             plankton = as_grid(world.lattice, world.plankton).copy() if world.plankton.size else None
             record = np.transpose([self._column(name, step) for name in entries_of(self.scenario)])
             books = books_of(self.scenario, record, np.arange(step + 1), world.water_cells)
-            run = History.of(self.scenario, books, world.journal and world.journal.as_array())
+            run = History.of(self.scenario, books, world.journal.as_array() if world.journal else None)
             return Moment(self.scenario, snapshot_of(world, step), plankton, run, tuple(self._changes))
 
     def _rows_of(self, steps: int) -> NDArray[np.int64]:

@@ -6,6 +6,7 @@ from lamprey.runs.lake_summary import NEXT_YEAR, periods_of
 from tests.lakes import STREAMS, birds, small_lake
 
 LARGE = STREAMS[:2]
+PLAGUE = {f"change.{who}": {"key": f"{who}.death", "value": 1.0, "first": 2} for who in ("larvae", "lamprey")}
 
 
 def said(result):
@@ -22,7 +23,7 @@ def test_numbers_are_said_briefly(value, words):
 
 
 def test_a_lakes_finding_has_the_means_before_and_under_control():
-    result = lamprey.run(small_lake(budget(50_000, 1943) | {"target.years": 2}, years=7))
+    result = lamprey.run(small_lake(budget(50_000, 1943) | {"target.years": 2}, years=7, scale=10))
     years, periods = result.years.set_index("year"), periods_of(result.scenario, result.years)
     assert list(periods) == ["Before control", "Under control"]
     assert f"Before control (1940 to 1942): {briefly(years['adults'][:3].mean())} adult" in said(result)
@@ -71,7 +72,7 @@ def test_few_adults_on_a_lattice_get_a_caution_and_many_do_not():
         ({"streams.table": [*LARGE, {"name": "Drip", "larvae": 1}]}, 2, ["larvae of Drip"]),
         ({"traits.tough.key": "larvae.resistance"}, 2, ["drift is overstated"]),
         ({"traits.tough.key": "larvae.resistance", "today.adults": 3}, 1, []),
-        ({"larvae.death": 1.0, "lamprey.death": 1.0}, 100, ["might have kept some"]),
+        (PLAGUE, 100, ["might have kept some"]),
     ],
 )
 def test_a_lakes_cautions(settings, scale, expected):
