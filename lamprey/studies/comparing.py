@@ -33,7 +33,7 @@ from lamprey.studies.folders import study_files
 from lamprey.studies.outcomes import final_frequencies, is_event
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, lattice_of
-from lamprey.studies.wording import counted, gaps_note, intervals_note, with_interval
+from lamprey.studies.wording import counted, gaps_note, in_words, intervals_note, with_interval
 from lamprey.studies.yearly import LAKE_HEADLINE
 
 if TYPE_CHECKING:
@@ -125,8 +125,9 @@ class Comparison(Study):
         if self.setup["rank"]:
             ranking = self.tables["ranking"]
             best = ranking[ranking["rank"] == 1]
+            criteria = ", ".join(in_words(outcome, self.words) for outcome in self.setup["rank"])
             sentences.append(
-                f"By TOPSIS on {', '.join(self.setup['rank'])}, first place goes to {' and '.join(best['scenario'])}, "
+                f"By TOPSIS on {criteria}, first place goes to {' and '.join(best['scenario'])}, "
                 f"as it does in {best['first_in'].sum():.0%} of resamples of the seeds."
             )
         if len({(scenario.steps, scenario.cells) for scenario in self.scenarios.values()}) > 1:
@@ -171,11 +172,12 @@ class Comparison(Study):
         clear = rows[rows["p_holm"] < 1 - self.setup["level"]].set_index("outcome")
         shown = [outcome for outcome in self.headline if outcome in clear.index] or list(clear.index[:5])
         changes = [
-            f"{key} by {with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}" for key in shown
+            f"{in_words(key, self.words)} by {with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}"
+            for key in shown
         ]
         if not changes:
             return f"{start} shows no clear difference in any of {len(rows)} outcomes."
-        return f"{start} changes {', '.join(changes)}. {len(clear)} of {len(rows)} outcomes differ clearly."
+        return f"{start} changes {'; '.join(changes)}. {len(clear)} of {len(rows)} outcomes differ clearly."
 
 
 def compare(

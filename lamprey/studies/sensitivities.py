@@ -22,7 +22,7 @@ from lamprey.studies.sampling import morris_design, sobol_design
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Lattice, Measure, subject_of
 from lamprey.studies.sweeping import chosen_outcomes, design_seed, replicates_of, unsolved
-from lamprey.studies.wording import counted, intervals_note, with_interval
+from lamprey.studies.wording import counted, in_words, intervals_note, with_interval
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture
@@ -109,7 +109,9 @@ class Sensitivity(Study):
         }
         floor = f"; chance alone gives {said.pop(CHANCE)}" if CHANCE in said else ""
         leaders = ", then ".join(f"{key} at {text}" for key, text in list(said.items())[:2])
-        sentence = f"For {outcome}, the largest {self.main_index} index is that of {leaders}{floor}."
+        sentence = (
+            f"For {in_words(outcome, self.words)}, the largest {self.main_index} index is that of {leaders}{floor}."
+        )
         keys = rows[rows["key"] != CHANCE].sort_values("value", ascending=False)
         if keys["low"].max() <= rows.loc[rows["key"] == CHANCE, "high"].max():
             return f"{sentence} No key stands clear of chance: take more samples or replicates."

@@ -18,7 +18,7 @@ from lamprey.studies.execution.runner import Cases
 from lamprey.studies.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Lattice, Measure, Subject, subject_of
-from lamprey.studies.wording import counted, gaps_note, intervals_note, point_in_words, setting, with_interval
+from lamprey.studies.wording import counted, gaps_note, in_words, intervals_note, point_in_words, setting, with_interval
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture
@@ -64,7 +64,7 @@ class Sweep(Study):
 
     def _extremes(self, outcome: str) -> str:
         mean, low, high, _ = self.estimate(outcome)
-        name = f"{outcome}, the {self.words[outcome]}," if outcome in self.words else outcome
+        name = outcome if (said := in_words(outcome, self.words)) == outcome else f"{outcome}, {said},"
         if np.isnan(mean).all():
             return f"{name} has no value in any run."
         if np.nanmin(mean) == np.nanmax(mean):

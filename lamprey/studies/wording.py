@@ -7,8 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ca.books import POPULATIONS
 from ca.parameters import Parameters
 from lamprey.studies.yearly import judged_years
+
+PLAIN_WORDS = {
+    "mean_lampreys": "mean number of adult lampreys",
+    "mean_biomass": "mean total of all species",
+    "male_share": "share of adults that are male",
+    "cv": "size of the total's swings (SD over mean)",
+    "cv_lampreys": "size of the lampreys' swings (SD over mean)",
+    "shannon": "diversity of species (Shannon index)",
+    "pielou": "evenness of species (0 to 1)",
+    "extinct": "chance of losing a species",
+    "persistence": "time that all species last",
+    "resistance": "resistance to the shock (0 to 1)",
+    "heterozygosity": "share of loci that are heterozygous",
+} | {f"mean_{name}": f"mean number of {name.replace('_', ' ')}" for name in POPULATIONS}
+
+
+def in_words(outcome: str, words: Mapping[str, str]) -> str:
+    """Name an outcome in a sentence, by a study's own `words` if it has some. A user's outcome keeps its name."""
+    said = words.get(outcome) or PLAIN_WORDS.get(outcome)
+    return f"the {said}" if said else outcome
 
 
 def number(value: float, sign: bool = False) -> str:

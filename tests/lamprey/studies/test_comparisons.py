@@ -29,7 +29,7 @@ def test_differences_are_paired_by_seed(small):
     interval = stats.ttest_rel(after, before).confidence_interval(0.9)
     assert (row["difference"], row["low"], row["high"]) == pytest.approx(((after - before).mean(), *interval))
     assert row["high"] < 0
-    assert "mean_prey by -" in comparison.finding()[0]
+    assert "the mean number of prey by -" in comparison.finding()[0]
 
 
 def test_only_shared_outcomes_are_compared(small):
