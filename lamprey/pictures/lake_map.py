@@ -121,7 +121,7 @@ class LakeMap:
         for row in self._by_size[:most]:
             ink = lettering(shortened(self._lake.streams.names[row], LONGEST_NAME), 8.5)
             ink = np.pad(ink, ((0, 0), (2, 1)))
-            place = place_beside(self._mouths[row], self._rims[row], ink.shape, taken, water)
+            place = place_beside(self._mouths[row], self._rims[row] + 1, ink.shape, taken, water)
             if place and (named < NAMED_EVEN_ON_WATER or place.wet < 0.1) and not lettered[place.line].any():
                 self._base[place.box], self._base[place.line] = _on_land(ink), SHADE["rim"]
                 for covered in (place.box, place.line):

@@ -12,8 +12,8 @@ from lamprey.runs.summary import Books, second_half
 
 FEWEST_ADULTS = 100
 """Chance alone moves a count of n by about its square root: below this, by over a tenth."""
-FEWEST_IN_A_RUN = 10
-"""Agents in a lake's spawning run. It is worked out in real animals, so it needs fewer than a lattice does."""
+FEWEST_IN_A_RUN = 15
+"""Agents in a lake's spawning run. With fewer, the preset's adults come out too low: see docs/pictures.md."""
 
 
 def cautions_of(scenario: Parameters, books: Books, years: pd.DataFrame | None) -> list[str]:
@@ -57,5 +57,5 @@ def _on_the_run(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator
         finer = max(1, int(float(f"{lake.scale * max(agents, 1) / (2 * FEWEST_IN_A_RUN):.1g}")))
         yield (
             f"The spawning run of the last years is only {agents:.2g} agents of {briefly(lake.scale)} animals each, so "
-            f"its size and its share of males are unreliable. Set streams.scale to {finer} or less."
+            f"its size is likely too low, and its share of males unreliable. Set streams.scale to {finer} or less."
         )

@@ -32,8 +32,10 @@ def lake_finding(lake: Parameters, books: Books, years: pd.DataFrame, journal: N
 def lake_tables(lake: Parameters, years: pd.DataFrame, journal: NDArray[Any]) -> dict[str, pd.DataFrame]:
     tables = {}
     if lake.today.on and len(plan := next_year_of(lake, journal)):
+        for amount in ("surveyed", "cost", "cost_so_far"):
+            plan[amount] = plan[amount].astype(float).map("{:,.0f}".format, na_action="ignore")
         tables[NEXT_YEAR] = plan.set_axis(
-            ["order", "stream", "large larvae, by the survey", "cost", "cost so far", "does the money reach it?"],
+            ["order", "stream", "large larvae (survey)", "cost", "cost so far", "does the money reach it?"],
             axis=1,
         )
     if periods := periods_of(lake, years):
@@ -143,3 +145,7 @@ def _plan(lake: Parameters, journal: NDArray[Any]) -> Iterator[str]:
     if len(names) > MOST_NAMED + 1:
         names[MOST_NAMED:] = [f"{len(names) - MOST_NAMED} more"]
     yield f"Next year, {lake.calendar.first_year}, control treats {listed(names) if names else 'no stream'}."
+    if (journal[0]["rank"] > 0).any():
+        saved = journal[0]["purse"].sum()
+        left = f" {briefly(saved)} is left for the year after." if saved >= 1 else ""
+        yield f"That order rests on a simulated survey, whose errors differ from seed to seed.{left}"

@@ -126,7 +126,12 @@ class Result(Reported):
         years = np.floor(larvae["age"] / STEPS_PER_YEAR + 0.5).astype(int).rename("age_years")
         lengths = larvae["length"].groupby(years)
         quantiles = {f"q{percent:02}": lengths.quantile(percent / 100) for percent in (5, 25, 50, 75, 95)}
-        table = {"larvae": lengths.size(), "mean": lengths.mean(), "sd": lengths.std(), **quantiles}
+        table = {
+            "larvae": lengths.size() * self.scenario.scale,
+            "mean": lengths.mean(),
+            "sd": lengths.std(),
+            **quantiles,
+        }
         return pd.DataFrame(table).reset_index()
 
     def snapshots(self, steps: Iterable[int], threads: int | None = None) -> Iterator[Snapshot]:
