@@ -3,10 +3,9 @@
 import numpy as np
 
 from aggregate.mean_field.community import FED, FEMALE, MALE, RIPE, STERILE, Community, Parts, Setting
-from aggregate.mean_field.terms.larvae import male_chance_after
 from aggregate.mean_field.terms.prey import food_in_cells
 from aggregate.ode.model import Array
-from ca.curves import FOUNDER_SPAN, growth_rate, male_chance
+from ca.curves import FOUNDER_SPAN, growth_rate, length_after, male_chance, relative_growth
 from ca.parameters.rates import GROWTH
 
 
@@ -20,12 +19,12 @@ def founders(setting: Setting) -> Array:
 
     start.prey[:] = (1 - competitors) * rates.start.prey
     sexes = (1 - competitors) * np.array([rates.start.males, rates.start.females])
-    start.adults[:STERILE, FED] = np.einsum("s,i,a->sia", sexes, infection, ages)
-    start.plankton[:] = 1.0
+    start.adults[:STERILE, FED] = np.einsum("s,i,g,a->siga", sexes, infection, setting.genotypes.founders, ages)
+    start.plankton[:] = setting.richness
     if rates.competitor.on:
         sexes = competitors * np.array([rates.competitor.male_share, 1 - rates.competitor.male_share])
-        start.competitors[:, FED, :, 0] = np.outer(sexes, infection)
-    if rates.larvae.on:
+        start.competitors[:, FED, :, 0, 0] = np.outer(sexes, infection)
+    if start.sexed.size:
         _found_larvae(setting, start)
     return start.vector
 
@@ -41,11 +40,11 @@ def _found_larvae(setting: Setting, start: Parts) -> None:
     if span := rates.larvae.death * rates.larvae.start_age:
         younger = np.expm1(-span * younger) / np.expm1(-span)
     by_age = rates.larvae.start * surroundings.nursery_share * np.diff(younger)
-    start.unsexed[:] = by_age[: stages.unsexed.classes]
+    larvae = np.einsum("g,v,a->gva", setting.genotypes.founders, stages.vigour_shares, by_age)
+    start.unsexed[:] = larvae[..., stages.ages_of("unsexed")]
 
-    if rates.sex.food == GROWTH:
-        male = male_chance_after(setting, rate * rates.larvae.sex_age)
-    else:
-        male = male_chance(rates.sex, rates.start.prey)
+    lengths = length_after(rates.larvae, stages.vigour_within * rate * rates.larvae.sex_age)
+    food = relative_growth(rates.larvae, lengths) if rates.sex.food == GROWTH else rates.start.prey + 0 * lengths
+    male = male_chance(rates.sex, food).mean(axis=1, keepdims=True)
     for sex, chance in ((MALE, male), (FEMALE, 1 - male)):
-        start.sexed[sex] = np.outer(chance * stages.vigour_shares, by_age[stages.unsexed.classes :])
+        start.sexed[sex] = chance * larvae[..., stages.ages_of("sexed")]

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import comb
 
 from aggregate.ode.model import Array
-from ca.curves import NEIGHBOURS, male_chance
-from ca.parameters.rates import Rates
+from ca.curves import NEIGHBOURS
 
 ALMOST_ALL = 1 - 1e-15
 RAREST_MATE = 1e-7
@@ -46,14 +45,8 @@ def binomial(cells: Any, share: float, rest: Any = None) -> Array:
     return WAYS[cells] * share**COUNTS * rest[..., None] ** np.maximum(cells[..., None] - COUNTS, 0)
 
 
-def local_male_chance(sex: Rates, neighbours: Array, prey: float) -> Array:
-    """Average the sex curve over the prey around cells with these numbers of `neighbours`."""
-    food = np.minimum(COUNTS / np.maximum(neighbours[:, None], 1), 1.0)
-    return np.asarray((binomial(neighbours, prey) * male_chance(sex, food)).sum(axis=1))
-
-
-def newborn_male_chance(sex: Rates, cells_in_range: float, prey: float, mates: float, vacant: float) -> float:
-    """Average the sex curve over the prey around a newborn in open water.
+def prey_around_newborn(cells_in_range: float, prey: float, mates: float, vacant: float) -> Array:
+    """Return the chances of 0 to 8 prey around a newborn in open water.
 
     Its mother is one neighbour, and it shares others with her, which are known to have offered her a mate and few
     other vacant cells. She picks one of 1 + v with chance 1 / (1 + v), the integral of t**v from 0 to 1.
@@ -70,4 +63,4 @@ def newborn_male_chance(sex: Rates, cells_in_range: float, prey: float, mates: f
             its = binomial(own, prey, 1 - prey - barred_beyond)
             chances += sign * farther * np.convolve(hers, its)[: NEIGHBOURS + 1]
     chances = np.maximum(chances, 1e-300)
-    return float(chances @ male_chance(sex, COUNTS / NEIGHBOURS) / chances.sum())
+    return np.asarray(chances / chances.sum())

@@ -30,7 +30,7 @@ _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
 
 def pair_model(parameters: Parameters) -> Model:
-    if parameters.has_life_cycle:
+    if parameters.needs_records or parameters.change:
         raise InputError("the pair approximation covers the classic rules only; switch the other rules off.")
     rates, start = rates_per_tick(parameters.model_copy(update={"substeps": 1})), parameters.start
     shares = np.array([max(0.0, 1 - start.prey - start.males - start.females), start.prey, start.males, start.females])

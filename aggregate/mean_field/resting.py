@@ -22,13 +22,20 @@ MOST_JACOBIANS = 5
 PREY_GUESSES, LAMPREY_GUESSES = (0.05, 0.2, 0.4, 0.7), (0.01, 0.04, 0.12)
 
 
+def can_rest(field: MeanField) -> bool:
+    """A lake's year, and rules that read the time, leave no equilibrium. Neutral alleles leave no single one."""
+    return not (field.parameters.is_lake or field.reads_time or field.setting.genotypes.carried)
+
+
 def equilibria_of(parameters: Parameters) -> pd.DataFrame:
     """Return a row per equilibrium found: its counts, stability, leading eigenvalue, and times in steps.
 
     The classic rules are searched throughout. With the life cycle, only the equilibrium nearest to where the
-    solution goes is looked for, and the table is empty if there is none.
+    solution goes is looked for, and the table is empty if there is none. Values are the usual ones.
     """
-    field = MeanField(parameters.model_copy(update={"control": {}, "steps": SETTLING_STEPS}))
+    field = MeanField(parameters.model_copy(update={"control": {}, "change": {}, "steps": SETTLING_STEPS}))
+    if not can_rest(field):
+        return pd.DataFrame()
     found = _all_found(field.model()) if field.setting.size == CLASSIC_STATES else _nearest(field)
     rows = [
         {name: float(stock) for name, stock in field.stocks(point.state.to_numpy()).items()}

@@ -1,16 +1,21 @@
 """From the mean field to the same books that a run keeps."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import RK23
 
+from aggregate.mean_field.lake import live_a_week
+from aggregate.mean_field.streams import AVERAGE_LUCK, Given, Lake
 from aggregate.mean_field.system import FOUNDING_HETEROZYGOSITY, MeanField
 from aggregate.ode.model import Array
 from aggregate.ode.solver import integrate_arrays
 from ca.books import flows_of
+from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress, silent
 
 RTOL = 1e-4
@@ -21,58 +26,94 @@ RAREST = 1e-100
 ROWS_AT_ONCE = 100_000
 
 
+Stretch = tuple[Array, Array, Any]
+"""The states at some whole steps, what flowed in each, and the larvae in a lake's streams."""
+
+
 class Solution(NamedTuple):
     books: dict[str, Any]
-    """Stocks and, with the life cycle, flows, by name: one row per step from 0."""
+    """Stocks and, beyond the classic rules, flows, by name and in real animals: one row per step from 0."""
     late_state: Array
     """The mean state over the second half."""
+    journal: NDArray[Any] | None = None
+    """A lake's, with the fields of a run's."""
 
 
-def solve(field: MeanField, steps: int | None = None, progress: Progress = silent) -> Solution:
+def solve(
+    field: MeanField, steps: int | None = None, progress: Progress = silent, given: Given = AVERAGE_LUCK
+) -> Solution:
     parameters = field.parameters
     steps = parameters.steps if steps is None else steps
-    flows = [flow.name for flow in flows_of(parameters)] if parameters.has_life_cycle else []
-    stretches = _follow_classes(field, steps, flows) if flows else _follow_classic(field, steps)
-    rows = [field.stocks(field.start[None]) | dict.fromkeys(flows, np.zeros(1))]
+    flows = [flow.name for flow in flows_of(parameters)] if parameters.needs_records else []
+    if lake := Lake(field, given) if parameters.is_lake else None:
+        first, stretches = field.stocks(lake.water[None], lake.streams.by_genotype()), _follow_lake(lake, steps, flows)
+    else:
+        first = field.stocks(field.start[None])
+        stretches = _follow_classes(field, steps, flows) if flows else _follow_classic(field, steps)
+    rows = [first | dict.fromkeys(flows, np.zeros(1))]
     late, done = field.start * (steps == 0), 0
-    for states, flowed in stretches:
-        rows.append(field.stocks(states) | dict(zip(flows, flowed.T * field.water_cells, strict=True)))
+    for states, flowed, in_streams in stretches:
+        rows.append(field.stocks(states, in_streams) | dict(zip(flows, flowed.T * field.water_cells, strict=True)))
         late = late + states[max(0, steps // 2 - done) :].sum(axis=0) / (steps - steps // 2)
         done += len(states)
         progress(done, steps)
-    books = {"step": np.arange(steps + 1)} | {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+    books = {"step": np.arange(steps + 1)}
+    books |= {name: np.concatenate([row[name] for row in rows]) * parameters.scale for name in rows[0]}
     if parameters.genes.on:
         books["heterozygosity"] = np.where(books["males"] + books["females"] > 0, FOUNDING_HETEROZYGOSITY, np.nan)
-    return Solution(books, late)
+    return Solution(books, late, lake.journal.as_array() if lake else None)
 
 
-def _follow_classic(field: MeanField, steps: int) -> Iterator[tuple[Array, Array]]:
-    model, state = field.model(), field.start
-    for first in range(0, steps, ROWS_AT_ONCE):
-        times = np.arange(first, min(first + ROWS_AT_ONCE, steps) + 1)
-        states = integrate_arrays(model, {}, state, times, rtol=1e-8, most_evaluations=10**8)[1:]
-        state = states[-1]
-        yield states, np.empty((len(states), 0))
+def _spells(field: MeanField, steps: int) -> Iterator[tuple[int, int]]:
+    """Yield the times between which the equations stay the same."""
+    if not (field.parameters.change or field.parameters.needs_records):
+        yield from [(0, steps)] * (steps > 0)
+        return
+    for _, spell in groupby(range(1, steps + 1), field.regime):
+        within = list(spell)
+        yield within[0] - 1, within[-1]
 
 
-def _follow_classes(field: MeanField, steps: int, flows: list[str]) -> Iterator[tuple[Array, Array]]:
-    """Yield the states at whole steps, and what flowed in each step.
+def _follow_lake(lake: Lake, steps: int, flows: list[str]) -> Iterator[Stretch]:
+    for first in range(0, steps, STEPS_PER_YEAR):
+        weeks = []
+        for step in range(first + 1, min(first + STEPS_PER_YEAR, steps) + 1):
+            live_a_week(lake, step)
+            weeks.append((lake.water.copy(), [lake.flows[name] for name in flows], lake.streams.by_genotype()))
+        states, flowed, larvae = map(np.array, zip(*weeks, strict=True))
+        yield states, flowed, larvae
 
-    With hundreds of classes an explicit method is the cheapest. It starts afresh whenever a campaign starts or ends.
-    """
+
+def _follow_classic(field: MeanField, steps: int) -> Iterator[Stretch]:
+    state = field.start
+    for start, end in _spells(field, steps):
+
+        def rates(_: float, at: Array, __: Any, step: int = end) -> Array:
+            return field.change(at, step=step).vector
+
+        model = replace(field.model(), rates=rates, longest_step=np.inf)
+        for first in range(start, end, ROWS_AT_ONCE):
+            times = np.arange(first, min(first + ROWS_AT_ONCE, end) + 1)
+            states = integrate_arrays(model, {}, state, times, rtol=1e-8, most_evaluations=10**8)[1:]
+            state = states[-1]
+            yield states, np.empty((len(states), 0)), 0.0
+
+
+def _follow_classes(field: MeanField, steps: int, flows: list[str]) -> Iterator[Stretch]:
+    """With hundreds of classes an explicit method is the cheapest. It starts afresh whenever the equations change."""
     size, state = field.setting.size, field.start
     tolerance = np.concatenate([np.full(size, NEGLIGIBLE), np.full(len(flows), np.inf)])
     for name in ("prey", "competitors"):
         tolerance[field.setting.parts[name][0]] = np.where(state[field.setting.parts[name][0]] > 0, RAREST, NEGLIGIBLE)
-    done = 0
-    for efforts, spell in groupby(tuple(field.schedule.efforts(step)) for step in range(1, steps + 1)):
+    for done, end in _spells(field, steps):
+        efforts = field.schedule.efforts(end)
 
-        def slopes(_: float, position: Array, efforts: Array = np.array(efforts)) -> Array:  # noqa: B008
-            change = field.change(position[:size], efforts)
+        def slopes(_: float, position: Array, efforts: Array = efforts, step: int = end) -> Array:
+            change = field.change(position[:size], efforts, step)
             return np.concatenate([change.vector, [change.flows[name] for name in flows]])
 
-        start, end = np.concatenate([state, np.zeros(len(flows))]), done + sum(1 for _ in spell)
-        solver = RK23(slopes, done, start, end, rtol=RTOL, atol=tolerance, first_step=0.25)
+        start, first_step = np.concatenate([state, np.zeros(len(flows))]), 0.25 if efforts.any() or not done else 1.0
+        solver = RK23(slopes, done, start, end, rtol=RTOL, atol=tolerance, first_step=first_step)
         totals = start[None, size:]
         while done < end:
             solver.step()
@@ -80,5 +121,5 @@ def _follow_classes(field: MeanField, steps: int, flows: list[str]) -> Iterator[
                 path = solver.dense_output()(np.arange(done + 1, int(solver.t) + 1)).T
                 totals = np.concatenate([totals[-1:], path[:, size:]])
                 states, flowed = np.maximum(path[:, :size], 0.0), np.diff(totals, axis=0)
-                yield states, np.where(flowed > 1e-12 * totals[1:], flowed, 0.0)  # less is rounding error
+                yield states, np.where(flowed > 1e-12 * totals[1:], flowed, 0.0), 0.0  # less is rounding error
                 state, done = states[-1], int(solver.t)

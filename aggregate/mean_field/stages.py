@@ -57,7 +57,7 @@ class Conveyor:
 
 class Stages(NamedTuple):
     feeding: Conveyor
-    """Adults, until they are ripe."""
+    """Adults, until they are ripe. A lake has a class for each week, since one week can decide the year of the run."""
     unsexed: Conveyor
     sexed: Conveyor
     """Larvae that outlive it gather in one further class."""
@@ -67,6 +67,10 @@ class Stages(NamedTuple):
     vigour_shares: Array
     vigour_within: Array
     """[class, point]: evenly spread over each class, since the sex curve may be a step."""
+
+    def ages_of(self, part: str) -> slice:
+        """Return the place of the "unsexed" or the "sexed" among the `growth_ages`."""
+        return slice(self.unsexed.classes) if part == "unsexed" else slice(self.unsexed.classes, None)
 
 
 def _vigour_classes(parameters: Parameters) -> int:
@@ -89,8 +93,9 @@ def stages_of(parameters: Parameters) -> Stages:
     nodes, weights = np.polynomial.legendre.leggauss(_vigour_classes(parameters))
     into_class = (np.arange(POINTS_PER_VIGOUR_CLASS) + 0.5) / POINTS_PER_VIGOUR_CLASS
     quantiles = (np.cumsum(weights)[:, None] - weights[:, None] * into_class) / 2
+    maturity = parameters.adults.maturity * parameters.adults.on
     return Stages(
-        Conveyor.even(parameters.adults.maturity * parameters.adults.on, FEEDING_CLASSES),
+        Conveyor.even(maturity, maturity if parameters.is_lake else FEEDING_CLASSES),
         unsexed,
         sexed,
         np.concatenate([unsexed.edges[1:], sexed.centres, sexed.edges[-1:]]),

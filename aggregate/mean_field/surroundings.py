@@ -14,7 +14,7 @@ from ca.parameters import Parameters
 from ca.parameters.life_cycle import FARTHEST
 from ca.terrain import Terrain, terrain_of
 
-RICHNESS_LEVELS = 64
+RICHNESS_LEVELS = MOST_PLACES = 64
 MODEL_SIDE = 2 * FARTHEST + 3
 """On an unmapped grid of this side, the middle row and column are out of any rule's reach of an edge."""
 
@@ -47,6 +47,8 @@ class Surroundings(NamedTuple):
     grounds: SpawningGrounds
     treated: Array
     """For each control programme, the share of its targets' cells that lies in its region."""
+    places: list[list[tuple[Array, Array]]]
+    """For the water and for the nurseries: the shares of some rows with their numbers, and those of some columns."""
 
     def over_nurseries(self, values: Any) -> Any:
         """Average `values`, whose last axis is the sort of cell, over the nurseries."""
@@ -54,9 +56,10 @@ class Surroundings(NamedTuple):
 
 
 def surroundings_of(parameters: Parameters) -> Surroundings:
-    whole = terrain_of(parameters)
+    plankton = parameters.plankton.model_copy(update={"richness": parameters.plankton.richness or 1.0})  # it may rise
+    whole = terrain_of(parameters.model_copy(update={"plankton": plankton}))
     terrain, weight = _model_of(parameters, whole)
-    water, nursery = terrain.water, terrain.nursery & parameters.larvae.on
+    water, nursery = terrain.water, terrain.nursery & (parameters.larvae.on and not parameters.is_lake)
 
     def within(reach: int, layer: NDArray[np.bool_]) -> NDArray[np.intp]:
         return _count_within(reach, layer, parameters.grid.boundary == "torus")
@@ -75,12 +78,22 @@ def surroundings_of(parameters: Parameters) -> Surroundings:
         within(parameters.larvae.drift, nursery),
     )
     grounds = SpawningGrounds(share, np.rint(around), np.rint(in_range), in_drift)
-    return Surroundings(round(total), float(cells.share @ cells.nursery), cells, grounds, _treated(parameters, whole))
+    places = [[_places(layer.sum(axis=axis)) for axis in (1, 0)] for layer in (whole.water, whole.nursery)]
+    nursery_share = float(cells.share @ cells.nursery)
+    return Surroundings(round(total), nursery_share, cells, grounds, _treated(parameters, whole), places)
+
+
+def _places(cells: NDArray[np.intp]) -> tuple[Array, Array]:
+    """Stand for all rows, or columns, with these numbers of `cells` by a limited number of them."""
+    if len(cells) <= MOST_PLACES:
+        return cells / (cells.sum() or 1), np.arange(len(cells), dtype=float)
+    quantiles = (np.arange(MOST_PLACES) + 0.5) / MOST_PLACES
+    return np.full(MOST_PLACES, 1 / MOST_PLACES), np.searchsorted(np.cumsum(cells), quantiles * cells.sum()) * 1.0
 
 
 def _model_of(parameters: Parameters, terrain: Terrain) -> tuple[Terrain, Array]:
     """Cut an unmapped grid down to its edges and one middle row and column, weighted for all that they stand for."""
-    if parameters.habitat.map or parameters.habitat.richness_map:
+    if parameters.habitat.map or parameters.habitat.richness_map or parameters.is_lake:
         return terrain, np.ones(terrain.water.shape)
     weights = [np.ones(min(side, MODEL_SIDE)) for side in terrain.water.shape]
     for weight, side in zip(weights, terrain.water.shape, strict=True):

@@ -1,20 +1,22 @@
 """The mean field of one set of parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from math import floor, inf
 from typing import Any
 
 import numpy as np
 
-from aggregate.mean_field.community import ADULTS, INFECTED, Change, Community, Setting
+from aggregate.mean_field.community import ADULTS, INFECTED, STERILE, Change, Community, Setting
 from aggregate.mean_field.founders import founders
 from aggregate.mean_field.terms import Term, terms_of
 from aggregate.mean_field.terms.control import Schedule
 from aggregate.ode.model import Array, Model, Quantity
 from ca.books import stocks_of
+from ca.errors import InputError
 from ca.parameters import Parameters
 
 FOUNDING_HETEROZYGOSITY = 0.5
+TIMES = {"step", "week", "year", "age"}
 
 
 class MeanField:
@@ -26,40 +28,61 @@ class MeanField:
         self.start = founders(self.setting)
         self.water_cells = self.setting.surroundings.water_cells
 
-    def change(self, state: Array, efforts: Array | None = None) -> Change:
-        """Return the right-hand side, per step, under these control `efforts`."""
-        now, change = Community(self.setting, np.maximum(state, 0.0), efforts), Change(self.setting)
+    @property
+    def reads_time(self) -> bool:
+        """Whether a user's rule can give another answer from one step to the next, for the same state."""
+        return any(TIMES.intersection(rule.reads) for rule in self.setting.own.translations.values())
+
+    def regime(self, step: int) -> Hashable:
+        """Return something that stays the same from step to step for as long as the equations do."""
+        eras = self.setting.values_at(step), self.setting.genotypes.era(step), step * self.reads_time
+        return tuple(self.schedule.efforts(step)), *eras
+
+    def change(self, state: Array, efforts: Array | None = None, step: int = 1) -> Change:
+        """Return the right-hand side, per step, under these control `efforts` and with the values of a `step`."""
+        setting = self.setting.at(step)
+        now, change = Community(setting, np.maximum(state, 0.0), efforts, step), Change(setting)
         for term in self.terms.values():
-            term(self.setting, now, change)
+            term(setting, now, change)
         return change
 
-    def stocks(self, states: Array) -> dict[str, Any]:
+    def stocks(self, states: Array, in_streams: Any = 0.0) -> dict[str, Any]:
         """Return the populations as counts and plankton as a mean stock. It is linear, so it takes changes too.
 
-        The last axis of `states` is the state vector.
+        The last axis of `states` is the state vector. A lake's larvae are given `in_streams`, by genotype.
         """
 
         def part(name: str) -> Array:
             place, shape = self.setting.parts[name]
             return states[..., place].reshape(*states.shape[:-1], *shape)
 
-        predator_axes, cells = (-4, -3, -2, -1), self.setting.surroundings.cells
+        predator_axes, cells = (-5, -4, -3, -2, -1), self.setting.surroundings.cells
         adults, competitors = part("adults"), part("competitors")
+        larvae = in_streams + sum(part(name).sum(axis=(-4, -2, -1)) for name in ("unsexed", "sexed"))
         shares = {
             "prey": part("prey")[..., 0],
             **dict(zip(ADULTS, np.moveaxis(adults.sum(axis=predator_axes[1:]), -1, 0), strict=False)),
-            "larvae": part("unsexed").sum(axis=-1) + part("sexed").sum(axis=(-3, -2, -1)),
-            "parasites": sum(hosts[..., INFECTED:, :].sum(axis=predator_axes) for hosts in (adults, competitors)),
+            "larvae": larvae.sum(axis=-1),
+            "parasites": sum(hosts[..., INFECTED:, :, :].sum(axis=predator_axes) for hosts in (adults, competitors)),
             "competitors": competitors.sum(axis=predator_axes),
         }
         stocks = {name: shares[name] * self.water_cells for name in stocks_of(self.parameters) if name in shares}
-        if self.parameters.plankton.on:
+        if tallies := self.setting.genotypes.tallies:
+            lampreys = larvae + adults[..., :STERILE, :, :, :, :].sum(axis=(-5, -4, -3, -1))
+            stocks |= {name: lampreys @ each * self.water_cells for name, each in tallies.items()}
+        if self.parameters.has_plankton_stock:
             stocks["plankton"] = part("plankton")[..., cells.nursery] @ (cells.share * cells.richness)
         return stocks
 
     def model(self) -> Model:
         """Return the equations in the form that the solver and the stability analysis take. Time is in steps."""
+        if self.parameters.is_lake:
+            raise InputError("a lake's year has events, so its mean field is no system of ordinary equations alone.")
         names = self.setting.state_names()
+
+        def rates(time: float, state: Array, _: Any) -> Array:
+            step = floor(time) + 1
+            return self.change(state, self.schedule.efforts(step), step).vector
 
         def derived(states: Any, _: Any) -> Mapping[str, Any]:
             stocks = self.stocks(np.stack([getattr(states, name) for name in names], axis=-1))
@@ -70,9 +93,9 @@ class MeanField:
             summary="The stirred automaton, in shares of the water cells.",
             states={name: Quantity(value, name, "the scenario") for name, value in zip(names, self.start, strict=True)},
             parameters={},
-            rates=lambda time, state, _: self.change(state, self.schedule.efforts(floor(time) + 1)).vector,
+            rates=rates,
             duration=max(self.parameters.steps, 1),
             derived=derived,
-            not_populations=tuple(name for name in names if name.startswith(("growth", "plankton"))),
-            longest_step=0.5 if self.parameters.campaigns else inf,
+            not_populations=tuple(name for name in names if "growth.age" in name or name.startswith("plankton")),
+            longest_step=0.5 if self.parameters.campaigns or self.parameters.change or self.reads_time else inf,
         )

@@ -1,23 +1,33 @@
 """The whole cross-validation of one scenario, step by step."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import TypeVar
 
 import pandas as pd
 
-from aggregate.mean_field.approximations import approximations, has_inexact_births, has_uneven_nurseries
-from aggregate.mean_field.resting import equilibria_of
+from aggregate.mean_field.approximations import approximations, has_inexact_births, has_uneven_nurseries, lacking
+from aggregate.mean_field.resting import can_rest, equilibria_of
+from aggregate.mean_field.solving import Solution, solve
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.validation.discrepancy import noise_by_size, split_discrepancy
 from aggregate.validation.long_run import LongRun
 from aggregate.validation.one_step import LATTICES, judge_trials, run_trials
-from aggregate.validation.plan import CLASSIC, LIFE_CYCLE, steps_until_rarity
-from aggregate.validation.replicates import replicate
+from aggregate.validation.plan import plan_for, steps_until_rarity
+from aggregate.validation.replicates import as_shares, replicate
+from aggregate.validation.retracing import History, given_by, history_of
 from aggregate.validation.stirred import StirredTest, equations_as_shares, stir
-from aggregate.validation.variants import STRONGEST, changed, resized, with_exact_start, with_gentler_campaigns
+from aggregate.validation.variants import (
+    STRONGEST,
+    changed,
+    resized,
+    with_exact_start,
+    with_gentler_campaigns,
+    with_growth_between_events,
+    without_held_traits,
+)
 from ca.parameters import Parameters
 from ca.progress import Progress, silent
 
@@ -40,6 +50,9 @@ class Evidence:
     gaps: pd.DataFrame
     equilibria: pd.DataFrame
     approximations: list[str]
+    approximated_rules: tuple[str, ...] = ()
+    can_rest: bool = True
+    """Whether an equilibrium was looked for."""
 
 
 class Inquiry:
@@ -47,14 +60,22 @@ class Inquiry:
 
     def __init__(self, parameters: Parameters, effort: float = 1.0, progress: Progress = silent) -> None:
         self.parameters, self._progress, self._done = parameters, progress, count(1)
-        self.plan = replace(LIFE_CYCLE if parameters.has_life_cycle else CLASSIC, effort=effort)
+        self.plan = replace(plan_for(parameters), effort=effort)
         self.own = self.plan.stand_in(parameters)
         self.field, self.steps = MeanField(self.own), self.plan.steps_of(self.own)
         self.ladder = self.plan.ladder(self.own)
 
     @cached_property
+    def history(self) -> History | None:
+        return history_of(self.own, self.steps)
+
+    @cached_property
+    def solution(self) -> Solution:
+        return self._noted(solve(self.field, self.steps, given=given_by(self.history)))
+
+    @cached_property
     def equations(self) -> Array:
-        return self._noted(equations_as_shares(self.field, self.steps))
+        return as_shares(self.own, self.solution.books, self.field.water_cells)
 
     @cached_property
     def one_step(self) -> pd.DataFrame:
@@ -64,17 +85,24 @@ class Inquiry:
     @cached_property
     def stirred(self) -> StirredTest:
         steps = min(steps_until_rarity(self.own, self.equations)[0], self.plan.stirred_steps)
-        exact = with_gentler_campaigns(with_exact_start(self.field))
+        exact = with_growth_between_events(without_held_traits(with_gentler_campaigns(with_exact_start(self.field))))
         large = resized(exact, self.plan.stirred_cells(self.own, steps))
-        levels = {substeps: self._noted(stir(large, substeps, steps, self.plan.runs)) for substeps in self.ladder}
-        return StirredTest(levels, equations_as_shares(MeanField(large), steps))
+        levels = {
+            substeps: self._noted(stir(large, substeps, steps, self.plan.runs, self.history))
+            for substeps in self.ladder
+        }
+        return StirredTest(
+            levels, equations_as_shares(MeanField(changed(large, {"substeps": self.ladder[-1]})), steps, self.history)
+        )
 
     @cached_property
     def long_run(self) -> LongRun:
-        own, size = self.own, (self.steps, self.plan.runs, "own size")
-        lattice = self._noted(replicate(own, *size, pairs=True))
-        stirred = self._noted(lattice if own.grid.mixing else replicate(changed(own, {"grid.mixing": True}), *size))
-        return LongRun(lattice, stirred, self.equations)
+        own, ensemble = self.own, partial(replicate, steps=self.steps, runs=self.plan.runs, purpose="own size")
+        lattice = self._noted(ensemble(own, pairs=True, history=self.history))
+        stirred = self._noted(
+            lattice if own.grid.mixing else ensemble(changed(own, {"grid.mixing": True}), history=self.history)
+        )
+        return LongRun(lattice, stirred, self.equations, self.solution.journal)
 
     @property
     def passed(self) -> bool:
@@ -85,7 +113,7 @@ class Inquiry:
         passed, test, long_run = self.passed, self.stirred, self.long_run
         large, steps = test.levels[1].parameters, len(test.equations) - 1
         smaller = [resized(large, large.cells / part) for part in SMALLER_GRIDS]
-        by_size = [self._noted(stir(grid, 1, steps, self.plan.runs)) for grid in smaller]
+        by_size = [self._noted(stir(grid, 1, steps, self.plan.runs, self.history)) for grid in smaller]
         last, rarity = steps_until_rarity(self.own, self.equations)
         return Evidence(
             passed,
@@ -97,7 +125,10 @@ class Inquiry:
             long_run,
             long_run.gaps(test.horizon[0]),
             self._noted(equilibria_of(self.own)),
-            approximations(self.field) + _shortcuts(self.parameters, self.field, self.steps, test.horizon[0]),
+            approximations(self.field, given_by(self.history))
+            + _shortcuts(self.parameters, self.field, self.steps, test.horizon[0]),
+            tuple(rule for rule in self.field.setting.own.translations if lacking(self.field, rule)),
+            can_rest(self.field),
         )
 
     def _noted(self, result: Done) -> Done:
@@ -108,6 +139,10 @@ class Inquiry:
 def _shortcuts(parameters: Parameters, field: MeanField, steps: int, last_judged: int) -> list[str]:
     own, grid = field.parameters, field.parameters.grid
     has_edges = grid.boundary == "closed" or bool(own.habitat.map)
+    years = [each.first_year for each in own.traits.values() if each.first_year is not None]
+    later = [*map(own.calendar.first_step_of, years), *(change.first for change in own.change.values())]
+    starts = [own.calendar.first_step_of(p.first_year) for p in own.stream_programmes.values() if p.first_year and p.on]
+    starts += [programme.first for programme in own.campaigns.values()]
     notes = {
         f"To save time, a grid of {grid.width} x {grid.height} stands in for the scenario's, and counts are for "
         "that grid. More effort allows a larger one.": own.cells != parameters.cells,
@@ -121,8 +156,17 @@ def _shortcuts(parameters: Parameters, field: MeanField, steps: int, last_judged
             programme.strength > STRONGEST for programme in own.campaigns.values()
         ),
         f"The stirred test ends at step {last_judged:,}; control that begins later has only the one-tick test.": any(
-            last_judged < programme.first <= parameters.steps for programme in own.campaigns.values()
+            last_judged < first <= parameters.steps for first in starts
         ),
-        "The pair approximation knows no edges or shores.": has_edges and not (own.has_life_cycle or grid.mixing),
+        "The pair approximation knows no edges or shores.": has_edges and not (own.needs_records or grid.mixing),
+        "The stirred test moves the hatching or the sexing by a week, out of one in which larvae grow.": (
+            with_growth_between_events(own) != own
+        ),
+        f"The stirred test takes away the effect and the cost of {', '.join(field.setting.genotypes.held)}.": bool(
+            field.setting.genotypes.held
+        ),
+        f"The stirred test ends at step {last_judged:,}, before some values change or alleles arrive.": any(
+            last_judged < step <= parameters.steps for step in later
+        ),
     }
     return [note for note, applies in notes.items() if applies]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,9 @@ from numpy.typing import NDArray
 from aggregate.mean_field.pairs import PREY, solve_pairs
 from aggregate.ode.model import Array
 from aggregate.validation.correlations import Pairs, correlation_table
-from aggregate.validation.replicates import Replicates, compared_stocks, looks
-from ca.books import POPULATIONS
+from aggregate.validation.replicates import Replicates, compared_stocks, looks, units_of
 from ca.errors import InputError
+from ca.parameters.declaring import STEPS_PER_YEAR
 
 CLEAR = 4
 """Standard errors, beyond which a gap is worth explaining."""
@@ -23,6 +24,8 @@ class LongRun:
     lattice: Replicates
     stirred: Replicates
     equations: Array
+    journal: NDArray[Any] | None = None
+    """That of a lake's equations."""
 
     @property
     def steps(self) -> int:
@@ -35,13 +38,13 @@ class LongRun:
     @cached_property
     def units(self) -> Array:
         """What turns each stock's share into the unit of the counts."""
-        return np.array([self.lattice.water_cells if name in POPULATIONS else 1.0 for name in self.names])
+        return units_of(self.lattice.parameters, self.lattice.water_cells)
 
     @cached_property
     def pairs(self) -> Pairs | None:
         """The pair approximation's solution, where it applies: to the classic rules, unstirred."""
         parameters = self.lattice.parameters
-        if parameters.has_life_cycle or parameters.grid.mixing:
+        if parameters.needs_records or parameters.change or parameters.grid.mixing:
             return None
         try:
             return solve_pairs(parameters, self.steps)
@@ -65,6 +68,17 @@ class LongRun:
         if self.pair_shares is not None:
             table["pair_approximation"] = self.late_mean(self.pair_shares)
         return pd.DataFrame(table)
+
+    def streams(self) -> pd.DataFrame:
+        """Return the mean of each stream's larvae at the ends of a lake's years."""
+        years = self.steps // STEPS_PER_YEAR
+        if self.journal is None or not years:
+            return pd.DataFrame()
+        table: dict[str, object] = {"stream": self.lattice.parameters.streams.names}
+        for name, runs in (("lattice", self.lattice), ("stirred", self.stirred)):
+            each = np.array([journal["larvae"][:years].mean(axis=0) for journal in runs.journals])
+            table |= {name: each.mean(axis=0), f"{name}_error": each.std(axis=0, ddof=1) / np.sqrt(len(each))}
+        return pd.DataFrame(table | {"mean_field": self.journal["larvae"][:years].mean(axis=0)})
 
     def persistence(self) -> pd.DataFrame:
         """Count the runs that end with each population, and say when the equations lose its last individual."""
@@ -108,7 +122,7 @@ class LongRun:
         """Mark the steps from which each stock has fallen below one individual. Larvae can still replace adults."""
         present = shares * self.units >= 1
         if "larvae" in self.names:
-            for sex in ("males", "females"):
+            for sex in ("males", "females", *["parasites"] * (self.journal is not None and "parasites" in self.names)):
                 present[:, self.names.index(sex)] |= present[:, self.names.index("larvae")]
         return np.maximum.accumulate(~present & np.maximum.accumulate(present, axis=0), axis=0)
 

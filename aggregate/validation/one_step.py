@@ -1,35 +1,41 @@
 """The sharp test: what one tick does to random lattices, flow by flow, against the equations' right-hand side."""
 
-from collections import Counter
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from scipy.stats import t as student
 
-from aggregate.mean_field.community import Setting
+from aggregate.mean_field.lake import live_a_week
+from aggregate.mean_field.streams import Lake
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
-from aggregate.validation.random_lattices import CHANCES, LARVAE_PER_NEST, for_one_tick, random_state, world_in
-from aggregate.validation.replicates import in_parallel, seeds_for
+from aggregate.validation.one_tick import Paced, from_the_journal, observe
+from aggregate.validation.random_lakes import fill_streams, random_history, random_lake, with_calendar
+from aggregate.validation.random_lattices import (
+    CHANCES,
+    LARVAE_PER_NEST,
+    for_one_tick,
+    random_state,
+    wanted_values,
+    world_in,
+)
+from aggregate.validation.replicates import compared_stocks, in_parallel, seeds_for
+from aggregate.validation.retracing import History
 from aggregate.validation.variants import resized, with_exact_rates
-from ca import kinds
-from ca.automaton import Automaton
-from ca.books import POPULATIONS, flows_of
-from ca.machine.planes import Plane
+from ca.books import TRAIT_STOCKS, flows_of
 from ca.parameters import Parameters
 from ca.parameters.limits import MOST_SEED
-from ca.rules.spawning import is_ripe
-from ca.world import World
 
 CELLS = 160 * 160
 LATTICES = 64
-TICKS = 200
+TICKS, TICKS_OF_EVENTS = 200, 4
 FALSE_ALARMS = 0.002
 COLLISIONS = 7 * CHANCES[1]
 """The share of a flow that can be lost to rival claims: a cell has 7 other neighbours, an animal 6 other fates."""
 BY_AGE = ("adults_ripened", "larvae_turned_male", "larvae_turned_female")
+LAMPREYS = ("males", "females", "larvae")
 
 
 class Trial(NamedTuple):
@@ -38,20 +44,59 @@ class Trial(NamedTuple):
     ticks: int
     observed: dict[str, float]
     """Each flow, and each population's net change, per tick."""
+    step: int = 1
+    divisors: tuple[tuple[str, float], ...] = ()
+    """Of the values that traits and rules give."""
+    history: History | None = None
+    events: bool = False
+    """Whether it is of a lake's run, treatments and sexing, with every weekly chance at 0."""
+
+    def field(self) -> MeanField:
+        field = MeanField(self.parameters)
+        field.setting.own = Paced(self.parameters, dict(self.divisors))
+        return field
+
+    def lake(self, field: MeanField) -> Lake | None:
+        """Draw the streams, alike each time."""
+        history = self.history
+        return history and random_lake(field, self.state, self.step, history, np.random.default_rng(history.seed))
 
 
 def run_trials(field: MeanField, seed: int, lattices: int = LATTICES, ticks: int = TICKS) -> list[Trial]:
-    """Run the first tick of each of some random lattices `ticks` times, with new dice."""
+    """Run one tick of each of some random lattices `ticks` times, with new dice. A lake gets as many for its events."""
     parameters = resized(with_exact_rates(field), CELLS)
 
-    def trial(seed: int) -> Trial:
+    def run(seed: int, events: bool = False) -> Trial:
         dice = np.random.default_rng(seed)
-        setting = Setting(for_one_tick(parameters, dice))
-        state = random_state(setting, dice)
-        seeds = dice.integers(MOST_SEED, size=ticks).tolist()
-        return Trial(setting.parameters, state, ticks, _observe(setting, world_in(setting, state, dice), seeds))
+        trial, field = _prepare(parameters, TICKS_OF_EVENTS if events else ticks, events, dice)
+        seeds = dice.integers(MOST_SEED, size=trial.ticks).tolist()
+        world = world_in(field.setting, trial.state, dice, trial.step)
+        if lake := trial.lake(field):
+            fill_streams(world, field.setting, lake, dice)
+        return trial._replace(observed=observe(field.setting, world, trial.step, trial.history, seeds))
 
-    return in_parallel(trial, seeds_for(seed, "one step", lattices))
+    trials = in_parallel(run, seeds_for(seed, "one step", lattices))
+    return trials + in_parallel(lambda seed: run(seed, True), seeds_for(seed, "events", lattices * parameters.is_lake))
+
+
+def _prepare(scenario: Parameters, ticks: int, events: bool, dice: Generator) -> tuple[Trial, MeanField]:
+    step, history = 1, None
+    if scenario.is_lake or scenario.change or scenario.rules or scenario.traits:
+        spell = scenario.calendar.growth_weeks if scenario.is_lake else 1
+        step = spell * int(dice.integers(1, max(scenario.steps // spell, 1) + 1))
+    wanted = wanted_values(scenario.at(step), dice, events)
+    parameters = for_one_tick(scenario.at(step), wanted, dice, events)
+    if scenario.is_lake:
+        parameters, history = with_calendar(parameters, step, events), random_history(parameters, step, dice)
+    field = MeanField(parameters)
+    trial = Trial(parameters, random_state(field.setting, dice), ticks, {}, step, (), history, events)
+    if paced := [key for key in field.setting.own.rules_on if key in wanted]:
+        own = field.setting.own = Paced(parameters, {})
+        _expect(trial, field)
+        divisors = [(own.largest[key] or wanted[key]) / wanted[key] if wanted[key] else np.inf for key in paced]
+        trial = trial._replace(divisors=tuple(zip(paced, divisors, strict=True)))
+        field.setting.own = Paced(parameters, dict(trial.divisors))
+    return trial, field
 
 
 def judge_trials(trials: list[Trial]) -> pd.DataFrame:
@@ -60,94 +105,67 @@ def judge_trials(trials: list[Trial]) -> pd.DataFrame:
     Collisions only ever remove events. So the count has to lie between `lowest` and `highest`: the equations'
     figure less that share of it, widened by as many standard errors as keep false alarms to `FALSE_ALARMS`.
     """
-    parameters, ticks = trials[0].parameters, trials[0].ticks
+    weeks, events = ([trial for trial in trials if trial.events == kind] for kind in (False, True))
+    if not events:
+        return _judge(weeks, FALSE_ALARMS)
+    weekly, yearly = _judge(weeks, FALSE_ALARMS / 2), _judge(events, FALSE_ALARMS / 2)
+    return pd.concat([weekly, yearly.assign(quantity=yearly["quantity"] + " (yearly)")], ignore_index=True)
+
+
+def _judge(trials: list[Trial], false_alarms: float) -> pd.DataFrame:
+    parameters, ticks, events = trials[0].parameters, trials[0].ticks, trials[0].events
     observed = pd.DataFrame([trial.observed for trial in trials]) * ticks
-    expected = pd.DataFrame([_expect(trial) for trial in trials]).reindex(columns=observed.columns).fillna(0.0) * ticks
+    populations = observed.columns.intersection(compared_stocks(parameters, homozygotes=True))
+    of_traits = [f"{name}_{stock}" for name in parameters.traits for stock in TRAIT_STOCKS]
+    observed = observed.drop(columns=[name for name in of_traits if name not in populations])
+    expected = pd.DataFrame([_expect(trial, trial.field()) for trial in trials])
+    expected = expected.reindex(columns=observed.columns).fillna(0.0) * ticks
     total = expected.sum()
     gains, losses = total.clip(lower=0.0), -total.clip(upper=0.0)
-    for population in observed.columns.intersection(POPULATIONS):
+    for population in populations:
+        carriers = LAMPREYS if population in of_traits else (population,)
         for sums, sign in ((gains, 1), (losses, -1)):
-            names = [flow.name for flow in flows_of(parameters) if (flow.population, flow.sign) == (population, sign)]
-            sums[population] = total[names].sum()
+            names = [flow.name for flow in flows_of(parameters) if flow.population in carriers and flow.sign == sign]
+            sums[population] = total[names].sum() * (2 if population.endswith("_alleles") else 1)
 
     # A scatter cannot be measured from a handful of events, so it is at least that of so many independent ones.
-    lump = pd.Series({name: _most_from_one(name, parameters, ticks) for name in observed})
-    ratio = (observed.sum() / total.where(total != 0)).fillna(1.0).where(~total.index.isin(POPULATIONS), 1.0)
+    lump = pd.Series({name: ticks if events else _most_from_one(name, parameters, ticks) for name in observed})
+    ratio = (observed.sum() / total.where(total != 0)).fillna(1.0).where(~total.index.isin(populations), 1.0)
     scatter = (observed - ratio * expected).std() * np.sqrt(len(trials))
     error = np.maximum(scatter, np.sqrt((gains + losses + lump) * lump))
-    margin = student.isf(FALSE_ALARMS / 2 / len(total), len(trials) - 1) * error
+    margin = student.isf(false_alarms / 2 / len(total), len(trials) - 1) * error
+    collisions = 0.0 if events else COLLISIONS
     table = pd.DataFrame(
         {
             "observed": observed.sum(),
             "expected": total,
             "standard_error": error,
-            "lowest": total - COLLISIONS * gains - margin,
-            "highest": total + COLLISIONS * losses + margin,
+            "lowest": total - collisions * gains - margin,
+            "highest": total + collisions * losses + margin,
         }
     )
     table["agrees"] = table["observed"].between(table["lowest"], table["highest"])
-    table.insert(0, "kind", np.where(table.index.isin(POPULATIONS), "net change", "flow"))
+    table.insert(0, "kind", np.where(table.index.isin(populations), "net change", "flow"))
     return table[(table["observed"] != 0) | (total != 0)].rename_axis("quantity").reset_index()
 
 
-def _expect(trial: Trial) -> dict[str, float]:
-    field = MeanField(trial.parameters)
-    change = field.change(trial.state, field.schedule.efforts(1))
-    return {name: flow * field.water_cells for name, flow in change.flows.items()} | {
-        name: float(amount) for name, amount in field.stocks(change.vector).items()
-    }
+def _expect(trial: Trial, field: MeanField) -> dict[str, float]:
+    if lake := trial.lake(field):
+        larvae = lake.streams.by_genotype()
+        live_a_week(lake, trial.step)
+        flows, stocks = lake.flows, field.stocks(lake.water - trial.state, lake.streams.by_genotype() - larvae)
+        stocks |= from_the_journal(field.parameters, lake.page)
+    else:
+        change = field.change(trial.state, field.schedule.efforts(trial.step), trial.step)
+        flows, stocks = change.flows, field.stocks(change.vector)
+    amounts = {name: flow * field.water_cells for name, flow in flows.items()} | stocks
+    return {name: float(amount) for name, amount in amounts.items()}
 
 
 def _most_from_one(name: str, parameters: Parameters, ticks: int) -> float:
     """Return about how much one individual adds to a quantity over all the ticks of its lattice."""
     if name == "larval_growth":
-        return ticks * parameters.larvae.growth
+        return ticks * parameters.larvae.growth * (parameters.calendar.growth_weeks if parameters.is_lake else 1)
     if name == "plankton_gained":
         return ticks * max(parameters.plankton.larval_grazing, parameters.plankton.prey_grazing, 1e-6)
     return ticks if name in BY_AGE else LARVAE_PER_NEST / 2 if name in ("larvae", "larvae_hatched") else 1.0
-
-
-def _observe(setting: Setting, world: World, seeds: list[int]) -> dict[str, float]:
-    parameters = setting.parameters
-    automaton = Automaton(parameters, world, threads=1)
-    hungry = world.animals["hungry"]
-    # A tick also writes the attributes of newcomers, which mean nothing once their cells are vacant again.
-    planes = (world.water, world.sediment, hungry, world.larvae.length, world.plankton)
-    before, census = [plane.copy() for plane in planes], automaton.census()
-    fed = {
-        f"{name}_turned_hungry": np.flatnonzero((world.water & kind != 0) & ~hungry)
-        for name, kind, on in (
-            ("adults", kinds.ADULT, parameters.adults.on),
-            ("competitors", kinds.COMPETITOR, parameters.competitor.on),
-        )
-        if on
-    }
-    record, turned = np.zeros(len(census)), Counter[str]()
-    for seed in seeds:
-        for plane, saved in zip(planes, before, strict=True):
-            plane[:] = saved
-        automaton.world, automaton.step = world._replace(seed=seed), 0
-        record += automaton.advance(1)[0] - census
-        turned.update({name: np.count_nonzero(hungry[sites]) for name, sites in fed.items()})
-    totals = {name: total for name, total in zip(automaton.entries, record, strict=True) if name != "plankton"}
-    return {name: total / len(seeds) for name, total in (totals | turned).items()} | _certain(setting, world, *before)
-
-
-def _certain(
-    setting: Setting, world: World, water: Plane, sediment: Plane, _: Plane, length: Plane, plankton: Plane
-) -> dict[str, float]:
-    """Measure what a tick does without dice, from the world after it and the planes before it."""
-    rates, found = setting.rates, {}
-    if setting.stages.feeding.classes:
-        adults: Any = np.flatnonzero(water & kinds.ADULT)
-        records = world._replace(animals=world.animals.view(np.recarray))
-        ticks: list[Any] = [SimpleNamespace(tick=tick) for tick in (0, 1)]
-        ripe = [np.sum(is_ripe(records, rates, tick, adults)) for tick in ticks]
-        found["adults_ripened"] = float(ripe[1] - ripe[0])
-    if rates.larvae.on:
-        sites = np.flatnonzero(sediment & kinds.LARVA)
-        grown = (world.larvae.length[sites] - length[sites]) / (rates.larvae.max_length - length[sites])
-        found["larval_growth"] = float(grown.sum())
-    if rates.plankton.on:
-        found["plankton_gained"] = float((world.plankton - plankton).sum())
-    return found

@@ -1,6 +1,6 @@
 """How much to simulate. Work is counted in cell-ticks and never by the clock, so a seed fixes the whole result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,20 +48,31 @@ class Plan:
 
 
 CLASSIC = Plan(16, (1, 4, 16), 200, 3.3e9, 20_000, 8e8, 250_000)
+CLASSIC_WITH_RECORDS = replace(CLASSIC, stirred_work=1.5e9, long_work=3e8)
 LIFE_CYCLE = Plan(10, (1, 2, 8), 20 * STEPS_PER_YEAR, 1.9e9, 100 * STEPS_PER_YEAR, 2.7e8, 25_000)
+LAKE = Plan(10, (1, 2, 4), 60 * STEPS_PER_YEAR, 5.5e9, 100 * STEPS_PER_YEAR, 2.7e9, 60_000)
+
+
+def plan_for(parameters: Parameters) -> Plan:
+    if parameters.is_lake:
+        return LAKE
+    if parameters.has_life_cycle:
+        return LIFE_CYCLE
+    return CLASSIC_WITH_RECORDS if parameters.needs_records else CLASSIC
 
 
 def steps_until_rarity(parameters: Parameters, equations: Array) -> tuple[int, str]:
     """Return the last step at which a finite lattice can follow the `equations`, and what stops it there.
 
     A population that the equations bring back from a fraction of an individual is gone for good on a lattice. And
-    once the prey is gone, the rest is mere decay.
+    once the prey is gone, the rest is mere decay. A lake's lampreys are exempt, since they spawn in real numbers.
     """
     last, reason = len(equations) - 1, ""
     for name, shares in zip(compared_stocks(parameters), equations.T, strict=True):
         rare = (shares > 0) & (shares < RARE) & (np.diff(shares, prepend=np.inf) < 0)
         returns = np.maximum.accumulate(shares[::-1])[::-1] > max(RARE, RECOVERED * shares.max())
         lost = rare & (returns | (name == "prey" and shares.max() > RARE))
-        if name not in ("sterile_males", "plankton") and lost.any() and lost.argmax() <= last:
+        exempt = name in ("sterile_males", "plankton") or (parameters.is_lake and name not in ("prey", "competitors"))
+        if not exempt and lost.any() and lost.argmax() <= last:
             last, reason = max(int(lost.argmax()) - 1, 0), f"{name} become too rare for a finite lattice"
     return last, reason

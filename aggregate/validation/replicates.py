@@ -1,6 +1,6 @@
 """Many runs of one set of parameters, shared among the cores."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -8,11 +8,13 @@ from zlib import crc32
 
 import numpy as np
 
+from aggregate.mean_field.genotypes import carried_traits
 from aggregate.ode.model import Array
 from aggregate.validation.correlations import Pairs, count_pairs
+from aggregate.validation.retracing import History, Retracing, journal_of
 from aggregate.validation.variants import changed
 from ca.automaton import Automaton, usable_cores
-from ca.books import POPULATIONS, stocks_of
+from ca.books import TRAIT_STOCKS, stocks_of
 from ca.counts import books_of
 from ca.parameters import Parameters
 from ca.parameters.limits import MOST_SEED
@@ -37,14 +39,21 @@ def in_parallel(work: Callable[[int], Done], seeds: Iterable[int]) -> list[Done]
         pool.shutdown(cancel_futures=True)
 
 
-def compared_stocks(parameters: Parameters) -> list[str]:
-    return [name for name in stocks_of(parameters) if name != "heterozygosity"]
+def compared_stocks(parameters: Parameters, homozygotes: bool = False) -> list[str]:
+    of_traits = [f"{name}_{stock}" for name in carried_traits(parameters) for stock in TRAIT_STOCKS[: 1 + homozygotes]]
+    return [name for name in stocks_of(parameters) if name != "heterozygosity"] + of_traits
+
+
+def units_of(parameters: Parameters, water_cells: int) -> Array:
+    """Return what turns each stock's share into the unit of the counts. Plankton is a mean in both."""
+    return np.array(
+        [1.0 if name == "plankton" else water_cells * parameters.scale for name in compared_stocks(parameters)]
+    )
 
 
 def as_shares(parameters: Parameters, books: dict[str, Any], water_cells: int) -> Array:
-    """Return [step, stock] per water cell, in which grids of any size compare. Plankton is a mean already."""
-    names = compared_stocks(parameters)
-    return np.column_stack([books[name] / (water_cells if name in POPULATIONS else 1) for name in names])
+    """Return [step, stock] per water cell, in which grids of any size compare."""
+    return np.column_stack([books[name] for name in compared_stocks(parameters)]) / units_of(parameters, water_cells)
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,8 @@ class Replicates:
     """[run, step, stock]"""
     pairs: list[Pairs]
     """For each run, if asked for: the neighbours counted at each of `looks`."""
+    journals: Sequence[Any] = ()
+    """For each run of a lake."""
 
     @property
     def mean(self) -> Array:
@@ -75,18 +86,20 @@ def looks(steps: int) -> list[int]:
     return sorted({-(-steps * look // LOOKS) for look in range(1, LOOKS + 1)})
 
 
-def replicate(parameters: Parameters, steps: int, runs: int, purpose: str, *, pairs: bool = False) -> Replicates:
+def replicate(
+    parameters: Parameters, steps: int, runs: int, purpose: str, *, pairs: bool = False, history: History | None = None
+) -> Replicates:
     water_cells = int(np.count_nonzero(terrain_of(parameters).water))
 
-    def run(seed: int) -> tuple[Array, Pairs]:
+    def run(seed: int) -> tuple[Array, Pairs, Any]:
         seeded = changed(parameters, {"seed": seed, "genes.on": False})  # neutral, so they only cost time
-        automaton = Automaton(seeded, threads=1)
+        automaton = Retracing(seeded, history)
         record, counted = [automaton.census()[None]], []
         for stop in looks(steps) if pairs else [steps]:
             record.append(automaton.advance(stop - automaton.step))
             counted += [count_pairs(automaton.world)] if pairs else []
         books = books_of(seeded, np.concatenate(record), None, water_cells)
-        return as_shares(seeded, books, water_cells), np.array(counted)
+        return as_shares(seeded, books, water_cells), np.array(counted), journal_of(automaton.world)
 
-    shares, counted = zip(*in_parallel(run, seeds_for(parameters.seed, purpose, runs)), strict=True)
-    return Replicates(parameters, water_cells, np.array(shares), list(counted))
+    shares, counted, journals = zip(*in_parallel(run, seeds_for(parameters.seed, purpose, runs)), strict=True)
+    return Replicates(parameters, water_cells, np.array(shares), list(counted), journals)

@@ -13,6 +13,7 @@ from aggregate.mean_field.solving import solve
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.validation.replicates import Replicates, as_shares, compared_stocks, replicate
+from aggregate.validation.retracing import History, given_by
 from aggregate.validation.variants import changed
 from ca.parameters import Parameters
 
@@ -26,14 +27,14 @@ LEAST_PEAK, LEAST_DECISIVE_PEAK = 30, 300
 """Individuals. A rarer population is judged as if it had this peak, and its mere scatter ends no test."""
 
 
-def equations_as_shares(field: MeanField, steps: int) -> Array:
-    return as_shares(field.parameters, solve(field, steps).books, field.water_cells)
+def equations_as_shares(field: MeanField, steps: int, history: History | None = None) -> Array:
+    return as_shares(field.parameters, solve(field, steps, given=given_by(history)).books, field.water_cells)
 
 
-def stir(parameters: Parameters, substeps: int, steps: int, runs: int) -> Replicates:
+def stir(parameters: Parameters, substeps: int, steps: int, runs: int, history: History | None = None) -> Replicates:
     """Every number of substeps starts from the same lattices, which sharpens the differences between them."""
     stirred = changed(parameters, {"grid.mixing": True, "substeps": substeps})
-    return replicate(stirred, steps, runs, f"stirred on {parameters.cells} cells")
+    return replicate(stirred, steps, runs, f"stirred on {parameters.cells} cells", history=history)
 
 
 def systematic(errors: Array) -> tuple[float, float]:

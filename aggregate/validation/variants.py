@@ -1,16 +1,18 @@
 """Copies of a scenario's parameters that differ in size, stirring or a few values."""
 
 from collections.abc import Mapping
-from math import sqrt
+from math import ceil, sqrt
 from typing import Any
 
 import numpy as np
 
 from aggregate.mean_field.approximations import has_inexact_births, has_uneven_nurseries
+from aggregate.mean_field.genotypes import carried_traits
 from aggregate.mean_field.system import MeanField
 from ca.parameters import Parameters
 from ca.parameters.habitat import LAND
 from ca.parameters.life_cycle import FARTHEST
+from ca.parameters.outline import MARGIN, block_sizes
 
 STRONGEST = 0.9
 NARROWEST = 2 * FARTHEST + 1
@@ -28,6 +30,8 @@ def changed(parameters: Parameters, values: Mapping[str, Any]) -> Parameters:
 
 def resized(parameters: Parameters, cells: float) -> Parameters:
     """Return the same water at about this many cells, with its maps and regions stretched to fit."""
+    if parameters.is_lake:
+        return _rescaled(parameters, cells)
     grid, habitat = parameters.grid, parameters.habitat
     height = int(np.clip(round(sqrt(cells * grid.height / grid.width)), NARROWEST, max(NARROWEST, cells / NARROWEST)))
     width = max(NARROWEST, round(cells / height))
@@ -60,6 +64,37 @@ def resized(parameters: Parameters, cells: float) -> Parameters:
     )
 
 
+def _rescaled(lake: Parameters, cells: float) -> Parameters:
+    """A lake keeps its real size, and each agent stands for more animals or fewer."""
+    scale = max(1, round(lake.scale * lake.cells / max(cells, NARROWEST**2)))
+    zoom, needed = sqrt(lake.scale / scale), sum(block_sizes(lake.streams, scale))
+    width, height = (
+        max(ceil((side - 2 * MARGIN) * zoom), 1) + 2 * MARGIN for side in (lake.grid.width, lake.grid.height)
+    )
+    return changed(
+        lake, {"streams.scale": scale, "grid.width": width, "grid.height": max(height, ceil(needed / width))}
+    )
+
+
+def with_growth_between_events(parameters: Parameters) -> Parameters:
+    """Move a lake's hatching and sexing out of the weeks in which larvae grow.
+
+    With one substep they come after that week's growth and with more before it, which is no error of first order.
+    """
+    spell, week, age = parameters.calendar.growth_weeks, parameters.calendar.spawning_week, parameters.larvae.sex_age
+    if not parameters.is_lake or spell == 1:
+        return parameters
+    week -= week % spell == 0
+    return changed(parameters, {"calendar.spawning_week": week, "larvae.sex_age": age + ((week + age) % spell == 0)})
+
+
+def without_held_traits(parameters: Parameters) -> Parameters:
+    """Take the effect and the cost from the traits that would evolve in a run, and not in the equations."""
+    carried, neutral = carried_traits(parameters), {"effect": 0.0, "cost": 0.0}
+    traits = {name: t if name in carried else t.model_copy(update=neutral) for name, t in parameters.traits.items()}
+    return changed(parameters, {"traits": traits})
+
+
 def with_exact_rates(field: MeanField) -> Parameters:
     """Take away the edges where the equations only approximate births beside them."""
     open_water = {"grid.boundary": "torus", "habitat.map": ()}
@@ -72,7 +107,7 @@ def with_gentler_campaigns(parameters: Parameters) -> Parameters:
         name: programme.model_copy(update={"strength": min(programme.strength, STRONGEST)})
         for name, programme in parameters.campaigns.items()
     }
-    return changed(parameters, {"control": control})
+    return changed(parameters, {"control": parameters.control | control})
 
 
 def with_exact_start(field: MeanField) -> Parameters:
@@ -81,5 +116,5 @@ def with_exact_start(field: MeanField) -> Parameters:
         return with_exact_rates(field)
     surroundings = field.setting.surroundings
     even = {"habitat.richness_map": (), "habitat.lake_richness": 1.0, "habitat.stream_richness": 1.0}
-    richness = float(surroundings.over_nurseries(surroundings.cells.richness))
+    richness = float(surroundings.over_nurseries(surroundings.cells.richness)) * field.setting.richness
     return changed(field.parameters, even | {"plankton.richness": richness})

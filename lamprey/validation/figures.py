@@ -1,18 +1,21 @@
 """The figures of a validation."""
 
 from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, PercentFormatter
 
 from aggregate.ode.model import Array
 from aggregate.validation.evidence import Evidence
 from aggregate.validation.long_run import LongRun
 from aggregate.validation.replicates import compared_stocks
 from aggregate.validation.stirred import StirredTest
+from ca.parameters import Parameters
+from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.pictures.style import SERIES, styled
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES
@@ -20,13 +23,30 @@ COLUMNS = 3
 CAUSES = {"space": BLUE, "grid size": GREEN, "time step": ORANGE, "unexplained": PINK, "sampling noise": GREY}
 
 
-def _panels(names: list[str], unit: str, plankton_unit: str = "mean stock") -> tuple[Figure, list[Axes]]:
+def _panels(parameters: Parameters, unit: str, plankton_unit: str = "mean stock") -> tuple[Figure, list[Axes]]:
+    names = compared_stocks(parameters)
     rows = ceil(len(names) / COLUMNS)
     figure = Figure(figsize=(11, 0.7 + 2.5 * rows))
     panels = [figure.add_subplot(rows, COLUMNS, place + 1) for place in range(len(names))]
     for axes, name in zip(panels, names, strict=True):
         axes.set(title=name.replace("_", " "), xlabel="step", ylabel=plankton_unit if name == "plankton" else unit)
+        if parameters.is_lake:
+            _in_years(axes, parameters.calendar.first_year)
     return figure, panels
+
+
+def _in_years(axes: Axes, first_year: int) -> None:
+    axes.set_xlabel("year")
+    axes.xaxis.set_major_locator(_WholeYears())
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda step, _: f"{first_year + step / STEPS_PER_YEAR:.0f}"))
+
+
+class _WholeYears(MaxNLocator):
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        years = MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]).tick_values(
+            vmin / STEPS_PER_YEAR, vmax / STEPS_PER_YEAR
+        )
+        return np.asarray(years) * STEPS_PER_YEAR
 
 
 def _band(axes: Axes, runs: Array, colour: str, label: str) -> None:
@@ -41,7 +61,7 @@ def _legend(figure: Figure, axes: Axes) -> None:
 
 @styled
 def stirred_figure(test: StirredTest) -> Figure:
-    figure, panels = _panels(compared_stocks(test.finest.parameters), "share of the water cells")
+    figure, panels = _panels(test.finest.parameters, "per water cell")
     for stock, axes in enumerate(panels):
         for substeps, colour in ((min(test.levels), ORANGE), (max(test.levels), BLUE)):
             label = f"stirred, {substeps} substep{'s' * (substeps > 1)}"
@@ -55,7 +75,7 @@ def stirred_figure(test: StirredTest) -> Figure:
 
 @styled
 def long_run_figure(long_run: LongRun) -> Figure:
-    figure, panels = _panels(long_run.names, "individuals")
+    figure, panels = _panels(long_run.lattice.parameters, "individuals")
     for stock, (axes, unit) in enumerate(zip(panels, long_run.units, strict=True)):
         if long_run.stirred is not long_run.lattice:
             _band(axes, long_run.stirred.shares[..., stock] * unit, ORANGE, "stirred")
@@ -64,6 +84,7 @@ def long_run_figure(long_run: LongRun) -> Figure:
         if long_run.pair_shares is not None:
             axes.plot(long_run.pair_shares[:, stock] * unit, color=GREEN, linewidth=1.0, label="pair approximation")
         axes.set_ylim(bottom=0)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda number, _: f"{number:,.10g}"))
     _legend(figure, panels[0])
     return figure
 

@@ -1,31 +1,72 @@
 """A scenario's equations, and the check of the automaton against them."""
 
 from numbers import Real
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from aggregate.mean_field.approximations import approximations
 from aggregate.mean_field.solving import solve
+from aggregate.mean_field.streams import Given
 from aggregate.mean_field.system import MeanField
 from aggregate.validation.evidence import Inquiry
 from ca.counts import counts_of
-from ca.errors import InputError
+from ca.errors import InputError, unknown_name
+from ca.lake.tables import streams_of, years_of
+from ca.parameters import Parameters
 from ca.progress import Progress, silent
 from lamprey.scenarios.loading import Source, load
 from lamprey.validation.result import Validation
 
 LEAST_EFFORT, MOST_EFFORT = 0.01, 100
+TABLES = ("step", "year", "stream")
 
 
-def mean_field(scenario: Source, *, progress: Progress = silent) -> pd.DataFrame:
+def mean_field(
+    scenario: Source,
+    *,
+    by: Literal["step", "year", "stream"] = "step",
+    treatments: NDArray[Any] | None = None,
+    good_years: NDArray[Any] | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
     """Return the solution of the scenario's mean-field equations, with the columns and units of `result.counts`.
 
-    `attrs["approximations"]` lists whatever has no exact counterpart in them.
+    For a lake, `by` "year" or "stream" gives those of `result.years` or `result.streams`, and a run's
+    `result.journal` can be given for its `treatments` or its `good_years`.
+    `attrs["approximations"]` lists whatever has no exact counterpart in the equations.
     """
-    field = MeanField(load(scenario))
-    counts = pd.DataFrame(counts_of(field.parameters, solve(field, progress=progress).books))
-    counts.attrs["approximations"] = approximations(field)
-    return counts
+    scenario, given = load(scenario), Given(treatments, good_years)
+    _check(scenario, by, given)
+    field = MeanField(scenario)
+    books, _, journal = solve(field, progress=progress, given=given)
+    columns = counts_of(scenario, books)
+    if journal is not None and by == "year":
+        columns = years_of(scenario, columns, books["wounds"], journal)
+    elif journal is not None and by == "stream":
+        columns = streams_of(scenario, journal, scenario.steps)
+    table = pd.DataFrame(columns)
+    table.attrs["approximations"] = approximations(field, given)
+    return table
+
+
+def _check(scenario: Parameters, by: str, given: Given) -> None:
+    if by not in TABLES:
+        raise InputError(f"by: {unknown_name('table', by, TABLES)}")
+    journals = {name: journal for name, journal in given._asdict().items() if journal is not None}
+    if not scenario.is_lake and (journals or by != "step"):
+        raise InputError('this scenario is not a lake, so it has no years or streams. See base = "lake".')
+    for name, journal in journals.items():
+        if not (isinstance(journal, np.ndarray) and "good_year" in (journal.dtype.names or ())):
+            raise InputError(f"{name} must be a run's result.journal, not a {type(journal).__name__}.")
+        years, streams = journal["good_year"].shape
+        if years < len(scenario.years) or streams != len(scenario.streams.table):
+            raise InputError(
+                f"{name} has {years} years of {streams} streams, but the scenario has {len(scenario.years)} "
+                f"years of {len(scenario.streams.table)}."
+            )
 
 
 def validate(

@@ -14,6 +14,12 @@ SHARED_CURVES = (
     "The automaton and the equations share their curves, such as those of sex, growth and metamorphosis, "
     "so this check cannot find a mistake in one of those."
 )
+SHARED_YEAR = (
+    "All runs and the equations take the good years and the treatments of the scenario's own run. They also share "
+    "the arithmetic of the spawning run and of the start from today, so neither that nor the surveys and budgets "
+    "are tested here."
+)
+SHARED_RULES = "A user's rule is the same function in both, so this tests how it is applied, and not what it says."
 
 
 def finding(name: str, evidence: Evidence) -> list[str]:
@@ -22,17 +28,22 @@ def finding(name: str, evidence: Evidence) -> list[str]:
         if evidence.passed
         else f"FAILED: even stirred, the automaton of '{name}' and its mean-field equations disagree."
     )
+    parameters = evidence.long_run.lattice.parameters
     sentences = [
         verdict,
+        _approximated_rules(evidence),
         _one_step(evidence.one_step),
         _stirred(evidence),
         _convergence(evidence),
         _split(evidence),
+        _streams(evidence.long_run),
         _space(evidence.long_run),
         _neighbours(evidence.long_run),
         _pairs(evidence),
         _rest(evidence),
         SHARED_CURVES,
+        SHARED_YEAR * parameters.is_lake,
+        SHARED_RULES * any(rule.kind != "policy" for rule in parameters.rules.values()),
     ]
     return [sentence for sentence in sentences if sentence]
 
@@ -42,6 +53,20 @@ def _listed(names: Iterable[str]) -> str:
     if len(words) > MOST_NAMED:
         words[MOST_NAMED - 1 :] = [f"{len(words) - MOST_NAMED + 1} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _approximated_rules(evidence: Evidence) -> str:
+    if evidence.passed or not (rules := evidence.approximated_rules):
+        return ""
+    return f"The cause may be an approximation: the classes lack some of what is read by {_listed(rules)}."
+
+
+def _streams(long_run: LongRun) -> str:
+    table = long_run.streams()
+    if table.empty or not table["mean_field"].any():
+        return ""
+    gap = (table["stirred"] - table["mean_field"]).abs().sum() / table["mean_field"].sum()
+    return f"Stream by stream, the mean larvae of stirred runs differ from the equations' by {gap:.1%} of all larvae."
 
 
 def _one_step(table: pd.DataFrame) -> str:
@@ -149,6 +174,8 @@ def _pairs(evidence: Evidence) -> str:
 def _rest(evidence: Evidence) -> str:
     table = evidence.equilibria
     subject = "Without control, the mean field" if evidence.long_run.lattice.parameters.control else "The mean field"
+    if table.empty and not evidence.can_rest:
+        return ""
     if table.empty:
         return f"{subject} has no equilibrium that the search could find."
     point = table.iloc[0]

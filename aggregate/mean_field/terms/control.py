@@ -4,6 +4,7 @@ from math import log
 
 import numpy as np
 
+from aggregate.mean_field.attributes import LARVAL_PARTS, animals
 from aggregate.mean_field.community import CLEAN, FED, RIPE, STERILE, Change, Community, Setting
 from aggregate.mean_field.terms.lampreys import ALL_RIPE
 from aggregate.ode.model import Array
@@ -18,18 +19,21 @@ class Schedule:
     """Stirring spreads a regional campaign over the whole water, at a hazard diluted to match."""
 
     def __init__(self, setting: Setting) -> None:
-        self._programmes = programmes_per_tick(setting.parameters)
-        programmes = setting.parameters.campaigns.values()
-        hazards = [-log(max(1 - programme.strength, FEWEST_SPARED)) / programme.duration for programme in programmes]
-        self._hazards = np.array(hazards) * setting.surroundings.treated
+        self._setting, self._programmes = setting, programmes_per_tick(setting.parameters)
 
     def efforts(self, step: int) -> Array:
         """Return each programme's hazard during the step that leads to row `step`."""
-        return self._hazards * [is_under_way(programme, step) for programme in self._programmes]
+        plans = self._setting.at(step).parameters.campaigns.values()
+        hazards = [-log(max(1 - plan.strength * plan.on, FEWEST_SPARED)) / plan.duration for plan in plans]
+        under_way = [is_under_way(programme, step) for programme in self._programmes]
+        return np.array(hazards) * self._setting.surroundings.treated * under_way
 
 
 def poison(setting: Setting, now: Community, change: Change) -> None:
-    change.lose_larvae("poisoned", now, _effort(setting, now, "lampricide"))
+    if effort := _effort(setting, now, "lampricide"):
+        for part in LARVAL_PARTS:
+            susceptibility = 1 - animals(setting, now, part).own("larvae.resistance")
+            change.lose_larvae("poisoned", part, effort * susceptibility * getattr(now, part))
 
 
 def trap(setting: Setting, now: Community, change: Change) -> None:
@@ -42,7 +46,7 @@ def fish(setting: Setting, now: Community, change: Change) -> None:
 
 def release(setting: Setting, now: Community, change: Change) -> None:
     released = _effort(setting, now, "sterile_males") * now.vacant
-    change.adults[STERILE, FED, CLEAN, RIPE] += released
+    change.adults[STERILE, FED, CLEAN, 0, RIPE] += released
     change.flows["sterile_males_released"] += released
 
 

@@ -1,74 +1,97 @@
 """Adult lampreys. Swimming has no term: it changes nothing in stirred water."""
 
+from typing import Any
+
 import numpy as np
 
+from aggregate.mean_field.attributes import animals, beside
 from aggregate.mean_field.community import FED, FEMALE, HUNGRY, MALE, RIPE, STERILE, Change, Community, Setting
-from aggregate.mean_field.neighbourhoods import any_among, mate_and_room, newborn_male_chance
-from ca.curves import male_chance
+from aggregate.mean_field.neighbourhoods import COUNTS, any_among, mate_and_room, prey_around_newborn
+from ca.curves import NEIGHBOURS, share_on_hosts
 from ca.parameters.rates import LOCAL
 
-ALL_RIPE = np.s_[:, :, :, RIPE:]
+ALL_RIPE = np.s_[..., RIPE:]
 ALL_HUNGRY = np.s_[:, HUNGRY:]
+FEEDING_KEYS = ("lamprey.attack", "adults.male_appetite", "adults.female_appetite")
+SEXES = np.arange(STERILE + 1).reshape(-1, 1, 1, 1, 1)
 
 
 def attack(setting: Setting, now: Community, change: Change) -> None:
-    cells, adults = setting.surroundings.cells, setting.rates.adults
-    chance = setting.rates.lamprey.attack * (cells.share @ any_among(cells.neighbours, now.prey_share))
-    if adults.on:
-        appetite = np.array([adults.male_appetite, adults.female_appetite])[:, None, None, None]
-        feeding = chance * appetite * now.adults[:STERILE, :, :, :RIPE]
-        change.adults[:STERILE, HUNGRY, :, :RIPE] -= feeding[:, HUNGRY]
-        change.adults[:STERILE, FED, :, :RIPE] += feeding[:, HUNGRY]
-    else:
-        feeding = chance * now.adults[:STERILE]
-    meals = feeding.sum()
-    eaten = meals * (1 - adults.host_survival * adults.on)
-    change.prey -= eaten
+    cells, adults, lampreys = setting.surroundings.cells, setting.rates.adults, animals(setting, now, "adults")
+    beside_prey = cells.share @ any_among(cells.neighbours, now.prey_share)
+    if not adults.on:
+        given = beside(setting, "prey_neighbours", now.prey_share)
+        chance = lampreys.mean(lambda chance: chance, "lamprey.attack", given=given)
+        meals = beside_prey * (chance * now.adults)[:STERILE].sum()
+        change.lose_prey("eaten", meals)
+        change.flows["meals"] += meals
+        return
+    # The share that falls on hosts is linear in their number, so it needs only their mean where there are any.
+    on_hosts = beside_prey * share_on_hosts(
+        adults, cells.share @ cells.neighbours * now.prey_share / (beside_prey or 1)
+    )
+    given = beside(setting, "prey_neighbours", now.prey_share, (COUNTS > 0) * share_on_hosts(adults, COUNTS))
+    is_female = SEXES[: len(now.adults)] == FEMALE
+
+    def bites(chance: Any, his_appetite: Any, her_appetite: Any, survival: Any = 1.0) -> Any:
+        return on_hosts * chance * survival * np.where(is_female, her_appetite, his_appetite)
+
+    feeding = (lampreys.mean(bites, *FEEDING_KEYS, given=given) * now.adults)[:STERILE, ..., :RIPE]
+    wounding = lampreys.mean(bites, *FEEDING_KEYS, "adults.host_survival", given=given) * now.adults
+    change.adults[:STERILE, HUNGRY, ..., :RIPE] -= feeding[:, HUNGRY]
+    change.adults[:STERILE, FED, ..., :RIPE] += feeding[:, HUNGRY]
+    meals, wounds = feeding.sum(), wounding[:STERILE, ..., :RIPE].sum()
+    change.lose_prey("eaten", meals - wounds)
     change.flows["meals"] += meals
-    change.flows["prey_eaten"] += eaten
+    change.flows["wounds"] += wounds
 
 
 def spawn(setting: Setting, now: Community, change: Change) -> None:
-    rates, grounds = setting.rates, setting.surroundings.grounds
-    ripe = now.adults[ALL_RIPE].sum(axis=(1, 2, 3))
-    females, mates = ripe[FEMALE], ripe[MALE] + ripe[STERILE:].sum()
-    if not (females and mates):
+    rates, grounds, lampreys = setting.rates, setting.surroundings.grounds, animals(setting, now, "adults")
+    ripe = now.adults[ALL_RIPE]
+    mates = ripe[MALE].sum() + ripe[STERILE:].sum()
+    if not (mates and ripe[FEMALE].any()):
         return
     if rates.larvae.on:
-        able = any_among(grounds.cells_in_mate_range, mates)
+        able = grounds.share * any_among(grounds.cells_in_mate_range, mates)
     else:
-        able = mate_and_room(grounds.neighbours, grounds.cells_in_mate_range, mates, now.vacant)
-    per_female = rates.lamprey.spawn * grounds.share * able
+        able = grounds.share * mate_and_room(grounds.neighbours, grounds.cells_in_mate_range, mates, now.vacant)
+    given = None if rates.adults.on else beside(setting, "male_neighbours", min(mates, 1.0))
+    willing = lampreys.mean(lambda chance: chance, "lamprey.spawn", given=given) * now.adults
+    mothers = willing[ALL_RIPE][FEMALE]
     if rates.adults.on and rates.adults.die_after_spawning:
-        spent = per_female.sum() * females * (now.adults[ALL_RIPE] / mates)
-        spent[FEMALE] = per_female.sum() * now.adults[ALL_RIPE][FEMALE]
+        spent = able.sum() * mothers.sum() * (ripe / mates)
+        spent[FEMALE] = able.sum() * mothers
         change.lose_adults("spawned", spent, ALL_RIPE)
-    fertile = per_female * females * (ripe[MALE] / mates)
+    young_of = ripe[MALE].sum(axis=(0, 1, 3)) / mates @ setting.genotypes.cross(now.step)  # by mother and young
+    young = mothers.sum(axis=(0, 1, 3)) @ young_of
     if rates.larvae.on:
-        hatched = fertile @ grounds.nurseries_in_drift * rates.larvae.settle * (1 - now.nurseries_taken)
-        change.unsexed[0] += hatched
-        change.flows["larvae_hatched"] += hatched
+        hatched = young * (able @ grounds.nurseries_in_drift) * rates.larvae.settle * (1 - now.nurseries_taken)
+        change.unsexed[0, ..., 0] += hatched[:, None] * setting.stages.vigour_shares
+        change.flows["larvae_hatched"] += hatched.sum()
         return
+    food, chances = np.array([now.prey_share]), np.ones(1)
     if rates.sex.food == LOCAL:
-        male = newborn_male_chance(rates.sex, grounds.cells_in_mate_range.max(), now.prey_share, mates, now.vacant)
-    else:
-        male = male_chance(rates.sex, now.prey_share)
-    change.gain_adults("born", male * fertile.sum(), (1 - male) * fertile.sum())
+        food = COUNTS / NEIGHBOURS
+        chances = prey_around_newborn(grounds.cells_in_mate_range.max(), now.prey_share, mates, now.vacant)
+    sons = (lampreys.male_chance(food, chances) * willing)[ALL_RIPE][FEMALE].sum(axis=(0, 1, 3)) @ young_of
+    change.gain_adults("born", able.sum() * sons, able.sum() * (young - sons))
 
 
 def die(setting: Setting, now: Community, change: Change) -> None:
-    change.lose_adults("died", setting.rates.lamprey.death * now.adults)
+    change.lose_adults("died", animals(setting, now, "adults").own("lamprey.death") * now.adults)
 
 
 def grow_hungry(setting: Setting, now: Community, change: Change) -> None:
-    turning = setting.rates.adults.hunger * now.adults[:, FED]
+    turning = (animals(setting, now, "adults").own("adults.hunger") * now.adults)[:, FED]
     change.adults[:, FED] -= turning
     change.adults[:, HUNGRY] += turning
     change.flows["adults_turned_hungry"] += turning.sum()
 
 
 def starve(setting: Setting, now: Community, change: Change) -> None:
-    change.lose_adults("starved", setting.rates.adults.starve * now.adults[ALL_HUNGRY], ALL_HUNGRY)
+    starving = animals(setting, now, "adults").own("adults.starve") * now.adults
+    change.lose_adults("starved", starving[ALL_HUNGRY], ALL_HUNGRY)
 
 
 def ripen(setting: Setting, now: Community, change: Change) -> None:

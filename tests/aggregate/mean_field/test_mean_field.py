@@ -66,7 +66,7 @@ def test_the_first_larvae_have_the_founders_sexes():
     scenario = lamprey.load("great-lakes", {"steps": 0, "grid.width": 300, "grid.height": 300})
     field = MeanField(scenario)
     place, shape = field.setting.parts["sexed"]
-    expected = field.start[place].reshape(shape).sum(axis=(1, 2)) * scenario.cells
+    expected = field.start[place].reshape(shape).sum(axis=(1, 2, 3)) * scenario.cells
     sexes = lamprey.run(scenario).individuals().query("stage == 'larva'")["sex"].value_counts()
     # Ages are whole steps in the automaton, which at one substep leaves one more step's larvae without a sex.
     assert (abs(sexes[["male", "female"]].to_numpy() - expected) < 4 * np.sqrt(expected) + 0.01 * expected).all()

@@ -1,0 +1,86 @@
+"""A lake's spawning run: all ripe adults leave and die, and their young stock the streams' free cells."""
+
+from math import sqrt
+
+import numpy as np
+
+from aggregate.mean_field.attributes import animals
+from aggregate.mean_field.community import FEMALE, MALE, RIPE, Change
+from aggregate.mean_field.streams import UNSEXED, VIGOUR_QUANTILES, Lake, Streams
+from aggregate.mean_field.terms.lampreys import ALL_RIPE
+from aggregate.ode.model import Array
+from ca.curves import vigour_at, week_of
+from ca.lake import run
+from ca.lake.programmes import obstacles_in
+from ca.parameters.declaring import STEPS_PER_YEAR
+
+_DEVIATIONS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(64)
+
+
+def spawn(lake: Lake) -> None:
+    parameters, streams, page = lake.setting.parameters, lake.streams, lake.page
+    if week_of(lake.step) != parameters.calendar.spawning_week:
+        return
+    fathers, mothers, broods = _leave_the_lake(lake)
+    males, females = fathers.sum(), mothers.sum()
+    obstacles = obstacles_in(parameters, streams.table, parameters.calendar.year_of(lake.step))
+    draw = run.attraction(parameters, streams.table.capacity * obstacles.open, lake.in_animals(streams.numbers))
+    spawning = run.spawn(parameters, lake.luck, males, females, draw, obstacles)
+    page["spawners"], page["trapped"], page["fertile_females"] = spawning
+    page["males"], page["females"], page["open"] = males, females, obstacles.open
+    page["sterile_males"] = obstacles.sterile_males
+    page["cost"] += obstacles.cost
+
+    open_share = streams.chart.mean_by_block(obstacles.open)
+    young = spawning.fertile_females * (broods.sum() / (females or 1))
+    stocking = _stocking(lake, young, streams.room * open_share * lake.animals)
+    within = streams.between(0 * open_share, open_share)
+    free = np.maximum(streams.cells - streams.numbers.sum(axis=(1, 2, 3, 4)), 0.0)
+    genotypes = broods / (broods.sum() or 1) @ (fathers / (males or 1) @ lake.setting.genotypes.cross(lake.step))
+    hatched = np.outer(free * within * stocking[streams.block], genotypes)
+    _begin_year_class(streams, parameters.larvae.hatch_length, vigour_at(parameters.larvae, VIGOUR_QUANTILES))
+    streams.numbers[:, UNSEXED, ..., 0] = hatched[..., None] / len(VIGOUR_QUANTILES)
+    lake.book("hatched", "hatched", hatched)
+
+
+def _leave_the_lake(lake: Lake) -> tuple[Array, Array, Array]:
+    """Return the run's males, its females and their young in a median year: by genotype, and with the invaders."""
+    setting, parameters, now = lake.setting, lake.setting.parameters, lake.community()
+    ripe = now.adults[..., RIPE].sum(axis=(1, 2)) * lake.animals
+    hatchlings = animals(setting, now, "adults").own("spawning.hatchlings") * now.adults
+    broods = hatchlings[FEMALE, ..., RIPE].sum(axis=(0, 1)) * lake.animals
+    if ripened := [step for step in lake.daughters if step + parameters.adults.maturity < lake.step]:
+        females, fecundity = np.sum([lake.daughters.pop(step) for step in ripened], axis=0)
+        broods *= np.divide(fecundity, females, out=np.ones(len(females)), where=females > 0)
+
+    change = Change(setting)
+    change.lose_adults("spawned", now.adults[ALL_RIPE], ALL_RIPE)
+    lake.apply(change)
+    invaders = run.invaders_in(parameters, lake.year) / 2 * setting.genotypes.founders
+    return ripe[MALE] + invaders, ripe[FEMALE] + invaders, broods + invaders * parameters.spawning.hatchlings
+
+
+def _stocking(lake: Lake, young: Array, places: Array) -> Array:
+    """Return each block's chance that a free cell is stocked: in the year given, or averaged over good and bad ones.
+
+    It is the chance that is averaged and not the young, most of whom come in years that overfill the stream.
+    """
+    chart, variance = lake.streams.chart, lake.setting.parameters.spawning.variance
+    if lake.given.good_years is not None:
+        lake.page["good_year"] = lake.given.good_years["good_year"][lake.year]
+        return run.stocking_chance(chart.by_block(young * lake.page["good_year"]), places)
+    lake.page["good_year"] = np.nan
+    in_each_year = chart.by_block(young) * np.exp(sqrt(variance) * _DEVIATIONS)[:, None]
+    return np.asarray(_WEIGHTS @ run.stocking_chance(in_each_year, places) / _WEIGHTS.sum())
+
+
+def _begin_year_class(streams: Streams, hatch_length: float, vigour: Array) -> None:
+    """The two oldest classes become one, at their mean length."""
+    numbers, length = streams.numbers, streams.length
+    oldest = numbers[..., -2:].sum(axis=-1)
+    length[..., -2] += (length[..., -1] - length[..., -2]) * numbers[..., -1] / np.maximum(oldest, 1e-300)
+    numbers[..., -2] = oldest
+    for by_year, newest in ((numbers, 0.0), (length, hatch_length), (streams.vigour, vigour)):
+        by_year[..., 1:] = by_year[..., :-1]
+        by_year[..., 0] = newest
+    streams.born += STEPS_PER_YEAR
