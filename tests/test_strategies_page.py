@@ -20,4 +20,4 @@ def test_a_table_of_streams_leads_to_compared_strategies(cli):
     compared = lamprey.load_study("strategies")
     assert list(compared.scenarios) == ["my-lake", "more lampricide", "traps", "sterile males"]
     assert compared.scenarios["traps"].streams.names[:2] == ["Black", "Mill"]
-    assert compared.finding()[-2] == "The target is a mean run of at most 8,000 adults."
+    assert compared.finding()[-2] == "The target is a mean run of at most 4,000 adults."

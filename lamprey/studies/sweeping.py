@@ -64,7 +64,8 @@ class Sweep(Study):
 
     def _extremes(self, outcome: str) -> str:
         mean, low, high, _ = self.estimate(outcome)
-        name = outcome if (said := in_words(outcome, self.words)) == outcome else f"{outcome}, {said},"
+        said = in_words(outcome, self.words)
+        name = outcome if said == outcome else said.capitalize() if outcome in self.words else f"{outcome}, {said},"
         if np.isnan(mean).all():
             return f"{name} has no value in any run."
         if np.nanmin(mean) == np.nanmax(mean):
@@ -73,7 +74,7 @@ class Sweep(Study):
             f"{with_interval(mean[at], low[at], high[at])} at {point_in_words(self.point(at))}"
             for at in (int(np.nanargmin(mean)), int(np.nanargmax(mean)))
         )
-        return f"{name} runs from {least} to {most}."
+        return f"{name}{':' if outcome in self.words else ' runs'} from {least} to {most}."
 
 
 def sweep(
