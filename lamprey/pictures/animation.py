@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ca.errors import InputError
-from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress, silent
 from lamprey.extras import require
 from lamprey.output.folder import Folder, StrPath
@@ -109,6 +108,8 @@ def _round_numbers() -> Iterator[int]:
 
 def _parts_and_multiples_of_a_year() -> Iterator[int]:
     """Skip half years, with which the lampreys' seasons would flicker."""
+    from ca.parameters.declaring import STEPS_PER_YEAR  # --help imports this module, and must not wait for NumPy
+
     yield from (1, 2, 4, 13)
     yield from (years * STEPS_PER_YEAR for years in _round_numbers())
 
