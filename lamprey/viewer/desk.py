@@ -11,7 +11,7 @@ import solara
 from solara.util import CancelledError
 
 from ca.errors import InputError
-from lamprey.pictures.curves import History
+from lamprey.pictures.curves import History, drawn_by_year
 from lamprey.scenarios.scenario import Scenario
 from lamprey.validation.validating import mean_field
 from lamprey.viewer.controls import controls_of
@@ -96,5 +96,8 @@ def solve_mean_field(scenario: Scenario, wanted: bool, stop: Event) -> Solved | 
 
     if not wanted or stop.wait(SECONDS_FOR_A_SLIDER_TO_REST):
         return None
-    counts = mean_field(scenario, progress=go_on)
-    return Solved(scenario, History(scenario, {name: counts[name].to_numpy() for name in counts}, {}, np.zeros(0)))
+    yearly = drawn_by_year(scenario)
+    table = mean_field(scenario, by="year" if yearly else "step", progress=go_on)
+    columns = {name: table[name].to_numpy() for name in table}
+    counts, years = ({}, columns) if yearly else (columns, {})
+    return Solved(scenario, History(scenario, counts, years, np.zeros(0)))

@@ -1,3 +1,5 @@
+from threading import Event
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ import pytest
 import lamprey
 from lamprey.pictures.palettes import PALETTES
 from lamprey.viewer.controls import controls_of
+from lamprey.viewer.desk import solve_mean_field
 from lamprey.viewer.drawing import charts_html
 from lamprey.viewer.live import LiveRun
 from tests.lakes import birds, small_lake
@@ -116,3 +119,10 @@ def test_every_control_of_a_lake_can_be_moved_in_the_middle_of_a_run():
         live.advance(10)
         assert charts_html(live.moment(), None, PALETTES["paper"])
     assert refused == ["start.males", "start.females"]  # the fish leave them no room
+
+
+def test_a_lakes_equations_are_drawn_over_its_years():
+    lake = small_lake({"today.on": True}, years=3)
+    solved = solve_mean_field(lake, True, Event())
+    charts = charts_html(LiveRun(lake).moment(), solved.run, PALETTES["paper"])
+    assert [chart.count('class="mean-field"') for chart in charts] == [1, 1, 1]
