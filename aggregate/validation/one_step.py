@@ -105,11 +105,9 @@ def judge_trials(trials: list[Trial]) -> pd.DataFrame:
     Collisions only ever remove events. So the count has to lie between `lowest` and `highest`: the equations'
     figure less that share of it, widened by as many standard errors as keep false alarms to `FALSE_ALARMS`.
     """
-    weeks, events = ([trial for trial in trials if trial.events == kind] for kind in (False, True))
-    if not events:
-        return _judge(weeks, FALSE_ALARMS)
-    weekly, yearly = _judge(weeks, FALSE_ALARMS / 2), _judge(events, FALSE_ALARMS / 2)
-    return pd.concat([weekly, yearly.assign(quantity=yearly["quantity"] + " (yearly)")], ignore_index=True)
+    kinds = sorted({trial.events for trial in trials})
+    tables = [_judge([trial for trial in trials if trial.events == kind], FALSE_ALARMS / len(kinds)) for kind in kinds]
+    return pd.concat(tables, ignore_index=True)
 
 
 def _judge(trials: list[Trial], false_alarms: float) -> pd.DataFrame:
@@ -146,7 +144,8 @@ def _judge(trials: list[Trial], false_alarms: float) -> pd.DataFrame:
     )
     table["agrees"] = table["observed"].between(table["lowest"], table["highest"])
     table.insert(0, "kind", np.where(table.index.isin(populations), "net change", "flow"))
-    return table[(table["observed"] != 0) | (total != 0)].rename_axis("quantity").reset_index()
+    table = table[(table["observed"] != 0) | (total != 0)].add_suffix(" (yearly)" * events, axis=0)
+    return table.rename_axis("quantity").reset_index()
 
 
 def _expect(trial: Trial, field: MeanField) -> dict[str, float]:

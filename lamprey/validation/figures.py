@@ -20,39 +20,43 @@ from lamprey.pictures.style import SERIES, styled
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES
 COLUMNS = 3
+MOST_YEARS_BY_WEEK = 12
 CAUSES = {"space": BLUE, "grid size": GREEN, "time step": ORANGE, "unexplained": PINK, "sampling noise": GREY}
 
 
-def _panels(parameters: Parameters, unit: str, plankton_unit: str = "mean stock") -> tuple[Figure, list[Axes]]:
-    names = compared_stocks(parameters)
-    rows = ceil(len(names) / COLUMNS)
-    figure = Figure(figsize=(11, 0.7 + 2.5 * rows))
-    panels = [figure.add_subplot(rows, COLUMNS, place + 1) for place in range(len(names))]
-    for axes, name in zip(panels, names, strict=True):
-        axes.set(title=name.replace("_", " "), xlabel="step", ylabel=plankton_unit if name == "plankton" else unit)
-        if parameters.is_lake:
-            _in_years(axes, parameters.calendar.first_year)
-    return figure, panels
+class _Timeline:
+    """Steps, or a lake's years. Decades of them are drawn as yearly means, which the seasons would otherwise hide."""
 
+    def __init__(self, parameters: Parameters, steps: int) -> None:
+        self.parameters = parameters
+        self.weeks = STEPS_PER_YEAR if parameters.is_lake and steps > MOST_YEARS_BY_WEEK * STEPS_PER_YEAR else 1
+        self.times = self.time_of(self.shown(np.arange(steps + 1.0)))
 
-def _in_years(axes: Axes, first_year: int) -> None:
-    axes.set_xlabel("year")
-    axes.xaxis.set_major_locator(_WholeYears())
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda step, _: f"{first_year + step / STEPS_PER_YEAR:.0f}"))
+    def time_of(self, step: Any) -> Any:
+        return self.parameters.calendar.first_year + step / STEPS_PER_YEAR if self.parameters.is_lake else step
 
+    def shown(self, by_step: Array) -> Array:
+        whole = by_step.shape[-1] // self.weeks * self.weeks
+        return by_step[..., :whole].reshape(*by_step.shape[:-1], -1, self.weeks).mean(axis=-1)
 
-class _WholeYears(MaxNLocator):
-    def tick_values(self, vmin: float, vmax: float) -> Any:
-        years = MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]).tick_values(
-            vmin / STEPS_PER_YEAR, vmax / STEPS_PER_YEAR
-        )
-        return np.asarray(years) * STEPS_PER_YEAR
+    def panels(self, unit: str) -> tuple[Figure, list[Axes]]:
+        names = compared_stocks(self.parameters)
+        rows, time = ceil(len(names) / COLUMNS), "year" if self.parameters.is_lake else "step"
+        figure, unit = Figure(figsize=(11, 0.7 + 2.5 * rows)), unit + ", yearly mean" * (self.weeks > 1)
+        panels = [figure.add_subplot(rows, COLUMNS, place + 1) for place in range(len(names))]
+        for axes, name in zip(panels, names, strict=True):
+            axes.set(title=name.replace("_", " "), xlabel=time, ylabel="mean stock" if name == "plankton" else unit)
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+            axes.ticklabel_format(axis="x", useOffset=False)
+        return figure, panels
 
+    def line(self, axes: Axes, by_step: Array, **style: Any) -> None:
+        axes.plot(self.times, self.shown(by_step), **style)
 
-def _band(axes: Axes, runs: Array, colour: str, label: str) -> None:
-    mean, spread, steps = runs.mean(axis=0), runs.std(axis=0, ddof=1), np.arange(runs.shape[1])
-    axes.fill_between(steps, np.maximum(mean - spread, 0), mean + spread, color=colour, alpha=0.22, linewidth=0)
-    axes.plot(steps, mean, color=colour, label=label, linewidth=1.1, marker="o" if len(steps) == 1 else "")
+    def band(self, axes: Axes, runs: Array, colour: str, label: str) -> None:
+        mean, spread = self.shown(runs).mean(axis=0), self.shown(runs).std(axis=0, ddof=1)
+        axes.fill_between(self.times, np.maximum(mean - spread, 0), mean + spread, color=colour, alpha=0.22, lw=0)
+        axes.plot(self.times, mean, color=colour, label=label, linewidth=1.1, marker="o" if len(mean) == 1 else "")
 
 
 def _legend(figure: Figure, axes: Axes) -> None:
@@ -61,28 +65,35 @@ def _legend(figure: Figure, axes: Axes) -> None:
 
 @styled
 def stirred_figure(test: StirredTest) -> Figure:
-    figure, panels = _panels(test.finest.parameters, "per water cell")
+    last = len(test.equations) - 1
+    timeline = _Timeline(test.finest.parameters, last)
+    figure, panels = timeline.panels("per water cell")
     for stock, axes in enumerate(panels):
         for substeps, colour in ((min(test.levels), ORANGE), (max(test.levels), BLUE)):
             label = f"stirred, {substeps} substep{'s' * (substeps > 1)}"
-            _band(axes, test.levels[substeps].shares[..., stock], colour, label)
-        axes.plot(test.equations[:, stock], color=BLACK, linestyle="--", label="mean field")
+            timeline.band(axes, test.levels[substeps].shares[..., stock], colour, label)
+        timeline.line(axes, test.equations[:, stock], color=BLACK, linestyle="--", label="mean field")
         if test.horizon[1]:
-            axes.axvspan(test.horizon[0], len(test.equations) - 1, color=GREY, alpha=0.2, lw=0, label="not judged")
+            axes.axvspan(
+                *map(timeline.time_of, (test.horizon[0], last)), color=GREY, alpha=0.2, lw=0, label="not judged"
+            )
     _legend(figure, panels[0])
     return figure
 
 
 @styled
 def long_run_figure(long_run: LongRun) -> Figure:
-    figure, panels = _panels(long_run.lattice.parameters, "individuals")
+    timeline = _Timeline(long_run.lattice.parameters, long_run.steps)
+    figure, panels = timeline.panels("individuals")
     for stock, (axes, unit) in enumerate(zip(panels, long_run.units, strict=True)):
         if long_run.stirred is not long_run.lattice:
-            _band(axes, long_run.stirred.shares[..., stock] * unit, ORANGE, "stirred")
-        _band(axes, long_run.lattice.shares[..., stock] * unit, BLUE, "the scenario as it is")
-        axes.plot(long_run.equations[:, stock] * unit, color=BLACK, linestyle="--", label="mean field")
+            timeline.band(axes, long_run.stirred.shares[..., stock] * unit, ORANGE, "stirred")
+        timeline.band(axes, long_run.lattice.shares[..., stock] * unit, BLUE, "the scenario as it is")
+        timeline.line(axes, long_run.equations[:, stock] * unit, color=BLACK, linestyle="--", label="mean field")
         if long_run.pair_shares is not None:
-            axes.plot(long_run.pair_shares[:, stock] * unit, color=GREEN, linewidth=1.0, label="pair approximation")
+            timeline.line(
+                axes, long_run.pair_shares[:, stock] * unit, color=GREEN, linewidth=1.0, label="pair approximation"
+            )
         axes.set_ylim(bottom=0)
         axes.yaxis.set_major_formatter(FuncFormatter(lambda number, _: f"{number:,.10g}"))
     _legend(figure, panels[0])
@@ -129,6 +140,8 @@ def _power_law(axes: Axes, sizes: pd.Series, values: pd.Series, errors: pd.Serie
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.minorticks_off()
     axes.set_xticks(sizes, [f"{size:,.0f}" for size in sizes])
+    if axes.get_yscale() == "linear":
+        axes.set_ylim(0, 1.4 * (values + errors).max() or None)
     axes.legend(loc="upper right")
 
 
@@ -145,7 +158,7 @@ def one_step_figure(table: pd.DataFrame) -> Figure:
             axes.errorbar(observed[shown], rows[shown], xerr=errors, fmt=marker, ms=4, color=colour, label=label)
     reach = max(0.12, 1.1 * np.abs(observed[~flows["agrees"]]).to_numpy().max(initial=0))
     axes.axvline(0, color=BLACK, linewidth=0.8)
-    axes.set_yticks(rows, [name.replace("_", " ") for name in flows["quantity"]], fontsize=8)
+    axes.set_yticks(rows, [name.replace("_", " ") for name in flows["quantity"]], fontsize=8, parse_math=False)
     axes.set(xlim=(-reach, reach), ylim=(max(len(rows), 1) - 0.3, -0.7), xlabel="automaton against the equations")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     _legend(figure, axes)

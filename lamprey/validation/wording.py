@@ -66,7 +66,10 @@ def _streams(long_run: LongRun) -> str:
     if table.empty or not table["mean_field"].any():
         return ""
     gap = (table["stirred"] - table["mean_field"]).abs().sum() / table["mean_field"].sum()
-    return f"Stream by stream, the mean larvae of stirred runs differ from the equations' by {gap:.1%} of all larvae."
+    return (
+        f"Stream by stream, stirred runs differ from the equations by {gap:.1%} of the mean larvae. That is with "
+        f"{long_run.lattice.parameters.scale:,} animals to an agent, and the fewer the agents, the wider the gap."
+    )
 
 
 def _one_step(table: pd.DataFrame) -> str:
@@ -143,10 +146,11 @@ def _space(long_run: LongRun) -> str:
     if not clear.any():
         return "In the second half of the run, stirring changes no population's mean by more than chance does."
     most = means.loc[(gap / np.maximum(means["lattice"], means["stirred"]))[clear].idxmax()]
+    form = ",.0f" if long_run.lattice.parameters.is_lake else ",.1f"
     return (
-        f"In the second half of the run the lattice holds {most.lattice:,.1f} +/- {most.lattice_error:.1f} "
-        f"{_listed([most.population])}, stirred runs {most.stirred:,.1f} +/- {most.stirred_error:.1f} and the mean "
-        f"field {most.mean_field:,.1f}. What stirring changes is an effect of space, not an error."
+        f"In the second half of the run the lattice holds {most.lattice:{form}} +/- {most.lattice_error:{form}} "
+        f"{_listed([most.population])}, stirred runs {most.stirred:{form}} +/- {most.stirred_error:{form}} and "
+        f"the mean field {most.mean_field:{form}}. What stirring changes is an effect of space, not an error."
     )
 
 
