@@ -13,6 +13,9 @@ class Claims:
     def __init__(self) -> None:
         self._leading: dict[Patch, tuple[int, Callable[[Patch], object]]] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self._leading)
+
     def file(self, patch: Patch, offered: int, effect: Callable[[Patch], object]) -> None:
         if patch not in self._leading or offered > self._leading[patch][0]:
             self._leading[patch] = offered, effect
@@ -22,6 +25,9 @@ class Claims:
         if ways:
             direction, patch = ways[pick(roll, len(ways))]
             self.file(patch, ticket(fate, roll, direction), effect)
+
+    def withdraw(self, patch: Patch) -> None:
+        self._leading.pop(patch, None)
 
     def settle(self) -> None:
         leading, self._leading = self._leading, {}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from abm.agents import Lamprey
 from abm.patch import Patch
 from ca.curves import covers, is_under_way
-from ca.dice import Die, roll_one
+from ca.dice import Die
 from ca.fates import Fate, plain_ticket
 from ca.parameters.rates import FISHING, LAMPRICIDE, STERILE_MALES, TRAPPING
 
@@ -17,11 +17,12 @@ if TYPE_CHECKING:
 def campaign(model: "Ecosystem") -> None:
     for number, programme in enumerate(model.programmes):
         if is_under_way(programme, model.tick // model.rates.substeps + 1):
+            method, chance = int(programme["method"]), float(programme["chance"])
+            luck, _ = model.dice[Die.CONTROL + number]
             for cell in model.water:
-                luck, _ = roll_one(model.dice_seed, model.tick, Die.CONTROL + number, cell.site)
-                exposure = cell.larva.susceptibility if programme["method"] == LAMPRICIDE and cell.larva else 1.0
-                if luck < programme["chance"] * exposure and covers(programme, *cell.coordinate):
-                    _treat(model, programme["method"], cell)
+                exposure = cell.larva.susceptibility if method == LAMPRICIDE and cell.larva else 1.0
+                if luck[cell.site] < chance * exposure and covers(programme, *cell.coordinate):
+                    _treat(model, method, cell)
 
 
 def _treat(model: "Ecosystem", method: int, cell: Patch) -> None:

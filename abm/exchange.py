@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from abm.agents import Animal, Competitor, Lamprey, Larva, Organism, Parasite, Predator, Prey
 from abm.patch import Patch
 from ca import kinds
@@ -18,40 +20,41 @@ ANIMALS: dict[int, tuple[type[Animal], dict[str, Any]]] = {
     kinds.MALE_COMPETITOR: (Competitor, {"sex": "male"}),
     kinds.FEMALE_COMPETITOR: (Competitor, {"sex": "female"}),
 }
+TRAITS = {species.mortal: tuple(traits) for species, traits in ANIMALS.values()}
+KINDS = {(species.mortal, *traits.values()): kind for kind, (species, traits) in ANIMALS.items()}
 LARVAL_SEXES = {0: None, kinds.MALE: "male", kinds.FEMALE: "female"}
+SEX_BITS = {sex: bit for bit, sex in LARVAL_SEXES.items()}
 
 
 def world_of(model: "Ecosystem") -> World:
     world = empty_world(model.parameters, tracked=True)
-    world.plankton[:] = model.plankton
-    for cell in model.water:
-        if cell.animal:
-            _store_animal(world, cell.site, cell.animal)
-    for cell in model.nurseries:
-        if cell.larva:
-            sex = next(bit for bit, sex in LARVAL_SEXES.items() if sex == cell.larva.sex)
-            world.sediment[cell.site] = kinds.LARVA | sex
-            for name, plane in world.larvae._asdict().items():
-                plane[cell.site] = getattr(cell.larva, name)
-            if model.rates.traits:
-                world.heritage.larvae[cell.site] = cell.larva.heritage
+    world.plankton[:], world.richness[:] = model.plankton, model.richness
+    _store_animals(world, [cell.animal for cell in model.water if cell.animal])
+    if larvae := [cell.larva for cell in model.nurseries if cell.larva]:
+        _store_larvae(world, larvae)
     return world._replace(journal=model.lake.journal) if model.lake else world
 
 
-def _store_animal(world: World, site: int, animal: Animal) -> None:
-    world.water[site] = next(
-        kind
-        for kind, (species, traits) in ANIMALS.items()
-        if isinstance(animal, species) and all(getattr(animal, name) == value for name, value in traits.items())
-    )
-    record = world.animals[site]
-    for name in _attributes(animal):
-        record[name] = getattr(animal, name)
-    if world.heritage.animals.size:
-        world.heritage.animals[site] = animal.heritage
-    if animal.parasite:
-        world.water[site] |= kinds.INFECTED
-        record["parasite_tag"], record["parasite_born"] = animal.parasite.tag, animal.parasite.born
+def _store_animals(world: World, animals: list[Animal]) -> None:
+    for animal in animals:
+        site, traits = animal.cell.site, [getattr(animal, name) for name in TRAITS[animal.mortal]]
+        world.water[site], record = KINDS[animal.mortal, *traits], world.animals[site]
+        for name in _attributes(animal):
+            record[name] = getattr(animal, name)
+        if world.heritage.animals.size:
+            world.heritage.animals[site] = animal.heritage
+        if animal.parasite:
+            world.water[site] |= kinds.INFECTED
+            record["parasite_tag"], record["parasite_born"] = animal.parasite.tag, animal.parasite.born
+
+
+def _store_larvae(world: World, larvae: list[Larva]) -> None:
+    sites = np.array([larva.cell.site for larva in larvae])
+    world.sediment[sites] = [kinds.LARVA | SEX_BITS[larva.sex] for larva in larvae]
+    for name, plane in world.larvae._asdict().items():
+        plane[sites] = [getattr(larva, name) for larva in larvae]
+    if world.heritage.larvae.size:
+        world.heritage.larvae[sites] = [larva.heritage for larva in larvae]
 
 
 def _attributes(animal: Animal) -> tuple[str, ...]:
@@ -63,10 +66,10 @@ def _attributes(animal: Animal) -> tuple[str, ...]:
 def populate(model: "Ecosystem", world: World) -> None:
     """Make the agents match `world`. One that is in both stays the same object."""
     model.plankton[:] = world.plankton
-    missing: dict[tuple[str, int], Organism] = {(agent.layer, agent.tag): agent for agent in model.agents}
+    survivors = _survivors(model, world)
 
     def place(species: type[Organism], cell: Patch, tag: int, **traits: Any) -> Any:
-        agent = missing.pop((species.layer, tag), None) or model.create(species, cell, **traits)
+        agent = survivors.get((species.layer, tag)) or model.create(species, cell, **traits)
         agent.cell, agent.tag = cell, tag
         return agent
 
@@ -75,10 +78,9 @@ def populate(model: "Ecosystem", world: World) -> None:
             record = dict(zip(ANIMAL_RECORD.names or (), world.animals[cell.site].item(), strict=True))
             species, traits = ANIMALS[kind]
             animal = place(species, cell, record["tag"], **traits)
-            vars(animal).update({name: record[name] for name in _attributes(animal)}, parasite=None)
+            vars(animal).update({name: record[name] for name in _attributes(animal)})
             if world.water[cell.site] & kinds.INFECTED:
-                animal.parasite = place(Parasite, cell, record["parasite_tag"])
-                animal.parasite.born = record["parasite_born"]
+                place(Parasite, cell, record["parasite_tag"]).born = record["parasite_born"]
             if model.rates.traits and kind & kinds.ADULT:
                 animal.heritage = int(world.heritage.animals[cell.site])
     for cell in model.nurseries:
@@ -88,5 +90,20 @@ def populate(model: "Ecosystem", world: World) -> None:
             larva.sex = LARVAL_SEXES[int(world.sediment[cell.site]) & kinds.LAMPREY]
             if model.rates.traits:
                 larva.heritage = int(world.heritage.larvae[cell.site])
-    for agent in missing.values():
-        agent.remove()
+
+
+def _survivors(model: "Ecosystem", world: World) -> dict[tuple[str, int], Organism]:
+    """Remove the agents that `world` lacks, and lift the others from their cells. Return those by layer and tag."""
+    tags = {
+        Animal.layer: world.animals["tag"][world.water & kinds.ANIMAL != 0],
+        Parasite.layer: world.animals["parasite_tag"][world.water & kinds.INFECTED != 0],
+        Larva.layer: world.larvae.tag[world.sediment & kinds.LARVA != 0],
+    }
+    living = {(layer, tag) for layer in tags for tag in tags[layer].tolist()}
+    agents = {(agent.layer, agent.tag): agent for agent in model.organisms}
+    for key in sorted(agents.keys() - living):  # parasites first, or their hosts would book them out
+        agents.pop(key).vanish()
+    for agent in agents.values():
+        if agent.layer:
+            agent.cell = None
+    return agents

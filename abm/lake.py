@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from abm.agents import Lamprey, Larva
 from abm.patch import Patch
 from ca.curves import NEIGHBOURS, inherit, is_in_reach, scattered
-from ca.dice import Die, Roll, draw_one, pick, roll_one
+from ca.dice import Die, Roll, draw_one, pick
 from ca.fates import Fate, plain_ticket
 from ca.lake.beds import ATTEMPTS_TO_ENTER, STREAM_FLOWS, Orders, parent_at, place_in_block
 from ca.lake.keeper import Keeper
 from ca.lake.run import SPAWNER
+from ca.parameters import Parameters
 from ca.world import World
 
 if TYPE_CHECKING:
@@ -30,9 +31,8 @@ class Lake:
         self._flows = np.zeros((self.beds.block_count, len(STREAM_FLOWS)), np.int64)
         self._current = 0
 
-    @property
-    def keeper(self) -> Keeper:
-        return Keeper(self.model.in_force, self.journal)
+    def adopt(self, in_force: Parameters) -> None:
+        self.keeper = Keeper(in_force, self.journal)
 
     def open_tick(self) -> None:
         model, blocks = self.model, self.beds.blocks
@@ -49,7 +49,9 @@ class Lake:
         self._flows[:] = 0
 
     def larvae_by_block(self, longer_than: float = -1.0) -> NDArray[np.int64]:
-        sites = [cell.site for cell in self.model.nurseries if cell.larva and cell.larva.length > longer_than]
+        sites: Any = np.flatnonzero(self.model.grid.crowds["larva"].present)
+        if longer_than >= 0:
+            sites = [cell.site for cell in self.model.nurseries if cell.larva and cell.larva.length > longer_than]
         return np.bincount(self.beds.block_of[sites], minlength=self.beds.block_count)
 
     def spawners(self) -> NDArray[Any]:
@@ -66,20 +68,22 @@ class Lake:
 
     def stock(self, cell: Patch, orders: Orders) -> None:
         """A free cell below any barrier may get a larva, which draws its parents from the whole run."""
-        model, order = self.model, orders.blocks[self.beds.block_of[cell.site]]
-        luck, _ = roll_one(model.dice_seed, model.tick, int(Die.STOCK), cell.site)
+        model, order = self.model, self._order_for(cell, orders)
+        luck = model.dice[Die.STOCK][0][cell.site]
         if luck >= order["stocking"] or place_in_block(self.lattice, self.beds, cell.site)[1] >= order["open"]:
             return
         genes, heritage = 0, 0
         if orders.mothers:
-            mother = orders.parents[parent_at(orders.parents, 0, orders.mothers, model.draw(Die.MOTHER, cell).luck)]
-            father = orders.parents[
-                parent_at(orders.parents, orders.mothers, orders.fathers, model.draw(Die.FATHER, cell).luck)
-            ]
+            mother = self._parent(orders, 0, orders.mothers, model.draw(Die.MOTHER, cell))
+            father = self._parent(orders, orders.mothers, orders.fathers, model.draw(Die.FATHER, cell))
             genes = inherit(int(mother["genes"]), int(father["genes"]), model.draw(Die.LARVAL_GENES, cell).spare)
             heritage = model.conceive(Die.LARVAL_HERITAGE, cell, int(mother["heritage"]), int(father["heritage"]))
         if heritage >= 0:
             model.sediment_claims.file(cell, plain_ticket(Fate.HATCHED), partial(self._hatch, genes, heritage))
+
+    @staticmethod
+    def _parent(orders: Orders, first: int, count: int, roll: Roll) -> Any:
+        return orders.parents[parent_at(orders.parents, first, count, roll.luck)]
 
     def _hatch(self, genes: int, heritage: int, cell: Patch) -> None:
         self.model.create(Larva, cell, genes).heritage = heritage
@@ -90,13 +94,13 @@ class Lake:
         """Return the chance that lampricide kills a susceptible larva in this cell and tick."""
         if not self.orders:
             return 0.0
-        order, (place, along) = (
-            self.orders.blocks[self.beds.block_of[cell.site]],
-            place_in_block(self.lattice, self.beds, cell.site),
-        )
-        return float(order["kill"]) * bool(
-            order["first"] <= along < order["last"] and is_in_reach(place, order["reach"])
-        )
+        order = self._order_for(cell, self.orders)
+        place, along = place_in_block(self.lattice, self.beds, cell.site)
+        is_treated = order["first"] <= along < order["last"] and is_in_reach(place, order["reach"])
+        return float(order["kill"]) if is_treated else 0.0
+
+    def _order_for(self, cell: Patch, orders: Orders) -> Any:
+        return orders.blocks[self.beds.block_of[cell.site]]
 
     def downstream_of(self, cell: Patch) -> Patch:
         """Return where a young fish from this cell lands. All of a tick's drift equally far through the water cells."""

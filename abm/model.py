@@ -2,20 +2,28 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import partial
+from itertools import product
+from operator import attrgetter
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
-from mesa import DataCollector, Model
+from mesa import Agent, DataCollector, Model
 from numpy.typing import NDArray
 
 from abm import control
-from abm.agents import SPECIES, Lamprey, Organism, Parasite, Predator, Prey
+from abm.agents import Lamprey, Organism, Parasite, Predator
+from abm.casting import cast_of
 from abm.claims import Claims
+from abm.dice import Dice
 from abm.exchange import populate, world_of
 from abm.lake import Lake
+from abm.own import AgentValues
 from abm.patch import Patch
-from abm.water import build_grid, shuffle
+from abm.reporting import is_watched, report_counts
+from abm.settings import check_change, seeded
+from abm.sieve import is_as_written, stirring
+from abm.water import Waters, shuffle
 from ca.automaton import Automaton, founded_world
 from ca.books import PLANKTON_UNIT, entries_of
 from ca.counts import books_of, counts_of
@@ -24,7 +32,6 @@ from ca.dice import Die, Roll, draw_one
 from ca.errors import InputError
 from ca.heredity import conceive_one, loci_in
 from ca.lattice import as_grid
-from ca.own.values import OwnValues
 from ca.parameters import Parameters
 from ca.parameters.rates import LOCAL, Rates, programmes_per_tick, rates_per_tick
 from ca.terrain import terrain_of
@@ -42,82 +49,149 @@ class Ecosystem(Model):
         agents: Iterable[type[Organism]] = (),
         world: World | None = None,
         step: int = 0,
+        *,
+        rng: int | None = None,
+        **keys: Any,  # with `seed` in the signature, Mesa 3.5's batch_run would overwrite the seeds that it was given
     ) -> None:
-        """`agents` are subclasses that stand in for their species. A tracked `world` resumes a run at `step`."""
+        """`agents` are subclasses that stand in for their species, and `seed=` or `rng=` replaces the seed.
+
+        A tracked `world` resumes a run at `step`.
+        """
+        self._parameters = parameters = seeded(parameters, rng, keys)
         super().__init__(rng=int(parameters.seed))
-        self.parameters = parameters
         self.rates: Rates = rates_per_tick(parameters)
-        self.species = _stand_ins(agents)
-        self.dice_seed, self.tick = parameters.seed, step * parameters.substeps
-        self.grid = build_grid(parameters, self.random)
-        cells = sorted(self.grid.all_cells, key=lambda cell: cell.site)
-        self.water = [cell for cell in cells if cell.is_water]
-        self.nurseries = [cell for cell in cells if cell.is_nursery and parameters.larvae.on]
+        self.species = cast_of(parameters, agents)
+        self.grid = Waters(parameters, self.random)
+        self.water = [cell for cell in self.grid if cell.is_water]
+        self.nurseries = [cell for cell in self.grid if cell.is_nursery and parameters.larvae.on]
+        self.plankton, self.richness = self.grid.planes["plankton"], self.grid.planes["richness"]
+        self.organisms: dict[Organism, None] = {}
+        """The agents, without any of other kinds that a user has added."""
         self.water_claims, self.sediment_claims = Claims(), Claims()
+        self.tick, self.is_in_tick, self.is_deciding = step * parameters.substeps, False, False
         self.entries = entries_of(parameters)
         self.ledger: Counter[str] = Counter()
-        self._prey_share = 0.0
+        """The latest step's flows, and any since."""
+        self._recorded: Counter[str] = Counter()
+        self._prey_share, self._last_id = 0.0, 0
+        self._usual_richness: float | None = None
         self._rows_from_kernel: Iterator[NDArray[np.int64]] = iter(())
 
         world = founded_world(parameters, tracked=True) if world is None else world
-        self.plankton, self.richness, self._lattice = world.plankton.copy(), world.richness.copy(), world.lattice
         self.lake = Lake(self, world) if parameters.is_lake else None
-        self._adopt()
+        self._adopt(step + 1)
         populate(self, world)
         self.row = self.census()
         """The latest step's row of the record, with `entries` as its columns."""
         self.counts = self._counts_of(self.row, step)
         """And its row of the counts."""
-        self.datacollector = DataCollector({name: partial(_count, name) for name in self.counts})
+        self.running = step < parameters.steps
+        self.datacollector = DataCollector()
+        report_counts(self.datacollector, self.counts)
         self.datacollector.collect(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy's planes are those of its grid, so that they and the property layers stay one."""
+        self.__dict__.update(state, **state["grid"].planes)
+
+    @property
+    def parameters(self) -> Parameters:
+        """Others can be put in their place between steps. A change that cannot be obeyed is refused."""
+        return self._parameters
+
+    @parameters.setter
+    def parameters(self, parameters: Parameters) -> None:
+        check_change(self._parameters, parameters)
+        AgentValues(parameters, parameters)  # a rule that is refused must leave all as it was
+        entries, finished = entries_of(parameters), self.current_step >= self._parameters.steps
+        self._parameters, self.running = parameters, (self.running or finished) and self.current_step < parameters.steps
+        self._adopt(self.current_step + 1)
+        if entries != self.entries:
+            self.entries = entries
+            report_counts(self.datacollector, self._counts_of(self.census(), self.current_step).keys() - self.counts)
+
+    def _set_tick(self, tick: int) -> None:
+        self._tick, self.dice = tick, Dice(self.dice_seed, tick, self.grid.lattice.size)
+
+    tick: Any = property(attrgetter("_tick"), _set_tick, doc="The ticks that have passed. `dice` are the next one's.")
+
+    @property
+    def dice_seed(self) -> int:
+        return self._parameters.seed
 
     @property
     def current_step(self) -> int:
-        return self.tick // self.parameters.substeps
+        return self._tick // self._parameters.substeps
+
+    def register_agent(self, agent: Agent) -> None:
+        super().register_agent(agent)
+        agent.unique_id = self._last_id = self._last_id + 1
+        if isinstance(agent, Organism):
+            self.organisms[agent] = None
+
+    def deregister_agent(self, agent: Agent) -> None:
+        super().deregister_agent(agent)
+        self.organisms.pop(agent, None)
 
     def step(self) -> None:
+        """Agents of other kinds act first, and then the organisms live through the step's ticks."""
         row = next(self._rows_from_kernel, None)
+        self.ledger -= self._recorded
         if row is None:
-            self.ledger.clear()
-            if self.parameters is not self._adopted or self.current_step + 1 >= self._turn:
-                self._adopt()
+            self._keep_up_to_date()
+            for visitor in self._visitors():
+                visitor.step()
+            self._settle()
             for _ in range(self.parameters.substeps):
                 self.live()
-            self.row = self.census() + np.array([self.ledger[name] for name in self.entries], np.int64)
-        else:
-            self.row = row
-        self.counts = self._counts_of(self.row, self.counts["step"] + 1)
+            row = self.census() + np.array([self.ledger[name] for name in self.entries], np.int64)
+        self.row, self._recorded = row, self.ledger.copy()
+        self.counts = self._counts_of(row, self.counts["step"] + 1)
+        self.running = self.running and self.counts["step"] < self.parameters.steps
         self.datacollector.collect(self)
 
     def live(self) -> None:
         """One tick: everyone decides, the claims take effect, and then those who swim do."""
+        self.is_in_tick = True
         if self.lake:
             self.lake.open_tick()
         if self.parameters.grid.mixing:
             self.stir()
-        self._prey_share = sum(isinstance(cell.animal, Prey) for cell in self.water) / len(self.water)
+        self._prey_share = len(self.grid.crowds["prey"]) / len(self.water)
         control.campaign(self)
-        self.agents.do("step")
+        self._decide(stirring(self), "step")
         if self.rates.plankton.on:
             self.regrow_plankton()
-        self.water_claims.settle()
-        self.sediment_claims.settle()
+        self._settle()
         if self.lake:
             self.lake.let_in()
             self.lake.close_tick()
         if self.rates.adults.on or self.rates.competitor.on:
-            self.agents.select(agent_type=Predator).do("swim")
-            self.water_claims.settle()
-        self.tick += 1
+            self._decide([agent for agent in self.agents if isinstance(agent, Predator)], "swim")
+            self._settle()
+        self.tick, self.is_in_tick = self.tick + 1, False
 
     def advance(self, steps: int) -> None:
-        """Do what `steps` calls of `step` would, on the kernel. Survivors remain the same objects."""
+        """Do what `steps` calls of `step` would, on the kernel. Survivors remain the same objects.
+
+        The agents take the steps that the kernel would get wrong: all of them, if a user's reporter has to see each.
+        """
         if changed := self._subclassed():
             raise InputError(f"the kernel cannot run the rules of {', '.join(changed)}: call step() instead.")
+        while steps > 0 and self._needs_the_agents():
+            self.step()
+            steps -= 1
+        if not steps:
+            return
+        self._keep_up_to_date()
         automaton = Automaton(self.parameters, world_of(self), self.current_step)
-        self._rows_from_kernel = iter(automaton.advance(steps))
+        automaton.world.richness[:] = self.richness  # which a user may have edited
+        rows = automaton.advance(steps)
         self.tick += steps * self.parameters.substeps
+        self._adopt(self.current_step)
+        self.richness[:] = automaton.world.richness
         populate(self, automaton.world)
+        self._rows_from_kernel = iter(rows)
         for _ in range(steps):
             self.step()  # so that Mesa's own clock keeps up
 
@@ -127,34 +201,63 @@ class Ecosystem(Model):
             shuffle(self.nurseries, "larva", self.dice_seed, self.tick, Die.STIR_SEDIMENT)
 
     def regrow_plankton(self) -> None:
-        larvae, prey = np.zeros((2, self.plankton.size))
-        larvae[[cell.site for cell in self.water if cell.larva]] = 1
-        prey[[cell.site for cell in self.water if isinstance(cell.animal, Prey)]] = 1
+        larvae, prey = (self.grid.crowds[name].present.astype(float) for name in ("larva", "prey"))
         self.plankton += plankton_change(self.rates.plankton, self.plankton, self.richness, larvae, prey)
 
     def census(self) -> NDArray[np.int64]:
         """Return a row of the record for the agents as they stand, with no flows."""
-        stocks = Counter(agent.population for agent in self.agents)
+        stocks = Counter(map(attrgetter("population"), self.organisms))
         stocks["plankton"] = int((self.plankton * PLANKTON_UNIT).astype(np.int64).sum())
         if self.rates.genes.on:
             adults = (cell.animal for cell in self.water if isinstance(cell.animal, Lamprey))
             stocks["heterozygosity"] = sum(mixed_loci(adult.genes).bit_count() for adult in adults)
         if self.rates.traits:
             bearers = ("males", "females", "larvae")
-            heritage = np.array([agent.heritage for agent in self.agents if agent.population in bearers], np.int64)
+            heritage = np.array([each.heritage for each in self.organisms if each.population in bearers], np.int64)
             for name, trait in zip(self.parameters.traits, self.own.traits, strict=True):
                 homozygous, heterozygous = (int(loci.sum()) for loci in loci_in(trait, heritage))
                 stocks[f"{name}_alleles"], stocks[f"{name}_homozygous_loci"] = 2 * homozygous + heterozygous, homozygous
         return np.array([stocks[name] for name in self.entries])
 
-    def _adopt(self) -> None:
-        """Take on the values that are in force during the coming step."""
-        self._adopted, step = self.parameters, self.current_step + 1
-        self.in_force, self._turn = self.parameters.at(step), self.parameters.next_turn(step)
-        self.rates.__dict__.update(vars(rates_per_tick(self.parameters, step)))  # in place, since the agents share them
-        self.programmes, self.own = programmes_per_tick(self.in_force), OwnValues(self.in_force, self.parameters)
-        if self.rates.plankton.on:
-            as_grid(self._lattice, self.richness)[:] = terrain_of(self.in_force).richness
+    def _decide(self, agents: Iterable[Organism], rule: str) -> None:
+        self.is_deciding = True
+        try:
+            for agent in agents:
+                if agent.cell is not None:  # a subclass may have made it perish at once
+                    getattr(agent, rule)()
+        finally:
+            self.is_deciding = False
+
+    def _settle(self) -> None:
+        self.water_claims.settle()
+        self.sediment_claims.settle()
+
+    def _keep_up_to_date(self) -> None:
+        if self.current_step + 1 >= self._turn:
+            self._adopt(self.current_step + 1)
+
+    def _adopt(self, step: int) -> None:
+        """Take on the values that are in force during a step."""
+        self.in_force = now = self.parameters.at(step)
+        self._turn: int = self.parameters.next_turn(step)
+        self._adopted = rates_per_tick(self.parameters, step)
+        _overwrite(self.rates, self._adopted)
+        self.programmes, self.own = programmes_per_tick(now), AgentValues(now, self.parameters)
+        self._set_tick(self.tick)  # for the dice of another seed
+        if self.lake:
+            self.lake.adopt(now)
+        if self.rates.plankton.on and now.plankton.richness != self._usual_richness:
+            as_grid(self.grid.lattice, self.richness)[:] = terrain_of(now).richness
+            self._usual_richness = now.plankton.richness
+
+    def _needs_the_agents(self) -> bool:
+        """Tell whether the next step is watched, or has to take in something that was done by hand."""
+        by_hand = self.water_claims or self.sediment_claims or self.ledger != self._recorded
+        return bool(by_hand) or self.rates != self._adopted or is_watched(self)
+
+    def _visitors(self) -> list[Agent]:
+        kinds = self.agents_by_type.items()
+        return [agent for kind, agents in kinds if not issubclass(kind, Organism) for agent in agents]
 
     def _counts_of(self, row: NDArray[np.int64], step: int) -> dict[str, Any]:
         books = books_of(self.parameters, row, step, len(self.water))
@@ -162,8 +265,9 @@ class Ecosystem(Model):
 
     def _subclassed(self) -> list[str]:
         """Name the classes whose behaviour may differ from the kernel's."""
-        agents = {*self.species.values(), *(type(agent) for agent in self.agents)} - set(SPECIES)
-        rules = [name for name, member in vars(Ecosystem).items() if callable(member) and name != "__init__"]
+        agents = {kind for kind in {*self.species.values(), *map(type, self.organisms)} if not is_as_written(kind)}
+        agents |= {type(agent) for agent in self._visitors() if type(agent).step is not Agent.step}
+        rules = [name for name, member in vars(Ecosystem).items() if callable(member) and not name.startswith("__")]
         overrides = any(getattr(type(self), name) is not getattr(Ecosystem, name) for name in rules)
         return sorted(kind.__name__ for kind in agents) + ([type(self).__name__] if overrides else [])
 
@@ -185,8 +289,9 @@ class Ecosystem(Model):
         return conceive_one(self.own.traits, self.dice_seed, self.tick, int(die), cell.site, mother, father)
 
     def infect(self, cell: Patch) -> None:
-        self.create(Parasite, cell)
-        self.book("parasites", "born")
+        if cell.animal and not cell.animal.parasite:  # a subclass may have moved it meanwhile
+            self.create(Parasite, cell)
+            self.book("parasites", "born")
 
     def choose_sex(self, die: Die, cell: Patch, male_chance: float) -> str:
         return "male" if self.draw(die, cell).luck < male_chance else "female"
@@ -198,30 +303,23 @@ class Ecosystem(Model):
     def prey_share_at(self, cell: Patch) -> float:
         """Return the share of prey that the sex curve reads: among the neighbours, or in all the water."""
         if self.rates.sex.food == LOCAL:
-            return len(cell.ways_to(Prey)) / max(1, len(cell.ways))
+            return cell.prey_neighbours / max(1, len(cell.ways))
         return self._prey_share
 
     def window(self, centre: Patch, reach: int) -> Iterator[tuple[int, Patch]]:
         """Yield the square of cells within `reach`, row by row, each with its place in the square."""
-        (row, column), (height, width) = centre.coordinate, self.grid.dimensions
-        span = range(-reach, reach + 1)
-        for offset, (y, x) in enumerate((row + down, column + right) for down in span for right in span):
-            if self.grid.torus or (0 <= y < height and 0 <= x < width):
-                yield offset, self.grid[y % height, x % width]
+        (row, column), (height, width), torus = centre.coordinate, self.grid.dimensions, self.grid.torus
+        square = product(range(row - reach, row + reach + 1), range(column - reach, column + reach + 1))
+        rows = self.grid.rows
+        for offset, (y, x) in enumerate(square):
+            if torus or (0 <= y < height and 0 <= x < width):
+                yield offset, rows[y % height][x % width]
 
 
-def _stand_ins(agents: Iterable[type[Organism]]) -> dict[type[Organism], Any]:
-    """Return, for each species, the class that plays it."""
-    classes: dict[type[Organism], Any] = {species: species for species in SPECIES}
-    for agent in agents:
-        species = next((kind for kind in SPECIES if isinstance(agent, type) and issubclass(agent, kind)), None)
-        if species is None:
-            raise InputError(f"{agent!r} is not a subclass of {', '.join(kind.__name__ for kind in SPECIES)}.")
-        if classes[species] is not species:
-            raise InputError(f"{classes[species].__name__} and {agent.__name__} both stand in for {species.__name__}.")
-        classes[species] = agent
-    return classes
-
-
-def _count(name: str, model: Ecosystem) -> float:
-    return model.counts[name]
+def _overwrite(rates: Rates, values: Rates) -> None:
+    """Change the rates in place, since the agents share them and their sections."""
+    for name, value in vars(values).items():
+        if isinstance(value, SimpleNamespace):
+            _overwrite(getattr(rates, name), value)
+        else:
+            setattr(rates, name, value)

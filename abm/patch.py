@@ -1,11 +1,13 @@
 """A cell of the Mesa grid: water above, sediment below."""
 
+from operator import getitem
 from typing import TYPE_CHECKING, Any
 
 from mesa.discrete_space import Cell
 
 if TYPE_CHECKING:
     from abm.agents import Animal, Larva
+    from abm.water import Waters
 
 Way = tuple[int, "Patch"]
 """A direction, and the patch that it leads to."""
@@ -14,8 +16,9 @@ Way = tuple[int, "Patch"]
 class Patch(Cell):
     """Holds at most one animal, with its parasite, and one larva. Its coordinate is (row, column)."""
 
-    __slots__ = ("animal", "is_nursery", "is_water", "larva", "site", "ways", "ways_home")
+    __slots__ = ("animal", "grid", "is_nursery", "is_water", "larva", "site", "ways", "ways_home")
 
+    grid: "Waters"
     site: int
     is_water: bool
     is_nursery: bool
@@ -29,15 +32,17 @@ class Patch(Cell):
         self.animal: Animal | None = None
         self.larva: Larva | None = None
 
-    def add_agent(self, agent: Any) -> None:
-        super().add_agent(agent)
-        if agent.layer:
-            setattr(self, agent.layer, agent)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Be copied as a place in the grid. Going from neighbour to neighbour would overflow the stack."""
+        return getitem, (self.grid, self.coordinate)
 
-    def remove_agent(self, agent: Any) -> None:
-        super().remove_agent(agent)
-        if agent.layer and getattr(self, agent.layer) is agent:  # in a shuffle the next one may be here already
-            setattr(self, agent.layer, None)
+    @property
+    def prey_neighbours(self) -> int:
+        return self.grid.crowds["prey"].around(self.site)
+
+    @property
+    def larva_neighbours(self) -> int:
+        return self.grid.crowds["larva"].around(self.site)
 
     def vacant_ways(self) -> list[Way]:
         return [way for way in self.ways if way[1].animal is None]

@@ -46,6 +46,7 @@ def main():
         return lambda: counts.update({name: module.run(scenario)})
 
     contestants = {name: recorded(name, module) for name, module in baselines.items()}
+    contestants["Mesa engine"] = lambda: lamprey.run(scenario, engine="mesa")
     contestants["kernel"] = repeated(lambda: lamprey.run(scenario))
     contestants["one 8-bit die per cell"] = repeated(lambda: roll_bytes(cells, steps, out.view(np.uint8)))
     contestants["one 64-bit die per cell"] = repeated(lambda: roll_words(cells, steps, out))
@@ -66,6 +67,7 @@ def main():
             f"{name}: {median(times[name]):.3g} s, {ratio(times[name], kernel)} the kernel; "
             f"mean counts {table[200:].mean(axis=0).round()}"
         )
+    print(f"the Mesa engine takes {ratio(times['Mesa engine'], times['plain Mesa'])} the time of plain Mesa")
     for floor in ("one 8-bit die per cell", "one 64-bit die per cell"):
         print(f"the kernel takes {ratio(times['kernel'], times[floor])} the time of {floor} and step")
 

@@ -1,7 +1,6 @@
 """A predator on the same prey whose sex ratio is fixed."""
 
 from abm.agents.predator import Predator
-from abm.agents.prey import Prey
 from abm.patch import Patch
 from ca.curves import NEIGHBOURS
 from ca.dice import Die, pick
@@ -9,7 +8,7 @@ from ca.fates import Fate, ticket
 
 
 class Competitor(Predator):
-    mortal = section = "competitor"
+    mortal = section = needs = "competitor"
 
     @property
     def population(self) -> str:
@@ -30,7 +29,7 @@ class Competitor(Predator):
 
     def attack(self) -> None:
         """Strike blind, so with a chance that grows with the prey about."""
-        chance = self.own("competitor.attack") * len(self.cell.ways_to(Prey)) / NEIGHBOURS
+        chance = self.own("competitor.attack") * self.cell.prey_neighbours / NEIGHBOURS
         if (roll := self.happens(Die.ATTACK, chance)) and (prey := self.choose_prey(roll)):
             self.hungry = False
             self.model.book("competitor_meals")

@@ -4,13 +4,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from abm.agents.predator import Predator
-from abm.agents.prey import Prey
 from abm.patch import Patch, Way
 from ca.curves import inherit, male_chance, opens_week, share_on_hosts
 from ca.dice import Die, Roll, pick
 from ca.fates import Fate, nest_ticket, ticket
 from ca.heredity import NOT_VIABLE
 from ca.parameters.individual import SEX_CURVE
+from ca.parameters.rates import Rates
 
 if TYPE_CHECKING:
     from abm.model import Ecosystem
@@ -30,7 +30,7 @@ class Lamprey(Predator):
 
     @property
     def population(self) -> str:
-        return "sterile_males" if self.sterile else f"{self.sex}s"
+        return "sterile_males" if self.sterile else "males" if self.sex == "male" else "females"
 
     @property
     def death_chance(self) -> float:
@@ -40,6 +40,12 @@ class Lamprey(Predator):
     def ripe(self) -> bool:
         """Whether it can spawn. Under the adult rules it first has to feed, and then feeds no more."""
         return not self.habits.on or self.model.tick - self.emerged >= self.habits.maturity
+
+    @staticmethod
+    def highest_chances(rates: Rates) -> dict[Die, float] | None:
+        if rates.lake or rates.adults.on or rates.parasites.on:
+            return None
+        return {Die.DEATH: rates.lamprey.death, Die.SPAWN: rates.lamprey.spawn, Die.ATTACK: rates.lamprey.attack}
 
     def step(self) -> None:
         self.die()
@@ -59,7 +65,7 @@ class Lamprey(Predator):
             return 0.0
         if not self.habits.on:
             return self.own("lamprey.attack")
-        on_hosts = share_on_hosts(self.habits, len(self.cell.ways_to(Prey)))
+        on_hosts = share_on_hosts(self.habits, self.cell.prey_neighbours)
         return self.own("lamprey.attack") * self.own(f"adults.{self.sex}_appetite") * on_hosts
 
     def attack(self) -> None:

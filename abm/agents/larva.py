@@ -24,7 +24,7 @@ STREAM_FLOWS: dict[Fate | str, str] = {Fate.POISONED: "killed", Fate.METAMORPHOS
 
 class Larva(Mortal):
     layer = mortal = "larva"
-    origin, death_die = IN_SEDIMENT, Die.LARVAL_DEATH
+    origin, death_die, needs = IN_SEDIMENT, Die.LARVAL_DEATH, "larvae"
 
     def __init__(self, model: "Ecosystem", cell: Patch, genes: int = 0) -> None:
         super().__init__(model, cell)
@@ -69,16 +69,16 @@ class Larva(Mortal):
         if kill and self.happens(Die.TREAT, kill * self.susceptibility):
             self.doom(Fate.POISONED)
 
-    def perish(self, cause: Fate | str) -> None:
+    def book_out(self, cause: Fate | str) -> None:
+        super().book_out(cause)
         if self.model.lake:
             self.model.lake.book(self.cell, STREAM_FLOWS.get(cause, "died"))
-        super().perish(cause)
 
     def grow(self) -> None:
         """Close part of the gap to full length, more with food and less in a crowd. In a lake, weeks at a time."""
         if not self.rates.lake:
             ticks, food = 1, self.model.food_at(self.cell)
-            crowd = sum(cell.larva is not None for _, cell in self.cell.ways)
+            crowd = self.cell.larva_neighbours
         elif ticks := curves.ticks_of_growth(self.rates, self.model.tick):
             food = curves.feeding_level(self.rates.plankton, self.rates.plankton.richness * self.bed["richness"])
             crowd = self.bed["crowd"]

@@ -1,18 +1,18 @@
 """What all agents share: a name, an age, dice, and a way to die."""
 
-from collections.abc import Iterator
 from functools import partial
-from itertools import count
+from itertools import repeat
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar
-from weakref import WeakKeyDictionary
 
 from mesa.discrete_space import CellAgent
 
-from abm.attributes import attribute_of
 from abm.claims import Claims
+from abm.own import RATE_READERS
 from abm.patch import Patch
-from ca.dice import Die, Roll, roll_one
+from ca.dice import Die, Roll
+from ca.errors import InputError
 from ca.fates import Fate, plain_ticket
 from ca.parameters.rates import Rates
 from ca.world import IN_WATER, tag_of
@@ -22,9 +22,11 @@ if TYPE_CHECKING:
     from abm.model import Ecosystem
 
 
-class _Counters(WeakKeyDictionary[object, Iterator[int]]):
-    def __getitem__(self, model: object) -> Iterator[int]:
-        return self.setdefault(model, count(1))
+class _NoIds:
+    """Takes the place of Mesa 3.3's table of counters, which keeps every model alive. Ours gives out the ids."""
+
+    def __getitem__(self, model: object) -> Any:
+        return repeat(0)
 
 
 class Organism(CellAgent):
@@ -37,16 +39,45 @@ class Organism(CellAgent):
     """What users' rules of death call it."""
     heritage = 0
     """The alleles of its traits, if it is a lamprey."""
+    needs: ClassVar[str] = ""
+    """The section of a scenario without which there are none of its kind."""
     model: "Ecosystem"
-    cell: Patch
-    _ids: ClassVar[Any] = _Counters()  # Mesa 3.3's own table of id counters keeps every model alive
+    _ids: ClassVar[Any] = _NoIds()
 
     def __init__(self, model: "Ecosystem", cell: Patch) -> None:
+        if self.needs and not getattr(model.rates, self.needs).on:
+            raise InputError(f"a {type(self).__name__} needs a scenario with {self.needs}.on = true.")
+        self._check_room(cell)
         super().__init__(model)
-        self.cell = cell
+        self._cell: Any = None
+        self._is_booked_out = False
         self.rates = model.rates
-        self.born = model.tick + 1
-        self.tag = tag_of(self.born, self.origin, cell.site)
+        self.born = model.tick + model.is_in_tick
+        self.tag = tag_of(model.tick + 1, self.origin, cell.site)
+        self.cell = cell
+
+    def _go_to(self, cell: Patch | None) -> None:
+        if cell is self._cell:
+            return
+        if cell is not None:
+            self._check_room(cell)
+        if self._cell is not None:
+            self._cell.remove_agent(self)
+            self._hold(self._cell, None)
+        self._cell = cell
+        if cell is not None:
+            cell.add_agent(self)
+            self._hold(cell, self)
+
+    cell: Any = property(attrgetter("_cell"), _go_to, doc="Its Patch, or None once it is gone.")
+
+    def _check_room(self, cell: Patch) -> None:
+        """Refuse a cell that it cannot be in."""
+        raise NotImplementedError
+
+    def _hold(self, cell: Patch, holder: Any) -> None:
+        """Note that its place in a cell is now held by itself, or by no one."""
+        raise NotImplementedError
 
     @property
     def population(self) -> str:
@@ -58,31 +89,63 @@ class Organism(CellAgent):
         """In steps."""
         return (self.model.tick - self.born) / self.rates.substeps
 
+    @staticmethod
+    def highest_chances(rates: Rates) -> dict[Die, float] | None:
+        """If `step` does nothing unless one of some dice falls below a chance, return those. See `abm.sieve`."""
+        return None
+
     def happens(self, die: int, chance: float) -> Roll | None:
         """Roll this cell's die, and return the roll if it falls below `chance`."""
-        model, site = self.model, self.cell.site
-        luck, spare = roll_one(model.dice_seed, model.tick, int(die), site)
-        return Roll(site, luck, spare) if luck < chance else None
+        site = self._cell.site
+        luck, spare = self.model.dice[die]
+        return Roll(site, luck[site], spare[site]) if luck[site] < chance else None
 
     def own(self, key: str) -> float:
         """Return its own value of a key, per tick: the usual one, unless a trait or a user's rule acts on it."""
-        if key in self.model.own.rules_on:
-            return float(self.model.own.value(key, self.heritage, partial(attribute_of, self), self.model.tick))
-        section, _, name = key.partition(".")
-        usual: float = getattr(getattr(self.rates, section), name)
-        return usual
+        own = self.model.own
+        return own.value_in(self, key) if key in own.rules_on else RATE_READERS[key](self.rates)
 
     def own_rates(self, section: str, *names: str) -> Rates:
         """Return a section of the rates with its own values of some keys, for the curves to read."""
         usual = getattr(self.rates, section)
-        if not self.model.own.rules_on:
+        if section not in self.model.own.sections:
             return usual
         return SimpleNamespace(**vars(usual) | {name: self.own(f"{section}.{name}") for name in names})
 
+    def doom(self, cause: Fate) -> None:
+        """Die at the end of this tick."""
+        raise NotImplementedError
+
     def perish(self, cause: Fate | str) -> None:
         """Leave the world at once, by a fate or a user's rule. Rules call `doom`, which waits for all to decide."""
+        self.book_out(cause)
+        self.vanish()
+
+    def book_out(self, cause: Fate | str) -> None:
         self.model.book(self.population, cause if isinstance(cause, str) else cause.name.lower())
+
+    def vanish(self) -> None:
+        """Leave at once, with no entry in the books."""
+        self._is_booked_out = True
         self.remove()
+
+    def remove(self) -> None:
+        """Mesa's way to go, which the books take for a death. While the agents decide, it waits as `doom` does."""
+        if not self._is_booked_out:
+            if self.model.is_deciding:
+                self.doom(Fate.DIED)
+                return
+            self._is_booked_out = True
+            self.book_out(Fate.DIED)
+        self._part_company()
+        super().remove()
+
+    def _part_company(self) -> None:
+        """See to those who depend on it."""
+
+    def _meet(self, cause: Fate | str, cell: Patch) -> None:
+        if self.cell is not None:  # a larva may have left for the water by now
+            self.perish(cause)
 
 
 class Mortal(Organism):
@@ -104,21 +167,27 @@ class Mortal(Organism):
         if self.happens(self.death_die, chance):
             self.doom(Fate.DIED)
         elif self.mortal in self.model.own.rules_on:
-            for rule, risk in self.model.own.chances_of_death(
-                self.mortal, partial(attribute_of, self), self.model.tick
-            ):
-                chance += (1 - chance) * float(risk)
+            for rule, risk in self.model.own.risks_to(self):
+                chance += (1 - chance) * risk
                 if self.happens(self.death_die, chance):
                     self.claims.file(self.cell, plain_ticket(Fate.DIED), partial(self._meet, rule))
                     break
 
     def doom(self, cause: Fate) -> None:
-        """Die at the end of this tick."""
         self.claims.file(self.cell, plain_ticket(cause), partial(self._meet, cause))
 
-    def _meet(self, cause: Fate | str, cell: Patch) -> None:
-        if self.cell is not None:  # a larva may have left for the water by now
-            self.perish(cause)
+    def _check_room(self, cell: Patch) -> None:
+        is_fit = cell.is_nursery if self.layer == "larva" else cell.is_water
+        if not is_fit or getattr(cell, self.layer):
+            reason = "taken" if is_fit else "no nursery" if cell.is_water else "land"
+            raise InputError(f"a {type(self).__name__} cannot be in cell {cell.coordinate}, which is {reason}.")
+
+    def _hold(self, cell: Patch, holder: Any) -> None:
+        setattr(cell, self.layer, holder)
+        if self.mortal in cell.grid.crowds:
+            cell.grid.crowds[self.mortal].note(cell.site, holder is self)
+        if self.model.is_deciding and holder is self:  # so others were too late to claim it
+            self.claims.withdraw(cell)
 
 
 class Animal(Mortal):
@@ -131,13 +200,12 @@ class Animal(Mortal):
     def claims(self) -> Claims:
         return self.model.water_claims
 
-    def perish(self, cause: Fate | str) -> None:
+    def _hold(self, cell: Patch, holder: Any) -> None:
+        super()._hold(cell, holder)
+        if self.parasite:
+            self.parasite.cell = holder and cell
+
+    def _part_company(self) -> None:
         if self.parasite:
             self.model.book("parasites", "died_with_host")
-            self.parasite.remove()
-        super().perish(cause)
-
-    def move_to(self, cell: Patch) -> None:
-        self.cell = cell
-        if self.parasite:
-            self.parasite.cell = cell
+            self.parasite.vanish()

@@ -1,24 +1,19 @@
 """A parasite, which shares the cell of its host: a lamprey or a competitor."""
 
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import Any
 
 from abm.agents.organism import Animal, Organism
 from abm.agents.predator import Predator
 from abm.patch import Patch
 from ca.dice import Die
+from ca.errors import InputError
 from ca.fates import Fate, plain_ticket
 from ca.world import ON_HOST
 
-if TYPE_CHECKING:
-    from abm.model import Ecosystem
-
 
 class Parasite(Organism):
-    origin = ON_HOST
-
-    def __init__(self, model: "Ecosystem", cell: Patch) -> None:
-        super().__init__(model, cell)
-        self.host.parasite = self
+    origin, needs = ON_HOST, "parasites"
 
     @property
     def population(self) -> str:
@@ -51,8 +46,15 @@ class Parasite(Organism):
 
     def die(self) -> None:
         if self.happens(Die.RECOVER, self.host.own("parasites.death")):
-            self.model.water_claims.file(self.cell, plain_ticket(Fate.RECOVERED), lambda _: self.perish(Fate.DIED))
+            self.doom(Fate.DIED)
 
-    def perish(self, cause: Fate | str) -> None:
-        self.host.parasite = None
-        super().perish(cause)
+    def doom(self, cause: Fate) -> None:
+        self.model.water_claims.file(self.cell, plain_ticket(Fate.RECOVERED), partial(self._meet, cause))
+
+    def _check_room(self, cell: Patch) -> None:
+        if not cell.animal or cell.animal.parasite not in (None, self):
+            raise InputError(f"a {type(self).__name__} cannot be in cell {cell.coordinate}, which has no free host.")
+
+    def _hold(self, cell: Patch, holder: Any) -> None:
+        if cell.animal:  # or else its host is on the move, and takes it along
+            cell.animal.parasite = holder

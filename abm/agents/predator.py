@@ -20,11 +20,8 @@ class Predator(Animal):
     def __init__(self, model: "Ecosystem", cell: Patch, sex: str) -> None:
         super().__init__(model, cell)
         self.sex = sex
+        self.habits: Rates = getattr(self.rates, self.section)
         self.hungry = bool(self.habits.on)  # until its first meal
-
-    @property
-    def habits(self) -> Rates:
-        return getattr(self.rates, self.section)
 
     def starve(self) -> None:
         if self.hungry and self.happens(Die.STARVE, self.own(f"{self.section}.starve")):
@@ -40,8 +37,8 @@ class Predator(Animal):
             self.claims.file(self.cell, plain_ticket(Fate.INFECTED), self.model.infect)
 
     def choose_prey(self, roll: Roll) -> Animal | None:
-        ways = self.cell.ways_to(Prey)
-        return ways[pick(roll, len(ways))][1].animal if ways else None
+        within_reach = self.cell.prey_neighbours
+        return self.cell.ways_to(Prey)[pick(roll, within_reach)][1].animal if within_reach else None
 
     def swim(self) -> None:
         if self.habits.on and (roll := self.happens(Die.SWIM, self.own(f"{self.section}.swim"))):

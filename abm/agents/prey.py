@@ -5,6 +5,7 @@ from abm.patch import Patch
 from ca.curves import breeding_chance
 from ca.dice import Die
 from ca.fates import Fate, plain_ticket
+from ca.parameters.rates import Rates
 
 
 class Prey(Animal):
@@ -18,13 +19,18 @@ class Prey(Animal):
     def death_chance(self) -> float:
         return self.own("prey.death")
 
+    @staticmethod
+    def highest_chances(rates: Rates) -> dict[Die, float]:
+        most_food = 1.0 + rates.plankton.half_saturation * rates.plankton.on
+        return {Die.BREED: rates.prey.breed * most_food, Die.DEATH: rates.prey.death}
+
     def step(self) -> None:
         self.breed()
         self.die()
 
     def breed(self) -> None:
         """Put a new prey in a vacant neighbour, more often where plankton is rich and less often in a crowd."""
-        crowd = len(self.cell.ways_to(Prey)) if self.rates.prey.crowding else 0
+        crowd = self.cell.prey_neighbours if self.rates.prey.crowding else 0
         chance = breeding_chance(self.own_rates("prey", "breed"), self.model.food_at(self.cell), crowd)
         if not (roll := self.happens(Die.BREED, chance)):
             return

@@ -1,0 +1,28 @@
+"""Which class plays each species."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from abm.agents import SPECIES, Organism
+from ca.errors import InputError
+from ca.parameters import Parameters
+
+
+def stand_ins(agents: Iterable[Any]) -> dict[type[Organism], Any]:
+    """Return some subclasses by the species that each stands in for."""
+    classes: dict[type[Organism], Any] = {}
+    for agent in agents:
+        species = next((kind for kind in SPECIES if isinstance(agent, type) and issubclass(agent, kind)), None)
+        if species is None:
+            raise InputError(f"{agent!r} is not a subclass of {', '.join(kind.__name__ for kind in SPECIES)}.")
+        if classes.get(species, species) not in (species, agent):
+            raise InputError(f"{classes[species].__name__} and {agent.__name__} both stand in for {species.__name__}.")
+        classes[species] = agent
+    return classes
+
+
+def cast_of(parameters: Parameters, agents: Iterable[Any]) -> dict[type[Organism], Any]:
+    """Return the class of every species: one of `agents`, or else one that a scenario carries, or else its own."""
+    given = stand_ins(agents)
+    carried = getattr(parameters, "agent_classes", lambda but: ())(but=[species.__name__ for species in given])
+    return {species: species for species in SPECIES} | stand_ins(carried) | given
