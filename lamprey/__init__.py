@@ -16,6 +16,7 @@ _HOMES = {
     "presets": "lamprey.scenarios.loading",
     "rule": "lamprey.scenarios.rules",
     "run": "lamprey.runs.running",
+    "Ecosystem": "lamprey.runs.ecosystem",
     "Result": "lamprey.runs.result",
     "load_result": "lamprey.runs.saving",
     "mean_field": "lamprey.validation.validating",

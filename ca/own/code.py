@@ -66,6 +66,29 @@ def fingerprint_of(*functions: Callable[..., Any]) -> str:
     return sha256(repr(parts).encode()).hexdigest()[:16]
 
 
+def fingerprint_of_class(kind: type) -> str:
+    """Digest a class as `fingerprint_of` does a function: its methods and constants, and those of a user's bases."""
+    parts = [
+        (name, fingerprint_of(*functions) if (functions := _functions_in(member)) else _described(member))
+        for base in users_bases(kind)
+        for name, member in sorted(vars(base).items())
+        if _functions_in(member) or not name.startswith(("__", "_abc_", "_datasets"))  # which Python and Mesa add
+    ]
+    return sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def users_bases(kind: type) -> list[type]:
+    """Return a class and those that it inherits from, without ours, Mesa's and Python's."""
+    given = (*OUR_PACKAGES, "mesa", "builtins", "typing", "abc")
+    return [base for base in kind.__mro__ if base.__module__.partition(".")[0] not in given]
+
+
+def _functions_in(member: Any) -> list[Any]:
+    """Look through properties, static methods and decorators."""
+    inner = [getattr(member, name, None) for name in ("fget", "fset", "func", "__func__", "__wrapped__")]
+    return [each for each in (member, *inner) if isinstance(each, FunctionType)]
+
+
 def outline_of(code: CodeType) -> str:
     return _outline(code, code.co_filename)
 

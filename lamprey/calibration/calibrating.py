@@ -93,6 +93,7 @@ def calibrate(
     burn_in: int | None = None,
     shock: int | None = None,
     level: float = 0.95,
+    agents: Sequence[type] = (),
     **execution: Unpack[Execution],
 ) -> Calibration:
     """Search for the values that bring a scenario's runs closest to summary targets, to counts, or to both.
@@ -121,7 +122,7 @@ def calibrate(
     from scipy.optimize import differential_evolution
     from scipy.stats.qmc import LatinHypercube
 
-    base = load(scenario)
+    base = load(scenario, agents=agents)
     if not vary or not (targets or data is not None):
         raise InputError("a calibration needs keys to tune (--vary), and a --target or --data to tune them to.")
     if data is None and (time or columns or value or indices):

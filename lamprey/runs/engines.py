@@ -10,6 +10,7 @@ from ca.automaton import Automaton, founded_world
 from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
 from ca.world import World
+from lamprey.scenarios.scenario import Scenario
 
 ENGINES = ("kernel", "mesa")
 
@@ -59,7 +60,8 @@ def check_engine(name: str, agents: Sequence[type], threads: int | None) -> None
     if name not in ENGINES:
         raise InputError(unknown_name("engine", name, ENGINES))
     if agents and name != "mesa":
-        raise InputError('the kernel cannot run subclassed agents: pass engine="mesa".')
+        names = ", ".join(agent.__name__ for agent in agents)
+        raise InputError(f'the kernel cannot run subclassed agents ({names}): pass engine="mesa".')
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}, but must be a whole number from 1 up.")
 
@@ -77,4 +79,6 @@ def start_engine(
     """Start at step 0, or go on from a `world` at `step`."""
     if name == "mesa":
         return MesaEngine(parameters, agents, world, step)
+    if isinstance(parameters, Scenario):
+        parameters.check_usual_agents("the kernel")
     return Automaton(parameters, world or founded_world(parameters, tracked), step, threads)

@@ -16,6 +16,7 @@ from lamprey.runs.engines import check_engine, start_engine
 from lamprey.runs.memory import check_memory
 from lamprey.runs.result import Result
 from lamprey.runs.state import State, read_state, write_state
+from lamprey.scenarios.agents import changed_agents
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import changed_rules
 from lamprey.scenarios.scenario import Scenario
@@ -26,7 +27,7 @@ MESA_SLOWDOWN = 500
 def run(
     scenario: Source,
     seed: int | None = None,
-    engine: str = "kernel",
+    engine: str | None = None,
     *,
     agents: Sequence[type] = (),
     threads: int | None = None,
@@ -36,14 +37,17 @@ def run(
 ) -> Result:
     """Run a scenario. Both engines, on any number of threads, give the same result.
 
-    `seed` replaces the scenario's. `agents` are subclasses for the Mesa engine to use. With a `checkpoint` file,
-    the run is saved there as it goes, and the same call picks it up again, also with more steps.
+    `seed` replaces the scenario's. `agents` are subclasses to use, as `load` takes them. The engine is "kernel", or
+    with such agents "mesa". With a `checkpoint` file, the run is saved there as it goes, and the same call picks it up
+    again, also with more steps.
     """
-    scenario = load(scenario, None if seed is None else {"seed": seed})
+    scenario = load(scenario, None if seed is None else {"seed": seed}, agents=agents)
     check_code(scenario)
+    agents = scenario.agent_classes()
+    engine = ("mesa" if agents else "kernel") if engine is None else engine
     check_engine(engine, agents, threads)
     check_memory(scenario, engine)
-    names = tuple(agent.__name__ for agent in agents if isinstance(agent, type))
+    names = tuple(agent.__name__ for agent in agents)
     record = np.empty((scenario.steps + 1, len(entries_of(scenario))), np.int64)
     if checkpoint is not None and Path(checkpoint).exists():
         saved = _resumable(Path(checkpoint), scenario, engine, names)
@@ -74,8 +78,10 @@ def _resumable(path: Path, scenario: Scenario, engine: str, agents: tuple[str, .
     both = saved.scenario.declarations().keys() & scenario.declarations().keys()
     changed = sorted(key for key in keys if key not in both or saved.scenario.value(key) != scenario.value(key))
     changed = [f"the rule {name}" for name in changed_rules(saved.scenario, scenario)] or changed
-    if changed or saved.agents != agents:
-        what = ", ".join(changed[:5] or ["the agent classes"])
+    # Older files have only the names of their subclasses.
+    classes = changed_agents(saved.scenario, scenario) if saved.scenario.agents else sorted({*saved.agents} ^ {*agents})
+    if changed or classes:
+        what = ", ".join(changed[:5] or [f"the agent class {name}" for name in classes])
         raise InputError(f"{path} is the checkpoint of another run, which differs in {what}. Name another file.")
     if len(saved.record) - 1 > scenario.steps:
         raise InputError(f"{path} is at step {len(saved.record) - 1:,}, past this run's {scenario.steps:,} steps.")

@@ -11,8 +11,9 @@ from lamprey.runs.lake_summary import NEXT_YEAR, lake_tables
 from lamprey.runs.result import MOST_LISTED_CELLS, STATE, Result
 from lamprey.runs.state import read_state
 from lamprey.runs.summary import totals_of
+from lamprey.scenarios.agents import changed_agents
 from lamprey.scenarios.loading import load
-from lamprey.scenarios.rules import Rules, gathered
+from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent
 
 
 def report_of(result: Result, command: str, pictures: bool) -> Report:
@@ -59,17 +60,21 @@ def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = 
             f"{path} is a checkpoint at step {reached:,} of {state.scenario.steps:,}. "
             "Finish it with --checkpoint (checkpoint= in Python)."
         )
+    own = defined_by(rules)
+    agents = [*agents, *filter(is_agent, own)]
     given = sorted(agent.__name__ for agent in agents)
     if given and given != sorted(state.agents):
         made_with = ", ".join(state.agents) or "the usual agents"
         raise InputError(f"{path} was made with {made_with}, not with {', '.join(given)}.")
-    code, stored = gathered(rules), state.scenario.rules
+    code, stored = gathered(own), state.scenario.rules
     if other := [
         name for name, rule in code.items() if name not in stored or stored[name].fingerprint != rule.fingerprint
     ]:
         raise InputError(f"{path} was not made with the rule {other[0]} as it is now.")
+    scenario = load(state.scenario, rules=code.values())
+    with_classes = load(scenario, agents=agents)  # which warns of a changed class; a replay refuses if it strays
     return Result(
-        load(state.scenario, rules=code.values()),
+        scenario if changed_agents(scenario, with_classes) else with_classes,
         state.record,
         state.world,
         tuple(agents),

@@ -1,6 +1,6 @@
 """From a preset's name or a file, with overrides, to a checked scenario."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -13,11 +13,12 @@ from ca.own.rule import Rule
 from ca.parameters.habitat import SYMBOLS
 from lamprey.reading.notes import LOG, warn
 from lamprey.reading.text import check_format, read_toml
+from lamprey.scenarios.agents import by_species, with_agents
 from lamprey.scenarios.attachments import with_attachments
 from lamprey.scenarios.idle import idle_keys, idle_traits
 from lamprey.scenarios.layers import laid_over, merged
 from lamprey.scenarios.messages import explain
-from lamprey.scenarios.rules import Rules, gathered, with_rules
+from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent, with_rules
 from lamprey.scenarios.scenario import FORMAT, Scenario
 
 PRESETS = Path(__file__).with_name("presets")
@@ -32,19 +33,24 @@ def presets() -> list[str]:
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
-def load(source: Source, overrides: Mapping[str, Any] | None = None, *, rules: Rules = ()) -> Scenario:
+def load(
+    source: Source, overrides: Mapping[str, Any] | None = None, *, rules: Rules = (), agents: Iterable[type] = ()
+) -> Scenario:
     """Return a preset, a TOML file or another scenario, with `overrides` such as {"prey.breed": 0.06}.
 
-    `rules` are functions made with `lamprey.rule`, or Python files that hold them. A key that is set but can have
-    no effect gives an `InputWarning`, and so does a control programme that can do nothing.
+    `rules` are functions made with `lamprey.rule`, `agents` are subclasses of those in `abm`, and `rules` can also be
+    Python files that hold either. A key that is set but can have no effect gives an `InputWarning`, and so does a
+    control programme that can do nothing.
     """
     chosen: list[str] = []
-    code = gathered(rules)
+    own = defined_by(rules)
+    code, classes = gathered(own), by_species(filter(is_agent, own)) | by_species(agents)
     if isinstance(source, Scenario):
-        if not (overrides or code):
+        if not (overrides or code or classes):
             return source
         where, document = source.name, source.document()
         code = {name: rule.code for name, rule in source.rules.items() if rule.code} | code
+        classes = {str(species): each.code for species, each in source.agents.items() if each.code} | classes
     else:
         where, (document, chosen) = str(source), _read(_find(source))
     changes: dict[str, Any] = {}
@@ -52,7 +58,8 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None, *, rules: R
         for part in reversed(str(key).split(".")):
             value = {part: value}
         changes = merged(changes, value)
-    scenario = from_document(with_attachments(laid_over(document, changes, Path())), where, code)
+    document = with_attachments(laid_over(document, changes, Path()))
+    scenario = from_document(with_agents(document, classes, where), where, code)
     _comment_on(scenario, list(dict.fromkeys([*chosen, *dict(_entries(changes))])))
     return scenario
 

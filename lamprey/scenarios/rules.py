@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from itertools import filterfalse
 from os import PathLike
 from pathlib import Path
 from traceback import walk_tb
@@ -13,8 +14,8 @@ from ca.parameters.individual import MORTALS, OWNERS
 from lamprey.reading.notes import warn
 from lamprey.scenarios.scenario import Scenario
 
-RuleSource = Rule | str | PathLike[str]
-"""A rule, or a Python file that defines some."""
+RuleSource = Rule | type | str | PathLike[str]
+"""A rule, a subclassed agent, or a Python file that defines some of either."""
 Rules = RuleSource | Iterable[RuleSource]
 Decorator = Callable[[Callable[..., Any]], Rule]
 
@@ -50,27 +51,40 @@ def _written(subject: Any) -> str:
     return subject if isinstance(subject, str) else ""
 
 
+def defined_by(sources: Rules) -> list[Any]:
+    """Return the rules and the subclassed agents, with those in each file in its place."""
+    listed = sources if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
+    return [
+        each
+        for source in listed
+        for each in (_in_file(Path(source)) if isinstance(source, str | PathLike) else [source])
+    ]
+
+
+def is_agent(value: Any) -> bool:
+    """Tell a user's subclass of a species, without importing Mesa for those who have none."""
+    species = getattr(sys.modules.get("abm.agents"), "SPECIES", ())
+    return isinstance(value, type) and issubclass(value, species) and value not in species
+
+
 def gathered(sources: Rules) -> dict[str, Rule]:
     """Return the rules by name, as they are now."""
     found: dict[str, Rule] = {}
-    for source in sources if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]:
-        for each in _in_file(Path(source)) if isinstance(source, str | PathLike) else [source]:
-            if not isinstance(each, Rule):
-                name = getattr(each, "__name__", repr(each))
-                raise InputError(
-                    f"{name} is not a rule. Put @rule.death(...), @rule.change(...) or @rule.policy() above it."
-                )
-            if each.name in (*Scenario.model_fields, "base", "format"):
-                raise InputError(
-                    f"{each.place()}: '{each.name}' is a part of every scenario. Give the rule another name."
-                )
-            first = found.setdefault(each.name, each.fixed())
-            if (first, first.subject) != (each.fixed(), each.subject):
-                raise InputError(f"two rules are named {each.name}: {found[each.name].place()} and {each.place()}.")
+    for each in filterfalse(is_agent, defined_by(sources)):
+        if not isinstance(each, Rule):
+            name = getattr(each, "__name__", repr(each))
+            raise InputError(
+                f"{name} is not a rule. Put @rule.death(...), @rule.change(...) or @rule.policy() above it."
+            )
+        if each.name in (*Scenario.model_fields, "base", "format"):
+            raise InputError(f"{each.place()}: '{each.name}' is a part of every scenario. Give the rule another name.")
+        first = found.setdefault(each.name, each.fixed())
+        if (first, first.subject) != (each.fixed(), each.subject):
+            raise InputError(f"two rules are named {each.name}: {found[each.name].place()} and {each.place()}.")
     return found
 
 
-def _in_file(path: Path) -> list[Rule]:
+def _in_file(path: Path) -> list[Any]:
     if not path.is_file():
         raise InputError(f"there is no file of rules '{path}'.")
     folder = str(path.resolve().parent)
@@ -85,7 +99,11 @@ def _in_file(path: Path) -> list[Rule]:
         raise InputError(str(cause) if str(cause).startswith(str(path)) else f"{path}, line {line}: {cause}") from None
     finally:
         sys.path.remove(folder)
-    if not (rules := [value for value in scope.values() if isinstance(value, Rule)]):
+    classes = list(filter(is_agent, scope.values()))
+    agents = [
+        kind for kind in classes if not any(kind in other.__mro__[1:] for other in classes)
+    ]  # and not their bases
+    if not (rules := [value for value in scope.values() if isinstance(value, Rule)] + agents):
         raise InputError(
             f"{path} defines no rule. Put @rule.death(...), @rule.change(...) or @rule.policy() above a function."
         )

@@ -1,8 +1,11 @@
 """A scenario: the parameters of a run, with a name."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, Literal
 
+from pydantic import Field
+
+from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.agreement import settings_of
 from ca.parameters.changes import Change
@@ -16,10 +19,40 @@ FORMAT = 1
 NAMED_KINDS: dict[str, type[Section]] = {"control": Programme, "change": Change, "traits": Trait, "rules": UserRule}
 
 
+class StandIn(Section):
+    """What a scenario keeps of a subclassed agent. Only `code` can run, and it is never stored."""
+
+    name: str = declare("", "of the subclass")
+    fingerprint: str = declare("", "of its code")
+    code: Any = Field(None, exclude=True, repr=False)
+
+
 class Scenario(Parameters):
     """Immutable: `lamprey.load(scenario, overrides)` gives a changed copy."""
 
     name: str = declare("scenario", "what pictures and reports call it; the file's name by default")
+    agents: dict[Literal["Prey", "Lamprey", "Larva", "Competitor", "Parasite"], StandIn] = Field(default_factory=dict)
+    """By the species that each stands in for."""
+
+    @property
+    def lacks_code(self) -> bool:
+        """Whether it was read back without some of its rules or subclassed agents."""
+        return not (all(rule.code for rule in self.rules.values()) and all(each.code for each in self.agents.values()))
+
+    def agent_classes(self, but: Collection[str] = ()) -> tuple[type, ...]:
+        """Return the subclasses, except for some species. A stored scenario names them, without their code."""
+        wanted = [agent for species, agent in self.agents.items() if species not in but]
+        if names := ", ".join(agent.name for agent in wanted if agent.code is None):
+            raise InputError(
+                f"this scenario has the subclassed agents {names}, whose code is not stored with it. "
+                f"Give the file with --rules FILE, or in Python: lamprey.load(scenario, agents=[{names}])."
+            )
+        return tuple(agent.code.kind for agent in wanted)
+
+    def check_usual_agents(self, who: str) -> None:
+        """Refuse subclassed agents on behalf of something that would ignore them."""
+        if names := ", ".join(agent.name for agent in self.agents.values()):
+            raise InputError(f"{who} cannot run subclassed agents ({names}). Only the Mesa engine can.")
 
     def tables(self) -> Iterator[tuple[str, Section]]:
         """Yield the sections that say something, each with its TOML header. The users' rules are not among them."""
@@ -39,7 +72,7 @@ class Scenario(Parameters):
     def document(self) -> dict[str, Any]:
         """Return the scenario as nested dictionaries, from which it can be built again. Rules lose their code."""
         left_out = set(sections()) - {header for header, _ in self.tables()}
-        left_out |= {kind for kind in NAMED_SECTIONS[1:] if not getattr(self, kind)}
+        left_out |= {kind for kind in (*NAMED_SECTIONS[1:], "agents") if not getattr(self, kind)}
         return self.model_dump(exclude=left_out, exclude_none=True)
 
     def declarations(self) -> dict[str, Declaration]:
@@ -58,5 +91,5 @@ class Scenario(Parameters):
 def section_at(path: tuple[str, ...], in_lake: bool = False) -> type[Section] | None:
     """Return the class of the table at a path such as ("prey",) or ("control", "north")."""
     if len(path) == 2:
-        return StreamProgramme if in_lake and path[0] == "control" else NAMED_KINDS.get(path[0])
+        return StreamProgramme if in_lake and path[0] == "control" else (NAMED_KINDS | {"agents": StandIn}).get(path[0])
     return Scenario if not path else sections().get(path[0]) if len(path) == 1 else None

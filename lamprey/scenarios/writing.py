@@ -21,6 +21,8 @@ def to_toml(scenario: Scenario, instead: Mapping[str, Any] | None = None) -> str
         lines += ["", f"[rules.{_key(name)}]  # its code is not stored: give it with --rules", *_entries("", rule, {})]
         lines += ["", f"[{_key(name)}]"] * bool(rule.settings)
         lines += [f"{_key(setting)} = {_literal(value)}" for setting, value in rule.settings.items()]
+    for species, agent in scenario.agents.items():
+        lines += ["", f"[agents.{species}]  # its code is not stored: give it with --rules", *_entries("", agent, {})]
     return "\n".join(lines) + "\n"
 
 

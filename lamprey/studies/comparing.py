@@ -153,8 +153,8 @@ class Comparison(Study):
     def write_animation(
         self, folder: Folder, options: AnimationOptions | None, threads: int | None, progress: Progress
     ) -> Path | None:
-        """Show the first seed of each scenario, unless the study was read back, and so lacks its rules' code."""
-        if any(rule.code is None for scenario in self.scenarios.values() for rule in scenario.rules.values()):
+        """Show the first seed of each scenario, unless the study was read back, and so lacks a user's code."""
+        if any(scenario.lacks_code for scenario in self.scenarios.values()):
             return None
         first_runs = [run(scenario, threads=threads) for scenario in list(self.scenarios.values())[:MOST_RUNS]]
         animate(first_runs, folder.path / GIF, options, threads=threads, progress=progress)
@@ -190,6 +190,7 @@ def compare(
     measure: Measure | None = None,
     rank: bool | Mapping[str, float] = False,
     level: float = 0.95,
+    agents: Sequence[type] = (),
     **execution: Unpack[Execution],
 ) -> Comparison:
     """Run scenarios on the same seeds. The first is the baseline, and its seed is the first seed.
@@ -199,6 +200,7 @@ def compare(
     The other options are those of `ensemble`.
     """
     named = _named(scenarios, len(CONTROLS) * bool(controls))
+    named = {name: load(scenario, agents=agents) for name, scenario in named.items()}
     subject = lattice_of(next(iter(named.values())), seed, burn_in, shock, measure)
     replicates, level = whole_number("replicates", replicates, 2), confidence_level(level)
     weights = STABILITY if rank is True else rank or {}

@@ -1,11 +1,12 @@
 """`lamprey.ensemble`: one scenario on many seeds."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
 from aggregate.statistics import Estimate
-from lamprey.scenarios.loading import Source
+from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.bands import BANDED_RUNS
 from lamprey.studies.checks import confidence_level, whole_number
@@ -86,6 +87,7 @@ def ensemble(
     shock: int | None = None,
     measure: Measure | None = None,
     level: float = 0.95,
+    agents: Sequence[type] = (),
     **execution: Unpack[Execution],
 ) -> Ensemble:
     """Run a scenario on the seeds `seed`, `seed + 1`, ...
@@ -98,9 +100,10 @@ def ensemble(
         shock: A step from which resistance and recovery are measured.
         measure: A function from a run's Result to a dictionary of further outcomes.
         level: Of the confidence intervals.
+        agents: Subclasses that stand in for their species, as `load` takes them.
         execution: workers, scheduler, folder, overwrite and progress; see `Execution`.
     """
-    subject = lattice_of(scenario, seed, burn_in, shock, measure)
+    subject = lattice_of(load(scenario, agents=agents), seed, burn_in, shock, measure)
     identity = {"kind": "ensemble", "replicates": whole_number("replicates", replicates, 1), **subject.describe()}
     setup = plain(identity | {"level": confidence_level(level)})
     conducted = conduct(identity, subject, [subject.scenario], pd.DataFrame(index=[0]), execution, banded=True)

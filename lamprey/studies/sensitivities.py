@@ -143,6 +143,7 @@ def sensitivity(
     shock: float | None = None,
     measure: Measure | None = None,
     level: float = 0.95,
+    agents: Sequence[type] = (),
     **execution: Unpack[Execution],
 ) -> Sensitivity:
     """Find which keys matter, in a scenario or a published model.
@@ -159,7 +160,9 @@ def sensitivity(
     """
     if str(method) not in DEFAULT_SAMPLES:
         raise InputError(unknown_name("method", str(method), DEFAULT_SAMPLES))
-    subject = subject_of(scenario, values, seed=seed, until=until, burn_in=burn_in, shock=shock, measure=measure)
+    subject = subject_of(
+        scenario, values, seed=seed, until=until, burn_in=burn_in, shock=shock, measure=measure, agents=agents
+    )
     spans = ranges_around(subject, vary, spread)
     replicates = replicates_of(subject, replicates, 1)
     samples = whole_number("samples", DEFAULT_SAMPLES[method] if samples is None else samples, 2)

@@ -6,7 +6,7 @@ so neither refers to a file.
 
 import json
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isnan
 from numbers import Real
@@ -40,7 +40,7 @@ Measure = Callable[[Any], Mapping[str, float]]
 """A user's further outcomes, from the Result of a run or from the table of a solution."""
 
 DIGITS = 8
-SECONDS_PER_SITE_STEP = {"classic": 6e-10, "life cycle": 6e-9}
+SECONDS_PER_SITE_STEP = {"classic": 6e-10, "life cycle": 6e-9, "mesa": 1e-5}
 SOLVER_TOLERANCE = 1e-8
 _ONE_SOLVER_AT_A_TIME = threading.Lock()  # it catches warnings, which all threads share
 
@@ -80,6 +80,7 @@ class Lattice:
     def check(self, case: Scenario, replicates: int) -> bytes:
         """Check what the scenario's own checks cannot know, and return what tells this case from others."""
         check_code(case)
+        case.agent_classes()
         if case.is_lake and case.steps < STEPS_PER_YEAR:
             raise InputError(f"steps is {case.steps}, but a study of a lake needs a whole year of {STEPS_PER_YEAR}.")
         whole_number("the last replicate's seed", case.seed + replicates - 1, 0, MOST_SEED)
@@ -91,7 +92,7 @@ class Lattice:
 
     def seconds(self, case: Scenario) -> float:
         """Guess the time of a run, to size batches by."""
-        pace = SECONDS_PER_SITE_STEP["life cycle" if case.has_life_cycle else "classic"]
+        pace = SECONDS_PER_SITE_STEP["mesa" if case.agents else "life cycle" if case.has_life_cycle else "classic"]
         return 1e-3 + pace * case.cells * case.steps * case.substeps
 
     def outcome_names(self, case: Scenario) -> list[str]:
@@ -186,13 +187,17 @@ def subject_of(
     burn_in: Any = None,
     shock: Any = None,
     measure: Measure | None = None,
+    agents: Sequence[type] = (),
 ) -> Subject:
     """Return the scenario or the published model that `source` names, with `values` set."""
     model = MODELS.get(source) if isinstance(source, str) else source
     if not isinstance(model, Model):
         if until is not None:
             raise InputError("until is for equations; the length of a run is its scenario's steps.")
-        return lattice_of(_scenario_or_hint(source, values), seed, burn_in, shock, measure)  # type: ignore[arg-type]
+        scenario = load(_scenario_or_hint(source, values), agents=agents)  # type: ignore[arg-type]
+        return lattice_of(scenario, seed, burn_in, shock, measure)
+    if agents:
+        raise InputError(f"agents are for scenarios, but {model.name} is a model's equations.")
     from aggregate.ode.solver import time_grid
 
     if not isinstance(until, Real | None):

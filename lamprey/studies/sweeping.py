@@ -91,6 +91,7 @@ def sweep(
     shock: float | None = None,
     measure: Measure | None = None,
     level: float = 0.95,
+    agents: Sequence[type] = (),
     **execution: Unpack[Execution],
 ) -> Sweep:
     """Run a scenario, or solve a published model, at every point of a design. All points share their seeds.
@@ -107,7 +108,9 @@ def sweep(
 
     The other options are those of `ensemble`.
     """
-    subject = subject_of(scenario, values, seed=seed, until=until, burn_in=burn_in, shock=shock, measure=measure)
+    subject = subject_of(
+        scenario, values, seed=seed, until=until, burn_in=burn_in, shock=shock, measure=measure, agents=agents
+    )
     replicates = replicates_of(subject, replicates, 10)
     axes = axes_of(subject, vary, pairs_are_ranges=samples is not None)
     design = sweep_design(axes, samples, design_seed(subject, seed), replicates)

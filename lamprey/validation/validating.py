@@ -39,6 +39,7 @@ def mean_field(
     `attrs["approximations"]` lists whatever has no exact counterpart in the equations.
     """
     scenario, given = load(scenario), Given(treatments, good_years)
+    scenario.check_usual_agents("the mean field")
     _check(scenario, by, given)
     field = MeanField(scenario)
     books, _, journal = solve(field, progress=progress, given=given)
@@ -77,6 +78,7 @@ def validate(
     `seed` replaces the scenario's. `effort` scales the work: four times as much halves the standard errors.
     """
     scenario = load(scenario, None if seed is None else {"seed": seed})
+    scenario.check_usual_agents("a validation")
     if isinstance(effort, bool) or not (isinstance(effort, Real) and LEAST_EFFORT <= effort <= MOST_EFFORT):
         raise InputError(f"effort must be a number from {LEAST_EFFORT} to {MOST_EFFORT}, not {effort!r}.")
     return Validation(scenario, float(effort), Inquiry(scenario, float(effort), progress).evidence())

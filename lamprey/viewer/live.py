@@ -46,7 +46,7 @@ class LiveRun:
     """The page's buttons and its player use it from different threads, so each method takes the `lock`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.engine_name, self.lock = scenario, "kernel", RLock()
+        self.scenario, self.engine_name, self.lock = scenario, "mesa" if scenario.agents else "kernel", RLock()
         self.reset()
 
     @property
@@ -90,8 +90,8 @@ class LiveRun:
     def use_engine(self, name: str) -> None:
         with self.lock:
             check_memory(self.scenario, name)
+            self._carry_over(name)
             self.engine_name = name
-            self._carry_over(self.engine_name)
 
     def moment(self) -> Moment:
         with self.lock:
@@ -104,7 +104,7 @@ class LiveRun:
 
     def _rows_of(self, steps: int) -> NDArray[np.int64]:
         """Mesa's agents take single steps themselves, and leave more to the kernel."""
-        if self.engine_name == "kernel" or steps <= 1:
+        if self.engine_name == "kernel" or steps <= 1 or self.scenario.agents:
             return self._engine.advance(steps)
         self._carry_over("kernel")
         rows = self._engine.advance(steps)

@@ -32,7 +32,7 @@ def run(
     scenario: ScenarioName,
     settings: Settings = None,
     seed: Seed = None,
-    engine: Annotated[str, Option(metavar="NAME", help="kernel, or mesa for the same run as agents.")] = "kernel",
+    engine: Annotated[str | None, Option(metavar="NAME", help="kernel, or mesa for the same run as agents.")] = None,
     threads: Annotated[int | None, Option(metavar="N", help="Threads for a large grid; all cores by default.")] = None,
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Save the run there as it goes, and resume from it.")

@@ -96,6 +96,14 @@ def test_a_lake_with_rules_from_a_file_and_a_cell_gives_the_same_bytes(cluster, 
         assert (tmp_path / "dask" / table).read_bytes() == (tmp_path / "local" / table).read_bytes()
 
 
+def test_subclassed_agents_run_on_dask(cluster, tmp_path):
+    (tmp_path / "hardy.py").write_text("import abm\nclass Hardy(abm.Prey):\n    death_chance = 0.0\n")
+    usual = lamprey.load("classic", {"steps": 8, "grid.width": 8, "grid.height": 8, "prey.death": 1})
+    hardy = lamprey.load(usual, rules=tmp_path / "hardy.py")
+    here, there = (lamprey.ensemble(hardy, 2, scheduler=at).runs for at in (None, cluster.address))
+    assert here.equals(there) and (there["mean_prey"] > 10).all()
+
+
 def test_equations_run_on_dask(cluster):
     vary = {"sigma": [0.5, 0.6]}
     here, there = (lamprey.sweep("mating-lv", vary, until=20, scheduler=at).runs for at in (None, cluster.address))

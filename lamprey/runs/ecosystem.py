@@ -1,0 +1,27 @@
+"""The Mesa model, started as `lamprey.run` starts a run. `abm` itself reads no files."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import abm
+from lamprey.runs.memory import check_memory
+from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.rules import Rules
+
+
+class Ecosystem(abm.Ecosystem):
+    """The Mesa model, from a preset's name, a file or a scenario, with any of its keys as keywords."""
+
+    def __init__(
+        self,
+        scenario: Source = "classic",
+        agents: Iterable[type] = (),
+        *,
+        rules: Rules = (),
+        rng: int | None = None,
+        **keys: Any,
+    ) -> None:
+        seed = keys.pop("seed", None)
+        loaded = load(scenario, keys, rules=rules, agents=agents)
+        check_memory(loaded, "mesa")
+        super().__init__(loaded, rng=rng, seed=seed)

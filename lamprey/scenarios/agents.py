@@ -1,0 +1,82 @@
+"""Subclassed agents as a part of a scenario, which keeps their names and fingerprints as it does those of rules."""
+
+import pickle
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from threading import Lock
+from typing import Any
+from weakref import WeakValueDictionary
+
+from ca.errors import InputError
+from ca.own.code import fingerprint_of_class, users_bases
+from lamprey.reading.notes import warn
+from lamprey.scenarios.scenario import Scenario
+
+_HERE: WeakValueDictionary[tuple[str, str], type] = WeakValueDictionary()
+"""The classes that have left or reached this process, by name and fingerprint. Unpacking one again would alter it."""
+_PACKING = Lock()
+
+
+@dataclass(frozen=True)
+class AgentCode:
+    kind: type = field(compare=False)
+    fingerprint: str
+
+    def __deepcopy__(self, memo: Any) -> "AgentCode":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel by value, since a worker cannot import a notebook, and may not have the user's file."""
+        import cloudpickle
+
+        _HERE[self.kind.__name__, self.fingerprint] = self.kind
+        with _PACKING:
+            homes = {base.__module__ for base in users_bases(self.kind)} - cloudpickle.list_registry_pickle_by_value()
+            modules = [sys.modules[home] for home in homes if home in sys.modules]
+            for module in modules:
+                cloudpickle.register_pickle_by_value(module)
+            try:
+                return _unpacked, (self.kind.__name__, self.fingerprint, cloudpickle.dumps(self.kind))
+            except (pickle.PicklingError, TypeError) as error:
+                raise pickle.PicklingError(f"{self.kind.__name__} refers to what cannot be copied ({error})") from error
+            finally:
+                for module in modules:
+                    cloudpickle.unregister_pickle_by_value(module)
+
+
+def _unpacked(name: str, fingerprint: str, pickled: bytes) -> AgentCode:
+    with _PACKING:
+        kind = _HERE.get((name, fingerprint)) or _HERE.setdefault((name, fingerprint), pickle.loads(pickled))
+    return AgentCode(kind, fingerprint)
+
+
+def by_species(agents: Iterable[type]) -> dict[str, AgentCode]:
+    """Return subclasses as they are now, by the name of the species that each stands in for."""
+    if not (classes := [agents] if isinstance(agents, type | str) else list(agents)):
+        return {}
+    from abm.casting import stand_ins
+
+    cast = stand_ins(classes).items()
+    return {species.__name__: AgentCode(kind, fingerprint_of_class(kind)) for species, kind in cast}
+
+
+def with_agents(document: Mapping[str, Any], agents: Mapping[str, AgentCode], where: str) -> dict[str, Any]:
+    """Give a document's agents their code, and add the new ones."""
+    stored = document.get("agents", {})
+    if not (isinstance(stored, Mapping) and all(isinstance(entry, Mapping) for entry in stored.values())):
+        raise InputError(f"{where}: a scenario cannot load code. Give its agents with --rules, or agents= in Python.")
+    entries = dict(stored)
+    for species, code in agents.items():
+        entry = {"name": code.kind.__name__, "fingerprint": code.fingerprint}
+        if (earlier := stored.get(species, entry)) != entry:
+            was = "another version of " * (earlier.get("name") == entry["name"]) + str(earlier.get("name"))
+            warn(f"{where} was made with {was} for its {species}, so its runs may differ.")
+        entries[species] = entry | {"code": code}
+    return dict(document) | ({"agents": dict(sorted(entries.items()))} if entries else {})
+
+
+def changed_agents(one: Scenario, other: Scenario) -> list[str]:
+    """Name the subclasses that only one of two scenarios has, or whose code differs between them."""
+    ones, others = ({(each.name, each.fingerprint) for each in scenario.agents.values()} for scenario in (one, other))
+    return sorted({name for name, _ in ones ^ others})
