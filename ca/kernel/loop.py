@@ -6,7 +6,7 @@ from ca.kernel.neighbours import mirror_edges
 from ca.kernel.own import own
 from ca.kernel.sieve import look_around
 from ca.kernel.tile import TILE, Desk, Tile
-from ca.machine.compiling import entry_point, inlined
+from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.crew import meet
 from ca.machine.planes import Plane, bare
 from ca.parameters.rates import Rates
@@ -85,7 +85,7 @@ def _mirror(world: World, rates: Rates, desk: Desk) -> None:
     meet(desk.crew)
 
 
-@inlined
+@compiled
 def _run_ticks(
     world: World, rates: Rates, desk: Desk, first: int, last: int, columns: Plane, width: int, record: Plane
 ) -> None:
@@ -123,5 +123,6 @@ def run_ticks(world: World, rates: Rates, desk: Desk, first: int, last: int, col
 @entry_point
 def own_each(world: World, rates: Rates, desk: Desk, tick: int, key: int, sites: Plane, values: Plane) -> None:
     """Replace the usual `values` of a key by those of the animals at `sites`, for Python."""
+    planes, tile = bare(world), Tile(0, 0, tick, 0.0, bare(desk))
     for index in range(len(sites)):
-        values[index] = own(bare(world), rates[0], Tile(0, 0, tick, 0.0, bare(desk)), key, sites[index], values[index])
+        values[index] = own(planes, rates[0], tile, key, sites[index], values[index])

@@ -46,9 +46,10 @@ def local_prey_share(world: World, site: int) -> float:
 @compiled
 def mirror_edges(world: World, crew: Crew, layer: Plane) -> None:
     """Copy each edge of a torus onto the opposite rim; each thread takes its share of the rows."""
-    height, width, torus, stride, start = world.lattice[:5]
-    if not torus:
+    lattice = world.lattice
+    if not lattice.torus:
         return
+    height, width, stride, start = lattice.height, lattice.width, lattice.stride, lattice.start
     for row in range(height * crew.member // crew.size, height * (crew.member + 1) // crew.size):
         first = start + row * stride
         layer[first - 1], layer[first + width] = layer[first + width - 1], layer[first]

@@ -11,8 +11,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import intrinsic
 
+from ca.machine import fragments
 from ca.machine.caching import DispensableCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,28 +30,22 @@ NEVER_COMPILED = (
 
 def compiled(function: Function) -> Function:
     """Let compiled code call `function`. Called from Python, it stays Python."""
-    return cast(Function, register_jitable(forceinline=False, **OPTIONS)(function))
+    return only_in()(function)
 
 
 def inlined(function: Function) -> Function:
     """Like `compiled`, for the small functions that run once per cell or event."""
-    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+    return only_in(inline=True)(function)
 
 
-def only_in(*worlds: type, otherwise: Any = None, inline: bool = False) -> Callable[[Function], Function]:
-    """Like `compiled`, for a function whose first argument is a world, and which only some classes of world need.
+def only_in(*classes: type, otherwise: Any = None, inline: bool = False) -> Callable[[Function], Function]:
+    """Like `compiled`, for a function that only some classes of its first argument need, which is mostly a world.
 
     In the others it gives `otherwise`, and so costs their kernels no time, either to compile or to run.
     """
 
-    def absent(*arguments: Any) -> Any:
-        return otherwise
-
     def register(function: Function) -> Function:
-        def choose(*arguments: Any) -> Any:
-            return function if arguments[0].instance_class in worlds else absent
-
-        overload(function, jit_options=cast(Any, {"forceinline": inline} | OPTIONS), strict=False)(choose)
+        fragments.register(function, inline, classes, otherwise)
         return function
 
     return register

@@ -1,7 +1,7 @@
 """Planes: one-dimensional arrays stripped to their address.
 
-A numba array is seven words and checks each index for a sign. A plane is one word and checks nothing, so a
-whole world is cheap to pass to a rule, and loops over `range(start, stop)` vectorise.
+A numba array is seven words and checks each index for a sign. A plane is one word and checks nothing, so that
+loops over `range(start, stop)` vectorise.
 """
 
 import operator
@@ -12,6 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from ca.machine.bundles import BundleType, bundle_of
 from ca.machine.compiling import primitive
 
 Plane = Any
@@ -33,21 +34,25 @@ class PlaneModel(models.PrimitiveModel):
 def stripped(kind: Any) -> Any:
     """Return the type that `bare` makes of a type."""
     if hasattr(kind, "instance_class"):
-        return types.BaseTuple.from_types([stripped(member) for member in kind], kind.instance_class)
+        return BundleType(kind.instance_class, dict(zip(kind.fields, map(stripped, kind), strict=True)))
     return PlaneType(kind.dtype) if isinstance(kind, types.Array) else kind
 
 
 @primitive
 def bare(typing: Any, value: Any) -> Any:
-    """Replace each array in a named tuple, however deep, by its plane."""
+    """Make a plane of an array, or a bundle of a named tuple. Do so in an entry point, and outside its loops."""
 
     def strip(context: Any, builder: Any, kind: Any, held: Any) -> Any:
         if hasattr(kind, "instance_class"):
             members = zip(kind, cgutils.unpack_tuple(builder, held), strict=True)
-            return context.make_tuple(builder, stripped(kind), [strip(context, builder, *each) for each in members])
+            return cgutils.make_anonymous_struct(builder, [strip(context, builder, *each) for each in members])
         return context.make_array(kind)(context, builder, held).data if isinstance(kind, types.Array) else held
 
-    return stripped(value)(value), lambda context, builder, _, args: strip(context, builder, value, args[0])
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        held = strip(context, builder, value, args[0])
+        return held if isinstance(value, types.Array) else bundle_of(builder, held)
+
+    return stripped(value)(value), emit
 
 
 @primitive

@@ -21,10 +21,11 @@ ALL_ALLELES = 2 ** (2 * LOCI) - 1
 @entry_point
 def found(world: World, rates: Rates, start: int, stop: int) -> None:
     """Fill a range of sites of an empty world."""
+    planes = bare(world)
     for site in range(start, stop):
-        if world.water[site]:
-            _found_animal(bare(world), rates[0], site)
-            _found_larva(bare(world), rates[0], site)
+        if planes.water[site]:
+            _found_animal(planes, rates[0], site)
+            _found_larva(planes, rates[0], site)
 
 
 @inlined

@@ -50,7 +50,7 @@ def heritage_of_young(world: World, rates: Rates, tile: Tile, die: int, site: in
     """Return what a young one in this cell inherits, which is negative if a trait's cost leaves it not viable."""
     if not rates.traits:
         return 0
-    return conceive(world.heritage.traits, rates.traits, world.seed, tile.tick, 0 + die, site, mother, father)
+    return conceive(world.heritage.traits, rates.traits, world.seed, tile.tick, die, site, mother, father)
 
 
 @inlined

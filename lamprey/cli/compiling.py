@@ -2,7 +2,7 @@
 
 import sys
 
-NOTICE = "Compiling the kernel for this computer. It takes about half a minute, and later runs reuse it."
+NOTICE = "Compiling the kernel for this kind of scenario. It takes 5 to 15 seconds, and later runs reuse it."
 KERNEL_PACKAGE = "ca"
 FIRST_TO_IMPORT_NUMBA = "ca.machine.compiling"
 

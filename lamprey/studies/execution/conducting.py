@@ -192,7 +192,7 @@ def _pool(subject: Subject, survey: Survey, total: int, execution: Execution) ->
     workers = min(usable_cores() if asked is None else whole_number("workers", asked, 1, MOST_WORKERS), total)
     if survey.largest is not None:
         workers = _workers_that_fit(survey.largest, workers, may_be_fewer=asked is None)
-        Automaton(Parameters(), threads=1).census()  # compile once, here, where Ctrl-C is heard
+        Automaton(survey.largest, threads=1).census()  # compile once, here, where Ctrl-C is heard
     return local_pool(workers, survey.seconds * total, releases_gil=subject.is_random)
 
 
