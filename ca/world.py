@@ -9,7 +9,7 @@ from ca.kinds import VACANT
 from ca.lake.beds import Beds, beds_of
 from ca.lake.journal import Journal
 from ca.lattice import Lattice, as_grid, inside_mask, lattice_of
-from ca.machine.compiling import inlined
+from ca.machine.compiling import inlined, only_in
 from ca.machine.planes import Plane
 from ca.parameters import Parameters
 from ca.parameters.rates import programmes_per_tick, traits_per_tick
@@ -129,6 +129,12 @@ def empty_world(parameters: Parameters, tracked: bool = False) -> World:
         beds=beds_of(parameters, lattice),
         journal=Journal.of(parameters) if parameters.is_lake else None,
     )
+
+
+@only_in(*TRACKED, otherwise=False, inline=True)
+def has_records(world: World) -> bool:
+    """`world.tracked`, in a form that is known when a kernel is compiled."""
+    return True
 
 
 @inlined

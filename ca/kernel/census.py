@@ -4,7 +4,7 @@ from ca import kinds
 from ca.books import COLUMN, FIRST_TRAIT_COLUMN, PLANKTON_UNIT, STOCKS
 from ca.curves import LOCI, mixed_loci
 from ca.heredity import alleles_of
-from ca.kernel.sieve import SITES_AHEAD, gather
+from ca.kernel.sieve import SITES_AHEAD, gather, mark
 from ca.kernel.tile import TALLY, TILE, Desk, Tile
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import CELLS, cells_with, count_ones, load
@@ -102,24 +102,20 @@ def _count_mixed_loci(world: World, desk: Desk) -> int:
     return loci
 
 
-@inlined
+@compiled
 def _count_alleles(world: World, rates: Rates, desk: Desk, trait: Rates) -> tuple[int, int]:
     """Count a trait's alleles and its homozygous loci, among all lampreys."""
-    alleles = homozygous = 0
+    alleles, homozygous, present = 0, 0, desk.scratch.marks
     for start in range(desk.start, desk.stop, TILE):
         tile = Tile(start, min(start + TILE, desk.stop), 0, 0.0, desk)
         for index in range(gather(world, tile, onward(world.water, start), kinds.LAMPREY)):
             mother, father = alleles_of(trait, world.heritage.animals[desk.scratch.sites[index]])
-            alleles, homozygous = (
-                alleles + count_ones(mother << LOCI | father),
-                homozygous + count_ones(mother & father),
-            )
-    for chunk in range(desk.start, desk.stop if rates.larvae.on else 0, CELLS):
-        present = cells_with(load(world.sediment, chunk), kinds.LARVA) & world.inside[chunk >> 6]
-        for cell in range(CELLS if present else 0):
-            mother, father = alleles_of(trait, world.heritage.larvae[chunk + cell] & -(present >> cell & 1))
-            alleles, homozygous = (
-                alleles + count_ones(mother << LOCI | father),
-                homozygous + count_ones(mother & father),
-            )
+            alleles += count_ones(mother << LOCI | father)
+            homozygous += count_ones(mother & father)
+        if rates.larvae.on:
+            mark(world, tile, world.sediment, kinds.LARVA, present)
+            for site in range(tile.start, tile.stop):
+                mother, father = alleles_of(trait, world.heritage.larvae[site] & -present[site - start])
+                alleles += count_ones(mother << LOCI | father)
+                homozygous += count_ones(mother & father)
     return alleles, homozygous

@@ -7,7 +7,7 @@ from ca.books import COLUMN, FIRST_RULE_COLUMN, FLOWS, LINES_PER_RULE, VICTIMS
 from ca.dice import Roll
 from ca.fates import FATE_SHIFT, Fate, direction_of, plain_ticket, ticket
 from ca.kernel.neighbours import choose, neighbour
-from ca.kernel.tile import LOOK_AHEAD, Claims, Desk, Tile
+from ca.kernel.tile import LOOK_AHEAD, Claims, Desk, RankedClaims, Tile
 from ca.kinds import INFECTED, LAMPREY, LEAVING, VACANT
 from ca.lake.beds import DIED, HATCHED, KILLED, STREAM_FLOWS
 from ca.lattice import NOWHERE
@@ -165,14 +165,19 @@ def _rule_behind(world: World, winner: int) -> int:
     return FIRST_RULE_COLUMN + LINES_PER_RULE * (rule - 1) if 0 < rule < 2**FATE_SHIFT else 0
 
 
+@only_in(RankedClaims, otherwise=False, inline=True)
+def _is_ranked(claims: Claims) -> bool:
+    return True
+
+
 @inlined
 def _standing(claims: Claims, site: int) -> int:
-    return claims.tickets[site] if claims.ranked else claims.fates[site] << FATE_SHIFT
+    return claims.tickets[site] if _is_ranked(claims) else claims.fates[site] << FATE_SHIFT
 
 
 @inlined
 def _post(claims: Claims, site: int, leading: int) -> None:
-    if claims.ranked:
+    if _is_ranked(claims):
         claims.tickets[site] = leading
     else:
         claims.fates[site] = leading >> FATE_SHIFT
@@ -182,7 +187,7 @@ def _post(claims: Claims, site: int, leading: int) -> None:
 def _collect(claims: Claims, layer: Plane, index: int) -> tuple[int, int]:
     """Return a claimed site and its winning ticket, which is then gone."""
     site, soon = claims.sites[index + 1], claims.sites[index + LOOK_AHEAD]
-    prefetch(claims.fates, 4 * soon if claims.ranked else soon)
+    prefetch(claims.fates, 4 * soon if _is_ranked(claims) else soon)
     prefetch(layer, soon)
     winner = _standing(claims, site)
     _post(claims, site, 0)

@@ -6,10 +6,10 @@ A rule sieves with the `ceiling` of its tile, and then compares each roll with t
 from typing import Any
 
 from ca.heredity import expression_in
+from ca.kernel.sieve import mark
 from ca.kernel.tile import TILE, Tile
 from ca.machine.calling import call_at
 from ca.machine.compiling import inlined, only_in
-from ca.machine.lanes import CELLS, cells_of, cells_with, load, store
 from ca.machine.planes import Plane, copy_of, onward
 from ca.parameters.rates import Rates
 from ca.world import TRACKED, World
@@ -26,19 +26,19 @@ def varies(world: World, tile: Tile, key: int) -> bool:
 @inlined
 def ceiling(world: World, rates: Rates, tile: Tile, key: int, usual: float) -> float:
     """Return a value that no animal of the tile exceeds."""
-    return _ceiling(world, rates, tile, 0 + key) if varies(world, tile, key) else usual
+    return _ceiling(world, rates, tile, key) if varies(world, tile, key) else usual
 
 
 @inlined
 def own(world: World, rates: Rates, tile: Tile, key: int, site: int, usual: float) -> float:
-    return _own(world, rates, tile, 0 + key, site) if varies(world, tile, key) else usual
+    return _own(world, rates, tile, key, site) if varies(world, tile, key) else usual
 
 
 @inlined
 def own_values(world: World, rates: Rates, tile: Tile, key: int) -> Plane:
     """Return the value per step in each cell of the tile, for a key that varies."""
-    _mark_owners(world, tile, 0 + key)
-    _chain(world, rates, tile, 0 + key, tile.start, tile.stop - tile.start, 0)
+    _mark_owners(world, tile, key)
+    _chain(world, rates, tile, key, tile.start, tile.stop - tile.start, 0)
     return tile.desk.scratch.values
 
 
@@ -85,9 +85,7 @@ def _own(world: World, rates: Rates, tile: Tile, key: int, site: int) -> float:
 @only_in(*TRACKED)
 def _mark_owners(world: World, tile: Tile, key: int) -> None:
     described, present = tile.desk.hooks.keys[key], tile.desk.scratch.present
-    layer, kind = world.sediment if described.in_sediment else world.water, described.kind
-    for site in range(tile.start, tile.stop, CELLS):
-        store(present, site - tile.start, cells_of(cells_with(load(layer, site), kind) & world.inside[site >> 6]))
+    mark(world, tile, world.sediment if described.in_sediment else world.water, described.kind, present)
 
 
 @only_in(*TRACKED, otherwise=0.0)
@@ -121,5 +119,5 @@ def _add_traits(world: World, rates: Rates, key: Any, start: int, cells: int, va
 def _call(world: World, rates: Rates, tile: Tile, number: int, start: int, cells: int, at: int) -> float:
     scratch, hooks = tile.desk.scratch, tile.desk.hooks
     hook, present, values = hooks.hooks[number], onward(scratch.present, at), onward(scratch.values, at)
-    given = world, rates, tile.tick, 0 + start, 0 + cells, present, values, hook, hooks.settings, tile.desk.fault
+    given = world, rates, tile.tick, start, cells, present, values, hook, hooks.settings, tile.desk.fault
     return float(call_at(hook.address, given))

@@ -6,8 +6,8 @@ A rule reads:
         roll = rolled(world, tile, index)
         if roll.luck < chance:
 
-Vector passes roll the first byte of every cell's die, and test it, the cell's kind and its neighbours. Only the
-cells that are left get the rest of their roll. Where the chance differs from cell to cell, sieve with its ceiling.
+Vector passes test every cell's kind and its neighbours and, where any cell nearby passes, the first byte of its die.
+Only the cells that are left get the rest of their roll. Where the chance differs among them, sieve with its ceiling.
 """
 
 from ca.dice import FIRST_BYTES_AT_ONCE, Roll, first_bytes, luck_of, own_words
@@ -19,6 +19,7 @@ from ca.machine.lanes import (
     WORDS,
     both,
     cells_at_most,
+    cells_of,
     cells_with,
     either,
     load,
@@ -34,6 +35,7 @@ from ca.world import TRACKED, World
 ANYWHERE = 0
 """For a rule that asks nothing of the neighbours."""
 CACHED_SITES, SITES_AHEAD = 100_000, 6
+CHUNKS_AT_ONCE = FIRST_BYTES_AT_ONCE // CELLS
 
 
 @inlined
@@ -55,27 +57,43 @@ def sieve(world: World, tile: Tile, die: int, layer: Plane, who: int, beside: in
         return 0
     cells, scratch = onward(layer, tile.start), tile.desk.scratch
     tests = (cells, who, cells, who) if beside == ANYWHERE else (cells, who, scratch.around, beside)
-    return _sieve(world.seed, tile.tick, 0 + die, tile.start, tile.stop, world.inside, tests, chance, scratch)
+    return _sieve(world.seed, tile.tick, die, tile.start, tile.stop, world.inside, tests, chance, scratch)
 
 
 @inlined
 def rolled(world: World, tile: Tile, index: int) -> Roll:
     """Return one of the rolls that the last sieve counted."""
+    _fetch_ahead(world, tile, index)
+    return _roll(tile, index)
+
+
+@inlined
+def rolled_in_sediment(world: World, tile: Tile, index: int) -> Roll:
+    """Like `rolled`, for a rule that mostly leaves the water alone."""
+    if world.lattice.size > CACHED_SITES:
+        soon = tile.desk.scratch.sites[index + 2 * SITES_AHEAD]
+        prefetch(tile.desk.sediment.tickets, soon)
+        prefetch(world.larvae.length, soon)
+    return _roll(tile, index)
+
+
+@inlined
+def _roll(tile: Tile, index: int) -> Roll:
     scratch = tile.desk.scratch
-    fetch_ahead(world, tile, index)
     site = scratch.sites[index]
     return Roll(site, luck_of(scratch.marks[site - tile.start], scratch.words[index]), scratch.spares[index])
 
 
 @only_in(*TRACKED, inline=True)
-def fetch_ahead(world: World, tile: Tile, index: int) -> None:
+def _fetch_ahead(world: World, tile: Tile, index: int) -> None:
     """Ask memory for the records around a site further down the list, if they are too many to be in the cache."""
     if world.lattice.size > CACHED_SITES:
-        soon = tile.desk.scratch.sites[index + SITES_AHEAD]
-        for near in (soon - world.lattice.stride, soon, soon + world.lattice.stride):
-            prefetch(tile.desk.water.tickets, near)
-            prefetch(world.animals, near)
-            prefetch(world.animals, near + 1)
+        for ahead in range(SITES_AHEAD if index else 0, SITES_AHEAD + 1):
+            soon, stride = tile.desk.scratch.sites[index + ahead], world.lattice.stride
+            for near in (soon - stride, soon, soon + stride):
+                prefetch(tile.desk.water.tickets, near)
+                prefetch(world.animals, near)
+                prefetch(world.animals, near + 1)
 
 
 @inlined
@@ -94,6 +112,13 @@ def gather(world: World, tile: Tile, cells: Plane, who: int) -> int:
     return _list_sites(scratch, tile.start, chunks, world.inside)
 
 
+@inlined
+def mark(world: World, tile: Tile, layer: Plane, who: int, marks: Plane) -> None:
+    """Put a byte into `marks` for each cell of the tile: 1 if it holds `who`, and otherwise 0."""
+    for site in range(tile.start, tile.stop, CELLS):
+        store(marks, site - tile.start, cells_of(cells_with(load(layer, site), who) & world.inside[site >> 6]))
+
+
 @compiled
 def _sieve(
     seed: int,
@@ -106,15 +131,23 @@ def _sieve(
     chance: float,
     scratch: Scratch,
 ) -> int:
-    for site in range(start, stop, FIRST_BYTES_AT_ONCE):
-        store(scratch.marks, site - start, first_bytes(seed, tick, die, site))
-
     cells, who, around, beside = tests
-    highest, chunks = min(int(chance * 256), 255), (stop - start) // CELLS
+    masks, chunks, peopled = scratch.masks, (stop - start) // CELLS, 0
     for chunk in range(chunks):
-        at = chunk * CELLS
-        lucky = cells_at_most(load(scratch.marks, at), highest)
-        scratch.masks[chunk] = lucky & cells_with(load(cells, at), who) & cells_with(load(around, at), beside)
+        masks[chunk] = mask = cells_with(load(cells, chunk * CELLS), who) & cells_with(
+            load(around, chunk * CELLS), beside
+        )
+        peopled |= (mask != 0) << chunk
+    if not peopled:
+        return 0
+
+    highest = min(int(chance * 256), 255)
+    for first in range(0, chunks, CHUNKS_AT_ONCE):
+        if peopled >> first & ((1 << CHUNKS_AT_ONCE) - 1):
+            marks = onward(scratch.marks, first * CELLS)
+            store(marks, 0, first_bytes(seed, tick, die, start + first * CELLS))
+            for chunk in range(CHUNKS_AT_ONCE):
+                masks[first + chunk] &= cells_at_most(load(marks, chunk * CELLS), highest)
     count = _list_sites(scratch, start, chunks, inside)
 
     for index in range(0, count, WIDE):

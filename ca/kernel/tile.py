@@ -28,9 +28,12 @@ class Claims(NamedTuple):
     """The highest ticket so far at each site, or 0. All threads share it."""
     fates: Plane
     """Only the fate of that ticket: all that is kept, in a quarter of the space, when nobody has a record."""
-    ranked: bool
     sites: Plane
     """How many sites this thread was first to claim, then those sites."""
+
+
+class RankedClaims(Claims):
+    """Those that keep whole tickets."""
 
 
 class Scratch(NamedTuple):
@@ -133,7 +136,7 @@ def lay_out_desks(parameters: Parameters, world: World, threads: int) -> list[De
 
 def _claims(board: Plane, sites_in_reach: int) -> Claims:
     sites = np.zeros(min(board.size, sites_in_reach) + 2 + LOOK_AHEAD, np.int32)
-    return Claims(board.view(np.uint32), board.view(np.uint8), board.dtype == np.uint32, sites)
+    return (RankedClaims if board.dtype == np.uint32 else Claims)(board.view(np.uint32), board.view(np.uint8), sites)
 
 
 def _counted_sites(world: World, layer: Plane) -> Plane:

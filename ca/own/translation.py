@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
 from ca.machine.calling import addressable, bits_of, number_of
-from ca.machine.compiling import inlined, jitted
+from ca.machine.compiling import compiled, inlined, jitted
 from ca.machine.planes import Plane, PlaneType, onward
 from ca.own.attributes import TYPES, Moment, Reader, moment_of
 from ca.own.code import copied, names_in
@@ -117,7 +117,7 @@ class Translation:
                 results[index] = 0.0
             return 0.0
 
-        return inlined(apply)
+        return compiled(apply)
 
     def _compile(self) -> Callable[..., float]:
         """Return a function of the attributes, the usual value and the settings, all as floats."""

@@ -4,13 +4,13 @@ from ca.dice import Die
 from ca.fates import Fate, plain_ticket
 from ca.kernel.claims import claim, doom_if
 from ca.kernel.own import ceiling, ceiling_of_deaths, own, rule_that_kills, varies
-from ca.kernel.sieve import ANYWHERE, rolled, sieve
+from ca.kernel.sieve import ANYWHERE, rolled, rolled_in_sediment, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import ADULT, ANIMAL, COMPETITOR, LARVA, PREY
 from ca.machine.compiling import compiled, only_in
 from ca.own.values import KEYS
 from ca.parameters.rates import Rates
-from ca.world import TRACKED, World
+from ca.world import TRACKED, World, has_records
 
 PREYS, LAMPREYS, COMPETITORS, LARVAS = (
     (KEYS[f"{section}.death"], KEYS[mortal], kind)
@@ -29,7 +29,7 @@ def die(world: World, rates: Rates, tile: Tile) -> None:
     prey, lamprey = rates.prey.death, rates.lamprey.death
     competitor = rates.competitor.death if rates.competitor.on else 0.0
     alike = ANIMAL
-    if world.tracked:
+    if has_records(world):
         for mortal, usual in ((PREYS, prey), (LAMPREYS, lamprey), (COMPETITORS, competitor)):
             alike &= ~(mortal[2] * _die_unequally(world, rates, tile, mortal, usual, False))
     for index in range(sieve(world, tile, Die.DEATH, world.water, alike, ANYWHERE, max(prey, lamprey, competitor))):
@@ -43,7 +43,7 @@ def die_as_larva(world: World, rates: Rates, tile: Tile) -> None:
     if _die_unequally(world, rates, tile, LARVAS, rates.larvae.death, True):
         return
     for index in range(sieve(world, tile, Die.LARVAL_DEATH, world.sediment, LARVA, ANYWHERE, rates.larvae.death)):
-        roll = rolled(world, tile, index)
+        roll = rolled_in_sediment(world, tile, index)
         doom_if(roll.luck < rates.larvae.death, tile.desk.sediment, roll.site, Fate.DIED)
 
 
@@ -61,7 +61,7 @@ def _die_unequally(
     if in_sediment:
         die, layer, claims = Die.LARVAL_DEATH.value, world.sediment, tile.desk.sediment
     for index in range(sieve(world, tile, die, layer, kind, ANYWHERE, most)):
-        roll = rolled(world, tile, index)
+        roll = rolled_in_sediment(world, tile, index) if in_sediment else rolled(world, tile, index)
         if roll.luck <= most:
             chance = own(world, rates, tile, key, roll.site, usual)
             rule = 0 if roll.luck < chance else rule_that_kills(world, rates, tile, rules, roll.site, roll.luck, chance)

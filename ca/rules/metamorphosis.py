@@ -18,7 +18,7 @@ from ca.kernel.claims import (
 )
 from ca.kernel.neighbours import neighbours
 from ca.kernel.own import own, varies
-from ca.kernel.sieve import ANYWHERE, rolled, sieve
+from ca.kernel.sieve import ANYWHERE, rolled_in_sediment, sieve
 from ca.kernel.tile import Desk, Tile
 from ca.kinds import LAMPREY, LEAVING, VACANT
 from ca.lake.beds import ATTEMPTS_TO_ENTER, TRANSFORMED
@@ -44,7 +44,7 @@ def metamorphose(world: World, rates: Rates, tile: Tile) -> None:
     most = chance_of_transforming(curve, rates.larvae.max_length, ticks)
     beside = ANYWHERE if rates.lake else VACANT
     for index in range(sieve(world, tile, Die.METAMORPHOSE, world.sediment, LAMPREY, beside, most)):
-        roll = rolled(world, tile, index)
+        roll = rolled_in_sediment(world, tile, index)
         length, curve.length = world.larvae.length[roll.site], own(world, rates, tile, LENGTH, roll.site, curve.length)
         # log(1 + exp(x)) < max(x, 0) + 0.7, which spares most larvae three transcendental functions.
         yearly_bound = max(metamorphosis_odds(curve, length), 0.0) + ABOVE_LOG_2

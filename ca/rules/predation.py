@@ -15,7 +15,7 @@ from ca.machine.lanes import count_ones
 from ca.own.values import KEYS
 from ca.parameters.rates import Rates
 from ca.rules.spawning import is_ripe
-from ca.world import TRACKED, World
+from ca.world import TRACKED, World, has_records
 
 MEALS, COMPETITOR_MEALS, WOUNDS = COLUMN["meals"], COLUMN["competitor_meals"], COLUMN["wounds"]
 ATTACK, STRIKE, HOST_SURVIVAL = KEYS["lamprey.attack"], KEYS["competitor.attack"], KEYS["adults.host_survival"]
@@ -72,7 +72,7 @@ def _strike_blind(world: World, rates: Rates, tile: Tile) -> None:
 @inlined
 def _feed(world: World, tile: Tile, roll: Roll, meals: int, kills: bool) -> None:
     tile.desk.tally[meals] += 1
-    if world.tracked:
+    if has_records(world):
         world.animals[roll.site].hungry = False
     if kills:
         claim_neighbour(world, tile, roll, neighbours(world, roll.site, PREY), Fate.EATEN)

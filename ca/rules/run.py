@@ -4,7 +4,7 @@ from ca.curves import opens_week
 from ca.dice import Die, draw
 from ca.fates import Fate, plain_ticket
 from ca.kernel.claims import claim, doom_if
-from ca.kernel.sieve import ANYWHERE, gather, rolled, sieve
+from ca.kernel.sieve import ANYWHERE, gather, rolled_in_sediment, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import LAMPREY, VACANT
 from ca.lake.beds import blocks_between, parent_at, place_in_block
@@ -28,7 +28,7 @@ def spawn(world: World, rates: Rates, tile: Tile) -> None:
     for block in blocks_between(world.beds, tile.start, tile.stop):
         most = max(most, orders[block].stocking)
     for index in range(sieve(world, tile, Die.STOCK, world.sediment, VACANT, ANYWHERE, most)):
-        roll = rolled(world, tile, index)
+        roll = rolled_in_sediment(world, tile, index)
         order = orders[world.beds.block_of[roll.site]]
         if roll.luck < order.stocking and (
             order.open == 1 or place_in_block(world.lattice, world.beds, roll.site)[1] < order.open

@@ -15,7 +15,7 @@ from ca.own.values import KEYS
 from ca.parameters.rates import LOCAL, Rates
 from ca.rules.larvae import heritage_of_young, lay_nest
 from ca.rules.sex import curve_varies, own_male_chance
-from ca.world import ClassicWorld, World
+from ca.world import ClassicWorld, World, has_records
 
 SPAWN = KEYS["lamprey.spawn"]
 
@@ -29,7 +29,7 @@ def spawn(world: World, rates: Rates, tile: Tile) -> None:
         roll = rolled(world, tile, index)
         room = world.sediment[roll.site] if rates.larvae.on else neighbours(world, roll.site, VACANT)
         spawns, father = (roll.luck < own(world, rates, tile, SPAWN, roll.site, usual)) & (room != 0), NOWHERE
-        if world.tracked:  # otherwise any male is as good as another, and the sieve has seen one
+        if has_records(world):  # otherwise any male is as good as another, and the sieve has seen one
             father = _mate(world, rates, tile, roll.site) if spawns else NOWHERE
             if father == NOWHERE:
                 continue
@@ -96,7 +96,7 @@ def _give_birth(world: World, rates: Rates, tile: Tile, births: int) -> None:
                 own_male_chance(world, rates, tile, mothers[index], food) if unequal else male_chance(rates.sex, food)
             )
         offered = plain_ticket(Fate.FEMALE_BORN + int(fraction_of(dice[index]) < chance)) + tickets[index]
-        if world.tracked:
+        if has_records(world):
             _bear(world, rates, tile, site, offered, mothers[index], fathers[index])
         else:
             claim(tile.desk.water, site, offered)

@@ -5,7 +5,7 @@ from ca.dice import Die
 from ca.fates import Fate
 from ca.kernel.claims import doom_if
 from ca.kernel.own import own
-from ca.kernel.sieve import ANYWHERE, rolled, sieve
+from ca.kernel.sieve import ANYWHERE, rolled_in_sediment, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import LARVA
 from ca.lake.beds import blocks_between, place_in_block
@@ -25,7 +25,7 @@ def treat(world: World, rates: Rates, tile: Tile) -> None:
     for block in blocks_between(world.beds, tile.start, tile.stop):
         most = max(most, orders[block].kill)
     for index in range(sieve(world, tile, Die.TREAT, world.sediment, LARVA, ANYWHERE, most)):
-        roll = rolled(world, tile, index)
+        roll = rolled_in_sediment(world, tile, index)
         order, (place, along) = (
             orders[world.beds.block_of[roll.site]],
             place_in_block(world.lattice, world.beds, roll.site),
