@@ -3,9 +3,11 @@
 Each name is imported on first use, so that `lamprey --help` does not wait for numba or SciPy.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
+from lamprey.moved import OldImports
 from lamprey.version import __version__
 
 _HOMES = {
@@ -18,14 +20,14 @@ _HOMES = {
     "run": "lamprey.runs.running",
     "Ecosystem": "lamprey.runs.ecosystem",
     "Result": "lamprey.runs.result",
-    "load_result": "lamprey.runs.saving",
+    "load_result": "lamprey.runs.loading",
     "mean_field": "lamprey.validation.validating",
     "validate": "lamprey.validation.validating",
     "ensemble": "lamprey.studies.ensembles",
     "compare": "lamprey.studies.comparing",
     "sweep": "lamprey.studies.sweeping",
     "sensitivity": "lamprey.studies.sensitivities",
-    "calibrate": "lamprey.calibration.calibrating",
+    "calibrate": "lamprey.studies.calibration.calibrating",
     "load_study": "lamprey.studies",
     "solve": "lamprey.equations.solving",
     "equilibria": "lamprey.equations.solving",
@@ -34,11 +36,13 @@ _HOMES = {
     "indicators": "aggregate.indicators",
     "rank": "lamprey.ranking.ranking",
     "read_table": "lamprey.reading.tables",
-    "fit": "lamprey.fitting.equations",
-    "fit_growth": "lamprey.fitting.growth",
-    "load_fit": "lamprey.fitting.stored",
+    "fit": "lamprey.equations.fitting.counts",
+    "fit_growth": "lamprey.equations.fitting.growth",
+    "load_fit": "lamprey.equations.fitting.loading",
 }
 __all__ = ["__version__", *_HOMES]
+
+sys.meta_path.insert(0, OldImports())
 
 
 def __getattr__(name: str) -> Any:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ca.errors import InputError
-from lamprey.pictures.animation import USUAL_FPS, AnimationOptions
+from lamprey.output.animation import USUAL_FPS, AnimationOptions
 
 
 class FigureFormat(StrEnum):

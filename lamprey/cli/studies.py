@@ -13,7 +13,7 @@ from typer import Argument
 from ca.errors import InputError
 from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Repeated, RuleFiles, Settings, flag
 from lamprey.cli.terminal import given, parse_settings, parse_value, progress_bar, repeat_command, show_finding
-from lamprey.pictures.animation import AnimationOptions
+from lamprey.output.animation import AnimationOptions
 
 if TYPE_CHECKING:
     from lamprey.scenarios.scenario import Scenario

@@ -14,9 +14,9 @@ from ca.errors import InputError
 from ca.progress import Progress
 from lamprey.cli.interruption import UNTIL_EXIT
 from lamprey.output.folder import Folder, reserved
-from lamprey.output.numbers import rounded
 from lamprey.output.quoting import command_line
 from lamprey.reading.notes import LOG, InputWarning
+from lamprey.words import rounded
 
 if TYPE_CHECKING:
     import pandas as pd

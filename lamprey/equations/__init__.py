@@ -1,1 +1,1 @@
-"""Solving the published models, and showing the solutions."""
+"""The published models and users' own equations: solving them, and fitting them to field data."""

@@ -13,12 +13,12 @@ from aggregate.indicators import MEANINGS, indicators
 from aggregate.ode.model import ASSUMED, CALIBRATED, Array, Model
 from aggregate.ode.solver import DEFAULT_ROWS, derived_series, integrate, time_grid
 from aggregate.ode.stability import Equilibrium, equilibria, equilibrium_table
-from lamprey.equations.panels import Panel, draw_panels
 from lamprey.equations.solving import value_table
 from lamprey.equations.values import values_toml
 from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report
 from lamprey.output.reported import Reported, report_files
+from lamprey.pictures.panels import Panel, draw_panels
 
 VANISHED = 1e-6
 """Of a population's own peak."""

@@ -12,7 +12,7 @@ from aggregate.ode.solver import RTOL, derived_series, integrate
 from aggregate.published import MODELS, find_model
 from ca.errors import InputError
 from lamprey.equations.values import read_values
-from lamprey.output.folder import StrPath
+from lamprey.paths import StrPath
 
 Values = Mapping[str, object] | StrPath | None
 

@@ -8,7 +8,7 @@ import tomli_w
 from aggregate.ode.model import START
 from aggregate.published import find_model
 from ca.errors import InputError, unknown_name
-from lamprey.output.folder import StrPath
+from lamprey.paths import StrPath
 from lamprey.reading.text import read_toml
 
 FORMAT = 1

@@ -6,19 +6,18 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ca.errors import InputError
 from lamprey.output.disk import explained, flush, locked, rename
 from lamprey.output.staging import settle
+from lamprey.paths import StrPath
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-StrPath = str | PathLike[str]
 DEFAULT_PARENT = Path("results")
 
 

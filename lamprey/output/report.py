@@ -13,8 +13,8 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lamprey.output.folder import Folder
-from lamprey.output.numbers import rounded
 from lamprey.version import __version__
+from lamprey.words import rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

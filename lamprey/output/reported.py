@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, ClassVar
 
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
-from lamprey.output.folder import Folder, StrPath
+from lamprey.output.folder import Folder
 from lamprey.output.staging import staged
+from lamprey.paths import StrPath
 
 if TYPE_CHECKING:
+    from lamprey.output.animation import AnimationOptions
     from lamprey.output.report import Report
-    from lamprey.pictures.animation import AnimationOptions
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 REPORT = "report.html"

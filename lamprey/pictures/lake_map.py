@@ -12,11 +12,11 @@ from ca.lake.chart import chart_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.snapshot import SEDIMENT_CODES, WATER_CODES, Snapshot
-from lamprey.output.numbers import briefly
 from lamprey.pictures.lattice import Pixels
 from lamprey.pictures.names import lettering, place_beside
 from lamprey.pictures.palettes import Palette
 from lamprey.pictures.style import shortened
+from lamprey.words import briefly
 
 SHADES = ("page", "lake", "fish", "male lamprey", "female lamprey", "competitor", "larvae", "treated", "rim", "ink")
 SHADE = {name: index for index, name in enumerate(SHADES)}

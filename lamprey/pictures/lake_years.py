@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.output.numbers import briefly
 from lamprey.pictures.curves import History, mid_years
 from lamprey.pictures.palettes import PALETTES
 from lamprey.pictures.style import entitle, literal, shortened, styled, tick_label
 from lamprey.pictures.traits import draw_traits, over_time, trait_rows
+from lamprey.words import briefly
 
 COLOURS = PALETTES["paper"]
 YEARLY = {

@@ -11,7 +11,7 @@ from aggregate import ranking as methods
 from aggregate.ranking.criteria import shares_of, varying
 from aggregate.ranking.resampling import resampled_scores
 from ca.errors import InputError, unknown_name
-from lamprey.output.folder import StrPath
+from lamprey.paths import StrPath
 from lamprey.ranking.alternatives import alternatives
 from lamprey.ranking.result import Ranking
 from lamprey.reading.columns import Table

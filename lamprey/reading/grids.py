@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.errors import InputError
-from lamprey.output.folder import StrPath
+from lamprey.paths import StrPath
 from lamprey.reading.notes import warn
 from lamprey.reading.numbers import Cell, as_text
 from lamprey.reading.rows import COMMENT, Row, split_text

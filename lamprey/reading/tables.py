@@ -29,7 +29,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from ca.errors import InputError
-from lamprey.output.folder import StrPath
+from lamprey.paths import StrPath
 from lamprey.reading.columns import Table
 from lamprey.reading.filters import Where, keep_rows
 from lamprey.reading.layout import header_and_body, name_twins

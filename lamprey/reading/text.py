@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ca.errors import InputError
-from lamprey.output.folder import StrPath
+from lamprey.paths import StrPath
 from lamprey.reading.notes import warn
 
 MEGABYTE = 1_000_000

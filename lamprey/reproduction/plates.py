@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from lamprey.equations.panels import Panel, draw_panels
 from lamprey.output.report import Picture
+from lamprey.pictures.panels import Panel, draw_panels
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ca.lake.notes import notes_on_scale
 from ca.parameters import Parameters
-from lamprey.output.numbers import briefly
-from lamprey.runs.summary import Books, second_half
+from lamprey.runs.wording import Books, second_half
+from lamprey.words import briefly
 
 FEWEST_ADULTS = 100
 """Chance alone moves a count of n by about its square root: below this, by over a tenth."""

@@ -19,15 +19,16 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
-from lamprey.output.folder import Folder, StrPath
+from lamprey.output.animation import AnimationOptions, animate
+from lamprey.output.folder import Folder
 from lamprey.output.reported import Reported, report_files
-from lamprey.pictures.animation import AnimationOptions, animate
+from lamprey.paths import StrPath
 from lamprey.pictures.curves import History
 from lamprey.runs.cautions import cautions_of
 from lamprey.runs.engines import Engine, start_engine
-from lamprey.runs.lake_summary import lake_finding, next_year_of
+from lamprey.runs.lake_wording import lake_finding, next_year_of
 from lamprey.runs.state import State, write_state
-from lamprey.runs.summary import finding_of, summary_of
+from lamprey.runs.wording import finding_of, summary_of
 from lamprey.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -185,7 +186,7 @@ class Result(Reported):
         animate([self], path, AnimationOptions(**options), overwrite=overwrite)
 
     def report(self, command: str = "", *, pictures: bool = True) -> "Report":
-        from lamprey.runs.saving import report_of
+        from lamprey.runs.loading import report_of
 
         return report_of(self, command, pictures)
 

@@ -21,20 +21,21 @@ from aggregate.statistics import (
 )
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress
+from lamprey.output.animation import MOST_RUNS, AnimationOptions, animate
 from lamprey.output.folder import Folder
-from lamprey.pictures.animation import MOST_RUNS, AnimationOptions, animate
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import confidence_level, known_outcomes, whole_number
 from lamprey.studies.controls import CONTROLS, fixed_ratio_controls
 from lamprey.studies.execution.conducting import Execution, conduct, plain
-from lamprey.studies.folders import study_files
 from lamprey.studies.outcomes import final_frequencies, is_event
+from lamprey.studies.storage.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, lattice_of
-from lamprey.studies.wording import counted, gaps_note, in_words, intervals_note, with_interval
+from lamprey.studies.wording import gaps_note, in_words, intervals_note, with_interval
 from lamprey.studies.yearly import LAKE_HEADLINE
+from lamprey.words import counted
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture

@@ -11,11 +11,12 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.bands import BANDED_RUNS
 from lamprey.studies.checks import confidence_level, whole_number
 from lamprey.studies.execution.conducting import Execution, conduct, plain
-from lamprey.studies.folders import study_files
 from lamprey.studies.outcomes import final_frequencies
+from lamprey.studies.storage.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, default_burn_in, lattice_of
-from lamprey.studies.wording import counted, gaps_note, intervals_note, with_interval
+from lamprey.studies.wording import gaps_note, intervals_note, with_interval
+from lamprey.words import counted
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture

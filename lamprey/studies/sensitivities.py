@@ -15,14 +15,15 @@ from lamprey.scenarios.loading import Source
 from lamprey.studies.checks import check_size, confidence_level, known_outcomes, whole_number
 from lamprey.studies.designs import Design
 from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
-from lamprey.studies.folders import study_files
 from lamprey.studies.outcomes import is_event
 from lamprey.studies.ranges import ranges_around
 from lamprey.studies.sampling import morris_design, sobol_design
+from lamprey.studies.storage.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Lattice, Measure, subject_of
 from lamprey.studies.sweeping import chosen_outcomes, design_seed, replicates_of, unsolved
-from lamprey.studies.wording import counted, in_words, intervals_note, with_interval
+from lamprey.studies.wording import in_words, intervals_note, with_interval
+from lamprey.words import counted
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture

@@ -19,9 +19,9 @@ from lamprey.output.reported import Reported
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import known_outcomes
-from lamprey.studies.folders import Origin, write_study
 from lamprey.studies.outcomes import is_event
-from lamprey.studies.succession import succeeding, succession
+from lamprey.studies.storage.folders import Origin, write_study
+from lamprey.studies.storage.succession import succeeding, succession
 from lamprey.studies.wording import lake_in_words, target_note, years_note
 from lamprey.studies.yearly import WORDS
 

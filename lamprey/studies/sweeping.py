@@ -15,10 +15,11 @@ from lamprey.studies.checks import confidence_level, known_outcomes, whole_numbe
 from lamprey.studies.designs import Span, axes_of, sweep_design
 from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
 from lamprey.studies.execution.runner import Cases
-from lamprey.studies.folders import study_files
+from lamprey.studies.storage.folders import study_files
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Lattice, Measure, Subject, subject_of
-from lamprey.studies.wording import counted, gaps_note, in_words, intervals_note, point_in_words, setting, with_interval
+from lamprey.studies.wording import gaps_note, in_words, intervals_note, point_in_words, setting, with_interval
+from lamprey.words import counted
 
 if TYPE_CHECKING:
     from lamprey.output.report import Picture

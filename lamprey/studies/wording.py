@@ -58,10 +58,6 @@ def point_in_words(point: Mapping[Any, object]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in shown.items())
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def gaps_note(outcomes: pd.DataFrame) -> list[str]:
     """Name each outcome that only some runs have, since a mean over those alone may mislead."""
     missing = outcomes.isna().sum()

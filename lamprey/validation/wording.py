@@ -8,6 +8,7 @@ import pandas as pd
 from aggregate.validation.discrepancy import log_slope
 from aggregate.validation.evidence import Evidence
 from aggregate.validation.long_run import CLEAR, LongRun
+from lamprey.words import listed
 
 MOST_NAMED = 4
 SHARED_CURVES = (
@@ -52,7 +53,7 @@ def _listed(names: Iterable[str]) -> str:
     words = [name.replace("_", " ") for name in names]
     if len(words) > MOST_NAMED:
         words[MOST_NAMED - 1 :] = [f"{len(words) - MOST_NAMED + 1} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return listed(words)
 
 
 def _approximated_rules(evidence: Evidence) -> str:

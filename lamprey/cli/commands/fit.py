@@ -65,7 +65,7 @@ def fit(
     """Estimate a model's parameters from counts, or larval growth from lengths at age."""
     import lamprey
     from aggregate.published import MODELS
-    from lamprey.fitting.result import Fit, GrowthFit
+    from lamprey.equations.fitting.result import Fit, GrowthFit
     from lamprey.reading.tables import open_table
 
     if model != GROWTH and model not in MODELS:

@@ -18,10 +18,11 @@ def new(
     """Write a commented scenario file to edit, and for a lake its tables."""
     from glob import escape
 
-    from lamprey.output.folder import Folder, explained
+    from lamprey.cli.starting import starting_files
+    from lamprey.output.disk import explained
+    from lamprey.output.folder import Folder
     from lamprey.output.quoting import command_line
     from lamprey.scenarios.loading import load, presets
-    from lamprey.scenarios.starting import starting_files
 
     with explained(file):
         if file.is_dir():

@@ -27,7 +27,7 @@ def solve(
     """Solve one of the papers' models, and find its equilibria."""
     from aggregate.ode.solver import time_grid
     from aggregate.published import control_of
-    from lamprey.equations.listing import model_list, value_list
+    from lamprey.cli.listing import model_list, value_list
     from lamprey.equations.solution import Solution
     from lamprey.equations.solving import resolve
     from lamprey.equations.values import read_values

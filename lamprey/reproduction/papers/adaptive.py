@@ -10,7 +10,7 @@ import numpy as np
 from aggregate.published import MODELS
 from aggregate.published.papers import ADAPTIVE
 from aggregate.published.sex_curves import logarithmic_male_share
-from lamprey.equations.panels import Panel
+from lamprey.pictures.panels import Panel
 from lamprey.reproduction.cases import Case
 from lamprey.reproduction.claims import Arithmetic, Claim, Simulated
 from lamprey.reproduction.expectations import HIGHER, LOWER, about, above, below, printed

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.stats import ttest_1samp
 
 from aggregate.published.papers import MA
-from lamprey.equations.panels import Panel
+from lamprey.pictures.panels import Panel
 from lamprey.reproduction.cases import Basis, Case
 from lamprey.reproduction.claims import Claim, Measure, Simulated
 from lamprey.reproduction.expectations import above, below, between, printed

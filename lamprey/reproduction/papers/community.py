@@ -11,7 +11,7 @@ import pandas as pd
 from aggregate.indicators import indicators
 from aggregate.published import MODELS
 from aggregate.published.papers import ADAPTIVE
-from lamprey.equations.panels import Panel
+from lamprey.pictures.panels import Panel
 from lamprey.reproduction.cases import Case, collapses
 from lamprey.reproduction.claims import Claim, Measure, Simulated
 from lamprey.reproduction.expectations import HIGHER, LOWER, below

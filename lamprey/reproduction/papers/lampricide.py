@@ -10,7 +10,7 @@ from aggregate.indicators.composite import stability_index
 from aggregate.published.food_web import stability_criteria
 from aggregate.published.papers import LAMPRICIDE
 from aggregate.ranking import entropy_weights, pca
-from lamprey.equations.panels import Panel
+from lamprey.pictures.panels import Panel
 from lamprey.reproduction.cases import Case
 from lamprey.reproduction.claims import Arithmetic, Claim, Simulated
 from lamprey.reproduction.expectations import LOWER, above, below, between, within

@@ -8,7 +8,7 @@ import pandas as pd
 from aggregate.ode.model import Array
 from aggregate.published.papers import MA
 from aggregate.ranking import ahp
-from lamprey.equations.panels import Panel
+from lamprey.pictures.panels import Panel
 from lamprey.reproduction.cases import Case
 from lamprey.reproduction.claims import Arithmetic, Claim
 from lamprey.reproduction.expectations import above, printed

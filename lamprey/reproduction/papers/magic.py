@@ -10,7 +10,7 @@ import pandas as pd
 from aggregate.published import MODELS
 from aggregate.published.papers import MAGIC
 from aggregate.ranking import topsis
-from lamprey.equations.panels import Panel
+from lamprey.pictures.panels import Panel
 from lamprey.reproduction.cases import Case
 from lamprey.reproduction.claims import Arithmetic, Claim, Measure, Simulated
 from lamprey.reproduction.expectations import HIGHER, LOWER, about, above, below, printed

@@ -9,7 +9,7 @@ import pandas as pd
 from aggregate.published import MODELS
 from aggregate.published.fishery_lv import closed_form_equilibria
 from aggregate.published.papers import YING
-from lamprey.equations.panels import Panel
+from lamprey.pictures.panels import Panel
 from lamprey.reproduction.cases import Case
 from lamprey.reproduction.claims import Arithmetic, Claim, Simulated
 from lamprey.reproduction.expectations import HIGHER, LOWER, about, below, between, printed, within

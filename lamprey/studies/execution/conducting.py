@@ -18,16 +18,18 @@ from ca.machine.cores import usable_cores
 from ca.parameters import Parameters
 from ca.parameters.limits import in_words
 from ca.progress import Progress, silent
-from lamprey.output.folder import DEFAULT_PARENT, Folder, StrPath, explained
+from lamprey.output.disk import explained
+from lamprey.output.folder import DEFAULT_PARENT, Folder
+from lamprey.paths import StrPath
 from lamprey.runs.memory import check_memory
 from lamprey.studies.bands import BANDED_RUNS, bands_of, series_bytes
 from lamprey.studies.checks import DISK_PER_RUN, check_size, whole_number
 from lamprey.studies.designs import Design
 from lamprey.studies.execution.pools import Pool, cluster_pool, local_pool
 from lamprey.studies.execution.runner import Cases, Runner
-from lamprey.studies.execution.shelf import Shelf
 from lamprey.studies.execution.workers import code_of
-from lamprey.studies.folders import STORE_FILES, Origin
+from lamprey.studies.storage.folders import STORE_FILES, Origin
+from lamprey.studies.storage.shelf import Shelf
 from lamprey.studies.subjects import Lattice, Subject
 from lamprey.version import __version__
 

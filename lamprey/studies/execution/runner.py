@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from ca.progress import Progress
 from lamprey.studies.execution.pools import Pool
-from lamprey.studies.execution.shelf import Shelf
-from lamprey.studies.execution.store import Store
 from lamprey.studies.execution.workers import Errand, Job, errand_away, errand_here
+from lamprey.studies.storage.shelf import Shelf
+from lamprey.studies.storage.store import Store
+from lamprey.studies.storage.succession import same_numbers
 from lamprey.studies.subjects import Subject
-from lamprey.studies.succession import same_numbers
 
 BATCH_SECONDS = 0.25
 BATCHES_PER_WORKER = 2

@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 
 import lamprey
 from lamprey.output.folder import Folder, reserved
-from lamprey.output.numbers import rounded
 from lamprey.output.report import Picture, Report
+from lamprey.words import rounded
 
 MARKUP = "<script>alert(1)</script>"
 

@@ -6,7 +6,7 @@ from PIL.ImageColor import getrgb
 
 import lamprey
 from ca.snapshot import WATER_CODES, Snapshot
-from lamprey.pictures.animation import AnimationOptions, animate
+from lamprey.output.animation import AnimationOptions, animate
 from lamprey.pictures.curves import outline
 from lamprey.pictures.lattice import SHADES, Zoom
 from lamprey.pictures.layout import lay_out

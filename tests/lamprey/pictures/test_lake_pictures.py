@@ -4,7 +4,7 @@ from PIL import Image
 
 import lamprey
 from ca.lake.chart import chart_of
-from lamprey.pictures.animation import AnimationOptions, animate
+from lamprey.output.animation import AnimationOptions, animate
 from lamprey.pictures.curves import date_of, time_ticks
 from lamprey.pictures.lake_map import SHADE, LakeMap
 from lamprey.pictures.lake_years import draw_streams

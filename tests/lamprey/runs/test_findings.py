@@ -1,8 +1,8 @@
 import pytest
 
 import lamprey
-from lamprey.output.numbers import briefly
-from lamprey.runs.lake_summary import NEXT_YEAR, periods_of
+from lamprey.runs.lake_wording import NEXT_YEAR, periods_of
+from lamprey.words import briefly
 from tests.lakes import STREAMS, birds, small_lake
 
 LARGE = STREAMS[:2]

@@ -12,7 +12,7 @@ import lamprey
 from lamprey import InputError
 from lamprey.studies import load_study, subjects
 from lamprey.studies.execution import pools
-from lamprey.studies.execution.store import Store
+from lamprey.studies.storage.store import Store
 
 VARY = {"prey.breed": [0.04, 0.06], "sex.food": ["global", "local"]}
 COMMAND = [
@@ -204,7 +204,7 @@ def test_other_files_are_left_alone(small, tmp_path):
 
 def test_a_newer_store_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr("lamprey.studies.execution.store.FORMAT", 3)
+        later.setattr("lamprey.studies.storage.store.FORMAT", 3)
         with closing(Store(tmp_path / "runs.sqlite", {})):
             pass
     with pytest.raises(InputError, match="format 3, but this release reads up to 2"):

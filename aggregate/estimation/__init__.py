@@ -1,1 +1,0 @@
-"""Estimating parameters from observations: least squares from several starts, with intervals."""

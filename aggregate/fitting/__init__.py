@@ -1,0 +1,1 @@
+"""The mathematics of `lamprey.fit`: least squares from several starts, with intervals."""

@@ -1,1 +1,0 @@
-"""Tuning a scenario of the automaton to summary targets or to a series of counts."""

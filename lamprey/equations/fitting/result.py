@@ -1,0 +1,152 @@
+"""The outcome of a fit: its numbers, its report and its files."""
+
+from dataclasses import dataclass, fields
+from math import expm1, sqrt
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from aggregate.fitting.equations import SCALE
+from aggregate.fitting.growth import length_at
+from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.equations.fitting import wording
+from lamprey.equations.values import values_toml
+from lamprey.output.folder import Folder
+from lamprey.output.report import Picture, Report
+from lamprey.output.reported import Reported, report_files
+from lamprey.version import __version__
+
+FORMAT = 1
+COMMON_FILES = ("fit.json", "curves.csv", "residuals.csv", *report_files("fit", "residuals"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Reported):
+    """Estimates with their intervals, how good the fit is, and what to beware of."""
+
+    VALUES_FILE: ClassVar[str] = "values.toml"
+    FILES = (VALUES_FILE, *COMMON_FILES)
+
+    model: str
+    source: str
+    parameters: pd.DataFrame
+    """By name: estimate, low, high and status. NaN where the data give no interval."""
+    fixed: dict[str, float]
+    level: float
+    residuals: str
+    time_label: str
+    time_origin: float
+    """The time in the data that is the model's time 0."""
+    quality: pd.DataFrame
+    """By series."""
+    starts: int
+    agreeing_starts: int
+    converged: bool
+    seed: int
+    notes: list[str]
+    """The rows that were left out, and what was assumed about the file."""
+    observations: pd.DataFrame
+    """Each count with its row in the file, its fitted value and its residual."""
+    curves: pd.DataFrame
+    """The fit over time, with its band (low, high) and the band of a new count (new_low, new_high)."""
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Estimated and fixed values together, as `lamprey.solve` takes them."""
+        every = self.fixed | self.parameters["estimate"].to_dict()
+        return {name: value for name, value in every.items() if not name.startswith(SCALE)}
+
+    @property
+    def rms(self) -> float:
+        """The root mean square of all residuals, unweighted."""
+        return sqrt(self.observations["residual"].pow(2).mean())
+
+    @property
+    def warnings(self) -> list[str]:
+        return wording.warnings(self)
+
+    def finding(self) -> list[str]:
+        return [*wording.quality(self), self._how_to_use(), *(f"Warning: {one}" for one in self.warnings)]
+
+    def report(self, command: str = "", *, pictures: bool = True) -> Report:
+        tables = {
+            f"Estimates and {100 * self.level:g}% intervals": self.parameters.reset_index(),
+            "Quality of fit": self.quality.reset_index().dropna(axis="columns", how="all"),
+            "Fixed values": pd.DataFrame(self.fixed.items(), columns=["parameter", "value"]),
+        }
+        return Report(
+            title=f"{self.model} fitted to {Path(self.source).name}",
+            finding=self.finding(),
+            pictures=self._pictures() if pictures else (),
+            tables={heading: table for heading, table in tables.items() if len(table)},
+            inputs={"Data": "\n".join([self.source, *self.notes]), self.VALUES_FILE: self.values_text()},
+            command=command,
+        )
+
+    def write_tables(self, folder: Folder) -> None:
+        folder.write_json("fit.json", self.document())
+        folder.write_text(self.VALUES_FILE, self.values_text())
+        folder.write_table("curves.csv", self.curves)
+        folder.write_table("residuals.csv", self.observations)
+
+    def document(self) -> dict[str, Any]:
+        """Return the contents of fit.json, in which null stands for NaN."""
+        stored = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        head = {"format": FORMAT, "lamprey": __version__, "model": self.model}
+        return head | {"parameters": stored["parameters"], "rms": self.rms, "warnings": self.warnings} | stored
+
+    def values_text(self) -> str:
+        return values_toml(self.model, self.values)
+
+    def _how_to_use(self) -> str:
+        return f"Rates are per unit of {self.time_label}, and start values hold at {self.time_origin:.8g}."
+
+    def _pictures(self) -> list[Picture]:
+        from lamprey.equations.fitting.figures import draw_fit, draw_residuals
+
+        bands = "The dark band is the uncertainty of the curve; the light band is where new data should fall."
+        misses = "Data less fit. Runs on one side of zero are something that the model does not describe."
+        return [Picture("fit", draw_fit(self), bands), Picture("residuals", draw_residuals(self), misses)]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.parameters.to_string(float_format="{:.4g}".format), *self.notes, *self.finding()])
+
+
+class GrowthFit(Fit):
+    """A fit of length at age, which also gives the larval section of a scenario."""
+
+    VALUES_FILE = "scenario.toml"
+    FILES = (VALUES_FILE, *COMMON_FILES)
+
+    @property
+    def larvae(self) -> dict[str, float]:
+        """The scenario's [larvae] values, under which a well-fed, uncrowded larva follows the curve."""
+        return {
+            "max_length": self.values["L_inf"],
+            "growth": -expm1(-self.values["K"] / STEPS_PER_YEAR),
+            "hatch_length": max(float(length_at(self.values, np.zeros(1))[0]), 0.0),
+        }
+
+    def values_text(self) -> str:
+        return tomli_w.dumps({"format": 1, "base": "great-lakes", "larvae": self.larvae})
+
+    def _how_to_use(self) -> str:
+        larvae = ", ".join(f"{name} = {value:.4g}" for name, value in self.larvae.items())
+        sentence = f"With ages in years and lengths in mm, the scenario's larvae have {larvae}."
+        if (late := self.values["t0"]) > 0:
+            sentence += (
+                f" The curve is below zero at hatching, so they start from 0 mm and run {late:.2g} years "
+                "ahead of it; --set t0=0 fits a curve that they follow exactly."
+            )
+        return sentence
+
+
+def _plain(value: object) -> object:
+    """Turn a table into JSON's types: by row where rows have names, else by column."""
+    if not isinstance(value, pd.DataFrame):
+        return value
+    finite = value.replace([np.inf, -np.inf], np.nan)
+    return finite.astype(object).where(finite.notna(), None).to_dict("index" if value.index.name else "list")

@@ -1,1 +1,0 @@
-"""Fitting models to field data: from a table to estimates, files and a report."""

@@ -1,0 +1,151 @@
+"""What happened in a lake, in words and in tables for reading: real animals, years and money."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ca.lake.programmes import Columns
+from ca.parameters import Parameters
+from lamprey.runs.wording import Books, deaths_by_rules, gone_from, trait_changes
+from lamprey.words import briefly, listed
+
+YEARS_BEFORE_CONTROL = 10
+NEXT_YEAR = "Next year's streams, in order of treatment"
+MOST_NAMED = 5
+
+
+def lake_finding(lake: Parameters, books: Books, years: pd.DataFrame, journal: NDArray[Any]) -> list[str]:
+    return [
+        *_verdict(lake, years),
+        *(f"{name} ({_span(period)}): {_state(period)}." for name, period in periods_of(lake, years).items()),
+        *_fates(lake, books, years),
+        *_money(years),
+        *_plan(lake, journal),
+        *deaths_by_rules(lake, books),
+        *trait_changes(lake, books),
+    ]
+
+
+def lake_tables(lake: Parameters, years: pd.DataFrame, journal: NDArray[Any]) -> dict[str, pd.DataFrame]:
+    tables = {}
+    if lake.today.on and len(plan := next_year_of(lake, journal)):
+        for amount in ("surveyed", "cost", "cost_so_far"):
+            plan[amount] = plan[amount].astype(float).map("{:,.0f}".format, na_action="ignore")
+        tables[NEXT_YEAR] = plan.set_axis(
+            ["order", "stream", "large larvae (survey)", "cost", "cost so far", "does the money reach it?"],
+            axis=1,
+        )
+    if periods := periods_of(lake, years):
+        columns = {f"{name} ({_span(period)})": _measures(period) for name, period in periods.items()}
+        tables["The lake in a mean year"] = pd.DataFrame(columns).rename_axis("").reset_index()
+    return tables
+
+
+def periods_of(lake: Parameters, years: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Return the years just before control began, and those of the target's in which it had begun."""
+    acting, last = (years["spent"] > 0) | (years["streams_treated"] > 0), years.tail(lake.target.years)
+    begun = acting.cummax()
+    if not acting.any():
+        periods = {"Without control": last}
+    else:
+        late = "Under control" if acting[last.index].any() else "After control ended"
+        periods = {"Before control": years[~begun].tail(YEARS_BEFORE_CONTROL), late: last[begun[last.index]]}
+    return {name: period for name, period in periods.items() if len(period)}
+
+
+def next_year_of(lake: Parameters, journal: NDArray[Any]) -> pd.DataFrame:
+    """List the streams that the first year ranks or treats. Those of a history or cycle have no rank, and go first."""
+    names = ["rank", "stream", "surveyed", "cost", "cost_so_far", "funded"]
+    if not len(journal):
+        return pd.DataFrame(columns=names)
+    page = journal[0]
+    treated, cost = page["last_treated"] == lake.calendar.first_year, Columns.of(lake.streams).cost * page["open"]
+    part = [f"in part ({share:.0%})" if share else "yes" for share in page["unfinished"]]
+    columns = page["rank"], lake.streams.names, page["surveyed"], cost, cost, np.where(treated, part, "no")
+    table = pd.DataFrame(dict(zip(names, columns, strict=True)))[treated | (page["rank"] > 0)]
+    table = table.sort_values("rank", na_position="first", kind="stable", ignore_index=True)
+    table["cost_so_far"] = table["cost"].cumsum()
+    return table.round().astype(dict.fromkeys(("rank", "surveyed", "cost", "cost_so_far"), "Int64"))
+
+
+def _span(period: pd.DataFrame) -> str:
+    first, last = period["year"].iloc[[0, -1]]
+    return str(first) if first == last else f"{first} to {last}"
+
+
+def _measures(period: pd.DataFrame) -> dict[str, str]:
+    adults, marks = period["adults"].sum(), period["marks"].mean()
+    return {
+        "adult lampreys in the spawning run": briefly(period["adults"].mean()),
+        "males among them": f"{(period['adults'] * period['male_share']).sum() / adults:.0%}" if adults else "",
+        "fish": briefly(period["prey"].mean()),
+        "marks per 100 fish": "" if np.isnan(marks) else f"{marks:.1f}",
+        "larvae": briefly(period["larvae"].mean()),
+        "streams treated": f"{period['streams_treated'].mean():.1f}",
+        "money spent": briefly(period["spent"].mean()),
+    }
+
+
+def _state(period: pd.DataFrame) -> str:
+    adults, males, fish, marks, *_ = _measures(period).values()
+    run = f"{adults} adult lampreys a year, {males} of them male" if males else "no adult lampreys"
+    return f"{run}; " + (f"{fish} fish, with {marks} marks (lamprey wounds) per 100" if marks else "no fish")
+
+
+def _verdict(lake: Parameters, years: pd.DataFrame) -> Iterator[str]:
+    if not len(judged := years.tail(lake.target.years)):
+        return
+    limits = {"adults": lake.target.most_adults(lake.streams), "marks": lake.target.marks}
+    means = {name: (judged[name].mean(), most) for name, most in limits.items() if most is not None}
+    units = {"adults": "adult lampreys a year", "marks": "marks per 100 fish"}
+    parts = [
+        "no fish to count marks on"
+        if np.isnan(mean)
+        else f"{briefly(mean)} {units[name]} (at most {briefly(most)} wanted)"
+        for name, (mean, most) in means.items()
+    ]
+    met = all(mean <= most for mean, most in means.values())
+    yield f"The target is {'met' if met else 'not met'} with seed {lake.seed}: {listed(parts)} in {_span(judged)}."
+
+
+def _fates(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]:
+    adults = books["males"] + books["females"]
+    if years.empty:
+        yield (
+            f"The run of {lake.steps} weeks is too short to judge: it has no whole year. It ends with "
+            f"{briefly(adults[-1])} lampreys and {briefly(books['prey'][-1])} fish in the lake, "
+            f"and {briefly(books['larvae'][-1])} larvae in the streams."
+        )
+    for name, sizes in (("lampreys", adults + books["larvae"]), ("fish", books["prey"])):
+        if step := gone_from(sizes):
+            yield f"The {name} died out in {lake.calendar.year_of(step)}."
+
+
+def _money(years: pd.DataFrame) -> Iterator[str]:
+    acting = years[(years["spent"] > 0) | (years["streams_treated"] > 0)]
+    if len(acting):
+        spent, treatments = acting["spent"].sum(), acting["streams_treated"].sum()
+        yearly = f", or {briefly(spent / (np.ptp(acting['year']) + 1))} a year" * (len(acting) > 1)
+        killed = (
+            f" {treatments:,} treatment{'s' * int(treatments > 1)} killed {briefly(acting['killed'].sum())} larvae."
+        )
+        yield f"Control cost {briefly(spent)} in {_span(acting)}{yearly}." + killed * bool(treatments)
+
+
+def _plan(lake: Parameters, journal: NDArray[Any]) -> Iterator[str]:
+    if not lake.today.on or lake.steps < lake.calendar.treatment_week:
+        return
+    plan = next_year_of(lake, journal).query("funded != 'no'")
+    names = [
+        name + " (in part)" * (funded != "yes") for name, funded in zip(plan["stream"], plan["funded"], strict=True)
+    ]
+    if len(names) > MOST_NAMED + 1:
+        names[MOST_NAMED:] = [f"{len(names) - MOST_NAMED} more"]
+    yield f"Next year, {lake.calendar.first_year}, control treats {listed(names) if names else 'no stream'}."
+    if (journal[0]["rank"] > 0).any():
+        saved = journal[0]["purse"].sum()
+        left = f" {briefly(saved)} is left for the year after." if saved >= 1 else ""
+        yield f"That order rests on a simulated survey, whose errors differ from seed to seed.{left}"

@@ -1,0 +1,179 @@
+"""A series of field counts, lined up with the steps of a run."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aggregate.ode.model import Array
+from ca.books import stocks_of
+from ca.errors import InputError, unknown_name
+from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.runs.result import Result
+from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.checks import whole_number
+from lamprey.studies.yearly import whole_years
+
+if TYPE_CHECKING:
+    from lamprey.reading.tables import TableSource
+    from lamprey.reading.times import Times
+
+WEEKS_PER_YEAR = 365.25 / 7
+MOST_OBSERVATIONS = 1000
+FLOOR = 0.5
+"""What a count of 0 stands for, since it has no logarithm."""
+TOLERANCE = 0.05
+"""The root mean square of log residuals that weighs as much as a summary target's tolerance."""
+AT = "@"
+COUNTED_IN_A_LAKE = ("adults", "larvae", "prey", "marks")
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The observations of one population."""
+
+    population: str
+    times: list[float]
+    steps: list[int]
+    values: list[float]
+    is_index: bool
+    """Whether the values are an unknown multiple of the population."""
+
+    @property
+    def outcomes(self) -> list[str]:
+        return [f"{self.population}{AT}{step}" for step in self.steps]
+
+    @property
+    def logs(self) -> Array:
+        values = np.array(self.values)
+        return np.log(np.where(values > 0, values, values[values > 0].min() / 2 if self.is_index else FLOOR))
+
+    def fit(self, simulated: Array) -> tuple[Array, Array]:
+        """Turn mean counts [..., observation] into the root mean square of the log residuals, and the scale."""
+        residuals = self.logs - np.log(np.maximum(simulated, FLOOR))
+        offset = residuals.mean(axis=-1, keepdims=True) * self.is_index
+        return np.sqrt(((residuals - offset) ** 2).mean(axis=-1)), np.exp(offset[..., 0])
+
+
+def counts_at(result: Result, observed: list[Counts]) -> dict[str, float]:
+    """Read a run at the steps of the observations, or a lake in the years that end with them."""
+    if result.scenario.is_lake:
+        series: Any = result.years.fillna(0).set_axis((result.years.index + 1) * STEPS_PER_YEAR)
+    else:
+        series = result.books | {"lampreys": result.books["males"] + result.books["females"]}
+    return {
+        outcome: series[counts.population][step]
+        for counts in observed
+        for outcome, step in zip(counts.outcomes, counts.steps, strict=True)
+    }
+
+
+def read_counts(
+    scenario: Scenario,
+    data: "TableSource",
+    time: str | None,
+    columns: Mapping[str, str] | None,
+    value: str | None,
+    indices: Collection[str],
+    repeats: bool,
+    steps_per_time: float | None,
+    first_step: int,
+) -> tuple[list[Counts], list[str]]:
+    """Return the observed series, and notes on the rows that were left out."""
+    from lamprey.reading.columns import Table
+    from lamprey.reading.names import name_key
+    from lamprey.reading.observations import Extraction, labels_in, refuse_repeats
+    from lamprey.reading.tables import open_table
+    from lamprey.reading.times import read_times, time_column
+
+    table = open_table(data)
+    source, counted = table.source, COUNTED_IN_A_LAKE if scenario.is_lake else ("lampreys", *stocks_of(scenario))
+    populations = [name for name in counted if name not in ("plankton", "heterozygosity")]
+    time = time_column(table, time)
+    if not columns:
+        labels = {name_key(label): label for _, label in labels_in(table)}
+        columns = {name: found for name in populations if (found := table.match(name))}
+        columns = columns or {name: labels[name_key(name)] for name in populations if name_key(name) in labels}
+    if not columns:
+        raise InputError(
+            f"{source}: say what was counted, with --map POPULATION=COLUMN. "
+            f"Populations: {', '.join(populations)}. Columns: {', '.join(table.columns)}."
+        )
+    indices = [indices] if isinstance(indices, str) else list(indices)
+    for what, names, known in (("population", columns, populations), ("observed series", indices, list(columns))):
+        for name in set(names) - set(known):
+            raise InputError(unknown_name(what, name, known))
+    if steps_per_time is not None and not (isinstance(steps_per_time, Real) and 0 < steps_per_time < np.inf):
+        raise InputError(f"steps_per_time is {steps_per_time!r}, but must be a number above 0, such as 52 for years.")
+    first_step = whole_number("first_step", first_step, 0, scenario.steps)
+    if scenario.is_lake and (first_step or steps_per_time):
+        raise InputError(
+            "a lake's counts go by calendar year, without --first-step or --steps-per-time. "
+            "To line the run up with them, set calendar.first_year."
+        )
+
+    clock = read_times(table, time)
+    taken = Extraction(table, time, clock.values, "plain", value=value, numbers=Table.amounts).take(columns)
+    if not repeats:
+        refuse_repeats(table, time, taken)
+    if (size := sum(len(one.rows) for one in taken)) > MOST_OBSERVATIONS:
+        raise InputError(f"{source} has {size:,} observations, past a calibration's limit of {MOST_OBSERVATIONS:,}.")
+    origin, observed = min(one.series.times[0] for one in taken), []
+    pace = _pace(scenario, clock, steps_per_time, [one.series.times - origin for one in taken])
+    if not scenario.is_lake and pace != steps_per_time:
+        unit = "A year" if clock.dated else f"One unit of {time}"
+        table.note(f"{unit} is taken as {pace:.4g} step{'s' * (pace != 1)}; --steps-per-time sets that.")
+    for name, one in zip(columns, taken, strict=True):
+        times, values = one.series.times, one.series.values
+        if scenario.is_lake:
+            steps = _ends_of_years(times, scenario, source)
+        else:
+            steps = _steps(first_step + (times - origin) * pace, pace, scenario, source)
+        if len(values) < 3 or not values.any():
+            raise InputError(f"{source}: {one.label} needs at least three counts, and one above 0.")
+        observed.append(Counts(name, times.tolist(), steps.tolist(), values.tolist(), name in indices))
+    return observed, table.notes
+
+
+def _pace(scenario: Scenario, clock: "Times", given: float | None, spans: list[Array]) -> float:
+    """Return the steps in a unit of the data's time. A step is a week where lampreys have stages."""
+    weekly = scenario.larvae.on or scenario.adults.on
+    pace = given or (STEPS_PER_YEAR * clock.years if weekly and clock.years else 1.0)
+    # A calendar year is longer than 52 weeks, so weekly dates would now and then share a step.
+    if clock.years and np.isclose(pace, STEPS_PER_YEAR * clock.years) and any(_collide(s * pace) for s in spans):
+        return WEEKS_PER_YEAR * clock.years
+    return pace
+
+
+def _ends_of_years(times: Array, lake: Scenario, source: str) -> NDArray[np.int64]:
+    years, run = np.floor(times).astype(np.int64), whole_years(lake)
+    if years[0] < run.start or years[-1] >= run.stop:
+        raise InputError(
+            f"{source} has counts from {years[0]} to {years[-1]}, but the run's whole years are {run.start} to "
+            f"{run.stop - 1}. Change calendar.first_year or steps, or keep fewer rows with --where."
+        )
+    if ((np.diff(years) == 0) & (np.diff(times) > 0)).any():
+        raise InputError(f"{source}: a lake is counted once a year. Give one year's counts one time, and --repeats.")
+    return (years - run.start + 1) * STEPS_PER_YEAR
+
+
+def _collide(exact: Array) -> bool:
+    return bool(((np.diff(exact.round()) == 0) & (np.diff(exact) > 0)).any())
+
+
+def _steps(exact: Array, pace: float, scenario: Scenario, source: str) -> NDArray[np.int64]:
+    if exact[-1].round() > scenario.steps:
+        raise InputError(
+            f"{source}: the last observation falls on step {exact[-1]:,.0f}, past the run's {scenario.steps:,} steps. "
+            f"Raise steps, or check --steps-per-time ({pace:.4g}) and --first-step."
+        )
+    if _collide(exact):
+        gaps = np.diff(exact)
+        raise InputError(
+            f"{source}: two observations fall on one step. Raise --steps-per-time from {pace:.4g} to "
+            f"{pace / gaps[gaps > 0].min():.4g}, or give counts that are closer than a step one time, and --repeats."
+        )
+    return exact.round().astype(np.int64)

@@ -1,0 +1,116 @@
+"""A study's folder: the files that it holds, and reading them back."""
+
+import json
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from ca.errors import InputError
+from lamprey.output.folder import Folder
+from lamprey.output.reported import report_files
+from lamprey.output.spreadsheet import FORMULA_STARTS
+from lamprey.output.staging import settle
+from lamprey.paths import StrPath
+from lamprey.reading.text import read_text
+from lamprey.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from lamprey.studies.study import Study
+
+FORMAT = 1
+SETUP = "study.json"
+STORE = "runs.sqlite"
+NEXT_STORE = f"{STORE}-next"
+"""Where a study that is to replace the folder's own keeps its runs, until it is finished."""
+STORE_FILES = tuple(f"{store}{ending}" for store in (STORE, NEXT_STORE) for ending in ("", "-journal"))
+KINDS = {
+    "ensemble": "lamprey.studies.ensembles.Ensemble",
+    "compare": "lamprey.studies.comparing.Comparison",
+    "sweep": "lamprey.studies.sweeping.Sweep",
+    "sensitivity": "lamprey.studies.sensitivities.Sensitivity",
+    "calibrate": "lamprey.studies.calibration.result.Calibration",
+}
+MOST_SETUP_BYTES = 10**9
+
+
+class Origin(NamedTuple):
+    """Where a study's runs come from, and so what it may do in its folder."""
+
+    code: Mapping[str, str] | None = None
+    """The fingerprints of what made them, if they are known."""
+    store: str = ""
+    """The mark of the store that holds them."""
+    overwrite: bool = False
+    save_later: bool = False
+    scenarios: Sequence[Scenario] = ()
+    """As they were run, with the code of their rules, which is never stored."""
+
+
+def study_files(*own: str, figures: tuple[str, ...]) -> tuple[str, ...]:
+    """Return all that a kind of study may write."""
+    return (SETUP, *STORE_FILES, "runs.csv", *own, *report_files(*figures))
+
+
+def class_of(kind: str) -> "type[Study]":
+    module, _, name = KINDS[kind].rpartition(".")
+    return getattr(import_module(module), name)
+
+
+def write_study(
+    folder: Folder, setup: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], code: Mapping[str, str] | None = None
+) -> None:
+    """Write what `load_study` reads."""
+    for name, table in tables.items():
+        folder.write_table(f"{name}.csv", table)
+    texts = {name: [key for key in table if table[key].dtype.kind not in "iuf"] for name, table in tables.items()}
+    folder.write_json(SETUP, {"format": FORMAT, "code": code, "setup": setup, "text_columns": texts})
+
+
+def saved_setup(folder: Path) -> dict[str, Any]:
+    """Return the setup of the finished study in a folder, or nothing."""
+    return _saved(folder, "setup")
+
+
+def saved_code(folder: Path) -> dict[str, str] | None:
+    return _saved(folder, "code") or None
+
+
+def _saved(folder: Path, part: str) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / SETUP).read_bytes())[part])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def load_study(folder: StrPath) -> "Study":
+    """Read back a finished ensemble, comparison, sweep, sensitivity analysis or calibration."""
+    settle(Path(folder))
+    path = Path(folder) / SETUP
+    if not path.exists() and Folder(path.parent).holding(STORE_FILES):
+        raise InputError(f"the study in {folder} is not finished; the command that started it resumes it.")
+    try:
+        document = json.loads(read_text(path, most_bytes=MOST_SETUP_BYTES))
+        if document["format"] != FORMAT:
+            raise InputError(f"{path} is in study format {document['format']!r}, but this release reads {FORMAT}.")
+        tables = {name: _read(path.with_name(f"{name}.csv"), texts) for name, texts in document["text_columns"].items()}
+        kind, origin = class_of(document["setup"]["kind"]), Origin(document.get("code"))
+        return kind(document["setup"], tables.pop("runs"), tables, Path(folder), origin)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{folder} does not hold a whole study: {error}.") from error
+
+
+def _read(path: Path, texts: list[str]) -> pd.DataFrame:
+    table = pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
+    for name in texts:
+        table[name] = table[name].map(_unguarded, na_action="ignore")
+    return table.rename(columns=_unguarded)
+
+
+def _unguarded(cell: str) -> str:
+    """Drop the apostrophe that kept a spreadsheet from reading text as a formula."""
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_STARTS) else cell
