@@ -22,6 +22,7 @@ from lamprey.output.disk import explained
 from lamprey.output.folder import DEFAULT_PARENT, Folder
 from lamprey.paths import StrPath
 from lamprey.runs.memory import check_memory
+from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.bands import BANDED_RUNS, bands_of, series_bytes
 from lamprey.studies.checks import DISK_PER_RUN, check_size, whole_number
 from lamprey.studies.designs import Design
@@ -74,6 +75,8 @@ class Survey(NamedTuple):
     """For an average run, roughly."""
     seeds: list[int]
     largest: Parameters | None
+    engine: str = "kernel"
+    """Or "mesa", if any case has subclassed agents."""
 
 
 class Conducted(NamedTuple):
@@ -123,15 +126,16 @@ def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], rep
 
 def survey_cases(subject: Subject, cases: Cases, replicates: int) -> Survey:
     """Build and check every case, so that a bad one is refused before the first run."""
-    digest, seconds, seeds, largest = sha256(), 0.0, [], None
+    digest, seconds, seeds, largest, engine = sha256(), 0.0, [], None, "kernel"
     for index in range(len(cases)):
         case = cases[index]
         digest.update(subject.check(case, replicates))
         seconds += subject.seconds(case)
-        if isinstance(case, Parameters):
+        if isinstance(case, Scenario):
             seeds.append(case.seed)
+            engine = "mesa" if case.agents else engine
             largest = case if largest is None or case.memory_needed > largest.memory_needed else largest
-    return Survey(digest.hexdigest(), seconds / len(cases), seeds, largest)
+    return Survey(digest.hexdigest(), seconds / len(cases), seeds, largest, engine)
 
 
 @contextmanager
@@ -193,16 +197,16 @@ def _pool(subject: Subject, survey: Survey, total: int, execution: Execution) ->
         return cluster_pool(scheduler)
     workers = min(usable_cores() if asked is None else whole_number("workers", asked, 1, MOST_WORKERS), total)
     if survey.largest is not None:
-        workers = _workers_that_fit(survey.largest, workers, may_be_fewer=asked is None)
+        workers = _workers_that_fit(survey.largest, survey.engine, workers, may_be_fewer=asked is None)
         Automaton(survey.largest, threads=1).census()  # compile once, here, where Ctrl-C is heard
-    return local_pool(workers, survey.seconds * total, releases_gil=subject.is_random)
+    return local_pool(workers, survey.seconds * total, releases_gil=subject.is_random and survey.engine == "kernel")
 
 
-def _workers_that_fit(largest: Parameters, workers: int, *, may_be_fewer: bool) -> int:
-    check_memory(largest)
+def _workers_that_fit(largest: Parameters, engine: str, workers: int, *, may_be_fewer: bool) -> int:
+    check_memory(largest, engine)
     while True:
         try:
-            check_memory(largest, copies=workers)
+            check_memory(largest, engine, copies=workers)
         except InputError as error:
             if not may_be_fewer:
                 raise InputError(f"{workers} workers, each with {error} Use fewer workers.") from None
