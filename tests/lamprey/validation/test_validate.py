@@ -7,6 +7,7 @@ import pytest
 import lamprey
 from aggregate.mean_field import system
 from aggregate.mean_field.terms import prey, terms_of
+from tests.lakes import small_lake
 
 QUICK = ("--effort", 0.05, "--set", "steps=100")
 CHANCES = ["prey.breed", "prey.death", "lamprey.attack", "lamprey.spawn", "lamprey.death"]
@@ -100,3 +101,13 @@ def test_control_that_the_stirred_test_never_reaches_is_noted(first, noted):
     scenario = lamprey.load("classic", {"steps": 300, "control.fishing.first": first})
     notes = lamprey.validate(scenario, effort=0.05).approximations
     assert any("control that begins later" in note for note in notes) == noted
+
+
+@pytest.mark.parametrize("steps", [0, 110])
+def test_a_lake_under_a_budget_passes_and_says_what_is_shared(steps):
+    programme = {"on": True, "first_year": 1940, "budget": 45_000}
+    lake = small_lake({"steps": steps, "today.on": True, "control.programme": programme})
+    validation = lamprey.validate(lake, effort=0.01)
+    assert validation.passed, validation.finding()
+    assert "surveys and budgets" in validation.finding()[-1]
+    assert len(validation.document()["streams"]) == (6 if steps else 0)
