@@ -108,7 +108,8 @@ class Ecosystem(Model):
         self._adopt(self.current_step + 1)
         if entries != self.entries:
             self.entries = entries
-            report_counts(self.datacollector, self._counts_of(self.census(), self.current_step).keys() - self.counts)
+            names = self._counts_of(self.census(), self.current_step)
+            report_counts(self.datacollector, [name for name in names if name not in self.counts])
 
     def _set_tick(self, tick: int) -> None:
         self._tick, self.dice = tick, Dice(self.dice_seed, tick, self.grid.lattice.size)
@@ -159,7 +160,7 @@ class Ecosystem(Model):
             self.stir()
         self._prey_share = len(self.grid.crowds["prey"]) / len(self.water)
         control.campaign(self)
-        self._decide(stirring(self), "step")
+        self._decide(stirring(self, everyone=bool(self.own.rules_on) or self._overrides_rules()), "step")
         if self.rates.plankton.on:
             self.regrow_plankton()
         self._settle()
@@ -267,9 +268,11 @@ class Ecosystem(Model):
         """Name the classes whose behaviour may differ from the kernel's."""
         agents = {kind for kind in {*self.species.values(), *map(type, self.organisms)} if not is_as_written(kind)}
         agents |= {type(agent) for agent in self._visitors() if type(agent).step is not Agent.step}
+        return sorted(kind.__name__ for kind in agents) + [type(self).__name__] * self._overrides_rules()
+
+    def _overrides_rules(self) -> bool:
         rules = [name for name, member in vars(Ecosystem).items() if callable(member) and not name.startswith("__")]
-        overrides = any(getattr(type(self), name) is not getattr(Ecosystem, name) for name in rules)
-        return sorted(kind.__name__ for kind in agents) + ([type(self).__name__] if overrides else [])
+        return any(getattr(type(self), name) is not getattr(Ecosystem, name) for name in rules)
 
     # What agents ask of the model.
 

@@ -23,11 +23,11 @@ def is_as_written(kind: type) -> bool:
     return kind in AS_WRITTEN and _members(kind) == AS_WRITTEN[kind]
 
 
-def stirring(model: "Ecosystem") -> list[Any]:
-    """Return the organisms that may do something in this tick. Those of a user's classes always may."""
+def stirring(model: "Ecosystem", everyone: bool) -> list[Any]:
+    """Return the organisms that may do something in this tick: a user's classes always, and `everyone` if told."""
     found, others = [], set()
     for kind in filter(lambda kind: issubclass(kind, Organism), model.agents_by_type):
-        if model.own.rules_on or not is_as_written(kind) or not (chances := kind.highest_chances(model.rates)):
+        if everyone or not is_as_written(kind) or not (chances := kind.highest_chances(model.rates)):
             others.add(kind)
             continue
         is_low = np.any([np.asarray(model.dice[die][0]) < chance for die, chance in chances.items()], axis=0)

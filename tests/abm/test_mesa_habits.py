@@ -286,3 +286,13 @@ def test_a_patched_class_is_not_passed_over(monkeypatch):
     assert stepped(model, 1).counts["prey"] == model.ledger["prey_born"]
     with pytest.raises(lamprey.InputError, match="rules of Prey"):
         model.advance(1)
+
+
+def test_nobody_is_passed_over_in_a_model_with_rules_of_its_own():
+    class Fertile(Ecosystem):
+        def food_at(self, cell):
+            return 8.0
+
+    sparse = SMALL | {"start.prey": 0.3}
+    rich, keen = (lamprey.load("classic", sparse | {"prey.breed": breed}) for breed in (0.0625, 0.5))
+    assert_alike(stepped(Fertile(rich), 3), stepped(Ecosystem(keen), 3))
