@@ -17,8 +17,10 @@ lint: .venv/develops
 	$(BIN)/lint-imports
 
 docs: .venv/runs
-	$(BIN)/python docs/generate.py
-	$(BIN)/python docs/verdicts.py
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	$(BIN)/python -m docs.generate
+	$(BIN)/python -m docs.verdicts
+	$(BIN)/mkdocs build
 
 benchmark: .venv/develops
 	$(BIN)/pip install --quiet --editable ".[benchmark]"

@@ -1,77 +1,149 @@
-"""The manual's examples run, its links lead somewhere, and its references match the code."""
+"""The manual's examples run as written, its links lead somewhere, and its references match the code."""
 
 import re
 import shlex
-import tomllib
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 from typer.main import get_command
 
 import lamprey
-from docs.generate import pages
+from docs import generate
+from docs.reference.columns import explained
 from lamprey.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+BLOCK = re.compile(r'(<!-- not run -->\s*)?^ *```(\w*)(?: title="(.*?)")?\n(.*?)```', re.DOTALL | re.MULTILINE)
 
 
-def blocks(page, language):
-    found = re.findall(rf"(<!-- not run -->\s*)?```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-    return [code for skipped, code in found if not skipped]
+def each(paths):
+    return pytest.mark.parametrize("path", paths, ids=lambda path: path.name)
 
 
-def commands(page):
-    text = "".join(re.findall(r"```\w*\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)).replace("\\\n", " ")
-    return [shlex.split(line, comments=True)[1:] for line in text.splitlines() if line.startswith("lamprey ")]
+def examples(page):
+    """Each block's language, the file that it is if it has a title, and its text."""
+    return [block for skipped, *block in BLOCK.findall(page.read_text(encoding="utf-8")) if not skipped]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_python_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def commands(text):
+    lines = text.replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("lamprey ")]
+
+
+def build_site(root, folder):
+    command = [sys.executable, "-m", "mkdocs", "build", "--site-dir", folder]
+    return subprocess.run(command, cwd=root, capture_output=True, text=True)
+
+
+def the_prey_need_more_than_half_males(names):
+    assert list(lamprey.load_study("even").values("prey_extinct").mean(axis=1).round()) == [0, 1]
+    assert names["best"].share > 0.7
+
+
+def the_strategies_are_compared_on_the_readers_streams(names):
+    compared = lamprey.load_study("strategies")
+    assert list(compared.scenarios) == ["my-lake", "more lampricide", "traps", "sterile males"]
+    assert compared.scenarios["traps"].streams.names[:2] == ["Black", "Mill"]
+    assert "The target is a mean run of at most 4,000 adults." in compared.finding()
+
+
+def the_rules_act(names):
+    result = lamprey.load_result("herons")
+    assert result.ledger["larvae_birds"].sum() > 0
+    assert result.streams.query("treated and treated_share == 1").groupby("stream").year.diff().min() >= 3
+
+
+PROMISED = {
+    "tutorial.md": [the_prey_need_more_than_half_males],
+    "strategies.md": [the_strategies_are_compared_on_the_readers_streams],
+    "own-rules.md": [the_rules_act],
+}
+
+
+@each([page for page in PAGES if examples(page)])
+def test_a_page_works_as_written_from_top_to_bottom(path, cli):
+    shutil.copytree(ROOT / "examples", "examples")
     namespace = {"__name__": "example"}
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), namespace)
+    for language, file, text in examples(path):
+        if file:
+            Path(file).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(compile(text, path.name, "exec"), namespace)
+        elif language == "sh":
+            for words in commands(text):
+                done = cli(*words)
+                assert done.code == 0, f"lamprey {shlex.join(words)}\n{done.err}"
+    for file in [file for language, file, _ in examples(path) if language == "toml"]:
+        assert file, "give the scenario a title, so that it is tried"
+        done = cli("sweep" if file == "study.toml" else "run", file, "--no-pictures")
+        assert done.code == 0, done.err
+    for check in PROMISED.get(path.name, ()):
+        check(namespace)
 
 
-def test_the_tutorials_commands_run(cli):
-    typed = commands(ROOT / "docs" / "tutorial.md")
-    assert [cli(*words).code for words in typed] == [0] * 5
+@each(sorted((ROOT / "examples").glob("*.ipynb")))
+def test_a_notebook_stores_no_output_and_runs(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    nbformat.validate(notebook)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ()))
 
 
-def test_the_example_scenarios_load_and_run(tmp_path):
-    examples = blocks(ROOT / "docs" / "scenarios.md", "toml")
-    for text in examples:
-        (tmp_path / "example.toml").write_text(text)
-        assert len(lamprey.run(tmp_path / "example.toml").counts) == tomllib.loads(text).get("steps", 5000) + 1
-    assert len(examples) == 3
+def test_commands_in_the_text_have_their_flags():
+    known = {name: {flag for one in it.params for flag in one.opts} for name, it in get_command(app).commands.items()}
+    for page in PAGES:
+        text = BLOCK.sub("", page.read_text(encoding="utf-8"))
+        for name, *words in map(str.split, re.findall(r"`lamprey (\w[^`]*)`", text)):
+            assert {word for word in words if word.startswith("--")} <= known[name], page.name
+        assert set(re.findall(r"`(--[a-z][\w-]*)", text)) <= set().union(*known.values()), page.name
 
 
-@every_page
-def test_commands_have_the_flags_that_pages_use(page):
-    for name, *words in commands(page):
-        flags = {flag for parameter in get_command(app).commands[name].params for flag in parameter.opts}
-        assert {word for word in words if word.startswith("--")} <= flags | {"--help"}
-
-
-@every_page
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        linked = page.parent / target if target else page
+@each(PAGES)
+def test_links_lead_somewhere_in_the_checkout(path):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
+        linked = path.parent / target if target else path
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+def test_the_site_builds_with_its_search(tmp_path):
+    built = build_site(ROOT, tmp_path)
+    assert built.returncode == 0, built.stderr
+    assert "lampricide" in (tmp_path / "search" / "search_index.json").read_text(encoding="utf-8")
+
+
+def test_a_broken_link_fails_the_site(tmp_path):
+    (tmp_path / "docs").mkdir()
+    shutil.copy(ROOT / "docs" / "hooks.py", tmp_path / "docs")
+    (tmp_path / "mkdocs.yml").write_text((ROOT / "mkdocs.yml").read_text().partition("\nnav:")[0])
+    (tmp_path / "README.md").write_text("# Here\n\n[there](#nowhere)")
+    built = build_site(tmp_path, tmp_path / "site")
+    assert built.returncode != 0
+    assert "#nowhere" in built.stderr
+
+
 def test_the_readme_lists_every_page():
     assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(re.findall(r"docs/[\w-]+\.md", PAGES[0].read_text()))
 
 
-def test_the_references_are_current():
-    for name, text in pages().items():
-        assert (ROOT / "docs" / name).read_text(encoding="utf-8") == text, "run `make docs`"
+@pytest.mark.parametrize("name", generate.TITLED)
+def test_a_reference_is_current(name):
+    assert (ROOT / "docs" / name).read_text(encoding="utf-8") == generate.page(name), "run `make docs`"
+
+
+@pytest.mark.parametrize(("columns", "named"), [(["prey", "owls"], "owls"), (["males"], "prey")])
+def test_columns_and_their_meanings_have_to_match(columns, named):
+    with pytest.raises(LookupError, match=named):
+        list(explained(columns, {"prey": "fish"}))
 
 
 def test_the_citation_names_this_version():

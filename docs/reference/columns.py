@@ -1,0 +1,68 @@
+"""The columns of real results. A column without a meaning, or a meaning without a column, is an error."""
+
+import tomllib
+from fnmatch import filter as matching
+from pathlib import Path
+
+import lamprey
+from aggregate.indicators import MEANINGS as INDICATORS
+from ca.books import POPULATIONS
+from ca.own.attributes import offered_by
+from ca.parameters.individual import OWNERS
+from docs.reference.tables import quoted, table
+from lamprey.studies.outcomes import MEANINGS as OUTCOMES
+from lamprey.studies.yearly import YEARLY
+
+GLOSSARY = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+OPENING = "A column is there when its rule is on, and a share of nobody is empty. `NAME` stands for a trait's name."
+TRAIT = {"traits.NAME.key": "larvae.resistance", "traits.NAME.effect": 1.0}
+METHODS = ("lampricide", "trapping", "fishing", "sterile_males")
+
+
+def explained(columns, meanings):
+    """Give a row for each meaning. Its key is one or more names, in which * stands for anything."""
+    left = list(dict.fromkeys(columns))
+    for patterns, meaning in meanings.items():
+        found = [name for pattern in patterns.split() for name in matching(left, pattern)]
+        if not found:
+            raise LookupError(f"no column is called {patterns}: take it out of docs/reference/columns.toml")
+        left = [name for name in left if name not in found]
+        yield quoted(found), meaning
+    if left:
+        raise LookupError(f"say what {', '.join(left)} means in docs/reference/columns.toml")
+
+
+def section(name, columns, declared=None):
+    """`declared` are the meanings that the code has itself."""
+    entry = GLOSSARY[name]
+    yield from ("", f"## {entry['title']}", "", entry["text"].strip(), "")
+    yield from table(("column", "meaning"), explained(columns, (declared or {}) | entry.get("columns", {})))
+
+
+def attributes(scenario):
+    offered = {owner: list(offered_by(scenario, owner)) for owner in sorted(set(OWNERS.values()))}
+    shared = [name for name in offered["prey"] if all(name in names for names in offered.values())]
+    own = {owner: [name for name in names if name not in shared] for owner, names in offered.items()}
+    return [(owner, quoted(names)) for owner, names in ({"everyone": shared} | own).items() if names]
+
+
+def lines():
+    control = {f"control.{method}.first": 1 for method in METHODS}
+    life = lamprey.load("great-lakes", {"steps": 10} | control | TRAIT)
+    lake = lamprey.load("lake", {"steps": 104, "streams.scale": 4000, "control.programme.first_year": 1941} | TRAIT)
+    runs = [lamprey.run(scenario) for scenario in (life, lake)]
+    studies = [lamprey.ensemble(scenario, 2, shock=5, workers=1) for scenario in (life, lake)]
+    outcomes = [name for study in studies for name in study.runs if name not in INDICATORS]
+    declared = {name: f"in a lake, {words}" for name, words in YEARLY.items()} | OUTCOMES
+
+    yield OPENING
+    yield from section("counts", [name for run in runs for name in run.counts], {" ".join(POPULATIONS): "animals"})
+    yield from section("ledger", [name for run in [lamprey.run("classic"), *runs] for name in run.ledger])
+    yield from section("individuals", [name for run in runs for name in run.individuals()])
+    yield from section("years", runs[1].years, YEARLY)
+    yield from section("streams", runs[1].streams)
+    yield from section("outcomes", outcomes, {name: declared[name] for name in declared if name not in INDICATORS})
+    yield from section("indicators", INDICATORS, INDICATORS)
+    yield from ("", "## What a rule can read", "", GLOSSARY["attributes"]["text"].strip(), "")
+    yield from table(("who", "attributes"), attributes(lake))
+    yield from ("", GLOSSARY["attributes"]["policy"].strip())

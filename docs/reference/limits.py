@@ -1,0 +1,78 @@
+"""The limits that the code enforces, and the versions of what it stores."""
+
+from pkgutil import resolve_name
+
+from docs.reference.tables import table
+
+OPENING = """\
+Input that is too large is refused at once. So is a run or study that needs more memory or disk than the machine, its
+container or `ulimit -v` allows. A study takes about 1 kB of each for a run, and up to 25 kB behind the bands."""
+PROMISE = """\
+Everything stored carries a `format` number. Later releases keep opening it, and a file from a newer release is refused
+by name. A seed's results are fixed too: every release has to repeat the runs in `tests/released/`."""
+
+LIMITS = {
+    "Runs": {
+        "cells along a side": "ca.parameters.limits:MOST_SIDE",
+        "cells": "ca.parameters.limits:MOST_CELLS",
+        "cells, as Mesa agents": "lamprey.runs.memory:MOST_MESA_CELLS",
+        "steps": "ca.parameters.limits:MOST_STEPS",
+        "steps times substeps": "ca.parameters.limits:MOST_TICKS",
+        "streams": "ca.parameters.lake:MOST_STREAMS",
+        "control programmes": "ca.parameters.control:MOST_PROGRAMMES",
+        "rules of death": "ca.parameters.individual:MOST_DEATH_RULES",
+        "traits": "ca.parameters.individual:MOST_TRAITS",
+        "loci of all traits": "ca.curves:LOCI",
+    },
+    "Pictures and saved runs": {
+        "frames of an animation": "lamprey.pictures.animation:MOST_FRAMES",
+        "runs side by side": "lamprey.pictures.animation:MOST_RUNS",
+        "bytes of a GIF that a report embeds": "lamprey.output.reported:LARGEST_EMBEDDED_GIF",
+        "cells of a lake that is saved with individuals.csv": "lamprey.runs.result:MOST_LISTED_CELLS",
+    },
+    "Studies and fits": {
+        "runs of a study": "lamprey.studies.checks:MOST_RUNS",
+        "scenarios in a comparison": "lamprey.studies.comparing:MOST_SCENARIOS",
+        "keys to calibrate": "lamprey.calibration.calibrating:MOST_KEYS",
+        "observations to calibrate to": "lamprey.calibration.series:MOST_OBSERVATIONS",
+        "observations to fit": "lamprey.fitting.observations:MOST_OBSERVATIONS",
+    },
+    "Equations": {
+        "rows of a solution": "aggregate.ode.solver:MOST_ROWS",
+        "evaluations of the rates before the solver stops": "aggregate.ode.solver:MOST_EVALUATIONS",
+        "size of a population before it stops": "aggregate.ode.watch:LARGEST",
+        "states in a search for all equilibria": "aggregate.ode.stability:MOST_SEARCHED_STATES",
+    },
+    "Files": {
+        "bytes of a table": "lamprey.reading.tables:MOST_TABLE_BYTES",
+        "rows of a table": "lamprey.reading.tables:MOST_TABLE_ROWS",
+        "bytes of an unpacked workbook": "lamprey.reading.workbook:MOST_UNPACKED_BYTES",
+        "cells of a sheet": "lamprey.reading.workbook:MOST_CELLS",
+        "bytes of a map": "lamprey.reading.grids:MOST_GRID_BYTES",
+        "cells along a map's side": "lamprey.reading.grids:MOST_GRID_SIDE",
+        "characters of a map's code": "lamprey.reading.grids:LONGEST_CODE",
+        "bytes of a shore": "lamprey.scenarios.shores:MOST_BYTES",
+        "bytes of a scenario or values file": "lamprey.reading.text:MOST_TEXT_BYTES",
+    },
+}
+FORMATS = {
+    "a scenario": "lamprey.scenarios.scenario:FORMAT",
+    "run.npz, and a checkpoint": "lamprey.runs.state:FORMAT",
+    "a study file": "lamprey.studies.study_file:FORMAT",
+    "a study's folder": "lamprey.studies.folders:FORMAT",
+    "runs.sqlite": "lamprey.studies.execution.store:FORMAT",
+    "values.toml": "lamprey.equations.values:FORMAT",
+    "fit.json": "lamprey.fitting.result:FORMAT",
+    "validation.json": "lamprey.validation.result:FORMAT",
+}
+
+
+def values(constants):
+    return [(meaning, f"{resolve_name(constant):,}") for meaning, constant in constants.items()]
+
+
+def lines():
+    yield OPENING
+    for title, constants in LIMITS.items():
+        yield from ("", f"## {title}", "", *table(("what", "at most"), values(constants)))
+    yield from ("", "## Stored formats", "", PROMISE, "", *table(("file", "format"), values(FORMATS)))

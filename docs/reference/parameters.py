@@ -1,0 +1,61 @@
+"""The presets, and every key of a scenario."""
+
+import math
+from importlib.resources import files
+from itertools import takewhile
+
+import lamprey
+from ca.parameters.changes import Change
+from ca.parameters.control import Programme, StreamProgramme
+from ca.parameters.declaring import choices, declared
+from ca.parameters.individual import OWNERS, Trait
+from ca.parameters.lake import Stream
+from ca.parameters.whole import OPTIONAL_RULES, sections
+from docs.reference.tables import row, shown, table
+
+OPENING = """\
+A value is **measured** if it comes from field data ([sources](evidence.md#sources-of-the-field-figures)),
+**calibrated** if we chose it to produce a pattern, and **assumed** if we had nothing to go by. The default is the
+`classic` preset's, and the next columns show where `great-lakes` and `lake` differ. [The model](model.md) has the
+equations. A key marked * is one animal's: a [rule](own-rules.md) can change it, and so can a lamprey's trait."""
+
+
+def allowed(field, note):
+    if choices(field) or note.low is None:
+        return "true, false" if field.annotation is bool else ", ".join(choices(field))
+    if note.high is None:
+        return "any" if note.low == -math.inf else f"{note.low:,} up"
+    return " to ".join(f"{end:,}".removesuffix(".0") for end in (note.low, note.high))
+
+
+def parameter_table(section, header="", in_presets=(None, None)):
+    yield row("key", "meaning", "unit", "range", "default", "`great-lakes`", "`lake`", "basis")
+    yield row(*["---"] * 8)
+    for name, field, note in declared(section):
+        others = [getattr(preset, name, field.default) for preset in in_presets]
+        differs = ["" if other == field.default or isinstance(other, tuple) else shown(other) for other in others]
+        key, basis = f"`{name}`" + r"\*" * (f"{header}.{name}" in OWNERS), "" if note.basis == "setting" else note.basis
+        yield row(key, note.meaning, note.unit, allowed(field, note), shown(field.default), *differs, basis)
+
+
+def opening_comment(preset):
+    text = (files("lamprey.scenarios") / "presets" / f"{preset}.toml").read_text(encoding="utf-8")
+    return " ".join(line.removeprefix("# ") for line in takewhile(lambda line: line.startswith("#"), text.splitlines()))
+
+
+def lines():
+    presets = lamprey.load("great-lakes"), lamprey.load("lake")
+    yield from (OPENING, "", "## Presets", "")
+    yield from table(("preset", "what it is"), [(f"`{name}`", opening_comment(name)) for name in lamprey.presets()])
+    yield from ("", "## Top level", "", *parameter_table(lamprey.Scenario, "", presets))
+    for name, section in sections().items():
+        yield from ("", f"## [{name}]" + (", off unless written" if name in OPTIONAL_RULES else ""), "")
+        yield from parameter_table(section, name, [getattr(preset, name) for preset in presets])
+    for title, section in {
+        "A row of streams.table": Stream,
+        "[control.NAME] in a lake": StreamProgramme,
+        "[control.NAME] elsewhere, and for fishing": Programme,
+        "[change.NAME]": Change,
+        "[traits.NAME]": Trait,
+    }.items():
+        yield from ("", f"## {title}", "", *parameter_table(section))

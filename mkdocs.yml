@@ -1,0 +1,58 @@
+site_name: lamprey
+strict: true
+use_directory_urls: false  # so that site/index.html opens without a server
+hooks: [docs/hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+  reference/
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # nothing is fetched from elsewhere
+  palette: {primary: teal}
+  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight, toc.integrate]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 2}
+
+nav:
+  - Get started:
+      - Overview: index.md
+      - Tutorial: tutorial.md
+  - How to:
+      - lake.md
+      - strategies.md
+      - own-rules.md
+      - studies.md
+      - fitting.md
+      - scenarios.md
+      - pictures.md
+      - agents.md
+  - The science:
+      - model.md
+      - evidence.md
+      - validation.md
+      - findings.md
+      - published-models.md
+  - Reference:
+      - parameters.md
+      - cli.md
+      - api.md
+      - columns.md
+      - data-files.md
+      - limits.md
+      - equations.md
+      - reproduction.md
+  - Working on it:
+      - architecture.md
+      - performance.md
+      - experiments/README.md
