@@ -38,11 +38,12 @@ def main():
             process.send_signal(signal.SIGINT)
             return seconds(process.wait)
 
-        print(f"Ctrl-C while compiling: {interrupted('run classic', 8):.2f} s")
-        print(f"first run, with compilation: {timed('run classic --no-pictures'):.1f} s")
-        for command in ("--help", "run classic --no-pictures", "run classic", "run great-lakes"):
+        print(f"Ctrl-C while compiling: {interrupted('run classic', 2):.2f} s")
+        for preset in ("classic", "great-lakes", "lake"):
+            print(f"first run of {preset}, with compilation: {timed(f'run {preset} --no-pictures'):.1f} s")
+        for command in ("--help", "run classic --no-pictures", "run classic", "run great-lakes", "run lake"):
             print(f"lamprey {command}: {median(timed(command) for _ in range(5)):.2f} s")
-        for command in ("validate classic", "validate great-lakes"):
+        for command in ("validate classic", "validate great-lakes", "validate lake"):
             print(f"lamprey {command}: {timed(command):.0f} s")
         print(f"Ctrl-C in a 2000x2000 life cycle: {interrupted(HUGE, 5):.2f} s")
 

@@ -8,15 +8,16 @@ from statistics import median
 from time import perf_counter
 
 
-def seconds(work):
-    start = perf_counter()
+def seconds(work, clock=perf_counter):
+    """For work on one thread, `time.process_time` is the clock that a busy machine disturbs least."""
+    start = clock()
     work()
-    return perf_counter() - start
+    return clock() - start
 
 
-def in_turns(contestants, rounds):
+def in_turns(contestants, rounds, clock=perf_counter):
     """Time each of {name: work} once a round, after a round that compiles and is not counted."""
-    times = [{name: seconds(work) for name, work in contestants.items()} for _ in range(rounds + 1)][1:]
+    times = [{name: seconds(work, clock) for name, work in contestants.items()} for _ in range(rounds + 1)][1:]
     return {name: [each[name] for each in times] for name in contestants}
 
 

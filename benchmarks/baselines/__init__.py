@@ -1,4 +1,5 @@
-"""The four classic rules as one would write them plainly, in four ways. None shares code with the kernel.
+"""The rules as one would write them plainly. None shares a rule's code with the kernel, or its dice.
 
-Each module has `run(scenario)`, which gives an array of prey, males and females per step on a torus.
+Each has `run(scenario)`. The four of `classic` give an array of prey, males and females per step on a torus.
+The two of `lake` give a table of years. They take the map from the scenario, and have the rules that the preset uses.
 """

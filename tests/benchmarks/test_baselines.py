@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lamprey
+from tests.lakes import small_lake
 
 SEEDS = 6
 # Every rule is busy in these few steps, and the sex curve is on its slope.
@@ -21,3 +22,34 @@ def test_a_baseline_ends_where_the_kernel_does(name):
     ours = np.array([lamprey.run(lamprey.load("classic", BUSY), seed).record[-1, :3] for seed in range(400)])
     error = ours.std(axis=0, ddof=1) * np.sqrt(1 / SEEDS + 1 / 400)
     assert np.all(abs(theirs.mean(axis=0) - ours.mean(axis=0)) < 4 * error)
+
+
+# A dozen years in which lampreys invade and crowd their streams, the hosts fall, and then control bites.
+BRISK = {
+    "streams.table": [{"name": "A", "larvae": 50_000}, {"name": "B", "larvae": 30_000}, {"name": "C", "larvae": 9000}],
+    "larvae": {"growth": 0.012, "sex_age": 50},
+    "spawning": {"variance": 0.05, "invaders": 6000},
+    "sex.midpoint": 0.85,
+    "lamprey.attack": 0.1,
+    "control.programme": {"on": True, "first_year": 1948, "budget": 26_000},
+}
+
+
+def patterns(years):
+    """Return the means of the last years before control and under it."""
+    outcomes = years[["adults", "male_share", "larvae", "prey", "marks"]]
+    return np.concatenate([outcomes[4:8].mean(), outcomes[9:].mean()])
+
+
+@pytest.fixture(scope="module")
+def our_lakes():
+    lake = small_lake(BRISK, scale=50)
+    return np.array([patterns(lamprey.run(lake, seed).years) for seed in range(40)])
+
+
+@pytest.mark.parametrize(("name", "seeds"), [("lake_mesa", 2), ("lake_numpy", 8)])
+def test_a_plain_lake_has_the_patterns_of_ours(name, seeds, our_lakes):
+    baseline = import_module(f"benchmarks.baselines.{name}")
+    theirs = np.array([patterns(baseline.run(small_lake(BRISK | {"seed": seed}, scale=50))) for seed in range(seeds)])
+    error = our_lakes.std(axis=0, ddof=1) * np.sqrt(1 / seeds + 1 / len(our_lakes))
+    assert np.all(abs(theirs.mean(axis=0) - our_lakes.mean(axis=0)) < 4 * error)
