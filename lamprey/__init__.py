@@ -28,7 +28,7 @@ _HOMES = {
     "sweep": "lamprey.studies.sweeping",
     "sensitivity": "lamprey.studies.sensitivities",
     "calibrate": "lamprey.studies.calibration.calibrating",
-    "load_study": "lamprey.studies",
+    "load_study": "lamprey.studies.loading",
     "solve": "lamprey.equations.solving",
     "equilibria": "lamprey.equations.solving",
     "models": "lamprey.equations.solving",

@@ -3,12 +3,16 @@
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from ca.errors import InputError
+from lamprey.cli.terminal import claim_folder, progress_bar, repeat_command
 from lamprey.output.animation import USUAL_FPS, AnimationOptions
+
+if TYPE_CHECKING:
+    from lamprey.output.reported import Reported
 
 
 class FigureFormat(StrEnum):
@@ -49,6 +53,35 @@ Fps = Annotated[float, Option("--fps", metavar="N", help="Frames a second.")]
 Size = Annotated[int | None, Option("--size", metavar="PIXELS", help="The lattice's longer side, at most.")]
 PaletteName = Annotated[str, Option("--palette", metavar="NAME", help="Colours of the cells: paper or colour-blind.")]
 Mp4 = Annotated[bool, Option("--mp4", help="Write an MP4 beside the GIF (needs the video extra).")]
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    """Where and how every command saves its result."""
+
+    out: Out = None
+    overwrite: Overwrite = False
+    figures: Figures = FigureFormat.png
+    no_pictures: NoPictures = False
+
+    def claim(self, name: str, kind: "type[Reported]") -> Path:
+        """Claim the folder before the work starts, so that a clash is found at once."""
+        return claim_folder(self.out, name, kind.FILES, self.overwrite).path
+
+    def save(
+        self, result: "Reported", folder: Path, animation: AnimationOptions | None = None, threads: int | None = None
+    ) -> None:
+        with progress_bar("Writing" if self.no_pictures else "Drawing") as progress:
+            result.save(
+                folder,
+                overwrite=self.overwrite,
+                pictures=not self.no_pictures,
+                figure_format=self.figures,
+                animation=animation,
+                command=repeat_command(),
+                threads=threads,
+                progress=progress,
+            )
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from ca.parameters.outline import scale_for
 from lamprey.output.spreadsheet import as_text_cells
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.writing import to_toml
 
 ALWAYS_LISTED = ["name", "larvae", "latitude", "longitude", "richness", "cost", "reach", "larvae_now", "last_treated"]
 TODAY = """
@@ -27,7 +26,7 @@ def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:
     for key, rows in histories.items():
         file = f"{stem}-treatments.csv" if len(histories) == 1 else f"{stem}-{key}-treatments.csv"
         tables[f"control.{key}.treatments"] = file, pd.DataFrame(list(rows), columns=["stream", "year"])
-    text = to_toml(scenario, {key: file for key, (file, _) in tables.items()} | _unsaid(scenario))
+    text = scenario.to_toml({key: file for key, (file, _) in tables.items()} | _unsaid(scenario))
     return {name: text + TODAY * ("\n[today]" not in text)} | {
         file: as_text_cells(table).to_csv(index=False, lineterminator="\n", float_format="%.15g")
         for file, table in tables.values()

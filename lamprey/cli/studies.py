@@ -11,8 +11,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from ca.errors import InputError
-from lamprey.cli.options import FigureFormat, Figures, NoPictures, Overwrite, Repeated, RuleFiles, Settings, flag
-from lamprey.cli.terminal import given, parse_settings, parse_value, progress_bar, repeat_command, show_finding
+from lamprey.cli.options import (
+    FigureFormat,
+    Figures,
+    NoPictures,
+    OutputFlags,
+    Overwrite,
+    Repeated,
+    RuleFiles,
+    Settings,
+    flag,
+)
+from lamprey.cli.terminal import given, parse_settings, parse_value, progress_bar, show_finding
 from lamprey.output.animation import AnimationOptions
 
 if TYPE_CHECKING:
@@ -25,6 +35,15 @@ SubjectName = Annotated[
 ]
 Outcomes = Annotated[Repeated, flag("--outcome", "NAME", "A column of runs.csv to report on; repeat for more.")]
 Until = Annotated[float | None, flag("--until", "TIME", "For a model's equations, the end time.")]
+FirstSeed = Annotated[int | None, flag("--seed", "N", "The first seed; the scenario's by default.")]
+BurnIn = Annotated[
+    float | None, flag("--burn-in", "STEPS", "What the means leave out: a fifth, or all but a lake's target.years.")
+]
+Shock = Annotated[float | None, flag("--shock", "STEP", "Measure resistance and recovery from here.")]
+Level = Annotated[float | None, flag("--level", "P", "Of the confidence intervals; 0.95 by default.")]
+Workers = Annotated[int | None, flag("--workers", "N", "Cores to use; all by default.")]
+Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")]
+StudyOut = Annotated[Path | None, flag("--out", "DIR", "Folder to write into or resume; one in results/ by default.")]
 
 
 @dataclass(frozen=True)
@@ -32,17 +51,13 @@ class StudyFlags:
     """What every study takes, and what is done with it."""
 
     settings: Settings = None
-    seed: Annotated[int | None, flag("--seed", "N", "The first seed; the scenario's by default.")] = None
-    burn_in: Annotated[
-        float | None, flag("--burn-in", "STEPS", "What the means leave out: a fifth, or all but a lake's target.years.")
-    ] = None
-    shock: Annotated[float | None, flag("--shock", "STEP", "Measure resistance and recovery from here.")] = None
-    level: Annotated[float | None, flag("--level", "P", "Of the confidence intervals; 0.95 by default.")] = None
-    workers: Annotated[int | None, flag("--workers", "N", "Cores to use; all by default.")] = None
-    scheduler: Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")] = None
-    out: Annotated[Path | None, flag("--out", "DIR", "Folder to write into or resume; one in results/ by default.")] = (
-        None
-    )
+    seed: FirstSeed = None
+    burn_in: BurnIn = None
+    shock: Shock = None
+    level: Level = None
+    workers: Workers = None
+    scheduler: Scheduler = None
+    out: StudyOut = None
     overwrite: Overwrite = False
     figures: Figures = FigureFormat.png
     no_pictures: NoPictures = False
@@ -126,7 +141,6 @@ def finish(
 ) -> None:
     """Write the tables, the figures and the report into the study's folder, and show its finding."""
     assert study.folder is not None
-    options = given(overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
-    with progress_bar("Writing" if no_pictures else "Drawing") as progress:
-        study.save(study.folder, **options, **given(animation=animation, progress=progress) if animation else {})
+    output = OutputFlags(study.folder, overwrite, FigureFormat(figures), no_pictures)
+    output.save(study, study.folder, animation=animation)
     show_finding(study.finding(), study.folder)

@@ -1,13 +1,13 @@
 """One run, or several side by side, as a GIF or an MP4. Drawing libraries are imported only to draw."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from glob import escape
 from itertools import count
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ca.errors import InputError
 from ca.progress import Progress, silent
@@ -17,7 +17,8 @@ from lamprey.paths import StrPath
 from lamprey.pictures.palettes import PALETTES, check_palette
 
 if TYPE_CHECKING:
-    from lamprey.runs.result import Result
+    from ca.snapshot import Snapshot
+    from lamprey.pictures.curves import History
 
 USUAL_FRAMES, MOST_FRAMES = 125, 20_000
 USUAL_FPS, SLOWEST, FASTEST = 10.0, 0.1, 50  # browsers slow a faster GIF down
@@ -59,8 +60,20 @@ class AnimationOptions:
         return [*range(0, steps, stride), steps]
 
 
+class Replayable(Protocol):
+    """What an animation needs of a run."""
+
+    @property
+    def scenario(self) -> Any: ...
+
+    @property
+    def history(self) -> "History": ...
+
+    def snapshots(self, steps: Iterable[int], threads: int | None = None) -> "Iterator[Snapshot]": ...
+
+
 def animate(
-    results: Sequence["Result"],
+    results: Sequence[Replayable],
     path: StrPath,
     options: AnimationOptions | None = None,
     *,

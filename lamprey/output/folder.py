@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ca.errors import InputError
 from lamprey.output.disk import explained, flush, locked, rename
+from lamprey.output.spreadsheet import as_text_cells
 from lamprey.output.staging import settle
 from lamprey.paths import StrPath
 
@@ -111,8 +112,6 @@ class Folder:
         self.write_text(name, json.dumps(document, indent=2, allow_nan=False, ensure_ascii=False) + "\n")
 
     def write_table(self, name: str, table: "pd.DataFrame") -> None:
-        from lamprey.output.spreadsheet import as_text_cells
-
         with self.writing(name) as scratch:
             as_text_cells(table).to_csv(scratch, index=False, lineterminator="\n")
 

@@ -10,7 +10,6 @@ from io import BytesIO
 from typing import TYPE_CHECKING
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lamprey.output.folder import Folder
 from lamprey.version import __version__
@@ -47,7 +46,7 @@ class Report:
     """What a command found. Every text here is shown as text, never as markup."""
 
     title: str
-    finding: Sequence[str]
+    finding: Sequence[str] = ()
     """A few sentences computed from the numbers; the command line prints the same."""
     pictures: Sequence[Picture] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
@@ -82,6 +81,8 @@ class Report:
         return self.notebook_html()
 
     def _render(self, template: str, *, folded: bool) -> str:
+        from jinja2 import Environment, PackageLoader, StrictUndefined  # which a study's workers never need
+
         pages = Environment(loader=PackageLoader("lamprey.output"), autoescape=True, undefined=StrictUndefined)
         pages.filters.update(base64=lambda data: b64encode(data).decode(), cell=_cell)
         versions = {"lamprey": __version__, "Python": platform.python_version()}

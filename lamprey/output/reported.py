@@ -4,17 +4,15 @@ from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
+from lamprey.output.animation import AnimationOptions
 from lamprey.output.folder import Folder
+from lamprey.output.report import Picture, Report
 from lamprey.output.staging import staged
 from lamprey.paths import StrPath
-
-if TYPE_CHECKING:
-    from lamprey.output.animation import AnimationOptions
-    from lamprey.output.report import Report
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 REPORT = "report.html"
@@ -37,16 +35,29 @@ class Reported(ABC):
     FILES: ClassVar[tuple[str, ...]]
     """All that `save` may write, as names or glob patterns. Overwriting removes every match, so keep them narrow."""
 
-    @abstractmethod
-    def report(self, command: str = "", *, pictures: bool = True) -> "Report":
+    def finding(self) -> list[str]:
+        """Return a few sentences computed from the numbers."""
+        return []
+
+    def pictures(self) -> list[Picture]:
+        """Draw the figures. Import them here, so that Matplotlib is loaded only to draw."""
+        return []
+
+    def page(self) -> Report:
+        """Return the report's title, tables and inputs."""
+        return Report(type(self).__name__)
+
+    def report(self, command: str = "", *, pictures: bool = True) -> Report:
         """Return the finding, the figures and the tables as one page."""
+        page, drawn = self.page(), self.pictures() if pictures else ()
+        return replace(page, finding=self.finding(), pictures=drawn, command=command or page.command)
 
     @abstractmethod
     def write_tables(self, folder: Folder) -> None:
         """Write every file but the figures and the report."""
 
     def write_animation(
-        self, folder: Folder, options: "AnimationOptions | None", threads: int | None, progress: Progress
+        self, folder: Folder, options: AnimationOptions | None, threads: int | None, progress: Progress
     ) -> Path | None:
         """Write the result's GIF, if it has one, and return its path."""
         return None
@@ -66,7 +77,7 @@ class Reported(ABC):
         overwrite: bool = False,
         pictures: bool = True,
         figure_format: str = "png",
-        animation: "AnimationOptions | None" = None,
+        animation: AnimationOptions | None = None,
         command: str = "",
         threads: int | None = None,
         progress: Progress = silent,

@@ -1,11 +1,14 @@
 """Keeping users' text from turning into a formula when a spreadsheet opens a table."""
 
-import pandas as pd
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def as_text_cells(table: pd.DataFrame) -> pd.DataFrame:
+def as_text_cells(table: "pd.DataFrame") -> "pd.DataFrame":
     """Put an apostrophe before each header and text cell that a spreadsheet would evaluate."""
     guarded = table.copy(deep=False)
     for position, dtype in enumerate(table.dtypes):

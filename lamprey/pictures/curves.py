@@ -29,14 +29,15 @@ class History(NamedTuple):
     years: Columns
     journal: NDArray[Any]
     """It and `years` are empty outside a lake."""
+    books: Columns
 
     @classmethod
     def of(cls, scenario: Parameters, books: Columns, journal: NDArray[Any] | None) -> Self:
         """The books may stop short of the scenario's last step."""
         counts = counts_of(scenario, books)
         if journal is None:
-            return cls(scenario, counts, {}, np.zeros(0))
-        return cls(scenario, counts, years_of(scenario, counts, books["wounds"], journal), journal)
+            return cls(scenario, counts, {}, np.zeros(0), books)
+        return cls(scenario, counts, years_of(scenario, counts, books["wounds"], journal), journal, books)
 
     @property
     def is_yearly(self) -> bool:

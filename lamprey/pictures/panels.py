@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import ceil
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lamprey.pictures.style import POPULATIONS, SERIES, literal, styled
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 COLOURS = POPULATIONS | {
     "competitor": POPULATIONS["competitors"],
@@ -42,7 +40,7 @@ def draw_panels(panels: Sequence[Panel], across: int = 2) -> Figure:
     return figure
 
 
-def _draw(axes: "Axes", panel: Panel, *, beside: bool) -> None:
+def _draw(axes: Axes, panel: Panel, *, beside: bool) -> None:
     names = list(dict.fromkeys([*panel.table, *panel.control]))
     spare = iter([colour for colour in SERIES if colour not in map(COLOURS.get, names)] * len(names))
     colours = {name: COLOURS.get(name) or next(spare) for name in names}

@@ -1,49 +1,16 @@
-"""A run's report, and the way back from its saved folder."""
+"""The way back from a saved run's folder."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 from ca.errors import InputError
-from lamprey.output.report import Picture, Report
 from lamprey.output.staging import settle
 from lamprey.paths import StrPath
-from lamprey.runs.lake_wording import NEXT_YEAR, lake_tables
-from lamprey.runs.result import MOST_LISTED_CELLS, STATE, Result
+from lamprey.runs.result import STATE, Result
 from lamprey.runs.state import read_state
-from lamprey.runs.wording import totals_of
 from lamprey.scenarios.agents import changed_agents
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent
-
-
-def report_of(result: Result, command: str, pictures: bool) -> Report:
-    scenario, figures = result.scenario, _pictures_of(result) if pictures else []
-    if scenario.is_lake:
-        tables = lake_tables(scenario, result.years, result.journal)
-    else:
-        tables = {f"Populations (mean, lowest and highest from step {scenario.steps // 2:,} on)": result.summary()}
-    if scenario.larvae.on and (not scenario.is_lake or scenario.cells <= MOST_LISTED_CELLS):
-        tables["Larval length (mm) at the end, by age"] = result.length_at_age().round(1)
-    tables["Gains and losses over the whole run"] = totals_of(scenario, result.books)
-    inputs = {"Scenario": scenario.to_toml()}
-    if result.agent_names:
-        inputs["Subclassed agents"] = "\n".join(result.agent_names)
-    elif not command:
-        command = "lamprey run scenario.toml" + " --rules FILE" * bool(scenario.rules)
-    leading = int(NEXT_YEAR in tables)
-    return Report(f"A run of {scenario.name}", result.finding(), figures, tables, inputs, command, leading=leading)
-
-
-def _pictures_of(result: Result) -> list[Picture]:
-    from lamprey.pictures import lake_years, populations
-
-    if not result.scenario.is_lake:
-        return [Picture("populations", result.figure(), populations.caption_of(result))]
-    run = result.history
-    pictures = [Picture("populations", result.figure(), lake_years.caption_of(run))]
-    if len(result.years):
-        pictures.append(Picture("streams", lake_years.draw_streams(run), lake_years.STREAMS_CAPTION))
-    return pictures
 
 
 def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = ()) -> Result:

@@ -21,20 +21,19 @@ from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
 from lamprey.output.animation import AnimationOptions, animate
 from lamprey.output.folder import Folder
+from lamprey.output.report import Picture, Report
 from lamprey.output.reported import Reported, report_files
 from lamprey.paths import StrPath
 from lamprey.pictures.curves import History
 from lamprey.runs.cautions import cautions_of
 from lamprey.runs.engines import Engine, start_engine
-from lamprey.runs.lake_wording import lake_finding, next_year_of
+from lamprey.runs.lake_wording import NEXT_YEAR, lake_finding, lake_tables, next_year_of
 from lamprey.runs.state import State, write_state
-from lamprey.runs.wording import finding_of, summary_of
+from lamprey.runs.wording import finding_of, summary_of, totals_of
 from lamprey.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from lamprey.output.report import Report
 
 MOST_LISTED_CELLS = 2_000_000
 """A larger lake is saved without a list of its individuals."""
@@ -176,19 +175,35 @@ class Result(Reported):
 
         Of a lake, draw its years.
         """
-        from lamprey.pictures.lake_years import draw_years
-        from lamprey.pictures.populations import draw_run
+        from lamprey.runs.figures import main_figure
 
-        return draw_years(self.history, self.scenario.name) if self.scenario.is_lake else draw_run(self)
+        return main_figure(self.history, self.scenario.name, self._lengths_to_draw())
 
     def animate(self, path: StrPath, *, overwrite: bool = False, **options: Any) -> None:
         """Write a .gif or .mp4 file. The `options` are `stride`, `fps`, `size` and `palette`."""
         animate([self], path, AnimationOptions(**options), overwrite=overwrite)
 
-    def report(self, command: str = "", *, pictures: bool = True) -> "Report":
-        from lamprey.runs.loading import report_of
+    def pictures(self) -> list[Picture]:
+        from lamprey.runs.figures import pictures_of
 
-        return report_of(self, command, pictures)
+        return pictures_of(self.history, self.scenario.name, self._lengths_to_draw())
+
+    def page(self) -> Report:
+        scenario = self.scenario
+        if scenario.is_lake:
+            tables = lake_tables(scenario, self.years, self.journal)
+        else:
+            tables = {f"Populations (mean, lowest and highest from step {scenario.steps // 2:,} on)": self.summary()}
+        if scenario.larvae.on and self._lists_individuals:
+            tables["Larval length (mm) at the end, by age"] = self.length_at_age().round(1)
+        tables["Gains and losses over the whole run"] = totals_of(scenario, self.books)
+        inputs, command = {"Scenario": scenario.to_toml()}, ""
+        if self.agent_names:
+            inputs["Subclassed agents"] = "\n".join(self.agent_names)
+        else:
+            command = "lamprey run scenario.toml" + " --rules FILE" * bool(scenario.rules)
+        leading = int(NEXT_YEAR in tables)
+        return Report(f"A run of {scenario.name}", tables=tables, inputs=inputs, command=command, leading=leading)
 
     def write_tables(self, folder: Folder) -> None:
         write_state(folder.path / STATE, State(self.scenario, self.record, self.world, self.agent_names))
@@ -198,7 +213,7 @@ class Result(Reported):
         if self.scenario.is_lake:
             folder.write_table("years.csv", self.years)
             folder.write_table("streams.csv", self.streams)
-        if self.scenario.is_lake and self.scenario.cells > MOST_LISTED_CELLS:
+        if not self._lists_individuals:
             return
         if self.scenario.needs_records:
             folder.write_table("individuals.csv", self.individuals())
@@ -210,6 +225,13 @@ class Result(Reported):
     ) -> Path:
         animate([self], folder.path / GIF, options, threads=threads, progress=progress)
         return folder.path / GIF
+
+    @property
+    def _lists_individuals(self) -> bool:
+        return not self.scenario.is_lake or self.scenario.cells <= MOST_LISTED_CELLS
+
+    def _lengths_to_draw(self) -> pd.DataFrame | None:
+        return self.length_at_age() if self.scenario.larvae.on and not self.scenario.is_lake else None
 
     @staticmethod
     def _skip(engine: Engine, step: int) -> Engine:

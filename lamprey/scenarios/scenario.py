@@ -1,6 +1,6 @@
 """A scenario: the parameters of a run, with a name."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Literal
 
 from pydantic import Field
@@ -13,6 +13,7 @@ from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import Declaration, OptionalRule, Section, declare, declared
 from ca.parameters.individual import Trait, UserRule
 from ca.parameters.whole import NAMED_SECTIONS, sections
+from lamprey.scenarios.writing import toml_key, toml_lines, toml_value
 
 FORMAT = 1
 """The version of scenario files. A file without one is of this first version."""
@@ -81,11 +82,29 @@ class Scenario(Parameters):
         keys = {prefix + name: note for prefix, section in tables for name, _, note in declared(type(section))}
         return keys | settings_of(self)
 
-    def to_toml(self) -> str:
-        """Return the complete scenario as a commented TOML file."""
-        from lamprey.scenarios.writing import to_toml
+    def to_toml(self, instead: Mapping[str, Any] | None = None) -> str:
+        """Return the complete scenario as a commented TOML file.
 
-        return to_toml(self)
+        `instead` has other values to write for some dotted keys, such as a file's name, or None for no line.
+        """
+        lines = [f"format = {FORMAT}", *sorted(toml_lines("", self, {}), key=lambda line: not line.startswith("name"))]
+        for header, section in self.tables():
+            lines += ["", f"[{header}]", *toml_lines(header, section, instead or {})]
+        for name, rule in self.rules.items():
+            lines += [
+                "",
+                f"[rules.{toml_key(name)}]  # its code is not stored: give it with --rules",
+                *toml_lines("", rule, {}),
+            ]
+            lines += ["", f"[{toml_key(name)}]"] * bool(rule.settings)
+            lines += [f"{toml_key(setting)} = {toml_value(value)}" for setting, value in rule.settings.items()]
+        for species, agent in self.agents.items():
+            lines += [
+                "",
+                f"[agents.{species}]  # its code is not stored: give it with --rules",
+                *toml_lines("", agent, {}),
+            ]
+        return "\n".join(lines) + "\n"
 
 
 def section_at(path: tuple[str, ...], in_lake: bool = False) -> type[Section] | None:

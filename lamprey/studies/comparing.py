@@ -5,7 +5,7 @@ from functools import cached_property, partial
 from math import isfinite
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -23,22 +23,19 @@ from ca.errors import InputError, unknown_name
 from ca.progress import Progress
 from lamprey.output.animation import MOST_RUNS, AnimationOptions, animate
 from lamprey.output.folder import Folder
+from lamprey.output.report import Picture
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies import findings
 from lamprey.studies.checks import confidence_level, known_outcomes, whole_number
 from lamprey.studies.controls import CONTROLS, fixed_ratio_controls
 from lamprey.studies.execution.conducting import Execution, conduct, plain
 from lamprey.studies.outcomes import final_frequencies, is_event
-from lamprey.studies.storage.folders import study_files
+from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, lattice_of
-from lamprey.studies.wording import gaps_note, in_words, intervals_note, with_interval
 from lamprey.studies.yearly import LAKE_HEADLINE
-from lamprey.words import counted
-
-if TYPE_CHECKING:
-    from lamprey.output.report import Picture
 
 MOST_SCENARIOS = 50
 GIF = "compare.gif"
@@ -52,10 +49,7 @@ HEADLINE = (
 
 
 class Comparison(Study):
-    FILES = study_files(
-        *("bands.csv", "summary.csv", "differences.csv", "ranking.csv", GIF, "compare.mp4"),
-        figures=("strategies", "differences", "bands"),
-    )
+    FILES = KINDS["compare"].files
 
     @property
     def bands(self) -> pd.DataFrame:
@@ -119,37 +113,12 @@ class Comparison(Study):
         return {"differences": self.differences, **ranking, "summary": self.summary}
 
     def finding(self) -> list[str]:
-        sentences = [self._verdict(name, rows) for name, rows in self.differences.groupby("scenario", sort=False)]
-        if self.is_of_lakes:
-            fates = [f"{name} {fate}" for name, fate in zip(self.scenarios, self.lakes_in_words(), strict=True)]
-            sentences = [*fates, *sentences, *self.notes_on_lakes()]
-        if self.setup["rank"]:
-            ranking = self.tables["ranking"]
-            best = ranking[ranking["rank"] == 1]
-            criteria = ", ".join(in_words(outcome, self.words) for outcome in self.setup["rank"])
-            sentences.append(
-                f"By TOPSIS on {criteria}, first place goes to {' and '.join(best['scenario'])}, "
-                f"as it does in {best['first_in'].sum():.0%} of resamples of the seeds."
-            )
-        if len({(scenario.steps, scenario.cells) for scenario in self.scenarios.values()}) > 1:
-            sentences.append("The scenarios differ in length or area, which itself changes counts and persistence.")
-        sentences += gaps_note(self.runs[self.differences["outcome"].unique()])
-        pairs = counted(self.setup["replicates"], "shared seed")
-        note = f"Differences are means over {pairs}; Holm's test decides which are clear."
-        return [*sentences, f"{note} {intervals_note(self.setup['level'])}"]
+        return findings.of_comparison(self, self.differences, self.tables.get("ranking"), self.headline)
 
-    def pictures(self) -> "list[Picture]":
-        from lamprey.output.report import Picture
-        from lamprey.studies.figures.contrasts import draw_differences
-        from lamprey.studies.figures.courses import draw_bands
+    def pictures(self) -> list[Picture]:
+        from lamprey.studies.figures.pictures import of_comparison
 
-        shown = [name for name in self.headline if name in set(self.differences["outcome"])]
-        caption = f"Each scenario minus {next(iter(self.scenarios))}, paired by seed, with confidence intervals."
-        return [
-            *self.pictures_of_strategies(list(self.scenarios)),
-            Picture("differences", draw_differences(self.differences, shown, self.words), caption),
-            Picture("bands", draw_bands(self.bands), "The median and the middle 90% of each scenario's runs."),
-        ]
+        return of_comparison(self, self.differences, self.headline)
 
     def write_animation(
         self, folder: Folder, options: AnimationOptions | None, threads: int | None, progress: Progress
@@ -165,20 +134,6 @@ class Comparison(Study):
         if (ceiling := self.ceiling(outcome)) is not None:
             return partial(paired_bounded_interval, span=ceiling[points].max())
         return paired_share_interval if is_event(outcome) else paired_interval
-
-    def _verdict(self, name: object, rows: pd.DataFrame) -> str:
-        start = f"Against {rows['baseline'].iloc[0]}, {name}"
-        if not rows[["difference", "low", "high"]].any(axis=None):
-            return f"{start} gives the same runs: every difference is exactly 0."
-        clear = rows[rows["p_holm"] < 1 - self.setup["level"]].set_index("outcome")
-        shown = [outcome for outcome in self.headline if outcome in clear.index] or list(clear.index[:5])
-        changes = [
-            f"{in_words(key, self.words)} by {with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}"
-            for key in shown
-        ]
-        if not changes:
-            return f"{start} shows no clear difference in any of {len(rows)} outcomes."
-        return f"{start} changes {'; '.join(changes)}. {len(clear)} of {len(rows)} outcomes differ clearly."
 
 
 def compare(

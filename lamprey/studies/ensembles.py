@@ -1,29 +1,23 @@
 """`lamprey.ensemble`: one scenario on many seeds."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import pandas as pd
 
 from aggregate.statistics import Estimate
+from lamprey.output.report import Picture
 from lamprey.scenarios.loading import Source, load
-from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.bands import BANDED_RUNS
+from lamprey.studies import findings
 from lamprey.studies.checks import confidence_level, whole_number
 from lamprey.studies.execution.conducting import Execution, conduct, plain
-from lamprey.studies.outcomes import final_frequencies
-from lamprey.studies.storage.folders import study_files
+from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
-from lamprey.studies.subjects import Measure, default_burn_in, lattice_of
-from lamprey.studies.wording import gaps_note, intervals_note, with_interval
-from lamprey.words import counted
-
-if TYPE_CHECKING:
-    from lamprey.output.report import Picture
+from lamprey.studies.subjects import Measure, lattice_of
 
 
 class Ensemble(Study):
-    FILES = study_files("bands.csv", "summary.csv", figures=("bands", "survival"))
+    FILES = KINDS["ensemble"].files
 
     @property
     def bands(self) -> pd.DataFrame:
@@ -39,44 +33,12 @@ class Ensemble(Study):
         return self.mean("extinct" if species is None else f"{species}_extinct")
 
     def finding(self) -> list[str]:
-        (scenario,) = self.scenarios.values()
-        return [
-            *(self._of_a_lake() if scenario.is_lake else self._of_a_grid(scenario)),
-            *(f"{name} is {with_interval(*self.mean(name)[:3])}." for name in final_frequencies(scenario)),
-            *gaps_note(self.runs[self.outcomes]),
-            intervals_note(self.setup["level"]),
-        ]
+        return findings.of_ensemble(self)
 
-    def _of_a_lake(self) -> list[str]:
-        return [
-            f"Over {counted(len(self.runs), 'run')}, {self.name} {self.lakes_in_words()[0]}",
-            *self.notes_on_lakes(),
-        ]
+    def pictures(self) -> list[Picture]:
+        from lamprey.studies.figures.pictures import of_ensemble
 
-    def _of_a_grid(self, scenario: Scenario) -> list[str]:
-        burn_in = self.setup["burn_in"]
-        burn_in = default_burn_in(scenario, self.setup["shock"]) if burn_in is None else burn_in
-        said = {name: with_interval(*self.mean(name)[:3]) for name in self.outcomes}
-        lost = {name.removesuffix("_extinct"): self.runs[name].sum() for name in said if name.endswith("_extinct")}
-        losses = ", ".join(f"{species} in {runs:,}" for species, runs in lost.items() if runs)
-        return [
-            f"Over {counted(len(self.runs), 'run')} of {self.name}, from step {burn_in:,} on, there are "
-            f"{said['mean_lampreys']} adult lampreys and {said['mean_prey']} prey, and the male share is "
-            f"{said['male_share']}.",
-            f"The probability of losing a species within {scenario.steps:,} steps is {said['extinct']}"
-            + (f": {losses} of the runs." if losses else "."),
-        ]
-
-    def pictures(self) -> "list[Picture]":
-        from lamprey.output.report import Picture
-        from lamprey.studies.figures.courses import draw_bands, draw_survival
-
-        runs = counted(min(len(self.runs), BANDED_RUNS), "run")
-        pictures = [Picture("bands", draw_bands(self.bands), f"The median, middle half and middle 90% of {runs}.")]
-        if self.runs["extinct"].any():
-            caption = "The share of runs that still have every species, with its confidence interval."
-            pictures.append(Picture("survival", draw_survival(self), caption))
-        return pictures
+        return of_ensemble(self)
 
 
 def ensemble(

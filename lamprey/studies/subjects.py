@@ -10,9 +10,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isnan
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from aggregate.indicators import community_indicators, species_columns
 from aggregate.indicators.community import time_weights
@@ -32,9 +33,6 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import whole_number
 from lamprey.studies.outcomes import band_series, final_frequencies, outcome_names, outcomes_of
 from lamprey.studies.yearly import LAKE_HEADLINE, judged_years
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Measure = Callable[[Any], Mapping[str, float]]
 """A user's further outcomes, from the Result of a run or from the table of a solution."""
@@ -143,8 +141,6 @@ class Equations:
         return list(self._outcomes(np.ones((len(self.model.states), len(self.times)))))
 
     def read(self, case: dict[str, float], replicate: int, banded: bool, progress: Progress = silent) -> Reading:
-        import pandas as pd
-
         from aggregate.ode.solver import integrate_arrays
 
         progress(0, 1)
@@ -233,7 +229,7 @@ def _scenario_or_hint(source: Source, values: Mapping[str, Any] | None) -> Scena
         raise InputError(f"{error} It is also an {unknown_name('model', str(source), MODELS)}") from None
 
 
-def _further(measure: Measure | None, run_or_table: "Result | pd.DataFrame") -> dict[str, float]:
+def _further(measure: Measure | None, run_or_table: Result | pd.DataFrame) -> dict[str, float]:
     found = measure(run_or_table) if measure else {}
     numbers = isinstance(found, Mapping) and all(isinstance(value, Real | np.bool_) for value in found.values())
     if not numbers:

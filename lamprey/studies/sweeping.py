@@ -3,38 +3,29 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
 from aggregate.ode.model import Model
 from ca.errors import InputError
+from lamprey.output.report import Picture
 from lamprey.scenarios.loading import Source
+from lamprey.studies import findings
 from lamprey.studies.checks import confidence_level, known_outcomes, whole_number
 from lamprey.studies.designs import Span, axes_of, sweep_design
 from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
 from lamprey.studies.execution.runner import Cases
-from lamprey.studies.storage.folders import study_files
+from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Lattice, Measure, Subject, subject_of
-from lamprey.studies.wording import gaps_note, in_words, intervals_note, point_in_words, setting, with_interval
-from lamprey.words import counted
-
-if TYPE_CHECKING:
-    from lamprey.output.report import Picture
 
 MOST_SUMMARISED_POINTS = 10_000
 """Beyond this, summary.csv holds the chosen outcomes only."""
 
 
 class Sweep(Study):
-    FILES = study_files("summary.csv", figures=("response", "strategies"))
-
-    @property
-    def shown(self) -> list[str]:
-        """The outcomes that the finding and the figure are about."""
-        return known_outcomes(self.setup["outcomes"], self.outcomes)
+    FILES = KINDS["sweep"].files
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -42,40 +33,12 @@ class Sweep(Study):
         return {"summary": self.summarise(*self.shown, *rest)}
 
     def finding(self) -> list[str]:
-        replicates = self.setup["replicates"]
-        solved = self.runs[self.runs["solved"] != 0] if "solved" in self.runs else self.runs
-        return [
-            f"{counted(len(self.runs), 'run')} of {self.name} cover {counted(len(self.points), 'point')}.",
-            *map(self._extremes, self.shown),
-            *self.notes_on_lakes(),
-            *unsolved(self.runs),
-            *gaps_note(solved[self.outcomes]),
-            *([intervals_note(self.setup["level"])] if replicates > 1 else []),
-        ]
+        return findings.of_sweep(self)
 
-    def pictures(self) -> "list[Picture]":
-        from lamprey.output.report import Picture
-        from lamprey.studies.figures.responses import draw_response
+    def pictures(self) -> list[Picture]:
+        from lamprey.studies.figures.pictures import of_sweep
 
-        pictures = [Picture("response", *draw_response(self))]
-        if any(key.startswith("control.") for key in self.keys):
-            names = [point_in_words(point).replace("control.", "") for point in self.points.to_dict("records")]
-            pictures += self.pictures_of_strategies(names)
-        return pictures
-
-    def _extremes(self, outcome: str) -> str:
-        mean, low, high, _ = self.estimate(outcome)
-        said = in_words(outcome, self.words)
-        name = outcome if said == outcome else said.capitalize() if outcome in self.words else f"{outcome}, {said},"
-        if np.isnan(mean).all():
-            return f"{name} has no value in any run."
-        if np.nanmin(mean) == np.nanmax(mean):
-            return f"{name} is {setting(np.nanmin(mean))} at every point that has a value."
-        least, most = (
-            f"{with_interval(mean[at], low[at], high[at])} at {point_in_words(self.point(at))}"
-            for at in (int(np.nanargmin(mean)), int(np.nanargmax(mean)))
-        )
-        return f"{name}{':' if outcome in self.words else ' runs'} from {least} to {most}."
+        return of_sweep(self)
 
 
 def sweep(
@@ -145,8 +108,3 @@ def chosen_outcomes(subject: Subject, cases: Cases, wanted: str | Sequence[str])
         known |= dict.fromkeys(subject.outcome_names(cases[index]))
     known_outcomes(sorted(unseen), known)
     return list(dict.fromkeys(names)) or list(subject.headline)
-
-
-def unsolved(runs: pd.DataFrame) -> list[str]:
-    failures = int((runs["solved"] == 0).sum()) if "solved" in runs else 0
-    return [f"At {counted(failures, 'point')} the equations have no finite solution (solved is 0)."] if failures else []

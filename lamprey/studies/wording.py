@@ -1,4 +1,4 @@
-"""Numbers and intervals in sentences."""
+"""Numbers, intervals and outcomes, as the studies' sentences say them."""
 
 from collections.abc import Mapping, Sequence
 from math import isnan

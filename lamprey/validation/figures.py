@@ -16,6 +16,7 @@ from aggregate.validation.replicates import compared_stocks
 from aggregate.validation.stirred import StirredTest
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.output.report import Picture
 from lamprey.pictures.style import SERIES, styled
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES
@@ -163,3 +164,30 @@ def one_step_figure(table: pd.DataFrame) -> Figure:
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     _legend(figure, axes)
     return figure
+
+
+def pictures_of(evidence: Evidence) -> list[Picture]:
+    bands = "Lines are means over runs, and bands one standard deviation between them."
+    return [
+        Picture(
+            "validation",
+            stirred_figure(evidence.stirred),
+            f"Stirred runs on a large grid approach the equations as the substeps grow. {bands}",
+        ),
+        Picture(
+            "long-run",
+            long_run_figure(evidence.long_run),
+            f"The scenario at its own size. {bands} Equations can bring a population back from a fraction of an "
+            "individual; the finding counts it as lost.",
+        ),
+        Picture(
+            "discrepancy",
+            discrepancy_figure(evidence),
+            "Convergence, and the discrepancy by cause, with standard errors.",
+        ),
+        Picture(
+            "one-step",
+            one_step_figure(evidence.one_step),
+            "Each flow in one tick, with its standard error. Rival claims on a cell can only lower a flow.",
+        ),
+    ]

@@ -93,39 +93,17 @@ class Validation(Reported):
         }
 
     def pictures(self) -> list[Picture]:
-        from lamprey.validation import figures
+        from lamprey.validation.figures import pictures_of
 
-        evidence, bands = self.evidence, "Lines are means over runs, and bands one standard deviation between them."
-        return [
-            Picture(
-                "validation",
-                figures.stirred_figure(evidence.stirred),
-                f"Stirred runs on a large grid approach the equations as the substeps grow. {bands}",
-            ),
-            Picture(
-                "long-run",
-                figures.long_run_figure(evidence.long_run),
-                f"The scenario at its own size. {bands} Equations can bring a population back from a fraction of an "
-                "individual; the finding counts it as lost.",
-            ),
-            Picture(
-                "discrepancy",
-                figures.discrepancy_figure(evidence),
-                "Convergence, and the discrepancy by cause, with standard errors.",
-            ),
-            Picture(
-                "one-step",
-                figures.one_step_figure(evidence.one_step),
-                "Each flow in one tick, with its standard error. Rival claims on a cell can only lower a flow.",
-            ),
-        ]
+        return pictures_of(self.evidence)
 
-    def report(self, command: str = "", *, pictures: bool = True) -> Report:
+    def page(self) -> Report:
         tables = {HEADINGS[name]: table for name, table in self.tables.items() if not table.empty}
         if self.approximations:
             tables["What was approximated"] = pd.DataFrame({"note": self.approximations})
-        drawn, inputs = self.pictures() if pictures else (), {"Scenario": self.scenario.to_toml()}
-        return Report(f"Validation of {self.scenario.name}", self.finding(), drawn, tables, inputs, command)
+        return Report(
+            f"Validation of {self.scenario.name}", tables=tables, inputs={"Scenario": self.scenario.to_toml()}
+        )
 
     def write_tables(self, folder: Folder) -> None:
         folder.write_json("validation.json", self.document())

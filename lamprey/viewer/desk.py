@@ -100,4 +100,4 @@ def solve_mean_field(scenario: Scenario, wanted: bool, stop: Event) -> Solved | 
     table = mean_field(scenario, by="year" if yearly else "step", progress=go_on)
     columns = {name: table[name].to_numpy() for name in table}
     counts, years = ({}, columns) if yearly else (columns, {})
-    return Solved(scenario, History(scenario, counts, years, np.zeros(0)))
+    return Solved(scenario, History(scenario, counts, years, np.zeros(0), {}))

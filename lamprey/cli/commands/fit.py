@@ -4,14 +4,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ca.errors import InputError, unknown_name
+from lamprey.cli.groups import with_groups
 from lamprey.cli.options import (
     Decimal,
     Encoding,
-    FigureFormat,
-    Figures,
-    NoPictures,
-    Out,
-    Overwrite,
+    OutputFlags,
     Repeated,
     Seed,
     Sheet,
@@ -19,12 +16,10 @@ from lamprey.cli.options import (
     flag,
 )
 from lamprey.cli.terminal import (
-    claim_folder,
     given,
     parse_values,
     parse_where,
     progress_bar,
-    repeat_command,
     show_finding,
     show_table,
     split_pairs,
@@ -33,6 +28,7 @@ from lamprey.cli.terminal import (
 GROWTH = "growth"
 
 
+@with_groups
 def fit(
     model: Annotated[str, Argument(metavar="MODEL", help="A model's name, or 'growth' for lengths at age.")],
     data: Annotated[Path, Argument(metavar="DATA", help="A CSV, TSV or xlsx table, wide or long.")],
@@ -57,10 +53,8 @@ def fit(
     decimal: Decimal = None,
     encoding: Encoding = None,
     seed: Seed = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    figures: Figures = FigureFormat.png,
-    no_pictures: NoPictures = False,
+    *,
+    output: OutputFlags,
 ) -> None:
     """Estimate a model's parameters from counts, or larval growth from lengths at age."""
     import lamprey
@@ -80,7 +74,7 @@ def fit(
         seed=seed,
         level=level,
     )
-    folder = claim_folder(out, f"fit-{model}", (GrowthFit if model == GROWTH else Fit).FILES, overwrite).path
+    folder = output.claim(f"fit-{model}", (GrowthFit if model == GROWTH else Fit))
     table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
 
     if model == GROWTH:
@@ -102,7 +96,7 @@ def fit(
         with progress_bar("Fitting") as progress:
             result = lamprey.fit(model, table, repeats=repeats, progress=progress, **options)
 
-    result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
+    output.save(result, folder)
     show_table(result.parameters.reset_index())
     show_finding([*result.notes, *result.finding()], folder)
 

@@ -1,3 +1,4 @@
+from glob import escape
 from pathlib import Path
 from typing import Annotated
 
@@ -6,6 +7,9 @@ from typer import Argument, Option
 from ca.errors import InputError
 from lamprey.cli.options import Overwrite, RuleFiles, Settings
 from lamprey.cli.terminal import parse_settings
+from lamprey.output.disk import explained
+from lamprey.output.folder import Folder
+from lamprey.output.quoting import command_line
 
 
 def new(
@@ -16,12 +20,7 @@ def new(
     rules: RuleFiles = None,
 ) -> None:
     """Write a commented scenario file to edit, and for a lake its tables."""
-    from glob import escape
-
     from lamprey.cli.starting import starting_files
-    from lamprey.output.disk import explained
-    from lamprey.output.folder import Folder
-    from lamprey.output.quoting import command_line
     from lamprey.scenarios.loading import load, presets
 
     with explained(file):

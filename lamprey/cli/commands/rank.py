@@ -3,23 +3,21 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from lamprey.cli.groups import with_groups
 from lamprey.cli.options import (
     Decimal,
     Encoding,
-    FigureFormat,
-    Figures,
-    NoPictures,
-    Out,
-    Overwrite,
+    OutputFlags,
     Repeated,
     Sheet,
     Where,
 )
-from lamprey.cli.terminal import claim_folder, parse_values, parse_where, repeat_command, show_finding, show_table
+from lamprey.cli.terminal import parse_values, parse_where, show_finding, show_table
 
 MOST_SHOWN = 10
 
 
+@with_groups
 def rank(
     table: Annotated[
         Path | None, Argument(metavar="[TABLE]", help="A row per alternative and a column per criterion.")
@@ -42,16 +40,14 @@ def rank(
     sheet: Sheet = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    figures: Figures = FigureFormat.png,
-    no_pictures: NoPictures = False,
+    *,
+    output: OutputFlags,
 ) -> None:
     """Rank a table's rows by TOPSIS, with AHP, entropy or PCA weights."""
     from lamprey.ranking import ranking
     from lamprey.ranking.result import Ranking
 
-    folder = claim_folder(out, "ranking", Ranking.FILES, overwrite).path
+    folder = output.claim("ranking", Ranking)
     result = ranking.rank(
         table,
         criterion or (),
@@ -67,7 +63,7 @@ def rank(
         decimal=decimal,
         encoding=encoding,
     )
-    result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
+    output.save(result, folder)
     if len(result.table):
         show_table(result.table.head(MOST_SHOWN).reset_index(allow_duplicates=True))
     show_finding(result.finding(), folder)

@@ -2,26 +2,27 @@ from typing import Annotated
 
 from typer import Option
 
-from lamprey.cli.options import FigureFormat, Figures, NoPictures, Out, Overwrite
-from lamprey.cli.terminal import claim_folder, progress_bar, repeat_command, show_finding, show_table
+from lamprey.cli.groups import with_groups
+from lamprey.cli.options import OutputFlags
+from lamprey.cli.terminal import progress_bar, show_finding, show_table
 
 
+@with_groups
 def reproduce(
     paper: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="magic, adaptive, lampricide, ying or ma; repeat for more. All by default."),
     ] = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    figures: Figures = FigureFormat.png,
-    no_pictures: NoPictures = False,
+    *,
+    output: OutputFlags,
 ) -> None:
     """Recompute the five papers' results, with a verdict on each claim."""
     from lamprey.reproduction import reproducing
+    from lamprey.reproduction.result import Reproduction
 
-    folder = claim_folder(out, "reproduction", reproducing.Reproduction.FILES, overwrite).path
+    folder = output.claim("reproduction", Reproduction)
     with progress_bar("Recomputing") as progress:
         result = reproducing.reproduce(paper or (), progress=progress)
-    result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
+    output.save(result, folder)
     show_table(result.overview())
     show_finding(result.finding(), folder)

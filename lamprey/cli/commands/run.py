@@ -7,24 +7,13 @@ from ca.errors import InputError
 from lamprey.cli.groups import with_groups
 from lamprey.cli.options import (
     AnimationFlags,
-    FigureFormat,
-    Figures,
-    NoPictures,
-    Out,
-    Overwrite,
+    OutputFlags,
     RuleFiles,
     ScenarioName,
     Seed,
     Settings,
 )
-from lamprey.cli.terminal import (
-    claim_folder,
-    given,
-    parse_settings,
-    progress_bar,
-    repeat_command,
-    show_finding,
-)
+from lamprey.cli.terminal import given, parse_settings, progress_bar, show_finding
 
 
 @with_groups
@@ -37,38 +26,25 @@ def run(
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Save the run there as it goes, and resume from it.")
     ] = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    figures: Figures = FigureFormat.png,
-    no_pictures: NoPictures = False,
     *,
+    output: OutputFlags,
     film: AnimationFlags,
     rules: RuleFiles = None,
 ) -> None:
     """Run a scenario once: tables, a GIF, a figure and a report."""
-    animation = film.options(no_pictures)
+    animation = film.options(output.no_pictures)
 
     from lamprey.runs import running
     from lamprey.runs.result import Result
     from lamprey.scenarios.loading import load
 
     chosen = load(scenario, parse_settings(settings) | given(seed=seed), rules=rules or ())
-    if not no_pictures:
+    if not output.no_pictures:
         animation.frame_steps(chosen.steps)  # too many frames are refused before the run
-    folder = claim_folder(out, chosen.name, Result.FILES, overwrite)
-    if checkpoint and checkpoint.resolve() in [(folder.path / name).resolve() for name in Result.FILES]:
+    folder = output.claim(chosen.name, Result)
+    if checkpoint and checkpoint.resolve() in [(folder / name).resolve() for name in Result.FILES]:
         raise InputError(f"the checkpoint {checkpoint} is one of the files that the run writes. Name another.")
     with progress_bar("Running") as progress:
         result = running.run(chosen, engine=engine, threads=threads, checkpoint=checkpoint, progress=progress)
-    with progress_bar("Writing" if no_pictures else "Drawing") as progress:
-        result.save(
-            folder.path,
-            overwrite=overwrite,
-            pictures=not no_pictures,
-            figure_format=figures,
-            animation=animation,
-            command=repeat_command(),
-            threads=threads,
-            progress=progress,
-        )
-    show_finding(result.finding(), folder.path)
+    output.save(result, folder, animation=animation, threads=threads)
+    show_finding(result.finding(), folder)

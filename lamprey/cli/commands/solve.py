@@ -4,10 +4,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ca.errors import InputError
-from lamprey.cli.options import FigureFormat, Figures, NoPictures, Out, Overwrite, Settings
-from lamprey.cli.terminal import claim_folder, parse_settings, repeat_command, show_finding
+from lamprey.cli.groups import with_groups
+from lamprey.cli.options import OutputFlags, Settings
+from lamprey.cli.terminal import parse_settings, show_finding
 
 
+@with_groups
 def solve(
     model: Annotated[str | None, Argument(metavar="[MODEL]", help="Leave it out to list the models.")] = None,
     settings: Settings = None,
@@ -19,10 +21,8 @@ def solve(
     burn_in: Annotated[float, Option(metavar="TIME", help="Time that the indicators leave out.")] = 0.0,
     control: Annotated[bool, Option("--control", help="Solve the fixed-ratio control too.")] = False,
     describe: Annotated[bool, Option("--describe", help="List the model's values, and stop.")] = False,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    figures: Figures = FigureFormat.png,
-    no_pictures: NoPictures = False,
+    *,
+    output: OutputFlags,
 ) -> None:
     """Solve one of the papers' models, and find its equilibria."""
     from aggregate.ode.solver import time_grid
@@ -35,7 +35,7 @@ def solve(
     if model is None and values is not None:
         model = read_values(values).model
     if model is None:
-        if settings or control or until is not None or out:
+        if settings or control or until is not None or output.out:
             raise InputError("name the model to solve. `lamprey solve` alone lists them.")
         print(model_list())
         return
@@ -46,7 +46,7 @@ def solve(
         return
     times = time_grid(chosen, until, rows)
     twin = Solution(*control_of(chosen, complete), times, burn_in) if control else None
-    folder = claim_folder(out, chosen.name, Solution.FILES, overwrite).path
+    folder = output.claim(chosen.name, Solution)
     result = Solution(chosen, complete, times, burn_in, twin)
-    result.save(folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command())
+    output.save(result, folder)
     show_finding(result.finding(), folder)

@@ -2,31 +2,27 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+from lamprey.cli.groups import with_groups
 from lamprey.cli.options import (
-    FigureFormat,
-    Figures,
-    NoPictures,
-    Out,
-    Overwrite,
+    OutputFlags,
     RuleFiles,
     ScenarioName,
     Seed,
     Settings,
 )
-from lamprey.cli.terminal import claim_folder, parse_settings, progress_bar, repeat_command, show_finding, show_table
+from lamprey.cli.terminal import parse_settings, progress_bar, show_finding, show_table
 
 FAILED = 1
 
 
+@with_groups
 def validate(
     scenario: ScenarioName,
     settings: Settings = None,
     seed: Seed = None,
     effort: Annotated[float, Option(metavar="X", help="Scales the work; 4 halves the standard errors.")] = 1.0,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    figures: Figures = FigureFormat.png,
-    no_pictures: NoPictures = False,
+    *,
+    output: OutputFlags,
     rules: RuleFiles = None,
 ) -> None:
     """Test the automaton against its mean-field equations; exit 1 if they disagree."""
@@ -35,12 +31,10 @@ def validate(
     from lamprey.validation.result import HEADINGS, Validation
 
     loaded = load(scenario, parse_settings(settings), rules=rules or ())
-    folder = claim_folder(out, f"{loaded.name}-validation", Validation.FILES, overwrite).path
+    folder = output.claim(f"{loaded.name}-validation", Validation)
     with progress_bar("Validating") as progress:
         validation = validating.validate(loaded, seed, effort=effort, progress=progress)
-    validation.save(
-        folder, overwrite=overwrite, pictures=not no_pictures, figure_format=figures, command=repeat_command()
-    )
+    output.save(validation, folder)
     print(HEADINGS["stirred"])
     show_table(validation.tables["stirred"].round(4))
     print()

@@ -1,24 +1,22 @@
 """The figures of a fit."""
 
 from textwrap import fill
-from typing import TYPE_CHECKING
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from lamprey.equations.fitting.estimates import Estimates
+from lamprey.output.report import Picture
 from lamprey.pictures.style import POPULATIONS, SERIES, literal, styled
-
-if TYPE_CHECKING:
-    from lamprey.equations.fitting.result import Fit
 
 HEADROOM = {"plain": 1.6, "log": 4.0}
 CROWDED = 150
 
 
 @styled
-def draw_fit(fit: "Fit") -> Figure:
+def draw_fit(fit: Estimates) -> Figure:
     """One panel for each observed series, and one for the states that were not observed."""
     hidden = fit.curves[~fit.curves["series"].isin(fit.quality.index)]
     figure, panels = _panels(fit, len(fit.quality) + (not hidden.empty))
@@ -34,7 +32,7 @@ def draw_fit(fit: "Fit") -> Figure:
 
 
 @styled
-def draw_residuals(fit: "Fit") -> Figure:
+def draw_residuals(fit: Estimates) -> Figure:
     figure, panels = _panels(fit, len(fit.quality), height=2.0)
     for number, (panel, name) in enumerate(zip(panels, fit.quality.index, strict=True)):
         points = _of(fit.observations, name)
@@ -44,7 +42,7 @@ def draw_residuals(fit: "Fit") -> Figure:
     return figure
 
 
-def _panels(fit: "Fit", count: int, height: float = 2.6) -> tuple[Figure, list[Axes]]:
+def _panels(fit: Estimates, count: int, height: float = 2.6) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(8.5, 1.0 + height * count))
     panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
     panels[-1].set_xlabel(literal(fit.time_label))
@@ -53,7 +51,7 @@ def _panels(fit: "Fit", count: int, height: float = 2.6) -> tuple[Figure, list[A
     return figure, panels
 
 
-def _draw_series(panel: Axes, fit: "Fit", name: str, colour: str) -> None:
+def _draw_series(panel: Axes, fit: Estimates, name: str, colour: str) -> None:
     points, curve, quality = _of(fit.observations, name), _of(fit.curves, name), fit.quality.loc[name]
     level = f"{100 * fit.level:g}%"
     panel.plot(points["time"], points["observed"], color="black", label="data", zorder=3, **_dots(points))
@@ -105,3 +103,9 @@ def _dots(points: pd.DataFrame) -> dict:
         "markersize": 3.5,
         "alpha": 0.25 if len(points) > CROWDED else 1.0,
     }
+
+
+def pictures_of(fit: Estimates) -> list[Picture]:
+    bands = "The dark band is the uncertainty of the curve; the light band is where new data should fall."
+    misses = "Data less fit. Runs on one side of zero are something that the model does not describe."
+    return [Picture("fit", draw_fit(fit), bands), Picture("residuals", draw_residuals(fit), misses)]

@@ -1,7 +1,7 @@
-"""The outcome of a fit: its numbers, its report and its files."""
+"""What `lamprey.fit` gives back: its estimates, with their report and their files."""
 
-from dataclasses import dataclass, fields
-from math import expm1, sqrt
+from dataclasses import fields
+from math import expm1
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from aggregate.fitting.equations import SCALE
 from aggregate.fitting.growth import length_at
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.equations.fitting import wording
+from lamprey.equations.fitting.estimates import Estimates
 from lamprey.equations.values import values_toml
 from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report
@@ -23,46 +23,11 @@ FORMAT = 1
 COMMON_FILES = ("fit.json", "curves.csv", "residuals.csv", *report_files("fit", "residuals"))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit(Reported):
+class Fit(Estimates, Reported):
     """Estimates with their intervals, how good the fit is, and what to beware of."""
 
     VALUES_FILE: ClassVar[str] = "values.toml"
     FILES = (VALUES_FILE, *COMMON_FILES)
-
-    model: str
-    source: str
-    parameters: pd.DataFrame
-    """By name: estimate, low, high and status. NaN where the data give no interval."""
-    fixed: dict[str, float]
-    level: float
-    residuals: str
-    time_label: str
-    time_origin: float
-    """The time in the data that is the model's time 0."""
-    quality: pd.DataFrame
-    """By series."""
-    starts: int
-    agreeing_starts: int
-    converged: bool
-    seed: int
-    notes: list[str]
-    """The rows that were left out, and what was assumed about the file."""
-    observations: pd.DataFrame
-    """Each count with its row in the file, its fitted value and its residual."""
-    curves: pd.DataFrame
-    """The fit over time, with its band (low, high) and the band of a new count (new_low, new_high)."""
-
-    @property
-    def values(self) -> dict[str, float]:
-        """Estimated and fixed values together, as `lamprey.solve` takes them."""
-        every = self.fixed | self.parameters["estimate"].to_dict()
-        return {name: value for name, value in every.items() if not name.startswith(SCALE)}
-
-    @property
-    def rms(self) -> float:
-        """The root mean square of all residuals, unweighted."""
-        return sqrt(self.observations["residual"].pow(2).mean())
 
     @property
     def warnings(self) -> list[str]:
@@ -71,7 +36,12 @@ class Fit(Reported):
     def finding(self) -> list[str]:
         return [*wording.quality(self), self._how_to_use(), *(f"Warning: {one}" for one in self.warnings)]
 
-    def report(self, command: str = "", *, pictures: bool = True) -> Report:
+    def pictures(self) -> list[Picture]:
+        from lamprey.equations.fitting.figures import pictures_of
+
+        return pictures_of(self)
+
+    def page(self) -> Report:
         tables = {
             f"Estimates and {100 * self.level:g}% intervals": self.parameters.reset_index(),
             "Quality of fit": self.quality.reset_index().dropna(axis="columns", how="all"),
@@ -79,11 +49,8 @@ class Fit(Reported):
         }
         return Report(
             title=f"{self.model} fitted to {Path(self.source).name}",
-            finding=self.finding(),
-            pictures=self._pictures() if pictures else (),
             tables={heading: table for heading, table in tables.items() if len(table)},
             inputs={"Data": "\n".join([self.source, *self.notes]), self.VALUES_FILE: self.values_text()},
-            command=command,
         )
 
     def write_tables(self, folder: Folder) -> None:
@@ -103,13 +70,6 @@ class Fit(Reported):
 
     def _how_to_use(self) -> str:
         return f"Rates are per unit of {self.time_label}, and start values hold at {self.time_origin:.8g}."
-
-    def _pictures(self) -> list[Picture]:
-        from lamprey.equations.fitting.figures import draw_fit, draw_residuals
-
-        bands = "The dark band is the uncertainty of the curve; the light band is where new data should fall."
-        misses = "Data less fit. Runs on one side of zero are something that the model does not describe."
-        return [Picture("fit", draw_fit(self), bands), Picture("residuals", draw_residuals(self), misses)]
 
     def __repr__(self) -> str:
         return "\n".join([self.parameters.to_string(float_format="{:.4g}".format), *self.notes, *self.finding()])

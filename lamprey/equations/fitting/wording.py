@@ -2,15 +2,12 @@
 
 from collections.abc import Iterator
 from math import exp, log10
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from aggregate.fitting.uncertainty import Status
-
-if TYPE_CHECKING:
-    from lamprey.equations.fitting.result import Fit
+from lamprey.equations.fitting.estimates import Estimates
 
 GOOD, FAIR = 0.75, 0.5
 EXCESS_SCATTER = 1.5
@@ -27,7 +24,7 @@ CONSEQUENCES = {
 }
 
 
-def quality(fit: "Fit") -> list[str]:
+def quality(fit: Estimates) -> list[str]:
     """Give the verdict, which is that of the worst series, and then each series' figures."""
     worst = _earned(fit).min()
     verdict = " well" if worst >= GOOD else " roughly" if worst >= FAIR else " poorly" if worst < FAIR else ""
@@ -45,23 +42,23 @@ def quality(fit: "Fit") -> list[str]:
     return sentences
 
 
-def warnings(fit: "Fit") -> list[str]:
+def warnings(fit: Estimates) -> list[str]:
     return [*_about_estimates(fit), *_about_series(fit), *_about_hidden_states(fit), *_about_the_search(fit)]
 
 
-def _earned(fit: "Fit") -> pd.Series:
+def _earned(fit: Estimates) -> pd.Series:
     """Return each series' R squared, less what so many free values would explain by chance."""
     count = len(fit.observations)
     return 1 - (1 - fit.quality["r_squared"]) * (count - len(fit.quality)) / (count - len(fit.parameters))
 
 
-def _about_estimates(fit: "Fit") -> Iterator[str]:
+def _about_estimates(fit: Estimates) -> Iterator[str]:
     for status, consequence in CONSEQUENCES.items():
         if names := list(fit.parameters.index[fit.parameters["status"] == status]):
             yield consequence.format(", ".join(names))
 
 
-def _about_series(fit: "Fit") -> Iterator[str]:
+def _about_series(fit: Estimates) -> Iterator[str]:
     table = fit.quality
     if poor := list(table.index[_earned(fit) < FAIR]):
         yield (
@@ -85,7 +82,7 @@ def _about_series(fit: "Fit") -> Iterator[str]:
             yield f"the curve of {name} turns {turns} times, too often for {one.observations} counts to show."
 
 
-def _about_hidden_states(fit: "Fit") -> Iterator[str]:
+def _about_hidden_states(fit: Estimates) -> Iterator[str]:
     hidden = fit.curves[~fit.curves["series"].isin(fit.quality.index) & (fit.curves["fitted"] > 0)]
     for name, curve in hidden.groupby("series", sort=False)["fitted"]:
         if curve.max() > WILD_SWING * curve.min():
@@ -95,7 +92,7 @@ def _about_hidden_states(fit: "Fit") -> Iterator[str]:
             )
 
 
-def _about_the_search(fit: "Fit") -> Iterator[str]:
+def _about_the_search(fit: Estimates) -> Iterator[str]:
     if not fit.converged:
         yield "the search was still improving when it stopped. Fit fewer values, or give bounds."
     if fit.agreeing_starts == 1 < fit.starts:

@@ -8,13 +8,16 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import differential_evolution
+from scipy.stats.qmc import LatinHypercube
 
 from aggregate.ode.model import Array
 from ca.errors import InputError
 from lamprey.paths import StrPath
 from lamprey.scenarios.loading import Source, load
+from lamprey.studies.calibration.counts import TOLERANCE, Counts, counts_at
 from lamprey.studies.calibration.result import Calibration
-from lamprey.studies.calibration.series import TOLERANCE, Counts, counts_at, read_counts
+from lamprey.studies.calibration.series import read_counts
 from lamprey.studies.calibration.targets import Targets, misses, read_targets
 from lamprey.studies.checks import DISK_PER_RUN, check_size, confidence_level, whole_number
 from lamprey.studies.designs import Design, Span
@@ -119,15 +122,12 @@ def calibrate(
 
     The other options are those of `ensemble`.
     """
-    from scipy.optimize import differential_evolution
-    from scipy.stats.qmc import LatinHypercube
-
     base = load(scenario, agents=agents)
     if not vary or not (targets or data is not None):
         raise InputError("a calibration needs keys to tune (--vary), and a --target or --data to tune them to.")
     if data is None and (time or columns or value or indices):
         raise InputError("time, columns, value and indices describe a table of counts, but no data is given.")
-    layout = (time, columns, value, indices, repeats, steps_per_time, first_step)
+    layout = (time, columns, indices, repeats, steps_per_time, first_step, value)
     observed, notes = ([], []) if data is None else read_counts(base, data, *layout)
     subject = lattice_of(base, seed, burn_in, shock, partial(counts_at, observed=observed) if observed else None)
     spans = ranges_around(subject, vary, spread)

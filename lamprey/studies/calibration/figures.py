@@ -1,20 +1,17 @@
 """The figures of a calibration."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lamprey.output.report import Picture
 from lamprey.pictures.style import SERIES, styled
+from lamprey.studies.calibration.tuning import Tuning
 from lamprey.studies.figures.panels import label, legend_above, log_axis, panels, plain_numbers
-
-if TYPE_CHECKING:
-    from lamprey.studies.calibration.result import Calibration
 
 
 @styled
-def draw_checks(calibration: "Calibration") -> Figure:
+def draw_checks(calibration: Tuning) -> Figure:
     figure, axes = panels(len(calibration.checks), 3, 2.6)
     for row, panel in zip(calibration.checks.itertuples(), axes, strict=True):
         panel.axvspan(row.target_low, row.target_high, color=SERIES[2], alpha=0.2, linewidth=0, label="target")
@@ -42,7 +39,7 @@ def draw_series(series: pd.DataFrame, clock: str = "time") -> Figure:
 
 
 @styled
-def draw_search(calibration: "Calibration") -> Figure:
+def draw_search(calibration: Tuning) -> Figure:
     search = calibration.search.query("stage != 'final'")
     misses = search["miss"].clip(lower=1e-3)
     figure, axes = panels(len(calibration.keys), 3, 2.8, sharey=True)
@@ -58,3 +55,17 @@ def draw_search(calibration: "Calibration") -> Figure:
     figure.supylabel("miss (tolerances)", fontsize="medium")
     figure.colorbar(drawn, ax=axes, label="generation", ticks=MaxNLocator(integer=True))
     return figure
+
+
+def pictures_of(calibration: Tuning) -> list[Picture]:
+    pictures = []
+    if calibration.setup["targets"]:
+        pictures.append(Picture("checks", draw_checks(calibration), "The runs on unused seeds, against each target."))
+    if calibration.observed:
+        figure = draw_series(calibration.series, "year" if calibration.is_of_lakes else "time")
+        pictures.append(Picture("series", figure, "The data, and the runs on unused seeds."))
+    caption = (
+        "Every candidate's miss against each key, with a line at the chosen value. "
+        "A narrow dip means that the targets pin the key down."
+    )
+    return [*pictures, Picture("search", draw_search(calibration), caption)]

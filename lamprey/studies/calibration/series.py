@@ -1,9 +1,7 @@
-"""A series of field counts, lined up with the steps of a run."""
+"""Reading a series of field counts, and lining it up with the steps of a run."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,83 +10,33 @@ from aggregate.ode.model import Array
 from ca.books import stocks_of
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.runs.result import Result
+from lamprey.reading.columns import Table
+from lamprey.reading.names import name_key
+from lamprey.reading.observations import Extraction, labels_in, refuse_repeats
+from lamprey.reading.tables import TableSource, open_table
+from lamprey.reading.times import Times, read_times, time_column
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.calibration.counts import Counts
 from lamprey.studies.checks import whole_number
 from lamprey.studies.yearly import whole_years
 
-if TYPE_CHECKING:
-    from lamprey.reading.tables import TableSource
-    from lamprey.reading.times import Times
-
 WEEKS_PER_YEAR = 365.25 / 7
 MOST_OBSERVATIONS = 1000
-FLOOR = 0.5
-"""What a count of 0 stands for, since it has no logarithm."""
-TOLERANCE = 0.05
-"""The root mean square of log residuals that weighs as much as a summary target's tolerance."""
-AT = "@"
 COUNTED_IN_A_LAKE = ("adults", "larvae", "prey", "marks")
-
-
-@dataclass(frozen=True)
-class Counts:
-    """The observations of one population."""
-
-    population: str
-    times: list[float]
-    steps: list[int]
-    values: list[float]
-    is_index: bool
-    """Whether the values are an unknown multiple of the population."""
-
-    @property
-    def outcomes(self) -> list[str]:
-        return [f"{self.population}{AT}{step}" for step in self.steps]
-
-    @property
-    def logs(self) -> Array:
-        values = np.array(self.values)
-        return np.log(np.where(values > 0, values, values[values > 0].min() / 2 if self.is_index else FLOOR))
-
-    def fit(self, simulated: Array) -> tuple[Array, Array]:
-        """Turn mean counts [..., observation] into the root mean square of the log residuals, and the scale."""
-        residuals = self.logs - np.log(np.maximum(simulated, FLOOR))
-        offset = residuals.mean(axis=-1, keepdims=True) * self.is_index
-        return np.sqrt(((residuals - offset) ** 2).mean(axis=-1)), np.exp(offset[..., 0])
-
-
-def counts_at(result: Result, observed: list[Counts]) -> dict[str, float]:
-    """Read a run at the steps of the observations, or a lake in the years that end with them."""
-    if result.scenario.is_lake:
-        series: Any = result.years.fillna(0).set_axis((result.years.index + 1) * STEPS_PER_YEAR)
-    else:
-        series = result.books | {"lampreys": result.books["males"] + result.books["females"]}
-    return {
-        outcome: series[counts.population][step]
-        for counts in observed
-        for outcome, step in zip(counts.outcomes, counts.steps, strict=True)
-    }
 
 
 def read_counts(
     scenario: Scenario,
-    data: "TableSource",
+    data: TableSource,
     time: str | None,
     columns: Mapping[str, str] | None,
-    value: str | None,
     indices: Collection[str],
     repeats: bool,
     steps_per_time: float | None,
     first_step: int,
+    value: str | None = None,
 ) -> tuple[list[Counts], list[str]]:
     """Return the observed series, and notes on the rows that were left out."""
-    from lamprey.reading.columns import Table
-    from lamprey.reading.names import name_key
-    from lamprey.reading.observations import Extraction, labels_in, refuse_repeats
-    from lamprey.reading.tables import open_table
-    from lamprey.reading.times import read_times, time_column
-
     table = open_table(data)
     source, counted = table.source, COUNTED_IN_A_LAKE if scenario.is_lake else ("lampreys", *stocks_of(scenario))
     populations = [name for name in counted if name not in ("plankton", "heterozygosity")]
@@ -138,7 +86,7 @@ def read_counts(
     return observed, table.notes
 
 
-def _pace(scenario: Scenario, clock: "Times", given: float | None, spans: list[Array]) -> float:
+def _pace(scenario: Scenario, clock: Times, given: float | None, spans: list[Array]) -> float:
     """Return the steps in a unit of the data's time. A step is a week where lampreys have stages."""
     weekly = scenario.larvae.on or scenario.adults.on
     pace = given or (STEPS_PER_YEAR * clock.years if weekly and clock.years else 1.0)

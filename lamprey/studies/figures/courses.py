@@ -8,7 +8,7 @@ from aggregate.statistics import share_interval
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.pictures.style import POPULATIONS, SERIES, styled
 from lamprey.studies.figures.panels import label, legend_above, panels, plain_numbers
-from lamprey.studies.study import Study
+from lamprey.studies.replicates import Replicates
 from lamprey.studies.yearly import YEARLY
 
 UNITS = {
@@ -44,7 +44,7 @@ def draw_bands(bands: pd.DataFrame) -> Figure:
 
 
 @styled
-def draw_survival(study: Study) -> Figure:
+def draw_survival(study: Replicates) -> Figure:
     (scenario,) = study.scenarios.values()
     steps = np.linspace(0, scenario.steps, 501)
     lost = study.runs["extinction_time"].to_numpy(float)

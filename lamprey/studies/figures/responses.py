@@ -1,7 +1,5 @@
 """How outcomes respond to the keys of a sweep: curves, heat maps or scatter plots."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,17 +8,15 @@ from matplotlib.figure import Figure
 from lamprey.pictures.style import styled
 from lamprey.studies.figures.panels import label, log_axis, panels, plain_numbers
 from lamprey.studies.outcomes import is_event
+from lamprey.studies.replicates import Replicates
 from lamprey.studies.wording import setting
-
-if TYPE_CHECKING:
-    from lamprey.studies.sweeping import Sweep
 
 MOST_TICKS = 8
 MOST_KEYS_ACROSS = 4
 
 
 @styled
-def draw_response(sweep: "Sweep") -> tuple[Figure, str]:
+def draw_response(sweep: Replicates) -> tuple[Figure, str]:
     """Return the figure that suits the design, and its caption."""
     keys = [key for key in sweep.keys if sweep.points[key].nunique() > 1] or sweep.keys[:1]
     if len(keys) == 1:
@@ -30,7 +26,7 @@ def draw_response(sweep: "Sweep") -> tuple[Figure, str]:
     return _scatters(sweep, keys), "The mean at each point against each key, while the other keys vary too."
 
 
-def _curves(sweep: "Sweep", key: str) -> Figure:
+def _curves(sweep: Replicates, key: str) -> Figure:
     figure, axes = panels(len(sweep.shown), 2, 2.8)
     for outcome, panel in zip(sweep.shown, axes, strict=True):
         rows = sweep.summarise(outcome)
@@ -49,7 +45,7 @@ def _curves(sweep: "Sweep", key: str) -> Figure:
     return figure
 
 
-def _maps(sweep: "Sweep", across: str, up: str) -> Figure:
+def _maps(sweep: Replicates, across: str, up: str) -> Figure:
     figure, axes = panels(len(sweep.shown), 2, 3.4)
     points = sweep.points
     for outcome, panel in zip(sweep.shown, axes, strict=True):
@@ -73,7 +69,7 @@ def _maps(sweep: "Sweep", across: str, up: str) -> Figure:
     return figure
 
 
-def _scatters(sweep: "Sweep", keys: list[str]) -> Figure:
+def _scatters(sweep: Replicates, keys: list[str]) -> Figure:
     figure, axes = panels(len(sweep.shown) * len(keys), min(len(keys), MOST_KEYS_ACROSS), 2.1)
     pairs = [(outcome, key) for outcome in sweep.shown for key in keys]
     for (outcome, key), panel in zip(pairs, axes, strict=True):
@@ -92,7 +88,7 @@ def _places(values: pd.Series) -> np.ndarray:
     return values.to_numpy() if _is_numeric(values) else pd.factorize(values)[0]
 
 
-def _name_axis(panel: Axes, side: str, sweep: "Sweep", key: str) -> None:
+def _name_axis(panel: Axes, side: str, sweep: Replicates, key: str) -> None:
     panel.set(**{f"{side}label": label(key)})
     values, axis = sweep.points[key], sweep.setup["vary"][key]
     if not _is_numeric(values):

@@ -2,9 +2,8 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,22 +16,12 @@ from lamprey.paths import StrPath
 from lamprey.reading.text import read_text
 from lamprey.scenarios.scenario import Scenario
 
-if TYPE_CHECKING:
-    from lamprey.studies.study import Study
-
 FORMAT = 1
 SETUP = "study.json"
 STORE = "runs.sqlite"
 NEXT_STORE = f"{STORE}-next"
 """Where a study that is to replace the folder's own keeps its runs, until it is finished."""
 STORE_FILES = tuple(f"{store}{ending}" for store in (STORE, NEXT_STORE) for ending in ("", "-journal"))
-KINDS = {
-    "ensemble": "lamprey.studies.ensembles.Ensemble",
-    "compare": "lamprey.studies.comparing.Comparison",
-    "sweep": "lamprey.studies.sweeping.Sweep",
-    "sensitivity": "lamprey.studies.sensitivities.Sensitivity",
-    "calibrate": "lamprey.studies.calibration.result.Calibration",
-}
 MOST_SETUP_BYTES = 10**9
 
 
@@ -49,14 +38,44 @@ class Origin(NamedTuple):
     """As they were run, with the code of their rules, which is never stored."""
 
 
+class Saved(NamedTuple):
+    setup: dict[str, Any]
+    runs: pd.DataFrame
+    measured: dict[str, pd.DataFrame]
+    folder: Path
+    origin: Origin
+
+
+class Kind(NamedTuple):
+    title: str
+    """With which its report begins."""
+    files: tuple[str, ...]
+
+
 def study_files(*own: str, figures: tuple[str, ...]) -> tuple[str, ...]:
     """Return all that a kind of study may write."""
     return (SETUP, *STORE_FILES, "runs.csv", *own, *report_files(*figures))
 
 
-def class_of(kind: str) -> "type[Study]":
-    module, _, name = KINDS[kind].rpartition(".")
-    return getattr(import_module(module), name)
+KINDS = {
+    "ensemble": Kind("Ensemble", study_files("bands.csv", "summary.csv", figures=("bands", "survival"))),
+    "compare": Kind(
+        "Comparison",
+        study_files(
+            *("bands.csv", "summary.csv", "differences.csv", "ranking.csv", "compare.gif", "compare.mp4"),
+            figures=("strategies", "differences", "bands"),
+        ),
+    ),
+    "sweep": Kind("Sweep", study_files("summary.csv", figures=("response", "strategies"))),
+    "sensitivity": Kind("Sensitivity", study_files("indices.csv", figures=("indices",))),
+    "calibrate": Kind(
+        "Calibration",
+        study_files(
+            *("calibrated.toml", "search.csv", "checks.csv", "series.csv", "summary.csv"),
+            figures=("checks", "series", "search"),
+        ),
+    ),
+}
 
 
 def write_study(
@@ -85,8 +104,8 @@ def _saved(folder: Path, part: str) -> dict[str, Any]:
         return {}
 
 
-def load_study(folder: StrPath) -> "Study":
-    """Read back a finished ensemble, comparison, sweep, sensitivity analysis or calibration."""
+def read_folder(folder: StrPath) -> Saved:
+    """Read what `write_study` wrote."""
     settle(Path(folder))
     path = Path(folder) / SETUP
     if not path.exists() and Folder(path.parent).holding(STORE_FILES):
@@ -96,8 +115,9 @@ def load_study(folder: StrPath) -> "Study":
         if document["format"] != FORMAT:
             raise InputError(f"{path} is in study format {document['format']!r}, but this release reads {FORMAT}.")
         tables = {name: _read(path.with_name(f"{name}.csv"), texts) for name, texts in document["text_columns"].items()}
-        kind, origin = class_of(document["setup"]["kind"]), Origin(document.get("code"))
-        return kind(document["setup"], tables.pop("runs"), tables, Path(folder), origin)
+        if (kind := document["setup"]["kind"]) not in KINDS:
+            raise KeyError(kind)
+        return Saved(document["setup"], tables.pop("runs"), tables, Path(folder), Origin(document.get("code")))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

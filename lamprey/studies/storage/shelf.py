@@ -10,7 +10,7 @@ from typing import Any
 from lamprey.output.folder import Folder
 from lamprey.output.reported import REPORT
 from lamprey.output.staging import alone_in, settle
-from lamprey.studies.storage.folders import NEXT_STORE, STORE, STORE_FILES, Origin, class_of
+from lamprey.studies.storage.folders import KINDS, NEXT_STORE, STORE, STORE_FILES, Origin
 from lamprey.studies.storage.store import ADVICE, OtherStudyError, Store
 from lamprey.studies.storage.succession import differences, holds_other_report
 
@@ -52,7 +52,7 @@ class Shelf:
 
     @property
     def _files(self) -> tuple[str, ...]:
-        return class_of(self.identity["kind"]).FILES
+        return KINDS[self.identity["kind"]].files
 
     def _to_resume(self, folder: Path, objection: Objection) -> Store | None:
         refusal, stale = None, False

@@ -26,15 +26,14 @@ from lamprey.studies.storage.folders import (
     STORE,
     STORE_FILES,
     Origin,
-    class_of,
-    load_study,
+    read_folder,
     saved_code,
     saved_setup,
 )
 from lamprey.studies.storage.store import OtherStudyError, Store
 
 ALSO_WRITTEN_BY_OTHERS = (REPORT, "ranking.csv")
-STUDY_TITLE = re.compile(rf"<title>({'|'.join(name.rpartition('.')[2] for name in KINDS.values())}): ")
+STUDY_TITLE = re.compile(rf"<title>({'|'.join(kind.title for kind in KINDS.values())}): ")
 BOUND_TO_A_VERSION = ("points", "release")
 TOLERANCE = 1e-6
 """Processors round differently, and a solver carries that forward."""
@@ -72,8 +71,8 @@ def succeeding(study: Finished, folder: Path, overwrite: bool, *, with_report: b
 
 def succession(study: Finished, folder: Path, overwrite: bool, with_report: bool = True) -> Succession:
     """Only the folder that holds a study's runs or tables is its own. Any other needs `overwrite`, if it is taken."""
-    here, files = Folder(folder), class_of(study.setup["kind"]).FILES
-    before = class_of(kind).FILES if (kind := str(saved_setup(folder).get("kind"))) in KINDS else ()
+    here, files = Folder(folder), KINDS[study.setup["kind"]].files
+    before = KINDS[kind].files if (kind := str(saved_setup(folder).get("kind"))) in KINDS else ()
     others = ALSO_WRITTEN_BY_OTHERS if holds_other_report(folder) and not overwrite else ()
     outdated = here.holding({*files, *before} - set(others))
     at_home = bool(study.folder and folder.resolve() == study.folder.resolve())
@@ -139,7 +138,7 @@ def _store_of(study: Finished, folder: Path) -> str | None:
 def _confirms(study: Finished, folder: Path) -> bool:
     """Do the study's runs have every number that the folder's finished study has?"""
     try:
-        old, new = load_study(folder).runs, study.runs
+        old, new = read_folder(folder).runs, study.runs
     except InputError:
         return False
     if len(old) != len(new) or not set(old) <= set(new):

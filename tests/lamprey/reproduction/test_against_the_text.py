@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from aggregate.published.papers import CITATIONS
-from lamprey.reproduction.reproducing import CHAPTERS
+from lamprey.reproduction.chapters import CHAPTERS
 
 TEXTS = Path(__file__).parents[4] / "shared" / "papers"
 MARKS = {

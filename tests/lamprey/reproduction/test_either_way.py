@@ -6,8 +6,8 @@ import pytest
 
 from aggregate.ode.model import FIXED_RATIO
 from aggregate.published import MODELS
+from lamprey.reproduction.chapters import CHAPTERS
 from lamprey.reproduction.claims import Simulated
-from lamprey.reproduction.reproducing import CHAPTERS
 
 CHECKS = {
     claim.cue: claim.evidence

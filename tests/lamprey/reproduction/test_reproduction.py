@@ -10,10 +10,10 @@ import lamprey
 from docs.verdicts import PAGE, with_verdicts
 from lamprey.reproduction import claims
 from lamprey.reproduction.cases import collapses
+from lamprey.reproduction.chapters import FIGURES
 from lamprey.reproduction.measures import cv, cycle_means
 from lamprey.reproduction.papers import adaptive, automaton, community
 from lamprey.reproduction.papers.magic import random_scenarios
-from lamprey.reproduction.reproducing import FIGURES
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,118 @@
+"""The numbers of a finished study: a table of runs, and the means and intervals that follow from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval
+from lamprey.scenarios.loading import from_document
+from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.checks import known_outcomes
+from lamprey.studies.outcomes import is_event
+from lamprey.studies.storage.folders import Origin
+from lamprey.studies.yearly import WORDS
+
+KEYS_BEHIND = {
+    "years": {"steps", "calendar.first_year", "target.years"},
+    "target": {"target.adults", "target.marks", "streams.table"},
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replicates:
+    setup: Mapping[str, Any]
+    """All that was asked for, as plain data."""
+    runs: pd.DataFrame
+    """One row per run, in a fixed order: its keys, replicate and seed, then its outcomes."""
+    measured: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """Further tables that cannot be derived from `runs`."""
+    folder: Path | None = None
+    """Where the study stored its runs, if it did."""
+    origin: Origin = field(default_factory=Origin)
+
+    @cached_property
+    def scenarios(self) -> dict[str, Scenario]:
+        """By name; none in a study of equations."""
+        as_run, stored = {one.name: one for one in self.origin.scenarios}, self.setup.get("scenarios", {})
+        return {name: as_run.get(name) or from_document(document, name) for name, document in stored.items()}
+
+    @property
+    def is_of_lakes(self) -> bool:
+        return bool(self.scenarios) and all(scenario.is_lake for scenario in self.scenarios.values())
+
+    @property
+    def words(self) -> Mapping[str, str]:
+        """What sentences and axes call the outcomes that do not go by their names."""
+        return WORDS if self.is_of_lakes else {}
+
+    @property
+    def name(self) -> str:
+        return ", ".join(self.setup.get("scenarios") or [self.setup["equations"]["model"]])
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns of `runs` that tell its points apart."""
+        return list(self.runs.columns[: self.runs.columns.get_loc("replicate")])
+
+    @property
+    def outcomes(self) -> list[str]:
+        return [name for name in self.runs.columns[len(self.keys) + 1 :] if name != "seed"]
+
+    @property
+    def shown(self) -> list[str]:
+        """The outcomes that the finding and the figure are about."""
+        return known_outcomes(self.setup.get("outcomes", ()), self.outcomes)
+
+    @property
+    def points(self) -> pd.DataFrame:
+        return self.runs[self.keys].iloc[:: self.setup["replicates"]].reset_index(drop=True)
+
+    def point(self, index: int) -> dict[str, Any]:
+        return {key: self.runs[key].iloc[[index * self.setup["replicates"]]].item() for key in self.keys}
+
+    def values(self, outcome: str) -> NDArray[np.float64]:
+        """Return an outcome as an array [point, replicate]."""
+        known_outcomes(outcome, self.outcomes)
+        return self.runs[outcome].to_numpy(float).reshape(-1, self.setup["replicates"])
+
+    def estimate(self, outcome: str) -> Estimate:
+        """Return an outcome's mean and confidence interval at each point."""
+        values, level = self.values(outcome), self.setup["level"]
+        if (ceiling := self.ceiling(outcome)) is not None:
+            return bounded_interval(values, 0, ceiling, level)
+        return (share_interval if is_event(outcome) else mean_interval)(values, level)
+
+    def ceiling(self, outcome: str) -> NDArray[np.float64] | None:
+        """Return, for each point, the limit at which an outcome piles up while no species is lost, if it has one."""
+        if not self.scenarios or self.setup["replicates"] < 2:
+            return None
+        if outcome == "richness":
+            species = self.runs.filter(regex="_extinct$").iloc[:: self.setup["replicates"]]
+            return species.count(axis=1).to_numpy(float)
+        if outcome == "persistence":
+            steps = self.points.get("steps", [scenario.steps for scenario in self.scenarios.values()])
+            return np.asarray(steps, float)
+        return None
+
+    def summarise(self, *outcomes: str) -> pd.DataFrame:
+        """Return a row per outcome (all by default) and point: mean, interval, and the runs that have a value."""
+        points = self.points
+        parts = [
+            points.assign(outcome=name, **dict(zip(("mean", "low", "high", "n"), self.estimate(name), strict=True)))
+            for name in outcomes or self.outcomes
+        ]
+        return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.summarise()
+
+    def varies(self, what: str) -> bool:
+        """Tell whether the points differ in a lake's judged "years", or in its "target"."""
+        return bool(KEYS_BEHIND[what] & set(self.keys))
