@@ -1,6 +1,6 @@
-"""Numbers and lists, as sentences and tables show them."""
+"""Numbers and names, as sentences and tables show them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 LARGEST_IN_FULL = 1e12
 
@@ -25,3 +25,8 @@ def listed(parts: Sequence[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def names_of(given: str | Iterable[str]) -> list[str]:
+    """Take one name as a list of one, and not as its letters."""
+    return [given] if isinstance(given, str) else list(given)

@@ -17,6 +17,7 @@ from lamprey.ranking.result import Ranking
 from lamprey.reading.columns import Table
 from lamprey.reading.filters import Where
 from lamprey.reading.tables import open_table, read_table
+from lamprey.words import names_of
 
 WEIGHINGS = ("equal", "entropy", "pca")
 Names = str | Iterable[str]
@@ -73,14 +74,14 @@ def rank(
     if table is None:
         if priorities is None:
             raise InputError("give a table to rank, or an AHP matrix to weigh.")
-        if _listed(criteria) or _listed(cost) or _listed(by) or where or weigh != "equal":
+        if names_of(criteria) or names_of(cost) or names_of(by) or where or weigh != "equal":
             raise InputError("--criterion, --cost, --by, --where and --weigh apply to a table: name the one to rank.")
         return Ranking(pd.DataFrame(), priorities.weights.to_frame(), priorities, notes=notes)
 
     rows = open_table(table, where, has_flags=True, **reading)
     own = {rows.find(str(name)): weight for name, weight in dict({} if weights is None else weights).items()}
     costs, named = _columns(rows, cost), _columns(rows, criteria) or list(own)
-    runs = alternatives(rows, _listed(by), named, costs)
+    runs = alternatives(rows, names_of(by), named, costs)
     means = runs.groupby(level=0, sort=False).mean()
     with _about(table):
         weighing, components = _weighing(means, own, weigh)
@@ -111,12 +112,8 @@ def _weighing(
     return pd.DataFrame(parts | {"weight": methods.combined_weights(judged, from_data)}), components
 
 
-def _listed(names: Names) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
-
-
 def _columns(table: Table, names: Names) -> list[str]:
-    return [table.find(name) for name in _listed(names)]
+    return [table.find(name) for name in names_of(names)]
 
 
 @contextmanager

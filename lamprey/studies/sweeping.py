@@ -19,6 +19,7 @@ from lamprey.studies.execution.runner import Cases
 from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Lattice, Measure, Subject, subject_of
+from lamprey.words import names_of
 
 MOST_SUMMARISED_POINTS = 10_000
 """Beyond this, summary.csv holds the chosen outcomes only."""
@@ -99,7 +100,7 @@ def design_seed(subject: Subject, seed: int | None) -> int:
 
 def chosen_outcomes(subject: Subject, cases: Cases, wanted: str | Sequence[str]) -> list[str]:
     """Check the names before any run, unless a user's `measure` may add to them."""
-    names = [wanted] if isinstance(wanted, str) else list(wanted)
+    names = names_of(wanted)
     unseen = set() if subject.measure else set(names)
     known: dict[str, None] = {}
     for index in range(len(cases)):

@@ -30,7 +30,7 @@ def test_each_kind_dies_at_its_own_chance():
 
 
 @pytest.mark.parametrize("sex", "MF")
-def test_a_lamprey_eats_in_no_favoured_direction(sex):
+def test_a_lamprey_attacks_in_no_favoured_direction(sex):
     ponds = Ponds(f"ppp/p{sex}p/ppp", {"lamprey.attack": 0.7}).step()
     assert_chance(ponds.share(kinds.VACANT), 0.7 / 8 * RING)
 
@@ -110,7 +110,7 @@ def test_substeps_divide_every_chance():
     assert_chance(ponds.share(kinds.PREY), (1 - 0.8 / 4) ** 4)
 
 
-def test_mixing_sends_a_cell_anywhere_with_equal_chance():
+def test_stirring_sends_a_cell_anywhere_with_equal_chance():
     scenario = lamprey.load("classic", STILL | {"grid": {"width": 4, "height": 3, "mixing": True}})
     landed = np.zeros((3, 4))
     for step in range(3000):

@@ -147,7 +147,7 @@ def test_a_parasite_spreads_to_one_clean_host():
     assert_chance(ponds.share(kinds.INFECTED), [[0.15, 0.15, 0], [0.15, 1, 0], [0.15, 0, 0]])
 
 
-def test_a_parasite_may_kill_its_host_and_dies_with_it():
+def test_a_parasite_may_fatally_harm_its_host_and_dies_with_it():
     ponds = Ponds("iM", IDLE_PARASITES | {"parasites.harm": 0.2, "parasites.death": 0.5}).step()
     assert_chance(ponds.share(kinds.MALE), [[0.8, 1]])
     assert_chance(ponds.share(kinds.INFECTED), [[0.4, 0]])

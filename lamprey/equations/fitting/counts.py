@@ -23,6 +23,7 @@ from lamprey.reading.names import multiple_in, name_key
 from lamprey.reading.observations import Extraction, labels_in, refuse_repeats
 from lamprey.reading.tables import TableSource, open_table
 from lamprey.reading.times import read_times, time_column
+from lamprey.words import names_of
 
 STARTS = 12
 CURVE_POINTS = 401
@@ -80,7 +81,7 @@ def fit(
     columns = columns or _named_after_states(model, table)
     for name in columns:
         check_observable(model, name)
-    indices, free = _names(indices), None if free is None else _names(free)
+    indices, free = names_of(indices), None if free is None else names_of(free)
     for name in set(indices) - set(columns):
         raise InputError(f"--index: {unknown_name('observed series', name, columns)}")
 
@@ -109,10 +110,6 @@ def fit(
         seed=int(seed),
         notes=table.notes,
     )
-
-
-def _names(names: Collection[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
 
 
 def _in_its_own_unit(table: Table, column: str) -> Array:

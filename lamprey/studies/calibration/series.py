@@ -19,6 +19,7 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.calibration.counts import Counts
 from lamprey.studies.checks import whole_number
 from lamprey.studies.yearly import whole_years
+from lamprey.words import names_of
 
 WEEKS_PER_YEAR = 365.25 / 7
 MOST_OBSERVATIONS = 1000
@@ -50,7 +51,7 @@ def read_counts(
             f"{source}: say what was counted, with --map POPULATION=COLUMN. "
             f"Populations: {', '.join(populations)}. Columns: {', '.join(table.columns)}."
         )
-    indices = [indices] if isinstance(indices, str) else list(indices)
+    indices = names_of(indices)
     for what, names, known in (("population", columns, populations), ("observed series", indices, list(columns))):
         for name in set(names) - set(known):
             raise InputError(unknown_name(what, name, known))

@@ -1,0 +1,30 @@
+"""The table in docs/architecture.md is true: one word finds a rule's function in each statement of it, and its test."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import abm
+import lamprey
+
+TESTS = Path(__file__).parent
+PAGE = (TESTS.parent / "docs/architecture.md").read_text(encoding="utf-8")
+TABLE = PAGE[PAGE.index("| word |") :].split("\n\n")[0]
+RULES = [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in TABLE.splitlines()[2:]]
+NAMED_OTHERWISE = {"die": "death", "stir": "mixing"}
+"""Released keys, which cannot change."""
+
+
+@pytest.mark.parametrize(("word", "key", "kernel", "agent", "terms"), RULES, ids=[rule[0] for rule in RULES])
+def test_one_word_finds_a_rule(word, key, kernel, agent, terms):
+    declared = lamprey.load("lake").declarations() | lamprey.load("great-lakes").declarations()
+    assert NAMED_OTHERWISE.get(word, word) in key
+    assert any(re.match(key.replace("NAME", r"\w+"), known) for known in declared)
+
+    homes = [import_module(f"ca.rules.{kernel}"), getattr(abm, agent)]
+    homes += [import_module(f"aggregate.mean_field.terms.{terms}")] if terms else []
+    for home in homes:
+        assert any(word in name and callable(getattr(home, name)) for name in dir(home) if name[0] != "_"), home
+    assert any(re.search(rf"def test_\w*{word}", file.read_text()) for file in (TESTS / "ca").rglob("*.py"))
