@@ -25,17 +25,17 @@ LIMITS = {
         "loci of all traits": "ca.curves:LOCI",
     },
     "Pictures and saved runs": {
-        "frames of an animation": "lamprey.pictures.animation:MOST_FRAMES",
-        "runs side by side": "lamprey.pictures.animation:MOST_RUNS",
+        "frames of an animation": "lamprey.output.animation:MOST_FRAMES",
+        "runs side by side": "lamprey.output.animation:MOST_RUNS",
         "bytes of a GIF that a report embeds": "lamprey.output.reported:LARGEST_EMBEDDED_GIF",
         "cells of a lake that is saved with individuals.csv": "lamprey.runs.result:MOST_LISTED_CELLS",
     },
     "Studies and fits": {
         "runs of a study": "lamprey.studies.checks:MOST_RUNS",
         "scenarios in a comparison": "lamprey.studies.comparing:MOST_SCENARIOS",
-        "keys to calibrate": "lamprey.calibration.calibrating:MOST_KEYS",
-        "observations to calibrate to": "lamprey.calibration.series:MOST_OBSERVATIONS",
-        "observations to fit": "lamprey.fitting.observations:MOST_OBSERVATIONS",
+        "keys to calibrate": "lamprey.studies.calibration.calibrating:MOST_KEYS",
+        "observations to calibrate to": "lamprey.studies.calibration.series:MOST_OBSERVATIONS",
+        "observations to fit": "lamprey.reading.observations:MOST_OBSERVATIONS",
     },
     "Equations": {
         "rows of a solution": "aggregate.ode.solver:MOST_ROWS",
@@ -59,10 +59,10 @@ FORMATS = {
     "a scenario": "lamprey.scenarios.scenario:FORMAT",
     "run.npz, and a checkpoint": "lamprey.runs.state:FORMAT",
     "a study file": "lamprey.studies.study_file:FORMAT",
-    "a study's folder": "lamprey.studies.folders:FORMAT",
-    "runs.sqlite": "lamprey.studies.execution.store:FORMAT",
+    "a study's folder": "lamprey.studies.storage.folders:FORMAT",
+    "runs.sqlite": "lamprey.studies.storage.store:FORMAT",
     "values.toml": "lamprey.equations.values:FORMAT",
-    "fit.json": "lamprey.fitting.result:FORMAT",
+    "fit.json": "lamprey.equations.fitting.result:FORMAT",
     "validation.json": "lamprey.validation.result:FORMAT",
 }
 

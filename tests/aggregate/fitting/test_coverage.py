@@ -1,6 +1,6 @@
 """Intervals must cover the truth at about their stated rate.
 
-COVERAGE_REPLICATES=400 and pytest's -s print the table in docs/fitting.md.
+COVERAGE_REPLICATES=400 and pytest's -s print the figures in docs/evidence.md.
 """
 
 import os
