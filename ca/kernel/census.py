@@ -3,7 +3,6 @@
 from ca import kinds
 from ca.books import COLUMN, FIRST_TRAIT_COLUMN, PLANKTON_UNIT, STOCKS
 from ca.curves import LOCI, mixed_loci
-from ca.heredity import alleles_of
 from ca.kernel.sieve import SITES_AHEAD, gather, mark
 from ca.kernel.tile import TALLY, TILE, Desk, Tile
 from ca.machine.compiling import compiled, inlined, only_in
@@ -105,17 +104,16 @@ def _count_mixed_loci(world: World, desk: Desk) -> int:
 @compiled
 def _count_alleles(world: World, rates: Rates, desk: Desk, trait: Rates) -> tuple[int, int]:
     """Count a trait's alleles and its homozygous loci, among all lampreys."""
-    alleles, homozygous, present = 0, 0, desk.scratch.marks
+    loci = ((1 << trait.loci) - 1) << trait.first_locus
+    copies, present, alleles, homozygous = loci << LOCI | loci, desk.scratch.marks, 0, 0
     for start in range(desk.start, desk.stop, TILE):
         tile = Tile(start, min(start + TILE, desk.stop), 0, 0.0, desk)
         for index in range(gather(world, tile, onward(world.water, start), kinds.LAMPREY)):
-            mother, father = alleles_of(trait, world.heritage.animals[desk.scratch.sites[index]])
-            alleles += count_ones(mother << LOCI | father)
-            homozygous += count_ones(mother & father)
+            held = world.heritage.animals[desk.scratch.sites[index]] & copies
+            alleles, homozygous = alleles + count_ones(held), homozygous + count_ones(held & held << LOCI)
         if rates.larvae.on:
             mark(world, tile, world.sediment, kinds.LARVA, present)
             for site in range(tile.start, tile.stop):
-                mother, father = alleles_of(trait, world.heritage.larvae[site] & -present[site - start])
-                alleles += count_ones(mother << LOCI | father)
-                homozygous += count_ones(mother & father)
+                held = world.heritage.larvae[site] & copies & -present[site - start]
+                alleles, homozygous = alleles + count_ones(held), homozygous + count_ones(held & held << LOCI)
     return alleles, homozygous

@@ -93,8 +93,7 @@ def place_in_block(lattice: Lattice, beds: Beds, site: int) -> tuple[int, float]
 @inlined
 def parent_at(parents: Plane, first: int, count: int, luck: float) -> int:
     """Choose among `count` parents from `first` on, each by its share of the young."""
-    last = first + count - 1
-    while first < last:
-        middle = (first + last) // 2
-        first, last = (middle + 1, last) if parents[middle]["up_to"] <= luck else (first, middle)
+    while count > 1:  # halving without a branch, which luck would make unpredictable
+        half = count // 2
+        first, count = first + half * int(parents[first + half - 1]["up_to"] <= luck), count - half
     return first
