@@ -200,6 +200,10 @@ class Animal(Mortal):
     def claims(self) -> Claims:
         return self.model.water_claims
 
+    def move_to(self, cell: Patch) -> None:
+        """Go to a vacant cell of water, with any parasite."""
+        self.cell = cell
+
     def _hold(self, cell: Patch, holder: Any) -> None:
         super()._hold(cell, holder)
         if self.parasite:

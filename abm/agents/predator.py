@@ -1,5 +1,6 @@
 """What lampreys and competitors share: sex, hunger, eating prey and swimming."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 from abm.agents.organism import Animal
@@ -20,8 +21,11 @@ class Predator(Animal):
     def __init__(self, model: "Ecosystem", cell: Patch, sex: str) -> None:
         super().__init__(model, cell)
         self.sex = sex
-        self.habits: Rates = getattr(self.rates, self.section)
         self.hungry = bool(self.habits.on)  # until its first meal
+
+    @cached_property
+    def habits(self) -> Rates:
+        return getattr(self.rates, self.section)
 
     def starve(self) -> None:
         if self.hungry and self.happens(Die.STARVE, self.own(f"{self.section}.starve")):
