@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from abm.agents import Lamprey, Larva
 from abm.patch import Patch
-from ca.curves import NEIGHBOURS, inherit, is_in_reach, scattered
+from ca.curves import crowd_in_stream, inherit, is_in_reach, scattered
 from ca.dice import Die, Roll, draw_one, pick
 from ca.fates import Fate, plain_ticket
 from ca.lake.beds import ATTEMPTS_TO_ENTER, STREAM_FLOWS, Orders, parent_at, place_in_block
@@ -37,7 +37,7 @@ class Lake:
     def open_tick(self) -> None:
         model, blocks = self.model, self.beds.blocks
         self.orders = self.keeper.before(model.tick, model.in_force, self)
-        blocks["crowd"] = NEIGHBOURS * self.larvae_by_block() / blocks["cells"]
+        blocks["crowd"] = crowd_in_stream(self.larvae_by_block(), blocks["cells"] * self.keeper.inhabited)
         self._current = pick(Roll(0, *draw_one(model.dice_seed, model.tick, int(Die.DISPERSE), 0, 0)), len(model.water))
         if self.orders:
             for cell in model.nurseries:

@@ -146,6 +146,7 @@ class Automaton:
             last = min(last, keeper.next_appointment(self._tick))
             if orders := keeper.before(self._tick, self._now, self):
                 self._desks = [desk._replace(orders=orders) for desk in self._desks]
+            self.world.beds.blocks["inhabited"] = keeper.inhabited
         self._run(self._tick, last, record)
         self._own.check([desk.fault for desk in self._desks])
         self._tick = last

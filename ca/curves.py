@@ -177,6 +177,12 @@ def is_sexing_time(rates: Rates, tick: int) -> bool:
 
 
 @inlined
+def crowd_in_stream(larvae: Amount, room: Amount) -> Amount:
+    """Return the neighbours that a stream's density gives each of its larvae."""
+    return np.minimum(NEIGHBOURS * larvae / room, NEIGHBOURS)
+
+
+@inlined
 def is_in_reach(place: int, reach: float) -> bool:
     """Tell whether lampricide reaches a stream's cell. Refuges are spread evenly along it, and stay where they are."""
     return (place + 0.5) * GOLDEN_RATIO % 1.0 < reach

@@ -12,7 +12,7 @@ from aggregate.mean_field.community import CLEAN, FED, FEMALE, MALE, STERILE, Ch
 from aggregate.mean_field.own import Animals, Attributes, Spread
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
-from ca.curves import NEIGHBOURS, ticks_of_growth, vigour_at
+from ca.curves import crowd_in_stream, ticks_of_growth, vigour_at
 from ca.dice import Die
 from ca.lake import today
 from ca.lake.chart import chart_of
@@ -131,6 +131,7 @@ class Lake:
         self.daughters: dict[int, Array] = {}
         """For each step, by genotype: the females that transformed in it, and their fecundity by length, summed."""
         self._first_crowds: Array | None = None
+        self._inhabited = self.journal.inhabited(field.parameters)
         if field.parameters.today.on or field.parameters.larvae.start:
             self._stock()
 
@@ -150,11 +151,12 @@ class Lake:
     def begin(self, step: int) -> None:
         self.step, self.setting, self.flows = step, self.field.setting.at(step), defaultdict(float)
         lake, self._first_crowds = self.setting.parameters, None
-        if lake.substeps == 1 and (ticks_of_growth(self.setting.rates, step - 1) or self.setting.own.reads_crowd):
-            self._first_crowds = self.crowds()
         while len(self.journal.pages) <= self.year:
             self.journal.turn_page(lake)
             self.page["open"] = obstacles_in(lake, self.streams.table, lake.calendar.year_of(step)).open
+            self._inhabited = self.journal.inhabited(lake)
+        if lake.substeps == 1 and (ticks_of_growth(self.setting.rates, step - 1) or self.setting.own.reads_crowd):
+            self._first_crowds = self.crowds()
 
     def community(self) -> Community:
         """Return the water, as views that can be written to."""
@@ -178,7 +180,7 @@ class Lake:
         """Return each block's larvae per 8 cells. With one substep, that is as they were when the week began."""
         if self._first_crowds is not None:
             return self._first_crowds
-        return NEIGHBOURS * self.streams.by_block(self.streams.numbers) / self.streams.room
+        return crowd_in_stream(self.streams.by_block(self.streams.numbers), self.streams.room * self._inhabited)
 
     def larvae(self) -> Animals:
         return Animals(self.setting, self.step, self._attributes)

@@ -13,9 +13,10 @@ from ca.parameters import Parameters
 
 BLOCK = np.dtype(
     [(name, "i8") for name in ("first_cell", "cells", "start", "stop", "row", "column")]
-    + [("richness", "f8"), ("crowd", "f8")]
+    + [(name, "f8") for name in ("richness", "inhabited", "crowd")]
 )
-"""`start` and `stop` are sites, and `row` and `column` the mouth's. `crowd` is a larva's neighbours, of 8."""
+"""`start` and `stop` are sites, and `row` and `column` the mouth's. `crowd` is a larva's neighbours, of 8,
+in the share of the block that is `inhabited`."""
 
 ORDER = np.dtype([(name, "f8") for name in ("stocking", "open", "kill", "reach", "first", "last")])
 """A block's chances of a new larva and of death by lampricide, and the parts of it, from 0 to 1, where they hold."""
@@ -65,6 +66,7 @@ def beds_of(parameters: Parameters, lattice: Lattice) -> Beds:
         sites[:-1],
         sites[1:],
     )
+    blocks["inhabited"] = 1.0
     blocks["richness"] = chart.mean_by_block(np.array([stream.richness for stream in parameters.streams.table]))
     blocks["row"], blocks["column"] = chart.mouths[chart.largest].T
     block_of = np.repeat(np.arange(len(blocks), dtype=np.int16), np.diff([0, *sites[1:-1], lattice.size]))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.lake.beds import STREAM_FLOWS
+from ca.lake.chart import chart_of
 from ca.parameters import Parameters
 
 Page = Any
@@ -32,6 +33,8 @@ BY_STREAM = {
     "unfinished": "how far a treatment in parts has come",
 }
 CARRIED_OVER = ("purse", "last_treated", "unfinished")
+LARVAL_YEARS = 7
+"""For how long the water above a new barrier still holds larvae, and so has to be treated."""
 UNKNOWN = ("surveyed", "rank")
 
 
@@ -58,6 +61,17 @@ class Journal:
             known = [stream.last_treated if lake.today.on else None for stream in lake.streams.table]
             page["last_treated"] = np.array(known, float)
         self.pages.append(page)
+
+    def infested(self, lake: Parameters) -> NDArray[np.float64]:
+        """Return the share of each stream that has been open within a larva's life. Founders live all along it."""
+        shares = [page["open"] for page in self.pages[-LARVAL_YEARS:]]
+        founders = (lake.today.on or lake.larvae.start) and len(shares) < LARVAL_YEARS
+        return np.ones(len(lake.streams.table)) if founders or not shares else np.max(shares, axis=0)
+
+    def inhabited(self, lake: Parameters) -> NDArray[np.float64]:
+        """Return the share of each block that its larvae crowd into. The last above a barrier have all of it."""
+        shares = chart_of(lake).mean_by_block(self.infested(lake)).round(12)
+        return np.where(shares > 0, shares, 1.0)
 
     def as_array(self) -> NDArray[Any]:
         """Return the pages as one array, which is read as `array[field][year, stream]`."""

@@ -30,6 +30,8 @@ class Keeper:
         self._scale, self._year = lake.scale, STEPS_PER_YEAR * lake.substeps
         weeks = lake.calendar.spawning_week, lake.calendar.treatment_week
         self._spawning, self._treatment = ((week - 1) * lake.substeps for week in weeks)
+        self.inhabited, self._charted = np.ones(len(self.chart.sizes)), -1
+        """The share of each block that has larvae, as of the last call of `before`, and that call's year."""
 
     @property
     def page(self) -> Page:
@@ -45,6 +47,8 @@ class Keeper:
         while len(self.journal.pages) <= year:
             self.journal.turn_page(lake)
             self.page["open"] = obstacles_in(lake, self.streams, lake.calendar.first_year + year).open
+        if year != self._charted:
+            self.inhabited, self._charted = self.journal.inhabited(lake), year
         if moment not in (self._spawning, self._treatment):
             return None
         orders, luck = Orders(np.zeros(len(self.chart.sizes), ORDER)), Luck(lake.seed, year, len(self.streams.names))

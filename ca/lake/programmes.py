@@ -16,9 +16,6 @@ from ca.parameters import Parameters
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.lake import Streams
 
-LARVAL_YEARS = 7
-"""For how long the water above a new barrier still holds larvae, and so has to be treated."""
-
 
 class Columns(NamedTuple):
     """The table of streams, with the defaults filled in."""
@@ -65,7 +62,7 @@ class Season:
     def __init__(self, lake: Parameters, streams: Columns, journal: Journal, luck: Luck) -> None:
         self.lake, self.streams, self.luck = lake, streams, luck
         self.year, self.page = lake.calendar.first_year + luck.year, journal.pages[-1]
-        self.infested = np.max([page["open"] for page in journal.pages[-LARVAL_YEARS:]], axis=0)
+        self.infested = journal.infested(lake)
         self.cost = streams.cost * self.infested
         self._kill_luck = luck.uniform(Die.STREAM_KILL)
 

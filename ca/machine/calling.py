@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import cfunc, types
 from numba.core import cgutils
 
-from ca.machine.compiling import OPTIONS, primitive
+from ca.machine.compiling import OPTIONS, despite_disabled_jit, primitive
 
 
 @primitive
@@ -34,7 +34,8 @@ def addressable(function: Callable[..., float], *kinds: Any) -> Any:
         return arguments(pointer), emit
 
     compiler = cfunc(types.float64(types.voidptr), error_model=OPTIONS["error_model"])
-    return compiler(lambda pointer: function(*arguments_at(pointer)))
+    with despite_disabled_jit():
+        return compiler(lambda pointer: function(*arguments_at(pointer)))
 
 
 @primitive

@@ -22,7 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 NEVER_COMPILED = (
-    *("automaton", "counts", "snapshot", "own/code", "own/rule", "parameters/agreement", "parameters/outline"),
+    *("automaton", "counts", "snapshot", "parameters/agreement", "parameters/outline"),
+    *(f"own/{name}" for name in ("attributes", "code", "complaints", "rule", "translation")),
     *(f"lake/{name}" for name in ("keeper", "luck", "notes", "policy", "programmes", "run", "tables", "today")),
 )
 """The modules of which nothing ends up in machine code, so that an edit to one compiles nothing again."""
@@ -58,18 +59,23 @@ def primitive(emitter: Callable[..., Any]) -> Callable[..., Any]:
 
 def jitted(function: Function, **options: Any) -> Function:
     """Compile a user's function, or what calls one, with all of numba's checks and in this process only."""
-    with _configured(DISABLE_JIT=False):
-        return cast(Function, numba.njit(**options)(function))
+    with despite_disabled_jit():
+        dispatcher: Any = numba.njit(**options)(function)
+    if vars(numba.config)["DISABLE_JIT"]:
+        dispatcher.compile = despite_disabled_jit()(dispatcher.compile)
+    return cast(Function, dispatcher)
+
+
+def despite_disabled_jit() -> Any:
+    """NUMBA_DISABLE_JIT is for a user's other code: the kernel, and the rules that it calls, have no form in Python."""
+    return _configured(DISABLE_JIT=False)
 
 
 def entry_point(function: Function) -> Function:
     """Compile `function` when Python first calls it, and keep the machine code on disk."""
     # numba would only notice an edit to the function's own file. The name keys its cache, so all go into it.
     function.__qualname__ += f"_{_fingerprint()}"
-    with _configured(DISABLE_JIT=False):
-        dispatcher: Any = numba.njit(nogil=True, **OPTIONS)(function)
-    if vars(numba.config)["DISABLE_JIT"]:  # that is for the user's own functions: the kernel has no form in Python
-        dispatcher.compile = _configured(DISABLE_JIT=False)(dispatcher.compile)
+    dispatcher: Any = jitted(function, nogil=True, **OPTIONS)
     for find_folder in (lambda: vars(numba.config)["CACHE_DIR"], _private_folder):
         with suppress(RuntimeError, OSError), _configured(CACHE_DIR=find_folder()):  # nowhere to write
             dispatcher._cache = DispensableCache(function)

@@ -3,7 +3,6 @@
 Both go through one compiled function, so that they agree to the last bit.
 """
 
-import re
 import warnings
 from collections import namedtuple
 from collections.abc import Callable, Sequence
@@ -16,12 +15,13 @@ from numba import types
 from numba.core.errors import NumbaError, NumbaWarning, UnsupportedBytecodeError
 from numpy.typing import NDArray
 
-from ca.errors import InputError, unknown_name
+from ca.errors import InputError
 from ca.machine.calling import addressable, bits_of, number_of
 from ca.machine.compiling import compiled, inlined, jitted
 from ca.machine.planes import Plane, PlaneType, onward
 from ca.own.attributes import TYPES, Moment, Reader, moment_of
 from ca.own.code import copied, names_in
+from ca.own.complaints import explained
 from ca.own.rule import Rule
 from ca.parameters.rates import RATES, Rates
 from ca.world import World
@@ -133,7 +133,7 @@ class Translation:
             with warnings.catch_warnings(action="ignore", category=NumbaWarning):
                 function.compile(tuple(arguments.values()))
         except (NumbaError, UnsupportedBytecodeError) as error:
-            raise InputError(self._explained(str(error))) from None
+            raise InputError(explained(str(error), rule, self._owner, list(self._offered))) from None
         result = function.nopython_signatures[0].return_type
         if not isinstance(getattr(result, "type", result), types.Integer | types.Float | types.Boolean):
             raise InputError(f"{rule.place()}: the rule {rule.name} must return a number, but returns {result}.")
@@ -147,24 +147,6 @@ class Translation:
                 return np.nan
 
         return jitted(attempt, forceinline=True)
-
-    def _explained(self, complaint: str) -> str:
-        rule, complaint = self.rule, re.sub(r"\x1b\[[\d;]*m", "", complaint)
-        file = re.escape(re.split(r"[\\/]", rule.function.__code__.co_filename)[-1])
-        lines = re.findall(rf'{file}", line (\d+)|{file} \((\d+)\)', complaint)
-        opening = f"{rule.place(int(''.join(lines[0])) if lines else None)}: the rule {rule.name} cannot be compiled"
-        if unknown := re.search(rf"Unknown attribute '(\w+)' of type (p|{self._owner})\(", complaint):
-            names = self._settings if unknown[2] == "p" else self._offered
-            return f"{opening}: {unknown_name('setting' if unknown[2] == 'p' else 'attribute', unknown[1], names)}"
-        reasons = [line for line in complaint.splitlines() if line.strip() and not line.startswith("Failed in")]
-        reason = re.sub(r"Function\(<(?:built-in )?(?:function|class) '?([\w.]+)[^>]*>\)", r"\1", reasons[0]).strip(
-            " :."
-        )
-        offer = f" Its settings are: {', '.join(self._settings)}." * bool(self._settings)
-        return (
-            f"{opening}: {reason[:200]}. It can use numbers, math, NumPy and functions of its own. "
-            f"A {self._owner} offers: {', '.join(self._offered)}.{offer}"
-        )
 
 
 def translation_of(rule: Rule, owner: str, offered: dict[str, Reader], streams: tuple[str, ...]) -> Translation:

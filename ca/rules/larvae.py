@@ -106,7 +106,7 @@ def measure_crowds(world: World, rates: Rates, desk: Desk, tick: int) -> None:
         for site in range(block.start, block.stop, CELLS):
             within = -1 if block.stop - site >= CELLS else (1 << (block.stop - site)) - 1
             larvae += count_ones(cells_with(load(world.sediment, site), LARVA) & within)
-        block.crowd = curves.NEIGHBOURS * larvae / block.cells
+        block.crowd = curves.crowd_in_stream(larvae, block.cells * block.inhabited)
     meet(desk.crew)
 
 

@@ -150,6 +150,10 @@ def test_a_lakes_calendar():
     assert [tick for tick in ticks if curves.is_sexing_time(rates, tick)] == [39, 143]  # two years after hatching
 
 
+def test_a_streams_density_gives_a_larva_its_neighbours():
+    assert curves.crowd_in_stream(np.array([0, 25, 150]), 100).tolist() == [0, 2, 8]
+
+
 def test_refuges_are_spread_evenly_along_a_stream():
     reached = np.array([curves.is_in_reach(place, 0.93) for place in range(1000)])
     assert np.abs(reached.reshape(10, 100).sum(axis=1) - 93).max() <= 1

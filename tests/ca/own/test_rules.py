@@ -1,9 +1,13 @@
 """Users' rules, and values that change over time."""
 
 import math
+import os
 import pickle
 import re
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -105,6 +109,15 @@ def test_threads_agree_and_the_kernel_is_not_compiled_again():
     assert len(run_ticks.signatures) == kernels
 
 
+def test_rules_run_where_numba_is_switched_off():
+    script = (
+        "import lamprey, tests.lakes as t; print(lamprey.run(t.small_lake(rules=[t.birds])).ledger.larvae_birds.sum())"
+    )
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=Path(__file__).parents[3])
+    assert int(printed) == lamprey.run(small_lake(rules=[birds])).ledger.larvae_birds.sum() > 0
+
+
 THRESHOLDS = np.array([0.0, 1.0])
 
 
@@ -164,7 +177,7 @@ def test_no_fault_of_a_rule_is_swallowed(engine, fault, message):
             "return pandas.Series([1]).mean()",
             "line 6: the rule herons cannot be compiled: .* A larva offers: length, .*taken",
         ),
-        ("return nowhere", r"line \d: .*nowhere.* A larva offers"),
+        ("return nowhere", "line 6: .*nowhere.* A larva offers"),
         ("return 'many'", "line 4: the rule herons must return a number"),
         ("return random.random()", "line 4: the rule herons rolls dice of its own"),
         ("return (", "line 6: SyntaxError"),
