@@ -134,9 +134,9 @@ class LakeMap:
         fish = lake.scale * self._chart.water.sum() / max(len(self._fish_cells), 1)
         each = lake.scale * self._every**2
         methods = {programme.method for programme in lake.stream_programmes.values() if programme.on}
-        entries = {"fish": f"{briefly(round(fish))} fish"}
+        entries = {"fish": f"= {briefly(round(fish))} fish"}
         for shade in ("male lamprey", "female lamprey", *["competitor"] * lake.competitor.on):
-            entries[shade] = f"{briefly(each)} {shade}{'s' * (each > 1)}"
+            entries[shade] = f"= {briefly(each)} {shade}{'s' * (each > 1)}"
         entries["larvae"] = f"a stream and its larvae (up to {briefly(self._capacity.max())})"
         entries |= {"treated": "treated in the past year"} if "lampricide" in methods else {}
         entries |= {"barred": "barrier"} if "barrier" in methods else {}

@@ -118,15 +118,13 @@ def test_a_barrier_closes_a_stream_until_it_is_removed():
 
 
 def test_the_water_below_a_barrier_is_as_crowded_as_a_stream_of_its_size():
-    def male_shares(larvae, **barrier):
+    def males_per_female(larvae, **barrier):
         settings = {"streams.table": [{"name": "Only", "larvae": larvae}], "spawning.variance": 0} | barrier
         lake = small_lake(settings | {"spawning.invaders": 4e9 / larvae}, years=6, scale=10)
         ledgers = [lamprey.run(lake, seed=seed).ledger.sum() for seed in range(6)]
-        return [
-            ledger.larvae_turned_male / (ledger.larvae_turned_male + ledger.larvae_turned_female) for ledger in ledgers
-        ]
+        return [ledger.larvae_turned_male / ledger.larvae_turned_female for ledger in ledgers]
 
-    dammed, small = male_shares(100_000, **{"control.barrier.strength": 0.75}), male_shares(25_000)
+    dammed, small = males_per_female(100_000, **{"control.barrier.strength": 0.75}), males_per_female(25_000)
     assert stats.ttest_ind(dammed, small).pvalue > 1e-3
 
 
