@@ -18,6 +18,7 @@ theme:
   font: false  # nothing is fetched from elsewhere
   palette: {primary: teal}
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight, toc.integrate]
+extra_css: [site.css]
 
 markdown_extensions:
   - pymdownx.highlight
