@@ -79,5 +79,5 @@ def draw(table: pd.DataFrame) -> Figure:
     panel.axhline(50, color="grey", linewidth=0.8)
     panel.axvline(1985, color="grey", linestyle=":", label="control begins")
     panel.set(xlabel="year", ylabel="males in the run (%)")
-    figure.legend(loc="outside upper center", ncols=5)
+    figure.legend(loc="outside upper center", ncols=3)
     return figure
