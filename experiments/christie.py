@@ -36,7 +36,7 @@ def experiment(lab: Lab) -> Answer:
         until_arrival = lamprey.load(lake, {"steps": 52 * lab.size(ARRIVAL - FIRST_YEAR, quick=2)})
         adults = lab.pilot.ensemble(until_arrival, 2, measure=measure).runs["adults_held"].mean()
         allele = {"key": "larvae.resistance", "effect": 1, "dominance": 1, "start": 1 / (2 * adults)}
-        allele["first_year"] = lab.size(ARRIVAL, quick=FIRST_YEAR)
+        allele |= lab.size({"first_year": ARRIVAL}, quick={"start": 0.3})  # a quick run has no time for it to spread
         runs = lab.ensemble(lamprey.load(lake, {"traits.resistance": allele}), 5, measure=measure).runs
         stated |= {f"{name}_adults": float(f"{adults:.2g}"), f"{name}_held": mean(runs["held"])}
         stated |= {f"{name}_spread": share(runs["half"].notna()), f"{name}_half": mean(runs["half"])}
