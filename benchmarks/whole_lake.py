@@ -16,7 +16,8 @@ OUTCOMES = ["adults", "male_share", "larvae", "prey", "marks"]
 
 
 def lake_at(scale):
-    return lamprey.load("lake", {"today.on": True, "steps": 52 * YEARS, "streams.scale": scale})
+    settings = {"today.on": True, "control.programme.on": False, "steps": 52 * YEARS}
+    return lamprey.load("lake", settings | {"streams.scale": scale})
 
 
 def scaled_lakes():
