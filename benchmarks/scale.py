@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from statistics import median
+from time import process_time
 
 import lamprey
 from benchmarks.measuring import in_fresh_process, in_turns, ratio, resident
@@ -34,7 +35,7 @@ def time_per_cell(preset):
     steps, seeds = SPANS[preset][1], 400
     small, large = [square(preset, 50, seed=seed) for seed in range(seeds)], square(preset, LARGE)
     work = {"small": lambda: [each.advance(steps) for each in small], "large": lambda: large.advance(steps)}
-    times = in_turns(work, rounds=5)
+    times = in_turns(work, rounds=5, clock=process_time)
     nanoseconds = 1e9 * median(times["large"]) / steps / LARGE**2
     growth = ratio(times["large"], times["small"], seeds * 50**2 / LARGE**2)
     print(f"{preset}: time per cell at {LARGE}x{LARGE} is {nanoseconds:.2f} ns, {growth} that at 50x50")
