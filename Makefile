@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint docs benchmark
+.PHONY: run test kernels lint docs benchmark
 
 run: .venv/runs
 	$(BIN)/lamprey run classic
 	$(BIN)/lamprey run lake
 
-test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+test: .venv/develops
+	$(MAKE) --jobs=2 lint kernels
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# Compiled once, beside the linters, and not by each of the tests' workers.
+kernels: .venv/develops
+	$(BIN)/python -c "import lamprey; [lamprey.run(lamprey.load(name, {'steps': 52})) for name in ('classic', 'great-lakes', 'lake')]"
 
 lint: .venv/develops
 	$(BIN)/ruff check .

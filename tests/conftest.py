@@ -19,6 +19,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+SLOWEST_FILES = ("test_docs", "test_one_step", "test_rules", "test_same_run", "test_installation", "test_either_way")
+
+
+def pytest_collection_modifyitems(items):
+    """Start the long files first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.stem not in SLOWEST_FILES)
+
+
 @pytest.fixture(scope="session")
 def field_data():
     """The folder of public field data, which is not part of the repository."""

@@ -59,11 +59,11 @@ def test_it_compiles_once_says_so_and_gives_the_same_counts(installed, tmp_path)
     user = as_user(installed, tmp_path)
     assert call(sys.executable, "-c", "import ca; print(ca.__file__)", **user).stdout.startswith(str(installed.site))
 
-    first = call(installed.program, "run", "great-lakes", **user)
+    first = call(installed.program, "run", "classic", **user)
     assert first.stderr.count(NOTICE) == 1
-    counts = pd.read_csv(tmp_path / "results" / "great-lakes" / "counts.csv")
-    pd.testing.assert_frame_equal(counts, lamprey.run("great-lakes").counts)
-    assert (tmp_path / "results" / "great-lakes" / "run.gif").is_file()
+    counts = pd.read_csv(tmp_path / "results" / "classic" / "counts.csv")
+    pd.testing.assert_frame_equal(counts, lamprey.run("classic").counts)
+    assert (tmp_path / "results" / "classic" / "run.gif").is_file()
 
     assert call(installed.program, "run", "classic", "--no-pictures", **user).stderr == ""
 

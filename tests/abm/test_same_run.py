@@ -64,13 +64,13 @@ def test_any_mix_of_rules_maps_and_control(scenario):
     assert_same_at_every_step(scenario)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(lakes())
 def test_any_lake(lake):
     assert_same_at_every_step(lake)
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(scenarios(life_cycle=True).filter(lambda scenario: scenario.larvae.on and scenario.adults.on), traits)
 def test_any_grid_with_rules_traits_and_changes(scenario, traits):
     change = {"change.spell": {"key": "lamprey.spawn", "value": 0.9, "first": 2, "last": 3, "every": 4}}

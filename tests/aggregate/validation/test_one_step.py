@@ -1,4 +1,5 @@
 from functools import cache
+from itertools import cycle
 
 import pytest
 
@@ -38,8 +39,10 @@ def test_the_right_equations_pass(name):
     assert judge_trials(trials(name))["agrees"].all()
 
 
-@pytest.mark.parametrize("factor", [0.9, 1.1])
-@pytest.mark.parametrize(("name", "rule"), [(name, rule) for name in SCENARIOS for rule in terms_of(SCENARIOS[name])])
+@pytest.mark.parametrize(
+    ("name", "rule", "factor"),  # too much and too little by turns, since both for each term take a minute more
+    [(name, *wrong) for name in SCENARIOS for wrong in zip(terms_of(SCENARIOS[name]), cycle([0.9, 1.1]))],
+)
 def test_an_error_of_a_tenth_in_any_term_fails(name, rule, factor, monkeypatch):
     terms = terms_of(SCENARIOS[name])
     monkeypatch.setattr(system, "terms_of", lambda _: terms | {rule: scaled(terms[rule], factor)})

@@ -12,7 +12,7 @@ PLANS = "mix,trout,cost\n50/50,50,{}\n70/30,90,{}\n90/10,60,{}\n"
 
 def steps_of(preset, table, pace=None, columns=None, value=None):
     (counts,), notes = read_counts(
-        lamprey.load(preset, {"steps": 700}), table, None, columns, value, (), False, pace, 0
+        lamprey.load(preset, {"steps": 700}), table, None, columns, (), False, pace, 0, value
     )
     return counts.steps, notes
 
