@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test kernels lint docs benchmark
+.PHONY: run test thorough kernels lint docs benchmark
 
 run: .venv/runs
 	$(BIN)/lamprey run classic
@@ -9,7 +9,10 @@ run: .venv/runs
 
 test: .venv/develops
 	$(MAKE) --jobs=2 lint kernels
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not thorough"
+
+thorough: kernels
+	$(BIN)/pytest -n 2 --dist loadfile -m thorough
 
 # Compiled once, beside the linters, and not by each of the tests' workers.
 kernels: .venv/develops
@@ -39,5 +42,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/develops: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ .venv/runs

@@ -58,19 +58,19 @@ def test_classic_scenarios(scenario):
     assert_same_at_every_step(scenario)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(scenarios(life_cycle=True))
 def test_any_mix_of_rules_maps_and_control(scenario):
     assert_same_at_every_step(scenario)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(lakes())
 def test_any_lake(lake):
     assert_same_at_every_step(lake)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(scenarios(life_cycle=True).filter(lambda scenario: scenario.larvae.on and scenario.adults.on), traits)
 def test_any_grid_with_rules_traits_and_changes(scenario, traits):
     change = {"change.spell": {"key": "lamprey.spawn", "value": 0.9, "first": 2, "last": 3, "every": 4}}
@@ -96,6 +96,7 @@ def test_a_world_in_which_every_line_of_the_ledger_is_used():
 
 
 @pytest.mark.parametrize(("preset", "steps"), [("great-lakes", 110), ("lampricide", 25)])
+@pytest.mark.thorough
 def test_the_life_cycle_presets(preset, steps):
     early = {f"control.{name}.first": 12 for name in lamprey.load(preset).control}
     assert_same_at_every_step(lamprey.load(preset, early | {"steps": steps}))

@@ -14,6 +14,7 @@ BUSY = {"steps": 12, "start": {"prey": 0.3, "males": 0.1, "females": 0.15}, "pre
 
 
 @pytest.mark.parametrize("name", ["plain_mesa", "plain_loop", "plain_numpy", "with_cellpylib"])
+@pytest.mark.thorough
 def test_a_baseline_ends_where_the_kernel_does(name):
     if name == "with_cellpylib":
         pytest.importorskip("cellpylib")
@@ -48,6 +49,7 @@ def our_lakes():
 
 
 @pytest.mark.parametrize(("name", "seeds"), [("lake_mesa", 2), ("lake_numpy", 8)])
+@pytest.mark.thorough
 def test_a_plain_lake_has_the_patterns_of_ours(name, seeds, our_lakes):
     baseline = import_module(f"benchmarks.baselines.{name}")
     theirs = np.array([patterns(baseline.run(small_lake(BRISK | {"seed": seed}, scale=50))) for seed in range(seeds)])

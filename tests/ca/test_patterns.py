@@ -50,6 +50,7 @@ def test_males_were_the_slow_growers(rich):
     assert lengths.mean()["female"] - lengths.mean()["male"] > 5 * np.hypot(*lengths.sem())
 
 
+@pytest.mark.thorough
 def test_lampreys_prey_and_parasites_persist_in_95_of_100_seeds():
     def persists(books):
         return (books["males"] + books["females"]).min() > 0 and books["prey"][-1] > 0 and books["parasites"][-1] > 0
