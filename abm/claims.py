@@ -7,7 +7,7 @@ from ca.dice import Roll, pick
 from ca.fates import Fate, ticket
 
 
-class Claims:
+class ClaimBoard:
     """The leading claim on each patch of one layer."""
 
     def __init__(self) -> None:

@@ -18,10 +18,10 @@ def campaign(model: "Ecosystem") -> None:
     for number, programme in enumerate(model.programmes):
         if is_under_way(programme, model.tick // model.rates.substeps + 1):
             method, chance = int(programme["method"]), float(programme["chance"])
-            luck, _ = model.dice[Die.CONTROL + number]
+            uniform, _ = model.dice[Die.CONTROL + number]
             for cell in model.water:
                 exposure = cell.larva.susceptibility if method == LAMPRICIDE and cell.larva else 1.0
-                if luck[cell.site] < chance * exposure and covers(programme, *cell.coordinate):
+                if uniform[cell.site] < chance * exposure and covers(programme, *cell.coordinate):
                     _treat(model, method, cell)
 
 

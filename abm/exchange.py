@@ -32,7 +32,7 @@ def world_of(model: "Ecosystem") -> World:
     _store_animals(world, [cell.animal for cell in model.water if cell.animal])
     if larvae := [cell.larva for cell in model.nurseries if cell.larva]:
         _store_larvae(world, larvae)
-    return world._replace(journal=model.lake.journal) if model.lake else world
+    return world._replace(annual_log=model.lake.annual_log) if model.lake else world
 
 
 def _store_animals(world: World, animals: list[Animal]) -> None:

@@ -1,4 +1,4 @@
-"""A lake's year among the agents: what its keeper counts, and what the keeper's orders do."""
+"""A lake's year among the agents: what its annual cycle counts, and what the cycle's orders do."""
 
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,8 @@ from abm.patch import Patch
 from ca.curves import crowd_in_stream, inherit, is_in_reach, scattered
 from ca.dice import Die, Roll, draw_one, pick
 from ca.fates import Fate, plain_ticket
+from ca.lake.annual_cycle import AnnualCycle
 from ca.lake.beds import ATTEMPTS_TO_ENTER, STREAM_FLOWS, Orders, parent_at, place_in_block
-from ca.lake.keeper import Keeper
 from ca.lake.run import SPAWNER
 from ca.parameters import Parameters
 from ca.world import World
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from abm.model import Ecosystem
 
 
-class Lake:
+class LakeAgents:
     def __init__(self, model: "Ecosystem", world: World) -> None:
-        assert world.journal is not None
-        self.model, self.lattice, self.beds, self.journal = model, world.lattice, world.beds, world.journal
+        assert world.annual_log is not None
+        self.model, self.lattice, self.beds, self.annual_log = model, world.lattice, world.beds, world.annual_log
         self.orders: Orders | None = None
         self.leaving: list[Larva] = []
         """The larvae that have transformed in this tick."""
@@ -32,12 +32,12 @@ class Lake:
         self._current = 0
 
     def adopt(self, in_force: Parameters) -> None:
-        self.keeper = Keeper(in_force, self.journal)
+        self.annual_cycle = AnnualCycle(in_force, self.annual_log)
 
     def open_tick(self) -> None:
         model, blocks = self.model, self.beds.blocks
-        self.orders = self.keeper.before(model.tick, model.in_force, self)
-        blocks["crowd"] = crowd_in_stream(self.larvae_by_block(), blocks["cells"] * self.keeper.inhabited)
+        self.orders = self.annual_cycle.before(model.tick, model.in_force, self)
+        blocks["crowd"] = crowd_in_stream(self.larvae_by_block(), blocks["cells"] * self.annual_cycle.inhabited)
         self._current = pick(Roll(0, *draw_one(model.dice_seed, model.tick, int(Die.DISPERSE), 0, 0)), len(model.water))
         if self.orders:
             for cell in model.nurseries:
@@ -45,7 +45,7 @@ class Lake:
                     self.stock(cell, self.orders)
 
     def close_tick(self) -> None:
-        self.keeper.after(self.model.tick + 1, self._flows, self)
+        self.annual_cycle.after(self.model.tick + 1, self._flows, self)
         self._flows[:] = 0
 
     def larvae_by_block(self, longer_than: float = -1.0) -> NDArray[np.int64]:
@@ -60,7 +60,7 @@ class Lake:
         scale = self.model.parameters.scale
         return np.array(
             [
-                (one.sex == "male", scale, one.own("spawning.hatchlings"), one.length, one.genes, one.heritage)
+                (one.sex == "male", scale, one.value_of("spawning.hatchlings"), one.length, one.genes, one.heritage)
                 for one in ripe
             ],
             SPAWNER,
@@ -69,8 +69,8 @@ class Lake:
     def stock(self, cell: Patch, orders: Orders) -> None:
         """A free cell below any barrier may get a larva, which draws its parents from the whole run."""
         model, order = self.model, self._order_for(cell, orders)
-        luck = model.dice[Die.STOCK][0][cell.site]
-        if luck >= order["stocking"] or place_in_block(self.lattice, self.beds, cell.site)[1] >= order["open"]:
+        uniform = model.dice[Die.STOCK][0][cell.site]
+        if uniform >= order["stocking"] or place_in_block(self.lattice, self.beds, cell.site)[1] >= order["open"]:
             return
         genes, heritage = 0, 0
         if orders.mothers:
@@ -83,7 +83,7 @@ class Lake:
 
     @staticmethod
     def _parent(orders: Orders, first: int, count: int, roll: Roll) -> Any:
-        return orders.parents[parent_at(orders.parents, first, count, roll.luck)]
+        return orders.parents[parent_at(orders.parents, first, count, roll.uniform)]
 
     def _hatch(self, genes: int, heritage: int, cell: Patch) -> None:
         self.model.create(Larva, cell, genes).heritage = heritage

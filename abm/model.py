@@ -14,16 +14,16 @@ from numpy.typing import NDArray
 from abm import control
 from abm.agents import Lamprey, Organism, Parasite, Predator
 from abm.casting import cast_of
-from abm.claims import Claims
+from abm.claims import ClaimBoard
 from abm.dice import Dice
 from abm.exchange import populate, world_of
-from abm.lake import Lake
-from abm.own import AgentValues
+from abm.individual import AgentValues
+from abm.lake import LakeAgents
 from abm.patch import Patch
 from abm.reporting import is_watched, report_counts
 from abm.settings import check_change, seeded
 from abm.sieve import is_as_written, stirring
-from abm.water import Waters, shuffle
+from abm.water import WaterGrid, shuffle
 from ca.automaton import Automaton, founded_world
 from ca.books import PLANKTON_UNIT, entries_of
 from ca.counts import books_of, counts_of
@@ -61,13 +61,13 @@ class Ecosystem(Model):
         super().__init__(rng=int(parameters.seed))
         self.rates: Rates = rates_per_tick(parameters)
         self.species = cast_of(parameters, agents)
-        self.grid = Waters(parameters, self.random)
+        self.grid = WaterGrid(parameters, self.random)
         self.water = [cell for cell in self.grid if cell.is_water]
         self.nurseries = [cell for cell in self.grid if cell.is_nursery and parameters.larvae.on]
         self.plankton, self.richness = self.grid.planes["plankton"], self.grid.planes["richness"]
         self.organisms: dict[Organism, None] = {}
         """The agents, without any of other kinds that a user has added."""
-        self.water_claims, self.sediment_claims = Claims(), Claims()
+        self.water_claims, self.sediment_claims = ClaimBoard(), ClaimBoard()
         self.tick, self.is_in_tick, self.is_deciding = step * parameters.substeps, False, False
         self.entries = entries_of(parameters)
         self.ledger: Counter[str] = Counter()
@@ -78,7 +78,7 @@ class Ecosystem(Model):
         self._rows_from_kernel: Iterator[NDArray[np.int64]] = iter(())
 
         world = founded_world(parameters, tracked=True) if world is None else world
-        self.lake = Lake(self, world) if parameters.is_lake else None
+        self.lake = LakeAgents(self, world) if parameters.is_lake else None
         self._adopt(step + 1)
         populate(self, world)
         self.row = self.census()
@@ -160,7 +160,7 @@ class Ecosystem(Model):
             self.stir()
         self._prey_share = len(self.grid.crowds["prey"]) / len(self.water)
         control.campaign(self)
-        self._decide(stirring(self, everyone=bool(self.own.rules_on) or self._overrides_rules()), "step")
+        self._decide(stirring(self, everyone=bool(self.individual_values.rules_on) or self._overrides_rules()), "step")
         if self.rates.plankton.on:
             self.regrow_plankton()
         self._settle()
@@ -215,7 +215,7 @@ class Ecosystem(Model):
         if self.rates.traits:
             bearers = ("males", "females", "larvae")
             heritage = np.array([each.heritage for each in self.organisms if each.population in bearers], np.int64)
-            for name, trait in zip(self.parameters.traits, self.own.traits, strict=True):
+            for name, trait in zip(self.parameters.traits, self.individual_values.traits, strict=True):
                 homozygous, heterozygous = (int(loci.sum()) for loci in loci_in(trait, heritage))
                 stocks[f"{name}_alleles"], stocks[f"{name}_homozygous_loci"] = 2 * homozygous + heterozygous, homozygous
         return np.array([stocks[name] for name in self.entries])
@@ -243,7 +243,7 @@ class Ecosystem(Model):
         self._turn: int = self.parameters.next_turn(step)
         self._adopted = rates_per_tick(self.parameters, step)
         _overwrite(self.rates, self._adopted)
-        self.programmes, self.own = programmes_per_tick(now), AgentValues(now, self.parameters)
+        self.programmes, self.individual_values = programmes_per_tick(now), AgentValues(now, self.parameters)
         self._set_tick(self.tick)  # for the dice of another seed
         if self.lake:
             self.lake.adopt(now)
@@ -289,7 +289,9 @@ class Ecosystem(Model):
         """Return the heritage of the young one that a cell would get from these parents, or NOT_VIABLE."""
         if not self.rates.traits:
             return 0
-        return conceive_one(self.own.traits, self.dice_seed, self.tick, int(die), cell.site, mother, father)
+        return conceive_one(
+            self.individual_values.traits, self.dice_seed, self.tick, int(die), cell.site, mother, father
+        )
 
     def infect(self, cell: Patch) -> None:
         if cell.animal and not cell.animal.parasite:  # a subclass may have moved it meanwhile
@@ -297,7 +299,7 @@ class Ecosystem(Model):
             self.book("parasites", "born")
 
     def choose_sex(self, die: Die, cell: Patch, male_chance: float) -> str:
-        return "male" if self.draw(die, cell).luck < male_chance else "female"
+        return "male" if self.draw(die, cell).uniform < male_chance else "female"
 
     def food_at(self, cell: Patch) -> float:
         """Return how well a grazer feeds here. Without plankton, all feed fully."""

@@ -7,7 +7,7 @@ from mesa.discrete_space import Cell
 
 if TYPE_CHECKING:
     from abm.agents import Animal, Larva
-    from abm.water import Waters
+    from abm.water import WaterGrid
 
 Way = tuple[int, "Patch"]
 """A direction, and the patch that it leads to."""
@@ -18,7 +18,7 @@ class Patch(Cell):
 
     __slots__ = ("animal", "grid", "is_nursery", "is_water", "larva", "site", "ways", "ways_home")
 
-    grid: "Waters"
+    grid: "WaterGrid"
     site: int
     is_water: bool
     is_nursery: bool

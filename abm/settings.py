@@ -53,7 +53,7 @@ def check_change(old: Parameters, new: Any) -> None:
     before, after = (dict(_entries(each.model_dump())) for each in (old, new))
     fixed = FIXED + FIXED_IN_A_LAKE * old.is_lake
     refused = [key for key in before | after if key.startswith(fixed) and before.get(key) != after.get(key)]
-    # A lake's journal has a purse for each programme, and those who were released have to be counted somewhere.
+    # A lake's annual log has a purse for each programme, and those who were released have to be counted somewhere.
     lasting = old.stream_programmes.keys() ^ new.stream_programmes.keys()
     if not new.uses("sterile_males"):
         lasting |= {name for name, plan in old.campaigns.items() if plan.method == "sterile_males"}

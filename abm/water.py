@@ -9,12 +9,48 @@ import numpy as np
 from mesa.discrete_space import OrthogonalMooreGrid, PropertyLayer
 from numpy.typing import NDArray
 
-from abm.crowds import Crowd
 from abm.patch import Patch
-from ca.dice import Die, luck_for_each
+from ca.dice import Die, uniform_for_each
 from ca.lattice import DIRECTIONS, NOWHERE, as_grid, lattice_of, site_at
+from ca.machine.compiling import entry_point
 from ca.parameters import Parameters
 from ca.terrain import terrain_of, ways_home
+
+
+class Crowd:
+    """Neighbours are counted for all cells at once, when someone first asks after a change."""
+
+    def __init__(self, neighbours: NDArray[np.int32]) -> None:
+        """`neighbours` has the eight sites around each site, with NOWHERE for those that are not water."""
+        self._neighbours, self._present, self._around = neighbours, bytearray(len(neighbours)), b""
+
+    @property
+    def present(self) -> NDArray[np.uint8]:
+        """1 or 0, by site."""
+        return np.frombuffer(self._present, np.uint8)
+
+    def __len__(self) -> int:
+        return self._present.count(1)
+
+    def note(self, site: int, present: bool) -> None:
+        self._present[site], self._around = present, b""
+
+    def around(self, site: int) -> int:
+        if not self._around:
+            counts = np.empty(len(self._present), np.uint8)
+            _count_each(self._neighbours, self.present, counts)
+            self._around = counts.tobytes()
+        return self._around[site]
+
+
+@entry_point
+def _count_each(neighbours: Any, present: Any, counts: Any) -> None:
+    for site in range(len(counts)):
+        count = 0
+        for direction in range(neighbours.shape[1]):
+            count += present[neighbours[site, direction]]
+        counts[site] = count
+
 
 LAND, OPEN_WATER, NURSERY = range(3)
 """The values of the habitat layer. A lake's nurseries are its streams, which are not on the grid."""
@@ -32,7 +68,7 @@ class SharedLayer(PropertyLayer):
     _mesa_data = _data = property(lambda self: self._values, _write)  # its names in Mesa 3.3, and later
 
 
-class Waters(OrthogonalMooreGrid):
+class WaterGrid(OrthogonalMooreGrid):
     """Has the property layers `habitat`, which is fixed, and with a stock of plankton `plankton` and `richness`."""
 
     def __init__(self, parameters: Parameters, random: Random) -> None:
@@ -71,7 +107,7 @@ class Waters(OrthogonalMooreGrid):
         """Be copied by building the cells anew, and then filling them."""
         layers = {name: layer.data for name, layer in self._mesa_property_layers.items() if name != "habitat"}
         held = [(cell.agents, cell.animal, cell.larva, cell.properties, getattr(cell, "__dict__", {})) for cell in self]
-        return Waters, (self._parameters, self.random), (layers, self.crowds, held)
+        return WaterGrid, (self._parameters, self.random), (layers, self.crowds, held)
 
     def __setstate__(self, state: Any) -> None:
         layers, self.crowds, held = state
@@ -89,8 +125,8 @@ class Waters(OrthogonalMooreGrid):
 def shuffle(cells: Sequence[Patch], layer: str, seed: int, tick: int, die: Die) -> None:
     """Deal the occupants of one layer anew among `cells` (Fisher and Yates)."""
     occupants = [getattr(cell, layer) for cell in cells]
-    for place, luck in enumerate(luck_for_each(seed, tick, die, np.arange(len(cells))).tolist()):
-        partner = int(luck * (place + 1))
+    for place, uniform in enumerate(uniform_for_each(seed, tick, die, np.arange(len(cells))).tolist()):
+        partner = int(uniform * (place + 1))
         occupants[place], occupants[partner] = occupants[partner], occupants[place]
     for occupant in filter(None, occupants):
         occupant.cell = None

@@ -9,7 +9,7 @@ from numba import njit
 import lamprey
 from benchmarks.baselines import plain_loop, plain_mesa, plain_numpy
 from benchmarks.measuring import in_turns, ratio, seconds
-from ca.dice import FIRST_BYTES_AT_ONCE, first_bytes, own_words
+from ca.dice import FIRST_BYTES_AT_ONCE, first_bytes, site_words
 from ca.machine.lanes import WIDE, counting_from, store
 from ca.machine.planes import bare
 
@@ -27,7 +27,7 @@ def roll_bytes(cells, steps, out):
 def roll_words(cells, steps, out):
     for step in range(steps):
         for pair in range(0, cells // 2, WIDE):
-            left, right = own_words(1, step, 0, counting_from(pair))
+            left, right = site_words(1, step, 0, counting_from(pair))
             store(bare(out), 2 * pair, left)
             store(bare(out), 2 * pair + WIDE, right)
 

@@ -10,21 +10,21 @@ from numpy.typing import NDArray
 from ca import kinds
 from ca.books import columns_of
 from ca.errors import InputError
-from ca.kernel.loop import own_each, run_ticks
-from ca.kernel.tile import lay_out_desks
+from ca.kernel.loop import run_ticks, values_at
+from ca.kernel.tile import lay_out_workspaces
 from ca.lake import today
+from ca.lake.annual_cycle import AnnualCycle
 from ca.lake.beds import STREAM_FLOWS
-from ca.lake.keeper import Keeper
 from ca.lake.run import SPAWNER
 from ca.lattice import as_grid
 from ca.machine.cores import usable_cores
-from ca.machine.crew import DISBANDED
-from ca.own.values import KEYS, OwnValues
+from ca.machine.threads import CANCELLED
 from ca.parameters import Parameters
 from ca.parameters.limits import MOST_TICKS
 from ca.parameters.rates import programmes_per_tick, rates_record
 from ca.rules.founding import found
 from ca.terrain import terrain_of
+from ca.user_rules.values import KEYS, IndividualValues
 from ca.world import World, empty_world
 
 SITE_TICKS_PER_STINT = 16_000_000
@@ -55,10 +55,10 @@ class Automaton:
         self.entries, self._columns = list(columns), np.array(list(columns.values()))
         self._planes = self.world.for_kernel()
         threads = threads or usable_cores(at_most=parameters.cells // CELLS_PER_THREAD)
-        self._desks = lay_out_desks(parameters, self.world, threads)
+        self._workspaces = lay_out_workspaces(parameters, self.world, threads)
         self._richness = None if parameters.change else parameters.plankton.richness
         self.parameters = parameters
-        if len(self._desks) > 1:  # compile here, where Ctrl-C is heard
+        if len(self._workspaces) > 1:  # compile here, where Ctrl-C is heard
             run_ticks.compile(tuple(map(typeof, self._arguments(0, 0, self._columns)[0])))  # type: ignore[attr-defined]
 
     @property
@@ -69,17 +69,17 @@ class Automaton:
     @parameters.setter
     def parameters(self, parameters: Parameters) -> None:
         self._parameters = parameters
-        self._keeper = None if self.world.journal is None else Keeper(parameters, self.world.journal)
+        self._annual_cycle = None if self.world.annual_log is None else AnnualCycle(parameters, self.world.annual_log)
         self._adopt(self.step + 1)
 
     @property
     def threads(self) -> int:
-        return len(self._desks)
+        return len(self._workspaces)
 
     def census(self) -> NDArray[np.int64]:
         """Return a row of the record for the world as it stands, with no flows."""
         self._run(0, 0, np.empty(0, np.int64))
-        return np.sum([desk.tally[self._columns] for desk in self._desks], axis=0)
+        return np.sum([workspace.tally[self._columns] for workspace in self._workspaces], axis=0)
 
     def advance(self, steps: int, out: NDArray[np.int64] | None = None) -> NDArray[np.int64]:
         """Run `steps` steps, and return their record: a row per step, with `entries` as its columns."""
@@ -115,9 +115,15 @@ class Automaton:
         sites = np.flatnonzero((world.water & kinds.LAMPREY) != 0)
         sites = sites[self._tick - world.animals["emerged"][sites] >= now.adults.maturity * now.substeps]
         ripe, hatchlings = np.zeros(len(sites), SPAWNER), np.full(len(sites), now.spawning.hatchlings)
-        if "spawning.hatchlings" in self._own.rules_on:
-            own_each(
-                self._planes, self._rates, self._desks[0], self._tick, KEYS["spawning.hatchlings"], sites, hatchlings
+        if "spawning.hatchlings" in self._values.rules_on:
+            values_at(
+                self._planes,
+                self._rates,
+                self._workspaces[0],
+                self._tick,
+                KEYS["spawning.hatchlings"],
+                sites,
+                hatchlings,
             )
         ripe["male"], ripe["animals"], ripe["hatchlings"] = world.water[sites] & kinds.MALE, now.scale, hatchlings
         ripe["length"], ripe["genes"] = world.animals["length"][sites], world.animals["genes"][sites]
@@ -129,34 +135,37 @@ class Automaton:
         parameters, world = self.parameters, self.world
         self._now = now = parameters.at(step)
         self._rates, self._turn = rates_record(parameters, step), (parameters.next_turn(step) - 1) * now.substeps
-        self._own = OwnValues(now, parameters)
+        self._values = IndividualValues(now, parameters)
         self._planes = self._planes._replace(programmes=programmes_per_tick(now))
         if now.has_plankton_stock and now.plankton.richness != self._richness:
             as_grid(world.lattice, world.richness)[:], self._richness = terrain_of(now).richness, now.plankton.richness
-        if self._own.rules_on:
-            hooks = self._own.hooks_for(self._planes)
-            self._desks = [desk._replace(hooks=hooks) for desk in self._desks]
+        if self._values.rules_on:
+            hooks = self._values.hooks_for(self._planes)
+            self._workspaces = [workspace._replace(hooks=hooks) for workspace in self._workspaces]
 
     def _run_stint(self, last: int, record: NDArray[np.int64]) -> None:
-        """Run up to a tick, or less far if a value changes or the lake's keeper has something to do."""
+        """Run up to a tick, or less far if a value changes or the lake's annual cycle has an event."""
         if self._tick >= self._turn:
             self._adopt(self._tick // self.parameters.substeps + 1)
         last = min(last, self._turn)
-        if keeper := self._keeper:
-            last = min(last, keeper.next_appointment(self._tick))
-            if orders := keeper.before(self._tick, self._now, self):
-                self._desks = [desk._replace(orders=orders) for desk in self._desks]
-            self.world.beds.blocks["inhabited"] = keeper.inhabited
+        if annual_cycle := self._annual_cycle:
+            last = min(last, annual_cycle.next_event(self._tick))
+            if orders := annual_cycle.before(self._tick, self._now, self):
+                self._workspaces = [workspace._replace(orders=orders) for workspace in self._workspaces]
+            self.world.beds.blocks["inhabited"] = annual_cycle.inhabited
         self._run(self._tick, last, record)
-        self._own.check([desk.fault for desk in self._desks])
+        self._values.check([workspace.fault for workspace in self._workspaces])
         self._tick = last
-        if keeper:
-            keeper.after(last, sum(desk.stream_tally.reshape(-1, len(STREAM_FLOWS)) for desk in self._desks), self)  # type: ignore[arg-type]
-            for desk in self._desks:
-                desk.stream_tally[:] = 0
+        if annual_cycle:
+            flows = np.sum([workspace.stream_tally for workspace in self._workspaces], axis=0)
+            annual_cycle.after(last, flows.reshape(-1, len(STREAM_FLOWS)), self)
+            for workspace in self._workspaces:
+                workspace.stream_tally[:] = 0
 
     def _arguments(self, first: int, last: int, record: NDArray[np.int64]) -> list[tuple[Any, ...]]:
-        return [(self._planes, self._rates, desk, first, last, self._columns, record) for desk in self._desks]
+        return [
+            (self._planes, self._rates, workspace, first, last, self._columns, record) for workspace in self._workspaces
+        ]
 
     def _run(self, first: int, last: int, record: NDArray[np.int64]) -> None:
         mine, *others = self._arguments(first, last, record)
@@ -168,7 +177,9 @@ class Automaton:
                 stints = [pool.submit(run_ticks, *arguments) for arguments in others]
                 run_ticks(*mine)
             except BaseException:
-                self._desks[0].crew.signals[DISBANDED] = 1  # or the others would wait for this thread for ever
+                self._workspaces[0].thread_group.signals[CANCELLED] = (
+                    1  # or the others would wait for this thread for ever
+                )
                 raise
         for stint in stints:
             stint.result()

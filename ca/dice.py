@@ -1,7 +1,7 @@
 """All chance: dice that are a pure function of (seed, tick, die, site).
 
 The generator is Threefry-2x64 with 13 rounds (Salmon, Moraes, Dror and Shaw 2011, "Parallel random numbers:
-as easy as 1, 2, 3"). A roll's luck has 53 bits, but its first byte comes from a block shared by 16 sites, and
+as easy as 1, 2, 3"). A roll's uniform number has 53 bits, but its first byte comes from a block shared by 16 sites, and
 that byte alone tells nearly every cell that nothing happens to it.
 
 A seed's results depend on everything in this file. Add new dice at the end of `Die`, and change nothing else.
@@ -71,7 +71,7 @@ class Die(IntEnum):
 
 class Roll(NamedTuple):
     site: int
-    luck: float
+    uniform: float
     """Uniform in [0, 1). A rule acts when this is below its chance."""
     spare: int
     """64 more bits, for `pick` and `rank`."""
@@ -109,19 +109,19 @@ def _stream(tick: int, die: int) -> int:
 
 @inlined
 def first_bytes(seed: int, tick: int, die: int, start: int) -> Any:
-    """Return, as lanes, the first byte of luck of `FIRST_BYTES_AT_ONCE` sites from the start of a group."""
+    """Return, as lanes, the first random byte of `FIRST_BYTES_AT_ONCE` sites from the start of a group."""
     left, right = threefry(seed, 0, counting_from(start // GROUP * WORDS), _stream(tick, die))
     return in_turns(left, right)
 
 
 @inlined
-def own_words(seed: int, tick: int, die: int, sites: Any) -> tuple[Any, Any]:
+def site_words(seed: int, tick: int, die: int, sites: Any) -> tuple[Any, Any]:
     """Return the two words that belong to one site alone, or to each in lanes of sites."""
     return threefry(seed, 0, sites, _stream(tick, die) + 1)
 
 
 @inlined
-def luck_of(first_byte: int, word: int) -> float:
+def uniform_of(first_byte: int, word: int) -> float:
     return ((first_byte << 45) | (word & (2**45 - 1))) * 2.0**-53
 
 
@@ -145,34 +145,34 @@ def rank(roll: Roll) -> int:
 @inlined
 def draw(seed: int, tick: int, die: int, site: int, attempt: int) -> Roll:
     """Roll a die that few cells need, and that so has no shared first byte. A site can have many attempts."""
-    word, spare = own_words(seed, tick, die, site + (attempt << 32))
+    word, spare = site_words(seed, tick, die, site + (attempt << 32))
     return Roll(site, fraction_of(word), spare)
 
 
 @entry_point
 def roll_one(seed: int, tick: int, die: int, site: int) -> tuple[float, int]:
-    """Return the luck and spare bits that the kernel's sieve gives this site."""
+    """Return the uniform number and spare bits that the kernel's sieve gives this site."""
     block = site // GROUP * WORDS + site // 8 % WORDS
     shared = threefry(seed, 0, block, _stream(tick, die))[site // CELLS % 2]
-    word, spare = own_words(seed, tick, die, site)
-    return luck_of((shared >> (site % 8 * 8)) & 255, word), spare
+    word, spare = site_words(seed, tick, die, site)
+    return uniform_of((shared >> (site % 8 * 8)) & 255, word), spare
 
 
 @entry_point
 def draw_one(seed: int, tick: int, die: int, site: int, attempt: int) -> tuple[float, int]:
     """`draw`, for Python."""
     roll = draw(seed, tick, die, site, attempt)
-    return roll.luck, roll.spare
+    return roll.uniform, roll.spare
 
 
-def luck_for_each(seed: int, tick: int, die: int, sites: NDArray[np.int64], attempt: int = 0) -> NDArray[np.float64]:
-    """Return the luck that `draw` gives each of `sites`."""
-    luck = np.empty(len(sites))
-    _draw_each(seed, tick, int(die), sites, attempt, luck)
-    return luck
+def uniform_for_each(seed: int, tick: int, die: int, sites: NDArray[np.int64], attempt: int = 0) -> NDArray[np.float64]:
+    """Return the uniform number that `draw` gives each of `sites`."""
+    uniform = np.empty(len(sites))
+    _draw_each(seed, tick, int(die), sites, attempt, uniform)
+    return uniform
 
 
 @entry_point
-def _draw_each(seed: int, tick: int, die: int, sites: Any, attempt: int, luck: Any) -> None:
+def _draw_each(seed: int, tick: int, die: int, sites: Any, attempt: int, uniform: Any) -> None:
     for index in range(len(sites)):
-        luck[index] = draw(seed, tick, die, sites[index], attempt).luck
+        uniform[index] = draw(seed, tick, die, sites[index], attempt).uniform

@@ -51,7 +51,7 @@ def _copy(trait: Rates, number: int) -> int:
 def _fresh_alleles(trait: Rates, seed: int, tick: int, die: int, site: int, question: int) -> int:
     heritage = 0
     for number in range(2 * trait["loci"]):
-        heritage |= _copy(trait, number) * (draw(seed, tick, die, site, question + number).luck < trait["start"])
+        heritage |= _copy(trait, number) * (draw(seed, tick, die, site, question + number).uniform < trait["start"])
     return heritage
 
 
@@ -75,10 +75,10 @@ def conceive(traits: Plane, count: int, seed: int, tick: int, die: int, site: in
         if trait["mutation"] and tick >= trait["first_tick"]:
             roll = draw(seed, tick, die, site, question + MUTATES)
             heritage ^= _copy(trait, pick(roll, 2 * trait["loci"])) * (
-                roll.luck < 2 * trait["loci"] * trait["mutation"]
+                roll.uniform < 2 * trait["loci"] * trait["mutation"]
             )
         risk = trait["cost"] * expression_in(trait, heritage)
-        if risk and draw(seed, tick, die, site, question + SURVIVES).luck < risk:
+        if risk and draw(seed, tick, die, site, question + SURVIVES).uniform < risk:
             return NOT_VIABLE
     return heritage
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.lake.chart import chart_of
+from ca.lake.block_map import block_map_of
 from ca.lattice import DIRECTIONS, Lattice, as_grid, position_of, site_at
 from ca.machine.compiling import entry_point
 from ca.parameters import Parameters
@@ -27,9 +27,9 @@ class Terrain(NamedTuple):
 def terrain_of(parameters: Parameters) -> Terrain:
     habitat, shape = parameters.habitat, (parameters.grid.height, parameters.grid.width)
     if parameters.is_lake:
-        chart = chart_of(parameters)
-        nursery = np.arange(parameters.cells, dtype=np.int32).reshape(shape) < chart.sizes.sum()
-        return Terrain(chart.water, nursery, np.broadcast_to(np.float32(0), shape))
+        block_map = block_map_of(parameters)
+        nursery = np.arange(parameters.cells, dtype=np.int32).reshape(shape) < block_map.sizes.sum()
+        return Terrain(block_map.water, nursery, np.broadcast_to(np.float32(0), shape))
     water = nursery = np.array(True)
     richness = np.array(parameters.plankton.richness, np.float32)
     if habitat.map:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ca.kinds import VACANT
+from ca.lake.annual_log import AnnualLog
 from ca.lake.beds import Beds, beds_of
-from ca.lake.journal import Journal
 from ca.lattice import Lattice, as_grid, inside_mask, lattice_of
 from ca.machine.compiling import inlined, only_in
 from ca.machine.planes import Plane
@@ -34,7 +34,7 @@ IN_WATER, IN_SEDIMENT, ON_HOST = range(3)
 SITE_BITS, FAR_SITE_SHIFT = 25, 59  # a tag keeps the high bits of a site above those of the tick
 
 
-class Larvae(NamedTuple):
+class LarvalPlanes(NamedTuple):
     """One plane per attribute, since all larvae grow in one vector pass."""
 
     tag: Plane
@@ -68,17 +68,17 @@ class World(NamedTuple):
     water: Plane
     animals: Plane
     sediment: Plane
-    larvae: Larvae
+    larvae: LarvalPlanes
     plankton: Plane
     heritage: Heritage
     beds: Beds
-    journal: Journal | None
+    annual_log: AnnualLog | None
     """What has happened in a lake's streams, year by year."""
 
     def for_kernel(self) -> "World":
         """Return the same arrays as the class of world whose kernel has the rules that they need, and no others."""
-        family = LakeWorld if self.journal is not None else World if self.tracked else ClassicWorld
-        return family(*self._replace(journal=None))
+        family = LakeWorld if self.annual_log is not None else World if self.tracked else ClassicWorld
+        return family(*self._replace(annual_log=None))
 
     def changing_planes(self) -> dict[str, Any]:
         """Return, by name, the arrays that with the parameters and the tick are the whole run."""
@@ -92,7 +92,7 @@ class ClassicWorld(World):
 
 
 class LakeWorld(World):
-    """The sediment is a chart of streams."""
+    """The sediment holds the streams."""
 
 
 TRACKED = World, LakeWorld
@@ -123,11 +123,11 @@ def empty_world(parameters: Parameters, tracked: bool = False) -> World:
         water=plane(True, np.uint8, terrain.water * np.uint8(VACANT)),
         animals=plane(tracked, ANIMAL_RECORD),
         sediment=plane(has_larvae, np.uint8, terrain.nursery * np.uint8(VACANT)),
-        larvae=Larvae(*(plane(has_larvae, dtype) for dtype in ("i8", "i8", "i4", "f8", "f4"))),
+        larvae=LarvalPlanes(*(plane(has_larvae, dtype) for dtype in ("i8", "i8", "i4", "f8", "f4"))),
         plankton=plane(has_plankton, np.float64, terrain.richness),
         heritage=Heritage(traits_per_tick(parameters), plane(has_traits, "i8"), plane(has_traits and has_larvae, "i8")),
         beds=beds_of(parameters, lattice),
-        journal=Journal.of(parameters) if parameters.is_lake else None,
+        annual_log=AnnualLog.of(parameters) if parameters.is_lake else None,
     )
 
 

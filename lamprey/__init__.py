@@ -3,11 +3,10 @@
 Each name is imported on first use, so that `lamprey --help` does not wait for numba or SciPy.
 """
 
-import sys
 from importlib import import_module
 from typing import Any
 
-from lamprey.moved import OldImports
+import ca  # noqa: F401  (which keeps the released names of every package working)
 from lamprey.version import __version__
 
 _HOMES = {
@@ -41,8 +40,6 @@ _HOMES = {
     "load_fit": "lamprey.equations.fitting.loading",
 }
 __all__ = ["__version__", *_HOMES]
-
-sys.meta_path.insert(0, OldImports())
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Released functions whose work is now done under other arguments. `lamprey.moved` leads their old imports here."""
+"""Released functions whose work is now done under other arguments. `ca.moved` leads their old imports here."""
 
 from collections.abc import Collection, Hashable
 from dataclasses import replace

@@ -16,7 +16,7 @@ class Competitor(Predator):
 
     @property
     def death_chance(self) -> float:
-        return self.own("competitor.death")
+        return self.value_of("competitor.death")
 
     def step(self) -> None:
         self.die()
@@ -29,7 +29,7 @@ class Competitor(Predator):
 
     def attack(self) -> None:
         """Strike blind, so with a chance that grows with the prey about."""
-        chance = self.own("competitor.attack") * self.cell.prey_neighbours / NEIGHBOURS
+        chance = self.value_of("competitor.attack") * self.cell.prey_neighbours / NEIGHBOURS
         if (roll := self.happens(Die.ATTACK, chance)) and (prey := self.choose_prey(roll)):
             self.hungry = False
             self.model.book("competitor_meals")
@@ -40,14 +40,14 @@ class Competitor(Predator):
         if (
             self.sex != "female"
             or self.hungry
-            or not (roll := self.happens(Die.COMPETITOR_BREED, self.own("competitor.breed")))
+            or not (roll := self.happens(Die.COMPETITOR_BREED, self.value_of("competitor.breed")))
         ):
             return
         neighbours = (cell.animal for _, cell in self.cell.ways)
         room = self.cell.vacant_ways()
         if room and any(isinstance(other, Competitor) and other.sex == "male" for other in neighbours):
             direction, cell = room[pick(roll, len(room))]
-            sex = self.model.choose_sex(Die.SEX, cell, self.own("competitor.male_share"))
+            sex = self.model.choose_sex(Die.SEX, cell, self.value_of("competitor.male_share"))
             self.hungry = True
             fate = Fate.MALE_COMPETITOR_BORN if sex == "male" else Fate.FEMALE_COMPETITOR_BORN
             self.model.water_claims.file(cell, ticket(fate, roll, direction), lambda cell: self.bear(cell, sex))

@@ -34,7 +34,7 @@ class Lamprey(Predator):
 
     @property
     def death_chance(self) -> float:
-        return self.own("lamprey.death")
+        return self.value_of("lamprey.death")
 
     @property
     def ripe(self) -> bool:
@@ -64,14 +64,14 @@ class Lamprey(Predator):
         if self.sterile or (self.habits.on and self.ripe):
             return 0.0
         if not self.habits.on:
-            return self.own("lamprey.attack")
+            return self.value_of("lamprey.attack")
         on_hosts = share_on_hosts(self.habits, self.cell.prey_neighbours)
-        return self.own("lamprey.attack") * self.own(f"adults.{self.sex}_appetite") * on_hosts
+        return self.value_of("lamprey.attack") * self.value_of(f"adults.{self.sex}_appetite") * on_hosts
 
     def attack(self) -> None:
         """Feed on a neighbouring prey, which under the adult rules may survive."""
         if (roll := self.happens(Die.ATTACK, self.attack_chance())) and (prey := self.choose_prey(roll)):
-            if self.habits.on and self.model.draw(Die.KILL, self.cell).luck < self.own("adults.host_survival"):
+            if self.habits.on and self.model.draw(Die.KILL, self.cell).uniform < self.value_of("adults.host_survival"):
                 self.model.book("wounds")
             else:
                 prey.doom(Fate.EATEN)
@@ -85,7 +85,11 @@ class Lamprey(Predator):
 
     def spawn(self) -> None:
         """A ripe female with room for young and a mate in range spawns. With a sterile mate, nothing hatches."""
-        if self.sex != "female" or not self.ripe or not (roll := self.happens(Die.SPAWN, self.own("lamprey.spawn"))):
+        if (
+            self.sex != "female"
+            or not self.ripe
+            or not (roll := self.happens(Die.SPAWN, self.value_of("lamprey.spawn")))
+        ):
             return
         has_room = self.cell.is_nursery if self.rates.larvae.on else self.cell.vacant_ways()
         if not has_room or not (mate := self.choose_mate()):
@@ -110,7 +114,7 @@ class Lamprey(Predator):
         """Claim a vacant neighbour for a lamprey whose sex depends on the prey about."""
         room = self.cell.vacant_ways()
         direction, cell = room[pick(roll, len(room))]
-        chance = male_chance(self.own_rates("sex", *SEX_CURVE), self.model.prey_share_at(cell))
+        chance = male_chance(self.rates_of("sex", *SEX_CURVE), self.model.prey_share_at(cell))
         sex = self.model.choose_sex(Die.SEX, cell, chance)
         fate = Fate.MALE_BORN if sex == "male" else Fate.FEMALE_BORN
         if self.heritage_with(mate, Die.HERITAGE, cell) != NOT_VIABLE:
@@ -131,7 +135,7 @@ class Lamprey(Predator):
             if cell.is_nursery and cell.larva is None:
                 roll = self.model.draw(Die.SETTLE, cell, offset)
                 if (
-                    roll.luck < self.rates.larvae.settle
+                    roll.uniform < self.rates.larvae.settle
                     and self.heritage_with(mate, Die.LARVAL_HERITAGE, cell) != NOT_VIABLE
                 ):
                     self.model.sediment_claims.file(cell, nest_ticket(roll, offset), partial(self.hatch, mate))

@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.agents.lamprey import Lamprey
 from abm.agents.organism import Mortal
-from abm.claims import Claims
+from abm.claims import ClaimBoard
 from abm.patch import Patch
 from ca import curves
 from ca.dice import Die
@@ -32,24 +32,24 @@ class Larva(Mortal):
         self.sex: str | None = None
         self.length = self.rates.larvae.hatch_length
         # Rounded as the kernel stores it.
-        self.vigour = float(np.float32(curves.vigour_at(self.rates.larvae, model.draw(Die.VIGOUR, cell).luck)))
+        self.vigour = float(np.float32(curves.vigour_at(self.rates.larvae, model.draw(Die.VIGOUR, cell).uniform)))
 
     @property
     def population(self) -> str:
         return "larvae"
 
     @property
-    def claims(self) -> Claims:
+    def claims(self) -> ClaimBoard:
         return self.model.sediment_claims
 
     @property
     def death_chance(self) -> float:
-        return self.own("larvae.death")
+        return self.value_of("larvae.death")
 
     @property
     def susceptibility(self) -> float:
         """The share of a lampricide's kill that it does not escape."""
-        return 1.0 - self.own("larvae.resistance")
+        return 1.0 - self.value_of("larvae.resistance")
 
     @property
     def bed(self) -> Any:
@@ -84,12 +84,12 @@ class Larva(Mortal):
             crowd = self.bed["crowd"]
         else:
             return
-        rate = curves.growth_rate(self.own_rates("larvae", "growth"), self.vigour, food, crowd)
+        rate = curves.growth_rate(self.rates_of("larvae", "growth"), self.vigour, food, crowd)
         self.length = float(curves.grown(self.rates.larvae, self.length, min(ticks * rate, 1.0)))
 
     def male_chance(self) -> float:
         """Slow growers tend to be male."""
-        curve = self.own_rates("sex", *SEX_CURVE)
+        curve = self.rates_of("sex", *SEX_CURVE)
         if curve.food == GROWTH:
             return curves.male_chance(curve, curves.relative_growth(self.rates.larvae, self.length))
         return curves.male_chance(curve, self.model.prey_share_at(self.cell))
@@ -109,7 +109,7 @@ class Larva(Mortal):
         lake = self.model.lake
         if not self.sex or (lake and not curves.is_transforming_season(self.rates, self.model.tick)):
             return
-        curve = self.own_rates("metamorphosis", "length")
+        curve = self.rates_of("metamorphosis", "length")
         roll = self.happens(
             Die.METAMORPHOSE, curves.chance_of_transforming(curve, self.length, self.rates.transforming_ticks)
         )

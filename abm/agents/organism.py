@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from mesa.discrete_space import CellAgent
 
-from abm.claims import Claims
-from abm.own import RATE_READERS
+from abm.claims import ClaimBoard
+from abm.individual import RATE_READERS
 from abm.patch import Patch
 from ca.dice import Die, Roll
 from ca.errors import InputError
@@ -97,20 +97,20 @@ class Organism(CellAgent):
     def happens(self, die: int, chance: float) -> Roll | None:
         """Roll this cell's die, and return the roll if it falls below `chance`."""
         site = self._cell.site
-        luck, spare = self.model.dice[die]
-        return Roll(site, luck[site], spare[site]) if luck[site] < chance else None
+        uniform, spare = self.model.dice[die]
+        return Roll(site, uniform[site], spare[site]) if uniform[site] < chance else None
 
-    def own(self, key: str) -> float:
+    def value_of(self, key: str) -> float:
         """Return its own value of a key, per tick: the usual one, unless a trait or a user's rule acts on it."""
-        own = self.model.own
-        return own.value_in(self, key) if key in own.rules_on else RATE_READERS[key](self.rates)
+        individual = self.model.individual_values
+        return individual.value_in(self, key) if key in individual.rules_on else RATE_READERS[key](self.rates)
 
-    def own_rates(self, section: str, *names: str) -> Rates:
+    def rates_of(self, section: str, *names: str) -> Rates:
         """Return a section of the rates with its own values of some keys, for the curves to read."""
         usual = getattr(self.rates, section)
-        if section not in self.model.own.sections:
+        if section not in self.model.individual_values.sections:
             return usual
-        return SimpleNamespace(**vars(usual) | {name: self.own(f"{section}.{name}") for name in names})
+        return SimpleNamespace(**vars(usual) | {name: self.value_of(f"{section}.{name}") for name in names})
 
     def doom(self, cause: Fate) -> None:
         """Die at the end of this tick."""
@@ -154,7 +154,7 @@ class Mortal(Organism):
     death_die: ClassVar[Die] = Die.DEATH
 
     @property
-    def claims(self) -> Claims:
+    def claims(self) -> ClaimBoard:
         raise NotImplementedError
 
     @property
@@ -162,12 +162,12 @@ class Mortal(Organism):
         raise NotImplementedError
 
     def die(self) -> None:
-        """Die of the usual causes or, with a share of the luck that those leave, by a user's rule."""
+        """Die of the usual causes or, with a share of the chance that those leave, by a user's rule."""
         chance = self.death_chance
         if self.happens(self.death_die, chance):
             self.doom(Fate.DIED)
-        elif self.mortal in self.model.own.rules_on:
-            for rule, risk in self.model.own.risks_to(self):
+        elif self.mortal in self.model.individual_values.rules_on:
+            for rule, risk in self.model.individual_values.risks_to(self):
                 chance += (1 - chance) * risk
                 if self.happens(self.death_die, chance):
                     self.claims.file(self.cell, plain_ticket(Fate.DIED), partial(self._meet, rule))
@@ -197,7 +197,7 @@ class Animal(Mortal):
     parasite: "Parasite | None" = None
 
     @property
-    def claims(self) -> Claims:
+    def claims(self) -> ClaimBoard:
         return self.model.water_claims
 
     def move_to(self, cell: Patch) -> None:

@@ -33,7 +33,7 @@ class Parasite(Organism):
         return isinstance(animal, Predator) and not animal.parasite and animal.population != "sterile_males"
 
     def spread(self) -> None:
-        if roll := self.happens(Die.SPREAD, self.host.own("parasites.spread")):
+        if roll := self.happens(Die.SPREAD, self.host.value_of("parasites.spread")):
             clean = [way for way in self.cell.ways if self.can_infect(way[1].animal)]
             self.model.water_claims.file_on_one_of(clean, roll, Fate.INFECTED, self.infect)
 
@@ -41,11 +41,11 @@ class Parasite(Organism):
         self.model.infect(cell)
 
     def harm(self) -> None:
-        if self.happens(Die.HARM, self.host.own("parasites.harm")):
+        if self.happens(Die.HARM, self.host.value_of("parasites.harm")):
             self.host.doom(Fate.SICKENED)
 
     def die(self) -> None:
-        if self.happens(Die.RECOVER, self.host.own("parasites.death")):
+        if self.happens(Die.RECOVER, self.host.value_of("parasites.death")):
             self.doom(Fate.DIED)
 
     def doom(self, cause: Fate) -> None:

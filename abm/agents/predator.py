@@ -28,16 +28,16 @@ class Predator(Animal):
         return getattr(self.rates, self.section)
 
     def starve(self) -> None:
-        if self.hungry and self.happens(Die.STARVE, self.own(f"{self.section}.starve")):
+        if self.hungry and self.happens(Die.STARVE, self.value_of(f"{self.section}.starve")):
             self.doom(Fate.STARVED)
 
     def grow_hungry(self) -> None:
-        if not self.hungry and self.happens(Die.HUNGER, self.own(f"{self.section}.hunger")):
+        if not self.hungry and self.happens(Die.HUNGER, self.value_of(f"{self.section}.hunger")):
             self.hungry = True
 
     def catch_parasite(self) -> None:
         """From the other fish that are the parasites' reservoir."""
-        if not self.parasite and self.happens(Die.RESERVOIR, self.own("parasites.reservoir")):
+        if not self.parasite and self.happens(Die.RESERVOIR, self.value_of("parasites.reservoir")):
             self.claims.file(self.cell, plain_ticket(Fate.INFECTED), self.model.infect)
 
     def choose_prey(self, roll: Roll) -> Animal | None:
@@ -45,7 +45,7 @@ class Predator(Animal):
         return self.cell.ways_to(Prey)[pick(roll, within_reach)][1].animal if within_reach else None
 
     def swim(self) -> None:
-        if self.habits.on and (roll := self.happens(Die.SWIM, self.own(f"{self.section}.swim"))):
+        if self.habits.on and (roll := self.happens(Die.SWIM, self.value_of(f"{self.section}.swim"))):
             self.model.water_claims.file_on_one_of(self.open_ways(), roll, Fate.SWUM_INTO, self.move_to)
 
     def open_ways(self) -> list[Way]:

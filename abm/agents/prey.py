@@ -17,7 +17,7 @@ class Prey(Animal):
 
     @property
     def death_chance(self) -> float:
-        return self.own("prey.death")
+        return self.value_of("prey.death")
 
     @staticmethod
     def highest_chances(rates: Rates) -> dict[Die, float]:
@@ -31,7 +31,7 @@ class Prey(Animal):
     def breed(self) -> None:
         """Put a new prey in a vacant neighbour, more often where plankton is rich and less often in a crowd."""
         crowd = self.cell.prey_neighbours if self.rates.prey.crowding else 0
-        chance = breeding_chance(self.own_rates("prey", "breed"), self.model.food_at(self.cell), crowd)
+        chance = breeding_chance(self.rates_of("prey", "breed"), self.model.food_at(self.cell), crowd)
         if not (roll := self.happens(Die.BREED, chance)):
             return
         if not self.model.lake:

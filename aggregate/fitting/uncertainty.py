@@ -31,7 +31,7 @@ class Status(StrEnum):
 
 
 @dataclass(frozen=True)
-class Estimate:
+class ParameterEstimate:
     """`low` and `high` are NaN where the data give no interval."""
 
     estimate: float
@@ -53,7 +53,7 @@ class Uncertainty:
     """[direction, unknown]: moves that leave the fit unchanged."""
     scatter: list[Scatter]
 
-    def estimates(self, equals: Sequence[Array] = ()) -> dict[str, Estimate]:
+    def estimates(self, equals: Sequence[Array] = ()) -> dict[str, ParameterEstimate]:
         """`equals` are other positions that fit as well; one outside an interval makes it ambiguous."""
         reaches = self.quantile(self.freedom) * np.sqrt(np.diag(self.covariance))
         reaches[np.linalg.norm(self.free_directions, axis=0) > INVOLVED] = np.inf
@@ -104,11 +104,11 @@ def _satterthwaite(variances: Array, freedoms: Array) -> Array:
     return variances.sum(axis=0) ** 2 / (variances**2 / freedoms).sum(axis=0)
 
 
-def _estimate(unknown: Unknown, position: float, reach: float, apart: float) -> Estimate:
+def _estimate(unknown: Unknown, position: float, reach: float, apart: float) -> ParameterEstimate:
     value = unknown.value(position)
     relative_reach = reach if unknown.logged else reach / max(abs(position), 1.0)
     if not relative_reach < USELESS_REACH:
-        return Estimate(value, nan, nan, Status.UNIDENTIFIED)
+        return ParameterEstimate(value, nan, nan, Status.UNIDENTIFIED)
     room = min(position - unknown.position(unknown.low), unknown.position(unknown.high) - position)
     flaws = {
         Status.AT_BOUND: room < INSIDE / 10,
@@ -116,4 +116,4 @@ def _estimate(unknown: Unknown, position: float, reach: float, apart: float) -> 
         Status.WEAK: relative_reach > WEAK_REACH,
     }
     status = next((flaw for flaw, found in flaws.items() if found), Status.ESTIMATED)
-    return Estimate(value, unknown.value(position - reach), unknown.value(position + reach), status)
+    return ParameterEstimate(value, unknown.value(position - reach), unknown.value(position + reach), status)

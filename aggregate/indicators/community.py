@@ -5,7 +5,6 @@ from math import log, nan, sqrt
 import numpy as np
 
 from aggregate.indicators.cycles import period
-from aggregate.indicators.shock import shock_response
 from aggregate.ode.model import Array
 
 
@@ -63,3 +62,34 @@ def extinction_time(times: Array, alive: np.ndarray) -> float:
     """Return when the first species was lost for good; NaN if none was."""
     lost = alive[alive.any(axis=1) & ~alive[:, -1]]
     return float(times[len(times) - lost[:, ::-1].argmax(axis=1).max()]) if len(lost) else nan
+
+
+NEAR = 0.05
+USUAL_DEVIATIONS = 3.0
+
+
+def shock_response(times: Array, biomass: Array, shock: float) -> dict[str, float]:
+    """Compare the biomass from time `shock` on with its mean before.
+
+    Resistance is (C - D) / (C + D), for the mean C and the largest displacement D: 1 if nothing moved, 0 if
+    all was lost. The biomass has recovered once, after that displacement, it stays near C (within 5%, or
+    three of its earlier standard deviations) for as long as it was watched before, or to the end.
+    """
+    hit = int(np.searchsorted(times, shock))
+    before, later = biomass[:hit], times[hit:]
+    usual = before.mean()
+    if usual == 0:
+        return {"resistance": nan, "recovery_time": nan}
+    displacement = np.abs(biomass[hit:] - usual)
+    worst = int(displacement.argmax())
+    resistance = float((usual - displacement[worst]) / (usual + displacement[worst]))
+    away = np.flatnonzero(displacement > max(NEAR * usual, USUAL_DEVIATIONS * before.std()))
+    if not len(away):
+        return {"resistance": resistance, "recovery_time": 0.0}
+    away = away[away >= worst]
+    calm_follows = (np.diff(away, append=np.inf) > 1) & (np.diff(later[away], append=np.inf) > shock - times[0])
+    back = away[calm_follows.argmax()] + 1
+    return {
+        "resistance": resistance,
+        "recovery_time": float(later[back] - shock) if back < len(later) else nan,
+    }

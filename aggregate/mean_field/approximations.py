@@ -5,15 +5,15 @@ from collections import defaultdict
 import numpy as np
 
 from aggregate.mean_field.genotypes import MOST_CARRIED
-from aggregate.mean_field.streams import AVERAGE_LUCK, Given
+from aggregate.mean_field.streams import NOTHING_GIVEN, Given
 from aggregate.mean_field.system import MeanField
 from aggregate.mean_field.terms.control import FEWEST_SPARED
 from aggregate.mean_field.terms.larvae import QUICKEST_METAMORPHOSIS
 from ca.curves import NEIGHBOURS, metamorphosis_hazard
-from ca.lake.chart import chart_of
+from ca.lake.block_map import block_map_of
 from ca.lake.today import VIGOURS
-from ca.own.attributes import NEIGHBOUR_KINDS
 from ca.parameters.individual import MORTALS
+from ca.user_rules.attributes import NEIGHBOUR_KINDS
 
 NARROWEST_OPEN_WATER = 5
 STAND_INS = {
@@ -29,7 +29,7 @@ STAND_INS = {
 OF_GROWTH, BY_AGE = ("length", "is_male", "is_female"), "the larvae of one age all grow at the mean of its values"
 
 
-def approximations(field: MeanField, given: Given = AVERAGE_LUCK) -> list[str]:
+def approximations(field: MeanField, given: Given = NOTHING_GIVEN) -> list[str]:
     parameters, stages = field.parameters, field.setting.stages
     grid, larvae = parameters.grid, parameters.larvae
     programmes = [programme for programme in parameters.campaigns.values() if programme.on]
@@ -75,7 +75,7 @@ def approximations(field: MeanField, given: Given = AVERAGE_LUCK) -> list[str]:
 
 def lacking(field: MeanField, rule: str) -> list[str]:
     """Return what a user's rule reads that the classes do not have."""
-    parameters, translation = field.parameters, field.setting.own.translations[rule]
+    parameters, translation = field.parameters, field.setting.individual_values.translations[rule]
     subject = parameters.rules[rule].subject
     if (subject if subject in MORTALS else parameters.owner_of(subject)) != "larva":
         lacks = {"row", "column", "age", "length", *NEIGHBOUR_KINDS}
@@ -88,7 +88,7 @@ def lacking(field: MeanField, rule: str) -> list[str]:
 
 
 def _of_lake(field: MeanField, given: Given) -> dict[str, bool]:
-    lake, chart = field.parameters, chart_of(field.parameters)
+    lake, block_map = field.parameters, block_map_of(field.parameters)
     budgets = any(programme.on and programme.budget for programme in lake.stream_programmes.values())
     return {
         "Lampreys meet the fish of the whole lake alike, and not most of all those near their stream's mouth.": True,
@@ -99,7 +99,7 @@ def _of_lake(field: MeanField, given: Given) -> dict[str, bool]:
             given.good_years is None and lake.spawning.variance > 0
         ),
         "Streams smaller than an agent share their good years.": (
-            given.good_years is None and bool(((chart.share > 0) & (chart.share < 1)).any())
+            given.good_years is None and bool(((block_map.share > 0) & (block_map.share < 1)).any())
         ),
         "A budget is spent by an exact survey of the equations' own larvae, so it can do better than in a run.": (
             given.treatments is None and budgets
@@ -120,7 +120,7 @@ def _of_traits(field: MeanField) -> dict[str, bool]:
 
 def _of_rules(field: MeanField) -> dict[str, bool]:
     notes = {}
-    for rule in field.setting.own.translations:
+    for rule in field.setting.individual_values.translations:
         subject, by_stand_in = field.parameters.rules[rule].subject, defaultdict[str, list[str]](list)
         for name in lacking(field, rule):
             by_stand_in[BY_AGE if subject == "larvae.growth" and name in OF_GROWTH else STAND_INS[name]].append(name)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from aggregate.mean_field.community import FEMALE, INFECTED, MALE, STERILE, Community, Setting
+from aggregate.mean_field.individual import Animals, Attributes, Spread
 from aggregate.mean_field.neighbourhoods import COUNTS, binomial
-from aggregate.mean_field.own import Animals, Attributes, Spread
 from aggregate.ode.model import Array
 from ca.curves import length_after
 
@@ -88,7 +88,7 @@ def _spread_of(setting: Setting, now: Community, part: str, name: str) -> Spread
 
 def beside(setting: Setting, name: str, share: float, weights: Any = COUNTS > 0) -> Spread | None:
     """Return the neighbours of one kind of those who do what needs some, each number counting by its weight."""
-    if not setting.own.translations:
+    if not setting.individual_values.translations:
         return None
     cells = setting.surroundings.cells
     chances = cells.share @ binomial(cells.neighbours, share) * weights

@@ -12,9 +12,9 @@ from aggregate.mean_field.genotypes import Genotypes
 from aggregate.mean_field.stages import Stages, stages_of
 from aggregate.mean_field.surroundings import Surroundings, surroundings_of
 from aggregate.ode.model import Array
-from ca.own.values import OwnValues
 from ca.parameters import Parameters
 from ca.parameters.rates import rates_per_tick
+from ca.user_rules.values import IndividualValues
 
 # Predators are arrays [sex, hunger, infection, genotype, age]. An axis whose rule is off has one entry.
 MALE, FEMALE, STERILE = range(3)
@@ -60,7 +60,10 @@ class Setting:
 
     def _adopt(self, step: int | None) -> None:
         self.parameters, per_step = (p if step is None else p.at(step) for p in (self._usual, self._per_step))
-        self.rates, self.own = rates_per_tick(self._per_step, step), OwnValues(per_step, self._per_step)
+        self.rates, self.individual_values = (
+            rates_per_tick(self._per_step, step),
+            IndividualValues(per_step, self._per_step),
+        )
         self.richness = self.parameters.plankton.richness / (self._usual.plankton.richness or 1.0)
         """As a multiple of that of the surroundings' cells."""
 
@@ -129,7 +132,7 @@ class Community(Parts):
         self.nurseries_taken = min(1.0, self.larvae / (setting.surroundings.nursery_share or 1.0))
 
 
-class Change(Parts):
+class RateOfChange(Parts):
     """The rate of change of a state, and the flows behind it under the names that the kernel's ledger uses."""
 
     def __init__(self, setting: Setting) -> None:

@@ -5,16 +5,16 @@ from math import ceil
 
 import numpy as np
 
-from aggregate.mean_field.streams import Lake
+from aggregate.mean_field.streams import LakeState
 from aggregate.mean_field.terms import run, treatment, year_classes
 from ca.parameters.declaring import STEPS_PER_YEAR
 
-LakeTerm = Callable[[Lake], None]
+LakeTerm = Callable[[LakeState], None]
 MOST_AT_ONCE = 0.6
 """The highest hazard that one piece of a week may add up to."""
 
 
-def flow(lake: Lake) -> None:
+def flow(lake: LakeState) -> None:
     """Follow the water's equations for a week, by Heun's method."""
     field, rates, efforts = lake.field, lake.setting.rates, lake.field.schedule.efforts(lake.step)
     slope = field.change(lake.water, efforts, lake.step)
@@ -44,11 +44,11 @@ TERMS: dict[str, LakeTerm] = {
 """In their order within a week. Each knows its own season."""
 
 
-def live_a_week(lake: Lake, step: int) -> None:
+def live_a_week(lake: LakeState, step: int) -> None:
     lake.begin(step)
     for term in TERMS.values():
         term(lake)
     if step % STEPS_PER_YEAR == 0:
-        lake.page["larvae"] = lake.in_animals(lake.streams.numbers)
+        lake.this_year["larvae"] = lake.in_animals(lake.streams.numbers)
         if lake.given.treatments is not None:
-            lake.page["cost"] = lake.given.treatments["cost"][lake.year]
+            lake.this_year["cost"] = lake.given.treatments["cost"][lake.year]

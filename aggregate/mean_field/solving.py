@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.integrate import RK23
 
 from aggregate.mean_field.lake import live_a_week
-from aggregate.mean_field.streams import AVERAGE_LUCK, Given, Lake
+from aggregate.mean_field.streams import NOTHING_GIVEN, Given, LakeState
 from aggregate.mean_field.system import FOUNDING_HETEROZYGOSITY, MeanField
 from aggregate.ode.model import Array
 from aggregate.ode.solver import integrate_arrays
@@ -30,22 +30,22 @@ Stretch = tuple[Array, Array, Any]
 """The states at some whole steps, what flowed in each, and the larvae in a lake's streams."""
 
 
-class Solution(NamedTuple):
+class MeanFieldSolution(NamedTuple):
     books: dict[str, Any]
     """Stocks and, beyond the classic rules, flows, by name and in real animals: one row per step from 0."""
     late_state: Array
     """The mean state over the second half."""
-    journal: NDArray[Any] | None = None
+    annual_log: NDArray[Any] | None = None
     """A lake's, with the fields of a run's."""
 
 
 def solve(
-    field: MeanField, steps: int | None = None, progress: Progress = silent, given: Given = AVERAGE_LUCK
-) -> Solution:
+    field: MeanField, steps: int | None = None, progress: Progress = silent, given: Given = NOTHING_GIVEN
+) -> MeanFieldSolution:
     parameters = field.parameters
     steps = parameters.steps if steps is None else steps
     flows = [flow.name for flow in flows_of(parameters)] if parameters.needs_records else []
-    if lake := Lake(field, given) if parameters.is_lake else None:
+    if lake := LakeState(field, given) if parameters.is_lake else None:
         first, stretches = field.stocks(lake.water[None], lake.streams.by_genotype()), _follow_lake(lake, steps, flows)
     else:
         first = field.stocks(field.start[None])
@@ -61,7 +61,7 @@ def solve(
     books |= {name: np.concatenate([row[name] for row in rows]) * parameters.scale for name in rows[0]}
     if parameters.genes.on:
         books["heterozygosity"] = np.where(books["males"] + books["females"] > 0, FOUNDING_HETEROZYGOSITY, np.nan)
-    return Solution(books, late, lake.journal.as_array() if lake else None)
+    return MeanFieldSolution(books, late, lake.annual_log.as_array() if lake else None)
 
 
 def _spells(field: MeanField, steps: int) -> Iterator[tuple[int, int]]:
@@ -74,7 +74,7 @@ def _spells(field: MeanField, steps: int) -> Iterator[tuple[int, int]]:
         yield within[0] - 1, within[-1]
 
 
-def _follow_lake(lake: Lake, steps: int, flows: list[str]) -> Iterator[Stretch]:
+def _follow_lake(lake: LakeState, steps: int, flows: list[str]) -> Iterator[Stretch]:
     for first in range(0, steps, STEPS_PER_YEAR):
         weeks = []
         for step in range(first + 1, min(first + STEPS_PER_YEAR, steps) + 1):

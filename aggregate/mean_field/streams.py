@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregate.mean_field.community import CLEAN, FED, FEMALE, MALE, STERILE, Change, Community, Parts, Setting
-from aggregate.mean_field.own import Animals, Attributes, Spread
+from aggregate.mean_field.community import CLEAN, FED, FEMALE, MALE, STERILE, Community, Parts, RateOfChange, Setting
+from aggregate.mean_field.individual import Animals, Attributes, Spread
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from ca.curves import crowd_in_stream, ticks_of_growth, vigour_at
 from ca.dice import Die
 from ca.lake import today
-from ca.lake.chart import chart_of
-from ca.lake.journal import Journal, Page
-from ca.lake.luck import Amounts, Luck
+from ca.lake.annual_log import AnnualLog, YearRow
+from ca.lake.block_map import block_map_of
 from ca.lake.programmes import Columns, obstacles_in
+from ca.lake.stream_random import Amounts, StreamRandom
 from ca.parameters.declaring import STEPS_PER_YEAR
 
 UNSEXED = 2
@@ -29,16 +29,16 @@ MOST_CUTS = 8
 
 
 class Given(NamedTuple):
-    """The journals of runs, whose luck the equations take instead of the average."""
+    """The annual logs of runs, whose random events the equations take instead of the average."""
 
     treatments: NDArray[Any] | None = None
     good_years: NDArray[Any] | None = None
 
 
-AVERAGE_LUCK = Given()
+NOTHING_GIVEN = Given()
 
 
-class NoLuck(Luck):
+class MeanDraws(StreamRandom):
     """Gives what is expected: every draw is the median, and animals divide in proportion."""
 
     def uniform(self, die: Die, question: int = 0) -> Amounts:
@@ -51,7 +51,7 @@ class NoLuck(Luck):
         return np.asarray(animals * weights / (weights.sum() or 1))
 
 
-class Streams:
+class StreamCohorts:
     """Larvae by [stretch, sex, genotype, vigour, year class], as shares of the water cells, with their lengths.
 
     A stretch is the part of a block between two cuts that is either in the lampricide's reach or a refuge. A block
@@ -60,11 +60,11 @@ class Streams:
 
     def __init__(self, setting: Setting) -> None:
         lake = setting.parameters
-        self.chart, self.table = chart_of(lake), Columns.of(lake.streams)
-        self.room = self.chart.sizes / setting.surroundings.water_cells
+        self.block_map, self.table = block_map_of(lake), Columns.of(lake.streams)
+        self.room = self.block_map.sizes / setting.surroundings.water_cells
         """Of each block."""
-        self.richness = self.chart.mean_by_block(np.array([stream.richness for stream in lake.streams.table]))
-        self._reach = self.chart.mean_by_block(np.where(self.chart.share == 1, self.table.reach, 1))
+        self.richness = self.block_map.mean_by_block(np.array([stream.richness for stream in lake.streams.table]))
+        self._reach = self.block_map.mean_by_block(np.where(self.block_map.share == 1, self.table.reach, 1))
         self._cuts: list[list[float]] = [[] for _ in self.room]
         self._lay_out()
 
@@ -118,26 +118,26 @@ class Streams:
         self.block, self.exposed, self.first, self.last, self.cells = map(np.array, zip(*stretches, strict=True))
 
 
-class Lake:
-    """The water, the streams and the journal, in the week that is under way."""
+class LakeState:
+    """The water, the streams and the annual log, in the week that is under way."""
 
-    def __init__(self, field: MeanField, given: Given = AVERAGE_LUCK) -> None:
+    def __init__(self, field: MeanField, given: Given = NOTHING_GIVEN) -> None:
         self.field, self.given, self.setting, self.step = field, given, field.setting, 0
         self.animals = field.water_cells * field.parameters.scale
         """What a share of 1 stands for."""
-        self.water, self.streams = field.start.copy(), Streams(field.setting)
-        self.journal = Journal.of(field.parameters)
+        self.water, self.streams = field.start.copy(), StreamCohorts(field.setting)
+        self.annual_log = AnnualLog.of(field.parameters)
         self.flows: defaultdict[str, float] = defaultdict(float)
         self.daughters: dict[int, Array] = {}
         """For each step, by genotype: the females that transformed in it, and their fecundity by length, summed."""
         self._first_crowds: Array | None = None
-        self._inhabited = self.journal.inhabited(field.parameters)
+        self._inhabited = self.annual_log.inhabited(field.parameters)
         if field.parameters.today.on or field.parameters.larvae.start:
             self._stock()
 
     @property
-    def page(self) -> Page:
-        return self.journal.pages[-1]
+    def this_year(self) -> YearRow:
+        return self.annual_log.rows[-1]
 
     @property
     def year(self) -> int:
@@ -145,35 +145,37 @@ class Lake:
         return (self.step - 1) // STEPS_PER_YEAR
 
     @property
-    def luck(self) -> Luck:
-        return NoLuck(0, self.year, len(self.streams.table.names))
+    def random(self) -> StreamRandom:
+        return MeanDraws(0, self.year, len(self.streams.table.names))
 
     def begin(self, step: int) -> None:
         self.step, self.setting, self.flows = step, self.field.setting.at(step), defaultdict(float)
         lake, self._first_crowds = self.setting.parameters, None
-        while len(self.journal.pages) <= self.year:
-            self.journal.turn_page(lake)
-            self.page["open"] = obstacles_in(lake, self.streams.table, lake.calendar.year_of(step)).open
-            self._inhabited = self.journal.inhabited(lake)
-        if lake.substeps == 1 and (ticks_of_growth(self.setting.rates, step - 1) or self.setting.own.reads_crowd):
+        while len(self.annual_log.rows) <= self.year:
+            self.annual_log.begin_year(lake)
+            self.this_year["open"] = obstacles_in(lake, self.streams.table, lake.calendar.year_of(step)).open
+            self._inhabited = self.annual_log.inhabited(lake)
+        if lake.substeps == 1 and (
+            ticks_of_growth(self.setting.rates, step - 1) or self.setting.individual_values.reads_crowd
+        ):
             self._first_crowds = self.crowds()
 
     def community(self) -> Community:
         """Return the water, as views that can be written to."""
         return Community(self.setting, self.water, step=self.step)
 
-    def apply(self, change: Change, weeks: float = 1.0) -> None:
+    def apply(self, change: RateOfChange, weeks: float = 1.0) -> None:
         self.water += weeks * change.vector
         for name, flow in change.flows.items():
             self.flows[name] += weeks * flow
 
     def in_animals(self, larvae: Array) -> Amounts:
         """Return each stream's real number of some of the classes' larvae."""
-        return self.streams.chart.by_stream(self.streams.by_block(larvae) * self.animals)
+        return self.streams.block_map.by_stream(self.streams.by_block(larvae) * self.animals)
 
-    def book(self, cause: str, in_journal: str, larvae: Array) -> None:
+    def book(self, cause: str, in_annual_log: str, larvae: Array) -> None:
         by_stream = self.in_animals(larvae)
-        self.page[in_journal] += by_stream
+        self.this_year[in_annual_log] += by_stream
         self.flows[f"larvae_{cause}"] += by_stream.sum() / self.animals
 
     def crowds(self) -> Array:
@@ -188,7 +190,7 @@ class Lake:
     def _attributes(self) -> Attributes:
         streams, sex = self.streams, np.arange(UNSEXED + 1).reshape(-1, 1, 1, 1)
         richness = self.setting.rates.plankton.richness * streams.richness
-        row, column = streams.chart.mouths[streams.chart.largest].T
+        row, column = streams.block_map.mouths[streams.block_map.largest].T
         by_block = {"stream": np.arange(len(row)), "row": row, "column": column, "larva_neighbours": self.crowds()}
         by_block |= {"richness": richness, "plankton": richness}
         known = {name: streams.in_each(values) for name, values in by_block.items()} | {

@@ -1,4 +1,4 @@
-"""The mean field of one set of parameters."""
+"""The mean field of one set of parameters, and its state at step 0."""
 
 from collections.abc import Hashable, Mapping
 from math import floor, inf
@@ -6,14 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from aggregate.mean_field.community import ADULTS, INFECTED, STERILE, Change, Community, Setting
-from aggregate.mean_field.founders import founders
+from aggregate.mean_field.community import (
+    ADULTS,
+    FED,
+    FEMALE,
+    INFECTED,
+    MALE,
+    RIPE,
+    STERILE,
+    Community,
+    Parts,
+    RateOfChange,
+    Setting,
+)
 from aggregate.mean_field.terms import Term, terms_of
 from aggregate.mean_field.terms.control import Schedule
+from aggregate.mean_field.terms.prey import food_in_cells
 from aggregate.ode.model import Array, Model, Quantity
 from ca.books import stocks_of
+from ca.curves import FOUNDER_SPAN, growth_rate, length_after, male_chance, relative_growth
 from ca.errors import InputError
 from ca.parameters import Parameters
+from ca.parameters.rates import GROWTH
 
 FOUNDING_HETEROZYGOSITY = 0.5
 TIMES = {"step", "week", "year", "age"}
@@ -31,17 +45,17 @@ class MeanField:
     @property
     def reads_time(self) -> bool:
         """Whether a user's rule can give another answer from one step to the next, for the same state."""
-        return any(TIMES.intersection(rule.reads) for rule in self.setting.own.translations.values())
+        return any(TIMES.intersection(rule.reads) for rule in self.setting.individual_values.translations.values())
 
     def regime(self, step: int) -> Hashable:
         """Return something that stays the same from step to step for as long as the equations do."""
         eras = self.setting.values_at(step), self.setting.genotypes.era(step), step * self.reads_time
         return tuple(self.schedule.efforts(step)), *eras
 
-    def change(self, state: Array, efforts: Array | None = None, step: int = 1) -> Change:
+    def change(self, state: Array, efforts: Array | None = None, step: int = 1) -> RateOfChange:
         """Return the right-hand side, per step, under these control `efforts` and with the values of a `step`."""
         setting = self.setting.at(step)
-        now, change = Community(setting, np.maximum(state, 0.0), efforts, step), Change(setting)
+        now, change = Community(setting, np.maximum(state, 0.0), efforts, step), RateOfChange(setting)
         for term in self.terms.values():
             term(setting, now, change)
         return change
@@ -99,3 +113,44 @@ class MeanField:
             not_populations=tuple(name for name in names if "growth.age" in name or name.startswith("plankton")),
             longest_step=0.5 if self.parameters.campaigns or self.parameters.change or self.reads_time else inf,
         )
+
+
+def founders(setting: Setting) -> Array:
+    rates, start = setting.rates, Parts(setting)
+    competitors = rates.competitor.start * rates.competitor.on
+    infection = np.array([1 - rates.parasites.start, rates.parasites.start] if rates.parasites.on else [1.0])
+    classes = setting.stages.feeding.classes
+    ages = np.full(classes + 1, 1 / (FOUNDER_SPAN * max(classes, 1)))
+    ages[RIPE] = 1 - ages[:RIPE].sum()
+
+    start.prey[:] = (1 - competitors) * rates.start.prey
+    sexes = (1 - competitors) * np.array([rates.start.males, rates.start.females])
+    start.adults[:STERILE, FED] = np.einsum("s,i,g,a->siga", sexes, infection, setting.genotypes.founders, ages)
+    start.plankton[:] = setting.richness
+    if rates.competitor.on:
+        sexes = competitors * np.array([rates.competitor.male_share, 1 - rates.competitor.male_share])
+        start.competitors[:, FED, :, 0, 0] = np.outer(sexes, infection)
+    if start.sexed.size:
+        _found_larvae(setting, start)
+    return start.vector
+
+
+def _found_larvae(setting: Setting, start: Parts) -> None:
+    rates, stages, surroundings = setting.rates, setting.stages, setting.surroundings
+    food = surroundings.over_nurseries(food_in_cells(setting, Community(setting, start.vector)))
+    rate = growth_rate(rates.larvae, 1.0, food, 0.0)
+    start.growth[:] = rate * stages.growth_ages
+
+    edges = np.concatenate([stages.unsexed.edges, stages.sexed.edges[1:], [np.inf]])
+    younger = np.minimum(edges / max(rates.larvae.start_age, 1e-9), 1.0)
+    if span := rates.larvae.death * rates.larvae.start_age:
+        younger = np.expm1(-span * younger) / np.expm1(-span)
+    by_age = rates.larvae.start * surroundings.nursery_share * np.diff(younger)
+    larvae = np.einsum("g,v,a->gva", setting.genotypes.founders, stages.vigour_shares, by_age)
+    start.unsexed[:] = larvae[..., stages.ages_of("unsexed")]
+
+    lengths = length_after(rates.larvae, stages.vigour_within * rate * rates.larvae.sex_age)
+    food = relative_growth(rates.larvae, lengths) if rates.sex.food == GROWTH else rates.start.prey + 0 * lengths
+    male = male_chance(rates.sex, food).mean(axis=1, keepdims=True)
+    for sex, chance in ((MALE, male), (FEMALE, 1 - male)):
+        start.sexed[sex] = chance * larvae[..., stages.ages_of("sexed")]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from aggregate.ranking.ideal import closeness
+from aggregate.ranking.topsis import closeness
 
 RESAMPLES = 1000
 

@@ -4,20 +4,23 @@ import numpy as np
 import pandas as pd
 
 from aggregate.ode.model import Array
-from aggregate.validation.replicates import Replicates, compared_stocks
+from aggregate.validation.replicates import LatticeRuns, compared_stocks
 from aggregate.validation.stirred import StirredTest, systematic
 
 
-def split_discrepancy(own: Replicates, own_stirred: Replicates, equations: Array, test: StirredTest) -> pd.DataFrame:
+def split_discrepancy(
+    runs_as_given: LatticeRuns, runs_stirred: LatticeRuns, equations: Array, test: StirredTest
+) -> pd.DataFrame:
     """Return each cause's root mean square over the judged steps, and its standard error, in shares of the peak.
 
     One thing changes at a time, so at every step the four differences add up to the total. Sampling noise is the
     spread of single runs about their mean, and comes on top.
     """
     judged = test.judged
-    lattice, stirred = (runs.shares[:, judged] - equations[judged] for runs in (own, own_stirred))
+    lattice, stirred = (runs.shares[:, judged] - equations[judged] for runs in (runs_as_given, runs_stirred))
     large, limit = (
-        runs.shares[:, judged] - test.equations[judged] for runs in (test.levels[own.parameters.substeps], test.limit)
+        runs.shares[:, judged] - test.equations[judged]
+        for runs in (test.levels[runs_as_given.parameters.substeps], test.limit)
     )
     differences = {  # run by run, which is right whether or not two ensembles share their seeds
         "total": lattice,
@@ -26,15 +29,15 @@ def split_discrepancy(own: Replicates, own_stirred: Replicates, equations: Array
         "time step": large - limit,
         "unexplained": limit,
     }
-    rows, noise = [], np.sqrt(np.mean(own.spread[judged] ** 2, axis=0)) / test.peak
-    for stock, name in enumerate(compared_stocks(own.parameters)):
+    rows, noise = [], np.sqrt(np.mean(runs_as_given.spread[judged] ** 2, axis=0)) / test.peak
+    for stock, name in enumerate(compared_stocks(runs_as_given.parameters)):
         for cause, errors in differences.items():
             rows.append((name, cause, *systematic(errors[..., stock] / test.peak[stock])))
         rows.append((name, "sampling noise", noise[stock], noise[stock] / np.sqrt(2 * (len(lattice) - 1))))
     return pd.DataFrame(rows, columns=["population", "cause", "size", "standard_error"])
 
 
-def noise_by_size(ensembles: list[Replicates], judged: slice) -> pd.DataFrame:
+def noise_by_size(ensembles: list[LatticeRuns], judged: slice) -> pd.DataFrame:
     """Return the spread between stirred runs, in shares of the cells, over all populations and judged steps."""
     rows = []
     for runs in ensembles:

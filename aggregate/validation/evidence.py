@@ -9,7 +9,7 @@ import pandas as pd
 
 from aggregate.mean_field.approximations import approximations, has_inexact_births, has_uneven_nurseries, lacking
 from aggregate.mean_field.resting import can_rest, equilibria_of
-from aggregate.mean_field.solving import Solution, solve
+from aggregate.mean_field.solving import MeanFieldSolution, solve
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.validation.discrepancy import noise_by_size, split_discrepancy
@@ -17,7 +17,7 @@ from aggregate.validation.long_run import LongRun
 from aggregate.validation.one_step import LATTICES, judge_trials, run_trials
 from aggregate.validation.plan import plan_for, steps_until_rarity
 from aggregate.validation.replicates import as_shares, replicate
-from aggregate.validation.retracing import History, given_by, history_of
+from aggregate.validation.retracing import SharedHistory, given_by, history_of
 from aggregate.validation.stirred import StirredTest, equations_as_shares, stir
 from aggregate.validation.variants import (
     STRONGEST,
@@ -61,21 +61,21 @@ class Inquiry:
     def __init__(self, parameters: Parameters, effort: float = 1.0, progress: Progress = silent) -> None:
         self.parameters, self._progress, self._done = parameters, progress, count(1)
         self.plan = replace(plan_for(parameters), effort=effort)
-        self.own = self.plan.stand_in(parameters)
-        self.field, self.steps = MeanField(self.own), self.plan.steps_of(self.own)
-        self.ladder = self.plan.ladder(self.own)
+        self.scenario = self.plan.stand_in(parameters)
+        self.field, self.steps = MeanField(self.scenario), self.plan.steps_of(self.scenario)
+        self.ladder = self.plan.ladder(self.scenario)
 
     @cached_property
-    def history(self) -> History | None:
-        return history_of(self.own, self.steps)
+    def history(self) -> SharedHistory | None:
+        return history_of(self.scenario, self.steps)
 
     @cached_property
-    def solution(self) -> Solution:
+    def solution(self) -> MeanFieldSolution:
         return self._noted(solve(self.field, self.steps, given=given_by(self.history)))
 
     @cached_property
     def equations(self) -> Array:
-        return as_shares(self.own, self.solution.books, self.field.water_cells)
+        return as_shares(self.scenario, self.solution.books, self.field.water_cells)
 
     @cached_property
     def one_step(self) -> pd.DataFrame:
@@ -84,9 +84,9 @@ class Inquiry:
 
     @cached_property
     def stirred(self) -> StirredTest:
-        steps = min(steps_until_rarity(self.own, self.equations)[0], self.plan.stirred_steps)
+        steps = min(steps_until_rarity(self.scenario, self.equations)[0], self.plan.stirred_steps)
         exact = with_growth_between_events(without_held_traits(with_gentler_campaigns(with_exact_start(self.field))))
-        large = resized(exact, self.plan.stirred_cells(self.own, steps))
+        large = resized(exact, self.plan.stirred_cells(self.scenario, steps))
         levels = {
             substeps: self._noted(stir(large, substeps, steps, self.plan.runs, self.history))
             for substeps in self.ladder
@@ -97,12 +97,17 @@ class Inquiry:
 
     @cached_property
     def long_run(self) -> LongRun:
-        own, ensemble = self.own, partial(replicate, steps=self.steps, runs=self.plan.runs, purpose="own size")
-        lattice = self._noted(ensemble(own, pairs=True, history=self.history))
-        stirred = self._noted(
-            lattice if own.grid.mixing else ensemble(changed(own, {"grid.mixing": True}), history=self.history)
+        scenario, ensemble = (
+            self.scenario,
+            partial(replicate, steps=self.steps, runs=self.plan.runs, purpose="own size"),
         )
-        return LongRun(lattice, stirred, self.equations, self.solution.journal)
+        lattice = self._noted(ensemble(scenario, pairs=True, history=self.history))
+        stirred = self._noted(
+            lattice
+            if scenario.grid.mixing
+            else ensemble(changed(scenario, {"grid.mixing": True}), history=self.history)
+        )
+        return LongRun(lattice, stirred, self.equations, self.solution.annual_log)
 
     @property
     def passed(self) -> bool:
@@ -114,7 +119,7 @@ class Inquiry:
         large, steps = test.levels[1].parameters, len(test.equations) - 1
         smaller = [resized(large, large.cells / part) for part in SMALLER_GRIDS]
         by_size = [self._noted(stir(grid, 1, steps, self.plan.runs, self.history)) for grid in smaller]
-        last, rarity = steps_until_rarity(self.own, self.equations)
+        last, rarity = steps_until_rarity(self.scenario, self.equations)
         return Evidence(
             passed,
             self.one_step,
@@ -124,10 +129,10 @@ class Inquiry:
             noise_by_size([*by_size, test.levels[1]], test.judged),
             long_run,
             long_run.gaps(test.horizon[0]),
-            self._noted(equilibria_of(self.own)),
+            self._noted(equilibria_of(self.scenario)),
             approximations(self.field, given_by(self.history))
             + _shortcuts(self.parameters, self.field, self.steps, test.horizon[0]),
-            tuple(rule for rule in self.field.setting.own.translations if lacking(self.field, rule)),
+            tuple(rule for rule in self.field.setting.individual_values.translations if lacking(self.field, rule)),
             can_rest(self.field),
         )
 
@@ -137,30 +142,34 @@ class Inquiry:
 
 
 def _shortcuts(parameters: Parameters, field: MeanField, steps: int, last_judged: int) -> list[str]:
-    own, grid = field.parameters, field.parameters.grid
-    has_edges = grid.boundary == "closed" or bool(own.habitat.map)
-    years = [each.first_year for each in own.traits.values() if each.first_year is not None]
-    later = [*map(own.calendar.first_step_of, years), *(change.first for change in own.change.values())]
-    starts = [own.calendar.first_step_of(p.first_year) for p in own.stream_programmes.values() if p.first_year and p.on]
-    starts += [programme.first for programme in own.campaigns.values()]
+    scenario, grid = field.parameters, field.parameters.grid
+    has_edges = grid.boundary == "closed" or bool(scenario.habitat.map)
+    years = [each.first_year for each in scenario.traits.values() if each.first_year is not None]
+    later = [*map(scenario.calendar.first_step_of, years), *(change.first for change in scenario.change.values())]
+    starts = [
+        scenario.calendar.first_step_of(p.first_year)
+        for p in scenario.stream_programmes.values()
+        if p.first_year and p.on
+    ]
+    starts += [programme.first for programme in scenario.campaigns.values()]
     notes = {
         f"To save time, a grid of {grid.width} x {grid.height} stands in for the scenario's, and counts are for "
-        "that grid. More effort allows a larger one.": own.cells != parameters.cells,
-        f"To save time, {own.substeps} substeps stand in for {parameters.substeps}.": (
-            own.substeps != parameters.substeps
+        "that grid. More effort allows a larger one.": scenario.cells != parameters.cells,
+        f"To save time, {scenario.substeps} substeps stand in for {parameters.substeps}.": (
+            scenario.substeps != parameters.substeps
         ),
         f"To save time, the long runs end at step {steps:,} of {parameters.steps:,}.": steps != parameters.steps,
         "The two tests run on open water, where the equations' births are exact.": has_inexact_births(field),
         "The stirred test evens out the richness, so that the equations' start is exact.": has_uneven_nurseries(field),
         f"The stirred test weakens campaigns to {STRONGEST:g}, which its substeps can resolve.": any(
-            programme.strength > STRONGEST for programme in own.campaigns.values()
+            programme.strength > STRONGEST for programme in scenario.campaigns.values()
         ),
         f"The stirred test ends at step {last_judged:,}; control that begins later has only the one-tick test.": any(
             last_judged < first <= parameters.steps for first in starts
         ),
-        "The pair approximation knows no edges or shores.": has_edges and not (own.needs_records or grid.mixing),
+        "The pair approximation knows no edges or shores.": has_edges and not (scenario.needs_records or grid.mixing),
         "The stirred test moves the hatching or the sexing by a week, out of one in which larvae grow.": (
-            with_growth_between_events(own) != own
+            with_growth_between_events(scenario) != scenario
         ),
         f"The stirred test takes away the effect and the cost of {', '.join(field.setting.genotypes.held)}.": bool(
             field.setting.genotypes.held

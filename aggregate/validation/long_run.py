@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from aggregate.mean_field.pairs import PREY, solve_pairs
 from aggregate.ode.model import Array
 from aggregate.validation.correlations import Pairs, correlation_table
-from aggregate.validation.replicates import Replicates, compared_stocks, looks, units_of
+from aggregate.validation.replicates import LatticeRuns, compared_stocks, looks, units_of
 from ca.errors import InputError
 from ca.parameters.declaring import STEPS_PER_YEAR
 
@@ -21,10 +21,10 @@ CLEAR = 4
 
 @dataclass(frozen=True)
 class LongRun:
-    lattice: Replicates
-    stirred: Replicates
+    lattice: LatticeRuns
+    stirred: LatticeRuns
     equations: Array
-    journal: NDArray[Any] | None = None
+    annual_log: NDArray[Any] | None = None
     """That of a lake's equations."""
 
     @property
@@ -72,13 +72,13 @@ class LongRun:
     def streams(self) -> pd.DataFrame:
         """Return the mean of each stream's larvae at the ends of a lake's years."""
         years = self.steps // STEPS_PER_YEAR
-        if self.journal is None or not years:
+        if self.annual_log is None or not years:
             return pd.DataFrame()
         table: dict[str, object] = {"stream": self.lattice.parameters.streams.names}
         for name, runs in (("lattice", self.lattice), ("stirred", self.stirred)):
-            each = np.array([journal["larvae"][:years].mean(axis=0) for journal in runs.journals])
+            each = np.array([annual_log["larvae"][:years].mean(axis=0) for annual_log in runs.annual_logs])
             table |= {name: each.mean(axis=0), f"{name}_error": each.std(axis=0, ddof=1) / np.sqrt(len(each))}
-        return pd.DataFrame(table | {"mean_field": self.journal["larvae"][:years].mean(axis=0)})
+        return pd.DataFrame(table | {"mean_field": self.annual_log["larvae"][:years].mean(axis=0)})
 
     def persistence(self) -> pd.DataFrame:
         """Count the runs that end with each population, and say when the equations lose its last individual."""
@@ -122,7 +122,11 @@ class LongRun:
         """Mark the steps from which each stock has fallen below one individual. Larvae can still replace adults."""
         present = shares * self.units >= 1
         if "larvae" in self.names:
-            for sex in ("males", "females", *["parasites"] * (self.journal is not None and "parasites" in self.names)):
+            for sex in (
+                "males",
+                "females",
+                *["parasites"] * (self.annual_log is not None and "parasites" in self.names),
+            ):
                 present[:, self.names.index(sex)] |= present[:, self.names.index("larvae")]
         return np.maximum.accumulate(~present & np.maximum.accumulate(present, axis=0), axis=0)
 

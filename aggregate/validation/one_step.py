@@ -8,10 +8,10 @@ from numpy.random import Generator
 from scipy.stats import t as student
 
 from aggregate.mean_field.lake import live_a_week
-from aggregate.mean_field.streams import Lake
+from aggregate.mean_field.streams import LakeState
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
-from aggregate.validation.one_tick import Paced, from_the_journal, observe
+from aggregate.validation.one_tick import Paced, from_the_annual_log, observe
 from aggregate.validation.random_lakes import fill_streams, random_history, random_lake, with_calendar
 from aggregate.validation.random_lattices import (
     CHANCES,
@@ -22,7 +22,7 @@ from aggregate.validation.random_lattices import (
     world_in,
 )
 from aggregate.validation.replicates import compared_stocks, in_parallel, seeds_for
-from aggregate.validation.retracing import History
+from aggregate.validation.retracing import SharedHistory
 from aggregate.validation.variants import resized, with_exact_rates
 from ca.books import TRAIT_STOCKS, flows_of
 from ca.parameters import Parameters
@@ -47,16 +47,16 @@ class Trial(NamedTuple):
     step: int = 1
     divisors: tuple[tuple[str, float], ...] = ()
     """Of the values that traits and rules give."""
-    history: History | None = None
+    history: SharedHistory | None = None
     events: bool = False
     """Whether it is of a lake's run, treatments and sexing, with every weekly chance at 0."""
 
     def field(self) -> MeanField:
         field = MeanField(self.parameters)
-        field.setting.own = Paced(self.parameters, dict(self.divisors))
+        field.setting.individual_values = Paced(self.parameters, dict(self.divisors))
         return field
 
-    def lake(self, field: MeanField) -> Lake | None:
+    def lake(self, field: MeanField) -> LakeState | None:
         """Draw the streams, alike each time."""
         history = self.history
         return history and random_lake(field, self.state, self.step, history, np.random.default_rng(history.seed))
@@ -90,12 +90,12 @@ def _prepare(scenario: Parameters, ticks: int, events: bool, dice: Generator) ->
         parameters, history = with_calendar(parameters, step, events), random_history(parameters, step, dice)
     field = MeanField(parameters)
     trial = Trial(parameters, random_state(field.setting, dice), ticks, {}, step, (), history, events)
-    if paced := [key for key in field.setting.own.rules_on if key in wanted]:
-        own = field.setting.own = Paced(parameters, {})
+    if paced := [key for key in field.setting.individual_values.rules_on if key in wanted]:
+        individual = field.setting.individual_values = Paced(parameters, {})
         _expect(trial, field)
-        divisors = [(own.largest[key] or wanted[key]) / wanted[key] if wanted[key] else np.inf for key in paced]
+        divisors = [(individual.largest[key] or wanted[key]) / wanted[key] if wanted[key] else np.inf for key in paced]
         trial = trial._replace(divisors=tuple(zip(paced, divisors, strict=True)))
-        field.setting.own = Paced(parameters, dict(trial.divisors))
+        field.setting.individual_values = Paced(parameters, dict(trial.divisors))
     return trial, field
 
 
@@ -153,7 +153,7 @@ def _expect(trial: Trial, field: MeanField) -> dict[str, float]:
         larvae = lake.streams.by_genotype()
         live_a_week(lake, trial.step)
         flows, stocks = lake.flows, field.stocks(lake.water - trial.state, lake.streams.by_genotype() - larvae)
-        stocks |= from_the_journal(field.parameters, lake.page)
+        stocks |= from_the_annual_log(field.parameters, lake.this_year)
     else:
         change = field.change(trial.state, field.schedule.efforts(trial.step), trial.step)
         flows, stocks = change.flows, field.stocks(change.vector)

@@ -10,20 +10,20 @@ from numpy.typing import NDArray
 
 from aggregate.mean_field.community import Setting
 from aggregate.ode.model import Array
-from aggregate.validation.retracing import History, Retracing
+from aggregate.validation.retracing import Retracing, SharedHistory
 from ca import kinds
-from ca.lake.journal import Page
+from ca.lake.annual_log import YearRow
 from ca.machine.planes import Plane
-from ca.own.values import OwnValues, Read
 from ca.parameters import Parameters
 from ca.rules.spawning import is_ripe
+from ca.user_rules.values import IndividualValues, Read
 from ca.world import World
 
 OF_THE_RUN = ("spawners", "trapped", "fertile_females")
 OF_A_STREAM, LARGEST_STREAMS = ("hatched", "killed", "transformed"), 3
 
 
-class Paced(OwnValues):
+class Paced(IndividualValues):
     """Divides what traits and rules make of some keys, so that users' own chances suit a single tick too."""
 
     def __init__(self, parameters: Parameters, divisors: Mapping[str, float]) -> None:
@@ -46,20 +46,25 @@ class Paced(OwnValues):
 
 
 class OneTick(Retracing):
-    def __init__(self, setting: Setting, world: World, step: int, history: History | None) -> None:
+    def __init__(self, setting: Setting, world: World, step: int, history: SharedHistory | None) -> None:
         super().__init__(setting.parameters, history, world, step - 1)
-        self._first, self._own = step - 1, setting.own
-        if setting.own.rules_on:
-            self._desks = [desk._replace(hooks=setting.own.hooks_for(self._planes)) for desk in self._desks]
+        self._first, self._values = step - 1, setting.individual_values
+        if setting.individual_values.rules_on:
+            self._workspaces = [
+                workspace._replace(hooks=setting.individual_values.hooks_for(self._planes))
+                for workspace in self._workspaces
+            ]
 
     def again(self, seed: int) -> NDArray[np.int64]:
         self._planes, self.step = self._planes._replace(seed=seed), self._first
-        if self.world.journal is not None:
-            del self.world.journal.pages[-1:]
+        if self.world.annual_log is not None:
+            del self.world.annual_log.rows[-1:]
         return np.asarray(self.advance(1)[0])
 
 
-def observe(setting: Setting, world: World, step: int, history: History | None, seeds: list[int]) -> dict[str, float]:
+def observe(
+    setting: Setting, world: World, step: int, history: SharedHistory | None, seeds: list[int]
+) -> dict[str, float]:
     """Return each flow, and each population's net change, per tick."""
     parameters, automaton = setting.parameters, OneTick(setting, world, step, history)
     hungry, emerged = world.animals["hungry"], world.animals["emerged"]
@@ -83,17 +88,17 @@ def observe(setting: Setting, world: World, step: int, history: History | None, 
             plane[:] = saved
         record += automaton.again(seed) - census
         others.update({name: np.count_nonzero(hungry[sites] & (emerged[sites] < step)) for name, sites in fed.items()})
-        others.update(from_the_journal(parameters, world.journal.pages[-1]) if world.journal else {})
+        others.update(from_the_annual_log(parameters, world.annual_log.rows[-1]) if world.annual_log else {})
     totals = {name: total for name, total in zip(automaton.entries, record, strict=True) if name != "plankton"}
     per_tick = {name: total / len(seeds) for name, total in (totals | dict(others)).items()}
     return per_tick | ripened | _growth(setting, world, *before[1:4])
 
 
-def from_the_journal(lake: Parameters, page: Page) -> dict[str, Any]:
+def from_the_annual_log(lake: Parameters, this_year: YearRow) -> dict[str, Any]:
     """Return, in agents, what came of the run, and the flows of the largest streams."""
     rows = np.argsort([-stream.larvae for stream in lake.streams.table], kind="stable")[:LARGEST_STREAMS]
-    by_stream = {f"{name} in {lake.streams.names[row]}": page[name][row] for name in OF_A_STREAM for row in rows}
-    animals = {name: page[name].sum() for name in OF_THE_RUN} | by_stream
+    by_stream = {f"{name} in {lake.streams.names[row]}": this_year[name][row] for name in OF_A_STREAM for row in rows}
+    animals = {name: this_year[name].sum() for name in OF_THE_RUN} | by_stream
     return {name: float(number) / lake.scale for name, number in animals.items()}
 
 

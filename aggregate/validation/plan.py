@@ -25,25 +25,25 @@ class Plan:
     long_steps: int
     long_work: float
     """For each of two ensembles at the scenario's own size: as it is, and stirred."""
-    own_work_per_step: float
+    work_per_step: float
     effort: float = 1.0
 
     def stand_in(self, parameters: Parameters) -> Parameters:
         """Return the scenario itself, unless it has too many cells or substeps to be run again and again."""
         parameters = changed(parameters, {"substeps": min(parameters.substeps, self.substeps[-1])})
-        most_cells = self.effort * self.own_work_per_step / parameters.substeps
+        most_cells = self.effort * self.work_per_step / parameters.substeps
         return parameters if parameters.cells <= most_cells else resized(parameters, most_cells)
 
-    def steps_of(self, own: Parameters) -> int:
-        affordable = self.effort * self.long_work / (self.runs * own.cells * own.substeps)
-        return int(min(own.steps, self.long_steps * max(1.0, self.effort), max(affordable, self.stirred_steps)))
+    def steps_of(self, scenario: Parameters) -> int:
+        affordable = self.effort * self.long_work / (self.runs * scenario.cells * scenario.substeps)
+        return int(min(scenario.steps, self.long_steps * max(1.0, self.effort), max(affordable, self.stirred_steps)))
 
-    def ladder(self, own: Parameters) -> list[int]:
+    def ladder(self, scenario: Parameters) -> list[int]:
         """Return the numbers of substeps to try."""
-        return sorted({*self.substeps, own.substeps})
+        return sorted({*self.substeps, scenario.substeps})
 
-    def stirred_cells(self, own: Parameters, steps: int) -> float:
-        affordable = self.stirred_work / (self.runs * max(steps, 1) * sum(self.ladder(own)))
+    def stirred_cells(self, scenario: Parameters, steps: int) -> float:
+        affordable = self.stirred_work / (self.runs * max(steps, 1) * sum(self.ladder(scenario)))
         return self.effort * min(affordable, MOST_STIRRED_CELLS)
 
 

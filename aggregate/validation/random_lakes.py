@@ -4,17 +4,17 @@ import numpy as np
 from numpy.random import Generator
 
 from aggregate.mean_field.community import Setting
-from aggregate.mean_field.streams import UNSEXED, Lake
+from aggregate.mean_field.streams import UNSEXED, LakeState
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.validation.random_lattices import OLDEST_GROWTH, SEXES, deal
-from aggregate.validation.retracing import History, given_by
+from aggregate.validation.retracing import SharedHistory, given_by
 from aggregate.validation.variants import changed
 from ca import kinds
 from ca.curves import is_in_reach, length_after, week_of
-from ca.lake.journal import Journal
-from ca.lake.luck import Luck
+from ca.lake.annual_log import AnnualLog
 from ca.lake.run import good_years
+from ca.lake.stream_random import StreamRandom
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.world import World
@@ -39,19 +39,19 @@ def with_calendar(lake: Parameters, step: int, events: bool) -> Parameters:
     )
 
 
-def random_history(lake: Parameters, step: int, dice: Generator) -> History:
+def random_history(lake: Parameters, step: int, dice: Generator) -> SharedHistory:
     """Treat some part of every stream in the year of this `step`."""
     year, streams = (step - 1) // STEPS_PER_YEAR, len(lake.streams.table)
-    pages = np.zeros(year + 1, Journal.of(lake).layout)
-    pages["first"][year], pages["last"][year] = dice.choice([0, 0.3], streams), dice.choice([0.6, 1], streams)
-    pages["kill"][year] = dice.uniform(0.5, 1.0, streams)
+    log = np.zeros(year + 1, AnnualLog.of(lake).layout)
+    log["first"][year], log["last"][year] = dice.choice([0, 0.3], streams), dice.choice([0.6, 1], streams)
+    log["kill"][year] = dice.uniform(0.5, 1.0, streams)
     seed = int(dice.integers(2**32))
-    pages["good_year"][year] = good_years(lake, Luck(seed, year, streams))
-    return History(seed, pages)
+    log["good_year"][year] = good_years(lake, StreamRandom(seed, year, streams))
+    return SharedHistory(seed, log)
 
 
-def random_lake(field: MeanField, water: Array, step: int, history: History, dice: Generator) -> Lake:
-    lake = Lake(field, given_by(history))
+def random_lake(field: MeanField, water: Array, step: int, history: SharedHistory, dice: Generator) -> LakeState:
+    lake = LakeState(field, given_by(history))
     lake.water[:], streams, larvae = water, lake.streams, field.setting.rates.larvae
     lake.begin(step)
     streams.born += (step - 1 - streams.born[0]) // STEPS_PER_YEAR * STEPS_PER_YEAR
@@ -69,7 +69,7 @@ def random_lake(field: MeanField, water: Array, step: int, history: History, dic
     return lake
 
 
-def fill_streams(world: World, setting: Setting, lake: Lake, dice: Generator) -> None:
+def fill_streams(world: World, setting: Setting, lake: LakeState, dice: Generator) -> None:
     streams, larvae = lake.streams, world.larvae
     reach = np.bincount(streams.block, streams.cells * streams.exposed) / streams.room
     for stretch, (number, exposed) in enumerate(zip(streams.block, streams.exposed, strict=True)):

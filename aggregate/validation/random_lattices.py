@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from aggregate.mean_field.attributes import attributes_of
 from aggregate.mean_field.community import STERILE, Community, Parts, Setting
-from aggregate.mean_field.own import Attributes
+from aggregate.mean_field.individual import Attributes
 from aggregate.ode.model import Array
 from aggregate.validation.variants import changed
 from ca import kinds
@@ -43,26 +43,26 @@ WATER_KINDS = {
 
 def wanted_values(parameters: Parameters, dice: Generator, events: bool = False) -> dict[str, float]:
     """Return what suits one tick, for each chance and for users' rules of death. A chance of 0 stays 0."""
-    own = _own_keys(parameters)
+    varying = _varying_keys(parameters)
     keys = [
         key
         for section, kind in sections().items()
         for name, _, note in declared(kind)
         if note.unit == PER_STEP and not (key := f"{section}.{name}").startswith(DETERMINISTIC)
-        if parameters.value(key) or key in own
+        if parameters.value(key) or key in varying
     ]
-    wanted = {key: dice.uniform(*CHANCES) * (not events) for key in [*keys, *sorted(own.intersection(MORTALS))]}
+    wanted = {key: dice.uniform(*CHANCES) * (not events) for key in [*keys, *sorted(varying.intersection(MORTALS))]}
     wanted |= {"adults.swim": 0.0, "competitor.swim": 0.0}  # so that an animal can be followed by its cell
     return wanted | ({"spawning.hatchlings": dice.uniform(*HATCHLINGS)} if parameters.is_lake else {})
 
 
-def _own_keys(parameters: Parameters) -> set[str]:
+def _varying_keys(parameters: Parameters) -> set[str]:
     return {trait.key for trait in parameters.traits.values()} | {rule.subject for rule in parameters.rules.values()}
 
 
 def for_one_tick(parameters: Parameters, wanted: dict[str, float], dice: Generator, events: bool) -> Parameters:
     """Keep the rules, curves and habitat, and the usual values that traits and users' rules start from."""
-    chances = {key: value for key, value in wanted.items() if key not in _own_keys(parameters)}
+    chances = {key: value for key, value in wanted.items() if key not in _varying_keys(parameters)}
     larvae, adults = parameters.larvae, parameters.adults
     earlier = sum(min(trait.effect, 0) for trait in parameters.traits.values() if trait.key == "metamorphosis.length")
     methods = [programme.method for programme in parameters.campaigns.values()]

@@ -11,7 +11,7 @@ import numpy as np
 from aggregate.mean_field.genotypes import carried_traits
 from aggregate.ode.model import Array
 from aggregate.validation.correlations import Pairs, count_pairs
-from aggregate.validation.retracing import History, Retracing, journal_of
+from aggregate.validation.retracing import Retracing, SharedHistory, annual_log_of
 from aggregate.validation.variants import changed
 from ca.automaton import Automaton, usable_cores
 from ca.books import TRAIT_STOCKS, stocks_of
@@ -57,14 +57,14 @@ def as_shares(parameters: Parameters, books: dict[str, Any], water_cells: int) -
 
 
 @dataclass(frozen=True)
-class Replicates:
+class LatticeRuns:
     parameters: Parameters
     water_cells: int
     shares: Array
     """[run, step, stock]"""
     pairs: list[Pairs]
     """For each run, if asked for: the neighbours counted at each of `looks`."""
-    journals: Sequence[Any] = ()
+    annual_logs: Sequence[Any] = ()
     """For each run of a lake."""
 
     @property
@@ -87,8 +87,14 @@ def looks(steps: int) -> list[int]:
 
 
 def replicate(
-    parameters: Parameters, steps: int, runs: int, purpose: str, *, pairs: bool = False, history: History | None = None
-) -> Replicates:
+    parameters: Parameters,
+    steps: int,
+    runs: int,
+    purpose: str,
+    *,
+    pairs: bool = False,
+    history: SharedHistory | None = None,
+) -> LatticeRuns:
     water_cells = int(np.count_nonzero(terrain_of(parameters).water))
 
     def run(seed: int) -> tuple[Array, Pairs, Any]:
@@ -99,7 +105,7 @@ def replicate(
             record.append(automaton.advance(stop - automaton.step))
             counted += [count_pairs(automaton.world)] if pairs else []
         books = books_of(seeded, np.concatenate(record), None, water_cells)
-        return as_shares(seeded, books, water_cells), np.array(counted), journal_of(automaton.world)
+        return as_shares(seeded, books, water_cells), np.array(counted), annual_log_of(automaton.world)
 
-    shares, counted, journals = zip(*in_parallel(run, seeds_for(parameters.seed, purpose, runs)), strict=True)
-    return Replicates(parameters, water_cells, np.array(shares), list(counted), journals)
+    shares, counted, annual_logs = zip(*in_parallel(run, seeds_for(parameters.seed, purpose, runs)), strict=True)
+    return LatticeRuns(parameters, water_cells, np.array(shares), list(counted), annual_logs)

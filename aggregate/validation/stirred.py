@@ -12,8 +12,8 @@ from scipy.stats import t as student
 from aggregate.mean_field.solving import solve
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
-from aggregate.validation.replicates import Replicates, as_shares, compared_stocks, replicate
-from aggregate.validation.retracing import History, given_by
+from aggregate.validation.replicates import LatticeRuns, as_shares, compared_stocks, replicate
+from aggregate.validation.retracing import SharedHistory, given_by
 from aggregate.validation.variants import changed
 from ca.parameters import Parameters
 
@@ -27,11 +27,13 @@ LEAST_PEAK, LEAST_DECISIVE_PEAK = 30, 300
 """Individuals. A rarer population is judged as if it had this peak, and its mere scatter ends no test."""
 
 
-def equations_as_shares(field: MeanField, steps: int, history: History | None = None) -> Array:
+def equations_as_shares(field: MeanField, steps: int, history: SharedHistory | None = None) -> Array:
     return as_shares(field.parameters, solve(field, steps, given=given_by(history)).books, field.water_cells)
 
 
-def stir(parameters: Parameters, substeps: int, steps: int, runs: int, history: History | None = None) -> Replicates:
+def stir(
+    parameters: Parameters, substeps: int, steps: int, runs: int, history: SharedHistory | None = None
+) -> LatticeRuns:
     """Every number of substeps starts from the same lattices, which sharpens the differences between them."""
     stirred = changed(parameters, {"grid.mixing": True, "substeps": substeps})
     return replicate(stirred, steps, runs, f"stirred on {parameters.cells} cells", history=history)
@@ -52,16 +54,16 @@ def systematic(errors: Array) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class StirredTest:
-    levels: dict[int, Replicates]
+    levels: dict[int, LatticeRuns]
     """By rising substeps."""
     equations: Array
 
     @property
-    def finest(self) -> Replicates:
+    def finest(self) -> LatticeRuns:
         return self.levels[max(self.levels)]
 
     @cached_property
-    def limit(self) -> Replicates:
+    def limit(self) -> LatticeRuns:
         fine = max(self.levels)
         return self._extrapolated(max(substeps for substeps in self.levels if 4 * substeps <= fine), fine)
 
@@ -122,7 +124,7 @@ class StirredTest:
             rows.append((substeps, *systematic(errors), gap[worst], runs.standard_error[worst]))
         return pd.DataFrame(rows, columns=["substeps", "error", "standard_error", "largest", "largest_standard_error"])
 
-    def _extrapolated(self, coarse: int, fine: int) -> Replicates:
+    def _extrapolated(self, coarse: int, fine: int) -> LatticeRuns:
         """Richardson's extrapolation to infinitely many substeps, run by run."""
         shares = (fine * self.levels[fine].shares - coarse * self.levels[coarse].shares) / (fine - coarse)
         return replace(self.finest, shares=shares)
@@ -131,7 +133,7 @@ class StirredTest:
         return student.isf(FALSE_ALARMS / 2, len(self.finest.shares) - 1) * standard_error
 
 
-def _steadied(runs: Replicates, steps: slice = slice(None)) -> Array:
-    """Return standard errors no smaller than those around: in many steps, a few runs lie close somewhere by luck."""
+def _steadied(runs: LatticeRuns, steps: slice = slice(None)) -> Array:
+    """Return standard errors no smaller than those around: in many steps, a few runs lie close somewhere by chance."""
     variance = runs.standard_error[steps] ** 2
     return np.sqrt(np.maximum(variance, uniform_filter1d(variance, 1 + len(variance) // 5, axis=0)))

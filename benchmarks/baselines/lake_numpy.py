@@ -13,8 +13,12 @@ class Lake:
     def __init__(self, setup):
         self.setup, self.rng = setup, np.random.default_rng([setup.seed, 1])
         self.streams = streams = Streams(setup, self.rng)
-        chart = np.pad(streams.water, 1)
-        self.shape, self.water, self.grid = chart.shape, np.flatnonzero(chart), chart.ravel().astype(np.int8)
+        block_map = np.pad(streams.water, 1)
+        self.shape, self.water, self.grid = (
+            block_map.shape,
+            np.flatnonzero(block_map),
+            block_map.ravel().astype(np.int8),
+        )
         self.grid[self.lucky(self.water, setup.start.prey)] = HOST
         self.around = np.array(
             [down * self.shape[1] + right for down in (-1, 0, 1) for right in (-1, 0, 1) if down or right]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ca.lake.chart import chart_of
+from ca.lake.block_map import block_map_of
 
 WEEKS = 52
 
@@ -30,7 +30,7 @@ class Streams:
 
     def __init__(self, setup, rng):
         self.setup, self.rng, self.programme = setup, rng, setup.control["programme"]
-        self.water, self.mouths, self.cells = chart_of(setup)[:3]
+        self.water, self.mouths, self.cells = block_map_of(setup)[:3]
         self.spread = max(2, round(setup.streams.spread * np.sqrt(self.water.sum())))
         self.capacity, self.richness = np.array([(row.larvae, row.richness) for row in setup.streams.table]).T
         self.cost = setup.streams.fixed_cost + setup.streams.cost_per_larva * self.capacity

@@ -9,8 +9,8 @@ VACANT, PREY, MALE, FEMALE = range(4)
 def start_grid(scenario):
     start = scenario.start
     thresholds = np.cumsum([start.prey, start.males, start.females])
-    luck = np.random.default_rng(scenario.seed).random((scenario.grid.height, scenario.grid.width))
-    return np.array([PREY, MALE, FEMALE, VACANT], np.uint8)[np.searchsorted(thresholds, luck)]
+    uniform = np.random.default_rng(scenario.seed).random((scenario.grid.height, scenario.grid.width))
+    return np.array([PREY, MALE, FEMALE, VACANT], np.uint8)[np.searchsorted(thresholds, uniform)]
 
 
 @njit(forceinline=True, _nrt=False)

@@ -4,7 +4,7 @@ from ca import kinds
 from ca.books import COLUMN, FIRST_TRAIT_COLUMN, PLANKTON_UNIT, STOCKS
 from ca.curves import LOCI, mixed_loci
 from ca.kernel.sieve import SITES_AHEAD, gather, mark
-from ca.kernel.tile import TALLY, TILE, Desk, Tile
+from ca.kernel.tile import TALLY, TILE, Tile, Workspace
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import CELLS, cells_with, count_ones, load
 from ca.machine.planes import Plane, copy_of, onward, prefetch
@@ -17,56 +17,58 @@ PREY, MALES, FEMALES, LARVAE, PARASITES, COMPETITORS, STERILE_MALES, PLANKTON, H
 
 
 @compiled
-def take_census(world: World, rates: Rates, desk: Desk, whole: bool) -> None:
+def take_census(world: World, rates: Rates, workspace: Workspace, whole: bool) -> None:
     """Count this thread's share of the cells. Within a step, the rules need only the prey."""
-    tally = desk.tally
-    tally[PREY], tally[MALES], tally[FEMALES] = _count(world, desk, (kinds.PREY, kinds.MALE, kinds.FEMALE))
+    tally = workspace.tally
+    tally[PREY], tally[MALES], tally[FEMALES] = _count(world, workspace, (kinds.PREY, kinds.MALE, kinds.FEMALE))
     if whole:
-        _count_the_rest(world, rates, desk)
+        _count_the_rest(world, rates, workspace)
 
 
 @only_in(*TRACKED)
-def _count_the_rest(world: World, rates: Rates, desk: Desk) -> None:
-    tally = desk.tally
-    others = _count(world, desk, (kinds.INFECTED, kinds.COMPETITOR, kinds.STERILE_MALE))
+def _count_the_rest(world: World, rates: Rates, workspace: Workspace) -> None:
+    tally = workspace.tally
+    others = _count(world, workspace, (kinds.INFECTED, kinds.COMPETITOR, kinds.STERILE_MALE))
     tally[PARASITES], tally[COMPETITORS], tally[STERILE_MALES] = others
     if rates.larvae.on:
-        tally[LARVAE] = _count_larvae(world, desk)
+        tally[LARVAE] = _count_larvae(world, workspace)
     if rates.plankton.on:
-        tally[PLANKTON] = _sum_plankton(world, desk)
+        tally[PLANKTON] = _sum_plankton(world, workspace)
     if rates.genes.on:
-        tally[HETEROZYGOSITY] = _count_mixed_loci(world, desk)
+        tally[HETEROZYGOSITY] = _count_mixed_loci(world, workspace)
     for number in range(rates.traits):
         column = FIRST_TRAIT_COLUMN + 2 * number
-        tally[column], tally[column + 1] = _count_alleles(world, rates, desk, copy_of(world.heritage.traits[number]))
+        tally[column], tally[column + 1] = _count_alleles(
+            world, rates, workspace, copy_of(world.heritage.traits[number])
+        )
 
 
 @inlined
-def total(desk: Desk, column: int) -> int:
+def total(workspace: Workspace, column: int) -> int:
     """Add up one column over all threads."""
-    amount = desk.tallies[column]
-    member = 1
-    while member < desk.crew.size:
-        amount += desk.tallies[member * TALLY + column]
-        member += 1
+    amount = workspace.tallies[column]
+    rank = 1
+    while rank < workspace.thread_group.size:
+        amount += workspace.tallies[rank * TALLY + column]
+        rank += 1
     return amount
 
 
 @inlined
-def write_row(desk: Desk, columns: Plane, width: int, record: Plane, row: int) -> None:
+def write_row(workspace: Workspace, columns: Plane, width: int, record: Plane, row: int) -> None:
     """Move the tallies of all threads into a row of the record."""
-    for other in range(TALLY, desk.crew.size * TALLY):
-        desk.tallies[other % TALLY] += desk.tallies[other]
-        desk.tallies[other] = 0
+    for other in range(TALLY, workspace.thread_group.size * TALLY):
+        workspace.tallies[other % TALLY] += workspace.tallies[other]
+        workspace.tallies[other] = 0
     for place in range(width):
         column = columns[place]
-        record[row * width + place], desk.tallies[column] = desk.tallies[column], 0
+        record[row * width + place], workspace.tallies[column] = workspace.tallies[column], 0
 
 
 @inlined
-def _count(world: World, desk: Desk, wanted: tuple[int, int, int]) -> tuple[int, int, int]:
+def _count(world: World, workspace: Workspace, wanted: tuple[int, int, int]) -> tuple[int, int, int]:
     first = second = third = 0
-    for site in range(desk.start, desk.stop, CELLS):
+    for site in range(workspace.start, workspace.stop, CELLS):
         cells, inside = load(world.water, site), world.inside[site >> 6]
         first += count_ones(cells_with(cells, wanted[0]) & inside)
         second += count_ones(cells_with(cells, wanted[1]) & inside)
@@ -75,41 +77,41 @@ def _count(world: World, desk: Desk, wanted: tuple[int, int, int]) -> tuple[int,
 
 
 @inlined
-def _count_larvae(world: World, desk: Desk) -> int:
+def _count_larvae(world: World, workspace: Workspace) -> int:
     larvae = 0
-    for site in range(desk.start, desk.stop, CELLS):
+    for site in range(workspace.start, workspace.stop, CELLS):
         larvae += count_ones(cells_with(load(world.sediment, site), kinds.LARVA) & world.inside[site >> 6])
     return larvae
 
 
 @inlined
-def _sum_plankton(world: World, desk: Desk) -> int:
+def _sum_plankton(world: World, workspace: Workspace) -> int:
     stock = 0
-    for site in range(desk.start, desk.stop):
+    for site in range(workspace.start, workspace.stop):
         stock += int(world.plankton[site] * PLANKTON_UNIT)
     return stock
 
 
 @inlined
-def _count_mixed_loci(world: World, desk: Desk) -> int:
+def _count_mixed_loci(world: World, workspace: Workspace) -> int:
     loci = 0
-    for start in range(desk.start, desk.stop, TILE):
-        tile = Tile(start, min(start + TILE, desk.stop), 0, 0.0, desk)
+    for start in range(workspace.start, workspace.stop, TILE):
+        tile = Tile(start, min(start + TILE, workspace.stop), 0, 0.0, workspace)
         for index in range(gather(world, tile, onward(world.water, start), kinds.LAMPREY)):
-            prefetch(world.animals, desk.scratch.sites[index + 2 * SITES_AHEAD])
-            loci += count_ones(mixed_loci(world.animals[desk.scratch.sites[index]].genes))
+            prefetch(world.animals, workspace.scratch.sites[index + 2 * SITES_AHEAD])
+            loci += count_ones(mixed_loci(world.animals[workspace.scratch.sites[index]].genes))
     return loci
 
 
 @compiled
-def _count_alleles(world: World, rates: Rates, desk: Desk, trait: Rates) -> tuple[int, int]:
+def _count_alleles(world: World, rates: Rates, workspace: Workspace, trait: Rates) -> tuple[int, int]:
     """Count a trait's alleles and its homozygous loci, among all lampreys."""
     loci = ((1 << trait.loci) - 1) << trait.first_locus
-    copies, present, alleles, homozygous = loci << LOCI | loci, desk.scratch.marks, 0, 0
-    for start in range(desk.start, desk.stop, TILE):
-        tile = Tile(start, min(start + TILE, desk.stop), 0, 0.0, desk)
+    copies, present, alleles, homozygous = loci << LOCI | loci, workspace.scratch.marks, 0, 0
+    for start in range(workspace.start, workspace.stop, TILE):
+        tile = Tile(start, min(start + TILE, workspace.stop), 0, 0.0, workspace)
         for index in range(gather(world, tile, onward(world.water, start), kinds.LAMPREY)):
-            held = world.heritage.animals[desk.scratch.sites[index]] & copies
+            held = world.heritage.animals[workspace.scratch.sites[index]] & copies
             alleles, homozygous = alleles + count_ones(held), homozygous + count_ones(held & held << LOCI)
         if rates.larvae.on:
             mark(world, tile, world.sediment, kinds.LARVA, present)

@@ -7,7 +7,7 @@ from ca.books import COLUMN, FIRST_RULE_COLUMN, FLOWS, LINES_PER_RULE, VICTIMS
 from ca.dice import Roll
 from ca.fates import FATE_SHIFT, Fate, direction_of, plain_ticket, ticket
 from ca.kernel.neighbours import choose, neighbour
-from ca.kernel.tile import LOOK_AHEAD, Claims, Desk, RankedClaims, Tile
+from ca.kernel.tile import LOOK_AHEAD, Claims, RankedClaims, Tile, Workspace
 from ca.kinds import INFECTED, LAMPREY, LEAVING, VACANT
 from ca.lake.beds import DIED, HATCHED, KILLED, STREAM_FLOWS
 from ca.lattice import NOWHERE
@@ -96,8 +96,8 @@ def claim_neighbour(world: World, tile: Tile, roll: Roll, directions: int, fate:
     if directions == 0:
         return NOWHERE
     direction = choose(roll, directions)
-    site = neighbour(world, tile.desk, roll.site, direction)
-    return site if claim(tile.desk.water, site, ticket(fate, roll, direction)) else NOWHERE
+    site = neighbour(world, tile.workspace, roll.site, direction)
+    return site if claim(tile.workspace.water, site, ticket(fate, roll, direction)) else NOWHERE
 
 
 @only_in(*TRACKED, inline=True)
@@ -110,22 +110,22 @@ def christen(world: World, site: int, tick: int, hungry: bool = False) -> None:
 
 
 @only_in(LakeWorld, inline=True)
-def book_in_stream(world: World, desk: Desk, site: int, flow: int) -> None:
-    desk.stream_tally[FLOWS_PER_STREAM * world.beds.block_of[site] + flow] += 1
+def book_in_stream(world: World, workspace: Workspace, site: int, flow: int) -> None:
+    workspace.stream_tally[FLOWS_PER_STREAM * world.beds.block_of[site] + flow] += 1
 
 
 @compiled
-def settle_water(world: World, desk: Desk) -> None:
-    water, claims, tally = world.water, desk.water, desk.tally
+def settle_water(world: World, workspace: Workspace) -> None:
+    water, claims, tally = world.water, workspace.water, workspace.tally
     parasites_lost = 0
     for index in range(claims.sites[0]):
         site, winner = _collect(claims, water, index)
         fate = winner >> FATE_SHIFT
         if fate == Fate.SWUM_INTO.value:
-            origin = _claimant(world, desk, site, winner)
+            origin = _claimant(world, workspace, site, winner)
             water[site], water[origin] = water[origin], VACANT
         elif fate == Fate.METAMORPHOSED.value:
-            origin = _claimant(world, desk, site, winner)
+            origin = _claimant(world, workspace, site, winner)
             water[site], world.sediment[origin] = world.sediment[origin] & LAMPREY, VACANT
             tally[MALES_METAMORPHOSED if water[site] == kinds.MALE else FEMALES_METAMORPHOSED] += 1
             tally[LARVAE_METAMORPHOSED] += 1
@@ -141,8 +141,8 @@ def settle_water(world: World, desk: Desk) -> None:
 
 
 @only_in(*TRACKED)
-def settle_sediment(world: World, desk: Desk) -> None:
-    sediment, claims = world.sediment, desk.sediment
+def settle_sediment(world: World, workspace: Workspace) -> None:
+    sediment, claims = world.sediment, workspace.sediment
     for index in range(claims.sites[0]):
         site, winner = _collect(claims, sediment, index)
         fate, before = winner >> FATE_SHIFT, sediment[site]
@@ -151,10 +151,10 @@ def settle_sediment(world: World, desk: Desk) -> None:
         elif before != VACANT or fate == Fate.HATCHED.value:  # else it has just left for the water
             case = np.uint64(256 * fate + before)
             sediment[site] = AFTER[case]
-            desk.tally[_rule_behind(world, winner) or SEDIMENT_LINES[case]] += 1
+            workspace.tally[_rule_behind(world, winner) or SEDIMENT_LINES[case]] += 1
             if fate >= Fate.DIED.value or fate == Fate.HATCHED.value:
                 flow = HATCHED if fate == Fate.HATCHED.value else KILLED if fate == Fate.POISONED.value else DIED
-                book_in_stream(world, desk, site, flow)
+                book_in_stream(world, workspace, site, flow)
     claims.sites[0] = 0
 
 
@@ -195,5 +195,5 @@ def _collect(claims: Claims, layer: Plane, index: int) -> tuple[int, int]:
 
 
 @inlined
-def _claimant(world: World, desk: Desk, site: int, winner: int) -> int:
-    return neighbour(world, desk, site, OPPOSITE - direction_of(winner))
+def _claimant(world: World, workspace: Workspace, site: int, winner: int) -> int:
+    return neighbour(world, workspace, site, OPPOSITE - direction_of(winner))

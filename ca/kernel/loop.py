@@ -2,13 +2,13 @@
 
 from ca.kernel.census import PREY, take_census, total, write_row
 from ca.kernel.claims import settle_sediment, settle_water
+from ca.kernel.individual import value_at
 from ca.kernel.neighbours import mirror_edges
-from ca.kernel.own import own
 from ca.kernel.sieve import look_around
-from ca.kernel.tile import TILE, Desk, Tile
+from ca.kernel.tile import TILE, Tile, Workspace
 from ca.machine.compiling import compiled, entry_point, inlined
-from ca.machine.crew import meet
 from ca.machine.planes import Plane, bare
+from ca.machine.threads import synchronise
 from ca.parameters.rates import Rates
 from ca.rules import (
     breeding,
@@ -58,71 +58,75 @@ def _live(world: World, rates: Rates, tile: Tile) -> None:
 
 
 @inlined
-def _phase(world: World, rates: Rates, desk: Desk, tick: int, prey_share: float, moving: bool) -> None:
+def _phase(world: World, rates: Rates, workspace: Workspace, tick: int, prey_share: float, moving: bool) -> None:
     """Let every cell decide, then give each claimed cell its fate."""
-    for first, last in ((desk.start, desk.middle), (desk.middle, desk.stop)):
+    for first, last in ((workspace.start, workspace.middle), (workspace.middle, workspace.stop)):
         for start in range(first, last, TILE):
-            tile = Tile(start, min(start + TILE, last), tick, prey_share, desk)
+            tile = Tile(start, min(start + TILE, last), tick, prey_share, workspace)
             look_around(world, tile)
             if moving:
                 swimming.swim(world, rates, tile)
             else:
                 _live(world, rates, tile)
-        meet(desk.crew)
-    settle_water(world, desk)
-    meet(desk.crew)
+        synchronise(workspace.thread_group)
+    settle_water(world, workspace)
+    synchronise(workspace.thread_group)
     if rates.larvae.on and not moving:
-        settle_sediment(world, desk)
-        meet(desk.crew)
-        metamorphosis.enter_lake(world, rates, desk, tick)
+        settle_sediment(world, workspace)
+        synchronise(workspace.thread_group)
+        metamorphosis.enter_lake(world, rates, workspace, tick)
 
 
 @inlined
-def _mirror(world: World, rates: Rates, desk: Desk) -> None:
-    mirror_edges(world, desk.crew, world.water)
+def _mirror(world: World, rates: Rates, workspace: Workspace) -> None:
+    mirror_edges(world, workspace.thread_group, world.water)
     if rates.larvae.on:
-        mirror_edges(world, desk.crew, world.sediment)
-    meet(desk.crew)
+        mirror_edges(world, workspace.thread_group, world.sediment)
+    synchronise(workspace.thread_group)
 
 
 @compiled
 def _run_ticks(
-    world: World, rates: Rates, desk: Desk, first: int, last: int, columns: Plane, width: int, record: Plane
+    world: World, rates: Rates, workspace: Workspace, first: int, last: int, columns: Plane, width: int, record: Plane
 ) -> None:
     phases = 2 if rates.adults.on or rates.competitor.on else 1
-    take_census(world, rates, desk, first == last)
-    meet(desk.crew)
-    prey, rows = total(desk, PREY), 0
+    take_census(world, rates, workspace, first == last)
+    synchronise(workspace.thread_group)
+    prey, rows = total(workspace, PREY), 0
     for tick in range(first, last):
         if rates.grid.mixing:
-            stirring.stir(world, rates, desk, tick)
-        larvae.measure_crowds(world, rates, desk, tick)
+            stirring.stir(world, rates, workspace, tick)
+        larvae.measure_crowds(world, rates, workspace, tick)
         for phase in range(phases):
-            _mirror(world, rates, desk)
-            _phase(world, rates, desk, tick, prey / world.water_cells, phase == 1)
+            _mirror(world, rates, workspace)
+            _phase(world, rates, workspace, tick, prey / world.water_cells, phase == 1)
         ends_step = (tick + 1) % rates.substeps == 0
-        take_census(world, rates, desk, ends_step)
-        meet(desk.crew)
-        prey = total(desk, PREY)
+        take_census(world, rates, workspace, ends_step)
+        synchronise(workspace.thread_group)
+        prey = total(workspace, PREY)
         if ends_step:
-            meet(desk.crew)  # all have read the tallies, which the row now empties
-            if desk.crew.member == 0:
-                write_row(desk, columns, width, record, rows)
+            synchronise(workspace.thread_group)  # all have read the tallies, which the row now empties
+            if workspace.thread_group.rank == 0:
+                write_row(workspace, columns, width, record, rows)
             rows += 1
 
 
 @entry_point
-def run_ticks(world: World, rates: Rates, desk: Desk, first: int, last: int, columns: Plane, record: Plane) -> None:
+def run_ticks(
+    world: World, rates: Rates, workspace: Workspace, first: int, last: int, columns: Plane, record: Plane
+) -> None:
     """Run ticks `first` to `last - 1`, and fill one row of `record` for each step that they finish.
 
-    Every thread of the crew calls this with its own desk.
+    Every thread of the group calls this with its own workspace.
     """
-    _run_ticks(bare(world), rates[0], bare(desk), first, last, bare(columns), len(columns), bare(record))
+    _run_ticks(bare(world), rates[0], bare(workspace), first, last, bare(columns), len(columns), bare(record))
 
 
 @entry_point
-def own_each(world: World, rates: Rates, desk: Desk, tick: int, key: int, sites: Plane, values: Plane) -> None:
+def values_at(
+    world: World, rates: Rates, workspace: Workspace, tick: int, key: int, sites: Plane, values: Plane
+) -> None:
     """Replace the usual `values` of a key by those of the animals at `sites`, for Python."""
-    planes, tile = bare(world), Tile(0, 0, tick, 0.0, bare(desk))
+    planes, tile = bare(world), Tile(0, 0, tick, 0.0, bare(workspace))
     for index in range(len(sites)):
-        values[index] = own(planes, rates[0], tile, key, sites[index], values[index])
+        values[index] = value_at(planes, rates[0], tile, key, sites[index], values[index])

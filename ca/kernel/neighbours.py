@@ -3,13 +3,13 @@
 import numpy as np
 
 from ca.dice import Roll, pick
-from ca.kernel.tile import Desk
+from ca.kernel.tile import Workspace
 from ca.kinds import PREY, WATER
 from ca.lattice import position_of, site_at
 from ca.machine.compiling import compiled, inlined
-from ca.machine.crew import Crew
 from ca.machine.lanes import count_ones, ring_with
 from ca.machine.planes import Plane
+from ca.machine.threads import ThreadGroup
 from ca.world import World
 
 NTH_DIRECTION = np.array(
@@ -30,8 +30,8 @@ def choose(roll: Roll, directions: int) -> int:
 
 
 @inlined
-def neighbour(world: World, desk: Desk, site: int, direction: int) -> int:
-    site += desk.steps_to[direction]
+def neighbour(world: World, workspace: Workspace, site: int, direction: int) -> int:
+    site += workspace.steps_to[direction]
     if world.inside[site >> 6] >> (site & 63) & 1:
         return site
     row, column = position_of(world.lattice, site)
@@ -44,18 +44,20 @@ def local_prey_share(world: World, site: int) -> float:
 
 
 @compiled
-def mirror_edges(world: World, crew: Crew, layer: Plane) -> None:
+def mirror_edges(world: World, thread_group: ThreadGroup, layer: Plane) -> None:
     """Copy each edge of a torus onto the opposite rim; each thread takes its share of the rows."""
     lattice = world.lattice
     if not lattice.torus:
         return
     height, width, stride, start = lattice.height, lattice.width, lattice.stride, lattice.start
-    for row in range(height * crew.member // crew.size, height * (crew.member + 1) // crew.size):
+    for row in range(
+        height * thread_group.rank // thread_group.size, height * (thread_group.rank + 1) // thread_group.size
+    ):
         first = start + row * stride
         layer[first - 1], layer[first + width] = layer[first + width - 1], layer[first]
-    if crew.member == 0:
+    if thread_group.rank == 0:
         for column in range(stride):
             layer[start + height * stride - 1 + column] = layer[start - 1 + column]
-    if crew.member == crew.size - 1:
+    if thread_group.rank == thread_group.size - 1:
         for column in range(stride):
             layer[start - stride - 1 + column] = layer[start + (height - 1) * stride - 1 + column]

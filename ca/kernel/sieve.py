@@ -4,13 +4,13 @@ A rule reads:
 
     for index in range(sieve(world, tile, Die.BREED, world.water, PREY, VACANT, chance)):
         roll = rolled(world, tile, index)
-        if roll.luck < chance:
+        if roll.uniform < chance:
 
 Vector passes test every cell's kind and its neighbours and, where any cell nearby passes, the first byte of its die.
 Only the cells that are left get the rest of their roll. Where the chance differs among them, sieve with its ceiling.
 """
 
-from ca.dice import FIRST_BYTES_AT_ONCE, Roll, first_bytes, luck_of, own_words
+from ca.dice import FIRST_BYTES_AT_ONCE, Roll, first_bytes, site_words, uniform_of
 from ca.kernel.tile import Scratch, Tile
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import (
@@ -41,7 +41,7 @@ CHUNKS_AT_ONCE = FIRST_BYTES_AT_ONCE // CELLS
 @inlined
 def look_around(world: World, tile: Tile) -> None:
     """Note which kinds are beside each water cell."""
-    water, stride, around = world.water, world.lattice.stride, tile.desk.scratch.around
+    water, stride, around = world.water, world.lattice.stride, tile.workspace.scratch.around
     for site in range(tile.start, tile.stop, CELLS):
         up, down = site - stride, site + stride
         above = either(either(load(water, up - 1), load(water, up)), load(water, up + 1))
@@ -55,7 +55,7 @@ def sieve(world: World, tile: Tile, die: int, layer: Plane, who: int, beside: in
     """Count the cells that hold `who`, have `beside` next to them, and may have rolled below `chance`."""
     if chance <= 0:
         return 0
-    cells, scratch = onward(layer, tile.start), tile.desk.scratch
+    cells, scratch = onward(layer, tile.start), tile.workspace.scratch
     tests = (cells, who, cells, who) if beside == ANYWHERE else (cells, who, scratch.around, beside)
     return _sieve(world.seed, tile.tick, die, tile.start, tile.stop, world.inside, tests, chance, scratch)
 
@@ -71,17 +71,17 @@ def rolled(world: World, tile: Tile, index: int) -> Roll:
 def rolled_in_sediment(world: World, tile: Tile, index: int) -> Roll:
     """Like `rolled`, for a rule that mostly leaves the water alone."""
     if world.lattice.size > CACHED_SITES:
-        soon = tile.desk.scratch.sites[index + 2 * SITES_AHEAD]
-        prefetch(tile.desk.sediment.tickets, soon)
+        soon = tile.workspace.scratch.sites[index + 2 * SITES_AHEAD]
+        prefetch(tile.workspace.sediment.tickets, soon)
         prefetch(world.larvae.length, soon)
     return _roll(tile, index)
 
 
 @inlined
 def _roll(tile: Tile, index: int) -> Roll:
-    scratch = tile.desk.scratch
+    scratch = tile.workspace.scratch
     site = scratch.sites[index]
-    return Roll(site, luck_of(scratch.marks[site - tile.start], scratch.words[index]), scratch.spares[index])
+    return Roll(site, uniform_of(scratch.marks[site - tile.start], scratch.words[index]), scratch.spares[index])
 
 
 @only_in(*TRACKED, inline=True)
@@ -89,24 +89,24 @@ def _fetch_ahead(world: World, tile: Tile, index: int) -> None:
     """Ask memory for the records around a site further down the list, if they are too many to be in the cache."""
     if world.lattice.size > CACHED_SITES:
         for ahead in range(SITES_AHEAD if index else 0, SITES_AHEAD + 1):
-            soon, stride = tile.desk.scratch.sites[index + ahead], world.lattice.stride
+            soon, stride = tile.workspace.scratch.sites[index + ahead], world.lattice.stride
             for near in (soon - stride, soon, soon + stride):
-                prefetch(tile.desk.water.tickets, near)
+                prefetch(tile.workspace.water.tickets, near)
                 prefetch(world.animals, near)
                 prefetch(world.animals, near + 1)
 
 
 @inlined
 def draw_each(world: World, tile: Tile, die: int, sites: Plane, count: int, words: Plane) -> None:
-    """Put into `words` the word behind the luck that `draw` gives each of `count` sites."""
+    """Put into `words` the word behind the uniform number that `draw` gives each of `count` sites."""
     for index in range(0, count, WIDE):
-        store(words, index, own_words(world.seed, tile.tick, die, load_wide(sites, index))[0])
+        store(words, index, site_words(world.seed, tile.tick, die, load_wide(sites, index))[0])
 
 
 @inlined
 def gather(world: World, tile: Tile, cells: Plane, who: int) -> int:
     """List in `scratch.sites` those of the tile's `cells` that hold `who`, and count them."""
-    scratch, chunks = tile.desk.scratch, (tile.stop - tile.start) // CELLS
+    scratch, chunks = tile.workspace.scratch, (tile.stop - tile.start) // CELLS
     for chunk in range(chunks):
         scratch.masks[chunk] = cells_with(load(cells, chunk * CELLS), who)
     return _list_sites(scratch, tile.start, chunks, world.inside)
@@ -151,7 +151,7 @@ def _sieve(
     count = _list_sites(scratch, start, chunks, inside)
 
     for index in range(0, count, WIDE):
-        word, spare = own_words(seed, tick, die, load_wide(scratch.sites, index))
+        word, spare = site_words(seed, tick, die, load_wide(scratch.sites, index))
         store(scratch.words, index, word)
         store(scratch.spares, index, spare)
     return count

@@ -1,4 +1,4 @@
-"""A tile, the run of sites that the rules work through while it is in the cache, and each thread's desk."""
+"""A tile, the run of sites that the rules work through while it is in the cache, and each thread's workspace."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,12 +9,12 @@ from ca.books import ALL_COLUMNS
 from ca.dice import FIRST_BYTES_AT_ONCE, GROUP
 from ca.lake.beds import STREAM_FLOWS, Orders
 from ca.lattice import DIRECTIONS, whole_groups
-from ca.machine.crew import Crew, new_signals
 from ca.machine.lanes import CELLS
 from ca.machine.planes import Plane
-from ca.own.translation import FAULT_READS, MOST_READS
-from ca.own.values import Hooks
+from ca.machine.threads import ThreadGroup, new_signals
 from ca.parameters import Parameters
+from ca.user_rules.translation import FAULT_READS, MOST_READS
+from ca.user_rules.values import Hooks
 from ca.world import World
 
 TILE = 10 * FIRST_BYTES_AT_ONCE  # under 64 chunks of 64 cells, so one word can say which have work
@@ -54,10 +54,10 @@ class Scratch(NamedTuple):
     """Animals' own values of a key, then room for a rule's answers, then the same for a single animal."""
 
 
-class Desk(NamedTuple):
+class Workspace(NamedTuple):
     """What one thread works with."""
 
-    crew: Crew
+    thread_group: ThreadGroup
     start: int
     middle: int
     stop: int
@@ -83,7 +83,7 @@ class Tile(NamedTuple):
     stop: int
     tick: int
     prey_share: float
-    desk: Desk
+    workspace: Workspace
 
 
 def reach_of(parameters: Parameters) -> int:
@@ -95,8 +95,8 @@ def reach_of(parameters: Parameters) -> int:
     return whole_groups((max(1, drift, mate_range) + 2) * (parameters.grid.width + 2))
 
 
-def lay_out_desks(parameters: Parameters, world: World, threads: int) -> list[Desk]:
-    """Share the sites among up to `threads` desks.
+def lay_out_workspaces(parameters: Parameters, world: World, threads: int) -> list[Workspace]:
+    """Share the sites among up to `threads` workspaces.
 
     All threads work through the first half of their share, then all through the second. Each half is at least
     twice a rule's reach, so no two threads ever claim the same cell at once, and claims need no locks.
@@ -109,19 +109,19 @@ def lay_out_desks(parameters: Parameters, world: World, threads: int) -> list[De
         if mixing or (parameters.is_lake and parameters.competitor.on)
         else max(1, min(threads, sites // (4 * (reach + GROUP))))
     )
-    bounds = [lattice.start + whole_groups(sites * member // size) for member in range(size + 1)]
+    bounds = [lattice.start + whole_groups(sites * rank // size) for rank in range(size + 1)]
     layers = world.water, world.sediment
     signals, tallies = new_signals(), np.zeros(size * TALLY, np.int64)
     water, sediment = (np.zeros(layer.size, np.uint32 if world.tracked else np.uint8) for layer in layers)
     return [
-        Desk(
-            Crew(size, member, signals),
+        Workspace(
+            ThreadGroup(size, rank, signals),
             start,
             stop if size == 1 else start + whole_groups((stop - start) // 2),
             stop,
             water=_claims(water, (stop - start) * (1 + parameters.is_lake) + 2 * reach),
             sediment=_claims(sediment, stop - start + 2 * reach),
-            tally=tallies[member * TALLY : (member + 1) * TALLY],
+            tally=tallies[rank * TALLY : (rank + 1) * TALLY],
             tallies=tallies,
             steps_to=np.array([down * lattice.stride + right for down, right in DIRECTIONS], np.int64),
             water_sites=_counted_sites(world, world.water) if mixing else _NO_SITES,
@@ -130,7 +130,7 @@ def lay_out_desks(parameters: Parameters, world: World, threads: int) -> list[De
             stream_tally=np.zeros(world.beds.block_count * len(STREAM_FLOWS), np.int64),
             fault=np.zeros(FAULT_READS + MOST_READS),
         )
-        for member, (start, stop) in enumerate(pairwise(bounds))
+        for rank, (start, stop) in enumerate(pairwise(bounds))
     ]
 
 

@@ -1,1 +1,1 @@
-"""A lake's streams and its year: the chart, the spawning run and control, in real animals and for both engines."""
+"""A lake's streams and its year: their blocks, the spawning run and control, in real animals and for both engines."""

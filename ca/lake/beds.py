@@ -1,11 +1,11 @@
-"""A lake's chart by site, as the rules read it, and the orders that its year gives them."""
+"""A lake's block map by site, as the rules read it, and the orders that its year gives them."""
 
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from ca.lake.chart import chart_of
+from ca.lake.block_map import block_map_of
 from ca.lattice import Lattice, as_grid, position_of
 from ca.machine.compiling import inlined
 from ca.machine.planes import Plane
@@ -56,23 +56,23 @@ class Orders(NamedTuple):
 def beds_of(parameters: Parameters, lattice: Lattice) -> Beds:
     if not parameters.is_lake:
         return Beds(0, np.zeros(0, BLOCK), np.zeros(0, np.int16), np.zeros(0, np.int32), np.zeros(0, np.int32), 0)
-    chart = chart_of(parameters)
-    bounds = np.cumsum([0, *chart.sizes])
+    block_map = block_map_of(parameters)
+    bounds = np.cumsum([0, *block_map.sizes])
     sites = lattice.start + bounds // lattice.width * lattice.stride + bounds % lattice.width
-    blocks = np.zeros(len(chart.sizes), BLOCK)
+    blocks = np.zeros(len(block_map.sizes), BLOCK)
     blocks["first_cell"], blocks["cells"], blocks["start"], blocks["stop"] = (
         bounds[:-1],
-        chart.sizes,
+        block_map.sizes,
         sites[:-1],
         sites[1:],
     )
     blocks["inhabited"] = 1.0
-    blocks["richness"] = chart.mean_by_block(np.array([stream.richness for stream in parameters.streams.table]))
-    blocks["row"], blocks["column"] = chart.mouths[chart.largest].T
+    blocks["richness"] = block_map.mean_by_block(np.array([stream.richness for stream in parameters.streams.table]))
+    blocks["row"], blocks["column"] = block_map.mouths[block_map.largest].T
     block_of = np.repeat(np.arange(len(blocks), dtype=np.int16), np.diff([0, *sites[1:-1], lattice.size]))
 
     water_rank = np.zeros(lattice.size, np.int32)
-    as_grid(lattice, water_rank)[:] = chart.water
+    as_grid(lattice, water_rank)[:] = block_map.water
     water_sites = np.flatnonzero(water_rank).astype(np.int32)
     water_rank[water_sites] = np.arange(len(water_sites), dtype=np.int32)
     spread = max(2, round(parameters.streams.spread * sqrt(len(water_sites))))
@@ -93,9 +93,9 @@ def place_in_block(lattice: Lattice, beds: Beds, site: int) -> tuple[int, float]
 
 
 @inlined
-def parent_at(parents: Plane, first: int, count: int, luck: float) -> int:
+def parent_at(parents: Plane, first: int, count: int, uniform: float) -> int:
     """Choose among `count` parents from `first` on, each by its share of the young."""
-    while count > 1:  # halving without a branch, which luck would make unpredictable
+    while count > 1:  # halving without a branch, which chance would make unpredictable
         half = count // 2
-        first, count = first + half * int(parents[first + half - 1]["up_to"] <= luck), count - half
+        first, count = first + half * int(parents[first + half - 1]["up_to"] <= uniform), count - half
     return first

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
-from ca.lake.luck import Amounts
-from ca.own.rule import code_of
+from ca.lake.stream_random import Amounts
 from ca.parameters import Parameters
+from ca.user_rules.rule import code_of
 
 
 class Survey(NamedTuple):

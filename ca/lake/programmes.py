@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.dice import Die
-from ca.lake.journal import Journal
-from ca.lake.luck import Amounts, Luck
+from ca.lake.annual_log import AnnualLog
 from ca.lake.policy import Survey, order_of
 from ca.lake.run import Obstacles
+from ca.lake.stream_random import Amounts, StreamRandom
 from ca.parameters import Parameters
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.lake import Streams
@@ -57,14 +57,14 @@ def obstacles_in(lake: Parameters, streams: Columns, year: int) -> Obstacles:
 
 
 class Season:
-    """One year's treatments, which it writes on the journal's last page. A stream is treated once a year at most."""
+    """One year's treatments, which it writes in the annual log's last row. A stream is treated once a year at most."""
 
-    def __init__(self, lake: Parameters, streams: Columns, journal: Journal, luck: Luck) -> None:
-        self.lake, self.streams, self.luck = lake, streams, luck
-        self.year, self.page = lake.calendar.first_year + luck.year, journal.pages[-1]
-        self.infested = journal.infested(lake)
+    def __init__(self, lake: Parameters, streams: Columns, annual_log: AnnualLog, random: StreamRandom) -> None:
+        self.lake, self.streams, self.random = lake, streams, random
+        self.year, self.this_year = lake.calendar.first_year + random.year, annual_log.rows[-1]
+        self.infested = annual_log.infested(lake)
         self.cost = streams.cost * self.infested
-        self._kill_luck = luck.uniform(Die.STREAM_KILL)
+        self._kill_draws = random.uniform(Die.STREAM_KILL)
 
     def carry_out(self, count_larvae: Callable[[float], Amounts]) -> None:
         """`count_larvae` gives each stream's larvae above a length. Budgets go last, to what is left."""
@@ -72,41 +72,45 @@ class Season:
         for number, programme in sorted(programmes, key=lambda numbered: numbered[1].budget is not None):
             if programme.method != "lampricide" or not programme.acts_in(self.year):
                 continue
-            free = self.streams.covered_by(programme) & (self.page["last"] == 0) & (self.infested > 0)
+            free = self.streams.covered_by(programme) & (self.this_year["last"] == 0) & (self.infested > 0)
             if programme.budget is None:
                 for stream in self._due(programme, free):
                     self._treat(programme, stream, 0.0, 1.0)
             else:
                 survey = self._survey(programme, count_larvae(programme.large_length), free)
-                purse = self.page["purse"][number] + programme.budget
-                self.page["purse"][number] = self._spend(programme, purse, order_of(self.lake, survey, purse), free)
+                purse = self.this_year["purse"][number] + programme.budget
+                self.this_year["purse"][number] = self._spend(
+                    programme, purse, order_of(self.lake, survey, purse), free
+                )
 
     def _due(self, programme: StreamProgramme, free: NDArray[np.bool_]) -> Iterator[int]:
         if programme.treatments is None:
-            due = ~(self.year - self.page["last_treated"] < (programme.every_years or USUAL_CYCLE))
+            due = ~(self.year - self.this_year["last_treated"] < (programme.every_years or USUAL_CYCLE))
         else:  # a history says what was done, also to a stream that holds nothing
             due = np.isin(self.streams.names, [name for name, year in programme.treatments if year == self.year])
-            free = free | (self.streams.capacity == 0) & (self.page["last"] == 0)
+            free = free | (self.streams.capacity == 0) & (self.this_year["last"] == 0)
         return iter(np.flatnonzero(due & free).tolist())
 
     def _survey(self, programme: StreamProgramme, large_larvae: Amounts, free: NDArray[np.bool_]) -> Survey:
         """Its error is lognormal, with a mean of 1."""
         spread = sqrt(log1p(programme.survey_error**2))
-        estimate = large_larvae * np.exp(spread * self.luck.normal(Die.SURVEY) - spread**2 / 2)
-        self.page["surveyed"][free] = estimate[free]
+        estimate = large_larvae * np.exp(spread * self.random.normal(Die.SURVEY) - spread**2 / 2)
+        self.this_year["surveyed"][free] = estimate[free]
         expected_kill = estimate * programme.strength * self.streams.reach
-        return Survey(self.year, np.flatnonzero(free), estimate, expected_kill, self.cost, self.page["last_treated"])
+        return Survey(
+            self.year, np.flatnonzero(free), estimate, expected_kill, self.cost, self.this_year["last_treated"]
+        )
 
     def _spend(self, programme: StreamProgramme, purse: float, order: Sequence[int], free: NDArray[np.bool_]) -> float:
         """Treat down the list until a stream is too dear, and return what is saved for it.
 
         One that costs more than a year's budget is treated in parts instead, and goes first until it is done.
         """
-        begun = np.flatnonzero(free & (self.page["unfinished"] > 0)).tolist()
+        begun = np.flatnonzero(free & (self.this_year["unfinished"] > 0)).tolist()
         order = list(dict.fromkeys([*begun, *order]))
-        self.page["rank"][order] = np.arange(1, len(order) + 1)
+        self.this_year["rank"][order] = np.arange(1, len(order) + 1)
         for stream in order if programme.budget else ():
-            done, cost = float(self.page["unfinished"][stream]), float(self.cost[stream])
+            done, cost = float(self.this_year["unfinished"][stream]), float(self.cost[stream])
             if (1 - done) * cost <= purse:
                 purse -= self._treat(programme, stream, done, 1.0)
             elif purse and (done or cost > (programme.budget or 0)):
@@ -118,10 +122,13 @@ class Season:
 
     def _treat(self, programme: StreamProgramme, stream: int, first: float, last: float, most: float = np.inf) -> float:
         """Treat a part of what a stream has infested, and return the cost."""
-        page, cost = self.page, min((last - first) * float(self.cost[stream]), most)
-        kill = programme.strength + programme.variation * (2 * self._kill_luck[stream] - 1)
-        page["kill"][stream] = min(max(kill, 0.0), 1.0) if programme.strength else 0.0
-        page["first"][stream], page["last"][stream] = first * self.infested[stream], last * self.infested[stream]
-        page["cost"][stream] += cost
-        page["last_treated"][stream], page["unfinished"][stream] = self.year, last % 1
+        this_year, cost = self.this_year, min((last - first) * float(self.cost[stream]), most)
+        kill = programme.strength + programme.variation * (2 * self._kill_draws[stream] - 1)
+        this_year["kill"][stream] = min(max(kill, 0.0), 1.0) if programme.strength else 0.0
+        this_year["first"][stream], this_year["last"][stream] = (
+            first * self.infested[stream],
+            last * self.infested[stream],
+        )
+        this_year["cost"][stream] += cost
+        this_year["last_treated"][stream], this_year["unfinished"][stream] = self.year, last % 1
         return cost

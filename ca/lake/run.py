@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ca.dice import Die
 from ca.heredity import found_each
 from ca.lake.beds import PARENT
-from ca.lake.luck import Amounts, Luck
+from ca.lake.stream_random import Amounts, StreamRandom
 from ca.parameters import Parameters
 from ca.parameters.rates import traits_per_tick
 
@@ -33,7 +33,7 @@ class Obstacles(NamedTuple):
     cost: Amounts
 
 
-class Spawning(NamedTuple):
+class SpawningOutcome(NamedTuple):
     """What came of the run in each stream."""
 
     spawners: Amounts
@@ -78,22 +78,24 @@ def attraction(lake: Parameters, room: Amounts, larvae: Amounts) -> Amounts:
     return (1 - lake.spawning.smell) * size + lake.spawning.smell * (smell if smell.any() else size)
 
 
-def spawn(lake: Parameters, luck: Luck, males: float, females: float, draw: Amounts, obstacles: Obstacles) -> Spawning:
+def spawn(
+    lake: Parameters, random: StreamRandom, males: float, females: float, draw: Amounts, obstacles: Obstacles
+) -> SpawningOutcome:
     """Share the run among the streams by their `draw`, take what the traps catch, and pair off the rest."""
-    arrived = luck.shared_out(males, draw, MALES), luck.shared_out(females, draw, FEMALES)
+    arrived = random.shared_out(males, draw, MALES), random.shared_out(females, draw, FEMALES)
     free_males, free_females = arrived
     if obstacles.trapping.any():
-        free_males = free_males - luck.some_of(free_males, obstacles.trapping, MALES_TRAPPED)
-        free_females = free_females - luck.some_of(free_females, obstacles.trapping, FEMALES_TRAPPED)
+        free_males = free_males - random.some_of(free_males, obstacles.trapping, MALES_TRAPPED)
+        free_females = free_females - random.some_of(free_females, obstacles.trapping, FEMALES_TRAPPED)
     suitors, spawners = free_males + obstacles.rivals, arrived[0] + arrived[1]
     mated = np.minimum(free_females, lake.spawning.mates * suitors)
-    return Spawning(
+    return SpawningOutcome(
         spawners, spawners - free_males - free_females, mated * free_males / np.where(suitors > 0, suitors, 1)
     )
 
 
-def good_years(lake: Parameters, luck: Luck) -> Amounts:
-    return np.exp(sqrt(lake.spawning.variance) * luck.normal(Die.GOOD_YEAR))
+def good_years(lake: Parameters, random: StreamRandom) -> Amounts:
+    return np.exp(sqrt(lake.spawning.variance) * random.normal(Die.GOOD_YEAR))
 
 
 def stocking_chance(young: Amounts, room: Amounts) -> Amounts:

@@ -13,46 +13,46 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 Columns = dict[str, NDArray[Any]]
 
 
-def years_of(lake: Parameters, counts: Mapping[str, Any], wounds: NDArray[Any], pages: NDArray[Any]) -> Columns:
-    """`counts` and `wounds` have a row for each step from 0, and `pages` are the journal's."""
+def years_of(lake: Parameters, counts: Mapping[str, Any], wounds: NDArray[Any], log: NDArray[Any]) -> Columns:
+    """`counts` and `wounds` have a row for each step from 0, and `log` is the annual log as an array."""
     years = (len(wounds) - 1) // STEPS_PER_YEAR
 
     def by_week(series: Any) -> NDArray[Any]:
         return np.asarray(series)[1 : 1 + years * STEPS_PER_YEAR].reshape(years, STEPS_PER_YEAR)
 
-    pages, prey = pages[:years], by_week(counts["prey"]).mean(axis=1)
-    adults = pages["males"] + pages["females"]
+    log, prey = log[:years], by_week(counts["prey"]).mean(axis=1)
+    adults = log["males"] + log["females"]
     columns = {
         "year": lake.calendar.first_year + np.arange(years),
         "adults": _whole(adults),
-        "male_share": pages["males"] / np.where(adults > 0, adults, np.nan),
+        "male_share": log["males"] / np.where(adults > 0, adults, np.nan),
         "larvae": by_week(counts["larvae"])[:, -1],
         "prey": prey,
         "marks": 100 * by_week(wounds).sum(axis=1) / np.where(prey > 0, prey, np.nan),
-        "spent": pages["cost"].sum(axis=1),
-        "streams_treated": (pages["last_treated"] == lake.calendar.first_year + np.arange(years)[:, None]).sum(axis=1),
-        "killed": _whole(pages["killed"].sum(axis=1)),
-        "transformed": _whole(pages["transformed"].sum(axis=1)),
+        "spent": log["cost"].sum(axis=1),
+        "streams_treated": (log["last_treated"] == lake.calendar.first_year + np.arange(years)[:, None]).sum(axis=1),
+        "killed": _whole(log["killed"].sum(axis=1)),
+        "transformed": _whole(log["transformed"].sum(axis=1)),
     }
     heritable = [f"{trait}_{measure}" for trait in lake.traits for measure in ("frequency", "mean")]
     return columns | {name: by_week(counts[name])[:, -1] for name in heritable}
 
 
-def streams_of(lake: Parameters, pages: NDArray[Any], steps: int) -> Columns:
+def streams_of(lake: Parameters, log: NDArray[Any], steps: int) -> Columns:
     """Return a row for each stream in each whole year of `steps`."""
-    pages, names = pages[: steps // STEPS_PER_YEAR], lake.streams.names
-    year = np.repeat(lake.calendar.first_year + np.arange(len(pages)), len(names))
-    page = {name: pages[name].ravel() for name in pages.dtype.names or ()}
+    log, names = log[: steps // STEPS_PER_YEAR], lake.streams.names
+    year = np.repeat(lake.calendar.first_year + np.arange(len(log)), len(names))
+    flat = {name: log[name].ravel() for name in log.dtype.names or ()}
     return {
         "year": year,
-        "stream": np.array(names * len(pages), object),
-        **{name: _whole(page[name]) for name in ("larvae", "spawners")},
-        "treated": page["last_treated"] == year,
-        "killed": _whole(page["killed"]),
-        "cost": page["cost"],
-        "treated_share": page["last"] - page["first"],
-        **{name: _whole(page[name]) for name in (*STREAM_FLOWS, "trapped")},
-        **{name: page[name] for name in ("sterile_males", "fertile_females", "good_year", "open", "surveyed", "rank")},
+        "stream": np.array(names * len(log), object),
+        **{name: _whole(flat[name]) for name in ("larvae", "spawners")},
+        "treated": flat["last_treated"] == year,
+        "killed": _whole(flat["killed"]),
+        "cost": flat["cost"],
+        "treated_share": flat["last"] - flat["first"],
+        **{name: _whole(flat[name]) for name in (*STREAM_FLOWS, "trapped")},
+        **{name: flat[name] for name in ("sterile_males", "fertile_females", "good_year", "open", "surveyed", "rank")},
     }
 
 

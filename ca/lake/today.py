@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca import curves, kinds
-from ca.dice import Die, luck_for_each
+from ca.dice import Die, uniform_for_each
 from ca.heredity import found_each
-from ca.lake.chart import chart_of
+from ca.lake.block_map import block_map_of
 from ca.lake.programmes import Columns
 from ca.parameters import Parameters
 from ca.parameters.control import USUAL_STREAM_PRACTICE
@@ -46,15 +46,15 @@ class Cohort(NamedTuple):
 
 def classes_of(lake: Parameters) -> list[Classes]:
     """Return each block's larvae at the start."""
-    chart, streams, table = chart_of(lake), Columns.of(lake.streams), lake.streams.table
+    block_map, streams, table = block_map_of(lake), Columns.of(lake.streams), lake.streams.table
     given = [(row.larvae_now, row.last_treated) if lake.today.on else (None, None) for row in table]
     now, treated = np.array(given, float).T
     full = now / streams.capacity.clip(min=1e-9) if lake.today.on else np.full(len(table), lake.larvae.start)
     blocks = []
-    for block, row in enumerate(chart.largest):
+    for block, row in enumerate(block_map.largest):
         spared = 1 - USUAL_STREAM_PRACTICE["lampricide"]["strength"] * streams.reach[row]
-        known = (chart.block == block) & ~np.isnan(full)
-        share = float(np.average(full[known], weights=chart.share[known])) if known.any() else None
+        known = (block_map.block == block) & ~np.isnan(full)
+        share = float(np.average(full[known], weights=block_map.share[known])) if known.any() else None
         blocks.append(_classes(lake, table[row].richness, share, lake.calendar.first_year - treated[row], spared))
     return blocks
 
@@ -63,7 +63,7 @@ def cohorts_of(lake: Parameters, blocks: list[Classes]) -> list[Cohort]:
     """Return the adults that are feeding at the start: those of each past autumn that have not yet spawned."""
     if not lake.today.on:
         return []
-    rates, sizes = rates_per_tick(lake), chart_of(lake).sizes
+    rates, sizes = rates_per_tick(lake), block_map_of(lake).sizes
     left = sum(size * block.left.sum() for size, block in zip(sizes, blocks, strict=True))
     males = sum(size * (block.left * block.male).sum() for size, block in zip(sizes, blocks, strict=True))
     year, survival = rates.ticks_per_year, 1 - rates.lamprey.death
@@ -85,7 +85,7 @@ def stock(lake: Parameters, world: World) -> None:
     blocks = classes_of(lake)
     for block, classes in zip(world.beds.blocks, blocks, strict=True):
         sites = block["start"] + np.flatnonzero(world.sediment[block["start"] : block["stop"]])
-        _stock_larvae(lake, world, sites[_luck(lake, sites, PRESENT) < classes.share.sum()], classes)
+        _stock_larvae(lake, world, sites[_uniform(lake, sites, PRESENT) < classes.share.sum()], classes)
     _stock_adults(lake, world, cohorts_of(lake, blocks))
 
 
@@ -113,8 +113,8 @@ def _classes(lake: Parameters, richness: float, share: float | None, since_treat
     return Classes(*np.broadcast_arrays(*parts))
 
 
-def _luck(lake: Parameters, sites: NDArray[np.int64], question: int) -> NDArray[np.float64]:
-    return luck_for_each(lake.seed, 2, Die.TODAY, sites, question)
+def _uniform(lake: Parameters, sites: NDArray[np.int64], question: int) -> NDArray[np.float64]:
+    return uniform_for_each(lake.seed, 2, Die.TODAY, sites, question)
 
 
 def _genes(lake: Parameters, world: World, sites: NDArray[np.int64], whose: int) -> NDArray[Any]:
@@ -127,9 +127,9 @@ def _genes(lake: Parameters, world: World, sites: NDArray[np.int64], whose: int)
 
 def _stock_larvae(lake: Parameters, world: World, sites: NDArray[np.int64], classes: Classes) -> None:
     up_to = np.cumsum(classes.share)
-    chosen = np.searchsorted(up_to, _luck(lake, sites, CLASS) * up_to[-1], side="right").clip(max=len(up_to) - 1)
+    chosen = np.searchsorted(up_to, _uniform(lake, sites, CLASS) * up_to[-1], side="right").clip(max=len(up_to) - 1)
     _, born, vigour, length, male, _ = (values.ravel()[chosen] for values in classes)
-    sex = np.where(_luck(lake, sites, SEX) < male, kinds.MALE, kinds.FEMALE)
+    sex = np.where(_uniform(lake, sites, SEX) < male, kinds.MALE, kinds.FEMALE)
     world.sediment[sites] = kinds.LARVA | sex * (-born > lake.larvae.sex_age * lake.substeps)
     larvae, (genes, heritage) = world.larvae, _genes(lake, world, sites, LARVAL_GENES)
     larvae.tag[sites], larvae.genes[sites] = tag_of(0, IN_SEDIMENT, sites), genes  # type: ignore[arg-type]
@@ -140,7 +140,7 @@ def _stock_larvae(lake: Parameters, world: World, sites: NDArray[np.int64], clas
 
 def _stock_adults(lake: Parameters, world: World, cohorts: list[Cohort]) -> None:
     vacant = np.flatnonzero(world.water == kinds.VACANT)
-    vacant = vacant[np.argsort(_luck(lake, vacant, ADULT), kind="stable")] if cohorts else vacant
+    vacant = vacant[np.argsort(_uniform(lake, vacant, ADULT), kind="stable")] if cohorts else vacant
     for cohort in cohorts:
         for kind, agents in ((kinds.MALE, round(cohort.males)), (kinds.FEMALE, round(cohort.females))):
             sites, vacant = vacant[:agents], vacant[agents:]

@@ -22,9 +22,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 NEVER_COMPILED = (
-    *("automaton", "counts", "snapshot", "parameters/agreement", "parameters/outline"),
-    *(f"own/{name}" for name in ("attributes", "code", "complaints", "rule", "translation")),
-    *(f"lake/{name}" for name in ("keeper", "luck", "notes", "policy", "programmes", "run", "tables", "today")),
+    *(
+        "__init__",
+        "_old_imports",
+        "automaton",
+        "counts",
+        "moved",
+        "snapshot",
+        "parameters/agreement",
+        "parameters/outline",
+    ),
+    *(f"user_rules/{name}" for name in ("attributes", "code", "rule", "translation")),
+    *(
+        f"lake/{name}"
+        for name in ("annual_cycle", "stream_random", "notes", "policy", "programmes", "run", "tables", "today")
+    ),
 )
 """The modules of which nothing ends up in machine code, so that an edit to one compiles nothing again."""
 

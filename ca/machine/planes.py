@@ -1,18 +1,22 @@
-"""Planes: one-dimensional arrays stripped to their address.
+"""Planes, which are one-dimensional arrays stripped to their address, and bundles of them.
 
 A numba array is seven words and checks each index for a sign. A plane is one word and checks nothing, so that
 loops over `range(start, stop)` vectorise.
+
+A bundle is a named tuple of planes and numbers, passed by its address. numba would hand a tuple on member by member,
+and a world and a workspace have nearly a hundred between them.
 """
 
 import operator
+from hashlib import sha256
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model, type_callable
 
-from ca.machine.bundles import BundleType, bundle_of
 from ca.machine.compiling import primitive
 
 Plane = Any
@@ -123,3 +127,45 @@ def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     else:
         context.pack_value(builder, plane.dtype, context.cast(builder, args[2], kind, plane.dtype), element)
     return context.get_dummy_value()
+
+
+class BundleType(types.Type):
+    def __init__(self, instance_class: type, members: dict[str, Any]) -> None:
+        self.instance_class, self.members = instance_class, members
+        super().__init__(f"{instance_class.__name__}_{sha256(repr(members).encode()).hexdigest()[:8]}")
+
+
+@register_model(BundleType)
+class BundleModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, bundle: BundleType) -> None:
+        """A bundle within a bundle lies in it whole."""
+        held = [
+            (manager.lookup(kind).get_value_type(), isinstance(kind, BundleType)) for kind in bundle.members.values()
+        ]
+        layout = ir.LiteralStructType([member.pointee if nested else member for member, nested in held])
+        super().__init__(manager, bundle, layout.as_pointer())
+
+
+def bundle_of(builder: Any, members: Any) -> Any:
+    """Emit a bundle on the stack. Its address comes out of an empty `asm`, so that no read moves before the writes."""
+    binding.initialize_native_asmparser()
+    address = cgutils.alloca_once_value(builder, members)
+    return builder.asm(ir.FunctionType(address.type, [address.type]), "", "=r,0,~{memory}", [address], side_effect=True)
+
+
+@infer_getattr
+class _Members(AttributeTemplate):
+    key = BundleType
+
+    def generic_resolve(self, bundle: BundleType, name: str) -> Any:  # type: ignore[override]
+        return bundle.members.get(name)
+
+
+@lower_getattr_generic(BundleType)
+def _read_member(context: Any, builder: Any, bundle: BundleType, address: Any, name: str) -> Any:
+    member = cgutils.gep_inbounds(builder, address, 0, list(bundle.members).index(name))
+    if isinstance(bundle.members[name], BundleType):
+        return member
+    value = builder.load(member)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # no store to a plane changes it
+    return value

@@ -32,13 +32,13 @@ class Start(Section):
         return self
 
 
-class Prey(Section):
+class PreySection(Section):
     breed: float = chance(0.053, "a well-fed prey breeds into a vacant neighbour", "calibrated")
     death: float = chance(0.017, "a prey dies", "calibrated")
     crowding: float = share(0.0, "breeding lost with prey in all 8 neighbouring cells; 1 is logistic", "assumed")
 
 
-class Lamprey(Section):
+class LampreySection(Section):
     attack: float = chance(0.095, "a lamprey attacks a neighbouring prey", "calibrated")
     spawn: float = chance(0.11, "a female with a mate spawns", "calibrated")
     death: float = chance(0.017, "an adult lamprey dies", "calibrated")

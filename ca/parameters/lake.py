@@ -59,7 +59,7 @@ class Stream(Section):
 
 
 class Streams(OptionalRule):
-    """Makes a scenario a lake. The sediment is then a chart of the streams, and an agent stands for many animals."""
+    """Makes a scenario a lake. The sediment then holds the streams, and an agent stands for many animals."""
 
     table: tuple[Stream, ...] = declare((), "a table of streams with a name and larvae in each row")
     shore: tuple[Ring, ...] = declare((), "a GeoJSON file, or rings of [longitude, latitude]; invented by default")

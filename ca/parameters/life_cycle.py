@@ -77,7 +77,7 @@ class Parasites(OptionalRule):
     death: float = chance(0.03, "a parasite dies and its host recovers", "assumed")
 
 
-class Competitor(OptionalRule):
+class CompetitorSection(OptionalRule):
     start: float = share(0.2, "chance that a water cell starts with a competitor instead", "assumed")
     attack: float = chance(0.11, "a competitor strikes at a neighbouring cell, and eats any prey there", "calibrated")
     breed: float = chance(0.9, "a fed female beside a male breeds into a vacant neighbour", "calibrated")

@@ -1,4 +1,4 @@
-"""A lake's outline on a flat page, and the grid and the scale that follow from it and from the streams."""
+"""A lake's outline on a plane, and the grid and the scale that follow from it and from the streams."""
 
 import re
 from functools import lru_cache, reduce
@@ -20,12 +20,12 @@ INVENTED_ASPECT = 1.85
 
 
 class Outline(NamedTuple):
-    """On the page, x runs to the right and y down."""
+    """On the plane, x runs to the right and y down."""
 
     shape: Any
     """A shapely geometry."""
     degree: float | None = None
-    """The length of a degree of longitude, where the page is a real map."""
+    """The length of a degree of longitude, where the plane is a real map."""
 
     @property
     def size(self) -> tuple[float, float]:
@@ -59,7 +59,7 @@ def block_sizes(streams: Streams, scale: int) -> list[int]:
 
 
 def zoom_of(outline: Outline, streams: Streams, scale: int) -> float:
-    """Return the cells per unit of the page at which the water has `streams.room`, whatever its shape."""
+    """Return the cells per unit of the plane at which the water has `streams.room`, whatever its shape."""
     return sqrt(max(streams.room * streams.capacity / scale, FEWEST_WATER_CELLS) / outline.shape.area)
 
 

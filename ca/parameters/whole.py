@@ -10,13 +10,13 @@ from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator,
 from ca.errors import unknown_name
 from ca.parameters import agreement, limits
 from ca.parameters.changes import Change
-from ca.parameters.classic import Grid, Lamprey, Prey, Sex, Start
+from ca.parameters.classic import Grid, LampreySection, PreySection, Sex, Start
 from ca.parameters.control import USUAL_PRACTICE, USUAL_STREAM_PRACTICE, Programme, StreamProgramme
 from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declare
 from ca.parameters.habitat import Habitat
 from ca.parameters.individual import OWNERS, Trait, UserRule
 from ca.parameters.lake import Calendar, Spawning, Streams, Target, Today
-from ca.parameters.life_cycle import Adults, Competitor, Genes, Larvae, Metamorphosis, Parasites, Plankton
+from ca.parameters.life_cycle import Adults, CompetitorSection, Genes, Larvae, Metamorphosis, Parasites, Plankton
 
 NAMED_SECTIONS = ("control", "change", "traits", "rules")
 """Those that hold any number of sections, each under a name that the user chooses."""
@@ -42,8 +42,8 @@ class Parameters(Section):
 
     grid: Grid = Grid()
     start: Start = Start()
-    prey: Prey = Prey()
-    lamprey: Lamprey = Lamprey()
+    prey: PreySection = PreySection()
+    lamprey: LampreySection = LampreySection()
     sex: Sex = Sex()
 
     plankton: Plankton = Plankton(on=False)
@@ -51,7 +51,7 @@ class Parameters(Section):
     metamorphosis: Metamorphosis = Metamorphosis()
     adults: Adults = Adults(on=False)
     parasites: Parasites = Parasites(on=False)
-    competitor: Competitor = Competitor(on=False)
+    competitor: CompetitorSection = CompetitorSection(on=False)
     genes: Genes = Genes(on=False)
     habitat: Habitat = Habitat()
 

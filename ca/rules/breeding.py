@@ -7,8 +7,8 @@ from ca.curves import breeding_chance
 from ca.dice import Die, draw, pick
 from ca.fates import Fate, plain_ticket
 from ca.kernel.claims import christen, claim, claim_neighbour
+from ca.kernel.individual import ceiling, value_at
 from ca.kernel.neighbours import neighbours
-from ca.kernel.own import ceiling, own
 from ca.kernel.sieve import ANYWHERE, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import PREY, VACANT
@@ -16,9 +16,9 @@ from ca.lattice import NOWHERE
 from ca.machine.compiling import compiled, only_in
 from ca.machine.lanes import count_ones
 from ca.machine.planes import copy_of
-from ca.own.values import KEYS
 from ca.parameters.rates import Rates
 from ca.rules.plankton import food_at
+from ca.user_rules.values import KEYS
 from ca.world import LakeWorld, World
 
 BREED = KEYS["prey.breed"]
@@ -30,9 +30,9 @@ def breed(world: World, rates: Rates, tile: Tile) -> None:
     current = pick(draw(world.seed, tile.tick, Die.DISPERSE, 0, 0), world.water_cells) if rates.lake else 0
     for index in range(sieve(world, tile, Die.BREED, world.water, PREY, ANYWHERE if rates.lake else VACANT, most)):
         roll = rolled(world, tile, index)
-        prey.breed = own(world, rates, tile, BREED, roll.site, prey.breed)
+        prey.breed = value_at(world, rates, tile, BREED, roll.site, prey.breed)
         crowd = count_ones(neighbours(world, roll.site, PREY)) if prey.crowding else 0
-        if roll.luck < breeding_chance(prey, food_at(world, rates.plankton, roll.site), crowd):
+        if roll.uniform < breeding_chance(prey, food_at(world, rates.plankton, roll.site), crowd):
             if rates.lake:
                 site = _claim_downstream(world, tile, roll.site, current)
             else:
@@ -47,5 +47,7 @@ def _claim_downstream(world: World, tile: Tile, parent: int, current: int) -> in
     rank = world.beds.water_rank[parent] + current
     site: int = world.beds.water_sites[rank - world.water_cells * (rank >= world.water_cells)]
     return (
-        site if world.water[site] == VACANT and claim(tile.desk.water, site, plain_ticket(Fate.PREY_BORN)) else NOWHERE
+        site
+        if world.water[site] == VACANT and claim(tile.workspace.water, site, plain_ticket(Fate.PREY_BORN))
+        else NOWHERE
     )

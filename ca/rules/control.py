@@ -28,21 +28,21 @@ def campaign(world: World, rates: Rates, tile: Tile) -> None:
             roll = rolled(world, tile, index)
             row, column = position_of(world.lattice, roll.site)
             exposure = susceptibility(world, rates, tile, roll.site) if programme.method == LAMPRICIDE else 1.0
-            if roll.luck < programme.chance * exposure and covers(programme, row, column):
+            if roll.uniform < programme.chance * exposure and covers(programme, row, column):
                 _treat(world, rates, tile, programme.method, roll.site)
 
 
 @inlined
 def _treat(world: World, rates: Rates, tile: Tile, method: int, site: int) -> None:
     if method == LAMPRICIDE:
-        doom(tile.desk.sediment, site, Fate.POISONED)
+        doom(tile.workspace.sediment, site, Fate.POISONED)
     elif method == FISHING:
-        doom(tile.desk.water, site, Fate.FISHED)
+        doom(tile.workspace.water, site, Fate.FISHED)
     elif method == STERILE_MALES:
-        if claim(tile.desk.water, site, plain_ticket(Fate.RELEASED)):
+        if claim(tile.workspace.water, site, plain_ticket(Fate.RELEASED)):
             christen(world, site, tile.tick + 1)
             world.animals[site].emerged -= rates.adults.maturity  # they are released ripe
             if rates.traits:
                 world.heritage.animals[site] = 0
     elif is_ripe(world, rates, tile, site):
-        doom(tile.desk.water, site, Fate.TRAPPED)
+        doom(tile.workspace.water, site, Fate.TRAPPED)

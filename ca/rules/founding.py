@@ -37,13 +37,13 @@ def _throw(world: World, site: int, question: int) -> Roll:
 def _found_animal(world: World, rates: Rates, site: int) -> None:
     roll, start = _throw(world, site, KIND), rates.start
     kind = kinds.VACANT
-    if rates.competitor.on and _throw(world, site, COMPETITOR).luck < rates.competitor.start:
-        male = _throw(world, site, COMPETITOR_SEX).luck < rates.competitor.male_share
+    if rates.competitor.on and _throw(world, site, COMPETITOR).uniform < rates.competitor.start:
+        male = _throw(world, site, COMPETITOR_SEX).uniform < rates.competitor.male_share
         kind = kinds.MALE_COMPETITOR if male else kinds.FEMALE_COMPETITOR
-    elif roll.luck < start.prey:
+    elif roll.uniform < start.prey:
         kind = kinds.PREY
-    elif roll.luck < start.prey + start.males + start.females:
-        kind = kinds.MALE if roll.luck < start.prey + start.males else kinds.FEMALE
+    elif roll.uniform < start.prey + start.males + start.females:
+        kind = kinds.MALE if roll.uniform < start.prey + start.males else kinds.FEMALE
     world.water[site] = kind
     _found_record(world, rates, site, kind, roll)
 
@@ -59,8 +59,8 @@ def _found_record(world: World, rates: Rates, site: int, kind: int, roll: Roll) 
     if kind & kinds.LAMPREY and rates.genes.on:
         animal.genes = roll.spare & ALL_ALLELES
     if kind & kinds.LAMPREY and rates.adults.on:
-        animal.born = animal.emerged = -int(_throw(world, site, AGE).luck * FOUNDER_SPAN * rates.adults.maturity)
-    if kind & kinds.HOST and rates.parasites.on and _throw(world, site, PARASITE).luck < rates.parasites.start:
+        animal.born = animal.emerged = -int(_throw(world, site, AGE).uniform * FOUNDER_SPAN * rates.adults.maturity)
+    if kind & kinds.HOST and rates.parasites.on and _throw(world, site, PARASITE).uniform < rates.parasites.start:
         world.water[site] = kind | kinds.INFECTED
         attach_parasite(world, site, 0)
 
@@ -69,17 +69,17 @@ def _found_record(world: World, rates: Rates, site: int, kind: int, roll: Roll) 
 def _found_larva(world: World, rates: Rates, site: int) -> None:
     """Ages thin out at the larval death rate, and each larva has grown uncrowded on its cell's full stock."""
     roll, larvae = _throw(world, site, LARVA), rates.larvae
-    if not (larvae.on and world.sediment[site]) or roll.luck >= larvae.start:
+    if not (larvae.on and world.sediment[site]) or roll.uniform >= larvae.start:
         return
-    quantile, span = _throw(world, site, LARVAL_AGE).luck, larvae.death * larvae.start_age
+    quantile, span = _throw(world, site, LARVAL_AGE).uniform, larvae.death * larvae.start_age
     age = int(-np.log1p(quantile * np.expm1(-span)) / larvae.death if span > 0 else quantile * larvae.start_age)
-    vigour = vigour_at(larvae, _throw(world, site, VIGOUR).luck)
+    vigour = vigour_at(larvae, _throw(world, site, VIGOUR).uniform)
     rate = growth_rate(larvae, vigour, food_at(world, rates.plankton, site), 0.0)
     world.sediment[site] = kinds.LARVA
     if age > larvae.sex_age:
         growth = relative_growth(larvae, length_after(larvae, rate * larvae.sex_age))
         food = growth if rates.sex.food == GROWTH else rates.start.prey
-        male = _throw(world, site, LARVAL_SEX).luck < male_chance(rates.sex, food)
+        male = _throw(world, site, LARVAL_SEX).uniform < male_chance(rates.sex, food)
         world.sediment[site] |= kinds.MALE if male else kinds.FEMALE
     world.larvae.tag[site], world.larvae.born[site] = tag_of(0, IN_SEDIMENT, site), -age
     world.larvae.genes[site] = roll.spare & ALL_ALLELES if rates.genes.on else 0

@@ -16,19 +16,19 @@ from ca.kernel.claims import (
     claim_neighbour,
     doom,
 )
+from ca.kernel.individual import value_at, varies
 from ca.kernel.neighbours import neighbours
-from ca.kernel.own import own, varies
 from ca.kernel.sieve import ANYWHERE, rolled_in_sediment, sieve
-from ca.kernel.tile import Desk, Tile
+from ca.kernel.tile import Tile, Workspace
 from ca.kinds import LAMPREY, LEAVING, VACANT
 from ca.lake.beds import ATTEMPTS_TO_ENTER, TRANSFORMED
 from ca.lattice import NOWHERE, site_at
 from ca.machine.compiling import inlined, only_in
-from ca.machine.crew import meet
 from ca.machine.lanes import CELLS, cells_with, load, lowest_one
 from ca.machine.planes import copy_of
-from ca.own.values import KEYS
+from ca.machine.threads import synchronise
 from ca.parameters.rates import Rates
+from ca.user_rules.values import KEYS
 from ca.world import TRACKED, LakeWorld, World
 
 ABOVE_LOG_2 = 0.7
@@ -45,13 +45,16 @@ def metamorphose(world: World, rates: Rates, tile: Tile) -> None:
     beside = ANYWHERE if rates.lake else VACANT
     for index in range(sieve(world, tile, Die.METAMORPHOSE, world.sediment, LAMPREY, beside, most)):
         roll = rolled_in_sediment(world, tile, index)
-        length, curve.length = world.larvae.length[roll.site], own(world, rates, tile, LENGTH, roll.site, curve.length)
+        length, curve.length = (
+            world.larvae.length[roll.site],
+            value_at(world, rates, tile, LENGTH, roll.site, curve.length),
+        )
         # log(1 + exp(x)) < max(x, 0) + 0.7, which spares most larvae three transcendental functions.
         yearly_bound = max(metamorphosis_odds(curve, length), 0.0) + ABOVE_LOG_2
-        if roll.luck * ticks >= yearly_bound or roll.luck >= chance_of_transforming(curve, length, ticks):
+        if roll.uniform * ticks >= yearly_bound or roll.uniform >= chance_of_transforming(curve, length, ticks):
             continue
         if rates.lake:
-            doom(tile.desk.sediment, roll.site, Fate.METAMORPHOSED)
+            doom(tile.workspace.sediment, roll.site, Fate.METAMORPHOSED)
             continue
         site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT), Fate.METAMORPHOSED)
         if site:
@@ -59,11 +62,11 @@ def metamorphose(world: World, rates: Rates, tile: Tile) -> None:
 
 
 @only_in(LakeWorld)
-def enter_lake(world: World, rates: Rates, desk: Desk, tick: int) -> None:
+def enter_lake(world: World, rates: Rates, workspace: Workspace, tick: int) -> None:
     """One thread places those that have transformed, in the order of their sites, since any two may meet."""
     if not is_transforming_season(rates, tick):
         return
-    for chunk in range(world.lattice.start, world.lattice.stop if desk.crew.member == 0 else 0, CELLS):
+    for chunk in range(world.lattice.start, world.lattice.stop if workspace.thread_group.rank == 0 else 0, CELLS):
         leaving = cells_with(load(world.sediment, chunk), LEAVING)
         while leaving:
             burrow, leaving = chunk + lowest_one(leaving), leaving & (leaving - 1)
@@ -72,10 +75,10 @@ def enter_lake(world: World, rates: Rates, desk: Desk, tick: int) -> None:
             if site:
                 _emerge(world, rates, burrow, site, tick)
                 world.water[site], world.sediment[burrow] = world.sediment[burrow] & LAMPREY, VACANT
-                desk.tally[MALES_METAMORPHOSED if world.water[site] == kinds.MALE else FEMALES_METAMORPHOSED] += 1
-                desk.tally[LARVAE_METAMORPHOSED] += 1
-                book_in_stream(world, desk, burrow, TRANSFORMED)
-    meet(desk.crew)
+                workspace.tally[MALES_METAMORPHOSED if world.water[site] == kinds.MALE else FEMALES_METAMORPHOSED] += 1
+                workspace.tally[LARVAE_METAMORPHOSED] += 1
+                book_in_stream(world, workspace, burrow, TRANSFORMED)
+    synchronise(workspace.thread_group)
 
 
 @inlined

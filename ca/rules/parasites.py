@@ -3,14 +3,14 @@
 from ca.dice import Die
 from ca.fates import Fate, plain_ticket
 from ca.kernel.claims import claim, claim_neighbour, doom_if
+from ca.kernel.individual import ceiling, value_at
 from ca.kernel.neighbours import neighbours
-from ca.kernel.own import ceiling, own
 from ca.kernel.sieve import ANYWHERE, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import HOST, INFECTED
 from ca.machine.compiling import inlined, only_in
-from ca.own.values import KEYS
 from ca.parameters.rates import Rates
+from ca.user_rules.values import KEYS
 from ca.world import ON_HOST, TRACKED, World, tag_of
 
 SPREAD, RESERVOIR, HARM, DEATH = (KEYS[f"parasites.{name}"] for name in ("spread", "reservoir", "harm", "death"))
@@ -24,7 +24,7 @@ def spread(world: World, rates: Rates, tile: Tile) -> None:
         sieve(world, tile, Die.SPREAD, world.water, INFECTED, HOST, ceiling(world, rates, tile, SPREAD, usual))
     ):
         roll = rolled(world, tile, index)
-        if roll.luck < own(world, rates, tile, SPREAD, roll.site, usual):
+        if roll.uniform < value_at(world, rates, tile, SPREAD, roll.site, usual):
             clean = neighbours(world, roll.site, HOST) & ~neighbours(world, roll.site, INFECTED)
             site = claim_neighbour(world, tile, roll, clean, Fate.INFECTED)
             if site:
@@ -33,8 +33,10 @@ def spread(world: World, rates: Rates, tile: Tile) -> None:
     most = ceiling(world, rates, tile, RESERVOIR, usual)
     for index in range(sieve(world, tile, Die.RESERVOIR, world.water, HOST, ANYWHERE, most)):
         roll = rolled(world, tile, index)
-        caught = world.water[roll.site] < INFECTED and roll.luck < own(world, rates, tile, RESERVOIR, roll.site, usual)
-        if caught and claim(tile.desk.water, roll.site, plain_ticket(Fate.INFECTED)):
+        caught = world.water[roll.site] < INFECTED and roll.uniform < value_at(
+            world, rates, tile, RESERVOIR, roll.site, usual
+        )
+        if caught and claim(tile.workspace.water, roll.site, plain_ticket(Fate.INFECTED)):
             attach_parasite(world, roll.site, tile.tick + 1)
 
 
@@ -48,7 +50,12 @@ def harm_or_die(world: World, rates: Rates, tile: Tile) -> None:
             sieve(world, tile, die, world.water, INFECTED, ANYWHERE, ceiling(world, rates, tile, key, usual))
         ):
             roll = rolled(world, tile, index)
-            doom_if(roll.luck < own(world, rates, tile, key, roll.site, usual), tile.desk.water, roll.site, fate)
+            doom_if(
+                roll.uniform < value_at(world, rates, tile, key, roll.site, usual),
+                tile.workspace.water,
+                roll.site,
+                fate,
+            )
 
 
 @inlined

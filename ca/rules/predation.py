@@ -5,16 +5,16 @@ from ca.curves import NEIGHBOURS, share_on_hosts
 from ca.dice import Die, Roll, draw
 from ca.fates import Fate
 from ca.kernel.claims import claim_neighbour
+from ca.kernel.individual import ceiling, value_at
 from ca.kernel.neighbours import neighbours
-from ca.kernel.own import ceiling, own
 from ca.kernel.sieve import rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import COMPETITOR, LAMPREY, MALE, PREY
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import count_ones
-from ca.own.values import KEYS
 from ca.parameters.rates import Rates
 from ca.rules.spawning import is_ripe
+from ca.user_rules.values import KEYS
 from ca.world import TRACKED, World, has_records
 
 MEALS, COMPETITOR_MEALS, WOUNDS = COLUMN["meals"], COLUMN["competitor_meals"], COLUMN["wounds"]
@@ -29,8 +29,8 @@ def attack(world: World, rates: Rates, tile: Tile) -> None:
         sieve(world, tile, Die.ATTACK, world.water, LAMPREY, PREY, ceiling(world, rates, tile, ATTACK, usual))
     ):
         roll = rolled(world, tile, index)
-        chance = own(world, rates, tile, ATTACK, roll.site, usual)
-        if roll.luck >= chance:
+        chance = value_at(world, rates, tile, ATTACK, roll.site, usual)
+        if roll.uniform >= chance:
             continue
         if rates.adults.on:
             _attack_as_adult(world, rates, tile, roll, chance)
@@ -50,10 +50,10 @@ def _attack_as_adult(world: World, rates: Rates, tile: Tile, roll: Roll, chance:
         (MALE_APPETITE, adults.male_appetite) if world.water[site] & MALE else (FEMALE_APPETITE, adults.female_appetite)
     )
     on_hosts = share_on_hosts(adults, count_ones(neighbours(world, site, PREY)))
-    if roll.luck < chance * own(world, rates, tile, key, site, usual) * on_hosts:
-        survival = own(world, rates, tile, HOST_SURVIVAL, site, adults.host_survival)
-        survives = draw(world.seed, tile.tick, Die.KILL, site, 0).luck < survival
-        tile.desk.tally[WOUNDS] += survives
+    if roll.uniform < chance * value_at(world, rates, tile, key, site, usual) * on_hosts:
+        survival = value_at(world, rates, tile, HOST_SURVIVAL, site, adults.host_survival)
+        survives = draw(world.seed, tile.tick, Die.KILL, site, 0).uniform < survival
+        tile.workspace.tally[WOUNDS] += survives
         _feed(world, tile, roll, MEALS, not survives)
 
 
@@ -64,14 +64,14 @@ def _strike_blind(world: World, rates: Rates, tile: Tile) -> None:
     most = ceiling(world, rates, tile, STRIKE, usual)
     for index in range(sieve(world, tile, Die.ATTACK, world.water, COMPETITOR, PREY, most)):
         roll = rolled(world, tile, index)
-        chance = own(world, rates, tile, STRIKE, roll.site, usual)
-        if roll.luck < chance * count_ones(neighbours(world, roll.site, PREY)) / NEIGHBOURS:
+        chance = value_at(world, rates, tile, STRIKE, roll.site, usual)
+        if roll.uniform < chance * count_ones(neighbours(world, roll.site, PREY)) / NEIGHBOURS:
             _feed(world, tile, roll, COMPETITOR_MEALS, True)
 
 
 @inlined
 def _feed(world: World, tile: Tile, roll: Roll, meals: int, kills: bool) -> None:
-    tile.desk.tally[meals] += 1
+    tile.workspace.tally[meals] += 1
     if has_records(world):
         world.animals[roll.site].hungry = False
     if kills:

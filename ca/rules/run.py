@@ -21,16 +21,16 @@ def spawn(world: World, rates: Rates, tile: Tile) -> None:
     if not opens_week(rates, tile.tick, rates.calendar.spawning_week):
         return
     for index in range(gather(world, tile, onward(world.water, tile.start), LAMPREY)):
-        site = tile.desk.scratch.sites[index]
-        doom_if(is_ripe(world, rates, tile, site), tile.desk.water, site, Fate.SPAWNED)
+        site = tile.workspace.scratch.sites[index]
+        doom_if(is_ripe(world, rates, tile, site), tile.workspace.water, site, Fate.SPAWNED)
 
-    orders, most = tile.desk.orders.blocks, 0.0
+    orders, most = tile.workspace.orders.blocks, 0.0
     for block in blocks_between(world.beds, tile.start, tile.stop):
         most = max(most, orders[block].stocking)
     for index in range(sieve(world, tile, Die.STOCK, world.sediment, VACANT, ANYWHERE, most)):
         roll = rolled_in_sediment(world, tile, index)
         order = orders[world.beds.block_of[roll.site]]
-        if roll.luck < order.stocking and (
+        if roll.uniform < order.stocking and (
             order.open == 1 or place_in_block(world.lattice, world.beds, roll.site)[1] < order.open
         ):
             _stock(world, rates, tile, roll.site)
@@ -39,15 +39,15 @@ def spawn(world: World, rates: Rates, tile: Tile) -> None:
 @inlined
 def _stock(world: World, rates: Rates, tile: Tile, site: int) -> None:
     """Each new larva draws its parents from the whole run."""
-    orders, genes, heritage = tile.desk.orders, (0, 0), 0
+    orders, genes, heritage = tile.workspace.orders, (0, 0), 0
     if orders.mothers:
-        lucks = (
-            draw(world.seed, tile.tick, Die.MOTHER, site, 0).luck,
-            draw(world.seed, tile.tick, Die.FATHER, site, 0).luck,
+        uniforms = (
+            draw(world.seed, tile.tick, Die.MOTHER, site, 0).uniform,
+            draw(world.seed, tile.tick, Die.FATHER, site, 0).uniform,
         )
-        mother = orders.parents[parent_at(orders.parents, 0, orders.mothers, lucks[0])]
-        father = orders.parents[parent_at(orders.parents, orders.mothers, orders.fathers, lucks[1])]
+        mother = orders.parents[parent_at(orders.parents, 0, orders.mothers, uniforms[0])]
+        father = orders.parents[parent_at(orders.parents, orders.mothers, orders.fathers, uniforms[1])]
         genes = mother.genes, father.genes
         heritage = heritage_of_young(world, rates, tile, Die.LARVAL_HERITAGE, site, mother.heritage, father.heritage)
-    if heritage >= 0 and claim(tile.desk.sediment, site, plain_ticket(Fate.HATCHED)):
+    if heritage >= 0 and claim(tile.workspace.sediment, site, plain_ticket(Fate.HATCHED)):
         hatch(world, rates, tile, site, genes, heritage)

@@ -1,13 +1,13 @@
 """The sex curve, with one animal's own values of its keys: a larva's or, without larvae, the mother's."""
 
 from ca.curves import male_chance
-from ca.kernel.own import own, varies
+from ca.kernel.individual import value_at, varies
 from ca.kernel.tile import Tile
 from ca.machine.compiling import inlined, only_in
 from ca.machine.planes import copy_of
-from ca.own.values import KEYS
 from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import Rates
+from ca.user_rules.values import KEYS
 from ca.world import TRACKED, World
 
 MALE_SHARE, MIDPOINT, STEEPNESS, WHEN_SCARCE, WHEN_RICH = CURVE = tuple(KEYS[f"sex.{name}"] for name in SEX_CURVE)
@@ -22,11 +22,11 @@ def curve_varies(world: World, tile: Tile) -> bool:
 
 
 @only_in(*TRACKED, otherwise=0.0)
-def own_male_chance(world: World, rates: Rates, tile: Tile, site: int, food: float) -> float:
+def male_chance_at(world: World, rates: Rates, tile: Tile, site: int, food: float) -> float:
     sex = copy_of(rates.sex)
-    sex.male_share = own(world, rates, tile, MALE_SHARE, site, sex.male_share)
-    sex.midpoint = own(world, rates, tile, MIDPOINT, site, sex.midpoint)
-    sex.steepness = own(world, rates, tile, STEEPNESS, site, sex.steepness)
-    sex.male_when_scarce = own(world, rates, tile, WHEN_SCARCE, site, sex.male_when_scarce)
-    sex.male_when_rich = own(world, rates, tile, WHEN_RICH, site, sex.male_when_rich)
+    sex.male_share = value_at(world, rates, tile, MALE_SHARE, site, sex.male_share)
+    sex.midpoint = value_at(world, rates, tile, MIDPOINT, site, sex.midpoint)
+    sex.steepness = value_at(world, rates, tile, STEEPNESS, site, sex.steepness)
+    sex.male_when_scarce = value_at(world, rates, tile, WHEN_SCARCE, site, sex.male_when_scarce)
+    sex.male_when_rich = value_at(world, rates, tile, WHEN_RICH, site, sex.male_when_rich)
     return float(male_chance(sex, food))

@@ -4,17 +4,17 @@ from ca.curves import inherit, male_chance
 from ca.dice import Die, Roll, draw, fraction_of, pick
 from ca.fates import Fate, direction_of, plain_ticket, ticket
 from ca.kernel.claims import christen, claim, doom
+from ca.kernel.individual import ceiling, value_at
 from ca.kernel.neighbours import choose, local_prey_share, neighbour, neighbours
-from ca.kernel.own import ceiling, own
 from ca.kernel.sieve import ANYWHERE, draw_each, rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import FEMALE, MATE, STERILE_MALE, VACANT
 from ca.lattice import NOWHERE, position_of, site_at
 from ca.machine.compiling import compiled, inlined, only_in
-from ca.own.values import KEYS
 from ca.parameters.rates import LOCAL, Rates
 from ca.rules.larvae import heritage_of_young, lay_nest
-from ca.rules.sex import curve_varies, own_male_chance
+from ca.rules.sex import curve_varies, male_chance_at
+from ca.user_rules.values import KEYS
 from ca.world import ClassicWorld, World, has_records
 
 SPAWN = KEYS["lamprey.spawn"]
@@ -28,7 +28,7 @@ def spawn(world: World, rates: Rates, tile: Tile) -> None:
     ):
         roll = rolled(world, tile, index)
         room = world.sediment[roll.site] if rates.larvae.on else neighbours(world, roll.site, VACANT)
-        spawns, father = (roll.luck < own(world, rates, tile, SPAWN, roll.site, usual)) & (room != 0), NOWHERE
+        spawns, father = (roll.uniform < value_at(world, rates, tile, SPAWN, roll.site, usual)) & (room != 0), NOWHERE
         if has_records(world):  # otherwise any male is as good as another, and the sieve has seen one
             father = _mate(world, rates, tile, roll.site) if spawns else NOWHERE
             if father == NOWHERE:
@@ -46,8 +46,8 @@ def _mate(world: World, rates: Rates, tile: Tile, female: int) -> int:
     """Mate, if she is ripe and finds a male. Return him if he is fertile, and otherwise NOWHERE."""
     male = _choose_mate(world, rates, tile, female) if is_ripe(world, rates, tile, female) else NOWHERE
     if male != NOWHERE and rates.adults.on and rates.adults.die_after_spawning:
-        doom(tile.desk.water, female, Fate.SPAWNED)
-        doom(tile.desk.water, male, Fate.SPAWNED)
+        doom(tile.workspace.water, female, Fate.SPAWNED)
+        doom(tile.workspace.water, male, Fate.SPAWNED)
     return NOWHERE if world.water[male] & STERILE_MALE else male
 
 
@@ -62,7 +62,7 @@ def _choose_mate(world: World, rates: Rates, tile: Tile, site: int) -> int:
     """Choose uniformly among the ripe males in range, sterile or not."""
     reach = rates.adults.mate_range if rates.adults.on else 1
     row, column = position_of(world.lattice, site)
-    suitors, count = tile.desk.scratch.masks, 0
+    suitors, count = tile.workspace.scratch.masks, 0
     for down in range(-reach, reach + 1):
         for right in range(-reach, reach + 1):
             other = site_at(world.lattice, row + down, column + right)
@@ -75,17 +75,21 @@ def _choose_mate(world: World, rates: Rates, tile: Tile, site: int) -> int:
 @inlined
 def _expect(tile: Tile, index: int, roll: Roll, room: int, father: int) -> None:
     """Note a birth in the place of a roll that has been read."""
-    scratch, direction = tile.desk.scratch, choose(roll, room)
+    scratch, direction = tile.workspace.scratch, choose(roll, room)
     scratch.sites[index], scratch.words[index], scratch.spares[index] = roll.site, father, ticket(0, roll, direction)
 
 
 @inlined
 def _give_birth(world: World, rates: Rates, tile: Tile, births: int) -> None:
     """Claim a cell for each expected birth. The cells' dice, which say the sexes, are rolled in one pass."""
-    mothers, fathers, tickets = tile.desk.scratch.sites, tile.desk.scratch.words, tile.desk.scratch.spares
-    cradles, dice = tile.desk.scratch.masks, tile.desk.scratch.draws
+    mothers, fathers, tickets = (
+        tile.workspace.scratch.sites,
+        tile.workspace.scratch.words,
+        tile.workspace.scratch.spares,
+    )
+    cradles, dice = tile.workspace.scratch.masks, tile.workspace.scratch.draws
     for index in range(births):
-        cradles[index] = neighbour(world, tile.desk, mothers[index], direction_of(tickets[index]))
+        cradles[index] = neighbour(world, tile.workspace, mothers[index], direction_of(tickets[index]))
     draw_each(world, tile, Die.SEX, cradles, births, dice)
     chance, unequal = male_chance(rates.sex, tile.prey_share) if births else 0.0, curve_varies(world, tile)
     for index in range(births):
@@ -93,20 +97,20 @@ def _give_birth(world: World, rates: Rates, tile: Tile, births: int) -> None:
         if rates.sex.food == LOCAL or unequal:
             food = local_prey_share(world, site) if rates.sex.food == LOCAL else tile.prey_share
             chance = (
-                own_male_chance(world, rates, tile, mothers[index], food) if unequal else male_chance(rates.sex, food)
+                male_chance_at(world, rates, tile, mothers[index], food) if unequal else male_chance(rates.sex, food)
             )
         offered = plain_ticket(Fate.FEMALE_BORN + int(fraction_of(dice[index]) < chance)) + tickets[index]
         if has_records(world):
             _bear(world, rates, tile, site, offered, mothers[index], fathers[index])
         else:
-            claim(tile.desk.water, site, offered)
+            claim(tile.workspace.water, site, offered)
 
 
 @only_in(World, inline=True)
 def _bear(world: World, rates: Rates, tile: Tile, site: int, offered: int, mother: int, father: int) -> None:
     hers, his = (world.heritage.animals[mother], world.heritage.animals[father]) if rates.traits else (0, 0)
     heritage = heritage_of_young(world, rates, tile, Die.HERITAGE, site, hers, his)
-    if heritage >= 0 and claim(tile.desk.water, site, offered):
+    if heritage >= 0 and claim(tile.workspace.water, site, offered):
         christen(world, site, tile.tick + 1, rates.adults.on)
         coins = draw(world.seed, tile.tick, Die.GENES, site, 0).spare
         world.animals[site].genes = inherit(world.animals[mother].genes, world.animals[father].genes, coins)

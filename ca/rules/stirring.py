@@ -1,7 +1,7 @@
 """Mixing: Fisher and Yates's shuffle of the water, and another of the nurseries. Plankton stays in place."""
 
-from ca.dice import Die, fraction_of, own_words
-from ca.kernel.tile import TILE, Desk
+from ca.dice import Die, fraction_of, site_words
+from ca.kernel.tile import TILE, Workspace
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import WIDE, counting_from, store
 from ca.machine.planes import Plane, copy_of
@@ -10,13 +10,13 @@ from ca.world import TRACKED, World
 
 
 @compiled
-def stir(world: World, rates: Rates, desk: Desk, tick: int) -> None:
-    for first in range(0, desk.water_sites[0], TILE):
-        for index in range(_pair_up(world, desk, tick, Die.STIR, desk.water_sites, first)):
-            one, other = desk.water_sites[1 + first + index], desk.scratch.sites[index]
+def stir(world: World, rates: Rates, workspace: Workspace, tick: int) -> None:
+    for first in range(0, workspace.water_sites[0], TILE):
+        for index in range(_pair_up(world, workspace, tick, Die.STIR, workspace.water_sites, first)):
+            one, other = workspace.water_sites[1 + first + index], workspace.scratch.sites[index]
             _swap(world.water, one, other)
             _swap_records(world, rates, one, other)
-    _stir_nurseries(world, rates, desk, tick)
+    _stir_nurseries(world, rates, workspace, tick)
 
 
 @only_in(*TRACKED, inline=True)
@@ -27,12 +27,12 @@ def _swap_records(world: World, rates: Rates, one: int, other: int) -> None:
 
 
 @only_in(World)
-def _stir_nurseries(world: World, rates: Rates, desk: Desk, tick: int) -> None:
+def _stir_nurseries(world: World, rates: Rates, workspace: Workspace, tick: int) -> None:
     """A lake's larvae keep to their streams."""
     larvae = world.larvae
-    for first in range(0, desk.nursery_sites[0], TILE):
-        for index in range(_pair_up(world, desk, tick, Die.STIR_SEDIMENT, desk.nursery_sites, first)):
-            one, other = desk.nursery_sites[1 + first + index], desk.scratch.sites[index]
+    for first in range(0, workspace.nursery_sites[0], TILE):
+        for index in range(_pair_up(world, workspace, tick, Die.STIR_SEDIMENT, workspace.nursery_sites, first)):
+            one, other = workspace.nursery_sites[1 + first + index], workspace.scratch.sites[index]
             _swap(world.sediment, one, other)
             _swap(larvae.tag, one, other)
             _swap(larvae.genes, one, other)
@@ -44,13 +44,15 @@ def _stir_nurseries(world: World, rates: Rates, desk: Desk, tick: int) -> None:
 
 
 @inlined
-def _pair_up(world: World, desk: Desk, tick: int, die: int, sites: Plane, first: int) -> int:
+def _pair_up(world: World, workspace: Workspace, tick: int, die: int, sites: Plane, first: int) -> int:
     """For a tile's worth of places in the list of sites, choose a partner at or before each."""
     count = min(TILE, sites[0] - first)
     for index in range(0, count, WIDE):
-        store(desk.scratch.words, index, own_words(world.seed, tick, die, counting_from(first + index))[0])
+        store(workspace.scratch.words, index, site_words(world.seed, tick, die, counting_from(first + index))[0])
     for index in range(count):
-        desk.scratch.sites[index] = sites[1 + int(fraction_of(desk.scratch.words[index]) * (first + index + 1))]
+        workspace.scratch.sites[index] = sites[
+            1 + int(fraction_of(workspace.scratch.words[index]) * (first + index + 1))
+        ]
     return count
 
 

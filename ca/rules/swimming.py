@@ -3,16 +3,16 @@
 from ca.dice import Die, Roll
 from ca.fates import Fate
 from ca.kernel.claims import claim_neighbour
+from ca.kernel.individual import ceiling, value_at
 from ca.kernel.neighbours import neighbours
-from ca.kernel.own import ceiling, own
 from ca.kernel.sieve import rolled, sieve
 from ca.kernel.tile import Tile
 from ca.kinds import ADULT, COMPETITOR, VACANT
 from ca.machine.compiling import inlined, only_in
-from ca.own.values import KEYS
 from ca.parameters.rates import Rates
 from ca.rules.spawning import is_ripe
 from ca.terrain import ANY_DIRECTION
+from ca.user_rules.values import KEYS
 from ca.world import TRACKED, World
 
 SWIM, COMPETITOR_SWIM = KEYS["adults.swim"], KEYS["competitor.swim"]
@@ -28,7 +28,7 @@ def swim(world: World, rates: Rates, tile: Tile) -> None:
             sieve(world, tile, Die.SWIM, world.water, who, VACANT, ceiling(world, rates, tile, key, usual))
         ):
             roll = rolled(world, tile, index)
-            if roll.luck < own(world, rates, tile, key, roll.site, usual):
+            if roll.uniform < value_at(world, rates, tile, key, roll.site, usual):
                 homing = who == ADULT and not rates.lake and is_ripe(world, rates, tile, roll.site)
                 _move(world, rates, tile, roll, world.ways_home[roll.site] if homing else ANY_DIRECTION)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import lamprey
 from aggregate.indicators import MEANINGS as INDICATORS
 from ca.books import POPULATIONS
-from ca.own.attributes import offered_by
 from ca.parameters.individual import OWNERS
+from ca.user_rules.attributes import offered_by
 from docs.reference.tables import quoted, table
 from lamprey.studies.outcomes import MEANINGS as OUTCOMES
 from lamprey.studies.yearly import YEARLY

@@ -5,9 +5,8 @@ import pandas as pd
 from aggregate.ode.solver import derived_series
 from aggregate.ode.stability import equilibrium_table
 from lamprey.equations.solving import value_table
-from lamprey.equations.trajectory import Trajectory
+from lamprey.equations.trajectory import Trajectory, finding
 from lamprey.equations.values import values_toml
-from lamprey.equations.wording import finding
 from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report
 from lamprey.output.reported import Reported, report_files

@@ -27,17 +27,17 @@ class History(NamedTuple):
     scenario: Parameters
     counts: Columns
     years: Columns
-    journal: NDArray[Any]
+    annual_log: NDArray[Any]
     """It and `years` are empty outside a lake."""
     books: Columns
 
     @classmethod
-    def of(cls, scenario: Parameters, books: Columns, journal: NDArray[Any] | None) -> Self:
+    def of(cls, scenario: Parameters, books: Columns, annual_log: NDArray[Any] | None) -> Self:
         """The books may stop short of the scenario's last step."""
         counts = counts_of(scenario, books)
-        if journal is None:
+        if annual_log is None:
             return cls(scenario, counts, {}, np.zeros(0), books)
-        return cls(scenario, counts, years_of(scenario, counts, books["wounds"], journal), journal, books)
+        return cls(scenario, counts, years_of(scenario, counts, books["wounds"], annual_log), annual_log, books)
 
     @property
     def is_yearly(self) -> bool:

@@ -45,7 +45,7 @@ class Stage:
         for run, scene, snapshot in zip(self._runs, self.scenes, snapshots, strict=True):
             for layer, box in scene.layers.items():
                 if isinstance(scene.zoom, LakeMap):
-                    frame[box.pixels] = scene.zoom.paint(snapshot, run.journal) + np.uint8(FIRST_OF_LAKE)
+                    frame[box.pixels] = scene.zoom.paint(snapshot, run.annual_log) + np.uint8(FIRST_OF_LAKE)
                 else:
                     frame[box.pixels] = scene.zoom.paint(snapshot, layer)
             for chart in scene.charts:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 from PIL.ImageColor import getrgb
 
-from ca.lake.chart import chart_of
+from ca.lake.block_map import block_map_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.snapshot import SEDIMENT_CODES, WATER_CODES, Snapshot
@@ -49,7 +49,7 @@ class LakeMap:
     """Its key is part of the picture. `size` is the pixels along the longer side of the water."""
 
     def __init__(self, lake: Parameters, size: int) -> None:
-        self._lake, self._chart = lake, chart_of(lake)
+        self._lake, self._chart = lake, block_map_of(lake)
         rows, columns = (np.flatnonzero(self._chart.water.any(axis=axis)) for axis in (1, 0))
         cells = np.array([np.ptp(rows), np.ptp(columns)]) + 1
         self._zoom = size / cells.max()
@@ -71,8 +71,8 @@ class LakeMap:
         self._base = np.vstack([self._base, self._key(named)])
         self.height = len(self._base)
 
-    def paint(self, snapshot: Snapshot, journal: NDArray[Any]) -> Pixels:
-        """`journal` has the pages at least up to the snapshot's step."""
+    def paint(self, snapshot: Snapshot, annual_log: NDArray[Any]) -> Pixels:
+        """`annual_log` has the pages at least up to the snapshot's step."""
         picture = self._base.copy()
         ground, every = picture[: self._ground], self._every
         present = snapshot.water[tuple(self._fish_cells.T)] == WATER_CODES.index("prey")
@@ -84,7 +84,7 @@ class LakeMap:
 
         image = Image.fromarray(picture)
         pen, radii = ImageDraw.Draw(image), self._radii(self._larvae(snapshot))
-        treated, barred = self._control(snapshot.step, journal)
+        treated, barred = self._control(snapshot.step, annual_log)
         for row in sorted(self._by_size, key=lambda row: treated[row]):  # the small and the treated on top
             _mark(pen, self._mouths[row], self._rims[row], radii[row], treated[row], barred[row])
         return np.asarray(image)
@@ -159,12 +159,12 @@ class LakeMap:
         full = np.array([block.mean() for block in np.split(occupied, np.cumsum(sizes)[:-1])])
         return full[self._chart.block] * self._capacity
 
-    def _control(self, step: int, journal: NDArray[Any]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    def _control(self, step: int, annual_log: NDArray[Any]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Tell which streams were treated in the 52 weeks up to a step, and which have a barrier."""
         calendar, none = self._lake.calendar, np.zeros(len(self._capacity), bool)
         season, year = (step - calendar.treatment_week) // STEPS_PER_YEAR, (step - 1) // STEPS_PER_YEAR
-        treated = journal["last_treated"][season] == calendar.first_year + season if season >= 0 else none
-        return treated, journal["open"][year] < 1 if year >= 0 else none
+        treated = annual_log["last_treated"][season] == calendar.first_year + season if season >= 0 else none
+        return treated, annual_log["open"][year] < 1 if year >= 0 else none
 
 
 def _on_land(ink: Pixels) -> Pixels:

@@ -83,7 +83,7 @@ def _mark_control(panels: dict[str, Axes], run: History) -> None:
 def draw_streams(run: History) -> Figure:
     """The largest stream is at the top. Those that hold no larvae are left out."""
     lake, years = run.scenario, run.years["year"]
-    capacity, pages = np.array([stream.larvae for stream in lake.streams.table]), run.journal[: len(years)]
+    capacity, log = np.array([stream.larvae for stream in lake.streams.table]), run.annual_log[: len(years)]
     inhabited = np.count_nonzero(capacity)
     rows = np.argsort(-capacity, kind="stable")[: min(inhabited, MOST_STREAMS)]
     inches = float(np.clip(6 / len(rows), 0.135, 0.4))
@@ -91,14 +91,14 @@ def draw_streams(run: History) -> Figure:
     key, panel = figure.subplots(2, height_ratios=[0.12, inches * len(rows)])
 
     extent = (years[0] - 0.5, years[-1] + 0.5, len(rows) - 0.5, -0.5)
-    full = (pages["larvae"][:, rows] / capacity[rows]).T
+    full = (log["larvae"][:, rows] / capacity[rows]).T
     image = panel.imshow(full, "YlOrBr", vmin=0, vmax=1, aspect="auto", extent=extent, interpolation="nearest")
     figure.colorbar(image, key, orientation="horizontal", format=PercentFormatter(1), ticklocation="top")
     which = "each stream" if len(rows) == inhabited else f"the {len(rows)} largest of {inhabited} streams"
     key.set_title(f"Larvae in {which}, as a share of the most that it holds")
 
     size = float(np.clip(500 / len(years), 1.5, 6))
-    signs = {"treated": (pages["last_treated"] == years[:, None], "o"), "barrier": (pages["open"] < 1, "_")}
+    signs = {"treated": (log["last_treated"] == years[:, None], "o"), "barrier": (log["open"] < 1, "_")}
     for label, (happened, marker) in signs.items():
         when, where = np.nonzero(happened[:, rows])
         if len(when):

@@ -5,8 +5,7 @@ import pandas as pd
 from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report
 from lamprey.output.reported import Reported, report_files
-from lamprey.ranking.scores import Scores
-from lamprey.ranking.wording import finding
+from lamprey.ranking.scores import Scores, finding
 
 
 class Ranking(Scores, Reported):

@@ -33,7 +33,7 @@ def _on_a_lattice(scenario: Parameters, books: Books) -> Iterator[str]:
 
 
 def _on_a_lake(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]:
-    if lake.scale == 1:  # every animal is there, so its luck is the real lake's
+    if lake.scale == 1:  # every animal is there, so its scatter is the real lake's
         return
     yield from _on_the_run(lake, books, years)
     yield from notes_on_scale(lake)

@@ -17,21 +17,21 @@ NEXT_YEAR = "Next year's streams, in order of treatment"
 MOST_NAMED = 5
 
 
-def lake_finding(lake: Parameters, books: Books, years: pd.DataFrame, journal: NDArray[Any]) -> list[str]:
+def lake_finding(lake: Parameters, books: Books, years: pd.DataFrame, annual_log: NDArray[Any]) -> list[str]:
     return [
         *_verdict(lake, years),
         *(f"{name} ({_span(period)}): {_state(period)}." for name, period in periods_of(lake, years).items()),
         *_fates(lake, books, years),
         *_money(years),
-        *_plan(lake, journal),
+        *_plan(lake, annual_log),
         *deaths_by_rules(lake, books),
         *trait_changes(lake, books),
     ]
 
 
-def lake_tables(lake: Parameters, years: pd.DataFrame, journal: NDArray[Any]) -> dict[str, pd.DataFrame]:
+def lake_tables(lake: Parameters, years: pd.DataFrame, annual_log: NDArray[Any]) -> dict[str, pd.DataFrame]:
     tables = {}
-    if lake.today.on and len(plan := next_year_of(lake, journal)):
+    if lake.today.on and len(plan := next_year_of(lake, annual_log)):
         for amount in ("surveyed", "cost", "cost_so_far"):
             plan[amount] = plan[amount].astype(float).map("{:,.0f}".format, na_action="ignore")
         tables[NEXT_YEAR] = plan.set_axis(
@@ -56,16 +56,19 @@ def periods_of(lake: Parameters, years: pd.DataFrame) -> dict[str, pd.DataFrame]
     return {name: period for name, period in periods.items() if len(period)}
 
 
-def next_year_of(lake: Parameters, journal: NDArray[Any]) -> pd.DataFrame:
+def next_year_of(lake: Parameters, annual_log: NDArray[Any]) -> pd.DataFrame:
     """List the streams that the first year ranks or treats. Those of a history or cycle have no rank, and go first."""
     names = ["rank", "stream", "surveyed", "cost", "cost_so_far", "funded"]
-    if not len(journal):
+    if not len(annual_log):
         return pd.DataFrame(columns=names)
-    page = journal[0]
-    treated, cost = page["last_treated"] == lake.calendar.first_year, Columns.of(lake.streams).cost * page["open"]
-    part = [f"in part ({share:.0%})" if share else "yes" for share in page["unfinished"]]
-    columns = page["rank"], lake.streams.names, page["surveyed"], cost, cost, np.where(treated, part, "no")
-    table = pd.DataFrame(dict(zip(names, columns, strict=True)))[treated | (page["rank"] > 0)]
+    this_year = annual_log[0]
+    treated, cost = (
+        this_year["last_treated"] == lake.calendar.first_year,
+        Columns.of(lake.streams).cost * this_year["open"],
+    )
+    part = [f"in part ({share:.0%})" if share else "yes" for share in this_year["unfinished"]]
+    columns = this_year["rank"], lake.streams.names, this_year["surveyed"], cost, cost, np.where(treated, part, "no")
+    table = pd.DataFrame(dict(zip(names, columns, strict=True)))[treated | (this_year["rank"] > 0)]
     table = table.sort_values("rank", na_position="first", kind="stable", ignore_index=True)
     table["cost_so_far"] = table["cost"].cumsum()
     return table.round().astype(dict.fromkeys(("rank", "surveyed", "cost", "cost_so_far"), "Int64"))
@@ -135,17 +138,17 @@ def _money(years: pd.DataFrame) -> Iterator[str]:
         yield f"Control cost {briefly(spent)} in {_span(acting)}{yearly}." + killed * bool(treatments)
 
 
-def _plan(lake: Parameters, journal: NDArray[Any]) -> Iterator[str]:
+def _plan(lake: Parameters, annual_log: NDArray[Any]) -> Iterator[str]:
     if not lake.today.on or lake.steps < lake.calendar.treatment_week:
         return
-    plan = next_year_of(lake, journal).query("funded != 'no'")
+    plan = next_year_of(lake, annual_log).query("funded != 'no'")
     names = [
         name + " (in part)" * (funded != "yes") for name, funded in zip(plan["stream"], plan["funded"], strict=True)
     ]
     if len(names) > MOST_NAMED + 1:
         names[MOST_NAMED:] = [f"{len(names) - MOST_NAMED} more"]
     yield f"Next year, {lake.calendar.first_year}, control treats {listed(names) if names else 'no stream'}."
-    if (journal[0]["rank"] > 0).any():
-        saved = journal[0]["purse"].sum()
+    if (annual_log[0]["rank"] > 0).any():
+        saved = annual_log[0]["purse"].sum()
         left = f" {briefly(saved)} is left for the year after." if saved >= 1 else ""
         yield f"That order rests on a simulated survey, whose errors differ from seed to seed.{left}"

@@ -27,13 +27,13 @@ def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = 
             f"{path} is a checkpoint at step {reached:,} of {state.scenario.steps:,}. "
             "Finish it with --checkpoint (checkpoint= in Python)."
         )
-    own = defined_by(rules)
-    agents = [*agents, *filter(is_agent, own)]
+    defined = defined_by(rules)
+    agents = [*agents, *filter(is_agent, defined)]
     given = sorted(agent.__name__ for agent in agents)
     if given and given != sorted(state.agents):
         made_with = ", ".join(state.agents) or "the usual agents"
         raise InputError(f"{path} was made with {made_with}, not with {', '.join(given)}.")
-    code, stored = gathered(own), state.scenario.rules
+    code, stored = gathered(defined), state.scenario.rules
     if other := [
         name for name, rule in code.items() if name not in stored or stored[name].fingerprint != rule.fingerprint
     ]:

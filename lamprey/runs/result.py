@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ca.books import flows_of, stocks_of
 from ca.counts import books_of, counts_of
 from ca.errors import InputError
-from ca.lake.chart import block_names
+from ca.lake.block_map import block_names
 from ca.lake.tables import streams_of, years_of
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress
@@ -82,25 +82,25 @@ class Result(Reported):
     @cached_property
     def years(self) -> pd.DataFrame:
         """A lake's years: its run of `adults`, their `male_share`, `larvae`, `prey`, `marks` and money `spent`."""
-        pages = self.journal
-        return pd.DataFrame(years_of(self.scenario, counts_of(self.scenario, self.books), self.books["wounds"], pages))
+        log = self.annual_log
+        return pd.DataFrame(years_of(self.scenario, counts_of(self.scenario, self.books), self.books["wounds"], log))
 
     @cached_property
     def streams(self) -> pd.DataFrame:
         """Each of a lake's streams in each whole year: its `larvae` and `spawners`, and what control did to it."""
-        return pd.DataFrame(streams_of(self.scenario, self.journal, self.scenario.steps))
+        return pd.DataFrame(streams_of(self.scenario, self.annual_log, self.scenario.steps))
 
     @cached_property
-    def journal(self) -> NDArray[Any]:
-        """The raw numbers behind `years` and `streams`, as `journal[field][year, stream]`."""
-        if self.world.journal is None:
+    def annual_log(self) -> NDArray[Any]:
+        """The raw numbers behind `years` and `streams`, as `annual_log[field][year, stream]`."""
+        if self.world.annual_log is None:
             raise InputError(f'{self.scenario.name} is not a lake, so it has no years or streams. See base = "lake".')
-        return self.world.journal.as_array()
+        return self.world.annual_log.as_array()
 
     @cached_property
     def history(self) -> History:
         """The plain numbers that pictures are drawn from."""
-        return History.of(self.scenario, self.books, self.journal if self.scenario.is_lake else None)
+        return History.of(self.scenario, self.books, self.annual_log if self.scenario.is_lake else None)
 
     @cached_property
     def final(self) -> Snapshot:
@@ -159,7 +159,7 @@ class Result(Reported):
         """Say who lasted, in what numbers, and how many were male; of a lake, what control did. `cautions` follow."""
         scenario = self.scenario
         if scenario.is_lake:
-            return [*lake_finding(scenario, self.books, self.years, self.journal), *self.cautions()]
+            return [*lake_finding(scenario, self.books, self.years, self.annual_log), *self.cautions()]
         return [*finding_of(scenario, self.books), *self.cautions()]
 
     def cautions(self) -> list[str]:
@@ -168,7 +168,7 @@ class Result(Reported):
 
     def next_year(self) -> pd.DataFrame:
         """Return a lake's streams in the first year's order of treatment, and how far the money reaches."""
-        return next_year_of(self.scenario, self.journal)
+        return next_year_of(self.scenario, self.annual_log)
 
     def figure(self) -> "Figure":
         """Draw the populations, the male share and the phase portrait; also larval lengths and control, if any.
@@ -191,7 +191,7 @@ class Result(Reported):
     def page(self) -> Report:
         scenario = self.scenario
         if scenario.is_lake:
-            tables = lake_tables(scenario, self.years, self.journal)
+            tables = lake_tables(scenario, self.years, self.annual_log)
         else:
             tables = {f"Populations (mean, lowest and highest from step {scenario.steps // 2:,} on)": self.summary()}
         if scenario.larvae.on and self._lists_individuals:

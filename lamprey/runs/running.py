@@ -10,16 +10,13 @@ import numpy as np
 from ca.automaton import SITE_TICKS_PER_STINT
 from ca.books import entries_of
 from ca.errors import InputError
-from ca.own.rule import check_code
 from ca.progress import Progress, silent
+from ca.user_rules.rule import check_code
 from lamprey.runs.engines import check_engine, start_engine
 from lamprey.runs.memory import check_memory
 from lamprey.runs.result import Result
-from lamprey.runs.state import State, read_state, write_state
-from lamprey.scenarios.agents import changed_agents
+from lamprey.runs.state import State, _resumable_state, write_state
 from lamprey.scenarios.loading import Source, load
-from lamprey.scenarios.rules import changed_rules
-from lamprey.scenarios.scenario import Scenario
 
 MESA_SLOWDOWN = 500
 
@@ -50,7 +47,9 @@ def run(
     names = tuple(agent.__name__ for agent in agents)
     record = np.empty((scenario.steps + 1, len(entries_of(scenario))), np.int64)
     if checkpoint is not None and Path(checkpoint).exists():
-        saved = _resumable(Path(checkpoint), scenario, engine, names)
+        saved = _resumable_state(Path(checkpoint), scenario, names)
+        if engine == "mesa" and not saved.world.tracked:
+            raise InputError(f"{checkpoint} holds a classic kernel run, without ids or ages: resume it on the kernel.")
         record[: len(saved.record)] = saved.record
         step = len(saved.record) - 1
         running = start_engine(scenario, engine, agents=agents, threads=threads, world=saved.world, step=step)
@@ -70,21 +69,3 @@ def run(
             return Result(scenario, record, running.world, tuple(agents))
         rows = record[done + 1 : done + 1 + stint]
         running.advance(len(rows), rows)
-
-
-def _resumable(path: Path, scenario: Scenario, engine: str, agents: tuple[str, ...]) -> State:
-    saved = read_state(path)
-    keys = (saved.scenario.declarations() | scenario.declarations()).keys() - {"steps", "name"}
-    both = saved.scenario.declarations().keys() & scenario.declarations().keys()
-    changed = sorted(key for key in keys if key not in both or saved.scenario.value(key) != scenario.value(key))
-    changed = [f"the rule {name}" for name in changed_rules(saved.scenario, scenario)] or changed
-    # Older files have only the names of their subclasses.
-    classes = changed_agents(saved.scenario, scenario) if saved.scenario.agents else sorted({*saved.agents} ^ {*agents})
-    if changed or classes:
-        what = ", ".join(changed[:5] or [f"the agent class {name}" for name in classes])
-        raise InputError(f"{path} is the checkpoint of another run, which differs in {what}. Name another file.")
-    if len(saved.record) - 1 > scenario.steps:
-        raise InputError(f"{path} is at step {len(saved.record) - 1:,}, past this run's {scenario.steps:,} steps.")
-    if engine == "mesa" and not saved.world.tracked:
-        raise InputError(f"{path} holds a classic kernel run, without ids or ages: resume it on the kernel.")
-    return saved

@@ -18,7 +18,9 @@ from ca.errors import InputError
 from ca.lattice import as_grid
 from ca.world import World, empty_world
 from lamprey.output.folder import Folder
+from lamprey.scenarios.agents import changed_agents
 from lamprey.scenarios.loading import from_document
+from lamprey.scenarios.rules import changed_rules
 from lamprey.scenarios.scenario import Scenario
 
 FORMAT = 1
@@ -37,7 +39,7 @@ def write_state(path: Path, state: State) -> None:
     """Replace `path` whole, so that a kill leaves either the old state or the new."""
     world = state.world
     layers = {name: as_grid(world.lattice, plane) for name, plane in world.changing_planes().items() if plane.size}
-    layers |= {} if world.journal is None else {"journal": world.journal.as_array()}
+    layers |= {} if world.annual_log is None else {"journal": world.annual_log.as_array()}
     with Folder(path.parent).writing(path.name) as scratch, scratch.open("wb") as file:
         np.savez(
             file,
@@ -61,8 +63,8 @@ def read_state(path: Path) -> State:
             for name, plane in world.changing_planes().items():
                 if plane.size:
                     as_grid(world.lattice, plane)[:] = stored[name]
-            if world.journal is not None:
-                world.journal.fill(stored["journal"])
+            if world.annual_log is not None:
+                world.annual_log.fill(stored["journal"])
             columns = [stored["entries"].tolist().index(name) for name in entries_of(scenario)]
             return State(scenario, stored["record"][:, columns], world, tuple(stored["agents"].tolist()))
     except InputError:
@@ -71,3 +73,20 @@ def read_state(path: Path) -> State:
         raise InputError(f"cannot read {path}: {error.strerror or error}.") from error
     except (BadZipFile, EOFError, KeyError, TypeError, ValueError, zlib.error) as error:
         raise InputError(f"{path} is not a saved run, or it is damaged.") from error
+
+
+def _resumable_state(path: Path, scenario: Scenario, agents: tuple[str, ...]) -> State:
+    """Read a checkpoint, unless it is that of another run."""
+    saved = read_state(path)
+    keys = (saved.scenario.declarations() | scenario.declarations()).keys() - {"steps", "name"}
+    both = saved.scenario.declarations().keys() & scenario.declarations().keys()
+    changed = sorted(key for key in keys if key not in both or saved.scenario.value(key) != scenario.value(key))
+    changed = [f"the rule {name}" for name in changed_rules(saved.scenario, scenario)] or changed
+    # Older files have only the names of their subclasses.
+    classes = changed_agents(saved.scenario, scenario) if saved.scenario.agents else sorted({*saved.agents} ^ {*agents})
+    if changed or classes:
+        what = ", ".join(changed[:5] or [f"the agent class {name}" for name in classes])
+        raise InputError(f"{path} is the checkpoint of another run, which differs in {what}. Name another file.")
+    if len(saved.record) - 1 > scenario.steps:
+        raise InputError(f"{path} is at step {len(saved.record) - 1:,}, past this run's {scenario.steps:,} steps.")
+    return saved

@@ -9,7 +9,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from ca.errors import InputError
-from ca.own.code import fingerprint_of_class, users_bases
+from ca.user_rules.code import fingerprint_of_class, users_bases
 from lamprey.reading.notes import warn
 from lamprey.scenarios.scenario import Scenario
 

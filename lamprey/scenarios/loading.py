@@ -9,8 +9,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from ca.errors import InputError, unknown_name
-from ca.own.rule import Rule
 from ca.parameters.habitat import SYMBOLS
+from ca.user_rules.rule import Rule
 from lamprey.reading.notes import LOG, warn
 from lamprey.reading.text import check_format, read_toml
 from lamprey.scenarios.agents import by_species, with_agents

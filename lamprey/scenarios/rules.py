@@ -9,8 +9,8 @@ from traceback import walk_tb
 from typing import Any
 
 from ca.errors import InputError, unknown_name
-from ca.own.rule import Rule
 from ca.parameters.individual import MORTALS, OWNERS
+from ca.user_rules.rule import Rule
 from lamprey.reading.notes import warn
 from lamprey.scenarios.scenario import Scenario
 

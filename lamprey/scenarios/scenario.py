@@ -1,8 +1,9 @@
-"""A scenario: the parameters of a run, with a name."""
+"""A scenario: the parameters of a run with a name, and how it is written as TOML."""
 
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Literal
 
+import tomli_w
 from pydantic import Field
 
 from ca.errors import InputError
@@ -10,10 +11,9 @@ from ca.parameters import Parameters
 from ca.parameters.agreement import settings_of
 from ca.parameters.changes import Change
 from ca.parameters.control import Programme, StreamProgramme
-from ca.parameters.declaring import Declaration, OptionalRule, Section, declare, declared
+from ca.parameters.declaring import Declaration, OptionalRule, Section, choices, declare, declared
 from ca.parameters.individual import Trait, UserRule
 from ca.parameters.whole import NAMED_SECTIONS, sections
-from lamprey.scenarios.writing import toml_key, toml_lines, toml_value
 
 FORMAT = 1
 """The version of scenario files. A file without one is of this first version."""
@@ -112,3 +112,33 @@ def section_at(path: tuple[str, ...], in_lake: bool = False) -> type[Section] | 
     if len(path) == 2:
         return StreamProgramme if in_lake and path[0] == "control" else (NAMED_KINDS | {"agents": StandIn}).get(path[0])
     return Scenario if not path else sections().get(path[0]) if len(path) == 1 else None
+
+
+COMMENT_COLUMN = 28
+ONE_ROW_A_LINE = ("map", "richness_map", "table", "shore", "treatments")
+
+
+def toml_lines(header: str, section: Section, instead: Mapping[str, Any]) -> Iterator[str]:
+    for name, field, note in declared(type(section)):
+        value = instead.get(f"{header}.{name}", getattr(section, name))
+        if value is None or value == field.default == ():
+            continue
+        if name in ONE_ROW_A_LINE and isinstance(value, tuple):
+            yield "\n".join([f"{name} = [", *(f"    {toml_value(row)}," for row in value), "]"])
+            continue
+        hint = " | ".join(choices(field)) or note.unit
+        comment = f"{note.meaning} ({hint})" if hint else note.meaning
+        yield f"{f'{name} = {toml_value(value)}':<{COMMENT_COLUMN - 2}}  # {comment}"
+
+
+def toml_key(name: str) -> str:
+    return name if name.isascii() else toml_value(name)
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(repr(each) if isinstance(each, float) else toml_value(each) for each in value)}]"
+    if isinstance(value, Section):
+        cells = value.model_dump(exclude_defaults=True)
+        return f"{{ {', '.join(f'{name} = {toml_value(cell)}' for name, cell in cells.items())} }}"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").rstrip("\n")

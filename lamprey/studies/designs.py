@@ -15,7 +15,7 @@ from aggregate.ode.model import Array
 from ca.errors import InputError
 from lamprey.scenarios.scenario import Scenario, section_at
 from lamprey.studies.checks import check_size, whole_number
-from lamprey.studies.subjects import Equations, Subject
+from lamprey.studies.subjects import EquationsSubject, Subject
 
 RANGE = re.compile(r"(?P<low>[-+.\de]+?)\.\.(?P<high>[-+.\de]+)(?::(?P<points>\d{1,18}))?(?P<log>:log)?", re.IGNORECASE)
 RANGE_FORMS = "LOW..HIGH, LOW..HIGH:POINTS for even steps, and either with :log"
@@ -147,7 +147,7 @@ def _span(subject: Subject, key: str, low: Any, high: Any, log: bool = False, po
         raise InputError(f"the range of {key} is {low!r} to {high!r}, but must rise from one number to another.")
     if log and low <= 0:
         raise InputError(f"the range of {key} is logarithmic, so it must start above 0.")
-    if isinstance(subject, Equations):
+    if isinstance(subject, EquationsSubject):
         whole = key in subject.model.quantities and subject.model.quantities[key].whole
     else:
         whole = _takes_whole_numbers(subject.scenario, key)

@@ -1,4 +1,7 @@
-"""Morris's and Sobol's indices of a finished study, from SALib."""
+"""Morris's and Sobol's designs, as [point, factor] in the unit cube, and their indices, from SALib.
+
+The designs are laid out as SALib's analyses expect, but drawn here, since SALib's own change from version to version.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -6,11 +9,37 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from aggregate.ode.model import Array
 from lamprey.studies.checks import known_outcomes
 from lamprey.studies.replicates import Replicates
 from lamprey.words import counted
+
+LEVELS = np.arange(4) / 3
+
+
+def morris_design(factors: int, trajectories: int, seed: int, *, last_is_seed: bool = False) -> Array:
+    """Start each trajectory anywhere on a grid of four levels, and move each factor once, by two levels.
+
+    A seed has no levels: every trajectory draws its own, and another for the move.
+    """
+    starts, order, uniforms = np.random.default_rng(seed).random((3, trajectories, factors + 1))
+    level = (starts[:, :factors] * len(LEVELS)).astype(int)
+    before, after = LEVELS[level], LEVELS[(level + 2) % len(LEVELS)]
+    if last_is_seed:
+        before[:, -1], after[:, -1] = uniforms[:, :2].T
+    turn = order[:, :factors].argsort(axis=1)
+    moved = turn[:, np.newaxis] < np.arange(factors + 1)[:, np.newaxis]
+    return np.where(moved, after[:, np.newaxis], before[:, np.newaxis]).reshape(-1, factors)
+
+
+def sobol_design(factors: int, samples: int, seed: int) -> Array:
+    """For each sample: a point, that point with each factor taken from a second point, and the second (Saltelli)."""
+    points = scipy.stats.qmc.Sobol(2 * factors, rng=np.random.default_rng(seed)).random(samples)[:, np.newaxis]
+    from_second = np.vstack([np.zeros(factors), np.eye(factors), np.ones(factors)])
+    return np.where(from_second, points[..., factors:], points[..., :factors]).reshape(-1, factors)
+
 
 MAIN_INDEX = {"morris": "mu_star", "sobol": "total"}
 CHANCE = "(chance)"

@@ -9,7 +9,7 @@ from ca.errors import InputError, unknown_name
 from ca.parameters.agreement import settings_of
 from ca.parameters.declaring import OptionalRule
 from lamprey.studies.designs import Span, spans_of
-from lamprey.studies.subjects import Equations, Lattice, Subject
+from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, Subject
 
 CORE_RATES = ("prey.breed", "prey.death", "lamprey.attack", "lamprey.spawn", "lamprey.death")
 LAKE_RATES = (
@@ -24,7 +24,7 @@ def ranges_around(subject: Subject, vary: Mapping[str, Any] | Sequence[str] | No
         raise InputError(f"spread is {spread!r}, but must be above 0 and up to 1, such as 0.2.")
     present = _present_values(subject)
     if not vary:
-        usual = subject.model.parameters if isinstance(subject, Equations) else _core_rates(subject)
+        usual = subject.model.parameters if isinstance(subject, EquationsSubject) else _core_rates(subject)
         vary = [key for key in usual if key in present and isinstance(present[key][0], float) and present[key][0]]
     ranges = dict(vary) if isinstance(vary, Mapping) else dict.fromkeys([vary] if isinstance(vary, str) else vary)
     for key in [key for key, given in ranges.items() if given is None]:
@@ -40,7 +40,7 @@ def ranges_around(subject: Subject, vary: Mapping[str, Any] | Sequence[str] | No
 
 def _present_values(subject: Subject) -> dict[str, tuple[float, float, float]]:
     """Return each numeric key's value, and the least and most that it may be."""
-    if isinstance(subject, Equations):
+    if isinstance(subject, EquationsSubject):
         return {
             key: (int(subject.values[key]) if quantity.whole else subject.values[key], quantity.low, quantity.high)
             for key, quantity in subject.model.quantities.items()
@@ -52,7 +52,7 @@ def _present_values(subject: Subject) -> dict[str, tuple[float, float, float]]:
     }
 
 
-def _core_rates(subject: Lattice) -> list[str]:
+def _core_rates(subject: ScenarioSubject) -> list[str]:
     scenario = subject.scenario
     sex = {"logistic": ["sex.midpoint", "sex.steepness"], "logarithmic": ["sex.steepness"], "fixed": ["sex.male_share"]}
     shared = [*sex.get(scenario.sex.curve, []), *settings_of(scenario)]

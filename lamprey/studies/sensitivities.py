@@ -15,13 +15,12 @@ from lamprey.studies import findings
 from lamprey.studies.checks import check_size, confidence_level, whole_number
 from lamprey.studies.designs import Design
 from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
-from lamprey.studies.indices import MAIN_INDEX, indices_of
+from lamprey.studies.indices import MAIN_INDEX, indices_of, morris_design, sobol_design
 from lamprey.studies.outcomes import is_event
 from lamprey.studies.ranges import ranges_around
-from lamprey.studies.sampling import morris_design, sobol_design
 from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
-from lamprey.studies.subjects import Lattice, Measure, subject_of
+from lamprey.studies.subjects import Measure, ScenarioSubject, subject_of
 from lamprey.studies.sweeping import chosen_outcomes, design_seed, replicates_of
 
 DEFAULT_SAMPLES = {"morris": 20, "sobol": 256}
@@ -112,7 +111,7 @@ def sensitivity(
     shares = draw(factors, samples, design_seed(subject, seed)).T
     columns = {key: span.at(column) for (key, span), column in zip(spans.items(), shares, strict=False)}
     seeds = {}
-    if isinstance(subject, Lattice):
+    if isinstance(subject, ScenarioSubject):
         seeds["seed"] = [subject.scenario.seed + replicates * int(share * SEED_BLOCKS) for share in shares[-1]]
     cases = DesignedCases(subject, Design(columns | seeds))
     identity = {"kind": "sensitivity", "replicates": replicates, "method": method, "samples": samples}

@@ -13,7 +13,7 @@ from lamprey.output.report import Report
 from lamprey.output.reported import Reported
 from lamprey.studies.replicates import Replicates
 from lamprey.studies.storage.folders import write_study
-from lamprey.studies.storage.succession import succeeding, succession
+from lamprey.studies.storage.replacing import plan_replacement, replacing
 
 
 class Study(Replicates, Reported):
@@ -40,14 +40,14 @@ class Study(Replicates, Reported):
             folder.write_table(f"{name}.csv", table)
 
     def outdated_files(self, folder: Path, overwrite: bool) -> list[Path]:
-        return succession(self, folder, overwrite).outdated
+        return plan_replacement(self, folder, overwrite).outdated
 
     def staging(self, folder: Path, overwrite: bool) -> AbstractContextManager[Path]:
-        return succeeding(self, folder, overwrite)
+        return replacing(self, folder, overwrite)
 
     def stored(self) -> Self:
         """Write the tables beside the stored runs, if there are any, in place of the study or analysis before."""
         if self.folder and not self.origin.save_later:
-            with succeeding(self, self.folder, overwrite=False, with_report=False) as stage:
+            with replacing(self, self.folder, overwrite=False, with_report=False) as stage:
                 self.write_tables(Folder(stage))
         return self

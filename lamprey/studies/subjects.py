@@ -21,10 +21,10 @@ from aggregate.indicators.trajectory import EXTINCT_BELOW
 from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
-from ca.own.rule import check_code
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.limits import MOST_SEED
 from ca.progress import Progress, silent
+from ca.user_rules.rule import check_code
 from lamprey.reading.notes import each_once
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
@@ -50,7 +50,7 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lattice:
+class ScenarioSubject:
     scenario: Scenario
     burn_in: int | None = None
     shock: int | None = None
@@ -106,7 +106,7 @@ class Lattice:
 
 
 @dataclass(frozen=True)
-class Equations:
+class EquationsSubject:
     model: Model
     values: Mapping[str, float]
     times: Array
@@ -171,7 +171,7 @@ class Equations:
         return found | {"solved": True}
 
 
-Subject = Lattice | Equations
+Subject = ScenarioSubject | EquationsSubject
 
 
 def subject_of(
@@ -206,12 +206,12 @@ def subject_of(
     burn_in = min(times[-1] / 5, latest / 2) if burn_in is None else burn_in
     if not (isinstance(burn_in, Real) and 0 <= float(burn_in) <= latest):
         raise InputError(f"burn_in is {burn_in!r}, but must be a time from 0 to {latest:g}.")
-    return Equations(model, model.complete(values), times, float(burn_in), shock, measure)
+    return EquationsSubject(model, model.complete(values), times, float(burn_in), shock, measure)
 
 
-def lattice_of(source: Source, seed: int | None, burn_in: Any, shock: Any, measure: Measure | None) -> Lattice:
+def lattice_of(source: Source, seed: int | None, burn_in: Any, shock: Any, measure: Measure | None) -> ScenarioSubject:
     burn_in, shock = (int(step) if isinstance(step, float) and step.is_integer() else step for step in (burn_in, shock))
-    return Lattice(load(source, None if seed is None else {"seed": seed}), burn_in, shock, measure)
+    return ScenarioSubject(load(source, None if seed is None else {"seed": seed}), burn_in, shock, measure)
 
 
 def default_burn_in(scenario: Scenario, shock: int | None) -> int:

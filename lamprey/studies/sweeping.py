@@ -18,7 +18,7 @@ from lamprey.studies.execution.conducting import DesignedCases, Execution, condu
 from lamprey.studies.execution.runner import Cases
 from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
-from lamprey.studies.subjects import Lattice, Measure, Subject, subject_of
+from lamprey.studies.subjects import Measure, ScenarioSubject, Subject, subject_of
 from lamprey.words import names_of
 
 MOST_SUMMARISED_POINTS = 10_000
@@ -93,7 +93,7 @@ def replicates_of(subject: Subject, given: int | None, default: int) -> int:
 
 
 def design_seed(subject: Subject, seed: int | None) -> int:
-    if isinstance(subject, Lattice):
+    if isinstance(subject, ScenarioSubject):
         return subject.scenario.seed
     return 1 if seed is None else whole_number("seed", seed, 0)
 

@@ -35,19 +35,19 @@ def mean_field(
     """Return the solution of the scenario's mean-field equations, with the columns and units of `result.counts`.
 
     For a lake, `by` "year" or "stream" gives those of `result.years` or `result.streams`, and a run's
-    `result.journal` can be given for its `treatments` or its `good_years`.
+    `result.annual_log` can be given for its `treatments` or its `good_years`.
     `attrs["approximations"]` lists whatever has no exact counterpart in the equations.
     """
     scenario, given = load(scenario), Given(treatments, good_years)
     scenario.check_usual_agents("the mean field")
     _check(scenario, by, given)
     field = MeanField(scenario)
-    books, _, journal = solve(field, progress=progress, given=given)
+    books, _, annual_log = solve(field, progress=progress, given=given)
     columns = counts_of(scenario, books)
-    if journal is not None and by == "year":
-        columns = years_of(scenario, columns, books["wounds"], journal)
-    elif journal is not None and by == "stream":
-        columns = streams_of(scenario, journal, scenario.steps)
+    if annual_log is not None and by == "year":
+        columns = years_of(scenario, columns, books["wounds"], annual_log)
+    elif annual_log is not None and by == "stream":
+        columns = streams_of(scenario, annual_log, scenario.steps)
     table = pd.DataFrame(columns)
     table.attrs["approximations"] = approximations(field, given)
     return table
@@ -56,13 +56,13 @@ def mean_field(
 def _check(scenario: Parameters, by: str, given: Given) -> None:
     if by not in TABLES:
         raise InputError(f"by: {unknown_name('table', by, TABLES)}")
-    journals = {name: journal for name, journal in given._asdict().items() if journal is not None}
-    if not scenario.is_lake and (journals or by != "step"):
+    annual_logs = {name: annual_log for name, annual_log in given._asdict().items() if annual_log is not None}
+    if not scenario.is_lake and (annual_logs or by != "step"):
         raise InputError('this scenario is not a lake, so it has no years or streams. See base = "lake".')
-    for name, journal in journals.items():
-        if not (isinstance(journal, np.ndarray) and "good_year" in (journal.dtype.names or ())):
-            raise InputError(f"{name} must be a run's result.journal, not a {type(journal).__name__}.")
-        years, streams = journal["good_year"].shape
+    for name, annual_log in annual_logs.items():
+        if not (isinstance(annual_log, np.ndarray) and "good_year" in (annual_log.dtype.names or ())):
+            raise InputError(f"{name} must be a run's result.annual_log, not a {type(annual_log).__name__}.")
+        years, streams = annual_log["good_year"].shape
         if years < len(scenario.years) or streams != len(scenario.streams.table):
             raise InputError(
                 f"{name} has {years} years of {streams} streams, but the scenario has {len(scenario.years)} "

@@ -46,7 +46,7 @@ def layer_image(moment: Moment, layer: str, palette: Palette, infection: bool = 
 
 
 def lake_image(moment: Moment, lake_map: LakeMap, palette: Palette) -> str:
-    return _address(lake_map.paint(moment.snapshot, moment.run.journal), lake_colours(palette))
+    return _address(lake_map.paint(moment.snapshot, moment.run.annual_log), lake_colours(palette))
 
 
 def _address(pixels: Pixels, colours: Pixels) -> str:

@@ -99,7 +99,7 @@ class LiveRun:
             plankton = as_grid(world.lattice, world.plankton).copy() if world.plankton.size else None
             record = np.transpose([self._column(name, step) for name in entries_of(self.scenario)])
             books = books_of(self.scenario, record, np.arange(step + 1), world.water_cells)
-            run = History.of(self.scenario, books, world.journal.as_array() if world.journal else None)
+            run = History.of(self.scenario, books, world.annual_log.as_array() if world.annual_log else None)
             return Moment(self.scenario, snapshot_of(world, step), plankton, run, tuple(self._changes))
 
     def _rows_of(self, steps: int) -> NDArray[np.int64]:
@@ -123,6 +123,6 @@ class LiveRun:
         world, before = empty_world(self.scenario, tracked=True), self._engine.world
         for new, old in zip(world.changing_planes().values(), before.changing_planes().values(), strict=True):
             new[:] = old
-        if world.journal and before.journal:
-            world.journal.fill(before.journal.as_array())
+        if world.annual_log and before.annual_log:
+            world.annual_log.fill(before.annual_log.as_array())
         self._engine = start_engine(self.scenario, engine, world=world, step=self._engine.step)

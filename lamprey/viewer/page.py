@@ -11,8 +11,8 @@ from lamprey.pictures.curves import date_of
 from lamprey.pictures.lake_map import LakeMap
 from lamprey.pictures.palettes import PALETTES, Palette
 from lamprey.scenarios.scenario import Scenario
+from lamprey.viewer.controller import Controller, Solved, solve_mean_field
 from lamprey.viewer.controls import Control
-from lamprey.viewer.desk import Desk, Solved, solve_mean_field
 from lamprey.viewer.drawing import LAKE_SIZE, charts_html, lake_image, layer_image, layers_of, legend_html
 from lamprey.viewer.live import Moment, restarts
 
@@ -25,66 +25,66 @@ OPEN_SECTIONS = ("prey", "lamprey", "sex")
 
 @solara.component
 def Viewer(scenario: Scenario, palette: str = "paper") -> None:
-    desk = solara.use_memo(lambda: Desk(scenario), [])
+    controller = solara.use_memo(lambda: Controller(scenario), [])
     solara.Title(f"lamprey: {scenario.name}")
     solara.Style(STYLE)
     with solara.Div(classes=["viewer"]):
         with solara.Div(classes=["settings"]):
             solara.v.Html(tag="h1", children=[scenario.name])
-            Settings(desk)
+            Settings(controller)
         with solara.Div(classes=["stage"]):
             with solara.Div(classes=["bar"]):
-                Buttons(desk)
-                Clock(desk)
-            Panels(desk, palette)
+                Buttons(controller)
+                Clock(controller)
+            Panels(controller, palette)
 
 
 @solara.component
-def Buttons(desk: Desk) -> None:
-    playing = desk.playing.value
-    solara.use_thread(desk.play, [playing], intrusive_cancel=False)
+def Buttons(controller: Controller) -> None:
+    playing = controller.playing.value
+    solara.use_thread(controller.play, [playing], intrusive_cancel=False)
     with solara.Div(classes=["bar"], style_="margin: 0"):
-        solara.Button("Pause" if playing else "Play", desk.play_or_pause, color="primary", classes=["play"])
-        solara.Button("Step", lambda: desk.do(desk.run.advance, 1))
-        solara.Button(f"Forward {FAST_FORWARD}", lambda: desk.do(desk.run.advance, FAST_FORWARD))
-        solara.Button("Reset", desk.reset)
+        solara.Button("Pause" if playing else "Play", controller.play_or_pause, color="primary", classes=["play"])
+        solara.Button("Step", lambda: controller.do(controller.run.advance, 1))
+        solara.Button(f"Forward {FAST_FORWARD}", lambda: controller.do(controller.run.advance, FAST_FORWARD))
+        solara.Button("Reset", controller.reset)
         with solara.Div(classes=["speed"]):
-            on_mesa = desk.on_mesa.value
+            on_mesa = controller.on_mesa.value
             solara.v.Slider(
-                label=f"steps per frame: {1 if on_mesa else desk.speed.value}",
-                v_model=SPEEDS.index(desk.speed.value),
-                on_v_model=lambda notch: desk.speed.set(SPEEDS[notch]),
+                label=f"steps per frame: {1 if on_mesa else controller.speed.value}",
+                v_model=SPEEDS.index(controller.speed.value),
+                on_v_model=lambda notch: controller.speed.set(SPEEDS[notch]),
                 max=len(SPEEDS) - 1,
                 disabled=on_mesa,
             )
 
 
 @solara.component
-def Clock(desk: Desk) -> None:
-    moment = desk.moment.value
+def Clock(controller: Controller) -> None:
+    moment = controller.moment.value
     scenario, step = moment.scenario, moment.snapshot.step
     time = date_of(scenario, step) if scenario.is_lake else f"Step {step:,} of {scenario.steps:,}"
     solara.Text(time, classes=["clock"])
 
 
 @solara.component
-def Settings(desk: Desk) -> None:
-    scenario = desk.scenario.value
+def Settings(controller: Controller) -> None:
+    scenario = controller.scenario.value
     solara.Switch(
         label="Adaptive sex ratio",
         value=scenario.sex.curve != "fixed",
-        on_value=lambda adaptive: desk.change("sex.curve", desk.adaptive_curve if adaptive else "fixed"),
+        on_value=lambda adaptive: controller.change("sex.curve", controller.adaptive_curve if adaptive else "fixed"),
     )
     solara.Switch(
         label="Run as Mesa agents",
-        value=desk.on_mesa.value,
-        on_value=lambda mesa: desk.do(desk.run.use_engine, "mesa" if mesa else "kernel"),
+        value=controller.on_mesa.value,
+        on_value=lambda mesa: controller.do(controller.run.use_engine, "mesa" if mesa else "kernel"),
     )
-    solara.InputInt("seed ↺", scenario.seed, partial(desk.change, "seed"))
-    with solara.FileDownload(lambda: desk.run.scenario.to_toml(), "scenario.toml"):
+    solara.InputInt("seed ↺", scenario.seed, partial(controller.change, "seed"))
+    with solara.FileDownload(lambda: controller.run.scenario.to_toml(), "scenario.toml"):
         solara.Button("Download scenario", small=True)
     solara.Div(["Changes act at once. Those marked ↺ restart the run."], classes=["note"])
-    for header, controls in sorted(desk.controls.items(), key=lambda section: not _leads(scenario, section[0])):
+    for header, controls in sorted(controller.controls.items(), key=lambda section: not _leads(scenario, section[0])):
         if controls:
             with solara.v.Html(
                 tag="details",
@@ -92,11 +92,11 @@ def Settings(desk: Desk) -> None:
             ):
                 solara.v.Html(tag="summary", children=[header])
                 for control in controls:
-                    Setting(desk, control, scenario.value(control.key))
+                    Setting(controller, control, scenario.value(control.key))
 
 
 @solara.component
-def Setting(desk: Desk, control: Control, value: Any) -> None:
+def Setting(controller: Controller, control: Control, value: Any) -> None:
     """One of Mesa's inputs, with the parameter's meaning as its tooltip."""
     refusals, set_refusals = solara.use_state(0)
     label = control.key.rpartition(".")[2] + (" ↺" if restarts(control.key) else "")
@@ -109,8 +109,8 @@ def Setting(desk: Desk, control: Control, value: Any) -> None:
     def on_change(key: str, chosen: Any) -> None:
         # A slider snaps a value between notches to the nearest, and reports that as if it had been moved.
         if not (control.span and abs(chosen - value) < 0.51 * control.span[2]):
-            desk.change(key, chosen)
-            if desk.run.scenario.value(key) != chosen:
+            controller.change(key, chosen)
+            if controller.run.scenario.value(key) != chosen:
                 set_refusals(refusals + 1)  # a new key makes a new input, back at the value that holds
 
     with solara.Div(attributes={"title": control.hint, "data-key": control.key}):
@@ -118,8 +118,8 @@ def Setting(desk: Desk, control: Control, value: Any) -> None:
 
 
 @solara.component
-def Panels(desk: Desk, palette: str) -> None:
-    scenario = desk.scenario.value
+def Panels(controller: Controller, palette: str) -> None:
+    scenario = controller.scenario.value
     hidden, set_hidden = solara.use_state(frozenset({"mean field" if scenario.is_lake else "plankton"}))
     wanted = "mean field" not in hidden
     solving = solara.use_thread(partial(solve_mean_field, scenario, wanted), [scenario, wanted], intrusive_cancel=False)
@@ -136,21 +136,21 @@ def Panels(desk: Desk, palette: str) -> None:
             solara.Div(["dashed: the equations with the current values, from step 0"], classes=["note"])
         elif wanted:
             solara.Div([f"could not be solved: {solving.error}" if solving.error else "solving…"], classes=["note"])
-    if desk.problem.value:
-        solara.Div([desk.problem.value], classes=["problem"])
-    Pictures(desk, hidden, solved, palette)
+    if controller.problem.value:
+        solara.Div([controller.problem.value], classes=["problem"])
+    Pictures(controller, hidden, solved, palette)
 
 
 @solara.component
-def Pictures(desk: Desk, hidden: frozenset[str], solved: Solved | None, palette: str) -> None:
+def Pictures(controller: Controller, hidden: frozenset[str], solved: Solved | None, palette: str) -> None:
     """The only part, besides the clock, that is drawn again for each frame."""
-    moment, colours = desk.moment.value, PALETTES[palette]
+    moment, colours = controller.moment.value, PALETTES[palette]
     scenario = moment.scenario
     equations = solved.run if solved and solved.scenario == scenario else None
     charts = [solara.HTML(unsafe_innerHTML=chart) for chart in charts_html(moment, equations, colours)]
     if scenario.is_lake:
         beside, below = (solara.Div(charts[:CHARTS_BESIDE_A_LAKE]), charts[CHARTS_BESIDE_A_LAKE:])
-        solara.Div([Map(desk, colours), beside], classes=["panels", "lake"])
+        solara.Div([Map(controller, colours), beside], classes=["panels", "lake"])
         solara.Div(below, classes=["panels", "traits"])
         return
     layers = [
@@ -166,8 +166,8 @@ def Pictures(desk: Desk, hidden: frozenset[str], solved: Solved | None, palette:
 
 
 @solara.component
-def Map(desk: Desk, colours: Palette) -> None:
-    moment = desk.moment.value
+def Map(controller: Controller, colours: Palette) -> None:
+    moment = controller.moment.value
     lake = moment.scenario
     shown = [lake.streams, lake.calendar, lake.competitor.on, [programme.on for programme in lake.control.values()]]
     lake_map = solara.use_memo(lambda: LakeMap(lake, LAKE_SIZE), shown)

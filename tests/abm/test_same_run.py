@@ -29,8 +29,8 @@ def state_of(world):
     assert set(holders) == set(animals.dtype.names)
     if "heritage" in grids:
         grids["heritage"] = grids["heritage"][water & kinds.ADULT != 0]
-    if world.journal:
-        grids["journal"] = world.journal.as_array().tobytes()
+    if world.annual_log:
+        grids["journal"] = world.annual_log.as_array().tobytes()
     state = {name: animals[name][water & kind != 0] for name, kind in holders.items()}
     for name, grid in grids.items():
         state[name] = grid[grids["sediment"] & kinds.LARVA != 0] if name.startswith("larval") else grid

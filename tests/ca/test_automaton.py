@@ -70,12 +70,12 @@ def test_steps_cannot_be_undone():
 )
 def test_the_passes_over_every_cell_use_vectors(rule, vector):
     @njit(**OPTIONS)
-    def apply(world, rates, desk):
-        tile = Tile(desk.start, desk.stop, 0, 0.0, bare(desk))
+    def apply(world, rates, workspace):
+        tile = Tile(workspace.start, workspace.stop, 0, 0.0, bare(workspace))
         look_around(bare(world), tile)
         rule(bare(world), rates[0], tile)
 
     scenario = lamprey.load("great-lakes")
     automaton = Automaton(scenario)
-    apply(automaton.world, rates_record(scenario), automaton._desks[0])
+    apply(automaton.world, rates_record(scenario), automaton._workspaces[0])
     assert re.search(vector, apply.inspect_llvm(apply.signatures[0]))

@@ -34,12 +34,12 @@ def test_threefry_gives_the_published_answers_in_words_and_in_lanes(line):
 
 @pytest.mark.parametrize("axis", range(4))
 def test_luck_is_uniform_and_unrelated_along_seed_tick_die_and_site(axis):
-    def luck(value, other):
+    def uniform(value, other):
         key = [other, other, 3, 500 + other]
         key[axis] = value
         return roll_one(*key)[0]
 
-    rolls = np.array([[luck(value, other) for value in range(200)] for other in range(100)])
+    rolls = np.array([[uniform(value, other) for value in range(200)] for other in range(100)])
     assert stats.kstest(rolls.ravel(), "uniform").pvalue > 1e-4
     assert abs(np.corrcoef(rolls[:, 1:].ravel(), rolls[:, :-1].ravel())[0, 1]) < 4 / np.sqrt(rolls.size)
 

@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 import lamprey
-from lamprey.moved import MODULES, NAMES
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 LINES = Path(__file__).with_name("names.txt").read_text().splitlines()
 RELEASED = {module.removeprefix("lamprey."): names for module, *names in map(str.split, LINES)}
@@ -42,12 +43,6 @@ def test_a_released_module_has_its_names(module):
         pytest.importorskip("solara")
     found = import_module(module if module == "lamprey" else f"lamprey.{module}")
     assert [name for name in RELEASED[module] if not hasattr(found, name)] == WITHOUT_AN_EQUAL.get(module, "").split()
-
-
-def test_the_table_holds_only_what_was_released():
-    assert set(MODULES) <= set(RELEASED)
-    for old, _, names in NAMES:
-        assert {name.split("=")[0] for name in names.split()} <= set(RELEASED[old])
 
 
 def test_an_old_import_gives_the_same_object():

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from aggregate.mean_field.community import Change, Community, Setting
-from aggregate.mean_field.terms import competitors, control, lampreys, larvae, own, parasites, prey
+from aggregate.mean_field.community import Community, RateOfChange, Setting
+from aggregate.mean_field.terms import competitors, control, lampreys, larvae, parasites, prey, user_rules
 from ca.parameters import Parameters
 
-Term = Callable[[Setting, Community, Change], None]
+Term = Callable[[Setting, Community, RateOfChange], None]
 
 
 def terms_of(parameters: Parameters) -> dict[str, Term]:
@@ -30,7 +30,7 @@ def terms_of(parameters: Parameters) -> dict[str, Term]:
         (parameters.uses("trapping"), [control.trap]),
         (parameters.uses("fishing"), [control.fish]),
         (parameters.uses("sterile_males"), [control.release]),
-        (bool(parameters.rules_of("death")), [own.die]),
+        (bool(parameters.rules_of("death")), [user_rules.die]),
     ]
     return {
         f"{term.__module__.rpartition('.')[2]}.{term.__name__}": term

@@ -3,13 +3,13 @@
 import numpy as np
 
 from aggregate.mean_field.attributes import animals, beside
-from aggregate.mean_field.community import CLEAN, FED, FEMALE, HUNGRY, MALE, Change, Community, Setting
+from aggregate.mean_field.community import CLEAN, FED, FEMALE, HUNGRY, MALE, Community, RateOfChange, Setting
 from aggregate.mean_field.neighbourhoods import COUNTS, mate_and_room
 from aggregate.mean_field.terms.lampreys import ALL_HUNGRY
 from ca.curves import NEIGHBOURS
 
 
-def attack(setting: Setting, now: Community, change: Change) -> None:
+def attack(setting: Setting, now: Community, change: RateOfChange) -> None:
     cells = setting.surroundings.cells
     hit = now.prey_share * (cells.share @ cells.neighbours) / NEIGHBOURS
     given = beside(setting, "prey_neighbours", now.prey_share, COUNTS)
@@ -22,10 +22,10 @@ def attack(setting: Setting, now: Community, change: Change) -> None:
     change.flows["competitor_meals"] += meals
 
 
-def breed(setting: Setting, now: Community, change: Change) -> None:
+def breed(setting: Setting, now: Community, change: RateOfChange) -> None:
     cells, competitors = setting.surroundings.cells, animals(setting, now, "competitors")
     able = cells.share @ mate_and_room(cells.neighbours, cells.neighbours, now.competitors[MALE].sum(), now.vacant)
-    mothers = able * (competitors.own("competitor.breed") * now.competitors)[FEMALE, FED]
+    mothers = able * (competitors.value_of("competitor.breed") * now.competitors)[FEMALE, FED]
     with_sons = competitors.mean(np.multiply, "competitor.breed", "competitor.male_share")
     sons = able * (with_sons * now.competitors)[FEMALE, FED].sum()
     change.competitors[FEMALE, FED] -= mothers
@@ -37,17 +37,17 @@ def breed(setting: Setting, now: Community, change: Change) -> None:
         change.flows[f"competitors_born_{name}"] += young
 
 
-def die(setting: Setting, now: Community, change: Change) -> None:
-    change.lose_competitors("died", animals(setting, now, "competitors").own("competitor.death") * now.competitors)
+def die(setting: Setting, now: Community, change: RateOfChange) -> None:
+    change.lose_competitors("died", animals(setting, now, "competitors").value_of("competitor.death") * now.competitors)
 
 
-def grow_hungry(setting: Setting, now: Community, change: Change) -> None:
-    turning = (animals(setting, now, "competitors").own("competitor.hunger") * now.competitors)[:, FED]
+def grow_hungry(setting: Setting, now: Community, change: RateOfChange) -> None:
+    turning = (animals(setting, now, "competitors").value_of("competitor.hunger") * now.competitors)[:, FED]
     change.competitors[:, FED] -= turning
     change.competitors[:, HUNGRY] += turning
     change.flows["competitors_turned_hungry"] += turning.sum()
 
 
-def starve(setting: Setting, now: Community, change: Change) -> None:
-    starving = animals(setting, now, "competitors").own("competitor.starve") * now.competitors
+def starve(setting: Setting, now: Community, change: RateOfChange) -> None:
+    starving = animals(setting, now, "competitors").value_of("competitor.starve") * now.competitors
     change.lose_competitors("starved", starving[ALL_HUNGRY], ALL_HUNGRY)

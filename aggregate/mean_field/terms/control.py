@@ -5,7 +5,7 @@ from math import log
 import numpy as np
 
 from aggregate.mean_field.attributes import LARVAL_PARTS, animals
-from aggregate.mean_field.community import CLEAN, FED, RIPE, STERILE, Change, Community, Setting
+from aggregate.mean_field.community import CLEAN, FED, RIPE, STERILE, Community, RateOfChange, Setting
 from aggregate.mean_field.terms.lampreys import ALL_RIPE
 from aggregate.ode.model import Array
 from ca.curves import is_under_way
@@ -29,22 +29,22 @@ class Schedule:
         return np.array(hazards) * self._setting.surroundings.treated * under_way
 
 
-def poison(setting: Setting, now: Community, change: Change) -> None:
+def poison(setting: Setting, now: Community, change: RateOfChange) -> None:
     if effort := _effort(setting, now, "lampricide"):
         for part in LARVAL_PARTS:
-            susceptibility = 1 - animals(setting, now, part).own("larvae.resistance")
+            susceptibility = 1 - animals(setting, now, part).value_of("larvae.resistance")
             change.lose_larvae("poisoned", part, effort * susceptibility * getattr(now, part))
 
 
-def trap(setting: Setting, now: Community, change: Change) -> None:
+def trap(setting: Setting, now: Community, change: RateOfChange) -> None:
     change.lose_adults("trapped", _effort(setting, now, "trapping") * now.adults[ALL_RIPE], ALL_RIPE)
 
 
-def fish(setting: Setting, now: Community, change: Change) -> None:
+def fish(setting: Setting, now: Community, change: RateOfChange) -> None:
     change.lose_adults("fished", _effort(setting, now, "fishing") * now.adults)
 
 
-def release(setting: Setting, now: Community, change: Change) -> None:
+def release(setting: Setting, now: Community, change: RateOfChange) -> None:
     released = _effort(setting, now, "sterile_males") * now.vacant
     change.adults[STERILE, FED, CLEAN, 0, RIPE] += released
     change.flows["sterile_males_released"] += released

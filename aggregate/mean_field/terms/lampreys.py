@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from aggregate.mean_field.attributes import animals, beside
-from aggregate.mean_field.community import FED, FEMALE, HUNGRY, MALE, RIPE, STERILE, Change, Community, Setting
+from aggregate.mean_field.community import FED, FEMALE, HUNGRY, MALE, RIPE, STERILE, Community, RateOfChange, Setting
 from aggregate.mean_field.neighbourhoods import COUNTS, any_among, mate_and_room, prey_around_newborn
 from ca.curves import NEIGHBOURS, share_on_hosts
 from ca.parameters.rates import LOCAL
@@ -16,7 +16,7 @@ FEEDING_KEYS = ("lamprey.attack", "adults.male_appetite", "adults.female_appetit
 SEXES = np.arange(STERILE + 1).reshape(-1, 1, 1, 1, 1)
 
 
-def attack(setting: Setting, now: Community, change: Change) -> None:
+def attack(setting: Setting, now: Community, change: RateOfChange) -> None:
     cells, adults, lampreys = setting.surroundings.cells, setting.rates.adults, animals(setting, now, "adults")
     beside_prey = cells.share @ any_among(cells.neighbours, now.prey_share)
     if not adults.on:
@@ -46,7 +46,7 @@ def attack(setting: Setting, now: Community, change: Change) -> None:
     change.flows["wounds"] += wounds
 
 
-def spawn(setting: Setting, now: Community, change: Change) -> None:
+def spawn(setting: Setting, now: Community, change: RateOfChange) -> None:
     rates, grounds, lampreys = setting.rates, setting.surroundings.grounds, animals(setting, now, "adults")
     ripe = now.adults[ALL_RIPE]
     mates = ripe[MALE].sum() + ripe[STERILE:].sum()
@@ -78,23 +78,23 @@ def spawn(setting: Setting, now: Community, change: Change) -> None:
     change.gain_adults("born", able.sum() * sons, able.sum() * (young - sons))
 
 
-def die(setting: Setting, now: Community, change: Change) -> None:
-    change.lose_adults("died", animals(setting, now, "adults").own("lamprey.death") * now.adults)
+def die(setting: Setting, now: Community, change: RateOfChange) -> None:
+    change.lose_adults("died", animals(setting, now, "adults").value_of("lamprey.death") * now.adults)
 
 
-def grow_hungry(setting: Setting, now: Community, change: Change) -> None:
-    turning = (animals(setting, now, "adults").own("adults.hunger") * now.adults)[:, FED]
+def grow_hungry(setting: Setting, now: Community, change: RateOfChange) -> None:
+    turning = (animals(setting, now, "adults").value_of("adults.hunger") * now.adults)[:, FED]
     change.adults[:, FED] -= turning
     change.adults[:, HUNGRY] += turning
     change.flows["adults_turned_hungry"] += turning.sum()
 
 
-def starve(setting: Setting, now: Community, change: Change) -> None:
-    starving = animals(setting, now, "adults").own("adults.starve") * now.adults
+def starve(setting: Setting, now: Community, change: RateOfChange) -> None:
+    starving = animals(setting, now, "adults").value_of("adults.starve") * now.adults
     change.lose_adults("starved", starving[ALL_HUNGRY], ALL_HUNGRY)
 
 
-def ripen(setting: Setting, now: Community, change: Change) -> None:
+def ripen(setting: Setting, now: Community, change: RateOfChange) -> None:
     ageing = setting.stages.feeding.leaving(now.adults[..., :RIPE])
     change.adults[..., :RIPE] -= ageing
     change.adults[..., 1:] += ageing

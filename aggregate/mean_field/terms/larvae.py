@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aggregate.mean_field.attributes import LARVAL_PARTS, animals, larval_lengths
-from aggregate.mean_field.community import FEMALE, MALE, Change, Community, Setting
+from aggregate.mean_field.community import FEMALE, MALE, Community, RateOfChange, Setting
 from aggregate.mean_field.neighbourhoods import COUNTS, any_among, binomial
 from aggregate.mean_field.terms.prey import food_in_cells
 from ca.curves import growth_rate, length_after, relative_growth, yearly_hazard
@@ -16,25 +16,25 @@ QUICKEST_METAMORPHOSIS = 5.0
 """Per step. A higher hazard would change under 1% of a step's outcome, and only slow the solver."""
 
 
-def die(setting: Setting, now: Community, change: Change) -> None:
+def die(setting: Setting, now: Community, change: RateOfChange) -> None:
     for part in LARVAL_PARTS:
-        change.lose_larvae("died", part, animals(setting, now, part).own("larvae.death") * getattr(now, part))
+        change.lose_larvae("died", part, animals(setting, now, part).value_of("larvae.death") * getattr(now, part))
 
 
-def grow(setting: Setting, now: Community, change: Change) -> None:
+def grow(setting: Setting, now: Community, change: RateOfChange) -> None:
     """Stirred larvae all meet the same food and crowding, so each one's growth is its vigour times a common sum."""
     surroundings, stages, larvae = setting.surroundings, setting.stages, copy(setting.rates.larvae)
     crowd, larvae.growth = surroundings.cells.nursery_neighbours * now.nurseries_taken, 1.0
     thriving = surroundings.over_nurseries(growth_rate(larvae, 1.0, food_in_cells(setting, now), crowd))
     for part in LARVAL_PARTS:
-        rate, classes = thriving * animals(setting, now, part).own("larvae.growth"), getattr(now, part)
+        rate, classes = thriving * animals(setting, now, part).value_of("larvae.growth"), getattr(now, part)
         change.flows["larval_growth"] += (rate * classes).sum(axis=(0, 1, 3)) @ stages.vigour
         if np.ndim(rate):
             rate = stages.vigour_shares @ np.broadcast_to(rate, classes.shape).mean(axis=0)
         change.growth[:, stages.ages_of(part)] += rate
 
 
-def age(setting: Setting, now: Community, change: Change) -> None:
+def age(setting: Setting, now: Community, change: RateOfChange) -> None:
     """Larvae move up through the age classes with their growth, and take their sex on the way."""
     stages = setting.stages
     change.growth[:, 0] -= now.growth[:, 0] / stages.growth_ages[0]
@@ -52,7 +52,7 @@ def age(setting: Setting, now: Community, change: Change) -> None:
         change.flows[f"larvae_turned_{name}"] += turning.sum()
 
 
-def metamorphose(setting: Setting, now: Community, change: Change) -> None:
+def metamorphose(setting: Setting, now: Community, change: RateOfChange) -> None:
     surroundings, lengths = setting.surroundings, larval_lengths(setting, now, "sexed")
     room = surroundings.over_nurseries(any_among(surroundings.cells.neighbours, now.vacant))
     hazard = animals(setting, now, "sexed").mean(

@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 
 from aggregate.mean_field.attributes import animals, beside
-from aggregate.mean_field.community import Change, Community, Setting
+from aggregate.mean_field.community import Community, RateOfChange, Setting
 from aggregate.mean_field.neighbourhoods import any_among
 from aggregate.ode.model import Array
 from ca.curves import breeding_chance, feeding_level, plankton_change
@@ -19,7 +19,7 @@ def food_in_cells(setting: Setting, now: Community) -> Array:
     return feeding_level(setting.rates.plankton, cells.richness * now.plankton[cells.nursery])
 
 
-def breed(setting: Setting, now: Community, change: Change) -> None:
+def breed(setting: Setting, now: Community, change: RateOfChange) -> None:
     cells, food, prey = setting.surroundings.cells, food_in_cells(setting, now), copy(setting.rates.prey)
     if setting.rates.lake:  # the young drift to any cell
         room, crowd, given = now.vacant, cells.neighbours * now.prey_share, None
@@ -34,11 +34,11 @@ def breed(setting: Setting, now: Community, change: Change) -> None:
     change.flows["prey_born"] += born
 
 
-def die(setting: Setting, now: Community, change: Change) -> None:
-    change.lose_prey("died", animals(setting, now, "prey").own("prey.death") * now.prey_share)
+def die(setting: Setting, now: Community, change: RateOfChange) -> None:
+    change.lose_prey("died", animals(setting, now, "prey").value_of("prey.death") * now.prey_share)
 
 
-def regrow_plankton(setting: Setting, now: Community, change: Change) -> None:
+def regrow_plankton(setting: Setting, now: Community, change: RateOfChange) -> None:
     """The rule is linear in the stock, so all cells with the same grazers hold the same share of their richness."""
     cells, larvae = setting.surroundings.cells, np.array([0.0, now.nurseries_taken])
     gained = plankton_change(setting.rates.plankton, now.plankton, setting.richness, larvae, now.prey_share)

@@ -5,8 +5,8 @@ from math import sqrt
 import numpy as np
 
 from aggregate.mean_field.attributes import animals
-from aggregate.mean_field.community import FEMALE, MALE, RIPE, Change
-from aggregate.mean_field.streams import UNSEXED, VIGOUR_QUANTILES, Lake, Streams
+from aggregate.mean_field.community import FEMALE, MALE, RIPE, RateOfChange
+from aggregate.mean_field.streams import UNSEXED, VIGOUR_QUANTILES, LakeState, StreamCohorts
 from aggregate.mean_field.terms.lampreys import ALL_RIPE
 from aggregate.ode.model import Array
 from ca.curves import vigour_at, week_of
@@ -17,21 +17,21 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 _DEVIATIONS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(64)
 
 
-def spawn(lake: Lake) -> None:
-    parameters, streams, page = lake.setting.parameters, lake.streams, lake.page
+def spawn(lake: LakeState) -> None:
+    parameters, streams, this_year = lake.setting.parameters, lake.streams, lake.this_year
     if week_of(lake.step) != parameters.calendar.spawning_week:
         return
     fathers, mothers, broods = _leave_the_lake(lake)
     males, females = fathers.sum(), mothers.sum()
     obstacles = obstacles_in(parameters, streams.table, parameters.calendar.year_of(lake.step))
     draw = run.attraction(parameters, streams.table.capacity * obstacles.open, lake.in_animals(streams.numbers))
-    spawning = run.spawn(parameters, lake.luck, males, females, draw, obstacles)
-    page["spawners"], page["trapped"], page["fertile_females"] = spawning
-    page["males"], page["females"], page["open"] = males, females, obstacles.open
-    page["sterile_males"] = obstacles.sterile_males
-    page["cost"] += obstacles.cost
+    spawning = run.spawn(parameters, lake.random, males, females, draw, obstacles)
+    this_year["spawners"], this_year["trapped"], this_year["fertile_females"] = spawning
+    this_year["males"], this_year["females"], this_year["open"] = males, females, obstacles.open
+    this_year["sterile_males"] = obstacles.sterile_males
+    this_year["cost"] += obstacles.cost
 
-    open_share = streams.chart.mean_by_block(obstacles.open)
+    open_share = streams.block_map.mean_by_block(obstacles.open)
     young = spawning.fertile_females * (broods.sum() / (females or 1))
     stocking = _stocking(lake, young, streams.room * open_share * lake.animals)
     within = streams.between(0 * open_share, open_share)
@@ -43,38 +43,38 @@ def spawn(lake: Lake) -> None:
     lake.book("hatched", "hatched", hatched)
 
 
-def _leave_the_lake(lake: Lake) -> tuple[Array, Array, Array]:
+def _leave_the_lake(lake: LakeState) -> tuple[Array, Array, Array]:
     """Return the run's males, its females and their young in a median year: by genotype, and with the invaders."""
     setting, parameters, now = lake.setting, lake.setting.parameters, lake.community()
     ripe = now.adults[..., RIPE].sum(axis=(1, 2)) * lake.animals
-    hatchlings = animals(setting, now, "adults").own("spawning.hatchlings") * now.adults
+    hatchlings = animals(setting, now, "adults").value_of("spawning.hatchlings") * now.adults
     broods = hatchlings[FEMALE, ..., RIPE].sum(axis=(0, 1)) * lake.animals
     if ripened := [step for step in lake.daughters if step + parameters.adults.maturity < lake.step]:
         females, fecundity = np.sum([lake.daughters.pop(step) for step in ripened], axis=0)
         broods *= np.divide(fecundity, females, out=np.ones(len(females)), where=females > 0)
 
-    change = Change(setting)
+    change = RateOfChange(setting)
     change.lose_adults("spawned", now.adults[ALL_RIPE], ALL_RIPE)
     lake.apply(change)
     invaders = run.invaders_in(parameters, lake.year) / 2 * setting.genotypes.founders
     return ripe[MALE] + invaders, ripe[FEMALE] + invaders, broods + invaders * parameters.spawning.hatchlings
 
 
-def _stocking(lake: Lake, young: Array, places: Array) -> Array:
+def _stocking(lake: LakeState, young: Array, places: Array) -> Array:
     """Return each block's chance that a free cell is stocked: in the year given, or averaged over good and bad ones.
 
     It is the chance that is averaged and not the young, most of whom come in years that overfill the stream.
     """
-    chart, variance = lake.streams.chart, lake.setting.parameters.spawning.variance
+    block_map, variance = lake.streams.block_map, lake.setting.parameters.spawning.variance
     if lake.given.good_years is not None:
-        lake.page["good_year"] = lake.given.good_years["good_year"][lake.year]
-        return run.stocking_chance(chart.by_block(young * lake.page["good_year"]), places)
-    lake.page["good_year"] = np.nan
-    in_each_year = chart.by_block(young) * np.exp(sqrt(variance) * _DEVIATIONS)[:, None]
+        lake.this_year["good_year"] = lake.given.good_years["good_year"][lake.year]
+        return run.stocking_chance(block_map.by_block(young * lake.this_year["good_year"]), places)
+    lake.this_year["good_year"] = np.nan
+    in_each_year = block_map.by_block(young) * np.exp(sqrt(variance) * _DEVIATIONS)[:, None]
     return np.asarray(_WEIGHTS @ run.stocking_chance(in_each_year, places) / _WEIGHTS.sum())
 
 
-def _begin_year_class(streams: Streams, hatch_length: float, vigour: Array) -> None:
+def _begin_year_class(streams: StreamCohorts, hatch_length: float, vigour: Array) -> None:
     """The two oldest classes become one, at their mean length."""
     numbers, length = streams.numbers, streams.length
     oldest = numbers[..., -2:].sum(axis=-1)

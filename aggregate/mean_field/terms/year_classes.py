@@ -4,15 +4,15 @@ from copy import copy
 
 import numpy as np
 
-from aggregate.mean_field.community import FEMALE, MALE, RIPE, Change
-from aggregate.mean_field.streams import UNSEXED, Lake
+from aggregate.mean_field.community import FEMALE, MALE, RIPE, RateOfChange
+from aggregate.mean_field.streams import UNSEXED, LakeState
 from aggregate.mean_field.terms.larvae import transforming
 from ca import curves
 from ca.lake.run import fecundity
 from ca.parameters.rates import GROWTH
 
 
-def fix_sex(lake: Lake) -> None:
+def fix_sex(lake: LakeState) -> None:
     rates, streams = lake.setting.rates, lake.streams
     for year in np.flatnonzero(lake.step - 1 - streams.born == rates.larvae.sex_age):
         food = np.array(lake.community().prey_share)
@@ -26,7 +26,7 @@ def fix_sex(lake: Lake) -> None:
         numbers[:, UNSEXED] = 0.0
 
 
-def ripen(lake: Lake) -> None:
+def ripen(lake: LakeState) -> None:
     adults = lake.community().adults
     feeding = adults[..., :RIPE].copy()
     adults[..., :RIPE] = 0.0
@@ -34,10 +34,10 @@ def ripen(lake: Lake) -> None:
     lake.flows["adults_ripened"] += feeding[..., -1:].sum()
 
 
-def die_as_larva(lake: Lake) -> None:
+def die_as_larva(lake: LakeState) -> None:
     """The usual death and the users' rules share the dead in proportion to their hazards."""
     larvae, numbers = lake.larvae(), lake.streams.numbers
-    hazards = {"died": larvae.own("larvae.death"), **dict(larvae.deaths("larva"))}
+    hazards = {"died": larvae.value_of("larvae.death"), **dict(larvae.deaths("larva"))}
     total = np.maximum(sum(hazards.values()), 1e-300)
     dying = -np.expm1(-total)
     for cause, hazard in hazards.items():
@@ -48,7 +48,7 @@ def die_as_larva(lake: Lake) -> None:
     numbers *= 1 - dying
 
 
-def metamorphose(lake: Lake) -> None:
+def metamorphose(lake: LakeState) -> None:
     """Those that have transformed enter the lake as the week ends, as far as it has room."""
     rates, streams = lake.setting.rates, lake.streams
     if not curves.is_transforming_season(rates, lake.step - 1):
@@ -61,19 +61,19 @@ def metamorphose(lake: Lake) -> None:
         leaving *= vacant / leaving.sum()
     streams.numbers -= leaving
     lake.book("metamorphosed", "transformed", leaving)
-    change = Change(lake.setting)
+    change = RateOfChange(lake.setting)
     change.gain_adults("metamorphosed", *leaving[:, :UNSEXED].sum(axis=(0, 3, 4)))
     lake.apply(change)
     by_length = fecundity(lake.setting.parameters, leaving[:, FEMALE], streams.length[:, FEMALE])
     lake.daughters[lake.step] = np.sum([leaving[:, FEMALE], by_length], axis=(1, 3, 4))
 
 
-def grow_in_streams(lake: Lake) -> None:
+def grow_in_streams(lake: LakeState) -> None:
     rates, streams = lake.setting.rates, lake.streams
     if not (weeks := curves.ticks_of_growth(rates, lake.step - 1)):
         return
     larvae = copy(rates.larvae)
-    larvae.growth = lake.larvae().own("larvae.growth") * (streams.born < lake.step)
+    larvae.growth = lake.larvae().value_of("larvae.growth") * (streams.born < lake.step)
     food = curves.feeding_level(rates.plankton, rates.plankton.richness * streams.in_each(streams.richness))
     rate = np.minimum(weeks * curves.growth_rate(larvae, streams.vigour, food, streams.in_each(lake.crowds())), 1.0)
     streams.length = curves.grown(larvae, streams.length, rate)

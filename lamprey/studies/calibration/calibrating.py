@@ -24,7 +24,7 @@ from lamprey.studies.designs import Design, Span
 from lamprey.studies.execution.conducting import DesignedCases, Execution, labelled, open_runner, plain, survey_cases
 from lamprey.studies.execution.runner import Runner
 from lamprey.studies.ranges import ranges_around
-from lamprey.studies.subjects import Lattice, lattice_of
+from lamprey.studies.subjects import ScenarioSubject, lattice_of
 
 MOST_KEYS = 12
 CANDIDATES_PER_KEY = 6
@@ -39,7 +39,7 @@ class Objective:
     """Scores many candidates at once, and remembers them all."""
 
     runner: Runner
-    subject: Lattice
+    subject: ScenarioSubject
     spans: Mapping[str, Span]
     targets: Targets
     observed: list[Counts]
@@ -170,9 +170,11 @@ def calibrate(
         best = objective.best(subject.scenario.seed + replicates, checks)
         unseen = subject.scenario.seed + replicates + checks
         outcomes = runner.run([subject.case(best.to_dict("records")[0] | {"seed": unseen})], checks)
-    runs, shelf = labelled(outcomes, best, [unseen], checks), runner.shelf
+    runs, study_folder = labelled(outcomes, best, [unseen], checks), runner.study_folder
     tried = pd.concat(objective.tried, ignore_index=True)
-    return Calibration(plain(identity | analysis), runs, {"search": tried}, shelf.folder, shelf.origin).stored()
+    return Calibration(
+        plain(identity | analysis), runs, {"search": tried}, study_folder.folder, study_folder.origin
+    ).stored()
 
 
 def _across_each_range(best: Array) -> Array:

@@ -7,8 +7,7 @@ import pandas as pd
 from lamprey.output.folder import Folder
 from lamprey.output.report import Picture
 from lamprey.studies.calibration.counts import AT
-from lamprey.studies.calibration.tuning import Tuning
-from lamprey.studies.calibration.wording import finding
+from lamprey.studies.calibration.tuning import Tuning, finding
 from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 

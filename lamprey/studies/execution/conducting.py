@@ -30,8 +30,8 @@ from lamprey.studies.execution.pools import Pool, cluster_pool, local_pool
 from lamprey.studies.execution.runner import Cases, Runner
 from lamprey.studies.execution.workers import code_of
 from lamprey.studies.storage.folders import STORE_FILES, Origin
-from lamprey.studies.storage.shelf import Shelf
-from lamprey.studies.subjects import Lattice, Subject
+from lamprey.studies.storage.resuming import StudyFolder
+from lamprey.studies.subjects import ScenarioSubject, Subject
 from lamprey.version import __version__
 
 MOST_WORKERS = 1024
@@ -67,7 +67,7 @@ class DesignedCases:
         return self.subject.case(self.design[index])
 
 
-class Survey(NamedTuple):
+class CaseSummary(NamedTuple):
     """What checking every case has found out."""
 
     digest: str
@@ -105,13 +105,18 @@ def conduct(
         outcomes = runner.run(cases, replicates, kept)
         bands = [
             bands_of(
-                cases[at], runner.shelf.store.series(range(at * replicates, at * replicates + kept)), labels.iloc[at]
+                cases[at],
+                runner.study_folder.store.series(range(at * replicates, at * replicates + kept)),
+                labels.iloc[at],
             )
             for at in range(len(cases) if kept else 0)
         ]
     tables = {"bands": pd.concat(bands, ignore_index=True)} if bands else {}
     return Conducted(
-        labelled(outcomes, labels, survey.seeds, replicates), tables, runner.shelf.folder, runner.shelf.origin
+        labelled(outcomes, labels, survey.seeds, replicates),
+        tables,
+        runner.study_folder.folder,
+        runner.study_folder.origin,
     )
 
 
@@ -124,7 +129,7 @@ def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], rep
     return runs.join(outcomes.rename(columns={name: f"{name}_outcome" for name in runs}))
 
 
-def survey_cases(subject: Subject, cases: Cases, replicates: int) -> Survey:
+def survey_cases(subject: Subject, cases: Cases, replicates: int) -> CaseSummary:
     """Build and check every case, so that a bad one is refused before the first run."""
     digest, seconds, seeds, largest, engine = sha256(), 0.0, [], None, "kernel"
     for index in range(len(cases)):
@@ -135,12 +140,12 @@ def survey_cases(subject: Subject, cases: Cases, replicates: int) -> Survey:
             seeds.append(case.seed)
             engine = "mesa" if case.agents else engine
             largest = case if largest is None or case.memory_needed > largest.memory_needed else largest
-    return Survey(digest.hexdigest(), seconds / len(cases), seeds, largest, engine)
+    return CaseSummary(digest.hexdigest(), seconds / len(cases), seeds, largest, engine)
 
 
 @contextmanager
 def open_runner(
-    identity: Mapping[str, Any], subject: Subject, survey: Survey, total: int, disk: int, execution: Execution
+    identity: Mapping[str, Any], subject: Subject, survey: CaseSummary, total: int, disk: int, execution: Execution
 ) -> Iterator[Runner]:
     """Yield a runner for `total` runs, whose store belongs to `identity` alone and needs `disk` bytes."""
     for option in execution.keys() - Execution.__annotations__.keys():
@@ -148,14 +153,14 @@ def open_runner(
     identity = plain({**identity, "measure": bool(subject.measure), "points": survey.digest, "release": __version__})
     folder, runner = _folder(execution.get("folder"), identity, subject.name), None
     flags = execution.get("overwrite", False), execution.get("save_later", False)
-    origin = Origin(code_of(subject), "", *flags, [subject.scenario] if isinstance(subject, Lattice) else [])
-    shelf = Shelf(folder, identity, origin)
-    shelf.check()
+    origin = Origin(code_of(subject), "", *flags, [subject.scenario] if isinstance(subject, ScenarioSubject) else [])
+    study_folder = StudyFolder(folder, identity, origin)
+    study_folder.check()
     if folder and not Folder(folder).holding(STORE_FILES):
         _check_disk(folder, disk)
     try:
-        with _pool(subject, survey, total, execution) as pool, closing(shelf):
-            runner = Runner(subject, shelf, pool, execution.get("progress", silent), total)
+        with _pool(subject, survey, total, execution) as pool, closing(study_folder):
+            runner = Runner(subject, study_folder, pool, execution.get("progress", silent), total)
             yield runner
     except (InputError, KeyboardInterrupt) as error:
         if not (folder and runner and runner.done):
@@ -187,7 +192,7 @@ def _check_disk(folder: Path, needed: int) -> None:
         raise InputError(f"this study would need {in_words(needed)} of disk in {folder}, but {in_words(free)} is free.")
 
 
-def _pool(subject: Subject, survey: Survey, total: int, execution: Execution) -> AbstractContextManager[Pool]:
+def _pool(subject: Subject, survey: CaseSummary, total: int, execution: Execution) -> AbstractContextManager[Pool]:
     asked, scheduler = execution.get("workers"), execution.get("scheduler")
     if scheduler is not None:
         if asked is not None:

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from ca.progress import Progress
 from lamprey.studies.execution.pools import Pool
-from lamprey.studies.execution.workers import Errand, Job, errand_away, errand_here
-from lamprey.studies.storage.shelf import Shelf
+from lamprey.studies.execution.workers import BatchCall, Job, local_call, remote_call
+from lamprey.studies.storage.replacing import same_numbers
+from lamprey.studies.storage.resuming import StudyFolder
 from lamprey.studies.storage.store import Store
-from lamprey.studies.storage.succession import same_numbers
 from lamprey.studies.subjects import Subject
 
 BATCH_SECONDS = 0.25
@@ -36,7 +36,7 @@ class Runner:
     """Numbers runs in the order in which they are asked for, and does those that the store lacks."""
 
     subject: Subject
-    shelf: Shelf
+    study_folder: StudyFolder
     pool: Pool
     progress: Progress
     total: int
@@ -47,8 +47,8 @@ class Runner:
         """Return the outcomes of each replicate of each case. The first `banded` replicates keep their series."""
         numbers = range(self.asked, self.asked + len(cases) * replicates)
         if not self.asked:
-            self.shelf.open(lambda store: self._objection_to(store, cases, replicates))
-        store = self.shelf.store
+            self.study_folder.open(lambda store: self._objection_to(store, cases, replicates))
+        store = self.study_folder.store
         finished = store.finished(numbers)
         self.asked, self.done = numbers.stop, self.done + int(finished.sum())
         batches = self._batches(cases, replicates, banded, numbers.start, np.flatnonzero(~finished))
@@ -57,7 +57,7 @@ class Runner:
             self.progress(self.done, self.total)
             room = max(BATCHES_PER_WORKER * self.pool.width() - len(under_way), 0)
             for jobs in islice(batches, room):
-                under_way.add(self.pool.executor.submit(*self._errand(jobs)))
+                under_way.add(self.pool.executor.submit(*self._batch_call(jobs)))
             if not under_way:
                 return _table(store.outcomes(numbers), len(numbers))
             arrived, under_way = wait(under_way, timeout=1, return_when=FIRST_COMPLETED)
@@ -66,8 +66,8 @@ class Runner:
                 self.done += len(batch.result())
 
     @cached_property
-    def _errand(self) -> Errand:
-        return errand_here(self.subject, self.pool.heartbeat) if self.pool.heartbeat else errand_away(self.subject)
+    def _batch_call(self) -> BatchCall:
+        return local_call(self.subject, self.pool.heartbeat) if self.pool.heartbeat else remote_call(self.subject)
 
     def _batches(
         self, cases: Cases, replicates: int, banded: int, first: int, missing: NDArray[np.intp]

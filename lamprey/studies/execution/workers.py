@@ -20,7 +20,7 @@ class Job(NamedTuple):
     banded: bool
 
 
-Errand = Callable[[Sequence[Job]], tuple[Any, ...]]
+BatchCall = Callable[[Sequence[Job]], tuple[Any, ...]]
 """Turns a batch of jobs into the function to submit and its arguments."""
 
 
@@ -33,11 +33,11 @@ def run_batch(subject: Subject, jobs: Sequence[Job], heartbeat: Progress = silen
     return [(job.number, subject.read(job.case, job.replicate, job.banded, heartbeat)) for job in jobs]
 
 
-def errand_here(subject: Subject, heartbeat: Progress) -> Errand:
+def local_call(subject: Subject, heartbeat: Progress) -> BatchCall:
     return lambda jobs: (run_batch, subject, jobs, heartbeat)
 
 
-def errand_away(subject: Subject) -> Errand:
+def remote_call(subject: Subject) -> BatchCall:
     """Send each batch as plain bytes. A scheduler then needs no lamprey, and a worker's wrong one is a plain error."""
     from cloudpickle import dumps
 

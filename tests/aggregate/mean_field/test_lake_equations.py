@@ -35,12 +35,12 @@ def test_it_has_the_tables_of_a_run(by, table):
 
 def test_the_books_balance_in_all_and_for_each_stream():
     lake = small_lake(HURRIED | EVERYTHING, years=3)
-    books, _, journal = solve(MeanField(lake))
+    books, _, annual_log = solve(MeanField(lake))
     for name in ("prey", "males", "females", "larvae", "parasites"):
         net = sum(flow.sign * books[flow.name] for flow in flows_of(lake) if flow.population == name)
         assert np.diff(books[name]) == pytest.approx(net[1:], abs=1e-6)
-    net = journal["hatched"] - journal["died"] - journal["killed"] - journal["transformed"]
-    assert np.diff(journal["larvae"], axis=0) == pytest.approx(net[1:], abs=1e-6)
+    net = annual_log["hatched"] - annual_log["died"] - annual_log["killed"] - annual_log["transformed"]
+    assert np.diff(annual_log["larvae"], axis=0) == pytest.approx(net[1:], abs=1e-6)
 
 
 def test_each_stream_follows_the_runs_that_retrace_a_history():
@@ -50,9 +50,9 @@ def test_each_stream_follows_the_runs_that_retrace_a_history():
     more = {"streams.table": table, "grid.mixing": True, "control.programme.budget": 1_500_000}
     lake = small_lake(EVERYTHING | more, years=5, scale=2500)
     history = history_of(lake, lake.steps)
-    assert (history.journal["unfinished"] > 0).any()
-    runs = np.array(replicate(lake, lake.steps, 12, "test", history=history).journals)
-    equations = solve(MeanField(lake), given=given_by(history)).journal
+    assert (history.annual_log["unfinished"] > 0).any()
+    runs = np.array(replicate(lake, lake.steps, 12, "test", history=history).annual_logs)
+    equations = solve(MeanField(lake), given=given_by(history)).annual_log
     time_step = 0.01  # a week's chance of death is not quite its hazard: 0.2% a year
     for name in ("larvae", "hatched", "killed", "transformed", "spawners"):
         each, expected = runs[name].sum(axis=1), equations[name].sum(axis=0)
@@ -73,11 +73,11 @@ def test_refuges_stay_where_they_are_and_a_treatment_in_parts_covers_a_stream_on
 def test_without_given_years_the_stocking_is_the_mean_over_good_and_bad_ones():
     lake = small_lake({"steps": 1, "calendar.spawning_week": 1, "spawning.invaders": 2000})
     field, years = MeanField(lake), 40
-    averaged = solve(field).journal
-    journal, each = averaged.copy(), []
+    averaged = solve(field).annual_log
+    annual_log, each = averaged.copy(), []
     for quantile in (np.arange(years) + 0.5) / years:
-        journal["good_year"] = np.exp(np.sqrt(lake.spawning.variance) * norm.ppf(quantile))
-        each.append(solve(field, given=Given(good_years=journal)).journal["hatched"])
+        annual_log["good_year"] = np.exp(np.sqrt(lake.spawning.variance) * norm.ppf(quantile))
+        each.append(solve(field, given=Given(good_years=annual_log)).annual_log["hatched"])
     assert averaged["hatched"] == pytest.approx(np.mean(each, axis=0), rel=0.002)
 
 
@@ -91,7 +91,7 @@ def test_a_week_of_feeding_decides_the_year_of_the_run(maturity, year):
 def test_it_takes_a_runs_treatments_and_says_what_it_averages_otherwise():
     lake = small_lake(EVERYTHING, years=2)
     run = lamprey.run(lake)
-    given = lamprey.mean_field(lake, by="stream", treatments=run.journal, good_years=run.journal)
+    given = lamprey.mean_field(lake, by="stream", treatments=run.annual_log, good_years=run.annual_log)
     same = ["treated", "treated_share", "cost", "good_year"]
     assert given[same].equals(run.streams[same])
     for table, averaged in ((given, False), (lamprey.mean_field(lake), True)):
@@ -100,12 +100,12 @@ def test_it_takes_a_runs_treatments_and_says_what_it_averages_otherwise():
 
 
 def test_what_does_not_fit_is_refused():
-    lake, journal = small_lake(years=2), lamprey.run(small_lake(years=1)).journal
+    lake, annual_log = small_lake(years=2), lamprey.run(small_lake(years=1)).annual_log
     for scenario, arguments, message in (
         ("classic", {"by": "year"}, "not a lake"),
         (lake, {"by": "years"}, "year"),
-        (lake, {"treatments": journal}, "1 years of 6 streams"),
-        (lake, {"good_years": [1.0]}, "result.journal"),
+        (lake, {"treatments": annual_log}, "1 years of 6 streams"),
+        (lake, {"good_years": [1.0]}, "result.annual_log"),
     ):
         with pytest.raises(lamprey.InputError, match=message):
             lamprey.mean_field(scenario, **arguments)

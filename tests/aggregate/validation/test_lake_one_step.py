@@ -82,7 +82,7 @@ def test_an_error_of_a_tenth_in_any_term_of_the_year_fails(term, factor, monkeyp
 @pytest.mark.parametrize("factor", [0.9, 1.1])
 @pytest.mark.parametrize(
     ("name", "term", "flow"),
-    [("lake", "parasites.reservoir", "parasites_born"), ("classic with rules", "own.die", "males_gulls")],
+    [("lake", "parasites.reservoir", "parasites_born"), ("classic with rules", "user_rules.die", "males_gulls")],
 )
 def test_an_error_of_a_tenth_in_a_term_of_the_water_fails(name, term, flow, factor, monkeypatch):
     some = of_lake(False, name)

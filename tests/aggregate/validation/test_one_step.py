@@ -5,7 +5,7 @@ import pytest
 
 import lamprey
 from aggregate.mean_field import system
-from aggregate.mean_field.community import Change
+from aggregate.mean_field.community import RateOfChange
 from aggregate.mean_field.system import MeanField
 from aggregate.mean_field.terms import terms_of
 from aggregate.validation.one_step import judge_trials, run_trials
@@ -25,7 +25,7 @@ def trials(name):
 
 def scaled(term, factor):
     def wrong(setting, now, change):
-        alone = Change(setting)
+        alone = RateOfChange(setting)
         term(setting, now, alone)
         change.vector += factor * alone.vector
         for name, flow in alone.flows.items():

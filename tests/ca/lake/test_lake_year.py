@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import lamprey
-from ca.lake.chart import chart_of
-from ca.lake.luck import Luck, binomial
+from ca.lake.block_map import block_map_of
 from ca.lake.run import Obstacles, attraction, spawn
+from ca.lake.stream_random import StreamRandom, binomial
 from tests.lakes import HURRIED, RULES, quietly, small_lake
 
 BUSY = HURRIED | {
@@ -60,30 +60,31 @@ def test_lampreys_start_near_their_streams_mouth():
     adults = result.individuals().query("stage == 'adult'")
     assert len(adults) > 50
     assert (
-        np.abs(adults[["row", "column"]] - chart_of(lake).mouths[0]).max().max() <= 0.2 * result.world.water_cells**0.5
+        np.abs(adults[["row", "column"]] - block_map_of(lake).mouths[0]).max().max()
+        <= 0.2 * result.world.water_cells**0.5
     )
     assert set(result.individuals().stream.dropna()) == {"Full"}
 
 
 def test_streams_smaller_than_a_cell_share_a_block():
-    chart = chart_of(small_lake())
-    assert chart.sizes.tolist() == [140, 60, 30, 1]
-    assert chart.block.tolist() == [0, 1, -1, 2, 3, 3]
-    np.testing.assert_allclose(chart.by_stream(np.array([1, 2, 3, 105])), [1, 2, 0, 3, 60, 45])
+    block_map = block_map_of(small_lake())
+    assert block_map.sizes.tolist() == [140, 60, 30, 1]
+    assert block_map.block.tolist() == [0, 1, -1, 2, 3, 3]
+    np.testing.assert_allclose(block_map.by_stream(np.array([1, 2, 3, 105])), [1, 2, 0, 3, 60, 45])
 
 
 @pytest.mark.parametrize(("trials", "chance"), [(7, 0.3), (40, 0.9), (100_000, 1e-4), (5000, 0.4), (9, 0), (9, 1)])
 def test_binomial_numbers_are_scipys_quantiles(trials, chance):
-    lucks = np.linspace(0.003, 0.997, 101)
-    drawn = np.array([binomial(trials, chance, luck) for luck in lucks])
-    assert np.abs(drawn - stats.binom.ppf(lucks, trials, chance)).max() <= (trials == 5000)
+    uniforms = np.linspace(0.003, 0.997, 101)
+    drawn = np.array([binomial(trials, chance, uniform) for uniform in uniforms])
+    assert np.abs(drawn - stats.binom.ppf(uniforms, trials, chance)).max() <= (trials == 5000)
 
 
 def test_spawners_choose_by_size_and_smell_and_none_is_lost():
     lake = small_lake({"spawning.smell": 0.25})
     draw = attraction(lake, np.array([300.0, 100, 0]), np.array([0.0, 50, 50]))
     np.testing.assert_allclose(draw, [0.75 * 0.75, 0.75 * 0.25 + 0.25, 0])
-    chosen = np.array([Luck(3, year, 3).shared_out(20, draw, 0) for year in range(500)])
+    chosen = np.array([StreamRandom(3, year, 3).shared_out(20, draw, 0) for year in range(500)])
     assert (chosen.sum(axis=1) == 20).all()
     assert stats.binomtest(int(chosen[:, 0].sum()), 10_000, draw[0]).pvalue > 1e-3
 
@@ -93,7 +94,9 @@ def test_spawners_choose_by_size_and_smell_and_none_is_lost():
 )
 def test_sterile_males_compete_in_proportion_and_a_male_has_four_mates(males, rivals, fertile):
     one = np.ones(1)
-    result = spawn(small_lake(), Luck(1, 0, 1), males, 100, one, Obstacles(one, 0 * one, one, rivals * one, one))
+    result = spawn(
+        small_lake(), StreamRandom(1, 0, 1), males, 100, one, Obstacles(one, 0 * one, one, rivals * one, one)
+    )
     assert result.fertile_females.tolist() == [fertile]
 
 

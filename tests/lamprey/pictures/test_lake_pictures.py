@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 import lamprey
-from ca.lake.chart import chart_of
+from ca.lake.block_map import block_map_of
 from lamprey.output.animation import AnimationOptions, animate
 from lamprey.pictures.curves import date_of, time_ticks
 from lamprey.pictures.lake_map import SHADE, LakeMap
@@ -22,7 +22,9 @@ def treated():
 def areas(result, shade, steps):
     """Count the pixels of a shade, less those of the key."""
     lake_map = LakeMap(result.scenario, 400)
-    return [(lake_map.paint(moment, result.journal)[:-44] == SHADE[shade]).sum() for moment in result.snapshots(steps)]
+    return [
+        (lake_map.paint(moment, result.annual_log)[:-44] == SHADE[shade]).sum() for moment in result.snapshots(steps)
+    ]
 
 
 def test_a_treatment_is_marked_for_a_year_from_its_week_and_empties_the_mark(treated):
@@ -42,8 +44,8 @@ def test_a_stream_is_marked_on_its_side_of_the_lake():
     table = [{"name": "West", "larvae": 9000, "latitude": 0, "longitude": 0}]
     table += [{"name": "East", "larvae": 0, "latitude": 0, "longitude": 1}]
     result = lamprey.run(small_lake({"streams.table": table, "today.on": True}, years=0))
-    assert np.diff(chart_of(result.scenario).mouths[:, 1]) > 0
-    picture = LakeMap(result.scenario, 400).paint(result.final, result.journal)[:-44]
+    assert np.diff(block_map_of(result.scenario).mouths[:, 1]) > 0
+    picture = LakeMap(result.scenario, 400).paint(result.final, result.annual_log)[:-44]
     assert np.nonzero(picture == SHADE["larvae"])[1].max() < picture.shape[1] / 4
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lamprey
-from ca.lake.chart import chart_of
+from ca.lake.block_map import block_map_of
 from ca.lake.notes import notes_on_scale
 from tests.lakes import quietly
 
@@ -22,7 +22,7 @@ def feature(name, *rings):
 
 
 @pytest.fixture
-def own(tmp_path):
+def value_of(tmp_path):
     """Write a scenario with its files into a folder, and load it."""
 
     def load(streams=HEAD + ROWS, more="", **files):
@@ -42,12 +42,12 @@ HISTORY = '[control.history]\nmethod = "lampricide"\ntreatments = "history"\n'
 
 def test_the_grid_and_the_scale_follow_from_the_table_and_the_shore(own):
     lake = own(more=SHORE)
-    chart = chart_of(lake)
+    block_map = block_map_of(lake)
     assert lake.scale == 97
-    assert chart.water.sum() * lake.scale == pytest.approx(0.5 * 4.9e6, rel=0.02)
+    assert block_map.water.sum() * lake.scale == pytest.approx(0.5 * 4.9e6, rel=0.02)
     assert lake.grid.width / lake.grid.height == pytest.approx(7 * np.cos(np.radians(47.2)) / 3, rel=0.05)
-    assert not chart.water[lake.grid.height // 2, lake.grid.width // 2]  # the island
-    (bad_row, bad_column), (_, marys_column), (dry_row, _) = chart.mouths
+    assert not block_map.water[lake.grid.height // 2, lake.grid.width // 2]  # the island
+    (bad_row, bad_column), (_, marys_column), (dry_row, _) = block_map.mouths
     assert bad_column < marys_column
     assert dry_row < bad_row
     assert quietly(lake, {"streams.scale": 388}).cells == pytest.approx(lake.cells / 4, rel=0.03)
@@ -125,10 +125,10 @@ def test_a_drawn_map_stands_in_for_the_shore_and_the_table():
     drawn = ["~~#####", "#~...##", "##...~~", "##...##"]
     lake = quietly("lake", {"habitat.map": drawn, "streams.scale": 10_000, "steps": 52})
     assert [(stream.name, stream.larvae) for stream in lake.streams.table] == [("Stream 1", 21e6), ("Stream 2", 14e6)]
-    chart = chart_of(lake)
-    rows, columns = np.nonzero(chart.water)
-    assert chart.water[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1].all()
-    assert chart.mouths[:, 1].tolist() == [columns.min(), columns.max()]
+    block_map = block_map_of(lake)
+    rows, columns = np.nonzero(block_map.water)
+    assert block_map.water[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1].all()
+    assert block_map.mouths[:, 1].tolist() == [columns.min(), columns.max()]
     assert lamprey.run(lake).streams.spawners.all()
 
 
@@ -142,9 +142,9 @@ def test_150_streams_on_each_real_shore(field_data, name):
     lake = quietly(
         "lake", shore | {"streams.table": table, "today.on": True, "steps": 104, "calendar.first_year": 2000}
     )
-    chart, result = chart_of(lake), lamprey.run(lake)
-    assert chart.water[tuple(chart.mouths.T)].all()
-    assert min(np.corrcoef(chart.mouths[:, 1], east)[0, 1], np.corrcoef(chart.mouths[:, 0], -north)[0, 1]) > 0.9
+    block_map, result = block_map_of(lake), lamprey.run(lake)
+    assert block_map.water[tuple(block_map.mouths.T)].all()
+    assert min(np.corrcoef(block_map.mouths[:, 1], east)[0, 1], np.corrcoef(block_map.mouths[:, 0], -north)[0, 1]) > 0.9
     assert result.years.adults.all()
     assert result.streams.treated.any()
     assert "share their cells" in next(notes_on_scale(lake))

@@ -14,7 +14,7 @@ from lamprey import InputError
 from lamprey.studies import subjects
 from lamprey.studies.execution import workers
 from lamprey.studies.execution.fingerprints import Fingerprint
-from lamprey.studies.execution.workers import Job, errand_away
+from lamprey.studies.execution.workers import Job, remote_call
 
 USERS_CODE = """
 import functools, math, threading
@@ -158,7 +158,7 @@ def test_a_worker_with_another_copy_of_the_users_module_is_refused(module_of):
     source = "calls = 0\ndef rates(t, y, p):\n    global calls; calls += 1\n    return [-p.r * y[0]]"
     subject = subjects.subject_of(decay(module_of("mine", source).rates))
     here = subject.read(subject.case({}), 0, False)  # what running changes is no difference
-    work, errand = errand_away(subject)([Job(0, subject.case({}), 0, False)])
+    work, errand = remote_call(subject)([Job(0, subject.case({}), 0, False)])
     module_of("mine", source.replace("-", "+"))
     with pytest.raises(InputError, match=r"a worker's copy of mine\.rates differs"):
         work(errand)

@@ -68,7 +68,7 @@ def test_a_trait_has_its_final_frequency_and_mean_in_any_scenario(lake, small):
 
 def test_strategies_share_their_good_years_and_are_drawn_against_money(lake):
     def luck(result):
-        return {"luck": result.journal["good_year"].sum()}
+        return {"luck": result.annual_log["good_year"].sum()}
 
     study = lamprey.compare({"none": untreated(lake), "budget": lake}, replicates=3, measure=luck, workers=1)
     none, budget = study.values("luck")

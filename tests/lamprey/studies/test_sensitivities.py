@@ -8,7 +8,7 @@ import lamprey
 from aggregate.ode.model import Model, Quantity
 from lamprey import InputError
 from lamprey.studies import load_study
-from lamprey.studies.sampling import morris_design, sobol_design
+from lamprey.studies.indices import morris_design, sobol_design
 
 
 def model_of(formula):

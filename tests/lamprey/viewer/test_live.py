@@ -6,8 +6,8 @@ import pytest
 
 import lamprey
 from lamprey.pictures.palettes import PALETTES
+from lamprey.viewer.controller import solve_mean_field
 from lamprey.viewer.controls import controls_of
-from lamprey.viewer.desk import solve_mean_field
 from lamprey.viewer.drawing import charts_html
 from lamprey.viewer.live import LiveRun
 from tests.lakes import birds, small_lake

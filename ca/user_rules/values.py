@@ -10,15 +10,23 @@ from numpy.typing import NDArray
 from ca import kinds
 from ca.errors import InputError
 from ca.heredity import expression, loci_in
-from ca.lake.chart import block_names
+from ca.lake.block_map import block_names
 from ca.machine.planes import Plane, stripped
-from ca.own.attributes import offered_by
-from ca.own.rule import check_code, code_of
-from ca.own.translation import FAULT_READS, FAULT_RULE, FAULT_TICK, FAULT_USUAL, HOOK, Translation, translation_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import PER_STEP
 from ca.parameters.individual import MORTALS, OWNERS
 from ca.parameters.rates import declaration_of, range_of, traits_per_tick
+from ca.user_rules.attributes import offered_by
+from ca.user_rules.rule import check_code, code_of
+from ca.user_rules.translation import (
+    FAULT_READS,
+    FAULT_RULE,
+    FAULT_TICK,
+    FAULT_USUAL,
+    HOOK,
+    Translation,
+    translation_of,
+)
 from ca.world import World
 
 KEYS = {key: number for number, key in enumerate([*OWNERS, *MORTALS])}
@@ -42,7 +50,7 @@ class Hooks(NamedTuple):
     """Whether a lake has to count its streams' larvae in every tick."""
 
 
-class OwnValues:
+class IndividualValues:
     """Built from the parameters that are in force. Values go in per step, and come out per tick."""
 
     def __init__(self, parameters: Parameters, usual: Parameters | None = None) -> None:

@@ -11,7 +11,7 @@ from numba import types
 from ca.machine.compiling import inlined, primitive
 from ca.machine.planes import Plane
 
-ARRIVED, ROUND, DISBANDED = 0, 16, 32  # each in a cache line of its own
+ARRIVED, ROUND, CANCELLED = 0, 16, 32  # each in a cache line of its own
 SPINS_BEFORE_YIELDING = 2000
 
 if sys.platform == "win32":
@@ -23,29 +23,29 @@ binding.add_symbol("lamprey_yield", ctypes.cast(_yield, ctypes.c_void_p).value)
 _let_others_run = types.ExternalFunction("lamprey_yield", types.int32())
 
 
-class Crew(NamedTuple):
-    """One thread's view of the crew."""
+class ThreadGroup(NamedTuple):
+    """One thread's view of the group."""
 
     size: int
-    member: int
+    rank: int
     signals: Plane
 
 
 def new_signals() -> Plane:
-    return np.zeros(DISBANDED + 1, np.int64)
+    return np.zeros(CANCELLED + 1, np.int64)
 
 
 @inlined
-def meet(crew: Crew) -> None:
-    """Return once every member has arrived here, or the crew is disbanded."""
-    if crew.size == 1:
+def synchronise(thread_group: ThreadGroup) -> None:
+    """Return once every thread has arrived here, or the run is cancelled."""
+    if thread_group.size == 1:
         return
-    this_round = _read(crew.signals, ROUND)
-    if _add(crew.signals, ARRIVED, 1) == crew.size - 1:
-        _add(crew.signals, ARRIVED, -crew.size)
-        _add(crew.signals, ROUND, 1)
+    this_round = _read(thread_group.signals, ROUND)
+    if _add(thread_group.signals, ARRIVED, 1) == thread_group.size - 1:
+        _add(thread_group.signals, ARRIVED, -thread_group.size)
+        _add(thread_group.signals, ROUND, 1)
     spins = 0
-    while _read(crew.signals, ROUND) == this_round and not _read(crew.signals, DISBANDED):
+    while _read(thread_group.signals, ROUND) == this_round and not _read(thread_group.signals, CANCELLED):
         spins += 1
         if spins > SPINS_BEFORE_YIELDING:
             _let_others_run()

@@ -1,6 +1,6 @@
 """Where a lake's water and streams lie on the grid.
 
-The water layer is the lake as a map shows it. The sediment layer is a chart of the streams: each has a block of
+The water layer is the lake as a map shows it. The sediment layer holds the streams: each has a block of
 cells, one after another in the order of the table, and those smaller than a cell share the last block.
 """
 
@@ -19,7 +19,7 @@ from ca.parameters.outline import MARGIN, Outline, block_sizes, outline_of, zoom
 NO_BLOCK = -1
 
 
-class Chart(NamedTuple):
+class BlockMap(NamedTuple):
     """Its arrays are shared, and read-only."""
 
     water: NDArray[np.bool_]
@@ -51,12 +51,12 @@ class Chart(NamedTuple):
         return self.by_block(by_stream * self.share)
 
 
-def chart_of(lake: Parameters) -> Chart:
+def block_map_of(lake: Parameters) -> BlockMap:
     return _chart(lake.streams, lake.habitat.map, lake.grid.height, lake.grid.width)
 
 
 @lru_cache(maxsize=4)  # replicates differ only in their seed
-def _chart(streams: Streams, drawn: tuple[str, ...], height: int, width: int) -> Chart:
+def _chart(streams: Streams, drawn: tuple[str, ...], height: int, width: int) -> BlockMap:
     scale, outline = streams.scale or 1, outline_of(streams.shore, drawn)
     if drawn and (len(drawn), len(drawn[0])) == (height, width):
         zoom, corner = 1.0, np.zeros(2)
@@ -73,10 +73,10 @@ def _chart(streams: Streams, drawn: tuple[str, ...], height: int, width: int) ->
     larvae, sizes = np.array([stream.larvae for stream in streams.table]), np.array(block_sizes(streams, scale))
     large = larvae / scale >= 1
     block = np.where(large, np.cumsum(large) - 1, np.where(larvae > 0, len(sizes) - 1, NO_BLOCK))
-    chart = Chart(water, mouths, sizes, block, np.where(large, 1.0, larvae / (larvae[~large].sum() or 1)))
-    for array in chart:
+    block_map = BlockMap(water, mouths, sizes, block, np.where(large, 1.0, larvae / (larvae[~large].sum() or 1)))
+    for array in block_map:
         array.flags.writeable = False
-    return chart
+    return block_map
 
 
 def _water_within(outline: Outline, corner: NDArray[Any], zoom: float, height: int, width: int) -> NDArray[np.bool_]:
@@ -91,7 +91,7 @@ def _water_within(outline: Outline, corner: NDArray[Any], zoom: float, height: i
 
 
 def _mouths_on(outline: Outline, streams: Streams, drawn: bool) -> NDArray[np.float64]:
-    """Return x and y on the outline's page. Streams that give no place are spaced evenly around the shore."""
+    """Return x and y on the outline's plane. Streams that give no place are spaced evenly around the shore."""
     import shapely
 
     shore = max(shapely.get_parts(outline.shape), key=lambda part: part.area).exterior
@@ -126,4 +126,4 @@ def block_names(parameters: Parameters) -> tuple[str, ...]:
     if not parameters.is_lake:
         return ()
     names = parameters.streams.names
-    return tuple(names[row] for row in chart_of(parameters).largest)
+    return tuple(names[row] for row in block_map_of(parameters).largest)

@@ -11,8 +11,8 @@ from types import FunctionType, SimpleNamespace
 from typing import Any, Self
 
 from ca.errors import InputError
-from ca.own.code import copied, fingerprint_of, outline_of
 from ca.parameters import Parameters
+from ca.user_rules.code import copied, fingerprint_of, outline_of
 
 ARGUMENTS = {"death": ["animal"], "change": ["animal", "usual"], "policy": ["survey", "budget"]}
 

@@ -11,15 +11,15 @@ from lamprey.output.folder import Folder
 from lamprey.output.reported import REPORT
 from lamprey.output.staging import alone_in, settle
 from lamprey.studies.storage.folders import KINDS, NEXT_STORE, STORE, STORE_FILES, Origin
+from lamprey.studies.storage.replacing import differences, holds_other_report
 from lamprey.studies.storage.store import ADVICE, OtherStudyError, Store
-from lamprey.studies.storage.succession import differences, holds_other_report
 
 Objection = Callable[[Store], str]
 """Says how a store's runs differ from what the study's own functions give now, if they do."""
 
 
 @dataclass
-class Shelf:
+class StudyFolder:
     """A study's place in a folder. Whatever the folder holds stays as it is until the new study is finished."""
 
     folder: Path | None

@@ -13,9 +13,9 @@ from aggregate.mean_field.community import Setting
 from aggregate.ode.model import Array
 from ca.curves import male_chance, week_of
 from ca.heredity import expression, loci_in, value_of
-from ca.own.values import Read
 from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import LOGARITHMIC
+from ca.user_rules.values import Read
 
 SEX_KEYS = tuple(f"sex.{name}" for name in SEX_CURVE)
 
@@ -41,31 +41,36 @@ class Animals:
     def __init__(self, setting: Setting, step: int, attributes: Callable[[], Attributes]) -> None:
         self._setting, self._step, self._attributes = setting, step, attributes
 
-    def own(self, key: str) -> Any:
-        return self.mean(lambda value: value, key) if key in self._setting.own.rules_on else self._usual(key)
+    def value_of(self, key: str) -> Any:
+        return (
+            self.mean(lambda value: value, key) if key in self._setting.individual_values.rules_on else self._usual(key)
+        )
 
     def mean(self, outcome: Callable[..., Any], *keys: str, given: Spread | None = None) -> Any:
         """Average an `outcome` of the values of some keys within each class, perhaps `given` other neighbours."""
-        own, tick = self._setting.own, self._step - 1
-        if not any(key in own.rules_on for key in keys):
+        individual, tick = self._setting.individual_values, self._step - 1
+        if not any(key in individual.rules_on for key in keys):
             return outcome(*map(self._usual, keys))
-        rules = [name for key in keys for name in own.rules_on.get(key, ())]
+        rules = [name for key in keys for name in individual.rules_on.get(key, ())]
         read, heritage, average = self._lay_out(rules, keys, given)
-        values = (own.value(key, heritage, read, tick) if key in own.rules_on else self._usual(key) for key in keys)
+        values = (
+            individual.value(key, heritage, read, tick) if key in individual.rules_on else self._usual(key)
+            for key in keys
+        )
         return average(outcome(*values))
 
     def deaths(self, mortal: str) -> Iterator[tuple[str, Any]]:
         """Yield the name and the hazard of each of the users' rules of death."""
-        own = self._setting.own
-        if mortal in own.rules_on:
-            read, _, average = self._lay_out(own.rules_on[mortal], (), None)
-            for name, chances in own.chances_of_death(mortal, read, self._step - 1):
+        individual = self._setting.individual_values
+        if mortal in individual.rules_on:
+            read, _, average = self._lay_out(individual.rules_on[mortal], (), None)
+            for name, chances in individual.chances_of_death(mortal, read, self._step - 1):
                 yield name, average(chances)
 
     def male_chance(self, food: Any, weights: Array) -> Any:
         """Average the sex curve over the last axis of `food`."""
         sex = self._setting.rates.sex
-        if not any(key in self._setting.own.rules_on for key in SEX_KEYS):
+        if not any(key in self._setting.individual_values.rules_on for key in SEX_KEYS):
             return male_chance(sex, food) @ weights
 
         def chance(*values: Any) -> Any:
@@ -91,7 +96,9 @@ class Animals:
         setting, (axes, by_class, spread_of) = self._setting, self._attributes()
         year = setting.parameters.calendar.year_of(self._step)
         known = {"step": self._step, "week": week_of(self._step), "year": year, **by_class}
-        reads = list(dict.fromkeys(name for rule in rules for name in setting.own.translations[rule].reads))
+        reads = list(
+            dict.fromkeys(name for rule in rules for name in setting.individual_values.translations[rule].reads)
+        )
         heritage, weights = known.get("heritage", 0), list[Array]()
 
         def in_front(values: Any) -> Any:

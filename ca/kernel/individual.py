@@ -1,6 +1,6 @@
 """One animal's own value of a key, where traits or users' rules make it differ from the usual one.
 
-A rule sieves with the `ceiling` of its tile, and then compares each roll with that animal's `own` value.
+A rule sieves with the `ceiling` of its tile, and then compares each roll with that animal's value, from `value_at`.
 """
 
 from typing import Any
@@ -20,7 +20,7 @@ ONE = 2 * TILE
 
 @only_in(*TRACKED, otherwise=False, inline=True)
 def varies(world: World, tile: Tile, key: int) -> bool:
-    return bool(tile.desk.hooks.keys[key].varies)
+    return bool(tile.workspace.hooks.keys[key].varies)
 
 
 @inlined
@@ -30,22 +30,22 @@ def ceiling(world: World, rates: Rates, tile: Tile, key: int, usual: float) -> f
 
 
 @inlined
-def own(world: World, rates: Rates, tile: Tile, key: int, site: int, usual: float) -> float:
-    return _own(world, rates, tile, key, site) if varies(world, tile, key) else usual
+def value_at(world: World, rates: Rates, tile: Tile, key: int, site: int, usual: float) -> float:
+    return _value_at(world, rates, tile, key, site) if varies(world, tile, key) else usual
 
 
 @inlined
-def own_values(world: World, rates: Rates, tile: Tile, key: int) -> Plane:
+def values_in_tile(world: World, rates: Rates, tile: Tile, key: int) -> Plane:
     """Return the value per step in each cell of the tile, for a key that varies."""
     _mark_owners(world, tile, key)
     _chain(world, rates, tile, key, tile.start, tile.stop - tile.start, 0)
-    return tile.desk.scratch.values
+    return tile.workspace.scratch.values
 
 
 @only_in(*TRACKED, otherwise=0.0)
 def ceiling_of_deaths(world: World, rates: Rates, tile: Tile, mortal: int) -> float:
     """Return the most that the users' rules of death add to anyone's chance."""
-    described, most = tile.desk.hooks.keys[mortal], 0.0
+    described, most = tile.workspace.hooks.keys[mortal], 0.0
     _mark_owners(world, tile, mortal)
     for hook in range(described.first_hook, described.first_hook + described.hooks):
         most += _call(world, rates, tile, hook, tile.start, tile.stop - tile.start, 0)
@@ -53,23 +53,25 @@ def ceiling_of_deaths(world: World, rates: Rates, tile: Tile, mortal: int) -> fl
 
 
 @only_in(*TRACKED, otherwise=0)
-def rule_that_kills(world: World, rates: Rates, tile: Tile, mortal: int, site: int, luck: float, so_far: float) -> int:
+def rule_that_kills(
+    world: World, rates: Rates, tile: Tile, mortal: int, site: int, uniform: float, so_far: float
+) -> int:
     """Return 1 + the place among the rules of death of the one that takes an animal, or 0 if none does.
 
-    Each takes its chance of the luck that those before it left, so they are independent with a single die.
+    Each takes its chance of the probability that those before it left, so they are independent with a single die.
     """
-    described = tile.desk.hooks.keys[mortal]
+    described = tile.workspace.hooks.keys[mortal]
     for place in range(described.hooks):
         chance = _call(world, rates, tile, described.first_hook + place, site, 1, ONE) / described.divisor
         so_far += (1 - so_far) * chance
-        if luck < so_far:
-            return int(tile.desk.hooks.hooks[described.first_hook + place].death) + 1
+        if uniform < so_far:
+            return int(tile.workspace.hooks.hooks[described.first_hook + place].death) + 1
     return 0
 
 
 @only_in(*TRACKED, otherwise=0.0)
 def _ceiling(world: World, rates: Rates, tile: Tile, key: int) -> float:
-    described = tile.desk.hooks.keys[key]
+    described = tile.workspace.hooks.keys[key]
     if not described.hooks:
         return float(described.most / described.divisor)
     _mark_owners(world, tile, key)
@@ -77,21 +79,21 @@ def _ceiling(world: World, rates: Rates, tile: Tile, key: int) -> float:
 
 
 @only_in(*TRACKED, otherwise=0.0)
-def _own(world: World, rates: Rates, tile: Tile, key: int, site: int) -> float:
+def _value_at(world: World, rates: Rates, tile: Tile, key: int, site: int) -> float:
     _chain(world, rates, tile, key, site, 1, ONE)
-    return float(tile.desk.scratch.values[ONE] / tile.desk.hooks.keys[key].divisor)
+    return float(tile.workspace.scratch.values[ONE] / tile.workspace.hooks.keys[key].divisor)
 
 
 @only_in(*TRACKED)
 def _mark_owners(world: World, tile: Tile, key: int) -> None:
-    described, present = tile.desk.hooks.keys[key], tile.desk.scratch.present
+    described, present = tile.workspace.hooks.keys[key], tile.workspace.scratch.present
     mark(world, tile, world.sediment if described.in_sediment else world.water, described.kind, present)
 
 
 @only_in(*TRACKED, otherwise=0.0)
 def _chain(world: World, rates: Rates, tile: Tile, key: int, start: int, cells: int, at: int) -> float:
     """Leave the values of `cells` sites in the scratch from `at` on, and return the most that the last rule gave."""
-    described, values, most = copy_of(tile.desk.hooks.keys[key]), onward(tile.desk.scratch.values, at), 0.0
+    described, values, most = copy_of(tile.workspace.hooks.keys[key]), onward(tile.workspace.scratch.values, at), 0.0
     for index in range(cells):
         values[index] = described.usual
     if described.traits:
@@ -117,7 +119,7 @@ def _add_traits(world: World, rates: Rates, key: Any, start: int, cells: int, va
 
 @only_in(*TRACKED, otherwise=0.0)
 def _call(world: World, rates: Rates, tile: Tile, number: int, start: int, cells: int, at: int) -> float:
-    scratch, hooks = tile.desk.scratch, tile.desk.hooks
+    scratch, hooks = tile.workspace.scratch, tile.workspace.hooks
     hook, present, values = hooks.hooks[number], onward(scratch.present, at), onward(scratch.values, at)
-    given = world, rates, tile.tick, start, cells, present, values, hook, hooks.settings, tile.desk.fault
+    given = world, rates, tile.tick, start, cells, present, values, hook, hooks.settings, tile.workspace.fault
     return float(call_at(hook.address, given))

@@ -21,7 +21,7 @@ SECONDS_PER_FRAME = 0.05
 SECONDS_FOR_A_SLIDER_TO_REST = 0.3
 
 
-class Desk:
+class Controller:
     """A live run, and the reactive values through which the page follows it."""
 
     def __init__(self, scenario: Scenario) -> None:

@@ -1,10 +1,10 @@
 """Users' rules of death. Their other rules, and traits, act through each term's own values."""
 
 from aggregate.mean_field.attributes import LARVAL_PARTS, animals
-from aggregate.mean_field.community import Change, Community, Setting
+from aggregate.mean_field.community import Community, RateOfChange, Setting
 
 
-def die(setting: Setting, now: Community, change: Change) -> None:
+def die(setting: Setting, now: Community, change: RateOfChange) -> None:
     for name, hazard in animals(setting, now, "prey").deaths("prey"):
         change.lose_prey(name, hazard * now.prey_share)
     for name, hazard in animals(setting, now, "adults").deaths("lamprey"):

@@ -1,4 +1,4 @@
-"""A year's luck in each stream. It depends on the seed, the year and the stream's row, and on no strategy."""
+"""A year's random numbers in each stream. They depend on the seed, year and stream's row, and on no strategy."""
 
 from math import sqrt
 from statistics import NormalDist
@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.dice import Die, luck_for_each
+from ca.dice import Die, uniform_for_each
 
 Amounts = NDArray[np.float64]
 """One for each stream."""
@@ -16,16 +16,16 @@ EXACT_BELOW = 30
 _normal_quantile = NormalDist().inv_cdf
 
 
-class Luck:
+class StreamRandom:
     def __init__(self, seed: int, year: int, streams: int) -> None:
         """`year` counts from the start of the run."""
         self.seed, self.year, self._rows = seed, year, np.arange(streams)
 
     def uniform(self, die: Die, question: int = 0) -> Amounts:
-        return luck_for_each(self.seed, self.year, die, self._rows, question)
+        return uniform_for_each(self.seed, self.year, die, self._rows, question)
 
     def normal(self, die: Die, question: int = 0) -> Amounts:
-        return np.array([_normal_quantile(luck or 0.5) for luck in self.uniform(die, question).tolist()])
+        return np.array([_normal_quantile(uniform or 0.5) for uniform in self.uniform(die, question).tolist()])
 
     def some_of(self, animals: Amounts, chances: Amounts, question: int) -> Amounts:
         """Return how many of each stream's animals meet a fate that each meets with its stream's chance."""
@@ -36,25 +36,25 @@ class Luck:
         """Return how many of `animals` go to each stream, when each chooses by the `weights` on its own."""
         ahead, chosen = np.cumsum(weights[::-1])[::-1], []
         chances = weights / np.where(ahead > 0, ahead, 1)
-        for chance, luck in zip(chances.tolist(), self.uniform(Die.RUN, question).tolist(), strict=True):
-            chosen.append(binomial(animals, chance, luck))
+        for chance, uniform in zip(chances.tolist(), self.uniform(Die.RUN, question).tolist(), strict=True):
+            chosen.append(binomial(animals, chance, uniform))
             animals -= chosen[-1]
         return np.array(chosen, float)
 
 
-def binomial(trials: float, chance: float, luck: float) -> float:
-    """Return the quantile `luck` of the binomial distribution, so that more trials never give fewer successes.
+def binomial(trials: float, chance: float, uniform: float) -> float:
+    """Return the quantile `uniform` of the binomial distribution, so that more trials never give fewer successes.
 
     SciPy's takes a hundred times as long for one number, and a run asks for thousands in turn.
     """
     if chance > 0.5:
-        return trials - binomial(trials, 1 - chance, 1 - luck)
+        return trials - binomial(trials, 1 - chance, 1 - uniform)
     mean = trials * chance
     if mean >= EXACT_BELOW:
-        return min(max(round(mean + sqrt(mean * (1 - chance)) * _normal_quantile(luck % 1 or 0.5)), 0), trials)
+        return min(max(round(mean + sqrt(mean * (1 - chance)) * _normal_quantile(uniform % 1 or 0.5)), 0), trials)
     successes, exactly = 0, (1 - chance) ** trials
-    while luck >= exactly > 0 and successes < trials:
-        luck -= exactly
+    while uniform >= exactly > 0 and successes < trials:
+        uniform -= exactly
         successes += 1
         exactly *= (trials - successes + 1) / successes * chance / (1 - chance)
     return successes

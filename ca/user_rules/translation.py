@@ -3,6 +3,8 @@
 Both go through one compiled function, so that they agree to the last bit.
 """
 
+import dis
+import re
 import warnings
 from collections import namedtuple
 from collections.abc import Callable, Sequence
@@ -15,15 +17,14 @@ from numba import types
 from numba.core.errors import NumbaError, NumbaWarning, UnsupportedBytecodeError
 from numpy.typing import NDArray
 
-from ca.errors import InputError
+from ca.errors import InputError, unknown_name
 from ca.machine.calling import addressable, bits_of, number_of
 from ca.machine.compiling import compiled, inlined, jitted
 from ca.machine.planes import Plane, PlaneType, onward
-from ca.own.attributes import TYPES, Moment, Reader, moment_of
-from ca.own.code import copied, names_in
-from ca.own.complaints import explained
-from ca.own.rule import Rule
 from ca.parameters.rates import RATES, Rates
+from ca.user_rules.attributes import TYPES, Reader, TickTime, moment_of
+from ca.user_rules.code import copied, names_in
+from ca.user_rules.rule import Rule
 from ca.world import World
 
 HOOK = np.dtype([("address", "i8"), ("number", "i8"), ("death", "i8"), ("first_setting", "i8"), ("high", "f8")])
@@ -85,7 +86,7 @@ class Translation:
         read = _lambda("world, now, site", _listed([f"1.0 * {name}(world, now, site)" for name in readers]), readers)
 
         @inlined
-        def note_fault(world: World, now: Moment, site: int, usual: float, hook: Any, fault: Plane) -> None:
+        def note_fault(world: World, now: TickTime, site: int, usual: float, hook: Any, fault: Plane) -> None:
             numbers = read(world, now, site)
             fault[FAULT_RULE], fault[FAULT_TICK], fault[FAULT_USUAL] = hook.number + 1, now.tick, usual
             for place in range(count):
@@ -185,3 +186,31 @@ def _tuple_class(name: str, fields: dict[str, type]) -> Any:
 
 def _tuple_type(kind: Any, fields: dict[str, type]) -> Any:
     return types.BaseTuple.from_types([NUMBA_TYPES[each] for each in fields.values()], kind)
+
+
+LONGEST_REASON = 200
+
+
+def explained(complaint: str, rule: Rule, owner: str, offered: list[str]) -> str:
+    complaint = re.sub(r"\x1b\[[\d;]*m", "", complaint)
+    opening = f"{rule.place(_line_of(complaint, rule))}: the rule {rule.name} cannot be compiled"
+    if unknown := re.search(rf"Unknown attribute '(\w+)' of type (p|{owner})\(", complaint):
+        what, names = ("setting", list(rule.settings)) if unknown[2] == "p" else ("attribute", offered)
+        return f"{opening}: {unknown_name(what, unknown[1], names)}"
+    reason = next(line for line in complaint.splitlines() if line.strip() and not line.startswith("Failed in"))
+    reason = re.sub(r"Function\(<(?:built-in )?(?:function|class) '?([\w.]+)[^>]*>\)", r"\1", reason)
+    settings = f" Its settings are: {', '.join(rule.settings)}." * bool(rule.settings)
+    return (
+        f"{opening}: {reason.strip(' :.')[:LONGEST_REASON]}. It can use numbers, math, NumPy and functions of its own. "
+        f"A {owner} offers: {', '.join(offered)}.{settings}"
+    )
+
+
+def _line_of(complaint: str, rule: Rule) -> int | None:
+    if undefined := re.search(r"name '(\w+)' is not defined", complaint):
+        for step in dis.get_instructions(rule.function):
+            if step.argval == undefined[1] and step.positions:
+                return step.positions.lineno
+    file = re.escape(re.split(r"[\\/]", rule.function.__code__.co_filename)[-1])
+    found = re.search(rf'{file}(?:", line | \()(\d+)', complaint)
+    return int(found[1]) if found else None

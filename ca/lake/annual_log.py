@@ -1,4 +1,4 @@
-"""A lake's journal: a page for each year, in real animals and money. It is part of the state of a run."""
+"""A lake's annual log: a row for each year, in real animals and money. It is part of the state of a run."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.lake.beds import STREAM_FLOWS
-from ca.lake.chart import chart_of
+from ca.lake.block_map import block_map_of
 from ca.parameters import Parameters
 
-Page = Any
-"""A record with the fields of a journal's `layout`."""
+YearRow = Any
+"""A record with the fields of an annual log's `layout`."""
 
 OF_THE_RUN = ("males", "females")
 BY_STREAM = {
@@ -39,9 +39,9 @@ UNKNOWN = ("surveyed", "rank")
 
 
 @dataclass
-class Journal:
+class AnnualLog:
     layout: np.dtype[Any]
-    pages: list[Page]
+    rows: list[YearRow]
     """One for each year that has begun."""
 
     @classmethod
@@ -50,32 +50,32 @@ class Journal:
         purses = ("purse", "f8", (len(lake.stream_programmes),))
         return cls(np.dtype([*((name, "f8") for name in OF_THE_RUN), *by_stream, purses]), [])
 
-    def turn_page(self, lake: Parameters) -> None:
-        page = np.zeros((), self.layout)
+    def begin_year(self, lake: Parameters) -> None:
+        row = np.zeros((), self.layout)
         for name in UNKNOWN:
-            page[name] = np.nan
-        if self.pages:
+            row[name] = np.nan
+        if self.rows:
             for name in CARRIED_OVER:
-                page[name] = self.pages[-1][name]
+                row[name] = self.rows[-1][name]
         else:
             known = [stream.last_treated if lake.today.on else None for stream in lake.streams.table]
-            page["last_treated"] = np.array(known, float)
-        self.pages.append(page)
+            row["last_treated"] = np.array(known, float)
+        self.rows.append(row)
 
     def infested(self, lake: Parameters) -> NDArray[np.float64]:
         """Return the share of each stream that has been open within a larva's life. Founders live all along it."""
-        shares = [page["open"] for page in self.pages[-LARVAL_YEARS:]]
+        shares = [row["open"] for row in self.rows[-LARVAL_YEARS:]]
         founders = (lake.today.on or lake.larvae.start) and len(shares) < LARVAL_YEARS
         return np.ones(len(lake.streams.table)) if founders or not shares else np.max(shares, axis=0)
 
     def inhabited(self, lake: Parameters) -> NDArray[np.float64]:
         """Return the share of each block that its larvae crowd into. The last above a barrier have all of it."""
-        shares = chart_of(lake).mean_by_block(self.infested(lake)).round(12)
+        shares = block_map_of(lake).mean_by_block(self.infested(lake)).round(12)
         return np.where(shares > 0, shares, 1.0)
 
     def as_array(self) -> NDArray[Any]:
-        """Return the pages as one array, which is read as `array[field][year, stream]`."""
-        return np.array(self.pages, self.layout)
+        """Return the rows as one array, which is read as `array[field][year, stream]`."""
+        return np.array(self.rows, self.layout)
 
-    def fill(self, pages: NDArray[Any]) -> None:
-        self.pages = [np.array(page) for page in pages.astype(self.layout)]
+    def fill(self, rows: NDArray[Any]) -> None:
+        self.rows = [np.array(row) for row in rows.astype(self.layout)]

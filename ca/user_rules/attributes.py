@@ -50,7 +50,7 @@ TYPES: dict[str, type] = {
 """All others are floats. A reader gives a stream as the number of its block."""
 
 
-class Moment(NamedTuple):
+class TickTime(NamedTuple):
     """What is the same for every animal, worked out once."""
 
     tick: int
@@ -63,15 +63,15 @@ class Moment(NamedTuple):
     richness: float
 
 
-Reader = Callable[[World, Moment, int], Any]
+Reader = Callable[[World, TickTime, int], Any]
 
 
 @inlined
-def moment_of(rates: Rates, tick: int) -> Moment:
+def moment_of(rates: Rates, tick: int) -> TickTime:
     step = tick // rates.substeps + 1
     year = rates.calendar.first_year + (step - 1) // STEPS_PER_YEAR
     ripe_since = tick - rates.adults.maturity * rates.adults.on
-    return Moment(tick, step, week_of(step), year, rates.substeps, ripe_since, rates.plankton.richness)
+    return TickTime(tick, step, week_of(step), year, rates.substeps, ripe_since, rates.plankton.richness)
 
 
 def offered_by(parameters: Parameters, owner: str) -> dict[str, Reader]:
@@ -97,7 +97,7 @@ def _readers(**readers: Reader) -> dict[str, Reader]:
 
 @cache
 def _neighbours(kind: int, in_sediment: bool = False) -> Reader:
-    def count(world: World, now: Moment, site: int) -> int:
+    def count(world: World, now: TickTime, site: int) -> int:
         return int(
             count_ones(ring_with(world.sediment if in_sediment else world.water, site, world.lattice.stride, kind))
         )
@@ -111,11 +111,11 @@ def _trait(number: int, in_sediment: bool) -> tuple[Reader, Reader]:
     def heritage(world: World, site: int) -> Any:
         return (world.heritage.larvae if in_sediment else world.heritage.animals)[site]
 
-    def value(world: World, now: Moment, site: int) -> Any:
+    def value(world: World, now: TickTime, site: int) -> Any:
         trait = world.heritage.traits[number]
         return value_of(trait, expression_in(trait, heritage(world, site)))
 
-    def copies(world: World, now: Moment, site: int) -> Any:
+    def copies(world: World, now: TickTime, site: int) -> Any:
         mother, father = alleles_of(world.heritage.traits[number], heritage(world, site))
         return count_ones(mother) + count_ones(father)
 

@@ -50,17 +50,17 @@ class Finished(Protocol):
     def origin(self) -> Origin: ...
 
 
-class Succession(NamedTuple):
+class Replacement(NamedTuple):
     outdated: list[Path]
     carried: Mapping[Path, str]
     """Files that go on under another name."""
 
 
 @contextmanager
-def succeeding(study: Finished, folder: Path, overwrite: bool, *, with_report: bool = True) -> Iterator[Path]:
+def replacing(study: Finished, folder: Path, overwrite: bool, *, with_report: bool = True) -> Iterator[Path]:
     """Stage a study's files, along with its store and any earlier results that are to be kept."""
-    with staged(folder, lambda: succession(study, folder, overwrite, with_report).outdated) as stage:
-        carried = succession(study, folder, overwrite, with_report).carried
+    with staged(folder, lambda: plan_replacement(study, folder, overwrite, with_report).outdated) as stage:
+        carried = plan_replacement(study, folder, overwrite, with_report).carried
         for file, name in carried.items():
             (stage / name).parent.mkdir(exist_ok=True)
             flush(Path(shutil.copy2(file, stage / name)))
@@ -69,7 +69,7 @@ def succeeding(study: Finished, folder: Path, overwrite: bool, *, with_report: b
         logging.getLogger("lamprey").warning("What other code gave is kept in %s.", folder / kept)
 
 
-def succession(study: Finished, folder: Path, overwrite: bool, with_report: bool = True) -> Succession:
+def plan_replacement(study: Finished, folder: Path, overwrite: bool, with_report: bool = True) -> Replacement:
     """Only the folder that holds a study's runs or tables is its own. Any other needs `overwrite`, if it is taken."""
     here, files = Folder(folder), KINDS[study.setup["kind"]].files
     before = KINDS[kind].files if (kind := str(saved_setup(folder).get("kind"))) in KINDS else ()
@@ -79,22 +79,22 @@ def succession(study: Finished, folder: Path, overwrite: bool, with_report: bool
     store = _store_of(study, folder) if at_home else None
     if not (store or (at_home and (saved_setup(folder), saved_code(folder)) == (study.setup, study.origin.code))):
         Folder.claim(folder, files, overwrite=overwrite)
-        return Succession(outdated, {})
+        return Replacement(outdated, {})
     if with_report and others:
         Folder.claim(folder, [REPORT])
 
     if store != NEXT_STORE:
         same_analysis = saved_setup(folder) == study.setup and not overwrite
-        return Succession([] if same_analysis else [file for file in outdated if file.name not in STORE_FILES], {})
+        return Replacement([] if same_analysis else [file for file in outdated if file.name not in STORE_FILES], {})
     carried = {folder / NEXT_STORE: STORE}
     if overwrite or study.origin.overwrite:
-        return Succession(outdated, carried)
+        return Replacement(outdated, carried)
     if not _confirms(study, folder):
         kept = next(name for number in count(1) if not (folder / (name := f"earlier-{number}")).exists())
         carried |= {file: f"{kept}/{file.name}" for file in outdated if not file.name.startswith(NEXT_STORE)}
     elif not differences(saved_setup(folder), study.setup, across_versions=True):
         outdated = here.holding(STORE_FILES)  # the figures and the report still hold
-    return Succession(outdated, carried)
+    return Replacement(outdated, carried)
 
 
 def holds_other_report(folder: Path) -> bool:
