@@ -1,24 +1,21 @@
 """The checks that span sections, and the sizes that a lake works out for itself."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from ca.errors import unknown_name
 from ca.parameters import limits
 from ca.parameters.control import MOST_PROGRAMMES
 from ca.parameters.declaring import Declaration, Section, declared
+from ca.parameters.fields import ParameterFields
 from ca.parameters.habitat import LAKE
 from ca.parameters.individual import LOCI, MORTALS, MOST_DEATH_RULES, MOST_TRAITS, OWNERS
 from ca.parameters.outline import USUAL_CELLS, block_sizes, grid_for, outline_of, scale_for
-
-if TYPE_CHECKING:
-    from ca.parameters.whole import Parameters
 
 SET_ONCE = ("start.", "habitat.", "streams.", "today.", "target.", "traits.", "change.")
 """What is read only when a run starts or ends, and so cannot change over time."""
 
 
-def sized_lake(lake: "Parameters") -> dict[str, Section]:
+def sized_lake(lake: ParameterFields) -> dict[str, Section]:
     """Return the grid and the streams, with whichever of the grid's size and the scale was left unsaid."""
     grid, streams, drawn = lake.grid, lake.streams, lake.habitat.map
     if drawn and not any(LAKE in row for row in drawn):
@@ -45,13 +42,13 @@ def sized_lake(lake: "Parameters") -> dict[str, Section]:
     }
 
 
-def check(parameters: "Parameters") -> None:
+def check(parameters: ParameterFields) -> None:
     checks = _limits, _life_cycle, _lake, _traits, _rules, _changes
     for problem in (problem for problems in checks for problem in problems(parameters)):
         raise ValueError(problem.removesuffix("."))
 
 
-def changing_keys(parameters: "Parameters") -> dict[str, Declaration]:
+def changing_keys(parameters: ParameterFields) -> dict[str, Declaration]:
     """Return the keys whose value can change over time."""
     tables = {name: section for name, section in parameters if isinstance(section, Section)}
     tables |= {f"control.{name}": programme for name, programme in parameters.control.items()}
@@ -64,7 +61,7 @@ def changing_keys(parameters: "Parameters") -> dict[str, Declaration]:
     return {key: note for key, note in keys.items() if not key.startswith(SET_ONCE)} | settings_of(parameters)
 
 
-def settings_of(parameters: "Parameters") -> dict[str, Declaration]:
+def settings_of(parameters: ParameterFields) -> dict[str, Declaration]:
     """Return the keys of the users' rules, which may be any number."""
     return {
         f"{name}.{setting}": Declaration(f"a setting of the rule {name}", "", "setting", low, None)
@@ -74,7 +71,7 @@ def settings_of(parameters: "Parameters") -> dict[str, Declaration]:
     }
 
 
-def _limits(parameters: "Parameters") -> Iterator[str]:
+def _limits(parameters: ParameterFields) -> Iterator[str]:
     for what, size, most in (
         ("grid.width", parameters.grid.width, limits.MOST_SIDE),
         ("grid.height", parameters.grid.height, limits.MOST_SIDE),
@@ -91,7 +88,7 @@ def _limits(parameters: "Parameters") -> Iterator[str]:
             )
 
 
-def _life_cycle(parameters: "Parameters") -> Iterator[str]:
+def _life_cycle(parameters: ParameterFields) -> Iterator[str]:
     grid, drawn = parameters.grid, parameters.habitat.map
     resized = parameters.is_lake and drawn  # a lake's map is drawn at whatever size its grid has
     parameters.habitat.check_size(*((len(drawn), len(drawn[0])) if resized else (grid.height, grid.width)))
@@ -105,7 +102,7 @@ def _life_cycle(parameters: "Parameters") -> Iterator[str]:
         yield "habitat.richness_map acts through plankton: set plankton.on = true"
 
 
-def _lake(lake: "Parameters") -> Iterator[str]:
+def _lake(lake: ParameterFields) -> Iterator[str]:
     if not lake.is_lake:
         if lake.today.on:
             yield '[today] starts a lake from its table of streams: set base = "lake"'
@@ -133,7 +130,7 @@ def _lake(lake: "Parameters") -> Iterator[str]:
             )
 
 
-def _traits(parameters: "Parameters") -> Iterator[str]:
+def _traits(parameters: ParameterFields) -> Iterator[str]:
     heritable = [key for key, owner in OWNERS.items() if owner not in ("prey", "competitor")]
     for name, trait in parameters.traits.items():
         if problem := _not_one_of(heritable, "a lamprey's", trait.key, parameters):
@@ -145,7 +142,7 @@ def _traits(parameters: "Parameters") -> Iterator[str]:
         yield f"{keys} is {loci}, but there is room for {LOCI} loci in all"
 
 
-def _rules(parameters: "Parameters") -> Iterator[str]:
+def _rules(parameters: ParameterFields) -> Iterator[str]:
     for name, rule in parameters.rules_of("change").items():
         if problem := _not_one_of(list(OWNERS), "one animal's", rule.subject, parameters):
             yield f"the rule {name}: {problem}"
@@ -163,7 +160,7 @@ def _rules(parameters: "Parameters") -> Iterator[str]:
         yield f"the policy {policies[0]} needs a lake with a lampricide programme that has a budget"
 
 
-def _not_one_of(allowed: list[str], whose: str, key: str, parameters: "Parameters") -> str:
+def _not_one_of(allowed: list[str], whose: str, key: str, parameters: ParameterFields) -> str:
     section = key.partition(".")[0]
     if key not in allowed:
         known = isinstance(held := getattr(parameters, section, None), Section) and key[len(section) + 1 :] in dict(
@@ -178,7 +175,7 @@ def _not_one_of(allowed: list[str], whose: str, key: str, parameters: "Parameter
     return ""
 
 
-def _changes(parameters: "Parameters") -> Iterator[str]:
+def _changes(parameters: ParameterFields) -> Iterator[str]:
     keys = changing_keys(parameters) if parameters.change else {}
     for name, change in parameters.change.items():
         if change.key not in keys:

@@ -1,7 +1,6 @@
-"""All the parameters of a run."""
+"""All the parameters of a run, checked as a whole, and their values at each step."""
 
 import re
-from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, Self
 
@@ -9,14 +8,10 @@ from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator,
 
 from ca.errors import unknown_name
 from ca.parameters import agreement, limits
-from ca.parameters.changes import Change
-from ca.parameters.classic import Grid, LampreySection, PreySection, Sex, Start
 from ca.parameters.control import USUAL_PRACTICE, USUAL_STREAM_PRACTICE, Programme, StreamProgramme
-from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declare
-from ca.parameters.habitat import Habitat
-from ca.parameters.individual import OWNERS, Trait, UserRule
-from ca.parameters.lake import Calendar, Spawning, Streams, Target, Today
-from ca.parameters.life_cycle import Adults, CompetitorSection, Genes, Larvae, Metamorphosis, Parasites, Plankton
+from ca.parameters.declaring import OptionalRule, Section
+from ca.parameters.fields import ParameterFields
+from ca.parameters.individual import UserRule
 
 NAMED_SECTIONS = ("control", "change", "traits", "rules")
 """Those that hold any number of sections, each under a name that the user chooses."""
@@ -33,101 +28,9 @@ AnyProgramme = Annotated[
 ]
 
 
-class Parameters(Section):
-    steps: int = declare(5000, "length of the run", "steps", low=0)
-    seed: int = declare(1, "the seed of all chance", low=0, high=limits.MOST_SEED)
-    substeps: int = declare(
-        1, "cuts each step into this many, with every chance divided by it", low=1, high=limits.MOST_SUBSTEPS
-    )
-
-    grid: Grid = Grid()
-    start: Start = Start()
-    prey: PreySection = PreySection()
-    lamprey: LampreySection = LampreySection()
-    sex: Sex = Sex()
-
-    plankton: Plankton = Plankton(on=False)
-    larvae: Larvae = Larvae(on=False)
-    metamorphosis: Metamorphosis = Metamorphosis()
-    adults: Adults = Adults(on=False)
-    parasites: Parasites = Parasites(on=False)
-    competitor: CompetitorSection = CompetitorSection(on=False)
-    genes: Genes = Genes(on=False)
-    habitat: Habitat = Habitat()
-
-    calendar: Calendar = Calendar()
-    spawning: Spawning = Spawning()
-    today: Today = Today(on=False)
-    target: Target = Target()
-    streams: Streams = Streams(on=False)
-
+class Parameters(ParameterFields):
     control: dict[str, AnyProgramme] = Field(default_factory=dict)
-    change: dict[str, Change] = Field(default_factory=dict)
-    traits: dict[str, Trait] = Field(default_factory=dict)
-    rules: dict[str, UserRule] = Field(default_factory=dict)
-
-    @property
-    def cells(self) -> int:
-        return self.grid.width * self.grid.height
-
-    @property
-    def has_life_cycle(self) -> bool:
-        """Whether any rule beyond the classic four is on."""
-        return bool(self.control) or any(getattr(self, name).on for name in OPTIONAL_RULES)
-
-    @property
-    def needs_records(self) -> bool:
-        """Whether any rule reads more of an animal than its kind."""
-        return self.has_life_cycle or bool(self.traits or self.rules)
-
-    @property
-    def is_lake(self) -> bool:
-        return self.streams.on
-
-    @property
-    def scale(self) -> int:
-        """The animals that one agent stands for."""
-        return (self.is_lake and self.streams.scale) or 1
-
-    @property
-    def years(self) -> range:
-        """The years that the run reaches into."""
-        return range(self.calendar.first_year, self.calendar.first_year - (-self.steps // STEPS_PER_YEAR))
-
-    @property
-    def has_plankton_stock(self) -> bool:
-        """A lake's larvae feed on their stream's richness, which they do not graze down."""
-        return self.plankton.on and not self.is_lake
-
-    @property
-    def campaigns(self) -> dict[str, Programme]:
-        """The programmes that act on cells of the grid."""
-        return {name: plan for name, plan in self.control.items() if isinstance(plan, Programme)}
-
-    @property
-    def stream_programmes(self) -> dict[str, StreamProgramme]:
-        return {name: plan for name, plan in self.control.items() if isinstance(plan, StreamProgramme)}
-
-    @property
-    def memory_needed(self) -> int:
-        return limits.memory_needed(self.cells, self.steps, self.needs_records)
-
-    def uses(self, method: str) -> bool:
-        """Tell whether a method of control acts on agents. A lake's traps and sterile males act within its run."""
-        return (self.is_lake and method == "lampricide") or any(method == p.method for p in self.campaigns.values())
-
-    def rules_of(self, kind: str) -> dict[str, UserRule]:
-        return {name: rule for name, rule in self.rules.items() if rule.kind == kind}
-
-    def owner_of(self, key: str) -> str:
-        return "lamprey" if key.startswith("sex.") and not self.larvae.on else OWNERS[key]
-
-    def value(self, key: str) -> Any:
-        """Return the value of a dotted key, such as "prey.breed"."""
-        found: Any = self
-        for part in self._path_to(key):
-            found = found[part] if isinstance(found, Mapping) else getattr(found, part)
-        return found
+    """Each is read as the kind of programme that `_name_the_methods` finds it to be."""
 
     def at(self, step: int) -> Self:
         """Return the parameters with the values that are in force during a step."""
@@ -140,10 +43,6 @@ class Parameters(Section):
     def next_turn(self, step: int) -> int:
         """Return a later step before which no value changes."""
         return min((change.next_turn(step) for change in self.change.values()), default=limits.NEVER)
-
-    def _path_to(self, key: str) -> list[str]:
-        first, *rest = key.split(".")
-        return ["rules", first, "settings", *rest] if first in self.rules else [first, *rest]
 
     @field_validator(*NAMED_SECTIONS, mode="before")
     @classmethod
