@@ -1,16 +1,15 @@
 """Which class plays each species."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from abm.agents import SPECIES, Organism
 from ca.errors import InputError
 from ca.parameters import Parameters
 
 
-def stand_ins(agents: Iterable[Any]) -> dict[type[Organism], Any]:
+def stand_ins(agents: Iterable[type]) -> dict[type[Organism], type[Organism]]:
     """Return some subclasses by the species that each stands in for."""
-    classes: dict[type[Organism], Any] = {}
+    classes: dict[type[Organism], type[Organism]] = {}
     for agent in agents:
         species = next((kind for kind in SPECIES if isinstance(agent, type) and issubclass(agent, kind)), None)
         if species is None:
@@ -21,7 +20,7 @@ def stand_ins(agents: Iterable[Any]) -> dict[type[Organism], Any]:
     return classes
 
 
-def cast_of(parameters: Parameters, agents: Iterable[Any]) -> dict[type[Organism], Any]:
+def cast_of(parameters: Parameters, agents: Iterable[type]) -> dict[type[Organism], type[Organism]]:
     """Return the class of every species: one of `agents`, or else one that a scenario carries, or else its own."""
     given = stand_ins(agents)
     carried = getattr(parameters, "agent_classes", lambda but: ())(but=[species.__name__ for species in given])

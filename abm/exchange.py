@@ -1,16 +1,14 @@
 """Agents into the kernel's arrays, and back."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from abm.agents import Animal, Competitor, Lamprey, Larva, Organism, Parasite, Predator, Prey
+from abm.environment import Environment
 from abm.patch import Patch
 from ca import kinds
 from ca.world import ANIMAL_RECORD, World, empty_world
-
-if TYPE_CHECKING:
-    from abm.model import Ecosystem
 
 ANIMALS: dict[int, tuple[type[Animal], dict[str, Any]]] = {
     kinds.PREY: (Prey, {}),
@@ -26,11 +24,11 @@ LARVAL_SEXES = {0: None, kinds.MALE: "male", kinds.FEMALE: "female"}
 SEX_BITS = {sex: bit for bit, sex in LARVAL_SEXES.items()}
 
 
-def world_of(model: "Ecosystem") -> World:
+def world_of(model: Environment) -> World:
     world = empty_world(model.parameters, tracked=True)
     world.plankton[:], world.richness[:] = model.plankton, model.richness
-    _store_animals(world, [cell.animal for cell in model.water if cell.animal])
-    if larvae := [cell.larva for cell in model.nurseries if cell.larva]:
+    _store_animals(world, [cell.animal for cell in model.water if isinstance(cell.animal, Animal)])
+    if larvae := [cell.larva for cell in model.nurseries if isinstance(cell.larva, Larva)]:
         _store_larvae(world, larvae)
     return world._replace(annual_log=model.lake.annual_log) if model.lake else world
 
@@ -63,7 +61,7 @@ def _attributes(animal: Animal) -> tuple[str, ...]:
     return ("tag", "born", "hungry") if isinstance(animal, Predator) else ("tag", "born")
 
 
-def populate(model: "Ecosystem", world: World) -> None:
+def populate(model: Environment, world: World) -> None:
     """Make the agents match `world`. One that is in both stays the same object."""
     model.plankton[:] = world.plankton
     survivors = _survivors(model, world)
@@ -92,7 +90,7 @@ def populate(model: "Ecosystem", world: World) -> None:
                 larva.heritage = int(world.heritage.larvae[cell.site])
 
 
-def _survivors(model: "Ecosystem", world: World) -> dict[tuple[str, int], Organism]:
+def _survivors(model: Environment, world: World) -> dict[tuple[str, int], Organism]:
     """Remove the agents that `world` lacks, and lift the others from their cells. Return those by layer and tag."""
     tags = {
         Animal.layer: world.animals["tag"][world.water & kinds.ANIMAL != 0],
@@ -100,7 +98,7 @@ def _survivors(model: "Ecosystem", world: World) -> dict[tuple[str, int], Organi
         Larva.layer: world.larvae.tag[world.sediment & kinds.LARVA != 0],
     }
     living = {(layer, tag) for layer in tags for tag in tags[layer].tolist()}
-    agents = {(agent.layer, agent.tag): agent for agent in model.organisms}
+    agents = {(agent.layer, agent.tag): agent for agent in model.agents if isinstance(agent, Organism)}
     for key in sorted(agents.keys() - living):  # parasites first, or their hosts would book them out
         agents.pop(key).vanish()
     for agent in agents.values():

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from abm.patch import Occupant
 from ca.curves import week_of
 from ca.heredity import expression, loci_in, value_of
 from ca.parameters import Parameters
@@ -80,9 +81,6 @@ def _copies(number: int, agent: Any) -> Any:
     return 2 * homozygous + heterozygous
 
 
-if TYPE_CHECKING:
-    from abm.agents import Organism
-
 GENOTYPES_KEPT = 2**16
 
 
@@ -109,13 +107,13 @@ class AgentValues(IndividualValues):
     def __reduce__(self) -> tuple[Any, ...]:
         return AgentValues, (self.parameters, self._usual)  # machine code cannot be copied
 
-    def value_in(self, agent: "Organism", key: str) -> float:
+    def value_in(self, agent: Occupant, key: str) -> float:
         value = self._inherited(key, agent.heritage)
         for name in self.rules_on[key]:
             value = self._calls[name](agent, value)
         return value / self._divisors[key]
 
-    def risks_to(self, agent: "Organism") -> Iterator[tuple[str, float]]:
+    def risks_to(self, agent: Occupant) -> Iterator[tuple[str, float]]:
         for name in self.rules_on[agent.mortal]:
             yield name, self._calls[name](agent, 0.0) / self._divisors[agent.mortal]
 
@@ -127,7 +125,7 @@ class AgentValues(IndividualValues):
                 value += trait["effect"] * expression(trait, *loci_in(trait, heritage))
         return float(min(max(value, 0.0), described["high"]))
 
-    def _call_of(self, name: str) -> Any:
+    def _call_of(self, name: str) -> Callable[[Occupant, float], float]:
         """Return a rule as a function of an agent and the usual value. It runs the same machine code as the kernel."""
         translation, settings, high = self.translations[name], self._settings[name], self._high_of(name)
         subject = self.parameters.rules[name].subject
@@ -135,7 +133,7 @@ class AgentValues(IndividualValues):
         readers = [reader_of(attribute, owner, self.parameters) for attribute in translation.reads]
         row, given = np.empty((1, len(readers))), np.empty(1)
 
-        def call(agent: "Organism", usual: float) -> float:
+        def call(agent: Occupant, usual: float) -> float:
             row[0], given[0] = [read(agent) for read in readers], usual
             value: float = translation.on_rows(row, given, settings).item()
             if not 0 <= value <= high:

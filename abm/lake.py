@@ -1,35 +1,29 @@
 """A lake's year among the agents: what its annual cycle counts, and what the cycle's orders do."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from abm.agents import Lamprey, Larva
+from abm.environment import Environment
+from abm.lake_beds import LakeBeds
 from abm.patch import Patch
-from ca.curves import crowd_in_stream, inherit, is_in_reach, scattered
+from ca.curves import crowd_in_stream, inherit, scattered
 from ca.dice import Die, Roll, draw_one, pick
 from ca.fates import Fate, plain_ticket
 from ca.lake.annual_cycle import AnnualCycle
-from ca.lake.beds import ATTEMPTS_TO_ENTER, STREAM_FLOWS, Orders, parent_at, place_in_block
+from ca.lake.beds import ATTEMPTS_TO_ENTER, Orders, parent_at, place_in_block
 from ca.lake.run import SPAWNER
 from ca.parameters import Parameters
 from ca.world import World
 
-if TYPE_CHECKING:
-    from abm.model import Ecosystem
 
-
-class LakeAgents:
-    def __init__(self, model: "Ecosystem", world: World) -> None:
-        assert world.annual_log is not None
-        self.model, self.lattice, self.beds, self.annual_log = model, world.lattice, world.beds, world.annual_log
-        self.orders: Orders | None = None
-        self.leaving: list[Larva] = []
-        """The larvae that have transformed in this tick."""
-        self._flows = np.zeros((self.beds.block_count, len(STREAM_FLOWS)), np.int64)
-        self._current = 0
+class LakeAgents(LakeBeds):
+    def __init__(self, model: Environment, world: World) -> None:
+        super().__init__(world, model.water)
+        self.model = model
 
     def adopt(self, in_force: Parameters) -> None:
         self.annual_cycle = AnnualCycle(in_force, self.annual_log)
@@ -51,7 +45,8 @@ class LakeAgents:
     def larvae_by_block(self, longer_than: float = -1.0) -> NDArray[np.int64]:
         sites: Any = np.flatnonzero(self.model.grid.crowds["larva"].present)
         if longer_than >= 0:
-            sites = [cell.site for cell in self.model.nurseries if cell.larva and cell.larva.length > longer_than]
+            larvae = (cell.larva for cell in self.model.nurseries)
+            sites = [one.cell.site for one in larvae if isinstance(one, Larva) and one.length > longer_than]
         return np.bincount(self.beds.block_of[sites], minlength=self.beds.block_count)
 
     def spawners(self) -> NDArray[Any]:
@@ -86,31 +81,14 @@ class LakeAgents:
         return orders.parents[parent_at(orders.parents, first, count, roll.uniform)]
 
     def _hatch(self, genes: int, heritage: int, cell: Patch) -> None:
-        self.model.create(Larva, cell, genes).heritage = heritage
-        self.model.book("larvae", "hatched")
+        self.model.add_larva(cell, genes, heritage)
         self.book(cell, "hatched")
-
-    def kill_at(self, cell: Patch) -> float:
-        """Return the chance that lampricide kills a susceptible larva in this cell and tick."""
-        if not self.orders:
-            return 0.0
-        order = self._order_for(cell, self.orders)
-        place, along = place_in_block(self.lattice, self.beds, cell.site)
-        is_treated = order["first"] <= along < order["last"] and is_in_reach(place, order["reach"])
-        return float(order["kill"]) if is_treated else 0.0
-
-    def _order_for(self, cell: Patch, orders: Orders) -> Any:
-        return orders.blocks[self.beds.block_of[cell.site]]
-
-    def downstream_of(self, cell: Patch) -> Patch:
-        """Return where a young fish from this cell lands. All of a tick's drift equally far through the water cells."""
-        return self.model.water[(int(self.beds.water_rank[cell.site]) + self._current) % len(self.model.water)]
 
     def let_in(self) -> None:
         """Those that have transformed find a place near their stream's mouth, or else stay larvae."""
         leaving, self.leaving = sorted(self.leaving, key=lambda larva: larva.cell.site), []
         for larva in leaving:
-            if cell := self._place_near_mouth(larva):
+            if isinstance(larva, Larva) and (cell := self._place_near_mouth(larva)):
                 larva.emerge(larva.length, cell)
 
     def _place_near_mouth(self, larva: Larva) -> Patch | None:
@@ -123,6 +101,3 @@ class LakeAgents:
                 if cell.is_water and cell.animal is None:
                     return cell
         return None
-
-    def book(self, cell: Patch, flow: str) -> None:
-        self._flows[self.beds.block_of[cell.site], STREAM_FLOWS.index(flow)] += 1

@@ -2,20 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import product
 from operator import attrgetter
 from types import SimpleNamespace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from mesa import Agent, DataCollector, Model
+from mesa import Agent, DataCollector
 from numpy.typing import NDArray
 
 from abm import control
-from abm.agents import Lamprey, Organism, Parasite, Predator
+from abm.agents import Lamprey, Larva, Organism, Parasite, Predator
 from abm.casting import cast_of
-from abm.claims import ClaimBoard
-from abm.dice import Dice
+from abm.environment import Environment
 from abm.exchange import populate, world_of
 from abm.individual import AgentValues
 from abm.lake import LakeAgents
@@ -23,25 +21,25 @@ from abm.patch import Patch
 from abm.reporting import is_watched, report_counts
 from abm.settings import check_change, seeded
 from abm.sieve import is_as_written, stirring
-from abm.water import WaterGrid, shuffle
+from abm.water import shuffle
 from ca.automaton import Automaton, founded_world
 from ca.books import PLANKTON_UNIT, entries_of
 from ca.counts import books_of, counts_of
-from ca.curves import feeding_level, mixed_loci, plankton_change
-from ca.dice import Die, Roll, draw_one
+from ca.curves import mixed_loci, plankton_change
+from ca.dice import Die
 from ca.errors import InputError
-from ca.heredity import conceive_one, loci_in
+from ca.heredity import loci_in
 from ca.lattice import as_grid
 from ca.parameters import Parameters
-from ca.parameters.rates import LOCAL, Rates, programmes_per_tick, rates_per_tick
+from ca.parameters.rates import Rates, programmes_per_tick, rates_per_tick
 from ca.terrain import terrain_of
 from ca.world import World
 
-Species = TypeVar("Species", bound=Organism)
 
-
-class Ecosystem(Model):
+class Ecosystem(Environment):
     """Lampreys, prey, parasites and competitors on a grid. `datacollector` holds the counts of every step."""
+
+    lake: LakeAgents | None
 
     def __init__(
         self,
@@ -51,29 +49,20 @@ class Ecosystem(Model):
         step: int = 0,
         *,
         rng: int | None = None,
-        **keys: Any,  # with `seed` in the signature, Mesa 3.5's batch_run would overwrite the seeds that it was given
+        **keys: int | None,  # with `seed` in the signature, Mesa 3.5's batch_run would overwrite its given seeds
     ) -> None:
         """`agents` are subclasses that stand in for their species, and `seed=` or `rng=` replaces the seed.
 
         A tracked `world` resumes a run at `step`.
         """
-        self._parameters = parameters = seeded(parameters, rng, keys)
-        super().__init__(rng=int(parameters.seed))
-        self.rates: Rates = rates_per_tick(parameters)
+        parameters = seeded(parameters, rng, keys)
+        super().__init__(parameters, step)
         self.species = cast_of(parameters, agents)
-        self.grid = WaterGrid(parameters, self.random)
-        self.water = [cell for cell in self.grid if cell.is_water]
-        self.nurseries = [cell for cell in self.grid if cell.is_nursery and parameters.larvae.on]
-        self.plankton, self.richness = self.grid.planes["plankton"], self.grid.planes["richness"]
         self.organisms: dict[Organism, None] = {}
         """The agents, without any of other kinds that a user has added."""
-        self.water_claims, self.sediment_claims = ClaimBoard(), ClaimBoard()
-        self.tick, self.is_in_tick, self.is_deciding = step * parameters.substeps, False, False
         self.entries = entries_of(parameters)
-        self.ledger: Counter[str] = Counter()
-        """The latest step's flows, and any since."""
         self._recorded: Counter[str] = Counter()
-        self._prey_share, self._last_id = 0.0, 0
+        self._last_id = 0
         self._usual_richness: float | None = None
         self._rows_from_kernel: Iterator[NDArray[np.int64]] = iter(())
 
@@ -111,19 +100,6 @@ class Ecosystem(Model):
             names = self._counts_of(self.census(), self.current_step)
             report_counts(self.datacollector, [name for name in names if name not in self.counts])
 
-    def _set_tick(self, tick: int) -> None:
-        self._tick, self.dice = tick, Dice(self.dice_seed, tick, self.grid.lattice.size)
-
-    tick: Any = property(attrgetter("_tick"), _set_tick, doc="The ticks that have passed. `dice` are the next one's.")
-
-    @property
-    def dice_seed(self) -> int:
-        return self._parameters.seed
-
-    @property
-    def current_step(self) -> int:
-        return self._tick // self._parameters.substeps
-
     def register_agent(self, agent: Agent) -> None:
         super().register_agent(agent)
         agent.unique_id = self._last_id = self._last_id + 1
@@ -147,7 +123,7 @@ class Ecosystem(Model):
                 self.live()
             row = self.census() + np.array([self.ledger[name] for name in self.entries], np.int64)
         self.row, self._recorded = row, self.ledger.copy()
-        self.counts = self._counts_of(row, self.counts["step"] + 1)
+        self.counts = self._counts_of(row, int(self.counts["step"]) + 1)
         self.running = self.running and self.counts["step"] < self.parameters.steps
         self.datacollector.collect(self)
 
@@ -260,7 +236,7 @@ class Ecosystem(Model):
         kinds = self.agents_by_type.items()
         return [agent for kind, agents in kinds if not issubclass(kind, Organism) for agent in agents]
 
-    def _counts_of(self, row: NDArray[np.int64], step: int) -> dict[str, Any]:
+    def _counts_of(self, row: NDArray[np.int64], step: int) -> dict[str, float]:
         books = books_of(self.parameters, row, step, len(self.water))
         return {name: np.asarray(value).item() for name, value in counts_of(self.parameters, books).items()}
 
@@ -271,54 +247,18 @@ class Ecosystem(Model):
         return sorted(kind.__name__ for kind in agents) + [type(self).__name__] * self._overrides_rules()
 
     def _overrides_rules(self) -> bool:
-        rules = [name for name, member in vars(Ecosystem).items() if callable(member) and not name.startswith("__")]
+        members = vars(Environment) | vars(Ecosystem)
+        rules = [name for name, member in members.items() if callable(member) and not name.startswith("__")]
         return any(getattr(type(self), name) is not getattr(Ecosystem, name) for name in rules)
-
-    # What agents ask of the model.
-
-    def create(self, species: type[Species], cell: Patch, *args: Any, **traits: Any) -> Species:
-        return self.species[species](self, cell, *args, **traits)
-
-    def book(self, *name: str) -> None:
-        self.ledger["_".join(name)] += 1
-
-    def draw(self, die: int, cell: Patch, attempt: int = 0) -> Roll:
-        return Roll(cell.site, *draw_one(self.dice_seed, self.tick, int(die), cell.site, attempt))
-
-    def conceive(self, die: Die, cell: Patch, mother: int, father: int) -> int:
-        """Return the heritage of the young one that a cell would get from these parents, or NOT_VIABLE."""
-        if not self.rates.traits:
-            return 0
-        return conceive_one(
-            self.individual_values.traits, self.dice_seed, self.tick, int(die), cell.site, mother, father
-        )
 
     def infect(self, cell: Patch) -> None:
         if cell.animal and not cell.animal.parasite:  # a subclass may have moved it meanwhile
             self.create(Parasite, cell)
             self.book("parasites", "born")
 
-    def choose_sex(self, die: Die, cell: Patch, male_chance: float) -> str:
-        return "male" if self.draw(die, cell).uniform < male_chance else "female"
-
-    def food_at(self, cell: Patch) -> float:
-        """Return how well a grazer feeds here. Without plankton, all feed fully."""
-        return feeding_level(self.rates.plankton, self.plankton.item(cell.site)) if self.rates.plankton.on else 1.0
-
-    def prey_share_at(self, cell: Patch) -> float:
-        """Return the share of prey that the sex curve reads: among the neighbours, or in all the water."""
-        if self.rates.sex.food == LOCAL:
-            return cell.prey_neighbours / max(1, len(cell.ways))
-        return self._prey_share
-
-    def window(self, centre: Patch, reach: int) -> Iterator[tuple[int, Patch]]:
-        """Yield the square of cells within `reach`, row by row, each with its place in the square."""
-        (row, column), (height, width), torus = centre.coordinate, self.grid.dimensions, self.grid.torus
-        square = product(range(row - reach, row + reach + 1), range(column - reach, column + reach + 1))
-        rows = self.grid.rows
-        for offset, (y, x) in enumerate(square):
-            if torus or (0 <= y < height and 0 <= x < width):
-                yield offset, rows[y % height][x % width]
+    def add_larva(self, cell: Patch, genes: int, heritage: int) -> None:
+        self.create(Larva, cell, genes).heritage = heritage
+        self.book("larvae", "hatched")
 
 
 def _overwrite(rates: Rates, values: Rates) -> None:

@@ -1,13 +1,11 @@
 """Passing over the agents to whom nothing can happen in a tick, which under the classic rules are most."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from abm.agents import SPECIES, Organism
-
-if TYPE_CHECKING:
-    from abm.model import Ecosystem
+from abm.environment import Environment
 
 
 def _members(kind: type) -> list[dict[str, Any]]:
@@ -23,7 +21,7 @@ def is_as_written(kind: type) -> bool:
     return kind in AS_WRITTEN and _members(kind) == AS_WRITTEN[kind]
 
 
-def stirring(model: "Ecosystem", everyone: bool) -> list[Any]:
+def stirring(model: Environment, everyone: bool) -> list[Organism]:
     """Return the organisms that may do something in this tick: a user's classes always, and `everyone` if told."""
     found, others = [], set()
     for kind in filter(lambda kind: issubclass(kind, Organism), model.agents_by_type):

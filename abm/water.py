@@ -9,48 +9,11 @@ import numpy as np
 from mesa.discrete_space import OrthogonalMooreGrid, PropertyLayer
 from numpy.typing import NDArray
 
-from abm.patch import Patch
+from abm.patch import Crowd, Patch
 from ca.dice import Die, uniform_for_each
 from ca.lattice import DIRECTIONS, NOWHERE, as_grid, lattice_of, site_at
-from ca.machine.compiling import entry_point
 from ca.parameters import Parameters
 from ca.terrain import terrain_of, ways_home
-
-
-class Crowd:
-    """Neighbours are counted for all cells at once, when someone first asks after a change."""
-
-    def __init__(self, neighbours: NDArray[np.int32]) -> None:
-        """`neighbours` has the eight sites around each site, with NOWHERE for those that are not water."""
-        self._neighbours, self._present, self._around = neighbours, bytearray(len(neighbours)), b""
-
-    @property
-    def present(self) -> NDArray[np.uint8]:
-        """1 or 0, by site."""
-        return np.frombuffer(self._present, np.uint8)
-
-    def __len__(self) -> int:
-        return self._present.count(1)
-
-    def note(self, site: int, present: bool) -> None:
-        self._present[site], self._around = present, b""
-
-    def around(self, site: int) -> int:
-        if not self._around:
-            counts = np.empty(len(self._present), np.uint8)
-            _count_each(self._neighbours, self.present, counts)
-            self._around = counts.tobytes()
-        return self._around[site]
-
-
-@entry_point
-def _count_each(neighbours: Any, present: Any, counts: Any) -> None:
-    for site in range(len(counts)):
-        count = 0
-        for direction in range(neighbours.shape[1]):
-            count += present[neighbours[site, direction]]
-        counts[site] = count
-
 
 LAND, OPEN_WATER, NURSERY = range(3)
 """The values of the habitat layer. A lake's nurseries are its streams, which are not on the grid."""
@@ -76,10 +39,11 @@ class WaterGrid(OrthogonalMooreGrid):
         super().__init__((lattice.height, lattice.width), torus=lattice.torus, random=random, cell_klass=Patch)
         copyreg.dispatch_table.pop(self.cell_klass, None)  # a Patch has its own way
         self._parameters, self.lattice = parameters, lattice
+        self.crowds: dict[str, Crowd] = {}
         self.by_site: list[Any] = [None] * lattice.size
         """The cell at each site, if there is one."""
         for cell in self:
-            cell.grid, cell.site = self, site_at(lattice, *cell.coordinate)
+            cell.grid, cell.crowds, cell.site = self, self.crowds, site_at(lattice, *cell.coordinate)
             self.by_site[cell.site] = cell
             cell.is_water, cell.is_nursery = terrain.water.item(cell.coordinate), terrain.nursery.item(cell.coordinate)
         self.rows = [[self[row, column] for column in range(lattice.width)] for row in range(lattice.height)]
@@ -101,7 +65,7 @@ class WaterGrid(OrthogonalMooreGrid):
             cell.ways = [(direction, other) for direction, other in around if other is not None and other.is_water]
             cell.ways_home = [way for way in cell.ways if home >> way[0] & 1]
             neighbours[cell.site, : len(cell.ways)] = [other.site for _, other in cell.ways]
-        self.crowds = {"prey": Crowd(neighbours), "larva": Crowd(neighbours)}
+        self.crowds.update(prey=Crowd(neighbours), larva=Crowd(neighbours))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Be copied by building the cells anew, and then filling them."""
@@ -110,7 +74,8 @@ class WaterGrid(OrthogonalMooreGrid):
         return WaterGrid, (self._parameters, self.random), (layers, self.crowds, held)
 
     def __setstate__(self, state: Any) -> None:
-        layers, self.crowds, held = state
+        layers, crowds, held = state
+        self.crowds.update(crowds)
         for name, values in layers.items():
             if name not in self._mesa_property_layers:
                 self.add_property_layer(PropertyLayer.from_data(name, values))

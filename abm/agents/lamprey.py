@@ -1,9 +1,9 @@
 """A lamprey in the water."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from abm.agents.predator import Predator
+from abm.environment import Environment
 from abm.patch import Patch, Way
 from ca.curves import inherit, male_chance, opens_week, share_on_hosts
 from ca.dice import Die, Roll, pick
@@ -12,16 +12,13 @@ from ca.heredity import NOT_VIABLE
 from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import Rates
 
-if TYPE_CHECKING:
-    from abm.model import Ecosystem
-
 
 class Lamprey(Predator):
     """`emerged` is the tick at which it entered the water, and `length` what it measured then."""
 
     mortal, section = "lamprey", "adults"
 
-    def __init__(self, model: "Ecosystem", cell: Patch, sex: str, genes: int = 0, sterile: bool = False) -> None:
+    def __init__(self, model: Environment, cell: Patch, sex: str, genes: int = 0, sterile: bool = False) -> None:
         super().__init__(model, cell, sex)
         self.genes = genes
         self.sterile = sterile
@@ -141,11 +138,8 @@ class Lamprey(Predator):
                     self.model.sediment_claims.file(cell, nest_ticket(roll, offset), partial(self.hatch, mate))
 
     def hatch(self, mate: "Lamprey", cell: Patch) -> None:
-        from abm.agents.larva import Larva  # which turns into a Lamprey, and so imports this file
-
         genes = inherit(self.genes, mate.genes, self.model.draw(Die.LARVAL_GENES, cell).spare)
-        self.model.create(Larva, cell, genes).heritage = self.heritage_with(mate, Die.LARVAL_HERITAGE, cell)
-        self.model.book("larvae", "hatched")
+        self.model.add_larva(cell, genes, self.heritage_with(mate, Die.LARVAL_HERITAGE, cell))
 
     def open_ways(self) -> list[Way]:
         """Once ripe, make for a nursery and keep to it."""

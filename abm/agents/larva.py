@@ -1,13 +1,13 @@
 """A lamprey in the sediment."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from abm.agents.lamprey import Lamprey
 from abm.agents.organism import Mortal
 from abm.claims import ClaimBoard
+from abm.environment import Environment
 from abm.patch import Patch
 from ca import curves
 from ca.dice import Die
@@ -16,9 +16,6 @@ from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import GROWTH
 from ca.world import IN_SEDIMENT
 
-if TYPE_CHECKING:
-    from abm.model import Ecosystem
-
 STREAM_FLOWS: dict[Fate | str, str] = {Fate.POISONED: "killed", Fate.METAMORPHOSED: "transformed"}
 
 
@@ -26,7 +23,7 @@ class Larva(Mortal):
     layer = mortal = "larva"
     origin, death_die, needs = IN_SEDIMENT, Die.LARVAL_DEATH, "larvae"
 
-    def __init__(self, model: "Ecosystem", cell: Patch, genes: int = 0) -> None:
+    def __init__(self, model: Environment, cell: Patch, genes: int = 0) -> None:
         super().__init__(model, cell)
         self.genes = genes
         self.sex: str | None = None
@@ -52,7 +49,7 @@ class Larva(Mortal):
         return 1.0 - self.value_of("larvae.resistance")
 
     @property
-    def bed(self) -> Any:
+    def bed(self) -> np.void:
         """In a lake, its stream's `ca.lake.beds.BLOCK`."""
         assert self.model.lake
         return self.model.lake.beds.blocks[self.model.lake.beds.block_of[self.cell.site]]

@@ -4,22 +4,17 @@ from functools import partial
 from itertools import repeat
 from operator import attrgetter
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar
-
-from mesa.discrete_space import CellAgent
+from typing import Any, ClassVar
 
 from abm.claims import ClaimBoard
+from abm.environment import Environment
 from abm.individual import RATE_READERS
-from abm.patch import Patch
+from abm.patch import Occupant, Patch
 from ca.dice import Die, Roll
 from ca.errors import InputError
 from ca.fates import Fate, plain_ticket
 from ca.parameters.rates import Rates
 from ca.world import IN_WATER, tag_of
-
-if TYPE_CHECKING:
-    from abm.agents.parasite import Parasite
-    from abm.model import Ecosystem
 
 
 class _NoIds:
@@ -29,22 +24,18 @@ class _NoIds:
         return repeat(0)
 
 
-class Organism(CellAgent):
+class Organism(Occupant):
     """`tag` is its id in tables of individuals, and `born` the tick of its birth."""
 
     layer: ClassVar[str] = ""
     """The attribute of its patch that points to it."""
     origin: ClassVar[int] = IN_WATER
-    mortal: ClassVar[str] = ""
-    """What users' rules of death call it."""
-    heritage = 0
-    """The alleles of its traits, if it is a lamprey."""
     needs: ClassVar[str] = ""
     """The section of a scenario without which there are none of its kind."""
-    model: "Ecosystem"
+    model: Environment
     _ids: ClassVar[Any] = _NoIds()
 
-    def __init__(self, model: "Ecosystem", cell: Patch) -> None:
+    def __init__(self, model: Environment, cell: Patch) -> None:
         if self.needs and not getattr(model.rates, self.needs).on:
             raise InputError(f"a {type(self).__name__} needs a scenario with {self.needs}.on = true.")
         self._check_room(cell)
@@ -69,19 +60,14 @@ class Organism(CellAgent):
             cell.add_agent(self)
             self._hold(cell, self)
 
-    cell: Any = property(attrgetter("_cell"), _go_to, doc="Its Patch, or None once it is gone.")
+    cell: Patch | Any = property(attrgetter("_cell"), _go_to, doc="Its Patch, or None once it is gone.")
 
     def _check_room(self, cell: Patch) -> None:
         """Refuse a cell that it cannot be in."""
         raise NotImplementedError
 
-    def _hold(self, cell: Patch, holder: Any) -> None:
+    def _hold(self, cell: Patch, holder: "Organism | None") -> None:
         """Note that its place in a cell is now held by itself, or by no one."""
-        raise NotImplementedError
-
-    @property
-    def population(self) -> str:
-        """The column of the counts that it is in."""
         raise NotImplementedError
 
     @property
@@ -111,10 +97,6 @@ class Organism(CellAgent):
         if section not in self.model.individual_values.sections:
             return usual
         return SimpleNamespace(**vars(usual) | {name: self.value_of(f"{section}.{name}") for name in names})
-
-    def doom(self, cause: Fate) -> None:
-        """Die at the end of this tick."""
-        raise NotImplementedError
 
     def perish(self, cause: Fate | str) -> None:
         """Leave the world at once, by a fate or a user's rule. Rules call `doom`, which waits for all to decide."""
@@ -182,10 +164,10 @@ class Mortal(Organism):
             reason = "taken" if is_fit else "no nursery" if cell.is_water else "land"
             raise InputError(f"a {type(self).__name__} cannot be in cell {cell.coordinate}, which is {reason}.")
 
-    def _hold(self, cell: Patch, holder: Any) -> None:
+    def _hold(self, cell: Patch, holder: "Organism | None") -> None:
         setattr(cell, self.layer, holder)
-        if self.mortal in cell.grid.crowds:
-            cell.grid.crowds[self.mortal].note(cell.site, holder is self)
+        if self.mortal in cell.crowds:
+            cell.crowds[self.mortal].note(cell.site, holder is self)
         if self.model.is_deciding and holder is self:  # so others were too late to claim it
             self.claims.withdraw(cell)
 
@@ -194,7 +176,7 @@ class Animal(Mortal):
     """Lives in the water, one to a cell."""
 
     layer = "animal"
-    parasite: "Parasite | None" = None
+    parasite: Organism | None = None
 
     @property
     def claims(self) -> ClaimBoard:
@@ -204,7 +186,7 @@ class Animal(Mortal):
         """Go to a vacant cell of water, with any parasite."""
         self.cell = cell
 
-    def _hold(self, cell: Patch, holder: Any) -> None:
+    def _hold(self, cell: Patch, holder: "Organism | None") -> None:
         super()._hold(cell, holder)
         if self.parasite:
             self.parasite.cell = holder and cell

@@ -1,11 +1,10 @@
 """A parasite, which shares the cell of its host: a lamprey or a competitor."""
 
 from functools import partial
-from typing import Any
 
 from abm.agents.organism import Animal, Organism
 from abm.agents.predator import Predator
-from abm.patch import Patch
+from abm.patch import Occupant, Patch
 from ca.dice import Die
 from ca.errors import InputError
 from ca.fates import Fate, plain_ticket
@@ -21,7 +20,7 @@ class Parasite(Organism):
 
     @property
     def host(self) -> Animal:
-        assert self.cell.animal, "a parasite dies with its host"
+        assert isinstance(self.cell.animal, Animal), "a parasite dies with its host"
         return self.cell.animal
 
     def step(self) -> None:
@@ -29,7 +28,7 @@ class Parasite(Organism):
         self.harm()
         self.die()
 
-    def can_infect(self, animal: Animal | None) -> bool:
+    def can_infect(self, animal: Occupant | None) -> bool:
         return isinstance(animal, Predator) and not animal.parasite and animal.population != "sterile_males"
 
     def spread(self) -> None:
@@ -55,6 +54,6 @@ class Parasite(Organism):
         if not cell.animal or cell.animal.parasite not in (None, self):
             raise InputError(f"a {type(self).__name__} cannot be in cell {cell.coordinate}, which has no free host.")
 
-    def _hold(self, cell: Patch, holder: Any) -> None:
+    def _hold(self, cell: Patch, holder: Organism | None) -> None:
         if cell.animal:  # or else its host is on the move, and takes it along
             cell.animal.parasite = holder

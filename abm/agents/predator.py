@@ -1,24 +1,22 @@
 """What lampreys and competitors share: sex, hunger, eating prey and swimming."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar, cast
 
 from abm.agents.organism import Animal
 from abm.agents.prey import Prey
+from abm.environment import Environment
 from abm.patch import Patch, Way
 from ca.dice import Die, Roll, pick
 from ca.fates import Fate, plain_ticket
 from ca.parameters.rates import Rates
-
-if TYPE_CHECKING:
-    from abm.model import Ecosystem
 
 
 class Predator(Animal):
     section: ClassVar[str]
     """Of the rates: the one that says how it hungers, starves and swims."""
 
-    def __init__(self, model: "Ecosystem", cell: Patch, sex: str) -> None:
+    def __init__(self, model: Environment, cell: Patch, sex: str) -> None:
         super().__init__(model, cell)
         self.sex = sex
         self.hungry = bool(self.habits.on)  # until its first meal
@@ -42,7 +40,7 @@ class Predator(Animal):
 
     def choose_prey(self, roll: Roll) -> Animal | None:
         within_reach = self.cell.prey_neighbours
-        return self.cell.ways_to(Prey)[pick(roll, within_reach)][1].animal if within_reach else None
+        return cast(Prey, self.cell.ways_to(Prey)[pick(roll, within_reach)][1].animal) if within_reach else None
 
     def swim(self) -> None:
         if self.habits.on and (roll := self.happens(Die.SWIM, self.value_of(f"{self.section}.swim"))):

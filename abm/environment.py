@@ -1,0 +1,112 @@
+"""What agents ask of the model: its grid, its clock, its dice and its books."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import product
+from operator import attrgetter
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from mesa import Model
+from numpy.typing import NDArray
+
+from abm.claims import ClaimBoard
+from abm.dice import Dice
+from abm.individual import AgentValues
+from abm.lake_beds import LakeBeds
+from abm.patch import Occupant, Patch
+from abm.water import WaterGrid
+from ca.curves import feeding_level
+from ca.dice import Die, Roll, draw_one
+from ca.heredity import conceive_one
+from ca.parameters import Parameters
+from ca.parameters.rates import LOCAL, Rates, rates_per_tick
+
+Species = TypeVar("Species", bound=Occupant)
+
+
+class Environment(Model):
+    """The part of the model that names no species. `Ecosystem` adds the agents, and steps them."""
+
+    parameters: Parameters
+    in_force: Parameters
+    """The parameters with the values that hold during this step."""
+    programmes: NDArray[np.void]
+    individual_values: AgentValues
+    lake: LakeBeds | None
+    species: dict[Any, Any]
+    """The class that plays each species."""
+
+    def __init__(self, parameters: Parameters, step: int) -> None:
+        self._parameters = parameters
+        super().__init__(rng=int(parameters.seed))
+        self.rates: Rates = rates_per_tick(parameters)
+        self.grid = WaterGrid(parameters, self.random)
+        self.water = [cell for cell in self.grid if cell.is_water]
+        self.nurseries = [cell for cell in self.grid if cell.is_nursery and parameters.larvae.on]
+        self.plankton, self.richness = self.grid.planes["plankton"], self.grid.planes["richness"]
+        self.water_claims, self.sediment_claims = ClaimBoard(), ClaimBoard()
+        self.tick, self.is_in_tick, self.is_deciding = step * parameters.substeps, False, False
+        self.ledger: Counter[str] = Counter()
+        """The latest step's flows, and any since."""
+        self._prey_share = 0.0
+
+    def _set_tick(self, tick: int) -> None:
+        self._tick, self.dice = tick, Dice(self.dice_seed, tick, self.grid.lattice.size)
+
+    tick = cast(int, property(attrgetter("_tick"), _set_tick, doc="Those that have passed. `dice` are the next one's."))
+
+    @property
+    def dice_seed(self) -> int:
+        return self._parameters.seed
+
+    @property
+    def current_step(self) -> int:
+        return self._tick // self._parameters.substeps
+
+    def create(self, species: type[Species], cell: Patch, *args: Any, **traits: Any) -> Species:
+        return self.species[species](self, cell, *args, **traits)
+
+    def book(self, *name: str) -> None:
+        self.ledger["_".join(name)] += 1
+
+    def draw(self, die: int, cell: Patch, attempt: int = 0) -> Roll:
+        return Roll(cell.site, *draw_one(self.dice_seed, self.tick, int(die), cell.site, attempt))
+
+    def conceive(self, die: Die, cell: Patch, mother: int, father: int) -> int:
+        """Return the heritage of the young one that a cell would get from these parents, or NOT_VIABLE."""
+        if not self.rates.traits:
+            return 0
+        return conceive_one(
+            self.individual_values.traits, self.dice_seed, self.tick, int(die), cell.site, mother, father
+        )
+
+    def infect(self, cell: Patch) -> None:
+        """Give a parasite to the animal in a cell, unless it has one."""
+        raise NotImplementedError
+
+    def add_larva(self, cell: Patch, genes: int, heritage: int) -> None:
+        """Put a larva that has just hatched into a free cell of a nursery."""
+        raise NotImplementedError
+
+    def choose_sex(self, die: Die, cell: Patch, male_chance: float) -> str:
+        return "male" if self.draw(die, cell).uniform < male_chance else "female"
+
+    def food_at(self, cell: Patch) -> float:
+        """Return how well a grazer feeds here. Without plankton, all feed fully."""
+        return feeding_level(self.rates.plankton, self.plankton.item(cell.site)) if self.rates.plankton.on else 1.0
+
+    def prey_share_at(self, cell: Patch) -> float:
+        """Return the share of prey that the sex curve reads: among the neighbours, or in all the water."""
+        if self.rates.sex.food == LOCAL:
+            return cell.prey_neighbours / max(1, len(cell.ways))
+        return self._prey_share
+
+    def window(self, centre: Patch, reach: int) -> Iterator[tuple[int, Patch]]:
+        """Yield the square of cells within `reach`, row by row, each with its place in the square."""
+        (row, column), (height, width), torus = centre.coordinate, self.grid.dimensions, self.grid.torus
+        square = product(range(row - reach, row + reach + 1), range(column - reach, column + reach + 1))
+        rows = self.grid.rows
+        for offset, (y, x) in enumerate(square):
+            if torus or (0 <= y < height and 0 <= x < width):
+                yield offset, rows[y % height][x % width]
