@@ -70,7 +70,7 @@ def _chart(streams: Streams, drawn: tuple[str, ...], height: int, width: int) ->
         water = _water_within(outline, corner, zoom, height, width)
     mouths = _on_the_shore(water, (_mouths_on(outline, streams, bool(drawn)) - corner) * zoom - 0.5)
 
-    larvae, sizes = np.array([stream.larvae for stream in streams.table]), np.array(block_sizes(streams, scale))
+    larvae, sizes = streams.column("larvae"), np.array(block_sizes(streams, scale))
     large = larvae / scale >= 1
     block = np.where(large, np.cumsum(large) - 1, np.where(larvae > 0, len(sizes) - 1, NO_BLOCK))
     block_map = BlockMap(water, mouths, sizes, block, np.where(large, 1.0, larvae / (larvae[~large].sum() or 1)))
@@ -97,7 +97,7 @@ def _mouths_on(outline: Outline, streams: Streams, drawn: bool) -> NDArray[np.fl
     shore = max(shapely.get_parts(outline.shape), key=lambda part: part.area).exterior
     spaced = (np.arange(len(streams.table)) + 0.5) / len(streams.table)
     places = shapely.get_coordinates(shapely.line_interpolate_point(shore, spaced, normalized=True))
-    degrees = np.array([(stream.longitude, stream.latitude) for stream in streams.table], float) * (1, -1)
+    degrees = np.column_stack([streams.column("longitude"), -streams.column("latitude")])
     if (known := ~np.isnan(degrees).any(axis=1)).any():
         degrees = degrees[known]
         if outline.degree:

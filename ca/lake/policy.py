@@ -43,7 +43,7 @@ def _table_of(lake: Parameters, survey: Survey, worth: Amounts, ranked: NDArray[
         "cost": survey.cost,
         "kill_per_cost": worth,
         "last_treated": survey.last_treated,
-        "capacity": [stream.larvae for stream in lake.streams.table],
+        "capacity": lake.streams.column("larvae"),
     }
     return pd.DataFrame(columns).iloc[ranked].reset_index(drop=True)
 

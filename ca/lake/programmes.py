@@ -18,7 +18,7 @@ from ca.parameters.lake import Streams
 
 
 class Columns(NamedTuple):
-    """The table of streams, with the defaults filled in."""
+    """The columns that control reads again and again. `Streams.column` gives any other."""
 
     names: list[str]
     capacity: Amounts
@@ -27,10 +27,7 @@ class Columns(NamedTuple):
 
     @classmethod
     def of(cls, streams: Streams) -> "Columns":
-        capacity, cost, reach = np.array([(row.larvae, row.cost, row.reach) for row in streams.table], float).T
-        usual_cost = streams.fixed_cost + streams.cost_per_larva * capacity
-        cost, reach = np.where(np.isnan(cost), usual_cost, cost), np.where(np.isnan(reach), streams.reach, reach)
-        return cls(streams.names, capacity, cost, reach)
+        return cls(streams.names, *map(streams.column, ("larvae", "cost", "reach")))
 
     def covered_by(self, programme: StreamProgramme) -> NDArray[np.bool_]:
         """A programme that names no streams has all those that can hold larvae."""

@@ -1,6 +1,6 @@
 """How a parameter is declared, once: default, range, unit, meaning and where the default comes from."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, get_args, get_origin
 
@@ -24,6 +24,10 @@ class Declaration:
     basis: Basis
     low: float | None
     high: float | None
+    synonyms: tuple[str, ...] = ()
+    """Of a table's column: the other headers that it may have in a file."""
+    if_empty: Callable[[Any, Any], float] | None = None
+    """Of a table's column: the value of an empty cell, from the section that holds the table and from the row."""
 
 
 def declare(
@@ -33,9 +37,12 @@ def declare(
     basis: Basis = "setting",
     low: float | None = None,
     high: float | None = None,
+    *,
+    synonyms: tuple[str, ...] = (),
+    if_empty: Callable[[Any, Any], float] | None = None,
 ) -> Any:
     field = Field(default, ge=low, le=high, description=meaning)
-    field.metadata.append(Declaration(meaning, unit, basis, low, high))
+    field.metadata.append(Declaration(meaning, unit, basis, low, high, synonyms, if_empty))
     return field
 
 

@@ -2,9 +2,11 @@
 
 from typing import Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import model_validator
 
-from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declare, share
+from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declare, declared, share
 
 MOST_STREAMS = 900
 MOST_LARVAE = 10**12
@@ -12,6 +14,8 @@ MOST_MONEY = 1e15
 LATEST_YEAR = 1_000_000
 USUAL_TARGET = 0.001
 """Adults for each larva that the streams hold: 35,000 in an upper lake."""
+PLACE_ON_A_MAP = ("row", "column")
+"""The columns of a stream that only a drawn map needs."""
 
 Ring = tuple[tuple[float, float], ...]
 """Longitudes and latitudes around a shore or an island."""
@@ -21,8 +25,8 @@ def week(default: int, meaning: str) -> int:
     return declare(default, meaning, "week", "assumed", 1, STEPS_PER_YEAR)
 
 
-def optional_year(meaning: str) -> int | None:
-    return declare(None, meaning, "year", low=0, high=LATEST_YEAR)
+def optional_year(meaning: str, *synonyms: str) -> int | None:
+    return declare(None, meaning, "year", low=0, high=LATEST_YEAR, synonyms=synonyms)
 
 
 class Calendar(Section):
@@ -43,19 +47,43 @@ class Calendar(Section):
 
 
 class Stream(Section):
-    """A row of the table of streams."""
+    """A row of the table of streams. To add a column, declare it here, and read it with `Streams.column`.
 
-    name: str = declare("", "what tables and pictures call it")
-    larvae: float = declare(0.0, "the most larvae that it holds", "larvae", low=0, high=MOST_LARVAE)
-    latitude: float | None = declare(None, "of its mouth", "degrees north", low=-90, high=90)
-    longitude: float | None = declare(None, "of its mouth", "degrees east", low=-180, high=360)
+    The unit says how a file's cells are read: "larvae" and "money" may be in thousands, a "share" in percent,
+    and a "year" may be a date or "never".
+    """
+
+    name: str = declare(
+        "", "what tables and pictures call it", synonyms=("stream", "stream name", "river", "tributary")
+    )
+    larvae: float = declare(
+        0.0, "the most larvae that it holds", "larvae", low=0, high=MOST_LARVAE, synonyms=("capacity", "max larvae")
+    )
+    latitude: float | None = declare(None, "of its mouth", "degrees north", low=-90, high=90, synonyms=("lat",))
+    longitude: float | None = declare(
+        None, "of its mouth", "degrees east", low=-180, high=360, synonyms=("lon", "long", "lng")
+    )
     row: int | None = declare(None, "of its mouth on a drawn map, from 0", low=0)
     column: int | None = declare(None, "likewise", low=0)
     richness: float = share(1.0, "its food, relative to plankton.richness", "setting")
-    cost: float | None = declare(None, "of one treatment", "money", low=0, high=MOST_MONEY)
-    reach: float | None = declare(None, "share of it that lampricide reaches", "share", low=0, high=1)
-    larvae_now: float | None = declare(None, "the larvae in it today", "larvae", low=0, high=MOST_LARVAE)
-    last_treated: int | None = optional_year("when it was last treated")
+    cost: float | None = declare(
+        None,
+        "of one treatment",
+        "money",
+        low=0,
+        high=MOST_MONEY,
+        synonyms=("treatment cost",),
+        if_empty=lambda streams, row: streams.fixed_cost + streams.cost_per_larva * row.larvae,
+    )
+    reach: float | None = declare(
+        None, "share of it that lampricide reaches", "share", low=0, high=1, if_empty=lambda streams, _: streams.reach
+    )
+    larvae_now: float | None = declare(
+        None, "the larvae in it today", "larvae", low=0, high=MOST_LARVAE, synonyms=("larvae today", "current larvae")
+    )
+    last_treated: int | None = optional_year(
+        "when it was last treated", "last treatment", "last treated year", "year last treated"
+    )
 
 
 class Streams(OptionalRule):
@@ -87,6 +115,14 @@ class Streams(OptionalRule):
     def capacity(self) -> float:
         """The most larvae that all streams hold."""
         return sum(stream.larvae for stream in self.table)
+
+    def column(self, name: str) -> NDArray[np.float64]:
+        """Return a number for each stream. An empty cell is NaN, unless its declaration says what fills it."""
+        cells = [getattr(row, name) for row in self.table]
+        fills = {key: note.if_empty for row in self.table[:1] for key, _, note in declared(type(row))}
+        if fill := fills.get(name):
+            cells = [fill(self, row) if cell is None else cell for cell, row in zip(cells, self.table, strict=True)]
+        return np.array(cells, float)
 
     @model_validator(mode="after")
     def _tell_the_streams_apart(self) -> Self:

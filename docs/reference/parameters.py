@@ -11,14 +11,14 @@ from ca.parameters.declaring import choices, declared
 from ca.parameters.individual import OWNERS, Trait
 from ca.parameters.lake import Stream
 from ca.parameters.whole import OPTIONAL_RULES, sections
-from docs.reference.tables import shown, table
+from docs.reference.tables import quoted, shown, table
 
 OPENING = """\
 A value is **measured** if it comes from field data ([sources](evidence.md#sources-of-the-field-figures)),
 **calibrated** if we chose it to produce a pattern, and **assumed** if we had nothing to go by. The default is the
 `classic` preset's, and the next columns show where `great-lakes` and `lake` differ. [The model](model.md) has the
 equations. A key marked * is one animal's: a [rule](own-rules.md) can change it, and so can a lamprey's trait."""
-HEADER = ("key", "meaning", "unit", "range", "default", "`great-lakes`", "`lake`", "basis")
+HEADER = ("key", "other headers", "meaning", "unit", "range", "default", "`great-lakes`", "`lake`", "basis")
 
 
 def allowed(field, note):
@@ -34,7 +34,8 @@ def parameter_rows(section, header, in_presets):
         others = [getattr(preset, name, field.default) for preset in in_presets]
         differs = ["" if other == field.default or isinstance(other, tuple) else shown(other) for other in others]
         key, basis = f"`{name}`" + r"\*" * (f"{header}.{name}" in OWNERS), "" if note.basis == "setting" else note.basis
-        yield key, note.meaning, note.unit, allowed(field, note), shown(field.default), *differs, basis
+        described = quoted(note.synonyms), note.meaning, note.unit, allowed(field, note)
+        yield key, *described, shown(field.default), *differs, basis
 
 
 def parameter_table(section, header="", in_presets=(None, None)):

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from ca.parameters.lake import PLACE_ON_A_MAP
 from ca.parameters.outline import scale_for
 from lamprey.output.spreadsheet import as_text_cells
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 
-ALWAYS_LISTED = ["name", "larvae", "latitude", "longitude", "richness", "cost", "reach", "larvae_now", "last_treated"]
 TODAY = """
 [today]
 on = false                  # true starts from the table's larvae_now and last_treated; then set calendar.first_year
@@ -36,7 +36,7 @@ def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:
 def _streams(lake: Scenario) -> pd.DataFrame:
     """An empty cost or reach follows the scenario's keys, and so a stream's size when that is edited."""
     table = pd.DataFrame([stream.model_dump() for stream in lake.streams.table])
-    return table[ALWAYS_LISTED + [name for name in ("row", "column") if table[name].notna().any()]]
+    return table.drop(columns=list(PLACE_ON_A_MAP)).join(table[list(PLACE_ON_A_MAP)].dropna(axis=1, how="all"))
 
 
 def _unsaid(lake: Scenario) -> dict[str, None]:

@@ -1,34 +1,24 @@
 """A lake's table of streams: from a file as people save it, or from the separate streams of a drawn map."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_args
 from unicodedata import normalize
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ca.errors import InputError
+from ca.parameters.declaring import Declaration, declared
 from ca.parameters.habitat import LAKE, STREAM
-from ca.parameters.lake import MOST_LARVAE, MOST_MONEY, MOST_STREAMS, Ring
+from ca.parameters.lake import MOST_STREAMS, PLACE_ON_A_MAP, Ring, Stream
 from lamprey.reading.columns import Table
 from lamprey.reading.names import name_key
 from lamprey.reading.notes import LOG, warn
 from lamprey.reading.tables import TableSource, open_table
 from lamprey.reading.times import read_times
 
-NAMES = ("name", "stream", "stream name", "river", "tributary")
-OPTIONAL = {
-    "latitude": ("lat",),
-    "longitude": ("lon", "long", "lng"),
-    "richness": (),
-    "cost": ("treatment cost",),
-    "reach": (),
-    "larvae_now": ("larvae today", "current larvae"),
-    "last_treated": ("last treatment", "last treated year", "year last treated"),
-    "row": (),
-    "column": (),
-}
-RANGES = {"larvae": MOST_LARVAE, "larvae_now": MOST_LARVAE, "cost": MOST_MONEY, "richness": 1, "reach": 1}
+NAMES = next((key, *note.synonyms) for key, _, note in declared(Stream) if key == "name")
 LAMPREY_LATITUDES = -60, 80
 """None live nearer to the poles, so a latitude there is taken for a longitude."""
 SWAPPED = "looks like a longitude: latitude and longitude seem to be swapped."
@@ -40,14 +30,13 @@ def read_streams(source: TableSource, shore: Sequence[Ring]) -> Rows:
     table = open_table(source)
     if len(table.rows) > MOST_STREAMS:
         raise InputError(f"{table.source} has {len(table.rows):,} streams, past the limit of {MOST_STREAMS:,}.")
-    headers = {
-        "name": name_column(table),
-        "larvae": table.match("larvae", "capacity", "max larvae") or table.find("larvae"),
-    }
-    headers |= {key: found for key, others in OPTIONAL.items() if (found := table.match(key, *others))}
-    if not {"row", "column"} <= headers.keys():  # alone, either is more likely a numbering
-        headers = {key: header for key, header in headers.items() if key not in ("row", "column")}
-    columns = {key: _column(table, key, header) for key, header in headers.items() if key != "name"}
+    fields = {key: (field.annotation, note) for key, field, note in declared(Stream) if key != "name"}
+    headers = {"name": name_column(table)}
+    headers |= {key: found for key, (_, note) in fields.items() if (found := table.match(key, *note.synonyms))}
+    headers["larvae"] = headers.get("larvae") or table.find("larvae")
+    if not headers.keys() >= set(PLACE_ON_A_MAP):  # alone, either is more likely a numbering
+        headers = {key: header for key, header in headers.items() if key not in PLACE_ON_A_MAP}
+    columns = {key: _column(table, headers[key], key, *fields[key]) for key in fields if key in headers}
     table.refuse(
         headers["larvae"], np.isnan(columns["larvae"]), "leaves the stream without a size. Write 0 if it holds none."
     )
@@ -64,7 +53,7 @@ def read_streams(source: TableSource, shore: Sequence[Ring]) -> Rows:
     say_notes(table)
     LOG.info(f"{table.source} has {len(names):,} streams, with room for {columns['larvae'].sum():,.0f} larvae.")
     return [
-        {"name": name} | {key: float(values[row]) for key, values in columns.items() if not np.isnan(values[row])}
+        {"name": name} | {key: values.item(row) for key, values in columns.items() if pd.notna(values[row])}
         for row, name in enumerate(names)
     ]
 
@@ -100,25 +89,36 @@ def streams_of_map(drawn: Sequence[str], larvae: float) -> Rows:
     return rows
 
 
-def _column(table: Table, key: str, header: str) -> NDArray[np.float64]:
-    if key == "last_treated":
+def _column(table: Table, header: str, key: str, annotation: object, note: Declaration) -> NDArray[Any]:
+    """Read and check a column as it is declared."""
+    types = annotation, *get_args(annotation)
+    if str in types:
+        return np.array([text or None for text in table.texts(header)], object)
+    values = _in_unit(table, header, note.unit)
+    if key in ("latitude", "longitude"):  # `_check_places` can say better what is wrong with these
+        return values
+    if (low := note.low) is not None:
+        table.refuse(
+            header, values < low, f"is less than {low:,.16g}, the least that {key} can be." if low else "is negative."
+        )
+    if (high := note.high) is not None:
+        table.refuse(header, values > high, f"is more than {high:,.16g}, the most that {key} can be.")
+    if int in types:
+        table.refuse(header, np.floor(values) < values, "is not a whole number.")
+    return values
+
+
+def _in_unit(table: Table, header: str, unit: str) -> NDArray[np.float64]:
+    if unit == "year":
         never = np.array([text.casefold() in ("never", "none", "") for text in table.texts(header)])
         years = np.full(len(never), np.nan)
         years[~never] = np.floor(read_times(table.only(~never), header).values) if not never.all() else []
         return years
-    values = table.amounts(header) if key in ("larvae", "larvae_now", "cost") else table.numbers(header)
-    if (
-        RANGES.get(key) == 1
-        and table.unit(header).casefold() in ("%", "percent")
-        and "%" not in "".join(table.texts(header))
-    ):
-        values = values / 100
-    if key == "longitude" and table.unit(header).strip("° ").casefold() in ("w", "west"):
-        values = -np.abs(values)
-    if key in RANGES:
-        table.refuse(header, values < 0, "is negative.")
-        table.refuse(header, values > RANGES[key], f"is more than {RANGES[key]:,.0f}, the most that {key} can be.")
-    return values
+    values = table.amounts(header) if unit in ("larvae", "money") else table.numbers(header)
+    stated = table.unit(header).strip("° ").casefold()
+    if unit == "share" and stated in ("%", "percent") and "%" not in "".join(table.texts(header)):
+        return values / 100
+    return -np.abs(values) if unit == "degrees east" and stated in ("w", "west") else values
 
 
 def _distinct(table: Table, header: str) -> list[str]:
