@@ -40,11 +40,25 @@ def indicators(
     shock: float | None = None,
     extinct_below: float | None = None,
 ) -> dict[str, float]:
-    """Measure the stability of a table with a `time` or `step` column; `MEANINGS` explains each entry.
+    """Measure the stability of populations over time.
 
-    `populations` names the columns to count, or maps each species to its columns. In a list, males, females
-    and larvae are one species. The first `burn_in` units of time count only for extinction. With `shock`, a
-    time, resistance and recovery are measured too. NaN stands for "there is none", as of a period.
+    Args:
+        trajectory: A table with a `time` or `step` column, such as `result.counts` or what `solve` gives.
+        populations: The columns to count, or species -> its columns. In a list, males, females and larvae are one
+            species. By default, all the table's populations.
+        burn_in: The length of time at the start that counts only for extinction.
+        shock: A time from which resistance and recovery are measured too.
+        extinct_below: The size below which a species is lost; by default 1 in a table of steps, and 1e-6 in one of
+            times, which may hold densities.
+
+    Returns:
+        The mean_biomass, cv, shannon, pielou, richness, period, amplitude, extinction_time and persistence and, with
+        a shock, the resistance and recovery_time. NaN stands for "there is none", as of a period.
+
+    Examples:
+        >>> found = lamprey.indicators(lamprey.solve("lotka-volterra"))
+        >>> round(found["period"], 1), found["richness"]
+        (11.1, 2.0)
     """
     if not isinstance(trajectory, pd.DataFrame):
         raise InputError(f"indicators need a table such as result.counts, not a {type(trajectory).__name__}.")

@@ -25,7 +25,7 @@ def solve(
     derived: bool = False,
     rtol: float = RTOL,
 ) -> pd.DataFrame:
-    """Return a table of time, then one column per state.
+    """Solve a published model, or one of your own.
 
     Args:
         model: A name from `lamprey.models()`, or a `Model` of your own.
@@ -33,6 +33,16 @@ def solve(
         times: When to report; the start values hold at time 0. By default the model's own span.
         derived: Add what the model derives from its states, such as the male share and its paper's indices.
         rtol: The relative error allowed in each step.
+
+    Returns:
+        A table of time, then one column per state.
+
+    Examples:
+        >>> lamprey.solve("lotka-volterra", {"start.prey": 40}, times=[0, 1, 2]).round(1)
+           time  prey  predators
+        0   0.0  40.0        4.0
+        1   1.0  58.5        6.1
+        2   2.0  76.0       15.0
     """
     model, values = resolve(model, values)
     solution = integrate(model, values, times, rtol=rtol)
@@ -40,12 +50,40 @@ def solve(
 
 
 def equilibria(model: str | Model, values: Values = None) -> pd.DataFrame:
-    """Return a row per equilibrium: its states, stability, return time, period and eigenvalues."""
+    """Find the states in which a model stays as it is, and whether it returns to them.
+
+    Args:
+        model: A name from `lamprey.models()`, or a `Model` of your own.
+        values: Parameters by name, or the path of a values.toml.
+
+    Returns:
+        A row per equilibrium: its states, stability, return time, period and eigenvalues.
+
+    Examples:
+        >>> lamprey.equilibria("lotka-volterra")[["prey", "predators", "stability"]]
+           prey  predators stability
+        0  32.0       20.0   neutral
+        1   0.0        0.0  unstable
+    """
     return stability.equilibrium_table(stability.equilibria(*resolve(model, values)))
 
 
 def models(name: str | None = None) -> pd.DataFrame:
-    """List the published models or, given a name, every value that the model takes."""
+    """List the published models or, given a name, every value that the model takes.
+
+    Args:
+        name: The model to describe.
+
+    Returns:
+        A row per model, with its paper, control and summary. With a name, a row per parameter and start value, with
+        its value, source and meaning.
+
+    Examples:
+        >>> "verhulst" in list(lamprey.models()["model"])
+        True
+        >>> list(lamprey.models("verhulst")["name"])
+        ['growth', 'capacity', 'saturation', 'start.lampreys']
+    """
     if name is not None:
         return value_table(find_model(name))
     return pd.DataFrame(

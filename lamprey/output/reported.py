@@ -30,13 +30,17 @@ def check_figure_format(figure_format: str) -> None:
 
 
 class Reported(ABC):
-    """A result says what it consists of. How that reaches a folder or a notebook is the same for all."""
+    """What every result can do: state its finding, show its report in a notebook, and save itself."""
 
     FILES: ClassVar[tuple[str, ...]]
     """All that `save` may write, as names or glob patterns. Overwriting removes every match, so keep them narrow."""
 
     def finding(self) -> list[str]:
-        """Return a few sentences computed from the numbers."""
+        """Say what the numbers show.
+
+        Returns:
+            A few sentences, computed from the numbers.
+        """
         return []
 
     def pictures(self) -> list[Picture]:
@@ -48,7 +52,15 @@ class Reported(ABC):
         return Report(type(self).__name__)
 
     def report(self, command: str = "", *, pictures: bool = True) -> Report:
-        """Return the finding, the figures and the tables as one page."""
+        """Put the finding, the figures and the tables on one page.
+
+        Args:
+            command: The command that made the result, for the page to quote.
+            pictures: Draw the figures.
+
+        Returns:
+            The page that `save` writes as report.html.
+        """
         page, drawn = self.page(), self.pictures() if pictures else ()
         return replace(page, finding=self.finding(), pictures=drawn, command=command or page.command)
 
@@ -84,8 +96,18 @@ class Reported(ABC):
     ) -> Path:
         """Write the tables, the figures, any animation and report.html: all of them, or on a failure none.
 
-        Without `pictures`, the report keeps its text and tables. `animation`, `threads` and `progress` are for the
-        replay that a GIF needs.
+        Args:
+            folder: Where to write. It is made if it does not exist.
+            overwrite: Replace the files of an earlier result there.
+            pictures: Draw the figures and the animation. Without them, the report keeps its text and tables.
+            figure_format: "png", "svg" or "pdf".
+            animation: How to draw the GIF, for a result that has one.
+            command: The command that made the result, for the report to quote.
+            threads: How many threads replay the run for its GIF.
+            progress: Called with how much of that replay is done, and its total.
+
+        Returns:
+            The folder.
         """
         check_figure_format(figure_format)
         path, interruption = Path(folder), None

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
-from typing import Any
 
 import pandas as pd
 
@@ -35,7 +34,9 @@ def rank(
     ahp_method: str = "eigenvector",
     allow_inconsistent: bool = False,
     where: Where | None = None,
-    **reading: Any,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Ranking:
     """Rank the rows of `table`. With `ahp` and no table, only weigh the matrix's criteria.
 
@@ -50,7 +51,19 @@ def rank(
         ahp_method: "eigenvector" or "geometric".
         allow_inconsistent: Accept a matrix whose consistency ratio is above 0.1.
         where: Keep only the rows with these values.
-        reading: `sheet`, `decimal` or `encoding`, as `read_table` takes them.
+        sheet: The table's sheet in a workbook or, without a table, the matrix's.
+        decimal: "point" or "comma", for a file that does not show which it uses.
+        encoding: For a file that is not in Unicode or Windows-1252.
+
+    Returns:
+        The alternatives with their TOPSIS scores, best first, and the weights.
+
+    Examples:
+        >>> import pandas as pd
+        >>> plans = pd.DataFrame({"plan": ["none", "traps", "both"], "prey": [40, 70, 90], "spent": [0, 2, 9]})
+        >>> ranking = lamprey.rank(plans, cost="spent", weights={"prey": 3, "spent": 1})
+        >>> ranking.table["score"].round(2).to_dict()
+        {'traps': 0.66, 'both': 0.56, 'none': 0.44}
     """
     if weigh not in WEIGHINGS:
         raise InputError(unknown_name("way to weigh", str(weigh), WEIGHINGS))
@@ -61,8 +74,8 @@ def rank(
     priorities, notes = None, []
     if ahp is not None:
         if isinstance(ahp, str | PathLike):
-            how = reading if table is None else {**reading, "sheet": None}  # with a table, `sheet` is the table's
-            matrix = read_table(ahp, row_labels=True, **how)
+            its_sheet = sheet if table is None else None
+            matrix = read_table(ahp, row_labels=True, sheet=its_sheet, decimal=decimal, encoding=encoding)
             spelt = open_table(matrix).match
             matrix = matrix.rename(index=lambda name: spelt(name) or name)
             notes += matrix.attrs.get("notes", [])
@@ -78,7 +91,7 @@ def rank(
             raise InputError("--criterion, --cost, --by, --where and --weigh apply to a table: name the one to rank.")
         return Ranking(pd.DataFrame(), priorities.weights.to_frame(), priorities, notes=notes)
 
-    rows = open_table(table, where, has_flags=True, **reading)
+    rows = open_table(table, where, sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
     own = {rows.find(str(name)): weight for name, weight in dict({} if weights is None else weights).items()}
     costs, named = _columns(rows, cost), _columns(rows, criteria) or list(own)
     runs = alternatives(rows, names_of(by), named, costs)

@@ -9,6 +9,8 @@ from lamprey.ranking.scores import Scores, finding
 
 
 class Ranking(Scores, Reported):
+    """Alternatives in order of their TOPSIS scores, and the weights that gave that order."""
+
     FILES = ("ranking.csv", "weights.csv", "loadings.csv", *report_files("ranking"))
 
     def finding(self) -> list[str]:

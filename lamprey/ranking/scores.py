@@ -18,10 +18,15 @@ class Scores:
     table: pd.DataFrame
     """Best first: score, rank, with replicates low, high and first, then the criteria."""
     weights: pd.DataFrame
+    """Each criterion's weight and, where a table was ranked, whether more or less of it is better."""
     priorities: Priorities | None = None
+    """What the AHP matrix gave, with its consistency, if there was one."""
     components: Components | None = None
+    """The principal components, if the weights came from them."""
     notes: Sequence[str] = ()
+    """The rows that were left out, and what was assumed about the file."""
     resampled: bool = False
+    """Whether the scores have intervals, from resampled replicates."""
 
 
 def finding(scores: Scores) -> list[str]:

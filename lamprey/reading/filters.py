@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from math import inf
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +12,7 @@ from lamprey.reading.notes import list_rows
 from lamprey.reading.numbers import is_missing, readings
 from lamprey.reading.times import read_times
 
-Where = Mapping[str, Any]
+Where = Mapping[str, object]
 """Column -> a value, a range such as "1990..2005", or a list of these."""
 
 MOST_LISTED = 20

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from ca.errors import InputError as InputError  # for `lamprey.InputError`
+
 LOG = logging.getLogger("lamprey")
 """At level INFO it says what was read. Commands print it."""
 

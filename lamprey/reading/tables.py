@@ -84,10 +84,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table with a header. A column of numbers becomes floats; any other stays text.
-
-    The index holds each row's number in the file. `attrs["notes"]` says which rows were left out and what
-    was assumed: show these to the user.
+    r"""Read a table with a header. A column of numbers becomes floats; any other stays text.
 
     Args:
         path: A CSV, TSV or xlsx file. A DataFrame is only filtered and checked.
@@ -97,6 +94,19 @@ def read_table(
         sheet: The sheet of a workbook; by default the first that holds a table.
         decimal: "point" or "comma", for a file that does not show which it uses.
         encoding: For a file that is not in Unicode or Windows-1252.
+
+    Returns:
+        The rows of data, indexed by their numbers in the file. `attrs["notes"]` says which rows were left out and
+        what was assumed: show these to the user.
+
+    Examples:
+        >>> with open("streams.csv", "w") as file:
+        ...     print("stream;area", "Black;12,5", "Mill;7,0", "Total;19,5", sep="\n", file=file)
+        >>> lamprey.read_table("streams.csv")
+            stream  area
+        row
+        2    Black  12.5
+        3     Mill   7.0
     """
     whole = open_table(path, sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
     table = keep_rows(whole, where or {})

@@ -12,7 +12,20 @@ from lamprey.reproduction.result import Reproduction
 
 
 def reproduce(papers: str | Sequence[str] = (), *, progress: Progress = silent) -> Reproduction:
-    """Recompute the claims of some `papers` (magic, adaptive, lampricide, ying, ma); of all by default."""
+    """Recompute what the papers claim.
+
+    Args:
+        papers: Some of "magic", "adaptive", "lampricide", "ying" and "ma"; all by default.
+        progress: Called with the groups of claims done and their total.
+
+    Returns:
+        Each claim with its verdict, and the papers' figures redrawn.
+
+    Examples:
+        >>> claims = lamprey.reproduce("ying").claims
+        >>> len(claims), "verdict" in claims
+        (14, True)
+    """
     chosen = [papers] if isinstance(papers, str) else list(dict.fromkeys(papers or CHAPTERS))
     for paper in chosen:
         if paper not in CHAPTERS:

@@ -19,11 +19,14 @@ from lamprey.reproduction.plates import Plate
 
 @dataclass(frozen=True)
 class Reproduction(Reported):
+    """The papers' claims, each with our value and a verdict."""
+
     FILES = ("claims.csv", "claims.md", *(f"figure-data/{name}.csv" for name in FIGURES), *report_files(*FIGURES))
 
     claims: pd.DataFrame
     """A row per claim: paper, place, claim, published, ours, values, verdict, kind, check, note and cue."""
     papers: Sequence[str]
+    """The short names of the papers that were checked."""
 
     @cached_property
     def plates(self) -> list[Plate]:
@@ -35,7 +38,11 @@ class Reproduction(Reported):
         ]
 
     def tally(self) -> pd.DataFrame:
-        """Count each paper's verdicts."""
+        """Count each paper's verdicts.
+
+        Returns:
+            A row per paper and a column per verdict.
+        """
         counts = pd.crosstab(self.claims.paper, self.claims.verdict)
         return (
             counts.reindex(self.claims.paper.unique(), columns=verdicts.VERDICTS, fill_value=0)
@@ -44,7 +51,11 @@ class Reproduction(Reported):
         )
 
     def overview(self) -> pd.DataFrame:
-        """Return the tally with a row per verdict and a column per paper, which fits a page."""
+        """Turn the tally so that it fits a page.
+
+        Returns:
+            A row per verdict, with a column per paper and one for all.
+        """
         counts = self.tally().drop(columns="paper").set_axis(list(self.papers)).T
         return counts.assign(all=counts.sum(axis=1)).reset_index(names="verdict")
 
@@ -52,7 +63,11 @@ class Reproduction(Reported):
         return finding(self.claims)
 
     def markdown(self) -> str:
-        """Return the tally, then each paper's citation, claims and errata, as the manual shows them."""
+        """Write the claims as the manual shows them.
+
+        Returns:
+            Markdown with the tally, then each paper's citation, claims and errata.
+        """
         return markdown(self.claims, self.overview())
 
     def pictures(self) -> list[Picture]:

@@ -29,18 +29,39 @@ Source = Scenario | str | PathLike[str]
 
 
 def presets() -> list[str]:
-    """Return the names of the scenarios that ship with the package."""
+    """List the scenarios that ship with the package.
+
+    Returns:
+        Their names, in alphabetical order.
+
+    Examples:
+        >>> lamprey.presets()
+        ['classic', 'great-lakes', 'lake', 'lampricide']
+    """
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
 def load(
-    source: Source, overrides: Mapping[str, Any] | None = None, *, rules: Rules = (), agents: Iterable[type] = ()
+    source: Source, overrides: Mapping[str, object] | None = None, *, rules: Rules = (), agents: Iterable[type] = ()
 ) -> Scenario:
-    """Return a preset, a TOML file or another scenario, with `overrides` such as {"prey.breed": 0.06}.
+    """Read and check a scenario, or make a changed copy of one.
 
-    `rules` are functions made with `lamprey.rule`, `agents` are subclasses of those in `abm`, and `rules` can also be
-    Python files that hold either. A key that is set but can have no effect gives an `InputWarning`, and so does a
-    control programme that can do nothing.
+    A key that is set but can have no effect gives an `InputWarning`, and so does a control programme that can do
+    nothing.
+
+    Args:
+        source: A preset's name, a TOML file, a saved run's folder or another scenario.
+        overrides: Dotted key -> its new value.
+        rules: Functions made with `lamprey.rule`, or Python files that hold rules or subclassed agents.
+        agents: Subclasses of the agents in `abm`, which stand in for their species.
+
+    Returns:
+        The complete scenario, which cannot be changed.
+
+    Examples:
+        >>> scenario = lamprey.load("classic", {"grid.width": 200, "prey.breed": 0.06})
+        >>> scenario.grid.width, scenario.grid.height
+        (200, 50)
     """
     chosen: list[str] = []
     own = defined_by(rules)
@@ -55,9 +76,11 @@ def load(
         where, (document, chosen) = str(source), _read(_find(source))
     changes: dict[str, Any] = {}
     for key, value in (overrides or {}).items():
-        for part in reversed(str(key).split(".")):
-            value = {part: value}
-        changes = merged(changes, value)
+        *sections, last = str(key).split(".")
+        change = {last: value}
+        for section in reversed(sections):
+            change = {section: change}
+        changes = merged(changes, change)
     document = with_attachments(laid_over(document, changes, Path()))
     scenario = from_document(with_agents(document, classes, where), where, code)
     _comment_on(scenario, list(dict.fromkeys([*chosen, *dict(_entries(changes))])))

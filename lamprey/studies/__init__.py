@@ -1,6 +1,5 @@
 """Many runs with intervals: ensembles, paired comparisons, sweeps, sensitivity analyses and calibrations."""
 
-from lamprey.studies.controls import fixed_at, fixed_ratio_controls, scan_fixed_ratio, untreated
-from lamprey.studies.loading import load_study
+import lazy_loader
 
-__all__ = ["fixed_at", "fixed_ratio_controls", "load_study", "scan_fixed_ratio", "untreated"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

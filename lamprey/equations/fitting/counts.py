@@ -71,8 +71,19 @@ def fit(
         intervals: State -> the (low, high) columns of its 95% interval, which weigh its counts.
         indices: The series that are an unknown multiple of the state, estimated as "scale.STATE".
         starts: How many searches to run.
-        seed: Of the random starts.
-        level: Of the intervals and bands.
+        seed: The seed of the random starts.
+        level: The confidence level of the intervals and bands.
+        progress: Called with the searches done and their total.
+
+    Returns:
+        The estimates with their intervals, the fitted curves and any warnings.
+
+    Examples:
+        >>> import pandas as pd
+        >>> counts = pd.DataFrame({"year": range(2000, 2008), "lampreys": [10, 21, 38, 61, 78, 91, 95, 99]})
+        >>> fitted = lamprey.fit("verhulst", counts, fixed={"saturation": 0}, starts=2)
+        >>> fitted.parameters.loc["capacity", ["estimate", "low", "high"]].map(round).to_dict()
+        {'estimate': 101, 'low': 99, 'high': 103}
     """
     model = model if isinstance(model, Model) else find_model(model)
     table = open_table(data, where)

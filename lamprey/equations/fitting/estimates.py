@@ -15,16 +15,18 @@ class Estimates:
     parameters: pd.DataFrame
     """By name: estimate, low, high and status. NaN where the data give no interval."""
     fixed: dict[str, float]
+    """The values that were held."""
     level: float
     residuals: str
     time_label: str
     time_origin: float
     """The time in the data that is the model's time 0."""
     quality: pd.DataFrame
-    """By series."""
+    """How closely each observed series is fitted."""
     starts: int
     agreeing_starts: int
     converged: bool
+    """Whether the best search ended by converging."""
     seed: int
     notes: list[str]
     """The rows that were left out, and what was assumed about the file."""

@@ -42,8 +42,30 @@ def fit_growth(
 ) -> GrowthFit:
     """Fit length = L_inf (1 - exp(-K (age - t0))) to one row per larva, in years and mm.
 
-    `age` and `length` name the columns, if they are called something else. A unit in a header, as in
-    "Length (cm)", is converted. The rest is as in `fit`.
+    A unit in a header, as in "Length (cm)", is converted.
+
+    Args:
+        data: A CSV, TSV or xlsx file, or a DataFrame such as `read_table` gives.
+        age: The column of ages, if it is not called age.
+        length: The column of lengths, if it is not called length, total length or TL.
+        where: Column -> the value to keep.
+        fixed: Values to hold, among "L_inf", "K" and "t0".
+        guesses: Where the first search begins.
+        bounds: Name -> (low, high); None leaves an end as it is.
+        residuals: "plain" or "log".
+        starts: How many searches to run.
+        seed: The seed of the random starts.
+        level: The confidence level of the intervals and bands.
+
+    Returns:
+        The estimates with their intervals, and the values that make a scenario's larvae grow so.
+
+    Examples:
+        >>> import pandas as pd
+        >>> larvae = pd.DataFrame({"age": [1, 1, 2, 2, 3, 4, 5], "length": [47, 52, 80, 85, 106, 121, 130]})
+        >>> growth = lamprey.fit_growth(larvae, fixed={"t0": 0})
+        >>> round(growth.larvae["max_length"])
+        152
     """
     table = open_table(data, where)
     age, length = _column(table, "age", age), _column(table, "length", length)

@@ -17,7 +17,22 @@ ROW_NAMES = {"parameters": "parameter", "quality": "series", "observations": Non
 
 
 def load_fit(path: StrPath) -> Fit:
-    """Return the fit in a fit.json, or in the folder that holds one."""
+    """Read back a fit that was saved.
+
+    Args:
+        path: A fit.json, or the folder that holds one.
+
+    Returns:
+        The fit, which is a `GrowthFit` if `fit_growth` made it.
+
+    Examples:
+        >>> import pandas as pd
+        >>> larvae = pd.DataFrame({"age": [1, 1, 2, 2, 3, 4, 5], "length": [47, 52, 80, 85, 106, 121, 130]})
+        >>> growth = lamprey.fit_growth(larvae)
+        >>> folder = growth.save("growth", pictures=False)
+        >>> lamprey.load_fit(folder).values == growth.values
+        True
+    """
     file = Path(path) / "fit.json" if Path(path).is_dir() else path
     try:
         document = json.loads(read_text(file, most_bytes=50 * MEGABYTE))

@@ -31,6 +31,7 @@ class Fit(Estimates, Reported):
 
     @property
     def warnings(self) -> list[str]:
+        """What makes the estimates doubtful, in sentences."""
         return wording.warnings(self)
 
     def finding(self) -> list[str]:
@@ -60,12 +61,21 @@ class Fit(Estimates, Reported):
         folder.write_table("residuals.csv", self.observations)
 
     def document(self) -> dict[str, Any]:
-        """Return the contents of fit.json, in which null stands for NaN."""
+        """Give the fit as plain data.
+
+        Returns:
+            The contents of fit.json, in which None stands for NaN.
+        """
         stored = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
         head = {"format": FORMAT, "lamprey": __version__, "model": self.model}
         return head | {"parameters": stored["parameters"], "rms": self.rms, "warnings": self.warnings} | stored
 
     def values_text(self) -> str:
+        """Write the fitted values as TOML.
+
+        Returns:
+            The text of a values.toml for `solve` or, from a fit of growth, of a scenario.
+        """
         return values_toml(self.model, self.values)
 
     def _how_to_use(self) -> str:
