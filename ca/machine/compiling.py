@@ -1,7 +1,7 @@
 """The ways in which a function gets compiled, and a cache that is never stale."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from hashlib import sha256
@@ -32,7 +32,10 @@ NEVER_COMPILED = (
         "parameters/agreement",
         "parameters/outline",
     ),
-    *(f"user_rules/{name}" for name in ("attributes", "code", "rule", "translation")),
+    *(
+        f"user_rules/{name}"
+        for name in ("attributes", "code", "definitions", "fingerprint", "reading", "rule", "translation")
+    ),
     *(
         f"lake/{name}"
         for name in ("annual_cycle", "stream_random", "notes", "policy", "programmes", "run", "tables", "today")
@@ -110,8 +113,13 @@ def _configured(**settings: Any) -> Iterator[None]:
 @cache
 def _fingerprint() -> str:
     package = Path(__file__).parents[1]
-    sources = sorted(set(package.rglob("*.py")) - {package / f"{name}.py" for name in NEVER_COMPILED})
-    return sha256(b"\0".join(source.read_bytes() for source in sources)).hexdigest()[:16]
+    return digest_of_sources(set(package.rglob("*.py")) - {package / f"{name}.py" for name in NEVER_COMPILED})
+
+
+def digest_of_sources(files: Iterable[Path]) -> str:
+    """Digest some of our own files, alike on every system. An editor's lock is a link to nothing, and is left out."""
+    texts = (file.read_bytes() for file in sorted(files, key=Path.as_posix) if file.is_file())
+    return sha256(b"\0".join(texts).replace(b"\r\n", b"\n")).hexdigest()[:16]  # git may change the line ends
 
 
 def _private_folder() -> str:

@@ -1,80 +1,47 @@
-"""A user's function together with what it refers to: the names that it uses, a copy of it, and its fingerprint."""
+"""A user's function together with what it refers to: which of that is the user's own, and a copy of it."""
 
-import ast
-import inspect
 import sys
-from collections.abc import Callable, Iterator, Mapping
+import sysconfig
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from hashlib import sha256
-from textwrap import dedent
-from types import CellType, CodeType, FunctionType, ModuleType
+from pathlib import PurePath
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba import njit
+from numba.core.registry import CPUDispatcher
+
+from ca.user_rules.reading import names_used_by
 
 OUR_PACKAGES = ("ca", "abm", "aggregate", "lamprey")
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+_MADE_IN_PYTHON = 1 << 9
+
+
+def home_of(value: Any) -> str:
+    """Name the module that defines a function or a class, whatever a decorator says."""
+    if isinstance(value, FunctionType):
+        return str(value.__globals__.get("__name__"))
+    return str(value.__name__ if isinstance(value, ModuleType) else value.__module__)
 
 
 def is_users(value: Any) -> bool:
-    """Tell a function that a user wrote from a library's."""
-    if not isinstance(value, FunctionType):
+    """Tell a function, class or module that a user wrote from one of ours, Python's or a library's."""
+    if not isinstance(value, FunctionType | type | ModuleType):
         return False
-    package = str(value.__module__).partition(".")[0]
-    installed = {"site-packages", "dist-packages"} & set(value.__code__.co_filename.replace("\\", "/").split("/"))
-    return not (installed or package in OUR_PACKAGES or (package in sys.stdlib_module_names and package != "__main__"))
-
-
-def names_in(function: Callable[..., Any]) -> set[str]:
-    """Return the names of the globals and attributes that a function and its helpers use."""
-    return {name for each in _with_helpers(function) for name in _names(each.__code__)}
-
-
-def copied(function: Any, wrap: Callable[[Any], Any] = lambda function: function, share_cells: bool = False) -> Any:
-    """Copy a function and its helpers with today's values of their globals, each passed through `wrap`."""
-    copies: dict[Any, Any] = {}
-
-    def copy(value: Any) -> Any:
-        value = getattr(value, "__wrapped_rule__", value)
-        if isinstance(value, np.ndarray):
-            return value.copy()
-        if value is not function and not is_users(value):
-            return value
-        if value not in copies:
-            scope = {"__name__": value.__globals__.get("__name__"), "__builtins__": __builtins__}
-            own = value.__closure__ or ()
-            cells = tuple(cell if share_cells else CellType() for cell in own)
-            twin = FunctionType(value.__code__, scope, value.__name__, value.__defaults__, cells)
-            twin.__kwdefaults__, twin.__doc__ = value.__kwdefaults__, value.__doc__
-            copies[value] = wrap(twin)
-            scope |= {name: copy(value.__globals__[name]) for name in _names(value.__code__) & value.__globals__.keys()}
-            for cell, original in zip(cells, own, strict=True):
-                with suppress(ValueError):  # it is still empty
-                    cell.cell_contents = original.cell_contents if share_cells else copy(original.cell_contents)
-        return copies[value]
-
-    return copy(function)
-
-
-def fingerprint_of(*functions: Callable[..., Any]) -> str:
-    """Digest what functions do: their code, helpers and constants, but not their comments, layout or place."""
-    parts = [
-        (outline_of(each.__code__), _described(each.__defaults__), _described(_referred_to(each)))
-        for function in functions
-        for each in _with_helpers(function)
-    ]
-    return sha256(repr(parts).encode()).hexdigest()[:16]
-
-
-def fingerprint_of_class(kind: type) -> str:
-    """Digest a class as `fingerprint_of` does a function: its methods and constants, and those of a user's bases."""
-    parts = [
-        (name, fingerprint_of(*functions) if (functions := _functions_in(member)) else _described(member))
-        for base in users_bases(kind)
-        for name, member in sorted(vars(base).items())
-        if _functions_in(member) or not name.startswith(("__", "_abc_", "_datasets"))  # which Python and Mesa add
-    ]
-    return sha256(repr(parts).encode()).hexdigest()[:16]
+    home = home_of(value)
+    if (package := home.partition(".")[0]) in OUR_PACKAGES:
+        return False
+    module = value if isinstance(value, ModuleType) else sys.modules.get(home) or sys.modules.get(package)
+    scope = value.__globals__ if isinstance(value, FunctionType) else getattr(module, "__dict__", {})
+    if home in ("builtins", "types", "abc") and isinstance(value, type) and value.__flags__ & _MADE_IN_PYTHON:
+        return scope.get(value.__name__) is not value  # a class made by exec or make_dataclass claims to be from there
+    file = scope.get("__file__") or next(iter(scope.get("__path__", ())), None)
+    if home == "__main__" or not file:
+        return home == "__main__" or package not in sys.stdlib_module_names
+    installed = {"site-packages", "dist-packages"} & set(PurePath(file).parts)
+    return not (installed or PurePath(file).is_relative_to(_STANDARD_LIBRARY))
 
 
 def users_bases(kind: type) -> list[type]:
@@ -83,60 +50,92 @@ def users_bases(kind: type) -> list[type]:
     return [base for base in kind.__mro__ if base.__module__.partition(".")[0] not in given]
 
 
-def _functions_in(member: Any) -> list[Any]:
-    """Look through properties, static methods and decorators."""
-    inner = [getattr(member, name, None) for name in ("fget", "fset", "func", "__func__", "__wrapped__")]
-    return [each for each in (member, *inner) if isinstance(each, FunctionType)]
-
-
-def outline_of(code: CodeType) -> str:
-    return _outline(code, code.co_filename)
-
-
-@cache  # which also keeps an edit to the file from passing for the code that was loaded
-def _outline(code: CodeType, file: str) -> str:
-    """Prefer the source, since bytecode differs between versions of Python."""
-    with suppress(OSError, SyntaxError, IndexError):
-        definition = ast.parse(dedent(inspect.getsource(code))).body[0]
-        if isinstance(definition, ast.FunctionDef) and definition.name == code.co_name:
-            body = definition.body[ast.get_docstring(definition) is not None :]
-            return repr([code.co_varnames[: code.co_argcount], *map(ast.unparse, body)])
-    constants = [outline_of(each) if isinstance(each, CodeType) else _described(each) for each in code.co_consts]
-    return repr([code.co_code, code.co_names, constants])
-
-
-def _names(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
-
-
-def _referred_to(function: Any) -> dict[str, Any]:
-    found = {name: function.__globals__[name] for name in _names(function.__code__) & function.__globals__.keys()}
+def enclosed_by(function: FunctionType) -> dict[str, Any]:
+    found = {}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):
+        with suppress(ValueError):  # it is still empty
             found[name] = cell.cell_contents
-    plain = {
-        name: getattr(value, "__wrapped_rule__", getattr(value, "py_func", value)) for name, value in found.items()
-    }
-    return dict(sorted(plain.items()))
+    return found
 
 
-def _with_helpers(function: Any) -> Iterator[Any]:
-    found = [function]
-    for each in found:
-        yield each
-        found += [value for value in _referred_to(each).values() if is_users(value) and value not in found]
+def copied(function: Any, wrap: Callable[[Any], Any] = lambda function: function, share_cells: bool = False) -> Any:
+    """Copy a function and its helpers with today's values of all that numba takes for constants.
+
+    Each plain function is passed through `wrap`. With `share_cells`, the copy is for Python, and shares closures and
+    modules with the original, as it always does lists and objects.
+    """
+    copier = _Copier(function, wrap, share_cells)
+    for helper, signatures in copier.typed.items():  # those whose types the user has declared
+        for signature in signatures:
+            helper.compile(signature)
+        helper.disable_compile()
+    return copier.result
 
 
-def _described(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return repr([(repr(key), _described(each)) for key, each in value.items()])
-    if isinstance(value, list | tuple | set | frozenset):
-        parts = list(map(_described, value))
-        return repr(sorted(parts) if isinstance(value, set | frozenset) else parts)
-    if isinstance(value, np.ndarray | np.generic):
-        return repr(value.tolist())
-    if isinstance(value, ModuleType | FunctionType | type):
-        return value.__name__
-    if hasattr(value, "to_csv"):
-        return str(value.to_csv(lineterminator="\n"))
-    return repr(value) if isinstance(value, int | float | str | bytes | None) else type(value).__name__
+def names_in(function: Callable[..., Any]) -> set[str]:
+    """Return the names of the globals and attributes that a function and its helpers use."""
+    return _Copier(function, lambda function: function, share_cells=False).names
+
+
+class _Copier:
+    def __init__(self, function: Any, wrap: Callable[[Any], Any], share_cells: bool) -> None:
+        self.names: set[str] = set()
+        self._package, self._wrap, self._share = home_of(function).partition(".")[0], wrap, share_cells
+        self._copies: dict[Any, Any] = {}
+        self._modules: dict[ModuleType, ModuleType] = {}
+        self.typed: dict[Any, list[Any]] = {}
+        self.result = self._function(function, wrap)
+        # A module can be handed from one function to another, so it gets the attributes that any of them names.
+        while missing := [
+            (module, name)
+            for module, twin in self._modules.items()
+            for name in self.names - vars(twin).keys()
+            if not name.startswith("__") and hasattr(module, name)
+        ]:
+            for module, name in missing:
+                setattr(self._modules[module], name, self._copy(getattr(module, name)))
+
+    def _copy(self, value: Any) -> Any:
+        value = getattr(value, "__wrapped_rule__", value)
+        if isinstance(value, np.ndarray):
+            return value.copy()
+        if type(value) is tuple or (isinstance(value, tuple) and hasattr(value, "_make")):
+            return value if self._share else getattr(value, "_make", tuple)(map(self._copy, value))
+        if isinstance(value, CPUDispatcher) and self._is_own(value.py_func) and not self._share:
+            return self._jitted(value)
+        if isinstance(value, ModuleType) and self._is_own(value) and not self._share:
+            # Under its own name it would be pickled as an import.
+            return self._modules.setdefault(value, ModuleType(f"copy of {value.__name__}"))
+        return self._function(value, self._wrap) if isinstance(value, FunctionType) and self._is_own(value) else value
+
+    def _is_own(self, value: Any) -> bool:
+        """A rule that comes from an installed package has its helpers there."""
+        return is_users(value) or home_of(value).partition(".")[0] == self._package
+
+    def _jitted(self, helper: Any) -> Any:
+        """Return one that is compiled afresh, since machine code keeps the values that its globals had."""
+        usual, self._wrap = self._wrap, njit  # since it can call nothing that is not compiled
+        twin = self._function(helper.py_func, lambda twin: CPUDispatcher(twin, helper.locals, helper.targetoptions))
+        self._wrap = usual
+        if not helper._can_compile:
+            self.typed[twin] = helper.nopython_signatures
+        return twin
+
+    def _function(self, function: FunctionType, wrap: Callable[[Any], Any]) -> Any:
+        if function in self._copies:
+            return self._copies[function]
+        code, used, theirs = function.__code__, names_used_by(function.__code__), function.__globals__
+        self.names |= used.variables | used.attributes
+        scope = {name: theirs.get(name) for name in ("__name__", "__package__", "__file__")} | {
+            "__builtins__": __builtins__
+        }
+        cells = tuple(cell if self._share else CellType() for cell in function.__closure__ or ())
+        twin = FunctionType(code, scope, function.__name__, self._copy(function.__defaults__), cells)
+        twin.__kwdefaults__ = {name: self._copy(value) for name, value in (function.__kwdefaults__ or {}).items()}
+        twin.__doc__ = function.__doc__
+        vars(twin).update({name: value for name, value in vars(function).items() if not name.startswith("__")})
+        self._copies[function] = wrap(twin)  # before its globals, which may lead back to it
+        scope |= {name: self._copy(theirs[name]) for name in used.variables & theirs.keys()}
+        for name, value in ({} if self._share else enclosed_by(function)).items():
+            cells[code.co_freevars.index(name)].cell_contents = self._copy(value)
+        return self._copies[function]

@@ -12,7 +12,9 @@ from typing import Any, Self
 
 from ca.errors import InputError
 from ca.parameters import Parameters
-from ca.user_rules.code import copied, fingerprint_of, outline_of
+from ca.user_rules.code import copied
+from ca.user_rules.fingerprint import fingerprint_of
+from ca.user_rules.reading import outline_of
 
 ARGUMENTS = {"death": ["animal"], "change": ["animal", "usual"], "policy": ["survey", "budget"]}
 
@@ -21,7 +23,7 @@ ARGUMENTS = {"death": ["animal"], "change": ["animal", "usual"], "policy": ["sur
 class Rule:
     """Made by `rule.death`, `rule.change` and `rule.policy`. Calling it calls the function.
 
-    Rules of one kind with the same code are equal, and share their machine code.
+    Once they are fixed, rules of one kind with the same fingerprint are equal.
     """
 
     function: Callable[..., Any] = field(compare=False)
@@ -71,11 +73,14 @@ class Rule:
         return (inspect.getdoc(self.function) or "").partition("\n")[0]
 
     def fixed(self) -> Self:
-        """Return the rule as it is now, with a fingerprint. Later changes to its globals do not reach that copy."""
+        """Return the rule as it is now, with a fingerprint. Later changes to its globals do not reach that copy.
+
+        A policy still shares lists, objects, modules and closures with the user's program, which may want its notes.
+        """
         if self.fingerprint:
             return self
         function = copied(self.function, share_cells=self.kind == "policy")
-        return replace(self, function=function, fingerprint=fingerprint_of(self.function))
+        return replace(self, function=function, fingerprint=fingerprint_of(function))
 
     def ask(self, *arguments: Any, settings: Mapping[str, float]) -> Any:
         """Call the function as plain Python."""

@@ -24,6 +24,7 @@ from ca.machine.planes import Plane, PlaneType, onward
 from ca.parameters.rates import RATES, Rates
 from ca.user_rules.attributes import TYPES, Reader, TickTime, moment_of
 from ca.user_rules.code import copied, names_in
+from ca.user_rules.fingerprint import is_complete
 from ca.user_rules.rule import Rule
 from ca.world import World
 
@@ -153,11 +154,13 @@ class Translation:
 def translation_of(rule: Rule, owner: str, offered: dict[str, Reader], streams: tuple[str, ...]) -> Translation:
     """Compile a rule, unless this process has compiled its equal."""
     settings = tuple((name, isinstance(value, bool)) for name, value in rule.settings.items())
-    return _translation(rule.fixed(), settings, owner, tuple(offered.items()), streams)
+    rule = rule.fixed()
+    only_for = None if is_complete(rule.fingerprint) else rule.function  # which each `load` copies anew
+    return _translation(rule, (settings, only_for), owner, tuple(offered.items()), streams)
 
 
 @lru_cache(maxsize=64)
-def _translation(rule: Rule, settings: Any, owner: str, offered: Any, streams: tuple[str, ...]) -> Translation:
+def _translation(rule: Rule, key: Any, owner: str, offered: Any, streams: tuple[str, ...]) -> Translation:
     return Translation(rule, owner, dict(offered), streams)
 
 

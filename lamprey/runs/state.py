@@ -16,9 +16,12 @@ from numpy.typing import NDArray
 from ca.books import entries_of
 from ca.errors import InputError
 from ca.lattice import as_grid
+from ca.user_rules.fingerprint import fingerprint_of, is_complete
 from ca.world import World, empty_world
 from lamprey.output.folder import Folder
-from lamprey.scenarios.agents import changed_agents
+from lamprey.reading.notes import LOG
+from lamprey.runs.engines import start_engine
+from lamprey.scenarios.agents import changed_agents, code_in
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.rules import changed_rules
 from lamprey.scenarios.scenario import Scenario
@@ -33,6 +36,8 @@ class State(NamedTuple):
     world: World
     agents: tuple[str, ...] = ()
     """The names of any subclasses that made it."""
+    vouched: bool = False
+    """Whether, when it was written, its fingerprints told all that its rules and subclasses could read."""
 
 
 def write_state(path: Path, state: State) -> None:
@@ -47,6 +52,7 @@ def write_state(path: Path, state: State) -> None:
             format=FORMAT,
             scenario=np.frombuffer(state.scenario.to_toml().encode(), np.uint8),
             agents=np.array(state.agents, str),
+            vouched=not (state.scenario.lacks_code or _in_doubt(state.scenario)),
             entries=entries_of(state.scenario),
             record=state.record,
             **layers,
@@ -66,7 +72,8 @@ def read_state(path: Path) -> State:
             if world.annual_log is not None:
                 world.annual_log.fill(stored["journal"])
             columns = [stored["entries"].tolist().index(name) for name in entries_of(scenario)]
-            return State(scenario, stored["record"][:, columns], world, tuple(stored["agents"].tolist()))
+            agents, vouched = tuple(stored["agents"].tolist()), bool(stored.get("vouched"))
+            return State(scenario, stored["record"][:, columns], world, agents, vouched)
     except InputError:
         raise
     except OSError as error:
@@ -89,4 +96,25 @@ def _resumable_state(path: Path, scenario: Scenario, agents: tuple[str, ...]) ->
         raise InputError(f"{path} is the checkpoint of another run, which differs in {what}. Name another file.")
     if len(saved.record) - 1 > scenario.steps:
         raise InputError(f"{path} is at step {len(saved.record) - 1:,}, past this run's {scenario.steps:,} steps.")
-    return saved
+    doubtful = _in_doubt(scenario) if saved.vouched else [name for name, _, _ in code_in(scenario)]
+    return _repeated(saved, scenario, path, ", ".join(doubtful)) if doubtful else saved
+
+
+def _in_doubt(scenario: Scenario) -> list[str]:
+    """Name the code that reads what no fingerprint covers, or whose values have changed since it was loaded."""
+    return [name for name, its, code in code_in(scenario) if not (is_complete(its) and fingerprint_of(code) == its)]
+
+
+def _repeated(saved: State, scenario: Scenario, path: Path, doubtful: str) -> State:
+    """Run as far as the checkpoint again, which also gives a policy back whatever it had noted by then."""
+    LOG.warning(f"{path} may not have been made with {doubtful} as now, so its steps are run again to check.")
+    agents, record = scenario.agent_classes(), np.empty(saved.record.shape, np.int64)
+    engine = start_engine(scenario, "mesa" if agents else "kernel", agents=agents, tracked=saved.world.tracked)
+    record[0] = engine.census()
+    engine.advance(len(record) - 1, record[1:])
+    if not np.array_equal(record, saved.record):
+        raise InputError(
+            f"{path} is the checkpoint of another run, which differs in {doubtful}, or in something read there. "
+            "Name another file."
+        )
+    return saved._replace(world=engine.world)

@@ -6,15 +6,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from threading import Lock
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import WeakKeyDictionary
 
 from ca.errors import InputError
-from ca.user_rules.code import fingerprint_of_class, users_bases
+from ca.user_rules.code import users_bases
+from ca.user_rules.fingerprint import fingerprint_of, known_to_differ
 from lamprey.reading.notes import warn
 from lamprey.scenarios.scenario import Scenario
 
-_HERE: WeakValueDictionary[tuple[str, str], type] = WeakValueDictionary()
-"""The classes that have left or reached this process, by name and fingerprint. Unpacking one again would alter it."""
+_HERE: WeakKeyDictionary[type, str] = WeakKeyDictionary()
+"""The classes that have left or reached this process, with their fingerprints then. Unpacking one alters it."""
 _PACKING = Lock()
 
 
@@ -30,14 +31,14 @@ class AgentCode:
         """Travel by value, since a worker cannot import a notebook, and may not have the user's file."""
         import cloudpickle
 
-        _HERE[self.kind.__name__, self.fingerprint] = self.kind
         with _PACKING:
+            now = _HERE[self.kind] = fingerprint_of(self.kind)  # a value may have changed since it was loaded
             homes = {base.__module__ for base in users_bases(self.kind)} - cloudpickle.list_registry_pickle_by_value()
             modules = [sys.modules[home] for home in homes if home in sys.modules]
             for module in modules:
                 cloudpickle.register_pickle_by_value(module)
             try:
-                return _unpacked, (self.kind.__name__, self.fingerprint, cloudpickle.dumps(self.kind))
+                return _unpacked, (now, self.fingerprint, cloudpickle.dumps(self.kind))
             except (pickle.PicklingError, TypeError) as error:
                 raise pickle.PicklingError(f"{self.kind.__name__} refers to what cannot be copied ({error})") from error
             finally:
@@ -45,9 +46,11 @@ class AgentCode:
                     cloudpickle.unregister_pickle_by_value(module)
 
 
-def _unpacked(name: str, fingerprint: str, pickled: bytes) -> AgentCode:
+def _unpacked(when_packed: str, fingerprint: str, pickled: bytes) -> AgentCode:
     with _PACKING:
-        kind = _HERE.get((name, fingerprint)) or _HERE.setdefault((name, fingerprint), pickle.loads(pickled))
+        known = [kind for kind, its in _HERE.items() if its == when_packed]
+        kind = known[0] if known else pickle.loads(pickled)
+        _HERE[kind] = when_packed
     return AgentCode(kind, fingerprint)
 
 
@@ -58,7 +61,7 @@ def by_species(agents: Iterable[type]) -> dict[str, AgentCode]:
     from abm.casting import stand_ins
 
     cast = stand_ins(classes).items()
-    return {species.__name__: AgentCode(kind, fingerprint_of_class(kind)) for species, kind in cast}
+    return {species.__name__: AgentCode(kind, fingerprint_of(kind)) for species, kind in cast}
 
 
 def with_agents(document: Mapping[str, Any], agents: Mapping[str, AgentCode], where: str) -> dict[str, Any]:
@@ -69,8 +72,10 @@ def with_agents(document: Mapping[str, Any], agents: Mapping[str, AgentCode], wh
     entries = dict(stored)
     for species, code in agents.items():
         entry = {"name": code.kind.__name__, "fingerprint": code.fingerprint}
-        if (earlier := stored.get(species, entry)) != entry:
-            was = "another version of " * (earlier.get("name") == entry["name"]) + str(earlier.get("name"))
+        earlier = stored.get(species, entry)
+        same_name = earlier.get("name") == entry["name"]
+        if not same_name or known_to_differ(str(earlier.get("fingerprint")), code.fingerprint):
+            was = "another version of " * same_name + str(earlier.get("name"))
             warn(f"{where} was made with {was} for its {species}, so its runs may differ.")
         entries[species] = entry | {"code": code}
     return dict(document) | ({"agents": dict(sorted(entries.items()))} if entries else {})
@@ -78,5 +83,15 @@ def with_agents(document: Mapping[str, Any], agents: Mapping[str, AgentCode], wh
 
 def changed_agents(one: Scenario, other: Scenario) -> list[str]:
     """Name the subclasses that only one of two scenarios has, or whose code differs between them."""
-    ones, others = ({(each.name, each.fingerprint) for each in scenario.agents.values()} for scenario in (one, other))
-    return sorted({name for name, _ in ones ^ others})
+    ones, others = ({each.name: each.fingerprint for each in scenario.agents.values()} for scenario in (one, other))
+    edited = {name for name in ones.keys() & others.keys() if known_to_differ(ones[name], others[name])}
+    return sorted(ones.keys() ^ others.keys() | edited)
+
+
+def code_in(scenario: Scenario) -> list[tuple[str, str, Any]]:
+    """Return each rule's function and each subclass that is at hand, after what to call it and its fingerprint."""
+    rules = [
+        (f"the rule {name}", each.fingerprint, each.code.function) for name, each in scenario.rules.items() if each.code
+    ]
+    agents = [each for each in scenario.agents.values() if each.code]
+    return rules + [(f"the agent class {each.name}", each.fingerprint, each.code.kind) for each in agents]

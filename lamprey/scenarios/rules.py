@@ -1,15 +1,16 @@
 """Users' rules: how a function becomes one, how a file's are found, and how they join a scenario."""
 
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from itertools import filterfalse
 from os import PathLike
 from pathlib import Path
 from traceback import walk_tb
-from typing import Any
+from typing import Any, overload
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.individual import MORTALS, OWNERS
+from ca.user_rules.fingerprint import known_to_differ
 from ca.user_rules.rule import Rule
 from lamprey.reading.notes import warn
 from lamprey.scenarios.scenario import Scenario
@@ -17,7 +18,9 @@ from lamprey.scenarios.scenario import Scenario
 RuleSource = Rule | type | str | PathLike[str]
 """A rule, a subclassed agent, or a Python file that defines some of either."""
 Rules = RuleSource | Iterable[RuleSource]
-Decorator = Callable[[Callable[..., Any]], Rule]
+Decorator = Callable[[Callable[..., float]], Rule]
+Policy = Callable[..., Iterable[Hashable]]
+"""Gives the names of streams, or a table that has them in its column `stream`."""
 
 
 class rule:
@@ -25,23 +28,80 @@ class rule:
 
     @staticmethod
     def death(who: str, /, **settings: float) -> Decorator:
-        """`function(animal, p)` gives a chance of death per step, for "prey", "larva", "lamprey" or "competitor"."""
+        """Make `function(animal, p)` a further cause of death. It returns that animal's chance of dying in a step.
+
+        Args:
+            who: The animals that it can kill: "prey", "larva", "lamprey" or "competitor".
+            **settings: Numbers, or True and False. The function reads them from `p`, and each becomes a key of the
+                scenario. A function without settings can leave out `p`.
+
+        Returns:
+            A decorator that turns the function into a rule for `lamprey.load`. The ledger books its deaths by its name.
+
+        Examples:
+            >>> @lamprey.rule.death("prey", taken=0.01)
+            ... def anglers(prey, p):
+            ...     return p.taken
+            >>> lamprey.load("classic", {"anglers.taken": 0.02}, rules=[anglers]).value("anglers.taken")
+            0.02
+        """
         if who not in MORTALS:
             raise InputError(f"rule.death has an {unknown_name('animal', _written(who), MORTALS)}")
         return lambda function: Rule.of(function, "death", who, settings)
 
     @staticmethod
     def change(key: str, /, **settings: float) -> Decorator:
-        """`function(animal, usual, p)` gives one animal's value of a key, from the usual one."""
+        """Make `function(animal, usual, p)` give one animal's value of a key, from the usual one.
+
+        Args:
+            key: A key that can differ from one animal to the next, such as "larvae.growth".
+            **settings: Numbers, or True and False. The function reads them from `p`, and each becomes a key of the
+                scenario. A function without settings can leave out `p`.
+
+        Returns:
+            A decorator that turns the function into a rule for `lamprey.load`.
+
+        Examples:
+            >>> @lamprey.rule.change("prey.death", factor=2)
+            ... def winter(prey, usual, p):
+            ...     return usual * p.factor if prey.week < 10 else usual
+            >>> lamprey.load("classic", rules=[winter]).rules["winter"].subject
+            'prey.death'
+        """
         if key not in OWNERS:
             raise InputError(
                 f"rule.change takes a key that is one animal's: {unknown_name('key', _written(key), OWNERS)}"
             )
         return lambda function: Rule.of(function, "change", key, settings)
 
+    @overload
     @staticmethod
-    def policy(function: Any = None, /, **settings: float) -> Any:
-        """`function(survey, budget, p)` gives the names of the streams to treat this year, the most urgent first."""
+    def policy(function: Policy, /, **settings: float) -> Rule: ...
+
+    @overload
+    @staticmethod
+    def policy(function: None = None, /, **settings: float) -> Callable[[Policy], Rule]: ...
+
+    @staticmethod
+    def policy(function: Policy | None = None, /, **settings: float) -> Rule | Callable[[Policy], Rule]:
+        """Make `function(survey, budget, p)` name the streams of a lake to treat this year, the most urgent first.
+
+        Args:
+            function: The function, when the decorator is written without brackets. `survey` is a DataFrame with a
+                row for each stream that can be treated, and `budget` is the money that is left this year.
+            **settings: Numbers, or True and False. The function reads them from `p`, and each becomes a key of the
+                scenario. A function without settings can leave out `p`.
+
+        Returns:
+            The rule for `lamprey.load`, or without `function` a decorator that makes it.
+
+        Examples:
+            >>> @lamprey.rule.policy(most=3)
+            ... def cheapest(survey, budget, p):
+            ...     return survey.nsmallest(int(p.most), "cost").stream
+            >>> list(lamprey.load("lake", rules=[cheapest]).rules)
+            ['cheapest']
+        """
         if function is not None:
             return Rule.of(function, "policy", "", settings)
         return lambda function: Rule.of(function, "policy", "", settings)
@@ -78,8 +138,8 @@ def gathered(sources: Rules) -> dict[str, Rule]:
             )
         if each.name in (*Scenario.model_fields, "base", "format"):
             raise InputError(f"{each.place()}: '{each.name}' is a part of every scenario. Give the rule another name.")
-        first = found.setdefault(each.name, each.fixed())
-        if (first, first.subject) != (each.fixed(), each.subject):
+        first = found.setdefault(each.name, fixed := each.fixed())
+        if (first, first.subject) != (fixed, each.subject):
             raise InputError(f"two rules are named {each.name}: {found[each.name].place()} and {each.place()}.")
     return found
 
@@ -120,7 +180,7 @@ def with_rules(document: Mapping[str, Any], rules: Mapping[str, Rule], where: st
     entries = {name: dict(entry) for name, entry in stored.items()}
     for name, given in rules.items():
         entry = entries.setdefault(name, {"order": len(entries)})
-        if entry.get("fingerprint", given.fingerprint) != given.fingerprint:
+        if known_to_differ(str(entry.get("fingerprint", given.fingerprint)), given.fingerprint):
             warn(f"{where} was made with another version of the rule {name}, so its runs may differ.")
         kept = {key: value for key, value in entry.get("settings", {}).items() if key in given.settings}
         entry |= {"kind": given.kind, "subject": given.subject, "fingerprint": given.fingerprint, "code": given}
@@ -139,10 +199,15 @@ def with_rules(document: Mapping[str, Any], rules: Mapping[str, Rule], where: st
 def changed_rules(one: Scenario, other: Scenario) -> list[str]:
     """Name the rules that only one of two scenarios has, or whose code or place differs between them."""
     ones, others = (
-        {name: each.model_dump(exclude={"settings"}) for name, each in scenario.rules.items()}
+        {name: (each.kind, each.subject, each.order) for name, each in scenario.rules.items()}
         for scenario in (one, other)
     )
-    return [name for name in ones | others if ones.get(name) != others.get(name)]
+    return [
+        name
+        for name in ones | others
+        if ones.get(name) != others.get(name)
+        or known_to_differ(one.rules[name].fingerprint, other.rules[name].fingerprint)
+    ]
 
 
 def _plain(value: Any) -> Any:

@@ -1,15 +1,25 @@
 """What a worker is asked to do. One in another process first shows that it has the study's code."""
 
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ca.errors import InputError
+from ca.machine.compiling import digest_of_sources
 from ca.progress import Progress, silent
-from lamprey.studies.execution.fingerprints import LAMPREY, Fingerprint
+from ca.user_rules.code import OUR_PACKAGES
+from ca.user_rules.definitions import Definitions
+from ca.user_rules.fingerprint import Fingerprint
+from lamprey.scenarios.agents import code_in
+from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.subjects import Reading, Subject
+from lamprey.version import __version__
 
+_SOURCES = [file for name in OUR_PACKAGES for file in (Path(__file__).parents[3] / name).rglob("*.py")]
+LAMPREY = f"{__version__}+{digest_of_sources(_SOURCES)}"
+"""Taken on import, so that it is that of the running code even if the files are edited later."""
 SAME_EVERYWHERE = "Install the same versions on every machine, and start the workers again."
 
 
@@ -24,9 +34,11 @@ BatchCall = Callable[[Sequence[Job]], tuple[Any, ...]]
 """Turns a batch of jobs into the function to submit and its arguments."""
 
 
-def code_of(subject: Subject) -> dict[str, str]:
+def code_of(subject: Subject, cases: Iterable[Any] = ()) -> dict[str, str]:
     """Return the versions and the fingerprint of all that turns a case into numbers."""
-    return _versions(subject.is_random) | {"own functions": _own_functions(subject).digest}
+    own = Fingerprint(*_users_code(subject, cases))
+    unseen = {"unseen": ", ".join(sorted(own.unseen))} if own.unseen else {}
+    return _versions(subject.is_random) | {"own functions": own.digest} | unseen
 
 
 def run_batch(subject: Subject, jobs: Sequence[Job], heartbeat: Progress = silent) -> list[tuple[int, Reading]]:
@@ -47,8 +59,13 @@ def remote_call(subject: Subject) -> BatchCall:
         raise InputError(
             f"the study's functions cannot be sent to other processes: {error}. Use one worker."
         ) from error
-    check = dumps((subject.is_random, _versions(subject.is_random), dict(_own_functions(subject).definitions)))
-    return lambda jobs: (pickle.loads, pickle.dumps(_Call(_check_and_run, (check, packed, dumps(jobs)))))
+    versions = dumps((subject.is_random, _versions(subject.is_random)))
+
+    def call(jobs: Sequence[Job]) -> tuple[Any, ...]:
+        arguments = versions, dumps(_imported_by(subject, jobs).by_name), packed, dumps(jobs)
+        return pickle.loads, pickle.dumps(_Call(_check_and_run, arguments))
+
+    return call
 
 
 class _Call(NamedTuple):
@@ -61,25 +78,32 @@ class _Call(NamedTuple):
         return self.function, self.arguments
 
 
-def _check_and_run(check: bytes, subject: bytes, jobs: bytes) -> list[tuple[int, Reading]]:
-    return run_batch(_checked_subject(check, subject), _unpacked(jobs))
+def _check_and_run(versions: bytes, definitions: bytes, packed: bytes, packed_jobs: bytes) -> list[tuple[int, Reading]]:
+    _check_versions(*pickle.loads(versions))  # first, since another lamprey may not understand the rest
+    jobs, checked = _unpacked(packed_jobs), _checked_subjects(packed)
+    if definitions not in checked:  # only once, since running may change what the code reads
+        subject = _unpacked(packed)
+        if changed := _imported_by(subject, jobs).contradicting(pickle.loads(definitions)):
+            raise InputError(
+                f"a worker's copy of {changed[0]} differs from the one in use here. Give every worker the same files "
+                "and start it again, and pass values as parameters rather than by changing a module."
+            )
+        checked[definitions] = subject
+    return run_batch(checked[definitions], jobs)
 
 
 @lru_cache(maxsize=2)
-def _checked_subject(check: bytes, packed: bytes) -> Subject:
-    is_random, versions, definitions = pickle.loads(check)
-    for name, version in _versions(is_random).items():  # first, since another lamprey may not understand the rest
+def _checked_subjects(packed: bytes) -> dict[bytes, Subject]:
+    """Where a worker keeps the last subjects, by the definitions that they were found to agree with."""
+    return {}
+
+
+def _check_versions(is_random: bool, versions: dict[str, str]) -> None:
+    for name, version in _versions(is_random).items():
         if version != versions.get(name):
             raise InputError(
                 f"a worker has {name} {version}, but the study comes from {versions.get(name)}. {SAME_EVERYWHERE}"
             )
-    subject = _unpacked(packed)
-    if changed := _own_functions(subject).contradicts(definitions):
-        raise InputError(
-            f"a worker's copy of {changed[0]} differs from the one in use here. Give every worker the same files and "
-            "start it again, and pass values as parameters rather than by changing a module."
-        )
-    return subject
 
 
 def _unpacked(packed: bytes) -> Any:
@@ -96,5 +120,11 @@ def _versions(is_random: bool) -> dict[str, str]:
     return {"lamprey": LAMPREY} | ({} if is_random else {"scipy": scipy.__version__})
 
 
-def _own_functions(subject: Subject) -> Fingerprint:
-    return Fingerprint((getattr(subject, "model", None), subject.measure))
+def _users_code(subject: Subject, cases: Iterable[Any]) -> list[Any]:
+    scenarios = [each for each in (getattr(subject, "scenario", None), *cases) if isinstance(each, Scenario)]
+    code = dict.fromkeys(code for scenario in scenarios for _, _, code in code_in(scenario))
+    return [getattr(subject, "model", None), subject.measure, *code]
+
+
+def _imported_by(subject: Subject, jobs: Sequence[Job]) -> Definitions:
+    return Definitions(*_users_code(subject, (job.case for job in jobs)))

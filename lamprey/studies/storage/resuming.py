@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ca.user_rules.fingerprint import is_complete, known_to_differ
 from lamprey.output.folder import Folder
 from lamprey.output.reported import REPORT
 from lamprey.output.staging import alone_in, settle
+from lamprey.studies.designs import dotted
 from lamprey.studies.storage.folders import KINDS, NEXT_STORE, STORE, STORE_FILES, Origin
 from lamprey.studies.storage.replacing import differences, holds_other_report
 from lamprey.studies.storage.store import ADVICE, OtherStudyError, Store
@@ -55,27 +57,36 @@ class StudyFolder:
         return KINDS[self.identity["kind"]].files
 
     def _to_resume(self, folder: Path, objection: Objection) -> Store | None:
-        refusal, stale = None, False
+        refusal, stale = None, ""
         for path in Folder(folder).holding([NEXT_STORE, STORE]):
             try:
                 with ExitStack() as unless_resumed:
                     store = unless_resumed.enter_context(closing(Store(path, self.identity, self.origin.code)))
                     self._refuse_another_study(store, objection)
-                    if store.code == self.origin.code:
+                    if not (stale := self._doubt_about(store)):
                         unless_resumed.pop_all()
                         return store
-                    stale = True
             except OtherStudyError as error:
                 refusal = error
         if refusal and not self.origin.overwrite:
             raise refusal
         if stale:
-            logging.getLogger("lamprey").warning("The runs in %s come from other code, so all are made again.", folder)
+            logging.getLogger("lamprey").warning("The runs in %s %s, so all are made again.", folder, stale)
         return None
+
+    def _doubt_about(self, store: Store) -> str:
+        if store.code != self.origin.code:
+            return "come from other code"
+        if all(map(is_complete, _fingerprints_in(self.identity).values())) and "unseen" not in store.code:
+            return ""
+        return f"come from code that reads what cannot be checked ({store.code.get('unseen', 'in a rule or an agent')})"
 
     def _refuse_another_study(self, store: Store, objection: Objection) -> None:
         same_lamprey = bool(store.code and self.origin.code and store.code["lamprey"] == self.origin.code["lamprey"])
-        if changed := differences(store.identity, self.identity, across_versions=not same_lamprey):
+        theirs, ours = _fingerprints_in(store.identity), _fingerprints_in(self.identity)
+        alike = {key for key in theirs.keys() & ours.keys() if not known_to_differ(theirs[key], ours[key])}
+        changed = differences(store.identity, self.identity, across_versions=not same_lamprey)
+        if changed := [key for key in changed if key not in alike]:
             named = ", ".join([key for key in changed if key != "points"][:3] or ["the values of its points"])
             raise OtherStudyError(f"{store.path} holds the runs of another study, which differs in {named}. {ADVICE}")
         if same_lamprey and (reason := objection(store)):
@@ -85,3 +96,7 @@ class StudyFolder:
         Folder(folder).remove([f"{NEXT_STORE}-journal", NEXT_STORE])
         taken = Folder(folder).holding(self._files)
         return Store(folder / (NEXT_STORE if taken else STORE), self.identity, self.origin.code)
+
+
+def _fingerprints_in(identity: Mapping[str, Any]) -> dict[str, str]:
+    return {key: its for key, its in dotted(identity) if key.endswith(".fingerprint") and isinstance(its, str)}

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import lamprey
+from tests.lakes import small_lake
+from tests.own_code import WAYS, modules_in
 
 
 def interrupted(scenario, path, at, **options):
@@ -64,3 +66,80 @@ def test_a_file_that_is_no_checkpoint_is_refused_and_kept(tmp_path):
         with pytest.raises(lamprey.InputError, match=message):
             lamprey.run("classic", checkpoint=tmp_path / "file")
         assert (tmp_path / "file").read_bytes() == content
+
+
+@pytest.fixture
+def modules(tmp_path, monkeypatch):
+    yield from modules_in(tmp_path, monkeypatch)
+
+
+def lake_treated_by(read, years=1):
+    @lamprey.rule.policy
+    def choice(survey, budget):
+        return survey.stream if read() > 0.3 else []
+
+    return small_lake({"steps": 52 * years, "control.programme": PROGRAMME, "today.on": True}, rules=[choice])
+
+
+PROGRAMME = {"on": True, "budget": 1e9, "first_year": 1940}
+
+
+@pytest.mark.parametrize("way", [way for way in WAYS if way != "a numba helper"])
+def test_a_checkpoint_is_refused_once_a_value_has_changed(modules, tmp_path, caplog, way):
+    for _ in range(2):
+        lamprey.run(lake_treated_by(modules.reading(way, 0.25)), checkpoint=tmp_path / "run.npz")
+    with pytest.raises(lamprey.InputError, match="differs in the rule choice"):
+        lamprey.run(lake_treated_by(modules.reading(way, 0.5)), checkpoint=tmp_path / "run.npz")
+    assert "run again" not in caplog.text
+
+
+def test_a_value_that_is_changed_after_loading_is_noticed(modules, tmp_path):
+    settings = modules("settings", "X = 0.25")
+    lake = lake_treated_by(lambda: settings.X)
+    for made, resumed in [(0.25, 0.5), (0.5, 0.25)]:
+        settings.X = made
+        lamprey.run(lake, checkpoint=tmp_path / f"{made}.npz")
+        settings.X = resumed
+        with pytest.raises(lamprey.InputError, match="differs in the rule choice"):
+            lamprey.run(lake, checkpoint=tmp_path / f"{made}.npz")
+
+
+def test_a_checkpoint_of_a_policy_that_reads_a_file_is_checked(tmp_path):
+    def lake(years):
+        return lake_treated_by(lambda: float((tmp_path / "value").read_text()), years)
+
+    (tmp_path / "value").write_text("0.5")
+    lamprey.run(lake(1), checkpoint=tmp_path / "run.npz")
+    assert_same(lamprey.run(lake(2), checkpoint=tmp_path / "run.npz"), lamprey.run(lake(2)))
+    (tmp_path / "value").write_text("0.25")
+    with pytest.raises(lamprey.InputError, match="differs in the rule choice, or in something read there"):
+        lamprey.run(lake(3), checkpoint=tmp_path / "run.npz")
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        ("SEEN = []", "SEEN.append(1) or len(SEEN) % 2"),
+        ("N = 0\ndef count():\n global N\n N += 1\n return N", "count() % 2"),
+    ],
+)
+def test_a_policy_that_keeps_notes_resumes_with_them(modules, tmp_path, state):
+    lamprey.run(lake_treated_by(modules.reading(state, 0)), checkpoint=tmp_path / "run.npz")
+    resumed = lamprey.run(lake_treated_by(modules.reading(state, 0), 3), checkpoint=tmp_path / "run.npz")
+    assert resumed.streams.equals(lamprey.run(lake_treated_by(modules.reading(state, 0), 3)).streams)
+
+
+def test_a_checkpoint_with_an_earlier_releases_fingerprint_opens_and_is_checked(tmp_path):
+    path, lake = tmp_path / "run.npz", lake_treated_by(lambda: 0.5)
+    made = lamprey.run(lake, checkpoint=path)
+    with np.load(path) as stored:
+        older = {name: stored[name] for name in stored if name != "vouched"}
+    text = older["scenario"].tobytes().replace(lake.rules["choice"].fingerprint.encode(), b"0123456789abcdef")
+    np.savez(path, **older | {"scenario": np.frombuffer(text, np.uint8)})
+    opened = lamprey.load_result(path, rules=[lake.rules["choice"].code])
+    assert opened.counts.equals(made.counts) and list(opened.snapshots([52]))
+    assert opened.scenario.rules["choice"].fingerprint == "0123456789abcdef"
+    with pytest.raises(lamprey.InputError, match="differs in the rule choice"):
+        lamprey.run(lake_treated_by(lambda: 0.25, 2), checkpoint=path)
+    longer = lake_treated_by(lambda: 0.5, 2)
+    assert_same(lamprey.run(longer, checkpoint=path), lamprey.run(longer))

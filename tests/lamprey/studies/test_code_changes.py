@@ -1,9 +1,6 @@
 """Results from different code never mix, and none is lost on the way."""
 
-import os
-import subprocess
-import sys
-from importlib import import_module
+import pickle
 
 import numpy as np
 import pytest
@@ -13,83 +10,13 @@ from aggregate.ode.model import Model, Quantity
 from lamprey import InputError
 from lamprey.studies import subjects
 from lamprey.studies.execution import workers
-from lamprey.studies.execution.fingerprints import Fingerprint
 from lamprey.studies.execution.workers import Job, remote_call
-
-USERS_CODE = """
-import functools, math, threading
-import numpy as np
-import helpers
-
-SCALE, TABLE, LOCK = 2.0, {"a": np.array([1.0, 2.0])}, threading.Lock()
-
-class Curve:
-    def __init__(self, bend):
-        self.bend = bend
-    def __call__(self, x):
-        return x ** self.bend
-
-@functools.cache
-def inner(x, offset=1):
-    return math.exp(x) + offset if x in {"p", "q", "r"} else inner(x)
-
-def make(factor):
-    def rates(t, y, p):  # a comment
-        with LOCK:
-            return [factor * SCALE * CURVE(y) * inner(t) * TABLE["a"][0] * helpers.help(y) for _ in y]
-    return rates
-
-CURVE = Curve(3)
-rates = functools.partial(make(5), p=7)
-"""
-EDITS = {
-    "an operator": ("factor * SCALE", "factor + SCALE"),
-    "a global": ("= 2.0,", "= 2.5,"),
-    "an array": ("[1.0, 2.0]", "[1.0, 3.0]"),
-    "a method": ("x ** self", "x * self"),
-    "an attribute": ("Curve(3)", "Curve(4)"),
-    "a cached helper": ("math.exp", "math.log"),
-    "a default": ("offset=1", "offset=2"),
-    "a closure": ("make(5)", "make(6)"),
-    "a bound argument": ("p=7", "p=8"),
-}
+from tests.own_code import WAYS, modules_in
 
 
 @pytest.fixture
-def module_of(tmp_path, monkeypatch):
-    def load(name, source):
-        (tmp_path / f"{name}.py").write_text(source)
-        monkeypatch.syspath_prepend(tmp_path)
-        sys.modules.pop(name, None)
-        loaded.add(name)
-        return import_module(name)
-
-    loaded = set()
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    load("helpers", "def help(y): return y")
-    yield load
-    for name in loaded:
-        del sys.modules[name]
-
-
-def fingerprint(thing):
-    return Fingerprint(thing).digest
-
-
-@pytest.mark.parametrize("edit", EDITS)
-def test_a_fingerprint_sees_a_change_wherever_it_is(module_of, edit):
-    before = fingerprint(module_of("mine", USERS_CODE).rates)
-    assert fingerprint(module_of("mine", USERS_CODE.replace(*EDITS[edit])).rates) != before
-
-
-def test_a_fingerprint_follows_the_users_modules_and_ignores_layout_and_process(module_of, tmp_path):
-    before = fingerprint(module_of("mine", USERS_CODE).rates)
-    assert fingerprint(module_of("mine", "\n\n" + USERS_CODE.replace("a comment", "another")).rates) == before
-    script = f"import mine, {Fingerprint.__module__} as f; print(f.Fingerprint(mine.rates).digest)"
-    env = os.environ | {"PYTHONHASHSEED": "7", "PYTHONPATH": os.pathsep.join(sys.path)}
-    assert subprocess.check_output([sys.executable, "-c", script], env=env, text=True).strip() == before
-    module_of("helpers", "def help(y): return -y")
-    assert fingerprint(module_of("mine", USERS_CODE).rates) != before
+def modules(tmp_path, monkeypatch):
+    yield from modules_in(tmp_path, monkeypatch)
 
 
 def decay(rates):
@@ -154,13 +81,101 @@ def test_another_lamprey_that_gives_the_same_numbers_leaves_the_report(small, tm
     assert lamprey.load_study(tmp_path).origin.code["lamprey"] == "0.1.0+later"
 
 
-def test_a_worker_with_another_copy_of_the_users_module_is_refused(module_of):
+def test_a_worker_with_another_copy_of_the_users_module_is_refused(modules):
     source = "calls = 0\ndef rates(t, y, p):\n    global calls; calls += 1\n    return [-p.r * y[0]]"
-    subject = subjects.subject_of(decay(module_of("mine", source).rates))
+    subject = subjects.subject_of(decay(modules("mine", source).rates))
     here = subject.read(subject.case({}), 0, False)  # what running changes is no difference
     work, errand = remote_call(subject)([Job(0, subject.case({}), 0, False)])
-    module_of("mine", source.replace("-", "+"))
+    modules("mine", source.replace("-", "+"))
     with pytest.raises(InputError, match=r"a worker's copy of mine\.rates differs"):
         work(errand)
-    module_of("mine", source)
+    modules("mine", source)
+    assert work(errand) == [(0, here)]
+
+
+@pytest.mark.parametrize("way", ["a module's attribute", "a long array", "a dataclass", "a closure", "a table"])
+def test_a_worker_with_other_values_than_a_policy_has_here_is_refused(modules, way):
+    read = modules.reading(way, 0.25)
+
+    @lamprey.rule.policy
+    def choice(survey, budget):
+        return survey.stream[survey.cost > read()]
+
+    plain_lake = subjects.subject_of("lake", {"steps": 52})
+    work, errand = remote_call(plain_lake)([Job(0, lamprey.load(plain_lake.scenario, rules=[choice]), 0, False)])
+    modules.reading(way, 0.5)
+    with pytest.raises(InputError, match=r"a worker's copy of (mine|settings)\.\w+ differs"):
+        work(errand)
+
+
+def test_a_study_tells_apart_each_way_in_which_its_measure_reads_a_value(modules, small):
+    for way in WAYS:
+        first, changed, again = (
+            workers.code_of(subjects.subject_of(small, measure=modules.reading(way, value)))
+            for value in (0.25, 0.5, 0.25)
+        )
+        assert first == again != changed, way
+
+
+def test_stored_runs_are_not_reused_if_a_value_that_cannot_be_seen_may_have_changed(tmp_path, monkeypatch, caplog):
+    def rates(t, y, p):
+        import os
+
+        return [-(float(os.environ["RATE"]) if p.r == 2 else p.r) * y[0]]
+
+    for rate in (2, 5):  # which neither the first run nor the last one shows
+        monkeypatch.setenv("RATE", str(rate))
+        assert finals(rates, tmp_path) == pytest.approx(np.exp([-1, -rate, -3]), rel=1e-5)
+    assert "reads what cannot be checked (os)" in caplog.text
+
+
+HUNGRY = """
+import abm, settings
+
+class Hungry(abm.Lamprey):
+    keenness = 1
+
+    def attack_chance(self):
+        return self.keenness * settings.X
+"""
+
+
+def test_a_value_that_is_changed_after_loading_makes_the_runs_again(modules, tmp_path):
+    settings = modules("settings", "X = 0.0")
+    scenario = lamprey.load("classic", {"steps": 4, "grid.width": 8}, agents=[modules("mine", HUNGRY).Hungry])
+    prey = []
+    for settings.X in (0.0, 1.0):
+        prey.append(lamprey.ensemble(scenario, 1, workers=1, folder=tmp_path / "study").runs.mean_prey[0])
+    assert prey[1] < prey[0]
+
+
+def test_a_worker_does_not_keep_a_class_whose_values_have_changed(modules):
+    modules("settings", "X = 0.0")
+    kind = modules("mine", HUNGRY).Hungry
+    scenario, packed = lamprey.load("classic", agents=[kind]), []
+    for kind.keenness in (1, 2):
+        packed.append(pickle.dumps(scenario))
+    assert [pickle.loads(packed[at]).agent_classes()[0].keenness for at in (0, 1, 0)] == [1, 2, 1]
+
+
+def test_what_running_has_noted_here_is_no_difference_from_a_worker(modules):
+    source = """
+        import functools
+        MEMO, LOG = {}, []
+        class Curve:
+            calls = 0
+            @functools.cached_property
+            def slope(self): return 1.0
+            def __call__(self, r):
+                self.calls += 1
+                LOG.append(r)
+                MEMO[r] = r * self.slope
+                return MEMO[r]
+        CURVES = {"one": Curve()}
+        def rates(t, y, p): return [-CURVES["one"](p.r) * y[0]]
+    """
+    subject = subjects.subject_of(decay(modules("mine", source).rates))
+    here = subject.read(subject.case({}), 0, False)
+    work, errand = remote_call(subject)([Job(0, subject.case({}), 0, False)])
+    modules("mine", source)
     assert work(errand) == [(0, here)]

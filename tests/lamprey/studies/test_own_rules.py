@@ -7,7 +7,7 @@ import pytest
 
 import lamprey
 from lamprey import InputError
-from lamprey.studies.execution import conducting, pools
+from lamprey.studies.execution import conducting, pools, workers
 
 CELL = """
 from lamprey import rule
@@ -93,3 +93,13 @@ def test_a_stored_study_opens_without_its_rules_and_does_not_resume_with_others(
     changed = lamprey.load(small, {"steps": 30}, rules=[from_a_cell(CELL.replace("p.taken", "2 * p.taken"))])
     with pytest.raises(InputError, match=r"differs in .*rules\.anglers\.fingerprint"):
         compare(changed)
+
+
+def test_a_study_with_an_earlier_releases_fingerprint_is_made_again(tmp_path, monkeypatch, caplog):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(workers, "LAMPREY", "0.1.0+earlier")
+        earlier.setattr("ca.user_rules.rule.fingerprint_of", lambda _: "0123456789abcdef")
+        older = lamprey.load("classic", {"steps": 5}, rules=[from_a_cell()])
+        made = lamprey.ensemble(older, 2, workers=1, folder=tmp_path)
+    again = lamprey.ensemble(lamprey.load(older, rules=[from_a_cell()]), 2, workers=1, folder=tmp_path)
+    assert again.runs.equals(made.runs) and "come from other code" in caplog.text
