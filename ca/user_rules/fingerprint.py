@@ -10,6 +10,7 @@ from enum import Enum
 from functools import cached_property
 from hashlib import sha256
 from itertools import chain
+from pathlib import PurePath
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -225,7 +226,7 @@ class Fingerprint:
         kind, package = type(thing), _package_of(type(thing))
         if package not in _PLAIN_LIBRARIES:
             self.unseen.add(f"a {kind.__name__}")
-            return [package]
+            return [package, thing.name if isinstance(thing, PurePath) else None]  # its folder may move
         if kind.__name__ in _WITHOUT_A_VALUE or thing is np.random.mtrand._rand:  # SciPy's distributions hold that
             return [kind.__name__]
         if _is_importable(thing) and not self._is_own(sys.modules[thing.__module__]):

@@ -4,13 +4,14 @@ import pickle
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from hashlib import sha256
 from threading import Lock
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from ca.errors import InputError
 from ca.user_rules.code import users_bases
-from ca.user_rules.fingerprint import fingerprint_of, known_to_differ
+from ca.user_rules.fingerprint import fingerprint_of, is_complete, known_to_differ
 from lamprey.reading.notes import warn
 from lamprey.scenarios.scenario import Scenario
 
@@ -32,13 +33,14 @@ class AgentCode:
         import cloudpickle
 
         with _PACKING:
-            now = _HERE[self.kind] = fingerprint_of(self.kind)  # a value may have changed since it was loaded
             homes = {base.__module__ for base in users_bases(self.kind)} - cloudpickle.list_registry_pickle_by_value()
             modules = [sys.modules[home] for home in homes if home in sys.modules]
             for module in modules:
                 cloudpickle.register_pickle_by_value(module)
             try:
-                return _unpacked, (now, self.fingerprint, cloudpickle.dumps(self.kind))
+                pickled, now = cloudpickle.dumps(self.kind), fingerprint_of(self.kind)  # values may have changed
+                _HERE[self.kind] = now if is_complete(now) else sha256(pickled).hexdigest()
+                return _unpacked, (_HERE[self.kind], self.fingerprint, pickled)
             except (pickle.PicklingError, TypeError) as error:
                 raise pickle.PicklingError(f"{self.kind.__name__} refers to what cannot be copied ({error})") from error
             finally:

@@ -1,6 +1,7 @@
 """Results from different code never mix, and none is lost on the way."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -149,13 +150,14 @@ def test_a_value_that_is_changed_after_loading_makes_the_runs_again(modules, tmp
     assert prey[1] < prey[0]
 
 
-def test_a_worker_does_not_keep_a_class_whose_values_have_changed(modules):
+@pytest.mark.parametrize("values", [(1, 2), (Path("one/x"), Path("other/x"))])
+def test_a_worker_does_not_keep_a_class_whose_values_have_changed(modules, values):
     modules("settings", "X = 0.0")
     kind = modules("mine", HUNGRY).Hungry
     scenario, packed = lamprey.load("classic", agents=[kind]), []
-    for kind.keenness in (1, 2):
+    for kind.keenness in values:
         packed.append(pickle.dumps(scenario))
-    assert [pickle.loads(packed[at]).agent_classes()[0].keenness for at in (0, 1, 0)] == [1, 2, 1]
+    assert [pickle.loads(packed[at]).agent_classes()[0].keenness for at in (0, 1, 0)] == [*values, values[0]]
 
 
 def test_what_running_has_noted_here_is_no_difference_from_a_worker(modules):
