@@ -2,7 +2,7 @@
 
 import sys
 
-NOTICE = "Compiling the kernel for this kind of scenario. It takes 5 to 15 seconds, and later runs reuse it."
+NOTICE = "Compiling the kernel for this kind of scenario. It takes 5 to 25 seconds, and later runs reuse it."
 KERNEL_PACKAGE = "ca"
 FIRST_TO_IMPORT_NUMBA = "ca.machine.compiling"
 
@@ -22,7 +22,9 @@ def _listen() -> None:
         said = False
 
         def on_start(self, started: event.Event) -> None:  # which a function found in the cache never reaches
-            if not self.said and started.data["dispatcher"].__module__.split(".")[0] == KERNEL_PACKAGE:
+            function = started.data["dispatcher"]
+            is_kept = function.targetoptions.get("nogil")  # an entry point, unlike what calls a user's rule
+            if not self.said and is_kept and function.__module__.split(".")[0] == KERNEL_PACKAGE:
                 self.said = True
                 print(NOTICE, file=sys.stderr, flush=True)
 
