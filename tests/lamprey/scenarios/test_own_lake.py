@@ -22,7 +22,7 @@ def feature(name, *rings):
 
 
 @pytest.fixture
-def value_of(tmp_path):
+def own(tmp_path):
     """Write a scenario with its files into a folder, and load it."""
 
     def load(streams=HEAD + ROWS, more="", **files):
