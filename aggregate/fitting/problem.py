@@ -42,7 +42,7 @@ class Unknown:
         return value / self._unit
 
     def value(self, position: float) -> float:
-        value = np.exp(np.clip(position, -LARGEST_LOG, LARGEST_LOG)) if self.logged else position * self._unit
+        value = np.exp(min(max(position, -LARGEST_LOG), LARGEST_LOG)) if self.logged else position * self._unit
         return float(min(max(value, self.low), self.high))
 
 
@@ -129,7 +129,8 @@ class Problem:
         except (InputError, ArithmeticError):
             return np.full(len(self.observed), inf)
         modelled = [one.compared(curves[one.name][self.times.searchsorted(one.times)]) for one in self.series]
-        return np.nan_to_num((self.observed - np.concatenate(modelled)) * self.weights, nan=inf, posinf=inf)
+        misses = (self.observed - np.concatenate(modelled)) * self.weights
+        return misses if np.isfinite(misses).all() else np.nan_to_num(misses, nan=inf, posinf=inf)
 
     def misfit(self, position: Array) -> float:
         with np.errstate(over="ignore"):

@@ -4,7 +4,7 @@ import platform
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import version
 from io import BytesIO
 from typing import TYPE_CHECKING
@@ -16,6 +16,7 @@ from lamprey.version import __version__
 from lamprey.words import rounded
 
 if TYPE_CHECKING:
+    from jinja2 import Environment
     from matplotlib.figure import Figure
 
 LIBRARIES = ("mesa", "numba", "numpy", "scipy", "pandas")
@@ -81,13 +82,18 @@ class Report:
         return self.notebook_html()
 
     def _render(self, template: str, *, folded: bool) -> str:
-        from jinja2 import Environment, PackageLoader, StrictUndefined  # which a study's workers never need
+        return _templates().get_template(template).render(report=self, most_rows=MOST_ROWS, folded=folded)
 
-        pages = Environment(loader=PackageLoader("lamprey.output"), autoescape=True, undefined=StrictUndefined)
-        pages.filters.update(base64=lambda data: b64encode(data).decode(), cell=_cell)
-        versions = {"lamprey": __version__, "Python": platform.python_version()}
-        versions |= {library: version(library) for library in LIBRARIES}
-        return pages.get_template(template).render(report=self, versions=versions, most_rows=MOST_ROWS, folded=folded)
+
+@cache  # compiling them takes longer than filling them in
+def _templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # which a study's workers never need
+
+    pages = Environment(loader=PackageLoader("lamprey.output"), autoescape=True, undefined=StrictUndefined)
+    pages.filters.update(base64=lambda data: b64encode(data).decode(), cell=_cell)
+    libraries = {library: version(library) for library in LIBRARIES}
+    pages.globals["versions"] = {"lamprey": __version__, "Python": platform.python_version(), **libraries}
+    return pages
 
 
 def _cell(value: object) -> str:
