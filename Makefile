@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Otherwise each process that the tests start would translate every library's source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test thorough kernels lint docs benchmark
 
 run: .venv/runs
@@ -9,14 +12,14 @@ run: .venv/runs
 
 test: .venv/develops
 	$(MAKE) --jobs=2 lint kernels
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not thorough"
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-thorough: kernels
-	$(BIN)/pytest -n 2 --dist loadfile -m thorough
+# The last release had this name for its longest tests.
+thorough: test
 
 # Compiled once, beside the linters, and not by each of the tests' workers.
 kernels: .venv/develops
-	$(BIN)/python -c "import lamprey; [lamprey.run(lamprey.load(name, {'steps': 52})) for name in ('classic', 'great-lakes', 'lake')]"
+	$(BIN)/python -c "import gc, lamprey; gc.disable(); [lamprey.run(lamprey.load(name, {'steps': 52})) for name in ('classic', 'great-lakes', 'lake')]"
 
 lint: .venv/develops
 	$(BIN)/ruff check .

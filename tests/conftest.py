@@ -1,12 +1,23 @@
+import gc
+import os
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from xdist.scheduler import LoadFileScheduling
 
+from lamprey.__main__ import RARER_COLLECTIONS
 from lamprey.cli.app import main
 
 FIELD_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+# Set before NumPy loads. Its spare threads would spin on the core that the other worker needs.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(*RARER_COLLECTIONS)
+# A background job ignores Ctrl-C, and so would the programs that the tests start and interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",
@@ -19,12 +30,36 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-SLOWEST_FILES = ("test_docs", "test_one_step", "test_rules", "test_same_run", "test_installation", "test_either_way")
+SHARED_WORK = {
+    "compiled rules": ("same_run", "rules", "lake_year", "lake_one_step", "own_values", "mesa_habits", "findings"),
+    "solved papers": ("either_way", "reproduction"),
+}
+"""Files that go to one worker, because what the first one compiles or solves is kept for the others."""
+SLOWEST_FILES = ("same_run", "docs", "validate", "patterns", "either_way", "coverage", "installation", "cluster")
+
+
+def _subject(test_id):
+    return Path(test_id.partition("::")[0]).stem.removeprefix("test_")
+
+
+class _BySharedWork(LoadFileScheduling):
+    def _split_scope(self, nodeid):
+        shared = (work for work, files in SHARED_WORK.items() if _subject(nodeid) in files)
+        return next(shared, super()._split_scope(nodeid))
+
+
+def pytest_xdist_make_scheduler(config, log):
+    return _BySharedWork(config, log) if config.getvalue("dist") == "loadfile" else None
 
 
 def pytest_collection_modifyitems(items):
     """Start the long files first, so that no worker is left alone with one at the end."""
-    items.sort(key=lambda item: item.path.stem not in SLOWEST_FILES)
+    items.sort(key=lambda item: _subject(item.nodeid) not in SLOWEST_FILES)
+
+
+def pytest_collection_finish():
+    """What has been imported by now lives to the end, so no collection of garbage need search it."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -46,3 +81,9 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(code=code, out=printed.out, err=printed.err)
 
     return invoke
+
+
+@pytest.fixture
+def no_png(monkeypatch):
+    """For a test of figures in another format, so that each is not drawn a second time for the report."""
+    monkeypatch.setattr("lamprey.output.report.Picture.png", b"")

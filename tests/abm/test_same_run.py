@@ -96,7 +96,6 @@ def test_a_world_in_which_every_line_of_the_ledger_is_used():
 
 
 @pytest.mark.parametrize(("preset", "steps"), [("great-lakes", 110), ("lampricide", 25)])
-@pytest.mark.thorough
 def test_the_life_cycle_presets(preset, steps):
     early = {f"control.{name}.first": 12 for name in lamprey.load(preset).control}
     assert_same_at_every_step(lamprey.load(preset, early | {"steps": steps}))

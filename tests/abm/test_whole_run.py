@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 import lamprey
 from abm import Ecosystem
@@ -9,7 +8,6 @@ from ca.automaton import Automaton
 KINDS = {"prey": kinds.PREY, "males": kinds.MALE, "females": kinds.FEMALE}
 
 
-@pytest.mark.thorough
 def test_a_whole_classic_run_is_the_same_lattice_at_every_step():
     scenario = lamprey.load("classic")
     model, kernel = Ecosystem(scenario), Automaton(scenario)

@@ -13,16 +13,20 @@ SEEDS = 6
 BUSY = {"steps": 12, "start": {"prey": 0.3, "males": 0.1, "females": 0.15}, "prey.death": 0.04, "lamprey.spawn": 0.3}
 
 
+@pytest.fixture(scope="module")
+def our_ends():
+    busy = lamprey.load("classic", BUSY)
+    return np.array([lamprey.run(busy, seed).record[-1, :3] for seed in range(400)])
+
+
 @pytest.mark.parametrize("name", ["plain_mesa", "plain_loop", "plain_numpy", "with_cellpylib"])
-@pytest.mark.thorough
-def test_a_baseline_ends_where_the_kernel_does(name):
+def test_a_baseline_ends_where_the_kernel_does(name, our_ends):
     if name == "with_cellpylib":
         pytest.importorskip("cellpylib")
     baseline = import_module(f"benchmarks.baselines.{name}")
     theirs = np.array([baseline.run(lamprey.load("classic", BUSY | {"seed": seed}))[-1] for seed in range(SEEDS)])
-    ours = np.array([lamprey.run(lamprey.load("classic", BUSY), seed).record[-1, :3] for seed in range(400)])
-    error = ours.std(axis=0, ddof=1) * np.sqrt(1 / SEEDS + 1 / 400)
-    assert np.all(abs(theirs.mean(axis=0) - ours.mean(axis=0)) < 4 * error)
+    error = our_ends.std(axis=0, ddof=1) * np.sqrt(1 / SEEDS + 1 / len(our_ends))
+    assert np.all(abs(theirs.mean(axis=0) - our_ends.mean(axis=0)) < 4 * error)
 
 
 # A dozen years in which lampreys invade and crowd their streams, the hosts fall, and then control bites.
@@ -49,7 +53,6 @@ def our_lakes():
 
 
 @pytest.mark.parametrize(("name", "seeds"), [("lake_mesa", 2), ("lake_numpy", 8)])
-@pytest.mark.thorough
 def test_a_plain_lake_has_the_patterns_of_ours(name, seeds, our_lakes):
     baseline = import_module(f"benchmarks.baselines.{name}")
     theirs = np.array([patterns(baseline.run(small_lake(BRISK | {"seed": seed}, scale=50))) for seed in range(seeds)])

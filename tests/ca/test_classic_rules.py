@@ -91,9 +91,9 @@ def test_global_food_is_the_prey_share_of_all_water():
 @pytest.mark.parametrize("corner", [(0, 0), (0, 6), (2, 0), (2, 6)])
 def test_a_corner_has_three_neighbours_when_closed_and_eight_on_a_torus(boundary, reached, corner):
     grid = {"grid": {"width": 7, "height": 3, "boundary": boundary}}
-    born = np.zeros((3, 7))
+    born, breeding = np.zeros((3, 7)), lamprey.load("classic", STILL | grid | {"prey.breed": 1})
     for seed in range(400):
-        scenario = lamprey.load("classic", STILL | grid | {"prey.breed": 1, "seed": seed})
+        scenario = breeding.model_copy(update={"seed": seed})
         world = empty_world(scenario)
         as_grid(world.lattice, world.water)[corner] = kinds.PREY
         Automaton(scenario, world).advance(1)

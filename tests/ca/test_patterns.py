@@ -1,5 +1,7 @@
 """What comes out of the individuals in `great-lakes`. The seeds are not those used in calibrating it."""
 
+from itertools import chain
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,12 +52,12 @@ def test_males_were_the_slow_growers(rich):
     assert lengths.mean()["female"] - lengths.mean()["male"] > 5 * np.hypot(*lengths.sem())
 
 
-@pytest.mark.thorough
-def test_lampreys_prey_and_parasites_persist_in_95_of_100_seeds():
+def test_lampreys_prey_and_parasites_persist_in_95_of_100_seeds(rich):
     def persists(books):
         return (books["males"] + books["females"]).min() > 0 and books["prey"][-1] > 0 and books["parasites"][-1] > 0
 
-    assert sum(persists(lamprey.run("great-lakes", seed).books) for seed in range(100)) >= 95
+    others = (lamprey.run("great-lakes", seed) for seed in range(len(rich), 100))
+    assert sum(persists(run.books) for run in chain(rich, others)) >= 95
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import pytest
 from scipy.signal import lfilter
 from scipy.stats import binom
 
@@ -85,36 +84,30 @@ def assert_nominal(found):
     assert fewest <= found.sum(axis=0).min() and found.sum(axis=0).max() <= most
 
 
-@pytest.mark.thorough
 def test_intervals_of_the_equations_cover():
     assert_nominal(hits(lambda dice: counts(dice, (0.2, 0.2)), TRUTH, REPLICATES))
 
 
-@pytest.mark.thorough
 def test_weighted_intervals_cover():
     found = hits(lambda dice: linearised(counts(dice, (0.2, 0.2), stated=True)), TRUTH, CHEAP_REPLICATES)
     assert_nominal(found)
 
 
-@pytest.mark.thorough
 def test_intervals_cover_though_one_series_is_much_noisier():
     """The quiet series' start errs on the wide side, so only too little coverage fails here."""
     found = hits(lambda dice: linearised(counts(dice, (0.05, 0.3))), TRUTH, CHEAP_REPLICATES)
     assert binom.interval(0.999, len(found), LEVEL)[0] <= found.sum(axis=0).min()
 
 
-@pytest.mark.thorough
 def test_intervals_of_growth_cover_though_scatter_grows_with_length():
     assert_nominal(hits(lengths, GROWTH, CHEAP_REPLICATES, independent=True))
 
 
-@pytest.mark.thorough
 def test_intervals_cover_though_errors_come_in_runs():
     found = hits(lambda dice: linearised(counts(dice, (0.2, 0.2), persistence=0.6)), TRUTH, CHEAP_REPLICATES)
     assert_nominal(found)
 
 
-@pytest.mark.thorough
 def test_a_noisy_series_does_not_leak_into_a_quiet_ones_noise():
     dice, variances = np.random.default_rng(2), []
     for _ in range(100):

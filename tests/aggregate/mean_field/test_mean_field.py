@@ -152,7 +152,6 @@ def test_the_classic_equilibria_of_coexistence_are_unstable():
     assert alone.return_time == pytest.approx(1 / 0.017)
 
 
-@pytest.mark.thorough
 def test_the_life_cycle_rests_where_its_solution_ends():
     scenario = lamprey.load("great-lakes", {"steps": 2500, "parasites.on": False, "plankton.richness": 0.55})
     rest, end = equilibria_of(scenario).iloc[0], lamprey.mean_field(scenario).iloc[-1]

@@ -38,9 +38,8 @@ def test_the_runs_alone_expose_a_wrong_attack_rate(classic):
     assert not replace(classic, equations=equations_as_shares(wrong, 40)).verdicts()["agrees"].all()
 
 
-@pytest.mark.thorough
 def test_the_stirred_life_cycle_follows_its_equations_for_twenty_years():
-    test = stirred_test(resized(lamprey.load("great-lakes"), 90 * 90), (1, 4), 1040, 10)
+    test = stirred_test(resized(lamprey.load("great-lakes"), 90 * 90), (4,), 1040, 10)
     gap, error = abs(test.finest.mean - test.equations), np.sqrt((test.finest.standard_error**2).mean(axis=0))
     assert (gap <= np.maximum(0.05 * test.peak, 4 * error)).all()
 

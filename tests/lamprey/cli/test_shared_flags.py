@@ -20,7 +20,7 @@ def command(request, cli):
     return lambda *flags: cli(*request.param, *flags)
 
 
-def test_overwriting_without_pictures_leaves_tables_a_plain_report_and_the_users_files(command):
+def test_overwriting_without_pictures_leaves_tables_a_plain_report_and_the_users_files(command, no_png):
     Path("out").mkdir()
     for name in OWN_FILES:
         Path("out", name).touch()

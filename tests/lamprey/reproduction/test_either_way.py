@@ -86,7 +86,6 @@ def foiled(check, foil):
 
 
 @pytest.mark.parametrize("cue", [cue for cue in CHECKS if cue != REFUTED_BY_ITS_LISTING])
-@pytest.mark.thorough
 def test_a_check_can_go_either_way(cue):
     check = CHECKS[cue]
     seen = {outcome.holds for outcome in check.outcomes}

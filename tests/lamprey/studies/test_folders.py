@@ -24,8 +24,7 @@ def names(folder):
 
 
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda words: words[0])
-@pytest.mark.thorough
-def test_overwriting_without_pictures_leaves_tables_a_plain_report_and_the_users_files(cli, command):
+def test_overwriting_without_pictures_leaves_tables_a_plain_report_and_the_users_files(cli, command, no_png):
     own = {"validation.xlsx", "runs.xlsx", "series.csv" if command[0] != "calibrate" else "bands.csv"}
     Path("out").mkdir()
     for name in own:

@@ -88,7 +88,6 @@ def test_a_killed_study_resumes_to_the_same_bytes(unbroken, cli, tmp_path, start
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),  # a background job ignores it
     ) as study:
         try:
             kept = int(study.stdout.readline())

@@ -83,7 +83,6 @@ def test_pairs_close_most_of_the_gap_in_a_calm_scenario():
         ("great-lakes", {"grid.width": 4, "grid.height": 3, "habitat.map": ["....", "#..#", "...."]}),
     ],
 )
-@pytest.mark.thorough
 def test_odd_scenarios_pass(preset, changes):
     validation = lamprey.validate(lamprey.load(preset, {"steps": 60} | changes), effort=0.02)
     assert validation.passed, validation.finding()

@@ -46,7 +46,6 @@ def test_a_series_recovers_the_true_rate_and_scale(dying, scale, indices):
     assert "so the model explains" in found.finding()[1]
 
 
-@pytest.mark.thorough
 def test_the_male_share_and_the_period_can_be_targets():
     """Fishing every 20 steps imposes that period, and a fixed ratio its male share."""
     scenario = lamprey.load("classic", {"steps": 2000, "start.prey": 0, "grid.width": 20, "sex.curve": "fixed"})
