@@ -10,8 +10,8 @@ from ca.books import POPULATIONS
 from ca.parameters.individual import OWNERS
 from ca.user_rules.attributes import offered_by
 from docs.reference.tables import quoted, table
-from lamprey.studies.outcomes import MEANINGS as OUTCOMES
-from lamprey.studies.yearly import YEARLY
+from lamprey.systems.lake_outcomes import YEARLY
+from lamprey.systems.outcomes import MEANINGS as OUTCOMES
 
 GLOSSARY = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
 OPENING = "A column is there when its rule is on, and a share of nobody is empty. `NAME` stands for a trait's name."

@@ -3,18 +3,18 @@
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pkgutil import iter_modules
 
 from typer import Typer
 
 from ca.errors import InputError
+from lamprey.cli import commands
 from lamprey.cli.interruption import UNTIL_EXIT
 from lamprey.cli.terminal import ARGUMENTS, showing_notes
 
-COMMANDS = (
-    *("run", "new", "view", "validate"),
-    *("ensemble", "compare", "sweep", "sensitivity", "calibrate"),
-    *("solve", "fit", "rank", "reproduce"),
-)
+LISTED_FIRST = ("run", "new", "view", "validate", "ensemble", "compare", "sweep", "sensitivity", "calibrate")
+COMMANDS = tuple(dict.fromkeys([*LISTED_FIRST, *(module.name for module in iter_modules(commands.__path__))]))
+"""Every module in `commands` is one."""
 BAD_INPUT = 2
 OUT_OF_MEMORY = "ran out of memory. Use a smaller grid, fewer steps or fewer workers, or allow the process more."
 

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from glob import escape
-from itertools import count
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypedDict
 
 from ca.errors import InputError
 from ca.progress import Progress, silent
@@ -19,6 +18,7 @@ from lamprey.pictures.palettes import PALETTES, check_palette
 if TYPE_CHECKING:
     from ca.snapshot import Snapshot
     from lamprey.pictures.curves import History
+    from lamprey.pictures.time_axis import StepAxis
 
 USUAL_FRAMES, MOST_FRAMES = 125, 20_000
 USUAL_FPS, SLOWEST, FASTEST = 10.0, 0.1, 50  # browsers slow a faster GIF down
@@ -50,14 +50,29 @@ class AnimationOptions:
 
     def frame_steps(self, steps: int, in_lake: bool = False) -> list[int]:
         """Return the steps that get a frame, the first and the last among them."""
-        strides = _parts_and_multiples_of_a_year() if in_lake else _round_numbers()
-        stride = self.stride or next(stride for stride in strides if steps <= stride * USUAL_FRAMES)
+        from ca.parameters.lake import Calendar  # --help imports this module, and must not wait for NumPy
+        from lamprey.pictures.time_axis import StepAxis, YearAxis
+
+        return self._steps_along(YearAxis(Calendar()) if in_lake else StepAxis(), steps)
+
+    def _steps_along(self, axis: "StepAxis", steps: int) -> list[int]:
+        stride = self.stride or next(stride for stride in axis.strides() if steps <= stride * USUAL_FRAMES)
         if steps > stride * MOST_FRAMES:
             raise InputError(
                 f"a stride of {stride:,} makes {steps // stride:,} frames, past the limit of {MOST_FRAMES:,}. "
                 f"For {steps:,} steps it must be at least {-(-steps // MOST_FRAMES):,}."
             )
         return [*range(0, steps, stride), steps]
+
+
+class AnimationKeywords(TypedDict, total=False):
+    """The same options as keywords, so that a type checker knows them."""
+
+    stride: int | None
+    fps: float
+    size: int | None
+    palette: str
+    mp4: bool
 
 
 class Replayable(Protocol):
@@ -83,8 +98,9 @@ def animate(
     progress: Progress = silent,
 ) -> None:
     """Write the runs side by side to a .gif or .mp4 file. A shorter run holds its last frame."""
+    from lamprey.animation.frames import Stage
     from lamprey.output.movies import WRITERS
-    from lamprey.pictures.frames import Stage
+    from lamprey.systems.system import system_of
 
     path, options = Path(path), options or AnimationOptions()
     titles = titles or [f"{result.scenario.name}, seed {result.scenario.seed}" for result in results]
@@ -99,7 +115,8 @@ def animate(
     names = ({".mp4": f"{path.stem}.mp4"} if options.mp4 else {}) | {ending: path.name}
     folder = Folder.claim(path.parent, map(escape, names.values()), overwrite=overwrite)
     runs = [result.history for result in results]
-    steps = options.frame_steps(max(run.scenario.steps for run in runs), any(run.scenario.is_lake for run in runs))
+    axis = system_of(*(run.scenario for run in runs)).time_axis
+    steps = options._steps_along(axis, max(run.scenario.steps for run in runs))
 
     stage = Stage(runs, titles, PALETTES[options.palette], options.size)
     replays = [result.snapshots([min(step, result.scenario.steps) for step in steps], threads) for result in results]
@@ -113,19 +130,6 @@ def animate(
             for add_frame in movies:
                 add_frame(frame)
             progress(done, len(steps))
-
-
-def _round_numbers() -> Iterator[int]:
-    yield from (1, 2, 4, 5)
-    yield from (digits * 10**zeros for zeros in count() for digits in (10, 20, 25, 40, 50))
-
-
-def _parts_and_multiples_of_a_year() -> Iterator[int]:
-    """Skip half years, with which the lampreys' seasons would flicker."""
-    from ca.parameters.declaring import STEPS_PER_YEAR  # --help imports this module, and must not wait for NumPy
-
-    yield from (1, 2, 4, 13)
-    yield from (years * STEPS_PER_YEAR for years in _round_numbers())
 
 
 def _require_video() -> None:

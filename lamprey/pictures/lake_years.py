@@ -9,7 +9,8 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.pictures.curves import History, mid_years
 from lamprey.pictures.palettes import PALETTES
 from lamprey.pictures.style import entitle, literal, shortened, styled, tick_label
-from lamprey.pictures.traits import draw_traits, over_time, trait_rows
+from lamprey.pictures.time_axis import YearAxis
+from lamprey.pictures.traits import draw_heritable, trait_rows
 from lamprey.words import briefly
 
 COLOURS = PALETTES["paper"]
@@ -46,7 +47,7 @@ def draw_years(run: History, name: str) -> Figure:
         else:
             panel.plot(steps, values, color=COLOURS[shade], marker="." if len(values) < 16 else "")
         panel.set(title=title, ylabel=unit)
-        over_time(panel, lake)
+        YearAxis(lake.calendar).mark(panel, lake.steps)
         panel.yaxis.set_major_formatter(tick_label)
     if run.is_yearly:
         _mark_control(panels, run)
@@ -56,7 +57,7 @@ def draw_years(run: History, name: str) -> Figure:
         panels["male_share"].set_ylim(0, 1)
         panels["male_share"].axhline(0.5, color="#999999", lw=0.8, ls=":")
         panels["male_share"].yaxis.set_major_formatter(PercentFormatter(1))
-    draw_traits(panels, lake, run.counts)
+    draw_heritable(panels, lake, run.counts, YearAxis(lake.calendar))
     return figure
 
 

@@ -25,10 +25,8 @@ def colours_of(palette: Palette) -> Pixels:
     return np.array([getrgb(palette[shade]) for shade in SHADES], np.uint8)
 
 
-def legends_of(parameters: Parameters) -> dict[str, list[str]]:
+def grid_legends(parameters: Parameters) -> dict[str, list[str]]:
     """Return the layers that a scenario has, each with the shades that can appear in it."""
-    if parameters.is_lake:
-        return {"lake": []}  # its map has a key of its own
     habitat = parameters.habitat
     has_land, has_lake = (any(symbol in row for row in habitat.map) for symbol in (LAND, LAKE))
     water = dict.fromkeys(("vacant", "prey", "male", "female"), True) | {

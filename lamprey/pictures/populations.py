@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.pictures.curves import History, charts_of, outline, spoken
+from lamprey.pictures.curves import History, outline, population_groups, spoken
 from lamprey.pictures.style import POPULATIONS, entitle, styled
-from lamprey.pictures.traits import draw_traits, trait_rows
+from lamprey.pictures.time_axis import StepAxis
+from lamprey.pictures.traits import draw_heritable, trait_rows
 
 MOST_POINTS = 5000
 MOST_PERIODS = 250
@@ -24,7 +25,7 @@ CONTROL_COLUMN = re.compile("^removed_by_|_released$")
 def draw_populations(run: History, name: str, lengths: pd.DataFrame | None) -> Figure:
     """`lengths` are the final larvae's by age, where there are larvae."""
     scenario = run.scenario
-    charts = charts_of(scenario)
+    charts = population_groups(scenario)
     rows = [[f"chart {number}"] * 2 for number in range(len(charts))]
     rows += trait_rows(scenario)
     rows += [["control"] * 2] if scenario.campaigns else []
@@ -39,7 +40,7 @@ def draw_populations(run: History, name: str, lengths: pd.DataFrame | None) -> F
         _populations(panels[f"chart {number}"], run, names, titles[number])
     _male_share(panels["share"], run)
     _phase_portrait(panels["phase"], run)
-    draw_traits(panels, scenario, run.counts)
+    draw_heritable(panels, scenario, run.counts, StepAxis())
     if scenario.campaigns:
         _campaigns(panels["control"], run)
     if lengths is not None:

@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ca.parameters import Parameters
-from lamprey.pictures.curves import Columns, outline, time_ticks
+from lamprey.pictures.curves import Columns, outline
 from lamprey.pictures.palettes import TRAIT_COLOURS
 from lamprey.pictures.style import literal, shortened
+from lamprey.pictures.time_axis import StepAxis
 
 
 def trait_rows(scenario: Parameters) -> list[list[str]]:
@@ -17,21 +18,13 @@ def trait_rows(scenario: Parameters) -> list[list[str]]:
     return [[f"{name}_frequency", f"{name}_mean"] for name in scenario.traits]
 
 
-def draw_traits(panels: Mapping[Any, Axes], scenario: Parameters, counts: Columns) -> None:
+def draw_heritable(panels: Mapping[Any, Axes], scenario: Parameters, counts: Columns, axis: StepAxis) -> None:
     for (name, trait), columns in zip(scenario.traits.items(), trait_rows(scenario), strict=True):
         for column in columns:
             panels[column].plot(*outline(counts[column]), color=TRAIT_COLOURS[0])
-            over_time(panels[column], scenario)
+            axis.mark(panels[column], scenario.steps)
         frequency, mean = (panels[column] for column in columns)
         name = literal(shortened(name, 24))
         frequency.set(title=f"Allele for {name}", ylabel="Share of all copies", ylim=(-0.02, 1.02))
         frequency.yaxis.set_major_formatter(PercentFormatter(1))
         mean.set(title=f"Mean with the trait {name}", ylabel=trait.key)
-
-
-def over_time(panel: Axes, scenario: Parameters) -> None:
-    """Label an axis of steps: in a lake, with years."""
-    last = max(1, scenario.steps)
-    name, ticks = time_ticks(scenario, last, 6)
-    panel.set_xticks(list(ticks), ticks.values())
-    panel.set(xlabel=name, xlim=(0, last))

@@ -13,8 +13,8 @@ from lamprey.output.report import Report
 from lamprey.output.reported import LARGEST_EMBEDDED_GIF
 from lamprey.reading.tables import open_table
 from lamprey.reading.times import read_times
-from lamprey.runs import wording
 from lamprey.runs.result import Result
+from lamprey.systems import wording
 
 
 def source_of(table: pd.DataFrame) -> str:

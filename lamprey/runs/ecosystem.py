@@ -1,7 +1,6 @@
 """The Mesa model, started as `lamprey.run` starts a run. `abm` itself reads no files."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import abm
 from lamprey.runs.memory import check_memory
@@ -19,8 +18,23 @@ class Ecosystem(abm.Ecosystem):
         *,
         rules: Rules = (),
         rng: int | None = None,
-        **keys: Any,
+        **keys: object,
     ) -> None:
+        """Start the model at step 0.
+
+        Args:
+            scenario: A preset's name, a file or a Scenario.
+            agents: Subclasses that stand in for their species, as `load` takes them.
+            rules: Your own rules, as `load` takes them.
+            rng: Replaces the scenario's seed.
+            keys: Dotted keys of the scenario with their values, or `seed`.
+
+        Examples:
+            >>> model = lamprey.Ecosystem("classic", **{"grid.width": 10, "grid.height": 10})
+            >>> model.step()
+            >>> model.counts["step"]
+            1
+        """
         seed = keys.pop("seed", None)
         loaded = load(scenario, keys, rules=rules, agents=agents)
         check_memory(loaded, "mesa")

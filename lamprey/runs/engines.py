@@ -1,7 +1,7 @@
-"""The two engines behind one face."""
+"""The engines behind one face, and the table that lists them."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from ca.automaton import Automaton, founded_world
 from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
+from ca.parameters.limits import in_words
 from ca.world import World
 from lamprey.scenarios.scenario import Scenario
 
-ENGINES = ("kernel", "mesa")
+MOST_MESA_CELLS = 1_000_000
+MESA_BYTES_PER_CELL = 4000
 
 
 class Engine(Protocol):
@@ -56,12 +58,87 @@ class MesaEngine:
         return record
 
 
-def check_engine(name: str, agents: Sequence[type], threads: int | None) -> None:
+class EngineSpec(NamedTuple):
+    """What runs and studies have to know of an engine."""
+
+    name: str
+    start: Callable[..., Engine]
+    """Takes the parameters, and as keywords `agents`, `threads`, `tracked`, `world` and `step`."""
+    seconds: Callable[[Parameters], float]
+    """Guesses the time of a run, by which batches and stints are sized."""
+    memory: Callable[[Parameters], int]
+    """Gives the bytes that a run needs, or refuses one that is past the engine's limit."""
+    runs_subclasses: bool = False
+    releases_gil: bool = True
+
+
+def _start_kernel(
+    parameters: Parameters, *, threads: int | None, tracked: bool, world: World | None, step: int, **_: object
+) -> Engine:
+    return Automaton(parameters, world or founded_world(parameters, tracked), step, threads)
+
+
+def _start_mesa(
+    parameters: Parameters, *, agents: Sequence[type], world: World | None, step: int, **_: object
+) -> Engine:
+    return MesaEngine(parameters, agents, world, step)
+
+
+def _site_ticks(parameters: Parameters) -> int:
+    return parameters.cells * parameters.steps * parameters.substeps
+
+
+def _memory_of_agents(parameters: Parameters) -> int:
+    needed = parameters.memory_needed + parameters.cells * MESA_BYTES_PER_CELL
+    if parameters.cells > MOST_MESA_CELLS:
+        raise InputError(
+            f"{size_in_words(parameters)} would need {in_words(needed)} of memory as Mesa agents, whose limit is "
+            f"{MOST_MESA_CELLS:,} cells. The kernel gives the same run."
+        )
+    return needed
+
+
+SPECS = (
+    EngineSpec(
+        "kernel",
+        _start_kernel,
+        seconds=lambda parameters: _site_ticks(parameters) * (6e-9 if parameters.has_life_cycle else 6e-10),
+        memory=lambda parameters: parameters.memory_needed,
+    ),
+    EngineSpec(
+        "mesa",
+        _start_mesa,
+        seconds=lambda parameters: _site_ticks(parameters) * 1e-5,
+        memory=_memory_of_agents,
+        runs_subclasses=True,
+        releases_gil=False,
+    ),
+)
+ENGINES = tuple(spec.name for spec in SPECS)
+
+
+def engine_named(name: str) -> EngineSpec:
     if name not in ENGINES:
         raise InputError(unknown_name("engine", name, ENGINES))
-    if agents and name != "mesa":
+    return SPECS[ENGINES.index(name)]
+
+
+def engine_for(scenario: Scenario, name: str | None = None) -> EngineSpec:
+    """Return the engine of that name if it can run the scenario, or by default the first of its system's that can."""
+    offered = [engine_named(each) for each in scenario.system.engines]
+    if name is None:
+        return next(spec for spec in offered if spec.runs_subclasses or not scenario.agents)
+    if engine_named(name) not in offered:
+        raise InputError(
+            f"the {name} engine cannot run {scenario.name}. Allowed: {', '.join(scenario.system.engines)}."
+        )
+    return engine_named(name)
+
+
+def check_engine(name: str, agents: Sequence[type], threads: int | None) -> None:
+    if not engine_named(name).runs_subclasses and agents:
         names = ", ".join(agent.__name__ for agent in agents)
-        raise InputError(f'the kernel cannot run subclassed agents ({names}): pass engine="mesa".')
+        raise InputError(f'the {name} cannot run subclassed agents ({names}): pass engine="mesa".')
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}, but must be a whole number from 1 up.")
 
@@ -77,8 +154,11 @@ def start_engine(
     step: int = 0,
 ) -> Engine:
     """Start at step 0, or go on from a `world` at `step`."""
-    if name == "mesa":
-        return MesaEngine(parameters, agents, world, step)
-    if isinstance(parameters, Scenario):
-        parameters.check_usual_agents("the kernel")
-    return Automaton(parameters, world or founded_world(parameters, tracked), step, threads)
+    spec = engine_named(name)
+    if isinstance(parameters, Scenario) and not spec.runs_subclasses:
+        parameters.check_usual_agents(f"the {name}")
+    return spec.start(parameters, agents=agents, threads=threads, tracked=tracked, world=world, step=step)
+
+
+def size_in_words(parameters: Parameters) -> str:
+    return f"{parameters.grid.width} x {parameters.grid.height} cells for {parameters.steps:,} steps"

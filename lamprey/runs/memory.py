@@ -7,22 +7,14 @@ from pathlib import Path
 from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.limits import in_words
+from lamprey.runs.engines import engine_named, size_in_words
 
-MOST_MESA_CELLS = 1_000_000
-MESA_BYTES_PER_CELL = 4000
 NOT_WORTH_ASKING = 50_000_000
 
 
 def check_memory(parameters: Parameters, engine: str = "kernel", copies: int = 1) -> None:
     """Raise unless `copies` runs fit into the memory that this process may use."""
-    needed = parameters.memory_needed + (parameters.cells * MESA_BYTES_PER_CELL if engine == "mesa" else 0)
-    needed *= copies
-    size = f"{parameters.grid.width} x {parameters.grid.height} cells for {parameters.steps:,} steps"
-    if engine == "mesa" and parameters.cells > MOST_MESA_CELLS:
-        raise InputError(
-            f"{size} would need {in_words(needed)} of memory as Mesa agents, whose limit is "
-            f"{MOST_MESA_CELLS:,} cells. The kernel gives the same run."
-        )
+    needed, size = copies * engine_named(engine).memory(parameters), size_in_words(parameters)
     if needed > NOT_WORTH_ASKING and needed > (free := min(_allowances(), default=needed)):
         raise InputError(f"{size} would need {in_words(needed)} of memory, but {in_words(max(free, 0))} is available.")
 

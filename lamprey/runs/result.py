@@ -4,44 +4,43 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ca.books import flows_of, stocks_of
-from ca.counts import books_of, counts_of
+from ca.counts import books_of
 from ca.errors import InputError
 from ca.lake.block_map import block_names
-from ca.lake.tables import streams_of, years_of
+from ca.lake.tables import streams_of
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
-from lamprey.output.animation import AnimationOptions, animate
+from lamprey.output.animation import AnimationKeywords, AnimationOptions, animate
 from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report
 from lamprey.output.reported import Reported, report_files
 from lamprey.paths import StrPath
 from lamprey.pictures.curves import History
-from lamprey.runs.cautions import cautions_of
 from lamprey.runs.engines import Engine, start_engine
-from lamprey.runs.lake_wording import NEXT_YEAR, lake_finding, lake_tables, next_year_of
 from lamprey.runs.state import State, write_state
-from lamprey.runs.wording import finding_of, summary_of, totals_of
 from lamprey.scenarios.scenario import Scenario
+from lamprey.systems.lake_wording import NEXT_YEAR, next_year_of
+from lamprey.systems.wording import summary_of, totals_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_LISTED_CELLS = 2_000_000
-"""A larger lake is saved without a list of its individuals."""
 STATE, GIF = "run.npz", "run.gif"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Reported):
+    """A finished run, from `lamprey.run` or `lamprey.load_result`."""
+
     FILES = (
         *("counts.csv", "ledger.csv", "individuals.csv", "length_at_age.csv", "years.csv", "streams.csv"),
         *("scenario.toml", STATE),
@@ -71,7 +70,7 @@ class Result(Reported):
     @cached_property
     def counts(self) -> pd.DataFrame:
         """One row per step, from 0: step, prey, males, females, and more with the life cycle."""
-        return pd.DataFrame(counts_of(self.scenario, self.books))
+        return pd.DataFrame(self.history.counts)
 
     @cached_property
     def ledger(self) -> pd.DataFrame:
@@ -82,8 +81,8 @@ class Result(Reported):
     @cached_property
     def years(self) -> pd.DataFrame:
         """A lake's years: its run of `adults`, their `male_share`, `larvae`, `prey`, `marks` and money `spent`."""
-        log = self.annual_log
-        return pd.DataFrame(years_of(self.scenario, counts_of(self.scenario, self.books), self.books["wounds"], log))
+        self.scenario.system.require("years")
+        return pd.DataFrame(self.history.years)
 
     @cached_property
     def streams(self) -> pd.DataFrame:
@@ -93,14 +92,14 @@ class Result(Reported):
     @cached_property
     def annual_log(self) -> NDArray[Any]:
         """The raw numbers behind `years` and `streams`, as `annual_log[field][year, stream]`."""
-        if self.world.annual_log is None:
-            raise InputError(f'{self.scenario.name} is not a lake, so it has no years or streams. See base = "lake".')
-        return self.world.annual_log.as_array()
+        self.scenario.system.require("streams")
+        return self.history.annual_log
 
     @cached_property
     def history(self) -> History:
         """The plain numbers that pictures are drawn from."""
-        return History.of(self.scenario, self.books, self.annual_log if self.scenario.is_lake else None)
+        log = self.world.annual_log
+        return History.of(self.scenario, self.books, None if log is None else log.as_array())
 
     @cached_property
     def final(self) -> Snapshot:
@@ -113,7 +112,11 @@ class Result(Reported):
         return self.final.water
 
     def individuals(self) -> pd.DataFrame:
-        """Return the final agents: id, stage, sex, age (steps), length (mm), cell, parasite, stream and traits."""
+        """List the agents at the end of the run.
+
+        Returns:
+            A row for each, with its id, stage, sex, age (steps), length (mm), cell, parasite, stream and traits.
+        """
         world = self.world
         if not world.tracked:  # the classic kernel keeps no ids or ages, so run again with them
             world = self._skip(start_engine(self.scenario, tracked=True), self.scenario.steps).world
@@ -121,7 +124,11 @@ class Result(Reported):
         return individuals_of(world, scenario.steps, scenario.substeps, scenario.traits, block_names(scenario))
 
     def length_at_age(self) -> pd.DataFrame:
-        """Return the distribution of the final larvae's length (mm), by age to the nearest year."""
+        """Describe the length of the final larvae.
+
+        Returns:
+            A row for each age, to the nearest year, with the mean, SD and quantiles of length in mm.
+        """
         larvae = self.individuals().query("stage == 'larva'")
         years = np.floor(larvae["age"] / STEPS_PER_YEAR + 0.5).astype(int).rename("age_years")
         lengths = larvae["length"].groupby(years)
@@ -135,7 +142,15 @@ class Result(Reported):
         return pd.DataFrame(table).reset_index()
 
     def snapshots(self, steps: Iterable[int], threads: int | None = None) -> Iterator[Snapshot]:
-        """Yield the lattice at each of some rising steps. The run is replayed, so none has to be kept."""
+        """Replay the run, so that none of its lattices has to be kept.
+
+        Args:
+            steps: The steps to show, in rising order.
+            threads: Threads for a large grid; all cores by default.
+
+        Returns:
+            The lattice at each of those steps.
+        """
         if self.absent_agents:
             names = ", ".join(self.absent_agents)
             raise InputError(f"this run was made with {names}. To replay it: load_result(folder, agents=[{names}]).")
@@ -152,49 +167,63 @@ class Result(Reported):
             yield snapshot_of(engine.world, step)
 
     def summary(self) -> pd.DataFrame:
-        """Return each population's start and end, its mean and range in the second half, and when it was gone."""
+        """Summarise each population.
+
+        Returns:
+            Its start and end, its mean and range in the second half, and the step from which it was gone.
+        """
         return summary_of(self.scenario, self.books)
 
     def finding(self) -> list[str]:
-        """Say who lasted, in what numbers, and how many were male; of a lake, what control did. `cautions` follow."""
-        scenario = self.scenario
-        if scenario.is_lake:
-            return [*lake_finding(scenario, self.books, self.years, self.annual_log), *self.cautions()]
-        return [*finding_of(scenario, self.books), *self.cautions()]
+        """Say who lasted, in what numbers, and how many were male; of a lake, what control did.
+
+        Returns:
+            The sentences, followed by any `cautions`.
+        """
+        return [*self.scenario.system.finding(self.history), *self.cautions()]
 
     def cautions(self) -> list[str]:
-        """Say where too few agents make this result unreliable, and what to change."""
-        return cautions_of(self.scenario, self.books, self.years if self.scenario.is_lake else None)
+        """Say where too few agents make this result unreliable, and what to change.
+
+        Returns:
+            A sentence for each, or none.
+        """
+        return [f"Caution: {note[0].lower()}{note[1:]}" for note in self.scenario.system.cautions(self.history)]
 
     def next_year(self) -> pd.DataFrame:
-        """Return a lake's streams in the first year's order of treatment, and how far the money reaches."""
+        """Plan a lake's first year of treatments.
+
+        Returns:
+            Its streams in order of treatment, and how far the money reaches.
+        """
         return next_year_of(self.scenario, self.annual_log)
 
     def figure(self) -> "Figure":
-        """Draw the populations, the male share and the phase portrait; also larval lengths and control, if any.
+        """Draw the populations, the male share and the phase portrait; of a lake, draw its years.
 
-        Of a lake, draw its years.
+        Returns:
+            A Matplotlib figure, which also has larval lengths and control if there are any.
         """
-        from lamprey.runs.figures import main_figure
+        return self.scenario.system.view.main_figure(self.history, self.scenario.name, self.length_at_age)[1]
 
-        return main_figure(self.history, self.scenario.name, self._lengths_to_draw())
+    def animate(self, path: StrPath, *, overwrite: bool = False, **options: Unpack[AnimationKeywords]) -> None:
+        """Write the run as an animation.
 
-    def animate(self, path: StrPath, *, overwrite: bool = False, **options: Any) -> None:
-        """Write a .gif or .mp4 file. The `options` are `stride`, `fps`, `size` and `palette`."""
+        Args:
+            path: A file that ends in .gif or .mp4.
+            overwrite: Replace a file that exists.
+            options: `stride` (steps between frames), `fps`, `size` (pixels) and `palette`.
+        """
         animate([self], path, AnimationOptions(**options), overwrite=overwrite)
 
     def pictures(self) -> list[Picture]:
-        from lamprey.runs.figures import pictures_of
-
-        return pictures_of(self.history, self.scenario.name, self._lengths_to_draw())
+        view = self.scenario.system.view
+        main = view.main_figure(self.history, self.scenario.name, self.length_at_age)
+        return [Picture(*drawing) for drawing in (main, *view.further_figures(self.history))]
 
     def page(self) -> Report:
-        scenario = self.scenario
-        if scenario.is_lake:
-            tables = lake_tables(scenario, self.years, self.annual_log)
-        else:
-            tables = {f"Populations (mean, lowest and highest from step {scenario.steps // 2:,} on)": self.summary()}
-        if scenario.larvae.on and self._lists_individuals:
+        scenario, tables = self.scenario, self.scenario.system.report_tables(self.history)
+        if scenario.larvae.on and self.scenario.system.lists_individuals:
             tables["Larval length (mm) at the end, by age"] = self.length_at_age().round(1)
         tables["Gains and losses over the whole run"] = totals_of(scenario, self.books)
         inputs, command = {"Scenario": scenario.to_toml()}, ""
@@ -208,12 +237,9 @@ class Result(Reported):
     def write_tables(self, folder: Folder) -> None:
         write_state(folder.path / STATE, State(self.scenario, self.record, self.world, self.agent_names))
         folder.write_text("scenario.toml", self.scenario.to_toml())
-        folder.write_table("counts.csv", self.counts)
-        folder.write_table("ledger.csv", self.ledger)
-        if self.scenario.is_lake:
-            folder.write_table("years.csv", self.years)
-            folder.write_table("streams.csv", self.streams)
-        if not self._lists_individuals:
+        for name in self.scenario.system.tables:
+            folder.write_table(f"{name}.csv", getattr(self, name))
+        if not self.scenario.system.lists_individuals:
             return
         if self.scenario.needs_records:
             folder.write_table("individuals.csv", self.individuals())
@@ -225,13 +251,6 @@ class Result(Reported):
     ) -> Path:
         animate([self], folder.path / GIF, options, threads=threads, progress=progress)
         return folder.path / GIF
-
-    @property
-    def _lists_individuals(self) -> bool:
-        return not self.scenario.is_lake or self.scenario.cells <= MOST_LISTED_CELLS
-
-    def _lengths_to_draw(self) -> pd.DataFrame | None:
-        return self.length_at_age() if self.scenario.larvae.on and not self.scenario.is_lake else None
 
     @staticmethod
     def _skip(engine: Engine, step: int) -> Engine:

@@ -7,18 +7,18 @@ from time import monotonic
 
 import numpy as np
 
-from ca.automaton import SITE_TICKS_PER_STINT
 from ca.books import entries_of
 from ca.errors import InputError
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
-from lamprey.runs.engines import check_engine, start_engine
+from lamprey.runs.engines import check_engine, engine_for, start_engine
 from lamprey.runs.memory import check_memory
 from lamprey.runs.result import Result
 from lamprey.runs.state import State, _resumable_state, write_state
 from lamprey.scenarios.loading import Source, load
 
-MESA_SLOWDOWN = 500
+SECONDS_PER_STINT = 0.1
+"""Between two reports of progress, roughly."""
 
 
 def run(
@@ -32,23 +32,40 @@ def run(
     checkpoint_seconds: float = 30.0,
     progress: Progress = silent,
 ) -> Result:
-    """Run a scenario. Both engines, on any number of threads, give the same result.
+    """Run a scenario once.
 
-    `seed` replaces the scenario's. `agents` are subclasses to use, as `load` takes them. The engine is "kernel", or
-    with such agents "mesa". With a `checkpoint` file, the run is saved there as it goes, and the same call picks it up
-    again, also with more steps.
+    Args:
+        scenario: A preset's name, a file or a Scenario.
+        seed: Replaces the scenario's seed.
+        engine: "kernel", or "mesa" for the same run as Mesa agents. By default it is the kernel, unless the scenario
+            has subclassed agents.
+        agents: Subclasses that stand in for their species, as `load` takes them.
+        threads: Threads for a large grid; all cores by default. They never change the result.
+        checkpoint: A file in which the run is saved as it goes. The same call resumes from it, also with more steps.
+        checkpoint_seconds: The time between two saves.
+        progress: A function that is called with the work done so far and the total.
+
+    Returns:
+        The result, with tables such as `counts`, and methods that draw and save it.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> result = lamprey.run(small, seed=1)
+        >>> list(result.counts.columns), len(result.counts)
+        (['step', 'prey', 'males', 'females'], 51)
     """
     scenario = load(scenario, None if seed is None else {"seed": seed}, agents=agents)
     check_code(scenario)
     agents = scenario.agent_classes()
-    engine = ("mesa" if agents else "kernel") if engine is None else engine
+    spec = engine_for(scenario, engine)
+    engine = spec.name
     check_engine(engine, agents, threads)
     check_memory(scenario, engine)
     names = tuple(agent.__name__ for agent in agents)
     record = np.empty((scenario.steps + 1, len(entries_of(scenario))), np.int64)
     if checkpoint is not None and Path(checkpoint).exists():
         saved = _resumable_state(Path(checkpoint), scenario, names)
-        if engine == "mesa" and not saved.world.tracked:
+        if spec.runs_subclasses and not saved.world.tracked:
             raise InputError(f"{checkpoint} holds a classic kernel run, without ids or ages: resume it on the kernel.")
         record[: len(saved.record)] = saved.record
         step = len(saved.record) - 1
@@ -57,8 +74,7 @@ def run(
         running = start_engine(scenario, engine, agents=agents, threads=threads)
         record[0] = running.census()
 
-    work_per_step = scenario.cells * scenario.substeps * (MESA_SLOWDOWN if engine == "mesa" else 1)
-    stint, next_save = max(1, SITE_TICKS_PER_STINT // work_per_step), 0.0
+    stint, next_save = max(1, int(scenario.steps * SECONDS_PER_STINT / (spec.seconds(scenario) or 1))), 0.0
     while True:
         done = running.step
         if checkpoint is not None and (monotonic() >= next_save or done == scenario.steps):

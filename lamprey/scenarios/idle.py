@@ -32,7 +32,7 @@ NEEDS = (
     Need(
         "lamprey.spawn larvae.drift larvae.settle larvae.start_age adults.mate_range plankton.regrow "
         "plankton.*_grazing habitat.*_richness habitat.larvae_in_lake",
-        lambda s: not s.is_lake,
+        lambda s: not s.streams.on,
         "streams.on = false: a lake has its own rules for that",
     ),
     Need("sex.male_share", lambda s: s.sex.curve == "fixed", 'sex.curve = "fixed"'),

@@ -1,7 +1,7 @@
 """A scenario: the parameters of a run with a name, and how it is written as TOML."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import tomli_w
 from pydantic import Field
@@ -14,6 +14,9 @@ from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import Declaration, OptionalRule, Section, choices, declare, declared
 from ca.parameters.individual import Trait, UserRule
 from ca.parameters.whole import NAMED_SECTIONS, sections
+
+if TYPE_CHECKING:
+    from lamprey.systems.system import GridSystem
 
 FORMAT = 1
 """The version of scenario files. A file without one is of this first version."""
@@ -34,6 +37,13 @@ class Scenario(Parameters):
     name: str = declare("scenario", "what pictures and reports call it; the file's name by default")
     agents: dict[Literal["Prey", "Lamprey", "Larva", "Competitor", "Parasite"], StandIn] = Field(default_factory=dict)
     """By the species that each stands in for."""
+
+    @property
+    def system(self) -> "GridSystem":
+        """A grid or a lake, which says what the time axis, tables, outcomes, pictures and engines are."""
+        from lamprey.systems.system import system_of  # loading alone does not wait for pandas
+
+        return system_of(self)
 
     @property
     def lacks_code(self) -> bool:
@@ -58,7 +68,7 @@ class Scenario(Parameters):
     def tables(self) -> Iterator[tuple[str, Section]]:
         """Yield the sections that say something, each with its TOML header. The users' rules are not among them."""
         needed = {"habitat": False, "metamorphosis": self.larvae.on}
-        needed |= dict.fromkeys(("calendar", "spawning", "target"), self.is_lake)
+        needed |= dict.fromkeys(("calendar", "spawning", "target"), self.streams.on)
         for name in sections():
             section = getattr(self, name)
             if (

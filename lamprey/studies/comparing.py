@@ -31,21 +31,17 @@ from lamprey.studies import findings
 from lamprey.studies.checks import confidence_level, known_outcomes, whole_number
 from lamprey.studies.controls import CONTROLS, fixed_ratio_controls
 from lamprey.studies.execution.conducting import Execution, conduct, plain
-from lamprey.studies.outcomes import final_frequencies, is_event
 from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, lattice_of
-from lamprey.studies.yearly import LAKE_HEADLINE
+from lamprey.systems.outcomes import final_frequencies, is_event
+from lamprey.systems.system import system_of
 
 MOST_SCENARIOS = 50
 GIF = "compare.gif"
 RESAMPLES = 1000
 STABILITY = {"persistence": 1.0, "mean_biomass": 1.0, "shannon": 1.0, "cv": -1.0}
 """The default criteria of a ranking. A negative weight means that less is better."""
-HEADLINE = (
-    *("mean_lampreys", "mean_prey", "male_share", "cv", "shannon", "extinct", "resistance"),
-    *("mean_parasites", "mean_competitors", "heterozygosity"),
-)
 
 
 class Comparison(Study):
@@ -59,7 +55,7 @@ class Comparison(Study):
     @property
     def headline(self) -> list[str]:
         heritable = [name for scenario in self.scenarios.values() for name in final_frequencies(scenario)]
-        return list(dict.fromkeys([*(LAKE_HEADLINE if self.is_of_lakes else HEADLINE), *heritable]))
+        return list(dict.fromkeys([*system_of(*self.scenarios.values()).outcomes.compared, *heritable]))
 
     @cached_property
     def differences(self) -> pd.DataFrame:
@@ -69,7 +65,15 @@ class Comparison(Study):
         return table.assign(p_holm=holm(table["p"]))
 
     def difference(self, scenario: str, baseline: str) -> pd.DataFrame:
-        """Return a row per outcome: the mean of scenario - baseline over the seeds, with interval and p-value."""
+        """Compare any two of the scenarios, seed by seed.
+
+        Args:
+            scenario: The name of one.
+            baseline: The name of the one to subtract from it.
+
+        Returns:
+            A row for each outcome, with the mean difference, its interval and its p-value.
+        """
         names, level = list(self.scenarios), self.setup["level"]
         for name in {scenario, baseline} - set(names):
             raise InputError(unknown_name("scenario", name, names))
@@ -87,9 +91,14 @@ class Comparison(Study):
         return pd.DataFrame(rows, columns=columns)
 
     def rank(self, weights: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """Rank the scenarios' mean outcomes by TOPSIS. A negative weight means that less is better.
+        """Rank the scenarios' mean outcomes by TOPSIS.
 
-        `first_in` is the share of resamples of the seeds in which a scenario comes first; ties share it.
+        Args:
+            weights: A weight for each outcome, negative if less is better; the stability indicators by default.
+
+        Returns:
+            A row for each scenario. `first_in` is the share of resamples of the seeds in which it comes first; ties
+            share it.
         """
         weights = _criteria(weights or STABILITY, self.outcomes)
         values = np.array([self.values(name) for name in weights])  # [criterion, scenario, seed]
@@ -149,11 +158,29 @@ def compare(
     agents: Sequence[type] = (),
     **execution: Unpack[Execution],
 ) -> Comparison:
-    """Run scenarios on the same seeds. The first is the baseline, and its seed is the first seed.
+    """Run scenarios on the same seeds, and find their paired differences.
 
-    Give them one by one, in a list, or in a dictionary by name. `controls` adds the first one's
-    `fixed_ratio_controls`. `rank` adds a TOPSIS ranking: True for the stability indicators, or weights by outcome.
-    The other options are those of `ensemble`.
+    Args:
+        scenarios: One by one, in a list, or in a dictionary by name. The first is the baseline.
+        replicates: Runs of each.
+        controls: Add the first one's `fixed_ratio_controls`.
+        seed: The first seed; the first scenario's by default.
+        burn_in: Steps that the means leave out; a fifth of the run by default, and in a lake all but `target.years`.
+        shock: A step from which resistance and recovery are measured.
+        measure: A function from a run's Result to a dictionary of further outcomes.
+        rank: Add a TOPSIS ranking: True for the stability indicators, or weights by outcome.
+        level: The confidence level of the intervals.
+        agents: Subclasses that stand in for their species, as `load` takes them.
+        execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
+
+    Returns:
+        The study, with each scenario minus the baseline in `differences`.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> study = lamprey.compare({"usual": small, "even": lamprey.studies.fixed_at(small, 0.5)}, replicates=3)
+        >>> set(study.differences["scenario"])
+        {'even'}
     """
     named = _named(scenarios, len(CONTROLS) * bool(controls))
     named = {name: load(scenario, agents=agents) for name, scenario in named.items()}

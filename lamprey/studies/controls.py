@@ -1,7 +1,8 @@
 """The fixed-ratio controls that tell a plastic sex ratio from a merely biased one."""
 
+from collections.abc import Mapping, Sequence
 from math import isnan
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,23 @@ from ca.errors import InputError
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.ensembles import ensemble
+from lamprey.studies.execution.conducting import Execution
+from lamprey.studies.subjects import Measure
 from lamprey.studies.sweeping import sweep
 
 CONTROLS = ("fixed 50:50", "fixed at mean")
 COARSE_SHARES = np.arange(1, 20) * 0.05
 FINE_SHIFTS = np.arange(-9, 10) * 0.005
+
+
+class _SweepOptions(Execution, total=False):
+    values: Mapping[str, object] | None
+    seed: int | None
+    burn_in: float | None
+    shock: float | None
+    measure: Measure | None
+    level: float
+    agents: Sequence[type]
 
 
 class RatioScan(NamedTuple):
@@ -27,12 +40,35 @@ class RatioScan(NamedTuple):
 
 
 def fixed_at(scenario: Source, share: float) -> Scenario:
-    """Return a scenario with a fixed share of males among its young."""
+    """Fix the share of males among a scenario's young.
+
+    Args:
+        scenario: A preset's name, a file or a Scenario.
+        share: The share of males, from 0 to 1.
+
+    Returns:
+        The changed scenario.
+
+    Examples:
+        >>> lamprey.studies.fixed_at("classic", 0.5).sex.curve
+        'fixed'
+    """
     return load(scenario, {"sex.curve": "fixed", "sex.male_share": share})
 
 
 def untreated(scenario: Source) -> Scenario:
-    """Return a scenario with every programme of control switched off."""
+    """Switch off every programme of control.
+
+    Args:
+        scenario: A preset's name, a file or a Scenario.
+
+    Returns:
+        The changed scenario.
+
+    Examples:
+        >>> lamprey.studies.untreated("lake").control["programme"].on
+        False
+    """
     return load(chosen := load(scenario), {f"control.{name}.on": False for name in chosen.control})
 
 
@@ -44,10 +80,25 @@ def fixed_ratio_controls(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Scenario]:
-    """Return the scenario as "adaptive", then as "fixed 50:50", then "fixed at mean": at its own mean ratio.
+    """Make the controls that tell a plastic sex ratio from a merely biased one.
 
-    That ratio is the share of males among the recruits of `replicates` runs, after the burn-in. A lake under control
-    also gets "fixed at untreated mean". Another fixed ratio may do far better: `scan_fixed_ratio` looks for it.
+    Another fixed ratio may do far better than these: `scan_fixed_ratio` looks for it.
+
+    Args:
+        scenario: A preset's name, a file or a Scenario.
+        replicates: The runs from whose recruits, after the burn-in, the mean ratio is taken.
+        burn_in: Steps that the means leave out; a fifth of the run by default, and in a lake all but `target.years`.
+        workers: Cores to use; all by default.
+        scheduler: The address of a Dask scheduler.
+
+    Returns:
+        The scenario as "adaptive", as "fixed 50:50", and as "fixed at mean", which is its own mean ratio. A lake under
+        control also gets "fixed at untreated mean".
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> list(lamprey.studies.fixed_ratio_controls(small, 2))
+        ['adaptive', 'fixed 50:50', 'fixed at mean']
     """
     adaptive = load(scenario)
     if adaptive.sex.curve == "fixed":
@@ -60,16 +111,32 @@ def fixed_ratio_controls(
         return round(own, 4)
 
     shares = dict(zip(CONTROLS, (0.5, mean_ratio(adaptive)), strict=True))
-    if adaptive.is_lake and any(programme.on for programme in adaptive.control.values()):
+    if adaptive.streams.on and any(programme.on for programme in adaptive.control.values()):
         shares["fixed at untreated mean"] = mean_ratio(untreated(adaptive))
     return {"adaptive": adaptive, **{name: fixed_at(adaptive, share) for name, share in shares.items()}}
 
 
-def scan_fixed_ratio(scenario: Source, outcome: str = "persistence", replicates: int = 10, **options: Any) -> RatioScan:
-    """Find the fixed ratio that gives the most of an outcome, or with a minus sign, as in "-cv", the least.
+def scan_fixed_ratio(
+    scenario: Source, outcome: str = "persistence", replicates: int = 10, **options: Unpack[_SweepOptions]
+) -> RatioScan:
+    """Find the fixed ratio that gives the most of an outcome.
 
-    Male shares are tried in steps of 0.05, then of 0.005 around the best on each side of a half.
-    The winner is flattered by its own seeds, so judge it on others. `options` are those of `sweep`.
+    Male shares are tried in steps of 0.05, then of 0.005 around the best on each side of a half. The winner is
+    flattered by its own seeds, so judge it on others.
+
+    Args:
+        scenario: A preset's name, a file or a Scenario.
+        outcome: The name of an outcome. With a minus sign, as in "-cv", the least of it is sought.
+        replicates: Runs at each share.
+        options: Those of `sweep`.
+
+    Returns:
+        The best `share`, the `scenario` with it, and the `table` of all that were tried.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> 0 < lamprey.studies.scan_fixed_ratio(small, "mean_lampreys", 2).share < 1
+        True
     """
     if not isinstance(outcome, str):
         raise InputError(f'the best fixed ratio is judged by one outcome, such as "persistence", not by {outcome!r}.')

@@ -158,7 +158,7 @@ def _span(subject: Subject, key: str, low: Any, high: Any, log: bool = False, po
 
 def _takes_whole_numbers(scenario: Scenario, key: str) -> bool:
     *path, name = key.split(".")
-    by_stream = scenario.is_lake and path not in [
+    by_stream = scenario.streams.on and path not in [
         ["control", campaign] for campaign in ("fishing", *scenario.campaigns)
     ]
     section = section_at(tuple(path), by_stream)

@@ -25,11 +25,25 @@ class Ensemble(Study):
         return self.measured["bands"]
 
     def mean(self, outcome: str) -> Estimate:
-        """Return an outcome's mean over the replicates, with its confidence interval."""
+        """Average an outcome over the replicates.
+
+        Args:
+            outcome: The name of a column of `runs`.
+
+        Returns:
+            The mean, with its confidence interval.
+        """
         return Estimate(*(part.item() for part in self.estimate(outcome)))
 
     def extinction(self, species: str | None = None) -> Estimate:
-        """Return the probability of losing a species ("lampreys", "prey", ...; any by default) by the end."""
+        """Estimate the probability of losing a species by the end.
+
+        Args:
+            species: "lampreys", "prey" and so on; any of them by default.
+
+        Returns:
+            The probability, with its confidence interval.
+        """
         return self.mean("extinct" if species is None else f"{species}_extinct")
 
     def finding(self) -> list[str]:
@@ -62,9 +76,18 @@ def ensemble(
         burn_in: Steps that the means leave out; a fifth of the run by default, and in a lake all but `target.years`.
         shock: A step from which resistance and recovery are measured.
         measure: A function from a run's Result to a dictionary of further outcomes.
-        level: Of the confidence intervals.
+        level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
-        execution: workers, scheduler, folder, overwrite and progress; see `Execution`.
+        execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
+
+    Returns:
+        The study, with a row for each run in `runs`, and means with their intervals in `summary`.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> study = lamprey.ensemble(small, 5)
+        >>> study.runs["seed"].tolist()
+        [1, 2, 3, 4, 5]
     """
     subject = lattice_of(load(scenario, agents=agents), seed, burn_in, shock, measure)
     identity = {"kind": "ensemble", "replicates": whole_number("replicates", replicates, 1), **subject.describe()}

@@ -7,9 +7,7 @@ import pandas as pd
 
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.indices import CHANCE, MAIN_INDEX, obstacle_to
-from lamprey.studies.outcomes import final_frequencies
 from lamprey.studies.replicates import Replicates
-from lamprey.studies.subjects import default_burn_in
 from lamprey.studies.wording import (
     gaps_note,
     in_words,
@@ -21,7 +19,8 @@ from lamprey.studies.wording import (
     with_interval,
     years_note,
 )
-from lamprey.studies.yearly import WORDS
+from lamprey.systems.lake_outcomes import WORDS
+from lamprey.systems.outcomes import final_frequencies
 from lamprey.words import counted
 
 FEWEST_TRUSTED = {"morris": 10, "sobol": 64}
@@ -31,7 +30,7 @@ FEWEST_TRUSTED = {"morris": 10, "sobol": 64}
 def of_ensemble(study: Replicates) -> list[str]:
     (scenario,) = study.scenarios.values()
     return [
-        *(_of_a_lake(study) if scenario.is_lake else _of_a_grid(study, scenario)),
+        *(_of_a_lake(study) if study.is_of_lakes else _of_a_grid(study, scenario)),
         *(f"{name} is {_mean_in_words(study, name)}." for name in final_frequencies(scenario)),
         *gaps_note(study.runs[study.outcomes]),
         intervals_note(study.setup["level"]),
@@ -47,7 +46,7 @@ def _of_a_lake(study: Replicates) -> list[str]:
 
 def _of_a_grid(study: Replicates, scenario: Scenario) -> list[str]:
     burn_in = study.setup["burn_in"]
-    burn_in = default_burn_in(scenario, study.setup["shock"]) if burn_in is None else burn_in
+    burn_in = scenario.system.outcomes.burn_in(study.setup["shock"]) if burn_in is None else burn_in
     said = {name: _mean_in_words(study, name) for name in study.outcomes}
     lost = {name.removesuffix("_extinct"): study.runs[name].sum() for name in said if name.endswith("_extinct")}
     losses = ", ".join(f"{species} in {runs:,}" for species, runs in lost.items() if runs)

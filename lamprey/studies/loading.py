@@ -1,24 +1,27 @@
 """The way back from a finished study's folder."""
 
-from lamprey.paths import StrPath
-from lamprey.studies.calibration.result import Calibration
-from lamprey.studies.comparing import Comparison
-from lamprey.studies.ensembles import Ensemble
-from lamprey.studies.sensitivities import Sensitivity
-from lamprey.studies.storage.folders import read_folder
-from lamprey.studies.study import Study
-from lamprey.studies.sweeping import Sweep
+from pkgutil import resolve_name
 
-CLASSES: dict[str, type[Study]] = {
-    "ensemble": Ensemble,
-    "compare": Comparison,
-    "sweep": Sweep,
-    "sensitivity": Sensitivity,
-    "calibrate": Calibration,
-}
+from lamprey.paths import StrPath
+from lamprey.studies.storage.folders import KINDS, read_folder
+from lamprey.studies.study import Study
 
 
 def load_study(folder: StrPath) -> Study:
-    """Read back a finished ensemble, comparison, sweep, sensitivity analysis or calibration."""
+    """Read back a finished ensemble, comparison, sweep, sensitivity analysis or calibration.
+
+    Args:
+        folder: The folder that the study was written into.
+
+    Returns:
+        The study, as the function that made it returned it.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> _ = lamprey.ensemble(small, 3, folder="three")
+        >>> len(lamprey.load_study("three").runs)
+        3
+    """
     saved = read_folder(folder)
-    return CLASSES[saved.setup["kind"]](*saved)
+    study: Study = resolve_name(f"lamprey.studies.{KINDS[saved.setup['kind']].result}")(*saved)
+    return study

@@ -6,16 +6,8 @@ from typing import Any
 import numpy as np
 
 from ca.errors import InputError, unknown_name
-from ca.parameters.agreement import settings_of
-from ca.parameters.declaring import OptionalRule
 from lamprey.studies.designs import Span, spans_of
-from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, Subject
-
-CORE_RATES = ("prey.breed", "prey.death", "lamprey.attack", "lamprey.spawn", "lamprey.death")
-LAKE_RATES = (
-    *("prey.breed", "lamprey.attack", "lamprey.death", "spawning.hatchlings"),
-    *("larvae.growth", "larvae.death", "larvae.crowding"),
-)
+from lamprey.studies.subjects import EquationsSubject, Subject
 
 
 def ranges_around(subject: Subject, vary: Mapping[str, Any] | Sequence[str] | None, spread: float) -> dict[str, Span]:
@@ -24,8 +16,11 @@ def ranges_around(subject: Subject, vary: Mapping[str, Any] | Sequence[str] | No
         raise InputError(f"spread is {spread!r}, but must be above 0 and up to 1, such as 0.2.")
     present = _present_values(subject)
     if not vary:
-        usual = subject.model.parameters if isinstance(subject, EquationsSubject) else _core_rates(subject)
-        vary = [key for key in usual if key in present and isinstance(present[key][0], float) and present[key][0]]
+        vary = [
+            key
+            for key in subject.usual_keys
+            if key in present and isinstance(present[key][0], float) and present[key][0]
+        ]
     ranges = dict(vary) if isinstance(vary, Mapping) else dict.fromkeys([vary] if isinstance(vary, str) else vary)
     for key in [key for key, given in ranges.items() if given is None]:
         if key not in present:
@@ -50,16 +45,3 @@ def _present_values(subject: Subject) -> dict[str, tuple[float, float, float]]:
         for key, note in subject.scenario.declarations().items()
         if note.low is not None and (value := subject.scenario.value(key)) is not None
     }
-
-
-def _core_rates(subject: ScenarioSubject) -> list[str]:
-    scenario = subject.scenario
-    sex = {"logistic": ["sex.midpoint", "sex.steepness"], "logarithmic": ["sex.steepness"], "fixed": ["sex.male_share"]}
-    shared = [*sex.get(scenario.sex.curve, []), *settings_of(scenario)]
-    if scenario.is_lake:
-        programmes = [name for name, programme in scenario.stream_programmes.items() if programme.on]
-        control = [f"control.{name}.{key}" for name in programmes for key in ("budget", "males", "strength")]
-        return [*LAKE_RATES, *shared, *control]
-    life_cycle = ("plankton.richness", "larvae.growth", "larvae.death", "adults.starve")
-    rules: dict[str, OptionalRule] = {key: scenario.value(key.split(".")[0]) for key in life_cycle}
-    return [*CORE_RATES, *shared, *(key for key, rule in rules.items() if rule.on)]

@@ -14,9 +14,9 @@ from aggregate.statistics import Estimate, bounded_interval, mean_interval, shar
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import known_outcomes
-from lamprey.studies.outcomes import is_event
 from lamprey.studies.storage.folders import Origin
-from lamprey.studies.yearly import WORDS
+from lamprey.systems.outcomes import is_event
+from lamprey.systems.system import LakeSystem, system_of
 
 KEYS_BEHIND = {
     "years": {"steps", "calendar.first_year", "target.years"},
@@ -44,12 +44,12 @@ class Replicates:
 
     @property
     def is_of_lakes(self) -> bool:
-        return bool(self.scenarios) and all(scenario.is_lake for scenario in self.scenarios.values())
+        return bool(self.scenarios) and isinstance(system_of(*self.scenarios.values()), LakeSystem)
 
     @property
     def words(self) -> Mapping[str, str]:
         """What sentences and axes call the outcomes that do not go by their names."""
-        return WORDS if self.is_of_lakes else {}
+        return system_of(*self.scenarios.values()).outcomes.words if self.scenarios else {}
 
     @property
     def name(self) -> str:
@@ -74,22 +74,51 @@ class Replicates:
         return self.runs[self.keys].iloc[:: self.setup["replicates"]].reset_index(drop=True)
 
     def point(self, index: int) -> dict[str, Any]:
+        """Look up one of the study's points.
+
+        Args:
+            index: Its row in `points`.
+
+        Returns:
+            Each key's value there.
+        """
         return {key: self.runs[key].iloc[[index * self.setup["replicates"]]].item() for key in self.keys}
 
     def values(self, outcome: str) -> NDArray[np.float64]:
-        """Return an outcome as an array [point, replicate]."""
+        """Take an outcome out of `runs`.
+
+        Args:
+            outcome: The name of a column of `runs`.
+
+        Returns:
+            An array [point, replicate].
+        """
         known_outcomes(outcome, self.outcomes)
         return self.runs[outcome].to_numpy(float).reshape(-1, self.setup["replicates"])
 
     def estimate(self, outcome: str) -> Estimate:
-        """Return an outcome's mean and confidence interval at each point."""
+        """Average an outcome over the replicates.
+
+        Args:
+            outcome: The name of a column of `runs`.
+
+        Returns:
+            Its mean and confidence interval at each point.
+        """
         values, level = self.values(outcome), self.setup["level"]
         if (ceiling := self.ceiling(outcome)) is not None:
             return bounded_interval(values, 0, ceiling, level)
         return (share_interval if is_event(outcome) else mean_interval)(values, level)
 
     def ceiling(self, outcome: str) -> NDArray[np.float64] | None:
-        """Return, for each point, the limit at which an outcome piles up while no species is lost, if it has one."""
+        """Find the limit at which an outcome piles up while no species is lost.
+
+        Args:
+            outcome: The name of a column of `runs`.
+
+        Returns:
+            That limit at each point, or None if it has none.
+        """
         if not self.scenarios or self.setup["replicates"] < 2:
             return None
         if outcome == "richness":
@@ -101,7 +130,14 @@ class Replicates:
         return None
 
     def summarise(self, *outcomes: str) -> pd.DataFrame:
-        """Return a row per outcome (all by default) and point: mean, interval, and the runs that have a value."""
+        """Average outcomes over the replicates.
+
+        Args:
+            outcomes: Names of columns of `runs`; all by default.
+
+        Returns:
+            A row for each outcome and point, with its mean, its interval and the number of runs that have a value.
+        """
         points = self.points
         parts = [
             points.assign(outcome=name, **dict(zip(("mean", "low", "high", "n"), self.estimate(name), strict=True)))
@@ -114,5 +150,12 @@ class Replicates:
         return self.summarise()
 
     def varies(self, what: str) -> bool:
-        """Tell whether the points differ in a lake's judged "years", or in its "target"."""
+        """Tell whether the points differ in how a lake is judged.
+
+        Args:
+            what: "years" or "target".
+
+        Returns:
+            True if a key that decides it is varied.
+        """
         return bool(KEYS_BEHIND[what] & set(self.keys))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property, partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
 
@@ -16,12 +16,12 @@ from lamprey.studies.checks import check_size, confidence_level, whole_number
 from lamprey.studies.designs import Design
 from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
 from lamprey.studies.indices import MAIN_INDEX, indices_of, morris_design, sobol_design
-from lamprey.studies.outcomes import is_event
 from lamprey.studies.ranges import ranges_around
 from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, ScenarioSubject, subject_of
 from lamprey.studies.sweeping import chosen_outcomes, design_seed, replicates_of
+from lamprey.systems.outcomes import is_event
 
 DEFAULT_SAMPLES = {"morris": 20, "sobol": 256}
 SEED_BLOCKS = 2**20
@@ -36,11 +36,15 @@ class Sensitivity(Study):
         return self.analyse(*self.setup["outcomes"])
 
     def analyse(self, *outcomes: str) -> pd.DataFrame:
-        """Return the indices of any outcomes. One that is constant, or missing somewhere, has none.
+        """Find the indices of any outcomes. One that is constant, or missing somewhere, has none.
 
-        Sobol: `first` is the share of the variance due to a key alone, and `total` includes its interactions.
-        Morris: `mu_star` is the mean size of the change across a key's range, `mu` keeps its sign, and `sigma`
-        is its spread.
+        Args:
+            outcomes: Names of columns of `runs`.
+
+        Returns:
+            A row for each outcome, key and index. With Sobol's method, `first` is the share of the variance due to a
+            key alone, and `total` includes its interactions. With Morris's, `mu_star` is the mean size of the change
+            across a key's range, `mu` keeps its sign, and `sigma` is its spread.
         """
         return indices_of(self, outcomes)
 
@@ -63,13 +67,13 @@ class Sensitivity(Study):
 
 def sensitivity(
     scenario: Source | Model,
-    vary: Mapping[str, Any] | Sequence[str] | None = None,
+    vary: Mapping[str, object] | Sequence[str] | None = None,
     method: str = "morris",
     *,
     samples: int | None = None,
     spread: float = 0.2,
     replicates: int | None = None,
-    values: Mapping[str, Any] | None = None,
+    values: Mapping[str, object] | None = None,
     outcomes: str | Sequence[str] = (),
     seed: int | None = None,
     until: float | None = None,
@@ -83,14 +87,33 @@ def sensitivity(
     """Find which keys matter, in a scenario or a published model.
 
     Args:
-        vary: Key -> (low, high), "LOW..HIGH" or "LOW..HIGH:log". A key with None, or a list of keys, takes its
-            present value plus or minus `spread` of it. By default, the core rates or a model's parameters do.
-        method: "morris" screens with (keys + 1) points per sample; "sobol" splits the variance with (keys + 2).
-            A scenario's seed counts as one more key.
+        scenario: A preset, file or Scenario; or a name from `lamprey.models()`, or a Model.
+        vary: Key -> (low, high), "LOW..HIGH" or "LOW..HIGH:log". A key with None, or a list of keys, takes its present
+            value plus or minus `spread` of it. By default, the core rates or a model's parameters do.
+        method: "morris" screens with (keys + 1) points per sample; "sobol" splits the variance with (keys + 2). A
+            scenario's seed counts as one more key.
         samples: 20 for Morris and 256 for Sobol by default. Sobol takes a power of 2.
+        spread: The share of its present value by which a key without a range varies either way.
         replicates: Runs averaged at each point; 1 by default.
+        values: Keys to set at every point.
+        outcomes: Those to draw and describe. The table of runs has all.
+        seed: The first seed; the scenario's by default.
+        until: For equations, the end time.
+        burn_in: Steps that the means leave out; a fifth of the run by default, and in a lake all but `target.years`.
+        shock: A step from which resistance and recovery are measured.
+        measure: A function from a run's Result to a dictionary of further outcomes.
+        level: The confidence level of the intervals.
+        agents: Subclasses that stand in for their species, as `load` takes them.
+        execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
-    The other options are those of `sweep`.
+    Returns:
+        The study, with each key's indices in `indices`.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> study = lamprey.sensitivity(small, ["prey.breed", "prey.death"], samples=4, outcomes="mean_prey")
+        >>> sorted(set(study.indices["key"]))
+        ['(chance)', 'prey.breed', 'prey.death']
     """
     if str(method) not in DEFAULT_SAMPLES:
         raise InputError(unknown_name("method", str(method), DEFAULT_SAMPLES))

@@ -21,24 +21,22 @@ from aggregate.indicators.trajectory import EXTINCT_BELOW
 from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
-from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.limits import MOST_SEED
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
 from lamprey.reading.notes import each_once
+from lamprey.runs.engines import engine_for
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import whole_number
-from lamprey.studies.outcomes import band_series, final_frequencies, outcome_names, outcomes_of
-from lamprey.studies.yearly import LAKE_HEADLINE, judged_years
+from lamprey.systems.outcomes import final_frequencies
 
 Measure = Callable[[Any], Mapping[str, float]]
 """A user's further outcomes, from the Result of a run or from the table of a solution."""
 
 DIGITS = 8
-SECONDS_PER_SITE_STEP = {"classic": 6e-10, "life cycle": 6e-9, "mesa": 1e-5}
 SOLVER_TOLERANCE = 1e-8
 _ONE_SOLVER_AT_A_TIME = threading.Lock()  # it catches warnings, which all threads share
 
@@ -65,8 +63,11 @@ class ScenarioSubject:
 
     @property
     def headline(self) -> tuple[str, ...]:
-        usual = LAKE_HEADLINE if self.scenario.is_lake else ("mean_lampreys", "male_share", "cv", "extinct")
-        return (*usual, *final_frequencies(self.scenario))
+        return (*self.scenario.system.outcomes.headline, *final_frequencies(self.scenario))
+
+    @property
+    def usual_keys(self) -> list[str]:
+        return self.scenario.system.outcomes.usual_keys
 
     def describe(self) -> dict[str, Any]:
         return {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
@@ -79,8 +80,8 @@ class ScenarioSubject:
         """Check what the scenario's own checks cannot know, and return what tells this case from others."""
         check_code(case)
         case.agent_classes()
-        if case.is_lake and case.steps < STEPS_PER_YEAR:
-            raise InputError(f"steps is {case.steps}, but a study of a lake needs a whole year of {STEPS_PER_YEAR}.")
+        if case.steps < (fewest := case.system.outcomes.fewest_steps):
+            raise InputError(f"steps is {case.steps}, but a study of a lake needs a whole year of {fewest}.")
         whole_number("the last replicate's seed", case.seed + replicates - 1, 0, MOST_SEED)
         if self.shock is not None:
             whole_number("shock", self.shock, 1, case.steps)
@@ -90,19 +91,17 @@ class ScenarioSubject:
 
     def seconds(self, case: Scenario) -> float:
         """Guess the time of a run, to size batches by."""
-        pace = SECONDS_PER_SITE_STEP["mesa" if case.agents else "life cycle" if case.has_life_cycle else "classic"]
-        return 1e-3 + pace * case.cells * case.steps * case.substeps
+        return 1e-3 + engine_for(case).seconds(case)
 
     def outcome_names(self, case: Scenario) -> list[str]:
-        return outcome_names(case, self.shock is not None)
+        return case.system.outcomes.names(self.shock is not None)
 
     def read(self, case: Scenario, replicate: int, banded: bool, progress: Progress = silent) -> Reading:
         scenario = case.model_copy(update={"seed": case.seed + replicate})  # checked already, and once is enough
-        result = run(scenario, threads=1, progress=progress)
-        burn_in = default_burn_in(scenario, self.shock) if self.burn_in is None else self.burn_in
-        years = {name: result.years[name].to_numpy() for name in result.years} if scenario.is_lake else None
-        outcomes = outcomes_of(scenario, result.books, burn_in, self.shock, years) | _further(self.measure, result)
-        return Reading(_stored(outcomes), band_series(scenario, result.books, years).tobytes() if banded else b"")
+        result, outcomes = run(scenario, threads=1, progress=progress), scenario.system.outcomes
+        burn_in = outcomes.burn_in(self.shock) if self.burn_in is None else self.burn_in
+        found = outcomes.of(result.history, burn_in, self.shock) | _further(self.measure, result)
+        return Reading(_stored(found), outcomes.band_series(result.history).tobytes() if banded else b"")
 
 
 @dataclass(frozen=True)
@@ -123,6 +122,10 @@ class EquationsSubject:
     @property
     def headline(self) -> tuple[str, ...]:
         return tuple(f"mean_{name}" for name in self.model.states)[:3] + ("cv",) * bool(self.model.populations)
+
+    @property
+    def usual_keys(self) -> list[str]:
+        return list(self.model.parameters)
 
     def describe(self) -> dict[str, Any]:
         equations = {"model": self.name, "until": float(self.times[-1]), "values": dict(self.values)}
@@ -212,12 +215,6 @@ def subject_of(
 def lattice_of(source: Source, seed: int | None, burn_in: Any, shock: Any, measure: Measure | None) -> ScenarioSubject:
     burn_in, shock = (int(step) if isinstance(step, float) and step.is_integer() else step for step in (burn_in, shock))
     return ScenarioSubject(load(source, None if seed is None else {"seed": seed}), burn_in, shock, measure)
-
-
-def default_burn_in(scenario: Scenario, shock: int | None) -> int:
-    """All of a lake's outcomes cover the years over which its target is judged."""
-    usual = scenario.calendar.first_step_of(judged_years(scenario).start) if scenario.is_lake else scenario.steps // 5
-    return usual if shock is None else min(usual, shock // 2)
 
 
 def _scenario_or_hint(source: Source, values: Mapping[str, Any] | None) -> Scenario:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
 
@@ -44,11 +44,11 @@ class Sweep(Study):
 
 def sweep(
     scenario: Source | Model,
-    vary: Mapping[str, Any],
+    vary: Mapping[str, object],
     replicates: int | None = None,
     *,
     samples: int | None = None,
-    values: Mapping[str, Any] | None = None,
+    values: Mapping[str, object] | None = None,
     outcomes: str | Sequence[str] = (),
     seed: int | None = None,
     until: float | None = None,
@@ -63,15 +63,28 @@ def sweep(
 
     Args:
         scenario: A preset, file or Scenario; or a name from `lamprey.models()`, or a Model.
-        vary: Key -> a list of values, "LOW..HIGH:POINTS" for even steps, or a range to sample: "LOW..HIGH" or
-            (low, high). Ending a range in ":log" spaces it by ratios.
+        vary: Key -> a list of values, "LOW..HIGH:POINTS" for even steps, or a range to sample: "LOW..HIGH" or (low,
+            high). Ending a range in ":log" spaces it by ratios.
         replicates: Runs at each point; 10 by default, and 1 for equations.
         samples: The size of the Latin hypercube over the ranges, which is crossed with any lists.
         values: Keys to set at every point.
         outcomes: Those to draw and describe. The table of runs has all.
+        seed: The first seed; the scenario's by default.
         until: For equations, the end time.
+        burn_in: Steps that the means leave out; a fifth of the run by default, and in a lake all but `target.years`.
+        shock: A step from which resistance and recovery are measured.
+        measure: A function from a run's Result to a dictionary of further outcomes.
+        level: The confidence level of the intervals.
+        agents: Subclasses that stand in for their species, as `load` takes them.
+        execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
-    The other options are those of `ensemble`.
+    Returns:
+        The study, with a row for each run in `runs`, and each point's means in `summary`.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> len(lamprey.sweep(small, {"prey.breed": [0.05, 0.06]}, replicates=3).runs)
+        6
     """
     subject = subject_of(
         scenario, values, seed=seed, until=until, burn_in=burn_in, shock=shock, measure=measure, agents=agents

@@ -18,6 +18,7 @@ from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.output.report import Picture
 from lamprey.pictures.style import SERIES, styled
+from lamprey.systems.system import system_of
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES
 COLUMNS = 3
@@ -29,12 +30,10 @@ class _Timeline:
     """Steps, or a lake's years. Decades of them are drawn as yearly means, which the seasons would otherwise hide."""
 
     def __init__(self, parameters: Parameters, steps: int) -> None:
-        self.parameters = parameters
-        self.weeks = STEPS_PER_YEAR if parameters.is_lake and steps > MOST_YEARS_BY_WEEK * STEPS_PER_YEAR else 1
+        self.parameters, self.axis = parameters, system_of(parameters).time_axis
+        self.time_of = self.axis.time_of
+        self.weeks = self.axis.steps_per_unit if steps > MOST_YEARS_BY_WEEK * STEPS_PER_YEAR else 1
         self.times = self.time_of(self.shown(np.arange(steps + 1.0)))
-
-    def time_of(self, step: Any) -> Any:
-        return self.parameters.calendar.first_year + step / STEPS_PER_YEAR if self.parameters.is_lake else step
 
     def shown(self, by_step: Array) -> Array:
         whole = by_step.shape[-1] // self.weeks * self.weeks
@@ -42,7 +41,7 @@ class _Timeline:
 
     def panels(self, unit: str) -> tuple[Figure, list[Axes]]:
         names = compared_stocks(self.parameters)
-        rows, time = ceil(len(names) / COLUMNS), "year" if self.parameters.is_lake else "step"
+        rows, time = ceil(len(names) / COLUMNS), self.axis.unit
         figure, unit = Figure(figsize=(11, 0.7 + 2.5 * rows)), unit + ", yearly mean" * (self.weeks > 1)
         panels = [figure.add_subplot(rows, COLUMNS, place + 1) for place in range(len(names))]
         for axes, name in zip(panels, names, strict=True):

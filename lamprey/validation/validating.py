@@ -1,7 +1,7 @@
 """A scenario's equations, and the check of the automaton against them."""
 
 from numbers import Real
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,9 @@ from aggregate.validation.evidence import Inquiry
 from ca.counts import counts_of
 from ca.errors import InputError, unknown_name
 from ca.lake.tables import streams_of, years_of
-from ca.parameters import Parameters
 from ca.progress import Progress, silent
 from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.scenario import Scenario
 from lamprey.validation.result import Validation
 
 LEAST_EFFORT, MOST_EFFORT = 0.01, 100
@@ -28,15 +28,26 @@ def mean_field(
     scenario: Source,
     *,
     by: Literal["step", "year", "stream"] = "step",
-    treatments: NDArray[Any] | None = None,
-    good_years: NDArray[Any] | None = None,
+    treatments: NDArray[np.void] | None = None,
+    good_years: NDArray[np.void] | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Return the solution of the scenario's mean-field equations, with the columns and units of `result.counts`.
+    """Solve the equations that a scenario follows when it is stirred.
 
-    For a lake, `by` "year" or "stream" gives those of `result.years` or `result.streams`, and a run's
-    `result.annual_log` can be given for its `treatments` or its `good_years`.
-    `attrs["approximations"]` lists whatever has no exact counterpart in the equations.
+    Args:
+        scenario: A preset's name, a file or a Scenario.
+        by: "step", or for a lake "year" or "stream".
+        treatments: For a lake, a run's `annual_log`, whose treatments are then repeated.
+        good_years: For a lake, a run's `annual_log`, whose good and bad years are then repeated.
+        progress: A function that is called with the work done so far and the total.
+
+    Returns:
+        A table with the columns and units of `result.counts`, `result.years` or `result.streams`. Its
+        `attrs["approximations"]` lists whatever has no exact counterpart in the equations.
+
+    Examples:
+        >>> lamprey.mean_field(lamprey.load("classic", {"steps": 10})).prey.iloc[0].item()
+        2000.0
     """
     scenario, given = load(scenario), Given(treatments, good_years)
     scenario.check_usual_agents("the mean field")
@@ -53,12 +64,12 @@ def mean_field(
     return table
 
 
-def _check(scenario: Parameters, by: str, given: Given) -> None:
+def _check(scenario: Scenario, by: str, given: Given) -> None:
     if by not in TABLES:
         raise InputError(f"by: {unknown_name('table', by, TABLES)}")
     annual_logs = {name: annual_log for name, annual_log in given._asdict().items() if annual_log is not None}
-    if not scenario.is_lake and (annual_logs or by != "step"):
-        raise InputError('this scenario is not a lake, so it has no years or streams. See base = "lake".')
+    if annual_logs or by != "step":
+        scenario.system.require("years")
     for name, annual_log in annual_logs.items():
         if not (isinstance(annual_log, np.ndarray) and "good_year" in (annual_log.dtype.names or ())):
             raise InputError(f"{name} must be a run's result.annual_log, not a {type(annual_log).__name__}.")
@@ -75,7 +86,19 @@ def validate(
 ) -> Validation:
     """Test the automaton against the scenario's mean field, and explain where the two differ.
 
-    `seed` replaces the scenario's. `effort` scales the work: four times as much halves the standard errors.
+    Args:
+        scenario: A preset's name, a file or a Scenario.
+        seed: Replaces the scenario's seed.
+        effort: Scales the work. Four times as much halves the standard errors.
+        progress: A function that is called with the work done so far and the total.
+
+    Returns:
+        The validation, with `passed`, its tables and its report.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> lamprey.validate(small, effort=0.01).passed
+        True
     """
     scenario = load(scenario, None if seed is None else {"seed": seed})
     scenario.check_usual_agents("a validation")

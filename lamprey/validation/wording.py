@@ -43,7 +43,7 @@ def finding(name: str, evidence: Evidence) -> list[str]:
         _pairs(evidence),
         _rest(evidence),
         SHARED_CURVES,
-        SHARED_YEAR * parameters.is_lake,
+        SHARED_YEAR * (not evidence.long_run.streams().empty),
         SHARED_RULES * any(rule.kind != "policy" for rule in parameters.rules.values()),
     ]
     return [sentence for sentence in sentences if sentence]
@@ -147,7 +147,7 @@ def _space(long_run: LongRun) -> str:
     if not clear.any():
         return "In the second half of the run, stirring changes no population's mean by more than chance does."
     most = means.loc[(gap / np.maximum(means["lattice"], means["stirred"]))[clear].idxmax()]
-    form = ",.0f" if long_run.lattice.parameters.is_lake else ",.1f"
+    form = ",.0f" if long_run.lattice.parameters.scale > 1 else ",.1f"
     return (
         f"In the second half of the run the lattice holds {most.lattice:{form}} +/- {most.lattice_error:{form}} "
         f"{_listed([most.population])}, stirred runs {most.stirred:{form}} +/- {most.stirred_error:{form}} and "

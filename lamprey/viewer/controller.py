@@ -11,7 +11,7 @@ import solara
 from solara.util import CancelledError
 
 from ca.errors import InputError
-from lamprey.pictures.curves import History, drawn_by_year
+from lamprey.pictures.curves import History
 from lamprey.scenarios.scenario import Scenario
 from lamprey.validation.validating import mean_field
 from lamprey.viewer.controls import controls_of
@@ -32,7 +32,7 @@ class Controller:
         self.scenario = solara.reactive(scenario)
         self.on_mesa = solara.reactive(False)
         self.playing = solara.reactive(False)
-        self.speed = solara.reactive(10 if scenario.is_lake else 2)
+        self.speed = solara.reactive(scenario.system.view.steps_per_frame)
         self.problem = solara.reactive("")
 
     def do(self, action: Callable[..., None], *arguments: Any) -> None:
@@ -96,7 +96,7 @@ def solve_mean_field(scenario: Scenario, wanted: bool, stop: Event) -> Solved | 
 
     if not wanted or stop.wait(SECONDS_FOR_A_SLIDER_TO_REST):
         return None
-    yearly = drawn_by_year(scenario)
+    yearly = scenario.system.view.by_year
     table = mean_field(scenario, by="year" if yearly else "step", progress=go_on)
     columns = {name: table[name].to_numpy() for name in table}
     counts, years = ({}, columns) if yearly else (columns, {})

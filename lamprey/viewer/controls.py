@@ -12,10 +12,6 @@ HEADROOM = 4
 """A slider reaches at least this many times its starting value, if the parameter's range allows."""
 NOTCHES = 200
 NOT_OFFERED = ("name", "seed", "method")
-FIXED_IN_A_LAKE = (
-    *("grid.width", "grid.height", "streams.scale", "streams.room"),  # each follows from the others
-    *("grid.boundary", "streams.on", "plankton.on", "larvae.on", "adults.on", "adults.die_after_spawning"),
-)
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,7 @@ def controls_of(scenario: Scenario) -> dict[str, list[Control]]:
         controls = []
         for name, field, note in declared(type(section)):
             key, value = f"{header}.{name}".lstrip("."), getattr(section, name)
-            fixed = name in NOT_OFFERED or (scenario.is_lake and key in FIXED_IN_A_LAKE)
+            fixed = name in NOT_OFFERED or key in scenario.system.view.fixed_keys
             if not fixed and (isinstance(value, int | float) or choices(field)):
                 controls.append(_control(scenario, key, note, field.default, choices(field)))
         sections[header or "run"] = controls

@@ -13,23 +13,21 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 from PIL.ImageColor import getrgb
 
-from lamprey.pictures.curves import Chart, Curve, History, charts_over_time, time_ticks, trait_charts
+from lamprey.pictures.curves import Chart, Curve, History, trait_charts
 from lamprey.pictures.lake_map import LakeMap, lake_colours
-from lamprey.pictures.lattice import ASHORE, Pixels, Zoom, colours_of, legends_of
+from lamprey.pictures.lattice import ASHORE, Pixels, Zoom, colours_of
 from lamprey.pictures.palettes import Palette
-from lamprey.pictures.style import tick_label
 from lamprey.scenarios.scenario import Scenario
 from lamprey.viewer.live import Moment
 
-LATTICE_SIZE, LAKE_SIZE, LAKE_CHART_WIDTH = 500, 520, 330
-CHART_WIDTH, CHARTS_HEIGHT, LOWEST_CHART = 440, 400, 120
-SHORTEST_AXIS = 100
+LATTICE_SIZE, LAKE_SIZE = 500, 520
+POINTS_PER_CHART, CHARTS_HEIGHT, LOWEST_CHART = 220, 400, 120
 PLANKTON_COLOURS = colormaps["viridis"](np.arange(255), bytes=True)[:, :3]
 """From no plankton to a full stock. The 256th shade is land."""
 
 
 def layers_of(scenario: Scenario) -> list[str]:
-    return [*legends_of(scenario), *(["plankton"] if scenario.has_plankton_stock else [])]
+    return [*scenario.system.view.legends, *(["plankton"] if scenario.has_plankton_stock else [])]
 
 
 def layer_image(moment: Moment, layer: str, palette: Palette, infection: bool = True) -> str:
@@ -60,20 +58,21 @@ def legend_html(scenario: Scenario, layer: str, palette: Palette) -> str:
     if layer == "plankton":
         keys = {f"stock {stock:g}": "#" + PLANKTON_COLOURS[int(254 * stock)].tobytes().hex() for stock in (0, 0.5, 1)}
     else:
-        keys = {shade: palette[shade] for shade in legends_of(scenario)[layer]}
+        keys = {shade: palette[shade] for shade in scenario.system.view.legends[layer]}
     return _template("legend.html").render(keys=keys, host=palette["competitor"])
 
 
 def charts_html(moment: Moment, equations: History | None, palette: Palette) -> list[str]:
     """Return the curves so far, with the equations' dashed over them. The axis doubles as the run goes on."""
-    scenario, last = moment.scenario, SHORTEST_AXIS
-    while last < moment.snapshot.step:
-        last *= 2
-    last = max(1, scenario.steps if scenario.is_lake else min(last, scenario.steps))
+    view = moment.scenario.system.view
+    length = view.shortest_axis
+    while length < moment.snapshot.step:
+        length *= 2
+    last = int(max(1, min(length, moment.scenario.steps)))
 
     def charts(run: History) -> list[Chart]:
         run = run._replace(counts={name: series[: last + 1] for name, series in run.counts.items()})
-        return [*charts_over_time(run, palette, CHART_WIDTH // 2), *trait_charts(run, CHART_WIDTH // 2)]
+        return [*view.charts(run, palette, POINTS_PER_CHART), *trait_charts(run, POINTS_PER_CHART)]
 
     solved = {curve.label: curve for chart in (charts(equations) if equations else []) for curve in chart.curves}
     shown = charts(moment.run)
@@ -88,8 +87,8 @@ def _chart_html(moment: Moment, chart: Chart, solved: Mapping[str, Curve], last:
     levels = MaxNLocator(5 if height > LOWEST_CHART else 4, integer=highest >= 1, steps=[1, 2, 5, 10]).tick_values(
         0, highest
     )
-    time, ticks = time_ticks(moment.scenario, last)
-    width, label = (LAKE_CHART_WIDTH, tick_label) if moment.scenario.is_lake else (CHART_WIDTH, "{:,.10g}".format)
+    system = moment.scenario.system
+    (time, ticks), width = system.time_axis.ticks(last), system.view.chart_width
 
     def points(curve: Curve) -> str:
         xs, ys = curve.steps * width / last, height * (1 - curve.values / levels[-1])
@@ -103,7 +102,7 @@ def _chart_html(moment: Moment, chart: Chart, solved: Mapping[str, Curve], last:
         keys=[(curve.label, curve.colour, _latest(curve)) for curve in chart.curves],
         lines=[(curve.colour, kind, points(curve)) for curve, kind in lines],
         columns=[(width * step / last, name) for step, name in ticks.items()],
-        rows=[(height * (1 - level / levels[-1]), label(level)) for level in levels],
+        rows=[(height * (1 - level / levels[-1]), system.view.count_label(level)) for level in levels],
         changes=[width * step / last for step in moment.changes],
     )
 

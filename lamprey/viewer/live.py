@@ -13,7 +13,7 @@ from ca.lattice import as_grid
 from ca.snapshot import Snapshot, snapshot_of
 from ca.world import empty_world
 from lamprey.pictures.curves import Columns, History
-from lamprey.runs.engines import start_engine
+from lamprey.runs.engines import engine_for, start_engine
 from lamprey.runs.memory import check_memory
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
@@ -46,7 +46,7 @@ class LiveRun:
     """The page's buttons and its player use it from different threads, so each method takes the `lock`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.engine_name, self.lock = scenario, "mesa" if scenario.agents else "kernel", RLock()
+        self.scenario, self.engine_name, self.lock = scenario, engine_for(scenario).name, RLock()
         self.reset()
 
     @property

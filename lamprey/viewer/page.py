@@ -7,7 +7,6 @@ from typing import Any
 import solara
 from mesa.visualization.solara_viz import UserInputs
 
-from lamprey.pictures.curves import date_of
 from lamprey.pictures.lake_map import LakeMap
 from lamprey.pictures.palettes import PALETTES, Palette
 from lamprey.scenarios.scenario import Scenario
@@ -20,7 +19,6 @@ STYLE = (Path(__file__).with_name("templates") / "page.css").read_text(encoding=
 CHARTS_BESIDE_A_LAKE = 3
 SPEEDS = [1, 2, 5, 10, 20, 50, 100]
 FAST_FORWARD = 500
-OPEN_SECTIONS = ("prey", "lamprey", "sex")
 
 
 @solara.component
@@ -63,7 +61,7 @@ def Buttons(controller: Controller) -> None:
 def Clock(controller: Controller) -> None:
     moment = controller.moment.value
     scenario, step = moment.scenario, moment.snapshot.step
-    time = date_of(scenario, step) if scenario.is_lake else f"Step {step:,} of {scenario.steps:,}"
+    time = scenario.system.time_axis.label(step, scenario.steps).capitalize()
     solara.Text(time, classes=["clock"])
 
 
@@ -88,7 +86,7 @@ def Settings(controller: Controller) -> None:
         if controls:
             with solara.v.Html(
                 tag="details",
-                attributes={"open": _leads(scenario, header) or (header in OPEN_SECTIONS and not scenario.is_lake)},
+                attributes={"open": _leads(scenario, header) or header in scenario.system.view.open_sections},
             ):
                 solara.v.Html(tag="summary", children=[header])
                 for control in controls:
@@ -120,7 +118,7 @@ def Setting(controller: Controller, control: Control, value: Any) -> None:
 @solara.component
 def Panels(controller: Controller, palette: str) -> None:
     scenario = controller.scenario.value
-    hidden, set_hidden = solara.use_state(frozenset({"mean field" if scenario.is_lake else "plankton"}))
+    hidden, set_hidden = solara.use_state(frozenset({scenario.system.view.hidden_at_first}))
     wanted = "mean field" not in hidden
     solving = solara.use_thread(partial(solve_mean_field, scenario, wanted), [scenario, wanted], intrusive_cancel=False)
     solved = solving.value if wanted and solving.value and solving.value.scenario == scenario else None
@@ -129,7 +127,8 @@ def Panels(controller: Controller, palette: str) -> None:
         set_hidden(hidden - {name} if shown else hidden | {name})
 
     with solara.Div(classes=["bar"]):
-        layers = [] if scenario.is_lake else [*layers_of(scenario), *["infection"] * scenario.parasites.on]
+        layers = layers_of(scenario)
+        layers = [*layers, *["infection"] * scenario.parasites.on] if "water" in layers else []
         for name in (*layers, "mean field"):
             solara.Checkbox(label=name, value=name not in hidden, on_value=partial(show, name)).key(name)
         if solved:
@@ -148,7 +147,7 @@ def Pictures(controller: Controller, hidden: frozenset[str], solved: Solved | No
     scenario = moment.scenario
     equations = solved.run if solved and solved.scenario == scenario else None
     charts = [solara.HTML(unsafe_innerHTML=chart) for chart in charts_html(moment, equations, colours)]
-    if scenario.is_lake:
+    if "lake" in layers_of(scenario):
         beside, below = (solara.Div(charts[:CHARTS_BESIDE_A_LAKE]), charts[CHARTS_BESIDE_A_LAKE:])
         solara.Div([Map(controller, colours), beside], classes=["panels", "lake"])
         solara.Div(below, classes=["panels", "traits"])
@@ -176,7 +175,7 @@ def Map(controller: Controller, colours: Palette) -> None:
 
 def _leads(scenario: Scenario, header: str) -> bool:
     """A user's rules and a lake's programmes come first."""
-    return header.startswith("rule ") or (scenario.is_lake and header.startswith("control."))
+    return header.startswith("rule ") or header.removeprefix("control.") in scenario.stream_programmes
 
 
 def _layer(moment: Moment, layer: str, colours: Palette, *, infection: bool) -> Any:

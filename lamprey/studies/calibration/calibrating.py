@@ -77,8 +77,8 @@ class Objective:
 
 def calibrate(
     scenario: Source,
-    vary: Mapping[str, Any] | Sequence[str],
-    targets: Mapping[str, Any] | None = None,
+    vary: Mapping[str, object] | Sequence[str],
+    targets: Mapping[str, object] | None = None,
     *,
     data: StrPath | pd.DataFrame | None = None,
     time: str | None = None,
@@ -108,19 +108,33 @@ def calibrate(
             population usually stays within it and fills it.
         data: A file or table of counts over time, as `lamprey.read_table` reads it.
         time: Its column of times.
-        columns: Population -> its column. "lampreys" is males plus females. A lake has "adults", "larvae", "prey"
-            and "marks", by calendar year.
+        columns: Population -> its column. "lampreys" is males plus females. A lake has "adults", "larvae", "prey" and
+            "marks", by calendar year.
         value: The column of counts in a long table, where `columns` gives labels.
         indices: The populations whose counts are an unknown multiple of them.
         repeats: Allow several counts of a population at one time.
-        steps_per_time: Steps in one unit of the data's time. By default a step is a week where lampreys
-            have stages and the time's unit is known, and otherwise one unit.
+        steps_per_time: Steps in one unit of the data's time. By default a step is a week where lampreys have stages and
+            the time's unit is known, and otherwise one unit.
         first_step: The step on which the first observation falls.
+        spread: The share of its present value by which a key without a range varies either way.
         generations: Of the search, each with 6 candidates a key, and at least 12.
         replicates: Runs for each candidate, on the same seeds for all.
         checks: Runs of each finalist on further seeds, and then of the best on yet others.
+        seed: The first seed; the scenario's by default.
+        burn_in: Steps that the means leave out; a fifth of the run by default, and in a lake all but `target.years`.
+        shock: A step from which resistance and recovery are measured.
+        level: The confidence level of the intervals.
+        agents: Subclasses that stand in for their species, as `load` takes them.
+        execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
-    The other options are those of `ensemble`.
+    Returns:
+        The study, with the tuned `scenario` and its `checks` on seeds that the search did not use.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> study = lamprey.calibrate(small, ["prey.death"], {"mean_prey": 150}, generations=1, replicates=1, checks=2)
+        >>> 0.0085 <= study.scenario.prey.death <= 0.0255
+        True
     """
     base = load(scenario, agents=agents)
     if not vary or not (targets or data is not None):

@@ -1,12 +1,10 @@
 """Observed counts of a population, and a run's counts at the same steps."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from aggregate.ode.model import Array
-from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.runs.result import Result
 
 FLOOR = 0.5
@@ -45,12 +43,8 @@ class Counts:
 
 def counts_at(result: Result, observed: list[Counts]) -> dict[str, float]:
     """Read a run at the steps of the observations, or a lake in the years that end with them."""
-    if result.scenario.is_lake:
-        series: Any = result.years.fillna(0).set_axis((result.years.index + 1) * STEPS_PER_YEAR)
-    else:
-        series = result.books | {"lampreys": result.books["males"] + result.books["females"]}
-    return {
-        outcome: series[counts.population][step]
-        for counts in observed
-        for outcome, step in zip(counts.outcomes, counts.steps, strict=True)
-    }
+    found: dict[str, float] = {}
+    for counts in observed:
+        series = result.scenario.system.outcomes.series_at(result.history, np.array(counts.steps))
+        found |= zip(counts.outcomes, np.nan_to_num(series[counts.population]), strict=True)
+    return found

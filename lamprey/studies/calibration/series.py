@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregate.ode.model import Array
-from ca.books import stocks_of
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.reading.columns import Table
@@ -18,12 +17,11 @@ from lamprey.reading.times import Times, read_times, time_column
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.calibration.counts import Counts
 from lamprey.studies.checks import whole_number
-from lamprey.studies.yearly import whole_years
+from lamprey.systems.lake_outcomes import whole_years
 from lamprey.words import names_of
 
 WEEKS_PER_YEAR = 365.25 / 7
 MOST_OBSERVATIONS = 1000
-COUNTED_IN_A_LAKE = ("adults", "larvae", "prey", "marks")
 
 
 def read_counts(
@@ -39,8 +37,8 @@ def read_counts(
 ) -> tuple[list[Counts], list[str]]:
     """Return the observed series, and notes on the rows that were left out."""
     table = open_table(data)
-    source, counted = table.source, COUNTED_IN_A_LAKE if scenario.is_lake else ("lampreys", *stocks_of(scenario))
-    populations = [name for name in counted if name not in ("plankton", "heterozygosity")]
+    source, populations = table.source, scenario.system.outcomes.counted
+    by_calendar = scenario.system.time_axis.unit == "year"
     time = time_column(table, time)
     if not columns:
         labels = {name_key(label): label for _, label in labels_in(table)}
@@ -58,7 +56,7 @@ def read_counts(
     if steps_per_time is not None and not (isinstance(steps_per_time, Real) and 0 < steps_per_time < np.inf):
         raise InputError(f"steps_per_time is {steps_per_time!r}, but must be a number above 0, such as 52 for years.")
     first_step = whole_number("first_step", first_step, 0, scenario.steps)
-    if scenario.is_lake and (first_step or steps_per_time):
+    if by_calendar and (first_step or steps_per_time):
         raise InputError(
             "a lake's counts go by calendar year, without --first-step or --steps-per-time. "
             "To line the run up with them, set calendar.first_year."
@@ -72,12 +70,12 @@ def read_counts(
         raise InputError(f"{source} has {size:,} observations, past a calibration's limit of {MOST_OBSERVATIONS:,}.")
     origin, observed = min(one.series.times[0] for one in taken), []
     pace = _pace(scenario, clock, steps_per_time, [one.series.times - origin for one in taken])
-    if not scenario.is_lake and pace != steps_per_time:
+    if not by_calendar and pace != steps_per_time:
         unit = "A year" if clock.dated else f"One unit of {time}"
         table.note(f"{unit} is taken as {pace:.4g} step{'s' * (pace != 1)}; --steps-per-time sets that.")
     for name, one in zip(columns, taken, strict=True):
         times, values = one.series.times, one.series.values
-        if scenario.is_lake:
+        if by_calendar:
             steps = _ends_of_years(times, scenario, source)
         else:
             steps = _steps(first_step + (times - origin) * pace, pace, scenario, source)

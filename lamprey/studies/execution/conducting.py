@@ -21,6 +21,7 @@ from ca.progress import Progress, silent
 from lamprey.output.disk import explained
 from lamprey.output.folder import DEFAULT_PARENT, Folder
 from lamprey.paths import StrPath
+from lamprey.runs.engines import engine_for, engine_named
 from lamprey.runs.memory import check_memory
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.bands import BANDED_RUNS, bands_of, series_bytes
@@ -76,7 +77,7 @@ class CaseSummary(NamedTuple):
     seeds: list[int]
     largest: Parameters | None
     engine: str = "kernel"
-    """Or "mesa", if any case has subclassed agents."""
+    """The slowest that any case needs."""
 
 
 class Conducted(NamedTuple):
@@ -131,15 +132,16 @@ def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], rep
 
 def survey_cases(subject: Subject, cases: Cases, replicates: int) -> CaseSummary:
     """Build and check every case, so that a bad one is refused before the first run."""
-    digest, seconds, seeds, largest, engine = sha256(), 0.0, [], None, "kernel"
+    digest, seconds, seeds, largest, engines = sha256(), 0.0, [], None, set()
     for index in range(len(cases)):
         case = cases[index]
         digest.update(subject.check(case, replicates))
         seconds += subject.seconds(case)
         if isinstance(case, Scenario):
             seeds.append(case.seed)
-            engine = "mesa" if case.agents else engine
+            engines.add(engine_for(case))
             largest = case if largest is None or case.memory_needed > largest.memory_needed else largest
+    engine = max(engines, key=lambda spec: spec.seconds(largest)).name if largest else "kernel"
     return CaseSummary(digest.hexdigest(), seconds / len(cases), seeds, largest, engine)
 
 
@@ -204,7 +206,9 @@ def _pool(subject: Subject, survey: CaseSummary, total: int, execution: Executio
     if survey.largest is not None:
         workers = _workers_that_fit(survey.largest, survey.engine, workers, may_be_fewer=asked is None)
         Automaton(survey.largest, threads=1).census()  # compile once, here, where Ctrl-C is heard
-    return local_pool(workers, survey.seconds * total, releases_gil=subject.is_random and survey.engine == "kernel")
+    return local_pool(
+        workers, survey.seconds * total, releases_gil=subject.is_random and engine_named(survey.engine).releases_gil
+    )
 
 
 def _workers_that_fit(largest: Parameters, engine: str, workers: int, *, may_be_fewer: bool) -> int:

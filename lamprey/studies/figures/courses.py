@@ -5,11 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from aggregate.statistics import share_interval
-from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.pictures.style import POPULATIONS, SERIES, styled
 from lamprey.studies.figures.panels import label, legend_above, panels, plain_numbers
 from lamprey.studies.replicates import Replicates
-from lamprey.studies.yearly import YEARLY
+from lamprey.systems.lake_outcomes import YEARLY
 
 UNITS = {
     "lampreys": "adult lampreys",
@@ -50,11 +49,11 @@ def draw_survival(study: Replicates) -> Figure:
     lost = study.runs["extinction_time"].to_numpy(float)
     share, low, high, _ = np.array([share_interval(~(lost <= step), study.setup["level"]) for step in steps]).T
     figure, (panel,) = panels(1, 1, 3)
-    times = scenario.calendar.first_year + steps / STEPS_PER_YEAR if scenario.is_lake else steps
+    times = scenario.system.time_axis.time_of(steps)
     panel.fill_between(times, low, high, step="post", alpha=0.2, linewidth=0)
     panel.step(times, share, where="post")
     panel.set(
-        xlabel="year" if scenario.is_lake else "step",
+        xlabel=scenario.system.time_axis.unit,
         ylabel="share of runs with every species",
         ylim=(-0.02, 1.02),
         xmargin=0,

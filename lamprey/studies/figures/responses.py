@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from lamprey.pictures.style import styled
 from lamprey.studies.figures.panels import label, log_axis, panels, plain_numbers
-from lamprey.studies.outcomes import is_event
 from lamprey.studies.replicates import Replicates
 from lamprey.studies.wording import setting
+from lamprey.systems.outcomes import is_event
 
 MOST_TICKS = 8
 MOST_KEYS_ACROSS = 4

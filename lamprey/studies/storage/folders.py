@@ -50,6 +50,8 @@ class Kind(NamedTuple):
     title: str
     """With which its report begins."""
     files: tuple[str, ...]
+    result: str = ""
+    """Its class, as MODULE:NAME within `lamprey.studies`, which `load_study` imports."""
 
 
 def study_files(*own: str, figures: tuple[str, ...]) -> tuple[str, ...]:
@@ -58,24 +60,29 @@ def study_files(*own: str, figures: tuple[str, ...]) -> tuple[str, ...]:
 
 
 KINDS = {
-    "ensemble": Kind("Ensemble", study_files("bands.csv", "summary.csv", figures=("bands", "survival"))),
+    "ensemble": Kind(
+        "Ensemble", study_files("bands.csv", "summary.csv", figures=("bands", "survival")), "ensembles:Ensemble"
+    ),
     "compare": Kind(
         "Comparison",
         study_files(
             *("bands.csv", "summary.csv", "differences.csv", "ranking.csv", "compare.gif", "compare.mp4"),
             figures=("strategies", "differences", "bands"),
         ),
+        "comparing:Comparison",
     ),
-    "sweep": Kind("Sweep", study_files("summary.csv", figures=("response", "strategies"))),
-    "sensitivity": Kind("Sensitivity", study_files("indices.csv", figures=("indices",))),
+    "sweep": Kind("Sweep", study_files("summary.csv", figures=("response", "strategies")), "sweeping:Sweep"),
+    "sensitivity": Kind("Sensitivity", study_files("indices.csv", figures=("indices",)), "sensitivities:Sensitivity"),
     "calibrate": Kind(
         "Calibration",
         study_files(
             *("calibrated.toml", "search.csv", "checks.csv", "series.csv", "summary.csv"),
             figures=("checks", "series", "search"),
         ),
+        "calibration.result:Calibration",
     ),
 }
+"""Every kind of study, by the name that its folder stores."""
 
 
 def write_study(

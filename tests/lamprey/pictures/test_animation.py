@@ -6,10 +6,10 @@ from PIL.ImageColor import getrgb
 
 import lamprey
 from ca.snapshot import WATER_CODES, Snapshot
+from lamprey.animation.layout import lay_out
 from lamprey.output.animation import AnimationOptions, animate
 from lamprey.pictures.curves import outline
 from lamprey.pictures.lattice import SHADES, Zoom
-from lamprey.pictures.layout import lay_out
 from lamprey.pictures.palettes import PALETTES
 
 PAPER = PALETTES["paper"]

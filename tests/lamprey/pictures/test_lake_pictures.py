@@ -5,7 +5,6 @@ from PIL import Image
 import lamprey
 from ca.lake.block_map import block_map_of
 from lamprey.output.animation import AnimationOptions, animate
-from lamprey.pictures.curves import date_of, time_ticks
 from lamprey.pictures.lake_map import SHADE, LakeMap
 from lamprey.pictures.lake_years import draw_streams
 from lamprey.pictures.names import place_beside
@@ -68,8 +67,13 @@ def test_the_chart_of_streams_has_each_streams_larvae_and_treatments(treated):
 
 def test_time_is_told_in_years_and_weeks(treated):
     lake = treated.scenario
-    assert [date_of(lake, step) for step in (0, 1, 52, 53)] == ["1940", "1940, week 1", "1940", "1941, week 1"]
-    assert time_ticks(lake, 104) == ("Year", {0: "1940", 52: "1941", 104: "1942"})
+    assert [lake.system.time_axis.label(step) for step in (0, 1, 52, 53)] == [
+        "1940",
+        "1940, week 1",
+        "1940",
+        "1941, week 1",
+    ]
+    assert lake.system.time_axis.ticks(104) == ("Year", {0: "1940", 52: "1941", 104: "1942"})
     assert AnimationOptions().frame_steps(5200, in_lake=True)[:3] == [0, 52, 104]
 
 

@@ -7,7 +7,6 @@ import pytest
 import lamprey
 from lamprey import InputError
 from lamprey.studies import load_study
-from lamprey.studies.outcomes import outcome_names
 
 
 def test_replicates_differ_and_each_row_is_the_run_of_its_seed(small):
@@ -31,7 +30,7 @@ def test_replicates_differ_and_each_row_is_the_run_of_its_seed(small):
 def test_the_life_cycle_adds_its_own_outcomes():
     scenario = lamprey.load("great-lakes", {"steps": 200, "control.lampricide.first": 10, "control.trapping.first": 5})
     study, counts = lamprey.ensemble(scenario, 1, shock=100), lamprey.run(scenario).counts
-    assert study.outcomes == outcome_names(scenario, with_shock=True)
+    assert study.outcomes == scenario.system.outcomes.names(with_shock=True)
     row, late = study.runs.iloc[0], counts.iloc[190:]
     assert row["removed_by_lampricide"] == counts["removed_by_lampricide"].sum() > 0
     assert row["mean_parasites"] == pytest.approx(counts["parasites"].iloc[40:].mean())

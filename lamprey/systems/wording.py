@@ -1,6 +1,7 @@
 """What happened in a run, as a table and in a few sentences."""
 
 from collections.abc import Iterator, Mapping
+from math import ceil, sqrt
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from lamprey.words import listed
 
 Books = Mapping[str, NDArray[Any]]
 
+FEWEST_ADULTS = 100
+"""Chance alone moves a count of n by about its square root: below this, by over a tenth."""
 CONTROL = {
     "removed_by_lampricide": "lampricide killed {:,} larvae",
     "removed_by_trapping": "traps took {:,} adults",
@@ -124,3 +127,13 @@ def trait_changes(scenario: Parameters, books: Books) -> Iterator[str]:
                 f"The allele for {name} went from {frequency[first]:.1%} to {frequency[last]:.1%}, "
                 f"and the mean of {trait.key} from {mean[first]:.3g} to {mean[last]:.3g}."
             )
+
+
+def cautions_on_a_grid(scenario: Parameters, books: Books) -> Iterator[str]:
+    adults = (books["males"] + books["females"])[second_half(scenario)]
+    if scenario.steps and adults.any() and (mean := adults[adults > 0].mean()) < FEWEST_ADULTS:
+        yield (
+            f"With about {mean:.0f} adult lampreys, chance alone moves their number by some {1 / sqrt(mean):.0%}, and "
+            f"can end them. Make grid.width and grid.height {ceil(sqrt(FEWEST_ADULTS / mean))} times as large, "
+            "or run many seeds (lamprey ensemble)."
+        )

@@ -7,14 +7,13 @@ import numpy as np
 from matplotlib import get_data_path
 from PIL import Image, ImageDraw, ImageFont
 
-from ca.parameters import Parameters
 from ca.snapshot import Snapshot
-from lamprey.pictures.backdrop import draw_backdrop
-from lamprey.pictures.curves import History, date_of
-from lamprey.pictures.lake_map import LakeMap, lake_colours
+from lamprey.animation.backdrop import draw_backdrop
+from lamprey.animation.layout import Box, lay_out
+from lamprey.pictures.curves import History
 from lamprey.pictures.lattice import SHADES, Pixels, colours_of
-from lamprey.pictures.layout import Box, lay_out
 from lamprey.pictures.palettes import Palette
+from lamprey.systems.system import system_of
 
 # A frame's 256 colours are the cells' shades, greys for the clock, any lake's, the backdrop's, and transparency.
 GREYS = 16
@@ -28,12 +27,13 @@ class Stage:
     def __init__(self, runs: Sequence[History], titles: Sequence[str], palette: Palette, size: int | None) -> None:
         self._runs, self.scenes = runs, lay_out([run.scenario for run in runs], size)
         self._last = max(1, *(run.scenario.steps for run in runs))
-        has_lake = any(run.scenario.is_lake for run in runs)
-        face, points = ("DejaVuSans-Bold", 16) if has_lake else ("DejaVuSans", 14)
+        self._systems = [system_of(run.scenario) for run in runs]
+        face, points = system_of(*(run.scenario for run in runs)).view.clock_font
         self._font = ImageFont.truetype(Path(get_data_path()) / f"fonts/ttf/{face}.ttf", points)
 
         greys = np.linspace([255] * 3, [0] * 3, GREYS)
-        fixed = np.vstack([colours_of(palette), greys, *[lake_colours(palette)] * has_lake])
+        further = [system.view.further_colours(palette) for system in self._systems]
+        fixed = np.vstack([colours_of(palette), greys, max(further, key=len)])
         both = Image.fromarray(np.vstack(draw_backdrop(runs, titles, self.scenes, palette)))
         indexed = both.quantize(255 - len(fixed), Image.Quantize.MEDIANCUT)
         self._bare, self._finished = np.vsplit(np.asarray(indexed) + np.uint8(len(fixed)), 2)
@@ -42,20 +42,16 @@ class Stage:
 
     def frame(self, snapshots: Sequence[Snapshot]) -> Pixels:
         frame = self._bare.copy()
-        for run, scene, snapshot in zip(self._runs, self.scenes, snapshots, strict=True):
+        for run, system, scene, snapshot in zip(self._runs, self._systems, self.scenes, snapshots, strict=True):
             for layer, box in scene.layers.items():
-                if isinstance(scene.zoom, LakeMap):
-                    frame[box.pixels] = scene.zoom.paint(snapshot, run.annual_log) + np.uint8(FIRST_OF_LAKE)
-                else:
-                    frame[box.pixels] = scene.zoom.paint(snapshot, layer)
+                frame[box.pixels] = system.view.paint(scene.zoom, snapshot, layer, run, FIRST_OF_LAKE)
             for chart in scene.charts:
                 so_far = chart._replace(width=round(chart.width * snapshot.step / self._last)).pixels
                 frame[so_far] = self._finished[so_far]
-            frame[scene.clock.pixels] = self._clock(scene.clock, run.scenario, snapshot.step)
+            frame[scene.clock.pixels] = self._clock(scene.clock, system.time_axis.label(snapshot.step))
         return frame
 
-    def _clock(self, box: Box, scenario: Parameters, step: int) -> Pixels:
-        time = date_of(scenario, step) if scenario.is_lake else f"step {step:,}"
+    def _clock(self, box: Box, time: str) -> Pixels:
         ink = Image.new("L", (box.width, box.height))
         ImageDraw.Draw(ink).text((box.width, 17), time, 255, self._font, anchor="rs")
         return np.asarray(ink) // (256 // GREYS) + np.uint8(FIRST_GREY)

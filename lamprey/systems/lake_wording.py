@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ca.lake.notes import notes_on_scale
 from ca.lake.programmes import Columns
 from ca.parameters import Parameters
-from lamprey.runs.wording import Books, deaths_by_rules, gone_from, trait_changes
+from lamprey.systems.wording import Books, deaths_by_rules, gone_from, trait_changes
 from lamprey.words import briefly, listed
 
 YEARS_BEFORE_CONTROL = 10
 NEXT_YEAR = "Next year's streams, in order of treatment"
 MOST_NAMED = 5
+FEWEST_IN_A_RUN = 15
+"""Agents in a lake's spawning run. With fewer, the preset's adults come out too low: see docs/pictures.md."""
 
 
 def lake_finding(lake: Parameters, books: Books, years: pd.DataFrame, annual_log: NDArray[Any]) -> list[str]:
@@ -152,3 +155,32 @@ def _plan(lake: Parameters, annual_log: NDArray[Any]) -> Iterator[str]:
         saved = annual_log[0]["purse"].sum()
         left = f" {briefly(saved)} is left for the year after." if saved >= 1 else ""
         yield f"That order rests on a simulated survey, whose errors differ from seed to seed.{left}"
+
+
+def cautions_on_a_lake(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]:
+    if lake.scale == 1:  # every animal is there, so its scatter is the real lake's
+        return
+    yield from _cautions_on_the_run(lake, books, years)
+    yield from notes_on_scale(lake)
+    if lake.traits:
+        yield (
+            f"Genes drift as among the agents, each of which stands for {lake.scale:,} animals, so drift is "
+            "overstated, and a rare allele is lost too easily. A smaller streams.scale lessens that."
+        )
+
+
+def _cautions_on_the_run(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]:
+    lampreys = books["males"] + books["females"] + books["larvae"]
+    invaded = 0 if lake.today.on else lake.spawning.invasion_years  # invaders are not agents
+    agents = years["adults"].iloc[invaded:].tail(lake.target.years).mean() / lake.scale
+    if lampreys.any() and not lampreys[-1]:
+        yield (
+            f"The last agent stood for {lake.scale:,} lampreys, so a real lake might have kept some. "
+            "Try a smaller streams.scale before you believe that they die out."
+        )
+    elif lampreys[-1] and agents < FEWEST_IN_A_RUN:
+        finer = max(1, int(float(f"{lake.scale * max(agents, 1) / (2 * FEWEST_IN_A_RUN):.1g}")))
+        yield (
+            f"The spawning run of the last years is only {agents:.2g} agents of {briefly(lake.scale)} animals each, so "
+            f"its size is likely too low, and its share of males unreliable. Set streams.scale to {finer} or less."
+        )

@@ -5,22 +5,17 @@ from math import ceil
 from typing import NamedTuple
 
 from ca.parameters import Parameters
-from lamprey.pictures.curves import charts_of, drawn_by_year
 from lamprey.pictures.lake_map import LakeMap
-from lamprey.pictures.lattice import Zoom, legends_of
+from lamprey.pictures.lattice import Zoom
+from lamprey.systems.system import system_of
 
 MARGIN = 16
 HEADER = 60
 CLOCK_WIDTH, CLOCK_HEIGHT = 150, 22
 NARROWEST_PANEL = 250
 LEGEND_COLUMN, LEGEND_ROW = 120, 19
-CHART_WIDTH, LOWEST_CHART = 360, 105
+CHART_WIDTH = 360
 Y_LABELS, X_LABELS, CHART_LEGEND = 72, 44, 26
-PANELS_ACROSS = 4
-USUAL_SIZES = {1: 450, 2: 360, 3: 300, 4: 270}
-"""Of a lattice, by how many stand in a row."""
-USUAL_LAKE_SIZES = {1: 540, 2: 400, 3: 320}
-LAKE_HEADER, LOWEST_LAKE_CHART = 38, 76
 
 
 class Box(NamedTuple):
@@ -47,13 +42,9 @@ class Scene(NamedTuple):
 
 def lay_out(runs: Sequence[Parameters], size: int | None) -> list[Scene]:
     """Put a single run's curves beside its lattice. Several runs stand side by side, each above its curves."""
-    layers = max(len(legends_of(run)) for run in runs)
-    across = min(len(runs), PANELS_ACROSS // layers)
-    usual = USUAL_SIZES[across * layers]
-    if all(run.is_lake for run in runs):
-        across = 2 if len(runs) == 4 else min(len(runs), 3)
-        usual = USUAL_LAKE_SIZES[across]
-    zooms = [LakeMap(run, size or usual) if run.is_lake else Zoom.fitting(run, size or usual) for run in runs]
+    layers = max(len(system_of(run).view.legends) for run in runs)
+    across, usual = system_of(*runs).view.arrangement(len(runs), layers)
+    zooms = [system_of(run).view.painter(size or usual) for run in runs]
     views, alone = list(zip(runs, zooms, strict=True)), len(runs) == 1
     sizes = [_scene(*view, 0, 0, alone).whole for view in views]
     width, height = max(box.width for box in sizes), max(box.height for box in sizes)
@@ -61,9 +52,8 @@ def lay_out(runs: Sequence[Parameters], size: int | None) -> list[Scene]:
 
 
 def _scene(run: Parameters, zoom: Zoom | LakeMap, left: int, top: int, alone: bool) -> Scene:
-    legends, count = legends_of(run), len(charts_of(run))
-    count += drawn_by_year(run)  # for the money
-    header, lowest = (LAKE_HEADER, LOWEST_LAKE_CHART) if run.is_lake else (HEADER, LOWEST_CHART)
+    view = system_of(run).view
+    legends, count, header, lowest = view.legends, view.chart_count, view.header, view.lowest_chart
     panel = max(zoom.width, NARROWEST_PANEL)
     layers = {
         layer: Box(left + MARGIN + number * (panel + MARGIN), top + header, zoom.width, zoom.height)

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ca.parameters import Parameters
-from lamprey.pictures.curves import Chart, History, charts_over_time, time_ticks
-from lamprey.pictures.lattice import Pixels, Zoom, legends_of
-from lamprey.pictures.layout import MARGIN, Box, Scene
+from lamprey.animation.layout import MARGIN, Box, Scene
+from lamprey.pictures.curves import Chart, History
+from lamprey.pictures.lattice import Pixels, Zoom
 from lamprey.pictures.palettes import Palette
 from lamprey.pictures.style import literal, styled, tick_label
+from lamprey.systems.system import system_of
 
 DPI = 100
 TIGHT_LEGEND: dict[str, Any] = {"fontsize": 9, "borderpad": 0, "columnspacing": 1, "handletextpad": 0.4}
@@ -34,16 +34,22 @@ def draw_backdrop(
     figure.set_layout_engine("none")
     canvas = FigureCanvasAgg(figure)
     last = max(1, *(run.scenario.steps for run in runs))
-    charts = [charts_over_time(run, palette, scene.charts[0].width) for run, scene in zip(runs, scenes, strict=True)]
+    charts = [
+        system_of(run.scenario).view.charts(run, palette, scene.charts[0].width)
+        for run, scene in zip(runs, scenes, strict=True)
+    ]
 
     curves = []
     for run, title, scene, its_charts in zip(runs, titles, scenes, charts, strict=True):
+        system = system_of(run.scenario)
         _title(figure, scene, title)
         if isinstance(scene.zoom, Zoom):
-            _legends(figure, scene, scene.zoom.every, legends_of(run.scenario), palette)
+            _legends(figure, scene, scene.zoom.every, system.view.legends, palette)
         for box, chart in zip(scene.charts, its_charts, strict=True):
             axes = _axes(figure, box, chart.measure, _highest(chart, charts))
-            _time_axis(axes, run.scenario, last, labelled=box is scene.charts[-1])
+            system.time_axis.mark(axes, last, 5)
+            axes.set_xlabel(axes.get_xlabel() if box is scene.charts[-1] else "", size=9)
+            axes.tick_params(labelbottom=box is scene.charts[-1])
             keys, thickness = [], 1.6 if run.is_yearly else 1
             for label, colour, steps, values, _, style in chart.curves:
                 curves += axes.plot(steps, values, c=colour, lw=thickness, ls=style)
@@ -108,16 +114,6 @@ def _axes(figure: Figure, box: Box, measure: str, highest: float) -> Axes:
     axes.set_ylim(0, max(1, highest) * 1.05)
     axes.set_ylabel(measure, size=9)
     axes.tick_params(labelsize=8)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(tick_label)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(tick_label)
     return axes
-
-
-def _time_axis(axes: Axes, scenario: Parameters, last: int, *, labelled: bool) -> None:
-    name, ticks = time_ticks(scenario, last)
-    if scenario.is_lake:
-        axes.set_xticks(list(ticks), ticks.values())
-    axes.set_xlim(0, last)
-    axes.set_xlabel(name if labelled else "", size=9)
-    axes.tick_params(labelbottom=labelled)

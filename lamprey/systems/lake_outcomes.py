@@ -1,0 +1,100 @@
+"""What a study keeps of a lake's years: their means under control, the target, and the years themselves for bands."""
+
+from collections.abc import Mapping
+from math import nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ca.parameters import Parameters
+from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.pictures.curves import History
+from lamprey.systems.outcomes import GridOutcomes, heritable, thinned
+
+Years = Mapping[str, NDArray[Any]]
+"""The columns of `result.years`."""
+
+YEARLY = {
+    "adults": "adults in the spawning run",
+    "male_share": "male share of the run",
+    "prey": "host fish",
+    "marks": "marks per 100 hosts",
+    "larvae": "larvae",
+    "spent": "money spent a year",
+}
+"""The columns whose means are outcomes of the same name."""
+WORDS = YEARLY | {"target_met": "chance of meeting the target", "lampreys_extinct": "chance that lampreys die out"}
+LAKE_HEADLINE = ("adults", "male_share", "prey", "marks", "spent", "target_met")
+
+
+LAKE_RATES = (
+    *("prey.breed", "lamprey.attack", "lamprey.death", "spawning.hatchlings"),
+    *("larvae.growth", "larvae.death", "larvae.crowding"),
+)
+COUNTED_IN_A_LAKE = ("adults", "larvae", "prey", "marks")
+
+
+class LakeOutcomes(GridOutcomes):
+    """A grid's outcomes, after those of the years over which the lake's target is judged."""
+
+    headline = compared = LAKE_HEADLINE
+    words = WORDS
+    fewest_steps = STEPS_PER_YEAR
+
+    def of(self, run: History, burn_in: int, shock: int | None) -> dict[str, float]:
+        yearly = yearly_outcomes(self.scenario, run.years)  # whose male share is that of the spawning run
+        return yearly | super().of(run, burn_in, shock) | yearly
+
+    def names(self, with_shock: bool) -> list[str]:
+        yearly = yearly_outcomes(self.scenario, dict.fromkeys(YEARLY, np.zeros(1)))
+        return list(dict.fromkeys([*yearly, *super().names(with_shock)]))
+
+    @property
+    def _settled_step(self) -> int:
+        return self.scenario.calendar.first_step_of(judged_years(self.scenario).start)
+
+    @property
+    def usual_keys(self) -> list[str]:
+        programmes = [name for name, programme in self.scenario.stream_programmes.items() if programme.on]
+        control = [f"control.{name}.{key}" for name in programmes for key in ("budget", "males", "strength")]
+        return [*LAKE_RATES, *self._sex_and_rule_keys, *control]
+
+    @property
+    def counted(self) -> list[str]:
+        return list(COUNTED_IN_A_LAKE)
+
+    @property
+    def band_steps(self) -> NDArray[np.int64]:
+        """Each is the last step of a year."""
+        return (thinned(len(whole_years(self.scenario))) + 1) * STEPS_PER_YEAR
+
+    @property
+    def band_names(self) -> list[str]:
+        return [*YEARLY, *heritable(self.scenario, "frequency")]
+
+    def series_at(self, run: History, steps: NDArray[np.int64]) -> Years:
+        return {name: column[steps // STEPS_PER_YEAR - 1] for name, column in run.years.items()}
+
+
+def whole_years(lake: Parameters) -> range:
+    return lake.years[: lake.steps // STEPS_PER_YEAR]
+
+
+def judged_years(lake: Parameters) -> range:
+    return whole_years(lake)[-lake.target.years :]
+
+
+def yearly_outcomes(lake: Parameters, years: Years) -> dict[str, float]:
+    """A year without a run has no male share, and one without hosts no marks."""
+    judged = {name: np.asarray(years[name][-lake.target.years :], float) for name in YEARLY}
+    found = {name: _mean(column, np.ones(len(column))) for name, column in judged.items()}
+    found["male_share"] = _mean(judged["male_share"], judged["adults"])
+    found["total_spent"] = years["spent"].sum()
+    few_marks = lake.target.marks is None or found["marks"] <= lake.target.marks
+    return found | {"target_met": few_marks and found["adults"] <= lake.target.most_adults(lake.streams)}
+
+
+def _mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> float:
+    known = ~np.isnan(values)
+    return float(np.average(values[known], weights=weights[known])) if weights[known].any() else nan

@@ -1,0 +1,171 @@
+"""What a study keeps of each run on a grid: a row of numbers, and thinned series for the bands."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import isnan, nan, sqrt
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aggregate.indicators import MEANINGS as INDICATOR_MEANINGS
+from aggregate.indicators import community_indicators, species_columns
+from aggregate.indicators.trajectory import LATTICE_POPULATIONS
+from ca.books import entries_of, stocks_of
+from ca.counts import books_of
+from ca.parameters import Parameters
+from ca.parameters.agreement import settings_of
+from lamprey.pictures.curves import History
+
+Books = Mapping[str, NDArray[Any]]
+
+BAND_ROWS = 501
+USUAL_RANGE = (0.025, 0.975)
+TOTALS = ("removed_by_lampricide", "removed_by_trapping", "removed_by_fishing", "sterile_males_released")
+MEANINGS = INDICATOR_MEANINGS | {
+    "mean_lampreys": "mean number of adult lampreys",
+    "cv_lampreys": "standard deviation of the adult lampreys over their mean",
+    "final_lampreys": "adult lampreys at the end",
+    "male_share": "males among adult lampreys",
+    "recruit_male_share": "males among the lampreys that enter the water",
+    "meals": "meals that lampreys take in a step",
+    "effective_size": "mean of 4MF / (M + F) among adults",
+    "heterozygosity": "share of adults' loci that are heterozygous, over the last twentieth of the run",
+    "extinct": "1 if any species was lost",
+}
+
+
+CORE_RATES = ("prey.breed", "prey.death", "lamprey.attack", "lamprey.spawn", "lamprey.death")
+HEADLINE = (
+    *("mean_lampreys", "mean_prey", "male_share", "cv", "shannon", "extinct", "resistance"),
+    *("mean_parasites", "mean_competitors", "heterozygosity"),
+)
+
+
+@dataclass(frozen=True)
+class GridOutcomes:
+    scenario: Parameters
+
+    headline: ClassVar[tuple[str, ...]] = ("mean_lampreys", "male_share", "cv", "extinct")
+    """Those that a sweep shows unless it is told otherwise."""
+    compared: ClassVar[tuple[str, ...]] = HEADLINE
+    """Those that a comparison names first."""
+    words: ClassVar[Mapping[str, str]] = {}
+    """What sentences and axes call those that do not go by their usual names."""
+    fewest_steps: ClassVar[int] = 0
+
+    def of(self, run: History, burn_in: int, shock: int | None) -> dict[str, float]:
+        """Measure a run. Steps before `burn_in` count only for extinction and for the totals of control."""
+        return _by_step(run, burn_in, shock)
+
+    def names(self, with_shock: bool) -> list[str]:
+        """Return the outcomes that runs have, without running any."""
+        short = self.scenario.model_copy(update={"steps": 2})
+        books = books_of(short, np.zeros((3, len(entries_of(short))), np.int64), np.arange(3), 1)
+        return list(_by_step(History.of(short, books, None), 0, 1 if with_shock else None))
+
+    def burn_in(self, shock: int | None) -> int:
+        """Return the steps that the means leave out, unless the user says."""
+        return self._settled_step if shock is None else min(self._settled_step, shock // 2)
+
+    @property
+    def _settled_step(self) -> int:
+        return self.scenario.steps // 5
+
+    @property
+    def usual_keys(self) -> list[str]:
+        """Those that a sensitivity analysis varies unless it is told otherwise."""
+        life_cycle = ("plankton.richness", "larvae.growth", "larvae.death", "adults.starve")
+        in_play = [key for key in life_cycle if self.scenario.value(key.split(".")[0]).on]
+        return [*CORE_RATES, *self._sex_and_rule_keys, *in_play]
+
+    @property
+    def _sex_and_rule_keys(self) -> list[str]:
+        sex = {"logistic": ["midpoint", "steepness"], "logarithmic": ["steepness"], "fixed": ["male_share"]}
+        return [*(f"sex.{name}" for name in sex.get(self.scenario.sex.curve, [])), *settings_of(self.scenario)]
+
+    @property
+    def counted(self) -> list[str]:
+        """The populations that a calibration can compare with field counts."""
+        return [name for name in ("lampreys", *stocks_of(self.scenario)) if name not in ("plankton", "heterozygosity")]
+
+    @property
+    def band_steps(self) -> NDArray[np.int64]:
+        return thinned(self.scenario.steps + 1)
+
+    @property
+    def band_names(self) -> list[str]:
+        return ["lampreys", "male_share", *stocks_of(self.scenario), *heritable(self.scenario, "frequency")]
+
+    def series_at(self, run: History, steps: NDArray[np.int64]) -> Books:
+        """Return the series of the bands and of a calibration, at some steps."""
+        series = {name: column[steps] for name, column in run.counts.items()}
+        lampreys = series["males"] + series["females"]
+        return series | {"lampreys": lampreys, "male_share": series["males"] / np.where(lampreys, lampreys, nan)}
+
+    def band_series(self, run: History) -> NDArray[np.float32]:
+        """Return [series, row], in the order of `band_names` and at `band_steps`."""
+        series = self.series_at(run, self.band_steps)
+        return np.array([series[name] for name in self.band_names], np.float32)
+
+
+def _by_step(run: History, burn_in: int, shock: int | None) -> dict[str, float]:
+    scenario, books, counts = run.scenario, run.books, run.counts
+    groups = species_columns([name for name in LATTICE_POPULATIONS if name in counts])
+    species = np.array([sum(counts[name] for name in columns) for columns in groups.values()], float)
+    lampreys, rows = counts["males"] + counts["females"], scenario.steps + 1 - burn_in
+    stocks = [name for name in stocks_of(scenario) if name != "heterozygosity"]
+
+    found = {"mean_lampreys": lampreys[burn_in:].sum() / rows}
+    found |= {f"mean_{name}": counts[name][burn_in:].sum() / rows for name in stocks}
+    for name, series in (("lampreys", lampreys), ("prey", counts["prey"])):
+        found[f"low_{name}"], found[f"high_{name}"] = _usual_range(series[burn_in:])
+    swings = lampreys[burn_in:] - found["mean_lampreys"]
+    found["cv_lampreys"] = _ratio(sqrt(swings @ swings / rows), found["mean_lampreys"])
+    found["final_lampreys"] = lampreys[-1]
+    found["male_share"] = _ratio(found["mean_males"], found["mean_lampreys"])
+    arrival = "metamorphosed" if scenario.larvae.on else "born"
+    males, females = (books[f"{sex}_{arrival}"][burn_in:].sum() for sex in ("males", "females"))
+    found["recruit_male_share"] = _ratio(males, males + females)
+    found["meals"] = books["meals"][max(burn_in, 1) :].sum() / max(min(rows, scenario.steps), 1)
+    if scenario.genes.on:
+        late = slice(scenario.steps - scenario.steps // 20, None)
+        mixed = np.nansum(counts["heterozygosity"][late] * lampreys[late])
+        found["heterozygosity"] = _ratio(mixed, lampreys[late].sum())
+        found["effective_size"] = counts["effective_size"][burn_in:].mean()
+    found |= {name: counts[name].sum() for name in TOTALS if name in counts}
+    found |= {f"final_{name}": counts[name][-1] for name in heritable(scenario, "frequency", "mean")}
+
+    found |= community_indicators(counts["step"].astype(float), species, burn_in=burn_in, shock=shock)
+    found["extinct"] = not isnan(found["extinction_time"])
+    for name, sizes in zip(groups, species, strict=True):
+        found[f"{name}_extinct"] = sizes[-1] == 0 and sizes.any()
+    return found
+
+
+def is_event(outcome: str) -> bool:
+    """Tell whether an outcome is 0 or 1, so that its mean is a probability."""
+    return outcome in ("extinct", "target_met") or outcome.endswith("_extinct")
+
+
+def final_frequencies(scenario: Parameters) -> list[str]:
+    return [f"final_{name}" for name in heritable(scenario, "frequency")]
+
+
+def heritable(scenario: Parameters, *measures: str) -> list[str]:
+    return [f"{trait}_{measure}" for trait in scenario.traits for measure in measures]
+
+
+def thinned(length: int) -> NDArray[np.int64]:
+    rows = min(BAND_ROWS, length)
+    return np.arange(rows) * (length - 1) // max(rows - 1, 1)
+
+
+def _usual_range(series: NDArray[Any]) -> list[float]:
+    # NumPy sorts small integers faster than it finds two quantiles. A lake's real numbers may be too large for them.
+    ordered = np.sort(series.astype(np.int32) if series.max() < 2**31 else series)
+    return [ordered[round(share * (len(ordered) - 1))] for share in USUAL_RANGE]
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else nan
