@@ -1,4 +1,4 @@
-"""What agents ask of a lake: where its streams lie, what is ordered for them, and where young fish drift."""
+"""What agents ask of a lake: where its streams lie, what is ordered for them, and where young prey drift."""
 
 from typing import Any
 
@@ -35,7 +35,7 @@ class LakeBeds:
         return orders.blocks[self.beds.block_of[cell.site]]
 
     def downstream_of(self, cell: Patch) -> Patch:
-        """Return where a young fish from this cell lands. All of a tick's drift equally far through the water cells."""
+        """Return where a young prey from this cell lands. All of a tick's drift equally far through the water cells."""
         return self.water[(int(self.beds.water_rank[cell.site]) + self._current) % len(self.water)]
 
     def book(self, cell: Patch, flow: str) -> None:

@@ -49,8 +49,8 @@ def breeding_chance(prey: Rates, food: Amount, neighbours: Amount) -> Amount:
 
 
 @inlined
-def share_on_hosts(adults: Rates, neighbours: Amount) -> Amount:
-    """Return the share of its attacks that a lamprey beside so many hosts makes on them, and not on other fish."""
+def share_on_prey(adults: Rates, neighbours: Amount) -> Amount:
+    """Return the share of its attacks that a lamprey beside so many prey makes on them, and not on other fish."""
     return 1.0 - adults.other_fish * (1.0 - neighbours / NEIGHBOURS)
 
 

@@ -17,15 +17,6 @@ from docs.reference import api
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("ca", "abm", "aggregate", "lamprey")
 
-# TEMPORARY: these are not documented yet, nor are their methods. Delete the set, and its use in `each`.
-UNDOCUMENTED = {
-    *("run", "mean_field", "validate", "ensemble", "compare", "sweep", "sensitivity", "calibrate", "load_study"),
-    *("studies.fixed_at", "studies.fixed_ratio_controls", "studies.scan_fixed_ratio", "studies.untreated"),
-    *("Result", "Validation", "Study", "Ensemble", "Comparison", "Sweep", "Sensitivity", "Calibration"),
-    *("studies.RatioScan", "Scenario", "Estimate", "AnimationOptions"),
-    *("rule", "load_result"),
-}
-
 EXPORTED = api.exported()
 CLASSES = {name: thing for name, thing in EXPORTED.items() if inspect.isclass(thing)}
 METHODS = {f"{name}.{each}": it for name, kind in CLASSES.items() for each, it in api.methods(kind).items()}
@@ -34,8 +25,7 @@ FUNCTIONS = {name: thing for name, thing in EXPORTED.items() if name not in CLAS
 
 
 def each(things):
-    names = [name for name in things if not {name, name.rpartition(".")[0]} & UNDOCUMENTED]
-    return pytest.mark.parametrize("thing", [things[name] for name in names], ids=names)
+    return pytest.mark.parametrize("thing", things.values(), ids=list(things))
 
 
 def examples_of(thing):

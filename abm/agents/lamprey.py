@@ -5,7 +5,7 @@ from functools import partial
 from abm.agents.predator import Predator
 from abm.environment import Environment
 from abm.patch import Patch, Way
-from ca.curves import inherit, male_chance, opens_week, share_on_hosts
+from ca.curves import inherit, male_chance, opens_week, share_on_prey
 from ca.dice import Die, Roll, pick
 from ca.fates import Fate, nest_ticket, ticket
 from ca.heredity import NOT_VIABLE
@@ -62,8 +62,8 @@ class Lamprey(Predator):
             return 0.0
         if not self.habits.on:
             return self.value_of("lamprey.attack")
-        on_hosts = share_on_hosts(self.habits, self.cell.prey_neighbours)
-        return self.value_of("lamprey.attack") * self.value_of(f"adults.{self.sex}_appetite") * on_hosts
+        on_prey = share_on_prey(self.habits, self.cell.prey_neighbours)
+        return self.value_of("lamprey.attack") * self.value_of(f"adults.{self.sex}_appetite") * on_prey
 
     def attack(self) -> None:
         """Feed on a neighbouring prey, which under the adult rules may survive."""

@@ -91,7 +91,7 @@ def _of_lake(field: MeanField, given: Given) -> dict[str, bool]:
     lake, block_map = field.parameters, block_map_of(field.parameters)
     budgets = any(programme.on and programme.budget for programme in lake.stream_programmes.values())
     return {
-        "Lampreys meet the fish of the whole lake alike, and not most of all those near their stream's mouth.": True,
+        "Lampreys meet the prey of the whole lake alike, and not most of all those near their stream's mouth.": True,
         "Spawners divide among the streams exactly in proportion, so the few in a small one always find mates.": True,
         f"Each stream's larvae are followed by year class, in {VIGOURS} classes of vigour.": True,
         "Each year's stocking is averaged over good and bad years. That leaves out how they make streams and years "

@@ -16,6 +16,8 @@ LEAST_P = 1e-12
 
 
 class Estimate(NamedTuple):
+    """A mean or a share, with its confidence interval and the number of values behind it."""
+
     value: Any
     low: Any
     high: Any

@@ -103,7 +103,7 @@ def lay_out_workspaces(parameters: Parameters, world: World, threads: int) -> li
     """
     lattice, reach, mixing = world.lattice, reach_of(parameters), parameters.grid.mixing
     sites = lattice.stop - lattice.start
-    # A lake's young fish land in any thread's share, where only a competitor's young could claim the same cell.
+    # A lake's young prey land in any thread's share, where only a competitor's young could claim the same cell.
     size = (
         1
         if mixing or (parameters.is_lake and parameters.competitor.on)

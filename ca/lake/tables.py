@@ -14,7 +14,8 @@ Columns = dict[str, NDArray[Any]]
 
 
 def years_of(lake: Parameters, counts: Mapping[str, Any], wounds: NDArray[Any], log: NDArray[Any]) -> Columns:
-    """`counts` and `wounds` have a row for each step from 0, and `log` is the annual log as an array."""
+    """`counts` and the ledger's `wounds`, which are the marks made, have a row for each step from 0,
+    and `log` is the annual log as an array."""
     years = (len(wounds) - 1) // STEPS_PER_YEAR
 
     def by_week(series: Any) -> NDArray[Any]:

@@ -19,7 +19,7 @@ def sized_lake(lake: ParameterFields) -> dict[str, Section]:
     """Return the grid and the streams, with whichever of the grid's size and the scale was left unsaid."""
     grid, streams, drawn = lake.grid, lake.streams, lake.habitat.map
     if drawn and not any(LAKE in row for row in drawn):
-        raise ValueError("habitat.map has no lake cell, and a lake's fish need some")
+        raise ValueError("habitat.map has no lake cell, and a lake's prey need some")
     outline, said = outline_of(streams.shore, drawn), grid.model_fields_set & {"width", "height"}
     if not outline.shape.area:
         raise ValueError("streams.shore encloses no water")
@@ -113,7 +113,7 @@ def _lake(lake: ParameterFields) -> Iterator[str]:
     if lake.grid.boundary != "closed":
         yield 'a lake has a shore, so it needs grid.boundary = "closed"'
     if lake.sex.food == "local":
-        yield 'sex.food is "local", but the larvae of a lake are far from its fish. Allowed: growth, global'
+        yield 'sex.food is "local", but the larvae of a lake are far from its prey. Allowed: growth, global'
     if lake.habitat.richness_map:
         yield "habitat.richness_map is not for a lake: give streams.table a column of richness"
     if lake.habitat.map and lake.streams.shore:

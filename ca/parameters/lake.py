@@ -95,7 +95,7 @@ class Streams(OptionalRule):
     scale: int | None = declare(
         None, "animals that one agent stands for; by default what fills the grid", "animals", low=1, high=MOST_LARVAE
     )
-    room: float = declare(0.5, "fish that the lake has room for, per larva of its streams", "", "calibrated", 0.01, 10)
+    room: float = declare(0.5, "prey that the lake has room for, per larva of its streams", "", "calibrated", 0.01, 10)
     spread: float = declare(
         0.6, "how far from its stream's mouth a lamprey starts to feed, at most", "lake widths", "assumed", 0.01, 10
     )
@@ -173,7 +173,7 @@ class Target(Section):
     adults: float | None = declare(
         None, "the most adults in a mean run; by default one per 1000 larvae of room", "adults", low=0, high=MOST_LARVAE
     )
-    marks: float | None = declare(None, "the most marks, if they count too", "per 100 hosts", low=0, high=1e6)
+    marks: float | None = declare(None, "the most marks, if they count too", "per 100 prey", low=0, high=1e6)
     years: int = declare(20, "the run's last years, over which it is judged", "years", low=1, high=LATEST_YEAR)
 
     def most_adults(self, streams: Streams) -> float:

@@ -62,7 +62,7 @@ class Adults(OptionalRule):
     male_appetite: float = share(0.8, "a male's attack chance, as a share of lamprey.attack", "assumed")
     female_appetite: float = share(1.0, "a female's attack chance, likewise", "assumed")
     host_survival: float = share(0.66, "chance that a prey survives a lamprey's attack", "measured")
-    other_fish: float = share(0.0, "how far attacks go to other fish where hosts are scarce", "assumed")
+    other_fish: float = share(0.0, "how far attacks go to other fish where prey are scarce", "assumed")
     hunger: float = chance(0.03, "a fed adult turns hungry", "calibrated")
     starve: float = chance(0.06, "a hungry adult dies", "calibrated")
     mate_range: int = declare(8, "how far a female finds a mate", "cells", "calibrated", 1, FARTHEST)

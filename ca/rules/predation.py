@@ -1,7 +1,7 @@
 """Rule III: a predator attacks a neighbouring prey. Every attacker feeds, and a prey dies only once."""
 
 from ca.books import COLUMN
-from ca.curves import NEIGHBOURS, share_on_hosts
+from ca.curves import NEIGHBOURS, share_on_prey
 from ca.dice import Die, Roll, draw
 from ca.fates import Fate
 from ca.kernel.claims import claim_neighbour
@@ -42,15 +42,15 @@ def attack(world: World, rates: Rates, tile: Tile) -> None:
 
 @only_in(*TRACKED, inline=True)
 def _attack_as_adult(world: World, rates: Rates, tile: Tile, roll: Roll, chance: float) -> None:
-    """Only until it is ripe, by its sex's appetite, and unless it turns to other fish. The host may survive."""
+    """Only until it is ripe, by its sex's appetite, and unless it turns to other fish. The prey may survive."""
     adults, site = rates.adults, roll.site
     if is_ripe(world, rates, tile, site):
         return
     key, usual = (
         (MALE_APPETITE, adults.male_appetite) if world.water[site] & MALE else (FEMALE_APPETITE, adults.female_appetite)
     )
-    on_hosts = share_on_hosts(adults, count_ones(neighbours(world, site, PREY)))
-    if roll.uniform < chance * value_at(world, rates, tile, key, site, usual) * on_hosts:
+    on_prey = share_on_prey(adults, count_ones(neighbours(world, site, PREY)))
+    if roll.uniform < chance * value_at(world, rates, tile, key, site, usual) * on_prey:
         survival = value_at(world, rates, tile, HOST_SURVIVAL, site, adults.host_survival)
         survives = draw(world.seed, tile.tick, Die.KILL, site, 0).uniform < survival
         tile.workspace.tally[WOUNDS] += survives

@@ -28,6 +28,8 @@ MOST_RUNS = 12
 
 @dataclass(frozen=True)
 class AnimationOptions:
+    """How `save` and the command line make a GIF."""
+
     stride: int | None = None
     """Steps from one frame to the next. By default, a round number that gives up to 126 frames."""
     fps: float = USUAL_FPS

@@ -1,4 +1,4 @@
-"""A lake as a map: water, fish, lampreys, and a mark at each stream's mouth. Pixels are indices into its colours."""
+"""A lake as a map: water, prey, lampreys, and a mark at each stream's mouth. Pixels are indices into its colours."""
 
 from math import sqrt
 from typing import Any
@@ -134,7 +134,7 @@ class LakeMap:
         fish = lake.scale * self._chart.water.sum() / max(len(self._fish_cells), 1)
         each = lake.scale * self._every**2
         methods = {programme.method for programme in lake.stream_programmes.values() if programme.on}
-        entries = {"fish": f"= {briefly(round(fish))} fish"}
+        entries = {"fish": f"= {briefly(round(fish))} prey"}
         for shade in ("male lamprey", "female lamprey", *["competitor"] * lake.competitor.on):
             entries[shade] = f"= {briefly(each)} {shade}{'s' * (each > 1)}"
         entries["larvae"] = f"a stream and its larvae (up to {briefly(self._capacity.max())})"

@@ -16,9 +16,9 @@ from lamprey.words import briefly
 COLOURS = PALETTES["paper"]
 YEARLY = {
     "adults": ("Adult lampreys in the spawning run", "Lampreys", "lampreys"),
-    "prey": ("Fish that lampreys feed on", "Fish", "fish"),
+    "prey": ("Prey that lampreys feed on", "Prey", "fish"),
     "male_share": ("Males in the spawning run", "Share of the run", "ink"),
-    "marks": ("Wounds on the fish", "Marks per 100 fish", "fish"),
+    "marks": ("Marks on the prey", "Marks per 100 prey", "fish"),
     "larvae": ("Larvae in the streams", "Larvae", "larvae"),
     "spent": ("Spent on control", "Money a year", "treated"),
 }
@@ -64,7 +64,7 @@ def draw_years(run: History, name: str) -> Figure:
 def caption_of(run: History) -> str:
     traits = ", and the heritable traits" * bool(run.scenario.traits)
     if run.is_yearly:
-        return f"The lake year by year, in real animals and money{traits}. A mark is an attack that a fish survived."
+        return f"The lake year by year, in real animals and money{traits}. A mark is an attack that the prey survived."
     return f"The lake week by week, in real animals{traits}."
 
 

@@ -17,7 +17,7 @@ from lamprey.runs.result import Result
 from lamprey.runs.state import State, _resumable_state, write_state
 from lamprey.scenarios.loading import Source, load
 
-SECONDS_PER_STINT = 0.1
+SECONDS_PER_STINT = 0.01
 """Between two reports of progress, roughly."""
 
 

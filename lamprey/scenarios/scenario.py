@@ -81,21 +81,33 @@ class Scenario(Parameters):
                 yield f"{kind}.{name}", section
 
     def document(self) -> dict[str, Any]:
-        """Return the scenario as nested dictionaries, from which it can be built again. Rules lose their code."""
+        """Write the scenario as plain data, from which it can be built again. Rules lose their code.
+
+        Returns:
+            Nested dictionaries.
+        """
         left_out = set(sections()) - {header for header, _ in self.tables()}
         left_out |= {kind for kind in (*NAMED_SECTIONS[1:], "agents") if not getattr(self, kind)}
         return self.model_dump(exclude=left_out, exclude_none=True)
 
     def declarations(self) -> dict[str, Declaration]:
-        """Return the meaning, unit and range of each dotted key that is in play."""
+        """Describe the dotted keys that are in play.
+
+        Returns:
+            The meaning, unit and range of each.
+        """
         tables = [("", self), *((f"{header}.", section) for header, section in self.tables())]
         keys = {prefix + name: note for prefix, section in tables for name, _, note in declared(type(section))}
         return keys | settings_of(self)
 
     def to_toml(self, instead: Mapping[str, Any] | None = None) -> str:
-        """Return the complete scenario as a commented TOML file.
+        """Write the complete scenario as a commented TOML file.
 
-        `instead` has other values to write for some dotted keys, such as a file's name, or None for no line.
+        Args:
+            instead: Other values to write for some dotted keys, such as a file's name, or None for no line.
+
+        Returns:
+            The file's text.
         """
         lines = [f"format = {FORMAT}", *sorted(toml_lines("", self, {}), key=lambda line: not line.startswith("name"))]
         for header, section in self.tables():

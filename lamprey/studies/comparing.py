@@ -45,6 +45,8 @@ STABILITY = {"persistence": 1.0, "mean_biomass": 1.0, "shannon": 1.0, "cv": -1.0
 
 
 class Comparison(Study):
+    """Scenarios on the same seeds, from `lamprey.compare`."""
+
     FILES = KINDS["compare"].files
 
     @property

@@ -31,6 +31,8 @@ class _SweepOptions(Execution, total=False):
 
 
 class RatioScan(NamedTuple):
+    """The fixed ratio that did best, from `scan_fixed_ratio`."""
+
     share: float
     """The male share that did best."""
     scenario: Scenario

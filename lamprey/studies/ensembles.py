@@ -17,6 +17,8 @@ from lamprey.studies.subjects import Measure, lattice_of
 
 
 class Ensemble(Study):
+    """One scenario on many seeds, from `lamprey.ensemble`."""
+
     FILES = KINDS["ensemble"].files
 
     @property

@@ -28,6 +28,8 @@ SEED_BLOCKS = 2**20
 
 
 class Sensitivity(Study):
+    """The indices of some keys, from `lamprey.sensitivity`."""
+
     FILES = KINDS["sensitivity"].files
 
     @cached_property

@@ -17,6 +17,8 @@ from lamprey.studies.storage.replacing import plan_replacement, replacing
 
 
 class Study(Replicates, Reported):
+    """What every finished study has: its runs, their summary and a report."""
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.name}: {len(self.runs):,} runs>"
 

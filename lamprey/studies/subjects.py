@@ -33,7 +33,7 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import whole_number
 from lamprey.systems.outcomes import final_frequencies
 
-Measure = Callable[[Any], Mapping[str, float]]
+Measure = Callable[[Result], Mapping[str, float]] | Callable[[pd.DataFrame], Mapping[str, float]]
 """A user's further outcomes, from the Result of a run or from the table of a solution."""
 
 DIGITS = 8
@@ -226,7 +226,7 @@ def _scenario_or_hint(source: Source, values: Mapping[str, Any] | None) -> Scena
         raise InputError(f"{error} It is also an {unknown_name('model', str(source), MODELS)}") from None
 
 
-def _further(measure: Measure | None, run_or_table: Result | pd.DataFrame) -> dict[str, float]:
+def _further(measure: Measure | None, run_or_table: Any) -> dict[str, float]:
     found = measure(run_or_table) if measure else {}
     numbers = isinstance(found, Mapping) and all(isinstance(value, Real | np.bool_) for value in found.values())
     if not numbers:

@@ -26,6 +26,8 @@ MOST_SUMMARISED_POINTS = 10_000
 
 
 class Sweep(Study):
+    """Runs at every point of a design, from `lamprey.sweep`."""
+
     FILES = KINDS["sweep"].files
 
     @cached_property

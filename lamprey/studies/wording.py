@@ -81,7 +81,7 @@ def years_note(lake: Parameters) -> str:
 
 
 def target_note(lake: Parameters) -> str:
-    marks = "" if lake.target.marks is None else f" and {number(lake.target.marks)} marks per 100 hosts"
+    marks = "" if lake.target.marks is None else f" and {number(lake.target.marks)} marks per 100 prey"
     return f"The target is a mean run of at most {number(lake.target.most_adults(lake.streams))} adults{marks}."
 
 
@@ -93,6 +93,6 @@ def lake_in_words(means: Mapping[str, Sequence[float]]) -> str:
     spending = f"spends {said['spent']} a year" if means["spent"][0] else "spends nothing"
     lost = f" The lampreys die out in {said['lampreys_extinct']}." if means["lampreys_extinct"][0] else ""
     return (
-        f"{spending}, and has {said['adults']} adults{males} and {said['prey']} host fish with {said['marks']} marks "
+        f"{spending}, and has {said['adults']} adults{males} and {said['prey']} prey with {said['marks']} marks "
         f"per 100. It meets the target in {said['target_met']} of runs.{lost}"
     )

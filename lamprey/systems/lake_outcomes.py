@@ -18,8 +18,8 @@ Years = Mapping[str, NDArray[Any]]
 YEARLY = {
     "adults": "adults in the spawning run",
     "male_share": "male share of the run",
-    "prey": "host fish",
-    "marks": "marks per 100 hosts",
+    "prey": "prey",
+    "marks": "marks per 100 prey",
     "larvae": "larvae",
     "spent": "money spent a year",
 }
@@ -86,7 +86,7 @@ def judged_years(lake: Parameters) -> range:
 
 
 def yearly_outcomes(lake: Parameters, years: Years) -> dict[str, float]:
-    """A year without a run has no male share, and one without hosts no marks."""
+    """A year without a run has no male share, and one without prey no marks."""
     judged = {name: np.asarray(years[name][-lake.target.years :], float) for name in YEARLY}
     found = {name: _mean(column, np.ones(len(column))) for name, column in judged.items()}
     found["male_share"] = _mean(judged["male_share"], judged["adults"])

@@ -87,8 +87,8 @@ def _measures(period: pd.DataFrame) -> dict[str, str]:
     return {
         "adult lampreys in the spawning run": briefly(period["adults"].mean()),
         "males among them": f"{(period['adults'] * period['male_share']).sum() / adults:.0%}" if adults else "",
-        "fish": briefly(period["prey"].mean()),
-        "marks per 100 fish": "" if np.isnan(marks) else f"{marks:.1f}",
+        "prey": briefly(period["prey"].mean()),
+        "marks per 100 prey": "" if np.isnan(marks) else f"{marks:.1f}",
         "larvae": briefly(period["larvae"].mean()),
         "streams treated": f"{period['streams_treated'].mean():.1f}",
         "money spent": briefly(period["spent"].mean()),
@@ -96,9 +96,9 @@ def _measures(period: pd.DataFrame) -> dict[str, str]:
 
 
 def _state(period: pd.DataFrame) -> str:
-    adults, males, fish, marks, *_ = _measures(period).values()
+    adults, males, prey, marks, *_ = _measures(period).values()
     run = f"{adults} adult lampreys a year, {males} of them male" if males else "no adult lampreys"
-    return f"{run}; " + (f"{fish} fish, with {marks} marks (lamprey wounds) per 100" if marks else "no fish")
+    return f"{run}; " + (f"{prey} prey, with {marks} marks (survived attacks) per 100" if marks else "no prey")
 
 
 def _verdict(lake: Parameters, years: pd.DataFrame) -> Iterator[str]:
@@ -106,9 +106,9 @@ def _verdict(lake: Parameters, years: pd.DataFrame) -> Iterator[str]:
         return
     limits = {"adults": lake.target.most_adults(lake.streams), "marks": lake.target.marks}
     means = {name: (judged[name].mean(), most) for name, most in limits.items() if most is not None}
-    units = {"adults": "adult lampreys a year", "marks": "marks per 100 fish"}
+    units = {"adults": "adult lampreys a year", "marks": "marks per 100 prey"}
     parts = [
-        "no fish to count marks on"
+        "no prey to count marks on"
         if np.isnan(mean)
         else f"{briefly(mean)} {units[name]} (at most {briefly(most)} wanted)"
         for name, (mean, most) in means.items()
@@ -122,10 +122,10 @@ def _fates(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]
     if years.empty:
         yield (
             f"The run of {lake.steps} weeks is too short to judge: it has no whole year. It ends with "
-            f"{briefly(adults[-1])} lampreys and {briefly(books['prey'][-1])} fish in the lake, "
+            f"{briefly(adults[-1])} lampreys and {briefly(books['prey'][-1])} prey in the lake, "
             f"and {briefly(books['larvae'][-1])} larvae in the streams."
         )
-    for name, sizes in (("lampreys", adults + books["larvae"]), ("fish", books["prey"])):
+    for name, sizes in (("lampreys", adults + books["larvae"]), ("prey", books["prey"])):
         if step := gone_from(sizes):
             yield f"The {name} died out in {lake.calendar.year_of(step)}."
 

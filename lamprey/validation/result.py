@@ -32,6 +32,8 @@ HEADINGS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Reported):
+    """The evidence on whether the engines agree, from `lamprey.validate`."""
+
     FILES = (
         *("validation.json", "validation.csv", "scenario.toml"),
         *report_files("validation", "long-run", "discrepancy", "one-step"),
@@ -74,7 +76,11 @@ class Validation(Reported):
         return finding(self.scenario.name, self.evidence)
 
     def document(self) -> dict[str, Any]:
-        """Return the content of validation.json, in which null stands for NaN and for infinitely many substeps."""
+        """Gather what validation.json holds.
+
+        Returns:
+            Plain data, in which None stands for NaN and for infinitely many substeps.
+        """
         test = self.evidence.stirred
         return {
             "format": FORMAT,

@@ -7,7 +7,7 @@ import numpy as np
 from aggregate.mean_field.attributes import animals, beside
 from aggregate.mean_field.community import FED, FEMALE, HUNGRY, MALE, RIPE, STERILE, Community, RateOfChange, Setting
 from aggregate.mean_field.neighbourhoods import COUNTS, any_among, mate_and_room, prey_around_newborn
-from ca.curves import NEIGHBOURS, share_on_hosts
+from ca.curves import NEIGHBOURS, share_on_prey
 from ca.parameters.rates import LOCAL
 
 ALL_RIPE = np.s_[..., RIPE:]
@@ -26,24 +26,22 @@ def attack(setting: Setting, now: Community, change: RateOfChange) -> None:
         change.lose_prey("eaten", meals)
         change.flows["meals"] += meals
         return
-    # The share that falls on hosts is linear in their number, so it needs only their mean where there are any.
-    on_hosts = beside_prey * share_on_hosts(
-        adults, cells.share @ cells.neighbours * now.prey_share / (beside_prey or 1)
-    )
-    given = beside(setting, "prey_neighbours", now.prey_share, (COUNTS > 0) * share_on_hosts(adults, COUNTS))
+    # The share that falls on prey is linear in their number, so it needs only their mean where there are any.
+    on_prey = beside_prey * share_on_prey(adults, cells.share @ cells.neighbours * now.prey_share / (beside_prey or 1))
+    given = beside(setting, "prey_neighbours", now.prey_share, (COUNTS > 0) * share_on_prey(adults, COUNTS))
     is_female = SEXES[: len(now.adults)] == FEMALE
 
     def bites(chance: Any, his_appetite: Any, her_appetite: Any, survival: Any = 1.0) -> Any:
-        return on_hosts * chance * survival * np.where(is_female, her_appetite, his_appetite)
+        return on_prey * chance * survival * np.where(is_female, her_appetite, his_appetite)
 
     feeding = (lampreys.mean(bites, *FEEDING_KEYS, given=given) * now.adults)[:STERILE, ..., :RIPE]
-    wounding = lampreys.mean(bites, *FEEDING_KEYS, "adults.host_survival", given=given) * now.adults
+    marking = lampreys.mean(bites, *FEEDING_KEYS, "adults.host_survival", given=given) * now.adults
     change.adults[:STERILE, HUNGRY, ..., :RIPE] -= feeding[:, HUNGRY]
     change.adults[:STERILE, FED, ..., :RIPE] += feeding[:, HUNGRY]
-    meals, wounds = feeding.sum(), wounding[:STERILE, ..., :RIPE].sum()
-    change.lose_prey("eaten", meals - wounds)
+    meals, marks = feeding.sum(), marking[:STERILE, ..., :RIPE].sum()
+    change.lose_prey("eaten", meals - marks)
     change.flows["meals"] += meals
-    change.flows["wounds"] += wounds
+    change.flows["wounds"] += marks
 
 
 def spawn(setting: Setting, now: Community, change: RateOfChange) -> None:

@@ -82,7 +82,7 @@ def fit(
             raise InputError(f"--{name} does not apply to a growth fit.")
         for role in mapped.keys() - {"age", "length"}:
             raise InputError(f"--map: {unknown_name('growth column', role, ['age', 'length'])}")
-        result = lamprey.fit_growth(table, **{"age": time} | mapped, **options)
+        result: Fit = lamprey.fit_growth(table, age=mapped.get("age", time), length=mapped.get("length"), **options)
     else:
         options |= given(
             time=time,

@@ -13,6 +13,8 @@ from lamprey.studies.study import Study
 
 
 class Calibration(Tuning, Study):
+    """A tuned scenario and its checks, from `lamprey.calibrate`."""
+
     FILES = KINDS["calibrate"].files
 
     @cached_property
