@@ -1,6 +1,7 @@
 """The Mesa model, started as `lamprey.run` starts a run. `abm` itself reads no files."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import abm
 from lamprey.runs.memory import check_memory
@@ -18,7 +19,7 @@ class Ecosystem(abm.Ecosystem):
         *,
         rules: Rules = (),
         rng: int | None = None,
-        **keys: object,
+        **keys: Any,
     ) -> None:
         """Start the model at step 0.
 
