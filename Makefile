@@ -14,7 +14,7 @@ test: .venv/develops
 	$(MAKE) --jobs=2 lint kernels
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-# The last release had this name for its longest tests.
+# Another name for it, which scripts may use.
 thorough: test
 
 # Compiled once, beside the linters, and not by each of the tests' workers.

@@ -55,5 +55,6 @@ nav:
       - reproduction.md
   - Working on it:
       - architecture.md
+      - compiler.md
       - performance.md
       - experiments/README.md

@@ -89,7 +89,7 @@ def despite_disabled_jit() -> Any:
 def entry_point(function: Function) -> Function:
     """Compile `function` when Python first calls it, and keep the machine code on disk."""
     # numba would only notice an edit to the function's own file. The name keys its cache, so all go into it.
-    function.__qualname__ += f"_{_fingerprint()}"
+    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
     dispatcher: Any = jitted(function, nogil=True, **OPTIONS)
     for find_folder in (lambda: vars(numba.config)["CACHE_DIR"], _private_folder):
         with suppress(RuntimeError, OSError), _configured(CACHE_DIR=find_folder()):  # nowhere to write
@@ -111,9 +111,12 @@ def _configured(**settings: Any) -> Iterator[None]:
 
 
 @cache
-def _fingerprint() -> str:
+def _fingerprint(folder: Path) -> str:
+    """Digest the sources of this package, and those beside an entry point that lies outside it."""
     package = Path(__file__).parents[1]
-    return digest_of_sources(set(package.rglob("*.py")) - {package / f"{name}.py" for name in NEVER_COMPILED})
+    return digest_of_sources(
+        {*package.rglob("*.py"), *folder.glob("*.py")} - {package / f"{name}.py" for name in NEVER_COMPILED}
+    )
 
 
 def digest_of_sources(files: Iterable[Path]) -> str:

@@ -5,13 +5,14 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from lamprey.pictures import backdrop
+from lamprey.animation import backdrop
+from lamprey.animation.frames import FIRST_OF_LAKE
 from lamprey.pictures.curves import Chart, Curve, History, spoken
-from lamprey.pictures.frames import FIRST_OF_LAKE
 from lamprey.pictures.lattice import Pixels
 from lamprey.pictures.palettes import Palette, curve_colour
+from lamprey.released.systems import CHART_WIDTH, SHORTEST_AXIS
 from lamprey.runs.result import Result
-from lamprey.viewer.drawing import CHART_WIDTH, SHORTEST_AXIS, _chart_html
+from lamprey.viewer.drawing import _chart_html
 from lamprey.viewer.live import Moment
 
 Series = Mapping[str, NDArray[Any]]

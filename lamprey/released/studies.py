@@ -4,7 +4,6 @@ from pathlib import Path
 
 from lamprey.output.folder import Folder
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies import subjects
 from lamprey.studies.storage.folders import KINDS, saved_setup
 
 MAP_KEYS = ("habitat.map", "habitat.richness_map")
@@ -19,5 +18,5 @@ def clear(folder: Path, kind: str) -> None:
 def default_burn_in(steps: int | Scenario = 0, shock: int | None = None, *, scenario: Scenario | None = None) -> int:
     """Take a number of `steps`, or a `scenario`."""
     if isinstance(run := scenario or steps, Scenario):
-        return subjects.default_burn_in(run, shock)
+        return run.system.outcomes.burn_in(shock)
     return run // 5 if shock is None else min(run // 5, shock // 2)

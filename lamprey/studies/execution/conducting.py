@@ -23,6 +23,7 @@ from lamprey.output.folder import DEFAULT_PARENT, Folder
 from lamprey.paths import StrPath
 from lamprey.runs.engines import engine_for, engine_named
 from lamprey.runs.memory import check_memory
+from lamprey.scenarios.agents import code_in
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.bands import BANDED_RUNS, bands_of, series_bytes
 from lamprey.studies.checks import DISK_PER_RUN, check_size, whole_number
@@ -78,6 +79,8 @@ class CaseSummary(NamedTuple):
     largest: Parameters | None
     engine: str = "kernel"
     """The slowest that any case needs."""
+    with_code: tuple[Scenario, ...] = ()
+    """One case for each set of users' rules and subclassed agents."""
 
 
 class Conducted(NamedTuple):
@@ -133,16 +136,18 @@ def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], rep
 def survey_cases(subject: Subject, cases: Cases, replicates: int) -> CaseSummary:
     """Build and check every case, so that a bad one is refused before the first run."""
     digest, seconds, seeds, largest, engines = sha256(), 0.0, [], None, set()
+    by_code: dict[tuple[Any, ...], Scenario] = {}
     for index in range(len(cases)):
         case = cases[index]
         digest.update(subject.check(case, replicates))
         seconds += subject.seconds(case)
         if isinstance(case, Scenario):
             seeds.append(case.seed)
+            by_code.setdefault(tuple(code_in(case)), case)
             engines.add(engine_for(case))
             largest = case if largest is None or case.memory_needed > largest.memory_needed else largest
     engine = max(engines, key=lambda spec: spec.seconds(largest)).name if largest else "kernel"
-    return CaseSummary(digest.hexdigest(), seconds / len(cases), seeds, largest, engine)
+    return CaseSummary(digest.hexdigest(), seconds / len(cases), seeds, largest, engine, tuple(by_code.values()))
 
 
 @contextmanager
@@ -155,7 +160,8 @@ def open_runner(
     identity = plain({**identity, "measure": bool(subject.measure), "points": survey.digest, "release": __version__})
     folder, runner = _folder(execution.get("folder"), identity, subject.name), None
     flags = execution.get("overwrite", False), execution.get("save_later", False)
-    origin = Origin(code_of(subject), "", *flags, [subject.scenario] if isinstance(subject, ScenarioSubject) else [])
+    code = code_of(subject, survey.with_code)
+    origin = Origin(code, "", *flags, [subject.scenario] if isinstance(subject, ScenarioSubject) else [])
     study_folder = StudyFolder(folder, identity, origin)
     study_folder.check()
     if folder and not Folder(folder).holding(STORE_FILES):

@@ -13,6 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ca.progress import Progress
+from lamprey.scenarios.agents import code_in
+from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.execution.pools import Pool
 from lamprey.studies.execution.workers import BatchCall, Job, local_call, remote_call
 from lamprey.studies.storage.replacing import same_numbers
@@ -88,7 +90,9 @@ class Runner:
 
     def _objection_to(self, store: Store, cases: Cases, replicates: int) -> str:
         """Do the first and the last stored run again, since no fingerprint sees all that a user's function reads."""
-        if self.subject.is_random and not self.subject.measure:
+        has_rules = isinstance(cases[0], Scenario) and any(code_in(cases[0]))
+        users = ["equations"] * (not self.subject.is_random) + ["rules"] * has_rules
+        if not (users := users + ["measure"] * bool(self.subject.measure)):
             return ""
         numbers = np.flatnonzero(store.finished(range(len(cases) * replicates))).tolist()
         for number in {*numbers[:1], *numbers[-1:]}:
@@ -96,8 +100,7 @@ class Runner:
             stored = next(store.outcomes(range(number, number + 1)))
             again = json.loads(self.subject.read(cases[index], replicate, False).outcomes)
             if list(stored) != list(again) or not same_numbers([*stored.values()], [*again.values()]):
-                own = ["equations"] * (not self.subject.is_random) + ["measure"] * bool(self.subject.measure)
-                return f"whose {' or '.join(own)} gave other numbers"
+                return f"whose {' or '.join(users)} gave other numbers"
         return ""
 
 

@@ -67,7 +67,7 @@ def test_an_unfinished_study_of_another_lamprey_is_not_continued(small, tmp_path
 
     with monkeypatch.context() as earlier:
         earlier.setattr(workers, "LAMPREY", "0.1.0+earlier")
-        earlier.setattr(subjects, "outcomes_of", lambda *_: {"mean_prey": -1})
+        earlier.setattr("lamprey.systems.outcomes.GridOutcomes.of", lambda *_: {"mean_prey": -1})
         with pytest.raises(KeyboardInterrupt):
             lamprey.ensemble(small, 20, folder=tmp_path, workers=1, progress=interrupt)
     assert lamprey.ensemble(small, 20, folder=tmp_path).runs.equals(lamprey.ensemble(small, 20).runs)
@@ -181,3 +181,12 @@ def test_what_running_has_noted_here_is_no_difference_from_a_worker(modules):
     work, errand = remote_call(subject)([Job(0, subject.case({}), 0, False)])
     modules("mine", source)
     assert work(errand) == [(0, here)]
+
+
+def test_a_changed_value_is_noticed_in_any_scenario_of_a_comparison(modules, tmp_path):
+    settings, usual = modules("settings", "X = 0.0"), lamprey.load("classic", {"steps": 4, "grid.width": 8})
+    both = {"usual": usual, "hungry": lamprey.load(usual, agents=[modules("mine", HUNGRY).Hungry])}
+    prey = []
+    for settings.X in (0.0, 1.0):
+        prey.append(lamprey.compare(both, replicates=2, workers=1, folder=tmp_path / "study").runs.mean_prey.iloc[-1])
+    assert prey[1] < prey[0]
