@@ -17,6 +17,8 @@ Amount = Any
 
 NEIGHBOURS = 8
 LARGEST_EXPONENT = 700.0
+TINY = 1e-200
+"""Stands in for a divisor of 0, where the dividend is 0 too."""
 ALL_LOCI = 2**LOCI - 1
 GOLDEN_RATIO = 0.6180339887498949
 FOUNDER_SPAN = 1.25
@@ -192,3 +194,54 @@ def is_in_reach(place: int, reach: float) -> bool:
 def scattered(bits: int, radius: int) -> int:
     """Turn 32 random bits into a distance within `radius` either way, the likelier the shorter."""
     return (((bits & 0xFFFF) + (bits >> 16 & 0xFFFF) - 0xFFFF) * radius + 0x8000) >> 16
+
+
+@inlined
+def appeal(spawning: Rates, size: Amount, smell: Amount) -> Amount:
+    """Return a stream's share of the run, from its shares of the open room and of the larvae that can be smelt."""
+    return (1 - spawning.smell) * size + spawning.smell * smell
+
+
+@inlined
+def fertile_among(spawning: Rates, males: Amount, females: Amount, rivals: Amount) -> Amount:
+    """Return the females that spawn with a fertile male, where sterile males are worth `rivals` fertile ones."""
+    suitors = males + rivals
+    return np.minimum(females, spawning.mates * suitors) * males / np.maximum(suitors, TINY)
+
+
+@inlined
+def relative_fecundity(spawning: Rates, metamorphosis: Rates, length: Amount) -> Amount:
+    """Return a female's young, as a multiple of the usual, by her length at metamorphosis."""
+    return (length / (metamorphosis.length if metamorphosis.length > 0 else 1.0)) ** spawning.length_exponent
+
+
+@inlined
+def good_year(spawning: Rates, normal: Amount) -> Amount:
+    """Return the factor by which a stream's young of one year are more than the median."""
+    return np.exp(np.sqrt(spawning.variance) * normal)
+
+
+@inlined
+def next_anomaly(spawning: Rates, year: int, last: float, normal: float) -> float:
+    """Return how good a year is for the whole lake, in standard deviations. It is an autoregression of order 1."""
+    kept = spawning.lake_persistence if year > 0 else 0.0
+    return float(kept * last + np.sqrt(1 - kept**2) * normal)
+
+
+@inlined
+def lake_year(spawning: Rates, anomaly: Amount) -> Amount:
+    """Return the factor, with a mean of 1, by which such a year changes the spawning run."""
+    return np.exp(spawning.lake_variation * anomaly - spawning.lake_variation**2 / 2)
+
+
+@inlined
+def any_year(spawning: Rates, normal: Amount) -> Amount:
+    """Return the product of a stream's factor and the lake's, which is lognormal too."""
+    of_lake = spawning.lake_variation**2
+    return np.exp(np.sqrt(spawning.variance + of_lake) * normal - of_lake / 2)
+
+
+@inlined
+def stocking_chance(young: Amount, room: Amount) -> Amount:
+    """The young scatter over the room, and a free place keeps one: in proportion to them while they are few."""
+    return -np.expm1(-(young * (room > 0)) / np.maximum(room, TINY))

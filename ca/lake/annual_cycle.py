@@ -5,6 +5,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ca.curves import lake_year, next_anomaly, stocking_chance
+from ca.dice import Die
 from ca.lake import run
 from ca.lake.annual_log import AnnualLog, YearRow
 from ca.lake.beds import ORDER, STREAM_FLOWS, Orders
@@ -75,6 +77,9 @@ class AnnualCycle:
 
     def _spawn(self, lake: Parameters, random: StreamRandom, census: LakeCensus, orders: Orders) -> Orders:
         this_year, adults = self.this_year, np.concatenate([census.spawners(), run.invaders_of(lake, random.year)])
+        deviation = random.normal(Die.GOOD_YEAR, run.OF_THE_LAKE)[0]
+        this_year["anomaly"] = next_anomaly(lake.spawning, random.year, this_year["anomaly"], deviation)
+        adults["animals"] *= lake_year(lake.spawning, this_year["anomaly"])
         fathers, mothers = adults[adults["male"]], adults[~adults["male"]]
         males, females = (round(sex["animals"].sum()) for sex in (fathers, mothers))
         broods = mothers["animals"] * run.fecundity(lake, mothers["hatchlings"], mothers["length"])
@@ -92,7 +97,7 @@ class AnnualCycle:
         young = this_year["fertile_females"] * this_year["good_year"] * (broods.sum() / (females or 1))
         orders.blocks["open"] = self.block_map.mean_by_block(obstacles.open)
         places = self.block_map.sizes * orders.blocks["open"] * self._scale
-        orders.blocks["stocking"] = run.stocking_chance(self.block_map.by_block(young), places)
+        orders.blocks["stocking"] = stocking_chance(self.block_map.by_block(young), places)
         if not (lake.genes.on or lake.traits):
             return orders
         parents = run.parents_among(mothers, broods), run.parents_among(fathers, fathers["animals"])

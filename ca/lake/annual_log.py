@@ -1,5 +1,6 @@
 """A lake's annual log: a row for each year, in real animals and money. It is part of the state of a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -32,7 +33,9 @@ BY_STREAM = {
     "last_treated": "the year of its latest treatment so far",
     "unfinished": "how far a treatment in parts has come",
 }
-CARRIED_OVER = ("purse", "last_treated", "unfinished")
+STREAM_YEAR = np.dtype([(name, "f8") for name in BY_STREAM])
+"""One stream's part of a row, as compiled code takes it."""
+CARRIED_OVER = ("purse", "anomaly", "last_treated", "unfinished")
 LARVAL_YEARS = 7
 """For how long the water above a new barrier still holds larvae, and so has to be treated."""
 UNKNOWN = ("surveyed", "rank")
@@ -48,7 +51,7 @@ class AnnualLog:
     def of(cls, lake: Parameters) -> Self:
         by_stream = [(name, "f8", (len(lake.streams.table),)) for name in BY_STREAM]
         purses = ("purse", "f8", (len(lake.stream_programmes),))
-        return cls(np.dtype([*((name, "f8") for name in OF_THE_RUN), *by_stream, purses]), [])
+        return cls(np.dtype([*((name, "f8") for name in OF_THE_RUN), *by_stream, purses, ("anomaly", "f8")]), [])
 
     def begin_year(self, lake: Parameters) -> None:
         row = np.zeros((), self.layout)
@@ -63,10 +66,7 @@ class AnnualLog:
         self.rows.append(row)
 
     def infested(self, lake: Parameters) -> NDArray[np.float64]:
-        """Return the share of each stream that has been open within a larva's life. Founders live all along it."""
-        shares = [row["open"] for row in self.rows[-LARVAL_YEARS:]]
-        founders = (lake.today.on or lake.larvae.start) and len(shares) < LARVAL_YEARS
-        return np.ones(len(lake.streams.table)) if founders or not shares else np.max(shares, axis=0)
+        return infested_after(lake, [row["open"] for row in self.rows[-LARVAL_YEARS:]])
 
     def inhabited(self, lake: Parameters) -> NDArray[np.float64]:
         """Return the share of each block that its larvae crowd into. The last above a barrier have all of it."""
@@ -78,4 +78,21 @@ class AnnualLog:
         return np.array(self.rows, self.layout)
 
     def fill(self, rows: NDArray[Any]) -> None:
-        self.rows = [np.array(row) for row in rows.astype(self.layout)]
+        """Take the rows of an array. One from an earlier release lacks the later fields, which are then 0."""
+        whole = np.zeros(len(rows), self.layout)
+        for name in rows.dtype.names or ():
+            whole[name] = rows[name]
+        self.rows = [np.array(row) for row in whole]
+
+
+def infested_after(lake: Parameters, open_shares: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+    """Return the share of each stream that has been open within a larva's life. Founders live all along it."""
+    founders = (lake.today.on or lake.larvae.start) and len(open_shares) < LARVAL_YEARS
+    if founders or not open_shares:
+        return np.ones(len(lake.streams.table))
+    return np.asarray(np.maximum.reduce(open_shares[-LARVAL_YEARS:]))
+
+
+def anomalies_in(rows: NDArray[Any]) -> NDArray[np.float64]:
+    """Return how good each year was for the whole lake. An earlier release knew no such years."""
+    return rows["anomaly"] if "anomaly" in (rows.dtype.names or ()) else np.zeros(len(rows))

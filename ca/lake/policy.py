@@ -1,4 +1,4 @@
-"""The order in which a budget is spent: by expected kill per cost, or by a user's policy."""
+"""Asking a user's policy for the order in which a budget is spent."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -15,24 +15,14 @@ from ca.user_rules.rule import code_of
 class Survey(NamedTuple):
     year: int
     candidates: NDArray[np.int64]
-    """The streams that can be treated. The other arrays have an entry for every stream."""
+    """The streams that can be treated, the most worthwhile first. The other arrays have an entry for every stream."""
     large_larvae: Amounts
     expected_kill: Amounts
     cost: Amounts
     last_treated: Amounts
 
 
-def order_of(lake: Parameters, survey: Survey, money: float) -> list[int]:
-    """Return the rows of the streams to treat, the most urgent first."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        worth = np.where(survey.expected_kill > 0, survey.expected_kill / survey.cost, 0.0)
-    ranked = survey.candidates[np.argsort(-worth[survey.candidates], kind="stable")]
-    for name in lake.rules_of("policy"):
-        return _chosen_by(name, lake, survey, _table_of(lake, survey, worth, ranked), money)
-    return ranked[worth[ranked] > 0].tolist()
-
-
-def _table_of(lake: Parameters, survey: Survey, worth: Amounts, ranked: NDArray[np.int64]) -> Any:
+def _table_of(lake: Parameters, survey: Survey, worth: Amounts) -> Any:
     import pandas as pd
 
     columns = {
@@ -45,11 +35,12 @@ def _table_of(lake: Parameters, survey: Survey, worth: Amounts, ranked: NDArray[
         "last_treated": survey.last_treated,
         "capacity": lake.streams.column("larvae"),
     }
-    return pd.DataFrame(columns).iloc[ranked].reset_index(drop=True)
+    return pd.DataFrame(columns).iloc[survey.candidates].reset_index(drop=True)
 
 
-def _chosen_by(name: str, lake: Parameters, survey: Survey, table: Any, money: float) -> list[int]:
-    rule, names = code_of(lake, name), lake.streams.names
+def chosen_by(name: str, lake: Parameters, survey: Survey, worth: Amounts, money: float) -> list[int]:
+    """Return the rows of the streams that a policy wants treated, the most urgent first."""
+    rule, names, table = code_of(lake, name), lake.streams.names, _table_of(lake, survey, worth)
     when = f"in {survey.year} (step {lake.calendar.first_step_of(survey.year) + lake.calendar.treatment_week - 1:,})"
     try:
         answer = rule.ask(table, float(money), settings=lake.rules[name].settings)

@@ -1,20 +1,25 @@
 """What a lake's programmes do in a year: obstacles to the run, and treatments by history, cycle or budget."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from math import log1p, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ca.dice import Die
-from ca.lake.annual_log import AnnualLog
-from ca.lake.policy import Survey, order_of
+from ca.lake.annual_log import STREAM_YEAR, AnnualLog
+from ca.lake.policy import Survey, chosen_by
 from ca.lake.run import Obstacles
 from ca.lake.stream_random import Amounts, StreamRandom
+from ca.lake.treating import CANDIDATE, PLAN, begin_programme, spend_budget
 from ca.parameters import Parameters
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
-from ca.parameters.lake import Streams
+from ca.parameters.lake import UNFOUND, Streams
+
+OF_TREATMENTS = ("surveyed", "rank", "first", "last", "kill", "last_treated", "unfinished")
+OF_A_SEASON = (*OF_TREATMENTS, "cost")
+"""The fields of the annual log that a season of treatments writes."""
 
 
 class Columns(NamedTuple):
@@ -30,8 +35,19 @@ class Columns(NamedTuple):
         return cls(streams.names, *map(streams.column, ("larvae", "cost", "reach")))
 
     def covered_by(self, programme: StreamProgramme) -> NDArray[np.bool_]:
-        """A programme that names no streams has all those that can hold larvae."""
-        return self.capacity > 0 if programme.streams is None else np.isin(self.names, programme.streams)
+        """A programme that names no streams has all the known ones that can hold larvae."""
+        if programme.streams is None:
+            return (self.capacity > 0) & ~self.among([UNFOUND])
+        return self.among(programme.streams)
+
+    def among(self, names: Iterable[str]) -> NDArray[np.bool_]:
+        return np.array([*map(set(names).__contains__, self.names)])
+
+    def candidates(self) -> NDArray[Any]:
+        """Return the streams as `treating.CANDIDATE`s."""
+        streams = np.zeros(len(self.names), CANDIDATE)
+        streams["capacity"], streams["cost"], streams["reach"] = self.capacity, self.cost, self.reach
+        return streams
 
 
 def obstacles_in(lake: Parameters, streams: Columns, year: int) -> Obstacles:
@@ -53,6 +69,21 @@ def obstacles_in(lake: Parameters, streams: Columns, year: int) -> Obstacles:
     return Obstacles(open_share, 1 - escaping, sterile, rivals, cost)
 
 
+def plans_in(lake: Parameters, streams: Columns, year: int) -> Iterator[tuple[NDArray[Any], NDArray[np.bool_]]]:
+    """Yield each lampricide programme of a year as one `treating.PLAN`, with its streams. Budgets go last."""
+    programmes = enumerate(lake.stream_programmes.values())
+    for number, programme in sorted(programmes, key=lambda numbered: numbered[1].budget is not None):
+        if programme.method != "lampricide" or not programme.acts_in(year):
+            continue
+        listed, every_years = streams.covered_by(programme), programme.every_years or USUAL_CYCLE
+        if programme.treatments is not None:
+            named = streams.among(name for name, when in programme.treatments if when == year)
+            listed, every_years = named & (listed | (streams.capacity == 0)), 0
+        budget = np.nan if programme.budget is None else programme.budget
+        how = programme.strength, programme.variation, budget, sqrt(log1p(programme.survey_error**2))
+        yield np.array([(*how, programme.large_length, every_years, number, year, len(listed))], PLAN), listed
+
+
 class Season:
     """One year's treatments, which it writes in the annual log's last row. A stream is treated once a year at most."""
 
@@ -60,72 +91,42 @@ class Season:
         self.lake, self.streams, self.random = lake, streams, random
         self.year, self.this_year = lake.calendar.first_year + random.year, annual_log.rows[-1]
         self.infested = annual_log.infested(lake)
-        self.cost = streams.cost * self.infested
-        self._kill_draws = random.uniform(Die.STREAM_KILL)
 
     def carry_out(self, count_larvae: Callable[[float], Amounts]) -> None:
-        """`count_larvae` gives each stream's larvae above a length. Budgets go last, to what is left."""
-        programmes = enumerate(self.lake.stream_programmes.values())
-        for number, programme in sorted(programmes, key=lambda numbered: numbered[1].budget is not None):
-            if programme.method != "lampricide" or not programme.acts_in(self.year):
-                continue
-            free = self.streams.covered_by(programme) & (self.this_year["last"] == 0) & (self.infested > 0)
-            if programme.budget is None:
-                for stream in self._due(programme, free):
-                    self._treat(programme, stream, 0.0, 1.0)
-            else:
-                survey = self._survey(programme, count_larvae(programme.large_length), free)
-                purse = self.this_year["purse"][number] + programme.budget
-                self.this_year["purse"][number] = self._spend(
-                    programme, purse, order_of(self.lake, survey, purse), free
-                )
-
-    def _due(self, programme: StreamProgramme, free: NDArray[np.bool_]) -> Iterator[int]:
-        if programme.treatments is None:
-            due = ~(self.year - self.this_year["last_treated"] < (programme.every_years or USUAL_CYCLE))
-        else:  # a history says what was done, also to a stream that holds nothing
-            due = np.isin(self.streams.names, [name for name, year in programme.treatments if year == self.year])
-            free = free | (self.streams.capacity == 0) & (self.this_year["last"] == 0)
-        return iter(np.flatnonzero(due & free).tolist())
-
-    def _survey(self, programme: StreamProgramme, large_larvae: Amounts, free: NDArray[np.bool_]) -> Survey:
-        """Its error is lognormal, with a mean of 1."""
-        spread = sqrt(log1p(programme.survey_error**2))
-        estimate = large_larvae * np.exp(spread * self.random.normal(Die.SURVEY) - spread**2 / 2)
-        self.this_year["surveyed"][free] = estimate[free]
-        expected_kill = estimate * programme.strength * self.streams.reach
-        return Survey(
-            self.year, np.flatnonzero(free), estimate, expected_kill, self.cost, self.this_year["last_treated"]
+        """`count_larvae` gives each stream's larvae above a length."""
+        streams, log = self.streams.candidates(), np.zeros(len(self.infested), STREAM_YEAR)
+        streams["infested"] = self.infested
+        streams["kill_draw"], streams["survey_draw"] = (
+            self.random.uniform(Die.STREAM_KILL),
+            self.random.normal(Die.SURVEY),
         )
+        for name in OF_A_SEASON:
+            log[name] = self.this_year[name]
+        for plan, listed in plans_in(self.lake, self.streams, self.year):
+            carry_out_plan(self.lake, plan, listed, streams, log, self.this_year["purse"], count_larvae)
+        for name in OF_A_SEASON:
+            self.this_year[name] = log[name]
 
-    def _spend(self, programme: StreamProgramme, purse: float, order: Sequence[int], free: NDArray[np.bool_]) -> float:
-        """Treat down the list until a stream is too dear, and return what is saved for it.
 
-        One that costs more than a year's budget is treated in parts instead, and goes first until it is done.
-        """
-        begun = np.flatnonzero(free & (self.this_year["unfinished"] > 0)).tolist()
-        order = list(dict.fromkeys([*begun, *order]))
-        self.this_year["rank"][order] = np.arange(1, len(order) + 1)
-        for stream in order if programme.budget else ():
-            done, cost = float(self.this_year["unfinished"][stream]), float(self.cost[stream])
-            if (1 - done) * cost <= purse:
-                purse -= self._treat(programme, stream, done, 1.0)
-            elif purse and (done or cost > (programme.budget or 0)):
-                self._treat(programme, stream, done, done + purse / cost, purse)
-                return 0.0
-            else:
-                break
-        return purse
-
-    def _treat(self, programme: StreamProgramme, stream: int, first: float, last: float, most: float = np.inf) -> float:
-        """Treat a part of what a stream has infested, and return the cost."""
-        this_year, cost = self.this_year, min((last - first) * float(self.cost[stream]), most)
-        kill = programme.strength + programme.variation * (2 * self._kill_draws[stream] - 1)
-        this_year["kill"][stream] = min(max(kill, 0.0), 1.0) if programme.strength else 0.0
-        this_year["first"][stream], this_year["last"][stream] = (
-            first * self.infested[stream],
-            last * self.infested[stream],
-        )
-        this_year["cost"][stream] += cost
-        this_year["last_treated"][stream], this_year["unfinished"][stream] = self.year, last % 1
-        return cost
+def carry_out_plan(
+    lake: Parameters,
+    plan: NDArray[Any],
+    listed: NDArray[np.bool_],
+    streams: NDArray[Any],
+    log: NDArray[Any],
+    purses: Amounts,
+    count_larvae: Callable[[float], Amounts],
+) -> None:
+    """Do from Python what `treating` says, and ask any policy of the user's between the survey and the spending."""
+    number, budget, order = plan["number"][0], plan["budget"][0], np.zeros(len(streams), np.int64)
+    if not np.isnan(budget):
+        streams["large_larvae"] = count_larvae(plan["large_length"][0])
+    surveyed, worthwhile = begin_programme(plan, listed, streams, log, order)
+    if np.isnan(budget):
+        return
+    chosen = order[:worthwhile]
+    for name in lake.rules_of("policy"):
+        kill, cost = log["surveyed"] * plan["strength"] * streams["reach"], streams["cost"] * streams["infested"]
+        survey = Survey(int(plan["year"][0]), order[:surveyed], log["surveyed"], kill, cost, log["last_treated"])
+        chosen = np.array(chosen_by(name, lake, survey, streams["worth"], purses[number] + budget), np.int64)
+    purses[number] = spend_budget(plan, purses[number], streams, log, chosen)

@@ -1,11 +1,11 @@
 """The spawning run. It is worked out in real animals, since those that one agent stands for choose independently."""
 
-from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ca import curves
 from ca.dice import Die
 from ca.heredity import found_each
 from ca.lake.beds import PARENT
@@ -20,6 +20,8 @@ SPAWNER = np.dtype(
 
 FEWEST_INVADERS, FEWEST_INVADING_GENOMES = 20, 256
 MALES, FEMALES, MALES_TRAPPED, FEMALES_TRAPPED = range(4)
+OF_THE_LAKE = 1
+"""The question under which the first stream's die of good years gives that of the whole lake."""
 
 
 class Obstacles(NamedTuple):
@@ -67,15 +69,13 @@ def invaders_of(lake: Parameters, year: int) -> NDArray[Any]:
 
 def fecundity(lake: Parameters, hatchlings: Any, length: Any) -> Any:
     """Return a female's young in an empty stream and a median year."""
-    return (
-        hatchlings * np.where(length > 0, length / (lake.metamorphosis.length or 1), 1) ** lake.spawning.length_exponent
-    )
+    return hatchlings * np.where(length > 0, curves.relative_fecundity(lake.spawning, lake.metamorphosis, length), 1)
 
 
 def attraction(lake: Parameters, room: Amounts, larvae: Amounts) -> Amounts:
     """Lampreys do not home: a stream draws them by the room that is open to them, and by the smell of its larvae."""
     size, smell = (amounts / (amounts.sum() or 1) for amounts in (room, larvae * (room > 0)))
-    return (1 - lake.spawning.smell) * size + lake.spawning.smell * (smell if smell.any() else size)
+    return curves.appeal(lake.spawning, size, smell if smell.any() else size)
 
 
 def spawn(
@@ -87,20 +87,15 @@ def spawn(
     if obstacles.trapping.any():
         free_males = free_males - random.some_of(free_males, obstacles.trapping, MALES_TRAPPED)
         free_females = free_females - random.some_of(free_females, obstacles.trapping, FEMALES_TRAPPED)
-    suitors, spawners = free_males + obstacles.rivals, arrived[0] + arrived[1]
-    mated = np.minimum(free_females, lake.spawning.mates * suitors)
-    return SpawningOutcome(
-        spawners, spawners - free_males - free_females, mated * free_males / np.where(suitors > 0, suitors, 1)
+    spawners, fertile = (
+        arrived[0] + arrived[1],
+        curves.fertile_among(lake.spawning, free_males, free_females, obstacles.rivals),
     )
+    return SpawningOutcome(spawners, spawners - free_males - free_females, fertile)
 
 
 def good_years(lake: Parameters, random: StreamRandom) -> Amounts:
-    return np.exp(sqrt(lake.spawning.variance) * random.normal(Die.GOOD_YEAR))
-
-
-def stocking_chance(young: Amounts, room: Amounts) -> Amounts:
-    """The young scatter over the room, and a free place keeps one: in proportion to them while they are few."""
-    return -np.expm1(-young / np.where(room > 0, room, np.inf))
+    return curves.good_year(lake.spawning, random.normal(Die.GOOD_YEAR))
 
 
 def parents_among(spawners: NDArray[Any], shares: Amounts) -> NDArray[Any]:

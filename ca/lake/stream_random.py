@@ -1,18 +1,16 @@
 """A year's random numbers in each stream. They depend on the seed, year and stream's row, and on no strategy."""
 
-from math import sqrt
 from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ca.dice import Die, uniform_for_each
+from ca.lake.binomial import binomial_at
 
 Amounts = NDArray[np.float64]
 """One for each stream."""
 
-EXACT_BELOW = 30
-"""The mean below which a binomial number is drawn exactly, and not from the normal curve."""
 _normal_quantile = NormalDist().inv_cdf
 
 
@@ -43,18 +41,5 @@ class StreamRandom:
 
 
 def binomial(trials: float, chance: float, uniform: float) -> float:
-    """Return the quantile `uniform` of the binomial distribution, so that more trials never give fewer successes.
-
-    SciPy's takes a hundred times as long for one number, and a run asks for thousands in turn.
-    """
-    if chance > 0.5:
-        return trials - binomial(trials, 1 - chance, 1 - uniform)
-    mean = trials * chance
-    if mean >= EXACT_BELOW:
-        return min(max(round(mean + sqrt(mean * (1 - chance)) * _normal_quantile(uniform % 1 or 0.5)), 0), trials)
-    successes, exactly = 0, (1 - chance) ** trials
-    while uniform >= exactly > 0 and successes < trials:
-        uniform -= exactly
-        successes += 1
-        exactly *= (trials - successes + 1) / successes * chance / (1 - chance)
-    return successes
+    """Return the quantile `uniform` of the binomial distribution."""
+    return float(binomial_at(trials, chance, uniform, _normal_quantile(uniform % 1 or 0.5)))

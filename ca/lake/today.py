@@ -1,5 +1,6 @@
 """A lake's lampreys at the start, where it does not wait for an invasion: year classes that fit its table."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,10 @@ from ca import curves, kinds
 from ca.dice import Die, uniform_for_each
 from ca.heredity import found_each
 from ca.lake.block_map import block_map_of
-from ca.lake.programmes import Columns
+from ca.lake.stream_random import Amounts
 from ca.parameters import Parameters
 from ca.parameters.control import USUAL_STREAM_PRACTICE
-from ca.parameters.rates import GROWTH, rates_per_tick
+from ca.parameters.rates import GROWTH, Rates, rates_per_tick
 from ca.world import IN_SEDIMENT, IN_WATER, World, tag_of
 
 YEAR_CLASSES, VIGOURS = 14, 24
@@ -46,31 +47,64 @@ class Cohort(NamedTuple):
 
 def classes_of(lake: Parameters) -> list[Classes]:
     """Return each block's larvae at the start."""
-    block_map, streams, table = block_map_of(lake), Columns.of(lake.streams), lake.streams.table
-    given = [(row.larvae_now, row.last_treated) if lake.today.on else (None, None) for row in table]
-    now, treated = np.array(given, float).T
-    full = now / streams.capacity.clip(min=1e-9) if lake.today.on else np.full(len(table), lake.larvae.start)
-    blocks = []
-    for block, row in enumerate(block_map.largest):
-        spared = 1 - USUAL_STREAM_PRACTICE["lampricide"]["strength"] * streams.reach[row]
+    block_map, full, shares = block_map_of(lake), _fullness(lake), []
+    for block in range(len(block_map.sizes)):
         known = (block_map.block == block) & ~np.isnan(full)
-        share = float(np.average(full[known], weights=block_map.share[known])) if known.any() else None
-        blocks.append(_classes(lake, table[row].richness, share, lake.calendar.first_year - treated[row], spared))
-    return blocks
+        shares.append(np.average(full[known], weights=block_map.share[known]) if known.any() else np.nan)
+    quantiles = (np.arange(VIGOURS) + 0.5) / VIGOURS
+    return _classes_in(lake, block_map.largest, shares, quantiles, np.full(VIGOURS, 1 / VIGOURS))
+
+
+def classes_by_stream(lake: Parameters, quantiles: Amounts, weights: Amounts) -> list[Classes]:
+    """Return each stream's larvae at the start, in classes at these quantiles of vigour."""
+    return _classes_in(lake, range(len(lake.streams.table)), _fullness(lake).tolist(), quantiles, weights)
+
+
+def _fullness(lake: Parameters) -> Amounts:
+    """Return the share of each stream that has larvae, or NaN where the table does not say."""
+    if not lake.today.on:
+        return np.full(len(lake.streams.table), lake.larvae.start)
+    return lake.streams.column("larvae_now") / lake.streams.column("larvae").clip(min=1e-9)
+
+
+def _classes_in(
+    lake: Parameters, rows: Iterable[int], shares: Iterable[float], quantiles: Amounts, weights: Amounts
+) -> list[Classes]:
+    since = lake.calendar.first_year - lake.streams.column("last_treated") * (1 if lake.today.on else np.nan)
+    spared = 1 - USUAL_STREAM_PRACTICE["lampricide"]["strength"] * lake.streams.column("reach")
+    rates, table = rates_per_tick(lake), lake.streams.table
+    vigour = curves.vigour_at(rates.larvae, quantiles)
+    return [
+        _classes(
+            lake,
+            rates,
+            vigour,
+            weights,
+            table[row].richness,
+            None if np.isnan(share) else share,
+            since[row],
+            spared[row],
+        )
+        for row, share in zip(rows, shares, strict=True)
+    ]
 
 
 def cohorts_of(lake: Parameters, blocks: list[Classes]) -> list[Cohort]:
-    """Return the adults that are feeding at the start: those of each past autumn that have not yet spawned."""
+    return feeding_at_start(lake, blocks, block_map_of(lake).sizes, lake.scale)
+
+
+def feeding_at_start(lake: Parameters, blocks: list[Classes], sizes: NDArray[Any], scale: int) -> list[Cohort]:
+    """Return the adults of each past autumn that have not yet spawned. They and the `sizes` count `scale` animals."""
     if not lake.today.on:
         return []
-    rates, sizes = rates_per_tick(lake), block_map_of(lake).sizes
+    rates = rates_per_tick(lake)
     left = sum(size * block.left.sum() for size, block in zip(sizes, blocks, strict=True))
     males = sum(size * (block.left * block.male).sum() for size, block in zip(sizes, blocks, strict=True))
     year, survival = rates.ticks_per_year, 1 - rates.lamprey.death
     weeks = lake.calendar.transforming_week, lake.calendar.spawning_week
     autumn, spring = ((week - 1) * lake.substeps for week in weeks)
     stay = rates.adults.maturity + (spring - autumn - 1 - rates.adults.maturity) % year
-    entered = left if lake.today.adults is None else lake.today.adults / lake.scale / (survival**stay or 1)
+    entered = left if lake.today.adults is None else lake.today.adults / scale / (survival**stay or 1)
     male_share = males / left if left else 0.5
     return [
         Cohort(tick, *(entered * survival**-tick * np.array([male_share, 1 - male_share])))
@@ -89,15 +123,22 @@ def stock(lake: Parameters, world: World) -> None:
     _stock_adults(lake, world, cohorts_of(lake, blocks))
 
 
-def _classes(lake: Parameters, richness: float, share: float | None, since_treated: float, spared: float) -> Classes:
+def _classes(
+    lake: Parameters,
+    rates: Rates,
+    vigour: Amounts,
+    weights: Amounts,
+    richness: float,
+    share: float | None,
+    since_treated: float,
+    spared: float,
+) -> Classes:
     """Equal year classes, thinned by death, by transforming and by the last treatment, and grown in today's crowd."""
-    rates = rates_per_tick(lake)
     larvae, year, years = rates.larvae, rates.ticks_per_year, np.arange(1, YEAR_CLASSES + 1)[:, None]
     born = (lake.calendar.spawning_week - 1) * lake.substeps + 1 - years * year
-    vigour = curves.vigour_at(larvae, (np.arange(VIGOURS) + 0.5) / VIGOURS)
     hit = years >= since_treated + (lake.calendar.treatment_week <= lake.calendar.spawning_week)
-    alive = USUAL_YEAR_CLASS / VIGOURS * (1 - larvae.death) ** -born * np.where(hit, spared, 1)
-    crowd = curves.NEIGHBOURS * (min(alive.sum() * VIGOURS, 1.0) if share is None else share)
+    alive = USUAL_YEAR_CLASS * weights * (1 - larvae.death) ** -born * np.where(hit, spared, 1)
+    crowd = curves.NEIGHBOURS * (min(alive.sum(), 1.0) if share is None else share)
     food = curves.feeding_level(rates.plankton, lake.plankton.richness * richness)
     rate = curves.growth_rate(larvae, vigour, food, crowd)
 

@@ -119,7 +119,7 @@ def _lake(lake: ParameterFields) -> Iterator[str]:
     if lake.habitat.map and lake.streams.shore:
         yield "streams.shore and habitat.map both give the lake's outline: leave one out"
     for name, programme in lake.stream_programmes.items():
-        programme.check_within(f"control.{name}", lake.years, lake.streams.names)
+        programme.check_within(f"control.{name}", lake.years, [stream.name for stream in lake.streams.known])
     for row, stream in enumerate(lake.streams.table, start=1):
         if (stream.larvae_now or 0) > stream.larvae:
             yield f"streams.table, row {row}: {stream.name} has more larvae_now than the larvae that it holds at most"

@@ -1,5 +1,6 @@
 """The parameters of a lake: its streams, its year, its spawning run and what control aims for."""
 
+from math import fsum
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,8 @@ MOST_MONEY = 1e15
 LATEST_YEAR = 1_000_000
 USUAL_TARGET = 0.001
 """Adults for each larva that the streams hold: 35,000 in an upper lake."""
+UNFOUND = "(unfound)"
+"""The name of the row that `streams.unfound` adds to the table."""
 PLACE_ON_A_MAP = ("row", "column")
 """The columns of a stream that only a drawn map needs."""
 
@@ -100,6 +103,9 @@ class Streams(OptionalRule):
         0.6, "how far from its stream's mouth a lamprey starts to feed, at most", "lake widths", "assumed", 0.01, 10
     )
     reach: float = share(0.93, "share of a stream that lampricide reaches, unless its row says", "assumed")
+    unfound: float = declare(
+        0.0, "share of all habitat that the table lacks, and that no control reaches", "share", "assumed", 0, 0.9
+    )
     fixed_cost: float = declare(
         20_000.0, "part of a treatment's cost, unless its row gives one", "money", "assumed", 0, MOST_MONEY
     )
@@ -113,8 +119,12 @@ class Streams(OptionalRule):
 
     @property
     def capacity(self) -> float:
-        """The most larvae that all streams hold."""
-        return sum(stream.larvae for stream in self.table)
+        """The most larvae that all known streams hold."""
+        return fsum(stream.larvae for stream in self.known)
+
+    @property
+    def known(self) -> tuple[Stream, ...]:
+        return tuple(stream for stream in self.table if stream.name != UNFOUND)
 
     def column(self, name: str) -> NDArray[np.float64]:
         """Return a number for each stream. An empty cell is NaN, unless its declaration says what fills it."""
@@ -126,6 +136,7 @@ class Streams(OptionalRule):
 
     @model_validator(mode="after")
     def _tell_the_streams_apart(self) -> Self:
+        vars(self)["table"] = self.known
         if len(self.table) > MOST_STREAMS:
             raise ValueError(f"streams.table has {len(self.table):,} rows, past the limit of {MOST_STREAMS:,}")
         rows: dict[str, int] = {}
@@ -138,7 +149,15 @@ class Streams(OptionalRule):
             raise ValueError('a lake needs a streams.table with room for larvae. To start from one: base = "lake"')
         if any(len(ring) < 3 for ring in self.shore):
             raise ValueError("streams.shore has a ring of fewer than three points")
+        if self.unfound and self.capacity:
+            vars(self)["table"] += (self._unfound_stream(),)
         return self
+
+    def _unfound_stream(self) -> Stream:
+        """It is as rich as the known habitat, and to every engine it is a stream like any other."""
+        richness = min(fsum(stream.richness * stream.larvae for stream in self.known) / self.capacity, 1.0)
+        larvae = min(self.capacity * self.unfound / (1 - self.unfound), MOST_LARVAE)
+        return Stream(name=UNFOUND, larvae=larvae, richness=richness, cost=0.0, reach=0.0)
 
 
 class Spawning(Section):
@@ -148,6 +167,10 @@ class Spawning(Section):
         195.0, "a female's young in an empty stream and a median year (123 yearlings)", "larvae", "measured", 0, 1e6
     )
     variance: float = declare(3.17, "of the logarithm of that, by stream and year", "", "measured", 0, 25)
+    lake_variation: float = declare(
+        0.0, "SD of the logarithm of a factor on the whole lake's run, for good and bad years", "", "assumed", 0, 3
+    )
+    lake_persistence: float = share(0.5, "the correlation of that logarithm from one year to the next", "assumed")
     length_exponent: float = declare(
         0.0, "a female's young rise with this power of her length at metamorphosis", "", "assumed", 0, 50
     )

@@ -35,7 +35,7 @@ def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:
 
 def _streams(lake: Scenario) -> pd.DataFrame:
     """An empty cost or reach follows the scenario's keys, and so a stream's size when that is edited."""
-    table = pd.DataFrame([stream.model_dump() for stream in lake.streams.table])
+    table = pd.DataFrame([stream.model_dump() for stream in lake.streams.known])
     return table.drop(columns=list(PLACE_ON_A_MAP)).join(table[list(PLACE_ON_A_MAP)].dropna(axis=1, how="all"))
 
 

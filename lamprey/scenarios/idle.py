@@ -35,6 +35,7 @@ NEEDS = (
         lambda s: not s.streams.on,
         "streams.on = false: a lake has its own rules for that",
     ),
+    Need("spawning.lake_persistence", lambda s: s.spawning.lake_variation, "spawning.lake_variation is above 0"),
     Need("sex.male_share", lambda s: s.sex.curve == "fixed", 'sex.curve = "fixed"'),
     Need(
         "sex.food sex.male_when_* sex.steepness sex.midpoint",

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ca.parameters.lake import UNFOUND
 from lamprey.scenarios.attachments import located
 
 
@@ -46,7 +47,7 @@ def _open_to(lake: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     said = {key for name in ("grid", "streams", "habitat") for key in _section(changes, name)}
     reshaped = bool(said & {"table", "shore", "map"}) and "scale" in streams and "width" in grid
     resized = bool(said & {"width", "height"})
-    if reshaped or "scale" in said or ("room" in said and "scale" in streams):
+    if reshaped or "scale" in said or (said & {"room", "unfound"} and "scale" in streams):
         grid = {key: value for key, value in grid.items() if key not in ("width", "height")}
     if reshaped or resized:
         streams.pop("scale", None)
@@ -68,5 +69,5 @@ def _with_mapped_streams(lake: Mapping[str, Any], changes: dict[str, Any]) -> di
         return changes  # which the scenario then refuses
     from lamprey.scenarios.streams import streams_of_map
 
-    table = streams_of_map(drawn, sum(row.get("larvae", 0) for row in replaced))
+    table = streams_of_map(drawn, sum(row.get("larvae", 0) for row in replaced if row.get("name") != UNFOUND))
     return merged(changes, {"streams": {"table": table}}) if table else changes

@@ -1,7 +1,5 @@
 """A lake's spawning run: all ripe adults leave and die, and their young stock the streams' free cells."""
 
-from math import sqrt
-
 import numpy as np
 
 from aggregate.mean_field.attributes import animals
@@ -9,8 +7,9 @@ from aggregate.mean_field.community import FEMALE, MALE, RIPE, RateOfChange
 from aggregate.mean_field.streams import UNSEXED, VIGOUR_QUANTILES, LakeState, StreamCohorts
 from aggregate.mean_field.terms.lampreys import ALL_RIPE
 from aggregate.ode.model import Array
-from ca.curves import vigour_at, week_of
+from ca.curves import any_year, lake_year, stocking_chance, vigour_at, week_of
 from ca.lake import run
+from ca.lake.annual_log import anomalies_in
 from ca.lake.programmes import obstacles_in
 from ca.parameters.declaring import STEPS_PER_YEAR
 
@@ -22,6 +21,10 @@ def spawn(lake: LakeState) -> None:
     if week_of(lake.step) != parameters.calendar.spawning_week:
         return
     fathers, mothers, broods = _leave_the_lake(lake)
+    if lake.given.good_years is not None:
+        this_year["anomaly"] = anomalies_in(lake.given.good_years)[lake.year]
+        factor = lake_year(parameters.spawning, this_year["anomaly"])
+        fathers, mothers, broods = factor * fathers, factor * mothers, factor * broods
     males, females = fathers.sum(), mothers.sum()
     obstacles = obstacles_in(parameters, streams.table, parameters.calendar.year_of(lake.step))
     draw = run.attraction(parameters, streams.table.capacity * obstacles.open, lake.in_animals(streams.numbers))
@@ -65,13 +68,13 @@ def _stocking(lake: LakeState, young: Array, places: Array) -> Array:
 
     It is the chance that is averaged and not the young, most of whom come in years that overfill the stream.
     """
-    block_map, variance = lake.streams.block_map, lake.setting.parameters.spawning.variance
+    block_map, spawning = lake.streams.block_map, lake.setting.parameters.spawning
     if lake.given.good_years is not None:
         lake.this_year["good_year"] = lake.given.good_years["good_year"][lake.year]
-        return run.stocking_chance(block_map.by_block(young * lake.this_year["good_year"]), places)
+        return stocking_chance(block_map.by_block(young * lake.this_year["good_year"]), places)
     lake.this_year["good_year"] = np.nan
-    in_each_year = block_map.by_block(young) * np.exp(sqrt(variance) * _DEVIATIONS)[:, None]
-    return np.asarray(_WEIGHTS @ run.stocking_chance(in_each_year, places) / _WEIGHTS.sum())
+    in_each_year = block_map.by_block(young) * any_year(spawning, _DEVIATIONS)[:, None]
+    return np.asarray(_WEIGHTS @ stocking_chance(in_each_year, places) / _WEIGHTS.sum())
 
 
 def _begin_year_class(streams: StreamCohorts, hatch_length: float, vigour: Array) -> None:

@@ -7,9 +7,7 @@ from ca.curves import week_of
 from ca.lake.annual_cycle import write_treatments
 from ca.lake.annual_log import YearRow
 from ca.lake.beds import ORDER
-from ca.lake.programmes import Season
-
-OF_TREATMENTS = ("surveyed", "rank", "first", "last", "kill", "last_treated", "unfinished")
+from ca.lake.programmes import OF_TREATMENTS, Season
 
 
 def treat(lake: LakeState) -> None:
