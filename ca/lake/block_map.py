@@ -68,7 +68,7 @@ def _chart(streams: Streams, drawn: tuple[str, ...], height: int, width: int) ->
         zoom = min(zoom_of(outline, streams, scale), fitting)
         corner = outline.shape.bounds[:2] + (np.array(outline.size) - np.array([width, height]) / zoom) / 2
         water = _water_within(outline, corner, zoom, height, width)
-    mouths = _on_the_shore(water, (_mouths_on(outline, streams, bool(drawn)) - corner) * zoom - 0.5)
+    mouths = _on_the_shore(water, (mouths_on(outline, streams, bool(drawn)) - corner) * zoom - 0.5)
 
     larvae, sizes = streams.column("larvae"), np.array(block_sizes(streams, scale))
     large = larvae / scale >= 1
@@ -90,7 +90,7 @@ def _water_within(outline: Outline, corner: NDArray[Any], zoom: float, height: i
     return water
 
 
-def _mouths_on(outline: Outline, streams: Streams, drawn: bool) -> NDArray[np.float64]:
+def mouths_on(outline: Outline, streams: Streams, drawn: bool) -> NDArray[np.float64]:
     """Return x and y on the outline's plane. Streams that give no place are spaced evenly around the shore."""
     import shapely
 

@@ -1,0 +1,125 @@
+"""What is known of a run in advance: the calendar, the rates of each week, and the programmes of each year."""
+
+from collections.abc import Callable
+from functools import cache
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aggregate.cohorts.larvae import ODDS
+from aggregate.cohorts.patches import overlap_of
+from aggregate.cohorts.state import CONDITIONS, TICK, WEEK
+from ca import curves
+from ca.lake.annual_log import LARVAL_YEARS, STREAM_YEAR, UNKNOWN, infested_after
+from ca.lake.programmes import Columns, obstacles_in, plans_in
+from ca.lake.run import Obstacles, invaders_in
+from ca.lake.treating import PLAN
+from ca.parameters import Parameters
+from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters.rates import RATES, Rates, programmes_per_tick, rates_record
+
+
+class Programmes(NamedTuple):
+    log: NDArray[Any]
+    """[year, stream], with what needs no dice filled in, and a year to spare."""
+    invaders: NDArray[np.float64]
+    conditions: NDArray[Any]
+    plans: NDArray[Any]
+    plans_from: NDArray[np.int64]
+    listed: NDArray[np.bool_]
+
+
+def ticks_of(lake: Parameters, rates: Rates) -> NDArray[Any]:
+    """Return a `TICK` for each of a year's, by the agents' own calendar."""
+    ticks, moments = np.zeros(rates.ticks_per_year, TICK), range(rates.ticks_per_year)
+    ticks["spawns"] = [curves.opens_week(rates, tick, lake.calendar.spawning_week) for tick in moments]
+    ticks["treats"] = [curves.opens_week(rates, tick, lake.calendar.treatment_week) for tick in moments]
+    ticks["sexes"] = [curves.is_sexing_time(rates, tick) for tick in moments]
+    ticks["growth"] = [curves.ticks_of_growth(rates, tick) for tick in moments]
+    in_season = np.array([curves.is_transforming_season(rates, tick) for tick in moments])
+    events = ticks["spawns"] | ticks["treats"] | (np.array(moments) == 0)
+    # Within a spell, nothing happens that changes a larva's chance of transforming.
+    breaks = events | np.roll(ticks["sexes"] | (ticks["growth"] > 0), 1) | (in_season != np.roll(in_season, 1))
+    if any(change.key.startswith(("metamorphosis.", "larvae.death")) for change in lake.change.values()):
+        breaks[:: lake.substeps] = True
+    ticks["spell"] = _lengths(breaks) * in_season
+    ticks["interval"] = _lengths(events | (ticks["spell"] > 0))
+    ticks["ends_interval"] = np.roll(ticks["interval"] > 0, -1)
+    return ticks
+
+
+def _lengths(starts: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Give each start the distance to the next, or to the end."""
+    lengths = np.zeros(len(starts), np.int64)
+    lengths[starts] = np.diff(np.flatnonzero(starts), append=len(starts))
+    return lengths
+
+
+def weeks_of(lake: Parameters) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return the sets of rates that are ever in force, and a `WEEK` for each step to the end of the last year."""
+    weeks = np.zeros(max(len(lake.years), 1) * STEPS_PER_YEAR, WEEK)
+    known: dict[tuple[float | None, ...], tuple[int, NDArray[Any], Parameters]] = {}
+    step = 1
+    while step <= len(weeks):
+        values, turn = tuple(change.value_at(step) for change in lake.change.values()), lake.next_turn(step)
+        if values not in known:
+            known[values] = len(known), rates_record(lake, step), lake.at(step)
+        number, _, now = known[values]
+        spell = weeks[step - 1 : turn - 1]
+        spell["rates"] = number
+        spell["overlap"] = overlap_of(now.adults.swim / lake.substeps, lake.adults.maturity * lake.substeps)
+        for campaign in programmes_per_tick(now):
+            under_way = [curves.is_under_way(campaign, step + later) for later in range(len(spell))]
+            spell["fishing"] += (1 - spell["fishing"]) * campaign["chance"] * np.array(under_way)
+        step = turn
+    return np.concatenate([rates for _, rates, _ in known.values()], dtype=RATES), weeks
+
+
+@cache
+def transforming_chances(season: int) -> NDArray[np.float64]:
+    return np.asarray(curves.chance_of_transforming(SimpleNamespace(steepness=1.0, length=0.0), ODDS, season))
+
+
+def programmes_of(lake: Parameters) -> Programmes:
+    streams, years = Columns.of(lake.streams), len(lake.years)
+    log, conditions = (np.zeros((years + 1, len(streams.names)), kind) for kind in (STREAM_YEAR, CONDITIONS))
+    for name in UNKNOWN:
+        log[name] = np.nan
+    log["last_treated"][0] = lake.streams.column("last_treated") if lake.today.on else np.nan
+    invaders, plans, plans_from, opened = np.zeros(years + 1), [], [0], list[NDArray[np.float64]]()
+    obstacles_of = _remembering_obstacles(streams)
+    for number, year in enumerate(lake.years):
+        first, spring, summer = (
+            lake.at(number * STEPS_PER_YEAR + week)
+            for week in (1, lake.calendar.spawning_week, lake.calendar.treatment_week)
+        )
+        early, obstacles = obstacles_of(first, year), obstacles_of(spring, year)
+        row, this_year = log[number], conditions[number]
+        row["open"], row["sterile_males"], row["cost"] = obstacles.open, obstacles.sterile_males, obstacles.cost
+        infested = infested_after(lake, [*opened[-LARVAL_YEARS:], early.open])
+        opened.append(obstacles.open)
+        this_year["inhabited"] = np.where(infested > 0, infested, 1.0)  # the last above a barrier have all of it
+        is_late = obstacles is not early and lake.calendar.treatment_week >= lake.calendar.spawning_week
+        this_year["infested"] = infested_after(lake, opened) if is_late else infested
+        this_year["trapping"], this_year["rivals"] = obstacles.trapping, obstacles.rivals
+        invaders[number] = invaders_in(spring, number)
+        plans += plans_in(summer, streams, year)
+        plans_from.append(len(plans))
+    all_plans = np.concatenate([np.zeros(0, PLAN), *(plan for plan, _ in plans)])
+    listed = np.array([listed for _, listed in plans], bool).reshape(len(plans), len(streams.names))
+    return Programmes(log, invaders, conditions, all_plans, np.array(plans_from), listed)
+
+
+def _remembering_obstacles(streams: Columns) -> Callable[[Parameters, int], Obstacles]:
+    known: dict[tuple[Any, ...], Obstacles] = {}
+
+    def obstacles_of(lake: Parameters, year: int) -> Obstacles:
+        programmes = lake.stream_programmes.values()
+        acting = tuple(each for each in programmes if each.method != "lampricide" and each.acts_in(year))
+        if acting not in known:
+            known[acting] = obstacles_in(lake, streams, year)
+        return known[acting]
+
+    return obstacles_of

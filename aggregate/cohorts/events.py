@@ -1,0 +1,207 @@
+"""The events of a lake's year, each of which goes through all the streams."""
+
+import numpy as np
+
+from aggregate.cohorts import larvae, water
+from aggregate.cohorts.draws import normal, share_of, some_of, sum_of, uniform, whole
+from aggregate.cohorts.state import AGES, CLASSES, FEMALE, MALE, PATCHES, VIGOUR_QUANTILES, VIGOURS, Cohorts, Course
+from ca import curves
+from ca.books import COLUMN
+from ca.dice import Die
+from ca.lake import treating
+from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, OF_THE_LAKE
+from ca.machine.compiling import compiled, inlined
+from ca.machine.planes import onward
+from ca.parameters.rates import Rates
+
+HATCHED, POISONED, TURNED_MALE, TURNED_FEMALE = (
+    COLUMN[f"larvae_{cause}"] for cause in ("hatched", "poisoned", "turned_male", "turned_female")
+)
+_DEVIATIONS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
+_WEIGHTS /= _WEIGHTS.sum()
+
+
+@compiled
+def spawn(run: Cohorts, course: Course, rates: Rates, year: int, tick: int) -> None:
+    """All ripe adults leave the lake, each chooses a stream, and those that escape the traps pair off."""
+    lake, first = run.lake[0], year * course.stream_count
+    brood = rates.spawning.hatchlings * _gather_the_run(run, course, rates, year)
+    males, females = run.years[year].males, run.years[year].females
+    _weigh_the_streams(run, course, rates, year)
+    for row in range(course.stream_count):
+        stream, entry, conditions = run.streams[row], run.log[first + row], course.conditions[first + row]
+        chosen, key = share_of(stream.appeal, stream.appeal_ahead), stream.key
+        his = some_of(run, course, males, chosen, year, Die.RUN, key, MALES)
+        hers = some_of(run, course, females, chosen, year, Die.RUN, key, FEMALES)
+        males, females, entry.spawners = males - his, females - hers, his + hers
+        his -= some_of(run, course, his, conditions.trapping, year, Die.RUN, key, MALES_TRAPPED)
+        hers -= some_of(run, course, hers, conditions.trapping, year, Die.RUN, key, FEMALES_TRAPPED)
+        entry.trapped = entry.spawners - his - hers
+        entry.fertile_females = curves.fertile_among(rates.spawning, his, hers, conditions.rivals)
+        if course.by_chance and not course.knows_good_years:
+            entry.good_year = curves.good_year(rates.spawning, normal(run, course, year, Die.GOOD_YEAR, key, 0))
+        chance = _stocking(course, rates, entry, entry.fertile_females * brood, stream.capacity * entry.open)
+        entry.hatched = larvae.hatch(run, course, stream, rates, chance, entry.open, year)
+        run.tally[HATCHED] += entry.hatched
+    for back in range(CLASSES):
+        each = CLASSES - 1 - back
+        is_new = each < VIGOURS
+        lake.vigour[each] = (
+            curves.vigour_at(rates.larvae, VIGOUR_QUANTILES[each]) if is_new else lake.vigour[each - VIGOURS]
+        )
+    for age in range(AGES):
+        lake.born[age] += rates.ticks_per_year
+
+
+@inlined
+def _gather_the_run(run: Cohorts, course: Course, rates: Rates, year: int) -> float:
+    """Write the year's males and females, the invaders among them, and return the females' relative fecundity."""
+    adults, this_year, invaders = run.runs[year % course.run_count], run.years[year], course.invaders[year] / 2
+    fecundity = share_of(adults.fecundity, adults.entered[FEMALE])
+    males, females = water.leave_to_spawn(run, adults, MALE), water.leave_to_spawn(run, adults, FEMALE)
+    adults.fecundity = 0.0
+    for patch in range(PATCHES):
+        adults.newcomers[patch] = 0.0
+    if course.by_chance and not course.knows_good_years:
+        deviation = normal(run, course, year, Die.GOOD_YEAR, 0, OF_THE_LAKE)
+        this_year.anomaly = curves.next_anomaly(rates.spawning, year, run.years[max(year - 1, 0)].anomaly, deviation)
+    factor = curves.lake_year(rates.spawning, this_year.anomaly) if course.by_chance or course.knows_good_years else 1.0
+    this_year.males = whole(course, factor * (males + invaders))
+    this_year.females = whole(course, factor * (females + invaders))
+    return share_of(females * fecundity + invaders, females + invaders)
+
+
+@inlined
+def _weigh_the_streams(run: Cohorts, course: Course, rates: Rates, year: int) -> None:
+    log, room, smell, ahead = onward(run.log, year * course.stream_count), 0.0, 0.0, 0.0
+    for row in range(course.stream_count):
+        room += run.streams[row].capacity * log[row].open
+        smell += run.streams[row].larvae * (log[row].open > 0)
+    for back in range(course.stream_count):
+        row = course.stream_count - 1 - back
+        stream = run.streams[row]
+        size = share_of(stream.capacity * log[row].open, room)
+        stream.appeal = curves.appeal(rates.spawning, size, stream.larvae * (size > 0) / smell if smell > 0 else size)
+        ahead += stream.appeal
+        stream.appeal_ahead = ahead
+
+
+@inlined
+def _stocking(course: Course, rates: Rates, entry: Rates, young: float, room: float) -> float:
+    """Return the chance that a free place is stocked: in the year that there is, or else averaged over all years.
+
+    It is the chance that is averaged and not the young, most of whom come in years that overfill the stream.
+    """
+    if course.by_chance or course.knows_good_years:
+        return float(curves.stocking_chance(young * entry.good_year, room))
+    mean = 0.0
+    for point in range(len(_WEIGHTS) if young > 0 else 0):
+        factor = curves.any_year(rates.spawning, _DEVIATIONS[point])
+        mean += _WEIGHTS[point] * curves.stocking_chance(young * factor, room)
+    return mean
+
+
+@compiled
+def prepare_treatments(run: Cohorts, course: Course, year: int) -> None:
+    for row in range(course.stream_count):
+        candidate, key = run.candidates[row], run.streams[row].key
+        candidate.infested = course.conditions[year * course.stream_count + row].infested
+        candidate.kill_draw = uniform(run, course, year, Die.STREAM_KILL, key, 0)
+        candidate.survey_draw = normal(run, course, year, Die.SURVEY, key, 0)
+
+
+@compiled
+def count_large_larvae(run: Cohorts, course: Course, length: float, youngest: int) -> None:
+    for row in range(course.stream_count):
+        run.candidates[row].large_larvae = larvae.longer_than(run.streams[row], length, youngest)
+
+
+@compiled
+def treat(run: Cohorts, course: Course, rates: Rates, year: int, youngest: int) -> None:
+    log, candidates = onward(run.log, year * course.stream_count), run.candidates
+    if course.decides and course.plans_from[year] < course.plans_from[year + 1]:
+        prepare_treatments(run, course, year)
+        for number in range(course.plans_from[year], course.plans_from[year + 1]):
+            plan, listed = course.plans[number], onward(course.listed, number * course.stream_count)
+            if np.isnan(plan.budget):
+                treating.follow_schedule(plan, listed, candidates, log)
+                continue
+            count_large_larvae(run, course, plan.large_length, youngest)
+            count = treating.worth_treating(
+                candidates, run.order, treating.survey(plan, listed, candidates, log, run.order)
+            )
+            purse = year * course.programme_count + plan.number
+            run.purses[purse] = treating.spend(plan, run.purses[purse], candidates, log, run.order, count)
+    for row in range(course.stream_count):
+        if log[row].kill > 0:
+            kill = log[row].kill * (1 - rates.larvae.resistance)
+            log[row].killed = larvae.poison(run, course, run.streams[row], log[row], kill, youngest, year)
+            run.tally[POISONED] += log[row].killed
+
+
+@compiled
+def fix_sexes(run: Cohorts, course: Course, rates: Rates, tick: int, dead_share: float) -> None:
+    lake, sexed, males = run.lake[0], 0.0, 0.0
+    for age in range(AGES):
+        for row in range(course.stream_count if tick - lake.born[age] == rates.larvae.sex_age else 0):
+            stream = run.streams[row]
+            if stream.by_age[age] > 0:
+                of_age = (
+                    (stream.larvae - dead_share * stream.dying) * stream.by_age[age] / sum_of(stream.by_age, 0, AGES)
+                )
+                sexed, males = (
+                    sexed + of_age,
+                    males + of_age * larvae.fix_sex(stream, rates, age, lake.prey / course.places),
+                )
+    run.tally[TURNED_MALE] += whole(course, males)
+    run.tally[TURNED_FEMALE] += whole(course, sexed - males)
+
+
+@compiled
+def begin_transforming(run: Cohorts, course: Course, rates: Rates, year: int, tick: int, ticks: int) -> None:
+    lake = run.lake[0]
+    lake.spell_start, lake.spell_ticks = tick, ticks
+    for each in range(ticks * VIGOURS):
+        run.leaving[each] = 0.0
+    for patch in range(PATCHES):
+        lake.arrivals[patch] = 0.0
+    for row in range(course.stream_count):
+        if run.streams[row].larvae > 0:
+            transformed = larvae.metamorphose(run, course, run.streams[row], rates, tick, ticks)
+            run.log[year * course.stream_count + row].transformed += transformed
+            water.head_for_the_lake(lake, run.streams[row], transformed)
+
+
+@compiled
+def doom(run: Cohorts, course: Course, tick: int, survival: float) -> None:
+    """Draw the larvae that die before the next event. Deaths change no share, so one draw a stream is enough."""
+    lake = run.lake[0]
+    lake.larvae = lake.dying = lake.dead = 0.0
+    lake.survival, lake.survival_so_far = survival, 1.0
+    for row in range(course.stream_count):
+        stream = run.streams[row]
+        chance = 1 - survival * stream.spared
+        stream.dying = some_of(run, course, stream.larvae, chance, tick, Die.LARVAL_DEATH, stream.key, 0)
+        stream.spared = 1.0
+        lake.larvae += stream.larvae
+        lake.dying += stream.dying
+
+
+@compiled
+def bury(run: Cohorts, course: Course, year: int) -> None:
+    for row in range(course.stream_count):
+        stream = run.streams[row]
+        run.log[year * course.stream_count + row].died += stream.dying
+        stream.larvae, stream.dying = stream.larvae - stream.dying, 0.0
+
+
+@compiled
+def close_year(run: Cohorts, course: Course, year: int) -> None:
+    """The log has a row to spare after the last year."""
+    log, following = onward(run.log, year * course.stream_count), onward(run.log, (year + 1) * course.stream_count)
+    for row in range(course.stream_count):
+        log[row].larvae = run.streams[row].larvae
+        if not course.copies_treatments:
+            following[row].last_treated, following[row].unfinished = log[row].last_treated, log[row].unfinished
+    for number in range(year * course.programme_count, (year + 1) * course.programme_count):
+        run.purses[number + course.programme_count] = run.purses[number]

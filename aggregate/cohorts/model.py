@@ -1,0 +1,206 @@
+"""The cohorts' face to Python: a lake that is set up once, and then run for any number of seeds."""
+
+from collections.abc import Iterator
+from functools import partial
+from hashlib import sha256
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aggregate.cohorts import course as in_advance
+from aggregate.cohorts.founding import founded_lake, founded_runs, founded_streams
+from aggregate.cohorts.loop import TALLY, live_steps, survey_for_python
+from aggregate.cohorts.patches import nearness_of, places_in
+from aggregate.cohorts.state import AGES, VIGOUR_QUANTILES, VIGOUR_WEIGHTS, VIGOURS, YEAR, Cohorts, Course
+from ca.books import COLUMN, columns_of
+from ca.curves import NEIGHBOURS
+from ca.errors import InputError
+from ca.lake import today
+from ca.lake.annual_log import BY_STREAM, AnnualLog, anomalies_in
+from ca.lake.programmes import OF_A_SEASON, Columns, carry_out_plan
+from ca.parameters import Parameters
+from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters.lake import UNFOUND
+from ca.parameters.rates import rates_per_tick
+
+OLDEST_SEX_AGE = (AGES - 2) * STEPS_PER_YEAR
+
+
+class Stirred(NamedTuple):
+    """The grid whose mean field is wanted."""
+
+    places: float
+    neighbours: float
+
+
+def beyond_cohorts(lake: Parameters) -> Iterator[str]:
+    """Name each part of a lake that needs individuals, or that the cohorts otherwise lack."""
+    yield from ["habitat.map"] * bool(lake.habitat.map) + ["genes.on"] * lake.genes.on
+    yield from (f"traits.{name}" for name in lake.traits)
+    yield from (f"the rule {name}" for name, rule in lake.rules.items() if rule.kind != "policy")
+    yield from ["competitor.on"] * lake.competitor.on
+    for name, campaign in lake.campaigns.items():
+        yield from (f"control.{name}.{side}" for side in ("rows", "columns") if campaign.on and getattr(campaign, side))
+    yield from [f"larvae.sex_age above {OLDEST_SEX_AGE}"] * (lake.larvae.sex_age > OLDEST_SEX_AGE)
+
+
+def check_for_cohorts(lake: Parameters) -> None:
+    if beyond := ", ".join(beyond_cohorts(lake)):
+        raise InputError(f'the cohort engine follows no individuals, so it cannot run {beyond}. Use engine="kernel".')
+
+
+class CohortModel:
+    """Streams are taken in the order of their names, which also key their dice, so a table's order changes nothing.
+
+    Args:
+        lake: Its seed is not used.
+        mean_field: Leave out all chance, and stir the lake.
+        by_row: Keep the table's order and key the dice by it, as the agents do. A seed then gives both the same
+            good years, errors of surveys and kills.
+        treatments: Another run's annual log, whose treatments are repeated.
+        good_years: Likewise for its good and bad years.
+    """
+
+    def __init__(
+        self,
+        lake: Parameters,
+        mean_field: Stirred | None = None,
+        *,
+        by_row: bool = False,
+        treatments: NDArray[Any] | None = None,
+        good_years: NDArray[Any] | None = None,
+    ) -> None:
+        check_for_cohorts(lake)
+        table, self._layout = lake.streams.table, AnnualLog.of(lake).layout
+        rows = [*range(len(table))]
+        if not by_row:
+            rows.sort(key=lambda row: (table[row].name == UNFOUND, table[row].name))
+        streams = lake.streams.model_copy(update={"table": tuple(table[row] for row in rows)})
+        self.lake = lake = lake.model_copy(update={"streams": streams})
+        self.entries, self._rows = list(columns_of(lake)), np.argsort(rows)
+        self._programmes = programmes = in_advance.programmes_of(lake)
+        self._years = np.zeros(len(programmes.log), YEAR)
+        self._asks_policy = bool(lake.rules_of("policy")) and treatments is None
+        self._take_as_given(rows, mean_field is not None, treatments, good_years)
+
+        rates, (all_rates, weeks) = rates_per_tick(lake), in_advance.weeks_of(lake)
+        is_stirred = mean_field is not None or lake.grid.mixing
+        weeks["overlap"] *= not is_stirred
+        self.course = Course(
+            by_chance=mean_field is None,
+            is_stirred=is_stirred,
+            decides=treatments is None and not self._asks_policy,
+            copies_treatments=treatments is not None,
+            knows_good_years=good_years is not None,
+            stream_count=len(table),
+            run_count=lake.adults.maturity // STEPS_PER_YEAR + 3,
+            programme_count=len(lake.stream_programmes),
+            ripening_ticks=rates.adults.maturity + 2,
+            places=float(mean_field.places if mean_field else places_in(lake)),
+            neighbours=float(mean_field.neighbours if mean_field else NEIGHBOURS),
+            rates=all_rates,
+            weeks=weeks,
+            ticks=in_advance.ticks_of(lake, rates),
+            invaders=programmes.invaders,
+            conditions=programmes.conditions.ravel(),
+            plans=programmes.plans,
+            plans_from=programmes.plans_from,
+            listed=programmes.listed.ravel(),
+            transforming=in_advance.transforming_chances(rates.transforming_ticks),
+            columns=np.array(list(columns_of(lake).values())),
+            column_count=len(self.entries),
+            rows=lake.steps + 1,
+        )
+        self._start, self.first_row = self._found(by_row)
+
+    def start(self, seed: int, record: NDArray[np.float64] | None = None) -> Cohorts:
+        """Return a run at step 0. Its `record` is [entry, step], and contiguous."""
+        record = np.empty((len(self.entries), self.course.rows)) if record is None else record
+        record[:, 0] = self.first_row
+        return Cohorts(seed, *(_copy(array) for array in self._start[1:-1]), record.ravel())
+
+    def advance(self, run: Cohorts, first: int, last: int) -> None:
+        """Take a run from step `first` to step `last`. It comes back to Python only to ask a user's policy."""
+        week = self.lake.calendar.treatment_week - 1
+        for step in range(first + (week - first) % STEPS_PER_YEAR, last * self._asks_policy, STEPS_PER_YEAR):
+            live_steps(run, self.course, first, step)
+            self._ask_policy(run, step)
+            first = step
+        live_steps(run, self.course, first, last)
+
+    def log_of(self, run: Cohorts) -> dict[str, NDArray[np.float64]]:
+        """Return the annual log's fields as views, with the streams in the order in which they were run."""
+        log = run.log.reshape(-1, self.course.stream_count)
+        of_years = {name: run.years[name] for name in YEAR.names or ()}
+        return {name: log[name] for name in BY_STREAM} | of_years | {"purse": run.purses.reshape(len(log), -1)}
+
+    def annual_log(self, run: Cohorts, step: int) -> NDArray[Any]:
+        """Return the years that have begun by a step, as the other engines log them."""
+        rows = np.zeros(-(-step // STEPS_PER_YEAR), self._layout)
+        for name, values in self.log_of(run).items():
+            rows[name] = values[: len(rows), self._rows] if name in BY_STREAM else values[: len(rows)]
+        return rows
+
+    def _take_as_given(
+        self, rows: list[int], is_mean: bool, treatments: NDArray[Any] | None, good_years: NDArray[Any] | None
+    ) -> None:
+        log, years = self._programmes.log, len(self.lake.years)
+        if is_mean:
+            self._programmes.plans["survey_spread"], log["good_year"] = 0.0, np.nan
+        for name in OF_A_SEASON if treatments is not None else ():
+            log[name][:years] = np.asarray(treatments)[name][:years, rows]
+        if good_years is not None:
+            log["good_year"][:years] = good_years["good_year"][:years, rows]
+            self._years["anomaly"][:years] = anomalies_in(good_years)[:years]
+
+    def _found(self, by_row: bool) -> tuple[Cohorts, NDArray[np.float64]]:
+        lake, course, rates = self.lake, self.course, rates_per_tick(self.lake)
+        whole = np.rint if course.by_chance else np.asarray
+        is_stocked = lake.today.on or lake.larvae.start
+        classes = today.classes_by_stream(lake, VIGOUR_QUANTILES, VIGOUR_WEIGHTS) if is_stocked else []
+        streams, state = founded_streams(lake, classes, whole), founded_lake(lake, rates, course, whole)
+        streams["key"] = np.arange(len(streams)) if by_row else [_key_of(name) for name in lake.streams.names]
+        streams["nearness"] = 1.0 if course.is_stirred else nearness_of(lake.streams)
+        runs, ripening = founded_runs(lake, rates, course, classes, whole)
+        state["parasites"], tally = whole((runs["alive"] * runs["infected"]).sum()), np.zeros(TALLY)
+        stocks = state["prey"][0], *runs["alive"].sum(axis=0), streams["larvae"].sum(), state["parasites"][0]
+        tally[[COLUMN[name] for name in ("prey", "males", "females", "larvae", "parasites")]] = stocks
+        start = Cohorts(
+            seed=0,
+            lake=state,
+            streams=streams,
+            runs=runs,
+            ripening=ripening.ravel(),
+            candidates=Columns.of(lake.streams).candidates(),
+            order=np.zeros(len(streams), np.int64),
+            leaving=np.zeros(course.ticks["spell"].max() * VIGOURS),
+            log=self._programmes.log.ravel(),
+            years=self._years,
+            purses=np.zeros(len(self._years) * course.programme_count),
+            tally=np.zeros(TALLY),
+            record=None,
+        )
+        return start, tally[course.columns]
+
+    def _ask_policy(self, run: Cohorts, step: int) -> None:
+        year, programmes, now = step // STEPS_PER_YEAR, self._programmes, self.lake.at(step + 1)
+        log, purses = run.log.reshape(-1, self.course.stream_count)[year], self.log_of(run)["purse"][year]
+        count_larvae = partial(self._large_larvae, run, year)
+        count_larvae(0.0)  # which also draws the year's kills
+        for number in range(*programmes.plans_from[year : year + 2]):
+            plan, listed = programmes.plans[number : number + 1], programmes.listed[number]
+            carry_out_plan(now, plan, listed, run.candidates, log, purses, count_larvae)
+
+    def _large_larvae(self, run: Cohorts, year: int, length: float) -> NDArray[np.float64]:
+        survey_for_python(run, self.course, year, length)
+        return np.asarray(run.candidates["large_larvae"])
+
+
+def _key_of(name: str) -> int:
+    return int.from_bytes(sha256(name.encode(errors="surrogatepass")).digest()[:8]) >> 2
+
+
+def _copy(array: NDArray[Any]) -> NDArray[Any]:
+    """As bytes, since NumPy copies records field by field."""
+    return array.view(np.uint8).copy().view(array.dtype)

@@ -1,0 +1,144 @@
+"""What the compiled loop reads and writes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ca.machine.planes import Plane
+
+AGES = 12
+"""Year classes. The last holds all older larvae too."""
+VIGOURS = 8
+"""Classes of inborn vigour, at the points of a Gauss-Legendre quadrature."""
+CLASSES = AGES * VIGOURS
+"""They lie age after age."""
+STRETCHES = 8
+"""The most that a stream is cut into, where barriers stand or treatments end."""
+PATCHES = 32
+"""Parts of the lake of equal area."""
+MALE, FEMALE = SEXES = range(2)
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(VIGOURS)
+VIGOUR_QUANTILES, VIGOUR_WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
+
+STREAM = np.dtype(
+    [
+        ("key", "i8"),  # of its dice
+        ("capacity", "f8"),
+        ("richness", "f8"),
+        ("reach", "f8"),
+        ("larvae", "f8"),  # at the last event
+        ("dying", "f8"),  # of those, before the next event
+        ("spared", "f8"),  # a factor on their survival until then
+        ("crowd", "f8"),
+        ("appeal", "f8"),  # to spawners, and then that of all later streams together
+        ("appeal_ahead", "f8"),
+        ("stretches", "i8"),
+        ("by_age", "f8", (AGES,)),  # in proportion to the larvae, like `exposed` and `sheltered`
+        ("length", "f8", (CLASSES,)),
+        ("vigour_share", "f8", (CLASSES,)),  # within each age
+        ("male_chance", "f8", (CLASSES,)),
+        ("nearness", "f8", (PATCHES,)),  # how much of the water around its mouth each patch has
+        ("edges", "f8", (STRETCHES + 1,)),  # from 0 at the mouth to 1
+        ("exposed", "f8", (STRETCHES * AGES,)),  # in the lampricide's reach, stretch after stretch
+        ("sheltered", "f8", (STRETCHES * AGES,)),
+    ]
+)
+RUN = np.dtype(
+    [
+        *((name, "f8", (len(SEXES),)) for name in ("alive", "infected", "hungry", "survival", "entered", "feeding")),
+        ("fecundity", "f8"),
+        ("newcomers", "f8", (PATCHES,)),
+        ("whereabouts", "f8", (PATCHES,)),
+    ]
+)
+"""The lampreys in the lake that will spawn in one year. `infected`, `hungry` and `whereabouts` are shares.
+
+`entered` adds up the newcomers, each divided by the `survival` until it came, and `feeding` those not yet ripe.
+`fecundity` does so for the females' relative fecundity.
+"""
+LAKE = np.dtype(
+    [
+        *((name, "f8") for name in ("prey", "parasites", "larvae", "dying", "dead", "survival", "survival_so_far")),
+        ("waiting", "f8", (len(SEXES),)),  # larvae that will transform in the coming ticks
+        ("fecundity", "f8"),  # of the waiting females
+        ("spell_start", "i8"),
+        ("spell_ticks", "i8"),
+        ("born", "i8", (AGES,)),  # the tick from which each year class exists
+        ("vigour", "f8", (CLASSES,)),
+        *((name, "f8", (PATCHES,)) for name in ("prey_share", "arrivals", "lampreys", "attackers", "exposure")),
+        *((name, "f8", (CLASSES,)) for name in ("chance", "staying", "leaving")),
+    ]
+)
+"""What the whole lake has one of. `prey_share` is of each patch's places. The last fields are scratch space."""
+TICK = np.dtype(
+    [
+        *((name, "?") for name in ("spawns", "treats", "sexes", "ends_interval")),
+        *((name, "i4") for name in ("growth", "spell", "interval")),
+    ],
+    align=True,
+)
+"""A tick of the year: its events, and the ticks of growth that it brings.
+
+A `spell` of transforming, or an `interval` until the next event, lasts so many ticks if it begins here.
+"""
+CONDITIONS = np.dtype([(name, "f8") for name in ("trapping", "rivals", "infested", "inhabited")])
+"""Of one stream in one year, besides what its row of the annual log says in advance."""
+YEAR = np.dtype([(name, "f8") for name in ("males", "females", "anomaly")])
+WEEK = np.dtype([("rates", "i8"), ("fishing", "f8"), ("overlap", "f8")])
+"""The number of a step's rates, its chance per tick of being fished, and `patches.overlap_of` those rates."""
+
+
+class Cohorts(NamedTuple):
+    """One run. Arrays by year and stream lie year after year."""
+
+    seed: int
+    lake: Plane
+    streams: Plane
+    runs: Plane
+    """A ring, by the year of the run."""
+    ripening: Plane
+    """A ring, by tick and sex, of what leaves a run's `feeding` then."""
+    candidates: Plane
+    order: Plane
+    leaving: Plane
+    """By tick of the spell and by vigour: the larvae that are expected to transform."""
+    log: Plane
+    years: Plane
+    purses: Plane
+    tally: Plane
+    record: Plane
+    """Column after column."""
+
+
+class Course(NamedTuple):
+    """All that is known before a run, and is the same for every seed."""
+
+    by_chance: bool
+    is_stirred: bool
+    decides: bool
+    """False where Python writes the treatments into the log: a user's policy, or those of another run."""
+    copies_treatments: bool
+    knows_good_years: bool
+    stream_count: int
+    run_count: int
+    programme_count: int
+    ripening_ticks: int
+    places: float
+    """For prey and lampreys in the lake."""
+    neighbours: float
+    rates: Plane
+    weeks: Plane
+    ticks: Plane
+    invaders: Plane
+    conditions: Plane
+    plans: Plane
+    plans_from: Plane
+    """Where each year's plans begin."""
+    listed: Plane
+    """By plan and stream."""
+    transforming: Plane
+    """The chance per tick, at the log odds of `larvae.ODDS`."""
+    columns: Plane
+    column_count: int
+    rows: int

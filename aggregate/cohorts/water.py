@@ -1,0 +1,266 @@
+"""The open lake: lampreys enter it, feed and die, and their prey breed, patch by patch."""
+
+import numpy as np
+
+from aggregate.cohorts.draws import dithered, share_of, some_of, sum_of, whole
+from aggregate.cohorts.state import FEMALE, MALE, PATCHES, VIGOURS, Cohorts, Course
+from ca import curves
+from ca.books import COLUMN
+from ca.dice import Die
+from ca.machine.compiling import compiled, inlined
+from ca.parameters.rates import Rates
+
+PREY, MALES, PARASITES, MEALS, MARKS = (COLUMN[name] for name in ("prey", "males", "parasites", "meals", "wounds"))
+PREY_BORN, PREY_DIED, PREY_EATEN = (COLUMN[f"prey_{cause}"] for cause in ("born", "died", "eaten"))
+INFECTED, RECOVERED, DIED_WITH_HOST = (COLUMN[f"parasites_{cause}"] for cause in ("born", "died", "died_with_host"))
+ENTERED, DIED, STARVED, SICKENED, FISHED, SPAWNED = (
+    COLUMN[f"males_{cause}"] for cause in ("metamorphosed", "died", "starved", "sickened", "fished", "spawned")
+)
+TO_FEMALES = COLUMN["females_died"] - DIED
+"""From a column of the males' flows to the same of the females'."""
+LARVAE_LEFT = COLUMN["larvae_metamorphosed"]
+
+
+@inlined
+def run_of(course: Course, rates: Rates, ripe_at: int) -> int:
+    """Return the place, in the ring of runs, of those that ripen in a tick."""
+    spring = (rates.calendar.spawning_week - 1) * rates.substeps
+    return int((max(ripe_at - spring, 0) + rates.ticks_per_year - 1) // rates.ticks_per_year % course.run_count)
+
+
+@inlined
+def ripen(run: Cohorts, course: Course, rates: Rates, tick: int) -> None:
+    at = tick % course.ripening_ticks * 2
+    for sex in range(2):
+        if run.ripening[at + sex] > 0:
+            adults = run.runs[run_of(course, rates, tick)]
+            adults.feeding[sex] = max(adults.feeding[sex] - run.ripening[at + sex], 0.0)
+            run.ripening[at + sex] = 0.0
+
+
+@compiled
+def enter(run: Cohorts, course: Course, rates: Rates, tick: int, later: int, ticks: int) -> None:
+    """Let in those of the waiting larvae whose tick has come, which is `later` than the start of a spell of `ticks`."""
+    lake, ripe_at = run.lake[0], tick + 1 + rates.adults.maturity
+    adults, fecundity = run.runs[run_of(course, rates, ripe_at)], share_of(lake.fecundity, lake.waiting[FEMALE])
+    now, rest = (
+        sum_of(run.leaving, later * VIGOURS, VIGOURS),
+        sum_of(run.leaving, later * VIGOURS, (ticks - later) * VIGOURS),
+    )
+    chance = share_of(now, rest) if later < ticks - 1 else 1.0
+    males = some_of(run, course, lake.waiting[MALE], chance, tick, Die.ENTER, MALE, 0)
+    females = some_of(run, course, lake.waiting[FEMALE], chance, tick, Die.ENTER, FEMALE, 0)
+    lake.fecundity -= fecundity * females
+    fitting = min(share_of(max(course.places - lake.prey - _in_the_lake(run, course), 0.0), males + females), 1.0)
+    for sex in range(2):
+        leaving = females if sex == FEMALE else males
+        new, before = whole(course, fitting * leaving), adults.alive[sex]
+        lake.waiting[sex] -= leaving
+        run.tally[LARVAE_LEFT] += leaving
+        run.tally[ENTERED + sex * TO_FEMALES] += leaving
+        run.tally[DIED + sex * TO_FEMALES] += leaving - new  # for whom a full lake has no place
+        adults.alive[sex] += new
+        adults.infected[sex] *= share_of(before, before + new)
+        adults.hungry[sex] = share_of(adults.hungry[sex] * before + new, before + new)
+        counted = share_of(new, adults.survival[sex])
+        adults.entered[sex] += counted
+        adults.feeding[sex] += counted
+        adults.fecundity += counted * fecundity * (sex == FEMALE)
+        run.ripening[ripe_at % course.ripening_ticks * 2 + sex] += counted
+    arriving = share_of(males + females, sum_of(lake.arrivals, 0, PATCHES))
+    for patch in range(PATCHES):
+        adults.newcomers[patch] += arriving * lake.arrivals[patch]
+    per_patch = share_of(PATCHES, sum_of(adults.newcomers, 0, PATCHES))
+    for patch in range(PATCHES):
+        adults.whereabouts[patch] = adults.newcomers[patch] * per_patch
+
+
+@inlined
+def head_for_the_lake(lake: Rates, stream: Rates, transformed: float) -> None:
+    """Note where a stream's young lampreys will start: in a vacant place near its mouth."""
+    for patch in range(PATCHES):
+        lake.exposure[patch] = stream.nearness[patch] * max(1 - lake.prey_share[patch] - lake.lampreys[patch], 1e-6)
+    each = share_of(transformed, sum_of(lake.exposure, 0, PATCHES))
+    for patch in range(PATCHES):
+        lake.arrivals[patch] += each * lake.exposure[patch]
+
+
+@compiled
+def leave_to_spawn(run: Cohorts, adults: Rates, sex: int) -> float:
+    leaving: float = adults.alive[sex]
+    run.tally[SPAWNED + sex * TO_FEMALES] += leaving
+    run.tally[DIED_WITH_HOST] += leaving * adults.infected[sex]
+    adults.alive[sex] = adults.entered[sex] = adults.feeding[sex] = 0.0
+    adults.survival[sex] = 1.0
+    return leaving
+
+
+@compiled
+def live(run: Cohorts, course: Course, rates: Rates, week: Rates, tick: int) -> None:
+    """One tick. All chances follow from the lake as it was when the tick began."""
+    lake = run.lake[0]
+    attempts, feeding = _locate(run, course, rates)
+    hits, attacks = _hunt(lake, course, rates, week, share_of(attempts, feeding))
+    catching = _chance_of_infection(run, course, rates) if rates.parasites.on else 0.0
+    for number in range(course.run_count):
+        for sex in range(2):
+            if run.runs[number].alive[sex] > 0:
+                _age(run, course, rates, number, sex, hits * _attempts(rates, sex), catching, week.fishing, tick)
+    feeders = whole(course, feeding)
+    meals = some_of(run, course, feeders, share_of(attacks, feeders), tick, Die.ATTACK, 0, 0)
+    marks = some_of(run, course, meals, rates.adults.host_survival, tick, Die.KILL, 0, 0)
+    run.tally[MEALS] += meals
+    run.tally[MARKS] += marks
+    _renew_prey(run, course, rates, min(meals - marks, lake.prey), tick)
+
+
+@inlined
+def _in_the_lake(run: Cohorts, course: Course) -> float:
+    lampreys = 0.0
+    for number in range(course.run_count):
+        lampreys += run.runs[number].alive[MALE] + run.runs[number].alive[FEMALE]
+    return lampreys
+
+
+@inlined
+def _attempts(rates: Rates, sex: int) -> float:
+    return float(rates.lamprey.attack * (rates.adults.female_appetite if sex == FEMALE else rates.adults.male_appetite))
+
+
+@inlined
+def _locate(run: Cohorts, course: Course, rates: Rates) -> tuple[float, float]:
+    """Work out each patch's lampreys and their attempts to attack, per place. Return all attempts, and all feeders."""
+    lake, attempts, feeding = run.lake[0], 0.0, 0.0
+    for patch in range(PATCHES):
+        lake.lampreys[patch] = lake.attackers[patch] = 0.0
+    for number in range(course.run_count):
+        adults = run.runs[number]
+        alive = adults.alive[MALE] + adults.alive[FEMALE]
+        if alive > 0:
+            males = adults.alive[MALE] * share_of(adults.feeding[MALE], adults.entered[MALE])
+            females = adults.alive[FEMALE] * share_of(adults.feeding[FEMALE], adults.entered[FEMALE])
+            trying = males * _attempts(rates, MALE) + females * _attempts(rates, FEMALE)
+            attempts, feeding = attempts + trying, feeding + males + females
+            present, attacking = alive / course.places, trying / course.places
+            for patch in range(PATCHES):
+                lake.lampreys[patch] += present * adults.whereabouts[patch]
+                lake.attackers[patch] += attacking * adults.whereabouts[patch]
+    return attempts, feeding
+
+
+@inlined
+def _hunt(lake: Rates, course: Course, rates: Rates, week: Rates, appetite: float) -> tuple[float, float]:
+    """Put each patch's attacks per place into `exposure`. Return the share of attempts that hit, and all attacks.
+
+    Unless the lake is stirred, a lamprey finds fewer prey beside it than its patch has. It has come from one of its
+    neighbouring places, which is so vacant, and it has killed some of the prey in the others.
+    """
+    around, other_fish = course.neighbours - (not course.is_stirred), rates.adults.other_fish
+    depletion = appetite * (1 - rates.adults.host_survival) * week.overlap / curves.NEIGHBOURS
+    for patch in range(PATCHES):
+        share = lake.prey_share[patch]
+        seen = share * around / curves.NEIGHBOURS
+        none = 1 - seen
+        none = none * none
+        none = none * none
+        # `curves.share_on_prey`, averaged over the numbers of neighbours from 1 up.
+        hits = (1 - other_fish) * (1 - none * none) + other_fish * seen
+        lake.exposure[patch] = lake.attackers[patch] * hits * share / (share + depletion * hits + curves.TINY)
+    attacks = sum_of(lake.exposure, 0, PATCHES)
+    return share_of(attacks, sum_of(lake.attackers, 0, PATCHES)), attacks * course.places / PATCHES
+
+
+@inlined
+def _chance_of_infection(run: Cohorts, course: Course, rates: Rates) -> float:
+    lake, lampreys, infected = run.lake[0], _in_the_lake(run, course), 0.0
+    for number in range(course.run_count):
+        for sex in range(2):
+            infected += run.runs[number].alive[sex] * run.runs[number].infected[sex]
+    for patch in range(PATCHES):
+        lake.staying[patch] = lake.lampreys[patch] * lake.lampreys[patch]
+    # The clean lampreys per place around an infected one, of which it needs only one.
+    clean = share_of(sum_of(lake.staying, 0, PATCHES) * course.places / PATCHES, lampreys)
+    clean = min(clean * (1 - share_of(infected, lampreys)), 1.0) * course.neighbours / curves.NEIGHBOURS
+    none = (1 - clean) * (1 - clean)
+    none = none * none
+    spread = rates.parasites.spread * infected * share_of(1 - none * none, lampreys - infected)
+    return float(1 - (1 - rates.parasites.reservoir) * (1 - min(spread, 1.0)))
+
+
+@inlined
+def _age(
+    run: Cohorts,
+    course: Course,
+    rates: Rates,
+    number: int,
+    sex: int,
+    eating: float,
+    catching: float,
+    fishing: float,
+    tick: int,
+) -> None:
+    """Take a tick's dead out of one sex of one run, and move its shares of the hungry and the infected on."""
+    adults, habits, parasites = run.runs[number], rates.adults, rates.parasites
+    alive, hungry, infected = adults.alive[sex], adults.hungry[sex], adults.infected[sex]
+    starving, sickening = hungry * habits.starve, infected * parasites.harm
+    survival = (1 - rates.lamprey.death) * (1 - starving) * (1 - sickening) * (1 - fishing)
+    dead = some_of(run, course, alive, 1 - survival, tick, Die.DEATH, sex, number)
+    per_hazard = share_of(dead, rates.lamprey.death + starving + sickening + fishing)
+    starved = min(dithered(course, per_hazard * starving, tick), dead) if starving > 0 else 0.0
+    fished = min(dithered(course, per_hazard * fishing, tick), dead - starved) if fishing > 0 else 0.0
+    sickened = min(dithered(course, per_hazard * sickening, tick), dead - starved - fished)
+    run.tally[STARVED + sex * TO_FEMALES] += starved
+    run.tally[FISHED + sex * TO_FEMALES] += fished
+    run.tally[SICKENED + sex * TO_FEMALES] += sickened
+    run.tally[DIED + sex * TO_FEMALES] += dead - starved - fished - sickened
+    adults.alive[sex] -= dead
+    adults.survival[sex] *= survival
+
+    unfed = 1 - eating * share_of(adults.feeding[sex], adults.entered[sex])
+    adults.hungry[sex] = share_of(unfed * (hungry - starving + (1 - hungry) * habits.hunger), 1 - starving)
+    still_infected = share_of(infected - sickening, 1 - sickening)
+    adults.infected[sex] = still_infected * (1 - parasites.death) + (1 - still_infected) * catching
+    run.tally[DIED_WITH_HOST] += max(alive * infected - (alive - dead) * still_infected, 0.0)
+    run.tally[RECOVERED] += (alive - dead) * still_infected * parasites.death
+
+
+@inlined
+def _renew_prey(run: Cohorts, course: Course, rates: Rates, eaten: float, tick: int) -> None:
+    """The young drift to any place in the lake, and settle if it is vacant."""
+    lake, prey = run.lake[0], rates.prey
+    surviving, kill = 1 - prey.death, share_of(eaten * PATCHES / course.places, sum_of(lake.exposure, 0, PATCHES))
+    for patch in range(PATCHES):
+        share = lake.prey_share[patch]
+        lake.staying[patch] = share * curves.breeding_chance(prey, 1.0, course.neighbours * share)
+        lake.chance[patch] = max(1 - share - lake.lampreys[patch], 0.0)
+    young = sum_of(lake.staying, 0, PATCHES) / PATCHES
+    settling = share_of(young * sum_of(lake.chance, 0, PATCHES) / PATCHES * course.places, lake.prey)
+    born = some_of(run, course, lake.prey, settling, tick, Die.BREED, 0, 0)
+    died = some_of(run, course, lake.prey - eaten, prey.death, tick, Die.DEATH, 2, 0)
+    lake.prey += born - died - eaten
+    run.tally[PREY_BORN] += born
+    run.tally[PREY_DIED] += died
+    run.tally[PREY_EATEN] += eaten
+    for patch in range(PATCHES):
+        left = max(lake.prey_share[patch] - kill * lake.exposure[patch], 0.0)
+        lake.prey_share[patch] = surviving * left + young * lake.chance[patch]
+    as_drawn = share_of(lake.prey * PATCHES / course.places, sum_of(lake.prey_share, 0, PATCHES))
+    for patch in range(PATCHES):
+        lake.prey_share[patch] = min(lake.prey_share[patch] * as_drawn, 1.0)
+
+
+@inlined
+def count(run: Cohorts, course: Course) -> None:
+    """Put the stocks into the tally. The parasites are an expected share, so their flows are made to fit it."""
+    lake, tally, infected = run.lake[0], run.tally, 0.0
+    tally[PREY], tally[MALES], tally[MALES + 1] = lake.prey, 0.0, 0.0
+    for number in range(course.run_count):
+        for sex in range(2):
+            tally[MALES + sex] += run.runs[number].alive[sex]
+            infected += run.runs[number].alive[sex] * run.runs[number].infected[sex]
+    tally[PARASITES] = whole(course, infected)
+    tally[RECOVERED], tally[DIED_WITH_HOST] = whole(course, tally[RECOVERED]), whole(course, tally[DIED_WITH_HOST])
+    gained = tally[PARASITES] - lake.parasites + tally[RECOVERED] + tally[DIED_WITH_HOST]
+    tally[INFECTED] = max(gained, 0.0)
+    tally[DIED_WITH_HOST] -= np.minimum(gained, 0.0)
+    lake.parasites = tally[PARASITES]
