@@ -60,7 +60,8 @@ def founded_runs(
             ripening[ripe_at % course.ripening_ticks] += sexes
     runs["infected"] /= np.maximum(runs["entered"], curves.TINY)
     runs["alive"], runs["fecundity"] = whole(runs["entered"]), runs["entered"][:, FEMALE]
-    runs["survival"] = runs["whereabouts"] = 1.0
+    runs["survival"], runs["whereabouts"] = 1.0, 1 / course.places
+    runs["feeding_share"] = runs["feeding"] / np.maximum(runs["entered"], curves.TINY)
     runs["newcomers"] = runs["entered"].sum(axis=1, keepdims=True) / runs["newcomers"].shape[1]
     return runs, ripening
 

@@ -3,30 +3,31 @@
 import numpy as np
 
 from aggregate.cohorts.draws import interpolated, share_of, some_of, sum_of
-from aggregate.cohorts.state import AGES, CLASSES, FEMALE, MALE, VIGOUR_WEIGHTS, VIGOURS, Cohorts, Course
+from aggregate.cohorts.state import AGES, FEMALE, MALE, VIGOUR_WEIGHTS, VIGOURS, Cohorts, Course
 from aggregate.cohorts.stretches import add_up_ages, cut, part_between
 from ca import curves
 from ca.dice import Die
 from ca.machine.compiling import compiled, inlined
+from ca.machine.planes import Plane, copy_of
+from ca.machine.vectors import Vector, eight_of, greater, is_above, lesser, put_eight, total, zeros
 from ca.parameters.rates import GROWTH, Rates
 
 LOWEST_ODDS, HIGHEST_ODDS, POINTS_PER_UNIT = -20, 44, 32
 ODDS = np.arange(LOWEST_ODDS * POINTS_PER_UNIT, HIGHEST_ODDS * POINTS_PER_UNIT + 2) / POINTS_PER_UNIT
 """The log odds of metamorphosis at which its chance is worked out in advance."""
-NEGLIGIBLE = 1e-12
+NEGLIGIBLE = 1e-9
 """A year class with a smaller share of its stream is passed over."""
 
 
 @inlined
 def grow(lake: Rates, stream: Rates, rates: Rates, ticks: int, youngest: int) -> None:
     """`youngest` is 1 in the tick of hatching, in which the new class does not yet exist."""
-    larvae = rates.larvae
+    larvae = copy_of(rates.larvae)
     food = curves.feeding_level(rates.plankton, rates.plankton.richness * stream.richness)
     usual = ticks * curves.growth_rate(larvae, 1.0, food, stream.crowd)
-    for each in range(CLASSES):
-        stream.length[each] = curves.grown(larvae, stream.length[each], min(usual * lake.vigour[each], 1.0))
-    for each in range(youngest * VIGOURS):
-        stream.length[each] = larvae.hatch_length
+    for age in range(youngest, AGES):
+        rate = lesser(usual * eight_of(lake.vigour, age * VIGOURS), 1.0)
+        put_eight(stream.length, age * VIGOURS, curves.grown(larvae, eight_of(stream.length, age * VIGOURS), rate))
 
 
 @compiled
@@ -42,13 +43,11 @@ def fix_sex(stream: Rates, rates: Rates, age: int, prey_share: float) -> float:
 
 @compiled
 def longer_than(stream: Rates, length: float, youngest: int) -> float:
-    longer = 0.0
+    longer = zeros()
     for age in range(youngest, AGES):
-        within = 0.0
-        for each in range(age * VIGOURS, (age + 1) * VIGOURS):
-            within += stream.vigour_share[each] * (stream.length[each] > length)
-        longer += stream.by_age[age] * within
-    return float(stream.larvae * share_of(longer, sum_of(stream.by_age, 0, AGES)))
+        larvae = stream.by_age[age] * eight_of(stream.vigour_share, age * VIGOURS)
+        longer += larvae * is_above(eight_of(stream.length, age * VIGOURS), length)
+    return float(stream.larvae * share_of(total(longer), sum_of(stream.by_age, 0, AGES)))
 
 
 @compiled
@@ -79,24 +78,18 @@ def hatch(run: Cohorts, course: Course, stream: Rates, rates: Rates, chance: flo
 @inlined
 def _age_by_a_year(stream: Rates, hatch_length: float, in_animals: float) -> None:
     """The two oldest classes become one, and the youngest is left empty."""
-    older, oldest = stream.by_age[AGES - 2], stream.by_age[AGES - 1]
-    for each in range(CLASSES - 2 * VIGOURS, CLASSES - VIGOURS):
-        old = oldest * stream.vigour_share[each + VIGOURS]
-        both = older * stream.vigour_share[each] + old
-        stream.length[each] += share_of(old, both) * (stream.length[each + VIGOURS] - stream.length[each])
-        stream.male_chance[each] += share_of(old, both) * (
-            stream.male_chance[each + VIGOURS] - stream.male_chance[each]
-        )
-        stream.vigour_share[each] = share_of(both, older + oldest)
-    for back in range(CLASSES - VIGOURS):
-        each = CLASSES - 1 - back
-        stream.length[each], stream.vigour_share[each] = (
-            stream.length[each - VIGOURS],
-            stream.vigour_share[each - VIGOURS],
-        )
-        stream.male_chance[each] = stream.male_chance[each - VIGOURS]
-    for each in range(VIGOURS):
-        stream.length[each], stream.vigour_share[each] = hatch_length, VIGOUR_WEIGHTS[each]
+    last, joined = (AGES - 1) * VIGOURS, (AGES - 2) * VIGOURS
+    oldest = stream.by_age[AGES - 1] * eight_of(stream.vigour_share, last)
+    both = stream.by_age[AGES - 2] * eight_of(stream.vigour_share, joined) + oldest
+    weight = oldest / greater(both, curves.TINY)
+    _shift(
+        stream.length,
+        hatch_length,
+        eight_of(stream.length, joined) * (1 - weight) + weight * eight_of(stream.length, last),
+    )
+    males = eight_of(stream.male_chance, joined) * (1 - weight) + weight * eight_of(stream.male_chance, last)
+    _shift(stream.male_chance, 0.0, males)
+    _shift(stream.vigour_share, eight_of(VIGOUR_WEIGHTS, 0), both * share_of(1.0, total(both)))
     for stretch in range(stream.stretches):
         last = (stretch + 1) * AGES - 1
         stream.exposed[last - 1] += stream.exposed[last]
@@ -105,6 +98,14 @@ def _age_by_a_year(stream: Rates, hatch_length: float, in_animals: float) -> Non
             stream.exposed[last - back] = in_animals * stream.exposed[last - back - 1]
             stream.sheltered[last - back] = in_animals * stream.sheltered[last - back - 1]
         stream.exposed[stretch * AGES] = stream.sheltered[stretch * AGES] = 0.0
+
+
+@inlined
+def _shift(by_class: Plane, youngest: Vector, oldest: Vector) -> None:
+    put_eight(by_class, (AGES - 1) * VIGOURS, oldest)
+    for back in range(2, AGES):
+        put_eight(by_class, (AGES - back) * VIGOURS, eight_of(by_class, (AGES - back - 1) * VIGOURS))
+    put_eight(by_class, 0, youngest)
 
 
 @compiled
@@ -128,31 +129,25 @@ def poison(run: Cohorts, course: Course, stream: Rates, entry: Rates, kill: floa
 @compiled
 def metamorphose(run: Cohorts, course: Course, stream: Rates, rates: Rates, tick: int, ticks: int) -> float:
     """Take out those that transform in a spell of `ticks`. They wait for their tick in the lake's `waiting`."""
-    lake, total = run.lake[0], sum_of(stream.by_age, 0, AGES)
-    surviving, gone, leaving, males, broods = 1 - rates.larvae.death, 0.0, 0.0, 0.0, 0.0
+    lake, all_ages, surviving = run.lake[0], sum_of(stream.by_age, 0, AGES), 1 - rates.larvae.death
+    all_leaving, all_males, gone, broods = zeros(), zeros(), 0.0, 0.0
     for age in range(AGES):
-        if tick - lake.born[age] <= rates.larvae.sex_age or stream.by_age[age] <= NEGLIGIBLE * total:
+        if tick - lake.born[age] <= rates.larvae.sex_age or stream.by_age[age] <= NEGLIGIBLE * all_ages:
             continue
-        first, weight = age * VIGOURS, stream.by_age[age] / total
-        for each in range(VIGOURS):
-            odds = curves.metamorphosis_odds(rates.metamorphosis, stream.length[first + each])
-            place = (min(max(odds, LOWEST_ODDS), HIGHEST_ODDS) - LOWEST_ODDS) * POINTS_PER_UNIT
-            lake.chance[each], lake.leaving[each] = interpolated(course.transforming, place), 0.0
-        alive = weight
+        first, weight = age * VIGOURS, stream.by_age[age] / all_ages
+        chance = _chance_of_transforming(lake, course, rates, eight_of(stream.length, first))
+        staying, its_leaving, alive = eight_of(stream.vigour_share, first), zeros(), weight
         for later in range(ticks):
             alive *= surviving
-            for each in range(VIGOURS):
-                now = stream.vigour_share[first + each] * lake.chance[each]
-                stream.vigour_share[first + each] -= now
-                lake.leaving[each] += alive * now
-                run.leaving[later * VIGOURS + each] += stream.larvae * alive * now
-        for each in range(VIGOURS):
-            leaving += lake.leaving[each]
-            males += lake.leaving[each] * stream.male_chance[first + each]
-        broods += _broods(lake, stream, rates, first)
-        staying = sum_of(stream.vigour_share, first, VIGOURS)
-        gone += weight * (1 - staying)
-        _thin(stream, age, staying)
+            now = alive * staying * chance
+            staying, its_leaving = staying * (1 - chance), its_leaving + now
+            put_eight(run.leaving, later * VIGOURS, eight_of(run.leaving, later * VIGOURS) + stream.larvae * now)
+        its_males = its_leaving * eight_of(stream.male_chance, first)
+        all_leaving, all_males = all_leaving + its_leaving, all_males + its_males
+        if rates.spawning.length_exponent:
+            broods += _broods(lake, stream, rates, first, its_leaving - its_males)
+        gone += weight * (1 - _thin(stream, age, staying))
+    leaving, males = total(all_leaving), total(all_males)
     transformed = some_of(run, course, stream.larvae, leaving, tick, Die.METAMORPHOSE, stream.key, 0)
     sons = some_of(run, course, transformed, share_of(males, leaving), tick, Die.LARVAL_SEX, stream.key, 0)
     lake.waiting[MALE] += sons
@@ -164,21 +159,29 @@ def metamorphose(run: Cohorts, course: Course, stream: Rates, rates: Rates, tick
 
 
 @inlined
-def _broods(lake: Rates, stream: Rates, rates: Rates, first: int) -> float:
-    """Add up the relative fecundity of a year class's leaving females, or give 0 if length does not matter."""
-    broods = 0.0
-    for each in range(VIGOURS if rates.spawning.length_exponent else 0):
-        fecundity = curves.relative_fecundity(rates.spawning, rates.metamorphosis, stream.length[first + each])
-        broods += lake.leaving[each] * (1 - stream.male_chance[first + each]) * fecundity
-    return broods
+def _chance_of_transforming(lake: Rates, course: Course, rates: Rates, length: Vector) -> Vector:
+    odds = lesser(greater(curves.metamorphosis_odds(rates.metamorphosis, length), LOWEST_ODDS), HIGHEST_ODDS)
+    put_eight(lake.scratch, 0, (odds - LOWEST_ODDS) * POINTS_PER_UNIT)
+    for each in range(VIGOURS):
+        lake.scratch[each] = interpolated(course.transforming, lake.scratch[each])
+    return eight_of(lake.scratch, 0)
 
 
 @inlined
-def _thin(stream: Rates, age: int, staying: float) -> None:
-    whole = share_of(1.0, staying)
-    for each in range(age * VIGOURS, (age + 1) * VIGOURS):
-        stream.vigour_share[each] *= whole
+def _broods(lake: Rates, stream: Rates, rates: Rates, first: int, females: Vector) -> float:
+    """Add up the relative fecundity of some of a year class's females."""
+    for each in range(VIGOURS):
+        lake.scratch[each] = curves.relative_fecundity(rates.spawning, rates.metamorphosis, stream.length[first + each])
+    return float(total(females * eight_of(lake.scratch, 0)))
+
+
+@inlined
+def _thin(stream: Rates, age: int, by_vigour: Vector) -> float:
+    """Leave these shares of a year class, and return their sum."""
+    staying: float = total(by_vigour)
+    put_eight(stream.vigour_share, age * VIGOURS, by_vigour * share_of(1.0, staying))
     stream.by_age[age] *= staying
     for stretch in range(stream.stretches):
         stream.exposed[stretch * AGES + age] *= staying
         stream.sheltered[stretch * AGES + age] *= staying
+    return staying

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ca.machine.planes import Plane
+from ca.machine.vectors import WIDTH
 
 AGES = 12
 """Year classes. The last holds all older larvae too."""
-VIGOURS = 8
+VIGOURS = WIDTH
 """Classes of inborn vigour, at the points of a Gauss-Legendre quadrature."""
 CLASSES = AGES * VIGOURS
 """They lie age after age."""
@@ -47,12 +48,15 @@ STREAM = np.dtype(
 RUN = np.dtype(
     [
         *((name, "f8", (len(SEXES),)) for name in ("alive", "infected", "hungry", "survival", "entered", "feeding")),
+        ("feeding_share", "f8", (len(SEXES),)),
         ("fecundity", "f8"),
         ("newcomers", "f8", (PATCHES,)),
         ("whereabouts", "f8", (PATCHES,)),
     ]
 )
-"""The lampreys in the lake that will spawn in one year. `infected`, `hungry` and `whereabouts` are shares.
+"""The lampreys in the lake that will spawn in one year. `infected` and `hungry` are shares of them.
+
+`whereabouts` is the share of them that one place of each patch has.
 
 `entered` adds up the newcomers, each divided by the `survival` until it came, and `feeding` those not yet ripe.
 `fecundity` does so for the females' relative fecundity.
@@ -66,11 +70,11 @@ LAKE = np.dtype(
         ("spell_ticks", "i8"),
         ("born", "i8", (AGES,)),  # the tick from which each year class exists
         ("vigour", "f8", (CLASSES,)),
-        *((name, "f8", (PATCHES,)) for name in ("prey_share", "arrivals", "lampreys", "attackers", "exposure")),
-        *((name, "f8", (CLASSES,)) for name in ("chance", "staying", "leaving")),
+        *((name, "f8", (PATCHES,)) for name in ("prey_share", "arrivals", "lampreys", "attacks")),
+        ("scratch", "f8", (VIGOURS,)),
     ]
 )
-"""What the whole lake has one of. `prey_share` is of each patch's places. The last fields are scratch space."""
+"""What the whole lake has one of. `prey_share`, `lampreys` and `attacks` are per place in a patch."""
 TICK = np.dtype(
     [
         *((name, "?") for name in ("spawns", "treats", "sexes", "ends_interval")),

@@ -8,6 +8,8 @@ from ca import curves
 from ca.books import COLUMN
 from ca.dice import Die
 from ca.machine.compiling import compiled, inlined
+from ca.machine.planes import copy_of
+from ca.machine.vectors import WIDTH, Vector, eight_of, greater, lesser, put_eight, total, zeros
 from ca.parameters.rates import Rates
 
 PREY, MALES, PARASITES, MEALS, MARKS = (COLUMN[name] for name in ("prey", "males", "parasites", "meals", "wounds"))
@@ -35,6 +37,7 @@ def ripen(run: Cohorts, course: Course, rates: Rates, tick: int) -> None:
         if run.ripening[at + sex] > 0:
             adults = run.runs[run_of(course, rates, tick)]
             adults.feeding[sex] = max(adults.feeding[sex] - run.ripening[at + sex], 0.0)
+            adults.feeding_share[sex] = share_of(adults.feeding[sex], adults.entered[sex])
             run.ripening[at + sex] = 0.0
 
 
@@ -65,12 +68,13 @@ def enter(run: Cohorts, course: Course, rates: Rates, tick: int, later: int, tic
         counted = share_of(new, adults.survival[sex])
         adults.entered[sex] += counted
         adults.feeding[sex] += counted
+        adults.feeding_share[sex] = share_of(adults.feeding[sex], adults.entered[sex])
         adults.fecundity += counted * fecundity * (sex == FEMALE)
         run.ripening[ripe_at % course.ripening_ticks * 2 + sex] += counted
     arriving = share_of(males + females, sum_of(lake.arrivals, 0, PATCHES))
     for patch in range(PATCHES):
         adults.newcomers[patch] += arriving * lake.arrivals[patch]
-    per_patch = share_of(PATCHES, sum_of(adults.newcomers, 0, PATCHES))
+    per_patch = share_of(PATCHES / course.places, sum_of(adults.newcomers, 0, PATCHES))
     for patch in range(PATCHES):
         adults.whereabouts[patch] = adults.newcomers[patch] * per_patch
 
@@ -78,11 +82,22 @@ def enter(run: Cohorts, course: Course, rates: Rates, tick: int, later: int, tic
 @inlined
 def head_for_the_lake(lake: Rates, stream: Rates, transformed: float) -> None:
     """Note where a stream's young lampreys will start: in a vacant place near its mouth."""
-    for patch in range(PATCHES):
-        lake.exposure[patch] = stream.nearness[patch] * max(1 - lake.prey_share[patch] - lake.lampreys[patch], 1e-6)
-    each = share_of(transformed, sum_of(lake.exposure, 0, PATCHES))
-    for patch in range(PATCHES):
-        lake.arrivals[patch] += each * lake.exposure[patch]
+    openings = zeros()
+    for at in range(0, PATCHES, WIDTH):
+        openings += _openings(lake, stream, at)
+    each = share_of(transformed, total(openings))
+    for at in range(0, PATCHES, WIDTH):
+        put_eight(lake.arrivals, at, eight_of(lake.arrivals, at) + each * _openings(lake, stream, at))
+
+
+@inlined
+def _openings(lake: Rates, stream: Rates, at: int) -> Vector:
+    return eight_of(stream.nearness, at) * greater(_vacant(lake, at), 1e-6)
+
+
+@inlined
+def _vacant(lake: Rates, at: int) -> Vector:
+    return greater(1 - eight_of(lake.prey_share, at) - eight_of(lake.lampreys, at), 0.0)
 
 
 @compiled
@@ -100,7 +115,8 @@ def live(run: Cohorts, course: Course, rates: Rates, week: Rates, tick: int) -> 
     """One tick. All chances follow from the lake as it was when the tick began."""
     lake = run.lake[0]
     attempts, feeding = _locate(run, course, rates)
-    hits, attacks = _hunt(lake, course, rates, week, share_of(attempts, feeding))
+    attacks = _hunt(lake, course, rates, week, share_of(attempts, feeding))
+    hits = share_of(attacks, attempts)
     catching = _chance_of_infection(run, course, rates) if rates.parasites.on else 0.0
     for number in range(course.run_count):
         for sex in range(2):
@@ -111,7 +127,7 @@ def live(run: Cohorts, course: Course, rates: Rates, week: Rates, tick: int) -> 
     marks = some_of(run, course, meals, rates.adults.host_survival, tick, Die.KILL, 0, 0)
     run.tally[MEALS] += meals
     run.tally[MARKS] += marks
-    _renew_prey(run, course, rates, min(meals - marks, lake.prey), tick)
+    _renew_prey(run, course, rates, min(meals - marks, lake.prey), attacks, tick)
 
 
 @inlined
@@ -129,45 +145,52 @@ def _attempts(rates: Rates, sex: int) -> float:
 
 @inlined
 def _locate(run: Cohorts, course: Course, rates: Rates) -> tuple[float, float]:
-    """Work out each patch's lampreys and their attempts to attack, per place. Return all attempts, and all feeders."""
+    """Put each patch's lampreys and their attempts to attack into the lake. Return all attempts, and all feeders."""
     lake, attempts, feeding = run.lake[0], 0.0, 0.0
-    for patch in range(PATCHES):
-        lake.lampreys[patch] = lake.attackers[patch] = 0.0
+    for at in range(0, PATCHES, WIDTH):
+        put_eight(lake.lampreys, at, 0.0)
+        put_eight(lake.attacks, at, 0.0)
     for number in range(course.run_count):
         adults = run.runs[number]
         alive = adults.alive[MALE] + adults.alive[FEMALE]
         if alive > 0:
-            males = adults.alive[MALE] * share_of(adults.feeding[MALE], adults.entered[MALE])
-            females = adults.alive[FEMALE] * share_of(adults.feeding[FEMALE], adults.entered[FEMALE])
+            males, females = (
+                (adults.alive[MALE] * adults.feeding_share[MALE]),
+                adults.alive[FEMALE] * adults.feeding_share[FEMALE],
+            )
             trying = males * _attempts(rates, MALE) + females * _attempts(rates, FEMALE)
             attempts, feeding = attempts + trying, feeding + males + females
-            present, attacking = alive / course.places, trying / course.places
-            for patch in range(PATCHES):
-                lake.lampreys[patch] += present * adults.whereabouts[patch]
-                lake.attackers[patch] += attacking * adults.whereabouts[patch]
+            for at in range(0, PATCHES, WIDTH):
+                per_place = eight_of(adults.whereabouts, at)
+                put_eight(lake.lampreys, at, eight_of(lake.lampreys, at) + alive * per_place)
+                put_eight(lake.attacks, at, eight_of(lake.attacks, at) + trying * per_place)
     return attempts, feeding
 
 
 @inlined
-def _hunt(lake: Rates, course: Course, rates: Rates, week: Rates, appetite: float) -> tuple[float, float]:
-    """Put each patch's attacks per place into `exposure`. Return the share of attempts that hit, and all attacks.
+def _hunt(lake: Rates, course: Course, rates: Rates, week: Rates, appetite: float) -> float:
+    """Turn each patch's attempts into the attacks that hit prey, and return their sum.
 
     Unless the lake is stirred, a lamprey finds fewer prey beside it than its patch has. It has come from one of its
     neighbouring places, which is so vacant, and it has killed some of the prey in the others.
     """
-    around, other_fish = course.neighbours - (not course.is_stirred), rates.adults.other_fish
-    depletion = appetite * (1 - rates.adults.host_survival) * week.overlap / curves.NEIGHBOURS
-    for patch in range(PATCHES):
-        share = lake.prey_share[patch]
-        seen = share * around / curves.NEIGHBOURS
-        none = 1 - seen
-        none = none * none
-        none = none * none
+    around, other_fish = (course.neighbours - (not course.is_stirred)) / curves.NEIGHBOURS, rates.adults.other_fish
+    depletion, attacks = appetite * (1 - rates.adults.host_survival) * week.overlap / curves.NEIGHBOURS, zeros()
+    for at in range(0, PATCHES, WIDTH):
+        share = eight_of(lake.prey_share, at)
         # `curves.share_on_prey`, averaged over the numbers of neighbours from 1 up.
-        hits = (1 - other_fish) * (1 - none * none) + other_fish * seen
-        lake.exposure[patch] = lake.attackers[patch] * hits * share / (share + depletion * hits + curves.TINY)
-    attacks = sum_of(lake.exposure, 0, PATCHES)
-    return share_of(attacks, sum_of(lake.attackers, 0, PATCHES)), attacks * course.places / PATCHES
+        hits = (1 - other_fish) * _any_of_eight(share * around) + other_fish * share * around
+        here = eight_of(lake.attacks, at) * hits * share / (share + depletion * hits + curves.TINY)
+        put_eight(lake.attacks, at, here)
+        attacks += here
+    return float(total(attacks) * course.places / PATCHES)
+
+
+@inlined
+def _any_of_eight(chance: Vector) -> Vector:
+    none = (1 - chance) * (1 - chance)
+    none = none * none
+    return 1 - none * none
 
 
 @inlined
@@ -176,14 +199,14 @@ def _chance_of_infection(run: Cohorts, course: Course, rates: Rates) -> float:
     for number in range(course.run_count):
         for sex in range(2):
             infected += run.runs[number].alive[sex] * run.runs[number].infected[sex]
-    for patch in range(PATCHES):
-        lake.staying[patch] = lake.lampreys[patch] * lake.lampreys[patch]
+    crowding = zeros()
+    for at in range(0, PATCHES, WIDTH):
+        crowding += eight_of(lake.lampreys, at) * eight_of(lake.lampreys, at)
+    per_lamprey = share_of(1.0, lampreys)
     # The clean lampreys per place around an infected one, of which it needs only one.
-    clean = share_of(sum_of(lake.staying, 0, PATCHES) * course.places / PATCHES, lampreys)
-    clean = min(clean * (1 - share_of(infected, lampreys)), 1.0) * course.neighbours / curves.NEIGHBOURS
-    none = (1 - clean) * (1 - clean)
-    none = none * none
-    spread = rates.parasites.spread * infected * share_of(1 - none * none, lampreys - infected)
+    clean = total(crowding) * (course.places / PATCHES) * per_lamprey * (1 - infected * per_lamprey)
+    beside_clean = _any_of_eight(min(clean, 1.0) * (course.neighbours / curves.NEIGHBOURS))
+    spread = rates.parasites.spread * infected * share_of(beside_clean, lampreys - infected)
     return float(1 - (1 - rates.parasites.reservoir) * (1 - min(spread, 1.0)))
 
 
@@ -216,7 +239,7 @@ def _age(
     adults.alive[sex] -= dead
     adults.survival[sex] *= survival
 
-    unfed = 1 - eating * share_of(adults.feeding[sex], adults.entered[sex])
+    unfed = 1 - eating * adults.feeding_share[sex]
     adults.hungry[sex] = share_of(unfed * (hungry - starving + (1 - hungry) * habits.hunger), 1 - starving)
     still_infected = share_of(infected - sickening, 1 - sickening)
     adults.infected[sex] = still_infected * (1 - parasites.death) + (1 - still_infected) * catching
@@ -225,28 +248,27 @@ def _age(
 
 
 @inlined
-def _renew_prey(run: Cohorts, course: Course, rates: Rates, eaten: float, tick: int) -> None:
+def _renew_prey(run: Cohorts, course: Course, rates: Rates, eaten: float, attacks: float, tick: int) -> None:
     """The young drift to any place in the lake, and settle if it is vacant."""
-    lake, prey = run.lake[0], rates.prey
-    surviving, kill = 1 - prey.death, share_of(eaten * PATCHES / course.places, sum_of(lake.exposure, 0, PATCHES))
-    for patch in range(PATCHES):
-        share = lake.prey_share[patch]
-        lake.staying[patch] = share * curves.breeding_chance(prey, 1.0, course.neighbours * share)
-        lake.chance[patch] = max(1 - share - lake.lampreys[patch], 0.0)
-    young = sum_of(lake.staying, 0, PATCHES) / PATCHES
-    settling = share_of(young * sum_of(lake.chance, 0, PATCHES) / PATCHES * course.places, lake.prey)
+    lake, prey, breeding, vacant = run.lake[0], copy_of(rates.prey), zeros(), zeros()
+    for at in range(0, PATCHES, WIDTH):
+        share = eight_of(lake.prey_share, at)
+        breeding += share * curves.breeding_chance(prey, 1.0, course.neighbours * share)
+        vacant += _vacant(lake, at)
+    places, openings = course.places / PATCHES, total(vacant)
+    settling = share_of(total(breeding) * places * openings / PATCHES, lake.prey)
     born = some_of(run, course, lake.prey, settling, tick, Die.BREED, 0, 0)
     died = some_of(run, course, lake.prey - eaten, prey.death, tick, Die.DEATH, 2, 0)
+    # Each patch gets its part of what was drawn.
+    kill, surviving = share_of(eaten, attacks), 1 - share_of(died, lake.prey - eaten)
+    young = share_of(born, openings * places)
+    for at in range(0, PATCHES, WIDTH):
+        left = eight_of(lake.prey_share, at) - kill * eight_of(lake.attacks, at)
+        put_eight(lake.prey_share, at, lesser(greater(surviving * left + young * _vacant(lake, at), 0.0), 1.0))
     lake.prey += born - died - eaten
     run.tally[PREY_BORN] += born
     run.tally[PREY_DIED] += died
     run.tally[PREY_EATEN] += eaten
-    for patch in range(PATCHES):
-        left = max(lake.prey_share[patch] - kill * lake.exposure[patch], 0.0)
-        lake.prey_share[patch] = surviving * left + young * lake.chance[patch]
-    as_drawn = share_of(lake.prey * PATCHES / course.places, sum_of(lake.prey_share, 0, PATCHES))
-    for patch in range(PATCHES):
-        lake.prey_share[patch] = min(lake.prey_share[patch] * as_drawn, 1.0)
 
 
 @inlined
