@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregate.cohorts.larvae import ODDS
-from aggregate.cohorts.patches import overlap_of
+from aggregate.cohorts.patches import renewal_of
 from aggregate.cohorts.state import CONDITIONS, TICK, WEEK
 from ca import curves
 from ca.lake.annual_log import LARVAL_YEARS, STREAM_YEAR, UNKNOWN, infested_after
@@ -69,7 +69,8 @@ def weeks_of(lake: Parameters) -> tuple[NDArray[Any], NDArray[Any]]:
         number, _, now = known[values]
         spell = weeks[step - 1 : turn - 1]
         spell["rates"] = number
-        spell["overlap"] = overlap_of(now.adults.swim / lake.substeps, lake.adults.maturity * lake.substeps)
+        for name, swim in (("renewal", now.adults.swim), ("renewal_if_still", 0.0)):
+            spell[name] = renewal_of(swim / lake.substeps, lake.adults.maturity * lake.substeps)
         for campaign in programmes_per_tick(now):
             under_way = [curves.is_under_way(campaign, step + later) for later in range(len(spell))]
             spell["fishing"] += (1 - spell["fishing"]) * campaign["chance"] * np.array(under_way)

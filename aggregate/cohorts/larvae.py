@@ -65,12 +65,14 @@ def hatch(run: Cohorts, course: Course, stream: Rates, rates: Rates, chance: flo
     places = min(free, max(stream.capacity - stream.larvae, 0.0))
     places = np.floor(places + 1e-6) if course.by_chance else places
     hatched = some_of(run, course, places, chance, year, Die.STOCK, stream.key, 0)
+    # They miss this tick's deaths, and so count for as many as they would have had to be before it.
+    as_if = hatched / max(1 - rates.larvae.death, 1e-9)
     for stretch in range(stream.stretches):
-        stream.exposed[stretch * AGES] *= share_of(hatched, free)
-        stream.sheltered[stretch * AGES] *= share_of(hatched, free)
+        stream.exposed[stretch * AGES] *= share_of(as_if, free)
+        stream.sheltered[stretch * AGES] *= share_of(as_if, free)
     add_up_ages(stream)
-    if hatched > 0:  # they miss this tick's deaths
-        stream.spared *= (stream.larvae + share_of(hatched, 1 - rates.larvae.death)) / (stream.larvae + hatched)
+    if hatched > 0:
+        stream.spared *= (stream.larvae + as_if) / (stream.larvae + hatched)
     stream.larvae += hatched
     return hatched
 

@@ -86,7 +86,6 @@ class CohortModel:
 
         rates, (all_rates, weeks) = rates_per_tick(lake), in_advance.weeks_of(lake)
         is_stirred = mean_field is not None or lake.grid.mixing
-        weeks["overlap"] *= not is_stirred
         self.course = Course(
             by_chance=mean_field is None,
             is_stirred=is_stirred,

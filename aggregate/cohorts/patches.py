@@ -66,14 +66,14 @@ def _sampled(shore: tuple) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=64)
-def overlap_of(swim: float, feeding_ticks: int) -> float:
-    """Return for how many ticks a feeding lamprey has, on average, already been beside a place that it is beside now.
+def renewal_of(swim: float, feeding_ticks: int) -> float:
+    """Return 1 over the ticks that a feeding lamprey has, on average, already spent beside a neighbouring place.
 
-    It is a random walk's: the Fourier transform of its 8 neighbours, raised to each lag and summed over its life.
+    That time is a random walk's: the Fourier transform of its 8 neighbours, raised to each lag and summed over its life.
     """
     wave = 1 + 2 * np.cos(np.pi * (np.arange(WAVES) + 0.5) / WAVES)
     around = np.outer(wave, wave) - 1
     kept = np.minimum(1 - swim + swim * around / NEIGHBOURS, 1 - 1e-6)
-    ticks = max(feeding_ticks, 1)
+    ticks = max(feeding_ticks, 2)
     over_lags = kept / (1 - kept) * (1 - (1 - kept**ticks) / (ticks * (1 - kept)))
-    return float(np.mean(around**2 * over_lags) / NEIGHBOURS)
+    return float(NEIGHBOURS / np.mean(around**2 * over_lags))

@@ -89,8 +89,8 @@ A `spell` of transforming, or an `interval` until the next event, lasts so many 
 CONDITIONS = np.dtype([(name, "f8") for name in ("trapping", "rivals", "infested", "inhabited")])
 """Of one stream in one year, besides what its row of the annual log says in advance."""
 YEAR = np.dtype([(name, "f8") for name in ("males", "females", "anomaly")])
-WEEK = np.dtype([("rates", "i8"), ("fishing", "f8"), ("overlap", "f8")])
-"""The number of a step's rates, its chance per tick of being fished, and `patches.overlap_of` those rates."""
+WEEK = np.dtype([("rates", "i8"), ("fishing", "f8"), ("renewal", "f8"), ("renewal_if_still", "f8")])
+"""The number of a step's rates, its chance per tick of being fished, and two of `patches.renewal_of`."""
 
 
 class Cohorts(NamedTuple):

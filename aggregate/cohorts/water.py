@@ -172,15 +172,23 @@ def _hunt(lake: Rates, course: Course, rates: Rates, week: Rates, appetite: floa
     """Turn each patch's attempts into the attacks that hit prey, and return their sum.
 
     Unless the lake is stirred, a lamprey finds fewer prey beside it than its patch has. It has come from one of its
-    neighbouring places, which is so vacant, and it has killed some of the prey in the others.
+    neighbouring places, which is so vacant, and it has killed some of the prey in the others. The more prey there
+    are in its way, the more slowly it leaves those places behind.
     """
     around, other_fish = (course.neighbours - (not course.is_stirred)) / curves.NEIGHBOURS, rates.adults.other_fish
-    depletion, attacks = appetite * (1 - rates.adults.host_survival) * week.overlap / curves.NEIGHBOURS, zeros()
+    kill = 0.0 if course.is_stirred else appetite * (1 - rates.adults.host_survival) / curves.NEIGHBOURS
+    attacks = zeros()
     for at in range(0, PATCHES, WIDTH):
         share = eight_of(lake.prey_share, at)
+        seen = share * around
         # `curves.share_on_prey`, averaged over the numbers of neighbours from 1 up.
-        hits = (1 - other_fish) * _any_of_eight(share * around) + other_fish * share * around
-        here = eight_of(lake.attacks, at) * hits * share / (share + depletion * hits + curves.TINY)
+        hits = (1 - other_fish) * _any_of_eight(seen) + other_fish * seen
+        # Kirkpatrick's effective medium: a walk spreads (8 open - 2) / (6 open) times as fast as among no obstacles.
+        vacant = greater(1 - seen, 0.25)
+        renewal = week.renewal_if_still * vacant + (week.renewal - week.renewal_if_still) * (4 * vacant - 1) * (1 / 3)
+        here = (
+            eight_of(lake.attacks, at) * hits * share * renewal / (share * renewal + kill * hits * vacant + curves.TINY)
+        )
         put_eight(lake.attacks, at, here)
         attacks += here
     return float(total(attacks) * course.places / PATCHES)
