@@ -19,9 +19,15 @@ from ca.parameters.rates import range_of
 REMOVALS = {"lampricide": "_poisoned", "trapping": "_trapped", "fishing": "_fished"}
 
 
-def books_of(parameters: Parameters, record: NDArray[np.int64], step: Any, water_cells: int) -> dict[str, Any]:
-    """Name the columns of a record: in real animals, with plankton as a mean and heterozygosity as a share of loci."""
-    record = record if parameters.scale == 1 else record * parameters.scale
+def books_of(
+    parameters: Parameters, record: NDArray[np.int64], step: Any, water_cells: int, scale: int | None = None
+) -> dict[str, Any]:
+    """Name the columns of a record: in real animals, with plankton as a mean and heterozygosity as a share of loci.
+
+    The record counts agents, unless another `scale` is given.
+    """
+    scale = scale or parameters.scale
+    record = record if scale == 1 else record * scale
     books = dict(zip(["step", *entries_of(parameters)], [step, *record.T], strict=True))
     if "plankton" in books:
         books["plankton"] = books["plankton"] / (PLANKTON_UNIT * water_cells)

@@ -89,7 +89,8 @@ def programmes_of(lake: Parameters) -> Programmes:
     for name in UNKNOWN:
         log[name] = np.nan
     log["last_treated"][0] = lake.streams.column("last_treated") if lake.today.on else np.nan
-    invaders, plans, plans_from, opened = np.zeros(years + 1), [], [0], list[NDArray[np.float64]]()
+    invaders, plans_from, opened = np.zeros(years + 1), [0], list[NDArray[np.float64]]()
+    plans: list[tuple[NDArray[Any], NDArray[np.bool_]]] = []
     obstacles_of = _remembering_obstacles(streams)
     for number, year in enumerate(lake.years):
         first, spring, summer = (
@@ -109,7 +110,7 @@ def programmes_of(lake: Parameters) -> Programmes:
         plans += plans_in(summer, streams, year)
         plans_from.append(len(plans))
     all_plans = np.concatenate([np.zeros(0, PLAN), *(plan for plan, _ in plans)])
-    listed = np.array([listed for _, listed in plans], bool).reshape(len(plans), len(streams.names))
+    listed = np.array([listed for _, listed in plans], np.bool_).reshape(len(plans), len(streams.names))
     return Programmes(log, invaders, conditions, all_plans, np.array(plans_from), listed)
 
 

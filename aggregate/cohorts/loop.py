@@ -24,6 +24,7 @@ def live_steps(whole_run: Cohorts, whole_course: Course, first: int, last: int) 
             moment += 1
         if moment == ticks_per_year:
             events.close_year(run, course, year)
+            water.match_patches(run.lake[0], course)
             year, moment = year + 1, 0
         _write_row(run, course, step + 1)
 

@@ -45,6 +45,11 @@ def beyond_cohorts(lake: Parameters) -> Iterator[str]:
     yield from [f"larvae.sex_age above {OLDEST_SEX_AGE}"] * (lake.larvae.sex_age > OLDEST_SEX_AGE)
 
 
+def follows_cohorts(scenario: Parameters) -> bool:
+    """Tell whether a scenario's mean field is that of the cohorts. Others need the classes of `mean_field`."""
+    return scenario.is_lake and not any(beyond_cohorts(scenario))
+
+
 def check_for_cohorts(lake: Parameters) -> None:
     if beyond := ", ".join(beyond_cohorts(lake)):
         raise InputError(f'the cohort engine follows no individuals, so it cannot run {beyond}. Use engine="kernel".')
@@ -111,13 +116,18 @@ class CohortModel:
             column_count=len(self.entries),
             rows=lake.steps + 1,
         )
-        self._start, self.first_row = self._found(by_row)
+        self._start, self._first_row = self._found(by_row)
 
-    def start(self, seed: int, record: NDArray[np.float64] | None = None) -> Cohorts:
-        """Return a run at step 0. Its `record` is [entry, step], and contiguous."""
+    def start(self, seed: int, record: NDArray[np.float64] | None = None, log: NDArray[Any] | None = None) -> Cohorts:
+        """Return a run at step 0. It can be given the space for its `record`, as [entry, step], and for its `log`."""
         record = np.empty((len(self.entries), self.course.rows)) if record is None else record
-        record[:, 0] = self.first_row
-        return Cohorts(seed, *(_copy(array) for array in self._start[1:-1]), record.ravel())
+        record[:, 0] = self._first_row
+        arrays = [_copy(array, log if array is self._start.log else None) for array in self._start[1:-1]]
+        return Cohorts._make([seed, *arrays, record.ravel()])
+
+    def record_of(self, run: Cohorts) -> NDArray[np.float64]:
+        """Return a view [entry, step]."""
+        return np.asarray(run.record).reshape(len(self.entries), -1)
 
     def advance(self, run: Cohorts, first: int, last: int) -> None:
         """Take a run from step `first` to step `last`. It comes back to Python only to ask a user's policy."""
@@ -128,16 +138,20 @@ class CohortModel:
             first = step
         live_steps(run, self.course, first, last)
 
-    def log_of(self, run: Cohorts) -> dict[str, NDArray[np.float64]]:
+    def _log_of(self, run: Cohorts) -> dict[str, NDArray[np.float64]]:
         """Return the annual log's fields as views, with the streams in the order in which they were run."""
         log = run.log.reshape(-1, self.course.stream_count)
         of_years = {name: run.years[name] for name in YEAR.names or ()}
-        return {name: log[name] for name in BY_STREAM} | of_years | {"purse": run.purses.reshape(len(log), -1)}
+        return (
+            {name: log[name] for name in BY_STREAM}
+            | of_years
+            | {"purse": run.purses.reshape(len(log), self.course.programme_count)}
+        )
 
     def annual_log(self, run: Cohorts, step: int) -> NDArray[Any]:
         """Return the years that have begun by a step, as the other engines log them."""
         rows = np.zeros(-(-step // STEPS_PER_YEAR), self._layout)
-        for name, values in self.log_of(run).items():
+        for name, values in self._log_of(run).items():
             rows[name] = values[: len(rows), self._rows] if name in BY_STREAM else values[: len(rows)]
         return rows
 
@@ -184,7 +198,7 @@ class CohortModel:
 
     def _ask_policy(self, run: Cohorts, step: int) -> None:
         year, programmes, now = step // STEPS_PER_YEAR, self._programmes, self.lake.at(step + 1)
-        log, purses = run.log.reshape(-1, self.course.stream_count)[year], self.log_of(run)["purse"][year]
+        log, purses = run.log.reshape(-1, self.course.stream_count)[year], self._log_of(run)["purse"][year]
         count_larvae = partial(self._large_larvae, run, year)
         count_larvae(0.0)  # which also draws the year's kills
         for number in range(*programmes.plans_from[year : year + 2]):
@@ -200,6 +214,8 @@ def _key_of(name: str) -> int:
     return int.from_bytes(sha256(name.encode(errors="surrogatepass")).digest()[:8]) >> 2
 
 
-def _copy(array: NDArray[Any]) -> NDArray[Any]:
+def _copy(array: NDArray[Any], into: NDArray[Any] | None = None) -> NDArray[Any]:
     """As bytes, since NumPy copies records field by field."""
-    return array.view(np.uint8).copy().view(array.dtype)
+    copy = np.empty_like(array) if into is None else into.reshape(-1)
+    copy.view(np.uint8)[:] = array.view(np.uint8)
+    return copy

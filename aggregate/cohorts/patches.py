@@ -4,13 +4,14 @@ from functools import lru_cache
 from math import sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aggregate.cohorts.state import PATCHES
 from aggregate.ode.model import Array
 from ca.curves import NEIGHBOURS
 from ca.lake.block_map import mouths_on
 from ca.parameters import Parameters
-from ca.parameters.lake import Streams
+from ca.parameters.lake import Ring, Streams
 from ca.parameters.outline import MARGIN, outline_of, zoom_of
 
 POINTS = 4000
@@ -51,7 +52,7 @@ def nearness_of(streams: Streams) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _sampled(shore: tuple) -> tuple[Array, Array]:
+def _sampled(shore: tuple[Ring, ...]) -> tuple[Array, NDArray[np.intp]]:
     """Return points in the water, and the patch of each: strips across the lake's length, each cut into equal parts."""
     import shapely
 
@@ -67,9 +68,9 @@ def _sampled(shore: tuple) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=64)
 def renewal_of(swim: float, feeding_ticks: int) -> float:
-    """Return 1 over the ticks that a feeding lamprey has, on average, already spent beside a neighbouring place.
+    """Return 1 over the mean ticks that a feeding lamprey has already spent beside a neighbouring place.
 
-    That time is a random walk's: the Fourier transform of its 8 neighbours, raised to each lag and summed over its life.
+    It is a random walk's: the Fourier transform of its 8 neighbours, raised to each lag and summed over its life.
     """
     wave = 1 + 2 * np.cos(np.pi * (np.arange(WAVES) + 0.5) / WAVES)
     around = np.outer(wave, wave) - 1

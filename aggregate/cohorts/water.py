@@ -294,3 +294,12 @@ def count(run: Cohorts, course: Course) -> None:
     tally[INFECTED] = max(gained, 0.0)
     tally[DIED_WITH_HOST] -= np.minimum(gained, 0.0)
     lake.parasites = tally[PARASITES]
+
+
+@compiled
+def match_patches(lake: Rates, course: Course) -> None:
+    """Bring the patches back to the whole number of prey, from which they stray where one runs empty or full."""
+    in_patches = sum_of(lake.prey_share, 0, PATCHES)
+    for patch in range(PATCHES):
+        part = lake.prey_share[patch] / in_patches if in_patches > 0 else 1 / PATCHES
+        lake.prey_share[patch] = min(part * lake.prey * PATCHES / course.places, 1.0)

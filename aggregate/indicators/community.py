@@ -1,6 +1,7 @@
 """The indicators of a community, on bare arrays: quick enough to call once for every run of a study."""
 
-from math import log, nan, sqrt
+from math import nan
+from typing import Any
 
 import numpy as np
 
@@ -15,31 +16,34 @@ def community_indicators(
     burn_in: float = 0.0,
     shock: float | None = None,
     extinct_below: float = 1.0,
-) -> dict[str, float]:
-    """Measure `species` [species, time] at rising `times`. The input is taken on trust.
+) -> dict[str, Any]:
+    """Measure `species` [species, time] at rising `times`, or several runs as [species, run, time].
 
-    Times before `times[0] + burn_in` count only for extinction.
+    The input is taken on trust. Times before `times[0] + burn_in` count only for extinction.
     """
+    runs = species.reshape(len(species), -1, len(times))
     first = int(np.searchsorted(times, times[0] + burn_in))
-    kept_times, kept = times[first:], species[:, first:]
+    kept_times, kept = times[first:], runs[..., first:]
     weights = time_weights(kept_times)
-    means, biomass = kept @ weights, kept.sum(axis=0)
-    mean_biomass = float(means.sum())
-    alive = species >= extinct_below
-    extinction = extinction_time(times, alive)
-    diversity, kinds = float(shannon(means)), int(alive.any(axis=1).sum())
+    means, biomass = np.vecdot(kept, weights), kept.sum(axis=0)
+    mean_biomass, alive = means.sum(axis=0), runs >= extinct_below
+    extinction = np.array([extinction_time(times, each) for each in alive.transpose(1, 0, 2)])
+    diversity, kinds = shannon(means), alive.any(axis=-1).sum(axis=0)
+    swings = biomass / np.where(mean_biomass > 0, mean_biomass, nan)[:, None] - 1
     found = {
         "mean_biomass": mean_biomass,
-        "cv": sqrt((biomass / mean_biomass - 1) ** 2 @ weights) if mean_biomass > 0 else nan,
+        "cv": np.sqrt(np.vecdot(swings**2, weights)),
         "shannon": diversity,
-        "pielou": min(diversity / log(kinds), 1.0) if kinds > 1 else nan,
-        "richness": float(alive[:, -1].sum()),
-        "period": period(kept_times, biomass),
-        "amplitude": float(np.ptp(biomass)) / 2,
+        "pielou": np.minimum(diversity / np.log(np.where(kinds > 1, kinds, nan)), 1.0),
+        "richness": alive[..., -1].sum(axis=0).astype(float),
+        "period": np.array([period(kept_times, each) for each in biomass]),
+        "amplitude": np.ptp(biomass, axis=-1) / 2,
         "extinction_time": extinction,
-        "persistence": float(np.fmin(extinction, times[-1]) - times[0]) if kinds else 0.0,
+        "persistence": (np.fmin(extinction, times[-1]) - times[0]) * (kinds > 0),
     }
-    return found if shock is None else found | shock_response(kept_times, biomass, shock)
+    responses = [] if shock is None else [shock_response(kept_times, each, shock) for each in biomass]
+    found |= {name: np.array([each[name] for each in responses]) for response in responses[:1] for name in response}
+    return found if species.ndim > 2 else {name: values.item() for name, values in found.items()}
 
 
 def time_weights(times: Array) -> Array:
@@ -60,6 +64,8 @@ def shannon(abundances: Array) -> Array:
 
 def extinction_time(times: Array, alive: np.ndarray) -> float:
     """Return when the first species was lost for good; NaN if none was."""
+    if alive[:, -1].all():
+        return nan
     lost = alive[alive.any(axis=1) & ~alive[:, -1]]
     return float(times[len(times) - lost[:, ::-1].argmax(axis=1).max()]) if len(lost) else nan
 

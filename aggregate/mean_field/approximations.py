@@ -4,6 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from aggregate.cohorts import state
+from aggregate.cohorts.model import follows_cohorts
 from aggregate.mean_field.genotypes import MOST_CARRIED
 from aggregate.mean_field.streams import NOTHING_GIVEN, Given
 from aggregate.mean_field.system import MeanField
@@ -89,17 +91,20 @@ def lacking(field: MeanField, rule: str) -> list[str]:
 
 def _of_lake(field: MeanField, given: Given) -> dict[str, bool]:
     lake, block_map = field.parameters, block_map_of(field.parameters)
+    vigours = state.VIGOURS if follows_cohorts(lake) else VIGOURS
     budgets = any(programme.on and programme.budget for programme in lake.stream_programmes.values())
     return {
         "Lampreys meet the prey of the whole lake alike, and not most of all those near their stream's mouth.": True,
         "Spawners divide among the streams exactly in proportion, so the few in a small one always find mates.": True,
-        f"Each stream's larvae are followed by year class, in {VIGOURS} classes of vigour.": True,
+        f"Each stream's larvae are followed by year class, in {vigours} classes of vigour.": True,
         "Each year's stocking is averaged over good and bad years. That leaves out how they make streams and years "
         "differ, so the solution is not the mean of many runs. Give a run's good years to follow that run.": (
-            given.good_years is None and lake.spawning.variance > 0
+            given.good_years is None and lake.spawning.variance + lake.spawning.lake_variation > 0
         ),
         "Streams smaller than an agent share their good years.": (
-            given.good_years is None and bool(((block_map.share > 0) & (block_map.share < 1)).any())
+            given.good_years is None
+            and not follows_cohorts(lake)
+            and bool(((block_map.share > 0) & (block_map.share < 1)).any())
         ),
         "A budget is spent by an exact survey of the equations' own larvae, so it can do better than in a run.": (
             given.treatments is None and budgets

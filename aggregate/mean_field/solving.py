@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import RK23
 
+from aggregate.cohorts.model import CohortModel, Stirred, follows_cohorts
 from aggregate.mean_field.lake import live_a_week
 from aggregate.mean_field.streams import NOTHING_GIVEN, Given, LakeState
 from aggregate.mean_field.system import FOUNDING_HETEROZYGOSITY, MeanField
@@ -44,6 +45,8 @@ def solve(
 ) -> MeanFieldSolution:
     parameters = field.parameters
     steps = parameters.steps if steps is None else steps
+    if follows_cohorts(parameters):
+        return _solve_cohorts(field, steps, progress, given)
     flows = [flow.name for flow in flows_of(parameters)] if parameters.needs_records else []
     if lake := LakeState(field, given) if parameters.is_lake else None:
         first, stretches = field.stocks(lake.water[None], lake.streams.by_genotype()), _follow_lake(lake, steps, flows)
@@ -62,6 +65,17 @@ def solve(
     if parameters.genes.on:
         books["heterozygosity"] = np.where(books["males"] + books["females"] > 0, FOUNDING_HETEROZYGOSITY, np.nan)
     return MeanFieldSolution(books, late, lake.annual_log.as_array() if lake else None)
+
+
+def _solve_cohorts(field: MeanField, steps: int, progress: Progress, given: Given) -> MeanFieldSolution:
+    lake, cells = field.parameters.model_copy(update={"steps": steps}), field.setting.surroundings.cells
+    stirred = Stirred(field.water_cells * lake.scale, float(cells.share @ cells.neighbours))
+    model = CohortModel(lake, stirred, by_row=True, **given._asdict())
+    run = model.start(0)
+    model.advance(run, 0, steps)
+    progress(steps, steps)
+    books = {"step": np.arange(steps + 1), **dict(zip(model.entries, model.record_of(run), strict=True))}
+    return MeanFieldSolution(books, field.start, model.annual_log(run, steps))
 
 
 def _spells(field: MeanField, steps: int) -> Iterator[tuple[int, int]]:

@@ -13,30 +13,39 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 Columns = dict[str, NDArray[Any]]
 
 
-def years_of(lake: Parameters, counts: Mapping[str, Any], wounds: NDArray[Any], log: NDArray[Any]) -> Columns:
-    """`counts` and the ledger's `wounds`, which are the marks made, have a row for each step from 0,
-    and `log` is the annual log as an array."""
-    years = (len(wounds) - 1) // STEPS_PER_YEAR
+def years_of(lake: Parameters, counts: Mapping[str, Any], wounds: NDArray[Any], log: Any) -> Columns:
+    """Sum a run up by year, or several runs if every array has a first axis for them.
+
+    `counts` and the ledger's `wounds`, which are the marks made, have a row for each step from 0. `log` gives the
+    annual log's fields by name.
+    """
+    years = (wounds.shape[-1] - 1) // STEPS_PER_YEAR
+    calendar, by_name = lake.calendar.first_year + np.arange(years), np.argsort(lake.streams.names)
 
     def by_week(series: Any) -> NDArray[Any]:
-        return np.asarray(series)[1 : 1 + years * STEPS_PER_YEAR].reshape(years, STEPS_PER_YEAR)
+        return np.asarray(series)[..., 1 : 1 + years * STEPS_PER_YEAR].reshape(
+            *wounds.shape[:-1], years, STEPS_PER_YEAR
+        )
 
-    log, prey = log[:years], by_week(counts["prey"]).mean(axis=1)
-    adults = log["males"] + log["females"]
+    def by_stream(name: str) -> NDArray[Any]:
+        return np.asarray(log[name])[..., :years, :]
+
+    males, prey = log["males"][..., :years], by_week(counts["prey"]).mean(axis=-1)
+    adults = males + log["females"][..., :years]
     columns = {
-        "year": lake.calendar.first_year + np.arange(years),
+        "year": calendar,
         "adults": _whole(adults),
-        "male_share": log["males"] / np.where(adults > 0, adults, np.nan),
-        "larvae": by_week(counts["larvae"])[:, -1],
+        "male_share": males / np.where(adults > 0, adults, np.nan),
+        "larvae": by_week(counts["larvae"])[..., -1],
         "prey": prey,
-        "marks": 100 * by_week(wounds).sum(axis=1) / np.where(prey > 0, prey, np.nan),
-        "spent": log["cost"].sum(axis=1),
-        "streams_treated": (log["last_treated"] == lake.calendar.first_year + np.arange(years)[:, None]).sum(axis=1),
-        "killed": _whole(log["killed"].sum(axis=1)),
-        "transformed": _whole(log["transformed"].sum(axis=1)),
+        "marks": 100 * by_week(wounds).sum(axis=-1) / np.where(prey > 0, prey, np.nan),
+        "spent": by_stream("cost").take(by_name, axis=-1).sum(axis=-1),  # so that the table's order cannot round it
+        "streams_treated": (by_stream("last_treated") == calendar[:, None]).sum(axis=-1),
+        "killed": _whole(by_stream("killed").sum(axis=-1)),
+        "transformed": _whole(by_stream("transformed").sum(axis=-1)),
     }
     heritable = [f"{trait}_{measure}" for trait in lake.traits for measure in ("frequency", "mean")]
-    return columns | {name: by_week(counts[name])[:, -1] for name in heritable}
+    return columns | {name: by_week(counts[name])[..., -1] for name in heritable}
 
 
 def streams_of(lake: Parameters, log: NDArray[Any], steps: int) -> Columns:

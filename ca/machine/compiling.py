@@ -28,6 +28,7 @@ NEVER_COMPILED = (
         "automaton",
         "counts",
         "moved",
+        "released",
         "snapshot",
         "parameters/agreement",
         "parameters/outline",

@@ -156,7 +156,12 @@ def translation_of(rule: Rule, owner: str, offered: dict[str, Reader], streams: 
     settings = tuple((name, isinstance(value, bool)) for name, value in rule.settings.items())
     rule = rule.fixed()
     only_for = None if is_complete(rule.fingerprint) else rule.function  # which each `load` copies anew
-    return _translation(rule, (settings, only_for), owner, tuple(offered.items()), streams)
+    key, used = (settings, only_for), names_in(rule.function) | {"step"}
+    read = tuple((name, reader) for name, reader in offered.items() if name in used)
+    try:  # scenarios that differ only in what the rule does not read share its code
+        return _translation(rule, key, owner, read, streams * ("stream" in used))
+    except InputError:  # again, for a message that lists all that is offered
+        return _translation(rule, key, owner, tuple(offered.items()), streams)
 
 
 @lru_cache(maxsize=64)

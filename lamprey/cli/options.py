@@ -34,6 +34,10 @@ Out = Annotated[
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier output in that folder.")]
 Settings = Annotated[Repeated, Option("--set", metavar="KEY=VALUE", help="Change one value; repeat for more.")]
+EngineName = Annotated[
+    str | None,
+    flag("--engine", "NAME", "kernel; mesa for the same run as agents; or for a lake the far quicker cohort."),
+]
 RuleFiles = Annotated[list[Path] | None, flag("--rules", "FILE", "A Python file of your own rules; repeat for more.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all chance.")]
 Figures = Annotated[FigureFormat, Option("--figures", help="File format of the figures.")]

@@ -12,6 +12,7 @@ from typer import Argument
 
 from ca.errors import InputError
 from lamprey.cli.options import (
+    EngineName,
     FigureFormat,
     Figures,
     NoPictures,
@@ -63,6 +64,7 @@ class StudyFlags:
     no_pictures: NoPictures = False
     _: KW_ONLY
     rules: RuleFiles = None
+    engine: EngineName = None
 
     def load(self, source: str) -> "Scenario":
         from lamprey.scenarios.loading import load
@@ -85,7 +87,9 @@ class StudyFlags:
         self, study: "Callable[..., Study]", options: dict[str, Any], animation: AnimationOptions | None = None
     ) -> None:
         """Run a study with its own `options` and these flags, write it and show its finding."""
-        options = options | given(seed=self.seed, burn_in=self.burn_in, shock=self.shock, level=self.level)
+        options = options | given(
+            seed=self.seed, burn_in=self.burn_in, shock=self.shock, level=self.level, engine=self.engine
+        )
         with execution(self.out, self.overwrite, self.workers, self.scheduler) as where:
             finished = study(**options, **where)
         finish(finished, self.overwrite, self.figures, self.no_pictures, animation)

@@ -32,8 +32,8 @@ class History(NamedTuple):
     books: Columns
 
     @classmethod
-    def of(cls, scenario: Parameters, books: Columns, annual_log: NDArray[Any] | None) -> Self:
-        """The books may stop short of the scenario's last step."""
+    def of(cls, scenario: Parameters, books: Columns, annual_log: Any) -> Self:
+        """The books may stop short of the scenario's last step. They and the log may have a first axis of runs."""
         counts = counts_of(scenario, books)
         if annual_log is None:
             return cls(scenario, counts, {}, np.zeros(0), books)

@@ -1,7 +1,7 @@
 """The engines behind one face, and the table that lists them."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,8 @@ MESA_BYTES_PER_CELL = 4000
 
 class Engine(Protocol):
     @property
-    def world(self) -> World: ...
+    def world(self) -> Any:
+        """A `World`, or without individuals anything with an `annual_log`."""
 
     @property
     def step(self) -> int: ...
@@ -69,7 +70,13 @@ class EngineSpec(NamedTuple):
     memory: Callable[[Parameters], int]
     """Gives the bytes that a run needs, or refuses one that is past the engine's limit."""
     runs_subclasses: bool = False
-    releases_gil: bool = True
+    releases_gil: Callable[[Parameters], bool] = lambda parameters: True
+    has_individuals: bool = True
+    """Without them it counts real animals, has no lattice to draw, and starts again rather than resume."""
+    check: Callable[[Parameters], None] = lambda parameters: None
+    """Refuses what the engine cannot run."""
+    run_many: Callable[[Parameters, Sequence[int]], Iterator[Any]] | None = None
+    """Runs some seeds more quickly than one by one, and yields them as `aggregate.cohorts.engine.Batch` does."""
 
 
 def _start_kernel(
@@ -82,6 +89,12 @@ def _start_mesa(
     parameters: Parameters, *, agents: Sequence[type], world: World | None, step: int, **_: object
 ) -> Engine:
     return MesaEngine(parameters, agents, world, step)
+
+
+def _cohorts() -> Any:
+    from aggregate.cohorts import engine  # its tables would add to the start of every other run
+
+    return engine
 
 
 def _site_ticks(parameters: Parameters) -> int:
@@ -111,7 +124,17 @@ SPECS = (
         seconds=lambda parameters: _site_ticks(parameters) * 1e-5,
         memory=_memory_of_agents,
         runs_subclasses=True,
-        releases_gil=False,
+        releases_gil=lambda parameters: False,
+    ),
+    EngineSpec(
+        "cohort",
+        lambda parameters, **_: _cohorts().CohortEngine(parameters),
+        seconds=lambda parameters: _cohorts().seconds_for(parameters),
+        memory=lambda parameters: _cohorts().memory_for(parameters),
+        releases_gil=lambda parameters: not parameters.rules,
+        has_individuals=False,
+        check=lambda parameters: _cohorts().check_for_cohorts(parameters),
+        run_many=lambda parameters, seeds: _cohorts().run_many(_cohorts().CohortModel(parameters), seeds),
     ),
 )
 ENGINES = tuple(spec.name for spec in SPECS)
@@ -128,17 +151,18 @@ def engine_for(scenario: Scenario, name: str | None = None) -> EngineSpec:
     offered = [engine_named(each) for each in scenario.system.engines]
     if name is None:
         return next(spec for spec in offered if spec.runs_subclasses or not scenario.agents)
-    if engine_named(name) not in offered:
-        raise InputError(
-            f"the {name} engine cannot run {scenario.name}. Allowed: {', '.join(scenario.system.engines)}."
-        )
-    return engine_named(name)
+    if (spec := engine_named(name)) not in offered:
+        allowed = ", ".join(scenario.system.engines)
+        raise InputError(f"the {name} engine cannot run {scenario.name}, which is not a lake. Allowed: {allowed}.")
+    check_engine(name, scenario.agent_classes(), None)
+    spec.check(scenario)
+    return spec
 
 
 def check_engine(name: str, agents: Sequence[type], threads: int | None) -> None:
     if not engine_named(name).runs_subclasses and agents:
         names = ", ".join(agent.__name__ for agent in agents)
-        raise InputError(f'the {name} cannot run subclassed agents ({names}): pass engine="mesa".')
+        raise InputError(f'the {name} engine cannot run subclassed agents ({names}): pass engine="mesa".')
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}, but must be a whole number from 1 up.")
 
@@ -156,7 +180,7 @@ def start_engine(
     """Start at step 0, or go on from a `world` at `step`."""
     spec = engine_named(name)
     if isinstance(parameters, Scenario) and not spec.runs_subclasses:
-        parameters.check_usual_agents(f"the {name}")
+        parameters.check_usual_agents(f"the {name} engine")
     return spec.start(parameters, agents=agents, threads=threads, tracked=tracked, world=world, step=step)
 
 

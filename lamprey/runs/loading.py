@@ -63,7 +63,12 @@ def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = 
     with_classes = load(scenario, agents=agents)  # which warns of a changed class; a replay refuses if it strays
     scenario = scenario if changed_agents(scenario, with_classes) else with_classes
     return Result(
-        _as_made(scenario, state.scenario), state.record, state.world, tuple(agents), () if agents else state.agents
+        _as_made(scenario, state.scenario),
+        state.record,
+        state.world,
+        tuple(agents),
+        () if agents else state.agents,
+        state.engine,
     )
 
 

@@ -25,7 +25,7 @@ from lamprey.output.report import Picture, Report
 from lamprey.output.reported import Reported, report_files
 from lamprey.paths import StrPath
 from lamprey.pictures.curves import History
-from lamprey.runs.engines import Engine, start_engine
+from lamprey.runs.engines import Engine, engine_named, start_engine
 from lamprey.runs.state import State, write_state
 from lamprey.scenarios.scenario import Scenario
 from lamprey.systems.lake_wording import NEXT_YEAR, next_year_of
@@ -54,6 +54,8 @@ class Result(Reported):
     agents: tuple[type, ...] = ()
     absent_agents: tuple[str, ...] = ()
     """The names of subclasses that made a saved run, if it was loaded without them."""
+    engine: str = "kernel"
+    """The name of the engine that made it."""
 
     def __repr__(self) -> str:
         return f"<Result of {self.scenario.name!r}, seed {self.scenario.seed}, {self.scenario.steps} steps>"
@@ -65,7 +67,10 @@ class Result(Reported):
     @cached_property
     def books(self) -> dict[str, NDArray[Any]]:
         """Every stock and flow as a plain array, which is the cheapest way to read a run."""
-        return books_of(self.scenario, self.record, np.arange(len(self.record)), self.world.water_cells)
+        steps = np.arange(len(self.record))
+        if not self._has_individuals:
+            return books_of(self.scenario, self.record, steps, 0, scale=1)
+        return books_of(self.scenario, self.record, steps, self.world.water_cells)
 
     @cached_property
     def counts(self) -> pd.DataFrame:
@@ -104,6 +109,7 @@ class Result(Reported):
     @cached_property
     def final(self) -> Snapshot:
         """The water, the sediment and the infections after the last step."""
+        self._require_individuals("final grid")
         return snapshot_of(self.world, self.scenario.steps)
 
     @property
@@ -117,6 +123,7 @@ class Result(Reported):
         Returns:
             A row for each, with its id, stage, sex, age (steps), length (mm), cell, parasite, stream and traits.
         """
+        self._require_individuals("list of individuals")
         world = self.world
         if not world.tracked:  # the classic kernel keeps no ids or ages, so run again with them
             world = self._skip(start_engine(self.scenario, tracked=True), self.scenario.steps).world
@@ -151,6 +158,7 @@ class Result(Reported):
         Returns:
             The lattice at each of those steps.
         """
+        self._require_individuals("animation")
         if self.absent_agents:
             names = ", ".join(self.absent_agents)
             raise InputError(f"this run was made with {names}. To replay it: load_result(folder, agents=[{names}]).")
@@ -188,7 +196,9 @@ class Result(Reported):
         Returns:
             A sentence for each, or none.
         """
-        return [f"Caution: {note[0].lower()}{note[1:]}" for note in self.scenario.system.cautions(self.history)]
+        system = self.scenario.system
+        notes = (system.cautions if self._has_individuals else system.cautions_without_individuals)(self.history)
+        return [f"Caution: {note[0].lower()}{note[1:]}" for note in notes]
 
     def next_year(self) -> pd.DataFrame:
         """Plan a lake's first year of treatments.
@@ -214,6 +224,7 @@ class Result(Reported):
             overwrite: Replace a file that exists.
             options: `stride` (steps between frames), `fps`, `size` (pixels) and `palette`.
         """
+        self._require_individuals("animation")
         animate([self], path, AnimationOptions(**options), overwrite=overwrite)
 
     def pictures(self) -> list[Picture]:
@@ -223,7 +234,7 @@ class Result(Reported):
 
     def page(self) -> Report:
         scenario, tables = self.scenario, self.scenario.system.report_tables(self.history)
-        if scenario.larvae.on and self.scenario.system.lists_individuals:
+        if scenario.larvae.on and self._lists_individuals:
             tables["Larval length (mm) at the end, by age"] = self.length_at_age().round(1)
         tables["Gains and losses over the whole run"] = totals_of(scenario, self.books)
         inputs, command = {"Scenario": scenario.to_toml()}, ""
@@ -231,15 +242,19 @@ class Result(Reported):
             inputs["Subclassed agents"] = "\n".join(self.agent_names)
         else:
             command = "lamprey run scenario.toml" + " --rules FILE" * bool(scenario.rules)
+            command += f" --engine {self.engine}" * (not self._has_individuals)
+        title = f"A run of {scenario.name}" + f" on the {self.engine} engine" * (not self._has_individuals)
         leading = int(NEXT_YEAR in tables)
-        return Report(f"A run of {scenario.name}", tables=tables, inputs=inputs, command=command, leading=leading)
+        return Report(title, tables=tables, inputs=inputs, command=command, leading=leading)
 
     def write_tables(self, folder: Folder) -> None:
-        write_state(folder.path / STATE, State(self.scenario, self.record, self.world, self.agent_names))
+        write_state(
+            folder.path / STATE, State(self.scenario, self.record, self.world, self.agent_names, engine=self.engine)
+        )
         folder.write_text("scenario.toml", self.scenario.to_toml())
         for name in self.scenario.system.tables:
             folder.write_table(f"{name}.csv", getattr(self, name))
-        if not self.scenario.system.lists_individuals:
+        if not self._lists_individuals:
             return
         if self.scenario.needs_records:
             folder.write_table("individuals.csv", self.individuals())
@@ -248,9 +263,25 @@ class Result(Reported):
 
     def write_animation(
         self, folder: Folder, options: AnimationOptions | None, threads: int | None, progress: Progress
-    ) -> Path:
+    ) -> Path | None:
+        if not self._has_individuals:
+            return None
         animate([self], folder.path / GIF, options, threads=threads, progress=progress)
         return folder.path / GIF
+
+    @property
+    def _has_individuals(self) -> bool:
+        return engine_named(self.engine).has_individuals
+
+    @property
+    def _lists_individuals(self) -> bool:
+        return self._has_individuals and self.scenario.system.lists_individuals
+
+    def _require_individuals(self, what: str) -> None:
+        if not self._has_individuals:
+            raise InputError(
+                f'the {self.engine} engine follows no individuals, so it has no {what}. Use engine="kernel".'
+            )
 
     @staticmethod
     def _skip(engine: Engine, step: int) -> Engine:

@@ -37,8 +37,8 @@ def run(
     Args:
         scenario: A preset's name, a file or a Scenario.
         seed: Replaces the scenario's seed.
-        engine: "kernel", or "mesa" for the same run as Mesa agents. By default it is the kernel, unless the scenario
-            has subclassed agents.
+        engine: "kernel"; "mesa" for the same run as Mesa agents; or for a lake "cohort", which counts real animals
+            by year class and is far quicker. By default it is the kernel, unless the scenario has subclassed agents.
         agents: Subclasses that stand in for their species, as `load` takes them.
         threads: Threads for a large grid; all cores by default. They never change the result.
         checkpoint: A file in which the run is saved as it goes. The same call resumes from it, also with more steps.
@@ -64,7 +64,7 @@ def run(
     names = tuple(agent.__name__ for agent in agents)
     record = np.empty((scenario.steps + 1, len(entries_of(scenario))), np.int64)
     if checkpoint is not None and Path(checkpoint).exists():
-        saved = _resumable_state(Path(checkpoint), scenario, names)
+        saved = _resumable_state(Path(checkpoint), scenario, names, spec)
         if spec.runs_subclasses and not saved.world.tracked:
             raise InputError(f"{checkpoint} holds a classic kernel run, without ids or ages: resume it on the kernel.")
         record[: len(saved.record)] = saved.record
@@ -78,10 +78,10 @@ def run(
     while True:
         done = running.step
         if checkpoint is not None and (monotonic() >= next_save or done == scenario.steps):
-            write_state(Path(checkpoint), State(scenario, record[: done + 1], running.world, names))
+            write_state(Path(checkpoint), State(scenario, record[: done + 1], running.world, names, engine=engine))
             next_save = monotonic() + checkpoint_seconds
         progress(done, scenario.steps)
         if done == scenario.steps:
-            return Result(scenario, record, running.world, tuple(agents))
+            return Result(scenario, record, running.world, tuple(agents), engine=engine)
         rows = record[done + 1 : done + 1 + stint]
         running.advance(len(rows), rows)

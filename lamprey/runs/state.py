@@ -6,8 +6,9 @@ does not depend on how the kernel lays out memory.
 
 import tomllib
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
@@ -17,39 +18,43 @@ from ca.books import entries_of
 from ca.errors import InputError
 from ca.lattice import as_grid
 from ca.user_rules.fingerprint import fingerprint_of, is_complete
-from ca.world import World, empty_world
+from ca.world import empty_world
 from lamprey.output.folder import Folder
 from lamprey.reading.notes import LOG
-from lamprey.runs.engines import start_engine
+from lamprey.runs.engines import EngineSpec, engine_named, start_engine
 from lamprey.scenarios.agents import changed_agents, code_in
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.rules import changed_rules
 from lamprey.scenarios.scenario import Scenario
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 names no engine, and its annual log has no `anomaly`."""
 
 
 class State(NamedTuple):
     scenario: Scenario
     record: NDArray[np.int64]
     """Rows 0 to the step reached."""
-    world: World
+    world: Any
     agents: tuple[str, ...] = ()
     """The names of any subclasses that made it."""
     vouched: bool = False
     """Whether, when it was written, its fingerprints told all that its rules and subclasses could read."""
+    engine: str = "kernel"
 
 
 def write_state(path: Path, state: State) -> None:
     """Replace `path` whole, so that a kill leaves either the old state or the new."""
     world = state.world
-    layers = {name: as_grid(world.lattice, plane) for name, plane in world.changing_planes().items() if plane.size}
+    planes = world.changing_planes() if engine_named(state.engine).has_individuals else {}
+    layers = {name: as_grid(world.lattice, plane) for name, plane in planes.items() if plane.size}
     layers |= {} if world.annual_log is None else {"journal": world.annual_log.as_array()}
     with Folder(path.parent).writing(path.name) as scratch, scratch.open("wb") as file:
         np.savez(
             file,
             allow_pickle=False,
             format=FORMAT,
+            engine=state.engine,
             scenario=np.frombuffer(state.scenario.to_toml().encode(), np.uint8),
             agents=np.array(state.agents, str),
             vouched=not (state.scenario.lacks_code or _in_doubt(state.scenario)),
@@ -62,18 +67,15 @@ def write_state(path: Path, state: State) -> None:
 def read_state(path: Path) -> State:
     try:
         with np.load(path) as stored:
-            if stored["format"] != FORMAT:
-                raise InputError(f"{path} is in run format {stored['format']}, but this release reads {FORMAT}.")
+            if stored["format"] not in range(1, FORMAT + 1):
+                raise InputError(f"{path} is in run format {stored['format']}, but this release reads 1 to {FORMAT}.")
             scenario = from_document(tomllib.loads(stored["scenario"].tobytes().decode()), str(path))
-            world = empty_world(scenario, tracked="animals" in stored)
-            for name, plane in world.changing_planes().items():
-                if plane.size:
-                    as_grid(world.lattice, plane)[:] = stored[name]
-            if world.annual_log is not None:
-                world.annual_log.fill(stored["journal"])
+            engine = str(stored.get("engine", "kernel"))
             columns = [stored["entries"].tolist().index(name) for name in entries_of(scenario)]
             agents, vouched = tuple(stored["agents"].tolist()), bool(stored.get("vouched"))
-            return State(scenario, stored["record"][:, columns], world, agents, vouched)
+            return State(
+                scenario, stored["record"][:, columns], _world_in(stored, scenario, engine), agents, vouched, engine
+            )
     except InputError:
         raise
     except OSError as error:
@@ -82,9 +84,25 @@ def read_state(path: Path) -> State:
         raise InputError(f"{path} is not a saved run, or it is damaged.") from error
 
 
-def _resumable_state(path: Path, scenario: Scenario, agents: tuple[str, ...]) -> State:
+def _world_in(stored: Mapping[str, Any], scenario: Scenario, engine: str) -> Any:
+    if not engine_named(engine).has_individuals:
+        from aggregate.cohorts.engine import CohortWorld
+
+        return CohortWorld.of(scenario, stored["journal"])
+    world = empty_world(scenario, tracked="animals" in stored)
+    for name, plane in world.changing_planes().items():
+        if plane.size:
+            as_grid(world.lattice, plane)[:] = stored[name]
+    if world.annual_log is not None:
+        world.annual_log.fill(stored["journal"])
+    return world
+
+
+def _resumable_state(path: Path, scenario: Scenario, agents: tuple[str, ...], engine: EngineSpec) -> State:
     """Read a checkpoint, unless it is that of another run."""
     saved = read_state(path)
+    if engine_named(saved.engine).has_individuals != engine.has_individuals:
+        raise InputError(f"{path} is the checkpoint of a run on the {saved.engine} engine. Name another file.")
     keys = (saved.scenario.declarations() | scenario.declarations()).keys() - {"steps", "name"}
     both = saved.scenario.declarations().keys() & scenario.declarations().keys()
     changed = sorted(key for key in keys if key not in both or saved.scenario.value(key) != scenario.value(key))
@@ -96,6 +114,8 @@ def _resumable_state(path: Path, scenario: Scenario, agents: tuple[str, ...]) ->
         raise InputError(f"{path} is the checkpoint of another run, which differs in {what}. Name another file.")
     if len(saved.record) - 1 > scenario.steps:
         raise InputError(f"{path} is at step {len(saved.record) - 1:,}, past this run's {scenario.steps:,} steps.")
+    if not engine.has_individuals:  # which starts again from step 0
+        return saved
     doubtful = _in_doubt(scenario) if saved.vouched else [name for name, _, _ in code_in(scenario)]
     return _repeated(saved, scenario, path, ", ".join(doubtful)) if doubtful else saved
 

@@ -24,6 +24,7 @@ from ca.progress import Progress
 from lamprey.output.animation import MOST_RUNS, AnimationOptions, animate
 from lamprey.output.folder import Folder
 from lamprey.output.report import Picture
+from lamprey.runs.engines import engine_named
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
@@ -135,7 +136,8 @@ class Comparison(Study):
         self, folder: Folder, options: AnimationOptions | None, threads: int | None, progress: Progress
     ) -> Path | None:
         """Show the first seed of each scenario, unless the study was read back, and so lacks a user's code."""
-        if any(scenario.lacks_code for scenario in self.scenarios.values()):
+        has_individuals = engine_named(self.setup.get("engine", "kernel")).has_individuals
+        if not has_individuals or any(scenario.lacks_code for scenario in self.scenarios.values()):
             return None
         first_runs = [run(scenario, threads=threads) for scenario in list(self.scenarios.values())[:MOST_RUNS]]
         animate(first_runs, folder.path / GIF, options, threads=threads, progress=progress)
@@ -158,6 +160,7 @@ def compare(
     rank: bool | Mapping[str, float] = False,
     level: float = 0.95,
     agents: Sequence[type] = (),
+    engine: str | None = None,
     **execution: Unpack[Execution],
 ) -> Comparison:
     """Run scenarios on the same seeds, and find their paired differences.
@@ -173,6 +176,7 @@ def compare(
         rank: Add a TOPSIS ranking: True for the stability indicators, or weights by outcome.
         level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
+        engine: "kernel" by default, or for a lake the far quicker "cohort".
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -186,7 +190,7 @@ def compare(
     """
     named = _named(scenarios, len(CONTROLS) * bool(controls))
     named = {name: load(scenario, agents=agents) for name, scenario in named.items()}
-    subject = lattice_of(next(iter(named.values())), seed, burn_in, shock, measure)
+    subject = lattice_of(next(iter(named.values())), seed, burn_in, shock, measure, engine)
     replicates, level = whole_number("replicates", replicates, 2), confidence_level(level)
     weights = STABILITY if rank is True else rank or {}
     if weights:
@@ -195,7 +199,7 @@ def compare(
         weights = _criteria(weights, list(weights) if measure else shared)
     if controls:  # last, because they cost runs
         where: dict[str, Any] = {key: execution.get(key) for key in ("workers", "scheduler")}
-        fixed = fixed_ratio_controls(subject.scenario, burn_in=burn_in, **where)
+        fixed = fixed_ratio_controls(subject.scenario, burn_in=burn_in, engine=engine, **where)
         named |= {_unique(name, named): fixed[name] for name in list(fixed)[1:]}
     cases = [load(scenario, {"seed": subject.scenario.seed, "name": name}) for name, scenario in named.items()]
     identity = {"kind": "compare", "replicates": replicates, **subject.describe()}

@@ -28,6 +28,7 @@ class _SweepOptions(Execution, total=False):
     measure: Measure | None
     level: float
     agents: Sequence[type]
+    engine: str | None
 
 
 class RatioScan(NamedTuple):
@@ -81,6 +82,7 @@ def fixed_ratio_controls(
     burn_in: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    engine: str | None = None,
 ) -> dict[str, Scenario]:
     """Make the controls that tell a plastic sex ratio from a merely biased one.
 
@@ -92,6 +94,7 @@ def fixed_ratio_controls(
         burn_in: Steps that the means leave out; a fifth of the run by default, and in a lake all but `target.years`.
         workers: Cores to use; all by default.
         scheduler: The address of a Dask scheduler.
+        engine: "kernel" by default, or for a lake the far quicker "cohort".
 
     Returns:
         The scenario as "adaptive", as "fixed 50:50", and as "fixed at mean", which is its own mean ratio. A lake under
@@ -107,7 +110,7 @@ def fixed_ratio_controls(
         raise InputError(f'{adaptive.name} has sex.curve = "fixed" already, so it has no fixed-ratio control.')
 
     def mean_ratio(of: Scenario) -> float:
-        pilot = ensemble(of, replicates, burn_in=burn_in, workers=workers, scheduler=scheduler)
+        pilot = ensemble(of, replicates, burn_in=burn_in, workers=workers, scheduler=scheduler, engine=engine)
         if isnan(own := pilot.mean("recruit_male_share").value):
             raise InputError(f"{of.name} has no recruits after the burn-in, so no mean ratio. Shorten the burn-in.")
         return round(own, 4)

@@ -67,6 +67,7 @@ def ensemble(
     measure: Measure | None = None,
     level: float = 0.95,
     agents: Sequence[type] = (),
+    engine: str | None = None,
     **execution: Unpack[Execution],
 ) -> Ensemble:
     """Run a scenario on the seeds `seed`, `seed + 1`, ...
@@ -80,6 +81,7 @@ def ensemble(
         measure: A function from a run's Result to a dictionary of further outcomes.
         level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
+        engine: "kernel" by default, or for a lake the far quicker "cohort".
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -91,7 +93,7 @@ def ensemble(
         >>> study.runs["seed"].tolist()
         [1, 2, 3, 4, 5]
     """
-    subject = lattice_of(load(scenario, agents=agents), seed, burn_in, shock, measure)
+    subject = lattice_of(load(scenario, agents=agents), seed, burn_in, shock, measure, engine)
     identity = {"kind": "ensemble", "replicates": whole_number("replicates", replicates, 1), **subject.describe()}
     setup = plain(identity | {"level": confidence_level(level)})
     conducted = conduct(identity, subject, [subject.scenario], pd.DataFrame(index=[0]), execution, banded=True)

@@ -84,6 +84,7 @@ def sensitivity(
     measure: Measure | None = None,
     level: float = 0.95,
     agents: Sequence[type] = (),
+    engine: str | None = None,
     **execution: Unpack[Execution],
 ) -> Sensitivity:
     """Find which keys matter, in a scenario or a published model.
@@ -106,6 +107,7 @@ def sensitivity(
         measure: A function from a run's Result to a dictionary of further outcomes.
         level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
+        engine: "kernel" by default, or for a lake the far quicker "cohort".
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -120,7 +122,15 @@ def sensitivity(
     if str(method) not in DEFAULT_SAMPLES:
         raise InputError(unknown_name("method", str(method), DEFAULT_SAMPLES))
     subject = subject_of(
-        scenario, values, seed=seed, until=until, burn_in=burn_in, shock=shock, measure=measure, agents=agents
+        scenario,
+        values,
+        seed=seed,
+        until=until,
+        burn_in=burn_in,
+        shock=shock,
+        measure=measure,
+        agents=agents,
+        engine=engine,
     )
     spans = ranges_around(subject, vary, spread)
     replicates = replicates_of(subject, replicates, 1)

@@ -30,8 +30,9 @@ class Study(Replicates, Reported):
     def page(self) -> Report:
         inputs = {f"Scenario: {name}": scenario.to_toml() for name, scenario in self.scenarios.items()}
         inputs["Study"] = json.dumps({key: value for key, value in self.setup.items() if key != "scenarios"}, indent=2)
+        engine = self.setup.get("engine")
         return Report(
-            title=f"{type(self).__name__}: {self.name}",
+            title=f"{type(self).__name__}: {self.name}" + (f", on the {engine} engine" if engine else ""),
             tables={name.capitalize(): table for name, table in self.tables.items()},
             inputs=inputs,
         )

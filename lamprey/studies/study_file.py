@@ -11,7 +11,20 @@ from lamprey.scenarios.loading import presets
 from lamprey.studies.designs import dotted
 
 FORMAT = 1
-SHARED = ("scenario", "set", "vary", "samples", "replicates", "seed", "until", "burn_in", "shock", "outcomes", "level")
+SHARED = (
+    "scenario",
+    "set",
+    "vary",
+    "samples",
+    "replicates",
+    "seed",
+    "until",
+    "burn_in",
+    "shock",
+    "outcomes",
+    "level",
+    "engine",
+)
 KEYS = {"sweep": SHARED, "sensitivity": (*SHARED, "method", "spread")}
 NUMBERS = ("samples", "replicates", "seed", "until", "burn_in", "shock", "level", "spread")
 FILE_KEYS = tuple(f".{key}" for key in ("map", "richness_map", *(key for _, key in PLACES)))

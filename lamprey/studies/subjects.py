@@ -6,7 +6,7 @@ so neither refers to a file.
 
 import json
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isnan
 from numbers import Real
@@ -24,8 +24,9 @@ from ca.errors import InputError, unknown_name
 from ca.parameters.limits import MOST_SEED
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
+from lamprey.pictures.curves import History
 from lamprey.reading.notes import each_once
-from lamprey.runs.engines import engine_for
+from lamprey.runs.engines import EngineSpec, engine_for
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
@@ -54,6 +55,7 @@ class ScenarioSubject:
     shock: int | None = None
     measure: Measure | None = None
     warned: set[str] = field(default_factory=set, compare=False, repr=False)
+    engine: str | None = None
 
     is_random: ClassVar[bool] = True
 
@@ -70,7 +72,12 @@ class ScenarioSubject:
         return self.scenario.system.outcomes.usual_keys
 
     def describe(self) -> dict[str, Any]:
-        return {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
+        described = {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
+        # The engines with individuals give the same runs, so a study may go on with either.
+        return described | ({} if self.engine_for(self.scenario).has_individuals else {"engine": self.engine})
+
+    def engine_for(self, case: Scenario) -> EngineSpec:
+        return engine_for(case, self.engine)
 
     def case(self, point: Mapping[str, Any]) -> Scenario:
         with each_once(self.warned):
@@ -80,6 +87,7 @@ class ScenarioSubject:
         """Check what the scenario's own checks cannot know, and return what tells this case from others."""
         check_code(case)
         case.agent_classes()
+        self.engine_for(case)
         if case.steps < (fewest := case.system.outcomes.fewest_steps):
             raise InputError(f"steps is {case.steps}, but a study of a lake needs a whole year of {fewest}.")
         whole_number("the last replicate's seed", case.seed + replicates - 1, 0, MOST_SEED)
@@ -91,17 +99,43 @@ class ScenarioSubject:
 
     def seconds(self, case: Scenario) -> float:
         """Guess the time of a run, to size batches by."""
-        return 1e-3 + engine_for(case).seconds(case)
+        return 1e-3 + self.engine_for(case).seconds(case)
 
     def outcome_names(self, case: Scenario) -> list[str]:
         return case.system.outcomes.names(self.shock is not None)
 
     def read(self, case: Scenario, replicate: int, banded: bool, progress: Progress = silent) -> Reading:
-        scenario = case.model_copy(update={"seed": case.seed + replicate})  # checked already, and once is enough
-        result, outcomes = run(scenario, threads=1, progress=progress), scenario.system.outcomes
+        return self.read_many(case, [replicate], [banded], progress)[0]
+
+    def read_many(
+        self, case: Scenario, replicates: Sequence[int], banded: Sequence[bool], progress: Progress = silent
+    ) -> list[Reading]:
+        outcomes, readings = case.system.outcomes, list[Reading]()
         burn_in = outcomes.burn_in(self.shock) if self.burn_in is None else self.burn_in
-        found = outcomes.of(result.history, burn_in, self.shock) | _further(self.measure, result)
-        return Reading(_stored(found), outcomes.band_series(result.history).tobytes() if banded else b"")
+        for history, results in self._runs(case, [case.seed + replicate for replicate in replicates], progress):
+            found = outcomes.of(history, burn_in, self.shock)
+            rows = np.array(list(found.values()), float).reshape(len(found), -1).T.tolist()
+            series = outcomes.band_series(history).reshape(len(rows), -1)
+            for row, its_series in zip(rows, series, strict=True):
+                further = _further(self.measure, next(results)) if self.measure else {}
+                stored = _stored(dict(zip(found, row, strict=True)) | further)
+                readings.append(Reading(stored, its_series.tobytes() if banded[len(readings)] else b""))
+        return readings
+
+    def _runs(self, case: Scenario, seeds: list[int], progress: Progress) -> Iterator[tuple[History, Iterator[Result]]]:
+        """Yield the numbers of one run or of several together, and for a user's measure each one's result."""
+        engine = self.engine_for(case)
+        seeded = (case.model_copy(update={"seed": seed}) for seed in seeds)  # checked already, and once is enough
+        if engine.run_many is None:
+            for scenario in seeded:
+                result = run(scenario, engine=engine.name, threads=1, progress=progress)
+                yield result.history, iter([result])
+            return
+        for batch in engine.run_many(case, seeds):
+            progress(0, 1)
+            each = zip(map(batch.one, range(len(batch.runs))), seeded, strict=False)
+            results = (Result(scenario, record, world, engine=engine.name) for (record, world), scenario in each)
+            yield History.of(batch.model.lake, batch.books, batch.log), results
 
 
 @dataclass(frozen=True)
@@ -158,6 +192,11 @@ class EquationsSubject:
             outcomes |= _further(self.measure, table)
         return Reading(_stored(outcomes))
 
+    def read_many(
+        self, case: dict[str, float], replicates: Sequence[int], banded: Sequence[bool], progress: Progress = silent
+    ) -> list[Reading]:
+        return [self.read(case, replicate, False, progress) for replicate in replicates]
+
     def _outcomes(self, states: Array) -> dict[str, float]:
         named, kept = dict(zip(self.model.states, states, strict=True)), self.times >= self.burn_in
         weights = time_weights(self.times[kept])
@@ -187,6 +226,7 @@ def subject_of(
     shock: Any = None,
     measure: Measure | None = None,
     agents: Sequence[type] = (),
+    engine: str | None = None,
 ) -> Subject:
     """Return the scenario or the published model that `source` names, with `values` set."""
     model = MODELS.get(source) if isinstance(source, str) else source
@@ -194,9 +234,10 @@ def subject_of(
         if until is not None:
             raise InputError("until is for equations; the length of a run is its scenario's steps.")
         scenario = load(_scenario_or_hint(source, values), agents=agents)  # type: ignore[arg-type]
-        return lattice_of(scenario, seed, burn_in, shock, measure)
-    if agents:
-        raise InputError(f"agents are for scenarios, but {model.name} is a model's equations.")
+        return lattice_of(scenario, seed, burn_in, shock, measure, engine)
+    if agents or engine is not None:
+        what = "agents are" if agents else "an engine is"
+        raise InputError(f"{what} for scenarios, but {model.name} is a model's equations.")
     from aggregate.ode.solver import time_grid
 
     if not isinstance(until, Real | None):
@@ -212,9 +253,13 @@ def subject_of(
     return EquationsSubject(model, model.complete(values), times, float(burn_in), shock, measure)
 
 
-def lattice_of(source: Source, seed: int | None, burn_in: Any, shock: Any, measure: Measure | None) -> ScenarioSubject:
+def lattice_of(
+    source: Source, seed: int | None, burn_in: Any, shock: Any, measure: Measure | None, engine: str | None = None
+) -> ScenarioSubject:
     burn_in, shock = (int(step) if isinstance(step, float) and step.is_integer() else step for step in (burn_in, shock))
-    return ScenarioSubject(load(source, None if seed is None else {"seed": seed}), burn_in, shock, measure)
+    return ScenarioSubject(
+        load(source, None if seed is None else {"seed": seed}), burn_in, shock, measure, engine=engine
+    )
 
 
 def _scenario_or_hint(source: Source, values: Mapping[str, Any] | None) -> Scenario:

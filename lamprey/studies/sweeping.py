@@ -59,6 +59,7 @@ def sweep(
     measure: Measure | None = None,
     level: float = 0.95,
     agents: Sequence[type] = (),
+    engine: str | None = None,
     **execution: Unpack[Execution],
 ) -> Sweep:
     """Run a scenario, or solve a published model, at every point of a design. All points share their seeds.
@@ -78,6 +79,7 @@ def sweep(
         measure: A function from a run's Result to a dictionary of further outcomes.
         level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
+        engine: "kernel" by default, or for a lake the far quicker "cohort".
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -89,7 +91,15 @@ def sweep(
         6
     """
     subject = subject_of(
-        scenario, values, seed=seed, until=until, burn_in=burn_in, shock=shock, measure=measure, agents=agents
+        scenario,
+        values,
+        seed=seed,
+        until=until,
+        burn_in=burn_in,
+        shock=shock,
+        measure=measure,
+        agents=agents,
+        engine=engine,
     )
     replicates = replicates_of(subject, replicates, 10)
     axes = axes_of(subject, vary, pairs_are_ranges=samples is not None)

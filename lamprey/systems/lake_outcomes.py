@@ -1,7 +1,6 @@
 """What a study keeps of a lake's years: their means under control, the target, and the years themselves for bands."""
 
 from collections.abc import Mapping
-from math import nan
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.pictures.curves import History
-from lamprey.systems.outcomes import GridOutcomes, heritable, thinned
+from lamprey.systems.outcomes import GridOutcomes, heritable, ratio, thinned
 
 Years = Mapping[str, NDArray[Any]]
 """The columns of `result.years`."""
@@ -42,7 +41,7 @@ class LakeOutcomes(GridOutcomes):
     words = WORDS
     fewest_steps = STEPS_PER_YEAR
 
-    def of(self, run: History, burn_in: int, shock: int | None) -> dict[str, float]:
+    def of(self, run: History, burn_in: int, shock: int | None) -> dict[str, Any]:
         yearly = yearly_outcomes(self.scenario, run.years)  # whose male share is that of the spawning run
         return yearly | super().of(run, burn_in, shock) | yearly
 
@@ -74,7 +73,7 @@ class LakeOutcomes(GridOutcomes):
         return [*YEARLY, *heritable(self.scenario, "frequency")]
 
     def series_at(self, run: History, steps: NDArray[np.int64]) -> Years:
-        return {name: column[steps // STEPS_PER_YEAR - 1] for name, column in run.years.items()}
+        return {name: column[..., steps // STEPS_PER_YEAR - 1] for name, column in run.years.items()}
 
 
 def whole_years(lake: Parameters) -> range:
@@ -85,16 +84,16 @@ def judged_years(lake: Parameters) -> range:
     return whole_years(lake)[-lake.target.years :]
 
 
-def yearly_outcomes(lake: Parameters, years: Years) -> dict[str, float]:
+def yearly_outcomes(lake: Parameters, years: Years) -> dict[str, Any]:
     """A year without a run has no male share, and one without prey no marks."""
-    judged = {name: np.asarray(years[name][-lake.target.years :], float) for name in YEARLY}
-    found = {name: _mean(column, np.ones(len(column))) for name, column in judged.items()}
+    judged = {name: np.asarray(years[name][..., -lake.target.years :], float) for name in YEARLY}
+    found = {name: _mean(column, np.ones(column.shape)) for name, column in judged.items()}
     found["male_share"] = _mean(judged["male_share"], judged["adults"])
-    found["total_spent"] = years["spent"].sum()
+    found["total_spent"] = years["spent"].sum(axis=-1)
     few_marks = lake.target.marks is None or found["marks"] <= lake.target.marks
-    return found | {"target_met": few_marks and found["adults"] <= lake.target.most_adults(lake.streams)}
+    return found | {"target_met": few_marks & (found["adults"] <= lake.target.most_adults(lake.streams))}
 
 
-def _mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> float:
-    known = ~np.isnan(values)
-    return float(np.average(values[known], weights=weights[known])) if weights[known].any() else nan
+def _mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> Any:
+    weights = np.where(np.isnan(values), 0.0, weights)
+    return ratio(np.nansum(values * weights, axis=-1), weights.sum(axis=-1))

@@ -184,3 +184,11 @@ def _cautions_on_the_run(lake: Parameters, books: Books, years: pd.DataFrame) ->
             f"The spawning run of the last years is only {agents:.2g} agents of {briefly(lake.scale)} animals each, so "
             f"its size is likely too low, and its share of males unreliable. Set streams.scale to {finer} or less."
         )
+
+
+def cautions_on_cohorts(lake: Parameters) -> Iterator[str]:
+    if lake.adults.starve or any(change.key == "adults.starve" for change in lake.change.values()):
+        yield (
+            "Lampreys can starve here. The cohort engine lets all of a year's go hungry alike, wherever they feed, so "
+            "its adults can be far from the individuals'. Check with lamprey validate."
+        )

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import isnan, nan, sqrt
+from functools import reduce
+from math import nan
+from operator import add
 from typing import Any, ClassVar
 
 import numpy as np
@@ -54,8 +56,8 @@ class GridOutcomes:
     """What sentences and axes call those that do not go by their usual names."""
     fewest_steps: ClassVar[int] = 0
 
-    def of(self, run: History, burn_in: int, shock: int | None) -> dict[str, float]:
-        """Measure a run. Steps before `burn_in` count only for extinction and for the totals of control."""
+    def of(self, run: History, burn_in: int, shock: int | None) -> dict[str, Any]:
+        """Measure a run, or each of several. Steps before `burn_in` count only for extinction and control's totals."""
         return _by_step(run, burn_in, shock)
 
     def names(self, with_shock: bool) -> list[str]:
@@ -99,47 +101,50 @@ class GridOutcomes:
 
     def series_at(self, run: History, steps: NDArray[np.int64]) -> Books:
         """Return the series of the bands and of a calibration, at some steps."""
-        series = {name: column[steps] for name, column in run.counts.items()}
+        series = {name: column[..., steps] for name, column in run.counts.items()}
         lampreys = series["males"] + series["females"]
         return series | {"lampreys": lampreys, "male_share": series["males"] / np.where(lampreys, lampreys, nan)}
 
     def band_series(self, run: History) -> NDArray[np.float32]:
         """Return [series, row], in the order of `band_names` and at `band_steps`."""
         series = self.series_at(run, self.band_steps)
-        return np.array([series[name] for name in self.band_names], np.float32)
+        return np.stack([series[name] for name in self.band_names], axis=-2, dtype=np.float32)
 
 
-def _by_step(run: History, burn_in: int, shock: int | None) -> dict[str, float]:
+def _by_step(run: History, burn_in: int, shock: int | None) -> dict[str, Any]:
     scenario, books, counts = run.scenario, run.books, run.counts
     groups = species_columns([name for name in LATTICE_POPULATIONS if name in counts])
-    species = np.array([sum(counts[name] for name in columns) for columns in groups.values()], float)
+    species = np.array([reduce(add, (counts[name] for name in columns)) for columns in groups.values()], np.float64)
     lampreys, rows = counts["males"] + counts["females"], scenario.steps + 1 - burn_in
-    stocks = [name for name in stocks_of(scenario) if name != "heterozygosity"]
 
-    found = {"mean_lampreys": lampreys[burn_in:].sum() / rows}
-    found |= {f"mean_{name}": counts[name][burn_in:].sum() / rows for name in stocks}
+    def late(series: NDArray[Any], first: int = burn_in) -> Any:
+        return series[..., first:].sum(axis=-1)
+
+    found = {"mean_lampreys": late(lampreys) / rows}
+    found |= {f"mean_{name}": late(counts[name]) / rows for name in stocks_of(scenario) if name != "heterozygosity"}
     for name, series in (("lampreys", lampreys), ("prey", counts["prey"])):
-        found[f"low_{name}"], found[f"high_{name}"] = _usual_range(series[burn_in:])
-    swings = lampreys[burn_in:] - found["mean_lampreys"]
-    found["cv_lampreys"] = _ratio(sqrt(swings @ swings / rows), found["mean_lampreys"])
-    found["final_lampreys"] = lampreys[-1]
-    found["male_share"] = _ratio(found["mean_males"], found["mean_lampreys"])
+        found[f"low_{name}"], found[f"high_{name}"] = _usual_range(series[..., burn_in:])
+    swings = lampreys[..., burn_in:] - found["mean_lampreys"][..., None]
+    found["cv_lampreys"] = ratio(np.sqrt(np.vecdot(swings, swings) / rows), found["mean_lampreys"])
+    found["final_lampreys"] = lampreys[..., -1]
+    found["male_share"] = ratio(found["mean_males"], found["mean_lampreys"])
     arrival = "metamorphosed" if scenario.larvae.on else "born"
-    males, females = (books[f"{sex}_{arrival}"][burn_in:].sum() for sex in ("males", "females"))
-    found["recruit_male_share"] = _ratio(males, males + females)
-    found["meals"] = books["meals"][max(burn_in, 1) :].sum() / max(min(rows, scenario.steps), 1)
+    males, females = (late(books[f"{sex}_{arrival}"]) for sex in ("males", "females"))
+    found["recruit_male_share"] = ratio(males, males + females)
+    found["meals"] = late(books["meals"], max(burn_in, 1)) / max(min(rows, scenario.steps), 1)
     if scenario.genes.on:
-        late = slice(scenario.steps - scenario.steps // 20, None)
-        mixed = np.nansum(counts["heterozygosity"][late] * lampreys[late])
-        found["heterozygosity"] = _ratio(mixed, lampreys[late].sum())
-        found["effective_size"] = counts["effective_size"][burn_in:].mean()
-    found |= {name: counts[name].sum() for name in TOTALS if name in counts}
-    found |= {f"final_{name}": counts[name][-1] for name in heritable(scenario, "frequency", "mean")}
+        last = scenario.steps - scenario.steps // 20
+        found["heterozygosity"] = ratio(
+            late(np.nan_to_num(counts["heterozygosity"] * lampreys), last), late(lampreys, last)
+        )
+        found["effective_size"] = late(counts["effective_size"]) / rows
+    found |= {name: late(counts[name], 0) for name in TOTALS if name in counts}
+    found |= {f"final_{name}": counts[name][..., -1] for name in heritable(scenario, "frequency", "mean")}
 
     found |= community_indicators(counts["step"].astype(float), species, burn_in=burn_in, shock=shock)
-    found["extinct"] = not isnan(found["extinction_time"])
+    found["extinct"] = ~np.isnan(found["extinction_time"])
     for name, sizes in zip(groups, species, strict=True):
-        found[f"{name}_extinct"] = sizes[-1] == 0 and sizes.any()
+        found[f"{name}_extinct"] = (sizes[..., -1] == 0) & (sizes.max(axis=-1) > 0)
     return found
 
 
@@ -161,11 +166,12 @@ def thinned(length: int) -> NDArray[np.int64]:
     return np.arange(rows) * (length - 1) // max(rows - 1, 1)
 
 
-def _usual_range(series: NDArray[Any]) -> list[float]:
+def _usual_range(series: NDArray[Any]) -> list[Any]:
     # NumPy sorts small integers faster than it finds two quantiles. A lake's real numbers may be too large for them.
     ordered = np.sort(series.astype(np.int32) if series.max() < 2**31 else series)
-    return [ordered[round(share * (len(ordered) - 1))] for share in USUAL_RANGE]
+    return [ordered[..., round(share * (ordered.shape[-1] - 1))] for share in USUAL_RANGE]
 
 
-def _ratio(part: float, whole: float) -> float:
-    return part / whole if whole else nan
+def ratio(part: Any, whole: Any) -> Any:
+    """Divide, with NaN for a share of nothing."""
+    return part / np.where(whole, whole, nan)

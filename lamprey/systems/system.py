@@ -56,6 +56,10 @@ class GridSystem:
         """Say where too few agents make a run unreliable."""
         return wording.cautions_on_a_grid(self.scenario, run.books)
 
+    def cautions_without_individuals(self, run: History) -> Iterable[str]:
+        """Say where an engine that follows no individuals is known to differ from those that do."""
+        return ()
+
     def report_tables(self, run: History) -> dict[str, pd.DataFrame]:
         heading = f"Populations (mean, lowest and highest from step {self.scenario.steps // 2:,} on)"
         return {heading: wording.summary_of(self.scenario, run.books)}
@@ -70,6 +74,7 @@ class GridSystem:
 class LakeSystem(GridSystem):
     """A lake and its streams, counted in real animals and money, year by year."""
 
+    engines = ("kernel", "mesa", "cohort")
     tables = ("counts", "ledger", "years", "streams")
 
     @property
@@ -95,6 +100,9 @@ class LakeSystem(GridSystem):
 
     def cautions(self, run: History) -> Iterable[str]:
         return lake_wording.cautions_on_a_lake(self.scenario, run.books, pd.DataFrame(run.years))
+
+    def cautions_without_individuals(self, run: History) -> Iterable[str]:
+        return lake_wording.cautions_on_cohorts(self.scenario)
 
     def report_tables(self, run: History) -> dict[str, pd.DataFrame]:
         return lake_wording.lake_tables(self.scenario, pd.DataFrame(run.years), run.annual_log)

@@ -7,6 +7,7 @@ from ca.errors import InputError
 from lamprey.cli.groups import with_groups
 from lamprey.cli.options import (
     AnimationFlags,
+    EngineName,
     OutputFlags,
     RuleFiles,
     ScenarioName,
@@ -21,7 +22,7 @@ def run(
     scenario: ScenarioName,
     settings: Settings = None,
     seed: Seed = None,
-    engine: Annotated[str | None, Option(metavar="NAME", help="kernel, or mesa for the same run as agents.")] = None,
+    engine: EngineName = None,
     threads: Annotated[int | None, Option(metavar="N", help="Threads for a large grid; all cores by default.")] = None,
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Save the run there as it goes, and resume from it.")

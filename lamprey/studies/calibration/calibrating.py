@@ -97,6 +97,7 @@ def calibrate(
     shock: int | None = None,
     level: float = 0.95,
     agents: Sequence[type] = (),
+    engine: str | None = None,
     **execution: Unpack[Execution],
 ) -> Calibration:
     """Search for the values that bring a scenario's runs closest to summary targets, to counts, or to both.
@@ -125,6 +126,7 @@ def calibrate(
         shock: A step from which resistance and recovery are measured.
         level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
+        engine: "kernel" by default, or for a lake the far quicker "cohort".
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -143,7 +145,9 @@ def calibrate(
         raise InputError("time, columns, value and indices describe a table of counts, but no data is given.")
     layout = (time, columns, indices, repeats, steps_per_time, first_step, value)
     observed, notes = ([], []) if data is None else read_counts(base, data, *layout)
-    subject = lattice_of(base, seed, burn_in, shock, partial(counts_at, observed=observed) if observed else None)
+    subject = lattice_of(
+        base, seed, burn_in, shock, partial(counts_at, observed=observed) if observed else None, engine
+    )
     spans = ranges_around(subject, vary, spread)
     if len(spans) > MOST_KEYS or "steps" in spans:
         raise InputError(f"a calibration tunes up to {MOST_KEYS} keys, and never steps. `sensitivity` finds the few.")

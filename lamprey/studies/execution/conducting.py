@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 import pandas as pd
 
-from ca.automaton import Automaton
 from ca.errors import InputError, unknown_name
 from ca.machine.cores import usable_cores
 from ca.parameters import Parameters
@@ -144,7 +143,7 @@ def survey_cases(subject: Subject, cases: Cases, replicates: int) -> CaseSummary
         if isinstance(case, Scenario):
             seeds.append(case.seed)
             by_code.setdefault(tuple(code_in(case)), case)
-            engines.add(engine_for(case))
+            engines.add(engine_for(case, getattr(subject, "engine", None)))
             largest = case if largest is None or case.memory_needed > largest.memory_needed else largest
     engine = max(engines, key=lambda spec: spec.seconds(largest)).name if largest else "kernel"
     return CaseSummary(digest.hexdigest(), seconds / len(cases), seeds, largest, engine, tuple(by_code.values()))
@@ -209,12 +208,14 @@ def _pool(subject: Subject, survey: CaseSummary, total: int, execution: Executio
             raise InputError(f"scheduler is {scheduler!r}, but must be an address, such as tcp://127.0.0.1:8786.")
         return cluster_pool(scheduler)
     workers = min(usable_cores() if asked is None else whole_number("workers", asked, 1, MOST_WORKERS), total)
+    engine = engine_named(survey.engine)
     if survey.largest is not None:
         workers = _workers_that_fit(survey.largest, survey.engine, workers, may_be_fewer=asked is None)
-        Automaton(survey.largest, threads=1).census()  # compile once, here, where Ctrl-C is heard
-    return local_pool(
-        workers, survey.seconds * total, releases_gil=subject.is_random and engine_named(survey.engine).releases_gil
-    )
+        compiled = survey.engine if not engine.runs_subclasses else "kernel"
+        first = engine_named(compiled).start(survey.largest, threads=1, tracked=False, world=None, step=0)
+        first.census(), first.advance(0)  # compile once, here, where Ctrl-C is heard
+    releases_gil = survey.largest is not None and all(map(engine.releases_gil, (survey.largest, *survey.with_code)))
+    return local_pool(workers, survey.seconds * total, releases_gil=releases_gil)
 
 
 def _workers_that_fit(largest: Parameters, engine: str, workers: int, *, may_be_fewer: bool) -> int:

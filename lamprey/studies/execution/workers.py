@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,7 +43,12 @@ def code_of(subject: Subject, cases: Iterable[Any] = ()) -> dict[str, str]:
 
 
 def run_batch(subject: Subject, jobs: Sequence[Job], heartbeat: Progress = silent) -> list[tuple[int, Reading]]:
-    return [(job.number, subject.read(job.case, job.replicate, job.banded, heartbeat)) for job in jobs]
+    """Hand the subject all the replicates of a case at once."""
+    readings: list[tuple[int, Reading]] = []
+    for _, of_a_case in groupby(jobs, key=lambda job: id(job.case)):
+        numbers, cases, replicates, banded = zip(*of_a_case, strict=True)
+        readings += zip(numbers, subject.read_many(cases[0], replicates, banded, heartbeat), strict=True)
+    return readings
 
 
 def local_call(subject: Subject, heartbeat: Progress) -> BatchCall:
