@@ -20,7 +20,7 @@ def patterns(lake, years):
     began = lake.control["programme"].first_year - lake.calendar.first_year
     spans = {"before control": years[began - 10 : began].mean(), "under it": years[-20:].mean()}
     return "; ".join(
-        f"{name} {mean.adults:,.0f} adults, {mean.male_share:.0%} males, {mean.prey / 1e6:.1f} million hosts"
+        f"{name} {mean.adults:,.0f} adults, {mean.male_share:.0%} males, {mean.prey / 1e6:.1f} million prey"
         for name, mean in spans.items()
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from math import lcm
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from aggregate.cohorts.larvae import ODDS
 from aggregate.cohorts.patches import renewal_of
 from aggregate.cohorts.state import CONDITIONS, TICK, WEEK
 from ca import curves
-from ca.lake.annual_log import LARVAL_YEARS, STREAM_YEAR, UNKNOWN, infested_after
+from ca.lake.annual_log import BY_STREAM, STREAM_YEAR, UNKNOWN, infested_after
 from ca.lake.programmes import Columns, obstacles_in, plans_in
 from ca.lake.run import Obstacles, invaders_in
 from ca.lake.treating import PLAN
@@ -32,20 +33,26 @@ class Programmes(NamedTuple):
 
 
 def ticks_of(lake: Parameters, rates: Rates) -> NDArray[Any]:
-    """Return a `TICK` for each of a year's, by the agents' own calendar."""
-    ticks, moments = np.zeros(rates.ticks_per_year, TICK), range(rates.ticks_per_year)
+    """Return a `TICK` for each of a year's, by the agents' own calendar, or of the years until growth repeats."""
+    moments = range(lcm(STEPS_PER_YEAR, lake.calendar.growth_weeks) * lake.substeps)
+    ticks = np.zeros(len(moments), TICK)
     ticks["spawns"] = [curves.opens_week(rates, tick, lake.calendar.spawning_week) for tick in moments]
     ticks["treats"] = [curves.opens_week(rates, tick, lake.calendar.treatment_week) for tick in moments]
     ticks["sexes"] = [curves.is_sexing_time(rates, tick) for tick in moments]
     ticks["growth"] = [curves.ticks_of_growth(rates, tick) for tick in moments]
     in_season = np.array([curves.is_transforming_season(rates, tick) for tick in moments])
-    events = ticks["spawns"] | ticks["treats"] | (np.array(moments) == 0)
+    events = ticks["spawns"] | ticks["treats"] | (np.array(moments) % rates.ticks_per_year == 0)
     # Within a spell, nothing happens that changes a larva's chance of transforming.
     breaks = events | np.roll(ticks["sexes"] | (ticks["growth"] > 0), 1) | (in_season != np.roll(in_season, 1))
     if any(change.key.startswith(("metamorphosis.", "larvae.death")) for change in lake.change.values()):
         breaks[:: lake.substeps] = True
     ticks["spell"] = _lengths(breaks) * in_season
     ticks["interval"] = _lengths(events | (ticks["spell"] > 0))
+    # Each tick of growth is followed by the ticks that read its lengths, up to and with the next one of growth.
+    growing = np.flatnonzero(ticks["growth"])
+    reading = np.flatnonzero(ticks["spawns"] | ticks["treats"] | ticks["sexes"] | (ticks["spell"] > 0))
+    ticks["lengthens"][growing[np.searchsorted(growing, reading) - 1]] = True
+    ticks["lengthens"] |= ticks["spawns"] | any(change.key == "larvae.max_length" for change in lake.change.values())
     ticks["ends_interval"] = np.roll(ticks["interval"] > 0, -1)
     return ticks
 
@@ -91,24 +98,29 @@ def programmes_of(lake: Parameters) -> Programmes:
     log["last_treated"][0] = lake.streams.column("last_treated") if lake.today.on else np.nan
     invaders, plans_from, opened = np.zeros(years + 1), [0], list[NDArray[np.float64]]()
     plans: list[tuple[NDArray[Any], NDArray[np.bool_]]] = []
-    obstacles_of = _remembering_obstacles(streams)
+    obstacles_of, in_spring = _remembering_obstacles(streams), []
+    has_barriers = any(programme.method == "barrier" for programme in lake.stream_programmes.values())
+    infested, inhabited = np.ones((2, *log.shape))
     for number, year in enumerate(lake.years):
         first, spring, summer = (
             lake.at(number * STEPS_PER_YEAR + week)
             for week in (1, lake.calendar.spawning_week, lake.calendar.treatment_week)
         )
         early, obstacles = obstacles_of(first, year), obstacles_of(spring, year)
-        row, this_year = log[number], conditions[number]
-        row["open"], row["sterile_males"], row["cost"] = obstacles.open, obstacles.sterile_males, obstacles.cost
-        infested = infested_after(lake, [*opened[-LARVAL_YEARS:], early.open])
-        opened.append(obstacles.open)
-        this_year["inhabited"] = np.where(infested > 0, infested, 1.0)  # the last above a barrier have all of it
-        is_late = obstacles is not early and lake.calendar.treatment_week >= lake.calendar.spawning_week
-        this_year["infested"] = infested_after(lake, opened) if is_late else infested
-        this_year["trapping"], this_year["rivals"] = obstacles.trapping, obstacles.rivals
+        in_spring.append(obstacles)
+        opened.append(early.open)
+        if has_barriers:
+            infested[number] = inhabited[number] = infested_after(lake, opened)
+        opened[-1] = obstacles.open
+        if has_barriers and lake.calendar.treatment_week >= lake.calendar.spawning_week:
+            infested[number] = infested_after(lake, opened)
         invaders[number] = invaders_in(spring, number)
         plans += plans_in(summer, streams, year)
         plans_from.append(len(plans))
+    for name, values in zip(Obstacles._fields, zip(*in_spring, strict=True), strict=False):
+        (log if name in BY_STREAM else conditions)[name][:years] = values
+    conditions["infested"] = infested
+    conditions["inhabited"] = np.where(inhabited > 0, inhabited, 1.0)  # the last above a barrier have all of it
     all_plans = np.concatenate([np.zeros(0, PLAN), *(plan for plan, _ in plans)])
     listed = np.array([listed for _, listed in plans], np.bool_).reshape(len(plans), len(streams.names))
     return Programmes(log, invaders, conditions, all_plans, np.array(plans_from), listed)

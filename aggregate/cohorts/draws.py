@@ -6,7 +6,7 @@ import numpy as np
 
 from aggregate.cohorts.state import Cohorts, Course
 from ca.curves import TINY
-from ca.dice import draw
+from ca.dice import draw, site_words
 from ca.lake.binomial import binomial_at
 from ca.machine.compiling import compiled, inlined
 from ca.machine.planes import Plane
@@ -20,7 +20,7 @@ _BY_DEPTH = np.array(
 
 
 @inlined
-def interpolated(table: Plane, place: float) -> float:
+def _interpolated(table: Plane, place: float) -> float:
     below = int(place)
     return float(table[below] + (place - below) * (table[below + 1] - table[below]))
 
@@ -28,9 +28,14 @@ def interpolated(table: Plane, place: float) -> float:
 @inlined
 def normal_quantile(uniform: float) -> float:
     if _TAIL < uniform < 1 - _TAIL:
-        return interpolated(_BODY, uniform * _POINTS)
+        return _interpolated(_BODY, uniform * _POINTS)
+    return _in_a_tail(uniform)
+
+
+@compiled
+def _in_a_tail(uniform: float) -> float:
     depth = np.sqrt(-2 * np.log(max(min(uniform, 1 - uniform), 2.0**-54)))
-    deviation = interpolated(_BY_DEPTH, depth * (256 / _DEEPEST))
+    deviation = _interpolated(_BY_DEPTH, depth * (256 / _DEEPEST))
     return deviation if uniform < 0.5 else -deviation
 
 
@@ -44,18 +49,25 @@ def normal(run: Cohorts, course: Course, time: int, die: int, key: int, question
     return normal_quantile(uniform(run, course, time, die, key, question))
 
 
-@compiled
-def some_of(
-    run: Cohorts, course: Course, animals: float, chance: float, time: int, die: int, key: int, question: int
-) -> float:
-    """Return how many of the `animals` meet a fate. `time` is a tick, or for a yearly event the year."""
+@inlined
+def four_uniforms(run: Cohorts, time: int, die: int, key: int) -> tuple[float, float, float, float]:
+    """Cut one roll into four of 32 bits. `time` is a tick, or for a yearly event the year."""
+    left, right = site_words(run.seed, time, die, key)
+    return _uniform_of(left), _uniform_of(left >> 32), _uniform_of(right), _uniform_of(right >> 32)
+
+
+@inlined
+def _uniform_of(bits: int) -> float:
+    return ((bits & 0xFFFFFFFF) + 0.5) * 2.0**-32
+
+
+@inlined
+def some_of(course: Course, animals: float, chance: float, uniform: float) -> float:
+    """Return how many of the `animals` meet a fate."""
     if not (animals > 0 and chance > 0):
         return 0.0
     chance = min(chance, 1.0)
-    if not course.by_chance:
-        return animals * chance
-    drawn = draw(run.seed, time, die, key, question).uniform
-    return binomial_at(animals, chance, drawn, normal_quantile(drawn))
+    return binomial_at(animals, chance, uniform, normal_quantile(uniform)) if course.by_chance else animals * chance
 
 
 @inlined

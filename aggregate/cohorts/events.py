@@ -3,8 +3,8 @@
 import numpy as np
 
 from aggregate.cohorts import larvae, water
-from aggregate.cohorts.draws import normal, share_of, some_of, sum_of, uniform, whole
-from aggregate.cohorts.state import AGES, CLASSES, FEMALE, MALE, PATCHES, VIGOUR_QUANTILES, VIGOURS, Cohorts, Course
+from aggregate.cohorts.draws import four_uniforms, normal, share_of, some_of, sum_of, uniform, whole
+from aggregate.cohorts.state import AGES, FEMALE, MALE, PATCHES, VIGOURS, Cohorts, Course
 from ca import curves
 from ca.books import COLUMN
 from ca.dice import Die
@@ -31,11 +31,12 @@ def spawn(run: Cohorts, course: Course, rates: Rates, year: int, tick: int) -> N
     for row in range(course.stream_count):
         stream, entry, conditions = run.streams[row], run.log[first + row], course.conditions[first + row]
         chosen, key = share_of(stream.appeal, stream.appeal_ahead), stream.key
-        his = some_of(run, course, males, chosen, year, Die.RUN, key, MALES)
-        hers = some_of(run, course, females, chosen, year, Die.RUN, key, FEMALES)
+        uniforms = four_uniforms(run, year, Die.RUN, key)
+        his = some_of(course, males, chosen, uniforms[MALES])
+        hers = some_of(course, females, chosen, uniforms[FEMALES])
         males, females, entry.spawners = males - his, females - hers, his + hers
-        his -= some_of(run, course, his, conditions.trapping, year, Die.RUN, key, MALES_TRAPPED)
-        hers -= some_of(run, course, hers, conditions.trapping, year, Die.RUN, key, FEMALES_TRAPPED)
+        his -= some_of(course, his, conditions.trapping, uniforms[MALES_TRAPPED])
+        hers -= some_of(course, hers, conditions.trapping, uniforms[FEMALES_TRAPPED])
         entry.trapped = entry.spawners - his - hers
         entry.fertile_females = curves.fertile_among(rates.spawning, his, hers, conditions.rivals)
         if course.by_chance and not course.knows_good_years:
@@ -43,12 +44,6 @@ def spawn(run: Cohorts, course: Course, rates: Rates, year: int, tick: int) -> N
         chance = _stocking(course, rates, entry, entry.fertile_females * brood, stream.capacity * entry.open)
         entry.hatched = larvae.hatch(run, course, stream, rates, chance, entry.open, year)
         run.tally[HATCHED] += entry.hatched
-    for back in range(CLASSES):
-        each = CLASSES - 1 - back
-        is_new = each < VIGOURS
-        lake.vigour[each] = (
-            curves.vigour_at(rates.larvae, VIGOUR_QUANTILES[each]) if is_new else lake.vigour[each - VIGOURS]
-        )
     for age in range(AGES):
         lake.born[age] += rates.ticks_per_year
 
@@ -181,7 +176,7 @@ def doom(run: Cohorts, course: Course, tick: int, survival: float) -> None:
     for row in range(course.stream_count):
         stream = run.streams[row]
         chance = 1 - survival * stream.spared
-        stream.dying = some_of(run, course, stream.larvae, chance, tick, Die.LARVAL_DEATH, stream.key, 0)
+        stream.dying = some_of(course, stream.larvae, chance, four_uniforms(run, tick, Die.LARVAL_DEATH, stream.key)[0])
         stream.spared = 1.0
         lake.larvae += stream.larvae
         lake.dying += stream.dying

@@ -20,7 +20,7 @@ def founded_streams(lake: Parameters, classes: list[today.Classes], whole: Round
     streams = np.zeros(len(lake.streams.table), STREAM)
     for field, column in (("capacity", "larvae"), ("richness", "richness"), ("reach", "reach")):
         streams[field] = lake.streams.column(column)
-    streams["spared"] = streams["stretches"] = streams["edges"][:, 1] = 1
+    streams["spared"] = streams["gap_left"] = streams["stretches"] = streams["edges"][:, 1] = 1
     streams["length"], streams["vigour_share"] = lake.larvae.hatch_length, np.tile(VIGOUR_WEIGHTS, AGES)
     for stream, its in zip(streams, classes, strict=False):
         share = _with_oldest_joined(its.share)
@@ -41,7 +41,7 @@ def founded_lake(lake: Parameters, rates: Rates, course: Course, whole: Rounding
     state["born"] = (
         (lake.calendar.spawning_week - 1) * lake.substeps + 1 - rates.ticks_per_year * np.arange(1, AGES + 1)
     )
-    state["vigour"] = np.tile(curves.vigour_at(rates.larvae, VIGOUR_QUANTILES), AGES)
+    state["vigour"] = curves.vigour_at(rates.larvae, VIGOUR_QUANTILES)
     return state
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from aggregate.cohorts.draws import interpolated, share_of, some_of, sum_of
+from aggregate.cohorts.draws import four_uniforms, share_of, some_of, sum_of
 from aggregate.cohorts.state import AGES, FEMALE, MALE, VIGOUR_WEIGHTS, VIGOURS, Cohorts, Course
 from aggregate.cohorts.stretches import add_up_ages, cut, part_between
 from ca import curves
 from ca.dice import Die
 from ca.machine.compiling import compiled, inlined
 from ca.machine.planes import Plane, copy_of
-from ca.machine.vectors import Vector, eight_of, greater, is_above, lesser, put_eight, total, zeros
+from ca.machine.vectors import Vector, eight_of, greater, is_above, lesser, looked_up, put_eight, total, zeros
 from ca.parameters.rates import GROWTH, Rates
 
 LOWEST_ODDS, HIGHEST_ODDS, POINTS_PER_UNIT = -20, 44, 32
@@ -20,25 +20,31 @@ NEGLIGIBLE = 1e-9
 
 
 @inlined
-def grow(lake: Rates, stream: Rates, rates: Rates, ticks: int, youngest: int) -> None:
-    """`youngest` is 1 in the tick of hatching, in which the new class does not yet exist."""
-    larvae = copy_of(rates.larvae)
+def grow(lake: Rates, stream: Rates, rates: Rates, ticks: int) -> None:
+    """All ages of one vigour close the same share of their gap to full length, so that share is all that is noted."""
     food = curves.feeding_level(rates.plankton, rates.plankton.richness * stream.richness)
-    usual = ticks * curves.growth_rate(larvae, 1.0, food, stream.crowd)
+    rate = lesser(ticks * curves.growth_rate(rates.larvae, eight_of(lake.vigour, 0), food, stream.crowd), 1.0)
+    put_eight(stream.gap_left, 0, eight_of(stream.gap_left, 0) * (1 - rate))
+
+
+@inlined
+def lengthen(stream: Rates, rates: Rates, youngest: int) -> None:
+    """Add the growth that was noted. `youngest` is 1 in the tick of hatching, when the new class does not yet exist."""
+    larvae, closed = copy_of(rates.larvae), 1 - eight_of(stream.gap_left, 0)
     for age in range(youngest, AGES):
-        rate = lesser(usual * eight_of(lake.vigour, age * VIGOURS), 1.0)
-        put_eight(stream.length, age * VIGOURS, curves.grown(larvae, eight_of(stream.length, age * VIGOURS), rate))
+        put_eight(stream.length, age * VIGOURS, curves.grown(larvae, eight_of(stream.length, age * VIGOURS), closed))
+    put_eight(stream.gap_left, 0, 1.0)
 
 
 @compiled
 def fix_sex(stream: Rates, rates: Rates, age: int, prey_share: float) -> float:
     """Give a year class its sexes, and return its share of males."""
-    males = 0.0
-    for each in range(age * VIGOURS, (age + 1) * VIGOURS):
-        food = curves.relative_growth(rates.larvae, stream.length[each]) if rates.sex.food == GROWTH else prey_share
+    first = age * VIGOURS
+    put_eight(stream.male_chance, first, curves.relative_growth(rates.larvae, eight_of(stream.length, first)))
+    for each in range(first, first + VIGOURS):
+        food = stream.male_chance[each] if rates.sex.food == GROWTH else prey_share
         stream.male_chance[each] = curves.male_chance(rates.sex, food)
-        males += stream.vigour_share[each] * stream.male_chance[each]
-    return males
+    return float(total(eight_of(stream.vigour_share, first) * eight_of(stream.male_chance, first)))
 
 
 @compiled
@@ -64,7 +70,7 @@ def hatch(run: Cohorts, course: Course, stream: Rates, rates: Rates, chance: flo
         free += stream.exposed[at] + stream.sheltered[at]
     places = min(free, max(stream.capacity - stream.larvae, 0.0))
     places = np.floor(places + 1e-6) if course.by_chance else places
-    hatched = some_of(run, course, places, chance, year, Die.STOCK, stream.key, 0)
+    hatched = some_of(course, places, chance, four_uniforms(run, year, Die.STOCK, stream.key)[0])
     # They miss this tick's deaths, and so count for as many as they would have had to be before it.
     as_if = hatched / max(1 - rates.larvae.death, 1e-9)
     for stretch in range(stream.stretches):
@@ -122,7 +128,7 @@ def poison(run: Cohorts, course: Course, stream: Rates, entry: Rates, kill: floa
             lost += here * stream.exposed[each]
             stream.exposed[each] *= 1 - here
     chance = share_of(lost, sum_of(stream.by_age, 0, AGES))
-    killed = some_of(run, course, stream.larvae, chance, year, Die.TREAT, stream.key, 0)
+    killed = some_of(course, stream.larvae, chance, four_uniforms(run, year, Die.TREAT, stream.key)[0])
     add_up_ages(stream)
     stream.larvae -= killed
     return killed
@@ -137,7 +143,7 @@ def metamorphose(run: Cohorts, course: Course, stream: Rates, rates: Rates, tick
         if tick - lake.born[age] <= rates.larvae.sex_age or stream.by_age[age] <= NEGLIGIBLE * all_ages:
             continue
         first, weight = age * VIGOURS, stream.by_age[age] / all_ages
-        chance = _chance_of_transforming(lake, course, rates, eight_of(stream.length, first))
+        chance = _chance_of_transforming(course, rates, eight_of(stream.length, first))
         staying, its_leaving, alive = eight_of(stream.vigour_share, first), zeros(), weight
         for later in range(ticks):
             alive *= surviving
@@ -150,8 +156,9 @@ def metamorphose(run: Cohorts, course: Course, stream: Rates, rates: Rates, tick
             broods += _broods(lake, stream, rates, first, its_leaving - its_males)
         gone += weight * (1 - _thin(stream, age, staying))
     leaving, males = total(all_leaving), total(all_males)
-    transformed = some_of(run, course, stream.larvae, leaving, tick, Die.METAMORPHOSE, stream.key, 0)
-    sons = some_of(run, course, transformed, share_of(males, leaving), tick, Die.LARVAL_SEX, stream.key, 0)
+    uniforms = four_uniforms(run, tick, Die.METAMORPHOSE, stream.key)
+    transformed = some_of(course, stream.larvae, leaving, uniforms[0])
+    sons = some_of(course, transformed, share_of(males, leaving), uniforms[1])
     lake.waiting[MALE] += sons
     lake.waiting[FEMALE] += transformed - sons
     lake.fecundity += (transformed - sons) * (share_of(broods, leaving - males) if broods > 0 else 1.0)
@@ -161,12 +168,9 @@ def metamorphose(run: Cohorts, course: Course, stream: Rates, rates: Rates, tick
 
 
 @inlined
-def _chance_of_transforming(lake: Rates, course: Course, rates: Rates, length: Vector) -> Vector:
+def _chance_of_transforming(course: Course, rates: Rates, length: Vector) -> Vector:
     odds = lesser(greater(curves.metamorphosis_odds(rates.metamorphosis, length), LOWEST_ODDS), HIGHEST_ODDS)
-    put_eight(lake.scratch, 0, (odds - LOWEST_ODDS) * POINTS_PER_UNIT)
-    for each in range(VIGOURS):
-        lake.scratch[each] = interpolated(course.transforming, lake.scratch[each])
-    return eight_of(lake.scratch, 0)
+    return looked_up(course.transforming, (odds - LOWEST_ODDS) * POINTS_PER_UNIT)
 
 
 @inlined

@@ -7,6 +7,7 @@ from ca import curves
 from ca.books import COLUMN
 from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.planes import bare
+from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.rates import Rates
 
 LARVAE, LARVAE_DIED, TALLY = COLUMN["larvae"], COLUMN["larvae_died"], len(COLUMN)
@@ -16,16 +17,16 @@ LARVAE, LARVAE_DIED, TALLY = COLUMN["larvae"], COLUMN["larvae_died"], len(COLUMN
 def live_steps(whole_run: Cohorts, whole_course: Course, first: int, last: int) -> None:
     """Go on from step `first` to step `last`, and write their rows of the record."""
     run, course = bare(whole_run), bare(whole_course)
-    substeps, ticks_per_year = course.rates[0].substeps, course.rates[0].ticks_per_year
-    year, moment = first * substeps // ticks_per_year, first * substeps % ticks_per_year
+    substeps = course.rates[0].substeps
+    moment = first * substeps % course.tick_count
     for step in range(first, last):
+        year = step // STEPS_PER_YEAR
         for tick in range(step * substeps, (step + 1) * substeps):
             _live_a_tick(run, course, course.weeks[step], year, moment, tick)
-            moment += 1
-        if moment == ticks_per_year:
+            moment = moment + 1 if moment + 1 < course.tick_count else 0
+        if (step + 1) % STEPS_PER_YEAR == 0:
             events.close_year(run, course, year)
             water.match_patches(run.lake[0], course)
-            year, moment = year + 1, 0
         _write_row(run, course, step + 1)
 
 
@@ -57,7 +58,7 @@ def _live_a_tick(run: Cohorts, course: Course, week: Rates, year: int, moment: i
     if tick < lake.spell_start + lake.spell_ticks:
         water.enter(run, course, rates, tick, tick - lake.spell_start, lake.spell_ticks)
     if now.growth:
-        _grow(run, course, rates, now.growth, int(now.spawns))
+        _grow(run, course, rates, now)
 
     lake.survival_so_far *= 1 - rates.larvae.death
     dead = lake.dying if now.ends_interval else whole(course, lake.dying * _share_dead(lake))
@@ -92,10 +93,11 @@ def _note_crowds(run: Cohorts, course: Course, year: int) -> None:
 
 
 @compiled
-def _grow(run: Cohorts, course: Course, rates: Rates, ticks: int, youngest: int) -> None:
+def _grow(run: Cohorts, course: Course, rates: Rates, now: Rates) -> None:
     for row in range(course.stream_count):
-        if run.streams[row].larvae > 0:
-            larvae.grow(run.lake[0], run.streams[row], rates, ticks, youngest)
+        larvae.grow(run.lake[0], run.streams[row], rates, now.growth)
+        if now.lengthens:
+            larvae.lengthen(run.streams[row], rates, int(now.spawns))
 
 
 @inlined

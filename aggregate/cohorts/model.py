@@ -22,7 +22,7 @@ from ca.lake.programmes import OF_A_SEASON, Columns, carry_out_plan
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import UNFOUND
-from ca.parameters.rates import rates_per_tick
+from ca.parameters.rates import Rates, rates_per_tick
 
 OLDEST_SEX_AGE = (AGES - 2) * STEPS_PER_YEAR
 
@@ -42,6 +42,9 @@ def beyond_cohorts(lake: Parameters) -> Iterator[str]:
     yield from ["competitor.on"] * lake.competitor.on
     for name, campaign in lake.campaigns.items():
         yield from (f"control.{name}.{side}" for side in ("rows", "columns") if campaign.on and getattr(campaign, side))
+    yield from (
+        f"change.{name} of larvae.variation" for name, each in lake.change.items() if each.key == "larvae.variation"
+    )
     yield from [f"larvae.sex_age above {OLDEST_SEX_AGE}"] * (lake.larvae.sex_age > OLDEST_SEX_AGE)
 
 
@@ -90,6 +93,7 @@ class CohortModel:
         self._take_as_given(rows, mean_field is not None, treatments, good_years)
 
         rates, (all_rates, weeks) = rates_per_tick(lake), in_advance.weeks_of(lake)
+        ticks = in_advance.ticks_of(lake, rates)
         is_stirred = mean_field is not None or lake.grid.mixing
         self.course = Course(
             by_chance=mean_field is None,
@@ -100,12 +104,13 @@ class CohortModel:
             stream_count=len(table),
             run_count=lake.adults.maturity // STEPS_PER_YEAR + 3,
             programme_count=len(lake.stream_programmes),
-            ripening_ticks=rates.adults.maturity + 2,
+            ripening_ticks=1 << (rates.adults.maturity + 1).bit_length(),
             places=float(mean_field.places if mean_field else places_in(lake)),
             neighbours=float(mean_field.neighbours if mean_field else NEIGHBOURS),
             rates=all_rates,
             weeks=weeks,
-            ticks=in_advance.ticks_of(lake, rates),
+            ticks=ticks,
+            tick_count=len(ticks),
             invaders=programmes.invaders,
             conditions=programmes.conditions.ravel(),
             plans=programmes.plans,
@@ -116,7 +121,7 @@ class CohortModel:
             column_count=len(self.entries),
             rows=lake.steps + 1,
         )
-        self._start, self._first_row = self._found(by_row)
+        self._start, self._first_row = self._found(rates, by_row)
 
     def start(self, seed: int, record: NDArray[np.float64] | None = None, log: NDArray[Any] | None = None) -> Cohorts:
         """Return a run at step 0. It can be given the space for its `record`, as [entry, step], and for its `log`."""
@@ -167,8 +172,8 @@ class CohortModel:
             log["good_year"][:years] = good_years["good_year"][:years, rows]
             self._years["anomaly"][:years] = anomalies_in(good_years)[:years]
 
-    def _found(self, by_row: bool) -> tuple[Cohorts, NDArray[np.float64]]:
-        lake, course, rates = self.lake, self.course, rates_per_tick(self.lake)
+    def _found(self, rates: Rates, by_row: bool) -> tuple[Cohorts, NDArray[np.float64]]:
+        lake, course = self.lake, self.course
         whole = np.rint if course.by_chance else np.asarray
         is_stocked = lake.today.on or lake.larvae.start
         classes = today.classes_by_stream(lake, VIGOUR_QUANTILES, VIGOUR_WEIGHTS) if is_stocked else []

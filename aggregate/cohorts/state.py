@@ -36,6 +36,7 @@ STREAM = np.dtype(
         ("appeal_ahead", "f8"),
         ("stretches", "i8"),
         ("by_age", "f8", (AGES,)),  # in proportion to the larvae, like `exposed` and `sheltered`
+        ("gap_left", "f8", (VIGOURS,)),  # of that to full length, since `length` was last brought up to date
         ("length", "f8", (CLASSES,)),
         ("vigour_share", "f8", (CLASSES,)),  # within each age
         ("male_chance", "f8", (CLASSES,)),
@@ -69,7 +70,7 @@ LAKE = np.dtype(
         ("spell_start", "i8"),
         ("spell_ticks", "i8"),
         ("born", "i8", (AGES,)),  # the tick from which each year class exists
-        ("vigour", "f8", (CLASSES,)),
+        ("vigour", "f8", (VIGOURS,)),
         *((name, "f8", (PATCHES,)) for name in ("prey_share", "arrivals", "lampreys", "attacks")),
         ("scratch", "f8", (VIGOURS,)),
     ]
@@ -77,12 +78,14 @@ LAKE = np.dtype(
 """What the whole lake has one of. `prey_share`, `lampreys` and `attacks` are per place in a patch."""
 TICK = np.dtype(
     [
-        *((name, "?") for name in ("spawns", "treats", "sexes", "ends_interval")),
+        *((name, "?") for name in ("spawns", "treats", "sexes", "lengthens", "ends_interval")),
         *((name, "i4") for name in ("growth", "spell", "interval")),
     ],
     align=True,
 )
 """A tick of the year: its events, and the ticks of growth that it brings.
+
+It `lengthens` the larvae if an event reads their lengths before they grow again.
 
 A `spell` of transforming, or an `interval` until the next event, lasts so many ticks if it begins here.
 """
@@ -128,12 +131,14 @@ class Course(NamedTuple):
     run_count: int
     programme_count: int
     ripening_ticks: int
+    """A power of 2."""
     places: float
     """For prey and lampreys in the lake."""
     neighbours: float
     rates: Plane
     weeks: Plane
     ticks: Plane
+    tick_count: int
     invaders: Plane
     conditions: Plane
     plans: Plane

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aggregate.cohorts.draws import dithered, share_of, some_of, sum_of, whole
+from aggregate.cohorts.draws import dithered, four_uniforms, share_of, some_of, sum_of, whole
 from aggregate.cohorts.state import FEMALE, MALE, PATCHES, VIGOURS, Cohorts, Course
 from ca import curves
 from ca.books import COLUMN
@@ -32,10 +32,10 @@ def run_of(course: Course, rates: Rates, ripe_at: int) -> int:
 
 @inlined
 def ripen(run: Cohorts, course: Course, rates: Rates, tick: int) -> None:
-    at = tick % course.ripening_ticks * 2
-    for sex in range(2):
-        if run.ripening[at + sex] > 0:
-            adults = run.runs[run_of(course, rates, tick)]
+    at = (tick & course.ripening_ticks - 1) * 2
+    if run.ripening[at + MALE] + run.ripening[at + FEMALE] > 0:
+        adults = run.runs[run_of(course, rates, tick)]
+        for sex in range(2):
             adults.feeding[sex] = max(adults.feeding[sex] - run.ripening[at + sex], 0.0)
             adults.feeding_share[sex] = share_of(adults.feeding[sex], adults.entered[sex])
             run.ripening[at + sex] = 0.0
@@ -51,8 +51,9 @@ def enter(run: Cohorts, course: Course, rates: Rates, tick: int, later: int, tic
         sum_of(run.leaving, later * VIGOURS, (ticks - later) * VIGOURS),
     )
     chance = share_of(now, rest) if later < ticks - 1 else 1.0
-    males = some_of(run, course, lake.waiting[MALE], chance, tick, Die.ENTER, MALE, 0)
-    females = some_of(run, course, lake.waiting[FEMALE], chance, tick, Die.ENTER, FEMALE, 0)
+    uniforms = four_uniforms(run, tick, Die.ENTER, 0)
+    males = some_of(course, lake.waiting[MALE], chance, uniforms[MALE])
+    females = some_of(course, lake.waiting[FEMALE], chance, uniforms[FEMALE])
     lake.fecundity -= fecundity * females
     fitting = min(share_of(max(course.places - lake.prey - _in_the_lake(run, course), 0.0), males + females), 1.0)
     for sex in range(2):
@@ -119,15 +120,20 @@ def live(run: Cohorts, course: Course, rates: Rates, week: Rates, tick: int) -> 
     hits = share_of(attacks, attempts)
     catching = _chance_of_infection(run, course, rates) if rates.parasites.on else 0.0
     for number in range(course.run_count):
-        for sex in range(2):
-            if run.runs[number].alive[sex] > 0:
-                _age(run, course, rates, number, sex, hits * _attempts(rates, sex), catching, week.fishing, tick)
+        adults = run.runs[number]
+        if adults.alive[MALE] + adults.alive[FEMALE] > 0:
+            uniforms = four_uniforms(run, tick, Die.DEATH, number)
+            for sex in range(2):
+                before, infected = adults.alive[sex], adults.infected[sex]
+                _die(run, course, rates, adults, sex, week.fishing, uniforms[sex], tick)
+                _feed_and_infect(run, rates, adults, sex, hits * _attempts(rates, sex), catching, before * infected)
     feeders = whole(course, feeding)
-    meals = some_of(run, course, feeders, share_of(attacks, feeders), tick, Die.ATTACK, 0, 0)
-    marks = some_of(run, course, meals, rates.adults.host_survival, tick, Die.KILL, 0, 0)
+    uniforms = four_uniforms(run, tick, Die.ATTACK, 0)
+    meals = some_of(course, feeders, share_of(attacks, feeders), uniforms[0])
+    marks = some_of(course, meals, rates.adults.host_survival, uniforms[1])
     run.tally[MEALS] += meals
     run.tally[MARKS] += marks
-    _renew_prey(run, course, rates, min(meals - marks, lake.prey), attacks, tick)
+    _renew_prey(run, course, rates, min(meals - marks, lake.prey), attacks, uniforms[2], uniforms[3])
 
 
 @inlined
@@ -219,45 +225,43 @@ def _chance_of_infection(run: Cohorts, course: Course, rates: Rates) -> float:
 
 
 @inlined
-def _age(
-    run: Cohorts,
-    course: Course,
-    rates: Rates,
-    number: int,
-    sex: int,
-    eating: float,
-    catching: float,
-    fishing: float,
-    tick: int,
+def _die(
+    run: Cohorts, course: Course, rates: Rates, adults: Rates, sex: int, fishing: float, uniform: float, tick: int
 ) -> None:
-    """Take a tick's dead out of one sex of one run, and move its shares of the hungry and the infected on."""
-    adults, habits, parasites = run.runs[number], rates.adults, rates.parasites
-    alive, hungry, infected = adults.alive[sex], adults.hungry[sex], adults.infected[sex]
-    starving, sickening = hungry * habits.starve, infected * parasites.harm
+    """Take a tick's dead out of one sex of one run, and book them by cause."""
+    starving, sickening = adults.hungry[sex] * rates.adults.starve, adults.infected[sex] * rates.parasites.harm
     survival = (1 - rates.lamprey.death) * (1 - starving) * (1 - sickening) * (1 - fishing)
-    dead = some_of(run, course, alive, 1 - survival, tick, Die.DEATH, sex, number)
-    per_hazard = share_of(dead, rates.lamprey.death + starving + sickening + fishing)
-    starved = min(dithered(course, per_hazard * starving, tick), dead) if starving > 0 else 0.0
-    fished = min(dithered(course, per_hazard * fishing, tick), dead - starved) if fishing > 0 else 0.0
-    sickened = min(dithered(course, per_hazard * sickening, tick), dead - starved - fished)
-    run.tally[STARVED + sex * TO_FEMALES] += starved
-    run.tally[FISHED + sex * TO_FEMALES] += fished
-    run.tally[SICKENED + sex * TO_FEMALES] += sickened
-    run.tally[DIED + sex * TO_FEMALES] += dead - starved - fished - sickened
+    dead = some_of(course, adults.alive[sex], 1 - survival, uniform)
     adults.alive[sex] -= dead
     adults.survival[sex] *= survival
-
-    unfed = 1 - eating * adults.feeding_share[sex]
-    adults.hungry[sex] = share_of(unfed * (hungry - starving + (1 - hungry) * habits.hunger), 1 - starving)
-    still_infected = share_of(infected - sickening, 1 - sickening)
-    adults.infected[sex] = still_infected * (1 - parasites.death) + (1 - still_infected) * catching
-    run.tally[DIED_WITH_HOST] += max(alive * infected - (alive - dead) * still_infected, 0.0)
-    run.tally[RECOVERED] += (alive - dead) * still_infected * parasites.death
+    per_hazard = share_of(dead, rates.lamprey.death + starving + sickening + fishing)
+    for cause, hazard in ((STARVED, starving), (FISHED, fishing), (SICKENED, sickening)):
+        if hazard > 0:
+            of_cause = min(dithered(course, per_hazard * hazard, tick), dead)
+            run.tally[cause + sex * TO_FEMALES] += of_cause
+            dead -= of_cause
+    run.tally[DIED + sex * TO_FEMALES] += dead
 
 
 @inlined
-def _renew_prey(run: Cohorts, course: Course, rates: Rates, eaten: float, attacks: float, tick: int) -> None:
-    """The young drift to any place in the lake, and settle if it is vacant."""
+def _feed_and_infect(
+    run: Cohorts, rates: Rates, adults: Rates, sex: int, eating: float, catching: float, parasites_before: float
+) -> None:
+    """Move the survivors' shares of the hungry and the infected on by a tick."""
+    hungry, infected, habits, parasites = adults.hungry[sex], adults.infected[sex], rates.adults, rates.parasites
+    hungry = share_of(hungry * (1 - habits.starve), 1 - hungry * habits.starve) if habits.starve > 0 else hungry
+    adults.hungry[sex] = (1 - eating * adults.feeding_share[sex]) * (hungry + (1 - hungry) * habits.hunger)
+    infected = share_of(infected * (1 - parasites.harm), 1 - infected * parasites.harm)
+    adults.infected[sex] = infected * (1 - parasites.death) + (1 - infected) * catching
+    run.tally[DIED_WITH_HOST] += max(parasites_before - adults.alive[sex] * infected, 0.0)
+    run.tally[RECOVERED] += adults.alive[sex] * infected * parasites.death
+
+
+@inlined
+def _renew_prey(
+    run: Cohorts, course: Course, rates: Rates, eaten: float, attacks: float, of_births: float, of_deaths: float
+) -> None:
+    """The young drift to any place in the lake, and settle if it is vacant. The last two are uniform numbers."""
     lake, prey, breeding, vacant = run.lake[0], copy_of(rates.prey), zeros(), zeros()
     for at in range(0, PATCHES, WIDTH):
         share = eight_of(lake.prey_share, at)
@@ -265,8 +269,8 @@ def _renew_prey(run: Cohorts, course: Course, rates: Rates, eaten: float, attack
         vacant += _vacant(lake, at)
     places, openings = course.places / PATCHES, total(vacant)
     settling = share_of(total(breeding) * places * openings / PATCHES, lake.prey)
-    born = some_of(run, course, lake.prey, settling, tick, Die.BREED, 0, 0)
-    died = some_of(run, course, lake.prey - eaten, prey.death, tick, Die.DEATH, 2, 0)
+    born = some_of(course, lake.prey, settling, of_births)
+    died = some_of(course, lake.prey - eaten, prey.death, of_deaths)
     # Each patch gets its part of what was drawn.
     kill, surviving = share_of(eaten, attacks), 1 - share_of(died, lake.prey - eaten)
     young = share_of(born, openings * places)

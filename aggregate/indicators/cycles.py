@@ -35,9 +35,9 @@ def period(times: Array, series: Array) -> float:
         series = np.interp(np.linspace(times[0], times[-1], rows), times, series)
     ramp = np.arange(rows) - (rows - 1) / 2
     swings = series - series.mean() - ramp * (ramp @ series) / (ramp @ ramp)
-    if np.ptp(swings) <= LEAST_SWING * np.abs(series).max():
+    if (extent := swings.max() - swings.min()) <= LEAST_SWING * np.abs(series).max():
         return nan
-    swings /= np.ptp(swings)
+    swings /= extent
     lags = rows // 2 + 2
     spectrum = np.fft.rfft(swings, 1 << (rows + lags).bit_length())
     power = spectrum.real**2 + spectrum.imag**2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ca.machine.compiling import inlined
+from ca.machine.compiling import compiled, inlined
 
 EXACT_BELOW = 30
 """The mean below which a binomial number is drawn exactly, and not from the normal curve."""
@@ -21,9 +21,15 @@ def binomial_at(trials: float, chance: float, uniform: float, normal: float) -> 
     if mean >= EXACT_BELOW:
         successes = min(max(np.rint(mean + np.sqrt(mean * (1 - chance)) * normal), 0.0), trials)
     elif uniform >= 1 - mean:  # or else it is below the chance of none
-        exactly, odds = (1 - chance) ** trials, chance / (1 - chance)
-        while uniform >= exactly and exactly > 0 and successes < trials:
-            uniform -= exactly
-            successes += 1
-            exactly *= (trials - successes + 1) / successes * odds
+        successes = _counted_up(trials, chance, uniform)
     return trials - successes if is_likely else successes
+
+
+@compiled
+def _counted_up(trials: float, chance: float, uniform: float) -> float:
+    successes, exactly, odds = 0.0, (1 - chance) ** trials, chance / (1 - chance)
+    while uniform >= exactly and exactly > 0 and successes < trials:
+        uniform -= exactly
+        successes += 1
+        exactly *= (trials - successes + 1) / successes * odds
+    return successes

@@ -1,6 +1,7 @@
 """What a lake's programmes do in a year: obstacles to the run, and treatments by history, cycle or budget."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from math import log1p, sqrt
 from typing import Any, NamedTuple
 
@@ -77,11 +78,19 @@ def plans_in(lake: Parameters, streams: Columns, year: int) -> Iterator[tuple[ND
             continue
         listed, every_years = streams.covered_by(programme), programme.every_years or USUAL_CYCLE
         if programme.treatments is not None:
-            named = streams.among(name for name, when in programme.treatments if when == year)
+            named = streams.among(_by_year(programme.treatments).get(year, ()))
             listed, every_years = named & (listed | (streams.capacity == 0)), 0
         budget = np.nan if programme.budget is None else programme.budget
         how = programme.strength, programme.variation, budget, sqrt(log1p(programme.survey_error**2))
         yield np.array([(*how, programme.large_length, every_years, number, year, len(listed))], PLAN), listed
+
+
+@lru_cache(maxsize=8)
+def _by_year(treatments: tuple[tuple[str, int], ...]) -> dict[int, list[str]]:
+    names: dict[int, list[str]] = {}
+    for name, year in treatments:
+        names.setdefault(year, []).append(name)
+    return names
 
 
 class Season:

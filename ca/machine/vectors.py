@@ -44,9 +44,12 @@ def _as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     )
 
 
+def _start_of(context: Any, builder: Any, kind: Any, floats: Any) -> Any:
+    return context.make_array(kind)(context, builder, floats).data if isinstance(kind, types.Array) else floats
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    kind = signature.args[0]
-    start = context.make_array(kind)(context, builder, args[0]).data if isinstance(kind, types.Array) else args[0]
+    start = _start_of(context, builder, signature.args[0], args[0])
     return builder.bitcast(builder.gep(start, [args[1]]), _FLOATS.as_pointer())
 
 
@@ -116,3 +119,20 @@ def greater(typing: Any, left: Any, right: Any) -> Any:
 def is_above(typing: Any, left: Any, right: Any) -> Any:
     """Give 1 where `left` is above `right`, and otherwise 0."""
     return _VECTOR(left, right), _of_two(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _FLOATS))
+
+
+@primitive
+def looked_up(typing: Any, table: Any, places: Any) -> Any:
+    """Read a table at eight places from 0 up, each between two entries. It needs an entry after the last place."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        below = builder.fptosi(args[1], ir.VectorType(ir.IntType(32), WIDTH))
+        start, ends = _start_of(context, builder, table, args[0]), [ir.Constant(_FLOATS, None)] * 2
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            entry = builder.gep(start, [builder.extract_element(below, lane)])
+            read = builder.load(entry), builder.load(builder.gep(entry, [ir.IntType(32)(1)]))
+            ends = [builder.insert_element(end, value, lane) for end, value in zip(ends, read, strict=True)]
+        beyond = builder.fsub(args[1], builder.sitofp(below, _FLOATS))
+        return builder.fadd(ends[0], builder.fmul(beyond, builder.fsub(ends[1], ends[0])))
+
+    return _VECTOR(table, places), emit

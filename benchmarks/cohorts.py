@@ -1,0 +1,78 @@
+"""The cohort engine against the kernel, through `ensemble`, and how its time and memory scale.
+
+Only the figure for two cores needs an idle machine.
+"""
+
+from statistics import median
+from tempfile import TemporaryDirectory
+from time import process_time
+
+import lamprey
+from benchmarks.measuring import in_fresh_process, in_turns, ratio, resident
+
+KERNEL_RUNS, COHORT_RUNS = 6, 1000
+
+
+def study(lake, runs, engine="cohort", workers=1):
+    """A whole ensemble: checks, runs, outcomes, bands, the store and the tables on disk. Return the peak memory."""
+    with TemporaryDirectory() as folder:
+        lamprey.ensemble(lake, runs, engine=engine, workers=workers, folder=folder)
+    return resident()
+
+
+def resized(copies=1, animals=1, years=100):
+    """Return `lake` with several copies of each stream, or with every stream and the money multiplied."""
+    lake = lamprey.load("lake")
+    table = [
+        {"name": f"{stream.name} {copy}", "larvae": animals * stream.larvae}
+        for copy in range(copies)
+        for stream in lake.streams.table
+    ]
+    budget = copies * animals * lake.control["programme"].budget
+    settings = {"streams.fixed_cost": animals * lake.streams.fixed_cost, "control.programme.budget": budget}
+    return lamprey.load(lake, {"streams.table": table, "steps": 52 * years} | settings)
+
+
+def against_the_kernel():
+    work = {"kernel": lambda: study("lake", KERNEL_RUNS, "kernel"), "cohort": lambda: study("lake", COHORT_RUNS)}
+    times = in_turns(work, rounds=5, clock=process_time)
+    kernel, cohort = median(times["kernel"]) / KERNEL_RUNS, median(times["cohort"]) / COHORT_RUNS
+    faster = ratio(times["kernel"], times["cohort"], COHORT_RUNS / KERNEL_RUNS)
+    print(f"a century of lake: {1000 * cohort:.1f} ms, against the kernel's {1000 * kernel:.0f} ms: {faster} as fast")
+
+
+def mean_field():
+    work = {"equations": lambda: lamprey.mean_field("lake"), "run": lambda: lamprey.run("lake", engine="cohort").counts}
+    times = in_turns(work, rounds=9, clock=process_time)
+    print(f"mean_field takes {1000 * median(times['equations']):.0f} ms, {ratio(*times.values())} a single cohort run")
+
+
+def scaling():
+    lakes = {
+        "lake": (resized(), 400),
+        "6 times the streams": (resized(copies=6), 100),
+        "37 times the streams (888)": (resized(copies=37), 25),
+        "10 times the years": (resized(years=1000), 50),
+        "10,000 times the animals": (resized(animals=10_000), 400),
+    }
+    times = in_turns({name: lambda each=each: study(*each) for name, each in lakes.items()}, 3, process_time)
+    for name, (_, runs) in list(lakes.items())[1:]:
+        print(f"{name}: {ratio(times[name], times['lake'], lakes['lake'][1] / runs)} the time")
+
+
+def two_cores():
+    times = in_turns({workers: lambda n=workers: study("lake", 3 * COHORT_RUNS, workers=n) for workers in (1, 2)}, 3)
+    print(f"{3 * COHORT_RUNS} runs on two cores are {ratio(times[1], times[2])} as fast as on one")
+
+
+def memory():
+    print(f"10,000 runs on two cores peak at {in_fresh_process(study, 'lake', 10_000, 'cohort', 2) / 1e6:.0f} MB")
+
+
+def main():
+    for measure in (against_the_kernel, mean_field, scaling, two_cores, memory):
+        measure()
+
+
+if __name__ == "__main__":
+    main()
