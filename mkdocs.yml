@@ -32,6 +32,7 @@ nav:
   - How to:
       - lake.md
       - strategies.md
+      - engines.md
       - own-rules.md
       - studies.md
       - fitting.md

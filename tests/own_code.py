@@ -7,6 +7,7 @@ from textwrap import dedent
 WAYS = {
     "a constant": ("", "VALUE"),
     "a global": ("X = VALUE", "X"),
+    "a table's notes": ("T = pd.DataFrame()\nT.attrs['x'] = VALUE", "T.attrs['x']"),
     "a module's attribute": ("import settings", "settings.X"),
     "a nested module's attribute": ("import settings", "settings.inner.Y"),
     "a module that is handed on": ("import settings\ndef of(module): return module.X", "of(settings)"),

@@ -101,14 +101,18 @@ class _Copier:
             return value.copy()
         if type(value) is tuple or (isinstance(value, tuple) and hasattr(value, "_make")):
             return value if self._share else getattr(value, "_make", tuple)(map(self._copy, value))
-        if isinstance(value, CPUDispatcher) and self._is_own(value.py_func) and not self._share:
+        if isinstance(value, CPUDispatcher) and self._is_the_users(value.py_func) and not self._share:
             return self._jitted(value)
-        if isinstance(value, ModuleType) and self._is_own(value) and not self._share:
+        if isinstance(value, ModuleType) and self._is_the_users(value) and not self._share:
             # Under its own name it would be pickled as an import.
             return self._modules.setdefault(value, ModuleType(f"copy of {value.__name__}"))
-        return self._function(value, self._wrap) if isinstance(value, FunctionType) and self._is_own(value) else value
+        return (
+            self._function(value, self._wrap)
+            if isinstance(value, FunctionType) and self._is_the_users(value)
+            else value
+        )
 
-    def _is_own(self, value: Any) -> bool:
+    def _is_the_users(self, value: Any) -> bool:
         """A rule that comes from an installed package has its helpers there."""
         return is_users(value) or home_of(value).partition(".")[0] == self._package
 

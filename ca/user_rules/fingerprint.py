@@ -33,9 +33,11 @@ _PLAIN_LIBRARIES = {
 }
 """Those that work on their arguments alone, except through the names below. Any other may read anything."""
 _READS_OUTSIDE = re.compile(
-    r"open|read_\w+|load(txt|mat|_result|_study)?|genfromtxt|fromfile|memmap|Excel\w+|HDF\w+|(utc)?now|today|objmode|"
+    r"open|read_\w+|load(?!s$)\w*|genfromtxt|fromfile|memmap|Excel\w+|HDF\w+|(utc)?now|today|objmode|"
     r"__(globals|builtins|subclasses)__"
 )
+_NAMES_A_FILE = re.compile(r"(file|path|folder|dir|url)\w*|f?name_or_\w+|fname|fid|fp|io|source")
+"""As a library function's first argument, which shows the readers that the names above miss."""
 _BLIND_BUILT_INS = {"eval", "exec", "globals", "input", "__import__"}
 _BY_COMPUTED_NAME = {"getattr", "hasattr", "vars", "dir", "attrgetter", "methodcaller", "__dict__", "__getattribute__"}
 _WITHOUT_A_VALUE = {"lock", "RLock", "object", "member_descriptor", "getset_descriptor", "_tuplegetter"}
@@ -82,8 +84,10 @@ class Fingerprint:
         except RecursionError:
             digest = _hashed([])
             self.unseen.add("something nested too deeply")
-        if any(map(self._is_own, self._modules)):
+        if any(map(self._is_the_users, self._modules)):
             self.unseen |= self._names & _BY_COMPUTED_NAME
+        for library in (module for module in self._modules if not self._is_the_users(module)):
+            self.unseen |= set(_readers_in(library, self._names))
         if "random" in self._names and "default_rng" not in self._names and np in self._modules:
             self.unseen.add("numpy.random")
         self.digest = _PREFIX + digest + _PARTIAL * bool(self.unseen)
@@ -117,7 +121,7 @@ class Fingerprint:
         if isinstance(thing, FunctionType | type):
             if not self._inside:  # what was handed in is the user's, even if it is installed
                 self._packages |= {_package_of(thing)} - _PLAIN_LIBRARIES - sys.stdlib_module_names
-            if not self._is_own(thing):
+            if not self._is_the_users(thing):
                 return self._parts_of_given(thing)
             return self._parts_of_class(thing) if isinstance(thing, type) else self._parts_of_function(thing)
         try:
@@ -128,7 +132,7 @@ class Fingerprint:
             self.unseen.add(f"a {kind.__name__}")
             return [kind.__name__]
 
-    def _is_own(self, thing: Any) -> bool:
+    def _is_the_users(self, thing: Any) -> bool:
         return is_users(thing) or _package_of(thing) in self._packages
 
     def _parts_of_function(self, function: FunctionType) -> list[Any]:
@@ -159,7 +163,7 @@ class Fingerprint:
 
     def _parts_of_module(self, module: ModuleType) -> list[Any]:
         self._modules.append(module)
-        if self._is_own(module):
+        if self._is_the_users(module):
             return ["module", len(self._modules)]
         self.unseen |= {_package_of(module)} - _PLAIN_LIBRARIES
         return [module.__name__]
@@ -180,14 +184,16 @@ class Fingerprint:
     def _counts(self, module: ModuleType, member: Any) -> bool:
         """Of a library, only what a user could have put there."""
         is_plain = _package_of(module) in _PLAIN_LIBRARIES
-        return self._is_own(module) or (is_plain and (isinstance(member, int | float | np.ndarray) or is_users(member)))
+        return self._is_the_users(module) or (
+            is_plain and (isinstance(member, int | float | np.ndarray) or is_users(member))
+        )
 
     def _parts_of_given(self, thing: Any) -> list[Any]:
         """Name a library's function or class. One that a decorator has made also holds what it was given."""
         package, name = _package_of(thing), thing.__name__
         if package not in _PLAIN_LIBRARIES:
             self.unseen.add(package)
-        elif _READS_OUTSIDE.fullmatch(name) or name in _BLIND_BUILT_INS:
+        elif _READS_OUTSIDE.fullmatch(name) or name in _BLIND_BUILT_INS or _takes_a_file(thing):
             self.unseen.add(name)
         elif isinstance(thing, FunctionType) and not _is_importable(thing):
             return [package, thing.__qualname__, enclosed_by(thing)]
@@ -200,7 +206,13 @@ class Fingerprint:
             (each.name, *(value for value in (each.default, each.default_factory) if value is not MISSING))
             for each in (fields(kind) if is_dataclass(kind) else ())
         ]
-        return [kind.__name__, type(kind) if self._is_own(type(kind)) else None, *kind.__bases__, members, defaults]
+        return [
+            kind.__name__,
+            type(kind) if self._is_the_users(type(kind)) else None,
+            *kind.__bases__,
+            members,
+            defaults,
+        ]
 
     def _parts_of_object(self, thing: Any) -> list[Any]:
         kind = type(thing)
@@ -215,9 +227,9 @@ class Fingerprint:
             return [thing.func]
         if isinstance(thing, Enum):
             return [kind, thing.name, thing.value]
-        if self._is_own(kind) or is_dataclass(kind):  # whose own __getstate__ may leave something out
+        if self._is_the_users(kind) or is_dataclass(kind):  # whose own __getstate__ may leave something out
             has_more = any(
-                not self._is_own(base) and home_of(base) not in ("abc", "typing") for base in kind.__mro__[1:-1]
+                not self._is_the_users(base) and home_of(base) not in ("abc", "typing") for base in kind.__mro__[1:-1]
             )
             return [kind, object.__getstate__(thing) or {}, *(_reduced(thing) if has_more else ())]
         return self._parts_of_given_object(thing)
@@ -229,16 +241,16 @@ class Fingerprint:
             return [package, thing.name if isinstance(thing, PurePath) else None]  # its folder may move
         if kind.__name__ in _WITHOUT_A_VALUE or thing is np.random.mtrand._rand:  # SciPy's distributions hold that
             return [kind.__name__]
-        if _is_importable(thing) and not self._is_own(sys.modules[thing.__module__]):
+        if _is_importable(thing) and not self._is_the_users(sys.modules[thing.__module__]):
             return self._parts_of_given(thing)
         if package == "pandas" and hasattr(thing, "to_numpy"):  # whose inner layout changes as it is used
             if hasattr(thing, "columns"):
-                return [thing.columns, thing.index, *(column for _, column in thing.items())]
-            labels = [getattr(thing, name, None) for name in ("index", "name", "names")]
-            return [*labels[:2], list(labels[2] or ()), repr(getattr(thing, "dtype", "")), thing.to_numpy()]
+                return [thing.columns, thing.index, thing.attrs, *(column for _, column in thing.items())]
+            labels = [getattr(thing, name, None) for name in ("index", "name", "attrs", "names")]
+            return [*labels[:3], list(labels[3] or ()), repr(getattr(thing, "dtype", "")), thing.to_numpy()]
         if inner := getattr(thing, "py_func", None) or getattr(thing, "pyfunc", getattr(thing, "__wrapped__", None)):
             inner_digest = self._of(inner)  # first, so that the helpers that it calls are renewed before it
-            self._jitted += [thing] * (package == "numba" and self._is_own(inner))
+            self._jitted += [thing] * (package == "numba" and self._is_the_users(inner))
             if not isinstance(thing, Dispatcher):
                 self.unseen |= {f"numba's {inner.__name__}"} if package == "numba" else set()
                 return [inner_digest]
@@ -258,6 +270,23 @@ def _renew(helper: Any) -> None:
             "Define that function again, or pass the value as an argument."
         )
     _COMPILED_WITH[helper] = now
+
+
+def _readers_in(library: ModuleType, names: set[str]) -> Iterator[str]:
+    """Yield those of the names that are functions of a library, or of its named parts, and that take a file."""
+    for name in names & vars(library).keys():
+        member = vars(library)[name]
+        if isinstance(member, ModuleType) and member.__name__.startswith(f"{library.__name__}."):
+            yield from _readers_in(member, names)
+        elif _takes_a_file(member):
+            yield name
+
+
+def _takes_a_file(thing: Any) -> bool:
+    try:
+        return bool(_NAMES_A_FILE.fullmatch(next(iter(inspect.signature(thing).parameters), "")))
+    except (TypeError, ValueError):
+        return False
 
 
 def _hashed(words: list[str]) -> str:

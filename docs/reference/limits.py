@@ -15,7 +15,7 @@ LIMITS = {
     "Runs": {
         "cells along a side": "ca.parameters.limits:MOST_SIDE",
         "cells": "ca.parameters.limits:MOST_CELLS",
-        "cells, as Mesa agents": "lamprey.runs.memory:MOST_MESA_CELLS",
+        "cells, as Mesa agents": "lamprey.runs.engines:MOST_MESA_CELLS",
         "steps": "ca.parameters.limits:MOST_STEPS",
         "steps times substeps": "ca.parameters.limits:MOST_TICKS",
         "streams": "ca.parameters.lake:MOST_STREAMS",

@@ -28,7 +28,7 @@ class Stage:
         self._runs, self.scenes = runs, lay_out([run.scenario for run in runs], size)
         self._last = max(1, *(run.scenario.steps for run in runs))
         self._systems = [system_of(run.scenario) for run in runs]
-        face, points = system_of(*(run.scenario for run in runs)).view.clock_font
+        face, points = max((system.view.clock_font for system in self._systems), key=lambda font: font[1])
         self._font = ImageFont.truetype(Path(get_data_path()) / f"fonts/ttf/{face}.ttf", points)
 
         greys = np.linspace([255] * 3, [0] * 3, GREYS)

@@ -16,7 +16,7 @@ on = false                  # true starts from the table's larvae_now and last_t
 
 def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:
     """Return the text of a scenario's file by its `name`, and for a lake that of the tables beside it."""
-    if not scenario.is_lake:
+    if not scenario.streams.on:
         return {name: scenario.to_toml()}
     if not any(programme.treatments for programme in scenario.stream_programmes.values()):
         example = [(stream, scenario.years[len(scenario.years) // 2]) for stream in scenario.streams.names[:2]]

@@ -143,12 +143,12 @@ def _entries(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 def _comment_on(scenario: Scenario, chosen: list[str]) -> None:
     for sentence in (*idle_keys(scenario, chosen), *idle_traits(scenario, chosen)):
         warn(f"{scenario.name}: {sentence}")
-    if scenario.is_lake and any(key.startswith(("control.", "streams.", "calendar.")) for key in chosen):
+    if scenario.streams.on and any(key.startswith(("control.", "streams.", "calendar.")) for key in chosen):
         from ca.lake.notes import notes_on_control
 
         for sentence in notes_on_control(scenario):
             warn(f"{scenario.name}: {sentence}")
-    if "habitat.map" in chosen and scenario.habitat.map and not scenario.is_lake:
+    if "habitat.map" in chosen and scenario.habitat.map and not scenario.streams.on:
         grid, cells = scenario.grid, "".join(scenario.habitat.map)
         kinds = ", ".join(f"{cells.count(symbol):,} {kind}" for kind, symbol in SYMBOLS.items())
         edges = 'join; grid.boundary = "closed" parts them' if grid.boundary == "torus" else "are closed"

@@ -119,9 +119,9 @@ def test_a_campaign_covers_its_steps_and_its_region():
     assert covered == [(1, 4), (1, 5), (1, 6), (2, 4), (2, 5), (2, 6)]
 
 
-def test_attacks_go_to_other_fish_where_hosts_are_scarce():
+def test_attacks_go_to_other_fish_where_prey_are_scarce():
     adults = rates_per_tick(lamprey.load("great-lakes", {"adults.other_fish": 0.8})).adults
-    np.testing.assert_allclose(curves.share_on_hosts(adults, np.array([0, 2, 8])), [0.2, 0.4, 1])
+    np.testing.assert_allclose(curves.share_on_prey(adults, np.array([0, 2, 8])), [0.2, 0.4, 1])
 
 
 def test_a_season_of_any_length_gives_the_yearly_chance_of_transforming():
@@ -167,6 +167,44 @@ def test_lampreys_scatter_in_a_triangle_around_the_mouth():
         10,
         -5,
     ]
+
+
+def spawning(**keys):
+    return lamprey.load("lake").spawning.model_copy(update=keys)
+
+
+def test_a_stream_draws_spawners_by_its_size_and_its_smell():
+    assert curves.appeal(spawning(smell=0.25), 0.4, 0.8) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("males", "females", "rivals", "fertile"), [(10, 30, 0, 30), (2, 30, 0, 8), (10, 30, 30, 7.5), (0, 5, 0, 0)]
+)
+def test_females_are_fertile_as_far_as_fertile_males_reach(males, females, rivals, fertile):
+    assert curves.fertile_among(spawning(mates=4), males, females, rivals) == fertile
+
+
+def test_fecundity_rises_with_a_power_of_length():
+    half_transform = lamprey.load("lake", {"metamorphosis.length": 100}).metamorphosis
+    assert curves.relative_fecundity(spawning(length_exponent=2), half_transform, 150) == 2.25
+
+
+def test_a_free_place_is_stocked_if_any_of_the_young_lands_on_it():
+    assert curves.stocking_chance(np.array([50.0, 50.0]), np.array([100.0, 0.0])) == pytest.approx(
+        [0.393469, 0], abs=1e-6
+    )
+
+
+def test_a_streams_years_have_a_median_of_1_and_the_lakes_a_mean_of_1():
+    keys, (normal, weights) = spawning(variance=4, lake_variation=0.5), np.polynomial.hermite_e.hermegauss(40)
+    assert curves.good_year(keys, np.array([0, 1])) == pytest.approx([1, np.e**2])
+    assert np.average(curves.lake_year(keys, normal), weights=weights) == pytest.approx(1)
+    assert np.average(curves.any_year(keys, normal), weights=weights) == pytest.approx(np.e**2)
+
+
+def test_a_lakes_year_keeps_a_part_of_the_last_and_its_variance():
+    keys = spawning(lake_persistence=0.6)
+    assert [curves.next_anomaly(keys, year, 2.0, 1.0) for year in (0, 1)] == pytest.approx([1, 0.6 * 2 + 0.8])
 
 
 def test_no_shared_formula_goes_without_a_test_here(request):

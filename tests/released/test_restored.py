@@ -9,11 +9,11 @@ from threading import Event
 import numpy as np
 import pandas as pd
 import pytest
-from lamprey.pictures.layout import lay_out
 from pytest import approx
 
 import lamprey
 from aggregate.mean_field.community import Setting
+from lamprey.animation.layout import lay_out
 from lamprey.pictures.palettes import PALETTES
 from lamprey.viewer.live import LiveRun
 

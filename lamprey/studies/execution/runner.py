@@ -90,7 +90,10 @@ class Runner:
 
     def _objection_to(self, store: Store, cases: Cases, replicates: int) -> str:
         """Do the first and the last stored run again, since no fingerprint sees all that a user's function reads."""
-        has_rules = isinstance(cases[0], Scenario) and any(code_in(cases[0]))
+        # A policy may keep notes from run to run. Runs that are in doubt for another reason are made again anyway.
+        has_rules = (
+            isinstance(cases[0], Scenario) and any(code_in(cases[0])) and not self.study_folder.doubt_about(store)
+        )
         users = ["equations"] * (not self.subject.is_random) + ["rules"] * has_rules
         if not (users := users + ["measure"] * bool(self.subject.measure)):
             return ""

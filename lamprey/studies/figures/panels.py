@@ -6,7 +6,7 @@ from textwrap import fill
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator
 
 from lamprey.pictures.style import literal
 
@@ -47,7 +47,7 @@ def plain_numbers(*sides: Axis) -> None:
 
 
 def _in_full(value: float) -> str:
-    return f"{value / 1e6:,.6g} M" if abs(value) >= 1e6 else f"{value:,.6g}"
+    return Formatter.fix_minus(f"{value / 1e6:,.6g} M" if abs(value) >= 1e6 else f"{value:,.6g}")
 
 
 def legend_above(figure: Figure, axes: Axes, title: str | None = None) -> None:

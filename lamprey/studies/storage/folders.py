@@ -54,9 +54,9 @@ class Kind(NamedTuple):
     """Its class, as MODULE:NAME within `lamprey.studies`, which `load_study` imports."""
 
 
-def study_files(*own: str, figures: tuple[str, ...]) -> tuple[str, ...]:
+def study_files(*tables: str, figures: tuple[str, ...]) -> tuple[str, ...]:
     """Return all that a kind of study may write."""
-    return (SETUP, *STORE_FILES, "runs.csv", *own, *report_files(*figures))
+    return (SETUP, *STORE_FILES, "runs.csv", *tables, *report_files(*figures))
 
 
 KINDS = {

@@ -63,7 +63,7 @@ class StudyFolder:
                 with ExitStack() as unless_resumed:
                     store = unless_resumed.enter_context(closing(Store(path, self.identity, self.origin.code)))
                     self._refuse_another_study(store, objection)
-                    if not (stale := self._doubt_about(store)):
+                    if not (stale := self.doubt_about(store)):
                         unless_resumed.pop_all()
                         return store
             except OtherStudyError as error:
@@ -74,7 +74,8 @@ class StudyFolder:
             logging.getLogger("lamprey").warning("The runs in %s %s, so all are made again.", folder, stale)
         return None
 
-    def _doubt_about(self, store: Store) -> str:
+    def doubt_about(self, store: Store) -> str:
+        """Say why a store's runs have to be made again, if they do."""
         if store.code != self.origin.code:
             return "come from other code"
         if all(map(is_complete, _fingerprints_in(self.identity).values())) and "unseen" not in store.code:
