@@ -19,7 +19,7 @@ thorough: test
 
 # Compiled once, beside the linters, and not by each of the tests' workers.
 kernels: .venv/develops
-	$(BIN)/python -c "import gc, lamprey; gc.disable(); [lamprey.run(lamprey.load(name, {'steps': 52})) for name in ('classic', 'great-lakes', 'lake')]"
+	$(BIN)/python -c "import gc, lamprey; gc.disable(); [lamprey.run(lamprey.load(name, {'steps': 52})) for name in ('classic', 'great-lakes', 'lake')]; lamprey.run('lake', engine='cohort')"
 
 lint: .venv/develops
 	$(BIN)/ruff check .

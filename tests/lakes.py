@@ -31,6 +31,19 @@ def small_lake(settings=None, years=12, scale=100, **more):
     return quietly("lake", usual | (settings or {}), **more)
 
 
+def real_lake(*settings, years=20, **more):
+    """The preset's 35 million larvae in three streams, as they stand today and without control."""
+    rows = [{"name": name, "larvae": larvae} for name, larvae in (("Elm", 2e7), ("Ash", 1e7), ("Oak", 5e6))]
+    merged = {"streams.table": rows, "steps": 52 * years, "today.on": True, "control.programme.on": False}
+    for changed in settings:
+        merged |= changed
+    return quietly("lake", merged, **more)
+
+
+def cohorts(lake, seed=None, **more):
+    return lamprey.run(lake, seed, "cohort", **more)
+
+
 ANNUAL = {
     "start.prey": 0,
     "larvae": {"death": 0, "crowding": 0, "sex_age": 8},
@@ -110,7 +123,12 @@ def lakes(draw):
             competitor=table(on=st.sampled_from([False, False, True])),
             calendar=table(treatment_week=st.sampled_from([30, 20, 1, 46]), growth_weeks=st.integers(1, 5)),
             parasites=table(reservoir=losses, spread=chances),
-            spawning=table(length_exponent=st.sampled_from([0, 2])),
+            spawning=table(
+                length_exponent=st.sampled_from([0, 2]),
+                lake_variation=st.sampled_from([0.5, 0]),
+                lake_persistence=chances,
+            ),
+            streams=table(unfound=st.sampled_from([0.1, 0])),
         )
     )
     programmes = {

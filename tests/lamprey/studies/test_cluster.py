@@ -13,7 +13,7 @@ import pytest
 import lamprey
 from lamprey import InputError
 from lamprey.studies.execution import pools, workers
-from tests.lakes import HURRIED, small_lake
+from tests.lakes import HURRIED, real_lake, small_lake
 
 distributed = pytest.importorskip("distributed")
 
@@ -92,6 +92,14 @@ def test_a_lake_with_rules_from_a_file_and_a_cell_gives_the_same_bytes(cluster, 
     strategies = {"herons": lake, "none": lamprey.load(lake, {"herons.taken": 0})}
     for folder, where in (("local", {"workers": 1}), ("dask", {"scheduler": cluster.address})):
         lamprey.compare(strategies, replicates=2, folder=tmp_path / folder, **where)
+    for table in ("runs.csv", "bands.csv"):
+        assert (tmp_path / "dask" / table).read_bytes() == (tmp_path / "local" / table).read_bytes()
+
+
+def test_cohorts_give_the_same_bytes(cluster, tmp_path):
+    lake = real_lake({"control.programme": {"on": True, "first_year": 1941}, "spawning.lake_variation": 0.4})
+    for folder, where in (("local", {"workers": 1}), ("dask", {"scheduler": cluster.address})):
+        lamprey.ensemble(lake, 60, engine="cohort", folder=tmp_path / folder, **where)
     for table in ("runs.csv", "bands.csv"):
         assert (tmp_path / "dask" / table).read_bytes() == (tmp_path / "local" / table).read_bytes()
 
