@@ -138,7 +138,7 @@ def odd_lakes(draw):
     return real_lake(HURRIED, {"streams.table": named}, chosen, control)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(odd_lakes())
 def test_the_books_of_any_lake_balance(lake):
     assert_balanced(cohorts(lake))

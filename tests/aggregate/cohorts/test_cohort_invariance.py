@@ -93,7 +93,7 @@ def test_a_cohort_dies_with_the_scatter_of_real_animals():
 @pytest.mark.parametrize("pieces", [[1] * 160, [19, 1, 9, 1, 22, 0, 45, 63]], ids=["weeks", "at events"])
 @pytest.mark.parametrize("substeps", [1, 2])
 def test_advancing_in_pieces_is_advancing_at_once(pieces, substeps):
-    lake = real_lake(BUDGET, {"steps": 160, "substeps": substeps})
+    lake = real_lake(BUDGET, {"steps": 160, "substeps": substeps, "calendar.growth_weeks": 5})
     engine, whole = start_engine(lake, "cohort"), cohorts(lake)
     assert np.array_equal(np.vstack([engine.census(), *map(engine.advance, pieces)]), whole.record)
     assert engine.world.annual_log.as_array().tobytes() == whole.annual_log.tobytes()

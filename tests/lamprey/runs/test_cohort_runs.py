@@ -25,6 +25,7 @@ NEEDS_INDIVIDUALS = {
     "habitat.map": {"values": {"habitat.map": ["~...", "...."]}},
     "control.fishing.rows": {"values": {"control.fishing.rows": [0, 5]}},
     "larvae.sex_age": {"values": {"larvae.sex_age": 600}},
+    "larvae.variation": {"values": {"change.even": {"key": "larvae.variation", "value": 0}}},
     "the rule birds": {"rules": [birds]},
     "the rule warmth": {"rules": [warmth]},
     "Hardy": {"agents": [Hardy]},
