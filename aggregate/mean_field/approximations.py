@@ -46,7 +46,7 @@ def approximations(field: MeanField, given: Given = NOTHING_GIVEN) -> list[str]:
             programme.rows or programme.columns for programme in programmes
         ),
         f"A campaign of strength 1 spares {FEWEST_SPARED:g} of its targets, to keep its rate finite.": any(
-            programme.strength == 1 for programme in programmes
+            programme.strength == 1 and not follows_cohorts(parameters) for programme in programmes
         ),
         "A newborn's local food is that of open water, also at an edge or a shore.": has_inexact_births(field),
         "The first larvae have all grown on the nurseries' mean food, and not each on its own cell's.": (
@@ -91,23 +91,32 @@ def lacking(field: MeanField, rule: str) -> list[str]:
 
 def _of_lake(field: MeanField, given: Given) -> dict[str, bool]:
     lake, block_map = field.parameters, block_map_of(field.parameters)
-    vigours = state.VIGOURS if follows_cohorts(lake) else VIGOURS
-    budgets = any(programme.on and programme.budget for programme in lake.stream_programmes.values())
+    are_cohorts = follows_cohorts(lake)
+    vigours = state.VIGOURS if are_cohorts else VIGOURS
+    budgets = [programme.budget for programme in lake.stream_programmes.values() if programme.on and programme.budget]
+    starves = bool(lake.adults.starve) or any(change.key == "adults.starve" for change in lake.change.values())
     return {
         "Lampreys meet the prey of the whole lake alike, and not most of all those near their stream's mouth.": True,
         "Spawners divide among the streams exactly in proportion, so the few in a small one always find mates.": True,
         f"Each stream's larvae are followed by year class, in {vigours} classes of vigour.": True,
+        f"Larvae that have lived {state.AGES - 1} years or more are one year class.": are_cohorts,
+        f"A stream that is treated in parts is followed in {state.STRETCHES} stretches at most.": (
+            are_cohorts and bool(budgets) and lake.streams.column("cost").max() > min(budgets)
+        ),
+        "All lampreys of one sex and one spawning run are as likely to be hungry, whenever they entered the lake.": (
+            are_cohorts and starves
+        ),
+        "The open lake's equations run in continuous time, while a run takes a whole substep's chances at once. "
+        "More substeps bring the run closer.": not are_cohorts,
         "Each year's stocking is averaged over good and bad years. That leaves out how they make streams and years "
         "differ, so the solution is not the mean of many runs. Give a run's good years to follow that run.": (
             given.good_years is None and lake.spawning.variance + lake.spawning.lake_variation > 0
         ),
         "Streams smaller than an agent share their good years.": (
-            given.good_years is None
-            and not follows_cohorts(lake)
-            and bool(((block_map.share > 0) & (block_map.share < 1)).any())
+            given.good_years is None and not are_cohorts and bool(((block_map.share > 0) & (block_map.share < 1)).any())
         ),
-        "A budget is spent by an exact survey of the equations' own larvae, so it can do better than in a run.": (
-            given.treatments is None and budgets
+        "A budget is spent by an exact survey of the equations' own larvae, so its treatments are not a run's.": (
+            given.treatments is None and bool(budgets)
         ),
     }
 

@@ -9,19 +9,23 @@ from aggregate.validation.stirred import StirredTest, systematic
 
 
 def split_discrepancy(
-    runs_as_given: LatticeRuns, runs_stirred: LatticeRuns, equations: Array, test: StirredTest
+    runs_as_given: LatticeRuns,
+    runs_stirred: LatticeRuns,
+    equations: Array,
+    test: StirredTest,
+    stepped: Array | None = None,
 ) -> pd.DataFrame:
     """Return each cause's root mean square over the judged steps, and its standard error, in shares of the peak.
 
     One thing changes at a time, so at every step the four differences add up to the total. Sampling noise is the
-    spread of single runs about their mean, and comes on top.
+    spread of single runs about their mean, and comes on top. Equations that depend on the substeps are also given
+    as `stepped`: on the test's grid, at the scenario's substeps.
     """
     judged = test.judged
     lattice, stirred = (runs.shares[:, judged] - equations[judged] for runs in (runs_as_given, runs_stirred))
-    large, limit = (
-        runs.shares[:, judged] - test.equations[judged]
-        for runs in (test.levels[runs_as_given.parameters.substeps], test.limit)
-    )
+    stepped = test.equations if stepped is None else stepped
+    large = test.levels[runs_as_given.parameters.substeps].shares[:, judged] - stepped[judged]
+    limit = test.limit.shares[:, judged] - test.equations[judged]
     differences = {  # run by run, which is right whether or not two ensembles share their seeds
         "total": lattice,
         "space": lattice - stirred,

@@ -7,11 +7,13 @@ from typing import TypeVar
 
 import pandas as pd
 
+from aggregate.cohorts.model import beyond_cohorts, follows_cohorts
 from aggregate.mean_field.approximations import approximations, has_inexact_births, has_uneven_nurseries, lacking
 from aggregate.mean_field.resting import can_rest, equilibria_of
 from aggregate.mean_field.solving import MeanFieldSolution, solve
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
+from aggregate.validation.cohort_check import CohortCheck
 from aggregate.validation.discrepancy import noise_by_size, split_discrepancy
 from aggregate.validation.long_run import LongRun
 from aggregate.validation.one_step import LATTICES, judge_trials, run_trials
@@ -35,6 +37,8 @@ Done = TypeVar("Done")
 SMALLER_GRIDS = (16, 4)
 FEWEST_LATTICES = 16
 OTHER_STAGES = 5
+CONTINUOUS = 64
+"""Substeps at which the cohorts, which take one tick at a time, stand for the limit of infinitely many."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,13 @@ class Evidence:
     approximated_rules: tuple[str, ...] = ()
     can_rest: bool = True
     """Whether an equilibrium was looked for."""
+    cohorts: CohortCheck | None = None
+    beyond_cohorts: tuple[str, ...] = ()
+    """The parts of a lake for which the cohort engine refuses it."""
+
+    @property
+    def follows_equations(self) -> bool:
+        return _follows_equations(self.one_step, self.stirred)
 
 
 class Inquiry:
@@ -91,9 +102,8 @@ class Inquiry:
             substeps: self._noted(stir(large, substeps, steps, self.plan.runs, self.history))
             for substeps in self.ladder
         }
-        return StirredTest(
-            levels, equations_as_shares(MeanField(changed(large, {"substeps": self.ladder[-1]})), steps, self.history)
-        )
+        limit = changed(large, {"substeps": CONTINUOUS if follows_cohorts(large) else self.ladder[-1]})
+        return StirredTest(levels, equations_as_shares(MeanField(limit), steps, self.history))
 
     @cached_property
     def long_run(self) -> LongRun:
@@ -109,36 +119,67 @@ class Inquiry:
         )
         return LongRun(lattice, stirred, self.equations, self.solution.annual_log)
 
+    @cached_property
+    def cohorts(self) -> CohortCheck | None:
+        """It needs runs of its own: the others repeat one run's treatments, and so can neither decide nor pause."""
+        if not follows_cohorts(self.parameters):
+            return None
+        return self._noted(CohortCheck.of(self.parameters, self.plan.effort))
+
     @property
     def passed(self) -> bool:
-        """Only the tests of the stirred limit count. That space changes the outcome is a result, not a failure."""
-        return bool(self.one_step["agrees"].all() and self.stirred.verdicts()["agrees"].all())
+        """That space sets the automaton apart from its equations is a result, not a failure."""
+        return _follows_equations(self.one_step, self.stirred) and (self.cohorts is None or self.cohorts.passed)
 
     def evidence(self) -> Evidence:
         passed, test, long_run = self.passed, self.stirred, self.long_run
         large, steps = test.levels[1].parameters, len(test.equations) - 1
         smaller = [resized(large, large.cells / part) for part in SMALLER_GRIDS]
         by_size = [self._noted(stir(grid, 1, steps, self.plan.runs, self.history)) for grid in smaller]
+        own = test.levels[self.scenario.substeps].parameters
+        stepped = equations_as_shares(MeanField(own), steps, self.history) if follows_cohorts(own) else None
         last, rarity = steps_until_rarity(self.scenario, self.equations)
         return Evidence(
             passed,
             self.one_step,
             test,
             test.horizon[1] or (rarity if last == steps else ""),
-            split_discrepancy(long_run.lattice, long_run.stirred, self.equations, test),
+            split_discrepancy(long_run.lattice, long_run.stirred, self.equations, test, stepped),
             noise_by_size([*by_size, test.levels[1]], test.judged),
             long_run,
             long_run.gaps(test.horizon[0]),
             self._noted(equilibria_of(self.scenario)),
             approximations(self.field, given_by(self.history))
-            + _shortcuts(self.parameters, self.field, self.steps, test.horizon[0]),
+            + _shortcuts(self.parameters, self.field, self.steps, test.horizon[0])
+            + _changes_for_cohorts(self.parameters, self.cohorts),
             tuple(rule for rule in self.field.setting.individual_values.translations if lacking(self.field, rule)),
             can_rest(self.field),
+            self.cohorts,
+            tuple(beyond_cohorts(self.parameters)) if self.parameters.is_lake else (),
         )
 
     def _noted(self, result: Done) -> Done:
-        self._progress(next(self._done), OTHER_STAGES + len(self.ladder) + len(SMALLER_GRIDS))
+        stages = OTHER_STAGES + len(self.ladder) + len(SMALLER_GRIDS) + follows_cohorts(self.parameters)
+        self._progress(next(self._done), stages)
         return result
+
+
+def _follows_equations(one_step: pd.DataFrame, stirred: StirredTest) -> bool:
+    return bool(one_step["agrees"].all() and stirred.verdicts()["agrees"].all())
+
+
+def _changes_for_cohorts(parameters: Parameters, check: CohortCheck | None) -> list[str]:
+    if check is None:
+        return []
+    return [
+        f"The cohorts are compared with the individuals at {key} = {used:,}, and not {given:,}."
+        for key, used, given in (
+            ("streams.scale", check.runs.lake.scale, parameters.scale),
+            ("substeps", check.runs.lake.substeps, parameters.substeps),
+            ("steps", check.runs.lake.steps, parameters.steps),
+        )
+        if used != given
+    ]
 
 
 def _shortcuts(parameters: Parameters, field: MeanField, steps: int, last_judged: int) -> list[str]:
@@ -164,7 +205,7 @@ def _shortcuts(parameters: Parameters, field: MeanField, steps: int, last_judged
         f"The stirred test weakens campaigns to {STRONGEST:g}, which its substeps can resolve.": any(
             programme.strength > STRONGEST for programme in scenario.campaigns.values()
         ),
-        f"The stirred test ends at step {last_judged:,}; control that begins later has only the one-tick test.": any(
+        f"The stirred test ends at step {last_judged:,}, so it leaves out control that begins later.": any(
             last_judged < first <= parameters.steps for first in starts
         ),
         "The pair approximation knows no edges or shores.": has_edges and not (scenario.needs_records or grid.mixing),

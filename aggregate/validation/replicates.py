@@ -29,10 +29,10 @@ def seeds_for(seed: int, purpose: str, runs: int) -> list[int]:
     return np.random.default_rng([seed, crc32(purpose.encode())]).integers(MOST_SEED, size=runs).tolist()
 
 
-def in_parallel(work: Callable[[int], Done], seeds: Iterable[int]) -> list[Done]:
+def in_parallel(work: Callable[[int], Done], seeds: Iterable[int], workers: int | None = None) -> list[Done]:
     """Threads suffice, because the kernel releases the interpreter."""
     Automaton(Parameters(), threads=1).census()  # compile here, where Ctrl-C is heard
-    pool = ThreadPoolExecutor(usable_cores())
+    pool = ThreadPoolExecutor(workers or usable_cores())
     try:
         return list(pool.map(work, seeds))
     finally:

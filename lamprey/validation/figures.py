@@ -19,6 +19,7 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.output.report import Picture
 from lamprey.pictures.style import SERIES, styled
 from lamprey.systems.system import system_of
+from lamprey.validation.cohort_figures import cohort_picture
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES
 COLUMNS = 3
@@ -189,4 +190,5 @@ def pictures_of(evidence: Evidence) -> list[Picture]:
             one_step_figure(evidence.one_step),
             "Each flow in one tick, with its standard error. Rival claims on a cell can only lower a flow.",
         ),
+        *([cohort_picture(evidence.cohorts)] if evidence.cohorts and evidence.cohorts.periods else []),
     ]

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from aggregate.validation.cohort_check import COLUMNS, LEVEL
 from aggregate.validation.evidence import Evidence
 from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report
@@ -17,6 +18,7 @@ from lamprey.validation.wording import finding
 FORMAT = 1
 HEADINGS = {
     "stirred": "Stirred runs, in the limit of many substeps (shares of each peak)",
+    "cohorts": f"The cohort engine less the individuals, with {LEVEL:.0%} intervals (counts: as shares of the latter)",
     "convergence": "Error by substeps (shares of the cells)",
     "noise": "Noise by grid size (shares of the cells)",
     "split": "The discrepancy by cause (shares of each peak)",
@@ -36,7 +38,7 @@ class Validation(Reported):
 
     FILES = (
         *("validation.json", "validation.csv", "scenario.toml"),
-        *report_files("validation", "long-run", "discrepancy", "one-step"),
+        *report_files("validation", "long-run", "discrepancy", "one-step", "cohorts"),
     )
 
     scenario: Scenario
@@ -60,6 +62,7 @@ class Validation(Reported):
         evidence, long_run = self.evidence, self.evidence.long_run
         return {
             "stirred": evidence.stirred.verdicts(),
+            "cohorts": evidence.cohorts.table if evidence.cohorts else pd.DataFrame(columns=COLUMNS),
             "convergence": evidence.stirred.convergence(),
             "noise": evidence.noise,
             "split": evidence.split,
@@ -95,6 +98,8 @@ class Validation(Reported):
             "last_judged_step": test.horizon[0],
             "stopped_because": self.evidence.stopped_because or None,
             "long_run_steps": self.evidence.long_run.steps,
+            "cohort_runs": self.evidence.cohorts.count if self.evidence.cohorts else 0,
+            "beyond_cohorts": list(self.evidence.beyond_cohorts),
             **{name: json.loads(table.to_json(orient="records")) for name, table in self.tables.items()},
         }
 

@@ -86,6 +86,8 @@ def validate(
 ) -> Validation:
     """Test the automaton against the scenario's mean field, and explain where the two differ.
 
+    For a lake, also compare the cohort engine with the individuals: before control, under it and after a pause.
+
     Args:
         scenario: A preset's name, a file or a Scenario.
         seed: Replaces the scenario's seed.

@@ -1,13 +1,15 @@
 """The finding of a validation, in sentences computed from its numbers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
+from aggregate.validation.cohort_check import AGREES, DIFFERS, LEVEL, TOLERANCES, TOO_FEW_AGENTS, TOO_FEW_RUNS
 from aggregate.validation.discrepancy import log_slope
 from aggregate.validation.evidence import Evidence
 from aggregate.validation.long_run import CLEAR, LongRun
+from aggregate.validation.periods import AFTER, PAUSE, SHORTEST_CONTROL, UNDER, pause_in
 from lamprey.words import listed
 
 MOST_NAMED = 4
@@ -16,24 +18,25 @@ SHARED_CURVES = (
     "so this check cannot find a mistake in one of those."
 )
 SHARED_YEAR = (
-    "All runs and the equations take the good years and the treatments of the scenario's own run. They also share "
-    "the arithmetic of the spawning run and of the start from today, so neither that nor the surveys and budgets "
-    "are tested here."
+    "The equations, and the runs that are set beside them, take the good years and the treatments of the scenario's "
+    "own run. All engines share the formulas of the spawning run, of the start from today and of surveys and budgets, "
+    "so a mistake in one of those cannot be found here."
+)
+OLDER_CLASSES = (
+    "That right-hand side is a separate statement of the lake's rules, so one tick tests the automaton and not the "
+    "cohorts. The equations below are the cohorts, stirred and without chance."
 )
 SHARED_RULES = "A user's rule is the same function in both, so this tests how it is applied, and not what it says."
 
 
 def finding(name: str, evidence: Evidence) -> list[str]:
-    verdict = (
-        f"Passed: stirred, the automaton of '{name}' follows its mean-field equations."
-        if evidence.passed
-        else f"FAILED: even stirred, the automaton of '{name}' and its mean-field equations disagree."
-    )
     parameters = evidence.long_run.lattice.parameters
     sentences = [
-        verdict,
+        _verdict(name, evidence),
         _approximated_rules(evidence),
+        *_cohorts(evidence),
         _one_step(evidence.one_step),
+        OLDER_CLASSES * (evidence.cohorts is not None),
         _stirred(evidence),
         _convergence(evidence),
         _split(evidence),
@@ -43,10 +46,60 @@ def finding(name: str, evidence: Evidence) -> list[str]:
         _pairs(evidence),
         _rest(evidence),
         SHARED_CURVES,
-        SHARED_YEAR * (not evidence.long_run.streams().empty),
+        SHARED_YEAR * parameters.is_lake,
         SHARED_RULES * any(rule.kind != "policy" for rule in parameters.rules.values()),
     ]
     return [sentence for sentence in sentences if sentence]
+
+
+def _verdict(name: str, evidence: Evidence) -> str:
+    if not evidence.follows_equations:
+        return f"FAILED: even stirred, the automaton of '{name}' and its mean-field equations disagree."
+    if not evidence.passed:
+        return f"FAILED: the cohort engine and the individuals of '{name}' disagree."
+    verdicts = set(evidence.cohorts.table["verdict"]) if evidence.cohorts else set()
+    cohorts = ", and the cohort engine " + ("agrees with it" if verdicts == {AGREES} else "is not shown to differ")
+    return f"Passed: stirred, the automaton of '{name}' follows its mean-field equations{cohorts * bool(verdicts)}."
+
+
+def _cohorts(evidence: Evidence) -> Iterator[str]:
+    if evidence.beyond_cohorts:
+        yield f"Cohorts: not compared, since that engine cannot run {listed(list(evidence.beyond_cohorts))}."
+    if (check := evidence.cohorts) is None:
+        return
+    table, lake = check.table, check.runs.lake
+    if table.empty:
+        yield "Cohorts: not compared, since the run has no whole year."
+        return
+    by_verdict = {verdict: table[table["verdict"] == verdict] for verdict in (AGREES, DIFFERS, TOO_FEW_RUNS)}
+    yield (
+        f"Cohorts ({check.count} runs of each engine, {lake.scale:,} animals to an agent): {len(by_verdict[AGREES])} "
+        f"of {len(table)} means are shown to be within {TOLERANCES['adults']:.0%} of the individuals', or "
+        f"{TOLERANCES['male_share']} for the male share."
+    )
+    if len(wrong := by_verdict[DIFFERS]):
+        yield (
+            f"The cohorts clearly miss that in {len(wrong)}, most of all for {_widest(wrong)}. If that shrinks with "
+            "more effort and a smaller streams.scale, it is the agents' own bias. If not, use the kernel for this lake."
+        )
+    if len(unsure := by_verdict[TOO_FEW_RUNS]):
+        yield (
+            f"There are too few runs to tell for {len(unsure)}, such as {_widest(unsure)}. Four times the effort "
+            "halves the intervals."
+        )
+    if scarce := (table["verdict"] == TOO_FEW_AGENTS).sum():
+        yield f"There are too few agents to tell for {scarce}."
+    if AFTER in check.periods and (pause := pause_in(lake)) != pause_in(evidence.long_run.lattice.parameters):
+        yield f"For this comparison, all control was paused for {PAUSE} years from {pause}."
+    elif UNDER in check.periods and AFTER not in check.periods:
+        yield f"No years follow a pause. One is made only where control has none and lasts {SHORTEST_CONTROL} years."
+
+
+def _widest(rows: pd.DataFrame) -> str:
+    row = rows.loc[(rows["difference"].abs() / rows["tolerance"]).fillna(0).idxmax()]
+    form = "+.3f" if row.outcome == "male_share" else "+.1%"
+    found = f": {row.difference:{form}} ({LEVEL:.0%} interval {row.low:{form}} to {row.high:{form}})"
+    return f"the {_listed([row.outcome])} {row.period}{found * bool(np.isfinite(row.low))}"
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -57,7 +110,7 @@ def _listed(names: Iterable[str]) -> str:
 
 
 def _approximated_rules(evidence: Evidence) -> str:
-    if evidence.passed or not (rules := evidence.approximated_rules):
+    if evidence.follows_equations or not (rules := evidence.approximated_rules):
         return ""
     return f"The cause may be an approximation: the classes lack some of what is read by {_listed(rules)}."
 

@@ -25,7 +25,7 @@ def validate(
     output: OutputFlags,
     rules: RuleFiles = None,
 ) -> None:
-    """Test the automaton against its mean-field equations; exit 1 if they disagree."""
+    """Test the automaton against its mean field, and a lake's against its cohorts; exit 1 if they disagree."""
     from lamprey.scenarios.loading import load
     from lamprey.validation import validating
     from lamprey.validation.result import HEADINGS, Validation
@@ -35,9 +35,11 @@ def validate(
     with progress_bar("Validating") as progress:
         validation = validating.validate(loaded, seed, effort=effort, progress=progress)
     output.save(validation, folder)
-    print(HEADINGS["stirred"])
-    show_table(validation.tables["stirred"].round(4))
-    print()
+    for name in ("stirred", "cohorts"):
+        if not (table := validation.tables[name]).empty:
+            print(HEADINGS[name])
+            show_table(table.drop(columns=["first_year", "last_year"], errors="ignore").round(4))
+            print()
     show_finding([*validation.finding(), *(f"Approximated: {note}" for note in validation.approximations)], folder)
     if not validation.passed:
         raise Exit(FAILED)

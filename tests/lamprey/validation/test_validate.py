@@ -7,6 +7,9 @@ import pytest
 import lamprey
 from aggregate.mean_field import system
 from aggregate.mean_field.terms import prey, terms_of
+from aggregate.validation import evidence, paired_runs
+from aggregate.validation.one_step import run_trials
+from aggregate.validation.variants import changed
 from tests.lakes import small_lake
 
 QUICK = ("--effort", 0.05, "--set", "steps=100")
@@ -111,3 +114,33 @@ def test_a_lake_under_a_budget_passes_and_says_what_is_shared(steps):
     assert validation.passed, validation.finding()
     assert "surveys and budgets" in validation.finding()[-1]
     assert len(validation.document()["streams"]) == (6 if steps else 0)
+    assert {row["period"] for row in validation.document()["cohorts"]} == ({"under control"} if steps else set())
+
+
+@pytest.fixture
+def few_ticks(monkeypatch):
+    """The one-tick test is most of a short validation's time."""
+    monkeypatch.setattr(evidence, "run_trials", lambda field, seed, _: run_trials(field, seed, 3, 5))
+
+
+def test_faulty_cohorts_exit_1_and_are_named(cli, monkeypatch, few_ticks):
+    sound = paired_runs.CohortModel
+
+    def too_many_die(lake, **options):
+        return sound(changed(lake, {"larvae.death": 1.1 * lake.larvae.death}), **options)
+
+    monkeypatch.setattr(paired_runs, "CohortModel", too_many_die)
+    today = ("--set", "today.on=true", "--set", "control.programme.on=false", "--set", "steps=312")
+    result = cli("validate", "lake", *today, "--effort", 0.01, "--no-pictures", "--out", "out")
+    assert result.code == 1
+    assert "FAILED: the cohort engine" in result.out
+    document = json.loads(Path("out/validation.json").read_text())
+    assert (document["passed"], document["cohort_runs"]) == (False, 4)
+    assert "adults" in [row["outcome"] for row in document["cohorts"] if row["verdict"] == "differs"]
+
+
+def test_a_lake_that_the_cohorts_refuse_says_so(few_ticks):
+    validation = lamprey.validate(small_lake({"steps": 10, "genes.on": True}), effort=0.01)
+    assert validation.passed, validation.finding()
+    assert validation.tables["cohorts"].empty
+    assert "Cohorts: not compared, since that engine cannot run genes.on." in validation.finding()
