@@ -81,18 +81,18 @@ class Batch(NamedTuple):
 
 
 def run_many(model: CohortModel, seeds: Sequence[int]) -> Iterator[Batch]:
-    """Run a lake on each seed, some at a time."""
+    """Run a lake on each seed, some at a time. Each batch takes over the memory of the one before."""
     lake, shape = model.lake, (len(model.entries), model.course.rows)
     log_shape = len(lake.years) + 1, model.course.stream_count
     at_once = max(1, BYTES_PER_BATCH // int(8 * np.prod(shape) + STREAM_YEAR.itemsize * np.prod(log_shape)))
+    at_once = min(at_once, len(seeds))
+    records, logs = np.empty((at_once, *shape)), np.empty((at_once, *log_shape), STREAM_YEAR)
     for first in range(0, len(seeds), at_once):
-        some = seeds[first : first + at_once]
-        records, logs = np.empty((len(some), *shape)), np.empty((len(some), *log_shape), STREAM_YEAR)
         runs = []
-        for seed, record, log in zip(some, records, logs, strict=True):
+        for seed, record, log in zip(seeds[first : first + at_once], records, logs, strict=False):
             runs.append(model.start(seed, record, log))
             model.advance(runs[-1], 0, lake.steps)
-        yield Batch(model, runs, records, logs)
+        yield Batch(model, runs, records[: len(runs)], logs[: len(runs)])
 
 
 def seconds_for(lake: Parameters) -> float:
