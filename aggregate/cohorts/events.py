@@ -37,7 +37,7 @@ def spawn(run: Cohorts, course: Course, rates: Rates, year: int, tick: int) -> N
         males, females, entry.spawners = males - his, females - hers, his + hers
         his -= some_of(course, his, conditions.trapping, uniforms[MALES_TRAPPED])
         hers -= some_of(course, hers, conditions.trapping, uniforms[FEMALES_TRAPPED])
-        entry.trapped = entry.spawners - his - hers
+        entry.trapped = entry.spawners - (his + hers)
         entry.fertile_females = curves.fertile_among(rates.spawning, his, hers, conditions.rivals)
         if course.by_chance and not course.knows_good_years:
             entry.good_year = curves.good_year(rates.spawning, normal(run, course, year, Die.GOOD_YEAR, key, 0))

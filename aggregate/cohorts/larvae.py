@@ -53,7 +53,7 @@ def longer_than(stream: Rates, length: float, youngest: int) -> float:
     for age in range(youngest, AGES):
         larvae = stream.by_age[age] * eight_of(stream.vigour_share, age * VIGOURS)
         longer += larvae * is_above(eight_of(stream.length, age * VIGOURS), length)
-    return float(stream.larvae * share_of(total(longer), sum_of(stream.by_age, 0, AGES)))
+    return float(stream.larvae * stream.spared * share_of(total(longer), sum_of(stream.by_age, 0, AGES)))
 
 
 @compiled
@@ -127,9 +127,12 @@ def poison(run: Cohorts, course: Course, stream: Rates, entry: Rates, kill: floa
         for each in range(stretch * AGES + youngest, (stretch + 1) * AGES):
             lost += here * stream.exposed[each]
             stream.exposed[each] *= 1 - here
-    chance = share_of(lost, sum_of(stream.by_age, 0, AGES))
+    # In the tick of hatching, `by_age` counts the young for more than they are, by what `spared` says.
+    chance = stream.spared * share_of(lost, sum_of(stream.by_age, 0, AGES))
     killed = some_of(course, stream.larvae, chance, four_uniforms(run, year, Die.TREAT, stream.key)[0])
     add_up_ages(stream)
+    if killed < stream.larvae:
+        stream.spared = 1 + (stream.spared - 1) * stream.larvae / (stream.larvae - killed)
     stream.larvae -= killed
     return killed
 
@@ -140,9 +143,10 @@ def metamorphose(run: Cohorts, course: Course, stream: Rates, rates: Rates, tick
     lake, all_ages, surviving = run.lake[0], sum_of(stream.by_age, 0, AGES), 1 - rates.larvae.death
     all_leaving, all_males, gone, broods = zeros(), zeros(), 0.0, 0.0
     for age in range(AGES):
+        lake.stayed[age] = 1.0
         if tick - lake.born[age] <= rates.larvae.sex_age or stream.by_age[age] <= NEGLIGIBLE * all_ages:
             continue
-        first, weight = age * VIGOURS, stream.by_age[age] / all_ages
+        first, weight = age * VIGOURS, stream.spared * stream.by_age[age] / all_ages
         chance = _chance_of_transforming(course, rates, eight_of(stream.length, first))
         staying, its_leaving, alive = eight_of(stream.vigour_share, first), zeros(), weight
         for later in range(ticks):
@@ -154,7 +158,11 @@ def metamorphose(run: Cohorts, course: Course, stream: Rates, rates: Rates, tick
         all_leaving, all_males = all_leaving + its_leaving, all_males + its_males
         if rates.spawning.length_exponent:
             broods += _broods(lake, stream, rates, first, its_leaving - its_males)
-        gone += weight * (1 - _thin(stream, age, staying))
+        put_eight(stream.vigour_share, first, staying)
+        stayed = total(staying)
+        gone += weight * (1 - stayed)
+        lake.stayed[age] = stayed
+    _thin(lake, stream)
     leaving, males = total(all_leaving), total(all_males)
     uniforms = four_uniforms(run, tick, Die.METAMORPHOSE, stream.key)
     transformed = some_of(course, stream.larvae, leaving, uniforms[0])
@@ -163,7 +171,7 @@ def metamorphose(run: Cohorts, course: Course, stream: Rates, rates: Rates, tick
     lake.waiting[FEMALE] += transformed - sons
     lake.fecundity += (transformed - sons) * (share_of(broods, leaving - males) if broods > 0 else 1.0)
     stream.larvae -= transformed
-    stream.spared *= share_of(max(1 - gone, 0.0), 1 - leaving)  # the others that would have left die first
+    stream.spared = share_of(max(stream.spared - gone, 0.0), 1 - leaving)  # the others that would have left die first
     return transformed
 
 
@@ -182,12 +190,16 @@ def _broods(lake: Rates, stream: Rates, rates: Rates, first: int, females: Vecto
 
 
 @inlined
-def _thin(stream: Rates, age: int, by_vigour: Vector) -> float:
-    """Leave these shares of a year class, and return their sum."""
-    staying: float = total(by_vigour)
-    put_eight(stream.vigour_share, age * VIGOURS, by_vigour * share_of(1.0, staying))
-    stream.by_age[age] *= staying
+def _thin(lake: Rates, stream: Rates) -> None:
+    """Take those that have left out of each year class, whose shares of vigour then add up to 1 again."""
+    for age in range(AGES):
+        stream.by_age[age] *= lake.stayed[age]
+        put_eight(
+            stream.vigour_share,
+            age * VIGOURS,
+            eight_of(stream.vigour_share, age * VIGOURS) * share_of(1.0, lake.stayed[age]),
+        )
     for stretch in range(stream.stretches):
-        stream.exposed[stretch * AGES + age] *= staying
-        stream.sheltered[stretch * AGES + age] *= staying
-    return staying
+        for age in range(AGES):
+            stream.exposed[stretch * AGES + age] *= lake.stayed[age]
+            stream.sheltered[stretch * AGES + age] *= lake.stayed[age]

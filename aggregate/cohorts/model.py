@@ -136,6 +136,8 @@ class CohortModel:
 
     def advance(self, run: Cohorts, first: int, last: int) -> None:
         """Take a run from step `first` to step `last`. It comes back to Python only to ask a user's policy."""
+        if not 0 <= first <= last <= self.lake.steps:  # the compiled loop checks no bounds
+            raise ValueError(f"cannot go from step {first:,} to {last:,} in a run of {self.lake.steps:,} steps")
         week = self.lake.calendar.treatment_week - 1
         for step in range(first + (week - first) % STEPS_PER_YEAR, last * self._asks_policy, STEPS_PER_YEAR):
             live_steps(run, self.course, first, step)

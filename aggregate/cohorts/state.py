@@ -72,6 +72,7 @@ LAKE = np.dtype(
         ("born", "i8", (AGES,)),  # the tick from which each year class exists
         ("vigour", "f8", (VIGOURS,)),
         *((name, "f8", (PATCHES,)) for name in ("prey_share", "arrivals", "lampreys", "attacks")),
+        ("stayed", "f8", (AGES,)),  # of one stream's year classes, through a spell of transforming
         ("scratch", "f8", (VIGOURS,)),
     ]
 )

@@ -188,7 +188,7 @@ def _hunt(lake: Rates, course: Course, rates: Rates, week: Rates, appetite: floa
         share = eight_of(lake.prey_share, at)
         seen = share * around
         # `curves.share_on_prey`, averaged over the numbers of neighbours from 1 up.
-        hits = (1 - other_fish) * _any_of_eight(seen) + other_fish * seen
+        hits = seen if other_fish == 1 else (1 - other_fish) * _any_of_eight(seen) + other_fish * seen
         # Kirkpatrick's effective medium: a walk spreads (8 open - 2) / (6 open) times as fast as among no obstacles.
         vacant = greater(1 - seen, 0.25)
         renewal = week.renewal_if_still * vacant + (week.renewal - week.renewal_if_still) * (4 * vacant - 1) * (1 / 3)

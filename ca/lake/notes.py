@@ -14,6 +14,14 @@ def notes_on_control(lake: Parameters) -> Iterator[str]:
     for name, programme in lake.stream_programmes.items():
         if programme.on and (note := _why_idle(lake, programme, streams) or _on_budget(programme, streams)):
             yield f"control.{name} {note}."
+    plans = {name: programme for name, programme in lake.stream_programmes.items() if programme.on}
+    treated = {year for programme in plans.values() for _, year in programme.treatments or ()}
+    for name, programme in plans.items():
+        if programme.budget and programme.streams is None and (both := sorted(filter(programme.acts_in, treated))):
+            yield (
+                f"control.{name} spends a budget beside the history of treatments, from {both[0]} on. "
+                f"If that history is complete, set control.{name}.on = false, or start it later."
+            )
     if not lake.today.on and any(row.larvae_now is not None or row.last_treated for row in lake.streams.table):
         yield "the streams' larvae_now and last_treated have no effect unless today.on = true."
 

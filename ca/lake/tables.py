@@ -68,4 +68,5 @@ def streams_of(lake: Parameters, log: NDArray[Any], steps: int) -> Columns:
 
 def _whole(amounts: NDArray[Any]) -> NDArray[Any]:
     """Make animals integers, unless they are the shares of streams in one block, or expected values."""
-    return amounts.round().astype(np.int64) if np.allclose(amounts, amounts.round(), rtol=0, atol=1e-6) else amounts
+    rounded = amounts.round()
+    return rounded.astype(np.int64) if (np.abs(amounts - rounded) <= 1e-6).all() else amounts

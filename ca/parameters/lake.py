@@ -136,6 +136,8 @@ class Streams(OptionalRule):
 
     @model_validator(mode="after")
     def _tell_the_streams_apart(self) -> Self:
+        if any(row.name == UNFOUND and (row.cost, row.reach) != (0, 0) for row in self.table):
+            raise ValueError(f"streams.table has a stream named {UNFOUND}: rename it, or set streams.unfound instead")
         vars(self)["table"] = self.known
         if len(self.table) > MOST_STREAMS:
             raise ValueError(f"streams.table has {len(self.table):,} rows, past the limit of {MOST_STREAMS:,}")

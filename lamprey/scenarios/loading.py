@@ -108,6 +108,8 @@ def _find(source: str | PathLike[str]) -> Path:
 
 def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
     """Return a file's document, laid over its base, and the keys that its user chose."""
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise InputError(f"{path} is a table, not a scenario. To run its streams: lake --set streams.table={path}")
     if not (written := read_toml(path)):
         raise InputError(f"{path} sets nothing. Start a scenario with: lamprey new FILE")
     own = _in_current_format(written, str(path))

@@ -173,7 +173,7 @@ def unsolved(runs: pd.DataFrame) -> list[str]:
 
 def _lakes_in_words(study: Replicates) -> list[str]:
     """Say how the lake fares at each point."""
-    found = {name: np.array(study.estimate(name)).T for name in WORDS}
+    found = {name: np.array(study.estimate(name)).T for name in (*WORDS, "total_spent")}
     return [lake_in_words({name: rows[at] for name, rows in found.items()}) for at in range(len(study.points))]
 
 

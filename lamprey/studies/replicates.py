@@ -138,12 +138,12 @@ class Replicates:
         Returns:
             A row for each outcome and point, with its mean, its interval and the number of runs that have a value.
         """
-        points = self.points
-        parts = [
-            points.assign(outcome=name, **dict(zip(("mean", "low", "high", "n"), self.estimate(name), strict=True)))
-            for name in outcomes or self.outcomes
-        ]
-        return pd.concat(parts, ignore_index=True)
+        points, names = self.points, outcomes or self.outcomes
+        parts = map(np.concatenate, zip(*map(self.estimate, names), strict=True))
+        rows = points.iloc[np.tile(np.arange(len(points)), len(names))].reset_index(drop=True)
+        return rows.assign(
+            outcome=np.repeat(names, len(points)), **dict(zip(("mean", "low", "high", "n"), parts, strict=True))
+        )
 
     @cached_property
     def summary(self) -> pd.DataFrame:

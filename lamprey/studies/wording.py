@@ -68,7 +68,7 @@ def gaps_note(outcomes: pd.DataFrame) -> list[str]:
         f"{runs:,} {'has' if runs == 1 else 'have'} no {' or '.join(names.index)}"
         for runs, names in partly.groupby(partly)
     )
-    return [f"Of {len(outcomes):,} runs, {gaps}. Means leave those runs out."]
+    return [f"Of {len(outcomes):,} runs, {gaps}. Only the means of these outcomes leave those runs out."]
 
 
 def intervals_note(level: float) -> str:
@@ -88,11 +88,20 @@ def target_note(lake: Parameters) -> str:
 def lake_in_words(means: Mapping[str, Sequence[float]]) -> str:
     """`means` has each outcome's mean and the ends of its interval."""
     said = {name: with_interval(*means[name][:3]) for name in ("adults", "prey", "marks", "spent")}
-    said |= {name: "{:.0%} ({:.0%} to {:.0%})".format(*means[name]) for name in ("target_met", "lampreys_extinct")}
+    said |= {
+        name: "{} ({} to {})".format(*map(_percent, means[name][:3])) for name in ("target_met", "lampreys_extinct")
+    }
     males = "" if isnan(means["male_share"][0]) else f", {means['male_share'][0]:.0%} of them male,"
     spending = f"spends {said['spent']} a year" if means["spent"][0] else "spends nothing"
+    if not means["spent"][0] and (earlier := means.get("total_spent", [0])[0]):
+        spending += f" in the years that are judged, after control that cost {number(earlier)} in all"
     lost = f" The lampreys die out in {said['lampreys_extinct']}." if means["lampreys_extinct"][0] else ""
     return (
         f"{spending}, and has {said['adults']} adults{males} and {said['prey']} prey with {said['marks']} marks "
         f"per 100. It meets the target in {said['target_met']} of runs.{lost}"
     )
+
+
+def _percent(share: float) -> str:
+    """Keep a share near 0 or 1 from passing for a certainty."""
+    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.01 else f"{share:.0%}"

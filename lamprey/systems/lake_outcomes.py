@@ -60,6 +60,13 @@ class LakeOutcomes(GridOutcomes):
         return [*LAKE_RATES, *self._sex_and_rule_keys, *control]
 
     @property
+    def targets(self) -> dict[str, float]:
+        target = self.scenario.target
+        return {"adults": target.most_adults(self.scenario.streams)} | (
+            {} if target.marks is None else {"marks": target.marks}
+        )
+
+    @property
     def counted(self) -> list[str]:
         return list(COUNTED_IN_A_LAKE)
 

@@ -87,6 +87,11 @@ class GridOutcomes:
         return [*(f"sex.{name}" for name in sex.get(self.scenario.sex.curve, [])), *settings_of(self.scenario)]
 
     @property
+    def targets(self) -> dict[str, float]:
+        """The most that some of the bands' series should be."""
+        return {}
+
+    @property
     def counted(self) -> list[str]:
         """The populations that a calibration can compare with field counts."""
         return [name for name in ("lampreys", *stocks_of(self.scenario)) if name not in ("plankton", "heterozygosity")]

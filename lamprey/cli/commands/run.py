@@ -35,7 +35,9 @@ def run(
     """Run a scenario once: tables, a GIF, a figure and a report."""
     animation = film.options(output.no_pictures)
 
+    from lamprey.reading.notes import warn
     from lamprey.runs import running
+    from lamprey.runs.engines import engine_named
     from lamprey.runs.result import Result
     from lamprey.scenarios.loading import load
 
@@ -47,5 +49,7 @@ def run(
         raise InputError(f"the checkpoint {checkpoint} is one of the files that the run writes. Name another.")
     with progress_bar("Running") as progress:
         result = running.run(chosen, engine=engine, threads=threads, checkpoint=checkpoint, progress=progress)
+    if film != AnimationFlags() and not engine_named(result.engine).has_individuals:
+        warn(f"the {result.engine} engine makes no GIF, so the flags for one have no effect.")
     output.save(result, folder, animation=animation, threads=threads)
     show_finding(result.finding(), folder)

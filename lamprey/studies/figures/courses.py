@@ -1,5 +1,8 @@
 """Replicates through time: quantile bands, and the share of runs that keep every species."""
 
+from collections.abc import Mapping
+from textwrap import fill
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -19,8 +22,8 @@ UNITS = {
 
 
 @styled
-def draw_bands(bands: pd.DataFrame) -> Figure:
-    """Draw a panel per series, with a colour per scenario if there are several."""
+def draw_bands(bands: pd.DataFrame, targets: Mapping[str, float] | None = None) -> Figure:
+    """Draw a panel per series, with a colour per scenario if there are several, and a line at any of the `targets`."""
     compared = "scenario" in bands
     clock, units = ("year", YEARLY) if "year" in bands and bands["year"].notna().all() else ("step", UNITS)
     names = [name for name in bands["series"].unique() if not (compared and name in ("males", "females"))]
@@ -34,7 +37,10 @@ def draw_bands(bands: pd.DataFrame) -> Figure:
             if not compared:
                 panel.fill_between(rows[clock], rows["q25"], rows["q75"], **shade)  # type: ignore[arg-type]
             panel.plot(rows[clock], rows["median"], color=colour, label=label(scenario))
-        panel.set(xlabel=clock, ylabel=units.get(name, name.replace("_", " ")), ylim=(0, None), xmargin=0)
+        if name in (targets or {}):
+            line = panel.axhline((targets or {})[name], color="#666666", linestyle="--", linewidth=1)
+            panel.legend([line], ["target"], loc="upper right")
+        panel.set(xlabel=clock, ylabel=fill(units.get(name, name.replace("_", " ")), 22), ylim=(0, None), xmargin=0)
         panel.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
         plain_numbers(panel.yaxis)
     if compared:

@@ -18,9 +18,9 @@ from lamprey.words import counted
 
 def of_ensemble(study: Replicates) -> list[Picture]:
     runs = counted(min(len(study.runs), BANDED_RUNS), "run")
-    pictures = [
-        Picture("bands", draw_bands(study.measured["bands"]), f"The median, middle half and middle 90% of {runs}.")
-    ]
+    (scenario,) = study.scenarios.values()
+    figure = draw_bands(study.measured["bands"], scenario.system.outcomes.targets)
+    pictures = [Picture("bands", figure, f"The median, middle half and middle 90% of {runs}.")]
     if study.runs["extinct"].any():
         caption = "The share of runs that still have every species, with its confidence interval."
         pictures.append(Picture("survival", draw_survival(study), caption))

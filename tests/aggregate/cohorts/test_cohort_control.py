@@ -21,9 +21,6 @@ STILL = {
     "streams.table": [{"name": "Only", "larvae": 1e6, "cost": 1000, "reach": 0.8}],
 }
 """A full stream, in which nothing happens but control."""
-NEWLY_HATCHED = pytest.mark.xfail(
-    strict=True, reason="in their week, the young count for too many of a stream's larvae"
-)
 
 
 def annual(*settings, years=30):
@@ -40,7 +37,6 @@ def test_lampricide_misses_the_young_of_its_own_week():
     assert not annual({"control.cycle": EVERY_YEAR, "calendar.treatment_week": 20}).years["killed"].any()
 
 
-@NEWLY_HATCHED
 def test_lampricide_in_the_week_of_hatching_kills_all_older_larvae():
     lake = real_lake(
         {"control.cycle": EVERY_YEAR | {"strength": 1}, "calendar.treatment_week": 20, "streams.reach": 1}, years=1
@@ -159,7 +155,7 @@ def mistaken(survey, budget):
     return survey["larvea"]
 
 
-@pytest.mark.parametrize("week", [30, 1, 46, 52, pytest.param(20, marks=NEWLY_HATCHED)])
+@pytest.mark.parametrize("week", [30, 1, 46, 52, 20])
 @pytest.mark.parametrize("substeps", [1, 2])
 def test_a_policy_that_keeps_the_ranking_gives_the_same_run(week, substeps):
     more = {"control.trapping": {}, "control.lampricide.streams": ["Elm"], "control.programme.first_year": 1940}

@@ -89,9 +89,6 @@ CALENDARS = (
     {"growth_weeks": 5, "treatment_week": 20},
     {"growth_weeks": 7, "transforming_weeks": 52},
 )
-NEWLY_HATCHED = pytest.mark.xfail(
-    strict=True, reason="in their week, the young count for too many of a stream's larvae"
-)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +96,7 @@ NEWLY_HATCHED = pytest.mark.xfail(
     [
         *(("larvae.max_length", calendar) for calendar in CALENDARS),
         *(("larvae.death", calendar) for calendar in CALENDARS[:2]),
-        pytest.param("larvae.death", CALENDARS[2], marks=NEWLY_HATCHED),
+        ("larvae.death", CALENDARS[2]),
     ],
 )
 def test_a_change_to_the_usual_value_changes_nothing(lake, key, calendar):

@@ -63,7 +63,6 @@ def test_no_control_reaches_unfound_habitat(engine):
     assert (unfound["open"] == 1).all() and unfound[["larvae", "spawners"]].all().all()
 
 
-@pytest.mark.xfail(strict=True, reason="the catch is a difference of sums, which rounding leaves above or below 0")
 def test_the_mean_field_traps_none_where_there_are_no_traps():
     lake = quietly("lake", {"steps": 520, "control.trapping.streams": ["Elm"], "streams.unfound": 0.1})
     assert not lamprey.mean_field(lake, by="stream").query("stream != 'Elm'")["trapped"].any()
@@ -86,7 +85,6 @@ def test_a_programme_cannot_name_unfound_habitat(naming):
         small_lake({"streams.unfound": 0.1, "control.lampricide": naming})
 
 
-@pytest.mark.xfail(strict=True, reason="the row is taken for the one that streams.unfound adds")
 def test_a_users_stream_of_that_name_is_not_dropped_in_silence():
     with pytest.raises(InputError, match="unfound"):
         small_lake({"streams.table": [*STREAMS, {"name": UNFOUND, "larvae": 5000}]})

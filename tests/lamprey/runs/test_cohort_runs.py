@@ -82,7 +82,6 @@ def test_the_checkpoint_of_another_engine_is_refused(first, second, tmp_path):
         lamprey.run(lake, engine=second, checkpoint=file)
 
 
-@pytest.mark.xfail(strict=True, reason="nothing checks the last step")
 def test_the_engine_does_not_go_past_its_last_step(monkeypatch):
     """The compiled loop would write beyond its record."""
     engine = start_engine(real_lake(years=1), "cohort")

@@ -132,3 +132,20 @@ def test_calibration_finds_a_lakes_invaders_from_its_yearly_runs(lake):
         lamprey.calibrate(short, ["spawning.invaders"], data=data.assign(year=data["year"] + 10))
     with pytest.raises(InputError, match=r"set calendar\.first_year"):
         lamprey.calibrate(short, ["spawning.invaders"], data=data, first_step=52)
+
+
+def test_a_study_says_that_control_ended_before_the_years_that_are_judged():
+    lake = lamprey.load("lake", {"control.programme.last_year": 2000, "steps": 52 * 70, "target.years": 2})
+    said = lamprey.ensemble(lake, 400, engine="cohort", workers=1, seed=1).finding()[0]
+    assert "spends nothing in the years that are judged, after control that cost 2" in said
+    assert "meets the target in 0% (0% to 1.0%) of runs" in said
+
+
+def test_a_budget_beside_a_history_is_pointed_out():
+    with pytest.warns(lamprey.InputWarning, match="beside the history of treatments, from 1990 on"):
+        lamprey.load("lake", {"control.lampricide.treatments": [["Elm", 1970], ["Elm", 1990]]})
+
+
+def test_a_table_given_for_a_scenario_gets_a_hint():
+    with pytest.raises(lamprey.InputError, match=r"--set streams\.table=streams\.csv"):
+        lamprey.ensemble("streams.csv")
