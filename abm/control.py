@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from abm._environment import Environment
 from abm.agents import Lamprey, Larva
-from abm.environment import Environment
 from abm.patch import Patch
 from ca.curves import covers, is_under_way
 from ca.dice import Die

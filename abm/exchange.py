@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from abm._environment import Environment
 from abm.agents import Animal, Competitor, Lamprey, Larva, Organism, Parasite, Predator, Prey
-from abm.environment import Environment
 from abm.patch import Patch
 from ca import kinds
 from ca.world import ANIMAL_RECORD, World, empty_world

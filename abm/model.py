@@ -11,9 +11,9 @@ from mesa import Agent, DataCollector
 from numpy.typing import NDArray
 
 from abm import control
+from abm._environment import Environment
 from abm.agents import Lamprey, Larva, Organism, Parasite, Predator
 from abm.casting import cast_of
-from abm.environment import Environment
 from abm.exchange import populate, world_of
 from abm.individual import AgentValues
 from abm.lake import LakeAgents

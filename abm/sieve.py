@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from abm._environment import Environment
 from abm.agents import SPECIES, Organism
-from abm.environment import Environment
 
 
 def _members(kind: type) -> list[dict[str, Any]]:

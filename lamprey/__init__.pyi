@@ -1,6 +1,8 @@
 # The public names. Type checkers, the lazy imports, the manual and tests/test_interface.py all read this list.
 
 from . import studies as studies
+from ._reexports import Estimate as Estimate
+from ._reexports import indicators as indicators
 from .equations.fitting.counts import fit as fit
 from .equations.fitting.growth import fit_growth as fit_growth
 from .equations.fitting.loading import load_fit as load_fit
@@ -16,8 +18,6 @@ from .ranking.result import Ranking as Ranking
 from .reading.notes import InputError as InputError
 from .reading.notes import InputWarning as InputWarning
 from .reading.tables import read_table as read_table
-from .reexports import Estimate as Estimate
-from .reexports import indicators as indicators
 from .reproduction.reproducing import reproduce as reproduce
 from .reproduction.result import Reproduction as Reproduction
 from .runs.ecosystem import Ecosystem as Ecosystem

@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from abm._environment import Environment
 from abm.agents.predator import Predator
-from abm.environment import Environment
 from abm.patch import Patch, Way
 from ca.curves import inherit, male_chance, opens_week, share_on_prey
 from ca.dice import Die, Roll, pick

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from abm._environment import Environment
 from abm.agents.lamprey import Lamprey
 from abm.agents.organism import Mortal
 from abm.claims import ClaimBoard
-from abm.environment import Environment
 from abm.patch import Patch
 from ca import curves
 from ca.dice import Die

@@ -6,8 +6,8 @@ from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
+from abm._environment import Environment
 from abm.claims import ClaimBoard
-from abm.environment import Environment
 from abm.individual import RATE_READERS
 from abm.patch import Occupant, Patch
 from ca.dice import Die, Roll

@@ -3,9 +3,9 @@
 from functools import cached_property
 from typing import ClassVar, cast
 
+from abm._environment import Environment
 from abm.agents.organism import Animal
 from abm.agents.prey import Prey
-from abm.environment import Environment
 from abm.patch import Patch, Way
 from ca.dice import Die, Roll, pick
 from ca.fates import Fate, plain_ticket

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from aggregate.cohorts._state import CONDITIONS, STREAM, Cohorts
 from aggregate.cohorts.model import CohortModel as CohortModel
 from aggregate.cohorts.model import check_for_cohorts as check_for_cohorts
-from aggregate.cohorts.state import CONDITIONS, STREAM, Cohorts
 from ca.lake.annual_log import STREAM_YEAR, AnnualLog
 from ca.parameters import Parameters
 from ca.parameters.limits import LIFE_CYCLE_BYTES_PER_STEP

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregate.cohorts import course as in_advance
-from aggregate.cohorts.founding import founded_lake, founded_runs, founded_streams
-from aggregate.cohorts.loop import TALLY, live_steps, survey_for_python
-from aggregate.cohorts.patches import nearness_of, places_in
-from aggregate.cohorts.state import AGES, VIGOUR_QUANTILES, VIGOUR_WEIGHTS, VIGOURS, YEAR, Cohorts, Course
+from aggregate.cohorts import _course as in_advance
+from aggregate.cohorts._founding import founded_lake, founded_runs, founded_streams
+from aggregate.cohorts._loop import TALLY, live_steps, survey_for_python
+from aggregate.cohorts._patches import nearness_of, places_in
+from aggregate.cohorts._state import AGES, VIGOUR_QUANTILES, VIGOUR_WEIGHTS, VIGOURS, YEAR, Cohorts, Course
 from ca.books import COLUMN, columns_of
 from ca.curves import NEIGHBOURS
 from ca.errors import InputError

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from aggregate.cohorts import state
+from aggregate.cohorts import _state as state
 from aggregate.cohorts.model import follows_cohorts
 from aggregate.mean_field.genotypes import MOST_CARRIED
 from aggregate.mean_field.streams import NOTHING_GIVEN, Given

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.dice import Die
+from ca.lake._treating import CANDIDATE, PLAN, begin_programme, spend_budget
 from ca.lake.annual_log import STREAM_YEAR, AnnualLog
 from ca.lake.policy import Survey, chosen_by
 from ca.lake.run import Obstacles
 from ca.lake.stream_random import Amounts, StreamRandom
-from ca.lake.treating import CANDIDATE, PLAN, begin_programme, spend_budget
 from ca.parameters import Parameters
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.lake import UNFOUND, Streams

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.dice import Die, uniform_for_each
-from ca.lake.binomial import binomial_at
+from ca.lake._binomial import binomial_at
 
 Amounts = NDArray[np.float64]
 """One for each stream."""

@@ -35,7 +35,7 @@ NEVER_COMPILED = (
     ),
     *(
         f"user_rules/{name}"
-        for name in ("attributes", "code", "definitions", "fingerprint", "reading", "rule", "translation")
+        for name in ("attributes", "code", "_definitions", "fingerprint", "_reading", "rule", "translation")
     ),
     *(
         f"lake/{name}"

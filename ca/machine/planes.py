@@ -21,6 +21,8 @@ from ca.machine.compiling import primitive
 
 Plane = Any
 """A NumPy array in Python; its bare address in the kernel."""
+Record = Any
+"""One element of a structured plane, whose fields are read and written as attributes."""
 
 
 class PlaneType(types.Type):

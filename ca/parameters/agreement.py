@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from ca.errors import unknown_name
 from ca.parameters import limits
+from ca.parameters._fields import ParameterFields
 from ca.parameters.control import MOST_PROGRAMMES
 from ca.parameters.declaring import Declaration, Section, declared
-from ca.parameters.fields import ParameterFields
 from ca.parameters.habitat import LAKE
 from ca.parameters.individual import LOCI, MORTALS, MOST_DEATH_RULES, MOST_TRAITS, OWNERS
 from ca.parameters.outline import USUAL_CELLS, block_sizes, grid_for, outline_of, scale_for

@@ -8,9 +8,9 @@ from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator,
 
 from ca.errors import unknown_name
 from ca.parameters import agreement, limits
+from ca.parameters._fields import ParameterFields
 from ca.parameters.control import USUAL_PRACTICE, USUAL_STREAM_PRACTICE, Programme, StreamProgramme
 from ca.parameters.declaring import OptionalRule, Section
-from ca.parameters.fields import ParameterFields
 from ca.parameters.individual import UserRule
 
 NAMED_SECTIONS = ("control", "change", "traits", "rules")

@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 from numba.core.registry import CPUDispatcher
 
-from ca.user_rules.reading import names_used_by
+from ca.user_rules._reading import names_used_by
 
 OUR_PACKAGES = ("ca", "abm", "aggregate", "lamprey")
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")

@@ -19,8 +19,8 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from ca.errors import InputError
+from ca.user_rules._reading import names_used_by, outline_of
 from ca.user_rules.code import OUR_PACKAGES, enclosed_by, home_of, is_users
-from ca.user_rules.reading import names_used_by, outline_of
 
 _PREFIX, _PARTIAL = "v2-", "-partial"
 

@@ -12,9 +12,9 @@ from typing import Any, Self
 
 from ca.errors import InputError
 from ca.parameters import Parameters
+from ca.user_rules._reading import outline_of
 from ca.user_rules.code import copied
 from ca.user_rules.fingerprint import fingerprint_of
-from ca.user_rules.reading import outline_of
 
 ARGUMENTS = {"death": ["animal"], "change": ["animal", "usual"], "policy": ["survey", "budget"]}
 

@@ -17,8 +17,8 @@ from lamprey.pictures.palettes import PALETTES, check_palette
 
 if TYPE_CHECKING:
     from ca.snapshot import Snapshot
+    from lamprey.pictures._time_axis import StepAxis
     from lamprey.pictures.curves import History
-    from lamprey.pictures.time_axis import StepAxis
 
 USUAL_FRAMES, MOST_FRAMES = 125, 20_000
 USUAL_FPS, SLOWEST, FASTEST = 10.0, 0.1, 50  # browsers slow a faster GIF down
@@ -53,7 +53,7 @@ class AnimationOptions:
     def frame_steps(self, steps: int, in_lake: bool = False) -> list[int]:
         """Return the steps that get a frame, the first and the last among them."""
         from ca.parameters.lake import Calendar  # --help imports this module, and must not wait for NumPy
-        from lamprey.pictures.time_axis import StepAxis, YearAxis
+        from lamprey.pictures._time_axis import StepAxis, YearAxis
 
         return self._steps_along(YearAxis(Calendar()) if in_lake else StepAxis(), steps)
 

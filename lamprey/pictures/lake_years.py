@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.pictures._time_axis import YearAxis
 from lamprey.pictures.curves import History, mid_years
 from lamprey.pictures.palettes import PALETTES
 from lamprey.pictures.style import entitle, literal, shortened, styled, tick_label
-from lamprey.pictures.time_axis import YearAxis
 from lamprey.pictures.traits import draw_heritable, trait_rows
 from lamprey.words import briefly
 

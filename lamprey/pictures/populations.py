@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.pictures._time_axis import StepAxis
 from lamprey.pictures.curves import History, outline, population_groups, spoken
 from lamprey.pictures.style import POPULATIONS, entitle, styled
-from lamprey.pictures.time_axis import StepAxis
 from lamprey.pictures.traits import draw_heritable, trait_rows
 
 MOST_POINTS = 5000

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ca.parameters import Parameters
+from lamprey.pictures._time_axis import StepAxis
 from lamprey.pictures.curves import Columns, outline
 from lamprey.pictures.palettes import TRAIT_COLOURS
 from lamprey.pictures.style import literal, shortened
-from lamprey.pictures.time_axis import StepAxis
 
 
 def trait_rows(scenario: Parameters) -> list[list[str]]:

@@ -12,9 +12,9 @@ from ca.counts import counts_of
 from ca.parameters import Parameters
 from lamprey.output.report import Picture
 from lamprey.pictures import curves, traits
+from lamprey.pictures._time_axis import YearAxis
 from lamprey.pictures.curves import Chart, Columns, History
 from lamprey.pictures.palettes import Palette
-from lamprey.pictures.time_axis import YearAxis
 from lamprey.studies.storage.folders import KINDS
 from lamprey.systems.outcomes import GridOutcomes
 from lamprey.systems.system import system_of

@@ -197,7 +197,7 @@ class Result(Reported):
             A sentence for each, or none.
         """
         system = self.scenario.system
-        notes = (system.cautions if self._has_individuals else system.cautions_without_individuals)(self.history)
+        notes = system.cautions(self.history) if self._has_individuals else system.cautions_without_individuals()
         return [f"Caution: {note[0].lower()}{note[1:]}" for note in notes]
 
     def next_year(self) -> pd.DataFrame:

@@ -181,4 +181,6 @@ def _notes_on_lakes(study: Replicates) -> list[str]:
     """Say which years are judged and by what, as far as the study's points agree on that."""
     lakes = study.scenarios.values() if study.is_of_lakes else ()
     notes = {"years": set(map(years_note, lakes)), "target": set(map(target_note, lakes))}
-    return [said.pop() for what, said in notes.items() if len(said) == 1 and not study.varies(what)]
+    on_cohorts = lakes if "engine" in study.setup else ()
+    cautions = dict.fromkeys(note for lake in on_cohorts for note in lake.system.cautions_without_individuals())
+    return [*(said.pop() for what, said in notes.items() if len(said) == 1 and not study.varies(what)), *cautions]

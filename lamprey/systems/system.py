@@ -8,8 +8,8 @@ import pandas as pd
 
 from ca.errors import InputError
 from ca.parameters import Parameters
+from lamprey.pictures._time_axis import StepAxis, YearAxis
 from lamprey.pictures.curves import History
-from lamprey.pictures.time_axis import StepAxis, YearAxis
 from lamprey.systems import lake_wording, wording
 from lamprey.systems.lake_outcomes import LakeOutcomes
 from lamprey.systems.outcomes import GridOutcomes
@@ -56,7 +56,7 @@ class GridSystem:
         """Say where too few agents make a run unreliable."""
         return wording.cautions_on_a_grid(self.scenario, run.books)
 
-    def cautions_without_individuals(self, run: History) -> Iterable[str]:
+    def cautions_without_individuals(self) -> Iterable[str]:
         """Say where an engine that follows no individuals is known to differ from those that do."""
         return ()
 
@@ -101,7 +101,7 @@ class LakeSystem(GridSystem):
     def cautions(self, run: History) -> Iterable[str]:
         return lake_wording.cautions_on_a_lake(self.scenario, run.books, pd.DataFrame(run.years))
 
-    def cautions_without_individuals(self, run: History) -> Iterable[str]:
+    def cautions_without_individuals(self) -> Iterable[str]:
         return lake_wording.cautions_on_cohorts(self.scenario)
 
     def report_tables(self, run: History) -> dict[str, pd.DataFrame]:

@@ -1,7 +1,7 @@
 import numpy as np
 
+from ca.machine._vectors import WIDTH, eight_of, greater, is_above, lesser, looked_up, put_eight, total, zeros
 from ca.machine.compiling import jitted
-from ca.machine.vectors import WIDTH, eight_of, greater, is_above, lesser, looked_up, put_eight, total, zeros
 
 
 def work_out(floats, out):

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from ca.errors import InputError
 from ca.machine.compiling import digest_of_sources
 from ca.progress import Progress, silent
+from ca.user_rules._definitions import Definitions
 from ca.user_rules.code import OUR_PACKAGES
-from ca.user_rules.definitions import Definitions
 from ca.user_rules.fingerprint import Fingerprint
 from lamprey.scenarios.agents import code_in
 from lamprey.scenarios.scenario import Scenario

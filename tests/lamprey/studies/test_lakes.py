@@ -149,3 +149,9 @@ def test_a_budget_beside_a_history_is_pointed_out():
 def test_a_table_given_for_a_scenario_gets_a_hint():
     with pytest.raises(lamprey.InputError, match=r"--set streams\.table=streams\.csv"):
         lamprey.ensemble("streams.csv")
+
+
+def test_a_cohort_study_of_starving_lampreys_carries_the_runs_caution():
+    lake = lamprey.load("lake", {"steps": 104, "adults.starve": 0.05, "control.programme.on": False})
+    said = [" ".join(lamprey.ensemble(lake, 2, engine=engine, workers=1).finding()) for engine in ("cohort", "kernel")]
+    assert ["can starve" in each for each in said] == [True, False]

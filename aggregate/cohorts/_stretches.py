@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from aggregate.cohorts.draws import share_of, sum_of
-from aggregate.cohorts.state import AGES, STRETCHES
+from aggregate.cohorts._draws import share_of, sum_of
+from aggregate.cohorts._state import AGES, STRETCHES
 from ca.machine.compiling import compiled, inlined
-from ca.parameters.rates import Rates
+from ca.machine.planes import Record
 
 NARROWEST = 1e-9
 
 
 @inlined
-def part_between(stream: Rates, stretch: int, first: float, last: float) -> float:
+def part_between(stream: Record, stretch: int, first: float, last: float) -> float:
     """Return the share of a stretch that lies from `first` to `last`."""
     start, stop = stream.edges[stretch], stream.edges[stretch + 1]
     return float(max(min(stop, last) - max(start, first), 0.0) / (stop - start))
 
 
 @inlined
-def add_up_ages(stream: Rates) -> None:
+def add_up_ages(stream: Record) -> None:
     for age in range(AGES):
         stream.by_age[age] = 0.0
     for stretch in range(stream.stretches):
@@ -27,7 +27,7 @@ def add_up_ages(stream: Rates) -> None:
 
 
 @compiled
-def cut(stream: Rates, place: float) -> None:
+def cut(stream: Record, place: float) -> None:
     """Make a stretch end at `place`."""
     if not NARROWEST < place < 1 - NARROWEST:
         return
@@ -49,7 +49,7 @@ def cut(stream: Rates, place: float) -> None:
 
 
 @compiled
-def _least_telling_edge(stream: Rates) -> int:
+def _least_telling_edge(stream: Record) -> int:
     """Return the edge without which the fewest larvae would be misplaced."""
     best, fewest = 1, np.inf
     for edge in range(1, stream.stretches):
@@ -62,7 +62,7 @@ def _least_telling_edge(stream: Rates) -> int:
 
 
 @compiled
-def _join(stream: Rates, edge: int) -> None:
+def _join(stream: Record, edge: int) -> None:
     for stretch in range(edge, stream.stretches):
         _move(stream, stretch, stretch - 1, 1.0, 1.0)
         stream.edges[stretch] = stream.edges[stretch + 1]
@@ -70,7 +70,7 @@ def _join(stream: Rates, edge: int) -> None:
 
 
 @compiled
-def _move(stream: Rates, source: int, target: int, moved: float, kept: float) -> None:
+def _move(stream: Record, source: int, target: int, moved: float, kept: float) -> None:
     """Move a share of one stretch's larvae to another, which keeps the share `kept` of its own."""
     for age in range(AGES):
         here, there = source * AGES + age, target * AGES + age

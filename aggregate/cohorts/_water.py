@@ -1,19 +1,19 @@
-"""The open lake: lampreys enter it, feed and die, and their prey breed, patch by patch."""
+"""The lampreys in the open lake: they enter it, feed, catch parasites and die."""
 
 import numpy as np
 
-from aggregate.cohorts.draws import dithered, four_uniforms, share_of, some_of, sum_of, whole
-from aggregate.cohorts.state import FEMALE, MALE, PATCHES, VIGOURS, Cohorts, Course
+from aggregate.cohorts import _prey as prey
+from aggregate.cohorts._draws import dithered, four_uniforms, share_of, some_of, sum_of, whole
+from aggregate.cohorts._state import FEMALE, MALE, PATCHES, VIGOURS, Cohorts, Course
 from ca import curves
 from ca.books import COLUMN
 from ca.dice import Die
+from ca.machine._vectors import WIDTH, Vector, eight_of, greater, put_eight, total, zeros
 from ca.machine.compiling import compiled, inlined
-from ca.machine.planes import copy_of
-from ca.machine.vectors import WIDTH, Vector, eight_of, greater, lesser, put_eight, total, zeros
+from ca.machine.planes import Record
 from ca.parameters.rates import Rates
 
 PREY, MALES, PARASITES, MEALS, MARKS = (COLUMN[name] for name in ("prey", "males", "parasites", "meals", "wounds"))
-PREY_BORN, PREY_DIED, PREY_EATEN = (COLUMN[f"prey_{cause}"] for cause in ("born", "died", "eaten"))
 INFECTED, RECOVERED, DIED_WITH_HOST = (COLUMN[f"parasites_{cause}"] for cause in ("born", "died", "died_with_host"))
 ENTERED, DIED, STARVED, SICKENED, FISHED, SPAWNED = (
     COLUMN[f"males_{cause}"] for cause in ("metamorphosed", "died", "starved", "sickened", "fished", "spawned")
@@ -46,10 +46,8 @@ def enter(run: Cohorts, course: Course, rates: Rates, tick: int, later: int, tic
     """Let in those of the waiting larvae whose tick has come, which is `later` than the start of a spell of `ticks`."""
     lake, ripe_at = run.lake[0], tick + 1 + rates.adults.maturity
     adults, fecundity = run.runs[run_of(course, rates, ripe_at)], share_of(lake.fecundity, lake.waiting[FEMALE])
-    now, rest = (
-        sum_of(run.leaving, later * VIGOURS, VIGOURS),
-        sum_of(run.leaving, later * VIGOURS, (ticks - later) * VIGOURS),
-    )
+    now = sum_of(run.leaving, later * VIGOURS, VIGOURS)
+    rest = sum_of(run.leaving, later * VIGOURS, (ticks - later) * VIGOURS)
     chance = share_of(now, rest) if later < ticks - 1 else 1.0
     uniforms = four_uniforms(run, tick, Die.ENTER, 0)
     males = some_of(course, lake.waiting[MALE], chance, uniforms[MALE])
@@ -81,7 +79,7 @@ def enter(run: Cohorts, course: Course, rates: Rates, tick: int, later: int, tic
 
 
 @inlined
-def head_for_the_lake(lake: Rates, stream: Rates, transformed: float) -> None:
+def head_for_the_lake(lake: Record, stream: Record, transformed: float) -> None:
     """Note where a stream's young lampreys will start: in a vacant place near its mouth."""
     openings = zeros()
     for at in range(0, PATCHES, WIDTH):
@@ -92,17 +90,12 @@ def head_for_the_lake(lake: Rates, stream: Rates, transformed: float) -> None:
 
 
 @inlined
-def _openings(lake: Rates, stream: Rates, at: int) -> Vector:
-    return eight_of(stream.nearness, at) * greater(_vacant(lake, at), 1e-6)
-
-
-@inlined
-def _vacant(lake: Rates, at: int) -> Vector:
-    return greater(1 - eight_of(lake.prey_share, at) - eight_of(lake.lampreys, at), 0.0)
+def _openings(lake: Record, stream: Record, at: int) -> Vector:
+    return eight_of(stream.nearness, at) * greater(prey.vacant_in(lake, at), 1e-6)
 
 
 @compiled
-def leave_to_spawn(run: Cohorts, adults: Rates, sex: int) -> float:
+def leave_to_spawn(run: Cohorts, adults: Record, sex: int) -> float:
     leaving: float = adults.alive[sex]
     run.tally[SPAWNED + sex * TO_FEMALES] += leaving
     run.tally[DIED_WITH_HOST] += leaving * adults.infected[sex]
@@ -112,11 +105,11 @@ def leave_to_spawn(run: Cohorts, adults: Rates, sex: int) -> float:
 
 
 @compiled
-def live(run: Cohorts, course: Course, rates: Rates, week: Rates, tick: int) -> None:
+def live(run: Cohorts, course: Course, rates: Rates, week: Record, tick: int) -> None:
     """One tick. All chances follow from the lake as it was when the tick began."""
     lake = run.lake[0]
     attempts, feeding = _locate(run, course, rates)
-    attacks = _hunt(lake, course, rates, week, share_of(attempts, feeding))
+    attacks = prey.hunt(lake, course, rates, week, share_of(attempts, feeding))
     hits = share_of(attacks, attempts)
     catching = _chance_of_infection(run, course, rates) if rates.parasites.on else 0.0
     for number in range(course.run_count):
@@ -133,7 +126,7 @@ def live(run: Cohorts, course: Course, rates: Rates, week: Rates, tick: int) -> 
     marks = some_of(course, meals, rates.adults.host_survival, uniforms[1])
     run.tally[MEALS] += meals
     run.tally[MARKS] += marks
-    _renew_prey(run, course, rates, min(meals - marks, lake.prey), attacks, uniforms[2], uniforms[3])
+    prey.renew(run, course, rates, min(meals - marks, lake.prey), attacks, uniforms[2], uniforms[3])
 
 
 @inlined
@@ -160,10 +153,8 @@ def _locate(run: Cohorts, course: Course, rates: Rates) -> tuple[float, float]:
         adults = run.runs[number]
         alive = adults.alive[MALE] + adults.alive[FEMALE]
         if alive > 0:
-            males, females = (
-                (adults.alive[MALE] * adults.feeding_share[MALE]),
-                adults.alive[FEMALE] * adults.feeding_share[FEMALE],
-            )
+            males = adults.alive[MALE] * adults.feeding_share[MALE]
+            females = adults.alive[FEMALE] * adults.feeding_share[FEMALE]
             trying = males * _attempts(rates, MALE) + females * _attempts(rates, FEMALE)
             attempts, feeding = attempts + trying, feeding + males + females
             for at in range(0, PATCHES, WIDTH):
@@ -171,40 +162,6 @@ def _locate(run: Cohorts, course: Course, rates: Rates) -> tuple[float, float]:
                 put_eight(lake.lampreys, at, eight_of(lake.lampreys, at) + alive * per_place)
                 put_eight(lake.attacks, at, eight_of(lake.attacks, at) + trying * per_place)
     return attempts, feeding
-
-
-@inlined
-def _hunt(lake: Rates, course: Course, rates: Rates, week: Rates, appetite: float) -> float:
-    """Turn each patch's attempts into the attacks that hit prey, and return their sum.
-
-    Unless the lake is stirred, a lamprey finds fewer prey beside it than its patch has. It has come from one of its
-    neighbouring places, which is so vacant, and it has killed some of the prey in the others. The more prey there
-    are in its way, the more slowly it leaves those places behind.
-    """
-    around, other_fish = (course.neighbours - (not course.is_stirred)) / curves.NEIGHBOURS, rates.adults.other_fish
-    kill = 0.0 if course.is_stirred else appetite * (1 - rates.adults.host_survival) / curves.NEIGHBOURS
-    attacks = zeros()
-    for at in range(0, PATCHES, WIDTH):
-        share = eight_of(lake.prey_share, at)
-        seen = share * around
-        # `curves.share_on_prey`, averaged over the numbers of neighbours from 1 up.
-        hits = seen if other_fish == 1 else (1 - other_fish) * _any_of_eight(seen) + other_fish * seen
-        # Kirkpatrick's effective medium: a walk spreads (8 open - 2) / (6 open) times as fast as among no obstacles.
-        vacant = greater(1 - seen, 0.25)
-        renewal = week.renewal_if_still * vacant + (week.renewal - week.renewal_if_still) * (4 * vacant - 1) * (1 / 3)
-        here = (
-            eight_of(lake.attacks, at) * hits * share * renewal / (share * renewal + kill * hits * vacant + curves.TINY)
-        )
-        put_eight(lake.attacks, at, here)
-        attacks += here
-    return float(total(attacks) * course.places / PATCHES)
-
-
-@inlined
-def _any_of_eight(chance: Vector) -> Vector:
-    none = (1 - chance) * (1 - chance)
-    none = none * none
-    return 1 - none * none
 
 
 @inlined
@@ -219,14 +176,14 @@ def _chance_of_infection(run: Cohorts, course: Course, rates: Rates) -> float:
     per_lamprey = share_of(1.0, lampreys)
     # The clean lampreys per place around an infected one, of which it needs only one.
     clean = total(crowding) * (course.places / PATCHES) * per_lamprey * (1 - infected * per_lamprey)
-    beside_clean = _any_of_eight(min(clean, 1.0) * (course.neighbours / curves.NEIGHBOURS))
+    beside_clean = prey.any_of_eight(min(clean, 1.0) * (course.neighbours / curves.NEIGHBOURS))
     spread = rates.parasites.spread * infected * share_of(beside_clean, lampreys - infected)
     return float(1 - (1 - rates.parasites.reservoir) * (1 - min(spread, 1.0)))
 
 
 @inlined
 def _die(
-    run: Cohorts, course: Course, rates: Rates, adults: Rates, sex: int, fishing: float, uniform: float, tick: int
+    run: Cohorts, course: Course, rates: Rates, adults: Record, sex: int, fishing: float, uniform: float, tick: int
 ) -> None:
     """Take a tick's dead out of one sex of one run, and book them by cause."""
     starving, sickening = adults.hungry[sex] * rates.adults.starve, adults.infected[sex] * rates.parasites.harm
@@ -245,7 +202,7 @@ def _die(
 
 @inlined
 def _feed_and_infect(
-    run: Cohorts, rates: Rates, adults: Rates, sex: int, eating: float, catching: float, parasites_before: float
+    run: Cohorts, rates: Rates, adults: Record, sex: int, eating: float, catching: float, parasites_before: float
 ) -> None:
     """Move the survivors' shares of the hungry and the infected on by a tick."""
     hungry, infected, habits, parasites = adults.hungry[sex], adults.infected[sex], rates.adults, rates.parasites
@@ -255,32 +212,6 @@ def _feed_and_infect(
     adults.infected[sex] = infected * (1 - parasites.death) + (1 - infected) * catching
     run.tally[DIED_WITH_HOST] += max(parasites_before - adults.alive[sex] * infected, 0.0)
     run.tally[RECOVERED] += adults.alive[sex] * infected * parasites.death
-
-
-@inlined
-def _renew_prey(
-    run: Cohorts, course: Course, rates: Rates, eaten: float, attacks: float, of_births: float, of_deaths: float
-) -> None:
-    """The young drift to any place in the lake, and settle if it is vacant. The last two are uniform numbers."""
-    lake, prey, breeding, vacant = run.lake[0], copy_of(rates.prey), zeros(), zeros()
-    for at in range(0, PATCHES, WIDTH):
-        share = eight_of(lake.prey_share, at)
-        breeding += share * curves.breeding_chance(prey, 1.0, course.neighbours * share)
-        vacant += _vacant(lake, at)
-    places, openings = course.places / PATCHES, total(vacant)
-    settling = share_of(total(breeding) * places * openings / PATCHES, lake.prey)
-    born = some_of(course, lake.prey, settling, of_births)
-    died = some_of(course, lake.prey - eaten, prey.death, of_deaths)
-    # Each patch gets its part of what was drawn.
-    kill, surviving = share_of(eaten, attacks), 1 - share_of(died, lake.prey - eaten)
-    young = share_of(born, openings * places)
-    for at in range(0, PATCHES, WIDTH):
-        left = eight_of(lake.prey_share, at) - kill * eight_of(lake.attacks, at)
-        put_eight(lake.prey_share, at, lesser(greater(surviving * left + young * _vacant(lake, at), 0.0), 1.0))
-    lake.prey += born - died - eaten
-    run.tally[PREY_BORN] += born
-    run.tally[PREY_DIED] += died
-    run.tally[PREY_EATEN] += eaten
 
 
 @inlined
@@ -298,12 +229,3 @@ def count(run: Cohorts, course: Course) -> None:
     tally[INFECTED] = max(gained, 0.0)
     tally[DIED_WITH_HOST] -= np.minimum(gained, 0.0)
     lake.parasites = tally[PARASITES]
-
-
-@compiled
-def match_patches(lake: Rates, course: Course) -> None:
-    """Bring the patches back to the whole number of prey, from which they stray where one runs empty or full."""
-    in_patches = sum_of(lake.prey_share, 0, PATCHES)
-    for patch in range(PATCHES):
-        part = lake.prey_share[patch] / in_patches if in_patches > 0 else 1 / PATCHES
-        lake.prey_share[patch] = min(part * lake.prey * PATCHES / course.places, 1.0)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from aggregate.cohorts.draws import four_uniforms, share_of, some_of, sum_of
-from aggregate.cohorts.state import AGES, FEMALE, MALE, VIGOUR_WEIGHTS, VIGOURS, Cohorts, Course
-from aggregate.cohorts.stretches import add_up_ages, cut, part_between
+from aggregate.cohorts._draws import four_uniforms, share_of, some_of, sum_of
+from aggregate.cohorts._state import AGES, FEMALE, MALE, VIGOUR_WEIGHTS, VIGOURS, Cohorts, Course
+from aggregate.cohorts._stretches import add_up_ages, cut, part_between
 from ca import curves
 from ca.dice import Die
+from ca.machine._vectors import Vector, eight_of, greater, is_above, lesser, looked_up, put_eight, total, zeros
 from ca.machine.compiling import compiled, inlined
-from ca.machine.planes import Plane, copy_of
-from ca.machine.vectors import Vector, eight_of, greater, is_above, lesser, looked_up, put_eight, total, zeros
+from ca.machine.planes import Plane, Record, copy_of
 from ca.parameters.rates import GROWTH, Rates
 
 LOWEST_ODDS, HIGHEST_ODDS, POINTS_PER_UNIT = -20, 44, 32
@@ -20,7 +20,7 @@ NEGLIGIBLE = 1e-9
 
 
 @inlined
-def grow(lake: Rates, stream: Rates, rates: Rates, ticks: int) -> None:
+def grow(lake: Record, stream: Record, rates: Rates, ticks: int) -> None:
     """All ages of one vigour close the same share of their gap to full length, so that share is all that is noted."""
     food = curves.feeding_level(rates.plankton, rates.plankton.richness * stream.richness)
     rate = lesser(ticks * curves.growth_rate(rates.larvae, eight_of(lake.vigour, 0), food, stream.crowd), 1.0)
@@ -28,7 +28,7 @@ def grow(lake: Rates, stream: Rates, rates: Rates, ticks: int) -> None:
 
 
 @inlined
-def lengthen(stream: Rates, rates: Rates, youngest: int) -> None:
+def lengthen(stream: Record, rates: Rates, youngest: int) -> None:
     """Add the growth that was noted. `youngest` is 1 in the tick of hatching, when the new class does not yet exist."""
     larvae, closed = copy_of(rates.larvae), 1 - eight_of(stream.gap_left, 0)
     for age in range(youngest, AGES):
@@ -37,7 +37,7 @@ def lengthen(stream: Rates, rates: Rates, youngest: int) -> None:
 
 
 @compiled
-def fix_sex(stream: Rates, rates: Rates, age: int, prey_share: float) -> float:
+def fix_sex(stream: Record, rates: Rates, age: int, prey_share: float) -> float:
     """Give a year class its sexes, and return its share of males."""
     first = age * VIGOURS
     put_eight(stream.male_chance, first, curves.relative_growth(rates.larvae, eight_of(stream.length, first)))
@@ -48,7 +48,7 @@ def fix_sex(stream: Rates, rates: Rates, age: int, prey_share: float) -> float:
 
 
 @compiled
-def longer_than(stream: Rates, length: float, youngest: int) -> float:
+def longer_than(stream: Record, length: float, youngest: int) -> float:
     longer = zeros()
     for age in range(youngest, AGES):
         larvae = stream.by_age[age] * eight_of(stream.vigour_share, age * VIGOURS)
@@ -57,7 +57,7 @@ def longer_than(stream: Rates, length: float, youngest: int) -> float:
 
 
 @compiled
-def hatch(run: Cohorts, course: Course, stream: Rates, rates: Rates, chance: float, below: float, year: int) -> float:
+def hatch(run: Cohorts, course: Course, stream: Record, rates: Rates, chance: float, below: float, year: int) -> float:
     """Begin a year class, in which each free place `below` any barrier has this `chance` of a larva."""
     cut(stream, below)
     _age_by_a_year(stream, rates.larvae.hatch_length, share_of(stream.larvae, sum_of(stream.by_age, 0, AGES)))
@@ -84,7 +84,7 @@ def hatch(run: Cohorts, course: Course, stream: Rates, rates: Rates, chance: flo
 
 
 @inlined
-def _age_by_a_year(stream: Rates, hatch_length: float, in_animals: float) -> None:
+def _age_by_a_year(stream: Record, hatch_length: float, in_animals: float) -> None:
     """The two oldest classes become one, and the youngest is left empty."""
     last, joined = (AGES - 1) * VIGOURS, (AGES - 2) * VIGOURS
     oldest = stream.by_age[AGES - 1] * eight_of(stream.vigour_share, last)
@@ -117,7 +117,7 @@ def _shift(by_class: Plane, youngest: Vector, oldest: Vector) -> None:
 
 
 @compiled
-def poison(run: Cohorts, course: Course, stream: Rates, entry: Rates, kill: float, youngest: int, year: int) -> float:
+def poison(run: Cohorts, course: Course, stream: Record, entry: Record, kill: float, youngest: int, year: int) -> float:
     """Kill the share `kill` of the larvae in reach, where the log's `entry` says, and return how many died."""
     cut(stream, entry.first)
     cut(stream, entry.last)
@@ -138,7 +138,7 @@ def poison(run: Cohorts, course: Course, stream: Rates, entry: Rates, kill: floa
 
 
 @compiled
-def metamorphose(run: Cohorts, course: Course, stream: Rates, rates: Rates, tick: int, ticks: int) -> float:
+def metamorphose(run: Cohorts, course: Course, stream: Record, rates: Rates, tick: int, ticks: int) -> float:
     """Take out those that transform in a spell of `ticks`. They wait for their tick in the lake's `waiting`."""
     lake, all_ages, surviving = run.lake[0], sum_of(stream.by_age, 0, AGES), 1 - rates.larvae.death
     all_leaving, all_males, gone, broods = zeros(), zeros(), 0.0, 0.0
@@ -182,7 +182,7 @@ def _chance_of_transforming(course: Course, rates: Rates, length: Vector) -> Vec
 
 
 @inlined
-def _broods(lake: Rates, stream: Rates, rates: Rates, first: int, females: Vector) -> float:
+def _broods(lake: Record, stream: Record, rates: Rates, first: int, females: Vector) -> float:
     """Add up the relative fecundity of some of a year class's females."""
     for each in range(VIGOURS):
         lake.scratch[each] = curves.relative_fecundity(rates.spawning, rates.metamorphosis, stream.length[first + each])
@@ -190,7 +190,7 @@ def _broods(lake: Rates, stream: Rates, rates: Rates, first: int, females: Vecto
 
 
 @inlined
-def _thin(lake: Rates, stream: Rates) -> None:
+def _thin(lake: Record, stream: Record) -> None:
     """Take those that have left out of each year class, whose shares of vigour then add up to 1 again."""
     for age in range(AGES):
         stream.by_age[age] *= lake.stayed[age]

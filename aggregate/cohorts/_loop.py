@@ -1,12 +1,15 @@
 """The compiled loop of the cohorts: the one place that shows the order of events within a tick."""
 
-from aggregate.cohorts import events, larvae, water
-from aggregate.cohorts.draws import share_of, whole
-from aggregate.cohorts.state import FEMALE, MALE, Cohorts, Course
+from aggregate.cohorts import _events as events
+from aggregate.cohorts import _larvae as larvae
+from aggregate.cohorts import _prey as prey
+from aggregate.cohorts import _water as water
+from aggregate.cohorts._draws import share_of, whole
+from aggregate.cohorts._state import FEMALE, MALE, Cohorts, Course
 from ca import curves
 from ca.books import COLUMN
 from ca.machine.compiling import compiled, entry_point, inlined
-from ca.machine.planes import bare
+from ca.machine.planes import Record, bare
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.rates import Rates
 
@@ -26,7 +29,7 @@ def live_steps(whole_run: Cohorts, whole_course: Course, first: int, last: int) 
             moment = moment + 1 if moment + 1 < course.tick_count else 0
         if (step + 1) % STEPS_PER_YEAR == 0:
             events.close_year(run, course, year)
-            water.match_patches(run.lake[0], course)
+            prey.match_patches(run.lake[0], course)
         _write_row(run, course, step + 1)
 
 
@@ -39,7 +42,7 @@ def survey_for_python(whole_run: Cohorts, whole_course: Course, year: int, lengt
 
 
 @inlined
-def _live_a_tick(run: Cohorts, course: Course, week: Rates, year: int, moment: int, tick: int) -> None:
+def _live_a_tick(run: Cohorts, course: Course, week: Record, year: int, moment: int, tick: int) -> None:
     lake, rates, now = run.lake[0], course.rates[week.rates], course.ticks[moment]
     if now.growth:
         _note_crowds(run, course, year)
@@ -69,7 +72,7 @@ def _live_a_tick(run: Cohorts, course: Course, week: Rates, year: int, moment: i
 
 
 @inlined
-def _share_dead(lake: Rates) -> float:
+def _share_dead(lake: Record) -> float:
     """Return the share of this interval's deaths that have happened."""
     return min(share_of(1 - lake.survival_so_far, 1 - lake.survival), 1.0)
 
@@ -93,7 +96,7 @@ def _note_crowds(run: Cohorts, course: Course, year: int) -> None:
 
 
 @compiled
-def _grow(run: Cohorts, course: Course, rates: Rates, now: Rates) -> None:
+def _grow(run: Cohorts, course: Course, rates: Rates, now: Record) -> None:
     for row in range(course.stream_count):
         larvae.grow(run.lake[0], run.streams[row], rates, now.growth)
         if now.lengthens:

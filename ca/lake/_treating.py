@@ -6,8 +6,7 @@
 import numpy as np
 
 from ca.machine.compiling import compiled, entry_point, inlined
-from ca.machine.planes import Plane, bare
-from ca.parameters.rates import Rates
+from ca.machine.planes import Plane, Record, bare
 
 PLAN = np.dtype(
     [(name, "f8") for name in ("strength", "variation", "budget", "survey_spread", "large_length", "every_years")]
@@ -23,7 +22,7 @@ CANDIDATE = np.dtype(
 
 
 @compiled
-def follow_schedule(plan: Rates, listed: Plane, streams: Plane, log: Plane) -> None:
+def follow_schedule(plan: Record, listed: Plane, streams: Plane, log: Plane) -> None:
     """Treat the listed streams that are due. A history says what was done, also to a stream that holds nothing."""
     for row in range(plan.streams):
         is_due = not plan.year - log[row].last_treated < plan.every_years
@@ -33,7 +32,7 @@ def follow_schedule(plan: Rates, listed: Plane, streams: Plane, log: Plane) -> N
 
 
 @compiled
-def survey(plan: Rates, listed: Plane, streams: Plane, log: Plane, order: Plane) -> int:
+def survey(plan: Record, listed: Plane, streams: Plane, log: Plane, order: Plane) -> int:
     """Put the streams that can still be treated into `order`, the most worthwhile first, and return their number.
 
     A survey's error is lognormal, with a mean of 1.
@@ -62,7 +61,7 @@ def worth_treating(streams: Plane, order: Plane, count: int) -> int:
 
 
 @compiled
-def spend(plan: Rates, purse: float, streams: Plane, log: Plane, order: Plane, count: int) -> float:
+def spend(plan: Record, purse: float, streams: Plane, log: Plane, order: Plane, count: int) -> float:
     """Treat down the `order` until a stream is too dear, and return what is saved for it.
 
     One that costs more than a year's budget is treated in parts instead, and goes first until it is done.
@@ -89,7 +88,7 @@ def spend(plan: Rates, purse: float, streams: Plane, log: Plane, order: Plane, c
 
 
 @compiled
-def _treat(plan: Rates, stream: Rates, entry: Rates, first: float, last: float, most: float) -> float:
+def _treat(plan: Record, stream: Record, entry: Record, first: float, last: float, most: float) -> float:
     """Treat a part of what a stream has infested, and return the cost."""
     cost: float = min((last - first) * (stream.cost * stream.infested), most)
     kill = plan.strength + plan.variation * (2 * stream.kill_draw - 1)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ca.machine._vectors import WIDTH
 from ca.machine.planes import Plane
-from ca.machine.vectors import WIDTH
 
 AGES = 12
 """Year classes. The last holds all older larvae too."""

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregate.cohorts.state import AGES, FEMALE, LAKE, RUN, STREAM, VIGOUR_QUANTILES, VIGOUR_WEIGHTS, Course
-from aggregate.cohorts.water import run_of
+from aggregate.cohorts._state import AGES, FEMALE, LAKE, RUN, STREAM, VIGOUR_QUANTILES, VIGOUR_WEIGHTS, Course
+from aggregate.cohorts._water import run_of
 from ca import curves
 from ca.lake import today
 from ca.parameters import Parameters

@@ -10,10 +10,10 @@ import numpy as np
 from mesa import Model
 from numpy.typing import NDArray
 
+from abm._lake_beds import LakeBeds
 from abm.claims import ClaimBoard
 from abm.dice import Dice
 from abm.individual import AgentValues
-from abm.lake_beds import LakeBeds
 from abm.patch import Occupant, Patch
 from abm.water import WaterGrid
 from ca.curves import feeding_level

@@ -4,10 +4,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from aggregate.cohorts.state import Cohorts, Course
+from aggregate.cohorts._state import Cohorts, Course
 from ca.curves import TINY
 from ca.dice import draw, site_words
-from ca.lake.binomial import binomial_at
+from ca.lake._binomial import binomial_at
 from ca.machine.compiling import compiled, inlined
 from ca.machine.planes import Plane
 

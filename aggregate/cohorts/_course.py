@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregate.cohorts.larvae import ODDS
-from aggregate.cohorts.patches import renewal_of
-from aggregate.cohorts.state import CONDITIONS, TICK, WEEK
+from aggregate.cohorts._larvae import ODDS
+from aggregate.cohorts._patches import renewal_of
+from aggregate.cohorts._state import CONDITIONS, TICK, WEEK
 from ca import curves
+from ca.lake._treating import PLAN
 from ca.lake.annual_log import BY_STREAM, STREAM_YEAR, UNKNOWN, infested_after
 from ca.lake.programmes import Columns, obstacles_in, plans_in
 from ca.lake.run import Obstacles, invaders_in
-from ca.lake.treating import PLAN
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.rates import RATES, Rates, programmes_per_tick, rates_record

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from aggregate.cohorts import larvae, water
-from aggregate.cohorts.draws import four_uniforms, normal, share_of, some_of, sum_of, uniform, whole
-from aggregate.cohorts.state import AGES, FEMALE, MALE, PATCHES, VIGOURS, Cohorts, Course
+from aggregate.cohorts import _larvae as larvae
+from aggregate.cohorts import _water as water
+from aggregate.cohorts._draws import four_uniforms, normal, share_of, some_of, sum_of, uniform, whole
+from aggregate.cohorts._state import AGES, FEMALE, MALE, PATCHES, VIGOURS, Cohorts, Course
 from ca import curves
 from ca.books import COLUMN
 from ca.dice import Die
-from ca.lake import treating
+from ca.lake import _treating as treating
 from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, OF_THE_LAKE
 from ca.machine.compiling import compiled, inlined
-from ca.machine.planes import onward
+from ca.machine.planes import Record, onward
 from ca.parameters.rates import Rates
 
 HATCHED, POISONED, TURNED_MALE, TURNED_FEMALE = (
@@ -82,7 +83,7 @@ def _weigh_the_streams(run: Cohorts, course: Course, rates: Rates, year: int) ->
 
 
 @inlined
-def _stocking(course: Course, rates: Rates, entry: Rates, young: float, room: float) -> float:
+def _stocking(course: Course, rates: Rates, entry: Record, young: float, room: float) -> float:
     """Return the chance that a free place is stocked: in the year that there is, or else averaged over all years.
 
     It is the chance that is averaged and not the young, most of whom come in years that overfill the stream.

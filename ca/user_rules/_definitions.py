@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from types import CodeType, FunctionType
 from typing import Any
 
+from ca.user_rules._reading import bytecode_of
 from ca.user_rules.fingerprint import Fingerprint
-from ca.user_rules.reading import bytecode_of
 
 
 class Definitions(Fingerprint):

@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregate.cohorts.state import PATCHES
+from aggregate.cohorts._state import PATCHES
 from aggregate.ode.model import Array
 from ca.curves import NEIGHBOURS
 from ca.lake.block_map import mouths_on
