@@ -1,8 +1,8 @@
 """Recompute the figures of docs/validation.md that are too slow for the tests.
 
-    python -m experiments.validation_figures [convergence] [life-cycle] [false-alarms] [pairs] [average-luck]
+    python -m experiments.validation_figures [convergence] [life-cycle] [false-alarms] [pairs]
 
-All five take about ten minutes of processor time.
+All four take about ten minutes of processor time.
 """
 
 import sys
@@ -73,18 +73,7 @@ def pairs() -> pd.DataFrame:
     return pd.concat(gaps, names=["scenario"]).reset_index("scenario")
 
 
-def average_luck() -> pd.DataFrame:
-    """The lake's equations with nothing given, against the mean of 12 runs with their own luck."""
-    runs = [lamprey.run(lamprey.load("lake", {"seed": seed})).years for seed in range(1, 13)]
-    equations, tables = lamprey.mean_field("lake", by="year"), {}
-    for span in ("1965 <= year <= 1984", "2020 <= year <= 2039"):
-        *each, solved = (years.query(span)[["adults", "male_share", "larvae"]].mean() for years in (*runs, equations))
-        means = pd.DataFrame(each)
-        tables[span] = pd.DataFrame({"runs": means.mean(), "standard_error": means.sem(), "equations": solved})
-    return pd.concat(tables, names=["years", "outcome"]).reset_index()
-
-
-PARTS = {part.__name__.replace("_", "-"): part for part in (convergence, life_cycle, false_alarms, pairs, average_luck)}
+PARTS = {part.__name__.replace("_", "-"): part for part in (convergence, life_cycle, false_alarms, pairs)}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):

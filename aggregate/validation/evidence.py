@@ -13,7 +13,7 @@ from aggregate.mean_field.resting import can_rest, equilibria_of
 from aggregate.mean_field.solving import MeanFieldSolution, solve
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
-from aggregate.validation.cohort_check import CohortCheck
+from aggregate.validation._cohort_check import CohortCheck
 from aggregate.validation.discrepancy import noise_by_size, split_discrepancy
 from aggregate.validation.long_run import LongRun
 from aggregate.validation.one_step import LATTICES, judge_trials, run_trials

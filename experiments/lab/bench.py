@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
 import pandas as pd
@@ -13,7 +14,20 @@ from experiments.lab.stating import Stated
 BLOCK = 10**9
 """Seeds in a block. Block 0 is for exploring, and holds every seed that anyone tries by hand."""
 
+FIELD_DATA = Path(__file__).parents[3] / "shared" / "data"
+
 Size = TypeVar("Size")
+
+
+class NoFieldDataError(Exception):
+    """The experiment is skipped, and its record is kept."""
+
+
+def field_data() -> Path:
+    """Return the folder of public field data, which is not part of the repository."""
+    if not FIELD_DATA.is_dir():
+        raise NoFieldDataError("the public field data is not beside the checkout")
+    return FIELD_DATA
 
 
 class Answer(NamedTuple):

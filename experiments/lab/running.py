@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 import lamprey
-from experiments.lab.bench import BLOCK, Lab
+from experiments.lab.bench import BLOCK, Lab, NoFieldDataError
 from experiments.lab.records import ROOT, Record, fill_pages, in_words, read_records, write_record
 from experiments.lab.stating import RISK, judged
 from lamprey.output.folder import Folder
@@ -48,10 +48,13 @@ def main(arguments: Sequence[str] | None = None, root: Path = ROOT) -> None:
         names = [] if asked.mode == "fill" else asked.names or EXPERIMENTS
         folders = {name: Folder.claim(asked.out / name, FILES, overwrite=asked.overwrite) for name in names}
         for name, folder in folders.items():
-            if asked.mode:
-                _carry_out(name, lab, folder, asked.mode)
-            else:
-                _confirm(name, lab, folder, root)
+            try:
+                if asked.mode:
+                    _carry_out(name, lab, folder, asked.mode)
+                else:
+                    _confirm(name, lab, folder, root)
+            except NoFieldDataError as reason:
+                print(f"Skipped {name}: {reason}.\n")
         if asked.mode not in CAUTIONS:
             fill_pages(root)
     except lamprey.InputError as error:

@@ -19,7 +19,7 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.output.report import Picture
 from lamprey.pictures.style import SERIES, styled
 from lamprey.systems.system import system_of
-from lamprey.validation.cohort_figures import cohort_picture
+from lamprey.validation._cohort_figures import cohort_picture
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES
 COLUMNS = 3

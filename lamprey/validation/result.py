@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from aggregate.validation.cohort_check import COLUMNS, LEVEL
+from aggregate.validation._cohort_check import COLUMNS, LEVEL
 from aggregate.validation.evidence import Evidence
 from lamprey.output.folder import Folder
 from lamprey.output.report import Picture, Report

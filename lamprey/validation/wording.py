@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from aggregate.validation.cohort_check import AGREES, DIFFERS, LEVEL, TOLERANCES, TOO_FEW_AGENTS, TOO_FEW_RUNS
+from aggregate.validation._cohort_check import AGREES, DIFFERS, LEVEL, TOLERANCES, TOO_FEW_AGENTS, TOO_FEW_RUNS
+from aggregate.validation._periods import AFTER, PAUSE, SHORTEST_CONTROL, UNDER, pause_in
 from aggregate.validation.discrepancy import log_slope
 from aggregate.validation.evidence import Evidence
 from aggregate.validation.long_run import CLEAR, LongRun
-from aggregate.validation.periods import AFTER, PAUSE, SHORTEST_CONTROL, UNDER, pause_in
 from lamprey.words import listed
 
 MOST_NAMED = 4

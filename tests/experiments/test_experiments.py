@@ -2,6 +2,7 @@
 
 import pytest
 
+from experiments.lab.bench import NoFieldDataError
 from experiments.lab.records import outdated_pages, read_records
 from experiments.lab.running import EXPERIMENTS, claims_of, fingerprint
 
@@ -11,7 +12,11 @@ def test_the_record_comes_from_this_script_and_this_model(name):
     again, record = f"run `python -m experiments {name}`", read_records().get(name)
     assert record, again
     assert claims_of(name) == record["claims"], again
-    assert fingerprint(name) == pytest.approx(record["quick"], rel=1e-4), again
+    try:
+        quick = fingerprint(name)
+    except NoFieldDataError as reason:
+        pytest.skip(str(reason))
+    assert quick == pytest.approx(record["quick"], rel=1e-4), again
 
 
 def test_every_record_has_its_experiment():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lamprey
-from aggregate.validation.cohort_check import (
+from aggregate.validation._cohort_check import (
     AGREES,
     DIFFERS,
     TOO_FEW_AGENTS,
@@ -14,10 +14,10 @@ from aggregate.validation.cohort_check import (
     CohortCheck,
     verdict_on,
 )
-from aggregate.validation.paired_runs import OUTCOMES, PairedRuns, run_cohorts, run_individuals
-from aggregate.validation.periods import AFTER, BEFORE, UNDER, WITHOUT, pause_in, periods_of, with_pause
+from aggregate.validation._paired_runs import OUTCOMES, PairedRuns, run_cohorts, run_individuals
+from aggregate.validation._periods import AFTER, BEFORE, UNDER, WITHOUT, pause_in, periods_of, with_pause
 from aggregate.validation.variants import changed
-from lamprey.validation.cohort_figures import cohort_picture
+from lamprey.validation._cohort_figures import cohort_picture
 from tests.lakes import quietly, small_lake
 
 SEEDS = range(1, 9)

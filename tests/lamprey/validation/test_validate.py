@@ -7,7 +7,7 @@ import pytest
 import lamprey
 from aggregate.mean_field import system
 from aggregate.mean_field.terms import prey, terms_of
-from aggregate.validation import evidence, paired_runs
+from aggregate.validation import _paired_runs, evidence
 from aggregate.validation.one_step import run_trials
 from aggregate.validation.variants import changed
 from tests.lakes import small_lake
@@ -124,12 +124,12 @@ def few_ticks(monkeypatch):
 
 
 def test_faulty_cohorts_exit_1_and_are_named(cli, monkeypatch, few_ticks):
-    sound = paired_runs.CohortModel
+    sound = _paired_runs.CohortModel
 
     def too_many_die(lake, **options):
         return sound(changed(lake, {"larvae.death": 1.1 * lake.larvae.death}), **options)
 
-    monkeypatch.setattr(paired_runs, "CohortModel", too_many_die)
+    monkeypatch.setattr(_paired_runs, "CohortModel", too_many_die)
     today = ("--set", "today.on=true", "--set", "control.programme.on=false", "--set", "steps=312")
     result = cli("validate", "lake", *today, "--effort", 0.01, "--no-pictures", "--out", "out")
     assert result.code == 1

@@ -8,8 +8,8 @@ import pandas as pd
 
 from aggregate.ode.model import Array
 from aggregate.statistics import mean_interval
-from aggregate.validation.paired_runs import OUTCOMES, PairedRuns, mean_over
-from aggregate.validation.periods import periods_of, with_pause
+from aggregate.validation._paired_runs import OUTCOMES, PairedRuns, mean_over
+from aggregate.validation._periods import periods_of, with_pause
 from aggregate.validation.replicates import seeds_for
 from aggregate.validation.variants import changed, resized
 from ca.parameters import Parameters

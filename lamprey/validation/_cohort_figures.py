@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from aggregate.statistics import mean_interval
-from aggregate.validation.cohort_check import (
+from aggregate.validation._cohort_check import (
     AGREES,
     DIFFERS,
     LEVEL,

@@ -1,0 +1,48 @@
+"""The cohort engine against the individuals, as `lamprey validate` compares them, for several lakes at once."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from aggregate.validation._cohort_check import AGREES, DIFFERS, TOLERANCES, CohortCheck
+from aggregate.validation._paired_runs import PairedRuns
+from ca.parameters import Parameters
+from experiments.lab.bench import Answer, Lab
+from experiments.lab.stating import Stated
+from lamprey.pictures.style import styled
+from lamprey.validation._cohort_figures import draw_differences
+
+COARSE = 20_000
+"""A `streams.scale` for quick runs."""
+
+
+def seeds_of(lab: Lab, in_full: int) -> range:
+    return range(lab.seed, lab.seed + lab.seeds(in_full))
+
+
+def compared(lab: Lab, lake: Parameters, seeds: int) -> CohortCheck:
+    """No study pairs the two engines' dice, so these runs stay on this machine."""
+    return CohortCheck(PairedRuns.of(lake, seeds_of(lab, seeds), lab.workers))
+
+
+def answer_with_differences(stated: Mapping[str, Stated], checks: Mapping[str, CohortCheck]) -> Answer:
+    """Tabulate and draw every comparison. Also state how many have each verdict, and each outcome's widest gap."""
+    table = pd.concat({case: check.table for case, check in checks.items()}, names=["case"]).reset_index("case")
+    table = table.reset_index(drop=True)
+    counts = {"compared": len(table)} | {name: (table["verdict"] == name).sum() for name in (AGREES, DIFFERS)}
+    widest = {
+        f"widest_{outcome}": max(rows["difference"].dropna(), key=abs) for outcome, rows in table.groupby("outcome")
+    }
+    return Answer({**stated, **counts, **widest}, table, _draw(table))
+
+
+@styled
+def _draw(table: pd.DataFrame) -> Figure:
+    labels = table["case"] + ", " + table["period"]
+    figure = Figure(figsize=(11, 1.3 + 0.2 * labels.nunique()))
+    panels = figure.subplots(1, len(TOLERANCES))
+    for panel, outcome in zip(panels, TOLERANCES, strict=True):
+        panel.set_title(outcome.replace("_", " "))
+    draw_differences(figure, panels, table, labels)
+    return figure
