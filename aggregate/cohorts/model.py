@@ -55,7 +55,7 @@ def follows_cohorts(scenario: Parameters) -> bool:
 
 def check_for_cohorts(lake: Parameters) -> None:
     if beyond := ", ".join(beyond_cohorts(lake)):
-        raise InputError(f'the cohort engine follows no individuals, so it cannot run {beyond}. Use engine="kernel".')
+        raise InputError(f"the cohort engine has only year classes and prey, and cannot run {beyond}. The kernel can.")
 
 
 class CohortModel:

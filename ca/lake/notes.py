@@ -22,6 +22,13 @@ def notes_on_control(lake: Parameters) -> Iterator[str]:
                 f"control.{name} spends a budget beside the history of treatments, from {both[0]} on. "
                 f"If that history is complete, set control.{name}.on = false, or start it later."
             )
+    acting = {year for year in lake.years for each in plans.values() if each.treatments is None and each.acts_in(year)}
+    if treated and (last := max(treated | acting)) < lake.years.stop - lake.target.years:
+        steps = lake.calendar.first_step_of(last + 1) - 1
+        yield (
+            f"control ends in {last}, before the last {lake.target.years} years, by which the lake is judged. "
+            f"To end the run there, set steps = {steps}; or add a programme from {last + 1} on."
+        )
     if not lake.today.on and any(row.larvae_now is not None or row.last_treated for row in lake.streams.table):
         yield "the streams' larvae_now and last_treated have no effect unless today.on = true."
 

@@ -279,9 +279,7 @@ class Result(Reported):
 
     def _require_individuals(self, what: str) -> None:
         if not self._has_individuals:
-            raise InputError(
-                f'the {self.engine} engine follows no individuals, so it has no {what}. Use engine="kernel".'
-            )
+            raise InputError(f"the {self.engine} engine follows no individuals, so it has no {what}. The kernel has.")
 
     @staticmethod
     def _skip(engine: Engine, step: int) -> Engine:

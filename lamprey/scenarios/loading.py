@@ -101,6 +101,13 @@ def _find(source: str | PathLike[str]) -> Path:
     path = Path(source)
     if (path / "scenario.toml").is_file():
         return path / "scenario.toml"
+    if (path / "streams.csv").is_file():
+        raise InputError(
+            f"{path} holds a lake's tables, but no scenario.toml. Name the tables in a scenario, or start with: "
+            f"lake --set streams.table={path / 'streams.csv'} --set control.programme.on=false"
+            + f" --set control.lampricide.treatments={path / 'treatments.csv'}"
+            * (path / "treatments.csv").is_file()
+        )
     if not path.suffix and len(path.parts) == 1 and not path.exists():
         raise InputError(f"there is no file '{source}', and it is an {unknown_name('preset', str(source), presets())}")
     return path

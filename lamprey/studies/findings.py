@@ -32,7 +32,7 @@ def of_ensemble(study: Replicates) -> list[str]:
     return [
         *(_of_a_lake(study) if study.is_of_lakes else _of_a_grid(study, scenario)),
         *(f"{name} is {_mean_in_words(study, name)}." for name in final_frequencies(scenario)),
-        *gaps_note(study.runs[study.outcomes]),
+        *gaps_note(study.runs[list(study.words) or study.outcomes]),
         intervals_note(study.setup["level"]),
     ]
 
@@ -77,7 +77,7 @@ def of_comparison(
             f"By TOPSIS on {criteria}, first place goes to {' and '.join(best['scenario'])}, "
             f"as it does in {best['first_in'].sum():.0%} of resamples of the seeds."
         )
-    if len({(scenario.steps, scenario.cells) for scenario in study.scenarios.values()}) > 1:
+    if len({(scenario.steps, scenario.system.area) for scenario in study.scenarios.values()}) > 1:
         sentences.append("The scenarios differ in length or area, which itself changes counts and persistence.")
     sentences += gaps_note(study.runs[differences["outcome"].unique()])
     pairs = counted(study.setup["replicates"], "shared seed")

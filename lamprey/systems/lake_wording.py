@@ -16,6 +16,8 @@ from lamprey.words import briefly, listed
 YEARS_BEFORE_CONTROL = 10
 NEXT_YEAR = "Next year's streams, in order of treatment"
 MOST_NAMED = 5
+SHORTEST_SPREAD = 0.3
+"""At this, the cohorts' prey are still within 5% of the individuals' in the preset."""
 FEWEST_IN_A_RUN = 15
 """Agents in a lake's spawning run. With fewer, the preset's adults come out too low: see docs/pictures.md."""
 
@@ -190,5 +192,10 @@ def cautions_on_cohorts(lake: Parameters) -> Iterator[str]:
     if lake.adults.starve or any(change.key == "adults.starve" for change in lake.change.values()):
         yield (
             "Lampreys can starve here. The cohort engine lets all of a year's go hungry alike, wherever they feed, so "
-            "its adults can be far from the individuals'. Check with lamprey validate."
+            "its adults can be far too many. Check with lamprey validate."
+        )
+    if lake.streams.spread < SHORTEST_SPREAD and not lake.grid.mixing:
+        yield (
+            f"With streams.spread below {SHORTEST_SPREAD}, lampreys feed in less water than one of the cohort engine's "
+            "patches, so its prey come out too few, and its marks too many. Check with lamprey validate."
         )

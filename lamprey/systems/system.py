@@ -46,6 +46,11 @@ class GridSystem:
         return GridView(self.scenario)
 
     @property
+    def area(self) -> float:
+        """Scenarios in which this differs hold other numbers of animals for that reason alone."""
+        return self.scenario.cells
+
+    @property
     def lists_individuals(self) -> bool:
         return True
 
@@ -90,6 +95,10 @@ class LakeSystem(GridSystem):
         from lamprey.systems.views import LakeView
 
         return LakeView(self.scenario)
+
+    @property
+    def area(self) -> float:
+        return self.scenario.streams.capacity
 
     @property
     def lists_individuals(self) -> bool:

@@ -34,6 +34,9 @@ def mean_field(
 ) -> pd.DataFrame:
     """Solve the equations that a scenario follows when it is stirred.
 
+    A lake's solution has only average years, and so is not the mean of its runs. For that, use `ensemble` with
+    `engine="cohort"`.
+
     Args:
         scenario: A preset's name, a file or a Scenario.
         by: "step", or for a lake "year" or "stream".

@@ -1,7 +1,9 @@
 """numba's own cache would miss an edit to a helper in another file, and stop every run once it is damaged."""
 
+import ast
 import errno
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,7 +16,7 @@ import pytest
 import ca
 from ca.dice import draw_one
 from ca.machine.caching import CheckedFiles
-from ca.machine.compiling import entry_point
+from ca.machine.compiling import NEVER_COMPILED, entry_point
 
 PROBE = """
 from ca.dice import draw_one
@@ -88,3 +90,17 @@ def test_the_kernel_is_compiled_even_where_the_users_own_functions_are_not(tmp_p
     env = os.environ | {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
     printed = subprocess.check_output([sys.executable, "-c", PROBE + own], env=env, text=True)
     assert printed.split() == [str(draw_one(1, 2, 3, 4, 5)[1]), "0"]
+
+
+def test_compiled_code_reads_no_value_from_a_module_that_the_cache_passes_over():
+    root, passed_over = Path(ca.__file__).parents[1], {f"ca.{name.replace('/', '.')}" for name in NEVER_COMPILED}
+    found = []
+    for file in (*root.glob("ca/**/*.py"), *root.glob("abm/**/*.py"), *root.glob("aggregate/cohorts/*.py")):
+        tree = ast.parse(file.read_text(encoding="utf-8"))
+        imports = [node for node in tree.body if isinstance(node, ast.ImportFrom) and node.module in passed_over]
+        unseen = {name.asname or name.name for node in imports for name in node.names}
+        for function in (node for node in tree.body if isinstance(node, ast.FunctionDef)):
+            if re.match("compiled|inlined|only_in|entry_point", "".join(map(ast.unparse, function.decorator_list))):
+                read = {node.id for line in function.body for node in ast.walk(line) if isinstance(node, ast.Name)}
+                found += [(file.name, name) for name in read & unseen]
+    assert found == []

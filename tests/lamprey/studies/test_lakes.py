@@ -155,3 +155,24 @@ def test_a_cohort_study_of_starving_lampreys_carries_the_runs_caution():
     lake = lamprey.load("lake", {"steps": 104, "adults.starve": 0.05, "control.programme.on": False})
     said = [" ".join(lamprey.ensemble(lake, 2, engine=engine, workers=1).finding()) for engine in ("cohort", "kernel")]
     assert ["can starve" in each for each in said] == [True, False]
+
+
+def test_a_history_that_ends_before_the_judged_years_is_pointed_out():
+    with pytest.warns(lamprey.InputWarning, match="control ends in 1970.*set steps = 1612"):
+        lamprey.load("lake", {"control.lampricide.treatments": [["Elm", 1970]], "control.programme.on": False})
+
+
+def test_a_folder_of_tables_gets_a_command_that_works(cli):
+    Path("bay").mkdir()
+    Path("bay/streams.csv").write_text("name,larvae\nMill,50000\n")
+    Path("bay/treatments.csv").write_text("stream,year\nMill,2030\n")
+    advice = cli("ensemble", "bay").err.partition("start with: ")[2].split()
+    assert cli("ensemble", *advice, "--engine", "cohort", "--replicates", 2, "--no-pictures", "--out", "out").code == 0
+    assert lamprey.load_study("out").runs["total_spent"].tolist() == [27_500] * 2
+
+
+def test_a_short_spread_is_cautioned_against_and_a_scale_is_no_difference_in_area():
+    lake = lamprey.load("lake", {"steps": 104, "streams.spread": 0.1, "control.programme.on": False})
+    study = lamprey.compare(lake, lamprey.load(lake, {"streams.scale": 100}), replicates=2, engine="cohort", workers=1)
+    assert "streams.spread below 0.3" in " ".join(study.finding())
+    assert "length or area" not in " ".join(study.finding())
