@@ -3,6 +3,7 @@
 Only the figure for two cores needs an idle machine.
 """
 
+from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 from tempfile import TemporaryDirectory
 from time import process_time
@@ -61,8 +62,17 @@ def scaling():
 
 
 def two_cores():
-    times = in_turns({workers: lambda n=workers: study("lake", 3 * COHORT_RUNS, workers=n) for workers in (1, 2)}, 3)
-    print(f"{3 * COHORT_RUNS} runs on two cores are {ratio(times[1], times[2])} as fast as on one")
+    """Virtual cores may share a real one, so the same work is also timed as two processes that share nothing."""
+    runs = 2 * COHORT_RUNS
+    with ProcessPoolExecutor(2) as pool:
+        work = {
+            "one": lambda: study("lake", runs),
+            "two": lambda: study("lake", runs, workers=2),
+            "apart": lambda: list(pool.map(study, ["lake"] * 2, [runs // 2] * 2)),
+        }
+        times = in_turns(work, rounds=7)
+    print(f"{runs} runs on two cores are {ratio(times['one'], times['two'])} as fast as on one")
+    print(f"as two separate studies of half the runs, they are {ratio(times['one'], times['apart'])} as fast")
 
 
 def memory():

@@ -41,7 +41,7 @@ def cohort_figure(check: CohortCheck) -> Figure:
     years = runs.lake.calendar.first_year + np.arange(runs.cohorts["adults"].shape[1])
     for axes, outcome in zip(above, TOLERANCES, strict=True):
         for period in check.periods.values():
-            axes.axvspan(period[0] - 0.4, period[-1] + 0.4, color=GREY, alpha=0.2, lw=0)
+            axes.axvspan(period[0] - 0.4, period[-1] + 0.4, color=GREY, alpha=0.2, lw=0, label="compared years")
         for name, yearly, style in (("individuals", runs.individuals, BLUE), ("cohorts", runs.cohorts, BLACK)):
             means, line = mean_interval(yearly[outcome].T).value, "-" if style == BLUE else "--"
             axes.plot(years, means, line, color=style, linewidth=1.2, label=name, marker="o" * (len(years) == 1))

@@ -40,7 +40,7 @@ def draw_bands(bands: pd.DataFrame, targets: Mapping[str, float] | None = None) 
         if name in (targets or {}):
             panel.axhline(level := (targets or {})[name], color="#666666", linestyle="--", linewidth=1)
             panel.text(1.01, level, "target", transform=panel.get_yaxis_transform(), va="center", color="#666666")
-        panel.set(xlabel=clock, ylabel=fill(units.get(name, name.replace("_", " ")), 22), ylim=(0, None), xmargin=0)
+        panel.set(xlabel=clock, ylabel=fill(units.get(name, name.replace("_", " ")), 21), ylim=(0, None), xmargin=0)
         panel.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
         plain_numbers(panel.yaxis)
     if compared:
