@@ -28,7 +28,7 @@ LIMITS = {
         "frames of an animation": "lamprey.output.animation:MOST_FRAMES",
         "runs side by side": "lamprey.output.animation:MOST_RUNS",
         "bytes of a GIF that a report embeds": "lamprey.output.reported:LARGEST_EMBEDDED_GIF",
-        "cells of a lake that is saved with individuals.csv": "lamprey.runs.result:MOST_LISTED_CELLS",
+        "cells of a lake that is saved with individuals.csv": "lamprey.systems.system:MOST_LISTED_CELLS",
     },
     "Studies and fits": {
         "runs of a study": "lamprey.studies.checks:MOST_RUNS",
