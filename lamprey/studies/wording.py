@@ -32,18 +32,20 @@ def in_words(outcome: str, words: Mapping[str, str]) -> str:
     return f"the {said}" if said else outcome
 
 
-def number(value: float, sign: bool = False) -> str:
-    """Write three significant digits, or from 1000 to a million a whole number."""
+def number(value: float, sign: bool = False, digits: int = 3) -> str:
+    """Write so many significant digits, or from 1000 to a million a whole number."""
     if isnan(value):
         return "none"
     if 1e6 <= abs(value) < 1e12:
-        return f"{number(value / 1e6, sign)} million"
-    return format(value, f"{'+' if sign and value else ''}{',.0f' if 999.5 <= abs(value) < 1e12 else '.3g'}")
+        return f"{number(value / 1e6, sign, digits)} million"
+    return format(value, f"{'+' if sign and value else ''}{',.0f' if 999.5 <= abs(value) < 1e12 else f'.{digits}g'}")
 
 
 def with_interval(value: float, low: float, high: float, *, sign: bool = False) -> str:
-    interval = "" if isnan(low) else f" ({number(low, sign)} to {number(high, sign)})"
-    return number(value, sign) + interval
+    """Write an estimate, with up to two more digits if its interval would otherwise seem to have no width."""
+    digits = next((n for n in (3, 4, 5) if number(low, digits=n) != number(high, digits=n)), 3)
+    middle, start, end = (number(each, sign, digits) for each in (value, low, high))
+    return middle if isnan(low) else f"{middle} ({start} to {end})"
 
 
 def setting(value: float) -> str:
