@@ -14,21 +14,7 @@ def notes_on_control(lake: Parameters) -> Iterator[str]:
     for name, programme in lake.stream_programmes.items():
         if programme.on and (note := _why_idle(lake, programme, streams) or _on_budget(programme, streams)):
             yield f"control.{name} {note}."
-    plans = {name: programme for name, programme in lake.stream_programmes.items() if programme.on}
-    treated = {year for programme in plans.values() for _, year in programme.treatments or ()}
-    for name, programme in plans.items():
-        if programme.budget and programme.streams is None and (both := sorted(filter(programme.acts_in, treated))):
-            yield (
-                f"control.{name} spends a budget beside the history of treatments, from {both[0]} on. "
-                f"If that history is complete, set control.{name}.on = false, or start it later."
-            )
-    acting = {year for year in lake.years for each in plans.values() if each.treatments is None and each.acts_in(year)}
-    if treated and (last := max(treated | acting)) < lake.years.stop - lake.target.years:
-        steps = lake.calendar.first_step_of(last + 1) - 1
-        yield (
-            f"control ends in {last}, before the last {lake.target.years} years, by which the lake is judged. "
-            f"To end the run there, set steps = {steps}; or add a programme from {last + 1} on."
-        )
+    yield from _on_history(lake)
     if not lake.today.on and any(row.larvae_now is not None or row.last_treated for row in lake.streams.table):
         yield "the streams' larvae_now and last_treated have no effect unless today.on = true."
 
@@ -40,6 +26,27 @@ def notes_on_scale(lake: Parameters) -> Iterator[str]:
         yield (
             f"One agent stands for {lake.scale:,} animals, more than the larvae of {names}. Such streams share their "
             "cells, and so their larvae and their kills, by their size. A smaller streams.scale parts them."
+        )
+
+
+def _on_history(lake: Parameters) -> Iterator[str]:
+    """Say where a history of treatments overlaps a budget, or ends long before the run does."""
+    plans = {name: programme for name, programme in lake.stream_programmes.items() if programme.on}
+    treated = {year for programme in plans.values() for _, year in programme.treatments or ()}
+    if not treated:
+        return
+    for name, programme in plans.items():
+        if programme.budget and programme.streams is None and (both := sorted(filter(programme.acts_in, treated))):
+            yield (
+                f"control.{name} spends a budget beside the history of treatments, from {both[0]} on. "
+                f"If that history is complete, set control.{name}.on = false, or start it later."
+            )
+    acting = {year for year in lake.years for each in plans.values() if each.treatments is None and each.acts_in(year)}
+    if (last := max(treated | acting)) < lake.years.stop - lake.target.years:
+        steps = lake.calendar.first_step_of(last + 1) - 1
+        yield (
+            f"control ends in {last}, before the last {lake.target.years} years, by which the lake is judged. "
+            f"To end the run there, set steps = {steps}; or add a programme from {last + 1} on."
         )
 
 
