@@ -145,22 +145,21 @@ class CohortModel:
             first = step
         live_steps(run, self.course, first, last)
 
-    def _log_of(self, run: Cohorts) -> dict[str, NDArray[np.float64]]:
-        """Return the annual log's fields as views, with the streams in the order in which they were run."""
-        log = run.log.reshape(-1, self.course.stream_count)
-        of_years = {name: run.years[name] for name in YEAR.names or ()}
-        return (
-            {name: log[name] for name in BY_STREAM}
-            | of_years
-            | {"purse": run.purses.reshape(len(log), self.course.programme_count)}
-        )
-
     def annual_log(self, run: Cohorts, step: int) -> NDArray[Any]:
         """Return the years that have begun by a step, as the other engines log them."""
         rows = np.zeros(-(-step // STEPS_PER_YEAR), self._layout)
-        for name, values in self._log_of(run).items():
-            rows[name] = values[: len(rows), self._rows] if name in BY_STREAM else values[: len(rows)]
+        log, purses = self._by_year(run)
+        for name in BY_STREAM:
+            rows[name] = log[name][: len(rows), self._rows]
+        for name in YEAR.names or ():
+            rows[name] = run.years[name][: len(rows)]
+        rows["purse"] = purses[: len(rows)]
         return rows
+
+    def _by_year(self, run: Cohorts) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """Return views of the log as [year, stream], and of the purses as [year, programme]."""
+        log = run.log.reshape(-1, self.course.stream_count)
+        return log, run.purses.reshape(len(log), self.course.programme_count)
 
     def _take_as_given(
         self, rows: list[int], is_mean: bool, treatments: NDArray[Any] | None, good_years: NDArray[Any] | None
@@ -205,7 +204,7 @@ class CohortModel:
 
     def _ask_policy(self, run: Cohorts, step: int) -> None:
         year, programmes, now = step // STEPS_PER_YEAR, self._programmes, self.lake.at(step + 1)
-        log, purses = run.log.reshape(-1, self.course.stream_count)[year], self._log_of(run)["purse"][year]
+        log, purses = (each[year] for each in self._by_year(run))
         count_larvae = partial(self._large_larvae, run, year)
         count_larvae(0.0)  # which also draws the year's kills
         for number in range(*programmes.plans_from[year : year + 2]):
