@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from itertools import groupby
 from math import lcm
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from aggregate.cohorts._larvae import ODDS
 from aggregate.cohorts._patches import renewal_of
 from aggregate.cohorts._state import CONDITIONS, TICK, WEEK
+from aggregate.ode.model import Array
 from ca import curves
 from ca.lake._treating import PLAN
 from ca.lake.annual_log import BY_STREAM, STREAM_YEAR, UNKNOWN, infested_after
@@ -96,34 +98,44 @@ def programmes_of(lake: Parameters) -> Programmes:
     for name in UNKNOWN:
         log[name] = np.nan
     log["last_treated"][0] = lake.streams.column("last_treated") if lake.today.on else np.nan
-    invaders, plans_from, opened = np.zeros(years + 1), [0], list[NDArray[np.float64]]()
-    plans: list[tuple[NDArray[Any], NDArray[np.bool_]]] = []
-    obstacles_of, in_spring = _remembering_obstacles(streams), []
-    has_barriers = any(programme.method == "barrier" for programme in lake.stream_programmes.values())
-    infested, inhabited = np.ones((2, *log.shape))
-    for number, year in enumerate(lake.years):
-        first, spring, summer = (
-            lake.at(number * STEPS_PER_YEAR + week)
-            for week in (1, lake.calendar.spawning_week, lake.calendar.treatment_week)
-        )
-        early, obstacles = obstacles_of(first, year), obstacles_of(spring, year)
-        in_spring.append(obstacles)
-        opened.append(early.open)
-        if has_barriers:
-            infested[number] = inhabited[number] = infested_after(lake, opened)
-        opened[-1] = obstacles.open
-        if has_barriers and lake.calendar.treatment_week >= lake.calendar.spawning_week:
-            infested[number] = infested_after(lake, opened)
-        invaders[number] = invaders_in(spring, number)
-        plans += plans_in(summer, streams, year)
-        plans_from.append(len(plans))
-    for name, values in zip(Obstacles._fields, zip(*in_spring, strict=True), strict=False):
-        (log if name in BY_STREAM else conditions)[name][:years] = values
-    conditions["infested"] = infested
-    conditions["inhabited"] = np.where(inhabited > 0, inhabited, 1.0)  # the last above a barrier have all of it
-    all_plans = np.concatenate([np.zeros(0, PLAN), *(plan for plan, _ in plans)])
-    listed = np.array([listed for _, listed in plans], np.bool_).reshape(len(plans), len(streams.names))
-    return Programmes(log, invaders, conditions, all_plans, np.array(plans_from), listed)
+    invaders, obstacles_of = np.zeros(years + 1), _remembering_obstacles(streams)
+    springs = _each_year(lake, lake.calendar.spawning_week)
+    invaders[:years] = [invaders_in(spring, number) for number, spring in enumerate(springs)]
+    start = 0
+    for _, spell in groupby(map(obstacles_of, springs, lake.years), key=id):
+        obstacles, *later = spell
+        for name, values in zip(Obstacles._fields, obstacles, strict=True):
+            (log if name in BY_STREAM else conditions)[name][start : start + 1 + len(later)] = values
+        start += 1 + len(later)
+    conditions["infested"] = conditions["inhabited"] = 1.0
+    if any(programme.method == "barrier" for programme in lake.stream_programmes.values()):
+        early = [each.open for each in map(obstacles_of, _each_year(lake, 1), lake.years)]
+        _behind_barriers(lake, conditions, early, list(log["open"][:years]))
+    plans, listed = _plans_of(lake, streams)
+    plans_from = np.searchsorted(plans["year"], lake.years.start + np.arange(years + 1))
+    return Programmes(log, invaders, conditions, plans, plans_from, listed)
+
+
+def _each_year(lake: Parameters, week: int) -> list[Parameters]:
+    return [lake.at(number * STEPS_PER_YEAR + week) for number in range(len(lake.years))]
+
+
+def _behind_barriers(lake: Parameters, conditions: NDArray[Any], early: list[Array], in_spring: list[Array]) -> None:
+    """Note where larvae live, from the shares of the streams that are open in each year's first week and its spring."""
+    is_treated_later = lake.calendar.treatment_week >= lake.calendar.spawning_week
+    for number, row in enumerate(conditions[: len(early)]):
+        inhabited = infested_after(lake, [*in_spring[:number], early[number]])
+        row["inhabited"] = np.where(inhabited > 0, inhabited, 1.0)  # the last above a barrier have all of it
+        row["infested"] = infested_after(lake, in_spring[: number + 1]) if is_treated_later else inhabited
+
+
+def _plans_of(lake: Parameters, streams: Columns) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    summers, spells = _each_year(lake, lake.calendar.treatment_week), [plans_in(lake, streams, ())]
+    for _, spell in groupby(zip(summers, lake.years, strict=True), key=lambda pair: id(pair[0].control)):
+        alike, years = zip(*spell, strict=True)
+        spells.append(plans_in(alike[0], streams, years))
+    plans, listed = zip(*spells, strict=True)
+    return np.concatenate(plans, dtype=PLAN), np.concatenate(listed)
 
 
 def _remembering_obstacles(streams: Columns) -> Callable[[Parameters, int], Obstacles]:

@@ -5,7 +5,7 @@ import numpy as np
 from aggregate.cohorts import _larvae as larvae
 from aggregate.cohorts import _water as water
 from aggregate.cohorts._draws import four_uniforms, normal, share_of, some_of, sum_of, uniform, whole
-from aggregate.cohorts._state import AGES, FEMALE, MALE, PATCHES, VIGOURS, Cohorts, Course
+from aggregate.cohorts._state import AGES, FEMALE, FEWEST_SEEN, MALE, PATCHES, VIGOURS, Cohorts, Course
 from ca import curves
 from ca.books import COLUMN
 from ca.dice import Die
@@ -13,6 +13,7 @@ from ca.lake import _treating as treating
 from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, OF_THE_LAKE
 from ca.machine.compiling import compiled, inlined
 from ca.machine.planes import Record, onward
+from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.rates import Rates
 
 HATCHED, POISONED, TURNED_MALE, TURNED_FEMALE = (
@@ -58,13 +59,26 @@ def _gather_the_run(run: Cohorts, course: Course, rates: Rates, year: int) -> fl
     adults.fecundity = 0.0
     for patch in range(PATCHES):
         adults.newcomers[patch] = 0.0
+    this_year.usual = males + females + 2 * invaders
     if course.by_chance and not course.knows_good_years:
-        deviation = normal(run, course, year, Die.GOOD_YEAR, 0, OF_THE_LAKE)
-        this_year.anomaly = curves.next_anomaly(rates.spawning, year, run.years[max(year - 1, 0)].anomaly, deviation)
+        deviation, last = normal(run, course, year, Die.GOOD_YEAR, 0, OF_THE_LAKE), run.years[max(year - 1, 0)].anomaly
+        if this_year.precision > 0:
+            deviation = _given_the_count(rates, this_year, year, last, deviation)
+        this_year.anomaly = curves.next_anomaly(rates.spawning, year, last, deviation)
     factor = curves.lake_year(rates.spawning, this_year.anomaly) if course.by_chance or course.knows_good_years else 1.0
     this_year.males = whole(course, factor * (males + invaders))
     this_year.females = whole(course, factor * (females + invaders))
     return share_of(females * fecundity + invaders, females + invaders)
+
+
+@compiled
+def _given_the_count(rates: Rates, this_year: Record, year: int, last: float, deviation: float) -> float:
+    """Turn a normal number into one that is drawn in the knowledge of the year's count, as a Kalman filter would."""
+    expected = curves.next_anomaly(rates.spawning, year, last, 0.0)
+    slope = rates.spawning.lake_variation * (curves.next_anomaly(rates.spawning, year, last, 1.0) - expected)
+    surprise = this_year.seen - np.log(max(this_year.usual, FEWEST_SEEN) * curves.lake_year(rates.spawning, expected))
+    variance = 1 / (1 + slope**2 * this_year.precision)
+    return float(variance * slope * this_year.precision * surprise + np.sqrt(variance) * deviation)
 
 
 @inlined
@@ -195,8 +209,12 @@ def bury(run: Cohorts, course: Course, year: int) -> None:
 def close_year(run: Cohorts, course: Course, year: int) -> None:
     """The log has a row to spare after the last year."""
     log, following = onward(run.log, year * course.stream_count), onward(run.log, (year + 1) * course.stream_count)
+    this_year = run.years[year]
+    this_year.prey /= STEPS_PER_YEAR
+    this_year.marks = 100 * this_year.marks / this_year.prey if this_year.prey > 0 else np.nan
     for row in range(course.stream_count):
         log[row].larvae = run.streams[row].larvae
+        this_year.spent += log[row].cost
         if not course.copies_treatments:
             following[row].last_treated, following[row].unfinished = log[row].last_treated, log[row].unfinished
     for number in range(year * course.programme_count, (year + 1) * course.programme_count):

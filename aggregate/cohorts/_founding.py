@@ -18,8 +18,8 @@ Rounding = Callable[[Any], Any]
 
 def founded_streams(lake: Parameters, classes: list[today.Classes], whole: Rounding) -> NDArray[Any]:
     streams = np.zeros(len(lake.streams.table), STREAM)
-    for field, column in (("capacity", "larvae"), ("richness", "richness"), ("reach", "reach")):
-        streams[field] = lake.streams.column(column)
+    streams["capacity"] = lake.streams.capacities
+    streams["richness"], streams["reach"] = map(lake.streams.column, ("richness", "reach"))
     streams["spared"] = streams["gap_left"] = streams["stretches"] = streams["edges"][:, 1] = 1
     streams["length"], streams["vigour_share"] = lake.larvae.hatch_length, np.tile(VIGOUR_WEIGHTS, AGES)
     for stream, its in zip(streams, classes, strict=False):
@@ -75,7 +75,7 @@ def _adults(
     for ago in range(int(np.ceil(span)) if founders.any() else 0):
         yield -ago, founders * min(span - ago, 1.0) / span, lake.parasites.start * lake.parasites.on
     vacant = course.places * (1 - lake.start.prey) - founders.sum()
-    for cohort in today.feeding_at_start(lake, classes, lake.streams.column("larvae"), 1):
+    for cohort in today.feeding_at_start(lake, classes, lake.streams.capacities, 1):
         sexes = np.array([cohort.males, cohort.females])
         sexes *= min(1.0, max(vacant, 0.0) / (sexes.sum() or 1))
         vacant -= sexes.sum()

@@ -27,10 +27,10 @@ def live_steps(whole_run: Cohorts, whole_course: Course, first: int, last: int) 
         for tick in range(step * substeps, (step + 1) * substeps):
             _live_a_tick(run, course, course.weeks[step], year, moment, tick)
             moment = moment + 1 if moment + 1 < course.tick_count else 0
+        _write_row(run, course, step + 1, run.years[year])
         if (step + 1) % STEPS_PER_YEAR == 0:
             events.close_year(run, course, year)
             prey.match_patches(run.lake[0], course)
-        _write_row(run, course, step + 1)
 
 
 @entry_point
@@ -104,10 +104,11 @@ def _grow(run: Cohorts, course: Course, rates: Rates, now: Record) -> None:
 
 
 @inlined
-def _write_row(run: Cohorts, course: Course, row: int) -> None:
+def _write_row(run: Cohorts, course: Course, row: int, year: Record) -> None:
     lake = run.lake[0]
     water.count(run, course)
     run.tally[LARVAE] = lake.larvae - lake.dead + lake.waiting[MALE] + lake.waiting[FEMALE]
+    year.larvae, year.prey, year.marks = run.tally[LARVAE], year.prey + lake.prey, year.marks + run.tally[water.MARKS]
     for column in range(course.column_count):
         run.record[column * course.rows + row] = run.tally[course.columns[column]]
     for column in range(TALLY):

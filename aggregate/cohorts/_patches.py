@@ -11,7 +11,7 @@ from aggregate.ode.model import Array
 from ca.curves import NEIGHBOURS
 from ca.lake.block_map import mouths_on
 from ca.parameters import Parameters
-from ca.parameters.lake import Ring, Streams
+from ca.parameters.lake import Ring, Stream, Streams
 from ca.parameters.outline import MARGIN, outline_of, zoom_of
 
 POINTS = 4000
@@ -28,22 +28,28 @@ def places_in(lake: Parameters) -> float:
     return streams.room * streams.capacity * min(fitting / zoom_of(outline, streams, lake.scale), 1.0) ** 2
 
 
-@lru_cache(maxsize=8)
 def nearness_of(streams: Streams) -> Array:
     """Return [stream, patch]: the share of its young lampreys that would start there, in a lake without prey.
 
     A lamprey starts within `streams.spread` of its stream's mouth each way, the likelier the nearer, as an agent does.
     """
+    nearness = np.zeros((len(streams.table), PATCHES))
+    # Streams that hold nothing must not move the others along the shore.
+    places = tuple((row.latitude, row.longitude) for row in streams.table if row.larvae)
+    nearness[streams.capacities > 0] = _nearness(streams.shore, places, streams.spread)
+    return nearness
+
+
+@lru_cache(maxsize=8)
+def _nearness(shore: tuple[Ring, ...], places: tuple[tuple[float | None, float | None], ...], spread: float) -> Array:
     import shapely
 
-    outline, inhabited = outline_of(streams.shore, ()), streams.column("larvae") > 0
-    points, patch = _sampled(streams.shore)
-    # Streams that hold nothing must not move the others along the shore.
-    with_larvae = streams.model_copy(update={"table": tuple(row for row in streams.table if row.larvae)})
-    lines = shapely.shortest_line(outline.shape.boundary, shapely.points(mouths_on(outline, with_larvae, False)))
-    mouths, radius = shapely.get_coordinates(lines)[::2], streams.spread * sqrt(outline.shape.area)
-    nearness = np.zeros((len(inhabited), PATCHES))
-    for row, mouth in zip(np.flatnonzero(inhabited), mouths, strict=True):
+    outline, (points, patch) = outline_of(shore, ()), _sampled(shore)
+    streams = Streams.model_construct(table=tuple(Stream(latitude=north, longitude=east) for north, east in places))
+    lines = shapely.shortest_line(outline.shape.boundary, shapely.points(mouths_on(outline, streams, False)))
+    mouths, radius = shapely.get_coordinates(lines)[::2], spread * sqrt(outline.shape.area)
+    nearness = np.zeros((len(places), PATCHES))
+    for row, mouth in enumerate(mouths):
         away = np.abs(points - mouth)
         weights = (1 - away / radius).clip(min=0).prod(axis=1)
         weights[away.sum(axis=1).argmin()] += 1e-9  # a very short spread may miss every point

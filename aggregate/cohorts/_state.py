@@ -18,6 +18,8 @@ STRETCHES = 8
 PATCHES = 32
 """Parts of the lake of equal area."""
 MALE, FEMALE = SEXES = range(2)
+FEWEST_SEEN = 0.5
+"""A run that is compared with a count is taken to have at least so many adults, since it needs a logarithm."""
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(VIGOURS)
 VIGOUR_QUANTILES, VIGOUR_WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
@@ -92,7 +94,16 @@ A `spell` of transforming, or an `interval` until the next event, lasts so many 
 """
 CONDITIONS = np.dtype([(name, "f8") for name in ("trapping", "rivals", "infested", "inhabited")])
 """Of one stream in one year, besides what its row of the annual log says in advance."""
-YEAR = np.dtype([(name, "f8") for name in ("males", "females", "anomaly")])
+LOGGED = ("males", "females", "anomaly")
+YEAR = np.dtype(
+    [
+        *((name, "f8") for name in LOGGED),
+        ("usual", "f8"),  # the run before the lake's good or bad year has changed it
+        ("seen", "f8"),  # the logarithm of a count of the run
+        ("precision", "f8"),  # 1 over the variance of that count's error, or 0 if there is no count
+        *((name, "f8") for name in ("marks", "prey", "larvae", "spent")),  # as `years` has them, once it is over
+    ]
+)
 WEEK = np.dtype([("rates", "i8"), ("fishing", "f8"), ("renewal", "f8"), ("renewal_if_still", "f8")])
 """The number of a step's rates, its chance per tick of being fished, and two of `patches.renewal_of`."""
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregate.cohorts._state import CONDITIONS, STREAM, Cohorts
+from aggregate.cohorts._state import CONDITIONS, LOGGED, STREAM, Cohorts
 from aggregate.cohorts.model import CohortModel as CohortModel
 from aggregate.cohorts.model import check_for_cohorts as check_for_cohorts
-from ca.lake.annual_log import STREAM_YEAR, AnnualLog
+from ca.lake.annual_log import BY_STREAM, STREAM_YEAR, AnnualLog
 from ca.parameters import Parameters
 from ca.parameters.limits import LIFE_CYCLE_BYTES_PER_STEP
 
@@ -72,7 +72,7 @@ class Batch(NamedTuple):
     def log(self) -> dict[str, NDArray[np.float64]]:
         """The annual log's fields as [run, year] or [run, year, stream], with the streams as `model.lake` has them."""
         years = np.array([run.years.view(float) for run in self.runs]).view(self.runs[0].years.dtype)
-        return {name: part[name] for part in (self.logs, years) for name in part.dtype.names or ()}
+        return {name: self.logs[name] for name in BY_STREAM} | {name: years[name] for name in LOGGED}
 
     def one(self, number: int) -> tuple[NDArray[np.int64], CohortWorld]:
         """Return a run's record and world, as `CohortEngine` leaves them."""

@@ -1,7 +1,7 @@
 """The cohorts' face to Python: a lake that is set up once, and then run for any number of seeds."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from hashlib import sha256
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from aggregate.cohorts import _course as in_advance
 from aggregate.cohorts._founding import founded_lake, founded_runs, founded_streams
 from aggregate.cohorts._loop import TALLY, live_steps, survey_for_python
 from aggregate.cohorts._patches import nearness_of, places_in
-from aggregate.cohorts._state import AGES, VIGOUR_QUANTILES, VIGOUR_WEIGHTS, VIGOURS, YEAR, Cohorts, Course
+from aggregate.cohorts._state import AGES, LOGGED, VIGOUR_QUANTILES, VIGOUR_WEIGHTS, VIGOURS, YEAR, Cohorts, Course
 from ca.books import COLUMN, columns_of
 from ca.curves import NEIGHBOURS
 from ca.errors import InputError
@@ -21,7 +21,7 @@ from ca.lake.annual_log import BY_STREAM, AnnualLog, anomalies_in
 from ca.lake.programmes import OF_A_SEASON, Columns, carry_out_plan
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.lake import UNFOUND
+from ca.parameters.lake import MOST_STREAMS, UNFOUND
 from ca.parameters.rates import Rates, rates_per_tick
 
 OLDEST_SEX_AGE = (AGES - 2) * STEPS_PER_YEAR
@@ -145,13 +145,23 @@ class CohortModel:
             first = step
         live_steps(run, self.course, first, last)
 
+    def carry_over(self, source: Cohorts, run: Cohorts, year: int) -> None:
+        """Put a run that has not passed the start of a `year` where another one, of the same streams, then stands."""
+        for name in ("lake", "streams", "runs", "ripening"):
+            _copy(getattr(source, name), getattr(run, name))
+        _copy(source.years[:year], run.years[:year])
+        rows = slice(year * self.course.stream_count, (year + 1) * self.course.stream_count)
+        for name in ("last_treated", "unfinished"):
+            run.log[name][rows] = source.log[name][rows]
+        run.purses[:] = source.purses
+
     def annual_log(self, run: Cohorts, step: int) -> NDArray[Any]:
         """Return the years that have begun by a step, as the other engines log them."""
         rows = np.zeros(-(-step // STEPS_PER_YEAR), self._layout)
         log, purses = self._by_year(run)
         for name in BY_STREAM:
             rows[name] = log[name][: len(rows), self._rows]
-        for name in YEAR.names or ():
+        for name in LOGGED:
             rows[name] = run.years[name][: len(rows)]
         rows["purse"] = purses[: len(rows)]
         return rows
@@ -216,6 +226,7 @@ class CohortModel:
         return np.asarray(run.candidates["large_larvae"])
 
 
+@lru_cache(maxsize=MOST_STREAMS)
 def _key_of(name: str) -> int:
     return int.from_bytes(sha256(name.encode(errors="surrogatepass")).digest()[:8]) >> 2
 

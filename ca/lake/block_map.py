@@ -70,7 +70,7 @@ def _chart(streams: Streams, drawn: tuple[str, ...], height: int, width: int) ->
         water = _water_within(outline, corner, zoom, height, width)
     mouths = _on_the_shore(water, (mouths_on(outline, streams, bool(drawn)) - corner) * zoom - 0.5)
 
-    larvae, sizes = streams.column("larvae"), np.array(block_sizes(streams, scale))
+    larvae, sizes = streams.capacities, np.array(block_sizes(streams, scale))
     large = larvae / scale >= 1
     block = np.where(large, np.cumsum(large) - 1, np.where(larvae > 0, len(sizes) - 1, NO_BLOCK))
     block_map = BlockMap(water, mouths, sizes, block, np.where(large, 1.0, larvae / (larvae[~large].sum() or 1)))

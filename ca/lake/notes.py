@@ -20,7 +20,7 @@ def notes_on_control(lake: Parameters) -> Iterator[str]:
 
 
 def notes_on_scale(lake: Parameters) -> Iterator[str]:
-    small = [stream.name for stream in lake.streams.table if 0 < stream.larvae < lake.scale]
+    small = [name for name, size in zip(lake.streams.names, lake.streams.capacities, strict=True) if 0 < size < lake.scale]
     if small:
         names = ", ".join(small[:4]) + f" and {len(small) - 4} more" * (len(small) > 4)
         yield (

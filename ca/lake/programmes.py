@@ -1,6 +1,6 @@
 """What a lake's programmes do in a year: obstacles to the run, and treatments by history, cycle or budget."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from math import log1p, sqrt
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ class Columns(NamedTuple):
 
     @classmethod
     def of(cls, streams: Streams) -> "Columns":
-        return cls(streams.names, *map(streams.column, ("larvae", "cost", "reach")))
+        return cls(streams.names, streams.capacities, streams.column("cost"), streams.column("reach"))
 
     def covered_by(self, programme: StreamProgramme) -> NDArray[np.bool_]:
         """A programme that names no streams has all the known ones that can hold larvae."""
@@ -70,27 +70,36 @@ def obstacles_in(lake: Parameters, streams: Columns, year: int) -> Obstacles:
     return Obstacles(open_share, 1 - escaping, sterile, rivals, cost)
 
 
-def plans_in(lake: Parameters, streams: Columns, year: int) -> Iterator[tuple[NDArray[Any], NDArray[np.bool_]]]:
-    """Yield each lampricide programme of a year as one `treating.PLAN`, with its streams. Budgets go last."""
+def plans_in(lake: Parameters, streams: Columns, years: Sequence[int]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """Return a `treating.PLAN` for each lampricide programme in each year, and its streams. A year's budgets go last."""
+    plans, listings = [np.zeros(0, PLAN)], [np.zeros((0, len(streams.names)), np.bool_)]
     programmes = enumerate(lake.stream_programmes.values())
     for number, programme in sorted(programmes, key=lambda numbered: numbered[1].budget is not None):
-        if programme.method != "lampricide" or not programme.acts_in(year):
+        if programme.method != "lampricide" or not (acting := list(filter(programme.acts_in, years))):
             continue
-        listed, every_years = streams.covered_by(programme), programme.every_years or USUAL_CYCLE
+        listed = np.tile(streams.covered_by(programme), (len(acting), 1))
+        every_years = programme.every_years or USUAL_CYCLE
         if programme.treatments is not None:
-            named = streams.among(_by_year(programme.treatments).get(year, ()))
+            named = _named_in(programme.treatments, tuple(streams.names), tuple(acting))
             listed, every_years = named & (listed | (streams.capacity == 0)), 0
         budget = np.nan if programme.budget is None else programme.budget
         how = programme.strength, programme.variation, budget, sqrt(log1p(programme.survey_error**2))
-        yield np.array([(*how, programme.large_length, every_years, number, year, len(listed))], PLAN), listed
+        plans.append(np.array([(*how, programme.large_length, every_years, number, 0, len(streams.names))], PLAN))
+        plans[-1] = plans[-1].repeat(len(acting))
+        plans[-1]["year"] = acting
+        listings.append(listed)
+    joined = np.concatenate(plans, dtype=PLAN)
+    by_year = np.argsort(joined["year"], kind="stable")
+    return joined[by_year], np.concatenate(listings)[by_year]
 
 
 @lru_cache(maxsize=8)
-def _by_year(treatments: tuple[tuple[str, int], ...]) -> dict[int, list[str]]:
-    names: dict[int, list[str]] = {}
-    for name, year in treatments:
-        names.setdefault(year, []).append(name)
-    return names
+def _named_in(history: tuple[tuple[str, int], ...], names: tuple[str, ...], years: tuple[int, ...]) -> NDArray[np.bool_]:
+    """Return [year, stream]."""
+    named, treated = np.zeros((len(years), len(names)), np.bool_), set(history)
+    for row, year in zip(named, years, strict=True):
+        row[:] = [(name, year) in treated for name in names]
+    return named
 
 
 class Season:
@@ -111,7 +120,8 @@ class Season:
         )
         for name in OF_A_SEASON:
             log[name] = self.this_year[name]
-        for plan, listed in plans_in(self.lake, self.streams, self.year):
+        plans, listings = plans_in(self.lake, self.streams, [self.year])
+        for plan, listed in zip(plans[:, np.newaxis], listings, strict=True):
             carry_out_plan(self.lake, plan, listed, streams, log, self.this_year["purse"], count_larvae)
         for name in OF_A_SEASON:
             self.this_year[name] = log[name]

@@ -12,7 +12,7 @@ from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declare
 from ca.parameters.habitat import Habitat
 from ca.parameters.individual import OWNERS, Trait, UserRule
-from ca.parameters.lake import Calendar, Spawning, Streams, Target, Today
+from ca.parameters.lake import Calendar, Observation, Spawning, Streams, Target, Today
 from ca.parameters.life_cycle import Adults, CompetitorSection, Genes, Larvae, Metamorphosis, Parasites, Plankton
 
 
@@ -44,6 +44,7 @@ class ParameterFields(Section):
     spawning: Spawning = Spawning()
     today: Today = Today(on=False)
     target: Target = Target()
+    observation: Observation = Observation()
     streams: Streams = Streams(on=False)
 
     control: dict[str, Programme | StreamProgramme] = Field(default_factory=dict)

@@ -11,7 +11,7 @@ from ca.parameters.habitat import LAKE
 from ca.parameters.individual import LOCI, MORTALS, MOST_DEATH_RULES, MOST_TRAITS, OWNERS
 from ca.parameters.outline import USUAL_CELLS, block_sizes, grid_for, outline_of, scale_for
 
-SET_ONCE = ("start.", "habitat.", "streams.", "today.", "target.", "traits.", "change.")
+SET_ONCE = ("start.", "habitat.", "streams.", "today.", "target.", "observation.", "traits.", "change.")
 """What is read only when a run starts or ends, and so cannot change over time."""
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
@@ -78,10 +79,14 @@ class OptionalRule(Section):
 
 def declared(section: type[Section]) -> Iterator[tuple[str, FieldInfo, Declaration]]:
     """Yield the section's own parameters, without its sub-sections."""
-    for name, field in section.model_fields.items():
-        for note in field.metadata:
-            if isinstance(note, Declaration):
-                yield name, field, note
+    fields = section.model_fields
+    return ((name, fields[name], note) for name, note in _declarations_of(section).items())
+
+
+@cache
+def _declarations_of(section: type[Section]) -> dict[str, Declaration]:
+    fields = section.model_fields.items()
+    return {name: note for name, field in fields for note in field.metadata if isinstance(note, Declaration)}
 
 
 def choices(field: FieldInfo) -> tuple[str, ...]:

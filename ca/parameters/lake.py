@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declare, declared, share
+from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, _declarations_of, declare, share
 
 MOST_STREAMS = 900
 MOST_LARVAE = 10**12
@@ -106,6 +106,9 @@ class Streams(OptionalRule):
     unfound: float = declare(
         0.0, "share of all habitat that the table lacks, and that no control reaches", "share", "assumed", 0, 0.9
     )
+    capacity_factor: float = declare(
+        1.0, "the larvae that the streams really hold, over those in the table", "", "assumed", 0.01, 100
+    )
     fixed_cost: float = declare(
         20_000.0, "part of a treatment's cost, unless its row gives one", "money", "assumed", 0, MOST_MONEY
     )
@@ -120,6 +123,15 @@ class Streams(OptionalRule):
     @property
     def capacity(self) -> float:
         """The most larvae that all known streams hold."""
+        return self.capacity_factor * self._listed_larvae
+
+    @property
+    def capacities(self) -> NDArray[np.float64]:
+        """The most larvae that each stream holds."""
+        return self.capacity_factor * np.array([stream.larvae for stream in self.table])
+
+    @property
+    def _listed_larvae(self) -> float:
         return fsum(stream.larvae for stream in self.known)
 
     @property
@@ -129,8 +141,7 @@ class Streams(OptionalRule):
     def column(self, name: str) -> NDArray[np.float64]:
         """Return a number for each stream. An empty cell is NaN, unless its declaration says what fills it."""
         cells = [getattr(row, name) for row in self.table]
-        fills = {key: note.if_empty for row in self.table[:1] for key, _, note in declared(type(row))}
-        if fill := fills.get(name):
+        if self.table and (fill := _declarations_of(type(self.table[0]))[name].if_empty):
             cells = [fill(self, row) if cell is None else cell for cell, row in zip(cells, self.table, strict=True)]
         return np.array(cells, float)
 
@@ -157,8 +168,9 @@ class Streams(OptionalRule):
 
     def _unfound_stream(self) -> Stream:
         """It is as rich as the known habitat, and to every engine it is a stream like any other."""
-        richness = min(fsum(stream.richness * stream.larvae for stream in self.known) / self.capacity, 1.0)
-        larvae = min(self.capacity * self.unfound / (1 - self.unfound), MOST_LARVAE)
+        listed = self._listed_larvae
+        richness = min(fsum(stream.richness * stream.larvae for stream in self.known) / listed, 1.0)
+        larvae = min(listed * self.unfound / (1 - self.unfound), MOST_LARVAE)
         return Stream(name=UNFOUND, larvae=larvae, richness=richness, cost=0.0, reach=0.0)
 
 
@@ -192,6 +204,24 @@ class Today(OptionalRule):
     )
 
 
+class Observation(Section):
+    """How a lake's record differs from the truth. Errors are SDs of a logarithm, which are close to CVs when small."""
+
+    count_error: float = declare(
+        0.15, "of a count or index of adults, where the record gives no intervals", "", "assumed", 0.01, 5
+    )
+    confidence: float = declare(0.95, "the level of the record's intervals", "share", "setting", 0.5, 0.999)
+    index_factor: float = declare(1.0, "adults for each unit of the index", "", "assumed", 1e-12, 1e12)
+    marks_factor: float = declare(1.0, "marks that are recorded for each that is made", "", "assumed", 1e-6, 1e6)
+    marks_error: float = declare(0.35, "of a year's marks", "", "assumed", 0.01, 5)
+    male_share_error: float = declare(0.3, "of the odds of a male in a year's run", "", "assumed", 0.01, 5)
+    larvae_factor: float = declare(1.0, "larvae that a survey counts for each that there is", "", "assumed", 1e-6, 1e6)
+    larvae_error: float = declare(0.5, "of the sum of a year's larval surveys", "", "assumed", 0.01, 5)
+    persistence: float = declare(
+        0.5, "the correlation of those last three errors from one year to the next", "share", "assumed", 0, 0.99
+    )
+
+
 class Target(Section):
     """What control of a lake is judged by."""
 
@@ -202,4 +232,4 @@ class Target(Section):
     years: int = declare(20, "the run's last years, over which it is judged", "years", low=1, high=LATEST_YEAR)
 
     def most_adults(self, streams: Streams) -> float:
-        return USUAL_TARGET * streams.capacity if self.adults is None else self.adults
+        return USUAL_TARGET * streams._listed_larvae if self.adults is None else self.adults

@@ -6,6 +6,7 @@ from math import ceil, cos, radians, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ca.parameters.habitat import LAKE
 from ca.parameters.lake import Ring, Streams
@@ -53,9 +54,12 @@ def outline_of(shore: tuple[Ring, ...], drawn: tuple[str, ...]) -> Outline:
 
 def block_sizes(streams: Streams, scale: int) -> list[int]:
     """Return the cells of each stream that fills one, and then those that the smaller streams share, if any."""
-    sizes = [stream.larvae / scale for stream in streams.table]
-    shared = sum(size for size in sizes if size < 1)
-    return [round(size) for size in sizes if size >= 1] + [max(1, round(shared))] * (shared > 0)
+    return _blocks(streams.capacities / scale)
+
+
+def _blocks(sizes: NDArray[np.float64]) -> list[int]:
+    shared = sum(sizes[sizes < 1].tolist())
+    return [*sizes[sizes >= 1].round().astype(np.int64).tolist(), *[max(1, round(shared))] * (shared > 0)]
 
 
 def zoom_of(outline: Outline, streams: Streams, scale: int) -> float:
@@ -65,8 +69,8 @@ def zoom_of(outline: Outline, streams: Streams, scale: int) -> float:
 
 def scale_for(streams: Streams, cells: int = USUAL_CELLS) -> int:
     """Return the least scale at which the streams fit into `cells`."""
-    scale = ceil(streams.capacity / cells)
-    while sum(block_sizes(streams, scale)) > cells:
+    scale, capacities = ceil(streams.capacity / cells), streams.capacities
+    while sum(_blocks(capacities / scale)) > cells:
         scale += 1 + scale // 1000
     return scale
 

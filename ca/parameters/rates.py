@@ -36,7 +36,7 @@ TRAIT = np.dtype(
 )
 """The ticks are those of the year in which the allele arrives, or -1 if founders have it."""
 
-_SECTIONS = tuple(name for name in sections() if name not in ("habitat", "streams", "today", "target"))
+_SECTIONS = tuple(name for name in sections() if name not in ("habitat", "streams", "today", "target", "observation"))
 
 
 class _Whole(NamedTuple):

@@ -59,7 +59,7 @@ class LakeMap:
         self._corner = np.array([TOP, (self.width - width) // 2]) - np.array([rows[0], columns[0]]) * self._zoom
         self._mouths = self._pixels_of(self._chart.mouths)
 
-        self._capacity = np.array([stream.larvae for stream in lake.streams.table])
+        self._capacity = lake.streams.capacities
         self._widest = float(np.clip(size / 4.5 / sqrt(len(self._capacity) + 40), 5, 14))
         self._rims = np.maximum(self._radii(self._capacity), 2.5)
         self._by_size = np.argsort(-self._capacity, kind="stable").tolist()

@@ -84,7 +84,7 @@ def _mark_control(panels: dict[str, Axes], run: History) -> None:
 def draw_streams(run: History) -> Figure:
     """The largest stream is at the top. Those that hold no larvae are left out."""
     lake, years = run.scenario, run.years["year"]
-    capacity, log = np.array([stream.larvae for stream in lake.streams.table]), run.annual_log[: len(years)]
+    capacity, log = lake.streams.capacities, run.annual_log[: len(years)]
     inhabited = np.count_nonzero(capacity)
     rows = np.argsort(-capacity, kind="stable")[: min(inhabited, MOST_STREAMS)]
     inches = float(np.clip(6 / len(rows), 0.135, 0.4))

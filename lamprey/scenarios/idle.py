@@ -28,7 +28,7 @@ NEEDS = (
     _switched_on("larvae", "metamorphosis.* plankton.larval_grazing habitat.larvae_in_lake"),
     _switched_on("plankton", "habitat.*_richness"),
     Need("habitat.*_richness habitat.larvae_in_lake", lambda s: s.habitat.map, "there is a habitat.map"),
-    _switched_on("streams", "spawning.* target.* calendar.*_week*"),
+    _switched_on("streams", "spawning.* target.* observation.* calendar.*_week*"),
     Need(
         "lamprey.spawn larvae.drift larvae.settle larvae.start_age adults.mate_range plankton.regrow "
         "plankton.*_grazing habitat.*_richness habitat.larvae_in_lake",

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ca.parameters.lake import UNFOUND
+from lamprey.scenarios._uncertain import TABLE, ranges_after
 from lamprey.scenarios.attachments import located
 
 
@@ -19,6 +20,11 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Merge `changes` into `base`. Their files are relative to `folder`, and their maps size the grid."""
+    document = _values_laid_over(base, changes, folder)
+    return document | {TABLE: ranges_after(base, changes)} if TABLE in document else document
+
+
+def _values_laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     changes = located(changes, folder)
     habitat = _section(changes, "habitat")
     for key in ("richness_map", "map"):
@@ -45,7 +51,7 @@ def _open_to(lake: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     """Forget what the changes outdate. A lake's scale and the size of its grid each follow from the other."""
     grid, streams, habitat = (dict(_section(lake, name)) for name in ("grid", "streams", "habitat"))
     said = {key for name in ("grid", "streams", "habitat") for key in _section(changes, name)}
-    reshaped = bool(said & {"table", "shore", "map"}) and "scale" in streams and "width" in grid
+    reshaped = bool(said & {"table", "shore", "map", "capacity_factor"}) and "scale" in streams and "width" in grid
     resized = bool(said & {"width", "height"})
     if reshaped or "scale" in said or (said & {"room", "unfound"} and "scale" in streams):
         grid = {key: value for key, value in grid.items() if key not in ("width", "height")}

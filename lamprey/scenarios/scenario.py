@@ -1,10 +1,10 @@
 """A scenario: the parameters of a run with a name, and how it is written as TOML."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import tomli_w
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ca.errors import InputError
 from ca.parameters import Parameters
@@ -14,6 +14,7 @@ from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import Declaration, OptionalRule, Section, choices, declare, declared
 from ca.parameters.individual import Trait, UserRule
 from ca.parameters.whole import NAMED_SECTIONS, sections
+from lamprey.scenarios._uncertain import checked
 
 if TYPE_CHECKING:
     from lamprey.systems.system import GridSystem
@@ -37,6 +38,13 @@ class Scenario(Parameters):
     name: str = declare("scenario", "what pictures and reports call it; the file's name by default")
     agents: dict[Literal["Prey", "Lamprey", "Larva", "Competitor", "Parasite"], StandIn] = Field(default_factory=dict)
     """By the species that each stands in for."""
+    uncertain: dict[str, Any] = Field(default_factory=dict)
+    """By dotted key: its 90% range, `{"one_of": rivals}`, or False if it is taken as known."""
+
+    @model_validator(mode="after")
+    def _check_the_ranges(self) -> Self:
+        vars(self)["uncertain"] = checked(self, self.uncertain)
+        return self
 
     @property
     def system(self) -> "GridSystem":
@@ -67,7 +75,7 @@ class Scenario(Parameters):
 
     def tables(self) -> Iterator[tuple[str, Section]]:
         """Yield the sections that say something, each with its TOML header. The users' rules are not among them."""
-        needed = {"habitat": False, "metamorphosis": self.larvae.on}
+        needed = {"habitat": False, "observation": False, "metamorphosis": self.larvae.on}
         needed |= dict.fromkeys(("calendar", "spawning", "target"), self.streams.on)
         for name in sections():
             section = getattr(self, name)
@@ -87,7 +95,7 @@ class Scenario(Parameters):
             Nested dictionaries.
         """
         left_out = set(sections()) - {header for header, _ in self.tables()}
-        left_out |= {kind for kind in (*NAMED_SECTIONS[1:], "agents") if not getattr(self, kind)}
+        left_out |= {kind for kind in (*NAMED_SECTIONS[1:], "agents", "uncertain") if not getattr(self, kind)}
         return self.model_dump(exclude=left_out, exclude_none=True)
 
     def declarations(self) -> dict[str, Declaration]:
@@ -112,6 +120,8 @@ class Scenario(Parameters):
         lines = [f"format = {FORMAT}", *sorted(toml_lines("", self, {}), key=lambda line: not line.startswith("name"))]
         for header, section in self.tables():
             lines += ["", f"[{header}]", *toml_lines(header, section, instead or {})]
+        lines += ["", "[uncertain]  # 90% ranges; false takes a key as known"] * bool(self.uncertain)
+        lines += [f"{toml_value(key)} = {toml_value(entry)}" for key, entry in self.uncertain.items()]
         for name, rule in self.rules.items():
             lines += [
                 "",
@@ -160,7 +170,7 @@ def toml_key(name: str) -> str:
 def toml_value(value: Any) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(repr(each) if isinstance(each, float) else toml_value(each) for each in value)}]"
-    if isinstance(value, Section):
-        cells = value.model_dump(exclude_defaults=True)
+    if isinstance(value, Section | dict):
+        cells = value if isinstance(value, dict) else value.model_dump(exclude_defaults=True)
         return f"{{ {', '.join(f'{name} = {toml_value(cell)}' for name, cell in cells.items())} }}"
     return tomli_w.dumps({"value": value}).removeprefix("value = ").rstrip("\n")

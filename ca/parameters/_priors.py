@@ -1,0 +1,104 @@
+"""What is not known about a key, and the values that are drawn for it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from hashlib import sha256
+from statistics import NormalDist
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ca.parameters import agreement
+from ca.parameters.classic import Grid
+from ca.parameters.declaring import Section
+from ca.parameters.whole import Parameters
+
+LEVEL = 0.9
+"""The share of a key's draws that fall within its range."""
+REACH = NormalDist().inv_cdf((1 + LEVEL) / 2)
+DIGITS = 6
+"""A drawn value has no more, so that a table holds it exactly."""
+SIZING_A_LAKE = {"streams.room", "streams.unfound", "streams.capacity_factor"}
+
+Drawn = TypeVar("Drawn", bound=Parameters)
+
+
+@dataclass(frozen=True)
+class Range:
+    """A normal distribution on some scale. Draws that would pass the key's own limits stay at them."""
+
+    low: float
+    high: float
+    scale: Literal["log", "logit", "plain"]
+    least: float = -np.inf
+    most: float = np.inf
+    whole: bool = False
+
+    def at(self, normal: ArrayLike) -> NDArray[np.float64]:
+        """Return the values that lie so many standard deviations from the middle."""
+        low, high = self._stretched(self.low), self._stretched(self.high)
+        place = (low + high) / 2 + np.asarray(normal) * (high - low) / (2 * REACH)
+        values = place if self.scale == "plain" else np.exp(place) if self.scale == "log" else 1 / (1 + np.exp(-place))
+        return np.asarray(np.clip(values, self.least, self.most))
+
+    def value_at(self, normal: float) -> float:
+        value = float(self.at(normal))
+        return round(value) if self.whole else min(max(float(f"{value:.{DIGITS}g}"), self.least), self.most)
+
+    def _stretched(self, value: float) -> float:
+        return value if self.scale == "plain" else float(np.log(value if self.scale == "log" else value / (1 - value)))
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """Hypotheses that are equally likely."""
+
+    options: tuple[Any, ...]
+
+    def choice_at(self, normal: ArrayLike) -> NDArray[np.intp]:
+        count = len(self.options)
+        return np.asarray(np.searchsorted([NormalDist().inv_cdf(n / count) for n in range(1, count)], normal))
+
+    def at(self, normal: ArrayLike) -> NDArray[Any]:
+        return np.asarray(np.array(self.options)[self.choice_at(normal)])
+
+    def value_at(self, normal: float) -> Any:
+        return self.options[int(self.choice_at(normal))]
+
+
+Prior = Range | Rivals
+
+
+def seed_from(*parts: object) -> int:
+    """Return a seed that has nothing to do with that of any other parts, and is the same on every machine."""
+    return int.from_bytes(sha256(" ".join(map(str, parts)).encode(errors="surrogatepass")).digest()[:8]) >> 2
+
+
+def drawn_values(priors: Mapping[str, Prior], seed: int) -> dict[str, Any]:
+    """A key's draw depends on the seed and its own name alone, so scenarios with one seed share their draws."""
+    uniforms = {key: ((seed_from(seed, key) >> 10) + 0.5) / 2**52 for key in priors}
+    return {key: prior.value_at(NormalDist().inv_cdf(uniforms[key])) for key, prior in priors.items()}
+
+
+def with_values(parameters: Drawn, values: Mapping[str, Any]) -> Drawn:
+    """Set some keys, far sooner than loading does. Only the sections that hold them are checked again."""
+    drawn: Drawn = _with_branches(parameters, [(parameters._path_to(key), value) for key, value in values.items()])
+    if not (drawn.is_lake and SIZING_A_LAKE & values.keys()):
+        return drawn
+    unsized: dict[str, Section] = {"grid": Grid(**drawn.grid.model_dump(exclude={"width", "height"}))}
+    if "streams.capacity_factor" in values:
+        unsized["streams"] = drawn.streams.model_copy(update={"scale": None})
+    return drawn.model_copy(update=agreement.sized_lake(drawn.model_copy(update=unsized)))
+
+
+def _with_branches(holder: Any, entries: list[tuple[list[str], Any]]) -> Any:
+    if not entries or not entries[0][0]:
+        return entries[0][1] if entries else holder
+    parts, branches = holder if isinstance(holder, dict) else vars(holder), dict[str, list[Any]]()
+    for (first, *rest), value in entries:
+        branches.setdefault(first, []).append((rest, value))
+    changed = {name: _with_branches(parts[name], branch) for name, branch in branches.items()}
+    if isinstance(holder, Parameters):
+        return holder.model_copy(update=changed)
+    return parts | changed if isinstance(holder, dict) else type(holder).model_validate(parts | changed)

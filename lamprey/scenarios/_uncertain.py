@@ -1,0 +1,148 @@
+"""A scenario's table `[uncertain]`: how it is laid over its base's, checked, and turned into priors."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from functools import cache
+from math import inf, isfinite
+from numbers import Real
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import numpy as np
+from pydantic import ValidationError
+
+from ca.errors import unknown_name
+from ca.parameters import Parameters
+from ca.parameters._priors import Prior, Range, Rivals, with_values
+from ca.parameters.agreement import settings_of
+from ca.parameters.declaring import Declaration, Section, declared
+
+TABLE, ONE_OF = "uncertain", "one_of"
+REAL_LAKE = Path(__file__).with_name("real_lake.toml")
+MOST_KEYS = 200
+ABOUT_THE_RUN = (
+    *("name", "seed", "steps", "substeps", "grid.width", "grid.height"),
+    *("streams.on", "streams.scale", "calendar.first_year", "target.years"),
+)
+"""They say what is computed, and all draws have to share that."""
+FORMS = 'a range such as [0.1, 0.3], rivals such as { one_of = ["logistic", "fixed"] }, or false for a known value'
+
+Entries = dict[str, Any]
+"""By dotted key: (low, high), {"one_of": options}, or False."""
+
+
+@cache
+def real_lake_ranges() -> Entries:
+    """Return what is not known about any real lake. A * in a key stands for the name of a history of treatments."""
+    return dict(tomllib.loads(REAL_LAKE.read_text(encoding="utf-8"))[TABLE])
+
+
+def entries_of(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield values by dotted key, whether the dots were quoted or made tables."""
+    for key, value in nested.items():
+        if isinstance(value, Mapping) and ONE_OF not in value:
+            yield from entries_of(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def ranges_after(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Any:
+    """Lay one document's table over another's. A key that the changes set is known, unless they give it a range."""
+    inherited, own = dict(base.get(TABLE, {})), changes.get(TABLE, {})
+    if own is False:
+        return dict.fromkeys([*inherited, *(key for key in real_lake_ranges() if "*" not in key)], False)
+    if not isinstance(own, Mapping):
+        return own  # which the scenario then refuses
+    chosen = [key for key, _ in entries_of({key: value for key, value in changes.items() if key != TABLE})]
+    known = [key for key in chosen if key in inherited or (inherited and _is_of_a_real_lake(key))]
+    before = dict(entries_of({"control": base.get("control", {})})) if inherited else {}
+    for key, method in entries_of({"control": changes.get("control", {})}):
+        if key.endswith(".method") and before.get(key, method) != method:  # its keys now mean something else
+            inherited = {old: its for old, its in inherited.items() if not old.startswith(key.removesuffix("method"))}
+    return inherited | dict.fromkeys(known, False) | dict(entries_of(own))
+
+
+def _is_of_a_real_lake(key: str) -> bool:
+    return any(fnmatchcase(key, pattern) for pattern in real_lake_ranges())
+
+
+def checked(scenario: Parameters, entries: Mapping[str, Any]) -> Entries:
+    """Return the entries in their one form and order, or raise a ValueError that names the faulty one."""
+    if len(entries) > MOST_KEYS:
+        raise ValueError(f"[{TABLE}] has {len(entries):,} keys, past the limit of {MOST_KEYS}")
+    keys = _keys_of(scenario) if entries else {}
+    for key in entries.keys() - keys.keys():
+        raise ValueError(f"[{TABLE}] has an {unknown_name('key', key, keys)[:-1]}")
+    return {key: _checked_entry(scenario, key, entries[key], *keys[key]) for key in sorted(entries)}
+
+
+def priors_of(scenario: Parameters, entries: Mapping[str, Any]) -> dict[str, Prior]:
+    keys = _keys_of(scenario)
+    return {
+        key: Rivals(entry[ONE_OF]) if isinstance(entry, Mapping) else _range(entry, *keys[key])
+        for key, entry in entries.items()
+        if entry is not False
+    }
+
+
+def _keys_of(scenario: Parameters) -> dict[str, tuple[Declaration, bool]]:
+    """Return every key's declaration, and whether it takes whole numbers."""
+    tables: dict[str, Section] = {"": scenario}
+    tables |= {f"{name}.": section for name, section in scenario if isinstance(section, Section)}
+    for kind in ("control", "change", "traits"):
+        tables |= {f"{kind}.{name}.": section for name, section in getattr(scenario, kind).items()}
+    keys = {prefix + name: its for prefix, section in tables.items() for name, its in _own_keys(type(section)).items()}
+    return keys | {key: (note, False) for key, note in settings_of(scenario).items()}
+
+
+@cache
+def _own_keys(section: type[Section]) -> dict[str, tuple[Declaration, bool]]:
+    return {name: (note, int in (its.annotation, *get_args(its.annotation))) for name, its, note in declared(section)}
+
+
+def _checked_entry(scenario: Parameters, key: str, entry: Any, note: Declaration, whole: bool) -> Any:
+    if entry is False:
+        return entry
+    if key in ABOUT_THE_RUN:
+        raise ValueError(f"{key} cannot be uncertain, since all draws have to share it")
+    if isinstance(entry, Mapping):
+        return {ONE_OF: _checked_options(scenario, key, entry)}
+    ends = list(entry) if isinstance(entry, list | tuple | np.ndarray) else []
+    if len(ends) != 2 or not all(isinstance(end, Real) and not isinstance(end, bool) for end in ends):
+        raise ValueError(f"[{TABLE}] gives {key} {entry!r:.60}, but takes {FORMS}")
+    if note.low is None:
+        raise ValueError(f"{key} is not a number, so it has no range. Give it rivals: {{ {ONE_OF} = [..., ...] }}")
+    (low, high), most = map(float, ends), inf if note.high is None else note.high
+    if not (isfinite(low) and isfinite(high) and low < high):
+        raise ValueError(f"the range of {key} is {low:g} to {high:g}, but must rise from one number to another")
+    if low < note.low or high > most:
+        allowed = f"from {note.low:,g} " + ("up" if most == inf else f"to {most:,g}")
+        raise ValueError(f"the range of {key} is {low:g} to {high:g}, but {key} must be {allowed}")
+    if whole and (low % 1 or high % 1):
+        raise ValueError(f"{key} takes whole numbers, so its range cannot be {low:g} to {high:g}")
+    return low, high
+
+
+def _checked_options(scenario: Parameters, key: str, entry: Mapping[str, Any]) -> tuple[Any, ...]:
+    options, taken = entry[ONE_OF], []
+    if len(entry) > 1 or not isinstance(options, list | tuple) or len(options) < 2:
+        raise ValueError(f"[{TABLE}] gives {key} {entry!r:.60}, but {ONE_OF} stands alone, with two values or more")
+    for option in options:
+        with suppress(ValidationError):
+            if isinstance(value := with_values(scenario, {key: option}).value(key), str | Real):
+                taken.append(value)
+                continue
+        raise ValueError(f"{key} cannot be {option!r:.60}, which [{TABLE}] gives as one of its rivals")
+    if len(set(taken)) < len(taken):
+        raise ValueError(f"[{TABLE}] gives {key} the same rival twice")
+    return tuple(taken)
+
+
+def _range(ends: tuple[float, float], note: Declaration, whole: bool) -> Range:
+    """A rule's setting declares no limits, so it is taken for a share if its range could be one."""
+    (low, high), least, most = ends, -inf if note.low is None else note.low, inf if note.high is None else note.high
+    is_share = most <= 1 or (least == -inf and high < 1)
+    scale: Literal["log", "logit", "plain"] = "logit" if is_share else "log"
+    return Range(low, high, "plain" if low <= 0 or (is_share and high >= 1) else scale, least, most, whole)
