@@ -28,6 +28,13 @@ from .scenarios.loading import load as load
 from .scenarios.loading import presets as presets
 from .scenarios.rules import rule as rule
 from .scenarios.scenario import Scenario as Scenario
+from .studies._conditioning.conditioned import Conditioned as Conditioned
+from .studies._conditioning.conditioned import load_conditioned as load_conditioned
+from .studies._conditioning.conditioning import condition as condition
+from .studies._conditioning.forecasts import Forecast as Forecast
+from .studies._conditioning.forecasts import forecast as forecast
+from .studies._conditioning.hindcasts import Hindcast as Hindcast
+from .studies._conditioning.hindcasts import hindcast as hindcast
 from .studies.calibration.calibrating import calibrate as calibrate
 from .studies.calibration.result import Calibration as Calibration
 from .studies.comparing import Comparison as Comparison

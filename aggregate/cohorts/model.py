@@ -153,7 +153,16 @@ class CohortModel:
         rows = slice(year * self.course.stream_count, (year + 1) * self.course.stream_count)
         for name in ("last_treated", "unfinished"):
             run.log[name][rows] = source.log[name][rows]
-        run.purses[:] = source.purses
+        if len(run.purses) == len(source.purses):
+            run.purses[:] = source.purses
+
+    def carry_on(self, earlier: "CohortModel", source: Cohorts, run: Cohorts, year: int) -> None:
+        """Start a run where one of another model ended. The streams are the same, but any programme may differ."""
+        reach = run.streams["reach"].copy()
+        self.carry_over(source, run, year)
+        run.streams["reach"], purses = reach, self._by_year(run)[1]
+        left = dict(zip(earlier.lake.stream_programmes, earlier._by_year(source)[1][year], strict=True))
+        purses[:], purses[year] = 0.0, [left.get(name, 0.0) for name in self.lake.stream_programmes]
 
     def annual_log(self, run: Cohorts, step: int) -> NDArray[Any]:
         """Return the years that have begun by a step, as the other engines log them."""

@@ -1,6 +1,7 @@
 """What was seen of a lake, and how each kind of sighting errs."""
 
 from collections.abc import Mapping
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,5 +94,33 @@ def until(record: Record, year: int) -> Record:
     return tuple(kept for sightings in record if len((kept := sightings.until(year)).years))
 
 
+def as_plain(record: Record) -> list[dict[str, Any]]:
+    """Return a record as JSON can hold it."""
+    return [
+        {"kind": each.kind, "years": each.years.tolist(), "values": each.values.tolist(), "streams": each.streams}
+        | {"errors": [None if np.isnan(error) else error for error in each.errors.tolist()]}
+        for each in record
+    ]
+
+
+def from_plain(plain: list[dict[str, Any]]) -> Record:
+    return tuple(
+        Sightings(
+            each["kind"],
+            np.array(each["years"], np.int64),
+            np.array(each["values"], float),
+            np.array(each["errors"], float),
+            tuple(map(tuple, each["streams"])),
+        )
+        for each in plain
+    )
+
+
 def span_of(record: Record) -> range:
     return range(min(int(each.years[0]) for each in record), max(int(each.years[-1]) for each in record) + 1)
+
+
+def columns_of(record: Record) -> dict[str, slice]:
+    """Return where each kind's sightings lie, when all of a record's stand in one row."""
+    ends = list(accumulate((len(sightings.years) for sightings in record), initial=0))
+    return {sightings.kind: slice(*pair) for sightings, pair in zip(record, pairwise(ends), strict=True)}

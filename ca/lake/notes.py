@@ -20,7 +20,9 @@ def notes_on_control(lake: Parameters) -> Iterator[str]:
 
 
 def notes_on_scale(lake: Parameters) -> Iterator[str]:
-    small = [name for name, size in zip(lake.streams.names, lake.streams.capacities, strict=True) if 0 < size < lake.scale]
+    small = [
+        name for name, size in zip(lake.streams.names, lake.streams.capacities, strict=True) if 0 < size < lake.scale
+    ]
     if small:
         names = ", ".join(small[:4]) + f" and {len(small) - 4} more" * (len(small) > 4)
         yield (

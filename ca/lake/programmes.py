@@ -94,7 +94,9 @@ def plans_in(lake: Parameters, streams: Columns, years: Sequence[int]) -> tuple[
 
 
 @lru_cache(maxsize=8)
-def _named_in(history: tuple[tuple[str, int], ...], names: tuple[str, ...], years: tuple[int, ...]) -> NDArray[np.bool_]:
+def _named_in(
+    history: tuple[tuple[str, int], ...], names: tuple[str, ...], years: tuple[int, ...]
+) -> NDArray[np.bool_]:
     """Return [year, stream]."""
     named, treated = np.zeros((len(years), len(names)), np.bool_), set(history)
     for row, year in zip(named, years, strict=True):

@@ -19,6 +19,7 @@ LEVEL = 0.9
 REACH = NormalDist().inv_cdf((1 + LEVEL) / 2)
 DIGITS = 6
 """A drawn value has no more, so that a table holds it exactly."""
+TINY = 1e-300
 SIZING_A_LAKE = {"streams.room", "streams.unfound", "streams.capacity_factor"}
 
 Drawn = TypeVar("Drawn", bound=Parameters)
@@ -46,8 +47,15 @@ class Range:
         value = float(self.at(normal))
         return round(value) if self.whole else min(max(float(f"{value:.{DIGITS}g}"), self.least), self.most)
 
-    def _stretched(self, value: float) -> float:
-        return value if self.scale == "plain" else float(np.log(value if self.scale == "log" else value / (1 - value)))
+    def normal_at(self, values: ArrayLike) -> NDArray[np.float64]:
+        """Undo `at`."""
+        low, high = self._stretched(self.low), self._stretched(self.high)
+        return np.asarray((self._stretched(np.asarray(values, float)) - (low + high) / 2) * 2 * REACH / (high - low))
+
+    def _stretched(self, value: Any) -> Any:
+        if self.scale == "plain":
+            return value
+        return np.log(np.maximum(value, TINY) / (1 if self.scale == "log" else np.maximum(1 - value, TINY)))
 
 
 @dataclass(frozen=True)
@@ -75,10 +83,13 @@ def seed_from(*parts: object) -> int:
     return int.from_bytes(sha256(" ".join(map(str, parts)).encode(errors="surrogatepass")).digest()[:8]) >> 2
 
 
-def drawn_values(priors: Mapping[str, Prior], seed: int) -> dict[str, Any]:
+def normal_for(key: str, seed: int) -> float:
     """A key's draw depends on the seed and its own name alone, so scenarios with one seed share their draws."""
-    uniforms = {key: ((seed_from(seed, key) >> 10) + 0.5) / 2**52 for key in priors}
-    return {key: prior.value_at(NormalDist().inv_cdf(uniforms[key])) for key, prior in priors.items()}
+    return NormalDist().inv_cdf(((seed_from(seed, key) >> 10) + 0.5) / 2**52)
+
+
+def drawn_values(priors: Mapping[str, Prior], seed: int) -> dict[str, Any]:
+    return {key: prior.value_at(normal_for(key, seed)) for key, prior in priors.items()}
 
 
 def with_values(parameters: Drawn, values: Mapping[str, Any]) -> Drawn:

@@ -87,6 +87,15 @@ def priors_of(scenario: Parameters, entries: Mapping[str, Any]) -> dict[str, Pri
     }
 
 
+def as_cell(value: Any) -> Any:
+    """Return a drawn value as a table holds it, so that it is the same when the table is read back."""
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def value_of(prior: Prior, cell: Any) -> Any:
+    return next(option for option in prior.options if as_cell(option) == cell) if isinstance(prior, Rivals) else cell
+
+
 def _keys_of(scenario: Parameters) -> dict[str, tuple[Declaration, bool]]:
     """Return every key's declaration, and whether it takes whole numbers."""
     tables: dict[str, Section] = {"": scenario}

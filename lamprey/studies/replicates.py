@@ -1,9 +1,7 @@
 """The numbers of a finished study: a table of runs, and the means and intervals that follow from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,10 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval
-from lamprey.scenarios.loading import from_document
-from lamprey.scenarios.scenario import Scenario
+from lamprey.studies._stored import StoredRuns
 from lamprey.studies.checks import known_outcomes
-from lamprey.studies.storage.folders import Origin
 from lamprey.systems.outcomes import is_event
 from lamprey.systems.system import LakeSystem, system_of
 
@@ -24,23 +20,8 @@ KEYS_BEHIND = {
 }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Replicates:
-    setup: Mapping[str, Any]
-    """All that was asked for, as plain data."""
-    runs: pd.DataFrame
-    """One row per run, in a fixed order: its keys, replicate and seed, then its outcomes."""
-    measured: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    """Further tables that cannot be derived from `runs`."""
-    folder: Path | None = None
-    """Where the study stored its runs, if it did."""
-    origin: Origin = field(default_factory=Origin)
-
-    @cached_property
-    def scenarios(self) -> dict[str, Scenario]:
-        """By name; none in a study of equations."""
-        as_run, stored = {one.name: one for one in self.origin.scenarios}, self.setup.get("scenarios", {})
-        return {name: as_run.get(name) or from_document(document, name) for name, document in stored.items()}
+class Replicates(StoredRuns):
+    """Its `runs` have their keys, replicate and seed, and then their outcomes."""
 
     @property
     def is_of_lakes(self) -> bool:
@@ -50,10 +31,6 @@ class Replicates:
     def words(self) -> Mapping[str, str]:
         """What sentences and axes call the outcomes that do not go by their names."""
         return system_of(*self.scenarios.values()).outcomes.words if self.scenarios else {}
-
-    @property
-    def name(self) -> str:
-        return ", ".join(self.setup.get("scenarios") or [self.setup["equations"]["model"]])
 
     @property
     def keys(self) -> list[str]:

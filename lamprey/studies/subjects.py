@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isnan
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,21 @@ class Reading(NamedTuple):
     outcomes: str
     """A JSON object."""
     series: bytes = b""
+
+
+class _Runnable(Protocol):
+    """All that the runner and its workers ask of a subject."""
+
+    is_random: ClassVar[bool]
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def measure(self) -> Measure | None: ...
+    def seconds(self, case: Any) -> float: ...
+    def read_many(
+        self, case: Any, replicates: Sequence[int], banded: Sequence[bool], progress: Progress = silent
+    ) -> list[Reading]: ...
 
 
 @dataclass(frozen=True)

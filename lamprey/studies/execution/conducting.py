@@ -32,7 +32,7 @@ from lamprey.studies.execution.runner import Cases, Runner
 from lamprey.studies.execution.workers import code_of
 from lamprey.studies.storage.folders import STORE_FILES, Origin
 from lamprey.studies.storage.resuming import StudyFolder
-from lamprey.studies.subjects import ScenarioSubject, Subject
+from lamprey.studies.subjects import Subject, _Runnable
 from lamprey.version import __version__
 
 MOST_WORKERS = 1024
@@ -151,7 +151,7 @@ def survey_cases(subject: Subject, cases: Cases, replicates: int) -> CaseSummary
 
 @contextmanager
 def open_runner(
-    identity: Mapping[str, Any], subject: Subject, survey: CaseSummary, total: int, disk: int, execution: Execution
+    identity: Mapping[str, Any], subject: _Runnable, survey: CaseSummary, total: int, disk: int, execution: Execution
 ) -> Iterator[Runner]:
     """Yield a runner for `total` runs, whose store belongs to `identity` alone and needs `disk` bytes."""
     for option in execution.keys() - Execution.__annotations__.keys():
@@ -160,19 +160,19 @@ def open_runner(
     folder, runner = _folder(execution.get("folder"), identity, subject.name), None
     flags = execution.get("overwrite", False), execution.get("save_later", False)
     code = code_of(subject, survey.with_code)
-    origin = Origin(code, "", *flags, [subject.scenario] if isinstance(subject, ScenarioSubject) else [])
+    origin = Origin(code, "", *flags, [subject.scenario] if hasattr(subject, "scenario") else [])
     study_folder = StudyFolder(folder, identity, origin)
     study_folder.check()
     if folder and not Folder(folder).holding(STORE_FILES):
         _check_disk(folder, disk)
     try:
-        with _pool(subject, survey, total, execution) as pool, closing(study_folder):
+        with _pool(survey, total, execution) as pool, closing(study_folder):
             runner = Runner(subject, study_folder, pool, execution.get("progress", silent), total)
             yield runner
     except (InputError, KeyboardInterrupt) as error:
         if not (folder and runner and runner.done):
             raise
-        kept = f"{runner.done:,} of {total:,} runs are kept in {folder}; the same command resumes the study."
+        kept = f"{runner.done:,} of {runner.total:,} runs are kept in {folder}; the same command resumes the study."
         if isinstance(error, InputError):
             raise InputError(f"{error} {kept}") from error
         error.add_note(kept)
@@ -199,7 +199,7 @@ def _check_disk(folder: Path, needed: int) -> None:
         raise InputError(f"this study would need {in_words(needed)} of disk in {folder}, but {in_words(free)} is free.")
 
 
-def _pool(subject: Subject, survey: CaseSummary, total: int, execution: Execution) -> AbstractContextManager[Pool]:
+def _pool(survey: CaseSummary, total: int, execution: Execution) -> AbstractContextManager[Pool]:
     asked, scheduler = execution.get("workers"), execution.get("scheduler")
     if scheduler is not None:
         if asked is not None:

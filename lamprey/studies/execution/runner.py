@@ -20,7 +20,7 @@ from lamprey.studies.execution.workers import BatchCall, Job, local_call, remote
 from lamprey.studies.storage.replacing import same_numbers
 from lamprey.studies.storage.resuming import StudyFolder
 from lamprey.studies.storage.store import Store
-from lamprey.studies.subjects import Subject
+from lamprey.studies.subjects import _Runnable
 
 BATCH_SECONDS = 0.25
 BATCHES_PER_WORKER = 2
@@ -37,7 +37,7 @@ class Cases(Protocol):
 class Runner:
     """Numbers runs in the order in which they are asked for, and does those that the store lacks."""
 
-    subject: Subject
+    subject: _Runnable
     study_folder: StudyFolder
     pool: Pool
     progress: Progress
@@ -101,7 +101,7 @@ class Runner:
         for number in {*numbers[:1], *numbers[-1:]}:
             index, replicate = divmod(number, replicates)
             stored = next(store.outcomes(range(number, number + 1)))
-            again = json.loads(self.subject.read(cases[index], replicate, False).outcomes)
+            again = json.loads(self.subject.read_many(cases[index], [replicate], [False])[0].outcomes)
             if list(stored) != list(again) or not same_numbers([*stored.values()], [*again.values()]):
                 return f"whose {' or '.join(users)} gave other numbers"
         return ""

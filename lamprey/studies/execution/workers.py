@@ -15,7 +15,7 @@ from ca.user_rules.code import OUR_PACKAGES
 from ca.user_rules.fingerprint import Fingerprint
 from lamprey.scenarios.agents import code_in
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.subjects import Reading, Subject
+from lamprey.studies.subjects import Reading, _Runnable
 from lamprey.version import __version__
 
 _SOURCES = [file for name in OUR_PACKAGES for file in (Path(__file__).parents[3] / name).rglob("*.py")]
@@ -35,14 +35,14 @@ BatchCall = Callable[[Sequence[Job]], tuple[Any, ...]]
 """Turns a batch of jobs into the function to submit and its arguments."""
 
 
-def code_of(subject: Subject, cases: Iterable[Any] = ()) -> dict[str, str]:
+def code_of(subject: _Runnable, cases: Iterable[Any] = ()) -> dict[str, str]:
     """Return the versions and the fingerprint of all that turns a case into numbers."""
     own = Fingerprint(*_users_code(subject, cases))
     unseen = {"unseen": ", ".join(sorted(own.unseen))} if own.unseen else {}
     return _versions(subject.is_random) | {"own functions": own.digest} | unseen
 
 
-def run_batch(subject: Subject, jobs: Sequence[Job], heartbeat: Progress = silent) -> list[tuple[int, Reading]]:
+def run_batch(subject: _Runnable, jobs: Sequence[Job], heartbeat: Progress = silent) -> list[tuple[int, Reading]]:
     """Hand the subject all the replicates of a case at once."""
     readings: list[tuple[int, Reading]] = []
     for _, of_a_case in groupby(jobs, key=lambda job: id(job.case)):
@@ -51,11 +51,11 @@ def run_batch(subject: Subject, jobs: Sequence[Job], heartbeat: Progress = silen
     return readings
 
 
-def local_call(subject: Subject, heartbeat: Progress) -> BatchCall:
+def local_call(subject: _Runnable, heartbeat: Progress) -> BatchCall:
     return lambda jobs: (run_batch, subject, jobs, heartbeat)
 
 
-def remote_call(subject: Subject) -> BatchCall:
+def remote_call(subject: _Runnable) -> BatchCall:
     """Send each batch as plain bytes. A scheduler then needs no lamprey, and a worker's wrong one is a plain error."""
     from cloudpickle import dumps
 
@@ -99,7 +99,7 @@ def _check_and_run(versions: bytes, definitions: bytes, packed: bytes, packed_jo
 
 
 @lru_cache(maxsize=2)
-def _checked_subjects(packed: bytes) -> dict[bytes, Subject]:
+def _checked_subjects(packed: bytes) -> dict[bytes, _Runnable]:
     """Where a worker keeps the last subjects, by the definitions that they were found to agree with."""
     return {}
 
@@ -126,11 +126,11 @@ def _versions(is_random: bool) -> dict[str, str]:
     return {"lamprey": LAMPREY} | ({} if is_random else {"scipy": scipy.__version__})
 
 
-def _users_code(subject: Subject, cases: Iterable[Any]) -> list[Any]:
+def _users_code(subject: _Runnable, cases: Iterable[Any]) -> list[Any]:
     scenarios = [each for each in (getattr(subject, "scenario", None), *cases) if isinstance(each, Scenario)]
     code = dict.fromkeys(code for scenario in scenarios for _, _, code in code_in(scenario))
     return [getattr(subject, "model", None), subject.measure, *code]
 
 
-def _imported_by(subject: Subject, jobs: Sequence[Job]) -> Definitions:
+def _imported_by(subject: _Runnable, jobs: Sequence[Job]) -> Definitions:
     return Definitions(*_users_code(subject, (job.case for job in jobs)))

@@ -81,6 +81,20 @@ KINDS = {
         ),
         "calibration.result:Calibration",
     ),
+    "condition": Kind(
+        "Conditioned",
+        study_files(
+            *("parameters.csv", "rivals.csv", "years.csv", "fit.csv"),
+            figures=("fit", "ranges"),
+        ),
+        "_conditioning.conditioned:Conditioned",
+    ),
+    "forecast": Kind(
+        "Forecast",
+        study_files("years.csv", "past.csv", "spread.csv", figures=("fan",)),
+        "_conditioning.forecasts:Forecast",
+    ),
+    "hindcast": Kind("Hindcast", study_files("scores.csv", figures=("hindcasts",)), "_conditioning.hindcasts:Hindcast"),
 }
 """Every kind of study, by the name that its folder stores."""
 
@@ -132,7 +146,8 @@ def read_folder(folder: StrPath) -> Saved:
 
 
 def _read(path: Path, texts: list[str]) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
+    kinds = dict.fromkeys(texts, str)
+    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip")
     for name in texts:
         table[name] = table[name].map(_unguarded, na_action="ignore")
     return table.rename(columns=_unguarded)

@@ -61,6 +61,10 @@ class Store:
         """Return an array [run, value]."""
         return np.stack([np.frombuffer(series, np.float32) for series in self._column("series", numbers)])
 
+    def arrays(self, numbers: range) -> list[NDArray[np.float64]]:
+        """Return what each of some tasks gave."""
+        return [np.frombuffer(series) for series in self._column("series", numbers)]
+
     def _column(self, name: str, numbers: range) -> Iterator[Any]:
         query = f"SELECT {name} FROM runs WHERE number >= ? AND number < ? ORDER BY number"
         with self._explained():

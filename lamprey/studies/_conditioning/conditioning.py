@@ -1,0 +1,119 @@
+"""`lamprey.condition`: the values and the histories of a lake that fit its record."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Unpack
+from warnings import catch_warnings
+
+from aggregate.conditioning._record import Record, as_plain
+from aggregate.conditioning._sampler import expected_trials
+from ca.lake.notes import _on_history
+from ca.parameters.limits import MOST_SEED
+from lamprey.reading.notes import InputWarning, warn
+from lamprey.reading.tables import TableSource
+from lamprey.scenarios._records import read_record
+from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.scenario import Scenario
+from lamprey.studies._conditioning.conditioned import Conditioned
+from lamprey.studies._conditioning.diagnosis import diagnosis_of, fit_of
+from lamprey.studies._conditioning.inference import Inference
+from lamprey.studies._conditioning.real_lake import is_outdated_by_history, prepared
+from lamprey.studies._conditioning.series import bands_over
+from lamprey.studies.checks import confidence_level, whole_number
+from lamprey.studies.execution._tasks import Workforce, check_lake, workforce
+from lamprey.studies.execution.conducting import Execution, plain
+from lamprey.studies.storage.folders import Origin
+
+FEWEST_DRAWS, MOST_DRAWS = 20, 10_000
+
+
+class Inputs(NamedTuple):
+    lake: Scenario
+    record: Record
+    notes: list[str]
+    """What was left out or assumed in reading them."""
+
+
+def condition(
+    scenario: Source,
+    record: TableSource,
+    *,
+    surveys: TableSource | None = None,
+    values: Mapping[str, object] | None = None,
+    draws: int = 400,
+    seed: int | None = None,
+    level: float = 0.9,
+    **execution: Unpack[Execution],
+) -> Conditioned:
+    """Fit a lake to its own record, on the cohort engine.
+
+    Args:
+        scenario: A lake: a preset's name, a file or a Scenario. Its `[uncertain]` says what is not known.
+        record: A file or table with `year`, and `adults` or `index`. It may also have `low` and `high`, `marks`,
+            `male_share` and `larvae`. Years may be missing.
+        surveys: A file or table of larval surveys, with `year`, `stream` and `larvae`.
+        values: Keys to set, which are then taken as known.
+        draws: How many equal draws the result is to be worth.
+        seed: The seed of all chance; the scenario's by default.
+        level: The share of the draws that an interval holds.
+        execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
+
+    Returns:
+        The conditioned lake, with its `parameters` and `years`, from which `forecast` carries on.
+
+    Examples:
+        >>> import pandas as pd
+        >>> lake = lamprey.load("lake", {"uncertain": False, "uncertain.larvae.death": [0.007, 0.013]})
+        >>> record = pd.DataFrame({"year": [1970, 1971, 1972], "adults": [310_000, 270_000, 330_000]})
+        >>> lamprey.condition(lake, record, draws=20).years["year"].tolist()
+        [1970, 1971, 1972]
+    """
+    given = read_inputs(scenario, values, record, surveys)
+    asked, level = options_of(given.lake, draws, seed), confidence_level(level)
+    lake, changed = prepared(given.lake, given.record)
+    inference, identity = Inference(lake, given.record), identity_of("condition", lake, given.record) | asked
+    with workforce(identity, lake, expected_trials(inference.problem, draws), execution) as workers:
+        fitted = conditioned_by(workers, inference, asked, level, [*given.notes, *changed])
+    for doubt in fitted.doubts:
+        warn(doubt)
+    return Conditioned(fitted.setup, fitted.runs, fitted.measured, *workers.place).stored()
+
+
+def read_inputs(
+    scenario: Source, values: Mapping[str, object] | None, record: TableSource, surveys: TableSource | None
+) -> Inputs:
+    """Warnings are passed on, but for those about a history's ends, which `prepared` sees to."""
+    with catch_warnings(record=True, action="always", category=InputWarning) as caught:
+        check_lake(lake := load(scenario, values))
+        read = read_record(record, lake, surveys)
+    handled = {
+        f"{lake.name}: {said}" for said in _on_history(lake) if "budget" not in said or is_outdated_by_history(lake)
+    }
+    notes = [str(each.message) for each in caught or () if each.category is InputWarning]
+    notes = [note for note in dict.fromkeys(notes) if note not in handled]
+    for note in notes:
+        warn(note)
+    return Inputs(lake, read, notes)
+
+
+def options_of(lake: Scenario, draws: int, seed: int | None) -> dict[str, int]:
+    seed = lake.seed if seed is None else whole_number("seed", seed, 0, MOST_SEED)
+    return {"draws": whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS), "seed": seed}
+
+
+def identity_of(kind: str, lake: Scenario, record: Record) -> dict[str, Any]:
+    return {"kind": kind, "scenarios": {lake.name: lake.document()}, "record": as_plain(record)}
+
+
+def conditioned_by(
+    workers: Workforce, inference: Inference, asked: Mapping[str, int], level: float, notes: list[str], to_come: int = 0
+) -> Conditioned:
+    """Return a conditioned lake that has no folder of its own."""
+    posterior = inference.posterior(workers, asked["draws"], asked["seed"], to_come)
+    runs, found = inference.table_of(posterior), diagnosis_of(inference, posterior)
+    years = bands_over(inference.span, posterior.draws["years"], posterior.weights, level)
+    if not (found.fits and found.has_converged(asked["draws"])):
+        years.iloc[:, 1:] = float("nan")
+    setup = identity_of("condition", inference.lake, inference.record) | dict(asked)
+    setup |= {"level": level, "notes": notes, "diagnosis": found._asdict()}
+    measured = {"years": years, "fit": fit_of(inference, posterior, runs, level)}
+    return Conditioned(plain(setup), runs, measured, None, Origin(scenarios=[inference.lake]))

@@ -1,0 +1,153 @@
+"""Carrying draws on from their own last state, under changed values."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aggregate.cohorts._state import Cohorts
+from aggregate.cohorts.model import CohortModel
+from aggregate.conditioning._filter import Filter
+from aggregate.conditioning._record import Record
+from aggregate.ode.model import Array
+from aggregate.statistics._weighted import systematic
+from ca.errors import InputError
+from ca.parameters._priors import drawn_values, seed_from
+from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.scenarios._uncertain import TABLE, as_cell, entries_of, priors_of, value_of
+from lamprey.scenarios.loading import load
+from lamprey.scenarios.scenario import Scenario
+from lamprey.studies._conditioning.conditioned import Conditioned
+from lamprey.studies._conditioning.inference import lake_until
+from lamprey.studies._conditioning.real_lake import lasting_until
+from lamprey.studies._conditioning.series import SERIES, series_of
+from lamprey.studies.execution._tasks import Workforce
+
+FUTURES = 2
+"""Of each draw. How they differ is what chance alone does."""
+SETTLED_BY_THE_PAST = (
+    *("steps", "seed", "substeps", "calendar.", "grid.", "start.", "today.", "habitat.", "streams."),
+    *("adults.maturity", "larvae.start", "larvae.variation", "spawning.inva"),
+)
+STILL_OPEN = ("streams.reach", "streams.fixed_cost", "streams.cost_per_larva", "streams.table")
+
+
+class Draw(NamedTuple):
+    values: Mapping[str, Any]
+    seed: int
+    lineage: tuple[int, ...] = ()
+    last_adults: int | None = None
+    """As they were when it was conditioned."""
+
+
+@dataclass(frozen=True)
+class Past:
+    """A lake up to the end of a year, with its record if it is conditioned."""
+
+    lake: Scenario
+    record: Record
+    last_year: int
+
+    def lived(self, draw: Draw) -> tuple[CohortModel, Cohorts]:
+        luck = Filter(lake_until(self.lake, draw.values, self.last_year), self.record, {})
+        run = luck.replayed(draw.seed, draw.lineage)
+        last = run.years[self.last_year - self.lake.years.start]
+        if (
+            draw.last_adults is not None
+            and abs(last["males"] + last["females"] - draw.last_adults) > 0.02 * draw.last_adults + 2
+        ):
+            raise InputError(
+                f"a draw of {self.lake.name} no longer has the history that it was conditioned to, so its rules or its "
+                "files have changed since. Condition it again."
+            )
+        return luck.model, run
+
+
+@dataclass(frozen=True)
+class Future:
+    past: Past
+    lake: Scenario
+    """With the changes. Only its later years are run."""
+    changed: frozenset[str]
+    """The keys for which a draw's own value no longer holds."""
+    years: range
+
+    def series(self, workers: Workforce, draws: list[Draw], seed: int, to_come: int = 0) -> Array:
+        """Return [draw, future, series, year]."""
+        tasks = [partial(self._of, draw, seed_from(seed, "future", number)) for number, draw in enumerate(draws)]
+        return np.reshape(workers.perform(tasks, to_come), (len(draws), FUTURES, len(SERIES), len(self.years)))
+
+    def _of(self, draw: Draw, seed: int) -> Array:
+        before, so_far = self.past.lived(draw)
+        values = {key: value for key, value in draw.values.items() if key not in self.changed}
+        newly = {key: self.lake.uncertain[key] for key in self.changed if self.lake.uncertain.get(key)}
+        values |= drawn_values(priors_of(self.lake, newly), seed) if newly else {}
+        model, start, series = CohortModel(lake_until(self.lake, values, self.years[-1])), len(before.lake.years), []
+        for future in range(FUTURES):
+            model.carry_on(before, so_far, run := model.start(seed + future), start)
+            model.advance(run, start * STEPS_PER_YEAR, model.lake.steps)
+            series.append(series_of(self.lake, values, run.years, self.years))
+        return np.ravel(series)
+
+
+def draws_from(fitted: Conditioned, count: int, seed: int) -> list[Draw]:
+    """Pick equal draws from the weighted ones."""
+    priors, uniform = priors_of(fitted.scenario, fitted.scenario.uncertain), np.random.default_rng(seed).random()
+    rows = fitted.runs.iloc[systematic(fitted.runs["weight"].to_numpy(), count, uniform)].to_dict("records")
+    return [
+        Draw(
+            {key: value_of(prior, row[key]) for key, prior in priors.items()},
+            row["seed"],
+            tuple(map(int, row["lineage"].split())),
+            row["last_adults"],
+        )
+        for row in rows
+    ]
+
+
+def draws_of(lake: Scenario, count: int, seed: int) -> list[Draw]:
+    priors, seeds = priors_of(lake, lake.uncertain), (seed_from(seed, "draw", number) for number in range(count))
+    return [Draw(drawn_values(priors, its), its) for its in seeds]
+
+
+def cells_of(draw: Draw) -> dict[str, Any]:
+    return {key: as_cell(value) for key, value in draw.values.items()}
+
+
+def future_of(past: Past, years: int, changes: Mapping[str, Any]) -> tuple[Future, list[str]]:
+    """Return the future under some changes, and sentences on what they were taken to mean."""
+    span, keys = range(past.last_year + 1, past.last_year + 1 + years), dict(entries_of(changes))
+    named = {key.removeprefix(f"{TABLE}.") for key in keys}
+    for key in sorted(named):
+        if (key == TABLE or key.startswith(SETTLED_BY_THE_PAST)) and key not in STILL_OPEN:
+            raise InputError(f"a forecast cannot change {key}, since the lake's past has settled it.")
+    before = lasting_until(past.lake, span[-1])
+    implied = list(_implied(before, keys, span.start))
+    lake = load(before, keys | {key: value for key, value, _ in implied})
+    if [(row.name, row.larvae, row.richness) for row in lake.streams.known] != [
+        (row.name, row.larvae, row.richness) for row in before.streams.known
+    ]:
+        raise InputError(
+            "a forecast can change the cost and reach in streams.table, but not its streams or their larvae."
+        )
+    changed = {key for key in lake.uncertain | before.uncertain if lake.uncertain.get(key) != before.uncertain.get(key)}
+    return Future(past, lake, frozenset(changed | named), span), [note for _, _, note in implied if note]
+
+
+def _implied(lake: Scenario, keys: Mapping[str, Any], start: int) -> Iterator[tuple[str, Any, str]]:
+    """A programme that is new begins with the forecast, and one that is changed is meant to be on."""
+    for name in dict.fromkeys(key.split(".")[1] for key in keys if key.startswith("control.") and key.count(".") > 1):
+        old, prefix = lake.stream_programmes.get(name), f"control.{name}."
+        if name in lake.campaigns or keys.get(f"{prefix}method", name) == "fishing":
+            continue
+        if old and not old.on and f"{prefix}on" not in keys:
+            yield f"{prefix}on", True, f"control.{name} was off, and is switched on for the forecast."
+        if (
+            not (old and old.on)
+            and f"{prefix}first_year" not in keys
+            and (old is None or (old.first_year or 0) < start)
+        ):
+            if (keys.get(f"{prefix}last_year") or (old and old.last_year) or start) >= start:
+                yield f"{prefix}first_year", start, ""

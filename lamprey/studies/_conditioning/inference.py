@@ -1,0 +1,134 @@
+"""From a prepared lake and its record to weighted draws, with the trials handed to a study's workers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from math import log
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from aggregate.conditioning._filter import Filter, spells_of
+from aggregate.conditioning._record import FACTOR_KEYS, Record, span_of
+from aggregate.conditioning._sampler import Outcomes, Trial, sample
+from aggregate.conditioning._surrogate import Problem
+from aggregate.ode.model import Array
+from ca.parameters._priors import REACH, Prior, Range, normal_for, with_values
+from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.scenarios._uncertain import as_cell, priors_of
+from lamprey.scenarios.scenario import Scenario
+from lamprey.studies._conditioning.series import SERIES, series_of
+from lamprey.studies.execution._tasks import Workforce
+
+OF_MONEY = ("streams.fixed_cost", "streams.cost_per_larva")
+BOOKKEEPING = ("seed", "lineage", "last_adults", "weight")
+"""The columns of a table of draws that follow the keys'."""
+NEGLIGIBLE = 1e-3
+"""The lightest draws are dropped, up to this share of all weight."""
+
+
+class Posterior(NamedTuple):
+    draws: NDArray[Any]
+    """Each as `Inference.layout` has it."""
+    seeds: list[int]
+    weights: Array
+    tried: int
+    capped: float
+    """The share of all weight that was taken off the heaviest draws."""
+
+
+@dataclass(frozen=True)
+class Inference:
+    lake: Scenario
+    record: Record
+
+    @property
+    def span(self) -> range:
+        return span_of(self.record)
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        return priors_of(self.lake, self.lake.uncertain)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The keys that it lacks are drawn from their ranges, since the record can hardly bear on them."""
+        errors, open_factors = {key for sightings in self.record for key in sightings.keys}, {}
+        known = {key: self.lake.value(key) for key in errors}
+        for kind in ("marks", "larvae"):
+            key = FACTOR_KEYS[kind]
+            if key in errors and isinstance(prior := self.priors.get(key), Range) and prior.scale == "log":
+                known[key], open_factors[kind] = prior.value_at(0.0), log(prior.high / prior.low) / (2 * REACH)
+        sought = [key for key in self.priors if key in errors or self._acts_within_the_record(key)]
+        sought = [key for key in sought if key not in map(FACTOR_KEYS.get, open_factors)]
+        return Problem({key: self.priors[key] for key in sought}, self.record, known, open_factors)
+
+    @cached_property
+    def layout(self) -> np.dtype[Any]:
+        """What is kept of a draw. `normals` say how many SDs each key lies from the middle of its range."""
+        sightings, spells = sum(len(each.years) for each in self.record), len(spells_of(self.lake, self.record)) - 2
+        shapes = {"normals": len(self.priors), "lineage": spells, "predicted": sightings, "surprises": sightings}
+        fields = {name: (size,) for name, size in shapes.items()} | {"years": (len(SERIES), len(self.span))}
+        return np.dtype([(name, float, shape) for name, shape in fields.items()])
+
+    def posterior(self, workers: Workforce, draws: int, seed: int, to_come: int = 0) -> Posterior:
+        starts = [self.lake.years.start + year for year in spells_of(self.lake, self.record)[1:-1]]
+
+        def filtering(trials: Sequence[Trial], more: int) -> Outcomes:
+            rows = np.full((len(trials), len(starts) + 1 + self.layout.itemsize // 8), np.nan)
+            given = workers.perform([partial(self.filtered, trial) for trial in trials], more + to_come)
+            for row, numbers in zip(rows, given, strict=True):
+                row[: len(numbers)] = numbers
+            rest = np.ascontiguousarray(rows[:, len(starts) + 1 :])
+            return Outcomes(rows[:, : len(starts) + 1], rest.view(self.layout)["predicted"][:, 0], rest)
+
+        found = sample(self.problem, starts, filtering, draws, seed)
+        order = np.argsort(found.weights, kind="stable")
+        kept = np.sort(order[np.cumsum(found.weights[order]) > NEGLIGIBLE])
+        weights, seeds = found.weights[kept] / found.weights[kept].sum(), [found.trials[at].seed for at in kept]
+        return Posterior(found.rest[kept].view(self.layout)[:, 0], seeds, weights, found.tried, found.capped)
+
+    def filtered(self, trial: Trial) -> Array:
+        """Return the log likelihoods by spell, and then the draw, unless it was given up."""
+        opened = {FACTOR_KEYS[kind]: kind for kind in self.problem.open_factors}
+        normals = {key: normal_for(key, trial.seed) for key in self.priors}
+        normals |= dict(zip(self.problem.priors, trial.normals.tolist(), strict=True))
+        values = {key: self.priors[key].value_at(0.0 if key in opened else normal) for key, normal in normals.items()}
+        luck = Filter(lake_until(self.lake, values, self.span[-1]), self.record, self.problem.open_factors)
+        log_likelihoods, history = luck.run(trial.seed, trial.particles, trial.pars)
+        if history is None:
+            return log_likelihoods
+        for key, kind in opened.items():
+            mean, spread = luck.factor_given(kind, self.problem.open_factors[kind], history)
+            normals[key] = mean + spread * normals[key]
+            values[key] = self.priors[key].value_at(normals[key])
+        years = series_of(self.lake, values, history.years, self.span)
+        parts = list(normals.values()), history.lineage, history.predicted, history.surprises, years.ravel()
+        return np.concatenate([log_likelihoods, *parts])
+
+    def table_of(self, posterior: Posterior) -> pd.DataFrame:
+        """Return a row for each draw, with all that is needed to make its history again."""
+        draws, by_key = posterior.draws, zip(self.priors.items(), posterior.draws["normals"].T.tolist(), strict=True)
+        columns: dict[str, Any] = {
+            key: [as_cell(prior.value_at(each)) for each in normals] for (key, prior), normals in by_key
+        }
+        lineages = [" ".join(map(str, particles)) for particles in draws["lineage"].astype(int).tolist()]
+        books = posterior.seeds, lineages, draws["years"][:, SERIES.index("adults"), -1].astype(int), posterior.weights
+        return pd.DataFrame(columns | dict(zip(BOOKKEEPING, books, strict=True)))
+
+    def _acts_within_the_record(self, key: str) -> bool:
+        years = range(self.lake.years.start, self.span.stop)
+        acting = {name: each for name, each in self.lake.stream_programmes.items() if any(map(each.acts_in, years))}
+        if key in OF_MONEY:
+            return any(each.budget is not None for each in acting.values())
+        section, name = key.split(".")[:2]
+        if section == "control" and name in self.lake.stream_programmes:
+            return name in acting or key.endswith((".on", "_year"))
+        return section not in ("observation", "target")
+
+
+def lake_until(lake: Scenario, values: dict[str, Any], year: int) -> Scenario:
+    """Return a lake with drawn values. It ends with a year, which makes it quicker to set up."""
+    return with_values(lake, values).model_copy(update={"steps": (year + 1 - lake.years.start) * STEPS_PER_YEAR})

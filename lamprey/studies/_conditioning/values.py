@@ -1,0 +1,55 @@
+"""What a record has done to each range: the tables of values before and after."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from aggregate.ode.model import Array
+from aggregate.statistics._weighted import interval_shares, quantiles_with_error
+from ca.parameters._priors import Prior, Range, Rivals
+from lamprey.scenarios._uncertain import as_cell
+
+COLUMNS = ["prior_low", "prior_high", "low", "estimate", "high", "mc_error", "shift", "width"]
+AFTER = COLUMNS[2:]
+LEAST_SHIFT, MOST_WIDTH, LEAST_CHANGE_OF_CHANCE = 0.3, 0.85, 0.1
+"""Within these, the record has told next to nothing about a key."""
+_EVEN_NORMALS = ndtri((np.arange(1000) + 0.5) / 1000)
+
+
+def ranges_table(priors: Mapping[str, Prior], runs: pd.DataFrame, level: float) -> pd.DataFrame:
+    weights, shares, rows = runs["weight"].to_numpy(), interval_shares(level), {}
+    for key, prior in priors.items():
+        if isinstance(prior, Range):
+            values = runs[key].to_numpy(float)
+            after, error = quantiles_with_error(values, weights, shares)
+            before = [prior.value_at(normal) for normal in ndtri(shares[::2])]
+            rows[key] = [*before, *after, error, *_shift_and_width(prior, values, weights)]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="key"), COLUMNS, float)
+
+
+def _shift_and_width(prior: Range, values: Array, weights: Array) -> tuple[float, float]:
+    """Return how far the mean has moved and what is left of the SD, both in the SDs that the range had."""
+    drawn = prior.at(_EVEN_NORMALS)
+    before, after = prior.normal_at(drawn.round() if prior.whole else drawn), prior.normal_at(values)
+    mean = weights @ after
+    return float((mean - before.mean()) / before.std()), float(np.sqrt(weights @ (after - mean) ** 2) / before.std())
+
+
+def rivals_table(priors: Mapping[str, Prior], runs: pd.DataFrame) -> pd.DataFrame:
+    weights, rows = runs["weight"].to_numpy(), []
+    for key, prior in priors.items():
+        options = prior.options if isinstance(prior, Rivals) else ()
+        for option in options:
+            chosen = (runs[key] == as_cell(option)).to_numpy()
+            chance = weights @ chosen
+            error = np.linalg.norm(weights * (chosen - chance))
+            rows.append((key, as_cell(option), 1 / len(options), chance, error))
+    return pd.DataFrame(rows, columns=["key", "value", "prior_chance", "chance", "mc_error"])
+
+
+def untold(ranges: pd.DataFrame, rivals: pd.DataFrame) -> list[str]:
+    unmoved = ranges.index[(ranges["shift"].abs() < LEAST_SHIFT) & (ranges["width"] > MOST_WIDTH)]
+    changes = (rivals["chance"] - rivals["prior_chance"]).abs().groupby(rivals["key"]).max()
+    return sorted([*unmoved, *changes.index[changes < LEAST_CHANGE_OF_CHANCE]])

@@ -1,0 +1,89 @@
+"""What a conditioned lake, a forecast and a hindcast show, in sentences computed from their numbers."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from aggregate.conditioning._record import Record
+from lamprey.scenarios._records import in_words
+from lamprey.studies._conditioning.diagnosis import ENOUGH_DRAWS, LEAST_CHANCE, Diagnosis
+from lamprey.words import briefly, listed
+
+OUTLYING = 3.5
+"""Standard deviations from what the earlier years led to expect."""
+MOST_NAMED = 4
+SIGHTINGS = {"adults": "count", "index": "index", "marks": "marks", "male_share": "male share", "larvae": "survey"}
+
+
+def bracketed(value: float, low: float, high: float) -> str:
+    return f"{briefly(value)} ({briefly(low)} to {briefly(high)})"
+
+
+def what_was_fitted(name: str, record: Record) -> str:
+    return f"The record of {name} has {in_words(record)}."
+
+
+def sampled(found: Diagnosis, wanted: int) -> str:
+    short = f", short of the {wanted:,} that were asked for" * (found.effective < 0.99 * wanted)
+    return f"The {found.tried:,} draws that were tried are worth {found.effective:,.0f} equal ones{short}."
+
+
+def doubts(found: Diagnosis, wanted: int, fit: pd.DataFrame) -> list[str]:
+    said = []
+    if not found.fits:
+        reasons = [f"{listed(found.strained)} would have to lie far outside the range given"] if found.strained else []
+        if found.chance < LEAST_CHANCE:
+            worst = fit.loc[fit["surprise"].abs().idxmax()]
+            reasons.append(f"even the closest draws miss it, most of all the {_sighting(worst)}")
+        said.append(
+            f"No draw fits the record, so no estimates are given: {'; '.join(reasons)}. Check the units of the record "
+            "and of the streams' larvae, and the years of the treatments. If they are right, widen the ranges."
+        )
+    elif not found.has_converged(wanted):
+        reason = f"are worth only {found.effective:,.0f} equal ones, and it takes {min(wanted, ENOUGH_DRAWS)}"
+        if found.effective >= min(wanted, ENOUGH_DRAWS):
+            reason = "owe too much to a few lucky ones"
+        said.append(
+            f"The sampler has not converged, so no estimates are given: the {found.tried:,} draws that were tried "
+            f"{reason}. Ask for more draws, or leave out a column of the record that the lake cannot follow."
+        )
+    return said
+
+
+def _sighting(row: "pd.Series[float] | pd.DataFrame") -> str:
+    return f"{SIGHTINGS[str(row['kind'])]} of {row['year']}"
+
+
+def of_the_fit(years: pd.DataFrame, fit: pd.DataFrame) -> list[str]:
+    last = years.iloc[-1]
+    said = [f"In {last['year']:.0f} the lake had {bracketed(*last[['adults', 'adults_low', 'adults_high']])} adults."]
+    if far := [_sighting(row) for _, row in fit[fit["surprise"].abs() > OUTLYING].iterrows()]:
+        said.append(f"The lake can hardly explain the {listed(far[:MOST_NAMED])}. Check for a slip in the table.")
+    return said
+
+
+def of_the_values(ranges: pd.DataFrame, rivals: pd.DataFrame, untold: Sequence[str]) -> list[str]:
+    of_the_lake = ranges[~ranges.index.isin(untold) & ~ranges.index.str.startswith("observation.")]
+    told = of_the_lake.loc[(of_the_lake["shift"] ** 2 - of_the_lake["width"] ** 2).nlargest(MOST_NAMED).index]
+    changes = [
+        f"{key} is {bracketed(row['estimate'], row['low'], row['high'])}, where its range was "
+        f"{briefly(row['prior_low'])} to {briefly(row['prior_high'])}"
+        for key, row in told.iterrows()
+    ]
+    said = [f"The record says most about these values: {'; '.join(changes)}."] if changes else []
+    for key, rows in rivals[~rivals["key"].isin(untold)].groupby("key"):
+        best = rows.loc[rows["chance"].idxmax()]
+        said.append(
+            f"{key} is {best['value']} with a chance of {best['chance']:.0%}, against {best['prior_chance']:.0%} before."
+        )
+    if untold:
+        said.append(f"The record says next to nothing about {listed(untold)}, so what is assumed of them still stands.")
+    return said
+
+
+def what_intervals_cover(level: float, *, is_conditioned: bool) -> str:
+    values = "the values that fit the record" if is_conditioned else "the ranges of the values"
+    return (
+        f"Brackets hold {100 * level:g}% of the draws. They cover chance and {values}, but not the model's being "
+        "wrong in other ways."
+    )
