@@ -124,7 +124,8 @@ class Proposal(NamedTuple):
             power = _power_that_keeps(log_weights, KEPT_SHARE)
             weights = weights_from(power * log_weights)
             mean = weights @ normals
-            proposal = Proposal(mean, np.linalg.cholesky((normals - mean).T * weights @ (normals - mean)))
+            covariance = (normals - mean).T * weights @ (normals - mean)
+            proposal = Proposal(mean, np.asarray(np.linalg.cholesky(covariance), float))
             if power == 1:
                 break
         return proposal

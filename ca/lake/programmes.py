@@ -71,7 +71,7 @@ def obstacles_in(lake: Parameters, streams: Columns, year: int) -> Obstacles:
 
 
 def plans_in(lake: Parameters, streams: Columns, years: Sequence[int]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
-    """Return a `treating.PLAN` for each lampricide programme in each year, and its streams. A year's budgets go last."""
+    """Return a `treating.PLAN` for each lampricide programme in each year, and its streams. Budgets go last."""
     plans, listings = [np.zeros(0, PLAN)], [np.zeros((0, len(streams.names)), np.bool_)]
     programmes = enumerate(lake.stream_programmes.values())
     for number, programme in sorted(programmes, key=lambda numbered: numbered[1].budget is not None):

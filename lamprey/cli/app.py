@@ -12,7 +12,10 @@ from lamprey.cli import commands
 from lamprey.cli.interruption import UNTIL_EXIT
 from lamprey.cli.terminal import ARGUMENTS, showing_notes
 
-LISTED_FIRST = ("run", "new", "view", "validate", "ensemble", "compare", "sweep", "sensitivity", "calibrate")
+LISTED_FIRST = (
+    *("run", "new", "view", "validate", "ensemble", "compare", "sweep", "sensitivity", "calibrate"),
+    *("condition", "forecast", "hindcast"),
+)
 COMMANDS = tuple(dict.fromkeys([*LISTED_FIRST, *(module.name for module in iter_modules(commands.__path__))]))
 """Every module in `commands` is one."""
 BAD_INPUT = 2

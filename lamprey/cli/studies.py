@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 from ca.errors import InputError
 from lamprey.cli.options import (
@@ -28,6 +28,7 @@ from lamprey.output.animation import AnimationOptions
 
 if TYPE_CHECKING:
     from lamprey.scenarios.scenario import Scenario
+    from lamprey.studies._stored import StoredResult
     from lamprey.studies.study import Study
 
 
@@ -42,6 +43,7 @@ BurnIn = Annotated[
 ]
 Shock = Annotated[float | None, flag("--shock", "STEP", "Measure resistance and recovery from here.")]
 Level = Annotated[float | None, flag("--level", "P", "Of the confidence intervals; 0.95 by default.")]
+Uncertain = Annotated[bool, Option("--uncertain", help="Also draw the values from their ranges, and split the spread.")]
 Workers = Annotated[int | None, flag("--workers", "N", "Cores to use; all by default.")]
 Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")]
 StudyOut = Annotated[Path | None, flag("--out", "DIR", "Folder to write into or resume; one in results/ by default.")]
@@ -65,6 +67,7 @@ class StudyFlags:
     _: KW_ONLY
     rules: RuleFiles = None
     engine: EngineName = None
+    uncertain: Uncertain = False
 
     def load(self, source: str) -> "Scenario":
         from lamprey.scenarios.loading import load
@@ -88,7 +91,12 @@ class StudyFlags:
     ) -> None:
         """Run a study with its own `options` and these flags, write it and show its finding."""
         options = options | given(
-            seed=self.seed, burn_in=self.burn_in, shock=self.shock, level=self.level, engine=self.engine
+            seed=self.seed,
+            burn_in=self.burn_in,
+            shock=self.shock,
+            level=self.level,
+            engine=self.engine,
+            uncertain=self.uncertain or None,
         )
         with execution(self.out, self.overwrite, self.workers, self.scheduler) as where:
             finished = study(**options, **where)
@@ -141,7 +149,7 @@ def execution(out: Path | None, overwrite: bool, workers: int | None, scheduler:
 
 
 def finish(
-    study: "Study", overwrite: bool, figures: str, no_pictures: bool, animation: AnimationOptions | None = None
+    study: "StoredResult", overwrite: bool, figures: str, no_pictures: bool, animation: AnimationOptions | None = None
 ) -> None:
     """Write the tables, the figures and the report into the study's folder, and show its finding."""
     assert study.folder is not None

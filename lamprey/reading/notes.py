@@ -4,7 +4,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 from ca.errors import InputError as InputError  # for `lamprey.InputError`
@@ -39,6 +39,16 @@ def each_once(said: set[str]) -> Iterator[None]:
         yield
     finally:
         _SAID.reset(token)
+
+
+class _Everything(set[str]):
+    def __contains__(self, message: object) -> bool:
+        return True
+
+
+def _unwarned() -> AbstractContextManager[None]:
+    """Give no warning at all. Unlike a filter of warnings, this holds for one thread alone."""
+    return each_once(_Everything())
 
 
 def list_rows(numbers: Iterable[object], most: int = 8) -> str:

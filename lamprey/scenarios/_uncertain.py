@@ -13,9 +13,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 from pydantic import ValidationError
 
-from ca.errors import unknown_name
+from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
-from ca.parameters._priors import Prior, Range, Rivals, with_values
+from ca.parameters._priors import Drawn, Prior, Range, Rivals, with_values
 from ca.parameters.agreement import settings_of
 from ca.parameters.declaring import Declaration, Section, declared
 
@@ -85,6 +85,15 @@ def priors_of(scenario: Parameters, entries: Mapping[str, Any]) -> dict[str, Pri
         for key, entry in entries.items()
         if entry is not False
     }
+
+
+def as_drawn(scenario: Drawn, values: Mapping[str, Any]) -> Drawn:
+    """Return a scenario with some drawn values, which may each be allowed and still not go together."""
+    try:
+        return with_values(scenario, values)
+    except ValidationError as error:
+        reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"a draw from the ranges is not allowed: {reason}. Narrow them in [{TABLE}].") from None
 
 
 def as_cell(value: Any) -> Any:

@@ -1,11 +1,27 @@
 """How much of an outcome's spread is chance, and how much is ignorance of the values."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
+import pandas as pd
 
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import RESAMPLES, interval_shares
 
 COLUMNS = ["median", "low", "high", "sd", "sd_chance", "sd_ignorance", "ignorance", "ignorance_low", "ignorance_high"]
+
+
+class Twinned(NamedTuple):
+    """The outcomes at one point of a study."""
+
+    labels: dict[str, Any]
+    runs: pd.DataFrame
+    twins: pd.DataFrame
+    """Of the first runs."""
+
+    def rows(self, level: float) -> list[dict[str, Any]]:
+        pairs = {name: (self.runs[name].to_numpy(float), self.twins[name].to_numpy(float)) for name in self.runs}
+        return [self.labels | {"outcome": name} | split_of(*pair, level) for name, pair in pairs.items()]
 
 
 def split_of(runs: Array, twins: Array, level: float) -> dict[str, float]:
@@ -26,7 +42,7 @@ def split_of(runs: Array, twins: Array, level: float) -> dict[str, float]:
             | {"sd": runs.std(ddof=1)}
             | dict.fromkeys(("sd_chance", "sd_ignorance"), np.nan if np.ptp(runs) else 0.0)
         )
-    share, sd = _ignorance(pairs), runs.std(ddof=1)
+    share, sd = float(_ignorance(pairs)), runs.std(ddof=1)
     again = _ignorance(pairs[np.random.default_rng(0).integers(len(pairs), size=(RESAMPLES, len(pairs)))])
     found |= {"sd": sd, "sd_chance": sd * np.sqrt(1 - share), "sd_ignorance": sd * np.sqrt(share), "ignorance": share}
     found["ignorance_low"], found["ignorance_high"] = np.quantile(again, shares[::2])

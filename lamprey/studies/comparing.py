@@ -1,6 +1,6 @@
 """`lamprey.compare`: scenarios on the same seeds, and their paired differences."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from math import isfinite
 from numbers import Real
@@ -29,6 +29,7 @@ from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies import findings
+from lamprey.studies._spread import Twinned
 from lamprey.studies.checks import confidence_level, known_outcomes, whole_number
 from lamprey.studies.controls import CONTROLS, fixed_ratio_controls
 from lamprey.studies.execution.conducting import Execution, conduct, plain
@@ -122,7 +123,7 @@ class Comparison(Study):
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         ranking = {"ranking": self.rank(self.setup["rank"])} if self.setup["rank"] else {}
-        return {"differences": self.differences, **ranking, "summary": self.summary}
+        return {"differences": self.differences, **ranking, "summary": self.summary, **self._spread_if_any}
 
     def finding(self) -> list[str]:
         return findings.of_comparison(self, self.differences, self.tables.get("ranking"), self.headline)
@@ -143,6 +144,14 @@ class Comparison(Study):
         animate(first_runs, folder.path / GIF, options, threads=threads, progress=progress)
         return folder.path / GIF
 
+    def _twinned(self) -> Iterator[Twinned]:
+        """Also the differences from the baseline, draw by draw."""
+        first, *others = each = list(super()._twinned())
+        yield from each
+        for other in others:
+            label = {"scenario": f"{other.labels['scenario']} minus {first.labels['scenario']}"}
+            yield Twinned(label, other.runs - first.runs, other.twins - first.twins)
+
     def _paired_method(self, outcome: str, points: list[int]) -> Callable[..., tuple[Estimate, float]]:
         if (ceiling := self.ceiling(outcome)) is not None:
             return partial(paired_bounded_interval, span=ceiling[points].max())
@@ -161,6 +170,7 @@ def compare(
     level: float = 0.95,
     agents: Sequence[type] = (),
     engine: str | None = None,
+    uncertain: bool = False,
     **execution: Unpack[Execution],
 ) -> Comparison:
     """Run scenarios on the same seeds, and find their paired differences.
@@ -177,6 +187,7 @@ def compare(
         level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
         engine: "kernel" by default, or for a lake the far quicker "cohort".
+        uncertain: Let each seed also draw its values from the ranges in `[uncertain]`, and split the `spread`.
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -190,7 +201,7 @@ def compare(
     """
     named = _named(scenarios, len(CONTROLS) * bool(controls))
     named = {name: load(scenario, agents=agents) for name, scenario in named.items()}
-    subject = lattice_of(next(iter(named.values())), seed, burn_in, shock, measure, engine)
+    subject = lattice_of(next(iter(named.values())), seed, burn_in, shock, measure, engine, uncertain)
     replicates, level = whole_number("replicates", replicates, 2), confidence_level(level)
     weights = STABILITY if rank is True else rank or {}
     if weights:
@@ -199,7 +210,7 @@ def compare(
         weights = _criteria(weights, list(weights) if measure else shared)
     if controls:  # last, because they cost runs
         where: dict[str, Any] = {key: execution.get(key) for key in ("workers", "scheduler")}
-        fixed = fixed_ratio_controls(subject.scenario, burn_in=burn_in, engine=engine, **where)
+        fixed = fixed_ratio_controls(subject.scenario, burn_in=burn_in, engine=engine, uncertain=uncertain, **where)
         named |= {_unique(name, named): fixed[name] for name in list(fixed)[1:]}
     cases = [load(scenario, {"seed": subject.scenario.seed, "name": name}) for name, scenario in named.items()]
     identity = {"kind": "compare", "replicates": replicates, **subject.describe()}

@@ -29,6 +29,7 @@ class _SweepOptions(Execution, total=False):
     level: float
     agents: Sequence[type]
     engine: str | None
+    uncertain: bool
 
 
 class RatioScan(NamedTuple):
@@ -83,6 +84,7 @@ def fixed_ratio_controls(
     workers: int | None = None,
     scheduler: str | None = None,
     engine: str | None = None,
+    uncertain: bool = False,
 ) -> dict[str, Scenario]:
     """Make the controls that tell a plastic sex ratio from a merely biased one.
 
@@ -95,6 +97,7 @@ def fixed_ratio_controls(
         workers: Cores to use; all by default.
         scheduler: The address of a Dask scheduler.
         engine: "kernel" by default, or for a lake the far quicker "cohort".
+        uncertain: Take the mean over the ranges in `[uncertain]` too.
 
     Returns:
         The scenario as "adaptive", as "fixed 50:50", and as "fixed at mean", which is its own mean ratio. A lake under
@@ -110,7 +113,9 @@ def fixed_ratio_controls(
         raise InputError(f'{adaptive.name} has sex.curve = "fixed" already, so it has no fixed-ratio control.')
 
     def mean_ratio(of: Scenario) -> float:
-        pilot = ensemble(of, replicates, burn_in=burn_in, workers=workers, scheduler=scheduler, engine=engine)
+        pilot = ensemble(
+            of, replicates, burn_in=burn_in, workers=workers, scheduler=scheduler, engine=engine, uncertain=uncertain
+        )
         if isnan(own := pilot.mean("recruit_male_share").value):
             raise InputError(f"{of.name} has no recruits after the burn-in, so no mean ratio. Shorten the burn-in.")
         return round(own, 4)

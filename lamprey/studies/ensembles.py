@@ -68,6 +68,7 @@ def ensemble(
     level: float = 0.95,
     agents: Sequence[type] = (),
     engine: str | None = None,
+    uncertain: bool = False,
     **execution: Unpack[Execution],
 ) -> Ensemble:
     """Run a scenario on the seeds `seed`, `seed + 1`, ...
@@ -82,6 +83,7 @@ def ensemble(
         level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
         engine: "kernel" by default, or for a lake the far quicker "cohort".
+        uncertain: Let each seed also draw its values from the ranges in `[uncertain]`, and split the `spread`.
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -93,7 +95,7 @@ def ensemble(
         >>> study.runs["seed"].tolist()
         [1, 2, 3, 4, 5]
     """
-    subject = lattice_of(load(scenario, agents=agents), seed, burn_in, shock, measure, engine)
+    subject = lattice_of(load(scenario, agents=agents), seed, burn_in, shock, measure, engine, uncertain)
     identity = {"kind": "ensemble", "replicates": whole_number("replicates", replicates, 1), **subject.describe()}
     setup = plain(identity | {"level": confidence_level(level)})
     conducted = conduct(identity, subject, [subject.scenario], pd.DataFrame(index=[0]), execution, banded=True)

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies._covering import on_intervals
 from lamprey.studies.indices import CHANCE, MAIN_INDEX, obstacle_to
 from lamprey.studies.replicates import Replicates
 from lamprey.studies.wording import (
     gaps_note,
     in_words,
-    intervals_note,
     lake_in_words,
     point_in_words,
     setting,
@@ -33,7 +33,7 @@ def of_ensemble(study: Replicates) -> list[str]:
         *(_of_a_lake(study) if study.is_of_lakes else _of_a_grid(study, scenario)),
         *(f"{name} is {_mean_in_words(study, name)}." for name in final_frequencies(scenario)),
         *gaps_note(study.runs[list(study.words) or study.outcomes]),
-        intervals_note(study.setup["level"]),
+        *on_intervals(study),
     ]
 
 
@@ -82,7 +82,8 @@ def of_comparison(
     sentences += gaps_note(study.runs[differences["outcome"].unique()])
     pairs = counted(study.setup["replicates"], "shared seed")
     note = f"Differences are means over {pairs}; Holm's test decides which are clear."
-    return [*sentences, f"{note} {intervals_note(study.setup['level'])}"]
+    *spread, brackets = on_intervals(study)
+    return [*sentences, *spread, f"{note} {brackets}"]
 
 
 def _changes(study: Replicates, name: object, rows: pd.DataFrame, headline: Sequence[str]) -> str:
@@ -109,7 +110,7 @@ def of_sweep(study: Replicates) -> list[str]:
         *_notes_on_lakes(study),
         *unsolved(study.runs),
         *gaps_note(solved[study.outcomes]),
-        *([intervals_note(study.setup["level"])] if replicates > 1 else []),
+        *(on_intervals(study) if replicates > 1 else []),
     ]
 
 
@@ -136,8 +137,15 @@ def of_sensitivity(study: Replicates, indices: pd.DataFrame) -> list[str]:
         *_too_few(study),
         *_notes_on_lakes(study),
         *unsolved(study.runs),
-        intervals_note(study.setup["level"]),
+        *_on_the_other_ranges(study),
+        *on_intervals(study),
     ]
+
+
+def _on_the_other_ranges(study: Replicates) -> list[str]:
+    others = len(study.runs.columns) - len(study.keys) - len(study.outcomes) - len(["replicate", "seed"])
+    said = f"The seed also draws the other {counted(others, 'uncertain key')}, whose effect counts under {CHANCE}."
+    return [said] if study._draws and others else []
 
 
 def _leaders(study: Replicates, indices: pd.DataFrame, outcome: str) -> str:

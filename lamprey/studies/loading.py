@@ -8,7 +8,7 @@ from lamprey.studies.study import Study
 
 
 def load_study(folder: StrPath) -> Study:
-    """Read back a finished ensemble, comparison, sweep, sensitivity analysis or calibration.
+    """Read back a finished ensemble, comparison, sweep, sensitivity analysis, calibration, forecast or hindcast.
 
     Args:
         folder: The folder that the study was written into.

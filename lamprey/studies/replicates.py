@@ -1,6 +1,6 @@
 """The numbers of a finished study: a table of runs, and the means and intervals that follow from it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval
+from ca.errors import InputError
+from lamprey.studies._spread import Twinned
 from lamprey.studies._stored import StoredRuns
 from lamprey.studies.checks import known_outcomes
 from lamprey.systems.outcomes import is_event
@@ -21,7 +23,7 @@ KEYS_BEHIND = {
 
 
 class Replicates(StoredRuns):
-    """Its `runs` have their keys, replicate and seed, and then their outcomes."""
+    """Its `runs` have their keys, replicate and seed, then their outcomes, and last any values that were drawn."""
 
     @property
     def is_of_lakes(self) -> bool:
@@ -39,7 +41,8 @@ class Replicates(StoredRuns):
 
     @property
     def outcomes(self) -> list[str]:
-        return [name for name in self.runs.columns[len(self.keys) + 1 :] if name != "seed"]
+        drawn = {key for scenario in self.scenarios.values() for key in scenario.uncertain} if self._draws else ()
+        return [name for name in self.runs.columns[len(self.keys) + 1 :] if name != "seed" and name not in drawn]
 
     @property
     def shown(self) -> list[str]:
@@ -125,6 +128,30 @@ class Replicates(StoredRuns):
     @cached_property
     def summary(self) -> pd.DataFrame:
         return self.summarise()
+
+    @cached_property
+    def spread(self) -> pd.DataFrame:
+        """With `uncertain=True`: where most runs lie, and how much of their variance is `ignorance` of the values."""
+        if not self._draws:
+            raise InputError("this study's runs differ by chance alone. With uncertain=True, it has a spread to split.")
+        return pd.DataFrame([row for point in self._twinned() for row in point.rows(self.setup["level"])])
+
+    @property
+    def _draws(self) -> bool:
+        return bool(self.setup.get("uncertain"))
+
+    @property
+    def _spread_if_any(self) -> dict[str, pd.DataFrame]:
+        return {"spread": self.spread} if self._draws else {}
+
+    def _twinned(self) -> Iterator[Twinned]:
+        names, twins = self.shown or self.outcomes, self.measured["twins"]
+        tables = [table.reindex(columns=names).to_numpy(float) for table in (self.runs, twins)]
+        by_point = [table.reshape(len(self.points), -1, len(names)) for table in tables]
+        for labels, *pair in zip(self.points.to_dict("records") or [{}], *by_point, strict=True):
+            yield Twinned(
+                {str(key): its for key, its in labels.items()}, *(pd.DataFrame(each, columns=names) for each in pair)
+            )
 
     def varies(self, what: str) -> bool:
         """Tell whether the points differ in how a lake is judged.

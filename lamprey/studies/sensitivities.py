@@ -1,6 +1,6 @@
 """`lamprey.sensitivity`: which keys an outcome depends on, by Morris's or Sobol's method in SALib."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property, partial
 from typing import Unpack
@@ -12,6 +12,7 @@ from ca.errors import InputError, unknown_name
 from lamprey.output.report import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.studies import findings
+from lamprey.studies._spread import Twinned
 from lamprey.studies.checks import check_size, confidence_level, whole_number
 from lamprey.studies.designs import Design
 from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
@@ -56,7 +57,7 @@ class Sensitivity(Study):
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"indices": self.indices}
+        return {"indices": self.indices, **self._spread_if_any}
 
     def finding(self) -> list[str]:
         return findings.of_sensitivity(self, self.indices)
@@ -65,6 +66,11 @@ class Sensitivity(Study):
         from lamprey.studies.figures.pictures import of_sensitivity
 
         return of_sensitivity(self, self.indices)
+
+    def _twinned(self) -> Iterator[Twinned]:
+        """Its points are taken together, since they are themselves drawn from ranges."""
+        twins = self.measured["twins"]
+        yield Twinned({}, self.runs.loc[twins["run"], self.shown].reset_index(drop=True), twins[self.shown])
 
 
 def sensitivity(
@@ -85,6 +91,7 @@ def sensitivity(
     level: float = 0.95,
     agents: Sequence[type] = (),
     engine: str | None = None,
+    uncertain: bool = False,
     **execution: Unpack[Execution],
 ) -> Sensitivity:
     """Find which keys matter, in a scenario or a published model.
@@ -108,6 +115,8 @@ def sensitivity(
         level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
         engine: "kernel" by default, or for a lake the far quicker "cohort".
+        uncertain: Let each seed also draw its values from the ranges in `[uncertain]`, and split the `spread`.
+            Without `vary`, those ranges are the ones that are tested.
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -131,6 +140,7 @@ def sensitivity(
         measure=measure,
         agents=agents,
         engine=engine,
+        uncertain=uncertain,
     )
     spans = ranges_around(subject, vary, spread)
     replicates = replicates_of(subject, replicates, 1)
@@ -153,5 +163,5 @@ def sensitivity(
     identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, **subject.describe()}
     headline = [name for name in subject.headline if name not in ("male_share", "spent") and not is_event(name)]
     analysis = {"level": confidence_level(level), "outcomes": chosen_outcomes(subject, cases, outcomes or headline)}
-    conducted = conduct(identity, subject, cases, Design(columns).table(), execution)
+    conducted = conduct(identity, subject, cases, Design(columns).table(), execution, every=len(cases) // samples)
     return Sensitivity(plain(identity | analysis), *conducted).stored()

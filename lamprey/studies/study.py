@@ -14,4 +14,4 @@ class Study(Replicates, StoredResult):
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables derived from the runs, by file name, the most telling first."""
-        return {"summary": self.summary}
+        return {"summary": self.summary, **self._spread_if_any}

@@ -24,6 +24,7 @@ SHARED = (
     "outcomes",
     "level",
     "engine",
+    "uncertain",
 )
 KEYS = {"sweep": SHARED, "sensitivity": (*SHARED, "method", "spread")}
 NUMBERS = ("samples", "replicates", "seed", "until", "burn_in", "shock", "level", "spread")
@@ -46,6 +47,8 @@ def read_study(source: str, kind: str) -> dict[str, Any]:
         raise InputError(f"{path}: {unknown_name('key', key, KEYS[kind])}")
     for key in (key for key in NUMBERS if type(document.get(key, 0)) not in (int, float)):
         raise InputError(f"{path}: {key} is {document[key]!r}, but must be a number, without quotes.")
+    if not isinstance(document.get("uncertain", False), bool):
+        raise InputError(f"{path}: uncertain is true or false here. The ranges go into the scenario, or under [set].")
     scenario = document.get("scenario")
     if not (isinstance(scenario, str) and scenario):
         raise InputError(f'{path}: a study file names a preset, file or model, as in scenario = "classic".')

@@ -21,14 +21,16 @@ from aggregate.indicators.trajectory import EXTINCT_BELOW
 from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
+from ca.parameters._priors import drawn_values, seed_from
 from ca.parameters.limits import MOST_SEED
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
 from lamprey.pictures.curves import History
-from lamprey.reading.notes import each_once
+from lamprey.reading.notes import _unwarned, each_once
 from lamprey.runs.engines import EngineSpec, engine_for
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
+from lamprey.scenarios._uncertain import TABLE, as_drawn, priors_of
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import whole_number
@@ -71,6 +73,10 @@ class ScenarioSubject:
     measure: Measure | None = None
     warned: set[str] = field(default_factory=set, compare=False, repr=False)
     engine: str | None = None
+    uncertain: bool = False
+    """Each seed also draws its values from the ranges."""
+    _of_twins: bool = False
+    """The runs keep those values, and have other luck."""
 
     is_random: ClassVar[bool] = True
 
@@ -88,6 +94,7 @@ class ScenarioSubject:
 
     def describe(self) -> dict[str, Any]:
         described = {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
+        described |= {"uncertain": True} if self.uncertain else {}
         # The engines with individuals give the same runs, so a study may go on with either.
         return described | ({} if self.engine_for(self.scenario).has_individuals else {"engine": self.engine})
 
@@ -114,7 +121,7 @@ class ScenarioSubject:
 
     def seconds(self, case: Scenario) -> float:
         """Guess the time of a run, to size batches by."""
-        return 1e-3 + self.engine_for(case).seconds(case)
+        return 1e-3 + 4e-3 * self.uncertain + self.engine_for(case).seconds(case)
 
     def outcome_names(self, case: Scenario) -> list[str]:
         return case.system.outcomes.names(self.shock is not None)
@@ -127,7 +134,8 @@ class ScenarioSubject:
     ) -> list[Reading]:
         outcomes, readings = case.system.outcomes, list[Reading]()
         burn_in = outcomes.burn_in(self.shock) if self.burn_in is None else self.burn_in
-        for history, results in self._runs(case, [case.seed + replicate for replicate in replicates], progress):
+        groups = self._alike(case, [case.seed + replicate for replicate in replicates])
+        for history, results in (runs for group in groups for runs in self._runs(*group, progress)):
             found = outcomes.of(history, burn_in, self.shock)
             rows = np.array(list(found.values()), float).reshape(len(found), -1).T.tolist()
             series = outcomes.band_series(history).reshape(len(rows), -1)
@@ -136,6 +144,17 @@ class ScenarioSubject:
                 stored = _stored(dict(zip(found, row, strict=True)) | further)
                 readings.append(Reading(stored, its_series.tobytes() if banded[len(readings)] else b""))
         return readings
+
+    def _alike(self, case: Scenario, seeds: list[int]) -> Iterator[tuple[Scenario, list[int]]]:
+        """Yield each set of values, with the seeds that are run on it."""
+        if not self.uncertain:
+            yield case, seeds
+            return
+        priors = priors_of(case, case.uncertain)
+        # Individuals take long enough to check every rule between keys.
+        drawn = as_drawn if not self.engine_for(case).has_individuals else _checked_draw
+        for seed in seeds:
+            yield drawn(case, drawn_values(priors, seed)), [seed_from(seed, "twin") if self._of_twins else seed]
 
     def _runs(self, case: Scenario, seeds: list[int], progress: Progress) -> Iterator[tuple[History, Iterator[Result]]]:
         """Yield the numbers of one run or of several together, and for a user's measure each one's result."""
@@ -151,6 +170,14 @@ class ScenarioSubject:
             each = zip(map(batch.one, range(len(batch.runs))), seeded, strict=False)
             results = (Result(scenario, record, world, engine=engine.name) for (record, world), scenario in each)
             yield History.of(batch.model.lake, batch.books, batch.log), results
+
+
+def _checked_draw(case: Scenario, values: Mapping[str, Any]) -> Scenario:
+    try:
+        with _unwarned():
+            return load(case, values)
+    except InputError as error:
+        raise InputError(f"a draw from the ranges is not allowed: {error} Narrow them in [{TABLE}].") from None
 
 
 @dataclass(frozen=True)
@@ -242,6 +269,7 @@ def subject_of(
     measure: Measure | None = None,
     agents: Sequence[type] = (),
     engine: str | None = None,
+    uncertain: bool = False,
 ) -> Subject:
     """Return the scenario or the published model that `source` names, with `values` set."""
     model = MODELS.get(source) if isinstance(source, str) else source
@@ -249,9 +277,9 @@ def subject_of(
         if until is not None:
             raise InputError("until is for equations; the length of a run is its scenario's steps.")
         scenario = load(_scenario_or_hint(source, values), agents=agents)  # type: ignore[arg-type]
-        return lattice_of(scenario, seed, burn_in, shock, measure, engine)
-    if agents or engine is not None:
-        what = "agents are" if agents else "an engine is"
+        return lattice_of(scenario, seed, burn_in, shock, measure, engine, uncertain)
+    if agents or engine is not None or uncertain:
+        what = "agents are" if agents else "ranges are" if uncertain else "an engine is"
         raise InputError(f"{what} for scenarios, but {model.name} is a model's equations.")
     from aggregate.ode.solver import time_grid
 
@@ -269,12 +297,19 @@ def subject_of(
 
 
 def lattice_of(
-    source: Source, seed: int | None, burn_in: Any, shock: Any, measure: Measure | None, engine: str | None = None
+    source: Source,
+    seed: int | None,
+    burn_in: Any,
+    shock: Any,
+    measure: Measure | None,
+    engine: str | None = None,
+    uncertain: bool = False,
 ) -> ScenarioSubject:
     burn_in, shock = (int(step) if isinstance(step, float) and step.is_integer() else step for step in (burn_in, shock))
-    return ScenarioSubject(
-        load(source, None if seed is None else {"seed": seed}), burn_in, shock, measure, engine=engine
-    )
+    if not isinstance(uncertain, bool | np.bool_):
+        raise InputError(f"uncertain is {uncertain!r:.60}, but must be True or False. Ranges go into [{TABLE}].")
+    scenario = load(source, None if seed is None else {"seed": seed})
+    return ScenarioSubject(scenario, burn_in, shock, measure, engine=engine, uncertain=bool(uncertain))
 
 
 def _scenario_or_hint(source: Source, values: Mapping[str, Any] | None) -> Scenario:

@@ -33,7 +33,7 @@ class Sweep(Study):
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         rest = [name for name in self.outcomes if name not in self.shown and len(self.points) <= MOST_SUMMARISED_POINTS]
-        return {"summary": self.summarise(*self.shown, *rest)}
+        return {"summary": self.summarise(*self.shown, *rest), **self._spread_if_any}
 
     def finding(self) -> list[str]:
         return findings.of_sweep(self)
@@ -60,6 +60,7 @@ def sweep(
     level: float = 0.95,
     agents: Sequence[type] = (),
     engine: str | None = None,
+    uncertain: bool = False,
     **execution: Unpack[Execution],
 ) -> Sweep:
     """Run a scenario, or solve a published model, at every point of a design. All points share their seeds.
@@ -80,6 +81,7 @@ def sweep(
         level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
         engine: "kernel" by default, or for a lake the far quicker "cohort".
+        uncertain: Let each seed also draw its values from the ranges in `[uncertain]`, and split the `spread`.
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -100,6 +102,7 @@ def sweep(
         measure=measure,
         agents=agents,
         engine=engine,
+        uncertain=uncertain,
     )
     replicates = replicates_of(subject, replicates, 10)
     axes = axes_of(subject, vary, pairs_are_ranges=samples is not None)

@@ -64,7 +64,7 @@ class Conditioned(StoredResult):
     @property
     def uninformed(self) -> list[str]:
         """The keys about which the record says next to nothing."""
-        return values.untold(self.parameters, self.rivals)
+        return values.untold(self.parameters, self.rivals, self.effective_draws)
 
     @property
     def years(self) -> pd.DataFrame:

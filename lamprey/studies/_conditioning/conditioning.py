@@ -12,6 +12,7 @@ from lamprey.reading.notes import InputWarning, warn
 from lamprey.reading.tables import TableSource
 from lamprey.scenarios._records import read_record
 from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._conditioning.conditioned import Conditioned
 from lamprey.studies._conditioning.diagnosis import diagnosis_of, fit_of
@@ -42,6 +43,7 @@ def condition(
     draws: int = 400,
     seed: int | None = None,
     level: float = 0.9,
+    rules: Rules = (),
     **execution: Unpack[Execution],
 ) -> Conditioned:
     """Fit a lake to its own record, on the cohort engine.
@@ -55,6 +57,7 @@ def condition(
         draws: How many equal draws the result is to be worth.
         seed: The seed of all chance; the scenario's by default.
         level: The share of the draws that an interval holds.
+        rules: Your own rules, as `load` takes them.
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -67,7 +70,7 @@ def condition(
         >>> lamprey.condition(lake, record, draws=20).years["year"].tolist()
         [1970, 1971, 1972]
     """
-    given = read_inputs(scenario, values, record, surveys)
+    given = read_inputs(scenario, values, rules, record, surveys)
     asked, level = options_of(given.lake, draws, seed), confidence_level(level)
     lake, changed = prepared(given.lake, given.record)
     inference, identity = Inference(lake, given.record), identity_of("condition", lake, given.record) | asked
@@ -79,11 +82,15 @@ def condition(
 
 
 def read_inputs(
-    scenario: Source, values: Mapping[str, object] | None, record: TableSource, surveys: TableSource | None
+    scenario: Source,
+    values: Mapping[str, object] | None,
+    rules: Rules,
+    record: TableSource,
+    surveys: TableSource | None,
 ) -> Inputs:
     """Warnings are passed on, but for those about a history's ends, which `prepared` sees to."""
     with catch_warnings(record=True, action="always", category=InputWarning) as caught:
-        check_lake(lake := load(scenario, values))
+        check_lake(lake := load(scenario, values, rules=rules))
         read = read_record(record, lake, surveys)
     handled = {
         f"{lake.name}: {said}" for said in _on_history(lake) if "budget" not in said or is_outdated_by_history(lake)

@@ -32,8 +32,9 @@ def of_conditioned(
 ) -> list[Picture]:
     held, is_sound = f"{100 * level:g}%", years["adults"].notna().all()
     caption = (
-        f"The record over the fitted lake, whose bands hold {held} of the draws. The bars are the record's own "
-        "intervals at that level. The grey band has the adults that the streams give, before the good and bad years of "
+        f"The record over the fitted lake, whose bands hold {held} of the draws. They are for what the lake really "
+        "had, so the record scatters around them by its errors. The bars are the record's own intervals at that "
+        "level. The grey band has the adults that the streams give, before the good and bad years of "
         "the lake itself, which the fit is free to choose."
         if is_sound
         else "The record beside the closest draws, which cannot be relied on. Look for where the two part."
@@ -72,7 +73,8 @@ def draw_ranges(ranges: pd.DataFrame, lake: Scenario, untold: Sequence[str]) -> 
     figure = Figure(figsize=(WIDTH, 1.3 + 0.27 * len(ranges)))
     panel, numbers = figure.subplots(), []
     for place, (key, row) in enumerate(ranges.iterrows()):
-        assert isinstance(prior := priors[str(key)], Range)
+        prior = priors[str(key)]
+        assert isinstance(prior, Range)
         before, after = (
             prior.normal_at(row[["prior_low", "prior_high"]]),
             prior.normal_at(row[["low", "estimate", "high"]]),

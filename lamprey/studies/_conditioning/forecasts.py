@@ -61,7 +61,9 @@ class Forecast(StoredResult):
     def spread(self) -> pd.DataFrame:
         """How the last five years differ among the futures, and how much of that is chance and how much ignorance."""
         pairs = {name: self.runs[name].to_numpy(float).reshape(-1, FUTURES).T for name in ("adults", "marks", "spent")}
-        return pd.DataFrame([{"outcome": name} | split_of(*pair, self.setup["level"]) for name, pair in pairs.items()])
+        return pd.DataFrame(
+            [{"outcome": name} | split_of(pair[0], pair[1], self.setup["level"]) for name, pair in pairs.items()]
+        )
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -72,9 +74,10 @@ class Forecast(StoredResult):
         adults, when = self.spread.iloc[0], f"From {judged[0]} to {judged[-1]}" if judged[1:] else f"In {judged[0]}"
         futures = f"{len(self.runs):,} futures"
         error = f"a Monte Carlo error of {100 * self.mc_error:.1f} points" if self.mc_error else f"all {futures} agree"
-        spent = self.years["spent"].mean()
+        spent, is_assumed = self.years["spent"].mean(), lake.target.adults is None and "past" in self.measured
         return [
-            f"{when}, {self.name} meets its target with a chance of {_percent(self.chance)} ({error}). {target_note(lake)}",
+            f"{when}, {self.name} meets its target with a chance of {_percent(self.chance)} ({error}).",
+            target_note(lake) + " That is a rule of thumb: set target.adults to the lake's own." * is_assumed,
             f"The mean run is then {wording.bracketed(*adults[['median', 'low', 'high']])} adults."
             + (f" Control costs {briefly(spent)} a year." if spent else ""),
             *_what_would_help(adults["ignorance"]),

@@ -144,10 +144,12 @@ def _implied(lake: Scenario, keys: Mapping[str, Any], start: int) -> Iterator[tu
             continue
         if old and not old.on and f"{prefix}on" not in keys:
             yield f"{prefix}on", True, f"control.{name} was off, and is switched on for the forecast."
+        has_passed = old is None or (not old.on and (old.first_year or 0) < start)
+        last_year = keys.get(f"{prefix}last_year") or (old and old.last_year) or start
         if (
-            not (old and old.on)
+            has_passed
             and f"{prefix}first_year" not in keys
-            and (old is None or (old.first_year or 0) < start)
+            and isinstance(last_year, int | float)
+            and last_year >= start
         ):
-            if (keys.get(f"{prefix}last_year") or (old and old.last_year) or start) >= start:
-                yield f"{prefix}first_year", start, ""
+            yield f"{prefix}first_year", start, ""

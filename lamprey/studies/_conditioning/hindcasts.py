@@ -18,6 +18,7 @@ from lamprey.output.report import Picture
 from lamprey.reading.notes import warn
 from lamprey.reading.tables import TableSource
 from lamprey.scenarios.loading import Source
+from lamprey.scenarios.rules import Rules
 from lamprey.studies._conditioning.conditioned import Conditioned
 from lamprey.studies._conditioning.conditioning import conditioned_by, identity_of, options_of, read_inputs
 from lamprey.studies._conditioning.forecasts import MOST_YEARS, past_of
@@ -58,12 +59,17 @@ class Hindcast(StoredResult):
         """The share of the later counts that lie within their intervals."""
         return float(self.scores["coverage"].iloc[0])
 
+    @property
+    def doubts(self) -> list[str]:
+        """Why the fits up to some cuts cannot be relied on. Those cuts have no forecast."""
+        return list(self.setup["doubts"])
+
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"scores": self.scores, "points": self.points}
 
     def finding(self) -> list[str]:
-        return [*self.setup["doubts"], *in_words(self.name, self.scores, self.setup["level"]), *self.setup["notes"]]
+        return [*self.doubts, *in_words(self.name, self.scores, self.setup["level"]), *self.setup["notes"]]
 
     def pictures(self) -> list[Picture]:
         from lamprey.studies._conditioning import figures
@@ -82,6 +88,7 @@ def hindcast(
     draws: int = 400,
     seed: int | None = None,
     level: float = 0.9,
+    rules: Rules = (),
     **execution: Unpack[Execution],
 ) -> Hindcast:
     """Fit a lake up to each cut, and forecast the counts after it. The later treatments are known, and no more.
@@ -96,6 +103,7 @@ def hindcast(
         draws: How many equal draws each fit is to be worth.
         seed: The seed of all chance; the scenario's by default.
         level: The share of the counts that the intervals are meant to hold.
+        rules: Your own rules, as `load` takes them.
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -108,7 +116,7 @@ def hindcast(
         >>> lamprey.hindcast(lake, record, cuts=[1970], draws=20).points["naive"].tolist()
         [310000.0, 310000.0]
     """
-    given = read_inputs(scenario, values, record, surveys)
+    given = read_inputs(scenario, values, rules, record, surveys)
     asked, level = options_of(given.lake, draws, seed), confidence_level(level)
     years = whole_number("years", years, 1, MOST_YEARS)
     cuts, counts = _checked_cuts(cuts, given.record[0], years), given.record[0]

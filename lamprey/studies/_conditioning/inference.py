@@ -1,6 +1,6 @@
 """From a prepared lake and its record to weighted draws, with the trials handed to a study's workers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from math import log
@@ -15,9 +15,9 @@ from aggregate.conditioning._record import FACTOR_KEYS, Record, span_of
 from aggregate.conditioning._sampler import Outcomes, Trial, sample
 from aggregate.conditioning._surrogate import Problem
 from aggregate.ode.model import Array
-from ca.parameters._priors import REACH, Prior, Range, normal_for, with_values
+from ca.parameters._priors import REACH, Prior, Range, normal_for
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.scenarios._uncertain import as_cell, priors_of
+from lamprey.scenarios._uncertain import as_cell, as_drawn, priors_of
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._conditioning.series import SERIES, series_of
 from lamprey.studies.execution._tasks import Workforce
@@ -129,6 +129,6 @@ class Inference:
         return section not in ("observation", "target")
 
 
-def lake_until(lake: Scenario, values: dict[str, Any], year: int) -> Scenario:
+def lake_until(lake: Scenario, values: Mapping[str, Any], year: int) -> Scenario:
     """Return a lake with drawn values. It ends with a year, which makes it quicker to set up."""
-    return with_values(lake, values).model_copy(update={"steps": (year + 1 - lake.years.start) * STEPS_PER_YEAR})
+    return as_drawn(lake, values).model_copy(update={"steps": (year + 1 - lake.years.start) * STEPS_PER_YEAR})

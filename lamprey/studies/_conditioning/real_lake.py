@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from typing import Any
-from warnings import catch_warnings
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from aggregate.ode.model import Array
 from ca.errors import InputError
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.reading.notes import InputWarning
+from lamprey.reading.notes import _unwarned
 from lamprey.scenarios._uncertain import TABLE, real_lake_ranges
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
@@ -25,7 +24,7 @@ MOST_YEARS_BEFORE = 300
 
 def prepared(lake: Scenario, record: Record) -> tuple[Scenario, list[str]]:
     """Return the lake with all its ranges, and sentences on what else was changed. A second call changes nothing."""
-    notes = []
+    notes: list[str] = []
     lake = lasting_until(lake, span_of(record)[-1])
     for step in (_after_the_history, _settled_by_then, _before_the_history):
         for changes, note in step(lake, record):
@@ -35,7 +34,7 @@ def prepared(lake: Scenario, record: Record) -> tuple[Scenario, list[str]]:
 
 def quietly(lake: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Make changes of our own, about which a user needs no warning."""
-    with catch_warnings(action="ignore", category=InputWarning):
+    with _unwarned():
         return load(lake, changes)
 
 

@@ -49,7 +49,10 @@ def rivals_table(priors: Mapping[str, Prior], runs: pd.DataFrame) -> pd.DataFram
     return pd.DataFrame(rows, columns=["key", "value", "prior_chance", "chance", "mc_error"])
 
 
-def untold(ranges: pd.DataFrame, rivals: pd.DataFrame) -> list[str]:
-    unmoved = ranges.index[(ranges["shift"].abs() < LEAST_SHIFT) & (ranges["width"] > MOST_WIDTH)]
+def untold(ranges: pd.DataFrame, rivals: pd.DataFrame, effective_draws: float) -> list[str]:
+    """A change within three Monte Carlo errors is none."""
+    noise = 3 / np.sqrt(effective_draws)
+    is_as_wide = ranges["width"] > min(MOST_WIDTH, 1 - noise / np.sqrt(2))
+    unmoved = ranges.index[(ranges["shift"].abs() < max(LEAST_SHIFT, noise)) & is_as_wide]
     changes = (rivals["chance"] - rivals["prior_chance"]).abs().groupby(rivals["key"]).max()
-    return sorted([*unmoved, *changes.index[changes < LEAST_CHANGE_OF_CHANCE]])
+    return sorted([*unmoved, *changes.index[changes < max(LEAST_CHANGE_OF_CHANCE, noise / 2)]])

@@ -73,9 +73,7 @@ def of_the_values(ranges: pd.DataFrame, rivals: pd.DataFrame, untold: Sequence[s
     said = [f"The record says most about these values: {'; '.join(changes)}."] if changes else []
     for key, rows in rivals[~rivals["key"].isin(untold)].groupby("key"):
         best = rows.loc[rows["chance"].idxmax()]
-        said.append(
-            f"{key} is {best['value']} with a chance of {best['chance']:.0%}, against {best['prior_chance']:.0%} before."
-        )
+        said.append(f"{key} is {best['value']} with a chance of {best['chance']:.0%}, from {best['prior_chance']:.0%}.")
     if untold:
         said.append(f"The record says next to nothing about {listed(untold)}, so what is assumed of them still stands.")
     return said

@@ -21,6 +21,7 @@ from lamprey.studies.calibration.series import read_counts
 from lamprey.studies.calibration.targets import Targets, misses, read_targets
 from lamprey.studies.checks import DISK_PER_RUN, check_size, confidence_level, whole_number
 from lamprey.studies.designs import Design, Span
+from lamprey.studies.execution._twins import MOST_TWINS, with_draws
 from lamprey.studies.execution.conducting import DesignedCases, Execution, labelled, open_runner, plain, survey_cases
 from lamprey.studies.execution.runner import Runner
 from lamprey.studies.ranges import ranges_around
@@ -98,6 +99,7 @@ def calibrate(
     level: float = 0.95,
     agents: Sequence[type] = (),
     engine: str | None = None,
+    uncertain: bool = False,
     **execution: Unpack[Execution],
 ) -> Calibration:
     """Search for the values that bring a scenario's runs closest to summary targets, to counts, or to both.
@@ -127,6 +129,7 @@ def calibrate(
         level: The confidence level of the intervals.
         agents: Subclasses that stand in for their species, as `load` takes them.
         engine: "kernel" by default, or for a lake the far quicker "cohort".
+        uncertain: Let each seed also draw its values from the ranges in `[uncertain]`, and split the `spread`.
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
@@ -146,7 +149,7 @@ def calibrate(
     layout = (time, columns, indices, repeats, steps_per_time, first_step, value)
     observed, notes = ([], []) if data is None else read_counts(base, data, *layout)
     subject = lattice_of(
-        base, seed, burn_in, shock, partial(counts_at, observed=observed) if observed else None, engine
+        base, seed, burn_in, shock, partial(counts_at, observed=observed) if observed else None, engine, uncertain
     )
     spans = ranges_around(subject, vary, spread)
     if len(spans) > MOST_KEYS or "steps" in spans:
@@ -159,7 +162,7 @@ def calibrate(
     }
     checks = whole_number("checks", checks, 2)
     total = ((generations + 1) * search["candidates"] + PROBES_PER_KEY * len(spans)) * replicates
-    total += (FINALISTS + 1) * checks
+    total += (FINALISTS + 1) * checks + uncertain * min(checks, MOST_TWINS)
     check_size(total)
     identity = {"kind": "calibrate", "search": search, "replicates": checks, **subject.describe(), "targets": wanted}
     identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, "observed": list(map(asdict, observed))}
@@ -187,11 +190,12 @@ def calibrate(
         objective(_across_each_range(winner.x), "probe")
         best = objective.best(subject.scenario.seed + replicates, checks)
         unseen = subject.scenario.seed + replicates + checks
-        outcomes = runner.run([subject.case(best.to_dict("records")[0] | {"seed": unseen})], checks)
-    runs, study_folder = labelled(outcomes, best, [unseen], checks), runner.study_folder
+        tuned = [subject.case(best.to_dict("records")[0] | {"seed": unseen})]
+        runs, twins = with_draws(runner, tuned, labelled(runner.run(tuned, checks), best, [unseen], checks))
+    study_folder = runner.study_folder
     tried = pd.concat(objective.tried, ignore_index=True)
     return Calibration(
-        plain(identity | analysis), runs, {"search": tried}, study_folder.folder, study_folder.origin
+        plain(identity | analysis), runs, {"search": tried, **twins}, study_folder.folder, study_folder.origin
     ).stored()
 
 

@@ -20,7 +20,7 @@ class Calibration(Tuning, Study):
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         summary = self.summarise(*(name for name in self.outcomes if AT not in name))
-        tables = {"checks": self.checks, "series": self.series, "summary": summary}
+        tables = {"checks": self.checks, "series": self.series, "summary": summary, **self._spread_if_any}
         return {name: table for name, table in tables.items() if not table.empty}
 
     def write_tables(self, folder: Folder) -> None:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies._covering import on_intervals
 from lamprey.studies.calibration.counts import Counts
 from lamprey.studies.replicates import Replicates
-from lamprey.studies.wording import intervals_note, number, point_in_words, with_interval
+from lamprey.studies.wording import number, point_in_words, with_interval
 from lamprey.words import counted
 
 
@@ -76,6 +77,7 @@ def finding(tuning: Tuning) -> list[str]:
         for row in tuning.checks.itertuples()
     ]
     candidates = counted(len(tuning.search[tuning.keys].drop_duplicates()), "candidate")
+    *spread, brackets = on_intervals(tuning)
     return [
         *tuning.setup["notes"],
         f"The best of {candidates} has {point_in_words(tuning.best)}. "
@@ -83,8 +85,8 @@ def finding(tuning: Tuning) -> list[str]:
         *verdicts,
         *(_quality(tuning, counts) for counts in tuning.observed),
         *filter(None, (_doubt(tuning, key) for key in tuning.keys)),
-        "This match is calibrated, so it does not confirm the rules."
-        + (f" {intervals_note(tuning.setup['level'])}" if verdicts else ""),
+        *spread,
+        "This match is calibrated, so it does not confirm the rules." + (f" {brackets}" if verdicts else ""),
     ]
 
 

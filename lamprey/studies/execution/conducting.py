@@ -27,6 +27,7 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.bands import BANDED_RUNS, bands_of, series_bytes
 from lamprey.studies.checks import DISK_PER_RUN, check_size, whole_number
 from lamprey.studies.designs import Design
+from lamprey.studies.execution._twins import twins_needed, with_draws
 from lamprey.studies.execution.pools import Pool, cluster_pool, local_pool
 from lamprey.studies.execution.runner import Cases, Runner
 from lamprey.studies.execution.workers import code_of
@@ -97,15 +98,21 @@ def conduct(
     execution: Execution,
     *,
     banded: bool = False,
+    every: int = 1,
 ) -> Conducted:
-    """Run the replicates of each case. `labels` has a row per case, which begins each of its rows of runs."""
+    """Run the replicates of each case. `labels` has a row per case, which begins each of its rows of runs.
+
+    If the values are uncertain, one case in `every` gets twins.
+    """
     replicates = identity["replicates"]
     total, kept = len(cases) * replicates, min(replicates, BANDED_RUNS) if banded else 0
+    total += twins_needed(subject, cases, replicates, every)
     check_size(total)
     survey = survey_cases(subject, cases, replicates)
     disk = total * DISK_PER_RUN + (sum(series_bytes(cases[at]) for at in range(len(cases))) * kept if kept else 0)
     with open_runner(identity, subject, survey, total, disk, execution) as runner:
-        outcomes = runner.run(cases, replicates, kept)
+        runs = labelled(runner.run(cases, replicates, kept), labels, survey.seeds, replicates)
+        runs, twins = with_draws(runner, cases, runs, every)
         bands = [
             bands_of(
                 cases[at],
@@ -115,12 +122,7 @@ def conduct(
             for at in range(len(cases) if kept else 0)
         ]
     tables = {"bands": pd.concat(bands, ignore_index=True)} if bands else {}
-    return Conducted(
-        labelled(outcomes, labels, survey.seeds, replicates),
-        tables,
-        runner.study_folder.folder,
-        runner.study_folder.origin,
-    )
+    return Conducted(runs, tables | twins, runner.study_folder.folder, runner.study_folder.origin)
 
 
 def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], replicates: int) -> pd.DataFrame:

@@ -67,6 +67,11 @@ class Runner:
                 store.add(batch.result())
                 self.done += len(batch.result())
 
+    def turn_to(self, subject: _Runnable) -> None:
+        """Have the later runs made by another subject."""
+        self.subject = subject
+        vars(self).pop("_batch_call", None)
+
     @cached_property
     def _batch_call(self) -> BatchCall:
         return local_call(self.subject, self.pool.heartbeat) if self.pool.heartbeat else remote_call(self.subject)

@@ -59,24 +59,31 @@ def study_files(*tables: str, figures: tuple[str, ...]) -> tuple[str, ...]:
     return (SETUP, *STORE_FILES, "runs.csv", *tables, *report_files(*figures))
 
 
+_OF_DRAWS = ("twins.csv", "spread.csv")
 KINDS = {
     "ensemble": Kind(
-        "Ensemble", study_files("bands.csv", "summary.csv", figures=("bands", "survival")), "ensembles:Ensemble"
+        "Ensemble",
+        study_files("bands.csv", "summary.csv", *_OF_DRAWS, figures=("bands", "survival")),
+        "ensembles:Ensemble",
     ),
     "compare": Kind(
         "Comparison",
         study_files(
-            *("bands.csv", "summary.csv", "differences.csv", "ranking.csv", "compare.gif", "compare.mp4"),
+            *("bands.csv", "summary.csv", "differences.csv", "ranking.csv", "compare.gif", "compare.mp4", *_OF_DRAWS),
             figures=("strategies", "differences", "bands"),
         ),
         "comparing:Comparison",
     ),
-    "sweep": Kind("Sweep", study_files("summary.csv", figures=("response", "strategies")), "sweeping:Sweep"),
-    "sensitivity": Kind("Sensitivity", study_files("indices.csv", figures=("indices",)), "sensitivities:Sensitivity"),
+    "sweep": Kind(
+        "Sweep", study_files("summary.csv", *_OF_DRAWS, figures=("response", "strategies")), "sweeping:Sweep"
+    ),
+    "sensitivity": Kind(
+        "Sensitivity", study_files("indices.csv", *_OF_DRAWS, figures=("indices",)), "sensitivities:Sensitivity"
+    ),
     "calibrate": Kind(
         "Calibration",
         study_files(
-            *("calibrated.toml", "search.csv", "checks.csv", "series.csv", "summary.csv"),
+            *("calibrated.toml", "search.csv", "checks.csv", "series.csv", "summary.csv", *_OF_DRAWS),
             figures=("checks", "series", "search"),
         ),
         "calibration.result:Calibration",
