@@ -133,7 +133,8 @@ def hindcast(
             doubts += [f"Up to {cut}: {doubt}" for doubt in fitted.doubts]
             found = np.full((3, len(ahead)), np.nan)
             if not fitted.doubts:
-                found = _counts_to_come(workers, fitted, cut + years, to_come)[:, ahead - cut - years - 1]
+                seen = counts_to_come(workers, fitted, cut + years, to_come)[:, ahead - cut - years - 1]
+                found = np.quantile(seen, interval_shares(level), axis=0)
             columns = {"cut": cut, "year": ahead, "seen": counts.values[later]}
             columns |= {"estimate": found[1], "low": found[0], "high": found[2]}
             points.append(pd.DataFrame(columns | naive_forecast(inference.record[0], ahead, level)))
@@ -161,8 +162,8 @@ def _checked_cuts(cuts: int | Iterable[int] | None, counts: Sightings, years: in
     return sorted(set(map(int, listed)))
 
 
-def _counts_to_come(workers: Workforce, fitted: Conditioned, last_year: int, to_come: int) -> Array:
-    """Return the interval and the median of each year's count up to the last, as [low, median or high; year].
+def counts_to_come(workers: Workforce, fitted: Conditioned, last_year: int, to_come: int = 0) -> Array:
+    """Return [draw, year]: the counts that may be seen from the record's end up to a last year.
 
     A later count's own interval belongs to the later record, so its error is taken to be like an earlier one's.
     """
@@ -174,4 +175,4 @@ def _counts_to_come(workers: Workforce, fitted: Conditioned, last_year: int, to_
     stated = dice.choice(counts.errors, shape)
     usual = [[[draw.values.get(COUNT_ERROR, past.lake.observation.count_error)]] for draw in draws]
     seen = true * np.exp(np.where(np.isnan(stated), usual, stated) * dice.standard_normal(shape))
-    return np.quantile(seen.reshape(-1, true.shape[-1]), interval_shares(fitted.setup["level"]), axis=0)
+    return np.asarray(seen.reshape(-1, true.shape[-1]))
