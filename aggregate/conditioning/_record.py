@@ -78,6 +78,12 @@ class Sightings(NamedTuple):
         covariance[..., diagonal, diagonal] += self.own_variance(values)
         return np.asarray(covariance)
 
+    def factor_given(self, values: Values, predicted: Array, spread: float) -> tuple[float, float]:
+        """Return the mean and SD of the factor that a run implies, in units of the `spread` of its logarithm before."""
+        weights = np.linalg.solve(self.covariance(values), np.full(len(self.years), spread))
+        variance = 1 / (1 + spread * weights.sum())
+        return variance * weights @ (self.transformed - self.offset(values) - predicted), np.sqrt(variance)
+
 
 Record = tuple[Sightings, ...]
 
@@ -124,3 +130,9 @@ def columns_of(record: Record) -> dict[str, slice]:
     """Return where each kind's sightings lie, when all of a record's stand in one row."""
     ends = list(accumulate((len(sightings.years) for sightings in record), initial=0))
     return {sightings.kind: slice(*pair) for sightings, pair in zip(record, pairwise(ends), strict=True)}
+
+
+def male_share_in(years: NDArray[Any]) -> Array:
+    """Take it from a cohort run's `years`."""
+    adults = years["males"] + years["females"]
+    return np.asarray(years["males"] / np.where(adults > 0, adults, np.nan))

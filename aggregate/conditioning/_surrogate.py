@@ -1,27 +1,25 @@
-"""A cheap stand-in for the likelihood, which says where to look. The weights later undo whatever it gets wrong.
+"""A synthetic likelihood (Wood 2010): runs are regressed on their draws, and what is left over is taken to be normal.
 
 A draw is a row of `normals`: how many standard deviations each key lies from the middle of its range.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
-from aggregate.conditioning._record import FACTOR_KEYS, Record, columns_of
+from aggregate.conditioning._record import FACTOR_KEYS, Record, columns_of, span_of
 from aggregate.ode.model import Array
-from aggregate.statistics._weighted import effective_size, weights_from
 from ca.parameters._priors import Prior, Rivals
 
 SLOPE_PENALTY, CURVE_PENALTY = 1.0, 150.0
 OUTLYING = 4.0
 """A run that lies more standard deviations from the others, as a lake that has collapsed does, counts as that far."""
-NUMBERS_AT_ONCE = 2_000_000
-TRIES_PER_KEY, MOST_STEPS, KEPT_SHARE = 100, 30, 0.3
-TRUST = 0.7
-"""The power of the surrogate by which draws are thinned. Below 1, it leaves room for being wrong."""
+NUMBERS_AT_ONCE = 1_000_000
+RECENT_YEARS = 3
+MOST_TOLD_OF_THE_LEVEL, MOST_TOLD_OF_THE_REST = 0.75, 1.2
+"""Shares of their variance by which summaries are narrowed. The others share theirs. More would waste most runs."""
 
 
 @dataclass(frozen=True)
@@ -47,9 +45,27 @@ class Problem:
         return not key.startswith("observation.") or key == FACTOR_KEYS["index"]
 
 
-class Surrogate:
-    """A regression of what runs predict on their draws. What it leaves over, luck included, is taken to be normal."""
+class Aim(NamedTuple):
+    """Where some summaries of a draw's run should lie, given the record. Without it, they are standard normal.
 
+    Weighing runs by this mends the regression where it matters most, and picks a last state that fits.
+    """
+
+    summaries: Array
+    """As [sighting, summary]."""
+    expected: Array
+    """Of the sightings."""
+    mean: Array
+    covariance: Array
+
+    def log_weights(self, predicted: Array) -> Array:
+        """Weigh [run, sighting]."""
+        found = (predicted - self.expected) @ self.summaries
+        misses = np.linalg.solve(root := np.linalg.cholesky(self.covariance), (found - self.mean).T)
+        return np.asarray(((found**2).sum(axis=1) - (misses**2).sum(axis=0)) / 2 - np.log(root.diagonal()).sum())
+
+
+class Surrogate:
     def __init__(self, problem: Problem, normals: Array, predicted: Array) -> None:
         self.problem, self._middle, self._spread = problem, normals.mean(axis=0), normals.std(axis=0)
         low, middle, high = np.quantile(predicted, [0.16, 0.5, 0.84], axis=0)
@@ -62,24 +78,56 @@ class Surrogate:
         left = (predicted - terms @ self._coefficients) / np.sqrt(1 - leverage)[:, np.newaxis]
         self._scatter = left.T @ left / len(left)
 
-    def by_sighting(self, normals: Array) -> Array:
-        """Return [draw, sighting]: the log likelihood of each, given the earlier ones of its kind."""
-        at_once = max(NUMBERS_AT_ONCE // max(len(each.years) for each in self.problem.record) ** 2, 1)
-        return np.vstack([self._by_sighting(normals[at : at + at_once]) for at in range(0, len(normals), at_once)])
+    def expected(self, normals: Array) -> Array:
+        return np.asarray(self._coefficients[0] + np.hstack(self._terms(normals)) @ self._coefficients[1:])
 
-    def _by_sighting(self, normals: Array) -> Array:
-        problem, values = self.problem, self.problem.errors_at(normals)
-        predicted = self._coefficients[0] + np.hstack(self._terms(normals)) @ self._coefficients[1:]
-        for sightings, part in zip(problem.record, columns_of(problem.record).values(), strict=True):
-            # With the misses as a last row, one factorisation whitens them too.
-            size, shared = len(sightings.years), problem.open_factors.get(sightings.kind, 0.0) ** 2
-            bordered = np.empty((len(normals), size + 1, size + 1))
-            bordered[:, :-1, :-1] = sightings.covariance(values) + (self._scatter[part, part] + shared)
-            misses = sightings.transformed - sightings.offset(values) - predicted[:, part]
-            bordered[:, -1, :-1], bordered[:, :-1, -1], bordered[:, -1, -1] = misses, misses, 1e30
+    def log_likelihoods(self, normals: Array) -> Array:
+        parts = self._whitened(normals, np.zeros((0, len(self._scatter))))
+        return np.concatenate([-(rows[:, 0] ** 2).sum(axis=1) / 2 - log_size for rows, log_size in parts])
+
+    def aims(self, normals: Array) -> tuple[list[Aim], Array]:
+        """Also return [draw, sighting]: how far off each is from what those before it lead to expect, in SDs."""
+        summaries = self._summaries()
+        whitened = np.concatenate([rows for rows, _ in self._whitened(normals, summaries.T @ self._scatter)])
+        surprises, loadings = whitened[:, 0], whitened[:, 1:]
+        most = np.full(summaries.shape[1], min(MOST_TOLD_OF_THE_REST / max(summaries.shape[1] - 1, 1), 0.6))
+        most[:1] = MOST_TOLD_OF_THE_LEVEL
+        loadings = loadings * np.sqrt(most / np.maximum((loadings**2).sum(axis=2), most))[..., np.newaxis]
+        aims = [
+            Aim(summaries, expected, its @ surprise, np.eye(len(its)) - its @ its.T)
+            for expected, its, surprise in zip(self.expected(normals), loadings, surprises, strict=True)
+        ]
+        return aims, surprises
+
+    def _summaries(self) -> Array:
+        """Take each kind's mean over all years and over the last few, and make those independent of the earlier ones."""
+        record, found = self.problem.record, np.zeros((len(self._scatter), 0))
+        for first_year in (span_of(record).start, span_of(record).stop - RECENT_YEARS):
+            for sightings, part in zip(record, columns_of(record).values(), strict=True):
+                if first_year == span_of(record).start and sightings.kind in self.problem.open_factors:
+                    continue
+                summary = np.zeros(len(found))
+                summary[part] = (is_in := sightings.years >= first_year) / max(is_in.sum(), 1)
+                summary -= found @ (found.T @ self._scatter @ summary)
+                if (variance := summary @ self._scatter @ summary) > 1e-6:
+                    found = np.column_stack([found, summary / np.sqrt(variance)])
+        return found
+
+    def _whitened(self, normals: Array, others: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield, for some draws at a time, [draw, the misses and then the `others`, sighting] and the log of the SDs."""
+        size, problem, extra = len(self._scatter), self.problem, 1 + len(others)
+        at_once = max(NUMBERS_AT_ONCE // (size + extra) ** 2, 1)
+        for some in (normals[at : at + at_once] for at in range(0, len(normals), at_once)):
+            # With those rows as a border, one factorisation whitens them too. It reads the lower half alone.
+            bordered, values = np.zeros((len(some), size + extra, size + extra)), problem.errors_at(some)
+            bordered[:, :size, :size], bordered[:, size:, size:] = self._scatter, 1e30 * np.eye(extra)
+            bordered[:, size, :size], bordered[:, size + 1 :, :size] = -self.expected(some), others
+            for sightings, part in zip(problem.record, columns_of(problem.record).values(), strict=True):
+                shared = problem.open_factors.get(sightings.kind, 0.0) ** 2
+                bordered[:, part, part] += sightings.covariance(values) + shared
+                bordered[:, size, part] += sightings.transformed - sightings.offset(values)
             root = np.linalg.cholesky(bordered)
-            predicted[:, part] = -(root[:, -1, :-1] ** 2) / 2 - np.log(np.einsum("nii->ni", root)[:, :-1])
-        return np.asarray(predicted)
+            yield root[:, size:, :size].copy(), np.log(np.einsum("nii->ni", root)[:, :size]).sum(axis=1)
 
     def _terms(self, normals: Array) -> tuple[Array, Array]:
         scaled, none = (normals - self._middle) / self._spread, np.zeros((len(normals), 0))
@@ -91,63 +139,3 @@ class Surrogate:
                 slopes.append(scaled[:, [column]])
                 curves.append(np.minimum(scaled[:, [column]] ** 2, OUTLYING**2) - 1)
         return np.hstack(slopes), np.hstack(curves)
-
-
-class Proposal(NamedTuple):
-    """A normal distribution of draws."""
-
-    mean: Array
-    root: Array
-    """The Cholesky factor of its covariance."""
-
-    @classmethod
-    def prior(cls, keys: int) -> "Proposal":
-        return cls(np.zeros(keys), np.eye(keys))
-
-    def draw(self, count: int, dice: np.random.Generator) -> tuple[Array, Array]:
-        """Return draws, and for each the logarithm of the prior's density over this one's."""
-        deviations = dice.standard_normal((count, len(self.mean)))
-        normals = self.mean + deviations @ self.root.T
-        log_ratio = ((deviations**2).sum(axis=1) - (normals**2).sum(axis=1)) / 2 + np.log(self.root.diagonal()).sum()
-        return normals, log_ratio
-
-    def distance_to(self, other: "Proposal") -> float:
-        """Return how many of its own standard deviations the other's mean lies away."""
-        return float(np.linalg.norm(np.linalg.solve(self.root, other.mean - self.mean)))
-
-    def moved_to(self, surrogate: Surrogate, dice: np.random.Generator) -> "Proposal":
-        """Approach the surrogate's posterior in tempered steps, each of which keeps a good share of its draws."""
-        proposal, keys = self, len(self.mean)
-        for _ in range(MOST_STEPS if keys else 0):
-            normals, log_ratio = proposal.draw(TRIES_PER_KEY * (keys + 2), dice)
-            log_weights = log_ratio + surrogate.by_sighting(normals).sum(axis=1)
-            power = _power_that_keeps(log_weights, KEPT_SHARE)
-            weights = weights_from(power * log_weights)
-            mean = weights @ normals
-            covariance = (normals - mean).T * weights @ (normals - mean)
-            proposal = Proposal(mean, np.asarray(np.linalg.cholesky(covariance), float))
-            if power == 1:
-                break
-        return proposal
-
-
-def thinned(
-    proposal: Proposal, surrogate: Surrogate, count: int, dice: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    """Draw, and drop by chance those that the surrogate thinks little of.
-
-    Return the draws, the logarithm of the prior's density over theirs, and the surrogate's `by_sighting`.
-    """
-    normals, log_ratio = proposal.draw(3 * count + 50, dice)
-    by_sighting = surrogate.by_sighting(normals)
-    merit = TRUST * (log_ratio + by_sighting.sum(axis=1))
-    log_chance = np.minimum(merit - np.quantile(merit, 0.9), 0.0)
-    kept = np.flatnonzero(np.log(dice.random(len(normals))) < log_chance)[:count]
-    return normals[kept], (log_ratio - log_chance)[kept] + np.log(np.exp(log_chance).mean()), by_sighting[kept]
-
-
-def _power_that_keeps(log_weights: Array, share: float) -> float:
-    def surplus(power: float) -> float:
-        return effective_size(weights_from(power * log_weights)) - share * len(log_weights)
-
-    return 1.0 if surplus(1.0) >= 0 else float(brentq(surplus, 0.0, 1.0))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, expit
+from scipy.special import expit
 
 from aggregate.conditioning._record import FACTOR_KEYS, columns_of
 from aggregate.conditioning._sampler import MOST_CAPPED
@@ -24,9 +24,7 @@ class Diagnosis(NamedTuple):
     effective: float
     """The number of equal draws that the weighted ones are worth."""
     capped: float
-    """The share of all weight that was taken off the heaviest draws."""
     chance: float
-    """That a record which the fitted lake made itself would surprise it as much as this one does."""
     strained: list[str]
     """The keys that had to go far beyond their ranges."""
 
@@ -40,11 +38,10 @@ class Diagnosis(NamedTuple):
 
 def diagnosis_of(inference: Inference, posterior: Posterior) -> Diagnosis:
     draws, weights = posterior.draws, posterior.weights
-    chance = weights @ chdtrc(draws["surprises"].shape[1], (draws["surprises"] ** 2).sum(axis=1))
     strained = [
         key for key, mean in zip(inference.priors, weights @ draws["normals"], strict=True) if abs(mean) > FURTHEST
     ]
-    figures = (float(f"{figure:.4g}") for figure in (effective_size(weights), posterior.capped, chance))
+    figures = (float(f"{figure:.4g}") for figure in (effective_size(weights), posterior.capped, posterior.chance))
     return Diagnosis(posterior.tried, next(figures), next(figures), next(figures), strained)
 
 
@@ -61,5 +58,5 @@ def fit_of(inference: Inference, posterior: Posterior, runs: pd.DataFrame, level
         columns = {"kind": sightings.kind, "year": sightings.years, "seen": seen}
         columns |= {"seen_low": seen / spread, "seen_high": seen * spread}
         columns |= {"expected": middle, "expected_low": low, "expected_high": high}
-        parts.append(pd.DataFrame(columns | {"surprise": weights @ posterior.draws["surprises"][:, part]}))
+        parts.append(pd.DataFrame(columns | {"surprise": posterior.surprises[part]}))
     return pd.concat(parts, ignore_index=True)

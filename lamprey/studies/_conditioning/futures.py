@@ -9,7 +9,7 @@ import numpy as np
 
 from aggregate.cohorts._state import Cohorts
 from aggregate.cohorts.model import CohortModel
-from aggregate.conditioning._filter import Filter
+from aggregate.conditioning._histories import Histories
 from aggregate.conditioning._record import Record
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import systematic
@@ -37,7 +37,7 @@ STILL_OPEN = ("streams.reach", "streams.fixed_cost", "streams.cost_per_larva", "
 class Draw(NamedTuple):
     values: Mapping[str, Any]
     seed: int
-    lineage: tuple[int, ...] = ()
+    ending: int = 0
     last_adults: int | None = None
     """As they were when it was conditioned."""
 
@@ -51,8 +51,8 @@ class Past:
     last_year: int
 
     def lived(self, draw: Draw) -> tuple[CohortModel, Cohorts]:
-        luck = Filter(lake_until(self.lake, draw.values, self.last_year), self.record, {})
-        run = luck.replayed(draw.seed, draw.lineage)
+        histories = Histories(lake_until(self.lake, draw.values, self.last_year), self.record)
+        run = histories.replayed(draw.seed, draw.ending)
         last = run.years[self.last_year - self.lake.years.start]
         if (
             draw.last_adults is not None
@@ -62,7 +62,7 @@ class Past:
                 f"a draw of {self.lake.name} no longer has the history that it was conditioned to, so its rules or its "
                 "files have changed since. Condition it again."
             )
-        return luck.model, run
+        return histories.model, run
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def draws_from(fitted: Conditioned, count: int, seed: int) -> list[Draw]:
         Draw(
             {key: value_of(prior, row[key]) for key, prior in priors.items()},
             row["seed"],
-            tuple(map(int, row["lineage"].split())),
+            row["ending"],
             row["last_adults"],
         )
         for row in rows

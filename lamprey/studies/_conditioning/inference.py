@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import chdtrc
 
-from aggregate.conditioning._filter import Filter, spells_of
-from aggregate.conditioning._record import FACTOR_KEYS, Record, span_of
-from aggregate.conditioning._sampler import Outcomes, Trial, sample
+from aggregate.conditioning._histories import Histories
+from aggregate.conditioning._record import FACTOR_KEYS, Record, columns_of, span_of
+from aggregate.conditioning._sampler import Outcomes, Sample, Trial, sample
 from aggregate.conditioning._surrogate import Problem
 from aggregate.ode.model import Array
 from ca.parameters._priors import REACH, Prior, Range, normal_for
@@ -23,7 +24,7 @@ from lamprey.studies._conditioning.series import SERIES, series_of
 from lamprey.studies.execution._tasks import Workforce
 
 OF_MONEY = ("streams.fixed_cost", "streams.cost_per_larva")
-BOOKKEEPING = ("seed", "lineage", "last_adults", "weight")
+BOOKKEEPING = ("seed", "ending", "last_adults", "weight")
 """The columns of a table of draws that follow the keys'."""
 NEGLIGIBLE = 1e-3
 """The lightest draws are dropped, up to this share of all weight."""
@@ -34,6 +35,10 @@ class Posterior(NamedTuple):
     """Each as `Inference.layout` has it."""
     seeds: list[int]
     weights: Array
+    surprises: Array
+    """How far off each sighting is from what those before it lead to expect, in standard deviations."""
+    chance: float
+    """That a record which the fitted lake made itself would surprise it as much as this one does."""
     tried: int
     capped: float
     """The share of all weight that was taken off the heaviest draws."""
@@ -68,45 +73,43 @@ class Inference:
     @cached_property
     def layout(self) -> np.dtype[Any]:
         """What is kept of a draw. `normals` say how many SDs each key lies from the middle of its range."""
-        sightings, spells = sum(len(each.years) for each in self.record), len(spells_of(self.lake, self.record)) - 2
-        shapes = {"normals": len(self.priors), "lineage": spells, "predicted": sightings, "surprises": sightings}
-        fields = {name: (size,) for name, size in shapes.items()} | {"years": (len(SERIES), len(self.span))}
-        return np.dtype([(name, float, shape) for name, shape in fields.items()])
+        sightings = sum(len(each.years) for each in self.record)
+        shapes = {"log_weight": (), "ending": (), "normals": (len(self.priors),), "predicted": (sightings,)}
+        return np.dtype(
+            [(name, float, its) for name, its in (shapes | {"years": (len(SERIES), len(self.span))}).items()]
+        )
 
     def posterior(self, workers: Workforce, draws: int, seed: int, to_come: int = 0) -> Posterior:
-        starts = [self.lake.years.start + year for year in spells_of(self.lake, self.record)[1:-1]]
+        def running(trials: Sequence[Trial], more: int) -> Outcomes:
+            rows = np.array(workers.perform([partial(self.tried, trial) for trial in trials], more + to_come))
+            return Outcomes(*(rows.view(self.layout)[name][:, 0] for name in ("log_weight", "predicted")), rest=rows)
 
-        def filtering(trials: Sequence[Trial], more: int) -> Outcomes:
-            rows = np.full((len(trials), len(starts) + 1 + self.layout.itemsize // 8), np.nan)
-            given = workers.perform([partial(self.filtered, trial) for trial in trials], more + to_come)
-            for row, numbers in zip(rows, given, strict=True):
-                row[: len(numbers)] = numbers
-            rest = np.ascontiguousarray(rows[:, len(starts) + 1 :])
-            return Outcomes(rows[:, : len(starts) + 1], rest.view(self.layout)["predicted"][:, 0], rest)
-
-        found = sample(self.problem, starts, filtering, draws, seed)
+        found = sample(self.problem, running, draws, seed)
         order = np.argsort(found.weights, kind="stable")
         kept = np.sort(order[np.cumsum(found.weights[order]) > NEGLIGIBLE])
-        weights, seeds = found.weights[kept] / found.weights[kept].sum(), [found.trials[at].seed for at in kept]
-        return Posterior(found.rest[kept].view(self.layout)[:, 0], seeds, weights, found.tried, found.capped)
+        weights, seeds = found.weights[kept] / found.weights[kept].sum(), [found.seeds[at] for at in kept]
+        rows = found.rest[kept].view(self.layout)[:, 0]
+        return Posterior(
+            rows, seeds, weights, weights @ found.surprises[kept], _chance_of(found), len(order), found.capped
+        )
 
-    def filtered(self, trial: Trial) -> Array:
-        """Return the log likelihoods by spell, and then the draw, unless it was given up."""
+    def tried(self, trial: Trial) -> Array:
+        """Return a draw as `layout` has it."""
         opened = {FACTOR_KEYS[kind]: kind for kind in self.problem.open_factors}
         normals = {key: normal_for(key, trial.seed) for key in self.priors}
         normals |= dict(zip(self.problem.priors, trial.normals.tolist(), strict=True))
         values = {key: self.priors[key].value_at(0.0 if key in opened else normal) for key, normal in normals.items()}
-        luck = Filter(lake_until(self.lake, values, self.span[-1]), self.record, self.problem.open_factors)
-        log_likelihoods, history = luck.run(trial.seed, trial.particles, trial.pars)
-        if history is None:
-            return log_likelihoods
-        for key, kind in opened.items():
-            mean, spread = luck.factor_given(kind, self.problem.open_factors[kind], history)
-            normals[key] = mean + spread * normals[key]
-            values[key] = self.priors[key].value_at(normals[key])
-        years = series_of(self.lake, values, history.years, self.span)
-        parts = list(normals.values()), history.lineage, history.predicted, history.surprises, years.ravel()
-        return np.concatenate([log_likelihoods, *parts])
+        histories = Histories(lake_until(self.lake, values, self.span[-1]), self.record)
+        runs, predicted = histories.with_endings(trial.seed, trial.endings)
+        ending, log_weight = trial.chosen(predicted)
+        for sightings, part in zip(self.record, columns_of(self.record).values(), strict=True):
+            if spread := self.problem.open_factors.get(sightings.kind):
+                key, errors = FACTOR_KEYS[sightings.kind], {**self.problem.known, **values}
+                mean, left = sightings.factor_given(errors, predicted[ending, part], spread)
+                normals[key] = mean + left * normals[key]
+                values[key] = self.priors[key].value_at(normals[key])
+        years = series_of(self.lake, values, runs[ending].years, self.span)
+        return np.concatenate([[log_weight, ending], list(normals.values()), predicted[ending], years.ravel()])
 
     def table_of(self, posterior: Posterior) -> pd.DataFrame:
         """Return a row for each draw, with all that is needed to make its history again."""
@@ -114,8 +117,12 @@ class Inference:
         columns: dict[str, Any] = {
             key: [as_cell(prior.value_at(each)) for each in normals] for (key, prior), normals in by_key
         }
-        lineages = [" ".join(map(str, particles)) for particles in draws["lineage"].astype(int).tolist()]
-        books = posterior.seeds, lineages, draws["years"][:, SERIES.index("adults"), -1].astype(int), posterior.weights
+        books = (
+            posterior.seeds,
+            draws["ending"].astype(int),
+            draws["years"][:, SERIES.index("adults"), -1].astype(int),
+            posterior.weights,
+        )
         return pd.DataFrame(columns | dict(zip(BOOKKEEPING, books, strict=True)))
 
     def _acts_within_the_record(self, key: str) -> bool:
@@ -127,6 +134,10 @@ class Inference:
         if section == "control" and name in self.lake.stream_programmes:
             return name in acting or key.endswith((".on", "_year"))
         return section not in ("observation", "target")
+
+
+def _chance_of(found: Sample) -> float:
+    return float(found.weights @ chdtrc(found.surprises.shape[1], (found.surprises**2).sum(axis=1)))
 
 
 def lake_until(lake: Scenario, values: Mapping[str, Any], year: int) -> Scenario:
