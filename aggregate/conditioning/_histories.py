@@ -28,7 +28,7 @@ class Histories:
         self._parting = max(lake.steps // STEPS_PER_YEAR - ENDING_YEARS, 0)
 
     def with_endings(self, seed: int, count: int) -> tuple[list[Cohorts], Array]:
-        """Return runs that differ in their last years alone, and their [ending, sighting] on the scale of the errors."""
+        """Return runs that differ in their last years alone, and [ending, sighting] on the scale of the errors."""
         first = self._until_parting(seed)
         runs = [first, *(self._new_run(seed, self.model.record_of(first)) for _ in range(count - 1))]
         for run in runs[1:]:

@@ -1,8 +1,8 @@
 """Importance sampling of a lake's values and histories.
 
-Runs first teach a surrogate what the values do to the record. Draws are then made where it says that the posterior lies,
-and each is weighed by its own run, until they are worth enough equal draws. They are independent, so the weights also
-tell how precise the result is.
+Runs first teach a surrogate what the values do to the record. Draws are then made where it says that the posterior
+lies, and each is weighed by its own run, until they are worth enough equal draws. They are independent, so the weights
+also tell how precise the result is.
 """
 
 from collections.abc import Callable, Sequence
@@ -126,4 +126,5 @@ def _next_batch(log_weights: Array, draws: int) -> int:
     if tried >= MOST_TRIES * draws or (tried >= USUAL_TRIES * draws and 1 - weights.sum() > HOPELESS):
         return 0
     missing = ceil(tried * (draws / effective - 1)) if tried else draws
+    missing = missing if effective < draws else tried // 2
     return max(min(missing, 2 * max(tried, draws), MOST_TRIES * draws - tried), draws // 5, 20)

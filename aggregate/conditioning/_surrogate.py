@@ -100,7 +100,7 @@ class Surrogate:
         return aims, surprises
 
     def _summaries(self) -> Array:
-        """Take each kind's mean over all years and over the last few, and make those independent of the earlier ones."""
+        """Take each kind's mean over all years and over the last few, each made independent of the ones before."""
         record, found = self.problem.record, np.zeros((len(self._scatter), 0))
         for first_year in (span_of(record).start, span_of(record).stop - RECENT_YEARS):
             for sightings, part in zip(record, columns_of(record).values(), strict=True):
@@ -114,7 +114,7 @@ class Surrogate:
         return found
 
     def _whitened(self, normals: Array, others: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield, for some draws at a time, [draw, the misses and then the `others`, sighting] and the log of the SDs."""
+        """Yield, some draws at a time, [draw, the misses and then the `others`, sighting] and the log of the SDs."""
         size, problem, extra = len(self._scatter), self.problem, 1 + len(others)
         at_once = max(NUMBERS_AT_ONCE // (size + extra) ** 2, 1)
         for some in (normals[at : at + at_once] for at in range(0, len(normals), at_once)):
