@@ -1,8 +1,8 @@
 """Importance sampling of a lake's values and histories.
 
 Runs first teach a surrogate what the values do to the record. Draws are then made where it says that the posterior
-lies, and each is weighed by its own run, until they are worth enough equal draws. They are independent, so the weights
-also tell how precise the result is.
+lies, and each is weighed by its own run, until they are worth enough equal draws. They are independent, so a bootstrap of
+them and of the teaching runs tells how precise the result is.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,6 +20,7 @@ from ca.parameters._priors import seed_from
 PAIRS_PER_KEY = (2, 4, 12)
 """Of each round that teaches the surrogate. The last is repeated while the draws still move."""
 MOST_ROUNDS, SETTLED = 7, 2.0
+RESAMPLES = 12
 ENDINGS = 5
 """That are tried for each draw."""
 USUAL_TRIES, MOST_TRIES = 3, 30
@@ -64,6 +65,8 @@ class Sample(NamedTuple):
     rest: Array
     capped: float
     """The share of all weight that was taken off the heaviest draws."""
+    factors: Array
+    """As [resample, draw]: what the weights would be multiplied by, had other runs taught the surrogate."""
 
 
 Running = Callable[[Sequence[Trial], int], Outcomes]
@@ -71,14 +74,14 @@ Running = Callable[[Sequence[Trial], int], Outcomes]
 
 
 def expected_trials(problem: Problem, draws: int) -> int:
-    return 2 * sum(PAIRS_PER_KEY) * _size(problem) + USUAL_TRIES * draws
+    return 2 * sum(_pairs(problem, draws)) + USUAL_TRIES * draws
 
 
 def sample(problem: Problem, running: Running, draws: int, seed: int) -> Sample:
     """Return weighted draws that are worth `draws` equal ones, unless that takes too many trials."""
     dice = np.random.default_rng(seed)
     proposal, surrogate = _learn(problem, running, draws, seed, dice)
-    seeds, rest, surprises, log_weights = list[int](), list[Array](), list[Array](), np.zeros(0)
+    seeds, log_weights, batches = list[int](), np.zeros(0), []
     while count := _next_batch(log_weights, draws):
         normals, before = proposal.thinned(surrogate.log_likelihoods, count, dice)
         aims, surprise = surrogate.aims(normals)
@@ -86,14 +89,22 @@ def sample(problem: Problem, running: Running, draws: int, seed: int) -> Sample:
         seeds += its_seeds
         found = running(list(map(Trial, normals, its_seeds, aims)), max(USUAL_TRIES * draws - len(seeds), 0))
         log_weights = np.append(log_weights, before + found.log_weights)
-        rest.append(found.rest)
-        surprises.append(surprise)
+        batches.append((normals, surprise, found.rest))
+    normals, surprises, rest = map(np.vstack, zip(*batches, strict=True))
     weights = truncated(weights_from(log_weights))
-    return Sample(seeds, weights / weights.sum(), np.vstack(surprises), np.vstack(rest), max(1 - weights.sum(), 0.0))
+    factors = _factors(surrogate, normals, dice)
+    return Sample(seeds, weights / weights.sum(), surprises, rest, max(1 - weights.sum(), 0.0), factors)
 
 
-def _size(problem: Problem) -> int:
-    return len(problem.priors) + 5
+def _factors(surrogate: Surrogate, normals: Array, dice: np.random.Generator) -> Array:
+    own = surrogate.log_likelihoods(normals)
+    others = (surrogate.resampled(dice).log_likelihoods(normals) for _ in range(RESAMPLES))
+    return len(own) * np.array([truncated(weights_from(other - own)) for other in others])
+
+
+def _pairs(problem: Problem, draws: int) -> list[int]:
+    """More draws call for a better surrogate too."""
+    return [each * max(len(problem.priors) + 5, draws // 16) for each in PAIRS_PER_KEY]
 
 
 def _learn(
@@ -103,11 +114,11 @@ def _learn(
     proposal, to_come = Proposal.prior(len(problem.priors)), expected_trials(problem, draws)
     earlier: list[tuple[Array, Array]] = []
     for number in range(MOST_ROUNDS):
-        half = proposal.draw(PAIRS_PER_KEY[min(number, len(PAIRS_PER_KEY) - 1)] * _size(problem), dice)[0]
-        normals = np.vstack([half, 2 * proposal.mean - half])
-        seeds = [seed_from(seed, number, pair) for pair in range(len(half))]
+        normals = proposal.draw(_pairs(problem, draws)[min(number, len(PAIRS_PER_KEY) - 1)], dice)[0].repeat(2, axis=0)
+        normals[1::2] = 2 * proposal.mean - normals[1::2]
+        seeds = [seed_from(seed, number, run // 2) for run in range(len(normals))]
         to_come = max(to_come - len(normals), USUAL_TRIES * draws)
-        latest = normals, running(list(map(Trial, normals, seeds * 2)), to_come).predicted
+        latest = normals, running(list(map(Trial, normals, seeds)), to_come).predicted
         surrogate = Surrogate(problem, *map(np.vstack, zip(latest, *earlier, strict=True)))
         before, proposal = proposal, proposal.moved_to(surrogate.log_likelihoods, dice)
         is_settled = proposal.distance_to(before) < SETTLED

@@ -14,6 +14,7 @@ from aggregate.ode.model import Array
 from ca.parameters._priors import Prior, Rivals
 
 SLOPE_PENALTY, CURVE_PENALTY = 1.0, 150.0
+USUAL_SCALE_SLOPE, MOST_LOG_SCALE = 0.08, 1.5
 OUTLYING = 4.0
 """A run that lies more standard deviations from the others, as a lake that has collapsed does, counts as that far."""
 NUMBERS_AT_ONCE = 1_000_000
@@ -54,29 +55,39 @@ class Aim(NamedTuple):
     summaries: Array
     """As [sighting, summary]."""
     expected: Array
-    """Of the sightings."""
+    scales: Array
+    """Both are of the sightings."""
     mean: Array
     covariance: Array
 
     def log_weights(self, predicted: Array) -> Array:
         """Weigh [run, sighting]."""
-        found = (predicted - self.expected) @ self.summaries
+        found = (predicted - self.expected) / self.scales @ self.summaries
         misses = np.linalg.solve(root := np.linalg.cholesky(self.covariance), (found - self.mean).T)
         return np.asarray(((found**2).sum(axis=1) - (misses**2).sum(axis=0)) / 2 - np.log(root.diagonal()).sum())
 
 
 class Surrogate:
-    def __init__(self, problem: Problem, normals: Array, predicted: Array) -> None:
-        self.problem, self._middle, self._spread = problem, normals.mean(axis=0), normals.std(axis=0)
+    """Runs come in pairs that share a seed, one after the other."""
+
+    def __init__(self, problem: Problem, normals: Array, predicted: Array, counts: Array | float = 1.0) -> None:
+        self.problem, self._runs = problem, (normals, predicted)
+        self._middle, self._spread = normals.mean(axis=0), normals.std(axis=0)
         low, middle, high = np.quantile(predicted, [0.16, 0.5, 0.84], axis=0)
         predicted = predicted.clip(*(middle + side * OUTLYING * (high - low) / 2 for side in (-1, 1)))
-        slopes, curves = self._terms(normals)
+        (slopes, curves), counts = self._terms(normals), np.broadcast_to(counts, len(normals))
         terms = np.hstack([np.ones((len(normals), 1)), slopes, curves])
         penalties = np.repeat([0.0, SLOPE_PENALTY, CURVE_PENALTY], [1, slopes.shape[1], curves.shape[1]])
-        solution = np.linalg.solve(terms.T @ terms + np.diag(penalties), terms.T)
-        self._coefficients, leverage = solution @ predicted, np.einsum("ij,ji->i", terms, solution)
-        left = (predicted - terms @ self._coefficients) / np.sqrt(1 - leverage)[:, np.newaxis]
-        self._scatter = left.T @ left / len(left)
+        left = _ridge(terms, predicted, counts, penalties)[1]
+        by_kind = [_scale_slopes(slopes, left[:, part], counts) for part in columns_of(problem.record).values()]
+        self._scale_slopes = np.repeat(np.transpose(by_kind), [len(each.years) for each in problem.record], axis=1)
+        scales = self._scales(normals)
+        self._coefficients, left = _ridge(terms, predicted, counts / scales.mean(axis=1) ** 2, penalties)
+        self._scatter = (left / scales).T * counts @ (left / scales) / counts.sum()
+
+    def resampled(self, dice: np.random.Generator) -> "Surrogate":
+        """Return one that other runs might have taught, by a Bayesian bootstrap."""
+        return Surrogate(self.problem, *self._runs, dice.exponential(size=len(self._runs[0]) // 2).repeat(2))
 
     def expected(self, normals: Array) -> Array:
         return np.asarray(self._coefficients[0] + np.hstack(self._terms(normals)) @ self._coefficients[1:])
@@ -93,9 +104,10 @@ class Surrogate:
         most = np.full(summaries.shape[1], min(MOST_TOLD_OF_THE_REST / max(summaries.shape[1] - 1, 1), 0.6))
         most[:1] = MOST_TOLD_OF_THE_LEVEL
         loadings = loadings * np.sqrt(most / np.maximum((loadings**2).sum(axis=2), most))[..., np.newaxis]
+        by_draw = zip(self.expected(normals), self._scales(normals), loadings, surprises, strict=True)
         aims = [
-            Aim(summaries, expected, its @ surprise, np.eye(len(its)) - its @ its.T)
-            for expected, its, surprise in zip(self.expected(normals), loadings, surprises, strict=True)
+            Aim(summaries, expected, scales, its @ surprise, np.eye(len(its)) - its @ its.T)
+            for expected, scales, its, surprise in by_draw
         ]
         return aims, surprises
 
@@ -120,8 +132,12 @@ class Surrogate:
         for some in (normals[at : at + at_once] for at in range(0, len(normals), at_once)):
             # With those rows as a border, one factorisation whitens them too. It reads the lower half alone.
             bordered, values = np.zeros((len(some), size + extra, size + extra)), problem.errors_at(some)
-            bordered[:, :size, :size], bordered[:, size:, size:] = self._scatter, 1e30 * np.eye(extra)
-            bordered[:, size, :size], bordered[:, size + 1 :, :size] = -self.expected(some), others
+            scales = self._scales(some)[:, np.newaxis]
+            bordered[:, :size, :size], bordered[:, size:, size:] = (
+                self._scatter * scales * scales.mT,
+                1e30 * np.eye(extra),
+            )
+            bordered[:, size, :size], bordered[:, size + 1 :, :size] = -self.expected(some), others * scales
             for sightings, part in zip(problem.record, columns_of(problem.record).values(), strict=True):
                 shared = problem.open_factors.get(sightings.kind, 0.0) ** 2
                 bordered[:, part, part] += sightings.covariance(values) + shared
@@ -139,3 +155,24 @@ class Surrogate:
                 slopes.append(scaled[:, [column]])
                 curves.append(np.minimum(scaled[:, [column]] ** 2, OUTLYING**2) - 1)
         return np.hstack(slopes), np.hstack(curves)
+
+    def _scales(self, normals: Array) -> Array:
+        """Return [draw, sighting]. Luck counts for more in some lakes, as when most adults come from one stream."""
+        return np.asarray(np.exp((self._terms(normals)[0] @ self._scale_slopes).clip(-MOST_LOG_SCALE, MOST_LOG_SCALE)))
+
+
+def _ridge(terms: Array, outcomes: Array, weights: Array, penalties: Array) -> tuple[Array, Array]:
+    """Return the coefficients, and residuals that are as large as those of new runs would be."""
+    weighted = terms.T * weights / weights.mean()
+    solution = np.linalg.solve(weighted @ terms + np.diag(penalties), weighted)
+    coefficients, leverage = solution @ outcomes, np.einsum("ij,ji->i", terms, solution)
+    return coefficients, (outcomes - terms @ coefficients) / np.sqrt(1 - leverage)[:, np.newaxis]
+
+
+def _scale_slopes(slopes: Array, left: Array, counts: Array) -> Array:
+    """Regress the logarithm of the size of each run's residuals. Those that neighbouring years share count once."""
+    scatter = left.T @ left / len(left)
+    root = np.linalg.cholesky(scatter + (0.2 * scatter.diagonal().mean() + 1e-9) * np.eye(len(scatter)))
+    sizes = np.log((np.linalg.solve(root, left.T) ** 2).mean(axis=0) + 0.01)[:, np.newaxis] / 2
+    penalties = np.repeat([0.0, SLOPE_PENALTY + sizes.var() / USUAL_SCALE_SLOPE**2], [1, slopes.shape[1]])
+    return _ridge(np.hstack([np.ones_like(sizes), slopes]), sizes, counts, penalties)[0][1:, 0]

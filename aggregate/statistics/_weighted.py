@@ -1,12 +1,10 @@
 """Summaries of weighted draws."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
-RESAMPLES = 200
+RESAMPLES = 120
 
 
 def weights_from(log_weights: Array) -> Array:
@@ -47,17 +45,18 @@ def interval_shares(level: float) -> list[float]:
     return [(1 - level) / 2, 0.5, (1 + level) / 2]
 
 
-def quantiles_with_error(
-    values: Array, weights: Array, shares: ArrayLike, clusters: NDArray[np.intp] | None = None
-) -> tuple[Array, float]:
-    """Also return the largest of their Monte Carlo standard errors, by a Bayesian bootstrap.
+def resampled(weights: Array, factors: Array | None = None, clusters: NDArray[np.intp] | None = None) -> Array:
+    """Return [resample, draw]: the weights of a Bayesian bootstrap, whose scatter is the Monte Carlo error.
 
-    Draws are independent, unless they have the same number in `clusters`.
+    Draws are independent, unless they have the same number in `clusters`. The rows of `factors` multiply the weights
+    in turn, for an error that all draws share.
     """
-    resampled = weights * _resamples(len(weights))[:, slice(None) if clusters is None else clusters]
-    return quantiles(values, weights, shares), float(quantiles(values, resampled, shares).std(axis=0).max())
+    luck = np.random.default_rng(0).exponential(size=(RESAMPLES, len(weights)))
+    found = weights * luck[:, slice(None) if clusters is None else clusters]
+    found *= 1.0 if factors is None else np.resize(factors, found.shape)
+    return np.asarray(found / found.sum(axis=1, keepdims=True))
 
 
-@lru_cache(maxsize=1)
-def _resamples(draws: int) -> Array:
-    return np.random.default_rng(0).exponential(size=(RESAMPLES, draws))
+def quantiles_with_error(values: Array, weights: Array, shares: ArrayLike, resamples: Array) -> tuple[Array, float]:
+    """Also return the largest of their Monte Carlo standard errors."""
+    return quantiles(values, weights, shares), float(quantiles(values, resamples, shares).std(axis=0).max())

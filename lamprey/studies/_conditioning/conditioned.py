@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from aggregate.conditioning._record import Record, from_plain
+from aggregate.ode.model import Array
+from aggregate.statistics._weighted import resampled
 from ca.errors import InputError
+from ca.parameters._priors import Prior
 from lamprey.output.report import Picture, Report
 from lamprey.paths import StrPath
 from lamprey.scenarios._uncertain import priors_of
@@ -52,13 +55,13 @@ class Conditioned(StoredResult):
     @cached_property
     def parameters(self) -> pd.DataFrame:
         """By key: its range before, and its median and interval after."""
-        table = values.ranges_table(priors_of(self.scenario, self.scenario.uncertain), self.runs, self.setup["level"])
+        table = values.ranges_table(self._priors, self.runs, self._resamples, self.setup["level"])
         return table.assign(**dict.fromkeys(values.AFTER, np.nan)) if self.doubts else table
 
     @cached_property
     def rivals(self) -> pd.DataFrame:
         """A row for each rival hypothesis, with its chance before and after."""
-        table = values.rivals_table(priors_of(self.scenario, self.scenario.uncertain), self.runs)
+        table = values.rivals_table(self._priors, self.runs, self._resamples)
         return table.assign(chance=np.nan, mc_error=np.nan) if self.doubts else table
 
     @property
@@ -109,6 +112,18 @@ class Conditioned(StoredResult):
     @property
     def _diagnosis(self) -> Diagnosis:
         return Diagnosis(**self.setup["diagnosis"])
+
+    @cached_property
+    def _priors(self) -> dict[str, Prior]:
+        return priors_of(self.scenario, self.scenario.uncertain)
+
+    @property
+    def _factors(self) -> Array:
+        return self.measured["resamples"].to_numpy(float).T
+
+    @property
+    def _resamples(self) -> Array:
+        return resampled(self.runs["weight"].to_numpy(), self._factors)
 
     @cached_property
     def _record(self) -> Record:

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Unpack
 from warnings import catch_warnings
 
+import pandas as pd
+
 from aggregate.conditioning._record import Record, as_plain
 from aggregate.conditioning._sampler import expected_trials
+from aggregate.statistics._weighted import resampled
 from ca.lake.notes import _on_history
 from ca.parameters.limits import MOST_SEED
 from lamprey.reading.notes import InputWarning, warn
@@ -117,10 +120,12 @@ def conditioned_by(
     """Return a conditioned lake that has no folder of its own."""
     posterior = inference.posterior(workers, asked["draws"], asked["seed"], to_come)
     runs, found = inference.table_of(posterior), diagnosis_of(inference, posterior)
-    years = bands_over(inference.span, posterior.draws["years"], posterior.weights, level)
+    resamples = resampled(posterior.weights, posterior.factors)
+    years = bands_over(inference.span, posterior.draws["years"], posterior.weights, level, resamples)
     if not (found.fits and found.has_converged(asked["draws"])):
         years.iloc[:, 1:] = float("nan")
     setup = identity_of("condition", inference.lake, inference.record) | dict(asked)
     setup |= {"level": level, "notes": notes, "diagnosis": found._asdict()}
     measured = {"years": years, "fit": fit_of(inference, posterior, runs, level)}
+    measured["resamples"] = pd.DataFrame(posterior.factors.T).add_prefix("factor_")
     return Conditioned(plain(setup), runs, measured, None, Origin(scenarios=[inference.lake]))

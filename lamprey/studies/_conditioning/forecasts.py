@@ -12,6 +12,7 @@ import pandas as pd
 
 from aggregate.conditioning._record import span_of
 from aggregate.ode.model import Array
+from aggregate.statistics._weighted import resampled
 from ca.errors import InputError
 from lamprey.output.report import Picture
 from lamprey.scenarios.loading import Source, load
@@ -53,9 +54,8 @@ class Forecast(StoredResult):
 
     @property
     def mc_error(self) -> float:
-        """The standard error of `chance`, which more draws make smaller."""
-        misses = (self.runs["target_met"] - self.chance).groupby(self.runs["draw"]).sum()
-        return float(np.linalg.norm(misses) / len(self.runs))
+        """The standard error of `chance`, which more draws make smaller, here and in conditioning."""
+        return float(self.setup["mc_error"])
 
     @cached_property
     def spread(self) -> pd.DataFrame:
@@ -148,15 +148,16 @@ def forecast(
     with workforce(identity, future.lake, draws, execution) as workers:
         series = future.series(workers, chosen, asked["seed"])
     flat = series.reshape(-1, *series.shape[2:])
-    table = bands_over(future.years, flat, np.ones(len(flat)), level, clusters=_numbers_of(chosen).repeat(FUTURES))
+    runs, resamples = _runs(future.lake, chosen, flat), _resamples(fitted, chosen)
+    table = bands_over(future.years, flat, np.ones(len(flat)), level, resamples)
     table["spent"], table["on_target"] = (
         flat[:, SERIES.index("spent")].mean(axis=0),
         _meets(future.lake, flat).mean(axis=0),
     )
     measured = {"years": table} | ({"past": _past_table(fitted)} if fitted else {})
     setup = plain(identity | {"level": level, "notes": [*notes, *_cautions(future.lake, future.years)]})
-    folder, origin = workers.place
-    return Forecast(setup, _runs(future.lake, chosen, flat), measured, folder, origin).stored()
+    setup["mc_error"] = round(float((resamples @ runs["target_met"]).std()), 4)
+    return Forecast(setup, runs, measured, *workers.place).stored()
 
 
 def past_of(lake: Conditioned | Source, rules: Rules = ()) -> Past:
@@ -178,6 +179,13 @@ def _digest(past: Past, draws: list[Draw]) -> str:
 def _numbers_of(draws: list[Draw]) -> Any:
     """A heavy draw is picked several times, and its copies share a number."""
     return pd.factorize(np.array([draw.seed for draw in draws]))[0]
+
+
+def _resamples(fitted: Conditioned | None, draws: list[Draw]) -> Array:
+    """Return [resample, future]."""
+    seeds = np.repeat([draw.seed for draw in draws], FUTURES)
+    factors = fitted._factors[:, pd.Index(fitted.runs["seed"]).get_indexer(pd.Index(seeds))] if fitted else None
+    return resampled(np.ones(len(seeds)), factors, _numbers_of(draws).repeat(FUTURES))
 
 
 def _meets(lake: Scenario, series: Array) -> Any:

@@ -42,6 +42,8 @@ class Posterior(NamedTuple):
     tried: int
     capped: float
     """The share of all weight that was taken off the heaviest draws."""
+    factors: Array
+    """As `Sample` has them."""
 
 
 @dataclass(frozen=True)
@@ -88,10 +90,9 @@ class Inference:
         order = np.argsort(found.weights, kind="stable")
         kept = np.sort(order[np.cumsum(found.weights[order]) > NEGLIGIBLE])
         weights, seeds = found.weights[kept] / found.weights[kept].sum(), [found.seeds[at] for at in kept]
-        rows = found.rest[kept].view(self.layout)[:, 0]
-        return Posterior(
-            rows, seeds, weights, weights @ found.surprises[kept], _chance_of(found), len(order), found.capped
-        )
+        rows, surprises = found.rest[kept].view(self.layout)[:, 0], weights @ found.surprises[kept]
+        factors = found.factors[:, kept].round(3).clip(min=0.001)
+        return Posterior(rows, seeds, weights, surprises, _chance_of(found), len(order), found.capped, factors)
 
     def tried(self, trial: Trial) -> Array:
         """Return a draw as `layout` has it."""

@@ -30,7 +30,7 @@ def series_of(lake: Parameters, values: Mapping[str, Any], years: NDArray[Any], 
     return np.array([found[name] if name in found else years[name] for name in SERIES])
 
 
-def bands_over(span: range, series: Array, weights: Array, level: float, clusters: Any = None) -> pd.DataFrame:
+def bands_over(span: range, series: Array, weights: Array, level: float, resamples: Array) -> pd.DataFrame:
     """Turn [draw, series, year] into a row for each year, with each series' median and the ends of its interval."""
     columns, shares = {"year": np.array(span)}, interval_shares(level)
     for name, by_year in zip(BANDED, series.transpose(1, 2, 0), strict=False):
@@ -40,5 +40,5 @@ def bands_over(span: range, series: Array, weights: Array, level: float, cluster
     columns["adults_q25"], columns["adults_q75"] = np.array(
         [quantiles(each, weights, [0.25, 0.75]) for each in adults]
     ).T
-    errors = [quantiles_with_error(each, weights, shares, clusters)[1] for each in adults]
+    errors = [quantiles_with_error(each, weights, shares, resamples)[1] for each in adults]
     return pd.DataFrame(columns | {"adults_mc_error": errors})

@@ -18,12 +18,12 @@ LEAST_SHIFT, MOST_WIDTH, LEAST_CHANGE_OF_CHANCE = 0.3, 0.85, 0.1
 _EVEN_NORMALS = ndtri((np.arange(1000) + 0.5) / 1000)
 
 
-def ranges_table(priors: Mapping[str, Prior], runs: pd.DataFrame, level: float) -> pd.DataFrame:
+def ranges_table(priors: Mapping[str, Prior], runs: pd.DataFrame, resamples: Array, level: float) -> pd.DataFrame:
     weights, shares, rows = runs["weight"].to_numpy(), interval_shares(level), {}
     for key, prior in priors.items():
         if isinstance(prior, Range):
             values = runs[key].to_numpy(float)
-            after, error = quantiles_with_error(values, weights, shares)
+            after, error = quantiles_with_error(values, weights, shares, resamples)
             before = [prior.value_at(normal) for normal in ndtri(shares[::2])]
             rows[key] = [*before, *after, error, *_shift_and_width(prior, values, weights)]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="key"), COLUMNS, float)
@@ -37,15 +37,13 @@ def _shift_and_width(prior: Range, values: Array, weights: Array) -> tuple[float
     return float((mean - before.mean()) / before.std()), float(np.sqrt(weights @ (after - mean) ** 2) / before.std())
 
 
-def rivals_table(priors: Mapping[str, Prior], runs: pd.DataFrame) -> pd.DataFrame:
+def rivals_table(priors: Mapping[str, Prior], runs: pd.DataFrame, resamples: Array) -> pd.DataFrame:
     weights, rows = runs["weight"].to_numpy(), []
     for key, prior in priors.items():
         options = prior.options if isinstance(prior, Rivals) else ()
         for option in options:
             chosen = (runs[key] == as_cell(option)).to_numpy()
-            chance = weights @ chosen
-            error = np.linalg.norm(weights * (chosen - chance))
-            rows.append((key, as_cell(option), 1 / len(options), chance, error))
+            rows.append((key, as_cell(option), 1 / len(options), weights @ chosen, (resamples @ chosen).std()))
     return pd.DataFrame(rows, columns=["key", "value", "prior_chance", "chance", "mc_error"])
 
 

@@ -90,10 +90,7 @@ KINDS = {
     ),
     "condition": Kind(
         "Conditioned",
-        study_files(
-            *("parameters.csv", "rivals.csv", "years.csv", "fit.csv"),
-            figures=("fit", "ranges"),
-        ),
+        study_files("parameters.csv", "rivals.csv", "years.csv", "fit.csv", "resamples.csv", figures=("fit", "ranges")),
         "_conditioning.conditioned:Conditioned",
     ),
     "forecast": Kind(
