@@ -34,6 +34,12 @@ class Proposal(NamedTuple):
         log_ratio = ((deviations**2).sum(axis=1) - (normals**2).sum(axis=1)) / 2 + np.log(self.root.diagonal()).sum()
         return normals, log_ratio
 
+    def widened(self) -> "Proposal":
+        """Go back to the prior's width in directions that are little narrower, since their tails may hide a mode."""
+        variances, directions = np.linalg.eigh(self.root @ self.root.T)
+        covariance = directions * np.minimum(variances * (1 + 8 * variances), 1.0) @ directions.T
+        return Proposal(self.mean, np.asarray(np.linalg.cholesky(covariance), float))
+
     def distance_to(self, other: "Proposal") -> float:
         """Return how many of its own standard deviations the other's mean lies away."""
         return float(np.linalg.norm(np.linalg.solve(self.root, other.mean - self.mean)))

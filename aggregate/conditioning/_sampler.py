@@ -114,7 +114,8 @@ def _learn(
     proposal, to_come = Proposal.prior(len(problem.priors)), expected_trials(problem, draws)
     earlier: list[tuple[Array, Array]] = []
     for number in range(MOST_ROUNDS):
-        normals = proposal.draw(_pairs(problem, draws)[min(number, len(PAIRS_PER_KEY) - 1)], dice)[0].repeat(2, axis=0)
+        pairs = _pairs(problem, draws)[min(number, len(PAIRS_PER_KEY) - 1)]
+        normals = proposal.widened().draw(pairs, dice)[0].repeat(2, axis=0)
         normals[1::2] = 2 * proposal.mean - normals[1::2]
         seeds = [seed_from(seed, number, run // 2) for run in range(len(normals))]
         to_come = max(to_come - len(normals), USUAL_TRIES * draws)
