@@ -31,6 +31,8 @@ nav:
       - Tutorial: tutorial.md
   - How to:
       - lake.md
+      - uncertainty.md
+      - conditioning.md
       - strategies.md
       - engines.md
       - own-rules.md

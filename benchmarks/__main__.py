@@ -8,7 +8,18 @@ import llvmlite.binding
 
 from ca.automaton import usable_cores
 
-NAMES = ("classic", "lake", "cohorts", "own_rules", "scale", "whole_lake", "commands", "studies", "animation_memory")
+NAMES = (
+    "classic",
+    "lake",
+    "cohorts",
+    "conditioning",
+    "own_rules",
+    "scale",
+    "whole_lake",
+    "commands",
+    "studies",
+    "animation_memory",
+)
 
 if __name__ == "__main__":
     print(f"{llvmlite.binding.get_host_cpu_name()}, {usable_cores()} cores, Python {platform.python_version()}")

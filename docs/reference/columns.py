@@ -4,6 +4,8 @@ import tomllib
 from fnmatch import filter as matching
 from pathlib import Path
 
+import pandas as pd
+
 import lamprey
 from aggregate.indicators import MEANINGS as INDICATORS
 from ca.books import POPULATIONS
@@ -46,6 +48,19 @@ def attributes(scenario):
     return [(owner, quoted(names)) for owner, names in ({"everyone": shared} | own).items() if names]
 
 
+def of_conditioning():
+    ranges = {"uncertain.larvae.death": [0.008, 0.009], "uncertain.larvae.crowding": {"one_of": [0.3, 0.4]}}
+    lake = lamprey.load("lake", {"steps": 52, "uncertain": False} | ranges)
+    record, options = pd.DataFrame({"year": [1940, 1941], "adults": 200}), {"draws": 20, "workers": 1}
+    fitted = lamprey.condition(lake, record, **options)
+    ahead, check = lamprey.forecast(fitted, 1, **options), lamprey.hindcast(lake, record, **options)
+    yield from section("spread", ahead.spread)
+    yield from section("parameters", [*fitted.tables["parameters"], *fitted.rivals])
+    yield from section("bands", [*fitted.years, *ahead.years])
+    yield from section("fit", fitted.fit)
+    yield from section("hindcast", [*check.points, *check.scores])
+
+
 def lines():
     control = {f"control.{method}.first": 1 for method in METHODS}
     life = lamprey.load("great-lakes", {"steps": 10} | control | TRAIT)
@@ -63,6 +78,7 @@ def lines():
     yield from section("streams", runs[1].streams)
     yield from section("outcomes", outcomes, {name: declared[name] for name in declared if name not in INDICATORS})
     yield from section("indicators", INDICATORS, INDICATORS)
+    yield from of_conditioning()
     yield from ("", "## What a rule can read", "", GLOSSARY["attributes"]["text"].strip(), "")
     yield from table(("who", "attributes"), attributes(lake))
     yield from ("", GLOSSARY["attributes"]["policy"].strip())

@@ -1,6 +1,8 @@
 """The presets, and every key of a scenario."""
 
 import math
+import re
+import tomllib
 from importlib.resources import files
 from itertools import takewhile
 
@@ -18,6 +20,16 @@ A value is **measured** if it comes from field data ([sources](evidence.md#sourc
 **calibrated** if we chose it to produce a pattern, and **assumed** if we had nothing to go by. The default is the
 `classic` preset's, and the next columns show where `great-lakes` and `lake` differ. [The model](model.md) has the
 equations. A key marked * is one animal's: a [rule](own-rules.md) can change it, and so can a lamprey's trait."""
+RANGES = {
+    "The ranges of the lake preset": (
+        "presets/lake.toml",
+        "[What is not known](uncertainty.md) says how they are used.",
+    ),
+    "The ranges of a real lake": (
+        "real_lake.toml",
+        "[Conditioning](conditioning.md) adds these, for each key that you have neither set nor given a range.",
+    ),
+}
 HEADER = ("key", "other headers", "meaning", "unit", "range", "default", "`great-lakes`", "`lake`", "basis")
 
 
@@ -50,6 +62,14 @@ def opening_comment(preset):
     return " ".join(line.removeprefix("# ") for line in takewhile(lambda line: line.startswith("#"), text.splitlines()))
 
 
+def range_rows(file):
+    """The comment beside a range is its reason."""
+    text = (files("lamprey.scenarios") / file).read_text(encoding="utf-8")
+    for key, ends in tomllib.loads(text)["uncertain"].items():
+        reason = re.search(rf'^"{re.escape(key)}" = .*?  # (.+)', text, re.MULTILINE)[1]
+        yield f"`{key}`", " to ".join(f"{end:,g}" for end in ends), reason
+
+
 def lines():
     presets = lamprey.load("great-lakes"), lamprey.load("lake")
     yield from (OPENING, "", "## Presets", "")
@@ -66,3 +86,5 @@ def lines():
         "[traits.NAME]": Trait,
     }.items():
         yield from ("", f"## {title}", "", *parameter_table(section))
+    for title, (file, text) in RANGES.items():
+        yield from ("", f"## {title}", "", text, "", *table(("key", "90% range", "reason"), range_rows(file)))

@@ -20,6 +20,8 @@ from ca.parameters.agreement import settings_of
 from ca.parameters.declaring import Declaration, Section, declared
 
 TABLE, ONE_OF = "uncertain", "one_of"
+OTHERS = "*"
+"""With false, it takes every key as known that the same table gives no range."""
 REAL_LAKE = Path(__file__).with_name("real_lake.toml")
 MOST_KEYS = 200
 ABOUT_THE_RUN = (
@@ -51,10 +53,12 @@ def entries_of(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 def ranges_after(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Any:
     """Lay one document's table over another's. A key that the changes set is known, unless they give it a range."""
     inherited, own = dict(base.get(TABLE, {})), changes.get(TABLE, {})
-    if own is False:
-        return dict.fromkeys([*inherited, *(key for key in real_lake_ranges() if "*" not in key)], False)
+    own = {OTHERS: False} if own is False else own
     if not isinstance(own, Mapping):
         return own  # which the scenario then refuses
+    if own.get(OTHERS) is False:
+        known = [*inherited, *(key for key in real_lake_ranges() if "*" not in key)]
+        return dict.fromkeys(known, False) | {key: its for key, its in entries_of(own) if key != OTHERS}
     chosen = [key for key, _ in entries_of({key: value for key, value in changes.items() if key != TABLE})]
     known = [key for key in chosen if key in inherited or (inherited and _is_of_a_real_lake(key))]
     before = dict(entries_of({"control": base.get("control", {})})) if inherited else {}

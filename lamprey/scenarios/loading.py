@@ -13,6 +13,7 @@ from ca.parameters.habitat import SYMBOLS
 from ca.user_rules.rule import Rule
 from lamprey.reading.notes import LOG, warn
 from lamprey.reading.text import check_format, read_toml
+from lamprey.scenarios._uncertain import OTHERS, TABLE
 from lamprey.scenarios.agents import by_species, with_agents
 from lamprey.scenarios.attachments import with_attachments
 from lamprey.scenarios.idle import idle_keys, idle_traits
@@ -76,7 +77,7 @@ def load(
         where, (document, chosen) = str(source), _read(_find(source))
     changes: dict[str, Any] = {}
     for key, value in (overrides or {}).items():
-        *sections, last = str(key).split(".")
+        *sections, last = [TABLE, OTHERS] if key == TABLE and value is False else str(key).split(".")
         change = {last: value}
         for section in reversed(sections):
             change = {section: change}

@@ -115,9 +115,8 @@ def _before_the_history(lake: Scenario, record: Record) -> Step:
 
 
 def _is_all_known(lake: Scenario) -> bool:
-    return not any(lake.uncertain.values()) and all(
-        key in lake.uncertain for key in real_lake_ranges() if "*" not in key
-    )
+    """Tell whether all is known that the user has given no range."""
+    return all(key in lake.uncertain for key in real_lake_ranges() if "*" not in key)
 
 
 def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:

@@ -1,0 +1,47 @@
+"""Write the tables of `invented-lake`. Nothing in them is real: the record is simulated from the values below.
+
+Run it from the checkout, as `python -m examples.simulate_lake`.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+
+import lamprey
+from experiments.lab.invented import invented_lake, record_of
+
+STREAMS, YEARS, SEED = 30, range(1996, 2026), 1
+TRUE_VALUES = {
+    "spawning.lake_variation": 0.35,
+    "spawning.lake_persistence": 0.5,
+    "streams.unfound": 0.05,
+    "streams.capacity_factor": 1.8,
+    "control.history.strength": 0.93,
+    "observation.marks_error": 0.3,
+}
+
+
+def tables():
+    lake = invented_lake(STREAMS, YEARS[-1], SEED, TRUE_VALUES)
+    record = record_of(lamprey.run(lake, seed=SEED, engine="cohort"), YEARS, ("adults", "marks"), SEED)
+    record = record.round({"adults": -2, "low": -2, "high": -2, "marks": 1})
+    streams = pd.DataFrame([(row.name, row.larvae) for row in lake.streams.known], columns=["stream", "larvae"])
+    treatments = pd.DataFrame(lake.control["history"].treatments, columns=["stream", "year"])
+    stated = ", ".join(f"{key} = {value}" for key, value in TRUE_VALUES.items())
+    labelled = {
+        "streams.csv": ("Invented streams.", streams),
+        "treatments.csv": ("Invented treatments.", treatments.sort_values("year", kind="stable")),
+        "record.csv": (
+            f"Simulated, not observed. The true values are those of `lake`, except for\n# {stated}.",
+            record[["year", "adults", "low", "high", "marks"]],
+        ),
+    }
+    return {
+        name: f"# {label}\n" + table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+        for name, (label, table) in labelled.items()
+    }
+
+
+if __name__ == "__main__":
+    for name, text in tables().items():
+        (Path(__file__).with_name("invented-lake") / name).write_text(text, encoding="utf-8")
