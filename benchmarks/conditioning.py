@@ -57,9 +57,7 @@ def second_seed():
     }
     for name, ((one, other), columns, error) in tables.items():
         apart = (one[columns] - other[columns]).div(np.hypot(one[error], other[error]), axis=0).abs().to_numpy()
-        print(
-            f"{name}: {np.mean(apart < 2):.0%} of {apart.size} within 2 Monte Carlo errors, all within {apart.max():.1f}"
-        )
+        print(f"{name}: {np.mean(apart < 2):.0%} of {apart.size} within 2 errors, and all within {apart.max():.1f}")
 
 
 def main():

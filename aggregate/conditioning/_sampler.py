@@ -1,8 +1,8 @@
 """Importance sampling of a lake's values and histories.
 
 Runs first teach a surrogate what the values do to the record. Draws are then made where it says that the posterior
-lies, and each is weighed by its own run, until they are worth enough equal draws. They are independent, so a bootstrap of
-them and of the teaching runs tells how precise the result is.
+lies, and each is weighed by its own run, until they are worth enough equal draws. They are independent, so a
+bootstrap of them and of the teaching runs tells how precise the result is.
 """
 
 from collections.abc import Callable, Sequence

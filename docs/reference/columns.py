@@ -4,8 +4,6 @@ import tomllib
 from fnmatch import filter as matching
 from pathlib import Path
 
-import pandas as pd
-
 import lamprey
 from aggregate.indicators import MEANINGS as INDICATORS
 from ca.books import POPULATIONS
@@ -50,8 +48,8 @@ def attributes(scenario):
 
 def of_conditioning():
     ranges = {"uncertain.larvae.death": [0.008, 0.009], "uncertain.larvae.crowding": {"one_of": [0.3, 0.4]}}
-    lake = lamprey.load("lake", {"steps": 52, "uncertain": False} | ranges)
-    record, options = pd.DataFrame({"year": [1940, 1941], "adults": 200}), {"draws": 20, "workers": 1}
+    lake = lamprey.load("lake", {"steps": 260, "uncertain": False} | ranges)
+    record, options = lamprey.run(lake, engine="cohort").years[["year", "adults"]].tail(2), {"draws": 20, "workers": 1}
     fitted = lamprey.condition(lake, record, **options)
     ahead, check = lamprey.forecast(fitted, 1, **options), lamprey.hindcast(lake, record, **options)
     yield from section("spread", ahead.spread)
