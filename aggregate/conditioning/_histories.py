@@ -66,4 +66,4 @@ class Histories:
         by_stream = np.array([run.log["larvae"].reshape(-1, len(names))[rows] for run in runs])
         by_stream[1:, rows < self._parting] = by_stream[0, rows < self._parting]  # which only the first has logged
         surveyed = [[name in some for name in names] for some in map(frozenset, sightings.streams)]
-        return np.asarray((by_stream * np.array(surveyed or [True])).sum(axis=2))
+        return np.asarray((by_stream * np.array(surveyed or [[True]])).sum(axis=2))

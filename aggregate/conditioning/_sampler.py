@@ -103,8 +103,9 @@ def _factors(surrogate: Surrogate, normals: Array, dice: np.random.Generator) ->
 
 
 def _pairs(problem: Problem, draws: int) -> list[int]:
-    """More draws call for a better surrogate too."""
-    return [each * max(len(problem.priors) + 5, draws // 16) for each in PAIRS_PER_KEY]
+    """A longer record has more scatter to learn, and more draws call for a better surrogate."""
+    size = len(problem.priors) + min(max(sum(len(each.years) for each in problem.record) // 4, 1), 5)
+    return [each * max(size, draws // 16, 3) for each in PAIRS_PER_KEY]
 
 
 def _learn(

@@ -142,7 +142,7 @@ class Surrogate:
                 shared = problem.open_factors.get(sightings.kind, 0.0) ** 2
                 bordered[:, part, part] += sightings.covariance(values) + shared
                 bordered[:, size, part] += sightings.transformed - sightings.offset(values)
-            root = np.linalg.cholesky(bordered)
+            root = np.asarray(np.linalg.cholesky(bordered), float)
             yield root[:, size:, :size].copy(), np.log(np.einsum("nii->ni", root)[:, :size]).sum(axis=1)
 
     def _terms(self, normals: Array) -> tuple[Array, Array]:

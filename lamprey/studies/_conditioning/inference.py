@@ -84,7 +84,8 @@ class Inference:
     def posterior(self, workers: Workforce, draws: int, seed: int, to_come: int = 0) -> Posterior:
         def running(trials: Sequence[Trial], more: int) -> Outcomes:
             rows = np.array(workers.perform([partial(self.tried, trial) for trial in trials], more + to_come))
-            return Outcomes(*(rows.view(self.layout)[name][:, 0] for name in ("log_weight", "predicted")), rest=rows)
+            found = rows.view(self.layout)[:, 0]
+            return Outcomes(found["log_weight"], found["predicted"], rows)
 
         found = sample(self.problem, running, draws, seed)
         order = np.argsort(found.weights, kind="stable")

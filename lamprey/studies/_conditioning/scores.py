@@ -27,7 +27,7 @@ def scores_of(points: pd.DataFrame, level: float) -> pd.DataFrame:
     rows = []
     for cut, part in [("all", points), *((str(cut), part) for cut, part in points.groupby("cut"))]:
         for name, columns in FORECASTS.items():
-            seen, estimate, low, high = (np.log(part[each].clip(lower=least)) for each in ("seen", *columns))
+            seen, estimate, low, high = (np.log(part[each].replace(0, least)) for each in ("seen", *columns))
             outside = (low - seen).clip(lower=0) + (seen - high).clip(lower=0)
             found = {"coverage": (outside.dropna() == 0).mean(), "width": np.exp((high - low).mean())}
             found |= {"error": (estimate - seen).abs().mean(), "score": (high - low + 2 / (1 - level) * outside).mean()}

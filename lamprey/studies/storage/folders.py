@@ -150,8 +150,7 @@ def read_folder(folder: StrPath) -> Saved:
 
 
 def _read(path: Path, texts: list[str]) -> pd.DataFrame:
-    kinds = dict.fromkeys(texts, str)
-    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    table = pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
     for name in texts:
         table[name] = table[name].map(_unguarded, na_action="ignore")
     return table.rename(columns=_unguarded)

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from scipy.special import logit
+
+import lamprey
+from ca.parameters._priors import drawn_values
+from lamprey.scenarios._uncertain import as_drawn, priors_of, real_lake_ranges
+from tests.lakes import birds, cohorts, quietly
+from tests.sampling import assert_near
+
+
+def ranges_of(scenario):
+    return {key: entry for key, entry in scenario.uncertain.items() if entry}
+
+
+def test_a_table_is_laid_over_its_bases_and_survives_saving(tmp_path):
+    (file := tmp_path / "own.toml").write_text(
+        'base = "lake"\n[larvae]\ndeath = 0.01\ngrowth = 0.004\n[uncertain]\nlarvae.growth = [0.003, 0.005]\n'
+        '"sex.curve" = { one_of = ["logistic", "fixed"] }\n"larvae.crowding" = false\n'
+    )
+    usual, own = ranges_of(lamprey.load("lake")), lamprey.load(file)
+    del usual["larvae.death"], usual["larvae.crowding"]
+    assert ranges_of(own) == usual | {"larvae.growth": (0.003, 0.005), "sex.curve": {"one_of": ("logistic", "fixed")}}
+    file.write_text(own.to_toml())
+    assert lamprey.load(file) == own
+
+
+@pytest.mark.parametrize("known", [{"uncertain": False}, {"uncertain.*": False}])
+def test_all_other_keys_can_be_taken_as_known_in_either_order(known):
+    own = {"uncertain.prey.death": [0.002, 0.003]}
+    for changes in (known | own, own | known):
+        assert ranges_of(lamprey.load("lake", changes)) == {"prey.death": (0.002, 0.003)}
+
+
+@pytest.mark.parametrize(("key", "scale"), [("spawning.hatchlings", np.log), ("streams.reach", logit)])
+def test_a_range_holds_nine_draws_in_ten_and_is_normal_on_its_scale(key, scale):
+    lake = lamprey.load("lake")
+    priors, ends = priors_of(lake, {key: lake.uncertain[key]}), np.array(lake.uncertain[key])
+    draws = np.array([drawn_values(priors, seed)[key] for seed in range(3000)])
+    assert_near((ends[0] < draws) & (draws < ends[1]), 0.9, but_not=0.95)
+    assert_near(scale(draws), scale(ends).mean(), but_not=scale(ends.mean()))
+
+
+def test_a_draw_runs_as_the_lake_that_is_loaded_with_its_values():
+    ranges = {key: ends for key, ends in real_lake_ranges().items() if "*" not in key}
+    lake = quietly("lake", {"uncertain": ranges, "steps": 52 * 50})
+    values = drawn_values(priors_of(lake, lake.uncertain), 1)
+    assert cohorts(as_drawn(lake, values)).years.equals(cohorts(quietly(lake, values)).years)
+
+
+def test_a_rules_setting_has_a_range():
+    lake = lamprey.load("lake", {"uncertain": False, "uncertain.birds.taken": [0.01, 0.03]}, rules=[birds])
+    values = drawn_values(priors_of(lake, lake.uncertain), 1)
+    assert as_drawn(lake, values).value("birds.taken") == values["birds.taken"] != 0.02
+
+
+@pytest.mark.parametrize(
+    ("key", "entry", "named"),
+    [
+        ("larvae.deth", [0.1, 0.2], "larvae.death"),
+        ("larvae.death", [0.2, 0.1], "must rise"),
+        ("larvae.death", [0.2, 2], "from 0 to 1"),
+        ("larvae.death", 0.2, "a range such as"),
+        ("larvae.sex_age", [10.5, 20], "whole numbers"),
+        ("sex.curve", [1, 2], "rivals"),
+        ("sex.curve", {"one_of": ["fixed", "wavy"]}, "wavy"),
+        ("sex.curve", {"one_of": ["fixed", "fixed"]}, "twice"),
+        ("steps", [10, 20], "all draws have to share"),
+    ],
+)
+def test_a_faulty_range_is_refused_by_name(key, entry, named):
+    with pytest.raises(lamprey.InputError, match=named):
+        lamprey.load("lake", {f"uncertain.{key}": entry})
