@@ -28,18 +28,16 @@ def tables():
     streams = pd.DataFrame([(row.name, row.larvae) for row in lake.streams.known], columns=["stream", "larvae"])
     treatments = pd.DataFrame(lake.control["history"].treatments, columns=["stream", "year"])
     stated = ", ".join(f"{key} = {value}" for key, value in TRUE_VALUES.items())
-    labelled = {
-        "streams.csv": ("Invented streams.", streams),
-        "treatments.csv": ("Invented treatments.", treatments.sort_values("year", kind="stable")),
-        "record.csv": (
-            f"Simulated, not observed. The true values are those of `lake`, except for\n# {stated}.",
-            record[["year", "adults", "low", "high", "marks"]],
-        ),
-    }
+    label = f"# Simulated, not observed. The true values are those of `lake`, except for\n# {stated}.\n"
     return {
-        name: f"# {label}\n" + table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
-        for name, (label, table) in labelled.items()
+        "streams.csv": as_text(streams),
+        "treatments.csv": as_text(treatments.sort_values("year", kind="stable")),
+        "record.csv": label + as_text(record[["year", "adults", "low", "high", "marks"]]),
     }
+
+
+def as_text(table):
+    return table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 
 if __name__ == "__main__":

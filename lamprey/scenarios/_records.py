@@ -60,7 +60,7 @@ def in_words(record: Record) -> str:
     names = {"index": "an index of adults", "male_share": "the male share", "larvae": "larval surveys"}
     span, parts = span_of(record), [f"{names.get(each.kind, each.kind)} in {len(each.years)}" for each in record]
     parts[0] += " year" + "s" * (len(record[0].years) > 1)
-    return f"{listed(parts)}, from {span[0]} to {span[-1]}"
+    return f"{listed(parts)}, " + (f"from {span[0]} to {span[-1]}" if span[1:] else f"in {span[0]}")
 
 
 def _sightings_in(table: Table, lake: Parameters, kinds: list[str]) -> Iterator[Sightings]:

@@ -41,6 +41,11 @@ def real_lake_ranges() -> Entries:
     return dict(tomllib.loads(REAL_LAKE.read_text(encoding="utf-8"))[TABLE])
 
 
+def taken_as_known() -> list[str]:
+    """Return those of a real lake's keys that a * stands for. An index whose factor were 1 would be a count."""
+    return [key for key in real_lake_ranges() if "*" not in key and key != "observation.index_factor"]
+
+
 def entries_of(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield values by dotted key, whether the dots were quoted or made tables."""
     for key, value in nested.items():
@@ -53,11 +58,13 @@ def entries_of(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 def ranges_after(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Any:
     """Lay one document's table over another's. A key that the changes set is known, unless they give it a range."""
     inherited, own = dict(base.get(TABLE, {})), changes.get(TABLE, {})
+    if own is True:
+        raise InputError(f"{TABLE} is a table of ranges. To draw from them, give a study uncertain=True (--uncertain).")
     own = {OTHERS: False} if own is False else own
     if not isinstance(own, Mapping):
         return own  # which the scenario then refuses
     if own.get(OTHERS) is False:
-        known = [*inherited, *(key for key in real_lake_ranges() if "*" not in key)]
+        known = [*inherited, *taken_as_known()]
         return dict.fromkeys(known, False) | {key: its for key, its in entries_of(own) if key != OTHERS}
     chosen = [key for key, _ in entries_of({key: value for key, value in changes.items() if key != TABLE})]
     known = [key for key in chosen if key in inherited or (inherited and _is_of_a_real_lake(key))]

@@ -17,6 +17,7 @@ from lamprey.scenarios._records import read_record
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies._conditioning import cautions
 from lamprey.studies._conditioning.conditioned import Conditioned
 from lamprey.studies._conditioning.diagnosis import diagnosis_of, fit_of
 from lamprey.studies._conditioning.inference import Inference
@@ -76,6 +77,7 @@ def condition(
     given = read_inputs(scenario, values, rules, record, surveys)
     asked, level = options_of(given.lake, draws, seed), confidence_level(level)
     lake, changed = prepared(given.lake, given.record)
+    changed += cautioned(lake, given.record)
     inference, identity = Inference(lake, given.record), identity_of("condition", lake, given.record) | asked
     with workforce(identity, lake, expected_trials(inference.problem, draws), execution) as workers:
         fitted = conditioned_by(workers, inference, asked, level, [*given.notes, *changed])
@@ -103,6 +105,13 @@ def read_inputs(
     for note in notes:
         warn(note)
     return Inputs(lake, read, notes)
+
+
+def cautioned(lake: Scenario, record: Record) -> list[str]:
+    """Warn before a long run, and return the same for its report."""
+    for caution in (said := list(cautions.of_a_fit(lake, record))):
+        warn(caution)
+    return said
 
 
 def options_of(lake: Scenario, draws: int, seed: int | None) -> dict[str, int]:

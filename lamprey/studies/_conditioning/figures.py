@@ -100,17 +100,27 @@ def of_forecast(years: pd.DataFrame, past: pd.DataFrame | None, lake: Scenario, 
 
 @styled
 def draw_fan(years: pd.DataFrame, past: pd.DataFrame | None, lake: Scenario) -> Figure:
-    targets = lake.system.outcomes.targets
+    targets: dict[str, float | None] = {"index": None} if past is not None and "index_seen" in past else {}
+    targets |= lake.system.outcomes.targets
     figure, (*axes, chance) = _stacked(len(targets) + 1, ratios=[3] * len(targets) + [1.4])
     for (kind, target), panel in zip(targets.items(), axes, strict=True):
         if past is not None:
             _band(panel, past, kind, GREY, "fitted")
-            if kind == "adults" and past["seen"].notna().any():
-                panel.plot(past["year"], past["seen"], "o", ms=3.5, color=INK, label="the record")
+            if f"{kind}_seen" in past:
+                panel.plot(past["year"], past[f"{kind}_seen"], "o", ms=3.5, color=INK, label="the record")
         _band(panel, years, kind, BLUE, "forecast")
         if f"{kind}_q25" in years:
-            panel.fill_between(years["year"], years[f"{kind}_q25"], years[f"{kind}_q75"], color=BLUE, alpha=0.25, lw=0)
-        panel.axhline(target, color=ORANGE, ls="--", lw=1.2, label="target")
+            panel.fill_between(
+                years["year"],
+                years[f"{kind}_q25"],
+                years[f"{kind}_q75"],
+                color=BLUE,
+                alpha=0.3,
+                lw=0,
+                label="its middle half",
+            )
+        if target is not None:
+            panel.axhline(target, color=ORANGE, ls="--", lw=1.2, label="target")
         _finish(panel, kind)
     chance.plot(years["year"], years["on_target"], color=BLUE, marker=".")
     chance.set(ylabel="Chance of a year\non target", ylim=(-0.04, 1.04))

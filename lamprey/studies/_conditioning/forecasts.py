@@ -18,7 +18,7 @@ from lamprey.output.report import Picture
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies._conditioning import wording
+from lamprey.studies._conditioning import cautions, wording
 from lamprey.studies._conditioning.conditioned import Conditioned, load_conditioned
 from lamprey.studies._conditioning.conditioning import options_of
 from lamprey.studies._conditioning.futures import FUTURES, Draw, Past, cells_of, draws_from, draws_of, future_of
@@ -28,7 +28,7 @@ from lamprey.studies._stored import StoredResult
 from lamprey.studies.checks import confidence_level, whole_number
 from lamprey.studies.execution._tasks import check_lake, workforce
 from lamprey.studies.execution.conducting import Execution, plain
-from lamprey.studies.storage.folders import KINDS, SETUP
+from lamprey.studies.storage.folders import KINDS, SETUP, STORE
 from lamprey.studies.wording import _percent, target_note
 from lamprey.systems.lake_outcomes import whole_years
 from lamprey.words import briefly
@@ -49,7 +49,7 @@ class Forecast(StoredResult):
 
     @property
     def chance(self) -> float:
-        """The chance that the mean of the last five years meets the target."""
+        """The chance that the mean of the last five years meets the target, or of `target.years` if that is changed."""
         return float(self.runs["target_met"].mean())
 
     @property
@@ -70,17 +70,17 @@ class Forecast(StoredResult):
         return {"years": self.years, "spread": self.spread}
 
     def finding(self) -> list[str]:
-        (lake,), judged = self.scenarios.values(), self.years["year"].tail(JUDGED_YEARS).tolist()
+        (lake,), judged = self.scenarios.values(), self.years["year"].tail(self.setup["judged_years"]).tolist()
         adults, when = self.spread.iloc[0], f"From {judged[0]} to {judged[-1]}" if judged[1:] else f"In {judged[0]}"
         futures = f"{len(self.runs):,} futures"
         error = f"a Monte Carlo error of {100 * self.mc_error:.1f} points" if self.mc_error else f"all {futures} agree"
-        spent, is_assumed = self.years["spent"].mean(), lake.target.adults is None and "past" in self.measured
+        spent, is_assumed = self.runs["spent"].mean(), lake.target.adults is None and "past" in self.measured
         return [
             f"{when}, {self.name} meets its target with a chance of {_percent(self.chance)} ({error}).",
             target_note(lake) + " That is a rule of thumb: set target.adults to the lake's own." * is_assumed,
             f"The mean run is then {wording.bracketed(*adults[['median', 'low', 'high']])} adults."
-            + (f" Control costs {briefly(spent)} a year." if spent else ""),
-            *_what_would_help(adults["ignorance"]),
+            + (f" Control then costs {briefly(spent)} a year." if spent else ""),
+            *_what_would_help(*adults[["ignorance", "ignorance_low", "ignorance_high"]]),
             *self.setup["notes"],
             wording.what_intervals_cover(self.setup["level"], is_conditioned="past" in self.measured),
         ]
@@ -92,10 +92,9 @@ class Forecast(StoredResult):
         return figures.of_forecast(self.years, self.measured.get("past"), lake, self.setup["level"])
 
 
-def _what_would_help(ignorance: float) -> list[str]:
-    said = (
-        f"Not knowing the lake's values and its present state makes {ignorance:.0%} of that spread; the rest is chance."
-    )
+def _what_would_help(ignorance: float, low: float, high: float) -> list[str]:
+    share = f"{ignorance:.0%} ({low:.0%} to {high:.0%})"
+    said = f"Not knowing the lake's values and its present state makes {share} of that variance, and chance the rest."
     return [] if np.isnan(ignorance) else [said]
 
 
@@ -131,9 +130,12 @@ def forecast(
         >>> int(ahead.years["year"].iloc[0]), ahead.chance < 0.5
         (2040, True)
     """
-    if isinstance(lake, str | PathLike) and (Path(lake) / SETUP).is_file():
+    if isinstance(lake, str | PathLike) and any((Path(lake) / name).is_file() for name in (SETUP, STORE)):
         lake = load_conditioned(lake)
-    fitted = lake if isinstance(lake, Conditioned) else None
+    fitted, folder = lake if isinstance(lake, Conditioned) else None, execution.get("folder")
+    own = fitted.folder.resolve() if fitted and fitted.folder else None
+    if isinstance(folder, str | PathLike) and Path(folder).resolve() == own:
+        raise InputError(f"{folder} holds the conditioned lake itself. Choose another folder for the forecast.")
     past = past_of(lake, rules)
     asked = options_of(past.lake, draws, seed) | {"years": whole_number("years", years, 1, MOST_YEARS)}
     if not isinstance(changes, Mapping | None):
@@ -148,14 +150,16 @@ def forecast(
     with workforce(identity, future.lake, draws, execution) as workers:
         series = future.series(workers, chosen, asked["seed"])
     flat = series.reshape(-1, *series.shape[2:])
-    runs, resamples = _runs(future.lake, chosen, flat), _resamples(fitted, chosen)
+    judged = future.years[-(future.lake.target.years if "target.years" in future.changed else JUDGED_YEARS) :]
+    runs, resamples = _runs(future.lake, chosen, flat[..., -len(judged) :]), _resamples(fitted, chosen)
     table = bands_over(future.years, flat, np.ones(len(flat)), level, resamples)
     table["spent"], table["on_target"] = (
         flat[:, SERIES.index("spent")].mean(axis=0),
         _meets(future.lake, flat).mean(axis=0),
     )
     measured = {"years": table} | ({"past": _past_table(fitted)} if fitted else {})
-    setup = plain(identity | {"level": level, "notes": [*notes, *_cautions(future.lake, future.years)]})
+    notes += cautions.of_a_forecast(future.lake, past.lake, past.record, future.changed, future.years, judged)
+    setup = plain(identity | {"level": level, "notes": notes, "judged_years": len(judged)})
     setup["mc_error"] = round(float((resamples @ runs["target_met"]).std()), 4)
     return Forecast(setup, runs, measured, *workers.place).stored()
 
@@ -195,25 +199,12 @@ def _meets(lake: Scenario, series: Array) -> Any:
 
 
 def _runs(lake: Scenario, draws: list[Draw], series: Array) -> pd.DataFrame:
-    means = series[..., -JUDGED_YEARS:].mean(axis=-1)
+    means = series.mean(axis=-1)
     runs = pd.DataFrame(map(cells_of, draws), index=range(len(draws))).assign(draw=_numbers_of(draws))
     runs = runs.loc[runs.index.repeat(FUTURES)].reset_index(drop=True)
     return runs.assign(**dict(zip(SERIES, means.T, strict=True)), target_met=_meets(lake, means).astype(int))
 
 
 def _past_table(fitted: Conditioned) -> pd.DataFrame:
-    counts = fitted.fit.loc[fitted.fit["kind"] == "adults", ["year", "seen"]]
-    return fitted.years.merge(counts, how="left", on="year")
-
-
-def _cautions(lake: Scenario, years: range) -> list[str]:
-    acting = [
-        year
-        for year in years
-        for each in lake.stream_programmes.values()
-        if each.acts_in(year) and (each.treatments is None or any(when == year for _, when in each.treatments))
-    ]
-    if acting and acting[-1] >= years[-JUDGED_YEARS:][0]:
-        return []
-    since = f"after {acting[-1]}" if acting else "in these years"
-    return [f"No control is planned {since}. To plan some, set control.programme.budget in the changes."]
+    seen = fitted.fit.pivot(index="year", columns="kind", values="seen").drop(columns="larvae", errors="ignore")
+    return fitted.years.join(seen.add_suffix("_seen"), on="year")

@@ -144,6 +144,8 @@ def _implied(lake: Scenario, keys: Mapping[str, Any], start: int) -> Iterator[tu
             continue
         if old and not old.on and f"{prefix}on" not in keys:
             yield f"{prefix}on", True, f"control.{name} was off, and is switched on for the forecast."
+        if old and (old.last_year or start) < start and f"{prefix}budget" in keys and f"{prefix}last_year" not in keys:
+            yield f"{prefix}last_year", None, f"control.{name} ended in {old.last_year}, and is taken up again."
         has_passed = old is None or (not old.on and (old.first_year or 0) < start)
         last_year = keys.get(f"{prefix}last_year") or (old and old.last_year) or start
         if (

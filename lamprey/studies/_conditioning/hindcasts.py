@@ -8,7 +8,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning._record import COUNT_ERROR, Sightings, until
+from aggregate.conditioning._record import COUNT_ERROR, Sightings, span_of, until
 from aggregate.conditioning._sampler import expected_trials
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import interval_shares
@@ -20,11 +20,11 @@ from lamprey.reading.tables import TableSource
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.studies._conditioning.conditioned import Conditioned
-from lamprey.studies._conditioning.conditioning import conditioned_by, identity_of, options_of, read_inputs
+from lamprey.studies._conditioning.conditioning import cautioned, conditioned_by, identity_of, options_of, read_inputs
 from lamprey.studies._conditioning.forecasts import MOST_YEARS, past_of
 from lamprey.studies._conditioning.futures import FUTURES, draws_from, future_of
 from lamprey.studies._conditioning.inference import Inference
-from lamprey.studies._conditioning.real_lake import prepared
+from lamprey.studies._conditioning.real_lake import PROGRAMME, is_outdated_by_history, lasting_until, prepared, quietly
 from lamprey.studies._conditioning.scores import in_words, naive_forecast, scores_of
 from lamprey.studies._conditioning.series import SERIES
 from lamprey.studies._stored import StoredResult
@@ -120,8 +120,11 @@ def hindcast(
     asked, level = options_of(given.lake, draws, seed), confidence_level(level)
     years = whole_number("years", years, 1, MOST_YEARS)
     cuts, counts = _checked_cuts(cuts, given.record[0], years), given.record[0]
-    lakes = {cut: prepared(given.lake, until(given.record, cut)) for cut in cuts}
-    fits = {cut: Inference(lake, until(given.record, cut)) for cut, (lake, _) in lakes.items()}
+    lake = given.lake  # of which a history says all that was done, after a cut as before it
+    lake = quietly(lake, {f"control.{PROGRAMME}.on": False}) if is_outdated_by_history(lake) else lake
+    lakes = {cut: prepared(lake, until(given.record, cut)) for cut in cuts}
+    fits = {cut: Inference(its, until(given.record, cut)) for cut, (its, _) in lakes.items()}
+    cautions = cautioned(lasting_until(lakes[cuts[-1]][0], span_of(given.record)[-1]), given.record[:1])
     identity = identity_of("hindcast", given.lake, given.record) | asked | {"cuts": cuts, "years": years}
     to_come, points, doubts = sum(expected_trials(each.problem, draws) + draws for each in fits.values()), [], []
     with workforce(identity, given.lake, to_come, execution) as workers:
@@ -140,7 +143,7 @@ def hindcast(
             points.append(pd.DataFrame(columns | naive_forecast(inference.record[0], ahead, level)))
     for doubt in doubts:
         warn(doubt)
-    notes = list(dict.fromkeys([*given.notes, *lakes[cuts[-1]][1]]))
+    notes = list(dict.fromkeys([*given.notes, *lakes[cuts[-1]][1], *cautions]))
     setup = plain(identity | {"level": level, "notes": notes, "doubts": doubts})
     return Hindcast(setup, pd.concat(points, ignore_index=True), {}, *workers.place).stored()
 

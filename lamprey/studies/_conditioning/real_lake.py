@@ -12,14 +12,15 @@ from ca.errors import InputError
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.reading.notes import _unwarned
-from lamprey.scenarios._uncertain import TABLE, real_lake_ranges
+from lamprey.scenarios._uncertain import TABLE, real_lake_ranges, taken_as_known
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
+from lamprey.words import briefly
 
 PRESET, PROGRAMME, EARLIER = "lake", "programme", "earlier"
 SETTLING_YEARS = 20
 """An invasion takes about so long to fill a lake, and control to bring it down again."""
-MOST_YEARS_BEFORE = 300
+MOST_YEARS_BEFORE, LATE_YEARS = 300, 10
 
 
 def prepared(lake: Scenario, record: Record) -> tuple[Scenario, list[str]]:
@@ -73,7 +74,22 @@ def _after_the_history(lake: Scenario, record: Record) -> Step:
     if is_outdated_by_history(lake):
         later = max(treated_years(lake)[-1], span_of(record)[-1]) + 1
         note = f"The history says what was treated, so control.{PROGRAMME} is taken to start after it, in {later}."
-        yield {f"control.{PROGRAMME}.first_year": later}, note
+        changes: dict[str, Any] = {f"control.{PROGRAMME}.first_year": later}
+        if lake.value(key := f"control.{PROGRAMME}.budget") == load(PRESET).value(key):
+            changes[key] = _cost_of_late(quietly(lake, changes))
+            note += (
+                f" Its budget is {briefly(changes[key])}, the yearly cost of the history's last years at plain prices."
+            )
+        yield changes, note
+
+
+def _cost_of_late(lake: Scenario) -> float:
+    """Return what the history's last years cost on average, which is what carrying on as before would."""
+    years, streams = treated_years(lake), lake.streams
+    late, costs = range(max(years[-1] + 1 - LATE_YEARS, years[0]), years[-1] + 1), streams.column("cost")
+    by_name, done = dict(zip(streams.names, costs, strict=True)), histories_of(lake).values()
+    spent = sum(by_name[name] for each in done for name, year in each.treatments or () if year in late)
+    return float(f"{spent / len(late):.2g}")
 
 
 def _settled_by_then(lake: Scenario, record: Record) -> Step:
@@ -92,7 +108,7 @@ def _settled_by_then(lake: Scenario, record: Record) -> Step:
     changes: dict[str, Any] = {"calendar.first_year": earlier, "steps": lake.steps + (start - earlier) * STEPS_PER_YEAR}
     at_once = [name for name, each in lake.stream_programmes.items() if (each.first_year or 0) < start]
     changes |= {f"control.{name}.first_year": start for name in at_once if name not in histories_of(lake)}
-    if seen < start or np.std(_misses(quietly(lake, changes), record)) < np.std(_misses(lake, record)):
+    if seen < start or np.std(misses_of(quietly(lake, changes), record)) < np.std(misses_of(lake, record)):
         yield (
             changes,
             f"The record is of a lake that lampreys had settled, so they invade in {earlier}, not in {start}.",
@@ -116,7 +132,7 @@ def _before_the_history(lake: Scenario, record: Record) -> Step:
 
 def _is_all_known(lake: Scenario) -> bool:
     """Tell whether all is known that the user has given no range."""
-    return all(key in lake.uncertain for key in real_lake_ranges() if "*" not in key)
+    return all(key in lake.uncertain for key in taken_as_known())
 
 
 def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:
@@ -132,12 +148,12 @@ def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:
         if history.strength == StreamProgramme().strength and not _is_all_known(lake):
             ranges[f"control.{name}.strength"] = real_lake_ranges()["control.*.strength"]
     if (key := FACTOR_KEYS["index"]) in ranges:
-        plain = float(np.exp(-np.median(_misses(lake, record))))
+        plain = float(np.exp(-np.median(misses_of(lake, record))))
         ranges[key] = [float(f"{np.clip(plain, 1e-9, 1e9) * end:.2g}") for end in ranges[key]]
     return {key: ends for key, ends in ranges.items() if key not in lake.uncertain}
 
 
-def _misses(lake: Scenario, record: Record) -> Array:
+def misses_of(lake: Scenario, record: Record) -> Array:
     """Return the logarithm of each count over the adults of one run at the plain values."""
     model, counts = CohortModel(lake), record[0]
     rows = counts.years - lake.years.start

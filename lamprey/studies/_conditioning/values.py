@@ -11,9 +11,9 @@ from aggregate.statistics._weighted import interval_shares, quantiles_with_error
 from ca.parameters._priors import Prior, Range, Rivals
 from lamprey.scenarios._uncertain import as_cell
 
-COLUMNS = ["prior_low", "prior_high", "low", "estimate", "high", "mc_error", "shift", "width"]
+COLUMNS = ["prior_low", "prior_high", "low", "estimate", "high", "mc_error", "shift", "shift_error", "width"]
 AFTER = COLUMNS[2:]
-LEAST_SHIFT, MOST_WIDTH, LEAST_CHANGE_OF_CHANCE = 0.3, 0.85, 0.1
+LEAST_SHIFT, LEAST_WIDTH, MOST_WIDTH, LEAST_CHANGE_OF_CHANCE = 0.3, 0.5, 0.85, 0.1
 """Within these, the record has told next to nothing about a key."""
 _EVEN_NORMALS = ndtri((np.arange(1000) + 0.5) / 1000)
 
@@ -25,16 +25,17 @@ def ranges_table(priors: Mapping[str, Prior], runs: pd.DataFrame, resamples: Arr
             values = runs[key].to_numpy(float)
             after, error = quantiles_with_error(values, weights, shares, resamples)
             before = [prior.value_at(normal) for normal in ndtri(shares[::2])]
-            rows[key] = [*before, *after, error, *_shift_and_width(prior, values, weights)]
+            rows[key] = [*before, *after, error, *_shift_and_width(prior, values, weights, resamples)]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="key"), COLUMNS, float)
 
 
-def _shift_and_width(prior: Range, values: Array, weights: Array) -> tuple[float, float]:
-    """Return how far the mean has moved and what is left of the SD, both in the SDs that the range had."""
+def _shift_and_width(prior: Range, values: Array, weights: Array, resamples: Array) -> Array:
+    """Return how far the mean has moved, the error of that, and what is left of the SD, in the range's own SDs."""
     drawn = prior.at(_EVEN_NORMALS)
     before, after = prior.normal_at(drawn.round() if prior.whole else drawn), prior.normal_at(values)
     mean = weights @ after
-    return float((mean - before.mean()) / before.std()), float(np.sqrt(weights @ (after - mean) ** 2) / before.std())
+    found = mean - before.mean(), (resamples @ after).std(), np.sqrt(weights @ (after - mean) ** 2)
+    return np.asarray(np.divide(found, before.std()))
 
 
 def rivals_table(priors: Mapping[str, Prior], runs: pd.DataFrame, resamples: Array) -> pd.DataFrame:
@@ -49,8 +50,9 @@ def rivals_table(priors: Mapping[str, Prior], runs: pd.DataFrame, resamples: Arr
 
 def untold(ranges: pd.DataFrame, rivals: pd.DataFrame, effective_draws: float) -> list[str]:
     """A change within three Monte Carlo errors is none."""
-    noise = 3 / np.sqrt(effective_draws)
-    is_as_wide = ranges["width"] > min(MOST_WIDTH, 1 - noise / np.sqrt(2))
-    unmoved = ranges.index[(ranges["shift"].abs() < max(LEAST_SHIFT, noise)) & is_as_wide]
-    changes = (rivals["chance"] - rivals["prior_chance"]).abs().groupby(rivals["key"]).max()
-    return sorted([*unmoved, *changes.index[changes < max(LEAST_CHANGE_OF_CHANCE, noise / 2)]])
+    noise = 3 * ranges["shift_error"].clip(lower=effective_draws**-0.5)
+    is_as_wide = ranges["width"] > (1 - noise / np.sqrt(2)).clip(LEAST_WIDTH, MOST_WIDTH)
+    unmoved = ranges.index[(ranges["shift"].abs() < noise.clip(lower=LEAST_SHIFT)) & is_as_wide]
+    least = (3 * rivals["mc_error"]).clip(lower=LEAST_CHANGE_OF_CHANCE)
+    is_same = ((rivals["chance"] - rivals["prior_chance"]).abs() < least).groupby(rivals["key"]).all()
+    return sorted([*unmoved, *is_same.index[is_same]])

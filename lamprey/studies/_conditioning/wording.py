@@ -25,7 +25,8 @@ def what_was_fitted(name: str, record: Record) -> str:
 
 def sampled(found: Diagnosis, wanted: int) -> str:
     short = f", short of the {wanted:,} that were asked for" * (found.effective < 0.99 * wanted)
-    return f"The {found.tried:,} draws that were tried are worth {found.effective:,.0f} equal ones{short}."
+    few = " So few will do for a trial, but not for intervals to quote." * (found.effective < 0.99 * ENOUGH_DRAWS)
+    return f"The {found.tried:,} draws that were tried are worth {found.effective:,.0f} equal ones{short}.{few}"
 
 
 def doubts(found: Diagnosis, wanted: int, fit: pd.DataFrame) -> list[str]:
@@ -75,7 +76,7 @@ def of_the_values(ranges: pd.DataFrame, rivals: pd.DataFrame, untold: Sequence[s
         best = rows.loc[rows["chance"].idxmax()]
         said.append(f"{key} is {best['value']} with a chance of {best['chance']:.0%}, from {best['prior_chance']:.0%}.")
     if untold:
-        said.append(f"The record says next to nothing about {listed(untold)}, so what is assumed of them still stands.")
+        said.append(f"The record says next to nothing about {listed(untold)}, so what was assumed still stands.")
     return said
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,12 @@ import lamprey
 from aggregate.conditioning._histories import Histories
 from examples.simulate_lake import tables
 from lamprey.scenarios._records import read_record
+from lamprey.studies._conditioning.cautions import of_a_fit
 from lamprey.studies._conditioning.real_lake import prepared
 from tests.lakes import cohorts, quietly
 
 QUICK = {"draws": 20, "seed": 1, "workers": 1}
+FACTOR = "observation.index_factor"
 EXAMPLE = Path(__file__).parents[4] / "examples" / "invented-lake"
 
 
@@ -117,6 +120,8 @@ def test_a_saved_lake_opens_whole_and_one_of_a_later_format_is_refused(fitted, t
         assert_frame_equal(again.tables[name], table, check_dtype=False)
     assert again.finding() == fitted.finding()
     assert_frame_equal(*(lamprey.forecast(each, 2, draws=20, workers=1).runs for each in (fitted, tmp_path)))
+    with pytest.raises(lamprey.InputError, match="conditioned lake itself"):
+        lamprey.forecast(tmp_path, folder=tmp_path, overwrite=True)
     setup = tmp_path / "study.json"
     setup.write_text(json.dumps(json.loads(setup.read_text()) | {"format": 99}))
     with pytest.raises(lamprey.InputError, match="99"):
@@ -134,7 +139,24 @@ def test_a_real_lake_gets_what_it_needs_but_keeps_what_its_user_set():
     assert "observation.count_error" not in ready.uncertain  # since every count has its interval
     assert (ready.control["programme"].first_year, ready.control["earlier"].last_year) == (2026, 1979)
     assert len(notes) == 2
+    spent = cohorts(ready).years.set_index("year")["spent"]
+    assert ready.control["programme"].budget == pytest.approx(spent.loc[2016:2025].mean(), rel=0.05)
     assert prepared(ready, record) == (ready, [])
+
+
+@pytest.mark.parametrize(
+    ("changes", "factor", "said"),
+    [({"control.programme.on": True}, 1, "preset's invented control"), ({}, 0.001, r"about \d00 times fewer")],
+)
+def test_what_is_easily_overlooked_gets_a_caution(lake, record, changes, factor, said):
+    lake = quietly(lake, changes)
+    assert re.search(said, " ".join(of_a_fit(lake, read_record(record.assign(adults=record["adults"] * factor), lake))))
+
+
+def test_an_index_keeps_its_unknown_factor_when_all_else_is_known(lake, record):
+    index = record.rename(columns={"adults": "index"})
+    low, high = prepared(lake, read_record(index.assign(index=index["index"] / 1000), lake))[0].uncertain[FACTOR]
+    assert low < 1000 < high
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,24 @@ def test_the_chance_is_that_of_the_last_five_years_mean(fitted):
     assert [target, target] in [list(line.get_ydata()) for line in fan.figure.axes[0].lines]
 
 
+def test_a_forecast_says_what_it_made_of_the_changes(lake, record):
+    ended = {"control.programme": {"on": True, "budget": 1e3, "first_year": 2001, "last_year": 2002}}
+    ended |= {"control.history": {"method": "lampricide", "treatments": [("Elm", 2000)]}}
+    with pytest.warns(lamprey.InputWarning, match="lists no treatment from 2003 to 2014"):
+        fitted = lamprey.condition(lake, record, values=ended, **QUICK)
+    changes = {BUDGET: 2e5, "target.years": 3, "control.history.strength": 0.1, "spawning.lake_variation": 0.2}
+    ahead = lamprey.forecast(fitted, 6, changes, **QUICK)
+    assert ahead.years["spent"].min() > 0
+    for said in (
+        "From 2018 to 2020",
+        "ended in 2002, and is taken up again",
+        "Control is by control.programme with a budget of 200,000.",
+        "control.history does not act from 2015 to 2020",
+        "each draw's own spawning.lake_variation",
+    ):
+        assert said in " ".join(ahead.finding())
+
+
 def test_a_draw_carries_on_from_its_own_good_years(lake, record):
     lasting = {"spawning.lake_persistence": 0.9, "spawning.lake_variation": 0.5, "streams.capacity_factor": 3}
     ahead = []
@@ -69,13 +87,15 @@ def test_a_hindcast_sees_the_later_treatments_and_nothing_of_the_later_record(la
         {"method": "lampricide", "treatments": [(name, 2009) for name in ("Elm", "Ash")]},
     )
     changed = record.assign(**{name: record[name].mask(later, 5 * record[name]) for name in ("index", "cv", "marks")})
-    lake = quietly(lake, {"uncertain": {"*": False, "observation.index_factor": [0.1, 10]}})
+    lake = quietly(lake, {"uncertain": False})
     one, other = (lamprey.hindcast(lake, each, [2008], 6, **QUICK).points for each in (record, changed))
     assert one["year"].tolist() == list(range(2010, 2015))
     assert_frame_equal(one.drop(columns="seen"), other.drop(columns="seen"))
     assert (one["naive"] == record.set_index("year")["index"][2008]).all()
-    treated = lamprey.hindcast(lake, record, [2008], 6, values={"control.history": history}, **QUICK).points
-    assert treated["estimate"].iloc[2] < 0.7 * one["estimate"].iloc[2]
+    values = {"control.history": history, "control.programme.on": True}
+    with pytest.warns(lamprey.InputWarning, match="no treatment from 2010 to 2014"):  # nor the preset's budget
+        treated = lamprey.hindcast(lake, record, [2008], 6, values=values, **QUICK).points
+    assert 0.2 < treated["estimate"].iloc[2] / one["estimate"].iloc[2] < 0.7
 
 
 def test_scores_are_of_the_logarithms():
