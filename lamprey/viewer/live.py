@@ -19,7 +19,7 @@ from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 
 FOUNDING_KEYS = {"seed", "substeps", "width", "height", "boundary", "on", "start", "start_age", "larvae_in_lake"}
-FOUNDING_KEYS |= {"calendar", "today", "loci", "unfound"}
+FOUNDING_KEYS |= {"calendar", "today", "loci", "unfound", "capacity_factor"}
 
 
 def restarts(key: str) -> bool:

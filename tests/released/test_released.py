@@ -39,6 +39,5 @@ def test_the_saved_run_resumes_as_a_checkpoint(folder, tmp_path):
 
 @pytest.mark.parametrize("preset", lamprey.presets())
 def test_the_presets_are_unchanged(preset):
-    assert lamprey.load(preset, STORED_SMALLER.get(preset)) == lamprey.load(
-        Path(__file__).with_name("format-1") / preset
-    )
+    without_ranges = lamprey.load(preset, STORED_SMALLER.get(preset)).model_copy(update={"uncertain": {}})
+    assert without_ranges == lamprey.load(Path(__file__).with_name("format-1") / preset)

@@ -126,9 +126,9 @@ def forecast(
         The forecast, with its `years` and its `chance` of meeting the target.
 
     Examples:
-        >>> ahead = lamprey.forecast("lake", 10, {"control.programme.budget": 0}, draws=20)
-        >>> int(ahead.years["year"].iloc[0]), ahead.chance < 0.5
-        (2040, True)
+        >>> ahead = lamprey.forecast("lake", 10, {"control.programme.budget": 900_000}, draws=20)
+        >>> ahead.years["year"].agg(["min", "max"]).tolist()
+        [2040, 2049]
     """
     if isinstance(lake, str | PathLike) and any((Path(lake) / name).is_file() for name in (SETUP, STORE)):
         lake = load_conditioned(lake)
