@@ -37,7 +37,7 @@ def kernel_runs():
 
 def against_the_kernel():
     work = {name: lambda columns=columns: conditioned(columns) for name, columns in RECORDS.items()}
-    times = in_turns(work | {"kernel": kernel_runs}, rounds=3)
+    times = in_turns(work | {"kernel": kernel_runs}, rounds=2)
     for name in RECORDS:
         print(f"{name}: {median(times[name]):.0f} s, {ratio(times[name], times['kernel'], KERNEL_RUNS)} a kernel run")
 

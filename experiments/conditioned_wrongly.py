@@ -21,7 +21,7 @@ def experiment(lab: Lab) -> Answer:
     stated, tables, panels = {}, {}, {}
     for wrong, changes in WRONGS.items():
         trial = replace(lab.size(Trial(), quick=quick_trial()), **changes)
-        tables[wrong] = ranks = ranks_of(lab, trial, lab.size(42, quick=1))
+        tables[wrong] = ranks = ranks_of(lab, trial, lab.size(36, quick=1))
         stated[f"{wrong}_answered"] = share(ranks.groupby("seed")["rank"].count() > 0)
         stated |= {f"{wrong}_{name}": mean(by_lake(ranks, kinds)) for name, kinds in KINDS.items()}
         for name in ("values", "counts"):

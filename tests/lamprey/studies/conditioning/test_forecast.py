@@ -110,3 +110,12 @@ def test_scores_are_of_the_logarithms():
 def test_a_cut_needs_counts_on_both_sides(lake, record, cuts, named):
     with pytest.raises(lamprey.InputError, match=named):
         lamprey.hindcast(lake, record, cuts, years=1)
+
+
+def test_the_hindcast_command_saves_its_scores_and_its_figure(cli, lake, record, tmp_path):
+    (tmp_path / "lake.toml").write_text(lake.to_toml(), encoding="utf-8")
+    record.to_csv("record.csv", index=False)
+    done = cli("hindcast", "lake.toml", "record.csv", "--cut", 2011, "--draws", 20, "--workers", 1, "--out", "check")
+    assert (done.code, "of 3 later counts" in done.out) == (0, True)
+    assert lamprey.load_study("check").points["year"].tolist() == [2012, 2013, 2014]
+    assert (tmp_path / "check" / "hindcasts.png").is_file()
