@@ -9,7 +9,7 @@ from experiments.lab import Answer, Lab, between, mean, share
 from experiments.lab.truths import ADULTS, COUNT, TOLD, VALUE, Trial, by_lake, draw_ranks, quick_trial, ranks_of
 
 KINDS = {"values": (VALUE, TOLD), "told": (TOLD,), "adults": (ADULTS,), "counts": (COUNT,)}
-TITLES = {"values": "All values", "told": "Values that the record moved", "adults": "Last adults"}
+TITLES = {"values": "All values", "told": "Values that moved", "adults": "Last adults"}
 CLAIMS = {"values": between(0.85, 0.95), "counts": between(0.85, 0.95)}
 CLAIMS |= {f"{name}_{part}": between(0.42, 0.58) for name in ("values", "counts") for part in ("lower", "middle")}
 

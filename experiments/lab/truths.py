@@ -128,7 +128,8 @@ def draw_ranks(panels: Mapping[str, "pd.Series[float]"]) -> Figure:
             rwidth=0.9,
         )
         panel.axhline(1 / BINS, color=SERIES[1], ls="--", label="calibrated")
-        panel.set(title=title, xlabel="Share of the draws below the truth")
+        panel.set_title(title)
+    figure.supxlabel("Share of the draws below the truth", size="medium")
     axes[0].set_ylabel("Share of the true numbers")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center")
     return figure
