@@ -16,7 +16,7 @@ from experiments.lab import Answer, Lab, between, ratio, share
 from lamprey.pictures.style import SERIES, styled
 from lamprey.scenarios._uncertain import real_lake_ranges
 
-SPREAD, MATTERS = 0.25, 1.15
+SPREAD, MATTERS, MOST_DRAWN = 0.25, 1.15, 24
 OUTCOMES = ("adults", "marks")
 UNITS = ("plankton.richness", "adults.female_appetite")
 """They are 1 by definition. The ranges of growth and the sex curve, and that of attacks, stand for them."""
@@ -40,13 +40,15 @@ def swept(lab: Lab, lake: lamprey.Scenario, key: str, seeds: int) -> lamprey.Swe
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(7, 1.5 + 0.2 * len(table)))
+    table = table.tail(MOST_DRAWN)
+    figure = Figure(figsize=(8, 1.5 + 0.2 * len(table)))
     axes = figure.subplots()
     for has_range, label in ((True, "has a range, in lake or once it is conditioned"), (False, "has none")):
         ratios = table["ratio"].where(table["has_range"] == has_range)
         axes.barh(table["key"], ratios - 1, left=1, color=SERIES[not has_range], label=label)
     axes.set(xlabel="Larger over smaller mean, of the adults or the marks", xscale="log")
-    axes.xaxis.set(major_formatter="{x:g}", minor_formatter="{x:g}")
+    axes.set_xticks([1, 2, 5, 10, 20, 50, 100, 200])
+    axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
     axes.legend(loc="lower right")
     return figure
 

@@ -38,7 +38,8 @@ def draw(points: pd.DataFrame) -> Figure:
         ahead, ratios = points["year"] - points["cut"], points["seen"] / points[column]
         axes.plot(ahead + (0.1 if column == "naive" else -0.1), ratios, "o", ms=4, color=colour, label=label)
     axes.set(xlabel="Years after the cut", ylabel="Count over its forecast", yscale="log")
-    axes.yaxis.set(major_formatter="{x:g}", minor_formatter="{x:g}")
+    axes.set_yticks([0.25, 0.5, 1, 2, 4])
+    axes.yaxis.set(major_formatter="{x:g}", minor_formatter="")
     figure.legend(loc="outside upper center", ncols=2)
     return figure
 
