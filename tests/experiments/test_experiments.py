@@ -16,7 +16,8 @@ def test_the_record_comes_from_this_script_and_this_model(name):
         quick = fingerprint(name)
     except NoFieldDataError as reason:
         pytest.skip(str(reason))
-    assert quick == pytest.approx(record["quick"], rel=1e-4), again
+    near = {key: its if isinstance(its, str) else pytest.approx(its, rel=1e-4) for key, its in record["quick"].items()}
+    assert quick == near, again
 
 
 def test_every_record_has_its_experiment():
