@@ -10,7 +10,7 @@ import numpy as np
 
 from aggregate.cohorts._state import Cohorts
 from aggregate.cohorts.model import CohortModel
-from aggregate.conditioning._record import FACTOR_KEYS, Record, Sightings, male_share_in, on_error_scale
+from aggregate.conditioning._record import FACTOR_KEYS, Record, Sightings, error_keys, male_share_in, on_error_scale
 from aggregate.ode.model import Array
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
@@ -24,7 +24,7 @@ class Histories:
 
     def __init__(self, lake: Parameters, record: Record) -> None:
         self.model, self.record = CohortModel(lake), record
-        self._values = {key: lake.value(key) for sightings in record for key in sightings.keys}
+        self._values = {key: lake.value(key) for key in error_keys(record)}
         self._parting = max(lake.steps // STEPS_PER_YEAR - ENDING_YEARS, 0)
 
     def with_endings(self, seed: int, count: int) -> tuple[list[Cohorts], Array]:

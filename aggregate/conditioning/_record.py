@@ -126,6 +126,10 @@ def span_of(record: Record) -> range:
     return range(min(int(each.years[0]) for each in record), max(int(each.years[-1]) for each in record) + 1)
 
 
+def error_keys(record: Record) -> set[str]:
+    return {key for sightings in record for key in sightings.keys}
+
+
 def columns_of(record: Record) -> dict[str, slice]:
     """Return where each kind's sightings lie, when all of a record's stand in one row."""
     ends = list(accumulate((len(sightings.years) for sightings in record), initial=0))

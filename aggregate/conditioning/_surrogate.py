@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aggregate.conditioning._record import FACTOR_KEYS, Record, columns_of, span_of
+from aggregate.conditioning._record import FACTOR_KEYS, Record, columns_of, error_keys, span_of
 from aggregate.ode.model import Array
 from ca.parameters._priors import Prior, Rivals
 
@@ -36,10 +36,9 @@ class Problem:
 
     def errors_at(self, normals: Array) -> dict[str, Any]:
         drawn = dict(zip(self.priors, normals.T, strict=True))
-        keys = {key for sightings in self.record for key in sightings.keys}
         return {
             key: self.priors[key].at(drawn[key]) if key in drawn else np.full(len(normals), self.known[key])
-            for key in keys
+            for key in error_keys(self.record)
         }
 
     def acts_on_the_lake(self, key: str) -> bool:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from aggregate.conditioning._histories import Histories
-from aggregate.conditioning._record import FACTOR_KEYS, Record, columns_of, span_of
+from aggregate.conditioning._record import FACTOR_KEYS, Record, columns_of, error_keys, span_of
 from aggregate.conditioning._sampler import Outcomes, Sample, Trial, sample
 from aggregate.conditioning._surrogate import Problem
 from aggregate.ode.model import Array
@@ -62,7 +62,7 @@ class Inference:
     @cached_property
     def problem(self) -> Problem:
         """The keys that it lacks are drawn from their ranges, since the record can hardly bear on them."""
-        errors, open_factors = {key for sightings in self.record for key in sightings.keys}, {}
+        errors, open_factors = error_keys(self.record), {}
         known = {key: self.lake.value(key) for key in errors}
         for kind in ("marks", "larvae"):
             key = FACTOR_KEYS[kind]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aggregate.cohorts.model import CohortModel
-from aggregate.conditioning._record import FACTOR_KEYS, Record, on_error_scale, span_of
+from aggregate.conditioning._record import FACTOR_KEYS, Record, error_keys, on_error_scale, span_of
 from aggregate.ode.model import Array
 from ca.errors import InputError
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
@@ -76,7 +76,7 @@ def _after_the_history(lake: Scenario, record: Record) -> Step:
         note = f"The history says what was treated, so control.{PROGRAMME} is taken to start after it, in {later}."
         changes: dict[str, Any] = {f"control.{PROGRAMME}.first_year": later}
         if lake.value(key := f"control.{PROGRAMME}.budget") == load(PRESET).value(key):
-            changes[key] = _cost_of_late(quietly(lake, changes))
+            changes[key] = _cost_of_late(lake)
             note += (
                 f" Its budget is {briefly(changes[key])}, the yearly cost of the history's last years at plain prices."
             )
@@ -137,7 +137,7 @@ def _is_all_known(lake: Scenario) -> bool:
 
 def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:
     """Find a range for each key that has none, and that its user has left at the usual value."""
-    usual, errors = load(PRESET), {key for sightings in record for key in sightings.keys}
+    usual, errors = load(PRESET), error_keys(record)
     ranges = {
         key: ends
         for key, ends in (real_lake_ranges() | ({} if lake.uncertain else usual.uncertain)).items()
