@@ -122,6 +122,9 @@ class Ecosystem(Environment):
             for _ in range(self.parameters.substeps):
                 self.live()
             row = self.census() + np.array([self.ledger[name] for name in self.entries], np.int64)
+            if self.lake:
+                counted = (row[self.entries.index(name)] for name in ("wounds", "prey"))
+                self.lake.annual_log.count_marks(self.in_force, self.current_step, *counted)
         self.row, self._recorded = row, self.ledger.copy()
         self.counts = self._counts_of(row, int(self.counts["step"]) + 1)
         self.running = self.running and self.counts["step"] < self.parameters.steps

@@ -14,6 +14,7 @@ from ca.kernel.loop import run_ticks, values_at
 from ca.kernel.tile import lay_out_workspaces
 from ca.lake import today
 from ca.lake.annual_cycle import AnnualCycle
+from ca.lake.annual_log import AnnualLog
 from ca.lake.beds import STREAM_FLOWS
 from ca.lake.run import SPAWNER
 from ca.lattice import as_grid
@@ -155,12 +156,20 @@ class Automaton:
             self.world.beds.blocks["inhabited"] = annual_cycle.inhabited
         self._run(self._tick, last, record)
         self._values.check([workspace.fault for workspace in self._workspaces])
-        self._tick = last
+        first, self._tick = self._tick, last
         if annual_cycle:
+            self._count_marks(annual_cycle.annual_log, first, record)
             flows = np.sum([workspace.stream_tally for workspace in self._workspaces], axis=0)
             annual_cycle.after(last, flows.reshape(-1, len(STREAM_FLOWS)), self)
             for workspace in self._workspaces:
                 workspace.stream_tally[:] = 0
+
+    def _count_marks(self, annual_log: AnnualLog, first: int, record: NDArray[np.int64]) -> None:
+        """Tell the log of the steps that have ended since the tick `first`, with which the `record` begins."""
+        before, step = (tick // self.parameters.substeps for tick in (first, self._tick))
+        if step > before:
+            sums = record.reshape(-1, len(self.entries))[: step - before].sum(axis=0)
+            annual_log.count_marks(self._now, step, *(sums[self.entries.index(name)] for name in ("wounds", "prey")))
 
     def _arguments(self, first: int, last: int, record: NDArray[np.int64]) -> list[tuple[Any, ...]]:
         return [

@@ -222,6 +222,12 @@ def good_year(spawning: Rates, normal: Amount) -> Amount:
 
 
 @inlined
+def share_released(wanted: float, available: float) -> float:
+    """Return the share of the sterile males that can be had. A shortfall within rounding is none."""
+    return available / wanted if available < wanted * (1 - 1e-9) else 1.0
+
+
+@inlined
 def next_anomaly(spawning: Rates, year: int, last: float, normal: float) -> float:
     """Return how good a year is for the whole lake, in standard deviations. It is an autoregression of order 1."""
     kept = spawning.lake_persistence if year > 0 else 0.0

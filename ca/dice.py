@@ -64,6 +64,7 @@ class Die(IntEnum):
     STREAM_KILL = 36
     INVADE = 37
     TODAY = 38
+    OBSERVE = 39
     # 64 to 127 are left to users' own agents.
     CONTROL = 128
     """The first control programme's die; the others follow it."""

@@ -28,6 +28,8 @@ from .scenarios.loading import load as load
 from .scenarios.loading import presets as presets
 from .scenarios.rules import rule as rule
 from .scenarios.scenario import Scenario as Scenario
+from .studies._advice.advice import Advice as Advice
+from .studies._advice.advising import advise as advise
 from .studies._conditioning.conditioned import Conditioned as Conditioned
 from .studies._conditioning.conditioned import load_conditioned as load_conditioned
 from .studies._conditioning.conditioning import condition as condition

@@ -1,37 +1,20 @@
-"""What is known of a run in advance: the calendar, the rates of each week, and the programmes of each year."""
+"""What is known of a run in advance: the calendar, and the rates of each week."""
 
-from collections.abc import Callable
 from functools import cache
-from itertools import groupby
 from math import lcm
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aggregate.cohorts._larvae import ODDS
 from aggregate.cohorts._patches import renewal_of
-from aggregate.cohorts._state import CONDITIONS, TICK, WEEK
-from aggregate.ode.model import Array
+from aggregate.cohorts._state import TICK, WEEK
 from ca import curves
-from ca.lake._treating import PLAN
-from ca.lake.annual_log import BY_STREAM, STREAM_YEAR, UNKNOWN, infested_after
-from ca.lake.programmes import Columns, obstacles_in, plans_in
-from ca.lake.run import Obstacles, invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.rates import RATES, Rates, programmes_per_tick, rates_record
-
-
-class Programmes(NamedTuple):
-    log: NDArray[Any]
-    """[year, stream], with what needs no dice filled in, and a year to spare."""
-    invaders: NDArray[np.float64]
-    conditions: NDArray[Any]
-    plans: NDArray[Any]
-    plans_from: NDArray[np.int64]
-    listed: NDArray[np.bool_]
 
 
 def ticks_of(lake: Parameters, rates: Rates) -> NDArray[Any]:
@@ -90,62 +73,3 @@ def weeks_of(lake: Parameters) -> tuple[NDArray[Any], NDArray[Any]]:
 @cache
 def transforming_chances(season: int) -> NDArray[np.float64]:
     return np.asarray(curves.chance_of_transforming(SimpleNamespace(steepness=1.0, length=0.0), ODDS, season))
-
-
-def programmes_of(lake: Parameters) -> Programmes:
-    streams, years = Columns.of(lake.streams), len(lake.years)
-    log, conditions = (np.zeros((years + 1, len(streams.names)), kind) for kind in (STREAM_YEAR, CONDITIONS))
-    for name in UNKNOWN:
-        log[name] = np.nan
-    log["last_treated"][0] = lake.streams.column("last_treated") if lake.today.on else np.nan
-    invaders, obstacles_of = np.zeros(years + 1), _remembering_obstacles(streams)
-    springs = _each_year(lake, lake.calendar.spawning_week)
-    invaders[:years] = [invaders_in(spring, number) for number, spring in enumerate(springs)]
-    start = 0
-    for _, spell in groupby(map(obstacles_of, springs, lake.years), key=id):
-        obstacles, *later = spell
-        for name, values in zip(Obstacles._fields, obstacles, strict=True):
-            (log if name in BY_STREAM else conditions)[name][start : start + 1 + len(later)] = values
-        start += 1 + len(later)
-    conditions["infested"] = conditions["inhabited"] = 1.0
-    if any(programme.method == "barrier" for programme in lake.stream_programmes.values()):
-        early = [each.open for each in map(obstacles_of, _each_year(lake, 1), lake.years)]
-        _behind_barriers(lake, conditions, early, list(log["open"][:years]))
-    plans, listed = _plans_of(lake, streams)
-    plans_from = np.searchsorted(plans["year"], lake.years.start + np.arange(years + 1))
-    return Programmes(log, invaders, conditions, plans, plans_from, listed)
-
-
-def _each_year(lake: Parameters, week: int) -> list[Parameters]:
-    return [lake.at(number * STEPS_PER_YEAR + week) for number in range(len(lake.years))]
-
-
-def _behind_barriers(lake: Parameters, conditions: NDArray[Any], early: list[Array], in_spring: list[Array]) -> None:
-    """Note where larvae live, from the shares of the streams that are open in each year's first week and its spring."""
-    is_treated_later = lake.calendar.treatment_week >= lake.calendar.spawning_week
-    for number, row in enumerate(conditions[: len(early)]):
-        inhabited = infested_after(lake, [*in_spring[:number], early[number]])
-        row["inhabited"] = np.where(inhabited > 0, inhabited, 1.0)  # the last above a barrier have all of it
-        row["infested"] = infested_after(lake, in_spring[: number + 1]) if is_treated_later else inhabited
-
-
-def _plans_of(lake: Parameters, streams: Columns) -> tuple[NDArray[Any], NDArray[np.bool_]]:
-    summers, spells = _each_year(lake, lake.calendar.treatment_week), [plans_in(lake, streams, ())]
-    for _, spell in groupby(zip(summers, lake.years, strict=True), key=lambda pair: id(pair[0].control)):
-        alike, years = zip(*spell, strict=True)
-        spells.append(plans_in(alike[0], streams, years))
-    plans, listed = zip(*spells, strict=True)
-    return np.concatenate(plans, dtype=PLAN), np.concatenate(listed)
-
-
-def _remembering_obstacles(streams: Columns) -> Callable[[Parameters, int], Obstacles]:
-    known: dict[tuple[Any, ...], Obstacles] = {}
-
-    def obstacles_of(lake: Parameters, year: int) -> Obstacles:
-        programmes = lake.stream_programmes.values()
-        acting = tuple(each for each in programmes if each.method != "lampricide" and each.acts_in(year))
-        if acting not in known:
-            known[acting] = obstacles_in(lake, streams, year)
-        return known[acting]
-
-    return obstacles_of

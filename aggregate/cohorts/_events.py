@@ -10,6 +10,7 @@ from ca import curves
 from ca.books import COLUMN
 from ca.dice import Die
 from ca.lake import _treating as treating
+from ca.lake._monitoring import OF_THE_INDEX, OF_THE_MARKS, observe
 from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, OF_THE_LAKE
 from ca.machine.compiling import compiled, inlined
 from ca.machine.planes import Record, onward
@@ -28,26 +29,41 @@ def spawn(run: Cohorts, course: Course, rates: Rates, year: int, tick: int) -> N
     """All ripe adults leave the lake, each chooses a stream, and those that escape the traps pair off."""
     lake, first = run.lake[0], year * course.stream_count
     brood = rates.spawning.hatchlings * _gather_the_run(run, course, rates, year)
-    males, females = run.years[year].males, run.years[year].females
     _weigh_the_streams(run, course, rates, year)
+    _enter_the_streams(run, course, year)
+    unreleased = run.years[year].unreleased
     for row in range(course.stream_count):
         stream, entry, conditions = run.streams[row], run.log[first + row], course.conditions[first + row]
-        chosen, key = share_of(stream.appeal, stream.appeal_ahead), stream.key
-        uniforms = four_uniforms(run, year, Die.RUN, key)
-        his = some_of(course, males, chosen, uniforms[MALES])
-        hers = some_of(course, females, chosen, uniforms[FEMALES])
-        males, females, entry.spawners = males - his, females - hers, his + hers
-        his -= some_of(course, his, conditions.trapping, uniforms[MALES_TRAPPED])
-        hers -= some_of(course, hers, conditions.trapping, uniforms[FEMALES_TRAPPED])
-        entry.trapped = entry.spawners - (his + hers)
-        entry.fertile_females = curves.fertile_among(rates.spawning, his, hers, conditions.rivals)
+        entry.sterile_males *= 1 - unreleased
+        entry.cost -= unreleased * conditions.sterile_cost
+        rivals = conditions.rivals * (1 - unreleased)
+        entry.fertile_females = curves.fertile_among(rates.spawning, stream.free_males, stream.free_females, rivals)
         if course.by_chance and not course.knows_good_years:
-            entry.good_year = curves.good_year(rates.spawning, normal(run, course, year, Die.GOOD_YEAR, key, 0))
+            entry.good_year = curves.good_year(rates.spawning, normal(run, course, year, Die.GOOD_YEAR, stream.key, 0))
         chance = _stocking(course, rates, entry, entry.fertile_females * brood, stream.capacity * entry.open)
         entry.hatched = larvae.hatch(run, course, stream, rates, chance, entry.open, year)
         run.tally[HATCHED] += entry.hatched
     for age in range(AGES):
         lake.born[age] += rates.ticks_per_year
+
+
+@inlined
+def _enter_the_streams(run: Cohorts, course: Course, year: int) -> None:
+    """The males that are trapped can be sterilised, and released into the same run."""
+    this_year, first, wanted, trapped_males = run.years[year], year * course.stream_count, 0.0, 0.0
+    males, females = this_year.males, this_year.females
+    for row in range(course.stream_count):
+        stream, entry, conditions = run.streams[row], run.log[first + row], course.conditions[first + row]
+        chosen, uniforms = share_of(stream.appeal, stream.appeal_ahead), four_uniforms(run, year, Die.RUN, stream.key)
+        his = some_of(course, males, chosen, uniforms[MALES])
+        hers = some_of(course, females, chosen, uniforms[FEMALES])
+        males, females, entry.spawners = males - his, females - hers, his + hers
+        stream.free_males = his - some_of(course, his, conditions.trapping, uniforms[MALES_TRAPPED])
+        stream.free_females = hers - some_of(course, hers, conditions.trapping, uniforms[FEMALES_TRAPPED])
+        entry.trapped = entry.spawners - (stream.free_males + stream.free_females)
+        wanted, trapped_males = wanted + entry.sterile_males, trapped_males + his - stream.free_males
+    this_year.unreleased = 1 - curves.share_released(wanted, this_year.supply + trapped_males)
+    this_year.spent_sterile_males *= 1 - this_year.unreleased
 
 
 @inlined
@@ -141,7 +157,8 @@ def treat(run: Cohorts, course: Course, rates: Rates, year: int, youngest: int) 
                 candidates, run.order, treating.survey(plan, listed, candidates, log, run.order)
             )
             purse = year * course.programme_count + plan.number
-            run.purses[purse] = treating.spend(plan, run.purses[purse], candidates, log, run.order, count)
+            money = treating.money_for(plan, run.purses[purse], run.years, year)
+            run.purses[purse] = treating.spend(plan, money, candidates, log, run.order, count)
     for row in range(course.stream_count):
         if log[row].kill > 0:
             kill = log[row].kill * (1 - rates.larvae.resistance)
@@ -210,8 +227,11 @@ def close_year(run: Cohorts, course: Course, year: int) -> None:
     """The log has a row to spare after the last year."""
     log, following = onward(run.log, year * course.stream_count), onward(run.log, (year + 1) * course.stream_count)
     this_year = run.years[year]
-    this_year.prey /= STEPS_PER_YEAR
-    this_year.marks = 100 * this_year.marks / this_year.prey if this_year.prey > 0 else np.nan
+    prey = this_year.prey_weeks / STEPS_PER_YEAR
+    this_year.marks = 100 * this_year.wounds / prey if prey > 0 else np.nan
+    index_normal = normal(run, course, year, Die.OBSERVE, 0, OF_THE_INDEX)
+    marks_normal = normal(run, course, year, Die.OBSERVE, 0, OF_THE_MARKS)
+    observe(course.errors[0], run.years, year, this_year.marks, index_normal, marks_normal)
     for row in range(course.stream_count):
         log[row].larvae = run.streams[row].larvae
         this_year.spent += log[row].cost

@@ -108,7 +108,9 @@ def _write_row(run: Cohorts, course: Course, row: int, year: Record) -> None:
     lake = run.lake[0]
     water.count(run, course)
     run.tally[LARVAE] = lake.larvae - lake.dead + lake.waiting[MALE] + lake.waiting[FEMALE]
-    year.larvae, year.prey, year.marks = run.tally[LARVAE], year.prey + lake.prey, year.marks + run.tally[water.MARKS]
+    year.larvae = run.tally[LARVAE]
+    year.prey_weeks += lake.prey
+    year.wounds += run.tally[water.MARKS]
     for column in range(course.column_count):
         run.record[column * course.rows + row] = run.tally[course.columns[column]]
     for column in range(TALLY):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ca.lake.annual_log import OF_THE_RUN, OF_THE_YEAR
 from ca.machine._vectors import WIDTH
 from ca.machine.planes import Plane
 
@@ -36,6 +37,8 @@ STREAM = np.dtype(
         ("crowd", "f8"),
         ("appeal", "f8"),  # to spawners, and then that of all later streams together
         ("appeal_ahead", "f8"),
+        ("free_males", "f8"),  # of the latest run, that escaped the traps
+        ("free_females", "f8"),
         ("stretches", "i8"),
         ("by_age", "f8", (AGES,)),  # in proportion to the larvae, like `exposed` and `sheltered`
         ("gap_left", "f8", (VIGOURS,)),  # of that to full length, since `length` was last brought up to date
@@ -92,16 +95,17 @@ It `lengthens` the larvae if an event reads their lengths before they grow again
 
 A `spell` of transforming, or an `interval` until the next event, lasts so many ticks if it begins here.
 """
-CONDITIONS = np.dtype([(name, "f8") for name in ("trapping", "rivals", "infested", "inhabited")])
+CONDITIONS = np.dtype([(name, "f8") for name in ("trapping", "rivals", "sterile_cost", "infested", "inhabited")])
 """Of one stream in one year, besides what its row of the annual log says in advance."""
-LOGGED = ("males", "females", "anomaly")
+LOGGED = (*OF_THE_RUN, *OF_THE_YEAR)
 YEAR = np.dtype(
     [
         *((name, "f8") for name in LOGGED),
+        ("supply", "f8"),  # of sterile males that need not be trapped first
         ("usual", "f8"),  # the run before the lake's good or bad year has changed it
         ("seen", "f8"),  # the logarithm of a count of the run
         ("precision", "f8"),  # 1 over the variance of that count's error, or 0 if there is no count
-        *((name, "f8") for name in ("marks", "prey", "larvae", "spent")),  # as `years` has them, once it is over
+        *((name, "f8") for name in ("marks", "larvae", "spent")),  # as `years` has them, once it is over
     ]
 )
 WEEK = np.dtype([("rates", "i8"), ("fishing", "f8"), ("renewal", "f8"), ("renewal_if_still", "f8")])
@@ -147,6 +151,8 @@ class Course(NamedTuple):
     places: float
     """For prey and lampreys in the lake."""
     neighbours: float
+    errors: Plane
+    """Of what is observed."""
     rates: Plane
     weeks: Plane
     ticks: Plane

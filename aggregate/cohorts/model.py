@@ -1,9 +1,10 @@
 """The cohorts' face to Python: a lake that is set up once, and then run for any number of seeds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from copy import copy
 from functools import lru_cache, partial
 from hashlib import sha256
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +13,16 @@ from aggregate.cohorts import _course as in_advance
 from aggregate.cohorts._founding import founded_lake, founded_runs, founded_streams
 from aggregate.cohorts._loop import TALLY, live_steps, survey_for_python
 from aggregate.cohorts._patches import nearness_of, places_in
-from aggregate.cohorts._state import AGES, LOGGED, VIGOUR_QUANTILES, VIGOUR_WEIGHTS, VIGOURS, YEAR, Cohorts, Course
+from aggregate.cohorts._programmes import Programmes, programmes_of
+from aggregate.cohorts._state import AGES, LOGGED, VIGOUR_QUANTILES, VIGOUR_WEIGHTS, VIGOURS, Cohorts, Course
 from ca.books import COLUMN, columns_of
 from ca.curves import NEIGHBOURS
 from ca.errors import InputError
 from ca.lake import today
+from ca.lake._monitoring import ERRORS
 from ca.lake.annual_log import BY_STREAM, AnnualLog, anomalies_in
 from ca.lake.programmes import OF_A_SEASON, Columns, carry_out_plan
+from ca.lake.run import invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import MOST_STREAMS, UNFOUND
@@ -80,15 +84,16 @@ class CohortModel:
         good_years: NDArray[Any] | None = None,
     ) -> None:
         check_for_cohorts(lake)
-        table, self._layout = lake.streams.table, AnnualLog.of(lake).layout
+        table = lake.streams.table
         rows = [*range(len(table))]
         if not by_row:
             rows.sort(key=lambda row: (table[row].name == UNFOUND, table[row].name))
         streams = lake.streams.model_copy(update={"table": tuple(table[row] for row in rows)})
         self.lake = lake = lake.model_copy(update={"streams": streams})
         self.entries, self._rows = list(columns_of(lake)), np.argsort(rows)
-        self._programmes = programmes = in_advance.programmes_of(lake)
-        self._years = np.zeros(len(programmes.log), YEAR)
+        self._columns, self._first_year = Columns.of(streams), 0
+        self._programmes = programmes = programmes_of(lake, self._columns)
+        programmes.log["last_treated"][0] = streams.column("last_treated") if lake.today.on else np.nan
         self._asks_policy = bool(lake.rules_of("policy")) and treatments is None
         self._take_as_given(rows, mean_field is not None, treatments, good_years)
 
@@ -107,15 +112,13 @@ class CohortModel:
             ripening_ticks=1 << (rates.adults.maturity + 1).bit_length(),
             places=float(mean_field.places if mean_field else places_in(lake)),
             neighbours=float(mean_field.neighbours if mean_field else NEIGHBOURS),
+            errors=np.array([tuple(getattr(lake.observation, key) for key in ERRORS.names or ())], ERRORS),
             rates=all_rates,
             weeks=weeks,
             ticks=ticks,
             tick_count=len(ticks),
-            invaders=programmes.invaders,
-            conditions=programmes.conditions.ravel(),
-            plans=programmes.plans,
-            plans_from=programmes.plans_from,
-            listed=programmes.listed.ravel(),
+            invaders=_invaders_of(lake),
+            **_of_the_course(programmes),
             transforming=in_advance.transforming_chances(rates.transforming_ticks),
             columns=np.array(list(columns_of(lake).values())),
             column_count=len(self.entries),
@@ -124,10 +127,15 @@ class CohortModel:
         self._start, self._first_row = self._found(rates, by_row)
 
     def start(self, seed: int, record: NDArray[np.float64] | None = None, log: NDArray[Any] | None = None) -> Cohorts:
-        """Return a run at step 0. It can be given the space for its `record`, as [entry, step], and for its `log`."""
+        """Return a new run. It can be given the space for its `record`, as [entry, step], and for its `log`.
+
+        Neither has the years before a model that is `resumed`.
+        """
         record = np.empty((len(self.entries), self.course.rows)) if record is None else record
         record[:, 0] = self._first_row
-        arrays = [_copy(array, log if array is self._start.log else None) for array in self._start[1:-1]]
+        log, first = np.empty_like(self._start.log) if log is None else log.ravel(), self._first_year * len(self._rows)
+        _copy(self._start.log[first:], log[first:])
+        arrays = [log if array is self._start.log else _copy(array) for array in self._start[1:-1]]
         return Cohorts._make([seed, *arrays, record.ravel()])
 
     def record_of(self, run: Cohorts) -> NDArray[np.float64]:
@@ -145,28 +153,38 @@ class CohortModel:
             first = step
         live_steps(run, self.course, first, last)
 
-    def carry_over(self, source: Cohorts, run: Cohorts, year: int) -> None:
-        """Put a run that has not passed the start of a `year` where another one, of the same streams, then stands."""
-        for name in ("lake", "streams", "runs", "ripening"):
-            _copy(getattr(source, name), getattr(run, name))
-        _copy(source.years[:year], run.years[:year])
-        rows = slice(year * self.course.stream_count, (year + 1) * self.course.stream_count)
-        for name in ("last_treated", "unfinished"):
-            run.log[name][rows] = source.log[name][rows]
-        if len(run.purses) == len(source.purses):
-            run.purses[:] = source.purses
+    def resumed(self, run: Cohorts, year: int) -> Self:
+        """Return a model whose runs start where this one now stands, at the start of a year."""
+        model = copy(self)
+        model._start, model._first_year = run, year
+        return model
 
-    def carry_on(self, earlier: "CohortModel", source: Cohorts, run: Cohorts, year: int) -> None:
-        """Start a run where one of another model ended. The streams are the same, but any programme may differ."""
-        reach = run.streams["reach"].copy()
-        self.carry_over(source, run, year)
-        run.streams["reach"], purses = reach, self._by_year(run)[1]
-        left = dict(zip(earlier.lake.stream_programmes, earlier._by_year(source)[1][year], strict=True))
-        purses[:], purses[year] = 0.0, [left.get(name, 0.0) for name in self.lake.stream_programmes]
+    def after(self, earlier: "CohortModel", ended: Cohorts, control: Mapping[str, Any]) -> Self:
+        """Return a model whose runs start where one of an earlier model ended, and have other programmes of control.
+
+        The streams are the same. Setting this up takes far less than a new model does.
+        """
+        year, (old_log, old_purses) = len(earlier.lake.years), earlier._by_year(ended)
+        lake = self.lake.model_copy(update={"control": control})
+        programmes = programmes_of(lake, self._columns, old_log["open"][:year])
+        programmes.years[:year] = ended.years[:year]
+        for name in ("last_treated", "unfinished"):
+            programmes.log[name][year] = old_log[name][year]
+        saved = dict(zip(earlier.lake.stream_programmes, old_purses[year], strict=True))
+        purses = np.zeros((len(programmes.years), len(lake.stream_programmes)))
+        purses[year] = [saved.get(name, 0.0) for name in lake.stream_programmes]
+        streams = _copy(ended.streams)
+        streams["reach"] = self._start.streams["reach"]
+        start = self._start._replace(lake=ended.lake, streams=streams, runs=ended.runs, ripening=ended.ripening)
+        start = start._replace(log=programmes.log.ravel(), years=programmes.years, purses=purses.ravel())
+        model = self.resumed(start, year)
+        model.lake, model._programmes = lake, programmes
+        model.course = self.course._replace(programme_count=purses.shape[1], **_of_the_course(programmes))
+        return model
 
     def annual_log(self, run: Cohorts, step: int) -> NDArray[Any]:
         """Return the years that have begun by a step, as the other engines log them."""
-        rows = np.zeros(-(-step // STEPS_PER_YEAR), self._layout)
+        rows = np.zeros(-(-step // STEPS_PER_YEAR), AnnualLog.of(self.lake).layout)
         log, purses = self._by_year(run)
         for name in BY_STREAM:
             rows[name] = log[name][: len(rows), self._rows]
@@ -188,9 +206,11 @@ class CohortModel:
             self._programmes.plans["survey_spread"], log["good_year"] = 0.0, np.nan
         for name in OF_A_SEASON if treatments is not None else ():
             log[name][:years] = np.asarray(treatments)[name][:years, rows]
+        if treatments is not None:  # whose cost is that of the males that were released
+            self._programmes.conditions["sterile_cost"] = 0.0
         if good_years is not None:
             log["good_year"][:years] = good_years["good_year"][:years, rows]
-            self._years["anomaly"][:years] = anomalies_in(good_years)[:years]
+            self._programmes.years["anomaly"][:years] = anomalies_in(good_years)[:years]
 
     def _found(self, rates: Rates, by_row: bool) -> tuple[Cohorts, NDArray[np.float64]]:
         lake, course = self.lake, self.course
@@ -210,12 +230,12 @@ class CohortModel:
             streams=streams,
             runs=runs,
             ripening=ripening.ravel(),
-            candidates=Columns.of(lake.streams).candidates(),
+            candidates=self._columns.candidates(),
             order=np.zeros(len(streams), np.int64),
             leaving=np.zeros(course.ticks["spell"].max() * VIGOURS),
             log=self._programmes.log.ravel(),
-            years=self._years,
-            purses=np.zeros(len(self._years) * course.programme_count),
+            years=self._programmes.years,
+            purses=np.zeros(len(self._programmes.years) * course.programme_count),
             tally=np.zeros(TALLY),
             record=None,
         )
@@ -228,11 +248,22 @@ class CohortModel:
         count_larvae(0.0)  # which also draws the year's kills
         for number in range(*programmes.plans_from[year : year + 2]):
             plan, listed = programmes.plans[number : number + 1], programmes.listed[number]
-            carry_out_plan(now, plan, listed, run.candidates, log, purses, count_larvae)
+            carry_out_plan(now, plan, listed, run.candidates, log, purses, count_larvae, run.years[: year + 1])
 
     def _large_larvae(self, run: Cohorts, year: int, length: float) -> NDArray[np.float64]:
         survey_for_python(run, self.course, year, length)
         return np.asarray(run.candidates["large_larvae"])
+
+
+def _of_the_course(programmes: Programmes) -> dict[str, Any]:
+    return {name: getattr(programmes, name).ravel() for name in ("conditions", "plans", "plans_from", "listed")}
+
+
+def _invaders_of(lake: Parameters) -> NDArray[np.float64]:
+    invaders = np.zeros(len(lake.years) + 1)
+    for year in range(len(lake.years) if lake.change else min(len(lake.years), lake.spawning.invasion_years)):
+        invaders[year] = invaders_in(lake.at(year * STEPS_PER_YEAR + lake.calendar.spawning_week), year)
+    return invaders
 
 
 @lru_cache(maxsize=MOST_STREAMS)
@@ -242,6 +273,6 @@ def _key_of(name: str) -> int:
 
 def _copy(array: NDArray[Any], into: NDArray[Any] | None = None) -> NDArray[Any]:
     """As bytes, since NumPy copies records field by field."""
-    copy = np.empty_like(array) if into is None else into.reshape(-1)
-    copy.view(np.uint8)[:] = array.view(np.uint8)
-    return copy
+    into = np.empty_like(array) if into is None else into
+    into.view(np.uint8)[:] = array.view(np.uint8)
+    return into

@@ -30,19 +30,24 @@ class Histories:
     def with_endings(self, seed: int, count: int) -> tuple[list[Cohorts], Array]:
         """Return runs that differ in their last years alone, and [ending, sighting] on the scale of the errors."""
         first = self._until_parting(seed)
-        runs = [first, *(self._new_run(seed, self.model.record_of(first)) for _ in range(count - 1))]
-        for run in runs[1:]:
-            self.model.carry_over(first, run, self._parting)
+        parted = self.model.resumed(first, self._parting)
+        runs = [first, *(parted.start(seed, self.model.record_of(first)) for _ in range(count - 1))]
         for ending, run in enumerate(runs):
             self._end(run, ending)
         return runs, np.hstack([on_error_scale(each.kind, self._numbers(each, runs)) for each in self.record])
 
     def replayed(self, seed: int, ending: int) -> Cohorts:
+        """What its managers have seen is the record, in the years that has."""
         self._end(run := self._until_parting(seed), ending)
+        for each in self.record:
+            if each.is_of_the_run or each.kind == "marks":
+                rows, factor = each.years - self.model.lake.years.start, self.model.lake.observation.index_factor
+                seen = each.values / factor if each.kind == "adults" else each.values
+                run.years["index_seen" if each.is_of_the_run else "marks_seen"][rows] = seen
         return run
 
-    def _new_run(self, seed: int, record: Array | None = None) -> Cohorts:
-        run = self.model.start(seed, record)
+    def _new_run(self, seed: int) -> Cohorts:
+        run = self.model.start(seed)
         for counts in (sightings for sightings in self.record if sightings.is_of_the_run):
             rows = counts.years - self.model.lake.calendar.first_year
             run.years["seen"][rows] = counts.transformed + log(self._values.get(FACTOR_KEYS["index"], 1.0))

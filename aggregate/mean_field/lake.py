@@ -48,6 +48,8 @@ def live_a_week(lake: LakeState, step: int) -> None:
     lake.begin(step)
     for term in TERMS.values():
         term(lake)
+    prey = lake.water[lake.setting.parts["prey"][0]].sum()
+    lake.annual_log.count_marks(lake.setting.parameters, step, lake.flows["wounds"], prey, lake.random)
     if step % STEPS_PER_YEAR == 0:
         lake.this_year["larvae"] = lake.in_animals(lake.streams.numbers)
         if lake.given.treatments is not None:

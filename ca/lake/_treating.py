@@ -3,16 +3,23 @@
 `streams` has a `CANDIDATE` for each stream, and `log` has each stream's `STREAM_YEAR`, which is written here.
 """
 
+from typing import Any
+
 import numpy as np
 
+from ca.lake._monitoring import recently_seen
 from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.planes import Plane, Record, bare
 
 PLAN = np.dtype(
     [(name, "f8") for name in ("strength", "variation", "budget", "survey_spread", "large_length", "every_years")]
+    + [(name, "f8") for name in ("saves", "for_sterile_males", "full_at_index", "full_at_marks")]
     + [(name, "i8") for name in ("number", "year", "streams")]
 )
-"""A programme in one year. Its `budget` is NaN if it has none, and `every_years` is 0 if it follows a history."""
+"""A programme in one year. `every_years` is 0 if it follows a history, and a key that is not set is NaN.
+
+Its `budget` is what the other methods leave, if all the money `for_sterile_males` is spent.
+"""
 CANDIDATE = np.dtype(
     [(name, "f8") for name in ("capacity", "cost", "reach", "infested", "kill_draw", "survey_draw", "large_larvae")]
     + [("worth", "f8"), ("is_free", "?"), ("is_ranked", "?")],
@@ -61,12 +68,26 @@ def worth_treating(streams: Plane, order: Plane, count: int) -> int:
 
 
 @compiled
+def money_for(plan: Any, purse: float, years: Any, year: int) -> float:
+    """Return what lampricide may cost in a year. Until there are three years to go by, nothing is held back."""
+    index, marks = recently_seen(years, year)
+    effort = -1.0
+    if plan["full_at_index"] > 0:
+        effort = index / plan["full_at_index"] if index < plan["full_at_index"] else 1.0
+    if plan["full_at_marks"] > 0:
+        effort = max(effort, marks / plan["full_at_marks"] if marks < plan["full_at_marks"] else 1.0)
+    granted = plan["budget"] + years[year]["unreleased"] * plan["for_sterile_males"]
+    return float(plan["saves"] * purse + (granted if effort < 0 else effort * granted))
+
+
+@compiled
 def spend(plan: Record, purse: float, streams: Plane, log: Plane, order: Plane, count: int) -> float:
     """Treat down the `order` until a stream is too dear, and return what is saved for it.
 
-    One that costs more than a year's budget is treated in parts instead, and goes first until it is done.
+    One that costs more than a year's budget is treated in parts instead, and goes first until it is done. So is any
+    stream that is too dear, if the programme does not save.
     """
-    purse, ranked, is_spending = purse + plan.budget, 0, plan.budget > 0
+    ranked, is_spending = 0, plan.budget + plan.for_sterile_males > 0
     for row in range(plan.streams):
         streams[row].is_ranked = False
     for place in range(plan.streams + count):
@@ -81,10 +102,10 @@ def spend(plan: Record, purse: float, streams: Plane, log: Plane, order: Plane, 
             purse -= _treat(plan, stream, entry, done, 1.0, np.inf)
         elif is_spending:
             is_spending = False
-            if purse > 0 and (done > 0 or cost > plan.budget):
+            if purse > 0 and (done > 0 or cost > plan.budget or not plan.saves):
                 _treat(plan, stream, entry, done, done + purse / cost, purse)
                 purse = 0.0
-    return purse
+    return purse if plan.saves else 0.0
 
 
 @compiled

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from ca.curves import lake_year, next_anomaly, stocking_chance
 from ca.dice import Die
 from ca.lake import run
+from ca.lake._funding import Deployment
 from ca.lake.annual_log import AnnualLog, YearRow
 from ca.lake.beds import ORDER, STREAM_FLOWS, Orders
 from ca.lake.block_map import BlockMap, block_map_of
-from ca.lake.programmes import Columns, Season, obstacles_in
+from ca.lake.programmes import Columns, Season, book_the_run, obstacles_in
 from ca.lake.stream_random import Amounts, StreamRandom
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
@@ -84,18 +85,14 @@ class AnnualCycle:
         males, females = (round(sex["animals"].sum()) for sex in (fathers, mothers))
         broods = mothers["animals"] * run.fecundity(lake, mothers["hatchlings"], mothers["length"])
 
-        obstacles = obstacles_in(lake, self.streams, lake.calendar.first_year + random.year)
-        room = self.streams.capacity * obstacles.open
+        deployment = Deployment(lake.stream_programmes, self.streams, lake.calendar.first_year + random.year)
+        room = self.streams.capacity * deployment.open
         draw = run.attraction(lake, room, self._in_animals(census.larvae_by_block()))
-        this_year["spawners"], this_year["trapped"], this_year["fertile_females"] = run.spawn(
-            lake, random, males, females, draw, obstacles
-        )
         this_year["males"], this_year["females"], this_year["good_year"] = males, females, run.good_years(lake, random)
-        this_year["open"], this_year["sterile_males"] = obstacles.open, obstacles.sterile_males
-        this_year["cost"] += obstacles.cost
+        book_the_run(lake, random, this_year, draw, deployment)
 
         young = this_year["fertile_females"] * this_year["good_year"] * (broods.sum() / (females or 1))
-        orders.blocks["open"] = self.block_map.mean_by_block(obstacles.open)
+        orders.blocks["open"] = self.block_map.mean_by_block(deployment.open)
         places = self.block_map.sizes * orders.blocks["open"] * self._scale
         orders.blocks["stocking"] = stocking_chance(self.block_map.by_block(young), places)
         if not (lake.genes.on or lake.traits):

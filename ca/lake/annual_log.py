@@ -7,14 +7,21 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ca.dice import Die
+from ca.lake._funding import SPENT
+from ca.lake._monitoring import OBSERVED, OF_THE_INDEX, OF_THE_MARKS, SEEN, observe
 from ca.lake.beds import STREAM_FLOWS
 from ca.lake.block_map import block_map_of
+from ca.lake.stream_random import StreamRandom
 from ca.parameters import Parameters
+from ca.parameters.declaring import STEPS_PER_YEAR
 
 YearRow = Any
 """A record with the fields of an annual log's `layout`."""
 
 OF_THE_RUN = ("males", "females")
+OF_THE_YEAR = ("anomaly", *SPENT, "unreleased", *OBSERVED, "wounds", "prey_weeks")
+"""`unreleased` is the share of the sterile males that could not be had. The last two add up the year's weeks."""
 BY_STREAM = {
     "larvae": "at the end of the year",
     **dict.fromkeys(STREAM_FLOWS, "larvae, in the year"),
@@ -51,11 +58,12 @@ class AnnualLog:
     def of(cls, lake: Parameters) -> Self:
         by_stream = [(name, "f8", (len(lake.streams.table),)) for name in BY_STREAM]
         purses = ("purse", "f8", (len(lake.stream_programmes),))
-        return cls(np.dtype([*((name, "f8") for name in OF_THE_RUN), *by_stream, purses, ("anomaly", "f8")]), [])
+        first, last = ([(name, "f8") for name in names] for names in (OF_THE_RUN, OF_THE_YEAR))
+        return cls(np.dtype([*first, *by_stream, purses, *last]), [])
 
     def begin_year(self, lake: Parameters) -> None:
         row = np.zeros((), self.layout)
-        for name in UNKNOWN:
+        for name in (*UNKNOWN, *SEEN):
             row[name] = np.nan
         if self.rows:
             for name in CARRIED_OVER:
@@ -64,6 +72,19 @@ class AnnualLog:
             known = [stream.last_treated if lake.today.on else None for stream in lake.streams.table]
             row["last_treated"] = np.array(known, float)
         self.rows.append(row)
+
+    def count_marks(
+        self, lake: Parameters, step: int, wounds: float, prey: float, random: StreamRandom | None = None
+    ) -> None:
+        """Add the wounds and the prey of one year's steps up to this one. If it ends the year, observe that."""
+        year = (step - 1) // STEPS_PER_YEAR
+        row = self.rows[year]
+        row["wounds"], row["prey_weeks"] = row["wounds"] + wounds, row["prey_weeks"] + prey
+        if step % STEPS_PER_YEAR == 0:
+            random = random or StreamRandom(lake.seed, year, 1)
+            normals = (random.normal(Die.OBSERVE, question)[0] for question in (OF_THE_INDEX, OF_THE_MARKS))
+            marks = 100 * row["wounds"] / (row["prey_weeks"] / STEPS_PER_YEAR) if row["prey_weeks"] else np.nan
+            observe(lake.observation, self.rows, year, marks, *normals)
 
     def infested(self, lake: Parameters) -> NDArray[np.float64]:
         return infested_after(lake, [row["open"] for row in self.rows[-LARVAL_YEARS:]])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ca.lake.programmes import Columns
 from ca.parameters import Parameters
-from ca.parameters.control import StreamProgramme
+from ca.parameters.control import StreamProgramme, payer_of
 
 
 def notes_on_control(lake: Parameters) -> Iterator[str]:
@@ -63,6 +63,12 @@ def _why_idle(lake: Parameters, programme: StreamProgramme, streams: Columns) ->
         return "can hit nothing: it has no stream that holds larvae" + " in a year in which it acts" * (
             history is not None
         )
+    payer = payer_of(programme, lake.stream_programmes)
+    if payer and not any(map(lake.stream_programmes[payer].acts_in, years)):
+        return f"can hit nothing: control.{payer}, which pays for it, grants no money in its years"
+    traps = [each for each in lake.stream_programmes.values() if each.method == "trapping" and each.on]
+    if programme.method == "sterile_males" and programme.is_limited and not (programme.supply or traps):
+        return "can hit nothing: it has no supply of males, and no traps catch any"
     if not programme.strength or programme.males == 0:
         return f"can hit nothing: its {'males are' if programme.strength else 'strength is'} 0"
     if programme.method == "lampricide" and not streams.reach[covered].any():

@@ -1,12 +1,13 @@
 """Asking a user's policy for the order in which a budget is spent."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
+from ca.lake._monitoring import SEEN
 from ca.lake.stream_random import Amounts
 from ca.parameters import Parameters
 from ca.user_rules.rule import code_of
@@ -38,12 +39,22 @@ def _table_of(lake: Parameters, survey: Survey, worth: Amounts) -> Any:
     return pd.DataFrame(columns).iloc[survey.candidates].reset_index(drop=True)
 
 
-def chosen_by(name: str, lake: Parameters, survey: Survey, worth: Amounts, money: float) -> list[int]:
+def _record_of(lake: Parameters, years: Sequence[Any]) -> Any:
+    import pandas as pd
+
+    seen = {name: np.array([year[name] for year in years], float) for name in SEEN}
+    return pd.DataFrame({"year": lake.calendar.first_year + np.arange(len(years))} | seen)
+
+
+def chosen_by(
+    name: str, lake: Parameters, survey: Survey, worth: Amounts, money: float, past_years: Sequence[Any] = ()
+) -> list[int]:
     """Return the rows of the streams that a policy wants treated, the most urgent first."""
     rule, names, table = code_of(lake, name), lake.streams.names, _table_of(lake, survey, worth)
     when = f"in {survey.year} (step {lake.calendar.first_step_of(survey.year) + lake.calendar.treatment_week - 1:,})"
+    record = _record_of(lake, past_years) if rule.takes_record else None
     try:
-        answer = rule.ask(table, float(money), settings=lake.rules[name].settings)
+        answer = rule.ask(table, float(money), settings=lake.rules[name].settings, record=record)
         if hasattr(answer, "columns"):
             answer = answer["stream"]
         chosen = list(answer) if isinstance(answer, Iterable) and not isinstance(answer, str) else [answer]

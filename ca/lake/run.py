@@ -1,5 +1,6 @@
 """The spawning run. It is worked out in real animals, since those that one agent stands for choose independently."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,18 +80,26 @@ def attraction(lake: Parameters, room: Amounts, larvae: Amounts) -> Amounts:
 
 
 def spawn(
-    lake: Parameters, random: StreamRandom, males: float, females: float, draw: Amounts, obstacles: Obstacles
+    lake: Parameters,
+    random: StreamRandom,
+    males: float,
+    females: float,
+    draw: Amounts,
+    obstacles: Obstacles,
+    *,
+    released: Callable[[float], float] = lambda _: 1.0,
 ) -> SpawningOutcome:
-    """Share the run among the streams by their `draw`, take what the traps catch, and pair off the rest."""
+    """Share the run among the streams by their `draw`, take what the traps catch, and pair off the rest.
+
+    Given the number of trapped males, `released` says which share of the sterile males there is.
+    """
     arrived = random.shared_out(males, draw, MALES), random.shared_out(females, draw, FEMALES)
     free_males, free_females = arrived
     if obstacles.trapping.any():
         free_males = free_males - random.some_of(free_males, obstacles.trapping, MALES_TRAPPED)
         free_females = free_females - random.some_of(free_females, obstacles.trapping, FEMALES_TRAPPED)
-    spawners, fertile = (
-        arrived[0] + arrived[1],
-        curves.fertile_among(lake.spawning, free_males, free_females, obstacles.rivals),
-    )
+    spawners, rivals = arrived[0] + arrived[1], obstacles.rivals * released((arrived[0] - free_males).sum())
+    fertile = curves.fertile_among(lake.spawning, free_males, free_females, rivals)
     return SpawningOutcome(spawners, spawners - free_males - free_females, fertile)
 
 

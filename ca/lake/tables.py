@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ca.lake._funding import SPENT
+from ca.lake._monitoring import SEEN
 from ca.lake.beds import STREAM_FLOWS
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
@@ -32,6 +34,7 @@ def years_of(lake: Parameters, counts: Mapping[str, Any], wounds: NDArray[Any], 
 
     males, prey = log["males"][..., :years], by_week(counts["prey"]).mean(axis=-1)
     adults = males + log["females"][..., :years]
+    spent = by_stream("cost").take(by_name, axis=-1).sum(axis=-1)  # so that the table's order cannot round it
     columns = {
         "year": calendar,
         "adults": _whole(adults),
@@ -39,13 +42,21 @@ def years_of(lake: Parameters, counts: Mapping[str, Any], wounds: NDArray[Any], 
         "larvae": by_week(counts["larvae"])[..., -1],
         "prey": prey,
         "marks": 100 * by_week(wounds).sum(axis=-1) / np.where(prey > 0, prey, np.nan),
-        "spent": by_stream("cost").take(by_name, axis=-1).sum(axis=-1),  # so that the table's order cannot round it
+        "spent": spent,
         "streams_treated": (by_stream("last_treated") == calendar[:, None]).sum(axis=-1),
         "killed": _whole(by_stream("killed").sum(axis=-1)),
         "transformed": _whole(by_stream("transformed").sum(axis=-1)),
     }
     heritable = [f"{trait}_{measure}" for trait in lake.traits for measure in ("frequency", "mean")]
-    return columns | {name: by_week(counts[name])[..., -1] for name in heritable}
+    columns |= {name: by_week(counts[name])[..., -1] for name in heritable}
+    further = {name: log[name][..., :years] for name in (*SPENT, *SEEN)}
+    return columns | {"spent_lampricide": lampricide_part(spent, further)} | further
+
+
+def lampricide_part(spent: NDArray[Any], years: Any) -> NDArray[Any]:
+    """Return what the other methods of some years leave of all that was spent."""
+    left = spent - sum(years[name] for name in SPENT)
+    return np.where(left > 1e-9 * spent, left, 0.0)
 
 
 def streams_of(lake: Parameters, log: NDArray[Any], steps: int) -> Columns:

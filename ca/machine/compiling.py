@@ -37,7 +37,10 @@ NEVER_COMPILED = (
         f"user_rules/{name}"
         for name in ("attributes", "code", "_definitions", "fingerprint", "_reading", "rule", "translation")
     ),
-    *(f"lake/{name}" for name in ("annual_cycle", "stream_random", "notes", "policy", "programmes", "tables", "today")),
+    *(
+        f"lake/{name}"
+        for name in ("annual_cycle", "_funding", "stream_random", "notes", "policy", "programmes", "tables", "today")
+    ),
 )
 """The modules of which nothing ends up in machine code, so that an edit to one compiles nothing again."""
 

@@ -1,6 +1,7 @@
 """The sections of a run's parameters, and what can be read from them."""
 
 from collections.abc import Mapping
+from math import inf
 from typing import Any
 
 from pydantic import Field
@@ -79,6 +80,14 @@ class ParameterFields(Section):
     def years(self) -> range:
         """The years that the run reaches into."""
         return range(self.calendar.first_year, self.calendar.first_year - (-self.steps // STEPS_PER_YEAR))
+
+    @property
+    def true_targets(self) -> dict[str, float]:
+        """The adults and any marks at which a lake would just meet its target, if they were observed without error."""
+        limits, seen = self.target.limits(self.streams), self.observation
+        adults = min(limits.get("adults", inf), limits.get("index_seen", inf) * seen.index_factor)
+        marks = limits.get("marks", limits.get("marks_seen", inf) / seen.marks_factor)
+        return {"adults": adults} | ({"marks": marks} if marks < inf else {})
 
     @property
     def has_plankton_stock(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ca.errors import unknown_name
 from ca.parameters import limits
 from ca.parameters._fields import ParameterFields
-from ca.parameters.control import MOST_PROGRAMMES
+from ca.parameters.control import MOST_PROGRAMMES, payer_of
 from ca.parameters.declaring import Declaration, Section, declared
 from ca.parameters.habitat import LAKE
 from ca.parameters.individual import LOCI, MORTALS, MOST_DEATH_RULES, MOST_TRAITS, OWNERS
@@ -120,6 +120,10 @@ def _lake(lake: ParameterFields) -> Iterator[str]:
         yield "streams.shore and habitat.map both give the lake's outline: leave one out"
     for name, programme in lake.stream_programmes.items():
         programme.check_within(f"control.{name}", lake.years, [stream.name for stream in lake.streams.known])
+        if programme.on and programme.budget_share is not None and not payer_of(programme, lake.stream_programmes):
+            budgets = [payer for payer, each in lake.stream_programmes.items() if each.budget is not None]
+            advice = f"set its paid_by to {' or '.join(budgets)}" if budgets else "no programme has a budget"
+            yield f"control.{name} has a budget_share, but it is not clear of which budget: {advice}"
     for row, stream in enumerate(lake.streams.table, start=1):
         if (stream.larvae_now or 0) > stream.larvae:
             yield f"streams.table, row {row}: {stream.name} has more larvae_now than the larvae that it holds at most"

@@ -1,5 +1,6 @@
 """Control programmes: what is done, how hard, when and where."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import model_validator
@@ -23,6 +24,8 @@ USUAL_STREAM_PRACTICE: dict[str, dict[str, Any]] = {
     "sterile_males": {"strength": 1.0, "cost": 15.0},
 }
 USUAL_CYCLE = 4
+USUAL_SURVEY_COST, WORST_SURVEY = 0.02, 100
+OF_A_BUDGET = ("survey_cost", "survey_share", "full_at_index", "full_at_marks")
 
 
 class Programme(Section):
@@ -102,7 +105,7 @@ class StreamProgramme(Section):
         None, f"lampricide with neither: its cycle, {USUAL_CYCLE} by default", "years", low=1, high=LATEST_YEAR
     )
     variation: float = share(0.05, "lampricide: a treatment's kill is uniform within this of its strength", "assumed")
-    survey_error: float = declare(0.6, "with a budget: a survey's SD over its mean", "", "assumed", 0, 100)
+    survey_error: float = declare(0.6, "with a budget: a survey's SD over its mean", "", "assumed", 0, WORST_SURVEY)
     large_length: float = declare(100.0, "with a budget: the survey counts longer larvae", "mm", "assumed", 0, 10_000)
     males: float | None = declare(
         None, "sterile males released, shared among its streams by size", "a year", low=0, high=MOST_LARVAE
@@ -115,6 +118,52 @@ class StreamProgramme(Section):
         0,
         MOST_MONEY,
     )
+    supply: float | None = declare(
+        None,
+        "sterile males that can be had from elsewhere. With this or a `budget_share`, all others must first be trapped",
+        "a year",
+        low=0,
+        high=MOST_LARVAE,
+    )
+    budget_share: float | None = declare(
+        None, "the most that it takes of the lampricide's budget; by default it is paid on top", "share", low=0, high=1
+    )
+    paid_by: str | None = declare(None, "the programme whose budget that is, if there are several")
+    saves: bool = declare(True, "with a budget: false spends each year's money in that year, and saves none up")
+    survey_cost: float | None = declare(
+        None,
+        "with a budget: of a survey that has `survey_error`, over that of a treatment. By default it is free, "
+        f"or {USUAL_SURVEY_COST} with a `survey_share`",
+        "share",
+        "assumed",
+        0,
+        1,
+    )
+    survey_share: float | None = declare(
+        None,
+        "the share of the budget that goes on surveys; four times the money halves their error",
+        "share",
+        low=0,
+        high=1,
+    )
+    full_at_index: float | None = declare(
+        None,
+        "with a budget: while the three-year mean of the observed index is below this, lampricide is cut in proportion",
+        low=1e-12,
+        high=1e24,
+    )
+    full_at_marks: float | None = declare(
+        None, "likewise for the observed marks. With both, the worse one decides", "per 100 prey", low=1e-12, high=1e12
+    )
+
+    @property
+    def pays_for_surveys(self) -> bool:
+        return self.survey_cost is not None or self.survey_share is not None
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether its sterile males have to come from somewhere."""
+        return self.supply is not None or self.budget_share is not None
 
     @model_validator(mode="before")
     @classmethod
@@ -137,8 +186,18 @@ class StreamProgramme(Section):
             raise ValueError(f"{key}.{plans[0]} is for lampricide, but its method is {self.method}")
         if self.method == "lampricide" and self.cost is not None:
             raise ValueError(f"{key}.cost is not for lampricide, whose costs are in streams.table")
-        if (self.males is None) == (self.method == "sterile_males"):
+        is_sterile = self.method == "sterile_males"
+        if (self.males is None) == is_sterile and not (is_sterile and self.budget_share is not None):
             raise ValueError(f"{key}.males, the number released a year, goes with the method sterile_males")
+        if self.supply is not None and not is_sterile:
+            raise ValueError(f"{key}.supply goes with the method sterile_males")
+        for name in OF_A_BUDGET if self.budget is None else ():
+            if getattr(self, name) is not None:
+                raise ValueError(f"{key}.{name} goes with a budget, which it has not")
+        if self.budget_share is not None and self.method == "lampricide":
+            raise ValueError(f"{key}.budget_share is not for lampricide, which gets what the other methods leave")
+        if self.paid_by is not None and self.budget_share is None:
+            raise ValueError(f"{key}.paid_by needs a budget_share, the most that it may take of that budget")
         if self.last_year is not None and self.last_year < (self.first_year or 0):
             raise ValueError(f"{key}.last_year is {self.last_year}, before its first_year ({self.first_year})")
         if not self.on:  # so that its streams and years need not be kept up to date
@@ -149,6 +208,15 @@ class StreamProgramme(Section):
         for row, (name, year) in enumerate(self.treatments or (), start=1):
             if problem := fault_in_treatment(name, year, years, streams):
                 raise ValueError(f"{key}.treatments, row {row}: {problem}")
+
+
+def payer_of(programme: StreamProgramme, programmes: Mapping[str, StreamProgramme]) -> str | None:
+    """Name the programme whose budget pays for this one, if there is just one that can."""
+    if programme.budget_share is None:
+        return None
+    budgets = [name for name, each in programmes.items() if each.budget is not None]
+    meant = [name for name in budgets if programme.paid_by in (None, name)]
+    return meant[0] if len(meant) == 1 else None
 
 
 def fault_in_treatment(name: str, year: int, years: range, streams: list[str]) -> str:

@@ -15,6 +15,8 @@ MOST_MONEY = 1e15
 LATEST_YEAR = 1_000_000
 USUAL_TARGET = 0.001
 """Adults for each larva that the streams hold: 35,000 in an upper lake."""
+MEAN_YEARS = 3
+"""Managers judge the index and the marks by their mean over so many years."""
 UNFOUND = "(unfound)"
 """The name of the row that `streams.unfound` adds to the table."""
 PLACE_ON_A_MAP = ("row", "column")
@@ -230,6 +232,25 @@ class Target(Section):
     )
     marks: float | None = declare(None, "the most marks, if they count too", "per 100 prey", low=0, high=1e6)
     years: int = declare(20, "the run's last years, over which it is judged", "years", low=1, high=LATEST_YEAR)
+    index: float | None = declare(
+        None,
+        "the most in the three-year mean of the adult index. The index and the marks are then judged as they were "
+        "observed in the last three years, and adults only if they are set too",
+        low=0,
+        high=1e24,
+    )
+
+    @property
+    def judged_years(self) -> int:
+        return self.years if self.index is None else MEAN_YEARS
 
     def most_adults(self, streams: Streams) -> float:
         return USUAL_TARGET * streams._listed_larvae if self.adults is None else self.adults
+
+    def limits(self, streams: Streams) -> dict[str, float]:
+        """Return the most that the mean of each column of a run's `years` may be."""
+        of_the_truth = {"adults": self.most_adults(streams), "marks": self.marks}
+        as_seen = {"index_seen": self.index, "adults": self.adults, "marks_seen": self.marks}
+        return {
+            name: most for name, most in (of_the_truth if self.index is None else as_seen).items() if most is not None
+        }

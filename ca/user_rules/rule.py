@@ -38,7 +38,7 @@ class Rule:
         if not isinstance(function, FunctionType) or not function.__name__.isidentifier():
             raise InputError(f"rule.{kind} goes above a function made with def, whose name becomes the rule's.")
         rule, wanted = cls(function, function.__name__, kind, subject, dict(settings)), ARGUMENTS[kind]
-        if function.__code__.co_argcount - len(wanted) not in ((1,) if settings else (0, 1)):
+        if function.__code__.co_argcount - len(wanted) - rule.takes_record not in ((1,) if settings else (0, 1)):
             raise InputError(f"{rule.place()}: the rule {rule.name} must take ({', '.join(wanted)}, p).")
         for name, value in settings.items():
             if not isinstance(value, Real) or not math.isfinite(value) or name.startswith("_"):
@@ -65,8 +65,14 @@ class Rule:
         return self.function
 
     @property
+    def takes_record(self) -> bool:
+        """Whether it is a policy whose third argument is named `record`, and is not needed for its settings."""
+        further = self.function.__code__.co_varnames[2 : self.function.__code__.co_argcount]
+        return self.kind == "policy" and further[:1] == ("record",) and len(further) > bool(self.settings)
+
+    @property
     def takes_settings(self) -> bool:
-        return self.function.__code__.co_argcount > len(ARGUMENTS[self.kind])
+        return self.function.__code__.co_argcount > len(ARGUMENTS[self.kind]) + self.takes_record
 
     @property
     def meaning(self) -> str:
@@ -82,9 +88,11 @@ class Rule:
         function = copied(self.function, share_cells=self.kind == "policy")
         return replace(self, function=function, fingerprint=fingerprint_of(function))
 
-    def ask(self, *arguments: Any, settings: Mapping[str, float]) -> Any:
+    def ask(self, *arguments: Any, settings: Mapping[str, float], record: Any = None) -> Any:
         """Call the function as plain Python."""
-        return self.function(*arguments, *[SimpleNamespace(**settings)] * self.takes_settings)
+        return self.function(
+            *arguments, *[record] * self.takes_record, *[SimpleNamespace(**settings)] * self.takes_settings
+        )
 
     def place(self, line: int | None = None) -> str:
         return f"{self.function.__code__.co_filename}, line {line or self.function.__code__.co_firstlineno}"

@@ -1,6 +1,6 @@
 """Conditioning invented lakes on their own records, and seeing where the truth falls among the draws."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from multiprocessing import get_context
@@ -57,7 +57,7 @@ class Trial:
         lake = invented_lake(
             self.streams, LATER[-1], seed, {**self.known, **(of_the_index if "index" in columns else {})}
         )
-        lake = _with_all_ranges(lake, columns)
+        lake = with_all_ranges(lake, columns)
         values = drawn_values(priors := priors_of(lake, lake.uncertain), seed_from(seed, "truth"))
         true = lamprey.run(lamprey.load(lake, values | dict(self.otherwise)), seed=seed, engine=self.engine, threads=1)
         record = record_of(true, range(SEEN.start, LATER.stop), columns, seed).set_index("year")
@@ -90,7 +90,7 @@ def quick_trial(**changes: Any) -> Trial:
     return Trial(3, 20, {"uncertain": False} | {f"uncertain.{key}": its for key, its in FEW_RANGES.items()}, **changes)
 
 
-def _with_all_ranges(lake: lamprey.Scenario, columns: tuple[str, ...]) -> lamprey.Scenario:
+def with_all_ranges(lake: lamprey.Scenario, columns: tuple[str, ...]) -> lamprey.Scenario:
     """They are those that `condition` will use, and follow from a record's years and columns, not from its numbers."""
     blank = pd.DataFrame(dict.fromkeys(columns, 0.5) | {"year": SEEN})
     blank = blank.assign(
@@ -100,12 +100,16 @@ def _with_all_ranges(lake: lamprey.Scenario, columns: tuple[str, ...]) -> lampre
 
 
 def ranks_of(lab: Lab, trial: Trial, lakes: int) -> pd.DataFrame:
+    return over_lakes(lab, trial.ranks, lakes)
+
+
+def over_lakes(lab: Lab, rows_of: Callable[[int], pd.DataFrame], lakes: int) -> pd.DataFrame:
     """Each worker conditions whole lakes, so these runs stay on this machine."""
     seeds = range(lab.seed, lab.seed + lakes)
     if lab.workers == 1:
-        return pd.concat(map(trial.ranks, seeds), ignore_index=True)
+        return pd.concat(map(rows_of, seeds), ignore_index=True)
     with ProcessPoolExecutor(lab.workers or usable_cores(), get_context("spawn")) as pool:
-        return pd.concat(pool.map(trial.ranks, seeds), ignore_index=True)
+        return pd.concat(pool.map(rows_of, seeds), ignore_index=True)
 
 
 def by_lake(ranks: pd.DataFrame, kinds: tuple[str, ...], low: float = 0.05, high: float = 0.95) -> Any:

@@ -15,6 +15,7 @@ from lamprey.cli.options import (
     Figures,
     NoPictures,
     Overwrite,
+    Repeated,
     RuleFiles,
     Seed,
     Settings,
@@ -32,6 +33,9 @@ Finished = TypeVar("Finished", bound="StoredResult")
 IN_DOUBT = 1
 """The exit code of a fit that cannot be relied on."""
 RecordFile = Annotated[Path, Argument(metavar="RECORD", help="A table of year, and adults or index.")]
+Lake = Annotated[str, Argument(metavar="LAKE", help="The folder of a conditioned lake, a preset or a TOML file.")]
+Years = Annotated[int | None, flag("--years", "N", "How far to look ahead; 20 by default.")]
+Changes = Annotated[Repeated, flag("--set", "KEY=VALUE", "A change from the first of those years on.")]
 Draws = Annotated[int | None, flag("--draws", "N", "How many equal draws a fit is to be worth; 400 by default.")]
 
 

@@ -60,6 +60,10 @@ class Report:
     """A GIF, shown before the figures."""
     leading: int = 0
     """How many of the tables come straight after the finding, before any picture."""
+    lists: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Sentences by heading, which come straight after the pictures."""
+    has_headline: bool = False
+    """Whether the finding's first sentence is the answer, which stands out."""
 
     def write(self, folder: Folder, figure_format: str = "png") -> None:
         """Write each picture as a file, and report.html."""

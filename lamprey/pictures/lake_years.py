@@ -70,9 +70,8 @@ def caption_of(run: History) -> str:
 
 def _mark_control(panels: dict[str, Axes], run: History) -> None:
     lake, keys = run.scenario, {}
-    for column, target in (("adults", lake.target.most_adults(lake.streams)), ("marks", lake.target.marks)):
-        if target is not None:
-            (keys["target"],) = panels[column].plot([0, lake.steps], [target] * 2, c=COLOURS["rim"], ls="--", lw=1)
+    for column, target in lake.true_targets.items():
+        (keys["target"],) = panels[column].plot([0, lake.steps], [target] * 2, c=COLOURS["rim"], ls="--", lw=1)
     acting = (run.years["spent"] > 0) | (run.years["streams_treated"] > 0)
     for first, last in np.flatnonzero(np.diff(acting, prepend=False, append=False)).reshape(-1, 2) * STEPS_PER_YEAR:
         for column in list(YEARLY)[:-1]:

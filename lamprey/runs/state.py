@@ -16,7 +16,10 @@ from numpy.typing import NDArray
 
 from ca.books import entries_of
 from ca.errors import InputError
+from ca.lake._funding import Columns, Deployment
+from ca.lake.programmes import book_spending
 from ca.lattice import as_grid
+from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.user_rules.fingerprint import fingerprint_of, is_complete
 from ca.world import empty_world
 from lamprey.output.folder import Folder
@@ -27,8 +30,8 @@ from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.rules import changed_rules
 from lamprey.scenarios.scenario import Scenario
 
-FORMAT = 2
-"""Format 1 names no engine, and its annual log has no `anomaly`."""
+FORMAT = 3
+"""Format 1 names no engine. The annual logs of 1 and 2 lack some of `OF_THE_YEAR`, which are worked out again."""
 
 
 class State(NamedTuple):
@@ -73,9 +76,12 @@ def read_state(path: Path) -> State:
             engine = str(stored.get("engine", "kernel"))
             columns = [stored["entries"].tolist().index(name) for name in entries_of(scenario)]
             agents, vouched = tuple(stored["agents"].tolist()), bool(stored.get("vouched"))
-            return State(
+            state = State(
                 scenario, stored["record"][:, columns], _world_in(stored, scenario, engine), agents, vouched, engine
             )
+            if scenario.is_lake and stored["format"] < 3:
+                _complete_the_log(state)
+            return state
     except InputError:
         raise
     except OSError as error:
@@ -96,6 +102,19 @@ def _world_in(stored: Mapping[str, Any], scenario: Scenario, engine: str) -> Any
     if world.annual_log is not None:
         world.annual_log.fill(stored["journal"])
     return world
+
+
+def _complete_the_log(state: State) -> None:
+    """Add the spending by method and what was observed, which follow from the scenario and the record."""
+    lake, log, streams = state.scenario, state.world.annual_log, Columns.of(state.scenario.streams)
+    wounds, prey = (state.record[1:, entries_of(lake).index(name)] for name in ("wounds", "prey"))
+    for year, row in enumerate(log.rows):
+        steps = slice(year * STEPS_PER_YEAR, min((year + 1) * STEPS_PER_YEAR, len(prey)))
+        if (spring := steps.start + lake.calendar.spawning_week) <= steps.stop:
+            book_spending(row, Deployment(lake.at(spring).stream_programmes, streams, lake.years.start + year))
+        row["index_seen"] = row["marks_seen"] = np.nan
+        if steps.start < steps.stop:
+            log.count_marks(lake, steps.stop, wounds[steps].sum(), prey[steps].sum())
 
 
 def _resumable_state(path: Path, scenario: Scenario, agents: tuple[str, ...], engine: EngineSpec) -> State:

@@ -18,7 +18,7 @@ from lamprey.systems.system import LakeSystem, system_of
 
 KEYS_BEHIND = {
     "years": {"steps", "calendar.first_year", "target.years"},
-    "target": {"target.adults", "target.marks", "streams.table"},
+    "target": {"target.adults", "target.marks", "target.index", "streams.table"},
 }
 
 

@@ -82,9 +82,17 @@ def years_note(lake: Parameters) -> str:
     return f"The lake is judged by its means from {years[0]} to {years[-1]}."
 
 
+def is_rule_of_thumb(lake: Parameters) -> bool:
+    return lake.target.adults is None and lake.target.index is None
+
+
 def target_note(lake: Parameters) -> str:
     marks = "" if lake.target.marks is None else f" and {number(lake.target.marks)} marks per 100 prey"
-    return f"The target is a mean run of at most {number(lake.target.most_adults(lake.streams))} adults{marks}."
+    if lake.target.index is None:
+        return f"The target is a mean run of at most {number(lake.target.most_adults(lake.streams))} adults{marks}."
+    adults = "" if lake.target.adults is None else f", with a mean run of at most {number(lake.target.adults)} adults"
+    index = number(lake.target.index)
+    return f"The target is an index of at most {index}{marks}, as observed in the mean of three years{adults}."
 
 
 def lake_in_words(means: Mapping[str, Sequence[float]]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ca.lake._monitoring import SEEN
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.pictures.curves import History
@@ -46,7 +47,7 @@ class LakeOutcomes(GridOutcomes):
         return yearly | super().of(run, burn_in, shock) | yearly
 
     def names(self, with_shock: bool) -> list[str]:
-        yearly = yearly_outcomes(self.scenario, dict.fromkeys(YEARLY, np.zeros(1)))
+        yearly = yearly_outcomes(self.scenario, dict.fromkeys((*YEARLY, *SEEN), np.zeros(1)))
         return list(dict.fromkeys([*yearly, *super().names(with_shock)]))
 
     @property
@@ -61,10 +62,7 @@ class LakeOutcomes(GridOutcomes):
 
     @property
     def targets(self) -> dict[str, float]:
-        target = self.scenario.target
-        return {"adults": target.most_adults(self.scenario.streams)} | (
-            {} if target.marks is None else {"marks": target.marks}
-        )
+        return self.scenario.true_targets
 
     @property
     def counted(self) -> list[str]:
@@ -97,8 +95,14 @@ def yearly_outcomes(lake: Parameters, years: Years) -> dict[str, Any]:
     found = {name: _mean(column, np.ones(column.shape)) for name, column in judged.items()}
     found["male_share"] = _mean(judged["male_share"], judged["adults"])
     found["total_spent"] = years["spent"].sum(axis=-1)
-    few_marks = lake.target.marks is None or found["marks"] <= lake.target.marks
-    return found | {"target_met": few_marks & (found["adults"] <= lake.target.most_adults(lake.streams))}
+    return found | {"target_met": np.all([mean <= most for mean, most in against_target(lake, years).values()], axis=0)}
+
+
+def against_target(lake: Parameters, years: Years) -> dict[str, tuple[Any, float]]:
+    """Return the mean of each column by which a lake is judged, and the most that it may be."""
+    limits, last = lake.target.limits(lake.streams), slice(-lake.target.judged_years, None)
+    judged = {name: np.asarray(years[name], float)[..., last] for name in limits}
+    return {name: (_mean(column, np.ones(column.shape)), limits[name]) for name, column in judged.items()}
 
 
 def _mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> Any:

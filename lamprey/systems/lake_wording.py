@@ -10,12 +10,20 @@ from numpy.typing import NDArray
 from ca.lake.notes import notes_on_scale
 from ca.lake.programmes import Columns
 from ca.parameters import Parameters
+from lamprey.systems.lake_outcomes import against_target
 from lamprey.systems.wording import Books, deaths_by_rules, gone_from, trait_changes
 from lamprey.words import briefly, listed
 
 YEARS_BEFORE_CONTROL = 10
 NEXT_YEAR = "Next year's streams, in order of treatment"
 MOST_NAMED = 5
+METHODS = {
+    "lampricide": "lampricide",
+    "surveys": "surveys",
+    "trapping": "traps",
+    "barrier": "barriers",
+    "sterile_males": "sterile males",
+}
 SHORTEST_SPREAD = 0.3
 """At this, the cohorts' prey are still within 5% of the individuals' in the preset."""
 FEWEST_IN_A_RUN = 15
@@ -104,15 +112,15 @@ def _state(period: pd.DataFrame) -> str:
 
 
 def _verdict(lake: Parameters, years: pd.DataFrame) -> Iterator[str]:
-    if not len(judged := years.tail(lake.target.years)):
+    if not len(judged := years.tail(lake.target.judged_years)):
         return
-    limits = {"adults": lake.target.most_adults(lake.streams), "marks": lake.target.marks}
-    means = {name: (judged[name].mean(), most) for name, most in limits.items() if most is not None}
+    means = against_target(lake, {str(name): column.to_numpy() for name, column in judged.items()})
     units = {"adults": "adult lampreys a year", "marks": "marks per 100 prey"}
+    units |= {"index_seen": "on the index of adults", "marks_seen": "marks seen per 100 prey"}
     parts = [
         "no prey to count marks on"
         if np.isnan(mean)
-        else f"{briefly(mean)} {units[name]} (at most {briefly(most)} wanted)"
+        else f"{briefly(float(mean))} {units[name]} (at most {briefly(most)} wanted)"
         for name, (mean, most) in means.items()
     ]
     met = all(mean <= most for mean, most in means.values())
@@ -141,6 +149,9 @@ def _money(years: pd.DataFrame) -> Iterator[str]:
             f" {treatments:,} treatment{'s' * int(treatments > 1)} killed {briefly(acting['killed'].sum())} larvae."
         )
         yield f"Control cost {briefly(spent)} in {_span(acting)}{yearly}." + killed * bool(treatments)
+        parts = {words: acting[f"spent_{method}"].sum() for method, words in METHODS.items()}
+        if len(used := [f"{part / spent:.0%} on {words}" for words, part in parts.items() if part]) > 1:
+            yield f"It spent {listed(used)}."
 
 
 def _plan(lake: Parameters, annual_log: NDArray[Any]) -> Iterator[str]:

@@ -9,8 +9,9 @@ from aggregate.mean_field.terms.lampreys import ALL_RIPE
 from aggregate.ode.model import Array
 from ca.curves import any_year, lake_year, stocking_chance, vigour_at, week_of
 from ca.lake import run
+from ca.lake._funding import Deployment
 from ca.lake.annual_log import anomalies_in
-from ca.lake.programmes import obstacles_in
+from ca.lake.programmes import book_the_run
 from ca.parameters.declaring import STEPS_PER_YEAR
 
 _DEVIATIONS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(64)
@@ -26,16 +27,13 @@ def spawn(lake: LakeState) -> None:
         factor = lake_year(parameters.spawning, this_year["anomaly"])
         fathers, mothers, broods = factor * fathers, factor * mothers, factor * broods
     males, females = fathers.sum(), mothers.sum()
-    obstacles = obstacles_in(parameters, streams.table, parameters.calendar.year_of(lake.step))
-    draw = run.attraction(parameters, streams.table.capacity * obstacles.open, lake.in_animals(streams.numbers))
-    spawning = run.spawn(parameters, lake.random, males, females, draw, obstacles)
-    this_year["spawners"], this_year["trapped"], this_year["fertile_females"] = spawning
-    this_year["males"], this_year["females"], this_year["open"] = males, females, obstacles.open
-    this_year["sterile_males"] = obstacles.sterile_males
-    this_year["cost"] += obstacles.cost
+    deployment = Deployment(parameters.stream_programmes, streams.table, parameters.calendar.year_of(lake.step))
+    draw = run.attraction(parameters, streams.table.capacity * deployment.open, lake.in_animals(streams.numbers))
+    this_year["males"], this_year["females"] = males, females
+    book_the_run(parameters, lake.random, this_year, draw, deployment)
 
-    open_share = streams.block_map.mean_by_block(obstacles.open)
-    young = spawning.fertile_females * (broods.sum() / (females or 1))
+    open_share = streams.block_map.mean_by_block(deployment.open)
+    young = this_year["fertile_females"] * (broods.sum() / (females or 1))
     stocking = _stocking(lake, young, streams.room * open_share * lake.animals)
     within = streams.between(0 * open_share, open_share)
     free = np.maximum(streams.cells - streams.numbers.sum(axis=(1, 2, 3, 4)), 0.0)

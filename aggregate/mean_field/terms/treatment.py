@@ -38,6 +38,5 @@ def copy_treatments(given: YearRow, this_year: YearRow) -> None:
 def _choose_streams(lake: LakeState) -> None:
     """Follow the programmes, with exact surveys of the larvae that the equations have, and the mean kill."""
     parameters, streams = lake.setting.parameters, lake.streams
-    exact = {name: plan.model_copy(update={"survey_error": 0.0}) for name, plan in parameters.stream_programmes.items()}
-    season = Season(parameters.model_copy(update={"control": exact}), streams.table, lake.annual_log, lake.random)
-    season.carry_out(lambda length: lake.in_animals(streams.numbers * (streams.length > length)))
+    season = Season(parameters, streams.table, lake.annual_log, lake.random)
+    season.carry_out(lambda length: lake.in_animals(streams.numbers * (streams.length > length)), exactly=True)

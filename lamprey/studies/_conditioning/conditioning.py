@@ -75,7 +75,7 @@ def condition(
         [1970, 1971, 1972]
     """
     given = read_inputs(scenario, values, rules, record, surveys)
-    asked, level = options_of(given.lake, draws, seed), confidence_level(level)
+    asked, level = draws_and_seed(given.lake, draws, seed), confidence_level(level)
     lake, changed = prepared(given.lake, given.record)
     changed += cautioned(lake, given.record)
     inference, identity = Inference(lake, given.record), identity_of("condition", lake, given.record) | asked
@@ -114,7 +114,7 @@ def cautioned(lake: Scenario, record: Record) -> list[str]:
     return said
 
 
-def options_of(lake: Scenario, draws: int, seed: int | None) -> dict[str, int]:
+def draws_and_seed(lake: Scenario, draws: int, seed: int | None) -> dict[str, int]:
     seed = lake.seed if seed is None else whole_number("seed", seed, 0, MOST_SEED)
     return {"draws": whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS), "seed": seed}
 

@@ -18,6 +18,9 @@ from lamprey.studies.figures.panels import WIDTH
 from lamprey.words import briefly
 
 BLUE, ORANGE, GREY, INK = SERIES[0], SERIES[1], "#8a929a", "#1d2329"
+COURSES = BLUE, SERIES[3]
+KEY_WIDTH = 1.5
+"""Of one entry of a legend, in inches."""
 AXES = {
     "adults": "Adults in the run",
     "index": "Index of adults",
@@ -95,37 +98,40 @@ def draw_ranges(ranges: pd.DataFrame, lake: Scenario, untold: Sequence[str]) -> 
 
 def of_forecast(years: pd.DataFrame, past: pd.DataFrame | None, lake: Scenario, level: float) -> list[Picture]:
     caption = f"The median, the middle half and the middle {100 * level:g}% of the futures, with the target."
-    return [Picture("fan", draw_fan(years, past, lake), caption)]
+    return [Picture("fan", draw_fan({"forecast": years}, past, lake), caption)]
 
 
 @styled
-def draw_fan(years: pd.DataFrame, past: pd.DataFrame | None, lake: Scenario) -> Figure:
+def draw_fan(
+    courses: Mapping[str, pd.DataFrame], past: pd.DataFrame | None, lake: Scenario, width: float = WIDTH
+) -> Figure:
+    """Draw one or two tables of years, by their label. One that is alone also shows its middle half."""
     targets: dict[str, float | None] = {"index": None} if past is not None and "index_seen" in past else {}
-    targets |= lake.system.outcomes.targets
-    figure, (*axes, chance) = _stacked(len(targets) + 1, ratios=[3] * len(targets) + [1.4])
+    targets |= targets_of(lake)
+    figure, (*axes, chance) = _stacked(len(targets) + 1, [min(3.0, 0.45 * width)] * len(targets) + [1.4], width)
     for (kind, target), panel in zip(targets.items(), axes, strict=True):
         if past is not None:
             _band(panel, past, kind, GREY, "fitted")
             if f"{kind}_seen" in past:
                 panel.plot(past["year"], past[f"{kind}_seen"], "o", ms=3.5, color=INK, label="the record")
-        _band(panel, years, kind, BLUE, "forecast")
-        if f"{kind}_q25" in years:
-            panel.fill_between(
-                years["year"],
-                years[f"{kind}_q25"],
-                years[f"{kind}_q75"],
-                color=BLUE,
-                alpha=0.3,
-                lw=0,
-                label="its middle half",
-            )
+        for (label, years), colour in zip(courses.items(), COURSES, strict=False):
+            _band(panel, years, kind, colour, label)
+            if len(courses) == 1 and f"{kind}_q25" in years:
+                half = years[f"{kind}_q25"], years[f"{kind}_q75"]
+                panel.fill_between(years["year"], *half, color=colour, alpha=0.3, lw=0, label="its middle half")
         if target is not None:
             panel.axhline(target, color=ORANGE, ls="--", lw=1.2, label="target")
         _finish(panel, kind)
-    chance.plot(years["year"], years["on_target"], color=BLUE, marker=".")
+    for years, colour in zip(courses.values(), COURSES, strict=False):
+        chance.plot(years["year"], years["on_target"], color=colour, marker=".")
     chance.set(ylabel="Chance of a year\non target", ylim=(-0.04, 1.04))
     chance.yaxis.set_major_formatter(PercentFormatter(1))
     return _with_legend(figure, [*axes, chance])
+
+
+def targets_of(lake: Scenario) -> dict[str, float]:
+    """Return the target by the series of a forecast, whose index and marks are in the units of the record."""
+    return {name.removesuffix("_seen"): most for name, most in lake.target.limits(lake.streams).items()}
 
 
 def of_hindcast(points: pd.DataFrame, counts: Mapping[str, Any], level: float) -> list[Picture]:
@@ -149,9 +155,9 @@ def draw_hindcasts(points: pd.DataFrame, counts: Mapping[str, Any]) -> Figure:
     return _with_legend(figure, axes)
 
 
-def _stacked(count: int, ratios: Sequence[float] | None = None) -> tuple[Figure, list[Axes]]:
+def _stacked(count: int, ratios: Sequence[float] | None = None, width: float = WIDTH) -> tuple[Figure, list[Axes]]:
     ratios = ratios or [3.2 if count == 1 else 2.4] * count
-    figure = Figure(figsize=(WIDTH, sum(ratios) + 0.8))
+    figure = Figure(figsize=(width, sum(ratios) + 0.8))
     axes = list(figure.subplots(count, sharex=True, squeeze=False, height_ratios=ratios).flat)
     axes[-1].set_xlabel("Year")
     axes[-1].locator_params(axis="x", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
@@ -174,5 +180,7 @@ def _finish(panel: Axes, kind: str) -> None:
 
 def _with_legend(figure: Figure, axes: Sequence[Axes]) -> Figure:
     keys = {label: handle for panel in axes for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)}
-    figure.legend(keys.values(), keys, loc="outside upper center", ncols=len(keys))
+    figure.legend(
+        keys.values(), keys, loc="outside upper center", ncols=min(len(keys), int(figure.get_figwidth() / KEY_WIDTH))
+    )
     return figure

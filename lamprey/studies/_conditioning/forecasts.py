@@ -2,39 +2,38 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from hashlib import sha256
-from os import PathLike
-from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning._record import span_of
 from aggregate.ode.model import Array
-from aggregate.statistics._weighted import resampled
-from ca.errors import InputError
 from lamprey.output.report import Picture
-from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
-from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._conditioning import cautions, wording
-from lamprey.studies._conditioning.conditioned import Conditioned, load_conditioned
-from lamprey.studies._conditioning.conditioning import options_of
-from lamprey.studies._conditioning.futures import FUTURES, Draw, Past, cells_of, draws_from, draws_of, future_of
-from lamprey.studies._conditioning.series import SERIES, bands_over
+from lamprey.studies._conditioning.conditioned import Conditioned
+from lamprey.studies._conditioning.conditioning import draws_and_seed
+from lamprey.studies._conditioning.futures import FUTURES, MEANS_MISS, Draw, cells_of, draws_from, draws_of, future_of
+from lamprey.studies._conditioning.looking_ahead import (
+    MOST_YEARS,
+    checked_changes,
+    digest_of,
+    numbers_of,
+    past_table,
+    resamples_of,
+    start_of,
+    years_table,
+)
+from lamprey.studies._conditioning.series import SERIES
 from lamprey.studies._spread import split_of
 from lamprey.studies._stored import StoredResult
 from lamprey.studies.checks import confidence_level, whole_number
 from lamprey.studies.execution._tasks import check_lake, workforce
 from lamprey.studies.execution.conducting import Execution, plain
-from lamprey.studies.storage.folders import KINDS, SETUP, STORE
-from lamprey.studies.wording import _percent, target_note
-from lamprey.systems.lake_outcomes import whole_years
+from lamprey.studies.storage.folders import KINDS
+from lamprey.studies.wording import _percent, is_rule_of_thumb, target_note
 from lamprey.words import briefly
-
-MOST_YEARS = 200
-JUDGED_YEARS = 5
 
 
 class Forecast(StoredResult):
@@ -49,7 +48,10 @@ class Forecast(StoredResult):
 
     @property
     def chance(self) -> float:
-        """The chance that the mean of the last five years meets the target, or of `target.years` if that is changed."""
+        """The chance that the mean of the last five years meets the target.
+
+        It has `target.years` if that is changed, and three under a `target.index`.
+        """
         return float(self.runs["target_met"].mean())
 
     @property
@@ -74,7 +76,7 @@ class Forecast(StoredResult):
         adults, when = self.spread.iloc[0], f"From {judged[0]} to {judged[-1]}" if judged[1:] else f"In {judged[0]}"
         futures = f"{len(self.runs):,} futures"
         error = f"a Monte Carlo error of {100 * self.mc_error:.1f} points" if self.mc_error else f"all {futures} agree"
-        spent, is_assumed = self.runs["spent"].mean(), lake.target.adults is None and "past" in self.measured
+        spent, is_assumed = self.runs["spent"].mean(), is_rule_of_thumb(lake) and "past" in self.measured
         return [
             f"{when}, {self.name} meets its target with a chance of {_percent(self.chance)} ({error}).",
             target_note(lake) + " That is a rule of thumb: set target.adults to the lake's own." * is_assumed,
@@ -130,81 +132,27 @@ def forecast(
         >>> ahead.years["year"].agg(["min", "max"]).tolist()
         [2040, 2049]
     """
-    if isinstance(lake, str | PathLike) and any((Path(lake) / name).is_file() for name in (SETUP, STORE)):
-        lake = load_conditioned(lake)
-    fitted, folder = lake if isinstance(lake, Conditioned) else None, execution.get("folder")
-    own = fitted.folder.resolve() if fitted and fitted.folder else None
-    if isinstance(folder, str | PathLike) and Path(folder).resolve() == own:
-        raise InputError(f"{folder} holds the conditioned lake itself. Choose another folder for the forecast.")
-    past = past_of(lake, rules)
-    asked = options_of(past.lake, draws, seed) | {"years": whole_number("years", years, 1, MOST_YEARS)}
-    if not isinstance(changes, Mapping | None):
-        raise InputError(
-            f'changes must map keys to values, as in {{"control.programme.budget": 5e5}}, not be {changes!r}.'
-        )
-    level, (future, notes) = confidence_level(level), future_of(past, years, changes or {})
+    fitted, past = start_of(lake, rules, execution)
+    asked = draws_and_seed(past.lake, draws, seed) | {"years": whole_number("years", years, 1, MOST_YEARS)}
+    level, (future, notes) = confidence_level(level), future_of(past, years, checked_changes(changes))
     check_lake(future.lake)
     chosen = draws_from(fitted, draws, asked["seed"]) if fitted else draws_of(past.lake, draws, asked["seed"])
     identity = {"kind": "forecast", "scenarios": {future.lake.name: future.lake.document()}, **asked}
-    identity["from"] = _digest(past, chosen)
+    identity["from"] = digest_of(past, chosen)
     with workforce(identity, future.lake, draws, execution) as workers:
         series = future.series(workers, chosen, asked["seed"])
-    flat = series.reshape(-1, *series.shape[2:])
-    judged = future.years[-(future.lake.target.years if "target.years" in future.changed else JUDGED_YEARS) :]
-    runs, resamples = _runs(future.lake, chosen, flat[..., -len(judged) :]), _resamples(fitted, chosen)
-    table = bands_over(future.years, flat, np.ones(len(flat)), level, resamples)
-    table["spent"], table["on_target"] = (
-        flat[:, SERIES.index("spent")].mean(axis=0),
-        _meets(future.lake, flat).mean(axis=0),
-    )
-    measured = {"years": table} | ({"past": _past_table(fitted)} if fitted else {})
+    flat, judged = series.reshape(-1, *series.shape[2:]), future.judged
+    runs, resamples = _runs(chosen, flat[..., -len(judged) :]), resamples_of(fitted, chosen, FUTURES)
+    measured = {"years": years_table(future.years, flat, level, resamples)}
+    measured |= {"past": past_table(fitted)} if fitted else {}
     notes += cautions.of_a_forecast(future.lake, past.lake, past.record, future.changed, future.years, judged)
     setup = plain(identity | {"level": level, "notes": notes, "judged_years": len(judged)})
     setup["mc_error"] = round(float((resamples @ runs["target_met"]).std()), 4)
     return Forecast(setup, runs, measured, *workers.place).stored()
 
 
-def past_of(lake: Conditioned | Source, rules: Rules = ()) -> Past:
-    if not isinstance(lake, Conditioned):
-        check_lake(plain_lake := load(lake, rules=rules))
-        if not whole_years(plain_lake):
-            raise InputError(f"steps is {plain_lake.steps}, but a forecast carries on from a lake's last whole year.")
-        return Past(plain_lake, (), whole_years(plain_lake)[-1])
-    if lake.doubts:
-        raise InputError(f"{lake.name} cannot be carried on. {' '.join(lake.doubts)}")
-    check_lake(scenario := load(lake.scenario, rules=rules))
-    return Past(scenario, lake._record, span_of(lake._record)[-1])
-
-
-def _digest(past: Past, draws: list[Draw]) -> str:
-    return sha256(repr((past.lake.model_dump_json(), past.last_year, draws)).encode()).hexdigest()[:16]
-
-
-def _numbers_of(draws: list[Draw]) -> Any:
-    """A heavy draw is picked several times, and its copies share a number."""
-    return pd.factorize(np.array([draw.seed for draw in draws]))[0]
-
-
-def _resamples(fitted: Conditioned | None, draws: list[Draw]) -> Array:
-    """Return [resample, future]."""
-    seeds = np.repeat([draw.seed for draw in draws], FUTURES)
-    factors = fitted._factors[:, pd.Index(fitted.runs["seed"]).get_indexer(pd.Index(seeds))] if fitted else None
-    return resampled(np.ones(len(seeds)), factors, _numbers_of(draws).repeat(FUTURES))
-
-
-def _meets(lake: Scenario, series: Array) -> Any:
-    """Judge [future, series, ...]."""
-    few_marks = lake.target.marks is None or series[:, SERIES.index("marks")] <= lake.target.marks
-    return few_marks & (series[:, SERIES.index("adults")] <= lake.target.most_adults(lake.streams))
-
-
-def _runs(lake: Scenario, draws: list[Draw], series: Array) -> pd.DataFrame:
-    means = series.mean(axis=-1)
-    runs = pd.DataFrame(map(cells_of, draws), index=range(len(draws))).assign(draw=_numbers_of(draws))
+def _runs(draws: list[Draw], series: Array) -> pd.DataFrame:
+    runs = pd.DataFrame(map(cells_of, draws), index=range(len(draws))).assign(draw=numbers_of(draws))
     runs = runs.loc[runs.index.repeat(FUTURES)].reset_index(drop=True)
-    return runs.assign(**dict(zip(SERIES, means.T, strict=True)), target_met=_meets(lake, means).astype(int))
-
-
-def _past_table(fitted: Conditioned) -> pd.DataFrame:
-    seen = fitted.fit.pivot(index="year", columns="kind", values="seen").drop(columns="larvae", errors="ignore")
-    return fitted.years.join(seen.add_suffix("_seen"), on="year")
+    means = dict(zip(SERIES, series.mean(axis=-1).T, strict=False))
+    return runs.assign(**means, target_met=(series[:, MEANS_MISS, -1] <= 0).astype(int))

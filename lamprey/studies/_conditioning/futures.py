@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,24 +14,30 @@ from aggregate.conditioning._record import Record
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import systematic
 from ca.errors import InputError
-from ca.parameters._priors import drawn_values, seed_from
-from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters._priors import Prior, drawn_values, seed_from
+from ca.parameters.control import StreamProgramme
 from lamprey.scenarios._uncertain import TABLE, as_cell, entries_of, priors_of, value_of
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._conditioning.conditioned import Conditioned
 from lamprey.studies._conditioning.inference import lake_until
-from lamprey.studies._conditioning.real_lake import lasting_until
-from lamprey.studies._conditioning.series import SERIES, series_of
+from lamprey.studies._conditioning.real_lake import histories_of, lasting_until
+from lamprey.studies._conditioning.series import misses_of, series_of
 from lamprey.studies.execution._tasks import Workforce
 
 FUTURES = 2
 """Of each draw. How they differ is what chance alone does."""
+JUDGED_YEARS, EVERY = 5, slice(None)
+YEARS_MISS, MEANS_MISS = -2, -1
+"""Their places among a future's series."""
 SETTLED_BY_THE_PAST = (
     *("steps", "seed", "substeps", "calendar.", "grid.", "start.", "today.", "habitat.", "streams."),
     *("adults.maturity", "larvae.start", "larvae.variation", "spawning.inva"),
 )
 STILL_OPEN = ("streams.reach", "streams.fixed_cost", "streams.cost_per_larva", "streams.table")
+
+Settings = Mapping[str, Mapping[str, Any]]
+"""Values by programme and key."""
 
 
 class Draw(NamedTuple):
@@ -74,28 +80,87 @@ class Future:
     """The keys for which a draw's own value no longer holds."""
     years: range
 
+    @property
+    def judged(self) -> range:
+        """The years whose mean has to meet the target."""
+        is_own = self.lake.target.index is not None or "target.years" in self.changed
+        return self.years[-(self.lake.target.judged_years if is_own else JUDGED_YEARS) :]
+
     def series(self, workers: Workforce, draws: list[Draw], seed: int, to_come: int = 0) -> Array:
-        """Return [draw, future, series, year]."""
-        tasks = [partial(self._of, draw, seed_from(seed, "future", number)) for number, draw in enumerate(draws)]
-        return np.reshape(workers.perform(tasks, to_come), (len(draws), FUTURES, len(SERIES), len(self.years)))
+        """Return [draw, future, series, year], with the series that `Branch.series` gives."""
+        tasks = [partial(self._of, *its) for its in zip(draws, seeds_of(draws, seed), strict=True)]
+        return np.reshape(workers.perform(tasks, to_come), (len(draws), FUTURES, -1, len(self.years)))
+
+    def values_of(self, draw: Draw, seed: int) -> dict[str, Any]:
+        """Return a draw's own values where they still hold, and new ones from the ranges that the changes give."""
+        values = {key: its for key, its in draw.values.items() if key not in self.changed}
+        return values | drawn_values(self._new, seed) | {key: values[other] for key, other in self.inherited.items()}
+
+    @cached_property
+    def inherited(self) -> dict[str, str]:
+        """The key whose drawn value each of some others takes.
+
+        A programme that takes over from a history kills as the history did, unless its own strength is stated.
+        """
+        lake, kills = self.lake, [f"control.{name}.strength" for name in histories_of(self.past.lake)]
+        if len(kills) != 1 or kills[0] in self.changed or not lake.uncertain.get(kills[0]):
+            return {}
+        return {
+            key: kills[0]
+            for name, each in lake.stream_programmes.items()
+            if each.method == "lampricide" and not each.treatments and (each.first_year or 0) >= self.years.start
+            if (key := f"control.{name}.strength") not in self.changed and each.strength == StreamProgramme().strength
+            if lake.uncertain.get(key) in (None, lake.uncertain[kills[0]])
+        }
+
+    def branch(self, draw: Draw, seed: int, lived: tuple[CohortModel, Cohorts]) -> "Branch":
+        values = self.values_of(draw, seed)
+        return Branch(self, values, CohortModel(lake_until(self.lake, values, self.years[-1])), *lived)
+
+    @cached_property
+    def _new(self) -> dict[str, Prior]:
+        return priors_of(self.lake, {key: self.lake.uncertain.get(key, False) for key in sorted(self.changed)})
 
     def _of(self, draw: Draw, seed: int) -> Array:
-        before, so_far = self.past.lived(draw)
-        values = {key: value for key, value in draw.values.items() if key not in self.changed}
-        newly = {key: self.lake.uncertain[key] for key in self.changed if self.lake.uncertain.get(key)}
-        values |= drawn_values(priors_of(self.lake, newly), seed) if newly else {}
-        model, start, series = CohortModel(lake_until(self.lake, values, self.years[-1])), len(before.lake.years), []
-        for future in range(FUTURES):
-            model.carry_on(before, so_far, run := model.start(seed + future), start)
-            model.advance(run, start * STEPS_PER_YEAR, model.lake.steps)
-            series.append(series_of(self.lake, values, run.years, self.years))
-        return np.ravel(series)
+        branch = self.branch(draw, seed, self.past.lived(draw))
+        return np.ravel([branch.series(branch.run(seed + future)[1]) for future in range(FUTURES)])
 
 
-def draws_from(fitted: Conditioned, count: int, seed: int) -> list[Draw]:
-    """Pick equal draws from the weighted ones."""
+class Branch(NamedTuple):
+    """One draw at the start of a future, from which it can be run again and again."""
+
+    future: Future
+    values: Mapping[str, Any]
+    model: CohortModel
+    before: CohortModel
+    so_far: Cohorts
+
+    def run(self, seed: int, settings: Settings | None = None) -> tuple[CohortModel, Cohorts]:
+        """The `settings` are not checked."""
+        control = self.model.lake.control
+        control = control | {name: control[name].model_copy(update=keys) for name, keys in (settings or {}).items()}
+        model = self.model.after(self.before, self.so_far, control)
+        model.advance(run := model.start(seed), self.before.lake.steps, model.lake.steps)
+        return model, run
+
+    def misses(self, run: Cohorts, window: int | None = None) -> Array:
+        return misses_of(self.model.lake, run.years, self.future.years, window or len(self.future.judged))
+
+    def series(self, run: Cohorts) -> Array:
+        """Return [series, year]: `SERIES`, then by how much each year misses the target, and then each mean does."""
+        misses = (self.misses(run, window).max(axis=0) for window in (1, None))
+        return np.vstack([series_of(self.future.lake, self.values, run.years, self.future.years), *misses])
+
+
+def seeds_of(draws: list[Draw], seed: int) -> list[int]:
+    return [seed_from(seed, "future", number) for number in range(len(draws))]
+
+
+def draws_from(fitted: Conditioned, count: int, seed: int, among: slice = EVERY) -> list[Draw]:
+    """Pick equal draws from the weighted ones, or from some of those."""
     priors, uniform = priors_of(fitted.scenario, fitted.scenario.uncertain), np.random.default_rng(seed).random()
-    rows = fitted.runs.iloc[systematic(fitted.runs["weight"].to_numpy(), count, uniform)].to_dict("records")
+    runs = fitted.runs.iloc[among]
+    rows = runs.iloc[systematic(runs["weight"].to_numpy(), count, uniform)].to_dict("records")
     return [
         Draw(
             {key: value_of(prior, row[key]) for key, prior in priors.items()},

@@ -20,10 +20,16 @@ from lamprey.reading.tables import TableSource
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.studies._conditioning.conditioned import Conditioned
-from lamprey.studies._conditioning.conditioning import cautioned, conditioned_by, identity_of, options_of, read_inputs
-from lamprey.studies._conditioning.forecasts import MOST_YEARS, past_of
+from lamprey.studies._conditioning.conditioning import (
+    cautioned,
+    conditioned_by,
+    draws_and_seed,
+    identity_of,
+    read_inputs,
+)
 from lamprey.studies._conditioning.futures import FUTURES, draws_from, future_of
 from lamprey.studies._conditioning.inference import Inference
+from lamprey.studies._conditioning.looking_ahead import MOST_YEARS, past_of
 from lamprey.studies._conditioning.real_lake import PROGRAMME, is_outdated_by_history, lasting_until, prepared, quietly
 from lamprey.studies._conditioning.scores import in_words, naive_forecast, scores_of
 from lamprey.studies._conditioning.series import SERIES
@@ -117,7 +123,7 @@ def hindcast(
         [310000.0, 310000.0]
     """
     given = read_inputs(scenario, values, rules, record, surveys)
-    asked, level = options_of(given.lake, draws, seed), confidence_level(level)
+    asked, level = draws_and_seed(given.lake, draws, seed), confidence_level(level)
     years = whole_number("years", years, 1, MOST_YEARS)
     cuts, counts = _checked_cuts(cuts, given.record[0], years), given.record[0]
     lake = given.lake  # of which a history says all that was done, after a cut as before it

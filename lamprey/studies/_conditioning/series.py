@@ -11,9 +11,12 @@ from aggregate.conditioning._record import FACTOR_KEYS, male_share_in
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import interval_shares, quantiles, quantiles_with_error
 from ca.parameters import Parameters
+from ca.parameters.lake import MEAN_YEARS
 
 BANDED = ("adults", "index", "marks", "male_share", "larvae")
 SERIES = (*BANDED, "spent")
+WIDEST_MISS = 20.0
+"""It is also the miss of a lake that has no prey left to count marks on."""
 
 
 def series_of(lake: Parameters, values: Mapping[str, Any], years: NDArray[Any], span: range) -> Array:
@@ -28,6 +31,23 @@ def series_of(lake: Parameters, values: Mapping[str, Any], years: NDArray[Any], 
         "male_share": male_share_in(years),
     }
     return np.array([found[name] if name in found else years[name] for name in SERIES])
+
+
+def misses_of(lake: Parameters, years: NDArray[Any], span: range, window: int) -> Array:
+    """Return [part of the target, year]: the logarithm of a running mean over its limit, which is 0 or less if met.
+
+    A mean has up to `window` years of the `span`. Under the managers' own target it has three, also from before.
+    """
+    first, stop = span.start - lake.years.start, span.stop - lake.years.start
+    since, window = (first, window) if lake.target.index is None else (max(first - MEAN_YEARS, 0), MEAN_YEARS)
+    years, limits = years[since:stop], lake.target.limits(lake.streams)
+    found = {"adults": years["males"] + years["females"], "marks": years["marks"] * lake.observation.marks_factor}
+    columns = [found[name] if name in found else years[name] for name in limits]
+    sums = np.array([np.convolve(column, np.ones(window))[: len(years)] for column in columns])
+    means = (sums / np.minimum(np.arange(len(years)) + 1, window))[:, first - since :]
+    most = np.array([*limits.values()])[:, np.newaxis]
+    floor = np.where(most > 0, most, 1.0) / 100  # so that a lake without lampreys has a logarithm
+    return np.asarray(np.fmin(np.log((means + floor) / (most + floor)), WIDEST_MISS))
 
 
 def bands_over(span: range, series: Array, weights: Array, level: float, resamples: Array) -> pd.DataFrame:

@@ -70,12 +70,14 @@ def check_lake(lake: Scenario) -> None:
 
 
 @contextmanager
-def workforce(identity: Mapping[str, Any], lake: Scenario, tasks: int, execution: Execution) -> Iterator[Workforce]:
+def workforce(
+    identity: Mapping[str, Any], lake: Scenario, tasks: int, execution: Execution, runs: int = RUNS_PER_TASK
+) -> Iterator[Workforce]:
     """Find workers for about so many tasks on a lake. The identity has to settle every one of them, and their order."""
     check_size(tasks)
     engine = engine_for(lake, ENGINE)
     engine.start(lake).advance(0)  # compile once, here, where Ctrl-C is heard
-    subject = _Tasks(lake, 3e-3 + RUNS_PER_TASK * engine.seconds(lake))
+    subject = _Tasks(lake, 3e-3 + runs * engine.seconds(lake))
     survey = CaseSummary("", subject.pace, [], None, ENGINE)  # without a largest case, since tasks hold the GIL
     with open_runner(identity, subject, survey, tasks, tasks * DISK_PER_TASK, execution) as runner:
         yield Workforce(runner)

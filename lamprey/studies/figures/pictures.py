@@ -58,6 +58,6 @@ def _of_strategies(study: Replicates, names: Sequence[str]) -> list[Picture]:
     if not (study.is_of_lakes and study.values("spent").any()):
         return []
     lakes = () if study.varies("target") else study.scenarios.values()
-    targets = {lake.target.most_adults(lake.streams) for lake in lakes}
+    targets = {lake.system.outcomes.targets["adults"] for lake in lakes}
     figure = draw_strategies(names, study.estimate("spent"), study.estimate("adults"), targets)
     return [Picture("strategies", figure, "What each strategy costs and leaves, with confidence intervals.")]

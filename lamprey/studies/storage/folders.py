@@ -98,6 +98,15 @@ KINDS = {
         study_files("years.csv", "past.csv", "spread.csv", figures=("fan",)),
         "_conditioning.forecasts:Forecast",
     ),
+    "advise": Kind(
+        "Advice",
+        study_files(
+            *("curve.csv", "split.csv", "streams.csv", "alternatives.csv", "information.csv"),
+            *("years.csv", "as_before.csv", "past.csv"),
+            figures=("curve", "fan", "map"),
+        ),
+        "_advice.advice:Advice",
+    ),
     "hindcast": Kind("Hindcast", study_files("scores.csv", figures=("hindcasts",)), "_conditioning.hindcasts:Hindcast"),
 }
 """Every kind of study, by the name that its folder stores."""

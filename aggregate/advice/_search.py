@@ -1,0 +1,195 @@
+"""The least budget that meets a target with some chance, and the best use of a budget.
+
+A future's miss is the logarithm of what the lake has over what the target allows. A strategy meets the target with a
+chance of 90% if the 90th percentile of its misses is 0 or less. That percentile is what is minimised, because it
+changes smoothly where a count of successes would jump. All strategies meet the same futures.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from math import ceil, floor, inf, log10
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+from scipy.special import betainc
+from scipy.stats import qmc
+
+from aggregate.ode.model import Array
+
+RADII = (1.0, 0.3, 0.12)
+"""How far each round looks from the best split so far, as a part of each lever's whole range."""
+POINTS_PER_TERM = 1.8
+STEPS = 2.2, 1.35, 1.08
+"""The factors between the budgets that are tried at once: at first, between rounds, and at the end."""
+RUNGS, LEAST_SHARE, NEGLIGIBLE = 4, 0.002, 1e-6
+WORTH_A_METHOD = 0.01
+"""A method has to lower the misses by so much, which is 1% of the adults, to be kept."""
+
+
+class Lever(NamedTuple):
+    """One of a strategy's numbers: a share of the budget, or how many of some sites are built on."""
+
+    start: float = 0.0
+    least: float = 0.0
+    most: float = 0.9
+    most_money: float = inf
+    """More would buy nothing."""
+    is_count: bool = False
+
+    def place_of(self, level: float) -> float:
+        """The first money does most, so a share is searched by its root."""
+        return level / self.most if self.is_count else float(np.sqrt(level))
+
+    def level_at(self, place: float) -> float:
+        if self.is_count:
+            return round(place * self.most)
+        return max(float(f"{place**2:.2g}") * (place**2 >= LEAST_SHARE), self.least)
+
+    def bounds(self, budget: float) -> tuple[float, float]:
+        return self.place_of(self.least), self.place_of(min(self.most, max(self.most_money / budget, LEAST_SHARE)))
+
+
+class Strategy(NamedTuple):
+    budget: float
+    levels: tuple[float, ...]
+    """One for each lever."""
+
+    def with_level(self, lever: int, level: float) -> "Strategy":
+        return Strategy(self.budget, (*self.levels[:lever], level, *self.levels[lever + 1 :]))
+
+
+class Choice(NamedTuple):
+    strategy: Strategy
+    needed: float
+    """The least budget for the chance, which is rough if another budget was given, and infinite if there is none."""
+    misses: Array
+    """In each of the futures that it was chosen on, with about its budget."""
+
+
+Trying = Callable[[Sequence[Strategy], bool], Array]
+"""Gives misses as [strategy, future]: in all the futures if it is told to be thorough, and otherwise in the first."""
+
+
+@dataclass(frozen=True)
+class Search:
+    levers: Sequence[Lever]
+    trying: Trying
+    chance: float
+    most: float
+    """A budget that pays for everything."""
+    seed: int
+
+    def least_budget(self) -> Choice:
+        best = Strategy(self.most, tuple(lever.start for lever in self.levers))
+        best, contenders = self._at_least_budget(best, STEPS[0]), list[Strategy]()
+        for radius in RADII if best.budget else ():
+            best, *contenders = self._improved(best, contenders, radius, self.chance)
+            best = self._at_least_budget(best, STEPS[1]) if radius != RADII[-1] else best
+            if not best.budget:
+                break
+        best = self._settled(best, contenders, self.chance)[0] if best.budget else best
+        needed, misses = self._crossing(best._replace(budget=best.budget * STEPS[2] ** 1.5), STEPS[2], thorough=True)
+        return Choice(best._replace(budget=_rounded_up(min(needed, self.most))), needed, misses)
+
+    def best_use(self, budget: float) -> Choice:
+        best, contenders = Strategy(budget, tuple(lever.start for lever in self.levers)), list[Strategy]()
+        for radius in RADII if budget else ():
+            best, *contenders = self._improved(best, contenders, radius, None)
+        best, misses = self._settled(best, contenders, None)
+        return Choice(best, self._crossing(best._replace(budget=self.most), STEPS[0], thorough=False)[0], misses)
+
+    def _at_least_budget(self, strategy: Strategy, step: float) -> Strategy:
+        return strategy._replace(budget=min(self._crossing(strategy, step, thorough=False)[0], self.most))
+
+    def _crossing(self, strategy: Strategy, step: float, *, thorough: bool) -> tuple[float, Array]:
+        """Try budgets from this one down, and then further, until one fails and all larger ones succeed."""
+        tried, budgets = dict[float, Array](), min(strategy.budget, self.most) / step ** np.arange(RUNGS)
+        while True:
+            new = sorted({*budgets.tolist()} - {*tried})
+            tried |= zip(new, self.trying([strategy._replace(budget=budget) for budget in new], thorough), strict=True)
+            known = sorted(tried)
+            ends = _percentiles(np.array([tried[budget] for budget in known]), self.chance)
+            if not (failing := np.flatnonzero(ends > 0)).size:
+                if known[0] == 0:
+                    return 0.0, tried[0.0]
+                budgets = np.append(known[0] / step ** np.arange(1, RUNGS + 1), 0.0)
+            elif failing[-1] == len(known) - 1:
+                if known[-1] >= self.most:
+                    return inf, tried[known[-1]]
+                budgets = np.minimum((known[-1] or NEGLIGIBLE * self.most) * step ** np.arange(1, RUNGS + 1), self.most)
+            elif known[failing[-1]] == 0 and known[1] > NEGLIGIBLE * self.most:
+                budgets = known[1] / step ** np.arange(1, RUNGS + 1)
+            else:
+                least = brentq(np.interp, known[failing[-1]], known[failing[-1] + 1], args=(known, ends), rtol=1e-9)
+                return least, tried[min(known, key=lambda budget: abs(budget - least))]
+            step **= 1.3
+
+    def _improved(self, best: Strategy, others: list[Strategy], radius: float, chance: float | None) -> list[Strategy]:
+        """Try splits around the best. Return the lowest point of a quadratic through them, and the best one tried."""
+        if not self.levers:
+            return [best]
+        least, most = np.transpose([lever.bounds(best.budget) for lever in self.levers])
+        middle = self._places(best).clip(least, most)
+        low, high = (np.clip(middle + side * radius * (most - least), least, most) for side in (-1, 1))
+        count = ceil(POINTS_PER_TERM * _terms(middle[np.newaxis]).size)
+        # The design reaches past the box, so that some of its points leave a method out altogether.
+        design = (1.2 * qmc.Halton(len(middle), rng=self.seed).random(count) - 0.15).clip(0, 1)
+        splits = [best.levels, *(each.levels for each in others), *map(self._levels, low + design * (high - low))]
+        tried = [Strategy(best.budget, levels) for levels in dict.fromkeys(splits)]
+        ends = _objective(self.trying(tried, False), chance)
+        width = np.maximum(high - low, NEGLIGIBLE)
+        lowest = _lowest_point((np.array([self._places(each) for each in tried]) - low) / width, ends)
+        return [Strategy(best.budget, self._levels(low + lowest * (high - low))), tried[int(ends.argmin())]]
+
+    def _settled(self, best: Strategy, others: list[Strategy], chance: float | None) -> tuple[Strategy, Array]:
+        """Let all the futures choose among the last contenders, and drop methods that do next to nothing."""
+        near = [best, *(each._replace(budget=best.budget) for each in others)]
+        for number, (lever, level) in enumerate(zip(self.levers, best.levels, strict=True)):
+            nearby = [max(level - 1, 0), min(level + 1, lever.most)] if lever.is_count else []
+            near += [best.with_level(number, other) for other in nearby + [0.0] * (lever.least == 0)]
+        near = list(dict.fromkeys(near))
+        misses = self.trying(near, True)
+        methods = np.count_nonzero(np.reshape([each.levels for each in near], (len(near), -1)), axis=1)
+        chosen = int((_objective(misses, chance) + WORTH_A_METHOD * methods).argmin())
+        return near[chosen], misses[chosen]
+
+    def _places(self, strategy: Strategy) -> Array:
+        return np.array([lever.place_of(level) for lever, level in zip(self.levers, strategy.levels, strict=True)])
+
+    def _levels(self, places: Array) -> tuple[float, ...]:
+        return tuple(lever.level_at(place) for lever, place in zip(self.levers, places.tolist(), strict=True))
+
+
+def _percentiles(misses: Array, share: float) -> Array:
+    """Harrell and Davis's, which is a weighted mean of the misses around it."""
+    count = misses.shape[1]
+    up_to = betainc((count + 1) * share, (count + 1) * (1 - share), np.linspace(0, 1, count + 1))
+    return np.asarray(np.sort(misses, axis=1) @ np.diff(up_to))
+
+
+def _objective(misses: Array, chance: float | None) -> Array:
+    """Without a chance, take the best that any strategy has, or the median where none has much."""
+    best = float((misses <= 0).mean(axis=1).max())
+    return _percentiles(misses, chance or (min(best, 0.9) if best >= 0.1 else 0.5))
+
+
+def _terms(places: Array) -> Array:
+    columns = np.column_stack([np.ones(len(places)), places]).T
+    return np.transpose([one * other for one, other in combinations_with_replacement(columns, 2)])
+
+
+def _lowest_point(places: Array, ends: Array) -> Array:
+    """Search the unit box. The better points weigh more, since far from the best no quadratic fits."""
+    excess = ends - ends.min()
+    weights = 1 / np.hypot(1, excess / max(np.median(excess), NEGLIGIBLE))
+    quadratic = np.linalg.lstsq(_terms(places) * weights[:, np.newaxis], excess * weights)[0]
+    start, box = places[ends.argmin()].clip(0, 1), [(0, 1)] * places.shape[1]
+    return np.asarray(minimize(lambda place: (_terms(place[np.newaxis]) @ quadratic).item(), start, bounds=box).x)
+
+
+def _rounded_up(budget: float) -> float:
+    """To three digits, which is finer than the search."""
+    digits = 2 - floor(log10(budget)) if budget else 0
+    return float(round(ceil(round(budget * 10.0**digits, 6)) / 10.0**digits, digits))

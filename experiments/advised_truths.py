@@ -1,0 +1,95 @@
+"""Does advice that promises a chance of 90% meet the target that often, in the true lake?
+
+Each invented lake has 12 streams, and true values that are drawn from the ranges. It is conditioned on 20 years of its
+own counts, and its target is their recent level. The advice is then followed in the true lake, for many futures. The
+control is advice from the same fit's best values, taken as known.
+"""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+import lamprey
+from ca.parameters._priors import drawn_values, seed_from
+from experiments.lab import Answer, Lab, above, between, difference, mean, ratio
+from experiments.lab.invented import invented_lake, record_of
+from experiments.lab.truths import SEEN, Trial, over_lakes, quick_trial, with_all_ranges
+from lamprey.pictures.style import SERIES, styled
+from lamprey.reading.notes import _unwarned
+from lamprey.scenarios._uncertain import priors_of
+from lamprey.studies._conditioning.futures import Draw, Past, future_of
+
+CHANCE, YEARS, TRUE_FUTURES, RECENT = 0.9, 20, 50, 10
+CLAIMS = {"met": between(0.8, 0.97), "gain": above(0)}
+
+
+class Advising(Trial):
+    def advised(self, seed: int) -> pd.DataFrame:
+        with _unwarned():
+            return pd.DataFrame([{"seed": seed} | self._advised(seed)])
+
+    def _advised(self, seed: int) -> dict:
+        lake = with_all_ranges(invented_lake(self.streams, SEEN[-1], seed, self.known), ("adults",))
+        values = drawn_values(priors_of(lake, lake.uncertain), seed_from(seed, "truth"))
+        true = lamprey.run(lamprey.load(lake, values), seed=seed, engine="cohort")
+        record = record_of(true, SEEN, ("adults",), seed)
+        if not record["adults"].all():
+            return {"outcome": "a year without adults"}
+        asked = {"seed": seed_from(seed, "fit"), "workers": 1}
+        if (fitted := lamprey.condition(lake, record, draws=self.draws, **asked)).doubts:
+            return {"outcome": "no fit"}
+        asked["changes"] = {"target.adults": float(f"{record['adults'].tail(RECENT).mean():.2g}")}
+        rivals = fitted.rivals.sort_values("chance").groupby("key")["value"].last().map({"true": True, "false": False})
+        best = fitted.parameters["estimate"].to_dict() | rivals.to_dict()
+        best |= {key: round(best[key]) for key in best if key.endswith("_week")}
+        fixed = lamprey.load(lake, best | {"uncertain": False})
+        if (kill := "control.history.strength") in best:
+            fixed = lamprey.load(fixed, {"control.programme.strength": best[kill]})
+        advice = lamprey.advise(fitted, CHANCE, YEARS, draws=self.draws, **asked)
+        control = lamprey.advise(fixed, CHANCE, YEARS, draws=max(self.draws // 2, 20), **asked)
+        truth = Draw(values, seed, last_adults=true.years["adults"].iloc[-1])
+        found = {"outcome": "advised" if advice.reachable else "out of reach", "stated": advice.chance}
+        found |= {"budget": advice.budget, "fixed_budget": control.budget, "fixed_stated": control.chance}
+        return found | {"met": _met(lake, truth, advice, advice), "fixed_met": _met(lake, truth, control, advice)}
+
+
+def _met(lake: lamprey.Scenario, truth: Draw, advice: lamprey.Advice, with_ranges: lamprey.Advice) -> float:
+    """The true prices and strengths of the new methods are drawn from their ranges too, whoever advises."""
+    ranges = {key: ends for key, ends in with_ranges.changes.items() if key.startswith("uncertain.")}
+    future, luck = (
+        future_of(Past(lake, (), SEEN[-1]), YEARS, advice.changes | ranges)[0],
+        seed_from(truth.seed, "later"),
+    )
+    branch = future.branch(truth, luck, future.past.lived(truth))
+    return float(np.mean([branch.misses(branch.run(luck + n)[1])[:, -1].max() <= 0 for n in range(TRUE_FUTURES)]))
+
+
+def experiment(lab: Lab) -> Answer:
+    trial = Advising(**vars(lab.size(Trial(), quick=quick_trial())))
+    table = over_lakes(lab, trial.advised, lab.size(112, quick=1))
+    advised, beyond = (table[table["outcome"] == outcome] for outcome in ("advised", "out of reach"))
+    both = advised.dropna(subset="fixed_budget")
+    stated = {"lakes": len(table), "advised": len(advised), "out_of_reach": len(beyond), "both": len(both)}
+    stated |= {name: mean(advised[name], 1) for name in ("met", "fixed_met")}
+    stated |= {name: advised[name].mean() for name in ("stated", "fixed_stated")}
+    stated |= {f"beyond_{name}": beyond[name].mean() for name in ("stated", "met")}
+    stated |= {
+        "gain": difference(advised["met"], advised["fixed_met"]),
+        "dearer": ratio(both["budget"], both["fixed_budget"]),
+    }
+    return Answer(stated, table, _draw(advised))
+
+
+@styled
+def _draw(advised: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(7, 3.4))
+    panel, places = figure.subplots(), (np.arange(len(advised)) + 0.5) / max(len(advised), 1)
+    for column, label in (("met", "advice over the fitted draws"), ("fixed_met", "advice from the best values")):
+        panel.plot(places, np.sort(advised[column]), label=f"{label}: {advised[column].mean():.0%} on average")
+    panel.axhline(CHANCE, color=SERIES[7], ls="--", label="promised")
+    panel.set(xlabel="Share of the lakes, from the worst served", ylabel="True chance of the target", xlim=(0, 1))
+    panel.xaxis.set_major_formatter(PercentFormatter(1))
+    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    panel.legend(loc="lower right")
+    return figure

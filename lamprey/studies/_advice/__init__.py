@@ -1,0 +1,1 @@
+"""`lamprey.advise`: from a lake and its target to a budget, its best use, and what to measure next."""

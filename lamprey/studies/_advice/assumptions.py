@@ -1,0 +1,80 @@
+"""What a piece of advice rests on, in sentences for a manager."""
+
+from collections.abc import Iterator
+
+from lamprey.scenarios.scenario import Scenario
+from lamprey.studies._advice.options import Options
+from lamprey.studies._conditioning import cautions
+from lamprey.studies._conditioning.futures import Future
+from lamprey.studies.wording import is_rule_of_thumb, target_note
+from lamprey.words import briefly, counted, listed
+
+
+def assumptions_of(options: Options, before: Future, methods: list[str], *, is_conditioned: bool) -> list[str]:
+    future, lake = options.future, options.future.lake
+    ranges = counted(sum(map(bool, lake.uncertain.values())), "value")
+    values = f"The lake is fitted to its record up to {future.past.last_year}, and {ranges} are left uncertain."
+    if not is_conditioned:
+        values = f"No record has checked this lake. It is run up to {future.past.last_year}, with " + (
+            f"{ranges} drawn from their ranges." if any(lake.uncertain.values()) else "all its values taken as known."
+        )
+    return [
+        target_note(lake) + " That is a rule of thumb: set target.adults or target.index." * is_rule_of_thumb(lake),
+        values,
+        f"The budget is the same in each year from {future.years[0]} to {future.years[-1]}, at today's prices. It pays "
+        "for every method, and nothing is saved up. Lampricide goes to the streams in which the year's survey finds "
+        "the most large larvae for the money"
+        + ", unless your policy says otherwise." * bool(lake.rules)
+        + "." * (not lake.rules),
+        *_of_the_methods(options, methods),
+        *options.notes,
+        _of_carrying_on(before),
+        *cautions.of_changed_values(lake, future.past.lake, future.past.record, future.changed),
+        "The chance covers good and bad years and the uncertain values. It does not cover the model's being wrong in "
+        "other ways, and managers who adjust the budget as counts come in can do better.",
+    ]
+
+
+def _of_the_methods(options: Options, methods: list[str]) -> Iterator[str]:
+    lake, payer = options.future.lake, f"control.{options.payer}"
+    kill = f"{_amount(lake, f'{payer}.strength', '%')} of the larvae that it reaches"
+    kill = "as much as those of the history did" if f"{payer}.strength" in options.future.inherited else kill
+    yield (
+        f"A treatment kills {kill}. A survey with an "
+        f"error of {_amount(lake, f'{payer}.survey_error', '%')} costs {_amount(lake, f'{payer}.survey_cost', '%')} "
+        "of a treatment, and four times the money halves that error."
+    )
+    for option in options.options:
+        key, programme = f"control.{option.programme}", lake.stream_programmes[option.programme]
+        cost, strength = _amount(lake, f"{key}.cost"), _amount(lake, f"{key}.strength", "%")
+        if option.method == "trapping":
+            where = "any stream, however large," if programme.streams is None else f"each of the streams of {key}"
+            yield f"Traps on {where} catch {strength} of its spawners, for {cost} a year. The largest get them first."
+        elif option.method == "barrier":
+            yield f"A barrier on {listed(option.sites)} closes {strength} of it, for {cost} a year, building included."
+        elif option.method == "sterile_males":
+            supply = f", beyond {briefly(programme.supply)} a year from elsewhere" if programme.supply else ""
+            yield (
+                f"A sterile male costs {cost}, and competes {strength} as well as a wild one. "
+                f"It must first be trapped{supply}."
+            )
+    if "barrier" in methods and not any(option.sites for option in options.options):
+        yield "No new barrier is considered, since few streams have a site. Name any in control.barrier.streams."
+
+
+def _amount(lake: Scenario, key: str, unit: str = "") -> str:
+    """Give a key's range if it has one, and otherwise its value."""
+    ends = lake.uncertain.get(key)
+    values = ends if isinstance(ends, tuple) else [lake.value(key) or 0]
+    return " to ".join(briefly(value * (100 if unit else 1)) + unit for value in values)
+
+
+def _of_carrying_on(before: Future) -> str:
+    acting = dict.fromkeys(name for year in before.years for name in cautions.acting_in(before.lake, year))
+    if not acting:
+        return "Carrying on as before means no control, since the scenario plans none for these years."
+    are_free = any(
+        each.budget and not each.pays_for_surveys for each in map(before.lake.stream_programmes.__getitem__, acting)
+    )
+    control = listed([cautions.with_budget(before.lake, name) for name in acting])
+    return f"Carrying on as before means {control}" + ", whose surveys are not counted as a cost" * are_free + "."
