@@ -47,7 +47,7 @@ class Advising(Trial):
         if (kill := "control.history.strength") in best:
             fixed = lamprey.load(fixed, {"control.programme.strength": best[kill]})
         advice = lamprey.advise(fitted, CHANCE, YEARS, draws=self.draws, **asked)
-        control = lamprey.advise(fixed, CHANCE, YEARS, draws=max(self.draws // 2, 20), **asked)
+        control = lamprey.advise(fixed, CHANCE, YEARS, draws=max(self.draws // 3, 20), **asked)
         truth = Draw(values, seed, last_adults=true.years["adults"].iloc[-1])
         found = {"outcome": "advised" if advice.reachable else "out of reach", "stated": advice.chance}
         found |= {"budget": advice.budget, "fixed_budget": control.budget, "fixed_stated": control.chance}
@@ -67,7 +67,7 @@ def _met(lake: lamprey.Scenario, truth: Draw, advice: lamprey.Advice, with_range
 
 def experiment(lab: Lab) -> Answer:
     trial = Advising(**vars(lab.size(Trial(), quick=quick_trial())))
-    table = over_lakes(lab, trial.advised, lab.size(112, quick=1))
+    table = over_lakes(lab, trial.advised, lab.size(106, quick=1))
     advised, beyond = (table[table["outcome"] == outcome] for outcome in ("advised", "out of reach"))
     both = advised.dropna(subset="fixed_budget")
     stated = {"lakes": len(table), "advised": len(advised), "out_of_reach": len(beyond), "both": len(both)}

@@ -140,6 +140,10 @@ def lakes(draw):
         "fishing": {"first": 60},
     }
     settings |= {f"control.{name}": keys for name, keys in programmes.items() if draw(st.booleans())}
+    if "control.programme" in settings and draw(st.booleans()):
+        settings["control.programme"] |= {"saves": False, "survey_share": 0.1}
+        for name in {"trapping", "barrier", "sterile_males"} & {key.removeprefix("control.") for key in settings}:
+            settings[f"control.{name}"] |= {"budget_share": 0.25, "cost": 20 if name == "sterile_males" else 8000}
     if draw(st.booleans()):
         settings["change.drought"] = {"key": "plankton.richness", "value": 0.4, "first": 9, "last": 30, "every": 40}
     if draw(st.booleans()):

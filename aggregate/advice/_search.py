@@ -7,7 +7,7 @@ changes smoothly where a count of successes would jump. All strategies meet the 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import combinations, combinations_with_replacement
 from math import ceil, floor, inf, log10
 from typing import NamedTuple
 
@@ -21,9 +21,11 @@ from aggregate.ode.model import Array
 RADII = (1.0, 0.3, 0.12)
 """How far each round looks from the best split so far, as a part of each lever's whole range."""
 POINTS_PER_TERM = 1.8
-STEPS = 2.2, 1.35, 1.08
+STEPS = 2.2, 1.35, 1.15
 """The factors between the budgets that are tried at once: at first, between rounds, and at the end."""
 RUNGS, LEAST_SHARE, NEGLIGIBLE = 4, 0.002, 1e-6
+SHARPNESS = 12
+"""Of the percentile by which splits are compared."""
 WORTH_A_METHOD = 0.01
 """A method has to lower the misses by so much, which is 1% of the adults, to be kept."""
 
@@ -104,27 +106,28 @@ class Search:
         return strategy._replace(budget=min(self._crossing(strategy, step, thorough=False)[0], self.most))
 
     def _crossing(self, strategy: Strategy, step: float, *, thorough: bool) -> tuple[float, Array]:
-        """Try budgets from this one down, and then further, until one fails and all larger ones succeed."""
-        tried, budgets = dict[float, Array](), min(strategy.budget, self.most) / step ** np.arange(RUNGS)
+        """Try budgets from this one down, and then others, until the least that succeeds is near one that fails."""
+        tried, rungs = dict[float, Array](), step ** np.arange(1, RUNGS + 1)
+        budgets = min(strategy.budget, self.most) * step / rungs
         while True:
             new = sorted({*budgets.tolist()} - {*tried})
             tried |= zip(new, self.trying([strategy._replace(budget=budget) for budget in new], thorough), strict=True)
             known = sorted(tried)
             ends = _percentiles(np.array([tried[budget] for budget in known]), self.chance)
-            if not (failing := np.flatnonzero(ends > 0)).size:
-                if known[0] == 0:
-                    return 0.0, tried[0.0]
-                budgets = np.append(known[0] / step ** np.arange(1, RUNGS + 1), 0.0)
-            elif failing[-1] == len(known) - 1:
+            first = int(np.append(ends <= 0, True).argmax())
+            if first == len(known):
                 if known[-1] >= self.most:
                     return inf, tried[known[-1]]
-                budgets = np.minimum((known[-1] or NEGLIGIBLE * self.most) * step ** np.arange(1, RUNGS + 1), self.most)
-            elif known[failing[-1]] == 0 and known[1] > NEGLIGIBLE * self.most:
-                budgets = known[1] / step ** np.arange(1, RUNGS + 1)
+                budgets = np.append(known[-1] * rungs, inf).clip(max=self.most)
+            elif first == 0:
+                if known[0] == 0:
+                    return 0.0, tried[0.0]
+                budgets = np.append(known[0] / rungs, 0.0)
+            elif (high := known[first]) > max((low := known[first - 1]) * step**2.5, NEGLIGIBLE * self.most):
+                budgets = np.geomspace(low or high / 100, high, RUNGS + 2)[1:-1]
             else:
-                least = brentq(np.interp, known[failing[-1]], known[failing[-1] + 1], args=(known, ends), rtol=1e-9)
+                least = brentq(np.interp, low, high, args=(known, ends), rtol=1e-9)
                 return least, tried[min(known, key=lambda budget: abs(budget - least))]
-            step **= 1.3
 
     def _improved(self, best: Strategy, others: list[Strategy], radius: float, chance: float | None) -> list[Strategy]:
         """Try splits around the best. Return the lowest point of a quadratic through them, and the best one tried."""
@@ -148,7 +151,10 @@ class Search:
         near = [best, *(each._replace(budget=best.budget) for each in others)]
         for number, (lever, level) in enumerate(zip(self.levers, best.levels, strict=True)):
             nearby = [max(level - 1, 0), min(level + 1, lever.most)] if lever.is_count else []
-            near += [best.with_level(number, other) for other in nearby + [0.0] * (lever.least == 0)]
+            near += [best.with_level(number, other) for other in nearby]
+        used = [number for number, lever in enumerate(self.levers) if best.levels[number] and not lever.least]
+        for dropped in (*combinations(used, 1), *combinations(used, 2), used):  # one may be of no use without another
+            near.append(best._replace(levels=tuple(0 if at in dropped else its for at, its in enumerate(best.levels))))
         near = list(dict.fromkeys(near))
         misses = self.trying(near, True)
         methods = np.count_nonzero(np.reshape([each.levels for each in near], (len(near), -1)), axis=1)
@@ -162,17 +168,17 @@ class Search:
         return tuple(lever.level_at(place) for lever, place in zip(self.levers, places.tolist(), strict=True))
 
 
-def _percentiles(misses: Array, share: float) -> Array:
-    """Harrell and Davis's, which is a weighted mean of the misses around it."""
+def _percentiles(misses: Array, share: float, sharpness: float = inf) -> Array:
+    """Harrell and Davis's, which is a weighted mean of the misses around it. A less sharp one has less noise."""
     count = misses.shape[1]
-    up_to = betainc((count + 1) * share, (count + 1) * (1 - share), np.linspace(0, 1, count + 1))
+    up_to = betainc(*min(count + 1, sharpness) * np.array([share, 1 - share]), np.linspace(0, 1, count + 1))
     return np.asarray(np.sort(misses, axis=1) @ np.diff(up_to))
 
 
 def _objective(misses: Array, chance: float | None) -> Array:
     """Without a chance, take the best that any strategy has, or the median where none has much."""
     best = float((misses <= 0).mean(axis=1).max())
-    return _percentiles(misses, chance or (min(best, 0.9) if best >= 0.1 else 0.5))
+    return _percentiles(misses, chance or (min(best, 0.9) if best >= 0.1 else 0.5), SHARPNESS)
 
 
 def _terms(places: Array) -> Array:

@@ -166,7 +166,7 @@ class CohortModel:
         """
         year, (old_log, old_purses) = len(earlier.lake.years), earlier._by_year(ended)
         lake = self.lake.model_copy(update={"control": control})
-        programmes = programmes_of(lake, self._columns, old_log["open"][:year])
+        programmes = programmes_of(lake, self._columns, [*old_log["open"][:year]])
         programmes.years[:year] = ended.years[:year]
         for name in ("last_treated", "unfinished"):
             programmes.log[name][year] = old_log[name][year]

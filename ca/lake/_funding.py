@@ -131,7 +131,7 @@ class Deployment:
 
     def _largest(self, room: Amounts, count: float) -> Amounts:
         """Return 1 for so many of the streams with the most room, and any fraction for the next."""
-        places = np.argsort(np.lexsort((self._streams.names, -room)))
+        places = np.argsort(np.lexsort((np.array(self._streams.names), -room)))
         return np.asarray(np.clip(count - places, 0.0, 1.0) * (room > 0))
 
     def _survey(self, programme: StreamProgramme, account: Account) -> None:

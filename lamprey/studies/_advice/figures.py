@@ -83,12 +83,14 @@ def draw_map(streams: pd.DataFrame, lake: Scenario) -> Figure:
     streams, places = streams.iloc[order], places[order]
     widths = np.maximum(WIDEST_MOUTH * np.sqrt(streams["larvae"] / streams["larvae"].max()), NARROWEST_MOUTH).to_numpy()
     shades = ListedColormap([*CYCLES.values()])(BoundaryNorm(EDGES, len(CYCLES))(streams["every_years"].fillna(1e9)))
-    panel.scatter(*places.T, widths**2, shades, edgecolors=INK, linewidths=0.6)
+    panel.scatter(places[:, 0], places[:, 1], widths**2, shades, edgecolors=INK, linewidths=0.6)
     keys = [Line2D([], [], ls="", marker="o", ms=9, mfc=shade, mec=INK, mew=0.6) for shade in CYCLES.values()]
     figure.legend(keys, CYCLES, title="Years between treatments", loc="outside upper center", ncols=4)
     for column, marker, label in (("trapped", "^", "traps"), ("barred", "s", "a barrier")):
         if (has := streams[column].to_numpy() >= 0.5).any():
-            panel.scatter(*places[has].T, 22, "white", marker, edgecolors=INK, linewidths=0.7, label=label)
+            panel.scatter(
+                places[has, 0], places[has, 1], 22, "white", marker=marker, edgecolors=INK, linewidths=0.7, label=label
+            )
     if panel.get_legend_handles_labels()[1]:
         figure.legend(loc="outside lower center", ncols=2)
     _name_the_streams(panel, streams["stream"].tolist(), places, widths)

@@ -11,9 +11,9 @@ from aggregate.advice._search import Lever, Strategy
 from ca.errors import InputError, unknown_name
 from ca.lake._funding import ORDER_OF_PAYMENT, Columns
 from ca.parameters.control import USUAL_STREAM_PRACTICE, USUAL_SURVEY_COST, StreamProgramme
-from ca.parameters.lake import LATEST_YEAR, Streams
+from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, Streams
 from lamprey.reading.notes import _unwarned
-from lamprey.scenarios._uncertain import TABLE, entries_of, taken_as_known
+from lamprey.scenarios._uncertain import ONE_OF, TABLE, entries_of, taken_as_known
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._conditioning.cautions import acting_in
 from lamprey.studies._conditioning.futures import Future, Past, Settings, future_of
@@ -240,9 +240,19 @@ def _options(lake: Scenario, menu: _Menu) -> Iterator[Option]:
             sites = tuple(sorted({*(programme.streams or ())}, key=lambda site: (-size[site], site)))
             yield Option("barrier", name, Lever(most=len(sites), is_count=True), sites)
         elif programme.method == "trapping":
-            yield Option("trapping", name, Lever(most_money=DEAREST * _full_cost(programme, streams)))
-        elif programme.supply or any(each.method == "trapping" for each in chosen.values()):
-            yield Option("sterile_males", name, Lever(most=0.6))
+            yield Option(
+                "trapping", name, Lever(most_money=_highest_price(lake, name) * streams.covered_by(programme).sum())
+            )
+        elif (has_traps := any(each.method == "trapping" for each in chosen.values())) or programme.supply:
+            # A run near its target has fewer males than that, and the size of an index says nothing of them.
+            caught = lake.target.limits(lake.streams).get("adults", MOST_LARVAE) * has_traps
+            males = min((programme.supply or 0) + caught, MOST_LARVAE if programme.males is None else programme.males)
+            yield Option("sterile_males", name, Lever(most=0.6, most_money=_highest_price(lake, name) * males))
+
+
+def _highest_price(lake: Scenario, name: str) -> float:
+    ends = lake.uncertain.get(key := f"control.{name}.cost")
+    return float(max(ends[ONE_OF]) if isinstance(ends, Mapping) else 1.3 * ends[1] if ends else lake.value(key))
 
 
 def _is_held(option: Option, given: Mapping[str, Any]) -> bool:

@@ -131,7 +131,7 @@ def _plateau(advice: "Advice") -> Iterator[str]:
 
 def _use(advice: "Advice") -> Iterator[str]:
     used = advice.split.query("spent > 0").sort_values("spent", ascending=False)
-    parts = [f"{briefly(row.spent)} on {METHODS[row.method]}" for row in used.itertuples()]  # type: ignore[arg-type,index]
+    parts = [f"{briefly(row.spent)} on {METHODS[row.method]}" for row in used.itertuples()]
     if parts:
         yield f"In a mean year it spends {listed(parts)}."
 
@@ -169,7 +169,7 @@ def _to_measure(advice: "Advice") -> Iterator[str]:
 
 def _failure(advice: "Advice") -> Iterator[str]:
     if weakness := advice.setup["weakness"]:
-        conditions = " and ".join(_condition(*each, advice.scenario) for each in weakness["conditions"])
+        conditions = " and ".join(_condition(advice.scenario, *each) for each in weakness["conditions"])
         yield (
             f"The advice is likeliest to fail if {conditions}: the target is then missed in "
             f"{weakness['within']:.0%} of the futures, against {weakness['without']:.0%} of the others."
@@ -178,7 +178,7 @@ def _failure(advice: "Advice") -> Iterator[str]:
         yield "No single value explains where the advice fails: bad years do, or several values together."
 
 
-def _condition(key: str, relation: str, value: Any, lake: Scenario) -> str:
+def _condition(lake: Scenario, key: str, relation: str, value: Any) -> str:
     return f"{_named(key, lake)} is " + (f"{value}" if relation == "equal" else f"{relation} {briefly(value)}")
 
 

@@ -18,8 +18,8 @@ from lamprey.studies.subjects import Reading
 
 ENGINE = "cohort"
 DISK_PER_TASK = 4000
-RUNS_PER_TASK = 3
-"""Roughly, with the time to set a lake up."""
+RUNS_PER_TASK, SECONDS_TO_SET_UP, SECONDS_TO_BRANCH = 3, 3e-3, 7e-4
+"""Roughly, for the choice of workers."""
 
 Task = Callable[[], Array]
 
@@ -77,7 +77,7 @@ def workforce(
     check_size(tasks)
     engine = engine_for(lake, ENGINE)
     engine.start(lake).advance(0)  # compile once, here, where Ctrl-C is heard
-    subject = _Tasks(lake, 3e-3 + runs * engine.seconds(lake))
+    subject = _Tasks(lake, SECONDS_TO_SET_UP + runs * (engine.seconds(lake) + SECONDS_TO_BRANCH))
     survey = CaseSummary("", subject.pace, [], None, ENGINE)  # without a largest case, since tasks hold the GIL
     with open_runner(identity, subject, survey, tasks, tasks * DISK_PER_TASK, execution) as runner:
         yield Workforce(runner)

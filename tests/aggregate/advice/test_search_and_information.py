@@ -1,0 +1,89 @@
+"""The search and the value of information, on futures whose misses are a formula."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.stats import norm
+
+from aggregate.advice._information import effects_of, saving_of, weakness_of
+from aggregate.advice._search import Lever, Search
+from aggregate.statistics._weighted import resampled
+
+LUCK = norm.ppf((np.arange(400) + 0.5) / 400)
+LEVERS = [Lever(start=0.08, least=0.005, most=0.4), Lever(), Lever(), Lever(most=6, is_count=True)]
+
+
+def miss(budget, surveys, traps, useless, barriers):
+    """Lampricide gets what the others leave. Surveys and traps pay less and less, and so do barriers."""
+    lampricide = max(budget * (1 - surveys - traps - useless) - 60 * barriers, 0)
+    return 12 - 2 * np.log(lampricide + 1) + 0.005 / surveys - 0.9 * np.sqrt(traps) - 0.6 * np.log1p(barriers)
+
+
+def search(floor=-np.inf, shift=0.0):
+    def trying(strategies, thorough):
+        return np.maximum([miss(each.budget, *each.levels) + shift + 0.4 * LUCK for each in strategies], floor)
+
+    return Search(LEVERS, trying, 0.9, 1e5, seed=1)
+
+
+def lowest_miss(budget):
+    bounds = [(0.005, 0.4), (1e-9, 0.5)]
+    return min(minimize(lambda x, n=n: miss(budget, *x, 0, n), [0.1, 0.1], bounds=bounds).fun for n in range(7))
+
+
+def test_the_least_budget_is_found_with_its_best_split():
+    choice = search().least_budget()
+    needed = 0.4 * norm.ppf(0.9)
+    assert miss(choice.strategy.budget, *choice.strategy.levels) + needed == pytest.approx(0, abs=0.015)
+    assert lowest_miss(0.98 * choice.strategy.budget) + needed > 0
+    assert choice.strategy.levels[2] == 0
+
+
+def test_the_best_use_of_a_budget_is_found():
+    strategy = search().best_use(700).strategy
+    assert strategy.budget == 700
+    assert miss(700, *strategy.levels) < lowest_miss(700) + 0.02
+
+
+def test_a_target_may_need_nothing_or_be_beyond_any_budget():
+    assert search(shift=-20).least_budget().strategy.budget == 0
+    assert search(floor=0.1).least_budget().needed == np.inf
+
+
+def futures(seed, count=2000):
+    dice = np.random.default_rng(seed)
+    drawn = {
+        "strong": dice.choice(["kind", "harsh"], count),
+        "weak": dice.normal(size=count),
+        "idle": dice.random(count),
+    }
+    return drawn, 0.6 * (drawn["strong"] == "harsh") + 0.08 * drawn["weak"] + 0.1 * dice.normal(size=count)
+
+
+def test_the_saving_is_that_of_a_budget_for_each_value():
+    drawn, needs = futures(1)
+    budgets, budget = np.linspace(0.01, 3, 30), np.exp(np.quantile(needs, 0.9))
+    low, saving, high = saving_of(
+        drawn["strong"], budgets, needs - np.log(budgets)[:, None], budget, resampled(np.ones(2000)), 0.999
+    )
+    kind = np.linspace(0.801, 0.999, 500)  # its chance, and the harsh lakes have what makes the mean 90%
+    spread = np.hypot(0.08, 0.1)
+    informed = (np.exp(spread * norm.ppf(kind)) + np.exp(0.6 + spread * norm.ppf(1.8 - kind))).min() / 2
+    blind = np.exp(0.6 + spread * norm.ppf(0.8))
+    assert 0.8 * saving < low < blind - informed < high < 1.2 * saving
+
+
+def test_only_keys_with_an_effect_have_a_clear_one():
+    effects = effects_of(*futures(2), effective=2000)
+    assert {key: effect.is_clear for key, effect in effects.items()} == {"strong": True, "weak": True, "idle": False}
+    luck = [effects_of(futures(seed, 200)[0], futures(seed + 500, 200)[1], 200).values() for seed in range(200)]
+    assert np.mean([any(effect.is_clear for effect in each) for each in luck]) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 200)
+
+
+def test_failures_are_traced_to_their_conditions_unless_fresh_futures_disagree():
+    (seen, misses), (fresh, later) = futures(3), futures(4)
+    weakness = weakness_of((seen, misses - 0.7), (fresh, later - 0.7), 2000)
+    assert [each[:2] for each in weakness.conditions] == [("strong", "equal"), ("weak", "above")]
+    assert weakness.conditions[0].value == "harsh"
+    assert weakness.within > 5 * weakness.without
+    assert weakness_of((seen, misses - 0.7), (fresh, misses - 0.7), 2000) is None

@@ -1,0 +1,212 @@
+import json
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import lamprey
+from lamprey import InputError
+from lamprey.cli.app import main
+from lamprey.studies._advice import advising
+from lamprey.studies._advice.options import METHODS, options_of
+from lamprey.studies._conditioning.futures import draws_of, future_of
+from lamprey.studies._conditioning.looking_ahead import past_of
+from tests.lakes import cohorts, quietly
+
+STREAMS = [{"name": name, "larvae": larvae} for name, larvae in (("Elm", 2e6), ("=Ash <b>", 1e6), ("Oak", 3e5))]
+LAKE = {"streams.table": STREAMS, "today.on": True, "calendar.first_year": 2030, "steps": 52, "target.adults": 5000}
+RANGES = {"uncertain": False, "uncertain.streams.cost_per_larva": [0.05, 0.45], "uncertain.grid.mixing": False}
+RANGES |= {"uncertain.observation.larvae_error": [0.1, 1], "control.programme.budget": 100_000}
+QUICK = {"years": 9, "draws": 20, "seed": 1, "workers": 1}
+ALONE = QUICK | {"methods": "lampricide"}
+BUDGET = "control.programme.budget"
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return quietly("lake", LAKE | RANGES)
+
+
+@pytest.fixture(scope="module")
+def advice(plain):
+    return lamprey.advise(plain, 0.8, **ALONE | {"draws": 120})
+
+
+def said(advice):
+    return " ".join(advice.finding())
+
+
+def test_a_forecast_on_other_draws_finds_the_chance_that_was_asked_for(plain, advice):
+    ahead = lamprey.forecast(plain, 9, advice.changes, draws=200, seed=9, workers=1)
+    assert abs(ahead.chance - 0.8) < 3 * np.hypot(ahead.mc_error, np.sqrt(0.8 * 0.2 / 120))
+    assert abs(ahead.chance - advice.chance) < 3 * np.hypot(ahead.mc_error, advice.mc_error)
+    assert ahead.years["spent"].max() <= advice.budget == advice.changes[BUDGET]
+    chances = advice.curve.set_index("budget")["chance"]
+    assert (chances.iloc[0], chances[advice.budget]) == (0, advice.chance)
+    assert chances[: 0.6 * advice.budget].max() < advice.chance < chances.iloc[-1]
+
+
+def test_the_tables_agree_on_the_money(advice):
+    spent = advice.years["spent"].mean()
+    assert advice.split["spent"].sum() == pytest.approx(spent) == advice.streams["spent"].sum()
+    assert advice.split["method"].tolist() == list(METHODS)
+    assert advice.streams["stream"].tolist() == [row["name"] for row in STREAMS]
+    assert advice.as_before["spent"].mean() == pytest.approx(100_000, rel=0.15)
+
+
+def test_a_price_is_worth_knowing_and_a_key_with_no_effect_is_not(advice):
+    saving = advice.information.set_index("key")["saving"]
+    assert saving["observation.larvae_error"] == 0 < saving["streams.cost_per_larva"] < advice.budget
+    assert "fail if the cost of a treatment for each larva (streams.cost_per_larva) is above" in said(advice)
+
+
+def test_doubling_all_prices_doubles_the_budget(plain):
+    def advised(factor):
+        prices = {"streams.fixed_cost": 2e4 * factor, "streams.cost_per_larva": 0.15 * factor, BUDGET: 1e5 * factor}
+        return lamprey.advise(quietly(plain, prices), methods="trapping", **QUICK | {"years": 14})
+
+    once, twice = advised(1), advised(2)
+    assert twice.budget == pytest.approx(2 * once.budget, rel=0.01)  # each is rounded up to three digits
+    assert once.changes["control.trapping.budget_share"] == twice.changes["control.trapping.budget_share"]
+
+
+def test_the_best_use_of_a_budget_follows_the_prices(plain):
+    def split(cost):
+        changes = {
+            "control.trapping.cost": cost,
+            "control.trapping.strength": 0.8,
+            "control.programme.survey_share": 0.03,
+        }
+        advice = lamprey.advise(plain, budget=1.5e5, methods="trapping", changes=changes, **QUICK | {"years": 16})
+        assert advice.budget == 1.5e5
+        return advice.split.set_index("method")["spent"], advice
+
+    (cheap, trapping), (dear, _) = split(2000), split(5e5)
+    assert cheap[["surveys", "trapping"]].tolist() == pytest.approx([4500, 6000])
+    assert dear["trapping"] == 0
+    assert trapping.alternatives.set_index("strategy")["adults"]["no traps"] > 1.5 * trapping.runs["adults"].median()
+
+
+def test_barriers_are_built_only_where_there_is_a_site(plain):
+    changes = {"control.barrier.streams": ["Oak", "Elm"], "control.barrier.cost": 70_000}
+    advice = lamprey.advise(plain, budget=1.5e5, methods="barrier", changes=changes, **QUICK | {"years": 14})
+    assert advice.changes["control.barrier.streams"] == ["Elm"]
+    assert advice.streams["barred"].tolist() == [1, 0, 0]
+
+
+def test_strategies_that_cannot_be_told_apart_are_said_to_be(advice):
+    assert "cannot tell the advised split from one with half as much on surveys" in said(advice)
+
+
+@pytest.mark.parametrize(
+    ("settings", "years", "cause"),
+    [
+        ({"streams.unfound": 0.3}, 12, "come from habitat that nobody has found"),
+        ({"streams.reach": 0.1}, 12, "survive in the treated streams"),
+        ({"control.programme.streams": ["Oak"]}, 12, "streams that lampricide is not used in"),
+        ({}, 2, "Time stands in the way"),
+    ],
+)
+def test_a_target_beyond_any_budget_is_said_to_be_with_its_cause(plain, settings, years, cause):
+    held = {"control.programme.survey_share": 0.05}
+    advice = lamprey.advise(quietly(plain, settings), changes=held, **ALONE | {"years": years})
+    assert np.isnan(advice.budget)
+    assert not advice.reachable
+    assert advice.finding()[0].startswith("No budget keeps lake on target")
+    assert cause in said(advice)
+
+
+def test_a_lake_may_need_no_control(plain):
+    advice = lamprey.advise(plain, changes={"target.adults": 1e7}, **QUICK)
+    assert (advice.budget, advice.chance, advice.split["spent"].sum()) == (0, 1, 0)
+    assert advice.finding()[0].startswith("No control is needed")
+    assert len(advice.pictures()) == 3
+
+
+def test_no_draw_is_both_chosen_on_and_reported_on(fitted):
+    halves = [{draw.seed for draw in advising._half_of(fitted, past_of(fitted), 500, 1, half)} for half in (0, 1)]
+    assert min(map(len, halves)) > 30
+    assert not halves[0] & halves[1]
+
+
+def test_a_conditioned_lake_is_advised_on_the_managers_target_from_its_own_counts(fitted, record):
+    last_two = record["adults"].tail(2).sum()
+    advice = lamprey.advise(fitted, budget=4e5, changes={"target.index": last_two / 3}, **ALONE)
+    assert advice.years["on_target"][0] == 0  # whatever the third count is
+    assert advice.years["on_target"].iloc[-1] == advice.chance > 0.5
+    assert "from 2021 to 2023" in advice.finding()[0]
+
+
+def test_the_changes_give_the_same_run_in_a_lake_that_is_run_whole(plain):
+    idle = quietly(plain, {"control.programme.on": False, "uncertain": False})
+    advice = lamprey.advise(idle, budget=2e5, changes={"control.trapping.budget_share": 0.1}, **QUICK)
+    future = future_of(past_of(idle), 9, advice.changes)[0]
+    (draw,) = draws_of(idle, 1, 1)
+    run = future.branch(draw, 0, future.past.lived(draw)).run(draw.seed)[1]
+    whole = cohorts(quietly(idle, advice.changes | {"steps": 520}), draw.seed).years
+    assert whole["spent_trapping"].tolist() == pytest.approx([0] + [20_000] * 9)
+    assert whole["adults"].tolist() == (run.years["males"] + run.years["females"])[:10].tolist()
+
+
+def test_all_the_lakes_control_comes_under_the_one_budget(plain):
+    control = {"control.programme.on": False, "control.lampricide.every_years": 3, "control.barrier.streams": ["Oak"]}
+    control |= {"control.trapping.cost": 900, "control.sterile_males.males": 50, "control.programme.last_year": 2030}
+    control |= {"change.cut": {"key": BUDGET, "value": 1.0}}
+    options = options_of(past_of(quietly(plain, control)), 9, {}, ["trapping"])
+    lake = options.future.lake
+    assert [name for name, each in lake.control.items() if each.acts_in(2035)] == ["barrier", "programme", "trapping"]
+    assert [lake.value(f"control.{key}") for key in ("barrier.budget_share", "trapping.cost")] == [1, 900]
+    assert lake.change["cut"].value_at(53) is None
+    assert len(options.notes) == 3
+
+
+def test_a_new_programme_kills_as_the_history_did(lake, record):
+    history = {"control.history": {"method": "lampricide", "treatments": [("Elm", 2014)]}}
+    history |= {f"uncertain.control.{name}.strength": [0.5, 0.9] for name in ("history", "programme")}
+    past = past_of(quietly(lake, history))
+    for changes, is_tied in (({BUDGET: 4e5}, True), ({BUDGET: 4e5, "control.programme.strength": 0.93}, False)):
+        (draw,), future = draws_of(past.lake, 1, 1), future_of(past, 5, changes)[0]
+        strength = future.branch(draw, 1, past.lived(draw)).model.lake.value("control.programme.strength")
+        assert strength == (draw.values["control.history.strength"] if is_tied else 0.93)
+
+
+def test_advice_is_saved_and_read_back_with_names_as_text(advice, tmp_path):
+    folder = advice.save(tmp_path / "advice")
+    again = lamprey.load_study(folder)
+    assert (again.budget, again.changes, again.finding()) == (advice.budget, advice.changes, advice.finding())
+    assert_frame_equal(again.streams, advice.streams, check_dtype=False)
+    assert "'=Ash <b>" in pd.read_csv(folder / "streams.csv")["stream"].tolist()
+    page = (folder / "report.html").read_text()
+    order = ["A budget of", "What each budget buys", "under each course", "How often each", "What this rests on"]
+    assert sorted(order, key=page.index) == order
+    assert "=Ash &lt;b&gt;" in page
+    assert {path.name for path in folder.iterdir()} <= set(advice.FILES)
+
+
+def test_the_command_gives_flags_that_forecast_takes(plain, tmp_path, capsys):
+    (tmp_path / "lake.toml").write_text(plain.to_toml())
+    quick = [str(tmp_path / "lake.toml"), "--years", "5", "--draws", "20", "--workers", "1", "--no-pictures", "--out"]
+    assert main(["advise", *quick, str(tmp_path / "a"), "--budget", "2e5", "--methods", "trapping"]) == 0
+    assert "At its best use, a budget of 200,000 a year" in capsys.readouterr().out
+    flags = next(iter(lamprey.load_study(tmp_path / "a").page().inputs.values()))
+    assert main(["forecast", *quick, str(tmp_path / "f"), *shlex.split(flags.replace("\\\n", ""))]) == 0
+    assert json.loads((tmp_path / "f" / "study.json").read_text())["setup"]["scenarios"]["lake"]["control"]["trapping"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"chance": 90}, "chance is 90, but must be a number from 0.05 to 0.99"),
+        ({"chance": 0.99}, "20 draws cannot tell a chance of 0.99. Ask for 200"),
+        ({"budget": -1}, "budget is -1"),
+        ({"budget": float("nan")}, "budget is nan"),
+        ({"methods": ["traps"]}, "trapping"),
+        ({"changes": {BUDGET: 5}}, "give it as budget"),
+        ({"changes": {"streams.unfound": 0.1}}, "the lake's past has settled it"),
+    ],
+)
+def test_bad_options_are_refused_at_once(plain, options, message):
+    with pytest.raises(InputError, match=message):
+        lamprey.advise(plain, **QUICK | options)
