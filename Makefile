@@ -1,14 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
+EXAMPLE := examples/invented-lake
 
 # Otherwise each process that the tests start would translate every library's source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test thorough kernels lint docs benchmark
+.PHONY: run animations advice test thorough kernels lint docs benchmark
 
+# Side by side, since each first compiles its engine on one core.
 run: .venv/runs
+	$(MAKE) --jobs=2 animations advice
+
+animations: .venv/runs
 	$(BIN)/lamprey run classic
 	$(BIN)/lamprey run lake
+
+# With half the usual draws. The two folders are replaced if the example has changed.
+advice: .venv/runs
+	$(BIN)/lamprey condition $(EXAMPLE)/lake.toml $(EXAMPLE)/record.csv --draws 200 --out results/example-fit --overwrite
+	$(BIN)/lamprey advise results/example-fit --draws 200 --out results/example-advice --overwrite
 
 test: .venv/develops
 	$(MAKE) --jobs=2 lint kernels
@@ -41,7 +51,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/runs: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
 .venv/develops: pyproject.toml | $(BIN)/python

@@ -33,6 +33,7 @@ nav:
       - lake.md
       - uncertainty.md
       - conditioning.md
+      - advice.md
       - strategies.md
       - engines.md
       - own-rules.md

@@ -1,16 +1,17 @@
-"""Conditioning a lake of 100 streams on 30 years of counts: its time, its memory, and what another seed changes.
+"""Conditioning a lake of 100 streams on 30 years of counts, and advising on it: time, memory, and another seed.
 
 The times need an idle machine with two cores.
 """
 
-from statistics import median
+from statistics import mean
 from tempfile import TemporaryDirectory
+from time import perf_counter
 
 import numpy as np
 import psutil
 
 import lamprey
-from benchmarks.measuring import in_fresh_process, in_turns, ratio, resident
+from benchmarks.measuring import in_fresh_process, resident
 from experiments.lab.invented import invented_lake, record_of
 
 STREAMS, YEARS, KERNEL_RUNS = 100, range(1991, 2021), 6
@@ -20,12 +21,13 @@ TRUTH = {
     "streams.unfound": 0.05,
     "streams.capacity_factor": 2,
 }
-RECORDS = {"counts": ("adults",), "an index, marks and the male share": ("index", "marks", "male_share")}
+SEEDS = range(1, 5)
+"""Some fits need several times as many trials as others, so one seed's time says little."""
 
 
-def conditioned(columns=("adults",), seed=1):
+def conditioned(seed=1):
     lake = invented_lake(STREAMS, YEARS[-1], seed=1)
-    record = record_of(lamprey.run(lamprey.load(lake, TRUTH), seed=1, engine="cohort"), YEARS, columns, seed=1)
+    record = record_of(lamprey.run(lamprey.load(lake, TRUTH), seed=1, engine="cohort"), YEARS, ("adults",), seed=1)
     with TemporaryDirectory() as folder:
         return lamprey.condition(lake, record, seed=seed, workers=2, folder=folder)
 
@@ -35,11 +37,31 @@ def kernel_runs():
         lamprey.run("lake", seed=seed, threads=1)
 
 
+def advised(fitted):
+    """The target is the adults' recent level."""
+    target = {"target.adults": round(fitted.years["adults"].tail(10).mean())}
+    with TemporaryDirectory() as folder:
+        return lamprey.advise(fitted, changes=target, seed=fitted.setup["seed"], workers=2, folder=folder)
+
+
+def timed(work, *arguments):
+    start = perf_counter()
+    return work(*arguments), perf_counter() - start
+
+
 def against_the_kernel():
-    work = {name: lambda columns=columns: conditioned(columns) for name, columns in RECORDS.items()}
-    times = in_turns(work | {"kernel": kernel_runs}, rounds=2)
-    for name in RECORDS:
-        print(f"{name}: {median(times[name]):.0f} s, {ratio(times[name], times['kernel'], KERNEL_RUNS)} a kernel run")
+    kernel_runs()
+    fits, times = [], []
+    for seed in SEEDS:
+        fitted, fitting = timed(conditioned, seed)
+        fits.append(fitted)
+        times.append((fitting, timed(kernel_runs)[1] / KERNEL_RUNS, timed(advised, fitted)[1]))
+        print(
+            f"seed {seed}: conditioning {fitting:.0f} s, a kernel run {times[-1][1]:.2f} s, advice {times[-1][2]:.0f} s"
+        )
+    fitting, kernel, advising = map(mean, zip(*times, strict=True))
+    print(f"conditioning takes {fitting / kernel:.0f} kernel runs, and advice {advising / fitting:.2f} times as long")
+    return fits
 
 
 def peak_memory():
@@ -47,9 +69,8 @@ def peak_memory():
     return resident() + sum(child.memory_info().rss for child in psutil.Process().children())
 
 
-def second_seed():
+def second_seed(fits):
     """Each end and median has the largest of its row's three errors, so these ratios err on the small side."""
-    fits = [conditioned(seed=seed) for seed in (1, 2)]
     print("effective draws:", *(f"{fit.effective_draws:.0f}" for fit in fits))
     tables = {
         "values": ([fit.parameters for fit in fits], ["low", "estimate", "high"], "mc_error"),
@@ -61,9 +82,9 @@ def second_seed():
 
 
 def main():
-    against_the_kernel()
+    fits = against_the_kernel()
     print(f"the study and its workers peak at {in_fresh_process(peak_memory) / 1e6:.0f} MB")
-    second_seed()
+    second_seed(fits[:2])
 
 
 if __name__ == "__main__":

@@ -57,6 +57,9 @@ def of_conditioning():
     yield from section("bands", [*fitted.years, *ahead.years])
     yield from section("fit", fitted.fit)
     yield from section("hindcast", [*check.points, *check.scores])
+    advice = lamprey.advise(fitted, years=1, budget=0, **options)
+    tables = advice.curve, advice.split, advice.streams, advice.alternatives, advice.information
+    yield from section("advice", [name for each in tables for name in each])
 
 
 def lines():

@@ -88,7 +88,8 @@ class rule:
 
         Args:
             function: The function, when the decorator is written without brackets. `survey` is a DataFrame with a
-                row for each stream that can be treated, and `budget` is the money that is left this year.
+                row for each stream that can be treated, and `budget` is the money that is left this year. A third
+                argument named `record` gets the earlier years, with `year`, `index_seen` and `marks_seen`.
             **settings: Numbers, or True and False. The function reads them from `p`, and each becomes a key of the
                 scenario. A function without settings can leave out `p`.
 

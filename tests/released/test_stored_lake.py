@@ -52,3 +52,11 @@ def test_the_unfinished_study_is_completed(tmp_path):
         assert runs.execute("DELETE FROM runs WHERE number >= 1").rowcount == 2
     study = lamprey.ensemble(lamprey.load(LAKE), 3, folder=tmp_path, workers=1)
     assert_holds(study.runs, RELEASED / "study" / "runs.csv")
+
+
+def test_the_saved_lake_and_its_checkpoint_get_the_columns_that_a_new_run_has(tmp_path):
+    checkpoint = shutil.copy(RELEASED / "checkpoint" / "checkpoint.npz", tmp_path)
+    new = lamprey.run(LAKE / "scenario.toml").years
+    assert new[["index_seen", "marks_seen"]].notna().all(axis=None)
+    pd.testing.assert_frame_equal(lamprey.load_result(LAKE).years, new)
+    pd.testing.assert_frame_equal(lamprey.run(LAKE / "scenario.toml", checkpoint=checkpoint).years, new)
