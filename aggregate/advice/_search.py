@@ -26,6 +26,8 @@ STEPS = 2.2, 1.35, 1.15
 RUNGS, LEAST_SHARE, NEGLIGIBLE = 4, 0.002, 1e-6
 SHARPNESS = 12
 """Of the percentile by which splits are compared."""
+PLATEAU = 0.05
+"""A budget whose misses are within this of the lowest, which is 5% of the adults, is as good as any."""
 WORTH_A_METHOD = 0.01
 """A method has to lower the misses by so much, which is 1% of the adults, to be kept."""
 
@@ -50,7 +52,9 @@ class Lever(NamedTuple):
         return max(float(f"{place**2:.2g}") * (place**2 >= LEAST_SHARE), self.least)
 
     def bounds(self, budget: float) -> tuple[float, float]:
-        return self.place_of(self.least), self.place_of(min(self.most, max(self.most_money / budget, LEAST_SHARE)))
+        return self.place_of(self.least), self.place_of(
+            min(self.most, max(self.most_money / budget, 2 * LEAST_SHARE, self.least))
+        )
 
 
 class Strategy(NamedTuple):
@@ -65,7 +69,8 @@ class Strategy(NamedTuple):
 class Choice(NamedTuple):
     strategy: Strategy
     needed: float
-    """The least budget for the chance, which is rough if another budget was given, and infinite if there is none."""
+    """The least budget for the chance. If none `is_enough`, it is the one beyond which money does little more."""
+    is_enough: bool
     misses: Array
     """In each of the futures that it was chosen on, with about its budget."""
 
@@ -82,52 +87,58 @@ class Search:
     most: float
     """A budget that pays for everything."""
     seed: int
+    least: float = 0.0
+    """What is committed already."""
 
     def least_budget(self) -> Choice:
         best = Strategy(self.most, tuple(lever.start for lever in self.levers))
         best, contenders = self._at_least_budget(best, STEPS[0]), list[Strategy]()
-        for radius in RADII if best.budget else ():
-            best, *contenders = self._improved(best, contenders, radius, self.chance)
-            best = self._at_least_budget(best, STEPS[1]) if radius != RADII[-1] else best
-            if not best.budget:
-                break
-        best = self._settled(best, contenders, self.chance)[0] if best.budget else best
-        needed, misses = self._crossing(best._replace(budget=best.budget * STEPS[2] ** 1.5), STEPS[2], thorough=True)
-        return Choice(best._replace(budget=_rounded_up(min(needed, self.most))), needed, misses)
+        for radius in RADII:
+            if best.budget > self.least:
+                best, *contenders = self._improved(best, contenders, radius, self.chance)
+                best = self._at_least_budget(best, STEPS[1]) if radius != RADII[-1] else best
+        return self._finally(self._settled(best, contenders, self.chance)[0] if best.budget > self.least else best)
 
     def best_use(self, budget: float) -> Choice:
-        best, contenders = Strategy(budget, tuple(lever.start for lever in self.levers)), list[Strategy]()
-        for radius in RADII if budget else ():
+        best, contenders = Strategy(min(budget, self.most), tuple(each.start for each in self.levers)), list[Strategy]()
+        for radius in RADII if budget > self.least else ():
             best, *contenders = self._improved(best, contenders, radius, None)
         best, misses = self._settled(best, contenders, None)
-        return Choice(best, self._crossing(best._replace(budget=self.most), STEPS[0], thorough=False)[0], misses)
+        enough = self._finally(self._at_least_budget(best._replace(budget=self.most), STEPS[0]))
+        return enough._replace(strategy=best, misses=misses)
 
     def _at_least_budget(self, strategy: Strategy, step: float) -> Strategy:
-        return strategy._replace(budget=min(self._crossing(strategy, step, thorough=False)[0], self.most))
+        return self._crossing(strategy, step, thorough=False).strategy
 
-    def _crossing(self, strategy: Strategy, step: float, *, thorough: bool) -> tuple[float, Array]:
-        """Try budgets from this one down, and then others, until the least that succeeds is near one that fails."""
+    def _finally(self, strategy: Strategy) -> Choice:
+        found = self._crossing(strategy._replace(budget=strategy.budget * STEPS[2] ** 1.5), STEPS[2], thorough=True)
+        return found._replace(strategy=strategy._replace(budget=(budget := _rounded_up(found.needed))), needed=budget)
+
+    def _crossing(self, strategy: Strategy, step: float, *, thorough: bool) -> Choice:
+        """Try budgets from this one down, and then others, until the least that succeeds is near one that fails.
+
+        If none meets the target, then it counts as success to come near to the best of them.
+        """
         tried, rungs = dict[float, Array](), step ** np.arange(1, RUNGS + 1)
         budgets = min(strategy.budget, self.most) * step / rungs
         while True:
-            new = sorted({*budgets.tolist()} - {*tried})
+            new = sorted({*budgets.clip(self.least, self.most).tolist()} - {*tried})
             tried |= zip(new, self.trying([strategy._replace(budget=budget) for budget in new], thorough), strict=True)
             known = sorted(tried)
             ends = _percentiles(np.array([tried[budget] for budget in known]), self.chance)
-            first = int(np.append(ends <= 0, True).argmax())
-            if first == len(known):
-                if known[-1] >= self.most:
-                    return inf, tried[known[-1]]
-                budgets = np.append(known[-1] * rungs, inf).clip(max=self.most)
-            elif first == 0:
-                if known[0] == 0:
-                    return 0.0, tried[0.0]
-                budgets = np.append(known[0] / rungs, 0.0)
-            elif (high := known[first]) > max((low := known[first - 1]) * step**2.5, NEGLIGIBLE * self.most):
+            if not (is_enough := bool(ends.min() <= 0)) and known[-1] < self.most:
+                budgets = np.append(known[-1] * rungs, inf)
+                continue
+            ends -= 0.0 if is_enough else ends.min() + PLATEAU
+            high, low = known[first := int((ends <= 0).argmax())], known[max(first - 1, 0)]
+            if first == 0 and high > self.least:
+                budgets = np.append(high / rungs, 0.0)
+            elif high > max(low * step**2.5, NEGLIGIBLE * self.most):
                 budgets = np.geomspace(low or high / 100, high, RUNGS + 2)[1:-1]
             else:
-                least = brentq(np.interp, low, high, args=(known, ends), rtol=1e-9)
-                return least, tried[min(known, key=lambda budget: abs(budget - least))]
+                needed = brentq(np.interp, low, high, args=(known, ends), rtol=1e-9) if first else high
+                nearest = min(known, key=lambda budget: abs(budget - needed))
+                return Choice(strategy._replace(budget=needed), needed, is_enough, tried[nearest])
 
     def _improved(self, best: Strategy, others: list[Strategy], radius: float, chance: float | None) -> list[Strategy]:
         """Try splits around the best. Return the lowest point of a quadratic through them, and the best one tried."""
@@ -157,7 +168,7 @@ class Search:
             near.append(best._replace(levels=tuple(0 if at in dropped else its for at, its in enumerate(best.levels))))
         near = list(dict.fromkeys(near))
         misses = self.trying(near, True)
-        methods = np.count_nonzero(np.reshape([each.levels for each in near], (len(near), -1)), axis=1)
+        methods = np.array([sum(map(ceil, each.levels)) for each in near])  # each barrier counts as one
         chosen = int((_objective(misses, chance) + WORTH_A_METHOD * methods).argmin())
         return near[chosen], misses[chosen]
 

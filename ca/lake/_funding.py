@@ -17,7 +17,7 @@ from ca.lake.stream_random import Amounts
 from ca.parameters.control import USUAL_SURVEY_COST, WORST_SURVEY, StreamProgramme, payer_of
 from ca.parameters.lake import MOST_LARVAE, UNFOUND, Streams
 
-ORDER_OF_PAYMENT = ("barrier", "trapping", "sterile_males", "surveys")
+ORDER_OF_PAYMENT = ("barrier", "surveys", "trapping", "sterile_males")
 SPENT = tuple(f"spent_{method}" for method in ORDER_OF_PAYMENT)
 """The fields of a year for them. The rest of its cost is that of lampricide."""
 ROUNDING = 1e-12
@@ -85,10 +85,13 @@ class Deployment:
         acting = {name: each for name, each in programmes.items() if each.acts_in(year)}
         self.accounts = {name: self._opened(name, each) for name, each in acting.items() if each.budget is not None}
         others = [each for each in acting.values() if each.method != "lampricide"]
-        for programme in sorted(others, key=_turn_of):
-            self._deploy(programme)
-        for name, account in self.accounts.items():
-            self._survey(programmes[name], account)
+        for programme in (each for each in others if each.budget_share is None):
+            self._deploy(programme)  # first, so that the others know which streams are closed
+        for method in ORDER_OF_PAYMENT:
+            for name, account in self.accounts.items() if method == "surveys" else ():
+                self._survey(programmes[name], account)
+            for programme in (each for each in others if each.method == method and each.budget_share is not None):
+                self._deploy(programme)
 
     @property
     def obstacles(self) -> Obstacles:
@@ -105,14 +108,15 @@ class Deployment:
         affordable, room = inf, self._streams.capacity * covered
         if programme.budget_share is not None:
             money, room = account.allows(programme.budget_share) if account else 0.0, room * self.open
-            affordable = money / price if price else inf * bool(account and programme.budget_share)
+            affordable = money / price if price else inf if account and programme.budget_share else 0.0
 
         if programme.method == "sterile_males":
             units = self._release(programme, affordable, room)
         elif programme.budget_share is None:
             units = covered.astype(float)
         else:  # the last trap is set for a part of the season, but a part of a barrier is of no use
-            units = self._largest(room, np.floor(affordable) if programme.method == "barrier" else affordable)
+            whole = np.floor(affordable * (1 + 2 * ROUNDING))
+            units = self._largest(room, whole if programme.method == "barrier" else affordable)
         if programme.method == "barrier":
             self.open = np.minimum(self.open, 1 - programme.strength * units)
         elif programme.method == "trapping":
@@ -152,8 +156,3 @@ class Deployment:
         if account:
             account.pay(paid)
         return paid
-
-
-def _turn_of(programme: StreamProgramme) -> int:
-    """Those with money of their own come first, so that the others know which streams are closed."""
-    return -1 if programme.budget_share is None else ORDER_OF_PAYMENT.index(programme.method)

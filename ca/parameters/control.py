@@ -25,7 +25,7 @@ USUAL_STREAM_PRACTICE: dict[str, dict[str, Any]] = {
 }
 USUAL_CYCLE = 4
 USUAL_SURVEY_COST, WORST_SURVEY = 0.02, 100
-OF_A_BUDGET = ("survey_cost", "survey_share", "full_at_index", "full_at_marks")
+OF_A_BUDGET = ("saves", "survey_cost", "survey_share", "full_at_index", "full_at_marks")
 
 
 class Programme(Section):
@@ -192,7 +192,7 @@ class StreamProgramme(Section):
         if self.supply is not None and not is_sterile:
             raise ValueError(f"{key}.supply goes with the method sterile_males")
         for name in OF_A_BUDGET if self.budget is None else ():
-            if getattr(self, name) is not None:
+            if getattr(self, name) != type(self).model_fields[name].default:
                 raise ValueError(f"{key}.{name} goes with a budget, which it has not")
         if self.budget_share is not None and self.method == "lampricide":
             raise ValueError(f"{key}.budget_share is not for lampricide, which gets what the other methods leave")

@@ -126,7 +126,7 @@ def draw_ranks(panels: Mapping[str, "pd.Series[float]"]) -> Figure:
         panel.hist(
             ranks.clip(0, 1),
             BINS,
-            (0, 1),
+            range=(0, 1),
             weights=np.ones(len(ranks)) / max(len(ranks), 1),
             color=SERIES[0],
             rwidth=0.9,

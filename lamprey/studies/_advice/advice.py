@@ -34,11 +34,12 @@ class Advice(StoredResult):
     @property
     def budget(self) -> float:
         """The least yearly budget, or the one that was given. It is NaN if no budget is enough."""
-        return float(self.setup["budget"] if self.reachable or self.setup["given_budget"] is not None else "nan")
+        given = self.setup["given_budget"]
+        return float(given if given is not None else self.setup["budget"] if self.reachable else "nan")
 
     @property
     def chance(self) -> float:
-        """The chance of the target in the fresh futures. If no budget is enough, it is that of money for everything."""
+        """The chance of the target in the fresh futures. If no budget is enough, it is the most that money buys."""
         return float(self.runs["target_met"].mean())
 
     @property

@@ -84,6 +84,8 @@ def advise(
     options = options_of(past, years, given := checked_changes(changes), allowed := checked_methods(methods))
     future, before = options.future, as_before(past, years, given)
     check_lake(future.lake)
+    if budget is not None and budget < options.least:
+        raise InputError(f"budget is {budget:,.0f}, but the barriers that stand need {options.least:,.0f} a year.")
     seeds = [seed_from(asked["seed"], purpose) for purpose in ("choosing", "reporting")]
     choosing, fresh = (
         Futures(options, _half_of(fitted, past, draws, its, half), its) for half, its in enumerate(seeds)
@@ -93,7 +95,9 @@ def advise(
     identity["from"] = digest_of(past, choosing.draws)
     with workforce(identity, future.lake, round(TASKS_PER_DRAW * draws), execution, RUNS_PER_TASK) as workers:
         trying = partial(choosing.misses, workers, round(TASKS_PER_DRAW * draws))
-        search = Search([option.lever for option in options.options], trying, chance, options.most, seeds[0])
+        search = Search(
+            [option.lever for option in options.options], trying, chance, options.most, seeds[0], options.least
+        )
         choice = search.least_budget() if budget is None else search.best_use(budget)
         confirmation = Confirmation(choice, choosing, fresh, resamples_of(fitted, fresh.draws), level)
         confirmation.run(workers, before)

@@ -21,11 +21,7 @@ def assumptions_of(options: Options, before: Future, methods: list[str], *, is_c
     return [
         target_note(lake) + " That is a rule of thumb: set target.adults or target.index." * is_rule_of_thumb(lake),
         values,
-        f"The budget is the same in each year from {future.years[0]} to {future.years[-1]}, at today's prices. It pays "
-        "for every method, and nothing is saved up. Lampricide goes to the streams in which the year's survey finds "
-        "the most large larvae for the money"
-        + ", unless your policy says otherwise." * bool(lake.rules)
-        + "." * (not lake.rules),
+        " ".join(_of_the_budget(options)),
         *_of_the_methods(options, methods),
         *options.notes,
         _of_carrying_on(before),
@@ -44,22 +40,41 @@ def _of_the_methods(options: Options, methods: list[str]) -> Iterator[str]:
         f"error of {_amount(lake, f'{payer}.survey_error', '%')} costs {_amount(lake, f'{payer}.survey_cost', '%')} "
         "of a treatment, and four times the money halves that error."
     )
-    for option in options.options:
-        key, programme = f"control.{option.programme}", lake.stream_programmes[option.programme]
+    sites = {option.programme: option.sites for option in options.options}
+    for name, programme in lake.stream_programmes.items():
+        if not programme.on or programme.budget_share is None:
+            continue
+        key = f"control.{name}"
         cost, strength = _amount(lake, f"{key}.cost"), _amount(lake, f"{key}.strength", "%")
-        if option.method == "trapping":
+        if programme.method == "trapping":
             where = "any stream, however large," if programme.streams is None else f"each of the streams of {key}"
             yield f"Traps on {where} catch {strength} of its spawners, for {cost} a year. The largest get them first."
-        elif option.method == "barrier":
-            yield f"A barrier on {listed(option.sites)} closes {strength} of it, for {cost} a year, building included."
-        elif option.method == "sterile_males":
+        elif sites.get(name):
+            yield f"{listed(sites[name])} can get a barrier. Each closes {strength} of it, for {cost} a year in all."
+        elif programme.method == "sterile_males":
             supply = f", beyond {briefly(programme.supply)} a year from elsewhere" if programme.supply else ""
             yield (
                 f"A sterile male costs {cost}, and competes {strength} as well as a wild one. "
                 f"It must first be trapped{supply}."
             )
-    if "barrier" in methods and not any(option.sites for option in options.options):
-        yield "No new barrier is considered, since few streams have a site. Name any in control.barrier.streams."
+    if "barrier" in methods and not any(sites.values()):
+        yield "No new barrier is considered, since no site is named. Name any in control.barrier.streams."
+
+
+def _of_the_budget(options: Options) -> Iterator[str]:
+    lake, years = options.future.lake, options.future.years
+    payer = lake.stream_programmes[options.payer]
+    yield f"The budget is the same from {years[0]} to {years[-1]}, at today's prices, and pays for every method."
+    yield "What is not spent is saved up, so a single year may cost more." if payer.saves else "Nothing is saved up."
+    if paused := [str(year) for year in payer.paused if year in years]:
+        yield f"All control pauses in {listed(paused)}."
+    if payer.full_at_index or payer.full_at_marks:
+        yield "Less is spent on lampricide while the observed index or marks are low."
+    among = "streams" if payer.streams is None else f"streams of control.{options.payer}"
+    if lake.rules:
+        yield f"Your policy chooses among the {among}."
+    else:
+        yield f"Lampricide goes to the {among} in which the year's survey finds the most large larvae for the money."
 
 
 def _amount(lake: Scenario, key: str, unit: str = "") -> str:
@@ -77,4 +92,4 @@ def _of_carrying_on(before: Future) -> str:
         each.budget and not each.pays_for_surveys for each in map(before.lake.stream_programmes.__getitem__, acting)
     )
     control = listed([cautions.with_budget(before.lake, name) for name in acting])
-    return f"Carrying on as before means {control}" + ", whose surveys are not counted as a cost" * are_free + "."
+    return f"Carrying on as before means {control}." + " Its surveys are counted at no cost." * are_free

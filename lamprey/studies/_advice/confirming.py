@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -51,7 +50,8 @@ class Confirmation:
         shares = (sources / np.maximum(sources.sum(axis=0), 1))[:, misses > 0]
         return {
             "budget": advised.budget,
-            "reachable": isfinite(self.choice.needed),
+            "needed": self.choice.needed,
+            "reachable": self.choice.is_enough,
             "changes": self.fresh.options.changes_for(advised),
             "mc_error": round(float((self.resamples @ (misses <= 0)).std()), 4),
             "weakness": weakness and weakness._asdict(),
@@ -71,6 +71,7 @@ class Confirmation:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         years, spent = self.fresh.options.future.years, self._found["split"].mean(axis=0)
+        spent *= spent > 1e-9 * spent.sum()  # what rounding leaves
         return {
             "curve": pd.DataFrame(map(self._point, self._budgets.tolist())),
             "split": pd.DataFrame({"method": METHODS, "spent": spent, "share": spent / (spent.sum() or 1)}),
@@ -83,13 +84,11 @@ class Confirmation:
 
     @cached_property
     def _budgets(self) -> Array:
-        budget, needed, most = self.choice.strategy.budget, self.choice.needed, self.fresh.options.most
-        if isfinite(needed):
-            budgets = CURVE * (max(min(2 * needed, most), 1.2 * budget) or most / 20)
-        else:  # most of such a budget is never spent
-            budgets = CURVE**2 * max(most, budget)
-        budgets = np.array([float(f"{each:.3g}") for each in budgets])
-        return np.union1d(budgets[abs(budgets - budget) > 0.05 * budget], [0.0, budget])
+        options, fixed = self.fresh.options, [self.choice.strategy.budget, self.choice.needed]
+        budgets = CURVE * (min(2 * max(fixed[1], fixed[0] / 4), options.most) or options.most / 20)
+        budgets = np.array([float(f"{each:.3g}") for each in budgets if each > options.least])
+        is_apart = np.all([abs(budgets - each) > 0.05 * each for each in fixed], axis=0)
+        return np.union1d(budgets[is_apart], [options.least, *fixed])
 
     @cached_property
     def _rivals(self) -> dict[str, Strategy]:
@@ -157,11 +156,13 @@ class Confirmation:
         return table
 
     def _information(self) -> pd.DataFrame:
+        """Money beyond what is enough could be saved without knowing anything."""
         advised, drawn, rows = self.choice.strategy, self.fresh.drawn, []
+        advised = advised._replace(budget=min(advised.budget, self.choice.needed)) if self.choice.is_enough else advised
         misses = np.array([self._briefs(advised._replace(budget=each))["miss"] for each in self._budgets.tolist()])
         for key, effect in effects_of(drawn, self._briefs(advised)["miss"], self._effective).items():
             low = saving = high = 0.0
-            if effect.is_clear and advised.budget and isfinite(self.choice.needed):
+            if effect.is_clear and advised.budget > self.fresh.options.least and self.choice.is_enough:
                 low, saving, high = saving_of(
                     drawn[key], self._budgets, misses, advised.budget, self.resamples, self.level
                 )

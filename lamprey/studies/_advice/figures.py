@@ -32,13 +32,16 @@ WIDEST_MOUTH, NARROWEST_MOUTH = 20.0, 5.0
 def of_advice(advice: "Advice") -> list[Picture]:
     lake, held = advice.scenario, f"{100 * advice.setup['level']:g}%"
     curve = draw_curve(advice.curve, advice.setup["budget"], advice.setup["wanted"], advice.runs)
-    label = "as advised" if np.isfinite(advice.budget) else "with money for everything"
+    label = "as advised" if np.isfinite(advice.budget) else "the best that money buys"
     fan = draw_fan({label: advice.years, "as before": advice.as_before}, advice.measured.get("past"), lake, WIDTH)
     is_placed = any(stream.latitude is not None or stream.row is not None for stream in lake.streams.known)
     invented = " The scenario gives no places, so the streams are spaced evenly around the shore." * (not is_placed)
     invented += " The shore is invented." * (not (lake.streams.shore or lake.habitat.map))
+    free = " Surveys cost nothing in carrying on as before." * any("no cost" in each for each in advice.assumptions)
     return [
-        Picture("curve", curve, f"What each budget buys, split alike. The band is the chance's own error, at {held}."),
+        Picture(
+            "curve", curve, f"What each budget buys, split alike. The band is the chance's own error, at {held}.{free}"
+        ),
         Picture("fan", fan, f"The lake under each course. Lines are medians, and bands hold {held} of the futures."),
         Picture(
             "map",
@@ -86,21 +89,19 @@ def draw_map(streams: pd.DataFrame, lake: Scenario) -> Figure:
     panel.scatter(places[:, 0], places[:, 1], widths**2, shades, edgecolors=INK, linewidths=0.6)
     keys = [Line2D([], [], ls="", marker="o", ms=9, mfc=shade, mec=INK, mew=0.6) for shade in CYCLES.values()]
     figure.legend(keys, CYCLES, title="Years between treatments", loc="outside upper center", ncols=4)
-    for column, marker, label in (("trapped", "^", "traps"), ("barred", "s", "a barrier")):
+    for column, marker, gap, edge, label in (("trapped", "o", 4, BLUE, "traps"), ("barred", "s", 3, INK, "a barrier")):
         if (has := streams[column].to_numpy() >= 0.5).any():
-            panel.scatter(
-                places[has, 0], places[has, 1], 22, "white", marker=marker, edgecolors=INK, linewidths=0.7, label=label
-            )
+            sizes = (widths[has] + gap) ** 2
+            panel.scatter(places[has, 0], places[has, 1], sizes, "none", marker=marker, edgecolors=edge, label=label)
     if panel.get_legend_handles_labels()[1]:
-        figure.legend(loc="outside lower center", ncols=2)
-    _name_the_streams(panel, streams["stream"].tolist(), places, widths)
+        for key in figure.legend(loc="outside lower center", ncols=2).legend_handles:
+            key.set(sizes=[80])  # type: ignore[union-attr]
+    _name_the_streams(figure, panel, streams["stream"].tolist(), places, widths + 3)
     return figure
 
 
-def _name_the_streams(panel: Axes, names: list[str], places: np.ndarray, widths: np.ndarray) -> None:
+def _name_the_streams(figure: Figure, panel: Axes, names: list[str], places: np.ndarray, widths: np.ndarray) -> None:
     """The largest come first. Each name goes outward if there is room, and is left out if there is none on any side."""
-    figure = panel.get_figure(root=True)
-    assert figure is not None
     figure.draw_without_rendering()
     pixels, radii = panel.transData.transform(places), widths / 2 * figure.dpi / 72
     taken = [Bbox([at - 0.85 * radius, at + 0.85 * radius]) for at, radius in zip(pixels, radii, strict=True)]

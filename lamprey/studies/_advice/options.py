@@ -9,7 +9,7 @@ import numpy as np
 
 from aggregate.advice._search import Lever, Strategy
 from ca.errors import InputError, unknown_name
-from ca.lake._funding import ORDER_OF_PAYMENT, Columns
+from ca.lake._funding import Columns
 from ca.parameters.control import USUAL_STREAM_PRACTICE, USUAL_SURVEY_COST, StreamProgramme
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, Streams
 from lamprey.reading.notes import _unwarned
@@ -21,17 +21,21 @@ from lamprey.studies._conditioning.real_lake import PROGRAMME
 from lamprey.words import listed, names_of
 
 METHODS = ("lampricide", "surveys", "trapping", "barrier", "sterile_males")
-RANGES: dict[str, dict[str, tuple[float, float]]] = {
+RANGES: dict[str, dict[str, tuple[float, ...]]] = {
     "lampricide": {"survey_cost": (0.008, 0.05)},
     "trapping": {"cost": (7_000, 45_000), "strength": (0.1, 0.5)},  # most traps do worse than the usual 0.4
-    "barrier": {"cost": (15_000, 90_000)},
+    "barrier": {"cost": ()},  # which is known by the time that one is built
     "sterile_males": {"cost": (8, 60), "strength": (0.4, 0.95)},
 }
-"""For what the scenario leaves at its usual value. All are assumed, and the prices are at the preset's level."""
+"""For what the scenario does not state. All are assumed, and the prices are at the preset's level."""
 SURVEYS = Lever(start=0.08, least=0.005, most=0.4)
 DEAREST = 2.5
 """Draws' prices seldom exceed the plain ones by more."""
 MOST_LEVERS = 8
+FINEST_SURVEYS = 16
+"""Times the usual money, which leaves a quarter of the usual error."""
+FACTS = ("strength", "variation", "cost", "survey_error", "supply")
+"""A programme's keys that say how the world is, and not what is done about it."""
 
 
 class Option(NamedTuple):
@@ -68,6 +72,22 @@ class Options:
         return dict(self.changes) | dict(entries_of({"control": self.settings_for(strategy)}))
 
     @cached_property
+    def least(self) -> float:
+        """The upkeep of the barriers that stand."""
+        lake, chosen = self.future.lake, {option.programme for option in self.options}
+        kept = {
+            name: each
+            for name, each in lake.stream_programmes.items()
+            if each.method == "barrier" and name not in chosen
+        }
+        sites = {
+            name: Columns.of(lake.streams).covered_by(each).sum()
+            for name, each in kept.items()
+            if each.on and each.budget_share == 1
+        }
+        return float(sum(_highest_price(lake, name) * count for name, count in sites.items()))
+
+    @cached_property
     def most(self) -> float:
         """A budget that treats every stream every year, and pays for all else too."""
         lake = self.future.lake
@@ -75,7 +95,8 @@ class Options:
         others = sum(
             _full_cost(each, streams) for each in lake.stream_programmes.values() if each.budget_share is not None
         )
-        return float(DEAREST * (streams.cost @ streams.covered_by(lake.stream_programmes[self.payer]) + others)) or 1.0
+        treatments = streams.cost @ streams.covered_by(lake.stream_programmes[self.payer])
+        return float(DEAREST * (treatments + others) + self.least) or 1.0
 
 
 def checked_methods(methods: str | Iterable[str] | None) -> list[str]:
@@ -86,8 +107,13 @@ def checked_methods(methods: str | Iterable[str] | None) -> list[str]:
 
 
 def as_before(past: Past, years: int, changes: Mapping[str, Any]) -> Future:
-    """Return the future with the lake's own control, and all other changes."""
-    others = {key: its for key, its in entries_of(changes) if not key.removeprefix(f"{TABLE}.").startswith("control.")}
+    """Return the future with the lake's own control, and all the changes that are not decisions about it."""
+    facts = {f"control.{name}.{key}" for name, each in past.lake.stream_programmes.items() if each.on for key in FACTS}
+
+    def is_kept(key: str) -> bool:
+        return key in facts or not key.startswith("control.")
+
+    others = {key: its for key, its in entries_of(changes) if is_kept(key.removeprefix(f"{TABLE}."))}
     with _unwarned():
         return future_of(past, years, others)[0]
 
@@ -102,6 +128,8 @@ def options_of(past: Past, years: int, changes: Mapping[str, Any], methods: list
         menu = _Menu(as_given, given, methods)
         changes = menu.changes | given
         future = future_of(past, years, changes)[0]
+    if not future.lake.stream_programmes[menu.payer].on:
+        raise InputError(f"control.{menu.payer} pays for every method, so advice cannot be given with it switched off.")
     options = tuple(option for option in _options(future.lake, menu) if not _is_held(option, given))
     if len(options) > MOST_LEVERS:
         raise InputError(f"there are {len(options)} programmes to choose among, past the limit of {MOST_LEVERS}.")
@@ -126,7 +154,7 @@ class _Menu:
         self._acting = [*dict.fromkeys(name for year in future.years for name in acting_in(self._lake, year))]
         self.changes, self.notes, self.chosen = dict[str, Any](), list[str](), list[str]()
         self.payer = self._pay_from_one_budget()
-        for method in ORDER_OF_PAYMENT[:-1]:
+        for method in METHODS[2:]:
             self._offer(method, is_allowed=method in methods)
         self._end_changes_of_money()
 
@@ -142,11 +170,12 @@ class _Menu:
     def _pay_from_one_budget(self) -> str:
         lampricide = self._of("lampricide")
         budgets = [name for name, each in lampricide.items() if each.budget is not None]
-        payer = next((name for name in (*self._acting, *budgets) if name in budgets), self._free_name(PROGRAMME))
+        ranks = {name: (name in self._acting, lampricide[name].budget) for name in budgets}
+        payer = max(budgets, key=ranks.__getitem__, default=self._free_name(PROGRAMME))
         self._take_up(payer, "lampricide")
         self._set(payer, budget=0.0, saves=False, survey_share=SURVEYS.start)
         if replaced := [name for name in self._acting if name in lampricide and name != payer]:
-            self._switch_off(replaced, f"control.{payer} treats all the streams in its place")
+            self._switch_off(replaced, f"control.{payer} treats all the streams, with its own strength and surveys")
             if payer in lampricide and lampricide[payer].streams is not None:
                 self._set(payer, streams=[stream.name for stream in self._lake.streams.known])
         self._has_several_budgets = len({*budgets, payer}) > 1
@@ -190,13 +219,16 @@ class _Menu:
             self._set(name, first_year=start)
         if old and old.last_year is not None:
             self._set(name, last_year=LATEST_YEAR)
-        usual = USUAL_STREAM_PRACTICE[method]
+        before, usual = self._future.past.lake, {"survey_cost": USUAL_SURVEY_COST} | USUAL_STREAM_PRACTICE[method]
         for key, ends in RANGES[method].items():
-            dotted, factor = f"control.{name}.{key}", _price_level(self._lake.streams) if key == "cost" else 1.0
-            if (old and getattr(old, key) != usual.get(key)) or dotted in {*self._given, *self._lake.uncertain}:
+            dotted, factor = f"control.{name}.{key}", _price_level(before.streams) if key == "cost" else 1.0
+            if (name in before.control and before.value(dotted) is not None) or dotted in {
+                *self._given,
+                *self._lake.uncertain,
+            }:
                 continue
-            self.changes[dotted] = float(f"{factor * usual.get(key, USUAL_SURVEY_COST):.6g}")
-            if _has_ranges(self._lake):
+            self.changes[dotted] = float(f"{factor * usual[key]:.6g}")
+            if ends and _has_ranges(self._lake):
                 self.changes[f"{TABLE}.{dotted}"] = [float(f"{factor * end:.6g}") for end in ends]
 
     def _end_changes_of_money(self) -> None:
@@ -232,8 +264,10 @@ def _full_cost(programme: StreamProgramme, streams: Columns) -> float:
 
 
 def _options(lake: Scenario, menu: _Menu) -> Iterator[Option]:
-    yield Option("surveys", menu.payer, SURVEYS)
     streams, chosen = Columns.of(lake.streams), {name: lake.stream_programmes[name] for name in menu.chosen}
+    payer = lake.stream_programmes[menu.payer]
+    usual_surveys = (payer.survey_cost or 0) * streams.cost @ streams.covered_by(payer)
+    yield Option("surveys", menu.payer, SURVEYS._replace(most_money=FINEST_SURVEYS * usual_surveys))
     for name, programme in chosen.items():
         if programme.method == "barrier":
             size = dict(zip(streams.names, streams.capacity, strict=True))

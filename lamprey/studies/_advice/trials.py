@@ -66,7 +66,7 @@ class Futures:
         shapes["parts"] = (len(future.lake.target.limits(future.lake.streams)),)
         shapes["streams"] = (len(BY_STREAM), len(future.lake.streams.known))
         layout = np.dtype([("briefs", BRIEFLY, len(settings)), *((name, float, its) for name, its in shapes.items())])
-        task = partial(_in_full, future, before, self.options.payer, settings, layout)
+        task = partial(_in_full, future, before, settings, layout)
         rows = workers.perform([partial(task, *its) for its in zip(self.draws, self._seeds, strict=True)])
         return np.array(rows).view(layout)[:, 0]
 
@@ -80,9 +80,7 @@ def _misses(future: Future, strategies: list[Settings], draw: Draw, seed: int) -
     return np.array([branch.misses(branch.run(seed, settings)[1])[:, -1].max() for settings in strategies])
 
 
-def _in_full(
-    future: Future, before: Future, payer: str, strategies: list[Settings], layout: Any, draw: Draw, seed: int
-) -> Array:
+def _in_full(future: Future, before: Future, strategies: list[Settings], layout: Any, draw: Draw, seed: int) -> Array:
     lived, found = future.past.lived(draw), np.zeros(1, layout)
     branch, unchanged = (each.branch(draw, seed, lived) for each in (future, before))
     found["before"], coming = unchanged.series(unchanged.run(seed)[1]), _rows_of(branch, future.years)
@@ -93,7 +91,7 @@ def _in_full(
         found["briefs"][0, number] = misses.max(), adults.mean(), spent.mean()
         if number == 0:
             found["advised"], found["parts"], found["split"] = branch.series(run), misses, _split(run.years[coming])
-            found["streams"], found["sources"] = _streams(branch, model, run), _sources(branch, model, run, payer)
+            found["streams"], found["sources"] = _streams(branch, model, run), _sources(branch, model, run)
     return found.view(float)
 
 
@@ -114,9 +112,9 @@ def _streams(branch: Branch, model: CohortModel, run: Cohorts) -> Array:
     return np.asarray(columns.mean(axis=1)[:, : len(model.lake.streams.known)])
 
 
-def _sources(branch: Branch, model: CohortModel, run: Cohorts, payer: str) -> Array:
+def _sources(branch: Branch, model: CohortModel, run: Cohorts) -> Array:
     streams, rows = Columns.of(model.lake.streams), _rows_of(branch, branch.future.judged)
-    transformed = run.log.reshape(-1, len(streams.names))["transformed"][rows].sum(axis=0)
-    treated = streams.covered_by(model.lake.stream_programmes[payer]) & (streams.reach > 0)
+    transformed = (log := run.log.reshape(-1, len(streams.names)))["transformed"][rows].sum(axis=0)
+    treated = (log["killed"][_rows_of(branch, branch.future.years)] > 0).any(axis=0)
     kinds = np.where(streams.among([UNFOUND]), 0, np.where(treated, 2, 1))
     return np.bincount(kinds, transformed, len(SOURCES)).astype(float)

@@ -16,8 +16,8 @@ from lamprey.words import briefly, listed
 if TYPE_CHECKING:
     from lamprey.studies._advice.advice import Advice
 
-MOST_NAMED = 3
-STILL_FALLING, FEWEST_YEARS, AS_GOOD = 0.9, 4, 1.1
+SELDOM, ALWAYS = 0.1, 0.95
+STILL_FALLING, FEWEST_YEARS = 0.9, 4
 NOUNS = {
     "spawning.hatchlings": "the number of young that a female leaves",
     "spawning.smell": "the share of spawners that follow the smell of larvae",
@@ -29,6 +29,12 @@ NOUNS = {
     "larvae.variation": "the spread of the larvae's growth",
     "lamprey.death": "the feeding lampreys' weekly death rate",
     "lamprey.attack": "the lampreys' attack rate",
+    "adults.other_fish": "the lampreys' use of other fish",
+    "adults.host_survival": "the share of the fish that survive an attack",
+    "prey.breed": "the prey's breeding rate",
+    "prey.death": "the prey's death rate",
+    "streams.room": "the lake's room for prey",
+    "sex.curve": "the way in which sex follows growth",
     "sex.midpoint": "the growth at which half the larvae become male",
     "sex.steepness": "the steepness of the sex curve",
     "streams.unfound": "the share of habitat that nobody has found",
@@ -48,14 +54,13 @@ OF_A_METHOD = {
 }
 SOURCES = {
     "unfound": "habitat that nobody has found (streams.unfound)",
-    "untreated": "streams that lampricide is not used in, or cannot reach at all",
+    "untreated": "streams that are never treated, or that lampricide cannot reach at all",
     "treated": "larvae that survive in the treated streams (streams.reach, and the treatments' strength)",
 }
 
 
 def finding(advice: "Advice") -> list[str]:
-    said = [*_answer(advice), *_use(advice)] if np.isfinite(advice.budget) else [*_answer(advice), *_plateau(advice)]
-    said.append(_against_carrying_on(advice))
+    said = [*_answer(advice), *_use(advice), _against_carrying_on(advice)]
     if advice.setup["reachable"]:
         said += [*_ties(advice.alternatives), *_to_measure(advice), *_failure(advice)]
     return said
@@ -75,35 +80,34 @@ def _named(key: str, lake: Scenario) -> str:
 
 def _answer(advice: "Advice") -> Iterator[str]:
     setup, judged = advice.setup, advice.years["year"].tail(advice.setup["judged_years"]).tolist()
-    when = f"from {judged[0]} to {judged[-1]}" if judged[1:] else f"in {judged[0]}"
-    chance, wanted, futures = (
-        _percent(advice.chance),
-        f"{100 * setup['wanted']:g}%",
-        f"{len(advice.runs):,} fresh futures",
-    )
+    on_target = f"{advice.name} on target " + (f"from {judged[0]} to {judged[-1]}" if judged[1:] else f"in {judged[0]}")
+    chance, wanted, needed = _percent(advice.chance), f"{100 * setup['wanted']:g}%", briefly(setup["needed"])
     error = f"with a standard error of {100 * advice.mc_error:.1f} points" if advice.mc_error else "which all agree"
-    measured = f"That chance is measured on {futures}, {error}."
+    measured = f"The {chance} is measured on {len(advice.runs):,} fresh futures, {error}."
     if setup["given_budget"] is not None:
-        yield (
-            f"At its best use, a budget of {briefly(advice.budget)} a year has a chance of {chance} of keeping "
-            f"{advice.name} on target {when}."
-        )
-        enough = advice.curve.query("chance >= @setup['wanted']")["budget"]
-        lacking = len(enough) and advice.chance < setup["wanted"]
-        yield measured + (f" With the same split, {briefly(enough.min())} is enough for {wanted}." if lacking else "")
-    elif setup["reachable"]:
-        money = (
-            f"A budget of {briefly(advice.budget)} a year keeps" if advice.budget else "No control is needed to keep"
-        )
-        yield f"{money} {advice.name} on target {when}, with a chance of {chance}."
-        is_off = advice.budget and abs(advice.chance - setup["wanted"]) > 3 * max(advice.mc_error, 1 / len(advice.runs))
+        yield f"At its best use, {briefly(advice.budget)} a year has a chance of {chance} of keeping {on_target}."
+        yield measured + f" With the same split, {needed} would be the least for {wanted}." * advice.reachable
+    elif advice.reachable and advice.budget:
+        yield f"A budget of {needed} a year keeps {on_target}, with a chance of {chance}."
+        is_off = abs(advice.chance - setup["wanted"]) > 3 * max(advice.mc_error, 1 / len(advice.runs))
         yield f"It is the least budget that reached {wanted} in the futures that it was chosen on. {measured}" + (
-            " The two differ by more than they should, so ask for more draws." if is_off else ""
+            " That is further off than it should be, so ask for more draws."
+            * (is_off and advice.chance < setup["wanted"])
         )
-    if not setup["reachable"]:
-        yield f"No budget keeps {advice.name} on target {when} with a chance of {wanted}."
-        if setup["given_budget"] is None:
-            yield f"With money for everything, the chance is {chance}. {measured}"
+    elif advice.reachable:
+        yield f"No control is needed to keep {on_target}, with a chance of {chance}."
+        yield measured
+    if not advice.reachable:
+        is_close = bool(advice.curve["chance_high"].max() >= setup["wanted"])
+        yield f"No budget {'was found that keeps' if is_close else 'keeps'} {on_target} with a chance of {wanted}."
+        knee = advice.curve.loc[(advice.curve["budget"] - setup["needed"]).abs().idxmin()]
+        adults = bracketed(*knee[["adults", "adults_low", "adults_high"]])
+        yield (
+            f"A budget of {needed} a year has a chance of {_percent(knee['chance'])} and leaves {adults} adults, and "
+            "more money does little more."
+            + " The futures cannot rule the target out, so ask for more draws."
+            * is_close
+        )
         yield from _obstacles(advice)
 
 
@@ -121,12 +125,6 @@ def _obstacles(advice: "Advice") -> Iterator[str]:
     if len(missed) > 1:
         parts = [f"the {name.removesuffix('_seen')} in {share:.0%}" for name, share in missed.items()]
         yield f"Among the futures, the target is missed for {listed(parts)}."
-
-
-def _plateau(advice: "Advice") -> Iterator[str]:
-    as_good = advice.curve[advice.curve["adults"] <= AS_GOOD * advice.curve["adults"].min()].iloc[0]
-    adults = bracketed(*as_good[["adults", "adults_low", "adults_high"]])
-    yield f"A budget of {briefly(as_good['budget'])} a year leaves {adults} adults, and more money does little more."
 
 
 def _use(advice: "Advice") -> Iterator[str]:
@@ -156,12 +154,14 @@ def _ties(alternatives: pd.DataFrame) -> Iterator[str]:
 
 
 def _to_measure(advice: "Advice") -> Iterator[str]:
-    worth = advice.information.query("saving_low > 0").head(MOST_NAMED).to_dict("records")
+    worth = advice.information.query("saving_low > 0").to_dict("records")
     for row in worth[:1]:
         ends = " to ".join(_roughly(row[end]) for end in ("saving_low", "saving_high"))
         yield (
             f"The best thing to measure next is {_named(row['key'], advice.scenario)}. Knowing it would save about "
             f"{_roughly(row['saving'])} a year ({ends}), at the same chance."
+            + " If you know that price already, set it."
+            * ("cost" in row["key"])
         )
     if not worth and len(advice.information) and advice.budget:
         yield "Knowing any one of the uncertain values would save too little for these futures to show."
@@ -174,7 +174,7 @@ def _failure(advice: "Advice") -> Iterator[str]:
             f"The advice is likeliest to fail if {conditions}: the target is then missed in "
             f"{weakness['within']:.0%} of the futures, against {weakness['without']:.0%} of the others."
         )
-    elif 0 < advice.chance < 1:
+    elif 0 < advice.chance < 1 and advice.budget and len(advice.information):
         yield "No single value explains where the advice fails: bad years do, or several values together."
 
 
@@ -189,7 +189,7 @@ def _roughly(money: float) -> str:
 def tables_to_read(advice: "Advice") -> Mapping[str, pd.DataFrame]:
     split, others, streams = advice.split, advice.alternatives, advice.streams.sort_values("spent", ascending=False)
     worth = advice.information.query("saving > 0")
-    tables = {
+    tables: dict[str, dict[str, Any]] = {
         "The use of the budget": {
             "Method": split["method"].map(METHODS),
             "In a mean year": split["spent"].map(briefly),
@@ -214,9 +214,11 @@ def tables_to_read(advice: "Advice") -> Mapping[str, pd.DataFrame]:
             "Stream": streams["stream"],
             "Treated": [_how_often(years, len(advice.years)) for years in streams["every_years"]],
             "Also": [_other_methods(*shares) for shares in zip(streams["trapped"], streams["barred"], strict=True)],
-            "Cost a year": streams["spent"].map(_roughly),
+            "A year, with surveys": streams["spent"].map(_roughly),
         },
     }
+    if not any(tables["The streams"]["Also"]):
+        del tables["The streams"]["Also"]
     return {heading: table for heading, columns in tables.items() if len(table := pd.DataFrame(columns))}
 
 
@@ -231,4 +233,7 @@ def _how_often(every_years: float, years: int) -> str:
 
 
 def _other_methods(trapped: float, barred: float) -> str:
-    return ", ".join(["traps"] * (trapped >= 0.5) + ["a barrier"] * (barred >= 0.5))
+    shares = {"traps": trapped, "a barrier": barred}
+    return ", ".join(
+        name + f" ({share:.0%} of the time)" * (share < ALWAYS) for name, share in shares.items() if share >= SELDOM
+    )

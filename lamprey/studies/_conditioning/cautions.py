@@ -74,6 +74,8 @@ def acting_in(lake: Scenario, year: int) -> list[str]:
 
 
 def _has_work(programme: StreamProgramme, year: int) -> bool:
+    if programme.budget_share == 0:
+        return False
     return programme.treatments is None or any(when == year for _, when in programme.treatments)
 
 

@@ -169,7 +169,7 @@ def open_runner(
         _check_disk(folder, disk)
     try:
         with _pool(survey, total, execution) as pool, closing(study_folder):
-            runner = Runner(subject, study_folder, pool, execution.get("progress", silent), total)
+            runner = Runner(subject, study_folder, pool, execution.get("progress") or silent, total)
             yield runner
     except (InputError, KeyboardInterrupt) as error:
         if not (folder and runner and runner.done):

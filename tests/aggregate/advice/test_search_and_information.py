@@ -47,7 +47,9 @@ def test_the_best_use_of_a_budget_is_found():
 
 def test_a_target_may_need_nothing_or_be_beyond_any_budget():
     assert search(shift=-20).least_budget().strategy.budget == 0
-    assert search(floor=0.1).least_budget().needed == np.inf
+    beyond = search(floor=0.1).least_budget()
+    assert not beyond.is_enough
+    assert 0.6 < beyond.needed / search().least_budget().needed < 1.3  # where money stops helping
 
 
 def futures(seed, count=2000):

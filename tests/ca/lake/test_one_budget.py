@@ -63,6 +63,12 @@ def test_a_budget_is_never_overspent(shares, budget, week, saves):
     assert (spent.cumsum() <= budget * np.arange(1, 9)).all() if saves else (spent <= budget).all()
 
 
+@pytest.mark.parametrize("method", ["trapping", "barrier", "sterile_males"])
+def test_a_method_without_a_share_does_nothing_even_if_it_is_free(method):
+    free = {f"control.{method}": {"cost": 0, "budget_share": 0} | ({"supply": 1e5} if "males" in method else {})}
+    assert_frame_equal(*(cohorts(real_lake(PROGRAMME, keys, years=3)).years for keys in (free, {})))
+
+
 def test_traps_go_to_the_largest_streams_and_the_last_gets_what_is_left():
     traps = {"control.trapping": {"budget_share": 0.015, "cost": 10_000, "strength": 0.4}}
     first = cohorts(real_lake(PROGRAMME, traps, years=1)).streams

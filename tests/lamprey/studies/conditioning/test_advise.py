@@ -10,7 +10,7 @@ import lamprey
 from lamprey import InputError
 from lamprey.cli.app import main
 from lamprey.studies._advice import advising
-from lamprey.studies._advice.options import METHODS, options_of
+from lamprey.studies._advice.options import METHODS, as_before, options_of
 from lamprey.studies._conditioning.futures import draws_of, future_of
 from lamprey.studies._conditioning.looking_ahead import past_of
 from tests.lakes import cohorts, quietly
@@ -105,7 +105,7 @@ def test_strategies_that_cannot_be_told_apart_are_said_to_be(advice):
     [
         ({"streams.unfound": 0.3}, 12, "come from habitat that nobody has found"),
         ({"streams.reach": 0.1}, 12, "survive in the treated streams"),
-        ({"control.programme.streams": ["Oak"]}, 12, "streams that lampricide is not used in"),
+        ({"control.programme.streams": ["Oak"]}, 12, "streams that are never treated"),
         ({}, 2, "Time stands in the way"),
     ],
 )
@@ -116,6 +116,44 @@ def test_a_target_beyond_any_budget_is_said_to_be_with_its_cause(plain, settings
     assert not advice.reachable
     assert advice.finding()[0].startswith("No budget keeps lake on target")
     assert cause in said(advice)
+    assert advice.curve["adults"].min() > 0.7 * advice.runs["adults"].median()  # so its changes are as good as any
+    assert advice.changes[BUDGET] < 0.6 * options_of(past_of(plain), years, {}, []).most
+
+
+def test_a_budget_beyond_all_use_is_not_squandered(plain):
+    advice = lamprey.advise(plain, budget=1e11, **ALONE)
+    assert (advice.budget, advice.chance) == (1e11, 1)
+    assert advice.split["spent"].sum() < 2e6
+    assert advice.information["saving"].max() < advice.setup["needed"] < 5e5
+    assert "would be the least for 90%" in said(advice)
+
+
+def test_carrying_on_as_before_has_the_same_facts_and_its_own_decisions(plain):
+    changes = {"control.programme.strength": 0.5, "control.programme.paused": [2033], "target.adults": 9}
+    lake = as_before(past_of(plain), 9, changes | {"control.trapping.cost": 5}).lake
+    assert [lake.value(key) for key in changes] == [0.5, (), 9]
+    assert "trapping" not in lake.control
+
+
+def test_no_budget_gives_up_the_barriers_that_stand(plain):
+    dammed = quietly(plain, {"control.barrier": {"streams": ["Oak", "Elm"], "cost": 5e4}, "target.adults": 1e7})
+    with pytest.raises(InputError, match="barriers that stand need 100,000"):
+        lamprey.advise(dammed, budget=6e4, **ALONE)
+    advice = lamprey.advise(dammed, **ALONE)
+    assert advice.curve["budget"].min() == advice.budget == 1e5
+    assert advice.streams["barred"].tolist() == [1, 0, 1]
+
+
+def test_the_largest_budget_pays_and_a_stated_price_stands(plain):
+    control = {
+        "control.canada": {"method": "lampricide", "budget": 9, "streams": ["Oak"]},
+        "control.trapping.cost": 15_000,
+    }
+    options = options_of(past_of(quietly("lake", LAKE | control)), 9, {}, list(METHODS))
+    assert options.payer == "programme"
+    assert [key for key in options.changes if key.endswith(".cost") and "uncertain" in key] == [
+        "uncertain.control.sterile_males.cost"
+    ]
 
 
 def test_a_lake_may_need_no_control(plain):
@@ -189,7 +227,7 @@ def test_the_command_gives_flags_that_forecast_takes(plain, tmp_path, capsys):
     (tmp_path / "lake.toml").write_text(plain.to_toml())
     quick = [str(tmp_path / "lake.toml"), "--years", "5", "--draws", "20", "--workers", "1", "--no-pictures", "--out"]
     assert main(["advise", *quick, str(tmp_path / "a"), "--budget", "2e5", "--methods", "trapping"]) == 0
-    assert "At its best use, a budget of 200,000 a year" in capsys.readouterr().out
+    assert "At its best use, 200,000 a year" in capsys.readouterr().out
     flags = next(iter(lamprey.load_study(tmp_path / "a").page().inputs.values()))
     assert main(["forecast", *quick, str(tmp_path / "f"), *shlex.split(flags.replace("\\\n", ""))]) == 0
     assert json.loads((tmp_path / "f" / "study.json").read_text())["setup"]["scenarios"]["lake"]["control"]["trapping"]
@@ -203,6 +241,7 @@ def test_the_command_gives_flags_that_forecast_takes(plain, tmp_path, capsys):
         ({"budget": -1}, "budget is -1"),
         ({"budget": float("nan")}, "budget is nan"),
         ({"methods": ["traps"]}, "trapping"),
+        ({"changes": {"control.programme.on": False}}, "pays for every method"),
         ({"changes": {BUDGET: 5}}, "give it as budget"),
         ({"changes": {"streams.unfound": 0.1}}, "the lake's past has settled it"),
     ],
