@@ -8,9 +8,18 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause; the command line shows it and exits 2."""
 
 
-def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
-    """Say that `name` is not a known `what`, suggest the nearest one and list the rest."""
+def unknown_name(what: str, name: str, known: Iterable[str], most: int | None = None) -> str:
+    """Say that `name` is not a known `what`, and suggest the nearest one. List the rest, unless they are too many."""
     names = list(known)
-    nearest = get_close_matches(name, names, n=1)
-    suggestion = f" Did you mean '{nearest[0]}'?" if nearest else ""
-    return f"unknown {what} '{name}'.{suggestion} Allowed: {', '.join(names)}."
+    allowed = f" Allowed: {', '.join(names)}." if most is None or len(names) <= most else ""
+    return f"unknown {what} '{name}'.{_suggestion(name, names)}{allowed}"
+
+
+def _suggestion(name: str, known: list[str]) -> str:
+    """A name that only lacks some words, as Black does of Black River, is near too."""
+    folded, wanted = {each.casefold(): each for each in known}, name.casefold()
+    longer = [each for each in folded if wanted and (each.startswith(f"{wanted} ") or wanted.startswith(f"{each} "))]
+    nearest = get_close_matches(name, known, n=1) or [
+        folded[each] for each in get_close_matches(wanted, folded) + longer
+    ]
+    return f" Did you mean '{nearest[0]}'?" if nearest else ""

@@ -1,6 +1,8 @@
 # The public names. Type checkers, the lazy imports, the manual and tests/test_interface.py all read this list.
 
 from . import studies as studies
+from ._checking.checking import Check as Check
+from ._checking.checking import check as check
 from ._reexports import Estimate as Estimate
 from ._reexports import indicators as indicators
 from .equations.fitting.counts import fit as fit

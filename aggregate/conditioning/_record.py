@@ -54,9 +54,9 @@ class Sightings(NamedTuple):
         seen = self.values[self.values > 0]
         return np.log(np.where(self.values > 0, self.values, seen.min() / 2 if len(seen) else LEAST[self.kind]))
 
-    def until(self, year: int) -> "Sightings":
-        kept = int((self.years <= year).sum())
-        return Sightings(self.kind, self.years[:kept], self.values[:kept], self.errors[:kept], self.streams[:kept])
+    def within(self, first: int, last: int) -> "Sightings":
+        kept = slice(int((self.years < first).sum()), int((self.years <= last).sum()))
+        return Sightings(self.kind, self.years[kept], self.values[kept], self.errors[kept], self.streams[kept])
 
     def own_variance(self, values: Values) -> Array:
         """Return [draw, sighting]: the variance of the errors that no other year shares. That of a zero is wide."""
@@ -97,7 +97,7 @@ def on_error_scale(kind: str, values: Array) -> Array:
 
 
 def until(record: Record, year: int) -> Record:
-    return tuple(kept for sightings in record if len((kept := sightings.until(year)).years))
+    return tuple(kept for sightings in record if len((kept := sightings.within(0, year)).years))
 
 
 def as_plain(record: Record) -> list[dict[str, Any]]:

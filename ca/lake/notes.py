@@ -32,9 +32,11 @@ def notes_on_scale(lake: Parameters) -> Iterator[str]:
 
 
 def _on_history(lake: Parameters) -> Iterator[str]:
-    """Say where a history of treatments overlaps a budget, or ends long before the run does."""
+    """Say where a history of treatments reaches beyond the run, overlaps a budget, or ends long before the run does."""
     plans = {name: programme for name, programme in lake.stream_programmes.items() if programme.on}
-    treated = {year for programme in plans.values() for _, year in programme.treatments or ()}
+    treated = {year for programme in plans.values() for _, year in programme.treatments or () if year in lake.years}
+    yield from _beyond_the_run(lake, before=True)
+    yield from _beyond_the_run(lake, before=False)
     if not treated:
         return
     for name, programme in plans.items():
@@ -50,6 +52,20 @@ def _on_history(lake: Parameters) -> Iterator[str]:
             f"control ends in {last}, before the last {lake.target.years} years, by which the lake is judged. "
             f"To end the run there, set steps = {steps}; or add a programme from {last + 1} on."
         )
+
+
+def _beyond_the_run(lake: Parameters, *, before: bool) -> Iterator[str]:
+    for name, programme in lake.stream_programmes.items():
+        years = [year for _, year in programme.treatments or () if programme.on and year not in lake.years]
+        if years := sorted(year for year in years if (year < lake.years.start) == before):
+            when = f"in {years[0]}" if years[0] == years[-1] else f"from {years[0]} to {years[-1]}"
+            side = (
+                f"before the run starts in {lake.years.start}"
+                if before
+                else f"after the run ends in {lake.years.stop - 1}"
+            )
+            count = f"{len(years):,} treatment" + "s" * (len(years) > 1)
+            yield f"control.{name} lists {count} {when}, {side}. The run leaves that out."
 
 
 def _why_idle(lake: Parameters, programme: StreamProgramme, streams: Columns) -> str:

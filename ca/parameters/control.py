@@ -23,7 +23,7 @@ USUAL_STREAM_PRACTICE: dict[str, dict[str, Any]] = {
     "barrier": {"strength": 1.0, "cost": 30_000.0},
     "sterile_males": {"strength": 1.0, "cost": 15.0},
 }
-USUAL_CYCLE = 4
+USUAL_CYCLE, FARTHEST_TREATMENT = 4, 200
 USUAL_SURVEY_COST, WORST_SURVEY = 0.02, 100
 OF_A_BUDGET = ("saves", "survey_cost", "survey_share", "full_at_index", "full_at_marks")
 
@@ -222,6 +222,11 @@ def payer_of(programme: StreamProgramme, programmes: Mapping[str, StreamProgramm
 def fault_in_treatment(name: str, year: int, years: range, streams: list[str]) -> str:
     if name not in streams:
         return unknown_name("stream", name, streams)[:-1]
-    if year not in years:
-        return f"{year} is outside the run, which is from {years.start} to {years.stop - 1}"
+    return fault_in_year(year, years)
+
+
+def fault_in_year(year: int, years: range) -> str:
+    """A history may reach beyond the run, which then leaves those treatments out, but not by centuries."""
+    if year not in range(years.start - FARTHEST_TREATMENT, years.stop + FARTHEST_TREATMENT):
+        return f"{year} is far outside the run, which is from {years.start} to {years.stop - 1}"
     return ""

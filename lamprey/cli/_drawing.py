@@ -43,17 +43,18 @@ Draws = Annotated[int | None, flag("--draws", "N", "How many equal draws a fit i
 class RecordFlags:
     surveys: Annotated[Path | None, flag("--surveys", "FILE", "Larval surveys: year, stream and larvae.")] = None
     where: Where = None
+    ignore: Annotated[Repeated, flag("--ignore", "COL", "A column of the record that means nothing here.")] = None
     sheet: Sheet = None
     decimal: Decimal = None
     encoding: Encoding = None
     settings: Settings = None
 
-    def inputs(self, scenario: str, record: Path, rules: list[Path] | None) -> dict[str, Any]:
-        """Return the lake and its tables, as `condition` and `hindcast` take them."""
-        from lamprey.reading.tables import open_table
+    def inputs(self, scenario: str, record: Path | None, rules: list[Path] | None) -> dict[str, Any]:
+        """Return the lake and its tables, as `check`, `condition` and `hindcast` take them."""
+        from lamprey.scenarios._lake_tables import TableFile
 
-        layout: dict[str, Any] = {"sheet": self.sheet, "decimal": self.decimal, "encoding": self.encoding}
-        table = open_table(record, parse_where(self.where), **layout, has_flags=True)
+        reading = parse_where(self.where), self.sheet, self.decimal, self.encoding, self.ignore or ()
+        table = record and TableFile(record, *reading)
         inputs = {"scenario": scenario, "values": parse_settings(self.settings), "surveys": self.surveys}
         return inputs | {"record": table, "rules": rules or ()}
 

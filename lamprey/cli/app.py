@@ -14,7 +14,7 @@ from lamprey.cli.terminal import ARGUMENTS, showing_notes
 
 LISTED_FIRST = (
     *("run", "new", "view", "validate", "ensemble", "compare", "sweep", "sensitivity", "calibrate"),
-    *("condition", "forecast", "hindcast", "advise"),
+    *("check", "condition", "forecast", "hindcast", "advise"),
 )
 COMMANDS = tuple(dict.fromkeys([*LISTED_FIRST, *(module.name for module in iter_modules(commands.__path__))]))
 """Every module in `commands` is one."""

@@ -53,11 +53,19 @@ def watch_for_ctrl_c() -> Event:
 
 def _stop_now() -> None:
     """Files are written under a scratch name and renamed when whole, so none is left cut short."""
-    with suppress(Exception):
-        if processes := sys.modules.get("multiprocessing"):
-            for worker in processes.active_children():
-                worker.kill()
-        UNTIL_EXIT.close()
-        if os.isatty(2):
-            os.write(2, f"{SHOW_CURSOR}\n".encode())  # a progress bar hides it
+    for step in (_end_the_workers, UNTIL_EXIT.close, _show_the_cursor):
+        with suppress(Exception):  # so that one that fails does not cost the others
+            step()
     os._exit(INTERRUPTED)
+
+
+def _end_the_workers() -> None:
+    if processes := sys.modules.get("multiprocessing"):
+        for worker in processes.active_children():
+            worker.terminate()  # loky's processes have no working `kill`
+
+
+def _show_the_cursor() -> None:
+    """A progress bar hides it."""
+    if os.isatty(2):
+        os.write(2, f"{SHOW_CURSOR}\n".encode())

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -20,12 +21,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_PARENT = Path("results")
+RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)[\d¹²³]", re.IGNORECASE)
 
 
 def fresh_path(name: str) -> Path:
     """Return results/NAME, or results/NAME-2 and so on when that is taken."""
     stem = "".join(letter if letter.isalnum() or letter in "-_" else "-" for letter in name).strip("-")[:60]
-    stem = stem or "run"
+    stem = f"{stem}-run" if RESERVED_ON_WINDOWS.fullmatch(stem) else stem or "run"
     paths = (DEFAULT_PARENT / (stem if number == 1 else f"{stem}-{number}") for number in count(1))
     return next(path for path in paths if not os.path.lexists(path))
 

@@ -64,6 +64,8 @@ class Report:
     """Sentences by heading, which come straight after the pictures."""
     has_headline: bool = False
     """Whether the finding's first sentence is the answer, which stands out."""
+    leading_lists: bool = False
+    """Whether the lists come before the pictures instead."""
 
     def write(self, folder: Folder, figure_format: str = "png") -> None:
         """Write each picture as a file, and report.html."""

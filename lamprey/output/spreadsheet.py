@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+from lamprey.reading.names import FORMULA_STARTS
+
 if TYPE_CHECKING:
     import pandas as pd
-
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def as_text_cells(table: "pd.DataFrame") -> "pd.DataFrame":

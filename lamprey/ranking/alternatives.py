@@ -12,6 +12,7 @@ from lamprey.reading.names import TWIN, name_key
 from lamprey.reading.numbers import readings
 from lamprey.reading.rows import Row
 from lamprey.reading.summaries import NEVER_A_NAME, without_summaries
+from lamprey.reading.tables import without_row_numbers
 
 USUAL_LABELS = ("name", "plan", "option", "alternative", "strategy", "scenario", "label")
 QUANTITY = re.compile(r"[<>~≈≤≥]?\s*([A-Z]{0,2}[$€£¥]|kr)?\s*-?\d[\d.,' ]*([-\u2013±] ?\d[\d.,]*)?(\s*[^\d\s]{1,8})?")
@@ -24,6 +25,7 @@ def alternatives(table: Table, by: Sequence[str], criteria: Sequence[str], costs
     Rows that agree in the `by` columns are replicates of one alternative. Without `criteria`, every column
     that holds numbers is one.
     """
+    table = table if by else without_row_numbers(table)
     naming = list(map(table.find, by)) or _naming_column(table, [*criteria, *costs])
     if not table.marks:  # a file's summaries are gone already
         table = _without_summaries(table, _labels(table, naming))

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ca.errors import InputError, unknown_name
-from lamprey.reading.names import UNITS, is_compound, multiple_in, name_key, split_unit, unit_among
+from ca.errors import InputError, _suggestion
+from lamprey.reading.names import UNITS, bare_key, is_compound, multiple_in, name_key, split_unit, unit_among
+from lamprey.reading.notes import _fail, list_rows
 from lamprey.reading.numbers import (
     COMMA,
     POINT,
@@ -39,6 +40,8 @@ class Table:
     delimiter: str | None = None
     has_flags: bool = False
     """Whether messages may advise --decimal."""
+    row_word: str = "row"
+    """What messages call a row. A table that has been turned has years, and GeoJSON has features."""
 
     @property
     def columns(self) -> list[str]:
@@ -58,21 +61,29 @@ class Table:
 
     def place(self, row: Hashable, column: str) -> str:
         """Say where a cell is, for the start of a message."""
-        return f"{self.source}, row {row}, column '{column}'"
+        return f"{self.source}, {self.row_word} {row}, column '{column}'"
 
-    def refuse(self, name: str, wrong: ArrayLike, problem: str) -> None:
+    def list_rows(self, chosen: ArrayLike) -> str:
+        return list_rows(self.rows[np.asarray(chosen)], word=self.row_word)
+
+    def refuse(self, name: str, wrong: ArrayLike, problem: str, *, quotes_it: bool = True) -> None:
         """Raise for the first cell that a mask marks. `problem` goes on from the cell: "is negative."."""
-        for at in np.flatnonzero(wrong)[:1]:
-            column = self.find(name)
-            text = self.texts(column)[at]
+        if not np.any(wrong):
+            return
+        texts = self.texts(column := self.find(name))
+        for at in np.flatnonzero(wrong):
+            text, place = texts[at], self.place(self.rows[at], column)
             shown = text if readings(text) else f"'{text}'" if text else "an empty cell"
-            raise InputError(f"{self.place(self.rows[at], column)}: {shown} {problem}")
+            _fail(f"{place}: {shown} {problem}" if quotes_it else f"{place}: {problem}", place)
 
-    def named(self, *names: str) -> list[str]:
-        """Return the columns that have one of `names`, or else those that have one before a unit."""
+    def named(self, *names: str, loosely: bool = False) -> list[str]:
+        """Return the columns that have one of `names`. Failing those, or `loosely`, one may have a unit or a sign."""
         keys = set(map(name_key, names))
         whole = [column for column in self.columns if name_key(column) in keys]
-        return whole or [column for column in self.columns if name_key(split_unit(column)[0]) in keys]
+        stems = {column: split_unit(column)[0] for column in self.columns}
+        with_units = [column for column, stem in stems.items() if name_key(stem) in keys]
+        with_signs = [column for column, stem in stems.items() if bare_key(stem) in keys]
+        return list(dict.fromkeys(whole + with_signs)) if loosely else whole or with_units or with_signs
 
     def match(self, *names: str) -> str | None:
         """Return the column that has one of `names`, if there is one. Several are an error."""
@@ -86,7 +97,8 @@ class Table:
 
     def find(self, name: str) -> str:
         if (column := self.match(name)) is None:
-            raise InputError(f"{self.source}: {unknown_name('column', name, self.columns)}")
+            found = f"Its columns are: {', '.join(self.columns)}."
+            raise InputError(f"{self.source}: the column '{name}' is missing.{_suggestion(name, self.columns)} {found}")
         return column
 
     def unit(self, name: str, expected: Iterable[str] = ()) -> str:
@@ -112,8 +124,12 @@ class Table:
         distinct = {cell: readings(cell) for cell in dict.fromkeys(cells) if not is_missing(cell)}
 
         def refuse(wrong: Iterable[Cell], problem: str) -> None:
-            for cell in wrong:
-                raise InputError(f"{self.place(self.rows[cells.index(cell)], column)}: '{as_text(cell)}' {problem}")
+            for cell in list(wrong):
+                for place in (
+                    self.place(row, column) for row, its in zip(self.rows, cells, strict=True) if its == cell
+                ):
+                    _fail(f"{place}: '{as_text(cell)}' {problem}", place)
+                del distinct[cell]
 
         refuse(
             (cell for cell, found in distinct.items() if not found),

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
 from lamprey.reading.columns import Table
-from lamprey.reading.notes import list_rows
 from lamprey.reading.numbers import is_missing, readings
 from lamprey.reading.times import read_times
 
@@ -28,7 +27,7 @@ def keep_rows(table: Table, where: Where) -> Table:
             kept |= _matches(table, column, choice)
         table.note(f"Kept {kept.sum()} of {len(kept)} rows, where {column} is {' or '.join(choices)}.")
         if (blank := np.array(list(map(is_missing, table.texts(column))), dtype=bool) & ~kept).any():
-            table.note(f"Left out for having no {column}: {list_rows(table.rows[blank])}.")
+            table.note(f"Left out for having no {column}: {table.list_rows(blank)}.")
         table = table.only(kept)
     return table
 
@@ -42,7 +41,7 @@ def _matches(table: Table, column: str, choice: str) -> NDArray[np.bool_]:
             found = equal
         found |= np.array([text.removesuffix(".0") == choice.removesuffix(".0") for text in texts], dtype=bool)
         if (others := equal & ~found).any():  # 1.1 and 1.10 may be two labels
-            table.note(f"Left out for writing {choice} in another way: {list_rows(table.rows[others])}.")
+            table.note(f"Left out for writing {choice} in another way: {table.list_rows(others)}.")
     start, dots, end = choice.partition("..")
     low, high = _number(start) if start else -inf, _number(end) if end else inf
     if not found.any() and dots and low is not None and high is not None:

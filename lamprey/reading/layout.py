@@ -8,7 +8,7 @@ from itertools import accumulate
 import pandas as pd
 
 from ca.errors import InputError
-from lamprey.reading.names import UNITS, multiple_in, name_key
+from lamprey.reading.names import UNITS, multiple_in, name_key, year_in_header
 from lamprey.reading.notes import list_rows
 from lamprey.reading.numbers import Cell, as_text, is_missing, readings
 from lamprey.reading.rows import NUMBERED, Row
@@ -25,7 +25,7 @@ def header_and_body(rows: list[Row], source: str, notes: list[str]) -> tuple[pd.
     content = [row for row in rows if not row.comment]
     if not content:
         raise InputError(f"{source} holds no table: it is empty, or all comments.")
-    header = _header(rows, content, source)
+    header = _header_of_years(content) or _header(rows, content, source)
     titles = [row for row in content if row.number < header.number]
     below = [row for row in content if row.number > header.number]
     names = _with_upper_tier(header, titles)
@@ -43,10 +43,17 @@ def header_and_body(rows: list[Row], source: str, notes: list[str]) -> tuple[pd.
     }
     for kind, skipped in left_out.items():
         notes += [f"Skipped as {kind}: {list_rows(row.number for row in skipped)}."] if skipped else []
-    if len(names) < min(row.span for row in body) == len(names) + 1 and not readings(body[0].cells[0]):
+    if len(names) < min(row.span for row in body) == len(names) + 1 and _begins_with_labels(body):
         names.insert(0, "")  # R writes no name above its row labels
     body = without_summaries(_padded(body, names, source, notes), names, notes)
     return _columns(names, body, units[0].cells if units else (), notes)
+
+
+def _begins_with_labels(body: list[Row]) -> bool:
+    """Numbers pass for labels only if they count the rows, and what follows cannot be their decimals."""
+    first, second = body[0].cells[:2]
+    counts_up = [as_text(row.cells[0]) for row in body] == [str(number + 1) for number in range(len(body))]
+    return not readings(first) or (counts_up and bool(year_in_header(as_text(second)) or not readings(second)))
 
 
 def name_twins(names: Sequence[str]) -> list[str]:
@@ -67,6 +74,23 @@ def _with_numbered_labels(rows: list[Row]) -> list[Row]:
         else row
         for row in rows
     ]
+
+
+def _header_of_years(content: list[Row]) -> Row | None:
+    """Find a header with a column for each year, which would otherwise pass for data."""
+
+    def years_in(row: Row) -> list[int]:
+        return [year for cell in row.cells if (year := year_in_header(as_text(cell)))]
+
+    at, row = next(((at, row) for at, row in enumerate(content[:SAMPLE_ROWS]) if len(years_in(row)) > 1), (0, None))
+    if row is None or year_in_header(as_text(row.cells[0])) or row.numbers > len(years := years_in(row)):
+        return None
+    is_first = all(above.filled < row.filled - 1 and not _is_data(above) for above in content[:at])
+    below = content[at + 1 : at + SAMPLE_ROWS]
+    # A treatment may be marked by its year, but then by that of its column.
+    strays = sum(year not in years for each in below for year in years_in(each))
+    is_in_order = years in (sorted(years), sorted(years, reverse=True))
+    return row if is_first and is_in_order and strays < len(below) else None
 
 
 def _header(rows: list[Row], content: list[Row], source: str) -> Row:

@@ -37,12 +37,34 @@ TWIN = re.compile(r" \(column \d+\)$")
 """What tells apart columns that a file gives one name."""
 BRACKETED = re.compile(r"(.*?)\s*[(\[\uff08](.*)[)\]\uff09]\s*(.*)")
 TRAILING = re.compile(r"(.+?)(?:[\s_,./-]+in)?[\s_,./-]+([^\W\d_]+(?:\^?2)?)\.?")
+HYPHEN = re.compile(r"(?<=\S)-+(?=\s*[^\s)\]])|(?<=\S\s)-+(?=\s+\S|[^\W\d])")
+YEAR = r"(?:1[7-9]|2[01])\d\d"
+YEAR_HEADER = re.compile(
+    rf"(?:x|y|fy|yr|year|treated|treated in|larvae)?[ _.]?({YEAR})(?:\.0|/\d\d|-01-01)?[*†]*", re.IGNORECASE
+)
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 UNIT_WORD = re.compile(r"[^\W\d_]+(?:[23]\b)?")
 
 
 def name_key(name: object) -> str:
-    """What is left of a name when letter case, spaces, hyphens and underscores do not count."""
-    return " ".join(str(name).casefold().replace("_", " ").replace("-", " ").split())
+    """What is left of a name when letter case, spaces, hyphens and underscores do not count. A minus sign does."""
+    return " ".join(HYPHEN.sub(" ", str(name).casefold().replace("_", " ").replace("\u2212", "-")).split())
+
+
+def unguarded(cell: str) -> str:
+    """Drop the apostrophe that kept a spreadsheet from reading text as a formula."""
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_STARTS) else cell
+
+
+def bare_key(name: str) -> str:
+    """Leave out the signs that decorate a header too, as in "Cost $", "# larvae" and "Year:"."""
+    return name_key(re.sub(r"[#*$€£%°:?.†]", " ", name))
+
+
+def year_in_header(header: str) -> int | None:
+    """Read 1990, X1990 as R writes it, "treated 1990" and the season 1990/91."""
+    found = YEAR_HEADER.fullmatch(TWIN.sub("", header))
+    return int(found[1]) if found else None
 
 
 def split_unit(header: str) -> tuple[str, str]:

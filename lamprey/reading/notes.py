@@ -13,6 +13,8 @@ LOG = logging.getLogger("lamprey")
 """At level INFO it says what was read. Commands print it."""
 
 _SAID: ContextVar[set[str] | None] = ContextVar("said", default=None)
+_NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
+_ERRORS: ContextVar[dict[str, str] | None] = ContextVar("errors", default=None)
 
 
 class InputWarning(UserWarning):
@@ -25,6 +27,9 @@ def warn(message: str) -> None:
         if message in said:
             return
         said.add(message)
+    if (noted := _NOTED.get()) is not None:
+        noted += [message] * (message not in noted)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "lamprey":
         frame, level = frame.f_back, level + 1
@@ -51,8 +56,40 @@ def _unwarned() -> AbstractContextManager[None]:
     return each_once(_Everything())
 
 
-def list_rows(numbers: Iterable[object], most: int = 8) -> str:
+@contextmanager
+def _noting() -> Iterator[list[str]]:
+    """Hold back the warnings, each once, in a list."""
+    token = _NOTED.set(noted := list[str]())
+    try:
+        yield noted
+    finally:
+        _NOTED.reset(token)
+
+
+@contextmanager
+def _gathering_errors() -> Iterator[dict[str, str]]:
+    """Have `_fail` keep its errors by their place, so that reading goes on and finds them all."""
+    token = _ERRORS.set(errors := dict[str, str]())
+    try:
+        yield errors
+    finally:
+        _ERRORS.reset(token)
+
+
+def _fail(message: str, place: str = "") -> None:
+    """Raise, unless errors are being gathered. A place's later errors only follow from its first."""
+    if (errors := _ERRORS.get()) is None:
+        raise InputError(message) from None
+    errors.setdefault(place or message, message)
+
+
+def _has_failed(places: Iterable[str]) -> bool:
+    errors = _ERRORS.get()
+    return bool(errors) and any(place in (errors or ()) for place in places)
+
+
+def list_rows(numbers: Iterable[object], most: int = 8, word: str = "row") -> str:
     """Write "row 3" or "rows 3, 4, 9", cutting a long list short."""
-    listed = [str(number) for number in numbers]
+    listed = list(dict.fromkeys(map(str, numbers)))
     more = f" and {len(listed) - most} more" if len(listed) > most else ""
-    return f"row{'s' * (len(listed) > 1)} {', '.join(listed[:most])}{more}"
+    return f"{word}{'s' * (len(listed) > 1)} {', '.join(listed[:most])}{more}"

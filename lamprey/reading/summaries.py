@@ -35,6 +35,9 @@ NEVER_A_NAME = re.compile(
     r"|s ?[de]|sem|cv|std|std? ?dev|(standard|std) (deviation|error)"
 )
 """Unlike "Max" or "Total removal", which a plan may be called."""
+MEASURES = ("adults", "index", "adult index", "abundance")
+SCATTERS = re.compile(r"s ?[de]|cv|(standard|std) (deviation|error)")
+"""In a table whose rows are such measures, these are measures too."""
 LABEL_COLUMNS = 3
 WORD = re.compile(r"[^\W\d_]+")
 
@@ -42,6 +45,8 @@ WORD = re.compile(r"[^\W\d_]+")
 def without_summaries(rows: Sequence[Row], names: Sequence[str], notes: list[str]) -> list[Row]:
     """Return the rows of data. Note the summaries, and the rows that are only named like one."""
     named = {at: found for at, row in enumerate(rows) if (found := _label(row))}
+    if any(_words(cell) in MEASURES for row in rows for cell in row.cells[:LABEL_COLUMNS] if named):
+        named = {at: found for at, found in named.items() if not SCATTERS.fullmatch(found[0])}
     if len(rows) - len(named) < 2:
         return list(rows)
     labels = Counter(label for label, _ in named.values())

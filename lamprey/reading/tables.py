@@ -1,4 +1,4 @@
-"""The one reader of users' tables: CSV, TSV or xlsx, however they were saved.
+"""The one reader of users' tables: CSV, TSV, xlsx or the points of GeoJSON, however they were saved.
 
 `open_table` finds the header and the data, and returns a `Table`. Its cells stay as typed until a column is
 asked for in a role:
@@ -21,6 +21,7 @@ footnotes and summary rows (Total, Mean) are left out and listed in `table.notes
 are read, so show it to the user last. `read_table` gives the same table as a DataFrame.
 """
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
@@ -30,16 +31,18 @@ import pandas as pd
 
 from ca.errors import InputError
 from lamprey.paths import StrPath
+from lamprey.reading._geojson import points_table
+from lamprey.reading._tidy import MOST_ROWS, row_numbers, without
 from lamprey.reading.columns import Table
 from lamprey.reading.filters import Where, keep_rows
 from lamprey.reading.layout import header_and_body, name_twins
 from lamprey.reading.numbers import COMMA, POINT, is_missing, marks_shown, may_be_pair, readings
 from lamprey.reading.rows import split_text
 from lamprey.reading.text import MEGABYTE, WINDOWS_CODE_PAGE, decode, detect_encoding, read_bytes
-from lamprey.reading.workbook import is_workbook, split_workbook
+from lamprey.reading.workbook import is_workbook, split_workbook, visible_sheets
 
 MOST_TABLE_BYTES = 20 * MEGABYTE
-MOST_TABLE_ROWS = 200_000
+MOST_TABLE_ROWS = MOST_ROWS
 DECIMAL_MARKS = {"point": POINT, POINT: POINT, "comma": COMMA, COMMA: COMMA}
 NO_NAME = ("", "na", "n/a", "#n/a", "nan", "null")
 """What is missing in a column of words, where "None" or "-" may be a name."""
@@ -109,7 +112,7 @@ def read_table(
         3     Mill   7.0
     """
     whole = open_table(path, sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
-    table = keep_rows(whole, where or {})
+    table = keep_rows(without_row_numbers(whole) if row_labels else whole, where or {})
     frame, asked = table.cells.copy(), table.columns[1:] if row_labels else list(map(table.find, numbers))
     for column in table.columns[row_labels:]:
         if column in asked or (not isinstance(path, pd.DataFrame) and _all_numbers(whole.texts(column))):
@@ -124,9 +127,27 @@ def read_table(
     return frame
 
 
+def sheets_of(source: TableSource) -> list[str]:
+    """Name the visible sheets that hold anything, if the source is a workbook."""
+    if isinstance(source, Table | pd.DataFrame) or not str(source).casefold().endswith((".xlsx", ".xlsm")):
+        return []
+    return visible_sheets(data, str(source)) if is_workbook(data := read_bytes(source, MOST_TABLE_BYTES)) else []
+
+
+def without_row_numbers(table: Table) -> Table:
+    """Drop them where a column of words follows, which then has the labels."""
+    numbers = row_numbers(table)
+    if not numbers or table.holds_numbers(table.columns[len(numbers)]):
+        return table
+    table.note(f"Skipped as the numbers of the rows: {', '.join(numbers)}.")
+    return without(table, numbers)
+
+
 def _read_file(path: StrPath, sheet: str | None, decimal: str | None, encoding: str | None, has_flags: bool) -> Table:
     data, source = read_bytes(path, MOST_TABLE_BYTES), str(path)
     notes: list[str] = []
+    if re.match(rb'(\xef\xbb\xbf)?\s*{\s*"', data):
+        return Table(points_table(decode(data, source, encoding), source, notes), source, notes, row_word="feature")
     if is_workbook(data):
         delimiter, found = None, iter(split_workbook(data, source, sheet, notes, has_flags))
     elif sheet is not None:

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from ca.errors import InputError
 from lamprey.reading.columns import Table
-from lamprey.reading.names import YEARS, name_key, split_unit, unit_among
+from lamprey.reading.names import YEAR, YEARS, name_key, split_unit, unit_among
 from lamprey.reading.numbers import is_missing, readings
 
 TIME_UNITS = ("time", "year", "month", "week", "day", "hour", "date", "step", "generation", "season")
 TIME_NAMES = ("t", "yr", *TIME_UNITS, *(f"{unit}s" for unit in TIME_UNITS))
 COUNTED_IN = ("step", "steps", "generation", "generations")
 
-YEAR, MONTH, DAY = r"(?:1[7-9]|2[01])\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+MONTH, DAY = r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
 SEASON = re.compile(rf"({YEAR}) ?[/_\u2013\u2014-]? ?(\d\d|\d{{4}}|(?<!\d)\d)")
 DATES_LIKE_NUMBERS = {
     rf"{YEAR}{MONTH}{DAY}": "%Y%m%d",

@@ -3,6 +3,7 @@
 import unicodedata
 import warnings
 from datetime import datetime, time
+from functools import lru_cache
 from io import BytesIO
 from typing import Any
 from zipfile import ZipFile
@@ -42,10 +43,15 @@ def split_workbook(data: bytes, source: str, sheet: str | None, notes: list[str]
     return filled[title]
 
 
+def visible_sheets(data: bytes, source: str) -> list[str]:
+    return [page.title for page in _open(data, source)[0].worksheets if page.sheet_state == "visible" and _filled(page)]
+
+
 def _holds_a_table(rows: list[Row]) -> bool:
     return sum(row.filled > 1 and row.numbers > 0 for row in rows) > 1
 
 
+@lru_cache(maxsize=1)  # a lake's three tables may be sheets of one workbook
 def _open(data: bytes, source: str) -> tuple[Any, Any]:
     from openpyxl import load_workbook
 

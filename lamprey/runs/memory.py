@@ -1,6 +1,5 @@
 """Refusing a run that cannot fit, before it starts."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,9 +20,9 @@ def check_memory(parameters: Parameters, engine: str = "kernel", copies: int = 1
 
 def _allowances() -> list[int]:
     """Return what the machine, a container and `ulimit -v` each leave, as far as this system tells."""
-    found = []
-    with suppress(AttributeError, ValueError, OSError):
-        found.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    import psutil
+
+    found = [psutil.virtual_memory().total]
     for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with suppress(ValueError, OSError):
             found.append(int(Path(limit).read_text()))
@@ -32,5 +31,5 @@ def _allowances() -> list[int]:
 
         cap = resource.getrlimit(resource.RLIMIT_AS)[0]
         if cap != resource.RLIM_INFINITY:
-            found.append(cap - int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize())
+            found.append(cap - psutil.Process().memory_info().vms)
     return found

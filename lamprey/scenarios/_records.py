@@ -1,5 +1,6 @@
 """A lake's record, from tables as people save them: adults by year, and marks, male shares and larval surveys."""
 
+import re
 from collections.abc import Iterator
 from statistics import NormalDist
 
@@ -9,14 +10,16 @@ from numpy.typing import NDArray
 
 from aggregate.conditioning._record import OF_THE_RUN, Record, Sightings, span_of
 from aggregate.ode.model import Array
-from ca.errors import InputError, unknown_name
+from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE
+from lamprey.reading import _tidy as tidy
 from lamprey.reading.columns import Table
-from lamprey.reading.notes import LOG, list_rows
-from lamprey.reading.tables import TableSource, open_table
+from lamprey.reading.names import bare_key, name_key, split_unit
+from lamprey.reading.notes import LOG, _fail
 from lamprey.reading.times import read_times
-from lamprey.scenarios.streams import NAMES, _in_unit, say_notes, stream_key
+from lamprey.scenarios._lake_tables import NAMES, LakeSource, LakeTable, Role, column_of_names, known_streams
+from lamprey.scenarios.streams import _in_unit
 from lamprey.words import listed
 
 MOST_YEARS = 150
@@ -29,31 +32,108 @@ HEADERS = {
     "larvae": ("larvae", "larval abundance", "larval estimate"),
 }
 ENDS = {
-    "low": ("low", "lower", "lo", "ilo", "lcl", "lower bound", "lower limit", "ci low", "ci lower"),
-    "high": ("high", "upper", "hi", "ihi", "ucl", "upper bound", "upper limit", "ci high", "ci upper"),
+    "low": re.compile(r"\b(low|lower|lo|ilo|lcl|lci|lwr|ll)\b|^(ci ?-|-\d\d ?%|(0\.5|2\.5|5) ?%)$"),
+    "high": re.compile(r"\b(high|upper|hi|ihi|ucl|uci|upr|ul)\b|^(ci ?\+|\+\d\d ?%|(99\.5|97\.5|95) ?%)$"),
+    "se": re.compile(r"\b(se|s e|sd|std ?err|std error|standard (error|deviation))\b"),
+    "cv": re.compile(r"\b(cv|coefficient of variation)\b"),
 }
-SCATTERS = {"se": ("se", "standard error"), "cv": ("cv", "coefficient of variation")}
+"""Headers that say how far a count may be off. The rest of one may only be filler, or the count's own name."""
+FILLER = re.compile(r"\b(ci|cl|conf|confidence|interval|bound|limit|of|the|percent|pct|est|estimate)\b|[\d\W_]")
+LEVEL = re.compile(r"(?<![\d.])(80|90|95|99)(?![\d.])")
+MISSING_CODE = re.compile(r"-(1|7{2,}|8{2,}|9+)(\.9+)?")
+TIMES = ("date", "season", "yr", "spawning year", "run year")
+VALUES = ("value", "values", "estimate", "amount")
 
 
-def read_record(source: TableSource, lake: Parameters, surveys: TableSource | None = None) -> Record:
+def _counts_in(table: Table) -> list[str]:
+    return [header for kind in OF_THE_RUN if (header := table.match(*HEADERS[kind]))]
+
+
+def _column_of_measures(table: Table) -> str | None:
+    """Return the column whose cells say what each row holds, in a table that has no column of adults."""
+    known = {name for kind in OF_THE_RUN for name in HEADERS[kind]}
+    for column in table.columns:
+        if known & {bare_key(split_unit(text)[0]) for text in set(table.texts(column))}:
+            return column
+    return None
+
+
+def _merged(table: Table) -> list[str]:
+    """Return the year or the stream, if it comes first in a table that has several rows for each."""
+    labels = [
+        each for each in (table.match("year"), column_of_names(table, "stream"), _column_of_measures(table)) if each
+    ]
+    return sorted(labels, key=table.columns.index)[:1] if labels[1:] else []
+
+
+RECORD = Role(
+    ("record", "count", "adult", "index"), lambda table: _counts_in(table) or _column_of_measures(table), _merged
+)
+SURVEYS = Role(("survey",), lambda table: table.named("year") and table.named(*HEADERS["larvae"]), _merged)
+
+
+def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None = None) -> Record:
     """A row that names a stream is a larval survey, whether it stands in the record or in a table of `surveys`."""
-    table = open_table(source)
-    if not (counted := [header for kind in OF_THE_RUN if (header := table.match(*HEADERS[kind]))]):
-        raise InputError(f"{table.source} needs a column of adults or of an index. It has {', '.join(table.columns)}.")
+    opened = _by_year(LakeTable.of(source, RECORD, lake.streams.lake))
+    table = opened.table
+    if not (counted := _counts_in(table)):
+        found = f"Its columns are: {', '.join(table.columns)}."
+        raise InputError(f"{table.source}: a column of adults, or of an index, is missing. {found}")
     if counted[1:]:
-        raise InputError(f"{table.source} has both {listed(counted)}. Keep the one that was measured.")
-    record = list(_sightings_in(table, lake, list(HEADERS)))
+        raise InputError(
+            f"{table.source} has both {listed(counted)}. Keep the one that was measured. "
+            + opened.advice(counted[1], None)
+        )
+    record = list(_sightings_in(opened, lake, list(HEADERS)))
     if not (record and record[0].is_of_the_run):
         raise InputError(f"{table.source} has no year with a number for {counted[0]}.")
     if surveys is not None:
         if record[-1].kind == "larvae":
             raise InputError(f"{table.source} has larvae already. Give the surveys in one table.")
-        (surveyed := open_table(surveys)).find(surveyed.match(*HEADERS["larvae"]) or "larvae")
-        record += _sightings_in(surveyed, lake, ["larvae"])
+        record += _sightings_in(
+            _by_stream_and_year(LakeTable.of(surveys, SURVEYS, lake.streams.lake)), lake, ["larvae"]
+        )
     if len(span := span_of(tuple(record))) > MOST_YEARS:
         raise InputError(f"{table.source} runs from {span[0]} to {span[-1]}, past the limit of {MOST_YEARS} years.")
     LOG.info(f"{table.source} has {in_words(tuple(record))}.")
     return tuple(record)
+
+
+def _by_year(opened: LakeTable) -> LakeTable:
+    """Turn a record whose rows are its measures into one whose rows are its years."""
+    opened.keep_rows_that_count()
+    table = opened.table
+    if _counts_in(table) or not (label := _column_of_measures(table)):
+        return opened
+    if by_year := tidy.year_columns(table):
+        cells = {column: table.cells[column].tolist() for column in by_year}
+        long = tidy.melted(table, cells, "year", "value", {column: str(year) for column, year in by_year.items()})
+    else:
+        long = table
+    year, value = _year_column(long), long.match(*VALUES) or long.find("value")
+    opened.used |= {label, year, value, *by_year}
+    opened.table.note(f"Read a row for each measure, as {label} names them.")
+    opened.note_unused()
+    opened.table = tidy.pivoted(long, year, label, value)
+    return opened
+
+
+def _by_stream_and_year(opened: LakeTable) -> LakeTable:
+    opened.keep_rows_that_count()
+    if by_year := tidy.year_columns(table := opened.table):
+        table = tidy.without_footnote_marks(table, list(by_year))
+        cells = {column: table.amounts(column) for column in by_year}
+        opened.table = tidy.melted(
+            table, cells, "year", "larvae", {column: str(year) for column, year in by_year.items()}
+        )
+    opened.table.find(opened.table.match(*HEADERS["larvae"]) or "larvae")
+    return opened
+
+
+def _year_column(table: Table) -> str:
+    """R and pandas write the names of rows, which may be years, under no header."""
+    unnamed = [each for each in table.columns[:1] if tidy.UNNAMED.fullmatch(each)]
+    return table.match("year", "years") or table.match(*TIMES) or next(iter(unnamed), None) or table.find("year")
 
 
 def in_words(record: Record) -> str:
@@ -63,80 +143,121 @@ def in_words(record: Record) -> str:
     return f"{listed(parts)}, " + (f"from {span[0]} to {span[-1]}" if span[1:] else f"in {span[0]}")
 
 
-def _sightings_in(table: Table, lake: Parameters, kinds: list[str]) -> Iterator[Sightings]:
-    year, stream = table.match("year") or table.match("date", "season") or table.find("year"), table.match(*NAMES)
-    years, used = np.floor(read_times(table, year).values), {year}
+def _sightings_in(opened: LakeTable, lake: Parameters, kinds: list[str]) -> Iterator[Sightings]:
+    table, stream = opened.table, opened.table.match(*NAMES)
+    headers = {kind: header for kind in kinds if (header := table.match(*HEADERS[kind]))}
+    beside = {kind: _beside(table, headers[kind], kind) for kind in headers if kind in OF_THE_RUN}
+    numbers = [*headers.values(), *(column for its in beside.values() for key, column in its.items() if key in ENDS)]
+    table = _without_codes(tidy.without_footnote_marks(table, [year := _year_column(table), *numbers]), numbers)
+    years, opened.used = np.floor(read_times(table, year).values), opened.used | {year, *numbers}
     table.refuse(year, (years < 0) | (years > LATEST_YEAR), "is not a year.")
-    for kind, header in ((kind, header) for kind in kinds if (header := table.match(*HEADERS[kind]))):
+    for kind, header in headers.items():
         values = _values(table, kind, header)
-        is_seen = ~np.isnan(values)
-        table.refuse(year, is_seen & np.isnan(years), f"leaves the {header} without a year.")
+        table.refuse(year, ~np.isnan(values) & np.isnan(years), f"leaves the {header} without a year.")
+        is_seen = ~np.isnan(values) & (years >= 0) & (years <= LATEST_YEAR)
         rows = np.flatnonzero(is_seen)[np.argsort(years[is_seen], kind="stable")]
         part, when, values = table.only(rows), years[rows].astype(np.int64), values[rows]
-        used |= {header}
         if kind == "larvae" and stream and len(rows):
-            used |= {stream}
+            opened.used |= {stream}
             yield _surveys(part, stream, when, values, lake)
         elif len(rows):
             _refuse_repeats(part, header, when.tolist())
-            errors = np.full(len(rows), np.nan)
-            if kind in OF_THE_RUN:
-                beside = _beside(part, header)
-                used, errors = used | set(beside.values()), _errors(part, beside, values, lake.observation.confidence)
+            errors = _errors(part, beside[kind], values, lake) if kind in beside else np.full(len(rows), np.nan)
             yield Sightings(kind, when, values, errors)
-    if unused := [column for column in table.columns if column not in used]:
-        table.note(f"Did not use the column{'s' * (len(unused) > 1)} {', '.join(unused)}.")
-    say_notes(table)
+    opened.finish()
+
+
+def _without_codes(table: Table, columns: list[str]) -> Table:
+    for column in columns:
+        texts = [text.replace("\u2212", "-").removesuffix(".0") for text in table.texts(column)]
+        if any(is_code := [bool(MISSING_CODE.fullmatch(text)) for text in texts]):
+            table.note(
+                f"Took {texts[is_code.index(True)]} in {column} for a missing value: {table.list_rows(is_code)}."
+            )
+            table = tidy.with_columns(table, {column: table.cells[column].astype(object).mask(np.array(is_code), "")})
+    return table
 
 
 def _values(table: Table, kind: str, header: str) -> Array:
-    values = _in_unit(table, header, "share") if kind == "male_share" else table.amounts(header)
-    if kind == "male_share" and any(word in header.casefold() for word in ("percent", "%")) and (values > 1).any():
-        values = values / 100
+    values = table.numbers(header) if kind == "male_share" else table.amounts(header)
+    says_percent = any(word in f"{header} {table.unit(header)}".casefold() for word in ("percent", "%"))
+    values = values / 100 if kind == "male_share" and says_percent and (values > 1).any() else values
     table.refuse(header, values < 0, "is negative. If it marks a missing value, leave the cell empty.")
-    if kind == "male_share":
-        table.refuse(header, values > 1, "is more than 1. Write a share, or put (%) in the header.")
-    table.refuse(header, values > MOST_LARVAE, f"is more than {MOST_LARVAE:,}, the most that {kind} can be.")
+    most = 1 if kind == "male_share" else MOST_LARVAE
+    advice = "Write a share, or put (%) in the header." if most == 1 else f"That is the most that {kind} can be."
+    table.refuse(header, values > most, f"is more than {most:,}. {advice}")
     if kind != "male_share" and not values.all():
-        table.note(f"{header} is 0 in {list_rows(table.rows[values == 0])}, which is taken to mean very few.")
-    return values
+        table.note(f"{header} is 0 in {table.list_rows(values == 0)}, which is taken to mean very few.")
+    return np.where((values < 0) | (values > most), np.nan, values)
 
 
 def _refuse_repeats(table: Table, header: str, labels: list[object]) -> None:
-    first: dict[object, object] = {}
-    for row, label in zip(table.rows, labels, strict=True):
-        if first.setdefault(label, row) != row:
-            raise InputError(
-                f"{table.source}, rows {first[label]} and {row}: both give the {header} of {label}. Keep one. "
-                "If the table holds several lakes, choose one with --where, or with `lamprey.read_table`."
+    first: dict[object, int] = {}
+    for at, label in enumerate(labels):
+        if first.setdefault(label, at) != at:
+            rows = f"{table.row_word}s {table.rows[first[label]]} and {table.rows[at]}"
+            _fail(
+                f"{table.source}, {rows}: both give the {header} of {label}. Keep one. "
+                "If the table holds several lakes, choose one with --where (where in Python).",
+                f"{table.source} {rows}",
             )
 
 
 def _surveys(table: Table, header: str, years: NDArray[np.int64], larvae: Array, lake: Parameters) -> Sightings:
     """Add each year's surveys up. One stream's larvae follow its own luck, which tells little about the lake."""
-    known = [row.name for row in lake.streams.known]
-    spelling = {stream_key(name): name for name in known}
-    table.refuse(header, [not name for name in table.texts(header)], "leaves a survey without its stream.")
-    for row, name in zip(table.rows, table.texts(header), strict=True):
-        if stream_key(name) not in spelling:
-            raise InputError(f"{table.place(row, header)}: {unknown_name('stream', name, known)}")
-    names = [spelling[stream_key(name)] for name in table.texts(header)]
-    _refuse_repeats(table, "larvae", [f"{name} in {year}" for name, year in zip(names, years, strict=True)])
+    names = known_streams(table, header, [row.name for row in lake.streams.known])
+    _refuse_repeats(
+        table, "larvae", [f"{name or at} in {year}" for at, (name, year) in enumerate(zip(names, years, strict=True))]
+    )
     by_year = pd.DataFrame({"stream": names, "larvae": larvae}, index=years).sort_values("stream").groupby(level=0)
     sums, streams = by_year["larvae"].sum(), tuple(map(tuple, by_year["stream"].agg(list)))
     return Sightings("larvae", sums.index.to_numpy(), sums.to_numpy(), np.full(len(sums), np.nan), streams)
 
 
-def _beside(table: Table, header: str) -> dict[str, str]:
+def _beside(table: Table, header: str, kind: str) -> dict[str, str]:
     """Find the columns that say how far a count may be off."""
-    wanted = {key: (*names, *(f"{header} {name}" for name in names)) for key, names in (ENDS | SCATTERS).items()}
-    found = {key: column for key, names in wanted.items() if (column := table.match(*names))}
-    return found | {"count": header}
+    own = re.compile(
+        "|".join(sorted({word for name in (*HEADERS[kind], "adult") for word in name.split()}, key=len)[::-1])
+    )
+    found = {"count": header}
+    for key, pattern in ENDS.items():
+        keys = {
+            column: name_key(re.sub(r"(?<=[a-z])(?=\d)|(?<=[a-z])\.|(?<=[a-z])(?=[A-Z])", " ", _stem(column)))
+            for column in table.columns
+        }
+        named = [
+            each
+            for each, its in keys.items()
+            if pattern.search(its) and not FILLER.sub("", own.sub(" ", pattern.sub(" ", its)))
+        ]
+        if named[1:]:
+            raise InputError(f"{table.source}: {listed(named)} could each be the {key} of {header}. Keep one.")
+        found |= {key: named[0]} if named else {}
+    return found
 
 
-def _errors(table: Table, beside: dict[str, str], counts: Array, confidence: float) -> Array:
+def _stem(column: str) -> str:
+    """Leave out a unit such as (thousands), but not the (low) of "adults (low)"."""
+    stem, unit = split_unit(column)
+    return column if any(pattern.search(name_key(unit)) for pattern in ENDS.values()) else stem
+
+
+def _level_of(table: Table, beside: dict[str, str], usual: float) -> float:
+    """Return the confidence level that the headers of the bounds state, or else the scenario's."""
+    low, high = (beside.get(key, "").strip() for key in ("low", "high"))
+    if tail := re.fullmatch(r"(\d(?:\.5)?) ?%", low):
+        level = 1 - float(tail[1]) / 50
+    else:
+        level = int(stated[1]) / 100 if (stated := LEVEL.search(f"{low} {high}")) else usual
+    if level != usual:
+        table.note(f"Took the intervals to be of {level:.0%}, as their headers say.")
+    return level
+
+
+def _errors(table: Table, beside: dict[str, str], counts: Array, lake: Parameters) -> Array:
     """Return the SD of each count's logarithm, or NaN where the table does not say."""
-    nothing, reach = np.full(len(counts), np.nan), NormalDist().inv_cdf((1 + confidence) / 2)
+    nothing = np.full(len(counts), np.nan)
+    reach = NormalDist().inv_cdf((1 + _level_of(table, beside, lake.observation.confidence)) / 2)
     low, high, se = (table.amounts(beside[key]) if key in beside else nothing for key in ("low", "high", "se"))
     cv = _in_unit(table, beside["cv"], "share") if "cv" in beside else nothing
     for key, wrong, problem in (

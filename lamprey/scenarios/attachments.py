@@ -5,18 +5,30 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import Calendar
+from lamprey.reading.notes import _fail
 
 PLACES = (("streams", "shore"), ("streams", "table"), ("control", "treatments"), ("change", "table"))
 """In the order in which they are read, since each is checked against the one before it."""
+READING = ("where", "sheet", "decimal", "encoding", "ignore")
+"""The keys that may stand beside a lake's table, and say how to read it. They are gone once it is read."""
+
+
+class _NoStreamsError(InputError):
+    """The gathered errors leave no table of streams to go on with."""
+
+    def __init__(self, lake: str) -> None:
+        super().__init__("the table of streams cannot be read.")
+        self.lake = lake
 
 
 def located(layer: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Make the names of a layer's tables into paths from its folder. They are read once all layers are merged."""
     layer = _copied(layer)
-    for section, key in _attachments(layer):
+    for _, section, key in _attachments(layer):
         if isinstance(section[key], str | PathLike):
             section[key] = folder / section[key]
     return layer
@@ -25,36 +37,65 @@ def located(layer: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def with_attachments(document: Mapping[str, Any]) -> dict[str, Any]:
     """Replace each path, or DataFrame, by its rows."""
     document = _copied(document)
-    for section, key in _attachments(document):
+    unread = set()
+    for header, section, key in _attachments(document):
+        is_table = key != "shore" and not header.startswith("change")
+        reading = {name: section.pop(name) for name in READING if is_table and name in section}
         if isinstance(section[key], Path) or hasattr(section[key], "columns"):
-            section[key] = _read(section, key, document)
+            try:
+                section[key] = _read(header, section, key, _checked(header, reading), document)
+            except InputError as error:
+                _fail(str(error))
+                section[key], unread = (), unread | {f"{header}.{key}"}
+        elif reading:
+            raise InputError(f"{header}.{min(reading)} says how to read a file, but {header}.{key} names none.")
+    if "streams.table" in unread:
+        raise _NoStreamsError(str(document["streams"].get("lake", "")))
     return document
 
 
-def _read(section: Mapping[str, Any], key: str, document: Mapping[str, Any]) -> Any:
-    from lamprey.scenarios import histories, shores, streams  # only a scenario with tables waits for pandas
+def _checked(header: str, reading: dict[str, Any]) -> dict[str, Any]:
+    forms = {"where": (Mapping, '{ lake = "Erie" }'), "ignore": (str | list | tuple, '["notes"]')}
+    for name, value in reading.items():
+        kind, example = forms.get(name, (str | int, "a word in quotes"))
+        if not isinstance(value, kind):
+            raise InputError(f"{header}.{name} is {value!r}, but must be like {example}.")
+    ignored = reading.get("ignore", ())
+    texts = {name: str(value) for name, value in reading.items() if name not in forms}
+    return reading | texts | {"ignore": [ignored] if isinstance(ignored, str) else list(map(str, ignored))}
+
+
+def _read(
+    header: str, section: Mapping[str, Any], key: str, reading: dict[str, Any], document: Mapping[str, Any]
+) -> Any:
+    # Only a scenario with tables waits for pandas.
+    from lamprey.scenarios import _lake_tables, _treatments, histories, shores, streams
 
     lake, run = document.get("streams"), _years_of(document)
+    chosen = str(lake.get("lake", "")) if isinstance(lake, Mapping) else ""
+    file = _lake_tables.TableFile(section[key], **reading, section=header)
     if key == "shore":
-        return shores.read_shore(section[key], str(section.get("lake", "")))
+        return shores.read_shore(section[key], chosen)
     if section is lake:
-        return streams.read_streams(section[key], section.get("shore", ()))
+        return streams.read_streams(file, section.get("shore", ()), chosen)
     if key == "table":
         return histories.read_course(section[key], str(section.get("key", "")), run or range(0))
     rows = lake.get("table", ()) if isinstance(lake, Mapping) else ()
     names = [str(row["name"]) for row in rows if isinstance(row, Mapping) and "name" in row]
-    return histories.read_treatments(section[key], names, run if section.get("on", True) else None)
+    return _treatments.read_treatments(file, names, run if section.get("on", True) else None, chosen)
 
 
 def _copied(document: Mapping[str, Any]) -> dict[str, Any]:
     return {key: _copied(value) if isinstance(value, Mapping) else value for key, value in document.items()}
 
 
-def _attachments(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+def _attachments(document: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """Yield each section that may name a file, with its header and that key."""
     for header, key in PLACES:
         held = document.get(header)
-        sections = [held] if header == "streams" else held.values() if isinstance(held, dict) else []
-        yield from ((section, key) for section in sections if isinstance(section, dict) and key in section)
+        named = {f"{header}.{name}": its for name, its in held.items()} if isinstance(held, dict) else {}
+        sections = {header: held} if header == "streams" else named
+        yield from ((name, its, key) for name, its in sections.items() if isinstance(its, dict) and key in its)
 
 
 def _years_of(document: Mapping[str, Any]) -> range | None:

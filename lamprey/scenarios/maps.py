@@ -40,6 +40,8 @@ def read_richness(path: Path) -> list[list[float]]:
     else:
         band, colours = _raster(path)
         if band is None or band.dtype.kind != "f":
+            is_coloured = (np.ptp(colours[..., :3], axis=-1) > GREY) & (colours[..., 3] >= 128)
+            _refuse(path, is_coloured, colours[..., :3], "colour", "greys, from black for 0 to white for 1")
             return (colours[..., :3].mean(axis=-1) / 255).tolist()
         cells = band
     values = _each(cells, _richness)

@@ -1,41 +1,62 @@
-"""A lake's shore from a GeoJSON file, which may hold several."""
+"""A lake's shore from a GeoJSON file, which may hold several, and may draw them as polygons or as lines."""
 
-import json
 import re
 from collections.abc import Iterator
+from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.lake import Ring
+from lamprey.reading._counting import lake_key
+from lamprey.reading._geojson import features_in
+from lamprey.reading.notes import warn
 from lamprey.reading.text import MEGABYTE, read_text
 
 MOST_BYTES = 100 * MEGABYTE
 MOST_POINTS = 5000
 """A finer shore is simplified, since the scenario holds it and a grid cannot show it."""
 NAME_KEYS = ("name", "lake", "lake_name", "lakename", "name_en", "gnis_name", "title")
+ISLAND = re.compile(r"\b(islands?|isles?|îles?|islet)\b(?! lake)", re.IGNORECASE)
+LARGEST_ISLAND = 0.1
+"""Of the unnamed outline that it lies in. A named one that is larger is the lake, and the other a frame around it."""
+DIGITS = 6
+
+
+class _Area(NamedTuple):
+    names: tuple[str, ...]
+    """Of the features that draw its outline."""
+    shape: Any
+    is_drawn_as_lines: bool = False
 
 
 def read_shore(path: Path, lake: str) -> tuple[Ring, ...]:
     """Return rings of longitude and latitude around the water of a lake and its islands."""
     import shapely
 
+    features = features_in(read_text(path, most_bytes=MOST_BYTES), path)
     try:
-        features = list(_features(json.loads(read_text(path, most_bytes=MOST_BYTES))))
-        waters = [(name, _water_of(shapely.geometry.shape(shape))) for name, shape in features if shape]
-    except InputError:
-        raise
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: this is not GeoJSON ({error.msg}).") from None
+        shapes = [
+            (_name_in(each.properties), shapely.geometry.shape(each.geometry)) for each in features if each.geometry
+        ]
+        lines = [(name, shape) for name, shape in shapes if shapely.get_dimensions(shape) == 1]
+        areas = [
+            _Area((name,), shapely.make_valid(shape).buffer(0))
+            for name, shape in shapes
+            if shape.geom_type.endswith("Polygon")
+        ]
+        areas, loose = [area for area in areas if area.shape.area] + [*_enclosed_by(lines)], _loose_ends(lines)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{path} is not GeoJSON with a lake's outline ({type(error).__name__}: {error}).") from None
-    waters = [(name, water) for name, water in waters if water.area > 0]
-    if not waters:
+    if not areas:
         raise InputError(f"{path} has no polygon or closed line to take for a shore.")
-    name = _chosen(path, list(dict.fromkeys(name for name, _ in waters)), lake)
-    water = shapely.union_all([water for each, water in waters if each == name])
+    chosen = _chosen(path, areas, lake)
+    water = _water_of(chosen, areas)
+    if all(area.is_drawn_as_lines for area in chosen) and not lake and loose.convex_hull.contains(water):
+        east, north = shapely.get_coordinates(loose.boundary)[0]
+        raise InputError(f"{path}: the shore is not closed, since a line ends at {north:g}, {east:g}. Join its ends.")
     west, south, east, north = water.bounds
     if not (-180 <= west <= east <= 360 and -90 <= south <= north <= 90):
         raise InputError(f"{path} is not in degrees of longitude and latitude. Export it as WGS 84 (EPSG:4326).")
@@ -44,36 +65,76 @@ def read_shore(path: Path, lake: str) -> tuple[Ring, ...]:
         parts = shapely.get_parts(water.simplify(tolerance, preserve_topology=False))
         water, tolerance = shapely.union_all(parts), 2 * tolerance
     rings = shapely.get_rings(shapely.get_parts(water))
-    return tuple(tuple(map(tuple, np.round(shapely.get_coordinates(ring), 6).tolist())) for ring in rings)
+    return tuple(tuple(map(tuple, np.round(shapely.get_coordinates(ring), DIGITS).tolist())) for ring in rings)
 
 
-def _features(document: Any) -> Iterator[tuple[str, Any]]:
-    if document["type"] == "FeatureCollection":
-        for feature in document["features"]:
-            yield from _features(feature)
-    elif document["type"] == "Feature":
-        properties = {key.casefold(): value for key, value in (document.get("properties") or {}).items()}
-        yield next((str(properties[key]) for key in NAME_KEYS if properties.get(key)), ""), document["geometry"]
-    else:
-        yield "", document
+def _name_in(properties: dict[str, Any]) -> str:
+    properties = {key.casefold(): value for key, value in properties.items()}
+    return next((str(properties[key]) for key in NAME_KEYS if properties.get(key)), "")
 
 
-def _water_of(shape: Any) -> Any:
-    """Return the area of a polygon, or that within closed lines."""
+def _joined(lines: list[tuple[str, Any]]) -> Any:
     import shapely
 
-    shape = shapely.force_2d(shape)
-    return (shapely.make_valid(shape) if shape.area else shapely.build_area(shapely.line_merge(shape))).buffer(0)
+    return shapely.union_all([line for _, line in lines], grid_size=10.0**-DIGITS)
 
 
-def _chosen(path: Path, names: list[str], lake: str) -> str:
-    def core(name: str) -> str:
-        return " ".join(word for word in re.findall(r"\w+", name.casefold()) if word not in ("lake", "l"))
+def _enclosed_by(lines: list[tuple[str, Any]]) -> Iterator[_Area]:
+    """Yield what each ring encloses, whichever features its pieces are in."""
+    import shapely
 
-    if lake in names or (len(names) == 1 and not (lake and names[0])):
-        return lake if lake in names else names[0]
-    if not lake:
-        raise InputError(f"{path} holds {len(names)} lakes: {', '.join(names)}. Choose one with streams.lake.")
-    if len(found := [name for name in names if core(name) == core(lake)]) != 1:
+    tree = shapely.STRtree([line for _, line in lines])
+    for face in shapely.get_parts(shapely.polygonize(shapely.get_parts(_joined(lines)))):
+        ring = face.exterior.buffer(10.0**-DIGITS, quad_segs=1)
+        along = (lines[at] for at in sorted(tree.query(ring, "intersects")))
+        names = [name for name, line in along if name and line.intersection(ring).length > 10 * 10.0**-DIGITS]
+        yield _Area(tuple(dict.fromkeys(names)) or ("",), shapely.Polygon(face.exterior), is_drawn_as_lines=True)
+
+
+def _loose_ends(lines: list[tuple[str, Any]]) -> Any:
+    """Return the lines that close no ring."""
+    import shapely
+
+    _, cuts, dangles, _ = shapely.polygonize_full(shapely.get_parts(_joined(lines)))
+    return shapely.line_merge(shapely.union_all([cuts, dangles]))
+
+
+def _around(area: _Area, areas: list[_Area]) -> list[_Area]:
+    return [other for other in areas if other.shape.area > area.shape.area and other.shape.covers(area.shape)]
+
+
+def _chosen(path: Path, areas: list[_Area], lake: str) -> list[_Area]:
+    """Return the outlines of the lake that is meant. One that has a name is preferred to one that has none."""
+
+    def is_island(area: _Area) -> bool:
+        around = _around(area, areas)
+        is_small = any(other.names[0] or area.shape.area < LARGEST_ISLAND * other.shape.area for other in around)
+        return bool(around) and (is_small or bool(ISLAND.search(area.names[0])))
+
+    named = [area for area in areas if area.names[0]]
+    if lake:
+        names = list(dict.fromkeys(name for area in named for name in area.names))
+        meant = [lake] if lake in names else [name for name in names if lake_key(name) == lake_key(lake)]
+        if len(meant) == 1:
+            return [area for area in named if meant[0] in area.names]
+    lakes = [area for area in named if not is_island(area)]
+    names = list(dict.fromkeys(area.names[0] for area in lakes))
+    if lake and names:
         raise InputError(f"{path}: streams.lake is an {unknown_name('lake', lake, names)}")
-    return found[0]
+    if len(names) > 1:
+        raise InputError(f"{path} holds {len(names)} lakes: {', '.join(names)}. Choose one with streams.lake.")
+    if names and any(not area.names[0] and not _around(area, lakes) for area in areas):
+        warn(f"{path}: Took the outline named {names[0]}, and left out those that have no name.")
+    return lakes or [area for area in areas if not area.names[0]]
+
+
+def _water_of(chosen: list[_Area], areas: list[_Area]) -> Any:
+    """A ring within the water is an island, and a ring on an island is water again."""
+    import shapely
+
+    outer = [area for area in chosen if not (area.is_drawn_as_lines and _around(area, chosen))]
+    water = shapely.union_all([area.shape for area in outer])
+    shapely.prepare(water)
+    others = (area for area in areas if all(area is not each for each in outer))
+    islands = [each.shape for each in others if each.is_drawn_as_lines or ISLAND.search(each.names[0])]
+    return reduce(shapely.symmetric_difference, [each for each in islands if water.contains(each)], water)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from typing import Any, get_args
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,19 @@ from ca.errors import InputError
 from ca.parameters.declaring import Declaration, declared
 from ca.parameters.habitat import LAKE, STREAM
 from ca.parameters.lake import MOST_STREAMS, PLACE_ON_A_MAP, Ring, Stream
+from lamprey.reading._degrees import SIGNS, degrees_in
+from lamprey.reading._tidy import without_footnote_marks
 from lamprey.reading.columns import Table
-from lamprey.reading.names import name_key
-from lamprey.reading.notes import LOG, warn
-from lamprey.reading.tables import TableSource, open_table
+from lamprey.reading.names import unguarded
+from lamprey.reading.notes import LOG, _has_failed
 from lamprey.reading.times import read_times
+from lamprey.scenarios._lake_tables import LakeSource, LakeTable, Role, column_of_names, stream_key
 
-NAMES = next((key, *note.synonyms) for key, _, note in declared(Stream) if key == "name")
+SIZES = next((key, *note.synonyms) for key, _, note in declared(Stream) if key == "larvae")
+STREAMS = Role(
+    ("stream", "river", "trib"),
+    lambda table: column_of_names(table) and table.named(*SIZES) and not table.named("year"),
+)
 LAMPREY_LATITUDES = -60, 80
 """None live nearer to the poles, so a latitude there is taken for a longitude."""
 SWAPPED = "looks like a longitude: latitude and longitude seem to be swapped."
@@ -26,8 +31,11 @@ SWAPPED = "looks like a longitude: latitude and longitude seem to be swapped."
 Rows = list[dict[str, Any]]
 
 
-def read_streams(source: TableSource, shore: Sequence[Ring]) -> Rows:
-    table = open_table(source)
+def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> Rows:
+    """While errors are gathered, a stream that has one is kept by its name alone, for the other tables' sake."""
+    opened = LakeTable.of(source, STREAMS, lake)
+    opened.keep_rows_that_count()
+    table = opened.table
     if len(table.rows) > MOST_STREAMS:
         raise InputError(f"{table.source} has {len(table.rows):,} streams, past the limit of {MOST_STREAMS:,}.")
     fields = {key: (field.annotation, note) for key, field, note in declared(Stream) if key != "name"}
@@ -36,6 +44,7 @@ def read_streams(source: TableSource, shore: Sequence[Ring]) -> Rows:
     headers["larvae"] = headers.get("larvae") or table.find("larvae")
     if not headers.keys() >= set(PLACE_ON_A_MAP):  # alone, either is more likely a numbering
         headers = {key: header for key, header in headers.items() if key not in PLACE_ON_A_MAP}
+    table = without_footnote_marks(table, [header for key, header in headers.items() if key not in ("name", *SIGNS)])
     columns = {key: _column(table, headers[key], key, *fields[key]) for key in fields if key in headers}
     table.refuse(
         headers["larvae"], np.isnan(columns["larvae"]), "leaves the stream without a size. Write 0 if it holds none."
@@ -48,28 +57,20 @@ def read_streams(source: TableSource, shore: Sequence[Ring]) -> Rows:
         )
     _check_places(table, headers, columns, shore)
     names = _distinct(table, headers["name"])
-    if unused := [column for column in table.columns if column not in headers.values()]:
-        table.note(f"Did not use the column{'s' * (len(unused) > 1)} {', '.join(unused)}.")
-    say_notes(table)
-    LOG.info(f"{table.source} has {len(names):,} streams, with room for {columns['larvae'].sum():,.0f} larvae.")
+    opened.used |= set(headers.values())
+    opened.finish()
+    LOG.info(f"{table.source} has {len(names):,} streams, with room for {np.nansum(columns['larvae']):,.0f} larvae.")
     return [
-        {"name": name} | {key: values.item(row) for key, values in columns.items() if pd.notna(values[row])}
+        {"name": name, "larvae": 1.0}
+        if _has_failed(table.place(table.rows[row], column) for column in headers.values())
+        else {"name": name} | {key: values.item(row) for key, values in columns.items() if pd.notna(values[row])}
         for row, name in enumerate(names)
+        if name
     ]
 
 
 def name_column(table: Table, usual: str = "name") -> str:
-    return next((found for name in (usual, *NAMES) if (found := table.match(name))), None) or table.find(usual)
-
-
-def stream_key(name: str) -> str:
-    """What is left of a name when case, spacing and the way that an accent or apostrophe is typed do not count."""
-    return name_key(normalize("NFKC", name).replace("\u2019", "'"))
-
-
-def say_notes(table: Table) -> None:
-    for note in table.notes:
-        warn(f"{table.source}: {note}")
+    return column_of_names(table, usual) or table.find(usual)
 
 
 def streams_of_map(drawn: Sequence[str], larvae: float) -> Rows:
@@ -94,9 +95,9 @@ def _column(table: Table, header: str, key: str, annotation: object, note: Decla
     types = annotation, *get_args(annotation)
     if str in types:
         return np.array([text or None for text in table.texts(header)], object)
+    if key in SIGNS:  # `_check_places` can say better what is wrong with these
+        return degrees_in(table, header, key)
     values = _in_unit(table, header, note.unit)
-    if key in ("latitude", "longitude"):  # `_check_places` can say better what is wrong with these
-        return values
     if (low := note.low) is not None:
         table.refuse(
             header, values < low, f"is less than {low:,.16g}, the least that {key} can be." if low else "is negative."
@@ -115,21 +116,20 @@ def _in_unit(table: Table, header: str, unit: str) -> NDArray[np.float64]:
         years[~never] = np.floor(read_times(table.only(~never), header).values) if not never.all() else []
         return years
     values = table.amounts(header) if unit in ("larvae", "money") else table.numbers(header)
-    stated = table.unit(header).strip("° ").casefold()
-    if unit == "share" and stated in ("%", "percent") and "%" not in "".join(table.texts(header)):
-        return values / 100
-    return -np.abs(values) if unit == "degrees east" and stated in ("w", "west") else values
+    in_percent = "%" in header or table.unit(header).strip().casefold() in ("%", "percent")
+    return values / 100 if unit == "share" and in_percent and "%" not in "".join(table.texts(header)) else values
 
 
 def _distinct(table: Table, header: str) -> list[str]:
-    names, rows = [" ".join(name.split()) for name in table.texts(header)], dict[str, object]()
+    names, rows = [" ".join(unguarded(name).split()) for name in table.texts(header)], dict[str, int]()
     table.refuse(header, [not name for name in names], "leaves the stream without a name.")
-    for row, name in zip(table.rows, names, strict=True):
-        if rows.setdefault(stream_key(name), row) != row:
-            raise InputError(
-                f"{table.place(row, header)}: '{name}' is also the name in row {rows[stream_key(name)]}. "
-                "Give each stream its own, for instance with its county."
+    for at, name in enumerate(names):
+        if (first := rows.setdefault(stream_key(name), at)) != at:
+            advice = "Give each stream its own, for instance with its county."
+            table.refuse(
+                header, np.arange(len(names)) == at, f"is also the name in {table.list_rows([first])}. {advice}"
             )
+            names[at] = ""
     return names
 
 

@@ -207,6 +207,10 @@ def test_a_lakes_year_keeps_a_part_of_the_last_and_its_variance():
     assert [curves.next_anomaly(keys, year, 2.0, 1.0) for year in (0, 1)] == pytest.approx([1, 0.6 * 2 + 0.8])
 
 
+def test_sterile_males_are_released_as_far_as_there_are_any():
+    assert [curves.share_released(wanted, 30) for wanted in (0, 30, 120)] == [1, 1, 0.25]
+
+
 def test_no_shared_formula_goes_without_a_test_here(request):
     defined = [node.name for node in ast.parse(inspect.getsource(curves)).body if isinstance(node, ast.FunctionDef)]
     here = request.path.read_text()

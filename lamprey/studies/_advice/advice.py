@@ -106,9 +106,10 @@ class Advice(StoredResult):
 
     def page(self) -> Report:
         page, flags = super().page(), [f"--set {shlex.quote(_as_flag(*its))}" for its in self.changes.items()]
+        lists = {"What this rests on": self.assumptions, "Notes on the lake's files": self.setup["notes"]}
         return replace(
             page,
-            lists={"What this rests on": self.assumptions},
+            lists={heading: sentences for heading, sentences in lists.items() if sentences},
             tables=wording.tables_to_read(self),
             inputs={"The advised strategy, as flags of lamprey forecast": " \\\n".join(flags), **page.inputs},
             has_headline=True,

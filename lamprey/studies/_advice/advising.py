@@ -24,6 +24,7 @@ from lamprey.studies._conditioning.looking_ahead import (
     MOST_YEARS,
     checked_changes,
     digest_of,
+    notes_on_reading,
     past_table,
     resamples_of,
     start_of,
@@ -78,7 +79,8 @@ def advise(
         >>> advice.split.query("spent > 0")["method"].tolist()
         ['lampricide', 'surveys']
     """
-    fitted, past = start_of(lake, rules, execution)
+    with notes_on_reading() as notes:
+        fitted, past = start_of(lake, rules, execution)
     asked = draws_and_seed(past.lake, draws, seed) | {"years": whole_number("years", years, 1, MOST_YEARS)}
     chance, budget, level = _checked_chance(chance, draws), _checked_budget(budget), confidence_level(level)
     options = options_of(past, years, given := checked_changes(changes), allowed := checked_methods(methods))
@@ -103,6 +105,7 @@ def advise(
         confirmation.run(workers, before)
     setup = identity | confirmation.summary() | {"level": level, "judged_years": len(future.judged)}
     setup["assumptions"] = assumptions_of(options, before, allowed, is_conditioned=fitted is not None)
+    setup["notes"] = fitted.setup["notes"] if fitted else notes
     measured = confirmation.tables() | ({"past": past_table(fitted)} if fitted else {})
     return Advice(plain(setup), confirmation.runs(), measured, *workers.place).stored()
 

@@ -13,11 +13,11 @@ from ca.lake._funding import Columns
 from ca.parameters.control import USUAL_STREAM_PRACTICE, USUAL_SURVEY_COST, StreamProgramme
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, Streams
 from lamprey.reading.notes import _unwarned
+from lamprey.scenarios._inputs import PROGRAMME
 from lamprey.scenarios._uncertain import ONE_OF, TABLE, entries_of, taken_as_known
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._conditioning.cautions import acting_in
 from lamprey.studies._conditioning.futures import Future, Past, Settings, future_of
-from lamprey.studies._conditioning.real_lake import PROGRAMME
 from lamprey.words import listed, names_of
 
 METHODS = ("lampricide", "surveys", "trapping", "barrier", "sterile_males")

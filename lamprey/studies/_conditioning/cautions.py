@@ -6,9 +6,10 @@ import numpy as np
 
 from aggregate.conditioning._record import FACTOR_KEYS, Record, span_of
 from ca.parameters.control import StreamProgramme
+from lamprey.scenarios._inputs import PRESET, PROGRAMME, treated_years
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies._conditioning.real_lake import PRESET, PROGRAMME, misses_of, treated_years
+from lamprey.studies._conditioning.real_lake import misses_of
 from lamprey.words import briefly, listed
 
 FAR_OFF = 20

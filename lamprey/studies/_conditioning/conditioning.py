@@ -1,27 +1,26 @@
 """`lamprey.condition`: the values and the histories of a lake that fit its record."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Unpack
-from warnings import catch_warnings
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
 
 import pandas as pd
 
 from aggregate.conditioning._record import Record, as_plain
 from aggregate.conditioning._sampler import expected_trials
 from aggregate.statistics._weighted import resampled
-from ca.lake.notes import _on_history
 from ca.parameters.limits import MOST_SEED
-from lamprey.reading.notes import InputWarning, warn
+from lamprey.reading.filters import Where
+from lamprey.reading.notes import warn
 from lamprey.reading.tables import TableSource
-from lamprey.scenarios._records import read_record
-from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios._inputs import read_inputs, with_choices
+from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._conditioning import cautions
 from lamprey.studies._conditioning.conditioned import Conditioned
 from lamprey.studies._conditioning.diagnosis import diagnosis_of, fit_of
 from lamprey.studies._conditioning.inference import Inference
-from lamprey.studies._conditioning.real_lake import is_outdated_by_history, prepared
+from lamprey.studies._conditioning.real_lake import prepared
 from lamprey.studies._conditioning.series import bands_over
 from lamprey.studies.checks import confidence_level, whole_number
 from lamprey.studies.execution._tasks import Workforce, check_lake, workforce
@@ -31,18 +30,13 @@ from lamprey.studies.storage.folders import Origin
 FEWEST_DRAWS, MOST_DRAWS = 20, 10_000
 
 
-class Inputs(NamedTuple):
-    lake: Scenario
-    record: Record
-    notes: list[str]
-    """What was left out or assumed in reading them."""
-
-
 def condition(
     scenario: Source,
     record: TableSource,
     *,
     surveys: TableSource | None = None,
+    where: Where | None = None,
+    ignore: str | Iterable[str] = (),
     values: Mapping[str, object] | None = None,
     draws: int = 400,
     seed: int | None = None,
@@ -57,6 +51,8 @@ def condition(
         record: A file or table with `year`, and `adults` or `index`. It may also have `low` and `high`, `marks`,
             `male_share` and `larvae`. Years may be missing.
         surveys: A file or table of larval surveys, with `year`, `stream` and `larvae`.
+        where: Column -> the value that chooses the record's rows, such as {"lake": "Erie"}.
+        ignore: Columns of the record that mean nothing to the model.
         values: Keys to set, which are then taken as known.
         draws: How many equal draws the result is to be worth.
         seed: The seed of all chance; the scenario's by default.
@@ -74,7 +70,8 @@ def condition(
         >>> lamprey.condition(lake, record, draws=20).years["year"].tolist()
         [1970, 1971, 1972]
     """
-    given = read_inputs(scenario, values, rules, record, surveys)
+    given = read_inputs(scenario, values, rules, with_choices(record, where, ignore), surveys)
+    check_lake(given.lake)
     asked, level = draws_and_seed(given.lake, draws, seed), confidence_level(level)
     lake, changed = prepared(given.lake, given.record)
     changed += cautioned(lake, given.record)
@@ -84,27 +81,6 @@ def condition(
     for doubt in fitted.doubts:
         warn(doubt)
     return Conditioned(fitted.setup, fitted.runs, fitted.measured, *workers.place).stored()
-
-
-def read_inputs(
-    scenario: Source,
-    values: Mapping[str, object] | None,
-    rules: Rules,
-    record: TableSource,
-    surveys: TableSource | None,
-) -> Inputs:
-    """Warnings are passed on, but for those about a history's ends, which `prepared` sees to."""
-    with catch_warnings(record=True, action="always", category=InputWarning) as caught:
-        check_lake(lake := load(scenario, values, rules=rules))
-        read = read_record(record, lake, surveys)
-    handled = {
-        f"{lake.name}: {said}" for said in _on_history(lake) if "budget" not in said or is_outdated_by_history(lake)
-    }
-    notes = [str(each.message) for each in caught or () if each.category is InputWarning]
-    notes = [note for note in dict.fromkeys(notes) if note not in handled]
-    for note in notes:
-        warn(note)
-    return Inputs(lake, read, notes)
 
 
 def cautioned(lake: Scenario, record: Record) -> list[str]:

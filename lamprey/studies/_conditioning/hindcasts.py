@@ -15,8 +15,10 @@ from aggregate.statistics._weighted import interval_shares
 from ca.errors import InputError
 from ca.parameters._priors import seed_from
 from lamprey.output.report import Picture
+from lamprey.reading.filters import Where
 from lamprey.reading.notes import warn
 from lamprey.reading.tables import TableSource
+from lamprey.scenarios._inputs import PROGRAMME, is_outdated_by_history, read_inputs, with_choices
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.studies._conditioning.conditioned import Conditioned
@@ -25,17 +27,16 @@ from lamprey.studies._conditioning.conditioning import (
     conditioned_by,
     draws_and_seed,
     identity_of,
-    read_inputs,
 )
 from lamprey.studies._conditioning.futures import FUTURES, draws_from, future_of
 from lamprey.studies._conditioning.inference import Inference
 from lamprey.studies._conditioning.looking_ahead import MOST_YEARS, past_of
-from lamprey.studies._conditioning.real_lake import PROGRAMME, is_outdated_by_history, lasting_until, prepared, quietly
+from lamprey.studies._conditioning.real_lake import lasting_until, prepared, quietly
 from lamprey.studies._conditioning.scores import in_words, naive_forecast, scores_of
 from lamprey.studies._conditioning.series import SERIES
 from lamprey.studies._stored import StoredResult
 from lamprey.studies.checks import confidence_level, whole_number
-from lamprey.studies.execution._tasks import Workforce, workforce
+from lamprey.studies.execution._tasks import Workforce, check_lake, workforce
 from lamprey.studies.execution.conducting import Execution, plain
 from lamprey.studies.storage.folders import KINDS
 
@@ -90,6 +91,8 @@ def hindcast(
     years: int = 10,
     *,
     surveys: TableSource | None = None,
+    where: Where | None = None,
+    ignore: str | Iterable[str] = (),
     values: Mapping[str, object] | None = None,
     draws: int = 400,
     seed: int | None = None,
@@ -105,6 +108,8 @@ def hindcast(
         cuts: The last year of each fit. By default these are 15, 10 and 5 years before the last count.
         years: How many years to look ahead from each.
         surveys: A file or table of larval surveys, with `year`, `stream` and `larvae`.
+        where: Column -> the value that chooses the record's rows, such as {"lake": "Erie"}.
+        ignore: Columns of the record that mean nothing to the model.
         values: Keys to set, which are then taken as known.
         draws: How many equal draws each fit is to be worth.
         seed: The seed of all chance; the scenario's by default.
@@ -122,7 +127,8 @@ def hindcast(
         >>> lamprey.hindcast(lake, record, cuts=[1970], draws=20).points["naive"].tolist()
         [310000.0, 310000.0]
     """
-    given = read_inputs(scenario, values, rules, record, surveys)
+    given = read_inputs(scenario, values, rules, with_choices(record, where, ignore), surveys)
+    check_lake(given.lake)
     asked, level = draws_and_seed(given.lake, draws, seed), confidence_level(level)
     years = whole_number("years", years, 1, MOST_YEARS)
     cuts, counts = _checked_cuts(cuts, given.record[0], years), given.record[0]

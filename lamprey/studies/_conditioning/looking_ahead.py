@@ -1,6 +1,7 @@
 """What forecasts and advice share: the lake that they start from, and the tables of its futures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
@@ -13,6 +14,7 @@ from aggregate.conditioning._record import span_of
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import resampled
 from ca.errors import InputError
+from lamprey.reading.notes import _noting, warn
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.studies._conditioning.conditioned import Conditioned, load_conditioned
@@ -34,6 +36,15 @@ def start_of(lake: Conditioned | Source, rules: Rules, execution: Execution) -> 
     if isinstance(folder, str | PathLike) and Path(folder).resolve() == own:
         raise InputError(f"{folder} holds the conditioned lake itself. Choose another folder.")
     return fitted, past_of(lake, rules)
+
+
+@contextmanager
+def notes_on_reading() -> Iterator[list[str]]:
+    """Keep the notes for a report, and give them as warnings too."""
+    with _noting() as notes:
+        yield notes
+    for note in notes:
+        warn(note)
 
 
 def past_of(lake: Conditioned | Source, rules: Rules = ()) -> Past:

@@ -12,12 +12,13 @@ from ca.errors import InputError
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.reading.notes import _unwarned
+from lamprey.scenarios._inputs import PRESET, PROGRAMME, can_start_earlier, is_outdated_by_history, treated_years
 from lamprey.scenarios._uncertain import TABLE, real_lake_ranges, taken_as_known
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.words import briefly
 
-PRESET, PROGRAMME, EARLIER = "lake", "programme", "earlier"
+EARLIER = "earlier"
 SETTLING_YEARS = 20
 """An invasion takes about so long to fill a lake, and control to bring it down again."""
 MOST_YEARS_BEFORE, LATE_YEARS = 300, 10
@@ -53,21 +54,7 @@ def histories_of(lake: Scenario) -> dict[str, StreamProgramme]:
     return {name: each for name, each in lake.stream_programmes.items() if each.on and each.treatments}
 
 
-def treated_years(lake: Scenario) -> list[int]:
-    return sorted(
-        {year for each in histories_of(lake).values() for _, year in each.treatments or () if each.acts_in(year)}
-    )
-
-
 Step = Iterator[tuple[dict[str, Any], str]]
-
-
-def is_outdated_by_history(lake: Scenario) -> bool:
-    """Tell whether the preset's invented programme has been left to treat the streams a second time."""
-    programme, years = lake.stream_programmes.get(PROGRAMME), treated_years(lake)
-    if not (programme and programme.budget and years and programme.acts_in(years[-1])):
-        return False
-    return programme.first_year == load(PRESET).stream_programmes[PROGRAMME].first_year and programme.last_year is None
 
 
 def _after_the_history(lake: Scenario, record: Record) -> Step:
@@ -97,18 +84,12 @@ def _settled_by_then(lake: Scenario, record: Record) -> Step:
     start, seen = lake.years.start, span_of(record).start
     first = min([seen, *treated_years(lake)])
     earlier = max(first - 2 * SETTLING_YEARS, 0)
-    can_move = not (lake.today.on or lake.change or lake.campaigns or lake.larvae.start) and earlier < start
-    if seen < start and not can_move:
-        raise InputError(
-            f"the record begins in {seen}, but {lake.name} starts in {start}. Leave out the earlier rows, or set "
-            "calendar.first_year" + " and today.on = false" * lake.today.on + "."
-        )
-    if not can_move or first - start >= SETTLING_YEARS:
+    if not can_start_earlier(lake) or first - start >= SETTLING_YEARS:
         return
     changes: dict[str, Any] = {"calendar.first_year": earlier, "steps": lake.steps + (start - earlier) * STEPS_PER_YEAR}
     at_once = [name for name, each in lake.stream_programmes.items() if (each.first_year or 0) < start]
     changes |= {f"control.{name}.first_year": start for name in at_once if name not in histories_of(lake)}
-    if seen < start or np.std(misses_of(quietly(lake, changes), record)) < np.std(misses_of(lake, record)):
+    if first < start or np.std(misses_of(quietly(lake, changes), record)) < np.std(misses_of(lake, record)):
         yield (
             changes,
             f"The record is of a lake that lampreys had settled, so they invade in {earlier}, not in {start}.",

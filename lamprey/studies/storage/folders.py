@@ -10,9 +10,9 @@ import pandas as pd
 from ca.errors import InputError
 from lamprey.output.folder import Folder
 from lamprey.output.reported import report_files
-from lamprey.output.spreadsheet import FORMULA_STARTS
 from lamprey.output.staging import settle
 from lamprey.paths import StrPath
+from lamprey.reading.names import unguarded
 from lamprey.reading.text import read_text
 from lamprey.scenarios.scenario import Scenario
 
@@ -161,10 +161,5 @@ def read_folder(folder: StrPath) -> Saved:
 def _read(path: Path, texts: list[str]) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
     for name in texts:
-        table[name] = table[name].map(_unguarded, na_action="ignore")
-    return table.rename(columns=_unguarded)
-
-
-def _unguarded(cell: str) -> str:
-    """Drop the apostrophe that kept a spreadsheet from reading text as a formula."""
-    return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_STARTS) else cell
+        table[name] = table[name].map(unguarded, na_action="ignore")
+    return table.rename(columns=unguarded)

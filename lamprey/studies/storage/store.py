@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Any
 from uuid import uuid4
 
@@ -16,6 +17,7 @@ from lamprey.studies.subjects import Reading
 
 FORMAT = 2
 """1 did not say which code made its runs, so it is read only to be made again."""
+SECONDS_FOR_READERS = 5.0
 ADVICE = "Choose another folder, or replace it with --overwrite (overwrite=True in Python)."
 
 
@@ -71,11 +73,28 @@ class Store:
             for (value,) in self._database.execute(query, (numbers.start, numbers.stop)):
                 yield value
 
+    def _lock(self) -> None:
+        """Begin a transaction, and keep all others out until `close`. Only a study keeps even readers out."""
+        database, deadline = self._database, monotonic() + SECONDS_FOR_READERS
+        while True:
+            database.execute("SELECT name FROM sqlite_master").fetchall()
+            try:
+                database.execute("BEGIN EXCLUSIVE")
+                break
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                    raise
+                if monotonic() > deadline:
+                    raise InputError(
+                        f"{self.path} is open in another program. Close it there, and try again."
+                    ) from None
+                sleep(SECONDS_FOR_READERS / 100)
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")
+
     def _adopt(self, identity: Mapping[str, Any], code: Mapping[str, str]) -> tuple[Any, Any, str]:
         database = self._database
-        database.execute("PRAGMA locking_mode = EXCLUSIVE")  # which keeps a second process out
+        self._lock()
         with database:
-            database.execute("BEGIN EXCLUSIVE")
             if not database.execute("SELECT name FROM sqlite_master").fetchone():
                 database.execute("CREATE TABLE study (format INTEGER, identity TEXT, code TEXT, mark TEXT)")
                 database.execute("CREATE TABLE runs (number INTEGER PRIMARY KEY, outcomes TEXT, series BLOB)")

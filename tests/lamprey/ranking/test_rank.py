@@ -98,7 +98,7 @@ def test_labels_stay_text(rank):
         (PLANS.replace("260", "26o"), ["bad.csv"], "row 4, column 'trout'"),
         (PLANS.replace("260", ""), ["bad.csv"], "row 4, column 'trout'"),
         (PLANS.replace("both", "none"), ["bad.csv"], "--by"),
-        (PLANS, ["bad.csv", "--cost", "price"], "unknown column 'price'"),
+        (PLANS, ["bad.csv", "--cost", "price"], "the column 'price' is missing"),
         (PLANS, ["bad.csv", "--weigh", "magic"], "equal, entropy, pca"),
         (PLANS, ["bad.csv", "--weight", "trout=lots"], "weight of 'trout'"),
         (PLANS, ["bad.csv", "--weight", "trout=1", "--ahp", "matrix.csv"], "not both"),

@@ -52,7 +52,7 @@ def test_another_runs_checkpoint_is_refused_and_kept(tmp_path, change, message):
 
 def test_a_file_that_is_no_checkpoint_is_refused_and_kept(tmp_path):
     lamprey.run("classic", checkpoint=tmp_path / "whole.npz")
-    np.savez(tmp_path / "later.npz", format=3)
+    np.savez(tmp_path / "later.npz", format=4)
     np.save(tmp_path / "array.npy", np.zeros(3))
     cut, later, array = ((tmp_path / name).read_bytes() for name in ("whole.npz", "later.npz", "array.npy"))
     for content, message in [
@@ -60,7 +60,7 @@ def test_a_file_that_is_no_checkpoint_is_refused_and_kept(tmp_path):
         (b"notes", "damaged"),
         (cut[:5000], "damaged"),
         (array, "damaged"),
-        (later, "format 3"),
+        (later, "format 4"),
     ]:
         (tmp_path / "file").write_bytes(content)
         with pytest.raises(lamprey.InputError, match=message):

@@ -104,8 +104,8 @@ def test_latitude_and_longitude_swapped_in_a_european_table(own):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("Bad Rivr,1990", "history, row 3: unknown stream 'Bad Rivr'. Did you mean 'Bad River'"),
-        ("Dry,2040", "history, row 3: 2040 is outside the run, which is from 1940 to 2039"),
+        ("Bad Rivr,1990", "history, row 3, column 'stream': unknown stream 'Bad Rivr'. Did you mean 'Bad River'"),
+        ("Dry,20400", "history, row 3, column 'year': 20400 is far outside the run, which is from 1940 to 2039"),
         ("Dry,", "history, row 3, column 'year': an empty cell"),
     ],
 )

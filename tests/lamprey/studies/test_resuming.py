@@ -2,9 +2,11 @@
 
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from threading import Timer
 
 import pytest
 
@@ -208,3 +210,16 @@ def test_a_newer_store_is_refused(tmp_path, monkeypatch):
             pass
     with pytest.raises(InputError, match="format 3, but this release reads up to 2"):
         Store(tmp_path / "runs.sqlite", {})
+
+
+def test_a_reader_of_the_store_is_waited_for_and_is_not_taken_for_a_study(tmp_path, monkeypatch):
+    Store(path := tmp_path / "runs.sqlite", {}).close()
+    with closing(sqlite3.connect(path, isolation_level=None, check_same_thread=False)) as reader:
+        reader.execute("BEGIN")
+        reader.execute("SELECT * FROM study").fetchall()
+        with monkeypatch.context() as patch, pytest.raises(lamprey.InputError, match="open in another program"):
+            patch.setattr("lamprey.studies.storage.store.SECONDS_FOR_READERS", 0.05)
+            Store(path, {})
+        Timer(0.1, reader.execute, ["COMMIT"]).start()
+        with closing(Store(path, {})), pytest.raises(lamprey.InputError, match="a study that is still running"):
+            Store(path, {})

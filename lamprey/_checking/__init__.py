@@ -1,0 +1,1 @@
+"""`lamprey.check`: what was understood of a lake's files, before a long run."""

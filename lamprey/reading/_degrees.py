@@ -1,0 +1,46 @@
+"""Latitudes and longitudes as maps and GPS units give them."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lamprey.reading._tidy import with_columns
+from lamprey.reading.columns import Table
+from lamprey.reading.numbers import readings
+
+SIGNS = {"latitude": {"n": 1, "s": -1}, "longitude": {"e": 1, "w": -1}}
+HEMISPHERE = r"(north|south|east|west|[nsew])\.?"
+NUMBER, MARK = r"(\d+(?:[.,]\d+)?)", r"(?:[°º˚:'\u2019\u2032\"\u201d\u2033\s-]|deg|d|min|m|sec)"
+ANGLE = re.compile(
+    rf"(?:{HEMISPHERE}\s*)?([-\u2212+])?{NUMBER}(?:{MARK}+{NUMBER})?(?:{MARK}+{NUMBER})?(?:{MARK}|s(?=\s*[nsew]))*"
+    rf"(?:{HEMISPHERE})?"
+)
+SIXTY = 60
+
+
+def degrees_in(table: Table, column: str, axis: str) -> NDArray[np.float64]:
+    """Return degrees north or east. A hemisphere in the header holds for the cells that have none."""
+    texts, signs = table.texts(column), SIGNS[axis]
+    in_header = re.search(rf"(?:[\s(\[°_]|deg\w*){HEMISPHERE}\W*$", f"{column} {table.unit(column)}".strip().casefold())
+    usual = signs.get(in_header[1][0], 1) if in_header else 1
+    angles = [None if readings(text) else ANGLE.fullmatch(text.casefold()) for text in texts]
+    plain = with_columns(
+        table, {column: ["" if its else cell for its, cell in zip(angles, table.cells[column], strict=True)]}
+    )
+    values = plain.numbers(column)
+    values = -np.abs(values) if usual < 0 else values
+    is_turned, is_odd = np.zeros((2, len(texts)), bool)
+    for at, angle in ((at, angle) for at, angle in enumerate(angles) if angle):
+        before, minus, *numbers, after = angle.groups()
+        parts, side = [float(each.replace(",", ".")) for each in numbers if each], (before or after or " ")[0]
+        sign, is_negative = signs.get(side, usual), minus not in (None, "+")
+        is_turned[at] = side not in (" ", *signs)
+        is_odd[at] = any(part >= SIXTY for part in parts[1:]) or any(part % 1 for part in parts[:-1])
+        is_odd[at] |= bool(before and after) or (is_negative and signs.get(side) == 1)
+        values[at] = (-1 if is_negative else sign) * round(
+            sum(part / SIXTY**place for place, part in enumerate(parts)), 9
+        )
+    table.refuse(column, is_turned, f"is not a {axis}: latitude and longitude seem to be swapped.")
+    table.refuse(column, is_odd, "is not an angle in degrees, minutes and seconds, with one hemisphere.")
+    return np.where(is_turned | is_odd, np.nan, values)

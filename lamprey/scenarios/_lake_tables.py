@@ -1,0 +1,187 @@
+"""What reading a lake's streams, treatments and record share: finding the sheet, and choosing the rows that count."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from shlex import quote
+from typing import NamedTuple
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from ca.errors import InputError, unknown_name
+from ca.parameters.declaring import declared
+from ca.parameters.lake import Stream
+from lamprey.reading import _counting as counting
+from lamprey.reading import _tidy as tidy
+from lamprey.reading.columns import Table
+from lamprey.reading.filters import Where, keep_rows
+from lamprey.reading.names import name_key, unguarded
+from lamprey.reading.notes import warn
+from lamprey.reading.tables import TableSource, open_table, sheets_of
+from lamprey.words import listed
+
+NAMES = next((key, *note.synonyms) for key, _, note in declared(Stream) if key == "name")
+MOST_LISTED = 8
+
+
+class TableFile(NamedTuple):
+    """A table, and what its user has said about reading it."""
+
+    source: TableSource
+    where: Where | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    ignore: Sequence[str] = ()
+    """Columns that mean nothing to the model."""
+    section: str = ""
+    """Of the scenario that names it. Without one, those things are said with flags or arguments."""
+
+
+class Role(NamedTuple):
+    sheet_words: tuple[str, ...]
+    """Of which the name of its sheet is likely to have one."""
+    fits: Callable[[Table], object]
+    """Whether a table has the columns of this role."""
+    merged: Callable[[Table], Iterable[str]] = lambda _: ()
+    """The columns in which a label may be given once for several rows."""
+
+
+LakeSource = TableSource | TableFile
+
+
+@dataclass
+class LakeTable:
+    """The rows of one lake, and which columns have been put to use."""
+
+    table: Table
+    file: TableFile
+    used: set[str] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, source: LakeSource, role: Role, lake: str = "") -> "LakeTable":
+        """`lake` is the scenario's `streams.lake`."""
+        file = source if isinstance(source, TableFile) else TableFile(source)
+        table = _sheet_for(file, role, lake)
+        if ignored := list(map(table.find, file.ignore)):
+            table.note(f"Ignored, as asked: {', '.join(ignored)}.")
+        if numbers := tidy.row_numbers(table):
+            table.note(f"Skipped as the numbers of the rows: {', '.join(numbers)}.")
+        table = tidy.without(table, [*{*ignored, *numbers}])
+        for column in dict.fromkeys([*role.merged(table), *counting.lake_columns(table)]):
+            table = tidy.filled_down(table, column)
+        opened = cls(keep_rows(table, file.where or {}), file, set(map(table.find, file.where or {})))
+        opened._choose_the_lake(lake)
+        return opened
+
+    @property
+    def unused(self) -> list[str]:
+        return [column for column in self.table.columns if column not in self.used]
+
+    def advice(self, column: str, value: str | None = "VALUE") -> str:
+        """Say how to choose rows by a column's value, if there is one to choose, and how to pass the column over."""
+        if section := self.file.section:
+            key = column if column.isidentifier() else f'"{column}"'
+            where, ignore, place = f'where.{key} = "{value}"', f'ignore = ["{column}"]', f" in [{section}]"
+        else:
+            where, ignore = f"--where {quote(f'{column}={value}')}", f"--ignore {quote(column)}"
+            place = ", which Python takes as arguments"
+        choose = f"Choose the rows to keep with {where}, or pass" if value else "Pass"
+        return f"{choose} the column over with {ignore}{place}."
+
+    def keep_rows_that_count(self, counts_if: Sequence[str] = (), counts_unless: Sequence[str] = ()) -> bool:
+        """Go by the columns that say so, and tell whether there are any."""
+        flags = dict.fromkeys(self.table.named(*counting.COUNTS_IF, *counts_if, loosely=True), False)
+        flags |= dict.fromkeys(self.table.named(*counting.COUNTS_UNLESS, *counts_unless, loosely=True), True)
+        for column in (column for column in flags if column not in self.used):
+            kept = counting.counting_rows(self.table, column, is_reversed=flags[column], advice=self.advice(column))
+            if not kept.all():
+                self.table.note(f"Left out, as {column} says: {self.table.list_rows(~kept)}.")
+            self.table, self.used = self.table.only(kept), self.used | {column}
+        return bool(flags)
+
+    def note_unused(self) -> None:
+        if unused := self.unused:
+            self.table.note(f"Did not use the column{'s' * (len(unused) > 1)} {', '.join(unused)}.")
+
+    def finish(self) -> None:
+        self.note_unused()
+        say_notes(self.table)
+
+    def _choose_the_lake(self, lake: str) -> None:
+        lakes = counting.lake_columns(self.table)
+        for column in (*lakes, *self.table.named(*counting.OTHER_GROUPS)):
+            labels = counting.labels_of(self.table, column)
+            meant = [label for label in labels if counting.lake_key(label) == counting.lake_key(lake)]
+            if column not in self.used and column in lakes and lake and meant:
+                self.table = keep_rows(self.table, {column: meant})
+            elif column not in self.used and len(labels) > 1:
+                shown = listed(
+                    labels[:MOST_LISTED] + [f"{len(labels) - MOST_LISTED} more"] * (len(labels) > MOST_LISTED)
+                )
+                by_name = " streams.lake chooses a lake in all its tables at once." * (column in lakes and not lake)
+                raise InputError(
+                    f"{self.table.source} holds several {'lakes' if column in lakes else 'sets of rows'}, since its "
+                    f"column '{column}' has {shown}. {self.advice(column, labels[0])}{by_name}"
+                )
+            elif column not in self.used and column in lakes and lake and labels and not labels[0].isdecimal():
+                raise InputError(f"{self.table.source} is of the lake {labels[0]}, but streams.lake is {lake}.")
+            self.used |= {column}
+
+
+def _sheet_for(file: TableFile, role: Role, lake: str) -> Table:
+    """Of a workbook's sheets that fit the role, prefer one that is named for it, or for the lake."""
+
+    def opened(sheet: str | None) -> Table:
+        source = file.source
+        if isinstance(source, pd.DataFrame) and source.index.name not in (None, "row", *source.columns):
+            source = source.reset_index()
+        layout = {"sheet": sheet, "decimal": file.decimal, "encoding": file.encoding}
+        return open_table(source, **layout, has_flags=not file.section)  # type: ignore[arg-type]
+
+    if file.sheet is not None or len(sheets := sheets_of(file.source)) < 2:
+        return opened(file.sheet)
+    fitting, named = {}, [name for name in sheets if any(word in name.casefold() for word in role.sheet_words)]
+    for name in sheets:
+        with suppress(InputError):
+            if role.fits(tidy.without(table := opened(name), tidy.row_numbers(table))):
+                fitting[name] = table
+    if not fitting:
+        return opened(named[0] if named else None)
+    of_the_lake = [name for name in fitting if lake and counting.lake_key(lake) in name.casefold()]
+    chosen = max(fitting, key=lambda name: (name in of_the_lake, name in named))
+    others = ", ".join(f"'{name}'" for name in fitting if name != chosen)
+    remedy = f'sheet = "NAME" in [{file.section}]' if file.section else "--sheet"
+    fitting[chosen].note(
+        f"Read the sheet '{chosen}'" + f", not {others}; choose another with {remedy}" * bool(others) + "."
+    )
+    return fitting[chosen]
+
+
+def say_notes(table: Table) -> None:
+    for note in table.notes:
+        warn(f"{table.source}: {note}")
+
+
+def stream_key(name: str) -> str:
+    """What is left of a name when case, spacing and the way that an accent or apostrophe is typed do not count."""
+    return name_key(normalize("NFKC", unguarded(name)).replace("\u2019", "'"))
+
+
+def column_of_names(table: Table, usual: str = "name") -> str | None:
+    """R and pandas write the names of rows under no header."""
+    named = next((found for name in (usual, *NAMES, "streams") if (found := table.match(name))), None)
+    unnamed = [each for each in table.columns[:1] if tidy.UNNAMED.fullmatch(each) and not table.holds_numbers(each)]
+    return named or next(iter(unnamed), None)
+
+
+def known_streams(table: Table, column: str, streams: Sequence[str]) -> list[str]:
+    """Return each row's stream as the table of streams spells it. Any other is refused, and is then empty."""
+    spelling, names = {stream_key(name): name for name in streams}, table.texts(column)
+    table.refuse(column, [not name for name in names], "leaves the row without a stream.")
+    for name in dict.fromkeys(name for name in names if name and stream_key(name) not in spelling):
+        is_first = np.arange(len(names)) == names.index(name)
+        table.refuse(column, is_first, unknown_name("stream", name, streams, MOST_LISTED), quotes_it=False)
+    return [spelling.get(stream_key(name), "") for name in names]
