@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# uv installs in a third of pip's time, and is used if it is there.
+UV ?= $(shell command -v uv)
+INSTALL = $(if $(UV),$(UV) pip install --python $(BIN)/python,$(BIN)/pip install --no-compile) --quiet
 EXAMPLE := examples/invented-lake
 
 # Otherwise each process that the tests start would translate every library's source anew.
@@ -38,22 +41,22 @@ lint: .venv/develops
 	$(BIN)/lint-imports
 
 docs: .venv/runs
-	$(BIN)/pip install --quiet --editable ".[docs]"
+	$(INSTALL) --editable ".[docs]"
 	$(BIN)/python -m docs.generate
 	$(BIN)/python -m docs.verdicts
 	$(BIN)/mkdocs build
 
 benchmark: .venv/develops
-	$(BIN)/pip install --quiet --editable ".[benchmark]"
+	$(INSTALL) --editable ".[benchmark]"
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/runs: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/develops: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
+	$(INSTALL) --editable ".[dev]"
 	touch $@ .venv/runs

@@ -40,7 +40,8 @@ def draw_treatments(streams: pd.DataFrame, treatments: pd.DataFrame, run: range)
     names = streams.sort_values("larvae", ascending=False, kind="stable")["name"].tolist()
     # Its margins are fixed, since working them out would measure every name.
     height = 1.0 + ROW_HEIGHT * min(max(len(names), 6), MOST_NAMED)
-    figure = Figure(figsize=(WIDTH, height), layout="none")
+    figure = Figure(figsize=(WIDTH, height))
+    figure.set_layout_engine("none")
     panel = figure.add_axes((1.9 / WIDTH, 0.5 / height, 1 - 2.1 / WIDTH, 1 - 0.9 / height))
     rows, is_run = pd.Index(names).get_indexer(pd.Index(treatments["stream"])), treatments["year"].isin(run)
     for chosen, colour, label in ((is_run, SERIES[0], "treated"), (~is_run, SERIES[1], "treated outside the run")):

@@ -99,8 +99,6 @@ def doubts_on_treatments(table: Table, column: str) -> Iterator[tuple[NDArray[np
     is_dose = re.search(r"treat|tfm|lampricide|dose|appl", column.casefold())
     if (is_switch or is_dose) and (said > 0).any() and not (said < 0).any():
         yield (said == 0) | (np.isnan(said) & is_switch), "could say that the row does not count"
-    yield (
-        np.array([bool(re.fullmatch(r"(19|20)\d\d(\.0)?", text)) for text in texts])
-        & all(is_missing(text) or re.fullmatch(r"(19|20)\d\d(\.0)?", text) for text in texts),
-        "could be the year of another treatment",
-    )
+    is_year = np.array([bool(re.fullmatch(r"(19|20)\d\d(\.0)?", text)) for text in texts])
+    if np.all(is_year | np.isnan(said)):
+        yield is_year, "could be the year of another treatment"

@@ -13,8 +13,8 @@ SIGNS = {"latitude": {"n": 1, "s": -1}, "longitude": {"e": 1, "w": -1}}
 HEMISPHERE = r"(north|south|east|west|[nsew])\.?"
 NUMBER, MARK = r"(\d+(?:[.,]\d+)?)", r"(?:[°º˚:'\u2019\u2032\"\u201d\u2033\s-]|deg|d|min|m|sec)"
 ANGLE = re.compile(
-    rf"(?:{HEMISPHERE}\s*)?([-\u2212+])?{NUMBER}(?:{MARK}+{NUMBER})?(?:{MARK}+{NUMBER})?(?:{MARK}|s(?=\s*[nsew]))*"
-    rf"(?:{HEMISPHERE})?"
+    rf"(?:{HEMISPHERE}\s*)?([-\u2212+])?{NUMBER}(?:{MARK}+{NUMBER})?(?:{MARK}+{NUMBER})?"
+    rf"(?:(?!-){MARK}|s(?=\s*[nsew]))*(?:{HEMISPHERE})?"
 )
 SIXTY = 60
 

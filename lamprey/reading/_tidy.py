@@ -12,7 +12,6 @@ import pandas as pd
 from ca.errors import InputError
 from lamprey.reading.columns import Table
 from lamprey.reading.names import YEAR, name_key, year_in_header
-from lamprey.reading.notes import list_rows
 from lamprey.reading.numbers import is_missing, readings
 
 MOST_ROWS = 200_000

@@ -2,19 +2,17 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from ca.errors import InputError
 from ca.parameters.control import fault_in_year
 from lamprey.reading import _counting as counting
 from lamprey.reading import _tidy as tidy
 from lamprey.reading.columns import Table
 from lamprey.reading.names import YEAR, name_key, unguarded
 from lamprey.reading.notes import LOG
-from lamprey.reading.numbers import is_missing
+from lamprey.reading.numbers import MISSING, is_missing
 from lamprey.reading.times import read_times
 from lamprey.scenarios._lake_tables import LakeSource, LakeTable, Role, column_of_names, known_streams, stream_key
 from lamprey.words import counted
@@ -23,6 +21,7 @@ TREATMENT_TIMES = ("date", "treatment year", "year treated", "treatment date", "
 LISTS_OF_TIMES = ("years", "years treated", "treatment years", "dates", "treatment dates")
 NUMBERED_TIME = re.compile(r"(year|date|treatment) ?\d\d?|(year|date) \(column \d+\)|column \d+|unnamed: \d+")
 LAMPRICIDES = re.compile(r"tfm|bayluscide|bayer|niclosamide|lampricide", re.IGNORECASE)
+UNKNOWN = sorted(MISSING - {"", "-", "--", "\u2013", "\u2014", ".", "none"})
 NOT_OF_A_HISTORY = ("larvae", "capacity", "adults", "index", "marks")
 
 
@@ -132,6 +131,9 @@ def _from_marks(table: Table, labels: dict[str, str], variable: str) -> Table:
     marks = {column: _marks(table, column) for column in labels}
     for column, said in marks.items():
         table.refuse(column, said < 0, "does not say whether the stream was treated. Write X, or leave the cell empty.")
+    texts = np.array([table.texts(column) for column in labels])
+    if (is_unknown := np.isin(np.char.lower(texts), UNKNOWN).any(axis=0)).any():
+        table.note(f"Took a missing value for no treatment: {table.list_rows(is_unknown)}.")
     table.note(f"Read a column for each {variable}, in which a mark is a treatment.")
     long = tidy.melted(table, marks, variable, "treated", labels)
     return long.only(long.cells["treated"] > 0)
@@ -171,11 +173,14 @@ def _with_whole_treatments(opened: LakeTable, name: str) -> Table:
 def _refuse_doubtful_columns(opened: LakeTable, *, has_flags: bool) -> None:
     """Where a column says outright which rows count, the numbers in others cast no doubt on it."""
     table, time = opened.table, _time_column(opened.table)
+
+    def years_in(column: str) -> list[list[str]]:
+        return [re.findall(YEAR, text) for text in table.texts(column)]
+
     for column in opened.unused:
-        with suppress(InputError):
-            if time and np.array_equal(*(np.floor(read_times(table, each).values) for each in (time, column))):
-                continue
+        if (time and years_in(column) == years_in(time)) or (has_flags and table.holds_numbers(column)):
+            continue
         for wrong, doubt in counting.doubts_on_treatments(table, column):
-            if wrong.any() and not (has_flags and table.holds_numbers(column)):
+            if wrong.any():
                 table.refuse(column, np.arange(len(wrong)) == wrong.argmax(), f"{doubt}. {opened.advice(column)}")
                 break

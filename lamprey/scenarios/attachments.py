@@ -37,7 +37,7 @@ def located(layer: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def with_attachments(document: Mapping[str, Any]) -> dict[str, Any]:
     """Replace each path, or DataFrame, by its rows."""
     document = _copied(document)
-    unread = set()
+    unread = set[str]()
     for header, section, key in _attachments(document):
         is_table = key != "shore" and not header.startswith("change")
         reading = {name: section.pop(name) for name in READING if is_table and name in section}

@@ -1,7 +1,5 @@
 """The figures of a piece of advice. They are narrow, so that their words can be read on a phone."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,11 +13,9 @@ from ca.lake.block_map import block_map_of
 from lamprey.output.report import Picture
 from lamprey.pictures.style import literal, shortened, styled, tick_label
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies._advice.numbers import AdviceNumbers
 from lamprey.studies._conditioning.figures import BLUE, GREY, INK, ORANGE, draw_fan
 from lamprey.words import briefly
-
-if TYPE_CHECKING:
-    from lamprey.studies._advice.advice import Advice
 
 WIDTH = 5.2
 CYCLES = {"2 or less": "#5c1a6e", "2 to 4": "#c23b62", "4 to 8": "#f59a52", "more": "#fdeeb3"}
@@ -29,7 +25,7 @@ MOST_NAMES, LONGEST_NAME = 30, 16
 WIDEST_MOUTH, NARROWEST_MOUTH = 20.0, 5.0
 
 
-def of_advice(advice: "Advice") -> list[Picture]:
+def of_advice(advice: AdviceNumbers) -> list[Picture]:
     lake, held = advice.scenario, f"{100 * advice.setup['level']:g}%"
     curve = draw_curve(advice.curve, advice.setup["budget"], advice.setup["wanted"], advice.runs)
     label = "as advised" if np.isfinite(advice.budget) else "the best that money buys"

@@ -266,7 +266,7 @@ def _full_cost(programme: StreamProgramme, streams: Columns) -> float:
 def _options(lake: Scenario, menu: _Menu) -> Iterator[Option]:
     streams, chosen = Columns.of(lake.streams), {name: lake.stream_programmes[name] for name in menu.chosen}
     payer = lake.stream_programmes[menu.payer]
-    usual_surveys = (payer.survey_cost or 0) * streams.cost @ streams.covered_by(payer)
+    usual_surveys = (payer.survey_cost or 0) * float(streams.cost @ streams.covered_by(payer))
     yield Option("surveys", menu.payer, SURVEYS._replace(most_money=FINEST_SURVEYS * usual_surveys))
     for name, programme in chosen.items():
         if programme.method == "barrier":

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies._advice.numbers import AdviceNumbers
 from lamprey.studies._conditioning.wording import bracketed
 from lamprey.studies.wording import _percent
 from lamprey.systems.lake_wording import METHODS
 from lamprey.words import briefly, listed
-
-if TYPE_CHECKING:
-    from lamprey.studies._advice.advice import Advice
 
 SELDOM, ALWAYS = 0.1, 0.95
 STILL_FALLING, FEWEST_YEARS = 0.9, 4
@@ -59,7 +57,7 @@ SOURCES = {
 }
 
 
-def finding(advice: "Advice") -> list[str]:
+def finding(advice: AdviceNumbers) -> list[str]:
     said = [*_answer(advice), *_use(advice), _against_carrying_on(advice)]
     if advice.setup["reachable"]:
         said += [*_ties(advice.alternatives), *_to_measure(advice), *_failure(advice)]
@@ -78,7 +76,7 @@ def _named(key: str, lake: Scenario) -> str:
     return f"{noun} ({key})" if (noun := noun_for(key, lake)) else key
 
 
-def _answer(advice: "Advice") -> Iterator[str]:
+def _answer(advice: AdviceNumbers) -> Iterator[str]:
     setup, judged = advice.setup, advice.years["year"].tail(advice.setup["judged_years"]).tolist()
     on_target = f"{advice.name} on target " + (f"from {judged[0]} to {judged[-1]}" if judged[1:] else f"in {judged[0]}")
     chance, wanted, needed = _percent(advice.chance), f"{100 * setup['wanted']:g}%", briefly(setup["needed"])
@@ -111,7 +109,7 @@ def _answer(advice: "Advice") -> Iterator[str]:
         yield from _obstacles(advice)
 
 
-def _obstacles(advice: "Advice") -> Iterator[str]:
+def _obstacles(advice: AdviceNumbers) -> Iterator[str]:
     adults, missed = advice.years["adults"].to_numpy(), advice.setup["missed"]
     if len(adults) < FEWEST_YEARS:
         yield "Time stands in the way: most of these adults have left their streams already. Look further ahead."
@@ -127,14 +125,14 @@ def _obstacles(advice: "Advice") -> Iterator[str]:
         yield f"Among the futures, the target is missed for {listed(parts)}."
 
 
-def _use(advice: "Advice") -> Iterator[str]:
+def _use(advice: AdviceNumbers) -> Iterator[str]:
     used = advice.split.query("spent > 0").sort_values("spent", ascending=False)
     parts = [f"{briefly(row.spent)} on {METHODS[row.method]}" for row in used.itertuples()]
     if parts:
         yield f"In a mean year it spends {listed(parts)}."
 
 
-def _against_carrying_on(advice: "Advice") -> str:
+def _against_carrying_on(advice: AdviceNumbers) -> str:
     runs = advice.runs
     spent, chance = runs["spent_as_before"].mean(), _percent(runs["target_met_as_before"].mean())
     cost = f"{briefly(spent)} a year" if spent else "nothing"
@@ -153,7 +151,7 @@ def _ties(alternatives: pd.DataFrame) -> Iterator[str]:
         yield f"In these futures {best['strategy']} did better still, with a chance of {_percent(best['chance'])}."
 
 
-def _to_measure(advice: "Advice") -> Iterator[str]:
+def _to_measure(advice: AdviceNumbers) -> Iterator[str]:
     worth = advice.information.query("saving_low > 0").to_dict("records")
     for row in worth[:1]:
         ends = " to ".join(_roughly(row[end]) for end in ("saving_low", "saving_high"))
@@ -167,7 +165,7 @@ def _to_measure(advice: "Advice") -> Iterator[str]:
         yield "Knowing any one of the uncertain values would save too little for these futures to show."
 
 
-def _failure(advice: "Advice") -> Iterator[str]:
+def _failure(advice: AdviceNumbers) -> Iterator[str]:
     if weakness := advice.setup["weakness"]:
         conditions = " and ".join(_condition(advice.scenario, *each) for each in weakness["conditions"])
         yield (
@@ -186,7 +184,7 @@ def _roughly(money: float) -> str:
     return briefly(float(f"{money:.2g}"))
 
 
-def tables_to_read(advice: "Advice") -> Mapping[str, pd.DataFrame]:
+def tables_to_read(advice: AdviceNumbers) -> Mapping[str, pd.DataFrame]:
     split, others, streams = advice.split, advice.alternatives, advice.streams.sort_values("spent", ascending=False)
     worth = advice.information.query("saving > 0")
     tables: dict[str, dict[str, Any]] = {

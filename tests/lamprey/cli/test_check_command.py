@@ -15,7 +15,7 @@ control.history = { method = "lampricide", treatments = "treatments.csv" }
 """
 SOUND = {
     "streams.csv": "name,larvae,county\nElm,2e6,A\n<b>Ash,1e6,B\n",
-    "treatments.csv": "stream,year\nElm,1960\n,1964\nElm,1999\n",
+    "treatments.csv": "stream,year,remarks\nElm,1960,checked\n,1964,\nElm,1999,\n",
     "record.csv": "year,adults,low,high\n1965,9000,8000,10000\n1966,-999,,\n",
 }
 
@@ -41,7 +41,7 @@ def test_it_shows_what_was_understood_and_the_studies_show_the_same_notes(files,
     assert "&lt;b&gt;Ash" in Path("check/report.html").read_text()
 
     notes = re.findall("Note: (.*)", printed.err)
-    assert len(notes) == 4
+    assert len(notes) == 5
     with pytest.warns(lamprey.InputWarning):
         fitted = lamprey.condition("bay.toml", "record.csv", values={"uncertain": False}, draws=20, workers=1)
     advice = lamprey.advise(fitted, years=1, budget=0, draws=20, workers=1)

@@ -66,7 +66,10 @@ def with_column(name, *cells, more=()):
         ),
         ("stream,1960,1961,1962,1964\nBlack River,X,,,X\nMill Creek,,x,,\nPine,,,,", "a column for each year"),
         ("Treatments\n\nriver;1964;1961;1960;Total\nBlack River;1;0;1;2\nMill Creek;0;1;0;1\nTotal;1;1;1;3", "Total"),
-        (",X1960,X1961,X1964\nBlack River,TFM,NA,1964-06-01\nMill Creek,-,12.5,cancelled", "each year"),
+        (
+            ",X1960,X1961,X1964\nBlack River,TFM,NA,1964-06-01\nMill Creek,-,12.5,cancelled",
+            "missing value for no treatment: row 2",
+        ),
         ("year,Black River,Mill Creek,Pine\n1960,X,,\n1961,,X,\n1962,,,\n1964,X,,", "a column for each stream"),
         ("year,Black River,Mill Creek,notes\n1960,1,0,wet\n1961,0,1,\n1964,1,0,dry year", "column notes"),
         ('year,streams\n1960,Black River\n1961,Mill Creek\n1962,\n1964,"Black River; Black River"', "1 repeat"),
@@ -181,7 +184,10 @@ def test_places_in_degrees_and_minutes(bay, headers, north, east):
     assert (stream.larvae, stream.latitude, stream.longitude) == (2.4e6, 42.6, -80.45)
 
 
-@pytest.mark.parametrize(("cells", "message"), [("80°27'W,42°36'N", "swapped"), ("42°66'N,80°W", "not an angle")])
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [("80°27'W,42°36'N", "swapped"), ("42°66'N,80°W", "not an angle"), ("42.6,80.45-", "not a number")],
+)
 def test_faulty_angles_are_refused(bay, cells, message):
     with pytest.raises(InputError, match=message):
         bay(None, f"name,larvae,lat,lon\nPine,5000,{cells}")
