@@ -1,41 +1,50 @@
-"""When do traps or sterile males beat more lampricide?
+"""Do traps or sterile males beat lampricide, when all are paid from one budget?
 
-Adults when extra money goes to traps on the largest streams or to sterile males, over those when it buys lampricide.
-The prices and strengths of both are assumed, so each is also tried at half its strength.
+Adults when a part of the budget goes to another method, over those when it all buys lampricide. The prices and
+strengths of the methods are drawn too, from the ranges that advice uses.
 """
 
-import lamprey
-from experiments.lab import Answer, Lab, above, below, ratio
-from experiments.lab.infested import BUDGET, answer_with_ratios, by_arm, finer, infested_lake
+from experiments.lab import Answer, Lab, below
+from experiments.lab.plausible import Draw, answer_with_spreads, finding, over_the_ranges, variant
+from lamprey.studies._advice.options import RANGES
 
-TRAPPED_STREAMS = 10
-CLAIMS = {"scarce_sterile": above(1), "scarce_traps": above(1), "usual_sterile": below(1), "usual_traps": below(1)}
+SHARE, SUPPLY, UNLIMITED = 0.1, 2000, 1e6
+TRAPS, STERILE, SOURCE = (
+    "control.trapping.budget_share",
+    "control.sterile_males.budget_share",
+    "control.sterile_males.supply",
+)
+ONE_BUDGET = (
+    ("control.programme.saves", False),
+    *((key, 0.0) for key in (TRAPS, STERILE, SOURCE)),
+    *(
+        (f"uncertain.control.{method}.{key}", ends)
+        for method in ("trapping", "sterile_males")
+        for key, ends in RANGES[method].items()
+    ),
+)
+WAYS = {
+    "traps": {TRAPS: SHARE},
+    "trapped": {TRAPS: SHARE, STERILE: SHARE},
+    "supplied": {STERILE: SHARE, SOURCE: SUPPLY},
+    "unlimited": {STERILE: SHARE, SOURCE: UNLIMITED},
+}
+LABELS = {
+    "traps": "traps",
+    "trapped": "traps, and their males sterilised",
+    "supplied": f"{SUPPLY:,} sterile males from elsewhere",
+    "unlimited": "as many as the money buys",
+}
+CLAIMS = {"traps_holds": below(0.9)}
+
+
+def measure(draw: Draw) -> dict[str, float]:
+    lake = variant(*ONE_BUDGET)
+    lampricide = draw.adults(lake)
+    return {way: draw.adults(lake, values) / lampricide for way, values in WAYS.items()}
 
 
 def experiment(lab: Lab) -> Answer:
-    lake = infested_lake(lab)
-    largest = [row.name for row in sorted(lake.streams.table, key=lambda row: -row.larvae)[:TRAPPED_STREAMS]]
-    prices = lamprey.load(lake, {"control.trapping.streams": largest, "control.sterile_males.males": 1}).control
-    extra = TRAPPED_STREAMS * prices["trapping"].cost
-    males = extra / prices["sterile_males"].cost
-
-    def against_lampricide(place: lamprey.Scenario, seeds: int, *ways: str, strength: float = 1.0) -> dict:
-        traps = {"streams": largest, "strength": strength * prices["trapping"].strength}
-        changes = {
-            "lampricide": {BUDGET: place.value(BUDGET) + extra},
-            "traps": {"control.trapping": traps},
-            "sterile": {"control.sterile_males": {"males": males, "strength": strength}},
-        }
-        adults = by_arm(lab.compare({way: lamprey.load(place, changes[way]) for way in ("lampricide", *ways)}, seeds))
-        return {way: ratio(adults[way], adults["lampricide"]) for way in ways}
-
-    found = {
-        "scarce": against_lampricide(lamprey.load(lake, {BUDGET: lake.value(BUDGET) / 2}), 20, "traps", "sterile"),
-        "usual": against_lampricide(lake, 30, "traps", "sterile"),
-        "weak": against_lampricide(lake, 20, "traps", "sterile", strength=0.5),
-        "finer": against_lampricide(finer(lake), 10, "sterile"),
-    }
-    cases = {"scarce": "half the budget", "usual": "the preset", "weak": "half strength", "finer": "thrice the agents"}
-    stated = {"extra": extra} | {f"{case}_{way}": one for case, ways in found.items() for way, one in ways.items()}
-    ratios = {f"{way}: {cases[case]}": one for case, ways in found.items() for way, one in ways.items()}
-    return answer_with_ratios(stated, ratios, "adults, over those with more lampricide")
+    table = over_the_ranges(lab, measure, variant(*ONE_BUDGET))
+    stated = {key: figure for way in WAYS for key, figure in finding(table, way, -1).items()}
+    return answer_with_spreads(stated, table, LABELS)

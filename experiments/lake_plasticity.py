@@ -1,71 +1,80 @@
-"""What does the adaptive sex ratio do for a lake's fish, lampreys, stability, parasites and genetic diversity?
+"""Does a sex ratio that follows larval growth help the lampreys, and what does it do to the fish and to control?
 
-Each outcome under the adaptive ratio, over the same under a fixed one. The best fixed ratio is the one that leaves the
-most adults under control, on the pilot's seeds.
+Each outcome under the adaptive ratio, over the same under a fixed one, for draws from the ranges. The "unshifted" ratio
+is the draw's own before control. The "best" is whichever of three leaves the most adults under control in that draw.
 """
 
+import numpy as np
+
 import lamprey
-from experiments.lab import Answer, Lab, above, below, between, ratio
-from experiments.lab.infested import answer_with_ratios, by_arm, infested_lake
-from lamprey.studies import fixed_at, fixed_ratio_controls, untreated
+from experiments.lab import Answer, Lab, above
+from experiments.lab.plausible import (
+    BEFORE,
+    BUDGET,
+    UNDER_CONTROL,
+    Draw,
+    answer_with_spreads,
+    finding,
+    male_share,
+    over_the_ranges,
+    variant,
+)
+from experiments.lab.stating import Spread
 
-QUESTIONS = {
-    "fish": "prey",
-    "adults": "adults",
-    "swings": "swings",
-    "parasites": "mean_parasites",
-    "breeders": "breeders",
+FIXED, SHARE = (("sex.curve", "fixed"),), "sex.male_share"
+TRIED_SHARES, CUTS = (0.2, 0.3, 0.4), (1.5, 1.0, 0.75, 0.5, 0.3)
+SIDES = {"adults": 1, "prey": -1, "cost": 1, "parasites": 1, "swings": -1, "breeders": 1}
+SIDES |= {"even_adults": 1, "best_adults": -1, "untreated_adults": -1, "untreated_prey": 1}
+LABELS = {
+    "adults": "adults, against the unshifted ratio",
+    "prey": "prey, likewise",
+    "cost": "the budget for as few adults, likewise",
+    "even_adults": "adults, against 50:50",
+    "best_adults": "adults, against the best fixed ratio",
+    "untreated_adults": "adults before control, against 50:50",
+    "untreated_prey": "prey before control, against 50:50",
 }
-RIVALS = {"even": "50:50", "high": "the untreated mean", "low": "the treated mean", "best": "the best"}
-POOR = {"plankton.richness": 0.8}
-CLAIMS = {
-    "adults_high": above(1),
-    "adults_low": between(0.8, 1.25),
-    "adults_best": between(0.8, 1.25),
-    **{f"fish_{rival}": between(0.95, 1.05) for rival in RIVALS},
-    "untreated_fish": above(1),
-    "untreated_adults": below(1),
-}
+CLAIMS = {f"{name}_holds": above(0.5) for name in ("adults", "cost", "best_adults")}
 
 
-def of_the_runs(result: lamprey.Result) -> dict[str, float]:
-    """The run's SD over its mean, and its effective size 4MF / (M + F), which sets the loss of diversity."""
-    years = result.years.tail(result.scenario.target.years)
-    adults, males = years["adults"], years["male_share"].fillna(0)
-    return {"swings": adults.std() / (adults.mean() or 1), "breeders": (4 * adults * males * (1 - males)).mean()}
+def outcomes(result: lamprey.Result) -> dict[str, float]:
+    """`swings` is the run's SD over its mean, and `breeders` its effective size, which sets the loss of diversity."""
+    years = result.years.set_index("year")
+    adults, males = years.loc[UNDER_CONTROL, "adults"] + 1, years.loc[UNDER_CONTROL, "male_share"].fillna(0.5)
+    return {
+        "adults": adults.mean(),
+        "prey": years.loc[UNDER_CONTROL, "prey"].mean() + 1,
+        "parasites": result.books["parasites"][-52 * len(adults) :].mean() + 1,
+        "swings": adults.std() / adults.mean() + 1e-9,
+        "breeders": (4 * adults * males * (1 - males)).mean() + 1e-9,
+        **{f"untreated_{name}": years.loc[BEFORE, name].mean() + 1 for name in ("adults", "prey")},
+        "share": np.nan_to_num(male_share(years.loc[BEFORE]), nan=0.5),
+    }
+
+
+def measure(draw: Draw) -> dict[str, float]:
+    fixed, budget = variant(*FIXED), variant().value(BUDGET)
+    adaptive = outcomes(draw.run(variant()))
+    unshifted, even = (outcomes(draw.run(fixed, {SHARE: share})) for share in (adaptive["share"], 0.5))
+    by_budget = [draw.adults(fixed, {SHARE: adaptive["share"], BUDGET: cut * budget}) for cut in CUTS]
+    enough = np.interp(np.log(adaptive["adults"]), np.maximum.accumulate(np.log(by_budget)), np.log(CUTS))
+    return {
+        **{name: adaptive[name] / unshifted[name] for name in ("adults", "prey", "parasites", "swings", "breeders")},
+        **{name: adaptive[name] / even[name] for name in ("untreated_adults", "untreated_prey")},
+        "cost": np.exp(-enough),
+        "undone": (adaptive["adults"] - unshifted["adults"])
+        / (adaptive["untreated_adults"] - unshifted["adults"] or 1),
+        "even_adults": adaptive["adults"] / even["adults"],
+        "best_adults": adaptive["adults"] / max(draw.adults(fixed, {SHARE: share}) for share in TRIED_SHARES),
+    }
 
 
 def experiment(lab: Lab) -> Answer:
-    lake, pilot = infested_lake(lab), lab.pilot
-    means = fixed_ratio_controls(lamprey.load(lake, {"seed": pilot.seed}), lab.seeds(6), workers=lab.workers)
-    tried = lab.size([0.1, 0.2, 0.3, 0.4], quick=[0.2, 0.4])
-    scan = pilot.sweep(fixed_at(lake, 0.5), {"sex.male_share": tried}, 10)
-    shares = {
-        "even": 0.5,
-        "high": means["fixed at untreated mean"].sex.male_share,
-        "low": means["fixed at mean"].sex.male_share,
-        "best": tried[scan.estimate("adults").value.argmax()],
-    }
-    arms = {"adaptive": lake} | {rival: fixed_at(lake, share) for rival, share in shares.items()}
-    studies = {
-        "controlled": lab.compare(arms, 30, measure=of_the_runs),
-        "untreated": lab.compare({name: untreated(arm) for name, arm in arms.items()}, 8, measure=of_the_runs),
-    }
-    found = {
-        (state, question, rival): ratio(values["adaptive"], values[rival])
-        for state, study in studies.items()
-        for question, outcome in QUESTIONS.items()
-        for values in [by_arm(study, outcome)]
-        for rival in RIVALS
-    }
-    poor = lab.compare({name: lamprey.load(arms[name], POOR) for name in ("adaptive", "best")}, 16)
-    found["poor streams", "adults", "best"] = ratio(*poor.values("adults"))
-
-    stated = {f"share_{rival}": share for rival, share in shares.items() if rival != "even"}
-    stated |= {
-        f"{question}_{rival}": found["controlled", question, rival] for question in QUESTIONS for rival in RIVALS
-    }
-    stated |= {f"untreated_{question}": found["untreated", question, "best"] for question in ("fish", "adults")}
-    stated["poor_adults"] = found["poor streams", "adults", "best"]
-    ratios = {f"{state}: {question}, against {RIVALS[rival]}": one for (state, question, rival), one in found.items()}
-    return answer_with_ratios(stated, ratios, "adaptive over fixed")
+    table = over_the_ranges(lab, measure, variant())
+    stated = {key: figure for name, side in SIDES.items() for key, figure in finding(table, name, side).items()}
+    kept = table[table["matches"]]
+    weak, strong = kept["larvae.crowding"].quantile([1 / 3, 2 / 3])
+    stated |= {"undone": Spread(kept["undone"]), "weak_crowding": weak, "strong_crowding": strong}
+    stated["adults_if_weak"] = Spread(kept.loc[kept["larvae.crowding"] <= weak, "adults"])
+    stated["adults_if_strong"] = Spread(kept.loc[kept["larvae.crowding"] >= strong, "adults"])
+    return answer_with_spreads(stated, table, LABELS)

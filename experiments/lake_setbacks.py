@@ -1,52 +1,47 @@
 """What follows from removing barriers at a fixed budget, and from a pause of two years?
 
-Barriers close 40% of every stream, and the budget is that much smaller than the preset's. The pause is the preset's,
-and is measured against the same seeds without it.
+Barriers close 40% of every stream, and the budget is that much smaller than the preset's. A pause is measured at its
+peak, against the same draw and luck without it. Thorough control reaches and kills 98% of the larvae.
 """
 
-from typing import Any
+from experiments.lab import Answer, Lab, above
+from experiments.lab.plausible import BUDGET, Draw, answer_with_spreads, finding, over_the_ranges, variant
+from experiments.lab.stating import Spread
 
-import lamprey
-from experiments.lab import Answer, Lab, above, between, ratio
-from experiments.lab.infested import BUDGET, FIRST_YEAR, answer_with_ratios, by_arm, infested_lake
-from experiments.lab.stating import Measured
+CLOSED, PAUSE, AFTER = 0.4, (2020, 2021), slice(2020, 2028)
+THOROUGH = {"streams.reach": 0.98, "control.programme.strength": 0.98}
+LABELS = {
+    "removed": "barriers removed",
+    "removed_with_money": "and the budget raised in step",
+    "pause": "a pause",
+    "thorough_pause": "a pause in thorough control",
+}
+CLAIMS = {"removed_holds": above(0.5), "pause_holds": above(0.5)}
 
-CLOSED = 0.4
-CLAIMS = {"removed": above(1 / (1 - CLOSED)), "removed_with_money": between(1.1, 2.2), "pause_peak": above(1)}
 
-
-def yearly(result: lamprey.Result) -> dict[str, float]:
-    return {f"adults@{year}": adults for year, adults in result.years.set_index("year")["adults"].items()}
+def measure(draw: Draw) -> dict[str, float]:
+    lake, paused = variant(), variant(("control.programme.paused", PAUSE))
+    smaller = {BUDGET: (1 - CLOSED) * lake.value(BUDGET)}
+    barred = draw.adults(variant(("control.barrier.strength", CLOSED)), smaller)
+    found = {"removed": draw.adults(lake, smaller) / barred, "removed_with_money": draw.adults(lake) / barred}
+    for name, values in (("pause", {}), ("thorough_pause", THOROUGH)):
+        with_pause, without = (draw.run(each, values) for each in (paused, lake))
+        adults = [run.years.set_index("year")["adults"] + 1 for run in (with_pause, without)]
+        found[name] = (adults[0] / adults[1]).loc[AFTER].max()
+        found[f"{name}_left"] = adults[1].loc[AFTER].mean() / adults[1].loc[1975:1984].mean()
+        young = [
+            run.streams.query("2020 <= year <= 2022").groupby("stream")["transformed"].sum()
+            for run in (with_pause, without)
+        ]
+        found[f"{name}_in_places"] = ((young[0] + 100) / (young[1] + 100)).max()
+    return found
 
 
 def experiment(lab: Lab) -> Answer:
-    lake = infested_lake(lab)
-    start = FIRST_YEAR + lab.size(15, quick=0)
-    smaller = lamprey.load(lake, {BUDGET: (1 - CLOSED) * lake.value(BUDGET)})
-    arms = {
-        "barriers": lamprey.load(smaller, {"control.barrier.strength": CLOSED}),
-        "removed": smaller,
-        "usual": lake,
-        "paused": lamprey.load(lake, {"control.programme.paused": [start, start + 1]}),
-    }
-    runs = lab.compare(arms, 24, measure=yearly)
-    pilot = lab.pilot.compare({name: arms[name] for name in ("usual", "paused")}, 8, measure=yearly)
-    years = range(start, lake.years.stop)
-
-    def rise(study: Any, year: int) -> Measured:
-        adults = by_arm(study, f"adults@{year}")
-        return ratio(adults["paused"], adults["usual"])
-
-    peak = max(years, key=lambda year: rise(pilot, year).interval_at(0.95).value)
-    adults = by_arm(runs)
-    stated = {
-        "habitat": 1 / (1 - CLOSED),
-        "removed": ratio(adults["removed"], adults["barriers"]),
-        "removed_with_money": ratio(adults["usual"], adults["barriers"]),
-        "pause_delay": peak - start,
-        "pause_peak": rise(runs, peak),
-        "pause_after": rise(runs, min(start + 10, years[-1])),
-    }
-    ratios = {"barriers removed": stated["removed"], "and the budget raised in step": stated["removed_with_money"]}
-    ratios |= {f"year {year - start} from the pause's start": rise(runs, year) for year in years}
-    return answer_with_ratios(stated, ratios, "adults, over those with barriers or without a pause")
+    table = over_the_ranges(lab, measure, variant())
+    stated = (
+        finding(table, "removed", 1, 1 / (1 - CLOSED)) | finding(table, "pause", 1, 1.5) | {"habitat": 1 / (1 - CLOSED)}
+    )
+    for name in ("removed_with_money", "thorough_pause", "pause_left", "thorough_pause_left", "pause_in_places"):
+        stated[name] = Spread(table.loc[table["matches"], name])
+    return answer_with_spreads(stated, table, LABELS)

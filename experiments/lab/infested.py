@@ -1,7 +1,6 @@
 """The lake on which control is tried, and the way in which those experiments show their ratios."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -25,10 +24,6 @@ def infested_lake(lab: Lab) -> lamprey.Scenario:
 def finer(lake: lamprey.Scenario) -> lamprey.Scenario:
     """A controlled run is a few dozen agents, so a result is tried again with three times as many."""
     return lamprey.load(lake, {"streams.scale": round(lake.scale / 3)})
-
-
-def by_arm(study: Any, outcome: str = "adults") -> dict[str, Any]:
-    return dict(zip(study.scenarios, study.values(outcome), strict=True))
 
 
 def answer_with_ratios(stated: Mapping[str, Stated], ratios: Mapping[str, Measured], meaning: str) -> Answer:

@@ -32,8 +32,14 @@ class Measured(NamedTuple):
     seeds: int
 
 
-Stated = Measured | float | str
-"""An estimate; or a plain number or word, for what was chosen rather than measured."""
+class Spread(NamedTuple):
+    """How a figure differs among draws: its median and its middle 90%, which more draws do not make narrower."""
+
+    samples: ArrayLike
+
+
+Stated = Measured | Spread | float | str
+"""An estimate or a spread; or a plain number or word, for what was chosen rather than measured."""
 
 
 def mean(samples: ArrayLike, span: float | None = None) -> Measured:
@@ -91,6 +97,10 @@ def judged(stated: Mapping[str, Stated], claims: Mapping[str, Claim]) -> dict[st
         raise lamprey.InputError(f"'{name}' is claimed, but is not among the estimates: {', '.join(estimates)}.")
     figures: dict[str, dict[str, Any]] = {}
     for name, figure in stated.items():
+        if isinstance(figure, Spread):
+            ends = np.quantile(figure.samples, [0.5, 0.05, 0.95])
+            figures[name] = dict(zip(("value", "low", "high"), map(_plain, ends), strict=True))
+            continue
         if not isinstance(figure, Measured):
             figures[name] = {"value": figure if isinstance(figure, str) else _plain(figure)}
             continue

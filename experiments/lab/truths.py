@@ -104,12 +104,12 @@ def ranks_of(lab: Lab, trial: Trial, lakes: int) -> pd.DataFrame:
 
 
 def over_lakes(lab: Lab, rows_of: Callable[[int], pd.DataFrame], lakes: int) -> pd.DataFrame:
-    """Each worker conditions whole lakes, so these runs stay on this machine."""
+    """Each worker takes whole lakes, so these runs stay on this machine."""
     seeds = range(lab.seed, lab.seed + lakes)
     if lab.workers == 1:
         return pd.concat(map(rows_of, seeds), ignore_index=True)
     with ProcessPoolExecutor(lab.workers or usable_cores(), get_context("spawn")) as pool:
-        return pd.concat(pool.map(rows_of, seeds), ignore_index=True)
+        return pd.concat(pool.map(rows_of, seeds, chunksize=1 + lakes // 250), ignore_index=True)
 
 
 def by_lake(ranks: pd.DataFrame, kinds: tuple[str, ...], low: float = 0.05, high: float = 0.95) -> Any:
