@@ -19,7 +19,6 @@ def _suggestion(name: str, known: list[str]) -> str:
     """A name that only lacks some words, as Black does of Black River, is near too."""
     folded, wanted = {each.casefold(): each for each in known}, name.casefold()
     longer = [each for each in folded if wanted and (each.startswith(f"{wanted} ") or wanted.startswith(f"{each} "))]
-    nearest = get_close_matches(name, known, n=1) or [
-        folded[each] for each in get_close_matches(wanted, folded) + longer
-    ]
+    nearest = [folded[each] for each in longer] or get_close_matches(name, known, n=1)
+    nearest = nearest or [folded[each] for each in get_close_matches(wanted, folded)]
     return f" Did you mean '{nearest[0]}'?" if nearest else ""

@@ -220,13 +220,9 @@ def payer_of(programme: StreamProgramme, programmes: Mapping[str, StreamProgramm
 
 
 def fault_in_treatment(name: str, year: int, years: range, streams: list[str]) -> str:
+    """A history may reach beyond the run, which then leaves those treatments out, but not by centuries."""
     if name not in streams:
         return unknown_name("stream", name, streams)[:-1]
-    return fault_in_year(year, years)
-
-
-def fault_in_year(year: int, years: range) -> str:
-    """A history may reach beyond the run, which then leaves those treatments out, but not by centuries."""
     if year not in range(years.start - FARTHEST_TREATMENT, years.stop + FARTHEST_TREATMENT):
         return f"{year} is far outside the run, which is from {years.start} to {years.stop - 1}"
     return ""

@@ -145,5 +145,6 @@ def check(
                 read = _records.read_record(counts, stand_in)
         except InputError as error:
             _fail(str(error))
+    notes = [note for note in notes if not (errors and "can hit nothing" in note)]  # which the errors explain
     name = lake.name if lake else Path(str(scenario)).stem
     return Check(name, list(errors.values()), list(dict.fromkeys(notes)), lake, read)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from aggregate.conditioning._record import Record
+from aggregate.conditioning._record import Record, span_of
 from lamprey.output.report import Picture
 from lamprey.pictures.style import SERIES, literal, shortened, styled, tick_label
 from lamprey.scenarios.scenario import Scenario
@@ -24,10 +24,13 @@ AXES = {
 def of_check(streams: pd.DataFrame, treatments: pd.DataFrame, record: Record, lake: Scenario | None) -> list[Picture]:
     pictures = []
     if lake and len(treatments):
+        stop = max(lake.years.stop, span_of(record).stop if record else 0)  # conditioning runs to the record's end
         caption = (
             "The treatments of each stream, from the largest down. An empty row is a stream that was never treated."
         )
-        pictures.append(Picture("treatments", draw_treatments(streams, treatments, lake.years), caption))
+        pictures.append(
+            Picture("treatments", draw_treatments(streams, treatments, range(lake.years.start, stop)), caption)
+        )
     if record:
         pictures.append(
             Picture("record", draw_record(record), "The record, with the 95% intervals that are taken from it.")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lamprey.reading.columns import Table
-from lamprey.reading.names import name_key, split_unit
+from lamprey.reading.names import YEAR, bare_key, multiple_in, name_key, split_unit
 from lamprey.reading.numbers import is_missing, readings
 
 TICKS = {"true", "t", "yes", "y", "x", "\u2713", "\u2714", "\u221a", "\u00d7", "*", "\u2022", "\u25cf", "wahr", "vrai"}
@@ -17,11 +17,13 @@ DONE = {
     *("active", "final", "valid", "included", "accepted", "approved", "verified"),
 }
 UNDONE = re.compile(
-    r"\b(cancel+ed|postponed|deferred|aborted|abandoned|skipped|missed|untreated|incomplete"
-    r"|not (treated|done|completed|carried out)|excluded|inactive|deleted|rejected|invalid|void)\b"
+    r"\b(cancel+ed|postponed|deferred|aborted|abandoned|skipped|missed|untreated|incomplete|failed"
+    r"|no treatment|not (treated|done|completed|carried out|surveyed|sampled|counted)"
+    r"|excluded?|inactive|deleted|rejected|invalid|void)\b"
 )
-NOT_LAMPRICIDE = re.compile(r"\b(planned|proposed|scheduled|barriers?|trap\w*|steril\w*|survey|assessment)\b")
-COUNTS_IF = ("include", "included", "use", "used", "keep", "valid", "active", "status")
+NOT_YET = re.compile(r"^(planned|proposed|scheduled|pending)\b")
+NOT_LAMPRICIDE = re.compile(r"(none|no|barriers?|trap\w*|steril\w*( males?)?|surveys?|assessment)")
+COUNTS_IF = ("include", "included", "use", "used", "keep", "valid", "active", "status", "in model")
 COUNTS_UNLESS = ("exclude", "excluded", "omit", "skip", "deleted", "invalid", "inactive")
 TREATED_IF = (
     "treated",
@@ -34,9 +36,11 @@ TREATED_IF = (
     "treatment status",
 )
 TREATED_UNLESS = ("cancelled", "canceled", "postponed", "deferred", "untreated", "not treated")
-LAKE_COLUMNS = ("lake", "lake name", "lake id", "lake code", "lakename", "waterbody", "water body")
+LAKE_HEADER = re.compile(r"(great ?)?lake ?(name|id|code|no|nr|num|number)?")
+OF_THE_LAND = ("name", "stream", "river", "county", "township", "town", "state", "province", "district")
 OTHER_GROUPS = ("species", "scenario", "replicate", "seed")
 GREAT_LAKES, ALSO_STATES = {"superior", "huron", "erie", "champlain"}, {"michigan", "ontario"}
+LAKES = GREAT_LAKES | ALSO_STATES
 
 
 def lake_key(name: str) -> str:
@@ -56,18 +60,22 @@ def lake_columns(table: Table) -> list[str]:
 
     def names_lakes(column: str) -> bool:
         named = {lake_key(label) for label in labels_of(table, column)}
-        return bool(named & GREAT_LAKES) and len(named) > 1 and named <= GREAT_LAKES | ALSO_STATES
+        is_clear = bool(named & GREAT_LAKES) or name_key(column) in ("basin", "waterbody", "water body")
+        return is_clear and len(named) > 1 and named <= LAKES
 
-    return table.named(*LAKE_COLUMNS) or list(filter(names_lakes, table.columns))
+    others = [column for column in table.columns if column not in table.named(*OF_THE_LAND)]
+    return [each for each in others if LAKE_HEADER.fullmatch(bare_key(each))] or list(filter(names_lakes, others))
 
 
 def answers(table: Table, column: str) -> NDArray[np.float64]:
-    """Return 1 for yes, 0 for no, NaN for an empty cell, and -1 for anything else. An amount above 0 is a yes."""
+    """Return 1 for yes, 0 for no, NaN for an empty cell, and -1 for anything else. An amount or a date is a yes."""
 
     def answer(text: str) -> float:
         word = name_key(text)
         if is_missing(text):
             return np.nan
+        if re.search(rf"\d.*{YEAR}|{YEAR}-", text) and not UNDONE.search(word):  # the date on which it was done
+            return 1.0
         if number := readings(text):
             return float(np.sign(min(number.values())))
         return 1.0 if word in TICKS | DONE else 0.0 if word in CROSSES or UNDONE.fullmatch(word) else -1.0
@@ -80,21 +88,35 @@ def counting_rows(table: Table, column: str, *, is_reversed: bool, advice: str) 
     said, words = answers(table, column), [name_key(text) for text in table.texts(column)]
     is_worded = np.array([word in DONE or bool(UNDONE.fullmatch(word)) for word in words], bool)
     is_coded = name_key(split_unit(column)[0]).endswith("status") & ~is_worded & (said >= 0)
-    is_unclear = (said < 0) | is_coded
+    is_unclear = (said < 0) | is_coded | np.isin(words, ("2", "2.0")) | (np.isnan(said) & ~np.isin(words, ("", "-")))
     said = np.where(is_reversed & ~is_worded & (said >= 0), 1 - said, said)
     given = set(said[said >= 0].tolist())
     blank = 1.0 if given <= {0.0} else 0.0 if given == {1.0} and not (is_reversed or is_worded.any()) else np.nan
     said = np.where(np.isnan(said), 1.0 if is_reversed else blank, said)
-    table.refuse(column, is_unclear | np.isnan(said), f"does not say whether the row counts. {advice}")
-    return np.asarray(said == 1)
+    table.refuse(column, is_unclear := is_unclear | np.isnan(said), f"does not say whether the row counts. {advice}")
+    return np.asarray((said == 1) | is_unclear)
 
 
-def doubts_on_treatments(table: Table, column: str) -> Iterator[tuple[NDArray[np.bool_], str]]:
-    """Yield the cells of an unused column that could mean that a row is not the treatment that it seems to be."""
+Doubts = Iterator[tuple[NDArray[np.bool_], str]]
+"""The cells of an unused column that could change what their rows mean, and how."""
+
+
+def doubts_on_any_row(table: Table, column: str) -> Doubts:
+    texts = [text.casefold() for text in table.texts(column)]
+    yield np.array([bool(UNDONE.search(text)) for text in texts], bool), "could mean that this row does not count"
+    if name_key(column) in ("unit", "units"):
+        yield np.array([multiple_in(text) != 1 for text in texts], bool), "could be the unit of this row's numbers"
+
+
+def doubts_on_treatments(table: Table, column: str) -> Doubts:
     texts, said = [text.casefold() for text in table.texts(column)], answers(table, column)
-    yield np.array([bool(UNDONE.search(text)) for text in texts]), "could mean that this treatment was not made"
-    is_short = [len(text.split()) <= 2 and bool(NOT_LAMPRICIDE.search(text)) for text in texts]
-    yield np.array(is_short), "could mean that this is not a treatment with lampricide"
+    is_undone = [bool(UNDONE.search(text) or NOT_YET.search(text)) for text in texts]
+    yield np.array(is_undone, bool), "could mean that this treatment was not made"
+    if re.search(r"treat|method|type|kind|action|activity|control", column.casefold()):
+        is_other = [bool(NOT_LAMPRICIDE.fullmatch(text)) for text in texts]
+        yield np.array(is_other, bool), "could mean that this is not a treatment with lampricide"
+    if re.search(YEAR, column):
+        yield ~np.isnan(said), "could be a treatment, but its column is not named for one year"
     is_switch = all(is_missing(text) or text in ("0", "1", "0.0", "1.0") or not readings(text) for text in texts)
     is_dose = re.search(r"treat|tfm|lampricide|dose|appl", column.casefold())
     if (is_switch or is_dose) and (said > 0).any() and not (said < 0).any():

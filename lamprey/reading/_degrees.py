@@ -5,17 +5,20 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from lamprey.reading._counting import Doubts, doubts_on_any_row
 from lamprey.reading._tidy import with_columns
 from lamprey.reading.columns import Table
 from lamprey.reading.numbers import readings
 
 SIGNS = {"latitude": {"n": 1, "s": -1}, "longitude": {"e": 1, "w": -1}}
 HEMISPHERE = r"(north|south|east|west|[nsew])\.?"
-NUMBER, MARK = r"(\d+(?:[.,]\d+)?)", r"(?:[°º˚:'\u2019\u2032\"\u201d\u2033\s-]|deg|d|min|m|sec)"
+NUMBER, MARK = r"(\d+(?:[.,]\d+)?)", r"(?:[°º˚:'\u2019\u2032\"\u201d\u2033\u00b4`\s-]|deg|d|min|m|sec)"
 ANGLE = re.compile(
     rf"(?:{HEMISPHERE}\s*)?([-\u2212+])?{NUMBER}(?:{MARK}+{NUMBER})?(?:{MARK}+{NUMBER})?"
     rf"(?:(?!-){MARK}|s(?=\s*[nsew]))*(?:{HEMISPHERE})?"
 )
+LETTERED_SECONDS = re.compile(r"(m\s*[\d.,]+)s")
+"""After an m, an s is for seconds and not for south."""
 SIXTY = 60
 
 
@@ -24,7 +27,9 @@ def degrees_in(table: Table, column: str, axis: str) -> NDArray[np.float64]:
     texts, signs = table.texts(column), SIGNS[axis]
     in_header = re.search(rf"(?:[\s(\[°_]|deg\w*){HEMISPHERE}\W*$", f"{column} {table.unit(column)}".strip().casefold())
     usual = signs.get(in_header[1][0], 1) if in_header else 1
-    angles = [None if readings(text) else ANGLE.fullmatch(text.casefold()) for text in texts]
+    angles = [
+        None if readings(text) else ANGLE.fullmatch(LETTERED_SECONDS.sub(r'\1"', text.casefold())) for text in texts
+    ]
     plain = with_columns(
         table, {column: ["" if its else cell for its, cell in zip(angles, table.cells[column], strict=True)]}
     )
@@ -41,6 +46,21 @@ def degrees_in(table: Table, column: str, axis: str) -> NDArray[np.float64]:
         values[at] = (-1 if is_negative else sign) * round(
             sum(part / SIXTY**place for place, part in enumerate(parts)), 9
         )
+    if any(angle and value < 0 for angle, value in zip(angles, values, strict=True)) and not in_header:
+        is_bare = np.array([not angle for angle in angles]) & (values > 0)
+        table.refuse(column, is_bare, "has no hemisphere, as others in its column have.")
     table.refuse(column, is_turned, f"is not a {axis}: latitude and longitude seem to be swapped.")
     table.refuse(column, is_odd, "is not an angle in degrees, minutes and seconds, with one hemisphere.")
     return np.where(is_turned | is_odd, np.nan, values)
+
+
+def doubts_on_places(table: Table, column: str) -> Doubts:
+    yield from doubts_on_any_row(table, column)
+    texts = np.char.lower(table.texts(column))
+    if re.search(r"hemi|\b(ns|ew|n/s|e/w)\b", column.casefold()):
+        yield (
+            np.isin(texts, ("s", "w", "south", "west")),
+            "could be a hemisphere, which belongs in the cell of its angle",
+        )
+    if re.search(r"(lat|lon).*(min|sec)", column.casefold()):
+        yield texts != "", "could be a part of an angle, which belongs in one cell"

@@ -26,7 +26,7 @@ LAST_MONTH = 12
 
 def row_numbers(table: Table) -> list[str]:
     """Return the first columns, as far as they only number the rows, as R and pandas write them."""
-    found = []
+    found, numberings = [], set(NUMBERINGS) - ({"row"} if table.named("column") else set())
     for column in table.columns[:-1]:
         texts = [text.removesuffix(".0") for text in table.texts(column)]
         if not (all(text.isdecimal() for text in texts) and len(set(texts)) == len(texts)):
@@ -34,7 +34,7 @@ def row_numbers(table: Table) -> list[str]:
         numbers, key = sorted(map(int, texts)), name_key(column)
         counts_up = numbers[0] <= 1 and numbers[-1] - numbers[0] == len(numbers) - 1
         are_years = all(re.fullmatch(YEAR, text) for text in texts)
-        if not ((UNNAMED.fullmatch(key) and not are_years) or (key in NUMBERINGS and counts_up)):
+        if not ((UNNAMED.fullmatch(key) and not are_years) or (key in numberings and counts_up)):
             break
         found.append(column)
     return found
@@ -92,6 +92,9 @@ def years_apart(table: Table, column: str) -> Table:
     like_seasons = sum(len(_span(text)) == 2 and not re.search(r"[a-z.:]", text) for text in texts)
     if longest <= 2 and 2 * like_seasons > len(texts) and "years" not in name_key(column):
         return table
+    table.refuse(
+        column, [bool(re.fullmatch(rf"{YEAR}\.{YEAR}", text)) for text in table.texts(column)], "could be two years."
+    )
     if longest > 2:
         months = [bool(SPAN.fullmatch(text)) and not _span(text) for text in table.texts(column)]
         table.refuse(column, months, "could be a span of years, or a month. Write both years in full.")
@@ -102,7 +105,7 @@ def years_apart(table: Table, column: str) -> Table:
 
 def _times_in(text: str) -> list[str]:
     """The comma of "May 1, 1960" parts nothing, since it leaves a part without a year."""
-    parts = [part for part in SEPARATOR.split(text) if part]
+    parts = [part.rstrip("*†") for part in SEPARATOR.split(text) if part]
     return parts if parts and all(re.search(YEAR, part) for part in parts) else [text]
 
 
@@ -118,7 +121,7 @@ def _span(text: str) -> list[str]:
 def year_columns(table: Table) -> dict[str, int]:
     """Return the year of each column that is named for one, unless the table has a column of years."""
     years = {column: year for column in table.columns if (year := year_in_header(column))}
-    if table.named("year", "years"):
+    if any(map(table.holds_numbers, table.named("year", "years"))):
         return {}
     if len(set(years.values())) < len(years):
         twice = [column for column, year in years.items() if [*years.values()].count(year) > 1]

@@ -101,7 +101,7 @@ def _header(rows: list[Row], content: list[Row], source: str) -> Row:
     if sample[top].filled == usual and _is_labels(sample[top]) and any(map(_is_data, sample[:top])):
         sample = sample[top:]  # past a preamble that is a small table itself
     fullest = max(row.filled for row in sample if row.span == usual)
-    wide = [row for row in sample if row.filled >= min(fullest, max(2, fullest - 1)) or _is_data(row)]
+    wide = [row for row in sample if _named_cells(row) >= min(fullest, max(2, fullest - 1)) or _is_data(row)]
     labels: list[Row] = []
     for row in wide:
         if _is_data(row) and (labels or row.numbers == row.filled):
@@ -117,6 +117,11 @@ def _header(rows: list[Row], content: list[Row], source: str) -> Row:
     if first.numbers == first.filled and first.cells[0] != "":
         raise InputError(f"{source} has no header: row {first.number} holds only numbers. Add a row of column names.")
     return first
+
+
+def _named_cells(row: Row) -> int:
+    """Above the names of the rows, pandas leaves the corner empty."""
+    return row.filled + (len(row.cells) == row.span == 2 and row.cells[0] == "")
 
 
 def _uncommented(row: Row) -> Row:

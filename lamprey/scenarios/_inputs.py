@@ -47,7 +47,9 @@ def read_inputs(
     with _noting() as notes:
         if not (lake := load(scenario, values, rules=rules)).is_lake:
             raise InputError(f'{lake.name} is not a lake, so it has no record. To start from one: base = "lake".')
-        read = _from_the_start(lake, read_record(record, lake, surveys))
+        if not (read := read_record(record, lake, surveys)):  # only while errors are being gathered
+            return Inputs(lake, read, [*earlier, *notes])
+        read = _from_the_start(lake, read)
     handled = [said for said in _on_history(lake) if "budget" not in said or is_outdated_by_history(lake)]
     steps = max(lake.steps, (span_of(read).stop - lake.years.start) * STEPS_PER_YEAR)
     beyond = [*_beyond_the_run(lake.model_copy(update={"steps": steps}), before=False)]
@@ -65,6 +67,8 @@ def can_start_earlier(lake: Scenario) -> bool:
 
 def _from_the_start(lake: Scenario, record: Record) -> Record:
     start, first = lake.years.start, span_of(record).start
+    if first < start and can_start_earlier(lake):
+        warn(f"The record begins in {first}, before {lake.name} starts in {start}, so conditioning starts it earlier.")
     if first >= start or can_start_earlier(lake):
         return record
     remedy = "set calendar.first_year" + " and today.on = false" * lake.today.on

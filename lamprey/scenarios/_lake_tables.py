@@ -1,8 +1,10 @@
 """What reading a lake's streams, treatments and record share: finding the sheet, and choosing the rows that count."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from shlex import quote
 from typing import NamedTuple
 from unicodedata import normalize
@@ -24,6 +26,13 @@ from lamprey.words import listed
 
 NAMES = next((key, *note.synonyms) for key, _, note in declared(Stream) if key == "name")
 MOST_LISTED = 8
+MOST_UNKNOWN = 200
+SHEET_WORDS = {
+    "streams": re.compile(r"\b(streams|rivers|tributaries|stream (list|table|data))\b"),
+    "treatments": re.compile(r"\b(treatments?|history)\b"),
+    "record": re.compile(r"\b(record|counts|adults?|index)\b"),
+    "surveys": re.compile(r"\bsurveys?\b"),
+}
 
 
 class TableFile(NamedTuple):
@@ -41,8 +50,7 @@ class TableFile(NamedTuple):
 
 
 class Role(NamedTuple):
-    sheet_words: tuple[str, ...]
-    """Of which the name of its sheet is likely to have one."""
+    name: str
     fits: Callable[[Table], object]
     """Whether a table has the columns of this role."""
     merged: Callable[[Table], Iterable[str]] = lambda _: ()
@@ -91,16 +99,34 @@ class LakeTable:
         choose = f"Choose the rows to keep with {where}, or pass" if value else "Pass"
         return f"{choose} the column over with {ignore}{place}."
 
-    def keep_rows_that_count(self, counts_if: Sequence[str] = (), counts_unless: Sequence[str] = ()) -> bool:
-        """Go by the columns that say so, and tell whether there are any."""
+    def keep_rows_that_count(
+        self, counts_if: Sequence[str] = (), counts_unless: Sequence[str] = (), *, is_strict: bool = False
+    ) -> bool:
+        """Go by the columns that say so, and tell whether there are any.
+
+        Unless it `is_strict`, a column that never says no is taken to be about something else.
+        """
         flags = dict.fromkeys(self.table.named(*counting.COUNTS_IF, *counts_if, loosely=True), False)
         flags |= dict.fromkeys(self.table.named(*counting.COUNTS_UNLESS, *counts_unless, loosely=True), True)
         for column in (column for column in flags if column not in self.used):
+            if not (
+                is_strict
+                or flags[column]
+                or (counting.answers(self.table, column) == 0).any()
+                or _is_ticked(self.table, column)
+            ):
+                continue
             kept = counting.counting_rows(self.table, column, is_reversed=flags[column], advice=self.advice(column))
             if not kept.all():
                 self.table.note(f"Left out, as {column} says: {self.table.list_rows(~kept)}.")
             self.table, self.used = self.table.only(kept), self.used | {column}
         return bool(flags)
+
+    def refuse_doubts(self, doubts_on: Callable[[Table, str], counting.Doubts]) -> None:
+        """Stop at the first cell of each unused column that could change what its row means."""
+        for column in self.unused:
+            for wrong, doubt in islice((each for each in doubts_on(self.table, column) if each[0].any()), 1):
+                self.table.refuse(column, np.arange(len(wrong)) == wrong.argmax(), f"{doubt}. {self.advice(column)}")
 
     def note_unused(self) -> None:
         if unused := self.unused:
@@ -115,6 +141,7 @@ class LakeTable:
         for column in (*lakes, *self.table.named(*counting.OTHER_GROUPS)):
             labels = counting.labels_of(self.table, column)
             meant = [label for label in labels if counting.lake_key(label) == counting.lake_key(lake)]
+            labels = list({counting.lake_key(label): label for label in labels}.values()) if column in lakes else labels
             if column not in self.used and column in lakes and lake and meant:
                 self.table = keep_rows(self.table, {column: meant})
             elif column not in self.used and len(labels) > 1:
@@ -131,33 +158,43 @@ class LakeTable:
             self.used |= {column}
 
 
+def _is_ticked(table: Table, column: str) -> bool:
+    return not (counting.answers(table, column) < 0).any()
+
+
+def _opened(file: TableFile, sheet: str | None) -> Table:
+    source = file.source
+    if isinstance(source, pd.DataFrame):
+        names = set(source.index.names) - {"row", *source.columns}
+        source = source.reset_index() if names - {None} or source.index.dtype.kind in "OTU" else source
+    return open_table(source, sheet=sheet, decimal=file.decimal, encoding=file.encoding, has_flags=not file.section)
+
+
 def _sheet_for(file: TableFile, role: Role, lake: str) -> Table:
-    """Of a workbook's sheets that fit the role, prefer one that is named for it, or for the lake."""
-
-    def opened(sheet: str | None) -> Table:
-        source = file.source
-        if isinstance(source, pd.DataFrame) and source.index.name not in (None, "row", *source.columns):
-            source = source.reset_index()
-        layout = {"sheet": sheet, "decimal": file.decimal, "encoding": file.encoding}
-        return open_table(source, **layout, has_flags=not file.section)  # type: ignore[arg-type]
-
+    """Take the sheet that is named for the role. Failing that, take the one that has its columns."""
     if file.sheet is not None or len(sheets := sheets_of(file.source)) < 2:
-        return opened(file.sheet)
-    fitting, named = {}, [name for name in sheets if any(word in name.casefold() for word in role.sheet_words)]
-    for name in sheets:
+        return _opened(file, file.sheet)
+    named, fitting = [name for name in sheets if _role_of(name) == role.name], []
+    for name in named or [name for name in sheets if not _role_of(name)]:
         with suppress(InputError):
-            if role.fits(tidy.without(table := opened(name), tidy.row_numbers(table))):
-                fitting[name] = table
-    if not fitting:
-        return opened(named[0] if named else None)
-    of_the_lake = [name for name in fitting if lake and counting.lake_key(lake) in name.casefold()]
-    chosen = max(fitting, key=lambda name: (name in of_the_lake, name in named))
-    others = ", ".join(f"'{name}'" for name in fitting if name != chosen)
-    remedy = f'sheet = "NAME" in [{file.section}]' if file.section else "--sheet"
-    fitting[chosen].note(
-        f"Read the sheet '{chosen}'" + f", not {others}; choose another with {remedy}" * bool(others) + "."
-    )
-    return fitting[chosen]
+            table = _opened(file, name)
+            fitting += [name] * bool(role.fits(tidy.without(table, tidy.row_numbers(table))))
+    remedy = f'sheet = "NAME" in [{file.section}]' if file.section else "--sheet, or lamprey.read_table in Python"
+    of_lakes = [name for name in fitting if set(counting.lake_key(name).split()) & counting.LAKES]
+    chosen = [name for name in fitting if lake and counting.lake_key(lake) in name.casefold()]
+    if not chosen and (of_lakes[1:] or (fitting[1:] and not named and fitting[0] != sheets[0])):
+        raise InputError(f"{file.source}: the {role.name} could be in {listed(fitting)}. Choose one with {remedy}.")
+    sheet = next(iter(chosen or (sorted(fitting or named, key=len) if named else fitting)), None)
+    table, others = _opened(file, sheet), ", ".join(f"'{name}'" for name in fitting if name != sheet)
+    if sheet:
+        table.note(f"Read the sheet '{sheet}'" + f", not {others}; choose another with {remedy}" * bool(others) + ".")
+    return table
+
+
+def _role_of(sheet: str) -> str | None:
+    """The last word decides, as in "Stream treatments" and "Treated streams"."""
+    found = [(word.start(), role) for role, words in SHEET_WORDS.items() for word in words.finditer(name_key(sheet))]
+    return max(found)[1] if found else None
 
 
 def say_notes(table: Table) -> None:
@@ -174,6 +211,7 @@ def column_of_names(table: Table, usual: str = "name") -> str | None:
     """R and pandas write the names of rows under no header."""
     named = next((found for name in (usual, *NAMES, "streams") if (found := table.match(name))), None)
     unnamed = [each for each in table.columns[:1] if tidy.UNNAMED.fullmatch(each) and not table.holds_numbers(each)]
+    unnamed += [each for each in table.columns[:1] if each == "index" and not table.holds_numbers(each)]
     return named or next(iter(unnamed), None)
 
 
@@ -181,7 +219,7 @@ def known_streams(table: Table, column: str, streams: Sequence[str]) -> list[str
     """Return each row's stream as the table of streams spells it. Any other is refused, and is then empty."""
     spelling, names = {stream_key(name): name for name in streams}, table.texts(column)
     table.refuse(column, [not name for name in names], "leaves the row without a stream.")
-    for name in dict.fromkeys(name for name in names if name and stream_key(name) not in spelling):
+    for name in [*dict.fromkeys(name for name in names if name and stream_key(name) not in spelling)][:MOST_UNKNOWN]:
         is_first = np.arange(len(names)) == names.index(name)
         table.refuse(column, is_first, unknown_name("stream", name, streams, MOST_LISTED), quotes_it=False)
     return [spelling.get(stream_key(name), "") for name in names]

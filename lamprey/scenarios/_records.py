@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from statistics import NormalDist
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,19 @@ from aggregate.conditioning._record import OF_THE_RUN, Record, Sightings, span_o
 from aggregate.ode.model import Array
 from ca.errors import InputError
 from ca.parameters import Parameters
+from ca.parameters.control import FARTHEST_TREATMENT
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE
+from lamprey.reading import _counting as counting
 from lamprey.reading import _tidy as tidy
 from lamprey.reading.columns import Table
-from lamprey.reading.names import bare_key, name_key, split_unit
-from lamprey.reading.notes import LOG, _fail
+from lamprey.reading.names import bare_key, split_unit
+from lamprey.reading.notes import LOG, _fail, _has_failed
 from lamprey.reading.times import read_times
+from lamprey.scenarios._count_errors import error_columns, errors_of
 from lamprey.scenarios._lake_tables import NAMES, LakeSource, LakeTable, Role, column_of_names, known_streams
-from lamprey.scenarios.streams import _in_unit
 from lamprey.words import listed
 
 MOST_YEARS = 150
-LEAST_ERROR = 0.01
 HEADERS = {
     "adults": ("adults", "adult abundance", "abundance", "spawners", "adult count", "count"),
     "index": ("index", "adult index"),
@@ -31,15 +32,6 @@ HEADERS = {
     "male_share": ("male share", "share male", "proportion male", "percent male", "% male"),
     "larvae": ("larvae", "larval abundance", "larval estimate"),
 }
-ENDS = {
-    "low": re.compile(r"\b(low|lower|lo|ilo|lcl|lci|lwr|ll)\b|^(ci ?-|-\d\d ?%|(0\.5|2\.5|5) ?%)$"),
-    "high": re.compile(r"\b(high|upper|hi|ihi|ucl|uci|upr|ul)\b|^(ci ?\+|\+\d\d ?%|(99\.5|97\.5|95) ?%)$"),
-    "se": re.compile(r"\b(se|s e|sd|std ?err|std error|standard (error|deviation))\b"),
-    "cv": re.compile(r"\b(cv|coefficient of variation)\b"),
-}
-"""Headers that say how far a count may be off. The rest of one may only be filler, or the count's own name."""
-FILLER = re.compile(r"\b(ci|cl|conf|confidence|interval|bound|limit|of|the|percent|pct|est|estimate)\b|[\d\W_]")
-LEVEL = re.compile(r"(?<![\d.])(80|90|95|99)(?![\d.])")
 MISSING_CODE = re.compile(r"-(1|7{2,}|8{2,}|9+)(\.9+)?")
 TIMES = ("date", "season", "yr", "spawning year", "run year")
 VALUES = ("value", "values", "estimate", "amount")
@@ -66,10 +58,8 @@ def _merged(table: Table) -> list[str]:
     return sorted(labels, key=table.columns.index)[:1] if labels[1:] else []
 
 
-RECORD = Role(
-    ("record", "count", "adult", "index"), lambda table: _counts_in(table) or _column_of_measures(table), _merged
-)
-SURVEYS = Role(("survey",), lambda table: table.named("year") and table.named(*HEADERS["larvae"]), _merged)
+RECORD = Role("record", lambda table: _counts_in(table) or _column_of_measures(table), _merged)
+SURVEYS = Role("surveys", lambda table: table.named("year") and table.named(*HEADERS["larvae"]), _merged)
 
 
 def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None = None) -> Record:
@@ -78,6 +68,8 @@ def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None
     table = opened.table
     if not (counted := _counts_in(table)):
         found = f"Its columns are: {', '.join(table.columns)}."
+        if tidy.year_columns(table):
+            found = "Add a column that says of each row whether it has adults or an index."
         raise InputError(f"{table.source}: a column of adults, or of an index, is missing. {found}")
     if counted[1:]:
         raise InputError(
@@ -86,6 +78,8 @@ def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None
         )
     record = list(_sightings_in(opened, lake, list(HEADERS)))
     if not (record and record[0].is_of_the_run):
+        if _has_failed(table.place(row, counted[0]) for row in table.rows):
+            return ()
         raise InputError(f"{table.source} has no year with a number for {counted[0]}.")
     if surveys is not None:
         if record[-1].kind == "larvae":
@@ -101,11 +95,14 @@ def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None
 
 def _by_year(opened: LakeTable) -> LakeTable:
     """Turn a record whose rows are its measures into one whose rows are its years."""
-    opened.keep_rows_that_count()
+    opened.keep_rows_that_count(("sampled", "counted", "surveyed", "measured"))
     table = opened.table
     if _counts_in(table) or not (label := _column_of_measures(table)):
         return opened
     if by_year := tidy.year_columns(table):
+        if label in table.named("year", "years"):  # the corner of a table that has been turned
+            table, label = replace(table, cells=table.cells.rename(columns={label: "measure"})), "measure"
+            opened.used |= set(opened.table.named("year", "years"))
         cells = {column: table.cells[column].tolist() for column in by_year}
         long = tidy.melted(table, cells, "year", "value", {column: str(year) for column, year in by_year.items()})
     else:
@@ -114,7 +111,9 @@ def _by_year(opened: LakeTable) -> LakeTable:
     opened.used |= {label, year, value, *by_year}
     opened.table.note(f"Read a row for each measure, as {label} names them.")
     opened.note_unused()
-    opened.table = tidy.pivoted(long, year, label, value)
+    if others := error_columns(long, value, (), ()):
+        raise InputError(f"{table.source}: give {listed([*others.values()])} rows of their own, as {label} names them.")
+    opened.table, opened.used = tidy.pivoted(long, year, label, value), set()
     return opened
 
 
@@ -146,11 +145,17 @@ def in_words(record: Record) -> str:
 def _sightings_in(opened: LakeTable, lake: Parameters, kinds: list[str]) -> Iterator[Sightings]:
     table, stream = opened.table, opened.table.match(*NAMES)
     headers = {kind: header for kind in kinds if (header := table.match(*HEADERS[kind]))}
-    beside = {kind: _beside(table, headers[kind], kind) for kind in headers if kind in OF_THE_RUN}
-    numbers = [*headers.values(), *(column for its in beside.values() for key, column in its.items() if key in ENDS)]
+    others = [header for kind, header in headers.items() if kind not in OF_THE_RUN]
+    beside = {
+        kind: error_columns(table, headers[kind], HEADERS[kind], others) for kind in headers if kind in OF_THE_RUN
+    }
+    numbers = [*headers.values(), *(column for its in beside.values() for column in its.values())]
     table = _without_codes(tidy.without_footnote_marks(table, [year := _year_column(table), *numbers]), numbers)
     years, opened.used = np.floor(read_times(table, year).values), opened.used | {year, *numbers}
     table.refuse(year, (years < 0) | (years > LATEST_YEAR), "is not a year.")
+    table.refuse(
+        year, years < lake.years.start - FARTHEST_TREATMENT, f"is long before the lake starts, in {lake.years.start}."
+    )
     for kind, header in headers.items():
         values = _values(table, kind, header)
         table.refuse(year, ~np.isnan(values) & np.isnan(years), f"leaves the {header} without a year.")
@@ -162,14 +167,17 @@ def _sightings_in(opened: LakeTable, lake: Parameters, kinds: list[str]) -> Iter
             yield _surveys(part, stream, when, values, lake)
         elif len(rows):
             _refuse_repeats(part, header, when.tolist())
-            errors = _errors(part, beside[kind], values, lake) if kind in beside else np.full(len(rows), np.nan)
+            errors = np.full(len(rows), np.nan)
+            if kind in beside:
+                errors = errors_of(part, header, beside[kind], values, lake.observation.confidence)
             yield Sightings(kind, when, values, errors)
+    opened.refuse_doubts(counting.doubts_on_any_row)
     opened.finish()
 
 
 def _without_codes(table: Table, columns: list[str]) -> Table:
     for column in columns:
-        texts = [text.replace("\u2212", "-").removesuffix(".0") for text in table.texts(column)]
+        texts = [re.sub(r"\.0+$|,(?=999)", "", text.replace("\u2212", "-")) for text in table.texts(column)]
         if any(is_code := [bool(MISSING_CODE.fullmatch(text)) for text in texts]):
             table.note(
                 f"Took {texts[is_code.index(True)]} in {column} for a missing value: {table.list_rows(is_code)}."
@@ -212,68 +220,3 @@ def _surveys(table: Table, header: str, years: NDArray[np.int64], larvae: Array,
     by_year = pd.DataFrame({"stream": names, "larvae": larvae}, index=years).sort_values("stream").groupby(level=0)
     sums, streams = by_year["larvae"].sum(), tuple(map(tuple, by_year["stream"].agg(list)))
     return Sightings("larvae", sums.index.to_numpy(), sums.to_numpy(), np.full(len(sums), np.nan), streams)
-
-
-def _beside(table: Table, header: str, kind: str) -> dict[str, str]:
-    """Find the columns that say how far a count may be off."""
-    own = re.compile(
-        "|".join(sorted({word for name in (*HEADERS[kind], "adult") for word in name.split()}, key=len)[::-1])
-    )
-    found = {"count": header}
-    for key, pattern in ENDS.items():
-        keys = {
-            column: name_key(re.sub(r"(?<=[a-z])(?=\d)|(?<=[a-z])\.|(?<=[a-z])(?=[A-Z])", " ", _stem(column)))
-            for column in table.columns
-        }
-        named = [
-            each
-            for each, its in keys.items()
-            if pattern.search(its) and not FILLER.sub("", own.sub(" ", pattern.sub(" ", its)))
-        ]
-        if named[1:]:
-            raise InputError(f"{table.source}: {listed(named)} could each be the {key} of {header}. Keep one.")
-        found |= {key: named[0]} if named else {}
-    return found
-
-
-def _stem(column: str) -> str:
-    """Leave out a unit such as (thousands), but not the (low) of "adults (low)"."""
-    stem, unit = split_unit(column)
-    return column if any(pattern.search(name_key(unit)) for pattern in ENDS.values()) else stem
-
-
-def _level_of(table: Table, beside: dict[str, str], usual: float) -> float:
-    """Return the confidence level that the headers of the bounds state, or else the scenario's."""
-    low, high = (beside.get(key, "").strip() for key in ("low", "high"))
-    if tail := re.fullmatch(r"(\d(?:\.5)?) ?%", low):
-        level = 1 - float(tail[1]) / 50
-    else:
-        level = int(stated[1]) / 100 if (stated := LEVEL.search(f"{low} {high}")) else usual
-    if level != usual:
-        table.note(f"Took the intervals to be of {level:.0%}, as their headers say.")
-    return level
-
-
-def _errors(table: Table, beside: dict[str, str], counts: Array, lake: Parameters) -> Array:
-    """Return the SD of each count's logarithm, or NaN where the table does not say."""
-    nothing = np.full(len(counts), np.nan)
-    reach = NormalDist().inv_cdf((1 + _level_of(table, beside, lake.observation.confidence)) / 2)
-    low, high, se = (table.amounts(beside[key]) if key in beside else nothing for key in ("low", "high", "se"))
-    cv = _in_unit(table, beside["cv"], "share") if "cv" in beside else nothing
-    for key, wrong, problem in (
-        ("low", low > counts, f"is above the {beside['count']} in its row."),
-        ("high", high < counts, f"is below the {beside['count']} in its row."),
-        ("se", se < 0, "is negative. If it marks a missing value, leave the cell empty."),
-        ("cv", cv < 0, "is negative. If it marks a missing value, leave the cell empty."),
-        ("cv", cv > 3, "is too large for a CV. If it is in percent, put (%) in the header."),
-    ):
-        table.refuse(beside.get(key, ""), wrong, problem)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        # A lower bound at or below zero may have been cut off there, so then the upper one decides.
-        low = np.where((low > 0) | np.isnan(high), low, np.nan)
-        half = np.where(np.isnan(high - low), np.fmax(high - counts, counts - low), (high - low) / 2)
-        cv = np.where(np.isnan(half), np.where(np.isnan(se), cv, se / counts), half / reach / counts)
-        # An interval is symmetric on the scale on which it was computed.
-        is_of_logs = abs(np.sqrt(low * high) - counts) < abs((low + high) / 2 - counts)
-        errors = np.where(is_of_logs, np.log(high / low) / (2 * reach), np.sqrt(np.log1p(cv**2)))
-    return np.where(counts > 0, np.maximum(errors, LEAST_ERROR), np.nan)

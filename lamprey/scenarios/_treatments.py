@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ca.parameters.control import fault_in_year
+from aggregate.ode.model import Array
+from ca.parameters.control import FARTHEST_TREATMENT
 from lamprey.reading import _counting as counting
 from lamprey.reading import _tidy as tidy
 from lamprey.reading.columns import Table
@@ -22,6 +25,7 @@ LISTS_OF_TIMES = ("years", "years treated", "treatment years", "dates", "treatme
 NUMBERED_TIME = re.compile(r"(year|date|treatment) ?\d\d?|(year|date) \(column \d+\)|column \d+|unnamed: \d+")
 LAMPRICIDES = re.compile(r"tfm|bayluscide|bayer|niclosamide|lampricide", re.IGNORECASE)
 UNKNOWN = sorted(MISSING - {"", "-", "--", "\u2013", "\u2014", ".", "none"})
+TOTALS = ("total", "totals", "sum", "grand total")
 NOT_OF_A_HISTORY = ("larvae", "capacity", "adults", "index", "marks")
 
 
@@ -46,7 +50,7 @@ def _is_numbered_time(column: str) -> bool:
     return bool(NUMBERED_TIME.fullmatch(name_key(column)))
 
 
-HISTORY = Role(("treat", "history", "control"), _fits, _first_label)
+HISTORY = Role("treatments", _fits, _first_label)
 
 
 def read_treatments(
@@ -54,19 +58,14 @@ def read_treatments(
 ) -> list[tuple[str, int]]:
     """Return each treatment's stream and year. Given the `run`'s years, refuse one that can only be a slip."""
     opened = LakeTable.of(source, HISTORY, lake)
-    has_flags = opened.keep_rows_that_count(counting.TREATED_IF, counting.TREATED_UNLESS)
-    history = []
+    has_flags = opened.keep_rows_that_count(counting.TREATED_IF, counting.TREATED_UNLESS, is_strict=True)
+    history, spelling = [], {stream_key(each): each for each in streams}
     for table, name, time in list(_long_tables(opened, streams)):
-        years = np.floor(read_times(table, time).values)
-        table.refuse(time, np.isnan(years), "leaves the treatment without a year.")
+        years = _years_in(table, time, run)
         names = known_streams(table, name, streams) if streams and run else list(map(unguarded, table.texts(name)))
-        spelling = {stream_key(each): each for each in streams}
-        for at, (stream, year) in enumerate(zip(names, years.tolist(), strict=True)):
-            if run and year == year and (fault := fault_in_year(int(year), run)):
-                table.refuse(time, np.arange(len(years)) == at, f"{fault}.", quotes_it=False)
-            elif stream and year == year:
-                history.append((spelling.get(stream_key(stream), stream), int(year)))
-    _refuse_doubtful_columns(opened, has_flags=has_flags)
+        rows = ((stream, year) for stream, year in zip(names, years, strict=True) if stream and not np.isnan(year))
+        history += [(spelling.get(stream_key(stream), stream), int(year)) for stream, year in rows]
+    opened.refuse_doubts(partial(_doubts_on, has_flags=has_flags))
     if (repeats := len(history) - len(history := list(dict.fromkeys(history)))) > 0:
         opened.table.note(f"A stream is treated once a year at most, so left out {counted(repeats, 'repeat')}.")
     opened.finish()
@@ -88,6 +87,9 @@ def _long_tables(opened: LakeTable, streams: Sequence[str]) -> Iterator[tuple[Ta
     name, time, by_year = column_of_names(table, "stream"), _time_column(table), tidy.year_columns(table)
     if name and by_year and not time:
         opened.used |= {name, *by_year}
+        if any(is_total := [name_key(text) in TOTALS for text in table.texts(name)]):
+            table.note(f"Skipped as totals: {table.list_rows(is_total)}.")
+            opened.table = table = table.only(np.logical_not(is_total))
         yield _from_marks(table, {column: str(year) for column, year in by_year.items()}, "year"), name, "year"
     elif time and not name and (by_stream := _stream_columns(opened, time, streams)):
         opened.used |= {time, *by_stream}
@@ -103,35 +105,49 @@ def _long_tables(opened: LakeTable, streams: Sequence[str]) -> Iterator[tuple[Ta
             yield _listed_apart(table, name, column, streams, may_be_empty=len(times) > 1), name, column
 
 
+def _years_in(table: Table, column: str, run: range | None) -> Array:
+    """Return NaN for one that is refused. Plain years and dates may be mixed."""
+    is_plain = np.array([bool(re.fullmatch(rf"{YEAR}(\.0)?", text)) for text in table.texts(column)], bool)
+    years = np.full(len(is_plain), np.nan)
+    for rows in (rows for rows in (is_plain, ~is_plain) if rows.any()):
+        years[rows] = np.floor(read_times(table.only(rows), column).values)
+    table.refuse(column, np.isnan(years), "leaves the treatment without a year.")
+    if run:
+        is_far = (years < run.start - FARTHEST_TREATMENT) | (years >= run.stop + FARTHEST_TREATMENT)
+        table.refuse(column, is_far, f"is far outside the run, which is from {run.start} to {run.stop - 1}.")
+        years[is_far] = np.nan
+    return years
+
+
 def _holds_years(table: Table, column: str) -> bool:
-    return all(is_missing(text) or re.search(YEAR, text) for text in table.texts(column))
+    return any(re.search(YEAR, text) for text in table.texts(column))
 
 
 def _stream_columns(opened: LakeTable, time: str, streams: Sequence[str]) -> list[str]:
-    """Return the columns that are named for a stream, and those that only hold marks, which may be misspelt ones."""
-    table, known = opened.table, set(map(stream_key, streams))
-    others = [column for column in opened.unused if column != time and not table.named("total", "count").count(column)]
-    found = [each for each in others if stream_key(each) in known or (_marks(table, each) >= 0).all()]
-    return found if not known or known & set(map(stream_key, found)) else []
+    """Return the columns that are named for a stream, and those that may be: by a near name, or by their ticks."""
+    table, known = opened.table, list(map(stream_key, streams))
+
+    def may_be_a_stream(column: str) -> bool:
+        is_ticked = set(map(name_key, table.texts(column))) <= counting.TICKS | counting.CROSSES | {"", "0", "1"}
+        return not known or is_ticked or bool(get_close_matches(stream_key(column), known, cutoff=0.75))
+
+    others = [column for column in opened.unused if column not in (time, *table.named("total", "count"))]
+    found = list(filter(may_be_a_stream, others))
+    return found if not known or set(known) & set(map(stream_key, found)) else []
 
 
-def _marks(table: Table, column: str) -> np.ndarray:
+def _marks(table: Table, column: str) -> Array:
     """Return 1 for a cell that marks a treatment, as a tick, an amount, a date or a lampricide's name does."""
-    said = np.nan_to_num(counting.answers(table, column))
-    for at in np.flatnonzero(said < 0).tolist():
-        text = table.texts(column)[at]
-        if not counting.UNDONE.search(text.casefold()) and (
-            LAMPRICIDES.match(text) or re.match(rf"\d.*{YEAR}|{YEAR}-", text)
-        ):
-            said[at] = 1
-    return said
+    texts = [text.casefold() for text in table.texts(column)]
+    is_named = [bool(LAMPRICIDES.match(text)) and not counting.UNDONE.search(text) for text in texts]
+    return np.where(is_named, 1.0, np.nan_to_num(counting.answers(table, column)))
 
 
 def _from_marks(table: Table, labels: dict[str, str], variable: str) -> Table:
     marks = {column: _marks(table, column) for column in labels}
     for column, said in marks.items():
         table.refuse(column, said < 0, "does not say whether the stream was treated. Write X, or leave the cell empty.")
-    texts = np.array([table.texts(column) for column in labels])
+    texts = np.array([table.texts(column) for column in labels], str)
     if (is_unknown := np.isin(np.char.lower(texts), UNKNOWN).any(axis=0)).any():
         table.note(f"Took a missing value for no treatment: {table.list_rows(is_unknown)}.")
     table.note(f"Read a column for each {variable}, in which a mark is a treatment.")
@@ -170,17 +186,12 @@ def _with_whole_treatments(opened: LakeTable, name: str) -> Table:
     return table.only(np.floor(so_far + 0.5) > np.floor(so_far - parts + 0.5))
 
 
-def _refuse_doubtful_columns(opened: LakeTable, *, has_flags: bool) -> None:
+def _doubts_on(table: Table, column: str, *, has_flags: bool) -> counting.Doubts:
     """Where a column says outright which rows count, the numbers in others cast no doubt on it."""
-    table, time = opened.table, _time_column(opened.table)
 
     def years_in(column: str) -> list[list[str]]:
         return [re.findall(YEAR, text) for text in table.texts(column)]
 
-    for column in opened.unused:
-        if (time and years_in(column) == years_in(time)) or (has_flags and table.holds_numbers(column)):
-            continue
-        for wrong, doubt in counting.doubts_on_treatments(table, column):
-            if wrong.any():
-                table.refuse(column, np.arange(len(wrong)) == wrong.argmax(), f"{doubt}. {opened.advice(column)}")
-                break
+    repeats_the_years = (time := _time_column(table)) and years_in(column) == years_in(time)
+    if not (repeats_the_years or (has_flags and table.holds_numbers(column))):
+        yield from counting.doubts_on_treatments(table, column)

@@ -47,14 +47,16 @@ def read_shore(path: Path, lake: str) -> tuple[Ring, ...]:
             for name, shape in shapes
             if shape.geom_type.endswith("Polygon")
         ]
-        areas, loose = [area for area in areas if area.shape.area] + [*_enclosed_by(lines)], _loose_ends(lines)
+        areas = [area for area in areas if area.shape.area] + [*_enclosed_by(lines)]
     except (AttributeError, IndexError, KeyError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{path} is not GeoJSON with a lake's outline ({type(error).__name__}: {error}).") from None
     if not areas:
         raise InputError(f"{path} has no polygon or closed line to take for a shore.")
     chosen = _chosen(path, areas, lake)
     water = _water_of(chosen, areas)
-    if all(area.is_drawn_as_lines for area in chosen) and not lake and loose.convex_hull.contains(water):
+    its_names = {lake_key(name) for area in chosen for name in area.names}
+    loose = _loose_ends([line for line in lines if "" in its_names or lake_key(line[0]) in its_names])
+    if all(area.is_drawn_as_lines for area in chosen) and loose.convex_hull.contains(water):
         east, north = shapely.get_coordinates(loose.boundary)[0]
         raise InputError(f"{path}: the shore is not closed, since a line ends at {north:g}, {east:g}. Join its ends.")
     west, south, east, north = water.bounds
@@ -132,9 +134,15 @@ def _water_of(chosen: list[_Area], areas: list[_Area]) -> Any:
     """A ring within the water is an island, and a ring on an island is water again."""
     import shapely
 
-    outer = [area for area in chosen if not (area.is_drawn_as_lines and _around(area, chosen))]
+    small = LARGEST_ISLAND * max(area.shape.area for area in chosen)
+
+    def may_be_island(area: _Area) -> bool:
+        """A large polygon within a lake is more likely one of its basins."""
+        return area.is_drawn_as_lines or area.shape.area < small or bool(ISLAND.search(area.names[0]))
+
+    outer = [area for area in chosen if not (may_be_island(area) and _around(area, chosen))]
     water = shapely.union_all([area.shape for area in outer])
     shapely.prepare(water)
     others = (area for area in areas if all(area is not each for each in outer))
-    islands = [each.shape for each in others if each.is_drawn_as_lines or ISLAND.search(each.names[0])]
-    return reduce(shapely.symmetric_difference, [each for each in islands if water.contains(each)], water)
+    islands = [each.shape for each in others if may_be_island(each)]
+    return reduce(shapely.symmetric_difference, [each for each in islands if water.contains_properly(each)], water)

@@ -11,7 +11,8 @@ from ca.errors import InputError
 from ca.parameters.declaring import Declaration, declared
 from ca.parameters.habitat import LAKE, STREAM
 from ca.parameters.lake import MOST_STREAMS, PLACE_ON_A_MAP, Ring, Stream
-from lamprey.reading._degrees import SIGNS, degrees_in
+from lamprey.reading._counting import doubts_on_any_row
+from lamprey.reading._degrees import SIGNS, degrees_in, doubts_on_places
 from lamprey.reading._tidy import without_footnote_marks
 from lamprey.reading.columns import Table
 from lamprey.reading.names import unguarded
@@ -21,7 +22,7 @@ from lamprey.scenarios._lake_tables import LakeSource, LakeTable, Role, column_o
 
 SIZES = next((key, *note.synonyms) for key, _, note in declared(Stream) if key == "larvae")
 STREAMS = Role(
-    ("stream", "river", "trib"),
+    "streams",
     lambda table: column_of_names(table) and table.named(*SIZES) and not table.named("year"),
 )
 LAMPREY_LATITUDES = -60, 80
@@ -58,6 +59,7 @@ def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> R
     _check_places(table, headers, columns, shore)
     names = _distinct(table, headers["name"])
     opened.used |= set(headers.values())
+    opened.refuse_doubts(doubts_on_places if "latitude" in headers else doubts_on_any_row)
     opened.finish()
     LOG.info(f"{table.source} has {len(names):,} streams, with room for {np.nansum(columns['larvae']):,.0f} larvae.")
     return [

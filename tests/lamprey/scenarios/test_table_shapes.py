@@ -58,7 +58,13 @@ def with_column(name, *cells, more=()):
         (with_column("status", "", more=["Pine,1962,postponed"]), "row 5"),
         (with_column("crew", "A", "B"), "Did not use the column crew."),
         (with_column("date", "1960-05-01", "1964-06-02", "1961-07-03"), "Did not use the column date."),
-        (with_column("lake", "Erie"), ""),
+        (with_column("lake", "Erie", "Lake Erie"), ""),
+        (with_column("county", "Erie", "Huron"), "column county"),
+        (with_column("notes", "below barrier"), "column notes"),
+        (with_column("treated", "1960-05-01"), ""),
+        ('stream,year\nBlack River,"1960*, 1964"\nMill Creek,1961-07-03', ""),
+        ("stream,1960,1961,1964\nBlack River,X,,X\nMill Creek,,X,\nTotal,1,1,1", "totals"),
+        ("year,Black River,Mill Creek,cost\n1960,X,,50\n1961,,X,7\n1964,X,,50", "column cost"),
         (",stream,year\n0,Black River,1960\n1,Black River,1964\n4,Mill Creek,1961", "numbers of the rows"),
         (
             '"stream","year"\n"1","Black River",1960\n"2","Black River",1964\n"3","Mill Creek",1961',
@@ -92,6 +98,13 @@ def test_a_span_is_each_of_its_years(bay, span):
     assert bay(f"stream,years\nPine,{span}").value(HISTORY) == (("Pine", 1960), ("Pine", 1961), ("Pine", 1962))
 
 
+@pytest.mark.parametrize(
+    "text", ["stream,year,treated\nPine,1960,0", "stream,1960,1961\nPine,,", "stream,years\nPine,never"]
+)
+def test_a_history_may_have_no_treatments(bay, text):
+    assert bay(text).value(HISTORY) == ()
+
+
 def test_a_year_may_stand_once_for_its_streams(bay):
     assert bay("year,stream\n1960,Pine\n,Mill Creek").value(HISTORY) == (("Pine", 1960), ("Mill Creek", 1960))
 
@@ -102,6 +115,15 @@ def test_a_year_may_stand_once_for_its_streams(bay):
         (with_column("status", "completed", more=["Pine,1962,planned"]), "row 5, column 'status': 'planned' does not"),
         (with_column("status", "completed", ""), "row 3, column 'status'"),
         (with_column("status", 1, 2), "column 'status'"),
+        (with_column("treated", "no", "NA"), "row 3, column 'treated'"),
+        (with_column("treated (1=yes 2=no)", 1, 2), "row 3"),
+        (with_column("state", "done", "pending"), "was not made"),
+        (with_column("treatment", "TFM", "none"), "not a treatment"),
+        (with_column("LakeCode", 1, 2), "several lakes"),
+        ("stream,1960,1961,1962-63\nPine,X,,X", "column '1962-63'"),
+        ("stream,Treatment 1,Treatment 2\nBlack River,1960,1964\nPine,1961,unknown", "row 3, column 'Treatment 2'"),
+        ("stream,year\nPine,1960.1964", "two years"),
+        ("stream,year\nPine Creek,1960", "Did you mean 'Pine'"),
         (with_column("executed", "y", "n"), "row 3, column 'executed'.*ignore = ..executed"),
         (with_column("remarks", "", "Cancelled for high water"), "this treatment was not made"),
         (with_column("method", "TFM", "barrier"), "not a treatment with lampricide"),
@@ -175,6 +197,7 @@ def test_one_of_several_lakes_has_to_be_chosen(bay):
         ("lat,lon", "42°36\u203200\u2033 n", "-80°27'"),
         ("lat,lon", "42.6N", "80.45 °W"),
         ("lat,lon", "42d36m00sN", "80:27:00 W"),
+        ("lat,lon", "42d36m00s", "-80d27m00s"),
         ("Lat (°N),Long (°W)", "42 36", "80 27"),
         ("Latitude °,Longitude (west)", "42.6", "80.45"),
     ],
@@ -197,6 +220,33 @@ def test_a_stream_table_may_leave_rows_out_and_number_its_own(bay):
     lake = bay(None, "Unnamed: 0,name,larvae,include,barrier\n7,Elm,5000,1,no\n3,Ash,9000*,1,yes\n4,Oak,100,0,no")
     assert [(row.name, row.larvae) for row in lake.streams.table] == [("Elm", 5000), ("Ash", 9000)]
     assert "Did not use the column barrier." in bay.notes
+
+
+@pytest.mark.parametrize(
+    "text", [",larvae\nElm,5000\nAsh,70", "name,larvae,status\nElm,5000,infested\nAsh,70,negative"]
+)
+def test_other_tables_of_streams_keep_all_their_rows(bay, text):
+    assert bay(None, text).streams.names == ["Elm", "Ash"]
+
+
+def test_a_row_on_a_map_is_no_row_number(bay):
+    assert [each.row for each in bay(None, "row,column,name,larvae\n0,3,Elm,5000\n1,4,Ash,70").streams.table] == [0, 1]
+
+
+def test_a_sheet_is_chosen_by_its_name_and_never_guessed_among_lakes(bay, tmp_path):
+    def book(**sheets):
+        with pd.ExcelWriter(path := tmp_path / "book.xlsx") as writer:
+            for name, columns in sheets.items():
+                pd.DataFrame({"stream": ["Pine"], **columns}).to_excel(writer, sheet_name=name, index=False)
+        return path
+
+    file = book(Traps={"year": 1950}, Planned_treatments={"year": 1965}, Treatments={"year": 1960})
+    assert bay(file).value(HISTORY) == (("Pine", 1960),)
+    with pytest.raises(InputError, match="'year' is missing"):
+        bay(book(Traps={"year": 1950}, Treatments={"yeer": 1960}))
+    with pytest.raises(InputError, match="could be in Erie and Huron"):
+        bay(file := book(Erie={"year": 1950}, Huron={"year": 1960}))
+    assert bay(file, streams_lake="Huron").value(HISTORY) == (("Pine", 1960),)
 
 
 def test_three_tables_as_sheets_of_one_workbook(bay, tmp_path):
@@ -264,6 +314,10 @@ def test_a_named_lake_is_preferred_and_an_open_shore_is_refused(bay, tmp_path):
         assert [shapely.Polygon(ring).bounds for ring in bay(streams_shore=file).streams.shore] == [(-82, 41, -79, 43)]
     with pytest.raises(InputError, match="the shore is not closed"):
         bay(streams_shore=geojson(file, *(feature("LineString", line) for line in (SOUTH, NORTH[:2], ISLAND))))
+    with pytest.raises(InputError, match="the shore is not closed"):
+        bay(streams_shore=file, streams_lake="Erie")
+    geojson(file, feature("Polygon", [SOUTH + NORTH], name="Erie"), feature("Polygon", [ISLAND], name="Pelee"))
+    assert len(bay(streams_shore=file).streams.shore) == 2
 
 
 def test_a_coloured_picture_is_no_map_of_amounts(tmp_path):
@@ -297,6 +351,14 @@ def record_of(tmp_path):
         "year,adults,2.5%,97.5%\n1990,1000,804,1196\n1992,2000,,",
         "year,adults,lower90,upper90\n1990,1000,835.5,1164.5\n1992,2000,,",
         "year,adults,adults_low,adults_high\n1990,1000,-50,1196\n1992,2000,,",
+        "year,adults (thousands),se\n1990,1,0.1\n1992,2,",
+        "year,adults (thousands),low,high\n1990,1,0.804,1.196\n1992,2,,",
+        "year,adults (thousands),low,high\n1990,1,804,1196\n1992,2,,",
+        "year,adults,SE %\n1990,1000,10\n1992,2000,-999.00",
+        "year,adults,lower 68%,upper 68%\n1990,1000,900.5,1099.5\n1992,2000,,",
+        "year,adults,lower 5%,upper 95%\n1990,1000,835.5,1164.5\n1992,2000,,",
+        "year,adults,se,sampled\n1990,1000,100,1\n1991,0,,0\n1992,2000,,1",
+        "year,1990,1992\nadults,1000,2000\nse,100,",
         "year,adults,Std. Error\n1990,1000,100\n1992,2000,",
         "year,adults (thousands),CV %\n1990,1,10\n1992,2,",
         ",adults,se,exclude\n1990,1000,100,\n1991,5,1,x\n1992,2000,,",
@@ -311,6 +373,22 @@ def test_every_layout_of_a_record_gives_the_same_counts(record_of, text):
     assert found.record.to_numpy() == pytest.approx(
         np.array([[1990, 1000, 0.1], [1992, 2000, np.nan]]), 0.01, nan_ok=True
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("year,adults,marks,se\n1990,1000,12,1.5", "could be of adults or of marks"),
+        ("year,adults,notes\n1990,1000,\n1991,0,not surveyed", "row 3, column 'notes'"),
+        ("year,adults,unit\n1990,10,thousands", "could be the unit"),
+        ("year,adults\n70,1000", "long before the lake starts"),
+        ("year,adults\n1970,many", "not a number"),
+        ("lake,1970,1971\nErie,5,7", "whether it has adults or an index"),
+    ],
+)
+def test_a_record_that_could_mean_two_things_has_one_error(record_of, text, message):
+    (error,) = record_of(text).errors
+    assert message in error
 
 
 def test_a_record_of_several_lakes_is_read_for_the_chosen_one(record_of):
