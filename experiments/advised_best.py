@@ -15,7 +15,8 @@ import lamprey
 from aggregate.advice._search import Strategy
 from experiments.lab import Answer, Lab, below, mean
 from lamprey.pictures.style import styled
-from lamprey.studies._advice.options import METHODS, options_of
+from lamprey.studies._advice.menu import METHODS
+from lamprey.studies._advice.options import options_of
 from lamprey.studies._advice.trials import Futures
 from lamprey.studies._conditioning.futures import draws_of
 from lamprey.studies._conditioning.looking_ahead import past_of

@@ -13,7 +13,7 @@ from aggregate.advice._information import effects_of, saving_of, weakness_of
 from aggregate.advice._search import Choice, Strategy
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import effective_size, interval_shares
-from lamprey.studies._advice.options import METHODS
+from lamprey.studies._advice.menu import METHODS
 from lamprey.studies._advice.trials import BY_STREAM, SOURCES, Futures
 from lamprey.studies._conditioning.futures import MEANS_MISS, Future
 from lamprey.studies._conditioning.looking_ahead import numbers_of, years_table

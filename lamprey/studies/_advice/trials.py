@@ -17,7 +17,8 @@ from ca.lake._funding import Columns
 from ca.lake.tables import lampricide_part
 from ca.parameters.lake import UNFOUND
 from lamprey.scenarios._uncertain import as_cell
-from lamprey.studies._advice.options import METHODS, Options
+from lamprey.studies._advice.menu import METHODS
+from lamprey.studies._advice.options import Options
 from lamprey.studies._conditioning.futures import Branch, Draw, Future, Settings, seeds_of
 from lamprey.studies._conditioning.series import SERIES
 from lamprey.studies.execution._tasks import Workforce
