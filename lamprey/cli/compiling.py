@@ -2,8 +2,9 @@
 
 import sys
 
-NOTICE = "Compiling the kernel for this kind of scenario. It takes 5 to 25 seconds, and later runs reuse it."
+NOTICE = "Compiling the engine for this kind of scenario. It takes 5 to 25 seconds, and later runs reuse it."
 KERNEL_PACKAGE = "ca"
+_ENGINE_PACKAGES = (KERNEL_PACKAGE, "aggregate")
 FIRST_TO_IMPORT_NUMBA = "ca.machine.compiling"
 
 
@@ -24,7 +25,7 @@ def _listen() -> None:
         def on_start(self, started: event.Event) -> None:  # which a function found in the cache never reaches
             function = started.data["dispatcher"]
             is_kept = function.targetoptions.get("nogil")  # an entry point, unlike what calls a user's rule
-            if not self.said and is_kept and function.__module__.split(".")[0] == KERNEL_PACKAGE:
+            if not self.said and is_kept and function.__module__.split(".")[0] in _ENGINE_PACKAGES:
                 self.said = True
                 print(NOTICE, file=sys.stderr, flush=True)
 

@@ -99,6 +99,9 @@ def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, R
 def _find(source: str | PathLike[str]) -> Path:
     if isinstance(source, str) and source in presets():
         return PRESETS / f"{source}.toml"
+    if not isinstance(source, str | PathLike):
+        kind = type(source).__name__
+        raise InputError(f"a scenario is given as a preset's name, a file or a loaded scenario, and not as a {kind}.")
     path = Path(source)
     if (path / "scenario.toml").is_file():
         return path / "scenario.toml"

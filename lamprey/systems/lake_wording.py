@@ -27,7 +27,7 @@ METHODS = {
 SHORTEST_SPREAD = 0.3
 """At this, the cohorts' prey are still within 5% of the individuals' in the preset."""
 FEWEST_IN_A_RUN = 15
-"""Agents in a lake's spawning run. With fewer, the preset's adults come out too low: see docs/pictures.md."""
+"""Agents in a lake's spawning run. With fewer, the preset's adults come out too low: see docs/validation.md."""
 
 
 def lake_finding(lake: Parameters, books: Books, years: pd.DataFrame, annual_log: NDArray[Any]) -> list[str]:

@@ -120,3 +120,8 @@ def test_new_writes_a_file_that_loads_and_never_replaces_one(cli, tmp_path):
     assert lamprey.load("mine.toml") == lamprey.load("great-lakes", {"steps": 7, "name": "mine"})
     assert cli("new", "mine.toml").code == 2
     assert lamprey.load("mine.toml").steps == 7
+
+
+def test_something_that_is_no_scenario_is_refused_by_its_kind():
+    with pytest.raises(lamprey.InputError, match="not as a list"):
+        lamprey.compare(["classic", "classic"], 20)
