@@ -28,7 +28,8 @@ markdown_extensions:
 nav:
   - Get started:
       - Overview: index.md
-      - Tutorial: tutorial.md
+      - For an analyst: tutorial-analyst.md
+      - For a student: tutorial.md
   - How to:
       - lake.md
       - uncertainty.md
@@ -49,6 +50,7 @@ nav:
       - findings.md
       - published-models.md
   - Reference:
+      - glossary.md
       - parameters.md
       - cli.md
       - api.md

@@ -22,6 +22,24 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'(<!-- not run -->\s*)?^ *```(\w*)(?: title="(.*?)")?\n(.*?)```', re.DOTALL | re.MULTILINE)
 
 
+FEW_RANGES = (
+    "*=false",
+    "streams.capacity_factor=[0.7, 5]",
+    "streams.unfound=[0.01, 0.15]",
+    "spawning.lake_variation=[0.2, 0.8]",
+)
+FEW_DRAWS = ["--draws", "20", "--workers", "1"]
+SMALL_FIT = [*FEW_DRAWS, *(f"--set=uncertain.{each}" for each in FEW_RANGES)]
+SMALLER = {
+    "condition": SMALL_FIT,
+    "hindcast": SMALL_FIT,
+    "forecast": FEW_DRAWS,
+    "advise": [*FEW_DRAWS, "--years", "8"],
+    "validate": ["--effort", "0.25"],
+}
+"""Flags that are added to the commands that would take minutes."""
+
+
 def each(paths):
     return pytest.mark.parametrize("path", paths, ids=lambda path: path.name)
 
@@ -77,7 +95,7 @@ def test_a_page_works_as_written_from_top_to_bottom(path, cli):
             exec(compile(text, path.name, "exec"), namespace)
         elif language == "sh":
             for words in commands(text):
-                done = cli(*words)
+                done = cli(*words, *SMALLER.get(words[0], ()))
                 assert done.code == 0, f"lamprey {shlex.join(words)}\n{done.err}"
     for file in [file for language, file, _ in examples(path) if language == "toml"]:
         assert file, "give the scenario a title, so that it is tried"

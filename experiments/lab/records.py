@@ -1,6 +1,6 @@
 """The committed figures of each experiment, and the pages that quote them.
 
-A page quotes a figure as `<!--experiment.figure-->text<!---->`, or `<!--experiment.figure:.0%-->` with a format.
+To quote a figure, write `<!--experiment.figure-->` in a page, or `<!--experiment.figure:.0%-->` with a format.
 """
 
 import json
@@ -11,13 +11,12 @@ from typing import Any
 
 import lamprey
 from aggregate.statistics import holm
+from experiments.lab.quotes import MARKED, Quote, as_toml, marked, quotes_path, read_quotes, unmarked
 from experiments.lab.stating import RISK
 from lamprey.studies.wording import number
 
 FORMAT = 1
 ROOT = Path(__file__).parents[2]
-QUOTE = re.compile(r"(?P<start><!--(?P<name>\w+\.\w+)(?::(?P<style>[^>]*?))?-->)(?P<text>(?:(?!<!--).)*<!---->)?")
-OPENS_A_LINE = re.compile(r"^[ >*-]*<!--(\w+\.\w+)", re.MULTILINE)
 
 Record = dict[str, Any]
 
@@ -58,23 +57,33 @@ def in_words(figure: Mapping[str, Any], style: str | None = None) -> str:
 
 
 def filled(page: str, figures: Mapping[str, Mapping[str, Any]]) -> str:
-    def quote(found: re.Match[str]) -> str:
-        if found["name"] not in figures:
-            raise lamprey.InputError(f"a page quotes {found['name']}, which no experiment has recorded.")
-        return f"{found['start']}{in_words(figures[found['name']], found['style'])}<!---->"
+    """Bring a page's marked quotes up to date. A third part of a name asks for `value`, `low`, `high` or `interval`."""
 
-    if first := OPENS_A_LINE.search(page):
-        raise lamprey.InputError(f"put a word before {first[1]}: Markdown breaks a paragraph that has it first.")
-    return QUOTE.sub(quote, page)
+    def quote(found: re.Match[str]) -> str:
+        name, part = re.fullmatch(r"(\w+\.\w+)\.?(\w*)", found["name"]).groups()
+        if name not in figures or part not in ("", "interval", *figures[name]):
+            raise lamprey.InputError(f"a page quotes {found['name']}, which no experiment has recorded.")
+        figure = figures[name] | {"holds": True} if part else figures[name]
+        text = in_words(figure if part in ("", "interval") else {"value": figure[part]}, found["style"])
+        is_current = (found["text"] or "").split() == text.split()
+        return found[0] if is_current else f"{found[0].partition('-->')[0]}-->{text}<!---->"
+
+    return MARKED.sub(quote, page)
 
 
 def outdated_pages(root: Path = ROOT) -> dict[Path, str]:
-    """Return the pages whose quotes differ from the records, each as it should read."""
-    figures = quotable(read_records(root))
-    pages = {path: path.read_text(encoding="utf-8") for path in [*root.glob("README.md"), *root.glob("docs/**/*.md")]}
-    return {path: fresh for path, page in pages.items() if (fresh := filled(page, figures)) != page}
+    """Return the pages whose quotes differ from the records, and the list of quotes, each as it should read."""
+    figures, known, fresh = quotable(read_records(root)), read_quotes(root), {}
+    quotes: dict[str, list[Quote]] = {}
+    for path in [*root.glob("README.md"), *sorted(root.glob("docs/**/*.md"))]:
+        name = path.relative_to(root).as_posix()
+        page = marked(path.read_text(encoding="utf-8"), known.get(name, []))
+        fresh[path], quotes[name] = unmarked(filled(page, figures))
+    fresh[quotes_path(root)] = as_toml(quotes)
+    return {path: text for path, text in fresh.items() if not path.exists() or path.read_text(encoding="utf-8") != text}
 
 
 def fill_pages(root: Path = ROOT) -> None:
     for path, page in outdated_pages(root).items():
+        path.parent.mkdir(exist_ok=True)
         path.write_text(page, encoding="utf-8")

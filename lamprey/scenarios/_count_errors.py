@@ -29,7 +29,8 @@ NEGATIVE = "is negative. If it marks a missing value, leave the cell empty."
 def error_columns(table: Table, count: str, names: Iterable[str], others: Iterable[str]) -> dict[str, str]:
     """Find them by their kind. `names` are what a count may be called, and `others` the other measures' columns."""
     own = re.compile("|".join(sorted({word for name in (*names, "adult") for word in name.split()}, key=len)[::-1]))
-    words, found = {column: name_key(WORD_BREAK.sub(" ", _stem(column))) for column in table.columns}, {}
+    words = {column: name_key(WORD_BREAK.sub(" ", _stem(column))) for column in table.columns}
+    found: dict[str, str] = {}
     for kind, pattern in HEADERS.items():
         rests = {column: pattern.sub(" ", its) for column, its in words.items() if pattern.search(its)}
         named = [column for column, rest in rests.items() if not FILLER.sub("", own.sub(" ", rest))]

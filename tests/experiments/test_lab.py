@@ -9,7 +9,7 @@ from PIL import Image
 import lamprey
 from experiments.lab import Lab, above, below, between, difference, mean, running, share
 from experiments.lab.bench import BLOCK
-from experiments.lab.records import ROOT, filled, outdated_pages, quotable, read_records
+from experiments.lab.records import ROOT, fill_pages, filled, outdated_pages, quotable, read_records, write_record
 from experiments.lab.stating import judged
 
 
@@ -34,14 +34,27 @@ def test_confirming_records_the_figures_and_fills_in_the_page(example, tmp_path)
         lamprey.load("classic", {"steps": 20}), {"prey.breed": [0.05, 0.06]}, 40, seed=BLOCK, workers=1
     )
     assert gain["value"] == pytest.approx(np.diff(runs.values("mean_prey"), axis=0).mean(), rel=1e-5)
-    assert f"-->{gain['value']:+.0f} ({gain['low']:+.0f} to {gain['high']:+.0f})<!---->." in page.read_text()
+    assert page.read_text().startswith(f"Gain {gain['value']:+.0f} ({gain['low']:+.0f} to {gain['high']:+.0f}). ![]")
     with Image.open(tmp_path / "docs" / "images" / "findings-example.png") as picture:
         assert picture.width > 800
 
-    page.write_text(page.read_text().replace(" to ", " to 1"))
-    assert list(outdated_pages(tmp_path)) == [page]
-    example.run("--fill")
     assert not outdated_pages(tmp_path)
+
+
+def test_a_quote_follows_its_record_through_edits_and_cannot_be_changed_by_hand(tmp_path):
+    def recorded(value):
+        write_record("e", {"figures": {"x": {"value": value, "low": 1, "high": 9}, "y": {"value": 2}}}, tmp_path)
+        fill_pages(tmp_path)
+        return page.read_text()
+
+    (page := tmp_path / "README.md").write_text("Of 2 lakes, <!--e.y--> have <!--e.x-->, or at most <!--e.x.high-->.")
+    assert recorded(2) == "Of 2 lakes, 2 have 2 (1 to 9), or at most 9."
+    page.write_text("Of 2 lakes, 2 hold some 2 (1\nto 9), or at most 9.")
+    assert recorded(2) == "Of 2 lakes, 2 hold some 2 (1\nto 9), or at most 9."
+    assert recorded(5) == "Of 2 lakes, 2 hold some 5 (1 to 9), or at most 9."
+    page.write_text(page.read_text().replace("5", "6"))
+    with pytest.raises(lamprey.InputError, match=r"which quotes e\.x, is no longer found"):
+        outdated_pages(tmp_path)
 
 
 def test_exploring_records_nothing_and_earlier_output_is_kept(example, tmp_path, capsys):
@@ -86,7 +99,7 @@ def test_a_quote_says_when_runs_have_no_value():
     assert re.search(r"-->50% \(.*in the 2 of 3 runs.*-->traps<", filled("a <!--e.x:.0%--> <!--e.y-->", figures))
 
 
-@pytest.mark.parametrize(("page", "message"), [("a <!--e.z-->", "no experiment has"), ("- <!--e.x-->", "put a word")])
-def test_a_bad_quote_is_refused(page, message):
-    with pytest.raises(lamprey.InputError, match=message):
+@pytest.mark.parametrize("page", ["a <!--e.z-->", "a <!--e.x.high-->"])
+def test_a_bad_quote_is_refused(page):
+    with pytest.raises(lamprey.InputError, match="no experiment has"):
         filled(page, {"e.x": {"value": 1}})

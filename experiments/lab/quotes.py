@@ -1,0 +1,76 @@
+"""Where the manual quotes each figure. That is kept in one file, so that the pages hold nothing but their prose.
+
+While a page is being filled in, each quote in it is marked as `<!--experiment.figure:format-->text<!---->`.
+"""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import NamedTuple
+
+import tomli_w
+
+import lamprey
+
+MARKED = re.compile(
+    r"<!--(?P<name>\w+(?:\.\w+){1,2})(?::(?P<style>[^>]*?))?-->(?:(?P<text>(?:(?!<!--).)*)<!---->)?", re.DOTALL
+)
+HEADER = "# Written by `python -m experiments --fill`: each figure, the words before it, and its text.\n"
+WORDS_BEFORE = 3
+
+
+class Quote(NamedTuple):
+    figure: str
+    """Its name, and after a colon any format."""
+    before: str
+    text: str
+
+
+def quotes_path(root: Path) -> Path:
+    return root / "experiments" / "quotes.toml"
+
+
+def read_quotes(root: Path) -> dict[str, list[Quote]]:
+    pages = tomllib.loads(path.read_text(encoding="utf-8")) if (path := quotes_path(root)).exists() else {}
+    return {page: [Quote(*row) for row in rows] for page, rows in pages.items()}
+
+
+def as_toml(pages: dict[str, list[Quote]]) -> str:
+    def line(quote: Quote) -> str:
+        return f"    [{', '.join(tomli_w.dumps({'_': part})[4:-1] for part in quote)}],\n"
+
+    return HEADER + "".join(f'\n"{page}" = [\n{"".join(map(line, its))}]\n' for page, its in pages.items() if its)
+
+
+def marked(page: str, quotes: list[Quote]) -> str:
+    """Find each quote after its words, or failing that as the only one of its text. Lines may have been wrapped."""
+    spans: dict[tuple[int, int], str] = {}
+    for figure, before, text in quotes:
+        alone = rf"(?<![\w.,])({_loosely(text)})(?![\w%]|[.,]\d)"
+        after_its_words, anywhere = (
+            [found.span(1) for found in re.finditer(pattern, page) if found.span(1) not in spans]
+            for pattern in (rf"{_loosely(before)}\s*{alone}", alone)
+        )
+        if not after_its_words and len(anywhere) != 1:
+            raise lamprey.InputError(
+                f"'{text}', which quotes {figure}, is no longer found after '{before}'. Take its line out of "
+                f"experiments/quotes.toml, and write <!--{figure}--> wherever the page is to have it."
+            )
+        spans[(after_its_words or anywhere)[0]] = figure
+    for (start, stop), figure in sorted(spans.items(), reverse=True):
+        page = f"{page[:start]}<!--{figure}-->{page[start:stop]}<!---->{page[stop:]}"
+    return page
+
+
+def unmarked(page: str) -> tuple[str, list[Quote]]:
+    plain, quotes, at = "", [], 0
+    for found in MARKED.finditer(page):
+        plain, at, text = plain + page[at : found.start()], found.end(), found["text"]
+        figure = found["name"] + f":{found['style']}" * bool(found["style"])
+        quotes.append(Quote(figure, " ".join(plain.split()[-WORDS_BEFORE:]), " ".join(text.split())))
+        plain += text
+    return plain + page[at:], quotes
+
+
+def _loosely(text: str) -> str:
+    return r"\s+".join(map(re.escape, text.split()))
