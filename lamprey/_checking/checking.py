@@ -21,7 +21,8 @@ from lamprey.scenarios.attachments import _NoStreamsError
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
-from lamprey.words import briefly, counted
+from lamprey.studies.wording import assumed_prices_note, is_rule_of_thumb, target_note
+from lamprey.words import briefly, counted, listed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,9 +69,20 @@ class Check(Reported):
         if lake := self._lake:
             size = f", with room for {briefly(self.streams['larvae'].sum())} larvae" * (not self.errors)
             said.append(f"The lake has {counted(len(self.streams), 'stream')}{size}.")
-            said.append(f"It runs from {lake.years.start} to {lake.years.stop - 1}.")
+            said.append(f"A plain run of it lasts from {lake.years.start} to {lake.years.stop - 1}.")
             said.append(f"Its history has {_treatments.in_words(list(self.treatments.itertuples(index=False)))}.")
-        return said + [f"Its record has {_records.in_words(self._record)}." for _ in self._record[:1]]
+        said += [f"Its record has {_records.in_words(self._record)}." for _ in self._record[:1]]
+        return said + (self._what_advice_would_take(lake) if lake and not self.errors else [])
+
+    def _what_advice_would_take(self, lake: Scenario) -> list[str]:
+        said = [
+            target_note(lake) + " That is only a rule of thumb." * is_rule_of_thumb(lake),
+            *assumed_prices_note(lake),
+        ]
+        treated = set(self.treatments["stream"])
+        if empty := [row.name for row in lake.streams.known if not row.larvae and row.name in treated]:
+            said.append(f"The table gives no larvae for {listed(empty)}, so the treatments there kill none.")
+        return said
 
     def pictures(self) -> list[Picture]:
         from lamprey._checking import figures

@@ -70,6 +70,8 @@ def of_comparison(
     if study.is_of_lakes:
         fates = [f"{name} {fate}" for name, fate in zip(study.scenarios, _lakes_in_words(study), strict=True)]
         sentences = [*fates, *sentences, *_notes_on_lakes(study)]
+    else:
+        sentences += _losses(study)
     if ranking is not None:
         best = ranking[ranking["rank"] == 1]
         criteria = ", ".join(in_words(outcome, study.words) for outcome in study.setup["rank"])
@@ -84,6 +86,17 @@ def of_comparison(
     note = f"Differences are means over {pairs}; Holm's test decides which are clear."
     *spread, brackets = on_intervals(study)
     return [*sentences, *spread, f"{note} {brackets}"]
+
+
+def _losses(study: Replicates) -> list[str]:
+    """A rare loss is no clear difference, and would otherwise go unsaid."""
+    return [
+        f"In {name}, the {outcome.removesuffix('_extinct')} died out in {np.nansum(lost):.0f} of {len(lost)} runs."
+        for outcome in study.outcomes
+        if outcome.endswith("_extinct")
+        for name, lost in zip(study.scenarios, study.values(outcome), strict=True)
+        if np.nansum(lost)
+    ]
 
 
 def _changes(study: Replicates, name: object, rows: pd.DataFrame, headline: Sequence[str]) -> str:

@@ -95,6 +95,17 @@ def target_note(lake: Parameters) -> str:
     return f"The target is an index of at most {index}{marks}, as observed in the mean of three years{adults}."
 
 
+def assumed_prices_note(lake: Parameters) -> list[str]:
+    streams = lake.streams
+    unpriced = sum(row.cost is None for row in streams.known)
+    note = (
+        f"The table gives no cost for {unpriced:,} of its {len(streams.known):,} streams. Treating one of them is "
+        f"assumed to cost about {number(streams.fixed_cost)}, and {number(streams.cost_per_larva)} more for each larva "
+        "that it holds. Every budget rests on that price, so add a column named cost if you can."
+    )
+    return [note] if unpriced else []
+
+
 def lake_in_words(means: Mapping[str, Sequence[float]]) -> str:
     """`means` has each outcome's mean and the ends of its interval."""
     said = {name: with_interval(*means[name][:3]) for name in ("adults", "prey", "marks", "spent")}

@@ -31,7 +31,10 @@ class Advice(AdviceNumbers):
             page,
             lists={heading: sentences for heading, sentences in lists.items() if sentences},
             tables=wording.tables_to_read(self),
-            inputs={"The advised strategy, as flags of lamprey forecast": " \\\n".join(flags), **page.inputs},
+            inputs={
+                "The advised strategy, as flags of lamprey forecast (its shares are upper limits)": " \\\n".join(flags),
+                **page.inputs,
+            },
             has_headline=True,
         )
 

@@ -6,7 +6,7 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._advice.options import Options
 from lamprey.studies._conditioning import cautions
 from lamprey.studies._conditioning.futures import Future
-from lamprey.studies.wording import is_rule_of_thumb, target_note
+from lamprey.studies.wording import assumed_prices_note, is_rule_of_thumb, target_note
 from lamprey.words import briefly, counted, listed
 
 
@@ -21,6 +21,7 @@ def assumptions_of(options: Options, before: Future, methods: list[str], *, is_c
     return [
         target_note(lake) + " That is a rule of thumb: set target.adults or target.index." * is_rule_of_thumb(lake),
         values,
+        *assumed_prices_note(lake),
         " ".join(_of_the_budget(options)),
         *_of_the_methods(options, methods),
         *options.notes,
@@ -48,13 +49,16 @@ def _of_the_methods(options: Options, methods: list[str]) -> Iterator[str]:
         cost, strength = _amount(lake, f"{key}.cost"), _amount(lake, f"{key}.strength", "%")
         if programme.method == "trapping":
             where = "any stream, however large," if programme.streams is None else f"each of the streams of {key}"
-            yield f"Traps on {where} catch {strength} of its spawners, for {cost} a year. The largest get them first."
+            yield (
+                f"Traps on {where} are taken to catch {strength} of its spawners, for {cost} a year. "
+                "The largest get them first."
+            )
         elif sites.get(name):
             yield f"{listed(sites[name])} can get a barrier. Each closes {strength} of it, for {cost} a year in all."
         elif programme.method == "sterile_males":
             supply = f", beyond {briefly(programme.supply)} a year from elsewhere" if programme.supply else ""
             yield (
-                f"A sterile male costs {cost}, and competes {strength} as well as a wild one. "
+                f"A sterile male is taken to cost {cost}, and to compete {strength} as well as a wild one. "
                 f"It must first be trapped{supply}."
             )
     if "barrier" in methods and not any(sites.values()):
@@ -92,4 +96,5 @@ def _of_carrying_on(before: Future) -> str:
         each.budget and not each.pays_for_surveys for each in map(before.lake.stream_programmes.__getitem__, acting)
     )
     control = listed([cautions.with_budget(before.lake, name) for name in acting])
-    return f"Carrying on as before means {control}." + " Its surveys are counted at no cost." * are_free
+    free = " It chooses the streams by surveys, which are counted at no cost, and does not repeat the history."
+    return f"Carrying on as before means {control}." + free * are_free

@@ -33,11 +33,11 @@ def of_advice(advice: AdviceNumbers) -> list[Picture]:
     is_placed = any(stream.latitude is not None or stream.row is not None for stream in lake.streams.known)
     invented = " The scenario gives no places, so the streams are spaced evenly around the shore." * (not is_placed)
     invented += " The shore is invented." * (not (lake.streams.shore or lake.habitat.map))
-    free = " Surveys cost nothing in carrying on as before." * any("no cost" in each for each in advice.assumptions)
+    caption = f"What each budget buys, if it is split as advised. The band is the chance's own error, at {held}."
+    if any("no cost" in each for each in advice.assumptions):
+        caption += " Carrying on as before can lie above the curve, since its surveys are counted at no cost."
     return [
-        Picture(
-            "curve", curve, f"What each budget buys, split alike. The band is the chance's own error, at {held}.{free}"
-        ),
+        Picture("curve", curve, caption),
         Picture("fan", fan, f"The lake under each course. Lines are medians, and bands hold {held} of the futures."),
         Picture(
             "map",

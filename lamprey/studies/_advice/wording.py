@@ -1,7 +1,6 @@
 """The sentences of a piece of advice, and its tables as a manager reads them."""
 
 from collections.abc import Iterator, Mapping
-from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._advice.numbers import AdviceNumbers
+from lamprey.studies._conditioning.nouns import named, noun_for
 from lamprey.studies._conditioning.wording import bracketed
 from lamprey.studies.wording import _percent
 from lamprey.systems.lake_wording import METHODS
@@ -16,40 +16,8 @@ from lamprey.words import briefly, listed
 
 SELDOM, ALWAYS = 0.1, 0.95
 STILL_FALLING, FEWEST_YEARS = 0.9, 4
-NOUNS = {
-    "spawning.hatchlings": "the number of young that a female leaves",
-    "spawning.smell": "the share of spawners that follow the smell of larvae",
-    "spawning.lake_variation": "the size of the lake's good and bad years",
-    "spawning.lake_persistence": "the persistence of good and bad years",
-    "larvae.death": "the larvae's weekly death rate",
-    "larvae.growth": "the larvae's growth rate",
-    "larvae.crowding": "the effect of crowding on the larvae",
-    "larvae.variation": "the spread of the larvae's growth",
-    "lamprey.death": "the feeding lampreys' weekly death rate",
-    "lamprey.attack": "the lampreys' attack rate",
-    "adults.other_fish": "the lampreys' use of other fish",
-    "adults.host_survival": "the share of the fish that survive an attack",
-    "prey.breed": "the prey's breeding rate",
-    "prey.death": "the prey's death rate",
-    "streams.room": "the lake's room for prey",
-    "sex.curve": "the way in which sex follows growth",
-    "sex.midpoint": "the growth at which half the larvae become male",
-    "sex.steepness": "the steepness of the sex curve",
-    "streams.unfound": "the share of habitat that nobody has found",
-    "streams.capacity_factor": "the streams' true room for larvae, over the table's",
-    "streams.reach": "the share of a stream that lampricide reaches",
-    "streams.fixed_cost": "the fixed cost of a treatment",
-    "streams.cost_per_larva": "the cost of a treatment for each larva",
-    "observation.index_factor": "the number of adults for each unit of the index",
-    "control.*.survey_cost": "the price of a survey",
-    "control.*.survey_error": "the error of a survey",
-}
-OF_A_METHOD = {
-    "lampricide": {"strength": "the share of larvae that a treatment kills"},
-    "trapping": {"strength": "the share of spawners that traps catch", "cost": "the price of trapping a stream"},
-    "barrier": {"strength": "the share of a stream that a barrier closes", "cost": "the price of a barrier"},
-    "sterile_males": {"strength": "the vigour of sterile males", "cost": "the price of a sterile male"},
-}
+RECENT_YEARS, HOPEFUL = 10, 0.75
+"""The same money is doubted if it leaves less than this share of those years' adults."""
 SOURCES = {
     "unfound": "habitat that nobody has found (streams.unfound)",
     "untreated": "streams that are never treated, or that lampricide cannot reach at all",
@@ -58,30 +26,25 @@ SOURCES = {
 
 
 def finding(advice: AdviceNumbers) -> list[str]:
-    said = [*_answer(advice), *_use(advice), _against_carrying_on(advice)]
-    if advice.setup["reachable"]:
-        said += [*_ties(advice.alternatives), *_to_measure(advice), *_failure(advice)]
-    return said
+    answer, use = list(_answer(advice)), list(_use(advice))
+    if advice.reachable:
+        details = [*_ties(advice.alternatives), *_to_measure(advice), *_failure(advice)]
+        return [*answer, *use, *_against_carrying_on(advice), *details]
+    beyond = list(_out_of_reach(advice))
+    said = [*answer, *use, *beyond] if answer else [*beyond, *use]
+    return [*said, *_obstacles(advice), *_against_carrying_on(advice)]
 
 
-def noun_for(key: str, lake: Scenario) -> str:
-    """Return the plain words for a key, if there are any."""
-    section, *path = key.split(".")
-    programme = lake.stream_programmes.get(path[0]) if section == "control" else None
-    nouns = (noun for pattern, noun in NOUNS.items() if fnmatchcase(key, pattern))
-    return next(nouns, OF_A_METHOD[programme.method].get(path[-1], "") if programme else "")
-
-
-def _named(key: str, lake: Scenario) -> str:
-    return f"{noun} ({key})" if (noun := noun_for(key, lake)) else key
+def _on_target(advice: AdviceNumbers) -> str:
+    judged = advice.years["year"].tail(advice.setup["judged_years"]).tolist()
+    return f"{advice.name} on target " + (f"from {judged[0]} to {judged[-1]}" if judged[1:] else f"in {judged[0]}")
 
 
 def _answer(advice: AdviceNumbers) -> Iterator[str]:
-    setup, judged = advice.setup, advice.years["year"].tail(advice.setup["judged_years"]).tolist()
-    on_target = f"{advice.name} on target " + (f"from {judged[0]} to {judged[-1]}" if judged[1:] else f"in {judged[0]}")
+    setup, on_target = advice.setup, _on_target(advice)
     chance, wanted, needed = _percent(advice.chance), f"{100 * setup['wanted']:g}%", briefly(setup["needed"])
     error = f"with a standard error of {100 * advice.mc_error:.1f} points" if advice.mc_error else "which all agree"
-    measured = f"The {chance} is measured on {len(advice.runs):,} fresh futures, {error}."
+    measured = f"The {chance} is measured on {len(advice.runs):,} newly simulated futures, {error}."
     if setup["given_budget"] is not None:
         yield f"At its best use, {briefly(advice.budget)} a year has a chance of {chance} of keeping {on_target}."
         yield measured + f" With the same split, {needed} would be the least for {wanted}." * advice.reachable
@@ -95,18 +58,20 @@ def _answer(advice: AdviceNumbers) -> Iterator[str]:
     elif advice.reachable:
         yield f"No control is needed to keep {on_target}, with a chance of {chance}."
         yield measured
-    if not advice.reachable:
-        is_close = bool(advice.curve["chance_high"].max() >= setup["wanted"])
-        yield f"No budget {'was found that keeps' if is_close else 'keeps'} {on_target} with a chance of {wanted}."
-        knee = advice.curve.loc[(advice.curve["budget"] - setup["needed"]).abs().idxmin()]
-        adults = bracketed(*knee[["adults", "adults_low", "adults_high"]])
-        yield (
-            f"A budget of {needed} a year has a chance of {_percent(knee['chance'])} and leaves {adults} adults, and "
-            "more money does little more."
-            + " The futures cannot rule the target out, so ask for more draws."
-            * is_close
-        )
-        yield from _obstacles(advice)
+
+
+def _out_of_reach(advice: AdviceNumbers) -> Iterator[str]:
+    wanted, needed = advice.setup["wanted"], advice.setup["needed"]
+    is_close = bool(advice.curve["chance_high"].max() >= wanted)
+    keeps = "was found that keeps" if is_close else "keeps"
+    yield f"No budget {keeps} {_on_target(advice)} with a chance of {100 * wanted:g}%."
+    if is_close:
+        yield f"There may be one, which more futures could show. Ask for them, as with --draws {4 * len(advice.runs)}."
+    knee = advice.curve.loc[(advice.curve["budget"] - needed).abs().idxmin()]
+    yield (
+        f"A budget of {briefly(needed)} a year has a chance of {_percent(knee['chance'])} and leaves "
+        f"{bracketed(*knee[['adults', 'adults_low', 'adults_high']])} adults, and more money does little more."
+    )
 
 
 def _obstacles(advice: AdviceNumbers) -> Iterator[str]:
@@ -117,9 +82,12 @@ def _obstacles(advice: AdviceNumbers) -> Iterator[str]:
     if np.median(adults[-2:]) < STILL_FALLING**2 * np.median(adults[-4:-2]):
         yield "The adults are still falling at the end, so more years may be enough."
     if sources := advice.setup["sources"]:
-        source = max(sources, key=sources.get)
-        where = f"Where the target is missed, {sources[source]:.0%} of the young lampreys come from {SOURCES[source]}."
-        yield where if sources[source] else "The target is missed even where no larva is left in the streams."
+        largest = [name for name in sorted(sources, key=sources.get, reverse=True) if sources[name] >= SELDOM]
+        shares = "; ".join(f"{sources[name]:.0%} from {SOURCES[name]}" for name in largest)
+        where = f"Where the target is missed, the young lampreys come from these places: {shares}."
+        yield where if largest else "The target is missed even where no larva is left in the streams."
+    for key in advice.information.dropna(subset="saving_high").nlargest(1, "explained")["key"]:
+        yield f"The best thing to measure next is {named(key, advice.scenario)}, which does most to decide the outcome."
     if len(missed) > 1:
         parts = [f"the {name.removesuffix('_seen')} in {share:.0%}" for name, share in missed.items()]
         yield f"Among the futures, the target is missed for {listed(parts)}."
@@ -129,14 +97,26 @@ def _use(advice: AdviceNumbers) -> Iterator[str]:
     used = advice.split.query("spent > 0").sort_values("spent", ascending=False)
     parts = [f"{briefly(row.spent)} on {METHODS[row.method]}" for row in used.itertuples()]
     if parts:
-        yield f"In a mean year it spends {listed(parts)}."
+        yield f"In a mean year, that budget spends {listed(parts)}."
 
 
-def _against_carrying_on(advice: AdviceNumbers) -> str:
-    runs = advice.runs
-    spent, chance = runs["spent_as_before"].mean(), _percent(runs["target_met_as_before"].mean())
+def _against_carrying_on(advice: AdviceNumbers) -> Iterator[str]:
+    runs, past = advice.runs, advice.measured.get("past")
+    spent, chance = runs["spent_as_before"].mean(), runs["target_met_as_before"].mean()
     cost = f"{briefly(spent)} a year" if spent else "nothing"
-    return f"Carrying on as before costs {cost}, and has a chance of {chance}."
+    is_enough = chance >= advice.setup["wanted"] and spent < advice.budget
+    yield f"Carrying on as before costs {cost}, and has a chance of {_percent(chance)}." + (
+        " That is enough already, so these futures give no reason to spend more." * bool(is_enough)
+    )
+    if past is not None and spent:
+        recent, expected = past["adults"].tail(RECENT_YEARS).mean(), runs["adults_as_before"].median()
+        if expected < HOPEFUL * recent:
+            yield (
+                f"Take care: even as before, the model expects {_roughly(expected)} adults, where the record's last "
+                f"years had {_roughly(recent)}. It counts on ordinary years, and on surveys that send each treatment "
+                "where it kills most for the money. If the streams were chosen that well already, this advice may be "
+                "too hopeful."
+            )
 
 
 def _ties(alternatives: pd.DataFrame) -> Iterator[str]:
@@ -156,7 +136,7 @@ def _to_measure(advice: AdviceNumbers) -> Iterator[str]:
     for row in worth[:1]:
         ends = " to ".join(_roughly(row[end]) for end in ("saving_low", "saving_high"))
         yield (
-            f"The best thing to measure next is {_named(row['key'], advice.scenario)}. Knowing it would save about "
+            f"The best thing to measure next is {named(row['key'], advice.scenario)}. Knowing it would save about "
             f"{_roughly(row['saving'])} a year ({ends}), at the same chance."
             + " If you know that price already, set it."
             * ("cost" in row["key"])
@@ -177,7 +157,7 @@ def _failure(advice: AdviceNumbers) -> Iterator[str]:
 
 
 def _condition(lake: Scenario, key: str, relation: str, value: Any) -> str:
-    return f"{_named(key, lake)} is " + (f"{value}" if relation == "equal" else f"{relation} {briefly(value)}")
+    return f"{named(key, lake)} is " + (f"{value}" if relation == "equal" else f"{relation} {briefly(value)}")
 
 
 def _roughly(money: float) -> str:
@@ -196,7 +176,9 @@ def tables_to_read(advice: AdviceNumbers) -> Mapping[str, pd.DataFrame]:
         "Other uses of the same budget": {
             "With": others["strategy"],
             "Chance": others["chance"].map(_percent),
-            "Points gained": _spans(100 * others["difference_low"], 100 * others["difference_high"], "{:+.1f}".format),
+            "Change in the chance, in points": _spans(
+                100 * others["difference_low"], 100 * others["difference_high"], "{:+.1f}".format
+            ),
         },
         "What to measure next": {
             "Value": [noun_for(key, advice.scenario) or key for key in worth["key"]],

@@ -97,7 +97,7 @@ class Conditioned(StoredResult):
         return [
             f"{first} {wording.sampled(self._diagnosis, self.setup['draws'])}",
             *wording.of_the_fit(self.years, self.fit),
-            *wording.of_the_values(self.parameters, self.rivals, self.uninformed),
+            *wording.of_the_values(self.scenario, self.parameters, self.rivals, self.uninformed),
             *self.setup["notes"],
             wording.what_intervals_cover(self.setup["level"], is_conditioned=True),
         ]

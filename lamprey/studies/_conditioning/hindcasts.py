@@ -76,7 +76,8 @@ class Hindcast(StoredResult):
         return {"scores": self.scores, "points": self.points}
 
     def finding(self) -> list[str]:
-        return [*self.doubts, *in_words(self.name, self.scores, self.setup["level"]), *self.setup["notes"]]
+        scored = in_words(self.name, self.scores, self.points, self.setup["level"])
+        return [*self.doubts, *scored, *self.setup["notes"]]
 
     def pictures(self) -> list[Picture]:
         from lamprey.studies._conditioning import figures

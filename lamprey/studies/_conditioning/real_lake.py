@@ -64,9 +64,7 @@ def _after_the_history(lake: Scenario, record: Record) -> Step:
         changes: dict[str, Any] = {f"control.{PROGRAMME}.first_year": later}
         if lake.value(key := f"control.{PROGRAMME}.budget") == load(PRESET).value(key):
             changes[key] = _cost_of_late(lake)
-            note += (
-                f" Its budget is {briefly(changes[key])}, the yearly cost of the history's last years at plain prices."
-            )
+            note += f" Its budget is {briefly(changes[key])}, which is what the history's last years cost, in the mean."
         yield changes, note
 
 

@@ -11,6 +11,7 @@ from aggregate.conditioning._record import Sightings
 from lamprey.words import counted
 
 FORECASTS = {"lake": ("estimate", "low", "high"), "last count": ("naive", "naive_low", "naive_high")}
+ONE_SIDED, FEWEST_ON_A_SIDE = 0.75, 5
 
 
 def naive_forecast(counts: Sightings, years: NDArray[np.int64], level: float) -> dict[str, Any]:
@@ -35,7 +36,17 @@ def scores_of(points: pd.DataFrame, level: float) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def in_words(name: str, scores: pd.DataFrame, level: float) -> list[str]:
+def _of_the_side(points: pd.DataFrame) -> list[str]:
+    """Intervals can hold the counts, and the forecasts still err in one direction."""
+    sides = {"low": (points["estimate"] < points["seen"]).sum(), "high": (points["estimate"] > points["seen"]).sum()}
+    return [
+        f"The forecast was too {side} for {count} of the {len(points)} counts, and advice may err in the same way."
+        for side, count in sides.items()
+        if count >= max(ONE_SIDED * len(points), FEWEST_ON_A_SIDE)
+    ]
+
+
+def in_words(name: str, scores: pd.DataFrame, points: pd.DataFrame, level: float) -> list[str]:
     ours, naive = scores.iloc[0], scores.iloc[1]
     if not ours["counts"]:
         return []
@@ -44,6 +55,7 @@ def in_words(name: str, scores: pd.DataFrame, level: float) -> list[str]:
     return [
         f"The {100 * level:g}% intervals of {name} hold {ours['coverage']:.0%} of "
         f"{counted(int(ours['counts']), 'later count')}, and their ends lie {ours['width']:.1f}-fold apart.",
+        *_of_the_side(points),
         f"The mean error of the logarithm is {ours['error']:.2f}, against {naive['error']:.2f} for repeating the last "
         "count" + (f": {share:.2f} times as large." if np.isfinite(share) else "."),
         f"{interval_score}."

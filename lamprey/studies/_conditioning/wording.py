@@ -6,8 +6,10 @@ import pandas as pd
 
 from aggregate.conditioning._record import Record
 from lamprey.scenarios._records import in_words
+from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._conditioning.diagnosis import ENOUGH_DRAWS, LEAST_CHANCE, Diagnosis
-from lamprey.words import briefly, listed
+from lamprey.studies._conditioning.nouns import named
+from lamprey.words import briefly, counted, listed
 
 OUTLYING = 3.5
 """Standard deviations from what the earlier years led to expect."""
@@ -26,7 +28,10 @@ def what_was_fitted(name: str, record: Record) -> str:
 def sampled(found: Diagnosis, wanted: int) -> str:
     short = f", short of the {wanted:,} that were asked for" * (found.effective < 0.99 * wanted)
     few = " So few will do for a trial, but not for intervals to quote." * (found.effective < 0.99 * ENOUGH_DRAWS)
-    return f"The {found.tried:,} draws that were tried are worth {found.effective:,.0f} equal ones{short}.{few}"
+    return (
+        f"Of the {found.tried:,} draws that were tried, those that fit better count for more. Together they are as "
+        f"precise as {found.effective:,.0f} that count equally{short}.{few}"
+    )
 
 
 def doubts(found: Diagnosis, wanted: int, fit: pd.DataFrame) -> list[str]:
@@ -57,26 +62,35 @@ def _sighting(row: "pd.Series[float] | pd.DataFrame") -> str:
 
 def of_the_fit(years: pd.DataFrame, fit: pd.DataFrame) -> list[str]:
     last = years.iloc[-1]
-    said = [f"In {last['year']:.0f} the lake had {bracketed(*last[['adults', 'adults_low', 'adults_high']])} adults."]
+    counts = fit[fit["kind"] == fit["kind"].iloc[0]]
+    explained = counts["seen"].between(counts["expected_low"], counts["expected_high"]).sum()
+    others = " The others are put down to good and bad years, and to errors of counting." * int(explained < len(counts))
+    said = [
+        f"The lake fits its record. Its streams and treatments alone explain {explained} of the "
+        f"{counted(len(counts), 'count')}.{others}",
+        f"In {last['year']:.0f} the lake had {bracketed(*last[['adults', 'adults_low', 'adults_high']])} adults.",
+    ]
     if far := [_sighting(row) for _, row in fit[fit["surprise"].abs() > OUTLYING].iterrows()]:
         said.append(f"The lake can hardly explain the {listed(far[:MOST_NAMED])}. Check for a slip in the table.")
     return said
 
 
-def of_the_values(ranges: pd.DataFrame, rivals: pd.DataFrame, untold: Sequence[str]) -> list[str]:
+def of_the_values(lake: Scenario, ranges: pd.DataFrame, rivals: pd.DataFrame, untold: Sequence[str]) -> list[str]:
     of_the_lake = ranges[~ranges.index.isin(untold) & ~ranges.index.str.startswith("observation.")]
     told = of_the_lake.loc[(of_the_lake["shift"] ** 2 - of_the_lake["width"] ** 2).nlargest(MOST_NAMED).index]
-    changes = [
-        f"{key} is {bracketed(row['estimate'], row['low'], row['high'])}, where its range was "
-        f"{briefly(row['prior_low'])} to {briefly(row['prior_high'])}"
+    said = [
+        f"The record puts {named(str(key), lake)} at {bracketed(row['estimate'], row['low'], row['high'])}, where its "
+        f"range was {briefly(row['prior_low'])} to {briefly(row['prior_high'])}."
         for key, row in told.iterrows()
     ]
-    said = [f"The record says most about these values: {'; '.join(changes)}."] if changes else []
     for key, rows in rivals[~rivals["key"].isin(untold)].groupby("key"):
         best = rows.loc[rows["chance"].idxmax()]
         said.append(f"{key} is {best['value']} with a chance of {best['chance']:.0%}, from {best['prior_chance']:.0%}.")
     if untold:
-        said.append(f"The record says next to nothing about {listed(untold)}, so what was assumed still stands.")
+        said.append(
+            f"The record says next to nothing about {counted(len(untold), 'value')}, for which what was assumed still "
+            f"stands. The manual's page on parameters explains each: {listed(untold)}."
+        )
     return said
 
 

@@ -31,6 +31,13 @@ def files(tmp_path, monkeypatch):
     return write
 
 
+def test_it_names_an_assumed_price_and_a_treated_stream_without_larvae(files):
+    files({"streams.csv": "name,larvae,cost\nElm,0,5000\nAsh,1e6,\n"})
+    said = " ".join(lamprey.check("bay.toml").finding())
+    assert "no cost for 1 of its 2 streams" in said
+    assert "no larvae for Elm" in said
+
+
 def test_it_shows_what_was_understood_and_the_studies_show_the_same_notes(files, capsys):
     files({})
     assert main(["check", "bay.toml", "record.csv", "--out", "check"]) == 0

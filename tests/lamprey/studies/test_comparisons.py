@@ -141,3 +141,8 @@ def test_a_finding_names_an_outcome_that_some_runs_lack(small, study, said):
 
     found = study(lamprey.load(small, {"steps": 20}), seed=1, measure=odd, workers=1)
     assert re.search(said, " ".join(found.finding()))
+
+
+def test_a_comparison_says_which_species_died_out(small):
+    doomed = lamprey.load(small, {"lamprey.death": 0.9, "name": "doomed"})
+    assert "In doomed, the lampreys died out in 3 of 3 runs." in lamprey.compare(small, doomed, replicates=3).finding()

@@ -103,7 +103,7 @@ def test_strategies_that_cannot_be_told_apart_are_said_to_be(advice):
 @pytest.mark.parametrize(
     ("settings", "years", "cause"),
     [
-        ({"streams.unfound": 0.3}, 12, "come from habitat that nobody has found"),
+        ({"streams.unfound": 0.3}, 12, "from habitat that nobody has found"),
         ({"streams.reach": 0.1}, 12, "survive in the treated streams"),
         ({"control.programme.streams": ["Oak"]}, 12, "streams that are never treated"),
         ({}, 2, "Time stands in the way"),
@@ -175,6 +175,18 @@ def test_a_conditioned_lake_is_advised_on_the_managers_target_from_its_own_count
     assert advice.years["on_target"][0] == 0  # whatever the third count is
     assert advice.years["on_target"].iloc[-1] == advice.chance > 0.5
     assert "from 2021 to 2023" in advice.finding()[0]
+
+
+def test_it_warns_if_the_same_money_is_expected_to_do_far_better_than_it_did(fitted):
+    advice = lamprey.advise(fitted, budget=4e5, **ALONE)
+    recent = advice.measured["past"]["adults"].tail(10).mean()
+    for share, is_said in ((0.5, True), (0.9, False)):
+        advice.runs[["adults_as_before", "spent_as_before"]] = share * recent, 1e5
+        assert ("may be too hopeful" in said(advice)) == is_said
+
+
+def test_it_says_that_the_price_of_treatments_is_assumed(advice):
+    assert any(each.startswith("The table gives no cost for 3 of its 3 streams") for each in advice.assumptions)
 
 
 def test_the_changes_give_the_same_run_in_a_lake_that_is_run_whole(plain):

@@ -165,7 +165,7 @@ def test_an_index_keeps_its_unknown_factor_when_all_else_is_known(lake, record):
         ({"scenario": "classic"}, "lake"),
         ({"draws": 10**6}, "10,000"),
         ({"level": 90}, "level"),
-        ({"record": pd.DataFrame({"year": [1990], "adults": [5]})}, "begins in 1990"),
+        ({"record": pd.DataFrame({"year": [1990], "adults": [5]})}, "counts end in 1990"),
     ],
 )
 def test_what_cannot_be_conditioned_is_refused(lake, record, changes, named):

@@ -1,10 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
 import lamprey
-from lamprey.studies._conditioning.scores import scores_of
+from lamprey.studies._conditioning.scores import _of_the_side, scores_of
 from tests.lakes import cohorts, quietly
 from tests.sampling import assert_near
 
@@ -96,6 +98,12 @@ def test_a_hindcast_sees_the_later_treatments_and_nothing_of_the_later_record(la
     with pytest.warns(lamprey.InputWarning, match="no treatment from 2010 to 2014"):  # nor the preset's budget
         treated = lamprey.hindcast(lake, record, [2008], 6, values=values, **QUICK).points
     assert 0.2 < treated["estimate"].iloc[2] / one["estimate"].iloc[2] < 0.7
+
+
+@pytest.mark.parametrize(("low", "said"), [(8, ["low for 8"]), (6, []), (1, ["high for 9"])])
+def test_forecasts_that_err_to_one_side_are_said_to(low, said):
+    points = pd.DataFrame({"seen": 10, "estimate": [9] * low + [11] * (10 - low)})
+    assert re.findall(r"too (\w+ for \d+)", " ".join(_of_the_side(points))) == said
 
 
 def test_scores_are_of_the_logarithms():
