@@ -106,7 +106,7 @@ def _against_carrying_on(advice: AdviceNumbers) -> Iterator[str]:
     cost = f"{briefly(spent)} a year" if spent else "nothing"
     is_enough = chance >= advice.setup["wanted"] and spent < advice.budget
     yield f"Carrying on as before costs {cost}, and has a chance of {_percent(chance)}." + (
-        " That is enough already, so these futures give no reason to spend more." * bool(is_enough)
+        " So these futures do not show that more money is needed, though others might." * bool(is_enough)
     )
     if past is not None and spent:
         recent, expected = past["adults"].tail(RECENT_YEARS).mean(), runs["adults_as_before"].median()
