@@ -18,11 +18,12 @@ from lamprey.reading.notes import _unwarned
 CLAIMS: dict[str, Any] = {}
 LAKES = ("superior", "ontario")
 RIVALS = {"uncertain.sex.curve": {"one_of": ["logistic", "fixed"]}, "uncertain.sex.male_share": [0.35, 0.7]}
+FEW_RANGES = {"uncertain": False, "uncertain.streams.capacity_factor": [1, 9], "spawning.lake_variation": 0.4}
 
 
 def rivals_of(lab: Lab, name: str) -> pd.DataFrame:
     folder = field_data() / name
-    values = {"streams.table": folder / "streams.csv"} | lab.size({}, quick={"uncertain": False}) | RIVALS
+    values = {"streams.table": folder / "streams.csv"} | lab.size({}, quick=FEW_RANGES) | RIVALS
     values["control.history"] = {"method": "lampricide", "treatments": folder / "treatments.csv"}
     options = lab.size({"draws": 300}, quick={"draws": 20, "where": {"year": "..1990"}})
     with _unwarned():

@@ -34,7 +34,7 @@ SMALLER = {
     "condition": SMALL_FIT,
     "hindcast": SMALL_FIT,
     "forecast": FEW_DRAWS,
-    "advise": [*FEW_DRAWS, "--years", "8"],
+    "advise": [*FEW_DRAWS, "--years", "6"],
     "validate": ["--effort", "0.25"],
 }
 """Flags that are added to the commands that would take minutes."""
@@ -84,8 +84,32 @@ PROMISED = {
 }
 
 
+@pytest.fixture(scope="module")
+def made():
+    return {}
+
+
+@pytest.fixture
+def carry_out(cli, made, tmp_path_factory):
+    """Several pages begin with the same slow commands on the example, whose folders are made once and then copied."""
+    so_far = []
+
+    def command(words):
+        is_shared = words[0] in ("condition", "advise") and words[-2] == "--out" and not Path("my-lake.toml").exists()
+        so_far.extend(words * is_shared)
+        if is_shared and tuple(so_far) in made:
+            shutil.copytree(made[tuple(so_far)], words[-1])
+            return
+        done = cli(*words, *SMALLER.get(words[0], ()))
+        assert done.code == 0, f"lamprey {shlex.join(words)}\n{done.err}"
+        if is_shared:
+            made[tuple(so_far)] = shutil.copytree(words[-1], tmp_path_factory.mktemp("made") / "folder")
+
+    return command
+
+
 @each([page for page in PAGES if examples(page)])
-def test_a_page_works_as_written_from_top_to_bottom(path, cli):
+def test_a_page_works_as_written_from_top_to_bottom(path, cli, carry_out):
     shutil.copytree(ROOT / "examples", "examples")
     namespace = {"__name__": "example"}
     for language, file, text in examples(path):
@@ -95,8 +119,7 @@ def test_a_page_works_as_written_from_top_to_bottom(path, cli):
             exec(compile(text, path.name, "exec"), namespace)
         elif language == "sh":
             for words in commands(text):
-                done = cli(*words, *SMALLER.get(words[0], ()))
-                assert done.code == 0, f"lamprey {shlex.join(words)}\n{done.err}"
+                carry_out(words)
     for file in [file for language, file, _ in examples(path) if language == "toml"]:
         assert file, "give the scenario a title, so that it is tried"
         done = cli("sweep" if file == "study.toml" else "run", file, "--no-pictures")

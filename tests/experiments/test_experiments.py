@@ -1,5 +1,7 @@
 """The committed records match the scripts, the model and the manual."""
 
+from numbers import Real
+
 import pytest
 
 from experiments.lab.bench import NoFieldDataError
@@ -16,8 +18,9 @@ def test_the_record_comes_from_this_script_and_this_model(name):
         quick = fingerprint(name)
     except NoFieldDataError as reason:
         pytest.skip(str(reason))
-    near = {key: its if isinstance(its, str) else pytest.approx(its, rel=1e-4) for key, its in record["quick"].items()}
-    assert quick == near, again
+    numbers = {key: pytest.approx(its, rel=1e-4) for key, its in record["quick"].items() if isinstance(its, Real)}
+    assert numbers, "its quick run has to give a number, or no change could show"
+    assert quick == record["quick"] | numbers, again
 
 
 def test_every_record_has_its_experiment():
