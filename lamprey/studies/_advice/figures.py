@@ -35,7 +35,7 @@ def of_advice(advice: AdviceNumbers) -> list[Picture]:
     invented += " The shore is invented." * (not (lake.streams.shore or lake.habitat.map))
     caption = f"What each budget buys, if it is split as advised. The band is the chance's own error, at {held}."
     if any("no cost" in each for each in advice.assumptions):
-        caption += " Carrying on as before can lie above the curve, since its surveys are counted at no cost."
+        caption += " Carrying on as before can lie above it: its surveys are free, and the split suits one budget best."
     return [
         Picture("curve", curve, caption),
         Picture("fan", fan, f"The lake under each course. Lines are medians, and bands hold {held} of the futures."),
