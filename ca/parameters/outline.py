@@ -70,7 +70,9 @@ def zoom_of(outline: Outline, streams: Streams, scale: int) -> float:
 def scale_for(streams: Streams, cells: int = USUAL_CELLS) -> int:
     """Return the least scale at which the streams fit into `cells`."""
     scale, capacities = ceil(streams.capacity / cells), streams.capacities
-    while sum(_blocks(capacities / scale)) > cells:
+    total = float(capacities.sum())
+    # Rounding spares under a cell for each stream, so most scales need no count.
+    while total / scale > cells + len(capacities) or sum(_blocks(capacities / scale)) > cells:
         scale += 1 + scale // 1000
     return scale
 
