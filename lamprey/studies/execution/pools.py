@@ -23,6 +23,12 @@ SECONDS_TO_CONNECT = 10
 SECONDS_TO_FIND_A_WORKER = 60
 SECONDS_BETWEEN_HEAD_COUNTS = 2.0
 SHARED_BY_A_CLUSTER = ("python", "dask", "distributed")
+_OF_A_WORKER = {
+    "OPENBLAS_NUM_THREADS": "1",
+    # Otherwise Linux takes back each short run's memory, and clears it again for the next.
+    "MALLOC_TOP_PAD_": str(2**25),
+    "MALLOC_MMAP_THRESHOLD_": str(2**24),
+}
 
 
 class Pool(NamedTuple):
@@ -64,9 +70,7 @@ def process_pool(workers: int) -> Iterator[Pool]:
     from loky import ProcessPoolExecutor
 
     lifeline, held = Pipe(duplex=False)
-    executor = ProcessPoolExecutor(
-        workers, initializer=_live_with_the_study, initargs=(lifeline,), env={"OPENBLAS_NUM_THREADS": "1"}
-    )
+    executor = ProcessPoolExecutor(workers, initializer=_live_with_the_study, initargs=(lifeline,), env=_OF_A_WORKER)
     try:
         yield Pool(executor, lambda: workers)
     except BrokenExecutor as error:
