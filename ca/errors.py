@@ -15,10 +15,10 @@ def unknown_name(what: str, name: str, known: Iterable[str], most: int | None = 
     return f"unknown {what} '{name}'.{_suggestion(name, names)}{allowed}"
 
 
-def _suggestion(name: str, known: list[str]) -> str:
+def _suggestion(name: str, known: list[str], cutoff: float = 0.6) -> str:
     """A name that only lacks some words, as Black does of Black River, is near too."""
     folded, wanted = {each.casefold(): each for each in known}, name.casefold()
     longer = [each for each in folded if wanted and (each.startswith(f"{wanted} ") or wanted.startswith(f"{each} "))]
-    nearest = [folded[each] for each in longer] or get_close_matches(name, known, n=1)
-    nearest = nearest or [folded[each] for each in get_close_matches(wanted, folded)]
+    nearest = [folded[each] for each in longer] or get_close_matches(name, known, 1, cutoff)
+    nearest = nearest or [folded[each] for each in get_close_matches(wanted, folded, 1, cutoff)]
     return f" Did you mean '{nearest[0]}'?" if nearest else ""

@@ -22,7 +22,13 @@ UNDONE = re.compile(
     r"|excluded?|inactive|deleted|rejected|invalid|void)\b"
 )
 NOT_YET = re.compile(r"^(planned|proposed|scheduled|pending)\b")
-NOT_LAMPRICIDE = re.compile(r"(none|no|barriers?|trap\w*|steril\w*( males?)?|surveys?|assessment)")
+LAMPRICIDES = re.compile(r"tfm|bayluscide|bayer|niclosamide|lampricide", re.IGNORECASE)
+NOT_LAMPRICIDE = re.compile(
+    r"none|no|(?!above|below|after|before)(\w+ )?(barriers?|trap\w*|steril\w*( males?)?|surveys?|assessments?)( \w+)?"
+)
+HEADS_A_REASON_AGAINST = re.compile(r"cancel|postpon|defer|exclu[ds]|\bomit|outlier|reject|suspect|discard")
+HEADS_A_CHOICE = re.compile(r"^(use|used|include|included|keep|valid)\b")
+HEADS_AN_AMOUNT = re.compile(r"treat|tfm|lampricide|dose|appl|^(n|freq|frequency|count|number|times|amount|kg|lbs?)$")
 COUNTS_IF = ("include", "included", "use", "used", "keep", "valid", "active", "status", "in model")
 COUNTS_UNLESS = ("exclude", "excluded", "omit", "skip", "deleted", "invalid", "inactive")
 TREATED_IF = (
@@ -36,7 +42,7 @@ TREATED_IF = (
     "treatment status",
 )
 TREATED_UNLESS = ("cancelled", "canceled", "postponed", "deferred", "untreated", "not treated")
-LAKE_HEADER = re.compile(r"(great ?)?lake ?(name|id|code|no|nr|num|number)?")
+LAKE_HEADER = re.compile(r"(great ?)?lake ?(name|id|code|no|nr|num|number|basin)?")
 OF_THE_LAND = ("name", "stream", "river", "county", "township", "town", "state", "province", "district")
 OTHER_GROUPS = ("species", "scenario", "replicate", "seed")
 GREAT_LAKES, ALSO_STATES = {"superior", "huron", "erie", "champlain"}, {"michigan", "ontario"}
@@ -59,9 +65,14 @@ def lake_columns(table: Table) -> list[str]:
     """Find them by their headers, or else by the lakes that they name."""
 
     def names_lakes(column: str) -> bool:
-        named = {lake_key(label) for label in labels_of(table, column)}
-        is_clear = bool(named & GREAT_LAKES) or name_key(column) in ("basin", "waterbody", "water body")
-        return is_clear and len(named) > 1 and named <= LAKES
+        labels = labels_of(table, column)
+        named = set(map(lake_key, labels))
+        if name_key(column) in ("basin", "waterbody", "water body"):
+            lakes = named & {*LAKES, *(lake[:3] for lake in LAKES)}
+            lakes |= {lake_key(label) for label in labels if re.search(r"^lake | lake$", label.casefold())}
+        else:
+            lakes = named & LAKES if named & GREAT_LAKES else set()
+        return len(lakes) > max(len(named) / 2, 1)
 
     others = [column for column in table.columns if column not in table.named(*OF_THE_LAND)]
     return [each for each in others if LAKE_HEADER.fullmatch(bare_key(each))] or list(filter(names_lakes, others))
@@ -104,23 +115,36 @@ Doubts = Iterator[tuple[NDArray[np.bool_], str]]
 def doubts_on_any_row(table: Table, column: str) -> Doubts:
     texts = [text.casefold() for text in table.texts(column)]
     yield np.array([bool(UNDONE.search(text)) for text in texts], bool), "could mean that this row does not count"
+    yield from _doubts_by_header(table, column)
     if name_key(column) in ("unit", "units"):
         yield np.array([multiple_in(text) != 1 for text in texts], bool), "could be the unit of this row's numbers"
 
 
-def doubts_on_treatments(table: Table, column: str) -> Doubts:
+def _doubts_by_header(table: Table, column: str) -> Doubts:
+    header, doubt = bare_key(column), "could mean that this row does not count"
+    if HEADS_A_REASON_AGAINST.search(header):
+        yield np.nan_to_num(answers(table, column)) != 0, doubt
+    if HEADS_A_CHOICE.search(header):
+        yield answers(table, column) == 0, doubt
+    if header == "status":
+        yield np.array([bool(NOT_YET.search(text.casefold())) for text in table.texts(column)], bool), doubt
+
+
+def doubts_on_treatments(table: Table, column: str, *, lists_every_year: bool) -> Doubts:
+    """A table that `lists_every_year` for every stream most likely has rows for the years without a treatment."""
     texts, said = [text.casefold() for text in table.texts(column)], answers(table, column)
     is_undone = [bool(UNDONE.search(text) or NOT_YET.search(text)) for text in texts]
     yield np.array(is_undone, bool), "could mean that this treatment was not made"
+    yield from _doubts_by_header(table, column)
     if re.search(r"treat|method|type|kind|action|activity|control", column.casefold()):
-        is_other = [bool(NOT_LAMPRICIDE.fullmatch(text)) for text in texts]
+        is_other = [bool(NOT_LAMPRICIDE.fullmatch(text)) and not LAMPRICIDES.search(text) for text in texts]
         yield np.array(is_other, bool), "could mean that this is not a treatment with lampricide"
     if re.search(YEAR, column):
         yield ~np.isnan(said), "could be a treatment, but its column is not named for one year"
     is_switch = all(is_missing(text) or text in ("0", "1", "0.0", "1.0") or not readings(text) for text in texts)
-    is_dose = re.search(r"treat|tfm|lampricide|dose|appl", column.casefold())
-    if (is_switch or is_dose) and (said > 0).any() and not (said < 0).any():
-        yield (said == 0) | (np.isnan(said) & is_switch), "could say that the row does not count"
+    is_amount = lists_every_year or HEADS_AN_AMOUNT.search(bare_key(column))
+    if (is_switch or is_amount) and (said > 0).any() and not (said < 0).any():
+        yield (said == 0) | (np.isnan(said) & (is_switch or lists_every_year)), "could say that the row does not count"
     is_year = np.array([bool(re.fullmatch(r"(19|20)\d\d(\.0)?", text)) for text in texts])
     if np.all(is_year | np.isnan(said)):
         yield is_year, "could be the year of another treatment"

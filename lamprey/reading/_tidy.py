@@ -15,8 +15,8 @@ from lamprey.reading.names import YEAR, name_key, year_in_header
 from lamprey.reading.numbers import is_missing, readings
 
 MOST_ROWS = 200_000
-UNNAMED = re.compile(r"column \d+|unnamed: \d+|\.\.\.\d+|x(\.\d)?|level 0", re.IGNORECASE)
-"""What this reader, pandas and R call a column that has no header."""
+UNNAMED = re.compile(r"column \d+|unnamed: \d+|\.\.\.\d+|x(\.\d)?|level 0|row labels", re.IGNORECASE)
+"""What this reader, pandas, R and Excel's pivot tables call a column that has no header."""
 NUMBERINGS = ("index", "row", "#", "no", "no.", "nr")
 FOOTNOTED = re.compile(r"(?!10[¹²³⁰⁴-⁹])(.*\d)\s*(?:[*†‡§¶#]+|[¹²³⁰⁴-⁹ᵃᵇᶜᵈᵉᶠ]+|[a-f]|\([a-z]\)|\[\w\])")
 SEPARATOR = re.compile(rf"\s*(?:[;,|&\n]|\band\b)\s*(?:and\b\s*)?|(?<=\d{{4}})\s+(?={YEAR}\b)")
@@ -87,25 +87,35 @@ def exploded(table: Table, column: str, parts_of: Callable[[str], list[str]]) ->
 
 def years_apart(table: Table, column: str) -> Table:
     """Part cells such as "1960, 1964" and "1960-64". Under "year", a column of cells like 1960-61 has seasons."""
-    texts = [text for text in table.texts(column) if not is_missing(text)]
-    longest = max((len(_span(text)) for text in texts), default=0)
-    like_seasons = sum(len(_span(text)) == 2 and not re.search(r"[a-z.:]", text) for text in texts)
-    if longest <= 2 and 2 * like_seasons > len(texts) and "years" not in name_key(column):
+    texts, heading = [text for text in table.texts(column) if not is_missing(text)], name_key(column)
+
+    def span_of(part: str) -> list[str]:
+        return [] if _may_be_month(part) and "years" not in heading else _span(part)
+
+    parts = [part for text in texts for part in _times_in(text)]
+    longest = max((len(span_of(part)) for part in parts), default=0)
+    like_seasons = sum(len(span_of(text)) == 2 and not re.search(r"[a-z.:]", text) for text in texts)
+    if longest <= 2 and 2 * like_seasons > len(texts) and "years" not in heading:
         return table
     table.refuse(
         column, [bool(re.fullmatch(rf"{YEAR}\.{YEAR}", text)) for text in table.texts(column)], "could be two years."
     )
-    if longest > 2:
-        months = [bool(SPAN.fullmatch(text)) and not _span(text) for text in table.texts(column)]
-        table.refuse(column, months, "could be a span of years, or a month. Write both years in full.")
-    if spans := [part for text in texts for part in _times_in(text) if _span(part)]:
+    has_months = re.search("date|month", heading) or any(_may_be_month(part) and not _span(part) for part in parts)
+    if longest > 2 or not has_months:
+        unclear = {part for part in parts if SPAN.fullmatch(part) and not span_of(part)}
+        is_unclear = [not unclear.isdisjoint(_times_in(text)) for text in table.texts(column)]
+        table.refuse(column, is_unclear, "could be a span of years, or a month. Write both years in full.")
+    if spans := list(filter(span_of, parts)):
         table.note(f"Took a span in {column}, such as '{spans[0]}', for each of its years.")
-    return exploded(table, column, lambda text: [year for part in _times_in(text) for year in _span(part) or [part]])
+    return exploded(table, column, lambda text: [year for part in _times_in(text) for year in span_of(part) or [part]])
 
 
 def _times_in(text: str) -> list[str]:
     """The comma of "May 1, 1960" parts nothing, since it leaves a part without a year."""
     parts = [part.rstrip("*†") for part in SEPARATOR.split(text) if part]
+    for at in range(1, len(parts)):  # as in "1960, 64, 68"
+        if re.fullmatch(YEAR, parts[at - 1]) and re.fullmatch(r"\d\d", parts[at]):
+            parts[at] = (_span(f"{parts[at - 1]}-{parts[at]}") or [parts[at]])[-1]
     return parts if parts and all(re.search(YEAR, part) for part in parts) else [text]
 
 
@@ -114,8 +124,13 @@ def _span(text: str) -> list[str]:
         return []
     first, last = int(found[1]), int(found[1][: 4 - len(found[2])] + found[2])
     last += 100 * (len(found[2]) == 2 and last < first and first % 100 >= 70)
-    may_be_month = len(found[2]) == 2 and 0 < int(found[2]) <= LAST_MONTH and last != first + 1
-    return [] if may_be_month else [str(year) for year in range(first, last + 1)]
+    return [str(year) for year in range(first, last + 1)]
+
+
+def _may_be_month(text: str) -> bool:
+    """Tell 2004-08, but not the season 2004-05."""
+    found = SPAN.fullmatch(text)
+    return bool(found and len(found[2]) == 2 and 0 < int(found[2]) <= LAST_MONTH and len(_span(text)) != 2)
 
 
 def year_columns(table: Table) -> dict[str, int]:

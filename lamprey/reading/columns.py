@@ -82,7 +82,7 @@ class Table:
         whole = [column for column in self.columns if name_key(column) in keys]
         stems = {column: split_unit(column)[0] for column in self.columns}
         with_units = [column for column, stem in stems.items() if name_key(stem) in keys]
-        with_signs = [column for column, stem in stems.items() if bare_key(stem) in keys]
+        with_signs = [column for column, stem in stems.items() if keys & {bare_key(stem), bare_key(column)}]
         return list(dict.fromkeys(whole + with_signs)) if loosely else whole or with_units or with_signs
 
     def match(self, *names: str) -> str | None:
@@ -97,8 +97,9 @@ class Table:
 
     def find(self, name: str) -> str:
         if (column := self.match(name)) is None:
+            near = _suggestion(name, self.columns, cutoff=0.7)  # or "area" would be offered for "larvae"
             found = f"Its columns are: {', '.join(self.columns)}."
-            raise InputError(f"{self.source}: the column '{name}' is missing.{_suggestion(name, self.columns)} {found}")
+            raise InputError(f"{self.source}: the column '{name}' is missing.{near} {found}")
         return column
 
     def unit(self, name: str, expected: Iterable[str] = ()) -> str:

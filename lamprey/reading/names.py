@@ -30,8 +30,8 @@ SQUARE_METRES = _spellings({"m2": 1, "ha hectare": 1e4, "km2": 1e6, "acre": 4046
 UNITS = {*MILLIMETRES, *YEARS, *MASSES, *SQUARE_METRES}
 MULTIPLES = {
     r"hundreds|\b100s|[x\u00d7*] ?100\b(?![,. ]0)": 1e2,
-    r"million|\bmio\b|(?<!\d)1([,. ]?000){2}(?![,. ]?0)|10(\^6|⁶)|\bm ?[$€£]|[$€£] ?m\b": 1e6,
-    r"thousand|(?<![\d,.])['\u2019]?(1[,. ]?)?000(?![,. ]?0)|10(\^3|³)|^k$|\bk ?[$€£]|[$€£] ?k\b": 1e3,
+    r"million|\bmio\b|(?<!\d)1([,. ]?000){2}(?![,. ]?0)|10(\^6|⁶)|\b1e\+?0?6|\bm ?[$€£]|[$€£] ?m\b": 1e6,
+    r"thousand|(?<![\d,.])['\u2019]?(1[,. ]?)?000(?![,. ]?0)|10(\^3|³)|\b1e\+?0?3|^k$|\bk ?[$€£]|[$€£] ?k\b": 1e3,
 }
 TWIN = re.compile(r" \(column \d+\)$")
 """What tells apart columns that a file gives one name."""
@@ -57,8 +57,8 @@ def unguarded(cell: str) -> str:
 
 
 def bare_key(name: str) -> str:
-    """Leave out the signs that decorate a header too, as in "Cost $", "# larvae" and "Year:"."""
-    return name_key(re.sub(r"[#*$€£%°:?.†]", " ", name))
+    """Leave out the signs that decorate a header too, as in "Cost $" and "# larvae", and part "StreamName"."""
+    return name_key(re.sub(r"[#*$€£%°:?.†]|(?<=[a-z])(?=[A-Z])", " ", name))
 
 
 def year_in_header(header: str) -> int | None:

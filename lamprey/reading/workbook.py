@@ -9,6 +9,7 @@ from typing import Any
 from zipfile import ZipFile
 
 from ca.errors import InputError, unknown_name
+from lamprey.reading._counting import TICKS
 from lamprey.reading.numbers import Cell
 from lamprey.reading.rows import COMMENT, Row, tidied
 from lamprey.reading.text import MEGABYTE
@@ -83,8 +84,11 @@ def _rows(page: Any, source: str) -> list[Row]:
         grid[cell.row][cell.column - 1] = _cell(cell.value)
     for merged in page.merged_cells.ranges:  # a value merged down a column holds for each of its rows
         if merged.min_row in grid and merged.min_col <= width:
+            value = grid[merged.min_row][merged.min_col - 1]
+            across = merged.size["columns"] if str(value).casefold() in TICKS else 1  # and a tick for each column too
             for number in grid.keys() & range(merged.min_row, merged.max_row + 1):
-                grid[number][merged.min_col - 1] = grid[merged.min_row][merged.min_col - 1]
+                for column in range(merged.min_col - 1, min(merged.min_col - 1 + across, width)):
+                    grid[number][column] = value
     rows = []
     for number, cells in grid.items():
         comment = isinstance(cells[0], str) and cells[0] != "#" and bool(COMMENT.match(cells[0]))

@@ -10,6 +10,7 @@ from aggregate.ode.model import Array
 from ca.errors import InputError
 from lamprey.reading.columns import Table
 from lamprey.reading.names import multiple_in, name_key, split_unit
+from lamprey.scenarios._lake_tables import plain_amounts
 from lamprey.words import listed
 
 LEAST_ERROR, WIDEST_CV = 0.01, 3
@@ -65,7 +66,14 @@ def errors_of(table: Table, count: str, columns: dict[str, str], counts: Array, 
         # An interval is symmetric on the scale on which it was computed.
         is_of_logs = abs(np.sqrt(low * high) - counts) < abs((low + high) / 2 - counts)
         errors = np.where(is_of_logs, np.log(high / low) / (2 * reach), np.sqrt(np.log1p(cv**2)))
-    return np.where(counts > 0, np.maximum(errors, LEAST_ERROR), np.nan)
+    errors = np.where(counts > 0, errors, np.nan)
+    if (is_exact := errors == 0).any():
+        table.note(f"Took an error of 0 for one that is not known: {table.list_rows(is_exact)}.")
+    if (is_slight := ~is_exact & (errors < LEAST_ERROR)).any():
+        table.note(
+            f"Raised the error of {count} to {LEAST_ERROR:.0%}, so check its unit: {table.list_rows(is_slight)}."
+        )
+    return np.where(is_exact, np.nan, np.maximum(errors, LEAST_ERROR))
 
 
 def _read(table: Table, count: str, column: str | None, kind: str, counts: Array) -> Array:
@@ -75,7 +83,10 @@ def _read(table: Table, count: str, column: str | None, kind: str, counts: Array
     has_signs = any("%" in text for text in table.texts(column))
     if kind in ("se", "cv") and (has_signs or re.search(r"%|percent|pct", f"{column} {table.unit(column)}".casefold())):
         return table.numbers(column) / (1 if has_signs else 100) * (counts if kind == "se" else 1)
-    values, multiple = table.amounts(column), multiple_in(table.unit(count))
+    if kind == "se" and name_key(table.unit(column)) in ("log", "ln", "log scale"):
+        spread = table.numbers(column)
+        return np.asarray(np.sign(spread) * np.sqrt(np.expm1(np.minimum(spread**2, WIDEST_CV**2))) * counts)
+    values, multiple = plain_amounts(table, column), multiple_in(table.unit(count))
     is_bare = kind != "cv" and multiple != 1 and multiple_in(table.unit(column)) == 1
     if is_bare and not (values * multiple > 10 * WIDEST_CV * counts)[counts > 0].any():
         table.note(f"Took {column} to be in the unit of {count}.")

@@ -11,6 +11,7 @@ from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import declared
@@ -19,7 +20,7 @@ from lamprey.reading import _counting as counting
 from lamprey.reading import _tidy as tidy
 from lamprey.reading.columns import Table
 from lamprey.reading.filters import Where, keep_rows
-from lamprey.reading.names import name_key, unguarded
+from lamprey.reading.names import SQUARE_METRES, name_key, unguarded, unit_among
 from lamprey.reading.notes import warn
 from lamprey.reading.tables import TableSource, open_table, sheets_of
 from lamprey.words import listed
@@ -122,6 +123,13 @@ class LakeTable:
             self.table, self.used = self.table.only(kept), self.used | {column}
         return bool(flags)
 
+    def skip_totals(self, column: str) -> Table:
+        """Go by their labels alone, since a total may be rounded, or be of a part of the rows."""
+        if any(totals := list(map(is_total, self.table.texts(column)))):
+            self.table.note(f"Skipped as totals: {self.table.list_rows(totals)}.")
+            self.table = self.table.only(np.logical_not(totals))
+        return self.table
+
     def refuse_doubts(self, doubts_on: Callable[[Table, str], counting.Doubts]) -> None:
         """Stop at the first cell of each unused column that could change what its row means."""
         for column in self.unused:
@@ -148,7 +156,8 @@ class LakeTable:
                 shown = listed(
                     labels[:MOST_LISTED] + [f"{len(labels) - MOST_LISTED} more"] * (len(labels) > MOST_LISTED)
                 )
-                by_name = " streams.lake chooses a lake in all its tables at once." * (column in lakes and not lake)
+                by_name = " streams.lake chooses a lake in all its tables at once." * (not labels[0].isdecimal())
+                by_name = (f" None of them is streams.lake, which is {lake}." if lake else by_name) * (column in lakes)
                 raise InputError(
                     f"{self.table.source} holds several {'lakes' if column in lakes else 'sets of rows'}, since its "
                     f"column '{column}' has {shown}. {self.advice(column, labels[0])}{by_name}"
@@ -156,6 +165,20 @@ class LakeTable:
             elif column not in self.used and column in lakes and lake and labels and not labels[0].isdecimal():
                 raise InputError(f"{self.table.source} is of the lake {labels[0]}, but streams.lake is {lake}.")
             self.used |= {column}
+
+
+def is_total(label: str) -> bool:
+    return bool(re.search(r"\b(sub)?totals?\b|^(sum|all)$", name_key(label)))
+
+
+def plain_amounts(table: Table, column: str) -> NDArray[np.float64]:
+    """Return counts or money, unless their unit says that they are something else, such as a density."""
+    unit = table.unit(column).strip()
+    if re.search(r"\b(log|ln)|(/|\bper) ?(k?m|mi|mile)\b", unit.casefold()) or unit_among(unit, SQUARE_METRES):
+        raise InputError(f"{table.source}, column '{column}': '{unit}' is not a unit of a whole amount. Convert it.")
+    if unit.casefold() in ("m", "mm"):
+        raise InputError(f"{table.source}, column '{column}': if '{unit}' means millions, write (millions).")
+    return table.amounts(column)
 
 
 def _is_ticked(table: Table, column: str) -> bool:
@@ -182,9 +205,11 @@ def _sheet_for(file: TableFile, role: Role, lake: str) -> Table:
     remedy = f'sheet = "NAME" in [{file.section}]' if file.section else "--sheet, or lamprey.read_table in Python"
     of_lakes = [name for name in fitting if set(counting.lake_key(name).split()) & counting.LAKES]
     chosen = [name for name in fitting if lake and counting.lake_key(lake) in name.casefold()]
-    if not chosen and (of_lakes[1:] or (fitting[1:] and not named and fitting[0] != sheets[0])):
+    exact = [name for name in fitting if SHEET_WORDS[role.name].fullmatch(name_key(name))]
+    is_clear = len(exact) == 1 if named else fitting[:1] == sheets[:1]
+    if not chosen and (of_lakes[1:] or (fitting[1:] and not is_clear)):
         raise InputError(f"{file.source}: the {role.name} could be in {listed(fitting)}. Choose one with {remedy}.")
-    sheet = next(iter(chosen or (sorted(fitting or named, key=len) if named else fitting)), None)
+    sheet = next(iter(chosen or exact or fitting or sorted(named, key=len)), None)
     table, others = _opened(file, sheet), ", ".join(f"'{name}'" for name in fitting if name != sheet)
     if sheet:
         table.note(f"Read the sheet '{sheet}'" + f", not {others}; choose another with {remedy}" * bool(others) + ".")

@@ -13,7 +13,7 @@ from aggregate.ode.model import Array
 from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.control import FARTHEST_TREATMENT
-from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE
+from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, UNFOUND
 from lamprey.reading import _counting as counting
 from lamprey.reading import _tidy as tidy
 from lamprey.reading.columns import Table
@@ -21,7 +21,15 @@ from lamprey.reading.names import bare_key, split_unit
 from lamprey.reading.notes import LOG, _fail, _has_failed
 from lamprey.reading.times import read_times
 from lamprey.scenarios._count_errors import error_columns, errors_of
-from lamprey.scenarios._lake_tables import NAMES, LakeSource, LakeTable, Role, column_of_names, known_streams
+from lamprey.scenarios._lake_tables import (
+    NAMES,
+    LakeSource,
+    LakeTable,
+    Role,
+    column_of_names,
+    known_streams,
+    plain_amounts,
+)
 from lamprey.words import listed
 
 MOST_YEARS = 150
@@ -76,6 +84,14 @@ def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None
             f"{table.source} has both {listed(counted)}. Keep the one that was measured. "
             + opened.advice(counted[1], None)
         )
+    if counted[0] == table.columns[0] == "index" and _may_number_the_rows(table):
+        raise InputError(
+            f"{table.source}: its first column, index, could be the numbers of the rows. If it is the adult index, "
+            "name it 'adult index'. Otherwise delete it, and name the column of counts adults or index."
+        )
+    for column in () if lake.streams.lake or opened.file.where else counting.lake_columns(table):
+        for label in counting.labels_of(table, column):
+            table.note(f"Its {column} is {label}. See that the streams are of the same lake.")
     record = list(_sightings_in(opened, lake, list(HEADERS)))
     if not (record and record[0].is_of_the_run):
         if _has_failed(table.place(row, counted[0]) for row in table.rows):
@@ -91,6 +107,13 @@ def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None
         raise InputError(f"{table.source} runs from {span[0]} to {span[-1]}, past the limit of {MOST_YEARS} years.")
     LOG.info(f"{table.source} has {in_words(tuple(record))}.")
     return tuple(record)
+
+
+def _may_number_the_rows(table: Table) -> bool:
+    """pandas keeps the old numbers of the rows that a filter has left."""
+    numbers = [int(text) for text in table.texts("index") if text.isdecimal()]
+    rise = len(numbers) == len(table.rows) > 1 and numbers == sorted(set(numbers))
+    return rise and numbers[-1] < 1000 and bool(table.named(*VALUES))
 
 
 def _by_year(opened: LakeTable) -> LakeTable:
@@ -119,6 +142,9 @@ def _by_year(opened: LakeTable) -> LakeTable:
 
 def _by_stream_and_year(opened: LakeTable) -> LakeTable:
     opened.keep_rows_that_count()
+    if (stream := opened.table.match(*NAMES)) and UNFOUND in (names := opened.table.texts(stream)):
+        opened.table.note(f"Left out {UNFOUND}, which nobody can survey.")  # a run's own table has it
+        opened.table = opened.table.only(np.not_equal(names, UNFOUND))
     if by_year := tidy.year_columns(table := opened.table):
         table = tidy.without_footnote_marks(table, list(by_year))
         cells = {column: table.amounts(column) for column in by_year}
@@ -187,7 +213,7 @@ def _without_codes(table: Table, columns: list[str]) -> Table:
 
 
 def _values(table: Table, kind: str, header: str) -> Array:
-    values = table.numbers(header) if kind == "male_share" else table.amounts(header)
+    values = table.numbers(header) if kind == "male_share" else plain_amounts(table, header)
     says_percent = any(word in f"{header} {table.unit(header)}".casefold() for word in ("percent", "%"))
     values = values / 100 if kind == "male_share" and says_percent and (values > 1).any() else values
     table.refuse(header, values < 0, "is negative. If it marks a missing value, leave the cell empty.")

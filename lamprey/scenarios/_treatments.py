@@ -17,20 +17,31 @@ from lamprey.reading.names import YEAR, name_key, unguarded
 from lamprey.reading.notes import LOG
 from lamprey.reading.numbers import MISSING, is_missing
 from lamprey.reading.times import read_times
-from lamprey.scenarios._lake_tables import LakeSource, LakeTable, Role, column_of_names, known_streams, stream_key
+from lamprey.scenarios._lake_tables import (
+    LakeSource,
+    LakeTable,
+    Role,
+    column_of_names,
+    is_total,
+    known_streams,
+    stream_key,
+)
 from lamprey.words import counted
 
 TREATMENT_TIMES = ("date", "treatment year", "year treated", "treatment date", "date treated", "season", "yr")
+STARTS = ("start date", "date started")
 LISTS_OF_TIMES = ("years", "years treated", "treatment years", "dates", "treatment dates")
 NUMBERED_TIME = re.compile(r"(year|date|treatment) ?\d\d?|(year|date) \(column \d+\)|column \d+|unnamed: \d+")
-LAMPRICIDES = re.compile(r"tfm|bayluscide|bayer|niclosamide|lampricide", re.IGNORECASE)
+PART_OF_A_YEAR = r"[0-3]?\d|spring|summer|fall|autumn|(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*"
+IN_ONE_YEAR = re.compile(rf"(?:(?:{PART_OF_A_YEAR})[ ,./\u2013-]+)*({YEAR})(?:\.0)?", re.IGNORECASE)
+"""Only the year matters, so it may be unclear whether the day or the month comes first."""
 UNKNOWN = sorted(MISSING - {"", "-", "--", "\u2013", "\u2014", ".", "none"})
-TOTALS = ("total", "totals", "sum", "grand total")
 NOT_OF_A_HISTORY = ("larvae", "capacity", "adults", "index", "marks")
 
 
 def _time_column(table: Table) -> str | None:
     found = table.match("year") or table.match(*TREATMENT_TIMES) or table.match(*LISTS_OF_TIMES)
+    found = found or table.match(*STARTS)
     unnamed = [each for each in table.columns[:1] if tidy.UNNAMED.fullmatch(each) and table.holds_numbers(each)]
     return found or next(iter(unnamed), None)
 
@@ -65,7 +76,7 @@ def read_treatments(
         names = known_streams(table, name, streams) if streams and run else list(map(unguarded, table.texts(name)))
         rows = ((stream, year) for stream, year in zip(names, years, strict=True) if stream and not np.isnan(year))
         history += [(spelling.get(stream_key(stream), stream), int(year)) for stream, year in rows]
-    opened.refuse_doubts(partial(_doubts_on, has_flags=has_flags))
+    opened.refuse_doubts(partial(_doubts_on, has_flags=has_flags, lists_every_year=_is_every_pair(history)))
     if (repeats := len(history) - len(history := list(dict.fromkeys(history)))) > 0:
         opened.table.note(f"A stream is treated once a year at most, so left out {counted(repeats, 'repeat')}.")
     opened.finish()
@@ -87,13 +98,11 @@ def _long_tables(opened: LakeTable, streams: Sequence[str]) -> Iterator[tuple[Ta
     name, time, by_year = column_of_names(table, "stream"), _time_column(table), tidy.year_columns(table)
     if name and by_year and not time:
         opened.used |= {name, *by_year}
-        if any(is_total := [name_key(text) in TOTALS for text in table.texts(name)]):
-            table.note(f"Skipped as totals: {table.list_rows(is_total)}.")
-            opened.table = table = table.only(np.logical_not(is_total))
+        table = opened.skip_totals(name)
         yield _from_marks(table, {column: str(year) for column, year in by_year.items()}, "year"), name, "year"
     elif time and not name and (by_stream := _stream_columns(opened, time, streams)):
         opened.used |= {time, *by_stream}
-        table = tidy.without_footnote_marks(table, [time])
+        table = tidy.without_footnote_marks(opened.skip_totals(time), [time])
         yield tidy.years_apart(_from_marks(table, {each: each for each in by_stream}, "stream"), time), "stream", time
     else:
         name = name or table.find("stream")
@@ -107,10 +116,11 @@ def _long_tables(opened: LakeTable, streams: Sequence[str]) -> Iterator[tuple[Ta
 
 def _years_in(table: Table, column: str, run: range | None) -> Array:
     """Return NaN for one that is refused. Plain years and dates may be mixed."""
-    is_plain = np.array([bool(re.fullmatch(rf"{YEAR}(\.0)?", text)) for text in table.texts(column)], bool)
-    years = np.full(len(is_plain), np.nan)
-    for rows in (rows for rows in (is_plain, ~is_plain) if rows.any()):
-        years[rows] = np.floor(read_times(table.only(rows), column).values)
+    years = np.array(
+        [found[1] if (found := IN_ONE_YEAR.fullmatch(text)) else np.nan for text in table.texts(column)], float
+    )
+    if (others := np.isnan(years)).any():
+        years[others] = np.floor(read_times(table.only(others), column).values)
     table.refuse(column, np.isnan(years), "leaves the treatment without a year.")
     if run:
         is_far = (years < run.start - FARTHEST_TREATMENT) | (years >= run.stop + FARTHEST_TREATMENT)
@@ -131,7 +141,9 @@ def _stream_columns(opened: LakeTable, time: str, streams: Sequence[str]) -> lis
         is_ticked = set(map(name_key, table.texts(column))) <= counting.TICKS | counting.CROSSES | {"", "0", "1"}
         return not known or is_ticked or bool(get_close_matches(stream_key(column), known, cutoff=0.75))
 
-    others = [column for column in opened.unused if column not in (time, *table.named("total", "count"))]
+    others = [
+        column for column in opened.unused if column not in (time, *table.named("count")) and not is_total(column)
+    ]
     found = list(filter(may_be_a_stream, others))
     return found if not known or set(known) & set(map(stream_key, found)) else []
 
@@ -139,7 +151,7 @@ def _stream_columns(opened: LakeTable, time: str, streams: Sequence[str]) -> lis
 def _marks(table: Table, column: str) -> Array:
     """Return 1 for a cell that marks a treatment, as a tick, an amount, a date or a lampricide's name does."""
     texts = [text.casefold() for text in table.texts(column)]
-    is_named = [bool(LAMPRICIDES.match(text)) and not counting.UNDONE.search(text) for text in texts]
+    is_named = [bool(counting.LAMPRICIDES.match(text)) and not counting.UNDONE.search(text) for text in texts]
     return np.where(is_named, 1.0, np.nan_to_num(counting.answers(table, column)))
 
 
@@ -186,7 +198,12 @@ def _with_whole_treatments(opened: LakeTable, name: str) -> Table:
     return table.only(np.floor(so_far + 0.5) > np.floor(so_far - parts + 0.5))
 
 
-def _doubts_on(table: Table, column: str, *, has_flags: bool) -> counting.Doubts:
+def _is_every_pair(history: Sequence[tuple[str, int]]) -> bool:
+    streams, years = {stream for stream, _ in history}, {year for _, year in history}
+    return min(len(streams), len(years)) > 1 and len(set(history)) == len(streams) * len(years)
+
+
+def _doubts_on(table: Table, column: str, *, has_flags: bool, lists_every_year: bool) -> counting.Doubts:
     """Where a column says outright which rows count, the numbers in others cast no doubt on it."""
 
     def years_in(column: str) -> list[list[str]]:
@@ -194,4 +211,4 @@ def _doubts_on(table: Table, column: str, *, has_flags: bool) -> counting.Doubts
 
     repeats_the_years = (time := _time_column(table)) and years_in(column) == years_in(time)
     if not (repeats_the_years or (has_flags and table.holds_numbers(column))):
-        yield from counting.doubts_on_treatments(table, column)
+        yield from counting.doubts_on_treatments(table, column, lists_every_year=lists_every_year)

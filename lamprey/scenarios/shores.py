@@ -19,6 +19,9 @@ MOST_BYTES = 100 * MEGABYTE
 MOST_POINTS = 5000
 """A finer shore is simplified, since the scenario holds it and a grid cannot show it."""
 NAME_KEYS = ("name", "lake", "lake_name", "lakename", "name_en", "gnis_name", "title")
+_LIKE_A_NAME_KEY = re.compile(r"(lake|lk|water_?body)?_?(name|nm|nom)_?(en|e|fr|f|\d)?")
+_WIDEST_GAP = 0.02
+"""Of a line's extent. One that would enclose the water but for so small a gap is taken for the shore."""
 ISLAND = re.compile(r"\b(islands?|isles?|îles?|islet)\b(?! lake)", re.IGNORECASE)
 LARGEST_ISLAND = 0.1
 """Of the unnamed outline that it lies in. A named one that is larger is the lake, and the other a frame around it."""
@@ -56,12 +59,15 @@ def read_shore(path: Path, lake: str) -> tuple[Ring, ...]:
     water = _water_of(chosen, areas)
     its_names = {lake_key(name) for area in chosen for name in area.names}
     loose = _loose_ends([line for line in lines if "" in its_names or lake_key(line[0]) in its_names])
-    if all(area.is_drawn_as_lines for area in chosen) and loose.convex_hull.contains(water):
+    is_open = all(area.is_drawn_as_lines for area in chosen) and loose.convex_hull.contains(water)
+    if is_open or (not lake and _nearly_encloses(loose := _loose_ends(lines), water)):
         east, north = shapely.get_coordinates(loose.boundary)[0]
         raise InputError(f"{path}: the shore is not closed, since a line ends at {north:g}, {east:g}. Join its ends.")
     west, south, east, north = water.bounds
     if not (-180 <= west <= east <= 360 and -90 <= south <= north <= 90):
         raise InputError(f"{path} is not in degrees of longitude and latitude. Export it as WGS 84 (EPSG:4326).")
+    if (count := shapely.get_num_geometries(water)) > 1 and len(chosen) > 1 and "" in its_names:
+        warn(f"{path}: Took {count} separate outlines for one lake. To choose among them, give each a name.")
     tolerance = (east - west) / 20_000
     while shapely.get_num_coordinates(water) > MOST_POINTS:
         parts = shapely.get_parts(water.simplify(tolerance, preserve_topology=False))
@@ -72,7 +78,8 @@ def read_shore(path: Path, lake: str) -> tuple[Ring, ...]:
 
 def _name_in(properties: dict[str, Any]) -> str:
     properties = {key.casefold(): value for key, value in properties.items()}
-    return next((str(properties[key]) for key in NAME_KEYS if properties.get(key)), "")
+    keys = (*NAME_KEYS, *filter(_LIKE_A_NAME_KEY.fullmatch, properties))
+    return next((str(properties[key]) for key in keys if properties.get(key)), "")
 
 
 def _joined(lines: list[tuple[str, Any]]) -> Any:
@@ -99,6 +106,16 @@ def _loose_ends(lines: list[tuple[str, Any]]) -> Any:
 
     _, cuts, dangles, _ = shapely.polygonize_full(shapely.get_parts(_joined(lines)))
     return shapely.line_merge(shapely.union_all([cuts, dangles]))
+
+
+def _nearly_encloses(lines: Any, water: Any) -> bool:
+    import shapely
+
+    if lines.is_empty:
+        return False
+    west, south, east, north = lines.bounds
+    bands = shapely.get_parts(lines.buffer(_WIDEST_GAP * max(east - west, north - south) / 2, quad_segs=1))
+    return any(shapely.Polygon(band.exterior).contains(water) for band in bands if band.interiors)
 
 
 def _around(area: _Area, areas: list[_Area]) -> list[_Area]:

@@ -18,7 +18,7 @@ from lamprey.reading.columns import Table
 from lamprey.reading.names import unguarded
 from lamprey.reading.notes import LOG, _has_failed
 from lamprey.reading.times import read_times
-from lamprey.scenarios._lake_tables import LakeSource, LakeTable, Role, column_of_names, stream_key
+from lamprey.scenarios._lake_tables import LakeSource, LakeTable, Role, column_of_names, plain_amounts, stream_key
 
 SIZES = next((key, *note.synonyms) for key, _, note in declared(Stream) if key == "larvae")
 STREAMS = Role(
@@ -28,6 +28,7 @@ STREAMS = Role(
 LAMPREY_LATITUDES = -60, 80
 """None live nearer to the poles, so a latitude there is taken for a longitude."""
 SWAPPED = "looks like a longitude: latitude and longitude seem to be swapped."
+_EXPORT = "If the places are projected, export them as WGS 84 (EPSG:4326)."
 
 Rows = list[dict[str, Any]]
 
@@ -36,7 +37,7 @@ def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> R
     """While errors are gathered, a stream that has one is kept by its name alone, for the other tables' sake."""
     opened = LakeTable.of(source, STREAMS, lake)
     opened.keep_rows_that_count()
-    table = opened.table
+    table = opened.skip_totals(name_column(opened.table))
     if len(table.rows) > MOST_STREAMS:
         raise InputError(f"{table.source} has {len(table.rows):,} streams, past the limit of {MOST_STREAMS:,}.")
     fields = {key: (field.annotation, note) for key, field, note in declared(Stream) if key != "name"}
@@ -117,7 +118,7 @@ def _in_unit(table: Table, header: str, unit: str) -> NDArray[np.float64]:
         years = np.full(len(never), np.nan)
         years[~never] = np.floor(read_times(table.only(~never), header).values) if not never.all() else []
         return years
-    values = table.amounts(header) if unit in ("larvae", "money") else table.numbers(header)
+    values = plain_amounts(table, header) if unit in ("larvae", "money") else table.numbers(header)
     in_percent = "%" in header or table.unit(header).strip().casefold() in ("%", "percent")
     return values / 100 if unit == "share" and in_percent and "%" not in "".join(table.texts(header)) else values
 
@@ -149,8 +150,8 @@ def _check_places(table: Table, headers: dict[str, str], columns: dict[str, Any]
     )
     table.refuse(longitude, np.isnan(east) & ~np.isnan(north), "leaves a latitude without its longitude.")
     table.refuse(latitude, np.isnan(north) & ~np.isnan(east), "leaves a longitude without its latitude.")
-    table.refuse(longitude, (east < -180) | (east > 360), "is not a longitude in degrees.")
-    table.refuse(latitude, np.abs(north) > 360, "is not a latitude in degrees.")
+    table.refuse(longitude, (east < -180) | (east > 360), f"is not a longitude in degrees. {_EXPORT}")
+    table.refuse(latitude, np.abs(north) > 360, f"is not a latitude in degrees. {_EXPORT}")
     table.refuse(latitude, (north < LAMPREY_LATITUDES[0]) | (north > LAMPREY_LATITUDES[1]), SWAPPED)
     if np.isnan(north).all():
         return

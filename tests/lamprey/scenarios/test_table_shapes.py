@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from openpyxl import Workbook
 from PIL import Image
 
 import lamprey
@@ -86,6 +87,13 @@ def with_column(name, *cells, more=()):
         ("stream,year\nBlack River,1960\n,1964\nMill Creek,1961", "to repeat the one above it: row 3"),
         ("stream,year\nBlack River,\n,1960\n,1964\nMill Creek,\n,1961", "to repeat the one above it"),
         ("Stream:,Year*\nblack river,1960/61\nBlack  River,1964/65\nMILL CREEK,1961/62", "seasons"),
+        ('StreamName,TreatmentYear\nBlack River,"1960, 64"\nMill Creek,Spring 1961', ""),
+        ('stream,date\nBlack River,5/3/1960\nBlack River,"May 3-5, 1964"\nMill Creek,1961-07', ""),
+        ("stream,Start Date,End Date\n" + "\n".join(f"{row}-05-01,{row[-4:]}-05-04" for row in ROWS), "End Date"),
+        ("Row Labels,1960,1961,1964,Grand Total\nBlack River,1,,1,2\nMill Creek,,1,,1\nGrand Total,1,1,1,3", "totals"),
+        ("year,Black River,Mill Creek,All\n1960,1,0,1\n1961,0,1,1\n1964,1,0,1\nAll,2,1,3", "column All"),
+        (with_column("TFM (kg)", 120, ""), "column TFM"),
+        (with_column("treatment notes", "below barrier", "TFM survey"), "column treatment notes"),
     ],
 )
 def test_every_layout_of_a_history_gives_the_same_treatments(bay, text, note):
@@ -96,6 +104,24 @@ def test_every_layout_of_a_history_gives_the_same_treatments(bay, text, note):
 @pytest.mark.parametrize("span", ["1960-1962", "1960\u201362", "1960 to 1962", '"1960-61, 1962"'])
 def test_a_span_is_each_of_its_years(bay, span):
     assert bay(f"stream,years\nPine,{span}").value(HISTORY) == (("Pine", 1960), ("Pine", 1961), ("Pine", 1962))
+
+
+def test_a_span_that_looks_like_a_month_goes_by_its_header(bay):
+    def years(text):
+        return [year for _, year in bay(text).value(HISTORY)]
+
+    assert years('stream,years treated\nPine,"1995-97, 2004-06"') == [1995, 1996, 1997, 2004, 2005, 2006]
+    assert years("stream,date\nPine,2004-06") == [2004]
+    assert years("stream,year\nPine,2004-06\nPine,2010-05") == [2004, 2010]
+
+
+def test_a_mark_that_is_merged_across_years_holds_for_each(bay, tmp_path):
+    book = Workbook()
+    for row in (["stream", 1960, 1961, 1962], ["Pine", "X"], ["Mill Creek", None, None, "X"]):
+        book.active.append(row)
+    book.active.merge_cells("B2:C2")
+    book.save(file := tmp_path / "merged.xlsx")
+    assert bay(file).value(HISTORY) == (("Pine", 1960), ("Pine", 1961), ("Mill Creek", 1962))
 
 
 @pytest.mark.parametrize(
@@ -136,6 +162,17 @@ def test_a_year_may_stand_once_for_its_streams(bay):
         ("year,Pine,Mil Creek\n1960,X,\n1961,,X", "Did you mean 'Mill Creek'"),
         ("stream,year\nBlack,1960", "row 2.*Did you mean 'Black River'"),
         ("stream,year\nPine,1960\nPine,1964\n,1961", "row 4.*without a stream"),
+        ("stream,year\nPine,2004-08", "a span of years, or a month"),
+        ('stream,year\nPine,"1995-98, 2004-08"', "a span of years, or a month"),
+        ("stream,year\nPine,before 1960", "row 2, column 'year'"),
+        (with_column("Freq", 1, 0, 2), "row 3, column 'Freq'"),
+        (with_column("type", "TFM", "Larval survey"), "not a treatment with lampricide"),
+        (with_column("cancellation reason", "", "high water"), "row 3, column 'cancellation reason'"),
+        ("stream,year,cost\nPine,1960,120\nPine,1961,\nMill Creek,1960,\nMill Creek,1961,80", "row 3, column 'cost'"),
+        (with_column("Lake Basin", "S", "H"), "several lakes"),
+        (with_column("basin", "SUP", "HUR"), "several lakes"),
+        (with_column("region", "Erie", "St. Clair", "Huron"), "several lakes"),
+        (with_column("waterbody", "Cayuga Lake", "Seneca Lake"), "several lakes"),
         ("stream,year\nPine,60", "far outside the run"),
         ("stream,when\nPine,1960", "the column 'year' is missing. Its columns are: stream, when."),
     ],
@@ -229,6 +266,27 @@ def test_other_tables_of_streams_keep_all_their_rows(bay, text):
     assert bay(None, text).streams.names == ["Elm", "Ash"]
 
 
+def test_a_total_is_no_stream_even_if_it_is_rounded(bay):
+    lake = bay(None, "name,larvae (1e3)\nElm,104\nAsh,207\nU.S. total,310\nOak,50\nCanada total,50")
+    assert [(row.name, row.larvae) for row in lake.streams.table] == [("Elm", 104e3), ("Ash", 207e3), ("Oak", 50e3)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,larvae (M)\nElm,1.5", "means millions"),
+        ("name,larvae (per m2)\nElm,1.5", "not a unit of a whole amount"),
+        ("name,larvae,cost ($/km)\nElm,5000,450", "not a unit of a whole amount"),
+        ("name,larvae,status\nElm,5000,active\nAsh,70,proposed", "row 3, column 'status'"),
+        ("name,area\nElm,5000", "'larvae' is missing. Its columns"),
+        ("name,larvae,lat,lon\nElm,5000,4700000,540000", "WGS 84"),
+    ],
+)
+def test_a_table_of_streams_that_could_mean_something_else_is_refused(bay, text, message):
+    with pytest.raises(InputError, match=message):
+        bay(None, text)
+
+
 def test_a_row_on_a_map_is_no_row_number(bay):
     assert [each.row for each in bay(None, "row,column,name,larvae\n0,3,Elm,5000\n1,4,Ash,70").streams.table] == [0, 1]
 
@@ -244,6 +302,8 @@ def test_a_sheet_is_chosen_by_its_name_and_never_guessed_among_lakes(bay, tmp_pa
     assert bay(file).value(HISTORY) == (("Pine", 1960),)
     with pytest.raises(InputError, match="'year' is missing"):
         bay(book(Traps={"year": 1950}, Treatments={"yeer": 1960}))
+    with pytest.raises(InputError, match="could be in Treatments_US and Treatments_Canada"):
+        bay(book(Treatments_US={"year": 1950}, Treatments_Canada={"year": 1960}))
     with pytest.raises(InputError, match="could be in Erie and Huron"):
         bay(file := book(Erie={"year": 1950}, Huron={"year": 1960}))
     assert bay(file, streams_lake="Huron").value(HISTORY) == (("Pine", 1960),)
@@ -320,6 +380,35 @@ def test_a_named_lake_is_preferred_and_an_open_shore_is_refused(bay, tmp_path):
     assert len(bay(streams_shore=file).streams.shore) == 2
 
 
+@pytest.mark.parametrize("island", [feature("LineString", ISLAND, name="Pelee"), feature("Polygon", [ISLAND])])
+def test_a_gap_in_the_shore_does_not_make_its_island_the_lake(bay, tmp_path, island):
+    lines = (feature("LineString", line) for line in (SOUTH, [*NORTH[:2], [-82, 41.0001]]))
+    with pytest.raises(InputError, match="the shore is not closed"):
+        bay(streams_shore=geojson(tmp_path / "shore.json", *lines, island))
+
+
+def test_rivers_around_a_lake_are_not_its_shore(bay, tmp_path):
+    rivers = (
+        feature("LineString", [[east, north], [2 * east + 80.5, 2 * north - 42]])
+        for east, north in NORTH + SOUTH[:1] + [[-79, 41]]
+    )
+    assert (
+        len(
+            bay(
+                streams_shore=geojson(tmp_path / "shore.json", feature("Polygon", [SOUTH + NORTH]), *rivers)
+            ).streams.shore
+        )
+        == 1
+    )
+
+
+@pytest.mark.parametrize("key", ["LAKE_NM", "NAMEEN", "other"])
+def test_separate_outlines_are_not_joined_in_silence(bay, tmp_path, key):
+    lakes = feature("Polygon", [SOUTH + NORTH], **{key: "Lake Erie"}), feature("Polygon", [POND], **{key: "Ontario"})
+    rings = bay(streams_shore=geojson(tmp_path / "shore.json", *lakes), streams_lake="Erie").streams.shore
+    assert (len(rings), "2 separate outlines" in bay.notes) == ((2, True) if key == "other" else (1, False))
+
+
 def test_a_coloured_picture_is_no_map_of_amounts(tmp_path):
     Image.new("RGB", (4, 4), (68, 1, 84)).save(tmp_path / "viridis.png")
     with pytest.raises(InputError, match=r"colour RGB \(68, 1, 84\).*greys"):
@@ -359,6 +448,7 @@ def record_of(tmp_path):
         "year,adults,lower 5%,upper 95%\n1990,1000,835.5,1164.5\n1992,2000,,",
         "year,adults,se,sampled\n1990,1000,100,1\n1991,0,,0\n1992,2000,,1",
         "year,1990,1992\nadults,1000,2000\nse,100,",
+        "year,adults,se (log)\n1990,1000,0.1\n1992,2000,0",
         "year,adults,Std. Error\n1990,1000,100\n1992,2000,",
         "year,adults (thousands),CV %\n1990,1,10\n1992,2,",
         ",adults,se,exclude\n1990,1000,100,\n1991,5,1,x\n1992,2000,,",
@@ -381,6 +471,10 @@ def test_every_layout_of_a_record_gives_the_same_counts(record_of, text):
         ("year,adults,marks,se\n1990,1000,12,1.5", "could be of adults or of marks"),
         ("year,adults,notes\n1990,1000,\n1991,0,not surveyed", "row 3, column 'notes'"),
         ("year,adults,unit\n1990,10,thousands", "could be the unit"),
+        ("year,adults,use_in_fit\n1990,10,TRUE\n1991,12,FALSE", "row 3, column 'use_in_fit'"),
+        ("year,adults,outlier\n1990,10,FALSE\n1991,12,TRUE", "row 3, column 'outlier'"),
+        ("year,adults (log10)\n1990,4.1", "not a unit of a whole amount"),
+        ("index,year,estimate\n5,2000,1200\n6,2001,1500\n9,2002,1300", "numbers of the rows"),
         ("year,adults\n70,1000", "long before the lake starts"),
         ("year,adults\n1970,many", "not a number"),
         ("lake,1970,1971\nErie,5,7", "whether it has adults or an index"),
@@ -397,6 +491,14 @@ def test_a_record_of_several_lakes_is_read_for_the_chosen_one(record_of):
     assert record_of(text, where={"lake": 1}).record["index"].tolist() == [50, 30]
 
 
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [("lake,year,adults\nHuron,1990,50", "Its lake is Huron"), ("year,adults,se\n1990,5000,0.2", "check its unit")],
+)
+def test_what_may_be_a_slip_in_a_record_gets_a_note(record_of, text, note):
+    assert note in " ".join(record_of(text).notes)
+
+
 def test_a_record_from_before_the_lake_starts_is_left_out(record_of):
     found = record_of("year,adults\n1990,5\n2001,7", values={"today.on": True, "calendar.first_year": 2000})
     assert found.record["year"].tolist() == [2001]
@@ -404,5 +506,5 @@ def test_a_record_from_before_the_lake_starts_is_left_out(record_of):
 
 
 def test_surveys_may_have_a_column_for_each_year(record_of, tmp_path):
-    (tmp_path / "surveys.csv").write_text("stream,1990,1991\nElm,100,\nFern,20,30")
+    (tmp_path / "surveys.csv").write_text("stream,1990,1991\nElm,100,\nFern,20,30\n(unfound),7,7")
     assert record_of("year,adults\n1990,5", surveys=tmp_path / "surveys.csv").record["larvae"].tolist() == [120, 30]
