@@ -1,7 +1,8 @@
 """Does a sex ratio that follows larval growth help the lampreys, and what does it do to the fish and to control?
 
 Each outcome under the adaptive ratio, over the same under a fixed one, for draws from the ranges. The "unshifted" ratio
-is the draw's own before control. The "best" is whichever of three leaves the most adults under control in that draw.
+is the draw's own before control. The "best" is whichever of five leaves the most adults under control in that draw. It is
+chosen in runs with other luck, so that luck does not flatter it.
 """
 
 import numpy as np
@@ -22,7 +23,8 @@ from experiments.lab.plausible import (
 from experiments.lab.stating import Spread
 
 FIXED, SHARE = (("sex.curve", "fixed"),), "sex.male_share"
-TRIED_SHARES, CUTS = (0.2, 0.3, 0.4), (1.5, 1.0, 0.75, 0.5, 0.3)
+TRIED_SHARES, CUTS = (0.1, 0.2, 0.3, 0.4, 0.5), (1.5, 1.0, 0.75, 0.5, 0.3)
+OTHER_LUCK = 10**8
 SIDES = {"adults": 1, "prey": -1, "cost": 1, "parasites": 1, "swings": -1, "breeders": 1}
 SIDES |= {"even_adults": 1, "best_adults": -1, "untreated_adults": -1, "untreated_prey": 1}
 LABELS = {
@@ -58,6 +60,8 @@ def measure(draw: Draw) -> dict[str, float]:
     unshifted, even = (outcomes(draw.run(fixed, {SHARE: share})) for share in (adaptive["share"], 0.5))
     by_budget = [draw.adults(fixed, {SHARE: adaptive["share"], BUDGET: cut * budget}) for cut in CUTS]
     enough = np.interp(np.log(adaptive["adults"]), np.maximum.accumulate(np.log(by_budget)), np.log(CUTS))
+    pilot = Draw(draw.seed + OTHER_LUCK)
+    best = max(TRIED_SHARES, key=lambda share: pilot.adults(fixed, draw.values(fixed) | {SHARE: share}))
     return {
         **{name: adaptive[name] / unshifted[name] for name in ("adults", "prey", "parasites", "swings", "breeders")},
         **{name: adaptive[name] / even[name] for name in ("untreated_adults", "untreated_prey")},
@@ -65,7 +69,8 @@ def measure(draw: Draw) -> dict[str, float]:
         "undone": (adaptive["adults"] - unshifted["adults"])
         / (adaptive["untreated_adults"] - unshifted["adults"] or 1),
         "even_adults": adaptive["adults"] / even["adults"],
-        "best_adults": adaptive["adults"] / max(draw.adults(fixed, {SHARE: share}) for share in TRIED_SHARES),
+        "best_adults": adaptive["adults"] / draw.adults(fixed, {SHARE: best}),
+        "best_share": best,
     }
 
 
@@ -75,6 +80,7 @@ def experiment(lab: Lab) -> Answer:
     kept = table[table["matches"]]
     weak, strong = kept["larvae.crowding"].quantile([1 / 3, 2 / 3])
     stated |= {"undone": Spread(kept["undone"]), "weak_crowding": weak, "strong_crowding": strong}
+    stated["best_share"] = Spread(kept["best_share"])
     stated["adults_if_weak"] = Spread(kept.loc[kept["larvae.crowding"] <= weak, "adults"])
     stated["adults_if_strong"] = Spread(kept.loc[kept["larvae.crowding"] >= strong, "adults"])
     return answer_with_spreads(stated, table, LABELS)
