@@ -1,8 +1,8 @@
 """Does a sex ratio that follows larval growth help the lampreys, and what does it do to the fish and to control?
 
 Each outcome under the adaptive ratio, over the same under a fixed one, for draws from the ranges. The "unshifted" ratio
-is the draw's own before control. The "best" is whichever of five leaves the most adults under control in that draw. It is
-chosen in runs with other luck, so that luck does not flatter it.
+is the draw's own before control. The "best" is whichever of five leaves the most adults under control in that draw.
+It is chosen in runs with other luck, so that luck does not flatter it.
 """
 
 import numpy as np
