@@ -68,11 +68,20 @@ class Strategy(NamedTuple):
 
 class Choice(NamedTuple):
     strategy: Strategy
-    needed: float
-    """The least budget for the chance. If none `is_enough`, it is the one beyond which money does little more."""
+    least: Strategy
+    """With the least budget for the chance. If none `is_enough`, it is the one beyond which money does little more."""
     is_enough: bool
     misses: Array
     """In each of the futures that it was chosen on, with about its budget."""
+
+    @property
+    def needed(self) -> float:
+        return self.least.budget
+
+    def at(self, budget: float) -> Strategy:
+        """Split a budget as the nearer of the two strategies does, since a split suits only budgets like its own."""
+        low, high = sorted((self.least, self.strategy), key=lambda each: each.budget)
+        return (low if budget**2 <= low.budget * high.budget and budget < high.budget else high)._replace(budget=budget)
 
 
 Trying = Callable[[Sequence[Strategy], bool], Array]
@@ -104,15 +113,15 @@ class Search:
         for radius in RADII if budget > self.least else ():
             best, *contenders = self._improved(best, contenders, radius, None)
         best, misses = self._settled(best, contenders, None)
-        enough = self._finally(self._at_least_budget(best._replace(budget=self.most), STEPS[0]))
-        return enough._replace(strategy=best, misses=misses)
+        return self.least_budget()._replace(strategy=best, misses=misses)
 
     def _at_least_budget(self, strategy: Strategy, step: float) -> Strategy:
         return self._crossing(strategy, step, thorough=False).strategy
 
     def _finally(self, strategy: Strategy) -> Choice:
         found = self._crossing(strategy._replace(budget=strategy.budget * STEPS[2] ** 1.5), STEPS[2], thorough=True)
-        return found._replace(strategy=strategy._replace(budget=(budget := _rounded_up(found.needed))), needed=budget)
+        least = strategy._replace(budget=_rounded_up(found.needed))
+        return found._replace(strategy=least, least=least)
 
     def _crossing(self, strategy: Strategy, step: float, *, thorough: bool) -> Choice:
         """Try budgets from this one down, and then others, until the least that succeeds is near one that fails.
@@ -138,7 +147,7 @@ class Search:
             else:
                 needed = brentq(np.interp, low, high, args=(known, ends), rtol=1e-9) if first else high
                 nearest = min(known, key=lambda budget: abs(budget - needed))
-                return Choice(strategy._replace(budget=needed), needed, is_enough, tried[nearest])
+                return Choice(least := strategy._replace(budget=needed), least, is_enough, tried[nearest])
 
     def _improved(self, best: Strategy, others: list[Strategy], radius: float, chance: float | None) -> list[Strategy]:
         """Try splits around the best. Return the lowest point of a quadratic through them, and the best one tried."""

@@ -6,7 +6,7 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._advice.options import Options
 from lamprey.studies._conditioning import cautions
 from lamprey.studies._conditioning.futures import Future
-from lamprey.studies.wording import assumed_prices_note, is_rule_of_thumb, target_note
+from lamprey.studies.wording import assumed_prices_note
 from lamprey.words import briefly, counted, listed
 
 
@@ -19,7 +19,6 @@ def assumptions_of(options: Options, before: Future, methods: list[str], *, is_c
             f"{ranges} drawn from their ranges." if any(lake.uncertain.values()) else "all its values taken as known."
         )
     return [
-        target_note(lake) + " That is a rule of thumb: set target.adults or target.index." * is_rule_of_thumb(lake),
         values,
         *assumed_prices_note(lake),
         " ".join(_of_the_budget(options)),
@@ -54,7 +53,10 @@ def _of_the_methods(options: Options, methods: list[str]) -> Iterator[str]:
                 "The largest get them first."
             )
         elif sites.get(name):
-            yield f"{listed(sites[name])} can get a barrier. Each closes {strength} of it, for {cost} a year in all."
+            yield (
+                f"{listed(sites[name])} can get a barrier. Each barrier closes {strength} of its stream to spawners, "
+                f"and costs {cost} a year. The larvae that are there already may still need treating."
+            )
         elif programme.method == "sterile_males":
             supply = f", beyond {briefly(programme.supply)} a year from elsewhere" if programme.supply else ""
             yield (

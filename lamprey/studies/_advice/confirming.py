@@ -37,9 +37,8 @@ class Confirmation:
     level: float
 
     def run(self, workers: Workforce, before: Future) -> None:
-        advised = self.choice.strategy
-        others = [advised._replace(budget=budget) for budget in self._budgets.tolist()]
-        self._strategies = list(dict.fromkeys([advised, *others, *self._rivals.values()]))
+        others = map(self.choice.at, self._budgets.tolist())
+        self._strategies = list(dict.fromkeys([self.choice.strategy, *others, *self._rivals.values()]))
         self._found = self.fresh.in_full(workers, self._strategies, before)
 
     def summary(self) -> dict[str, Any]:
@@ -129,7 +128,7 @@ class Confirmation:
         return {name: mean, f"{name}_low": low, f"{name}_high": high}
 
     def _point(self, budget: float) -> dict[str, float]:
-        briefs = self._briefs(self.choice.strategy._replace(budget=budget))
+        briefs = self._briefs(self.choice.at(budget))
         chance = self._with_ends("chance", briefs["miss"] <= 0)
         low, middle, high = np.quantile(briefs["adults"], interval_shares(self.level))
         point = {"budget": budget, "chance": chance["chance"], "adults": middle, "adults_low": low, "adults_high": high}
@@ -158,8 +157,8 @@ class Confirmation:
     def _information(self) -> pd.DataFrame:
         """Money beyond what is enough could be saved without knowing anything."""
         advised, drawn, rows = self.choice.strategy, self.fresh.drawn, []
-        advised = advised._replace(budget=min(advised.budget, self.choice.needed)) if self.choice.is_enough else advised
-        misses = np.array([self._briefs(advised._replace(budget=each))["miss"] for each in self._budgets.tolist()])
+        advised = self.choice.at(min(advised.budget, self.choice.needed)) if self.choice.is_enough else advised
+        misses = np.array([self._briefs(self.choice.at(each))["miss"] for each in self._budgets.tolist()])
         for key, effect in effects_of(drawn, self._briefs(advised)["miss"], self._effective).items():
             low = saving = high = 0.0
             if effect.is_clear and advised.budget > self.fresh.options.least and self.choice.is_enough:

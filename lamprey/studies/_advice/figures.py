@@ -22,18 +22,21 @@ CYCLES = {"2 or less": "#5c1a6e", "2 to 4": "#c23b62", "4 to 8": "#f59a52", "mor
 """The years from one treatment to the next."""
 EDGES = (0, 2, 4, 8, np.inf)
 MOST_NAMES, LONGEST_NAME = 30, 16
-WIDEST_MOUTH, NARROWEST_MOUTH = 20.0, 5.0
+WIDEST_MOUTH, NARROWEST_MOUTH, PUSHES = 20.0, 5.0, 60
 
 
 def of_advice(advice: AdviceNumbers) -> list[Picture]:
     lake, held = advice.scenario, f"{100 * advice.setup['level']:g}%"
     curve = draw_curve(advice.curve, advice.setup["budget"], advice.setup["wanted"], advice.runs)
-    label = "as advised" if np.isfinite(advice.budget) else "the best that money buys"
+    label = "as advised" if np.isfinite(advice.budget) else f"with {briefly(advice.setup['budget'])} a year"
     fan = draw_fan({label: advice.years, "as before": advice.as_before}, advice.measured.get("past"), lake, WIDTH)
     is_placed = any(stream.latitude is not None or stream.row is not None for stream in lake.streams.known)
     invented = " The scenario gives no places, so the streams are spaced evenly around the shore." * (not is_placed)
     invented += " The shore is invented." * (not (lake.streams.shore or lake.habitat.map))
-    caption = f"What each budget buys, if it is split as advised. The band is the chance's own error, at {held}."
+    split = "as advised"
+    if advice.setup["given_budget"] is not None:
+        split = f"as suits {briefly(advice.budget)} or {briefly(advice.setup['needed'])}, whichever is nearer"
+    caption = f"What each budget buys, if it is split {split}. The band is the chance's own error, at {held}."
     if any("no cost" in each for each in advice.assumptions):
         caption += " Carrying on as before can lie above it: its surveys are free, and the split suits one budget best."
     return [
@@ -42,8 +45,8 @@ def of_advice(advice: AdviceNumbers) -> list[Picture]:
         Picture(
             "map",
             draw_map(advice.streams, lake),
-            "How often each stream is treated. A circle's area is the stream's room for larvae. The years are not "
-            f"fixed in advance, since they follow the surveys.{invented}",
+            "How often each stream is treated. A circle's area is the stream's room for larvae, and crowded circles "
+            f"are moved apart. The years are not fixed in advance, since they follow the surveys.{invented}",
         ),
     ]
 
@@ -82,9 +85,12 @@ def draw_map(streams: pd.DataFrame, lake: Scenario) -> Figure:
     streams, places = streams.iloc[order], places[order]
     widths = np.maximum(WIDEST_MOUTH * np.sqrt(streams["larvae"] / streams["larvae"].max()), NARROWEST_MOUTH).to_numpy()
     shades = ListedColormap([*CYCLES.values()])(BoundaryNorm(EDGES, len(CYCLES))(streams["every_years"].fillna(1e9)))
-    panel.scatter(places[:, 0], places[:, 1], widths**2, shades, edgecolors=INK, linewidths=0.6)
     keys = [Line2D([], [], ls="", marker="o", ms=9, mfc=shade, mec=INK, mew=0.6) for shade in CYCLES.values()]
     figure.legend(keys, CYCLES, title="Years between treatments", loc="outside upper center", ncols=4)
+    places = _moved_apart(
+        figure, panel, places, widths + 4 * (streams[["trapped", "barred"]] >= 0.5).any(axis=1).values
+    )
+    panel.scatter(places[:, 0], places[:, 1], widths**2, shades, edgecolors=INK, linewidths=0.6, clip_on=False)
     for column, marker, gap, edge, label in (("trapped", "o", 4, BLUE, "traps"), ("barred", "s", 3, INK, "a barrier")):
         if (has := streams[column].to_numpy() >= 0.5).any():
             sizes = (widths[has] + gap) ** 2
@@ -94,6 +100,18 @@ def draw_map(streams: pd.DataFrame, lake: Scenario) -> Figure:
             key.set(sizes=[80])  # type: ignore[union-attr]
     _name_the_streams(figure, panel, streams["stream"].tolist(), places, widths + 3)
     return figure
+
+
+def _moved_apart(figure: Figure, panel: Axes, places: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Let circles that overlap push each other away. The smaller one gives way most."""
+    figure.draw_without_rendering()
+    radii, turns = widths / 2 * figure.dpi / 72, np.exp(2.4j * np.arange(len(places)))
+    points = panel.transData.transform(places) @ [1, 1j] + 0.1 * turns  # those on one spot need a way to go
+    needed, yields = np.add.outer(radii, radii), radii**2 / np.add.outer(radii**2, radii**2)
+    for _ in range(PUSHES):
+        gaps = np.subtract.outer(points, points)
+        points += 0.7 * (yields * (needed / np.maximum(abs(gaps), 1e-9) - 1).clip(0) * gaps).sum(axis=1)
+    return panel.transData.inverted().transform(np.column_stack([points.real, points.imag]))
 
 
 def _name_the_streams(figure: Figure, panel: Axes, names: list[str], places: np.ndarray, widths: np.ndarray) -> None:

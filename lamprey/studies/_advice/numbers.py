@@ -29,7 +29,7 @@ class AdviceNumbers(StoredResult):
 
     @property
     def chance(self) -> float:
-        """The chance of the target in the fresh futures. If no budget is enough, it is the most that money buys."""
+        """The chance of the target in the fresh futures. If no budget is enough, more money adds little to it."""
         return float(self.runs["target_met"].mean())
 
     @property
@@ -44,7 +44,7 @@ class AdviceNumbers(StoredResult):
 
     @property
     def curve(self) -> pd.DataFrame:
-        """A row for each of some budgets that are split alike, with its `chance` and the `adults` that it leaves."""
+        """A row for each of some budgets, with its `chance` and the `adults` that it leaves."""
         return self.measured["curve"]
 
     @property

@@ -9,13 +9,12 @@ import pandas as pd
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._advice.numbers import AdviceNumbers
 from lamprey.studies._conditioning.nouns import named, noun_for
-from lamprey.studies._conditioning.wording import bracketed
-from lamprey.studies.wording import _percent
+from lamprey.studies.wording import _percent, is_rule_of_thumb, target_note
 from lamprey.systems.lake_wording import METHODS
 from lamprey.words import briefly, listed
 
-SELDOM, ALWAYS = 0.1, 0.95
-STILL_FALLING, FEWEST_YEARS = 0.9, 4
+SELDOM, ALWAYS, UNSPENT = 0.1, 0.95, 0.02
+STILL_FALLING, FEWEST_YEARS, GENERATION = 0.9, 4, 7
 RECENT_YEARS, HOPEFUL = 10, 0.75
 """The same money is doubted if it leaves less than this share of those years' adults."""
 SOURCES = {
@@ -26,13 +25,15 @@ SOURCES = {
 
 
 def finding(advice: AdviceNumbers) -> list[str]:
-    answer, use = list(_answer(advice)), list(_use(advice))
+    answer, use, ties = list(_answer(advice)), list(_use(advice)), _ties(advice.alternatives)
     if advice.reachable:
-        details = [*_ties(advice.alternatives), *_to_measure(advice), *_failure(advice)]
-        return [*answer, *use, *_against_carrying_on(advice), *details]
-    beyond = list(_out_of_reach(advice))
-    said = [*answer, *use, *beyond] if answer else [*beyond, *use]
-    return [*said, *_obstacles(advice), *_against_carrying_on(advice)]
+        said = [*answer, *_cautions(advice), *use, *_against_carrying_on(advice)]
+        said += [*ties, *_to_measure(advice), *_failure(advice)]
+    else:
+        said = [*answer, *use, *_out_of_reach(advice)] if answer else [*_out_of_reach(advice), *use]
+        said += [*_obstacles(advice), *_against_carrying_on(advice), *ties]
+    assumed = " That is a rule of thumb: set target.adults or target.index." * is_rule_of_thumb(advice.scenario)
+    return [said[0], target_note(advice.scenario) + assumed, *said[1:]]
 
 
 def _on_target(advice: AdviceNumbers) -> str:
@@ -47,7 +48,7 @@ def _answer(advice: AdviceNumbers) -> Iterator[str]:
     measured = f"The {chance} is measured on {len(advice.runs):,} newly simulated futures, {error}."
     if setup["given_budget"] is not None:
         yield f"At its best use, {briefly(advice.budget)} a year has a chance of {chance} of keeping {on_target}."
-        yield measured + f" With the same split, {needed} would be the least for {wanted}." * advice.reachable
+        yield measured + f" With its own best split, {needed} would be the least for {wanted}." * advice.reachable
     elif advice.reachable and advice.budget:
         yield f"A budget of {needed} a year keeps {on_target}, with a chance of {chance}."
         is_off = abs(advice.chance - setup["wanted"]) > 3 * max(advice.mc_error, 1 / len(advice.runs))
@@ -60,6 +61,28 @@ def _answer(advice: AdviceNumbers) -> Iterator[str]:
         yield measured
 
 
+def _cautions(advice: AdviceNumbers) -> Iterator[str]:
+    last, unaided = advice.years["year"].iloc[-1], advice.curve.iloc[0]
+    if len(advice.years) <= GENERATION:
+        yield (
+            f"Take care: this looks no further than {last}. A generation of lampreys takes about {GENERATION} years, "
+            "so most of the harm of too little control would come later. Look further ahead before you cut a budget."
+        )
+    elif _yearly_growth(advice) > 1 / STILL_FALLING:
+        yield f"Take care: the adults are still rising in {last}, so the target may be missed later."
+    if "past" not in advice.measured and advice.budget > unaided["budget"] and unaided["chance"] >= SELDOM:
+        yield (
+            f"Take care: even without lampricide, the target is met in {_percent(unaided['chance'])} of the futures. "
+            "No record has checked this lake, so some of its draws may have far fewer lampreys than the real one."
+        )
+
+
+def _yearly_growth(advice: AdviceNumbers) -> float:
+    """Return the factor by which the adults change in a year, at the end."""
+    adults = advice.years["adults"].to_numpy()
+    return float(np.sqrt((adults[-2:].mean() + 1) / (adults[-4:-2].mean() + 1)))
+
+
 def _out_of_reach(advice: AdviceNumbers) -> Iterator[str]:
     wanted, needed = advice.setup["wanted"], advice.setup["needed"]
     is_close = bool(advice.curve["chance_high"].max() >= wanted)
@@ -69,17 +92,17 @@ def _out_of_reach(advice: AdviceNumbers) -> Iterator[str]:
         yield f"There may be one, which more futures could show. Ask for them, as with --draws {4 * len(advice.runs)}."
     knee = advice.curve.loc[(advice.curve["budget"] - needed).abs().idxmin()]
     yield (
-        f"A budget of {briefly(needed)} a year has a chance of {_percent(knee['chance'])} and leaves "
-        f"{bracketed(*knee[['adults', 'adults_low', 'adults_high']])} adults, and more money does little more."
+        f"A budget of {briefly(needed)} a year has a chance of {_percent(knee['chance'])}, and more money does little "
+        f"more. It leaves about {_roughly(knee['adults'])} adults, and from {_roughly(knee['adults_low'])} to "
+        f"{_roughly(knee['adults_high'])} in {100 * advice.setup['level']:g}% of the futures."
     )
 
 
 def _obstacles(advice: AdviceNumbers) -> Iterator[str]:
-    adults, missed = advice.years["adults"].to_numpy(), advice.setup["missed"]
-    if len(adults) < FEWEST_YEARS:
+    if len(advice.years) < FEWEST_YEARS:
         yield "Time stands in the way: most of these adults have left their streams already. Look further ahead."
         return
-    if np.median(adults[-2:]) < STILL_FALLING**2 * np.median(adults[-4:-2]):
+    if _yearly_growth(advice) < STILL_FALLING:
         yield "The adults are still falling at the end, so more years may be enough."
     if sources := advice.setup["sources"]:
         largest = [name for name in sorted(sources, key=sources.get, reverse=True) if sources[name] >= SELDOM]
@@ -88,7 +111,7 @@ def _obstacles(advice: AdviceNumbers) -> Iterator[str]:
         yield where if largest else "The target is missed even where no larva is left in the streams."
     for key in advice.information.dropna(subset="saving_high").nlargest(1, "explained")["key"]:
         yield f"The best thing to measure next is {named(key, advice.scenario)}, which does most to decide the outcome."
-    if len(missed) > 1:
+    if len(missed := advice.setup["missed"]) > 1:
         parts = [f"the {name.removesuffix('_seen')} in {share:.0%}" for name, share in missed.items()]
         yield f"Among the futures, the target is missed for {listed(parts)}."
 
@@ -96,8 +119,11 @@ def _obstacles(advice: AdviceNumbers) -> Iterator[str]:
 def _use(advice: AdviceNumbers) -> Iterator[str]:
     used = advice.split.query("spent > 0").sort_values("spent", ascending=False)
     parts = [f"{briefly(row.spent)} on {METHODS[row.method]}" for row in used.itertuples()]
+    budget = advice.budget if np.isfinite(advice.budget) else advice.setup["budget"]
+    left = budget - used["spent"].sum()
+    unspent = f" The other {_roughly(left)} is not spent, since at times there is nothing more to buy."
     if parts:
-        yield f"In a mean year, that budget spends {listed(parts)}."
+        yield f"In a mean year, that budget spends {listed(parts)}." + unspent * bool(left > UNSPENT * budget)
 
 
 def _against_carrying_on(advice: AdviceNumbers) -> Iterator[str]:
@@ -112,10 +138,10 @@ def _against_carrying_on(advice: AdviceNumbers) -> Iterator[str]:
         recent, expected = past["adults"].tail(RECENT_YEARS).mean(), runs["adults_as_before"].median()
         if expected < HOPEFUL * recent:
             yield (
-                f"Take care: even as before, the model expects {_roughly(expected)} adults, where the record's last "
-                f"years had {_roughly(recent)}. It counts on ordinary years, and on surveys that send each treatment "
-                "where it kills most for the money. If the streams were chosen that well already, this advice may be "
-                "too hopeful."
+                f"Take care: even as before, the model expects {_roughly(expected)} adults, where the fitted lake had "
+                f"{_roughly(recent)} in the record's last years. It counts on ordinary years, and on surveys that send "
+                "each treatment where it kills most for the money. If the streams were chosen that well already, this "
+                "advice may be too hopeful."
             )
 
 
@@ -171,7 +197,7 @@ def tables_to_read(advice: AdviceNumbers) -> Mapping[str, pd.DataFrame]:
         "The use of the budget": {
             "Method": split["method"].map(METHODS),
             "In a mean year": split["spent"].map(briefly),
-            "Share": split["share"].map("{:.0%}".format),
+            "Share of what is spent": split["share"].map("{:.0%}".format),
         },
         "Other uses of the same budget": {
             "With": others["strategy"],
@@ -192,9 +218,9 @@ def tables_to_read(advice: AdviceNumbers) -> Mapping[str, pd.DataFrame]:
         },
         "The streams": {
             "Stream": streams["stream"],
-            "Treated": [_how_often(years, len(advice.years)) for years in streams["every_years"]],
+            "Years between treatments": [_how_often(years, len(advice.years)) for years in streams["every_years"]],
             "Also": [_other_methods(*shares) for shares in zip(streams["trapped"], streams["barred"], strict=True)],
-            "A year, with surveys": streams["spent"].map(_roughly),
+            "Cost a year": streams["spent"].map(_roughly),
         },
     }
     if not any(tables["The streams"]["Also"]):
@@ -208,12 +234,12 @@ def _spans(lows: pd.Series, highs: pd.Series, form: Any) -> list[str]:
 
 def _how_often(every_years: float, years: int) -> str:
     if not every_years <= years:
-        return "never" if np.isnan(every_years) else "seldom"
-    return "every year" if every_years < 1.05 else f"every {every_years:.{int(every_years < 10)}f} years"
+        return "never treated" if np.isnan(every_years) else f"over {years}"
+    return f"{every_years:.{int(every_years < 10)}f}"
 
 
 def _other_methods(trapped: float, barred: float) -> str:
     shares = {"traps": trapped, "a barrier": barred}
     return ", ".join(
-        name + f" ({share:.0%} of the time)" * (share < ALWAYS) for name, share in shares.items() if share >= SELDOM
+        name + f" in {share:.0%} of futures" * (share < ALWAYS) for name, share in shares.items() if share >= SELDOM
     )

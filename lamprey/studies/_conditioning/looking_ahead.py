@@ -14,11 +14,14 @@ from aggregate.conditioning._record import span_of
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import resampled
 from ca.errors import InputError
+from ca.lake.notes import _on_history
 from lamprey.reading.notes import _noting, warn
-from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios._inputs import treated_years
+from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.rules import Rules
 from lamprey.studies._conditioning.conditioned import Conditioned, load_conditioned
 from lamprey.studies._conditioning.futures import YEARS_MISS, Draw, Past
+from lamprey.studies._conditioning.real_lake import lasting_until, programme_after_the_history, quietly
 from lamprey.studies._conditioning.series import SERIES, bands_over
 from lamprey.studies.execution._tasks import check_lake
 from lamprey.studies.execution.conducting import Execution
@@ -29,8 +32,11 @@ MOST_YEARS = 200
 
 
 def start_of(lake: Conditioned | Source, rules: Rules, execution: Execution) -> tuple[Conditioned | None, Past]:
-    if isinstance(lake, str | PathLike) and any((Path(lake) / name).is_file() for name in (SETUP, STORE)):
-        lake = load_conditioned(lake)
+    if isinstance(lake, str | PathLike) and Path(lake).is_dir():
+        if {SETUP, STORE} & (names := {path.name for path in Path(lake).iterdir()}):
+            lake = load_conditioned(lake)
+        elif lake not in presets() and not names & {"scenario.toml", "streams.csv"}:
+            raise InputError(f"{lake} holds no conditioned lake. Name the folder that lamprey condition wrote.")
     fitted, folder = lake if isinstance(lake, Conditioned) else None, execution.get("folder")
     own = fitted.folder.resolve() if fitted and fitted.folder else None
     if isinstance(folder, str | PathLike) and Path(folder).resolve() == own:
@@ -49,14 +55,27 @@ def notes_on_reading() -> Iterator[list[str]]:
 
 def past_of(lake: Conditioned | Source, rules: Rules = ()) -> Past:
     if not isinstance(lake, Conditioned):
-        check_lake(plain_lake := load(lake, rules=rules))
-        if not whole_years(plain_lake):
-            raise InputError(f"steps is {plain_lake.steps}, but a forecast carries on from a lake's last whole year.")
-        return Past(plain_lake, (), whole_years(plain_lake)[-1])
+        return _plain_past(lake, rules)
     if lake.doubts:
         raise InputError(f"{lake.name} cannot be carried on. {' '.join(lake.doubts)}")
     check_lake(scenario := load(lake.scenario, rules=rules))
     return Past(scenario, lake._record, span_of(lake._record)[-1])
+
+
+def _plain_past(source: Source, rules: Rules) -> Past:
+    """A lake goes on after its last year, or after its history where the preset's programme would take over."""
+    with _noting() as notes:
+        check_lake(lake := load(source, rules=rules))
+    if not (years := whole_years(lake)):
+        raise InputError(f"steps is {lake.steps}, but a forecast carries on from a lake's last whole year.")
+    last_year = years[-1]
+    for changes, note in programme_after_the_history(lake, years[0]):
+        last_year, outdated = max(treated_years(lake)[-1], years[0]), tuple(_on_history(lake))
+        notes = [*(each for each in notes if not each.endswith(outdated)), note]
+        lake = lasting_until(quietly(lake, changes), last_year)
+    for note in notes:
+        warn(note)
+    return Past(lake, (), last_year)
 
 
 def checked_changes(changes: object) -> Mapping[str, Any]:

@@ -58,8 +58,13 @@ Step = Iterator[tuple[dict[str, Any], str]]
 
 
 def _after_the_history(lake: Scenario, record: Record) -> Step:
+    return programme_after_the_history(lake, span_of(record)[-1])
+
+
+def programme_after_the_history(lake: Scenario, last_known: int) -> Step:
+    """The preset's invented programme takes over where the history and all else that is known have ended."""
     if is_outdated_by_history(lake):
-        later = max(treated_years(lake)[-1], span_of(record)[-1]) + 1
+        later = max(treated_years(lake)[-1], last_known) + 1
         note = f"The history says what was treated, so control.{PROGRAMME} is taken to start after it, in {later}."
         changes: dict[str, Any] = {f"control.{PROGRAMME}.first_year": later}
         if lake.value(key := f"control.{PROGRAMME}.budget") == load(PRESET).value(key):

@@ -45,6 +45,14 @@ def test_the_best_use_of_a_budget_is_found():
     assert miss(700, *strategy.levels) < lowest_miss(700) + 0.02
 
 
+@pytest.mark.parametrize("budget", [20, 50_000])
+def test_a_given_budget_does_not_spoil_what_is_said_of_the_least_one(budget):
+    choice, least = search().best_use(budget), search().least_budget().strategy
+    assert choice.strategy.levels != least.levels
+    assert (choice.at(choice.needed), choice.at(budget)) == (least, choice.strategy)
+    assert [choice.at(factor * least.budget).levels for factor in (0.8, 1.2)] == [least.levels] * 2
+
+
 def test_a_target_may_need_nothing_or_be_beyond_any_budget():
     assert search(shift=-20).least_budget().strategy.budget == 0
     beyond = search(floor=0.1).least_budget()

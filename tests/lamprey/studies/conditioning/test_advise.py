@@ -5,11 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy.spatial.distance import pdist
 
 import lamprey
 from lamprey import InputError
 from lamprey.cli.app import main
 from lamprey.studies._advice import advising
+from lamprey.studies._advice.figures import draw_map
 from lamprey.studies._advice.options import METHODS, as_before, options_of
 from lamprey.studies._conditioning.futures import draws_of, future_of
 from lamprey.studies._conditioning.looking_ahead import past_of
@@ -86,6 +88,7 @@ def test_the_best_use_of_a_budget_follows_the_prices(plain):
     (cheap, trapping), (dear, _) = split(2000), split(5e5)
     assert cheap[["surveys", "trapping"]].tolist() == pytest.approx([4500, 6000])
     assert dear["trapping"] == 0
+    assert "is not spent" not in said(trapping)
     assert trapping.alternatives.set_index("strategy")["adults"]["no traps"] > 1.5 * trapping.runs["adults"].median()
 
 
@@ -126,6 +129,7 @@ def test_a_budget_beyond_all_use_is_not_squandered(plain):
     assert advice.split["spent"].sum() < 2e6
     assert advice.information["saving"].max() < advice.setup["needed"] < 5e5
     assert "would be the least for 90%" in said(advice)
+    assert "The other 100 billion is not spent" in said(advice)
 
 
 def test_carrying_on_as_before_has_the_same_facts_and_its_own_decisions(plain):
@@ -160,7 +164,51 @@ def test_a_lake_may_need_no_control(plain):
     advice = lamprey.advise(plain, changes={"target.adults": 1e7}, **QUICK)
     assert (advice.budget, advice.chance, advice.split["spent"].sum()) == (0, 1, 0)
     assert advice.finding()[0].startswith("No control is needed")
+    assert advice.finding()[1] == "The target is a mean run of at most 10 million adults."
     assert len(advice.pictures()) == 3
+
+
+@pytest.mark.parametrize(
+    ("adults", "unaided", "caution"),
+    [
+        ([9] * 9, 0, None),
+        ([9] * 3, 0, "this looks no further than"),
+        ([9] * 7 + [12, 15], 0, "the adults are still rising"),
+        ([9] * 9, 0.7, "even without lampricide, the target is met in 70%"),
+    ],
+)
+def test_it_cautions_against_an_answer_that_is_too_easy(advice, adults, unaided, caution):
+    tables = {"years": advice.years.head(len(adults)).assign(adults=adults), "curve": advice.curve.copy()}
+    tables["curve"].loc[0, "chance"] = unaided
+    words = said(type(advice)(advice.setup, advice.runs, {**advice.measured, **tables}))
+    assert f"Take care: {caution}" in words if caution else "Take care" not in words
+
+
+def test_streams_with_one_mouth_can_all_be_seen_on_the_map(plain, advice):
+    crowded = quietly(plain, {"streams.table": [row | {"latitude": 44, "longitude": -77} for row in STREAMS]})
+    figure = draw_map(advice.streams, crowded)
+    figure.draw_without_rendering()
+    circles = figure.axes[0].collections[1]
+    points = figure.axes[0].transData.transform(circles.get_offsets()) * 72 / figure.dpi
+    radii = np.sqrt(circles.get_sizes()) / 2
+    assert (pdist(points) > 0.9 * np.add.outer(radii, radii)[np.triu_indices(3, 1)]).all()
+
+
+def test_a_plain_lake_goes_on_after_its_history_with_the_same_money():
+    history = {"method": "lampricide", "treatments": [("Elm", 2012), ("Oak", 2013)]}
+    lake = quietly("lake", {"streams.table": [row | {"cost": 5e4} for row in STREAMS], "control.history": history})
+    with pytest.warns(lamprey.InputWarning, match="is taken to start after it, in 2014"):
+        past = past_of(lake)
+    assert (past.last_year, past.lake.value("control.programme.first_year"), past.lake.value(BUDGET)) == (
+        2013,
+        2014,
+        5e4,
+    )
+
+
+def test_a_folder_without_a_lake_is_refused(tmp_path):
+    with pytest.raises(InputError, match="holds no conditioned lake"):
+        lamprey.advise(tmp_path)
 
 
 def test_no_draw_is_both_chosen_on_and_reported_on(fitted):
