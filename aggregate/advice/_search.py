@@ -26,6 +26,8 @@ STEPS = 2.2, 1.35, 1.15
 RUNGS, LEAST_SHARE, NEGLIGIBLE = 4, 0.002, 1e-6
 SHARPNESS = 12
 """Of the percentile by which splits are compared."""
+LAVISH = 10
+"""Times the budget that pays for everything, so that no split of it leaves a method short."""
 PLATEAU = 0.05
 """A budget whose misses are within this of the lowest, which is 5% of the adults, is as good as any."""
 WORTH_A_METHOD = 0.01
@@ -100,13 +102,12 @@ class Search:
     """What is committed already."""
 
     def least_budget(self) -> Choice:
-        best = Strategy(self.most, tuple(lever.start for lever in self.levers))
-        best, contenders = self._at_least_budget(best, STEPS[0]), list[Strategy]()
-        for radius in RADII:
-            if best.budget > self.least:
-                best, *contenders = self._improved(best, contenders, radius, self.chance)
-                best = self._at_least_budget(best, STEPS[1]) if radius != RADII[-1] else best
-        return self._finally(self._settled(best, contenders, self.chance)[0] if best.budget > self.least else best)
+        choice = self._least_from(tuple(lever.start for lever in self.levers))
+        if choice.is_enough or _percentiles(self.trying([self._lavish(LAVISH * self.most)], True), self.chance) > 0:
+            return choice
+        # A method may cost more than the whole budget at which the others stop helping, and so was never tried.
+        other = self._least_from(self._lavish(self.most).levels)
+        return other if other.is_enough else choice
 
     def best_use(self, budget: float) -> Choice:
         best, contenders = Strategy(min(budget, self.most), tuple(each.start for each in self.levers)), list[Strategy]()
@@ -114,6 +115,23 @@ class Search:
             best, *contenders = self._improved(best, contenders, radius, None)
         best, misses = self._settled(best, contenders, None)
         return self.least_budget()._replace(strategy=best, misses=misses)
+
+    def _least_from(self, levels: tuple[float, ...]) -> Choice:
+        best, contenders = self._at_least_budget(Strategy(self.most, levels), STEPS[0]), list[Strategy]()
+        for radius in RADII:
+            if best.budget > self.least:
+                best, *contenders = self._improved(best, contenders, radius, self.chance)
+                best = self._at_least_budget(best, STEPS[1]) if radius != RADII[-1] else best
+        return self._finally(self._settled(best, contenders, self.chance)[0] if best.budget > self.least else best)
+
+    def _lavish(self, budget: float) -> Strategy:
+        """Give every lever all that it can use, or its equal part of the budget if that is less."""
+        part = 1 / (1 + sum(not lever.is_count for lever in self.levers))
+        levels = (lever.level_at(lever.bounds(budget)[1]) for lever in self.levers)
+        return Strategy(
+            budget,
+            tuple(its if lever.is_count else min(its, part) for lever, its in zip(self.levers, levels, strict=True)),
+        )
 
     def _at_least_budget(self, strategy: Strategy, step: float) -> Strategy:
         return self._crossing(strategy, step, thorough=False).strategy

@@ -17,6 +17,7 @@ SELDOM, ALWAYS, UNSPENT = 0.1, 0.95, 0.02
 STILL_FALLING, FEWEST_YEARS, GENERATION = 0.9, 4, 7
 RECENT_YEARS, HOPEFUL = 10, 0.75
 """The same money is doubted if it leaves less than this share of those years' adults."""
+ALSO = "Also (share of futures)"
 SOURCES = {
     "unfound": "habitat that nobody has found (streams.unfound)",
     "untreated": "streams that are never treated, or that lampricide cannot reach at all",
@@ -87,14 +88,16 @@ def _out_of_reach(advice: AdviceNumbers) -> Iterator[str]:
     wanted, needed = advice.setup["wanted"], advice.setup["needed"]
     is_close = bool(advice.curve["chance_high"].max() >= wanted)
     keeps = "was found that keeps" if is_close else "keeps"
-    yield f"No budget {keeps} {_on_target(advice)} with a chance of {100 * wanted:g}%."
+    verdict = "It is too close to tell whether a budget keeps" if advice.chance >= wanted else f"No budget {keeps}"
+    yield f"{verdict} {_on_target(advice)} with a chance of {100 * wanted:g}%."
     if is_close:
         yield f"There may be one, which more futures could show. Ask for them, as with --draws {4 * len(advice.runs)}."
     knee = advice.curve.loc[(advice.curve["budget"] - needed).abs().idxmin()]
     yield (
-        f"A budget of {briefly(needed)} a year has a chance of {_percent(knee['chance'])}, and more money does little "
-        f"more. It leaves about {_roughly(knee['adults'])} adults, and from {_roughly(knee['adults_low'])} to "
-        f"{_roughly(knee['adults_high'])} in {100 * advice.setup['level']:g}% of the futures."
+        f"A budget of {briefly(needed)} a year has a chance of {_percent(knee['chance'])}, and more money that is "
+        f"split alike does little more. It leaves about {_roughly(knee['adults'])} adults, and from "
+        f"{_roughly(knee['adults_low'])} to {_roughly(knee['adults_high'])} in {100 * advice.setup['level']:g}% of the "
+        "futures."
     )
 
 
@@ -219,12 +222,12 @@ def tables_to_read(advice: AdviceNumbers) -> Mapping[str, pd.DataFrame]:
         "The streams": {
             "Stream": streams["stream"],
             "Years between treatments": [_how_often(years, len(advice.years)) for years in streams["every_years"]],
-            "Also": [_other_methods(*shares) for shares in zip(streams["trapped"], streams["barred"], strict=True)],
             "Cost a year": streams["spent"].map(_roughly),
+            ALSO: [_other_methods(*shares) for shares in zip(streams["trapped"], streams["barred"], strict=True)],
         },
     }
-    if not any(tables["The streams"]["Also"]):
-        del tables["The streams"]["Also"]
+    if not any(tables["The streams"][ALSO]):
+        del tables["The streams"][ALSO]
     return {heading: table for heading, columns in tables.items() if len(table := pd.DataFrame(columns))}
 
 
@@ -240,6 +243,4 @@ def _how_often(every_years: float, years: int) -> str:
 
 def _other_methods(trapped: float, barred: float) -> str:
     shares = {"traps": trapped, "a barrier": barred}
-    return ", ".join(
-        name + f" in {share:.0%} of futures" * (share < ALWAYS) for name, share in shares.items() if share >= SELDOM
-    )
+    return ", ".join(name + f" ({share:.0%})" * (share < ALWAYS) for name, share in shares.items() if share >= SELDOM)

@@ -123,6 +123,14 @@ def test_a_target_beyond_any_budget_is_said_to_be_with_its_cause(plain, settings
     assert advice.changes[BUDGET] < 0.6 * options_of(past_of(plain), years, {}, []).most
 
 
+def test_a_method_that_costs_far_more_than_lampricide_is_found_if_nothing_else_reaches_the_target(plain):
+    changes = {"control.trapping.cost": 5e7, "control.trapping.strength": 0.98, "control.programme.survey_share": 0.005}
+    lake = quietly(plain, {"streams.reach": 0.5})
+    advice = lamprey.advise(lake, methods="trapping", changes=changes, **QUICK | {"years": 20})
+    assert advice.reachable
+    assert advice.split.set_index("method")["spent"]["trapping"] > 5e7
+
+
 def test_a_budget_beyond_all_use_is_not_squandered(plain):
     advice = lamprey.advise(plain, budget=1e11, **ALONE)
     assert (advice.budget, advice.chance) == (1e11, 1)
@@ -182,6 +190,11 @@ def test_it_cautions_against_an_answer_that_is_too_easy(advice, adults, unaided,
     tables["curve"].loc[0, "chance"] = unaided
     words = said(type(advice)(advice.setup, advice.runs, {**advice.measured, **tables}))
     assert f"Take care: {caution}" in words if caution else "Take care" not in words
+
+
+def test_a_target_that_only_the_fresh_futures_reach_is_too_close_to_tell(advice):
+    close = type(advice)(advice.setup | {"reachable": False, "wanted": advice.chance}, advice.runs, advice.measured)
+    assert close.finding()[0].startswith("It is too close to tell whether a budget keeps lake on target")
 
 
 def test_streams_with_one_mouth_can_all_be_seen_on_the_map(plain, advice):
