@@ -70,9 +70,10 @@ def _plain_past(source: Source, rules: Rules) -> Past:
         raise InputError(f"steps is {lake.steps}, but a forecast carries on from a lake's last whole year.")
     last_year = years[-1]
     for changes, note in programme_after_the_history(lake, years[0]):
-        last_year, outdated = max(treated_years(lake)[-1], years[0]), tuple(_on_history(lake))
-        notes = [*(each for each in notes if not each.endswith(outdated)), note]
+        last_year, said = max(treated_years(lake)[-1], years[0]), set(_on_history(lake))
         lake = lasting_until(quietly(lake, changes), last_year)
+        outdated = tuple(said - set(_on_history(lake)))
+        notes = [*(each for each in notes if not each.endswith(outdated)), note]
     for note in notes:
         warn(note)
     return Past(lake, (), last_year)

@@ -219,6 +219,18 @@ def test_a_plain_lake_goes_on_after_its_history_with_the_same_money():
     )
 
 
+def test_a_plain_lake_keeps_the_notes_on_its_history_that_still_hold(tmp_path):
+    history = {"method": "lampricide", "treatments": [("Elm", 1900), ("Oak", 2013)]}
+    (tmp_path / "lake.toml").write_text(
+        quietly("lake", {"streams.table": STREAMS, "control.history": history}).to_toml()
+    )
+    with pytest.warns(lamprey.InputWarning) as caught:
+        past_of(tmp_path / "lake.toml")
+    notes = " ".join(str(each.message) for each in caught)
+    assert "lists 1 treatment in 1900, before the run starts" in notes
+    assert "beside the history" not in notes
+
+
 def test_a_folder_without_a_lake_is_refused(tmp_path):
     with pytest.raises(InputError, match="holds no conditioned lake"):
         lamprey.advise(tmp_path)
