@@ -87,12 +87,11 @@ def draw_map(streams: pd.DataFrame, lake: Scenario) -> Figure:
     shades = ListedColormap([*CYCLES.values()])(BoundaryNorm(EDGES, len(CYCLES))(streams["every_years"].fillna(1e9)))
     keys = [Line2D([], [], ls="", marker="o", ms=9, mfc=shade, mec=INK, mew=0.6) for shade in CYCLES.values()]
     figure.legend(keys, CYCLES, title="Years between treatments", loc="outside upper center", ncols=4)
-    places = _moved_apart(
-        figure, panel, places, widths + 4 * (streams[["trapped", "barred"]] >= 0.5).any(axis=1).values
-    )
+    is_ringed = streams[["trapped", "barred"]] >= 0.5
+    places = _moved_apart(figure, panel, places, widths + 4 * is_ringed.any(axis=1).to_numpy())
     panel.scatter(places[:, 0], places[:, 1], widths**2, shades, edgecolors=INK, linewidths=0.6, clip_on=False)
     for column, marker, gap, edge, label in (("trapped", "o", 4, BLUE, "traps"), ("barred", "s", 3, INK, "a barrier")):
-        if (has := streams[column].to_numpy() >= 0.5).any():
+        if (has := is_ringed[column].to_numpy()).any():
             sizes = (widths[has] + gap) ** 2
             panel.scatter(places[has, 0], places[has, 1], sizes, "none", marker=marker, edgecolors=edge, label=label)
     if panel.get_legend_handles_labels()[1]:
