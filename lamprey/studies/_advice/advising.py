@@ -104,7 +104,7 @@ def advise(
         confirmation = Confirmation(choice, choosing, fresh, resamples_of(fitted, fresh.draws), level)
         confirmation.run(workers, before)
     setup = identity | confirmation.summary() | {"level": level, "judged_years": len(future.judged)}
-    setup["assumptions"] = assumptions_of(options, before, allowed, is_conditioned=fitted is not None)
+    setup["assumptions"] = assumptions_of(options, before, allowed)
     setup["notes"] = fitted.setup["notes"] if fitted else notes
     measured = confirmation.tables() | ({"past": past_table(fitted)} if fitted else {})
     return Advice(plain(setup), confirmation.runs(), measured, *workers.place).stored()

@@ -22,6 +22,7 @@ def test_a_change_acts_from_the_next_year_on_the_larvae_that_there_are(fitted):
     assert (idle.years["spent"].sum(), idle.chance) == (0, 0)
     assert 0 < treated.years["spent"].mean() <= 4e5
     assert any("No control is planned" in sentence for sentence in idle.finding())
+    assert not any("No record" in sentence for sentence in idle.finding())
     assert "control.programme was off, and is switched on for the forecast." in treated.finding()
 
 
@@ -69,6 +70,9 @@ def test_a_plain_lake_goes_on_as_a_longer_run_does(lake):
     longer = quietly(lake, {"steps": 52 * 20})
     whole = [cohorts(longer, seed).years["adults"].tail(5).mean() for seed in range(100)]
     assert ahead.years["year"][0] == 2015
+    assert (
+        "No record has checked this lake. It is run up to 2014, with all its values taken as known." in ahead.finding()
+    )
     assert_near(np.log(ahead.runs["adults"][::2] / whole), 0, but_not=0.3)
 
 
