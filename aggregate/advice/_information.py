@@ -28,14 +28,17 @@ Drawn = Mapping[str, NDArray[Any]]
 
 class Effect(NamedTuple):
     explained: float
-    """The share of the variance of the misses."""
+    """The share of the variance of the misses' normal scores."""
     is_clear: bool
     """Whether it is more than luck would give one of so many keys."""
 
 
 def effects_of(drawn: Drawn, misses: Array, effective: float) -> dict[str, Effect]:
-    """Regress the misses on each key by itself. The futures are worth `effective` independent ones."""
-    misses, shares, chances = misses.clip(-WIDEST, WIDEST), [], []
+    """Regress the misses on each key by itself. The futures are worth `effective` independent ones.
+
+    Only their order counts, since the test would take a few far-off misses for an effect.
+    """
+    misses, shares, chances = _normal_scores(misses), [], []
     for values in drawn.values():
         terms = _terms(values)
         used, left = terms.shape[1] - 1, effective - terms.shape[1]
@@ -90,7 +93,11 @@ def _terms(values: NDArray[Any]) -> Array:
     """Return a column for each of a few options, or else a quadratic in the normal scores."""
     if _is_categorical(values):
         return (values[:, np.newaxis] == np.unique(values)).astype(float)
-    return np.asarray(np.vander(ndtri((stats.rankdata(values) - 0.5) / len(values)), 3), float)
+    return np.asarray(np.vander(_normal_scores(values), 3), float)
+
+
+def _normal_scores(values: NDArray[Any]) -> Array:
+    return np.asarray(ndtri((stats.rankdata(values) - 0.5) / len(values)))
 
 
 def _fitted(terms: Array, misses: Array, weights: Array | None = None) -> Array:

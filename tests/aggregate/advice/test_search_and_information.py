@@ -83,11 +83,22 @@ def test_the_saving_is_that_of_a_budget_for_each_value():
     assert 0.8 * saving < low < blind - informed < high < 1.2 * saving
 
 
-def test_only_keys_with_an_effect_have_a_clear_one():
-    effects = effects_of(*futures(2), effective=2000)
+@pytest.mark.parametrize("off_target", [-9, 0, 9])
+def test_only_keys_with_an_effect_have_a_clear_one(off_target):
+    drawn, misses = futures(2)
+    effects = effects_of(drawn, misses + off_target, effective=2000)
     assert {key: effect.is_clear for key, effect in effects.items()} == {"strong": True, "weak": True, "idle": False}
-    luck = [effects_of(futures(seed, 200)[0], futures(seed + 500, 200)[1], 200).values() for seed in range(200)]
-    assert np.mean([any(effect.is_clear for effect in each) for each in luck]) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 200)
+
+
+@pytest.mark.parametrize(("typical", "dying_out"), [(0, 0), (2.4, 0), (0, 0.03)])
+def test_luck_seldom_passes_for_an_effect(typical, dying_out):
+    dice, trials = np.random.default_rng(1), 200
+
+    def finds_an_effect():
+        misses = dice.normal(typical, 0.5, 40) - 9 * (dice.random(40) < dying_out)
+        return any(each.is_clear for each in effects_of(dict(enumerate(dice.random((15, 40)))), misses, 40).values())
+
+    assert np.mean([finds_an_effect() for _ in range(trials)]) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / trials)
 
 
 def test_failures_are_traced_to_their_conditions_unless_fresh_futures_disagree():
