@@ -80,11 +80,6 @@ class Choice(NamedTuple):
     def needed(self) -> float:
         return self.least.budget
 
-    def at(self, budget: float) -> Strategy:
-        """Split a budget as the nearer of the two strategies does, since a split suits only budgets like its own."""
-        low, high = sorted((self.least, self.strategy), key=lambda each: each.budget)
-        return (low if budget**2 <= low.budget * high.budget and budget < high.budget else high)._replace(budget=budget)
-
 
 Trying = Callable[[Sequence[Strategy], bool], Array]
 """Gives misses as [strategy, future]: in all the futures if it is told to be thorough, and otherwise in the first."""
@@ -115,6 +110,16 @@ class Search:
             best, *contenders = self._improved(best, contenders, radius, None)
         best, misses = self._settled(best, contenders, None)
         return self.least_budget()._replace(strategy=best, misses=misses)
+
+    def along(self, budgets: Sequence[float], choice: Choice) -> dict[float, Strategy]:
+        """Split each budget as the better of a choice's two strategies does. A split suits only some budgets."""
+        own = {each.budget: each for each in (choice.least, choice.strategy)}
+        splits = list(dict.fromkeys(each.levels for each in own.values()))
+        others, best = [budget for budget in budgets if budget not in own], np.zeros(len(budgets), int)
+        if splits[1:] and others:
+            misses = self.trying([Strategy(budget, levels) for budget in others for levels in splits], False)
+            best = _percentiles(misses, self.chance, SHARPNESS).reshape(len(others), -1).argmin(axis=1)
+        return {budget: Strategy(budget, splits[its]) for budget, its in zip(others, best, strict=False)} | own
 
     def _least_from(self, levels: tuple[float, ...]) -> Choice:
         best, contenders = self._at_least_budget(Strategy(self.most, levels), STEPS[0]), list[Strategy]()

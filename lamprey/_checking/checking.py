@@ -65,7 +65,8 @@ class Check(Reported):
 
     def finding(self) -> list[str]:
         verdict = counted(len(self.errors), "error") if self.errors else "no errors"
-        said = [f"The files of {self.name} have {verdict}, and {counted(len(self.notes), 'note')}."]
+        notes = f", and {counted(len(self.notes), 'note')}" if self.notes else ""
+        said = [f"The files of {self.name} have {verdict}{notes}."]
         if lake := self._lake:
             size = f", with room for {briefly(self.streams['larvae'].sum())} larvae" * (not self.errors)
             said.append(f"The lake has {counted(len(self.streams), 'stream')}{size}.")

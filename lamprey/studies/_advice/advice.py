@@ -8,6 +8,7 @@ from typing import Any
 from lamprey.output.report import Picture, Report
 from lamprey.studies._advice import wording
 from lamprey.studies._advice.numbers import AdviceNumbers
+from lamprey.studies._advice.tables import tables_to_read
 from lamprey.studies.storage.folders import KINDS
 
 
@@ -30,7 +31,7 @@ class Advice(AdviceNumbers):
         return replace(
             page,
             lists={heading: sentences for heading, sentences in lists.items() if sentences},
-            tables=wording.tables_to_read(self),
+            tables=tables_to_read(self),
             inputs={
                 "The advised strategy, as flags of lamprey forecast (its shares are upper limits)": " \\\n".join(flags),
                 **page.inputs,

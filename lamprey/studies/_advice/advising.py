@@ -102,7 +102,7 @@ def advise(
         )
         choice = search.least_budget() if budget is None else search.best_use(budget)
         confirmation = Confirmation(choice, choosing, fresh, resamples_of(fitted, fresh.draws), level)
-        confirmation.run(workers, before)
+        confirmation.run(workers, search, before)
     setup = identity | confirmation.summary() | {"level": level, "judged_years": len(future.judged)}
     setup["assumptions"] = assumptions_of(options, before, allowed)
     setup["notes"] = fitted.setup["notes"] if fitted else notes

@@ -7,13 +7,19 @@ from lamprey.studies._advice.options import Options
 from lamprey.studies._conditioning import cautions
 from lamprey.studies._conditioning.futures import Future
 from lamprey.studies.wording import assumed_prices_note
-from lamprey.words import briefly, listed
+from lamprey.words import briefly, counted, listed
 
 
 def assumptions_of(options: Options, before: Future, methods: list[str]) -> list[str]:
     future, lake = options.future, options.future.lake
+    ranges = counted(sum(map(bool, lake.uncertain.values())), "value")
+    values = f"The lake is fitted to its record up to {future.past.last_year}, and {ranges} are left uncertain."
+    if not future.past.record:
+        values = f"The lake is run up to {future.past.last_year}, with " + (
+            f"{ranges} drawn from their ranges." if any(lake.uncertain.values()) else "all its values taken as known."
+        )
     return [
-        cautions.of_the_values(lake, future.past.record, future.past.last_year),
+        values,
         *assumed_prices_note(lake),
         " ".join(_of_the_budget(options)),
         *_of_the_methods(options, methods),

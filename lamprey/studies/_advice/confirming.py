@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from aggregate.advice._information import effects_of, saving_of, weakness_of
-from aggregate.advice._search import Choice, Strategy
+from aggregate.advice._search import Choice, Search, Strategy
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import effective_size, interval_shares
 from lamprey.studies._advice.menu import METHODS
@@ -36,9 +36,9 @@ class Confirmation:
     """As [resample, fresh future]."""
     level: float
 
-    def run(self, workers: Workforce, before: Future) -> None:
-        others = map(self.choice.at, self._budgets.tolist())
-        self._strategies = list(dict.fromkeys([self.choice.strategy, *others, *self._rivals.values()]))
+    def run(self, workers: Workforce, search: Search, before: Future) -> None:
+        self._curve = search.along(self._budgets.tolist(), self.choice)
+        self._strategies = list(dict.fromkeys([self.choice.strategy, *self._curve.values(), *self._rivals.values()]))
         self._found = self.fresh.in_full(workers, self._strategies, before)
 
     def summary(self) -> dict[str, Any]:
@@ -128,7 +128,7 @@ class Confirmation:
         return {name: mean, f"{name}_low": low, f"{name}_high": high}
 
     def _point(self, budget: float) -> dict[str, float]:
-        briefs = self._briefs(self.choice.at(budget))
+        briefs = self._briefs(self._curve[budget])
         chance = self._with_ends("chance", briefs["miss"] <= 0)
         low, middle, high = np.quantile(briefs["adults"], interval_shares(self.level))
         point = {"budget": budget, "chance": chance["chance"], "adults": middle, "adults_low": low, "adults_high": high}
@@ -157,8 +157,8 @@ class Confirmation:
     def _information(self) -> pd.DataFrame:
         """Money beyond what is enough could be saved without knowing anything."""
         advised, drawn, rows = self.choice.strategy, self.fresh.drawn, []
-        advised = self.choice.at(min(advised.budget, self.choice.needed)) if self.choice.is_enough else advised
-        misses = np.array([self._briefs(self.choice.at(each))["miss"] for each in self._budgets.tolist()])
+        advised = self._curve[min(advised.budget, self.choice.needed)] if self.choice.is_enough else advised
+        misses = np.array([self._briefs(self._curve[each])["miss"] for each in self._budgets.tolist()])
         for key, effect in effects_of(drawn, self._briefs(advised)["miss"], self._effective).items():
             low = saving = high = 0.0
             if effect.is_clear and advised.budget > self.fresh.options.least and self.choice.is_enough:

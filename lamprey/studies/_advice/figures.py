@@ -35,7 +35,7 @@ def of_advice(advice: AdviceNumbers) -> list[Picture]:
     invented += " The shore is invented." * (not (lake.streams.shore or lake.habitat.map))
     split = "as advised"
     if advice.setup["given_budget"] is not None:
-        split = f"as suits {briefly(advice.budget)} or {briefly(advice.setup['needed'])}, whichever is nearer"
+        split = f"as suits {briefly(advice.budget)} or {briefly(advice.setup['needed'])}, whichever does better"
     caption = f"What each budget buys, if it is split {split}. The band is the chance's own error, at {held}."
     if any("no cost" in each for each in advice.assumptions):
         caption += " Carrying on as before can lie above it: its surveys are free, and the split suits one budget best."

@@ -1,6 +1,6 @@
-"""The sentences of a piece of advice, and its tables as a manager reads them."""
+"""The sentences of a piece of advice."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,16 @@ import pandas as pd
 
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._advice.numbers import AdviceNumbers
-from lamprey.studies._conditioning.nouns import named, noun_for
+from lamprey.studies._conditioning.nouns import named
+from lamprey.studies._conditioning.wording import of_a_plain_lake
 from lamprey.studies.wording import _percent, is_rule_of_thumb, target_note
 from lamprey.systems.lake_wording import METHODS
 from lamprey.words import briefly, listed
 
-SELDOM, ALWAYS, UNSPENT = 0.1, 0.95, 0.02
+SELDOM, UNSPENT = 0.1, 0.02
 STILL_FALLING, FEWEST_YEARS, GENERATION = 0.9, 4, 7
 RECENT_YEARS, HOPEFUL = 10, 0.75
 """The same money is doubted if it leaves less than this share of those years' adults."""
-ALSO = "Also (share of futures)"
 SOURCES = {
     "unfound": "habitat that nobody has found (streams.unfound)",
     "untreated": "streams that are never treated, or that lampricide cannot reach at all",
@@ -26,7 +26,7 @@ SOURCES = {
 
 
 def finding(advice: AdviceNumbers) -> list[str]:
-    answer, use, ties = list(_answer(advice)), list(_use(advice)), _ties(advice.alternatives)
+    answer, use, ties = list(_answer(advice)), list(_use(advice)), _ties(advice)
     if advice.reachable:
         said = [*answer, *_cautions(advice), *use, *_against_carrying_on(advice)]
         said += [*ties, *_to_measure(advice), *_failure(advice)]
@@ -34,7 +34,8 @@ def finding(advice: AdviceNumbers) -> list[str]:
         said = [*answer, *use, *_out_of_reach(advice)] if answer else [*_out_of_reach(advice), *use]
         said += [*_obstacles(advice), *_against_carrying_on(advice), *ties]
     assumed = " That is a rule of thumb: set target.adults or target.index." * is_rule_of_thumb(advice.scenario)
-    return [said[0], target_note(advice.scenario) + assumed, *said[1:]]
+    unchecked = [] if "past" in advice.measured else [of_a_plain_lake(advice.years)]
+    return [said[0], target_note(advice.scenario) + assumed, *unchecked, *said[1:]]
 
 
 def _on_target(advice: AdviceNumbers) -> str:
@@ -49,7 +50,10 @@ def _answer(advice: AdviceNumbers) -> Iterator[str]:
     measured = f"The {chance} is measured on {len(advice.runs):,} newly simulated futures, {error}."
     if setup["given_budget"] is not None:
         yield f"At its best use, {briefly(advice.budget)} a year has a chance of {chance} of keeping {on_target}."
-        yield measured + f" With its own best split, {needed} would be the least for {wanted}." * advice.reachable
+        yield measured
+        if advice.reachable:
+            yield f"With its own split, {needed} was the least that reached {wanted} in the futures it was chosen on."
+            yield from _doubt_on_the_budget(advice)
     elif advice.reachable and advice.budget:
         yield f"A budget of {needed} a year keeps {on_target}, with a chance of {chance}."
         is_off = abs(advice.chance - setup["wanted"]) > 3 * max(advice.mc_error, 1 / len(advice.runs))
@@ -57,9 +61,29 @@ def _answer(advice: AdviceNumbers) -> Iterator[str]:
             " That is further off than it should be, so ask for more draws."
             * (is_off and advice.chance < setup["wanted"])
         )
+        yield from _doubt_on_the_budget(advice)
     elif advice.reachable:
         yield f"No control is needed to keep {on_target}, with a chance of {chance}."
         yield measured
+
+
+def _doubt_on_the_budget(advice: AdviceNumbers) -> Iterator[str]:
+    """The least budget could be any at which the curve's band holds the chance that is wanted."""
+    low, high = (_least_budget(advice.curve, end, advice.setup["wanted"]) for end in ("chance_high", "chance_low"))
+    if np.isfinite(low) and low < high:
+        span = f"from {roughly(low)} to {roughly(high)}" if np.isfinite(high) else f"from {roughly(low)} up"
+        yield (
+            f"By the new futures, the least budget could be anything {span}. That {100 * advice.setup['level']:g}% "
+            "interval covers only their sampling error, so more draws narrow it."
+        )
+
+
+def _least_budget(curve: pd.DataFrame, column: str, wanted: float) -> float:
+    """Return where a column first reaches a chance, or infinity if it never does."""
+    if not (reaches := curve[column].to_numpy() >= wanted).any():
+        return np.inf
+    around = curve.iloc[max((first := int(reaches.argmax())) - 1, 0) : first + 1]
+    return float(np.interp(wanted, around[column], around["budget"]))
 
 
 def _cautions(advice: AdviceNumbers) -> Iterator[str]:
@@ -74,7 +98,7 @@ def _cautions(advice: AdviceNumbers) -> Iterator[str]:
     if "past" not in advice.measured and advice.budget > unaided["budget"] and unaided["chance"] >= SELDOM:
         yield (
             f"Take care: even without lampricide, the target is met in {_percent(unaided['chance'])} of the futures. "
-            "No record has checked this lake, so some of its draws may have far fewer lampreys than the real one."
+            "Some of the draws may have far fewer lampreys than the real lake."
         )
 
 
@@ -95,8 +119,8 @@ def _out_of_reach(advice: AdviceNumbers) -> Iterator[str]:
     knee = advice.curve.loc[(advice.curve["budget"] - needed).abs().idxmin()]
     yield (
         f"A budget of {briefly(needed)} a year has a chance of {_percent(knee['chance'])}, and more money that is "
-        f"split alike does little more. It leaves about {_roughly(knee['adults'])} adults, and from "
-        f"{_roughly(knee['adults_low'])} to {_roughly(knee['adults_high'])} in {100 * advice.setup['level']:g}% of the "
+        f"split alike does little more. It leaves about {roughly(knee['adults'])} adults, and from "
+        f"{roughly(knee['adults_low'])} to {roughly(knee['adults_high'])} in {100 * advice.setup['level']:g}% of the "
         "futures."
     )
 
@@ -112,8 +136,10 @@ def _obstacles(advice: AdviceNumbers) -> Iterator[str]:
         shares = "; ".join(f"{sources[name]:.0%} from {SOURCES[name]}" for name in largest)
         where = f"Where the target is missed, the young lampreys come from these places: {shares}."
         yield where if largest else "The target is missed even where no larva is left in the streams."
-    for key in advice.information.dropna(subset="saving_high").nlargest(1, "explained")["key"]:
+    for key in (clear := advice.information.dropna(subset="saving_high")).nlargest(1, "explained")["key"]:
         yield f"The best thing to measure next is {named(key, advice.scenario)}, which does most to decide the outcome."
+    if clear.empty and len(advice.information):
+        yield "These futures cannot tell which of the uncertain values matters most, though more draws might."
     if len(missed := advice.setup["missed"]) > 1:
         parts = [f"the {name.removesuffix('_seen')} in {share:.0%}" for name, share in missed.items()]
         yield f"Among the futures, the target is missed for {listed(parts)}."
@@ -124,31 +150,41 @@ def _use(advice: AdviceNumbers) -> Iterator[str]:
     parts = [f"{briefly(row.spent)} on {METHODS[row.method]}" for row in used.itertuples()]
     budget = advice.budget if np.isfinite(advice.budget) else advice.setup["budget"]
     left = budget - used["spent"].sum()
-    unspent = f" The other {_roughly(left)} is not spent, since at times there is nothing more to buy."
+    unspent = f" The other {roughly(left)} is not spent, since at times there is nothing more to buy."
     if parts:
-        yield f"In a mean year, that budget spends {listed(parts)}." + unspent * bool(left > UNSPENT * budget)
+        yield f"In a mean year, the budget of {briefly(budget)} spends {listed(parts)}." + unspent * bool(
+            left > UNSPENT * budget
+        )
 
 
 def _against_carrying_on(advice: AdviceNumbers) -> Iterator[str]:
     runs, past = advice.runs, advice.measured.get("past")
     spent, chance = runs["spent_as_before"].mean(), runs["target_met_as_before"].mean()
-    cost = f"{briefly(spent)} a year" if spent else "nothing"
+    cost = f"{briefly(spent)} in a mean year" if spent else "nothing"
     is_enough = chance >= advice.setup["wanted"] and spent < advice.budget
     yield f"Carrying on as before costs {cost}, and has a chance of {_percent(chance)}." + (
         " So these futures do not show that more money is needed, though others might." * bool(is_enough)
     )
     if past is not None and spent:
-        recent, expected = past["adults"].tail(RECENT_YEARS).mean(), runs["adults_as_before"].median()
-        if expected < HOPEFUL * recent:
+        recent, expected = past["adults"].tail(RECENT_YEARS), runs["adults_as_before"].median()
+        if expected < HOPEFUL * recent.mean():
             yield (
-                f"Take care: even as before, the model expects {_roughly(expected)} adults, where the fitted lake had "
-                f"{_roughly(recent)} in the record's last years. It counts on ordinary years, and on surveys that send "
-                "each treatment where it kills most for the money. If the streams were chosen that well already, this "
-                "advice may be too hopeful."
+                f"Take care: even as before, the model expects {roughly(expected)} adults, where the fitted lake had "
+                f"a mean of {roughly(recent.mean())} in the record's last {len(recent)} years. It counts on ordinary "
+                "years, and on surveys that send each treatment where it kills most for the money. If the streams were "
+                "chosen that well already, this advice may be too hopeful."
             )
 
 
-def _ties(alternatives: pd.DataFrame) -> Iterator[str]:
+def _ties(advice: AdviceNumbers) -> Iterator[str]:
+    alternatives = advice.alternatives
+    if len(alternatives) and not (advice.chance or alternatives["chance"].any()):
+        worst = alternatives.loc[alternatives["adults"].idxmax()]
+        yield (
+            "No split meets the target in any future, so this one was chosen for coming nearest to it. Of the others, "
+            f"the one with {worst['strategy']} leaves most adults, about {roughly(worst['adults'])}."
+        )
+        return
     worse, better = alternatives["difference_high"] < 0, alternatives["difference_low"] > 0
     if worse.any():
         worst = alternatives.loc[alternatives["difference"].idxmin()]
@@ -163,10 +199,10 @@ def _ties(alternatives: pd.DataFrame) -> Iterator[str]:
 def _to_measure(advice: AdviceNumbers) -> Iterator[str]:
     worth = advice.information.query("saving_low > 0").to_dict("records")
     for row in worth[:1]:
-        ends = " to ".join(_roughly(row[end]) for end in ("saving_low", "saving_high"))
+        ends = " to ".join(roughly(row[end]) for end in ("saving_low", "saving_high"))
         yield (
             f"The best thing to measure next is {named(row['key'], advice.scenario)}. Knowing it would save about "
-            f"{_roughly(row['saving'])} a year ({ends}), at the same chance."
+            f"{roughly(row['saving'])} a year ({ends}), at the same chance."
             + " If you know that price already, set it."
             * ("cost" in row["key"])
         )
@@ -189,58 +225,5 @@ def _condition(lake: Scenario, key: str, relation: str, value: Any) -> str:
     return f"{named(key, lake)} is " + (f"{value}" if relation == "equal" else f"{relation} {briefly(value)}")
 
 
-def _roughly(money: float) -> str:
+def roughly(money: float) -> str:
     return briefly(float(f"{money:.2g}"))
-
-
-def tables_to_read(advice: AdviceNumbers) -> Mapping[str, pd.DataFrame]:
-    split, others, streams = advice.split, advice.alternatives, advice.streams.sort_values("spent", ascending=False)
-    worth = advice.information.query("saving > 0")
-    tables: dict[str, dict[str, Any]] = {
-        "The use of the budget": {
-            "Method": split["method"].map(METHODS),
-            "In a mean year": split["spent"].map(briefly),
-            "Share of what is spent": split["share"].map("{:.0%}".format),
-        },
-        "Other uses of the same budget": {
-            "With": others["strategy"],
-            "Chance": others["chance"].map(_percent),
-            "Change in the chance, in points": _spans(
-                100 * others["difference_low"], 100 * others["difference_high"], "{:+.1f}".format
-            ),
-        },
-        "What to measure next": {
-            "Value": [noun_for(key, advice.scenario) or key for key in worth["key"]],
-            "Saving a year": worth["saving"].map(_roughly),
-            "Interval": _spans(worth["saving_low"], worth["saving_high"], _roughly),
-        },
-        "What other budgets would do": {
-            "Budget": advice.curve["budget"].map(briefly),
-            "Chance": advice.curve["chance"].map(_percent),
-            "Adults": _spans(advice.curve["adults_low"], advice.curve["adults_high"], _roughly),
-        },
-        "The streams": {
-            "Stream": streams["stream"],
-            "Years between treatments": [_how_often(years, len(advice.years)) for years in streams["every_years"]],
-            "Cost a year": streams["spent"].map(_roughly),
-            ALSO: [_other_methods(*shares) for shares in zip(streams["trapped"], streams["barred"], strict=True)],
-        },
-    }
-    if not any(tables["The streams"][ALSO]):
-        del tables["The streams"][ALSO]
-    return {heading: table for heading, columns in tables.items() if len(table := pd.DataFrame(columns))}
-
-
-def _spans(lows: pd.Series, highs: pd.Series, form: Any) -> list[str]:
-    return [f"{form(low)} to {form(high)}" for low, high in zip(lows, highs, strict=True)]
-
-
-def _how_often(every_years: float, years: int) -> str:
-    if not every_years <= years:
-        return "never treated" if np.isnan(every_years) else f"over {years}"
-    return f"{every_years:.{int(every_years < 10)}f}"
-
-
-def _other_methods(trapped: float, barred: float) -> str:
-    shares = {"traps": trapped, "a barrier": barred}
-    return ", ".join(name + f" ({share:.0%})" * (share < ALWAYS) for name, share in shares.items() if share >= SELDOM)

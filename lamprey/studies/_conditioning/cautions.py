@@ -10,7 +10,7 @@ from lamprey.scenarios._inputs import PRESET, PROGRAMME, treated_years
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies._conditioning.real_lake import misses_of
-from lamprey.words import briefly, counted, listed
+from lamprey.words import briefly, listed
 
 FAR_OFF = 20
 """Times more or fewer adults than the plain values give."""
@@ -40,8 +40,6 @@ def of_a_fit(lake: Scenario, record: Record) -> Iterator[str]:
 def of_a_forecast(
     lake: Scenario, before: Scenario, record: Record, changed: frozenset[str], years: range, judged: range
 ) -> Iterator[str]:
-    if not record:
-        yield of_the_values(lake, record, years.start - 1)
     acting = {name: year for year in years for name in acting_in(lake, year)}
     if acting:
         yield f"Control is by {listed([with_budget(lake, name) for name in acting])}."
@@ -52,14 +50,6 @@ def of_a_forecast(
         if programme.on and name not in acting and programme != before.stream_programmes.get(name):
             yield f"control.{name} does not act {_during(list(years))}, so changing it has no effect."
     yield from of_changed_values(lake, before, record, changed)
-
-
-def of_the_values(lake: Scenario, record: Record, last_year: int) -> str:
-    ranges = counted(sum(map(bool, lake.uncertain.values())), "value")
-    if record:
-        return f"The lake is fitted to its record up to {last_year}, with {ranges} left uncertain."
-    values = f"{ranges} drawn from the ranges" if any(lake.uncertain.values()) else "all its values taken as known"
-    return f"No record has checked this lake. It is run up to {last_year}, with {values}."
 
 
 def of_changed_values(lake: Scenario, before: Scenario, record: Record, changed: frozenset[str]) -> Iterator[str]:

@@ -83,6 +83,7 @@ class Forecast(StoredResult):
             f"The mean run is then {wording.bracketed(*adults[['median', 'low', 'high']])} adults."
             + (f" Control then costs {briefly(spent)} a year." if spent else ""),
             *_what_would_help(*adults[["ignorance", "ignorance_low", "ignorance_high"]]),
+            *([] if "past" in self.measured else [wording.of_a_plain_lake(self.years)]),
             *self.setup["notes"],
             wording.what_intervals_cover(self.setup["level"], is_conditioned="past" in self.measured),
         ]

@@ -5,6 +5,9 @@ from fnmatch import fnmatchcase
 from lamprey.scenarios.scenario import Scenario
 
 NOUNS = {
+    "calendar.spawning_week": "the week of spawning",
+    "calendar.transforming_week": "the week in which larvae begin to transform",
+    "plankton.half_saturation": "the food at which larvae feed at half their utmost rate",
     "spawning.hatchlings": "the number of young that a female leaves",
     "spawning.smell": "the share of spawners that follow the smell of larvae",
     "spawning.lake_variation": "the size of the lake's good and bad years",

@@ -94,6 +94,15 @@ def of_the_values(lake: Scenario, ranges: pd.DataFrame, rivals: pd.DataFrame, un
     return said
 
 
+def of_a_plain_lake(years: pd.DataFrame) -> str:
+    """For a plain lake's coming years. Its first run is what a user can hold against the real counts."""
+    adults = bracketed(*years[["adults", "adults_low", "adults_high"]].iloc[0])
+    return (
+        f"No record has checked this lake, which starts with {adults} adults in {years['year'].iloc[0]}. "
+        "If your counts are far from that, this answer does not hold for your lake. Condition it on them first."
+    )
+
+
 def what_intervals_cover(level: float, *, is_conditioned: bool) -> str:
     values = "the values that fit the record" if is_conditioned else "the ranges of the values"
     return (

@@ -49,8 +49,11 @@ def test_the_best_use_of_a_budget_is_found():
 def test_a_given_budget_does_not_spoil_what_is_said_of_the_least_one(budget):
     choice, least = search().best_use(budget), search().least_budget().strategy
     assert choice.strategy.levels != least.levels
-    assert (choice.at(choice.needed), choice.at(budget)) == (least, choice.strategy)
-    assert [choice.at(factor * least.budget).levels for factor in (0.8, 1.2)] == [least.levels] * 2
+    budgets = np.geomspace(10, 1e5, 12).tolist()
+    curve = search().along([*budgets, choice.needed, budget], choice)
+    assert (curve[choice.needed], curve[budget]) == (least, choice.strategy)
+    for each in budgets:
+        assert miss(each, *curve[each].levels) == min(miss(each, *its.levels) for its in (least, choice.strategy))
 
 
 def test_a_target_may_need_nothing_or_be_beyond_any_budget():

@@ -85,7 +85,7 @@ def test_a_table_that_cannot_be_read_does_not_hide_the_others_errors(files):
     files({"streams.csv": "name,size\nElm,5\n", "treatments.csv": "stream,year\nElm,\n", "record.csv": "year,n\n1,2\n"})
     found = lamprey.check("bay.toml", "record.csv")
     assert [error.split(".csv")[0] for error in found.errors] == ["streams", "treatments", "record"]
-    assert found.finding() == ["The files of bay have 3 errors, and 0 notes."]
+    assert found.finding() == ["The files of bay have 3 errors."]
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the public field data is not beside the checkout")

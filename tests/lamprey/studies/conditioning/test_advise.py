@@ -15,6 +15,7 @@ from lamprey.studies._advice.figures import draw_map
 from lamprey.studies._advice.options import METHODS, as_before, options_of
 from lamprey.studies._conditioning.futures import draws_of, future_of
 from lamprey.studies._conditioning.looking_ahead import past_of
+from lamprey.studies._conditioning.nouns import noun_for
 from tests.lakes import cohorts, quietly
 
 STREAMS = [{"name": name, "larvae": larvae} for name, larvae in (("Elm", 2e6), ("=Ash <b>", 1e6), ("Oak", 3e5))]
@@ -136,7 +137,8 @@ def test_a_budget_beyond_all_use_is_not_squandered(plain):
     assert (advice.budget, advice.chance) == (1e11, 1)
     assert advice.split["spent"].sum() < 2e6
     assert advice.information["saving"].max() < advice.setup["needed"] < 5e5
-    assert "would be the least for 90%" in said(advice)
+    assert "was the least that reached 90%" in said(advice)
+    assert "the budget of 100 billion spends" in said(advice)
     assert "The other 100 billion is not spent" in said(advice)
 
 
@@ -173,6 +175,7 @@ def test_a_lake_may_need_no_control(plain):
     assert (advice.budget, advice.chance, advice.split["spent"].sum()) == (0, 1, 0)
     assert advice.finding()[0].startswith("No control is needed")
     assert advice.finding()[1] == "The target is a mean run of at most 10 million adults."
+    assert advice.finding()[2].startswith("No record has checked this lake")
     assert len(advice.pictures()) == 3
 
 
@@ -190,6 +193,30 @@ def test_it_cautions_against_an_answer_that_is_too_easy(advice, adults, unaided,
     tables["curve"].loc[0, "chance"] = unaided
     words = said(type(advice)(advice.setup, advice.runs, {**advice.measured, **tables}))
     assert f"Take care: {caution}" in words if caution else "Take care" not in words
+
+
+@pytest.mark.parametrize("given_budget", [None, 50])
+@pytest.mark.parametrize(("last", "span"), [(1, "from 150 to 250"), (0.75, "from 150 up")])
+def test_the_least_budget_has_the_interval_in_which_the_band_holds_the_chance(advice, given_budget, last, span):
+    curve = advice.curve.head(4).assign(
+        budget=[0, 100, 200, 300], chance_low=[0, 0.3, 0.6, last], chance_high=[0.1, 0.7, 0.9, 1]
+    )
+    setup = advice.setup | {"given_budget": given_budget}
+    words = said(type(advice)(setup, advice.runs, {**advice.measured, "curve": curve}))
+    assert f"the least budget could be anything {span}." in words
+
+
+def test_splits_that_all_fail_are_compared_by_their_adults(advice):
+    others = advice.alternatives.head(2).assign(strategy=["this", "that"], chance=0, adults=[900, 700])
+    runs, measured = advice.runs.assign(target_met=0), {**advice.measured, "alternatives": others}
+    words = said(type(advice)(advice.setup | {"reachable": False}, runs, measured))
+    assert "the one with this leaves most adults, about 900" in words
+    assert "cannot tell the advised split" not in words
+
+
+def test_every_range_of_the_preset_has_plain_words():
+    lake = lamprey.load("lake")
+    assert [key for key, ends in lake.uncertain.items() if ends and not noun_for(key, lake)] == []
 
 
 def test_a_target_that_only_the_fresh_futures_reach_is_too_close_to_tell(advice):
@@ -248,6 +275,7 @@ def test_a_conditioned_lake_is_advised_on_the_managers_target_from_its_own_count
     assert advice.years["on_target"][0] == 0  # whatever the third count is
     assert advice.years["on_target"].iloc[-1] == advice.chance > 0.5
     assert "from 2021 to 2023" in advice.finding()[0]
+    assert "No record" not in said(advice)
 
 
 def test_it_warns_if_the_same_money_is_expected_to_do_far_better_than_it_did(fitted):
