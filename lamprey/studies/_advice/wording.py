@@ -151,10 +151,9 @@ def _use(advice: AdviceNumbers) -> Iterator[str]:
     budget = advice.budget if np.isfinite(advice.budget) else advice.setup["budget"]
     left = budget - used["spent"].sum()
     unspent = f" The other {roughly(left)} is not spent, since at times there is nothing more to buy."
+    unspent *= bool(left > UNSPENT * budget)
     if parts:
-        yield f"In a mean year, the budget of {briefly(budget)} spends {listed(parts)}." + unspent * bool(
-            left > UNSPENT * budget
-        )
+        yield f"In a mean year, the budget of {briefly(budget)} spends {listed(parts)}.{unspent}"
 
 
 def _against_carrying_on(advice: AdviceNumbers) -> Iterator[str]:
@@ -181,7 +180,7 @@ def _ties(advice: AdviceNumbers) -> Iterator[str]:
     if len(alternatives) and not (advice.chance or alternatives["chance"].any()):
         worst = alternatives.loc[alternatives["adults"].idxmax()]
         yield (
-            "No split meets the target in any future, so this one was chosen for coming nearest to it. Of the others, "
+            "No split meets the target in these futures, and this one was chosen for coming nearest. Of the others, "
             f"the one with {worst['strategy']} leaves most adults, about {roughly(worst['adults'])}."
         )
         return
