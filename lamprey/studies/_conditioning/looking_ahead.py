@@ -64,18 +64,16 @@ def past_of(lake: Conditioned | Source, rules: Rules = ()) -> Past:
 
 def _plain_past(source: Source, rules: Rules) -> Past:
     """A lake goes on after its last year, or after its history where the preset's programme would take over."""
-    with _noting() as notes:
+    with notes_on_reading() as notes:
         check_lake(lake := load(source, rules=rules))
-    if not (years := whole_years(lake)):
-        raise InputError(f"steps is {lake.steps}, but a forecast carries on from a lake's last whole year.")
-    last_year = years[-1]
-    for changes, note in programme_after_the_history(lake, years[0]):
-        last_year, said = max(treated_years(lake)[-1], years[0]), set(_on_history(lake))
-        lake = lasting_until(quietly(lake, changes), last_year)
-        outdated = tuple(said - set(_on_history(lake)))
-        notes = [*(each for each in notes if not each.endswith(outdated)), note]
-    for note in notes:
-        warn(note)
+        if not (years := whole_years(lake)):
+            raise InputError(f"steps is {lake.steps}, but a forecast carries on from a lake's last whole year.")
+        last_year = years[-1]
+        for changes, note in programme_after_the_history(lake, years[0]):
+            last_year, said = max(treated_years(lake)[-1], years[0]), set(_on_history(lake))
+            lake = lasting_until(quietly(lake, changes), last_year)
+            outdated = tuple(said - set(_on_history(lake)))
+            notes[:] = [*(each for each in notes if not each.endswith(outdated)), note]
     return Past(lake, (), last_year)
 
 
