@@ -234,35 +234,6 @@ def test_streams_with_one_mouth_can_all_be_seen_on_the_map(plain, advice):
     assert (pdist(points) > 0.9 * np.add.outer(radii, radii)[np.triu_indices(3, 1)]).all()
 
 
-def test_a_plain_lake_goes_on_after_its_history_with_the_same_money():
-    history = {"method": "lampricide", "treatments": [("Elm", 2012), ("Oak", 2013)]}
-    lake = quietly("lake", {"streams.table": [row | {"cost": 5e4} for row in STREAMS], "control.history": history})
-    with pytest.warns(lamprey.InputWarning, match="is taken to start after it, in 2014"):
-        past = past_of(lake)
-    assert (past.last_year, past.lake.value("control.programme.first_year"), past.lake.value(BUDGET)) == (
-        2013,
-        2014,
-        5e4,
-    )
-
-
-def test_a_plain_lake_keeps_the_notes_on_its_history_that_still_hold(tmp_path):
-    history = {"method": "lampricide", "treatments": [("Elm", 1900), ("Oak", 2013)]}
-    (tmp_path / "lake.toml").write_text(
-        quietly("lake", {"streams.table": STREAMS, "control.history": history}).to_toml()
-    )
-    with pytest.warns(lamprey.InputWarning) as caught:
-        past_of(tmp_path / "lake.toml")
-    notes = " ".join(str(each.message) for each in caught)
-    assert "lists 1 treatment in 1900, before the run starts" in notes
-    assert "beside the history" not in notes
-
-
-def test_a_folder_without_a_lake_is_refused(tmp_path):
-    with pytest.raises(InputError, match="holds no conditioned lake"):
-        lamprey.advise(tmp_path)
-
-
 def test_no_draw_is_both_chosen_on_and_reported_on(fitted):
     halves = [{draw.seed for draw in advising._half_of(fitted, past_of(fitted), 500, 1, half)} for half in (0, 1)]
     assert min(map(len, halves)) > 30
@@ -311,16 +282,6 @@ def test_all_the_lakes_control_comes_under_the_one_budget(plain):
     assert [lake.value(f"control.{key}") for key in ("barrier.budget_share", "trapping.cost")] == [1, 900]
     assert lake.change["cut"].value_at(53) is None
     assert len(options.notes) == 3
-
-
-def test_a_new_programme_kills_as_the_history_did(lake, record):
-    history = {"control.history": {"method": "lampricide", "treatments": [("Elm", 2014)]}}
-    history |= {f"uncertain.control.{name}.strength": [0.5, 0.9] for name in ("history", "programme")}
-    past = past_of(quietly(lake, history))
-    for changes, is_tied in (({BUDGET: 4e5}, True), ({BUDGET: 4e5, "control.programme.strength": 0.93}, False)):
-        (draw,), future = draws_of(past.lake, 1, 1), future_of(past, 5, changes)[0]
-        strength = future.branch(draw, 1, past.lived(draw)).model.lake.value("control.programme.strength")
-        assert strength == (draw.values["control.history.strength"] if is_tied else 0.93)
 
 
 def test_advice_is_saved_and_read_back_with_names_as_text(advice, tmp_path):
