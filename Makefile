@@ -8,7 +8,7 @@ EXAMPLE := examples/invented-lake
 # Otherwise each process that the tests start would translate every library's source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run animations advice test thorough kernels lint docs benchmark
+.PHONY: run animations advice test kernels lint docs benchmark
 
 # Side by side, since each first compiles its engine on one core.
 run: .venv/runs
@@ -26,9 +26,6 @@ advice: .venv/runs
 test: .venv/develops
 	$(MAKE) --jobs=2 lint kernels
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
-
-# Another name for it, which scripts may use.
-thorough: test
 
 # Compiled once, beside the linters, and not by each of the tests' workers.
 kernels: .venv/develops

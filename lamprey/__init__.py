@@ -5,6 +5,4 @@
 
 import lazy_loader
 
-import ca  # noqa: F401  (which keeps the released names of every package working)
-
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -78,7 +78,7 @@ def lowest_versions(source):
 
 
 def tour(venv, folder):
-    shutil.copy(CHECKOUT / "tests" / "released" / "format-1" / "fit" / "counts.csv", folder)
+    shutil.copy(CHECKOUT / "tests" / "stored" / "format-1" / "fit" / "counts.csv", folder)
     shutil.copytree(CHECKOUT / "examples" / "invented-lake", folder / "invented-lake")
     with read_only(next(venv.glob("lib/*/site-packages"))):
         for command in TOUR:

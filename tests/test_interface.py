@@ -79,17 +79,9 @@ def test_an_example_gives_what_it_shows(thing, tmp_path, monkeypatch):
     assert not runner.run(test, out=report.append).failed, "".join(report)
 
 
-def test_the_manual_leaves_out_deprecated_aliases():
-    page = "\n".join(api.lines())
-    assert hasattr(lamprey.Result, "journal")
-    assert "`annual_log`" in page
-    assert "journal" not in page
-
-
-def test_importing_the_package_installs_the_old_names_and_loads_no_heavy_library():
+def test_importing_the_package_loads_no_heavy_library():
     program = "import sys, lamprey; lamprey.InputError, lamprey.__version__, lamprey.studies; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
-    assert "ca._old_imports" in loaded
     assert not {"numpy", "pandas", "numba", "pydantic"} & set(loaded)
 
 

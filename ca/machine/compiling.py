@@ -24,11 +24,8 @@ OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrap
 NEVER_COMPILED = (
     *(
         "__init__",
-        "_old_imports",
         "automaton",
         "counts",
-        "moved",
-        "released",
         "snapshot",
         "parameters/agreement",
         "parameters/outline",

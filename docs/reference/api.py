@@ -19,10 +19,6 @@ public too: the classes that `abm` exports and `ca.fates.Fate`, for [your own ag
 **What is internal.** Everything else may change with any release. That is the rest of `ca`, `abm` and `aggregate`, the
 other modules inside `lamprey`, and any attribute of a result that the manual does not mention.
 
-**When a name moves.** A name that has been released keeps working in its old place, even an internal one, unless it
-starts with an underscore. Using it gives a `DeprecationWarning` that says what to write instead. The table of all such
-names is `ca/moved.py`. Run a script with `python -W error::DeprecationWarning` to find the old names in it.
-
 The package carries its types, so an editor or mypy can check your calls. Wherever a scenario is asked for, a preset's
 name or a path will do. Bad input raises `InputError`. The functions come first, then the classes. Every example is
 tested, and assumes `import lamprey`."""

@@ -9,7 +9,7 @@ Input that is too large is refused at once. So is a run or study that needs more
 container or `ulimit -v` allows. A study takes about 1 kB of each for a run, and up to 25 kB behind the bands."""
 PROMISE = """\
 Everything stored carries a `format` number. Later releases keep opening it, and a file from a newer release is refused
-by name. A seed's results are fixed too: every release has to repeat the runs in `tests/released/`."""
+by name. A seed gives the same run within one release, so cite the version with it."""
 
 LIMITS = {
     "Runs": {
