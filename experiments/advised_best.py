@@ -14,13 +14,13 @@ from matplotlib.figure import Figure
 import lamprey
 from aggregate.advice._search import Strategy
 from experiments.lab import Answer, Lab, below, mean
-from lamprey.pictures.style import styled
-from lamprey.studies._advice.menu import METHODS
-from lamprey.studies._advice.options import options_of
-from lamprey.studies._advice.trials import Futures
-from lamprey.studies._conditioning.futures import draws_of
-from lamprey.studies._conditioning.looking_ahead import past_of
-from lamprey.studies.execution._tasks import workforce
+from lamprey.jobs._tasks import workforce
+from lamprey.lake.advice.menu import METHODS
+from lamprey.lake.advice.options import options_of
+from lamprey.lake.advice.trials import Futures
+from lamprey.lake.futures import draws_of
+from lamprey.lake.looking_ahead import past_of
+from lamprey.report.pictures.style import styled
 
 STREAMS = {"Black": 2_400_000, "Mill": 1_500_000, "Trout": 900_000, "Salmon": 600_000, "Bear": 250_000}
 CHANCE, YEARS = 0.9, 15

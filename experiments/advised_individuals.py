@@ -9,7 +9,7 @@ import pandas as pd
 import lamprey
 from experiments.lab import Answer, Lab, between, difference, ratio, share
 from experiments.lab.infested import FIRST_YEAR, answer_with_ratios, finer, infested_lake
-from lamprey.reading.notes import _unwarned
+from lamprey.notes import _unwarned
 
 CLAIMS = {"adults": between(0.85, 1.15), "finer_adults": between(0.85, 1.15)}
 

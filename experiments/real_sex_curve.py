@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 import lamprey
 from experiments.lab import Answer, Lab
 from experiments.lab.bench import field_data
-from lamprey.pictures.style import styled
-from lamprey.reading.notes import _unwarned
+from lamprey.notes import _unwarned
+from lamprey.report.pictures.style import styled
 
 CLAIMS: dict[str, Any] = {}
 LAKES = ("superior", "ontario")

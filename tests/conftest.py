@@ -86,4 +86,4 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def no_png(monkeypatch):
     """For a test of figures in another format, so that each is not drawn a second time for the report."""
-    monkeypatch.setattr("lamprey.output.report.Picture.png", b"")
+    monkeypatch.setattr("lamprey.report.report.Picture.png", b"")

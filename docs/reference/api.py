@@ -7,7 +7,6 @@ import docstring_parser
 from docstring_parser import DocstringStyle
 
 import lamprey
-from ca import _old_imports
 from ca.progress import silent
 
 OPENING = """\
@@ -55,14 +54,10 @@ def is_public(kind, name):
 
 
 def methods(kind):
-    """Return a class's public methods by name. Deprecated aliases are left out."""
+    """Return a class's public methods by name."""
     names = dict.fromkeys(name for base in own_bases(kind) for name in vars(base) if is_public(kind, name))
     found = {name: getattr(kind, name, None) for name in names}
-    return {
-        name: method
-        for name, method in found.items()
-        if inspect.isfunction(method) and method.__code__.co_filename != _old_imports.__file__
-    }
+    return {name: method for name, method in found.items() if inspect.isfunction(method)}
 
 
 def attributes(kind):

@@ -10,7 +10,7 @@ from aggregate.validation._paired_runs import PairedRuns
 from ca.parameters import Parameters
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Stated
-from lamprey.pictures.style import styled
+from lamprey.report.pictures.style import styled
 from lamprey.validation._cohort_figures import draw_differences
 
 COARSE = 20_000

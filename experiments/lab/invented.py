@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from scipy.special import expit, logit
 
 import lamprey
-from lamprey.reading.notes import _unwarned
+from lamprey.notes import _unwarned
 
 FIRST_TREATMENT, COUNT_ERRORS, SURVEYED_SHARE = 1980, (0.06, 0.2), 0.3
 REACH_OF_95 = 1.96

@@ -19,8 +19,8 @@ from ca.parameters._priors import drawn_values
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Spread, Stated, share
 from experiments.lab.truths import over_lakes
-from lamprey.pictures.style import styled
-from lamprey.reading.notes import _unwarned
+from lamprey.notes import _unwarned
+from lamprey.report.pictures.style import styled
 from lamprey.scenarios._uncertain import as_drawn, priors_of
 
 BUDGET = "control.programme.budget"

@@ -15,13 +15,13 @@ from ca.machine.cores import usable_cores
 from ca.parameters._priors import Range, drawn_values, seed_from
 from experiments.lab.bench import Lab
 from experiments.lab.invented import invented_lake, record_of, surveys_of
-from lamprey.pictures.style import SERIES, styled
-from lamprey.reading.notes import _unwarned
+from lamprey.jobs._tasks import workforce
+from lamprey.lake.hindcasts import counts_to_come
+from lamprey.lake.real_lake import prepared
+from lamprey.notes import _unwarned
+from lamprey.report.pictures.style import SERIES, styled
 from lamprey.scenarios._records import read_record
 from lamprey.scenarios._uncertain import priors_of
-from lamprey.studies._conditioning.hindcasts import counts_to_come
-from lamprey.studies._conditioning.real_lake import prepared
-from lamprey.studies.execution._tasks import workforce
 
 SEEN, LATER = range(1991, 2011), range(2011, 2021)
 RECORDS = (("adults",), ("index", "marks"), ("adults", "marks", "male_share"))

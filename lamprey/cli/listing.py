@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from aggregate.ode.model import Model
-from lamprey.equations.solving import models, value_table
+from lamprey.papers.solving import models, value_table
 
 
 def model_list() -> str:

@@ -9,10 +9,10 @@ from typer import Argument, Option
 
 from ca.errors import InputError
 from lamprey.cli.terminal import claim_folder, progress_bar, repeat_command
-from lamprey.output.animation import USUAL_FPS, AnimationOptions
+from lamprey.report.animation import USUAL_FPS, AnimationOptions
 
 if TYPE_CHECKING:
-    from lamprey.output.reported import Reported
+    from lamprey.report.reported import Reported
 
 
 class FigureFormat(StrEnum):

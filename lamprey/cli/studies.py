@@ -24,7 +24,7 @@ from lamprey.cli.options import (
     flag,
 )
 from lamprey.cli.terminal import given, parse_settings, parse_value, progress_bar, show_finding
-from lamprey.output.animation import AnimationOptions
+from lamprey.report.animation import AnimationOptions
 
 if TYPE_CHECKING:
     from lamprey.scenarios.scenario import Scenario

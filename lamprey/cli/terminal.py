@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 from ca.errors import InputError
 from ca.progress import Progress
 from lamprey.cli.interruption import UNTIL_EXIT
-from lamprey.output.folder import Folder, reserved
-from lamprey.output.quoting import command_line
-from lamprey.reading.notes import LOG, InputWarning
+from lamprey.notes import LOG, InputWarning
+from lamprey.report.folder import Folder, reserved
+from lamprey.report.quoting import command_line
 from lamprey.words import rounded
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ca.errors import InputError
 from ca.user_rules.fingerprint import known_to_differ
-from lamprey.output.staging import settle
 from lamprey.paths import StrPath
+from lamprey.report.staging import settle
 from lamprey.runs.result import STATE, Result
 from lamprey.runs.state import read_state
 from lamprey.scenarios.agents import changed_agents

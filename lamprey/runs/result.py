@@ -19,12 +19,12 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
-from lamprey.output.animation import AnimationKeywords, AnimationOptions, animate
-from lamprey.output.folder import Folder
-from lamprey.output.report import Picture, Report
-from lamprey.output.reported import Reported, report_files
 from lamprey.paths import StrPath
-from lamprey.pictures.curves import History
+from lamprey.report.animation import AnimationKeywords, AnimationOptions, animate
+from lamprey.report.folder import Folder
+from lamprey.report.pictures.curves import History
+from lamprey.report.report import Picture, Report
+from lamprey.report.reported import Reported, report_files
 from lamprey.runs.engines import Engine, engine_named, start_engine
 from lamprey.runs.state import State, write_state
 from lamprey.scenarios.scenario import Scenario

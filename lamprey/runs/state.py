@@ -22,8 +22,8 @@ from ca.lattice import as_grid
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.user_rules.fingerprint import fingerprint_of, is_complete
 from ca.world import empty_world
-from lamprey.output.folder import Folder
-from lamprey.reading.notes import LOG
+from lamprey.notes import LOG
+from lamprey.report.folder import Folder
 from lamprey.runs.engines import EngineSpec, engine_named, start_engine
 from lamprey.scenarios.agents import changed_agents, code_in
 from lamprey.scenarios.loading import from_document

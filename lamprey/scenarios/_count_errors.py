@@ -8,9 +8,9 @@ import numpy as np
 
 from aggregate.ode.model import Array
 from ca.errors import InputError
-from lamprey.reading.columns import Table
-from lamprey.reading.names import multiple_in, name_key, split_unit
 from lamprey.scenarios._lake_tables import plain_amounts
+from lamprey.tables.columns import Table
+from lamprey.tables.names import multiple_in, name_key, split_unit
 from lamprey.words import listed
 
 LEAST_ERROR, WIDEST_CV = 0.01, 3

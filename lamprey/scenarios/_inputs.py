@@ -7,13 +7,13 @@ from aggregate.conditioning._record import Record, span_of
 from ca.errors import InputError
 from ca.lake.notes import _beyond_the_run, _on_history
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.reading.filters import Where
-from lamprey.reading.notes import _noting, warn
+from lamprey.notes import _noting, warn
 from lamprey.scenarios._lake_tables import LakeSource, TableFile
 from lamprey.scenarios._records import read_record
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
+from lamprey.tables.filters import Where
 from lamprey.words import names_of
 
 PRESET, PROGRAMME = "lake", "programme"

@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import declared
 from ca.parameters.lake import Stream
-from lamprey.reading import _counting as counting
-from lamprey.reading import _tidy as tidy
-from lamprey.reading.columns import Table
-from lamprey.reading.filters import Where, keep_rows
-from lamprey.reading.names import SQUARE_METRES, name_key, unguarded, unit_among
-from lamprey.reading.notes import warn
-from lamprey.reading.tables import TableSource, open_table, sheets_of
+from lamprey.notes import warn
+from lamprey.tables import _counting as counting
+from lamprey.tables import _tidy as tidy
+from lamprey.tables.columns import Table
+from lamprey.tables.filters import Where, keep_rows
+from lamprey.tables.names import SQUARE_METRES, name_key, unguarded, unit_among
+from lamprey.tables.tables import TableSource, open_table, sheets_of
 from lamprey.words import listed
 
 NAMES = next((key, *note.synonyms) for key, _, note in declared(Stream) if key == "name")

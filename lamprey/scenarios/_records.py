@@ -14,12 +14,7 @@ from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.control import FARTHEST_TREATMENT
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, UNFOUND
-from lamprey.reading import _counting as counting
-from lamprey.reading import _tidy as tidy
-from lamprey.reading.columns import Table
-from lamprey.reading.names import bare_key, split_unit
-from lamprey.reading.notes import LOG, _fail, _has_failed
-from lamprey.reading.times import read_times
+from lamprey.notes import LOG, _fail, _has_failed
 from lamprey.scenarios._count_errors import error_columns, errors_of
 from lamprey.scenarios._lake_tables import (
     NAMES,
@@ -30,6 +25,11 @@ from lamprey.scenarios._lake_tables import (
     known_streams,
     plain_amounts,
 )
+from lamprey.tables import _counting as counting
+from lamprey.tables import _tidy as tidy
+from lamprey.tables.columns import Table
+from lamprey.tables.names import bare_key, split_unit
+from lamprey.tables.times import read_times
 from lamprey.words import listed
 
 MOST_YEARS = 150

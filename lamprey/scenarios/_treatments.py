@@ -10,13 +10,7 @@ import pandas as pd
 
 from aggregate.ode.model import Array
 from ca.parameters.control import FARTHEST_TREATMENT
-from lamprey.reading import _counting as counting
-from lamprey.reading import _tidy as tidy
-from lamprey.reading.columns import Table
-from lamprey.reading.names import YEAR, name_key, unguarded
-from lamprey.reading.notes import LOG
-from lamprey.reading.numbers import MISSING, is_missing
-from lamprey.reading.times import read_times
+from lamprey.notes import LOG
 from lamprey.scenarios._lake_tables import (
     LakeSource,
     LakeTable,
@@ -26,6 +20,12 @@ from lamprey.scenarios._lake_tables import (
     known_streams,
     stream_key,
 )
+from lamprey.tables import _counting as counting
+from lamprey.tables import _tidy as tidy
+from lamprey.tables.columns import Table
+from lamprey.tables.names import YEAR, name_key, unguarded
+from lamprey.tables.numbers import MISSING, is_missing
+from lamprey.tables.times import read_times
 from lamprey.words import counted
 
 TREATMENT_TIMES = ("date", "treatment year", "year treated", "treatment date", "date treated", "season", "yr")

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 from ca.errors import InputError
 from ca.user_rules.code import users_bases
 from ca.user_rules.fingerprint import fingerprint_of, is_complete, known_to_differ
-from lamprey.reading.notes import warn
+from lamprey.notes import warn
 from lamprey.scenarios.scenario import Scenario
 
 _HERE: WeakKeyDictionary[type, str] = WeakKeyDictionary()

@@ -9,7 +9,7 @@ from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import Calendar
-from lamprey.reading.notes import _fail
+from lamprey.notes import _fail
 
 PLACES = (("streams", "shore"), ("streams", "table"), ("control", "treatments"), ("change", "table"))
 """In the order in which they are read, since each is checked against the one before it."""

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.reading._tidy import row_numbers
-from lamprey.reading.tables import TableSource, open_table
-from lamprey.reading.times import read_times
 from lamprey.scenarios._lake_tables import say_notes
+from lamprey.tables._tidy import row_numbers
+from lamprey.tables.tables import TableSource, open_table
+from lamprey.tables.times import read_times
 
 
 def read_course(source: TableSource, key: str, run: range) -> list[tuple[int, float]]:

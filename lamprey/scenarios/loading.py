@@ -11,8 +11,7 @@ from pydantic import ValidationError
 from ca.errors import InputError, unknown_name
 from ca.parameters.habitat import SYMBOLS
 from ca.user_rules.rule import Rule
-from lamprey.reading.notes import LOG, warn
-from lamprey.reading.text import check_format, read_toml
+from lamprey.notes import LOG, warn
 from lamprey.scenarios._uncertain import OTHERS, TABLE
 from lamprey.scenarios.agents import by_species, with_agents
 from lamprey.scenarios.attachments import with_attachments
@@ -21,6 +20,7 @@ from lamprey.scenarios.layers import laid_over, merged
 from lamprey.scenarios.messages import explain
 from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent, with_rules
 from lamprey.scenarios.scenario import FORMAT, Scenario
+from lamprey.tables.text import check_format, read_toml
 
 PRESETS = Path(__file__).with_name("presets")
 ALWAYS_SAVED = {"name", "steps", "seed", "substeps", "grid", "start", "prey", "lamprey", "sex"}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ca.errors import InputError
 from ca.parameters.habitat import LAKE, LAND, STREAM, SYMBOLS
 from ca.parameters.limits import MOST_CELLS
-from lamprey.reading.grids import NO_DATA, read_grid
+from lamprey.tables.grids import NO_DATA, read_grid
 
 CODES = SYMBOLS | {"0": LAND, "1": LAKE, "2": STREAM, NO_DATA: LAND} | {symbol: symbol for symbol in SYMBOLS.values()}
 ALLOWED_CODES = "land (or 0), lake (or 1), stream (or 2)"

@@ -12,7 +12,7 @@ from ca.errors import InputError, unknown_name
 from ca.parameters.individual import MORTALS, OWNERS
 from ca.user_rules.fingerprint import known_to_differ
 from ca.user_rules.rule import Rule
-from lamprey.reading.notes import warn
+from lamprey.notes import warn
 from lamprey.scenarios.scenario import Scenario
 
 RuleSource = Rule | type | str | PathLike[str]

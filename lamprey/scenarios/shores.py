@@ -10,10 +10,10 @@ import numpy as np
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.lake import Ring
-from lamprey.reading._counting import lake_key
-from lamprey.reading._geojson import features_in
-from lamprey.reading.notes import warn
-from lamprey.reading.text import MEGABYTE, read_text
+from lamprey.notes import warn
+from lamprey.tables._counting import lake_key
+from lamprey.tables._geojson import features_in
+from lamprey.tables.text import MEGABYTE, read_text
 
 MOST_BYTES = 100 * MEGABYTE
 MOST_POINTS = 5000

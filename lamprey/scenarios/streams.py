@@ -11,14 +11,14 @@ from ca.errors import InputError
 from ca.parameters.declaring import Declaration, declared
 from ca.parameters.habitat import LAKE, STREAM
 from ca.parameters.lake import MOST_STREAMS, PLACE_ON_A_MAP, Ring, Stream
-from lamprey.reading._counting import doubts_on_any_row
-from lamprey.reading._degrees import SIGNS, degrees_in, doubts_on_places
-from lamprey.reading._tidy import without_footnote_marks
-from lamprey.reading.columns import Table
-from lamprey.reading.names import unguarded
-from lamprey.reading.notes import LOG, _has_failed
-from lamprey.reading.times import read_times
+from lamprey.notes import LOG, _has_failed
 from lamprey.scenarios._lake_tables import LakeSource, LakeTable, Role, column_of_names, plain_amounts, stream_key
+from lamprey.tables._counting import doubts_on_any_row
+from lamprey.tables._degrees import SIGNS, degrees_in, doubts_on_places
+from lamprey.tables._tidy import without_footnote_marks
+from lamprey.tables.columns import Table
+from lamprey.tables.names import unguarded
+from lamprey.tables.times import read_times
 
 SIZES = next((key, *note.synonyms) for key, _, note in declared(Stream) if key == "larvae")
 STREAMS = Role(

@@ -10,13 +10,13 @@ from typing import Any, Self
 
 import pandas as pd
 
-from lamprey.output.folder import Folder
-from lamprey.output.report import Report
-from lamprey.output.reported import Reported
+from lamprey.jobs.folders import Origin, write_study
+from lamprey.jobs.replacing import plan_replacement, replacing
+from lamprey.report.folder import Folder
+from lamprey.report.report import Report
+from lamprey.report.reported import Reported
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.storage.folders import Origin, write_study
-from lamprey.studies.storage.replacing import plan_replacement, replacing
 
 
 @dataclass(frozen=True, eq=False, repr=False)

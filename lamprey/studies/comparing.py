@@ -21,9 +21,11 @@ from aggregate.statistics import (
 )
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress
-from lamprey.output.animation import MOST_RUNS, AnimationOptions, animate
-from lamprey.output.folder import Folder
-from lamprey.output.report import Picture
+from lamprey.jobs.conducting import Execution, conduct, plain
+from lamprey.jobs.folders import KINDS
+from lamprey.report.animation import MOST_RUNS, AnimationOptions, animate
+from lamprey.report.folder import Folder
+from lamprey.report.report import Picture
 from lamprey.runs.engines import engine_named
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
@@ -32,8 +34,6 @@ from lamprey.studies import findings
 from lamprey.studies._spread import Twinned
 from lamprey.studies.checks import confidence_level, known_outcomes, whole_number
 from lamprey.studies.controls import CONTROLS, fixed_ratio_controls
-from lamprey.studies.execution.conducting import Execution, conduct, plain
-from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, lattice_of
 from lamprey.systems.outcomes import final_frequencies, is_event

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ca.errors import InputError
+from lamprey.jobs.conducting import Execution
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.ensembles import ensemble
-from lamprey.studies.execution.conducting import Execution
 from lamprey.studies.subjects import Measure
 from lamprey.studies.sweeping import sweep
 

@@ -6,12 +6,12 @@ from typing import Unpack
 import pandas as pd
 
 from aggregate.statistics import Estimate
-from lamprey.output.report import Picture
+from lamprey.jobs.conducting import Execution, conduct, plain
+from lamprey.jobs.folders import KINDS
+from lamprey.report.report import Picture
 from lamprey.scenarios.loading import Source, load
 from lamprey.studies import findings
 from lamprey.studies.checks import confidence_level, whole_number
-from lamprey.studies.execution.conducting import Execution, conduct, plain
-from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, lattice_of
 

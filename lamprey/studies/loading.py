@@ -2,8 +2,8 @@
 
 from pkgutil import resolve_name
 
+from lamprey.jobs.folders import KINDS, read_folder
 from lamprey.paths import StrPath
-from lamprey.studies.storage.folders import KINDS, read_folder
 from lamprey.studies.study import Study
 
 

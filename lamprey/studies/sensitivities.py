@@ -9,16 +9,16 @@ import pandas as pd
 
 from aggregate.ode.model import Model
 from ca.errors import InputError, unknown_name
-from lamprey.output.report import Picture
+from lamprey.jobs.conducting import DesignedCases, Execution, conduct, plain
+from lamprey.jobs.folders import KINDS
+from lamprey.report.report import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.studies import findings
 from lamprey.studies._spread import Twinned
 from lamprey.studies.checks import check_size, confidence_level, whole_number
 from lamprey.studies.designs import Design
-from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
 from lamprey.studies.indices import MAIN_INDEX, indices_of, morris_design, sobol_design
 from lamprey.studies.ranges import ranges_around
-from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, ScenarioSubject, subject_of
 from lamprey.studies.sweeping import chosen_outcomes, design_seed, replicates_of

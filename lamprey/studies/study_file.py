@@ -5,10 +5,10 @@ from typing import Any
 
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
-from lamprey.reading.text import check_format, read_toml
 from lamprey.scenarios.attachments import PLACES
 from lamprey.scenarios.loading import presets
 from lamprey.studies.designs import dotted
+from lamprey.tables.text import check_format, read_toml
 
 FORMAT = 1
 SHARED = (

@@ -25,8 +25,8 @@ from ca.parameters._priors import drawn_values, seed_from
 from ca.parameters.limits import MOST_SEED
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
-from lamprey.pictures.curves import History
-from lamprey.reading.notes import _unwarned, each_once
+from lamprey.notes import _unwarned, each_once
+from lamprey.report.pictures.curves import History
 from lamprey.runs.engines import EngineSpec, engine_for
 from lamprey.runs.result import Result
 from lamprey.runs.running import run

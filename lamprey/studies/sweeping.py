@@ -9,14 +9,14 @@ import pandas as pd
 
 from aggregate.ode.model import Model
 from ca.errors import InputError
-from lamprey.output.report import Picture
+from lamprey.jobs.conducting import DesignedCases, Execution, conduct, plain
+from lamprey.jobs.folders import KINDS
+from lamprey.jobs.runner import Cases
+from lamprey.report.report import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.studies import findings
 from lamprey.studies.checks import confidence_level, known_outcomes, whole_number
 from lamprey.studies.designs import Span, axes_of, sweep_design
-from lamprey.studies.execution.conducting import DesignedCases, Execution, conduct, plain
-from lamprey.studies.execution.runner import Cases
-from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, ScenarioSubject, Subject, subject_of
 from lamprey.words import names_of

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ca.lake._monitoring import SEEN
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.pictures.curves import History
+from lamprey.report.pictures.curves import History
 from lamprey.systems.outcomes import GridOutcomes, heritable, ratio, thinned
 
 Years = Mapping[str, NDArray[Any]]

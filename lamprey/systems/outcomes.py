@@ -17,7 +17,7 @@ from ca.books import entries_of, stocks_of
 from ca.counts import books_of
 from ca.parameters import Parameters
 from ca.parameters.agreement import settings_of
-from lamprey.pictures.curves import History
+from lamprey.report.pictures.curves import History
 
 Books = Mapping[str, NDArray[Any]]
 

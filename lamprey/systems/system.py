@@ -8,8 +8,8 @@ import pandas as pd
 
 from ca.errors import InputError
 from ca.parameters import Parameters
-from lamprey.pictures._time_axis import StepAxis, YearAxis
-from lamprey.pictures.curves import History
+from lamprey.report.pictures._time_axis import StepAxis, YearAxis
+from lamprey.report.pictures.curves import History
 from lamprey.systems import lake_wording, wording
 from lamprey.systems.lake_outcomes import LakeOutcomes
 from lamprey.systems.outcomes import GridOutcomes

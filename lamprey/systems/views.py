@@ -10,12 +10,12 @@ import pandas as pd
 from ca.books import stocks_of
 from ca.parameters import Parameters
 from ca.snapshot import Snapshot
-from lamprey.pictures import lake_years, populations
-from lamprey.pictures.curves import Chart, Curve, History, population_groups, spans_years, spoken
-from lamprey.pictures.lake_map import LakeMap, lake_colours
-from lamprey.pictures.lattice import Pixels, Zoom, grid_legends
-from lamprey.pictures.palettes import Palette, curve_colour
-from lamprey.pictures.style import tick_label
+from lamprey.report.pictures import lake_years, populations
+from lamprey.report.pictures.curves import Chart, Curve, History, population_groups, spans_years, spoken
+from lamprey.report.pictures.lake_map import LakeMap, lake_colours
+from lamprey.report.pictures.lattice import Pixels, Zoom, grid_legends
+from lamprey.report.pictures.palettes import Palette, curve_colour
+from lamprey.report.pictures.style import tick_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,8 +18,8 @@ from aggregate.validation._cohort_check import (
     TOO_FEW_RUNS,
     CohortCheck,
 )
-from lamprey.output.report import Picture
-from lamprey.pictures.style import SERIES, styled
+from lamprey.report.pictures.style import SERIES, styled
+from lamprey.report.report import Picture
 
 BLUE, ORANGE, _, _, _, _, BLACK, GREY = SERIES
 MARKERS = {AGREES: ("o", BLUE), DIFFERS: ("X", ORANGE), TOO_FEW_RUNS: ("s", BLACK), TOO_FEW_AGENTS: ("v", GREY)}

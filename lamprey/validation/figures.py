@@ -16,8 +16,8 @@ from aggregate.validation.replicates import compared_stocks
 from aggregate.validation.stirred import StirredTest
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.output.report import Picture
-from lamprey.pictures.style import SERIES, styled
+from lamprey.report.pictures.style import SERIES, styled
+from lamprey.report.report import Picture
 from lamprey.systems.system import system_of
 from lamprey.validation._cohort_figures import cohort_picture
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from aggregate.validation._cohort_check import COLUMNS, LEVEL
 from aggregate.validation.evidence import Evidence
-from lamprey.output.folder import Folder
-from lamprey.output.report import Picture, Report
-from lamprey.output.reported import Reported, report_files
+from lamprey.report.folder import Folder
+from lamprey.report.report import Picture, Report
+from lamprey.report.reported import Reported, report_files
 from lamprey.scenarios.scenario import Scenario
 from lamprey.validation.wording import finding
 

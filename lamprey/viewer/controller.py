@@ -11,7 +11,7 @@ import solara
 from solara.util import CancelledError
 
 from ca.errors import InputError
-from lamprey.pictures.curves import History
+from lamprey.report.pictures.curves import History
 from lamprey.scenarios.scenario import Scenario
 from lamprey.validation.validating import mean_field
 from lamprey.viewer.controls import controls_of

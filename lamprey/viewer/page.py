@@ -7,8 +7,8 @@ from typing import Any
 import solara
 from mesa.visualization.solara_viz import UserInputs
 
-from lamprey.pictures.lake_map import LakeMap
-from lamprey.pictures.palettes import PALETTES, Palette
+from lamprey.report.pictures.lake_map import LakeMap
+from lamprey.report.pictures.palettes import PALETTES, Palette
 from lamprey.scenarios.scenario import Scenario
 from lamprey.viewer.controller import Controller, Solved, solve_mean_field
 from lamprey.viewer.controls import Control

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import lamprey
-from lamprey.output.folder import fresh_path
+from lamprey.report.folder import fresh_path
 from lamprey.runs.memory import check_memory
 
 FORCED_STOP = """

@@ -23,7 +23,7 @@ def check(
 ) -> None:
     """Show what is understood of a lake's files, and all their errors. Ends with code 2 if there are any."""
     import lamprey
-    from lamprey.reading.notes import LOG
+    from lamprey.notes import LOG
 
     LOG.setLevel("WARNING")  # the finding says what was read
     found = lamprey.check(**tables.inputs(scenario, record, rules))

@@ -59,8 +59,8 @@ def fit(
     """Estimate a model's parameters from counts, or larval growth from lengths at age."""
     import lamprey
     from aggregate.published import MODELS
-    from lamprey.equations.fitting.result import Fit, GrowthFit
-    from lamprey.reading.tables import open_table
+    from lamprey.papers.fitting.result import Fit, GrowthFit
+    from lamprey.tables.tables import open_table
 
     if model != GROWTH and model not in MODELS:
         raise InputError(unknown_name("model", model, [*MODELS, GROWTH]))

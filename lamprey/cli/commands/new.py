@@ -7,9 +7,9 @@ from typer import Argument, Option
 from ca.errors import InputError
 from lamprey.cli.options import Overwrite, RuleFiles, Settings
 from lamprey.cli.terminal import parse_settings
-from lamprey.output.disk import explained
-from lamprey.output.folder import Folder
-from lamprey.output.quoting import command_line
+from lamprey.report.disk import explained
+from lamprey.report.folder import Folder
+from lamprey.report.quoting import command_line
 
 
 def new(

@@ -44,8 +44,8 @@ def rank(
     output: OutputFlags,
 ) -> None:
     """Rank a table's rows by TOPSIS, with AHP, entropy or PCA weights."""
-    from lamprey.ranking import ranking
-    from lamprey.ranking.result import Ranking
+    from lamprey.papers.ranking import ranking
+    from lamprey.papers.ranking.result import Ranking
 
     folder = output.claim("ranking", Ranking)
     result = ranking.rank(

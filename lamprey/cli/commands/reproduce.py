@@ -17,8 +17,8 @@ def reproduce(
     output: OutputFlags,
 ) -> None:
     """Recompute the five papers' results, with a verdict on each claim."""
-    from lamprey.reproduction import reproducing
-    from lamprey.reproduction.result import Reproduction
+    from lamprey.papers.reproduction import reproducing
+    from lamprey.papers.reproduction.result import Reproduction
 
     folder = output.claim("reproduction", Reproduction)
     with progress_bar("Recomputing") as progress:

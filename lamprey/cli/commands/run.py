@@ -35,7 +35,7 @@ def run(
     """Run a scenario once: tables, a GIF, a figure and a report."""
     animation = film.options(output.no_pictures)
 
-    from lamprey.reading.notes import warn
+    from lamprey.notes import warn
     from lamprey.runs import running
     from lamprey.runs.engines import engine_named
     from lamprey.runs.result import Result

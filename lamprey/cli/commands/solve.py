@@ -28,9 +28,9 @@ def solve(
     from aggregate.ode.solver import time_grid
     from aggregate.published import control_of
     from lamprey.cli.listing import model_list, value_list
-    from lamprey.equations.solution import Solution
-    from lamprey.equations.solving import resolve
-    from lamprey.equations.values import read_values
+    from lamprey.papers.solution import Solution
+    from lamprey.papers.solving import resolve
+    from lamprey.papers.values import read_values
 
     if model is None and values is not None:
         model = read_values(values).model

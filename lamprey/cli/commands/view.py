@@ -5,7 +5,7 @@ from typer import Option
 from lamprey.cli.options import PaletteName, RuleFiles, ScenarioName, Seed, Settings
 from lamprey.cli.terminal import given, parse_settings
 from lamprey.extras import require
-from lamprey.pictures.palettes import check_palette
+from lamprey.report.pictures.palettes import check_palette
 
 
 def view(

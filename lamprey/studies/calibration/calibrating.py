@@ -13,6 +13,9 @@ from scipy.stats.qmc import LatinHypercube
 
 from aggregate.ode.model import Array
 from ca.errors import InputError
+from lamprey.jobs._twins import MOST_TWINS, with_draws
+from lamprey.jobs.conducting import DesignedCases, Execution, labelled, open_runner, plain, survey_cases
+from lamprey.jobs.runner import Runner
 from lamprey.paths import StrPath
 from lamprey.scenarios.loading import Source, load
 from lamprey.studies.calibration.counts import TOLERANCE, Counts, counts_at
@@ -21,9 +24,6 @@ from lamprey.studies.calibration.series import read_counts
 from lamprey.studies.calibration.targets import Targets, misses, read_targets
 from lamprey.studies.checks import DISK_PER_RUN, check_size, confidence_level, whole_number
 from lamprey.studies.designs import Design, Span
-from lamprey.studies.execution._twins import MOST_TWINS, with_draws
-from lamprey.studies.execution.conducting import DesignedCases, Execution, labelled, open_runner, plain, survey_cases
-from lamprey.studies.execution.runner import Runner
 from lamprey.studies.ranges import ranges_around
 from lamprey.studies.subjects import ScenarioSubject, lattice_of
 

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import pandas as pd
 
-from lamprey.output.folder import Folder
-from lamprey.output.report import Picture
+from lamprey.jobs.folders import KINDS
+from lamprey.report.folder import Folder
+from lamprey.report.report import Picture
 from lamprey.studies.calibration.counts import AT
 from lamprey.studies.calibration.tuning import Tuning, finding
-from lamprey.studies.storage.folders import KINDS
 from lamprey.studies.study import Study
 
 

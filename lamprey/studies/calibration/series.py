@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from aggregate.ode.model import Array
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.reading.columns import Table
-from lamprey.reading.names import name_key
-from lamprey.reading.observations import Extraction, labels_in, refuse_repeats
-from lamprey.reading.tables import TableSource, open_table
-from lamprey.reading.times import Times, read_times, time_column
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.calibration.counts import Counts
 from lamprey.studies.checks import whole_number
 from lamprey.systems.lake_outcomes import whole_years
+from lamprey.tables.columns import Table
+from lamprey.tables.names import name_key
+from lamprey.tables.observations import Extraction, labels_in, refuse_repeats
+from lamprey.tables.tables import TableSource, open_table
+from lamprey.tables.times import Times, read_times, time_column
 from lamprey.words import names_of
 
 WEEKS_PER_YEAR = 365.25 / 7

@@ -12,7 +12,7 @@ import pytest
 
 import lamprey
 from lamprey import InputError
-from lamprey.studies.execution import pools, workers
+from lamprey.jobs import pools, workers
 from tests.lakes import HURRIED, real_lake, small_lake
 
 distributed = pytest.importorskip("distributed")

@@ -9,9 +9,9 @@ import pytest
 import lamprey
 from aggregate.ode.model import Model, Quantity
 from lamprey import InputError
+from lamprey.jobs import workers
+from lamprey.jobs.workers import Job, remote_call
 from lamprey.studies import subjects
-from lamprey.studies.execution import workers
-from lamprey.studies.execution.workers import Job, remote_call
 from tests.own_code import WAYS, modules_in
 
 

@@ -8,8 +8,8 @@ import pytest
 
 import lamprey
 from lamprey import InputError, rule
+from lamprey.jobs import pools
 from lamprey.studies import scan_fixed_ratio, untreated
-from lamprey.studies.execution import pools
 from tests.lakes import cohorts, quietly, real_lake
 
 BUDGET = "control.programme.budget"

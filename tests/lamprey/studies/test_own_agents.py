@@ -8,7 +8,7 @@ import pytest
 
 import lamprey
 from lamprey import InputError, InputWarning
-from lamprey.studies.execution import conducting, pools
+from lamprey.jobs import conducting, pools
 
 CELL = """
 from abm import Lamprey

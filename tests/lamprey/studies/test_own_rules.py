@@ -7,7 +7,7 @@ import pytest
 
 import lamprey
 from lamprey import InputError
-from lamprey.studies.execution import conducting, pools, workers
+from lamprey.jobs import conducting, pools, workers
 
 CELL = """
 from lamprey import rule

@@ -12,9 +12,9 @@ import pytest
 
 import lamprey
 from lamprey import InputError
+from lamprey.jobs import pools
+from lamprey.jobs.store import Store
 from lamprey.studies import load_study, subjects
-from lamprey.studies.execution import pools
-from lamprey.studies.storage.store import Store
 
 VARY = {"prey.breed": [0.04, 0.06], "sex.food": ["global", "local"]}
 COMMAND = [
@@ -205,7 +205,7 @@ def test_other_files_are_left_alone(small, tmp_path):
 
 def test_a_newer_store_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr("lamprey.studies.storage.store.FORMAT", 3)
+        later.setattr("lamprey.jobs.store.FORMAT", 3)
         with closing(Store(tmp_path / "runs.sqlite", {})):
             pass
     with pytest.raises(InputError, match="format 3, but this release reads up to 2"):
@@ -218,7 +218,7 @@ def test_a_reader_of_the_store_is_waited_for_and_is_not_taken_for_a_study(tmp_pa
         reader.execute("BEGIN")
         reader.execute("SELECT * FROM study").fetchall()
         with monkeypatch.context() as patch, pytest.raises(lamprey.InputError, match="open in another program"):
-            patch.setattr("lamprey.studies.storage.store.SECONDS_FOR_READERS", 0.05)
+            patch.setattr("lamprey.jobs.store.SECONDS_FOR_READERS", 0.05)
             Store(path, {})
         Timer(0.1, reader.execute, ["COMMIT"]).start()
         with closing(Store(path, {})), pytest.raises(lamprey.InputError, match="a study that is still running"):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lamprey
-from lamprey.pictures.palettes import PALETTES
+from lamprey.report.pictures.palettes import PALETTES
 from lamprey.viewer.controller import solve_mean_field
 from lamprey.viewer.controls import controls_of
 from lamprey.viewer.drawing import charts_html

@@ -1,1 +1,0 @@
-"""`lamprey.check`: what was understood of a lake's files, before a long run."""

@@ -1,0 +1,109 @@
+"""Which populations share a chart, and long series cut down to what a chart can show."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ca.books import POPULATIONS, stocks_of
+from ca.counts import counts_of
+from ca.lake.tables import years_of
+from ca.parameters import Parameters
+from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.report.pictures.palettes import TRAIT_COLOURS
+
+ABUNDANT = ("prey", "larvae", "parasites", "competitors")
+FEWEST_YEARS = 3
+"""A shorter run of a lake is drawn week by week."""
+
+Columns = Mapping[str, NDArray[Any]]
+
+
+class History(NamedTuple):
+    """The numbers of a run that its pictures show."""
+
+    scenario: Parameters
+    counts: Columns
+    years: Columns
+    annual_log: NDArray[Any]
+    """It and `years` are empty outside a lake."""
+    books: Columns
+
+    @classmethod
+    def of(cls, scenario: Parameters, books: Columns, annual_log: Any) -> Self:
+        """The books may stop short of the scenario's last step. They and the log may have a first axis of runs."""
+        counts = counts_of(scenario, books)
+        if annual_log is None:
+            return cls(scenario, counts, {}, np.zeros(0), books)
+        return cls(scenario, counts, years_of(scenario, counts, books["wounds"], annual_log), annual_log, books)
+
+    @property
+    def is_yearly(self) -> bool:
+        return bool(self.years) and spans_years(self.scenario)
+
+
+class Curve(NamedTuple):
+    label: str
+    colour: str
+    steps: NDArray[Any]
+    values: NDArray[Any]
+    latest: float
+    style: str = "-"
+
+    @classmethod
+    def by_step(cls, label: str, colour: str, series: NDArray[Any], points: int) -> Self:
+        return cls(label, colour, *outline(series, points), series[-1])
+
+    @classmethod
+    def by_year(cls, label: str, colour: str, series: NDArray[Any]) -> Self:
+        return cls(label, colour, mid_years(len(series)), series, series[-1] if len(series) else np.nan)
+
+
+class Chart(NamedTuple):
+    measure: str
+    curves: list[Curve]
+
+
+def spans_years(lake: Parameters) -> bool:
+    return lake.steps >= FEWEST_YEARS * STEPS_PER_YEAR
+
+
+def population_groups(parameters: Parameters) -> list[list[str]]:
+    """Group the populations. In the life cycle, adults are too few to be read on the scale of their prey."""
+    present = [name for name in stocks_of(parameters) if name in POPULATIONS]
+    if not parameters.has_life_cycle:
+        return [present]
+    return [[name for name in present if name in ABUNDANT], [name for name in present if name not in ABUNDANT]]
+
+
+def trait_charts(run: History, points: int) -> list[Chart]:
+    """Return a chart of the alleles' frequencies, and one of each trait's mean."""
+    frequencies, means = [], []
+    for (name, trait), colour in zip(run.scenario.traits.items(), cycle(TRAIT_COLOURS), strict=False):
+        if f"{name}_mean" in run.counts:  # the equations may not have it
+            percent, mean = 100 * run.counts[f"{name}_frequency"], run.counts[f"{name}_mean"]
+            frequencies.append(Curve.by_step(f"allele for {name}", colour, percent, points))
+            means.append(Chart(trait.key, [Curve.by_step(f"mean with {name}", colour, mean, points)]))
+    return [Chart("% of all copies", frequencies), *means] if means else []
+
+
+def outline(series: NDArray[Any], stretches: int = 1500) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return steps and values that draw like `series`: each stretch's lowest and highest, so no crash is lost."""
+    if len(series) <= 2 * stretches:
+        return np.arange(len(series)), series
+    edges = np.linspace(0, len(series), stretches + 1).astype(int)
+    extremes = np.column_stack([extreme.reduceat(series, edges[:-1]) for extreme in (np.fmin, np.fmax)])
+    falling = series[edges[:-1]] > series[edges[1:] - 1]
+    extremes[falling] = extremes[falling, ::-1]
+    return np.column_stack([edges[:-1], edges[1:] - 1]).ravel(), extremes.ravel()
+
+
+def mid_years(years: int) -> NDArray[np.float64]:
+    """Return the steps at which yearly values are drawn."""
+    return (np.arange(years) + 0.5) * STEPS_PER_YEAR
+
+
+def spoken(column: str, in_lake: bool = False) -> str:
+    return column.replace("_", " ")

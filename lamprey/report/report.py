@@ -1,0 +1,110 @@
+"""report.html: one file that works offline, with the finding first."""
+
+import platform
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib.metadata import version
+from io import BytesIO
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from lamprey.report.folder import Folder
+from lamprey.version import __version__
+from lamprey.words import rounded
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+    from matplotlib.figure import Figure
+
+LIBRARIES = ("mesa", "numba", "numpy", "scipy", "pandas")
+MOST_ROWS = 200
+LONG_NUMBER = 10_000
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure with its file name (without ending) and its caption."""
+
+    name: str
+    figure: "Figure"
+    caption: str
+
+    @cached_property
+    def png(self) -> bytes:
+        """Drawn once, for both the file and the page."""
+        from lamprey.report.pictures.style import save
+
+        image = BytesIO()
+        save(self.figure, image, "png")
+        return image.getvalue()
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a command found. Every text here is shown as text, never as markup."""
+
+    title: str
+    finding: Sequence[str] = ()
+    """A few sentences computed from the numbers; the command line prints the same."""
+    pictures: Sequence[Picture] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """By heading."""
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    """By heading: the full scenario, or whatever else the result depends on."""
+    command: str = ""
+    """The command that repeats the work."""
+    animation: bytes = field(default=b"", repr=False)
+    """A GIF, shown before the figures."""
+    leading: int = 0
+    """How many of the tables come straight after the finding, before any picture."""
+    lists: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Sentences by heading, which come straight after the pictures."""
+    has_headline: bool = False
+    """Whether the finding's first sentence is the answer, which stands out."""
+    leading_lists: bool = False
+    """Whether the lists come before the pictures instead."""
+
+    def write(self, folder: Folder, figure_format: str = "png") -> None:
+        """Write each picture as a file, and report.html."""
+        for picture in self.pictures:
+            if figure_format == "png":
+                folder.write_bytes(f"{picture.name}.png", picture.png)
+            else:
+                folder.write_figure(f"{picture.name}.{figure_format}", picture.figure)
+        folder.write_text("report.html", self.html())
+
+    def html(self) -> str:
+        """Return the whole page."""
+        return self._render("report.html", folded=False)
+
+    def notebook_html(self) -> str:
+        """Return the report as part of another page, with the longer parts folded away."""
+        return self._render("body.html", folded=True)
+
+    def _repr_html_(self) -> str:
+        return self.notebook_html()
+
+    def _render(self, template: str, *, folded: bool) -> str:
+        return _templates().get_template(template).render(report=self, most_rows=MOST_ROWS, folded=folded)
+
+
+@cache  # compiling them takes longer than filling them in
+def _templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # which a study's workers never need
+
+    pages = Environment(loader=PackageLoader("lamprey.report"), autoescape=True, undefined=StrictUndefined)
+    pages.filters.update(base64=lambda data: b64encode(data).decode(), cell=_cell)
+    libraries = {library: version(library) for library in LIBRARIES}
+    pages.globals["versions"] = {"lamprey": __version__, "Python": platform.python_version(), **libraries}
+    return pages
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, int) and abs(value) >= LONG_NUMBER:
+        return f"{value:,}"
+    return rounded(value, 5) if isinstance(value, float) else str(value)

@@ -1,0 +1,186 @@
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import lamprey
+from aggregate.conditioning._histories import Histories
+from examples.simulate_lake import tables
+from lamprey.lake.cautions import of_a_fit
+from lamprey.lake.real_lake import prepared
+from lamprey.scenarios._records import read_record
+from tests.lakes import cohorts, quietly
+
+QUICK = {"draws": 20, "seed": 1, "workers": 1}
+FACTOR = "observation.index_factor"
+EXAMPLE = Path(__file__).parents[4] / "examples" / "invented-lake"
+
+
+def test_counts_tell_a_lakes_size_and_not_its_prices(fitted, truth):
+    size = fitted.parameters.loc["streams.capacity_factor"]
+    assert size["low"] < 3 < size["high"] < 2 * size["low"]
+    assert size[["prior_low", "prior_high"]].tolist() == pytest.approx([0.5, 6], rel=1e-4)
+    assert "streams.fixed_cost" in fitted.uninformed
+    assert "streams.capacity_factor" not in fitted.uninformed
+    assert "next to nothing about" in " ".join(fitted.finding())
+    assert (fitted.converged, fitted.fits, fitted.doubts) == (True, True, [])
+    assert fitted.effective_draws >= 100
+
+
+def test_the_band_follows_the_counts_and_widens_in_a_missing_year(fitted, record):
+    years = fitted.years.set_index("year")
+    assert years.index.tolist() == list(range(2004, 2015))
+    assert np.abs(np.log(years["adults"][record["year"]] / record["adults"].to_numpy())).max() < 0.2
+    assert (years["adults_high"] / years["adults_low"]).idxmax() == 2009
+
+
+def test_an_index_of_a_known_lake_gives_its_factor_the_conjugate_posterior(lake):
+    """With a billion larvae and no luck, every run is the same."""
+    known = {
+        "spawning.variance": 0,
+        "streams.capacity_factor": 100,
+        "spawning.lake_variation": 0,
+        "streams.fixed_cost": 1,
+    }
+    lake = lamprey.load(lake, known | {"uncertain.observation.index_factor": [1, 4]})
+    adults, errors = cohorts(lake).years.set_index("year")["adults"][[2005, 2006, 2010]], np.array([0.5, 0.4, 0.7])
+    index = adults / [3.5, 2.9, 5]
+    record = pd.DataFrame({"index": index, "low": index / np.exp(1.96 * errors), "high": index * np.exp(1.96 * errors)})
+    found = lamprey.condition(lake, record.reset_index(), draws=150, seed=1, workers=1)
+    precisions = np.append(errors, np.log(4) / (2 * 1.645)) ** -2
+    mean, sd = np.average(np.log([3.5, 2.9, 5, 2]), weights=precisions), precisions.sum() ** -0.5
+    drawn, margin = (np.log(found.runs["observation.index_factor"]) - mean) / sd, 3.3 / np.sqrt(found.effective_draws)
+    assert found.runs["weight"] @ drawn == pytest.approx(0, abs=margin)
+    assert found.runs["weight"] @ drawn**2 == pytest.approx(1, abs=np.sqrt(2) * margin)
+
+
+def test_three_years_give_wider_ranges_and_no_error(lake, record, fitted):
+    short = lamprey.condition(lake, record.tail(3).assign(cv=0.5), **QUICK)
+    assert not short.doubts
+    assert short.parameters["width"]["streams.capacity_factor"] > fitted.parameters["width"]["streams.capacity_factor"]
+
+
+def test_surveys_and_marks_tell_their_factors(lake, record, truth):
+    factors = {"uncertain.observation.marks_factor": [0.1, 10], "uncertain.observation.larvae_factor": [0.1, 10]}
+    seen = truth.years.assign(marks=4 * truth.years["marks"])[["year", "marks", "male_share"]]
+    surveys = truth.streams.query("stream == 'Ash' and year > 2007")[["year", "stream", "larvae"]]
+    surveys = surveys.assign(larvae=surveys["larvae"] // 4)
+    found = lamprey.condition(lake, record.merge(seen), surveys=surveys, values=factors, **QUICK).parameters
+    for key, true in {"observation.marks_factor": 4, "observation.larvae_factor": 0.25}.items():
+        assert true / 3 < found["low"][key] < true < found["high"][key] < 3 * true
+
+
+@pytest.mark.parametrize(
+    ("factor", "reason"),
+    [(3000, "streams.capacity_factor would have to lie far outside"), ([300, 1 / 300] * 5, "closest draws miss it")],
+)
+def test_a_record_that_no_draw_fits_gives_no_estimates_and_no_forecast(lake, record, factor, reason, tmp_path):
+    with pytest.warns(lamprey.InputWarning, match=reason):
+        found = lamprey.condition(lake, record.assign(adults=record["adults"] * factor), **QUICK)
+    assert found.finding()[0].startswith("No draw fits the record")
+    assert found.parameters["estimate"].isna().all()
+    assert found.years["adults"].isna().all()
+    with pytest.raises(lamprey.InputError, match="cannot be carried on"):
+        lamprey.forecast(found)
+
+
+def test_a_sampler_that_runs_out_of_tries_says_so(lake, record, monkeypatch):
+    monkeypatch.setattr("aggregate.conditioning._sampler.MOST_TRIES", 1)
+    with pytest.warns(lamprey.InputWarning, match="has not converged"):
+        found = lamprey.condition(lake, record, **QUICK | {"draws": 40})
+    assert (found.fits, found.converged) == (True, False)
+    assert found.parameters["estimate"].isna().all()
+
+
+def test_an_interrupted_fit_resumes_on_other_workers_to_the_same_draws(lake, record, tmp_path, monkeypatch):
+    def stop(done, total):
+        if done > 100:
+            raise KeyboardInterrupt
+
+    ran, usual = [], Histories.with_endings
+    with pytest.raises(KeyboardInterrupt):
+        lamprey.condition(lake, record, **QUICK | {"workers": 2}, folder=tmp_path, progress=stop)
+    monkeypatch.setattr(Histories, "with_endings", lambda *given: ran.append(1) or usual(*given))
+    resumed, to_resume = lamprey.condition(lake, record, **QUICK, folder=tmp_path), len(ran)
+    assert_frame_equal(resumed.runs, lamprey.condition(lake, record, **QUICK).runs)
+    assert to_resume < len(ran) - to_resume - 80
+    with pytest.raises(lamprey.InputError, match="record"):
+        lamprey.condition(lake, record.head(5), **QUICK, folder=tmp_path)
+
+
+def test_a_saved_lake_opens_whole_and_one_of_a_later_format_is_refused(fitted, tmp_path):
+    fitted.save(tmp_path)
+    assert {"report.html", "fit.png", "ranges.png", "parameters.csv"} <= {path.name for path in tmp_path.iterdir()}
+    again = lamprey.load_conditioned(tmp_path)
+    for name, table in fitted.tables.items():
+        assert_frame_equal(again.tables[name], table, check_dtype=False)
+    assert again.finding() == fitted.finding()
+    assert_frame_equal(*(lamprey.forecast(each, 2, draws=20, workers=1).runs for each in (fitted, tmp_path)))
+    with pytest.raises(lamprey.InputError, match="conditioned lake itself"):
+        lamprey.forecast(tmp_path, folder=tmp_path, overwrite=True)
+    setup = tmp_path / "study.json"
+    setup.write_text(json.dumps(json.loads(setup.read_text()) | {"format": 99}))
+    with pytest.raises(lamprey.InputError, match="99"):
+        lamprey.load_conditioned(tmp_path)
+
+
+def test_a_real_lake_gets_what_it_needs_but_keeps_what_its_user_set():
+    lake = quietly(EXAMPLE / "lake.toml", {"streams.unfound": 0.02, "uncertain.spawning.lake_variation": [0.3, 0.4]})
+    with pytest.warns(lamprey.InputWarning, match="comments"):
+        record = read_record(EXAMPLE / "record.csv", lake)
+    ready, notes = prepared(lake, record)
+    assert ready.uncertain["streams.unfound"] is False
+    assert ready.uncertain["spawning.lake_variation"] == (0.3, 0.4)
+    assert {"streams.capacity_factor", "control.history.strength", "observation.marks_error"} <= ready.uncertain.keys()
+    assert "observation.count_error" not in ready.uncertain  # since every count has its interval
+    assert (ready.control["programme"].first_year, ready.control["earlier"].last_year) == (2026, 1979)
+    assert len(notes) == 2
+    spent = cohorts(ready).years.set_index("year")["spent"]
+    assert ready.control["programme"].budget == pytest.approx(spent.loc[2016:2025].mean(), rel=0.05)
+    assert prepared(ready, record) == (ready, [])
+
+
+@pytest.mark.parametrize(
+    ("changes", "factor", "said"),
+    [({"control.programme.on": True}, 1, "preset's invented control"), ({}, 0.001, r"about \d00 times fewer")],
+)
+def test_what_is_easily_overlooked_gets_a_caution(lake, record, changes, factor, said):
+    lake = quietly(lake, changes)
+    assert re.search(said, " ".join(of_a_fit(lake, read_record(record.assign(adults=record["adults"] * factor), lake))))
+
+
+def test_an_index_keeps_its_unknown_factor_when_all_else_is_known(lake, record):
+    index = record.rename(columns={"adults": "index"})
+    low, high = prepared(lake, read_record(index.assign(index=index["index"] / 1000), lake))[0].uncertain[FACTOR]
+    assert low < 1000 < high
+
+
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({"scenario": "classic"}, "lake"),
+        ({"draws": 10**6}, "10,000"),
+        ({"level": 90}, "level"),
+        ({"record": pd.DataFrame({"year": [1990], "adults": [5]})}, "counts end in 1990"),
+    ],
+)
+def test_what_cannot_be_conditioned_is_refused(lake, record, changes, named):
+    with pytest.raises(lamprey.InputError, match=named):
+        lamprey.condition(**{"scenario": lake, "record": record} | changes)
+
+
+def test_the_example_is_what_its_script_makes():
+    assert tables() == {path.name: path.read_text(encoding="utf-8") for path in EXAMPLE.glob("*.csv")}
+
+
+def test_the_command_ends_with_1_if_the_fit_is_in_doubt(cli, lake, record):
+    Path("lake.toml").write_text(lake.to_toml(), encoding="utf-8")
+    record.assign(adults=record["adults"] * 3000).to_csv("record.csv", index=False)
+    done = cli("condition", "lake.toml", "record.csv", "--draws", 20, "--workers", 1, "--no-pictures", "--out", "fit")
+    assert done.code == 1
+    assert "No draw fits" in done.out
+    assert cli("forecast", "fit").code == 2

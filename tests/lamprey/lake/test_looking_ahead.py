@@ -1,0 +1,51 @@
+"""The lake from which forecasts and advice start."""
+
+import pytest
+
+import lamprey
+from lamprey import InputError
+from lamprey.lake.futures import draws_of, future_of
+from lamprey.lake.looking_ahead import past_of
+from tests.lakes import quietly
+
+STREAMS = [{"name": name, "larvae": larvae} for name, larvae in (("Elm", 2e6), ("Ash", 1e6), ("Oak", 3e5))]
+BUDGET = "control.programme.budget"
+
+
+def test_a_plain_lake_goes_on_after_its_history_with_the_same_money():
+    history = {"method": "lampricide", "treatments": [("Elm", 2012), ("Oak", 2013)]}
+    lake = quietly("lake", {"streams.table": [row | {"cost": 5e4} for row in STREAMS], "control.history": history})
+    with pytest.warns(lamprey.InputWarning, match="is taken to start after it, in 2014"):
+        past = past_of(lake)
+    assert (past.last_year, past.lake.value("control.programme.first_year"), past.lake.value(BUDGET)) == (
+        2013,
+        2014,
+        5e4,
+    )
+
+
+def test_a_plain_lake_keeps_the_notes_on_its_history_that_still_hold(tmp_path):
+    history = {"method": "lampricide", "treatments": [("Elm", 1900), ("Oak", 2013)]}
+    (tmp_path / "lake.toml").write_text(
+        quietly("lake", {"streams.table": STREAMS, "control.history": history}).to_toml()
+    )
+    with pytest.warns(lamprey.InputWarning) as caught:
+        past_of(tmp_path / "lake.toml")
+    notes = " ".join(str(each.message) for each in caught)
+    assert "lists 1 treatment in 1900, before the run starts" in notes
+    assert "beside the history" not in notes
+
+
+def test_a_folder_without_a_lake_is_refused(tmp_path):
+    with pytest.raises(InputError, match="holds no conditioned lake"):
+        lamprey.advise(tmp_path)
+
+
+def test_a_new_programme_kills_as_the_history_did(lake, record):
+    history = {"control.history": {"method": "lampricide", "treatments": [("Elm", 2014)]}}
+    history |= {f"uncertain.control.{name}.strength": [0.5, 0.9] for name in ("history", "programme")}
+    past = past_of(quietly(lake, history))
+    for changes, is_tied in (({BUDGET: 4e5}, True), ({BUDGET: 4e5, "control.programme.strength": 0.93}, False)):
+        (draw,), future = draws_of(past.lake, 1, 1), future_of(past, 5, changes)[0]
+        strength = future.branch(draw, 1, past.lived(draw)).model.lake.value("control.programme.strength")
+        assert strength == (draw.values["control.history.strength"] if is_tied else 0.93)

@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import lamprey
+from ca.errors import InputError
+from lamprey.papers.fitting.loading import load_fit
+
+AGES = np.repeat(np.arange(1.0, 7), 2)
+
+
+def larvae(t0):
+    lengths = 190 * (1 - np.exp(-0.3 * (AGES - t0))) + np.tile([-3, 3], 6)
+    return pd.DataFrame({"Age (years)": AGES, "Length (mm)": lengths})
+
+
+def test_the_scenario_steps_along_the_fitted_curve(tmp_path):
+    fit = lamprey.fit_growth(larvae(t0=-0.2))
+    assert fit.values == pytest.approx({"L_inf": 190, "K": 0.3, "t0": -0.2}, rel=1e-4)
+    fit.save(tmp_path, pictures=False)
+    section = lamprey.load(tmp_path / "scenario.toml").larvae
+    length = section.hatch_length
+    for _ in range(3 * 52):
+        length += section.growth * (section.max_length - length)
+    assert length == pytest.approx(190 * (1 - np.exp(-0.3 * 3.2)), rel=1e-4)
+    assert load_fit(tmp_path).larvae == fit.larvae
+
+
+def test_no_larva_hatches_shorter_than_nothing():
+    fit = lamprey.fit_growth(larvae(t0=0.3))
+    assert fit.larvae["hatch_length"] == 0
+    assert "run 0.3 years ahead" in " ".join(fit.finding())
+
+
+def test_two_ages_cannot_give_three_values():
+    assert "cannot identify" in lamprey.fit_growth(larvae(0), where={"Age (years)": "1..2"}).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"Age (years)": 2}, "the same Age"), ({"Age (years)": -1}, "negative"), ({"Length (mm)": 0}, "not a length")],
+)
+def test_bad_input_is_named(change, message):
+    with pytest.raises(InputError, match=message):
+        lamprey.fit_growth(larvae(0).assign(**change))
