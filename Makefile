@@ -3,12 +3,13 @@ BIN := .venv/bin
 # uv installs in a third of pip's time, and is used if it is there.
 UV ?= $(shell command -v uv)
 INSTALL = $(if $(UV),$(UV) pip install --python $(BIN)/python,$(BIN)/pip install --no-compile) --quiet
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 EXAMPLE := examples/invented-lake
 
 # Otherwise each process that the tests start would translate every library's source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run animations advice test kernels lint docs benchmark
+.PHONY: run animations advice test test-all kernels lint docs benchmark
 
 # Side by side, since each first compiles its engine on one core.
 run: .venv/runs
@@ -25,7 +26,10 @@ advice: .venv/runs
 
 test: .venv/develops
 	$(MAKE) --jobs=2 lint kernels
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
 
 # Compiled once, beside the linters, and not by each of the tests' workers.
 kernels: .venv/develops

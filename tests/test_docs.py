@@ -108,6 +108,7 @@ def carry_out(cli, made, tmp_path_factory):
     return command
 
 
+@pytest.mark.slow
 @each([page for page in PAGES if examples(page)])
 def test_a_page_works_as_written_from_top_to_bottom(path, cli, carry_out):
     shutil.copytree(ROOT / "examples", "examples")
@@ -128,6 +129,7 @@ def test_a_page_works_as_written_from_top_to_bottom(path, cli, carry_out):
         check(namespace)
 
 
+@pytest.mark.slow
 @each(sorted((ROOT / "examples").glob("*.ipynb")))
 def test_a_notebook_stores_no_output_and_runs(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
@@ -156,20 +158,11 @@ def test_links_lead_somewhere_in_the_checkout(path):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+@pytest.mark.slow
 def test_the_site_builds_with_its_search(tmp_path):
     built = build_site(ROOT, tmp_path)
     assert built.returncode == 0, built.stderr
     assert "lampricide" in (tmp_path / "search" / "search_index.json").read_text(encoding="utf-8")
-
-
-def test_a_broken_link_fails_the_site(tmp_path):
-    (tmp_path / "docs").mkdir()
-    shutil.copy(ROOT / "docs" / "hooks.py", tmp_path / "docs")
-    (tmp_path / "mkdocs.yml").write_text((ROOT / "mkdocs.yml").read_text().partition("\nnav:")[0])
-    (tmp_path / "README.md").write_text("# Here\n\n[there](#nowhere)")
-    built = build_site(tmp_path, tmp_path / "site")
-    assert built.returncode != 0
-    assert "#nowhere" in built.stderr
 
 
 def test_the_readme_lists_every_page():

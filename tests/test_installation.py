@@ -15,6 +15,8 @@ import lamprey
 from lamprey.cli.compiling import NOTICE
 from tests.install_matrix import CHECKOUT, PACKAGES, build_wheel, call, homeless, lowest_versions, read_only
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):

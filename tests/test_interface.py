@@ -68,6 +68,7 @@ def test_the_class_that_a_function_returns_is_public(thing):
     assert {kind for kind in kinds if kind.__module__.partition(".")[0] in PACKAGES} <= set(CLASSES.values())
 
 
+@pytest.mark.slow
 @each(FUNCTIONS | {name: thing for name, thing in (CLASSES | METHODS).items() if examples_of(thing).examples})
 def test_an_example_gives_what_it_shows(thing, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -101,6 +102,7 @@ lamprey.rnu("classic")  # has no attribute "rnu"
 """
 
 
+@pytest.mark.slow
 def test_mypy_checks_a_users_script(tmp_path):
     """On Python's path, as an editable install puts it, a package counts as typed only if it has py.typed."""
     (tmp_path / "script.py").write_text(USERS_SCRIPT + f"import {', '.join(PACKAGES)}\n")
