@@ -19,6 +19,7 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
+from lamprey.notes import Note
 from lamprey.paths import StrPath
 from lamprey.report.animation import AnimationKeywords, AnimationOptions, animate
 from lamprey.report.folder import Folder
@@ -59,6 +60,11 @@ class Result(Reported):
 
     def __repr__(self) -> str:
         return f"<Result of {self.scenario.name!r}, seed {self.scenario.seed}, {self.scenario.steps} steps>"
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What was left out, assumed or found to have no effect in its scenario."""
+        return self.scenario.notes
 
     @property
     def agent_names(self) -> tuple[str, ...]:

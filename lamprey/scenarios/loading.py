@@ -1,6 +1,6 @@
 """From a preset's name or a file, with overrides, to a checked scenario."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from ca.errors import InputError, unknown_name
 from ca.parameters.habitat import SYMBOLS
 from ca.user_rules.rule import Rule
-from lamprey.notes import LOG, warn
+from lamprey.notes import LOG, Note, recorded, warn
 from lamprey.scenarios._uncertain import OTHERS, TABLE
 from lamprey.scenarios.agents import by_species, with_agents
 from lamprey.scenarios.attachments import with_attachments
@@ -64,12 +64,28 @@ def load(
         >>> scenario.grid.width, scenario.grid.height
         (200, 50)
     """
+    if isinstance(source, Scenario) and not (overrides or rules or agents):
+        return source
+    with recorded() as notes:
+        scenario, chosen = _built(source, overrides, rules, agents)
+        for note in _remarks(scenario, chosen):
+            warn(note)
+    _describe_map(scenario, chosen)
+    if not isinstance(source, Scenario):
+        return scenario.with_notes(notes, chosen)
+    return scenario.with_notes([*_still_true(source, scenario), *notes], dict.fromkeys([*source.chosen_keys, *chosen]))
+
+
+def _built(
+    source: Source, overrides: Mapping[str, object] | None, rules: Rules, agents: Iterable[type]
+) -> tuple[Scenario, list[str]]:
+    """Return the scenario, and the keys that its user chose."""
     chosen: list[str] = []
     own = defined_by(rules)
     code, classes = gathered(own), by_species(filter(is_agent, own)) | by_species(agents)
     if isinstance(source, Scenario):
         if not (overrides or code or classes):
-            return source
+            return source, chosen
         where, document = source.name, source.document()
         code = {name: rule.code for name, rule in source.rules.items() if rule.code} | code
         classes = {str(species): each.code for species, each in source.agents.items() if each.code} | classes
@@ -84,8 +100,7 @@ def load(
         changes = merged(changes, change)
     document = with_attachments(laid_over(document, changes, Path()))
     scenario = from_document(with_agents(document, classes, where), where, code)
-    _comment_on(scenario, list(dict.fromkeys([*chosen, *dict(_entries(changes))])))
-    return scenario
+    return scenario, list(dict.fromkeys([*chosen, *dict(_entries(changes))]))
 
 
 def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, Rule] | None = None) -> Scenario:
@@ -153,14 +168,25 @@ def _entries(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield f"{prefix}{key}", value
 
 
-def _comment_on(scenario: Scenario, chosen: list[str]) -> None:
-    for sentence in (*idle_keys(scenario, chosen), *idle_traits(scenario, chosen)):
-        warn(f"{scenario.name}: {sentence}")
+def _remarks(scenario: Scenario, chosen: Sequence[str]) -> Iterator[Note]:
+    """Yield a note for each of the chosen keys that cannot do what it was meant to."""
+    for sentence in (*idle_keys(scenario, chosen), *idle_traits(scenario, list(chosen))):
+        yield Note(f"{scenario.name}: {sentence}", "no effect")
     if scenario.streams.on and any(key.startswith(("control.", "streams.", "calendar.")) for key in chosen):
-        from ca.lake.notes import notes_on_control
+        from lamprey.scenarios.control_notes import notes_on_control
 
-        for sentence in notes_on_control(scenario):
-            warn(f"{scenario.name}: {sentence}")
+        yield from notes_on_control(scenario)
+
+
+def _still_true(source: Scenario, changed: Scenario) -> list[Note]:
+    """Return the source's notes, less the remarks on its values that the changes have outdated."""
+    of_files = [note for note in source.notes if note.kind in ("reading", "code")]
+    kinds = {note.kind for note in source.notes if note not in of_files}
+    remarks = _remarks(changed, source.chosen_keys) if kinds else ()
+    return [*of_files, *(note for note in remarks if note.kind in kinds)]
+
+
+def _describe_map(scenario: Scenario, chosen: list[str]) -> None:
     if "habitat.map" in chosen and scenario.habitat.map and not scenario.streams.on:
         grid, cells = scenario.grid, "".join(scenario.habitat.map)
         kinds = ", ".join(f"{cells.count(symbol):,} {kind}" for kind, symbol in SYMBOLS.items())

@@ -1,6 +1,6 @@
 """A scenario: the parameters of a run with a name, and how it is written as TOML."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import tomli_w
@@ -14,6 +14,7 @@ from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import Declaration, OptionalRule, Section, choices, declare, declared
 from ca.parameters.individual import Trait, UserRule
 from ca.parameters.whole import NAMED_SECTIONS, sections
+from lamprey.notes import Note
 from lamprey.scenarios._uncertain import checked
 
 if TYPE_CHECKING:
@@ -52,6 +53,23 @@ class Scenario(Parameters):
         from lamprey.systems.system import system_of  # loading alone does not wait for pandas
 
         return system_of(self)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What was left out, assumed or found to have no effect when it was loaded. Reports repeat them."""
+        return tuple(vars(self).get("_notes", ()))
+
+    @property
+    def chosen_keys(self) -> tuple[str, ...]:
+        """The keys that its user set, which are those that the notes speak of."""
+        return tuple(vars(self).get("_chosen_keys", ()))
+
+    def with_notes(self, notes: Iterable[Note], chosen_keys: Iterable[str] | None = None) -> Self:
+        """Return a copy with these notes. They are not fields, so they are neither compared nor written as keys."""
+        copy = self.model_copy()
+        chosen = self.chosen_keys if chosen_keys is None else tuple(chosen_keys)
+        vars(copy).update(_notes=tuple(dict.fromkeys(notes)), _chosen_keys=chosen)
+        return copy
 
     @property
     def lacks_code(self) -> bool:

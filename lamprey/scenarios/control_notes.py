@@ -1,0 +1,109 @@
+"""What is worth saying of a lake before it runs: programmes that can do nothing, and histories that do not fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ca.lake.programmes import Columns
+from ca.parameters.control import StreamProgramme, payer_of
+from lamprey.notes import Kind, Note
+from lamprey.scenarios.scenario import Scenario
+
+
+def notes_on_control(lake: Scenario) -> Iterator[Note]:
+    streams = Columns.of(lake.streams)
+    for name, programme in lake.stream_programmes.items():
+        if programme.on and (why := _why_idle(lake, programme, streams)):
+            yield _note(lake, f"control.{name} {why}.", "idle programme")
+        elif programme.on and (remark := _on_budget(programme, streams)):
+            yield _note(lake, f"control.{name} {remark}.", "budget")
+    yield from notes_on_history(lake)
+    if not lake.today.on and any(row.larvae_now is not None or row.last_treated for row in lake.streams.table):
+        yield _note(
+            lake, "the streams' larvae_now and last_treated have no effect unless today.on = true.", "no effect"
+        )
+
+
+def notes_on_history(lake: Scenario) -> Iterator[Note]:
+    """Say where a history of treatments reaches beyond the run, overlaps a budget, or ends long before the run does."""
+    plans = {name: programme for name, programme in lake.stream_programmes.items() if programme.on}
+    treated = {year for programme in plans.values() for _, year in programme.treatments or () if year in lake.years}
+    yield from _beyond_the_run(lake, before=True)
+    yield from _beyond_the_run(lake, before=False)
+    if not treated:
+        return
+    for name, programme in plans.items():
+        if programme.budget and programme.streams is None and (both := sorted(filter(programme.acts_in, treated))):
+            yield _note(
+                lake,
+                f"control.{name} spends a budget beside the history of treatments, from {both[0]} on. "
+                f"If that history is complete, set control.{name}.on = false, or start it later.",
+                "budget beside history",
+            )
+    acting = {year for year in lake.years for each in plans.values() if each.treatments is None and each.acts_in(year)}
+    if (last := max(treated | acting)) < lake.years.stop - lake.target.years:
+        steps = lake.calendar.first_step_of(last + 1) - 1
+        yield _note(
+            lake,
+            f"control ends in {last}, before the last {lake.target.years} years, by which the lake is judged. "
+            f"To end the run there, set steps = {steps}; or add a programme from {last + 1} on.",
+            "control ends early",
+        )
+
+
+def _beyond_the_run(lake: Scenario, *, before: bool) -> Iterator[Note]:
+    for name, programme in lake.stream_programmes.items():
+        years = [year for _, year in programme.treatments or () if programme.on and year not in lake.years]
+        if years := sorted(year for year in years if (year < lake.years.start) == before):
+            when = f"in {years[0]}" if years[0] == years[-1] else f"from {years[0]} to {years[-1]}"
+            side = (
+                f"before the run starts in {lake.years.start}"
+                if before
+                else f"after the run ends in {lake.years.stop - 1}"
+            )
+            count = f"{len(years):,} treatment" + "s" * (len(years) > 1)
+            kind: Kind = "treated before the run" if before else "treated after the run"
+            yield _note(lake, f"control.{name} lists {count} {when}, {side}. The run leaves that out.", kind)
+
+
+def _why_idle(lake: Scenario, programme: StreamProgramme, streams: Columns) -> str:
+    covered, years = streams.covered_by(programme) & (streams.capacity > 0), list(filter(programme.acts_in, lake.years))
+    history = programme.treatments
+    if not years:
+        return f"can hit nothing: it acts in no year of the run, {lake.years.start} to {lake.years.stop - 1}"
+    if history is not None:
+        covered &= np.isin(streams.names, [name for name, year in history if year in years])
+    if not covered.any():
+        return "can hit nothing: it has no stream that holds larvae" + " in a year in which it acts" * (
+            history is not None
+        )
+    payer = payer_of(programme, lake.stream_programmes)
+    if payer and not any(map(lake.stream_programmes[payer].acts_in, years)):
+        return f"can hit nothing: control.{payer}, which pays for it, grants no money in its years"
+    traps = [each for each in lake.stream_programmes.values() if each.method == "trapping" and each.on]
+    if programme.method == "sterile_males" and programme.is_limited and not (programme.supply or traps):
+        return "can hit nothing: it has no supply of males, and no traps catch any"
+    if not programme.strength or programme.males == 0:
+        return f"can hit nothing: its {'males are' if programme.strength else 'strength is'} 0"
+    if programme.method == "lampricide" and not streams.reach[covered].any():
+        return "can hit nothing: the reach of its streams is 0"
+    return ""
+
+
+def _on_budget(programme: StreamProgramme, streams: Columns) -> str:
+    costs = streams.cost[streams.covered_by(programme) & (streams.capacity > 0)]
+    if programme.budget is None:
+        return ""
+    if programme.budget < costs.min():
+        outcome = "streams are treated only in parts" if programme.budget else "nothing is treated"
+        cheapest = f"the cheapest costs {costs.min():,.0f}"
+        return f"has a budget of {programme.budget:,.0f}, too small for any stream ({cheapest}), so {outcome}"
+    if programme.budget >= costs.sum():
+        return (
+            f"has a budget of {programme.budget:,.0f}, enough to treat all its streams every year ({costs.sum():,.0f})"
+        )
+    return ""
+
+
+def _note(scenario: Scenario, sentence: str, kind: Kind) -> Note:
+    return Note(f"{scenario.name}: {sentence}", kind)
