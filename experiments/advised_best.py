@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lamprey
-from aggregate.advice._search import Strategy
+from aggregate.advice.search import Strategy
 from experiments.lab import Answer, Lab, below, mean
 from lamprey.jobs._tasks import workforce
 from lamprey.lake.advice.menu import METHODS

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aggregate.conditioning._record import FACTOR_KEYS, Record, span_of
+from aggregate.conditioning.record import FACTOR_KEYS, Record, span_of
 from ca.parameters.control import StreamProgramme
 from lamprey.lake.real_lake import misses_of
 from lamprey.scenarios._inputs import PRESET, PROGRAMME, treated_years

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from aggregate.conditioning._record import Record, span_of
+from aggregate.conditioning.record import Record, span_of
 from lamprey.report.pictures.style import SERIES, literal, shortened, styled, tick_label
 from lamprey.report.report import Picture
 from lamprey.scenarios.scenario import Scenario

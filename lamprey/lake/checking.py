@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from aggregate.conditioning._record import Record
+from aggregate.conditioning.record import Record
 from ca.errors import InputError
 from lamprey.notes import _fail, _gathering_errors, _noting, _unwarned
 from lamprey.report.folder import Folder

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning._record import Record, from_plain
+from aggregate.conditioning.record import Record, from_plain
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import resampled
 from ca.errors import InputError

@@ -5,8 +5,8 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from aggregate.conditioning._record import Record, as_plain
-from aggregate.conditioning._sampler import expected_trials
+from aggregate.conditioning.record import Record, as_plain
+from aggregate.conditioning.sampler import expected_trials
 from aggregate.statistics._weighted import resampled
 from ca.parameters.limits import MOST_SEED
 from lamprey.jobs._tasks import Workforce, check_lake, workforce

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from aggregate.conditioning._record import FACTOR_KEYS, columns_of
-from aggregate.conditioning._sampler import MOST_CAPPED
+from aggregate.conditioning.record import FACTOR_KEYS, columns_of
+from aggregate.conditioning.sampler import MOST_CAPPED
 from aggregate.statistics._weighted import effective_size, interval_shares, quantiles
 from lamprey.lake.inference import Inference, Posterior
 

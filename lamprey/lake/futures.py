@@ -9,8 +9,8 @@ import numpy as np
 
 from aggregate.cohorts._state import Cohorts
 from aggregate.cohorts.model import CohortModel
-from aggregate.conditioning._histories import Histories
-from aggregate.conditioning._record import Record
+from aggregate.conditioning.histories import Histories
+from aggregate.conditioning.record import Record
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import systematic
 from ca.errors import InputError

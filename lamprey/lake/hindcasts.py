@@ -8,8 +8,8 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning._record import COUNT_ERROR, Sightings, span_of, until
-from aggregate.conditioning._sampler import expected_trials
+from aggregate.conditioning.record import COUNT_ERROR, Sightings, span_of, until
+from aggregate.conditioning.sampler import expected_trials
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import interval_shares
 from ca.errors import InputError

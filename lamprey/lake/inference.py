@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from aggregate.conditioning._histories import Histories
-from aggregate.conditioning._record import FACTOR_KEYS, Record, columns_of, error_keys, span_of
-from aggregate.conditioning._sampler import Outcomes, Sample, Trial, sample
-from aggregate.conditioning._surrogate import Problem
+from aggregate.conditioning.histories import Histories
+from aggregate.conditioning.record import FACTOR_KEYS, Record, columns_of, error_keys, span_of
+from aggregate.conditioning.sampler import Outcomes, Sample, Trial, sample
+from aggregate.conditioning.surrogate import Problem
 from aggregate.ode.model import Array
 from ca.parameters._priors import REACH, Prior, Range, normal_for
 from ca.parameters.declaring import STEPS_PER_YEAR

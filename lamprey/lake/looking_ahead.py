@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning._record import span_of
+from aggregate.conditioning.record import span_of
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import resampled
 from ca.errors import InputError

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aggregate.cohorts.model import CohortModel
-from aggregate.conditioning._record import FACTOR_KEYS, Record, error_keys, on_error_scale, span_of
+from aggregate.conditioning.record import FACTOR_KEYS, Record, error_keys, on_error_scale, span_of
 from aggregate.ode.model import Array
 from ca.errors import InputError
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from aggregate.conditioning._record import Sightings
+from aggregate.conditioning.record import Sightings
 from lamprey.words import counted
 
 FORECASTS = {"lake": ("estimate", "low", "high"), "last count": ("naive", "naive_low", "naive_high")}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from aggregate.conditioning._record import FACTOR_KEYS, male_share_in
+from aggregate.conditioning.record import FACTOR_KEYS, male_share_in
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import interval_shares, quantiles, quantiles_with_error
 from ca.parameters import Parameters

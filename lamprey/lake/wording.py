@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from aggregate.conditioning._record import Record
+from aggregate.conditioning.record import Record
 from lamprey.lake.diagnosis import ENOUGH_DRAWS, LEAST_CHANCE, Diagnosis
 from lamprey.lake.nouns import named
 from lamprey.scenarios._records import in_words

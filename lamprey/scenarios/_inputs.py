@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from aggregate.conditioning._record import Record, span_of
+from aggregate.conditioning.record import Record, span_of
 from ca.errors import InputError
 from ca.lake.notes import _beyond_the_run, _on_history
 from ca.parameters.declaring import STEPS_PER_YEAR

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from aggregate.conditioning._record import OF_THE_RUN, Record, Sightings, span_of
+from aggregate.conditioning.record import OF_THE_RUN, Record, Sightings, span_of
 from aggregate.ode.model import Array
 from ca.errors import InputError
 from ca.parameters import Parameters

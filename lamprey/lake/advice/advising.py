@@ -6,7 +6,7 @@ from math import isfinite
 from numbers import Real
 from typing import Unpack
 
-from aggregate.advice._search import Search
+from aggregate.advice.search import Search
 from ca.errors import InputError
 from ca.parameters._priors import seed_from
 from ca.parameters.lake import MOST_MONEY

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from aggregate.advice._information import effects_of, saving_of, weakness_of
-from aggregate.advice._search import Choice, Search, Strategy
+from aggregate.advice.information import effects_of, saving_of, weakness_of
+from aggregate.advice.search import Choice, Search, Strategy
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import effective_size, interval_shares
 from lamprey.jobs._tasks import Workforce

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aggregate.advice._search import Lever
+from aggregate.advice.search import Lever
 from ca.errors import InputError
 from ca.parameters.control import USUAL_STREAM_PRACTICE, USUAL_SURVEY_COST, StreamProgramme
 from ca.parameters.lake import LATEST_YEAR, Streams

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from aggregate.advice._search import Lever, Strategy
+from aggregate.advice.search import Lever, Strategy
 from ca.errors import InputError, unknown_name
 from ca.lake._funding import Columns
 from ca.parameters.control import StreamProgramme

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregate.advice._information import Drawn
-from aggregate.advice._search import Strategy
+from aggregate.advice.information import Drawn
+from aggregate.advice.search import Strategy
 from aggregate.cohorts._state import Cohorts
 from aggregate.cohorts.model import CohortModel
 from aggregate.ode.model import Array

@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import norm
 
-from aggregate.advice._information import effects_of, saving_of, weakness_of
-from aggregate.advice._search import Lever, Search
+from aggregate.advice.information import effects_of, saving_of, weakness_of
+from aggregate.advice.search import Lever, Search
 from aggregate.statistics._weighted import resampled
 
 LUCK = norm.ppf((np.arange(400) + 0.5) / 400)

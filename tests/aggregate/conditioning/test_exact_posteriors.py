@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from aggregate.conditioning._record import Sightings
-from aggregate.conditioning._sampler import Outcomes, sample
-from aggregate.conditioning._surrogate import Problem
+from aggregate.conditioning.record import Sightings
+from aggregate.conditioning.sampler import Outcomes, sample
+from aggregate.conditioning.surrogate import Problem
 from aggregate.statistics._weighted import effective_size, quantiles, quantiles_with_error, resampled
 from ca.parameters._priors import Range, Rivals
 from tests.sampling import assert_near

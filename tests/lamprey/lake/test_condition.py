@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lamprey
-from aggregate.conditioning._histories import Histories
+from aggregate.conditioning.histories import Histories
 from examples.simulate_lake import tables
 from lamprey.lake.cautions import of_a_fit
 from lamprey.lake.real_lake import prepared
@@ -89,7 +89,7 @@ def test_a_record_that_no_draw_fits_gives_no_estimates_and_no_forecast(lake, rec
 
 
 def test_a_sampler_that_runs_out_of_tries_says_so(lake, record, monkeypatch):
-    monkeypatch.setattr("aggregate.conditioning._sampler.MOST_TRIES", 1)
+    monkeypatch.setattr("aggregate.conditioning.sampler.MOST_TRIES", 1)
     with pytest.warns(lamprey.InputWarning, match="has not converged"):
         found = lamprey.condition(lake, record, **QUICK | {"draws": 40})
     assert (found.fits, found.converged) == (True, False)

@@ -11,7 +11,8 @@ from aggregate.cohorts._state import FEWEST_SEEN
 from aggregate.ode.model import Array
 
 OF_THE_RUN = ("adults", "index")
-"""A record has one of these at most."""
+"""A record has one series of adults at most, and may have several indices."""
+MOST_INDICES = 8
 KINDS = (*OF_THE_RUN, "marks", "male_share", "larvae")
 FACTOR_KEYS = {kind: f"observation.{kind}_factor" for kind in ("index", "marks", "larvae")}
 VARIATION, PERSISTENCE = "spawning.lake_variation", "spawning.lake_persistence"
@@ -33,6 +34,12 @@ class Sightings(NamedTuple):
     """The SD of the logarithm where the record states an interval, and otherwise NaN."""
     streams: tuple[tuple[str, ...], ...] = ()
     """For larvae, the streams whose surveys each year's value adds up; none for the whole lake."""
+    name: str = ""
+    """Tells one index from another, or one period of an index from the next."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.kind} ({self.name})" if self.name else self.kind
 
     @property
     def is_of_the_run(self) -> bool:
@@ -56,7 +63,9 @@ class Sightings(NamedTuple):
 
     def within(self, first: int, last: int) -> "Sightings":
         kept = slice(int((self.years < first).sum()), int((self.years <= last).sum()))
-        return Sightings(self.kind, self.years[kept], self.values[kept], self.errors[kept], self.streams[kept])
+        return self._replace(
+            years=self.years[kept], values=self.values[kept], errors=self.errors[kept], streams=self.streams[kept]
+        )
 
     def own_variance(self, values: Values) -> Array:
         """Return [draw, sighting]: the variance of the errors that no other year shares. That of a zero is wide."""
@@ -94,6 +103,11 @@ def on_error_scale(kind: str, values: Array) -> Array:
         share = np.clip(np.where(np.isnan(values), 0.5, values), LEAST[kind], 1 - LEAST[kind])
         return np.asarray(np.log(share / (1 - share)))
     return np.asarray(np.log(np.fmax(values, LEAST[kind])))
+
+
+def counts_in(record: Record) -> Record:
+    """Return the series of adults and the indices."""
+    return tuple(sightings for sightings in record if sightings.is_of_the_run)
 
 
 def until(record: Record, year: int) -> Record:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aggregate.conditioning._record import FACTOR_KEYS, Record, columns_of, error_keys, span_of
+from aggregate.conditioning.record import FACTOR_KEYS, Record, columns_of, error_keys, span_of
 from aggregate.ode.model import Array
 from ca.parameters._priors import Prior, Rivals
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from aggregate.cohorts._state import Cohorts
 from aggregate.cohorts.model import CohortModel
-from aggregate.conditioning._record import FACTOR_KEYS, Record, Sightings, error_keys, male_share_in, on_error_scale
+from aggregate.conditioning.record import FACTOR_KEYS, Record, Sightings, error_keys, male_share_in, on_error_scale
 from aggregate.ode.model import Array
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
