@@ -7,7 +7,7 @@ from typing import Any
 
 from ca.errors import InputError
 from ca.parameters import Parameters
-from ca.parameters.limits import MOST_SEED
+from ca.parameters.declaring import MOST_SEED
 from ca.parameters.whole import OPTIONAL_RULES
 
 FIXED = (

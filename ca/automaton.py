@@ -21,7 +21,7 @@ from ca.lattice import as_grid
 from ca.machine.cores import usable_cores
 from ca.machine.threads import CANCELLED
 from ca.parameters import Parameters
-from ca.parameters.limits import MOST_TICKS
+from ca.parameters.declaring import MOST_TICKS
 from ca.parameters.rates import programmes_per_tick, rates_record
 from ca.rules.founding import found
 from ca.terrain import terrain_of

@@ -7,7 +7,7 @@ from ca import kinds
 from ca.errors import InputError
 from ca.fates import Fate
 from ca.parameters import Parameters
-from ca.parameters.individual import MOST_DEATH_RULES, MOST_TRAITS
+from ca.parameters.sections import MOST_DEATH_RULES, MOST_TRAITS
 
 PLANKTON_UNIT = 2**30
 """Plankton is summed in whole numbers of 1 / this, so that the order of adding cannot matter."""

@@ -13,8 +13,8 @@ from ca.books import PLANKTON_UNIT, entries_of, stocks_of
 from ca.curves import LOCI
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.individual import Trait
 from ca.parameters.rates import range_of
+from ca.parameters.sections import Trait
 
 REMOVALS = {"lampricide": "_poisoned", "trapping": "_trapped", "fishing": "_fished"}
 

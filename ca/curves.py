@@ -9,8 +9,8 @@ import numpy as np
 
 from ca.machine.compiling import inlined
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.individual import LOCI
 from ca.parameters.rates import FIXED, LOGARITHMIC, LOGISTIC, Rates
+from ca.parameters.sections import LOCI
 
 Amount = Any
 """A number, or an array of them."""

@@ -9,8 +9,8 @@ from ca.dice import draw, pick
 from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.lanes import count_ones
 from ca.machine.planes import Plane, bare
-from ca.parameters.individual import LOCI
 from ca.parameters.rates import Rates
+from ca.parameters.sections import LOCI
 
 NOT_VIABLE = -1
 COINS, FIRST_QUESTION = 0, 1024  # far from the attempts with which a die's other uses begin

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ca.dice import GROUP
 from ca.machine.compiling import inlined
 from ca.machine.lanes import CELLS, WORDS
-from ca.parameters.classic import Grid
+from ca.parameters.sections import Grid
 
 DIRECTIONS = ((-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1))
 """(row, column) steps, in the order in which the dice choose among neighbours."""

@@ -9,7 +9,7 @@ from ca.lake.block_map import block_map_of
 from ca.lattice import DIRECTIONS, Lattice, as_grid, position_of, site_at
 from ca.machine.compiling import entry_point
 from ca.parameters import Parameters
-from ca.parameters.habitat import LAKE, LAND, STREAM
+from ca.parameters.sections import LAKE, LAND, STREAM
 
 ANY_DIRECTION = 255
 ASHORE, UNREACHED = 0, -1

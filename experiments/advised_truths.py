@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import lamprey
-from ca.parameters._priors import drawn_values, seed_from
+from ca.parameters.priors import drawn_values, seed_from
 from experiments.lab import Answer, Lab, above, between, difference, mean, ratio
 from experiments.lab.invented import invented_lake, record_of
 from experiments.lab.truths import SEEN, Trial, over_lakes, quick_trial, with_all_ranges
 from lamprey.lake.futures import Draw, Past, future_of
 from lamprey.notes import _unwarned
 from lamprey.report.pictures.style import SERIES, styled
-from lamprey.scenarios._uncertain import priors_of
+from lamprey.scenarios.uncertain import priors_of
 
 CHANCE, YEARS, TRUE_FUTURES, RECENT = 0.9, 20, 50, 10
 CLAIMS = {"met": between(0.8, 0.97), "gain": above(0)}

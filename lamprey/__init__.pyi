@@ -31,8 +31,8 @@ from .papers.solving import solve as solve
 from .report.animation import AnimationOptions as AnimationOptions
 from .report.reported import Reported as Reported
 from .runs.ecosystem import Ecosystem as Ecosystem
-from .runs.loading import load_result as load_result
 from .runs.result import Result as Result
+from .runs.result import load_result as load_result
 from .runs.running import run as run
 from .scenarios.loading import load as load
 from .scenarios.loading import presets as presets

@@ -9,8 +9,8 @@ from ca.curves import inherit, male_chance, opens_week, share_on_prey
 from ca.dice import Die, Roll, pick
 from ca.fates import Fate, nest_ticket, ticket
 from ca.heredity import NOT_VIABLE
-from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import Rates
+from ca.parameters.sections import SEX_CURVE
 
 
 class Lamprey(Predator):

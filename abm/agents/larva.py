@@ -12,8 +12,8 @@ from abm.patch import Patch
 from ca import curves
 from ca.dice import Die
 from ca.fates import Fate, plain_ticket
-from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import GROWTH
+from ca.parameters.sections import SEX_CURVE
 from ca.world import IN_SEDIMENT
 
 STREAM_FLOWS: dict[Fate | str, str] = {Fate.POISONED: "killed", Fate.METAMORPHOSED: "transformed"}

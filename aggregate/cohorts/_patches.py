@@ -12,7 +12,7 @@ from ca.curves import NEIGHBOURS
 from ca.lake.block_map import mouths_on
 from ca.parameters import Parameters
 from ca.parameters.lake import Ring, Stream, Streams
-from ca.parameters.outline import MARGIN, outline_of, zoom_of
+from ca.parameters.whole import MARGIN, outline_of, zoom_of
 
 POINTS = 4000
 """In the rectangle around the lake, at which the water is sampled."""

@@ -11,7 +11,7 @@ from aggregate.cohorts.model import CohortModel as CohortModel
 from aggregate.cohorts.model import check_for_cohorts as check_for_cohorts
 from ca.lake.annual_log import BY_STREAM, STREAM_YEAR, AnnualLog
 from ca.parameters import Parameters
-from ca.parameters.limits import LIFE_CYCLE_BYTES_PER_STEP
+from ca.parameters.whole import LIFE_CYCLE_BYTES_PER_STEP
 
 BYTES_PER_BATCH = 16_000_000
 """Of records and logs. More runs at once would only push each other out of the processor's cache."""

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from aggregate.conditioning.surrogate import Aim, Problem, Surrogate
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import effective_size, truncated, weights_from
-from ca.parameters._priors import seed_from
+from ca.parameters.priors import seed_from
 
 TRIES_PER_KEY, MOST_STEPS, KEPT_SHARE = 100, 30, 0.3
 CANDIDATES = 8

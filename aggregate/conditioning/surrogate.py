@@ -11,7 +11,7 @@ import numpy as np
 
 from aggregate.conditioning.record import FACTOR_KEYS, Record, columns_of, error_keys, span_of
 from aggregate.ode.model import Array
-from ca.parameters._priors import Prior, Rivals
+from ca.parameters.priors import Prior, Rivals
 
 SLOPE_PENALTY, CURVE_PENALTY = 1.0, 150.0
 USUAL_SCALE_SLOPE, MOST_LOG_SCALE = 0.08, 1.5

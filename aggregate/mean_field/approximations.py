@@ -14,7 +14,7 @@ from aggregate.mean_field.terms.larvae import QUICKEST_METAMORPHOSIS
 from ca.curves import NEIGHBOURS, metamorphosis_hazard
 from ca.lake.block_map import block_map_of
 from ca.lake.today import VIGOURS
-from ca.parameters.individual import MORTALS
+from ca.parameters.sections import MORTALS
 from ca.user_rules.attributes import NEIGHBOUR_KINDS
 
 NARROWEST_OPEN_WATER = 5

@@ -10,8 +10,8 @@ from scipy.stats import binom
 from aggregate.ode.model import Array
 from ca.heredity import expression
 from ca.parameters import Parameters
-from ca.parameters.individual import LOCI
 from ca.parameters.rates import Rates, traits_per_tick
+from ca.parameters.sections import LOCI
 
 MOST_CARRIED = 2
 """Each makes three times as many classes of lampreys."""

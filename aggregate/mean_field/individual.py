@@ -13,8 +13,8 @@ from aggregate.mean_field.community import Setting
 from aggregate.ode.model import Array
 from ca.curves import male_chance, week_of
 from ca.heredity import expression, loci_in, value_of
-from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import LOGARITHMIC
+from ca.parameters.sections import SEX_CURVE
 from ca.user_rules.values import Read
 
 SEX_KEYS = tuple(f"sex.{name}" for name in SEX_CURVE)

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter
 
 from aggregate.ode.model import Array
 from ca.parameters import Parameters
-from ca.parameters.life_cycle import FARTHEST
+from ca.parameters.sections import FARTHEST
 from ca.terrain import Terrain, terrain_of
 
 RICHNESS_LEVELS = MOST_PLACES = 64

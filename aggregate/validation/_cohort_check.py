@@ -14,7 +14,7 @@ from aggregate.validation.replicates import seeds_for
 from aggregate.validation.variants import changed, resized
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.outline import USUAL_CELLS, scale_for
+from ca.parameters.whole import USUAL_CELLS, scale_for
 
 TOLERANCES = {"adults": 0.05, "larvae": 0.05, "prey": 0.05, "male_share": 0.02}
 """As shares of the individuals' mean. That of the male share is a plain difference."""

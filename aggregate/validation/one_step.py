@@ -26,7 +26,7 @@ from aggregate.validation.retracing import SharedHistory
 from aggregate.validation.variants import resized, with_exact_rates
 from ca.books import TRAIT_STOCKS, flows_of
 from ca.parameters import Parameters
-from ca.parameters.limits import MOST_SEED
+from ca.parameters.declaring import MOST_SEED
 
 CELLS = 160 * 160
 LATTICES = 64

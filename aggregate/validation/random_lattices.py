@@ -20,7 +20,7 @@ from ca.curves import length_after
 from ca.lattice import as_grid
 from ca.parameters import Parameters
 from ca.parameters.declaring import PER_STEP, declared
-from ca.parameters.individual import MORTALS
+from ca.parameters.sections import MORTALS
 from ca.parameters.whole import sections
 from ca.world import World, empty_world
 

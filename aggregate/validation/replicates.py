@@ -17,7 +17,7 @@ from ca.automaton import Automaton, usable_cores
 from ca.books import TRAIT_STOCKS, stocks_of
 from ca.counts import books_of
 from ca.parameters import Parameters
-from ca.parameters.limits import MOST_SEED
+from ca.parameters.declaring import MOST_SEED
 from ca.terrain import terrain_of
 
 Done = TypeVar("Done")

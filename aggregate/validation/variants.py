@@ -10,9 +10,8 @@ from aggregate.mean_field.approximations import has_inexact_births, has_uneven_n
 from aggregate.mean_field.genotypes import carried_traits
 from aggregate.mean_field.system import MeanField
 from ca.parameters import Parameters
-from ca.parameters.habitat import LAND
-from ca.parameters.life_cycle import FARTHEST
-from ca.parameters.outline import MARGIN, block_sizes
+from ca.parameters.sections import FARTHEST, LAND
+from ca.parameters.whole import MARGIN, block_sizes
 
 STRONGEST = 0.9
 NARROWEST = 2 * FARTHEST + 1

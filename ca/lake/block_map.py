@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from ca.errors import InputError
 from ca.parameters import Parameters
-from ca.parameters.habitat import LAKE
 from ca.parameters.lake import Streams
-from ca.parameters.outline import MARGIN, Outline, block_sizes, outline_of, zoom_of
+from ca.parameters.sections import LAKE
+from ca.parameters.whole import MARGIN, Outline, block_sizes, outline_of, zoom_of
 
 NO_BLOCK = -1
 

@@ -6,9 +6,8 @@ from typing import Any, Literal
 from pydantic import model_validator
 
 from ca.errors import unknown_name
-from ca.parameters.declaring import STEPS_PER_YEAR, Section, declare, share
+from ca.parameters.declaring import MOST_STEPS, STEPS_PER_YEAR, Section, declare, share
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, MOST_MONEY, optional_year
-from ca.parameters.limits import MOST_STEPS
 
 MOST_PROGRAMMES = 64
 USUAL_PRACTICE: dict[str, dict[str, Any]] = {

@@ -1,4 +1,4 @@
-"""How a parameter is declared, once: default, range, unit, meaning and where the default comes from."""
+"""How a parameter is declared, once: default, range, unit, meaning and basis. Also the limits on a run's size."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,6 +8,16 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
+
+MOST_SIDE = 20_000
+MOST_CELLS = 100_000_000
+MOST_STEPS = 10_000_000
+MOST_SUBSTEPS = 1024
+MOST_TICKS = 2_000_000_000  # birth times are 32-bit
+MOST_SEED = 2**63 - 1
+NEVER = 2**62
+"""A step that no run reaches."""
+
 
 Basis = Literal["measured", "calibrated", "assumed", "setting"]
 
@@ -92,3 +102,8 @@ def _declarations_of(section: type[Section]) -> dict[str, Declaration]:
 def choices(field: FieldInfo) -> tuple[str, ...]:
     """Return the words that a parameter takes, if it takes words."""
     return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+
+
+def in_words(size: int) -> str:
+    """Write an amount of memory."""
+    return f"{size // 10**8 / 10:,.1f} GB" if size >= 10**9 else f"{size / 1e6:.0f} MB"

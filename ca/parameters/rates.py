@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.parameters.classic import Sex
 from ca.parameters.control import Programme
 from ca.parameters.declaring import PER_STEP, STEPS, STEPS_PER_YEAR, Declaration, Section, choices, declared
+from ca.parameters.sections import Sex
 from ca.parameters.whole import Parameters, sections
 
 Rates = Any

@@ -1,17 +1,65 @@
-"""All the parameters of a run, checked as a whole, and their values at each step."""
+"""All the parameters of a run: their values at each step, the checks that span sections, and a lake's size."""
 
 import re
-from functools import cache
-from typing import Annotated, Any, Self
+from collections.abc import Iterator, Mapping
+from functools import cache, lru_cache, reduce
+from math import ceil, cos, inf, radians, sqrt
+from typing import Annotated, Any, NamedTuple, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
 from ca.errors import unknown_name
-from ca.parameters import agreement, limits
-from ca.parameters._fields import ParameterFields
-from ca.parameters.control import USUAL_PRACTICE, USUAL_STREAM_PRACTICE, Programme, StreamProgramme
-from ca.parameters.declaring import OptionalRule, Section
-from ca.parameters.individual import UserRule
+from ca.parameters.control import (
+    MOST_PROGRAMMES,
+    USUAL_PRACTICE,
+    USUAL_STREAM_PRACTICE,
+    Programme,
+    StreamProgramme,
+    payer_of,
+)
+from ca.parameters.declaring import (
+    MOST_CELLS,
+    MOST_SEED,
+    MOST_SIDE,
+    MOST_STEPS,
+    MOST_SUBSTEPS,
+    MOST_TICKS,
+    NEVER,
+    STEPS_PER_YEAR,
+    Declaration,
+    OptionalRule,
+    Section,
+    declare,
+    declared,
+    in_words,
+)
+from ca.parameters.lake import Calendar, Observation, Ring, Spawning, Streams, Target, Today
+from ca.parameters.sections import (
+    LAKE,
+    LOCI,
+    MORTALS,
+    MOST_DEATH_RULES,
+    MOST_TRAITS,
+    OWNERS,
+    Adults,
+    Change,
+    CompetitorSection,
+    Genes,
+    Grid,
+    Habitat,
+    LampreySection,
+    Larvae,
+    Metamorphosis,
+    Parasites,
+    Plankton,
+    PreySection,
+    Sex,
+    Start,
+    Trait,
+    UserRule,
+)
 
 NAMED_SECTIONS = ("control", "change", "traits", "rules")
 """Those that hold any number of sections, each under a name that the user chooses."""
@@ -28,21 +76,137 @@ AnyProgramme = Annotated[
 ]
 
 
-class Parameters(ParameterFields):
+CLASSIC_BYTES_PER_CELL = 16
+LIFE_CYCLE_BYTES_PER_CELL = 144
+CLASSIC_BYTES_PER_STEP = 300  # the record, and the tables made from it
+LIFE_CYCLE_BYTES_PER_STEP = 1400
+
+
+class Parameters(Section):
+    steps: int = declare(5000, "length of the run", "steps", low=0)
+    seed: int = declare(1, "the seed of all chance", low=0, high=MOST_SEED)
+    substeps: int = declare(
+        1, "cuts each step into this many, with every chance divided by it", low=1, high=MOST_SUBSTEPS
+    )
+
+    grid: Grid = Grid()
+    start: Start = Start()
+    prey: PreySection = PreySection()
+    lamprey: LampreySection = LampreySection()
+    sex: Sex = Sex()
+
+    plankton: Plankton = Plankton(on=False)
+    larvae: Larvae = Larvae(on=False)
+    metamorphosis: Metamorphosis = Metamorphosis()
+    adults: Adults = Adults(on=False)
+    parasites: Parasites = Parasites(on=False)
+    competitor: CompetitorSection = CompetitorSection(on=False)
+    genes: Genes = Genes(on=False)
+    habitat: Habitat = Habitat()
+
+    calendar: Calendar = Calendar()
+    spawning: Spawning = Spawning()
+    today: Today = Today(on=False)
+    target: Target = Target()
+    observation: Observation = Observation()
+    streams: Streams = Streams(on=False)
+
     control: dict[str, AnyProgramme] = Field(default_factory=dict)
     """Each is read as the kind of programme that `_name_the_methods` finds it to be."""
+    change: dict[str, Change] = Field(default_factory=dict)
+    traits: dict[str, Trait] = Field(default_factory=dict)
+    rules: dict[str, UserRule] = Field(default_factory=dict)
+
+    @property
+    def cells(self) -> int:
+        return self.grid.width * self.grid.height
+
+    @property
+    def has_life_cycle(self) -> bool:
+        """Whether any rule beyond the classic four is on."""
+        return bool(self.control) or any(isinstance(rule, OptionalRule) and rule.on for rule in vars(self).values())
+
+    @property
+    def needs_records(self) -> bool:
+        """Whether any rule reads more of an animal than its kind."""
+        return self.has_life_cycle or bool(self.traits or self.rules)
+
+    @property
+    def is_lake(self) -> bool:
+        return self.streams.on
+
+    @property
+    def scale(self) -> int:
+        """The animals that one agent stands for."""
+        return (self.is_lake and self.streams.scale) or 1
+
+    @property
+    def years(self) -> range:
+        """The years that the run reaches into."""
+        return range(self.calendar.first_year, self.calendar.first_year - (-self.steps // STEPS_PER_YEAR))
+
+    @property
+    def true_targets(self) -> dict[str, float]:
+        """The adults and any marks at which a lake would just meet its target, if they were observed without error."""
+        limits, seen = self.target.limits(self.streams), self.observation
+        adults = min(limits.get("adults", inf), limits.get("index_seen", inf) * seen.index_factor)
+        marks = limits.get("marks", limits.get("marks_seen", inf) / seen.marks_factor)
+        return {"adults": adults} | ({"marks": marks} if marks < inf else {})
+
+    @property
+    def has_plankton_stock(self) -> bool:
+        """A lake's larvae feed on their stream's richness, which they do not graze down."""
+        return self.plankton.on and not self.is_lake
+
+    @property
+    def campaigns(self) -> dict[str, Programme]:
+        """The programmes that act on cells of the grid."""
+        return {name: plan for name, plan in self.control.items() if isinstance(plan, Programme)}
+
+    @property
+    def stream_programmes(self) -> dict[str, StreamProgramme]:
+        return {name: plan for name, plan in self.control.items() if isinstance(plan, StreamProgramme)}
+
+    @property
+    def memory_needed(self) -> int:
+        """An upper bound, in bytes, on what a kernel run adds to the interpreter."""
+        if self.needs_records:
+            return self.cells * LIFE_CYCLE_BYTES_PER_CELL + self.steps * LIFE_CYCLE_BYTES_PER_STEP
+        return self.cells * CLASSIC_BYTES_PER_CELL + self.steps * CLASSIC_BYTES_PER_STEP
+
+    def uses(self, method: str) -> bool:
+        """Tell whether a method of control acts on agents. A lake's traps and sterile males act within its run."""
+        return (self.is_lake and method == "lampricide") or any(method == p.method for p in self.campaigns.values())
+
+    def rules_of(self, kind: str) -> dict[str, UserRule]:
+        return {name: rule for name, rule in self.rules.items() if rule.kind == kind}
+
+    def owner_of(self, key: str) -> str:
+        return "lamprey" if key.startswith("sex.") and not self.larvae.on else OWNERS[key]
+
+    def value(self, key: str) -> Any:
+        """Return the value of a dotted key, such as "prey.breed"."""
+        found: Any = self
+        for part in self.path_to(key):
+            found = found[part] if isinstance(found, Mapping) else getattr(found, part)
+        return found
+
+    def path_to(self, key: str) -> list[str]:
+        """Return the attributes and entries that lead to a key. A rule's settings go by the rule's name."""
+        first, *rest = key.split(".")
+        return ["rules", first, "settings", *rest] if first in self.rules else [first, *rest]
 
     def at(self, step: int) -> Self:
         """Return the parameters with the values that are in force during a step."""
         now = self
         for change in self.change.values():
             if (value := change.value_at(step)) is not None:
-                now = _with_value(now, self._path_to(change.key), value)
+                now = _with_value(now, self.path_to(change.key), value)
         return now
 
     def next_turn(self, step: int) -> int:
         """Return a later step before which no value changes."""
-        return min((change.next_turn(step) for change in self.change.values()), default=limits.NEVER)
+        return min((change.next_turn(step) for change in self.change.values()), default=NEVER)
 
     @field_validator(*NAMED_SECTIONS, mode="before")
     @classmethod
@@ -81,8 +245,10 @@ class Parameters(ParameterFields):
     @model_validator(mode="after")
     def _agree_across_sections(self) -> Self:
         if self.is_lake:
-            vars(self).update(agreement.sized_lake(self))
-        agreement.check(self)
+            vars(self).update(sized_lake(self))
+        for problems in (_limits, _life_cycle, _lake, _traits, _rules, _changes):
+            for problem in problems(self):
+                raise ValueError(problem.removesuffix("."))
         return self
 
 
@@ -103,3 +269,257 @@ def sections() -> dict[str, type[Section]]:
 
 
 OPTIONAL_RULES = tuple(name for name, section in sections().items() if issubclass(section, OptionalRule))
+
+
+SET_ONCE = ("start.", "habitat.", "streams.", "today.", "target.", "observation.", "traits.", "change.")
+"""What is read only when a run starts or ends, and so cannot change over time."""
+
+
+def changing_keys(parameters: Parameters) -> dict[str, Declaration]:
+    """Return the keys whose value can change over time."""
+    tables = {name: section for name, section in parameters if isinstance(section, Section)}
+    tables |= {f"control.{name}": programme for name, programme in parameters.control.items()}
+    keys = {
+        f"{header}.{name}": note
+        for header, section in tables.items()
+        for name, _, note in declared(type(section))
+        if isinstance(getattr(section, name), float) and name != "start"
+    }
+    return {key: note for key, note in keys.items() if not key.startswith(SET_ONCE)} | settings_of(parameters)
+
+
+def settings_of(parameters: Parameters) -> dict[str, Declaration]:
+    """Return the keys of the users' rules, which may be any number."""
+    return {
+        f"{name}.{setting}": Declaration(f"a setting of the rule {name}", "", "setting", low, None)
+        for name, rule in parameters.rules.items()
+        for setting, value in rule.settings.items()
+        for low in [None if isinstance(value, bool) else -float("inf")]
+    }
+
+
+# The checks that span sections. Each yields what is wrong.
+
+
+def _limits(parameters: Parameters) -> Iterator[str]:
+    for what, size, most in (
+        ("grid.width", parameters.grid.width, MOST_SIDE),
+        ("grid.height", parameters.grid.height, MOST_SIDE),
+        ("grid.width x grid.height", parameters.cells, MOST_CELLS),
+        ("steps", parameters.steps, MOST_STEPS),
+        ("steps x substeps", parameters.steps * parameters.substeps, MOST_TICKS),
+        ("the number of control programmes", len(parameters.control), MOST_PROGRAMMES),
+    ):
+        if size > most:
+            advice = ". A larger streams.scale gives a smaller grid" * (parameters.is_lake and "grid" in what)
+            yield (
+                f"{what} is {size:,}, past the limit of {most:,}. "
+                f"This run would need {in_words(parameters.memory_needed)} of memory{advice}"
+            )
+
+
+def _life_cycle(parameters: Parameters) -> Iterator[str]:
+    grid, drawn = parameters.grid, parameters.habitat.map
+    resized = parameters.is_lake and drawn  # a lake's map is drawn at whatever size its grid has
+    parameters.habitat.check_size(*((len(drawn), len(drawn[0])) if resized else (grid.height, grid.width)))
+    for name, programme in parameters.campaigns.items():
+        programme.check_within(f"control.{name}", parameters.steps, grid.height, grid.width)
+    if parameters.sex.food == "growth" and not parameters.larvae.on:
+        yield 'sex.food is "growth", which needs larvae: set larvae.on = true, or another sex.food'
+    if parameters.uses("lampricide") and not parameters.larvae.on and not parameters.is_lake:
+        yield "lampricide kills larvae, but there are none: set larvae.on = true"
+    if parameters.habitat.richness_map and not parameters.plankton.on:
+        yield "habitat.richness_map acts through plankton: set plankton.on = true"
+
+
+def _lake(lake: Parameters) -> Iterator[str]:
+    if not lake.is_lake:
+        if lake.today.on:
+            yield '[today] starts a lake from its table of streams: set base = "lake"'
+        return
+    for key in ("plankton.on", "larvae.on", "adults.on", "adults.die_after_spawning"):
+        if not lake.value(key):
+            yield f'a lake needs {key} = true. To start from the preset: base = "lake"'
+    if lake.grid.boundary != "closed":
+        yield 'a lake has a shore, so it needs grid.boundary = "closed"'
+    if lake.sex.food == "local":
+        yield 'sex.food is "local", but the larvae of a lake are far from its prey. Allowed: growth, global'
+    if lake.habitat.richness_map:
+        yield "habitat.richness_map is not for a lake: give streams.table a column of richness"
+    if lake.habitat.map and lake.streams.shore:
+        yield "streams.shore and habitat.map both give the lake's outline: leave one out"
+    for name, programme in lake.stream_programmes.items():
+        programme.check_within(f"control.{name}", lake.years, [stream.name for stream in lake.streams.known])
+        if programme.on and programme.budget_share is not None and not payer_of(programme, lake.stream_programmes):
+            budgets = [payer for payer, each in lake.stream_programmes.items() if each.budget is not None]
+            advice = f"set its paid_by to {' or '.join(budgets)}" if budgets else "no programme has a budget"
+            yield f"control.{name} has a budget_share, but it is not clear of which budget: {advice}"
+    for row, stream in enumerate(lake.streams.table, start=1):
+        if (stream.larvae_now or 0) > stream.larvae:
+            yield f"streams.table, row {row}: {stream.name} has more larvae_now than the larvae that it holds at most"
+        if lake.today.on and stream.last_treated is not None and stream.last_treated >= lake.calendar.first_year:
+            yield (
+                f"streams.table, row {row}: {stream.name} was last treated in {stream.last_treated}, but the run "
+                f"starts in {lake.calendar.first_year}. Set calendar.first_year to the coming year"
+            )
+
+
+def _traits(parameters: Parameters) -> Iterator[str]:
+    heritable = [key for key, owner in OWNERS.items() if owner not in ("prey", "competitor")]
+    for name, trait in parameters.traits.items():
+        if problem := _not_one_of(heritable, "a lamprey's", trait.key, parameters):
+            yield f"traits.{name}.key: {problem}"
+    if len(parameters.traits) > MOST_TRAITS:
+        yield f"there are {len(parameters.traits)} traits, past the limit of {MOST_TRAITS}"
+    if (loci := sum(trait.loci for trait in parameters.traits.values())) > LOCI:
+        keys = " + ".join(f"traits.{name}.loci" for name in parameters.traits)
+        yield f"{keys} is {loci}, but there is room for {LOCI} loci in all"
+
+
+def _rules(parameters: Parameters) -> Iterator[str]:
+    for name, rule in parameters.rules_of("change").items():
+        if problem := _not_one_of(list(OWNERS), "one animal's", rule.subject, parameters):
+            yield f"the rule {name}: {problem}"
+    present = {"larva": parameters.larvae.on, "competitor": parameters.competitor.on}
+    for name, rule in parameters.rules_of("death").items():
+        if rule.subject not in MORTALS:
+            yield f"the rule {name}: {unknown_name('animal', rule.subject, MORTALS)}"
+        if not present.get(rule.subject, True):
+            yield f"the rule {name} kills a {rule.subject}, but this scenario has none"
+    if len(parameters.rules_of("death")) > MOST_DEATH_RULES:
+        yield f"there are {len(parameters.rules_of('death'))} rules of death, past the limit of {MOST_DEATH_RULES}"
+    if len(policies := list(parameters.rules_of("policy"))) > 1:
+        yield f"{policies[0]} and {policies[1]} are both policies, but a lake follows one"
+    if policies and all(programme.budget is None for programme in parameters.stream_programmes.values()):
+        yield f"the policy {policies[0]} needs a lake with a lampricide programme that has a budget"
+
+
+def _not_one_of(allowed: list[str], whose: str, key: str, parameters: Parameters) -> str:
+    section = key.partition(".")[0]
+    if key not in allowed:
+        known = isinstance(held := getattr(parameters, section, None), Section) and key[len(section) + 1 :] in dict(
+            held
+        )
+        return f"{key} is not {whose}. Allowed: {', '.join(allowed)}" if known else unknown_name("key", key, allowed)
+    needed = {"metamorphosis": "larvae", "spawning": "streams"}.get(section, section)
+    if not getattr(getattr(parameters, needed), "on", True):
+        return f"{key} has no effect while {needed}.on is false"
+    if key == "lamprey.spawn" and parameters.is_lake:
+        return "lamprey.spawn has no effect in a lake, where every ripe adult spawns. See spawning.hatchlings"
+    return ""
+
+
+def _changes(parameters: Parameters) -> Iterator[str]:
+    keys = changing_keys(parameters) if parameters.change else {}
+    for name, change in parameters.change.items():
+        if change.key not in keys:
+            yield f"change.{name}.key must be a number that can change: {unknown_name('key', change.key, keys)}"
+        low, high = keys[change.key].low, keys[change.key].high
+        for value in change.values:
+            if (low is not None and value < low) or (high is not None and value > high):
+                yield f"change.{name} sets {change.key} to {value:g}, but it must be from {low:g} to {high:g}"
+        if (first := max([change.first, *(step for step, _ in change.table[:1])])) > max(parameters.steps, 1):
+            yield f"change.{name} starts at step {first:,}, outside the run: steps is {parameters.steps:,}"
+
+
+# A lake's outline on a plane, and the grid and the scale that follow from it and from the streams.
+
+USUAL_CELLS = 51_000
+FEWEST_WATER_CELLS = 100
+MARGIN = 2
+"""Cells of land around the shore."""
+INVENTED_BAYS = ((2, 0.05, 2.2), (3, 0.09, 0.9), (4, 0.05, 4.0), (5, 0.06, 5.2), (8, 0.025, 1.0), (13, 0.012, 2.0))
+"""How many there are around the invented shore, how deep, and how they are turned."""
+INVENTED_ASPECT = 1.85
+
+
+class Outline(NamedTuple):
+    """On the plane, x runs to the right and y down."""
+
+    shape: Any
+    """A shapely geometry."""
+    degree: float | None = None
+    """The length of a degree of longitude, where the plane is a real map."""
+
+    @property
+    def size(self) -> tuple[float, float]:
+        left, top, right, bottom = self.shape.bounds
+        return right - left, bottom - top
+
+
+@lru_cache(maxsize=8)
+def outline_of(shore: tuple[Ring, ...], drawn: tuple[str, ...]) -> Outline:
+    """Return the outline of a drawn map's lake cells, of a shore, or else of the invented lake."""
+    import shapely  # only a lake waits for it
+
+    if drawn:
+        runs = [(row, run) for row, cells in enumerate(drawn) for run in re.finditer(f"{re.escape(LAKE)}+", cells)]
+        return Outline(shapely.union_all([shapely.box(run.start(), row, run.end(), row + 1) for row, run in runs]))
+    if shore:
+        degree = cos(radians(np.mean([latitude for _, latitude in shore[0]])))
+        parts = [shapely.Polygon(np.array(ring) * (degree, -1)).buffer(0) for ring in shore]
+        return Outline(reduce(shapely.symmetric_difference, parts), degree)  # a ring within a ring is an island
+    angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
+    radius = 1 + sum(depth * np.cos(bays * angle + turn) for bays, depth, turn in INVENTED_BAYS)
+    points = np.column_stack([-INVENTED_ASPECT * radius * np.cos(angle), -radius * np.sin(angle)])
+    return Outline(shapely.Polygon(points.round(4)))
+
+
+def block_sizes(streams: Streams, scale: int) -> list[int]:
+    """Return the cells of each stream that fills one, and then those that the smaller streams share, if any."""
+    return _blocks(streams.capacities / scale)
+
+
+def _blocks(sizes: NDArray[np.float64]) -> list[int]:
+    shared = sum(sizes[sizes < 1].tolist())
+    return [*sizes[sizes >= 1].round().astype(np.int64).tolist(), *[max(1, round(shared))] * (shared > 0)]
+
+
+def zoom_of(outline: Outline, streams: Streams, scale: int) -> float:
+    """Return the cells per unit of the plane at which the water has `streams.room`, whatever its shape."""
+    return sqrt(max(streams.room * streams.capacity / scale, FEWEST_WATER_CELLS) / outline.shape.area)
+
+
+def scale_for(streams: Streams, cells: int = USUAL_CELLS) -> int:
+    """Return the least scale at which the streams fit into `cells`."""
+    scale, capacities = ceil(streams.capacity / cells), streams.capacities
+    total = float(capacities.sum())
+    # Rounding spares under a cell for each stream, so most scales need no count.
+    while total / scale > cells + len(capacities) or sum(_blocks(capacities / scale)) > cells:
+        scale += 1 + scale // 1000
+    return scale
+
+
+def grid_for(outline: Outline, streams: Streams, scale: int) -> tuple[int, int]:
+    """Return the width and height of the smallest grid that holds both the water and the streams."""
+    width, height = (side * zoom_of(outline, streams, scale) + 2 * MARGIN for side in outline.size)
+    cells = sum(block_sizes(streams, scale))
+    columns = ceil(width * max(1.0, sqrt(cells / (width * height))))
+    return columns, max(ceil(height), ceil(cells / columns))
+
+
+def sized_lake(lake: Parameters) -> dict[str, Section]:
+    """Return the grid and the streams, with whichever of the grid's size and the scale was left unsaid."""
+    grid, streams, drawn = lake.grid, lake.streams, lake.habitat.map
+    if drawn and not any(LAKE in row for row in drawn):
+        raise ValueError("habitat.map has no lake cell, and a lake's prey need some")
+    outline, said = outline_of(streams.shore, drawn), grid.model_fields_set & {"width", "height"}
+    if not outline.shape.area:
+        raise ValueError("streams.shore encloses no water")
+    width, height = grid.width, grid.height
+    if len(said) == 1:
+        aspect = outline.size[0] / outline.size[1]
+        width, height = (width, round(width / aspect)) if "width" in said else (round(height * aspect), height)
+        width, height = max(width, 3), max(height, 3)
+    scale = streams.scale or scale_for(streams, width * height if said else USUAL_CELLS)
+    if not said:
+        width, height = grid_for(outline, streams, scale)
+    if (needed := sum(block_sizes(streams, scale))) > width * height:
+        raise ValueError(
+            f"at streams.scale = {scale:,} the streams need {needed:,} cells, but the grid has {width * height:,}. "
+            "Leave out the scale or the grid's size, and it follows from the other"
+        )
+    return {
+        "grid": grid.model_copy(update={"width": width, "height": height}),
+        "streams": streams.model_copy(update={"scale": scale}),
+    }

@@ -5,8 +5,8 @@ from ca.kernel.individual import value_at, varies
 from ca.kernel.tile import Tile
 from ca.machine.compiling import inlined, only_in
 from ca.machine.planes import copy_of
-from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import Rates
+from ca.parameters.sections import SEX_CURVE
 from ca.user_rules.values import KEYS
 from ca.world import TRACKED, World
 

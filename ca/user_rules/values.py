@@ -14,8 +14,8 @@ from ca.lake.block_map import block_names
 from ca.machine.planes import Plane, stripped
 from ca.parameters import Parameters
 from ca.parameters.declaring import PER_STEP
-from ca.parameters.individual import MORTALS, OWNERS
 from ca.parameters.rates import declaration_of, range_of, traits_per_tick
+from ca.parameters.sections import MORTALS, OWNERS
 from ca.user_rules.attributes import offered_by
 from ca.user_rules.rule import check_code, code_of
 from ca.user_rules.translation import (

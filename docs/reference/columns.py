@@ -7,11 +7,11 @@ from pathlib import Path
 import lamprey
 from aggregate.indicators import MEANINGS as INDICATORS
 from ca.books import POPULATIONS
-from ca.parameters.individual import OWNERS
+from ca.parameters.sections import OWNERS
 from ca.user_rules.attributes import offered_by
 from docs.reference.tables import quoted, table
-from lamprey.systems.lake_outcomes import YEARLY
-from lamprey.systems.outcomes import MEANINGS as OUTCOMES
+from lamprey.systems.grid import MEANINGS as OUTCOMES
+from lamprey.systems.lake import YEARLY
 
 GLOSSARY = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
 OPENING = "A column is there when its rule is on, and a share of nobody is empty. `NAME` stands for a trait's name."

@@ -7,11 +7,10 @@ from importlib.resources import files
 from itertools import takewhile
 
 import lamprey
-from ca.parameters.changes import Change
 from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import choices, declared
-from ca.parameters.individual import OWNERS, Trait
 from ca.parameters.lake import Stream
+from ca.parameters.sections import OWNERS, Change, Trait
 from ca.parameters.whole import OPTIONAL_RULES, sections
 from docs.reference.tables import quoted, shown, table
 

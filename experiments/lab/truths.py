@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from ca.machine.cores import usable_cores
-from ca.parameters._priors import Range, drawn_values, seed_from
+from ca.parameters.priors import Range, drawn_values, seed_from
 from experiments.lab.bench import Lab
 from experiments.lab.invented import invented_lake, record_of, surveys_of
 from lamprey.jobs._tasks import workforce
@@ -21,7 +21,7 @@ from lamprey.lake.real_lake import prepared
 from lamprey.notes import _unwarned
 from lamprey.report.pictures.style import SERIES, styled
 from lamprey.scenarios._records import read_record
-from lamprey.scenarios._uncertain import priors_of
+from lamprey.scenarios.uncertain import priors_of
 
 SEEN, LATER = range(1991, 2011), range(2011, 2021)
 RECORDS = (("adults",), ("index", "marks"), ("adults", "marks", "male_share"))

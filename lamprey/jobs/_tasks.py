@@ -10,8 +10,7 @@ from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
 from lamprey.jobs.conducting import CaseSummary, Execution, open_runner
 from lamprey.jobs.runner import Runner
-from lamprey.runs.engines import engine_for
-from lamprey.runs.memory import check_memory
+from lamprey.runs.engines import check_memory, engine_for
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import check_size
 from lamprey.studies.subjects import Reading

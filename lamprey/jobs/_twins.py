@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ca.errors import InputError
-from ca.parameters._priors import drawn_values
+from ca.parameters.priors import drawn_values
 from lamprey.jobs.runner import Cases, Runner
-from lamprey.scenarios._uncertain import TABLE, as_cell, priors_of
+from lamprey.scenarios.uncertain import TABLE, as_cell, priors_of
 from lamprey.studies.subjects import ScenarioSubject, Subject
 
 MOST_TWINS = 200

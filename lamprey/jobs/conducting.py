@@ -15,7 +15,7 @@ import pandas as pd
 from ca.errors import InputError, unknown_name
 from ca.machine.cores import usable_cores
 from ca.parameters import Parameters
-from ca.parameters.limits import in_words
+from ca.parameters.declaring import in_words
 from ca.progress import Progress, silent
 from lamprey.jobs._twins import twins_needed, with_draws
 from lamprey.jobs.folders import STORE_FILES, Origin
@@ -26,8 +26,7 @@ from lamprey.jobs.workers import code_of
 from lamprey.paths import StrPath
 from lamprey.report.disk import explained
 from lamprey.report.folder import DEFAULT_PARENT, Folder
-from lamprey.runs.engines import engine_for, engine_named
-from lamprey.runs.memory import check_memory
+from lamprey.runs.engines import check_memory, engine_for, engine_named
 from lamprey.scenarios.agents import code_in
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.bands import BANDED_RUNS, bands_of, series_bytes

@@ -10,14 +10,14 @@ from aggregate.conditioning.record import Record, from_plain
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import resampled
 from ca.errors import InputError
-from ca.parameters._priors import Prior
+from ca.parameters.priors import Prior
 from lamprey.jobs.folders import KINDS, read_folder
 from lamprey.lake import values, wording
 from lamprey.lake.diagnosis import Diagnosis
 from lamprey.paths import StrPath
 from lamprey.report.report import Picture, Report
-from lamprey.scenarios._uncertain import priors_of
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import priors_of
 from lamprey.studies._stored import StoredResult
 
 

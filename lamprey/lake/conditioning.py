@@ -8,7 +8,7 @@ import pandas as pd
 from aggregate.conditioning.record import Record, as_plain
 from aggregate.conditioning.sampler import expected_trials
 from aggregate.statistics._weighted import resampled
-from ca.parameters.limits import MOST_SEED
+from ca.parameters.declaring import MOST_SEED
 from lamprey.jobs._tasks import Workforce, check_lake, workforce
 from lamprey.jobs.conducting import Execution, plain
 from lamprey.jobs.folders import Origin

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ca.parameters._priors import Range
+from ca.parameters.priors import Range
 from lamprey.report.pictures.style import SERIES, literal, styled, tick_label
 from lamprey.report.report import Picture
-from lamprey.scenarios._uncertain import priors_of
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import priors_of
 from lamprey.studies.figures.panels import WIDTH
 from lamprey.words import briefly
 

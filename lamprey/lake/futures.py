@@ -14,16 +14,16 @@ from aggregate.conditioning.record import Record
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import systematic
 from ca.errors import InputError
-from ca.parameters._priors import Prior, drawn_values, seed_from
 from ca.parameters.control import StreamProgramme
+from ca.parameters.priors import Prior, drawn_values, seed_from
 from lamprey.jobs._tasks import Workforce
 from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.inference import lake_until
 from lamprey.lake.real_lake import histories_of, lasting_until
 from lamprey.lake.series import misses_of, series_of
-from lamprey.scenarios._uncertain import TABLE, as_cell, entries_of, priors_of, value_of
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import TABLE, as_cell, entries_of, priors_of, value_of
 
 FUTURES = 2
 """Of each draw. How they differ is what chance alone does."""

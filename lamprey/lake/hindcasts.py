@@ -13,7 +13,7 @@ from aggregate.conditioning.sampler import expected_trials
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import interval_shares
 from ca.errors import InputError
-from ca.parameters._priors import seed_from
+from ca.parameters.priors import seed_from
 from lamprey.jobs._tasks import Workforce, check_lake, workforce
 from lamprey.jobs.conducting import Execution, plain
 from lamprey.jobs.folders import KINDS

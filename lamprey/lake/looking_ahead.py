@@ -26,7 +26,7 @@ from lamprey.notes import _noting, warn
 from lamprey.scenarios._inputs import treated_years
 from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.rules import Rules
-from lamprey.systems.lake_outcomes import whole_years
+from lamprey.systems.lake import whole_years
 
 MOST_YEARS = 200
 

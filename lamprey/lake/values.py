@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from aggregate.ode.model import Array
 from aggregate.statistics._weighted import interval_shares, quantiles_with_error
-from ca.parameters._priors import Prior, Range, Rivals
-from lamprey.scenarios._uncertain import as_cell
+from ca.parameters.priors import Prior, Range, Rivals
+from lamprey.scenarios.uncertain import as_cell
 
 COLUMNS = ["prior_low", "prior_high", "low", "estimate", "high", "mc_error", "shift", "shift_error", "width"]
 AFTER = COLUMNS[2:]

@@ -102,7 +102,7 @@ def animate(
     """Write the runs side by side to a .gif or .mp4 file. A shorter run holds its last frame."""
     from lamprey.report.frames.frames import Stage
     from lamprey.report.movies import WRITERS
-    from lamprey.systems.system import system_of
+    from lamprey.systems import system_of
 
     path, options = Path(path), options or AnimationOptions()
     titles = titles or [f"{result.scenario.name}, seed {result.scenario.seed}" for result in results]

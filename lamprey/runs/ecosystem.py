@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import abm
-from lamprey.runs.memory import check_memory
+from lamprey.runs.engines import check_memory
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 

@@ -1,15 +1,16 @@
-"""The engines behind one face, and the table that lists them."""
+"""The engines behind one face, the table that lists them, and the refusal of a run that cannot fit."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 
 from ca.automaton import Automaton, founded_world
 from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
-from ca.parameters.limits import in_words
+from ca.parameters.declaring import in_words
 from ca.world import World
 from lamprey.scenarios.scenario import Scenario
 
@@ -186,3 +187,11 @@ def start_engine(
 
 def size_in_words(parameters: Parameters) -> str:
     return f"{parameters.grid.width} x {parameters.grid.height} cells for {parameters.steps:,} steps"
+
+
+def check_memory(parameters: Parameters, engine: str = "kernel", copies: int = 1) -> None:
+    """Raise unless `copies` runs fit into the machine's memory."""
+    needed, free = copies * engine_named(engine).memory(parameters), psutil.virtual_memory().total
+    if needed > free:
+        size = size_in_words(parameters)
+        raise InputError(f"{size} would need {in_words(needed)} of memory, but {in_words(free)} is available.")

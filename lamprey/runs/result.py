@@ -1,6 +1,6 @@
-"""What a run gives back."""
+"""What a run gives back, and how it is saved and opened again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +18,7 @@ from ca.lake.tables import streams_of
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
+from ca.user_rules.fingerprint import known_to_differ
 from ca.world import World
 from lamprey.notes import Note
 from lamprey.paths import StrPath
@@ -26,11 +27,15 @@ from lamprey.report.folder import Folder
 from lamprey.report.pictures.curves import History
 from lamprey.report.report import Picture, Report
 from lamprey.report.reported import Reported, report_files
+from lamprey.report.staging import settle
 from lamprey.runs.engines import Engine, engine_named, start_engine
-from lamprey.runs.state import State, write_state
+from lamprey.runs.state import State, read_state, write_state
+from lamprey.scenarios.agents import changed_agents
+from lamprey.scenarios.loading import load
+from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent
 from lamprey.scenarios.scenario import Scenario
-from lamprey.systems.lake_wording import NEXT_YEAR, next_year_of
-from lamprey.systems.wording import summary_of, totals_of
+from lamprey.systems.grid import summary_of, totals_of
+from lamprey.systems.lake import NEXT_YEAR, next_year_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -292,3 +297,72 @@ class Result(Reported):
         while engine.step != step:
             engine.advance(min(step - engine.step, 1000))
         return engine
+
+
+def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = ()) -> Result:
+    """Return the run that was saved in a folder.
+
+    Its tables open without any code. Only a replay, such as a GIF, needs the run's own agents and rules again.
+
+    Args:
+        folder: The folder that `Result.save` or `lamprey run` wrote, or the checkpoint of a finished run.
+        agents: The subclassed agents that the run was made with.
+        rules: The rules that it was made with, or the Python files that define them.
+
+    Returns:
+        The run, with the same tables as when it was saved.
+
+    Raises:
+        InputError: If the folder holds no finished run, or the run was made with other rules or agents.
+
+    Examples:
+        >>> result = lamprey.run(lamprey.load("classic", {"steps": 10}))
+        >>> folder = result.save("saved-run", pictures=False)
+        >>> lamprey.load_result(folder).counts.equals(result.counts)
+        True
+    """
+    path = Path(folder)
+    if path.is_dir():
+        settle(path)
+        if not (path / STATE).exists():
+            raise InputError(f"{path} holds no {STATE}, so it is not the folder of a saved run.")
+        path /= STATE
+    state = read_state(path)
+    if (reached := len(state.record) - 1) != state.scenario.steps:
+        raise InputError(
+            f"{path} is a checkpoint at step {reached:,} of {state.scenario.steps:,}. "
+            "Finish it with --checkpoint (checkpoint= in Python)."
+        )
+    defined = defined_by(rules)
+    agents = [*agents, *filter(is_agent, defined)]
+    given = sorted(agent.__name__ for agent in agents)
+    if given and given != sorted(state.agents):
+        made_with = ", ".join(state.agents) or "the usual agents"
+        raise InputError(f"{path} was made with {made_with}, not with {', '.join(given)}.")
+    code, stored = gathered(defined), state.scenario.rules
+    for name, rule in code.items():
+        if name not in stored or known_to_differ(stored[name].fingerprint, rule.fingerprint):
+            raise InputError(f"{path} was not made with the rule {name} as it is now.")
+    scenario = load(state.scenario, rules=code.values())
+    with_classes = load(scenario, agents=agents)  # which warns of a changed class; a replay refuses if it strays
+    scenario = scenario if changed_agents(scenario, with_classes) else with_classes
+    return Result(
+        _as_made(scenario, state.scenario),
+        state.record,
+        state.world,
+        tuple(agents),
+        () if agents else state.agents,
+        state.engine,
+    )
+
+
+def _as_made(scenario: Scenario, stored: Scenario) -> Scenario:
+    """Keep the stored fingerprints, since one of an earlier release does not show that today's code made the run."""
+    parts = {
+        part: {
+            name: each.model_copy(update={"fingerprint": getattr(stored, part).get(name, each).fingerprint})
+            for name, each in getattr(scenario, part).items()
+        }
+        for part in ("rules", "agents")
+    }
+    return scenario.model_copy(update=parts)

@@ -11,8 +11,7 @@ from ca.books import entries_of
 from ca.errors import InputError
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
-from lamprey.runs.engines import check_engine, engine_for, start_engine
-from lamprey.runs.memory import check_memory
+from lamprey.runs.engines import check_engine, check_memory, engine_for, start_engine
 from lamprey.runs.result import Result
 from lamprey.runs.state import State, _resumable_state, write_state
 from lamprey.scenarios.loading import Source, load

@@ -1,25 +1,28 @@
 """From a preset's name or a file, with overrides, to a checked scenario."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
+from pydantic.fields import FieldInfo
 
 from ca.errors import InputError, unknown_name
-from ca.parameters.habitat import SYMBOLS
+from ca.parameters.declaring import Declaration, Section, choices, declared
+from ca.parameters.lake import UNFOUND, Stream
+from ca.parameters.sections import SYMBOLS
+from ca.parameters.whole import BY_STREAM, ON_GRID, sections
 from ca.user_rules.rule import Rule
 from lamprey.notes import LOG, Note, recorded, warn
-from lamprey.scenarios._uncertain import OTHERS, TABLE
 from lamprey.scenarios.agents import by_species, with_agents
-from lamprey.scenarios.attachments import with_attachments
-from lamprey.scenarios.idle import idle_keys, idle_traits
-from lamprey.scenarios.layers import laid_over, merged
-from lamprey.scenarios.messages import explain
+from lamprey.scenarios.attachments import located, with_attachments
+from lamprey.scenarios.remarks import remarks_on
 from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent, with_rules
-from lamprey.scenarios.scenario import FORMAT, Scenario
+from lamprey.scenarios.scenario import FORMAT, Scenario, section_at
+from lamprey.scenarios.uncertain import OTHERS, TABLE, ranges_after
 from lamprey.tables.text import check_format, read_toml
 
 PRESETS = Path(__file__).with_name("presets")
@@ -68,7 +71,7 @@ def load(
         return source
     with recorded() as notes:
         scenario, chosen = _built(source, overrides, rules, agents)
-        for note in _remarks(scenario, chosen):
+        for note in remarks_on(scenario, chosen):
             warn(note)
     _describe_map(scenario, chosen)
     if not isinstance(source, Scenario):
@@ -168,21 +171,11 @@ def _entries(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield f"{prefix}{key}", value
 
 
-def _remarks(scenario: Scenario, chosen: Sequence[str]) -> Iterator[Note]:
-    """Yield a note for each of the chosen keys that cannot do what it was meant to."""
-    for sentence in (*idle_keys(scenario, chosen), *idle_traits(scenario, list(chosen))):
-        yield Note(f"{scenario.name}: {sentence}", "no effect")
-    if scenario.streams.on and any(key.startswith(("control.", "streams.", "calendar.")) for key in chosen):
-        from lamprey.scenarios.control_notes import notes_on_control
-
-        yield from notes_on_control(scenario)
-
-
 def _still_true(source: Scenario, changed: Scenario) -> list[Note]:
     """Return the source's notes, less the remarks on its values that the changes have outdated."""
     of_files = [note for note in source.notes if note.kind in ("reading", "code")]
     kinds = {note.kind for note in source.notes if note not in of_files}
-    remarks = _remarks(changed, source.chosen_keys) if kinds else ()
+    remarks = remarks_on(changed, source.chosen_keys) if kinds else ()
     return [*of_files, *(note for note in remarks if note.kind in kinds)]
 
 
@@ -197,3 +190,131 @@ def _describe_map(scenario: Scenario, chosen: list[str]) -> None:
 def _in_current_format(document: Mapping[str, Any], where: str) -> dict[str, Any]:
     check_format(document, "scenario", FORMAT, where)
     return {key: value for key, value in document.items() if key != "format"}
+
+
+# Laying one document over another: a file over its base, or overrides over either.
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        result[key] = merged(base[key], value) if both_tables else value
+    return result
+
+
+def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Merge `changes` into `base`. Their files are relative to `folder`, and their maps size the grid."""
+    document = _values_laid_over(base, changes, folder)
+    return document | {TABLE: ranges_after(base, changes)} if TABLE in document else document
+
+
+def _values_laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    changes = located(changes, folder)
+    habitat = _section(changes, "habitat")
+    for key in ("richness_map", "map"):
+        if isinstance(habitat.get(key), str | PathLike):
+            from lamprey.scenarios.maps import read_habitat, read_richness
+
+            habitat[key] = (read_habitat if key == "map" else read_richness)(folder / habitat[key])
+    streams = _section(merged(base, changes), "streams")
+    if streams and streams.get("on", True):
+        return merged(_open_to(base, changes), _with_mapped_streams(base, changes))
+    for key in ("richness_map", "map"):
+        match habitat.get(key):
+            case [str() | [*_] as first, *rest]:
+                base = merged(base, {"grid": {"width": len(first), "height": len(rest) + 1}})
+    return merged(base, changes)
+
+
+def _section(document: Mapping[str, Any], name: str) -> dict[str, Any]:
+    found = document.get(name)
+    return found if isinstance(found, dict) else {}
+
+
+def _open_to(lake: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Forget what the changes outdate. A lake's scale and the size of its grid each follow from the other."""
+    grid, streams, habitat = (dict(_section(lake, name)) for name in ("grid", "streams", "habitat"))
+    said = {key for name in ("grid", "streams", "habitat") for key in _section(changes, name)}
+    reshaped = bool(said & {"table", "shore", "map", "capacity_factor"}) and "scale" in streams and "width" in grid
+    resized = bool(said & {"width", "height"})
+    if reshaped or "scale" in said or (said & {"room", "unfound"} and "scale" in streams):
+        grid = {key: value for key, value in grid.items() if key not in ("width", "height")}
+    if reshaped or resized:
+        streams.pop("scale", None)
+    if "map" in said:
+        streams.pop("shore", None)
+    if "shore" in said:
+        habitat.pop("map", None)
+    return {**lake, "grid": grid, "streams": streams, "habitat": habitat}
+
+
+def _with_mapped_streams(lake: Mapping[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A map that comes without a table gives the streams, which share the larvae of those that they replace."""
+    drawn, replaced = _section(changes, "habitat").get("map"), _section(lake, "streams").get("table")
+    if "table" in _section(changes, "streams") or not (
+        isinstance(replaced, list | tuple) and isinstance(drawn, list | tuple)
+    ):
+        return changes
+    if not all(isinstance(row, str) and len(row) == len(drawn[0]) for row in drawn) or not drawn:
+        return changes  # which the scenario then refuses
+    from lamprey.scenarios.streams import streams_of_map
+
+    table = streams_of_map(drawn, sum(row.get("larvae", 0) for row in replaced if row.get("name") != UNFOUND))
+    return merged(changes, {"streams": {"table": table}}) if table else changes
+
+
+# pydantic's findings, as one sentence that names the key and what it allows.
+
+
+def explain(error: ValidationError) -> str:
+    """Explain the first mistake. A misspelt key goes first, since it often causes the others."""
+    mistake: Any = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    path = tuple(part for part in mistake["loc"] if isinstance(part, str) and part not in (ON_GRID, BY_STREAM))
+    key, section = ".".join(path), section_at(path[:-1], BY_STREAM in mistake["loc"])
+    if path[:2] == ("streams", "table") and path[2:]:
+        return f"streams.table, row {mistake['loc'][2] + 1}: {_explained(mistake, path[2:], path[2], Stream)}"
+    if path[:1] == ("rules",) and path[2:3] == ("settings",) and path[3:]:
+        return f"{path[1]}.{path[3]} is {_shown(mistake['input'])}, but must be a number, true or false."
+    return _explained(mistake, path, key, section)
+
+
+def _explained(mistake: Any, path: tuple[str, ...], key: str, section: type[Section] | None) -> str:
+    if mistake["type"] == "extra_forbidden" and section:
+        return _unknown_key(path, list(section.model_fields))
+    fields = {name: (field, note) for name, field, note in declared(section)} if section else {}
+    if path and path[-1] in fields:
+        return f"{key} is {_shown(mistake['input'])}, but must be {_allowed(*fields[path[-1]])}."
+    if mistake["type"] == "value_error":
+        return f"{mistake['ctx']['error']}."
+    example = {"control": "control.lampricide", "change": "change.drought", "traits": "traits.resistance"}.get(key, key)
+    return f"{key} is {_shown(mistake['input'])}, but must be a section of keys, such as [{example}]."
+
+
+def _unknown_key(path: tuple[str, ...], siblings: list[str]) -> str:
+    known = [".".join((*path[:-1], sibling)) for sibling in siblings]
+    elsewhere = [f"{name}.{path[-1]}" for name, section in sections().items() if path[-1] in section.model_fields]
+    if len(path) == 1 and elsewhere:
+        return f"unknown key '{path[0]}'. Did you mean {' or '.join(map(repr, elsewhere))}?"
+    return unknown_name("key", ".".join(path), known) + " For a rule's settings, give the rule too." * (len(path) == 1)
+
+
+def _allowed(field: FieldInfo, note: Declaration) -> str:
+    if choices(field):
+        return "one of " + ", ".join(choices(field))
+    if field.annotation is bool:
+        return "true or false"
+    if field.annotation is str:
+        return "text"
+    if note.low is None:
+        is_pair = tuple[int, int] in get_args(field.annotation)
+        return f"a pair of whole numbers ({note.meaning})" if is_pair else note.meaning
+    number = "a number" if float in (field.annotation, *get_args(field.annotation)) else "a whole number"
+    if note.low == -math.inf:
+        return number
+    return f"{number} from {note.low:,} " + ("up" if note.high is None else f"to {note.high:,}")
+
+
+def _shown(value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.errors import InputError
-from ca.parameters.habitat import LAKE, LAND, STREAM, SYMBOLS
-from ca.parameters.limits import MOST_CELLS
+from ca.parameters.declaring import MOST_CELLS
+from ca.parameters.sections import LAKE, LAND, STREAM, SYMBOLS
 from lamprey.tables.grids import NO_DATA, read_grid
 
 CODES = SYMBOLS | {"0": LAND, "1": LAKE, "2": STREAM, NO_DATA: LAND} | {symbol: symbol for symbol in SYMBOLS.values()}

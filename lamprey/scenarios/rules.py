@@ -9,7 +9,7 @@ from traceback import walk_tb
 from typing import Any, overload
 
 from ca.errors import InputError, unknown_name
-from ca.parameters.individual import MORTALS, OWNERS
+from ca.parameters.sections import MORTALS, OWNERS
 from ca.user_rules.fingerprint import known_to_differ
 from ca.user_rules.rule import Rule
 from lamprey.notes import warn

@@ -8,17 +8,15 @@ from pydantic import Field, model_validator
 
 from ca.errors import InputError
 from ca.parameters import Parameters
-from ca.parameters.agreement import settings_of
-from ca.parameters.changes import Change
 from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import Declaration, OptionalRule, Section, choices, declare, declared
-from ca.parameters.individual import Trait, UserRule
-from ca.parameters.whole import NAMED_SECTIONS, sections
+from ca.parameters.sections import Change, Trait, UserRule
+from ca.parameters.whole import NAMED_SECTIONS, sections, settings_of
 from lamprey.notes import Note
-from lamprey.scenarios._uncertain import checked
+from lamprey.scenarios.uncertain import checked
 
 if TYPE_CHECKING:
-    from lamprey.systems.system import GridSystem
+    from lamprey.systems.grid import GridSystem
 
 FORMAT = 1
 """The version of scenario files. A file without one is of this first version."""
@@ -50,7 +48,7 @@ class Scenario(Parameters):
     @property
     def system(self) -> "GridSystem":
         """A grid or a lake, which says what the time axis, tables, outcomes, pictures and engines are."""
-        from lamprey.systems.system import system_of  # loading alone does not wait for pandas
+        from lamprey.systems import system_of  # loading alone does not wait for pandas
 
         return system_of(self)
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ca.errors import InputError
 from ca.parameters.declaring import Declaration, declared
-from ca.parameters.habitat import LAKE, STREAM
 from ca.parameters.lake import MOST_STREAMS, PLACE_ON_A_MAP, Ring, Stream
+from ca.parameters.sections import LAKE, STREAM
 from lamprey.notes import LOG, _has_failed
 from lamprey.scenarios._lake_tables import LakeSource, LakeTable, Role, column_of_names, plain_amounts, stream_key
 from lamprey.tables._counting import doubts_on_any_row

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 
 from ca.errors import InputError, unknown_name
-from ca.parameters.limits import in_words
+from ca.parameters.declaring import in_words
 
 MOST_RUNS = 1_000_000
 MEMORY_PER_RUN = 1000

@@ -36,8 +36,8 @@ from lamprey.studies.checks import confidence_level, known_outcomes, whole_numbe
 from lamprey.studies.controls import CONTROLS, fixed_ratio_controls
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, lattice_of
-from lamprey.systems.outcomes import final_frequencies, is_event
-from lamprey.systems.system import system_of
+from lamprey.systems import system_of
+from lamprey.systems.grid import final_frequencies, is_event
 
 MOST_SCENARIOS = 50
 GIF = "compare.gif"

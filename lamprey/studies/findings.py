@@ -19,8 +19,8 @@ from lamprey.studies.wording import (
     with_interval,
     years_note,
 )
-from lamprey.systems.lake_outcomes import WORDS
-from lamprey.systems.outcomes import final_frequencies
+from lamprey.systems.grid import final_frequencies
+from lamprey.systems.lake import WORDS
 from lamprey.words import counted
 
 FEWEST_TRUSTED = {"morris": 10, "sobol": 64}

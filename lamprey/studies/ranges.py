@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ca.errors import InputError, unknown_name
-from ca.parameters._priors import Range
-from lamprey.scenarios._uncertain import priors_of
+from ca.parameters.priors import Range
+from lamprey.scenarios.uncertain import priors_of
 from lamprey.studies.designs import Span, spans_of
 from lamprey.studies.subjects import EquationsSubject, Subject
 

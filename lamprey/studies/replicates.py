@@ -13,8 +13,9 @@ from ca.errors import InputError
 from lamprey.studies._spread import Twinned
 from lamprey.studies._stored import StoredRuns
 from lamprey.studies.checks import known_outcomes
-from lamprey.systems.outcomes import is_event
-from lamprey.systems.system import LakeSystem, system_of
+from lamprey.systems import system_of
+from lamprey.systems.grid import is_event
+from lamprey.systems.lake import LakeSystem
 
 KEYS_BEHIND = {
     "years": {"steps", "calendar.first_year", "target.years"},

@@ -22,7 +22,7 @@ from lamprey.studies.ranges import ranges_around
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import Measure, ScenarioSubject, subject_of
 from lamprey.studies.sweeping import chosen_outcomes, design_seed, replicates_of
-from lamprey.systems.outcomes import is_event
+from lamprey.systems.grid import is_event
 
 DEFAULT_SAMPLES = {"morris": 20, "sobol": 256}
 SEED_BLOCKS = 2**20

@@ -21,8 +21,8 @@ from aggregate.indicators.trajectory import EXTINCT_BELOW
 from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
-from ca.parameters._priors import drawn_values, seed_from
-from ca.parameters.limits import MOST_SEED
+from ca.parameters.declaring import MOST_SEED
+from ca.parameters.priors import drawn_values, seed_from
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
 from lamprey.notes import _unwarned, each_once
@@ -30,11 +30,11 @@ from lamprey.report.pictures.curves import History
 from lamprey.runs.engines import EngineSpec, engine_for
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
-from lamprey.scenarios._uncertain import TABLE, as_drawn, priors_of
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import TABLE, as_drawn, priors_of
 from lamprey.studies.checks import whole_number
-from lamprey.systems.outcomes import final_frequencies
+from lamprey.systems.grid import final_frequencies
 
 Measure = Callable[[Result], Mapping[str, float]] | Callable[[pd.DataFrame], Mapping[str, float]]
 """A user's further outcomes, from the Result of a run or from the table of a solution."""

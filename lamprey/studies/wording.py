@@ -9,7 +9,7 @@ import pandas as pd
 
 from ca.books import POPULATIONS
 from ca.parameters import Parameters
-from lamprey.systems.lake_outcomes import judged_years
+from lamprey.systems.lake import judged_years
 
 PLAIN_WORDS = {
     "mean_lampreys": "mean number of adult lampreys",

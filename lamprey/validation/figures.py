@@ -18,7 +18,7 @@ from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.report.pictures.style import SERIES, styled
 from lamprey.report.report import Picture
-from lamprey.systems.system import system_of
+from lamprey.systems import system_of
 from lamprey.validation._cohort_figures import cohort_picture
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES

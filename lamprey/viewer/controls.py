@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import ceil, floor, inf, log10
 from typing import Any
 
-from ca.parameters.agreement import settings_of
 from ca.parameters.declaring import Declaration, choices, declared
+from ca.parameters.whole import settings_of
 from lamprey.scenarios.scenario import Scenario
 
 HEADROOM = 4

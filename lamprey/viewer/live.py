@@ -13,8 +13,7 @@ from ca.lattice import as_grid
 from ca.snapshot import Snapshot, snapshot_of
 from ca.world import empty_world
 from lamprey.report.pictures.curves import Columns, History
-from lamprey.runs.engines import engine_for, start_engine
-from lamprey.runs.memory import check_memory
+from lamprey.runs.engines import check_memory, engine_for, start_engine
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ca.automaton import Automaton
 from ca.errors import InputError
-from lamprey.runs.memory import check_memory
+from lamprey.runs.engines import check_memory
 from lamprey.scenarios.scenario import Scenario
 
 LOOPBACK = "127.0.0.1"

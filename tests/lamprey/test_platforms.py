@@ -9,7 +9,7 @@ import pytest
 
 import lamprey
 from lamprey.report.folder import fresh_path
-from lamprey.runs.memory import check_memory
+from lamprey.runs.engines import check_memory
 
 FORCED_STOP = """
 import os, time

@@ -8,8 +8,8 @@ from typing import Unpack
 
 from aggregate.advice.search import Search
 from ca.errors import InputError
-from ca.parameters._priors import seed_from
 from ca.parameters.lake import MOST_MONEY
+from ca.parameters.priors import seed_from
 from lamprey.jobs._tasks import check_lake, workforce
 from lamprey.jobs.conducting import Execution, plain
 from lamprey.lake.advice.advice import Advice

@@ -19,7 +19,7 @@ from lamprey.lake.advice.trials import BY_STREAM, SOURCES, Futures
 from lamprey.lake.futures import MEANS_MISS, Future
 from lamprey.lake.looking_ahead import numbers_of, years_table
 from lamprey.lake.series import SERIES
-from lamprey.systems.lake_wording import METHODS as WORDS
+from lamprey.systems.lake import METHODS as WORDS
 
 CURVE = np.array([0.125, 0.2, 0.275, 0.35, 0.425, 0.5, 0.6, 0.75, 1.0])
 """The budgets of the curve, as parts of its largest."""

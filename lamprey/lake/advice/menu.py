@@ -12,8 +12,8 @@ from ca.parameters.lake import LATEST_YEAR, Streams
 from lamprey.lake.cautions import acting_in
 from lamprey.lake.futures import Future
 from lamprey.scenarios._inputs import PROGRAMME
-from lamprey.scenarios._uncertain import TABLE, taken_as_known
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import TABLE, taken_as_known
 from lamprey.words import listed
 
 METHODS = ("lampricide", "surveys", "trapping", "barrier", "sterile_males")

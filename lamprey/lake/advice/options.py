@@ -13,8 +13,8 @@ from ca.parameters.lake import MOST_LARVAE
 from lamprey.lake.advice.menu import METHODS, SURVEYS, Menu
 from lamprey.lake.futures import Future, Past, Settings, future_of
 from lamprey.notes import _unwarned
-from lamprey.scenarios._uncertain import ONE_OF, TABLE, entries_of
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import ONE_OF, TABLE, entries_of
 from lamprey.words import names_of
 
 DEAREST = 2.5

@@ -10,7 +10,7 @@ from lamprey.lake.advice.numbers import AdviceNumbers
 from lamprey.lake.advice.wording import SELDOM, roughly
 from lamprey.lake.nouns import noun_for
 from lamprey.studies.wording import _percent
-from lamprey.systems.lake_wording import METHODS
+from lamprey.systems.lake import METHODS
 from lamprey.words import briefly
 
 ALWAYS = 0.95

@@ -21,7 +21,7 @@ from lamprey.lake.advice.menu import METHODS
 from lamprey.lake.advice.options import Options
 from lamprey.lake.futures import Branch, Draw, Future, Settings, seeds_of
 from lamprey.lake.series import SERIES
-from lamprey.scenarios._uncertain import as_cell
+from lamprey.scenarios.uncertain import as_cell
 
 FEWEST_TO_SEARCH, PART_TO_SEARCH = 60, 0.2
 """Of the futures, while the search is still looking around."""

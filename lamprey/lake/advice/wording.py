@@ -11,7 +11,7 @@ from lamprey.lake.nouns import named
 from lamprey.lake.wording import of_a_plain_lake
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.wording import _percent, is_rule_of_thumb, target_note
-from lamprey.systems.lake_wording import METHODS
+from lamprey.systems.lake import METHODS
 from lamprey.words import briefly, listed
 
 SELDOM, UNSPENT = 0.1, 0.02

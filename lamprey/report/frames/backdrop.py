@@ -15,7 +15,7 @@ from lamprey.report.pictures.curves import Chart, History
 from lamprey.report.pictures.lattice import Pixels, Zoom
 from lamprey.report.pictures.palettes import Palette
 from lamprey.report.pictures.style import literal, styled, tick_label
-from lamprey.systems.system import system_of
+from lamprey.systems import system_of
 
 DPI = 100
 TIGHT_LEGEND: dict[str, Any] = {"fontsize": 9, "borderpad": 0, "columnspacing": 1, "handletextpad": 0.4}

@@ -13,7 +13,7 @@ from lamprey.report.frames.layout import Box, lay_out
 from lamprey.report.pictures.curves import History
 from lamprey.report.pictures.lattice import SHADES, Pixels, colours_of
 from lamprey.report.pictures.palettes import Palette
-from lamprey.systems.system import system_of
+from lamprey.systems import system_of
 
 # A frame's 256 colours are the cells' shades, greys for the clock, any lake's, the backdrop's, and transparency.
 GREYS = 16

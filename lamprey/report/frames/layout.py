@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ca.parameters import Parameters
 from lamprey.report.pictures.lake_map import LakeMap
 from lamprey.report.pictures.lattice import Zoom
-from lamprey.systems.system import system_of
+from lamprey.systems import system_of
 
 MARGIN = 16
 HEADER = 60

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PIL.ImageColor import getrgb
 
 from ca.parameters import Parameters
-from ca.parameters.habitat import LAKE, LAND
+from ca.parameters.sections import LAKE, LAND
 from ca.snapshot import SEDIMENT_CODES, WATER_CODES, Snapshot
 from lamprey.report.pictures.palettes import Palette
 

@@ -12,7 +12,7 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.calibration.counts import Counts
 from lamprey.studies.checks import whole_number
-from lamprey.systems.lake_outcomes import whole_years
+from lamprey.systems.lake import whole_years
 from lamprey.tables.columns import Table
 from lamprey.tables.names import name_key
 from lamprey.tables.observations import Extraction, labels_in, refuse_repeats

@@ -11,7 +11,7 @@ from aggregate.statistics import share_interval
 from lamprey.report.pictures.style import POPULATIONS, SERIES, styled
 from lamprey.studies.figures.panels import label, legend_above, panels, plain_numbers
 from lamprey.studies.replicates import Replicates
-from lamprey.systems.lake_outcomes import YEARLY
+from lamprey.systems.lake import YEARLY
 
 UNITS = {
     "lampreys": "adult lampreys",

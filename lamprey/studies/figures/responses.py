@@ -9,7 +9,7 @@ from lamprey.report.pictures.style import styled
 from lamprey.studies.figures.panels import label, log_axis, panels, plain_numbers
 from lamprey.studies.replicates import Replicates
 from lamprey.studies.wording import setting
-from lamprey.systems.outcomes import is_event
+from lamprey.systems.grid import is_event
 
 MOST_TICKS = 8
 MOST_KEYS_ACROSS = 4

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from aggregate.statistics import Estimate
 from lamprey.report.pictures.style import SERIES, styled
 from lamprey.studies.figures.panels import label, log_axis, panels, plain_numbers
-from lamprey.systems.lake_outcomes import WORDS
+from lamprey.systems.lake import WORDS
 
 MARKERS = "osD"
 MOST_NAMED = len(SERIES) * len(MARKERS)

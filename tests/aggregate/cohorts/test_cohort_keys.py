@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import lamprey
-from ca.parameters.agreement import changing_keys
 from ca.parameters.declaring import Section, choices, declared
+from ca.parameters.whole import changing_keys
 from lamprey import InputError
-from lamprey.scenarios.idle import idle_keys
+from lamprey.scenarios.remarks import idle_keys
 from tests.lakes import cohorts, quietly, real_lake
 
 BUSY = {

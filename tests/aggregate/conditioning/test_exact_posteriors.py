@@ -8,7 +8,7 @@ from aggregate.conditioning.record import Sightings
 from aggregate.conditioning.sampler import Outcomes, sample
 from aggregate.conditioning.surrogate import Problem
 from aggregate.statistics._weighted import effective_size, quantiles, quantiles_with_error, resampled
-from ca.parameters._priors import Range, Rivals
+from ca.parameters.priors import Range, Rivals
 from tests.sampling import assert_near
 
 YEARS, ERROR, SEEDS = np.arange(2000, 2008), 0.3, range(12)

@@ -17,7 +17,7 @@ from scipy import stats
 import lamprey
 from ca.books import flows_of
 from ca.kernel.loop import run_ticks
-from ca.parameters.individual import OWNERS
+from ca.parameters.sections import OWNERS
 from lamprey import rule
 from tests.lakes import HURRIED, RULES, birds, quietly, small_lake, warmth
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import lamprey
-from ca.parameters._priors import drawn_values
-from lamprey.scenarios._uncertain import priors_of
+from ca.parameters.priors import drawn_values
+from lamprey.scenarios.uncertain import priors_of
 from tests.lakes import cohorts
 from tests.sampling import assert_near
 

@@ -1,7 +1,7 @@
 import pytest
 
 import lamprey
-from lamprey.systems.lake_wording import NEXT_YEAR, periods_of
+from lamprey.systems.lake import NEXT_YEAR, periods_of
 from lamprey.words import briefly
 from tests.lakes import STREAMS, birds, small_lake
 

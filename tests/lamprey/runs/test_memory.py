@@ -1,19 +1,14 @@
-import subprocess
-import sys
-
+import psutil
 import pytest
 
 import lamprey
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
-def test_under_a_memory_cap_the_refusal_names_what_would_be_needed(tmp_path):
-    command = "run great-lakes --set grid.width=5000 --set grid.height=5000 --no-pictures"
-    script = f'ulimit -v 2500000; exec "$0" -m lamprey {command}'
-    ended = subprocess.run(["bash", "-c", script, sys.executable], cwd=tmp_path, capture_output=True, text=True)
-    assert ended.returncode == 2
-    assert "would need 3.6 GB of memory" in ended.stderr
-    assert not list(tmp_path.iterdir())
+def test_a_run_that_cannot_fit_is_refused_with_what_it_would_need(monkeypatch):
+    small = psutil.virtual_memory()._replace(total=2_500_000_000)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: small)
+    with pytest.raises(lamprey.InputError, match=r"would need 3\.6 GB of memory, but 2\.5 GB"):
+        lamprey.run(lamprey.load("great-lakes", {"grid.width": 5000, "grid.height": 5000, "steps": 5000}))
 
 
 def test_the_mesa_engine_has_a_lower_limit():

@@ -4,7 +4,7 @@ from fnmatch import filter as matching
 import pytest
 
 import lamprey
-from lamprey.scenarios.idle import NEEDS
+from lamprey.scenarios.remarks import NEEDS
 
 SMALL = {"steps": 150, "grid.width": 12, "grid.height": 12}
 

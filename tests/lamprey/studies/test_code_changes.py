@@ -67,7 +67,7 @@ def test_an_unfinished_study_of_another_lamprey_is_not_continued(small, tmp_path
 
     with monkeypatch.context() as earlier:
         earlier.setattr(workers, "LAMPREY", "0.1.0+earlier")
-        earlier.setattr("lamprey.systems.outcomes.GridOutcomes.of", lambda *_: {"mean_prey": -1})
+        earlier.setattr("lamprey.systems.grid.GridOutcomes.of", lambda *_: {"mean_prey": -1})
         with pytest.raises(KeyboardInterrupt):
             lamprey.ensemble(small, 20, folder=tmp_path, workers=1, progress=interrupt)
     assert lamprey.ensemble(small, 20, folder=tmp_path).runs.equals(lamprey.ensemble(small, 20).runs)

@@ -143,7 +143,7 @@ def test_a_study_too_large_for_the_disk_is_refused_at_once(small, tmp_path, monk
 
 def test_workers_that_do_not_fit_in_memory_are_refused(monkeypatch, no_runs):
     large = lamprey.load("classic", {"grid.width": 3000, "grid.height": 3000})
-    monkeypatch.setattr("lamprey.runs.memory._allowances", lambda: [1.5 * large.memory_needed])
+    monkeypatch.setattr("lamprey.runs.engines._allowances", lambda: [1.5 * large.memory_needed])
     with pytest.raises(InputError, match=r"2 workers.*Use fewer workers"):
         lamprey.ensemble(large, 2, workers=2)
 

@@ -1,16 +1,97 @@
-"""What is worth saying of a lake before it runs: programmes that can do nothing, and histories that do not fit."""
+"""What is worth saying of a scenario before it runs: keys that have no effect, and control that can do nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ca.lake.programmes import Columns
 from ca.parameters.control import StreamProgramme, payer_of
+from ca.parameters.whole import OPTIONAL_RULES
 from lamprey.notes import Kind, Note
 from lamprey.scenarios.scenario import Scenario
 
+if TYPE_CHECKING:
+    from ca.lake.programmes import Columns
+
+FEW_COPIES = 3
+"""With fewer to be expected, more than one run in twenty gets none."""
+
+
+class Need(NamedTuple):
+    keys: str
+    """Dotted keys, parted by spaces. A * stands for anything."""
+    is_met: Callable[[Scenario], object]
+    wording: str
+    """Follows "has no effect unless"."""
+
+
+def _switched_on(rule: str, keys: str) -> Need:
+    return Need(keys, lambda scenario: getattr(scenario, rule).on, f"{rule}.on = true")
+
+
+NEEDS = (
+    *(_switched_on(rule, f"{rule}.*") for rule in OPTIONAL_RULES),
+    _switched_on("larvae", "metamorphosis.* plankton.larval_grazing habitat.larvae_in_lake"),
+    _switched_on("plankton", "habitat.*_richness"),
+    Need("habitat.*_richness habitat.larvae_in_lake", lambda s: s.habitat.map, "there is a habitat.map"),
+    _switched_on("streams", "spawning.* target.* observation.* calendar.*_week*"),
+    Need(
+        "lamprey.spawn larvae.drift larvae.settle larvae.start_age adults.mate_range plankton.regrow "
+        "plankton.*_grazing habitat.*_richness habitat.larvae_in_lake",
+        lambda s: not s.streams.on,
+        "streams.on = false: a lake has its own rules for that",
+    ),
+    Need("spawning.lake_persistence", lambda s: s.spawning.lake_variation, "spawning.lake_variation is above 0"),
+    Need("sex.male_share", lambda s: s.sex.curve == "fixed", 'sex.curve = "fixed"'),
+    Need(
+        "sex.food sex.male_when_* sex.steepness sex.midpoint",
+        lambda s: s.sex.curve != "fixed",
+        'sex.curve is other than "fixed"',
+    ),
+    Need("sex.midpoint", lambda s: s.sex.curve == "logistic", 'sex.curve = "logistic"'),
+    Need("sex.steepness", lambda s: s.sex.curve != "linear", 'sex.curve is "logistic" or "logarithmic"'),
+)
+"""A key is reported under the first of its needs that is not met."""
+
+
+def remarks_on(scenario: Scenario, chosen: Sequence[str]) -> Iterator[Note]:
+    """Yield a note wherever the keys that a user chose cannot do what they were meant to."""
+    for sentence in (*idle_keys(scenario, chosen), *_idle_traits(scenario, chosen)):
+        yield _note(scenario, sentence, "no effect")
+    if scenario.is_lake and any(key.startswith(("control.", "streams.", "calendar.")) for key in chosen):
+        yield from notes_on_control(scenario)
+
+
+def idle_keys(scenario: Scenario, keys: Iterable[str]) -> Iterator[str]:
+    """Yield a sentence for each need that the scenario does not meet, naming those of `keys` that have it."""
+    left = [key for key in keys if not key.endswith(".on")]
+    for need in (need for need in NEEDS if not need.is_met(scenario)):
+        if idle := [key for key in left if any(fnmatchcase(key, pattern) for pattern in need.keys.split())]:
+            left = [key for key in left if key not in idle]
+            yield f"{', '.join(idle)} {'have' if idle[1:] else 'has'} no effect unless {need.wording}."
+
+
+def _idle_traits(scenario: Scenario, keys: Sequence[str]) -> Iterator[str]:
+    """Yield a sentence for each trait among `keys` that cannot act, or whose allele may never be there."""
+    last_year = scenario.calendar.year_of(max(scenario.steps, 1))
+    for name, trait in scenario.traits.items():
+        if not any(key.startswith(f"traits.{name}.") for key in keys):
+            continue
+        if trait.effect:
+            yield from (f"traits.{name}: {sentence}" for sentence in idle_keys(scenario, [trait.key]))
+        if trait.first_year is not None and trait.first_year > last_year:
+            yield f"traits.{name} arrives in {trait.first_year}, after the run's last year, {last_year}."
+        if 0 < 2 * trait.loci * trait.start * scenario.cells < FEW_COPIES and not trait.mutation:
+            yield (
+                f"traits.{name}.start is {trait.start:g}, so rare that no agent on {scenario.cells:,} cells may get "
+                "the allele. Alleles are counted in agents, not in the animals that they stand for."
+            )
+
 
 def notes_on_control(lake: Scenario) -> Iterator[Note]:
+    from ca.lake.programmes import Columns  # which only a lake waits for
+
     streams = Columns.of(lake.streams)
     for name, programme in lake.stream_programmes.items():
         if programme.on and (why := _why_idle(lake, programme, streams)):
@@ -66,7 +147,7 @@ def _beyond_the_run(lake: Scenario, *, before: bool) -> Iterator[Note]:
             yield _note(lake, f"control.{name} lists {count} {when}, {side}. The run leaves that out.", kind)
 
 
-def _why_idle(lake: Scenario, programme: StreamProgramme, streams: Columns) -> str:
+def _why_idle(lake: Scenario, programme: StreamProgramme, streams: "Columns") -> str:
     covered, years = streams.covered_by(programme) & (streams.capacity > 0), list(filter(programme.acts_in, lake.years))
     history = programme.treatments
     if not years:
@@ -90,7 +171,7 @@ def _why_idle(lake: Scenario, programme: StreamProgramme, streams: Columns) -> s
     return ""
 
 
-def _on_budget(programme: StreamProgramme, streams: Columns) -> str:
+def _on_budget(programme: StreamProgramme, streams: "Columns") -> str:
     costs = streams.cost[streams.covered_by(programme) & (streams.capacity > 0)]
     if programme.budget is None:
         return ""

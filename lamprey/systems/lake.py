@@ -1,19 +1,56 @@
-"""What happened in a lake, in words and in tables for reading: real animals, years and money."""
+"""A lake: what its runs say in real animals, years and money, and what a study keeps of its years."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ca.lake.notes import notes_on_scale
+from ca.lake._monitoring import SEEN
 from ca.lake.programmes import Columns
 from ca.parameters import Parameters
-from lamprey.systems.lake_outcomes import against_target
-from lamprey.systems.wording import Books, deaths_by_rules, gone_from, trait_changes
+from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.report.pictures._time_axis import YearAxis
+from lamprey.report.pictures.curves import History
+from lamprey.systems.grid import (
+    Books,
+    GridOutcomes,
+    GridSystem,
+    deaths_by_rules,
+    gone_from,
+    heritable,
+    ratio,
+    thinned,
+    trait_changes,
+)
 from lamprey.words import briefly, listed
 
+if TYPE_CHECKING:
+    from lamprey.systems.views import GridView
+
+Years = Mapping[str, NDArray[Any]]
+"""The columns of `result.years`."""
+
+YEARLY = {
+    "adults": "adults in the spawning run",
+    "male_share": "male share of the run",
+    "prey": "prey",
+    "marks": "marks per 100 prey",
+    "larvae": "larvae",
+    "spent": "money spent a year",
+}
+"""The columns whose means are outcomes of the same name."""
+WORDS = YEARLY | {"target_met": "chance of meeting the target", "lampreys_extinct": "chance that lampreys die out"}
+LAKE_HEADLINE = ("adults", "male_share", "prey", "marks", "spent", "target_met")
+
+
+LAKE_RATES = (
+    *("prey.breed", "lamprey.attack", "lamprey.death", "spawning.hatchlings"),
+    *("larvae.growth", "larvae.death", "larvae.crowding"),
+)
+MOST_LISTED_CELLS = 2_000_000
+"""A larger lake is saved without a list of its individuals."""
 YEARS_BEFORE_CONTROL = 10
 NEXT_YEAR = "Next year's streams, in order of treatment"
 MOST_NAMED = 5
@@ -30,7 +67,126 @@ FEWEST_IN_A_RUN = 15
 """Agents in a lake's spawning run. With fewer, the preset's adults come out too low: see docs/validation.md."""
 
 
-def lake_finding(lake: Parameters, books: Books, years: pd.DataFrame, annual_log: NDArray[Any]) -> list[str]:
+class LakeSystem(GridSystem):
+    """A lake and its streams, counted in real animals and money, year by year."""
+
+    engines = ("kernel", "mesa", "cohort")
+    tables = ("counts", "ledger", "years", "streams")
+
+    @property
+    def time_axis(self) -> YearAxis:
+        return YearAxis(self.scenario.calendar)
+
+    @property
+    def outcomes(self) -> "LakeOutcomes":
+        return LakeOutcomes(self.scenario)
+
+    @property
+    def view(self) -> "GridView":
+        from lamprey.systems.views import LakeView
+
+        return LakeView(self.scenario)
+
+    @property
+    def area(self) -> float:
+        return self.scenario.streams.capacity
+
+    @property
+    def lists_individuals(self) -> bool:
+        return self.scenario.cells <= MOST_LISTED_CELLS
+
+    def finding(self, run: History) -> list[str]:
+        return _finding(self.scenario, run.books, pd.DataFrame(run.years), run.annual_log)
+
+    def cautions(self, run: History) -> Iterable[str]:
+        return _cautions(self.scenario, run.books, pd.DataFrame(run.years))
+
+    def cautions_without_individuals(self) -> Iterable[str]:
+        return _cautions_on_cohorts(self.scenario)
+
+    def report_tables(self, run: History) -> dict[str, pd.DataFrame]:
+        return _report_tables(self.scenario, pd.DataFrame(run.years), run.annual_log)
+
+
+class LakeOutcomes(GridOutcomes):
+    """A grid's outcomes, after those of the years over which the lake's target is judged."""
+
+    headline = compared = LAKE_HEADLINE
+    words = WORDS
+    fewest_steps = STEPS_PER_YEAR
+
+    def of(self, run: History, burn_in: int, shock: int | None) -> dict[str, Any]:
+        yearly = yearly_outcomes(self.scenario, run.years)  # whose male share is that of the spawning run
+        return yearly | super().of(run, burn_in, shock) | yearly
+
+    def names(self, with_shock: bool) -> list[str]:
+        yearly = yearly_outcomes(self.scenario, dict.fromkeys((*YEARLY, *SEEN), np.zeros(1)))
+        return list(dict.fromkeys([*yearly, *super().names(with_shock)]))
+
+    @property
+    def _settled_step(self) -> int:
+        return self.scenario.calendar.first_step_of(judged_years(self.scenario).start)
+
+    @property
+    def usual_keys(self) -> list[str]:
+        programmes = [name for name, programme in self.scenario.stream_programmes.items() if programme.on]
+        control = [f"control.{name}.{key}" for name in programmes for key in ("budget", "males", "strength")]
+        return [*LAKE_RATES, *self._sex_and_rule_keys, *control]
+
+    @property
+    def targets(self) -> dict[str, float]:
+        return self.scenario.true_targets
+
+    @property
+    def counted(self) -> list[str]:
+        return ["adults", "larvae", "prey", "marks"]
+
+    @property
+    def band_steps(self) -> NDArray[np.int64]:
+        """Each is the last step of a year."""
+        return (thinned(len(whole_years(self.scenario))) + 1) * STEPS_PER_YEAR
+
+    @property
+    def band_names(self) -> list[str]:
+        return [*YEARLY, *heritable(self.scenario, "frequency")]
+
+    def series_at(self, run: History, steps: NDArray[np.int64]) -> Years:
+        return {name: column[..., steps // STEPS_PER_YEAR - 1] for name, column in run.years.items()}
+
+
+def whole_years(lake: Parameters) -> range:
+    return lake.years[: lake.steps // STEPS_PER_YEAR]
+
+
+def judged_years(lake: Parameters) -> range:
+    return whole_years(lake)[-lake.target.years :]
+
+
+def yearly_outcomes(lake: Parameters, years: Years) -> dict[str, Any]:
+    """A year without a run has no male share, and one without prey no marks."""
+    judged = {name: np.asarray(years[name][..., -lake.target.years :], float) for name in YEARLY}
+    found = {name: _mean(column, np.ones(column.shape)) for name, column in judged.items()}
+    found["male_share"] = _mean(judged["male_share"], judged["adults"])
+    found["total_spent"] = years["spent"].sum(axis=-1)
+    return found | {"target_met": np.all([mean <= most for mean, most in against_target(lake, years).values()], axis=0)}
+
+
+def against_target(lake: Parameters, years: Years) -> dict[str, tuple[Any, float]]:
+    """Return the mean of each column by which a lake is judged, and the most that it may be."""
+    limits, last = lake.target.limits(lake.streams), slice(-lake.target.judged_years, None)
+    judged = {name: np.asarray(years[name], float)[..., last] for name in limits}
+    return {name: (_mean(column, np.ones(column.shape)), limits[name]) for name, column in judged.items()}
+
+
+def _mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> Any:
+    weights = np.where(np.isnan(values), 0.0, weights)
+    return ratio(np.nansum(values * weights, axis=-1), weights.sum(axis=-1))
+
+
+# What happened in a run, in sentences and as tables.
+
+
+def _finding(lake: Parameters, books: Books, years: pd.DataFrame, annual_log: NDArray[Any]) -> list[str]:
     return [
         *_verdict(lake, years),
         *(f"{name} ({_span(period)}): {_state(period)}." for name, period in periods_of(lake, years).items()),
@@ -42,7 +198,7 @@ def lake_finding(lake: Parameters, books: Books, years: pd.DataFrame, annual_log
     ]
 
 
-def lake_tables(lake: Parameters, years: pd.DataFrame, annual_log: NDArray[Any]) -> dict[str, pd.DataFrame]:
+def _report_tables(lake: Parameters, years: pd.DataFrame, annual_log: NDArray[Any]) -> dict[str, pd.DataFrame]:
     tables = {}
     if lake.today.on and len(plan := next_year_of(lake, annual_log)):
         for amount in ("surveyed", "cost", "cost_so_far"):
@@ -170,15 +326,27 @@ def _plan(lake: Parameters, annual_log: NDArray[Any]) -> Iterator[str]:
         yield f"That order rests on a simulated survey, whose errors differ from seed to seed.{left}"
 
 
-def cautions_on_a_lake(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]:
+def _cautions(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]:
     if lake.scale == 1:  # every animal is there, so its scatter is the real lake's
         return
     yield from _cautions_on_the_run(lake, books, years)
-    yield from notes_on_scale(lake)
+    yield from cautions_on_scale(lake)
     if lake.traits:
         yield (
             f"Genes drift as among the agents, each of which stands for {lake.scale:,} animals, so drift is "
             "overstated, and a rare allele is lost too easily. A smaller streams.scale lessens that."
+        )
+
+
+def cautions_on_scale(lake: Parameters) -> Iterator[str]:
+    small = [
+        name for name, size in zip(lake.streams.names, lake.streams.capacities, strict=True) if 0 < size < lake.scale
+    ]
+    if small:
+        names = ", ".join(small[:4]) + f" and {len(small) - 4} more" * (len(small) > 4)
+        yield (
+            f"One agent stands for {lake.scale:,} animals, more than the larvae of {names}. Such streams share their "
+            "cells, and so their larvae and their kills, by their size. A smaller streams.scale parts them."
         )
 
 
@@ -199,7 +367,7 @@ def _cautions_on_the_run(lake: Parameters, books: Books, years: pd.DataFrame) ->
         )
 
 
-def cautions_on_cohorts(lake: Parameters) -> Iterator[str]:
+def _cautions_on_cohorts(lake: Parameters) -> Iterator[str]:
     if lake.adults.starve or any(change.key == "adults.starve" for change in lake.change.values()):
         yield (
             "Lampreys can starve here. The cohort engine lets all of a year's go hungry alike, wherever they feed, so "

@@ -15,9 +15,9 @@ from pydantic import ValidationError
 
 from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
-from ca.parameters._priors import Drawn, Prior, Range, Rivals, with_values
-from ca.parameters.agreement import settings_of
 from ca.parameters.declaring import Declaration, Section, declared
+from ca.parameters.priors import Drawn, Prior, Range, Rivals, with_values
+from ca.parameters.whole import settings_of
 
 TABLE, ONE_OF = "uncertain", "one_of"
 OTHERS = "*"

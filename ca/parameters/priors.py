@@ -9,10 +9,9 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ca.parameters import agreement
-from ca.parameters.classic import Grid
 from ca.parameters.declaring import Section
-from ca.parameters.whole import Parameters
+from ca.parameters.sections import Grid
+from ca.parameters.whole import Parameters, sized_lake
 
 LEVEL = 0.9
 """The share of a key's draws that fall within its range."""
@@ -94,13 +93,13 @@ def drawn_values(priors: Mapping[str, Prior], seed: int) -> dict[str, Any]:
 
 def with_values(parameters: Drawn, values: Mapping[str, Any]) -> Drawn:
     """Set some keys, far sooner than loading does. Only the sections that hold them are checked again."""
-    drawn: Drawn = _with_branches(parameters, [(parameters._path_to(key), value) for key, value in values.items()])
+    drawn: Drawn = _with_branches(parameters, [(parameters.path_to(key), value) for key, value in values.items()])
     if not (drawn.is_lake and SIZING_A_LAKE & values.keys()):
         return drawn
     unsized: dict[str, Section] = {"grid": Grid(**drawn.grid.model_dump(exclude={"width", "height"}))}
     if "streams.capacity_factor" in values:
         unsized["streams"] = drawn.streams.model_copy(update={"scale": None})
-    return drawn.model_copy(update=agreement.sized_lake(drawn.model_copy(update=unsized)))
+    return drawn.model_copy(update=sized_lake(drawn.model_copy(update=unsized)))
 
 
 def _with_branches(holder: Any, entries: list[tuple[list[str], Any]]) -> Any:

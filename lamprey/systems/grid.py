@@ -1,0 +1,367 @@
+"""A grid: what its runs say in words, and what a study keeps of each. A lake is a grid with more."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from math import ceil, nan, sqrt
+from operator import add
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from aggregate.indicators import MEANINGS as INDICATOR_MEANINGS
+from aggregate.indicators import community_indicators, species_columns
+from aggregate.indicators.trajectory import LATTICE_POPULATIONS
+from ca.books import POPULATIONS, VICTIMS, entries_of, flows_of, stocks_of
+from ca.counts import books_of, counts_of
+from ca.errors import InputError
+from ca.parameters import Parameters
+from ca.parameters.whole import settings_of
+from lamprey.report.pictures._time_axis import StepAxis
+from lamprey.report.pictures.curves import History
+from lamprey.words import listed
+
+if TYPE_CHECKING:
+    from lamprey.systems.views import GridView
+
+Books = Mapping[str, NDArray[Any]]
+
+BAND_ROWS = 501
+USUAL_RANGE = (0.025, 0.975)
+TOTALS = ("removed_by_lampricide", "removed_by_trapping", "removed_by_fishing", "sterile_males_released")
+MEANINGS = INDICATOR_MEANINGS | {
+    "mean_lampreys": "mean number of adult lampreys",
+    "cv_lampreys": "standard deviation of the adult lampreys over their mean",
+    "final_lampreys": "adult lampreys at the end",
+    "male_share": "males among adult lampreys",
+    "recruit_male_share": "males among the lampreys that enter the water",
+    "meals": "meals that lampreys take in a step",
+    "effective_size": "mean of 4MF / (M + F) among adults",
+    "heterozygosity": "share of adults' loci that are heterozygous, over the last twentieth of the run",
+    "extinct": "1 if any species was lost",
+}
+
+
+CORE_RATES = ("prey.breed", "prey.death", "lamprey.attack", "lamprey.spawn", "lamprey.death")
+HEADLINE = (
+    *("mean_lampreys", "mean_prey", "male_share", "cv", "shannon", "extinct", "resistance"),
+    *("mean_parasites", "mean_competitors", "heterozygosity"),
+)
+
+
+FEWEST_ADULTS = 100
+"""Chance alone moves a count of n by about its square root: below this, by over a tenth."""
+CONTROL = {
+    "removed_by_lampricide": "lampricide killed {:,} larvae",
+    "removed_by_trapping": "traps took {:,} adults",
+    "removed_by_fishing": "fishing took {:,} adults",
+    "sterile_males_released": "{:,} sterile males were released",
+}
+
+
+@dataclass(frozen=True)
+class GridSystem:
+    """Animals on a grid, counted as individuals at every step."""
+
+    scenario: Parameters
+
+    engines: ClassVar[tuple[str, ...]] = ("kernel", "mesa")
+    tables: ClassVar[tuple[str, ...]] = ("counts", "ledger")
+    """The attributes of a run's result that are saved as CSV files."""
+
+    @property
+    def time_axis(self) -> StepAxis:
+        return StepAxis()
+
+    @property
+    def outcomes(self) -> "GridOutcomes":
+        return GridOutcomes(self.scenario)
+
+    @property
+    def view(self) -> "GridView":
+        from lamprey.systems.views import GridView  # only a picture waits for the drawing libraries
+
+        return GridView(self.scenario)
+
+    @property
+    def area(self) -> float:
+        """Scenarios in which this differs hold other numbers of animals for that reason alone."""
+        return self.scenario.cells
+
+    @property
+    def lists_individuals(self) -> bool:
+        return True
+
+    def finding(self, run: History) -> list[str]:
+        parts = _fates, _averages, _sexes, _control, deaths_by_rules, trait_changes
+        return [sentence for part in parts for sentence in part(self.scenario, run.books)]
+
+    def cautions(self, run: History) -> Iterable[str]:
+        """Say where too few agents make a run unreliable."""
+        return _cautions(self.scenario, run.books)
+
+    def cautions_without_individuals(self) -> Iterable[str]:
+        """Say where an engine that follows no individuals is known to differ from those that do."""
+        return ()
+
+    def report_tables(self, run: History) -> dict[str, pd.DataFrame]:
+        heading = f"Populations (mean, lowest and highest from step {self.scenario.steps // 2:,} on)"
+        return {heading: summary_of(self.scenario, run.books)}
+
+    def require(self, table: str) -> None:
+        """Refuse a table that this kind of system does not have."""
+        if table not in self.tables:
+            name = getattr(self.scenario, "name", "this scenario")
+            raise InputError(f'{name} is not a lake, so it has no years or streams. See base = "lake".')
+
+
+@dataclass(frozen=True)
+class GridOutcomes:
+    scenario: Parameters
+
+    headline: ClassVar[tuple[str, ...]] = ("mean_lampreys", "male_share", "cv", "extinct")
+    """Those that a sweep shows unless it is told otherwise."""
+    compared: ClassVar[tuple[str, ...]] = HEADLINE
+    """Those that a comparison names first."""
+    words: ClassVar[Mapping[str, str]] = {}
+    """What sentences and axes call those that do not go by their usual names."""
+    fewest_steps: ClassVar[int] = 0
+
+    def of(self, run: History, burn_in: int, shock: int | None) -> dict[str, Any]:
+        """Measure a run, or each of several. Steps before `burn_in` count only for extinction and control's totals."""
+        return _by_step(run, burn_in, shock)
+
+    def names(self, with_shock: bool) -> list[str]:
+        """Return the outcomes that runs have, without running any."""
+        short = self.scenario.model_copy(update={"steps": 2})
+        books = books_of(short, np.zeros((3, len(entries_of(short))), np.int64), np.arange(3), 1)
+        return list(_by_step(History.of(short, books, None), 0, 1 if with_shock else None))
+
+    def burn_in(self, shock: int | None) -> int:
+        """Return the steps that the means leave out, unless the user says."""
+        return self._settled_step if shock is None else min(self._settled_step, shock // 2)
+
+    @property
+    def _settled_step(self) -> int:
+        return self.scenario.steps // 5
+
+    @property
+    def usual_keys(self) -> list[str]:
+        """Those that a sensitivity analysis varies unless it is told otherwise."""
+        life_cycle = ("plankton.richness", "larvae.growth", "larvae.death", "adults.starve")
+        in_play = [key for key in life_cycle if self.scenario.value(key.split(".")[0]).on]
+        return [*CORE_RATES, *self._sex_and_rule_keys, *in_play]
+
+    @property
+    def _sex_and_rule_keys(self) -> list[str]:
+        sex = {"logistic": ["midpoint", "steepness"], "logarithmic": ["steepness"], "fixed": ["male_share"]}
+        return [*(f"sex.{name}" for name in sex.get(self.scenario.sex.curve, [])), *settings_of(self.scenario)]
+
+    @property
+    def targets(self) -> dict[str, float]:
+        """The most that some of the bands' series should be."""
+        return {}
+
+    @property
+    def counted(self) -> list[str]:
+        """The populations that a calibration can compare with field counts."""
+        return [name for name in ("lampreys", *stocks_of(self.scenario)) if name not in ("plankton", "heterozygosity")]
+
+    @property
+    def band_steps(self) -> NDArray[np.int64]:
+        return thinned(self.scenario.steps + 1)
+
+    @property
+    def band_names(self) -> list[str]:
+        return ["lampreys", "male_share", *stocks_of(self.scenario), *heritable(self.scenario, "frequency")]
+
+    def series_at(self, run: History, steps: NDArray[np.int64]) -> Books:
+        """Return the series of the bands and of a calibration, at some steps."""
+        series = {name: column[..., steps] for name, column in run.counts.items()}
+        lampreys = series["males"] + series["females"]
+        return series | {"lampreys": lampreys, "male_share": series["males"] / np.where(lampreys, lampreys, nan)}
+
+    def band_series(self, run: History) -> NDArray[np.float32]:
+        """Return [series, row], in the order of `band_names` and at `band_steps`."""
+        series = self.series_at(run, self.band_steps)
+        return np.stack([series[name] for name in self.band_names], axis=-2, dtype=np.float32)
+
+
+def _by_step(run: History, burn_in: int, shock: int | None) -> dict[str, Any]:
+    scenario, books, counts = run.scenario, run.books, run.counts
+    groups = species_columns([name for name in LATTICE_POPULATIONS if name in counts])
+    species = np.array([reduce(add, (counts[name] for name in columns)) for columns in groups.values()], np.float64)
+    lampreys, rows = counts["males"] + counts["females"], scenario.steps + 1 - burn_in
+
+    def late(series: NDArray[Any], first: int = burn_in) -> Any:
+        return series[..., first:].sum(axis=-1)
+
+    found = {"mean_lampreys": late(lampreys) / rows}
+    found |= {f"mean_{name}": late(counts[name]) / rows for name in stocks_of(scenario) if name != "heterozygosity"}
+    for name, series in (("lampreys", lampreys), ("prey", counts["prey"])):
+        found[f"low_{name}"], found[f"high_{name}"] = _usual_range(series[..., burn_in:])
+    swings = lampreys[..., burn_in:] - found["mean_lampreys"][..., None]
+    found["cv_lampreys"] = ratio(np.sqrt(np.vecdot(swings, swings) / rows), found["mean_lampreys"])
+    found["final_lampreys"] = lampreys[..., -1]
+    found["male_share"] = ratio(found["mean_males"], found["mean_lampreys"])
+    arrival = "metamorphosed" if scenario.larvae.on else "born"
+    males, females = (late(books[f"{sex}_{arrival}"]) for sex in ("males", "females"))
+    found["recruit_male_share"] = ratio(males, males + females)
+    found["meals"] = late(books["meals"], max(burn_in, 1)) / max(min(rows, scenario.steps), 1)
+    if scenario.genes.on:
+        last = scenario.steps - scenario.steps // 20
+        found["heterozygosity"] = ratio(
+            late(np.nan_to_num(counts["heterozygosity"] * lampreys), last), late(lampreys, last)
+        )
+        found["effective_size"] = late(counts["effective_size"]) / rows
+    found |= {name: late(counts[name], 0) for name in TOTALS if name in counts}
+    found |= {f"final_{name}": counts[name][..., -1] for name in heritable(scenario, "frequency", "mean")}
+
+    found |= community_indicators(counts["step"].astype(float), species, burn_in=burn_in, shock=shock)
+    found["extinct"] = ~np.isnan(found["extinction_time"])
+    for name, sizes in zip(groups, species, strict=True):
+        found[f"{name}_extinct"] = (sizes[..., -1] == 0) & (sizes.max(axis=-1) > 0)
+    return found
+
+
+def is_event(outcome: str) -> bool:
+    """Tell whether an outcome is 0 or 1, so that its mean is a probability."""
+    return outcome in ("extinct", "target_met") or outcome.endswith("_extinct")
+
+
+def final_frequencies(scenario: Parameters) -> list[str]:
+    return [f"final_{name}" for name in heritable(scenario, "frequency")]
+
+
+def heritable(scenario: Parameters, *measures: str) -> list[str]:
+    return [f"{trait}_{measure}" for trait in scenario.traits for measure in measures]
+
+
+def thinned(length: int) -> NDArray[np.int64]:
+    rows = min(BAND_ROWS, length)
+    return np.arange(rows) * (length - 1) // max(rows - 1, 1)
+
+
+def _usual_range(series: NDArray[Any]) -> list[Any]:
+    # NumPy sorts small integers faster than it finds two quantiles. A lake's real numbers may be too large for them.
+    ordered = np.sort(series.astype(np.int32) if series.max() < 2**31 else series)
+    return [ordered[..., round(share * (ordered.shape[-1] - 1))] for share in USUAL_RANGE]
+
+
+def ratio(part: Any, whole: Any) -> Any:
+    """Divide, with NaN for a share of nothing."""
+    return part / np.where(whole, whole, nan)
+
+
+# What happened in a run, as tables and in sentences.
+
+
+def summary_of(scenario: Parameters, books: Books) -> pd.DataFrame:
+    """One row per population. Its mean, lowest and highest are of the second half, when the start has faded."""
+    late, rows = _second_half(scenario), []
+    for name in POPULATIONS:
+        if (sizes := books.get(name)) is not None:
+            rows.append(
+                (name, sizes[0], sizes[-1], sizes[late].mean(), sizes[late].min(), sizes[late].max(), gone_from(sizes))
+            )
+    columns = ["population", "start", "end", "mean", "lowest", "highest", "gone_from_step"]
+    return pd.DataFrame(rows, columns=columns).astype({"gone_from_step": "Int64"})
+
+
+def totals_of(scenario: Parameters, books: Books) -> pd.DataFrame:
+    """Each population's gains and losses over the whole run, by cause."""
+    rows = [
+        (flow.population, flow.name.removeprefix(f"{flow.population}_"), flow.sign * books[flow.name].sum())
+        for flow in flows_of(scenario)
+        if flow.sign
+    ]
+    return pd.DataFrame(rows, columns=["population", "cause", "change"])
+
+
+def _second_half(scenario: Parameters) -> slice:
+    return slice(scenario.steps // 2, None)
+
+
+def gone_from(sizes: NDArray[Any]) -> int | None:
+    """Return the step from which nobody is left."""
+    return None if sizes[-1] else int(np.flatnonzero(sizes).max(initial=-1)) + 1
+
+
+def _fates(scenario: Parameters, books: Books) -> Iterator[str]:
+    species = {"lampreys": books["males"] + books["females"] + books.get("larvae", 0)}
+    species |= {name: books[name] for name in ("prey", "parasites", "competitors") if name in books}
+    gone = {name: gone_from(sizes) for name, sizes in species.items()}
+    for step, name in sorted((step, name) for name, step in gone.items() if step is not None):
+        yield f"{name.capitalize()} died out at step {step:,}." if step else f"There were no {name} from the start."
+    if alive := [name for name, step in gone.items() if step is None]:
+        where = f"on {scenario.grid.width} x {scenario.grid.height} cells, with seed {scenario.seed}"
+        yield f"{listed(alive).capitalize()} lasted to step {scenario.steps:,} {where}."
+    if "lampreys" in alive and "larvae" not in books:
+        for sex in ("males", "females"):
+            if not books[sex][-1]:
+                yield f"No {sex} are left, so the lampreys cannot breed."
+
+
+def _averages(scenario: Parameters, books: Books) -> Iterator[str]:
+    late = _second_half(scenario)
+    sizes = {"prey": books["prey"][late], "adult lampreys": books["males"][late] + books["females"][late]}
+    sizes |= {name: books[name][late] for name in ("larvae", "parasites", "competitors") if name in books}
+    parts = [
+        f"{size.mean():,.{0 if size.mean() >= 10 else 1}f} {name} ({size.min():,} to {size.max():,})"
+        for name, size in sizes.items()
+        if size.any()
+    ]
+    if parts and scenario.steps:
+        yield f"From step {late.start:,} on there were on average {listed(parts)}."
+
+
+def _sexes(scenario: Parameters, books: Books) -> Iterator[str]:
+    late, parts = _second_half(scenario), []
+    for who, ending in (("adults", ""), ("the {:,} recruit{}", "_metamorphosed")):
+        males, females = (
+            books[sex][late].sum() if sex in books else 0 for sex in (f"males{ending}", f"females{ending}")
+        )
+        if males + females:
+            group = who.format(males + females, "s" * int(males + females > 1))
+            parts.append(f"{males / (males + females):.0%} of {group}")
+    if parts:
+        yield f"In that time males were {listed(parts)}." if scenario.steps else f"Males are {parts[0]}."
+
+
+def _control(scenario: Parameters, books: Books) -> Iterator[str]:
+    counts = counts_of(scenario, books)
+    if parts := [words.format(counts[name].sum()) for name, words in CONTROL.items() if name in counts]:
+        yield f"Over the whole run, {listed(parts)}."
+
+
+def deaths_by_rules(scenario: Parameters, books: Books) -> Iterator[str]:
+    for name, rule in scenario.rules_of("death").items():
+        lines = {victims: books.get(f"{victims}_{name}") for victims in VICTIMS[rule.subject]}
+        if dead := [
+            f"{line.sum():,} {victims.replace('_', ' ')}" for victims, line in lines.items() if line is not None
+        ]:
+            yield f"The rule {name} killed {listed(dead)}."
+
+
+def trait_changes(scenario: Parameters, books: Books) -> Iterator[str]:
+    counts = counts_of(scenario, books)
+    for name, trait in scenario.traits.items():
+        frequency, mean = counts[f"{name}_frequency"], counts[f"{name}_mean"]
+        if len(known := np.flatnonzero(~np.isnan(frequency))):
+            first, last = known[[0, -1]]
+            yield (
+                f"The allele for {name} went from {frequency[first]:.1%} to {frequency[last]:.1%}, "
+                f"and the mean of {trait.key} from {mean[first]:.3g} to {mean[last]:.3g}."
+            )
+
+
+def _cautions(scenario: Parameters, books: Books) -> Iterator[str]:
+    adults = (books["males"] + books["females"])[_second_half(scenario)]
+    if scenario.steps and adults.any() and (mean := adults[adults > 0].mean()) < FEWEST_ADULTS:
+        yield (
+            f"With about {mean:.0f} adult lampreys, chance alone moves their number by some {1 / sqrt(mean):.0%}, and "
+            f"can end them. Make grid.width and grid.height {ceil(sqrt(FEWEST_ADULTS / mean))} times as large, "
+            "or run many seeds (lamprey ensemble)."
+        )
