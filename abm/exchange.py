@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from abm._environment import Environment
-from abm.agents import Animal, Competitor, Lamprey, Larva, Organism, Parasite, Predator, Prey
-from abm.patch import Patch
+from abm.environment import Environment
+from abm.grid import Patch
+from abm.organism import Animal, Organism
+from abm.species import Competitor, Lamprey, Larva, Parasite, Predator, Prey
 from ca import kinds
 from ca.world import ANIMAL_RECORD, World, empty_world
 

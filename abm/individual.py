@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.patch import Occupant
+from abm.grid import Occupant
 from ca.curves import week_of
 from ca.heredity import expression, loci_in, value_of
 from ca.parameters import Parameters

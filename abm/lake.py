@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abm._environment import Environment
-from abm._lake_beds import LakeBeds
-from abm.agents import Lamprey, Larva
-from abm.patch import Patch
+from abm.environment import Environment, LakeBeds
+from abm.grid import Patch
+from abm.species import Lamprey, Larva
 from ca.curves import crowd_in_stream, inherit, scattered
 from ca.dice import Die, Roll, draw_one, pick
 from ca.fates import Fate, plain_ticket

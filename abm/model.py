@@ -1,7 +1,9 @@
-"""The Mesa model: a grid of patches, the order of the phases, and the books."""
+"""The Mesa model: the order of the phases, the campaigns of control, and the counts."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
+from math import nan
 from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
@@ -10,30 +12,25 @@ import numpy as np
 from mesa import Agent, DataCollector
 from numpy.typing import NDArray
 
-from abm import control
-from abm._environment import Environment
-from abm.agents import Lamprey, Larva, Organism, Parasite, Predator
-from abm.casting import cast_of
+from abm.environment import Environment
 from abm.exchange import populate, world_of
+from abm.grid import Patch, shuffle
 from abm.individual import AgentValues
 from abm.lake import LakeAgents
-from abm.patch import Patch
-from abm.reporting import is_watched, report_counts
-from abm.settings import check_change, seeded
-from abm.sieve import is_as_written, stirring
-from abm.water import shuffle
+from abm.organism import Organism
+from abm.settings import cast_of, check_change, seeded
+from abm.species import SPECIES, Lamprey, Larva, Parasite, Predator
 from ca.automaton import Automaton, founded_world
-from ca.books import PLANKTON_UNIT, entries_of
-from ca.counts import books_of, counts_of
-from ca.curves import mixed_loci, plankton_change
+from ca.books import PLANKTON_UNIT, books_of, counts_of, entries_of
+from ca.curves import covers, is_under_way, mixed_loci, plankton_change
 from ca.dice import Die
 from ca.errors import InputError
+from ca.fates import Fate, plain_ticket
 from ca.heredity import loci_in
 from ca.lattice import as_grid
 from ca.parameters import Parameters
-from ca.parameters.rates import Rates, programmes_per_tick, rates_per_tick
-from ca.terrain import terrain_of
-from ca.world import World
+from ca.parameters.rates import FISHING, LAMPRICIDE, STERILE_MALES, TRAPPING, Rates, programmes_per_tick, rates_per_tick
+from ca.world import World, terrain_of
 
 
 class Ecosystem(Environment):
@@ -76,7 +73,7 @@ class Ecosystem(Environment):
         """And its row of the counts."""
         self.running = step < parameters.steps
         self.datacollector = DataCollector()
-        report_counts(self.datacollector, self.counts)
+        _report_counts(self.datacollector, self.counts)
         self.datacollector.collect(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -98,7 +95,7 @@ class Ecosystem(Environment):
         if entries != self.entries:
             self.entries = entries
             names = self._counts_of(self.census(), self.current_step)
-            report_counts(self.datacollector, [name for name in names if name not in self.counts])
+            _report_counts(self.datacollector, [name for name in names if name not in self.counts])
 
     def register_agent(self, agent: Agent) -> None:
         super().register_agent(agent)
@@ -138,8 +135,10 @@ class Ecosystem(Environment):
         if self.parameters.grid.mixing:
             self.stir()
         self._prey_share = len(self.grid.crowds["prey"]) / len(self.water)
-        control.campaign(self)
-        self._decide(stirring(self, everyone=bool(self.individual_values.rules_on) or self._overrides_rules()), "step")
+        _campaign(self)
+        self._decide(
+            _those_who_may_act(self, everyone=bool(self.individual_values.rules_on) or self._overrides_rules()), "step"
+        )
         if self.rates.plankton.on:
             self.regrow_plankton()
         self._settle()
@@ -233,7 +232,7 @@ class Ecosystem(Environment):
     def _needs_the_agents(self) -> bool:
         """Tell whether the next step is watched, or has to take in something that was done by hand."""
         by_hand = self.water_claims or self.sediment_claims or self.ledger != self._recorded
-        return bool(by_hand) or self.rates != self._adopted or is_watched(self)
+        return bool(by_hand) or self.rates != self._adopted or _is_watched(self)
 
     def _visitors(self) -> list[Agent]:
         kinds = self.agents_by_type.items()
@@ -245,7 +244,7 @@ class Ecosystem(Environment):
 
     def _subclassed(self) -> list[str]:
         """Name the classes whose behaviour may differ from the kernel's."""
-        agents = {kind for kind in {*self.species.values(), *map(type, self.organisms)} if not is_as_written(kind)}
+        agents = {kind for kind in {*self.species.values(), *map(type, self.organisms)} if not _is_as_written(kind)}
         agents |= {type(agent) for agent in self._visitors() if type(agent).step is not Agent.step}
         return sorted(kind.__name__ for kind in agents) + [type(self).__name__] * self._overrides_rules()
 
@@ -271,3 +270,87 @@ def _overwrite(rates: Rates, values: Rates) -> None:
             _overwrite(getattr(rates, name), value)
         else:
             setattr(rates, name, value)
+
+
+def _campaign(model: Environment) -> None:
+    for number, programme in enumerate(model.programmes):
+        if is_under_way(programme, model.tick // model.rates.substeps + 1):
+            method, chance = int(programme["method"]), float(programme["chance"])
+            uniform, _ = model.dice[Die.CONTROL + number]
+            for cell in model.water:
+                larva = cell.larva
+                exposure = larva.susceptibility if method == LAMPRICIDE and isinstance(larva, Larva) else 1.0
+                if uniform[cell.site] < chance * exposure and covers(programme, *cell.coordinate):
+                    _apply_method(model, method, cell)
+
+
+def _apply_method(model: Environment, method: int, cell: Patch) -> None:
+    if method == LAMPRICIDE and cell.larva:
+        cell.larva.doom(Fate.POISONED)
+    elif method == FISHING and isinstance(cell.animal, Lamprey):
+        cell.animal.doom(Fate.FISHED)
+    elif method == TRAPPING and isinstance(cell.animal, Lamprey) and cell.animal.ripe:
+        cell.animal.doom(Fate.TRAPPED)
+    elif method == STERILE_MALES and cell.animal is None:
+        model.water_claims.file(cell, plain_ticket(Fate.RELEASED), partial(_release, model))
+
+
+def _release(model: Environment, cell: Patch) -> None:
+    male = model.create(Lamprey, cell, "male", sterile=True)
+    male.emerged -= model.rates.adults.maturity  # they are released ripe
+    male.hungry = False
+    model.book("sterile_males", "released")
+
+
+def _members(kind: type) -> list[dict[str, Any]]:
+    """Python notes a class's slots in it when one is first copied."""
+    return [{**vars(base), "__slotnames__": None} for base in kind.__mro__ if issubclass(base, Organism)]
+
+
+_AS_WRITTEN = {species: _members(species) for species in SPECIES}
+
+
+def _is_as_written(kind: type) -> bool:
+    """Tell a built-in class from a subclass, and from one that has been given other methods."""
+    return kind in _AS_WRITTEN and _members(kind) == _AS_WRITTEN[kind]
+
+
+def _those_who_may_act(model: Environment, everyone: bool) -> list[Organism]:
+    """Pass over those to whom nothing can happen in this tick, which under the classic rules are most.
+
+    A user's classes are never passed over, and nobody is if `everyone` is asked for.
+    """
+    found, others = [], set()
+    for kind in filter(lambda kind: issubclass(kind, Organism), model.agents_by_type):
+        if everyone or not _is_as_written(kind) or not (chances := kind.highest_chances(model.rates)):
+            others.add(kind)
+            continue
+        is_low = np.any([np.asarray(model.dice[die][0]) < chance for die, chance in chances.items()], axis=0)
+        cells = map(model.grid.by_site.__getitem__, np.flatnonzero(is_low).tolist())
+        found += [cell.animal for cell in cells if cell is not None and type(cell.animal) is kind]
+    return found + [agent for agent in model.agents if type(agent) in others] if others else found
+
+
+def _report_counts(collector: DataCollector, names: Iterable[str]) -> None:
+    """Have the collector record these counts too. One that begins late is NaN until then."""
+    rows = max(map(len, collector.model_vars.values()), default=0)
+    for name in names:
+        if name not in collector.model_reporters:
+            collector.model_reporters[name], collector.model_vars[name] = partial(_count, name), [nan] * rows
+
+
+def _is_watched(model: Any) -> bool:
+    """Tell whether anything but the counts looks at the model in each step."""
+    collector = model.datacollector
+    return bool(
+        any(getattr(reporter, "func", None) is not _count for reporter in collector.model_reporters.values())
+        or collector.agent_reporters
+        or collector.agenttype_reporters
+        # Mesa 3.5 has observers and scheduled events, of which one is the next step.
+        or any(getattr(model, "subscribers", {}).values())
+        or len(getattr(model, "_event_list", ())) > 1
+    )
+
+
+def _count(name: str, model: Any) -> float:
+    return model.counts.get(name, nan)

@@ -1,10 +1,12 @@
-"""What a model can be started with, and what can change while it runs."""
+"""What a model can be started with, which class plays each species, and what can change while it runs."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from numbers import Integral
 from typing import Any
 
+from abm.organism import Organism
+from abm.species import SPECIES
 from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_SEED
@@ -68,3 +70,23 @@ def check_change(old: Parameters, new: Any) -> None:
 def _entries(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in document.items():
         yield from _entries(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [(f"{prefix}{key}", value)]
+
+
+def stand_ins(agents: Iterable[type]) -> dict[type[Organism], type[Organism]]:
+    """Return some subclasses by the species that each stands in for."""
+    classes: dict[type[Organism], type[Organism]] = {}
+    for agent in agents:
+        species = next((kind for kind in SPECIES if isinstance(agent, type) and issubclass(agent, kind)), None)
+        if species is None:
+            raise InputError(f"{agent!r} is not a subclass of {', '.join(kind.__name__ for kind in SPECIES)}.")
+        if classes.get(species, species) not in (species, agent):
+            raise InputError(f"{classes[species].__name__} and {agent.__name__} both stand in for {species.__name__}.")
+        classes[species] = agent
+    return classes
+
+
+def cast_of(parameters: Parameters, agents: Iterable[type]) -> dict[type[Organism], type[Organism]]:
+    """Return the class of every species: one of `agents`, or else one that a scenario carries, or else its own."""
+    given = stand_ins(agents)
+    carried = getattr(parameters, "agent_classes", lambda but: ())(but=[species.__name__ for species in given])
+    return {species: species for species in SPECIES} | stand_ins(carried) | given

@@ -18,15 +18,13 @@ from ca.lake.annual_log import AnnualLog
 from ca.lake.beds import STREAM_FLOWS
 from ca.lake.run import SPAWNER
 from ca.lattice import as_grid
-from ca.machine.cores import usable_cores
-from ca.machine.threads import CANCELLED
+from ca.machine.threads import CANCELLED, usable_cores
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_TICKS
 from ca.parameters.rates import programmes_per_tick, rates_record
-from ca.rules.founding import found
-from ca.terrain import terrain_of
+from ca.rules.placement import found
 from ca.user_rules.values import KEYS, IndividualValues
-from ca.world import World, empty_world
+from ca.world import World, empty_world, terrain_of
 
 SITE_TICKS_PER_STINT = 16_000_000
 SITES_PER_FOUNDING_STINT = 1_000_000

@@ -7,8 +7,8 @@ from aggregate.cohorts._state import AGES, FEMALE, MALE, VIGOUR_WEIGHTS, VIGOURS
 from aggregate.cohorts._stretches import add_up_ages, cut, part_between
 from ca import curves
 from ca.dice import Die
-from ca.machine._vectors import Vector, eight_of, greater, is_above, lesser, looked_up, put_eight, total, zeros
 from ca.machine.compiling import compiled, inlined
+from ca.machine.lanes import Vector, eight_of, greater, is_above, lesser, looked_up, put_eight, total, zeros
 from ca.machine.planes import Plane, Record, copy_of
 from ca.parameters.rates import GROWTH, Rates
 

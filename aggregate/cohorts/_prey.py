@@ -4,8 +4,8 @@ from aggregate.cohorts._draws import share_of, some_of, sum_of
 from aggregate.cohorts._state import PATCHES, Cohorts, Course
 from ca import curves
 from ca.books import COLUMN
-from ca.machine._vectors import WIDTH, Vector, eight_of, greater, lesser, put_eight, total, zeros
 from ca.machine.compiling import compiled, inlined
+from ca.machine.lanes import WIDTH, Vector, eight_of, greater, lesser, put_eight, total, zeros
 from ca.machine.planes import Record, copy_of
 from ca.parameters.rates import Rates
 

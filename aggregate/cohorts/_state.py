@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ca.lake.annual_log import OF_THE_RUN, OF_THE_YEAR
-from ca.machine._vectors import WIDTH
+from ca.machine.lanes import WIDTH
 from ca.machine.planes import Plane
 
 AGES = 12

@@ -8,8 +8,8 @@ from aggregate.cohorts._state import FEMALE, MALE, PATCHES, VIGOURS, Cohorts, Co
 from ca import curves
 from ca.books import COLUMN
 from ca.dice import Die
-from ca.machine._vectors import WIDTH, Vector, eight_of, greater, put_eight, total, zeros
 from ca.machine.compiling import compiled, inlined
+from ca.machine.lanes import WIDTH, Vector, eight_of, greater, put_eight, total, zeros
 from ca.machine.planes import Record
 from ca.parameters.rates import Rates
 

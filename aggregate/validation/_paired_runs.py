@@ -11,7 +11,7 @@ from aggregate.validation.replicates import in_parallel
 from aggregate.validation.retracing import annual_log_of
 from aggregate.validation.variants import changed
 from ca.automaton import Automaton
-from ca.counts import books_of
+from ca.books import books_of
 from ca.lake.tables import years_of
 from ca.parameters import Parameters
 

@@ -6,8 +6,7 @@ from ca import kinds
 from ca.books import COLUMN, FIRST_RULE_COLUMN, FLOWS, LINES_PER_RULE, VICTIMS
 from ca.dice import Roll
 from ca.fates import FATE_SHIFT, Fate, direction_of, plain_ticket, ticket
-from ca.kernel.neighbours import choose, neighbour
-from ca.kernel.tile import LOOK_AHEAD, Claims, RankedClaims, Tile, Workspace
+from ca.kernel.tile import LOOK_AHEAD, Claims, RankedClaims, Tile, Workspace, choose, neighbour
 from ca.kinds import INFECTED, LAMPREY, LEAVING, VACANT
 from ca.lake.beds import DIED, HATCHED, KILLED, STREAM_FLOWS
 from ca.lattice import NOWHERE

@@ -1,60 +1,52 @@
-"""The step loop: the one place that shows the order of the phases."""
+"""The step loop, which is the one place that shows the order of the phases, and the census that ends each tick.
 
-from ca.kernel.census import PREY, take_census, total, write_row
+The census counts the lattice apart from the ledger, so that the two can be checked against each other.
+"""
+
+from ca import kinds
+from ca.books import COLUMN, FIRST_TRAIT_COLUMN, PLANKTON_UNIT, STOCKS
+from ca.curves import LOCI, mixed_loci
 from ca.kernel.claims import settle_sediment, settle_water
-from ca.kernel.individual import value_at
-from ca.kernel.neighbours import mirror_edges
-from ca.kernel.sieve import look_around
-from ca.kernel.tile import TILE, Tile, Workspace
-from ca.machine.compiling import compiled, entry_point, inlined
-from ca.machine.planes import Plane, bare
+from ca.kernel.sieve import SITES_AHEAD, gather, look_around, mark, value_at
+from ca.kernel.tile import TALLY, TILE, Tile, Workspace, mirror_edges
+from ca.machine.compiling import compiled, entry_point, inlined, only_in
+from ca.machine.lanes import CELLS, cells_with, count_ones, load
+from ca.machine.planes import Plane, bare, copy_of, onward, prefetch
 from ca.machine.threads import synchronise
 from ca.parameters.rates import Rates
-from ca.rules import (
-    breeding,
-    competitors,
-    control,
-    death,
-    hunger,
-    larvae,
-    metamorphosis,
-    parasites,
-    plankton,
-    predation,
-    run,
-    spawning,
-    stirring,
-    swimming,
-    treatment,
+from ca.rules import death, larvae, parasites, placement, predators, prey, spawning
+from ca.world import TRACKED, World
+
+PREY, MALES, FEMALES, LARVAE, PARASITES, COMPETITORS, STERILE_MALES, PLANKTON, HETEROZYGOSITY = (
+    COLUMN[name] for name in STOCKS
 )
-from ca.world import World
 
 
 @inlined
 def _live(world: World, rates: Rates, tile: Tile) -> None:
     """Everyone decides. Rules that read hunger, length or plankton come before those that change them."""
     death.die(world, rates, tile)
-    breeding.breed(world, rates, tile)
+    prey.breed(world, rates, tile)
     spawning.spawn(world, rates, tile)
-    run.spawn(world, rates, tile)
-    control.campaign(world, rates, tile)
+    spawning.run_upstream(world, rates, tile)
+    death.campaign(world, rates, tile)
     if rates.adults.on or rates.competitor.on:
-        hunger.starve(world, rates, tile)
-        competitors.breed(world, rates, tile)
-        hunger.grow_hungry(world, rates, tile)
-    predation.attack(world, rates, tile)
+        predators.starve(world, rates, tile)
+        predators.breed_as_competitor(world, rates, tile)
+        predators.grow_hungry(world, rates, tile)
+    predators.attack(world, rates, tile)
     if rates.parasites.on:
         parasites.spread(world, rates, tile)
         parasites.harm_or_die(world, rates, tile)
     if rates.larvae.on:
         death.die_as_larva(world, rates, tile)
-        treatment.treat(world, rates, tile)
-        metamorphosis.metamorphose(world, rates, tile)
+        death.treat(world, rates, tile)
+        larvae.metamorphose(world, rates, tile)
         larvae.fix_sex(world, rates, tile)
         larvae.grow(world, rates, tile)
         larvae.grow_in_streams(world, rates, tile)
     if rates.plankton.on:
-        plankton.regrow(world, rates, tile)
+        prey.regrow(world, rates, tile)
 
 
 @inlined
@@ -65,7 +57,7 @@ def _phase(world: World, rates: Rates, workspace: Workspace, tick: int, prey_sha
             tile = Tile(start, min(start + TILE, last), tick, prey_share, workspace)
             look_around(world, tile)
             if moving:
-                swimming.swim(world, rates, tile)
+                predators.swim(world, rates, tile)
             else:
                 _live(world, rates, tile)
         synchronise(workspace.thread_group)
@@ -74,7 +66,7 @@ def _phase(world: World, rates: Rates, workspace: Workspace, tick: int, prey_sha
     if rates.larvae.on and not moving:
         settle_sediment(world, workspace)
         synchronise(workspace.thread_group)
-        metamorphosis.enter_lake(world, rates, workspace, tick)
+        larvae.enter_lake(world, rates, workspace, tick)
 
 
 @inlined
@@ -90,24 +82,24 @@ def _run_ticks(
     world: World, rates: Rates, workspace: Workspace, first: int, last: int, columns: Plane, width: int, record: Plane
 ) -> None:
     phases = 2 if rates.adults.on or rates.competitor.on else 1
-    take_census(world, rates, workspace, first == last)
+    _take_census(world, rates, workspace, first == last)
     synchronise(workspace.thread_group)
-    prey, rows = total(workspace, PREY), 0
+    prey_count, rows = _total(workspace, PREY), 0
     for tick in range(first, last):
         if rates.grid.mixing:
-            stirring.stir(world, rates, workspace, tick)
+            placement.stir(world, rates, workspace, tick)
         larvae.measure_crowds(world, rates, workspace, tick)
         for phase in range(phases):
             _mirror(world, rates, workspace)
-            _phase(world, rates, workspace, tick, prey / world.water_cells, phase == 1)
+            _phase(world, rates, workspace, tick, prey_count / world.water_cells, phase == 1)
         ends_step = (tick + 1) % rates.substeps == 0
-        take_census(world, rates, workspace, ends_step)
+        _take_census(world, rates, workspace, ends_step)
         synchronise(workspace.thread_group)
-        prey = total(workspace, PREY)
+        prey_count = _total(workspace, PREY)
         if ends_step:
             synchronise(workspace.thread_group)  # all have read the tallies, which the row now empties
             if workspace.thread_group.rank == 0:
-                write_row(workspace, columns, width, record, rows)
+                _write_row(workspace, columns, width, record, rows)
             rows += 1
 
 
@@ -130,3 +122,108 @@ def values_at(
     planes, tile = bare(world), Tile(0, 0, tick, 0.0, bare(workspace))
     for index in range(len(sites)):
         values[index] = value_at(planes, rates[0], tile, key, sites[index], values[index])
+
+
+@compiled
+def _take_census(world: World, rates: Rates, workspace: Workspace, whole: bool) -> None:
+    """Count this thread's share of the cells. Within a step, the rules need only the prey."""
+    tally = workspace.tally
+    tally[PREY], tally[MALES], tally[FEMALES] = _count(world, workspace, (kinds.PREY, kinds.MALE, kinds.FEMALE))
+    if whole:
+        _count_the_rest(world, rates, workspace)
+
+
+@only_in(*TRACKED)
+def _count_the_rest(world: World, rates: Rates, workspace: Workspace) -> None:
+    tally = workspace.tally
+    others = _count(world, workspace, (kinds.INFECTED, kinds.COMPETITOR, kinds.STERILE_MALE))
+    tally[PARASITES], tally[COMPETITORS], tally[STERILE_MALES] = others
+    if rates.larvae.on:
+        tally[LARVAE] = _count_larvae(world, workspace)
+    if rates.plankton.on:
+        tally[PLANKTON] = _sum_plankton(world, workspace)
+    if rates.genes.on:
+        tally[HETEROZYGOSITY] = _count_mixed_loci(world, workspace)
+    for number in range(rates.traits):
+        column = FIRST_TRAIT_COLUMN + 2 * number
+        tally[column], tally[column + 1] = _count_alleles(
+            world, rates, workspace, copy_of(world.heritage.traits[number])
+        )
+
+
+@inlined
+def _total(workspace: Workspace, column: int) -> int:
+    """Add up one column over all threads."""
+    amount = workspace.tallies[column]
+    rank = 1
+    while rank < workspace.thread_group.size:
+        amount += workspace.tallies[rank * TALLY + column]
+        rank += 1
+    return amount
+
+
+@inlined
+def _write_row(workspace: Workspace, columns: Plane, width: int, record: Plane, row: int) -> None:
+    """Move the tallies of all threads into a row of the record."""
+    for other in range(TALLY, workspace.thread_group.size * TALLY):
+        workspace.tallies[other % TALLY] += workspace.tallies[other]
+        workspace.tallies[other] = 0
+    for place in range(width):
+        column = columns[place]
+        record[row * width + place], workspace.tallies[column] = workspace.tallies[column], 0
+
+
+@inlined
+def _count(world: World, workspace: Workspace, wanted: tuple[int, int, int]) -> tuple[int, int, int]:
+    first = second = third = 0
+    for site in range(workspace.start, workspace.stop, CELLS):
+        cells, inside = load(world.water, site), world.inside[site >> 6]
+        first += count_ones(cells_with(cells, wanted[0]) & inside)
+        second += count_ones(cells_with(cells, wanted[1]) & inside)
+        third += count_ones(cells_with(cells, wanted[2]) & inside)
+    return first, second, third
+
+
+@inlined
+def _count_larvae(world: World, workspace: Workspace) -> int:
+    larvae = 0
+    for site in range(workspace.start, workspace.stop, CELLS):
+        larvae += count_ones(cells_with(load(world.sediment, site), kinds.LARVA) & world.inside[site >> 6])
+    return larvae
+
+
+@inlined
+def _sum_plankton(world: World, workspace: Workspace) -> int:
+    stock = 0
+    for site in range(workspace.start, workspace.stop):
+        stock += int(world.plankton[site] * PLANKTON_UNIT)
+    return stock
+
+
+@inlined
+def _count_mixed_loci(world: World, workspace: Workspace) -> int:
+    loci = 0
+    for start in range(workspace.start, workspace.stop, TILE):
+        tile = Tile(start, min(start + TILE, workspace.stop), 0, 0.0, workspace)
+        for index in range(gather(world, tile, onward(world.water, start), kinds.LAMPREY)):
+            prefetch(world.animals, workspace.scratch.sites[index + 2 * SITES_AHEAD])
+            loci += count_ones(mixed_loci(world.animals[workspace.scratch.sites[index]].genes))
+    return loci
+
+
+@compiled
+def _count_alleles(world: World, rates: Rates, workspace: Workspace, trait: Rates) -> tuple[int, int]:
+    """Count a trait's alleles and its homozygous loci, among all lampreys."""
+    loci = ((1 << trait.loci) - 1) << trait.first_locus
+    copies, present, alleles, homozygous = loci << LOCI | loci, workspace.scratch.marks, 0, 0
+    for start in range(workspace.start, workspace.stop, TILE):
+        tile = Tile(start, min(start + TILE, workspace.stop), 0, 0.0, workspace)
+        for index in range(gather(world, tile, onward(world.water, start), kinds.LAMPREY)):
+            held = world.heritage.animals[workspace.scratch.sites[index]] & copies
+            alleles, homozygous = alleles + count_ones(held), homozygous + count_ones(held & held << LOCI)
+        if rates.larvae.on:
+            mark(world, tile, world.sediment, kinds.LARVA, present)
+            for site in range(tile.start, tile.stop):
+                held = world.heritage.larvae[site] & copies & -present[site - start]
+                alleles, homozygous = alleles + count_ones(held), homozygous + count_ones(held & held << LOCI)
+    return alleles, homozygous

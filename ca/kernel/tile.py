@@ -1,4 +1,8 @@
-"""A tile, the run of sites that the rules work through while it is in the cache, and each thread's workspace."""
+"""Where a rule works: a tile of sites, the workspace of its thread, and the 8 cells around a site.
+
+A tile is a run of sites that the rules work through while it is in the cache. A set of neighbours is a mask with one
+bit per direction.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -6,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ca.books import ALL_COLUMNS
-from ca.dice import FIRST_BYTES_AT_ONCE, GROUP
+from ca.dice import FIRST_BYTES_AT_ONCE, GROUP, Roll, pick
+from ca.kinds import PREY, WATER
 from ca.lake.beds import STREAM_FLOWS, Orders
-from ca.lattice import DIRECTIONS, whole_groups
-from ca.machine.lanes import CELLS
+from ca.lattice import DIRECTIONS, position_of, site_at, whole_groups
+from ca.machine.compiling import compiled, inlined
+from ca.machine.lanes import CELLS, count_ones, ring_with
 from ca.machine.planes import Plane
 from ca.machine.threads import ThreadGroup, new_signals
 from ca.parameters import Parameters
@@ -21,6 +27,9 @@ TILE = 10 * FIRST_BYTES_AT_ONCE  # under 64 chunks of 64 cells, so one word can 
 LOOK_AHEAD = 48  # claims between asking for a cell from memory and settling it
 TALLY = (ALL_COLUMNS // 16 + 2) * 16  # with a gap, so that threads share no cache line
 _NO_SITES = np.zeros(1, np.int32)
+NTH_DIRECTION = np.array(
+    [([way for way in range(8) if mask >> way & 1] + [0] * 8)[:8] for mask in range(256)], np.int8
+).ravel()
 
 
 class Claims(NamedTuple):
@@ -86,7 +95,7 @@ class Tile(NamedTuple):
     workspace: Workspace
 
 
-def reach_of(parameters: Parameters) -> int:
+def _reach_of(parameters: Parameters) -> int:
     """Return how many sites away a rule can file a claim."""
     if parameters.is_lake:
         return whole_groups(3 * (parameters.grid.width + 2))
@@ -101,7 +110,7 @@ def lay_out_workspaces(parameters: Parameters, world: World, threads: int) -> li
     All threads work through the first half of their share, then all through the second. Each half is at least
     twice a rule's reach, so no two threads ever claim the same cell at once, and claims need no locks.
     """
-    lattice, reach, mixing = world.lattice, reach_of(parameters), parameters.grid.mixing
+    lattice, reach, mixing = world.lattice, _reach_of(parameters), parameters.grid.mixing
     sites = lattice.stop - lattice.start
     # A lake's young prey land in any thread's share, where only a competitor's young could claim the same cell.
     size = (
@@ -155,3 +164,49 @@ def _new_scratch() -> Scratch:
     small, present, words, values = np.split(space, [2 * length, 4 * length, (4 + 5 * 8) * length])
     present[2 * TILE] = True
     return Scratch._make([*small.reshape(2, -1), *words.view(np.int64).reshape(5, -1), present, values.view(float)])
+
+
+@inlined
+def neighbours(world: World, site: int, kind: int) -> int:
+    """Return the directions in which the water holds `kind`."""
+    return ring_with(world.water, site, world.lattice.stride, kind)
+
+
+@inlined
+def choose(roll: Roll, directions: int) -> int:
+    """Choose one of `directions` uniformly."""
+    return NTH_DIRECTION[np.uint64(8 * directions + pick(roll, count_ones(directions)))]
+
+
+@inlined
+def neighbour(world: World, workspace: Workspace, site: int, direction: int) -> int:
+    site += workspace.steps_to[direction]
+    if world.inside[site >> 6] >> (site & 63) & 1:
+        return site
+    row, column = position_of(world.lattice, site)
+    return site_at(world.lattice, row, column)
+
+
+@inlined
+def local_prey_share(world: World, site: int) -> float:
+    return count_ones(neighbours(world, site, PREY)) / max(1, count_ones(neighbours(world, site, WATER)))
+
+
+@compiled
+def mirror_edges(world: World, thread_group: ThreadGroup, layer: Plane) -> None:
+    """Copy each edge of a torus onto the opposite rim; each thread takes its share of the rows."""
+    lattice = world.lattice
+    if not lattice.torus:
+        return
+    height, width, stride, start = lattice.height, lattice.width, lattice.stride, lattice.start
+    for row in range(
+        height * thread_group.rank // thread_group.size, height * (thread_group.rank + 1) // thread_group.size
+    ):
+        first = start + row * stride
+        layer[first - 1], layer[first + width] = layer[first + width - 1], layer[first]
+    if thread_group.rank == 0:
+        for column in range(stride):
+            layer[start + height * stride - 1 + column] = layer[start - 1 + column]
+    if thread_group.rank == thread_group.size - 1:
+        for column in range(stride):
+            layer[start - stride - 1 + column] = layer[start + (height - 1) * stride - 1 + column]

@@ -1,1 +1,1 @@
-"""The tricks: everything that speaks to numba or LLVM, behind a few named primitives. No biology here."""
+"""Everything that speaks to numba or LLVM, behind a few named primitives. It holds no biology."""

@@ -1,45 +1,34 @@
-"""The ways in which a function gets compiled, and a cache that is never stale."""
+"""The ways in which a function gets compiled, and a cache of machine code that is never stale.
 
-import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+The cache only ever saves time: if it is damaged or cannot be written, the code is compiled again.
+"""
+
+import logging
+import pickle
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from tempfile import gettempdir
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.serialize import dumps
 from numba.extending import intrinsic
 
+from ca.errors import InputError
 from ca.machine import fragments
-from ca.machine.caching import DispensableCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The kernel allocates nothing, so it does without reference counts, and it never divides by zero.
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-NEVER_COMPILED = (
-    *(
-        "__init__",
-        "automaton",
-        "counts",
-        "snapshot",
-        "parameters/agreement",
-        "parameters/outline",
-    ),
-    *(
-        f"user_rules/{name}"
-        for name in ("attributes", "code", "_definitions", "fingerprint", "_reading", "rule", "translation")
-    ),
-    *(
-        f"lake/{name}"
-        for name in ("annual_cycle", "_funding", "stream_random", "notes", "policy", "programmes", "tables", "today")
-    ),
-)
-"""The modules of which nothing ends up in machine code, so that an edit to one compiles nothing again."""
+_NOT_KEPT = "Cannot keep the compiled kernel (%s), so the next run compiles it again. NUMBA_CACHE_DIR sets its folder."
+
+if vars(numba.config)["DISABLE_JIT"]:
+    raise InputError("NUMBA_DISABLE_JIT is set, but lamprey's engines have no form in plain Python. Unset it.")
 
 
 def compiled(function: Function) -> Function:
@@ -70,51 +59,20 @@ def primitive(emitter: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], intrinsic(emitter))
 
 
-def jitted(function: Function, **options: Any) -> Function:
-    """Compile a user's function, or what calls one, with all of numba's checks and in this process only."""
-    with despite_disabled_jit():
-        dispatcher: Any = numba.njit(**options)(function)
-    if vars(numba.config)["DISABLE_JIT"]:
-        dispatcher.compile = despite_disabled_jit()(dispatcher.compile)
-    return cast(Function, dispatcher)
-
-
-def despite_disabled_jit() -> Any:
-    """NUMBA_DISABLE_JIT is for a user's other code: the kernel, and the rules that it calls, have no form in Python."""
-    return _configured(DISABLE_JIT=False)
-
-
 def entry_point(function: Function) -> Function:
     """Compile `function` when Python first calls it, and keep the machine code on disk."""
     # numba would only notice an edit to the function's own file. The name keys its cache, so all go into it.
-    function.__qualname__ += f"_{_fingerprint(Path(function.__code__.co_filename).parent)}"
-    dispatcher: Any = jitted(function, nogil=True, **OPTIONS)
-    for find_folder in (lambda: vars(numba.config)["CACHE_DIR"], _private_folder):
-        with suppress(RuntimeError, OSError), _configured(CACHE_DIR=find_folder()):  # nowhere to write
-            dispatcher._cache = DispensableCache(function)
-            break
+    function.__qualname__ += f"_{_digest_for(Path(function.__code__.co_filename).parent)}"
+    dispatcher: Any = numba.njit(nogil=True, **OPTIONS)(function)
+    with suppress(RuntimeError):  # numba has found no folder that it can write in
+        dispatcher._cache = _DispensableCache(function)
     return cast(Function, dispatcher)
 
 
-@contextmanager
-def _configured(**settings: Any) -> Iterator[None]:
-    """Change numba's settings for a moment, while no other thread compiles."""
-    with global_compiler_lock:
-        usual = {name: vars(numba.config)[name] for name in settings}
-        vars(numba.config).update(settings)
-        try:
-            yield
-        finally:
-            vars(numba.config).update(usual)
-
-
 @cache
-def _fingerprint(folder: Path) -> str:
-    """Digest the sources of this package, and those beside an entry point that lies outside it."""
-    package = Path(__file__).parents[1]
-    return digest_of_sources(
-        {*package.rglob("*.py"), *folder.glob("*.py")} - {package / f"{name}.py" for name in NEVER_COMPILED}
-    )
+def _digest_for(folder: Path) -> str:
+    """Digest the sources of `ca`, and those beside an entry point that lies outside it."""
+    return digest_of_sources({*Path(__file__).parents[1].rglob("*.py"), *folder.glob("*.py")})
 
 
 def digest_of_sources(files: Iterable[Path]) -> str:
@@ -123,12 +81,46 @@ def digest_of_sources(files: Iterable[Path]) -> str:
     return sha256(b"\0".join(texts).replace(b"\r\n", b"\n")).hexdigest()[:16]  # git may change the line ends
 
 
-def _private_folder() -> str:
-    """Return a temporary folder that nobody else can plant code in."""
-    user = os.getuid() if hasattr(os, "getuid") else None
-    folder = Path(gettempdir()) / f"lamprey-cache-{user}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    if user is not None and (status.st_uid != user or status.st_mode & 0o077):
-        raise PermissionError(f"{folder} is open to others")
-    return str(folder)
+class CheckedFiles(IndexDataCacheFile):
+    """numba's files, with a checksum, since LLVM crashes on damaged code rather than raise.
+
+    Each also holds its own key: two processes that compile different specialisations at once may pick the same file.
+    """
+
+    def load(self, key: Any) -> Any:
+        try:
+            checksum, pickled = super().load(key)
+            if sha256(pickled).digest() != checksum:
+                return None
+            own_key, data = pickle.loads(pickled)
+        except Exception:  # it is absent, or damaged, which makes pickle raise almost anything
+            return None
+        return data if own_key == key else None
+
+    def save(self, key: Any, data: Any) -> None:
+        pickled = dumps((key, data))
+        super().save(key, (sha256(pickled).digest(), pickled))
+
+    def _load_index(self) -> dict[Any, str]:
+        try:
+            return dict(super()._load_index())
+        except Exception:
+            return {}
+
+
+class _DispensableCache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        # The function's name has a digest of the sources, so a file's date need not make its code stale.
+        self._cache_file = CheckedFiles(self.cache_path, self._impl.filename_base, source_stamp=None)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError as error:
+            _say_once(_NOT_KEPT % (error.strerror or error))
+
+
+@cache
+def _say_once(text: str) -> None:
+    logging.getLogger("lamprey").warning(text)

@@ -5,19 +5,22 @@ loops over `range(start, stop)` vectorise.
 
 A bundle is a named tuple of planes and numbers, passed by its address. numba would hand a tuple on member by member,
 and a world and a workspace have nearly a hundred between them.
+
+The last primitives pass planes and bundles to code that was compiled later than its caller, as a user's rule is.
 """
 
 import operator
+from collections.abc import Callable
 from hashlib import sha256
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import types
+from numba import cfunc, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model, type_callable
 
-from ca.machine.compiling import primitive
+from ca.machine.compiling import OPTIONS, primitive
 
 Plane = Any
 """A NumPy array in Python; its bare address in the kernel."""
@@ -56,7 +59,7 @@ def bare(typing: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         held = strip(context, builder, value, args[0])
-        return held if isinstance(value, types.Array) else bundle_of(builder, held)
+        return held if isinstance(value, types.Array) else _bundle_of(builder, held)
 
     return stripped(value)(value), emit
 
@@ -148,7 +151,7 @@ class BundleModel(models.PrimitiveModel):
         super().__init__(manager, bundle, layout.as_pointer())
 
 
-def bundle_of(builder: Any, members: Any) -> Any:
+def _bundle_of(builder: Any, members: Any) -> Any:
     """Emit a bundle on the stack. Its address comes out of an empty `asm`, so that no read moves before the writes."""
     binding.initialize_native_asmparser()
     address = cgutils.alloca_once_value(builder, members)
@@ -171,3 +174,41 @@ def _read_member(context: Any, builder: Any, bundle: BundleType, address: Any, n
     value = builder.load(member)
     value.set_metadata("invariant.load", builder.module.add_metadata([]))  # no store to a plane changes it
     return value
+
+
+@primitive
+def call_at(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call what `addressable` made. The types of the `arguments` have to be those that it was given."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [cgutils.voidptr_t])
+        held = builder.bitcast(cgutils.alloca_once_value(builder, args[1]), cgutils.voidptr_t)
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), [held])
+
+    return types.float64(types.int64, arguments), emit
+
+
+def addressable(function: Callable[..., float], *kinds: Any) -> Any:
+    """Compile a function for arguments of these types. Its `address` holds for as long as the result lives."""
+    arguments = types.Tuple(kinds)
+
+    @primitive
+    def arguments_at(typing: Any, pointer: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(builder.bitcast(args[0], context.get_value_type(arguments).as_pointer()))
+
+        return arguments(pointer), emit
+
+    compiler = cfunc(types.float64(types.voidptr), error_model=OPTIONS["error_model"])
+    return compiler(lambda pointer: function(*arguments_at(pointer)))
+
+
+@primitive
+def bits_of(typing: Any, number: Any) -> Any:
+    """Return a float's bits. They rise with it from 0 to infinity, and go on through NaN and the negatives."""
+    return types.uint64(types.float64), lambda context, builder, _, args: builder.bitcast(args[0], ir.IntType(64))
+
+
+@primitive
+def number_of(typing: Any, bits: Any) -> Any:
+    return types.float64(types.uint64), lambda context, builder, _, args: builder.bitcast(args[0], ir.DoubleType())

@@ -67,3 +67,12 @@ def _add(typing: Any, signals: Any, index: Any, amount: Any) -> Any:
         return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "acq_rel")
 
     return types.int64(signals, types.int64, types.int64), emit
+
+
+def usable_cores(at_most: int | None = None) -> int:
+    """Count the cores within the process's affinity and its container's CPU quota: at least 1, and up to `at_most`."""
+    if at_most is not None and at_most <= 1:
+        return 1
+    from loky import cpu_count  # only now, since the import would add to the start of every small run
+
+    return cpu_count() if at_most is None else min(cpu_count(), at_most)

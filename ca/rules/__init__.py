@@ -1,1 +1,1 @@
-"""One module per rule, as the kernel runs it. `abm` says the same things in agents' methods."""
+"""The rules as the kernel runs them, by organism or job. `abm` says the same things in agents' methods."""

@@ -1,16 +1,29 @@
-"""Rule II: everyone may die, also by a user's rule. What else they do in that tick still counts."""
+"""Natural deaths, those by users' rules, and what people do to control lampreys."""
 
+from ca.curves import covers, is_in_reach, is_under_way, opens_week
 from ca.dice import Die
 from ca.fates import Fate, plain_ticket
-from ca.kernel.claims import claim, doom_if
-from ca.kernel.individual import ceiling, ceiling_of_deaths, rule_that_kills, value_at, varies
-from ca.kernel.sieve import ANYWHERE, rolled, rolled_in_sediment, sieve
+from ca.kernel.claims import christen, claim, doom, doom_if
+from ca.kernel.sieve import (
+    ANYWHERE,
+    ceiling,
+    ceiling_of_deaths,
+    rolled,
+    rolled_in_sediment,
+    rule_that_kills,
+    sieve,
+    value_at,
+    varies,
+)
 from ca.kernel.tile import Tile
-from ca.kinds import ADULT, ANIMAL, COMPETITOR, LARVA, PREY
-from ca.machine.compiling import compiled, only_in
-from ca.parameters.rates import Rates
+from ca.kinds import ADULT, ANIMAL, COMPETITOR, LARVA, PREY, VACANT
+from ca.lake.beds import blocks_between, place_in_block
+from ca.lattice import position_of
+from ca.machine.compiling import compiled, inlined, only_in
+from ca.parameters.rates import FISHING, LAMPRICIDE, STERILE_MALES, Rates
+from ca.rules.spawning import is_ripe
 from ca.user_rules.values import KEYS
-from ca.world import TRACKED, World, has_records
+from ca.world import TRACKED, LakeWorld, World, has_records
 
 PREYS, LAMPREYS, COMPETITORS, LARVAS = (
     (KEYS[f"{section}.death"], KEYS[mortal], kind)
@@ -22,10 +35,12 @@ PREYS, LAMPREYS, COMPETITORS, LARVAS = (
     )
 )
 """For each mortal: the key of its usual death, that of the users' rules, and its kind."""
+RESISTANCE = KEYS["larvae.resistance"]
 
 
 @compiled
 def die(world: World, rates: Rates, tile: Tile) -> None:
+    """Rule II: everyone may die, also by a user's rule. What else they do in that tick still counts."""
     prey, lamprey = rates.prey.death, rates.lamprey.death
     competitor = rates.competitor.death if rates.competitor.on else 0.0
     alike = ANIMAL
@@ -73,3 +88,61 @@ def _die_unequally(
             )
             claim(claims, roll.site, (plain_ticket(Fate.DIED) + rule) * (roll.uniform < chance or rule > 0))
     return True
+
+
+@only_in(*TRACKED)
+def campaign(world: World, rates: Rates, tile: Tile) -> None:
+    """Control on a grid: lampricide on larvae, traps for ripe adults, fishing for all, and sterile males."""
+    for number in range(rates.programmes):
+        programme = world.programmes[number]
+        if not is_under_way(programme, tile.tick // rates.substeps + 1):
+            continue
+        layer, who = world.water, VACANT if programme.method == STERILE_MALES else ADULT
+        if programme.method == LAMPRICIDE:
+            layer, who = world.sediment, LARVA
+        for index in range(sieve(world, tile, Die.CONTROL + number, layer, who, ANYWHERE, programme.chance)):
+            roll = rolled(world, tile, index)
+            row, column = position_of(world.lattice, roll.site)
+            exposure = _susceptibility(world, rates, tile, roll.site) if programme.method == LAMPRICIDE else 1.0
+            if roll.uniform < programme.chance * exposure and covers(programme, row, column):
+                _apply_method(world, rates, tile, programme.method, roll.site)
+
+
+@inlined
+def _apply_method(world: World, rates: Rates, tile: Tile, method: int, site: int) -> None:
+    if method == LAMPRICIDE:
+        doom(tile.workspace.sediment, site, Fate.POISONED)
+    elif method == FISHING:
+        doom(tile.workspace.water, site, Fate.FISHED)
+    elif method == STERILE_MALES:
+        if claim(tile.workspace.water, site, plain_ticket(Fate.RELEASED)):
+            christen(world, site, tile.tick + 1)
+            world.animals[site].emerged -= rates.adults.maturity  # they are released ripe
+            if rates.traits:
+                world.heritage.animals[site] = 0
+    elif is_ripe(world, rates, tile, site):
+        doom(tile.workspace.water, site, Fate.TRAPPED)
+
+
+@only_in(LakeWorld)
+def treat(world: World, rates: Rates, tile: Tile) -> None:
+    """Lampricide in a lake's streams kills the larvae that it reaches, unless they resist it."""
+    if not opens_week(rates, tile.tick, rates.calendar.treatment_week):
+        return
+    orders, most = tile.workspace.orders.blocks, 0.0
+    for block in blocks_between(world.beds, tile.start, tile.stop):
+        most = max(most, orders[block].kill)
+    for index in range(sieve(world, tile, Die.TREAT, world.sediment, LARVA, ANYWHERE, most)):
+        roll = rolled_in_sediment(world, tile, index)
+        order, (place, along) = (
+            orders[world.beds.block_of[roll.site]],
+            place_in_block(world.lattice, world.beds, roll.site),
+        )
+        if order.first <= along < order.last and is_in_reach(place, order.reach):
+            kill = order.kill * _susceptibility(world, rates, tile, roll.site)
+            doom_if(roll.uniform < kill, tile.workspace.sediment, roll.site, Fate.POISONED)
+
+
+@inlined
+def _susceptibility(world: World, rates: Rates, tile: Tile, site: int) -> float:
+    return 1.0 - value_at(world, rates, tile, RESISTANCE, site, rates.larvae.resistance)

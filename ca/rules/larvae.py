@@ -1,29 +1,39 @@
-"""Larvae settle around a nest, grow on plankton, and take their sex from that growth."""
+"""Larvae settle around a nest, grow on plankton, take their sex from that growth, and transform."""
 
-from ca import curves
+from ca import curves, kinds
 from ca.dice import Die, draw
 from ca.fates import Fate, nest_ticket
 from ca.heredity import conceive
-from ca.kernel.claims import claim, doom
-from ca.kernel.individual import values_in_tile, varies
-from ca.kernel.neighbours import local_prey_share
-from ca.kernel.sieve import gather
-from ca.kernel.tile import Tile, Workspace
-from ca.kinds import LARVA, VACANT
-from ca.lake.beds import blocks_between
-from ca.lattice import position_of, site_at
+from ca.kernel.claims import (
+    FEMALES_METAMORPHOSED,
+    LARVAE_METAMORPHOSED,
+    MALES_METAMORPHOSED,
+    book_in_stream,
+    christen,
+    claim,
+    claim_neighbour,
+    doom,
+)
+from ca.kernel.sieve import ANYWHERE, gather, rolled_in_sediment, sieve, value_at, values_in_tile, varies
+from ca.kernel.tile import Tile, Workspace, local_prey_share, neighbours
+from ca.kinds import LAMPREY, LARVA, LEAVING, VACANT
+from ca.lake.beds import ATTEMPTS_TO_ENTER, TRANSFORMED, blocks_between
+from ca.lattice import NOWHERE, position_of, site_at
 from ca.machine.compiling import inlined, only_in
-from ca.machine.lanes import CELLS, both, cells_with, count_ones, load, plus, store
+from ca.machine.lanes import CELLS, both, cells_with, count_ones, load, lowest_one, plus, store
 from ca.machine.planes import copy_of
 from ca.machine.threads import synchronise
+from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import GROWTH, LOCAL, Rates
-from ca.rules.plankton import food_at
-from ca.rules.sex import curve_varies, male_chance_at
+from ca.rules.prey import food_at
 from ca.user_rules.values import KEYS
 from ca.world import IN_SEDIMENT, TRACKED, LakeWorld, World, tag_of
 
 LARVA_IN_EACH_BYTE = LARVA * 0x0101010101010101
 GROWTH_KEY = KEYS["larvae.growth"]
+MALE_SHARE, MIDPOINT, STEEPNESS, WHEN_SCARCE, WHEN_RICH = CURVE = tuple(KEYS[f"sex.{name}"] for name in SEX_CURVE)
+ABOVE_LOG_2 = 0.7
+LENGTH = KEYS["metamorphosis.length"]
 
 
 @only_in(World)
@@ -78,6 +88,18 @@ def grow(world: World, rates: Rates, tile: Tile) -> None:
         length[site] = curves.grown(larvae, length[site], rate * ((world.sediment[site] & LARVA) != 0))
 
 
+@inlined
+def _count_neighbours(world: World, tile: Tile) -> None:
+    """Leave LARVA times each cell's number of larval neighbours in `marks`. No byte can overflow."""
+    for site in range(tile.start, tile.stop, CELLS):
+        crowd = both(load(world.sediment, site + tile.workspace.steps_to[0]), LARVA_IN_EACH_BYTE)
+        for direction in range(1, 8):
+            crowd = plus(
+                crowd, both(load(world.sediment, site + tile.workspace.steps_to[direction]), LARVA_IN_EACH_BYTE)
+            )
+        store(tile.workspace.scratch.marks, site - tile.start, crowd)
+
+
 @only_in(LakeWorld)
 def grow_in_streams(world: World, rates: Rates, tile: Tile) -> None:
     """A lake's larvae grow some weeks at a time, on their stream's richness and in its crowd."""
@@ -119,26 +141,110 @@ def fix_sex(world: World, rates: Rates, tile: Tile) -> None:
         due[site - tile.start] = world.sediment[site] * (world.larvae.born[site] == born_then)
     for index in range(gather(world, tile, due, LARVA)):
         site = tile.workspace.scratch.sites[index]
-        food = food_for_sex(world, rates, site, world.larvae.length[site], tile.prey_share)
+        food = _food_for_sex(world, rates, site, world.larvae.length[site], tile.prey_share)
         chance = male_chance_at(world, rates, tile, site, food) if unequal else curves.male_chance(rates.sex, food)
         male = draw(world.seed, tile.tick, Die.LARVAL_SEX, site, 0).uniform < chance
         doom(tile.workspace.sediment, site, Fate.TURNED_MALE if male else Fate.TURNED_FEMALE)
 
 
 @inlined
-def food_for_sex(world: World, rates: Rates, site: int, length: float, prey_share: float) -> float:
+def _food_for_sex(world: World, rates: Rates, site: int, length: float, prey_share: float) -> float:
     if rates.sex.food == GROWTH:
         return curves.relative_growth(rates.larvae, length)
     return local_prey_share(world, site) if rates.sex.food == LOCAL else prey_share
 
 
 @inlined
-def _count_neighbours(world: World, tile: Tile) -> None:
-    """Leave LARVA times each cell's number of larval neighbours in `marks`. No byte can overflow."""
-    for site in range(tile.start, tile.stop, CELLS):
-        crowd = both(load(world.sediment, site + tile.workspace.steps_to[0]), LARVA_IN_EACH_BYTE)
-        for direction in range(1, 8):
-            crowd = plus(
-                crowd, both(load(world.sediment, site + tile.workspace.steps_to[direction]), LARVA_IN_EACH_BYTE)
-            )
-        store(tile.workspace.scratch.marks, site - tile.start, crowd)
+def curve_varies(world: World, tile: Tile) -> bool:
+    found = False
+    for key in CURVE:
+        found |= varies(world, tile, key)
+    return found
+
+
+@only_in(*TRACKED, otherwise=0.0)
+def male_chance_at(world: World, rates: Rates, tile: Tile, site: int, food: float) -> float:
+    """Read the sex curve with one animal's own values of its keys: a larva's or, without larvae, the mother's."""
+    sex = copy_of(rates.sex)
+    sex.male_share = value_at(world, rates, tile, MALE_SHARE, site, sex.male_share)
+    sex.midpoint = value_at(world, rates, tile, MIDPOINT, site, sex.midpoint)
+    sex.steepness = value_at(world, rates, tile, STEEPNESS, site, sex.steepness)
+    sex.male_when_scarce = value_at(world, rates, tile, WHEN_SCARCE, site, sex.male_when_scarce)
+    sex.male_when_rich = value_at(world, rates, tile, WHEN_RICH, site, sex.male_when_rich)
+    return float(curves.male_chance(sex, food))
+
+
+@only_in(*TRACKED)
+def metamorphose(world: World, rates: Rates, tile: Tile) -> None:
+    """A larva that has its sex transforms, the likelier the longer it is, and enters the water beside its burrow.
+
+    In a lake it does so in one season, and enters near its stream's mouth.
+    """
+    if rates.lake and not curves.is_transforming_season(rates, tile.tick):
+        return
+    curve, ticks = copy_of(rates.metamorphosis), rates.transforming_ticks
+    curve.length *= not varies(world, tile, LENGTH)  # then the earliest that any larva could transform
+    most = curves.chance_of_transforming(curve, rates.larvae.max_length, ticks)
+    beside = ANYWHERE if rates.lake else VACANT
+    for index in range(sieve(world, tile, Die.METAMORPHOSE, world.sediment, LAMPREY, beside, most)):
+        roll = rolled_in_sediment(world, tile, index)
+        length, curve.length = (
+            world.larvae.length[roll.site],
+            value_at(world, rates, tile, LENGTH, roll.site, curve.length),
+        )
+        # log(1 + exp(x)) < max(x, 0) + 0.7, which spares most larvae three transcendental functions.
+        yearly_bound = max(curves.metamorphosis_odds(curve, length), 0.0) + ABOVE_LOG_2
+        if roll.uniform * ticks >= yearly_bound or roll.uniform >= curves.chance_of_transforming(curve, length, ticks):
+            continue
+        if rates.lake:
+            doom(tile.workspace.sediment, roll.site, Fate.METAMORPHOSED)
+            continue
+        site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT), Fate.METAMORPHOSED)
+        if site:
+            _emerge(world, rates, roll.site, site, tile.tick)
+
+
+@only_in(LakeWorld)
+def enter_lake(world: World, rates: Rates, workspace: Workspace, tick: int) -> None:
+    """One thread places those that have transformed, in the order of their sites, since any two may meet."""
+    if not curves.is_transforming_season(rates, tick):
+        return
+    for chunk in range(world.lattice.start, world.lattice.stop if workspace.thread_group.rank == 0 else 0, CELLS):
+        leaving = cells_with(load(world.sediment, chunk), LEAVING)
+        while leaving:
+            burrow, leaving = chunk + lowest_one(leaving), leaving & (leaving - 1)
+            world.sediment[burrow] ^= LEAVING
+            site = _place_near_mouth(world, burrow, tick)
+            if site:
+                _emerge(world, rates, burrow, site, tick)
+                world.water[site], world.sediment[burrow] = world.sediment[burrow] & LAMPREY, VACANT
+                workspace.tally[MALES_METAMORPHOSED if world.water[site] == kinds.MALE else FEMALES_METAMORPHOSED] += 1
+                workspace.tally[LARVAE_METAMORPHOSED] += 1
+                book_in_stream(world, workspace, burrow, TRANSFORMED)
+    synchronise(workspace.thread_group)
+
+
+@inlined
+def _place_near_mouth(world: World, burrow: int, tick: int) -> int:
+    """Return a vacant water cell, or NOWHERE, and then the larva stays."""
+    mouth, spread = world.beds.blocks[world.beds.block_of[burrow]], world.beds.spread
+    for attempt in range(ATTEMPTS_TO_ENTER):
+        bits = draw(world.seed, tick, Die.ENTER, burrow, attempt).spare
+        site = site_at(
+            world.lattice,
+            mouth.row + curves.scattered(bits, spread),
+            mouth.column + curves.scattered(bits >> 32, spread),
+        )
+        if world.water[site] == VACANT:
+            return site
+    return NOWHERE
+
+
+@inlined
+def _emerge(world: World, rates: Rates, burrow: int, site: int, tick: int) -> None:
+    christen(world, site, tick + 1, rates.adults.on)
+    adult, larvae = world.animals[site], world.larvae
+    adult.tag, adult.genes = larvae.tag[burrow], larvae.genes[burrow]
+    adult.born, adult.length = larvae.born[burrow], larvae.length[burrow]
+    if rates.traits:
+        world.heritage.animals[site] = world.heritage.larvae[burrow]

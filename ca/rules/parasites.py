@@ -3,10 +3,8 @@
 from ca.dice import Die
 from ca.fates import Fate, plain_ticket
 from ca.kernel.claims import claim, claim_neighbour, doom_if
-from ca.kernel.individual import ceiling, value_at
-from ca.kernel.neighbours import neighbours
-from ca.kernel.sieve import ANYWHERE, rolled, sieve
-from ca.kernel.tile import Tile
+from ca.kernel.sieve import ANYWHERE, ceiling, rolled, sieve, value_at
+from ca.kernel.tile import Tile, neighbours
 from ca.kinds import HOST, INFECTED
 from ca.machine.compiling import inlined, only_in
 from ca.parameters.rates import Rates

@@ -1,27 +1,27 @@
-"""Rule IV: a female spawns with a mate nearby. Her young is a lamprey beside her, or a nest of larvae."""
+"""How lampreys spawn: in pairs on a grid, and all in one run in a lake."""
 
-from ca.curves import inherit, male_chance
+from ca.curves import inherit, male_chance, opens_week
 from ca.dice import Die, Roll, draw, fraction_of, pick
 from ca.fates import Fate, direction_of, plain_ticket, ticket
-from ca.kernel.claims import christen, claim, doom
-from ca.kernel.individual import ceiling, value_at
-from ca.kernel.neighbours import choose, local_prey_share, neighbour, neighbours
-from ca.kernel.sieve import ANYWHERE, draw_each, rolled, sieve
-from ca.kernel.tile import Tile
-from ca.kinds import FEMALE, MATE, STERILE_MALE, VACANT
+from ca.kernel.claims import christen, claim, doom, doom_if
+from ca.kernel.sieve import ANYWHERE, ceiling, draw_each, gather, rolled, rolled_in_sediment, sieve, value_at
+from ca.kernel.tile import Tile, choose, local_prey_share, neighbour, neighbours
+from ca.kinds import FEMALE, LAMPREY, MATE, STERILE_MALE, VACANT
+from ca.lake.beds import blocks_between, parent_at, place_in_block
 from ca.lattice import NOWHERE, position_of, site_at
 from ca.machine.compiling import compiled, inlined, only_in
+from ca.machine.planes import onward
 from ca.parameters.rates import LOCAL, Rates
-from ca.rules.larvae import heritage_of_young, lay_nest
-from ca.rules.sex import curve_varies, male_chance_at
+from ca.rules.larvae import curve_varies, hatch, heritage_of_young, lay_nest, male_chance_at
 from ca.user_rules.values import KEYS
-from ca.world import ClassicWorld, World, has_records
+from ca.world import ClassicWorld, LakeWorld, World, has_records
 
 SPAWN = KEYS["lamprey.spawn"]
 
 
 @only_in(ClassicWorld, World)
 def spawn(world: World, rates: Rates, tile: Tile) -> None:
+    """Rule IV: a female spawns with a mate nearby. Her young is a lamprey beside her, or a nest of larvae."""
     beside, births, usual = ANYWHERE if rates.adults.on else MATE, 0, rates.lamprey.spawn
     for index in range(
         sieve(world, tile, Die.SPAWN, world.water, FEMALE, beside, ceiling(world, rates, tile, SPAWN, usual))
@@ -116,3 +116,41 @@ def _bear(world: World, rates: Rates, tile: Tile, site: int, offered: int, mothe
         world.animals[site].genes = inherit(world.animals[mother].genes, world.animals[father].genes, coins)
         if rates.traits:
             world.heritage.animals[site] = heritage
+
+
+@only_in(LakeWorld)
+def run_upstream(world: World, rates: Rates, tile: Tile) -> None:
+    """In a lake all ripe adults leave and die, and their young stock the streams' free cells."""
+    if not opens_week(rates, tile.tick, rates.calendar.spawning_week):
+        return
+    for index in range(gather(world, tile, onward(world.water, tile.start), LAMPREY)):
+        site = tile.workspace.scratch.sites[index]
+        doom_if(is_ripe(world, rates, tile, site), tile.workspace.water, site, Fate.SPAWNED)
+
+    orders, most = tile.workspace.orders.blocks, 0.0
+    for block in blocks_between(world.beds, tile.start, tile.stop):
+        most = max(most, orders[block].stocking)
+    for index in range(sieve(world, tile, Die.STOCK, world.sediment, VACANT, ANYWHERE, most)):
+        roll = rolled_in_sediment(world, tile, index)
+        order = orders[world.beds.block_of[roll.site]]
+        if roll.uniform < order.stocking and (
+            order.open == 1 or place_in_block(world.lattice, world.beds, roll.site)[1] < order.open
+        ):
+            _stock(world, rates, tile, roll.site)
+
+
+@inlined
+def _stock(world: World, rates: Rates, tile: Tile, site: int) -> None:
+    """Each new larva draws its parents from the whole run."""
+    orders, genes, heritage = tile.workspace.orders, (0, 0), 0
+    if orders.mothers:
+        uniforms = (
+            draw(world.seed, tile.tick, Die.MOTHER, site, 0).uniform,
+            draw(world.seed, tile.tick, Die.FATHER, site, 0).uniform,
+        )
+        mother = orders.parents[parent_at(orders.parents, 0, orders.mothers, uniforms[0])]
+        father = orders.parents[parent_at(orders.parents, orders.mothers, orders.fathers, uniforms[1])]
+        genes = mother.genes, father.genes
+        heritage = heritage_of_young(world, rates, tile, Die.LARVAL_HERITAGE, site, mother.heritage, father.heritage)
+    if heritage >= 0 and claim(tile.workspace.sediment, site, plain_ticket(Fate.HATCHED)):
+        hatch(world, rates, tile, site, genes, heritage)

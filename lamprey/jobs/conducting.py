@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ca.errors import InputError, unknown_name
-from ca.machine.cores import usable_cores
+from ca.machine.threads import usable_cores
 from ca.parameters import Parameters
 from ca.parameters.declaring import in_words
 from ca.progress import Progress, silent

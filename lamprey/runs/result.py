@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ca.books import flows_of, stocks_of
-from ca.counts import books_of
+from ca.books import books_of, flows_of, stocks_of
 from ca.errors import InputError
 from ca.lake.block_map import block_names
 from ca.lake.tables import streams_of

@@ -60,7 +60,7 @@ def by_species(agents: Iterable[type]) -> dict[str, AgentCode]:
     """Return subclasses as they are now, by the name of the species that each stands in for."""
     if not (classes := [agents] if isinstance(agents, type | str) else list(agents)):
         return {}
-    from abm.casting import stand_ins
+    from abm.settings import stand_ins
 
     cast = stand_ins(classes).items()
     return {species.__name__: AgentCode(kind, fingerprint_of(kind)) for species, kind in cast}

@@ -124,7 +124,7 @@ def defined_by(sources: Rules) -> list[Any]:
 
 def is_agent(value: Any) -> bool:
     """Tell a user's subclass of a species, without importing Mesa for those who have none."""
-    species = getattr(sys.modules.get("abm.agents"), "SPECIES", ())
+    species = getattr(sys.modules.get("abm.species"), "SPECIES", ())
     return isinstance(value, type) and issubclass(value, species) and value not in species
 
 

@@ -12,7 +12,7 @@ from aggregate.mean_field.solving import solve
 from aggregate.mean_field.streams import Given
 from aggregate.mean_field.system import MeanField
 from aggregate.validation.evidence import Inquiry
-from ca.counts import counts_of
+from ca.books import counts_of
 from ca.errors import InputError, unknown_name
 from ca.lake.tables import streams_of, years_of
 from ca.progress import Progress, silent

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.books import POPULATIONS, entries_of
-from ca.counts import books_of
+from ca.books import POPULATIONS, books_of, entries_of
 from ca.errors import InputError
 from ca.lattice import as_grid
 from ca.snapshot import Snapshot, snapshot_of

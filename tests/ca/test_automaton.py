@@ -12,7 +12,8 @@ from ca.kernel.tile import Tile
 from ca.machine.compiling import OPTIONS
 from ca.machine.planes import bare
 from ca.parameters.rates import rates_record
-from ca.rules import death, larvae, plankton
+from ca.rules import death, larvae
+from ca.rules import prey
 from tests.scenarios import scenarios
 
 BUSY = {"lamprey.spawn": 1, "adults.maturity": 3, "larvae.death": 0.1, "control.sterile_males.every": 3}
@@ -66,7 +67,7 @@ def test_steps_cannot_be_undone():
 
 @pytest.mark.parametrize(
     ("rule", "vector"),
-    [(death.die, r"xor <24 x i64>"), (larvae.grow, r"fmul <\d+ x double>"), (plankton.regrow, r"fmul <\d+ x double>")],
+    [(death.die, r"xor <24 x i64>"), (larvae.grow, r"fmul <\d+ x double>"), (prey.regrow, r"fmul <\d+ x double>")],
 )
 def test_the_passes_over_every_cell_use_vectors(rule, vector):
     @njit(**OPTIONS)

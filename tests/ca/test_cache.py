@@ -15,8 +15,7 @@ import pytest
 
 import ca
 from ca.dice import draw_one
-from ca.machine.caching import CheckedFiles
-from ca.machine.compiling import NEVER_COMPILED, entry_point
+from ca.machine.compiling import CheckedFiles, entry_point
 
 PROBE = """
 from ca.dice import draw_one
@@ -85,22 +84,19 @@ def test_a_full_cache_disk_costs_only_a_notice(compile_afresh, monkeypatch, capl
     assert "Cannot keep the compiled kernel (No space left on device)" in caplog.text
 
 
-def test_the_kernel_is_compiled_even_where_the_users_own_functions_are_not(tmp_path):
-    own = "import numba; assert not hasattr(numba.njit(lambda: 0), 'py_func')"
-    env = os.environ | {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    printed = subprocess.check_output([sys.executable, "-c", PROBE + own], env=env, text=True)
-    assert printed.split() == [str(draw_one(1, 2, 3, 4, 5)[1]), "0"]
+def test_the_kernel_runs_where_no_folder_can_hold_its_cache(compile_afresh, monkeypatch):
+    def read_only(_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", read_only)
+    function = compile_afresh()
+    assert (function(21), function.stats.cache_path) == (42, None)
 
 
-def test_compiled_code_reads_no_value_from_a_module_that_the_cache_passes_over():
-    root, passed_over = Path(ca.__file__).parents[1], {f"ca.{name.replace('/', '.')}" for name in NEVER_COMPILED}
-    found = []
-    for file in (*root.glob("ca/**/*.py"), *root.glob("abm/**/*.py"), *root.glob("aggregate/cohorts/*.py")):
-        tree = ast.parse(file.read_text(encoding="utf-8"))
-        imports = [node for node in tree.body if isinstance(node, ast.ImportFrom) and node.module in passed_over]
-        unseen = {name.asname or name.name for node in imports for name in node.names}
-        for function in (node for node in tree.body if isinstance(node, ast.FunctionDef)):
-            if re.match("compiled|inlined|only_in|entry_point", "".join(map(ast.unparse, function.decorator_list))):
-                read = {node.id for line in function.body for node in ast.walk(line) if isinstance(node, ast.Name)}
-                found += [(file.name, name) for name in read & unseen]
-    assert found == []
+def test_a_command_says_why_it_cannot_run_without_the_compiler(tmp_path):
+    command = [sys.executable, "-m", "lamprey", "run", "classic", "--out", str(tmp_path / "run")]
+    ended = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    assert ended.returncode == 2
+    assert "NUMBA_DISABLE_JIT" in ended.stderr and "Traceback" not in ended.stderr
+
+

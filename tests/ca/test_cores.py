@@ -3,7 +3,7 @@ import os
 
 from loky.backend import context
 
-from ca.machine.cores import usable_cores
+from ca.machine.threads import usable_cores
 
 QUOTA = "/sys/fs/cgroup/cpu.max"
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.books import POPULATIONS, stocks_of
-from ca.counts import counts_of
+from ca.books import POPULATIONS, counts_of, stocks_of
 from ca.lake.tables import years_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR

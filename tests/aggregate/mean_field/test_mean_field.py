@@ -11,7 +11,7 @@ from aggregate.mean_field.surroundings import surroundings_of
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.stability import jacobian
 from ca.books import POPULATIONS, flows_of
-from ca.terrain import terrain_of
+from ca.world import terrain_of
 
 ALL_CONTROL = {
     "control.lampricide": {"first": 20},

@@ -11,8 +11,7 @@ from aggregate.validation.stirred import StirredTest, equations_as_shares, stir,
 from aggregate.validation.variants import resized
 from ca import kinds
 from ca.lattice import as_grid
-from ca.terrain import terrain_of
-from ca.world import empty_world
+from ca.world import empty_world, terrain_of
 
 
 def stirred_test(scenario, ladder, steps, runs):

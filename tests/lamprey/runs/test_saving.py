@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lamprey
-from abm.agents import Prey
+from abm.species import Prey
 from lamprey.runs.state import State, write_state
 
 SMALL = {"steps": 20, "grid.width": 7, "grid.height": 5}

@@ -1,17 +1,19 @@
-"""Who is there at step 0. Each cell is filled by its own dice."""
+"""Where everyone is put: the founders at step 0, and all of them anew in each tick of a stirred grid."""
 
 import numpy as np
 
 from ca import kinds
 from ca.curves import FOUNDER_SPAN, LOCI, growth_rate, length_after, male_chance, relative_growth, vigour_at
-from ca.dice import Die, Roll, draw
+from ca.dice import Die, Roll, draw, fraction_of, site_words
 from ca.heredity import founding_heritage
 from ca.kernel.claims import christen
-from ca.machine.compiling import entry_point, inlined, only_in
-from ca.machine.planes import bare
+from ca.kernel.tile import TILE, Workspace
+from ca.machine.compiling import compiled, entry_point, inlined, only_in
+from ca.machine.lanes import WIDE, counting_from, store
+from ca.machine.planes import Plane, bare, copy_of
 from ca.parameters.rates import GROWTH, Rates
 from ca.rules.parasites import attach_parasite
-from ca.rules.plankton import food_at
+from ca.rules.prey import food_at
 from ca.world import IN_SEDIMENT, TRACKED, World, tag_of
 
 KIND, COMPETITOR, COMPETITOR_SEX, AGE, PARASITE, LARVA, LARVAL_AGE, VIGOUR, LARVAL_SEX = range(9)
@@ -20,7 +22,7 @@ ALL_ALLELES = 2 ** (2 * LOCI) - 1
 
 @entry_point
 def found(world: World, rates: Rates, start: int, stop: int) -> None:
-    """Fill a range of sites of an empty world."""
+    """Fill a range of sites of an empty world, each cell by its own dice."""
     planes = bare(world)
     for site in range(start, stop):
         if planes.water[site]:
@@ -88,3 +90,56 @@ def _found_larva(world: World, rates: Rates, site: int) -> None:
         world.heritage.larvae[site] = founding_heritage(
             world.heritage.traits, rates.traits, world.seed, 1, Die.FOUND.value, site
         )
+
+
+@compiled
+def stir(world: World, rates: Rates, workspace: Workspace, tick: int) -> None:
+    """Shuffle the water, and then the nurseries, by Fisher and Yates's method. Plankton stays in place."""
+    for first in range(0, workspace.water_sites[0], TILE):
+        for index in range(_pair_up(world, workspace, tick, Die.STIR, workspace.water_sites, first)):
+            one, other = workspace.water_sites[1 + first + index], workspace.scratch.sites[index]
+            _swap(world.water, one, other)
+            _swap_records(world, rates, one, other)
+    _stir_nurseries(world, rates, workspace, tick)
+
+
+@only_in(*TRACKED, inline=True)
+def _swap_records(world: World, rates: Rates, one: int, other: int) -> None:
+    world.animals[one], world.animals[other] = world.animals[other], copy_of(world.animals[one])
+    if rates.traits:
+        _swap(world.heritage.animals, one, other)
+
+
+@only_in(World)
+def _stir_nurseries(world: World, rates: Rates, workspace: Workspace, tick: int) -> None:
+    """A lake's larvae keep to their streams."""
+    larvae = world.larvae
+    for first in range(0, workspace.nursery_sites[0], TILE):
+        for index in range(_pair_up(world, workspace, tick, Die.STIR_SEDIMENT, workspace.nursery_sites, first)):
+            one, other = workspace.nursery_sites[1 + first + index], workspace.scratch.sites[index]
+            _swap(world.sediment, one, other)
+            _swap(larvae.tag, one, other)
+            _swap(larvae.genes, one, other)
+            _swap(larvae.born, one, other)
+            _swap(larvae.length, one, other)
+            _swap(larvae.vigour, one, other)
+            if rates.traits:
+                _swap(world.heritage.larvae, one, other)
+
+
+@inlined
+def _pair_up(world: World, workspace: Workspace, tick: int, die: int, sites: Plane, first: int) -> int:
+    """For a tile's worth of places in the list of sites, choose a partner at or before each."""
+    count = min(TILE, sites[0] - first)
+    for index in range(0, count, WIDE):
+        store(workspace.scratch.words, index, site_words(world.seed, tick, die, counting_from(first + index))[0])
+    for index in range(count):
+        workspace.scratch.sites[index] = sites[
+            1 + int(fraction_of(workspace.scratch.words[index]) * (first + index + 1))
+        ]
+    return count
+
+
+@inlined
+def _swap(plane: Plane, one: int, other: int) -> None:
+    plane[one], plane[other] = plane[other], plane[one]

@@ -1,4 +1,4 @@
-"""What agents ask of the model: its grid, its clock, its dice and its books."""
+"""What agents ask of the model: its grid, its clock, its dice, its books and a lake's streams."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -10,19 +10,74 @@ import numpy as np
 from mesa import Model
 from numpy.typing import NDArray
 
-from abm._lake_beds import LakeBeds
-from abm.claims import ClaimBoard
-from abm.dice import Dice
+from abm.grid import ClaimBoard, Occupant, Patch, WaterGrid
 from abm.individual import AgentValues
-from abm.patch import Occupant, Patch
-from abm.water import WaterGrid
-from ca.curves import feeding_level
-from ca.dice import Die, Roll, draw_one
+from ca.curves import feeding_level, is_in_reach
+from ca.dice import Die, Roll, draw_one, roll_one
 from ca.heredity import conceive_one
+from ca.lake.beds import STREAM_FLOWS, Orders, place_in_block
+from ca.machine.compiling import entry_point
 from ca.parameters import Parameters
 from ca.parameters.rates import LOCAL, Rates, rates_per_tick
+from ca.world import World
 
 Species = TypeVar("Species", bound=Occupant)
+
+
+class Dice(dict[int, tuple[Any, Any]]):
+    """`dice[die]` is every site's uniform number and spare bits in one tick, rolled when someone first asks."""
+
+    def __init__(self, seed: int, tick: int, sites: int) -> None:
+        self._seed, self._tick, self._sites = seed, tick, sites
+
+    def __missing__(self, die: int) -> tuple[Any, Any]:
+        uniform, spare = np.empty(self._sites), np.empty(self._sites, np.int64)
+        _roll_each(self._seed, self._tick, int(die), uniform, spare)
+        return self.setdefault(die, (uniform.data, spare.data))  # whose items are Python's numbers, and quick to get
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Dice, (self._seed, self._tick, self._sites)
+
+
+@entry_point
+def _roll_each(seed: int, tick: int, die: int, uniform: Any, spare: Any) -> None:
+    for site in range(len(uniform)):
+        uniform[site], spare[site] = roll_one(seed, tick, die, site)
+
+
+class LakeBeds:
+    """Where a lake's streams lie, what is ordered for them, and where young prey drift.
+
+    `LakeAgents` keeps it up to date in each tick.
+    """
+
+    def __init__(self, world: World, water: list[Patch]) -> None:
+        assert world.annual_log is not None
+        self.water, self.lattice, self.beds, self.annual_log = water, world.lattice, world.beds, world.annual_log
+        self.orders: Orders | None = None
+        self.leaving: list[Occupant] = []
+        """The larvae that have transformed in this tick."""
+        self._flows = np.zeros((self.beds.block_count, len(STREAM_FLOWS)), np.int64)
+        self._current = 0
+
+    def kill_at(self, cell: Patch) -> float:
+        """Return the chance that lampricide kills a susceptible larva in this cell and tick."""
+        if not self.orders:
+            return 0.0
+        order = self._order_for(cell, self.orders)
+        place, along = place_in_block(self.lattice, self.beds, cell.site)
+        is_treated = order["first"] <= along < order["last"] and is_in_reach(place, order["reach"])
+        return float(order["kill"]) if is_treated else 0.0
+
+    def _order_for(self, cell: Patch, orders: Orders) -> Any:
+        return orders.blocks[self.beds.block_of[cell.site]]
+
+    def downstream_of(self, cell: Patch) -> Patch:
+        """Return where a young prey from this cell lands. All of a tick's drift equally far through the water cells."""
+        return self.water[(int(self.beds.water_rank[cell.site]) + self._current) % len(self.water)]
+
+    def book(self, cell: Patch, flow: str) -> None:
+        self._flows[self.beds.block_of[cell.site], STREAM_FLOWS.index(flow)] += 1
 
 
 class Environment(Model):

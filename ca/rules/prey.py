@@ -1,23 +1,17 @@
-"""Rule I: a prey breeds into a vacant neighbour, more where plankton is rich and less in a crowd.
+"""The prey, and the plankton that they share with the larvae."""
 
-In a lake its young drift, and may land anywhere.
-"""
-
-from ca.curves import breeding_chance
+from ca.curves import breeding_chance, feeding_level, plankton_change
 from ca.dice import Die, draw, pick
 from ca.fates import Fate, plain_ticket
 from ca.kernel.claims import christen, claim, claim_neighbour
-from ca.kernel.individual import ceiling, value_at
-from ca.kernel.neighbours import neighbours
-from ca.kernel.sieve import ANYWHERE, rolled, sieve
-from ca.kernel.tile import Tile
-from ca.kinds import PREY, VACANT
+from ca.kernel.sieve import ANYWHERE, ceiling, rolled, sieve, value_at
+from ca.kernel.tile import Tile, neighbours
+from ca.kinds import LARVA, PREY, VACANT
 from ca.lattice import NOWHERE
-from ca.machine.compiling import compiled, only_in
+from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import count_ones
 from ca.machine.planes import copy_of
 from ca.parameters.rates import Rates
-from ca.rules.plankton import food_at
 from ca.user_rules.values import KEYS
 from ca.world import LakeWorld, World
 
@@ -26,6 +20,10 @@ BREED = KEYS["prey.breed"]
 
 @compiled
 def breed(world: World, rates: Rates, tile: Tile) -> None:
+    """Rule I: a prey breeds into a vacant neighbour, more where plankton is rich and less in a crowd.
+
+    In a lake its young drift, and may land anywhere.
+    """
     prey, most = copy_of(rates.prey), ceiling(world, rates, tile, BREED, rates.prey.breed)
     current = pick(draw(world.seed, tile.tick, Die.DISPERSE, 0, 0), world.water_cells) if rates.lake else 0
     for index in range(sieve(world, tile, Die.BREED, world.water, PREY, ANYWHERE if rates.lake else VACANT, most)):
@@ -51,3 +49,20 @@ def _claim_downstream(world: World, tile: Tile, parent: int, current: int) -> in
         if world.water[site] == VACANT and claim(tile.workspace.water, site, plain_ticket(Fate.PREY_BORN))
         else NOWHERE
     )
+
+
+@only_in(World)
+def regrow(world: World, rates: Rates, tile: Tile) -> None:
+    """Plankton regrows toward the cell's richness, and the larva and the prey in the cell graze it."""
+    plankton, stock = copy_of(rates.plankton), world.plankton
+    # Without larvae there is no sediment to read: read the water for a kind that nothing has.
+    sediment, grazer = (world.sediment, LARVA) if rates.larvae.on else (world.water, 0)
+    for site in range(tile.start, tile.stop):
+        larva, prey = (sediment[site] & grazer) != 0, (world.water[site] & PREY) != 0
+        stock[site] += plankton_change(plankton, stock[site], world.richness[site], larva, prey)
+
+
+@inlined
+def food_at(world: World, plankton: Rates, site: int) -> float:
+    """Return how well a grazer feeds here. Without plankton, all feed fully."""
+    return feeding_level(plankton, world.plankton[site]) if plankton.on else 1.0

@@ -1,4 +1,4 @@
-"""What all agents share: a name, an age, dice, and a way to die."""
+"""What all agents share: an id, an age, dice, and a way to die. The species are in `abm.species`."""
 
 from functools import partial
 from itertools import repeat
@@ -6,10 +6,9 @@ from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
-from abm._environment import Environment
-from abm.claims import ClaimBoard
+from abm.environment import Environment
+from abm.grid import ClaimBoard, Occupant, Patch
 from abm.individual import RATE_READERS
-from abm.patch import Occupant, Patch
 from ca.dice import Die, Roll
 from ca.errors import InputError
 from ca.fates import Fate, plain_ticket
@@ -77,7 +76,7 @@ class Organism(Occupant):
 
     @staticmethod
     def highest_chances(rates: Rates) -> dict[Die, float] | None:
-        """If `step` does nothing unless one of some dice falls below a chance, return those. See `abm.sieve`."""
+        """If `step` does nothing unless one of some dice falls below a chance, return those."""
         return None
 
     def happens(self, die: int, chance: float) -> Roll | None:

@@ -1,0 +1,443 @@
+"""One class per organism. Each `step` lists its rules, and a subclass can override any of them."""
+
+from functools import cached_property, partial
+from typing import ClassVar, cast
+
+import numpy as np
+
+from abm.environment import Environment
+from abm.grid import ClaimBoard, Occupant, Patch, Way
+from abm.organism import Animal, Mortal, Organism
+from ca import curves
+from ca.dice import Die, Roll, pick
+from ca.errors import InputError
+from ca.fates import Fate, nest_ticket, plain_ticket, ticket
+from ca.heredity import NOT_VIABLE
+from ca.parameters.individual import SEX_CURVE
+from ca.parameters.rates import GROWTH, Rates
+from ca.world import IN_SEDIMENT, ON_HOST
+
+_STREAM_FLOWS: dict[Fate | str, str] = {Fate.POISONED: "killed", Fate.METAMORPHOSED: "transformed"}
+
+
+class Prey(Animal):
+    """The fish that lampreys and their competitors feed on."""
+
+    mortal = "prey"
+
+    @property
+    def population(self) -> str:
+        return "prey"
+
+    @property
+    def death_chance(self) -> float:
+        return self.value_of("prey.death")
+
+    @staticmethod
+    def highest_chances(rates: Rates) -> dict[Die, float]:
+        most_food = 1.0 + rates.plankton.half_saturation * rates.plankton.on
+        return {Die.BREED: rates.prey.breed * most_food, Die.DEATH: rates.prey.death}
+
+    def step(self) -> None:
+        self.breed()
+        self.die()
+
+    def breed(self) -> None:
+        """Put a new prey in a vacant neighbour, more often where plankton is rich and less often in a crowd."""
+        crowd = self.cell.prey_neighbours if self.rates.prey.crowding else 0
+        chance = curves.breeding_chance(self.rates_of("prey", "breed"), self.model.food_at(self.cell), crowd)
+        if not (roll := self.happens(Die.BREED, chance)):
+            return
+        if not self.model.lake:
+            self.claims.file_on_one_of(self.cell.vacant_ways(), roll, Fate.PREY_BORN, self.bear)
+        elif (cell := self.model.lake.downstream_of(self.cell)).animal is None:  # in a lake the young drift
+            self.claims.file(cell, plain_ticket(Fate.PREY_BORN), self.bear)
+
+    def bear(self, cell: Patch) -> None:
+        self.model.create(Prey, cell)
+        self.model.book("prey", "born")
+
+
+class Predator(Animal):
+    """What lampreys and competitors share: sex, hunger, eating prey and swimming."""
+
+    section: ClassVar[str]
+    """Of the rates: the one that says how it hungers, starves and swims."""
+
+    def __init__(self, model: Environment, cell: Patch, sex: str) -> None:
+        super().__init__(model, cell)
+        self.sex = sex
+        self.hungry = bool(self.habits.on)  # until its first meal
+
+    @cached_property
+    def habits(self) -> Rates:
+        return getattr(self.rates, self.section)
+
+    def starve(self) -> None:
+        if self.hungry and self.happens(Die.STARVE, self.value_of(f"{self.section}.starve")):
+            self.doom(Fate.STARVED)
+
+    def grow_hungry(self) -> None:
+        if not self.hungry and self.happens(Die.HUNGER, self.value_of(f"{self.section}.hunger")):
+            self.hungry = True
+
+    def catch_parasite(self) -> None:
+        """From the other fish that are the parasites' reservoir."""
+        if not self.parasite and self.happens(Die.RESERVOIR, self.value_of("parasites.reservoir")):
+            self.claims.file(self.cell, plain_ticket(Fate.INFECTED), self.model.infect)
+
+    def choose_prey(self, roll: Roll) -> Animal | None:
+        within_reach = self.cell.prey_neighbours
+        return cast(Prey, self.cell.ways_to(Prey)[pick(roll, within_reach)][1].animal) if within_reach else None
+
+    def swim(self) -> None:
+        if self.habits.on and (roll := self.happens(Die.SWIM, self.value_of(f"{self.section}.swim"))):
+            self.model.water_claims.file_on_one_of(self.open_ways(), roll, Fate.SWUM_INTO, self.move_to)
+
+    def open_ways(self) -> list[Way]:
+        """Return where it is willing to swim."""
+        return self.cell.vacant_ways()
+
+
+class Lamprey(Predator):
+    """A lamprey in the water. `emerged` is the tick at which it entered, and `length` what it measured then."""
+
+    mortal, section = "lamprey", "adults"
+
+    def __init__(self, model: Environment, cell: Patch, sex: str, genes: int = 0, sterile: bool = False) -> None:
+        super().__init__(model, cell, sex)
+        self.genes = genes
+        self.sterile = sterile
+        self.emerged = self.born
+        self.length = 0.0
+
+    @property
+    def population(self) -> str:
+        return "sterile_males" if self.sterile else "males" if self.sex == "male" else "females"
+
+    @property
+    def death_chance(self) -> float:
+        return self.value_of("lamprey.death")
+
+    @property
+    def ripe(self) -> bool:
+        """Whether it can spawn. Under the adult rules it first has to feed, and then feeds no more."""
+        return not self.habits.on or self.model.tick - self.emerged >= self.habits.maturity
+
+    @staticmethod
+    def highest_chances(rates: Rates) -> dict[Die, float] | None:
+        if rates.lake or rates.adults.on or rates.parasites.on:
+            return None
+        return {Die.DEATH: rates.lamprey.death, Die.SPAWN: rates.lamprey.spawn, Die.ATTACK: rates.lamprey.attack}
+
+    def step(self) -> None:
+        self.die()
+        if self.rates.lake:
+            self.join_run()
+        else:
+            self.spawn()
+        if self.habits.on:
+            self.starve()
+            self.grow_hungry()
+        self.attack()
+        if self.rates.parasites.on and not self.sterile:
+            self.catch_parasite()
+
+    def attack_chance(self) -> float:
+        if self.sterile or (self.habits.on and self.ripe):
+            return 0.0
+        if not self.habits.on:
+            return self.value_of("lamprey.attack")
+        on_prey = curves.share_on_prey(self.habits, self.cell.prey_neighbours)
+        return self.value_of("lamprey.attack") * self.value_of(f"adults.{self.sex}_appetite") * on_prey
+
+    def attack(self) -> None:
+        """Feed on a neighbouring prey, which under the adult rules may survive."""
+        if (roll := self.happens(Die.ATTACK, self.attack_chance())) and (prey := self.choose_prey(roll)):
+            if self.habits.on and self.model.draw(Die.KILL, self.cell).uniform < self.value_of("adults.host_survival"):
+                self.model.book("wounds")
+            else:
+                prey.doom(Fate.EATEN)
+            self.hungry = False
+            self.model.book("meals")
+
+    def join_run(self) -> None:
+        """In one week of spring all of a lake's ripe adults leave it, spawn and die."""
+        if self.ripe and curves.opens_week(self.rates, self.model.tick, self.rates.calendar.spawning_week):
+            self.doom(Fate.SPAWNED)
+
+    def spawn(self) -> None:
+        """A ripe female with room for young and a mate in range spawns. With a sterile mate, nothing hatches."""
+        if (
+            self.sex != "female"
+            or not self.ripe
+            or not (roll := self.happens(Die.SPAWN, self.value_of("lamprey.spawn")))
+        ):
+            return
+        has_room = self.cell.is_nursery if self.rates.larvae.on else self.cell.vacant_ways()
+        if not has_room or not (mate := self.choose_mate()):
+            return
+        if self.habits.on and self.habits.die_after_spawning:
+            self.doom(Fate.SPAWNED)
+            mate.doom(Fate.SPAWNED)
+        if mate.sterile:
+            return
+        if self.rates.larvae.on:
+            self.lay_nest(mate)
+        else:
+            self.give_birth(roll, mate)
+
+    def choose_mate(self) -> "Lamprey | None":
+        reach = self.habits.mate_range if self.habits.on else 1
+        nearby = (cell.animal for _, cell in self.model.window(self.cell, reach))
+        suitors = [other for other in nearby if isinstance(other, Lamprey) and other.sex == "male" and other.ripe]
+        return suitors[pick(self.model.draw(Die.MATE, self.cell), len(suitors))] if suitors else None
+
+    def give_birth(self, roll: Roll, mate: "Lamprey") -> None:
+        """Claim a vacant neighbour for a lamprey whose sex depends on the prey about."""
+        room = self.cell.vacant_ways()
+        direction, cell = room[pick(roll, len(room))]
+        chance = curves.male_chance(self.rates_of("sex", *SEX_CURVE), self.model.prey_share_at(cell))
+        sex = self.model.choose_sex(Die.SEX, cell, chance)
+        fate = Fate.MALE_BORN if sex == "male" else Fate.FEMALE_BORN
+        if self.heritage_with(mate, Die.HERITAGE, cell) != NOT_VIABLE:
+            self.claims.file(cell, ticket(fate, roll, direction), partial(self.bear, sex, mate))
+
+    def heritage_with(self, mate: "Lamprey", die: Die, cell: Patch) -> int:
+        return self.model.conceive(die, cell, self.heritage, mate.heritage)
+
+    def bear(self, sex: str, mate: "Lamprey", cell: Patch) -> None:
+        genes = curves.inherit(self.genes, mate.genes, self.model.draw(Die.GENES, cell).spare)
+        young = self.model.create(Lamprey, cell, sex, genes)
+        young.heritage = self.heritage_with(mate, Die.HERITAGE, cell)
+        self.model.book(young.population, "born")
+
+    def lay_nest(self, mate: "Lamprey") -> None:
+        """Offer a larva to each free nursery cell within the drift."""
+        for offset, cell in self.model.window(self.cell, self.rates.larvae.drift):
+            if cell.is_nursery and cell.larva is None:
+                roll = self.model.draw(Die.SETTLE, cell, offset)
+                if (
+                    roll.uniform < self.rates.larvae.settle
+                    and self.heritage_with(mate, Die.LARVAL_HERITAGE, cell) != NOT_VIABLE
+                ):
+                    self.model.sediment_claims.file(cell, nest_ticket(roll, offset), partial(self.hatch, mate))
+
+    def hatch(self, mate: "Lamprey", cell: Patch) -> None:
+        genes = curves.inherit(self.genes, mate.genes, self.model.draw(Die.LARVAL_GENES, cell).spare)
+        self.model.add_larva(cell, genes, self.heritage_with(mate, Die.LARVAL_HERITAGE, cell))
+
+    def open_ways(self) -> list[Way]:
+        """Once ripe, make for a nursery and keep to it."""
+        return [way for way in (self.cell.ways_home if self.ripe else self.cell.ways) if way[1].animal is None]
+
+
+class Larva(Mortal):
+    """A lamprey in the sediment."""
+
+    layer = mortal = "larva"
+    origin, death_die, needs = IN_SEDIMENT, Die.LARVAL_DEATH, "larvae"
+
+    def __init__(self, model: Environment, cell: Patch, genes: int = 0) -> None:
+        super().__init__(model, cell)
+        self.genes = genes
+        self.sex: str | None = None
+        self.length = self.rates.larvae.hatch_length
+        # Rounded as the kernel stores it.
+        self.vigour = float(np.float32(curves.vigour_at(self.rates.larvae, model.draw(Die.VIGOUR, cell).uniform)))
+
+    @property
+    def population(self) -> str:
+        return "larvae"
+
+    @property
+    def claims(self) -> ClaimBoard:
+        return self.model.sediment_claims
+
+    @property
+    def death_chance(self) -> float:
+        return self.value_of("larvae.death")
+
+    @property
+    def susceptibility(self) -> float:
+        """The share of a lampricide's kill that it does not escape."""
+        return 1.0 - self.value_of("larvae.resistance")
+
+    @property
+    def bed(self) -> np.void:
+        """In a lake, its stream's `ca.lake.beds.BLOCK`."""
+        assert self.model.lake
+        return self.model.lake.beds.blocks[self.model.lake.beds.block_of[self.cell.site]]
+
+    def step(self) -> None:
+        self.die()
+        self.suffer_treatment()
+        self.metamorphose()
+        self.fix_sex()
+        self.grow()
+
+    def suffer_treatment(self) -> None:
+        kill = self.model.lake.kill_at(self.cell) if self.model.lake else 0.0
+        if kill and self.happens(Die.TREAT, kill * self.susceptibility):
+            self.doom(Fate.POISONED)
+
+    def book_out(self, cause: Fate | str) -> None:
+        super().book_out(cause)
+        if self.model.lake:
+            self.model.lake.book(self.cell, _STREAM_FLOWS.get(cause, "died"))
+
+    def grow(self) -> None:
+        """Close part of the gap to full length, more with food and less in a crowd. In a lake, weeks at a time."""
+        if not self.rates.lake:
+            ticks, food = 1, self.model.food_at(self.cell)
+            crowd = self.cell.larva_neighbours
+        elif ticks := curves.ticks_of_growth(self.rates, self.model.tick):
+            food = curves.feeding_level(self.rates.plankton, self.rates.plankton.richness * self.bed["richness"])
+            crowd = self.bed["crowd"]
+        else:
+            return
+        rate = curves.growth_rate(self.rates_of("larvae", "growth"), self.vigour, food, crowd)
+        self.length = float(curves.grown(self.rates.larvae, self.length, min(ticks * rate, 1.0)))
+
+    def male_chance(self) -> float:
+        """Slow growers tend to be male."""
+        curve = self.rates_of("sex", *SEX_CURVE)
+        if curve.food == GROWTH:
+            return curves.male_chance(curve, curves.relative_growth(self.rates.larvae, self.length))
+        return curves.male_chance(curve, self.model.prey_share_at(self.cell))
+
+    def fix_sex(self) -> None:
+        if self.model.tick - self.born == self.rates.larvae.sex_age:
+            sex = self.model.choose_sex(Die.LARVAL_SEX, self.cell, self.male_chance())
+            fate = Fate.TURNED_MALE if sex == "male" else Fate.TURNED_FEMALE
+            self.claims.file(self.cell, plain_ticket(fate), lambda _: self.turn(sex))
+
+    def turn(self, sex: str) -> None:
+        self.sex = sex
+        self.model.book("larvae", f"turned_{sex}")
+
+    def metamorphose(self) -> None:
+        """Once it has a sex, enter the water, the likelier the longer it is: beside its burrow, or in season."""
+        lake = self.model.lake
+        if not self.sex or (lake and not curves.is_transforming_season(self.rates, self.model.tick)):
+            return
+        curve = self.rates_of("metamorphosis", "length")
+        roll = self.happens(
+            Die.METAMORPHOSE, curves.chance_of_transforming(curve, self.length, self.rates.transforming_ticks)
+        )
+        if roll and lake:
+            self.claims.file(self.cell, plain_ticket(Fate.METAMORPHOSED), lambda _: lake.leaving.append(self))
+        elif roll:
+            emerge = partial(self.emerge, self.length)
+            self.model.water_claims.file_on_one_of(self.cell.vacant_ways(), roll, Fate.METAMORPHOSED, emerge)
+
+    def emerge(self, length: float, cell: Patch) -> None:
+        adult = self.model.create(Lamprey, cell, self.sex, self.genes)
+        adult.tag, adult.born, adult.length, adult.heritage = self.tag, self.born, length, self.heritage
+        self.model.book(adult.population, "metamorphosed")
+        self.perish(Fate.METAMORPHOSED)
+
+
+class Competitor(Predator):
+    """A predator on the same prey whose sex ratio is fixed."""
+
+    mortal = section = needs = "competitor"
+
+    @property
+    def population(self) -> str:
+        return "competitors"
+
+    @property
+    def death_chance(self) -> float:
+        return self.value_of("competitor.death")
+
+    def step(self) -> None:
+        self.die()
+        self.starve()
+        self.breed()
+        self.grow_hungry()
+        self.attack()
+        if self.rates.parasites.on:
+            self.catch_parasite()
+
+    def attack(self) -> None:
+        """Strike blind, so with a chance that grows with the prey about."""
+        chance = self.value_of("competitor.attack") * self.cell.prey_neighbours / curves.NEIGHBOURS
+        if (roll := self.happens(Die.ATTACK, chance)) and (prey := self.choose_prey(roll)):
+            self.hungry = False
+            self.model.book("competitor_meals")
+            prey.doom(Fate.EATEN)
+
+    def breed(self) -> None:
+        """A fed female beside a male puts a young one in a vacant neighbour, and then needs a meal."""
+        if (
+            self.sex != "female"
+            or self.hungry
+            or not (roll := self.happens(Die.COMPETITOR_BREED, self.value_of("competitor.breed")))
+        ):
+            return
+        neighbours = (cell.animal for _, cell in self.cell.ways)
+        room = self.cell.vacant_ways()
+        if room and any(isinstance(other, Competitor) and other.sex == "male" for other in neighbours):
+            direction, cell = room[pick(roll, len(room))]
+            sex = self.model.choose_sex(Die.SEX, cell, self.value_of("competitor.male_share"))
+            self.hungry = True
+            fate = Fate.MALE_COMPETITOR_BORN if sex == "male" else Fate.FEMALE_COMPETITOR_BORN
+            self.model.water_claims.file(cell, ticket(fate, roll, direction), lambda cell: self.bear(cell, sex))
+
+    def bear(self, cell: Patch, sex: str) -> None:
+        self.model.create(Competitor, cell, sex)
+        self.model.book("competitors", f"born_{sex}")
+
+
+class Parasite(Organism):
+    """It shares the cell of its host, which is a lamprey or a competitor."""
+
+    origin, needs = ON_HOST, "parasites"
+
+    @property
+    def population(self) -> str:
+        return "parasites"
+
+    @property
+    def host(self) -> Animal:
+        assert isinstance(self.cell.animal, Animal), "a parasite dies with its host"
+        return self.cell.animal
+
+    def step(self) -> None:
+        self.spread()
+        self.harm()
+        self.die()
+
+    def can_infect(self, animal: Occupant | None) -> bool:
+        return isinstance(animal, Predator) and not animal.parasite and animal.population != "sterile_males"
+
+    def spread(self) -> None:
+        if roll := self.happens(Die.SPREAD, self.host.value_of("parasites.spread")):
+            clean = [way for way in self.cell.ways if self.can_infect(way[1].animal)]
+            self.model.water_claims.file_on_one_of(clean, roll, Fate.INFECTED, self.infect)
+
+    def infect(self, cell: Patch) -> None:
+        self.model.infect(cell)
+
+    def harm(self) -> None:
+        if self.happens(Die.HARM, self.host.value_of("parasites.harm")):
+            self.host.doom(Fate.SICKENED)
+
+    def die(self) -> None:
+        if self.happens(Die.RECOVER, self.host.value_of("parasites.death")):
+            self.doom(Fate.DIED)
+
+    def doom(self, cause: Fate) -> None:
+        self.model.water_claims.file(self.cell, plain_ticket(Fate.RECOVERED), partial(self._meet, cause))
+
+    def _check_room(self, cell: Patch) -> None:
+        if not cell.animal or cell.animal.parasite not in (None, self):
+            raise InputError(f"a {type(self).__name__} cannot be in cell {cell.coordinate}, which has no free host.")
+
+    def _hold(self, cell: Patch, holder: Organism | None) -> None:
+        if cell.animal:  # or else its host is on the move, and takes it along
+            cell.animal.parasite = holder
+
+
+SPECIES = (Prey, Lamprey, Larva, Competitor, Parasite)
