@@ -13,8 +13,8 @@ from ca.dice import Die, Roll, pick
 from ca.errors import InputError
 from ca.fates import Fate, nest_ticket, plain_ticket, ticket
 from ca.heredity import NOT_VIABLE
-from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import GROWTH, Rates
+from ca.parameters.sections import SEX_CURVE
 from ca.world import IN_SEDIMENT, ON_HOST
 
 _STREAM_FLOWS: dict[Fate | str, str] = {Fate.POISONED: "killed", Fate.METAMORPHOSED: "transformed"}

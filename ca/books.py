@@ -4,22 +4,20 @@ An engine records them as a row of whole numbers for each step. `books_of` and `
 one, into the columns that users read. The mean field fills the same columns.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
 from ca import kinds
+from ca.curves import LOCI
 from ca.errors import InputError
 from ca.fates import Fate
 from ca.parameters import Parameters
-from ca.parameters.sections import MOST_DEATH_RULES
-from ca.parameters.sections import MOST_TRAITS
-from collections.abc import Mapping
-from typing import Any
-import numpy as np
-from numpy.typing import NDArray
-from ca.curves import LOCI
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.individual import Trait
 from ca.parameters.rates import range_of
+from ca.parameters.sections import MOST_DEATH_RULES, MOST_TRAITS, Trait
 
 PLANKTON_UNIT = 2**30
 """Plankton is summed in whole numbers of 1 / this, so that the order of adding cannot matter."""

@@ -16,8 +16,8 @@ from ca.lattice import DIRECTIONS, Lattice, as_grid, inside_mask, lattice_of, po
 from ca.machine.compiling import entry_point, inlined, only_in
 from ca.machine.planes import Plane
 from ca.parameters import Parameters
-from ca.parameters.habitat import LAKE, LAND, STREAM
 from ca.parameters.rates import programmes_per_tick, traits_per_tick
+from ca.parameters.sections import LAKE, LAND, STREAM
 
 ANIMAL_RECORD = np.dtype(
     [

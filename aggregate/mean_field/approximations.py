@@ -1,17 +1,17 @@
 """Where a scenario's mean field is not the exact limit of its stirred automaton, or leaves out what it is about."""
 
 from collections import defaultdict
+
 import numpy as np
+
 from aggregate.cohorts import _state as state
 from aggregate.cohorts.model import follows_cohorts
 from aggregate.mean_field.genotypes import MOST_CARRIED
-from aggregate.mean_field.streams import NOTHING_GIVEN
-from aggregate.mean_field.streams import Given
+from aggregate.mean_field.streams import NOTHING_GIVEN, Given
 from aggregate.mean_field.system import MeanField
 from aggregate.mean_field.terms.control import FEWEST_SPARED
 from aggregate.mean_field.terms.larvae import QUICKEST_METAMORPHOSIS
-from ca.curves import NEIGHBOURS
-from ca.curves import metamorphosis_hazard
+from ca.curves import NEIGHBOURS, metamorphosis_hazard
 from ca.lake.block_map import block_map_of
 from ca.lake.today import VIGOURS
 from ca.parameters.sections import MORTALS

@@ -3,16 +3,16 @@
 A stirred animal visits every cell, so a rate is its average over these sorts. That makes edges and maps exact.
 """
 
-from typing import Any
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
+
 from aggregate.ode.model import Array
 from ca.parameters import Parameters
 from ca.parameters.sections import FARTHEST
-from ca.world import Terrain
-from ca.world import terrain_of
+from ca.world import Terrain, terrain_of
 
 RICHNESS_LEVELS = MOST_PLACES = 64
 MODEL_SIDE = 2 * FARTHEST + 3

@@ -1,29 +1,22 @@
 """Many runs of one set of parameters, shared among the cores."""
 
-from collections.abc import Callable
-from collections.abc import Iterable
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
-from typing import TypeVar
+from typing import Any, TypeVar
 from zlib import crc32
+
 import numpy as np
+
 from aggregate.mean_field.genotypes import carried_traits
 from aggregate.ode.model import Array
-from aggregate.validation.correlations import Pairs
-from aggregate.validation.correlations import count_pairs
-from aggregate.validation.retracing import Retracing
-from aggregate.validation.retracing import SharedHistory
-from aggregate.validation.retracing import annual_log_of
+from aggregate.validation.correlations import Pairs, count_pairs
+from aggregate.validation.retracing import Retracing, SharedHistory, annual_log_of
 from aggregate.validation.variants import changed
-from ca.automaton import Automaton
-from ca.automaton import usable_cores
-from ca.books import TRAIT_STOCKS
-from ca.books import stocks_of
+from ca.automaton import Automaton, usable_cores
+from ca.books import TRAIT_STOCKS, books_of, stocks_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_SEED
-from ca.books import books_of
 from ca.world import terrain_of
 
 Done = TypeVar("Done")

@@ -23,8 +23,8 @@ from ca.machine.compiling import inlined, only_in
 from ca.machine.lanes import CELLS, both, cells_with, count_ones, load, lowest_one, plus, store
 from ca.machine.planes import copy_of
 from ca.machine.threads import synchronise
-from ca.parameters.individual import SEX_CURVE
 from ca.parameters.rates import GROWTH, LOCAL, Rates
+from ca.parameters.sections import SEX_CURVE
 from ca.rules.prey import food_at
 from ca.user_rules.values import KEYS
 from ca.world import IN_SEDIMENT, TRACKED, LakeWorld, World, tag_of

@@ -1,38 +1,33 @@
 """A scenario's traits and rules by the key that they act on: as tables for the kernel, and as functions for Python."""
 
-from collections.abc import Callable
-from collections.abc import Iterator
-from collections.abc import Sequence
-from typing import Any
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
 from ca import kinds
 from ca.errors import InputError
-from ca.heredity import expression
-from ca.heredity import loci_in
+from ca.heredity import expression, loci_in
 from ca.lake.block_map import block_names
-from ca.machine.planes import Plane
-from ca.machine.planes import stripped
+from ca.machine.planes import Plane, stripped
 from ca.parameters import Parameters
 from ca.parameters.declaring import PER_STEP
-from ca.parameters.rates import declaration_of
-from ca.parameters.rates import range_of
-from ca.parameters.rates import traits_per_tick
-from ca.parameters.sections import MORTALS
-from ca.parameters.sections import OWNERS
-from ca.user_rules.rule import check_code
-from ca.user_rules.rule import code_of
-from ca.user_rules.translation import FAULT_READS
-from ca.user_rules.translation import FAULT_RULE
-from ca.user_rules.translation import FAULT_TICK
-from ca.user_rules.translation import FAULT_USUAL
-from ca.user_rules.translation import HOOK
-from ca.user_rules.translation import Translation
-from ca.user_rules.translation import translation_of
+from ca.parameters.rates import declaration_of, range_of, traits_per_tick
+from ca.parameters.sections import MORTALS, OWNERS
+from ca.user_rules.rule import check_code, code_of
+from ca.user_rules.translation import (
+    FAULT_READS,
+    FAULT_RULE,
+    FAULT_TICK,
+    FAULT_USUAL,
+    HOOK,
+    Translation,
+    offered_by,
+    translation_of,
+)
 from ca.world import World
-from ca.user_rules.translation import offered_by
 
 KEYS = {key: number for number, key in enumerate([*OWNERS, *MORTALS])}
 """The rules of death are filed under their mortal, as if it were a key."""

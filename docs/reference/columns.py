@@ -3,15 +3,15 @@
 import tomllib
 from fnmatch import filter as matching
 from pathlib import Path
+
 import lamprey
 from aggregate.indicators import MEANINGS as INDICATORS
 from ca.books import POPULATIONS
 from ca.parameters.sections import OWNERS
-from docs.reference.tables import quoted
-from docs.reference.tables import table
+from ca.user_rules.translation import offered_by
+from docs.reference.tables import quoted, table
 from lamprey.systems.grid import MEANINGS as OUTCOMES
 from lamprey.systems.lake import YEARLY
-from ca.user_rules.translation import offered_by
 
 GLOSSARY = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
 OPENING = "A column is there when its rule is on, and a share of nobody is empty. `NAME` stands for a trait's name."

@@ -1,32 +1,27 @@
 """Conditioning invented lakes on their own records, and seeing where the truth falls among the draws."""
 
-from collections.abc import Callable
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
-from dataclasses import field
+from dataclasses import dataclass, field
 from multiprocessing import get_context
 from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+
 import lamprey
-from ca.parameters.priors import Range
-from ca.parameters.priors import drawn_values
-from ca.parameters.priors import seed_from
+from ca.machine.threads import usable_cores
+from ca.parameters.priors import Range, drawn_values, seed_from
 from experiments.lab.bench import Lab
-from experiments.lab.invented import invented_lake
-from experiments.lab.invented import record_of
-from experiments.lab.invented import surveys_of
+from experiments.lab.invented import invented_lake, record_of, surveys_of
 from lamprey.jobs._tasks import workforce
 from lamprey.lake.hindcasts import counts_to_come
 from lamprey.lake.real_lake import prepared
 from lamprey.notes import _unwarned
-from lamprey.report.pictures.style import SERIES
-from lamprey.report.pictures.style import styled
+from lamprey.report.pictures.style import SERIES, styled
 from lamprey.scenarios._records import read_record
 from lamprey.scenarios.uncertain import priors_of
-from ca.machine.threads import usable_cores
 
 SEEN, LATER = range(1991, 2011), range(2011, 2021)
 RECORDS = (("adults",), ("index", "marks"), ("adults", "marks", "male_share"))

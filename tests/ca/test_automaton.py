@@ -12,8 +12,7 @@ from ca.kernel.tile import Tile
 from ca.machine.compiling import OPTIONS
 from ca.machine.planes import bare
 from ca.parameters.rates import rates_record
-from ca.rules import death, larvae
-from ca.rules import prey
+from ca.rules import death, larvae, prey
 from tests.scenarios import scenarios
 
 BUSY = {"lamprey.spawn": 1, "adults.maturity": 3, "larvae.death": 0.1, "control.sterile_males.every": 3}

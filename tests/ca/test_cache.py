@@ -1,9 +1,7 @@
 """numba's own cache would miss an edit to a helper in another file, and stop every run once it is damaged."""
 
-import ast
 import errno
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -14,7 +12,6 @@ import numba
 import pytest
 
 import ca
-from ca.dice import draw_one
 from ca.machine.compiling import CheckedFiles, entry_point
 
 PROBE = """
@@ -98,5 +95,3 @@ def test_a_command_says_why_it_cannot_run_without_the_compiler(tmp_path):
     ended = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
     assert ended.returncode == 2
     assert "NUMBA_DISABLE_JIT" in ended.stderr and "Traceback" not in ended.stderr
-
-

@@ -1,6 +1,6 @@
 import numpy as np
-
 from numba import njit
+
 from ca.machine.lanes import WIDTH, eight_of, greater, is_above, lesser, looked_up, put_eight, total, zeros
 
 

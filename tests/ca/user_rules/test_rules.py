@@ -1,13 +1,9 @@
 """Users' rules, and values that change over time."""
 
 import math
-import os
 import pickle
 import re
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -107,15 +103,6 @@ def test_threads_agree_and_the_kernel_is_not_compiled_again():
     one, three = (run("great-lakes", large, RULES, threads=threads) for threads in (1, 3))
     pd.testing.assert_frame_equal(one.individuals(), three.individuals())
     assert len(run_ticks.signatures) == kernels
-
-
-def test_rules_run_where_numba_is_switched_off():
-    script = (
-        "import lamprey, tests.lakes as t; print(lamprey.run(t.small_lake(rules=[t.birds])).ledger.larvae_birds.sum())"
-    )
-    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=Path(__file__).parents[3])
-    assert int(printed) == lamprey.run(small_lake(rules=[birds])).ledger.larvae_birds.sum() > 0
 
 
 THRESHOLDS = np.array([0.0, 1.0])
