@@ -1,20 +1,22 @@
 """The `lamprey` command, and `python -m lamprey`: what belongs to the process rather than to one command."""
 
 import gc
+import logging
+import os
+import signal
 import sys
 from io import TextIOWrapper
 
-from lamprey.cli.compiling import CompilationNotice
-from lamprey.cli.interruption import INTERRUPTED, watch_for_ctrl_c
-
+INTERRUPTED = 130
 RARER_COLLECTIONS = (100_000, 3, 3)
 
 
 def program() -> int:
-    interrupted = watch_for_ctrl_c()
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a script's background job ignores it
+        signal.signal(signal.SIGINT, _interrupt)
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may have letters that the terminal lacks
-    sys.meta_path.insert(0, CompilationNotice())
+    logging.raiseExceptions = False  # the work goes on if nobody reads the output
     # Importing numba and pandas makes many objects and no garbage. Searching them is a fifth of a short run.
     gc.set_threshold(*RARER_COLLECTIONS)
     try:
@@ -22,10 +24,21 @@ def program() -> int:
 
         code = main()
     except BaseException:  # a library may have turned the interrupt into an error of its own
-        if not interrupted.is_set():
+        if signal.getsignal(signal.SIGINT) is not signal.SIG_DFL:
             raise
+        code = INTERRUPTED
     gc.freeze()  # nor need they be searched on the way out
-    return INTERRUPTED if interrupted.is_set() else code
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return code
+
+
+def _interrupt(number: int, frame: object) -> None:
+    """Unwind the command. A second Ctrl-C ends the process at once."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    raise KeyboardInterrupt
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import pytest
 from packaging.requirements import Requirement
 
 import lamprey
-from lamprey.cli.compiling import NOTICE
+from lamprey.cli.terminal import NOTICE
 from tests.install_matrix import CHECKOUT, PACKAGES, build_wheel, call, homeless, lowest_versions, read_only
 
 pytestmark = pytest.mark.slow

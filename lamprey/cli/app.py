@@ -2,36 +2,41 @@
 
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from pkgutil import iter_modules
+from typing import Annotated
 
-from typer import Typer
+from typer import Exit, Option, Typer
 
 from ca.errors import InputError
-from lamprey.cli import commands
-from lamprey.cli.interruption import UNTIL_EXIT
-from lamprey.cli.terminal import ARGUMENTS, showing_notes
+from lamprey.cli import lake, papers, scenarios, studies
+from lamprey.cli.options import with_groups
+from lamprey.cli.terminal import ARGUMENTS, UNTIL_EXIT, noting_compilation, showing_notes
+from lamprey.version import __version__
 
-LISTED_FIRST = (
-    *("run", "new", "view", "validate", "ensemble", "compare", "sweep", "sensitivity", "calibrate"),
-    *("check", "condition", "forecast", "hindcast", "advise"),
-)
-COMMANDS = tuple(dict.fromkeys([*LISTED_FIRST, *(module.name for module in iter_modules(commands.__path__))]))
-"""Every module in `commands` is one."""
+COMMANDS = (*scenarios.COMMANDS, *studies.COMMANDS, *lake.COMMANDS, *papers.COMMANDS)
+WITHOUT_NUMBA = (papers.solve, papers.fit, papers.rank)
 BAD_INPUT = 2
 OUT_OF_MEMORY = "ran out of memory. Use a smaller grid, fewer steps or fewer workers, or allow the process more."
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"lamprey {__version__}")
+        raise Exit
+
+
 @app.callback()
-def lamprey() -> None:
+def lamprey(
+    version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version and exit.")] = False,
+) -> None:
     """Simulate a species whose sex depends on how well its larvae eat."""
 
 
-for name in COMMANDS:
-    command = getattr(import_module(f"lamprey.cli.commands.{name}"), name)
-    app.command(short_help=command.__doc__)(command)  # or --help would cut it short
+for command in COMMANDS:
+    grouped = with_groups(command)
+    register = app.command(short_help=command.__doc__)  # or --help would cut it short
+    register(grouped if command in WITHOUT_NUMBA else noting_compilation()(grouped))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,10 +1,11 @@
-"""The flags and the steps that the study commands share."""
+"""The commands that run a scenario many times, and the flags and steps that they share."""
 
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +13,9 @@ from typer import Argument, Option
 
 from ca.errors import InputError
 from lamprey.cli.options import (
+    AnimationFlags,
+    Decimal,
+    Encoding,
     EngineName,
     FigureFormat,
     Figures,
@@ -20,17 +24,28 @@ from lamprey.cli.options import (
     Overwrite,
     Repeated,
     RuleFiles,
+    ScenarioName,
     Settings,
+    Sheet,
+    Where,
     flag,
 )
-from lamprey.cli.terminal import given, parse_settings, parse_value, progress_bar, show_finding
+from lamprey.cli.terminal import (
+    given,
+    parse_settings,
+    parse_value,
+    parse_values,
+    parse_where,
+    progress_bar,
+    show_finding,
+    split_pairs,
+)
 from lamprey.report.animation import AnimationOptions
 
 if TYPE_CHECKING:
     from lamprey.scenarios.scenario import Scenario
     from lamprey.studies._stored import StoredResult
     from lamprey.studies.study import Study
-
 
 SubjectName = Annotated[
     str, Argument(metavar="SCENARIO", help="A preset, a scenario file, a published model, or a study file.")
@@ -156,3 +171,129 @@ def finish(
     output = OutputFlags(study.folder, overwrite, FigureFormat(figures), no_pictures)
     output.save(study, study.folder, animation=animation)
     show_finding(study.finding(), study.folder)
+
+
+def ensemble(
+    scenario: ScenarioName,
+    replicates: Annotated[int | None, flag("--replicates", "N", "Runs, each on its own seed; 100 by default.")] = None,
+    *,
+    flags: StudyFlags,
+) -> None:
+    """Run a scenario on many seeds: quantile bands, means and the probability of extinction."""
+    import lamprey
+
+    flags.conduct(lamprey.ensemble, given(scenario=flags.load(scenario), replicates=replicates))
+
+
+def compare(
+    scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Presets or files; the baseline first.")],
+    variants: Annotated[Repeated, flag("--variant", "KEY=VALUE,...", "Add the first with these changes.")] = None,
+    controls: Annotated[
+        bool, Option("--controls", help="Add the first with its sex ratio fixed at 50:50, and at its means.")
+    ] = False,
+    replicates: Annotated[int | None, flag("--replicates", "N", "Seeds, which all share; 30 by default.")] = None,
+    rank: Annotated[bool, Option("--rank", help="Rank the scenarios' stability by TOPSIS.")] = False,
+    criteria: Annotated[
+        Repeated, flag("--criterion", "OUTCOME=WEIGHT", "Rank by these instead; a negative weight if less is better.")
+    ] = None,
+    *,
+    flags: StudyFlags,
+    film: AnimationFlags,
+) -> None:
+    """Run scenarios on the same seeds: paired differences with intervals, and a GIF side by side."""
+    animation = film.options(flags.no_pictures)
+
+    import lamprey
+
+    chosen = [flags.load(scenario) for scenario in scenarios]
+    chosen += [
+        lamprey.load(chosen[0], {"name": text} | parse_values("--variant", listed([text]))) for text in variants or ()
+    ]
+    if not flags.no_pictures:
+        animation.frame_steps(max(scenario.steps for scenario in chosen))  # too many frames are refused at once
+    if len(chosen) < 2 and not controls:
+        raise InputError("name a second scenario, or make one from the first with --variant or --controls.")
+    weights = parse_values("--criterion", listed(criteria))
+    options = given(controls=controls, replicates=replicates, rank=weights or rank)
+    flags.conduct(partial(lamprey.compare, chosen), options, animation)
+
+
+VARY = "Values of a key. Or LOW..HIGH:POINTS for even steps, or LOW..HIGH with --samples; add :log for ratios."
+
+
+def sweep(
+    scenario: SubjectName,
+    vary: Annotated[Repeated, flag("--vary", "KEY=V1,V2,...", VARY)] = None,
+    samples: Annotated[int | None, flag("--samples", "N", "Points of a Latin hypercube over the ranges.")] = None,
+    replicates: Annotated[int | None, flag("--replicates", "N", "Runs at each point; 10 by default.")] = None,
+    outcomes: Outcomes = None,
+    until: Until = None,
+    *,
+    flags: StudyFlags,
+) -> None:
+    """Run a grid or a Latin hypercube over any keys, with a row per run in runs.csv."""
+    import lamprey
+
+    options = given(samples=samples, replicates=replicates, outcomes=listed(outcomes), until=until)
+    flags.conduct(lamprey.sweep, flags.plan(scenario, "sweep", vary) | options)
+
+
+def sensitivity(
+    scenario: SubjectName,
+    vary: Annotated[Repeated, flag("--vary", "KEY[=LOW..HIGH]", "A key to test; the core rates by default.")] = None,
+    method: Annotated[str | None, flag("--method", "morris|sobol", "Screen (default), or split the variance.")] = None,
+    samples: Annotated[int | None, flag("--samples", "N", "20 for Morris and 256 for Sobol by default.")] = None,
+    spread: Annotated[float | None, flag("--spread", "SHARE", "Around a key without a range; 0.2 by default.")] = None,
+    replicates: Annotated[int | None, flag("--replicates", "N", "Runs averaged at each point; 1 by default.")] = None,
+    outcomes: Outcomes = None,
+    until: Until = None,
+    *,
+    flags: StudyFlags,
+) -> None:
+    """Find which keys matter, in a scenario or a published model."""
+    import lamprey
+
+    options = given(method=method, samples=samples, spread=spread, replicates=replicates, until=until)
+    options |= given(outcomes=listed(outcomes))
+    flags.conduct(lamprey.sensitivity, flags.plan(scenario, "sensitivity", vary) | options)
+
+
+def calibrate(
+    scenario: ScenarioName,
+    vary: Annotated[Repeated, flag("--vary", "KEY[=LOW..HIGH]", "A key to tune; within 50% by default.")] = None,
+    targets: Annotated[Repeated, flag("--target", "OUTCOME=VALUE", "A number (within 5%), or LOW..HIGH.")] = None,
+    data: Annotated[Path | None, flag("--data", "FILE", "Counts over time: a CSV, TSV or xlsx table.")] = None,
+    time: Annotated[str | None, flag("--time", "COL", "The column of times or dates.")] = None,
+    columns: Annotated[Repeated, flag("--map", "POPULATION=COL", "What a column counts.")] = None,
+    where: Where = None,
+    value: Annotated[str | None, flag("--value", "COL", "The column of counts in a long table.")] = None,
+    indices: Annotated[Repeated, flag("--index", "POPULATION", "Its counts have an unknown scale.")] = None,
+    repeats: Annotated[bool, Option("--repeats", help="Allow several counts at one time.")] = False,
+    steps_per_time: Annotated[float | None, flag("--steps-per-time", "X", "From the time's unit by default.")] = None,
+    first_step: Annotated[int | None, flag("--first-step", "STEP", "Of the first count; 0 by default.")] = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    generations: Annotated[int | None, flag("--generations", "N", "Of the search; 20 by default.")] = None,
+    replicates: Annotated[int | None, flag("--replicates", "N", "Runs for each candidate; 4 by default.")] = None,
+    checks: Annotated[int | None, flag("--checks", "N", "Runs of the best on unused seeds; 40 by default.")] = None,
+    *,
+    flags: StudyFlags,
+) -> None:
+    """Tune a scenario to targets or to counts, and check it on unused seeds. Writes calibrated.toml."""
+    import lamprey
+    from lamprey.tables.tables import open_table
+
+    options: dict[str, Any] = {"scenario": flags.load(scenario), "vary": parse_vary(vary, bare_keys=True)}
+    options |= given(generations=generations, replicates=replicates, checks=checks)
+    options |= given(targets=split_pairs("--target", targets))
+    layout = given(time=time, value=value, indices=indices, steps_per_time=steps_per_time, first_step=first_step)
+    if data is not None:
+        table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
+        options |= layout | {"data": table, "repeats": repeats, "columns": split_pairs("--map", columns)}
+    elif layout or columns or where or repeats or sheet or decimal or encoding:
+        raise InputError("--time, --map, --where and the like describe a table of counts: name it with --data.")
+    flags.conduct(lamprey.calibrate, options)
+
+
+COMMANDS = (ensemble, compare, sweep, sensitivity, calibrate)

@@ -1,27 +1,29 @@
 """What commands read from and show in the terminal."""
 
 import logging
+import shlex
 import sys
 import tomllib
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ca.errors import InputError
 from ca.progress import Progress
-from lamprey.cli.interruption import UNTIL_EXIT
 from lamprey.notes import LOG, InputWarning
 from lamprey.report.folder import Folder, reserved
-from lamprey.report.quoting import command_line
-from lamprey.words import rounded
+from lamprey.words import number
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ARGUMENTS: ContextVar[tuple[str, ...]] = ContextVar("arguments", default=())
+UNTIL_EXIT = ExitStack()
+"""What is entered here is left when the command ends, however it ends."""
+NOTICE = "Compiling the engine for this kind of scenario. It takes 5 to 25 seconds, and later runs reuse it."
 
 
 def claim_folder(out: Path | None, name: str, files: Iterable[str], overwrite: bool) -> Folder:
@@ -85,7 +87,7 @@ def repeat_command() -> str:
             next(words, None)
         elif word != "--overwrite" and not word.startswith("--out="):
             kept.append(word)
-    return command_line(kept)
+    return shlex.join(kept)
 
 
 @contextmanager
@@ -129,8 +131,29 @@ def showing_notes() -> Iterator[None]:
         LOG.setLevel(level)
 
 
+@contextmanager
+def noting_compilation() -> Iterator[None]:
+    """Say once why a first run waits. A function that numba finds in its cache starts no event."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, started: event.Event) -> None:
+            is_engine = started.data["dispatcher"].targetoptions.get("nogil")  # and not a user's rule
+            if is_engine and not self.said:
+                self.said = True
+                print(NOTICE, file=sys.stderr, flush=True)
+
+        def on_end(self, ended: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
 def show_table(table: "pd.DataFrame") -> None:
-    print(table.to_string(index=False, float_format=lambda value: rounded(value, 4), na_rep="-"))
+    print(table.to_string(index=False, float_format=lambda value: number(value, 4, plain=True), na_rep="-"))
 
 
 def show_finding(sentences: Iterable[str], folder: Path) -> None:

@@ -7,20 +7,21 @@ import sys
 
 import pytest
 
+import lamprey
 from lamprey.runs import running
 
 WITH_IMPORTS = "import sys; from lamprey.__main__ import program; program(); print(*sys.modules, file=sys.stderr)"
-DEAF_COMMAND = """
-import hashlib, sys
+INTERRUPTED = """
+import signal, sys
 from lamprey.__main__ import program
 from lamprey.cli.app import app
 
 @app.command()
 def wait():
     try:
-        print("started", flush=True)
-        {work}
+        signal.raise_signal(signal.SIGINT)
     except KeyboardInterrupt as interrupt:
+        {tidying}
         raise ImportError("as a library may report it") from interrupt
 
 sys.exit(program())
@@ -43,30 +44,26 @@ def test_a_run_without_pictures_imports_no_drawing_library(tmp_path):
     assert not modules & {"matplotlib", "PIL", "mesa"}
 
 
-def test_ctrl_c_is_not_raised_into_the_compiler():
-    compiler = "import signal\ntry: signal.raise_signal(signal.SIGINT)\nfinally: print('unwound')"
-    work = f"exec({compiler!r}, {{'__name__': 'llvmlite.binding'}})"
-    done = subprocess.run([sys.executable, "-c", DEAF_COMMAND.format(work=work), "wait"], capture_output=True)
-    assert (done.returncode, done.stdout, done.stderr) == (130, b"started\n", b"")
+def test_the_version_is_shown(cli):
+    outcome = cli("--version")
+    assert (outcome.code, outcome.out) == (0, f"lamprey {lamprey.__version__}\n")
 
 
 @pytest.mark.parametrize(
-    "work",
-    ["while True: pass", "hashlib.pbkdf2_hmac('sha256', b'', b'', 2_000_000_000)"],
-    ids=["in Python", "in a call to C that would last minutes"],
+    ("tidying", "code"), [("pass", 130), ("signal.raise_signal(signal.SIGINT)", -signal.SIGINT)], ids=["once", "twice"]
 )
-def test_ctrl_c_exits_130_without_a_traceback(work):
-    command = [sys.executable, "-c", DEAF_COMMAND.format(work=work), "wait"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            process.stdout.readline()
-            with pytest.raises(subprocess.TimeoutExpired):
-                process.wait(0.2)
-            process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=30) == ("", "")
-        finally:
-            process.kill()
-    assert process.returncode == 130
+def test_ctrl_c_ends_the_program_without_a_traceback(tidying, code):
+    done = subprocess.run([sys.executable, "-c", INTERRUPTED.format(tidying=tidying), "wait"], capture_output=True)
+    assert (done.returncode, done.stderr) == (code, b"")
+
+
+def test_a_reader_who_leaves_early_causes_no_traceback_and_loses_no_file(tmp_path):
+    (tmp_path / "lakes.csv").write_text("lake,trout\nErie,2\nHuron,1\n")
+    command = [sys.executable, "-m", "lamprey", "rank", "lakes.csv", "--no-pictures", "--out", "out"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    assert (tmp_path / "out" / "report.html").exists()
 
 
 def test_running_out_of_memory_is_explained(cli, monkeypatch):

@@ -9,8 +9,7 @@ import lamprey
 from ca.parameters.declaring import declare
 from ca.parameters.lake import Stream, Streams
 from docs.reference.parameters import parameter_table
-from lamprey.cli import starting
-from lamprey.scenarios import streams
+from lamprey.scenarios import starting, streams
 
 
 class WiderStream(Stream):

@@ -1,0 +1,182 @@
+"""The commands for a real lake, and the flags that they share."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+from typer import Argument, Exit
+
+from lamprey.cli import studies as shared
+from lamprey.cli.options import (
+    Decimal,
+    Encoding,
+    FigureFormat,
+    Figures,
+    NoPictures,
+    OutputFlags,
+    Overwrite,
+    Repeated,
+    RuleFiles,
+    ScenarioName,
+    Seed,
+    Settings,
+    Sheet,
+    Where,
+    flag,
+)
+from lamprey.cli.studies import listed
+from lamprey.cli.terminal import given, parse_settings, parse_value, parse_where, show_finding
+
+if TYPE_CHECKING:
+    from lamprey.studies._stored import StoredResult
+
+Finished = TypeVar("Finished", bound="StoredResult")
+
+IN_DOUBT = 1
+"""The exit code of a fit that cannot be relied on."""
+RecordFile = Annotated[Path, Argument(metavar="RECORD", help="A table of year, and adults or index.")]
+Lake = Annotated[str, Argument(metavar="LAKE", help="The folder of a conditioned lake, a preset or a TOML file.")]
+Years = Annotated[int | None, flag("--years", "N", "How far to look ahead; 20 by default.")]
+Changes = Annotated[Repeated, flag("--set", "KEY=VALUE", "A change from the first of those years on.")]
+Draws = Annotated[int | None, flag("--draws", "N", "How many equal draws a fit is to be worth; 400 by default.")]
+
+
+@dataclass(frozen=True)
+class RecordFlags:
+    surveys: Annotated[Path | None, flag("--surveys", "FILE", "Larval surveys: year, stream and larvae.")] = None
+    where: Where = None
+    ignore: Annotated[Repeated, flag("--ignore", "COL", "A column of the record that means nothing here.")] = None
+    sheet: Sheet = None
+    decimal: Decimal = None
+    encoding: Encoding = None
+    settings: Settings = None
+
+    def inputs(self, scenario: str, record: Path | None, rules: list[Path] | None) -> dict[str, Any]:
+        """Return the lake and its tables, as `check`, `condition` and `hindcast` take them."""
+        from lamprey.scenarios._lake_tables import TableFile
+
+        reading = parse_where(self.where), self.sheet, self.decimal, self.encoding, self.ignore or ()
+        table = record and TableFile(record, *reading)
+        inputs = {"scenario": scenario, "values": parse_settings(self.settings), "surveys": self.surveys}
+        return inputs | {"record": table, "rules": rules or ()}
+
+
+@dataclass(frozen=True)
+class DrawFlags:
+    seed: Seed = None
+    level: Annotated[float | None, flag("--level", "P", "The share that an interval holds; 0.9 by default.")] = None
+    rules: RuleFiles = None
+    workers: shared.Workers = None
+    scheduler: shared.Scheduler = None
+    out: shared.StudyOut = None
+    overwrite: Overwrite = False
+    figures: Figures = FigureFormat.png
+    no_pictures: NoPictures = False
+
+    def conduct(self, study: Callable[..., Finished], options: dict[str, Any]) -> Finished:
+        with shared.execution(self.out, self.overwrite, self.workers, self.scheduler) as where:
+            finished = study(**options, **given(seed=self.seed, level=self.level), **where)
+        shared.finish(finished, self.overwrite, self.figures, self.no_pictures)
+        return finished
+
+
+BAD_INPUT, MOST_PRINTED = 2, 100
+
+
+def check(
+    scenario: ScenarioName,
+    record: Annotated[Path | None, Argument(metavar="[RECORD]", help="The lake's record, if it has one.")] = None,
+    *,
+    tables: RecordFlags,
+    output: OutputFlags,
+    rules: RuleFiles = None,
+) -> None:
+    """Show what is understood of a lake's files, and all their errors. Ends with code 2 if there are any."""
+    import lamprey
+    from lamprey.notes import LOG
+
+    LOG.setLevel("WARNING")  # the finding says what was read
+    found = lamprey.check(**tables.inputs(scenario, record, rules))
+    for kind, sentences in (("Note", found.notes), ("Error", found.errors)):
+        more = [f"The report has {len(sentences) - MOST_PRINTED:,} more."] * (len(sentences) > MOST_PRINTED)
+        for line in [f"{kind}: {sentence}" for sentence in sentences[:MOST_PRINTED]] + more:
+            print(line, file=sys.stderr)
+    output.save(found, folder := output.claim(f"{found.name}-check", lamprey.Check))
+    show_finding(found.finding(), folder)
+    if found.errors:
+        raise Exit(BAD_INPUT)
+
+
+def condition(
+    scenario: ScenarioName, record: RecordFile, draws: Draws = None, *, tables: RecordFlags, flags: DrawFlags
+) -> None:
+    """Fit a lake to its own counts. Ends with code 1 if the fit cannot be relied on."""
+    import lamprey
+
+    if flags.conduct(lamprey.condition, tables.inputs(scenario, record, flags.rules) | given(draws=draws)).doubts:
+        raise Exit(IN_DOUBT)
+
+
+def forecast(
+    lake: Lake,
+    years: Years = None,
+    changes: Changes = None,
+    draws: Annotated[
+        int | None, flag("--draws", "N", "Draws to carry on, with two futures each; 500 by default.")
+    ] = None,
+    *,
+    flags: DrawFlags,
+) -> None:
+    """Carry a lake on into the coming years: a fan chart, and the chance of meeting the target."""
+    import lamprey
+
+    options = given(lake=lake, years=years, changes=parse_settings(changes), draws=draws, rules=flags.rules)
+    flags.conduct(lamprey.forecast, options)
+
+
+CUTS = "The last year of a fit; repeat for more. By default 15, 10 and 5 years before the last count."
+
+
+def hindcast(
+    scenario: ScenarioName,
+    record: RecordFile,
+    cuts: Annotated[Repeated, flag("--cut", "YEAR", CUTS)] = None,
+    years: Annotated[int | None, flag("--years", "N", "How far to look ahead from each; 10 by default.")] = None,
+    draws: Draws = None,
+    *,
+    tables: RecordFlags,
+    flags: DrawFlags,
+) -> None:
+    """Fit a lake up to some years, and score its forecasts of the later counts."""
+    import lamprey
+
+    options = given(cuts=[parse_value(cut) for cut in shared.listed(cuts)], years=years, draws=draws)
+    if flags.conduct(lamprey.hindcast, tables.inputs(scenario, record, flags.rules) | options).doubts:
+        raise Exit(IN_DOUBT)
+
+
+def advise(
+    lake: Lake,
+    chance: Annotated[float | None, flag("--chance", "P", "Of meeting the target; 0.9 by default.")] = None,
+    budget: Annotated[float | None, flag("--budget", "MONEY", "Find the best use of this yearly budget.")] = None,
+    years: Years = None,
+    methods: Annotated[
+        Repeated, flag("--methods", "NAMES", "Which of trapping, barrier and sterile_males may join lampricide.")
+    ] = None,
+    changes: Changes = None,
+    draws: Annotated[
+        int | None, flag("--draws", "N", "Futures to choose on, and as many to measure on; 400 by default.")
+    ] = None,
+    *,
+    flags: DrawFlags,
+) -> None:
+    """Find the least budget that meets a lake's target, its best use, and what to measure next."""
+    import lamprey
+
+    options = given(lake=lake, chance=chance, budget=budget, years=years, draws=draws, rules=flags.rules)
+    flags.conduct(lamprey.advise, options | given(methods=listed(methods) or None, changes=parse_settings(changes)))
+
+
+COMMANDS = (check, condition, forecast, hindcast, advise)

@@ -1,0 +1,257 @@
+"""The commands for the papers' models and methods: solve, fit, rank and reproduce."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ca.errors import InputError, unknown_name
+from lamprey.cli.options import (
+    Decimal,
+    Encoding,
+    OutputFlags,
+    Repeated,
+    Seed,
+    Settings,
+    Sheet,
+    Where,
+    flag,
+)
+from lamprey.cli.terminal import (
+    given,
+    parse_settings,
+    parse_values,
+    parse_where,
+    progress_bar,
+    show_finding,
+    show_table,
+    split_pairs,
+)
+
+if TYPE_CHECKING:
+    from aggregate.ode.model import Model
+
+
+def solve(
+    model: Annotated[str | None, Argument(metavar="[MODEL]", help="Leave it out to list the models.")] = None,
+    settings: Settings = None,
+    values: Annotated[
+        Path | None, Option("--values", metavar="FILE", help="A values.toml, as solve and fit save it.")
+    ] = None,
+    until: Annotated[float | None, Option(metavar="TIME", help="End time; the model's own by default.")] = None,
+    rows: Annotated[int, Option(metavar="N", help="Rows in the table.")] = 2001,
+    burn_in: Annotated[float, Option(metavar="TIME", help="Time that the indicators leave out.")] = 0.0,
+    control: Annotated[bool, Option("--control", help="Solve the fixed-ratio control too.")] = False,
+    describe: Annotated[bool, Option("--describe", help="List the model's values, and stop.")] = False,
+    *,
+    output: OutputFlags,
+) -> None:
+    """Solve one of the papers' models, and find its equilibria."""
+    from aggregate.ode.solver import time_grid
+    from aggregate.published import control_of
+    from lamprey.papers.solution import Solution
+    from lamprey.papers.solving import resolve
+    from lamprey.papers.values import read_values
+
+    if model is None and values is not None:
+        model = read_values(values).model
+    if model is None:
+        if settings or control or until is not None or output.out:
+            raise InputError("name the model to solve. `lamprey solve` alone lists them.")
+        print(_model_list())
+        return
+    chosen, saved = resolve(model, values)
+    complete = chosen.complete(saved | parse_settings(settings))
+    if describe:
+        print(_value_list(chosen, complete))
+        return
+    times = time_grid(chosen, until, rows)
+    twin = Solution(*control_of(chosen, complete), times, burn_in) if control else None
+    folder = output.claim(chosen.name, Solution)
+    result = Solution(chosen, complete, times, burn_in, twin)
+    output.save(result, folder)
+    show_finding(result.finding(), folder)
+
+
+GROWTH = "growth"
+
+
+def fit(
+    model: Annotated[str, Argument(metavar="MODEL", help="A model's name, or 'growth' for lengths at age.")],
+    data: Annotated[Path, Argument(metavar="DATA", help="A CSV, TSV or xlsx table, wide or long.")],
+    time: Annotated[str | None, flag("--time", "COL", "The column of times or dates.")] = None,
+    columns: Annotated[Repeated, flag("--map", "STATE=COL", "A state's column, or its label in a long table.")] = None,
+    where: Where = None,
+    value: Annotated[str | None, flag("--value", "COL", "The column of counts in a long table.")] = None,
+    repeats: Annotated[bool, Option("--repeats", help="Allow several counts at one time.")] = False,
+    free: Annotated[Repeated, flag("--free", "KEY,...", "Fit only these parameters, and the starts.")] = None,
+    fixed: Annotated[Repeated, flag("--set", "KEY=VALUE", "Hold a parameter or start.STATE fixed.")] = None,
+    guesses: Annotated[Repeated, flag("--guess", "KEY=VALUE", "Begin the first search here.")] = None,
+    bounds: Annotated[Repeated, flag("--bounds", "KEY=LOW..HIGH", "Keep an estimate within these.")] = None,
+    residuals: Annotated[str | None, flag("--residuals", "log|plain", "Default log; growth: plain.")] = None,
+    offset: Annotated[float | None, flag("--offset", "X", "Add this before taking logarithms.")] = None,
+    intervals: Annotated[
+        Repeated, flag("--interval", "STATE=LOW,HIGH", "Weigh counts by the columns of their 95% interval.")
+    ] = None,
+    indices: Annotated[Repeated, flag("--index", "STATE", "Its counts have an unknown scale.")] = None,
+    starts: Annotated[int | None, flag("--starts", "N", "How many searches to run; default 12.")] = None,
+    level: Annotated[float | None, flag("--level", "P", "Of intervals and bands; default 0.95.")] = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    seed: Seed = None,
+    *,
+    output: OutputFlags,
+) -> None:
+    """Estimate a model's parameters from counts, or larval growth from lengths at age."""
+    import lamprey
+    from aggregate.published import MODELS
+    from lamprey.papers.fitting.result import Fit, GrowthFit
+    from lamprey.tables.tables import open_table
+
+    if model != GROWTH and model not in MODELS:
+        raise InputError(unknown_name("model", model, [*MODELS, GROWTH]))
+    mapped = split_pairs("--map", columns)
+    options = given(
+        fixed=parse_values("--set", fixed),
+        guesses=parse_values("--guess", guesses),
+        bounds={key: _limits(key, text) for key, text in split_pairs("--bounds", bounds).items()},
+        residuals=residuals,
+        starts=starts,
+        seed=seed,
+        level=level,
+    )
+    folder = output.claim(f"fit-{model}", (GrowthFit if model == GROWTH else Fit))
+    table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
+
+    if model == GROWTH:
+        for name in given(value=value, free=free, offset=offset, interval=intervals, index=indices):
+            raise InputError(f"--{name} does not apply to a growth fit.")
+        for role in mapped.keys() - {"age", "length"}:
+            raise InputError(f"--map: {unknown_name('growth column', role, ['age', 'length'])}")
+        result: Fit = lamprey.fit_growth(table, age=mapped.get("age", time), length=mapped.get("length"), **options)
+    else:
+        options |= given(
+            time=time,
+            columns=mapped,
+            value=value,
+            free=_split(",".join(free)) if free else None,
+            offset=offset,
+            intervals={state: _split(ends) for state, ends in split_pairs("--interval", intervals).items()},
+            indices=indices,
+        )
+        with progress_bar("Fitting") as progress:
+            result = lamprey.fit(model, table, repeats=repeats, progress=progress, **options)
+
+    output.save(result, folder)
+    show_table(result.parameters.reset_index())
+    show_finding([*result.notes, *result.finding()], folder)
+
+
+def _split(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def _limits(key: str, text: str) -> tuple[float | None, float | None]:
+    try:
+        low, high = (float(end) if end.strip() else None for end in text.split(".."))
+    except ValueError:
+        raise InputError(f"--bounds takes KEY=LOW..HIGH, as {key}=0.1..2 or {key}=..2; not '{text}'.") from None
+    return low, high
+
+
+MOST_SHOWN = 10
+
+
+def rank(
+    table: Annotated[
+        Path | None, Argument(metavar="[TABLE]", help="A row per alternative and a column per criterion.")
+    ] = None,
+    criterion: Annotated[
+        Repeated, Option(metavar="COL", help="A column to judge by; repeat for more. All by default.")
+    ] = None,
+    cost: Annotated[Repeated, Option(metavar="COL", help="A criterion of which less is better.")] = None,
+    by: Annotated[
+        Repeated, Option(metavar="COL", help="A column that defines an alternative among replicates.")
+    ] = None,
+    weight: Annotated[Repeated, Option(metavar="COL=N", help="Your weight for a criterion.")] = None,
+    ahp: Annotated[Path | None, Option(metavar="FILE", help="A matrix of pairwise judgements.")] = None,
+    weigh: Annotated[str, Option(metavar="HOW", help="Weights from the data: equal, entropy or pca.")] = "equal",
+    ahp_method: Annotated[str, Option(metavar="HOW", help="eigenvector or geometric.")] = "eigenvector",
+    allow_inconsistent: Annotated[
+        bool, Option("--allow-inconsistent", help="Accept a consistency ratio above 0.1.")
+    ] = False,
+    where: Where = None,
+    sheet: Sheet = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    *,
+    output: OutputFlags,
+) -> None:
+    """Rank a table's rows by TOPSIS, with AHP, entropy or PCA weights."""
+    from lamprey.papers.ranking import ranking
+    from lamprey.papers.ranking.result import Ranking
+
+    folder = output.claim("ranking", Ranking)
+    result = ranking.rank(
+        table,
+        criterion or (),
+        cost=cost or (),
+        by=by or (),
+        weights=parse_values("--weight", weight) or None,
+        ahp=ahp,
+        weigh=weigh,
+        ahp_method=ahp_method,
+        allow_inconsistent=allow_inconsistent,
+        where=parse_where(where),
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    output.save(result, folder)
+    if len(result.table):
+        show_table(result.table.head(MOST_SHOWN).reset_index(allow_duplicates=True))
+    show_finding(result.finding(), folder)
+
+
+def reproduce(
+    paper: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="magic, adaptive, lampricide, ying or ma; repeat for more. All by default."),
+    ] = None,
+    *,
+    output: OutputFlags,
+) -> None:
+    """Recompute the five papers' results, with a verdict on each claim."""
+    from lamprey.papers.reproduction import reproducing
+    from lamprey.papers.reproduction.result import Reproduction
+
+    folder = output.claim("reproduction", Reproduction)
+    with progress_bar("Recomputing") as progress:
+        result = reproducing.reproduce(paper or (), progress=progress)
+    output.save(result, folder)
+    show_table(result.overview())
+    show_finding(result.finding(), folder)
+
+
+def _model_list() -> str:
+    from lamprey.papers.solving import models
+
+    listed, lines = models(), []
+    width = listed.model.str.len().max()
+    for paper, group in listed.groupby("paper", sort=False):
+        lines += [str(paper), *(f"  {row.model:{width}}  {row.summary}" for row in group.itertuples())]
+    return "\n".join([*lines, "", "lamprey solve MODEL --describe lists the values that --set can change."])
+
+
+def _value_list(model: "Model", values: Mapping[str, float]) -> str:
+    from lamprey.papers.solving import value_table
+
+    table = value_table(model, values)
+    width = table.name.str.len().max()
+    rows = (f"  {row.name:{width}}  {row.value:<8.6g} {row.source:12} {row.meaning}" for row in table.itertuples())
+    return "\n".join([f"{model.name}: {model.summary}. From: {model.paper}.", *rows])
+
+
+COMMANDS = (solve, fit, rank, reproduce)
