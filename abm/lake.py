@@ -13,7 +13,7 @@ from ca.curves import crowd_in_stream, inherit, scattered
 from ca.dice import Die, Roll, draw_one, pick
 from ca.fates import Fate, plain_ticket
 from ca.lake.annual_cycle import AnnualCycle
-from ca.lake.beds import ATTEMPTS_TO_ENTER, Orders, parent_at, place_in_block
+from ca.lake.blocks import ATTEMPTS_TO_ENTER, Orders, parent_at, place_in_block
 from ca.lake.run import SPAWNER
 from ca.parameters import Parameters
 from ca.world import World

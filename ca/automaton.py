@@ -15,7 +15,7 @@ from ca.kernel.tile import lay_out_workspaces
 from ca.lake import today
 from ca.lake.annual_cycle import AnnualCycle
 from ca.lake.annual_log import AnnualLog
-from ca.lake.beds import STREAM_FLOWS
+from ca.lake.blocks import STREAM_FLOWS
 from ca.lake.run import SPAWNER
 from ca.lattice import as_grid
 from ca.machine.threads import CANCELLED, usable_cores

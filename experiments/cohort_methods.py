@@ -8,7 +8,7 @@ import warnings
 from typing import Any
 
 import lamprey
-from aggregate.validation._periods import AFTER, UNDER, with_pause
+from aggregate.validation.cohort_check import AFTER, UNDER, with_pause
 from experiments.lab import Answer, Lab, mean
 from experiments.lab.engines import COARSE, answer_with_differences, compared
 from experiments.lab.infested import FIRST_YEAR, infested_lake

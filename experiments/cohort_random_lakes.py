@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 import lamprey
-from aggregate.validation._cohort_check import DIFFERS
-from aggregate.validation._periods import AFTER, BEFORE, UNDER, with_pause
-from aggregate.validation.variants import resized
+from aggregate.validation.cohort_check import AFTER, BEFORE, DIFFERS, UNDER, with_pause
+from aggregate.validation.replicates import resized
 from experiments.lab import Answer, Lab, mean
 from experiments.lab.engines import COARSE, answer_with_differences, compared, seeds_of
 from experiments.lab.infested import BUDGET, FIRST_YEAR, infested_lake

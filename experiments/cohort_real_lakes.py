@@ -7,7 +7,7 @@ value is the preset's, and the treatments pause for two years. It says nothing a
 from typing import Any
 
 import lamprey
-from aggregate.validation._periods import AFTER, BEFORE, UNDER, with_pause
+from aggregate.validation.cohort_check import AFTER, BEFORE, UNDER, with_pause
 from experiments.lab import Answer, Lab, mean
 from experiments.lab.bench import field_data
 from experiments.lab.engines import COARSE, answer_with_differences, compared

@@ -10,9 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import lamprey
-from aggregate.validation._cohort_check import CohortCheck
-from aggregate.validation._paired_runs import Yearly
-from aggregate.validation._periods import BEFORE, UNDER
+from aggregate.validation.cohort_check import BEFORE, UNDER, CohortCheck, Yearly
 from experiments.lab import Answer, Lab, above, between, mean, ratio
 from experiments.lab.engines import compared
 from experiments.lab.infested import FIRST_YEAR, infested_lake

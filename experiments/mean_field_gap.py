@@ -13,8 +13,16 @@ from matplotlib.figure import Figure
 
 import lamprey
 from aggregate.statistics import mean_interval
-from aggregate.validation._paired_runs import OUTCOMES, Yearly, mean_over, run_cohorts, run_individuals
-from aggregate.validation._periods import BEFORE, UNDER, periods_of
+from aggregate.validation.cohort_check import (
+    BEFORE,
+    OUTCOMES,
+    UNDER,
+    Yearly,
+    mean_over,
+    periods_of,
+    run_cohorts,
+    run_individuals,
+)
 from experiments.lab import Answer, Lab, above, mean, ratio
 from experiments.lab.engines import COARSE, seeds_of
 from experiments.lab.infested import BUDGET

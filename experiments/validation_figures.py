@@ -12,11 +12,9 @@ import pandas as pd
 
 import lamprey
 from aggregate.mean_field.system import MeanField
-from aggregate.validation.discrepancy import log_slope, noise_by_size
 from aggregate.validation.evidence import Inquiry
-from aggregate.validation.replicates import compared_stocks
-from aggregate.validation.stirred import StirredTest, equations_as_shares, stir
-from aggregate.validation.variants import resized
+from aggregate.validation.replicates import compared_stocks, resized
+from aggregate.validation.stirred import StirredTest, equations_as_shares, log_slope, noise_by_size, stir
 
 SEEDS = range(1, 101)
 EARLY_STEPS = 80

@@ -51,7 +51,7 @@ from .studies.study import Study as Study
 from .studies.sweeping import Sweep as Sweep
 from .studies.sweeping import sweep as sweep
 from .tables.tables import read_table as read_table
-from .validation.result import Validation as Validation
+from .validation.validating import Validation as Validation
 from .validation.validating import mean_field as mean_field
 from .validation.validating import validate as validate
 from .version import __version__ as __version__

@@ -11,7 +11,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.special import fdtrc, ndtri
 
 from aggregate.ode.model import Array
-from aggregate.statistics._weighted import interval_shares, quantiles
+from aggregate.statistics import interval_shares, quantiles
 
 FALSE_DISCOVERIES = 0.05
 WIDEST = 1.5

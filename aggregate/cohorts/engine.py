@@ -1,22 +1,317 @@
-"""The cohorts as an engine: one run that advances like the others, or many at once for a study."""
+"""The cohorts' face to Python: a lake that is set up once, and then run for any number of seeds.
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+`CohortEngine` advances one run as the other engines do, and `run_many` makes many at once for a study.
+"""
 
+from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import Any
+from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
-
-from aggregate.cohorts._state import CONDITIONS, LOGGED, STREAM, Cohorts
-from aggregate.cohorts.model import CohortModel as CohortModel
-from aggregate.cohorts.model import check_for_cohorts as check_for_cohorts
-from ca.lake.annual_log import BY_STREAM, STREAM_YEAR, AnnualLog
+from ca.lake.annual_log import BY_STREAM
+from ca.lake.annual_log import STREAM_YEAR
+from ca.lake.annual_log import AnnualLog
 from ca.parameters import Parameters
 from ca.parameters.whole import LIFE_CYCLE_BYTES_PER_STEP
+from collections.abc import Mapping
+from copy import copy
+from functools import lru_cache
+from functools import partial
+from hashlib import sha256
+from typing import Self
+from aggregate.cohorts.loop import TALLY
+from aggregate.cohorts.loop import live_steps
+from aggregate.cohorts.loop import survey_for_python
+from aggregate.cohorts.preparation import Programmes
+from aggregate.cohorts.preparation import founded_lake
+from aggregate.cohorts.preparation import founded_runs
+from aggregate.cohorts.preparation import founded_streams
+from aggregate.cohorts.preparation import nearness_of
+from aggregate.cohorts.preparation import places_in
+from aggregate.cohorts.preparation import programmes_of
+from aggregate.cohorts.preparation import ticks_of
+from aggregate.cohorts.preparation import transforming_chances
+from aggregate.cohorts.preparation import weeks_of
+from aggregate.cohorts.state import AGES
+from aggregate.cohorts.state import CONDITIONS
+from aggregate.cohorts.state import LOGGED
+from aggregate.cohorts.state import STREAM
+from aggregate.cohorts.state import VIGOUR_QUANTILES
+from aggregate.cohorts.state import VIGOUR_WEIGHTS
+from aggregate.cohorts.state import VIGOURS
+from aggregate.cohorts.state import Cohorts
+from aggregate.cohorts.state import Course
+from ca.books import COLUMN
+from ca.books import columns_of
+from ca.curves import NEIGHBOURS
+from ca.errors import InputError
+from ca.lake import today
+from ca.lake.annual_log import ERRORS
+from ca.lake.annual_log import anomalies_in
+from ca.lake.control import OF_A_SEASON
+from ca.lake.control import Columns
+from ca.lake.control import carry_out_plan
+from ca.lake.run import invaders_in
+from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters.lake import MOST_STREAMS
+from ca.parameters.lake import UNFOUND
+from ca.parameters.rates import Rates
+from ca.parameters.rates import rates_per_tick
+
+OLDEST_SEX_AGE = (AGES - 2) * STEPS_PER_YEAR
 
 BYTES_PER_BATCH = 16_000_000
 """Of records and logs. More runs at once would only push each other out of the processor's cache."""
 COPIES_OF_THE_LOG = 6
 """From the loop's own to the table of streams."""
+
+
+class Stirred(NamedTuple):
+    """The grid whose mean field is wanted."""
+
+    places: float
+    neighbours: float
+
+
+def beyond_cohorts(lake: Parameters) -> Iterator[str]:
+    """Name each part of a lake that needs individuals, or that the cohorts otherwise lack."""
+    yield from ["habitat.map"] * bool(lake.habitat.map) + ["genes.on"] * lake.genes.on
+    yield from (f"traits.{name}" for name in lake.traits)
+    yield from (f"the rule {name}" for name, rule in lake.rules.items() if rule.kind != "policy")
+    yield from ["competitor.on"] * lake.competitor.on
+    for name, campaign in lake.campaigns.items():
+        yield from (f"control.{name}.{side}" for side in ("rows", "columns") if campaign.on and getattr(campaign, side))
+    yield from (
+        f"change.{name} of larvae.variation" for name, each in lake.change.items() if each.key == "larvae.variation"
+    )
+    yield from [f"larvae.sex_age above {OLDEST_SEX_AGE}"] * (lake.larvae.sex_age > OLDEST_SEX_AGE)
+
+
+def follows_cohorts(scenario: Parameters) -> bool:
+    """Tell whether a scenario's mean field is that of the cohorts. Others need the classes of `mean_field`."""
+    return scenario.is_lake and not any(beyond_cohorts(scenario))
+
+
+def check_for_cohorts(lake: Parameters) -> None:
+    if beyond := ", ".join(beyond_cohorts(lake)):
+        raise InputError(f"the cohort engine has only year classes and prey, and cannot run {beyond}. The kernel can.")
+
+
+class CohortModel:
+    """Streams are taken in the order of their names, which also key their dice, so a table's order changes nothing.
+
+    Args:
+        lake: Its seed is not used.
+        mean_field: Leave out all chance, and stir the lake.
+        by_row: Keep the table's order and key the dice by it, as the agents do. A seed then gives both the same
+            good years, errors of surveys and kills.
+        treatments: Another run's annual log, whose treatments are repeated.
+        good_years: Likewise for its good and bad years.
+    """
+
+    def __init__(
+        self,
+        lake: Parameters,
+        mean_field: Stirred | None = None,
+        *,
+        by_row: bool = False,
+        treatments: NDArray[Any] | None = None,
+        good_years: NDArray[Any] | None = None,
+    ) -> None:
+        check_for_cohorts(lake)
+        table = lake.streams.table
+        rows = [*range(len(table))]
+        if not by_row:
+            rows.sort(key=lambda row: (table[row].name == UNFOUND, table[row].name))
+        streams = lake.streams.model_copy(update={"table": tuple(table[row] for row in rows)})
+        self.lake = lake = lake.model_copy(update={"streams": streams})
+        self.entries, self._rows = list(columns_of(lake)), np.argsort(rows)
+        self._columns, self._first_year = Columns.of(streams), 0
+        self._programmes = programmes = programmes_of(lake, self._columns)
+        programmes.log["last_treated"][0] = streams.column("last_treated") if lake.today.on else np.nan
+        self._asks_policy = bool(lake.rules_of("policy")) and treatments is None
+        self._take_as_given(rows, mean_field is not None, treatments, good_years)
+
+        rates, (all_rates, weeks) = rates_per_tick(lake), weeks_of(lake)
+        ticks = ticks_of(lake, rates)
+        is_stirred = mean_field is not None or lake.grid.mixing
+        self.course = Course(
+            by_chance=mean_field is None,
+            is_stirred=is_stirred,
+            decides=treatments is None and not self._asks_policy,
+            copies_treatments=treatments is not None,
+            knows_good_years=good_years is not None,
+            stream_count=len(table),
+            run_count=lake.adults.maturity // STEPS_PER_YEAR + 3,
+            programme_count=len(lake.stream_programmes),
+            ripening_ticks=1 << (rates.adults.maturity + 1).bit_length(),
+            places=float(mean_field.places if mean_field else places_in(lake)),
+            neighbours=float(mean_field.neighbours if mean_field else NEIGHBOURS),
+            errors=np.array([tuple(getattr(lake.observation, key) for key in ERRORS.names or ())], ERRORS),
+            rates=all_rates,
+            weeks=weeks,
+            ticks=ticks,
+            tick_count=len(ticks),
+            invaders=_invaders_of(lake),
+            **_of_the_course(programmes),
+            transforming=transforming_chances(rates.transforming_ticks),
+            columns=np.array(list(columns_of(lake).values())),
+            column_count=len(self.entries),
+            rows=lake.steps + 1,
+        )
+        self._start, self._first_row = self._found(rates, by_row)
+
+    def start(self, seed: int, record: NDArray[np.float64] | None = None, log: NDArray[Any] | None = None) -> Cohorts:
+        """Return a new run. It can be given the space for its `record`, as [entry, step], and for its `log`.
+
+        Neither has the years before a model that is `resumed`.
+        """
+        record = np.empty((len(self.entries), self.course.rows)) if record is None else record
+        record[:, 0] = self._first_row
+        log, first = np.empty_like(self._start.log) if log is None else log.ravel(), self._first_year * len(self._rows)
+        _copy(self._start.log[first:], log[first:])
+        arrays = [log if array is self._start.log else _copy(array) for array in self._start[1:-1]]
+        return Cohorts._make([seed, *arrays, record.ravel()])
+
+    def record_of(self, run: Cohorts) -> NDArray[np.float64]:
+        """Return a view [entry, step]."""
+        return np.asarray(run.record).reshape(len(self.entries), -1)
+
+    def advance(self, run: Cohorts, first: int, last: int) -> None:
+        """Take a run from step `first` to step `last`. It comes back to Python only to ask a user's policy."""
+        if not 0 <= first <= last <= self.lake.steps:  # the compiled loop checks no bounds
+            raise ValueError(f"cannot go from step {first:,} to {last:,} in a run of {self.lake.steps:,} steps")
+        week = self.lake.calendar.treatment_week - 1
+        for step in range(first + (week - first) % STEPS_PER_YEAR, last * self._asks_policy, STEPS_PER_YEAR):
+            live_steps(run, self.course, first, step)
+            self._ask_policy(run, step)
+            first = step
+        live_steps(run, self.course, first, last)
+
+    def resumed(self, run: Cohorts, year: int) -> Self:
+        """Return a model whose runs start where this one now stands, at the start of a year."""
+        model = copy(self)
+        model._start, model._first_year = run, year
+        return model
+
+    def after(self, earlier: "CohortModel", ended: Cohorts, control: Mapping[str, Any]) -> Self:
+        """Return a model whose runs start where one of an earlier model ended, and have other programmes of control.
+
+        The streams are the same. Setting this up takes far less than a new model does.
+        """
+        year, (old_log, old_purses) = len(earlier.lake.years), earlier._by_year(ended)
+        lake = self.lake.model_copy(update={"control": control})
+        programmes = programmes_of(lake, self._columns, [*old_log["open"][:year]])
+        programmes.years[:year] = ended.years[:year]
+        for name in ("last_treated", "unfinished"):
+            programmes.log[name][year] = old_log[name][year]
+        saved = dict(zip(earlier.lake.stream_programmes, old_purses[year], strict=True))
+        purses = np.zeros((len(programmes.years), len(lake.stream_programmes)))
+        purses[year] = [saved.get(name, 0.0) for name in lake.stream_programmes]
+        streams = _copy(ended.streams)
+        streams["reach"] = self._start.streams["reach"]
+        start = self._start._replace(lake=ended.lake, streams=streams, runs=ended.runs, ripening=ended.ripening)
+        start = start._replace(log=programmes.log.ravel(), years=programmes.years, purses=purses.ravel())
+        model = self.resumed(start, year)
+        model.lake, model._programmes = lake, programmes
+        model.course = self.course._replace(programme_count=purses.shape[1], **_of_the_course(programmes))
+        return model
+
+    def annual_log(self, run: Cohorts, step: int) -> NDArray[Any]:
+        """Return the years that have begun by a step, as the other engines log them."""
+        rows = np.zeros(-(-step // STEPS_PER_YEAR), AnnualLog.of(self.lake).layout)
+        log, purses = self._by_year(run)
+        for name in BY_STREAM:
+            rows[name] = log[name][: len(rows), self._rows]
+        for name in LOGGED:
+            rows[name] = run.years[name][: len(rows)]
+        rows["purse"] = purses[: len(rows)]
+        return rows
+
+    def _by_year(self, run: Cohorts) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """Return views of the log as [year, stream], and of the purses as [year, programme]."""
+        log = run.log.reshape(-1, self.course.stream_count)
+        return log, run.purses.reshape(len(log), self.course.programme_count)
+
+    def _take_as_given(
+        self, rows: list[int], is_mean: bool, treatments: NDArray[Any] | None, good_years: NDArray[Any] | None
+    ) -> None:
+        log, years = self._programmes.log, len(self.lake.years)
+        if is_mean:
+            self._programmes.plans["survey_spread"], log["good_year"] = 0.0, np.nan
+        for name in OF_A_SEASON if treatments is not None else ():
+            log[name][:years] = np.asarray(treatments)[name][:years, rows]
+        if treatments is not None:  # whose cost is that of the males that were released
+            self._programmes.conditions["sterile_cost"] = 0.0
+        if good_years is not None:
+            log["good_year"][:years] = good_years["good_year"][:years, rows]
+            self._programmes.years["anomaly"][:years] = anomalies_in(good_years)[:years]
+
+    def _found(self, rates: Rates, by_row: bool) -> tuple[Cohorts, NDArray[np.float64]]:
+        lake, course = self.lake, self.course
+        whole = np.rint if course.by_chance else np.asarray
+        is_stocked = lake.today.on or lake.larvae.start
+        classes = today.classes_by_stream(lake, VIGOUR_QUANTILES, VIGOUR_WEIGHTS) if is_stocked else []
+        streams, state = founded_streams(lake, classes, whole), founded_lake(lake, rates, course, whole)
+        streams["key"] = np.arange(len(streams)) if by_row else [_key_of(name) for name in lake.streams.names]
+        streams["nearness"] = 1.0 if course.is_stirred else nearness_of(lake.streams)
+        runs, ripening = founded_runs(lake, rates, course, classes, whole)
+        state["parasites"], tally = whole((runs["alive"] * runs["infected"]).sum()), np.zeros(TALLY)
+        stocks = state["prey"][0], *runs["alive"].sum(axis=0), streams["larvae"].sum(), state["parasites"][0]
+        tally[[COLUMN[name] for name in ("prey", "males", "females", "larvae", "parasites")]] = stocks
+        start = Cohorts(
+            seed=0,
+            lake=state,
+            streams=streams,
+            runs=runs,
+            ripening=ripening.ravel(),
+            candidates=self._columns.candidates(),
+            order=np.zeros(len(streams), np.int64),
+            leaving=np.zeros(course.ticks["spell"].max() * VIGOURS),
+            log=self._programmes.log.ravel(),
+            years=self._programmes.years,
+            purses=np.zeros(len(self._programmes.years) * course.programme_count),
+            tally=np.zeros(TALLY),
+            record=None,
+        )
+        return start, tally[course.columns]
+
+    def _ask_policy(self, run: Cohorts, step: int) -> None:
+        year, programmes, now = step // STEPS_PER_YEAR, self._programmes, self.lake.at(step + 1)
+        log, purses = (each[year] for each in self._by_year(run))
+        count_larvae = partial(self._large_larvae, run, year)
+        count_larvae(0.0)  # which also draws the year's kills
+        for number in range(*programmes.plans_from[year : year + 2]):
+            plan, listed = programmes.plans[number : number + 1], programmes.listed[number]
+            carry_out_plan(now, plan, listed, run.candidates, log, purses, count_larvae, run.years[: year + 1])
+
+    def _large_larvae(self, run: Cohorts, year: int, length: float) -> NDArray[np.float64]:
+        survey_for_python(run, self.course, year, length)
+        return np.asarray(run.candidates["large_larvae"])
+
+
+def _of_the_course(programmes: Programmes) -> dict[str, Any]:
+    return {name: getattr(programmes, name).ravel() for name in ("conditions", "plans", "plans_from", "listed")}
+
+
+def _invaders_of(lake: Parameters) -> NDArray[np.float64]:
+    invaders = np.zeros(len(lake.years) + 1)
+    for year in range(len(lake.years) if lake.change else min(len(lake.years), lake.spawning.invasion_years)):
+        invaders[year] = invaders_in(lake.at(year * STEPS_PER_YEAR + lake.calendar.spawning_week), year)
+    return invaders
+
+
+@lru_cache(maxsize=MOST_STREAMS)
+def _key_of(name: str) -> int:
+    return int.from_bytes(sha256(name.encode(errors="surrogatepass")).digest()[:8]) >> 2
+
+
+def _copy(array: NDArray[Any], into: NDArray[Any] | None = None) -> NDArray[Any]:
+    """As bytes, since NumPy copies records field by field."""
+    into = np.empty_like(array) if into is None else into
+    into.view(np.uint8)[:] = array.view(np.uint8)
+    return into
 
 
 class CohortWorld(NamedTuple):

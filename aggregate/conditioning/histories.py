@@ -8,8 +8,8 @@ from math import log
 
 import numpy as np
 
-from aggregate.cohorts._state import Cohorts
-from aggregate.cohorts.model import CohortModel
+from aggregate.cohorts.engine import CohortModel
+from aggregate.cohorts.state import Cohorts
 from aggregate.conditioning.record import FACTOR_KEYS, Record, Sightings, error_keys, male_share_in, on_error_scale
 from aggregate.ode.model import Array
 from ca.parameters import Parameters

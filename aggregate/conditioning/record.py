@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregate.cohorts._state import FEWEST_SEEN
+from aggregate.cohorts.state import FEWEST_SEEN
 from aggregate.ode.model import Array
 
 OF_THE_RUN = ("adults", "index")

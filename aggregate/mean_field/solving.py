@@ -1,23 +1,36 @@
-"""From the mean field to the same books that a run keeps."""
+"""The solution of the mean field as the books that a run keeps, its equilibria, and a list of what it approximates."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import groupby
+from itertools import count, groupby, product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.integrate import RK23
 
-from aggregate.cohorts.model import CohortModel, Stirred, follows_cohorts
-from aggregate.mean_field.lake import live_a_week
-from aggregate.mean_field.streams import NOTHING_GIVEN, Given, LakeState
+from aggregate.cohorts.engine import CohortModel, Stirred, follows_cohorts
+from aggregate.cohorts.state import AGES, STRETCHES, VIGOURS
+from aggregate.mean_field.lake import NOTHING_GIVEN, Given, LakeState, live_a_week
+from aggregate.mean_field.state import MOST_CARRIED, Parts
 from aggregate.mean_field.system import FOUNDING_HETEROZYGOSITY, MeanField
-from aggregate.ode.model import Array
+from aggregate.mean_field.terms import FEWEST_SPARED, QUICKEST_METAMORPHOSIS
+from aggregate.ode.model import Array, Model
 from aggregate.ode.solver import integrate_arrays
+from aggregate.ode.stability import Equilibrium, equilibria, equilibrium
 from ca.books import flows_of
+from ca.curves import NEIGHBOURS, metamorphosis_hazard
+from ca.errors import InputError
+from ca.lake import today
+from ca.lake.blocks import block_map_of
+from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters.individual import MORTALS
 from ca.progress import Progress, silent
+from ca.user_rules.attributes import NEIGHBOUR_KINDS
 
 RTOL = 1e-4
 NEGLIGIBLE = 1e-8
@@ -26,9 +39,26 @@ RAREST = 1e-100
 """Prey and competitors can come back from almost nothing, so they keep their relative accuracy down to this."""
 ROWS_AT_ONCE = 100_000
 
-
 Stretch = tuple[Array, Array, Any]
 """The states at some whole steps, what flowed in each, and the larvae in a lake's streams."""
+
+CLASSIC_STATES = 3
+SETTLING_STEPS = 1560
+MOST_JACOBIANS = 5
+PREY_GUESSES, LAMPREY_GUESSES = (0.05, 0.2, 0.4, 0.7), (0.01, 0.04, 0.12)
+
+NARROWEST_OPEN_WATER = 5
+STAND_INS = {
+    **dict.fromkeys(("row", "column"), "it is averaged over rows and over columns, as if animals were anywhere"),
+    **dict.fromkeys(("richness", "plankton"), "it is averaged over the cells, apart from how well one feeds there"),
+    **dict.fromkeys(
+        (*NEIGHBOUR_KINDS, "larva_neighbours"), "it is averaged over random neighbours, each kind drawn on its own"
+    ),
+    "age": "a feeding lamprey's is its time in the water plus an average larva's life, and others' are spread as "
+    "their usual death alone would leave them",
+    "length": "every adult has the length at which half of larvae transform, or 0 without larvae",
+}
+OF_GROWTH, BY_AGE = ("length", "is_male", "is_female"), "the larvae of one age all grow at the mean of its values"
 
 
 class MeanFieldSolution(NamedTuple):
@@ -137,3 +167,189 @@ def _follow_classes(field: MeanField, steps: int, flows: list[str]) -> Iterator[
                 states, flowed = np.maximum(path[:, :size], 0.0), np.diff(totals, axis=0)
                 yield states, np.where(flowed > 1e-12 * totals[1:], flowed, 0.0), 0.0  # less is rounding error
                 state, done = states[-1], int(solver.t)
+
+
+def can_rest(field: MeanField) -> bool:
+    """A lake's year, and rules that read the time, leave no equilibrium. Neutral alleles leave no single one."""
+    return not (field.parameters.is_lake or field.reads_time or field.setting.genotypes.carried)
+
+
+def equilibria_of(parameters: Parameters) -> pd.DataFrame:
+    """Return a row per equilibrium found: its counts, stability, leading eigenvalue, and times in steps.
+
+    The classic rules are searched throughout. With the life cycle, only the equilibrium nearest to where the
+    solution goes is looked for, and the table is empty if there is none. Values are the usual ones.
+    """
+    field = MeanField(parameters.model_copy(update={"control": {}, "change": {}, "steps": SETTLING_STEPS}))
+    if not can_rest(field):
+        return pd.DataFrame()
+    found = _all_found(field.model()) if field.setting.size == CLASSIC_STATES else _nearest(field)
+    rows = [
+        {name: float(stock) for name, stock in field.stocks(point.state.to_numpy()).items()}
+        | {
+            "stability": point.stability,
+            "leading_eigenvalue": point.eigenvalues[0].real,
+            "return_time": point.return_time,
+            "period": point.period,
+        }
+        for point in found
+        if _fits_in_the_water(Parts(field.setting, point.state.to_numpy()))
+    ]
+    return pd.DataFrame(rows)
+
+
+def _all_found(model: Model) -> list[Equilibrium]:
+    """Add guesses at coexistence, which a solution that collapses never comes near. The most lampreys come first."""
+    found = equilibria(model)
+    for prey, each_sex in product(PREY_GUESSES, LAMPREY_GUESSES):
+        with suppress(InputError):
+            point = equilibrium(model, guess=[prey, each_sex, each_sex])
+            known = any(np.allclose(point.state, other.state, rtol=1e-5) for other in found)
+            if point.state.all() and point.stability != "neutral" and not known:
+                found.append(point)
+    return sorted(found, key=lambda point: (-np.count_nonzero(point.state), -point.state["females"]))
+
+
+def _nearest(field: MeanField) -> list[Equilibrium]:
+    model, calls = field.model(), count()
+
+    def limited(time: float, state: Array, parameters: Any) -> Any:
+        if next(calls) > 2 * len(state) * MOST_JACOBIANS:
+            raise InputError("the search for an equilibrium does not converge.")
+        return model.rates(time, state, parameters)
+
+    try:
+        return [equilibrium(replace(model, rates=limited), guess=solve(field).late_state)]
+    except InputError:
+        return []
+
+
+def _fits_in_the_water(state: Parts) -> bool:
+    return bool(state.prey.sum() + state.adults.sum() + state.competitors.sum() <= 1 + 1e-9)
+
+
+def approximations(field: MeanField, given: Given = NOTHING_GIVEN) -> list[str]:
+    parameters, stages = field.parameters, field.setting.stages
+    grid, larvae = parameters.grid, parameters.larvae
+    programmes = [programme for programme in parameters.campaigns.values() if programme.on]
+    nests = larvae.on and not parameters.is_lake
+    changing = {change.key for change in parameters.change.values()}
+    notes = {
+        "The map counts only through how many cells of each sort it has: animals visit all of them alike, "
+        "and ripe lampreys do not home on the streams.": bool(
+            (parameters.habitat.map or parameters.habitat.richness_map) and not parameters.is_lake
+        ),
+        "A regional campaign acts on the whole water at a diluted rate, which leaves no refuge.": any(
+            programme.rows or programme.columns for programme in programmes
+        ),
+        f"A campaign of strength 1 spares {FEWEST_SPARED:g} of its targets, to keep its rate finite.": any(
+            programme.strength == 1 and not follows_cohorts(parameters) for programme in programmes
+        ),
+        "A newborn's local food is that of open water, also at an edge or a shore.": has_inexact_births(field),
+        "The first larvae have all grown on the nurseries' mean food, and not each on its own cell's.": (
+            has_uneven_nurseries(field)
+        ),
+        "A nest's drift wraps around this small torus; each cell in it is offered one larva, and not several.": (
+            nests and grid.boundary == "torus" and min(grid.width, grid.height) <= 2 * larvae.drift
+        ),
+        f"Larvae are followed in {stages.unsexed.classes + stages.sexed.classes + 1} classes of age and "
+        f"{len(stages.vigour)} of vigour.": nests,
+        f"The hazard of metamorphosis is capped at {QUICKEST_METAMORPHOSIS:g} a step.": (
+            nests and metamorphosis_hazard(field.setting.rates, larvae.max_length) > QUICKEST_METAMORPHOSIS
+        ),
+        f"Feeding adults are followed in {stages.feeding.classes} classes of age.": (
+            stages.feeding.classes > 0 and not parameters.is_lake
+        ),
+        "Heterozygosity stays at its start: an infinite population does not drift.": parameters.genes.on,
+        "Larvae keep the usual spread of vigour, whatever larvae.variation changes to.": (
+            nests and "larvae.variation" in changing
+        ),
+        "A change of larvae.hatch_length or larvae.max_length also rescales the growth that is past.": (
+            nests and bool(changing & {"larvae.hatch_length", "larvae.max_length"})
+        ),
+    }
+    notes |= (_of_lake(field, given) if parameters.is_lake else {}) | _of_traits(field) | _of_rules(field)
+    return [note for note, applies in notes.items() if applies]
+
+
+def lacking(field: MeanField, rule: str) -> list[str]:
+    """Return what a user's rule reads that the classes do not have."""
+    parameters, translation = field.parameters, field.setting.individual_values.translations[rule]
+    subject = parameters.rules[rule].subject
+    if (subject if subject in MORTALS else parameters.owner_of(subject)) != "larva":
+        lacks = {"row", "column", "age", "length", *NEIGHBOUR_KINDS}
+    else:
+        lacks = set() if parameters.is_lake else {"row", "column", *NEIGHBOUR_KINDS}
+        lacks |= {"length", "is_male", "is_female"} if subject == "larvae.growth" and lacks else set()
+    lacks |= {"larva_neighbours"} if parameters.larvae.on and not parameters.is_lake else set()
+    lacks |= {"richness", "plankton"} if parameters.has_plankton_stock else set()
+    return [name for name in translation.reads if name in lacks]
+
+
+def _of_lake(field: MeanField, given: Given) -> dict[str, bool]:
+    lake, block_map = field.parameters, block_map_of(field.parameters)
+    are_cohorts = follows_cohorts(lake)
+    vigours = VIGOURS if are_cohorts else today.VIGOURS
+    budgets = [programme.budget for programme in lake.stream_programmes.values() if programme.on and programme.budget]
+    has_parts = any(budget < lake.streams.column("cost").max() for budget in budgets) or any(
+        treatment.share < 1 for each in lake.stream_programmes.values() if each.on for treatment in each.history
+    )
+    starves = bool(lake.adults.starve) or any(change.key == "adults.starve" for change in lake.change.values())
+    return {
+        "Lampreys meet the prey of the whole lake alike, and not most of all those near their stream's mouth.": True,
+        "Spawners divide among the streams exactly in proportion, so the few in a small one always find mates.": True,
+        f"Each stream's larvae are followed by year class, in {vigours} classes of vigour.": True,
+        f"Larvae that have lived {AGES - 1} years or more are one year class.": are_cohorts,
+        f"A stream that is treated in parts is followed in {STRETCHES} stretches at most.": are_cohorts and has_parts,
+        "All lampreys of one sex and one spawning run are as likely to be hungry, whenever they entered the lake.": (
+            are_cohorts and starves
+        ),
+        "The open lake's equations run in continuous time, while a run takes a whole substep's chances at once. "
+        "More substeps bring the run closer.": not are_cohorts,
+        "Each year's stocking is averaged over good and bad years. That leaves out how they make streams and years "
+        "differ, so the solution is not the mean of many runs. Give a run's good years to follow that run.": (
+            given.good_years is None and lake.spawning.variance + lake.spawning.lake_variation > 0
+        ),
+        "Streams smaller than an agent share their good years.": (
+            given.good_years is None and not are_cohorts and bool(((block_map.share > 0) & (block_map.share < 1)).any())
+        ),
+        "A budget is spent by an exact survey of the equations' own larvae, so its treatments are not a run's.": (
+            given.treatments is None and bool(budgets)
+        ),
+    }
+
+
+def _of_traits(field: MeanField) -> dict[str, bool]:
+    genotypes = field.setting.genotypes
+    notes = {"Alleles do not drift, and a rare one is never lost.": bool(genotypes.carried)}
+    for name in genotypes.held:
+        fate = "is left out" if genotypes.traits[name]["first_tick"] >= 0 else "acts as it does among the founders"
+        notes[f"The trait {name} {fate}, and does not evolve: at most {MOST_CARRIED} traits of one locus do."] = True
+    for name, trait in field.parameters.traits.items():
+        notes[f"The trait {name} acts on swimming, which does nothing in stirred water."] = trait.key.endswith(".swim")
+    return notes
+
+
+def _of_rules(field: MeanField) -> dict[str, bool]:
+    notes = {}
+    for rule in field.setting.individual_values.translations:
+        subject, by_stand_in = field.parameters.rules[rule].subject, defaultdict[str, list[str]](list)
+        for name in lacking(field, rule):
+            by_stand_in[BY_AGE if subject == "larvae.growth" and name in OF_GROWTH else STAND_INS[name]].append(name)
+        for stand_in, names in by_stand_in.items():
+            notes[f"The rule {rule} reads {' and '.join(names)}, which the classes lack: {stand_in}."] = True
+        notes[f"The rule {rule} changes swimming, which does nothing in stirred water."] = subject.endswith(".swim")
+    return notes
+
+
+def has_inexact_births(field: MeanField) -> bool:
+    parameters, grid = field.parameters, field.parameters.grid
+    has_edges = field.setting.surroundings.cells.neighbours.min() < NEIGHBOURS
+    cramped = has_edges or min(grid.width, grid.height) < NARROWEST_OPEN_WATER
+    return bool(cramped and parameters.sex.food == "local" and not parameters.larvae.on)
+
+
+def has_uneven_nurseries(field: MeanField) -> bool:
+    cells = field.setting.surroundings.cells
+    richness = cells.richness[cells.nursery == 1]
+    return bool(field.parameters.has_plankton_stock and len(richness) and np.ptp(richness) > 1e-6)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aggregate.mean_field.community import (
+from aggregate.mean_field.state import (
     ADULTS,
     FED,
     FEMALE,
@@ -19,9 +19,7 @@ from aggregate.mean_field.community import (
     RateOfChange,
     Setting,
 )
-from aggregate.mean_field.terms import Term, terms_of
-from aggregate.mean_field.terms.control import Schedule
-from aggregate.mean_field.terms.prey import food_in_cells
+from aggregate.mean_field.terms import Schedule, Term, food_in_cells, terms_of
 from aggregate.ode.model import Array, Model, Quantity
 from ca.books import stocks_of
 from ca.curves import FOUNDER_SPAN, growth_rate, length_after, male_chance, relative_growth

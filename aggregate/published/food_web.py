@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from aggregate.indicators.community import shannon
+from aggregate.indicators import shannon
 from aggregate.indicators.composite import stability_index
 from aggregate.ode.model import CALIBRATED, Array, Model, Quantity
 from aggregate.published.papers import LAMPRICIDE

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from aggregate.indicators.community import shannon
+from aggregate.indicators import shannon
 from aggregate.ode.model import Array
 from aggregate.ranking.criteria import Weights, check_names, scores_of, shares_of, varying
 from ca.errors import InputError

@@ -1,26 +1,217 @@
-"""Many runs of one set of parameters, shared among the cores."""
+"""Many runs of a scenario, and the copies of it that the tests run, which differ in size or in a few values.
 
-from collections.abc import Callable, Iterable, Sequence
+The runs of a lake share one run's good years and treatments, so that one solution of the equations fits them all.
+"""
+
+from collections.abc import Callable
+from collections.abc import Iterable
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
+from typing import TypeVar
 from zlib import crc32
-
 import numpy as np
-
-from aggregate.mean_field.genotypes import carried_traits
 from aggregate.ode.model import Array
-from aggregate.validation.correlations import Pairs, count_pairs
-from aggregate.validation.retracing import Retracing, SharedHistory, annual_log_of
-from aggregate.validation.variants import changed
-from ca.automaton import Automaton, usable_cores
-from ca.books import TRAIT_STOCKS, books_of, stocks_of
+from ca.automaton import Automaton
+from ca.automaton import usable_cores
+from ca.books import TRAIT_STOCKS
+from ca.books import books_of
+from ca.books import stocks_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_SEED
 from ca.world import terrain_of
+from collections.abc import Mapping
+from math import ceil
+from math import sqrt
+from typing import NamedTuple
+from numpy.typing import NDArray
+from aggregate.mean_field.lake import Given
+from aggregate.mean_field.lake import copy_treatments
+from aggregate.mean_field.solving import has_inexact_births
+from aggregate.mean_field.solving import has_uneven_nurseries
+from aggregate.mean_field.state import carried_traits
+from aggregate.mean_field.system import MeanField
+from aggregate.validation.long_run import Pairs
+from aggregate.validation.long_run import count_pairs
+from ca.dice import Die
+from ca.lake.annual_cycle import AnnualCycle
+from ca.lake.annual_cycle import LakeCensus
+from ca.lake.annual_cycle import write_treatments
+from ca.lake.annual_log import AnnualLog
+from ca.lake.blocks import Orders
+from ca.lake.run import Amounts
+from ca.lake.run import StreamRandom
+from ca.parameters.habitat import LAND
+from ca.parameters.life_cycle import FARTHEST
+from ca.parameters.outline import MARGIN
+from ca.parameters.outline import block_sizes
+from ca.world import World
+
+STRONGEST = 0.9
+NARROWEST = 2 * FARTHEST + 1
+"""No rule reaches round a torus of this side."""
 
 Done = TypeVar("Done")
 LOOKS = 10
+
+
+def changed(parameters: Parameters, values: Mapping[str, Any]) -> Parameters:
+    """Return a copy with new values for keys such as "grid.width". They are taken on trust."""
+    for key, value in values.items():
+        section, _, name = key.rpartition(".")
+        update = {section: getattr(parameters, section).model_copy(update={name: value})} if section else {name: value}
+        parameters = parameters.model_copy(update=update)
+    return parameters
+
+
+def resized(parameters: Parameters, cells: float) -> Parameters:
+    """Return the same water at about this many cells, with its maps and regions stretched to fit."""
+    if parameters.is_lake:
+        return _rescaled(parameters, cells)
+    grid, habitat = parameters.grid, parameters.habitat
+    height = int(np.clip(round(sqrt(cells * grid.height / grid.width)), NARROWEST, max(NARROWEST, cells / NARROWEST)))
+    width = max(NARROWEST, round(cells / height))
+    rows, columns = (np.arange(new) * old // new for new, old in ((height, grid.height), (width, grid.width)))
+
+    def stretched(span: tuple[int, int] | None, origins: Any) -> tuple[int, int] | None:
+        if span is None:
+            return None
+        first = min(int(np.searchsorted(origins, span[0])), len(origins) - 1)
+        return first, max(first, int(np.searchsorted(origins, span[1], "right")) - 1)
+
+    def sampled(layer: Any) -> tuple[tuple[Any, ...], ...]:
+        return tuple(tuple(layer[row][column] for column in columns) for row in rows) if layer else ()
+
+    symbols = tuple(map("".join, sampled(habitat.map)))
+    return changed(
+        parameters,
+        {
+            "grid.height": height,
+            "grid.width": width,
+            "habitat.map": symbols if any(row.strip(LAND) for row in symbols) else (),
+            "habitat.richness_map": sampled(habitat.richness_map),
+            "control": {
+                name: programme.model_copy(
+                    update={"rows": stretched(programme.rows, rows), "columns": stretched(programme.columns, columns)}
+                )
+                for name, programme in parameters.campaigns.items()
+            },
+        },
+    )
+
+
+def _rescaled(lake: Parameters, cells: float) -> Parameters:
+    """A lake keeps its real size, and each agent stands for more animals or fewer."""
+    scale = max(1, round(lake.scale * lake.cells / max(cells, NARROWEST**2)))
+    zoom, needed = sqrt(lake.scale / scale), sum(block_sizes(lake.streams, scale))
+    width, height = (
+        max(ceil((side - 2 * MARGIN) * zoom), 1) + 2 * MARGIN for side in (lake.grid.width, lake.grid.height)
+    )
+    return changed(
+        lake, {"streams.scale": scale, "grid.width": width, "grid.height": max(height, ceil(needed / width))}
+    )
+
+
+def with_growth_between_events(parameters: Parameters) -> Parameters:
+    """Move a lake's hatching and sexing out of the weeks in which larvae grow.
+
+    With one substep they come after that week's growth and with more before it, which is no error of first order.
+    """
+    spell, week, age = parameters.calendar.growth_weeks, parameters.calendar.spawning_week, parameters.larvae.sex_age
+    if not parameters.is_lake or spell == 1:
+        return parameters
+    week -= week % spell == 0
+    return changed(parameters, {"calendar.spawning_week": week, "larvae.sex_age": age + ((week + age) % spell == 0)})
+
+
+def without_held_traits(parameters: Parameters) -> Parameters:
+    """Take the effect and the cost from the traits that would evolve in a run, and not in the equations."""
+    carried, neutral = carried_traits(parameters), {"effect": 0.0, "cost": 0.0}
+    traits = {name: t if name in carried else t.model_copy(update=neutral) for name, t in parameters.traits.items()}
+    return changed(parameters, {"traits": traits})
+
+
+def with_exact_rates(field: MeanField) -> Parameters:
+    """Take away the edges where the equations only approximate births beside them."""
+    open_water = {"grid.boundary": "torus", "habitat.map": ()}
+    return changed(field.parameters, open_water if has_inexact_births(field) else {})
+
+
+def with_gentler_campaigns(parameters: Parameters) -> Parameters:
+    """Weaken campaigns that act within a small part of a step, which a few substeps cannot resolve."""
+    control = {
+        name: programme.model_copy(update={"strength": min(programme.strength, STRONGEST)})
+        for name, programme in parameters.campaigns.items()
+    }
+    return changed(parameters, {"control": parameters.control | control})
+
+
+def with_exact_start(field: MeanField) -> Parameters:
+    """Also even out the richness where the equations only approximate the first larvae's growth on it."""
+    if not has_uneven_nurseries(field):
+        return with_exact_rates(field)
+    surroundings = field.setting.surroundings
+    even = {"habitat.richness_map": (), "habitat.lake_richness": 1.0, "habitat.stream_richness": 1.0}
+    richness = float(surroundings.over_nurseries(surroundings.cells.richness)) * field.setting.richness
+    return changed(field.parameters, even | {"plankton.richness": richness})
+
+
+class SharedHistory(NamedTuple):
+    """An annual log, and the seed that its good years came from."""
+
+    seed: int
+    annual_log: NDArray[Any]
+
+
+def history_of(parameters: Parameters, steps: int) -> SharedHistory | None:
+    """Run a lake as it is. Other scenarios have no history."""
+    if not parameters.is_lake:
+        return None
+    automaton = Automaton(parameters)
+    automaton.advance(steps)
+    return SharedHistory(parameters.seed, np.asarray(annual_log_of(automaton.world)))
+
+
+def annual_log_of(world: World) -> NDArray[Any] | None:
+    return None if world.annual_log is None else world.annual_log.as_array()
+
+
+def given_by(history: SharedHistory | None) -> Given:
+    return Given() if history is None else Given(history.annual_log, history.annual_log)
+
+
+class Retracing(Automaton):
+    """Every die is its own, except those that the `history` has thrown already."""
+
+    def __init__(
+        self, parameters: Parameters, history: SharedHistory | None, world: World | None = None, step: int = 0
+    ) -> None:
+        super().__init__(parameters, world, step, threads=1)
+        if history is not None and self.world.annual_log is not None:
+            self._annual_cycle = _Follower(parameters, self.world.annual_log, history)
+
+
+class _Follower(AnnualCycle):
+    def __init__(self, lake: Parameters, annual_log: AnnualLog, history: SharedHistory) -> None:
+        super().__init__(lake, annual_log)
+        self._history = history
+
+    def _spawn(self, lake: Parameters, random: StreamRandom, census: LakeCensus, orders: Orders) -> Orders:
+        return super()._spawn(lake, _SharedYears(random, self._history.seed, len(self.streams.names)), census, orders)
+
+    def _treat(self, lake: Parameters, random: StreamRandom, census: LakeCensus, orders: Orders) -> None:
+        copy_treatments(self._history.annual_log[random.year], self.this_year)
+        write_treatments(self.block_map, self.streams.reach, self.this_year, orders.blocks)
+
+
+class _SharedYears(StreamRandom):
+    def __init__(self, random: StreamRandom, seed: int, streams: int) -> None:
+        super().__init__(random.seed, random.year, streams)
+        self._shared = StreamRandom(seed, random.year, streams)
+
+    def normal(self, die: Die, question: int = 0) -> Amounts:
+        return self._shared.normal(die, question) if die == Die.GOOD_YEAR else super().normal(die, question)
 
 
 def seeds_for(seed: int, purpose: str, runs: int) -> list[int]:

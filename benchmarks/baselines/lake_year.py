@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ca.lake.block_map import block_map_of
+from ca.lake.blocks import block_map_of
 
 WEEKS = 52
 

@@ -8,7 +8,7 @@ from ca.dice import Roll
 from ca.fates import FATE_SHIFT, Fate, direction_of, plain_ticket, ticket
 from ca.kernel.tile import LOOK_AHEAD, Claims, RankedClaims, Tile, Workspace, choose, neighbour
 from ca.kinds import INFECTED, LAMPREY, LEAVING, VACANT
-from ca.lake.beds import DIED, HATCHED, KILLED, STREAM_FLOWS
+from ca.lake.blocks import DIED, HATCHED, KILLED, STREAM_FLOWS
 from ca.lattice import NOWHERE
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.planes import Plane, prefetch

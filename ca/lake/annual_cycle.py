@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 from ca.curves import lake_year, next_anomaly, stocking_chance
 from ca.dice import Die
 from ca.lake import run
-from ca.lake._funding import Deployment
 from ca.lake.annual_log import AnnualLog, YearRow
-from ca.lake.beds import ORDER, STREAM_FLOWS, Orders
-from ca.lake.block_map import BlockMap, block_map_of
-from ca.lake.programmes import Columns, Season, book_the_run, obstacles_in
-from ca.lake.stream_random import Amounts, StreamRandom
+from ca.lake.blocks import ORDER, STREAM_FLOWS, BlockMap, Orders, block_map_of
+from ca.lake.control import Columns, Deployment, Season, book_the_run
+from ca.lake.run import Amounts, StreamRandom
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 
@@ -49,7 +47,9 @@ class AnnualCycle:
         year, moment = divmod(tick, self._year)
         while len(self.annual_log.rows) <= year:
             self.annual_log.begin_year(lake)
-            self.this_year["open"] = obstacles_in(lake, self.streams, lake.calendar.first_year + year).open
+            self.this_year["open"] = Deployment(
+                lake.stream_programmes, self.streams, lake.calendar.first_year + year
+            ).open
         if year != self._inhabited_in:
             self.inhabited, self._inhabited_in = self.annual_log.inhabited(lake), year
         if moment not in (self._spawning, self._treatment):

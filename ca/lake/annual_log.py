@@ -1,6 +1,9 @@
-"""A lake's annual log: a row for each year, in real animals and money. It is part of the state of a run."""
+"""A lake's annual log, what its managers see of each year, and the tables of years and streams that come from it.
 
-from collections.abc import Sequence
+The log has a row for each year, in real animals and money, and is part of the state of a run. Every engine fills it.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,16 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.dice import Die
-from ca.lake._funding import SPENT
-from ca.lake._monitoring import OBSERVED, OF_THE_INDEX, OF_THE_MARKS, SEEN, observe
-from ca.lake.beds import STREAM_FLOWS
-from ca.lake.block_map import block_map_of
-from ca.lake.stream_random import StreamRandom
+from ca.lake.blocks import STREAM_FLOWS, block_map_of
+from ca.lake.run import StreamRandom
+from ca.machine.compiling import compiled
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters.lake import MEAN_YEARS
 
 YearRow = Any
 """A record with the fields of an annual log's `layout`."""
+
+SEEN = ("index_seen", "marks_seen")
+OBSERVED = (*SEEN, "marks_anomaly")
+"""The fields of a year that `observe` writes. The last is the error of the marks, in standard deviations."""
+
+ORDER_OF_PAYMENT = ("barrier", "surveys", "trapping", "sterile_males")
+SPENT = tuple(f"spent_{method}" for method in ORDER_OF_PAYMENT)
+"""The fields of a year for what is paid before lampricide. The rest of its cost is that of lampricide."""
 
 OF_THE_RUN = ("males", "females")
 OF_THE_YEAR = ("anomaly", *SPENT, "unreleased", *OBSERVED, "wounds", "prey_weeks")
@@ -37,7 +47,7 @@ BY_STREAM = {
     "last": "and where it ended",
     "kill": "the share of larvae in reach there that it killed",
     "cost": "of everything that was done to it",
-    "last_treated": "the year of its latest treatment so far",
+    "last_treated": "the year of its latest treatment so far. A history's parts count only if they cover half of it",
     "unfinished": "how far a treatment in parts has come",
 }
 STREAM_YEAR = np.dtype([(name, "f8") for name in BY_STREAM])
@@ -46,6 +56,14 @@ CARRIED_OVER = ("purse", "anomaly", "last_treated", "unfinished")
 LARVAL_YEARS = 7
 """For how long the water above a new barrier still holds larvae, and so has to be treated."""
 UNKNOWN = ("surveyed", "rank")
+ERRORS = np.dtype(
+    [(name, "f8") for name in ("index_factor", "count_error", "marks_factor", "marks_error", "persistence")]
+)
+"""The keys of `[observation]` that it reads."""
+OF_THE_INDEX, OF_THE_MARKS = range(2)
+"""The questions that the die of observation answers."""
+
+Table = dict[str, NDArray[Any]]
 
 
 @dataclass
@@ -117,3 +135,93 @@ def infested_after(lake: Parameters, open_shares: Sequence[NDArray[np.float64]])
 def anomalies_in(rows: NDArray[Any]) -> NDArray[np.float64]:
     """Return how good each year was for the whole lake. An earlier release knew no such years."""
     return rows["anomaly"] if "anomaly" in (rows.dtype.names or ()) else np.zeros(len(rows))
+
+
+@compiled
+def observe(errors: Any, years: Any, year: int, marks: float, index_normal: float, marks_normal: float) -> None:
+    """Errors are lognormal, as conditioning takes them to be. Those of the marks last for some years."""
+    this_year, kept = years[year], errors.persistence if year > 0 else 0.0
+    anomaly = kept * years[max(year - 1, 0)]["marks_anomaly"] + np.sqrt(1 - kept**2) * marks_normal
+    adults = this_year["males"] + this_year["females"]
+    this_year["index_seen"] = adults / errors.index_factor * np.exp(errors.count_error * index_normal)
+    this_year["marks_seen"] = marks * errors.marks_factor * np.exp(errors.marks_error * anomaly)
+    this_year["marks_anomaly"] = anomaly
+
+
+@compiled
+def recently_seen(years: Any, year: int) -> tuple[float, float]:
+    """Return the mean index and marks of the three years before one. Either is NaN if it was not seen in them all."""
+    if year < MEAN_YEARS:
+        return np.nan, np.nan
+    index = marks = 0.0
+    for earlier in range(year - MEAN_YEARS, year):
+        index, marks = index + years[earlier]["index_seen"], marks + years[earlier]["marks_seen"]
+    return index / MEAN_YEARS, marks / MEAN_YEARS
+
+
+def years_of(lake: Parameters, counts: Mapping[str, Any], wounds: NDArray[Any], log: Any) -> Table:
+    """Sum a run up by year, or several runs if every array has a first axis for them.
+
+    `counts` and the ledger's `wounds`, which are the marks made, have a row for each step from 0. `log` gives the
+    annual log's fields by name.
+    """
+    years = (wounds.shape[-1] - 1) // STEPS_PER_YEAR
+    calendar, by_name = lake.calendar.first_year + np.arange(years), np.argsort(lake.streams.names)
+
+    def by_week(series: Any) -> NDArray[Any]:
+        return np.asarray(series)[..., 1 : 1 + years * STEPS_PER_YEAR].reshape(
+            *wounds.shape[:-1], years, STEPS_PER_YEAR
+        )
+
+    def by_stream(name: str) -> NDArray[Any]:
+        return np.asarray(log[name])[..., :years, :]
+
+    males, prey = log["males"][..., :years], by_week(counts["prey"]).mean(axis=-1)
+    adults = males + log["females"][..., :years]
+    spent = by_stream("cost").take(by_name, axis=-1).sum(axis=-1)  # so that the table's order cannot round it
+    columns = {
+        "year": calendar,
+        "adults": _whole(adults),
+        "male_share": males / np.where(adults > 0, adults, np.nan),
+        "larvae": by_week(counts["larvae"])[..., -1],
+        "prey": prey,
+        "marks": 100 * by_week(wounds).sum(axis=-1) / np.where(prey > 0, prey, np.nan),
+        "spent": spent,
+        "streams_treated": (by_stream("last") > 0).sum(axis=-1),
+        "killed": _whole(by_stream("killed").sum(axis=-1)),
+        "transformed": _whole(by_stream("transformed").sum(axis=-1)),
+    }
+    heritable = [f"{trait}_{measure}" for trait in lake.traits for measure in ("frequency", "mean")]
+    columns |= {name: by_week(counts[name])[..., -1] for name in heritable}
+    further = {name: log[name][..., :years] for name in (*SPENT, *SEEN)}
+    return columns | {"spent_lampricide": lampricide_part(spent, further)} | further
+
+
+def lampricide_part(spent: NDArray[Any], years: Any) -> NDArray[Any]:
+    """Return what the other methods of some years leave of all that was spent."""
+    left = spent - sum(years[name] for name in SPENT)
+    return np.where(left > 1e-9 * spent, left, 0.0)
+
+
+def streams_of(lake: Parameters, log: NDArray[Any], steps: int) -> Table:
+    """Return a row for each stream in each whole year of `steps`."""
+    log, names = log[: steps // STEPS_PER_YEAR], lake.streams.names
+    year = np.repeat(lake.calendar.first_year + np.arange(len(log)), len(names))
+    flat = {name: log[name].ravel() for name in log.dtype.names or ()}
+    return {
+        "year": year,
+        "stream": np.array(names * len(log), object),
+        **{name: _whole(flat[name]) for name in ("larvae", "spawners")},
+        "treated": flat["last"] > 0,
+        "killed": _whole(flat["killed"]),
+        "cost": flat["cost"],
+        "treated_share": flat["last"] - flat["first"],
+        **{name: _whole(flat[name]) for name in (*STREAM_FLOWS, "trapped")},
+        **{name: flat[name] for name in ("sterile_males", "fertile_females", "good_year", "open", "surveyed", "rank")},
+    }
+
+
+def _whole(amounts: NDArray[Any]) -> NDArray[Any]:
+    """Make animals integers, unless they are the shares of streams in one block, or expected values."""
+    rounded = amounts.round()
+    return rounded.astype(np.int64) if (np.abs(amounts - rounded) <= 1e-6).all() else amounts

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ca.lake.programmes import Columns
+from ca.lake.control import Columns
 from ca.parameters import Parameters
 from ca.parameters.control import StreamProgramme, payer_of
 

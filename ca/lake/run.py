@@ -1,18 +1,30 @@
-"""The spawning run. It is worked out in real animals, since those that one agent stands for choose independently."""
+"""The spawning run, and a year's random numbers in each stream.
+
+The run is worked out in real animals, since those that one agent stands for choose their streams independently.
+"""
 
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ca import curves
-from ca.dice import Die
+from ca.dice import Die, uniform_for_each
 from ca.heredity import found_each
-from ca.lake.beds import PARENT
-from ca.lake.stream_random import Amounts, StreamRandom
+from ca.lake.blocks import PARENT
+from ca.machine.compiling import compiled, inlined
 from ca.parameters import Parameters
 from ca.parameters.rates import traits_per_tick
+
+EXACT_BELOW = 30
+"""The mean below which a binomial number is drawn exactly, and not from the normal curve."""
+
+Amounts = NDArray[np.float64]
+"""One for each stream."""
+
+_normal_quantile = NormalDist().inv_cdf
 
 SPAWNER = np.dtype(
     [("male", "?"), ("animals", "f8"), ("hatchlings", "f8"), ("length", "f8"), ("genes", "i8"), ("heritage", "i8")]
@@ -25,15 +37,64 @@ OF_THE_LAKE = 1
 """The question under which the first stream's die of good years gives that of the whole lake."""
 
 
-class Obstacles(NamedTuple):
-    """What control puts in the run's way, for each stream."""
+class StreamRandom:
+    """A year's random numbers. They depend on the seed, the year and the stream's row, and on no strategy."""
 
-    open: Amounts
-    trapping: Amounts
-    sterile_males: Amounts
-    rivals: Amounts
-    """The fertile males that those are worth, in competing for females."""
-    cost: Amounts
+    def __init__(self, seed: int, year: int, streams: int) -> None:
+        """`year` counts from the start of the run."""
+        self.seed, self.year, self._rows = seed, year, np.arange(streams)
+
+    def uniform(self, die: Die, question: int = 0) -> Amounts:
+        return uniform_for_each(self.seed, self.year, die, self._rows, question)
+
+    def normal(self, die: Die, question: int = 0) -> Amounts:
+        return np.array([_normal_quantile(uniform or 0.5) for uniform in self.uniform(die, question).tolist()])
+
+    def some_of(self, animals: Amounts, chances: Amounts, question: int) -> Amounts:
+        """Return how many of each stream's animals meet a fate that each meets with its stream's chance."""
+        trials = zip(animals.tolist(), chances.tolist(), self.uniform(Die.RUN, question).tolist(), strict=True)
+        return np.array([binomial(*trial) for trial in trials], float)
+
+    def shared_out(self, animals: float, weights: Amounts, question: int) -> Amounts:
+        """Return how many of `animals` go to each stream, when each chooses by the `weights` on its own."""
+        ahead, chosen = np.cumsum(weights[::-1])[::-1], []
+        chances = weights / np.where(ahead > 0, ahead, 1)
+        for chance, uniform in zip(chances.tolist(), self.uniform(Die.RUN, question).tolist(), strict=True):
+            chosen.append(binomial(animals, chance, uniform))
+            animals -= chosen[-1]
+        return np.array(chosen, float)
+
+
+def binomial(trials: float, chance: float, uniform: float) -> float:
+    """Return the quantile `uniform` of the binomial distribution."""
+    return float(binomial_at(trials, chance, uniform, _normal_quantile(uniform % 1 or 0.5)))
+
+
+@inlined
+def binomial_at(trials: float, chance: float, uniform: float, normal: float) -> float:
+    """Return the quantile `uniform`, so that more trials never give fewer successes. `normal` is the same quantile's.
+
+    SciPy's takes a hundred times as long for one number, and a run asks for thousands in turn.
+    """
+    is_likely = chance > 0.5
+    if is_likely:
+        chance, uniform, normal = 1 - chance, 1 - uniform, -normal
+    mean, successes = trials * chance, 0.0
+    if mean >= EXACT_BELOW:
+        successes = min(max(np.rint(mean + np.sqrt(mean * (1 - chance)) * normal), 0.0), trials)
+    elif uniform >= 1 - mean:  # or else it is below the chance of none
+        successes = _counted_up(trials, chance, uniform)
+    return trials - successes if is_likely else successes
+
+
+@compiled
+def _counted_up(trials: float, chance: float, uniform: float) -> float:
+    successes, exactly, odds = 0.0, (1 - chance) ** trials, chance / (1 - chance)
+    while uniform >= exactly and exactly > 0 and successes < trials:
+        uniform -= exactly
+        successes += 1
+        exactly *= (trials - successes + 1) / successes * odds
+    return successes
 
 
 class SpawningOutcome(NamedTuple):
@@ -85,20 +146,21 @@ def spawn(
     males: float,
     females: float,
     draw: Amounts,
-    obstacles: Obstacles,
-    *,
+    trapping: Amounts,
+    rivals: Amounts,
     released: Callable[[float], float] = lambda _: 1.0,
 ) -> SpawningOutcome:
     """Share the run among the streams by their `draw`, take what the traps catch, and pair off the rest.
 
-    Given the number of trapped males, `released` says which share of the sterile males there is.
+    `rivals` are the fertile males that the sterile ones are worth. Given the number of trapped males, `released` says
+    which share of them there is.
     """
     arrived = random.shared_out(males, draw, MALES), random.shared_out(females, draw, FEMALES)
     free_males, free_females = arrived
-    if obstacles.trapping.any():
-        free_males = free_males - random.some_of(free_males, obstacles.trapping, MALES_TRAPPED)
-        free_females = free_females - random.some_of(free_females, obstacles.trapping, FEMALES_TRAPPED)
-    spawners, rivals = arrived[0] + arrived[1], obstacles.rivals * released((arrived[0] - free_males).sum())
+    if trapping.any():
+        free_males = free_males - random.some_of(free_males, trapping, MALES_TRAPPED)
+        free_females = free_females - random.some_of(free_females, trapping, FEMALES_TRAPPED)
+    spawners, rivals = arrived[0] + arrived[1], rivals * released((arrived[0] - free_males).sum())
     fertile = curves.fertile_among(lake.spawning, free_males, free_females, rivals)
     return SpawningOutcome(spawners, spawners - free_males - free_females, fertile)
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ca import curves, kinds
 from ca.dice import Die, uniform_for_each
 from ca.heredity import found_each
-from ca.lake.block_map import block_map_of
-from ca.lake.stream_random import Amounts
+from ca.lake.blocks import block_map_of
+from ca.lake.run import Amounts
 from ca.parameters import Parameters
 from ca.parameters.control import USUAL_STREAM_PRACTICE
 from ca.parameters.rates import GROWTH, Rates, rates_per_tick

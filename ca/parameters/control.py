@@ -1,9 +1,10 @@
 """Control programmes: what is done, how hard, when and where."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from functools import lru_cache
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from ca.errors import unknown_name
 from ca.parameters.declaring import MOST_STEPS, STEPS_PER_YEAR, Section, declare, share
@@ -25,6 +26,40 @@ USUAL_STREAM_PRACTICE: dict[str, dict[str, Any]] = {
 USUAL_CYCLE, FARTHEST_TREATMENT = 4, 200
 USUAL_SURVEY_COST, WORST_SURVEY = 0.02, 100
 OF_A_BUDGET = ("saves", "survey_cost", "survey_share", "full_at_index", "full_at_marks")
+
+
+class Treatment(NamedTuple):
+    """A row of a history of lampricide."""
+
+    stream: str
+    year: int
+    share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """Of the stream, or of the part of it below a barrier."""
+    cost: Annotated[float, Field(ge=0, le=MOST_MONEY)] | None = None
+
+    def cost_given(self, cost_of_the_stream: float) -> float:
+        """Return the stated cost, or else the treated share of the stream's."""
+        return self.share * cost_of_the_stream if self.cost is None else self.cost
+
+
+_TREATMENT = TypeAdapter(Treatment)
+
+
+def _shortest_row(row: Any) -> tuple[Any, ...]:
+    """Check a treatment, and leave out what is usual at its end, so that equal histories are saved alike."""
+    try:
+        treatment = _TREATMENT.validate_python(row)
+    except ValidationError:
+        raise ValueError(
+            f"{row!r} must be [stream, year], [stream, year, share] or [stream, year, share, cost], with a share "
+            "above 0 and at most 1, and a cost of 0 or more"
+        ) from None
+    return treatment[: 4 if treatment.cost is not None else 3 if treatment.share < 1 else 2]
+
+
+@lru_cache(maxsize=16)  # a run asks in every year
+def _as_treatments(rows: tuple[tuple[Any, ...], ...]) -> tuple[Treatment, ...]:
+    return tuple(Treatment(*row) for row in rows)
 
 
 class Programme(Section):
@@ -94,8 +129,9 @@ class StreamProgramme(Section):
     first_year: int | None = optional_year("when it starts; at once by default")
     last_year: int | None = optional_year("its last year; the run's by default")
     paused: tuple[int, ...] = declare((), "a list of years in which nothing is done, and no money granted")
-    treatments: tuple[tuple[str, int], ...] | None = declare(
-        None, "lampricide: a table with a stream and a year in each row, or rows of [stream, year]"
+    treatments: tuple[Annotated[tuple[Any, ...], BeforeValidator(_shortest_row)], ...] | None = declare(
+        None,
+        "lampricide: a table or rows of [stream, year], each perhaps followed by the share treated and by the cost",
     )
     budget: float | None = declare(
         None, "lampricide: spent on the streams that a survey ranks first", "money a year", low=0, high=MOST_MONEY
@@ -156,6 +192,11 @@ class StreamProgramme(Section):
     )
 
     @property
+    def history(self) -> tuple[Treatment, ...]:
+        """The `treatments`, with a share and a cost in every row."""
+        return _as_treatments(self.treatments or ())
+
+    @property
     def pays_for_surveys(self) -> bool:
         return self.survey_cost is not None or self.survey_share is not None
 
@@ -204,8 +245,8 @@ class StreamProgramme(Section):
         for name in self.streams or ():
             if name not in streams:
                 raise ValueError(f"{key}.streams has an {unknown_name('stream', name, streams)[:-1]}")
-        for row, (name, year) in enumerate(self.treatments or (), start=1):
-            if problem := fault_in_treatment(name, year, years, streams):
+        for row, treatment in enumerate(self.history, start=1):
+            if problem := _fault_in_treatment(treatment.stream, treatment.year, years, streams):
                 raise ValueError(f"{key}.treatments, row {row}: {problem}")
 
 
@@ -218,7 +259,7 @@ def payer_of(programme: StreamProgramme, programmes: Mapping[str, StreamProgramm
     return meant[0] if len(meant) == 1 else None
 
 
-def fault_in_treatment(name: str, year: int, years: range, streams: list[str]) -> str:
+def _fault_in_treatment(name: str, year: int, years: range, streams: list[str]) -> str:
     """A history may reach beyond the run, which then leaves those treatments out, but not by centuries."""
     if name not in streams:
         return unknown_name("stream", name, streams)[:-1]

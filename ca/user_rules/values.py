@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ca import kinds
 from ca.errors import InputError
 from ca.heredity import expression, loci_in
-from ca.lake.block_map import block_names
+from ca.lake.blocks import block_names
 from ca.machine.planes import Plane, stripped
 from ca.parameters import Parameters
 from ca.parameters.declaring import PER_STEP

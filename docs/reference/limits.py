@@ -70,7 +70,7 @@ FORMATS = {
     "runs.sqlite": "lamprey.jobs.store:FORMAT",
     "values.toml": "lamprey.papers.values:FORMAT",
     "fit.json": "lamprey.papers.fitting.result:FORMAT",
-    "validation.json": "lamprey.validation.result:FORMAT",
+    "validation.json": "lamprey.validation.validating:FORMAT",
 }
 
 

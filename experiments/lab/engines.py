@@ -5,13 +5,12 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
-from aggregate.validation._cohort_check import AGREES, DIFFERS, TOLERANCES, CohortCheck
-from aggregate.validation._paired_runs import PairedRuns
+from aggregate.validation.cohort_check import AGREES, DIFFERS, TOLERANCES, CohortCheck, PairedRuns
 from ca.parameters import Parameters
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Stated
 from lamprey.report.pictures.style import styled
-from lamprey.validation._cohort_figures import draw_differences
+from lamprey.validation.figures import draw_differences
 
 COARSE = 20_000
 """A `streams.scale` for quick runs."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from aggregate.conditioning.record import Record, from_plain
 from aggregate.ode.model import Array
-from aggregate.statistics._weighted import resampled
+from aggregate.statistics import resampled
 from ca.errors import InputError
 from ca.parameters.priors import Prior
 from lamprey.jobs.folders import KINDS, read_folder

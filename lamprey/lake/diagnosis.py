@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from aggregate.conditioning.record import FACTOR_KEYS, columns_of
 from aggregate.conditioning.sampler import MOST_CAPPED
-from aggregate.statistics._weighted import effective_size, interval_shares, quantiles
+from aggregate.statistics import effective_size, interval_shares, quantiles
 from lamprey.lake.inference import Inference, Posterior
 
 ENOUGH_DRAWS = 100

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aggregate.cohorts._state import Cohorts
-from aggregate.cohorts.model import CohortModel
+from aggregate.cohorts.engine import CohortModel
+from aggregate.cohorts.state import Cohorts
 from aggregate.conditioning.histories import Histories
 from aggregate.conditioning.record import Record
 from aggregate.ode.model import Array
-from aggregate.statistics._weighted import systematic
+from aggregate.statistics import systematic
 from ca.errors import InputError
 from ca.parameters.control import StreamProgramme
 from ca.parameters.priors import Prior, drawn_values, seed_from

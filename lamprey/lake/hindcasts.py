@@ -11,7 +11,7 @@ import pandas as pd
 from aggregate.conditioning.record import COUNT_ERROR, Sightings, span_of, until
 from aggregate.conditioning.sampler import expected_trials
 from aggregate.ode.model import Array
-from aggregate.statistics._weighted import interval_shares
+from aggregate.statistics import interval_shares
 from ca.errors import InputError
 from ca.parameters.priors import seed_from
 from lamprey.jobs._tasks import Workforce, check_lake, workforce

@@ -12,7 +12,7 @@ import pandas as pd
 
 from aggregate.conditioning.record import span_of
 from aggregate.ode.model import Array
-from aggregate.statistics._weighted import resampled
+from aggregate.statistics import resampled
 from ca.errors import InputError
 from ca.lake.notes import _on_history
 from lamprey.jobs._tasks import check_lake

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aggregate.cohorts.model import CohortModel
+from aggregate.cohorts.engine import CohortModel
 from aggregate.conditioning.record import FACTOR_KEYS, Record, error_keys, on_error_scale, span_of
 from aggregate.ode.model import Array
 from ca.errors import InputError

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from aggregate.conditioning.record import FACTOR_KEYS, male_share_in
 from aggregate.ode.model import Array
-from aggregate.statistics._weighted import interval_shares, quantiles, quantiles_with_error
+from aggregate.statistics import interval_shares, quantiles, quantiles_with_error
 from ca.parameters import Parameters
 from ca.parameters.lake import MEAN_YEARS
 

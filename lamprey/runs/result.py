@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ca.books import books_of, flows_of, stocks_of
 from ca.errors import InputError
-from ca.lake.block_map import block_names
-from ca.lake.tables import streams_of
+from ca.lake.annual_log import streams_of
+from ca.lake.blocks import block_names
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress
 from ca.snapshot import Snapshot, individuals_of, snapshot_of

@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 
 from ca.books import entries_of
 from ca.errors import InputError
-from ca.lake._funding import Columns, Deployment
-from ca.lake.programmes import book_spending
+from ca.lake.control import Columns, Deployment, book_spending
 from ca.lattice import as_grid
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.user_rules.fingerprint import fingerprint_of, is_complete

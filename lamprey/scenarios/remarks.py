@@ -1,15 +1,20 @@
 """What is worth saying of a scenario before it runs: keys that have no effect, and control that can do nothing."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable
+from collections.abc import Iterable
+from collections.abc import Iterator
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING, NamedTuple
-
+from typing import TYPE_CHECKING
+from typing import NamedTuple
 import numpy as np
-
-from ca.parameters.control import StreamProgramme, payer_of
+from ca.parameters.control import StreamProgramme
+from ca.parameters.control import payer_of
 from ca.parameters.whole import OPTIONAL_RULES
-from lamprey.notes import Kind, Note
+from lamprey.notes import Kind
+from lamprey.notes import Note
 from lamprey.scenarios.scenario import Scenario
+from ca.lake.control import Columns
 
 if TYPE_CHECKING:
     from ca.lake.programmes import Columns

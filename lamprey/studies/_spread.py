@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from aggregate.ode.model import Array
-from aggregate.statistics._weighted import RESAMPLES, interval_shares
+from aggregate.statistics import RESAMPLES, interval_shares
 
 COLUMNS = ["median", "low", "high", "sd", "sd_chance", "sd_ignorance", "ignorance", "ignorance_low", "ignorance_high"]
 

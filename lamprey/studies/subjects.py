@@ -15,9 +15,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from aggregate.indicators import community_indicators, species_columns
-from aggregate.indicators.community import time_weights
-from aggregate.indicators.trajectory import EXTINCT_BELOW
+from aggregate.indicators import EXTINCT_BELOW, community_indicators, species_columns, time_weights
 from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name

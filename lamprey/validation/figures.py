@@ -2,13 +2,14 @@
 
 from math import ceil
 from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, PercentFormatter
-
+from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import LogLocator
+from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import PercentFormatter
 from aggregate.ode.model import Array
 from aggregate.validation.evidence import Evidence
 from aggregate.validation.long_run import LongRun
@@ -16,15 +17,26 @@ from aggregate.validation.replicates import compared_stocks
 from aggregate.validation.stirred import StirredTest
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.report.pictures.style import SERIES, styled
+from lamprey.report.pictures.style import SERIES
+from lamprey.report.pictures.style import styled
 from lamprey.report.report import Picture
 from lamprey.systems import system_of
-from lamprey.validation._cohort_figures import cohort_picture
+from collections.abc import Sequence
+from aggregate.statistics import mean_interval
+from aggregate.validation.cohort_check import AGREES
+from aggregate.validation.cohort_check import DIFFERS
+from aggregate.validation.cohort_check import LEVEL
+from aggregate.validation.cohort_check import TOLERANCES
+from aggregate.validation.cohort_check import TOO_FEW_AGENTS
+from aggregate.validation.cohort_check import TOO_FEW_RUNS
+from aggregate.validation.cohort_check import CohortCheck
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES
 COLUMNS = 3
 MOST_YEARS_BY_WEEK = 12
 CAUSES = {"space": BLUE, "grid size": GREEN, "time step": ORANGE, "unexplained": PINK, "sampling noise": GREY}
+
+MARKERS = {AGREES: ("o", BLUE), DIFFERS: ("X", ORANGE), TOO_FEW_RUNS: ("s", BLACK), TOO_FEW_AGENTS: ("v", GREY)}
 
 
 class _Timeline:
@@ -192,3 +204,52 @@ def pictures_of(evidence: Evidence) -> list[Picture]:
         ),
         *([cohort_picture(evidence.cohorts)] if evidence.cohorts and evidence.cohorts.periods else []),
     ]
+
+
+def cohort_picture(check: CohortCheck) -> Picture:
+    return Picture(
+        "cohorts",
+        cohort_figure(check),
+        "The cohort engine against the individuals. Above: means over runs, with the compared periods shaded. Below: "
+        f"the difference in each period, with its {LEVEL:.0%} interval and the tolerance.",
+    )
+
+
+@styled
+def cohort_figure(check: CohortCheck) -> Figure:
+    figure, runs, table = Figure(figsize=(11, 5.5)), check.runs, check.table
+    above, below = figure.subplots(2, len(TOLERANCES), height_ratios=(2, 1))
+    years = runs.lake.calendar.first_year + np.arange(runs.cohorts["adults"].shape[1])
+    for axes, outcome in zip(above, TOLERANCES, strict=True):
+        for period in check.periods.values():
+            axes.axvspan(period[0] - 0.4, period[-1] + 0.4, color=GREY, alpha=0.2, lw=0, label="compared years")
+        for name, yearly, style in (("individuals", runs.individuals, BLUE), ("cohorts", runs.cohorts, BLACK)):
+            means, line = mean_interval(yearly[outcome].T).value, "-" if style == BLUE else "--"
+            axes.plot(years, means, line, color=style, linewidth=1.2, label=name, marker="o" * (len(years) == 1))
+        axes.set(title=outcome.replace("_", " "), xlabel="year", ylim=(0, 1 if outcome == "male_share" else None))
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 5, 10], min_n_ticks=1))
+        axes.ticklabel_format(axis="x", useOffset=False)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda number, _: f"{number:,.10g}"))
+    draw_differences(figure, below, table, table["period"])
+    return figure
+
+
+def draw_differences(figure: Figure, panels: Sequence[Axes], table: pd.DataFrame, labels: pd.Series) -> None:
+    """Draw rows of a `CohortCheck.table`: a panel for each outcome, and a line for each label."""
+    lines = {label: line for line, label in enumerate(labels.unique())}
+    for axes, (outcome, tolerance) in zip(panels, TOLERANCES.items(), strict=True):
+        axes.axvspan(-tolerance, tolerance, color=BLUE, alpha=0.12, lw=0, label="tolerance")
+        axes.axvline(0, color=BLACK, linewidth=0.6)
+        for verdict, rows in table[table["outcome"] == outcome].groupby("verdict"):
+            (marker, colour), heights = MARKERS[str(verdict)], labels[rows.index].map(lines)
+            axes.hlines(heights, rows["low"], rows["high"], color=colour, linewidth=1)
+            axes.plot(rows["difference"], heights, marker, color=colour, markersize=4, label=verdict)
+        axes.set_yticks(range(len(lines)), list(lines) if axes is panels[0] else [""] * len(lines))
+        axes.set(xlabel="cohorts less individuals", ylim=(len(lines) - 0.5, -0.5))
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        if outcome != "male_share":
+            axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    handles = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=len(handles))

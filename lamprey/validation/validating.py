@@ -1,27 +1,178 @@
-"""A scenario's equations, and the check of the automaton against them."""
+"""A scenario's equations, the check of the automaton against them, and that check's finding in sentences."""
 
 from numbers import Real
 from typing import Literal
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
-from aggregate.mean_field.approximations import approximations
 from aggregate.mean_field.solving import solve
-from aggregate.mean_field.streams import Given
 from aggregate.mean_field.system import MeanField
 from aggregate.validation.evidence import Inquiry
 from ca.books import counts_of
-from ca.errors import InputError, unknown_name
-from ca.lake.tables import streams_of, years_of
-from ca.progress import Progress, silent
-from lamprey.scenarios.loading import Source, load
+from ca.errors import InputError
+from ca.errors import unknown_name
+from ca.progress import Progress
+from ca.progress import silent
+from lamprey.scenarios.loading import Source
+from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
-from lamprey.validation.result import Validation
+import json
+from collections.abc import Iterable
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from aggregate.mean_field.lake import Given
+from aggregate.mean_field.solving import approximations
+from aggregate.validation.cohort_check import AFTER
+from aggregate.validation.cohort_check import AGREES
+from aggregate.validation.cohort_check import COLUMNS
+from aggregate.validation.cohort_check import DIFFERS
+from aggregate.validation.cohort_check import LEVEL
+from aggregate.validation.cohort_check import PAUSE
+from aggregate.validation.cohort_check import SHORTEST_CONTROL
+from aggregate.validation.cohort_check import TOLERANCES
+from aggregate.validation.cohort_check import TOO_FEW_AGENTS
+from aggregate.validation.cohort_check import TOO_FEW_RUNS
+from aggregate.validation.cohort_check import UNDER
+from aggregate.validation.cohort_check import pause_in
+from aggregate.validation.evidence import Evidence
+from aggregate.validation.long_run import CLEAR
+from aggregate.validation.long_run import LongRun
+from aggregate.validation.stirred import log_slope
+from ca.lake.annual_log import streams_of
+from ca.lake.annual_log import years_of
+from lamprey.report.folder import Folder
+from lamprey.report.report import Picture
+from lamprey.report.report import Report
+from lamprey.report.reported import Reported
+from lamprey.report.reported import report_files
+from lamprey.words import listed
 
 LEAST_EFFORT, MOST_EFFORT = 0.01, 100
 TABLES = ("step", "year", "stream")
+
+FORMAT = 1
+HEADINGS = {
+    "stirred": "Stirred runs, in the limit of many substeps (shares of each peak)",
+    "cohorts": f"The cohort engine less the individuals, with {LEVEL:.0%} intervals (counts: as shares of the latter)",
+    "convergence": "Error by substeps (shares of the cells)",
+    "noise": "Noise by grid size (shares of the cells)",
+    "split": "The discrepancy by cause (shares of each peak)",
+    "persistence": "Who is left at the end",
+    "late_means": "Means over the second half, with standard errors",
+    "streams": "The larvae of each stream, as a mean over the years, with standard errors",
+    "correlations": "Pairs of neighbours, relative to chance",
+    "gaps": "The gap that the pair approximation closes (individuals)",
+    "equilibria": "Equilibria of the mean field without control (times in steps)",
+    "one_step": "One tick on random lattices (events)",
+}
+
+MOST_NAMED = 4
+SHARED_CURVES = (
+    "The automaton and the equations share their curves, such as those of sex, growth and metamorphosis, "
+    "so this check cannot find a mistake in one of those."
+)
+SHARED_YEAR = (
+    "The equations, and the runs that are set beside them, take the good years and the treatments of the scenario's "
+    "own run. All engines share the formulas of the spawning run, of the start from today and of surveys and budgets, "
+    "so a mistake in one of those cannot be found here."
+)
+OLDER_CLASSES = (
+    "That right-hand side is a separate statement of the lake's rules, so one tick tests the automaton and not the "
+    "cohorts. The equations below are the cohorts, stirred and without chance."
+)
+SHARED_RULES = "A user's rule is the same function in both, so this tests how it is applied, and not what it says."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Reported):
+    """The evidence on whether the engines agree, from `lamprey.validate`."""
+
+    FILES = (
+        *("validation.json", "validation.csv", "scenario.toml"),
+        *report_files("validation", "long-run", "discrepancy", "one-step", "cohorts"),
+    )
+
+    scenario: Scenario
+    effort: float
+    evidence: Evidence
+
+    def __repr__(self) -> str:
+        return f"<Validation of {self.scenario.name!r}: {'passed' if self.passed else 'failed'}>"
+
+    @property
+    def passed(self) -> bool:
+        return self.evidence.passed
+
+    @property
+    def approximations(self) -> list[str]:
+        return self.evidence.approximations
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, under the name that it has in validation.json."""
+        evidence, long_run = self.evidence, self.evidence.long_run
+        return {
+            "stirred": evidence.stirred.verdicts(),
+            "cohorts": evidence.cohorts.table if evidence.cohorts else pd.DataFrame(columns=COLUMNS),
+            "convergence": evidence.stirred.convergence(),
+            "noise": evidence.noise,
+            "split": evidence.split,
+            "persistence": long_run.persistence(),
+            "late_means": long_run.means(),
+            "streams": long_run.streams(),
+            "correlations": long_run.correlations(),
+            "gaps": evidence.gaps,
+            "equilibria": evidence.equilibria,
+            "one_step": evidence.one_step,
+        }
+
+    def finding(self) -> list[str]:
+        return _finding(self.scenario.name, self.evidence)
+
+    def document(self) -> dict[str, Any]:
+        """Gather what validation.json holds.
+
+        Returns:
+            Plain data, in which None stands for NaN and for infinitely many substeps.
+        """
+        test = self.evidence.stirred
+        return {
+            "format": FORMAT,
+            "scenario": self.scenario.name,
+            "seed": self.scenario.seed,
+            "effort": self.effort,
+            "passed": self.passed,
+            "finding": self.finding(),
+            "approximations": self.approximations,
+            "runs": len(test.finest.shares),
+            "stirred_water_cells": test.finest.water_cells,
+            "last_judged_step": test.horizon[0],
+            "stopped_because": self.evidence.stopped_because or None,
+            "long_run_steps": self.evidence.long_run.steps,
+            "cohort_runs": self.evidence.cohorts.count if self.evidence.cohorts else 0,
+            "beyond_cohorts": list(self.evidence.beyond_cohorts),
+            **{name: json.loads(table.to_json(orient="records")) for name, table in self.tables.items()},
+        }
+
+    def pictures(self) -> list[Picture]:
+        from lamprey.validation.figures import pictures_of
+
+        return pictures_of(self.evidence)
+
+    def page(self) -> Report:
+        tables = {HEADINGS[name]: table for name, table in self.tables.items() if not table.empty}
+        if self.approximations:
+            tables["What was approximated"] = pd.DataFrame({"note": self.approximations})
+        return Report(
+            f"Validation of {self.scenario.name}", tables=tables, inputs={"Scenario": self.scenario.to_toml()}
+        )
+
+    def write_tables(self, folder: Folder) -> None:
+        folder.write_json("validation.json", self.document())
+        folder.write_table("validation.csv", self.tables["stirred"])
+        folder.write_text("scenario.toml", self.scenario.to_toml())
 
 
 def mean_field(
@@ -110,3 +261,221 @@ def validate(
     if isinstance(effort, bool) or not (isinstance(effort, Real) and LEAST_EFFORT <= effort <= MOST_EFFORT):
         raise InputError(f"effort must be a number from {LEAST_EFFORT} to {MOST_EFFORT}, not {effort!r}.")
     return Validation(scenario, float(effort), Inquiry(scenario, float(effort), progress).evidence())
+
+
+def _finding(name: str, evidence: Evidence) -> list[str]:
+    parameters = evidence.long_run.lattice.parameters
+    sentences = [
+        _verdict(name, evidence),
+        _approximated_rules(evidence),
+        *_cohorts(evidence),
+        _one_step(evidence.one_step),
+        OLDER_CLASSES * (evidence.cohorts is not None),
+        _stirred(evidence),
+        _convergence(evidence),
+        _split(evidence),
+        _streams(evidence.long_run),
+        _space(evidence.long_run),
+        _neighbours(evidence.long_run),
+        _pairs(evidence),
+        _rest(evidence),
+        SHARED_CURVES,
+        SHARED_YEAR * parameters.is_lake,
+        SHARED_RULES * any(rule.kind != "policy" for rule in parameters.rules.values()),
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _verdict(name: str, evidence: Evidence) -> str:
+    if not evidence.follows_equations:
+        return f"FAILED: even stirred, the automaton of '{name}' and its mean-field equations disagree."
+    if not evidence.passed:
+        return f"FAILED: the cohort engine and the individuals of '{name}' disagree."
+    verdicts = set(evidence.cohorts.table["verdict"]) if evidence.cohorts else set()
+    cohorts = ", and the cohort engine " + ("agrees with it" if verdicts == {AGREES} else "is not shown to differ")
+    return f"Passed: stirred, the automaton of '{name}' follows its mean-field equations{cohorts * bool(verdicts)}."
+
+
+def _cohorts(evidence: Evidence) -> Iterator[str]:
+    if evidence.beyond_cohorts:
+        yield f"Cohorts: not compared, since that engine cannot run {listed(list(evidence.beyond_cohorts))}."
+    if (check := evidence.cohorts) is None:
+        return
+    table, lake = check.table, check.runs.lake
+    if table.empty:
+        yield "Cohorts: not compared, since the run has no whole year."
+        return
+    by_verdict = {verdict: table[table["verdict"] == verdict] for verdict in (AGREES, DIFFERS, TOO_FEW_RUNS)}
+    yield (
+        f"Cohorts ({check.count} runs of each engine, {lake.scale:,} animals to an agent): {len(by_verdict[AGREES])} "
+        f"of {len(table)} means are shown to be within {TOLERANCES['adults']:.0%} of the individuals', or "
+        f"{TOLERANCES['male_share']} for the male share."
+    )
+    if len(wrong := by_verdict[DIFFERS]):
+        yield (
+            f"The cohorts clearly miss that in {len(wrong)}, most of all for {_widest(wrong)}. If that shrinks with "
+            "more effort and a smaller streams.scale, it is the agents' own bias. If not, use the kernel for this lake."
+        )
+    if len(unsure := by_verdict[TOO_FEW_RUNS]):
+        yield (
+            f"There are too few runs to tell for {len(unsure)}, such as {_widest(unsure)}. Four times the effort "
+            "halves the intervals."
+        )
+    if scarce := (table["verdict"] == TOO_FEW_AGENTS).sum():
+        yield f"There are too few agents to tell for {scarce}."
+    if AFTER in check.periods and (pause := pause_in(lake)) != pause_in(evidence.long_run.lattice.parameters):
+        yield f"For this comparison, all control was paused for {PAUSE} years from {pause}."
+    elif UNDER in check.periods and AFTER not in check.periods:
+        yield f"No years follow a pause. One is made only where control has none and lasts {SHORTEST_CONTROL} years."
+
+
+def _widest(rows: pd.DataFrame) -> str:
+    row = rows.loc[(rows["difference"].abs() / rows["tolerance"]).fillna(0).idxmax()]
+    form = "+.3f" if row.outcome == "male_share" else "+.1%"
+    found = f": {row.difference:{form}} ({LEVEL:.0%} interval {row.low:{form}} to {row.high:{form}})"
+    return f"the {_listed([row.outcome])} {row.period}{found * bool(np.isfinite(row.low))}"
+
+
+def _listed(names: Iterable[str]) -> str:
+    words = [name.replace("_", " ") for name in names]
+    if len(words) > MOST_NAMED:
+        words[MOST_NAMED - 1 :] = [f"{len(words) - MOST_NAMED + 1} more"]
+    return listed(words)
+
+
+def _approximated_rules(evidence: Evidence) -> str:
+    if evidence.follows_equations or not (rules := evidence.approximated_rules):
+        return ""
+    return f"The cause may be an approximation: the classes lack some of what is read by {_listed(rules)}."
+
+
+def _streams(long_run: LongRun) -> str:
+    table = long_run.streams()
+    if table.empty or not table["mean_field"].any():
+        return ""
+    gap = (table["stirred"] - table["mean_field"]).abs().sum() / table["mean_field"].sum()
+    return (
+        f"Stream by stream, stirred runs differ from the equations by {gap:.1%} of the mean larvae. That is with "
+        f"{long_run.lattice.parameters.scale:,} animals to an agent, and the fewer the agents, the wider the gap."
+    )
+
+
+def _one_step(table: pd.DataFrame) -> str:
+    wrong = table[~table["agrees"]].sort_values("kind", kind="stable")
+    if table.empty:
+        return "One tick: nothing happens, in the automaton or in the equations."
+    if wrong.empty:
+        return f"One tick: all {len(table)} flows and net changes on random lattices match the right-hand side."
+    rows = (f"{row.quantity} ({row.observed:,.0f} against {row.expected:,.0f})" for row in wrong.itertuples())
+    return f"One tick: the automaton differs from the right-hand side in {_listed(rows)}."
+
+
+def _stirred(evidence: Evidence) -> str:
+    test, last = evidence.stirred, evidence.stirred.horizon[0]
+    because = evidence.stopped_because
+    if last == 0:
+        return f"Stirred runs: only the start could be judged{f', because {because}' if because else ''}."
+    verdicts, grid = test.verdicts(), test.finest.parameters.grid
+    worst = verdicts.loc[(verdicts["error"].abs() / verdicts["allowed"]).idxmax()]
+    return (
+        f"Stirred runs ({len(test.finest.shares)} on {grid.width} x {grid.height} cells, steps 0-{last:,}"
+        f"{f'; then {because}' if because else ''}): in the limit of many substeps the "
+        f"{'worst fit is to' if worst.agrees else 'equations miss'} the {_listed([worst.population])}, off by "
+        f"{abs(worst.error):.1%} of the peak (standard error {worst.standard_error:.1%}, allowed {worst.allowed:.1%})."
+    )
+
+
+def _convergence(evidence: Evidence) -> str:
+    table, noise = evidence.stirred.convergence().iloc[:-1], evidence.noise
+    if evidence.stirred.horizon[0] == 0 or not table["largest"].any():
+        return ""
+    errors = ", ".join(f"{row.error:.2%} +/- {row.standard_error:.2%}" for row in table.itertuples())
+    power = log_slope(noise["cells"], noise["noise"])
+    return (
+        f"At {', '.join(f'{n:g}' for n in table['substeps'])} substeps the systematic error is {errors} of the grid"
+        + (f"; noise goes as cells to the power {power:.2f} (theory: -0.5)." if np.isfinite(power) else ".")
+    )
+
+
+def _split(evidence: Evidence) -> str:
+    split = evidence.split
+    total = split[split["cause"] == "total"]
+    if evidence.stirred.horizon[0] == 0 or not total["size"].any():
+        return ""
+    population = total.loc[total["size"].idxmax(), "population"]
+    parts = split[split["population"] == population].set_index("cause")
+    causes = ", ".join(
+        f"{cause} {parts.at[cause, 'size']:.1%} +/- {parts.at[cause, 'standard_error']:.1%}"
+        for cause in ("space", "grid size", "time step")
+    )
+    return (
+        f"As the scenario is, {_listed([population])} stray most over those steps, by {parts.at['total', 'size']:.1%} "
+        f"of their peak: {causes}. One run adds {parts.at['sampling noise', 'size']:.1%} of noise."
+    )
+
+
+def _space(long_run: LongRun) -> str:
+    if long_run.lattice.parameters.grid.mixing:
+        return "The scenario is stirred itself, so space plays no part."
+    if long_run.steps == 0:
+        return ""
+    alive, runs = long_run.persistence(), len(long_run.lattice.shares)
+    saved = alive[alive["mean_field_lost_at"].notna() & (alive["alive_on_lattice"] - alive["alive_stirred"] > runs / 2)]
+    if not saved.empty:
+        first = saved.loc[saved["mean_field_lost_at"].idxmin()]
+        return (
+            f"The mean field loses its {first.population} by step {first.mean_field_lost_at:,.0f}, but the unstirred "
+            f"lattice still has them at step {long_run.steps:,} in {first.alive_on_lattice} of {runs} runs (stirred: "
+            f"{first.alive_stirred} of {runs}). That disagreement is an effect of space, not an error."
+        )
+    means = long_run.means().query("population != 'plankton'")
+    gap = (means["lattice"] - means["stirred"]).abs()
+    clear = gap > np.maximum(CLEAR * np.hypot(means["lattice_error"], means["stirred_error"]), 1.0)
+    if not clear.any():
+        return "In the second half of the run, stirring changes no population's mean by more than chance does."
+    most = means.loc[(gap / np.maximum(means["lattice"], means["stirred"]))[clear].idxmax()]
+    form = ",.0f" if long_run.lattice.parameters.scale > 1 else ",.1f"
+    return (
+        f"In the second half of the run the lattice holds {most.lattice:{form}} +/- {most.lattice_error:{form}} "
+        f"{_listed([most.population])}, stirred runs {most.stirred:{form}} +/- {most.stirred_error:{form}} and "
+        f"the mean field {most.mean_field:{form}}. What stirring changes is an effect of space, not an error."
+    )
+
+
+def _neighbours(long_run: LongRun) -> str:
+    table = long_run.correlations()
+    clear = table[(table["lattice"] - 1).abs() > np.maximum(CLEAR * table["standard_error"], 0.05)]
+    if long_run.lattice.parameters.grid.mixing or clear.empty:
+        return ""
+    extremes = clear.loc[list(dict.fromkeys([clear["lattice"].idxmax(), clear["lattice"].idxmin()]))]
+    pairs = " and ".join(f"{row.pair} pairs {row.lattice:.2f} times" for row in extremes.itertuples())
+    return f"Neighbours are not drawn at random: the lattice has {pairs.replace('_', ' ')} as often as chance gives."
+
+
+def _pairs(evidence: Evidence) -> str:
+    spans = {"early": f"over steps 0-{evidence.stirred.horizon[0]:,}", "late": "in the second half"}
+    closed = [f"{row.closed:.0%} +/- {row.standard_error:.0%} {spans[row.span]}" for row in evidence.gaps.itertuples()]
+    if not closed:
+        return ""
+    lost = evidence.long_run.persistence().query("alive_on_lattice == runs").set_index("population")
+    steps = lost["pair_approximation_lost_at"].dropna()
+    fails = f", but loses its {steps.idxmin()} by step {steps.min():,.0f}" if len(steps) else ""
+    return f"Of the gap between lattice and mean field, the pair approximation closes {' and '.join(closed)}{fails}."
+
+
+def _rest(evidence: Evidence) -> str:
+    table = evidence.equilibria
+    subject = "Without control, the mean field" if evidence.long_run.lattice.parameters.control else "The mean field"
+    if table.empty and not evidence.can_rest:
+        return ""
+    if table.empty:
+        return f"{subject} has no equilibrium that the search could find."
+    point = table.iloc[0]
+    counts = ", ".join(f"{point[name]:,.0f} {name}" for name in ("prey", "males", "females"))
+    which = "an equilibrium" if len(table) == 1 else f"{len(table)} equilibria, one"
+    times = [
+        f"{label} {point[key]:,.0f} steps"
+        for key, label in (("return_time", "return time"), ("period", "period"))
+        if np.isfinite(point[key])
+    ]
+    return f"{subject} has {which} at {counts}: {', '.join([point.stability, *times])}."

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from aggregate.advice.information import effects_of, saving_of, weakness_of
 from aggregate.advice.search import Choice, Search, Strategy
 from aggregate.ode.model import Array
-from aggregate.statistics._weighted import effective_size, interval_shares
+from aggregate.statistics import effective_size, interval_shares
 from lamprey.jobs._tasks import Workforce
 from lamprey.lake.advice.menu import METHODS
 from lamprey.lake.advice.trials import BY_STREAM, SOURCES, Futures

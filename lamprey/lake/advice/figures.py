@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import Bbox
 
-from ca.lake.block_map import block_map_of
+from ca.lake.blocks import block_map_of
 from lamprey.lake.advice.numbers import AdviceNumbers
 from lamprey.lake.figures import BLUE, GREY, INK, ORANGE, draw_fan
 from lamprey.report.pictures.style import literal, shortened, styled, tick_label

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from aggregate.advice.search import Lever, Strategy
 from ca.errors import InputError, unknown_name
-from ca.lake._funding import Columns
+from ca.lake.control import Columns
 from ca.parameters.control import StreamProgramme
 from ca.parameters.lake import MOST_LARVAE
 from lamprey.lake.advice.menu import METHODS, SURVEYS, Menu

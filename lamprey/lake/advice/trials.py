@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from aggregate.advice.information import Drawn
 from aggregate.advice.search import Strategy
-from aggregate.cohorts._state import Cohorts
-from aggregate.cohorts.model import CohortModel
+from aggregate.cohorts.engine import CohortModel
+from aggregate.cohorts.state import Cohorts
 from aggregate.ode.model import Array
-from ca.lake._funding import Columns
-from ca.lake.tables import lampricide_part
+from ca.lake.annual_log import lampricide_part
+from ca.lake.control import Columns
 from ca.parameters.lake import UNFOUND
 from lamprey.jobs._tasks import Workforce
 from lamprey.lake.advice.menu import METHODS

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 from PIL.ImageColor import getrgb
 
-from ca.lake.block_map import block_map_of
+from ca.lake.blocks import block_map_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.snapshot import SEDIMENT_CODES, WATER_CODES, Snapshot

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from aggregate.advice.information import effects_of, saving_of, weakness_of
 from aggregate.advice.search import Lever, Search
-from aggregate.statistics._weighted import resampled
+from aggregate.statistics import resampled
 
 LUCK = norm.ppf((np.arange(400) + 0.5) / 400)
 LEVERS = [Lever(start=0.08, least=0.005, most=0.4), Lever(), Lever(), Lever(most=6, is_count=True)]

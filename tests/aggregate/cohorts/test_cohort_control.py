@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lamprey
-from aggregate.cohorts._state import STRETCHES
+from aggregate.cohorts.state import STRETCHES
 from lamprey import InputError, rule
 from tests.lakes import annual_lake, cohorts, quietly, real_lake
 from tests.sampling import assert_near

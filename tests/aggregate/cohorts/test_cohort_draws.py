@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aggregate.cohorts._draws import normal_quantile
-from ca.lake._binomial import binomial_at
+from aggregate.cohorts.state import normal_quantile
+from ca.lake.run import binomial_at
 from tests.lakes import cohorts, real_lake
 from tests.sampling import RISK, assert_near
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lamprey
-from aggregate.cohorts.model import CohortModel, Stirred
+from aggregate.cohorts.engine import CohortModel, Stirred
 from lamprey.runs.engines import start_engine
 from tests.lakes import annual_lake, cohorts, quietly, real_lake, small_lake
 from tests.sampling import assert_near

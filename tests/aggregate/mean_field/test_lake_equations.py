@@ -3,11 +3,10 @@ import pytest
 from scipy.stats import norm
 
 import lamprey
+from aggregate.mean_field.lake import Given
 from aggregate.mean_field.solving import solve
-from aggregate.mean_field.streams import Given
 from aggregate.mean_field.system import MeanField
-from aggregate.validation.replicates import replicate
-from aggregate.validation.retracing import given_by, history_of
+from aggregate.validation.replicates import given_by, history_of, replicate
 from ca.books import flows_of
 from tests.lakes import HURRIED, STREAMS, small_lake
 

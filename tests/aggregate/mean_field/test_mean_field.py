@@ -4,9 +4,8 @@ from scipy.integrate import solve_ivp
 from scipy.ndimage import convolve
 
 import lamprey
-from aggregate.mean_field import stages
-from aggregate.mean_field.resting import equilibria_of
-from aggregate.mean_field.solving import solve
+from aggregate.mean_field import state
+from aggregate.mean_field.solving import equilibria_of, solve
 from aggregate.mean_field.surroundings import surroundings_of
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.stability import jacobian
@@ -100,7 +99,7 @@ def test_a_campaign_has_its_strength_in_its_own_steps(programme, spared):
 
 
 def test_a_conveyor_keeps_a_delay_sharp_and_survival_unbiased():
-    conveyor, delay, death = stages.Conveyor.even(64, 32), 64, 0.02
+    conveyor, delay, death = state.Conveyor.even(64, 32), 64, 0.02
 
     def rates(time, numbers):
         leaving = conveyor.leaving(np.maximum(numbers[:-1], 0))
@@ -116,7 +115,7 @@ def test_finer_classes_change_little(monkeypatch):
     usual = lamprey.mean_field(scenario)[list(POPULATIONS[:-1])]
     finer = {"FEEDING_CLASSES": 64, "UNSEXED_CLASSES": 32, "WIDENING": 1.03, "FEWEST_VIGOUR_CLASSES": 12}
     for name, value in finer.items():
-        monkeypatch.setattr(stages, name, value)
+        monkeypatch.setattr(state, name, value)
     assert ((lamprey.mean_field(scenario) - usual).abs().max() / usual.max()).max() < 0.02
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lamprey
-from aggregate.mean_field.genotypes import Genotypes
+from aggregate.mean_field.state import Genotypes
 from ca.heredity import conceive_one, loci_in
 from ca.parameters.rates import traits_per_tick
 from lamprey import rule

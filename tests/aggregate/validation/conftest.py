@@ -1,6 +1,6 @@
 import pytest
 
-from aggregate.mean_field import community
+from aggregate.mean_field import state
 
 
 def _once_for_each(function):
@@ -20,5 +20,5 @@ def _habitats_worked_out_once():
     """The same trials are judged again for each wrong term, and no term changes their habitat or their classes."""
     with pytest.MonkeyPatch.context() as patch:
         for name in ("surroundings_of", "stages_of"):
-            patch.setattr(community, name, _once_for_each(getattr(community, name)))
+            patch.setattr(state, name, _once_for_each(getattr(state, name)))
         yield

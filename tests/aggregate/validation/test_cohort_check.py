@@ -6,18 +6,27 @@ import numpy as np
 import pytest
 
 import lamprey
-from aggregate.validation._cohort_check import (
+from aggregate.validation.cohort_check import (
+    AFTER,
     AGREES,
+    BEFORE,
     DIFFERS,
+    OUTCOMES,
     TOO_FEW_AGENTS,
     TOO_FEW_RUNS,
+    UNDER,
+    WITHOUT,
     CohortCheck,
+    PairedRuns,
+    pause_in,
+    periods_of,
+    run_cohorts,
+    run_individuals,
     verdict_on,
+    with_pause,
 )
-from aggregate.validation._paired_runs import OUTCOMES, PairedRuns, run_cohorts, run_individuals
-from aggregate.validation._periods import AFTER, BEFORE, UNDER, WITHOUT, pause_in, periods_of, with_pause
-from aggregate.validation.variants import changed
-from lamprey.validation._cohort_figures import cohort_picture
+from aggregate.validation.replicates import changed
+from lamprey.validation.figures import cohort_picture
 from tests.lakes import quietly, small_lake
 
 SEEDS = range(1, 9)

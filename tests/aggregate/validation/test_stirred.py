@@ -5,10 +5,10 @@ import pytest
 
 import lamprey
 from aggregate.mean_field.system import MeanField
-from aggregate.validation.correlations import correlation, count_pairs
-from aggregate.validation.plan import steps_until_rarity
+from aggregate.validation.evidence import steps_until_rarity
+from aggregate.validation.long_run import correlation, count_pairs
+from aggregate.validation.replicates import resized
 from aggregate.validation.stirred import StirredTest, equations_as_shares, stir, systematic
-from aggregate.validation.variants import resized
 from ca import kinds
 from ca.lattice import as_grid
 from ca.world import empty_world, terrain_of

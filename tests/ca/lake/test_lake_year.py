@@ -6,9 +6,8 @@ import pytest
 from scipy import stats
 
 import lamprey
-from ca.lake.block_map import block_map_of
-from ca.lake.run import Obstacles, attraction, spawn
-from ca.lake.stream_random import StreamRandom, binomial
+from ca.lake.blocks import block_map_of
+from ca.lake.run import StreamRandom, attraction, binomial, spawn
 from tests.lakes import HURRIED, RULES, quietly, small_lake
 
 BUSY = HURRIED | {
@@ -94,9 +93,7 @@ def test_spawners_choose_by_size_and_smell_and_none_is_lost():
 )
 def test_sterile_males_compete_in_proportion_and_a_male_has_four_mates(males, rivals, fertile):
     one = np.ones(1)
-    result = spawn(
-        small_lake(), StreamRandom(1, 0, 1), males, 100, one, Obstacles(one, 0 * one, one, rivals * one, one)
-    )
+    result = spawn(small_lake(), StreamRandom(1, 0, 1), males, 100, one, 0 * one, rivals * one)
     assert result.fertile_females.tolist() == [fertile]
 
 

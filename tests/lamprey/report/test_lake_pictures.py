@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 import lamprey
-from ca.lake.block_map import block_map_of
+from ca.lake.blocks import block_map_of
 from lamprey.report.animation import AnimationOptions, animate
 from lamprey.report.pictures.lake_map import SHADE, LakeMap
 from lamprey.report.pictures.lake_years import draw_streams

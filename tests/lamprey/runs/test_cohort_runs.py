@@ -85,6 +85,6 @@ def test_the_checkpoint_of_another_engine_is_refused(first, second, tmp_path):
 def test_the_engine_does_not_go_past_its_last_step(monkeypatch):
     """The compiled loop would write beyond its record."""
     engine = start_engine(real_lake(years=1), "cohort")
-    monkeypatch.setattr("aggregate.cohorts.model.live_steps", lambda *_: pytest.fail("it went on"))
+    monkeypatch.setattr("aggregate.cohorts.engine.live_steps", lambda *_: pytest.fail("it went on"))
     with pytest.raises(ValueError, match="52 steps"):
         engine.advance(53)

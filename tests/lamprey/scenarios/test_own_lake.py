@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lamprey
-from ca.lake.block_map import block_map_of
+from ca.lake.blocks import block_map_of
 from ca.lake.notes import notes_on_scale
 from tests.lakes import quietly
 

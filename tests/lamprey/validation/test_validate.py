@@ -6,10 +6,10 @@ import pytest
 
 import lamprey
 from aggregate.mean_field import system
-from aggregate.mean_field.terms import prey, terms_of
-from aggregate.validation import _paired_runs, evidence
-from aggregate.validation.one_step import run_trials
-from aggregate.validation.variants import changed
+from aggregate.mean_field.terms import prey_die, terms_of
+from aggregate.validation import cohort_check, evidence
+from aggregate.validation.one_tick import run_trials
+from aggregate.validation.replicates import changed
 from tests.lakes import small_lake
 
 QUICK = ("--effort", 0.05, "--set", "steps=100")
@@ -35,12 +35,12 @@ def test_classic_passes_and_blames_space(cli):
 
 def test_a_term_that_is_a_tenth_too_large_exits_1_and_is_named(cli, monkeypatch):
     def too_many_die(setting, now, change):
-        prey.die(setting, now, change)
+        prey_die(setting, now, change)
         extra = 0.1 * setting.rates.prey.death * now.prey_share
         change.prey -= extra
         change.flows["prey_died"] += extra
 
-    monkeypatch.setattr(system, "terms_of", lambda parameters: terms_of(parameters) | {"prey.die": too_many_die})
+    monkeypatch.setattr(system, "terms_of", lambda parameters: terms_of(parameters) | {"prey_die": too_many_die})
     result = cli("validate", "classic", *QUICK, "--no-pictures", "--out", "out")
     assert result.code == 1
     assert "FAILED" in result.out
@@ -124,12 +124,12 @@ def few_ticks(monkeypatch):
 
 
 def test_faulty_cohorts_exit_1_and_are_named(cli, monkeypatch, few_ticks):
-    sound = _paired_runs.CohortModel
+    sound = cohort_check.CohortModel
 
     def too_many_die(lake, **options):
         return sound(changed(lake, {"larvae.death": 1.1 * lake.larvae.death}), **options)
 
-    monkeypatch.setattr(_paired_runs, "CohortModel", too_many_die)
+    monkeypatch.setattr(cohort_check, "CohortModel", too_many_die)
     today = ("--set", "today.on=true", "--set", "control.programme.on=false", "--set", "steps=312")
     result = cli("validate", "lake", *today, "--effort", 0.01, "--no-pictures", "--out", "out")
     assert result.code == 1

@@ -1,0 +1,572 @@
+"""What a lake's programmes do in a year: obstacles to the run, and lampricide by a history, a cycle or a budget.
+
+Barriers, surveys, traps and sterile males with a `budget_share` are paid first, and lampricide gets what they leave.
+Every engine treats streams by the compiled functions here. In those, `streams` has a `CANDIDATE` for each stream,
+`listed` has its `LISTING`, and `log` has its `STREAM_YEAR`, which they write.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from math import fsum, inf, log1p, nan, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ca.curves import share_released
+from ca.dice import Die
+from ca.errors import InputError, unknown_name
+from ca.lake.annual_log import ORDER_OF_PAYMENT, SEEN, SPENT, STREAM_YEAR, AnnualLog, YearRow, recently_seen
+from ca.lake.run import Amounts, StreamRandom, spawn
+from ca.machine.compiling import compiled, entry_point, inlined
+from ca.machine.planes import Plane, Record, bare
+from ca.parameters import Parameters
+from ca.parameters.control import USUAL_CYCLE, USUAL_SURVEY_COST, WORST_SURVEY, StreamProgramme, Treatment, payer_of
+from ca.parameters.lake import MOST_LARVAE, UNFOUND, Streams
+from ca.user_rules.rule import code_of
+
+ENOUGH_TO_WAIT = 0.5
+"""The share of a stream that a history must treat in a year, for a cycle to count its years from then."""
+ROUNDING = 1e-12
+"""The share of a budget that is held back, so that no sum of its parts is rounded up past it."""
+
+PLAN = np.dtype(
+    [(name, "f8") for name in ("strength", "variation", "budget", "survey_spread", "large_length", "every_years")]
+    + [(name, "f8") for name in ("saves", "for_sterile_males", "full_at_index", "full_at_marks")]
+    + [(name, "i8") for name in ("number", "year", "streams")]
+)
+"""A programme in one year. `every_years` is 0 if it follows a history, and a key that is not set is NaN.
+
+Its `budget` is what the other methods leave, if all the money `for_sterile_males` is spent.
+"""
+LISTING = np.dtype([(name, "f8") for name in ("share", "start", "stated_cost", "unpriced_share")])
+"""What a plan says of one stream: the `share` of it to treat, 0 if it is not listed, and where that part starts.
+
+A history may state what a treatment cost. The rest of the share is paid for at the stream's usual cost.
+"""
+CANDIDATE = np.dtype(
+    [(name, "f8") for name in ("capacity", "cost", "reach", "infested", "kill_draw", "survey_draw", "large_larvae")]
+    + [("worth", "f8"), ("is_free", "?"), ("is_ranked", "?")],
+    align=True,
+)
+"""What control knows of a stream. The draws are a uniform and a normal number, and `worth` is the kill per cost."""
+
+OF_TREATMENTS = ("surveyed", "rank", "first", "last", "kill", "last_treated", "unfinished")
+OF_A_SEASON = (*OF_TREATMENTS, "cost")
+"""The fields of the annual log that a season of treatments writes."""
+
+
+class Columns(NamedTuple):
+    """The columns that control reads again and again. `Streams.column` gives any other."""
+
+    names: list[str]
+    capacity: Amounts
+    cost: Amounts
+    reach: Amounts
+
+    @classmethod
+    def of(cls, streams: Streams) -> "Columns":
+        return cls(streams.names, streams.capacities, streams.column("cost"), streams.column("reach"))
+
+    def covered_by(self, programme: StreamProgramme) -> NDArray[np.bool_]:
+        """A programme that names no streams has all the known ones that can hold larvae."""
+        if programme.streams is not None:
+            return self.among(programme.streams)
+        covered = self.capacity > 0
+        if UNFOUND in self.names:
+            covered[self.names.index(UNFOUND)] = False
+        return covered
+
+    def among(self, names: Iterable[str]) -> NDArray[np.bool_]:
+        return np.array([*map(set(names).__contains__, self.names)])
+
+    def candidates(self) -> NDArray[Any]:
+        """Return the streams as `CANDIDATE`s."""
+        streams = np.zeros(len(self.names), CANDIDATE)
+        streams["capacity"], streams["cost"], streams["reach"] = self.capacity, self.cost, self.reach
+        return streams
+
+
+@dataclass
+class Account:
+    """A lampricide programme's budget in one year."""
+
+    budget: float
+    left: float
+    survey_error: float
+    for_sterile_males: float = 0.0
+    """Of what has been taken. The part for males that cannot be had goes back to lampricide."""
+
+    def allows(self, share: float | None) -> float:
+        return min(self.left, self.budget * (1.0 if share is None else share))
+
+    def pay(self, money: float) -> None:
+        self.left = max(self.left - money, 0.0)
+
+
+_NO_ACCOUNT = Account(nan, nan, 0.0)
+
+
+class Deployment:
+    """All that is planned for a year, if every sterile male can be had. Each array has an entry for every stream."""
+
+    def __init__(self, programmes: Mapping[str, StreamProgramme], streams: Columns, year: int) -> None:
+        self._programmes, self._streams = programmes, streams
+        self.open, self._escaping = np.ones((2, len(streams.names)))
+        self.sterile_males, self.rivals, self.sterile_cost, self.cost = np.zeros((4, len(streams.names)))
+        self.spent = dict.fromkeys(ORDER_OF_PAYMENT, 0.0)
+        self.supply = 0.0
+        """The sterile males that need not be trapped first."""
+        acting = {name: each for name, each in programmes.items() if each.acts_in(year)}
+        self.accounts = {name: self._opened(name, each) for name, each in acting.items() if each.budget is not None}
+        others = [each for each in acting.values() if each.method != "lampricide"]
+        for programme in (each for each in others if each.budget_share is None):
+            self._deploy(programme)  # first, so that the others know which streams are closed
+        for method in ORDER_OF_PAYMENT:
+            for name, account in self.accounts.items() if method == "surveys" else ():
+                self._survey(programmes[name], account)
+            for programme in (each for each in others if each.method == method and each.budget_share is not None):
+                self._deploy(programme)
+
+    @property
+    def trapping(self) -> Amounts:
+        """The share of the spawners that traps take."""
+        return 1 - self._escaping
+
+    def _opened(self, name: str, programme: StreamProgramme) -> Account:
+        budget, others = programme.budget or 0.0, self._programmes.values()
+        is_shared = programme.pays_for_surveys or any(payer_of(each, self._programmes) == name for each in others)
+        return Account(budget, budget * (1 - ROUNDING * (is_shared or not programme.saves)), programme.survey_error)
+
+    def _deploy(self, programme: StreamProgramme) -> None:
+        price, covered = programme.cost or 0.0, self._streams.covered_by(programme)
+        account = self.accounts.get(payer_of(programme, self._programmes) or "")
+        affordable, room = inf, self._streams.capacity * covered
+        if programme.budget_share is not None:
+            money, room = account.allows(programme.budget_share) if account else 0.0, room * self.open
+            affordable = money / price if price else inf if account and programme.budget_share else 0.0
+
+        if programme.method == "sterile_males":
+            units = self._release(programme, affordable, room)
+        elif programme.budget_share is None:
+            units = covered.astype(float)
+        else:  # the last trap is set for a part of the season, but a part of a barrier is of no use
+            whole = np.floor(affordable * (1 + 2 * ROUNDING))
+            units = self._largest(room, whole if programme.method == "barrier" else affordable)
+        if programme.method == "barrier":
+            self.open = np.minimum(self.open, 1 - programme.strength * units)
+        elif programme.method == "trapping":
+            self._escaping = self._escaping * (1 - programme.strength * units)
+        paid = self._book(programme.method, price * units, account)
+        if account and programme.method == "sterile_males":
+            account.for_sterile_males += paid
+
+    def _release(self, programme: StreamProgramme, affordable: float, room: Amounts) -> Amounts:
+        males = min(MOST_LARVAE if programme.males is None else programme.males, affordable)
+        released = males * room / (room.sum() or 1)
+        self.sterile_males, self.rivals = self.sterile_males + released, self.rivals + programme.strength * released
+        self.sterile_cost = self.sterile_cost + (programme.cost or 0) * released
+        self.supply += min(programme.supply or 0.0, males) if programme.is_limited else males
+        return released
+
+    def _largest(self, room: Amounts, count: float) -> Amounts:
+        """Return 1 for so many of the streams with the most room, and any fraction for the next."""
+        places = np.argsort(np.lexsort((np.array(self._streams.names), -room)))
+        return np.asarray(np.clip(count - places, 0.0, 1.0) * (room > 0))
+
+    def _survey(self, programme: StreamProgramme, account: Account) -> None:
+        """A survey's variance falls in proportion to its samples, and so to its money."""
+        if not programme.pays_for_surveys:
+            return
+        share = USUAL_SURVEY_COST if programme.survey_cost is None else programme.survey_cost
+        prices = share * self._streams.cost * self._streams.covered_by(programme)
+        if usual := prices.sum():
+            money = min(account.allows(programme.survey_share), usual if programme.survey_share is None else inf)
+            self._book("surveys", prices * (money / usual), account)
+            error = programme.survey_error * sqrt(usual / money) if money else WORST_SURVEY
+            account.survey_error = min(error, WORST_SURVEY)
+
+    def _book(self, method: str, cost: Amounts, account: Account | None) -> float:
+        self.cost, paid = self.cost + cost, float(cost.sum())
+        self.spent[method] += paid
+        if account:
+            account.pay(paid)
+        return paid
+
+
+def book_the_run(
+    lake: Parameters, random: StreamRandom, this_year: YearRow, draw: Amounts, deployment: Deployment
+) -> None:
+    """Let a year's `males` and `females` meet what control has put in their way, and write what comes of it."""
+
+    def released(trapped_males: float) -> float:
+        share = share_released(deployment.sterile_males.sum(), deployment.supply + trapped_males)
+        this_year["unreleased"] = 1 - share
+        return share
+
+    males, females = float(this_year["males"]), float(this_year["females"])
+    outcome = spawn(lake, random, males, females, draw, deployment.trapping, deployment.rivals, released)
+    this_year["spawners"], this_year["trapped"], this_year["fertile_females"] = outcome
+    unreleased = this_year["unreleased"]
+    this_year["open"], this_year["sterile_males"] = deployment.open, (1 - unreleased) * deployment.sterile_males
+    this_year["cost"] += deployment.cost - unreleased * deployment.sterile_cost
+    book_spending(this_year, deployment)
+
+
+def book_spending(this_year: YearRow, deployment: Deployment) -> None:
+    for name, spent in zip(SPENT, deployment.spent.values(), strict=True):
+        this_year[name] = spent
+    this_year["spent_sterile_males"] *= 1 - this_year["unreleased"]
+
+
+def plans_in(
+    lake: Parameters, streams: Columns, years: Sequence[int], deployment: Deployment | None = None
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return a `PLAN` for each lampricide programme in each year, and its `LISTING`s. Budgets go last.
+
+    A `deployment` is that of all the years.
+    """
+    programmes, plans, listings = lake.stream_programmes, list[NDArray[Any]](), []
+    for number, (name, programme) in sorted(
+        enumerate(programmes.items()), key=lambda its: its[1][1].budget is not None
+    ):
+        if programme.method != "lampricide" or not (acting := list(filter(programme.acts_in, years))):
+            continue
+        listed = _listings_of(programme, streams, acting)
+        if programme.budget is None:
+            accounts = [_NO_ACCOUNT]
+        else:
+            deployments = [deployment] if deployment else [Deployment(programmes, streams, year) for year in acting]
+            accounts = [each.accounts[name] for each in deployments]
+        terms = np.array(
+            [(*_terms_of(programme, account), number, 0, len(streams.names)) for account in accounts], PLAN
+        )
+        plans.append(terms.repeat(len(acting) // len(terms)))
+        plans[-1]["year"] = acting
+        listings.append(listed)
+    if len(plans) == 1:
+        return plans[0], listings[0]
+    all_plans = joined(plans, PLAN)
+    by_year = np.argsort(all_plans["year"], kind="stable")
+    return all_plans[by_year], joined(listings, LISTING).reshape(-1, len(streams.names))[by_year]
+
+
+def joined(arrays: Iterable[NDArray[Any]], layout: np.dtype[Any]) -> NDArray[Any]:
+    """Concatenate records as bytes, since NumPy takes long to see that they are alike."""
+    return np.frombuffer(bytearray().join(each.tobytes() for each in arrays), layout)
+
+
+def _terms_of(programme: StreamProgramme, account: Account) -> tuple[float, ...]:
+    """Return the first fields of a `PLAN`."""
+    return (
+        programme.strength,
+        programme.variation,
+        account.left,
+        sqrt(log1p(account.survey_error**2)),
+        programme.large_length,
+        (programme.every_years or USUAL_CYCLE) if programme.treatments is None else 0,
+        programme.saves,
+        account.for_sterile_males,
+        programme.full_at_index or nan,
+        programme.full_at_marks or nan,
+    )
+
+
+def _listings_of(programme: StreamProgramme, streams: Columns, years: Sequence[int]) -> NDArray[Any]:
+    """Return [year, stream]. A history says what was done, also to a stream that holds nothing."""
+    covered, listed = streams.covered_by(programme), np.zeros((len(years), len(streams.names)), LISTING)
+    if programme.treatments is None:
+        listed["share"] = listed["unpriced_share"] = covered
+        return listed
+    history = _listed_by_year(programme.history, tuple(streams.names))
+    for row, year in enumerate(years):
+        if year in history:
+            listed[row] = history[year]
+    listed["share"] *= covered | (streams.capacity == 0)
+    return listed
+
+
+@lru_cache(maxsize=8)
+def _listed_by_year(history: tuple[Treatment, ...], names: tuple[str, ...]) -> dict[int, NDArray[Any]]:
+    """Return each stream's `LISTING`, for each year that has a treatment.
+
+    A history does not say where a part lay. Each is taken to start where the stream's last one ended, as a budget's
+    parts do, so the parts of one year add up, and two halves in two years cover the stream.
+    """
+    by_year_and_stream = defaultdict[tuple[int, str], list[Treatment]](list)
+    for treatment in history:
+        by_year_and_stream[treatment.year, treatment.stream].append(treatment)
+    listed, reached = {year: np.zeros(len(names), LISTING) for year, _ in by_year_and_stream}, dict.fromkeys(names, 0.0)
+    for (year, name), parts in sorted(by_year_and_stream.items()):
+        share = min(fsum(part.share for part in parts), 1.0)
+        start = min(reached[name], 1 - share)
+        reached[name] = round(start + share, 9) % 1
+        stated_cost = fsum(part.cost or 0.0 for part in parts)
+        unpriced_share = fsum(part.share for part in parts if part.cost is None)
+        listed[year][names.index(name)] = share, start, stated_cost, unpriced_share
+    return listed
+
+
+@compiled
+def follow_schedule(plan: Record, listed: Plane, streams: Plane, log: Plane) -> None:
+    """Treat the listed streams that are due."""
+    for row in range(plan.streams):
+        is_due = not plan.year - log[row].last_treated < plan.every_years
+        if listed[row].share > 0 and is_due:
+            log[row].cost += listed[row].stated_cost
+            _add_part(plan, listed[row], streams[row], log[row])
+
+
+@compiled
+def _add_part(plan: Record, listing: Record, stream: Record, entry: Record) -> None:
+    """Treat a listed share of what a stream has infested, beside any that another programme treated this year."""
+    if stream.infested == 0:
+        return
+    done = (entry.last - entry.first) / stream.infested
+    share = min(done + listing.share, 1.0)
+    if share <= done:
+        return
+    first = min(entry.first / stream.infested if done > 0 else listing.start, 1 - share)
+    entry.kill = (done * entry.kill + (share - done) * _kill_of(plan, stream)) / share
+    entry.first, entry.last = first * stream.infested, (first + share) * stream.infested
+    entry.cost += min(listing.unpriced_share, share - done) * (stream.cost * stream.infested)
+    if share >= ENOUGH_TO_WAIT:
+        entry.last_treated, entry.unfinished = plan.year, 0.0
+
+
+@compiled
+def survey(plan: Record, listed: Plane, streams: Plane, log: Plane, order: Plane) -> int:
+    """Put the streams that can still be treated into `order`, the most worthwhile first, and return their number.
+
+    A survey's error is lognormal, with a mean of 1.
+    """
+    count = 0
+    for row in range(plan.streams):
+        stream = streams[row]
+        stream.is_free = listed[row].share > 0 and log[row].last == 0 and stream.infested > 0
+        if stream.is_free:
+            error = np.exp(plan.survey_spread * stream.survey_draw - plan.survey_spread**2 / 2)
+            log[row].surveyed = stream.large_larvae * error
+            expected_kill = log[row].surveyed * plan.strength * stream.reach
+            stream.worth = expected_kill / (stream.cost * stream.infested) if expected_kill > 0 else 0.0
+            order[count] = row
+            count += 1
+    _sort(streams, order, count)
+    return count
+
+
+@compiled
+def worth_treating(streams: Plane, order: Plane, count: int) -> int:
+    """Return how many of the surveyed streams, from the first, are expected to have larvae to kill."""
+    while count > 0 and streams[order[count - 1]].worth <= 0:
+        count -= 1
+    return count
+
+
+@compiled
+def money_for(plan: Any, purse: float, years: Any, year: int) -> float:
+    """Return what lampricide may cost in a year. Until there are three years to go by, nothing is held back."""
+    index, marks = recently_seen(years, year)
+    effort = -1.0
+    if plan["full_at_index"] > 0:
+        effort = index / plan["full_at_index"] if index < plan["full_at_index"] else 1.0
+    if plan["full_at_marks"] > 0:
+        effort = max(effort, marks / plan["full_at_marks"] if marks < plan["full_at_marks"] else 1.0)
+    granted = plan["budget"] + years[year]["unreleased"] * plan["for_sterile_males"]
+    return float(plan["saves"] * purse + (granted if effort < 0 else effort * granted))
+
+
+@compiled
+def spend(plan: Record, purse: float, streams: Plane, log: Plane, order: Plane, count: int) -> float:
+    """Treat down the `order` until a stream is too dear, and return what is saved for it.
+
+    One that costs more than a year's budget is treated in parts instead, and goes first until it is done. So is any
+    stream that is too dear, if the programme does not save.
+    """
+    ranked, is_spending = 0, plan.budget + plan.for_sterile_males > 0
+    for row in range(plan.streams):
+        streams[row].is_ranked = False
+    for place in range(plan.streams + count):
+        row = place if place < plan.streams else order[place - plan.streams]
+        stream, entry = streams[row], log[row]
+        if stream.is_ranked or (place < plan.streams and not (stream.is_free and entry.unfinished > 0)):
+            continue
+        ranked += 1
+        stream.is_ranked, entry.rank = True, ranked
+        done, cost = entry.unfinished, stream.cost * stream.infested
+        if is_spending and (1 - done) * cost <= purse:
+            purse -= _treat(plan, stream, entry, done, 1.0, np.inf)
+        elif is_spending:
+            is_spending = False
+            if purse > 0 and (done > 0 or cost > plan.budget or not plan.saves):
+                _treat(plan, stream, entry, done, done + purse / cost, purse)
+                purse = 0.0
+    return purse if plan.saves else 0.0
+
+
+@compiled
+def _treat(plan: Record, stream: Record, entry: Record, first: float, last: float, most: float) -> float:
+    """Treat a part of what a stream has infested, and return the cost."""
+    cost: float = min((last - first) * (stream.cost * stream.infested), most)
+    entry.kill = _kill_of(plan, stream)
+    entry.first, entry.last = first * stream.infested, last * stream.infested
+    entry.cost += cost
+    entry.last_treated, entry.unfinished = plan.year, last % 1
+    return cost
+
+
+@inlined
+def _kill_of(plan: Record, stream: Record) -> float:
+    kill: float = plan.strength + plan.variation * (2 * stream.kill_draw - 1)
+    return min(max(kill, 0.0), 1.0) if plan.strength > 0 else 0.0
+
+
+@inlined
+def _sort(streams: Plane, order: Plane, count: int) -> None:
+    """Shell's sort, since NumPy's would allocate. Of equally worthwhile streams, the earlier row goes first."""
+    gap = 1
+    while gap < count // 3:
+        gap = 3 * gap + 1
+    while gap > 0:
+        for start in range(gap, count):
+            row, place = order[start], start
+            while place >= gap and _goes_before(streams, row, order[place - gap]):
+                order[place] = order[place - gap]
+                place -= gap
+            order[place] = row
+        gap //= 3
+
+
+@inlined
+def _goes_before(streams: Plane, row: int, other: int) -> bool:
+    mine, theirs = streams[row].worth, streams[other].worth
+    return bool(mine > theirs or (mine == theirs and row < other))
+
+
+@entry_point
+def begin_programme(plans: Plane, listed: Plane, streams: Plane, log: Plane, order: Plane) -> tuple[int, int]:
+    """For Python: follow the first plan's schedule, or else count the streams surveyed and those worth treating."""
+    if np.isnan(plans[0].budget):
+        follow_schedule(plans[0], bare(listed), bare(streams), bare(log))
+        return 0, 0
+    count = survey(plans[0], bare(listed), bare(streams), bare(log), bare(order))
+    return count, worth_treating(bare(streams), bare(order), count)
+
+
+@entry_point
+def spend_budget(plans: Plane, purse: float, streams: Plane, log: Plane, order: Plane) -> float:
+    """`spend`, for Python."""
+    return spend(plans[0], purse, bare(streams), bare(log), bare(order), len(order))
+
+
+class Season:
+    """One year's treatments, which it writes in the annual log's last row. No place is treated twice in a year."""
+
+    def __init__(self, lake: Parameters, streams: Columns, annual_log: AnnualLog, random: StreamRandom) -> None:
+        self.lake, self.streams, self.random = lake, streams, random
+        self.year, self.this_year = lake.calendar.first_year + random.year, annual_log.rows[-1]
+        self.infested, self._years = annual_log.infested(lake), annual_log.rows
+
+    def carry_out(self, count_larvae: Callable[[float], Amounts], *, exactly: bool = False) -> None:
+        """`count_larvae` gives each stream's larvae above a length, which surveys may count `exactly`."""
+        streams, log = self.streams.candidates(), np.zeros(len(self.infested), STREAM_YEAR)
+        streams["infested"] = self.infested
+        streams["kill_draw"], streams["survey_draw"] = (
+            self.random.uniform(Die.STREAM_KILL),
+            self.random.normal(Die.SURVEY),
+        )
+        for name in OF_A_SEASON:
+            log[name] = self.this_year[name]
+        plans, listings = plans_in(self.lake, self.streams, [self.year])
+        plans["survey_spread"] *= not exactly
+        for plan, listed in zip(plans[:, np.newaxis], listings, strict=True):
+            carry_out_plan(self.lake, plan, listed, streams, log, self.this_year["purse"], count_larvae, self._years)
+        for name in OF_A_SEASON:
+            self.this_year[name] = log[name]
+
+
+def carry_out_plan(
+    lake: Parameters,
+    plan: NDArray[Any],
+    listed: NDArray[Any],
+    streams: NDArray[Any],
+    log: NDArray[Any],
+    purses: Amounts,
+    count_larvae: Callable[[float], Amounts],
+    years: Any,
+) -> None:
+    """Carry out a plan from Python, and ask any policy of the user's between the survey and the spending.
+
+    `years` are those of the run so far, with this one.
+    """
+    number, budget, order = plan["number"][0], plan["budget"][0], np.zeros(len(streams), np.int64)
+    if not np.isnan(budget):
+        streams["large_larvae"] = count_larvae(plan["large_length"][0])
+    surveyed, worthwhile = begin_programme(plan, listed, streams, log, order)
+    if np.isnan(budget):
+        return
+    chosen, money = order[:worthwhile], money_for(plan[0], purses[number], years, len(years) - 1)
+    for name in lake.rules_of("policy"):
+        kill, cost = log["surveyed"] * plan["strength"] * streams["reach"], streams["cost"] * streams["infested"]
+        survey = _Survey(int(plan["year"][0]), order[:surveyed], log["surveyed"], kill, cost, log["last_treated"])
+        chosen = np.array(_chosen_by(name, lake, survey, streams["worth"], money, years[:-1]), np.int64)
+    purses[number] = spend_budget(plan, money, streams, log, chosen)
+
+
+class _Survey(NamedTuple):
+    year: int
+    candidates: NDArray[np.int64]
+    """The streams that can be treated, the most worthwhile first. The other arrays have an entry for every stream."""
+    large_larvae: Amounts
+    expected_kill: Amounts
+    cost: Amounts
+    last_treated: Amounts
+
+
+def _table_of(lake: Parameters, survey: _Survey, worth: Amounts) -> Any:
+    import pandas as pd
+
+    columns = {
+        "year": survey.year,
+        "stream": lake.streams.names,
+        "large_larvae": survey.large_larvae,
+        "expected_kill": survey.expected_kill,
+        "cost": survey.cost,
+        "kill_per_cost": worth,
+        "last_treated": survey.last_treated,
+        "capacity": lake.streams.column("larvae"),
+    }
+    return pd.DataFrame(columns).iloc[survey.candidates].reset_index(drop=True)
+
+
+def _record_of(lake: Parameters, years: Sequence[Any]) -> Any:
+    import pandas as pd
+
+    seen = {name: np.array([year[name] for year in years], float) for name in SEEN}
+    return pd.DataFrame({"year": lake.calendar.first_year + np.arange(len(years))} | seen)
+
+
+def _chosen_by(
+    name: str, lake: Parameters, survey: _Survey, worth: Amounts, money: float, past_years: Sequence[Any] = ()
+) -> list[int]:
+    """Return the rows of the streams that a policy wants treated, the most urgent first."""
+    rule, names, table = code_of(lake, name), lake.streams.names, _table_of(lake, survey, worth)
+    when = f"in {survey.year} (step {lake.calendar.first_step_of(survey.year) + lake.calendar.treatment_week - 1:,})"
+    record = _record_of(lake, past_years) if rule.takes_record else None
+    try:
+        answer = rule.ask(table, float(money), settings=lake.rules[name].settings, record=record)
+        if hasattr(answer, "columns"):
+            answer = answer["stream"]
+        chosen = list(answer) if isinstance(answer, Iterable) and not isinstance(answer, str) else [answer]
+    except Exception as error:
+        raise InputError(f"{rule.failure(error, when)} The survey has: {', '.join(table.columns)}.") from error
+    for stream in chosen:
+        if not isinstance(stream, str):
+            raise InputError(f"{rule.place()}: the policy {name} gave {stream!r} {when}, but must give streams' names.")
+        if stream not in names:
+            raise InputError(
+                f"{rule.place()}: the policy {name} chose, {when}, an {unknown_name('stream', stream, names)}"
+            )
+    return [row for row in map(names.index, chosen) if row in survey.candidates]
