@@ -15,7 +15,7 @@ from abm.individual import AgentValues
 from ca.curves import feeding_level, is_in_reach
 from ca.dice import Die, Roll, draw_one, roll_one
 from ca.heredity import conceive_one
-from ca.lake.beds import STREAM_FLOWS, Orders, place_in_block
+from ca.lake.blocks import STREAM_FLOWS, Orders, place_in_block
 from ca.machine.compiling import entry_point
 from ca.parameters import Parameters
 from ca.parameters.rates import LOCAL, Rates, rates_per_tick

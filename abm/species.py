@@ -265,7 +265,7 @@ class Larva(Mortal):
 
     @property
     def bed(self) -> np.void:
-        """In a lake, its stream's `ca.lake.beds.BLOCK`."""
+        """In a lake, its stream's `ca.lake.blocks.BLOCK`."""
         assert self.model.lake
         return self.model.lake.beds.blocks[self.model.lake.beds.block_of[self.cell.site]]
 

@@ -3,33 +3,20 @@
 The arrays of rules that are off are empty.
 """
 
-from typing import Any
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
 import numpy as np
-from numpy.typing import DTypeLike
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
+
 from ca.kinds import VACANT
 from ca.lake.annual_log import AnnualLog
-from ca.lake.block_map import block_map_of
-from ca.lattice import DIRECTIONS
-from ca.lattice import Lattice
-from ca.lattice import as_grid
-from ca.lattice import inside_mask
-from ca.lattice import lattice_of
-from ca.lattice import position_of
-from ca.lattice import site_at
-from ca.machine.compiling import entry_point
-from ca.machine.compiling import inlined
-from ca.machine.compiling import only_in
+from ca.lake.blocks import Beds, beds_of, block_map_of
+from ca.lattice import DIRECTIONS, Lattice, as_grid, inside_mask, lattice_of, position_of, site_at
+from ca.machine.compiling import entry_point, inlined, only_in
 from ca.machine.planes import Plane
 from ca.parameters import Parameters
-from ca.parameters.rates import programmes_per_tick
-from ca.parameters.rates import traits_per_tick
-from ca.parameters.sections import LAKE
-from ca.parameters.sections import LAND
-from ca.parameters.sections import STREAM
-from ca.lake.blocks import Beds
-from ca.lake.blocks import beds_of
+from ca.parameters.rates import programmes_per_tick, traits_per_tick
+from ca.parameters.sections import LAKE, LAND, STREAM
 
 ANIMAL_RECORD = np.dtype(
     [

@@ -41,8 +41,8 @@ from ca.lake.control import LISTING, PLAN, Columns, Deployment, joined, plans_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import Ring, Stream, Streams
-from ca.parameters.outline import MARGIN, outline_of, zoom_of
 from ca.parameters.rates import RATES, Rates, programmes_per_tick, rates_record
+from ca.parameters.whole import MARGIN, outline_of, zoom_of
 
 POINTS = 4000
 """In the rectangle around the lake, at which the water is sampled."""

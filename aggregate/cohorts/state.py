@@ -3,19 +3,18 @@
 That number is drawn from the dice in the engine, and is the expected one in the mean field.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
+
 import numpy as np
-from ca.lake.annual_log import OF_THE_RUN
-from ca.lake.annual_log import OF_THE_YEAR
+
+from ca.curves import TINY
+from ca.dice import draw, site_words
+from ca.lake.annual_log import OF_THE_RUN, OF_THE_YEAR
+from ca.lake.run import binomial_at
+from ca.machine.compiling import compiled, inlined
 from ca.machine.lanes import WIDTH
 from ca.machine.planes import Plane
-from statistics import NormalDist
-from ca.curves import TINY
-from ca.dice import draw
-from ca.dice import site_words
-from ca.lake.run import binomial_at
-from ca.machine.compiling import compiled
-from ca.machine.compiling import inlined
 
 AGES = 12
 """Year classes. The last holds all older larvae too."""

@@ -1,34 +1,28 @@
 """The open lake, patch by patch: lampreys enter it, feed, catch parasites and die, and the prey renew themselves."""
 
 import numpy as np
+
+from aggregate.cohorts.state import (
+    FEMALE,
+    MALE,
+    PATCHES,
+    VIGOURS,
+    Cohorts,
+    Course,
+    dithered,
+    four_uniforms,
+    share_of,
+    some_of,
+    sum_of,
+    whole,
+)
 from ca import curves
 from ca.books import COLUMN
 from ca.dice import Die
-from ca.machine.compiling import compiled
-from ca.machine.compiling import inlined
-from ca.machine.lanes import WIDTH
-from ca.machine.lanes import Vector
-from ca.machine.lanes import eight_of
-from ca.machine.lanes import greater
-from ca.machine.lanes import put_eight
-from ca.machine.lanes import total
-from ca.machine.lanes import zeros
-from ca.machine.planes import Record
+from ca.machine.compiling import compiled, inlined
+from ca.machine.lanes import WIDTH, Vector, eight_of, greater, lesser, put_eight, total, zeros
+from ca.machine.planes import Record, copy_of
 from ca.parameters.rates import Rates
-from aggregate.cohorts.state import FEMALE
-from aggregate.cohorts.state import MALE
-from aggregate.cohorts.state import PATCHES
-from aggregate.cohorts.state import VIGOURS
-from aggregate.cohorts.state import Cohorts
-from aggregate.cohorts.state import Course
-from aggregate.cohorts.state import dithered
-from aggregate.cohorts.state import four_uniforms
-from aggregate.cohorts.state import share_of
-from aggregate.cohorts.state import some_of
-from aggregate.cohorts.state import sum_of
-from aggregate.cohorts.state import whole
-from ca.machine._vectors import lesser
-from ca.machine.planes import copy_of
 
 PREY, MALES, PARASITES, MEALS, MARKS = (COLUMN[name] for name in ("prey", "males", "parasites", "meals", "wounds"))
 INFECTED, RECOVERED, DIED_WITH_HOST = (COLUMN[f"parasites_{cause}"] for cause in ("born", "died", "died_with_host"))

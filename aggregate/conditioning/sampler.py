@@ -1,20 +1,16 @@
 """Drawing values where a likelihood is high."""
 
-from collections.abc import Callable
-from collections.abc import Sequence
-from math import ceil
-from math import log
+from collections.abc import Callable, Sequence
+from math import ceil, log
 from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import brentq
-from aggregate.conditioning.surrogate import Aim
-from aggregate.conditioning.surrogate import Problem
-from aggregate.conditioning.surrogate import Surrogate
+
+from aggregate.conditioning.surrogate import Aim, Problem, Surrogate
 from aggregate.ode.model import Array
+from aggregate.statistics import effective_size, truncated, weights_from
 from ca.parameters.priors import seed_from
-from aggregate.statistics import effective_size
-from aggregate.statistics import truncated
-from aggregate.statistics import weights_from
 
 TRIES_PER_KEY, MOST_STEPS, KEPT_SHARE = 100, 30, 0.3
 CANDIDATES = 8

@@ -28,9 +28,9 @@ from ca.lake import today
 from ca.lake.blocks import block_map_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.individual import MORTALS
+from ca.parameters.sections import MORTALS
 from ca.progress import Progress, silent
-from ca.user_rules.attributes import NEIGHBOUR_KINDS
+from ca.user_rules.translation import NEIGHBOUR_KINDS
 
 RTOL = 1e-4
 NEGLIGIBLE = 1e-8

@@ -20,8 +20,8 @@ from aggregate.ode.model import Array
 from ca.curves import length_after, male_chance, vigour_at, week_of
 from ca.heredity import expression, loci_in, value_of
 from ca.parameters import Parameters
-from ca.parameters.individual import LOCI, SEX_CURVE
 from ca.parameters.rates import LOGARITHMIC, Rates, rates_per_tick, traits_per_tick
+from ca.parameters.sections import LOCI, SEX_CURVE
 from ca.user_rules.values import IndividualValues, Read
 
 FEEDING_CLASSES, UNSEXED_CLASSES = 32, 16

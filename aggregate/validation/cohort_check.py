@@ -17,12 +17,12 @@ from aggregate.ode.model import Array
 from aggregate.statistics import mean_interval
 from aggregate.validation.replicates import annual_log_of, changed, in_parallel, resized, seeds_for
 from ca.automaton import Automaton
-from ca.counts import books_of
+from ca.books import books_of
 from ca.lake.annual_log import years_of
 from ca.parameters import Parameters
 from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.outline import USUAL_CELLS, scale_for
+from ca.parameters.whole import USUAL_CELLS, scale_for
 
 TOLERANCES = {"adults": 0.05, "larvae": 0.05, "prey": 0.05, "male_share": 0.02}
 """As shares of the individuals' mean. That of the male share is a plain difference."""

@@ -40,9 +40,8 @@ from ca.lake.run import StreamRandom, good_years
 from ca.lattice import as_grid
 from ca.machine.planes import Plane
 from ca.parameters import Parameters
-from ca.parameters.declaring import PER_STEP, STEPS_PER_YEAR, declared
-from ca.parameters.individual import MORTALS
-from ca.parameters.limits import MOST_SEED
+from ca.parameters.declaring import MOST_SEED, PER_STEP, STEPS_PER_YEAR, declared
+from ca.parameters.sections import MORTALS
 from ca.parameters.whole import sections
 from ca.rules.spawning import is_ripe
 from ca.user_rules.values import IndividualValues, Read

@@ -3,50 +3,34 @@
 The runs of a lake share one run's good years and treatments, so that one solution of the equations fits them all.
 """
 
-from collections.abc import Callable
-from collections.abc import Iterable
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
-from typing import TypeVar
+from math import ceil, sqrt
+from typing import Any, NamedTuple, TypeVar
 from zlib import crc32
+
 import numpy as np
-from aggregate.ode.model import Array
-from ca.automaton import Automaton
-from ca.automaton import usable_cores
-from ca.books import TRAIT_STOCKS
-from ca.books import books_of
-from ca.books import stocks_of
-from ca.parameters import Parameters
-from ca.parameters.declaring import MOST_SEED
-from ca.world import terrain_of
-from collections.abc import Mapping
-from math import ceil
-from math import sqrt
-from typing import NamedTuple
 from numpy.typing import NDArray
-from aggregate.mean_field.lake import Given
-from aggregate.mean_field.lake import copy_treatments
-from aggregate.mean_field.solving import has_inexact_births
-from aggregate.mean_field.solving import has_uneven_nurseries
+
+from aggregate.mean_field.lake import Given, copy_treatments
+from aggregate.mean_field.solving import has_inexact_births, has_uneven_nurseries
 from aggregate.mean_field.state import carried_traits
 from aggregate.mean_field.system import MeanField
-from aggregate.validation.long_run import Pairs
-from aggregate.validation.long_run import count_pairs
+from aggregate.ode.model import Array
+from aggregate.validation.long_run import Pairs, count_pairs
+from ca.automaton import Automaton, usable_cores
+from ca.books import TRAIT_STOCKS, books_of, stocks_of
 from ca.dice import Die
-from ca.lake.annual_cycle import AnnualCycle
-from ca.lake.annual_cycle import LakeCensus
-from ca.lake.annual_cycle import write_treatments
+from ca.lake.annual_cycle import AnnualCycle, LakeCensus, write_treatments
 from ca.lake.annual_log import AnnualLog
 from ca.lake.blocks import Orders
-from ca.lake.run import Amounts
-from ca.lake.run import StreamRandom
-from ca.parameters.habitat import LAND
-from ca.parameters.life_cycle import FARTHEST
-from ca.parameters.outline import MARGIN
-from ca.parameters.outline import block_sizes
-from ca.world import World
+from ca.lake.run import Amounts, StreamRandom
+from ca.parameters import Parameters
+from ca.parameters.declaring import MOST_SEED
+from ca.parameters.sections import FARTHEST, LAND
+from ca.parameters.whole import MARGIN, block_sizes
+from ca.world import World, terrain_of
 
 STRONGEST = 0.9
 NARROWEST = 2 * FARTHEST + 1

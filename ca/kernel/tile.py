@@ -6,33 +6,22 @@ bit per direction.
 
 from itertools import pairwise
 from typing import NamedTuple
+
 import numpy as np
+
 from ca.books import ALL_COLUMNS
-from ca.dice import FIRST_BYTES_AT_ONCE
-from ca.dice import GROUP
-from ca.dice import Roll
-from ca.dice import pick
-from ca.kinds import PREY
-from ca.kinds import WATER
-from ca.lattice import DIRECTIONS
-from ca.lattice import position_of
-from ca.lattice import site_at
-from ca.lattice import whole_groups
-from ca.machine.compiling import compiled
-from ca.machine.compiling import inlined
-from ca.machine.lanes import CELLS
-from ca.machine.lanes import count_ones
-from ca.machine.lanes import ring_with
+from ca.dice import FIRST_BYTES_AT_ONCE, GROUP, Roll, pick
+from ca.kinds import PREY, WATER
+from ca.lake.blocks import STREAM_FLOWS, Orders
+from ca.lattice import DIRECTIONS, position_of, site_at, whole_groups
+from ca.machine.compiling import compiled, inlined
+from ca.machine.lanes import CELLS, count_ones, ring_with
 from ca.machine.planes import Plane
-from ca.machine.threads import ThreadGroup
-from ca.machine.threads import new_signals
+from ca.machine.threads import ThreadGroup, new_signals
 from ca.parameters import Parameters
-from ca.user_rules.translation import FAULT_READS
-from ca.user_rules.translation import MOST_READS
+from ca.user_rules.translation import FAULT_READS, MOST_READS
 from ca.user_rules.values import Hooks
 from ca.world import World
-from ca.lake.blocks import STREAM_FLOWS
-from ca.lake.blocks import Orders
 
 TILE = 10 * FIRST_BYTES_AT_ONCE  # under 64 chunks of 64 cells, so one word can say which have work
 LOOK_AHEAD = 48  # claims between asking for a cell from memory and settling it

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from ca.errors import unknown_name
 from ca.parameters.declaring import MOST_STEPS, STEPS_PER_YEAR, Section, declare, share
@@ -47,13 +47,7 @@ _TREATMENT = TypeAdapter(Treatment)
 
 def _shortest_row(row: Any) -> tuple[Any, ...]:
     """Check a treatment, and leave out what is usual at its end, so that equal histories are saved alike."""
-    try:
-        treatment = _TREATMENT.validate_python(row)
-    except ValidationError:
-        raise ValueError(
-            f"{row!r} must be [stream, year], [stream, year, share] or [stream, year, share, cost], with a share "
-            "above 0 and at most 1, and a cost of 0 or more"
-        ) from None
+    treatment = _TREATMENT.validate_python(row)
     return treatment[: 4 if treatment.cost is not None else 3 if treatment.share < 1 else 2]
 
 
@@ -131,7 +125,8 @@ class StreamProgramme(Section):
     paused: tuple[int, ...] = declare((), "a list of years in which nothing is done, and no money granted")
     treatments: tuple[Annotated[tuple[Any, ...], BeforeValidator(_shortest_row)], ...] | None = declare(
         None,
-        "lampricide: a table or rows of [stream, year], each perhaps followed by the share treated and by the cost",
+        "a table of lampricide's treatments, or rows of [stream, year]. A row may go on with the share of the stream "
+        "that was treated (above 0, at most 1), and then with the cost",
     )
     budget: float | None = declare(
         None, "lampricide: spent on the streams that a survey ranks first", "money a year", low=0, high=MOST_MONEY

@@ -17,7 +17,7 @@ from ca.kernel.sieve import (
 )
 from ca.kernel.tile import Tile
 from ca.kinds import ADULT, ANIMAL, COMPETITOR, LARVA, PREY, VACANT
-from ca.lake.beds import blocks_between, place_in_block
+from ca.lake.blocks import blocks_between, place_in_block
 from ca.lattice import position_of
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.parameters.rates import FISHING, LAMPRICIDE, STERILE_MALES, Rates

@@ -1,64 +1,33 @@
 """Larvae settle around a nest, grow on plankton, take their sex from that growth, and transform."""
 
-from ca import curves
-from ca import kinds
-from ca.dice import Die
-from ca.dice import draw
-from ca.fates import Fate
-from ca.fates import nest_ticket
+from ca import curves, kinds
+from ca.dice import Die, draw
+from ca.fates import Fate, nest_ticket
 from ca.heredity import conceive
-from ca.kernel.claims import FEMALES_METAMORPHOSED
-from ca.kernel.claims import LARVAE_METAMORPHOSED
-from ca.kernel.claims import MALES_METAMORPHOSED
-from ca.kernel.claims import book_in_stream
-from ca.kernel.claims import christen
-from ca.kernel.claims import claim
-from ca.kernel.claims import claim_neighbour
-from ca.kernel.claims import doom
-from ca.kernel.sieve import ANYWHERE
-from ca.kernel.sieve import gather
-from ca.kernel.sieve import rolled_in_sediment
-from ca.kernel.sieve import sieve
-from ca.kernel.sieve import value_at
-from ca.kernel.sieve import values_in_tile
-from ca.kernel.sieve import varies
-from ca.kernel.tile import Tile
-from ca.kernel.tile import Workspace
-from ca.kernel.tile import local_prey_share
-from ca.kernel.tile import neighbours
-from ca.kinds import LAMPREY
-from ca.kinds import LARVA
-from ca.kinds import LEAVING
-from ca.kinds import VACANT
-from ca.lake.beds import ATTEMPTS_TO_ENTER
-from ca.lake.beds import TRANSFORMED
-from ca.lattice import NOWHERE
-from ca.lattice import position_of
-from ca.lattice import site_at
-from ca.machine.compiling import inlined
-from ca.machine.compiling import only_in
-from ca.machine.lanes import CELLS
-from ca.machine.lanes import both
-from ca.machine.lanes import cells_with
-from ca.machine.lanes import count_ones
-from ca.machine.lanes import load
-from ca.machine.lanes import lowest_one
-from ca.machine.lanes import plus
-from ca.machine.lanes import store
+from ca.kernel.claims import (
+    FEMALES_METAMORPHOSED,
+    LARVAE_METAMORPHOSED,
+    MALES_METAMORPHOSED,
+    book_in_stream,
+    christen,
+    claim,
+    claim_neighbour,
+    doom,
+)
+from ca.kernel.sieve import ANYWHERE, gather, rolled_in_sediment, sieve, value_at, values_in_tile, varies
+from ca.kernel.tile import Tile, Workspace, local_prey_share, neighbours
+from ca.kinds import LAMPREY, LARVA, LEAVING, VACANT
+from ca.lake.blocks import ATTEMPTS_TO_ENTER, TRANSFORMED, blocks_between
+from ca.lattice import NOWHERE, position_of, site_at
+from ca.machine.compiling import inlined, only_in
+from ca.machine.lanes import CELLS, both, cells_with, count_ones, load, lowest_one, plus, store
 from ca.machine.planes import copy_of
 from ca.machine.threads import synchronise
-from ca.parameters.rates import GROWTH
-from ca.parameters.rates import LOCAL
-from ca.parameters.rates import Rates
+from ca.parameters.rates import GROWTH, LOCAL, Rates
 from ca.parameters.sections import SEX_CURVE
 from ca.rules.prey import food_at
 from ca.user_rules.values import KEYS
-from ca.world import IN_SEDIMENT
-from ca.world import TRACKED
-from ca.world import LakeWorld
-from ca.world import World
-from ca.world import tag_of
-from ca.lake.blocks import blocks_between
+from ca.world import IN_SEDIMENT, TRACKED, LakeWorld, World, tag_of
 
 LARVA_IN_EACH_BYTE = LARVA * 0x0101010101010101
 GROWTH_KEY = KEYS["larvae.growth"]

@@ -7,7 +7,7 @@ from ca.kernel.claims import christen, claim, doom, doom_if
 from ca.kernel.sieve import ANYWHERE, ceiling, draw_each, gather, rolled, rolled_in_sediment, sieve, value_at
 from ca.kernel.tile import Tile, choose, local_prey_share, neighbour, neighbours
 from ca.kinds import FEMALE, LAMPREY, MATE, STERILE_MALE, VACANT
-from ca.lake.beds import blocks_between, parent_at, place_in_block
+from ca.lake.blocks import blocks_between, parent_at, place_in_block
 from ca.lattice import NOWHERE, position_of, site_at
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.planes import onward

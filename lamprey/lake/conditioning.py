@@ -1,38 +1,31 @@
 """`lamprey.condition`: the values and the histories of a lake that fit its record."""
 
-from collections.abc import Iterable
-from collections.abc import Mapping
-from typing import Any
-from typing import Unpack
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
+
 import pandas as pd
-from aggregate.conditioning.record import Record
-from aggregate.conditioning.record import as_plain
+
+from aggregate.conditioning.record import Record, as_plain
 from aggregate.conditioning.sampler import expected_trials
+from aggregate.statistics import resampled
 from ca.parameters.declaring import MOST_SEED
-from lamprey.jobs._tasks import Workforce
-from lamprey.jobs._tasks import check_lake
-from lamprey.jobs._tasks import workforce
-from lamprey.jobs.conducting import Execution
-from lamprey.jobs.conducting import plain
+from lamprey.jobs._tasks import Workforce, check_lake, workforce
+from lamprey.jobs.conducting import Execution, plain
 from lamprey.jobs.folders import Origin
 from lamprey.lake import cautions
 from lamprey.lake.conditioned import Conditioned
-from lamprey.lake.diagnosis import diagnosis_of
-from lamprey.lake.diagnosis import fit_of
+from lamprey.lake.diagnosis import diagnosis_of, fit_of
 from lamprey.lake.inference import Inference
 from lamprey.lake.real_lake import prepared
 from lamprey.lake.series import bands_over
 from lamprey.notes import warn
-from lamprey.scenarios._inputs import read_inputs
-from lamprey.scenarios._inputs import with_choices
+from lamprey.scenarios._inputs import read_inputs, with_choices
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.checks import confidence_level
-from lamprey.studies.checks import whole_number
+from lamprey.studies.checks import confidence_level, whole_number
 from lamprey.tables.filters import Where
 from lamprey.tables.tables import TableSource
-from aggregate.statistics import resampled
 
 FEWEST_DRAWS, MOST_DRAWS = 20, 10_000
 

@@ -1,23 +1,19 @@
 """What is worth saying of a scenario before it runs: keys that have no effect, and control that can do nothing."""
 
-from collections.abc import Callable
-from collections.abc import Iterable
-from collections.abc import Iterator
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
 import numpy as np
-from ca.parameters.control import StreamProgramme
-from ca.parameters.control import payer_of
-from ca.parameters.whole import OPTIONAL_RULES
-from lamprey.notes import Kind
-from lamprey.notes import Note
-from lamprey.scenarios.scenario import Scenario
+
 from ca.lake.control import Columns
+from ca.parameters.control import StreamProgramme, payer_of
+from ca.parameters.whole import OPTIONAL_RULES
+from lamprey.notes import Kind, Note
+from lamprey.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
-    from ca.lake.programmes import Columns
+    from ca.lake.control import Columns
 
 FEW_COPIES = 3
 """With fewer to be expected, more than one run in twenty gets none."""
@@ -95,7 +91,7 @@ def _idle_traits(scenario: Scenario, keys: Sequence[str]) -> Iterator[str]:
 
 
 def notes_on_control(lake: Scenario) -> Iterator[Note]:
-    from ca.lake.programmes import Columns  # which only a lake waits for
+    from ca.lake.control import Columns
 
     streams = Columns.of(lake.streams)
     for name, programme in lake.stream_programmes.items():

@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from aggregate.indicators import LATTICE_POPULATIONS, community_indicators, species_columns
 from aggregate.indicators import MEANINGS as INDICATOR_MEANINGS
-from aggregate.indicators import community_indicators, species_columns
-from aggregate.indicators.trajectory import LATTICE_POPULATIONS
 from ca.books import POPULATIONS, VICTIMS, books_of, counts_of, entries_of, flows_of, stocks_of
 from ca.errors import InputError
 from ca.parameters import Parameters

@@ -1,30 +1,30 @@
 """A lake: what its runs say in real animals, years and money, and what a study keeps of its years."""
 
-from collections.abc import Iterable
-from collections.abc import Iterator
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from ca.lake._monitoring import SEEN
+
+from ca.lake.annual_log import SEEN
+from ca.lake.control import Columns
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.report.pictures._time_axis import YearAxis
 from lamprey.report.pictures.curves import History
-from lamprey.systems.grid import Books
-from lamprey.systems.grid import GridOutcomes
-from lamprey.systems.grid import GridSystem
-from lamprey.systems.grid import deaths_by_rules
-from lamprey.systems.grid import gone_from
-from lamprey.systems.grid import heritable
-from lamprey.systems.grid import ratio
-from lamprey.systems.grid import thinned
-from lamprey.systems.grid import trait_changes
-from lamprey.words import briefly
-from lamprey.words import listed
-from ca.lake.control import Columns
+from lamprey.systems.grid import (
+    Books,
+    GridOutcomes,
+    GridSystem,
+    deaths_by_rules,
+    gone_from,
+    heritable,
+    ratio,
+    thinned,
+    trait_changes,
+)
+from lamprey.words import briefly, listed
 
 if TYPE_CHECKING:
     from lamprey.systems.views import GridView

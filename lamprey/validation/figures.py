@@ -1,35 +1,35 @@
 """The figures of a validation."""
 
+from collections.abc import Sequence
 from math import ceil
 from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
-from matplotlib.ticker import LogLocator
-from matplotlib.ticker import MaxNLocator
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, PercentFormatter
+
 from aggregate.ode.model import Array
+from aggregate.statistics import mean_interval
+from aggregate.validation.cohort_check import (
+    AGREES,
+    DIFFERS,
+    LEVEL,
+    TOLERANCES,
+    TOO_FEW_AGENTS,
+    TOO_FEW_RUNS,
+    CohortCheck,
+)
 from aggregate.validation.evidence import Evidence
 from aggregate.validation.long_run import LongRun
 from aggregate.validation.replicates import compared_stocks
 from aggregate.validation.stirred import StirredTest
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.report.pictures.style import SERIES
-from lamprey.report.pictures.style import styled
+from lamprey.report.pictures.style import SERIES, styled
 from lamprey.report.report import Picture
 from lamprey.systems import system_of
-from collections.abc import Sequence
-from aggregate.statistics import mean_interval
-from aggregate.validation.cohort_check import AGREES
-from aggregate.validation.cohort_check import DIFFERS
-from aggregate.validation.cohort_check import LEVEL
-from aggregate.validation.cohort_check import TOLERANCES
-from aggregate.validation.cohort_check import TOO_FEW_AGENTS
-from aggregate.validation.cohort_check import TOO_FEW_RUNS
-from aggregate.validation.cohort_check import CohortCheck
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES
 COLUMNS = 3

@@ -1,52 +1,45 @@
 """A scenario's equations, the check of the automaton against them, and that check's finding in sentences."""
 
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from aggregate.mean_field.solving import solve
-from aggregate.mean_field.system import MeanField
-from aggregate.validation.evidence import Inquiry
-from ca.books import counts_of
-from ca.errors import InputError
-from ca.errors import unknown_name
-from ca.progress import Progress
-from ca.progress import silent
-from lamprey.scenarios.loading import Source
-from lamprey.scenarios.loading import load
-from lamprey.scenarios.scenario import Scenario
-import json
-from collections.abc import Iterable
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+
 from aggregate.mean_field.lake import Given
-from aggregate.mean_field.solving import approximations
-from aggregate.validation.cohort_check import AFTER
-from aggregate.validation.cohort_check import AGREES
-from aggregate.validation.cohort_check import COLUMNS
-from aggregate.validation.cohort_check import DIFFERS
-from aggregate.validation.cohort_check import LEVEL
-from aggregate.validation.cohort_check import PAUSE
-from aggregate.validation.cohort_check import SHORTEST_CONTROL
-from aggregate.validation.cohort_check import TOLERANCES
-from aggregate.validation.cohort_check import TOO_FEW_AGENTS
-from aggregate.validation.cohort_check import TOO_FEW_RUNS
-from aggregate.validation.cohort_check import UNDER
-from aggregate.validation.cohort_check import pause_in
-from aggregate.validation.evidence import Evidence
-from aggregate.validation.long_run import CLEAR
-from aggregate.validation.long_run import LongRun
+from aggregate.mean_field.solving import approximations, solve
+from aggregate.mean_field.system import MeanField
+from aggregate.validation.cohort_check import (
+    AFTER,
+    AGREES,
+    COLUMNS,
+    DIFFERS,
+    LEVEL,
+    PAUSE,
+    SHORTEST_CONTROL,
+    TOLERANCES,
+    TOO_FEW_AGENTS,
+    TOO_FEW_RUNS,
+    UNDER,
+    pause_in,
+)
+from aggregate.validation.evidence import Evidence, Inquiry
+from aggregate.validation.long_run import CLEAR, LongRun
 from aggregate.validation.stirred import log_slope
-from ca.lake.annual_log import streams_of
-from ca.lake.annual_log import years_of
+from ca.books import counts_of
+from ca.errors import InputError, unknown_name
+from ca.lake.annual_log import streams_of, years_of
+from ca.progress import Progress, silent
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture
-from lamprey.report.report import Report
-from lamprey.report.reported import Reported
-from lamprey.report.reported import report_files
+from lamprey.report.report import Picture, Report
+from lamprey.report.reported import Reported, report_files
+from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.scenario import Scenario
 from lamprey.words import listed
 
 LEAST_EFFORT, MOST_EFFORT = 0.01, 100

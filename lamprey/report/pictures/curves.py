@@ -2,18 +2,16 @@
 
 from collections.abc import Mapping
 from itertools import cycle
-from typing import Any
-from typing import NamedTuple
-from typing import Self
+from typing import Any, NamedTuple, Self
+
 import numpy as np
 from numpy.typing import NDArray
-from ca.books import POPULATIONS
-from ca.books import counts_of
-from ca.books import stocks_of
+
+from ca.books import POPULATIONS, counts_of, stocks_of
+from ca.lake.annual_log import years_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.report.pictures.palettes import TRAIT_COLOURS
-from ca.lake.annual_log import years_of
 
 ABUNDANT = ("prey", "larvae", "parasites", "competitors")
 FEWEST_YEARS = 3

@@ -2,19 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
+
 from aggregate.conditioning.record import Sightings
-from aggregate.conditioning.sampler import Outcomes
-from aggregate.conditioning.sampler import sample
+from aggregate.conditioning.sampler import Outcomes, sample
 from aggregate.conditioning.surrogate import Problem
-from ca.parameters.priors import Range
-from ca.parameters.priors import Rivals
+from aggregate.statistics import effective_size, quantiles, quantiles_with_error, resampled
+from ca.parameters.priors import Range, Rivals
 from tests.sampling import assert_near
-from aggregate.statistics import effective_size
-from aggregate.statistics import quantiles
-from aggregate.statistics import quantiles_with_error
-from aggregate.statistics import resampled
 
 YEARS, ERROR, SEEDS = np.arange(2000, 2008), 0.3, range(12)
 LAGS = abs(YEARS[:, None] - YEARS)
