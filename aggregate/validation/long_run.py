@@ -17,32 +17,15 @@ from numpy.typing import NDArray
 from aggregate.mean_field.surroundings import COUNTS, binomial
 from aggregate.ode.model import Array, Model, Quantity
 from aggregate.ode.solver import integrate_arrays
-from aggregate.validation.replicates import LatticeRuns, compared_stocks, looks, units_of
-from ca import kinds
+from aggregate.validation.replicates import KINDS, LatticeRuns, Pairs, compared_stocks, looks, units_of
 from ca.curves import NEIGHBOURS, breeding_chance, male_chance
 from ca.errors import InputError
-from ca.lattice import DIRECTIONS, as_grid
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.rates import LOCAL, Rates, rates_per_tick
-from ca.world import World
 
 CLEAR = 4
 """Standard errors, beyond which a gap is worth explaining."""
-
-KINDS = {
-    "vacant": kinds.VACANT,
-    "prey": kinds.PREY,
-    "males": kinds.MALE,
-    "females": kinds.FEMALE,
-    "competitors": kinds.COMPETITOR,
-    "sterile_males": kinds.STERILE_MALE,
-}
-LAND = len(KINDS)
-Pairs = Array
-"""Ordered pairs of neighbouring water cells, as counts or as chances: [..., kind, kind]."""
-
-_KIND_OF_BYTE = np.select([np.arange(256) & bits != 0 for bits in KINDS.values()], range(LAND), LAND)
 
 CLASSIC_KINDS = ("vacant", "prey", "males", "females")
 VACANT, PREY, MALE, FEMALE = range(len(CLASSIC_KINDS))
@@ -181,17 +164,6 @@ def _distance(one: Array, other: Array) -> Array:
     return np.sqrt(((one - other) ** 2).sum(axis=-1).mean(axis=-1))
 
 
-def count_pairs(world: World) -> Pairs:
-    cells = _KIND_OF_BYTE[as_grid(world.lattice, world.water)]
-    rimmed = np.pad(cells, 1, "wrap") if world.lattice.torus else np.pad(cells, 1, constant_values=LAND)
-    height, width = cells.shape
-    counts = np.zeros((LAND + 1) ** 2)
-    for down, right in DIRECTIONS:
-        beside = rimmed[1 + down : 1 + down + height, 1 + right : 1 + right + width]
-        counts += np.bincount((cells * (LAND + 1) + beside).ravel(), minlength=len(counts))
-    return counts.reshape(LAND + 1, LAND + 1)[:LAND, :LAND]
-
-
 def correlation(pairs: Pairs) -> Array:
     """Return how much likelier than by chance each two kinds are neighbours, pooled over all leading axes."""
     pairs = pairs.reshape(-1, *pairs.shape[-2:])
@@ -206,7 +178,7 @@ def correlation_table(runs: list[Pairs], approximated: Pairs | None) -> pd.DataF
     without_each = np.array([correlation(np.delete(runs, run, axis=0)) for run in range(len(runs))])
     error = without_each.std(axis=0) * np.sqrt(len(runs) - 1)
     names = list(KINDS)
-    found = [pair for pair in combinations_with_replacement(range(LAND), 2) if np.isfinite(pooled[pair])]
+    found = [pair for pair in combinations_with_replacement(range(len(KINDS)), 2) if np.isfinite(pooled[pair])]
     table = pd.DataFrame(
         [(f"{names[one]}-{names[other]}", pooled[one, other], error[one, other]) for one, other in found],
         columns=["pair", "lattice", "standard_error"],

@@ -18,7 +18,7 @@ from aggregate.mean_field.solving import has_inexact_births, has_uneven_nurserie
 from aggregate.mean_field.state import carried_traits
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
-from aggregate.validation.long_run import Pairs, count_pairs
+from ca import kinds
 from ca.automaton import Automaton, usable_cores
 from ca.books import TRAIT_STOCKS, books_of, stocks_of
 from ca.dice import Die
@@ -26,6 +26,7 @@ from ca.lake.annual_cycle import AnnualCycle, LakeCensus, write_treatments
 from ca.lake.annual_log import AnnualLog
 from ca.lake.blocks import Orders
 from ca.lake.run import Amounts, StreamRandom
+from ca.lattice import DIRECTIONS, as_grid
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_SEED
 from ca.parameters.sections import FARTHEST, LAND
@@ -38,6 +39,20 @@ NARROWEST = 2 * FARTHEST + 1
 
 Done = TypeVar("Done")
 LOOKS = 10
+
+KINDS = {
+    "vacant": kinds.VACANT,
+    "prey": kinds.PREY,
+    "males": kinds.MALE,
+    "females": kinds.FEMALE,
+    "competitors": kinds.COMPETITOR,
+    "sterile_males": kinds.STERILE_MALE,
+}
+_NO_KIND = len(KINDS)
+
+_KIND_OF_BYTE = np.select([np.arange(256) & bits != 0 for bits in KINDS.values()], range(_NO_KIND), _NO_KIND)
+Pairs = Array
+"""Ordered pairs of neighbouring water cells, as counts or as chances: [..., kind, kind]."""
 
 
 def changed(parameters: Parameters, values: Mapping[str, Any]) -> Parameters:
@@ -253,6 +268,17 @@ class LatticeRuns:
     @property
     def standard_error(self) -> Array:
         return self.spread / np.sqrt(len(self.shares))
+
+
+def count_pairs(world: World) -> Pairs:
+    cells = _KIND_OF_BYTE[as_grid(world.lattice, world.water)]
+    rimmed = np.pad(cells, 1, "wrap") if world.lattice.torus else np.pad(cells, 1, constant_values=_NO_KIND)
+    height, width = cells.shape
+    counts = np.zeros((_NO_KIND + 1) ** 2)
+    for down, right in DIRECTIONS:
+        beside = rimmed[1 + down : 1 + down + height, 1 + right : 1 + right + width]
+        counts += np.bincount((cells * (_NO_KIND + 1) + beside).ravel(), minlength=len(counts))
+    return counts.reshape(_NO_KIND + 1, _NO_KIND + 1)[:_NO_KIND, :_NO_KIND]
 
 
 def looks(steps: int) -> list[int]:

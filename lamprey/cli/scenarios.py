@@ -133,7 +133,7 @@ def validate(
     """Test the automaton against its mean field, and a lake's against its cohorts; exit 1 if they disagree."""
     from lamprey.scenarios.loading import load
     from lamprey.validation import validating
-    from lamprey.validation.result import HEADINGS, Validation
+    from lamprey.validation.validating import HEADINGS, Validation
 
     loaded = load(scenario, parse_settings(settings), rules=rules or ())
     folder = output.claim(f"{loaded.name}-validation", Validation)

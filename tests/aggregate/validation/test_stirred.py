@@ -6,8 +6,8 @@ import pytest
 import lamprey
 from aggregate.mean_field.system import MeanField
 from aggregate.validation.evidence import steps_until_rarity
-from aggregate.validation.long_run import correlation, count_pairs
-from aggregate.validation.replicates import resized
+from aggregate.validation.long_run import correlation
+from aggregate.validation.replicates import count_pairs, resized
 from aggregate.validation.stirred import StirredTest, equations_as_shares, stir, systematic
 from ca import kinds
 from ca.lattice import as_grid
