@@ -20,7 +20,7 @@ from lamprey.lake.advice.options import options_of
 from lamprey.lake.advice.trials import Futures
 from lamprey.lake.futures import draws_of
 from lamprey.lake.looking_ahead import past_of
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 
 STREAMS = {"Black": 2_400_000, "Mill": 1_500_000, "Trout": 900_000, "Salmon": 600_000, "Bear": 250_000}
 CHANCE, YEARS = 0.9, 15

@@ -17,7 +17,7 @@ from experiments.lab.invented import invented_lake, record_of
 from experiments.lab.truths import SEEN, Trial, over_lakes, quick_trial, with_all_ranges
 from lamprey.lake.futures import Draw, Past, future_of
 from lamprey.notes import _unwarned
-from lamprey.report.pictures.style import SERIES, styled
+from lamprey.report.figures import SERIES, styled
 from lamprey.scenarios.uncertain import priors_of
 
 CHANCE, YEARS, TRUE_FUTURES, RECENT = 0.9, 20, 50, 10

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import lamprey
 from experiments.lab import Answer, Lab, below, mean, share
 from experiments.lab.stating import Stated
-from lamprey.report.pictures.style import SERIES, styled
+from lamprey.report.figures import SERIES, styled
 
 FIRST_YEAR, CONTROL, ARRIVAL, LAST_YEAR = 35, 50, 70, 120
 THEIR_LIFE = {

@@ -15,7 +15,7 @@ from experiments.lab import Answer, Lab, above, between, mean, ratio
 from experiments.lab.engines import compared
 from experiments.lab.infested import FIRST_YEAR, infested_lake
 from experiments.lab.stating import Measured
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 
 SCALES = {"coarse": (4, 128), "usual": (1, 128), "fine": (1 / 4, 40), "finest": (1 / 16, 14)}
 """The factor on the default scale, and the seeds."""

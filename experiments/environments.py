@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, below, between, difference, mean
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 from lamprey.studies import fixed_at
 
 FACTOR = 1.5

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, between, mean, share
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 
 FIELD_LENGTHS = {1: 43, 2: 66, 3: 105, 4: 123, 5: 139}  # Great Lakes Fishery Commission, mm
 FIELD_MALE_SHARES = {"rich water": 0.56, "poor water": 0.78}  # Johnson, Swink and Brenden 2017

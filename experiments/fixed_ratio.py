@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, below, between, difference, mean, ratio, share
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 from lamprey.studies import fixed_at, fixed_ratio_controls, scan_fixed_ratio
 
 CLAIMS = {

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import lamprey
 from aggregate.statistics import mean_interval
 from experiments.lab import Answer, Lab, above, below, between, difference, mean
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 
 START, YEARS, STEEPNESS = 0.2, 200, 20
 HABITATS = {"alike": [1.0] * 8, "varied": np.linspace(0.25, 1, 8).tolist()}

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, below, between, mean, ratio, share
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 
 PERIODS = {"before": (1975, 1984), "after": (2020, 2039)}
 LABELS = {

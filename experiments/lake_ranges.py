@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, between, ratio, share
-from lamprey.report.pictures.style import SERIES, styled
+from lamprey.report.figures import SERIES, styled
 from lamprey.scenarios.uncertain import real_lake_ranges
 
 SPREAD, MATTERS, MOST_DRAWN = 0.25, 1.15, 24

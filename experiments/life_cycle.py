@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, below, between, difference, ratio
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 from lamprey.studies import fixed_at, fixed_ratio_controls
 
 MALE_SHARES = [0.3, 0.5, 0.7, 0.8]

@@ -27,7 +27,7 @@ from experiments.lab import Answer, Lab, above, mean, ratio
 from experiments.lab.engines import COARSE, seeds_of
 from experiments.lab.infested import BUDGET
 from experiments.lab.stating import Stated
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 
 CLAIMS = {"before_years": above(1)}
 PERIODS = {"before": BEFORE, "under": UNDER}

@@ -15,7 +15,7 @@ from experiments.lab.bench import field_data
 from experiments.lab.truths import quick_trial
 from lamprey.lake.scores import scores_of
 from lamprey.notes import _unwarned
-from lamprey.report.pictures.style import SERIES, styled
+from lamprey.report.figures import SERIES, styled
 
 CLAIMS: dict[str, Any] = {}
 LAKES, CUTS, LEVEL = ("superior", "ontario"), (2000, 2005, 2010), 0.9

@@ -13,7 +13,7 @@ import lamprey
 from experiments.lab import Answer, Lab
 from experiments.lab.bench import field_data
 from lamprey.notes import _unwarned
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 
 CLAIMS: dict[str, Any] = {}
 LAKES = ("superior", "ontario")

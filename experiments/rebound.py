@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, below, between, difference, mean, ratio
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 
 LOCI, FIRST_YEAR, YEARS = 10, 1940, 200
 SPREADS = {"fixed": 0.0, "low": 0.08, "high": 0.16}

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, below, between, difference, mean
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 
 YEARS, SMOOTHING = 80, 5
 OUTLASTING = ("recessive", "neutral")

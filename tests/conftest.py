@@ -10,6 +10,7 @@ from xdist.scheduler import LoadFileScheduling
 
 from lamprey.__main__ import RARER_COLLECTIONS
 from lamprey.cli.app import main
+from lamprey.cli.terminal import NOTICE
 
 FIELD_DATA = Path(__file__).parents[2] / "shared" / "data"
 
@@ -78,7 +79,7 @@ def cli(capsys, tmp_path, monkeypatch):
     def invoke(*words):
         code = main([str(word) for word in words])
         printed = capsys.readouterr()
-        return SimpleNamespace(code=code, out=printed.out, err=printed.err)
+        return SimpleNamespace(code=code, out=printed.out, err=printed.err.replace(f"{NOTICE}\n", ""))
 
     return invoke
 
@@ -86,4 +87,4 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def no_png(monkeypatch):
     """For a test of figures in another format, so that each is not drawn a second time for the report."""
-    monkeypatch.setattr("lamprey.report.report.Picture.png", b"")
+    monkeypatch.setattr("lamprey.report.page.Picture.png", b"")

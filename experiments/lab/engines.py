@@ -9,7 +9,7 @@ from aggregate.validation.cohort_check import AGREES, DIFFERS, TOLERANCES, Cohor
 from ca.parameters import Parameters
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Stated
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 from lamprey.validation.figures import draw_differences
 
 COARSE = 20_000

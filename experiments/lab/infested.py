@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import lamprey
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Measured, Stated
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 
 BUDGET = "control.programme.budget"
 FIRST_YEAR = 2000

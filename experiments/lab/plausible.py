@@ -20,7 +20,7 @@ from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Spread, Stated, share
 from experiments.lab.truths import over_lakes
 from lamprey.notes import _unwarned
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 from lamprey.scenarios.uncertain import as_drawn, priors_of
 
 BUDGET = "control.programme.budget"

@@ -15,7 +15,7 @@ from experiments.lab.bench import BLOCK, Lab, NoFieldDataError
 from experiments.lab.records import ROOT, Record, fill_pages, in_words, read_records, write_record
 from experiments.lab.stating import RISK, judged
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 
 NOT_EXPERIMENTS = ("__main__", "lab", "validation_figures")
 EXPERIMENTS = [one.name for one in pkgutil.iter_modules([str(ROOT / "experiments")]) if one.name not in NOT_EXPERIMENTS]

@@ -19,7 +19,7 @@ from lamprey.jobs._tasks import workforce
 from lamprey.lake.hindcasts import counts_to_come
 from lamprey.lake.real_lake import prepared
 from lamprey.notes import _unwarned
-from lamprey.report.pictures.style import SERIES, styled
+from lamprey.report.figures import SERIES, styled
 from lamprey.scenarios._records import read_record
 from lamprey.scenarios.uncertain import priors_of
 

@@ -22,8 +22,8 @@ from lamprey.cli.options import (
 from lamprey.cli.terminal import given, parse_settings, progress_bar, show_finding, show_table
 from lamprey.extras import require
 from lamprey.report.disk import explained
+from lamprey.report.figures import check_palette
 from lamprey.report.folder import Folder
-from lamprey.report.pictures.palettes import check_palette
 
 
 def run(

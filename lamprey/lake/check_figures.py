@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from aggregate.conditioning.record import Record, span_of
-from lamprey.report.pictures.style import SERIES, literal, shortened, styled, tick_label
-from lamprey.report.report import Picture
+from lamprey.report.figures import SERIES, literal, shortened, styled, tick_label
+from lamprey.report.page import Picture
 from lamprey.scenarios.scenario import Scenario
 
 WIDTH, ROW_HEIGHT = 8.0, 0.15

@@ -11,7 +11,7 @@ from aggregate.conditioning.record import Record
 from ca.errors import InputError
 from lamprey.notes import _fail, _gathering_errors, _noting, _unwarned
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.scenarios import _records, _treatments
 from lamprey.scenarios._inputs import PRESET, read_inputs, with_choices

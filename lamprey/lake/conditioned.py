@@ -15,7 +15,7 @@ from lamprey.jobs.folders import KINDS, read_folder
 from lamprey.lake import values, wording
 from lamprey.lake.diagnosis import Diagnosis
 from lamprey.paths import StrPath
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import priors_of
 from lamprey.studies._stored import StoredResult

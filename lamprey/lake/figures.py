@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ca.parameters.priors import Range
-from lamprey.report.pictures.style import SERIES, literal, styled, tick_label
-from lamprey.report.report import Picture
+from lamprey.report.figures import SERIES, literal, styled, tick_label
+from lamprey.report.page import Picture
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import priors_of
 from lamprey.studies.figures.panels import WIDTH

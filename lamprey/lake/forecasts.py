@@ -26,7 +26,7 @@ from lamprey.lake.looking_ahead import (
     years_table,
 )
 from lamprey.lake.series import SERIES
-from lamprey.report.report import Picture
+from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.studies._spread import split_of

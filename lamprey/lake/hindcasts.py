@@ -26,7 +26,7 @@ from lamprey.lake.real_lake import lasting_until, prepared, quietly
 from lamprey.lake.scores import in_words, naive_forecast, scores_of
 from lamprey.lake.series import SERIES
 from lamprey.notes import warn
-from lamprey.report.report import Picture
+from lamprey.report.page import Picture
 from lamprey.scenarios._inputs import PROGRAMME, is_outdated_by_history, read_inputs, with_choices
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules

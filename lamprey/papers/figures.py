@@ -3,8 +3,8 @@
 import pandas as pd
 
 from lamprey.papers.trajectory import Trajectory
-from lamprey.report.pictures.panels import Panel, draw_panels
-from lamprey.report.report import Picture
+from lamprey.report.figures import Panel, draw_panels
+from lamprey.report.page import Picture
 
 
 def pictures_of(solved: Trajectory) -> list[Picture]:

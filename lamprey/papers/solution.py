@@ -8,7 +8,7 @@ from lamprey.papers.solving import value_table
 from lamprey.papers.trajectory import Trajectory, finding
 from lamprey.papers.values import values_toml
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 
 

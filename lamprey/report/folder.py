@@ -119,7 +119,7 @@ class Folder:
 
     def write_figure(self, name: str, figure: "Figure") -> None:
         """Write a figure as PNG, SVG or PDF, by the ending of `name`."""
-        from lamprey.report.pictures.style import save
+        from lamprey.report.figures import save
 
         with self.writing(name) as scratch:
             save(figure, scratch, scratch.suffix.lstrip("."))

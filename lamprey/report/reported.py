@@ -11,7 +11,7 @@ from ca.progress import Progress, silent
 from lamprey.paths import StrPath
 from lamprey.report.animation import AnimationOptions
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 from lamprey.report.staging import staged
 
 FIGURE_FORMATS = ("png", "svg", "pdf")

@@ -21,10 +21,10 @@ from ca.user_rules.fingerprint import known_to_differ
 from ca.world import World
 from lamprey.notes import Note
 from lamprey.paths import StrPath
-from lamprey.report.animation import AnimationKeywords, AnimationOptions, animate
+from lamprey.report.animation import AnimationKeywords, AnimationOptions
+from lamprey.report.curves import History
 from lamprey.report.folder import Folder
-from lamprey.report.pictures.curves import History
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.report.staging import settle
 from lamprey.runs.engines import Engine, engine_named, start_engine
@@ -235,6 +235,8 @@ class Result(Reported):
             options: `stride` (steps between frames), `fps`, `size` (pixels) and `palette`.
         """
         self._require_individuals("animation")
+        from lamprey.runs.animation import animate
+
         animate([self], path, AnimationOptions(**options), overwrite=overwrite)
 
     def pictures(self) -> list[Picture]:
@@ -276,6 +278,8 @@ class Result(Reported):
     ) -> Path | None:
         if not self._has_individuals:
             return None
+        from lamprey.runs.animation import animate
+
         animate([self], folder.path / GIF, options, threads=threads, progress=progress)
         return folder.path / GIF
 

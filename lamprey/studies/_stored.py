@@ -13,7 +13,7 @@ import pandas as pd
 from lamprey.jobs.folders import Origin, write_study
 from lamprey.jobs.replacing import plan_replacement, replacing
 from lamprey.report.folder import Folder
-from lamprey.report.report import Report
+from lamprey.report.page import Report
 from lamprey.report.reported import Reported
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.scenario import Scenario

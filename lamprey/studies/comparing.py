@@ -23,9 +23,9 @@ from ca.errors import InputError, unknown_name
 from ca.progress import Progress
 from lamprey.jobs.conducting import Execution, conduct, plain
 from lamprey.jobs.folders import KINDS
-from lamprey.report.animation import MOST_RUNS, AnimationOptions, animate
+from lamprey.report.animation import MOST_RUNS, AnimationOptions
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture
+from lamprey.report.page import Picture
 from lamprey.runs.engines import engine_named
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
@@ -141,6 +141,8 @@ class Comparison(Study):
         if not has_individuals or any(scenario.lacks_code for scenario in self.scenarios.values()):
             return None
         first_runs = [run(scenario, threads=threads) for scenario in list(self.scenarios.values())[:MOST_RUNS]]
+        from lamprey.runs.animation import animate
+
         animate(first_runs, folder.path / GIF, options, threads=threads, progress=progress)
         return folder.path / GIF
 

@@ -8,7 +8,7 @@ import pandas as pd
 from aggregate.statistics import Estimate
 from lamprey.jobs.conducting import Execution, conduct, plain
 from lamprey.jobs.folders import KINDS
-from lamprey.report.report import Picture
+from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source, load
 from lamprey.studies import findings
 from lamprey.studies.checks import confidence_level, whole_number

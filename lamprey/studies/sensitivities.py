@@ -11,7 +11,7 @@ from aggregate.ode.model import Model
 from ca.errors import InputError, unknown_name
 from lamprey.jobs.conducting import DesignedCases, Execution, conduct, plain
 from lamprey.jobs.folders import KINDS
-from lamprey.report.report import Picture
+from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.studies import findings
 from lamprey.studies._spread import Twinned

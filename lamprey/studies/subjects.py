@@ -24,7 +24,7 @@ from ca.parameters.priors import drawn_values, seed_from
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
 from lamprey.notes import _unwarned, each_once
-from lamprey.report.pictures.curves import History
+from lamprey.report.curves import History
 from lamprey.runs.engines import EngineSpec, engine_for
 from lamprey.runs.result import Result
 from lamprey.runs.running import run

@@ -12,7 +12,7 @@ from ca.errors import InputError
 from lamprey.jobs.conducting import DesignedCases, Execution, conduct, plain
 from lamprey.jobs.folders import KINDS
 from lamprey.jobs.runner import Cases
-from lamprey.report.report import Picture
+from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.studies import findings
 from lamprey.studies.checks import confidence_level, known_outcomes, whole_number

@@ -17,8 +17,7 @@ from ca.books import POPULATIONS, VICTIMS, books_of, counts_of, entries_of, flow
 from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.whole import settings_of
-from lamprey.report.pictures._time_axis import StepAxis
-from lamprey.report.pictures.curves import History
+from lamprey.report.curves import History, StepAxis
 from lamprey.words import listed
 
 if TYPE_CHECKING:

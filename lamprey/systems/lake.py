@@ -11,8 +11,7 @@ from ca.lake.annual_log import SEEN
 from ca.lake.control import Columns
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.report.pictures._time_axis import YearAxis
-from lamprey.report.pictures.curves import History
+from lamprey.report.curves import History, YearAxis
 from lamprey.systems.grid import (
     Books,
     GridOutcomes,

@@ -10,12 +10,10 @@ import pandas as pd
 from ca.books import stocks_of
 from ca.parameters import Parameters
 from ca.snapshot import Snapshot
-from lamprey.report.pictures import lake_years, populations
-from lamprey.report.pictures.curves import Chart, Curve, History, population_groups, spans_years, spoken
-from lamprey.report.pictures.lake_map import LakeMap, lake_colours
-from lamprey.report.pictures.lattice import Pixels, Zoom, grid_legends
-from lamprey.report.pictures.palettes import Palette, curve_colour
-from lamprey.report.pictures.style import tick_label
+from lamprey.report.curves import Chart, Curve, History, population_groups, spans_years, spoken
+from lamprey.report.figures import Palette, curve_colour, tick_label
+from lamprey.report.grid import Pixels, Zoom, draw_populations, grid_legends, populations_caption
+from lamprey.report.lake import STREAMS_CAPTION, LakeMap, draw_streams, draw_years, lake_colours, years_caption
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,8 +82,8 @@ class GridView:
         return painter.paint(snapshot, layer)
 
     def main_figure(self, run: History, name: str, lengths: Callable[[], pd.DataFrame]) -> Drawing:
-        figure = populations.draw_populations(run, name, lengths() if self.scenario.larvae.on else None)
-        return "populations", figure, populations.caption_of(run)
+        figure = draw_populations(run, name, lengths() if self.scenario.larvae.on else None)
+        return "populations", figure, populations_caption(run)
 
     def further_figures(self, run: History) -> list[Drawing]:
         return []
@@ -144,11 +142,11 @@ class LakeView(GridView):
         return painter.paint(snapshot, run.annual_log) + np.uint8(first_further)
 
     def main_figure(self, run: History, name: str, lengths: Callable[[], pd.DataFrame]) -> Drawing:
-        return "populations", lake_years.draw_years(run, name), lake_years.caption_of(run)
+        return "populations", draw_years(run, name), years_caption(run)
 
     def further_figures(self, run: History) -> list[Drawing]:
         has_a_year = len(run.years["year"]) > 0
-        return [("streams", lake_years.draw_streams(run), lake_years.STREAMS_CAPTION)] if has_a_year else []
+        return [("streams", draw_streams(run), STREAMS_CAPTION)] if has_a_year else []
 
 
 def _curves(run: History, names: list[str], palette: Palette, points: int, on_a_map: bool) -> list[Curve]:

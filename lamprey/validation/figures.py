@@ -27,8 +27,8 @@ from aggregate.validation.replicates import compared_stocks
 from aggregate.validation.stirred import StirredTest
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.report.pictures.style import SERIES, styled
-from lamprey.report.report import Picture
+from lamprey.report.figures import SERIES, styled
+from lamprey.report.page import Picture
 from lamprey.systems import system_of
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES

@@ -36,7 +36,7 @@ from ca.errors import InputError, unknown_name
 from ca.lake.annual_log import streams_of, years_of
 from ca.progress import Progress, silent
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario

@@ -1,1 +1,1 @@
-"""The live view in a browser. Only `controller`, `page` and `serving` need the viewer extra."""
+"""The live view in a browser. Only `page` and `serving` need the viewer extra."""

@@ -13,10 +13,10 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 from PIL.ImageColor import getrgb
 
-from lamprey.report.pictures.curves import Chart, Curve, History, trait_charts
-from lamprey.report.pictures.lake_map import LakeMap, lake_colours
-from lamprey.report.pictures.lattice import ASHORE, Pixels, Zoom, colours_of
-from lamprey.report.pictures.palettes import Palette
+from lamprey.report.curves import Chart, Curve, History, trait_charts
+from lamprey.report.figures import Palette
+from lamprey.report.grid import ASHORE, Pixels, Zoom, colours_of
+from lamprey.report.lake import LakeMap, lake_colours
 from lamprey.scenarios.scenario import Scenario
 from lamprey.viewer.live import Moment
 

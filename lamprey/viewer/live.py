@@ -1,5 +1,7 @@
-"""A run that can be stepped, changed as it goes, and passed between the engines."""
+"""A run that can be stepped, changed as it goes and passed between the engines, and the controls that it offers."""
 
+from dataclasses import dataclass
+from math import ceil, floor, inf, log10
 from threading import RLock
 from typing import Any, NamedTuple
 
@@ -9,15 +11,21 @@ from numpy.typing import NDArray
 from ca.books import POPULATIONS, books_of, entries_of
 from ca.errors import InputError
 from ca.lattice import as_grid
+from ca.parameters.declaring import Declaration, choices, declared
+from ca.parameters.whole import settings_of
 from ca.snapshot import Snapshot, snapshot_of
 from ca.world import empty_world
-from lamprey.report.pictures.curves import Columns, History
+from lamprey.report.curves import Columns, History
 from lamprey.runs.engines import check_memory, engine_for, start_engine
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 
 FOUNDING_KEYS = {"seed", "substeps", "width", "height", "boundary", "on", "start", "start_age", "larvae_in_lake"}
 FOUNDING_KEYS |= {"calendar", "today", "loci", "unfound", "capacity_factor"}
+HEADROOM = 4
+"""A slider reaches at least this many times its starting value, if the parameter's range allows."""
+NOTCHES = 200
+NOT_OFFERED = ("name", "seed", "method")
 
 
 def restarts(key: str) -> bool:
@@ -124,3 +132,55 @@ class LiveRun:
         if world.annual_log and before.annual_log:
             world.annual_log.fill(before.annual_log.as_array())
         self._engine = start_engine(self.scenario, engine, world=world, step=self._engine.step)
+
+
+@dataclass(frozen=True)
+class Control:
+    key: str
+    hint: str
+    words: tuple[str, ...] = ()
+    """The choices of a menu."""
+    span: tuple[float, float, float] | None = None
+    """A slider's lowest value, highest value and notch. With neither this nor `words`, it is a tick box."""
+
+
+def controls_of(scenario: Scenario) -> dict[str, list[Control]]:
+    """Return the controls of each section in play. Maps, tables and names have none."""
+    sections = {}
+    for header, section in (*scenario.tables(), ("", scenario)):
+        controls = []
+        for name, field, note in declared(type(section)):
+            key, value = f"{header}.{name}".lstrip("."), getattr(section, name)
+            fixed = name in NOT_OFFERED or key in scenario.system.view.fixed_keys
+            if not fixed and (isinstance(value, int | float) or choices(field)):
+                controls.append(_control(scenario, key, note, field.default, choices(field)))
+        sections[header or "run"] = controls
+    for key, note in settings_of(scenario).items():
+        sections.setdefault(f"rule {key.partition('.')[0]}", []).append(_control(scenario, key, note))
+    return sections
+
+
+def _control(
+    scenario: Scenario, key: str, note: Declaration, default: Any = None, words: tuple[str, ...] = ()
+) -> Control:
+    value, hint = scenario.value(key), f"{note.meaning} ({note.unit})" if note.unit else note.meaning
+    if words or isinstance(value, bool):
+        return Control(key, hint, words)
+    if note.unit == "year":
+        return Control(key, hint, span=(min(value, scenario.years.start), max(value, scenario.years.stop), 1))
+    return Control(key, hint, span=_span(value, default, note))
+
+
+def _span(value: float, default: Any, note: Declaration) -> tuple[float, float, float]:
+    """A chance of 0.002 could not be set on a slider from 0 to 1, so sliders fit the values they start from."""
+    reach = 1 if note.unit == "share" else HEADROOM * abs(value or default or 1)
+    decade = 10.0 ** floor(log10(reach))
+    high = ceil(round(reach / decade, 9)) * decade
+    high = high if note.high is None else min(high, note.high)
+    low = note.low or 0
+    if low == -inf:  # it can be any number, but a positive one is most often a chance or a rate
+        low = 0 if value > 0 else -high
+    if isinstance(value, int):
+        return int(low), int(high), 1
+    digits = -floor(log10(high / NOTCHES))
+    return round(ceil(low * 10.0**digits) / 10.0**digits, digits), round(high, digits), 10.0**-digits

@@ -1,24 +1,115 @@
-"""The page: Solara components over a live run. Each browser tab has a run of its own."""
+"""The page: Solara components over a live run, and what its controls do. Each browser tab has a run of its own."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from threading import Event
+from time import monotonic
 from typing import Any
 
+import numpy as np
 import solara
 from mesa.visualization.solara_viz import UserInputs
+from solara.util import CancelledError
 
-from lamprey.report.pictures.lake_map import LakeMap
-from lamprey.report.pictures.palettes import PALETTES, Palette
+from ca.errors import InputError
+from lamprey.report.curves import History
+from lamprey.report.figures import PALETTES, Palette
+from lamprey.report.lake import LakeMap
 from lamprey.scenarios.scenario import Scenario
-from lamprey.viewer.controller import Controller, Solved, solve_mean_field
-from lamprey.viewer.controls import Control
+from lamprey.validation.validating import mean_field
 from lamprey.viewer.drawing import LAKE_SIZE, charts_html, lake_image, layer_image, layers_of, legend_html
-from lamprey.viewer.live import Moment, restarts
+from lamprey.viewer.live import Control, LiveRun, Moment, controls_of, restarts
 
+SECONDS_PER_FRAME = 0.05
+SECONDS_FOR_A_SLIDER_TO_REST = 0.3
 STYLE = (Path(__file__).with_name("templates") / "page.css").read_text(encoding="utf-8")
 CHARTS_BESIDE_A_LAKE = 3
 SPEEDS = [1, 2, 5, 10, 20, 50, 100]
 FAST_FORWARD = 500
+
+
+class Controller:
+    """A live run, and the reactive values through which the page follows it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.run = LiveRun(scenario)
+        self.controls = controls_of(scenario)
+        self.adaptive_curve = "logistic" if scenario.sex.curve == "fixed" else scenario.sex.curve
+        self.moment = solara.Reactive(self.run.moment(), equals=lambda old, new: old is new)
+        self.scenario = solara.reactive(scenario)
+        self.on_mesa = solara.reactive(False)
+        self.playing = solara.reactive(False)
+        self.speed = solara.reactive(scenario.system.view.steps_per_frame)
+        self.problem = solara.reactive("")
+
+    def do(self, action: Callable[..., None], *arguments: Any) -> None:
+        """Act on the run and show the outcome, or why it was refused."""
+        try:
+            action(*arguments)
+            self.problem.set("")
+        except InputError as refusal:
+            self.problem.set(str(refusal))
+        self.scenario.set(self.run.scenario)
+        self.on_mesa.set(self.run.engine_name == "mesa")
+        self.show()
+
+    def show(self) -> None:
+        self.moment.set(self.run.moment())
+
+    def change(self, key: str, value: Any) -> None:
+        if value != self.run.scenario.value(key):
+            self.do(self.run.change, key, value)
+        if self.run.scenario.sex.curve != "fixed":
+            self.adaptive_curve = self.run.scenario.sex.curve
+
+    def reset(self) -> None:
+        self.playing.set(False)
+        self.do(self.run.reset)
+
+    def play_or_pause(self) -> None:
+        if self.run.finished:
+            self.reset()
+        self.playing.set(not self.playing.value)
+
+    def play(self, stop: Event) -> None:
+        while not stop.is_set():
+            due = monotonic() + SECONDS_PER_FRAME
+            with self.run.lock:
+                if not self.playing.value:
+                    return
+                try:
+                    self.run.advance(1 if self.on_mesa.value else self.speed.value)
+                except InputError as failure:  # of a user's rule
+                    self.problem.set(str(failure))
+                    self.playing.set(False)
+            self.show()
+            if self.run.finished:
+                self.playing.set(False)
+            stop.wait(max(due - monotonic(), SECONDS_PER_FRAME / 5))  # clicks need a turn too
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    scenario: Scenario
+    run: History
+
+
+def solve_mean_field(scenario: Scenario, wanted: bool, stop: Event) -> Solved | None:
+    """Run in the background, and give up as soon as a value changes."""
+
+    def go_on(done: int, total: int) -> None:
+        if stop.is_set():
+            raise CancelledError
+
+    if not wanted or stop.wait(SECONDS_FOR_A_SLIDER_TO_REST):
+        return None
+    yearly = scenario.system.view.by_year
+    table = mean_field(scenario, by="year" if yearly else "step", progress=go_on)
+    columns = {name: table[name].to_numpy() for name in table}
+    counts, years = ({}, columns) if yearly else (columns, {})
+    return Solved(scenario, History(scenario, counts, years, np.zeros(0), {}))
 
 
 @solara.component

@@ -9,7 +9,7 @@ from lamprey.jobs.folders import KINDS
 from lamprey.lake.advice import wording
 from lamprey.lake.advice.numbers import AdviceNumbers
 from lamprey.lake.advice.tables import tables_to_read
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 
 
 class Advice(AdviceNumbers):

@@ -12,8 +12,8 @@ from matplotlib.transforms import Bbox
 from ca.lake.blocks import block_map_of
 from lamprey.lake.advice.numbers import AdviceNumbers
 from lamprey.lake.figures import BLUE, GREY, INK, ORANGE, draw_fan
-from lamprey.report.pictures.style import literal, shortened, styled, tick_label
-from lamprey.report.report import Picture
+from lamprey.report.figures import literal, shortened, styled, tick_label
+from lamprey.report.page import Picture
 from lamprey.scenarios.scenario import Scenario
 from lamprey.words import briefly
 

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from lamprey.papers.fitting.estimates import Estimates
-from lamprey.report.pictures.style import POPULATIONS, SERIES, literal, styled
-from lamprey.report.report import Picture
+from lamprey.report.figures import POPULATIONS, SERIES, literal, styled
+from lamprey.report.page import Picture
 
 HEADROOM = {"plain": 1.6, "log": 4.0}
 CROWDED = 150

@@ -15,7 +15,7 @@ from lamprey.papers.fitting import wording
 from lamprey.papers.fitting.estimates import Estimates
 from lamprey.papers.values import values_toml
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.version import __version__
 

@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lamprey.papers.ranking.scores import MOST_BARS, Scores
-from lamprey.report.pictures.style import SERIES, literal, styled
-from lamprey.report.report import Picture
+from lamprey.report.figures import SERIES, literal, styled
+from lamprey.report.page import Picture
 
 
 def pictures_of(scores: Scores) -> list[Picture]:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from lamprey.papers.ranking.scores import Scores, finding
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from lamprey.report.pictures.panels import Panel, draw_panels
-from lamprey.report.report import Picture
+from lamprey.report.figures import Panel, draw_panels
+from lamprey.report.page import Picture
 
 
 @dataclass(frozen=True)

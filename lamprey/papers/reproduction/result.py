@@ -13,7 +13,7 @@ from lamprey.papers.reproduction import claims as verdicts
 from lamprey.papers.reproduction.chapters import CHAPTERS, FIGURES
 from lamprey.papers.reproduction.plates import Plate
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 
 

@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lamprey.report.pictures.style import SERIES, styled
-from lamprey.report.report import Picture
+from lamprey.report.figures import SERIES, styled
+from lamprey.report.page import Picture
 from lamprey.studies.calibration.tuning import Tuning
 from lamprey.studies.figures.panels import label, legend_above, log_axis, panels, plain_numbers
 

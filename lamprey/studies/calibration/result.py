@@ -6,7 +6,7 @@ import pandas as pd
 
 from lamprey.jobs.folders import KINDS
 from lamprey.report.folder import Folder
-from lamprey.report.report import Picture
+from lamprey.report.page import Picture
 from lamprey.studies.calibration.counts import AT
 from lamprey.studies.calibration.tuning import Tuning, finding
 from lamprey.studies.study import Study

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lamprey.report.pictures.style import SERIES, styled
+from lamprey.report.figures import SERIES, styled
 from lamprey.studies.figures.panels import label, legend_above, panels, plain_numbers
 
 INDEX_NAMES = {"total": "total, with interactions", "first": "first order", "mu_star": "mu_star"}

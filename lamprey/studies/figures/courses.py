@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from aggregate.statistics import share_interval
-from lamprey.report.pictures.style import POPULATIONS, SERIES, styled
+from lamprey.report.figures import POPULATIONS, SERIES, styled
 from lamprey.studies.figures.panels import label, legend_above, panels, plain_numbers
 from lamprey.studies.replicates import Replicates
 from lamprey.systems.lake import YEARLY

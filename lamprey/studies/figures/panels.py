@@ -8,7 +8,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator
 
-from lamprey.report.pictures.style import literal
+from lamprey.report.figures import literal
 
 WIDTH = 10.0
 LARGE = 10_000

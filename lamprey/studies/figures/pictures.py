@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from lamprey.report.report import Picture
+from lamprey.report.page import Picture
 from lamprey.studies.bands import BANDED_RUNS
 from lamprey.studies.figures.contrasts import draw_differences, draw_indices
 from lamprey.studies.figures.courses import draw_bands, draw_survival

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lamprey.report.pictures.style import styled
+from lamprey.report.figures import styled
 from lamprey.studies.figures.panels import label, log_axis, panels, plain_numbers
 from lamprey.studies.replicates import Replicates
 from lamprey.studies.wording import setting

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from aggregate.statistics import Estimate
-from lamprey.report.pictures.style import SERIES, styled
+from lamprey.report.figures import SERIES, styled
 from lamprey.studies.figures.panels import label, log_axis, panels, plain_numbers
 from lamprey.systems.lake import WORDS
 

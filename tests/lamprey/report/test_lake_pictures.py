@@ -4,10 +4,11 @@ from PIL import Image
 
 import lamprey
 from ca.lake.blocks import block_map_of
-from lamprey.report.animation import AnimationOptions, animate
-from lamprey.report.pictures.lake_map import SHADE, LakeMap
-from lamprey.report.pictures.lake_years import draw_streams
-from lamprey.report.pictures.names import place_beside
+from ca.parameters.lake import Calendar
+from lamprey.report.animation import AnimationOptions
+from lamprey.report.curves import YearAxis
+from lamprey.report.lake import SHADE, LakeMap, draw_streams, place_beside
+from lamprey.runs.animation import animate
 from tests.lakes import small_lake
 
 TREATED_ONCE = {"today.on": True, "control.history": {"method": "lampricide", "treatments": [["Big", 1941]]}}
@@ -74,7 +75,7 @@ def test_time_is_told_in_years_and_weeks(treated):
         "1941, week 1",
     ]
     assert lake.system.time_axis.ticks(104) == ("Year", {0: "1940", 52: "1941", 104: "1942"})
-    assert AnimationOptions().frame_steps(5200, in_lake=True)[:3] == [0, 52, 104]
+    assert AnimationOptions().frame_steps(5200, YearAxis(Calendar()))[:3] == [0, 52, 104]
 
 
 @pytest.mark.filterwarnings("error")

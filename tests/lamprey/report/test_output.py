@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from lamprey.report.folder import Folder, reserved
-from lamprey.report.report import Picture, Report
+from lamprey.report.page import Picture, Report
 from lamprey.words import rounded
 
 MARKUP = "<script>alert(1)</script>"

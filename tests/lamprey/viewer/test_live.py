@@ -5,11 +5,10 @@ import pandas as pd
 import pytest
 
 import lamprey
-from lamprey.report.pictures.palettes import PALETTES
-from lamprey.viewer.controller import solve_mean_field
-from lamprey.viewer.controls import controls_of
+from lamprey.report.figures import PALETTES
 from lamprey.viewer.drawing import charts_html
-from lamprey.viewer.live import LiveRun
+from lamprey.viewer.live import LiveRun, controls_of
+from lamprey.viewer.page import solve_mean_field
 from tests.lakes import birds, small_lake
 
 SMALL = {"steps": 60, "grid.width": 12, "grid.height": 9}

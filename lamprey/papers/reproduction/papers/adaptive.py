@@ -15,7 +15,7 @@ from lamprey.papers.reproduction.claims import Arithmetic, Claim, Simulated
 from lamprey.papers.reproduction.expectations import HIGHER, LOWER, about, above, below, printed
 from lamprey.papers.reproduction.measures import cv, damping, each, lagged_correlations, peak_spacing
 from lamprey.papers.reproduction.plates import Plate
-from lamprey.report.pictures.panels import Panel
+from lamprey.report.figures import Panel
 
 PAPER = ADAPTIVE
 LAMPREY, CONTROL = Case("mating-lv"), Case("sexless-lv")

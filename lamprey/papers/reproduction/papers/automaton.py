@@ -17,7 +17,7 @@ from lamprey.papers.reproduction.cases import Basis, Case
 from lamprey.papers.reproduction.claims import Claim, Measure, Simulated
 from lamprey.papers.reproduction.expectations import above, below, between, printed
 from lamprey.papers.reproduction.plates import Plate
-from lamprey.report.pictures.panels import Panel
+from lamprey.report.figures import Panel
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import load
 

@@ -16,7 +16,7 @@ from lamprey.papers.reproduction.claims import Claim, Measure, Simulated
 from lamprey.papers.reproduction.expectations import HIGHER, LOWER, below
 from lamprey.papers.reproduction.measures import cv, each, late, peak_spacing, trend
 from lamprey.papers.reproduction.plates import Plate
-from lamprey.report.pictures.panels import Panel
+from lamprey.report.figures import Panel
 
 PAPER = ADAPTIVE
 SPECIES = ["parasites", "lampreys", "competitor", "producer"]

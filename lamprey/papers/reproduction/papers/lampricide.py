@@ -15,7 +15,7 @@ from lamprey.papers.reproduction.claims import Arithmetic, Claim, Simulated
 from lamprey.papers.reproduction.expectations import LOWER, above, below, between, within
 from lamprey.papers.reproduction.measures import cycle_means, each, late, trend
 from lamprey.papers.reproduction.plates import Plate
-from lamprey.report.pictures.panels import Panel
+from lamprey.report.figures import Panel
 
 PAPER = LAMPRICIDE
 EVEN, WEB = Case("lampricide-lv"), Case("food-web")

@@ -12,7 +12,7 @@ from lamprey.papers.reproduction.cases import Case
 from lamprey.papers.reproduction.claims import Arithmetic, Claim
 from lamprey.papers.reproduction.expectations import above, printed
 from lamprey.papers.reproduction.plates import Plate
-from lamprey.report.pictures.panels import Panel
+from lamprey.report.figures import Panel
 
 PAPER = MA
 SIGMOID = Case("sigmoid-logistic")

@@ -15,7 +15,7 @@ from lamprey.papers.reproduction.claims import Arithmetic, Claim, Measure, Simul
 from lamprey.papers.reproduction.expectations import HIGHER, LOWER, about, above, below, printed
 from lamprey.papers.reproduction.measures import cv, each, lagged_correlations, peaks
 from lamprey.papers.reproduction.plates import Plate
-from lamprey.report.pictures.panels import Panel
+from lamprey.report.figures import Panel
 
 PAPER = MAGIC
 LAMPREY, HAGFISH = Case("sexed-lv"), Case("hagfish-lv")

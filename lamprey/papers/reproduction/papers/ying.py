@@ -14,7 +14,7 @@ from lamprey.papers.reproduction.claims import Arithmetic, Claim, Simulated
 from lamprey.papers.reproduction.expectations import HIGHER, LOWER, about, below, between, printed, within
 from lamprey.papers.reproduction.measures import each, late
 from lamprey.papers.reproduction.plates import Plate
-from lamprey.report.pictures.panels import Panel
+from lamprey.report.figures import Panel
 
 PAPER = YING
 SETTLING = Case("fishery-lv", 50)

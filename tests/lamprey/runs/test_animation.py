@@ -6,11 +6,11 @@ from PIL.ImageColor import getrgb
 
 import lamprey
 from ca.snapshot import WATER_CODES, Snapshot
-from lamprey.report.animation import AnimationOptions, animate
-from lamprey.report.frames.layout import lay_out
-from lamprey.report.pictures.curves import outline
-from lamprey.report.pictures.lattice import SHADES, Zoom
-from lamprey.report.pictures.palettes import PALETTES
+from lamprey.report.animation import AnimationOptions
+from lamprey.report.curves import outline
+from lamprey.report.figures import PALETTES
+from lamprey.report.grid import SHADES, Zoom
+from lamprey.runs.animation import animate, lay_out
 
 PAPER = PALETTES["paper"]
 EMPTY = {"start.prey": 0, "start.males": 0, "start.females": 0}

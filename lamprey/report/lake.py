@@ -1,9 +1,16 @@
-"""A lake as a map: water, prey, lampreys, and a mark at each stream's mouth. Pixels are indices into its colours."""
+"""A lake's pictures: its years, each stream in each year, and its map with the streams' names."""
 
-from math import sqrt
-from typing import Any
+from collections.abc import Sequence
+from itertools import product
+from math import cos, pi, sin, sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 from PIL.ImageColor import getrgb
@@ -12,11 +19,129 @@ from ca.lake.blocks import block_map_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.snapshot import SEDIMENT_CODES, WATER_CODES, Snapshot
-from lamprey.report.pictures.lattice import Pixels
-from lamprey.report.pictures.names import lettering, place_beside
-from lamprey.report.pictures.palettes import Palette
-from lamprey.report.pictures.style import shortened
-from lamprey.words import briefly
+from lamprey.report.curves import History, YearAxis, mid_years
+from lamprey.report.figures import (
+    PALETTES,
+    Palette,
+    entitle,
+    literal,
+    new_figure,
+    percent_axis,
+    shortened,
+    styled,
+    tick_label,
+    whole_ticks,
+)
+from lamprey.report.grid import Pixels, draw_heritable, trait_rows
+from lamprey.words import number, significant
+
+COLOURS = PALETTES["paper"]
+YEARLY = {
+    "adults": ("Adult lampreys in the spawning run", "Lampreys", "lampreys"),
+    "prey": ("Prey that lampreys feed on", "Prey", "fish"),
+    "male_share": ("Males in the spawning run", "Share of the run", "ink"),
+    "marks": ("Marks on the prey", "Marks per 100 prey", "fish"),
+    "larvae": ("Larvae in the streams", "Larvae", "larvae"),
+    "spent": ("Spent on control", "Money a year", "treated"),
+}
+WEEKLY = {
+    "males": ("Male lampreys in the lake", "Lampreys", "male lamprey"),
+    "females": ("Female lampreys in the lake", "Lampreys", "female lamprey"),
+    "prey": YEARLY["prey"],
+    "larvae": YEARLY["larvae"],
+}
+MOST_STREAMS, LONGEST_ROW_NAME = 150, 28
+STREAMS_CAPTION = "How full of larvae each stream was at the end of each year, and when it was treated."
+
+
+@styled
+def draw_years(run: History, name: str) -> Figure:
+    lake, measures = run.scenario, YEARLY if run.is_yearly else WEEKLY
+    rows = [*np.reshape(list(measures), (-1, 2)).tolist(), *trait_rows(lake)]
+    figure = new_figure(2.4 * len(rows) + 0.4)
+    panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
+    entitle(figure, name, lake.seed)
+    for column, (title, unit, shade) in measures.items():
+        panel, values = panels[column], (run.years if run.is_yearly else run.counts)[column]
+        steps = mid_years(len(values)) if run.is_yearly else run.counts["step"]
+        if column == "spent":
+            panel.stairs(values, np.arange(len(values) + 1) * STEPS_PER_YEAR, fill=True, color=COLOURS[shade])
+        else:
+            panel.plot(steps, values, color=COLOURS[shade], marker="." if len(values) < 16 else "")
+        panel.set(title=title, ylabel=unit)
+        YearAxis(lake.calendar).mark(panel, lake.steps)
+        panel.yaxis.set_major_formatter(tick_label)
+    if run.is_yearly:
+        _mark_control(panels, run)
+    for column in measures:
+        panels[column].set_ylim(0, max(1, 1.05 * panels[column].dataLim.ymax))
+    if run.is_yearly:
+        panels["male_share"].set_ylim(0, 1)
+        panels["male_share"].axhline(0.5, color="#999999", lw=0.8, ls=":")
+        percent_axis(panels["male_share"].yaxis)
+    draw_heritable(panels, lake, run.counts, YearAxis(lake.calendar))
+    return figure
+
+
+def years_caption(run: History) -> str:
+    traits = ", and the heritable traits" * bool(run.scenario.traits)
+    if run.is_yearly:
+        return f"The lake year by year, in real animals and money{traits}. A mark is an attack that the prey survived."
+    return f"The lake week by week, in real animals{traits}."
+
+
+def _mark_control(panels: dict[str, Axes], run: History) -> None:
+    lake, keys = run.scenario, {}
+    for column, target in lake.true_targets.items():
+        (keys["target"],) = panels[column].plot([0, lake.steps], [target] * 2, c=COLOURS["rim"], ls="--", lw=1)
+    acting = (run.years["spent"] > 0) | (run.years["streams_treated"] > 0)
+    for first, last in np.flatnonzero(np.diff(acting, prepend=False, append=False)).reshape(-1, 2) * STEPS_PER_YEAR:
+        for column in list(YEARLY)[:-1]:
+            keys["years of control"] = panels[column].axvspan(first, last, color=COLOURS["treated"], alpha=0.08, lw=0)  # type: ignore[assignment]
+    panels["adults"].figure.legend(keys.values(), keys, loc="outside lower center", ncols=2)
+
+
+@styled
+def draw_streams(run: History) -> Figure:
+    """The largest stream is at the top. Those that hold no larvae are left out."""
+    lake, years = run.scenario, run.years["year"]
+    capacity, log = lake.streams.capacities, run.annual_log[: len(years)]
+    inhabited = np.count_nonzero(capacity)
+    rows = np.argsort(-capacity, kind="stable")[: min(inhabited, MOST_STREAMS)]
+    inches = float(np.clip(6 / len(rows), 0.135, 0.4))
+    figure = new_figure(1.9 + inches * len(rows))
+    key, panel = figure.subplots(2, height_ratios=[0.12, inches * len(rows)])
+
+    extent = (years[0] - 0.5, years[-1] + 0.5, len(rows) - 0.5, -0.5)
+    full = (log["larvae"][:, rows] / capacity[rows]).T
+    image = panel.imshow(full, "YlOrBr", vmin=0, vmax=1, aspect="auto", extent=extent, interpolation="nearest")
+    figure.colorbar(image, key, orientation="horizontal", format=PercentFormatter(1), ticklocation="top")
+    which = "each stream" if len(rows) == inhabited else f"the {len(rows)} largest of {inhabited} streams"
+    key.set_title(f"Larvae in {which}, as a share of the most that it holds")
+
+    size = float(np.clip(500 / len(years), 1.5, 6))
+    signs = {"treated": (log["last"] > 0, "o"), "barrier": (log["open"] < 1, "_")}
+    for label, (happened, marker) in signs.items():
+        when, where = np.nonzero(happened[:, rows])
+        if len(when):
+            edge = {"mec": "white", "mew": 0.5} if label == "treated" else {"mec": COLOURS["ink"]}
+            panel.plot(years[when], where, marker, ms=size, mfc=COLOURS["treated"], label=label, **edge)
+    if panel.lines:
+        figure.legend(loc="outside lower right", ncols=2, markerscale=6 / size)
+
+    names = [
+        f"{shortened(lake.streams.names[row], LONGEST_ROW_NAME)} ({number(significant(capacity[row]))})" for row in rows
+    ]
+    panel.set_yticks(range(len(rows)), map(literal, names), size=9 if inches > 0.18 else 7.5)
+    panel.set(
+        xlabel="Year", ylabel="Stream (and the most larvae that it holds)" if len(rows) > 12 else "Stream (most larvae)"
+    )
+    whole_ticks(panel.xaxis)
+    panel.xaxis.set_major_formatter("{x:.0f}")
+    panel.tick_params(labeltop=len(rows) > 40, left=False)
+    panel.grid(False)
+    return figure
+
 
 SHADES = ("page", "lake", "fish", "male lamprey", "female lamprey", "competitor", "larvae", "treated", "rim", "ink")
 SHADE = {name: index for index, name in enumerate(SHADES)}
@@ -46,7 +171,10 @@ def lake_colours(palette: Palette) -> Pixels:
 
 
 class LakeMap:
-    """Its key is part of the picture. `size` is the pixels along the longer side of the water."""
+    """Water, prey, lampreys, and a mark at each stream's mouth, as indices into `lake_colours`.
+
+    Its key is part of the picture. `size` is the pixels along the longer side of the water.
+    """
 
     def __init__(self, lake: Parameters, size: int) -> None:
         self._lake, self._chart = lake, block_map_of(lake)
@@ -119,7 +247,7 @@ class LakeMap:
             ImageDraw.Draw(marks).ellipse(_around(mouth, rim + 1), fill=1)
         taken, lettered, named = np.array(marks), np.zeros_like(water), 0
         for row in self._by_size[:most]:
-            ink = lettering(shortened(self._lake.streams.names[row], LONGEST_NAME), 8.5)
+            ink = _lettering(shortened(self._lake.streams.names[row], LONGEST_NAME), 8.5)
             ink = np.pad(ink, ((0, 0), (2, 1)))
             place = place_beside(self._mouths[row], self._rims[row] + 1, ink.shape, taken, water)
             if place and (named < NAMED_EVEN_ON_WATER or place.wet < 0.1) and not lettered[place.line].any():
@@ -134,17 +262,17 @@ class LakeMap:
         fish = lake.scale * self._chart.water.sum() / max(len(self._fish_cells), 1)
         each = lake.scale * self._every**2
         methods = {programme.method for programme in lake.stream_programmes.values() if programme.on}
-        entries = {"fish": f"= {briefly(round(fish))} prey"}
+        entries = {"fish": f"= {number(significant(round(fish)))} prey"}
         for shade in ("male lamprey", "female lamprey", *["competitor"] * lake.competitor.on):
-            entries[shade] = f"= {briefly(each)} {shade}{'s' * (each > 1)}"
-        entries["larvae"] = f"a stream and its larvae (up to {briefly(self._capacity.max())})"
+            entries[shade] = f"= {number(each)} {shade}{'s' * (each > 1)}"
+        entries["larvae"] = f"a stream and its larvae (up to {number(significant(self._capacity.max()))})"
         entries |= {"treated": "treated in the past year"} if "lampricide" in methods else {}
         entries |= {"barred": "barrier"} if "barrier" in methods else {}
         entries |= {"": f"{named} of {streams} streams are named"} if named < streams else {}
 
         image, left, top = Image.new("L", (self.width, KEY_ROW * (len(entries) + 1)), LAND), 0, 0
         for sign, words in entries.items():
-            ink = lettering(words, 9)
+            ink = _lettering(words, 9)
             if left and left + 22 + ink.shape[1] > self.width:
                 left, top = 0, top + KEY_ROW
             image.paste(Image.fromarray(_on_land(ink)), (left + 22, top + 3))
@@ -163,7 +291,7 @@ class LakeMap:
         """Tell which streams were treated in the 52 weeks up to a step, and which have a barrier."""
         calendar, none = self._lake.calendar, np.zeros(len(self._capacity), bool)
         season, year = (step - calendar.treatment_week) // STEPS_PER_YEAR, (step - 1) // STEPS_PER_YEAR
-        treated = annual_log["last_treated"][season] == calendar.first_year + season if season >= 0 else none
+        treated = annual_log["last"][season] > 0 if season >= 0 else none
         return treated, annual_log["open"][year] < 1 if year >= 0 else none
 
 
@@ -200,3 +328,50 @@ def _sign(pen: ImageDraw.ImageDraw, sign: str, centre: NDArray[np.int64]) -> Non
     elif sign:
         pen.rectangle(_around(centre, 7), SHADE["lake"])
         pen.point((centre + (FISH if sign == "fish" else LAMPREY))[:, ::-1].ravel().tolist(), SHADE[sign])
+
+
+DPI = 100
+DIRECTIONS = 16
+GAPS = (3, 9, 17, 27, 40, 56)
+"""Pixels from a mark to its name. Beyond the first, a line joins them."""
+
+Ink = NDArray[np.uint8]
+Mask = NDArray[np.bool_]
+
+
+@styled
+def _lettering(text: str, points: float) -> Ink:
+    """Return how much ink plain text puts on each pixel. Matplotlib finds a font for each letter; Pillow would not."""
+    font, height = FontProperties(size=points), round(points * DPI / 72 * 1.25)
+    width = RendererAgg(1, 1, DPI).get_text_width_height_descent(text, font, ismath=False)[0]
+    page = RendererAgg(int(width) + 2, height, DPI)
+    page.draw_text(page.new_gc(), 0, round(0.78 * height), text, font, 0)
+    return np.array(page.buffer_rgba())[..., 3]
+
+
+class Place(NamedTuple):
+    box: tuple[slice, slice]
+    line: tuple[NDArray[np.int64], ...]
+    """The rows and columns of the pixels that join it to its mark."""
+    wet: float
+    """The share of it that covers water."""
+
+
+def place_beside(mark: Sequence[int], radius: float, shape: Sequence[int], taken: Mask, water: Mask) -> Place | None:
+    """Return the nearest free place for a name of a `shape`: on land, and with a clear line, if possible."""
+    best, least = None, np.inf
+    for gap, turn in product(GAPS, range(DIRECTIONS)):
+        if gap >= least:
+            break
+        heading = np.array([sin(2 * pi * turn / DIRECTIONS), cos(2 * pi * turn / DIRECTIONS)])
+        to_the_rim = heading / np.abs(heading).max()
+        top, left = np.round(mark + heading * (radius + gap) + (to_the_rim - 1) * shape / 2).astype(int).tolist()
+        box = slice(top, top + shape[0]), slice(left, left + shape[1])
+        if min(top, left) < 0 or taken[box].shape != tuple(shape) or taken[box].any():
+            continue
+        along = radius + np.arange(2, gap if gap > GAPS[0] else 0)
+        line = tuple(np.round(mark + along[:, None] * heading).astype(np.int64).T)
+        place = Place(box, line, water[box].mean())
+        if (cost := gap + 200 * place.wet + 4 * taken[line].sum()) < least:
+            best, least = place, cost
+    return best

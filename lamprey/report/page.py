@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from lamprey.report.figures import save
 from lamprey.report.folder import Folder
 from lamprey.version import __version__
-from lamprey.words import rounded
+from lamprey.words import number
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -35,8 +36,6 @@ class Picture:
     @cached_property
     def png(self) -> bytes:
         """Drawn once, for both the file and the page."""
-        from lamprey.report.pictures.style import save
-
         image = BytesIO()
         save(self.figure, image, "png")
         return image.getvalue()
@@ -66,6 +65,8 @@ class Report:
     """Whether the finding's first sentence is the answer, which stands out."""
     leading_lists: bool = False
     """Whether the lists come before the pictures instead."""
+    notes: Sequence[str] = ()
+    """What was left out, assumed or found doubtful, which comes straight after the finding."""
 
     def write(self, folder: Folder, figure_format: str = "png") -> None:
         """Write each picture as a file, and report.html."""
@@ -107,4 +108,4 @@ def _cell(value: object) -> str:
         return ""
     if isinstance(value, int) and abs(value) >= LONG_NUMBER:
         return f"{value:,}"
-    return rounded(value, 5) if isinstance(value, float) else str(value)
+    return number(value, 5, plain=True) if isinstance(value, float) else str(value)

@@ -1,24 +1,105 @@
-"""The figure of one run: populations, male share and phase portrait, and the life cycle's own panels."""
+"""A grid's pictures: its layers as pixels, and the figure of one run."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import ceil
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from numpy.typing import NDArray
+from PIL.ImageColor import getrgb
 
+from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.report.pictures._time_axis import StepAxis
-from lamprey.report.pictures.curves import History, outline, population_groups, spoken
-from lamprey.report.pictures.style import POPULATIONS, entitle, styled
-from lamprey.report.pictures.traits import draw_heritable, trait_rows
+from ca.parameters.sections import LAKE, LAND
+from ca.snapshot import SEDIMENT_CODES, WATER_CODES, Snapshot
+from lamprey.report.curves import Columns, History, StepAxis, outline, population_groups, spoken
+from lamprey.report.figures import (
+    POPULATIONS,
+    TRAIT_COLOURS,
+    Palette,
+    entitle,
+    literal,
+    new_figure,
+    percent_axis,
+    shortened,
+    styled,
+    whole_ticks,
+)
+
+Pixels = NDArray[np.uint8]
+"""Each is an index into a list of shades, which a palette then colours."""
+
+SHADES = (*WATER_CODES, "no nursery", *SEDIMENT_CODES[1:], "infected")
+ASHORE, INFECTED = SHADES.index("land"), SHADES.index("infected")
+SMALLEST_DOTTED_CELL = 3
 
 MOST_POINTS = 5000
 MOST_PERIODS = 250
 FEWEST_RECRUITS = 10
 CONTROL_COLUMN = re.compile("^removed_by_|_released$")
+
+
+def colours_of(palette: Palette) -> Pixels:
+    """Return the red, green and blue of each shade."""
+    return np.array([getrgb(palette[shade]) for shade in SHADES], np.uint8)
+
+
+def grid_legends(parameters: Parameters) -> dict[str, list[str]]:
+    """Return the layers that a scenario has, each with the shades that can appear in it."""
+    habitat = parameters.habitat
+    has_land, has_lake = (any(symbol in row for row in habitat.map) for symbol in (LAND, LAKE))
+    water = dict.fromkeys(("vacant", "prey", "male", "female"), True) | {
+        "competitor": parameters.competitor.on,
+        "sterile male": parameters.uses("sterile_males"),
+        "infected": parameters.parasites.on,
+        "land": has_land,
+    }
+    sediment = dict.fromkeys(("free nursery", "unsexed larva", "male larva", "female larva"), True) | {
+        "no nursery": has_lake and not habitat.larvae_in_lake,
+        "land": has_land,
+    }
+    layers = {"water": water, "sediment": sediment} if parameters.larvae.on else {"water": water}
+    return {layer: [shade for shade in shades if shades[shade]] for layer, shades in layers.items()}
+
+
+@dataclass(frozen=True)
+class Zoom:
+    """Cells are whole pixels, so that all are the same size. Of a grid that is too large, a sample is shown."""
+
+    cell: int
+    """Pixels along a cell's side."""
+    every: int
+    """One in this many rows and columns is shown."""
+    width: int
+    height: int
+
+    @classmethod
+    def fitting(cls, parameters: Parameters, size: int) -> Self:
+        """Return the closest view whose longer side is at most `size` pixels."""
+        sides = parameters.grid.width, parameters.grid.height
+        cell, every = max(1, size // max(sides)), ceil(max(sides) / size)
+        return cls(cell, every, *(ceil(side / every) * cell for side in sides))
+
+    def paint(self, snapshot: Snapshot, layer: str) -> Pixels:
+        """Return the water or the sediment, with row 0 at the top. An infected host carries a dot."""
+        shown = np.s_[:: self.every, :: self.every]
+        water = snapshot.water[shown]
+        if layer == "sediment":
+            return self._enlarged(np.where(water == ASHORE, ASHORE, snapshot.sediment[shown] + len(WATER_CODES)))
+        pixels = self._enlarged(water)
+        rim = max(1, round(self.cell * 0.3)) if self.cell >= SMALLEST_DOTTED_CELL else 0
+        rows, columns = np.nonzero(snapshot.infected[shown])
+        cells = pixels.reshape(water.shape[0], self.cell, water.shape[1], self.cell)
+        cells[rows, rim : self.cell - rim, columns, rim : self.cell - rim] = INFECTED
+        return pixels
+
+    def _enlarged(self, cells: NDArray[np.integer]) -> Pixels:
+        return cells.astype(np.uint8).repeat(self.cell, axis=1).repeat(self.cell, axis=0)
 
 
 @styled
@@ -31,7 +112,7 @@ def draw_populations(run: History, name: str, lengths: pd.DataFrame | None) -> F
     rows += [["control"] * 2] if scenario.campaigns else []
     rows += [["share"] * 2, ["phase", "lengths"]] if scenario.larvae.on else [["share", "phase"]]
     heights = [2.2 if scenario.has_life_cycle else 3.2] * (len(rows) - 1) + [3.2]
-    figure = Figure(figsize=(10, sum(heights) + 0.4))
+    figure = new_figure(sum(heights) + 0.4)
     panels = figure.subplot_mosaic(rows, height_ratios=heights)  # type: ignore[arg-type]
     entitle(figure, name, scenario.seed)
 
@@ -48,7 +129,7 @@ def draw_populations(run: History, name: str, lengths: pd.DataFrame | None) -> F
     return figure
 
 
-def caption_of(run: History) -> str:
+def populations_caption(run: History) -> str:
     parts = ["Populations at each step", "the share of males", "adult lampreys against prey"]
     parts += ["the heritable traits"] if run.scenario.traits else []
     parts += ["what each control campaign did"] if run.scenario.campaigns else []
@@ -59,7 +140,7 @@ def caption_of(run: History) -> str:
 def _over_time(panel: Axes, run: History, title: str, measure: str) -> None:
     step = "Step (week)" if run.scenario.has_life_cycle else "Step"
     panel.set(title=title, xlabel=step, ylabel=measure, xlim=(0, max(1, run.scenario.steps)))
-    panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    whole_ticks(panel.xaxis)
 
 
 def _legend(panel: Axes, columns: int = 4) -> None:
@@ -68,7 +149,7 @@ def _legend(panel: Axes, columns: int = 4) -> None:
 
 def _count_from_zero(panel: Axes) -> None:
     panel.set_ylim(0, max(1, panel.get_ylim()[1]))
-    panel.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    whole_ticks(panel.yaxis)
 
 
 def _populations(panel: Axes, run: History, names: Sequence[str], title: str) -> None:
@@ -97,7 +178,7 @@ def _male_share(panel: Axes, run: History) -> None:
     panel.axhline(0.5, color="#999999", lw=0.8, ls="--")
     _over_time(panel, run, "Male share", "Males")
     panel.set_ylim(-0.02, 1.02)
-    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    percent_axis(panel.yaxis)
 
 
 def _phase_portrait(panel: Axes, run: History) -> None:
@@ -134,5 +215,22 @@ def _length_at_age(panel: Axes, table: pd.DataFrame) -> None:
     panel.vlines(table["age_years"], table["q25"], table["q75"], colour, lw=6, label="middle 50%")
     panel.plot(table["age_years"], table["q50"], "k.", label="median")
     panel.set_ylim(bottom=0)
-    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    whole_ticks(panel.xaxis)
     panel.legend(loc="lower right")
+
+
+def trait_rows(scenario: Parameters) -> list[list[str]]:
+    """Name the panels, for a figure's mosaic, as the counts name their columns."""
+    return [[f"{name}_frequency", f"{name}_mean"] for name in scenario.traits]
+
+
+def draw_heritable(panels: Mapping[Any, Axes], scenario: Parameters, counts: Columns, axis: StepAxis) -> None:
+    for (name, trait), columns in zip(scenario.traits.items(), trait_rows(scenario), strict=True):
+        for column in columns:
+            panels[column].plot(*outline(counts[column]), color=TRAIT_COLOURS[0])
+            axis.mark(panels[column], scenario.steps)
+        frequency, mean = (panels[column] for column in columns)
+        name = literal(shortened(name, 24))
+        frequency.set(title=f"Allele for {name}", ylabel="Share of all copies", ylim=(-0.02, 1.02))
+        percent_axis(frequency.yaxis)
+        mean.set(title=f"Mean with the trait {name}", ylabel=trait.key)

@@ -1,0 +1,284 @@
+"""The one style of every figure, its colours, and the helpers that figures share.
+
+It never touches pyplot or the user's own settings, and imports Matplotlib only to draw.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import wraps
+from math import ceil
+from pathlib import Path
+from textwrap import fill
+from typing import IO, TYPE_CHECKING, Any, Literal, ParamSpec, TypeVar
+
+from ca.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+Arguments = ParamSpec("Arguments")
+Drawn = TypeVar("Drawn")
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+POPULATIONS = {
+    "prey": "#d55e00",
+    "males": "#009e73",
+    "females": "#0072b2",
+    "larvae": "#e69f00",
+    "parasites": "#cc79a7",
+    "competitors": "#666666",
+    "sterile_males": "#000000",
+    "plankton": "#56b4e9",
+}
+# Matplotlib's own font has no Chinese, Japanese or Korean. These do, on Linux, Windows and macOS.
+SPARE_FONTS = ("Noto Sans CJK JP", "WenQuanYi Zen Hei", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
+LONGEST_TITLE = 70
+WIDTH = 10.0
+"""Of a figure, in inches."""
+LARGE = 10_000
+SETTINGS: Any = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": f"cycler(color={SERIES})",
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "figure.constrained_layout.use": True,
+    "font.size": 10,
+    "grid.color": "#e6e8ea",
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "savefig.dpi": 120,
+    "svg.hashsalt": "lamprey",
+}
+
+
+def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
+    """Run a drawing function under the project's style."""
+
+    @wraps(draw)
+    def draw_in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
+        from matplotlib import rc_context
+        from matplotlib.font_manager import get_font_names
+
+        fonts = ["DejaVu Sans", *sorted(set(SPARE_FONTS) & set(get_font_names()))]
+        with rc_context(SETTINGS | {"font.family": fonts}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that every font lacks
+            return draw(*args, **kwargs)
+
+    return draw_in_style
+
+
+@styled
+def save(figure: "Figure", target: Path | IO[bytes], figure_format: str) -> None:
+    figure.savefig(target, format=figure_format)
+
+
+def new_figure(height: float, width: float = WIDTH) -> "Figure":
+    """Call it in a `styled` function."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height))
+
+
+def panels(count: int, across: int, height: float, **shared: bool) -> "tuple[Figure, list[Axes]]":
+    """Return a figure with `count` panels, each `height` inches high."""
+    across = min(across, count)
+    down = ceil(count / across)
+    figure = new_figure(height * down + 0.5, WIDTH if across > 1 else 0.7 * WIDTH)
+    axes = list(figure.subplots(down, across, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def legend_above(figure: "Figure", axes: "Axes", title: str | None = None) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 5), title=title)
+
+
+def log_axis(axes: "Axes", side: str, low: float, high: float) -> None:
+    """Space the "x" or "y" axis by ratios, with a few plain numbers. Matplotlib's own overlap on a short range."""
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    axes.set(**{f"{side}scale": "log"})
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    between = (1, 2, 5) if high < 30 * low else (1,)
+    axis.set_major_locator(MaxNLocator(4) if high < 8 * low else LogLocator(subs=between, numticks=5))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
+
+
+def tick_label(tick: float, position: float = 0) -> str:
+    """Write a tick in few letters: 2500, 40k, 1.5M."""
+    sign, size = "\N{MINUS SIGN}" if tick < 0 else "", abs(tick)
+    for least, unit, letter in ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (LARGE, 1e3, "k")):
+        if size >= least:
+            return f"{sign}{size / unit:g}{letter}"
+    return f"{sign}{size:g}"
+
+
+def plain_numbers(*sides: "Axis") -> None:
+    """Use `tick_label` where Matplotlib would put a power of ten in a corner. Call it after drawing."""
+    for side in sides:
+        if max(map(abs, side.get_view_interval())) >= LARGE:
+            side.set_major_formatter(tick_label)
+
+
+def percent_axis(side: "Axis") -> None:
+    """Label shares from 0 to 1 in percents."""
+    from matplotlib.ticker import PercentFormatter
+
+    side.set_major_formatter(PercentFormatter(1))
+
+
+def whole_ticks(side: "Axis", most: int | Literal["auto"] = "auto") -> None:
+    """Put ticks at round whole numbers, as counts and years need."""
+    from matplotlib.ticker import MaxNLocator
+
+    side.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def label(text: object, width: int = 28) -> str:
+    """Wrap a user's text for an axis or a legend."""
+    return literal(fill(str(text), width, max_lines=3))
+
+
+def entitle(figure: "Figure", name: str, seed: int) -> None:
+    figure.suptitle(f"{literal(shortened(name, LONGEST_TITLE))}, seed {seed}", x=0.01, ha="left", weight="bold")
+
+
+def shortened(text: str, longest: int) -> str:
+    """Put a user's text on one line of limited length."""
+    text = " ".join(text.split())
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def literal(text: str) -> str:
+    """Keep a user's text from being read as mathematics in a title or label."""
+    return text.replace("$", r"\$")
+
+
+Palette = Mapping[str, str]
+
+_SHARED = {
+    "vacant": "#000000",
+    "land": "#cfc8b8",
+    "infected": "#ffffff",
+    "free nursery": "#000000",
+    "no nursery": "#6f8fa8",
+    "competitor": "#606468",
+}
+_LAKE = {
+    "page": "#ffffff",
+    "shore": "#f3efe2",
+    "lake": "#b5dcf5",
+    "fish": "#5fa3d6",
+    "ink": "#1d2329",
+    "rim": "#7a7466",
+}
+_LAKE |= {"lampreys": "#7d1f10", "male lamprey": "#14181c", "female lamprey": "#d92b04"}
+_LAKE |= {"larvae": "#e69f00", "treated": "#7b2fbe"}
+"""A lake's map is the same in every palette: its signs differ in shape and lightness as well as in hue."""
+
+
+def _palette(prey: str, male: str, female: str, sterile: str, larva: str) -> Palette:
+    water = {"prey": prey, "male": male, "female": female, "sterile male": sterile}
+    return _SHARED | _LAKE | water | {"unsexed larva": larva, "male larva": male, "female larva": female}
+
+
+PALETTES = {
+    "paper": _palette("#e02020", "#18c018", "#2858ff", "#b040e0", "#f09838"),
+    "colour-blind": _palette("#d55e00", "#009e73", "#56b4e9", "#f0e442", "#e69f00"),  # Okabe and Ito's
+}
+TRAIT_COLOURS = ("#009e73", "#cc79a7", "#0072b2", "#e69f00", "#d55e00", "#56b4e9", "#000000", "#999999")
+_CELL_OF = {"prey": "prey", "males": "male", "females": "female", "larvae": "unsexed larva"}
+_CELL_OF |= {"sterile_males": "sterile male", "competitors": "competitor", "parasites": "infected"}
+_SIGN_OF = {"prey": "fish", "males": "male lamprey", "females": "female lamprey", "larvae": "larvae"}
+_TOO_PALE_FOR_A_LINE = {"#ffffff": "#cc79a7", "#f0e442": "#a89c00"}
+
+
+def check_palette(name: str) -> None:
+    if name not in PALETTES:
+        raise InputError(unknown_name("palette", name, PALETTES))
+
+
+def curve_colour(palette: Palette, population: str, in_lake: bool = False) -> str:
+    """Return the colour of a population's curve on white, as near to that of its cells as stays legible."""
+    colour = palette[(_CELL_OF | _SIGN_OF if in_lake else _CELL_OF)[population]]
+    return _TOO_PALE_FOR_A_LINE.get(colour, colour)
+
+
+_PANEL_COLOURS = POPULATIONS | {
+    "competitor": POPULATIONS["competitors"],
+    "producer": POPULATIONS["prey"],
+    "lampreys": "#000000",
+}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One series per column, over the index, whose name labels the horizontal axis."""
+
+    title: str
+    table: "pd.DataFrame"
+    measure: str
+    kind: Literal["lines", "log", "points", "bars"] = "lines"
+    control: "pd.DataFrame | None" = None
+    """Drawn dashed, in the colours of the columns with the same names."""
+
+
+@styled
+def draw_panels(panels: Sequence[Panel], across: int = 2) -> "Figure":
+    across = min(across, len(panels))
+    down = ceil(len(panels) / across)
+    figure = new_figure(3.2 * down)
+    for number, panel in enumerate(panels, 1):
+        _draw_panel(figure.add_subplot(down, across, number), panel, beside=across == 1)
+    return figure
+
+
+def _draw_panel(axes: "Axes", panel: Panel, *, beside: bool) -> None:
+    control = {} if panel.control is None else panel.control
+    names = list(dict.fromkeys([*panel.table, *control]))
+    spare = iter([colour for colour in SERIES if colour not in map(_PANEL_COLOURS.get, names)] * len(names))
+    colours = {name: _PANEL_COLOURS.get(name) or next(spare) for name in names}
+    if panel.kind == "bars":
+        width = 0.8 / len(names)
+        for number, name in enumerate(names):
+            places = [row + width * (number - (len(names) - 1) / 2) for row in range(len(panel.table))]
+            axes.bar(places, panel.table[name], width, color=colours[name], label=_label(name))
+        axes.set_xticks(range(len(panel.table)), map(_label, panel.table.index))
+        axes.grid(axis="x", visible=False)
+    else:
+        marker = "o" if panel.kind == "points" else None
+        for name, series in panel.table.items():
+            axes.plot(series, color=colours[name], label=_label(name), marker=marker, markersize=3)
+        for name, series in control.items():
+            axes.plot(series, color=colours[name], label=f"{_label(name)}, control", linestyle="--", linewidth=1)
+    if panel.kind == "log":
+        axes.set_yscale("log")
+    axes.set(xlabel=_label(panel.table.index.name or ""), ylabel=panel.measure, title=literal(panel.title))
+    entries = len(axes.get_legend_handles_labels()[1])
+    if entries < 2:
+        return
+    if beside:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        axes.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.24),
+            ncols=2 if entries == 4 else 3,
+            fontsize=9,
+            columnspacing=1,
+        )
+
+
+def _label(name: object) -> str:
+    return literal(str(name).replace("_", " "))
