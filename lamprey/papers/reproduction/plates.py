@@ -24,5 +24,6 @@ class Plate:
             pd.DataFrame({"panel": panel.title, "series": f"{name}{suffix}", "x": series.index, "y": series.to_numpy()})
             for panel in self.panels
             for suffix, table in (("", panel.table), (", control", panel.control))
+            if table is not None
             for name, series in table.items()
         )
