@@ -18,12 +18,11 @@ from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.whole import settings_of
 from lamprey.report.curves import History, StepAxis
+from lamprey.systems.losses import Books, gone_from, losses_of, sizes_of
 from lamprey.words import listed
 
 if TYPE_CHECKING:
     from lamprey.systems.views import GridView
-
-Books = Mapping[str, NDArray[Any]]
 
 BAND_ROWS = 501
 USUAL_RANGE = (0.025, 0.975)
@@ -281,24 +280,13 @@ def _second_half(scenario: Parameters) -> slice:
     return slice(scenario.steps // 2, None)
 
 
-def gone_from(sizes: NDArray[Any]) -> int | None:
-    """Return the step from which nobody is left."""
-    return None if sizes[-1] else int(np.flatnonzero(sizes).max(initial=-1)) + 1
-
-
 def _fates(scenario: Parameters, books: Books) -> Iterator[str]:
-    species = {"lampreys": books["males"] + books["females"] + books.get("larvae", 0)}
-    species |= {name: books[name] for name in ("prey", "parasites", "competitors") if name in books}
-    gone = {name: gone_from(sizes) for name, sizes in species.items()}
-    for step, name in sorted((step, name) for name, step in gone.items() if step is not None):
-        yield f"{name.capitalize()} died out at step {step:,}." if step else f"There were no {name} from the start."
-    if alive := [name for name, step in gone.items() if step is None]:
+    species = sizes_of(books)
+    yield from (f"There were no {name} from the start." for name, sizes in species.items() if not sizes.any())
+    yield from losses_of(scenario, books, lambda step: f"at step {step:,}")
+    if alive := [name for name, sizes in species.items() if sizes[-1]]:
         where = f"on {scenario.grid.width} x {scenario.grid.height} cells, with seed {scenario.seed}"
         yield f"{listed(alive).capitalize()} lasted to step {scenario.steps:,} {where}."
-    if "lampreys" in alive and "larvae" not in books:
-        for sex in ("males", "females"):
-            if not books[sex][-1]:
-                yield f"No {sex} are left, so the lampreys cannot breed."
 
 
 def _averages(scenario: Parameters, books: Books) -> Iterator[str]:

@@ -13,17 +13,16 @@ from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.report.curves import History, YearAxis
 from lamprey.systems.grid import (
-    Books,
     GridOutcomes,
     GridSystem,
     deaths_by_rules,
-    gone_from,
     heritable,
     ratio,
     thinned,
     trait_changes,
 )
-from lamprey.words import briefly, listed
+from lamprey.systems.losses import Books, losses_of
+from lamprey.words import listed, number, significant
 
 if TYPE_CHECKING:
     from lamprey.systems.views import GridView
@@ -242,6 +241,11 @@ def next_year_of(lake: Parameters, annual_log: NDArray[Any]) -> pd.DataFrame:
     return table.round().astype(dict.fromkeys(("rank", "surveyed", "cost", "cost_so_far"), "Int64"))
 
 
+def _roughly(amount: float) -> str:
+    """One run's animals and money deserve no more than three digits."""
+    return number(significant(amount))
+
+
 def _span(period: pd.DataFrame) -> str:
     first, last = period["year"].iloc[[0, -1]]
     return str(first) if first == last else f"{first} to {last}"
@@ -250,13 +254,13 @@ def _span(period: pd.DataFrame) -> str:
 def _measures(period: pd.DataFrame) -> dict[str, str]:
     adults, marks = period["adults"].sum(), period["marks"].mean()
     return {
-        "adult lampreys in the spawning run": briefly(period["adults"].mean()),
+        "adult lampreys in the spawning run": _roughly(period["adults"].mean()),
         "males among them": f"{(period['adults'] * period['male_share']).sum() / adults:.0%}" if adults else "",
-        "prey": briefly(period["prey"].mean()),
+        "prey": _roughly(period["prey"].mean()),
         "marks per 100 prey": "" if np.isnan(marks) else f"{marks:.1f}",
-        "larvae": briefly(period["larvae"].mean()),
+        "larvae": _roughly(period["larvae"].mean()),
         "streams treated": f"{period['streams_treated'].mean():.1f}",
-        "money spent": briefly(period["spent"].mean()),
+        "money spent": _roughly(period["spent"].mean()),
     }
 
 
@@ -275,7 +279,7 @@ def _verdict(lake: Parameters, years: pd.DataFrame) -> Iterator[str]:
     parts = [
         "no prey to count marks on"
         if np.isnan(mean)
-        else f"{briefly(float(mean))} {units[name]} (at most {briefly(most)} wanted)"
+        else f"{_roughly(float(mean))} {units[name]} (at most {_roughly(most)} wanted)"
         for name, (mean, most) in means.items()
     ]
     met = all(mean <= most for mean, most in means.values())
@@ -287,23 +291,21 @@ def _fates(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]
     if years.empty:
         yield (
             f"The run of {lake.steps} weeks is too short to judge: it has no whole year. It ends with "
-            f"{briefly(adults[-1])} lampreys and {briefly(books['prey'][-1])} prey in the lake, "
-            f"and {briefly(books['larvae'][-1])} larvae in the streams."
+            f"{_roughly(adults[-1])} lampreys and {_roughly(books['prey'][-1])} prey in the lake, "
+            f"and {_roughly(books['larvae'][-1])} larvae in the streams."
         )
-    for name, sizes in (("lampreys", adults + books["larvae"]), ("prey", books["prey"])):
-        if step := gone_from(sizes):
-            yield f"The {name} died out in {lake.calendar.year_of(step)}."
+    yield from losses_of(lake, books, lambda step: f"in {lake.calendar.year_of(max(step, 1))}")
 
 
 def _money(years: pd.DataFrame) -> Iterator[str]:
     acting = years[(years["spent"] > 0) | (years["streams_treated"] > 0)]
     if len(acting):
         spent, treatments = acting["spent"].sum(), acting["streams_treated"].sum()
-        yearly = f", or {briefly(spent / (np.ptp(acting['year']) + 1))} a year" * (len(acting) > 1)
+        yearly = f", or {_roughly(spent / (np.ptp(acting['year']) + 1))} a year" * (len(acting) > 1)
         killed = (
-            f" {treatments:,} treatment{'s' * int(treatments > 1)} killed {briefly(acting['killed'].sum())} larvae."
+            f" {treatments:,} treatment{'s' * int(treatments > 1)} killed {_roughly(acting['killed'].sum())} larvae."
         )
-        yield f"Control cost {briefly(spent)} in {_span(acting)}{yearly}." + killed * bool(treatments)
+        yield f"Control cost {_roughly(spent)} in {_span(acting)}{yearly}." + killed * bool(treatments)
         parts = {words: acting[f"spent_{method}"].sum() for method, words in METHODS.items()}
         if len(used := [f"{part / spent:.0%} on {words}" for words, part in parts.items() if part]) > 1:
             yield f"It spent {listed(used)}."
@@ -321,7 +323,7 @@ def _plan(lake: Parameters, annual_log: NDArray[Any]) -> Iterator[str]:
     yield f"Next year, {lake.calendar.first_year}, control treats {listed(names) if names else 'no stream'}."
     if (annual_log[0]["rank"] > 0).any():
         saved = annual_log[0]["purse"].sum()
-        left = f" {briefly(saved)} is left for the year after." if saved >= 1 else ""
+        left = f" {_roughly(saved)} is left for the year after." if saved >= 1 else ""
         yield f"That order rests on a simulated survey, whose errors differ from seed to seed.{left}"
 
 
@@ -359,9 +361,9 @@ def _cautions_on_the_run(lake: Parameters, books: Books, years: pd.DataFrame) ->
             "Try a smaller streams.scale before you believe that they die out."
         )
     elif lampreys[-1] and agents < FEWEST_IN_A_RUN:
-        finer = max(1, int(float(f"{lake.scale * max(agents, 1) / (2 * FEWEST_IN_A_RUN):.1g}")))
+        finer = max(1, int(significant(lake.scale * max(agents, 1) / (2 * FEWEST_IN_A_RUN), 1)))
         yield (
-            f"The spawning run of the last years is only {agents:.2g} agents of {briefly(lake.scale)} animals each, so "
+            f"The spawning run of the last years is only {agents:.2g} agents of {_roughly(lake.scale)} animals each, so "
             f"its size is likely too low, and its share of males unreliable. Set streams.scale to {finer} or less."
         )
 

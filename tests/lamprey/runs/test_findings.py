@@ -2,7 +2,7 @@ import pytest
 
 import lamprey
 from lamprey.systems.lake import NEXT_YEAR, periods_of
-from lamprey.words import briefly
+from lamprey.words import number, significant
 from tests.lakes import STREAMS, birds, small_lake
 
 LARGE = STREAMS[:2]
@@ -17,18 +17,13 @@ def budget(money, first_year=1940):
     return {"today.on": True, "control.programme": {"on": True, "first_year": first_year, "budget": money}}
 
 
-@pytest.mark.parametrize(("value", "words"), [(0.5234, "0.523"), (18_549, "18,500"), (999_700, "1 million"), (0, "0")])
-def test_numbers_are_said_briefly(value, words):
-    assert briefly(value) == words
-
-
 def test_a_lakes_finding_has_the_means_before_and_under_control():
     result = lamprey.run(small_lake(budget(50_000, 1943) | {"target.years": 2}, years=7, scale=10))
     years, periods = result.years.set_index("year"), periods_of(result.scenario, result.years)
     assert list(periods) == ["Before control", "Under control"]
-    assert f"Before control (1940 to 1942): {briefly(years['adults'][:3].mean())} adult" in said(result)
-    assert f"Under control (1945 to 1946): {briefly(years['adults'][-2:].mean())} adult" in said(result)
-    assert f"Control cost {briefly(years['spent'].sum())} " in said(result)
+    assert f"Before control (1940 to 1942): {number(significant(years['adults'][:3].mean()))} adult" in said(result)
+    assert f"Under control (1945 to 1946): {number(significant(years['adults'][-2:].mean()))} adult" in said(result)
+    assert f"Control cost {number(significant(years['spent'].sum()))} " in said(result)
 
 
 @pytest.mark.parametrize(
