@@ -40,7 +40,7 @@ def presets() -> list[str]:
 
     Examples:
         >>> lamprey.presets()
-        ['classic', 'great-lakes', 'lake', 'lampricide']
+        ['classic', 'ecosystem', 'great-lakes', 'lake', 'lampricide']
     """
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 

@@ -109,7 +109,7 @@ def notes_on_control(lake: Scenario) -> Iterator[Note]:
 def notes_on_history(lake: Scenario) -> Iterator[Note]:
     """Say where a history of treatments reaches beyond the run, overlaps a budget, or ends long before the run does."""
     plans = {name: programme for name, programme in lake.stream_programmes.items() if programme.on}
-    treated = {year for programme in plans.values() for _, year in programme.treatments or () if year in lake.years}
+    treated = {row.year for programme in plans.values() for row in programme.history if row.year in lake.years}
     yield from _beyond_the_run(lake, before=True)
     yield from _beyond_the_run(lake, before=False)
     if not treated:
@@ -135,7 +135,7 @@ def notes_on_history(lake: Scenario) -> Iterator[Note]:
 
 def _beyond_the_run(lake: Scenario, *, before: bool) -> Iterator[Note]:
     for name, programme in lake.stream_programmes.items():
-        years = [year for _, year in programme.treatments or () if programme.on and year not in lake.years]
+        years = [row.year for row in programme.history if programme.on and row.year not in lake.years]
         if years := sorted(year for year in years if (year < lake.years.start) == before):
             when = f"in {years[0]}" if years[0] == years[-1] else f"from {years[0]} to {years[-1]}"
             side = (
@@ -154,7 +154,7 @@ def _why_idle(lake: Scenario, programme: StreamProgramme, streams: "Columns") ->
     if not years:
         return f"can hit nothing: it acts in no year of the run, {lake.years.start} to {lake.years.stop - 1}"
     if history is not None:
-        covered &= np.isin(streams.names, [name for name, year in history if year in years])
+        covered &= np.isin(streams.names, [row.stream for row in programme.history if row.year in years])
     if not covered.any():
         return "can hit nothing: it has no stream that holds larvae" + " in a year in which it acts" * (
             history is not None

@@ -22,10 +22,10 @@ def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:
         example = [(stream, scenario.years[len(scenario.years) // 2]) for stream in scenario.streams.names[:2]]
         scenario = load(scenario, {"control.history": {"on": False, "method": "lampricide", "treatments": example}})
     tables = {"streams.table": (f"{stem}-streams.csv", _streams(scenario))}
-    histories = {key: plan.treatments for key, plan in scenario.stream_programmes.items() if plan.treatments}
+    histories = {key: plan.history for key, plan in scenario.stream_programmes.items() if plan.treatments}
     for key, rows in histories.items():
         file = f"{stem}-treatments.csv" if len(histories) == 1 else f"{stem}-{key}-treatments.csv"
-        tables[f"control.{key}.treatments"] = file, pd.DataFrame(list(rows), columns=["stream", "year"])
+        tables[f"control.{key}.treatments"] = file, pd.DataFrame(rows)
     text = scenario.to_toml({key: file for key, (file, _) in tables.items()} | _unsaid(scenario))
     return {name: text + TODAY * ("\n[today]" not in text)} | {
         file: as_text_cells(table).to_csv(index=False, lineterminator="\n", float_format="%.15g")

@@ -22,7 +22,7 @@ from lamprey.systems.grid import (
     trait_changes,
 )
 from lamprey.systems.losses import Books, losses_of
-from lamprey.words import listed, number, significant
+from lamprey.words import listed, number, percent, significant
 
 if TYPE_CHECKING:
     from lamprey.systems.views import GridView
@@ -229,11 +229,11 @@ def next_year_of(lake: Parameters, annual_log: NDArray[Any]) -> pd.DataFrame:
     if not len(annual_log):
         return pd.DataFrame(columns=names)
     this_year = annual_log[0]
-    treated, cost = (
-        this_year["last_treated"] == lake.calendar.first_year,
-        Columns.of(lake.streams).cost * this_year["open"],
-    )
-    part = [f"in part ({share:.0%})" if share else "yes" for share in this_year["unfinished"]]
+    treated, below_barriers = this_year["last"] > 0, this_year["open"]
+    reached = np.minimum(ratio(this_year["last"] - this_year["first"], below_barriers), 1).round(6)
+    shares = np.where(this_year["unfinished"] > 0, this_year["unfinished"], np.nan_to_num(reached, nan=1))
+    cost = Columns.of(lake.streams).cost * below_barriers * np.where(this_year["rank"] > 0, 1, shares)
+    part = [f"in part ({percent(share)})" if share < 1 else "yes" for share in shares]
     columns = this_year["rank"], lake.streams.names, this_year["surveyed"], cost, cost, np.where(treated, part, "no")
     table = pd.DataFrame(dict(zip(names, columns, strict=True)))[treated | (this_year["rank"] > 0)]
     table = table.sort_values("rank", na_position="first", kind="stable", ignore_index=True)
@@ -363,8 +363,9 @@ def _cautions_on_the_run(lake: Parameters, books: Books, years: pd.DataFrame) ->
     elif lampreys[-1] and agents < FEWEST_IN_A_RUN:
         finer = max(1, int(significant(lake.scale * max(agents, 1) / (2 * FEWEST_IN_A_RUN), 1)))
         yield (
-            f"The spawning run of the last years is only {agents:.2g} agents of {_roughly(lake.scale)} animals each, so "
-            f"its size is likely too low, and its share of males unreliable. Set streams.scale to {finer} or less."
+            f"The spawning run of the last years is only {number(agents, 2)} agents of {_roughly(lake.scale)} animals "
+            f"each, so its size is likely too low, and its share of males unreliable. "
+            f"Set streams.scale to {finer} or less."
         )
 
 
