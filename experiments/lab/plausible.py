@@ -4,28 +4,24 @@ The ranges are independent, and many of their draws are lakes that nobody would 
 draws that match the real lakes' patterns, and its share is also given over draws that were not sifted.
 """
 
-from collections.abc import Callable
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
-from functools import partial
+from functools import cache, partial
 from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+
 import lamprey
 from aggregate.advice.information import weakness_of
 from ca.parameters.priors import drawn_values
-from experiments.lab.bench import Answer
-from experiments.lab.bench import Lab
-from experiments.lab.stating import Spread
-from experiments.lab.stating import Stated
-from experiments.lab.stating import share
+from experiments.lab.bench import Answer, Lab
+from experiments.lab.stating import Spread, Stated, share
 from experiments.lab.truths import over_lakes
 from lamprey.notes import _unwarned
 from lamprey.report.figures import styled
-from lamprey.scenarios.uncertain import as_drawn
-from lamprey.scenarios.uncertain import priors_of
+from lamprey.scenarios.uncertain import as_drawn, priors_of
 
 BUDGET = "control.programme.budget"
 BEFORE, UNDER_CONTROL = slice(1975, 1984), slice(2020, 2039)

@@ -1,15 +1,14 @@
 """What a record has done to each range: the tables of values before and after."""
 
 from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
+
 from aggregate.ode.model import Array
-from aggregate.statistics import interval_shares
-from aggregate.statistics import quantiles_with_error
-from ca.parameters.priors import Prior
-from ca.parameters.priors import Range
-from ca.parameters.priors import Rivals
+from aggregate.statistics import interval_shares, quantiles_with_error
+from ca.parameters.priors import Prior, Range, Rivals
 from lamprey.scenarios.uncertain import as_cell
 
 COLUMNS = ["prior_low", "prior_high", "low", "estimate", "high", "mc_error", "shift", "shift_error", "width"]

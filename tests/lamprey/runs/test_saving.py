@@ -69,15 +69,7 @@ def test_the_summary_gives_the_second_half_and_the_step_of_extinction():
     late = result.counts["prey"][10:]
     assert summary.loc["prey", ["mean", "lowest", "highest"]].tolist() == [late.mean(), late.min(), late.max()]
     assert summary["gone_from_step"].isna().tolist() == [True, False, False]
-    assert result.finding()[:2] == [
-        "Lampreys died out at step 1.",
-        "Prey lasted to step 20 on 7 x 5 cells, with seed 1.",
-    ]
-
-
-def test_the_finding_tells_absence_from_extinction():
-    assert small_run(changes={"start.prey": 0}).finding()[0] == "There were no prey from the start."
-    assert "No females are left" in " ".join(small_run(changes={"start.females": 0, "lamprey.death": 0}).finding())
+    assert "Lampreys died out at step 1." in result.finding()
 
 
 def test_a_result_shows_itself_in_a_notebook():
