@@ -16,10 +16,11 @@ from ca.curves import feeding_level, is_in_reach
 from ca.dice import Die, Roll, draw_one, roll_one
 from ca.heredity import conceive_one
 from ca.lake.blocks import STREAM_FLOWS, Orders, place_in_block
+from ca.lives import NOBODY, Diary
 from ca.machine.compiling import entry_point
 from ca.parameters import Parameters
 from ca.parameters.rates import LOCAL, Rates, rates_per_tick
-from ca.world import World
+from ca.world import BY_HAND, World, tag_of
 
 Species = TypeVar("Species", bound=Occupant)
 
@@ -104,7 +105,10 @@ class Environment(Model):
         self.tick, self.is_in_tick, self.is_deciding = step * parameters.substeps, False, False
         self.ledger: Counter[str] = Counter()
         """The latest step's flows, and any since."""
+        self.diary: Diary | None = None
+        """If there is one, it is told whom each entry in the ledger is about."""
         self._prey_share = 0.0
+        self._made_by_hand: Counter[int] = Counter()
 
     def _set_tick(self, tick: int) -> None:
         self._tick, self.dice = tick, Dice(self.dice_seed, tick, self.grid.lattice.size)
@@ -122,6 +126,14 @@ class Environment(Model):
     def create(self, species: type[Species], cell: Patch, *args: Any, **traits: Any) -> Species:
         return self.species[species](self, cell, *args, **traits)
 
+    def new_id(self, origin: int, site: int) -> int:
+        """Return the kernel's id for one that a claim brings into a cell, and for any other one that nobody has had."""
+        tick = self.tick + self.is_in_tick
+        if origin != BY_HAND and self.is_in_tick and not self.is_deciding:
+            return tag_of(tick, origin, site)
+        self._made_by_hand[tick] += 1
+        return tag_of(tick, BY_HAND, self._made_by_hand[tick])
+
     def book(self, *name: str) -> None:
         self.ledger["_".join(name)] += 1
 
@@ -136,11 +148,11 @@ class Environment(Model):
             self.individual_values.traits, self.dice_seed, self.tick, int(die), cell.site, mother, father
         )
 
-    def infect(self, cell: Patch) -> None:
-        """Give a parasite to the animal in a cell, unless it has one."""
+    def infect(self, cell: Patch, source: int = NOBODY) -> None:
+        """Give a parasite to the animal in a cell, unless it has one. `source` is the id of one that has spread."""
         raise NotImplementedError
 
-    def add_larva(self, cell: Patch, genes: int, heritage: int) -> None:
+    def add_larva(self, cell: Patch, genes: int, heritage: int, mother: int = NOBODY, father: int = NOBODY) -> None:
         """Put a larva that has just hatched into a free cell of a nursery."""
         raise NotImplementedError
 

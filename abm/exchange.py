@@ -38,38 +38,44 @@ def _store_animals(world: World, animals: list[Animal]) -> None:
     for animal in animals:
         site, traits = animal.cell.site, [getattr(animal, name) for name in TRAITS[animal.mortal]]
         world.water[site], record = KINDS[animal.mortal, *traits], world.animals[site]
+        record["tag"] = animal.id
         for name in _attributes(animal):
             record[name] = getattr(animal, name)
         if world.heritage.animals.size:
             world.heritage.animals[site] = animal.heritage
         if animal.parasite:
             world.water[site] |= kinds.INFECTED
-            record["parasite_tag"], record["parasite_born"] = animal.parasite.tag, animal.parasite.born
+            record["parasite_tag"], record["parasite_born"] = animal.parasite.id, animal.parasite.born
 
 
 def _store_larvae(world: World, larvae: list[Larva]) -> None:
     sites = np.array([larva.cell.site for larva in larvae])
     world.sediment[sites] = [kinds.LARVA | SEX_BITS[larva.sex] for larva in larvae]
-    for name, plane in world.larvae._asdict().items():
+    for name, plane in _larval_planes(world).items():
         plane[sites] = [getattr(larva, name) for larva in larvae]
     if world.heritage.larvae.size:
         world.heritage.larvae[sites] = [larva.heritage for larva in larvae]
 
 
+def _larval_planes(world: World) -> dict[str, Any]:
+    """Return them by the name of the agent's attribute."""
+    return {"unique_id" if name == "tag" else name: plane for name, plane in world.larvae._asdict().items()}
+
+
 def _attributes(animal: Animal) -> tuple[str, ...]:
     if isinstance(animal, Lamprey):
-        return "tag", "born", "hungry", "emerged", "genes", "length"
-    return ("tag", "born", "hungry") if isinstance(animal, Predator) else ("tag", "born")
+        return "born", "hungry", "emerged", "genes", "length"
+    return ("born", "hungry") if isinstance(animal, Predator) else ("born",)
 
 
 def populate(model: Environment, world: World) -> None:
     """Make the agents match `world`. One that is in both stays the same object."""
     model.plankton[:] = world.plankton
-    survivors = _survivors(model, world)
+    survivors, larval_planes = _survivors(model, world), _larval_planes(world)
 
     def place(species: type[Organism], cell: Patch, tag: int, **traits: Any) -> Any:
         agent = survivors.get((species.layer, tag)) or model.create(species, cell, **traits)
-        agent.cell, agent.tag = cell, tag
+        agent.cell, agent.unique_id = cell, tag
         return agent
 
     for cell in model.water:
@@ -85,21 +91,21 @@ def populate(model: Environment, world: World) -> None:
     for cell in model.nurseries:
         if world.sediment[cell.site] & kinds.LARVA:
             larva = place(Larva, cell, int(world.larvae.tag[cell.site]))
-            vars(larva).update({name: plane[cell.site].item() for name, plane in world.larvae._asdict().items()})
+            vars(larva).update({name: plane[cell.site].item() for name, plane in larval_planes.items()})
             larva.sex = LARVAL_SEXES[int(world.sediment[cell.site]) & kinds.LAMPREY]
             if model.rates.traits:
                 larva.heritage = int(world.heritage.larvae[cell.site])
 
 
 def _survivors(model: Environment, world: World) -> dict[tuple[str, int], Organism]:
-    """Remove the agents that `world` lacks, and lift the others from their cells. Return those by layer and tag."""
+    """Remove the agents that `world` lacks, and lift the others from their cells. Return those by layer and id."""
     tags = {
         Animal.layer: world.animals["tag"][world.water & kinds.ANIMAL != 0],
         Parasite.layer: world.animals["parasite_tag"][world.water & kinds.INFECTED != 0],
         Larva.layer: world.larvae.tag[world.sediment & kinds.LARVA != 0],
     }
     living = {(layer, tag) for layer in tags for tag in tags[layer].tolist()}
-    agents = {(agent.layer, agent.tag): agent for agent in model.agents if isinstance(agent, Organism)}
+    agents = {(agent.layer, agent.id): agent for agent in model.agents if isinstance(agent, Organism)}
     for key in sorted(agents.keys() - living):  # parasites first, or their hosts would book them out
         agents.pop(key).vanish()
     for agent in agents.values():

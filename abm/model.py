@@ -28,9 +28,10 @@ from ca.errors import InputError
 from ca.fates import Fate, plain_ticket
 from ca.heredity import loci_in
 from ca.lattice import as_grid
+from ca.lives import NOBODY
 from ca.parameters import Parameters
 from ca.parameters.rates import FISHING, LAMPRICIDE, STERILE_MALES, TRAPPING, Rates, programmes_per_tick, rates_per_tick
-from ca.world import World, terrain_of
+from ca.world import BY_HAND, World, terrain_of
 
 
 class Ecosystem(Environment):
@@ -59,7 +60,6 @@ class Ecosystem(Environment):
         """The agents, without any of other kinds that a user has added."""
         self.entries = entries_of(parameters)
         self._recorded: Counter[str] = Counter()
-        self._last_id = 0
         self._usual_richness: float | None = None
         self._rows_from_kernel: Iterator[NDArray[np.int64]] = iter(())
 
@@ -99,9 +99,10 @@ class Ecosystem(Environment):
 
     def register_agent(self, agent: Agent) -> None:
         super().register_agent(agent)
-        agent.unique_id = self._last_id = self._last_id + 1
         if isinstance(agent, Organism):
             self.organisms[agent] = None
+        else:
+            agent.unique_id = self.new_id(BY_HAND, 0)
 
     def deregister_agent(self, agent: Agent) -> None:
         super().deregister_agent(agent)
@@ -163,7 +164,7 @@ class Ecosystem(Environment):
         if not steps:
             return
         self._keep_up_to_date()
-        automaton = Automaton(self.parameters, world_of(self), self.current_step)
+        automaton = Automaton(self.parameters, world_of(self), self.current_step, diary=self.diary)
         automaton.world.richness[:] = self.richness  # which a user may have edited
         rows = automaton.advance(steps)
         self.tick += steps * self.parameters.substeps
@@ -253,14 +254,14 @@ class Ecosystem(Environment):
         rules = [name for name, member in members.items() if callable(member) and not name.startswith("__")]
         return any(getattr(type(self), name) is not getattr(Ecosystem, name) for name in rules)
 
-    def infect(self, cell: Patch) -> None:
+    def infect(self, cell: Patch, source: int = NOBODY) -> None:
         if cell.animal and not cell.animal.parasite:  # a subclass may have moved it meanwhile
-            self.create(Parasite, cell)
-            self.book("parasites", "born")
+            self.create(Parasite, cell).book("born", source)
 
-    def add_larva(self, cell: Patch, genes: int, heritage: int) -> None:
-        self.create(Larva, cell, genes).heritage = heritage
-        self.book("larvae", "hatched")
+    def add_larva(self, cell: Patch, genes: int, heritage: int, mother: int = NOBODY, father: int = NOBODY) -> None:
+        larva = self.create(Larva, cell, genes)
+        larva.heritage = heritage
+        larva.book("hatched", mother, father)
 
 
 def _overwrite(rates: Rates, values: Rates) -> None:
@@ -299,7 +300,7 @@ def _release(model: Environment, cell: Patch) -> None:
     male = model.create(Lamprey, cell, "male", sterile=True)
     male.emerged -= model.rates.adults.maturity  # they are released ripe
     male.hungry = False
-    model.book("sterile_males", "released")
+    male.book("released")
 
 
 def _members(kind: type) -> list[dict[str, Any]]:

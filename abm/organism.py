@@ -12,8 +12,9 @@ from abm.individual import RATE_READERS
 from ca.dice import Die, Roll
 from ca.errors import InputError
 from ca.fates import Fate, plain_ticket
+from ca.lives import NOBODY
 from ca.parameters.rates import Rates
-from ca.world import IN_WATER, tag_of
+from ca.world import IN_WATER, ON_HOST
 
 
 class _NoIds:
@@ -24,7 +25,7 @@ class _NoIds:
 
 
 class Organism(Occupant):
-    """`tag` is its id in tables of individuals, and `born` the tick of its birth."""
+    """`born` is the tick of its birth."""
 
     layer: ClassVar[str] = ""
     """The attribute of its patch that points to it."""
@@ -43,7 +44,7 @@ class Organism(Occupant):
         self._is_booked_out = False
         self.rates = model.rates
         self.born = model.tick + model.is_in_tick
-        self.tag = tag_of(model.tick + 1, self.origin, cell.site)
+        self.unique_id = model.new_id(self.origin, cell.site)
         self.cell = cell
 
     def _go_to(self, cell: Patch | None) -> None:
@@ -68,6 +69,11 @@ class Organism(Occupant):
     def _hold(self, cell: Patch, holder: "Organism | None") -> None:
         """Note that its place in a cell is now held by itself, or by no one."""
         raise NotImplementedError
+
+    @property
+    def id(self) -> int:
+        """What both engines and the tables call it, as a larva and as an adult. It is also its `unique_id`."""
+        return int(self.unique_id)
 
     @property
     def age(self) -> float:
@@ -102,8 +108,16 @@ class Organism(Occupant):
         self.book_out(cause)
         self.vanish()
 
+    def book(self, cause: str, mother: int = NOBODY, father: int = NOBODY) -> None:
+        """Enter in the ledger that something has happened to it. A birth comes with the ids of its parents."""
+        self.model.book(self.population, cause)
+        if diary := self.model.diary:
+            host = self.cell.animal.id if self.origin == ON_HOST else NOBODY
+            length = getattr(self, "length", 0.0)
+            diary.note(self.model.tick, f"{self.population}_{cause}", self.id, host, mother, father, length)
+
     def book_out(self, cause: Fate | str) -> None:
-        self.model.book(self.population, cause if isinstance(cause, str) else cause.name.lower())
+        self.book(cause if isinstance(cause, str) else cause.name.lower())
 
     def vanish(self) -> None:
         """Leave at once, with no entry in the books."""
@@ -192,5 +206,4 @@ class Animal(Mortal):
 
     def _part_company(self) -> None:
         if self.parasite:
-            self.model.book("parasites", "died_with_host")
-            self.parasite.vanish()
+            self.parasite.perish("died_with_host")

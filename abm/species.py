@@ -54,8 +54,7 @@ class Prey(Animal):
             self.claims.file(cell, plain_ticket(Fate.PREY_BORN), self.bear)
 
     def bear(self, cell: Patch) -> None:
-        self.model.create(Prey, cell)
-        self.model.book("prey", "born")
+        self.model.create(Prey, cell).book("born", self.id)
 
 
 class Predator(Animal):
@@ -210,7 +209,7 @@ class Lamprey(Predator):
         genes = curves.inherit(self.genes, mate.genes, self.model.draw(Die.GENES, cell).spare)
         young = self.model.create(Lamprey, cell, sex, genes)
         young.heritage = self.heritage_with(mate, Die.HERITAGE, cell)
-        self.model.book(young.population, "born")
+        young.book("born", self.id, mate.id)
 
     def lay_nest(self, mate: "Lamprey") -> None:
         """Offer a larva to each free nursery cell within the drift."""
@@ -225,7 +224,7 @@ class Lamprey(Predator):
 
     def hatch(self, mate: "Lamprey", cell: Patch) -> None:
         genes = curves.inherit(self.genes, mate.genes, self.model.draw(Die.LARVAL_GENES, cell).spare)
-        self.model.add_larva(cell, genes, self.heritage_with(mate, Die.LARVAL_HERITAGE, cell))
+        self.model.add_larva(cell, genes, self.heritage_with(mate, Die.LARVAL_HERITAGE, cell), self.id, mate.id)
 
     def open_ways(self) -> list[Way]:
         """Once ripe, make for a nursery and keep to it."""
@@ -314,7 +313,7 @@ class Larva(Mortal):
 
     def turn(self, sex: str) -> None:
         self.sex = sex
-        self.model.book("larvae", f"turned_{sex}")
+        self.book(f"turned_{sex}")
 
     def metamorphose(self) -> None:
         """Once it has a sex, enter the water, the likelier the longer it is: beside its burrow, or in season."""
@@ -333,9 +332,9 @@ class Larva(Mortal):
 
     def emerge(self, length: float, cell: Patch) -> None:
         adult = self.model.create(Lamprey, cell, self.sex, self.genes)
-        adult.tag, adult.born, adult.length, adult.heritage = self.tag, self.born, length, self.heritage
-        self.model.book(adult.population, "metamorphosed")
+        adult.unique_id, adult.born, adult.length, adult.heritage = self.id, self.born, length, self.heritage
         self.perish(Fate.METAMORPHOSED)
+        adult.book("metamorphosed")
 
 
 class Competitor(Predator):
@@ -386,8 +385,7 @@ class Competitor(Predator):
             self.model.water_claims.file(cell, ticket(fate, roll, direction), lambda cell: self.bear(cell, sex))
 
     def bear(self, cell: Patch, sex: str) -> None:
-        self.model.create(Competitor, cell, sex)
-        self.model.book("competitors", f"born_{sex}")
+        self.model.create(Competitor, cell, sex).book(f"born_{sex}", self.id)
 
 
 class Parasite(Organism):
@@ -418,7 +416,7 @@ class Parasite(Organism):
             self.model.water_claims.file_on_one_of(clean, roll, Fate.INFECTED, self.infect)
 
     def infect(self, cell: Patch) -> None:
-        self.model.infect(cell)
+        self.model.infect(cell, self.id)
 
     def harm(self) -> None:
         if self.happens(Die.HARM, self.host.value_of("parasites.harm")):

@@ -11,13 +11,14 @@ from ca import kinds
 from ca.books import columns_of
 from ca.errors import InputError
 from ca.kernel.loop import run_ticks, values_at
-from ca.kernel.tile import lay_out_workspaces
+from ca.kernel.tile import lay_out_workspaces, new_event_log
 from ca.lake import today
 from ca.lake.annual_cycle import AnnualCycle
 from ca.lake.annual_log import AnnualLog
 from ca.lake.blocks import STREAM_FLOWS
 from ca.lake.run import SPAWNER
 from ca.lattice import as_grid
+from ca.lives import Diary
 from ca.machine.threads import CANCELLED, usable_cores
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_TICKS
@@ -27,6 +28,7 @@ from ca.user_rules.values import KEYS, IndividualValues
 from ca.world import World, empty_world, terrain_of
 
 SITE_TICKS_PER_STINT = 16_000_000
+SITE_TICKS_PER_LOGGED_STINT = 100_000
 SITES_PER_FOUNDING_STINT = 1_000_000
 CELLS_PER_THREAD = 60_000  # with fewer, waiting costs more than sharing saves
 
@@ -45,16 +47,28 @@ class Automaton:
     """Runs a world on the compiled kernel, in place. The result is the same on any number of threads."""
 
     def __init__(
-        self, parameters: Parameters, world: World | None = None, step: int = 0, threads: int | None = None
+        self,
+        parameters: Parameters,
+        world: World | None = None,
+        step: int = 0,
+        threads: int | None = None,
+        diary: Diary | None = None,
     ) -> None:
-        """Start from step 0, or go on from a `world` at `step`. By default a large world gets every core."""
+        """Start from step 0, or go on from a `world` at `step`. By default a large world gets every core.
+
+        With a `diary`, a tracked world runs on one thread, and its events are written there.
+        """
         self.world = founded_world(parameters) if world is None else world
         self.step, self._tick = step, step * parameters.substeps
         columns = columns_of(parameters)
         self.entries, self._columns = list(columns), np.array(list(columns.values()))
         self._planes = self.world.for_kernel()
         threads = threads or usable_cores(at_most=parameters.cells // CELLS_PER_THREAD)
-        self._workspaces = lay_out_workspaces(parameters, self.world, threads)
+        self._workspaces = lay_out_workspaces(parameters, self.world, threads if diary is None else 1)
+        site_ticks = SITE_TICKS_PER_STINT if diary is None else SITE_TICKS_PER_LOGGED_STINT
+        self._diary, self._stint = diary, max(1, site_ticks // self.world.lattice.size)
+        if diary is not None:
+            self._workspaces = [self._workspaces[0]._replace(log=new_event_log(self.world, self._stint))]
         self._richness = None if parameters.change else parameters.plankton.richness
         self.parameters = parameters
         if len(self._workspaces) > 1:  # compile here, where Ctrl-C is heard
@@ -91,10 +105,9 @@ class Automaton:
         record = np.empty(shape, np.int64) if out is None else out
         if record.shape != shape or not record.flags.c_contiguous:
             raise ValueError(f"out must be a contiguous array of shape {shape}")
-        stint = max(1, SITE_TICKS_PER_STINT // self.world.lattice.size)
         self._tick = first
         while self._tick < last:
-            self._run_stint(min(self._tick + stint, last), record[(self._tick - first) // substeps :].ravel())
+            self._run_stint(min(self._tick + self._stint, last), record[(self._tick - first) // substeps :].ravel())
         self.step += steps
         return record
 
@@ -155,6 +168,10 @@ class Automaton:
         self._run(self._tick, last, record)
         self._values.check([workspace.fault for workspace in self._workspaces])
         first, self._tick = self._tick, last
+        if self._diary is not None:
+            log = self._workspaces[0].log
+            self._diary.extend(log.events[: log.count[0]])
+            log.count[0] = 0
         if annual_cycle:
             self._count_marks(annual_cycle.annual_log, first, record)
             flows = np.sum([workspace.stream_tally for workspace in self._workspaces], axis=0)
@@ -184,9 +201,8 @@ class Automaton:
                 stints = [pool.submit(run_ticks, *arguments) for arguments in others]
                 run_ticks(*mine)
             except BaseException:
-                self._workspaces[0].thread_group.signals[CANCELLED] = (
-                    1  # or the others would wait for this thread for ever
-                )
+                # Or the others would wait for this thread for ever.
+                self._workspaces[0].thread_group.signals[CANCELLED] = 1
                 raise
         for stint in stints:
             stint.result()

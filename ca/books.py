@@ -35,6 +35,10 @@ class Flow(NamedTuple):
     kind: int
     happens: Condition
 
+    @property
+    def cause(self) -> str:
+        return self.name.removeprefix(f"{self.population}_")
+
 
 def _always(parameters: Parameters) -> bool:
     return True

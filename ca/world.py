@@ -33,7 +33,8 @@ ANIMAL_RECORD = np.dtype(
 )
 """One record per water cell, since an animal that swims takes all of it along."""
 
-IN_WATER, IN_SEDIMENT, ON_HOST = range(3)
+IN_WATER, IN_SEDIMENT, ON_HOST, BY_HAND = range(4)
+"""Where an individual appeared. Mesa agents that a user adds have a running number in place of a site."""
 SITE_BITS, FAR_SITE_SHIFT = 25, 59  # a tag keeps the high bits of a site above those of the tick
 
 ANY_DIRECTION = 255
@@ -145,7 +146,7 @@ def has_records(world: World) -> bool:
 
 @inlined
 def tag_of(tick: int, where: int, site: int) -> int:
-    """Name an individual for when and where it appeared, so that every engine and thread names it alike."""
+    """Return an individual's id. It says when and where it appeared, so that every engine and thread gives the same."""
     return (site >> SITE_BITS) << FAR_SITE_SHIFT | (4 * tick + where) << SITE_BITS | site & (2**SITE_BITS - 1)
 
 

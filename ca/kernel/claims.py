@@ -1,4 +1,4 @@
-"""Filing claims on cells, and giving each claimed cell its fate."""
+"""Filing claims on cells, giving each claimed cell its fate, and booking it."""
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from ca.kernel.tile import LOOK_AHEAD, Claims, RankedClaims, Tile, Workspace, ch
 from ca.kinds import INFECTED, LAMPREY, LEAVING, VACANT
 from ca.lake.blocks import DIED, HATCHED, KILLED, STREAM_FLOWS
 from ca.lattice import NOWHERE
+from ca.lives import NOBODY
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.planes import Plane, prefetch
-from ca.world import IN_WATER, TRACKED, LakeWorld, World, tag_of
+from ca.world import IN_SEDIMENT, IN_WATER, ON_HOST, TRACKED, LakeWorld, World, tag_of
 
 OPPOSITE = 7
 LARVAE_METAMORPHOSED, DIED_WITH_HOST = COLUMN["larvae_metamorphosed"], COLUMN["parasites_died_with_host"]
@@ -114,7 +115,7 @@ def book_in_stream(world: World, workspace: Workspace, site: int, flow: int) -> 
 
 
 @compiled
-def settle_water(world: World, workspace: Workspace) -> None:
+def settle_water(world: World, workspace: Workspace, tick: int) -> None:
     water, claims, tally = world.water, workspace.water, workspace.tally
     parasites_lost = 0
     for index in range(claims.sites[0]):
@@ -126,21 +127,27 @@ def settle_water(world: World, workspace: Workspace) -> None:
         elif fate == Fate.METAMORPHOSED.value:
             origin = _claimant(world, workspace, site, winner)
             water[site], world.sediment[origin] = world.sediment[origin] & LAMPREY, VACANT
-            tally[MALES_METAMORPHOSED if water[site] == kinds.MALE else FEMALES_METAMORPHOSED] += 1
-            tally[LARVAE_METAMORPHOSED] += 1
+            book_metamorphosis(world, workspace, tick, site)
         else:
             before = water[site]
             case = np.uint64(256 * fate + before)
             water[site] = AFTER[case]
             rule = _rule_behind(world, winner)
-            tally[rule + RULE_LINES[np.uint64(before)] if rule else WATER_LINES[case]] += 1
-            parasites_lost += (before >= INFECTED) & (fate >= Fate.DIED.value)
+            column = rule + RULE_LINES[np.uint64(before)] if rule else WATER_LINES[case]
+            loses_parasite = (before >= INFECTED) & (fate >= Fate.DIED.value)
+            tally[column] += 1
+            parasites_lost += loses_parasite
+            if _keeps_log(world, workspace):
+                of_parasite = fate == Fate.INFECTED.value or fate == Fate.RECOVERED.value
+                _log(world, workspace, tick, column, ON_HOST if of_parasite else IN_WATER, site)
+                if loses_parasite:
+                    _log(world, workspace, tick, DIED_WITH_HOST, ON_HOST, site)
     tally[DIED_WITH_HOST] += parasites_lost
     claims.sites[0] = 0
 
 
 @only_in(*TRACKED)
-def settle_sediment(world: World, workspace: Workspace) -> None:
+def settle_sediment(world: World, workspace: Workspace, tick: int) -> None:
     sediment, claims = world.sediment, workspace.sediment
     for index in range(claims.sites[0]):
         site, winner = _collect(claims, sediment, index)
@@ -150,11 +157,52 @@ def settle_sediment(world: World, workspace: Workspace) -> None:
         elif before != VACANT or fate == Fate.HATCHED.value:  # else it has just left for the water
             case = np.uint64(256 * fate + before)
             sediment[site] = AFTER[case]
-            workspace.tally[_rule_behind(world, winner) or SEDIMENT_LINES[case]] += 1
+            column = _rule_behind(world, winner) or SEDIMENT_LINES[case]
+            workspace.tally[column] += 1
+            if _keeps_log(world, workspace):
+                _log(world, workspace, tick, column, IN_SEDIMENT, site)
             if fate >= Fate.DIED.value or fate == Fate.HATCHED.value:
                 flow = HATCHED if fate == Fate.HATCHED.value else KILLED if fate == Fate.POISONED.value else DIED
                 book_in_stream(world, workspace, site, flow)
     claims.sites[0] = 0
+
+
+@inlined
+def book_metamorphosis(world: World, workspace: Workspace, tick: int, site: int) -> None:
+    column = MALES_METAMORPHOSED if world.water[site] == kinds.MALE else FEMALES_METAMORPHOSED
+    workspace.tally[column] += 1
+    workspace.tally[LARVAE_METAMORPHOSED] += 1
+    if _keeps_log(world, workspace):
+        _log(world, workspace, tick, column, IN_WATER, site)
+
+
+@only_in(*TRACKED, otherwise=False, inline=True)
+def _keeps_log(world: World, workspace: Workspace) -> bool:
+    return workspace.log.on
+
+
+@only_in(*TRACKED, inline=True)
+def note_parents(world: World, workspace: Workspace, where: int, site: int, mother: int, father: int) -> None:
+    """Note for the log whose the newcomer is that now leads at a site. The parents are sites, or NOWHERE."""
+    if workspace.log.on:
+        parents, hers = workspace.log.parents[2 * site + (where == IN_SEDIMENT)], world.animals[mother]
+        parents.mother = NOBODY if mother == NOWHERE else hers.parasite_tag if where == ON_HOST else hers.tag
+        parents.father = NOBODY if father == NOWHERE else world.animals[father].tag
+
+
+@only_in(*TRACKED)
+def _log(world: World, workspace: Workspace, tick: int, column: int, where: int, site: int) -> None:
+    """Note whom an entry in the ledger is about."""
+    log, animal = workspace.log, world.animals[site]
+    event, parents = log.events[log.count[0]], log.parents[2 * site + (where == IN_SEDIMENT)]
+    log.count[0] += 1
+    event.tick, event.column, event.mother, event.father = tick, column, parents.mother, parents.father
+    if where == IN_SEDIMENT:
+        event.id, event.host, event.length = world.larvae.tag[site], NOBODY, world.larvae.length[site]
+    elif where == ON_HOST:
+        event.id, event.host, event.length = animal.parasite_tag, animal.tag, 0.0
+    else:
+        event.id, event.host, event.length = animal.tag, NOBODY, animal.length
 
 
 @only_in(*TRACKED, otherwise=0, inline=True)

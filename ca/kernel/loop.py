@@ -61,10 +61,10 @@ def _phase(world: World, rates: Rates, workspace: Workspace, tick: int, prey_sha
             else:
                 _live(world, rates, tile)
         synchronise(workspace.thread_group)
-    settle_water(world, workspace)
+    settle_water(world, workspace, tick)
     synchronise(workspace.thread_group)
     if rates.larvae.on and not moving:
-        settle_sediment(world, workspace)
+        settle_sediment(world, workspace, tick)
         synchronise(workspace.thread_group)
         larvae.enter_lake(world, rates, workspace, tick)
 

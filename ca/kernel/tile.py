@@ -14,6 +14,7 @@ from ca.dice import FIRST_BYTES_AT_ONCE, GROUP, Roll, pick
 from ca.kinds import PREY, WATER
 from ca.lake.blocks import STREAM_FLOWS, Orders
 from ca.lattice import DIRECTIONS, position_of, site_at, whole_groups
+from ca.lives import EVENT
 from ca.machine.compiling import compiled, inlined
 from ca.machine.lanes import CELLS, count_ones, ring_with
 from ca.machine.planes import Plane
@@ -26,6 +27,8 @@ from ca.world import World
 TILE = 10 * FIRST_BYTES_AT_ONCE  # under 64 chunks of 64 cells, so one word can say which have work
 LOOK_AHEAD = 48  # claims between asking for a cell from memory and settling it
 TALLY = (ALL_COLUMNS // 16 + 2) * 16  # with a gap, so that threads share no cache line
+PARENTS = np.dtype([("mother", "i8"), ("father", "i8")])
+_EVENTS_PER_SITE = 4  # in a tick: an animal's, its parasite's and a larva's, with one to spare
 _NO_SITES = np.zeros(1, np.int32)
 NTH_DIRECTION = np.array(
     [([way for way in range(8) if mask >> way & 1] + [0] * 8)[:8] for mask in range(256)], np.int8
@@ -63,6 +66,16 @@ class Scratch(NamedTuple):
     """Animals' own values of a key, then room for a rule's answers, then the same for a single animal."""
 
 
+class EventLog(NamedTuple):
+    """Where the kernel notes events until Python moves them to a diary. A plain run has none."""
+
+    on: bool = False
+    count: Plane = np.zeros(1, np.int64)
+    events: Plane = np.zeros(0, EVENT)
+    parents: Plane = np.zeros(0, PARENTS)
+    """Those of the newcomer whose claim leads: at twice the site in the water, and at one more in the sediment."""
+
+
 class Workspace(NamedTuple):
     """What one thread works with."""
 
@@ -85,6 +98,7 @@ class Workspace(NamedTuple):
     fault: Plane
     hooks: Hooks = Hooks()
     orders: Orders = Orders()
+    log: EventLog = EventLog()
 
 
 class Tile(NamedTuple):
@@ -141,6 +155,14 @@ def lay_out_workspaces(parameters: Parameters, world: World, threads: int) -> li
         )
         for rank, (start, stop) in enumerate(pairwise(bounds))
     ]
+
+
+def new_event_log(world: World, ticks: int) -> EventLog:
+    """Return one with room for all that can happen in so many ticks."""
+    sites = world.lattice.size
+    return EventLog(
+        True, np.zeros(1, np.int64), np.zeros(_EVENTS_PER_SITE * sites * ticks, EVENT), np.zeros(2 * sites, PARENTS)
+    )
 
 
 def _claims(board: Plane, sites_in_reach: int) -> Claims:

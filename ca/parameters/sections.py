@@ -235,7 +235,6 @@ class UserRule(Section):
     kind: Literal["death", "change", "policy"] = declare("death", "what the function gives")
     subject: str = declare("", "whom it kills, or the key that it changes")
     order: int = declare(0, "its place among the rules", low=0)
-    fingerprint: str = declare("", "of its code")
     settings: dict[str, bool | float] = Field(default_factory=dict)
     code: Any = Field(None, exclude=True, repr=False)
 

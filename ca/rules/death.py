@@ -3,7 +3,7 @@
 from ca.curves import covers, is_in_reach, is_under_way, opens_week
 from ca.dice import Die
 from ca.fates import Fate, plain_ticket
-from ca.kernel.claims import christen, claim, doom, doom_if
+from ca.kernel.claims import christen, claim, doom, doom_if, note_parents
 from ca.kernel.sieve import (
     ANYWHERE,
     ceiling,
@@ -18,12 +18,12 @@ from ca.kernel.sieve import (
 from ca.kernel.tile import Tile
 from ca.kinds import ADULT, ANIMAL, COMPETITOR, LARVA, PREY, VACANT
 from ca.lake.blocks import blocks_between, place_in_block
-from ca.lattice import position_of
+from ca.lattice import NOWHERE, position_of
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.parameters.rates import FISHING, LAMPRICIDE, STERILE_MALES, Rates
 from ca.rules.spawning import is_ripe
 from ca.user_rules.values import KEYS
-from ca.world import TRACKED, LakeWorld, World, has_records
+from ca.world import IN_WATER, TRACKED, LakeWorld, World, has_records
 
 PREYS, LAMPREYS, COMPETITORS, LARVAS = (
     (KEYS[f"{section}.death"], KEYS[mortal], kind)
@@ -117,6 +117,7 @@ def _apply_method(world: World, rates: Rates, tile: Tile, method: int, site: int
     elif method == STERILE_MALES:
         if claim(tile.workspace.water, site, plain_ticket(Fate.RELEASED)):
             christen(world, site, tile.tick + 1)
+            note_parents(world, tile.workspace, IN_WATER, site, NOWHERE, NOWHERE)
             world.animals[site].emerged -= rates.adults.maturity  # they are released ripe
             if rates.traits:
                 world.heritage.animals[site] = 0

@@ -1,18 +1,17 @@
 """Larvae settle around a nest, grow on plankton, take their sex from that growth, and transform."""
 
-from ca import curves, kinds
+from ca import curves
 from ca.dice import Die, draw
 from ca.fates import Fate, nest_ticket
 from ca.heredity import conceive
 from ca.kernel.claims import (
-    FEMALES_METAMORPHOSED,
-    LARVAE_METAMORPHOSED,
-    MALES_METAMORPHOSED,
     book_in_stream,
+    book_metamorphosis,
     christen,
     claim,
     claim_neighbour,
     doom,
+    note_parents,
 )
 from ca.kernel.sieve import ANYWHERE, gather, rolled_in_sediment, sieve, value_at, values_in_tile, varies
 from ca.kernel.tile import Tile, Workspace, local_prey_share, neighbours
@@ -53,6 +52,7 @@ def lay_nest(world: World, rates: Rates, tile: Tile, mother: int, father: int) -
                 heritage = heritage_of_young(world, rates, tile, Die.LARVAL_HERITAGE, site, hers, his)
                 if heritage >= 0 and claim(tile.workspace.sediment, site, nest_ticket(roll, offset)):
                     hatch(world, rates, tile, site, genes, heritage)
+                    note_parents(world, tile.workspace, IN_SEDIMENT, site, mother, father)
 
 
 @only_in(*TRACKED, otherwise=0, inline=True)
@@ -218,8 +218,7 @@ def enter_lake(world: World, rates: Rates, workspace: Workspace, tick: int) -> N
             if site:
                 _emerge(world, rates, burrow, site, tick)
                 world.water[site], world.sediment[burrow] = world.sediment[burrow] & LAMPREY, VACANT
-                workspace.tally[MALES_METAMORPHOSED if world.water[site] == kinds.MALE else FEMALES_METAMORPHOSED] += 1
-                workspace.tally[LARVAE_METAMORPHOSED] += 1
+                book_metamorphosis(world, workspace, tick, site)
                 book_in_stream(world, workspace, burrow, TRANSFORMED)
     synchronise(workspace.thread_group)
 

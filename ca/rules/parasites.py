@@ -2,10 +2,11 @@
 
 from ca.dice import Die
 from ca.fates import Fate, plain_ticket
-from ca.kernel.claims import claim, claim_neighbour, doom_if
+from ca.kernel.claims import claim, claim_neighbour, doom_if, note_parents
 from ca.kernel.sieve import ANYWHERE, ceiling, rolled, sieve, value_at
 from ca.kernel.tile import Tile, neighbours
 from ca.kinds import HOST, INFECTED
+from ca.lattice import NOWHERE
 from ca.machine.compiling import inlined, only_in
 from ca.parameters.rates import Rates
 from ca.user_rules.values import KEYS
@@ -27,6 +28,7 @@ def spread(world: World, rates: Rates, tile: Tile) -> None:
             site = claim_neighbour(world, tile, roll, clean, Fate.INFECTED)
             if site:
                 attach_parasite(world, site, tile.tick + 1)
+                note_parents(world, tile.workspace, ON_HOST, site, roll.site, NOWHERE)
     usual = rates.parasites.reservoir
     most = ceiling(world, rates, tile, RESERVOIR, usual)
     for index in range(sieve(world, tile, Die.RESERVOIR, world.water, HOST, ANYWHERE, most)):
@@ -36,6 +38,7 @@ def spread(world: World, rates: Rates, tile: Tile) -> None:
         )
         if caught and claim(tile.workspace.water, roll.site, plain_ticket(Fate.INFECTED)):
             attach_parasite(world, roll.site, tile.tick + 1)
+            note_parents(world, tile.workspace, ON_HOST, roll.site, NOWHERE, NOWHERE)
 
 
 @only_in(*TRACKED)

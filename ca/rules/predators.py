@@ -4,16 +4,17 @@ from ca.books import COLUMN
 from ca.curves import NEIGHBOURS, share_on_prey
 from ca.dice import Die, Roll, draw
 from ca.fates import Fate, ticket
-from ca.kernel.claims import christen, claim, claim_neighbour, doom_if
+from ca.kernel.claims import christen, claim, claim_neighbour, doom_if, note_parents
 from ca.kernel.sieve import ANYWHERE, ceiling, rolled, sieve, value_at
 from ca.kernel.tile import Tile, choose, neighbour, neighbours
 from ca.kinds import ADULT, COMPETITOR, FEMALE_COMPETITOR, LAMPREY, MALE, MALE_COMPETITOR, PREDATOR, PREY, VACANT
+from ca.lattice import NOWHERE
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import count_ones
 from ca.parameters.rates import Rates
 from ca.rules.spawning import is_ripe
 from ca.user_rules.values import KEYS
-from ca.world import ANY_DIRECTION, TRACKED, World, has_records
+from ca.world import ANY_DIRECTION, IN_WATER, TRACKED, World, has_records
 
 MEALS, COMPETITOR_MEALS, WOUNDS = COLUMN["meals"], COLUMN["competitor_meals"], COLUMN["wounds"]
 ATTACK, STRIKE, HOST_SURVIVAL = KEYS["lamprey.attack"], KEYS["competitor.attack"], KEYS["adults.host_survival"]
@@ -164,5 +165,6 @@ def breed_as_competitor(world: World, rates: Rates, tile: Tile) -> None:
             fate = Fate.MALE_COMPETITOR_BORN if male else Fate.FEMALE_COMPETITOR_BORN
             if claim(tile.workspace.water, site, ticket(fate, roll, direction)):
                 christen(world, site, tile.tick + 1, True)
+                note_parents(world, tile.workspace, IN_WATER, site, roll.site, NOWHERE)
                 if rates.traits:  # or, as a parasite's host, it would have those of the cell's last lamprey
                     world.heritage.animals[site] = 0

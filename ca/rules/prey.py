@@ -3,7 +3,7 @@
 from ca.curves import breeding_chance, feeding_level, plankton_change
 from ca.dice import Die, draw, pick
 from ca.fates import Fate, plain_ticket
-from ca.kernel.claims import christen, claim, claim_neighbour
+from ca.kernel.claims import christen, claim, claim_neighbour, note_parents
 from ca.kernel.sieve import ANYWHERE, ceiling, rolled, sieve, value_at
 from ca.kernel.tile import Tile, neighbours
 from ca.kinds import LARVA, PREY, VACANT
@@ -13,7 +13,7 @@ from ca.machine.lanes import count_ones
 from ca.machine.planes import copy_of
 from ca.parameters.rates import Rates
 from ca.user_rules.values import KEYS
-from ca.world import LakeWorld, World
+from ca.world import IN_WATER, LakeWorld, World
 
 BREED = KEYS["prey.breed"]
 
@@ -37,6 +37,7 @@ def breed(world: World, rates: Rates, tile: Tile) -> None:
                 site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT), Fate.PREY_BORN)
             if site:
                 christen(world, site, tile.tick + 1)
+                note_parents(world, tile.workspace, IN_WATER, site, roll.site, NOWHERE)
 
 
 @only_in(LakeWorld, otherwise=NOWHERE, inline=True)

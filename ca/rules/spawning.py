@@ -3,7 +3,7 @@
 from ca.curves import inherit, male_chance, opens_week
 from ca.dice import Die, Roll, draw, fraction_of, pick
 from ca.fates import Fate, direction_of, plain_ticket, ticket
-from ca.kernel.claims import christen, claim, doom, doom_if
+from ca.kernel.claims import christen, claim, doom, doom_if, note_parents
 from ca.kernel.sieve import ANYWHERE, ceiling, draw_each, gather, rolled, rolled_in_sediment, sieve, value_at
 from ca.kernel.tile import Tile, choose, local_prey_share, neighbour, neighbours
 from ca.kinds import FEMALE, LAMPREY, MATE, STERILE_MALE, VACANT
@@ -14,7 +14,7 @@ from ca.machine.planes import onward
 from ca.parameters.rates import LOCAL, Rates
 from ca.rules.larvae import curve_varies, hatch, heritage_of_young, lay_nest, male_chance_at
 from ca.user_rules.values import KEYS
-from ca.world import ClassicWorld, LakeWorld, World, has_records
+from ca.world import IN_WATER, ClassicWorld, LakeWorld, World, has_records
 
 SPAWN = KEYS["lamprey.spawn"]
 
@@ -112,6 +112,7 @@ def _bear(world: World, rates: Rates, tile: Tile, site: int, offered: int, mothe
     heritage = heritage_of_young(world, rates, tile, Die.HERITAGE, site, hers, his)
     if heritage >= 0 and claim(tile.workspace.water, site, offered):
         christen(world, site, tile.tick + 1, rates.adults.on)
+        note_parents(world, tile.workspace, IN_WATER, site, mother, father)
         coins = draw(world.seed, tile.tick, Die.GENES, site, 0).spare
         world.animals[site].genes = inherit(world.animals[mother].genes, world.animals[father].genes, coins)
         if rates.traits:

@@ -29,9 +29,7 @@ from ca.machine.planes import Plane, PlaneType, addressable, bits_of, number_of,
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.rates import RATES, Rates
-from ca.user_rules.code import copied, names_in
-from ca.user_rules.fingerprint import is_complete
-from ca.user_rules.rule import Rule
+from ca.user_rules.rule import Rule, copied, names_in
 from ca.world import World
 
 NEIGHBOUR_KINDS = {
@@ -311,20 +309,18 @@ class Translation:
 
 
 def translation_of(rule: Rule, owner: str, offered: dict[str, Reader], streams: tuple[str, ...]) -> Translation:
-    """Compile a rule, unless this process has compiled its equal."""
-    settings = tuple((name, isinstance(value, bool)) for name, value in rule.settings.items())
+    """Compile a rule, unless this process has compiled the same copy of it."""
     rule = rule.fixed()
-    only_for = None if is_complete(rule.fingerprint) else rule.function  # which each `load` copies anew
-    key, used = (settings, only_for), names_in(rule.function) | {"step"}
+    used = names_in(rule.function) | {"step"}
     read = tuple((name, reader) for name, reader in offered.items() if name in used)
     try:  # scenarios that differ only in what the rule does not read share its code
-        return _translation(rule, key, owner, read, streams * ("stream" in used))
+        return _translation(rule.copy_id, rule, owner, read, streams * ("stream" in used))
     except InputError:  # again, for a message that lists all that is offered
-        return _translation(rule, key, owner, tuple(offered.items()), streams)
+        return _translation(rule.copy_id, rule, owner, tuple(offered.items()), streams)
 
 
 @lru_cache(maxsize=64)
-def _translation(rule: Rule, key: Any, owner: str, offered: Any, streams: tuple[str, ...]) -> Translation:
+def _translation(copy_id: str, rule: Rule, owner: str, offered: Any, streams: tuple[str, ...]) -> Translation:
     return Translation(rule, owner, dict(offered), streams)
 
 

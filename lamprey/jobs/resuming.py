@@ -7,14 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ca.user_rules.fingerprint import is_complete, known_to_differ
 from lamprey.jobs.folders import KINDS, NEXT_STORE, STORE, STORE_FILES, Origin
 from lamprey.jobs.replacing import differences, holds_other_report
 from lamprey.jobs.store import ADVICE, OtherStudyError, Store
 from lamprey.report.folder import Folder
 from lamprey.report.reported import REPORT
 from lamprey.report.staging import alone_in, settle
-from lamprey.studies.designs import dotted
 
 Objection = Callable[[Store], str]
 """Says how a store's runs differ from what the study's own functions give now, if they do."""
@@ -78,16 +76,12 @@ class StudyFolder:
         """Say why a store's runs have to be made again, if they do."""
         if store.code != self.origin.code:
             return "come from other code"
-        if all(map(is_complete, _fingerprints_in(self.identity).values())) and "unseen" not in store.code:
-            return ""
-        return f"come from code that reads what cannot be checked ({store.code.get('unseen', 'in a rule or an agent')})"
+        return ""
 
     def _refuse_another_study(self, store: Store, objection: Objection) -> None:
         same_lamprey = bool(store.code and self.origin.code and store.code["lamprey"] == self.origin.code["lamprey"])
-        theirs, ours = _fingerprints_in(store.identity), _fingerprints_in(self.identity)
-        alike = {key for key in theirs.keys() & ours.keys() if not known_to_differ(theirs[key], ours[key])}
         changed = differences(store.identity, self.identity, across_versions=not same_lamprey)
-        if changed := [key for key in changed if key not in alike]:
+        if changed := [key for key in changed if not key.endswith(".fingerprint")]:
             named = ", ".join([key for key in changed if key != "points"][:3] or ["the values of its points"])
             raise OtherStudyError(f"{store.path} holds the runs of another study, which differs in {named}. {ADVICE}")
         if same_lamprey and (reason := objection(store)):
@@ -97,7 +91,3 @@ class StudyFolder:
         Folder(folder).remove([f"{NEXT_STORE}-journal", NEXT_STORE])
         taken = Folder(folder).holding(self._files)
         return Store(folder / (NEXT_STORE if taken else STORE), self.identity, self.origin.code)
-
-
-def _fingerprints_in(identity: Mapping[str, Any]) -> dict[str, str]:
-    return {key: its for key, its in dotted(identity) if key.endswith(".fingerprint") and isinstance(its, str)}

@@ -2,7 +2,6 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,9 +9,7 @@ from typing import Any, NamedTuple
 from ca.errors import InputError
 from ca.machine.compiling import digest_of_sources
 from ca.progress import Progress, silent
-from ca.user_rules._definitions import Definitions
-from ca.user_rules.code import OUR_PACKAGES
-from ca.user_rules.fingerprint import Fingerprint
+from ca.user_rules.rule import OUR_PACKAGES, checksum_of, pickled_by_value
 from lamprey.scenarios.agents import code_in
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.subjects import Reading, _Runnable
@@ -37,9 +34,7 @@ BatchCall = Callable[[Sequence[Job]], tuple[Any, ...]]
 
 def code_of(subject: _Runnable, cases: Iterable[Any] = ()) -> dict[str, str]:
     """Return the versions and the fingerprint of all that turns a case into numbers."""
-    own = Fingerprint(*_users_code(subject, cases))
-    unseen = {"unseen": ", ".join(sorted(own.unseen))} if own.unseen else {}
-    return _versions(subject.is_random) | {"own functions": own.digest} | unseen
+    return _versions(subject.is_random) | {"own functions": checksum_of(*_users_code(subject, cases))}
 
 
 def run_batch(subject: _Runnable, jobs: Sequence[Job], heartbeat: Progress = silent) -> list[tuple[int, Reading]]:
@@ -57,8 +52,7 @@ def local_call(subject: _Runnable, heartbeat: Progress) -> BatchCall:
 
 def remote_call(subject: _Runnable) -> BatchCall:
     """Send each batch as plain bytes. A scheduler then needs no lamprey, and a worker's wrong one is a plain error."""
-    from cloudpickle import dumps
-
+    dumps = pickled_by_value
     try:
         packed = dumps(subject)
     except (pickle.PicklingError, TypeError) as error:
@@ -68,7 +62,7 @@ def remote_call(subject: _Runnable) -> BatchCall:
     versions = dumps((subject.is_random, _versions(subject.is_random)))
 
     def call(jobs: Sequence[Job]) -> tuple[Any, ...]:
-        arguments = versions, dumps(_imported_by(subject, jobs).by_name), packed, dumps(jobs)
+        arguments = versions, packed, dumps(jobs)
         return pickle.loads, pickle.dumps(_Call(_check_and_run, arguments))
 
     return call
@@ -84,24 +78,9 @@ class _Call(NamedTuple):
         return self.function, self.arguments
 
 
-def _check_and_run(versions: bytes, definitions: bytes, packed: bytes, packed_jobs: bytes) -> list[tuple[int, Reading]]:
+def _check_and_run(versions: bytes, packed: bytes, packed_jobs: bytes) -> list[tuple[int, Reading]]:
     _check_versions(*pickle.loads(versions))  # first, since another lamprey may not understand the rest
-    jobs, checked = _unpacked(packed_jobs), _checked_subjects(packed)
-    if definitions not in checked:  # only once, since running may change what the code reads
-        subject = _unpacked(packed)
-        if changed := _imported_by(subject, jobs).contradicting(pickle.loads(definitions)):
-            raise InputError(
-                f"a worker's copy of {changed[0]} differs from the one in use here. Give every worker the same files "
-                "and start it again, and pass values as parameters rather than by changing a module."
-            )
-        checked[definitions] = subject
-    return run_batch(checked[definitions], jobs)
-
-
-@lru_cache(maxsize=2)
-def _checked_subjects(packed: bytes) -> dict[bytes, _Runnable]:
-    """Where a worker keeps the last subjects, by the definitions that they were found to agree with."""
-    return {}
+    return run_batch(_unpacked(packed), _unpacked(packed_jobs))
 
 
 def _check_versions(is_random: bool, versions: dict[str, str]) -> None:
@@ -128,9 +107,5 @@ def _versions(is_random: bool) -> dict[str, str]:
 
 def _users_code(subject: _Runnable, cases: Iterable[Any]) -> list[Any]:
     scenarios = [each for each in (getattr(subject, "scenario", None), *cases) if isinstance(each, Scenario)]
-    code = dict.fromkeys(code for scenario in scenarios for _, _, code in code_in(scenario))
+    code = dict.fromkeys(code for scenario in scenarios for _, code in code_in(scenario))
     return [getattr(subject, "model", None), subject.measure, *code]
-
-
-def _imported_by(subject: _Runnable, jobs: Sequence[Job]) -> Definitions:
-    return Definitions(*_users_code(subject, (job.case for job in jobs)))

@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ca.books import books_of, flows_of, stocks_of
+from ca.books import books_of, flows_of
 from ca.errors import InputError
 from ca.lake.annual_log import streams_of
 from ca.lake.blocks import block_names
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
-from ca.user_rules.fingerprint import known_to_differ
 from ca.world import World
 from lamprey.notes import Note
 from lamprey.paths import StrPath
@@ -27,9 +26,9 @@ from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.report.staging import settle
-from lamprey.runs.engines import Engine, engine_named, start_engine
+from lamprey.runs.engines import engine_named
+from lamprey.runs.replay import Replay
 from lamprey.runs.state import State, read_state, write_state
-from lamprey.scenarios.agents import changed_agents
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent
 from lamprey.scenarios.scenario import Scenario
@@ -136,9 +135,24 @@ class Result(Reported):
         self._require_individuals("list of individuals")
         world = self.world
         if not world.tracked:  # the classic kernel keeps no ids or ages, so run again with them
-            world = self._skip(start_engine(self.scenario, tracked=True), self.scenario.steps).world
+            replay = self._replay("list of individuals")
+            world = replay.world_at(self.scenario.steps, replay.start(tracked=True))
         scenario = self.scenario
         return individuals_of(world, scenario.steps, scenario.substeps, scenario.traits, block_names(scenario))
+
+    def lives(self) -> pd.DataFrame:
+        """Follow everyone who lived in the run. It is made again for this, on the engine that made it.
+
+        Returns:
+            A row for each prey, lamprey, competitor and parasite, with its id, birth, parents, sex, growth,
+            infections, young, death and cause of death.
+
+        Examples:
+            >>> lives = lamprey.run(lamprey.load("classic", {"steps": 20})).lives()
+            >>> sorted(lives.query("species == 'prey'")["cause"].dropna().unique())
+            ['died', 'eaten']
+        """
+        return self._replay("lives").lives(on_mesa=self.engine == "mesa" or bool(self.agents))
 
     def length_at_age(self) -> pd.DataFrame:
         """Describe the length of the final larvae.
@@ -168,21 +182,10 @@ class Result(Reported):
         Returns:
             The lattice at each of those steps.
         """
-        self._require_individuals("animation")
-        if self.absent_agents:
-            names = ", ".join(self.absent_agents)
-            raise InputError(f"this run was made with {names}. To replay it: load_result(folder, agents=[{names}]).")
-        engine = start_engine(self.scenario, "mesa" if self.agents else "kernel", agents=self.agents, threads=threads)
-        stocks = len(stocks_of(self.scenario))
+        replay = self._replay("animation")
+        engine = replay.start(threads)
         for step in steps:
-            if not engine.step <= step <= self.scenario.steps:
-                raise InputError(f"cannot show step {step}: steps must rise, from 0 to {self.scenario.steps} at most.")
-            if not np.array_equal(self._skip(engine, step).census()[:stocks], self.record[step, :stocks]):
-                raise InputError(
-                    f"the replay differs from the run by step {step:,}. The rules have changed since, "
-                    "or a subclassed agent uses chance that does not come from its model."
-                )
-            yield snapshot_of(engine.world, step)
+            yield snapshot_of(replay.world_at(step, engine), step)
 
     def summary(self) -> pd.DataFrame:
         """Summarise each population.
@@ -295,17 +298,18 @@ class Result(Reported):
         if not self._has_individuals:
             raise InputError(f"the {self.engine} engine follows no individuals, so it has no {what}. The kernel has.")
 
-    @staticmethod
-    def _skip(engine: Engine, step: int) -> Engine:
-        while engine.step != step:
-            engine.advance(min(step - engine.step, 1000))
-        return engine
+    def _replay(self, what: str) -> Replay:
+        self._require_individuals(what)
+        if names := ", ".join(self.absent_agents):
+            raise InputError(f"this run was made with {names}. To replay it: load_result(folder, agents=[{names}]).")
+        return Replay(self.scenario, self.record, self.world)
 
 
 def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = ()) -> Result:
     """Return the run that was saved in a folder.
 
-    Its tables open without any code. Only a replay, such as a GIF, needs the run's own agents and rules again.
+    Its tables open without any code. Only a replay, such as a GIF, needs the run's own agents and rules again,
+    and is refused if they now give another run.
 
     Args:
         folder: The folder that `Result.save` or `lamprey run` wrote, or the checkpoint of a finished run.
@@ -342,30 +346,14 @@ def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = 
     if given and given != sorted(state.agents):
         made_with = ", ".join(state.agents) or "the usual agents"
         raise InputError(f"{path} was made with {made_with}, not with {', '.join(given)}.")
-    code, stored = gathered(defined), state.scenario.rules
-    for name, rule in code.items():
-        if name not in stored or known_to_differ(stored[name].fingerprint, rule.fingerprint):
-            raise InputError(f"{path} was not made with the rule {name} as it is now.")
-    scenario = load(state.scenario, rules=code.values())
-    with_classes = load(scenario, agents=agents)  # which warns of a changed class; a replay refuses if it strays
-    scenario = scenario if changed_agents(scenario, with_classes) else with_classes
+    code = gathered(defined)
+    for name in code.keys() - state.scenario.rules.keys():
+        raise InputError(f"{path} was not made with the rule {name}.")
     return Result(
-        _as_made(scenario, state.scenario),
+        load(state.scenario, rules=code.values(), agents=agents),
         state.record,
         state.world,
         tuple(agents),
         () if agents else state.agents,
         state.engine,
     )
-
-
-def _as_made(scenario: Scenario, stored: Scenario) -> Scenario:
-    """Keep the stored fingerprints, since one of an earlier release does not show that today's code made the run."""
-    parts = {
-        part: {
-            name: each.model_copy(update={"fingerprint": getattr(stored, part).get(name, each).fingerprint})
-            for name, each in getattr(scenario, part).items()
-        }
-        for part in ("rules", "agents")
-    }
-    return scenario.model_copy(update=parts)

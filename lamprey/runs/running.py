@@ -3,17 +3,15 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from time import monotonic
 
 import numpy as np
 
 from ca.books import entries_of
-from ca.errors import InputError
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
 from lamprey.runs.engines import check_engine, check_memory, engine_for, start_engine
 from lamprey.runs.result import Result
-from lamprey.runs.state import State, _resumable_state, write_state
+from lamprey.runs.state import Checkpoint
 from lamprey.scenarios.loading import Source, load
 
 SECONDS_PER_STINT = 0.01
@@ -60,25 +58,17 @@ def run(
     engine = spec.name
     check_engine(engine, agents, threads)
     check_memory(scenario, engine)
-    names = tuple(agent.__name__ for agent in agents)
     record = np.empty((scenario.steps + 1, len(entries_of(scenario))), np.int64)
-    if checkpoint is not None and Path(checkpoint).exists():
-        saved = _resumable_state(Path(checkpoint), scenario, names, spec)
-        if spec.runs_subclasses and not saved.world.tracked:
-            raise InputError(f"{checkpoint} holds a classic kernel run, without ids or ages: resume it on the kernel.")
-        record[: len(saved.record)] = saved.record
-        step = len(saved.record) - 1
-        running = start_engine(scenario, engine, agents=agents, threads=threads, world=saved.world, step=step)
-    else:
+    file = None if checkpoint is None else Checkpoint(Path(checkpoint), scenario, spec, threads, checkpoint_seconds)
+    if (running := file.resume(record) if file else None) is None:
         running = start_engine(scenario, engine, agents=agents, threads=threads)
         record[0] = running.census()
 
-    stint, next_save = max(1, int(scenario.steps * SECONDS_PER_STINT / (spec.seconds(scenario) or 1))), 0.0
+    stint = max(1, int(scenario.steps * SECONDS_PER_STINT / (spec.seconds(scenario) or 1)))
     while True:
         done = running.step
-        if checkpoint is not None and (monotonic() >= next_save or done == scenario.steps):
-            write_state(Path(checkpoint), State(scenario, record[: done + 1], running.world, names, engine=engine))
-            next_save = monotonic() + checkpoint_seconds
+        if file:
+            file.save_if_due(running, record)
         progress(done, scenario.steps)
         if done == scenario.steps:
             return Result(scenario, record, running.world, tuple(agents), engine=engine)

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import suppress
 from itertools import filterfalse
 from os import PathLike
 from pathlib import Path
@@ -10,9 +11,7 @@ from typing import Any, overload
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.sections import MORTALS, OWNERS
-from ca.user_rules.fingerprint import known_to_differ
 from ca.user_rules.rule import Rule
-from lamprey.notes import warn
 from lamprey.scenarios.scenario import Scenario
 
 RuleSource = Rule | type | str | PathLike[str]
@@ -173,7 +172,8 @@ def _in_file(path: Path) -> list[Any]:
 
 def with_rules(document: Mapping[str, Any], rules: Mapping[str, Rule], where: str) -> dict[str, Any]:
     """Give a document's rules their code, add the new ones, and file each one's section of settings under it."""
-    document, stored = dict(document), document.get("rules", {})
+    document = _without_fingerprints(document)
+    stored = document.get("rules", {})
     if not (isinstance(stored, Mapping) and all(isinstance(entry, Mapping) for entry in stored.values())):
         raise InputError(
             f"{where}: a scenario cannot load code. Give a file of rules with --rules, or rules= in Python."
@@ -181,10 +181,8 @@ def with_rules(document: Mapping[str, Any], rules: Mapping[str, Rule], where: st
     entries = {name: dict(entry) for name, entry in stored.items()}
     for name, given in rules.items():
         entry = entries.setdefault(name, {"order": len(entries)})
-        if known_to_differ(str(entry.get("fingerprint", given.fingerprint)), given.fingerprint):
-            warn(f"{where} was made with another version of the rule {name}, so its runs may differ.")
         kept = {key: value for key, value in entry.get("settings", {}).items() if key in given.settings}
-        entry |= {"kind": given.kind, "subject": given.subject, "fingerprint": given.fingerprint, "code": given}
+        entry |= {"kind": given.kind, "subject": given.subject, "code": given}
         entry["settings"] = {**given.settings, **kept}
     for name, entry in entries.items():
         chosen = document.pop(name, {}) if name not in Scenario.model_fields else {}
@@ -197,18 +195,16 @@ def with_rules(document: Mapping[str, Any], rules: Mapping[str, Rule], where: st
     return document | ({"rules": entries} if entries else {})
 
 
-def changed_rules(one: Scenario, other: Scenario) -> list[str]:
-    """Name the rules that only one of two scenarios has, or whose code or place differs between them."""
-    ones, others = (
-        {name: (each.kind, each.subject, each.order) for name, each in scenario.rules.items()}
-        for scenario in (one, other)
-    )
-    return [
-        name
-        for name in ones | others
-        if ones.get(name) != others.get(name)
-        or known_to_differ(one.rules[name].fingerprint, other.rules[name].fingerprint)
-    ]
+def _without_fingerprints(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Older files hold a fingerprint of each rule and agent class, which nothing reads."""
+    document = dict(document)
+    for part in document.keys() & {"rules", "agents"}:
+        with suppress(AttributeError):  # what is not a table of tables is refused by name later
+            document[part] = {
+                name: {key: value for key, value in entry.items() if key != "fingerprint"}
+                for name, entry in document[part].items()
+            }
+    return document
 
 
 def _plain(value: Any) -> Any:

@@ -27,7 +27,6 @@ class StandIn(Section):
     """What a scenario keeps of a subclassed agent. Only `code` can run, and it is never stored."""
 
     name: str = declare("", "of the subclass")
-    fingerprint: str = declare("", "of its code")
     code: Any = Field(None, exclude=True, repr=False)
 
 

@@ -235,7 +235,7 @@ def test_a_change_that_cannot_be_obeyed_is_refused_by_name(name, key, value):
 def test_a_users_reporters_see_every_step_of_advance(model):
     reporters = {"eldest": lambda model: max(model.agents.get("age")), "all": lambda model: len(model.agents)}
     twin = copy.deepcopy(model)
-    model.datacollector, twin.datacollector = (mesa.DataCollector(reporters, {"tag": "tag"}) for _ in range(2))
+    model.datacollector, twin.datacollector = (mesa.DataCollector(reporters, {"id": "id"}) for _ in range(2))
     model.advance(6)
     assert_alike(model, stepped(twin, 6))
     assert history(model)["all"].nunique() > 1

@@ -121,9 +121,9 @@ def test_advance_equals_as_many_steps(scenario):
 
 def test_survivors_keep_their_identity_through_advance():
     model = Ecosystem(lamprey.load("great-lakes"))
-    before = {(type(agent), agent.tag): (agent, agent.age) for agent in model.agents}
+    before = {(type(agent), agent.id): (agent, agent.age) for agent in model.agents}
     model.advance(20)
-    survivors = [(agent, *before[key]) for agent in model.agents if (key := (type(agent), agent.tag)) in before]
+    survivors = [(agent, *before[key]) for agent in model.agents if (key := (type(agent), agent.id)) in before]
     assert {Lamprey, Larva, Parasite} < {type(agent) for agent, *_ in survivors}
     assert all(agent is earlier and agent.age == age + 20 for agent, earlier, age in survivors)
     assert all(agent in agent.cell.agents for agent in model.agents)

@@ -63,8 +63,8 @@ def on_every_key(function, scenario):
     """Return a copy of a rule for each key that the scenario has. They share one compilation for each owner."""
     keys = [key for key in OWNERS if key != ("lamprey.spawn" if scenario.is_lake else "spawning.hatchlings")]
     keys = [key for key in keys if scenario.competitor.on or not key.startswith("competitor")]
-    made = {key: rule.change(key, factor=1.0)(function) for key in keys}
-    return [replace(each, name=key.replace(".", "_")) for key, each in made.items()]
+    fixed = rule.change(keys[0], factor=1.0)(function).fixed()
+    return [replace(fixed, name=key.replace(".", "_"), subject=key) for key in keys]
 
 
 @pytest.mark.parametrize("kind", ["grid", "lake"])
@@ -228,10 +228,8 @@ def test_what_is_saved_names_its_rules_and_holds_no_code(tmp_path):
         lamprey.run(saved)
     with pytest.raises(lamprey.InputError, match="differs in the rule nets"):
         run("classic", {"nets.more": 0.005}, [other], checkpoint=tmp_path / "run.npz")
-    with pytest.raises(lamprey.InputError, match="not made with the rule nets as it is now"):
-        lamprey.load_result(saved, rules=[other])
-    with pytest.warns(lamprey.InputWarning, match="another version of the rule nets"):
-        lamprey.load(saved, rules=[other])
+    with pytest.raises(lamprey.InputError, match="the replay differs"):
+        lamprey.load_result(saved, rules=[other]).lives()
 
 
 @pytest.mark.parametrize("engine", ["kernel", "mesa"])

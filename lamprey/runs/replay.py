@@ -1,0 +1,77 @@
+"""Making a run again, for what it did not keep: its lattices and its lives. A replay that strays is refused."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ca.automaton import Automaton, founded_world
+from ca.errors import InputError
+from ca.kinds import LARVA
+from ca.lattice import as_grid
+from ca.lives import Diary, check_size, lives_of
+from ca.snapshot import individuals_of, snapshot_of
+from ca.world import World
+from lamprey.runs.engines import Engine, MesaEngine, start_engine
+from lamprey.scenarios.scenario import Scenario
+
+_STEPS_BETWEEN_CHECKS = 100
+
+
+def repeats(engine: Engine, record: NDArray[np.int64], step: int) -> bool:
+    """Advance an engine to a step, for as long as it gives every number of a record, and tell whether it does."""
+    if engine.step == 0 and not np.array_equal(engine.census(), record[0]):
+        return False
+    while engine.step < step:
+        rows = record[engine.step + 1 : min(step, engine.step + _STEPS_BETWEEN_CHECKS) + 1]
+        if not np.array_equal(engine.advance(len(rows)), rows):
+            return False
+    return True
+
+
+class Replay:
+    """A finished run, made again from step 0. It is checked against its record in every step, and its final world."""
+
+    def __init__(self, scenario: Scenario, record: NDArray[np.int64], final: World) -> None:
+        self._scenario, self._record, self._final = scenario, record, final
+
+    def start(self, threads: int | None = None, tracked: bool = False) -> Engine:
+        agents = self._scenario.agent_classes()
+        name = "mesa" if agents else "kernel"
+        return start_engine(self._scenario, name, agents=agents, threads=threads, tracked=tracked)
+
+    def world_at(self, step: int, engine: Engine) -> World:
+        last = self._scenario.steps
+        if not engine.step <= step <= last:
+            raise InputError(f"cannot show step {step}: steps must rise, from 0 to {last} at most.")
+        if not repeats(engine, self._record, step) or (step == last and not _alike(engine.world, self._final)):
+            raise InputError(
+                f"the replay differs from the run by step {engine.step:,}. Its rules, or something that they read, "
+                "have changed since, or they use chance that does not come from the run's seed."
+            )
+        world: World = engine.world
+        return world
+
+    def lives(self, on_mesa: bool) -> pd.DataFrame:
+        scenario, diary = self._scenario, Diary(self._scenario)
+        check_size(scenario, self._record)
+        engine: Engine
+        if on_mesa:
+            engine = MesaEngine(scenario, scenario.agent_classes(), None, 0)
+            engine.model.diary = diary
+        else:
+            engine = Automaton(scenario, founded_world(scenario, tracked=True), diary=diary)
+        first, last = (
+            individuals_of(self.world_at(step, engine), step, scenario.substeps) for step in (0, scenario.steps)
+        )
+        return lives_of(scenario, first, diary, last)
+
+
+def _alike(one: World, other: World) -> bool:
+    """Compare the lattices, and the larvae's lengths, whose last digits may vary with the machine."""
+    ones, others = snapshot_of(one, 0), snapshot_of(other, 0)
+    if not all(map(np.array_equal, ones, others)):
+        return False
+    if not one.sediment.size:
+        return True
+    is_larva = as_grid(one.lattice, one.sediment) & LARVA != 0
+    return np.allclose(*(as_grid(world.lattice, world.larvae.length)[is_larva] for world in (one, other)), rtol=1e-9)
