@@ -1,21 +1,26 @@
 """What is to be estimated, from which observations, and how a miss is measured."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import inf, log
+from math import inf, isfinite, log
+from numbers import Real
 from typing import Self
 
 import numpy as np
 
-from aggregate.ode.model import Array
-from ca.errors import InputError
+from aggregate.ode.model import Array, Quantity
+from ca.errors import InputError, unknown_name
 
 Predict = Callable[[Mapping[str, float], Array, bool], Mapping[str, Array]]
 """(unknowns by name, rising times, whether to be precise) -> series by name. May raise InputError."""
 
 LARGEST_LOG = 200.0
 TINY = 1e-300
+
+Limits = tuple[float | None, float | None]
+
+GROWTH = "growth"
 
 
 @dataclass(frozen=True)
@@ -140,3 +145,74 @@ class Problem:
         """Return the same problem on the first `share` of the times."""
         end = self.times[int(share * (len(self.times) - 1))]
         return replace(self, series=[one.until(end) for one in self.series if one.times[0] <= end])
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The user's say in a fit: what is free, what is fixed, where to begin and within which bounds."""
+
+    free: Collection[str] | None = None
+    fixed: dict[str, float] = field(default_factory=dict)
+    guesses: dict[str, float] = field(default_factory=dict)
+    bounds: dict[str, Limits] = field(default_factory=dict)
+
+    def unknowns(self, model: str, quantities: Mapping[str, Quantity], usual: Collection[str]) -> list[Unknown]:
+        """Return what to estimate: the `usual` names and those given a guess or bounds, less the fixed."""
+        asked = [*(self.free or ()), *self.guesses, *self.bounds]
+        for name in [*asked, *self.fixed]:
+            if name not in quantities:
+                raise InputError(unknown_name(f"{model} value", str(name), quantities))
+        for name, value in {**self.guesses, **self.fixed}.items():
+            quantities[name].checked(name, value)
+        for name in asked:
+            if name in self.fixed:
+                raise InputError(f"{name} is fixed, so it cannot also be free or have a guess or bounds.")
+            if quantities[name].whole:
+                raise InputError(f"{name} takes whole numbers only, so it cannot be fitted. Fix it with --set.")
+        names = [name for name in quantities if name in {*usual, *asked} and name not in self.fixed]
+        if not names:
+            raise InputError("every value is fixed, so there is nothing to fit.")
+        return [self._unknown(name, self._bounded(name, quantities[name])) for name in names]
+
+    def _bounded(self, name: str, quantity: Quantity) -> Quantity:
+        limits = self.bounds.get(name, (None, None))
+        is_pair = isinstance(limits, tuple | list) and len(limits) == 2
+        if not is_pair or not all(isinstance(limit, Real | None) for limit in limits):
+            raise InputError(f"the bounds of {name} must be a pair of numbers (low, high), not {limits!r}.")
+        low = quantity.low if limits[0] is None else limits[0]
+        high = quantity.high if limits[1] is None else limits[1]
+        if not quantity.low <= low < high <= quantity.high:
+            raise InputError(
+                f"the bounds of {name}, {low:g} to {high:g}, must rise, and it must be {quantity.allowed}."
+            )
+        return replace(quantity, low=low, high=high)
+
+    def _unknown(self, name: str, quantity: Quantity) -> Unknown:
+        low, high = quantity.low, quantity.high
+        if name in self.guesses:
+            guess = quantity.checked(f"the guess for {name}", self.guesses[name])
+        else:
+            guess = min(max(quantity.value, low), high)
+        if guess == 0 == low:  # a logarithm cannot set out from zero
+            guess = 0.01 * (high if isfinite(high) else 1.0)
+        return Unknown(name, guess, low, high)
+
+
+def length_at(values: Mapping[str, float], ages: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return -values["L_inf"] * np.expm1(-values["K"] * (ages - values["t0"]))
+
+
+def growth_problem(lengths: Series, choices: Choices) -> Problem:
+    """State von Bertalanffy's curve as a problem. The times of `lengths` are ages."""
+    youngest, oldest = lengths.times[0], lengths.times[-1]
+    quantities = {
+        "L_inf": Quantity(1.1 * lengths.values.max(), "the length that growth tends to", "the data"),
+        "K": Quantity(2 / oldest, "the rate at which it is approached", "the data"),
+        "t0": Quantity(min(youngest - 0.1 * oldest, 0.0), "the age of zero length", "the data", low=-inf),
+    }
+
+    def predict(values: Mapping[str, float], ages: Array, precise: bool) -> dict[str, Array]:
+        return {lengths.name: length_at({**choices.fixed, **values}, ages)}
+
+    return Problem(choices.unknowns(GROWTH, quantities, usual=quantities), [lengths], predict)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from aggregate.fitting.problem import Problem
-from aggregate.ode.differences import slopes
 from aggregate.ode.model import Array
+from aggregate.ode.stability import slopes
 from ca.errors import InputError
 from ca.progress import Progress, silent
 

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import ODEintWarning, odeint
 
 from aggregate.ode.model import Array, Model
-from aggregate.ode.watch import ADVICE, LARGEST, StalledError, Watch
 from ca.errors import InputError
 
 RTOL = 1e-10
@@ -25,8 +24,13 @@ DEFAULT_ROWS = 2001
 MOST_ROWS = 1_000_000
 MOST_EVALUATIONS = 500_000
 MOST_GENERATIONS = 100_000
+LARGEST = 1e100
 # The rates see no population beyond these, so that a product of two neither vanishes nor overflows.
 LOG_FLOOR, LOG_CEILING = log(1e-140), log(10 * LARGEST)
+
+ADVICE = "Use milder values or an earlier end time."
+LEAST_PROGRESS = 1e-6
+"""Between two looks, as a share of the time already covered."""
 
 
 def integrate(
@@ -74,7 +78,7 @@ def integrate_arrays(
         else:
             try:
                 states = _follow(model, named, start, times, start > 0, rtol, most_evaluations)
-            except StalledError as stall:
+            except _StalledError as stall:
                 # A logarithm cannot follow a population that is drained to zero, or refilled from near it.
                 logged = start > 0
                 for moment in (times[0], stall.time + 1e-6 * np.ptp(times)):
@@ -144,7 +148,7 @@ def _follow(
     # Held at exactly zero until something flows in, or rounding error would found a population.
     absent = start == 0
     negligible = max(rtol * (start[start > 0].min() if start.any() else 1.0), 1e-30)
-    watch = Watch(model, times[0], start, most_evaluations)
+    watch = _Watch(model, times[0], start, most_evaluations)
 
     def slopes(time: float, position: Array) -> Array:
         sizes = np.exp(np.minimum(np.maximum(position, LOG_FLOOR), LOG_CEILING))
@@ -198,3 +202,45 @@ def _refuse_explosion(model: Model, times: Array, states: Array) -> None:
             f"{model.name} explodes with these values: {list(model.states)[column]} passes {LARGEST:g} "
             f"by time {times[row]:.4g}. {ADVICE}"
         )
+
+
+class _StalledError(InputError):
+    """The solver could not get past some moment."""
+
+    time = 0.0
+
+
+class _Watch:
+    """Watches a solver at work, so that a hopeless problem ends soon and with a reason."""
+
+    def __init__(self, model: Model, time: float, sizes: Array, most_evaluations: int) -> None:
+        self.model, self.most_evaluations = model, most_evaluations
+        self.time = self.began = self.last_look = time
+        self.sizes = sizes
+        self.evaluations = 0
+        self.between_looks = 5000 + 100 * len(sizes)  # a Jacobian costs an evaluation per state
+
+    def note(self, time: float, sizes: Array) -> None:
+        """Count one evaluation of the rates, and give up once time stands still or the budget is spent."""
+        self.time, self.sizes = time, sizes
+        self.evaluations += 1
+        if self.evaluations > self.most_evaluations:
+            raise self.stalled()
+        if self.evaluations % self.between_looks == 0:
+            if abs(time - self.last_look) <= LEAST_PROGRESS * (time - self.began):
+                raise self.stalled()
+            self.last_look = time
+
+    def stalled(self) -> _StalledError:
+        largest = int(np.nan_to_num(self.sizes).argmax())
+        name, size = list(self.model.states)[largest], self.sizes[largest]
+        if size > LARGEST:
+            cause = f"{name} explodes"
+        else:
+            cause = "it explodes, has no defined rate, or changes too fast for so long a span"
+            cause += f" ({name} has reached {size:.3g})" if size > 0 else ""
+        stall = _StalledError(
+            f"{self.model.name} cannot be solved past time {self.time:.4g}: with these values {cause}. " + ADVICE
+        )
+        stall.time = self.time
+        return stall

@@ -1,10 +1,10 @@
-"""Equilibria of any model, and what the Jacobian's eigenvalues say about them."""
+"""Jacobians by finite differences, the equilibria of any model, and what the eigenvalues say about them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
-from math import nan, pi
+from math import inf, nan, pi
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import root
 
-from aggregate.ode.differences import slopes
 from aggregate.ode.model import Array, Model
 from aggregate.ode.solver import integrate_arrays, time_grid
 from ca.errors import InputError
@@ -23,6 +22,11 @@ MOST_SEARCHED_STATES = 8
 MOST_JACOBIANS, STEPS_PER_JACOBIAN = 3, 40
 PRECISION = 1e-7
 """Of a differenced Jacobian: an eigenvalue's part below this share of the largest eigenvalue counts as 0."""
+
+Stencil = dict[int, float]
+"""The weight of the change at each multiple of the step."""
+FIRST_ORDER: tuple[Stencil, ...] = ({1: 1.0}, {-1: -1.0})
+SECOND_ORDER: tuple[Stencil, ...] = ({1: 0.5, -1: -0.5}, {1: 2.0, 2: -0.5}, {-1: -2.0, -2: 0.5}, *FIRST_ORDER)
 
 
 @dataclass(frozen=True)
@@ -213,3 +217,30 @@ def _described(model: Model, rates: Field, state: Array) -> Equilibrium:
     cleaned = np.where(np.abs(raw.real) > noise, raw.real, 0.0) + 1j * np.where(turning, raw.imag, 0.0)
     eigenvalues = np.sort_complex(cleaned)[::-1]
     return Equilibrium(pd.Series(state, list(model.states)), eigenvalues)
+
+
+def slopes(
+    function: Callable[[Array], Array],
+    at: Array,
+    steps: ArrayLike,
+    bounds: tuple[ArrayLike, ArrayLike] = (-inf, inf),
+    *,
+    rough: bool = False,
+    unknown: float = 0.0,
+) -> Array:
+    """Return [output, input], to second order unless `rough`.
+
+    Each column takes the first stencil that stays within bounds and finds finite values, or else is `unknown`.
+    """
+    here = function(at)
+    steps, low, high = (np.broadcast_to(np.asarray(one, float), len(at)) for one in (steps, *bounds))
+    jacobian = np.full((len(here), len(at)), unknown)
+    for column, (step, nudge) in enumerate(zip(steps, np.diag(steps), strict=True)):
+        for stencil in FIRST_ORDER if rough else SECOND_ORDER:
+            if all(low[column] <= at[column] + multiple * step <= high[column] for multiple in stencil):
+                with np.errstate(invalid="ignore"):
+                    change = sum(weight * (function(at + k * nudge) - here) for k, weight in stencil.items())
+                if np.isfinite(change).all():
+                    jacobian[:, column] = change / step
+                    break
+    return jacobian

@@ -3,28 +3,11 @@
 from collections.abc import Mapping
 
 from aggregate.ode.model import FIXED_RATIO, Model
-from aggregate.published.coupled_logistic import COUPLED_LOGISTIC, SIGMOID_LOGISTIC, SIGMOID_LOGISTIC_FIXED
-from aggregate.published.fishery_lv import FISHERY_LV, FISHERY_PARASITES
-from aggregate.published.food_web import FOOD_WEB, FOOD_WEB_FIXED
-from aggregate.published.generations import GENERATIONS
-from aggregate.published.lampricide_lv import LAMPRICIDE_LV
-from aggregate.published.lotka_volterra import COMPETITION_LV, LOTKA_VOLTERRA
-from aggregate.published.mating_lv import MATING_LV, SEXLESS_LV
-from aggregate.published.multispecies import MULTISPECIES, MULTISPECIES_FIXED
-from aggregate.published.sexed_lv import HAGFISH_LV, SEXED_LV
-from aggregate.published.verhulst import LOGISTIC_SEX, VERHULST
+from aggregate.published import adaptive, lampricide, ma, magic, ying
 from ca.errors import InputError, unknown_name
 
 MODELS: dict[str, Model] = {
-    model.name: model
-    for models_of_paper in (
-        (SEXED_LV, HAGFISH_LV, GENERATIONS),
-        (LOTKA_VOLTERRA, COMPETITION_LV, MATING_LV, SEXLESS_LV, MULTISPECIES, MULTISPECIES_FIXED),
-        (LAMPRICIDE_LV, FOOD_WEB, FOOD_WEB_FIXED),
-        (LOGISTIC_SEX, VERHULST, FISHERY_LV, FISHERY_PARASITES),
-        (COUPLED_LOGISTIC, SIGMOID_LOGISTIC, SIGMOID_LOGISTIC_FIXED),
-    )
-    for model in models_of_paper
+    model.name: model for paper in (magic, adaptive, lampricide, ying, ma) for model in paper.MODELS
 }
 
 

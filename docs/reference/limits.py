@@ -47,7 +47,7 @@ LIMITS = {
     "Equations": {
         "rows of a solution": "aggregate.ode.solver:MOST_ROWS",
         "evaluations of the rates before the solver stops": "aggregate.ode.solver:MOST_EVALUATIONS",
-        "size of a population before it stops": "aggregate.ode.watch:LARGEST",
+        "size of a population before it stops": "aggregate.ode.solver:LARGEST",
         "states in a search for all equilibria": "aggregate.ode.stability:MOST_SEARCHED_STATES",
     },
     "Files": {
@@ -68,8 +68,8 @@ FORMATS = {
     "a study file": "lamprey.studies.study_file:FORMAT",
     "a study's folder, a conditioned lake's among them": "lamprey.jobs.folders:FORMAT",
     "runs.sqlite": "lamprey.jobs.store:FORMAT",
-    "values.toml": "lamprey.papers.values:FORMAT",
-    "fit.json": "lamprey.papers.fitting.result:FORMAT",
+    "values.toml": "lamprey.papers.solving:VALUES_FORMAT",
+    "fit.json": "lamprey.papers.fitted:FORMAT",
     "validation.json": "lamprey.validation.validating:FORMAT",
 }
 

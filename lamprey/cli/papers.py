@@ -50,9 +50,7 @@ def solve(
     """Solve one of the papers' models, and find its equilibria."""
     from aggregate.ode.solver import time_grid
     from aggregate.published import control_of
-    from lamprey.papers.solution import Solution
-    from lamprey.papers.solving import resolve
-    from lamprey.papers.values import read_values
+    from lamprey.papers.solving import Solution, read_values, resolve
 
     if model is None and values is not None:
         model = read_values(values).model
@@ -107,7 +105,7 @@ def fit(
     """Estimate a model's parameters from counts, or larval growth from lengths at age."""
     import lamprey
     from aggregate.published import MODELS
-    from lamprey.papers.fitting.result import Fit, GrowthFit
+    from lamprey.papers.fitted import Fit, GrowthFit
     from lamprey.tables.tables import open_table
 
     if model != GROWTH and model not in MODELS:
@@ -190,10 +188,9 @@ def rank(
     output: OutputFlags,
 ) -> None:
     """Rank a table's rows by TOPSIS, with AHP, entropy or PCA weights."""
-    from lamprey.papers.ranking import ranking
-    from lamprey.papers.ranking.result import Ranking
+    from lamprey.papers import ranking
 
-    folder = output.claim("ranking", Ranking)
+    folder = output.claim("ranking", ranking.Ranking)
     result = ranking.rank(
         table,
         criterion or (),
@@ -212,7 +209,7 @@ def rank(
     output.save(result, folder)
     if len(result.table):
         show_table(result.table.head(MOST_SHOWN).reset_index(allow_duplicates=True))
-    show_finding(result.finding(), folder)
+    show_finding([*result.finding(), *result.notes], folder)
 
 
 def reproduce(
@@ -224,10 +221,9 @@ def reproduce(
     output: OutputFlags,
 ) -> None:
     """Recompute the five papers' results, with a verdict on each claim."""
-    from lamprey.papers.reproduction import reproducing
-    from lamprey.papers.reproduction.result import Reproduction
+    from lamprey.papers import reproducing
 
-    folder = output.claim("reproduction", Reproduction)
+    folder = output.claim("reproduction", reproducing.Reproduction)
     with progress_bar("Recomputing") as progress:
         result = reproducing.reproduce(paper or (), progress=progress)
     output.save(result, folder)

@@ -1,1 +1,1 @@
-"""The published models and users' own equations: solving them, and fitting them to field data."""
+"""The five papers' models and methods: solving, fitting, ranking, and recomputing each paper's claims."""

@@ -1,20 +1,40 @@
-"""`lamprey.solve`, `lamprey.models` and `lamprey.equilibria`: the published models from Python."""
+"""Solving the published models and users' own: the functions, values.toml, and the result that a command saves."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import isnan
 from os import PathLike
+from types import SimpleNamespace
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+import tomli_w
 from numpy.typing import ArrayLike
 
+from aggregate.indicators import MEANINGS, indicators
 from aggregate.ode import stability
-from aggregate.ode.model import Model
-from aggregate.ode.solver import RTOL, derived_series, integrate
+from aggregate.ode.model import ASSUMED, CALIBRATED, START, Array, Model
+from aggregate.ode.solver import DEFAULT_ROWS, RTOL, derived_series, integrate, time_grid
+from aggregate.ode.stability import Equilibrium, equilibrium_table
 from aggregate.published import MODELS, find_model
-from ca.errors import InputError
-from lamprey.papers.values import read_values
+from ca.errors import InputError, unknown_name
 from lamprey.paths import StrPath
+from lamprey.report.figures import Panel, draw_panels
+from lamprey.report.folder import Folder
+from lamprey.report.page import Picture, Report
+from lamprey.report.reported import Reported, report_files
+from lamprey.tables.text import read_toml
 
 Values = Mapping[str, object] | StrPath | None
+
+VALUES_FORMAT = 1
+PREFIXES = {"parameters": "", "start": START}
+KEYS = ("format", "model", *PREFIXES)
+
+VANISHED = 1e-6
+"""Of a population's own peak."""
 
 
 def solve(
@@ -65,7 +85,7 @@ def equilibria(model: str | Model, values: Values = None) -> pd.DataFrame:
         0  32.0       20.0   neutral
         1   0.0        0.0  unstable
     """
-    return stability.equilibrium_table(stability.equilibria(*resolve(model, values)))
+    return equilibrium_table(stability.equilibria(*resolve(model, values)))
 
 
 def models(name: str | None = None) -> pd.DataFrame:
@@ -114,3 +134,192 @@ def resolve(model: str | Model, values: Values) -> tuple[Model, dict[str, float]
             raise InputError(f"{values} holds values of {saved.model}, not of {model.name}.")
         values = saved.values
     return model, model.complete(values)
+
+
+class SavedValues(NamedTuple):
+    model: str
+    values: dict[str, float]
+    """Parameters by name and start values as "start.STATE": only those that the file holds."""
+
+
+def values_toml(model_name: str, values: Mapping[str, float]) -> str:
+    """Return the file's text for `values`, in which start values are named "start.STATE"."""
+    parameters = {name: float(value) for name, value in values.items() if not name.startswith(START)}
+    start = {name.removeprefix(START): float(values[name]) for name in values if name not in parameters}
+    return tomli_w.dumps({"format": VALUES_FORMAT, "model": model_name, "parameters": parameters, "start": start})
+
+
+def read_values(path: StrPath) -> SavedValues:
+    """Read a values file, and check it against the model that it names."""
+    document = read_toml(path)
+    try:
+        return _checked_values(document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _checked_values(document: dict) -> SavedValues:
+    if document.get("format", VALUES_FORMAT) != VALUES_FORMAT:
+        raise InputError(f"it has format {document['format']!r}, and this version reads format {VALUES_FORMAT}.")
+    for key in document.keys() - KEYS:
+        raise InputError(unknown_name("key", key, KEYS))
+    if "model" not in document:
+        raise InputError('it must name its model, as in model = "lotka-volterra".')
+    model = find_model(document["model"])
+    values: dict[str, object] = {}
+    for section, prefix in PREFIXES.items():
+        entries = document.get(section, {})
+        if not isinstance(entries, dict):
+            raise InputError(f"'{section}' must be a table, headed [{section}].")
+        values |= {prefix + name: value for name, value in entries.items()}
+    complete = model.complete(values)
+    return SavedValues(model.name, {name: complete[name] for name in values})
+
+
+@dataclass(frozen=True)
+class Solution(Reported):
+    """What `lamprey solve` shows and saves."""
+
+    FILES = (
+        *("solution.csv", "control.csv", "derived.csv", "indicators.csv", "equilibria.csv", "values.toml"),
+        *report_files("solution"),
+    )
+
+    model: Model
+    values: Mapping[str, float]
+    times: Array
+    burn_in: float = 0.0
+    control: "Solution | None" = None
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """Finely sampled, so that a short table does not blunt the indicators or the figure."""
+        fine = self.times if len(self.times) >= DEFAULT_ROWS else time_grid(self.model, self.times[-1])
+        return integrate(self.model, self.values, fine)
+
+    @cached_property
+    def derived(self) -> pd.DataFrame:
+        return derived_series(self.model, self.states, self.values).set_index(self.states.time)
+
+    @cached_property
+    def indicators(self) -> dict[str, float]:
+        """Empty for a model without populations, or with negative ones."""
+        sizes = self.states[self.model.populations]
+        if sizes.empty or (sizes < 0).any(axis=None):
+            return {}
+        return indicators(self.states, self.model.populations, burn_in=self.burn_in)
+
+    @cached_property
+    def equilibria(self) -> list[Equilibrium]:
+        return [] if self.model.discrete else stability.equilibria(self.model, self.values)
+
+    def rows(self) -> pd.DataFrame:
+        """The states at `times` alone."""
+        same = np.array_equal(self.times, self.states.time)
+        return self.states if same else integrate(self.model, self.values, self.times)
+
+    def indicator_table(self) -> pd.DataFrame:
+        table = pd.DataFrame({"indicator": list(self.indicators), "value": list(self.indicators.values())})
+        if self.control:
+            table["control"] = table.indicator.map(self.control.indicators)
+        return table.assign(meaning=table.indicator.map(MEANINGS))
+
+    def finding(self) -> list[str]:
+        end = self.states.iloc[-1]
+        sizes = ", ".join(f"{name} {end[name]:.4g}" for name in self.model.states)
+        return [
+            f"At time {end.time:g}, {self.model.name} has {sizes}.",
+            *_losses(self),
+            *_biomass(self),
+            *(_biomass(self.control, f"In its control, {self.control.model.name}, total") if self.control else ()),
+            *_rest(self),
+            *_guesses(self),
+        ]
+
+    def pictures(self) -> list[Picture]:
+        caption = f"{self.model.summary}. From: {self.model.paper}."
+        return [Picture("solution", draw_panels(_panels(self), across=1), caption)]
+
+    def page(self) -> Report:
+        tables = {"Indicators": self.indicator_table(), "Equilibria": equilibrium_table(self.equilibria)}
+        tables["Values"] = value_table(self.model, self.values)
+        return Report(
+            title=f"The {self.model.name} model",
+            tables={heading: table for heading, table in tables.items() if not table.empty},
+            inputs={"values.toml": values_toml(self.model.name, self.values)},
+        )
+
+    def write_tables(self, folder: Folder) -> None:
+        rows = self.rows()
+        derived = derived_series(self.model, rows, self.values)
+        tables = {
+            "solution.csv": rows,
+            "control.csv": self.control.rows() if self.control else pd.DataFrame(),
+            "derived.csv": rows[["time"]].join(derived) if self.model.derived else pd.DataFrame(),
+            "indicators.csv": self.indicator_table(),
+            "equilibria.csv": equilibrium_table(self.equilibria),
+        }
+        for name, table in tables.items():
+            if not table.empty:
+                folder.write_table(name, table)
+        folder.write_text("values.toml", values_toml(self.model.name, self.values))
+
+
+def _losses(solved: Solution) -> Iterator[str]:
+    states = solved.states.set_index("time")
+    parameters = SimpleNamespace(**solved.model.split(solved.values)[0])
+    for number, (name, sizes) in enumerate(states.items()):
+        if (sizes < 0).any():
+            yield (
+                f"Warning: {name} turns negative at time {(sizes < 0).idxmax():g}, which the printed "
+                "equations allow. Nothing after that is a population."
+            )
+        elif (gone := (sizes < VANISHED * sizes.cummax())).any():
+            when = gone.idxmax()
+            emptied = states.loc[when].to_numpy() * (np.arange(states.shape[1]) != number)
+            if not solved.model.discrete and solved.model.rates(when, emptied, parameters)[number] < 0:
+                yield f"Warning: the equations drain {name} past zero by time {when:g}; it stops at 0."
+            else:
+                yield f"By time {when:g}, {name} has fallen below a millionth of its earlier peak."
+
+
+def _biomass(solved: Solution, subject: str = "Total") -> Iterator[str]:
+    if (found := solved.indicators) and found["mean_biomass"] > 0:
+        cycle = "no single period" if isnan(found["period"]) else f"a period of {found['period']:.3g}"
+        mean, cv = found["mean_biomass"], found["cv"]
+        yield f"{subject} biomass averages {mean:.4g}, with a CV of {cv:.3g} and {cycle}."
+
+
+def _rest(solved: Solution) -> Iterator[str]:
+    if solved.model.discrete:
+        return
+    settling = [point for point in solved.equilibria if point.stability != "unstable"]
+    if not settling:
+        yield f"No stable equilibrium was found ({len(solved.equilibria)} unstable)."
+    for point in settling[:3]:
+        where = ", ".join(f"{name} {size:.4g}" for name, size in point.state.items())
+        details = {"return time": point.return_time, "period": point.period}
+        known = ", ".join(f"{name} {value:.4g}" for name, value in details.items() if not isnan(value))
+        yield f"There is a {point.stability} equilibrium at {where}" + (f" ({known})." if known else ".")
+
+
+def _guesses(solved: Solution) -> Iterator[str]:
+    sources = value_table(solved.model, solved.values).source
+    for source in (ASSUMED, CALIBRATED):
+        if count := (sources == source).sum():
+            yield f"Not from the paper but {source}: {count} of the {len(sources)} values."
+
+
+def _panels(solved: Solution) -> list[Panel]:
+    states = solved.states.set_index("time")
+    control = solved.control.states.set_index("time") if solved.control else pd.DataFrame()
+    derived = solved.control.derived if solved.control else pd.DataFrame()
+    measure = "size" if solved.model.populations else "share"
+    panels = [Panel(solved.model.name, states, measure, control=control)]
+    shares = [name for name in solved.derived if name.startswith("male_share")]
+    groups = {"male share": shares} | {name: [name] for name in solved.derived if name not in shares}
+    for title, names in groups.items():
+        if names:
+            label = title.replace("_", " ")
+            panels.append(Panel(label.capitalize(), solved.derived[names], label, control=derived.filter(names)))
+    return panels

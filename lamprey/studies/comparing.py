@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from aggregate.ranking.topsis import closeness
+from aggregate.ranking import closeness
 from aggregate.statistics import (
     Estimate,
     holm,

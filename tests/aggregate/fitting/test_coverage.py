@@ -11,14 +11,12 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.stats import binom
 
-from aggregate.fitting.choices import Choices
 from aggregate.fitting.equations import ObservedModel
-from aggregate.fitting.growth import growth_problem, length_at
-from aggregate.fitting.problem import Series
+from aggregate.fitting.problem import Choices, Series, growth_problem, length_at
 from aggregate.fitting.search import STEP, descend
 from aggregate.fitting.uncertainty import assess
-from aggregate.ode.differences import slopes
 from aggregate.ode.solver import integrate
+from aggregate.ode.stability import slopes
 from aggregate.published import find_model
 
 REPLICATES = int(os.environ.get("COVERAGE_REPLICATES", 30))

@@ -8,7 +8,7 @@ from aggregate.ode.model import Model, Quantity
 from aggregate.ode.solver import integrate
 from aggregate.ode.stability import equilibria, equilibrium, jacobian
 from aggregate.published import MODELS
-from aggregate.published.fishery_lv import closed_form_equilibria
+from aggregate.published.ying import closed_form_equilibria
 from ca.errors import InputError
 
 

@@ -8,8 +8,7 @@ from pymcdm import weights as oracle_weights
 from pymcdm.weights.subjective import AHP
 from scipy.stats import kstest
 
-from aggregate.ranking import ahp, combined_weights, entropy_weights, pca, topsis
-from aggregate.ranking.resampling import resampled_scores
+from aggregate.ranking import ahp, combined_weights, entropy_weights, pca, resampled_scores, topsis
 from ca.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:Alternatives with indices")

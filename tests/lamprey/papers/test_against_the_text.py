@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from aggregate.published.papers import CITATIONS
-from lamprey.papers.reproduction.chapters import CHAPTERS
+from lamprey.papers.reproducing import PAPERS
 
 TEXTS = Path(__file__).parents[4] / "shared" / "papers"
 MARKS = {
@@ -38,17 +37,17 @@ def sections(text):
     return found
 
 
-@pytest.mark.parametrize("paper", CHAPTERS)
+@pytest.mark.parametrize("paper", PAPERS)
 def test_each_cue_stands_in_the_section_that_its_claim_names(paper):
     by_section = sections(text_of(paper))
-    claims = [claim for chapter in CHAPTERS[paper] for claim in chapter.claims()]
+    claims = list(PAPERS[paper].claims())
     assert [claim.cue for claim in claims if claim.cue not in by_section[re.split("[ ,]", claim.place)[0]]] == []
     assert [claim.cue for claim in claims if len(claim.cue.split()) > MOST_WORDS] == []
 
 
-@pytest.mark.parametrize("paper", CHAPTERS)
+@pytest.mark.parametrize("paper", PAPERS)
 def test_titles_names_and_numbers_in_a_citation_come_from_the_paper(paper):
-    citation, text = CITATIONS[CHAPTERS[paper][0].PAPER], text_of(paper)
+    citation, text = PAPERS[paper].SOURCE.citation, text_of(paper)
     facts = re.findall(r'(?<=")[A-Z][^"]+(?=")|[A-Z][a-z]+(?: [A-Z][a-z]+)+|\d{4}', citation)
     assert facts
     assert [fact for fact in facts if fact not in text] == []

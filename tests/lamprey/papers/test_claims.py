@@ -2,11 +2,22 @@ import numpy as np
 import pytest
 
 import lamprey
-from lamprey.papers.reproduction import claims
-from lamprey.papers.reproduction.cases import Case, collapses
-from lamprey.papers.reproduction.claims import Arithmetic, Claim, Simulated
-from lamprey.papers.reproduction.expectations import HIGHER, LOWER, about, above, below, between, printed
-from lamprey.papers.reproduction.measures import each
+from lamprey.papers import claims
+from lamprey.papers.claims import (
+    HIGHER,
+    LOWER,
+    Arithmetic,
+    Case,
+    Claim,
+    Simulated,
+    about,
+    above,
+    below,
+    between,
+    collapses,
+    each,
+    printed,
+)
 
 PUBLISHED = Case("mating-lv", until=10, rows=11)
 FIRST_PREY = each(lambda run: run.prey.iloc[0])

@@ -6,14 +6,13 @@ import pytest
 
 from aggregate.ode.model import FIXED_RATIO
 from aggregate.published import MODELS
-from lamprey.papers.reproduction.chapters import CHAPTERS
-from lamprey.papers.reproduction.claims import Simulated
+from lamprey.papers.claims import Simulated
+from lamprey.papers.reproducing import PAPERS
 
 CHECKS = {
     claim.cue: claim.evidence
-    for chapters in CHAPTERS.values()
-    for chapter in chapters
-    for claim in chapter.claims()
+    for paper in PAPERS.values()
+    for claim in paper.claims()
     if isinstance(claim.evidence, Simulated)
 }
 FOILS = {

@@ -8,12 +8,10 @@ import pytest
 
 import lamprey
 from docs.verdicts import PAGE, with_verdicts
-from lamprey.papers.reproduction import claims
-from lamprey.papers.reproduction.cases import collapses
-from lamprey.papers.reproduction.chapters import FIGURES
-from lamprey.papers.reproduction.measures import cv, cycle_means
-from lamprey.papers.reproduction.papers import adaptive, automaton, community
-from lamprey.papers.reproduction.papers.magic import random_scenarios
+from lamprey.papers import adaptive, claims, ma
+from lamprey.papers.claims import collapses, cv, cycle_means
+from lamprey.papers.magic import random_scenarios
+from lamprey.papers.reproducing import FIGURES
 
 
 @pytest.fixture(scope="module")
@@ -71,22 +69,22 @@ def test_the_best_random_row_is_the_papers():
 
 
 def test_the_removals_run_as_long_as_the_listing():
-    assert [case.table.index[-1] for case in community.REMOVALS.values()] == [500, 500]
+    assert [case.table.index[-1] for case in adaptive.REMOVALS.values()] == [500, 500]
 
 
 @pytest.mark.parametrize("share", [0.5, 0.755])
 def test_lampreys_last_at_the_fixed_ratios_of_the_note(share):
-    assert all(case.fixed_at(share).table.iloc[-1][["males", "females"]].all() for case in automaton.RUNS[:5])
+    assert all(case.fixed_at(share).table.iloc[-1][["males", "females"]].all() for case in ma.RUNS[:5])
 
 
 def test_the_community_is_steadier_than_the_papers_own_control():
-    for switch in community.READINGS.values():
-        adaptive, even = (case.stated(as_printed=switch).table for case in (community.COMMUNITY, community.TWIN))
-        assert cv(adaptive[community.SPECIES].sum(axis=1)) < cv(even[community.SPECIES].sum(axis=1))
+    for switch in adaptive.READINGS.values():
+        changing, even = (case.stated(as_printed=switch).table for case in (adaptive.COMMUNITY, adaptive.TWIN))
+        assert cv(changing[adaptive.SPECIES].sum(axis=1)) < cv(even[adaptive.SPECIES].sum(axis=1))
 
 
 def test_only_the_listings_producer_growth_keeps_every_species():
-    lasting = [rate for rate, case in community.GROWTHS.items() if not collapses(case.stated(as_printed=0).table)]
+    lasting = [rate for rate, case in adaptive.GROWTHS.items() if not collapses(case.stated(as_printed=0).table)]
     assert lasting == [0.1]
 
 
@@ -101,7 +99,7 @@ def test_a_steady_cycle_has_no_trend_wherever_it_is_cut():
 
 
 def test_the_notes_on_the_automatons_extremes_are_true():
-    lampreys = pd.concat([case.table.lampreys for case in automaton.RUNS], axis=1)
+    lampreys = pd.concat([case.table.lampreys for case in ma.RUNS], axis=1)
     assert lampreys.loc[200:].max().median() < 1800 < lampreys.max().median()
     assert 0 < (lampreys.min() < 350).mean() < 0.25
 

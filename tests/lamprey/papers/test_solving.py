@@ -5,8 +5,7 @@ import pytest
 
 import lamprey
 from aggregate.published import MODELS
-from lamprey.papers.solving import equilibria
-from lamprey.papers.values import read_values, values_toml
+from lamprey.papers.solving import equilibria, read_values, values_toml
 
 
 def test_solve_from_python():

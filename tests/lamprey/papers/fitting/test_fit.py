@@ -10,7 +10,7 @@ from aggregate.ode.model import Model, Quantity
 from aggregate.ode.solver import integrate
 from aggregate.published import MODELS
 from ca.errors import InputError
-from lamprey.papers.fitting.loading import load_fit
+from lamprey.papers.fitted import load_fit
 
 RATES = {"prey_growth": 0.55, "predation": 0.028, "predator_death": 0.8, "conversion": 0.024}
 TRUTH = RATES | {"start.prey": 34.0, "start.predators": 6.0}

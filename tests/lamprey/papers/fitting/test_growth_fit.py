@@ -4,7 +4,7 @@ import pytest
 
 import lamprey
 from ca.errors import InputError
-from lamprey.papers.fitting.loading import load_fit
+from lamprey.papers.fitted import load_fit
 
 AGES = np.repeat(np.arange(1.0, 7), 2)
 

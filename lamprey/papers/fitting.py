@@ -1,0 +1,363 @@
+"""Fitting equations to counts over time, and larval growth to lengths at age: from a user's table to a `Fit`."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from itertools import count
+from math import nan
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import f as fisher
+
+from aggregate.fitting.equations import ObservedModel, check_observable, observables, propose
+from aggregate.fitting.problem import GROWTH, Choices, Limits, Problem, growth_problem
+from aggregate.fitting.search import Optimum, search
+from aggregate.fitting.uncertainty import Uncertainty, assess
+from aggregate.ode.model import Array, Model
+from aggregate.ode.solver import time_grid
+from aggregate.published import find_model
+from ca.errors import InputError, unknown_name
+from ca.progress import Progress, silent
+from lamprey.papers.fitted import Fit, GrowthFit
+from lamprey.tables.columns import Table
+from lamprey.tables.filters import Where
+from lamprey.tables.names import MILLIMETRES, YEARS, multiple_in, name_key, split_unit, unit_among
+from lamprey.tables.observations import Extraction, Observed, labels_in, refuse_repeats
+from lamprey.tables.tables import TableSource, open_table
+from lamprey.tables.times import read_times, time_column
+from lamprey.words import names_of
+
+STARTS = 12
+CURVE_POINTS = 401
+
+USUAL_COLUMNS = {"age": ("age",), "length": ("length", "total length", "tl")}
+GROWTH_POINTS = 101
+
+MOST_STARTS = 1000
+
+
+def fit(
+    model: str | Model,
+    data: TableSource,
+    *,
+    time: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: Where | None = None,
+    value: str | None = None,
+    repeats: bool = False,
+    free: Collection[str] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    guesses: Mapping[str, float] | None = None,
+    bounds: Mapping[str, Limits] | None = None,
+    residuals: str = "log",
+    offset: float | None = None,
+    intervals: Mapping[str, Sequence[str]] | None = None,
+    indices: Collection[str] = (),
+    starts: int = STARTS,
+    seed: int = 1,
+    level: float = 0.95,
+    progress: Progress = silent,
+) -> Fit:
+    """Estimate a model's parameters and start values by least squares. Time 0 is the first observation.
+
+    Args:
+        model: A published model's name, or any Model.
+        data: A CSV, TSV or xlsx file, or a DataFrame such as `read_table` gives.
+        time: The column of times or dates; by default the one named time, year, day or the like.
+        columns: State -> its column, or its label in a long table. A key may be a sum, "males+females".
+            By default, the columns or labels named after states. Other states are unobserved.
+        where: Column -> the value to keep.
+        value: The column of counts in a long table, if more than one could be.
+        repeats: Allow several counts at one time.
+        free: The parameters to fit; by default all. Start values are free unless fixed.
+        fixed: Values to hold, start values as "start.STATE".
+        guesses: Where the first search begins.
+        bounds: Name -> (low, high); None leaves an end as it is.
+        residuals: "log" or "plain".
+        offset: Added before taking logarithms; by default half the smallest count of a series with zeros.
+        intervals: State -> the (low, high) columns of its 95% interval, which weigh its counts.
+        indices: The series that are an unknown multiple of the state, estimated as "scale.STATE".
+        starts: How many searches to run.
+        seed: The seed of the random starts.
+        level: The confidence level of the intervals and bands.
+        progress: Called with the searches done and their total.
+
+    Returns:
+        The estimates with their intervals, the fitted curves and any warnings.
+
+    Examples:
+        >>> import pandas as pd
+        >>> counts = pd.DataFrame({"year": range(2000, 2008), "lampreys": [10, 21, 38, 61, 78, 91, 95, 99]})
+        >>> fitted = lamprey.fit("verhulst", counts, fixed={"saturation": 0}, starts=2)
+        >>> fitted.parameters.loc["capacity", ["estimate", "low", "high"]].map(round).to_dict()
+        {'estimate': 101, 'low': 99, 'high': 103}
+    """
+    model = model if isinstance(model, Model) else find_model(model)
+    table = open_table(data, where)
+    time = time_column(table, time)
+    times = read_times(table, time)
+    columns = columns or _named_after_states(model, table)
+    for name in columns:
+        check_observable(model, name)
+    indices, free = names_of(indices), None if free is None else names_of(free)
+    for name in set(indices) - set(columns):
+        raise InputError(f"--index: {unknown_name('observed series', name, columns)}")
+
+    extraction = Extraction(table, time, times.values, residuals, offset, value, intervals or {}, _in_its_own_unit)
+    observed = extraction.take(columns)
+    if not repeats:
+        refuse_repeats(table, time, observed)
+    origin = float(min(one.series.times[0] for one in observed))
+    observed = [replace(one, series=replace(one.series, times=one.series.times - origin)) for one in observed]
+
+    choices = Choices(free, dict(fixed or {}), dict(guesses or {}), dict(bounds or {}))
+    observed_model = ObservedModel(model, [one.series for one in observed], choices, indices)
+    problem = observed_model.problem()
+    _check_request(problem, level, starts, seed)
+    grid = _curve_times(model, problem.times, f"{table.source}, column '{time}'")
+    optimum = search(problem, propose(observed_model, problem, seed), starts, progress)
+
+    summary = _summarise(optimum, assess(problem, optimum.position, level), observed, grid, origin)
+    drawn = summary["curves"]["series"].isin([*columns, *model.states])
+    return Fit(
+        **summary | {"curves": summary["curves"][drawn].reset_index(drop=True)},
+        model=model.name,
+        source=table.source,
+        time_label=f"{time} (years)" if times.dated else time,
+        fixed=observed_model.held(problem),
+        seed=int(seed),
+        notes=table.notes,
+    )
+
+
+def _in_its_own_unit(table: Table, column: str) -> Array:
+    if multiple_in(unit := table.unit(column)) != 1:
+        table.note(f"The estimates count {column} in its own unit, '{unit}'.")
+    return table.numbers(column)
+
+
+def _named_after_states(model: Model, table: Table) -> dict[str, str]:
+    labels = {name_key(label): label for _, label in labels_in(table)}
+    found = {state: table.match(state) or labels.get(name_key(state)) for state in model.states}
+    if not any(found.values()):
+        raise InputError(
+            f"{table.source}: say what was counted, with --map STATE=COLUMN. States of {model.name}: "
+            f"{', '.join(observables(model))}. Columns: {', '.join(table.columns)}."
+        )
+    return {state: column for state, column in found.items() if column}
+
+
+def _curve_times(model: Model, times: Array, column: str) -> Array:
+    if len(times) < 2:
+        raise InputError(f"{column}: every count is from one time, so they show no change to fit.")
+    if model.discrete and np.any(times % 1):
+        raise InputError(f"{column}: {model.name} counts generations, so times must be whole steps apart.")
+    return time_grid(model, times[-1], min(max(CURVE_POINTS, 4 * len(times)), 10 * CURVE_POINTS))
+
+
+def fit_growth(
+    data: TableSource,
+    *,
+    age: str | None = None,
+    length: str | None = None,
+    where: Where | None = None,
+    fixed: Mapping[str, float] | None = None,
+    guesses: Mapping[str, float] | None = None,
+    bounds: Mapping[str, Limits] | None = None,
+    residuals: str = "plain",
+    starts: int = 4,
+    seed: int = 1,
+    level: float = 0.95,
+) -> GrowthFit:
+    """Fit length = L_inf (1 - exp(-K (age - t0))) to one row per larva, in years and mm.
+
+    A unit in a header, as in "Length (cm)", is converted.
+
+    Args:
+        data: A CSV, TSV or xlsx file, or a DataFrame such as `read_table` gives.
+        age: The column of ages, if it is not called age.
+        length: The column of lengths, if it is not called length, total length or TL.
+        where: Column -> the value to keep.
+        fixed: Values to hold, among "L_inf", "K" and "t0".
+        guesses: Where the first search begins.
+        bounds: Name -> (low, high); None leaves an end as it is.
+        residuals: "plain" or "log".
+        starts: How many searches to run.
+        seed: The seed of the random starts.
+        level: The confidence level of the intervals and bands.
+
+    Returns:
+        The estimates with their intervals, and the values that make a scenario's larvae grow so.
+
+    Examples:
+        >>> import pandas as pd
+        >>> larvae = pd.DataFrame({"age": [1, 1, 2, 2, 3, 4, 5], "length": [47, 52, 80, 85, 106, 121, 130]})
+        >>> growth = lamprey.fit_growth(larvae, fixed={"t0": 0})
+        >>> round(growth.larvae["max_length"])
+        152
+    """
+    table = open_table(data, where)
+    age, length = _column(table, "age", age), _column(table, "length", length)
+    ages = table.measures(age, YEARS, "years")
+    table.refuse(age, ages < 0, "is negative, which an age cannot be.")
+    table.refuse(length, table.numbers(length) <= 0, "is not a length. Leave the cell empty.")
+    in_mm = partial(Table.measures, sizes=MILLIMETRES, usual="mm")
+    observed = Extraction(table, age, ages, residuals, numbers=in_mm).take({"length": length})
+    observed = [replace(observed[0], label=_relabelled(table, length, MILLIMETRES, "mm"))]
+    lengths = observed[0].series
+    if len(np.unique(lengths.times)) < 2:
+        raise InputError(f"{table.source}: every larva has the same {age}, so they show no growth.")
+
+    choices = Choices(None, dict(fixed or {}), dict(guesses or {}), dict(bounds or {}))
+    problem = growth_problem(lengths, choices)
+    _check_request(problem, level, starts, seed)
+    optimum = search(problem, _around_the_guess(problem, seed), starts)
+    uncertainty = assess(problem, optimum.position, level, independent=True)
+    grid = np.linspace(lengths.times[0], lengths.times[-1], GROWTH_POINTS)
+    return GrowthFit(
+        **_summarise(optimum, uncertainty, observed, grid),
+        model=GROWTH,
+        source=table.source,
+        time_label=_relabelled(table, age, YEARS, "years"),
+        fixed={name: float(value) for name, value in choices.fixed.items()},
+        seed=int(seed),
+        notes=table.notes,
+    )
+
+
+def _relabelled(table: Table, column: str, sizes: Mapping[str, float], usual: str) -> str:
+    """Return the header for a column that has been converted to the `usual` unit."""
+    stated = unit_among(table.unit(column, sizes), sizes) or usual
+    return column if sizes[stated] == sizes[usual] else f"{split_unit(column)[0]} ({usual})"
+
+
+def _column(table: Table, role: str, given: str | None) -> str:
+    if column := table.find(given) if given else table.match(*USUAL_COLUMNS[role]):
+        return column
+    raise InputError(
+        f"{table.source}: name the column of {role}s with --map {role}=COLUMN. Columns: {', '.join(table.columns)}."
+    )
+
+
+def _around_the_guess(problem: Problem, seed: int) -> Iterator[Array]:
+    dice = np.random.default_rng(seed)
+    return (problem.guess + bool(number) * dice.normal(0, 0.5, len(problem.unknowns)) for number in count())
+
+
+def _check_request(problem: Problem, level: float, starts: int, seed: int) -> None:
+    if not (isinstance(level, Real) and 0.5 <= level < 1):
+        raise InputError(f"the level of the intervals must be from 0.5 to below 1, as 0.95; not {level!r}.")
+    if not (isinstance(starts, Integral) and 1 <= starts <= MOST_STARTS):
+        raise InputError(f"starts must be a whole number from 1 to {MOST_STARTS}, not {starts!r}.")
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"the seed must be a whole number of at least 0, not {seed!r}.")
+    if len(problem.observed) <= len(problem.unknowns):
+        raise InputError(
+            f"{len(problem.observed)} observations cannot give {len(problem.unknowns)} values and their "
+            f"intervals ({', '.join(unknown.name for unknown in problem.unknowns)}). Fix some with --set, or "
+            "name those to fit with --free."
+        )
+
+
+def _summarise(
+    optimum: Optimum, uncertainty: Uncertainty, observed: Sequence[Observed], grid: Array, origin: float = 0.0
+) -> dict[str, Any]:
+    """Return the fields of a Fit that every kind of model fills alike. `origin` is the model's time 0."""
+    problem = uncertainty.problem
+    estimates = {
+        name: asdict(one) | {"status": str(one.status)} for name, one in uncertainty.estimates(optimum.equals).items()
+    }
+    fitted = problem.predict(problem.values(optimum.position), problem.times, True)
+    points = [_points(one, fitted[one.series.name][problem.times.searchsorted(one.series.times)]) for one in observed]
+    tables = {
+        "observations": pd.concat(points, ignore_index=True),
+        "curves": pd.concat(_curves(uncertainty, grid), ignore_index=True),
+    }
+    return {
+        "parameters": pd.DataFrame.from_dict(estimates, orient="index").rename_axis("parameter"),
+        "quality": pd.DataFrame(_quality(uncertainty, observed, points)).set_index("series"),
+        **{name: table.assign(time=table["time"] + origin) for name, table in tables.items()},
+        "level": uncertainty.level,
+        "residuals": "log" if problem.series[0].logged else "plain",
+        "time_origin": origin,
+        "starts": int(optimum.starts),
+        "agreeing_starts": len(optimum.equals),
+        "converged": bool(optimum.converged),
+    }
+
+
+def _points(observed: Observed, fitted: Array) -> pd.DataFrame:
+    series = observed.series
+    return pd.DataFrame(
+        {
+            "series": series.name,
+            "row": observed.rows if observed.rows.dtype.kind in "iu" else list(map(str, observed.rows)),
+            "time": series.times,
+            "observed": series.values,
+            "fitted": fitted,
+            "residual": series.compared(series.values) - series.compared(fitted),
+            **dict(zip(("stated_low", "stated_high"), observed.limits or (nan, nan), strict=True)),
+        }
+    )
+
+
+def _quality(
+    uncertainty: Uncertainty, observed: Sequence[Observed], points: Sequence[pd.DataFrame]
+) -> Iterator[dict[str, Any]]:
+    problem = uncertainty.problem
+    for one, table, part, scatter in zip(observed, points, problem.parts, uncertainty.scatter, strict=True):
+        misses, weights, errors = table["residual"].to_numpy(), problem.weights[part] ** 2, one.series.errors
+        spread = problem.observed[part] - np.average(problem.observed[part], weights=weights)
+        varies = np.ptp(problem.observed[part]) > 0
+        yield {
+            "series": one.series.name,
+            "column": one.label,
+            "observations": len(misses),
+            "rms": np.sqrt(np.mean(misses**2)),
+            "r_squared": 1 - (weights @ misses**2) / (weights @ spread**2) if varies else nan,
+            "lack_of_fit_p": _lack_of_fit(one.series.times, misses, weights, len(problem.unknowns)),
+            "autocorrelation": scatter.persistence,
+            "offset": float(one.series.offset),
+            "scatter_ratio": nan if errors is None else scatter.deviation / (problem.weights[part] * errors)[0],
+        }
+
+
+def _lack_of_fit(times: Array, misses: Array, weights: Array, unknowns: int) -> float:
+    """Test the mean miss at each time against the scatter among that time's replicates (an F test)."""
+    _, group = np.unique(times, return_inverse=True)
+    means = (np.bincount(group, weights * misses) / np.bincount(group, weights))[group]
+    between, within = group.max() + 1 - unknowns, len(times) - group.max() - 1
+    scatter = weights @ (misses - means) ** 2
+    if min(between, within) < 1 or scatter == 0:
+        return nan
+    return float(fisher.sf(weights @ means**2 / between / (scatter / within), between, within))
+
+
+def _curves(uncertainty: Uncertainty, grid: Array) -> Iterator[pd.DataFrame]:
+    """Yield each observed series with its two bands, then the model's other series without."""
+    problem = uncertainty.problem
+
+    def compared(position: Array) -> Array:
+        try:
+            curves = problem.predict(problem.values(position), grid, True)
+        except InputError:
+            return np.full(len(grid) * len(problem.series), np.nan)
+        return np.concatenate([series.compared(curves[series.name]) for series in problem.series])
+
+    curves = dict(problem.predict(problem.values(uncertainty.position), grid, True))
+    variances = uncertainty.variance_of(compared).reshape(len(problem.series), -1)
+    each = zip(problem.series, problem.parts, uncertainty.scatter, variances, strict=True)
+    for series, part, scatter, variance in each:
+        curve = curves.pop(series.name)
+        noise = (scatter.deviation / np.median(problem.weights[part])) ** 2
+        columns = {"series": series.name, "time": grid, "fitted": curve}
+        for prefix, total in (("", variance), ("new_", variance + noise)):
+            reach = uncertainty.quantile(scatter.freedom) * np.sqrt(total)
+            columns[f"{prefix}low"] = series.restored(series.compared(curve) - reach)
+            columns[f"{prefix}high"] = series.restored(series.compared(curve) + reach)
+        yield pd.DataFrame(columns)
+    for name, curve in curves.items():
+        yield pd.DataFrame({"series": name, "time": grid, "fitted": curve})

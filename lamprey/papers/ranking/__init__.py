@@ -1,1 +1,0 @@
-"""Ranking the rows of a table that a user or a study made."""

@@ -1,1 +1,0 @@
-"""Recomputing the five papers, claim by claim."""

@@ -1,1 +1,0 @@
-"""One module per paper: `claims()` states and recomputes its claims, and `plates()` redraws its figures."""
