@@ -5,8 +5,8 @@ from ._reexports import Estimate as Estimate
 from ._reexports import indicators as indicators
 from .lake.advice.advice import Advice as Advice
 from .lake.advice.advising import advise as advise
-from .lake.checking import Check as Check
-from .lake.checking import check as check
+from .lake.check import Check as Check
+from .lake.check import check as check
 from .lake.conditioned import Conditioned as Conditioned
 from .lake.conditioned import load_conditioned as load_conditioned
 from .lake.conditioning import condition as condition
@@ -50,7 +50,7 @@ from .studies.sensitivities import sensitivity as sensitivity
 from .studies.study import Study as Study
 from .studies.sweeping import Sweep as Sweep
 from .studies.sweeping import sweep as sweep
-from .tables.tables import read_table as read_table
+from .tables.table import read_table as read_table
 from .validation.validating import Validation as Validation
 from .validation.validating import mean_field as mean_field
 from .validation.validating import validate as validate

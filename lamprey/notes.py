@@ -116,35 +116,3 @@ def each_once(said: set[str]) -> AbstractContextManager[None]:
             outer(note)
 
     return _listening(once)
-
-
-_ERRORS: ContextVar[dict[str, str] | None] = ContextVar("errors", default=None)
-
-
-@contextmanager
-def _gathering_errors() -> Iterator[dict[str, str]]:
-    """Have `_fail` keep its errors by their place, so that reading goes on and finds them all."""
-    token = _ERRORS.set(errors := dict[str, str]())
-    try:
-        yield errors
-    finally:
-        _ERRORS.reset(token)
-
-
-def _fail(message: str, place: str = "") -> None:
-    """Raise, unless errors are being gathered. A place's later errors only follow from its first."""
-    if (errors := _ERRORS.get()) is None:
-        raise InputError(message) from None
-    errors.setdefault(place or message, message)
-
-
-def _has_failed(places: Iterable[str]) -> bool:
-    errors = _ERRORS.get()
-    return bool(errors) and any(place in (errors or ()) for place in places)
-
-
-def list_rows(numbers: Iterable[object], most: int = 8, word: str = "row") -> str:
-    """Write "row 3" or "rows 3, 4, 9", cutting a long list short."""
-    listed = list(dict.fromkeys(map(str, numbers)))
-    more = f" and {len(listed) - most} more" if len(listed) > most else ""
-    return f"{word}{'s' * (len(listed) > 1)} {', '.join(listed[:most])}{more}"

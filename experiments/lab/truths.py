@@ -20,8 +20,8 @@ from lamprey.lake.hindcasts import counts_to_come
 from lamprey.lake.real_lake import prepared
 from lamprey.notes import _unwarned
 from lamprey.report.figures import SERIES, styled
-from lamprey.scenarios._records import read_record
 from lamprey.scenarios.uncertain import priors_of
+from lamprey.tables.record import read_record
 
 SEEN, LATER = range(1991, 2011), range(2011, 2021)
 RECORDS = (("adults",), ("index", "marks"), ("adults", "marks", "male_share"))

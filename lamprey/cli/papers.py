@@ -106,7 +106,7 @@ def fit(
     import lamprey
     from aggregate.published import MODELS
     from lamprey.papers.fitted import Fit, GrowthFit
-    from lamprey.tables.tables import open_table
+    from lamprey.tables.table import open_table
 
     if model != GROWTH and model not in MODELS:
         raise InputError(unknown_name("model", model, [*MODELS, GROWTH]))

@@ -13,7 +13,7 @@ from lamprey.report.folder import Folder
 from lamprey.report.reported import report_files
 from lamprey.report.staging import settle
 from lamprey.scenarios.scenario import Scenario
-from lamprey.tables.names import unguarded
+from lamprey.tables.headings import unguarded
 from lamprey.tables.text import read_text
 
 FORMAT = 1

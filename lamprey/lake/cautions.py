@@ -6,8 +6,8 @@ import numpy as np
 
 from aggregate.conditioning.record import FACTOR_KEYS, Record, span_of
 from ca.parameters.control import StreamProgramme
+from lamprey.lake.inputs import PRESET, PROGRAMME, treated_years
 from lamprey.lake.real_lake import misses_of
-from lamprey.scenarios._inputs import PRESET, PROGRAMME, treated_years
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.words import briefly, listed

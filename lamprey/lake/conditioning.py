@@ -16,16 +16,15 @@ from lamprey.lake import cautions
 from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.diagnosis import diagnosis_of, fit_of
 from lamprey.lake.inference import Inference
+from lamprey.lake.inputs import read_inputs, with_choices
 from lamprey.lake.real_lake import prepared
 from lamprey.lake.series import bands_over
 from lamprey.notes import warn
-from lamprey.scenarios._inputs import read_inputs, with_choices
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.checks import confidence_level, whole_number
-from lamprey.tables.filters import Where
-from lamprey.tables.tables import TableSource
+from lamprey.tables.table import TableSource, Where
 
 FEWEST_DRAWS, MOST_DRAWS = 20, 10_000
 

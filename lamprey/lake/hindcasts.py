@@ -21,19 +21,18 @@ from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.conditioning import cautioned, conditioned_by, draws_and_seed, identity_of
 from lamprey.lake.futures import FUTURES, draws_from, future_of
 from lamprey.lake.inference import Inference
+from lamprey.lake.inputs import PROGRAMME, is_outdated_by_history, read_inputs, with_choices
 from lamprey.lake.looking_ahead import MOST_YEARS, past_of
 from lamprey.lake.real_lake import lasting_until, prepared, quietly
 from lamprey.lake.scores import in_words, naive_forecast, scores_of
 from lamprey.lake.series import SERIES
 from lamprey.notes import warn
 from lamprey.report.page import Picture
-from lamprey.scenarios._inputs import PROGRAMME, is_outdated_by_history, read_inputs, with_choices
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.studies._stored import StoredResult
 from lamprey.studies.checks import confidence_level, whole_number
-from lamprey.tables.filters import Where
-from lamprey.tables.tables import TableSource
+from lamprey.tables.table import TableSource, Where
 
 MOST_CUTS = 20
 USUAL_CUTS = (15, 10, 5)

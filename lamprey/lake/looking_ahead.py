@@ -20,10 +20,10 @@ from lamprey.jobs.conducting import Execution
 from lamprey.jobs.folders import SETUP, STORE
 from lamprey.lake.conditioned import Conditioned, load_conditioned
 from lamprey.lake.futures import YEARS_MISS, Draw, Past
+from lamprey.lake.inputs import treated_years
 from lamprey.lake.real_lake import lasting_until, programme_after_the_history, quietly
 from lamprey.lake.series import SERIES, bands_over
 from lamprey.notes import _noting, warn
-from lamprey.scenarios._inputs import treated_years
 from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.rules import Rules
 from lamprey.systems.lake import whole_years

@@ -11,8 +11,8 @@ from aggregate.ode.model import Array
 from ca.errors import InputError
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.lake.inputs import PRESET, PROGRAMME, can_start_earlier, is_outdated_by_history, treated_years
 from lamprey.notes import _unwarned
-from lamprey.scenarios._inputs import PRESET, PROGRAMME, can_start_earlier, is_outdated_by_history, treated_years
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, real_lake_ranges, taken_as_known

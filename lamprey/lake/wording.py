@@ -7,8 +7,8 @@ import pandas as pd
 from aggregate.conditioning.record import Record
 from lamprey.lake.diagnosis import ENOUGH_DRAWS, LEAST_CHANCE, Diagnosis
 from lamprey.lake.nouns import named
-from lamprey.scenarios._records import in_words
 from lamprey.scenarios.scenario import Scenario
+from lamprey.tables.record import in_words
 from lamprey.words import briefly, counted, listed
 
 OUTLYING = 3.5

@@ -22,11 +22,9 @@ from aggregate.published import find_model
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
 from lamprey.papers.fitted import Fit, GrowthFit
-from lamprey.tables.columns import Table
-from lamprey.tables.filters import Where
-from lamprey.tables.names import MILLIMETRES, YEARS, multiple_in, name_key, split_unit, unit_among
+from lamprey.tables.headings import MILLIMETRES, YEARS, multiple_in, name_key, split_unit, unit_among
 from lamprey.tables.observations import Extraction, Observed, labels_in, refuse_repeats
-from lamprey.tables.tables import TableSource, open_table
+from lamprey.tables.table import Table, TableSource, Where, open_table
 from lamprey.tables.times import read_times, time_column
 from lamprey.words import names_of
 

@@ -19,13 +19,10 @@ from lamprey.report.figures import SERIES, literal, new_figure, shortened, style
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
-from lamprey.tables.columns import Table
-from lamprey.tables.filters import Where
-from lamprey.tables.names import TWIN, name_key
-from lamprey.tables.numbers import readings
-from lamprey.tables.rows import Row
-from lamprey.tables.summaries import NEVER_A_NAME, without_summaries
-from lamprey.tables.tables import open_table, read_table, without_row_numbers
+from lamprey.tables.cells import Row, readings
+from lamprey.tables.headings import TWIN, name_key
+from lamprey.tables.layout import NEVER_A_NAME, without_summaries
+from lamprey.tables.table import Table, Where, open_table, read_table, without_row_numbers
 from lamprey.words import names_of, percent
 
 if TYPE_CHECKING:

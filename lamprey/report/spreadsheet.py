@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from lamprey.tables.names import FORMULA_STARTS
+from lamprey.tables.headings import FORMULA_STARTS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,8 +11,8 @@ import numpy as np
 from ca.errors import InputError, unknown_name
 from ca.parameters.lake import Ring
 from lamprey.notes import warn
-from lamprey.tables._counting import lake_key
-from lamprey.tables._geojson import features_in
+from lamprey.tables.cells import features_in
+from lamprey.tables.qualifiers import lake_key
 from lamprey.tables.text import MEGABYTE, read_text
 
 MOST_BYTES = 100 * MEGABYTE

@@ -1,59 +1,77 @@
-"""Finding the header and the data among titles, comments and footnotes."""
+"""From rows of cells to a header and its data, with the titles and footnotes that may qualify them.
+
+The header is the first row that is about as wide as the table, unless a row names more of the columns that the caller
+expects. The row under it may be a second tier of names, or may give units. Summaries are known by their labels alone.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
-
-import pandas as pd
+from typing import NamedTuple
 
 from ca.errors import InputError
-from lamprey.notes import list_rows
-from lamprey.tables.names import UNITS, multiple_in, name_key, year_in_header
-from lamprey.tables.numbers import Cell, as_text, is_missing, readings
-from lamprey.tables.rows import NUMBERED, Row
-from lamprey.tables.summaries import without_summaries
+from lamprey.tables.cells import NUMBERED, Cell, Row, as_text, is_missing, list_rows, readings
+from lamprey.tables.headings import UNITS, name_key, wording_of, year_in_header
 
 SAMPLE_ROWS = 200
-UNIT = re.compile(r"[(\[].*[)\]]|[%$€£#-]|n|no\.|units?|counts?|number|individuals|usd|cad|eur", re.IGNORECASE)
+UNIT = re.compile(r"[(\[].*[)\]]|[%#-]|n|no\.|units?|counts?|number|individuals", re.IGNORECASE)
 FOOTNOTE = re.compile(r"^\W|^(source|note)|[:=]|\.$|( \S+){3}", re.IGNORECASE)
+NEVER_A_NAME = re.compile(
+    r"(\w+ ){0,3}(sub)?totals?( (of|for|all) .*)?|sum|all|overall|(overall )?(means?|averages?|avg)|median"
+    r"|variance|s ?[de]|sem|cv|std|std? ?dev|(standard|std) (deviation|error)"
+)
+MAY_BE_A_NAME = re.compile(r"min(imum)?|max(imum)?|lowest|highest|best|worst|range|count")
+"""A plan may be called Max. These are summaries only after another summary."""
 
 
-def header_and_body(rows: list[Row], source: str, notes: list[str]) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Return the cells under their names, and the units that a row states for them. Note all that is left out."""
+class Layout(NamedTuple):
+    columns: dict[str, Sequence[Cell]]
+    rows: list[int]
+    units: dict[str, str]
+    """From a row under the header."""
+    captions: dict[str, str]
+    """The titles, comments and footnotes, by their places."""
+
+
+def layout_of(rows: list[Row], source: str, notes: list[str], is_expected: Callable[[str], bool]) -> Layout:
+    """Note all that is left out. `is_expected` tells a heading that the caller is looking for."""
     rows = _with_numbered_labels(rows)
     content = [row for row in rows if not row.comment]
     if not content:
         raise InputError(f"{source} holds no table: it is empty, or all comments.")
-    header = _header_of_years(content) or _header(rows, content, source)
+    header = _header(rows, content, source, is_expected)
+    body = [row for row in content if row.number > header.number and row.cells != header.cells]
+    if len(body) > 1 and _is_lower_tier(header, *body[:2]):
+        header = body.pop(0)
+    units = [body.pop(0)] if len(body) > 1 and _gives_units(*body[:2]) else []
     titles = [row for row in content if row.number < header.number]
-    below = [row for row in content if row.number > header.number]
-    names = _with_upper_tier(header, titles)
-    body = [row for row in below if row.cells != header.cells]
-    units = [body.pop(0)] if len(body) > 1 and _gives_units(body[0]) else []
+    comments = [row for row in rows if row.comment and row.number != header.number]
     footnotes = _take_footnotes(body, header)
     if not body:
         raise InputError(f"{source} has a header in row {header.number} and no data under it.")
-    left_out = {
-        "comments": [row for row in rows if row.comment and row.number != header.number],
-        "titles": titles,
-        "repeats of the header": [row for row in below if row.cells == header.cells],
-        "units": units,
-        "footnotes": footnotes,
-    }
-    for kind, skipped in left_out.items():
-        notes += [f"Skipped as {kind}: {list_rows(row.number for row in skipped)}."] if skipped else []
-    if len(names) < min(row.span for row in body) == len(names) + 1 and _begins_with_labels(body):
+    captions = {f"row {row.number}": ", ".join(row.texts) for row in (*comments, *titles, *footnotes)}
+    names = _with_upper_tier(header, titles)
+    repeats = [row for row in content if row.number > header.number and row.cells == header.cells]
+    kinds = ("comments", "titles", "repeats of the header", "units", "footnotes")
+    for kind, skipped in zip(kinds, (comments, titles, repeats, units, footnotes), strict=True):
+        if skipped:
+            notes.append(f"Skipped as {kind}: {list_rows(row.number for row in skipped)}.")
+    if min(row.span for row in body) == len(names) + 1 and _begins_with_labels(body):
         names.insert(0, "")  # R writes no name above its row labels
-    body = without_summaries(_padded(body, names, source, notes), names, notes)
-    return _columns(names, body, units[0].cells if units else (), notes)
-
-
-def _begins_with_labels(body: list[Row]) -> bool:
-    """Numbers pass for labels only if they count the rows, and what follows cannot be their decimals."""
-    first, second = body[0].cells[:2]
-    counts_up = [as_text(row.cells[0]) for row in body] == [str(number + 1) for number in range(len(body))]
-    return not readings(first) or (counts_up and bool(year_in_header(as_text(second)) or not readings(second)))
+    body = _padded(body, names, source, notes)
+    try:  # under a column for each year, a row such as "se" is a measure
+        body = body if _has_years(header) else without_summaries(body, names, notes)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    places = _kept_columns(names, body, notes)
+    under = dict(enumerate(map(as_text, units[0].cells))) if units else {}
+    return Layout(
+        {name: [row.cells[at] for row in body] for name, at in places.items()},
+        [row.number for row in body],
+        {name: unit for name, at in places.items() if (unit := under.get(at, "").strip("()[]-"))},
+        captions,
+    )
 
 
 def name_twins(names: Sequence[str]) -> list[str]:
@@ -62,66 +80,62 @@ def name_twins(names: Sequence[str]) -> list[str]:
     return [f"{name} (column {at})" if counts[name_key(name)] > 1 else name for at, name in enumerate(names, start=1)]
 
 
+def without_summaries(rows: Sequence[Row], names: Sequence[str], notes: list[str]) -> list[Row]:
+    """Return the rows of data. A label that is repeated, or that heads a column, names a series of a long table."""
+    labels = [" ".join(re.findall(r"[^\W_]+", "".join(row.texts[:1]).casefold())) for row in rows]
+    counts = Counter([*labels, *map(name_key, names)])
+    kept, skipped, follows_one = list[Row](), [], False
+    for row, label in zip(rows, labels, strict=True):
+        is_named = counts[label] == 1 and bool(kept)
+        may_be_one = is_named and bool(MAY_BE_A_NAME.fullmatch(label))
+        if follows_one := (is_named and bool(NEVER_A_NAME.fullmatch(label))) or (may_be_one and follows_one):
+            skipped.append(row.number)
+        elif may_be_one and row is rows[-1]:
+            raise InputError(
+                f"the last row, '{row.texts[0]}', could be a summary. Delete it, or give it a longer name."
+            )
+        else:
+            kept.append(row)
+    if skipped:
+        notes.append(f"Skipped as totals or other summaries: {list_rows(skipped)}.")
+    return kept
+
+
 def _with_numbered_labels(rows: list[Row]) -> list[Row]:
     """Take "#1 Traps,50,3" for data. Where rows begin with numbers, "#2005,54" was commented out."""
     plain = [row for row in rows if not row.comment]
-    data = [row for row in plain if _is_data(row)]
+    data = [row for row in plain if row.numbers and row.filled > 1]
     if not plain or 2 * sum(as_text(row.cells[0])[:1].isdigit() for row in data) > len(data):
         return rows
-    return [
-        row._replace(comment=False)
-        if row.comment and NUMBERED.match(as_text(row.cells[0])) and _is_data(row) and row.number > plain[0].number
-        else row
-        for row in rows
-    ]
+
+    def is_data(row: Row) -> bool:
+        return bool(NUMBERED.match(as_text(row.cells[0])) and row.numbers) and row.number > plain[0].number
+
+    return [row._replace(comment=False) if row.comment and is_data(row) else row for row in rows]
 
 
-def _header_of_years(content: list[Row]) -> Row | None:
-    """Find a header with a column for each year, which would otherwise pass for data."""
-
-    def years_in(row: Row) -> list[int]:
-        return [year for cell in row.cells if (year := year_in_header(as_text(cell)))]
-
-    at, row = next(((at, row) for at, row in enumerate(content[:SAMPLE_ROWS]) if len(years_in(row)) > 1), (0, None))
-    if row is None or year_in_header(as_text(row.cells[0])) or row.numbers > len(years := years_in(row)):
-        return None
-    is_first = all(above.filled < row.filled - 1 and not _is_data(above) for above in content[:at])
-    below = content[at + 1 : at + SAMPLE_ROWS]
-    # A treatment may be marked by its year, but then by that of its column.
-    strays = sum(year not in years for each in below for year in years_in(each))
-    is_in_order = years in (sorted(years), sorted(years, reverse=True))
-    return row if is_first and is_in_order and strays < len(below) else None
-
-
-def _header(rows: list[Row], content: list[Row], source: str) -> Row:
+def _header(rows: list[Row], content: list[Row], source: str, is_expected: Callable[[str], bool]) -> Row:
     sample = content[:SAMPLE_ROWS]
-    spans = Counter(row.span for row in [row for row in sample if row.numbers] or sample)
-    usual = max(spans, key=lambda span: (spans[span], span))
-    top = next(at for at, row in enumerate(sample) if row.span == usual)
-    if sample[top].filled == usual and _is_labels(sample[top]) and any(map(_is_data, sample[:top])):
-        sample = sample[top:]  # past a preamble that is a small table itself
-    fullest = max(row.filled for row in sample if row.span == usual)
-    wide = [row for row in sample if _named_cells(row) >= min(fullest, max(2, fullest - 1)) or _is_data(row)]
-    labels: list[Row] = []
-    for row in wide:
-        if _is_data(row) and (labels or row.numbers == row.filled):
-            break
-        if _is_labels(row):
-            labels.append(row)
-    first = wide[0]
-    if labels and (first.filled < fullest or not _is_data(first) or wide[1] is labels[0]):
-        return _lower_tier(_best_labels(labels, content, usual), content)
-    for above in [_uncommented(row) for row in rows if row.number < first.number][-1:]:
-        if above.comment and above.span == usual and not above.numbers:
-            return above  # NumPy writes its header as a comment
+    fills = Counter(row.filled for row in [row for row in sample if row.numbers] or sample)
+    usual = max(fills, key=lambda filled: (fills[filled], filled))
+    # Above the names of the rows, the corner may be empty.
+    wide = [row for row in sample if row.filled + (row.cells[0] == "") >= min(usual, max(2, usual - 1))]
+    if usual == 1 and any(row.filled > 1 for row in wide):  # most rows are labels without a value
+        wide = [row for row in wide if row.filled > 1]
+
+    def expected_in(row: Row) -> int:
+        is_names = _has_years(row) or (_is_words(row) and not all(map(_is_unit, row.texts)))
+        return sum(map(is_expected, row.texts)) if is_names else 0
+
+    first = max(wide, key=expected_in)
+    if not expected_in(first) and first.numbers and not _has_years(first) and wide[1:] and _is_words(wide[1]):
+        return wide[1]  # past a line such as "Exported,2020"
     if first.numbers == first.filled and first.cells[0] != "":
-        raise InputError(f"{source} has no header: row {first.number} holds only numbers. Add a row of column names.")
+        above = [_uncommented(row) for row in rows if row.number < first.number][-1:]
+        if not (above and above[0].comment and above[0].span == first.span and not above[0].numbers):
+            raise InputError(f"{source} has no header: row {first.number} has only numbers. Add a row of column names.")
+        return above[0]  # NumPy writes its header as a comment
     return first
-
-
-def _named_cells(row: Row) -> int:
-    """Above the names of the rows, pandas leaves the corner empty."""
-    return row.filled + (len(row.cells) == row.span == 2 and row.cells[0] == "")
 
 
 def _uncommented(row: Row) -> Row:
@@ -129,37 +143,38 @@ def _uncommented(row: Row) -> Row:
     return row._replace(cells=[first] * bool(first) + [*row.cells[1:]])
 
 
-def _is_labels(row: Row) -> bool:
-    return not row.numbers and not any(cell != "" and is_missing(cell) for cell in row.cells)
+def _is_words(row: Row) -> bool:
+    return not row.numbers and not any(map(is_missing, row.texts))
 
 
-def _is_data(row: Row) -> bool:
-    return row.numbers > 0 and row.filled > 1
+def _has_years(row: Row) -> bool:
+    """Tell a header with a column for each year, which would otherwise pass for data."""
+    years = [year for text in row.texts if (year := year_in_header(text))]
+    return len(years) > 1 and row.numbers <= len(years) and not year_in_header(as_text(row.cells[0]))
 
 
-def _best_labels(labels: list[Row], content: list[Row], usual: int) -> Row:
-    """Of the rows of words above the data, take the first full one that no blank line cuts off."""
-    taken = {row.number for row in content}
-    return max(
-        labels,
-        key=lambda row: (
-            row.span >= usual,
-            row.filled + (row.cells[0] == "") >= usual,
-            row.number + 1 in taken or row is labels[-1],
-            row.span == usual,
-        ),
-    )
+def _heads_numbers(row: Row, data: Row) -> bool:
+    """Tell whether each word of a row stands above a number or a date, so that the row cannot be data."""
+    pairs = zip(row.cells, [*data.cells, *[""] * row.span], strict=False)
+    return _is_words(row) and all(re.search(r"\d", as_text(below)) for cell, below in pairs if cell != "")
 
 
-def _lower_tier(header: Row, content: list[Row]) -> Row:
-    """Of a header in two rows, take the lower, where it names columns that could not hold its words."""
-    match [row for row in content if row.number > header.number][:2]:
-        case [lower, data] if lower.span == data.filled >= header.span and not _gives_units(lower):
-            whole = lower.filled == lower.span or len(set(header.cells[: lower.span]) - {""}) < lower.span
-            wordy = _is_labels(lower) and not any(map(_has_digit, lower.cells))
-            if whole and wordy and lower.cells != header.cells and all(map(_has_digit, data.cells[: data.span])):
-                return lower
-    return header
+def _is_lower_tier(header: Row, lower: Row, data: Row) -> bool:
+    if _has_years(lower) and header.span < lower.span and header.filled < lower.filled and lower.cells[0] == "":
+        return True
+    has_groups = any(cell != "" and above == "" for cell, above in zip(lower.cells, header.cells, strict=False))
+    is_whole = lower.filled == lower.span >= header.span
+    is_named = not any(re.match(r"\d|.*\d{4}", text) for text in lower.texts) and not all(map(_is_unit, lower.texts))
+    return (has_groups or is_whole) and is_named and _heads_numbers(lower, data)
+
+
+def _is_unit(text: str) -> bool:
+    wording = wording_of(text)
+    return bool(UNIT.fullmatch(text) or text.casefold() in UNITS or wording.multiples or wording.currencies)
+
+
+def _gives_units(row: Row, data: Row) -> bool:
+    return not row.numbers and (all(map(_is_unit, row.texts)) or (row.cells[0] == "" and _heads_numbers(row, data)))
 
 
 def _with_upper_tier(header: Row, titles: list[Row]) -> list[str]:
@@ -170,36 +185,40 @@ def _with_upper_tier(header: Row, titles: list[Row]) -> list[str]:
     if not (wanting and titles and titles[-1].number == header.number - 1 and titles[-1].filled > 1):
         return names
     upper = [*map(as_text, titles.pop().cells), *[""] * len(names)]
-    groups: Iterable[str] = accumulate(upper, lambda left, cell: cell or left)  # merged cells are saved leftmost
+    groups = accumulate(upper, lambda left, cell: cell or left)  # merged cells are saved leftmost
     return [
         f"{group} {name}".strip() if name and counts[name_key(name)] > 1 else name or own
         for name, own, group in zip(names, upper, groups, strict=False)
     ]
 
 
-def _has_digit(cell: Cell) -> bool:
-    return any(letter.isdigit() for letter in as_text(cell))
-
-
-def _gives_units(row: Row) -> bool:
-    texts = [as_text(cell) for cell in row.cells if cell != ""]
-    return not row.numbers and all(UNIT.fullmatch(t) or t.casefold() in UNITS or multiple_in(t) > 1 for t in texts)
-
-
 def _take_footnotes(body: list[Row], header: Row) -> list[Row]:
     """Remove the last rows while they hold one piece of text, unless it may be a label without its values."""
     footnotes: list[Row] = []
-    while header.span > 1 and body and body[-1].filled == 1:
-        row, at = body[-1], body[-1].span - 1
-        text, first = as_text(row.cells[at]), body[0].cells[at : at + 1]
+    while header.span > 1 and body and (body[-1].filled == 1 or _is_split_sentence(body[-1])):
+        row, text = body[-1], " ".join(body[-1].texts)
         if is_missing(text) or sum(letter.isalpha() for letter in text) < 2 or " " not in text:
             break
-        among_words = any(as_text(cell)[:1].isalpha() for cell in first)
+        among_words = any(as_text(cell)[:1].isalpha() for cell in body[0].cells[row.span - 1 : row.span])
         follows_data = any(above.filled > 1 and above.number == row.number - 1 for above in body[-2:-1])
         if among_words and follows_data and not FOOTNOTE.search(text):
             break
         footnotes.insert(0, body.pop())
     return footnotes
+
+
+def _is_split_sentence(row: Row) -> bool:
+    """A footnote that was typed by hand has no quotes around its commas."""
+    return bool(re.match(r"[*†‡]+ ?\w|(sources?|notes?):", as_text(row.cells[0]), re.IGNORECASE)) and (
+        not row.numbers or ":" in as_text(row.cells[0])
+    )
+
+
+def _begins_with_labels(body: list[Row]) -> bool:
+    """Numbers pass for labels only if they count the rows, and what follows cannot be their decimals."""
+    first, second = body[0].cells[:2]
+    counts_up = [as_text(row.cells[0]) for row in body] == [str(number + 1) for number in range(len(body))]
+    return not readings(first) or (counts_up and bool(year_in_header(as_text(second)) or not readings(second)))
 
 
 def _padded(body: list[Row], names: list[str], source: str, notes: list[str]) -> list[Row]:
@@ -215,10 +234,8 @@ def _padded(body: list[Row], names: list[str], source: str, notes: list[str]) ->
     return [Row(row.number, [*row.cells, *[""] * len(names)][: len(names)]) for row in body]
 
 
-def _columns(
-    names: list[str], body: list[Row], units: Sequence[Cell], notes: list[str]
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Keep the columns that have a name or a value, less exact copies."""
+def _kept_columns(names: list[str], body: list[Row], notes: list[str]) -> dict[str, int]:
+    """Return the places of the columns that have a name or a value, less exact copies."""
     columns = list(zip(*(row.cells for row in body), strict=True))
     kept: dict[tuple[str, tuple[Cell, ...]], int] = {}
     names = [name or (f"column {at + 1}" if set(columns[at]) != {""} else "") for at, name in enumerate(names)]
@@ -229,6 +246,4 @@ def _columns(
     apart = name_twins(names)
     if twins := [apart[at] for at in kept.values() if apart[at] != names[at]]:
         notes.append(f"Told apart columns of one name: {', '.join(twins)}.")
-    rows = pd.Index([row.number for row in body], name="row")
-    cells = pd.DataFrame({apart[at]: columns[at] for at in kept.values()}, rows, dtype=object)
-    return cells, {name: as_text(unit).strip("()[]-") for name, unit in zip(apart, units, strict=False) if unit}
+    return {apart[at]: at for at in kept.values()}

@@ -4,18 +4,18 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.stats import norm
 
 from aggregate.fitting.problem import Series
 from aggregate.ode.model import Array
 from ca.errors import InputError, unknown_name
-from lamprey.notes import list_rows
-from lamprey.tables.columns import Table
-from lamprey.tables.names import name_key
+from lamprey.tables.cells import list_rows
+from lamprey.tables.headings import name_key
+from lamprey.tables.table import Table
 
 RESIDUALS = ("log", "plain")
 STATED_LEVEL = 0.95
@@ -184,7 +184,7 @@ def _stated_limits(part: Table, series: Series, ends: Sequence[str]) -> tuple[Ar
 
 def _standard_errors(series: Series, low: Array, high: Array) -> Array:
     """Turn 95% intervals into standard errors on the compared scale."""
-    width = 2 * norm.ppf((1 + STATED_LEVEL) / 2)
+    width = 2 * NormalDist().inv_cdf((1 + STATED_LEVEL) / 2)
     if not series.logged:
         return (high - low) / width
     # An interval is symmetric on the scale on which it was computed.

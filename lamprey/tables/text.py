@@ -1,10 +1,11 @@
-"""Text files as editors, shells and spreadsheets save them. Imports nothing heavy."""
+"""From bytes to text, for tables, scenarios and GeoJSON alike. Imports nothing heavy."""
 
 import codecs
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -14,33 +15,20 @@ from lamprey.paths import StrPath
 
 MEGABYTE = 1_000_000
 MOST_TEXT_BYTES = 5 * MEGABYTE
-WINDOWS_CODE_PAGE = "cp1252"
-NOT_UNICODE = "Not Unicode, so read as Windows-1252; if letters look wrong, save the file as UTF-8."
-# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252"]
+"""A short table has too few letters to tell more code pages apart."""
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19]")
 DOS_END_OF_FILE = "\x1a"
-# From Python's escape for a byte that is not UTF-8 to the letter that Windows means by it.
-WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode(WINDOWS_CODE_PAGE, "replace") for byte in range(128, 256)}
 
 
 def read_text(path: StrPath, *, encoding: str | None = None, most_bytes: int = MOST_TEXT_BYTES) -> str:
     """Return a file's text with "\\n" line ends and no byte-order mark."""
-    return decode(read_bytes(path, most_bytes), str(path), encoding)
+    return decode(read_bytes(path, most_bytes), str(path), lambda note: warn(f"{path}: {note}"), encoding)
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:
     """Return a TOML file's contents; a mistake is reported with its line."""
-    data = read_bytes(path, MOST_TEXT_BYTES)
-    text = decode(data, str(path))
-    if detect_encoding(data) == WINDOWS_CODE_PAGE:
-        warn(f"{path}: {NOT_UNICODE}")
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -81,37 +69,23 @@ def read_bytes(path: StrPath, most_bytes: int) -> bytes:
     return data
 
 
-def detect_encoding(data: bytes) -> str:
-    """Go by the byte-order mark, then by UTF-16's zero bytes, then try UTF-8, then take Windows-1252."""
-    for mark, encoding in MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    start = data[:2000]
-    even_zeros, odd_zeros = start[0::2].count(0), start[1::2].count(0)
-    if abs(even_zeros - odd_zeros) > len(start) / 4:
-        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return WINDOWS_CODE_PAGE
-    return "utf-8"
-
-
-def decode(data: bytes, source: str, encoding: str | None = None) -> str:
+def decode(data: bytes, source: str, note: Callable[[str], None], encoding: str | None = None) -> str:
     """Turn the bytes of the file called `source` into text."""
-    stated, encoding = encoding, encoding or detect_encoding(data)
+    from charset_normalizer import from_bytes
+
     try:
-        if stated or encoding != WINDOWS_CODE_PAGE:
-            text = data.decode(encoding)
-        else:  # byte by byte, since a UTF-8 file may have been edited in a Windows program
-            text = data.decode("utf-8", "surrogateescape").translate(WINDOWS_LETTERS)
+        encodings = [codecs.lookup(encoding).name] if encoding else ENCODINGS
     except LookupError:
         raise InputError(f"unknown encoding '{encoding}'. Examples: utf-8, cp1250, cp1251, gbk.") from None
-    except UnicodeError:
-        raise InputError(f"{source} is not text in {encoding} or is damaged. Save it as UTF-8.") from None
-    if CONTROL_CHARACTERS.search(text):
-        raise InputError(f"{source} is not a text file.")
-    text = unicodedata.normalize("NFC", text).replace("\ufeff", "").rstrip(DOS_END_OF_FILE)
+    # A table is no prose, so no reading is too untidy, and a tidier one does not beat valid UTF-8.
+    matches = from_bytes(data, cp_isolation=encodings, threshold=inf, preemptive_behaviour=False)
+    texts = [match for match in matches if not CONTROL_CHARACTERS.search(str(match))]
+    if not texts:
+        raise InputError(f"{source} is not a text file in {encoding or 'Unicode or Windows-1252'}. Save it as UTF-8.")
+    best = max(texts, key=lambda match: match.encoding == "utf_8")
+    if best.encoding == "cp1252" and not encoding:
+        note("Not Unicode, so read as Windows-1252; if letters look wrong, save the file as UTF-8.")
+    text = unicodedata.normalize("NFC", str(best)).replace("\ufeff", "").rstrip(DOS_END_OF_FILE)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,16 +1,20 @@
 """A column of times: numbers as they are, and dates, months and seasons in years."""
 
+from __future__ import annotations
+
 import re
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ca.errors import InputError
-from lamprey.tables.columns import Table
-from lamprey.tables.names import YEAR, YEARS, name_key, split_unit, unit_among
-from lamprey.tables.numbers import is_missing, readings
+from lamprey.tables.cells import is_missing, readings
+from lamprey.tables.headings import YEAR, YEARS, name_key, split_unit, unit_among
+
+if TYPE_CHECKING:
+    from lamprey.tables.table import Table
 
 TIME_UNITS = ("time", "year", "month", "week", "day", "hour", "date", "step", "generation", "season")
 TIME_NAMES = ("t", "yr", *TIME_UNITS, *(f"{unit}s" for unit in TIME_UNITS))
@@ -53,11 +57,15 @@ class Times(NamedTuple):
     dated: bool = False
 
 
+def is_time(heading: str) -> bool:
+    return name_key(split_unit(heading)[0]) in TIME_NAMES
+
+
 def time_column(table: Table, name: str | None = None) -> str:
     """Return the column called `name`, or else the one that is named like a time and holds times."""
     if name:
         return table.find(name)
-    named = [column for column in table.columns if name_key(split_unit(column)[0]) in TIME_NAMES]
+    named = list(filter(is_time, table.columns))
     found = [one for one in named if any(re.search(r"\d", text) for text in table.texts(one))] or named
     found = [one for one in found if len(set(table.texts(one))) > 1] or found
     if len(found) != 1:

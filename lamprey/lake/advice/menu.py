@@ -11,7 +11,7 @@ from ca.parameters.control import USUAL_STREAM_PRACTICE, USUAL_SURVEY_COST, Stre
 from ca.parameters.lake import LATEST_YEAR, Streams
 from lamprey.lake.cautions import acting_in
 from lamprey.lake.futures import Future
-from lamprey.scenarios._inputs import PROGRAMME
+from lamprey.lake.inputs import PROGRAMME
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, taken_as_known
 from lamprey.words import listed

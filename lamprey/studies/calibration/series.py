@@ -13,10 +13,9 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.calibration.counts import Counts
 from lamprey.studies.checks import whole_number
 from lamprey.systems.lake import whole_years
-from lamprey.tables.columns import Table
-from lamprey.tables.names import name_key
+from lamprey.tables.headings import name_key
 from lamprey.tables.observations import Extraction, labels_in, refuse_repeats
-from lamprey.tables.tables import TableSource, open_table
+from lamprey.tables.table import Table, TableSource, open_table
 from lamprey.tables.times import Times, read_times, time_column
 from lamprey.words import names_of
 

@@ -12,7 +12,7 @@ from aggregate.conditioning.histories import Histories
 from examples.simulate_lake import tables
 from lamprey.lake.cautions import of_a_fit
 from lamprey.lake.real_lake import prepared
-from lamprey.scenarios._records import read_record
+from lamprey.tables.record import read_record
 from tests.lakes import cohorts, quietly
 
 QUICK = {"draws": 20, "seed": 1, "workers": 1}

@@ -158,7 +158,7 @@ def test_new_writes_tables_to_edit_beside_the_scenario(cli, tmp_path):
         preset.grid,
         preset.control["programme"],
     )
-    assert (tmp_path / "my-lake-treatments.csv").read_text().startswith("stream,year\n")
+    assert (tmp_path / "my-lake-treatments.csv").read_text().startswith("stream,year")
     (tmp_path / "my-lake-streams.csv").write_text("name,larvae\nOnly,102000\n")
     assert quietly(tmp_path / "my-lake.toml").scale == 2
 

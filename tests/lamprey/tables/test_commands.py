@@ -56,7 +56,7 @@ def test_a_long_table_is_calibrated_to_by_its_column_of_counts():
 
 
 def test_a_ranking_keeps_labels_and_money_and_leaves_out_summaries(cli, tmp_path):
-    (tmp_path / "plans.csv").write_text(PLANS.format("$30", "$20", "$80") + "Max,90,$80\n")
+    (tmp_path / "plans.csv").write_text(PLANS.format("$30", "$20", "$80") + "Mean,67,$43\nMax,90,$80\n")
     printed = cli("rank", "plans.csv", "--cost", "cost", "--no-pictures").out
     assert "'70/30' ranks first of 3" in printed
     assert "trout 0.5, cost 0.5" in printed

@@ -7,8 +7,8 @@ from openpyxl import Workbook
 from openpyxl.styles import Font
 
 from ca.errors import InputError
-from lamprey.tables.names import MILLIMETRES, SQUARE_METRES
-from lamprey.tables.tables import open_table, read_table
+from lamprey.tables.headings import MILLIMETRES, SQUARE_METRES
+from lamprey.tables.table import open_table, read_table
 from lamprey.tables.times import read_times, time_column
 
 PLANS = "plan,trout,cost\nTraps,50,3\nPoison,90,2\nBarrier,60,8\n"
@@ -115,7 +115,7 @@ def test_a_flag_is_advised_only_where_there_is_one(tmp_path, has_flags):
     table = open_table(file, has_flags=has_flags)
     with pytest.raises(InputError, match="could be") as refusal:
         table.numbers("n")
-    assert ("--encoding" in table.notes[0]) == ("--decimal" in str(refusal.value)) == has_flags
+    assert ("--decimal" in str(refusal.value)) == has_flags
 
 
 @pytest.mark.parametrize("unit", ["g", "0.1 mm", "mm/day", "log mm"])
@@ -145,7 +145,7 @@ def test_a_doubtful_number_is_refused(opened, cells, cause):
 
 @pytest.mark.parametrize(
     "rows",
-    ["Mean,66.7,4.3\nMax,90,8", "Total:,200,13", "All plans,200,13", "Std. dev.,20.8,3.2", "Lowest,50,2", "Best,90,2"],
+    ["Mean,66.7,4.3\nMax,90,8", "Total:,200,13", "Grand total,200,13", "Average,67,4\nStd. dev.,20.8,3.2"],
 )
 def test_summaries_are_left_out_with_a_note(opened, rows):
     table = opened(f"{PLANS}{rows}\n")
@@ -153,13 +153,14 @@ def test_summaries_are_left_out_with_a_note(opened, rows):
     assert "summaries: row" in table.notes[0]
 
 
-@pytest.mark.parametrize("label", ["Total removal", "Max", "All streams"])
+@pytest.mark.parametrize("label", ["Total removal", "Max effort", "All streams"])
 def test_a_plan_that_only_sounds_like_a_summary_stays(opened, label):
     assert opened(f"{PLANS}{label},99,20\n").texts("plan")[-1] == label
 
 
-def test_a_total_by_another_name_is_noted(opened):
-    assert opened(f"{PLANS}Итого,200,13\n").notes == ["Kept, though its numbers are the sums of those above: row 5."]
+def test_a_last_row_that_may_be_a_summary_is_refused(opened):
+    with pytest.raises(InputError, match="'Max', could be a summary"):
+        opened(f"{PLANS}Max,90,8\n")
 
 
 def test_subtotals_are_left_out(opened):

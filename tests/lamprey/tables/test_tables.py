@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from ca.errors import InputError
-from lamprey.tables.grids import read_grid
-from lamprey.tables.tables import open_table, read_table
+from lamprey.scenarios.maps import read_grid
+from lamprey.tables.table import open_table, read_table
 from lamprey.tables.times import read_times
 
 CLEAN = "Year,Hare,Lynx\n1900,30250,4.5\n1901,47200,NA\n1902,702,9.8\n"
@@ -200,7 +200,9 @@ def test_workbook_faults_are_named(tmp_path):
     with pytest.raises(InputError, match="cell B2: the formula has no stored result"):
         read_table(file)
     with pytest.raises(InputError, match="unknown sheet"):
-        read_table(file, sheet="other")
+        read_table(workbook(file, counts=[["t", "n"], [1, "#DIV/0!"]]), sheet="other")
+    with pytest.raises(InputError, match="'#DIV/0!' is not a number"):
+        read_table(file, numbers=["n"])
     file.write_bytes(file.read_bytes()[:200])
     with pytest.raises(InputError, match="not a readable"):
         read_table(file)

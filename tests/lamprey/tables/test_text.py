@@ -18,9 +18,9 @@ def test_every_encoding_and_line_end_reads_the_same(tmp_path, encoding, ending):
     assert read_toml(file) == {"name": "Göta", "prey": {"breed": 0.05}}
 
 
-def test_a_windows_letter_in_a_unicode_file_spoils_nothing(tmp_path):
-    (file := tmp_path / "a.txt").write_bytes("è ".encode() + "ö".encode("cp1252"))
-    assert read_text(file) == "è ö"
+def test_valid_utf_8_is_never_taken_for_a_code_page(tmp_path):
+    (file := tmp_path / "a.csv").write_text(text := "name,larvae\nElm,85932\nm²,14796\nm²,57379\n", encoding="utf-8")
+    assert read_text(file) == text
 
 
 def test_another_code_page_can_be_named(tmp_path):

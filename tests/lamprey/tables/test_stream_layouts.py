@@ -5,8 +5,8 @@ import pytest
 
 import lamprey
 from lamprey import InputError
-from lamprey.scenarios._records import read_record
-from tests.lamprey.scenarios.tables import CLEAN, HISTORY
+from lamprey.tables.record import read_record
+from tests.lamprey.tables.bay import CLEAN, HISTORY
 
 TWO_LAKES = "lake,name,larvae\nErie,Black River,2400000\nLake Huron,Mill Creek,1500000\nErie,Pine,90000"
 
@@ -70,8 +70,8 @@ def test_a_total_is_no_stream_even_if_it_is_rounded(bay):
     ("text", "message"),
     [
         ("name,larvae (M)\nElm,1.5", "means millions"),
-        ("name,larvae (per m2)\nElm,1.5", "not a unit of a whole amount"),
-        ("name,larvae,cost ($/km)\nElm,5000,450", "not a unit of a whole amount"),
+        ("name,larvae (per m2)\nElm,1.5", "what 'per m 2' does"),
+        ("name,larvae,cost ($/km)\nElm,5000,450", "what 'km' does"),
         ("name,larvae,status\nElm,5000,active\nAsh,70,proposed", "row 3, column 'status'"),
         ("name,area\nElm,5000", "'larvae' is missing. Its columns"),
         ("name,larvae,lat,lon\nElm,5000,4700000,540000", "WGS 84"),

@@ -1,19 +1,19 @@
 """A lake and its record, read together, with all that was left out or assumed on the way."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from aggregate.conditioning.record import Record, span_of
+from aggregate.conditioning.record import Record, counts_in, span_of
 from ca.errors import InputError
-from ca.lake.notes import _beyond_the_run, _on_history
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.notes import _noting, warn
-from lamprey.scenarios._lake_tables import LakeSource, TableFile
-from lamprey.scenarios._records import read_record
+from lamprey.notes import Kind, Note, collected, warn, without
 from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.remarks import notes_on_history
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
-from lamprey.tables.filters import Where
+from lamprey.tables.qualifiers import LakeSource, TableFile
+from lamprey.tables.record import read_record
+from lamprey.tables.table import Where
 from lamprey.words import names_of
 
 PRESET, PROGRAMME = "lake", "programme"
@@ -22,7 +22,7 @@ PRESET, PROGRAMME = "lake", "programme"
 class Inputs(NamedTuple):
     lake: Scenario
     record: Record
-    notes: list[str]
+    notes: list[Note]
     """What was left out or assumed in reading them."""
 
 
@@ -38,26 +38,24 @@ def read_inputs(
     rules: Rules,
     record: LakeSource,
     surveys: LakeSource | None,
-    earlier: Sequence[str] = (),
 ) -> Inputs:
-    """Notes are given as warnings too. Those on a history's ends are for the lake as conditioning will run it.
-
-    `earlier` are the notes of a scenario that has been loaded already.
-    """
-    with _noting() as notes:
+    """Notes are given as warnings too. Those on a history's ends are for the lake as conditioning will run it."""
+    with collected() as notes:
         if not (lake := load(scenario, values, rules=rules)).is_lake:
             raise InputError(f'{lake.name} is not a lake, so it has no record. To start from one: base = "lake".')
-        if not (read := read_record(record, lake, surveys)):  # only while errors are being gathered
-            return Inputs(lake, read, [*earlier, *notes])
-        read = _from_the_start(lake, read)
-    handled = [said for said in _on_history(lake) if "budget" not in said or is_outdated_by_history(lake)]
-    steps = max(lake.steps, (span_of(read).stop - lake.years.start) * STEPS_PER_YEAR)
-    beyond = [*_beyond_the_run(lake.model_copy(update={"steps": steps}), before=False)]
-    beyond += [] if can_start_earlier(lake) else _beyond_the_run(lake, before=True)
-    notes = [note for note in (*earlier, *notes) if note.removeprefix(f"{lake.name}: ") not in handled]
-    for note in (notes := notes + [f"{lake.name}: {said}" for said in beyond]):
+        read = read_record(record, lake, surveys)
+        read = read and _from_the_start(lake, read)  # it is empty only while errors are being gathered
+    notes = list(dict.fromkeys([*lake.notes, *notes]))
+    if read:
+        settled: list[Kind] = ["treated after the run", "control ends early"]
+        settled += ["treated before the run"] if can_start_earlier(lake) else []
+        settled += ["budget beside history"] if is_outdated_by_history(lake) else []
+        steps = max(lake.steps, (span_of(read).stop - lake.years.start) * STEPS_PER_YEAR)
+        longer = notes_on_history(lake.model_copy(update={"steps": steps}))
+        notes = without(notes, *settled) + [note for note in longer if note.kind == "treated after the run"]
+    for note in notes:
         warn(note)
-    return Inputs(lake, read, notes)
+    return Inputs(lake.with_notes(notes), read, notes)
 
 
 def can_start_earlier(lake: Scenario) -> bool:
@@ -72,15 +70,15 @@ def _from_the_start(lake: Scenario, record: Record) -> Record:
     if first >= start or can_start_earlier(lake):
         return record
     remedy = "set calendar.first_year" + " and today.on = false" * lake.today.on
-    if record[0].years[-1] < start:
-        raise InputError(f"the counts end in {record[0].years[-1]}, but {lake.name} starts in {start}: {remedy}.")
+    if (last := span_of(counts_in(record))[-1]) < start:
+        raise InputError(f"the counts end in {last}, but {lake.name} starts in {start}: {remedy}.")
     warn(f"Left out the record from {first} to {start - 1}, since {lake.name} starts in {start}. To use it, {remedy}.")
     return tuple(kept for each in record if len((kept := each.within(start, each.years[-1])).years))
 
 
 def treated_years(lake: Scenario) -> list[int]:
     histories = (each for each in lake.stream_programmes.values() if each.on)
-    return sorted({year for each in histories for _, year in each.treatments or () if each.acts_in(year)})
+    return sorted({row.year for each in histories for row in each.history if each.acts_in(row.year)})
 
 
 def is_outdated_by_history(lake: Scenario) -> bool:

@@ -1,13 +1,12 @@
 """A history of treatments in the layouts in which agencies keep it."""
 
-import pandas as pd
 import pytest
 from openpyxl import Workbook
 
 import lamprey
 from lamprey import InputError
 from tests.lakes import cohorts, quietly
-from tests.lamprey.scenarios.tables import CLEAN, HISTORY, STREAMS
+from tests.lamprey.tables.bay import CLEAN, HISTORY, STREAMS
 
 ROWS = ["Black River,1960", "Black River,1964", "Mill Creek,1961"]
 
@@ -113,7 +112,7 @@ def test_a_year_may_stand_once_for_its_streams(bay):
         (with_column("status", 1, 2), "column 'status'"),
         (with_column("treated", "no", "NA"), "row 3, column 'treated'"),
         (with_column("treated (1=yes 2=no)", 1, 2), "row 3"),
-        (with_column("state", "done", "pending"), "was not made"),
+        (with_column("progress", "done", "pending"), "was not made"),
         (with_column("treatment", "TFM", "none"), "not a treatment"),
         (with_column("LakeCode", 1, 2), "several lakes"),
         ("stream,1960,1961,1962-63\nPine,X,,X", "column '1962-63'"),
@@ -123,7 +122,7 @@ def test_a_year_may_stand_once_for_its_streams(bay):
         (with_column("executed", "y", "n"), "row 3, column 'executed'.*ignore = ..executed"),
         (with_column("remarks", "", "Cancelled for high water"), "this treatment was not made"),
         (with_column("method", "TFM", "barrier"), "not a treatment with lampricide"),
-        (with_column("km treated", 5, 0), "row 3, column 'km treated'"),
+        (with_column("km treated", 5, 0), "column 'km treated'.*only a part"),
         (with_column("until", 1962, 1966), "the year of another treatment"),
         (with_column("lake", "Erie", "Huron"), "several lakes.*where.lake"),
         (with_column("basin", "Lake Erie", "Lake Ontario"), "several lakes"),
@@ -174,10 +173,7 @@ def test_a_runs_own_table_of_streams_is_read_back_as_its_history(bay, tmp_path, 
     lake = quietly(bay(None, streams, streams_unfound=0.1), {"control.history.on": False})
     budget = {"on": True, "first_year": 1950, "budget": 400_000, "saves": saves}
     run = cohorts(quietly(lake, {"control.programme": budget}))
-    history = pd.DataFrame(bay(run.save(tmp_path / "run", pictures=False) / "streams.csv", streams).value(HISTORY))
-    done = run.streams.groupby("stream")["treated_share"].sum().round().drop("(unfound)")
-    assert history[0].value_counts().to_dict() == done.to_dict()
-    assert set(map(tuple, history.to_numpy())) <= set(
-        map(tuple, run.streams.query("treated")[["stream", "year"]].to_numpy())
-    )
-    assert ("half done" in bay.notes) != saves
+    read = bay(run.save(tmp_path / "run", pictures=False) / "streams.csv", streams).control["history"].history
+    done = run.streams.query("treated").set_index(["stream", "year"])["treated_share"]
+    assert {row[:2]: row.share for row in read} == pytest.approx(done.to_dict(), abs=1e-5)
+    assert any(row.share < 1 for row in read) != saves

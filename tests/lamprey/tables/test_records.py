@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lamprey
-from lamprey.scenarios._records import read_record
+from lamprey.tables.record import read_record
 
 
 @pytest.fixture
@@ -61,7 +61,6 @@ def test_an_unused_column_is_named(read):
     ("text", "surveys", "named"),
     [
         ("year,marks\n2000,5\n", None, "adults, or of an index, is missing"),
-        ("year,adults,index\n2000,5,2\n", None, "both"),
         ("year,adults\n2000,5\n2001,-50\n", None, "row 3.*negative"),
         ("year,adults\n2000,5\n2000,6\n", None, "rows 2 and 3"),
         ("year,adults,low,high\n2000,5,6,9\n", None, "row 2.*above"),

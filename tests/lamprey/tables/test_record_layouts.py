@@ -54,10 +54,10 @@ def test_every_layout_of_a_record_gives_the_same_counts(record_of, text):
     [
         ("year,adults,marks,se\n1990,1000,12,1.5", "could be of adults or of marks"),
         ("year,adults,notes\n1990,1000,\n1991,0,not surveyed", "row 3, column 'notes'"),
-        ("year,adults,unit\n1990,10,thousands", "could be the unit"),
+        ("year,adults,unit\n1990,10,tonnes", "could be the unit"),
         ("year,adults,use_in_fit\n1990,10,TRUE\n1991,12,FALSE", "row 3, column 'use_in_fit'"),
         ("year,adults,outlier\n1990,10,FALSE\n1991,12,TRUE", "row 3, column 'outlier'"),
-        ("year,adults (log10)\n1990,4.1", "not a unit of a whole amount"),
+        ("year,adults (log10)\n1990,4.1", "what 'log 10' does"),
         ("index,year,estimate\n5,2000,1200\n6,2001,1500\n9,2002,1300", "numbers of the rows"),
         ("year,adults\n70,1000", "long before the lake starts"),
         ("year,adults\n1970,many", "not a number"),
@@ -77,7 +77,10 @@ def test_a_record_of_several_lakes_is_read_for_the_chosen_one(record_of):
 
 @pytest.mark.parametrize(
     ("text", "note"),
-    [("lake,year,adults\nHuron,1990,50", "Its lake is Huron"), ("year,adults,se\n1990,5000,0.2", "check its unit")],
+    [
+        ("lake,year,adults\nHuron,1990,50", "Its lake is Huron"),
+        ("year,adults,se (absolute)\n1990,5000,0.2", "check its unit"),
+    ],
 )
 def test_what_may_be_a_slip_in_a_record_gets_a_note(record_of, text, note):
     assert note in " ".join(record_of(text).notes)

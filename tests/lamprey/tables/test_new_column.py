@@ -9,7 +9,8 @@ import lamprey
 from ca.parameters.declaring import declare
 from ca.parameters.lake import Stream, Streams
 from docs.reference.parameters import parameter_table
-from lamprey.scenarios import starting, streams
+from lamprey.scenarios import starting
+from lamprey.tables import streams
 
 
 class WiderStream(Stream):
@@ -30,7 +31,7 @@ def read(monkeypatch, tmp_path):
 
     def read(text):
         (tmp_path / "streams.csv").write_text(text, encoding="utf-8")
-        return WiderStreams(table=streams.read_streams(tmp_path / "streams.csv", ()), reach=0.8)
+        return WiderStreams(table=streams.read_streams(tmp_path / "streams.csv", ()).rows, reach=0.8)
 
     return read
 

@@ -1,0 +1,307 @@
+"""A lake's table of streams: from a file as people save it, or from the separate streams of a drawn map."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ca.errors import InputError
+from ca.parameters.declaring import Declaration, declared
+from ca.parameters.lake import MOST_STREAMS, PLACE_ON_A_MAP, Ring, Stream
+from ca.parameters.sections import LAKE
+from ca.parameters.sections import STREAM as STREAM_CELL
+from lamprey.notes import LOG
+from lamprey.tables.cells import is_missing, readings
+from lamprey.tables.headings import name_key, unguarded
+from lamprey.tables.qualifiers import (
+    COST,
+    ON_ANY_ROW,
+    ON_LARVAE,
+    STREAM,
+    Doubt,
+    LakeSource,
+    LakeTable,
+    Meaning,
+    Role,
+    column_for,
+    column_of_streams,
+    stream_key,
+)
+from lamprey.tables.table import Table, has_failed
+from lamprey.tables.times import read_times
+
+KINDS = {"larvae": "count", "money": "money", "share": "share", "year": "label"}
+"""By the unit with which a column is declared."""
+ANGLE_WORDS = "deg degree decimal dd dm dms min sec north south east west e s w mouth wgs 84 nad 83 x y"
+WORDS = {
+    "larvae": "larval ammocoete maximum potential production population abundance carrying size stream",
+    "larvae_now": "larval ammocoete population abundance",
+    "cost": COST.words + " average mean",
+    "reach": "share lampricide stream 0 1 to",
+    "richness": "share relative food 0 1 to",
+    "last_treated": "date",
+    "latitude": ANGLE_WORDS,
+    "longitude": ANGLE_WORDS,
+}
+"""Those that a heading may have beside the names with which its column is declared."""
+ON_PLACES = (
+    Doubt(
+        r".*(hemi|\b(ns|ew|per s|e per w)\b).*",
+        "^(s|w|south|west)$",
+        "could be a hemisphere, which belongs in the cell of its angle",
+    ),
+    Doubt(".*(lat|lon).*(min|sec).*", "", "could be a part of an angle, which belongs in one cell"),
+)
+IDENTITIES = {
+    "state": "(state|province|jurisdiction|state (per |or )?prov(ince)?)( name| code)?",
+    "country": "country( name| code)?",
+    "code": "(stream|river) (id|code|number)",
+    "county": "county( name)?",
+}
+"""The headings of what tells two streams of one name apart."""
+ABBREVIATIONS = {
+    **{"michigan": "mi", "wisconsin": "wi", "minnesota": "mn", "new york": "ny", "ohio": "oh", "pennsylvania": "pa"},
+    **{"indiana": "in", "illinois": "il", "vermont": "vt", "ontario": "on", "ont": "on", "quebec": "qc"},
+    **{"united states": "us", "usa": "us", "canada": "ca", "can": "ca"},
+}
+LAMPREY_LATITUDES = -60, 80
+"""None live nearer to the poles, so a latitude there is taken for a longitude."""
+SWAPPED = "looks like a longitude: latitude and longitude seem to be swapped."
+_EXPORT = "If the places are projected, export them as WGS 84 (EPSG:4326)."
+SIGNS = {"latitude": {"n": 1, "s": -1}, "longitude": {"e": 1, "w": -1}}
+HEMISPHERE = r"(north|south|east|west|[nsew])\.?"
+NUMBER, MARK = r"(\d+(?:[.,]\d+)?)", r"(?:[°º˚:'\u2019\u2032\"\u201d\u2033\u00b4`\s-]|deg|d|min|m|sec)"
+ANGLE = re.compile(
+    rf"(?:{HEMISPHERE}\s*)?([-\u2212+])?{NUMBER}(?:{MARK}+{NUMBER})?(?:{MARK}+{NUMBER})?"
+    rf"(?:(?!-){MARK}|s(?=\s*[nsew]))*(?:{HEMISPHERE})?"
+)
+LETTERED_SECONDS = re.compile(r"(m\s*[\d.,]+)s")
+"""After an m, an s is for seconds and not for south."""
+SIXTY = 60
+
+Rows = list[dict[str, Any]]
+
+
+class KnownStreams(NamedTuple):
+    """What the table of streams says, against which the lake's other tables are checked."""
+
+    rows: Sequence[Mapping[str, Any]] = ()
+    identities: Mapping[tuple[str, str], str] = {}
+    """By a key of `IDENTITIES` and a stream's key, its state or the like."""
+    currencies: frozenset[str] = frozenset()
+
+    @property
+    def names(self) -> list[str]:
+        return [str(row["name"]) for row in self.rows]
+
+
+def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> KnownStreams:
+    """While errors are gathered, a stream that has one is kept by its name alone, for the other tables' sake."""
+    fields = {key: (field.annotation, note) for key, field, note in declared(Stream) if key != "name"}
+    meanings = {key: _meaning(key, *its) for key, its in fields.items()}
+
+    def fits(table: Table) -> object:
+        return column_of_streams(table) and column_for(table, meanings["larvae"]) and not table.named("year")
+
+    opened = LakeTable.of(source, Role("streams", (STREAM, meanings["larvae"]), fits), lake)
+    opened.keep_rows_that_count()
+    name = opened.take(column_of_streams(opened.table) or opened.table.find("name"), STREAM)
+    opened.skip_totals(name)
+    if (count := len(opened.table.rows)) > MOST_STREAMS:
+        raise InputError(f"{opened.table.source} has {count:,} streams, past the limit of {MOST_STREAMS:,}.")
+    if not all(opened.table.named(key) for key in PLACE_ON_A_MAP):  # alone, either is more likely a numbering
+        meanings = {key: meaning for key, meaning in meanings.items() if key not in PLACE_ON_A_MAP}
+    others = opened.headed(r"(?!.*\b(centre|center|code|id)\b).*")
+    headers = {
+        key: found
+        for key, meaning in meanings.items()
+        if key != "larvae" and (found := opened.find(meaning, insists=key == "cost", among=others))
+    }
+    headers = {"larvae": opened.need(meanings["larvae"])} | headers
+    opened.drop_footnote_marks(header for key, header in headers.items() if key not in SIGNS)
+    table = opened.table
+    columns = {key: _column(opened, header, key, *fields[key]) for key, header in headers.items()}
+    table.refuse(
+        headers["larvae"], np.isnan(columns["larvae"]), "leaves the stream without a size. Write 0 if it holds none."
+    )
+    if "larvae_now" in columns:
+        is_over = columns["larvae_now"] > columns["larvae"]
+        table.refuse(headers["larvae_now"], is_over, "is more than the larvae that it holds at most.")
+    _check_places(table, headers, columns, shore)
+    names = _distinct(table, name)
+    identities = {
+        (kind, stream_key(stream)): text
+        for kind, heading in IDENTITIES.items()
+        for column in opened.headed(heading)
+        for stream, text in zip(names, table.texts(column), strict=True)
+        if not is_missing(text)
+    }
+    opened.refuse_doubts((*ON_ANY_ROW, ON_LARVAE, *(ON_PLACES if "latitude" in headers else ())))
+    opened.finish()
+    LOG.info(f"{table.source} has {len(names):,} streams, with room for {np.nansum(columns['larvae']):,.0f} larvae.")
+    rows = [
+        {"name": stream, "larvae": 1.0}
+        if has_failed(table.place(table.rows[at], column) for column in (name, *headers.values()))
+        else {"name": stream} | {key: values.item(at) for key, values in columns.items() if pd.notna(values[at])}
+        for at, stream in enumerate(names)
+        if stream
+    ]
+    return KnownStreams(rows, identities, frozenset(opened.currencies))
+
+
+def refuse_namesakes(opened: LakeTable, name: str, streams: KnownStreams) -> None:
+    """Stop where another table puts a stream in another state, or the like, than it was in before."""
+    table = opened.table
+    for kind, heading in IDENTITIES.items():
+        for column in opened.headed(heading):
+            known = {stream: text for (of, stream), text in streams.identities.items() if of == kind}
+            for at, (stream, text) in enumerate(zip(table.texts(name), table.texts(column), strict=True)):
+                if is_missing(text) or (kind == "county" and stream_key(stream) not in known):  # it may cross several
+                    continue
+                if _places_in(before := known.setdefault(stream_key(stream), text)).isdisjoint(_places_in(text)):
+                    problem = (
+                        f"is not the {column} of the stream {stream}, which is {before}. If they are two streams, "
+                        "give each its own name in every table"
+                    )
+                    opened.refuse(column, np.arange(len(table.rows)) == at, problem)
+
+
+def _places_in(text: str) -> set[str]:
+    """A stream on a border may have two."""
+    parts = (name_key(part.replace(".", "")).removesuffix(" county") for part in re.split(r"[/,;&]| and ", text))
+    return {ABBREVIATIONS.get(part, part).lstrip("0") for part in parts}
+
+
+def streams_of_map(drawn: Sequence[str], larvae: float) -> Rows:
+    """Make a stream of each separate stretch of stream cells, and share the `larvae` among them by their area."""
+    from scipy import ndimage
+
+    cells, around = np.array([list(row) for row in drawn]), np.ones((3, 3), bool)
+    stretches, count = ndimage.label(cells == STREAM_CELL, around)
+    from_lake, rows = ndimage.distance_transform_edt(cells != LAKE), []
+    for number in range(1, count + 1):
+        own = np.argwhere(stretches == number)
+        row, column = own[np.argmin(from_lake[tuple(own.T)])].tolist()
+        size = round(larvae * len(own) / np.count_nonzero(stretches))
+        rows.append({"name": f"Stream {number}", "larvae": size, "row": row, "column": column})
+    if rows:
+        LOG.info(f"The map has {count} separate streams, which share {larvae:,.0f} larvae by their area.")
+    return rows
+
+
+def _meaning(key: str, annotation: object, note: Declaration) -> Meaning:
+    kind = "label" if str in (annotation, *get_args(annotation)) else KINDS.get(note.unit, "number")
+    more = ("larval abundance", "larval estimate", "larval population") if key == "larvae" else ()
+    return Meaning((key, *note.synonyms, *more), kind, WORDS.get(key, "share" if kind == "share" else ""))
+
+
+def _column(opened: LakeTable, header: str, key: str, annotation: object, note: Declaration) -> NDArray[Any]:
+    """Read and check a column as it is declared."""
+    table, types = opened.table, (annotation, *get_args(annotation))
+    if str in types:
+        return np.array([text or None for text in table.texts(header)], object)
+    if key in SIGNS:  # `_check_places` can say better what is wrong with these
+        return _degrees(table, header, key)
+    values = _in_unit(opened, header, note.unit)
+    if (low := note.low) is not None:
+        table.refuse(
+            header, values < low, f"is less than {low:,.16g}, the least that {key} can be." if low else "is negative."
+        )
+    if (high := note.high) is not None:
+        table.refuse(header, values > high, f"is more than {high:,.16g}, the most that {key} can be.")
+    if int in types:
+        table.refuse(header, np.floor(values) < values, "is not a whole number.")
+    return values
+
+
+def _in_unit(opened: LakeTable, header: str, unit: str) -> NDArray[np.float64]:
+    table = opened.table
+    if unit == "year":
+        never = np.array([text.casefold() in ("never", "none", "") for text in table.texts(header)])
+        years = np.full(len(never), np.nan)
+        years[~never] = np.floor(read_times(table.only(~never), header).values) if not never.all() else []
+        return years
+    if unit in ("larvae", "money"):
+        return opened.amounts(header)
+    return opened.shares(header) if unit == "share" else table.numbers(header)
+
+
+def _distinct(table: Table, header: str) -> list[str]:
+    names, rows = [" ".join(unguarded(name).split()) for name in table.texts(header)], dict[str, int]()
+    table.refuse(header, [not name for name in names], "leaves the stream without a name.")
+    for at, name in enumerate(names):
+        if (first := rows.setdefault(stream_key(name), at)) != at:
+            advice = "Give each stream its own, for instance with its county."
+            table.refuse(
+                header, np.arange(len(names)) == at, f"is also the name in {table.list_rows([first])}. {advice}"
+            )
+            names[at] = ""
+    return names
+
+
+def _check_places(table: Table, headers: dict[str, str], columns: dict[str, Any], shore: Sequence[Ring]) -> None:
+    given = {"latitude", "longitude"} & columns.keys()
+    if len(given) == 1:
+        raise InputError(f"{table.source} has a column of {given.pop()}, which needs both latitude and longitude.")
+    if not given:
+        return
+    north, east = columns["latitude"], columns["longitude"]
+    latitude, longitude = headers["latitude"], headers["longitude"]
+    table.refuse(longitude, np.isnan(east) & ~np.isnan(north), "leaves a latitude without its longitude.")
+    table.refuse(latitude, np.isnan(north) & ~np.isnan(east), "leaves a longitude without its latitude.")
+    table.refuse(longitude, (east < -180) | (east > 360), f"is not a longitude in degrees. {_EXPORT}")
+    table.refuse(latitude, np.abs(north) > 360, f"is not a latitude in degrees. {_EXPORT}")
+    table.refuse(latitude, (north < LAMPREY_LATITUDES[0]) | (north > LAMPREY_LATITUDES[1]), SWAPPED)
+    if np.isnan(north).all():
+        return
+    points = np.concatenate(shore) if shore else np.column_stack([east, north])
+    middle = np.nanmedian(points, axis=0)
+    size = max(float(np.hypot(*np.ptp(points, axis=0))) if shore else 0.0, 1.0)
+
+    def distance(east: Any, north: Any) -> Any:
+        return np.hypot((east - middle[0] + 180) % 360 - 180, north - middle[1])
+
+    far = distance(east, north) > (1.5 * size if shore else 10)
+    table.refuse(latitude, far & (distance(north, east) < distance(east, north) / 4), SWAPPED)
+    table.refuse(
+        longitude, far & (distance(-east, north) < distance(east, north) / 4), "has the wrong sign: west is negative."
+    )
+    if shore:
+        table.refuse(
+            latitude, far, f"puts the stream far from the lake, which lies around {middle[1]:.1f}, {middle[0]:.1f}."
+        )
+
+
+def _degrees(table: Table, column: str, axis: str) -> NDArray[np.float64]:
+    """Return degrees north or east. A hemisphere in the header holds for the cells that have none."""
+    texts, signs = table.texts(column), SIGNS[axis]
+    in_header = re.search(rf"(?:[\s(\[°_]|deg\w*){HEMISPHERE}\W*$", f"{column} {table.unit(column)}".strip().casefold())
+    usual = signs.get(in_header[1][0], 1) if in_header else 1
+    angles = [
+        None if readings(text) else ANGLE.fullmatch(LETTERED_SECONDS.sub(r'\1"', text.casefold())) for text in texts
+    ]
+    plain = table.with_columns(
+        {column: ["" if its else cell for its, cell in zip(angles, table.cells[column], strict=True)]}
+    )
+    values = plain.numbers(column)
+    values = -np.abs(values) if usual < 0 else values
+    is_turned, is_odd = np.zeros((2, len(texts)), bool)
+    for at, angle in ((at, angle) for at, angle in enumerate(angles) if angle):
+        before, minus, *numbers, after = angle.groups()
+        parts, side = [float(each.replace(",", ".")) for each in numbers if each], (before or after or " ")[0]
+        sign, is_negative = signs.get(side, usual), minus not in (None, "+")
+        is_turned[at] = side not in (" ", *signs)
+        is_odd[at] = any(part >= SIXTY for part in parts[1:]) or any(part % 1 for part in parts[:-1])
+        is_odd[at] |= bool(before and after) or (is_negative and signs.get(side) == 1)
+        values[at] = (-1 if is_negative else sign) * round(
+            sum(part / SIXTY**place for place, part in enumerate(parts)), 9
+        )
+    if any(angle and value < 0 for angle, value in zip(angles, values, strict=True)) and not in_header:
+        is_bare = np.array([not angle for angle in angles]) & (values > 0)
+        table.refuse(column, is_bare, "has no hemisphere, as others in its column have.")
+    table.refuse(column, is_turned, f"is not a {axis}: latitude and longitude seem to be swapped.")
+    table.refuse(column, is_odd, "is not an angle in degrees, minutes and seconds, with one hemisphere.")
+    return np.where(is_turned | is_odd, np.nan, values)
