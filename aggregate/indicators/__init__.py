@@ -1,4 +1,8 @@
-"""Stability indicators of any trajectory, from equations or from the automaton."""
+"""Stability indicators of any trajectory, from equations or from the automaton.
+
+A world that has lost a species is often calm, so it gets the worst value of each indicator in place of the measured
+one. That value is a number and not NaN, since a mean that left such runs out would reward a collapse too.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import nan
@@ -16,24 +20,28 @@ LAMPREYS = ("males", "females", "larvae")
 EXTINCT_BELOW = {"step": 1.0, "time": 1e-6}
 """By clock column: a `step` table counts individuals, a `time` table may hold densities."""
 
+WORST_CV = 2.0
+"""That of a population which is absent for four fifths of the time. No CV is given as more, so none is worse."""
+
 MEANINGS = {
     "mean_biomass": "mean over time of all populations together",
-    "cv": "standard deviation of that total over its mean",
-    "shannon": "Shannon-Wiener index of the species' means",
-    "pielou": "Pielou's evenness; none for a single species",
+    "cv": "standard deviation of that total over its mean, at most 2; 2 if a species was lost",
+    "shannon": "Shannon-Wiener index of the species' means; 0 if one was lost",
+    "pielou": "Pielou's evenness; none for a single species, and 0 if one was lost",
     "richness": "species alive at the end",
     "period": "length of the total's cycle; none unless two regular cycles show, or four irregular ones",
-    "amplitude": "half the range of the total",
+    "amplitude": "half the range of the total; if a species was lost, half the highest total of the whole run",
     "extinction_time": "when the first species was lost for good; none if all survive",
     "persistence": "time for which all species lasted, at most the whole span",
-    "resistance": "1 if the shock moved nothing, 0 if it removed or doubled the total",
-    "recovery_time": "time from the shock until the total is back; none if it never is",
+    "resistance": "1 if the shock moved nothing; 0 if the total at least doubled, or a species was lost",
+    "recovery_time": "time from the shock until the total is back; all the time left if it never is, or after a loss",
 }
 
 Populations = str | Sequence[str] | Mapping[str, Sequence[str]]
 
 NEAR = 0.05
 USUAL_DEVIATIONS = 3.0
+
 
 LEAST_SWING = 1e-7
 """A range below this share of the series' size is solver error, not a cycle."""
@@ -72,7 +80,9 @@ def indicators(
 
     Returns:
         The mean_biomass, cv, shannon, pielou, richness, period, amplitude, extinction_time and persistence and, with
-        a shock, the resistance and recovery_time. NaN stands for "there is none", as of a period.
+        a shock, the resistance and recovery_time. NaN stands for "there is none", as of a period. If a species is lost,
+        the cv, shannon, pielou, amplitude, resistance and recovery_time have their worst values. To measure the
+        survivors alone, name them as the `populations`.
 
     Examples:
         >>> found = lamprey.indicators(lamprey.solve("lotka-volterra"))
@@ -171,23 +181,32 @@ def community_indicators(
     weights = time_weights(kept_times)
     means, biomass = np.vecdot(kept, weights), kept.sum(axis=0)
     mean_biomass, alive = means.sum(axis=0), runs >= extinct_below
-    extinction = np.array([extinction_time(times, each) for each in alive.transpose(1, 0, 2)])
-    diversity, kinds = shannon(means), alive.any(axis=-1).sum(axis=0)
-    swings = biomass / np.where(mean_biomass > 0, mean_biomass, nan)[:, None] - 1
+    extinction = np.array([_extinction_time(times, each) for each in alive.transpose(1, 0, 2)])
+    collapsed, kinds = ~np.isnan(extinction), alive.any(axis=-1).sum(axis=0)
+    diversity = np.where(collapsed, 0.0, shannon(means))
     found = {
         "mean_biomass": mean_biomass,
-        "cv": np.sqrt(np.vecdot(swings**2, weights)),
+        "cv": variation(biomass, weights, collapsed),
         "shannon": diversity,
-        "pielou": np.minimum(diversity / np.log(np.where(kinds > 1, kinds, nan)), 1.0),
+        "pielou": np.where(collapsed, 0.0, np.minimum(diversity / np.log(np.where(kinds > 1, kinds, nan)), 1.0)),
         "richness": alive[..., -1].sum(axis=0).astype(float),
-        "period": np.array([period(kept_times, each) for each in biomass]),
-        "amplitude": np.ptp(biomass, axis=-1) / 2,
+        "period": np.array([_period(kept_times, each) for each in biomass]),
+        "amplitude": np.where(collapsed, runs.sum(axis=0).max(axis=-1), np.ptp(biomass, axis=-1)) / 2,
         "extinction_time": extinction,
         "persistence": (np.fmin(extinction, times[-1]) - times[0]) * (kinds > 0),
     }
-    responses = [] if shock is None else [shock_response(kept_times, each, shock) for each in biomass]
-    found |= {name: np.array([each[name] for each in responses]) for response in responses[:1] for name in response}
+    if shock is not None:
+        resistance, recovery_time = np.transpose([_shock_response(kept_times, each, shock) for each in biomass])
+        found["resistance"] = np.where(collapsed, 0.0, resistance)
+        found["recovery_time"] = np.where(collapsed, times[-1] - shock, recovery_time)
     return found if species.ndim > 2 else {name: values.item() for name, values in found.items()}
+
+
+def variation(sizes: Array, weights: Array, collapsed: Any) -> Array:
+    """Return the coefficient of variation of `sizes` [..., time], or the worst for a run that has `collapsed`."""
+    mean = np.vecdot(sizes, weights)
+    swings = sizes / np.where(mean > 0, mean, nan)[..., None] - 1
+    return np.where(collapsed, WORST_CV, np.minimum(np.sqrt(np.vecdot(swings**2, weights)), WORST_CV))
 
 
 def time_weights(times: Array) -> Array:
@@ -206,7 +225,7 @@ def shannon(abundances: Array) -> Array:
     return np.abs((shares * np.log(np.where(shares > 0, shares, 1.0))).sum(axis=0))
 
 
-def extinction_time(times: Array, alive: np.ndarray) -> float:
+def _extinction_time(times: Array, alive: np.ndarray) -> float:
     """Return when the first species was lost for good; NaN if none was."""
     if alive[:, -1].all():
         return nan
@@ -214,34 +233,31 @@ def extinction_time(times: Array, alive: np.ndarray) -> float:
     return float(times[len(times) - lost[:, ::-1].argmax(axis=1).max()]) if len(lost) else nan
 
 
-def shock_response(times: Array, biomass: Array, shock: float) -> dict[str, float]:
-    """Compare the biomass from time `shock` on with its mean before.
+def _shock_response(times: Array, biomass: Array, shock: float) -> tuple[float, float]:
+    """Return the resistance and the time of recovery, from the biomass after time `shock` and its mean before.
 
-    Resistance is (C - D) / (C + D), for the mean C and the largest displacement D: 1 if nothing moved, 0 if
-    all was lost. The biomass has recovered once, after that displacement, it stays near C (within 5%, or
-    three of its earlier standard deviations) for as long as it was watched before, or to the end.
+    Resistance is (C - D) / (C + D), for the mean C and the largest displacement D: 1 if nothing moved, and 0
+    from D = C on. The biomass has recovered once, after that displacement, it stays near C (within 5%, or three of
+    its earlier standard deviations) for as long as it was watched before, or to the end.
     """
     hit = int(np.searchsorted(times, shock))
     before, later = biomass[:hit], times[hit:]
     usual = before.mean()
     if usual == 0:
-        return {"resistance": nan, "recovery_time": nan}
+        return nan, nan
     displacement = np.abs(biomass[hit:] - usual)
     worst = int(displacement.argmax())
-    resistance = float((usual - displacement[worst]) / (usual + displacement[worst]))
+    resistance = max(float((usual - displacement[worst]) / (usual + displacement[worst])), 0.0)
     away = np.flatnonzero(displacement > max(NEAR * usual, USUAL_DEVIATIONS * before.std()))
     if not len(away):
-        return {"resistance": resistance, "recovery_time": 0.0}
+        return resistance, 0.0
     away = away[away >= worst]
     calm_follows = (np.diff(away, append=np.inf) > 1) & (np.diff(later[away], append=np.inf) > shock - times[0])
     back = away[calm_follows.argmax()] + 1
-    return {
-        "resistance": resistance,
-        "recovery_time": float(later[back] - shock) if back < len(later) else nan,
-    }
+    return resistance, float(later[min(back, len(later) - 1)] - shock)
 
 
-def period(times: Array, series: Array) -> float:
+def _period(times: Array, series: Array) -> float:
     """Return the length of a cycle; NaN unless two regular cycles show, or four irregular ones.
 
     For a regular cycle it is the lag of the first peak of the autocorrelation. A straight trend is taken out first.

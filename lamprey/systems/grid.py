@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from aggregate.indicators import LATTICE_POPULATIONS, community_indicators, species_columns
+from aggregate.indicators import LATTICE_POPULATIONS, community_indicators, species_columns, variation
 from aggregate.indicators import MEANINGS as INDICATOR_MEANINGS
 from ca.books import POPULATIONS, VICTIMS, books_of, counts_of, entries_of, flows_of, stocks_of
 from ca.errors import InputError
@@ -29,7 +29,7 @@ USUAL_RANGE = (0.025, 0.975)
 TOTALS = ("removed_by_lampricide", "removed_by_trapping", "removed_by_fishing", "sterile_males_released")
 MEANINGS = INDICATOR_MEANINGS | {
     "mean_lampreys": "mean number of adult lampreys",
-    "cv_lampreys": "standard deviation of the adult lampreys over their mean",
+    "cv_lampreys": "standard deviation of the adult lampreys over their mean, at most 2; 2 if any species was lost",
     "final_lampreys": "adult lampreys at the end",
     "male_share": "males among adult lampreys",
     "recruit_male_share": "males among the lampreys that enter the water",
@@ -190,6 +190,8 @@ def _by_step(run: History, burn_in: int, shock: int | None) -> dict[str, Any]:
     groups = species_columns([name for name in LATTICE_POPULATIONS if name in counts])
     species = np.array([reduce(add, (counts[name] for name in columns)) for columns in groups.values()], np.float64)
     lampreys, rows = counts["males"] + counts["females"], scenario.steps + 1 - burn_in
+    community = community_indicators(counts["step"].astype(float), species, burn_in=burn_in, shock=shock)
+    collapsed = ~np.isnan(community["extinction_time"])
 
     def late(series: NDArray[Any], first: int = burn_in) -> Any:
         return series[..., first:].sum(axis=-1)
@@ -198,8 +200,7 @@ def _by_step(run: History, burn_in: int, shock: int | None) -> dict[str, Any]:
     found |= {f"mean_{name}": late(counts[name]) / rows for name in stocks_of(scenario) if name != "heterozygosity"}
     for name, series in (("lampreys", lampreys), ("prey", counts["prey"])):
         found[f"low_{name}"], found[f"high_{name}"] = _usual_range(series[..., burn_in:])
-    swings = lampreys[..., burn_in:] - found["mean_lampreys"][..., None]
-    found["cv_lampreys"] = ratio(np.sqrt(np.vecdot(swings, swings) / rows), found["mean_lampreys"])
+    found["cv_lampreys"] = variation(lampreys[..., burn_in:], np.full(rows, 1 / rows), collapsed)
     found["final_lampreys"] = lampreys[..., -1]
     found["male_share"] = ratio(found["mean_males"], found["mean_lampreys"])
     arrival = "metamorphosed" if scenario.larvae.on else "born"
@@ -215,8 +216,7 @@ def _by_step(run: History, burn_in: int, shock: int | None) -> dict[str, Any]:
     found |= {name: late(counts[name], 0) for name in TOTALS if name in counts}
     found |= {f"final_{name}": counts[name][..., -1] for name in heritable(scenario, "frequency", "mean")}
 
-    found |= community_indicators(counts["step"].astype(float), species, burn_in=burn_in, shock=shock)
-    found["extinct"] = ~np.isnan(found["extinction_time"])
+    found |= community | {"extinct": collapsed}
     for name, sizes in zip(groups, species, strict=True):
         found[f"{name}_extinct"] = (sizes[..., -1] == 0) & (sizes.max(axis=-1) > 0)
     return found

@@ -57,8 +57,34 @@ def test_uneven_rows_are_weighed_by_their_time():
 
 def test_the_burn_in_hides_a_transient_but_not_an_extinction():
     found = indicators(counts(prey=np.where(STEPS < 100, 900, 0), males=50), burn_in=100)
-    assert (found["mean_biomass"], found["cv"]) == pytest.approx((50, 0))
+    assert found["mean_biomass"] == pytest.approx(50)
     assert (found["extinction_time"], found["persistence"], found["richness"]) == (100, 100, 1)
+
+
+MORE_IS_BETTER = {"cv": -1, "amplitude": -1, "recovery_time": -1, "shannon": 1, "pielou": 1, "resistance": 1}
+SURVIVING = {
+    "calm": 1000 + np.sin(STEPS / 10),
+    "in outbreaks": np.where(STEPS % 100 == 0, 1000, 1),
+    "halved by the shock": np.where(STEPS < 2000, 1000, 500),
+    "multiplied by the shock": np.where(STEPS < 2000, 20, 1000),
+}
+
+
+@pytest.mark.parametrize("lost_at", [10, 1500, 2000, 5000])
+@pytest.mark.parametrize("prey", SURVIVING)
+def test_no_indicator_is_better_for_losing_a_species(prey, lost_at):
+    """What is left is steady and even, and so would be the best by every measure."""
+    options, others = {"burn_in": 1000, "shock": 2000}, {"males": 3, "competitors": 3}
+    survived = indicators(counts(prey=SURVIVING[prey], **others), **options)
+    collapsed = indicators(counts(prey=1000 * (lost_at > STEPS), **others), **options)
+    for name, sign in (MORE_IS_BETTER | {"richness": 1, "persistence": 1}).items():
+        assert sign * collapsed[name] <= sign * survived[name], name
+
+
+def test_the_survivors_of_a_collapse_can_be_measured_alone():
+    table = counts(prey=900 * (STEPS < 100), males=50, competitors=50)
+    found = indicators(table, ["males", "competitors"])
+    assert (indicators(table)["cv"], found["cv"], found["pielou"]) == pytest.approx((2, 0, 1))
 
 
 def test_a_species_is_lost_only_for_good_and_only_if_it_was_there():
@@ -125,7 +151,8 @@ def test_no_damage_and_lasting_damage():
     assert (unmoved["resistance"], unmoved["recovery_time"]) == (1, 0)
     lost = indicators(counts(prey=100 * (STEPS < 50)), shock=50)
     assert lost["resistance"] == 0
-    assert isnan(lost["recovery_time"])
+    assert lost["recovery_time"] == 4950
+    assert indicators(counts(prey=100 - 50 * (STEPS >= 50)), shock=50)["recovery_time"] == 4950
 
 
 @pytest.mark.parametrize(
