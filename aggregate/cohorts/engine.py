@@ -28,7 +28,9 @@ from aggregate.cohorts.preparation import (
 from aggregate.cohorts.state import (
     AGES,
     CONDITIONS,
+    FEMALE,
     LOGGED,
+    MALE,
     STREAM,
     VIGOUR_QUANTILES,
     VIGOUR_WEIGHTS,
@@ -40,7 +42,7 @@ from ca.books import COLUMN, columns_of
 from ca.curves import NEIGHBOURS
 from ca.errors import InputError
 from ca.lake import today
-from ca.lake.annual_log import BY_STREAM, ERRORS, STREAM_YEAR, AnnualLog, anomalies_in
+from ca.lake.annual_log import BY_STREAM, ERRORS, STREAM_YEAR, AnnualLog
 from ca.lake.control import OF_A_SEASON, Columns, carry_out_plan
 from ca.lake.run import invaders_in
 from ca.parameters import Parameters
@@ -179,6 +181,23 @@ class CohortModel:
             first = step
         live_steps(run, self.course, first, last)
 
+    def take_out(self, run: Cohorts, step: int, populations: list[str]) -> dict[str, float]:
+        """Empty some populations of a run without chance, which stands at a `step`. Return how many each loses."""
+        lake, runs, counted = run.lake, run.runs, dict(zip(self.entries, self.record_of(run)[:, step], strict=True))
+        if "prey" in populations:
+            lake["prey"] = lake["prey_share"] = 0.0
+        for sex, name in ((MALE, "males"), (FEMALE, "females")):
+            runs["alive"][:, sex] *= name not in populations
+        runs["infected"] *= "parasites" not in populations
+        lake["parasites"] = (runs["alive"] * runs["infected"]).sum()
+        if "larvae" in populations:
+            this_year = self._by_year(run)[0][(step - 1) // STEPS_PER_YEAR]
+            this_year["died"] += run.streams["larvae"]
+            this_year["larvae"] = run.streams["larvae"] = run.streams["dying"] = 0.0
+            lake["larvae"] = lake["dying"] = lake["dead"] = lake["waiting"] = 0.0
+        dead = {name: counted[name] for name in populations}
+        return dead | ({"parasites": counted["parasites"] - lake["parasites"][0]} if "parasites" in counted else {})
+
     def resumed(self, run: Cohorts, year: int) -> Self:
         """Return a model whose runs start where this one now stands, at the start of a year."""
         model = copy(self)
@@ -236,7 +255,7 @@ class CohortModel:
             self._programmes.conditions["sterile_cost"] = 0.0
         if good_years is not None:
             log["good_year"][:years] = good_years["good_year"][:years, rows]
-            self._programmes.years["anomaly"][:years] = anomalies_in(good_years)[:years]
+            self._programmes.years["anomaly"][:years] = good_years["anomaly"][:years]
 
     def _found(self, rates: Rates, by_row: bool) -> tuple[Cohorts, NDArray[np.float64]]:
         lake, course = self.lake, self.course

@@ -37,7 +37,7 @@ from ca.curves import any_year, crowd_in_stream, lake_year, stocking_chance, tic
 from ca.dice import Die
 from ca.lake import today
 from ca.lake.annual_cycle import write_treatments
-from ca.lake.annual_log import AnnualLog, YearRow, anomalies_in
+from ca.lake.annual_log import AnnualLog, YearRow
 from ca.lake.blocks import ORDER, block_map_of
 from ca.lake.control import OF_TREATMENTS, Columns, Deployment, Season, book_the_run
 from ca.lake.run import Amounts, StreamRandom, attraction, fecundity, invaders_in
@@ -207,6 +207,13 @@ class LakeState:
         self.this_year[in_annual_log] += by_stream
         self.flows[f"larvae_{cause}"] += by_stream.sum() / self.animals
 
+    def take_out(self, populations: list[str]) -> None:
+        """Empty some populations, once the week is over."""
+        self.field.take_out(self.water, populations)
+        if "larvae" in populations:
+            self.this_year["died"] += self.in_animals(self.streams.numbers)
+            self.this_year["larvae"] = self.streams.numbers[:] = 0.0
+
     def crowds(self) -> Array:
         """Return each block's larvae per 8 cells. With one substep, that is as they were when the week began."""
         if self._first_crowds is not None:
@@ -255,7 +262,7 @@ def spawn(lake: LakeState) -> None:
         return
     fathers, mothers, broods = _leave_the_lake(lake)
     if lake.given.good_years is not None:
-        this_year["anomaly"] = anomalies_in(lake.given.good_years)[lake.year]
+        this_year["anomaly"] = lake.given.good_years["anomaly"][lake.year]
         factor = lake_year(parameters.spawning, this_year["anomaly"])
         fathers, mothers, broods = factor * fathers, factor * mothers, factor * broods
     males, females = fathers.sum(), mothers.sum()
@@ -376,7 +383,11 @@ def ripen(lake: LakeState) -> None:
 def die_as_larva(lake: LakeState) -> None:
     """The usual death and the users' rules share the dead in proportion to their hazards."""
     larvae, numbers = lake.larvae(), lake.streams.numbers
-    hazards = {"died": larvae.value_of("larvae.death"), **dict(larvae.deaths("larva"))}
+    chances = {"died": larvae.value_of("larvae.death"), **dict(larvae.deaths("larva"))}
+    parameters, weeks_at_risk = lake.setting.parameters, 1.0
+    if week_of(lake.step) == parameters.calendar.spawning_week:  # the youngest hatched after this week's first tick
+        weeks_at_risk = 1 - (np.arange(numbers.shape[-1]) == 0) / parameters.substeps
+    hazards = {cause: weeks_at_risk * lake.setting.hazard(chance) for cause, chance in chances.items()}
     total = np.maximum(sum(hazards.values()), 1e-300)
     dying = -np.expm1(-total)
     for cause, hazard in hazards.items():

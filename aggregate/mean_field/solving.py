@@ -1,7 +1,11 @@
-"""The solution of the mean field as the books that a run keeps, its equilibria, and a list of what it approximates."""
+"""The solution of the mean field as the books that a run keeps, its equilibria, and a list of what it approximates.
+
+Equations can bring a population back from any fraction of an animal, which no run can. So a solution stops at each
+`Loss`, takes out what is left of that population, books it as dead, and goes on without it.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count, groupby, product
@@ -17,17 +21,16 @@ from aggregate.cohorts.state import AGES, STRETCHES, VIGOURS
 from aggregate.mean_field.lake import NOTHING_GIVEN, Given, LakeState, live_a_week
 from aggregate.mean_field.state import MOST_CARRIED, Parts
 from aggregate.mean_field.system import FOUNDING_HETEROZYGOSITY, MeanField
-from aggregate.mean_field.terms import FEWEST_SPARED, QUICKEST_METAMORPHOSIS
+from aggregate.mean_field.terms import FEWEST_SPARED, QUICKEST_METAMORPHOSIS, can_be_above_0
 from aggregate.ode.model import Array, Model
 from aggregate.ode.solver import integrate_arrays
 from aggregate.ode.stability import Equilibrium, equilibria, equilibrium
-from ca.books import flows_of
+from ca.books import POPULATIONS, flows_of
 from ca.curves import NEIGHBOURS, metamorphosis_hazard
 from ca.errors import InputError
 from ca.lake import today
 from ca.lake.blocks import block_map_of
 from ca.parameters import Parameters
-from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.sections import MORTALS
 from ca.progress import Progress, silent
 from ca.user_rules.translation import NEIGHBOUR_KINDS
@@ -36,11 +39,11 @@ RTOL = 1e-4
 NEGLIGIBLE = 1e-8
 """A share of the water cells, in one class."""
 RAREST = 1e-100
-"""Prey and competitors can come back from almost nothing, so they keep their relative accuracy down to this."""
+"""Unless they are lost, prey and competitors return from almost nothing, so they stay accurate down to this."""
 ROWS_AT_ONCE = 100_000
 
 Stretch = tuple[Array, Array, Any]
-"""The states at some whole steps, what flowed in each, and the larvae in a lake's streams."""
+"""The states at some whole steps, what flowed in each, and the larvae in a lake's streams by genotype."""
 
 CLASSIC_STATES = 3
 SETTLING_STEPS = 1560
@@ -61,6 +64,28 @@ STAND_INS = {
 OF_GROWTH, BY_AGE = ("length", "is_male", "is_female"), "the larvae of one age all grow at the mean of its values"
 
 
+class Loss(NamedTuple):
+    step: int
+    populations: list[str]
+
+
+def first_loss(parameters: Parameters, counts: Mapping[str, Array]) -> Loss | None:
+    """Find the first row in which a population is gone: it is falling, has less than one animal, and has no source.
+
+    Larvae are a source of adults, adults of both sexes are one of larvae, and a reservoir is one of parasites.
+    """
+    few = {name: counts[name][1:] < 1 for name in POPULATIONS if name in counts and name != "sterile_males"}
+    gone = {name: few[name] & (counts[name][1:] > 0) & (np.diff(counts[name]) < 0) for name in few}
+    if "larvae" in gone:
+        gone["males"] &= few["larvae"]
+        gone["females"] &= few["larvae"]
+        gone["larvae"] &= few["males"] | few["females"]
+    if "parasites" in gone and can_be_above_0(parameters, "parasites.reservoir"):
+        del gone["parasites"]
+    rows = np.flatnonzero(np.any(list(gone.values()), axis=0))
+    return Loss(int(rows[0]) + 1, [name for name in gone if gone[name][rows[0]]]) if len(rows) else None
+
+
 class MeanFieldSolution(NamedTuple):
     books: dict[str, Any]
     """Stocks and, beyond the classic rules, flows, by name and in real animals: one row per step from 0."""
@@ -68,69 +93,109 @@ class MeanFieldSolution(NamedTuple):
     """The mean state over the second half."""
     annual_log: NDArray[Any] | None = None
     """A lake's, with the fields of a run's."""
+    losses: tuple[Loss, ...] = ()
 
 
 def solve(
-    field: MeanField, steps: int | None = None, progress: Progress = silent, given: Given = NOTHING_GIVEN
+    field: MeanField,
+    steps: int | None = None,
+    progress: Progress = silent,
+    given: Given = NOTHING_GIVEN,
+    *,
+    loses: bool = True,
 ) -> MeanFieldSolution:
+    """Unless it `loses` populations, the solution is that of an endless grid, which always has some animals left."""
     parameters = field.parameters
     steps = parameters.steps if steps is None else steps
     if follows_cohorts(parameters):
-        return _solve_cohorts(field, steps, progress, given)
+        return _solve_cohorts(field, steps, progress, given, loses)
     flows = [flow.name for flow in flows_of(parameters)] if parameters.needs_records else []
-    if lake := LakeState(field, given) if parameters.is_lake else None:
-        first, stretches = field.stocks(lake.water[None], lake.streams.by_genotype()), _follow_lake(lake, steps, flows)
-    else:
-        first = field.stocks(field.start[None])
-        stretches = _follow_classes(field, steps, flows) if flows else _follow_classic(field, steps)
-    rows = [first | dict.fromkeys(flows, np.zeros(1))]
-    late, done = field.start * (steps == 0), 0
-    for states, flowed, in_streams in stretches:
-        rows.append(field.stocks(states, in_streams) | dict(zip(flows, flowed.T * field.water_cells, strict=True)))
+    lake = LakeState(field, given) if parameters.is_lake else None
+
+    def follow(state: Array, done: int) -> Iterator[Stretch]:
+        if lake:
+            return _follow_lake(lake, done, steps, flows)
+        return (
+            _follow_classes(field, state, done, steps, flows) if flows else _follow_classic(field, state, done, steps)
+        )
+
+    def in_animals(states: Array, flowed: Array, in_streams: Any) -> dict[str, Array]:
+        agents = field.stocks(states, in_streams) | dict(zip(flows, flowed.T * field.water_cells, strict=True))
+        return {name: column * parameters.scale for name, column in agents.items()}
+
+    start, in_streams = (lake.water, lake.streams.by_genotype()) if lake else (field.start, 0.0)
+    rows, losses = [in_animals(start[None], np.zeros((1, len(flows))), in_streams)], []
+    stretches, late, done = follow(start, 0), field.start * (steps == 0), 0
+    while done < steps:
+        states, flowed, in_streams = next(stretches)
+        new = in_animals(states, flowed, in_streams)
+        since_last = {name: np.append(rows[-1][name][-1], new[name]) for name in POPULATIONS if name in new}
+        if loses and (loss := first_loss(parameters, since_last)):
+            states, before = states[: loss.step], {name: column[loss.step - 1] for name, column in new.items()}
+            field.take_out(states[-1], loss.populations)
+            if lake:
+                lake.take_out(loss.populations)
+            new = in_animals(states, flowed[: loss.step], lake.streams.by_genotype() if lake else 0.0)
+            _book_as_dead(new, -1, {name: before[name] - new[name][-1] for name in since_last})
+            losses.append(loss._replace(step=done + loss.step))
+            stretches = follow(states[-1], done + loss.step)
+        rows.append(new)
         late = late + states[max(0, steps // 2 - done) :].sum(axis=0) / (steps - steps // 2)
         done += len(states)
         progress(done, steps)
-    books = {"step": np.arange(steps + 1)}
-    books |= {name: np.concatenate([row[name] for row in rows]) * parameters.scale for name in rows[0]}
+    books = {"step": np.arange(steps + 1)} | {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
     if parameters.genes.on:
         books["heterozygosity"] = np.where(books["males"] + books["females"] > 0, FOUNDING_HETEROZYGOSITY, np.nan)
-    return MeanFieldSolution(books, late, lake.annual_log.as_array() if lake else None)
+    return MeanFieldSolution(books, late, lake.annual_log.as_array() if lake else None, tuple(losses))
 
 
-def _solve_cohorts(field: MeanField, steps: int, progress: Progress, given: Given) -> MeanFieldSolution:
+def _solve_cohorts(field: MeanField, steps: int, progress: Progress, given: Given, loses: bool) -> MeanFieldSolution:
+    """A whole run takes only a moment, so it is made again for each loss that the last one showed."""
     lake, cells = field.parameters.model_copy(update={"steps": steps}), field.setting.surroundings.cells
     stirred = Stirred(field.water_cells * lake.scale, float(cells.share @ cells.neighbours))
-    model = CohortModel(lake, stirred, by_row=True, **given._asdict())
-    run = model.start(0)
-    model.advance(run, 0, steps)
+    model, losses = CohortModel(lake, stirred, by_row=True, **given._asdict()), list[Loss]()
+    while True:
+        run, done = model.start(0), 0
+        books = dict(zip(model.entries, model.record_of(run), strict=True))
+        for step, populations in losses:
+            model.advance(run, done, step)
+            dead, done = model.take_out(run, step, populations), step
+            for name, animals in dead.items():
+                books[name][step] = 0.0 if name in populations else max(books[name][step] - animals, 0.0)
+            _book_as_dead(books, step, dead)
+        model.advance(run, done, steps)
+        if not (loses and (loss := first_loss(lake, {name: column[done:] for name, column in books.items()}))):
+            break
+        losses.append(loss._replace(step=done + loss.step))
     progress(steps, steps)
-    books = {"step": np.arange(steps + 1), **dict(zip(model.entries, model.record_of(run), strict=True))}
-    return MeanFieldSolution(books, field.start, model.annual_log(run, steps))
+    books = {"step": np.arange(steps + 1)} | books
+    return MeanFieldSolution(books, field.start, model.annual_log(run, steps), tuple(losses))
 
 
-def _spells(field: MeanField, steps: int) -> Iterator[tuple[int, int]]:
+def _book_as_dead(books: dict[str, Array], row: int, dead: Mapping[str, float]) -> None:
+    for population, animals in dead.items():
+        if (flow := f"{population}_died") in books:  # the classic rules keep no flows
+            books[flow][row] += animals
+
+
+def _spells(field: MeanField, done: int, steps: int) -> Iterator[tuple[int, int]]:
     """Yield the times between which the equations stay the same."""
     if not (field.parameters.change or field.parameters.needs_records):
-        yield from [(0, steps)] * (steps > 0)
+        yield done, steps
         return
-    for _, spell in groupby(range(1, steps + 1), field.regime):
+    for _, spell in groupby(range(done + 1, steps + 1), field.regime):
         within = list(spell)
         yield within[0] - 1, within[-1]
 
 
-def _follow_lake(lake: LakeState, steps: int, flows: list[str]) -> Iterator[Stretch]:
-    for first in range(0, steps, STEPS_PER_YEAR):
-        weeks = []
-        for step in range(first + 1, min(first + STEPS_PER_YEAR, steps) + 1):
-            live_a_week(lake, step)
-            weeks.append((lake.water.copy(), [lake.flows[name] for name in flows], lake.streams.by_genotype()))
-        states, flowed, larvae = map(np.array, zip(*weeks, strict=True))
-        yield states, flowed, larvae
+def _follow_lake(lake: LakeState, done: int, steps: int, flows: list[str]) -> Iterator[Stretch]:
+    for step in range(done + 1, steps + 1):
+        live_a_week(lake, step)
+        yield lake.water[None].copy(), np.array([[lake.flows[name] for name in flows]]), lake.streams.by_genotype()
 
 
-def _follow_classic(field: MeanField, steps: int) -> Iterator[Stretch]:
-    state = field.start
-    for start, end in _spells(field, steps):
+def _follow_classic(field: MeanField, state: Array, done: int, steps: int) -> Iterator[Stretch]:
+    for start, end in _spells(field, done, steps):
 
         def rates(_: float, at: Array, __: Any, step: int = end) -> Array:
             return field.change(at, step=step).vector
@@ -143,22 +208,22 @@ def _follow_classic(field: MeanField, steps: int) -> Iterator[Stretch]:
             yield states, np.empty((len(states), 0)), 0.0
 
 
-def _follow_classes(field: MeanField, steps: int, flows: list[str]) -> Iterator[Stretch]:
+def _follow_classes(field: MeanField, state: Array, start: int, steps: int, flows: list[str]) -> Iterator[Stretch]:
     """With hundreds of classes an explicit method is the cheapest. It starts afresh whenever the equations change."""
-    size, state = field.setting.size, field.start
+    size = field.setting.size
     tolerance = np.concatenate([np.full(size, NEGLIGIBLE), np.full(len(flows), np.inf)])
     for name in ("prey", "competitors"):
         tolerance[field.setting.parts[name][0]] = np.where(state[field.setting.parts[name][0]] > 0, RAREST, NEGLIGIBLE)
-    for done, end in _spells(field, steps):
+    for done, end in _spells(field, start, steps):
         efforts = field.schedule.efforts(end)
 
         def slopes(_: float, position: Array, efforts: Array = efforts, step: int = end) -> Array:
             change = field.change(position[:size], efforts, step)
             return np.concatenate([change.vector, [change.flows[name] for name in flows]])
 
-        start, first_step = np.concatenate([state, np.zeros(len(flows))]), 0.25 if efforts.any() or not done else 1.0
-        solver = RK23(slopes, done, start, end, rtol=RTOL, atol=tolerance, first_step=first_step)
-        totals = start[None, size:]
+        first, first_step = np.concatenate([state, np.zeros(len(flows))]), 0.25 if efforts.any() or not done else 1.0
+        solver = RK23(slopes, done, first, end, rtol=RTOL, atol=tolerance, first_step=first_step)
+        totals = first[None, size:]
         while done < end:
             solver.step()
             if int(solver.t) > done:
@@ -219,7 +284,7 @@ def _nearest(field: MeanField) -> list[Equilibrium]:
         return model.rates(time, state, parameters)
 
     try:
-        return [equilibrium(replace(model, rates=limited), guess=solve(field).late_state)]
+        return [equilibrium(replace(model, rates=limited), guess=solve(field, loses=False).late_state)]
     except InputError:
         return []
 
@@ -304,8 +369,7 @@ def _of_lake(field: MeanField, given: Given) -> dict[str, bool]:
         "All lampreys of one sex and one spawning run are as likely to be hungry, whenever they entered the lake.": (
             are_cohorts and starves
         ),
-        "The open lake's equations run in continuous time, while a run takes a whole substep's chances at once. "
-        "More substeps bring the run closer.": not are_cohorts,
+        "Young lampreys all enter the lake at the end of a week, and feed there in continuous time.": not are_cohorts,
         "Each year's stocking is averaged over good and bad years. That leaves out how they make streams and years "
         "differ, so the solution is not the mean of many runs. Give a run's good years to follow that run.": (
             given.good_years is None and lake.spawning.variance + lake.spawning.lake_variation > 0

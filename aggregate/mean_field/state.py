@@ -46,6 +46,8 @@ FED, HUNGRY = 0, -1
 CLEAN, INFECTED = 0, 1
 RIPE = -1
 ADULTS = ("males", "females", "sterile_males")
+FEWEST_SPARED = 1e-12
+"""A certain death would be an infinite hazard, so it spares this share."""
 MOST_REMEMBERED = 64
 """Sets of values in force: enough for one that changes every week of the year."""
 
@@ -245,6 +247,16 @@ class Setting:
             self._changed[values] = copy(self)
             self._changed[values]._adopt(step)
         return self._changed[values]
+
+    def hazard(self, chance: Any) -> Any:
+        """Return the hazard per step that stands for a chance of death.
+
+        On a grid it is the chance itself, as in the limit of many substeps. A lake's equations have its own substeps.
+        """
+        if not self.parameters.is_lake:
+            return chance
+        substeps = self.parameters.substeps
+        return -substeps * np.log1p(-np.minimum(chance / substeps, 1 - FEWEST_SPARED))
 
     def values_at(self, step: int) -> tuple[float | None, ...]:
         return tuple(change.value_at(step) for change in self._usual.change.values())

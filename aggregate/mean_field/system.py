@@ -8,6 +8,7 @@ import numpy as np
 
 from aggregate.mean_field.state import (
     ADULTS,
+    CLEAN,
     FED,
     FEMALE,
     INFECTED,
@@ -85,6 +86,23 @@ class MeanField:
         if self.parameters.has_plankton_stock:
             stocks["plankton"] = part("plankton")[..., cells.nursery] @ (cells.share * cells.richness)
         return stocks
+
+    def take_out(self, state: Array, populations: list[str]) -> None:
+        """Empty some populations of a state. Hosts take their parasites with them."""
+        parts = Parts(self.setting, state)
+        classes = {
+            "prey": [parts.prey],
+            "males": [parts.adults[MALE]],
+            "females": [parts.adults[FEMALE]],
+            "larvae": [parts.unsexed, parts.sexed],
+            "competitors": [parts.competitors],
+            "parasites": [hosts[:, :, INFECTED:] for hosts in (parts.adults, parts.competitors)],
+        }
+        for hosts in (parts.adults, parts.competitors) if "parasites" in populations else ():
+            hosts[:, :, CLEAN] += hosts[:, :, INFECTED]
+        for name in populations:
+            for numbers in classes[name]:
+                numbers[:] = 0.0
 
     def model(self) -> Model:
         """Return the equations in the form that the solver and the stability analysis take. Time is in steps."""

@@ -16,6 +16,7 @@ from aggregate.mean_field.state import (
     CLEAN,
     FED,
     FEMALE,
+    FEWEST_SPARED,
     HUNGRY,
     INFECTED,
     LARVAL_PARTS,
@@ -56,9 +57,6 @@ SEXES = np.arange(STERILE + 1).reshape(-1, 1, 1, 1, 1)
 QUICKEST_METAMORPHOSIS = 5.0
 """Per step. A higher hazard would change under 1% of a step's outcome, and only slow the solver."""
 
-FEWEST_SPARED = 1e-12
-"""A strength of 1 would be an infinite hazard, so it spares this share."""
-
 
 def terms_of(parameters: Parameters) -> dict[str, Term]:
     """Return the terms of the rules that are on, by name. Those of a lake's streams and run are in `lake`."""
@@ -67,12 +65,12 @@ def terms_of(parameters: Parameters) -> dict[str, Term]:
         (True, [prey_breed, prey_die, lampreys_attack, lampreys_die]),
         (not lake, [lampreys_spawn]),
         (parameters.has_plankton_stock, [regrow_plankton]),
-        (parameters.adults.on and _can_be_above_0(parameters, "adults.hunger"), [lampreys_grow_hungry]),
-        (parameters.adults.on and _can_be_above_0(parameters, "adults.starve"), [lampreys_starve]),
+        (parameters.adults.on and can_be_above_0(parameters, "adults.hunger"), [lampreys_grow_hungry]),
+        (parameters.adults.on and can_be_above_0(parameters, "adults.starve"), [lampreys_starve]),
         (parameters.adults.on and not lake, [lampreys_ripen]),
         (parameters.larvae.on and not lake, [larvae_die, larvae_grow, larvae_age, larvae_metamorphose]),
         (parameters.parasites.on, [parasites_spread, parasites_harm, parasites_die]),
-        (parameters.parasites.on and _can_be_above_0(parameters, "parasites.reservoir"), [parasites_from_reservoir]),
+        (parameters.parasites.on and can_be_above_0(parameters, "parasites.reservoir"), [parasites_from_reservoir]),
         (
             parameters.competitor.on,
             [competitors_attack, competitors_breed, competitors_die, competitors_grow_hungry, competitors_starve],
@@ -86,7 +84,7 @@ def terms_of(parameters: Parameters) -> dict[str, Term]:
     return {term.__name__: term for on, terms in by_condition if on for term in terms}
 
 
-def _can_be_above_0(parameters: Parameters, key: str) -> bool:
+def can_be_above_0(parameters: Parameters, key: str) -> bool:
     altered = [each.key for each in (*parameters.change.values(), *parameters.traits.values())]  # type: ignore[attr-defined]
     return bool(parameters.value(key)) or key in altered + [rule.subject for rule in parameters.rules.values()]
 
@@ -187,7 +185,7 @@ def lampreys_spawn(setting: Setting, now: Community, change: RateOfChange) -> No
 
 
 def lampreys_die(setting: Setting, now: Community, change: RateOfChange) -> None:
-    change.lose_adults("died", animals(setting, now, "adults").value_of("lamprey.death") * now.adults)
+    change.lose_adults("died", animals(setting, now, "adults").mean(setting.hazard, "lamprey.death") * now.adults)
 
 
 def lampreys_grow_hungry(setting: Setting, now: Community, change: RateOfChange) -> None:
@@ -198,7 +196,7 @@ def lampreys_grow_hungry(setting: Setting, now: Community, change: RateOfChange)
 
 
 def lampreys_starve(setting: Setting, now: Community, change: RateOfChange) -> None:
-    starving = animals(setting, now, "adults").value_of("adults.starve") * now.adults
+    starving = animals(setting, now, "adults").mean(setting.hazard, "adults.starve") * now.adults
     change.lose_adults("starved", starving[ALL_HUNGRY], ALL_HUNGRY)
 
 
@@ -297,7 +295,7 @@ def parasites_from_reservoir(setting: Setting, now: Community, change: RateOfCha
 
 def parasites_harm(setting: Setting, now: Community, change: RateOfChange) -> None:
     for part in _hosts(now):
-        sickened = _at_rate(setting, now, part, "harm")
+        sickened = (animals(setting, now, part).mean(setting.hazard, "parasites.harm") * getattr(now, part))[:STERILE]
         sickened[:, :, CLEAN] = 0.0
         (change.lose_adults if part == "adults" else change.lose_competitors)("sickened", sickened, (slice(STERILE),))
 
@@ -412,7 +410,7 @@ def die_by_user_rules(setting: Setting, now: Community, change: RateOfChange) ->
     for name, hazard in animals(setting, now, "prey").deaths("prey"):
         change.lose_prey(name, hazard * now.prey_share)
     for name, hazard in animals(setting, now, "adults").deaths("lamprey"):
-        change.lose_adults(name, hazard * now.adults)
+        change.lose_adults(name, setting.hazard(hazard) * now.adults)
     for name, hazard in animals(setting, now, "competitors").deaths("competitor"):
         change.lose_competitors(name, hazard * now.competitors)
     for part in LARVAL_PARTS if now.sexed.size else ():

@@ -52,7 +52,7 @@ SMALLER_GRIDS = (16, 4)
 FEWEST_LATTICES = 16
 OTHER_STAGES = 5
 CONTINUOUS = 64
-"""Substeps at which the cohorts, which take one tick at a time, stand for the limit of infinitely many."""
+"""Substeps at which a lake's equations, which depend on them, stand for the limit of infinitely many."""
 
 RARE = 3e-4
 """A share of the cells that is only a few individuals on the largest grid of the test."""
@@ -167,6 +167,9 @@ class Inquiry:
 
     @cached_property
     def equations(self) -> Array:
+        """The limit of ever larger grids, which the tests judge. Until it loses a population, the solution is that."""
+        if self.solution.losses:
+            return equations_as_shares(self.field, self.steps, self.history)
         return as_shares(self.scenario, self.solution.books, self.field.water_cells)
 
     @cached_property
@@ -183,7 +186,7 @@ class Inquiry:
             substeps: self._noted(stir(large, substeps, steps, self.plan.runs, self.history))
             for substeps in self.ladder
         }
-        limit = changed(large, {"substeps": CONTINUOUS if follows_cohorts(large) else self.ladder[-1]})
+        limit = changed(large, {"substeps": CONTINUOUS})
         return StirredTest(levels, equations_as_shares(MeanField(limit), steps, self.history))
 
     @cached_property
@@ -198,7 +201,8 @@ class Inquiry:
             if scenario.grid.mixing
             else ensemble(changed(scenario, {"grid.mixing": True}), history=self.history)
         )
-        return LongRun(lattice, stirred, self.equations, self.solution.annual_log)
+        equations = as_shares(scenario, self.solution.books, self.field.water_cells)
+        return LongRun(lattice, stirred, equations, self.solution.annual_log)
 
     @cached_property
     def cohorts(self) -> CohortCheck | None:
@@ -218,7 +222,7 @@ class Inquiry:
         smaller = [resized(large, large.cells / part) for part in SMALLER_GRIDS]
         by_size = [self._noted(stir(grid, 1, steps, self.plan.runs, self.history)) for grid in smaller]
         own = test.levels[self.scenario.substeps].parameters
-        stepped = equations_as_shares(MeanField(own), steps, self.history) if follows_cohorts(own) else None
+        stepped = equations_as_shares(MeanField(own), steps, self.history) if own.is_lake else None
         last, rarity = steps_until_rarity(self.scenario, self.equations)
         return Evidence(
             passed,

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from aggregate.mean_field.solving import first_loss
 from aggregate.mean_field.surroundings import COUNTS, binomial
 from aggregate.ode.model import Array, Model, Quantity
 from aggregate.ode.solver import integrate_arrays
@@ -67,7 +68,7 @@ class LongRun:
         if parameters.needs_records or parameters.change or parameters.grid.mixing:
             return None
         try:
-            return solve_pairs(parameters, self.steps)
+            return solve_pairs(parameters, self.steps, self.lattice.water_cells)
         except InputError:  # it is an explanation and no part of the verdict, so a stalled solver leaves it out
             return None
 
@@ -123,7 +124,7 @@ class LongRun:
         columns = ["span", "mean_field_gap", "pair_gap", "closed", "standard_error"]
         if self.pair_shares is None:
             return pd.DataFrame(rows, columns=columns)
-        paths = self.lattice.shares, self._without_revivals(self.equations), self._without_revivals(self.pair_shares)
+        paths = self.lattice.shares, self.equations, self.pair_shares
         early = [path[..., : last_early_step + 1, :] * self.units for path in paths]
         late = [self.late_mean(path)[..., None, :] for path in paths]
         for span, (runs, mean_field, pairs) in (("early", early), ("late", late)):
@@ -138,25 +139,13 @@ class LongRun:
     def correlations(self) -> pd.DataFrame:
         return correlation_table(self.lattice.pairs, None if self.pairs is None else self.pairs[looks(self.steps)])
 
-    def _lost(self, shares: Array) -> NDArray[np.bool_]:
-        """Mark the steps from which each stock has fallen below one individual. Larvae can still replace adults."""
-        present = shares * self.units >= 1
-        if "larvae" in self.names:
-            for sex in (
-                "males",
-                "females",
-                *["parasites"] * (self.annual_log is not None and "parasites" in self.names),
-            ):
-                present[:, self.names.index(sex)] |= present[:, self.names.index("larvae")]
-        return np.maximum.accumulate(~present & np.maximum.accumulate(present, axis=0), axis=0)
-
     def _lost_at(self, shares: Array) -> Array:
-        lost = self._lost(shares)
-        return np.where(lost[-1], lost.argmax(axis=0), np.nan)
-
-    def _without_revivals(self, shares: Array) -> Array:
-        """When equations come back from a fraction of an individual says nothing about a lattice."""
-        return np.where(self._lost(shares), 0.0, shares)
+        """Return the step from which each stock is gone, or NaN. A lake's adults are not while it has larvae."""
+        present = shares > 0
+        gone = present.any(axis=0) & ~present[-1]
+        if "larvae" in self.names and present[-1, self.names.index("larvae")]:
+            gone &= ~np.isin(self.names, ["males", "females"])
+        return np.where(gone, len(present) - present[::-1].argmax(axis=0), np.nan)
 
 
 def _distance(one: Array, other: Array) -> Array:
@@ -207,11 +196,22 @@ def pair_model(parameters: Parameters) -> Model:
     )
 
 
-def solve_pairs(parameters: Parameters, steps: int) -> Array:
-    """Return the chances of pairs [step, kind, kind]. Summing over the last axis gives each kind's share."""
-    model = pair_model(parameters)
-    start = model.split()[1]
-    return as_matrix(integrate_arrays(model, {}, start, np.arange(steps + 1), rtol=1e-7) if steps else start[None])
+def solve_pairs(parameters: Parameters, steps: int, cells: int) -> Array:
+    """Return the chances of pairs [step, kind, kind]. Summing over the last axis gives each kind's share.
+
+    A kind that is lost on so many `cells`, as the mean field would lose it, leaves its cells vacant.
+    """
+    model, done = pair_model(parameters), 0
+    pairs = np.repeat(as_matrix(model.split()[1])[None], steps + 1, axis=0)
+    while done < steps:
+        pairs[done:] = as_matrix(integrate_arrays(model, {}, pairs[done][UPPER], np.arange(done, steps + 1), rtol=1e-7))
+        counts = dict(zip(CLASSIC_KINDS, cells * pairs[done:].sum(axis=-1).T, strict=True))
+        if not (loss := first_loss(parameters, counts)):
+            break
+        becomes = ONLY[[VACANT if name in loss.populations else kind for kind, name in enumerate(CLASSIC_KINDS)]]
+        done += loss.step
+        pairs[done] = becomes.T @ pairs[done] @ becomes
+    return pairs
 
 
 def as_matrix(states: Array) -> Array:

@@ -37,7 +37,9 @@ LEAST_PEAK, LEAST_DECISIVE_PEAK = 30, 300
 
 
 def equations_as_shares(field: MeanField, steps: int, history: SharedHistory | None = None) -> Array:
-    return as_shares(field.parameters, solve(field, steps, given=given_by(history)).books, field.water_cells)
+    """Return the limit of ever larger grids, in which no population is ever lost."""
+    books = solve(field, steps, given=given_by(history), loses=False).books
+    return as_shares(field.parameters, books, field.water_cells)
 
 
 def stir(

@@ -132,11 +132,6 @@ def infested_after(lake: Parameters, open_shares: Sequence[NDArray[np.float64]])
     return np.asarray(np.maximum.reduce(open_shares[-LARVAL_YEARS:]))
 
 
-def anomalies_in(rows: NDArray[Any]) -> NDArray[np.float64]:
-    """Return how good each year was for the whole lake. An earlier release knew no such years."""
-    return rows["anomaly"] if "anomaly" in (rows.dtype.names or ()) else np.zeros(len(rows))
-
-
 @compiled
 def observe(errors: Any, years: Any, year: int, marks: float, index_normal: float, marks_normal: float) -> None:
     """Errors are lognormal, as conditioning takes them to be. Those of the marks last for some years."""

@@ -189,8 +189,7 @@ def pictures_of(evidence: Evidence) -> list[Picture]:
         Picture(
             "long-run",
             long_run_figure(evidence.long_run),
-            f"The scenario at its own size. {bands} Equations can bring a population back from a fraction of an "
-            "individual; the finding counts it as lost.",
+            f"The scenario at its own size. {bands} The equations lose a population when it falls below one animal.",
         ),
         Picture(
             "discrepancy",

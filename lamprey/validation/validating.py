@@ -178,6 +178,8 @@ def mean_field(
 ) -> pd.DataFrame:
     """Solve the equations that a scenario follows when it is stirred.
 
+    A population that falls below one animal is gone, as in a run, until something from outside restores it.
+
     A lake's solution has only average years, and so is not the mean of its runs. For that, use `ensemble` with
     `engine="cohort"`.
 
@@ -200,7 +202,7 @@ def mean_field(
     scenario.check_usual_agents("the mean field")
     _check(scenario, by, given)
     field = MeanField(scenario)
-    books, _, annual_log = solve(field, progress=progress, given=given)
+    books, _, annual_log, _ = solve(field, progress=progress, given=given)
     columns = counts_of(scenario, books)
     if annual_log is not None and by == "year":
         columns = years_of(scenario, columns, books["wounds"], annual_log)

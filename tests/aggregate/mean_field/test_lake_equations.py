@@ -8,7 +8,7 @@ from aggregate.mean_field.solving import solve
 from aggregate.mean_field.system import MeanField
 from aggregate.validation.replicates import given_by, history_of, replicate
 from ca.books import flows_of
-from tests.lakes import HURRIED, STREAMS, small_lake
+from tests.lakes import HURRIED, STREAMS, quietly, real_lake, small_lake
 
 EVERYTHING = {
     "today.on": True,
@@ -34,7 +34,7 @@ def test_it_has_the_tables_of_a_run(by, table):
 
 def test_the_books_balance_in_all_and_for_each_stream():
     lake = small_lake(HURRIED | EVERYTHING, years=3)
-    books, _, annual_log = solve(MeanField(lake))
+    books, _, annual_log, _ = solve(MeanField(lake))
     for name in ("prey", "males", "females", "larvae", "parasites"):
         net = sum(flow.sign * books[flow.name] for flow in flows_of(lake) if flow.population == name)
         assert np.diff(books[name]) == pytest.approx(net[1:], abs=1e-6)
@@ -52,11 +52,20 @@ def test_each_stream_follows_the_runs_that_retrace_a_history():
     assert (history.annual_log["unfinished"] > 0).any()
     runs = np.array(replicate(lake, lake.steps, 12, "test", history=history).annual_logs)
     equations = solve(MeanField(lake), given=given_by(history)).annual_log
-    time_step = 0.01  # a week's chance of death is not quite its hazard: 0.2% a year
     for name in ("larvae", "hatched", "killed", "transformed", "spawners"):
         each, expected = runs[name].sum(axis=1), equations[name].sum(axis=0)
         error = np.maximum(each.std(axis=0, ddof=1) / np.sqrt(len(each)), 1.0)
-        assert (abs(each.mean(axis=0) - expected) <= 4.5 * error + time_step * expected).all(), name
+        assert (abs(each.mean(axis=0) - expected) <= 4.5 * error).all(), name
+
+
+def test_neutral_genes_change_nothing_although_they_need_the_separate_equations():
+    """Taking the weekly chances of death for hazards would give 0.9% too many adults."""
+    lake = real_lake(years=12)
+    cohorts, separate = (
+        lamprey.mean_field(quietly(lake, {"genes.on": genes}), by="year")[["adults", "larvae"]].tail(5).mean()
+        for genes in (False, True)
+    )
+    assert separate.to_numpy() == pytest.approx(cohorts.to_numpy(), rel=0.002)
 
 
 def test_refuges_stay_where_they_are_and_a_treatment_in_parts_covers_a_stream_once():

@@ -29,17 +29,13 @@ def test_the_classic_equations_are_the_textbook_ones():
     assert change.vector == pytest.approx([prey, male * births - 0.017 * m, (1 - male) * births - 0.017 * f])
 
 
-def test_the_classic_prey_crashes_without_crossing_zero_and_the_lampreys_die_out():
-    counts = lamprey.mean_field("classic")
-    assert (counts.drop(columns="step") > 0).all(axis=None)
-    assert counts["prey"].min() < 1e-35
-    assert counts["females"].iloc[-1] < 1e-20
-
-
-def test_both_solvers_follow_the_crash_alike():
-    classic = lamprey.mean_field(lamprey.load("classic", {"steps": 300}))
-    by_classes = lamprey.mean_field(lamprey.load("classic", {"steps": 300, "genes.on": True}))
-    assert np.log(by_classes["prey"]).to_numpy() == pytest.approx(np.log(classic["prey"]), rel=0.01, abs=0.02)
+def test_on_an_endless_grid_both_solvers_follow_the_crash_alike():
+    classic, by_classes = (
+        solve(MeanField(lamprey.load("classic", {"steps": 300, "genes.on": genes})), loses=False).books["prey"]
+        for genes in (False, True)
+    )
+    assert 0 < classic.min() < 1e-20
+    assert np.log(by_classes) == pytest.approx(np.log(classic), rel=0.01, abs=0.02)
 
 
 @pytest.mark.parametrize(

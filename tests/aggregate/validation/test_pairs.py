@@ -34,7 +34,10 @@ def test_correlations_build_up_as_on_the_lattice():
     def excess(pairs):
         return pairs - pairs.sum(axis=-1)[..., None] * pairs.sum(axis=-2)[..., None, :]
 
-    expected, error = excess(solve_pairs(scenario, 1)[1]), excess(counted).std(axis=0, ddof=1) / np.sqrt(24)
+    expected, error = (
+        excess(solve_pairs(scenario, 1, scenario.cells)[1]),
+        excess(counted).std(axis=0, ddof=1) / np.sqrt(24),
+    )
     assert abs(expected).max() > 20 * error.max()
     # The closure is exact at the start only: after a step it may be off by about the chance that a cell has changed.
     assert (abs(excess(counted).mean(axis=0) - expected) < 4 * error + 0.1 * abs(expected).max()).all()
