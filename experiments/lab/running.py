@@ -14,7 +14,7 @@ import lamprey
 from experiments.lab.bench import BLOCK, Lab, NoFieldDataError
 from experiments.lab.records import ROOT, Record, fill_pages, in_words, read_records, write_record
 from experiments.lab.stating import RISK, judged
-from lamprey.report.folder import Folder
+from lamprey.report.folder import Folder, replacing
 from lamprey.report.page import Picture, Report
 
 NOT_EXPERIMENTS = ("__main__", "lab", "validation_figures")
@@ -49,10 +49,12 @@ def main(arguments: Sequence[str] | None = None, root: Path = ROOT) -> None:
         folders = {name: Folder.claim(asked.out / name, FILES, overwrite=asked.overwrite) for name in names}
         for name, folder in folders.items():
             try:
-                if asked.mode:
-                    _carry_out(name, lab, folder, asked.mode)
-                else:
-                    _confirm(name, lab, folder, root)
+                with replacing(folder.path, "experiment", overwrite=asked.overwrite) as stage:
+                    if asked.mode:
+                        _carry_out(name, lab, stage, asked.mode)
+                    else:
+                        _confirm(name, lab, stage, root)
+                print(f"Written to {folder.path}\n", flush=True)
             except NoFieldDataError as reason:
                 print(f"Skipped {name}: {reason}.\n")
         if asked.mode not in CAUTIONS:
@@ -104,5 +106,5 @@ def _carry_out(name: str, lab: Lab, folder: Folder, mode: str | None) -> dict[st
     folder.write_text("conclusion.txt", "\n".join([question, *conclusion, ""]))
     command = f"python -m experiments {name}" + f" --{mode}" * bool(mode)
     Report(question, conclusion, [Picture("figure", figure, method)], {"Table": table}, command=command).write(folder)
-    print(question, *conclusion, f"Written to {folder.path}\n", sep="\n", flush=True)
+    print(question, *conclusion, sep="\n", flush=True)
     return figures

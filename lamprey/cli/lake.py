@@ -30,7 +30,7 @@ from lamprey.cli.studies import listed
 from lamprey.cli.terminal import given, parse_settings, parse_value, parse_where, show_finding
 
 if TYPE_CHECKING:
-    from lamprey.studies._stored import StoredResult
+    from lamprey.jobs.results import StoredResult
 
 Finished = TypeVar("Finished", bound="StoredResult")
 

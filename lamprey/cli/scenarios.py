@@ -1,7 +1,6 @@
 """The commands for one scenario: run, new, view and validate."""
 
 import shlex
-from glob import escape
 from pathlib import Path
 from typing import Annotated
 
@@ -21,9 +20,8 @@ from lamprey.cli.options import (
 )
 from lamprey.cli.terminal import given, parse_settings, progress_bar, show_finding, show_table
 from lamprey.extras import require
-from lamprey.report.disk import explained
 from lamprey.report.figures import check_palette
-from lamprey.report.folder import Folder
+from lamprey.report.folder import TO_EDIT, explained, replacing
 
 
 def run(
@@ -81,9 +79,9 @@ def new(
         raise InputError(f"'{file}' is a preset, which would run in place of the file. Name it {file}.toml.")
     scenario = load(source, {"name": file.stem} | parse_settings(settings), rules=rules or ())
     texts = starting_files(scenario, file.name, file.stem)
-    folder = Folder.claim(file.parent, map(escape, texts), overwrite=overwrite)
-    for name, text in texts.items():
-        folder.write_text(name, text)
+    with replacing(file.parent, TO_EDIT, overwrite=overwrite) as stage:
+        for name, text in texts.items():
+            stage.write_text(name, text)
     written, them = ", ".join(str(file.with_name(name)) for name in texts), "them" if len(texts) > 1 else "it"
     with_rules = [word for path in rules or () for word in ("--rules", str(path))]
     print(f"Wrote {written}. Edit {them}, then: {shlex.join(['lamprey', 'run', str(file), *with_rules])}")

@@ -31,6 +31,7 @@ from lamprey.cli.options import (
     flag,
 )
 from lamprey.cli.terminal import (
+    ARGUMENTS,
     given,
     parse_settings,
     parse_value,
@@ -41,10 +42,11 @@ from lamprey.cli.terminal import (
     split_pairs,
 )
 from lamprey.report.animation import AnimationOptions
+from lamprey.report.folder import STUDY, writer_of
 
 if TYPE_CHECKING:
+    from lamprey.jobs.results import StoredResult
     from lamprey.scenarios.scenario import Scenario
-    from lamprey.studies._stored import StoredResult
     from lamprey.studies.study import Study
 
 SubjectName = Annotated[
@@ -143,9 +145,9 @@ def parse_vary(pairs: Iterable[str] | None, *, bare_keys: bool = False) -> dict[
 
 def planned(source: str, kind: str, vary: Repeated, settings: Repeated) -> dict[str, Any]:
     """Return the arguments of a scenario or a study file, with `--vary` and `--set` laid over them."""
-    from lamprey.studies.study_file import read_study
+    from lamprey.studies.designs import read_study_file
 
-    plan = read_study(source, kind)
+    plan = read_study_file(source, kind)
     varied, held = parse_vary(vary, bare_keys=kind == "sensitivity"), parse_settings(settings)
     from_file = {key: axis for key, axis in plan.get("vary", {}).items() if key not in held}
     return plan | {"vary": from_file | varied, "values": plan.get("values", {}) | held}
@@ -154,6 +156,9 @@ def planned(source: str, kind: str, vary: Repeated, settings: Repeated) -> dict[
 @contextmanager
 def execution(out: Path | None, overwrite: bool, workers: int | None, scheduler: str | None) -> Iterator[Any]:
     """Yield the keywords that say how a study runs, and tell an interrupted user what is kept."""
+    for file in (Path(word.rpartition("=")[2]) for word in ARGUMENTS.get()):
+        if out and file.parent.resolve() == out.resolve() and writer_of(file) == STUDY:
+            raise InputError(f"{file} is part of the study that this one would replace. Write elsewhere.")
     try:
         with progress_bar("Running") as progress:
             where = {"folder": out or True, "overwrite": overwrite, "save_later": True}

@@ -1,1 +1,1 @@
-"""Getting runs done: the workers, the store of finished runs, and the loop between them."""
+"""Getting many runs done and keeping them. Nothing here knows a particular study."""

@@ -2,47 +2,34 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 from aggregate.ode.model import Array
-from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
-from lamprey.jobs.conducting import CaseSummary, Execution, open_runner
-from lamprey.jobs.runner import Runner
+from lamprey.jobs.results import study_files
+from lamprey.jobs.runner import Execution, Runner, Workload, open_runner
 from lamprey.runs.engines import check_memory, engine_for
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.checks import check_size
-from lamprey.studies.subjects import Reading
 
 ENGINE = "cohort"
 DISK_PER_TASK = 4000
 RUNS_PER_TASK, SECONDS_TO_SET_UP, SECONDS_TO_BRANCH = 3, 3e-3, 7e-4
 """Roughly, for the choice of workers."""
 
+FILES = {
+    "condition": study_files(
+        "parameters.csv", "rivals.csv", "years.csv", "fit.csv", "resamples.csv", figures=("fit", "ranges")
+    ),
+    "forecast": study_files("years.csv", "past.csv", "spread.csv", figures=("fan",)),
+    "advise": study_files(
+        *("curve.csv", "split.csv", "streams.csv", "alternatives.csv", "information.csv"),
+        *("years.csv", "as_before.csv", "past.csv"),
+        figures=("curve", "fan", "map"),
+    ),
+    "hindcast": study_files("scores.csv", figures=("hindcasts",)),
+}
+
 Task = Callable[[], Array]
-
-
-@dataclass(frozen=True)
-class _Tasks:
-    scenario: Scenario
-    pace: float
-
-    is_random: ClassVar[bool] = True
-    measure: ClassVar[None] = None
-
-    @property
-    def name(self) -> str:
-        return self.scenario.name
-
-    def seconds(self, case: Task) -> float:
-        return self.pace
-
-    def read_many(
-        self, case: Task, replicates: Sequence[int], banded: Sequence[bool], progress: Progress = silent
-    ) -> list[Reading]:
-        progress(0, 1)
-        return [Reading("{}", case().astype(float).tobytes())]
 
 
 class Workforce(NamedTuple):
@@ -50,15 +37,12 @@ class Workforce(NamedTuple):
 
     def perform(self, tasks: Sequence[Task], to_come: int = 0) -> list[Array]:
         """Return what each task gives. `to_come` is a guess at how many will follow these, for the progress."""
-        first = self.runner.asked
-        self.runner.total = first + len(tasks) + to_come
-        self.runner.run(tasks, 1)
-        return self.runner.study_folder.store.arrays(range(first, self.runner.asked))
+        return self.runner.map(tasks, to_come)
 
     @property
     def place(self) -> tuple[Any, ...]:
         """The folder and the origin of the result."""
-        return self.runner.study_folder.folder, self.runner.study_folder.origin
+        return self.runner.place
 
 
 def check_lake(lake: Scenario) -> None:
@@ -73,10 +57,9 @@ def workforce(
     identity: Mapping[str, Any], lake: Scenario, tasks: int, execution: Execution, runs: int = RUNS_PER_TASK
 ) -> Iterator[Workforce]:
     """Find workers for about so many tasks on a lake. The identity has to settle every one of them, and their order."""
-    check_size(tasks)
     engine = engine_for(lake, ENGINE)
     engine.start(lake).advance(0)  # compile once, here, where Ctrl-C is heard
-    subject = _Tasks(lake, SECONDS_TO_SET_UP + runs * (engine.seconds(lake) + SECONDS_TO_BRANCH))
-    survey = CaseSummary("", subject.pace, [], None, ENGINE)  # without a largest case, since tasks hold the GIL
-    with open_runner(identity, subject, survey, tasks, tasks * DISK_PER_TASK, execution) as runner:
+    seconds = SECONDS_TO_SET_UP + runs * (engine.seconds(lake) + SECONDS_TO_BRANCH)
+    workload = Workload(lake.name, tasks, seconds, [lake], disk_per_job=DISK_PER_TASK)
+    with open_runner(identity, FILES[identity["kind"]], workload, execution) as runner:
         yield Workforce(runner)

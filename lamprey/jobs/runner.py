@@ -1,30 +1,116 @@
-"""The loop that hands out batches of runs and stores what comes back."""
+"""The runner: it hands batches of jobs to workers, stores what comes back, and goes on where it was stopped.
+
+Stored jobs are used again only by the same study, and only after some of them have been repeated. A repeat can miss a
+change that shows in few jobs. So all are made again if the code is not the same. They are also made again if a study
+of a user's own code has finished, since nobody can tell what files or settings that code reads.
+"""
 
 import json
-from collections.abc import Iterator, Mapping
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
+from hashlib import sha256
 from itertools import islice
-from typing import Any, Protocol
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, TypedDict
+from uuid import uuid4
 
 import numpy as np
-import pandas as pd
+from loky import cpu_count
 from numpy.typing import NDArray
 
-from ca.progress import Progress
-from lamprey.jobs.pools import Pool
-from lamprey.jobs.replacing import same_numbers
-from lamprey.jobs.resuming import StudyFolder
-from lamprey.jobs.store import Store
-from lamprey.jobs.workers import BatchCall, Job, local_call, remote_call
+from ca.errors import InputError, unknown_name
+from ca.parameters.declaring import in_words
+from ca.progress import Progress, silent
+from ca.user_rules.rule import checksum_of
+from lamprey.jobs.results import Origin, origin_in, plain, same_numbers
+from lamprey.jobs.store import STORE, Store
+from lamprey.jobs.workers import VERSIONS, Pool, cluster_pool, local_pool
+from lamprey.notes import LOG
+from lamprey.paths import StrPath
+from lamprey.report.folder import DEFAULT_PARENT, STUDY, Folder, explained
+from lamprey.report.reported import FIGURE_FORMATS
+from lamprey.runs.engines import check_memory, engine_named
 from lamprey.scenarios.agents import code_in
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.subjects import _Runnable
+from lamprey.version import __version__
 
-BATCH_SECONDS = 0.25
-BATCHES_PER_WORKER = 2
+MOST_RUNS = 1_000_000
+MOST_WORKERS = 1024
+DISK_PER_RUN = 2500
+_MEMORY_PER_RUN = 1000
+_BATCH_SECONDS = 0.25
+_BATCHES_PER_WORKER = 2
 """One that runs and one that waits: workers never idle, and memory does not grow with the study."""
+_REPEATS_OF_USERS_CODE = 32
+_ADVICE = "Choose another folder, or replace it with --overwrite (overwrite=True in Python)."
+
+
+class Execution(TypedDict, total=False):
+    """How a study is run, which never changes its numbers."""
+
+    workers: int | None
+    """Cores to use; all by default."""
+    scheduler: str | None
+    """The address of a Dask scheduler."""
+    folder: StrPath | bool | None
+    """Where runs are stored as they finish, so that the same call resumes. True names one in results/."""
+    overwrite: bool
+    """Replace another study in that folder."""
+    save_later: bool
+    """Leave the tables to `save`, so that they reach the folder together with the figures and the report."""
+    progress: Progress
+
+
+class Workload(NamedTuple):
+    """What a study expects to run, by which its workers are chosen and its folder is checked."""
+
+    name: str
+    jobs: int
+    seconds: float
+    """For an average job, roughly."""
+    scenarios: Sequence[Scenario] = ()
+    """With the code of their rules and agents."""
+    code: Sequence[object] = ()
+    """Any other functions of the user's."""
+    disk_per_job: float = DISK_PER_RUN
+    largest: Scenario | None = None
+    """If each job is a run: the one that needs most memory."""
+    engine: str = "kernel"
+    """The slowest that those runs need."""
+
+
+class Output(NamedTuple):
+    """What a job gives."""
+
+    numbers: Mapping[str, float]
+    array: NDArray[Any] = np.empty(0)
+
+    def packed(self) -> bytes:
+        head = json.dumps([self.numbers, self.array.dtype.str], separators=(",", ":"))
+        return b"\n".join([head.encode(), self.array.tobytes()])
+
+    @classmethod
+    def unpacked(cls, value: bytes) -> "Output":
+        head, _, body = value.partition(b"\n")
+        numbers, dtype = json.loads(head)
+        return cls(numbers, np.frombuffer(body, dtype))
+
+    def agrees_with(self, other: "Output") -> bool:
+        mine, theirs = (np.concatenate([list(each.numbers.values()), each.array]) for each in (self, other))
+        return list(self.numbers) == list(other.numbers) and same_numbers(mine, theirs)
+
+
+class Work(Protocol):
+    """Turns a case into outputs. Both travel to the workers, so neither refers to a file."""
+
+    def seconds(self, case: Any) -> float: ...
+
+    def outputs(self, case: Any, replicates: Sequence[int], progress: Progress) -> list[Output]: ...
 
 
 class Cases(Protocol):
@@ -33,95 +119,284 @@ class Cases(Protocol):
     def __getitem__(self, index: int, /) -> Any: ...
 
 
+@contextmanager
+def open_runner(
+    identity: Mapping[str, Any], files: Iterable[str], workload: Workload, execution: Execution
+) -> Iterator["Runner"]:
+    """Check the folder, find workers, and yield the runner of one study.
+
+    Args:
+        identity: All that settles the study's jobs and their order, with its "kind".
+        files: The names that its result may write.
+        workload: What it expects to run.
+        execution: The user's choice of workers and folder.
+    """
+    for option in execution.keys() - Execution.__annotations__.keys():
+        raise InputError(unknown_name("option", option, Execution.__annotations__))
+    check_size(workload.jobs)
+    overwrite, save_later = execution.get("overwrite", False), execution.get("save_later", False)
+    origin = Origin(plain(identity), "", overwrite, save_later, workload.scenarios)
+    if folder := _folder(execution.get("folder"), origin.identity, workload.name):
+        _check_folder(folder, files, origin, round(workload.jobs * workload.disk_per_job))
+    runner = None
+    try:
+        with _pool(workload, execution) as pool:
+            if folder:
+                with explained(folder):
+                    folder.mkdir(parents=True, exist_ok=True)
+            with closing(Store(folder)) as store:
+                runner = Runner(workload, folder, origin, store, pool, execution.get("progress") or silent)
+                yield runner
+    except (InputError, KeyboardInterrupt) as error:
+        if not (folder and runner and runner.done):
+            raise
+        kept = f"{runner.done:,} of {runner.total:,} runs are kept in {folder}; the same command resumes the study."
+        if isinstance(error, InputError):
+            raise InputError(f"{error} {kept}") from error
+        error.add_note(kept)
+        raise
+
+
+class _Request(NamedTuple):
+    """Each replicate of each case is a job, and they have these numbers."""
+
+    work: Work
+    cases: Cases
+    replicates: int
+    numbers: range
+
+
 @dataclass
 class Runner:
-    """Numbers runs in the order in which they are asked for, and does those that the store lacks."""
+    """Numbers jobs in the order in which they are asked for, and does those that the store lacks."""
 
-    subject: _Runnable
-    study_folder: StudyFolder
+    workload: Workload
+    folder: Path | None
+    origin: Origin
+    store: Store
     pool: Pool
     progress: Progress
-    total: int
     asked: int = 0
     done: int = 0
 
-    def run(self, cases: Cases, replicates: int, banded: int = 0) -> pd.DataFrame:
-        """Return the outcomes of each replicate of each case. The first `banded` replicates keep their series."""
+    def __post_init__(self) -> None:
+        self.total = self.workload.jobs
+
+    @property
+    def place(self) -> tuple[Path | None, Origin]:
+        """The folder and the origin of the result."""
+        return self.folder, self.origin
+
+    def run(self, work: Work, cases: Cases, replicates: int, keys: Sequence[str] | None = None) -> range:
+        """Do each replicate of each case, and return the numbers by which `outputs` finds them."""
         numbers = range(self.asked, self.asked + len(cases) * replicates)
-        if not self.asked:
-            self.study_folder.open(lambda store: self._objection_to(store, cases, replicates))
-        store = self.study_folder.store
-        finished = store.finished(numbers)
-        self.asked, self.done = numbers.stop, self.done + int(finished.sum())
-        batches = self._batches(cases, replicates, banded, numbers.start, np.flatnonzero(~finished))
+        request = _Request(work, cases, replicates, numbers)
+        if not self.origin.mark:
+            self.origin = self.origin._replace(mark=self._resume_or_begin(request, keys))
+        finished = self.store.finished(numbers, keys)
+        self.asked, self.done = numbers.stop, self.done + len(finished)
+        for batch in self._computed(request, np.setdiff1d(numbers, finished).astype(int)):
+            self.store.add((number, keys[number - numbers.start] if keys else "", value) for number, value in batch)
+            self.done += len(batch)
+        return numbers
+
+    def outputs(self, numbers: range) -> Iterator[Output]:
+        return map(Output.unpacked, self.store.values(numbers))
+
+    def map(
+        self, tasks: Sequence[Callable[[], NDArray[Any]]], to_come: int = 0, keys: Sequence[str] | None = None
+    ) -> list[NDArray[Any]]:
+        """Return the array that each task gives, flattened.
+
+        Args:
+            tasks: Functions without arguments.
+            to_come: A guess at how many tasks will follow these, for the progress.
+            keys: What stands for each task's input. A result that was stored under another key is made again.
+        """
+        self.total = self.asked + len(tasks) + to_come
+        return [output.array for output in self.outputs(self.run(_Calling(self.workload.seconds), tasks, 1, keys))]
+
+    def _resume_or_begin(self, request: _Request, keys: Sequence[str] | None) -> str:
+        """Empty the store unless its jobs still hold, and return the mark that tells this set of jobs from others."""
+        users_code = [*self.workload.code, *(code for each in self.workload.scenarios for _, code in code_in(each))]
+        code = VERSIONS | ({"own": checksum_of(*users_code)} if users_code and self.folder else {})
+        stored, objection = self.store.header(), ""
+        if stored and self.folder:
+            if stored["identity"] != self.origin.identity:
+                objection = _other_study(self.folder, stored["identity"], self.origin.identity)
+            elif not self._repeats(request, keys, _REPEATS_OF_USERS_CODE if users_code else 1):
+                objection = f"{self.folder} holds runs of this study from code that gave other numbers. {_ADVICE}"
+            elif stored["code"] != code:
+                LOG.warning("The runs in %s come from other code, so all are made again.", self.folder)
+            elif users_code and origin_in(self.folder).mark == stored["mark"]:
+                LOG.warning(
+                    "Your own code may read other values by now, so the runs in %s are made again.", self.folder
+                )
+            else:
+                return str(stored["mark"])
+        if objection and not self.origin.overwrite and self.store.finished(range(MOST_RUNS)):
+            raise InputError(objection)
+        self.store.begin({"identity": self.origin.identity, "code": code, "mark": (mark := uuid4().hex)})
+        return mark
+
+    def _repeats(self, request: _Request, keys: Sequence[str] | None, most: int) -> bool:
+        """Do some stored jobs again, spread evenly over the request, and tell whether they give the same."""
+        stored = np.array(self.store.finished(request.numbers, keys), int)
+        chosen = stored[np.linspace(0, len(stored) - 1, min(most, len(stored))).round().astype(int)]
+        self.done = len(stored)  # for the progress, and for a Ctrl-C meanwhile
+        again = [job for batch in self._computed(request, chosen) for job in batch]
+        self.done = 0
+        return all(Output.unpacked(value).agrees_with(*self.outputs(range(at, at + 1))) for at, value in again)
+
+    def _computed(self, request: _Request, numbers: NDArray[np.int64]) -> Iterator[list[tuple[int, bytes]]]:
+        """Yield batches of jobs as they finish."""
+        width = self.pool.width()
+        batches = _batches(request, numbers.tolist(), lambda: width)
         under_way: set[Future[Any]] = set()
         while True:
             self.progress(self.done, self.total)
-            room = max(BATCHES_PER_WORKER * self.pool.width() - len(under_way), 0)
-            for jobs in islice(batches, room):
-                under_way.add(self.pool.executor.submit(*self._batch_call(jobs)))
+            for batch in islice(batches, max(_BATCHES_PER_WORKER * width - len(under_way), 0)):
+                under_way.add(self.pool.submit(partial(_run_batch, request.work, batch)))
             if not under_way:
-                return _table(store.outcomes(numbers), len(numbers))
+                return
             arrived, under_way = wait(under_way, timeout=1, return_when=FIRST_COMPLETED)
-            for batch in sorted(arrived, key=_failed):  # keep what succeeded before raising what did not
-                store.add(batch.result())
-                self.done += len(batch.result())
+            # Keep what succeeded before raising what did not.
+            for future in sorted(arrived, key=lambda each: each.cancelled() or each.exception() is not None):
+                yield future.result()
+            width = self.pool.width()
 
-    def turn_to(self, subject: _Runnable) -> None:
-        """Have the later runs made by another subject."""
-        self.subject = subject
-        vars(self).pop("_batch_call", None)
 
-    @cached_property
-    def _batch_call(self) -> BatchCall:
-        return local_call(self.subject, self.pool.heartbeat) if self.pool.heartbeat else remote_call(self.subject)
+class _Share(NamedTuple):
+    """A batch's replicates of one case."""
 
-    def _batches(
-        self, cases: Cases, replicates: int, banded: int, first: int, missing: NDArray[np.intp]
-    ) -> Iterator[list[Job]]:
-        jobs, seconds, built = [], 0.0, -1
-        for position, offset in enumerate(missing):
-            index, replicate = divmod(int(offset), replicates)
-            if index != built:
-                case, built = cases[index], index
-                pace = self.subject.seconds(case)
-            jobs.append(Job(first + int(offset), case, replicate, replicate < banded))
-            seconds += pace
-            left = len(missing) - position - 1
-            # Batches shrink toward the end, so that the workers finish together.
-            if seconds >= BATCH_SECONDS or len(jobs) * BATCHES_PER_WORKER * self.pool.width() >= left:
-                yield jobs
-                jobs, seconds = [], 0.0
+    case: Any
+    first_number: int
+    """That of its replicate 0."""
+    replicates: list[int]
 
-    def _objection_to(self, store: Store, cases: Cases, replicates: int) -> str:
-        """Do the first and the last stored run again, since no fingerprint sees all that a user's function reads."""
-        # A policy may keep notes from run to run. Runs that are in doubt for another reason are made again anyway.
-        has_rules = (
-            isinstance(cases[0], Scenario) and any(code_in(cases[0])) and not self.study_folder.doubt_about(store)
+
+def _batches(request: _Request, numbers: list[int], width: Callable[[], int]) -> Iterator[list[_Share]]:
+    batch: list[_Share] = []
+    size, seconds, built = 0, 0.0, -1
+    for position, number in enumerate(numbers, start=1):
+        index, replicate = divmod(number - request.numbers.start, request.replicates)
+        if index != built:
+            case = request.cases[index]
+            pace = request.work.seconds(case)
+        if index != built or not batch:
+            batch.append(_Share(case, number - replicate, []))
+        batch[-1].replicates.append(replicate)
+        size, seconds, built = size + 1, seconds + pace, index
+        # Batches shrink toward the end, so that the workers finish together.
+        if seconds >= _BATCH_SECONDS or size * _BATCHES_PER_WORKER * width() >= len(numbers) - position:
+            yield batch
+            batch, size, seconds = [], 0, 0.0
+
+
+def _run_batch(work: Work, batch: list[_Share], progress: Progress = silent) -> list[tuple[int, bytes]]:
+    return [
+        (first_number + replicate, output.packed())
+        for case, first_number, replicates in batch
+        for replicate, output in zip(replicates, work.outputs(case, replicates, progress), strict=True)
+    ]
+
+
+class _Calling(NamedTuple):
+    """The work whose cases are functions."""
+
+    pace: float
+
+    def seconds(self, case: object) -> float:
+        return self.pace
+
+    def outputs(self, case: Callable[[], NDArray[Any]], replicates: Sequence[int], progress: Progress) -> list[Output]:
+        progress(0, 1)
+        return [Output({}, np.ravel(case()))]
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    allowed = f"from {least:,} " + ("up" if most is None else f"to {most:,}")
+    raise InputError(f"{name} is {value!r}, but must be a whole number {allowed}.")
+
+
+def check_size(runs: int) -> None:
+    if runs > MOST_RUNS:
+        shown = min(runs, 10**30)  # a product of axes can be too large for a float
+        raise InputError(
+            f"this study has {runs:,} runs, past the limit of {MOST_RUNS:,}. Its table would need "
+            f"{in_words(shown * _MEMORY_PER_RUN)} of memory and {in_words(shown * DISK_PER_RUN)} of disk. "
+            "Use fewer values or replicates, or split it."
         )
-        users = ["equations"] * (not self.subject.is_random) + ["rules"] * has_rules
-        if not (users := users + ["measure"] * bool(self.subject.measure)):
-            return ""
-        numbers = np.flatnonzero(store.finished(range(len(cases) * replicates))).tolist()
-        for number in {*numbers[:1], *numbers[-1:]}:
-            index, replicate = divmod(number, replicates)
-            stored = next(store.outcomes(range(number, number + 1)))
-            again = json.loads(self.subject.read_many(cases[index], [replicate], [False])[0].outcomes)
-            if list(stored) != list(again) or not same_numbers([*stored.values()], [*again.values()]):
-                return f"whose {' or '.join(users)} gave other numbers"
-        return ""
 
 
-def _failed(batch: Future[Any]) -> bool:
-    return batch.cancelled() or batch.exception() is not None
+def dotted(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the leaves of nested tables by dotted key."""
+    for key, value in nested.items():
+        if isinstance(value, Mapping):
+            yield from dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
 
 
-def _table(rows: Iterator[Mapping[str, float]], length: int) -> pd.DataFrame:
-    columns: dict[str, NDArray[np.float64]] = {}
-    for position, row in enumerate(rows):
-        for name, value in row.items():
-            if name not in columns:
-                columns[name] = np.full(length, np.nan)
-            columns[name][position] = value
-    whole = {name for name, values in columns.items() if ((values == values.round()) & (abs(values) < 2**53)).all()}
-    return pd.DataFrame({name: values.astype(int) if name in whole else values for name, values in columns.items()})
+def _folder(given: StrPath | bool | None, identity: Mapping[str, Any], name: str) -> Path | None:
+    if not isinstance(given, bool | None):
+        return Path(given)
+    stem = "".join(letter if letter.isalnum() else "-" for letter in name)[:40].strip("-")
+    digest = sha256(json.dumps([identity, __version__]).encode()).hexdigest()[:8]  # the same command finds it again
+    return DEFAULT_PARENT / f"{identity['kind']}-{stem}-{digest}" if given else None
+
+
+def _check_folder(folder: Path, files: Iterable[str], origin: Origin, needed: int) -> None:
+    earlier = origin_in(folder).identity
+    if earlier and earlier != origin.identity and not origin.overwrite:
+        raise InputError(_other_study(folder, earlier, origin.identity))
+    names = [name for name in files if origin.save_later or not name.endswith((*FIGURE_FORMATS, "html", "gif", "mp4"))]
+    Folder.claim(folder, names, overwrite=origin.overwrite, by=STUDY, update=earlier == origin.identity)
+    with explained(folder):
+        free = shutil.disk_usage(next(path for path in (folder, *folder.absolute().parents) if path.exists())).free
+    if needed > free and not (folder / STORE).exists():
+        raise InputError(f"this study would need {in_words(needed)} of disk in {folder}, but {in_words(free)} is free.")
+
+
+def _other_study(folder: Path, theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str:
+    old, new = dict(dotted(theirs)), dict(dotted(ours))
+    keys = [key for key in new | old if old.get(key) != new.get(key) and key != "points"]
+    named = ", ".join(keys[:3]) or "the values of its points"
+    return f"{folder} already holds another study, which differs in {named}. {_ADVICE}"
+
+
+def _pool(workload: Workload, execution: Execution) -> AbstractContextManager[Pool]:
+    asked, scheduler = execution.get("workers"), execution.get("scheduler")
+    if scheduler is not None:
+        if asked is not None:
+            raise InputError("give workers or a scheduler, not both: a cluster has its own workers.")
+        if not (isinstance(scheduler, str) and scheduler.strip()):
+            raise InputError(f"scheduler is {scheduler!r}, but must be an address, such as tcp://127.0.0.1:8786.")
+        return cluster_pool(scheduler)
+    workers = cpu_count() if asked is None else whole_number("workers", asked, 1, MOST_WORKERS)
+    workers, releases_gil = max(min(workers, workload.jobs), 1), False
+    if (largest := workload.largest) is not None:
+        engine = engine_named(workload.engine)
+        workers = _workers_that_fit(largest, engine.name, workers, may_be_fewer=asked is None)
+        releases_gil = all(map(engine.releases_gil, (largest, *workload.scenarios)))
+        compiled = engine_named("kernel") if engine.runs_subclasses else engine
+        first = compiled.start(largest, threads=1, tracked=False, world=None, step=0)
+        first.census(), first.advance(0)  # compile once, here, where Ctrl-C is heard
+    return local_pool(workers, workload.seconds * workload.jobs, releases_gil)
+
+
+def _workers_that_fit(largest: Scenario, engine: str, workers: int, *, may_be_fewer: bool) -> int:
+    check_memory(largest, engine)
+    while True:
+        try:
+            check_memory(largest, engine, copies=workers)
+        except InputError as error:
+            if not may_be_fewer:
+                raise InputError(f"{workers} workers, each with {error} Use fewer workers.") from None
+            workers -= 1
+        else:
+            return workers

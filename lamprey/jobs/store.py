@@ -1,44 +1,38 @@
-"""The finished runs of a study, in SQLite: a kill or a full disk loses only the batches under way."""
+"""The finished jobs of a study, in one SQLite table: a kill or a full disk loses only the batches under way."""
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from time import monotonic, sleep
 from typing import Any
-from uuid import uuid4
-
-import numpy as np
-from numpy.typing import NDArray
+from zlib import crc32
 
 from ca.errors import InputError
-from lamprey.studies.subjects import Reading
 
-FORMAT = 2
-"""1 did not say which code made its runs, so it is read only to be made again."""
-SECONDS_FOR_READERS = 5.0
-ADVICE = "Choose another folder, or replace it with --overwrite (overwrite=True in Python)."
+STORE = "jobs.sqlite"
+FORMAT = 3
+"""Formats 1 and 2 were in runs.sqlite. Their runs come from other code, so that file is neither read nor touched."""
 
-
-class OtherStudyError(InputError):
-    """The file holds something else, which only `overwrite` may replace."""
+_APPLICATION_ID = int.from_bytes(b"lamp")
+_HEADER = -1
+"""The number of the row that says whose jobs these are."""
+_SECONDS_FOR_READERS = 2.0
 
 
 class Store:
-    """Runs are numbered from 0 in the study's fixed order, and may arrive in any.
+    """Jobs are numbered from 0 in the study's fixed order, and may arrive in any.
 
-    `identity` is what was asked for, `code` has the fingerprints of what computes it, and `mark` is this file's alone.
+    A job's checksum covers its value and its key, which stands for its input. One that fails it counts as not done.
     """
 
-    def __init__(self, path: Path | None, identity: Mapping[str, Any], code: Mapping[str, str] | None = None) -> None:
-        """Open a store, which a new file makes one of this study and code. Without a path it lasts until `close`."""
-        self.path = path
+    def __init__(self, folder: Path | None) -> None:
+        """Open a folder's store, and keep all others out until `close`. Without a folder it lasts until then."""
+        self._path = folder / STORE if folder else None
         with self._explained():
-            self._database = sqlite3.connect(path or "", timeout=0)
+            self._database = sqlite3.connect(self._path or "", timeout=_SECONDS_FOR_READERS)
         try:
-            with self._explained():
-                self.identity, self.code, self.mark = self._adopt(identity, code or {})
+            self._adopt()
         except BaseException:
             self.close()
             raise
@@ -46,83 +40,69 @@ class Store:
     def close(self) -> None:
         self._database.close()
 
-    def add(self, readings: Iterable[tuple[int, Reading]]) -> None:
-        rows = [(number, *reading) for number, reading in readings]
+    def header(self) -> dict[str, Any] | None:
+        whole = range(_HEADER, 0)
+        return json.loads(next(self.values(whole))) if self.finished(whole) else None
+
+    def begin(self, header: dict[str, Any]) -> None:
+        """Drop every job, and make the store that of another study."""
+        value = json.dumps(header).encode()
         with self._explained(), self._database:
-            self._database.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?)", rows)
+            self._database.execute("DELETE FROM jobs")
+            self._database.execute("INSERT INTO jobs VALUES (?, ?, ?)", (_HEADER, value, _checksum("", value)))
 
-    def finished(self, numbers: range) -> NDArray[np.bool_]:
-        done = np.zeros(len(numbers), bool)
-        done[np.fromiter(self._column("number", numbers), int) - numbers.start] = True
-        return done
+    def add(self, jobs: Iterable[tuple[int, str, bytes]]) -> None:
+        """Store jobs, each as its number, key and value."""
+        rows = [(number, value, _checksum(key, value)) for number, key, value in jobs]
+        with self._explained(), self._database:
+            self._database.executemany("INSERT OR REPLACE INTO jobs VALUES (?, ?, ?)", rows)
 
-    def outcomes(self, numbers: range) -> Iterator[dict[str, float]]:
-        return map(json.loads, self._column("outcomes", numbers))
+    def finished(self, numbers: range, keys: Sequence[str] | None = None) -> list[int]:
+        """Return those of the numbers whose jobs are stored whole, under the same keys."""
+        return [
+            number
+            for number, value, checksum in self._rows(numbers)
+            if isinstance(value, bytes) and checksum == _checksum(keys[number - numbers.start] if keys else "", value)
+        ]
 
-    def series(self, numbers: range) -> NDArray[np.float32]:
-        """Return an array [run, value]."""
-        return np.stack([np.frombuffer(series, np.float32) for series in self._column("series", numbers)])
+    def values(self, numbers: range) -> Iterator[bytes]:
+        return (value for _, value, _ in self._rows(numbers))
 
-    def arrays(self, numbers: range) -> list[NDArray[np.float64]]:
-        """Return what each of some tasks gave."""
-        return [np.frombuffer(series) for series in self._column("series", numbers)]
-
-    def _column(self, name: str, numbers: range) -> Iterator[Any]:
-        query = f"SELECT {name} FROM runs WHERE number >= ? AND number < ? ORDER BY number"
+    def _rows(self, numbers: range) -> Iterator[tuple[int, bytes, int]]:
+        query = "SELECT number, value, checksum FROM jobs WHERE number >= ? AND number < ? ORDER BY number"
         with self._explained():
-            for (value,) in self._database.execute(query, (numbers.start, numbers.stop)):
-                yield value
+            yield from self._database.execute(query, (numbers.start, numbers.stop))
 
-    def _lock(self) -> None:
-        """Begin a transaction, and keep all others out until `close`. Only a study keeps even readers out."""
-        database, deadline = self._database, monotonic() + SECONDS_FOR_READERS
-        while True:
-            database.execute("SELECT name FROM sqlite_master").fetchall()
-            try:
-                database.execute("BEGIN EXCLUSIVE")
-                break
-            except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
-                    raise
-                if monotonic() > deadline:
-                    raise InputError(
-                        f"{self.path} is open in another program. Close it there, and try again."
-                    ) from None
-                sleep(SECONDS_FOR_READERS / 100)
-        database.execute("PRAGMA locking_mode = EXCLUSIVE")
-
-    def _adopt(self, identity: Mapping[str, Any], code: Mapping[str, str]) -> tuple[Any, Any, str]:
+    def _adopt(self) -> None:
         database = self._database
-        self._lock()
-        with database:
+        with self._explained(), database:
+            database.execute("BEGIN EXCLUSIVE")
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
             if not database.execute("SELECT name FROM sqlite_master").fetchone():
-                database.execute("CREATE TABLE study (format INTEGER, identity TEXT, code TEXT, mark TEXT)")
-                database.execute("CREATE TABLE runs (number INTEGER PRIMARY KEY, outcomes TEXT, series BLOB)")
-                about = (FORMAT, json.dumps(identity), json.dumps(code), uuid4().hex)
-                database.execute("INSERT INTO study VALUES (?, ?, ?, ?)", about)
-        try:
-            stored_format, *stored = database.execute("SELECT * FROM study").fetchone()
-            if stored_format not in (1, FORMAT):
-                raise OtherStudyError(
-                    f"{self.path} is in format {stored_format}, but this release reads up to {FORMAT}. {ADVICE}"
-                )
-            if stored_format == 1:
-                return dict(json.loads(stored[0])), None, ""
-            return dict(json.loads(stored[0])), json.loads(stored[1]), stored[2]
-        except OtherStudyError:
-            raise
-        except (TypeError, ValueError, IndexError) as error:
-            raise OtherStudyError(f"{self.path} is not a store of runs, or it is damaged. {ADVICE}") from error
+                database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+                database.execute(f"PRAGMA user_version = {FORMAT}")
+                database.execute("CREATE TABLE jobs (number INTEGER PRIMARY KEY, value BLOB, checksum INTEGER)")
+            if database.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
+                raise self._not_a_store()
+            if (stated := database.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
+                raise InputError(f"{self._path} is in format {stated}, but this release reads {FORMAT}.")
+
+    def _not_a_store(self) -> InputError:
+        return InputError(f"{self._path} is not a store of runs, or it is damaged. Write elsewhere, or delete it.")
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.Error as error:
-            cause, place = getattr(error, "sqlite_errorcode", 0) & 0xFF, self.path or "the temporary folder"
+            cause, place = getattr(error, "sqlite_errorcode", 0) & 0xFF, self._path or "the temporary folder"
             if cause == sqlite3.SQLITE_BUSY:
-                raise InputError(f"{place} is in use by a study that is still running.") from error
+                raise InputError(f"{place} is in use by a study that is still running, or another program.") from error
             if cause in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
-                raise OtherStudyError(f"{place} is not a store of runs, or it is damaged. {ADVICE}") from error
+                raise self._not_a_store() from error
             hint = " Is the disk full, or a quota reached?" if cause == sqlite3.SQLITE_IOERR else ""
             raise InputError(f"cannot write {place}: {error}.{hint}") from error
+
+
+def _checksum(key: str, value: bytes) -> int:
+    return crc32(value, crc32(key.encode()))

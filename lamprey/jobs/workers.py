@@ -1,111 +1,178 @@
-"""What a worker is asked to do. One in another process first shows that it has the study's code."""
+"""Where jobs run: in threads, in loky's processes or on a Dask cluster, each as a standard executor."""
 
+import os
 import pickle
-from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
+from hashlib import sha256
+from importlib.metadata import version
 from pathlib import Path
+from threading import Event, Thread
+from time import monotonic
 from typing import Any, NamedTuple
 
 from ca.errors import InputError
-from ca.machine.compiling import digest_of_sources
-from ca.progress import Progress, silent
-from ca.user_rules.rule import OUR_PACKAGES, checksum_of, pickled_by_value
-from lamprey.scenarios.agents import code_in
-from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.subjects import Reading, _Runnable
+from ca.user_rules.rule import OUR_PACKAGES, pickled_by_value
+from lamprey.extras import require
+from lamprey.notes import LOG
 from lamprey.version import __version__
 
-_SOURCES = [file for name in OUR_PACKAGES for file in (Path(__file__).parents[3] / name).rglob("*.py")]
-LAMPREY = f"{__version__}+{digest_of_sources(_SOURCES)}"
-"""Taken on import, so that it is that of the running code even if the files are edited later."""
-SAME_EVERYWHERE = "Install the same versions on every machine, and start the workers again."
+_MOST_THREADS = 4
+"""The kernel releases the GIL, but measuring a run does not, so more threads would queue for it."""
+_SECONDS_WORTH_PROCESSES = 4.0
+_SECONDS_TO_CONNECT = 10
+_SECONDS_TO_FIND_A_WORKER = 60
+_SAME_EVERYWHERE = "Install the same versions on every machine, and start the workers again."
+_ENVIRONMENT_OF_A_WORKER = {
+    "OPENBLAS_NUM_THREADS": "1",
+    # Otherwise Linux takes back each short run's memory, and clears it again for the next.
+    "MALLOC_TOP_PAD_": str(2**25),
+    "MALLOC_MMAP_THRESHOLD_": str(2**24),
+}
 
 
-class Job(NamedTuple):
-    number: int
-    case: Any
-    replicate: int
-    banded: bool
+def _digest_of_our_sources() -> str:
+    files = sorted(file for name in OUR_PACKAGES for file in (Path(__file__).parents[2] / name).rglob("*.py"))
+    sources = sorted(file.read_bytes().replace(b"\r\n", b"\n") for file in files)  # alike on every system
+    return sha256(b"".join(sources)).hexdigest()[:16]
 
 
-BatchCall = Callable[[Sequence[Job]], tuple[Any, ...]]
-"""Turns a batch of jobs into the function to submit and its arguments."""
+VERSIONS = {"lamprey": f"{__version__}+{_digest_of_our_sources()}"} | {
+    name: version(name) for name in ("numpy", "scipy")
+}
+"""All that a job's numbers depend on, besides a user's code. Taken on import, since files may be edited later."""
 
 
-def code_of(subject: _Runnable, cases: Iterable[Any] = ()) -> dict[str, str]:
-    """Return the versions and the fingerprint of all that turns a case into numbers."""
-    return _versions(subject.is_random) | {"own functions": checksum_of(*_users_code(subject, cases))}
+class Pool(NamedTuple):
+    submit: Callable[[Callable[..., Any]], Future[Any]]
+    """Starts a function. One that runs in this process is given a progress to call, which raises once it is stopped."""
+    width: Callable[[], int]
+    """How many functions can run at once."""
 
 
-def run_batch(subject: _Runnable, jobs: Sequence[Job], heartbeat: Progress = silent) -> list[tuple[int, Reading]]:
-    """Hand the subject all the replicates of a case at once."""
-    readings: list[tuple[int, Reading]] = []
-    for _, of_a_case in groupby(jobs, key=lambda job: id(job.case)):
-        numbers, cases, replicates, banded = zip(*of_a_case, strict=True)
-        readings += zip(numbers, subject.read_many(cases[0], replicates, banded, heartbeat), strict=True)
-    return readings
+def local_pool(workers: int, seconds: float, releases_gil: bool) -> AbstractContextManager[Pool]:
+    """Choose threads, which start at once, unless `seconds` of work would go faster in processes."""
+    threads = min(workers, _MOST_THREADS if releases_gil else 1)
+    worth_processes = seconds / threads - seconds / workers > _SECONDS_WORTH_PROCESSES
+    return _process_pool(workers) if worth_processes else _thread_pool(threads)
 
 
-def local_call(subject: _Runnable, heartbeat: Progress) -> BatchCall:
-    return lambda jobs: (run_batch, subject, jobs, heartbeat)
+@contextmanager
+def _thread_pool(workers: int) -> Iterator[Pool]:
+    stopped = Event()
 
+    def unless_stopped(done: int, total: int) -> None:
+        if stopped.is_set():
+            raise CancelledError
 
-def remote_call(subject: _Runnable) -> BatchCall:
-    """Send each batch as plain bytes. A scheduler then needs no lamprey, and a worker's wrong one is a plain error."""
-    dumps = pickled_by_value
+    executor = ThreadPoolExecutor(workers)
     try:
-        packed = dumps(subject)
-    except (pickle.PicklingError, TypeError) as error:
+        yield Pool(lambda function: executor.submit(function, unless_stopped), lambda: workers)
+    finally:
+        stopped.set()
+        executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _process_pool(workers: int) -> Iterator[Pool]:
+    """Start processes through loky, which needs no `if __name__ == "__main__"`."""
+    from multiprocessing import Pipe
+
+    from loky import ProcessPoolExecutor
+
+    lifeline, held = Pipe(duplex=False)
+    executor = ProcessPoolExecutor(workers, initializer=_end_with, initargs=(lifeline,), env=_ENVIRONMENT_OF_A_WORKER)
+    with lifeline, held:
+        try:
+            yield Pool(partial(_send, executor), lambda: workers)
+        except BrokenExecutor as error:
+            raise InputError("a worker process was killed, perhaps for lack of memory. Try fewer workers.") from error
+        finally:
+            executor.shutdown(kill_workers=True)
+
+
+def _end_with(lifeline: Any) -> None:
+    """Have a worker end with the process that holds the other end of a pipe, which even a kill closes."""
+
+    def wait() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    Thread(target=wait, daemon=True).start()
+
+
+@contextmanager
+def cluster_pool(address: str) -> Iterator[Pool]:
+    """Connect to a Dask scheduler, which gives the jobs of a lost worker to another."""
+    require("cluster", "A scheduler", "distributed")
+    from distributed import Client, KilledWorker
+
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"the study's functions cannot be sent to other processes: {error}. Use one worker."
-        ) from error
-    versions = dumps((subject.is_random, _versions(subject.is_random)))
+            f"cannot reach a Dask scheduler at {address}: {error}. Give the address that `dask scheduler` prints, "
+            "or leave it out to run on this machine. Any runs finished earlier are kept."
+        ) from None
+    alone_since: float | None = None
 
-    def call(jobs: Sequence[Job]) -> tuple[Any, ...]:
-        arguments = versions, packed, dumps(jobs)
-        return pickle.loads, pickle.dumps(_Call(_check_and_run, arguments))
+    def width() -> int:
+        """Workers come and go. Without any, a study says that it waits, and does not wait for ever."""
+        nonlocal alone_since
+        if client.status != "running":
+            raise ConnectionError
+        lack = f"scheduler at {address} has no workers. Start one with `dask worker {address}`."
+        if threads := sum(client.nthreads().values()):
+            alone_since = None
+        elif alone_since is None:
+            alone_since = monotonic()
+            LOG.warning("The %s Waiting up to %g s.", lack, _SECONDS_TO_FIND_A_WORKER)
+        elif monotonic() - alone_since > _SECONDS_TO_FIND_A_WORKER:
+            raise InputError(f"the {lack}")
+        return max(threads, 1)
 
-    return call
+    try:
+        yield Pool(partial(_send, client.get_executor(pure=False)), width)
+    except InputError:
+        raise
+    except KilledWorker as error:
+        raise InputError("one batch of runs has killed several Dask workers; they may lack memory.") from error
+    except ImportError as error:
+        raise InputError(f"a worker lacks code that the study uses ({error}). {_SAME_EVERYWHERE}") from error
+    except Exception as error:
+        if isinstance(error, CancelledError | ConnectionError) or client.status != "running":
+            raise InputError(f"lost the Dask scheduler at {address}, or it has another version of Dask.") from error
+        raise
+    finally:
+        client.close(timeout=_SECONDS_TO_CONNECT)
 
 
-class _Call(NamedTuple):
-    """A call that is made when it is unpickled."""
+def _send(executor: Executor, function: Callable[[], Any]) -> Future[Any]:
+    """Send plain bytes. A scheduler then needs no lamprey, and a worker's wrong one is a plain error."""
+    try:
+        packed = pickled_by_value(function)
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"your code cannot be sent to other processes: {error}. Use one worker.") from error
+    return executor.submit(pickle.loads, pickle.dumps(_CallOnArrival(VERSIONS, packed)))
 
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
+
+class _CallOnArrival(NamedTuple):
+    versions: dict[str, str]
+    packed: bytes
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.function, self.arguments
+        return _check_and_call, tuple(self)
 
 
-def _check_and_run(versions: bytes, packed: bytes, packed_jobs: bytes) -> list[tuple[int, Reading]]:
-    _check_versions(*pickle.loads(versions))  # first, since another lamprey may not understand the rest
-    return run_batch(_unpacked(packed), _unpacked(packed_jobs))
-
-
-def _check_versions(is_random: bool, versions: dict[str, str]) -> None:
-    for name, version in _versions(is_random).items():
-        if version != versions.get(name):
+def _check_and_call(versions: dict[str, str], packed: bytes) -> Any:
+    for name, here in VERSIONS.items():  # first, since another lamprey may not understand the rest
+        if here != versions.get(name):
             raise InputError(
-                f"a worker has {name} {version}, but the study comes from {versions.get(name)}. {SAME_EVERYWHERE}"
+                f"a worker has {name} {here}, but the study comes from {versions.get(name)}. {_SAME_EVERYWHERE}"
             )
-
-
-def _unpacked(packed: bytes) -> Any:
-    try:
-        return pickle.loads(packed)
-    except (ImportError, AttributeError) as error:
-        raise InputError(f"a worker lacks code that the study uses: {error}. {SAME_EVERYWHERE}") from None
-
-
-def _versions(is_random: bool) -> dict[str, str]:
-    """The automaton's runs depend on no library's version, but a solver's steps do."""
-    import scipy
-
-    return {"lamprey": LAMPREY} | ({} if is_random else {"scipy": scipy.__version__})
-
-
-def _users_code(subject: _Runnable, cases: Iterable[Any]) -> list[Any]:
-    scenarios = [each for each in (getattr(subject, "scenario", None), *cases) if isinstance(each, Scenario)]
-    code = dict.fromkeys(code for scenario in scenarios for _, code in code_in(scenario))
-    return [getattr(subject, "model", None), subject.measure, *code]
+    return pickle.loads(packed)()

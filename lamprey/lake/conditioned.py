@@ -11,20 +11,20 @@ from aggregate.ode.model import Array
 from aggregate.statistics import resampled
 from ca.errors import InputError
 from ca.parameters.priors import Prior
-from lamprey.jobs.folders import KINDS, read_folder
+from lamprey.jobs._tasks import FILES
+from lamprey.jobs.results import StoredResult, read_study
 from lamprey.lake import values, wording
 from lamprey.lake.diagnosis import Diagnosis
 from lamprey.paths import StrPath
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import priors_of
-from lamprey.studies._stored import StoredResult
 
 
 class Conditioned(StoredResult):
     """A lake that is fitted to its record, from `lamprey.condition`. Its `runs` are the draws, each with a weight."""
 
-    FILES = KINDS["condition"].files
+    FILES = FILES["condition"]
 
     @property
     def scenario(self) -> Scenario:
@@ -147,7 +147,7 @@ def load_conditioned(folder: StrPath) -> Conditioned:
         >>> lamprey.load_conditioned("fitted").converged
         True
     """
-    saved = read_folder(folder)
-    if (kind := saved.setup["kind"]) != "condition":
-        raise InputError(f"{folder} holds the results of `{kind}`, and not a conditioned lake.")
-    return Conditioned(*saved)
+    saved = read_study(folder)
+    if not isinstance(saved, Conditioned):
+        raise InputError(f"{folder} holds the results of `{saved.setup['kind']}`, and not a conditioned lake.")
+    return saved

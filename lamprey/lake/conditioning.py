@@ -10,8 +10,8 @@ from aggregate.conditioning.sampler import expected_trials
 from aggregate.statistics import resampled
 from ca.parameters.declaring import MOST_SEED
 from lamprey.jobs._tasks import Workforce, check_lake, workforce
-from lamprey.jobs.conducting import Execution, plain
-from lamprey.jobs.folders import Origin
+from lamprey.jobs.results import Origin, plain
+from lamprey.jobs.runner import Execution, whole_number
 from lamprey.lake import cautions
 from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.diagnosis import diagnosis_of, fit_of
@@ -23,7 +23,7 @@ from lamprey.notes import warn
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.checks import confidence_level, whole_number
+from lamprey.studies.study import confidence_level
 from lamprey.tables.table import TableSource, Where
 
 FEWEST_DRAWS, MOST_DRAWS = 20, 10_000

@@ -10,11 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ca.parameters.priors import Range
-from lamprey.report.figures import SERIES, literal, styled, tick_label
+from lamprey.report.figures import SERIES, WIDTH, literal, styled, tick_label
 from lamprey.report.page import Picture
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import priors_of
-from lamprey.studies.figures.panels import WIDTH
 from lamprey.words import briefly
 
 BLUE, ORANGE, GREY, INK = SERIES[0], SERIES[1], "#8a929a", "#1d2329"

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from aggregate.ode.model import Array
-from lamprey.jobs._tasks import check_lake, workforce
-from lamprey.jobs.conducting import Execution, plain
-from lamprey.jobs.folders import KINDS
+from aggregate.spread import split_of
+from lamprey.jobs._tasks import FILES, check_lake, workforce
+from lamprey.jobs.results import StoredResult, plain
+from lamprey.jobs.runner import Execution, whole_number
 from lamprey.lake import cautions, wording
 from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.conditioning import draws_and_seed
@@ -29,17 +30,16 @@ from lamprey.lake.series import SERIES
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
-from lamprey.studies._spread import split_of
-from lamprey.studies._stored import StoredResult
-from lamprey.studies.checks import confidence_level, whole_number
-from lamprey.studies.wording import _percent, is_rule_of_thumb, target_note
+from lamprey.studies.study import confidence_level
+from lamprey.studies.wording import is_rule_of_thumb, target_note
 from lamprey.words import briefly
+from lamprey.words import percent as _percent
 
 
 class Forecast(StoredResult):
     """A lake's coming years, from `lamprey.forecast`. Its `runs` have two futures for each draw."""
 
-    FILES = KINDS["forecast"].files
+    FILES = FILES["forecast"]
 
     @property
     def years(self) -> pd.DataFrame:

@@ -14,9 +14,9 @@ from aggregate.ode.model import Array
 from aggregate.statistics import interval_shares
 from ca.errors import InputError
 from ca.parameters.priors import seed_from
-from lamprey.jobs._tasks import Workforce, check_lake, workforce
-from lamprey.jobs.conducting import Execution, plain
-from lamprey.jobs.folders import KINDS
+from lamprey.jobs._tasks import FILES, Workforce, check_lake, workforce
+from lamprey.jobs.results import StoredResult, plain
+from lamprey.jobs.runner import Execution, whole_number
 from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.conditioning import cautioned, conditioned_by, draws_and_seed, identity_of
 from lamprey.lake.futures import FUTURES, draws_from, future_of
@@ -30,8 +30,7 @@ from lamprey.notes import warn
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
-from lamprey.studies._stored import StoredResult
-from lamprey.studies.checks import confidence_level, whole_number
+from lamprey.studies.study import confidence_level
 from lamprey.tables.table import TableSource, Where
 
 MOST_CUTS = 20
@@ -43,7 +42,7 @@ SIGHTINGS_PER_FUTURE = 10
 class Hindcast(StoredResult):
     """Forecasts of counts that were held back, from `lamprey.hindcast`."""
 
-    FILES = KINDS["hindcast"].files
+    FILES = FILES["hindcast"]
 
     @property
     def points(self) -> pd.DataFrame:

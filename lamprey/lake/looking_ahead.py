@@ -16,8 +16,9 @@ from aggregate.statistics import resampled
 from ca.errors import InputError
 from ca.lake.notes import _on_history
 from lamprey.jobs._tasks import check_lake
-from lamprey.jobs.conducting import Execution
-from lamprey.jobs.folders import SETUP, STORE
+from lamprey.jobs.results import SETUP
+from lamprey.jobs.runner import Execution
+from lamprey.jobs.store import STORE
 from lamprey.lake.conditioned import Conditioned, load_conditioned
 from lamprey.lake.futures import YEARS_MISS, Draw, Past
 from lamprey.lake.inputs import treated_years

@@ -10,9 +10,8 @@ from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
 from lamprey.paths import StrPath
 from lamprey.report.animation import AnimationOptions
-from lamprey.report.folder import Folder
+from lamprey.report.folder import Folder, replacing
 from lamprey.report.page import Picture, Report
-from lamprey.report.staging import staged
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 REPORT = "report.html"
@@ -33,7 +32,7 @@ class Reported(ABC):
     """What every result can do: state its finding, show its report in a notebook, and save itself."""
 
     FILES: ClassVar[tuple[str, ...]]
-    """All that `save` may write, as names or glob patterns. Overwriting removes every match, so keep them narrow."""
+    """The names that `save` may write, by which a command refuses a folder before its long work. Nothing else."""
 
     def finding(self) -> list[str]:
         """Say what the numbers show.
@@ -62,7 +61,8 @@ class Reported(ABC):
             The page that `save` writes as report.html.
         """
         page, drawn = self.page(), self.pictures() if pictures else ()
-        return replace(page, finding=self.finding(), pictures=drawn, command=command or page.command)
+        notes = page.notes or getattr(self, "notes", ())
+        return replace(page, finding=self.finding(), notes=notes, pictures=drawn, command=command or page.command)
 
     @abstractmethod
     def write_tables(self, folder: Folder) -> None:
@@ -74,13 +74,9 @@ class Reported(ABC):
         """Write the result's GIF, if it has one, and return its path."""
         return None
 
-    def outdated_files(self, folder: Path, overwrite: bool) -> list[Path]:
-        """Return the files in a folder that saving there replaces, or refuse to replace them."""
-        return Folder.claim(folder, self.FILES, overwrite=overwrite).holding(self.FILES)
-
-    def staging(self, folder: Path, overwrite: bool) -> AbstractContextManager[Path]:
-        """Return the place in which the files are put together before they replace the outdated ones."""
-        return staged(folder, lambda: self.outdated_files(folder, overwrite))
+    def staging(self, folder: Path, overwrite: bool) -> AbstractContextManager[Folder]:
+        """Return the place in which the files are put together before they replace an earlier result."""
+        return replacing(folder, type(self).__name__, overwrite=overwrite, names=[REPORT])
 
     def save(
         self,
@@ -98,7 +94,7 @@ class Reported(ABC):
 
         Args:
             folder: Where to write. It is made if it does not exist.
-            overwrite: Replace the files of an earlier result there.
+            overwrite: Replace an earlier result there. A file that you put there, or changed, is never replaced.
             pictures: Draw the figures and the animation. Without them, the report keeps its text and tables.
             figure_format: "png", "svg" or "pdf".
             animation: How to draw the GIF, for a result that has one.
@@ -111,13 +107,12 @@ class Reported(ABC):
         """
         check_figure_format(figure_format)
         path, interruption = Path(folder), None
-        with self.staging(path, overwrite) as workshop:
-            stage = Folder(workshop)
+        with self.staging(path, overwrite) as stage:
             self.write_tables(stage)
             try:
                 gif = self.write_animation(stage, animation, threads, progress) if pictures else None
             except KeyboardInterrupt as error:
-                if self.outdated_files(path, overwrite):
+                if (path / REPORT).exists():
                     raise
                 gif, pictures, interruption = None, False, error  # a long run's numbers outlast its slow replay
             report = self.report(command, pictures=pictures)

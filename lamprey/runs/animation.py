@@ -7,7 +7,6 @@ short one. Import this module only to draw, since it loads Matplotlib and Pillow
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from glob import escape
 from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -29,7 +28,7 @@ from lamprey.paths import StrPath
 from lamprey.report.animation import MOST_RUNS, AnimationOptions, require_video
 from lamprey.report.curves import Chart, History
 from lamprey.report.figures import PALETTES, Palette, literal, styled, tick_label, whole_ticks
-from lamprey.report.folder import Folder
+from lamprey.report.folder import ANIMATION, replacing
 from lamprey.report.grid import SHADES, Pixels, Zoom, colours_of
 from lamprey.report.lake import LakeMap
 from lamprey.systems import system_of
@@ -93,18 +92,16 @@ def animate(
     if ending == ".mp4":
         require_video()
     names = ({".mp4": f"{path.stem}.mp4"} if options.mp4 else {}) | {ending: path.name}
-    folder = Folder.claim(path.parent, map(escape, names.values()), overwrite=overwrite)
     runs = [result.history for result in results]
     axis = system_of(*(run.scenario for run in runs)).time_axis
     steps = options.frame_steps(max(run.scenario.steps for run in runs), axis)
 
     stage = Stage(runs, titles, PALETTES[options.palette], options.size)
     replays = [result.snapshots([min(step, result.scenario.steps) for step in steps], threads) for result in results]
-    with ExitStack() as files:
+    with replacing(path.parent, ANIMATION, overwrite=overwrite, names=names.values()) as folder, ExitStack() as files:
         movies = []
         for ending, name in names.items():
-            scratch = files.enter_context(folder.writing(name))
-            movies.append(files.enter_context(WRITERS[ending](scratch, stage.colours, options.fps)))
+            movies.append(files.enter_context(WRITERS[ending](folder.path / name, stage.colours, options.fps)))
         for done, snapshots in enumerate(zip(*replays, strict=True), start=1):
             frame = stage.frame(snapshots)
             for add_frame in movies:

@@ -22,10 +22,9 @@ from lamprey.notes import Note
 from lamprey.paths import StrPath
 from lamprey.report.animation import AnimationKeywords, AnimationOptions
 from lamprey.report.curves import History
-from lamprey.report.folder import Folder
+from lamprey.report.folder import Folder, settle
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
-from lamprey.report.staging import settle
 from lamprey.runs.engines import engine_named
 from lamprey.runs.replay import Replay
 from lamprey.runs.state import State, read_state, write_state

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ca.parameters.lake import PLACE_ON_A_MAP
 from ca.parameters.whole import scale_for
-from lamprey.report.spreadsheet import as_text_cells
+from lamprey.report.folder import as_text_cells
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 

@@ -1,24 +1,51 @@
-"""The points that a study visits: lists of values, ranges, grids and Latin hypercubes."""
+"""The points that a study visits: lists, ranges, grids and Latin hypercubes, and the TOML file that states them."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import isfinite, prod
 from numbers import Real
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from aggregate.ode.model import Array
-from ca.errors import InputError
+from aggregate.published import MODELS
+from ca.errors import InputError, unknown_name
+from ca.parameters.priors import Range
+from lamprey.jobs.runner import (
+    Cases,
+    check_size,
+    dotted,
+    whole_number,
+)
+from lamprey.scenarios.attachments import PLACES
+from lamprey.scenarios.loading import presets
 from lamprey.scenarios.scenario import Scenario, section_at
-from lamprey.studies.checks import check_size, whole_number
-from lamprey.studies.subjects import EquationsSubject, Subject
+from lamprey.scenarios.uncertain import priors_of
+from lamprey.studies.study import known_outcomes
+from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, Subject
+from lamprey.tables.text import check_format, read_toml
+from lamprey.words import names_of
 
-RANGE = re.compile(r"(?P<low>[-+.\de]+?)\.\.(?P<high>[-+.\de]+)(?::(?P<points>\d{1,18}))?(?P<log>:log)?", re.IGNORECASE)
-RANGE_FORMS = "LOW..HIGH, LOW..HIGH:POINTS for even steps, and either with :log"
+MOST_SUMMARISED_POINTS = 10_000
+"""Beyond this, summary.csv holds the chosen outcomes only."""
+FORMAT = 1
+"""Of a study file."""
+_SHARED = (
+    *("scenario", "set", "vary", "samples", "replicates", "until", "outcomes"),
+    *("seed", "burn_in", "shock", "level", "engine", "uncertain"),
+)
+_KEYS = {"sweep": _SHARED, "sensitivity": (*_SHARED, "method", "spread")}
+_NUMBERS = ("samples", "replicates", "seed", "until", "burn_in", "shock", "level", "spread")
+_FILE_KEYS = tuple(f".{key}" for key in ("map", "richness_map", *(key for _, key in PLACES)))
+_RANGE = re.compile(
+    r"(?P<low>[-+.\de]+?)\.\.(?P<high>[-+.\de]+)(?::(?P<points>\d{1,18}))?(?P<log>:log)?", re.IGNORECASE
+)
+_RANGE_FORMS = "LOW..HIGH, LOW..HIGH:POINTS for even steps, and either with :log"
 
 
 @dataclass(frozen=True)
@@ -61,6 +88,20 @@ class Design:
         return pd.DataFrame({key: _labels(values) for key, values in self.columns.items()})
 
 
+@dataclass(frozen=True)
+class DesignedCases:
+    """Built when asked for, so that a large design never holds all its scenarios."""
+
+    subject: Subject
+    design: Design
+
+    def __len__(self) -> int:
+        return len(self.design)
+
+    def __getitem__(self, index: int) -> Any:
+        return self.subject.case(self.design[index])
+
+
 def axes_of(subject: Subject, vary: Mapping[str, Any], *, pairs_are_ranges: bool) -> dict[str, Span | list[Any]]:
     """Read what each key is to take: a list of values, or a range."""
     if not isinstance(vary, Mapping) or not vary:
@@ -78,7 +119,7 @@ def axes_of(subject: Subject, vary: Mapping[str, Any], *, pairs_are_ranges: bool
     return axes
 
 
-def spans_of(subject: Subject, ranges: Mapping[str, Any]) -> dict[str, Span]:
+def _spans_of(subject: Subject, ranges: Mapping[str, Any]) -> dict[str, Span]:
     """Read a range for each key."""
     spans = {}
     for key, axis in axes_of(subject, ranges, pairs_are_ranges=True).items():
@@ -119,18 +160,128 @@ def sweep_design(axes: Mapping[str, Span | list[Any]], samples: int | None, seed
     return Design({key: columns[key] for key in axes})
 
 
-def dotted(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield the leaves of nested tables by dotted key, since TOML nests `prey.breed = ...`."""
-    for key, value in nested.items():
-        if isinstance(value, Mapping):
-            yield from dotted(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
+def ranges_around(subject: Subject, vary: Mapping[str, Any] | Sequence[str] | None, spread: float) -> dict[str, Span]:
+    """Read the ranges that are given, and put the others around their keys' present values."""
+    if not (isinstance(spread, int | float) and 0 < spread <= 1):
+        raise InputError(f"spread is {spread!r}, but must be above 0 and up to 1, such as 0.2.")
+    present = _present_values(subject)
+    stated = _stated_ranges(subject)
+    if not vary:
+        vary = list(stated) or [
+            key
+            for key in subject.usual_keys
+            if key in present and isinstance(present[key][0], float) and present[key][0]
+        ]
+    ranges = dict(vary) if isinstance(vary, Mapping) else dict.fromkeys([vary] if isinstance(vary, str) else vary)
+    ranges = {key: stated.get(key) if given is None else given for key, given in ranges.items()}
+    for key in [key for key, given in ranges.items() if given is None]:
+        if key not in present:
+            raise InputError(unknown_name("numeric key", str(key), present))
+        value, least, most = present[key]
+        low, high = max(value - spread * abs(value), least), min(value + spread * abs(value), most)
+        ranges[key] = ends = (round(low), round(high)) if isinstance(value, int) else (low, high)
+        if ends[0] == ends[1]:
+            raise InputError(f"{key} is {value:g}, which leaves no room around it. Give it a range: {key}=LOW..HIGH.")
+    return _spans_of(subject, ranges)
+
+
+def replicates_of(subject: Subject, given: int | None, default: int) -> int:
+    if not subject.is_random and given not in (None, 1):
+        raise InputError(f"replicates is {given!r}, but {subject.name} has no chance in it, so one is all there is.")
+    return whole_number("replicates", (default if subject.is_random else 1) if given is None else given, 1)
+
+
+def design_seed(subject: Subject, seed: int | None) -> int:
+    if isinstance(subject, ScenarioSubject):
+        return subject.scenario.seed
+    return 1 if seed is None else whole_number("seed", seed, 0)
+
+
+def chosen_outcomes(subject: Subject, cases: Cases, wanted: str | Sequence[str]) -> list[str]:
+    """Check the names before any run, unless a user's `measure` may add to them."""
+    names = names_of(wanted)
+    unseen = set() if subject.measure else set(names)
+    known: dict[str, None] = {}
+    for index in range(len(cases)):
+        if unseen <= known.keys() or index > MOST_SUMMARISED_POINTS:
+            break
+        known |= dict.fromkeys(subject.outcome_names(cases[index]))
+    known_outcomes(sorted(unseen), known)
+    return list(dict.fromkeys(names)) or list(subject.headline)
+
+
+def read_study_file(source: str, kind: str) -> dict[str, Any]:
+    """Return the arguments that a study file gives to `sweep` or `sensitivity`.
+
+    A study file names its `scenario`. Anything else is itself the scenario, and the only argument.
+    """
+    path = Path(source)
+    named = source in presets() or source in MODELS
+    document = read_toml(path) if path.is_file() and not named else {}
+    if not document.keys() & {"scenario", "vary"}:
+        return {"scenario": source}
+    check_format(document, "study", FORMAT, path)
+    document.pop("format", None)
+    for key in document.keys() - _KEYS[kind]:
+        raise InputError(f"{path}: {unknown_name('key', key, _KEYS[kind])}")
+    for key in (key for key in _NUMBERS if type(document.get(key, 0)) not in (int, float)):
+        raise InputError(f"{path}: {key} is {document[key]!r}, but must be a number, without quotes.")
+    if not isinstance(document.get("uncertain", False), bool):
+        raise InputError(f"{path}: uncertain is true or false here. The ranges go into the scenario, or under [set].")
+    scenario = document.get("scenario")
+    if not (isinstance(scenario, str) and scenario):
+        raise InputError(f'{path}: a study file names a preset, file or model, as in scenario = "classic".')
+    if scenario not in presets() and scenario not in MODELS and (path.parent / scenario).exists():
+        document["scenario"] = str(path.parent / scenario)
+    outcomes = document.get("outcomes", [])
+    if not isinstance(outcomes, str | list) or not all(isinstance(name, str) for name in outcomes):
+        raise InputError(f'{path}: outcomes must be a list of names, such as ["mean_lampreys", "cv"].')
+    for table, argument in (("set", "values"), ("vary", "vary")):
+        entries = document.pop(table, {})
+        if not isinstance(entries, dict):
+            raise InputError(f"{path}: {table} must be a section of keys, headed [{table}].")
+        document[argument] = {
+            key: _beside(path, value) if key.endswith(_FILE_KEYS) else value for key, value in dotted(entries)
+        }
+    return document
+
+
+def _beside(study: Path, value: Any) -> Any:
+    """Find maps and tables from the study file's folder."""
+    if isinstance(value, list):
+        return [_beside(study, item) for item in value]
+    return str(study.parent / value) if isinstance(value, str) and (study.parent / value).is_file() else value
+
+
+def _stated_ranges(subject: Subject) -> dict[str, str]:
+    """In a study of what is uncertain, a key varies across its own range."""
+    if isinstance(subject, EquationsSubject) or not subject.uncertain:
+        return {}
+    priors = priors_of(subject.scenario, subject.scenario.uncertain)
+    return {
+        key: f"{prior.low!r}..{prior.high!r}" + ":log" * (prior.scale == "log")
+        for key, prior in priors.items()
+        if isinstance(prior, Range)
+    }
+
+
+def _present_values(subject: Subject) -> dict[str, tuple[float, float, float]]:
+    """Return each numeric key's value, and the least and most that it may be."""
+    if isinstance(subject, EquationsSubject):
+        return {
+            key: (int(subject.values[key]) if quantity.whole else subject.values[key], quantity.low, quantity.high)
+            for key, quantity in subject.model.quantities.items()
+        }
+    return {
+        key: (value, note.low, np.inf if note.high is None else note.high)
+        for key, note in subject.scenario.declarations().items()
+        if note.low is not None and (value := subject.scenario.value(key)) is not None
+    }
 
 
 def _parsed(key: str, text: str) -> tuple[float, float, bool, int | None]:
     try:
-        if parts := RANGE.fullmatch(text.replace(" ", "")):
+        if parts := _RANGE.fullmatch(text.replace(" ", "")):
             points = (
                 whole_number(f"the number of points of {key}", int(parts["points"]), 2) if parts["points"] else None
             )
@@ -139,7 +290,7 @@ def _parsed(key: str, text: str) -> tuple[float, float, bool, int | None]:
         raise
     except ValueError:
         pass
-    raise InputError(f"{key} has '{text}', which is no range. Allowed: {RANGE_FORMS}.")
+    raise InputError(f"{key} has '{text}', which is no range. Allowed: {_RANGE_FORMS}.")
 
 
 def _span(subject: Subject, key: str, low: Any, high: Any, log: bool = False, points: int | None = None) -> Span:

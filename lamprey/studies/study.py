@@ -1,17 +1,474 @@
-"""What all finished studies of replicates share."""
+"""What all studies of replicates share: how they are conducted, and the means and intervals of their runs.
 
+A study is one file. It has a subclass of `Study`, with its tables, sentences and figures, and a function that chooses
+the cases and hands them to `conduct`.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from functools import cached_property
+from hashlib import sha256
+from numbers import Real
+from typing import Any, NamedTuple, TypeVar, cast
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from lamprey.studies._stored import StoredResult
-from lamprey.studies.replicates import Replicates
+from aggregate.spread import split_of
+from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval
+from ca.errors import InputError, unknown_name
+from ca.parameters.priors import drawn_values
+from lamprey.jobs.results import StoredResult, plain, read_study
+from lamprey.jobs.runner import DISK_PER_RUN, Cases, Execution, Output, Runner, Workload, check_size, open_runner
+from lamprey.paths import StrPath
+from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import TABLE, as_cell, priors_of
+from lamprey.studies.subjects import ScenarioSubject, StudyOptions, Subject
+from lamprey.studies.wording import in_words, lake_in_words, target_note, years_note
+from lamprey.systems import system_of
+from lamprey.systems.grid import is_event
+from lamprey.systems.lake import WORDS, LakeSystem
+from lamprey.words import counted, number, with_interval
+
+BANDED_RUNS = 1000
+"""More replicates would hardly move a band, and memory would grow with them."""
+
+MOST_TWINS = 200
+"""For one case. So many tell the share of chance to within a few points."""
+
+OF_DRAWS = ("twins.csv", "spread.csv")
+"""The further tables of a study whose values are uncertain."""
+
+_QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+_KEYS_BEHIND = {
+    "years": {"steps", "calendar.first_year", "target.years"},
+    "target": {"target.adults", "target.marks", "target.index", "streams.table"},
+}
 
 
-class Study(Replicates, StoredResult):
-    """What every finished study has: its runs, their summary and a report."""
+class Twinned(NamedTuple):
+    """The outcomes at one point of a study. The first runs have twins, with the same values and other luck."""
+
+    labels: dict[str, Any]
+    runs: pd.DataFrame
+    twins: pd.DataFrame
+
+
+class Study(StoredResult):
+    """What every finished study has: its runs, their summary and a report.
+
+    Its `runs` have their keys, replicate and seed, then their outcomes, and last any values that were drawn.
+    """
+
+    @property
+    def is_of_lakes(self) -> bool:
+        return bool(self.scenarios) and isinstance(system_of(*self.scenarios.values()), LakeSystem)
+
+    @property
+    def words(self) -> Mapping[str, str]:
+        """What sentences and axes call the outcomes that do not go by their names."""
+        return system_of(*self.scenarios.values()).outcomes.words if self.scenarios else {}
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns of `runs` that tell its points apart."""
+        return list(self.runs.columns[: self.runs.columns.get_loc("replicate")])
+
+    @property
+    def outcomes(self) -> list[str]:
+        drawn = {key for scenario in self.scenarios.values() for key in scenario.uncertain} if self._draws else ()
+        return [name for name in self.runs.columns[len(self.keys) + 1 :] if name != "seed" and name not in drawn]
+
+    @property
+    def shown(self) -> list[str]:
+        """The outcomes that the finding and the figure are about."""
+        return known_outcomes(self.setup.get("outcomes", ()), self.outcomes)
+
+    @property
+    def points(self) -> pd.DataFrame:
+        return self.runs[self.keys].iloc[:: self.setup["replicates"]].reset_index(drop=True)
+
+    def point(self, index: int) -> dict[str, Any]:
+        """Look up one of the study's points.
+
+        Args:
+            index: Its row in `points`.
+
+        Returns:
+            Each key's value there.
+        """
+        return {key: self.runs[key].iloc[[index * self.setup["replicates"]]].item() for key in self.keys}
+
+    def values(self, outcome: str) -> NDArray[np.float64]:
+        """Take an outcome out of `runs`.
+
+        Args:
+            outcome: The name of a column of `runs`.
+
+        Returns:
+            An array [point, replicate].
+        """
+        known_outcomes(outcome, self.outcomes)
+        return self.runs[outcome].to_numpy(float).reshape(-1, self.setup["replicates"])
+
+    def estimate(self, outcome: str) -> Estimate:
+        """Average an outcome over the replicates.
+
+        Args:
+            outcome: The name of a column of `runs`.
+
+        Returns:
+            Its mean and confidence interval at each point.
+        """
+        values, level = self.values(outcome), self.setup["level"]
+        if (ceiling := self.ceiling(outcome)) is not None:
+            return bounded_interval(values, 0, ceiling, level)
+        return (share_interval if is_event(outcome) else mean_interval)(values, level)
+
+    def ceiling(self, outcome: str) -> NDArray[np.float64] | None:
+        """Find the limit at which an outcome piles up while no species is lost.
+
+        Args:
+            outcome: The name of a column of `runs`.
+
+        Returns:
+            That limit at each point, or None if it has none.
+        """
+        if not self.scenarios or self.setup["replicates"] < 2:
+            return None
+        if outcome == "richness":
+            species = self.runs.filter(regex="_extinct$").iloc[:: self.setup["replicates"]]
+            return species.count(axis=1).to_numpy(float)
+        if outcome == "persistence":
+            steps = self.points.get("steps", [scenario.steps for scenario in self.scenarios.values()])
+            return np.asarray(steps, float)
+        return None
+
+    def summarise(self, *outcomes: str) -> pd.DataFrame:
+        """Average outcomes over the replicates.
+
+        Args:
+            outcomes: Names of columns of `runs`; all by default.
+
+        Returns:
+            A row for each outcome and point, with its mean, its interval and the number of runs that have a value.
+        """
+        points, names = self.points, outcomes or self.outcomes
+        parts = map(np.concatenate, zip(*map(self.estimate, names), strict=True))
+        rows = points.iloc[np.tile(np.arange(len(points)), len(names))].reset_index(drop=True)
+        return rows.assign(
+            outcome=np.repeat(names, len(points)), **dict(zip(("mean", "low", "high", "n"), parts, strict=True))
+        )
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.summarise()
+
+    @cached_property
+    def spread(self) -> pd.DataFrame:
+        """With `uncertain=True`: where most runs lie, and how much of their variance is `ignorance` of the values."""
+        if not self._draws:
+            raise InputError("this study's runs differ by chance alone. With uncertain=True, it has a spread to split.")
+        rows = [
+            labels
+            | {"outcome": name}
+            | split_of(runs[name].to_numpy(float), twins[name].to_numpy(float), self.setup["level"])
+            for labels, runs, twins in self._twinned()
+            for name in runs
+        ]
+        return pd.DataFrame(rows)
+
+    def varies(self, what: str) -> bool:
+        """Tell whether the points differ in how a lake is judged.
+
+        Args:
+            what: "years" or "target".
+
+        Returns:
+            True if a key that decides it is varied.
+        """
+        return bool(_KEYS_BEHIND[what] & set(self.keys))
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables derived from the runs, by file name, the most telling first."""
         return {"summary": self.summary, **self._spread_if_any}
+
+    def check_tables(self) -> None:
+        planned = np.tile(np.arange(self.setup["replicates"]), self._planned_points())
+        if not np.array_equal(self.runs["replicate"], planned):
+            raise ValueError(f"it does not have the study's {len(planned):,} runs in their order.")
+
+    def _planned_points(self) -> int:
+        return len(self.scenarios)
+
+    @property
+    def _draws(self) -> bool:
+        return bool(self.setup.get("uncertain"))
+
+    @property
+    def _spread_if_any(self) -> dict[str, pd.DataFrame]:
+        return {"spread": self.spread} if self._draws else {}
+
+    def _twinned(self) -> Iterator[Twinned]:
+        names, twins = self.shown or self.outcomes, self.measured["twins"]
+        tables = [table.reindex(columns=names).to_numpy(float) for table in (self.runs, twins)]
+        by_point = [table.reshape(len(self.points), -1, len(names)) for table in tables]
+        for labels, *pair in zip(self.points.to_dict("records") or [{}], *by_point, strict=True):
+            yield Twinned(
+                {str(key): its for key, its in labels.items()}, *(pd.DataFrame(each, columns=names) for each in pair)
+            )
+
+    def _on_intervals(self) -> list[str]:
+        note = f"Brackets hold {100 * self.setup['level']:g}% confidence intervals."
+        if not self.scenarios:
+            return [note]
+        if not self._draws:
+            has_ranges = any(any(scenario.uncertain.values()) for scenario in self.scenarios.values())
+            advice = " To draw the values from their ranges, add uncertain=True (--uncertain)." * has_ranges
+            return [f"{note} They cover chance alone, and take every value as known.{advice}"]
+        return [*self._on_the_spread(), f"{note} They are of means over chance and the ranges of the values."]
+
+    def _on_the_spread(self) -> list[str]:
+        first = next(iter(self.scenarios.values()))
+        outcome = (self.shown or first.system.outcomes.headline)[0]
+        rows, name = self.spread[self.spread["outcome"] == outcome], in_words(outcome, self.words)
+        if "scenario" not in rows and len(rows) > 1:
+            shares = rows["ignorance"].dropna()
+            said = f"From point to point, ignorance of the values makes {shares.min():.0%} to {shares.max():.0%}"
+            return [f"{said} of the variance of {name}, and chance the rest."] if len(shares) else []
+        if "scenario" in rows:  # the baseline, and the differences from it
+            rows = rows[~rows["scenario"].isin(list(self.scenarios)[1:])]
+        sentences = []
+        for row in rows.dropna(subset="ignorance").to_dict("records"):
+            draws = f"{100 * self.setup['level']:g}% of the draws" + (
+                f" of {row['scenario']}" if "scenario" in row else ""
+            )
+            share = with_interval(row["ignorance"], row["ignorance_low"], row["ignorance_high"], share=True)
+            sentences.append(
+                f"For {name}, {draws} lie between {number(row['low'])} and {number(row['high'])}. "
+                f"Ignorance of the values makes {share} of the variance, and chance the rest."
+            )
+        return sentences
+
+    def _lakes_in_words(self) -> list[str]:
+        """Say how the lake fares at each point."""
+        found = {name: np.array(self.estimate(name)).T for name in (*WORDS, "total_spent")}
+        return [lake_in_words({name: rows[at] for name, rows in found.items()}) for at in range(len(self.points))]
+
+    def _notes_on_lakes(self) -> list[str]:
+        """Say which years are judged and by what, as far as the study's points agree on that."""
+        lakes = self.scenarios.values() if self.is_of_lakes else ()
+        notes = {"years": set(map(years_note, lakes)), "target": set(map(target_note, lakes))}
+        on_cohorts = lakes if "engine" in self.setup else ()
+        cautions = dict.fromkeys(note for lake in on_cohorts for note in lake.system.cautions_without_individuals())
+        return [*(said.pop() for what, said in notes.items() if len(said) == 1 and not self.varies(what)), *cautions]
+
+    def _unsolved(self) -> list[str]:
+        failures = int((self.runs["solved"] == 0).sum()) if "solved" in self.runs else 0
+        said = f"At {counted(failures, 'point')} the equations have no finite solution (solved is 0)."
+        return [said] if failures else []
+
+
+def load_study(folder: StrPath) -> Study:
+    """Read back a finished ensemble, comparison, sweep, sensitivity analysis, calibration, forecast or hindcast.
+
+    Args:
+        folder: The folder that the study was written into.
+
+    Returns:
+        The study, as the function that made it returned it.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> _ = lamprey.ensemble(small, 3, folder="three")
+        >>> len(lamprey.load_study("three").runs)
+        3
+    """
+    return cast(Study, read_study(folder))
+
+
+Kind = TypeVar("Kind", bound=Study)
+
+
+def conduct(
+    kind: type[Kind],
+    identity: Mapping[str, Any],
+    subject: Subject,
+    cases: Cases,
+    labels: pd.DataFrame,
+    options: StudyOptions,
+    *,
+    analysis: Mapping[str, Any] | None = None,
+    banded: bool = False,
+    twin_every: int = 1,
+) -> Kind:
+    """Check every case, run its replicates, and return the finished study.
+
+    Args:
+        kind: The class of the result.
+        identity: What settles the runs besides the subject, with "kind" and "replicates".
+        subject: What is run.
+        cases: Its cases. A list of scenarios is stored with the study.
+        labels: A row for each case, which begins each of its rows of runs.
+        options: As the user gave them.
+        analysis: Choices that can change without new runs.
+        banded: Keep the runs' series, for a table of bands.
+        twin_every: If the values are uncertain, one case in so many gets twins.
+    """
+    replicates, level = identity["replicates"], confidence_level(options.get("level", 0.95))
+    identity = {**identity, **subject.describe()}
+    kept = min(replicates, BANDED_RUNS) if banded else 0
+    total = len(cases) * replicates + _twins_needed(subject, cases, replicates, twin_every)
+    check_size(total)
+    survey = survey_of(subject, cases, replicates)
+    workload = survey.workload._replace(jobs=total)
+    if isinstance(cases, list) and isinstance(subject, ScenarioSubject):
+        identity["scenarios"] = {case.name: case.document() for case in cases}
+        series_bytes = sum(
+            4 * len(each.band_names) * len(each.band_steps) for each in (case.system.outcomes for case in cases)
+        )
+        workload = workload._replace(scenarios=cases, disk_per_job=DISK_PER_RUN + series_bytes * kept / total)
+        subject = replace(subject, banded=kept)
+    with runner_for(kind, identity, survey._replace(workload=workload), options) as runner:
+        numbers = runner.run(subject, cases, replicates)
+        runs = labelled(table_of(runner, numbers), labels, survey.seeds, replicates)
+        runs, measured = with_draws(runner, subject, cases, runs, twin_every)
+        if banded:
+            firsts = (runner.outputs(numbers[at * replicates :][:kept]) for at in range(len(cases)))
+            bands = [_bands_of(cases[at], outputs, labels.iloc[at]) for at, outputs in enumerate(firsts)]
+            measured = {"bands": pd.concat(bands, ignore_index=True), **measured}
+    setup = plain({**identity, "level": level, **(analysis or {})})
+    origin = runner.origin._replace(notes=subject.notes if isinstance(subject, ScenarioSubject) else ())
+    return kind(setup, runs, measured, runner.folder, origin).stored()
+
+
+class Survey(NamedTuple):
+    """What checking every case has found out."""
+
+    workload: Workload
+    digest: str
+    seeds: list[int]
+
+
+def survey_of(subject: Subject, cases: Cases, replicates: int) -> Survey:
+    """Build and check every case, so that a bad one is refused before the first run."""
+    digest, seconds, seeds, largest, engines = sha256(), 0.0, [], None, set()
+    for index in range(len(cases)):
+        case = cases[index]
+        digest.update(subject.check(case, replicates))
+        seconds += subject.seconds(case)
+        if isinstance(subject, ScenarioSubject):
+            seeds.append(case.seed)
+            engines.add(subject.engine_for(case))
+            largest = case if largest is None or case.memory_needed > largest.memory_needed else largest
+    workload = Workload(subject.name, len(cases) * replicates, seconds / len(cases), code=subject.users_code)
+    if isinstance(subject, ScenarioSubject) and largest is not None:
+        slowest = max(engines, key=lambda engine: engine.seconds(largest))
+        workload = workload._replace(scenarios=[subject.scenario], largest=largest, engine=slowest.name)
+    return Survey(workload, digest.hexdigest(), seeds)
+
+
+def runner_for(
+    kind: type[Study], identity: Mapping[str, Any], survey: Survey, options: StudyOptions
+) -> AbstractContextManager[Runner]:
+    execution = cast(Execution, {name: its for name, its in options.items() if name in Execution.__annotations__})
+    identity = {**identity, "measure": bool(options.get("measure")), "points": survey.digest}
+    return open_runner(identity, kind.FILES, survey.workload, execution)
+
+
+def table_of(runner: Runner, numbers: range) -> pd.DataFrame:
+    """Return a row of outcomes for each of these runs."""
+    columns: dict[str, NDArray[np.float64]] = {}
+    for position, output in enumerate(runner.outputs(numbers)):
+        for name, value in output.numbers.items():
+            if name not in columns:
+                columns[name] = np.full(len(numbers), np.nan)
+            columns[name][position] = value
+    whole = {name for name, values in columns.items() if ((values == values.round()) & (abs(values) < 2**53)).all()}
+    return pd.DataFrame({name: values.astype(int) if name in whole else values for name, values in columns.items()})
+
+
+def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], replicates: int) -> pd.DataFrame:
+    """Put each run's keys, replicate and seed before its outcomes."""
+    runs = labels.iloc[np.repeat(np.arange(len(labels)), replicates)].reset_index(drop=True)
+    runs["replicate"] = np.tile(np.arange(replicates), len(labels))
+    if seeds:
+        runs["seed"] = np.repeat(seeds, replicates) + runs["replicate"]
+    return runs.join(outcomes.rename(columns={name: f"{name}_outcome" for name in runs}))
+
+
+def with_draws(
+    runner: Runner, subject: Subject, cases: Cases, runs: pd.DataFrame, every: int = 1
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """Return the runs with a column for each drawn key, and the table of twins. Its `run` is a row of theirs."""
+    if not (isinstance(subject, ScenarioSubject) and subject.uncertain):
+        return runs, {}
+    rows = np.arange(len(runs)).reshape(len(cases), -1)
+    twinned = rows[::every, :MOST_TWINS]
+    twins = table_of(
+        runner, runner.run(replace(subject, of_twins=True, banded=0), _Every(cases, every), twinned.shape[1])
+    )
+    own = runs.columns[: runs.columns.get_loc("seed")].union(["seed"])
+    twins = twins.rename(columns={name: f"{name}_outcome" for name in own}).drop(columns="run", errors="ignore")
+    drawn = pd.DataFrame([values for at in range(len(cases)) for values in _draws_of(cases[at], rows.shape[1])])
+    return runs.join(drawn.drop(columns=runs.columns, errors="ignore")), {"twins": twins.assign(run=twinned.ravel())}
+
+
+@dataclass(frozen=True)
+class _Every:
+    cases: Cases
+    step: int
+
+    def __len__(self) -> int:
+        return len(self.cases) // self.step
+
+    def __getitem__(self, index: int) -> Any:
+        return self.cases[index * self.step]
+
+
+def _twins_needed(subject: Subject, cases: Cases, replicates: int, every: int = 1) -> int:
+    if not (isinstance(subject, ScenarioSubject) and subject.uncertain):
+        return 0
+    scenarios = (subject.scenario if at < 0 else cases[at] for at in range(-1, len(cases)))
+    if not any(any(scenario.uncertain.values()) for scenario in scenarios):
+        raise InputError(f'{subject.name} has no ranges to draw from. Add [{TABLE}], with "prey.death" = [0.01, 0.02].')
+    return len(cases) // every * min(replicates, MOST_TWINS)
+
+
+def _draws_of(case: Any, replicates: int) -> list[dict[str, Any]]:
+    priors = priors_of(case, case.uncertain)
+    draws = (drawn_values(priors, case.seed + replicate) for replicate in range(replicates))
+    return [{key: as_cell(value) for key, value in values.items()} for values in draws]
+
+
+def _bands_of(scenario: Scenario, outputs: Iterable[Output], labels: pd.Series) -> pd.DataFrame:
+    """Turn the runs' series into a long table: the labels, series, step, a lake's year, mean and quantiles."""
+    names, steps = scenario.system.outcomes.band_names, scenario.system.outcomes.band_steps
+    ordered = np.stack([output.array for output in outputs], axis=1)
+    ordered.sort()  # which puts NaN last; np.nanquantile would loop in Python
+    counted = (~np.isnan(ordered)).sum(axis=1)
+    bands = {"mean": np.nansum(ordered, axis=1, dtype=float) / np.where(counted, counted, np.nan)}
+    for name, quantile in _QUANTILES.items():
+        place = quantile * np.maximum(counted - 1, 0)
+        below, above = (ordered[np.arange(len(ordered)), side(place).astype(int)] for side in (np.floor, np.ceil))
+        bands[name] = below + (above - below) * (place % 1)
+    rows = {**labels.to_dict(), "series": np.repeat(names, len(steps)), "step": np.tile(steps, len(names))}
+    rows |= scenario.system.time_axis.columns(rows["step"])
+    return pd.DataFrame(rows | {name: values.round(6) for name, values in bands.items()})
+
+
+def confidence_level(level: object) -> float:
+    if not (isinstance(level, Real) and 0.5 <= float(level) < 1):
+        raise InputError(f"level is {level!r}, but must be a number from 0.5 to below 1, such as 0.95.")
+    return float(level)
+
+
+def known_outcomes(wanted: str | Iterable[str], known: Iterable[str]) -> list[str]:
+    names, allowed = [wanted] if isinstance(wanted, str) else list(dict.fromkeys(wanted)), list(known)
+    for name in names:
+        if name not in allowed:
+            raise InputError(unknown_name("outcome", str(name), allowed))
+    return names

@@ -1,7 +1,7 @@
-"""What a study runs, behind one face: a scenario of the automaton, or a system of equations.
+"""What a study runs, behind one face: a scenario, or a system of equations. And the options that every study takes.
 
-A subject turns a point of a design into a checked case, and a case into a reading. Both travel to the workers,
-so neither refers to a file.
+A subject turns a point of a design into a checked case, and a case into outcomes. Both travel to the workers, so
+neither refers to a file.
 """
 
 import json
@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isnan
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,9 @@ from ca.parameters.declaring import MOST_SEED
 from ca.parameters.priors import drawn_values, seed_from
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
-from lamprey.notes import _unwarned, each_once
+from lamprey.jobs.runner import Execution as Execution
+from lamprey.jobs.runner import Output, whole_number
+from lamprey.notes import Note, dropped, recorded
 from lamprey.report.curves import History
 from lamprey.runs.engines import EngineSpec, engine_for
 from lamprey.runs.result import Result
@@ -31,36 +33,35 @@ from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, as_drawn, priors_of
-from lamprey.studies.checks import whole_number
 from lamprey.systems.grid import final_frequencies
 
 Measure = Callable[[Result], Mapping[str, float]] | Callable[[pd.DataFrame], Mapping[str, float]]
 """A user's further outcomes, from the Result of a run or from the table of a solution."""
 
-DIGITS = 8
-SOLVER_TOLERANCE = 1e-8
+_DIGITS = 8
+_SOLVER_TOLERANCE = 1e-8
 _ONE_SOLVER_AT_A_TIME = threading.Lock()  # it catches warnings, which all threads share
 
 
-class Reading(NamedTuple):
-    outcomes: str
-    """A JSON object."""
-    series: bytes = b""
+class StudyOptions(Execution, total=False):
+    """The keywords that every study takes. Those of `Execution` are among them."""
 
-
-class _Runnable(Protocol):
-    """All that the runner and its workers ask of a subject."""
-
-    is_random: ClassVar[bool]
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def measure(self) -> Measure | None: ...
-    def seconds(self, case: Any) -> float: ...
-    def read_many(
-        self, case: Any, replicates: Sequence[int], banded: Sequence[bool], progress: Progress = silent
-    ) -> list[Reading]: ...
+    seed: int | None
+    """The first seed; the scenario's by default."""
+    burn_in: float | None
+    """Steps that the means leave out; a fifth of the run by default, and in a lake all but `target.years`."""
+    shock: float | None
+    """A step from which resistance and recovery are measured."""
+    measure: Measure | None
+    """A function from a run's Result, or a solution's table, to a dictionary of further outcomes."""
+    level: float
+    """The confidence level of the intervals; 0.95 by default."""
+    agents: Sequence[type]
+    """Subclasses that stand in for their species, as `load` takes them."""
+    engine: str | None
+    """The kernel by default, or for a lake the far quicker "cohort"."""
+    uncertain: bool
+    """Let each seed also draw its values from the ranges in `[uncertain]`, and split the `spread`."""
 
 
 @dataclass(frozen=True)
@@ -69,12 +70,15 @@ class ScenarioSubject:
     burn_in: int | None = None
     shock: int | None = None
     measure: Measure | None = None
-    warned: set[str] = field(default_factory=set, compare=False, repr=False)
     engine: str | None = None
     uncertain: bool = False
     """Each seed also draws its values from the ranges."""
-    _of_twins: bool = False
+    of_twins: bool = False
     """The runs keep those values, and have other luck."""
+    banded: int = 0
+    """How many of a case's first replicates keep their series."""
+    notes: list[Note] = field(default_factory=list, compare=False, repr=False)
+    """Those that building its cases has given."""
 
     is_random: ClassVar[bool] = True
 
@@ -90,6 +94,11 @@ class ScenarioSubject:
     def usual_keys(self) -> list[str]:
         return self.scenario.system.outcomes.usual_keys
 
+    @property
+    def users_code(self) -> list[object]:
+        """Besides the scenario's rules and agents."""
+        return [self.measure] if self.measure else []
+
     def describe(self) -> dict[str, Any]:
         described = {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
         described |= {"uncertain": True} if self.uncertain else {}
@@ -100,7 +109,7 @@ class ScenarioSubject:
         return engine_for(case, self.engine)
 
     def case(self, point: Mapping[str, Any]) -> Scenario:
-        with each_once(self.warned):
+        with recorded(self.notes):
             return load(self.scenario, point)
 
     def check(self, case: Scenario, replicates: int) -> bytes:
@@ -124,13 +133,8 @@ class ScenarioSubject:
     def outcome_names(self, case: Scenario) -> list[str]:
         return case.system.outcomes.names(self.shock is not None)
 
-    def read(self, case: Scenario, replicate: int, banded: bool, progress: Progress = silent) -> Reading:
-        return self.read_many(case, [replicate], [banded], progress)[0]
-
-    def read_many(
-        self, case: Scenario, replicates: Sequence[int], banded: Sequence[bool], progress: Progress = silent
-    ) -> list[Reading]:
-        outcomes, readings = case.system.outcomes, list[Reading]()
+    def outputs(self, case: Scenario, replicates: Sequence[int], progress: Progress = silent) -> list[Output]:
+        outcomes, outputs = case.system.outcomes, list[Output]()
         burn_in = outcomes.burn_in(self.shock) if self.burn_in is None else self.burn_in
         groups = self._alike(case, [case.seed + replicate for replicate in replicates])
         for history, results in (runs for group in groups for runs in self._runs(*group, progress)):
@@ -139,9 +143,11 @@ class ScenarioSubject:
             series = outcomes.band_series(history).reshape(len(rows), -1)
             for row, its_series in zip(rows, series, strict=True):
                 further = _further(self.measure, next(results)) if self.measure else {}
-                stored = _stored(dict(zip(found, row, strict=True)) | further)
-                readings.append(Reading(stored, its_series.tobytes() if banded[len(readings)] else b""))
-        return readings
+                numbers = _rounded(dict(zip(found, row, strict=True)) | further)
+                outputs.append(
+                    Output(numbers, its_series) if replicates[len(outputs)] < self.banded else Output(numbers)
+                )
+        return outputs
 
     def _alike(self, case: Scenario, seeds: list[int]) -> Iterator[tuple[Scenario, list[int]]]:
         """Yield each set of values, with the seeds that are run on it."""
@@ -152,7 +158,7 @@ class ScenarioSubject:
         # Individuals take long enough to check every rule between keys.
         drawn = as_drawn if not self.engine_for(case).has_individuals else _checked_draw
         for seed in seeds:
-            yield drawn(case, drawn_values(priors, seed)), [seed_from(seed, "twin") if self._of_twins else seed]
+            yield drawn(case, drawn_values(priors, seed)), [seed_from(seed, "twin") if self.of_twins else seed]
 
     def _runs(self, case: Scenario, seeds: list[int], progress: Progress) -> Iterator[tuple[History, Iterator[Result]]]:
         """Yield the numbers of one run or of several together, and for a user's measure each one's result."""
@@ -172,7 +178,7 @@ class ScenarioSubject:
 
 def _checked_draw(case: Scenario, values: Mapping[str, Any]) -> Scenario:
     try:
-        with _unwarned():
+        with dropped():
             return load(case, values)
     except InputError as error:
         raise InputError(f"a draw from the ranges is not allowed: {error} Narrow them in [{TABLE}].") from None
@@ -201,6 +207,11 @@ class EquationsSubject:
     def usual_keys(self) -> list[str]:
         return list(self.model.parameters)
 
+    @property
+    def users_code(self) -> list[object]:
+        own_model = [] if MODELS.get(self.name) is self.model else [self.model]
+        return [*own_model, *([self.measure] if self.measure else [])]
+
     def describe(self) -> dict[str, Any]:
         equations = {"model": self.name, "until": float(self.times[-1]), "values": dict(self.values)}
         return {"equations": equations, "burn_in": self.burn_in, "shock": self.shock}
@@ -217,25 +228,23 @@ class EquationsSubject:
     def outcome_names(self, case: dict[str, float]) -> list[str]:
         return list(self._outcomes(np.ones((len(self.model.states), len(self.times)))))
 
-    def read(self, case: dict[str, float], replicate: int, banded: bool, progress: Progress = silent) -> Reading:
+    def outputs(self, case: dict[str, float], replicates: Sequence[int], progress: Progress = silent) -> list[Output]:
+        progress(0, 1)
+        return [Output(_rounded(self._solved(case)))]
+
+    def _solved(self, case: dict[str, float]) -> dict[str, float]:
         from aggregate.ode.solver import integrate_arrays
 
-        progress(0, 1)
         try:
             with _ONE_SOLVER_AT_A_TIME:
-                states = integrate_arrays(self.model, *self.model.split(case), self.times, rtol=SOLVER_TOLERANCE)
+                states = integrate_arrays(self.model, *self.model.split(case), self.times, rtol=_SOLVER_TOLERANCE)
         except InputError:  # one corner without a finite solution must not end the study
-            return Reading(_stored(dict.fromkeys(self.outcome_names(case), np.nan) | {"solved": False}))
+            return dict.fromkeys(self.outcome_names(case), np.nan) | {"solved": False}
         outcomes = self._outcomes(states.T)
         if self.measure:
             table = pd.DataFrame(np.column_stack([self.times, states]), columns=["time", *self.model.states])
             outcomes |= _further(self.measure, table)
-        return Reading(_stored(outcomes))
-
-    def read_many(
-        self, case: dict[str, float], replicates: Sequence[int], banded: Sequence[bool], progress: Progress = silent
-    ) -> list[Reading]:
-        return [self.read(case, replicate, False, progress) for replicate in replicates]
+        return outcomes
 
     def _outcomes(self, states: Array) -> dict[str, float]:
         named, kept = dict(zip(self.model.states, states, strict=True)), self.times >= self.burn_in
@@ -256,31 +265,41 @@ class EquationsSubject:
 Subject = ScenarioSubject | EquationsSubject
 
 
+def scenario_subject(source: Source, **options: Unpack[StudyOptions]) -> ScenarioSubject:
+    _check_names(options)
+    if not isinstance(uncertain := options.get("uncertain", False), bool | np.bool_):
+        raise InputError(f"uncertain is {uncertain!r:.60}, but must be True or False. Ranges go into [{TABLE}].")
+    seed = options.get("seed")
+    scenario = load(source, None if seed is None else {"seed": seed}, agents=options.get("agents", ()))
+    burn_in, shock = _as_step(options.get("burn_in")), _as_step(options.get("shock"))
+    return ScenarioSubject(scenario, burn_in, shock, options.get("measure"), options.get("engine"), bool(uncertain))
+
+
 def subject_of(
     source: Source | Model,
     values: Mapping[str, Any] | None = None,
-    *,
-    seed: int | None = None,
     until: float | None = None,
-    burn_in: Any = None,
-    shock: Any = None,
-    measure: Measure | None = None,
-    agents: Sequence[type] = (),
-    engine: str | None = None,
-    uncertain: bool = False,
+    **options: Unpack[StudyOptions],
 ) -> Subject:
     """Return the scenario or the published model that `source` names, with `values` set."""
     model = MODELS.get(source) if isinstance(source, str) else source
-    if not isinstance(model, Model):
-        if until is not None:
-            raise InputError("until is for equations; the length of a run is its scenario's steps.")
-        scenario = load(_scenario_or_hint(source, values), agents=agents)  # type: ignore[arg-type]
-        return lattice_of(scenario, seed, burn_in, shock, measure, engine, uncertain)
-    if agents or engine is not None or uncertain:
-        what = "agents are" if agents else "ranges are" if uncertain else "an engine is"
-        raise InputError(f"{what} for scenarios, but {model.name} is a model's equations.")
+    if isinstance(model, Model):
+        return _equations_subject(model, values, until, options)
+    if until is not None:
+        raise InputError("until is for equations; the length of a run is its scenario's steps.")
+    return scenario_subject(_scenario_or_hint(source, values), **options)  # type: ignore[arg-type]
+
+
+def _equations_subject(
+    model: Model, values: Mapping[str, Any] | None, until: float | None, options: StudyOptions
+) -> EquationsSubject:
     from aggregate.ode.solver import time_grid
 
+    _check_names(options)
+    for option, what in (("agents", "agents are"), ("uncertain", "ranges are"), ("engine", "an engine is")):
+        if options.get(option):
+            raise InputError(f"{what} for scenarios, but {model.name} is a model's equations.")
+    burn_in, shock = options.get("burn_in"), options.get("shock")
     if not isinstance(until, Real | None):
         raise InputError(f"until is {until!r}, but must be a number above 0.")
     times = time_grid(model, until)
@@ -291,23 +310,17 @@ def subject_of(
     burn_in = min(times[-1] / 5, latest / 2) if burn_in is None else burn_in
     if not (isinstance(burn_in, Real) and 0 <= float(burn_in) <= latest):
         raise InputError(f"burn_in is {burn_in!r}, but must be a time from 0 to {latest:g}.")
-    return EquationsSubject(model, model.complete(values), times, float(burn_in), shock, measure)
+    return EquationsSubject(model, model.complete(values), times, float(burn_in), shock, options.get("measure"))
 
 
-def lattice_of(
-    source: Source,
-    seed: int | None,
-    burn_in: Any,
-    shock: Any,
-    measure: Measure | None,
-    engine: str | None = None,
-    uncertain: bool = False,
-) -> ScenarioSubject:
-    burn_in, shock = (int(step) if isinstance(step, float) and step.is_integer() else step for step in (burn_in, shock))
-    if not isinstance(uncertain, bool | np.bool_):
-        raise InputError(f"uncertain is {uncertain!r:.60}, but must be True or False. Ranges go into [{TABLE}].")
-    scenario = load(source, None if seed is None else {"seed": seed})
-    return ScenarioSubject(scenario, burn_in, shock, measure, engine=engine, uncertain=bool(uncertain))
+def _check_names(options: StudyOptions) -> None:
+    for option in options.keys() - StudyOptions.__annotations__.keys():
+        raise InputError(unknown_name("option", option, StudyOptions.__annotations__))
+
+
+def _as_step(given: Any) -> Any:
+    """The flags give floats. Anything that is no whole number is refused with each case."""
+    return int(given) if isinstance(given, float) and given.is_integer() else given
 
 
 def _scenario_or_hint(source: Source, values: Mapping[str, Any] | None) -> Scenario:
@@ -327,8 +340,7 @@ def _further(measure: Measure | None, run_or_table: Any) -> dict[str, float]:
     return {str(name): value for name, value in found.items()}
 
 
-def _stored(outcomes: Mapping[str, float]) -> str:
+def _rounded(outcomes: Mapping[str, float]) -> dict[str, float]:
     """Round away the last bits, which depend on how a worker's processor adds up."""
     numbers = ((name, float(value)) for name, value in outcomes.items())
-    rounded = {name: value if value.is_integer() else float(f"{value:.{DIGITS}g}") for name, value in numbers}
-    return json.dumps(rounded, separators=(",", ":"))
+    return {name: value if value.is_integer() else float(f"{value:.{_DIGITS}g}") for name, value in numbers}

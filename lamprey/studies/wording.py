@@ -1,4 +1,4 @@
-"""Numbers, intervals and outcomes, as the studies' sentences say them."""
+"""Outcomes, points and lakes, as the sentences of several studies say them."""
 
 from collections.abc import Mapping, Sequence
 from math import isnan
@@ -10,8 +10,9 @@ import pandas as pd
 from ca.books import POPULATIONS
 from ca.parameters import Parameters
 from lamprey.systems.lake import judged_years
+from lamprey.words import number, with_interval
 
-PLAIN_WORDS = {
+_PLAIN_WORDS = {
     "mean_lampreys": "mean number of adult lampreys",
     "mean_biomass": "mean total of all species",
     "male_share": "share of adults that are male",
@@ -28,29 +29,13 @@ PLAIN_WORDS = {
 
 def in_words(outcome: str, words: Mapping[str, str]) -> str:
     """Name an outcome in a sentence, by a study's own `words` if it has some. A user's outcome keeps its name."""
-    said = words.get(outcome) or PLAIN_WORDS.get(outcome)
+    said = words.get(outcome) or _PLAIN_WORDS.get(outcome)
     return f"the {said}" if said else outcome
 
 
-def number(value: float, sign: bool = False, digits: int = 3) -> str:
-    """Write so many significant digits, or from 1000 to a million a whole number."""
-    if isnan(value):
-        return "none"
-    if 1e6 <= abs(value) < 1e12:
-        return f"{number(value / 1e6, sign, digits)} million"
-    return format(value, f"{'+' if sign and value else ''}{',.0f' if 999.5 <= abs(value) < 1e12 else f'.{digits}g'}")
-
-
-def with_interval(value: float, low: float, high: float, *, sign: bool = False) -> str:
-    """Write an estimate, with up to two more digits if its interval would otherwise seem to have no width."""
-    digits = next((n for n in (3, 4, 5) if number(low, digits=n) != number(high, digits=n)), 3)
-    middle, start, end = (number(each, sign, digits) for each in (value, low, high))
-    return middle if isnan(low) else f"{middle} ({start} to {end})"
-
-
 def setting(value: float) -> str:
-    """Write a key's value, so that a budget does not read 1.5e+06."""
-    return format(value, ".0f" if 1e4 <= abs(value) < 1e12 else ".4g")
+    """Write a key's value as a user would type it."""
+    return number(value, 4, plain=True)
 
 
 def point_in_words(point: Mapping[Any, object]) -> str:
@@ -71,10 +56,6 @@ def gaps_note(outcomes: pd.DataFrame) -> list[str]:
         for runs, names in partly.groupby(partly)
     )
     return [f"Of {len(outcomes):,} runs, {gaps}. Only the means of these outcomes leave those runs out."]
-
-
-def intervals_note(level: float) -> str:
-    return f"Brackets hold {100 * level:g}% confidence intervals."
 
 
 def years_note(lake: Parameters) -> str:
@@ -109,9 +90,7 @@ def assumed_prices_note(lake: Parameters) -> list[str]:
 def lake_in_words(means: Mapping[str, Sequence[float]]) -> str:
     """`means` has each outcome's mean and the ends of its interval."""
     said = {name: with_interval(*means[name][:3]) for name in ("adults", "prey", "marks", "spent")}
-    said |= {
-        name: "{} ({} to {})".format(*map(_percent, means[name][:3])) for name in ("target_met", "lampreys_extinct")
-    }
+    said |= {name: with_interval(*means[name][:3], share=True) for name in ("target_met", "lampreys_extinct")}
     males = "" if isnan(means["male_share"][0]) else f", {means['male_share'][0]:.0%} of them male,"
     spending = f"spends {said['spent']} a year" if means["spent"][0] else "spends nothing"
     if not means["spent"][0] and (earlier := means.get("total_spent", [0])[0]):
@@ -121,8 +100,3 @@ def lake_in_words(means: Mapping[str, Sequence[float]]) -> str:
         f"{spending}, and has {said['adults']} adults{males} and {said['prey']} prey with {said['marks']} marks "
         f"per 100. It meets the target in {said['target_met']} of runs.{lost}"
     )
-
-
-def _percent(share: float) -> str:
-    """Keep a share near 0 or 1 from passing for a certainty."""
-    return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.01 else f"{share:.0%}"

@@ -2,8 +2,6 @@
 
 import json
 import shutil
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -36,16 +34,16 @@ def test_the_study_opens_whole_and_can_be_reported(tmp_path):
     assert "prey.breed" in (tmp_path / "again" / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("finished", [True, False])
-def test_the_call_that_made_the_study_still_completes_its_folder(finished, tmp_path):
+def test_the_call_that_made_the_study_spares_its_tables_and_completes_it_without_them(tmp_path):
     folder, runs = copy_of("study", tmp_path), released_runs()
-    if not finished:
-        for name in ("study.json", "runs.csv", "summary.csv"):
-            (folder / name).unlink()
-        with closing(sqlite3.connect(folder / "runs.sqlite")) as store, store:
-            store.execute("DELETE FROM runs WHERE number >= 2")
-    lamprey.sweep("classic", {"prey.breed": [0.05, 0.06]}, 3, values=SMALL, folder=folder, workers=1)
+    call = {"vary": {"prey.breed": [0.05, 0.06]}, "replicates": 3, "values": SMALL, "folder": folder, "workers": 1}
+    with pytest.raises(lamprey.InputError, match=r"already holds runs\.csv, study\.json, summary\.csv"):
+        lamprey.sweep("classic", **call, overwrite=True)
+    for name in ("study.json", "runs.csv", "summary.csv"):
+        (folder / name).unlink()
+    lamprey.sweep("classic", **call)
     assert_holds(lamprey.load_study(folder).runs, runs.drop(columns=runs.filter(regex=REDEFINED).columns))
+    assert (folder / "runs.sqlite").read_bytes() == (RELEASED / "study" / "runs.sqlite").read_bytes()
 
 
 def test_the_fit_opens_whole(tmp_path):

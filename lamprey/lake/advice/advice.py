@@ -5,7 +5,7 @@ import shlex
 from dataclasses import replace
 from typing import Any
 
-from lamprey.jobs.folders import KINDS
+from lamprey.jobs._tasks import FILES
 from lamprey.lake.advice import wording
 from lamprey.lake.advice.numbers import AdviceNumbers
 from lamprey.lake.advice.tables import tables_to_read
@@ -15,7 +15,7 @@ from lamprey.report.page import Picture, Report
 class Advice(AdviceNumbers):
     """A budget and its use, from `lamprey.advise`. Its `runs` are the fresh futures that it was measured on."""
 
-    FILES = KINDS["advise"].files
+    FILES = FILES["advise"]
 
     def finding(self) -> list[str]:
         return wording.finding(self)

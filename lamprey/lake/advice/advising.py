@@ -11,7 +11,8 @@ from ca.errors import InputError
 from ca.parameters.lake import MOST_MONEY
 from ca.parameters.priors import seed_from
 from lamprey.jobs._tasks import check_lake, workforce
-from lamprey.jobs.conducting import Execution, plain
+from lamprey.jobs.results import plain
+from lamprey.jobs.runner import Execution, whole_number
 from lamprey.lake.advice.advice import Advice
 from lamprey.lake.advice.assumptions import assumptions_of
 from lamprey.lake.advice.confirming import Confirmation
@@ -31,7 +32,7 @@ from lamprey.lake.looking_ahead import (
 )
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
-from lamprey.studies.checks import confidence_level, whole_number
+from lamprey.studies.study import confidence_level
 
 LEAST_CHANCE, MOST_CHANCE = 0.05, 0.99
 FEWEST_FAILURES = 2

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from lamprey.jobs.results import StoredResult
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies._stored import StoredResult
 
 
 class AdviceNumbers(StoredResult):

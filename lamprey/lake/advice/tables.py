@@ -9,9 +9,9 @@ import pandas as pd
 from lamprey.lake.advice.numbers import AdviceNumbers
 from lamprey.lake.advice.wording import SELDOM, roughly
 from lamprey.lake.nouns import noun_for
-from lamprey.studies.wording import _percent
 from lamprey.systems.lake import METHODS
 from lamprey.words import briefly
+from lamprey.words import percent as _percent
 
 ALWAYS = 0.95
 ALSO = "Also (share of futures)"

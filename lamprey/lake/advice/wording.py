@@ -10,9 +10,10 @@ from lamprey.lake.advice.numbers import AdviceNumbers
 from lamprey.lake.nouns import named
 from lamprey.lake.wording import of_a_plain_lake
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.wording import _percent, is_rule_of_thumb, target_note
+from lamprey.studies.wording import is_rule_of_thumb, target_note
 from lamprey.systems.lake import METHODS
 from lamprey.words import briefly, listed
+from lamprey.words import percent as _percent
 
 SELDOM, UNSPENT = 0.1, 0.02
 STILL_FALLING, FEWEST_YEARS, GENERATION = 0.9, 4, 7

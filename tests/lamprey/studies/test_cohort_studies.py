@@ -8,7 +8,7 @@ import pytest
 
 import lamprey
 from lamprey import InputError, rule
-from lamprey.jobs import pools
+from lamprey.jobs import workers
 from lamprey.studies import scan_fixed_ratio, untreated
 from tests.lakes import cohorts, quietly, real_lake
 
@@ -127,7 +127,7 @@ def stored(lake, folder, **how):
 def test_threads_and_processes_give_the_same_bytes(lake, tmp_path, monkeypatch):
     alone = stored(lake, tmp_path / "alone", workers=1)
     assert stored(lake, tmp_path / "threads", workers=2) == alone
-    monkeypatch.setattr(pools, "SECONDS_WORTH_PROCESSES", -1)
+    monkeypatch.setattr(workers, "_SECONDS_WORTH_PROCESSES", -1)
     assert stored(lake, tmp_path / "processes", workers=2) == alone
 
 

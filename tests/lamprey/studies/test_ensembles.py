@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,8 +89,10 @@ def test_a_saved_study_loads_back_the_same(small, tmp_path):
     with pytest.raises(InputError, match="already holds"):
         study.save(tmp_path)
 
-    (tmp_path / "study.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(InputError, match="study format 2"):
+    with pytest.MonkeyPatch.context() as later:
+        later.setattr("lamprey.jobs.results.FORMAT", 99)
+        study.save(tmp_path, overwrite=True, pictures=False)
+    with pytest.raises(InputError, match="study format 99"):
         load_study(tmp_path)
 
 
@@ -117,12 +117,12 @@ def test_bad_options_are_refused_before_any_run(small, no_runs, options, message
         lamprey.ensemble(small, **options)
 
 
-def test_the_command_finds_its_own_folder_again(cli, tmp_path, request):
+def test_the_command_finds_its_own_folder_again(cli, tmp_path, monkeypatch):
     command = ("ensemble", "classic", "--set", "steps=50", "--replicates", 3, "--burn-in", 10)
     first = cli(*command)
     (folder,) = (tmp_path / "results").iterdir()
     assert first.code == 0
     assert "Over 3 runs of classic, from step 10 on" in first.out
     assert {"runs.csv", "bands.csv", "bands.png", "summary.csv", "report.html"} <= {p.name for p in folder.iterdir()}
-    request.getfixturevalue("no_runs")
+    monkeypatch.setattr("lamprey.jobs.store.Store.add", lambda *_: pytest.fail("a run was made again"))
     assert cli(*command, "--no-pictures").out == first.out

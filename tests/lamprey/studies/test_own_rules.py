@@ -7,7 +7,7 @@ import pytest
 
 import lamprey
 from lamprey import InputError
-from lamprey.jobs import conducting, pools, workers
+from lamprey.jobs import workers
 
 CELL = """
 from lamprey import rule
@@ -74,7 +74,7 @@ def test_settings_traits_and_changes_are_keys(angled):
 
 def test_a_cells_rule_gives_the_same_runs_in_other_processes(angled, monkeypatch):
     here = lamprey.sweep(angled, {"anglers.taken": [0, 0.2]}, 2, workers=1)
-    monkeypatch.setattr(conducting, "local_pool", lambda *_, **__: pools.process_pool(1))
+    monkeypatch.setattr(workers, "_SECONDS_WORTH_PROCESSES", -1)
     pd.testing.assert_frame_equal(lamprey.sweep(angled, {"anglers.taken": [0, 0.2]}, 2).runs, here.runs)
     spared, taken = here.values("mean_prey")
     assert (taken < spared / 2).all()
@@ -91,15 +91,5 @@ def test_a_stored_study_opens_without_its_rules_and_does_not_resume_with_others(
     with pytest.raises(InputError, match="anglers, whose code is not stored"):
         compare(stored.scenarios["angled"])
     changed = lamprey.load(small, {"steps": 30}, rules=[from_a_cell(CELL.replace("p.taken", "2 * p.taken"))])
-    with pytest.raises(InputError, match=r"differs in .*rules\.anglers\.fingerprint"):
+    with pytest.raises(InputError, match=r"differs in|gave other numbers"):
         compare(changed)
-
-
-def test_a_study_with_an_earlier_releases_fingerprint_is_made_again(tmp_path, monkeypatch, caplog):
-    with monkeypatch.context() as earlier:
-        earlier.setattr(workers, "LAMPREY", "0.1.0+earlier")
-        earlier.setattr("ca.user_rules.rule.fingerprint_of", lambda _: "0123456789abcdef")
-        older = lamprey.load("classic", {"steps": 5}, rules=[from_a_cell()])
-        made = lamprey.ensemble(older, 2, workers=1, folder=tmp_path)
-    again = lamprey.ensemble(lamprey.load(older, rules=[from_a_cell()]), 2, workers=1, folder=tmp_path)
-    assert again.runs.equals(made.runs) and "come from other code" in caplog.text

@@ -6,9 +6,9 @@ import pytest
 
 import lamprey
 from aggregate.ode.model import Model, Quantity
+from aggregate.sensitivity import morris_design, sobol_design
 from lamprey import InputError
 from lamprey.studies import load_study
-from lamprey.studies.indices import morris_design, sobol_design
 
 
 def model_of(formula):

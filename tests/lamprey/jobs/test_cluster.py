@@ -3,7 +3,6 @@
 import socket
 import subprocess
 import sys
-from concurrent.futures import CancelledError
 from functools import partial
 from importlib import import_module
 from types import SimpleNamespace
@@ -12,10 +11,12 @@ import pytest
 
 import lamprey
 from lamprey import InputError
-from lamprey.jobs import pools, workers
+from lamprey.jobs import workers
 from tests.lakes import HURRIED, real_lake, small_lake
 
 distributed = pytest.importorskip("distributed")
+
+pytestmark = pytest.mark.slow
 
 LOOPBACK = "127.0.0.1"
 
@@ -119,7 +120,7 @@ def test_equations_run_on_dask(cluster):
 
 
 def test_a_worker_with_another_release_is_refused(cluster, sweep, monkeypatch):
-    monkeypatch.setattr(workers, "LAMPREY", "0.0.0")
+    monkeypatch.setitem(workers.VERSIONS, "lamprey", "0.0.0")
     with pytest.raises(InputError, match=r"a worker has lamprey .* comes from 0\.0\.0"):
         sweep("dask", scheduler=cluster.address)
 
@@ -127,23 +128,9 @@ def test_a_worker_with_another_release_is_refused(cluster, sweep, monkeypatch):
 def test_a_worker_that_lacks_a_module_is_blamed_and_not_the_scheduler(cluster, sweep, tmp_path, monkeypatch):
     (tmp_path / "only_here.py").write_text("def work(*arguments): ...")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(workers, "_check_and_run", import_module("only_here").work)
-    with pytest.raises(InputError, match=r"^a worker lacks this version of lamprey.*Install the same versions"):
+    monkeypatch.setattr(workers, "_check_and_call", import_module("only_here").work)
+    with pytest.raises(InputError, match=r"^a worker lacks code that the study uses.*Install the same versions"):
         sweep("dask", scheduler=cluster.address)
-
-
-def test_a_failure_names_the_versions_that_differ(cluster, sweep, monkeypatch):
-    def with_an_old_dask_here(client, versions=distributed.Client.get_versions):
-        found = versions(client)
-        found["client"]["packages"]["dask"] = "2020.1"
-        return found
-
-    def cancel(done, total):
-        raise CancelledError  # as Dask does with work that its scheduler cannot read
-
-    monkeypatch.setattr(distributed.Client, "get_versions", with_an_old_dask_here)
-    with pytest.raises(InputError, match=r"Versions differ: the scheduler has dask .*, and this machine 2020\.1"):
-        sweep("dask", scheduler=cluster.address, progress=cancel)
 
 
 def test_a_killed_worker_loses_no_run(cluster, sweep):
@@ -153,15 +140,14 @@ def test_a_killed_worker_loses_no_run(cluster, sweep):
 
 
 def test_a_study_whose_last_worker_dies_says_so_and_stops(cluster, sweep, monkeypatch, caplog):
-    monkeypatch.setattr(pools, "SECONDS_BETWEEN_HEAD_COUNTS", 0.1)
-    monkeypatch.setattr(pools, "SECONDS_TO_FIND_A_WORKER", 0.5)
+    monkeypatch.setattr(workers, "_SECONDS_TO_FIND_A_WORKER", 0.5)
     with pytest.raises(InputError, match=r"has no workers.*of 200 runs are kept"):
         sweep("dask", scheduler=cluster.address, progress=once_under_way(cluster.workers[1].kill))
     assert "has no workers" in caplog.text
 
 
 def test_a_lost_scheduler_is_explained_and_the_study_resumes_here(cluster, sweep, monkeypatch):
-    monkeypatch.setattr(pools, "SECONDS_TO_CONNECT", 3)
+    monkeypatch.setattr(workers, "_SECONDS_TO_CONNECT", 3)
     cluster.add_worker()
     with pytest.raises(InputError, match=r"lost the Dask scheduler.*of 200 runs are kept"):
         sweep("dask", scheduler=cluster.address, progress=once_under_way(cluster.scheduler.kill))
@@ -169,14 +155,14 @@ def test_a_lost_scheduler_is_explained_and_the_study_resumes_here(cluster, sweep
 
 
 def test_an_unreachable_scheduler_gets_one_clear_message(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(pools, "SECONDS_TO_CONNECT", 1)
+    monkeypatch.setattr(workers, "_SECONDS_TO_CONNECT", 1)
     command = ("ensemble", "classic", "--set", "steps=10", "--replicates", 2, "--no-pictures", "--out", "out")
     cli(*command)
-    kept = (tmp_path / "out" / "runs.sqlite").read_bytes()
+    kept = (tmp_path / "out" / "jobs.sqlite").read_bytes()
     with socket.socket() as closed:
         closed.bind((LOOPBACK, 0))  # ours, and not listening
         address = f"tcp://{LOOPBACK}:{closed.getsockname()[1]}"
         done = cli(*command, "--scheduler", address, "--seed", 5, "--overwrite")
     assert done.code == 2
     assert done.err.startswith(f"Error: cannot reach a Dask scheduler at {address}")
-    assert (tmp_path / "out" / "runs.sqlite").read_bytes() == kept
+    assert (tmp_path / "out" / "jobs.sqlite").read_bytes() == kept

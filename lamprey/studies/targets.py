@@ -1,7 +1,10 @@
-"""Reading a series of field counts, and lining it up with the steps of a run."""
+"""What a calibration aims at: ranges for the means of outcomes, and field counts lined up with the steps of a run."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from math import isfinite
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +12,12 @@ from numpy.typing import NDArray
 from aggregate.ode.model import Array
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.jobs.runner import (
+    whole_number,
+)
+from lamprey.runs.result import Result
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.calibration.counts import Counts
-from lamprey.studies.checks import whole_number
+from lamprey.studies.study import known_outcomes
 from lamprey.systems.lake import whole_years
 from lamprey.tables.headings import name_key
 from lamprey.tables.observations import Extraction, labels_in, refuse_repeats
@@ -19,8 +25,98 @@ from lamprey.tables.table import Table, TableSource, open_table
 from lamprey.tables.times import Times, read_times, time_column
 from lamprey.words import names_of
 
-WEEKS_PER_YEAR = 365.25 / 7
 MOST_OBSERVATIONS = 1000
+AT = "@"
+"""Parts a population from a step, in the name of an outcome."""
+_TOLERANCE = 0.05
+"""Around a single number: this share of it, or this much around 0."""
+_POPULATIONS_WITH_A_RANGE = ("lampreys", "prey")
+_NO_VALUE = 100.0
+"""The miss, in tolerances, of an outcome that no run has, such as the period of a dead population."""
+_FLOOR = 0.5
+"""What a count of 0 stands for, since it has no logarithm."""
+_WEEKS_PER_YEAR = 365.25 / 7
+
+Targets = dict[str, tuple[float, float]]
+
+
+def read_targets(given: Mapping[str, Any], outcomes: Iterable[str]) -> Targets:
+    """Read outcome -> a number or a range. A population's range stands for its two ends, each with a tolerance."""
+    if not isinstance(given, Mapping):
+        raise InputError(f'targets must map outcomes to values, as in {{"male_share": 0.7}}, not be {given!r}.')
+    outcomes = list(outcomes)
+    known_outcomes(given, dict.fromkeys([*_POPULATIONS_WITH_A_RANGE, *outcomes]))
+    targets = {}
+    for name, wanted in given.items():
+        ends = _numbers(name, wanted)
+        if name in outcomes or name not in _POPULATIONS_WITH_A_RANGE:
+            targets[name] = _around(*ends) if len(ends) == 1 else (ends[0], ends[1])
+        elif len(ends) == 1:
+            targets[f"mean_{name}"] = _around(*ends)
+        else:
+            targets |= {f"low_{name}": _around(ends[0]), f"high_{name}": _around(ends[1])}
+    return targets
+
+
+def misses(values: NDArray[np.float64], target: tuple[float, float]) -> NDArray[np.float64]:
+    """Turn [point, replicate] into each point's squared distance from the target's middle, with 1 at its ends."""
+    low, high = target
+    present = np.isfinite(values)
+    mean = np.where(present, values, 0).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+    share = present.mean(axis=1)
+    return share * ((2 * mean - low - high) / (high - low)) ** 2 + (1 - share) * _NO_VALUE**2
+
+
+def _around(value: float) -> tuple[float, float]:
+    reach = _TOLERANCE * (abs(value) or 1)
+    return float(f"{value - reach:.10g}"), float(f"{value + reach:.10g}")
+
+
+def _numbers(name: str, wanted: Any) -> list[float]:
+    try:
+        parts = wanted.split("..") if isinstance(wanted, str) else [wanted] if isinstance(wanted, Real) else wanted
+        ends = [float(part) for part in parts]
+    except (TypeError, ValueError, OverflowError):
+        ends = []
+    if not (all(map(isfinite, ends)) and (len(ends) == 1 or (len(ends) == 2 and ends[0] < ends[1]))):
+        raise InputError(f"the target of {name} is {wanted!r}, but must be a number, or a rising range LOW..HIGH.")
+    return ends
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The observations of one population."""
+
+    population: str
+    times: list[float]
+    steps: list[int]
+    values: list[float]
+    is_index: bool
+    """Whether the values are an unknown multiple of the population."""
+
+    @property
+    def outcomes(self) -> list[str]:
+        return [f"{self.population}{AT}{step}" for step in self.steps]
+
+    @property
+    def logs(self) -> Array:
+        values = np.array(self.values)
+        return np.log(np.where(values > 0, values, values[values > 0].min() / 2 if self.is_index else _FLOOR))
+
+    def fit(self, simulated: Array) -> tuple[Array, Array]:
+        """Turn mean counts [..., observation] into the root mean square of the log residuals, and the scale."""
+        residuals = self.logs - np.log(np.maximum(simulated, _FLOOR))
+        offset = residuals.mean(axis=-1, keepdims=True) * self.is_index
+        return np.sqrt(((residuals - offset) ** 2).mean(axis=-1)), np.exp(offset[..., 0])
+
+
+def counts_at(result: Result, observed: list[Counts]) -> dict[str, float]:
+    """Read a run at the steps of the observations, or a lake in the years that end with them."""
+    found: dict[str, float] = {}
+    for counts in observed:
+        series = result.scenario.system.outcomes.series_at(result.history, np.array(counts.steps))
+        found |= zip(counts.outcomes, np.nan_to_num(series[counts.population]), strict=True)
+    return found
 
 
 def read_counts(
@@ -90,7 +186,7 @@ def _pace(scenario: Scenario, clock: Times, given: float | None, spans: list[Arr
     pace = given or (STEPS_PER_YEAR * clock.years if weekly and clock.years else 1.0)
     # A calendar year is longer than 52 weeks, so weekly dates would now and then share a step.
     if clock.years and np.isclose(pace, STEPS_PER_YEAR * clock.years) and any(_collide(s * pace) for s in spans):
-        return WEEKS_PER_YEAR * clock.years
+        return _WEEKS_PER_YEAR * clock.years
     return pace
 
 

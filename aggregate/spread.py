@@ -1,27 +1,11 @@
 """How much of an outcome's spread is chance, and how much is ignorance of the values."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
-import pandas as pd
 
 from aggregate.ode.model import Array
 from aggregate.statistics import RESAMPLES, interval_shares
 
-COLUMNS = ["median", "low", "high", "sd", "sd_chance", "sd_ignorance", "ignorance", "ignorance_low", "ignorance_high"]
-
-
-class Twinned(NamedTuple):
-    """The outcomes at one point of a study."""
-
-    labels: dict[str, Any]
-    runs: pd.DataFrame
-    twins: pd.DataFrame
-    """Of the first runs."""
-
-    def rows(self, level: float) -> list[dict[str, Any]]:
-        pairs = {name: (self.runs[name].to_numpy(float), self.twins[name].to_numpy(float)) for name in self.runs}
-        return [self.labels | {"outcome": name} | split_of(*pair, level) for name, pair in pairs.items()]
+_COLUMNS = ["median", "low", "high", "sd", "sd_chance", "sd_ignorance", "ignorance", "ignorance_low", "ignorance_high"]
 
 
 def split_of(runs: Array, twins: Array, level: float) -> dict[str, float]:
@@ -29,7 +13,7 @@ def split_of(runs: Array, twins: Array, level: float) -> dict[str, float]:
 
     `ignorance` is the share of the variance that is left. Its interval is from a bootstrap of the pairs.
     """
-    found, shares = dict.fromkeys(COLUMNS, np.nan), interval_shares(level)
+    found, shares = dict.fromkeys(_COLUMNS, np.nan), interval_shares(level)
     pairs = np.column_stack([runs[: len(twins)], twins])
     pairs, runs = pairs[~np.isnan(pairs).any(axis=1)], runs[~np.isnan(runs)]
     if len(runs):

@@ -6,13 +6,17 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from functools import partial
 from threading import Timer
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import lamprey
 from lamprey import InputError
-from lamprey.jobs import pools
+from lamprey.jobs import workers
+from lamprey.jobs.runner import Workload, open_runner
 from lamprey.jobs.store import Store
 from lamprey.studies import load_study, subjects
 
@@ -38,9 +42,9 @@ sys.exit(program())
 # Each worker says that it has started a run which would take a minute.
 BUSY_WORKERS = """
 import time, lamprey
-from lamprey.studies.execution import pools
+from lamprey.jobs import workers
 
-pools.SECONDS_WORTH_PROCESSES = -1
+workers._SECONDS_WORTH_PROCESSES = -1
 measure = lambda table: print("busy", flush=True) or time.sleep(60)
 lamprey.sweep("verhulst", {"growth": [1, 2]}, until=1, measure=measure, workers=2)
 """
@@ -77,11 +81,12 @@ def test_two_threads_give_the_same_bytes(unbroken, tmp_path):
 
 
 def test_processes_give_the_same_bytes(unbroken, tmp_path, monkeypatch, started):
-    monkeypatch.setattr(pools, "SECONDS_WORTH_PROCESSES", -1)
+    monkeypatch.setattr(workers, "_SECONDS_WORTH_PROCESSES", -1)
     assert sweep(tmp_path, workers=2) == unbroken
     assert not started
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
 def test_a_killed_study_resumes_to_the_same_bytes(unbroken, cli, tmp_path, started, stop):
@@ -104,9 +109,10 @@ def test_a_killed_study_resumes_to_the_same_bytes(unbroken, cli, tmp_path, start
 
     assert cli(*COMMAND, "--out", "out").code == 0
     assert (tmp_path / "out" / "runs.csv").read_bytes() == unbroken
-    assert 0 < len(started) == 160 - kept < 160
+    assert 0 < len(started) == 160 - kept + 1 < 160  # one stored run is repeated
 
 
+@pytest.mark.slow
 def test_no_worker_outlives_a_killed_study():
     with subprocess.Popen([sys.executable, "-c", BUSY_WORKERS], stdout=subprocess.PIPE, text=True) as study:
         assert study.stdout.readline() == "busy\n"
@@ -114,14 +120,21 @@ def test_no_worker_outlives_a_killed_study():
         study.communicate(timeout=40)  # the output ends only when every process that shares it has
 
 
-def test_an_interruption_says_what_is_kept(tmp_path):
-    def interrupt(done, total):
-        if done:
-            raise KeyboardInterrupt
+def interrupt(done, total):
+    if done:
+        raise KeyboardInterrupt
 
+
+def test_an_interruption_says_what_is_kept_and_a_stored_run_that_was_altered_is_made_again(unbroken, tmp_path, started):
     with pytest.raises(KeyboardInterrupt) as caught:
-        sweep(tmp_path, progress=interrupt)
-    assert "of 160 runs are kept" in caught.value.__notes__[0]
+        sweep(tmp_path, progress=interrupt, workers=1)
+    kept, _, said = caught.value.__notes__[0].partition(" ")
+    assert said.startswith("of 160 runs are kept")
+    with closing(sqlite3.connect(tmp_path / "jobs.sqlite")) as store, store:
+        store.execute("UPDATE jobs SET value = (SELECT value FROM jobs WHERE number = 0) WHERE number = 1")
+    started.clear()
+    assert sweep(tmp_path) == unbroken
+    assert len(started) == 160 - int(kept) + 2  # the altered run, and one that is repeated
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
@@ -137,13 +150,13 @@ def test_a_full_disk_is_explained_and_finished_runs_are_kept(unbroken, cli, tmp_
 
 def test_a_study_too_large_for_the_disk_is_refused_at_once(small, tmp_path, monkeypatch, no_runs):
     monkeypatch.setattr(shutil, "disk_usage", lambda path, real=shutil.disk_usage: real(path)._replace(free=10**6))
-    with pytest.raises(InputError, match=r"would need 14 MB of disk .* 1 MB is free"):
+    with pytest.raises(InputError, match=r"would need 2\d MB of disk .* 1 MB is free"):
         lamprey.ensemble(small, 10_000, folder=tmp_path)
 
 
 def test_workers_that_do_not_fit_in_memory_are_refused(monkeypatch, no_runs):
     large = lamprey.load("classic", {"grid.width": 3000, "grid.height": 3000})
-    monkeypatch.setattr("lamprey.runs.engines._allowances", lambda: [1.5 * large.memory_needed])
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=1.5 * large.memory_needed))
     with pytest.raises(InputError, match=r"2 workers.*Use fewer workers"):
         lamprey.ensemble(large, 2, workers=2)
 
@@ -172,54 +185,63 @@ def test_another_study_is_never_mixed_in(small, tmp_path, change, named):
 def test_another_measure_is_never_mixed_in(small, tmp_path):
     for _ in range(2):
         lamprey.ensemble(small, 2, measure=lambda result: {"mine": 1}, folder=tmp_path)
-    with pytest.raises(InputError, match="whose measure gave other numbers"):
+    with pytest.raises(InputError, match="code that gave other numbers"):
         lamprey.ensemble(small, 2, measure=lambda result: {"mine": 2}, folder=tmp_path)
 
 
 def test_a_new_analysis_reuses_the_runs(small, tmp_path, started):
     for options in ({}, {"level": 0.8, "outcomes": "shannon"}):
         study = lamprey.sweep(small, {"prey.breed": [0.1]}, 3, folder=tmp_path, **options)
-    assert (len(started), study.shown) == (3, ["shannon"])
+    assert (len(started), study.shown) == (3 + 1, ["shannon"])
 
 
 def test_a_study_saves_into_its_own_folder_until_another_takes_it(small, tmp_path):
     first = lamprey.compare(small, small, replicates=2, folder=tmp_path)
     first.save(tmp_path, pictures=False)
-    assert (tmp_path / "runs.sqlite").exists()
     lamprey.ensemble(small, 2).save(tmp_path, overwrite=True, pictures=False)
-    left = {path.name for path in tmp_path.iterdir()}
-    assert left == {"runs.csv", "bands.csv", "summary.csv", "study.json", "report.html"}
+    left = {path.name for path in tmp_path.glob("[!.]*")}
+    assert left == {"runs.csv", "bands.csv", "summary.csv", "study.json", "study.npz", "report.html", "jobs.sqlite"}
     with pytest.raises(InputError, match="already holds"):
         first.save(tmp_path)
 
 
-def test_other_files_are_left_alone(small, tmp_path):
-    (tmp_path / "runs.csv").write_text("mine")
-    with pytest.raises(InputError, match="already holds runs"):
-        lamprey.ensemble(small, 2, folder=tmp_path)
-    (tmp_path / "runs.sqlite").write_text("something else entirely")
+@pytest.mark.parametrize("name", ["runs.csv", "study.npz", "jobs.sqlite"])
+def test_a_users_file_is_refused_before_any_run(small, tmp_path, no_runs, name):
+    (tmp_path / name).write_text("something else entirely")
+    with pytest.raises(InputError, match=name):
+        lamprey.ensemble(small, 2, folder=tmp_path, overwrite=True)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "something else entirely"}
+
+
+def test_a_users_database_and_a_newer_store_are_refused(tmp_path, monkeypatch):
+    with closing(sqlite3.connect(tmp_path / "jobs.sqlite")) as mine:
+        mine.execute("CREATE TABLE jobs (number, value, checksum)")
     with pytest.raises(InputError, match="not a store of runs"):
-        lamprey.ensemble(small, 2, folder=tmp_path)
-    assert (tmp_path / "runs.csv").read_text() == "mine"
-
-
-def test_a_newer_store_is_refused(tmp_path, monkeypatch):
+        Store(tmp_path)
+    (tmp_path / "jobs.sqlite").unlink()
     with monkeypatch.context() as later:
-        later.setattr("lamprey.jobs.store.FORMAT", 3)
-        with closing(Store(tmp_path / "runs.sqlite", {})):
-            pass
-    with pytest.raises(InputError, match="format 3, but this release reads up to 2"):
-        Store(tmp_path / "runs.sqlite", {})
+        later.setattr("lamprey.jobs.store.FORMAT", 99)
+        Store(tmp_path).close()
+    with pytest.raises(InputError, match="format 99, but this release reads"):
+        Store(tmp_path)
 
 
-def test_a_reader_of_the_store_is_waited_for_and_is_not_taken_for_a_study(tmp_path, monkeypatch):
-    Store(path := tmp_path / "runs.sqlite", {}).close()
-    with closing(sqlite3.connect(path, isolation_level=None, check_same_thread=False)) as reader:
+def test_a_reader_of_the_store_is_waited_for_and_a_second_study_is_kept_out(tmp_path, monkeypatch):
+    Store(tmp_path).close()
+    with closing(sqlite3.connect(tmp_path / "jobs.sqlite", isolation_level=None, check_same_thread=False)) as reader:
         reader.execute("BEGIN")
-        reader.execute("SELECT * FROM study").fetchall()
-        with monkeypatch.context() as patch, pytest.raises(lamprey.InputError, match="open in another program"):
-            patch.setattr("lamprey.jobs.store.SECONDS_FOR_READERS", 0.05)
-            Store(path, {})
+        reader.execute("SELECT * FROM jobs").fetchall()
         Timer(0.1, reader.execute, ["COMMIT"]).start()
-        with closing(Store(path, {})), pytest.raises(lamprey.InputError, match="a study that is still running"):
-            Store(path, {})
+        with closing(Store(tmp_path)), pytest.raises(InputError, match="a study that is still running"):
+            monkeypatch.setattr("lamprey.jobs.store._SECONDS_FOR_READERS", 0.05)
+            Store(tmp_path)
+
+
+def test_a_task_with_another_input_never_gets_a_stored_result(tmp_path):
+    def doubled(*values):
+        with open_runner({"kind": "test"}, (), Workload("test", 2, 0.0), {"folder": tmp_path, "workers": 1}) as runner:
+            tasks = [partial(np.array, [2 * value], np.uint8) for value in values]
+            return np.concatenate(runner.map(tasks, keys=list(map(str, values))))
+
+    assert doubled(1, 2).tolist() == [2, 4]
+    assert doubled(1, 5).tolist() == [2, 10] and doubled(1, 5).dtype == np.uint8

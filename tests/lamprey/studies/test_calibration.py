@@ -5,8 +5,8 @@ import pytest
 import lamprey
 from lamprey import InputError
 from lamprey.studies import load_study
-from lamprey.studies.calibration.figures import draw_series
-from lamprey.studies.calibration.targets import NO_VALUE, misses, read_targets
+from lamprey.studies.calibrate import _draw_series
+from lamprey.studies.targets import _NO_VALUE, misses, read_targets
 
 DYING = {"start": {"prey": 1, "males": 0, "females": 0}, "prey.breed": 0, "steps": 40}
 """2500 prey that only die, so that their mean at step t is 2500 (1 - death)^t."""
@@ -89,7 +89,7 @@ def test_a_populations_range_stands_for_its_two_ends():
 
 def test_runs_without_a_value_count_against_a_candidate():
     values = np.array([[2, 2], [3, 3], [2, np.nan], [np.nan, np.nan]])
-    assert list(misses(values, (1, 3))) == [0, 1, NO_VALUE**2 / 2, NO_VALUE**2]
+    assert list(misses(values, (1, 3))) == [0, 1, _NO_VALUE**2 / 2, _NO_VALUE**2]
 
 
 @pytest.mark.parametrize(
@@ -142,4 +142,4 @@ def test_repeated_counts_are_refused_with_advice_that_works(cli, dying, tmp_path
 
 def test_the_years_of_a_series_are_whole_and_few():
     series = pd.DataFrame({"population": "prey", "time": range(1900, 1921), "data": 1, "mean": 1, "q05": 1, "q95": 1})
-    assert set(draw_series(series).axes[0].get_xticks() % 5) == {0}
+    assert set(_draw_series(series).axes[0].get_xticks() % 5) == {0}

@@ -1,0 +1,388 @@
+"""`lamprey.calibrate`: tuning a scenario by differential evolution, then a check on seeds that the search never saw."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
+from itertools import product
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import differential_evolution
+from scipy.stats.qmc import LatinHypercube
+
+from aggregate.ode.model import Array
+from ca.errors import InputError
+from lamprey.jobs.results import plain, study_files
+from lamprey.jobs.runner import DISK_PER_RUN, Runner, check_size, whole_number
+from lamprey.paths import StrPath
+from lamprey.report.figures import SERIES, styled, whole_ticks
+from lamprey.report.folder import Folder
+from lamprey.report.page import Picture
+from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.designs import Design, DesignedCases, Span, ranges_around
+from lamprey.studies.figures import label, legend_above, log_axis, panels, plain_numbers
+from lamprey.studies.study import (
+    MOST_TWINS,
+    OF_DRAWS,
+    Study,
+    confidence_level,
+    labelled,
+    runner_for,
+    survey_of,
+    table_of,
+    with_draws,
+)
+from lamprey.studies.subjects import ScenarioSubject, StudyOptions, scenario_subject
+from lamprey.studies.targets import AT, Counts, Targets, counts_at, misses, read_counts, read_targets
+from lamprey.studies.wording import point_in_words
+from lamprey.words import counted, number, with_interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_KEYS = 12
+_CANDIDATES_PER_KEY = 6
+_LEAST_CANDIDATES = 12
+_PROBES_PER_KEY = 5
+_FINALISTS = 12
+_DISK_PER_OBSERVATION = 30
+_LOG_TOLERANCE = 0.05
+"""The root mean square of log residuals that weighs as much as a summary target's tolerance."""
+_NEAR_AN_END = 0.02
+_AS_GOOD = 1.1
+"""A candidate is a rival if its miss is within this factor of the best's, or below one tolerance."""
+_UNPINNED = 0.4
+"""The share of a key's range that rivals may span before the finding says so."""
+
+
+class Calibration(Study):
+    """A tuned scenario and its checks, from `lamprey.calibrate`. Its `runs` are those of the checks."""
+
+    FILES = study_files(
+        *("calibrated.toml", "search.csv", "checks.csv", "series.csv", "summary.csv", *OF_DRAWS),
+        figures=("checks", "series", "search"),
+    )
+
+    @property
+    def best(self) -> dict[str, Any]:
+        return self.point(0)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario with the best values."""
+        (base,) = self.scenarios.values()
+        return load(base, self.best)
+
+    @property
+    def search(self) -> pd.DataFrame:
+        """Every candidate, with its stage and generation, its mean outcomes and its miss in tolerances."""
+        return self.measured["search"]
+
+    @property
+    def observed(self) -> list[Counts]:
+        return [Counts(**counts) for counts in self.setup["observed"]]
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """A row per target: its range, the search's own mean, and the mean with its interval on the unused seeds."""
+        winner, rows = self.search.query("stage == 'final'").nsmallest(1, "miss").iloc[0], []
+        for name, (least, most) in self.setup["targets"].items():
+            mean, low, high, n = (part.item() for part in self.estimate(name))
+            met = least <= mean <= most and n > len(self.runs) / 2
+            rows.append((name, least, most, winner[name], mean, low, high, n, met))
+        columns = ["outcome", "target_low", "target_high", "in_search", "mean", "low", "high", "n", "met"]
+        return pd.DataFrame(rows, columns=columns)
+
+    @cached_property
+    def series(self) -> pd.DataFrame:
+        """A row per observation, with the mean and the middle 90% of the check runs, on the data's scale."""
+        parts = []
+        for counts in self.observed:
+            simulated = self.runs[counts.outcomes].to_numpy(float)
+            simulated = simulated * counts.fit(simulated.mean(axis=0))[1]
+            low, high = np.quantile(simulated, [0.05, 0.95], axis=0)
+            seen = {"population": counts.population, "time": counts.times, "step": counts.steps, "data": counts.values}
+            parts.append(pd.DataFrame(seen | {"mean": simulated.mean(axis=0), "q05": low, "q95": high}))
+        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        summary = self.summarise(*(name for name in self.outcomes if AT not in name))
+        tables = {"checks": self.checks, "series": self.series, "summary": summary, **self._spread_if_any}
+        return {name: table for name, table in tables.items() if not table.empty}
+
+    def write_tables(self, folder: Folder) -> None:
+        folder.write_text("calibrated.toml", self.scenario.to_toml())
+        super().write_tables(folder)
+
+    def finding(self) -> list[str]:
+        verdicts = [
+            f"{row.outcome} is {with_interval(row.mean, row.low, row.high)}"
+            + (f" in the {row.n} runs that have one" if 0 < row.n < len(self.runs) else "")
+            + f", which {'meets' if row.met else 'misses'} its target of {number(row.target_low)} to "
+            f"{number(row.target_high)}."
+            for row in self.checks.itertuples()
+        ]
+        candidates = counted(len(self.search[self.keys].drop_duplicates()), "candidate")
+        *spread, brackets = self._on_intervals()
+        return [
+            *self.setup["notes"],
+            f"The best of {candidates} has {point_in_words(self.best)}. "
+            f"On {len(self.runs):,} seeds that the search did not use:",
+            *verdicts,
+            *(self._quality(counts) for counts in self.observed),
+            *filter(None, (self._doubt(key) for key in self.keys)),
+            *spread,
+            "This match is calibrated, so it does not confirm the rules." + (f" {brackets}" if verdicts else ""),
+        ]
+
+    def pictures(self) -> list[Picture]:
+        pictures = []
+        if self.setup["targets"]:
+            pictures.append(Picture("checks", _draw_checks(self), "The runs on unused seeds, against each target."))
+        if self.observed:
+            figure = _draw_series(self.series, "year" if self.is_of_lakes else "time")
+            pictures.append(Picture("series", figure, "The data, and the runs on unused seeds."))
+        caption = (
+            "Every candidate's miss against each key, with a line at the chosen value. "
+            "A narrow dip means that the targets pin the key down."
+        )
+        return [*pictures, Picture("search", _draw_search(self), caption)]
+
+    def _quality(self, counts: Counts) -> str:
+        error, scale = map(float, counts.fit(self.runs[counts.outcomes].to_numpy(float).mean(axis=0)))
+        flat = float(counts.logs.std())
+        verdict = f"explains {1 - (error / flat) ** 2:.0%} of their variance" if error < flat else "is no better"
+        scaled = f", scaled by {scale:.3g}," if counts.is_index else ""
+        return (
+            f"The mean of {counts.population}{scaled} misses the logs of the data by {error:.3g} (root mean square). "
+            f"A flat line misses by {flat:.3g}, so the model {verdict}."
+        )
+
+    def _doubt(self, key: str) -> str:
+        span, miss = self.setup["vary"][key], self.search["miss"]
+        scale = np.log if span["log"] else np.asarray
+        rivals = self.search.loc[miss <= max(_AS_GOOD * miss.min(), 1.0), key]
+        low, high, best, least, most = scale([span["low"], span["high"], self.best[key], rivals.min(), rivals.max()])
+        if most - least > _UNPINNED * (high - low):
+            ends = f"{number(rivals.min())} to {number(rivals.max())}"
+            return f"{key} is not pinned down: values from {ends} do about as well."
+        if min(best - low, high - best) < _NEAR_AN_END * (high - low):
+            return f"{key} is at an end of its range; a wider one may do better."
+        return ""
+
+
+def calibrate(
+    scenario: Source,
+    vary: Mapping[str, object] | Sequence[str],
+    targets: Mapping[str, object] | None = None,
+    *,
+    data: StrPath | pd.DataFrame | None = None,
+    time: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    value: str | None = None,
+    indices: Collection[str] = (),
+    repeats: bool = False,
+    steps_per_time: float | None = None,
+    first_step: int = 0,
+    spread: float = 0.5,
+    generations: int = 20,
+    replicates: int = 4,
+    checks: int = 40,
+    **options: Unpack[StudyOptions],
+) -> Calibration:
+    """Search for the values that bring a scenario's runs closest to summary targets, to counts, or to both.
+
+    Args:
+        scenario: A preset's name, a file or a Scenario.
+        vary: The keys to tune, with their ranges as `sensitivity` takes them.
+        targets: Outcome -> a number (met within 5%) or a range. "lampreys" or "prey" with a range asks that the
+            population usually stays within it and fills it.
+        data: A file or table of counts over time, as `lamprey.read_table` reads it.
+        time: Its column of times.
+        columns: Population -> its column. "lampreys" is males plus females. A lake has "adults", "larvae", "prey" and
+            "marks", by calendar year.
+        value: The column of counts in a long table, where `columns` gives labels.
+        indices: The populations whose counts are an unknown multiple of them.
+        repeats: Allow several counts of a population at one time.
+        steps_per_time: Steps in one unit of the data's time. By default a step is a week where lampreys have stages and
+            the time's unit is known, and otherwise one unit.
+        first_step: The step on which the first observation falls.
+        spread: The share of its present value by which a key without a range varies either way.
+        generations: Of the search, each with 6 candidates a key, and at least 12.
+        replicates: Runs for each candidate, on the same seeds for all.
+        checks: Runs of each finalist on further seeds, and then of the best on yet others.
+        options: `seed`, `burn_in`, `shock`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
+            `lamprey.studies.StudyOptions`.
+
+    Returns:
+        The study, with the tuned `scenario` and its `checks` on seeds that the search did not use.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> study = lamprey.calibrate(small, ["prey.death"], {"mean_prey": 150}, generations=1, replicates=1, checks=2)
+        >>> 0.0085 <= study.scenario.prey.death <= 0.0255
+        True
+    """
+    if options.get("measure"):
+        raise InputError("a calibration takes no measure: its targets are the usual outcomes, or counts.")
+    subject = scenario_subject(scenario, **options)
+    if not vary or not (targets or data is not None):
+        raise InputError("a calibration needs keys to tune (--vary), and a --target or --data to tune them to.")
+    if data is None and (time or columns or value or indices):
+        raise InputError("time, columns, value and indices describe a table of counts, but no data is given.")
+    layout = (time, columns, indices, repeats, steps_per_time, first_step, value)
+    observed, notes = ([], []) if data is None else read_counts(subject.scenario, data, *layout)
+    subject = replace(subject, measure=partial(counts_at, observed=observed) if observed else None)
+    spans = ranges_around(subject, vary, spread)
+    if len(spans) > MOST_KEYS or "steps" in spans:
+        raise InputError(f"a calibration tunes up to {MOST_KEYS} keys, and never steps. `sensitivity` finds the few.")
+    wanted = read_targets(targets or {}, subject.outcome_names(subject.scenario))
+    search = {
+        "generations": whole_number("generations", generations, 1),
+        "replicates": whole_number("replicates", replicates, 1),
+        "candidates": max(_LEAST_CANDIDATES, _CANDIDATES_PER_KEY * len(spans)),
+    }
+    checks = whole_number("checks", checks, 2)
+    total = ((generations + 1) * search["candidates"] + _PROBES_PER_KEY * len(spans)) * replicates
+    total += (_FINALISTS + 1) * checks + subject.uncertain * min(checks, MOST_TWINS)
+    check_size(total)
+    identity = {"kind": "calibrate", "search": search, "replicates": checks, **subject.describe(), "targets": wanted}
+    identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, "observed": list(map(asdict, observed))}
+    analysis = {"level": confidence_level(options.get("level", 0.95)), "notes": notes}
+
+    # Every rule between keys is linear, so a box whose corners are allowed holds no bad value.
+    corners = product(*(span.steps() for span in spans.values()))
+    box = Design(dict(zip(spans, map(list, zip(*corners, strict=True)), strict=True)))
+    survey = survey_of(subject, DesignedCases(subject, box), replicates + 2 * checks)
+    disk = DISK_PER_RUN + _DISK_PER_OBSERVATION * sum(len(counts.steps) for counts in observed)
+    workload = survey.workload._replace(jobs=total, disk_per_job=disk, code=())  # its measure is not a user's
+    with runner_for(Calibration, identity, survey._replace(workload=workload), options) as runner:
+        objective = _Objective(runner, subject, spans, wanted, observed, replicates)
+        objective.search(search["candidates"], generations)
+        best = objective.best(subject.scenario.seed + replicates, checks)
+        unseen = subject.scenario.seed + replicates + checks
+        tuned = [subject.case(best.to_dict("records")[0] | {"seed": unseen})]
+        runs = labelled(objective.outcomes(tuned, checks), best, [unseen], checks)
+        runs, twins = with_draws(runner, subject, tuned, runs)
+    measured = {"search": pd.concat(objective.tried, ignore_index=True), **twins}
+    return Calibration(plain(identity | analysis), runs, measured, *runner.place).stored()
+
+
+@dataclass
+class _Objective:
+    """Scores many candidates at once, and remembers them all."""
+
+    runner: Runner
+    subject: ScenarioSubject
+    spans: Mapping[str, Span]
+    targets: Targets
+    observed: list[Counts]
+    replicates: int
+    tried: list[pd.DataFrame] = field(default_factory=list)
+
+    def __call__(self, shares: Array, stage: str = "search") -> Array:
+        """Score candidates [key, candidate], given as shares of each key's range, on the search's seeds."""
+        columns = {key: span.at(row) for (key, span), row in zip(self.spans.items(), shares, strict=True)}
+        return self._score(columns, stage, self.subject.scenario.seed, self.replicates)
+
+    def search(self, candidates: int, generations: int) -> None:
+        """Try candidates by differential evolution, and then across each key's range from the best."""
+        dice = np.random.default_rng(self.subject.scenario.seed)
+        winner = differential_evolution(
+            self,
+            [(0, 1)] * len(self.spans),
+            init=LatinHypercube(len(self.spans), rng=dice).random(candidates),
+            maxiter=generations,
+            tol=0,
+            rng=dice,
+            polish=False,  # which would follow gradients that are only noise
+            vectorized=True,
+            updating="deferred",
+        )
+        self(_across_each_range(winner.x), "probe")
+
+    def outcomes(self, cases: list[Scenario], replicates: int) -> pd.DataFrame:
+        """Each run is stored under its values, since a resumed search could come to other candidates."""
+        keys = [key for case in cases for key in [case.model_dump_json()] * replicates]
+        return table_of(self.runner, self.runner.run(self.subject, cases, replicates, keys))
+
+    def best(self, seed: int, replicates: int) -> pd.DataFrame:
+        """Rerun the leaders on fresh seeds, since the best of hundreds was partly the luckiest. Return one row."""
+        leaders = pd.concat(self.tried).sort_values("miss", kind="stable")[list(self.spans)]
+        leaders = leaders.drop_duplicates().head(_FINALISTS)
+        return leaders.iloc[[self._score(leaders.to_dict("list"), "final", seed, replicates).argmin()]]
+
+    def _score(self, columns: dict[str, list[Any]], stage: str, seed: int, replicates: int) -> Array:
+        design = Design(columns)
+        cases = [self.subject.case(design[at] | {"seed": seed}) for at in range(len(design))]
+        outcomes = self.outcomes(cases, replicates)
+        found, parts = design.table().assign(stage=stage, generation=len(self.tried)), []
+        for name, target in self.targets.items():
+            values = outcomes[name].to_numpy(float).reshape(len(design), -1)
+            found[name] = pd.DataFrame(values).mean(axis=1)
+            parts.append(misses(values, target))
+        for counts in self.observed:
+            simulated = outcomes[counts.outcomes].to_numpy(float).reshape(len(design), replicates, -1)
+            found[f"rms_{counts.population}"] = errors = counts.fit(simulated.mean(axis=1))[0]
+            parts.append((errors / _LOG_TOLERANCE) ** 2)
+        miss = np.sqrt(np.mean(parts, axis=0))
+        self.tried.append(found.assign(miss=miss))
+        return miss
+
+
+def _across_each_range(best: Array) -> Array:
+    """Move one key at a time from the best candidate: a search that has converged hides the keys that do nothing."""
+    moved = np.repeat(np.eye(len(best), dtype=bool), _PROBES_PER_KEY, axis=1)  # [key, probe]
+    return np.where(moved, np.tile(np.linspace(0, 1, _PROBES_PER_KEY), len(best)), best[:, np.newaxis])
+
+
+@styled
+def _draw_checks(calibration: Calibration) -> "Figure":
+    figure, axes = panels(len(calibration.checks), 3, 2.6)
+    for row, panel in zip(calibration.checks.itertuples(), axes, strict=True):
+        panel.axvspan(row.target_low, row.target_high, color=SERIES[2], alpha=0.2, linewidth=0, label="target")
+        panel.hist(calibration.runs[row.outcome].dropna(), color=SERIES[0], alpha=0.7, label="runs")
+        panel.axvline(row.mean, color="black", label="their mean")
+        panel.set(xlabel=label(calibration.words.get(str(row.outcome), row.outcome)), ylabel="runs")
+        panel.locator_params(nbins=4)
+        plain_numbers(panel.xaxis)
+    legend_above(figure, axes[0])
+    return figure
+
+
+@styled
+def _draw_series(series: pd.DataFrame, clock: str = "time") -> "Figure":
+    figure, axes = panels(series["population"].nunique(), 2, 3.0)
+    for (population, rows), panel in zip(series.groupby("population", sort=False), axes, strict=True):
+        panel.fill_between(rows["time"], rows["q05"], rows["q95"], alpha=0.2, linewidth=0, label="middle 90% of runs")
+        panel.plot(rows["time"], rows["mean"], label="mean of runs")
+        panel.plot(rows["time"], rows["data"], "o", color="black", markersize=3.5, label="data")
+        panel.set(xlabel=clock, ylabel=f"{population}, in the data's units", ylim=(0, None))
+        whole_ticks(panel.xaxis, 5)
+        plain_numbers(panel.yaxis)
+    legend_above(figure, axes[0])
+    return figure
+
+
+@styled
+def _draw_search(calibration: Calibration) -> "Figure":
+    from matplotlib.ticker import MaxNLocator
+
+    search = calibration.search.query("stage != 'final'")
+    misses = search["miss"].clip(lower=1e-3)
+    figure, axes = panels(len(calibration.keys), 3, 2.8, sharey=True)
+    for key, panel in zip(calibration.keys, axes, strict=True):
+        drawn = panel.scatter(search[key], misses, c=search["generation"], s=10)
+        panel.axvline(calibration.best[key], color="black", linewidth=0.8)
+        panel.locator_params(axis="x", nbins=4)
+        panel.set_xlabel(label(key))
+        plain_numbers(panel.xaxis)
+        log_axis(panel, "y", misses.min(), misses.max())
+        if calibration.setup["vary"][key]["log"]:
+            log_axis(panel, "x", search[key].min(), search[key].max())
+    figure.supylabel("miss (tolerances)", fontsize="medium")
+    figure.colorbar(drawn, ax=axes, label="generation", ticks=MaxNLocator(integer=True))
+    return figure

@@ -1,1 +1,0 @@
-"""Calibrating the automaton: a study that tunes a scenario to targets or counts. Equations are fitted instead."""

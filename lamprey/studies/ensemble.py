@@ -1,0 +1,143 @@
+"""`lamprey.ensemble`: one scenario on many seeds."""
+
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import pandas as pd
+
+from aggregate.statistics import Estimate, share_interval
+from lamprey.jobs.results import study_files
+from lamprey.jobs.runner import whole_number
+from lamprey.report.figures import styled
+from lamprey.report.page import Picture
+from lamprey.scenarios.loading import Source
+from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.figures import draw_bands, panels
+from lamprey.studies.study import BANDED_RUNS, OF_DRAWS, Study, conduct
+from lamprey.studies.subjects import StudyOptions, scenario_subject
+from lamprey.studies.wording import gaps_note
+from lamprey.systems.grid import final_frequencies
+from lamprey.words import counted, with_interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Ensemble(Study):
+    """One scenario on many seeds, from `lamprey.ensemble`."""
+
+    FILES = study_files("bands.csv", "summary.csv", *OF_DRAWS, figures=("bands", "survival"))
+
+    @property
+    def bands(self) -> pd.DataFrame:
+        """The mean and quantiles of each series across replicates, at up to 501 steps."""
+        return self.measured["bands"]
+
+    def mean(self, outcome: str) -> Estimate:
+        """Average an outcome over the replicates.
+
+        Args:
+            outcome: The name of a column of `runs`.
+
+        Returns:
+            The mean, with its confidence interval.
+        """
+        return Estimate(*(part.item() for part in self.estimate(outcome)))
+
+    def extinction(self, species: str | None = None) -> Estimate:
+        """Estimate the probability of losing a species by the end.
+
+        Args:
+            species: "lampreys", "prey" and so on; any of them by default.
+
+        Returns:
+            The probability, with its confidence interval.
+        """
+        return self.mean("extinct" if species is None else f"{species}_extinct")
+
+    def finding(self) -> list[str]:
+        (scenario,) = self.scenarios.values()
+        return [
+            *(self._of_a_lake() if self.is_of_lakes else self._of_a_grid(scenario)),
+            *(f"{name} is {self._mean_in_words(name)}." for name in final_frequencies(scenario)),
+            *gaps_note(self.runs[list(self.words) or self.outcomes]),
+            *self._on_intervals(),
+        ]
+
+    def pictures(self) -> list[Picture]:
+        runs = counted(min(len(self.runs), BANDED_RUNS), "run")
+        (scenario,) = self.scenarios.values()
+        figure = draw_bands(self.measured["bands"], scenario.system.outcomes.targets)
+        pictures = [Picture("bands", figure, f"The median, middle half and middle 90% of {runs}.")]
+        if self.runs["extinct"].any():
+            caption = "The share of runs that still have every species, with its confidence interval."
+            pictures.append(Picture("survival", self._draw_survival(), caption))
+        return pictures
+
+    def _of_a_lake(self) -> list[str]:
+        return [
+            f"Over {counted(len(self.runs), 'run')}, {self.name} {self._lakes_in_words()[0]}",
+            *self._notes_on_lakes(),
+        ]
+
+    def _of_a_grid(self, scenario: Scenario) -> list[str]:
+        burn_in = self.setup["burn_in"]
+        burn_in = scenario.system.outcomes.burn_in(self.setup["shock"]) if burn_in is None else burn_in
+        said = {name: self._mean_in_words(name) for name in self.outcomes}
+        lost = {name.removesuffix("_extinct"): self.runs[name].sum() for name in said if name.endswith("_extinct")}
+        losses = ", ".join(f"{species} in {runs:,}" for species, runs in lost.items() if runs)
+        return [
+            f"Over {counted(len(self.runs), 'run')} of {self.name}, from step {burn_in:,} on, there are "
+            f"{said['mean_lampreys']} adult lampreys and {said['mean_prey']} prey, and the male share is "
+            f"{said['male_share']}.",
+            f"The probability of losing a species within {scenario.steps:,} steps is {said['extinct']}"
+            + (f": {losses} of the runs." if losses else "."),
+        ]
+
+    def _mean_in_words(self, outcome: str) -> str:
+        return with_interval(*(part.item() for part in self.estimate(outcome)[:3]))
+
+    @styled
+    def _draw_survival(self) -> "Figure":
+        (scenario,) = self.scenarios.values()
+        steps = np.linspace(0, scenario.steps, 501)
+        lost = self.runs["extinction_time"].to_numpy(float)
+        share, low, high, _ = np.array([share_interval(~(lost <= step), self.setup["level"]) for step in steps]).T
+        figure, (panel,) = panels(1, 1, 3)
+        times = scenario.system.time_axis.time_of(steps)
+        panel.fill_between(times, low, high, step="post", alpha=0.2, linewidth=0)
+        panel.step(times, share, where="post")
+        panel.set(
+            xlabel=scenario.system.time_axis.unit,
+            ylabel="share of runs with every species",
+            ylim=(-0.02, 1.02),
+            xmargin=0,
+        )
+        return figure
+
+
+def ensemble(
+    scenario: Source,
+    replicates: int = 100,
+    **options: Unpack[StudyOptions],
+) -> Ensemble:
+    """Run a scenario on the seeds `seed`, `seed + 1`, ...
+
+    Args:
+        scenario: A preset's name, a file or a Scenario.
+        replicates: The number of runs.
+        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
+            `lamprey.studies.StudyOptions`.
+
+    Returns:
+        The study, with a row for each run in `runs`, and means with their intervals in `summary`.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> study = lamprey.ensemble(small, 5)
+        >>> study.runs["seed"].tolist()
+        [1, 2, 3, 4, 5]
+    """
+    subject = scenario_subject(scenario, **options)
+    identity = {"kind": "ensemble", "replicates": whole_number("replicates", replicates, 1)}
+    return conduct(Ensemble, identity, subject, [subject.scenario], pd.DataFrame(index=[0]), options, banded=True)

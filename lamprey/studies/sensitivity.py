@@ -1,0 +1,258 @@
+"""`lamprey.sensitivity`: which keys an outcome depends on, by Morris's or Sobol's method."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import pandas as pd
+
+from aggregate.ode.model import Model
+from aggregate.sensitivity import morris_design, morris_indices, sobol_design, sobol_indices
+from ca.errors import InputError, unknown_name
+from lamprey.jobs.results import study_files
+from lamprey.jobs.runner import (
+    check_size,
+    whole_number,
+)
+from lamprey.report.figures import SERIES, styled
+from lamprey.report.page import Picture
+from lamprey.scenarios.loading import Source
+from lamprey.studies.designs import Design, DesignedCases, chosen_outcomes, design_seed, ranges_around, replicates_of
+from lamprey.studies.figures import label, legend_above, panels, plain_numbers
+from lamprey.studies.study import (
+    OF_DRAWS,
+    Study,
+    Twinned,
+    conduct,
+    known_outcomes,
+)
+from lamprey.studies.subjects import (
+    ScenarioSubject,
+    StudyOptions,
+    subject_of,
+)
+from lamprey.studies.wording import in_words
+from lamprey.systems.grid import is_event
+from lamprey.words import counted, with_interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CHANCE = "(chance)"
+"""The seed, treated as one more key: the floor that noise puts under the others' indices."""
+_DEFAULT_SAMPLES = {"morris": 20, "sobol": 256}
+_EXTRA_POINTS = {"morris": 1, "sobol": 2}
+"""A sample has one point for each factor, and so many more."""
+_FEWEST_TRUSTED = {"morris": 10, "sobol": 64}
+"""With fewer samples, the bootstrap's own intervals are too often wrong to rank keys by."""
+_MAIN_INDEX = {"morris": "mu_star", "sobol": "total"}
+_INDEX_NAMES = {"total": "total, with interactions", "first": "first order", "mu_star": "mu_star"}
+_SEED_BLOCKS = 2**20
+
+
+class Sensitivity(Study):
+    """The indices of some keys, from `lamprey.sensitivity`."""
+
+    FILES = study_files("indices.csv", *OF_DRAWS, figures=("indices",))
+
+    @cached_property
+    def indices(self) -> pd.DataFrame:
+        """A row per chosen outcome, key and index."""
+        return self.analyse(*self.setup["outcomes"])
+
+    def analyse(self, *outcomes: str) -> pd.DataFrame:
+        """Find the indices of any outcomes. One that is constant, or missing somewhere, has none.
+
+        Args:
+            outcomes: Names of columns of `runs`.
+
+        Returns:
+            A row for each outcome, key and index. With Sobol's method, `first` is the share of the variance due to a
+            key alone, and `total` includes its interactions. With Morris's, `mu_star` is the mean size of the change
+            across a key's range, `mu` keeps its sign, and `sigma` is its spread.
+        """
+        inputs = self.points
+        if "seed" in self.runs:
+            inputs[CHANCE] = self.runs["seed"].to_numpy()[:: self.setup["replicates"]] - self.runs["seed"].min()
+        method = sobol_indices if self.setup["method"] == "sobol" else morris_indices
+        rows = [
+            (outcome, key, name, *numbers)
+            for outcome in known_outcomes(outcomes, self.outcomes)
+            if not self._obstacle_to(outcome)
+            for name, index in method(
+                inputs.to_numpy(float), self.values(outcome).mean(axis=1), self.setup["level"]
+            ).items()
+            for key, *numbers in zip(inputs, *index, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["outcome", "key", "index", "value", "low", "high"])
+
+    @property
+    def main_index(self) -> str:
+        return _MAIN_INDEX[self.setup["method"]]
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"indices": self.indices, **self._spread_if_any}
+
+    def finding(self) -> list[str]:
+        return [
+            f"{self.setup['method'].capitalize()}'s method on {counted(len(self.runs), 'run')} of {self.name}, "
+            f"over {counted(len(self.keys), 'key')}.",
+            *(self._leaders(outcome) for outcome in self.setup["outcomes"]),
+            *self._too_few(),
+            *self._notes_on_lakes(),
+            *self._unsolved(),
+            *self._on_the_other_ranges(),
+            *self._on_intervals(),
+        ]
+
+    def pictures(self) -> list[Picture]:
+        caption = f"The indices with their bootstrap intervals, over {counted(self.setup['samples'], 'sample')}."
+        if "seed" in self.runs:
+            caption += f" {CHANCE} is a change of seed alone; a key that does not stand above it may have no effect."
+        return [] if self.indices.empty else [Picture("indices", _draw_indices(self.indices, self.main_index), caption)]
+
+    def _leaders(self, outcome: str) -> str:
+        if obstacle := self._obstacle_to(outcome):
+            return f"{outcome} has no indices: it {obstacle}."
+        indices, main_index = self.indices, self.main_index
+        rows = indices[(indices["outcome"] == outcome) & (indices["index"] == main_index)]
+        said = {
+            row.key: with_interval(row.value, row.low, row.high)
+            for row in rows.sort_values("value", ascending=False).itertuples()
+        }
+        floor = f"; chance alone gives {said.pop(CHANCE)}" if CHANCE in said else ""
+        leaders = ", then ".join(f"{key} at {text}" for key, text in list(said.items())[:2])
+        sentence = f"For {in_words(outcome, self.words)}, the largest {main_index} index is that of {leaders}{floor}."
+        keys = rows[rows["key"] != CHANCE].sort_values("value", ascending=False)
+        if keys["low"].max() <= rows.loc[rows["key"] == CHANCE, "high"].max():
+            return f"{sentence} No key stands clear of chance: take more samples or replicates."
+        if keys["low"].iloc[0] <= keys["high"].iloc[1:].max():
+            return f"{sentence} The first does not stand clear of the others: more samples may change the order."
+        return sentence
+
+    def _too_few(self) -> list[str]:
+        samples, fewest = self.setup["samples"], _FEWEST_TRUSTED[self.setup["method"]]
+        warning = (
+            f"Warning: {samples} samples are too few to trust this order or these intervals. Take {fewest} or more."
+        )
+        return [warning] if samples < fewest else []
+
+    def _on_the_other_ranges(self) -> list[str]:
+        others = len(self.runs.columns) - len(self.keys) - len(self.outcomes) - len(["replicate", "seed"])
+        said = f"The seed also draws the other {counted(others, 'uncertain key')}, whose effect counts under {CHANCE}."
+        return [said] if self._draws and others else []
+
+    def _obstacle_to(self, outcome: str) -> str:
+        """Say why an outcome has no indices, if it has none."""
+        values = self.values(outcome)
+        if missing := int((~np.isfinite(values)).sum()):
+            return f"has no value in {counted(missing, 'run')}; narrow the ranges, or choose another outcome"
+        return "is the same at every point" if np.ptp(values.mean(axis=1)) == 0 else ""
+
+    def _planned_points(self) -> int:
+        factors = len(self.setup["vary"]) + bool(self.scenarios)
+        return int(self.setup["samples"]) * (factors + _EXTRA_POINTS[self.setup["method"]])
+
+    def _twinned(self) -> Iterator[Twinned]:
+        """Its points are taken together, since they are themselves drawn from ranges."""
+        twins = self.measured["twins"]
+        yield Twinned({}, self.runs.loc[twins["run"], self.shown].reset_index(drop=True), twins[self.shown])
+
+
+def sensitivity(
+    scenario: Source | Model,
+    vary: Mapping[str, object] | Sequence[str] | None = None,
+    method: str = "morris",
+    *,
+    samples: int | None = None,
+    spread: float = 0.2,
+    replicates: int | None = None,
+    values: Mapping[str, object] | None = None,
+    outcomes: str | Sequence[str] = (),
+    until: float | None = None,
+    **options: Unpack[StudyOptions],
+) -> Sensitivity:
+    """Find which keys matter, in a scenario or a published model.
+
+    Args:
+        scenario: A preset, file or Scenario; or a name from `lamprey.models()`, or a Model.
+        vary: Key -> (low, high), "LOW..HIGH" or "LOW..HIGH:log". A key with None, or a list of keys, takes its present
+            value plus or minus `spread` of it. By default, the core rates or a model's parameters do, and
+            with `uncertain` the keys in `[uncertain]` take their ranges.
+        method: "morris" screens with (keys + 1) points per sample; "sobol" splits the variance with (keys + 2). A
+            scenario's seed counts as one more key.
+        samples: 20 for Morris and 256 for Sobol by default. Sobol takes a power of 2.
+        spread: The share of its present value by which a key without a range varies either way.
+        replicates: Runs averaged at each point; 1 by default.
+        values: Keys to set at every point.
+        outcomes: Those to draw and describe. The table of runs has all.
+        until: For equations, the end time.
+        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
+            `lamprey.studies.StudyOptions`.
+
+    Returns:
+        The study, with each key's indices in `indices`.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> study = lamprey.sensitivity(small, ["prey.breed", "prey.death"], samples=4, outcomes="mean_prey")
+        >>> sorted(set(study.indices["key"]))
+        ['(chance)', 'prey.breed', 'prey.death']
+    """
+    if str(method) not in _DEFAULT_SAMPLES:
+        raise InputError(unknown_name("method", str(method), _DEFAULT_SAMPLES))
+    subject = subject_of(scenario, values, until, **options)
+    spans = ranges_around(subject, vary, spread)
+    replicates = replicates_of(subject, replicates, 1)
+    samples = whole_number("samples", _DEFAULT_SAMPLES[method] if samples is None else samples, 2)
+    if method == "sobol" and samples.bit_count() != 1:
+        raise InputError(f"samples is {samples}, but Sobol's method takes a power of 2, such as 256 or 1024.")
+    factors = len(spans) + subject.is_random
+    if method == "morris" and factors < 2:
+        raise InputError("Morris's method compares keys, so it needs two. For one key, use a sweep.")
+    check_size(samples * (factors + _EXTRA_POINTS[method]) * replicates)
+
+    draw = sobol_design if method == "sobol" else partial(morris_design, last_is_seed=subject.is_random)
+    shares = draw(factors, samples, design_seed(subject, options.get("seed"))).T
+    columns = {key: span.at(column) for (key, span), column in zip(spans.items(), shares, strict=False)}
+    seeds = {}
+    if isinstance(subject, ScenarioSubject):
+        seeds["seed"] = [subject.scenario.seed + replicates * int(share * _SEED_BLOCKS) for share in shares[-1]]
+    cases = DesignedCases(subject, Design(columns | seeds))
+    identity: dict[str, object] = {
+        "kind": "sensitivity",
+        "replicates": replicates,
+        "method": method,
+        "samples": samples,
+    }
+    identity["vary"] = {key: asdict(span) for key, span in spans.items()}
+    headline = [name for name in subject.headline if name not in ("male_share", "spent") and not is_event(name)]
+    analysis = {"outcomes": chosen_outcomes(subject, cases, outcomes or headline)}
+    labels, per_sample = Design(columns).table(), len(cases) // samples
+    return conduct(Sensitivity, identity, subject, cases, labels, options, analysis=analysis, twin_every=per_sample)
+
+
+@styled
+def _draw_indices(indices: pd.DataFrame, main_index: str) -> "Figure":
+    outcomes = list(indices["outcome"].unique())
+    leading = indices[(indices["outcome"] == outcomes[0]) & (indices["index"] == main_index)]
+    keys = list(leading.sort_values("value", ascending=False)["key"])
+    kinds = [kind for kind in _INDEX_NAMES if kind in set(indices["index"])]
+    figure, axes = panels(len(outcomes), 2, 1.0 + 0.17 * len(keys) * (1 + len(kinds)), sharey=True)
+    for outcome, panel in zip(outcomes, axes, strict=True):
+        for place, kind in enumerate(kinds):
+            rows = indices[(indices["outcome"] == outcome) & (indices["index"] == kind)].set_index("key").loc[keys]
+            at = np.arange(len(keys)) + 0.8 * ((place + 0.5) / len(kinds) - 0.5)
+            panel.barh(at, rows["value"], 0.8 / len(kinds), color=SERIES[5 - place], label=_INDEX_NAMES[kind])
+            panel.hlines(at, rows["low"], rows["high"], colors="black", linewidth=1)
+        panel.set_yticks(range(len(keys)), map(label, keys))
+        unit = "share of the variance" if main_index == "total" else "mean size of the change across the key's range"
+        panel.set(title=label(outcome), xlabel=unit, ylim=(len(keys) - 0.5, -0.5))
+        panel.locator_params(axis="x", nbins=5)
+        plain_numbers(panel.xaxis)
+    if len(kinds) > 1:
+        legend_above(figure, axes[0])
+    return figure

@@ -1,0 +1,231 @@
+"""`lamprey.sweep`: a grid or a Latin hypercube over any keys, drawn as curves, heat maps or scatter plots."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import cached_property
+from math import prod
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import pandas as pd
+
+from aggregate.ode.model import Model
+from lamprey.jobs.results import study_files
+from lamprey.report.figures import styled
+from lamprey.report.page import Picture
+from lamprey.scenarios.loading import Source
+from lamprey.studies.designs import (
+    MOST_SUMMARISED_POINTS,
+    DesignedCases,
+    Span,
+    axes_of,
+    chosen_outcomes,
+    design_seed,
+    replicates_of,
+    sweep_design,
+)
+from lamprey.studies.figures import label, log_axis, panels, plain_numbers, strategies_of
+from lamprey.studies.study import (
+    OF_DRAWS,
+    Study,
+    conduct,
+)
+from lamprey.studies.subjects import (
+    StudyOptions,
+    subject_of,
+)
+from lamprey.studies.wording import gaps_note, in_words, point_in_words, setting
+from lamprey.systems.grid import is_event
+from lamprey.words import counted, with_interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_TICKS = 8
+_MOST_KEYS_ACROSS = 4
+
+
+class Sweep(Study):
+    """Runs at every point of a design, from `lamprey.sweep`."""
+
+    FILES = study_files("summary.csv", *OF_DRAWS, figures=("response", "strategies"))
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        rest = [name for name in self.outcomes if name not in self.shown and len(self.points) <= MOST_SUMMARISED_POINTS]
+        return {"summary": self.summarise(*self.shown, *rest), **self._spread_if_any}
+
+    def finding(self) -> list[str]:
+        replicates = self.setup["replicates"]
+        solved = self.runs[self.runs["solved"] != 0] if "solved" in self.runs else self.runs
+        return [
+            f"{counted(len(self.runs), 'run')} of {self.name} cover {counted(len(self.points), 'point')}.",
+            *(self._extremes(outcome) for outcome in self.shown),
+            *self._notes_on_lakes(),
+            *self._unsolved(),
+            *gaps_note(solved[self.outcomes]),
+            *(self._on_intervals() if replicates > 1 else []),
+        ]
+
+    def pictures(self) -> list[Picture]:
+        pictures = [Picture("response", *_draw_response(self))]
+        if any(key.startswith("control.") for key in self.keys):
+            names = [point_in_words(point).replace("control.", "") for point in self.points.to_dict("records")]
+            pictures += strategies_of(self, names)
+        return pictures
+
+    def _extremes(self, outcome: str) -> str:
+        mean, low, high, _ = self.estimate(outcome)
+        said = in_words(outcome, self.words)
+        name = outcome if said == outcome else said.capitalize() if outcome in self.words else f"{outcome}, {said},"
+        if np.isnan(mean).all():
+            return f"{name} has no value in any run."
+        if np.nanmin(mean) == np.nanmax(mean):
+            return f"{name} is {setting(np.nanmin(mean))} at every point that has a value."
+        least, most = (
+            f"{with_interval(mean[at], low[at], high[at])} at {point_in_words(self.point(at))}"
+            for at in (int(np.nanargmin(mean)), int(np.nanargmax(mean)))
+        )
+        return f"{name}{':' if outcome in self.words else ' runs'} from {least} to {most}."
+
+    def _planned_points(self) -> int:
+        axes = [Span(**axis) if isinstance(axis, dict) else axis for axis in self.setup["vary"].values()]
+        sizes = (len(axis) if isinstance(axis, list) else len(axis.steps()) if axis.points else 1 for axis in axes)
+        return prod(sizes) * int(self.setup["samples"] or 1)
+
+
+def sweep(
+    scenario: Source | Model,
+    vary: Mapping[str, object],
+    replicates: int | None = None,
+    *,
+    samples: int | None = None,
+    values: Mapping[str, object] | None = None,
+    outcomes: str | Sequence[str] = (),
+    until: float | None = None,
+    **options: Unpack[StudyOptions],
+) -> Sweep:
+    """Run a scenario, or solve a published model, at every point of a design. All points share their seeds.
+
+    Args:
+        scenario: A preset, file or Scenario; or a name from `lamprey.models()`, or a Model.
+        vary: Key -> a list of values, "LOW..HIGH:POINTS" for even steps, or a range to sample: "LOW..HIGH" or (low,
+            high). Ending a range in ":log" spaces it by ratios.
+        replicates: Runs at each point; 10 by default, and 1 for equations.
+        samples: The size of the Latin hypercube over the ranges, which is crossed with any lists.
+        values: Keys to set at every point.
+        outcomes: Those to draw and describe. The table of runs has all.
+        until: For equations, the end time.
+        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
+            `lamprey.studies.StudyOptions`.
+
+    Returns:
+        The study, with a row for each run in `runs`, and each point's means in `summary`.
+
+    Examples:
+        >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
+        >>> len(lamprey.sweep(small, {"prey.breed": [0.05, 0.06]}, replicates=3).runs)
+        6
+    """
+    subject = subject_of(scenario, values, until, **options)
+    replicates = replicates_of(subject, replicates, 10)
+    axes = axes_of(subject, vary, pairs_are_ranges=samples is not None)
+    design = sweep_design(axes, samples, design_seed(subject, options.get("seed")), replicates)
+    cases = DesignedCases(subject, design)
+    described = {key: asdict(axis) if isinstance(axis, Span) else axis for key, axis in axes.items()}
+    identity = {"kind": "sweep", "replicates": replicates, "vary": described, "samples": samples}
+    analysis = {"outcomes": chosen_outcomes(subject, cases, outcomes)}
+    return conduct(Sweep, identity, subject, cases, design.table(), options, analysis=analysis)
+
+
+@styled
+def _draw_response(sweep: Sweep) -> tuple["Figure", str]:
+    """Return the figure that suits the design, and its caption."""
+    keys = [key for key in sweep.keys if sweep.points[key].nunique() > 1] or sweep.keys[:1]
+    if len(keys) == 1:
+        return _curves(sweep, keys[0]), "The mean at each point, with its confidence interval."
+    if len(keys) == 2:
+        return _maps(sweep, *keys), "The mean at each point. White marks a point without a value."
+    return _scatters(sweep, keys), "The mean at each point against each key, while the other keys vary too."
+
+
+def _curves(sweep: Sweep, key: str) -> "Figure":
+    figure, axes = panels(len(sweep.shown), 2, 2.8)
+    for outcome, panel in zip(sweep.shown, axes, strict=True):
+        rows = sweep.summarise(outcome)
+        if _is_numeric(rows[key]):
+            rows = rows.sort_values(key)
+            panel.fill_between(rows[key], rows["low"], rows["high"], alpha=0.2, linewidth=0)
+            panel.plot(rows[key], rows["mean"], marker="o", markersize=4)
+        else:
+            panel.vlines(_places(rows[key]), rows["low"], rows["high"])
+            panel.plot(_places(rows[key]), rows["mean"], "o")
+        _name_axis(panel, "x", sweep, key)
+        panel.set_ylabel(label(sweep.words.get(outcome, outcome)))
+        if panel.get_ylim()[0] < 0 and (sweep.runs[outcome].dropna() >= 0).all() and sweep.runs[outcome].any():
+            panel.set_ylim(bottom=-0.02 * panel.get_ylim()[1])  # Student's interval can reach below what is possible
+        plain_numbers(panel.yaxis)
+    return figure
+
+
+def _maps(sweep: Sweep, across: str, up: str) -> "Figure":
+    figure, axes = panels(len(sweep.shown), 2, 3.4)
+    points = sweep.points
+    for outcome, panel in zip(sweep.shown, axes, strict=True):
+        means = sweep.estimate(outcome).value
+        if sweep.setup["samples"]:
+            drawn = panel.scatter(_places(points[across]), _places(points[up]), c=means, s=30)
+            _name_axis(panel, "x", sweep, across)
+            _name_axis(panel, "y", sweep, up)
+        else:
+            (columns, xs), (rows, ys) = (pd.factorize(points[key], _is_numeric(points[key])) for key in (across, up))
+            cells = np.full((len(ys), len(xs)), np.nan)
+            cells[rows, columns] = means
+            drawn = panel.imshow(cells, origin="lower", aspect="auto", interpolation="nearest")  # type: ignore[assignment]
+            _tick(panel, "x", xs)
+            _tick(panel, "y", ys)
+            panel.set(xlabel=label(across), ylabel=label(up))
+            panel.grid(visible=False)
+        if is_event(outcome):
+            drawn.set_clim(0, 1)
+        plain_numbers(figure.colorbar(drawn, ax=panel, label=label(sweep.words.get(outcome, outcome))).ax.yaxis)
+    return figure
+
+
+def _scatters(sweep: Sweep, keys: list[str]) -> "Figure":
+    figure, axes = panels(len(sweep.shown) * len(keys), min(len(keys), _MOST_KEYS_ACROSS), 2.1)
+    pairs = [(outcome, key) for outcome in sweep.shown for key in keys]
+    for (outcome, key), panel in zip(pairs, axes, strict=True):
+        panel.plot(_places(sweep.points[key]), sweep.estimate(outcome).value, ".", alpha=0.6, rasterized=True)
+        _name_axis(panel, "x", sweep, key)
+        panel.set_ylabel(label(sweep.words.get(outcome, outcome)))
+        plain_numbers(panel.yaxis)
+    return figure
+
+
+def _is_numeric(values: pd.Series) -> bool:
+    return values.dtype.kind in "iuf"
+
+
+def _places(values: pd.Series) -> np.ndarray:
+    return values.to_numpy() if _is_numeric(values) else pd.factorize(values)[0]
+
+
+def _name_axis(panel: "Axes", side: str, sweep: Sweep, key: str) -> None:
+    panel.set(**{f"{side}label": label(key)})
+    values, axis = sweep.points[key], sweep.setup["vary"][key]
+    if not _is_numeric(values):
+        _tick(panel, side, pd.Index(values.unique()))
+        panel.set(**{f"{side}lim": (-0.5, values.nunique() - 0.5)})
+    elif isinstance(axis, dict) and axis["log"]:
+        log_axis(panel, side, values.min(), values.max())
+    else:
+        panel.locator_params(axis=side, nbins=5)  # type: ignore[arg-type]
+        plain_numbers(panel.xaxis if side == "x" else panel.yaxis)
+
+
+def _tick(panel: "Axes", side: str, values: pd.Index) -> None:
+    places = range(0, len(values), -(-len(values) // _MOST_TICKS))
+    texts = [setting(values[at]) if isinstance(values[at], float) else label(values[at], 12) for at in places]
+    (panel.xaxis if side == "x" else panel.yaxis).set_ticks(places, texts)

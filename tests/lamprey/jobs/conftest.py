@@ -1,0 +1,1 @@
+from tests.lamprey.studies.conftest import no_runs, small  # noqa: F401
