@@ -123,11 +123,7 @@ class Priorities:
 
 
 def ahp(
-    matrix: pd.DataFrame | ArrayLike,
-    method: str = "eigenvector",
-    *,
-    random_index: float | None = None,
-    allow_inconsistent: bool = False,
+    matrix: pd.DataFrame | ArrayLike, method: str = "eigenvector", *, allow_inconsistent: bool = False
 ) -> Priorities:
     """Weigh criteria by the analytic hierarchy process. A cell says how many times its row outweighs its column."""
     if method not in AHP_METHODS:
@@ -141,10 +137,8 @@ def ahp(
         weights = np.exp(np.log(judgements).mean(axis=1))
     weights /= weights.sum()
     eigenvalue = float((judgements @ weights / weights).mean())
-    if random_index is not None and not random_index > 0:
-        raise InputError(f"the random index must be above 0, not {random_index!r}.")
     index = max(eigenvalue - size, 0.0) / (size - 1)
-    ratio = index / (random_index or RANDOM_INDEX[size]) if size > 2 else 0.0
+    ratio = index / RANDOM_INDEX[size] if size > 2 else 0.0
     found = Priorities(
         pd.Series(weights, names, name="weight"),
         eigenvalue,

@@ -41,11 +41,6 @@ def with_interval(value: float, low: float, high: float, *, sign: bool = False, 
     return middle if isnan(low) else f"{middle} ({start} to {end})"
 
 
-def rounded(value: float, digits: int) -> str:
-    """Write `digits` significant digits, but a count such as 97000 in full rather than as 9.7e+04."""
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < LARGEST_IN_FULL else f"{value:.{digits}g}"
-
-
 def briefly(value: float) -> str:
     """Write three significant digits for a sentence or a key: 0.52, 687, 18,500, 3.86 million."""
     value = float(f"{value:.3g}")

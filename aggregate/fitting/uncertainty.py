@@ -31,6 +31,7 @@ PERSISTENCES = np.sin(np.linspace(-1.4, 1.4, 29))
 DEVIATIONS = np.linspace(-4, 4, 15)
 """In the logarithm of the shocks' size, and in units of 1 / sqrt(freedom)."""
 LEVELLING_ROUNDS, WEIGHING_ROUNDS = 20, 2
+SETTLED = 1e-6
 FEWEST_FREEDOM = 2
 """Below this, the size of errors cannot be told from their persistence."""
 LIKELY, CLEAR = 0.75, 0.95
@@ -245,7 +246,9 @@ def _levels(residuals: Array, basis: Array, parts: Sequence[slice]) -> Array:
         freedoms = counts - np.array([np.square(weighed[part]).sum() for part in parts])
         if freedoms.min() < 1 or squares.min() == 0:
             break  # a series that the fit can follow exactly shows no noise of its own
-        noise = np.repeat(np.sqrt(squares / freedoms), counts)
+        before, noise = noise, np.repeat(np.sqrt(squares / freedoms), counts)
+        if np.abs(noise / before - 1).max() < SETTLED:
+            break
     return noise
 
 

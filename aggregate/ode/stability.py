@@ -57,14 +57,12 @@ def equilibrium(
     model: Model,
     values: Mapping[str, object] | None = None,
     guess: ArrayLike | Mapping[str, float] | None = None,
-    *,
-    time: float = 0.0,
 ) -> Equilibrium:
     """Return the equilibrium that a root search reaches from `guess`; it suits hundreds of states.
 
-    The default guess is the mean of the solution's second half. Rates that vary are frozen at `time`.
+    The default guess is the mean of the solution's second half. Rates that vary are frozen at time 0.
     """
-    rates = _field(model, values, time)
+    rates = _field(model, values)
     near = _late_mean(model, values) if guess is None else _checked_state(model, guess)
     with np.errstate(all="ignore"):
         if len(near) > MOST_SEARCHED_STATES and (settled := _newton(rates, near)) is not None:
@@ -87,7 +85,7 @@ def equilibria(model: Model, values: Mapping[str, object] | None = None) -> list
             f"a full search takes at most {MOST_SEARCHED_STATES} states and {model.name} has "
             f"{len(model.states)}; call equilibrium() with a guess."
         )
-    rates, guesses, found = _field(model, values, 0.0), _guesses(model, values), []
+    rates, guesses, found = _field(model, values), _guesses(model, values), []
     with np.errstate(all="ignore"):
         for present in sorted(product((True, False), repeat=len(model.states)), key=sum, reverse=True):
             found += [_described(model, rates, state) for state in _rests(rates, np.array(present), guesses)]
@@ -96,7 +94,7 @@ def equilibria(model: Model, values: Mapping[str, object] | None = None) -> list
 
 def jacobian(model: Model, state: ArrayLike | Mapping[str, float], values: Mapping[str, object] | None = None) -> Array:
     """Return the derivative of each state's rate (rows) by each state (columns), at time 0."""
-    return _jacobian(_field(model, values, 0.0), _checked_state(model, state))
+    return _jacobian(_field(model, values), _checked_state(model, state))
 
 
 def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
@@ -116,11 +114,11 @@ def _eigenvalue_text(value: complex) -> str:
     return f"{value.real:.4g} +/- {value.imag:.4g}i" if value.imag else f"{value.real:.4g}"
 
 
-def _field(model: Model, values: Mapping[str, object] | None, time: float) -> Field:
+def _field(model: Model, values: Mapping[str, object] | None) -> Field:
     if model.discrete:
         raise InputError(f"{model.name} moves in whole generations; equilibria need differential equations.")
     parameters = SimpleNamespace(**model.split(values)[0])
-    return lambda state: np.array(model.rates(time, state, parameters), dtype=float)
+    return lambda state: np.array(model.rates(0.0, state, parameters), dtype=float)
 
 
 def _checked_state(model: Model, state: ArrayLike | Mapping[str, float]) -> Array:

@@ -36,7 +36,7 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value != []}
 
 
-def gather_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, list[str]]:
+def _gather_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, list[str]]:
     """Read repeated KEY=VALUE flags into the texts given for each key."""
     gathered: dict[str, list[str]] = {}
     for pair in pairs or ():
@@ -49,14 +49,14 @@ def gather_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, list[str]]
 
 def split_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, str]:
     """Read repeated KEY=VALUE flags, leaving the values as text. Two values for one key are refused."""
-    gathered = gather_pairs(flag, pairs)
+    gathered = _gather_pairs(flag, pairs)
     for key in (key for key, texts in gathered.items() if len(set(texts)) > 1):
         raise InputError(f"{flag} is given twice for {key}.")
     return {key: texts[0] for key, texts in gathered.items()}
 
 
 def parse_where(conditions: Iterable[str] | None) -> dict[str, list[str]]:
-    return gather_pairs("--where", conditions)
+    return _gather_pairs("--where", conditions)
 
 
 def parse_value(text: str) -> Any:
@@ -76,7 +76,7 @@ def parse_values(flag: str, pairs: Iterable[str] | None) -> dict[str, Any]:
 
 def parse_settings(settings: Iterable[str] | None) -> dict[str, Any]:
     """Read `--set`. The last value of a key holds, so that one can be added to a command that is repeated."""
-    return {key: parse_value(texts[-1]) for key, texts in gather_pairs("--set", settings).items()}
+    return {key: parse_value(texts[-1]) for key, texts in _gather_pairs("--set", settings).items()}
 
 
 def repeat_command() -> str:

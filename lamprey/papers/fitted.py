@@ -24,6 +24,7 @@ from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.tables.text import MEGABYTE, read_text
 from lamprey.version import __version__
+from lamprey.words import number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -149,7 +150,8 @@ class Fit(Reported):
         return f"Rates are per unit of {self.time_label}, and start values hold at {self.time_origin:.8g}."
 
     def __repr__(self) -> str:
-        return "\n".join([self.parameters.to_string(float_format="{:.4g}".format), *self.notes, *self.finding()])
+        table = self.parameters.to_string(float_format=lambda value: number(value, 4, plain=True))
+        return "\n".join([table, *self.notes, *self.finding()])
 
 
 class GrowthFit(Fit):
@@ -240,12 +242,12 @@ def _quality(fit: Fit) -> list[str]:
     verdict = " well" if worst >= GOOD else " roughly" if worst >= FAIR else " poorly" if worst < FAIR else ""
     sentences = [
         f"The {fit.model} model fits these data{verdict}: {len(fit.observations)} observations, "
-        f"{len(fit.parameters)} estimated values, RMS of {fit.residuals} residuals {fit.rms:.4g}."
+        f"{len(fit.parameters)} estimated values, RMS of {fit.residuals} residuals {number(fit.rms, 4)}."
     ]
     for name, one in fit.quality.iterrows():
-        miss = f"a factor of {exp(min(one.rms, 700)):.3g}" if fit.residuals == "log" else f"{one.rms:.4g}"
+        miss = f"a factor of {number(exp(min(one.rms, 700)))}" if fit.residuals == "log" else number(one.rms, 4)
         if one.r_squared > 0:
-            explained = f"explains {one.r_squared:.0%} of the variation"
+            explained = f"explains {percent(one.r_squared)} of the variation"
         else:
             explained = "does no better than a constant"
         sentences.append(f"For {name} ({one.column}) it {explained}; a typical miss is {miss}.")
@@ -310,11 +312,11 @@ def _draw_fit(fit: Fit) -> "Figure":
     """One panel for each observed series, and one for the states that were not observed."""
     hidden = fit.curves[~fit.curves["series"].isin(fit.quality.index)]
     figure, panels = _panels(fit, len(fit.quality) + (not hidden.empty))
-    for number, (panel, name) in enumerate(zip(panels, fit.quality.index, strict=False)):
-        _draw_series(panel, fit, name, _colour(name, number))
+    for place, (panel, name) in enumerate(zip(panels, fit.quality.index, strict=False)):
+        _draw_series(panel, fit, name, _colour(name, place))
     if not hidden.empty:
-        for number, (name, curve) in enumerate(hidden.groupby("series", sort=False), start=len(fit.quality)):
-            panels[-1].plot(curve["time"], curve["fitted"], "--", color=_colour(name, number), label=literal(name))
+        for place, (name, curve) in enumerate(hidden.groupby("series", sort=False), start=len(fit.quality)):
+            panels[-1].plot(curve["time"], curve["fitted"], "--", color=_colour(name, place), label=literal(name))
         panels[-1].set(title="Implied by the fit, not observed on their own", ylabel="model units")
         panels[-1].set_ylim(bottom=0)
         panels[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -324,10 +326,10 @@ def _draw_fit(fit: Fit) -> "Figure":
 @styled
 def _draw_residuals(fit: Fit) -> "Figure":
     figure, panels = _panels(fit, len(fit.quality), height=2.0)
-    for number, (panel, name) in enumerate(zip(panels, fit.quality.index, strict=True)):
+    for place, (panel, name) in enumerate(zip(panels, fit.quality.index, strict=True)):
         points = _of(fit.observations, name)
         panel.axhline(0, color="black", linewidth=0.8)
-        panel.plot(points["time"], points["residual"], color=_colour(name, number), **_dots(points))
+        panel.plot(points["time"], points["residual"], color=_colour(name, place), **_dots(points))
         panel.set(title=literal(name), ylabel="ln(data / fit)" if fit.residuals == "log" else "data - fit")
     return figure
 
@@ -383,9 +385,9 @@ def _of(table: pd.DataFrame, series: str) -> pd.DataFrame:
     return table[table["series"] == series]
 
 
-def _colour(name: str, number: int) -> str:
+def _colour(name: str, place: int) -> str:
     spare = [colour for colour in SERIES if colour != POPULATIONS["prey"]]
-    return POPULATIONS.get(name, spare[(number - 1) % len(spare) if number else 0])
+    return POPULATIONS.get(name, spare[max(place - 1, 0) % len(spare)])
 
 
 def _dots(points: pd.DataFrame) -> dict:

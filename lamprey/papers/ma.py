@@ -66,16 +66,16 @@ def claims() -> Iterator[Claim]:
             "3.2",
             WEIGHTS[name].partition(",")[0],
             f"The weights of the {name}",
-            Arithmetic("The formula of section 2.2 on table 3", printed(WEIGHTS[name]), min_max_weights(matrix)),
+            Arithmetic("The formula of section 2.2 on table 3", printed(WEIGHTS[name]), _min_max_weights(matrix)),
             note=f"The principal eigenvector is {', '.join(f'{weight:.4f}' for weight in ahp(matrix).weights)}.",
         )
-    leads = [np.delete(weights, 2).min() - weights[2] for weights in map(min_max_weights, JUDGEMENTS.values())]
+    leads = [np.delete(weights, 2).min() - weights[2] for weights in map(_min_max_weights, JUDGEMENTS.values())]
     order = Arithmetic("Lead of the next lightest over each, by that formula", above(0), leads)
     yield Claim("3.2, fig. 5", "a more significant impact", "A3 and D3 matter least", order)
     yield from _automaton_claims()
 
 
-def min_max_weights(matrix: list[list[float]]) -> Array:
+def _min_max_weights(matrix: list[list[float]]) -> Array:
     """Scale the whole matrix to run from 0 to 1, then each column to sum to 1, and average each row."""
     scaled = (np.array(matrix) - np.min(matrix)) / np.ptp(matrix)
     return (scaled / scaled.sum(axis=0)).mean(axis=1)
@@ -106,7 +106,7 @@ def plates() -> Iterator[Plate]:
     panels = []
     for name, matrix in JUDGEMENTS.items():
         labels = [f"{name[0].upper()}{number + 1}" for number in range(len(matrix))]
-        weights = {"eigenvector": list(ahp(matrix).weights), "printed formula": min_max_weights(matrix)}
+        weights = {"eigenvector": list(ahp(matrix).weights), "printed formula": _min_max_weights(matrix)}
         panels.append(Panel(name.capitalize(), pd.DataFrame(weights, pd.Index(labels, name="item")), "weight", "bars"))
     yield Plate("ahp", "Figure 5. The published weights are the eigenvectors.", panels)
     yield from _automaton_plates()

@@ -26,6 +26,7 @@ from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.tables.text import read_toml
+from lamprey.words import number
 
 Values = Mapping[str, object] | StrPath | None
 
@@ -226,7 +227,7 @@ class Solution(Reported):
 
     def finding(self) -> list[str]:
         end = self.states.iloc[-1]
-        sizes = ", ".join(f"{name} {end[name]:.4g}" for name in self.model.states)
+        sizes = ", ".join(f"{name} {number(end[name], 4)}" for name in self.model.states)
         return [
             f"At time {end.time:g}, {self.model.name} has {sizes}.",
             *_losses(self),
@@ -268,7 +269,7 @@ class Solution(Reported):
 def _losses(solved: Solution) -> Iterator[str]:
     states = solved.states.set_index("time")
     parameters = SimpleNamespace(**solved.model.split(solved.values)[0])
-    for number, (name, sizes) in enumerate(states.items()):
+    for column, (name, sizes) in enumerate(states.items()):
         if (sizes < 0).any():
             yield (
                 f"Warning: {name} turns negative at time {(sizes < 0).idxmax():g}, which the printed "
@@ -276,8 +277,8 @@ def _losses(solved: Solution) -> Iterator[str]:
             )
         elif (gone := (sizes < VANISHED * sizes.cummax())).any():
             when = gone.idxmax()
-            emptied = states.loc[when].to_numpy() * (np.arange(states.shape[1]) != number)
-            if not solved.model.discrete and solved.model.rates(when, emptied, parameters)[number] < 0:
+            emptied = states.loc[when].to_numpy() * (np.arange(states.shape[1]) != column)
+            if not solved.model.discrete and solved.model.rates(when, emptied, parameters)[column] < 0:
                 yield f"Warning: the equations drain {name} past zero by time {when:g}; it stops at 0."
             else:
                 yield f"By time {when:g}, {name} has fallen below a millionth of its earlier peak."
@@ -285,9 +286,9 @@ def _losses(solved: Solution) -> Iterator[str]:
 
 def _biomass(solved: Solution, subject: str = "Total") -> Iterator[str]:
     if (found := solved.indicators) and found["mean_biomass"] > 0:
-        cycle = "no single period" if isnan(found["period"]) else f"a period of {found['period']:.3g}"
+        cycle = "no single period" if isnan(found["period"]) else f"a period of {number(found['period'])}"
         mean, cv = found["mean_biomass"], found["cv"]
-        yield f"{subject} biomass averages {mean:.4g}, with a CV of {cv:.3g} and {cycle}."
+        yield f"{subject} biomass averages {number(mean, 4)}, with a CV of {number(cv)} and {cycle}."
 
 
 def _rest(solved: Solution) -> Iterator[str]:
@@ -297,9 +298,9 @@ def _rest(solved: Solution) -> Iterator[str]:
     if not settling:
         yield f"No stable equilibrium was found ({len(solved.equilibria)} unstable)."
     for point in settling[:3]:
-        where = ", ".join(f"{name} {size:.4g}" for name, size in point.state.items())
+        where = ", ".join(f"{name} {number(size, 4)}" for name, size in point.state.items())
         details = {"return time": point.return_time, "period": point.period}
-        known = ", ".join(f"{name} {value:.4g}" for name, value in details.items() if not isnan(value))
+        known = ", ".join(f"{name} {number(value, 4)}" for name, value in details.items() if not isnan(value))
         yield f"There is a {point.stability} equilibrium at {where}" + (f" ({known})." if known else ".")
 
 

@@ -165,6 +165,8 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+# The colours of cells, by the names that legends give them.
+
 Palette = Mapping[str, str]
 
 _SHARED = {
@@ -214,6 +216,8 @@ def curve_colour(palette: Palette, population: str, in_lake: bool = False) -> st
     colour = palette[(_CELL_OF | _SIGN_OF if in_lake else _CELL_OF)[population]]
     return _TOO_PALE_FOR_A_LINE.get(colour, colour)
 
+
+# Figures of a few panels, each drawn from a table.
 
 _PANEL_COLOURS = POPULATIONS | {
     "competitor": POPULATIONS["competitors"],

@@ -143,6 +143,8 @@ def draw_streams(run: History) -> Figure:
     return figure
 
 
+# The map.
+
 SHADES = ("page", "lake", "fish", "male lamprey", "female lamprey", "competitor", "larvae", "treated", "rim", "ink")
 SHADE = {name: index for index, name in enumerate(SHADES)}
 LAND, INKS = len(SHADES), 12
@@ -329,6 +331,8 @@ def _sign(pen: ImageDraw.ImageDraw, sign: str, centre: NDArray[np.int64]) -> Non
         pen.rectangle(_around(centre, 7), SHADE["lake"])
         pen.point((centre + (FISH if sign == "fish" else LAMPREY))[:, ::-1].ravel().tolist(), SHADE[sign])
 
+
+# Names, placed beside their marks so that none covers another.
 
 DPI = 100
 DIRECTIONS = 16

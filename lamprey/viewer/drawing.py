@@ -19,6 +19,7 @@ from lamprey.report.grid import ASHORE, Pixels, Zoom, colours_of
 from lamprey.report.lake import LakeMap, lake_colours
 from lamprey.scenarios.scenario import Scenario
 from lamprey.viewer.live import Moment
+from lamprey.words import number
 
 LATTICE_SIZE, LAKE_SIZE = 500, 520
 POINTS_PER_CHART, CHARTS_HEIGHT, LOWEST_CHART = 220, 400, 120
@@ -99,16 +100,12 @@ def _chart_html(moment: Moment, chart: Chart, solved: Mapping[str, Curve], last:
         height=height,
         measure=chart.measure,
         time=time,
-        keys=[(curve.label, curve.colour, _latest(curve)) for curve in chart.curves],
+        keys=[(one.label, one.colour, "" if isnan(one.latest) else number(one.latest)) for one in chart.curves],
         lines=[(curve.colour, kind, points(curve)) for curve, kind in lines],
         columns=[(width * step / last, name) for step, name in ticks.items()],
         rows=[(height * (1 - level / levels[-1]), system.view.count_label(level)) for level in levels],
         changes=[width * step / last for step in moment.changes],
     )
-
-
-def _latest(curve: Curve) -> str:
-    return "" if isnan(curve.latest) else format(curve.latest, ",.0f" if curve.latest >= 100 else ".3g")
 
 
 @cache

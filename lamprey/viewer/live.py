@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.books import POPULATIONS, books_of, entries_of
+from ca.books import books_of, entries_of
 from ca.errors import InputError
 from ca.lattice import as_grid
 from ca.parameters.declaring import Declaration, choices, declared
 from ca.parameters.whole import settings_of
 from ca.snapshot import Snapshot, snapshot_of
 from ca.world import empty_world
-from lamprey.report.curves import Columns, History
+from lamprey.report.curves import History
 from lamprey.runs.engines import check_memory, engine_for, start_engine
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
@@ -42,10 +42,6 @@ class Moment(NamedTuple):
     run: History
     changes: tuple[int, ...]
     """The steps at which a value was changed."""
-
-    @property
-    def history(self) -> Columns:
-        return {name: sizes for name, sizes in self.run.counts.items() if name in POPULATIONS}
 
 
 class LiveRun:

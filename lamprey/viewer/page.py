@@ -21,6 +21,7 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.validation.validating import mean_field
 from lamprey.viewer.drawing import LAKE_SIZE, charts_html, lake_image, layer_image, layers_of, legend_html
 from lamprey.viewer.live import Control, LiveRun, Moment, controls_of, restarts
+from lamprey.words import number
 
 SECONDS_PER_FRAME = 0.05
 SECONDS_FOR_A_SLIDER_TO_REST = 0.3
@@ -191,7 +192,7 @@ def Setting(controller: Controller, control: Control, value: Any) -> None:
     label = control.key.rpartition(".")[2] + (" ↺" if restarts(control.key) else "")
     options: dict[str, Any] = {"type": "Select" if control.words else "Checkbox", "values": list(control.words)}
     if control.span:
-        label = f"{label}: {value:{',.0f' if abs(value) >= 1e4 else 'g'}}"
+        label = f"{label}: {number(value, 6, plain=True)}"
         options = dict(zip(("min", "max", "step"), control.span, strict=True))
         options["type"] = "SliderInt" if isinstance(value, int) else "SliderFloat"
 

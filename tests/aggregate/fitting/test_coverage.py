@@ -4,7 +4,6 @@ COVERAGE_REPLICATES=400 and pytest's -s print the figures in docs/evidence.md.
 """
 
 import os
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.signal import lfilter
 from scipy.stats import binom
 
 from aggregate.fitting.equations import ObservedModel
-from aggregate.fitting.problem import Choices, Series, growth_problem, length_at
+from aggregate.fitting.problem import Choices, Problem, Series, growth_problem, length_at
 from aggregate.fitting.search import STEP, descend
 from aggregate.fitting.uncertainty import assess
 from aggregate.ode.solver import integrate
@@ -47,15 +46,23 @@ def tangent():
     return truth, problem.observed, -slopes(lambda at: problem.residuals(at, True), truth, STEP)
 
 
+class Linear(Problem):
+    """The equations' tangent at the truth, which needs neither a solver nor a search."""
+
+    def residuals(self, position, precise=False):
+        truth, logs, jacobian = tangent()
+        return (self.observed - logs - jacobian @ (position - truth)) * self.weights
+
+
 def linearised(problem):
-    """Replace the equations by their tangent at the truth, which needs no solver."""
-    truth, logs, jacobian = tangent()
+    return Linear(problem.unknowns, problem.series, problem.predict)
 
-    def predict(values, times, precise):
-        curves = np.exp(logs + jacobian @ (problem.position(values) - truth)).reshape(2, -1)
-        return dict(zip(MODEL.states, curves, strict=True))
 
-    return replace(problem, predict=predict)
+def optimum(problem, truth):
+    start = problem.position(truth)
+    if isinstance(problem, Linear):
+        return start + np.linalg.lstsq(tangent()[2] * problem.weights[:, None], problem.residuals(start))[0]
+    return descend(problem.residuals, start, problem.bounds, 50, 1e-6)[0]
 
 
 def lengths(dice):
@@ -69,8 +76,7 @@ def hits(make_problem, truth, replicates, **how):
     dice, found = np.random.default_rng(1), []
     for _ in range(replicates):
         problem = make_problem(dice)
-        position, _, _ = descend(problem.residuals, problem.position(truth), problem.bounds, 50, 1e-6)
-        estimates = assess(problem, position, LEVEL, **how).estimates()
+        estimates = assess(problem, optimum(problem, truth), LEVEL, **how).estimates()
         found.append([estimates[name].low <= value <= estimates[name].high for name, value in truth.items()])
     covered = np.mean(found, axis=0)
     print(f"coverage {covered.mean():.3f}, by value {covered.min():.3f} to {covered.max():.3f}")
@@ -110,6 +116,5 @@ def test_a_noisy_series_does_not_leak_into_a_quiet_ones_noise():
     dice, variances = np.random.default_rng(2), []
     for _ in range(100):
         problem = linearised(counts(dice, (0.05, 0.3)))
-        position, _, _ = descend(problem.residuals, problem.position(TRUTH), problem.bounds, 50, 1e-6)
-        variances.append(assess(problem, position, LEVEL).scatter[0].deviation ** 2)
+        variances.append(assess(problem, optimum(problem, TRUTH), LEVEL).scatter[0].deviation ** 2)
     assert abs(np.mean(variances) - 0.05**2) < 3 * np.std(variances, ddof=1) / np.sqrt(len(variances))

@@ -89,9 +89,10 @@ def test_combined_weights_are_matched_by_name():
 def test_ahp_gives_the_published_digits():
     assert list(ahp(ADVANTAGES).weights.round(4)) == [0.5816, 0.3090, 0.1095]
     assert list(ahp(DISADVANTAGES).weights.round(4)) == [0.2960, 0.4552, 0.0895, 0.1592]
-    found = ahp([[1, 1 / 4, 3], [4, 1, 5], [1 / 3, 1 / 5, 1]], "geometric", random_index=0.525)
+    found = ahp([[1, 1 / 4, 3], [4, 1, 5], [1 / 3, 1 / 5, 1]], "geometric")
     assert list(found.weights.round(5)) == [0.22554, 0.67381, 0.10065]
-    assert (round(found.eigenvalue, 3), round(found.consistency_ratio, 3)) == (3.086, 0.082)
+    assert round(found.eigenvalue, 3) == 3.086
+    assert round(found.consistency_ratio * 0.58 / 0.525, 3) == 0.082  # the paper has another random index
 
 
 def test_ahp_agrees_with_pymcdm_where_its_two_methods_differ():

@@ -130,3 +130,9 @@ def test_the_finding_says_which_way_is_better(rank):
 )
 def test_an_option_that_would_be_ignored_is_refused(rank, words, message):
     assert message in rank(*words).err
+
+
+def test_a_note_stands_once_on_the_page_as_text():
+    plans = pd.DataFrame({"plan": ["a", "b"], "prey": [1, 2], "<b>fixed": [3, 3]})
+    page = lamprey.rank(plans).report(pictures=False).html()
+    assert page.count("without effect: &lt;b&gt;fixed") == 1

@@ -110,7 +110,7 @@ def test_every_figure_has_finite_data_and_draws(reproduction):
         assert all(axes.get_xlabel() and axes.get_ylabel() for axes in plate.picture().figure.axes), plate.name
 
 
-def test_the_command_writes_claims_figures_and_their_data(cli):
+def test_the_command_writes_claims_figures_and_their_data(cli, no_png):
     assert "Of 14 claims" in cli("reproduce", "--paper", "ying", "--out", "out").out
     assert set(pd.read_csv("out/claims.csv").paper) == {"Ying, Xiao and Zhou"}
     assert Path("out/ying-fishery.png").exists()

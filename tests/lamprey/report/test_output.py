@@ -5,7 +5,6 @@ from matplotlib.figure import Figure
 import lamprey
 from lamprey.report.folder import Folder, reserved
 from lamprey.report.page import Picture, Report
-from lamprey.words import rounded
 
 MARKUP = "<script>alert(1)</script>"
 
@@ -52,7 +51,3 @@ def test_a_file_named_results_is_explained(cli, tmp_path):
     outcome = cli("run", "classic")
     assert outcome.code == 2
     assert "cannot write" in outcome.err
-
-
-def test_large_counts_are_shown_in_full():
-    assert [rounded(value, 4) for value in (97000.4, 9999.9, 0.123456, 1e20)] == ["97000", "10000", "0.1235", "1e+20"]

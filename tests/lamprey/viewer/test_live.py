@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import lamprey
+from ca.books import POPULATIONS
 from lamprey.report.figures import PALETTES
 from lamprey.viewer.drawing import charts_html
 from lamprey.viewer.live import LiveRun, controls_of
@@ -24,7 +25,8 @@ def test_steps_fast_forwards_and_changes_of_engine_give_the_plain_run(preset):
     moment = live.moment()
     assert live.finished
     assert np.array_equal(moment.snapshot.water, result.grid)
-    for name, sizes in moment.history.items():
+    for name in POPULATIONS & moment.run.counts.keys():
+        sizes = moment.run.counts[name]
         assert np.array_equal(sizes, result.counts[name])
 
 
@@ -67,7 +69,7 @@ def test_every_control_can_go_to_either_end_in_the_middle_of_a_run(preset):
                 continue
             live.advance(3)
             assert live.scenario.value(control.key) == value
-            assert live.moment().history["prey"][-1] == (live.moment().snapshot.water == 1).sum()
+            assert live.moment().run.counts["prey"][-1] == (live.moment().snapshot.water == 1).sum()
     assert not [reason for reason in refused if "but must be a" in reason]  # only clashes with other values
 
 
@@ -100,7 +102,7 @@ def test_a_rules_setting_has_a_slider_that_acts_at_once():
     live.advance(1)
     live.change("birds.taken", 1.0)
     live.advance(1)
-    start, usual, feast = live.moment().history["larvae"]
+    start, usual, feast = live.moment().run.counts["larvae"]
     assert usual - feast > 5 * (start - usual)
 
 

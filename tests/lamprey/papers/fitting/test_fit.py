@@ -165,3 +165,16 @@ def test_a_newer_or_damaged_fit_is_refused(tmp_path, change, message):
     (file := tmp_path / "fit.json").write_text(json.dumps(fit_decay().document() | change if change else {"format": 1}))
     with pytest.raises(InputError, match=message):
         load_fit(file)
+
+
+def test_a_saved_fit_does_not_depend_on_its_tables_and_refuses_lost_rows(tmp_path):
+    fit = fit_decay()
+    fit.save(tmp_path, pictures=False)
+    for table in tmp_path.glob("*.csv"):
+        table.write_text("time;fitted\n")
+    assert load_fit(tmp_path).document() == fit.document()
+
+    shortened = {name: column[1:] for name, column in fit.document()["observations"].items()}
+    (tmp_path / "fit.json").write_text(json.dumps(fit.document() | {"observations": shortened}))
+    with pytest.raises(InputError, match=r"fit\.json is damaged"):
+        load_fit(tmp_path)
