@@ -86,9 +86,9 @@ def length_after(larvae: Rates, summed_rate: Amount) -> Amount:
 
 @inlined
 def relative_growth(larvae: Rates, length: Amount) -> Amount:
-    """Return growth up to `sex_age`, as a share of that of an average larva that is well fed and alone."""
-    usual = length_after(larvae, larvae.reference_growth * larvae.sex_age)
-    return (length - larvae.hatch_length) / (usual - larvae.hatch_length)
+    """Return growth up to `sex_age`, as a share of that of the reference larva from the same length at hatching."""
+    gap = larvae.reference_max_length - larvae.hatch_length
+    return (length - larvae.hatch_length) / (gap * -np.expm1(-larvae.reference_growth * larvae.sex_age))
 
 
 @inlined
@@ -210,9 +210,9 @@ def fertile_among(spawning: Rates, males: Amount, females: Amount, rivals: Amoun
 
 
 @inlined
-def relative_fecundity(spawning: Rates, metamorphosis: Rates, length: Amount) -> Amount:
+def relative_fecundity(spawning: Rates, length: Amount) -> Amount:
     """Return a female's young, as a multiple of the usual, by her length at metamorphosis."""
-    return (length / (metamorphosis.length if metamorphosis.length > 0 else 1.0)) ** spawning.length_exponent
+    return (length / spawning.reference_length) ** spawning.length_exponent
 
 
 @inlined

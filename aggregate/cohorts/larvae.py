@@ -202,7 +202,7 @@ def _chance_of_transforming(course: Course, rates: Rates, length: Vector) -> Vec
 def _broods(lake: Record, stream: Record, rates: Rates, first: int, females: Vector) -> float:
     """Add up the relative fecundity of some of a year class's females."""
     for each in range(VIGOURS):
-        lake.scratch[each] = curves.relative_fecundity(rates.spawning, rates.metamorphosis, stream.length[first + each])
+        lake.scratch[each] = curves.relative_fecundity(rates.spawning, stream.length[first + each])
     return float(total(females * eight_of(lake.scratch, 0)))
 
 

@@ -131,7 +131,7 @@ def invaders_of(lake: Parameters, year: int) -> NDArray[Any]:
 
 def fecundity(lake: Parameters, hatchlings: Any, length: Any) -> Any:
     """Return a female's young in an empty stream and a median year."""
-    return hatchlings * np.where(length > 0, curves.relative_fecundity(lake.spawning, lake.metamorphosis, length), 1)
+    return hatchlings * np.where(length > 0, curves.relative_fecundity(lake.spawning, length), 1)
 
 
 def attraction(lake: Parameters, room: Amounts, larvae: Amounts) -> Amounts:

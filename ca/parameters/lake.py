@@ -190,6 +190,9 @@ class Spawning(Section):
     length_exponent: float = declare(
         0.0, "a female's young rise with this power of her length at metamorphosis", "", "assumed", 0, 50
     )
+    reference_length: float = declare(
+        143.1, "the length of a female who has the usual number of young", "mm", "assumed", 1e-6, 10_000
+    )
     smell: float = share(0.5, "share of spawners that choose a stream by its larvae, and not by its size", "assumed")
     mates: float = declare(4.0, "females that one male can spawn with", "females", "assumed", 1, 1e6)
     invaders: float = declare(

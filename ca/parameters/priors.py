@@ -8,9 +8,11 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import ValidationError
 
+from ca.errors import InputError
 from ca.parameters.declaring import Section
-from ca.parameters.sections import Grid
+from ca.parameters.sections import REFERENCES, Grid
 from ca.parameters.whole import Parameters, sized_lake
 
 LEVEL = 0.9
@@ -89,6 +91,34 @@ def normal_for(key: str, seed: int) -> float:
 
 def drawn_values(priors: Mapping[str, Prior], seed: int) -> dict[str, Any]:
     return {key: prior.value_at(normal_for(key, seed)) for key, prior in priors.items()}
+
+
+def as_drawn(scenario: Drawn, values: Mapping[str, Any]) -> Drawn:
+    """Return a scenario with some drawn values, which may each be allowed and still not go together."""
+    try:
+        return with_values(scenario, with_references(scenario, values))
+    except ValidationError as error:
+        reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"a draw from the ranges is not allowed: {reason}. Narrow them in [uncertain].") from None
+
+
+def as_cell(value: Any) -> Any:
+    """Return a drawn value as a table holds it, so that it is the same when the table is read back."""
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def value_of(prior: Prior, cell: Any) -> Any:
+    return next(option for option in prior.options if as_cell(option) == cell) if isinstance(prior, Rivals) else cell
+
+
+def with_references(parameters: Parameters, drawn: Mapping[str, Any]) -> dict[str, Any]:
+    """Return drawn values, and under `larvae.draw_references` also the references that follow them."""
+    following = {
+        reference: drawn[key] * (parameters.value(reference) / usual)
+        for key, reference in REFERENCES.items()
+        if parameters.larvae.draw_references and key in drawn and (usual := parameters.value(key))
+    }
+    return following | dict(drawn)
 
 
 def with_values(parameters: Drawn, values: Mapping[str, Any]) -> Drawn:

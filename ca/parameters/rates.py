@@ -46,7 +46,6 @@ class _Whole(NamedTuple):
     programmes: int
     traits: int
     lake: bool
-    reference_growth: float
 
 
 def rates_per_tick(parameters: Parameters, step: int | None = None) -> Rates:
@@ -62,14 +61,12 @@ def rates_record(parameters: Parameters, step: int | None = None) -> NDArray[Any
 def _ingredients(parameters: Parameters, step: int | None) -> tuple[tuple[Section, ...], _Whole]:
     now = parameters if step is None else parameters.at(step)
     counts = len(parameters.campaigns), len(parameters.traits)
-    whole = _Whole(parameters.substeps, *counts, parameters.is_lake, parameters.larvae.growth)
+    whole = _Whole(parameters.substeps, *counts, parameters.is_lake)
     return tuple(getattr(now, name) for name in _SECTIONS), whole
 
 
 def _rates(chosen: tuple[Section, ...], whole: _Whole) -> Rates:
     scaled = {name: _scaled(section, whole.substeps) for name, section in zip(_SECTIONS, chosen, strict=True)}
-    # Sex is judged against the usual growth, or a cold spell would make every larva look large.
-    scaled["larvae"].reference_growth = whole.reference_growth / whole.substeps
     scaled["plankton"].on &= not whole.lake  # whose larvae feed on their stream's richness, and not on a stock
     season = scaled["calendar"].transforming_weeks if whole.lake else STEPS_PER_YEAR
     return SimpleNamespace(

@@ -70,6 +70,12 @@ class Sex(Section):
 
 FARTHEST = 15  # a window's offsets have to fit the ten bits that a claim keeps for them
 OLDEST = 5200
+REFERENCES = {
+    "larvae.growth": "larvae.reference_growth",
+    "larvae.max_length": "larvae.reference_max_length",
+    "metamorphosis.length": "spawning.reference_length",
+}
+"""What each of these is judged against. A reference is a key of its own, or varying the other would cancel out."""
 
 
 class Plankton(OptionalRule):
@@ -102,14 +108,21 @@ class Larvae(OptionalRule):
     crowding: float = share(0.1, "growth lost with larvae in all 8 neighbouring cells", "assumed")
     resistance: float = share(0.0, "share of a lampricide's kill that a larva escapes", "assumed")
     sex_age: int = declare(104, "age at which sex is fixed", STEPS, "assumed", 1, OLDEST)
+    reference_growth: float = declare(
+        0.00435, "growth of the reference larva, against which sex is judged", PER_STEP, "measured", 1e-9, 0.5
+    )
+    reference_max_length: float = declare(204.5, "that larva's limit of length", "mm", "measured", 1, 10_000)
+    draw_references: bool = declare(
+        False, "a drawn growth, max_length or metamorphosis.length moves its reference in proportion"
+    )
 
     @model_validator(mode="after")
     def _have_room_to_grow(self) -> Self:
-        if self.hatch_length >= self.max_length:
-            raise ValueError(
-                f"larvae.hatch_length is {self.hatch_length:g}, but must be below larvae.max_length "
-                f"({self.max_length:g})"
-            )
+        for name in ("max_length", "reference_max_length"):
+            if self.hatch_length >= (limit := getattr(self, name)):
+                raise ValueError(
+                    f"larvae.hatch_length is {self.hatch_length:g}, but must be below larvae.{name} ({limit:g})"
+                )
         return self
 
 

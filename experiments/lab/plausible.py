@@ -15,13 +15,13 @@ from matplotlib.figure import Figure
 
 import lamprey
 from aggregate.advice.information import weakness_of
-from ca.parameters.priors import drawn_values
+from ca.parameters.priors import as_drawn, drawn_values
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Spread, Stated, share
 from experiments.lab.truths import over_lakes
 from lamprey.notes import _unwarned
 from lamprey.report.figures import styled
-from lamprey.scenarios.uncertain import as_drawn, priors_of
+from lamprey.scenarios.uncertain import priors_of
 
 BUDGET = "control.programme.budget"
 BEFORE, UNDER_CONTROL = slice(1975, 1984), slice(2020, 2039)

@@ -15,7 +15,7 @@ from aggregate.ode.model import Array
 from aggregate.statistics import systematic
 from ca.errors import InputError
 from ca.parameters.control import StreamProgramme
-from ca.parameters.priors import Prior, drawn_values, seed_from
+from ca.parameters.priors import Prior, as_cell, drawn_values, seed_from, value_of
 from lamprey.jobs._tasks import Workforce
 from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.inference import lake_until
@@ -23,7 +23,7 @@ from lamprey.lake.real_lake import histories_of, lasting_until
 from lamprey.lake.series import misses_of, series_of
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import TABLE, as_cell, entries_of, priors_of, value_of
+from lamprey.scenarios.uncertain import TABLE, entries_of, priors_of
 
 FUTURES = 2
 """Of each draw. How they differ is what chance alone does."""

@@ -17,11 +17,11 @@ from aggregate.conditioning.sampler import Outcomes, Sample, Trial, sample
 from aggregate.conditioning.surrogate import Problem
 from aggregate.ode.model import Array
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.priors import REACH, Prior, Range, normal_for
+from ca.parameters.priors import REACH, Prior, Range, as_cell, as_drawn, normal_for
 from lamprey.jobs._tasks import Workforce
 from lamprey.lake.series import SERIES, series_of
 from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import as_cell, as_drawn, priors_of
+from lamprey.scenarios.uncertain import priors_of
 
 OF_MONEY = ("streams.fixed_cost", "streams.cost_per_larva")
 BOOKKEEPING = ("seed", "ending", "last_adults", "weight")

@@ -8,8 +8,7 @@ from scipy.special import ndtri
 
 from aggregate.ode.model import Array
 from aggregate.statistics import interval_shares, quantiles_with_error
-from ca.parameters.priors import Prior, Range, Rivals
-from lamprey.scenarios.uncertain import as_cell
+from ca.parameters.priors import Prior, Range, Rivals, as_cell
 
 COLUMNS = ["prior_low", "prior_high", "low", "estimate", "high", "mc_error", "shift", "shift_error", "width"]
 AFTER = COLUMNS[2:]

@@ -13,17 +13,18 @@ from pydantic.fields import FieldInfo
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import Declaration, Section, choices, declared
 from ca.parameters.lake import UNFOUND, Stream
-from ca.parameters.sections import SYMBOLS
+from ca.parameters.sections import REFERENCES, SYMBOLS
 from ca.parameters.whole import BY_STREAM, ON_GRID, sections
 from ca.user_rules.rule import Rule
 from lamprey.notes import LOG, Note, recorded, warn
 from lamprey.scenarios.agents import by_species, with_agents
 from lamprey.scenarios.attachments import located, with_attachments
+from lamprey.scenarios.migration import FORMAT, in_current_format
 from lamprey.scenarios.remarks import remarks_on
 from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent, with_rules
-from lamprey.scenarios.scenario import FORMAT, Scenario, section_at
+from lamprey.scenarios.scenario import Scenario, section_at
 from lamprey.scenarios.uncertain import OTHERS, TABLE, ranges_after
-from lamprey.tables.text import check_format, read_toml
+from lamprey.tables.text import read_toml
 
 PRESETS = Path(__file__).with_name("presets")
 ALWAYS_SAVED = {"name", "steps", "seed", "substeps", "grid", "start", "prey", "lamprey", "sex"}
@@ -108,8 +109,9 @@ def _built(
 
 def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, Rule] | None = None) -> Scenario:
     """Check nested dictionaries that come from `where`. Maps and tables have to be rows already."""
+    current = in_current_format(document, where, unnumbered=1)  # studies stored format 1 without its number
     try:
-        return Scenario.model_validate(with_rules(_in_current_format(document, where), rules or {}, where))
+        return Scenario.model_validate(with_rules(current, rules or {}, where))
     except ValidationError as error:
         raise InputError(f"{where}: {explain(error)}") from None
 
@@ -141,17 +143,32 @@ def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
         raise InputError(f"{path} is a table, not a scenario. To run its streams: lake --set streams.table={path}")
     if not (written := read_toml(path)):
         raise InputError(f"{path} sets nothing. Start a scenario with: lamprey new FILE")
-    own = _in_current_format(written, str(path))
+    own = in_current_format(written, str(path), unnumbered=FORMAT)
     base = own.pop("base", None)
     if base is not None and base not in presets():
         raise InputError(f"{path}: base is an {unknown_name('preset', str(base), presets())}")
     document = laid_over(_read(_find(base))[0] if base else {}, {"name": path.stem} | own, path.parent)
-    return document, [] if path.parent == PRESETS else _chosen_keys(own)
+    if "format" not in written:
+        _note_unmoved_references(path, own, document)
+    return document | {"format": FORMAT}, [] if path.parent == PRESETS else _chosen_keys(written)
+
+
+def _note_unmoved_references(path: Path, own: Mapping[str, Any], document: Mapping[str, Any]) -> None:
+    """A file without a number is of today's format. Say where it would have meant something else in the first."""
+    said, values = dict(_entries(own)), dict(_entries(document))
+    for key, reference in REFERENCES.items():
+        matters = values.get("sex.food") == "growth" if "larvae" in key else values.get("spawning.length_exponent")
+        if matters and key in said and reference not in said:
+            warn(
+                f"{path} sets {key}, which is judged against {reference}, and that stays as it is. Write "
+                f"format = {FORMAT} at the top to confirm this, or format = 1 if the file was written for a release "
+                "in which the two moved together."
+            )
 
 
 def _chosen_keys(own: Mapping[str, Any]) -> list[str]:
     """A complete file has every key, so there only unusual values count. Nor does a rule that it switches off."""
-    entries = dict(_entries(own))
+    entries = {key: value for key, value in _entries(own) if key not in ("format", "base")}
     usual = _usual_entries() if own.keys() >= ALWAYS_SAVED else []
     kept = [key for key in entries if entries.get(f"{key.partition('.')[0]}.on", True)]
     return [key for key in kept if (key, entries[key]) not in usual]
@@ -185,11 +202,6 @@ def _describe_map(scenario: Scenario, chosen: list[str]) -> None:
         kinds = ", ".join(f"{cells.count(symbol):,} {kind}" for kind, symbol in SYMBOLS.items())
         edges = 'join; grid.boundary = "closed" parts them' if grid.boundary == "torus" else "are closed"
         LOG.info(f"The map has {grid.width} x {grid.height} cells: {kinds}. Its edges {edges}.")
-
-
-def _in_current_format(document: Mapping[str, Any], where: str) -> dict[str, Any]:
-    check_format(document, "scenario", FORMAT, where)
-    return {key: value for key, value in document.items() if key != "format"}
 
 
 # Laying one document over another: a file over its base, or overrides over either.

@@ -44,6 +44,7 @@ NEEDS = (
         "streams.on = false: a lake has its own rules for that",
     ),
     Need("spawning.lake_persistence", lambda s: s.spawning.lake_variation, "spawning.lake_variation is above 0"),
+    Need("spawning.reference_length", lambda s: s.spawning.length_exponent, "spawning.length_exponent is above 0"),
     Need("sex.male_share", lambda s: s.sex.curve == "fixed", 'sex.curve = "fixed"'),
     Need(
         "sex.food sex.male_when_* sex.steepness sex.midpoint",
@@ -58,7 +59,8 @@ NEEDS = (
 
 def remarks_on(scenario: Scenario, chosen: Sequence[str]) -> Iterator[Note]:
     """Yield a note wherever the keys that a user chose cannot do what they were meant to."""
-    for sentence in (*idle_keys(scenario, chosen), *_idle_traits(scenario, chosen)):
+    changed = [change.key for name, change in scenario.change.items() if f"change.{name}.key" in chosen]
+    for sentence in (*idle_keys(scenario, dict.fromkeys([*chosen, *changed])), *_idle_traits(scenario, chosen)):
         yield _note(scenario, sentence, "no effect")
     if scenario.is_lake and any(key.startswith(("control.", "streams.", "calendar.")) for key in chosen):
         yield from notes_on_control(scenario)

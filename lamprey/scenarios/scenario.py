@@ -13,13 +13,12 @@ from ca.parameters.declaring import Declaration, OptionalRule, Section, choices,
 from ca.parameters.sections import Change, Trait, UserRule
 from ca.parameters.whole import NAMED_SECTIONS, sections, settings_of
 from lamprey.notes import Note
+from lamprey.scenarios.migration import FORMAT
 from lamprey.scenarios.uncertain import checked
 
 if TYPE_CHECKING:
     from lamprey.systems.grid import GridSystem
 
-FORMAT = 1
-"""The version of scenario files. A file without one is of this first version."""
 NAMED_KINDS: dict[str, type[Section]] = {"control": Programme, "change": Change, "traits": Trait, "rules": UserRule}
 
 
@@ -111,7 +110,7 @@ class Scenario(Parameters):
         """
         left_out = set(sections()) - {header for header, _ in self.tables()}
         left_out |= {kind for kind in (*NAMED_SECTIONS[1:], "agents", "uncertain") if not getattr(self, kind)}
-        return self.model_dump(exclude=left_out, exclude_none=True)
+        return {"format": FORMAT} | self.model_dump(exclude=left_out, exclude_none=True)
 
     def declarations(self) -> dict[str, Declaration]:
         """Describe the dotted keys that are in play.

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
 from ca.parameters.declaring import Declaration, Section, declared
-from ca.parameters.priors import Drawn, Prior, Range, Rivals, with_values
+from ca.parameters.priors import Prior, Range, Rivals, with_values
 from ca.parameters.whole import settings_of
 
 TABLE, ONE_OF = "uncertain", "one_of"
@@ -96,24 +96,6 @@ def priors_of(scenario: Parameters, entries: Mapping[str, Any]) -> dict[str, Pri
         for key, entry in entries.items()
         if entry is not False
     }
-
-
-def as_drawn(scenario: Drawn, values: Mapping[str, Any]) -> Drawn:
-    """Return a scenario with some drawn values, which may each be allowed and still not go together."""
-    try:
-        return with_values(scenario, values)
-    except ValidationError as error:
-        reason = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise InputError(f"a draw from the ranges is not allowed: {reason}. Narrow them in [{TABLE}].") from None
-
-
-def as_cell(value: Any) -> Any:
-    """Return a drawn value as a table holds it, so that it is the same when the table is read back."""
-    return str(value).lower() if isinstance(value, bool) else value
-
-
-def value_of(prior: Prior, cell: Any) -> Any:
-    return next(option for option in prior.options if as_cell(option) == cell) if isinstance(prior, Rivals) else cell
 
 
 def _keys_of(scenario: Parameters) -> dict[str, tuple[Declaration, bool]]:

@@ -88,6 +88,7 @@ def test_a_world_in_which_every_line_of_the_ledger_is_used():
     hurried = {"adults.maturity": 4, "adults.starve": 0.1, "adults.hunger": 0.2, "lamprey.death": 0.02}
     control = {f"control.{method}": {"strength": 0.1, "every": 3} for method in METHODS}
     young = {"larvae.sex_age": 3, "larvae.growth": 0.1, "larvae.start_age": 10, "larvae.drift": 2}
+    young["larvae.reference_growth"] = young["larvae.growth"]
     small = {"grid.width": 29, "grid.height": 23, "steps": 40, "parasites.harm": 0.05}
     small |= {"start": {"prey": 0.3, "males": 0.1, "females": 0.15}, "parasites.start": 0.6}
     scenario = lamprey.load("great-lakes", hurried | control | young | small)

@@ -83,7 +83,8 @@ def test_a_larva_closes_a_share_of_the_gap_to_its_greatest_length():
 @pytest.mark.parametrize("substeps", [1, 4])
 def test_growth_is_relative_to_a_well_fed_larvas_at_the_age_of_sex(substeps):
     gain = 78.693868  # 200 mm x (1 - exp(-0.5))
-    found = curves.relative_growth(rates(substeps, larvae=LARVAE).larvae, 10 + gain * np.array([0, 0.5, 1]))
+    larvae = LARVAE | {"reference_growth": 0.005, "reference_max_length": 210}
+    found = curves.relative_growth(rates(substeps, larvae=larvae).larvae, 10 + gain * np.array([0, 0.5, 1]))
     assert found == pytest.approx([0, 0.5, 1])
 
 
@@ -185,8 +186,7 @@ def test_females_are_fertile_as_far_as_fertile_males_reach(males, females, rival
 
 
 def test_fecundity_rises_with_a_power_of_length():
-    half_transform = lamprey.load("lake", {"metamorphosis.length": 100}).metamorphosis
-    assert curves.relative_fecundity(spawning(length_exponent=2), half_transform, 150) == 2.25
+    assert curves.relative_fecundity(spawning(length_exponent=2, reference_length=100), 150) == 2.25
 
 
 def test_a_free_place_is_stocked_if_any_of_the_young_lands_on_it():

@@ -71,7 +71,10 @@ def test_a_heritable_ratio_goes_to_one_half_at_birth_whatever_males_suffer_later
     assert_near([run.years["male_share"][18:].mean() for run in runs], survival / (1 + survival), but_not=0.5)
 
 
-UNEQUAL_LARVAE = {"larvae": {"hatch_length": 0, "max_length": 10_000, "growth": 1e-5}, "spawning.length_exponent": 1}
+UNEQUAL_LARVAE = {
+    "larvae": {"hatch_length": 0, "max_length": 10_000, "growth": 1e-5},
+    "spawning": {"length_exponent": 1, "reference_length": 1},
+}
 """Far from their limit, larvae are as long as their growth times their vigour, and a female's young likewise."""
 
 

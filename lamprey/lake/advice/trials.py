@@ -16,12 +16,12 @@ from aggregate.ode.model import Array
 from ca.lake.annual_log import lampricide_part
 from ca.lake.control import Columns
 from ca.parameters.lake import UNFOUND
+from ca.parameters.priors import as_cell
 from lamprey.jobs._tasks import Workforce
 from lamprey.lake.advice.menu import METHODS
 from lamprey.lake.advice.options import Options
 from lamprey.lake.futures import Branch, Draw, Future, Settings, seeds_of
 from lamprey.lake.series import SERIES
-from lamprey.scenarios.uncertain import as_cell
 
 FEWEST_TO_SEARCH, PART_TO_SEARCH = 60, 0.2
 """Of the futures, while the search is still looking around."""

@@ -134,7 +134,7 @@ def test_todays_lake_has_its_larvae_and_its_run():
 
 def test_long_females_have_more_young():
     """All transform at 60 mm, which is twice the length at which half would."""
-    few = {"spawning.hatchlings": 1e-3, "larvae": {"hatch_length": 60, "growth": 1e-9}, "metamorphosis.length": 30}
+    few = {"spawning.hatchlings": 1e-3, "larvae": {"hatch_length": 60, "growth": 1e-9}, "spawning.reference_length": 30}
     lakes = (annual_lake(few, {"spawning.length_exponent": power}, years=2, larvae=1e5) for power in (0, 2))
     plain, steep = (lamprey.mean_field(lake, by="stream")["hatched"] for lake in lakes)
     assert (steep / plain).to_numpy() == pytest.approx([1, 4], rel=1e-4)

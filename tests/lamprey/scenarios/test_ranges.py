@@ -3,8 +3,8 @@ import pytest
 from scipy.special import logit
 
 import lamprey
-from ca.parameters.priors import drawn_values
-from lamprey.scenarios.uncertain import as_drawn, priors_of, real_lake_ranges
+from ca.parameters.priors import as_drawn, drawn_values
+from lamprey.scenarios.uncertain import priors_of, real_lake_ranges
 from tests.lakes import birds, cohorts, quietly
 from tests.sampling import assert_near
 

@@ -1,0 +1,50 @@
+"""The formats of a scenario, and how one of an earlier format keeps its meaning.
+
+Files, saved runs, checkpoints, studies and conditioned lakes all hold a scenario as the same nested dictionaries, so
+this one migration serves them all.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ca.parameters.sections import REFERENCES
+from lamprey.scenarios.uncertain import TABLE, entries_of
+from lamprey.tables.text import check_format
+
+FORMAT = 2
+"""In format 1, the keys in `REFERENCES` were their own references."""
+
+
+def in_current_format(document: Mapping[str, Any], where: str, unnumbered: int) -> dict[str, Any]:
+    """Return the document as it would be written today, without its `format`, which is `unnumbered` by default."""
+    keys = {key: value for key, value in document.items() if key != "format"}
+    if document.get("format", unnumbered) == 1:
+        return _with_references(keys)
+    check_format(document, "scenario", FORMAT, where)
+    return keys
+
+
+def _with_references(old: dict[str, Any]) -> dict[str, Any]:
+    """Write out the references that format 1 took from other keys: as set, as drawn and as changed over time."""
+    values, new = dict(entries_of(old)), dict(old)
+
+    def add(key: str, value: object) -> None:
+        header, name = key.split(".", 1)
+        if isinstance(section := new.get(header, {}), Mapping):  # anything else is refused later
+            new[header] = {name: value, **section}
+
+    references = dict(REFERENCES)
+    if not (values.get("spawning.length_exponent") or f"{TABLE}.spawning.length_exponent" in values):
+        del references["metamorphosis.length"]  # nothing is measured against it
+    for key, reference in references.items():
+        if key in values:
+            add(reference, values[key] or 1.0)  # a metamorphosis.length of 0 counted as 1 mm
+    is_whole_lake = "base" not in old and values.get("streams.on", "streams" in old)  # conditioning may add ranges
+    has_larvae = "base" in old or "larvae" in old
+    if has_larvae and (is_whole_lake or any(values.get(f"{TABLE}.{key}") for key in references)):
+        add("larvae.draw_references", True)
+    references.pop("larvae.growth")  # a change of growth over time never moved its reference
+    for name, change in old["change"].items() if isinstance(old.get("change"), Mapping) else ():
+        if isinstance(change, Mapping) and (reference := references.get(str(change.get("key")), "")):
+            add(f"change.{name}-reference", {**change, "key": reference})
+    return new
