@@ -33,6 +33,7 @@ def run(
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Save the run there as it goes, and resume from it.")
     ] = None,
+    equations: Annotated[bool, Option("--equations", help="Also draw the counts against the equations.")] = False,
     *,
     output: OutputFlags,
     film: AnimationFlags,
@@ -44,10 +45,13 @@ def run(
     from lamprey.notes import warn
     from lamprey.runs import running
     from lamprey.runs.engines import engine_named
+    from lamprey.runs.equations import check_solvable
     from lamprey.runs.result import Result
     from lamprey.scenarios.loading import load
 
     chosen = load(scenario, parse_settings(settings) | given(seed=seed), rules=rules or ())
+    if equations:
+        check_solvable(chosen)
     if not output.no_pictures:
         animation.frame_steps(chosen.steps)  # too many frames are refused before the run
     folder = output.claim(chosen.name, Result)
@@ -55,8 +59,11 @@ def run(
         raise InputError(f"the checkpoint {checkpoint} is one of the files that the run writes. Name another.")
     with progress_bar("Running") as progress:
         result = running.run(chosen, engine=engine, threads=threads, checkpoint=checkpoint, progress=progress)
+    if equations:
+        with progress_bar("Solving the equations") as progress:
+            result = result.with_equations(progress)
     if film != AnimationFlags() and not engine_named(result.engine).has_individuals:
-        warn(f"the {result.engine} engine makes no GIF, so the flags for one have no effect.")
+        warn(f"the {result.engine} engine makes no GIF, so the flags for one have no effect.", "no effect")
     output.save(result, folder, animation=animation, threads=threads)
     show_finding(result.finding(), folder)
 

@@ -1,7 +1,7 @@
 """What a run gives back, and how it is saved and opened again."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -15,7 +15,7 @@ from ca.errors import InputError
 from ca.lake.annual_log import streams_of
 from ca.lake.blocks import block_names
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.progress import Progress
+from ca.progress import Progress, silent
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
 from lamprey.notes import Note
@@ -26,6 +26,7 @@ from lamprey.report.folder import Folder, settle
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.runs.engines import engine_named
+from lamprey.runs.equations import CAPTION, compared_in_words, draw_against, solution_of
 from lamprey.runs.replay import Replay
 from lamprey.runs.state import State, read_state, write_state
 from lamprey.scenarios.loading import load
@@ -46,8 +47,8 @@ class Result(Reported):
 
     FILES = (
         *("counts.csv", "ledger.csv", "individuals.csv", "length_at_age.csv", "years.csv", "streams.csv"),
-        *("scenario.toml", STATE),
-        *(GIF, "run.mp4", *report_files("populations", "streams")),
+        *("equations.csv", "scenario.toml", STATE),
+        *(GIF, "run.mp4", *report_files("populations", "streams", "equations")),
     )
 
     scenario: Scenario
@@ -59,6 +60,8 @@ class Result(Reported):
     """The names of subclasses that made a saved run, if it was loaded without them."""
     engine: str = "kernel"
     """The name of the engine that made it."""
+    equations: pd.DataFrame | None = None
+    """The columns of `counts` as the equations give them, in a result from `with_equations`."""
 
     def __repr__(self) -> str:
         return f"<Result of {self.scenario.name!r}, seed {self.scenario.seed}, {self.scenario.steps} steps>"
@@ -186,6 +189,17 @@ class Result(Reported):
         for step in steps:
             yield snapshot_of(replay.world_at(step, engine), step)
 
+    def with_equations(self, progress: Progress = silent) -> "Result":
+        """Solve the equations of a run on a grid, to hold its counts against them.
+
+        Args:
+            progress: A function that is called with the work done so far and the total.
+
+        Returns:
+            The same run, whose finding, report and saved files also show the `equations`.
+        """
+        return replace(self, equations=solution_of(self.scenario, progress))
+
     def summary(self) -> pd.DataFrame:
         """Summarise each population.
 
@@ -200,7 +214,10 @@ class Result(Reported):
         Returns:
             The sentences, followed by any `cautions`.
         """
-        return [*self.scenario.system.finding(self.history), *self.cautions()]
+        sentences = self.scenario.system.finding(self.history)
+        if self.equations is not None:
+            sentences.append(compared_in_words(self.scenario, self.counts, self.equations))
+        return [*sentences, *self.cautions()]
 
     def cautions(self) -> list[str]:
         """Say where too few agents make this result unreliable, and what to change.
@@ -244,7 +261,10 @@ class Result(Reported):
     def pictures(self) -> list[Picture]:
         view = self.scenario.system.view
         main = view.main_figure(self.history, self.scenario.name, self.length_at_age)
-        return [Picture(*drawing) for drawing in (main, *view.further_figures(self.history))]
+        drawings = [main, *view.further_figures(self.history)]
+        if self.equations is not None:
+            drawings.insert(0, ("equations", draw_against(self.scenario, self.counts, self.equations), CAPTION))
+        return [Picture(*drawing) for drawing in drawings]
 
     def page(self) -> Report:
         scenario, tables = self.scenario, self.scenario.system.report_tables(self.history)
@@ -257,9 +277,14 @@ class Result(Reported):
         else:
             command = "lamprey run scenario.toml" + " --rules FILE" * bool(scenario.rules)
             command += f" --engine {self.engine}" * (not self._has_individuals)
+            command += " --equations" * (self.equations is not None)
+        approximated = [] if self.equations is None else self.equations.attrs["approximations"]
+        lists = {"What the equations only approximate": approximated} if approximated else {}
         title = f"A run of {scenario.name}" + f" on the {self.engine} engine" * (not self._has_individuals)
         leading = int(NEXT_YEAR in tables)
-        return Report(title, tables=tables, inputs=inputs, command=command, leading=leading)
+        return Report(
+            title, tables=tables, inputs=inputs, command=command, leading=leading, lists=lists, notes=self.notes
+        )
 
     def write_tables(self, folder: Folder) -> None:
         write_state(
@@ -268,6 +293,8 @@ class Result(Reported):
         folder.write_text("scenario.toml", self.scenario.to_toml())
         for name in self.scenario.system.tables:
             folder.write_table(f"{name}.csv", getattr(self, name))
+        if self.equations is not None:
+            folder.write_table("equations.csv", self.equations)
         if not self._lists_individuals:
             return
         if self.scenario.needs_records:

@@ -256,7 +256,7 @@ def ratio(part: Any, whole: Any) -> Any:
 
 def summary_of(scenario: Parameters, books: Books) -> pd.DataFrame:
     """One row per population. Its mean, lowest and highest are of the second half, when the start has faded."""
-    late, rows = _second_half(scenario), []
+    late, rows = second_half(scenario), []
     for name in POPULATIONS:
         if (sizes := books.get(name)) is not None:
             rows.append(
@@ -276,7 +276,7 @@ def totals_of(scenario: Parameters, books: Books) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["population", "cause", "change"])
 
 
-def _second_half(scenario: Parameters) -> slice:
+def second_half(scenario: Parameters) -> slice:
     return slice(scenario.steps // 2, None)
 
 
@@ -290,7 +290,7 @@ def _fates(scenario: Parameters, books: Books) -> Iterator[str]:
 
 
 def _averages(scenario: Parameters, books: Books) -> Iterator[str]:
-    late = _second_half(scenario)
+    late = second_half(scenario)
     sizes = {"prey": books["prey"][late], "adult lampreys": books["males"][late] + books["females"][late]}
     sizes |= {name: books[name][late] for name in ("larvae", "parasites", "competitors") if name in books}
     parts = [
@@ -303,7 +303,7 @@ def _averages(scenario: Parameters, books: Books) -> Iterator[str]:
 
 
 def _sexes(scenario: Parameters, books: Books) -> Iterator[str]:
-    late, parts = _second_half(scenario), []
+    late, parts = second_half(scenario), []
     for who, ending in (("adults", ""), ("the {:,} recruit{}", "_metamorphosed")):
         males, females = (
             books[sex][late].sum() if sex in books else 0 for sex in (f"males{ending}", f"females{ending}")
@@ -343,7 +343,7 @@ def trait_changes(scenario: Parameters, books: Books) -> Iterator[str]:
 
 
 def _cautions(scenario: Parameters, books: Books) -> Iterator[str]:
-    adults = (books["males"] + books["females"])[_second_half(scenario)]
+    adults = (books["males"] + books["females"])[second_half(scenario)]
     if scenario.steps and adults.any() and (mean := adults[adults > 0].mean()) < FEWEST_ADULTS:
         yield (
             f"With about {mean:.0f} adult lampreys, chance alone moves their number by some {1 / sqrt(mean):.0%}, and "

@@ -78,3 +78,39 @@ def test_a_result_shows_itself_in_a_notebook():
     assert result.finding()[0] in shown
     assert "data:image/png" in shown
     assert "<html" not in shown
+
+
+def test_a_note_on_the_scenario_reaches_the_report():
+    with pytest.warns(lamprey.InputWarning) as given:
+        result = small_run(changes={"sex.male_share": 0.6}, seed=2)
+    assert len(given) == 1
+    assert result.report(pictures=False).html().count("sex.male_share has no effect") == 1
+
+
+@pytest.mark.parametrize("preset", ["classic", "ecosystem"])
+def test_a_damaged_store_is_refused_by_name_and_the_csv_files_are_never_read(tmp_path, preset):
+    result = small_run(preset)
+    store = result.save(tmp_path, pictures=False) / "run.npz"
+    for table in tmp_path.glob("*.csv"):
+        table.write_text("spoilt")
+    whole, refused = store.read_bytes(), 0
+    places = [*range(0, len(whole), len(whole) // 40), *range(len(whole) - 700, len(whole), 3)]  # its index is last
+    for place in places:
+        store.write_bytes(whole[:place] + bytes([whole[place] ^ 0x11]) + whole[place + 1 :])
+        try:
+            loaded = lamprey.load_result(tmp_path)
+        except lamprey.InputError as error:
+            refused += 1
+            assert str(store) in str(error)  # noqa: PT017
+        else:  # as for a date in the archive
+            assert (loaded.scenario, loaded.engine, loaded.world.tracked) == (
+                result.scenario,
+                "kernel",
+                result.world.tracked,
+            )
+            assert np.array_equal(loaded.record, result.record)
+            assert np.array_equal(loaded.grid, result.grid)
+    assert 40 < refused < len(places)
+    store.write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(lamprey.InputError, match=r"run\.npz .* damaged"):
+        lamprey.load_result(tmp_path)
