@@ -5,6 +5,7 @@ this one migration serves them all.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from ca.parameters.sections import REFERENCES
@@ -12,16 +13,28 @@ from lamprey.scenarios.uncertain import TABLE, entries_of
 from lamprey.tables.text import check_format
 
 FORMAT = 2
-"""In format 1, the keys in `REFERENCES` were their own references."""
+"""In format 1, the keys in `REFERENCES` were their own references, and rules and agents had fingerprints."""
 
 
 def in_current_format(document: Mapping[str, Any], where: str, unnumbered: int) -> dict[str, Any]:
     """Return the document as it would be written today, without its `format`, which is `unnumbered` by default."""
     keys = {key: value for key, value in document.items() if key != "format"}
     if document.get("format", unnumbered) == 1:
-        return _with_references(keys)
+        return _with_references(_without_fingerprints(keys))
     check_format(document, "scenario", FORMAT, where)
     return keys
+
+
+def _without_fingerprints(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Format 1 holds a fingerprint of each rule and agent class, which nothing reads."""
+    document = dict(document)
+    for part in document.keys() & {"rules", "agents"}:
+        with suppress(AttributeError):  # what is not a table of tables is refused by name later
+            document[part] = {
+                name: {key: value for key, value in entry.items() if key != "fingerprint"}
+                for name, entry in document[part].items()
+            }
+    return document
 
 
 def _with_references(old: dict[str, Any]) -> dict[str, Any]:

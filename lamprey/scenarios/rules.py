@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from contextlib import suppress
 from itertools import filterfalse
 from os import PathLike
 from pathlib import Path
@@ -172,7 +171,7 @@ def _in_file(path: Path) -> list[Any]:
 
 def with_rules(document: Mapping[str, Any], rules: Mapping[str, Rule], where: str) -> dict[str, Any]:
     """Give a document's rules their code, add the new ones, and file each one's section of settings under it."""
-    document = _without_fingerprints(document)
+    document = dict(document)
     stored = document.get("rules", {})
     if not (isinstance(stored, Mapping) and all(isinstance(entry, Mapping) for entry in stored.values())):
         raise InputError(
@@ -193,18 +192,6 @@ def with_rules(document: Mapping[str, Any], rules: Mapping[str, Rule], where: st
             raise InputError(f"{where}: {unknown_name('key', f'{name}.{key}', [f'{name}.{each}' for each in known])}")
         entry["settings"] = {key: _plain(value) for key, value in {**known, **chosen}.items()}
     return document | ({"rules": entries} if entries else {})
-
-
-def _without_fingerprints(document: Mapping[str, Any]) -> dict[str, Any]:
-    """Older files hold a fingerprint of each rule and agent class, which nothing reads."""
-    document = dict(document)
-    for part in document.keys() & {"rules", "agents"}:
-        with suppress(AttributeError):  # what is not a table of tables is refused by name later
-            document[part] = {
-                name: {key: value for key, value in entry.items() if key != "fingerprint"}
-                for name, entry in document[part].items()
-            }
-    return document
 
 
 def _plain(value: Any) -> Any:
