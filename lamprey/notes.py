@@ -19,7 +19,6 @@ LOG = logging.getLogger("lamprey")
 
 Kind = Literal[
     "reading",  # what was left out or assumed in a file
-    "code",  # a user's rule or agent is not the one that was stored
     "assumed",  # what conditioning or a forecast has changed or taken for granted
     "doubt",  # a result may not be reliable
     "no effect",  # a key or a flag can have no effect

@@ -17,7 +17,13 @@ STREAMS = [
     {"name": "Rill", "larvae": 60},
     {"name": "Trickle", "larvae": 45},
 ]
-HURRIED = {"larvae.growth": 0.03, "larvae.sex_age": 20, "adults.maturity": 10, "spawning.invaders": 20_000}
+HURRIED = {
+    "larvae.growth": 0.03,
+    "larvae.reference_growth": 0.03,
+    "larvae.sex_age": 20,
+    "adults.maturity": 10,
+    "spawning.invaders": 20_000,
+}
 """A generation in two years, so that the Mesa agents get through some."""
 
 

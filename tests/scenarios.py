@@ -29,6 +29,7 @@ OPTIONAL_RULES = {
         drift=st.integers(0, 4),
         settle=chances,
         growth=st.floats(0.05, 0.5),
+        reference_growth=st.floats(0.05, 0.5),
         crowding=chances,
         sex_age=st.integers(1, 4),
     ),

@@ -16,7 +16,7 @@ def weekly_growth(setup, richness, density):
 
 def male_chance(setup, length):
     larvae = setup.larvae
-    usual = (larvae.max_length - larvae.hatch_length) * -np.expm1(-larvae.growth * larvae.sex_age)
+    usual = (larvae.reference_max_length - larvae.hatch_length) * -np.expm1(-larvae.reference_growth * larvae.sex_age)
     return 1 / (1 + np.exp(setup.sex.steepness * ((length - larvae.hatch_length) / usual - setup.sex.midpoint)))
 
 

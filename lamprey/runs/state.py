@@ -1,7 +1,7 @@
 """A run as one .npz file, which serves as a checkpoint and as a saved result.
 
-It holds the scenario, the record so far with its column names, and each layer as an array [row, column], so it
-does not depend on how the kernel lays out memory.
+It holds the scenario with its notes, the record so far with its column names, and each layer as an array [row,
+column], so it does not depend on how the kernel lays out memory.
 """
 
 import tomllib
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 from numpy.typing import NDArray
 
 from ca.books import entries_of
@@ -22,7 +23,7 @@ from ca.lattice import as_grid
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.user_rules.rule import checksum_of
 from ca.world import empty_world
-from lamprey.notes import LOG
+from lamprey.notes import LOG, Note
 from lamprey.report.folder import Folder
 from lamprey.runs.engines import Engine, EngineSpec, engine_named, start_engine
 from lamprey.runs.replay import repeats
@@ -70,6 +71,7 @@ def write_state(path: Path, state: State) -> None:
             engine=state.engine,
             scenario=np.frombuffer(state.scenario.to_toml().encode(), np.uint8),
             agents=np.array(state.agents, str),
+            notes=np.array([(note, note.kind) for note in state.scenario.notes], str),
             entries=entries_of(state.scenario),
             record=state.record,
             **layers,
@@ -78,10 +80,13 @@ def write_state(path: Path, state: State) -> None:
 
 def read_state(path: Path) -> State:
     try:
-        with np.load(path) as stored:
+        with path.open("rb") as file, NpzFile(file) as stored:
+            if stored.zip is None or stored.zip.testzip():  # NumPy alone parses an array before its checksum is known
+                raise BadZipFile
             if stored["format"] not in range(1, FORMAT + 1):
                 raise InputError(f"{path} is in run format {stored['format']}, but this release reads 1 to {FORMAT}.")
             scenario = from_document(tomllib.loads(stored["scenario"].tobytes().decode()), str(path))
+            scenario = scenario.with_notes(Note(*note) for note in stored.get("notes", np.empty(0)).tolist())
             engine = str(stored.get("engine", "kernel"))
             columns = [stored["entries"].tolist().index(name) for name in entries_of(scenario)]
             world, agents = _world_in(stored, scenario, engine), tuple(stored["agents"].tolist())
@@ -93,7 +98,7 @@ def read_state(path: Path) -> State:
         raise
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}.") from error
-    except (BadZipFile, EOFError, KeyError, TypeError, ValueError, zlib.error) as error:
+    except (BadZipFile, EOFError, KeyError, RuntimeError, TypeError, ValueError, zlib.error) as error:
         raise InputError(f"{path} is not a saved run, or it is damaged.") from error
 
 

@@ -77,7 +77,8 @@ def load(
     _describe_map(scenario, chosen)
     if not isinstance(source, Scenario):
         return scenario.with_notes(notes, chosen)
-    return scenario.with_notes([*_still_true(source, scenario), *notes], dict.fromkeys([*source.chosen_keys, *chosen]))
+    earlier = _still_true(source, scenario) if overrides else source.notes
+    return scenario.with_notes([*earlier, *notes], dict.fromkeys([*source.chosen_keys, *chosen]))
 
 
 def _built(
@@ -190,7 +191,7 @@ def _entries(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 
 def _still_true(source: Scenario, changed: Scenario) -> list[Note]:
     """Return the source's notes, less the remarks on its values that the changes have outdated."""
-    of_files = [note for note in source.notes if note.kind in ("reading", "code")]
+    of_files = [note for note in source.notes if note.kind == "reading"]
     kinds = {note.kind for note in source.notes if note not in of_files}
     remarks = remarks_on(changed, source.chosen_keys) if kinds else ()
     return [*of_files, *(note for note in remarks if note.kind in kinds)]

@@ -6,52 +6,34 @@ neither refers to a file.
 
 import json
 import threading
-from collections.abc import Callable
-from collections.abc import Iterator
-from collections.abc import Mapping
-from collections.abc import Sequence
-from dataclasses import dataclass
-from dataclasses import field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from math import isnan
 from numbers import Real
-from typing import Any
-from typing import ClassVar
-from typing import Unpack
+from typing import Any, ClassVar, Unpack
+
 import numpy as np
 import pandas as pd
-from aggregate.indicators import EXTINCT_BELOW
-from aggregate.indicators import community_indicators
-from aggregate.indicators import species_columns
-from aggregate.indicators import time_weights
-from aggregate.ode.model import Array
-from aggregate.ode.model import Model
+
+from aggregate.indicators import EXTINCT_BELOW, community_indicators, species_columns, time_weights
+from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
-from ca.errors import InputError
-from ca.errors import unknown_name
+from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import MOST_SEED
-from ca.parameters.priors import drawn_values
-from ca.parameters.priors import seed_from
-from ca.progress import Progress
-from ca.progress import silent
+from ca.parameters.priors import as_drawn, drawn_values, seed_from
+from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
 from lamprey.jobs.runner import Execution as Execution
-from lamprey.jobs.runner import Output
-from lamprey.jobs.runner import whole_number
-from lamprey.notes import Note
-from lamprey.notes import dropped
-from lamprey.notes import recorded
+from lamprey.jobs.runner import Output, whole_number
+from lamprey.notes import Note, dropped, recorded
 from lamprey.report.curves import History
-from lamprey.runs.engines import EngineSpec
-from lamprey.runs.engines import engine_for
+from lamprey.runs.engines import EngineSpec, engine_for
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
-from lamprey.scenarios.loading import Source
-from lamprey.scenarios.loading import load
+from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import TABLE
-from lamprey.scenarios.uncertain import priors_of
+from lamprey.scenarios.uncertain import TABLE, priors_of
 from lamprey.systems.grid import final_frequencies
-from ca.parameters.priors import as_drawn
 
 Measure = Callable[[Result], Mapping[str, float]] | Callable[[pd.DataFrame], Mapping[str, float]]
 """A user's further outcomes, from the Result of a run or from the table of a solution."""

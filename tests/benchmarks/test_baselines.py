@@ -32,7 +32,7 @@ def test_a_baseline_ends_where_the_kernel_does(name, our_ends):
 # A dozen years in which lampreys invade and crowd their streams, the hosts fall, and then control bites.
 BRISK = {
     "streams.table": [{"name": "A", "larvae": 50_000}, {"name": "B", "larvae": 30_000}, {"name": "C", "larvae": 9000}],
-    "larvae": {"growth": 0.012, "sex_age": 50},
+    "larvae": {"growth": 0.012, "reference_growth": 0.012, "sex_age": 50},
     "spawning": {"variance": 0.05, "invaders": 6000},
     "sex.midpoint": 0.85,
     "lamprey.attack": 0.1,

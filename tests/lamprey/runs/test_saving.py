@@ -80,11 +80,13 @@ def test_a_result_shows_itself_in_a_notebook():
     assert "<html" not in shown
 
 
-def test_a_note_on_the_scenario_reaches_the_report():
+def test_a_note_on_the_scenario_reaches_the_report_and_is_saved(tmp_path):
     with pytest.warns(lamprey.InputWarning) as given:
         result = small_run(changes={"sex.male_share": 0.6}, seed=2)
     assert len(given) == 1
     assert result.report(pictures=False).html().count("sex.male_share has no effect") == 1
+    reopened = lamprey.load_result(result.save(tmp_path, pictures=False))
+    assert [(note, note.kind) for note in reopened.notes] == [(result.notes[0], "no effect")]
 
 
 @pytest.mark.parametrize("preset", ["classic", "ecosystem"])
@@ -101,7 +103,7 @@ def test_a_damaged_store_is_refused_by_name_and_the_csv_files_are_never_read(tmp
             loaded = lamprey.load_result(tmp_path)
         except lamprey.InputError as error:
             refused += 1
-            assert str(store) in str(error)  # noqa: PT017
+            assert str(store) in str(error)
         else:  # as for a date in the archive
             assert (loaded.scenario, loaded.engine, loaded.world.tracked) == (
                 result.scenario,

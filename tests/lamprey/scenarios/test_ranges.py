@@ -3,7 +3,7 @@ import pytest
 from scipy.special import logit
 
 import lamprey
-from ca.parameters.priors import as_drawn, drawn_values
+from ca.parameters.priors import as_drawn, drawn_values, with_references
 from lamprey.scenarios.uncertain import priors_of, real_lake_ranges
 from tests.lakes import birds, cohorts, quietly
 from tests.sampling import assert_near
@@ -15,7 +15,8 @@ def ranges_of(scenario):
 
 def test_a_table_is_laid_over_its_bases_and_survives_saving(tmp_path):
     (file := tmp_path / "own.toml").write_text(
-        'base = "lake"\n[larvae]\ndeath = 0.01\ngrowth = 0.004\n[uncertain]\nlarvae.growth = [0.003, 0.005]\n'
+        'format = 2\nbase = "lake"\n[larvae]\ndeath = 0.01\ngrowth = 0.004\n[uncertain]\n'
+        'larvae.growth = [0.003, 0.005]\n'
         '"sex.curve" = { one_of = ["logistic", "fixed"] }\n"larvae.crowding" = false\n'
     )
     usual, own = ranges_of(lamprey.load("lake")), lamprey.load(file)
@@ -45,7 +46,7 @@ def test_a_draw_runs_as_the_lake_that_is_loaded_with_its_values():
     ranges = {key: ends for key, ends in real_lake_ranges().items() if "*" not in key}
     lake = quietly("lake", {"uncertain": ranges, "steps": 52 * 50})
     values = drawn_values(priors_of(lake, lake.uncertain), 1)
-    assert cohorts(as_drawn(lake, values)).years.equals(cohorts(quietly(lake, values)).years)
+    assert cohorts(as_drawn(lake, values)).years.equals(cohorts(quietly(lake, with_references(lake, values))).years)
 
 
 def test_a_rules_setting_has_a_range():
