@@ -19,12 +19,12 @@ from numpy.typing import NDArray
 from aggregate.spread import split_of
 from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval
 from ca.errors import InputError, unknown_name
-from ca.parameters.priors import drawn_values
+from ca.parameters.priors import as_cell, drawn_values
 from lamprey.jobs.results import StoredResult, plain, read_study
 from lamprey.jobs.runner import DISK_PER_RUN, Cases, Execution, Output, Runner, Workload, check_size, open_runner
 from lamprey.paths import StrPath
 from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import TABLE, as_cell, priors_of
+from lamprey.scenarios.uncertain import TABLE, priors_of
 from lamprey.studies.subjects import ScenarioSubject, StudyOptions, Subject
 from lamprey.studies.wording import in_words, lake_in_words, target_note, years_note
 from lamprey.systems import system_of
