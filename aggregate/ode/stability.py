@@ -53,17 +53,9 @@ class Equilibrium:
         return float(2 * pi / turning[0]) if len(turning) else nan
 
 
-def equilibrium(
-    model: Model,
-    values: Mapping[str, object] | None = None,
-    guess: ArrayLike | Mapping[str, float] | None = None,
-) -> Equilibrium:
-    """Return the equilibrium that a root search reaches from `guess`; it suits hundreds of states.
-
-    The default guess is the mean of the solution's second half. Rates that vary are frozen at time 0.
-    """
-    rates = _field(model, values)
-    near = _late_mean(model, values) if guess is None else _checked_state(model, guess)
+def equilibrium(model: Model, guess: ArrayLike) -> Equilibrium:
+    """Return the equilibrium that a root search reaches from `guess`; it suits hundreds of states."""
+    rates, near = _field(model, None), np.array(guess, float)
     with np.errstate(all="ignore"):
         if len(near) > MOST_SEARCHED_STATES and (settled := _newton(rates, near)) is not None:
             return _described(model, rates, settled)
@@ -82,8 +74,7 @@ def equilibria(model: Model, values: Mapping[str, object] | None = None) -> list
     """
     if len(model.states) > MOST_SEARCHED_STATES:
         raise InputError(
-            f"a full search takes at most {MOST_SEARCHED_STATES} states and {model.name} has "
-            f"{len(model.states)}; call equilibrium() with a guess."
+            f"a full search takes at most {MOST_SEARCHED_STATES} states, and {model.name} has {len(model.states)}."
         )
     rates, guesses, found = _field(model, values), _guesses(model, values), []
     with np.errstate(all="ignore"):
@@ -92,9 +83,9 @@ def equilibria(model: Model, values: Mapping[str, object] | None = None) -> list
     return found
 
 
-def jacobian(model: Model, state: ArrayLike | Mapping[str, float], values: Mapping[str, object] | None = None) -> Array:
+def jacobian(model: Model, state: ArrayLike) -> Array:
     """Return the derivative of each state's rate (rows) by each state (columns), at time 0."""
-    return _jacobian(_field(model, values), _checked_state(model, state))
+    return _jacobian(_field(model, None), np.array(state, float))
 
 
 def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
@@ -115,27 +106,11 @@ def _eigenvalue_text(value: complex) -> str:
 
 
 def _field(model: Model, values: Mapping[str, object] | None) -> Field:
+    """Rates that vary are frozen at time 0."""
     if model.discrete:
         raise InputError(f"{model.name} moves in whole generations; equilibria need differential equations.")
     parameters = SimpleNamespace(**model.split(values)[0])
     return lambda state: np.array(model.rates(0.0, state, parameters), dtype=float)
-
-
-def _checked_state(model: Model, state: ArrayLike | Mapping[str, float]) -> Array:
-    wanted = f"{model.name} needs a finite number of at least 0 for each of its {len(model.states)} states."
-    try:
-        named = isinstance(state, Mapping | pd.Series)
-        numbers = np.array([state[name] for name in model.states] if named else state, dtype=float)  # type: ignore
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(wanted) from error
-    if numbers.shape != (len(model.states),) or not (np.isfinite(numbers) & (numbers >= 0)).all():
-        raise InputError(wanted)
-    return numbers
-
-
-def _late_mean(model: Model, values: Mapping[str, object] | None) -> Array:
-    path = integrate_arrays(model, *model.split(values), time_grid(model, rows=201), rtol=1e-6)
-    return path[len(path) // 2 :].mean(axis=0)
 
 
 def _guesses(model: Model, values: Mapping[str, object] | None) -> list[Array]:
@@ -143,7 +118,8 @@ def _guesses(model: Model, values: Mapping[str, object] | None) -> list[Array]:
     start = np.where(start > 0, start, start.max() or 1.0)
     guesses = [start, 30 * start, start / 30]
     with suppress(InputError):  # an exploding model can still have equilibria
-        guesses.insert(0, np.maximum(_late_mean(model, values), start / 1000))
+        path = integrate_arrays(model, *model.split(values), time_grid(model, rows=201), rtol=1e-6)
+        guesses.insert(0, np.maximum(path[len(path) // 2 :].mean(axis=0), start / 1000))
     return guesses
 
 

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ca.errors import InputError
-from lamprey.cli.terminal import claim_folder, progress_bar, repeat_command
+from lamprey.cli.terminal import UNTIL_EXIT, parse_where, progress_bar, repeat_command
 from lamprey.report.animation import USUAL_FPS, AnimationOptions
+from lamprey.report.folder import Folder, reserved
 
 if TYPE_CHECKING:
     from lamprey.report.reported import Reported
@@ -31,10 +32,7 @@ def flag(name: str, metavar: str, meaning: str) -> Any:
 
 Repeated = list[str] | None
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A preset's name, or a TOML file.")]
-Out = Annotated[
-    Path | None,
-    Option("--out", metavar="DIR", help="Folder to write into; a new one in results/ by default."),
-]
+Out = Annotated[Path | None, flag("--out", "DIR", "Folder to write into; a new one in results/ by default.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier output in that folder.")]
 Settings = Annotated[Repeated, Option("--set", metavar="KEY=VALUE", help="Change one value; repeat for more.")]
 EngineName = Annotated[
@@ -52,14 +50,7 @@ Sheet = Annotated[str | None, flag("--sheet", "NAME", "The sheet of a workbook."
 Decimal = Annotated[str | None, flag("--decimal", "point|comma", "If the file leaves it unclear.")]
 Encoding = Annotated[str | None, flag("--encoding", "NAME", "If not Unicode or Windows-1252.")]
 
-# How an animation is made.
-Stride = Annotated[
-    int | None, Option("--stride", metavar="STEPS", help="Steps between frames; about 100 frames by default.")
-]
-Fps = Annotated[float, Option("--fps", metavar="N", help="Frames a second.")]
-Size = Annotated[int | None, Option("--size", metavar="PIXELS", help="The lattice's longer side, at most.")]
 PaletteName = Annotated[str, Option("--palette", metavar="NAME", help="Colours of the cells: paper or colour-blind.")]
-Mp4 = Annotated[bool, Option("--mp4", help="Write an MP4 beside the GIF (needs the video extra).")]
 
 
 @dataclass(frozen=True)
@@ -73,7 +64,8 @@ class OutputFlags:
 
     def claim(self, name: str, kind: "type[Reported]") -> Path:
         """Claim the folder before the work starts, so that a clash is found at once."""
-        return claim_folder(self.out, name, kind.FILES, self.overwrite).path
+        path = self.out or UNTIL_EXIT.enter_context(reserved(name))
+        return Folder.claim(path, kind.FILES, overwrite=self.overwrite).path
 
     def save(
         self, result: "Reported", folder: Path, animation: AnimationOptions | None = None, threads: int | None = None
@@ -92,12 +84,24 @@ class OutputFlags:
 
 
 @dataclass(frozen=True)
+class TableFlags:
+    where: Where = None
+    sheet: Sheet = None
+    decimal: Decimal = None
+    encoding: Encoding = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Return them as `open_table` takes them."""
+        return asdict(self) | {"where": parse_where(self.where)}
+
+
+@dataclass(frozen=True)
 class AnimationFlags:
-    stride: Stride = None
-    fps: Fps = USUAL_FPS
-    size: Size = None
+    stride: Annotated[int | None, flag("--stride", "STEPS", "Between frames; about 100 frames by default.")] = None
+    fps: Annotated[float, Option("--fps", metavar="N", help="Frames a second.")] = USUAL_FPS
+    size: Annotated[int | None, flag("--size", "PIXELS", "The lattice's longer side, at most.")] = None
     palette: PaletteName = "paper"
-    mp4: Mp4 = False
+    mp4: Annotated[bool, Option("--mp4", help="Write an MP4 beside the GIF (needs the video extra).")] = False
 
     def options(self, no_pictures: bool) -> AnimationOptions:
         if self.mp4 and no_pictures:

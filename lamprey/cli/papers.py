@@ -7,22 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ca.errors import InputError, unknown_name
-from lamprey.cli.options import (
-    Decimal,
-    Encoding,
-    OutputFlags,
-    Repeated,
-    Seed,
-    Settings,
-    Sheet,
-    Where,
-    flag,
-)
+from lamprey.cli.options import OutputFlags, Repeated, Seed, Settings, TableFlags, flag
 from lamprey.cli.terminal import (
     given,
     parse_settings,
     parse_values,
-    parse_where,
     progress_bar,
     show_finding,
     show_table,
@@ -31,6 +20,8 @@ from lamprey.cli.terminal import (
 
 if TYPE_CHECKING:
     from aggregate.ode.model import Model
+
+MOST_SHOWN = 10
 
 
 def solve(
@@ -72,15 +63,11 @@ def solve(
     show_finding(result.finding(), folder)
 
 
-GROWTH = "growth"
-
-
 def fit(
     model: Annotated[str, Argument(metavar="MODEL", help="A model's name, or 'growth' for lengths at age.")],
     data: Annotated[Path, Argument(metavar="DATA", help="A CSV, TSV or xlsx table, wide or long.")],
     time: Annotated[str | None, flag("--time", "COL", "The column of times or dates.")] = None,
     columns: Annotated[Repeated, flag("--map", "STATE=COL", "A state's column, or its label in a long table.")] = None,
-    where: Where = None,
     value: Annotated[str | None, flag("--value", "COL", "The column of counts in a long table.")] = None,
     repeats: Annotated[bool, Option("--repeats", help="Allow several counts at one time.")] = False,
     free: Annotated[Repeated, flag("--free", "KEY,...", "Fit only these parameters, and the starts.")] = None,
@@ -95,15 +82,14 @@ def fit(
     indices: Annotated[Repeated, flag("--index", "STATE", "Its counts have an unknown scale.")] = None,
     starts: Annotated[int | None, flag("--starts", "N", "How many searches to run; default 12.")] = None,
     level: Annotated[float | None, flag("--level", "P", "Of intervals and bands; default 0.95.")] = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
     seed: Seed = None,
     *,
+    reading: TableFlags,
     output: OutputFlags,
 ) -> None:
     """Estimate a model's parameters from counts, or larval growth from lengths at age."""
     import lamprey
+    from aggregate.fitting.problem import GROWTH
     from aggregate.published import MODELS
     from lamprey.papers.fitted import Fit, GrowthFit
     from lamprey.tables.table import open_table
@@ -120,8 +106,8 @@ def fit(
         seed=seed,
         level=level,
     )
-    folder = output.claim(f"fit-{model}", (GrowthFit if model == GROWTH else Fit))
-    table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
+    folder = output.claim(f"fit-{model}", GrowthFit if model == GROWTH else Fit)
+    table = open_table(data, **reading.keywords(), has_flags=True)
 
     if model == GROWTH:
         for name in given(value=value, free=free, offset=offset, interval=intervals, index=indices):
@@ -159,9 +145,6 @@ def _limits(key: str, text: str) -> tuple[float | None, float | None]:
     return low, high
 
 
-MOST_SHOWN = 10
-
-
 def rank(
     table: Annotated[
         Path | None, Argument(metavar="[TABLE]", help="A row per alternative and a column per criterion.")
@@ -180,11 +163,8 @@ def rank(
     allow_inconsistent: Annotated[
         bool, Option("--allow-inconsistent", help="Accept a consistency ratio above 0.1.")
     ] = False,
-    where: Where = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
     *,
+    reading: TableFlags,
     output: OutputFlags,
 ) -> None:
     """Rank a table's rows by TOPSIS, with AHP, entropy or PCA weights."""
@@ -201,10 +181,7 @@ def rank(
         weigh=weigh,
         ahp_method=ahp_method,
         allow_inconsistent=allow_inconsistent,
-        where=parse_where(where),
-        sheet=sheet,
-        decimal=decimal,
-        encoding=encoding,
+        **reading.keywords(),
     )
     output.save(result, folder)
     if len(result.table):

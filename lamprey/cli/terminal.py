@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 from ca.errors import InputError
 from ca.progress import Progress
 from lamprey.notes import LOG, InputWarning
-from lamprey.report.folder import Folder, reserved
 from lamprey.words import number
 
 if TYPE_CHECKING:
@@ -24,11 +23,6 @@ ARGUMENTS: ContextVar[tuple[str, ...]] = ContextVar("arguments", default=())
 UNTIL_EXIT = ExitStack()
 """What is entered here is left when the command ends, however it ends."""
 NOTICE = "Compiling the engine for this kind of scenario. It takes 5 to 25 seconds, and later runs reuse it."
-
-
-def claim_folder(out: Path | None, name: str, files: Iterable[str], overwrite: bool) -> Folder:
-    """Claim `--out` for `files`, or else a fresh results/NAME."""
-    return Folder.claim(out or UNTIL_EXIT.enter_context(reserved(name)), files, overwrite=overwrite)
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -135,45 +135,28 @@ def _stresses() -> Iterator[Claim]:
     hungry = {f"{prey} prey": _twins(start_prey=prey) for prey in (100, 20)}
     paired, dampings = partial(Simulated, papers_control=True), each(lambda run: damping(run.lampreys))
     crashing = partial(paired, about_collapse=True)
-    for figure, cue, statement, evidence in (
-        (
-            5,
-            "amplitude gradually decreased",
-            "At a low capacity, both species' cycles die away",
-            paired(DAMPING, below(1), dampings, crowded),
-        ),
-        (
-            5,
-            "period was shorter",
-            "At a low capacity, lampreys cycle faster than the control",
-            paired("Period", LOWER, PERIOD, crowded),
-        ),
-        (
-            5,
-            "convergence speed was faster",
-            "At a low capacity, lampreys settle sooner than the control",
-            paired(DAMPING, LOWER, dampings, crowded),
-        ),
-        (
-            7,
-            "on a greater scale",
-            "At high predation, lampreys boom less than the control",
-            crashing(f"Most lampreys by time {SURE_UNTIL}", LOWER, each(lambda run: run.lampreys.max()), greedy),
-        ),
-        (
-            7,
-            "impossible to recover",
-            "At high predation, prey crashes less deeply than under the control",
-            crashing(f"Fewest prey by time {SURE_UNTIL}", HIGHER, each(lambda run: run.prey.min()), greedy),
-        ),
-        (
-            9,
-            "chances of survival are reduced",
-            "With little food at first, lampreys fare worse than the control",
-            paired("Fewest lampreys", LOWER, each(lambda run: run.lampreys.min()), hungry),
-        ),
-    ):
-        yield Claim(f"4.2.1, fig. {figure}", cue, statement, evidence)
+    place = "4.2.1, fig. 5"
+    fading = paired(DAMPING, below(1), dampings, crowded)
+    yield Claim(place, "amplitude gradually decreased", "At a low capacity, both species' cycles die away", fading)
+    faster = paired("Period", LOWER, PERIOD, crowded)
+    yield Claim(place, "period was shorter", "At a low capacity, lampreys cycle faster than the control", faster)
+    sooner = paired(DAMPING, LOWER, dampings, crowded)
+    yield Claim(
+        place, "convergence speed was faster", "At a low capacity, lampreys settle sooner than the control", sooner
+    )
+    place = "4.2.1, fig. 7"
+    boom = crashing(f"Most lampreys by time {SURE_UNTIL}", LOWER, each(lambda run: run.lampreys.max()), greedy)
+    yield Claim(place, "on a greater scale", "At high predation, lampreys boom less than the control", boom)
+    crash = crashing(f"Fewest prey by time {SURE_UNTIL}", HIGHER, each(lambda run: run.prey.min()), greedy)
+    yield Claim(
+        place, "impossible to recover", "At high predation, prey crashes less deeply than under the control", crash
+    )
+    yield Claim(
+        "4.2.1, fig. 9",
+        "chances of survival are reduced",
+        "With little food at first, lampreys fare worse than the control",
+        paired("Fewest lampreys", LOWER, each(lambda run: run.lampreys.min()), hungry),
+    )
 
 
 def _pair_plates() -> Iterator[Plate]:

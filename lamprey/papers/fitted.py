@@ -19,7 +19,7 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.papers.solving import values_toml
 from lamprey.paths import StrPath
 from lamprey.report.figures import POPULATIONS, SERIES, label, literal, new_figure, styled, whole_ticks
-from lamprey.report.folder import Folder
+from lamprey.report.folder import Folder, check_unchanged
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.tables.text import MEGABYTE, read_text
@@ -119,7 +119,6 @@ class Fit(Reported):
             title=f"{self.model} fitted to {Path(self.source).name}",
             tables={heading: table for heading, table in tables.items() if len(table)},
             inputs={"Data": self.source, self.VALUES_FILE: self.values_text()},
-            notes=self.notes,
         )
 
     def write_tables(self, folder: Folder) -> None:
@@ -208,7 +207,8 @@ def load_fit(path: StrPath) -> Fit:
         >>> lamprey.load_fit(folder).values == growth.values
         True
     """
-    file = Path(path) / "fit.json" if Path(path).is_dir() else path
+    file = Path(path) / "fit.json" if Path(path).is_dir() else Path(path)
+    check_unchanged(file)
     try:
         document = json.loads(read_text(file, most_bytes=50 * MEGABYTE))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -221,8 +221,6 @@ def load_fit(path: StrPath) -> Fit:
         stored = {field.name: document[field.name] for field in fields(Fit)}
         stored |= {name: _table(stored[name], row_name) for name, row_name in ROW_NAMES.items()}
         fit = (GrowthFit if stored["model"] == GROWTH else Fit)(**stored)
-        if len(fit.observations) != fit.quality["observations"].sum():
-            raise ValueError("it holds another number of observations than were fitted")
         fit.report(pictures=False)  # reads every field, so that damage shows now and not later
     except KeyError as error:
         raise InputError(f"{file} is not a whole fit: it lacks {error}.") from None

@@ -273,7 +273,7 @@ class Ranking(Reported):
 
     def page(self) -> Report:
         tables = {name.capitalize(): table for name, table in self._tables().items()}
-        return Report("Ranking" if len(self.table) else "Weights", tables=tables, notes=self.notes)
+        return Report("Ranking" if len(self.table) else "Weights", tables=tables)
 
     def write_tables(self, folder: Folder) -> None:
         for name, table in self._tables().items():

@@ -287,8 +287,9 @@ def _losses(solved: Solution) -> Iterator[str]:
 def _biomass(solved: Solution, subject: str = "Total") -> Iterator[str]:
     if (found := solved.indicators) and found["mean_biomass"] > 0:
         cycle = "no single period" if isnan(found["period"]) else f"a period of {number(found['period'])}"
-        mean, cv = found["mean_biomass"], found["cv"]
-        yield f"{subject} biomass averages {number(mean, 4)}, with a CV of {number(cv)} and {cycle}."
+        # Once a species is lost, the CV is given its worst value and is no measurement.
+        swings = f"a CV of {number(found['cv'])} and " if isnan(found["extinction_time"]) else ""
+        yield f"{subject} biomass averages {number(found['mean_biomass'], 4)}, with {swings}{cycle}."
 
 
 def _rest(solved: Solution) -> Iterator[str]:

@@ -22,7 +22,7 @@ def test_lotka_volterra_has_a_centre_and_a_saddle():
 
 
 def test_the_jacobian_has_rates_as_rows():
-    found = jacobian(MODELS["lotka-volterra"], {"predators": 4, "prey": 30})
+    found = jacobian(MODELS["lotka-volterra"], [30, 4])
     assert found == pytest.approx(np.array([[0.4, -0.75], [0.1, -0.05]]))
 
 
@@ -42,7 +42,7 @@ def test_a_repeated_real_eigenvalue_is_no_cycle():
 
 def test_return_time_and_period_predict_the_solution():
     model = MODELS["mating-lv"]
-    point = equilibrium(model)
+    point = equilibrium(model, integrate(model).iloc[-1, 1:])
     early, late = integrate(model, times=[1000, 1000 + point.period]).prey - point.state.prey
     assert late / early == pytest.approx(np.exp(-point.period / point.return_time), rel=0.01)
 
@@ -56,7 +56,7 @@ def test_a_ring_of_300_patches_is_solved_from_a_guess():
     assert point.state.to_numpy() == pytest.approx(40)
     assert point.return_time == pytest.approx(2, rel=1e-6)
     assert point.period == pytest.approx(2 * pi / np.sin(2 * pi / 300), rel=1e-5)
-    with pytest.raises(InputError, match="with a guess"):
+    with pytest.raises(InputError, match="at most 8 states"):
         equilibria(ring)
 
 
@@ -67,10 +67,8 @@ def test_a_guess_can_lead_to_a_boundary():
 @pytest.mark.parametrize(
     ("name", "guess", "message"),
     [
-        ("fishery-parasites", None, "no equilibrium near"),
-        ("generations", None, "whole generations"),
-        ("verhulst", [1, 2], "each of its 1 states"),
-        ("verhulst", {"prey": 1}, "each of its 1 states"),
+        ("fishery-parasites", [2, 3, 1, 5], "no equilibrium near"),
+        ("generations", [1] * 5, "whole generations"),
     ],
 )
 def test_what_cannot_be_found_is_said(name, guess, message):
