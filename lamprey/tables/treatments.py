@@ -89,7 +89,7 @@ DOUBTS = (
 )
 IN_PART = "could mean that only a part of the stream was treated. Say how much in a column 'share', from 0 to 1"
 PART = r"upper|lower|branch|reach|fork|trib|section|segment|main ?stem|mouth|headwater"
-WHOLE = r"(the )?(whole|entire|all|full|complete|total|none|no|100 ?%).*"
+WHOLE = r"(the )?(whole|entire|all|full|complete|total)\b.*"
 ON_A_WHOLE_TREATMENT = tuple(
     Doubt(heading, cells, IN_PART, is_met_by_choosing=False)
     for heading, cells in (
@@ -97,7 +97,7 @@ ON_A_WHOLE_TREATMENT = tuple(
         (
             r"(treated |stream |treatment )?(tributary|tributarie|trib|reach|reache|branch|section|segment|part|portion"
             r"|extent|scope)( name| id| number| code| treated)?",
-            other_than(WHOLE),
+            other_than(rf"{WHOLE}|none|no|100 ?%"),
         ),
         (r"(treatment )?(site|location|area|zone)( name| treated)?", PART),
         (r"(is )?partial.*", other_than(f"{NO}|none")),
