@@ -271,7 +271,7 @@ def _with_mapped_streams(lake: Mapping[str, Any], changes: dict[str, Any]) -> di
         return changes
     if not all(isinstance(row, str) and len(row) == len(drawn[0]) for row in drawn) or not drawn:
         return changes  # which the scenario then refuses
-    from lamprey.tables.streams import streams_of_map
+    from lamprey.scenarios.maps import streams_of_map
 
     table = streams_of_map(drawn, sum(row.get("larvae", 0) for row in replaced if row.get("name") != UNFOUND))
     return merged(changes, {"streams": {"table": table}}) if table else changes

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ca.errors import InputError
 from ca.parameters.declaring import MOST_CELLS
 from ca.parameters.sections import LAKE, LAND, STREAM, SYMBOLS
-from lamprey.notes import warn
+from lamprey.notes import LOG, warn
 from lamprey.paths import StrPath
 from lamprey.tables.cells import COMMENT, Cell, Row, as_text, is_workbook, split_text, split_workbook
 from lamprey.tables.text import MEGABYTE, decode, read_bytes
@@ -62,6 +62,23 @@ def read_richness(path: Path) -> list[list[float]]:
     values = _each(cells, _richness)
     _refuse(path, ~((values >= 0) & (values <= 1)), cells, "code", "numbers from 0 to 1")
     return values.tolist()
+
+
+def streams_of_map(drawn: Sequence[str], larvae: float) -> list[dict[str, Any]]:
+    """Make a stream of each separate stretch of stream cells, and share the `larvae` among them by their area."""
+    from scipy import ndimage
+
+    cells, around = np.array([list(row) for row in drawn]), np.ones((3, 3), bool)
+    stretches, count = ndimage.label(cells == STREAM, around)
+    from_lake, rows = ndimage.distance_transform_edt(cells != LAKE), []
+    for number in range(1, count + 1):
+        own = np.argwhere(stretches == number)
+        row, column = own[np.argmin(from_lake[tuple(own.T)])].tolist()
+        size = round(larvae * len(own) / np.count_nonzero(stretches))
+        rows.append({"name": f"Stream {number}", "larvae": size, "row": row, "column": column})
+    if rows:
+        LOG.info(f"The map has {count} separate streams, which share {larvae:,.0f} larvae by their area.")
+    return rows
 
 
 def _richness(code: str) -> float:

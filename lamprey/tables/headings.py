@@ -63,6 +63,7 @@ SAME_WORDS = {
     **dict.fromkeys(("indices", "indexes", "idx"), "index"),
     **dict.fromkeys(("ln", "logarithm", "logged", "logarithmic", "lognormal"), "log"),
     **dict.fromkeys(("no", "nr", "num", "n"), "number"),
+    **dict.fromkeys(("ccy", "curr"), "currency"),
     "/": "per",
     "yr": "year",
 }

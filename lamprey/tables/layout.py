@@ -15,14 +15,16 @@ from lamprey.tables.cells import NUMBERED, Cell, Row, as_text, is_missing, list_
 from lamprey.tables.headings import UNITS, name_key, wording_of, year_in_header
 
 SAMPLE_ROWS = 200
-UNIT = re.compile(r"[(\[].*[)\]]|[%#-]|n|no\.|units?|counts?|number|individuals", re.IGNORECASE)
+UNIT = re.compile(r"[(\[].*[)\]]|[%#-]|n|no\.|units?|counts?|number|individuals|yyyy", re.IGNORECASE)
 FOOTNOTE = re.compile(r"^\W|^(source|note)|[:=]|\.$|( \S+){3}", re.IGNORECASE)
 NEVER_A_NAME = re.compile(
     r"(\w+ ){0,3}(sub)?totals?( (of|for|all) .*)?|sum|all|overall|(overall )?(means?|averages?|avg)|median"
+)
+MAY_BE_A_NAME = re.compile(
+    r"min(imum)?|max(imum)?|lowest|highest|best|worst|range|count"
     r"|variance|s ?[de]|sem|cv|std|std? ?dev|(standard|std) (deviation|error)"
 )
-MAY_BE_A_NAME = re.compile(r"min(imum)?|max(imum)?|lowest|highest|best|worst|range|count")
-"""A plan may be called Max. These are summaries only after another summary."""
+"""A plan may be called Max, and a measure se. These are summaries only after another summary."""
 
 
 class Layout(NamedTuple):
@@ -150,7 +152,7 @@ def _is_words(row: Row) -> bool:
 def _has_years(row: Row) -> bool:
     """Tell a header with a column for each year, which would otherwise pass for data."""
     years = [year for text in row.texts if (year := year_in_header(text))]
-    return len(years) > 1 and row.numbers <= len(years) and not year_in_header(as_text(row.cells[0]))
+    return len(years) > 1 and row.numbers <= len(years) and (len(years) < row.filled or row.cells[0] == "")
 
 
 def _heads_numbers(row: Row, data: Row) -> bool:

@@ -6,18 +6,17 @@ column, or which footnotes, could change what a row means. All other columns pas
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from shlex import quote
 from typing import Any, NamedTuple, Self
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ca.errors import InputError, unknown_name
+from ca.errors import InputError
 from ca.parameters.declaring import declared
 from ca.parameters.lake import Stream
 from lamprey.notes import warn
@@ -28,7 +27,6 @@ from lamprey.tables.headings import (
     multiple_in_prose,
     name_key,
     split_unit,
-    unguarded,
     wording_of,
     words_of,
     year_in_header,
@@ -49,7 +47,7 @@ from lamprey.words import listed
 
 Numbers = NDArray[np.float64]
 
-MOST_LISTED, MOST_UNKNOWN = 8, 200
+MOST_LISTED = 8
 GREAT_LAKES = {"superior", "huron", "erie", "champlain"}
 LAKES = GREAT_LAKES | {"michigan", "ontario"}
 """The last two are also a state and a province."""
@@ -58,14 +56,20 @@ LAKES = GREAT_LAKES | {"michigan", "ontario"}
 
 PLAIN_WORDS = LAKES | words_of(
     "a the of in for at as by all both total whole estimate estimated est number count value unit actual final observed"
+    " preliminary provisional"
     " recorded reported annual yearly sea lamprey lake wide lakewide individual animal fish"
 )
 """These change the meaning of no column."""
-BOTH_SEXES = re.compile(r"(fe)?males? ?(and|&|\+|/) ?(fe)?males?|\bm ?[&+/] ?f\b|\b(both|all) sexes|sexes combined")
+BOTH_SEXES = r"(fe)?males? ?(and|&|\+|/) ?(fe)?males?|\bm ?[&+/] ?f\b|\b(both|all) sexes|sexes combined"
 STRICT_KINDS = {"label": "number", "relative": "count"}
-UNIT_WORDS = {"unit", "uom", "scale", "multiplier", "currency", "transform", "transformation"}
+OF_A_LABEL = {"id", "code", "centre", "center"}
+UNIT_WORDS = {"unit", "uom", "scale", "multiplier", "basis", "currency", "transform", "transformation"}
 NOT_AN_AMOUNT = r"log ?(10|e)\b|log.?(scale|transform)|\bln\b|logarithm|natural log|\(log\)"
-NOT_A_WHOLE = r"(\bper |/ ?)(100 ?)?(k?m[2²]?|ha|hectare|acre|sq\w*|mile|trap|night|day|hour|larva|kill)\b|densit|cpue"
+NOT_A_WHOLE = (
+    r"(\bper |/ ?)(100 ?)?(k?m[2²]?|ha|hectare|acre|sq\w*|mile|trap|night|day|hour|larva|kill)\b|densit|cpue"
+    r"|\b(tonnes?|biomass|dozens?|lakhs?)\b|(multipl\w+|divided?) (\w+ )?by 1|/ ?1,?000\b|(?<!use )\bonly\b"
+)
+"""In a title or a footnote."""
 
 
 class Meaning(NamedTuple):
@@ -88,7 +92,7 @@ class Meaning(NamedTuple):
 
     def unknown_in(self, text: str) -> list[str]:
         """Return what is not understood in a heading, or in a unit."""
-        words, multiples, currencies = wording_of(BOTH_SEXES.sub(" ", text.lower()) if "male" in text.lower() else text)
+        words, multiples, currencies = wording_of(re.sub(f"(?i){BOTH_SEXES}|per treatment", " ", text))
         known = ({"of", "the"} if self.kind == "label" else PLAIN_WORDS) | words_of(" ".join([self.words, *self.names]))
         is_amount = self.kind in ("count", "money", "relative")
         unknown = [word for word in words if word not in known and not (is_amount and re.fullmatch(YEAR, word))]
@@ -107,7 +111,7 @@ class Meaning(NamedTuple):
 
 STREAM_NAMES = next(note.synonyms for key, _, note in declared(Stream) if key == "name")
 STREAM = Meaning((STREAM_NAMES[0], "name", *STREAM_NAMES[1:], "creek"), "label", "treated")
-COST = Meaning(("cost",), "money", "treatment one each per price spent lampricide control nominal real constant")
+COST = Meaning(("cost",), "money", "treatment one each price spent lampricide control nominal real constant")
 
 # What other columns may say
 
@@ -151,7 +155,7 @@ ON_ANY_ROW = (
     Doubt("species?", other_than(r".*(lampr|marinus|petromyzon).*|\w{1,4}|\d+"), "could be another animal"),
     Doubt(
         "(sex|sexe|gender)( code| group)?",
-        other_than(rf"b|(both|all|total|combined|pooled|mixed|unsexed).*|{BOTH_SEXES.pattern}"),
+        other_than(rf"b|(both|all|total|combined|pooled|mixed|unsexed).*|{BOTH_SEXES}"),
         "could mean that this row counts one sex only, but the numbers have to be of both",
         is_met_by_choosing=False,
     ),
@@ -166,7 +170,12 @@ LAKE_HEADING = r"(great ?)?lake ?(name|id|code|number|basin)?"
 OF_THE_LAND = ("name", "stream", "river", "county", "township", "town", "state", "province", "district")
 OTHER_GROUPS = ("species", "scenario", "replicate", "seed")
 FOOTNOTED = re.compile(r"(?!10[¹²³⁰⁴-⁹])(.*\d)\s*(?:[*†‡§¶#]+|[¹²³⁰⁴-⁹ᵃᵇᶜᵈᵉᶠ]+|[a-f]|\([a-z]\)|\[\w\])")
-MARKED_FOOTNOTE = re.compile(r"[*†‡§¶¹²³⁴-⁹ᵃᵇᶜᵈᵉᶠ]|[(\[]?[a-f1-9][)\].:]? ")
+MARKED_FOOTNOTE = r"[*†‡§¶¹²³⁴-⁹ᵃᵇᶜᵈᵉᶠ]|[(\[]?[a-f1-9][)\].:]? "
+HARMLESS_FOOTNOTE = (
+    r"(?!.*\b(only|part\w*|not|except|exclu\w+|inclu\w+|thousands?|millions?)\b)"
+    r".*\b(prelim|provision|estimate|approx|revis|round|source|see\b|pers|report|confirm|verif|check|date\b)"
+)
+"""Such a footnote says where a number is from, or how sure it is, but not that it means something else."""
 SHEET_WORDS = {
     "streams": re.compile(r"\b(streams|rivers|tributaries|stream (list|table|data))\b"),
     "treatments": re.compile(r"\b(treatments?|history)\b"),
@@ -227,7 +236,7 @@ class LakeTable:
             table.note(f"Skipped as the numbers of the rows: {', '.join(numbers)}.")
         skipped = {*ignored, *numbers}
         for column in dict.fromkeys([*role.merged(table.without(skipped)), *lake_columns(table.without(skipped))]):
-            table = filled_down(table, column)
+            table = table.filled_down(column)
         opened = cls(keep_rows(table, file.where or {}).without(skipped), file, set(map(table.find, file.where or {})))
         opened._choose_the_lake(lake)
         return opened
@@ -267,7 +276,9 @@ class LakeTable:
             return self.take(found, meaning)
         for column in columns:
             stem = split_unit(column)[0]
-            is_meant = meaning.fits(stem) or (insists and meaning.rank(column) is not None)
+            is_meant = meaning.fits(stem) or (
+                insists and meaning.rank(column) is not None and not words_of(column) & OF_A_LABEL
+            )
             if is_meant and self.table.holds_numbers(column):
                 return self.take(column, meaning._replace(kind=STRICT_KINDS.get(meaning.kind, meaning.kind)))
         return None
@@ -300,12 +311,12 @@ class LakeTable:
             self.take(column, meaning._replace(kind="number"))
         is_specific = len(words_of(meaning.names[meaning.rank(column) or 0])) > 1 and not unnamed
         for other in filter(meaning.fits, self.unused):
-            pairs = zip(years_in(table, column), years_in(table, other), strict=True)
+            pairs = zip(table.years(column), table.years(other), strict=True)
             if any(differs := [bool(one and two and one != two) for one, two in pairs]) and is_specific:
                 table.note(f"Took the years from {column}, not from {other}.")
                 self.used.add(other)
             else:
-                self.refuse(other, differs, f"is not of the year that {column} gives", can_choose=False)
+                self.refuse(other, differs, f"is not of the year that {column} gives")
         return column
 
     def amounts(self, column: str) -> Numbers:
@@ -314,38 +325,24 @@ class LakeTable:
 
     def multiples(self, column: str) -> Numbers:
         """Return each row's multiple, as the heading, a title, a footnote or a column of units states it."""
-        table, meaning, own = self.table, self.meanings[column], wording_of(self.heading(column))
-        multiple, currencies = max(own.multiples, default=1.0), set(own.currencies)
-        for place, caption in table.captions.items():
-            for clause in re.split(r";|(?<=\w\w\w)\. |(?<=[)\]])(?:,| and\b)", caption):
-                if (is_about := self._is_about(clause, column)) is False:
-                    continue
-                size, is_clear = multiple_in_prose(clause)
-                currencies |= wording_of(clause).currencies
-                if multiple == 1 and is_about and is_clear:
-                    multiple = size
-                elif size not in (1, multiple) and (is_about or multiple == 1):
-                    self.refuse_caption(place, f"could give the unit of {column}. Put that in the headings it is for")
-                if self._is_of_something_else(clause, meaning):
-                    self.refuse_caption(place, f"could change what {column} means. Convert the numbers if it does")
+        table, multiple = self.table, self._multiple_above(column)
         multiples = np.full(len(table.rows), multiple)
         for sibling in self._unit_columns(column):
-            texts = np.array(table.texts(sibling), object)
-            for text in dict.fromkeys(texts[[not is_missing(text) for text in table.texts(column)]]):
-                if is_missing(text) or (is_about := self._is_about(f"{sibling} {text}", column)) is False:
+            texts, is_filled = np.array(table.texts(sibling), object), table.is_filled(column)
+            for text in dict.fromkeys(texts[is_filled & table.is_filled(sibling)]):
+                if (is_about := self._is_about(f"{sibling} {text}", column)) is False:
                     continue
-                size = max(wording_of(text).multiples, default=multiple)
-                currencies |= wording_of(text).currencies or ({text} if "currency" in words_of(sibling) else set())
-                is_unknown = meaning.unknown_in(text) and "currency" not in words_of(sibling) and text != "1"
+                is_currency, size = "currency" in words_of(sibling), max(wording_of(text).multiples, default=multiple)
+                self.keep_one_currency(column, wording_of(text).currencies or [text.upper()] * is_currency)
+                is_unknown = self.meanings[column].unknown_in(text) and not is_currency and text != "1"
                 if is_unknown or (size != multiple and (multiple != 1 or not is_about)):
                     problem = f"could be the unit of {column}. Convert the numbers, or put the unit in its heading"
-                    self.refuse(sibling, texts == text, problem, can_choose=False)
+                    self.refuse(sibling, texts == text, problem)
                 multiples[texts == text] = size
-            if len(set(multiples[texts != ""])) == 1 and (texts == "").any():  # it may have been given only once
-                is_open = (texts == "") & (multiples != multiples[texts != ""][0]) & ~np.isnan(table.numbers(column))
-                self.refuse(sibling, is_open, f"leaves {column} without its unit", can_choose=False)
-        if meaning.kind == "money":
-            self.keep_one_currency(currencies.union(*(wording_of(sign_of(t)).currencies for t in table.texts(column))))
+            if (multiples != multiple).any():
+                self.refuse(sibling, is_filled & (texts == ""), f"leaves {column} without its unit")
+        for sign in set(map(sign_of, table.texts(column))):
+            self.keep_one_currency(column, wording_of(sign).currencies)
         for size in sorted(set(multiples) - {1}):
             table.note(f"Multiplied {column} by {size:,.0f}, as its unit says.")
         return multiples
@@ -361,8 +358,9 @@ class LakeTable:
             table.note(f"Took {column} for shares, in which 1 is 100%, since none of its numbers is above 1.")
         return values
 
-    def keep_one_currency(self, currencies: Iterable[str]) -> None:
-        self.currencies |= set(currencies)
+    def keep_one_currency(self, column: str, currencies: Iterable[str]) -> None:
+        if self.meanings[column].kind == "money":
+            self.currencies.update(currencies)
         named = self.currencies - {"$"}
         if len(named) > 1 or (named - {"USD", "CAD", "AUD", "NZD"} and "$" in self.currencies):
             fail(
@@ -371,12 +369,35 @@ class LakeTable:
             )
 
     def drop_footnote_marks(self, columns: Iterable[str]) -> None:
+        """Stop at a footnote that such a mark may point to, unless it is known to be harmless."""
         for column in columns:
             marked = map(FOOTNOTED.fullmatch, self.table.texts(column))
             if plain := {at: found[1] for at, found in enumerate(marked) if found and readings(found[1])}:
                 self.table.note(f"Read {column} without its footnote marks: {self.table.list_rows(list(plain))}.")
                 cells = [plain.get(at, cell) for at, cell in enumerate(self.table.cells[column])]
                 self.table = self.table.with_columns({column: cells})
+                for place, caption in self.table.captions.items():
+                    if re.match(MARKED_FOOTNOTE, caption) and not re.match(HARMLESS_FOOTNOTE, caption.casefold()):
+                        self.refuse_caption(place, f"could change what {column} means. Mend the marked rows if it does")
+
+    def _multiple_above(self, column: str) -> float:
+        """Return the multiple that a column's heading states, or else a clause of a title or a footnote."""
+        own = wording_of(self.heading(column))
+        multiple = max(own.multiples, default=1.0)
+        self.keep_one_currency(column, own.currencies)
+        for place, caption in self.table.captions.items():
+            for clause in re.split(r";|(?<=\w\w\w)\. |(?<=[)\]])(?:,| and\b)", caption):
+                if (is_about := self._is_about(clause, column)) is False:
+                    continue
+                size, is_clear = multiple_in_prose(clause)
+                self.keep_one_currency(column, wording_of(clause).currencies)
+                if multiple == 1 and is_about and is_clear:
+                    multiple = size
+                elif size not in (1, multiple) and (is_about or multiple == 1):
+                    self.refuse_caption(place, f"could give the unit of {column}. Put that in the headings it is for")
+                if self._is_of_something_else(clause, self.meanings[column]):
+                    self.refuse_caption(place, f"could change what {column} means. Convert the numbers if it does")
+        return multiple
 
     def _is_about(self, text: str, column: str) -> bool | None:
         """Tell whether a title or a unit is about a column. Return None if it may as well be about another."""
@@ -394,7 +415,7 @@ class LakeTable:
 
     def _is_of_something_else(self, clause: str, meaning: Meaning) -> bool:
         """Tell whether a title speaks of logarithms, of densities or of one sex, and no heading explains why."""
-        said, headings = BOTH_SEXES.sub(" ", clause.casefold()), " ".join(self.table.columns).casefold()
+        said, headings = re.sub(BOTH_SEXES, " ", clause.casefold()), " ".join(self.table.columns).casefold()
         patterns = [NOT_AN_AMOUNT] * (not re.search("log|ln", headings) and not re.search(r"interval|\bci", said))
         patterns += [NOT_A_WHOLE] * (meaning.kind != "relative" and not re.search("dens|cpue|index", headings))
         patterns += [r"(?<!sterile[ -])\b(fe)?males?\b"] * (not re.search("male|sex", headings) or " only" in said)
@@ -439,7 +460,7 @@ class LakeTable:
             self.table.note(f"Skipped as totals: {self.table.list_rows(totals)}.")
             self.table = self.table.only(np.logical_not(totals))
 
-    def refuse(self, column: str, wrong: Any, problem: str, *, can_choose: bool = True) -> None:
+    def refuse(self, column: str, wrong: Any, problem: str, *, can_choose: bool = False) -> None:
         """Stop at the first marked cell of a column that qualifies another, and say how to go on."""
         if np.any(wrong):
             advice = self.advice(column, "VALUE" if can_choose else None)
@@ -458,8 +479,8 @@ class LakeTable:
                     wrong = np.array([text not in EMPTY and bool(re.search(cells, text)) for text in texts], bool)
                     self.refuse(column, wrong & rows, problem, can_choose=column not in self.chosen_by)
             for place, caption in self.table.captions.items() if heading == ".*" and np.any(rows) else ():
-                if MARKED_FOOTNOTE.match(caption) and re.search(cells, caption.casefold()):
-                    self.refuse_caption(place, f"is a footnote that {problem}. Mend the rows that it is about")
+                if re.match(f"{MARKED_FOOTNOTE}|(?i:{NOT_YET})", caption) and re.search(cells, caption.casefold()):
+                    self.refuse_caption(place, f"{problem}. Mend the rows that it is about")
 
     def finish(self) -> None:
         """Give the table's notes, and name the columns that were passed over."""
@@ -487,7 +508,7 @@ class LakeTable:
     def _choose_the_lake(self, lake: str) -> None:
         lakes, source = lake_columns(self.table), self.table.source
         for column in (each for each in (*lakes, *self.table.named(*OTHER_GROUPS)) if each not in self.chosen_by):
-            labels, is_of_lakes = labels_of(self.table, column), column in lakes
+            labels, is_of_lakes = self.table.labels(column), column in lakes
             meant = [label for label in labels if lake and lake_key(label) == lake_key(lake)]
             labels = list({lake_key(label): label for label in labels}.values()) if is_of_lakes else labels
             is_named = is_of_lakes and bool(labels) and not labels[0].isdecimal()
@@ -535,10 +556,6 @@ def is_total(label: str) -> bool:
     return bool(re.search(r"\b(sub)?totals?\b|^(sum|mean|average|all|all (streams|rivers|years))$", name_key(label)))
 
 
-def years_in(table: Table, column: str) -> list[list[str]]:
-    return [re.findall(YEAR, text) for text in table.texts(column)]
-
-
 def answers(table: Table, column: str) -> Numbers:
     """Return 1 for yes, 0 for no, NaN for an empty cell, and -1 for anything else. An amount or a date is a yes."""
 
@@ -555,15 +572,6 @@ def answers(table: Table, column: str) -> Numbers:
     return np.array([answer(text) for text in table.texts(column)])
 
 
-def labels_of(table: Table, column: str) -> list[str]:
-    """Return a column's distinct values, each as it is first typed."""
-    labels = dict[str, str]()
-    for text in dict.fromkeys(table.texts(column)):
-        if not is_missing(text):
-            labels.setdefault(name_key(text), text)
-    return list(labels.values())
-
-
 def lake_key(name: str) -> str:
     return " ".join(word for word in re.findall(r"\w+", name.casefold()) if word not in ("lake", "l"))
 
@@ -572,7 +580,7 @@ def lake_columns(table: Table) -> list[str]:
     """Find them by their headings, or else by the lakes that they name."""
 
     def names_lakes(column: str) -> bool:
-        labels = labels_of(table, column)
+        labels = table.labels(column)
         named = set(map(lake_key, labels))
         if name_key(column) in ("basin", "waterbody", "water body"):
             lakes = named & {*LAKES, *(lake[:3] for lake in LAKES)}
@@ -586,36 +594,6 @@ def lake_columns(table: Table) -> list[str]:
     return headed or list(filter(names_lakes, others))
 
 
-def stream_key(name: str) -> str:
-    """What is left of a name when case, spacing and the way that an accent or apostrophe is typed do not count."""
-    return name_key(normalize("NFKC", unguarded(name)).replace("\u2019", "'").replace("\u2013", "-"))
-
-
-def known_streams(table: Table, column: str, streams: Sequence[str]) -> list[str]:
-    """Return each row's stream as the table of streams spells it. Any other is refused, and is then empty."""
-    spelling, names = {stream_key(name): name for name in streams}, table.texts(column)
-    table.refuse(column, [not name for name in names], "leaves the row without a stream.")
-    for name in [*dict.fromkeys(name for name in names if name and stream_key(name) not in spelling)][:MOST_UNKNOWN]:
-        is_first = np.arange(len(names)) == names.index(name)
-        table.refuse(column, is_first, unknown_name("stream", name, streams, MOST_LISTED), quotes_it=False)
-    return [spelling.get(stream_key(name), "") for name in names]
-
-
-# Other layouts of the same facts
-
-
-def filled_down(table: Table, column: str) -> Table:
-    """Repeat a label that is given once for the rows under it. Where labels are repeated, a blank is an omission."""
-    labels = pd.Series(table.texts(column), dtype=object)
-    is_blank = labels == ""
-    if not is_blank.any() or is_blank[0] or (~is_blank & (labels == labels.shift())).any():
-        return table
-    table.note(f"Took an empty {column} to repeat the one above it: {table.list_rows(is_blank)}.")
-    is_alone = np.all([np.equal(table.texts(other), "") for other in table.columns if other != column], axis=0)
-    is_heading = is_alone & is_blank.shift(-1, fill_value=False)
-    return table.with_columns({column: labels.mask(is_blank).ffill()}).only(~is_heading)
-
-
 def year_columns(table: Table) -> dict[str, str]:
     """Return the year of each column that is named for one, unless the table has a column of years."""
     years = {column: str(year) for column in table.columns if (year := year_in_header(column))}
@@ -624,13 +602,6 @@ def year_columns(table: Table) -> dict[str, str]:
     if twice := [column for column, year in years.items() if [*years.values()].count(year) > 1]:
         raise InputError(f"{table.source} has several columns for one year: {', '.join(twice[:4])}.")
     return years
-
-
-def melted(table: Table, cells: Mapping[str, Any], variable: str, value: str, labels: Mapping[str, str]) -> Table:
-    """Replace some columns by a `variable` with their `labels`, and a `value` with their `cells`, row after row."""
-    kept = table.without(cells).only(np.repeat(np.arange(len(table.rows)), len(cells)))
-    stacked = np.array([*cells.values()], object).T.ravel()
-    return kept.with_columns({variable: [labels[column] for column in cells] * len(table.rows), value: stacked})
 
 
 def _opened(file: TableFile, role: Role, sheet: str | None) -> Table:
@@ -650,12 +621,9 @@ def _opened(file: TableFile, role: Role, sheet: str | None) -> Table:
 
 def _sheet_for(file: TableFile, role: Role, lake: str) -> Table:
     """Take the sheet that is named for the role. Failing that, take the one that has its columns."""
-    source, sheets = file.source, list[str]()
-    if re.search(r"\.(xls[xmb]?|ods)$", "" if isinstance(source, Table | pd.DataFrame) else str(source).casefold()):
-        data = read_bytes(str(source), MOST_TABLE_BYTES)
-        sheets = (
-            [name for name, its in sheets_in(data, str(source)).items() if its.is_visible] if is_workbook(data) else []
-        )
+    source, sheets = "" if isinstance(file.source, Table | pd.DataFrame) else str(file.source), list[str]()
+    if re.search(r"(?i)\.(xls[xmb]?|ods)$", source) and is_workbook(data := read_bytes(source, MOST_TABLE_BYTES)):
+        sheets = [name for name, its in sheets_in(data, source).items() if its.is_visible]
     if file.sheet is not None or len(sheets) < 2:
         return _opened(file, role, file.sheet)
     named, fitting = [name for name in sheets if _role_of(name) == role.name], []
@@ -664,13 +632,12 @@ def _sheet_for(file: TableFile, role: Role, lake: str) -> Table:
             table = _opened(file, role, name)
             fitting += [name] * bool(role.fits(table.without(row_numbers(table))))
     remedy = f'sheet = "NAME" in [{file.section}]' if file.section else "--sheet, or lamprey.read_table in Python"
-    of_lakes = [name for name in fitting if set(lake_key(name).split()) & LAKES]
-    chosen = [name for name in fitting if lake and lake_key(lake) in name.casefold()]
+    of_the_lake = [name for name in fitting if lake and lake_key(lake) in name.casefold()]
     exact = [name for name in fitting if SHEET_WORDS[role.name].fullmatch(name_key(name))]
-    is_clear = len(exact) == 1 if named else fitting[:1] == sheets[:1]
-    if not chosen and (of_lakes[1:] or (fitting[1:] and not is_clear)):
-        raise InputError(f"{source}: the {role.name} could be in {listed(fitting)}. Choose one with {remedy}.")
-    sheet = next(iter(chosen or exact or fitting or sorted(named, key=len)), None)
+    first = [name for name in fitting if name == sheets[0] and not named and not words_of(name) & LAKES]
+    if len(meant := of_the_lake or exact or first or fitting) > 1:
+        raise InputError(f"{source}: the {role.name} could be in {listed(meant)}. Choose one with {remedy}.")
+    sheet = next(iter(meant or sorted(named, key=len)), None)
     table, others = _opened(file, role, sheet), ", ".join(f"'{name}'" for name in fitting if name != sheet)
     if sheet:
         table.note(f"Read the sheet '{sheet}'" + f", not {others}; choose another with {remedy}" * bool(others) + ".")

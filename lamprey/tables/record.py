@@ -16,8 +16,7 @@ from ca.parameters import Parameters
 from ca.parameters.control import FARTHEST_TREATMENT
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, UNFOUND
 from lamprey.notes import LOG
-from lamprey.tables.cells import is_missing
-from lamprey.tables.headings import name_key, split_unit, wording_of, words_of
+from lamprey.tables.headings import multiple_in, name_key, split_unit, wording_of, words_of
 from lamprey.tables.qualifiers import (
     ON_ANY_ROW,
     ON_LARVAE,
@@ -30,15 +29,12 @@ from lamprey.tables.qualifiers import (
     Numbers,
     Role,
     column_for,
-    filled_down,
     is_percent,
-    known_streams,
-    labels_of,
     lake_columns,
-    melted,
     other_than,
     year_columns,
 )
+from lamprey.tables.streams import known_streams
 from lamprey.tables.table import Table, fail, has_failed
 from lamprey.tables.times import read_times
 from lamprey.words import listed
@@ -51,7 +47,7 @@ TIME = Meaning(
 )
 OF_ADULTS = "spawning phase run size population mean median mark recapture model"
 MEASURES = {
-    "adults": Meaning(("adults", "abundance", "spawners", "count"), "count", OF_ADULTS),
+    "adults": Meaning(("adults", "abundance", "spawners", "spawning run", "run size", "count"), "count", OF_ADULTS),
     "index": Meaning(
         ("index", "relative abundance", "cpue"), "relative", f"adults spawners {OF_ADULTS} standardised standardized"
     ),
@@ -67,12 +63,14 @@ MISSING_CODE = re.compile(r"-(1|7{2,}|8{2,}|9+)(\.9+)?")
 NEGATIVE = "is negative. If it marks a missing value, leave the cell empty."
 
 METHOD = (
-    r"((index|survey|trap|trapping|sampling|estimation|count|data|gear|time) )?(method|methodology|survey|gear|serie"
-    r"|fleet|period|era|program|programme|protocol|design|type|vessel|regime|version)( name| id| type| used| code)?"
-    r"|index (name|id)|trap"
+    r"(\w+ )?(method|methodology|technique|gear|protocol|design|serie|fleet|period|era|programme|program|vessel|regime"
+    r"|version)( name| id| type| used| code)?|((index|survey|trap|estimate|data) )?type|(index|survey) (name|id)"
+    r"|survey|trap"
 )
-PLACE = r"(stream|river|tributary|site|station|location|region|zone|area|state)( name)?"
+SITE, REGION = "(stream|river|tributary|site|station)( name)?", "location|region|zone|area|state|country|jurisdiction"
+PLACE = f"{SITE}|{REGION}"
 """The headings of columns that part an index into several."""
+MARK_CLASS = "(mark|wound|marking|wounding) (class|type|stage|method)|host"
 OF_A_METHOD = words_of(
     "new old early late first second revised original trap survey catch method series north south east west"
 )
@@ -90,6 +88,11 @@ DOUBTS = (
         is_met_by_choosing=False,
     ),
     Doubt(
+        "(error|se|interval|ci) (type|scale|level)|confidence( level)?",
+        other_than(r"0?\.?95(\.0)? ?%?|normal|absolute|low|medium|high"),
+        "could say how an error is meant. Put that in its heading, as in 'se_log' or 'lower 90%'",
+    ),
+    Doubt(
         ".*",
         r"\b(fe)?males? only|only (the )?(fe)?males|\b(partial|minimum) count",
         "could mean that a part of the run is missing",
@@ -103,7 +106,8 @@ ON_ADULTS = tuple(
         False,
     )
     for heading, cells in (
-        (PLACE, other_than(r".*\b(lake|all|total|whole|lakewide|superior|huron|erie|michigan|ontario)\b.*|[\d.,]+")),
+        (SITE, other_than(r".*\b(lake|all|total|whole|lakewide)\b.*|[\d.,]+")),
+        (REGION, r"\b(only|north|south|east|west)|\b(waters|side|river|creek)\b"),
         (METHOD, r"\bindex|cpue|relative"),
         (r".*coverage.*|(?=.*share).*(sampled|surveyed|covered|counted).*", other_than(r"1(00)?(\.0+)? ?%?|full|all")),
     )
@@ -164,7 +168,7 @@ def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None
     opened = LakeTable.of(source, RECORD, lake.streams.lake)
     opened.keep_rows_that_count(("sampled", "counted", "surveyed", "measured"))
     for column in () if lake.streams.lake or opened.chosen_by else lake_columns(opened.table):
-        for label in labels_of(opened.table, column):
+        for label in opened.table.labels(column):
             opened.table.note(f"Its {column} is {label}. See that the streams are of the same lake.")
     if not _counts_in(opened.table) and (label := _column_of_measures(opened.table)):
         _turn_measures_into_columns(opened, label)
@@ -203,7 +207,7 @@ def _turn_measures_into_columns(opened: LakeTable, label: str) -> None:
     table.note(f"Read a row for each measure, as {label} names them.")
     opened.finish()
     if by_year:
-        table = melted(table, {column: table.cells[column].tolist() for column in by_year}, year, value, by_year)
+        table = table.melted({column: table.cells[column].tolist() for column in by_year}, year, value, by_year)
     unit = split_unit(opened.heading(value))[1]
     stated = zip(*(table.texts(column) for column in (label, *qualifiers)), strict=True)
     headings = [
@@ -225,8 +229,10 @@ def _read_rows(opened: LakeTable, lake: Parameters) -> Record:
     others = {
         column: kind
         for kind in ("larvae", "male_share", "marks")
-        if (column := opened.find(MEASURES[kind], among=plain, insists=False))
+        if (column := opened.find(MEASURES[kind], among=plain))
     }
+    if indices or len(_counts_in(opened.table)) > 1:  # beside those, a bare count is that of a sample
+        plain = [column for column in plain if words_of(column) != {"count"}]
     adults = opened.find(ADULTS, insists=not indices, among=plain)
     if not (counts := [*filter(None, [adults]), *indices]):
         found = f"Its columns are: {', '.join(opened.table.columns)}."
@@ -235,7 +241,7 @@ def _read_rows(opened: LakeTable, lake: Parameters) -> Record:
         raise InputError(f"{opened.table.source}: a column of adults, or of an index, is missing. {found}")
     errors = _error_columns(opened, counts, list(others))
     years = _years(opened, lake, [*counts, *others, *(column for its in errors.values() for column in its.values())])
-    opened.refuse_doubts([*DOUBTS, *[ON_ERRORS._replace(is_met_by_choosing=False)] * (not any(errors.values()))])
+    opened.refuse_doubts([*DOUBTS, *[ON_ERRORS] * (not any(errors.values()))])
     methods = opened.headed(METHOD)
     for place, caption in opened.table.captions.items():
         if len(counts) == 1 and not methods and re.search(CHANGE, caption.casefold()):
@@ -245,7 +251,7 @@ def _read_rows(opened: LakeTable, lake: Parameters) -> Record:
     record = [
         series
         for column in counts
-        for series in _series_of(opened, column, indices.get(column), errors[column], years, lake)
+        for series in _series_of(opened, column, indices.get(column, ""), errors[column], years, lake)
     ]
     record += [
         each for column, kind in reversed(others.items()) for each in _sightings(opened, column, kind, years, lake)
@@ -263,13 +269,11 @@ def _read_surveys(opened: LakeTable, lake: Parameters) -> Record:
         opened.skip_totals(stream)
     if by_year := year_columns(opened.table):
         opened.drop_footnote_marks(by_year)
-        plain = LARVAE._replace(words="x y yr year")
-        cells = {
-            column: opened.table.numbers(column)
-            * max(wording_of(opened.heading(opened.take(column, plain))).multiples, default=1)
-            for column in by_year
-        }
-        opened.table, opened.meanings = melted(opened.table, cells, "year", "larvae", by_year), {}
+        for column in by_year:  # their heading is a year, and so their unit stands under it
+            opened.take(column, LARVAE._replace(words="x y year"))
+        multiples = {column: multiple_in(opened.heading(column)) for column in by_year}
+        cells = {column: opened.table.numbers(column) * multiples[column] for column in by_year}
+        opened.table, opened.meanings = opened.table.melted(cells, "year", "larvae", by_year), {}
     column = opened.need(LARVAE)
     record = tuple(_sightings(opened, column, "larvae", _years(opened, lake, [column]), lake))
     opened.refuse_doubts((*ON_ANY_ROW, ON_LARVAE))
@@ -294,12 +298,8 @@ def _years(opened: LakeTable, lake: Parameters, numbers: Sequence[str]) -> Numbe
     table.refuse(year, is_wrong := (years < 0) | (years > LATEST_YEAR), "is not a year.")
     table.refuse(year, years < start - FARTHEST_TREATMENT, f"is long before the lake starts, in {start}.")
     for column in numbers:
-        table.refuse(year, _is_filled(table, column) & np.isnan(years), f"leaves the {column} without a year.")
+        table.refuse(year, table.is_filled(column) & np.isnan(years), f"leaves the {column} without a year.")
     return np.where(is_wrong, np.nan, years)
-
-
-def _is_filled(table: Table, column: str) -> NDArray[np.bool_]:
-    return np.array([not is_missing(text) for text in table.texts(column)], bool)
 
 
 def _values(opened: LakeTable, column: str, kind: str) -> Numbers:
@@ -339,6 +339,8 @@ def _sightings(opened: LakeTable, column: str, kind: str, years: Numbers, lake: 
     values = _values(opened, column, kind)
     if not (is_seen := ~np.isnan(values) & ~np.isnan(years)).any():
         return
+    for sibling in _parting_columns(opened.table, MARK_CLASS, is_seen) if kind == "marks" else ():
+        opened.refuse(sibling, is_seen, f"is not the same in every year of {column}", can_choose=True)
     if not (kind == "larvae" and (stream := opened.find(STREAM))):
         rows = _in_order(opened, column, years, is_seen)
         yield Sightings(kind, years[rows].astype(np.int64), values[rows], np.full(len(rows), np.nan))
@@ -367,7 +369,7 @@ def _index_columns(opened: LakeTable, columns: Sequence[str]) -> dict[str, str]:
         if set(extra) & (NOT_AN_INDEX | ABOUT_AN_INDEX) or not is_named:
             unclear += [(column, extra)]
         else:
-            name = re.sub(r"(?i)(adult.)?index|[()\[\]_]", " ", heading)
+            name = re.sub(r"(?i)(adult.)?index|cpue|relative abundance|[()\[\]_]", " ", heading)
             names[opened.take(column, INDEX)] = " ".join(name.split())
     has_counts = names or column_for(table, ADULTS, set(columns) - {column for column, _ in unclear})
     for column, extra in unclear:
@@ -386,43 +388,41 @@ def _index_columns(opened: LakeTable, columns: Sequence[str]) -> dict[str, str]:
 
 
 def _series_of(
-    opened: LakeTable, column: str, name: str | None, errors: dict[str, str], years: Numbers, lake: Parameters
+    opened: LakeTable, column: str, name: str, errors: dict[str, str], years: Numbers, lake: Parameters
 ) -> Iterator[Sightings]:
-    """Yield the adults, which have no `name`, or an index for each method, survey or place that its rows state."""
-    kind = "adults" if name is None else "index"
+    """Yield the adults, or an index for each method, survey or place that its rows state."""
+    kind = "adults" if opened.meanings[column] == ADULTS else "index"
     values = _values(opened, column, kind)
     spread, is_seen = _errors(opened, column, errors, values, lake.observation.confidence), ~np.isnan(values)
-    if name is None:
+    labels = np.full(len(values), name, object)
+    if kind == "adults":
         opened.refuse_doubts(ON_ADULTS, is_seen)
-    siblings = f"{METHOD}|{PLACE}|unit" if name is not None else METHOD
-    labels = np.full(len(values), name or "", object)
-    for sibling in (each for each in opened.table.columns if re.fullmatch(siblings, " ".join(wording_of(each).words))):
-        table = opened.table
-        distinct = {name_key(label): label for label in labels_of(table.only(is_seen), sibling)}
-        is_effort = table.holds_numbers(sibling) and re.search(r"(?i)(?<!serie)s$|area", sibling)
-        is_a_serial = len(distinct) == is_seen.sum() > 2 and len(set(years[is_seen])) == is_seen.sum()
-        if (
-            not distinct
-            or is_effort
-            or is_a_serial
-            or (len(distinct) == 1 and _is_filled(table, sibling)[is_seen.argmax()])
-        ):
-            continue
-        if name is None and not INDEX.rank(" ".join(table.columns)) is not None:
-            problem = f"could mean that {column} changed its method. For a factor for each method, name it 'index'"
-            opened.refuse(
-                sibling, is_seen & np.not_equal(table.texts(sibling), table.texts(sibling)[is_seen.argmax()]), problem
-            )
-        elif name is not None:
-            filled = filled_down(table, sibling)
-            texts = (filled if len(filled.rows) == len(table.rows) else table).texts(sibling)
-            own = np.array([distinct.get(name_key(text), "") for text in texts], object)
+    for sibling in _parting_columns(opened.table, METHOD if kind == "adults" else f"{METHOD}|{PLACE}|unit", is_seen):
+        table = opened.table.filled_down(sibling)
+        spelling = {name_key(label): label for label in table.labels(sibling)}
+        texts = (table if len(table.rows) == len(values) else opened.table).texts(sibling)
+        own = np.array([spelling.get(name_key(text), "") for text in texts], object)
+        if kind == "index":
             opened.refuse(sibling, is_seen & (own == ""), "does not say which index its row is of")
-            labels = np.array([", ".join(filter(None, pair)) for pair in zip(labels, own, strict=True)], object)
+            labels = np.where(labels == "", own, labels + ", " + own)
             opened.used.add(sibling)
+        elif INDEX not in opened.meanings.values():
+            problem = f"could mean that {column} changed its method. For a factor for each method, name it 'index'"
+            opened.refuse(sibling, is_seen & (own != own[is_seen.argmax()]), problem, can_choose=True)
     for label in dict.fromkeys(labels[is_seen]):
         if len(rows := _in_order(opened, column, years, is_seen & (labels == label))):
             yield Sightings(kind, years[rows].astype(np.int64), values[rows], spread[rows], name=label)
+
+
+def _parting_columns(table: Table, headings: str, rows: NDArray[np.bool_]) -> Iterator[str]:
+    """Yield the columns with such headings that part the rows into groups, unlike a serial number or "traps"."""
+    part = table.only(rows)
+    for column in (each for each in table.columns if re.fullmatch(headings, " ".join(wording_of(each).words))):
+        count = len(part.labels(column))
+        is_effort = part.holds_numbers(column) and re.search(r"(?i)(?<!serie)s$|area", column)
+        is_serial = count == len(part.rows) > MOST_INDICES
+        if count and (count > 1 or not part.is_filled(column)[0]) and not (is_effort or is_serial):
+            yield column
 
 
 def _with_distinct_indices(opened: LakeTable, record: list[Sightings]) -> Record:
@@ -446,8 +446,6 @@ def _with_distinct_indices(opened: LakeTable, record: list[Sightings]) -> Record
                 f"{source}: {one.label} and {other.label} have one name, or one is a multiple of the other and would "
                 "count twice. Keep the one that was measured, and pass the other over with --ignore."
             )
-    if len(indices) > 1:
-        LOG.info(f"{source} has {len(indices)} indices, each with its own factor.")
     return tuple(each._replace(name="") if len(indices) == 1 else each for each in record)
 
 
@@ -463,46 +461,43 @@ def _kind_of_error(heading: str) -> str | None:
 
 
 def _error_columns(opened: LakeTable, counts: Sequence[str], others: Sequence[str]) -> dict[str, dict[str, str]]:
-    """Return, for each count, its columns of errors by their kind. One goes by its name, or else by its place."""
+    """Return, for each count, its columns of errors by their kind. `others` are the columns of the other measures."""
     table, found = opened.table, {count: dict[str, str]() for count in counts}
     kinds = {column: kind for column in opened.unused if (kind := _kind_of_error(opened.heading(column)))}
-    own = {
-        count: words_of(" ".join([opened.heading(count), "adults", *opened.meanings[count].names])) for count in counts
-    }
-    foreign = words_of(" ".join([*(set(table.columns) - {*counts, *kinds}), "marks wounds larvae larval male"]))
     for column, kind in kinds.items():
-        rest = words_of(re.sub(ERRORS[kind], " ", _spelled_out(opened.heading(column)))) - ERROR_WORDS - PLAIN_WORDS
-        rest = {word for word in rest if not word[0].isdigit() or any(word in its for its in own.values())}
-        owners = [count for count in counts if rest <= own[count] | words_of(OF_ADULTS)]
-        owners = [count for count in owners if rest and rest == words_of(count) - PLAIN_WORDS] or owners
-        if not owners and (
-            rest & foreign or not table.holds_numbers(column) or (kind in ("low", "high") and "(" not in column)
-        ):
-            continue
-        before = [each for each in table.columns[: table.columns.index(column)] if each in (*owners, *others)]
+        owners, is_bare = _counts_named_by(opened, column, kind, counts)
         is_alone = [*kinds.values()].count(kind) == 1
-        if not (is_alone and (np.sum([_is_filled(table, each) for each in owners], axis=0) <= 1).all()) and owners[1:]:
-            is_last = bool(before) and before[-1] == max(owners, key=table.columns.index)
-            owners = before[-1:] if before and not (is_last and is_alone) else owners * 2
-        if not rest and kind not in ("low", "high") and before and before[-1] in others:
-            if all(kind in found[each] for each in owners):
-                continue
-            owners = [*owners, before[-1]] * 2
-        if not owners or len(set(owners)) < len(owners) or owners[0] in others:
-            problem = (
-                f"could be of {' or of '.join(dict.fromkeys(owners))}. Put that in its name"
-                if owners
-                else f"is not understood, because of '{' '.join(sorted(rest))}'"
-            )
-            raise InputError(f"{table.source}: the column {column} {problem}. {opened.advice(column, None)}")
-        for count in owners:
-            if found[count].setdefault(kind, column) != column:
-                advice = "Give one se or cv, or two bounds named low and high."
+        rivals = [*owners, *(others if is_bare and kind not in ("low", "high") else ())]
+        before = [each for each in table.columns[: table.columns.index(column)] if each in rivals]
+        # One column may serve counts that never share a row. Otherwise it is of the measure that it follows.
+        is_shared = is_alone and bool(np.all(np.sum([table.is_filled(each) for each in owners], axis=0) <= 1))
+        if owners and ((before and before[-1] in others) or (owners[1:] and not is_shared)):
+            if not before or (is_alone and before[-1] == max(rivals, key=table.columns.index)):
                 raise InputError(
-                    f"{table.source}: {found[count][kind]} and {column} could each be the {kind} of {count}. {advice}"
+                    f"{table.source}: {column} could be of {' or of '.join(rivals)}. Put that in its name."
                 )
-        opened.used.add(column)
+            owners = [each for each in before[-1:] if each in counts]
+        for count in owners:
+            if (first := found[count].setdefault(kind, column)) != column:
+                raise InputError(f"{table.source}: {first} and {column} could each be the {kind} of {count}. Keep one.")
+            opened.used.add(column)
     return found
+
+
+def _counts_named_by(opened: LakeTable, column: str, kind: str, counts: Sequence[str]) -> tuple[list[str], bool]:
+    """Return the counts that the heading of an error could be of, and whether it names nothing at all."""
+    table = opened.table
+    own = {each: words_of(f"{opened.heading(each)} adults {' '.join(opened.meanings[each].names)}") for each in counts}
+    rest = words_of(re.sub(ERRORS[kind], " ", _spelled_out(opened.heading(column)))) - ERROR_WORDS - PLAIN_WORDS
+    rest = {word for word in rest if not word[0].isdigit() or any(word in words for words in own.values())}
+    exact = [count for count in counts if rest and rest == words_of(count) - PLAIN_WORDS]
+    owners = exact or [count for count in counts if rest <= own[count] | words_of("mean run spawning size")]
+    others = [each for each in table.columns if each not in counts and not _kind_of_error(each)]
+    is_of_another = rest & words_of(" ".join([*others, "marks wounds larvae larval male"]))
+    is_no_error = not table.holds_numbers(column) or (kind in ("low", "high") and "(" not in column)  # "low flow days"
+    if not (owners or is_of_another or is_no_error):
+        opened.take(column, Meaning((kind,), "number", " ".join(words_of(opened.heading(column)) - rest)))
+    return owners, not rest
 
 
 def _errors(opened: LakeTable, count: str, columns: dict[str, str], counts: Numbers, confidence: float) -> Numbers:
@@ -560,7 +555,7 @@ def _spread(opened: LakeTable, count: str, column: str, kind: str, counts: Numbe
                 f"makes an error of only about {100 * usual:.2g}% of {count}. If it is that of a logarithm, or "
                 f"a CV, name it se_log or cv. If the counts are that exact, name it '{column} (absolute)'"
             )
-            opened.refuse(column, is_stated, problem, can_choose=False)
+            opened.refuse(column, is_stated, problem)
     return _log_error(cv)
 
 

@@ -1,18 +1,17 @@
-"""A lake's table of streams: from a file as people save it, or from the separate streams of a drawn map."""
+"""A lake's table of streams, and telling which of them a row of another table is of."""
 
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, get_args
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ca.errors import InputError
+from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import Declaration, declared
 from ca.parameters.lake import MOST_STREAMS, PLACE_ON_A_MAP, Ring, Stream
-from ca.parameters.sections import LAKE
-from ca.parameters.sections import STREAM as STREAM_CELL
 from lamprey.notes import LOG
 from lamprey.tables.cells import is_missing, readings
 from lamprey.tables.headings import name_key, unguarded
@@ -28,11 +27,11 @@ from lamprey.tables.qualifiers import (
     Role,
     column_for,
     column_of_streams,
-    stream_key,
 )
 from lamprey.tables.table import Table, has_failed
 from lamprey.tables.times import read_times
 
+MOST_LISTED, MOST_UNKNOWN = 8, 200
 KINDS = {"larvae": "count", "money": "money", "share": "share", "year": "label"}
 """By the unit with which a column is declared."""
 ANGLE_WORDS = "deg degree decimal dd dm dms min sec north south east west e s w mouth wgs 84 nad 83 x y"
@@ -114,11 +113,10 @@ def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> K
         raise InputError(f"{opened.table.source} has {count:,} streams, past the limit of {MOST_STREAMS:,}.")
     if not all(opened.table.named(key) for key in PLACE_ON_A_MAP):  # alone, either is more likely a numbering
         meanings = {key: meaning for key, meaning in meanings.items() if key not in PLACE_ON_A_MAP}
-    others = opened.headed(r"(?!.*\b(centre|center|code|id)\b).*")
     headers = {
         key: found
         for key, meaning in meanings.items()
-        if key != "larvae" and (found := opened.find(meaning, insists=key == "cost", among=others))
+        if key != "larvae" and (found := opened.find(meaning, insists=key == "cost"))
     }
     headers = {"larvae": opened.need(meanings["larvae"])} | headers
     opened.drop_footnote_marks(header for key, header in headers.items() if key not in SIGNS)
@@ -166,30 +164,28 @@ def refuse_namesakes(opened: LakeTable, name: str, streams: KnownStreams) -> Non
                         f"is not the {column} of the stream {stream}, which is {before}. If they are two streams, "
                         "give each its own name in every table"
                     )
-                    opened.refuse(column, np.arange(len(table.rows)) == at, problem)
+                    opened.refuse(column, np.arange(len(table.rows)) == at, problem, can_choose=True)
 
 
 def _places_in(text: str) -> set[str]:
     """A stream on a border may have two."""
-    parts = (name_key(part.replace(".", "")).removesuffix(" county") for part in re.split(r"[/,;&]| and ", text))
+    parts = (stream_key(part.replace(".", "")).removesuffix(" county") for part in re.split(r"[/,;&]| and ", text))
     return {ABBREVIATIONS.get(part, part).lstrip("0") for part in parts}
 
 
-def streams_of_map(drawn: Sequence[str], larvae: float) -> Rows:
-    """Make a stream of each separate stretch of stream cells, and share the `larvae` among them by their area."""
-    from scipy import ndimage
+def stream_key(name: str) -> str:
+    """What is left of a name when case, spacing and the way that an accent or apostrophe is typed do not count."""
+    return name_key(normalize("NFKC", unguarded(name)).replace("\u2019", "'").replace("\u2013", "-"))
 
-    cells, around = np.array([list(row) for row in drawn]), np.ones((3, 3), bool)
-    stretches, count = ndimage.label(cells == STREAM_CELL, around)
-    from_lake, rows = ndimage.distance_transform_edt(cells != LAKE), []
-    for number in range(1, count + 1):
-        own = np.argwhere(stretches == number)
-        row, column = own[np.argmin(from_lake[tuple(own.T)])].tolist()
-        size = round(larvae * len(own) / np.count_nonzero(stretches))
-        rows.append({"name": f"Stream {number}", "larvae": size, "row": row, "column": column})
-    if rows:
-        LOG.info(f"The map has {count} separate streams, which share {larvae:,.0f} larvae by their area.")
-    return rows
+
+def known_streams(table: Table, column: str, streams: Sequence[str]) -> list[str]:
+    """Return each row's stream as the table of streams spells it. Any other is refused, and is then empty."""
+    spelling, names = {stream_key(name): name for name in streams}, table.texts(column)
+    table.refuse(column, [not name for name in names], "leaves the row without a stream.")
+    for name in [*dict.fromkeys(name for name in names if name and stream_key(name) not in spelling)][:MOST_UNKNOWN]:
+        is_first = np.arange(len(names)) == names.index(name)
+        table.refuse(column, is_first, unknown_name("stream", name, streams, MOST_LISTED), quotes_it=False)
+    return [spelling.get(stream_key(name), "") for name in names]
 
 
 def _meaning(key: str, annotation: object, note: Declaration) -> Meaning:

@@ -135,6 +135,23 @@ class Table:
     def without(self, columns: Iterable[str]) -> Self:
         return replace(self, cells=self.cells.drop(columns=list(columns)))
 
+    def filled_down(self, column: str) -> Self:
+        """Repeat a label that is given once for the rows under it. Where labels repeat, a blank is an omission."""
+        labels = pd.Series(self.texts(column), dtype=object)
+        is_blank = labels == ""
+        if not is_blank.any() or is_blank[0] or (~is_blank & (labels == labels.shift())).any():
+            return self
+        self.note(f"Took an empty {column} to repeat the one above it: {self.list_rows(is_blank)}.")
+        is_alone = np.all([np.equal(self.texts(other), "") for other in self.columns if other != column], axis=0)
+        is_heading = is_alone & is_blank.shift(-1, fill_value=False)
+        return self.with_columns({column: labels.mask(is_blank).ffill()}).only(~is_heading)
+
+    def melted(self, cells: Mapping[str, Any], variable: str, value: str, labels: Mapping[str, str]) -> Self:
+        """Replace some columns by a `variable` with their `labels`, and a `value` with their `cells`, row by row."""
+        kept = self.without(cells).only(np.repeat(np.arange(len(self.rows)), len(cells)))
+        stacked = np.array([*cells.values()], object).T.ravel()
+        return kept.with_columns({variable: [labels[column] for column in cells] * len(self.rows), value: stacked})
+
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
@@ -190,6 +207,20 @@ class Table:
     def texts(self, name: str) -> list[str]:
         """Return a column as typed, with "" for an empty cell."""
         return [as_text(cell) for cell in self._cells(self.find(name))]
+
+    def labels(self, name: str) -> list[str]:
+        """Return a column's distinct values, each as it is first typed."""
+        labels = dict[str, str]()
+        for text in dict.fromkeys(self.texts(name)):
+            labels.setdefault(name_key(text), text)
+        return [text for text in labels.values() if not is_missing(text)]
+
+    def is_filled(self, name: str) -> NDArray[np.bool_]:
+        return np.array([not is_missing(text) for text in self.texts(name)], bool)
+
+    def years(self, name: str) -> list[list[str]]:
+        """Return the years that each cell names, whatever else it says."""
+        return [re.findall(YEAR, text) for text in self.texts(name)]
 
     def holds_numbers(self, name: str) -> bool:
         """Tell numbers, even with a stray word among them, from labels."""
@@ -450,7 +481,7 @@ def keep_rows(table: Table, where: Where) -> Table:
         for choice in choices:
             kept |= _matches(table, column, choice)
         table.note(f"Kept {kept.sum()} of {len(kept)} rows, where {column} is {' or '.join(choices)}.")
-        if (blank := np.array(list(map(is_missing, table.texts(column))), dtype=bool) & ~kept).any():
+        if (blank := ~table.is_filled(column) & ~kept).any():
             table.note(f"Left out for having no {column}: {table.list_rows(blank)}.")
         table = table.only(kept)
     return table

@@ -150,8 +150,7 @@ def _dates(table: Table, column: str, texts: pd.Series) -> pd.Series:
     clear = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
     clear = _parse(texts, CLEAR_DATES, clear)
     one, other = sorted(
-        (_parse(texts, formats, clear) for formats in (DAY_FIRST, MONTH_FIRST)),
-        key=lambda dates: -dates.count(),
+        (_parse(texts, formats, clear) for formats in (DAY_FIRST, MONTH_FIRST)), key=lambda dates: -dates.count()
     )
     unread = texts.notna() & one.isna()
     yearless = texts.str.fullmatch(r"(?:\d\d?|[A-Za-z]{3,9})[ /.-]+\d\d?\.?|\d\d?[ .-]+[A-Za-z]{3,9}", na=False)

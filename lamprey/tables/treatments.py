@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from itertools import chain
 
@@ -32,14 +32,10 @@ from lamprey.tables.qualifiers import (
     column_of_streams,
     is_percent,
     is_total,
-    known_streams,
-    melted,
     other_than,
-    stream_key,
     year_columns,
-    years_in,
 )
-from lamprey.tables.streams import KnownStreams, refuse_namesakes
+from lamprey.tables.streams import KnownStreams, known_streams, refuse_namesakes, stream_key
 from lamprey.tables.table import MOST_TABLE_ROWS, Table
 from lamprey.tables.times import read_times
 from lamprey.words import counted
@@ -52,7 +48,7 @@ TIME = Meaning(
 SHARE = Meaning(
     ("share", "coverage"),
     "share",
-    "treated treatment covered stream river habitat area length larvae infested 0 1 100 to",
+    "treated treatment covered stream river habitat area length larvae infested complete 0 1 100 to",
 )
 TREATED_IF = (
     "treated",
@@ -89,11 +85,15 @@ DOUBTS = (
 )
 IN_PART = "could mean that only a part of the stream was treated. Say how much in a column 'share', from 0 to 1"
 PART = r"upper|lower|branch|reach|fork|trib|section|segment|main ?stem|mouth|headwater"
+SAYS_PART = (
+    rf"\bpart(ial|ly|$)|\bspot\b|({PART}).* only|only .*({PART})|^\w+ (branch|fork)$|\bone ({PART})"
+    r"|(part|half|\d ?%) (of )?(the )?(stream|river|creek|habitat|treated)"
+)
 WHOLE = r"(the )?(whole|entire|all|full|complete|total)\b.*"
 ON_A_WHOLE_TREATMENT = tuple(
     Doubt(heading, cells, IN_PART, is_met_by_choosing=False)
     for heading, cells in (
-        (".*", rf"\bpart(ial|ly| of|$)|\bspot\b|\bhalf\b|({PART}).* only|only .*({PART})|\d ?% (of|\w* ?treated)"),
+        (".*", SAYS_PART),
         (
             r"(treated |stream |treatment )?(tributary|tributarie|trib|reach|reache|branch|section|segment|part|portion"
             r"|extent|scope)( name| id| number| code| treated)?",
@@ -102,12 +102,11 @@ ON_A_WHOLE_TREATMENT = tuple(
         (r"(treatment )?(site|location|area|zone)( name| treated)?", PART),
         (r"(is )?partial.*", other_than(f"{NO}|none")),
         (r"(is )?(full|whole|entire)( stream| treatment)?", f"^({NO})$"),
-        (r"(?=.*treated).*\b(km|kilomet\w+|mi|mile|ha|length|distance|area)\b.*", r"\d"),
     )
 )
+ON_A_LENGTH = Doubt(r"(?=.*treated).*\b(km|kilomet\w+|mi|mile|ha|length|distance|area)\b.*", r"\d", IN_PART)
 HEADS_AN_AMOUNT = r".*(treat|tfm|lampricide|dose|appl).*|freq|frequency|count|number|time|amount|kg|lbs?"
 
-NUMBERED_TIME = r"(year|date|treatment) \d\d?|year|date|column \d+|unnamed \d+"
 PART_OF_A_YEAR = r"[0-3]?\d|spring|summer|fall|autumn|(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*"
 IN_ONE_YEAR = re.compile(rf"(?:(?:{PART_OF_A_YEAR})[ ,./\u2013-]+)*({YEAR})(?:\.0)?", re.IGNORECASE)
 """Only the year matters, so it may be unclear whether the day or the month comes first."""
@@ -136,16 +135,16 @@ def read_treatments(source: LakeSource, streams: KnownStreams, run: range | None
     opened = LakeTable.of(source, HISTORY, lake)
     share = _column_of_shares(opened)
     has_flags = opened.keep_rows_that_count(TREATED_IF, TREATED_UNLESS, is_strict=True)
-    parts, spelling = list[Treatment](), {stream_key(each): each for each in streams.names}
-    for table, name, time in list(_long_tables(opened, streams, share)):
-        years = _years_in(table, time, run)
-        names = known_streams(table, name, streams.names) if streams.names and run else table.texts(name)
-        for stream, year, part, cost in zip(names, years, table.cells[SHARES], table.cells[COSTS], strict=True):
-            if stream and not np.isnan(year) and 0 < part <= 1:
-                known = spelling.get(stream_key(stream), unguarded(stream))
-                parts.append(Treatment(known, int(year), float(part), float(cost) if cost >= 0 else None))
+    table, name, time = _row_for_each(opened, streams, share)
+    years, spelling = _years_in(table, time, run), {stream_key(each): each for each in streams.names}
+    names = known_streams(table, name, streams.names) if streams.names and run else table.texts(name)
+    parts = [
+        Treatment(spelling.get(stream_key(stream), unguarded(stream)), int(year), part, cost if cost >= 0 else None)
+        for stream, year, part, cost in zip(names, years, table.cells[SHARES], table.cells[COSTS], strict=True)
+        if stream and not np.isnan(year) and 0 < part <= 1
+    ]
     opened.refuse_doubts(DOUBTS)
-    _refuse_hidden_flags(opened, has_flags=has_flags, lists_every_year=_is_every_pair(parts))
+    _refuse_hidden_flags(opened, has_flags=has_flags or bool(share), lists_every_year=_is_every_pair(parts))
     history = _one_a_year(opened.table, parts)
     opened.finish()
     LOG.info(f"{opened.table.source} has {history_in_words(history)}.")
@@ -166,76 +165,69 @@ def _column_of_shares(opened: LakeTable) -> str | None:
     table = opened.table
     if share := column_for(table, SHARE, opened.unused):
         return opened.take(share, SHARE)
-    for column in opened.headed("treated|extent|portion|part|reach"):
+    for column in opened.headed("treated|(extent|portion|part|reach)( treated)?"):
         if any("%" in text or 0 < min(readings(text).values(), default=0) < 1 for text in table.texts(column)):
             return opened.take(column, SHARE._replace(words=f"{SHARE.words} {column}"))
     named = opened.headed(r"(?!.*\b(tfm|bayluscide|concentration|active)\b).*")
     return opened.find(SHARE._replace(words=f"{SHARE.words} reach extent portion part"), insists=True, among=named)
 
 
-def _long_tables(opened: LakeTable, streams: KnownStreams, share: str | None) -> Iterator[tuple[Table, str, str]]:
-    """Yield tables with a row for each treatment, and their columns of streams and of times."""
-    name, by_year = column_of_streams(opened.table), year_columns(opened.table)
-    time = None if opened.headed(r"(year|date) \d\d?") or _has_twin_times(opened) else opened.time(TIME)
+def _row_for_each(opened: LakeTable, streams: KnownStreams, share: str | None) -> tuple[Table, str, str]:
+    """Return a table with a row for each treatment, and its columns of streams and of times."""
+    _join_numbered_years(opened)
+    name, time, by_year = column_of_streams(opened.table), opened.time(TIME), year_columns(opened.table)
     if time and not name and (by_stream := _stream_columns(opened, streams.names)):
         opened.skip_totals(time)
         opened.drop_footnote_marks([time])
-        labels = {each: each for each in by_stream}
-        yield _years_apart(_from_marks(opened, labels, "stream", share), time), "stream", time
-        return
+        return _years_apart(_from_marks(opened, by_stream, "stream", share), time), "stream", time
     name = opened.take(name or opened.table.find("stream"), STREAM)
     opened.skip_totals(name)
     refuse_namesakes(opened, name, streams)
     if by_year and not time:
-        yield _from_marks(opened, by_year, "year", share), name, "year"
-        return
-    further = [each for each in opened.headed(NUMBERED_TIME) if any(years_in(opened.table, each))]
-    further = [each for each in further if not (time and TIME.fits(each))]
-    times = [*filter(None, [time]), *further] or [opened.need(TIME)]
-    opened.used |= set(times)
-    opened.drop_footnote_marks(times)
-    costs = _costs(opened, streams)
-    table = opened.table.with_columns({SHARES: _shares(opened, share), COSTS: costs})
-    parts = [_listed_apart(table, name, column, streams.names, may_be_empty=len(times) > 1) for column in times]
-    if cost := next((column for column, meaning in opened.meanings.items() if meaning == COST), None):
-        rows = np.concatenate([part.rows for part in parts]) if table.rows.is_unique else np.array([])
-        numbers, counts = np.unique(rows, return_counts=True)
-        is_shared = table.rows.isin(numbers[counts > 1]) & (costs > 0)
-        opened.refuse(
-            cost, is_shared, "could be for each treatment in its row, or for all. Give each a row", can_choose=False
-        )
-    yield from ((part, name, column) for part, column in zip(parts, times, strict=True))
+        return _from_marks(opened, by_year, "year", share), name, "year"
+    opened.drop_footnote_marks([time := time or opened.need(TIME)])
+    cost, costs = _costs(opened, streams)
+    shares = _shares(opened, share)
+    rows = opened.table.with_columns({SHARES: shares, COSTS: costs})
+    is_repeat = rows.cells.astype(str).duplicated() & ((shares < 1) | (costs > 0))
+    rows.refuse(name, is_repeat, "could be a repeat of an earlier row, or a second part. Delete it, or add them up.")
+    table = _listed_apart(rows, name, time, streams.names)
+    if cost and rows.rows.is_unique:
+        is_shared = rows.rows.isin(table.rows[table.rows.duplicated()]) & (costs > 0)
+        opened.refuse(cost, is_shared, "could be for each treatment in its row, or for all. Give each a row")
+    return table, name, time
 
 
-def _has_twin_times(opened: LakeTable) -> bool:
-    return len(opened.headed("year")) > 1 or len(opened.headed("date")) > 1
+def _join_numbered_years(opened: LakeTable) -> None:
+    """Make one list of columns such as "year 1" and "year 2"."""
+    table = opened.table
+    numbered = [each for each in opened.headed(r"year|(year|date|treatment|column) \d\d?") if any(table.years(each))]
+    if len(numbered) > 1:
+        cells = zip(*map(table.texts, numbered), strict=True)
+        lists = ["; ".join(text for text in texts if not is_missing(text)) for texts in cells]
+        opened.table = table.without(numbered).with_columns({"years": lists})
 
 
 def _shares(opened: LakeTable, column: str | None) -> Numbers:
-    """An empty cell is a whole treatment. A share is of what lies below a barrier, unlike that of a run's own table."""
-    shares = np.full(len(opened.table.rows), np.nan)
-    if column:
-        words = [re.fullmatch(rf"{WHOLE}|yes|x", text.casefold()) for text in opened.table.texts(column)]
-        cells = zip(words, opened.table.cells[column], strict=True)
-        opened.table = opened.table.with_columns(
-            {column: [cell if not word or word[0][0] in "1n" else "" for word, cell in cells]}
-        )
-        shares, table = opened.shares(column), opened.table
-        table.refuse(
-            column, (shares < 0) | (shares > 1), "is not a share from 0 to 1. For percent, put (%) in the heading."
-        )
-        if _is_of_a_run(opened):
-            room = table.numbers("open")
-            shares = np.fmin(np.round(shares / np.where(room > 0, room, 1), 9), 1)
-        if np.isnan(shares).any():
-            table.note(f"Took a whole treatment, since {column} has no number: {table.list_rows(np.isnan(shares))}.")
-        if (shares == 0).any():
-            table.note(f"Left out, as {column} says: {table.list_rows(shares == 0)}.")
-    if column and not _is_of_a_run(opened):  # a share settles what a remark or a length would leave open
-        opened.refuse_doubts(ON_A_WHOLE_TREATMENT[:-1], ~(shares < 1))
-    elif not column:
-        opened.refuse_doubts(ON_A_WHOLE_TREATMENT)
-    return np.nan_to_num(shares, nan=1.0)
+    """An empty cell is a whole treatment, unless something else in its row says otherwise."""
+    if not column:
+        opened.refuse_doubts((*ON_A_WHOLE_TREATMENT, ON_A_LENGTH))
+        return np.ones(len(opened.table.rows))
+    cells = ["" if re.fullmatch(WHOLE, str(cell).casefold()) else cell for cell in opened.table.cells[column]]
+    table = opened.table = opened.table.with_columns({column: cells})
+    shares = opened.shares(column)
+    table.refuse(
+        column, (shares < 0) | (shares > 1), "is not a share from 0 to 1. For percent, put (%) in the heading."
+    )
+    opened.refuse_doubts(ON_A_WHOLE_TREATMENT, ~(shares < 1))
+    if _is_of_a_run(opened):  # its share is of the whole stream, and a history's of the part below a barrier
+        room = table.numbers("open")
+        shares = np.fmin(np.round(shares / np.where(room > 0, room, 1), 9), 1)
+    if (is_blank := np.isnan(shares)).any() and not is_blank.all():
+        table.note(f"Took a whole treatment, since {column} has no number: {table.list_rows(is_blank)}.")
+    if (shares == 0).any():
+        table.note(f"Left out, as {column} says: {table.list_rows(shares == 0)}.")
+    return np.where(is_blank, 1.0, shares)
 
 
 def _is_of_a_run(opened: LakeTable) -> bool:
@@ -243,15 +235,14 @@ def _is_of_a_run(opened: LakeTable) -> bool:
     return {"treated_share", "open"} <= set(opened.table.columns)
 
 
-def _costs(opened: LakeTable, streams: KnownStreams) -> Numbers:
-    named = opened.headed(r"(?!.*\b(centre|center|code|id)\b).*")
-    if _is_of_a_run(opened) or not (column := opened.find(COST, insists=True, among=named)):
-        return np.full(len(opened.table.rows), np.nan)
+def _costs(opened: LakeTable, streams: KnownStreams) -> tuple[str | None, Numbers]:
+    if _is_of_a_run(opened) or not (column := opened.find(COST, insists=True)):
+        return None, np.full(len(opened.table.rows), np.nan)
     opened.drop_footnote_marks([column])
-    opened.keep_one_currency(streams.currencies)
+    opened.keep_one_currency(column, streams.currencies)
     costs = opened.amounts(column)
     opened.table.refuse(column, (costs < 0) | (costs > MOST_MONEY), f"is not a cost from 0 to {MOST_MONEY:.0e}.")
-    return np.where(costs <= MOST_MONEY, costs, np.nan)
+    return column, np.where(costs <= MOST_MONEY, costs, np.nan)
 
 
 def _one_a_year(table: Table, parts: Sequence[Treatment]) -> list[Treatment]:
@@ -285,26 +276,30 @@ def _refuse_hidden_flags(opened: LakeTable, *, has_flags: bool, lists_every_year
     A table that `lists_every_year` for every stream most likely has rows for the years without a treatment.
     """
     table = opened.table
-    times = [years_in(table, column) for column, meaning in opened.meanings.items() if meaning == TIME]
+    times = [table.years(column) for column, meaning in opened.meanings.items() if meaning == TIME]
     costs = [column for column, meaning in opened.meanings.items() if meaning == COST and lists_every_year]
     for column in (each for each in (*opened.unused, *costs) if each not in opened.chosen_by):
-        if years_in(table, column) in times or (has_flags and table.holds_numbers(column)):
+        if table.years(column) in times or (has_flags and table.holds_numbers(column)):
             continue
         texts, said = table.texts(column), answers(table, column)
         is_switch = all(text in ("0", "1", "0.0", "1.0") or not readings(text) for text in texts)
         is_amount = lists_every_year or column in opened.headed(HEADS_AN_AMOUNT)
         if (is_switch or is_amount) and (said > 0).any() and not (said < 0).any() and "partial" not in words_of(column):
             is_off = (said == 0) | (np.isnan(said) & (is_switch or lists_every_year))
-            opened.refuse(column, is_off, "could say that the row does not count")
+            opened.refuse(column, is_off, "could say that the row does not count", can_choose=True)
         is_year = np.array([bool(re.fullmatch(r"(19|20)\d\d(\.0)?", text)) for text in texts], bool)
-        if np.all(is_year | np.isnan(said)) and column not in costs:
-            opened.refuse(column, is_year, "could be the year of another treatment", can_choose=False)
+        if (
+            np.all(is_year | np.isnan(said))
+            and column not in costs
+            and not words_of(column) & {"last", "next", "previous"}
+        ):
+            opened.refuse(column, is_year, "could be the year of another treatment")
 
 
 # A column for each year, or for each stream
 
 
-def _stream_columns(opened: LakeTable, streams: Sequence[str]) -> list[str]:
+def _stream_columns(opened: LakeTable, streams: Sequence[str]) -> dict[str, str]:
     """Return the columns that are named for a stream, and those that may be: by a near name, or by their ticks."""
     table, known = opened.table, list(map(stream_key, streams))
 
@@ -315,7 +310,7 @@ def _stream_columns(opened: LakeTable, streams: Sequence[str]) -> list[str]:
     found = [
         each for each in opened.unused if not (name_key(each) == "count" or is_total(each)) and may_be_a_stream(each)
     ]
-    return found if not known or set(known) & set(map(stream_key, found)) else []
+    return {each: each for each in found} if not known or set(known) & set(map(stream_key, found)) else {}
 
 
 def _from_marks(opened: LakeTable, labels: dict[str, str], variable: str, share: str | None) -> Table:
@@ -345,14 +340,14 @@ def _from_marks(opened: LakeTable, labels: dict[str, str], variable: str, share:
         table.note(f"Took a missing value for no treatment: {table.list_rows(is_unknown)}.")
     shares = ", and a number under 100% is its share" * bool(((marks > 0) & (marks < 1)).any())
     table.note(f"Read a column for each {variable}, in which a mark is a treatment{shares}.")
-    long = melted(table, dict(zip(labels, marks * of_rows, strict=True)), variable, SHARES, labels)
+    long = table.melted(dict(zip(labels, marks * of_rows, strict=True)), variable, SHARES, labels)
     return long.with_columns({COSTS: np.full(len(long.rows), np.nan)}).only(long.cells[SHARES] > 0)
 
 
 # Several years, or streams, in one cell
 
 
-def _listed_apart(table: Table, name: str, time: str, streams: Sequence[str], *, may_be_empty: bool) -> Table:
+def _listed_apart(table: Table, name: str, time: str, streams: Sequence[str]) -> Table:
     """Where a cell may list several years or streams, an empty one lists none."""
     known = set(map(stream_key, streams))
 
@@ -360,10 +355,10 @@ def _listed_apart(table: Table, name: str, time: str, streams: Sequence[str], *,
         parts = [part for part in SEPARATOR.split(text) if part]
         return parts if stream_key(text) not in known and known & set(map(stream_key, parts)) else [text]
 
-    lists_times = may_be_empty or bool(re.search("years|dates", time.casefold()))
+    lists_times = bool(re.search("years|dates", time.casefold()))
     for column in [time] * lists_times + [name] * (_first_label(table) == [time]):
         is_none = np.array([is_missing(text) or text.casefold() == "never" for text in table.texts(column)], bool)
-        if is_none.any() and not may_be_empty:
+        if is_none.any():
             table.note(f"Took an empty {column} for no treatment: {table.list_rows(is_none)}.")
         table = table.only(~is_none)
     return _exploded(_years_apart(table, time), name, streams_in)

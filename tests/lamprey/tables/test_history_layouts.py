@@ -116,7 +116,7 @@ def test_a_year_may_stand_once_for_its_streams(bay):
         (with_column("treatment", "TFM", "none"), "not a treatment"),
         (with_column("LakeCode", 1, 2), "several lakes"),
         ("stream,1960,1961,1962-63\nPine,X,,X", "column '1962-63'"),
-        ("stream,Treatment 1,Treatment 2\nBlack River,1960,1964\nPine,1961,unknown", "row 3, column 'Treatment 2'"),
+        ("stream,Treatment 1,Treatment 2\nBlack River,1960,1964\nPine,1961,unknown", "row 3, column 'years'"),
         ("stream,year\nPine,1960.1964", "two years"),
         ("stream,year\nPine Creek,1960", "Did you mean 'Pine'"),
         (with_column("executed", "y", "n"), "row 3, column 'executed'.*ignore = ..executed"),

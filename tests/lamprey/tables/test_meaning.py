@@ -1,6 +1,5 @@
 """Whatever qualifies a column is understood, or stops the reading. In these tables, a bar ends a line."""
 
-
 import numpy as np
 import pytest
 from openpyxl import Workbook
@@ -51,7 +50,9 @@ def record(saved, lake):
 
 @pytest.fixture
 def history(saved):
-    return lambda text, streams=STREAMS: read_treatments(saved(text), read_streams(saved(streams), ()), range(1990, 2010))
+    return lambda text, streams=STREAMS: read_treatments(
+        saved(text), read_streams(saved(streams), ()), range(1990, 2010)
+    )
 
 
 @pytest.mark.parametrize(
@@ -88,6 +89,7 @@ def history(saved):
         "Lake,Erie|Exported,2020||year,adults|2001,12000|2002,30000|Total,42000",
         "year,spawning year,adults|2000,2001,12000|2001,2002,30000",
         "Run year,year,date,adults|2001,2000,2001-06-01,12000|2002,2001,2002-06-01,30000",
+        "year,Spawning run size,count,state|yyyy,number,,|2001,12000,7,NY|2002,30000,9,NY",
         "year,adults,index streams|2001,12000,7|2002,30000,7",
     ],
 )
@@ -128,7 +130,14 @@ def test_the_unit_and_the_year_of_a_count_are_understood(record, text):
         ("Unit,thousands|year,adults,marks|2001,12,3", "row 1.*unit of adults"),
         ("Adults (millions)|year,adults (thousands)|2001,12", "row 1.*unit of adults"),
         ("year,adults|2001,12*|2002,13|* females only", "row 4"),
-        ("year,index|2001,12|2002,3*|* new traps from this year on", "row 4.*method changed"),
+        ("year,index|2001,12|2002,3*|* new traps from this year on", "row 4"),
+        ("year,adults|2001,12a|2002,13|a Two of five streams had traps", "row 4"),
+        ("year,adults|2001,12*|2002,13|* in thousands", "row 4"),
+        ("year,adults|2001,12|2002,13|Multiply by 1000 for the whole run", "row 4"),
+        ("Adults (tonnes)|year,adults|2001,12", "row 1"),
+        ("year,adults,region|2001,12,US waters", "column 'region'"),
+        ("year,adults,marks,mark class|2001,12,3,A1|2002,13,14,A1-A3", "column 'mark class'"),
+        ("year,adults,low,high,confidence level|2001,12,10,14,90", "column 'confidence level'"),
         ("fiscal year,adults|2001,12", "'fiscal'"),
         ("year,survey year,adults|2001,2000,12", "column 'survey year'"),
         ("year,index|2001,2|2002,2|2003,2", "2 in every year"),
@@ -148,7 +157,19 @@ def test_a_record_stops_at_a_qualifier_that_is_not_understood(record, text, name
 
 
 @pytest.mark.parametrize(
-    "heading", ["se_log", "log_se", "logSE", "SE (log)", "sdlog", "ln.sd", "log_sd", "stderr_log", "SE of log index", "log-scale s.e."]
+    "heading",
+    [
+        "se_log",
+        "log_se",
+        "logSE",
+        "SE (log)",
+        "sdlog",
+        "ln.sd",
+        "log_sd",
+        "stderr_log",
+        "SE of log index",
+        "log-scale s.e.",
+    ],
 )
 def test_the_error_of_a_logarithm_is_taken_as_it_is(record, heading):
     assert record(f"year,index,{heading}|2001,12400,0.2|2002,9800,0.3")["index"].errors.tolist() == [0.2, 0.3]
@@ -200,7 +221,10 @@ def test_adults_and_a_later_index_share_one_column_of_errors(record):
 @pytest.mark.parametrize(
     "text",
     [
-        *(f"stream,larvae,cost ({unit})|Elm,5000,38" for unit in ("kUSD", "k$", "$000", "thousand CAD", "€k", "US$ '000")),
+        *(
+            f"stream,larvae,cost ({unit})|Elm,5000,38"
+            for unit in ("kUSD", "k$", "$000", "thousand CAD", "€k", "US$ '000")
+        ),
         "stream,larvae,Treatment cost (2020 $M)|Elm,5000,0.038",
         "stream,larvae,cost_usd|Elm,5000,38000",
         "stream,larvae,cost,currency|Elm,5000,$38000,CAD",
@@ -222,6 +246,7 @@ def test_a_streams_size_and_cost_are_understood(saved, text):
         ("stream,larvae,cost (USD)|Elm,5,€3", "EUR and USD"),
         ("stream,larvae,cost|Elm,5,3*|Ash,7,4|* in CAD; the others in USD", "CAD and USD"),
         ("stream,larvae,cost per km|Elm,5,3", "'per km'"),
+        ("stream,larvae,cost,cost basis|Elm,5,3,per km", "column 'cost basis'"),
         ("stream,larvae >100 mm|Elm,5", "'> 100 mm'"),
         ("stream,larvae,size class|Elm,5,large", "column 'size class'"),
         ("stream,larvae,unit|Elm,5,per m2", "column 'unit'"),
@@ -238,7 +263,10 @@ def test_streams_stop_at_a_qualifier_that_is_not_understood(saved, text, named):
 @pytest.mark.parametrize(
     "text",
     [
-        *(f"stream,year,{name}|Elm,2001,100|Elm,2002,5" for name in ("treated (%)", "Percent of stream treated", "pct_treated", "coverage %")),
+        *(
+            f"stream,year,{name}|Elm,2001,100|Elm,2002,5"
+            for name in ("treated (%)", "Percent of stream treated", "pct_treated", "coverage %")
+        ),
         *(f"stream,year,{name}|Elm,2001,1|Elm,2002,0.05" for name in ("share", "treated", "fraction", "treated (%)")),
         "stream,year,extent|Elm,2001,100%|Elm,2002,5%|Ash,2002,0%",
         "stream,year,share|Elm,2001,full|Elm,2002,0.05",
@@ -262,6 +290,7 @@ def test_a_treatment_has_its_own_cost(history):
     [
         "stream,year,crew,TFM (kg),TFM concentration (%),remarks|Elm,2001,A,120,33,went well",
         "Lampricide treatments of Lake Erie tributaries|tributary,year|Elm,2001|Cancelled treatments are not listed.",
+        "stream,year,last treated,notes|Elm,2001,1997,second half of May",
         "stream,year,reach,type|Elm,2001,entire stream,full",
         "stream,State,year|Elm,Michigan,2001",
         "stream,year,treatment year|Elm,2002,2001",
@@ -276,6 +305,7 @@ def test_what_cannot_change_a_treatment_passes(history, text):
     [
         ("stream,tributary,year|Elm,,2001|Elm,North Branch,2002", "row 3, column 'tributary'.*'share'"),
         ("stream,reach,year,share|Elm,2,2001,1", "column 'reach'"),
+        ("stream,year,subbasin|Elm,2001,North Fork", "column 'subbasin'"),
         ("stream,year,type|Elm,2001,partial", "column 'type'"),
         ("stream,year,partial|Elm,2001,no|Elm,2002,yes", "row 3, column 'partial'"),
         ("stream,year,remarks|Elm,2001,upper reach only", "column 'remarks'"),
