@@ -6,7 +6,7 @@ expects. The row under it may be a second tier of names, or may give units. Summ
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -187,7 +187,8 @@ def _with_upper_tier(header: Row, titles: list[Row]) -> list[str]:
     if not (wanting and titles and titles[-1].number == header.number - 1 and titles[-1].filled > 1):
         return names
     upper = [*map(as_text, titles.pop().cells), *[""] * len(names)]
-    groups = accumulate(upper, lambda left, cell: cell or left)  # merged cells are saved leftmost
+    # A merged cell is saved leftmost.
+    groups: Iterable[str] = accumulate(upper, lambda left, cell: cell or left)
     return [
         f"{group} {name}".strip() if name and counts[name_key(name)] > 1 else name or own
         for name, own, group in zip(names, upper, groups, strict=False)

@@ -67,7 +67,7 @@ UNIT_WORDS = {"unit", "uom", "scale", "multiplier", "basis", "currency", "transf
 NOT_AN_AMOUNT = r"log ?(10|e)\b|log.?(scale|transform)|\bln\b|logarithm|natural log|\(log\)"
 NOT_A_WHOLE = (
     r"(\bper |/ ?)(100 ?)?(k?m[2²]?|ha|hectare|acre|sq\w*|mile|trap|night|day|hour|larva|kill)\b|densit|cpue"
-    r"|\b(tonnes?|biomass|dozens?|lakhs?)\b|(multipl\w+|divided?) (\w+ )?by 1|/ ?1,?000\b|(?<!use )\bonly\b"
+    r"|\b(tonnes?|biomass|dozens?|lakhs?)\b|(multipl\w+|divided?) (\w+ )?by 1|/ ?1,?000\b"
 )
 """In a title or a footnote."""
 

@@ -168,8 +168,8 @@ def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None
     opened = LakeTable.of(source, RECORD, lake.streams.lake)
     opened.keep_rows_that_count(("sampled", "counted", "surveyed", "measured"))
     for column in () if lake.streams.lake or opened.chosen_by else lake_columns(opened.table):
-        for label in opened.table.labels(column):
-            opened.table.note(f"Its {column} is {label}. See that the streams are of the same lake.")
+        for name in opened.table.labels(column):
+            opened.table.note(f"Its {column} is {name}. See that the streams are of the same lake.")
     if not _counts_in(opened.table) and (label := _column_of_measures(opened.table)):
         _turn_measures_into_columns(opened, label)
     record, table = _read_rows(opened, lake), opened.table
@@ -246,6 +246,8 @@ def _read_rows(opened: LakeTable, lake: Parameters) -> Record:
     for place, caption in opened.table.captions.items():
         if len(counts) == 1 and not methods and re.search(CHANGE, caption.casefold()):
             opened.refuse_caption(place, "could mean that the method changed. Give an index with a column 'method'")
+        if adults and re.search(r"(?<!use )\bonly\b", caption.casefold()):
+            opened.refuse_caption(place, f"could mean that {adults} is a part of the run. If so, name it 'index'")
         if not indices and re.search(r"\b(index|indices)\b(?! (stream|site))|relative abundance", caption.casefold()):
             opened.refuse_caption(place, f"could mean that {adults} is an index. If so, name its column 'index'")
     record = [
@@ -318,7 +320,7 @@ def _in_order(
 ) -> NDArray[np.intp]:
     """Return the places of the chosen rows that have a year, from the earliest on. Refuse a year that is repeated."""
     table, rows, first = opened.table, np.flatnonzero(chosen & ~np.isnan(years)), dict[str, int]()
-    for at in rows:
+    for at in rows.tolist():
         label = f"{streams[at] or at} in {years[at]:.0f}" if streams else f"{years[at]:.0f}"
         if first.setdefault(label, at) != at:
             both = f"{table.row_word}s {table.rows[first[label]]} and {table.rows[at]}"

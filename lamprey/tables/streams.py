@@ -165,6 +165,7 @@ def refuse_namesakes(opened: LakeTable, name: str, streams: KnownStreams) -> Non
                         "give each its own name in every table"
                     )
                     opened.refuse(column, np.arange(len(table.rows)) == at, problem, can_choose=True)
+                    break
 
 
 def _places_in(text: str) -> set[str]:

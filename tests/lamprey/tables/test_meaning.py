@@ -134,6 +134,7 @@ def test_the_unit_and_the_year_of_a_count_are_understood(record, text):
         ("year,adults|2001,12a|2002,13|a Two of five streams had traps", "row 4"),
         ("year,adults|2001,12*|2002,13|* in thousands", "row 4"),
         ("year,adults|2001,12|2002,13|Multiply by 1000 for the whole run", "row 4"),
+        ("Adults in US waters only|year,adults|2001,12", "row 1.*a part of the run"),
         ("Adults (tonnes)|year,adults|2001,12", "row 1"),
         ("year,adults,region|2001,12,US waters", "column 'region'"),
         ("year,adults,marks,mark class|2001,12,3,A1|2002,13,14,A1-A3", "column 'mark class'"),
@@ -244,7 +245,7 @@ def test_a_streams_size_and_cost_are_understood(saved, text):
     [
         ("stream,larvae,cost,currency|Elm,5,3,USD|Ash,7,4,CAD", "CAD and USD"),
         ("stream,larvae,cost (USD)|Elm,5,€3", "EUR and USD"),
-        ("stream,larvae,cost|Elm,5,3*|Ash,7,4|* in CAD; the others in USD", "CAD and USD"),
+        ("stream,larvae,cost|Elm,5,3|Ash,7,4|Note: Elm in CAD; the others in USD", "CAD and USD"),
         ("stream,larvae,cost per km|Elm,5,3", "'per km'"),
         ("stream,larvae,cost,cost basis|Elm,5,3,per km", "column 'cost basis'"),
         ("stream,larvae >100 mm|Elm,5", "'> 100 mm'"),
