@@ -162,17 +162,15 @@ class GrowthFit(Fit):
     @property
     def larvae(self) -> dict[str, float]:
         """The scenario's [larvae] values, under which a well-fed, uncrowded larva follows the curve."""
-        return {
-            "max_length": self.values["L_inf"],
-            "growth": -expm1(-self.values["K"] / STEPS_PER_YEAR),
-            "hatch_length": max(float(length_at(self.values, np.zeros(1))[0]), 0.0),
-        }
+        curve = {"max_length": self.values["L_inf"], "growth": -expm1(-self.values["K"] / STEPS_PER_YEAR)}
+        references = {f"reference_{name}": value for name, value in curve.items()}  # by which sex is judged
+        return curve | {"hatch_length": max(float(length_at(self.values, np.zeros(1))[0]), 0.0)} | references
 
     def values_text(self) -> str:
-        return tomli_w.dumps({"format": 1, "base": "great-lakes", "larvae": self.larvae})
+        return tomli_w.dumps({"format": 2, "base": "great-lakes", "larvae": self.larvae})
 
     def _how_to_use(self) -> str:
-        larvae = ", ".join(f"{name} = {value:.4g}" for name, value in self.larvae.items())
+        larvae = ", ".join(f"{name} = {self.larvae[name]:.4g}" for name in ("max_length", "growth", "hatch_length"))
         sentence = f"With ages in years and lengths in mm, the scenario's larvae have {larvae}."
         if (late := self.values["t0"]) > 0:
             sentence += (

@@ -19,6 +19,7 @@ def test_the_scenario_steps_along_the_fitted_curve(tmp_path):
     assert fit.values == pytest.approx({"L_inf": 190, "K": 0.3, "t0": -0.2}, rel=1e-4)
     fit.save(tmp_path, pictures=False)
     section = lamprey.load(tmp_path / "scenario.toml").larvae
+    assert (section.reference_growth, section.reference_max_length) == (section.growth, section.max_length)
     length = section.hatch_length
     for _ in range(3 * 52):
         length += section.growth * (section.max_length - length)
