@@ -55,6 +55,7 @@ def viewer(*words):
             server.kill()
 
 
+@pytest.mark.slow
 def test_the_viewer_steps_plays_takes_changes_and_resets(browser, tmp_path):
     odd_value = {"prey.breed": 0.1234567, "steps": 600}  # between a slider's notches
     scenario = lamprey.load("great-lakes", odd_value | {"name": MARKUP})
@@ -107,6 +108,7 @@ def test_the_viewer_steps_plays_takes_changes_and_resets(browser, tmp_path):
         expect(page.locator('[data-key="start.females"] [role="slider"]')).to_have_attribute("aria-valuenow", "0.02")
 
 
+@pytest.mark.slow
 def test_a_report_shows_its_pictures_with_no_network(browser, tmp_path):
     result = lamprey.run(lamprey.load("classic", {"steps": 10, "name": MARKUP}))
     result.save(tmp_path / "run")
