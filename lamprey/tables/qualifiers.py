@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from shlex import quote
 from typing import Any, NamedTuple, Self
 
@@ -476,7 +477,7 @@ class LakeTable:
             for column in self.headed(heading):
                 if not (is_met_by_choosing and column in self.chosen_by):
                     texts = [text.casefold() for text in self.table.texts(column)]
-                    wrong = np.array([text not in EMPTY and bool(re.search(cells, text)) for text in texts], bool)
+                    wrong = np.isin(texts, [text for text in set(texts) - EMPTY if re.search(cells, text)])
                     self.refuse(column, wrong & rows, problem, can_choose=column not in self.chosen_by)
             for place, caption in self.table.captions.items() if heading == ".*" and np.any(rows) else ():
                 if re.match(f"{MARKED_FOOTNOTE}|(?i:{NOT_YET})", caption) and re.search(cells, caption.casefold()):
@@ -569,7 +570,7 @@ def answers(table: Table, column: str) -> Numbers:
             return float(np.sign(min(number.values())))
         return 1.0 if word in TICKS | DONE else 0.0 if word in CROSSES or re.fullmatch(UNDONE, word) else -1.0
 
-    return np.array([answer(text) for text in table.texts(column)])
+    return np.array(list(map(cache(answer), table.texts(column))))
 
 
 def lake_key(name: str) -> str:

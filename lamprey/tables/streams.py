@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, get_args
 from unicodedata import normalize
 
@@ -168,12 +169,14 @@ def refuse_namesakes(opened: LakeTable, name: str, streams: KnownStreams) -> Non
                     break
 
 
+@lru_cache(maxsize=2**8)
 def _places_in(text: str) -> set[str]:
     """A stream on a border may have two."""
     parts = (stream_key(part.replace(".", "")).removesuffix(" county") for part in re.split(r"[/,;&]| and ", text))
     return {ABBREVIATIONS.get(part, part).lstrip("0") for part in parts}
 
 
+@lru_cache(maxsize=2**12)
 def stream_key(name: str) -> str:
     """What is left of a name when case, spacing and the way that an accent or apostrophe is typed do not count."""
     return name_key(normalize("NFKC", unguarded(name)).replace("\u2019", "'").replace("\u2013", "-"))

@@ -259,12 +259,8 @@ class Table:
     def amounts(self, name: str) -> NDArray[np.float64]:
         """Return counts or money, multiplied out if the header says "(thousands)" or the like."""
         column, multiple = self.find(name), multiple_in(self.unit(name))
-        for place, caption in self.captions.items():
-            if multiple == 1 and multiple_in_prose(caption)[0] != 1:
-                raise InputError(
-                    f"{self.source}, {place}: '{caption}' could give the unit of {column}. "
-                    f"Move the unit to the headings that it is for, as in '{column} (thousands)'."
-                )
+        if multiple == 1:
+            self._refuse_unit_in_caption(column, lambda caption: multiple_in_prose(caption)[0] != 1)
         if multiple != 1:
             self.note(f"Multiplied {column} by {multiple:,.0f}, as its unit says.")
         return self.numbers(column) * multiple
@@ -275,12 +271,23 @@ class Table:
         unit = unit_among(stated, sizes)
         if is_compound(stated) if unit else unit_among(stated, UNITS):
             raise InputError(f"{self.source}, column '{column}': cannot turn '{stated}' into {usual}. Convert it.")
+        if not unit:
+            others = "|".join(each for each in sizes if sizes[each] != sizes[usual])
+            self._refuse_unit_in_caption(column, lambda caption: re.search(rf"(\(|\bin )({others})(\)|\W*$)", caption))
         factor = sizes[unit or usual] / sizes[usual]
         if factor != 1:
             self.note(f"Converted {column} from {unit} to {usual}.")
         elif stated and not unit:
             self.note(f"Took {column} to be in {usual}, since '{stated}' is no known unit.")
         return self.numbers(column) * factor
+
+    def _refuse_unit_in_caption(self, column: str, states_one: Callable[[str], object]) -> None:
+        for place, caption in self.captions.items():
+            if states_one(caption):
+                raise InputError(
+                    f"{self.source}, {place}: '{caption}' could give the unit of {column}. "
+                    "Put each column's unit in its heading, in brackets."
+                )
 
     def _cells(self, column: str) -> list[Cell]:
         cells = self.cells[column].tolist()

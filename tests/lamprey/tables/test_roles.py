@@ -124,6 +124,13 @@ def test_a_unit_of_another_kind_is_refused(opened, unit):
         opened(column(f"Length ({unit})", 4)).measures("length", MILLIMETRES, "mm")
 
 
+def test_a_unit_in_a_title_is_not_passed_over(opened):
+    with pytest.raises(InputError, match=r"row 1.*could give the unit of length"):
+        opened("Lengths in cm\nage,length\n1,4\n").measures("length", MILLIMETRES, "mm")
+    with pytest.raises(InputError, match=r"row 3.*could give the unit of prey"):
+        opened("year,prey\n1900,4\nNote: pelts in thousands\n").amounts("prey")
+
+
 def test_a_row_of_units_counts_as_a_header_does(opened):
     table = opened("age,length\nyears,cm\n1,4\n2,8\n")
     assert table.measures("length", MILLIMETRES, "mm").tolist() == [40, 80]
