@@ -38,6 +38,7 @@ LIMITS = {
         "keys in `[uncertain]`": "lamprey.scenarios.uncertain:MOST_KEYS",
         "years by which a treatment may lie outside the run": "ca.parameters.control:FARTHEST_TREATMENT",
         "years that a lake's record spans": "lamprey.tables.record:MOST_YEARS",
+        "indices in a lake's record": "aggregate.conditioning.record:MOST_INDICES",
         "draws of a conditioned lake, a forecast or advice": "lamprey.lake.conditioning:MOST_DRAWS",
         "years of a forecast, or of advice": "lamprey.lake.looking_ahead:MOST_YEARS",
         "programmes that advice chooses among": "lamprey.lake.advice.options:MOST_LEVERS",
