@@ -184,6 +184,12 @@ class Parameters(Section):
     def owner_of(self, key: str) -> str:
         return "lamprey" if key.startswith("sex.") and not self.larvae.on else OWNERS[key]
 
+    def sections_by_header(self) -> dict[str, Section]:
+        """Return every section, whether it is on or not, by its TOML header. The users' rules are not among them."""
+        fixed = {name: getattr(self, name) for name in sections()}
+        kinds = (kind for kind in NAMED_SECTIONS if kind != "rules")
+        return fixed | {f"{kind}.{name}": its for kind in kinds for name, its in getattr(self, kind).items()}
+
     def value(self, key: str) -> Any:
         """Return the value of a dotted key, such as "prey.breed"."""
         found: Any = self
@@ -277,11 +283,9 @@ SET_ONCE = ("start.", "habitat.", "streams.", "today.", "target.", "observation.
 
 def changing_keys(parameters: Parameters) -> dict[str, Declaration]:
     """Return the keys whose value can change over time."""
-    tables = {name: section for name, section in parameters if isinstance(section, Section)}
-    tables |= {f"control.{name}": programme for name, programme in parameters.control.items()}
     keys = {
         f"{header}.{name}": note
-        for header, section in tables.items()
+        for header, section in parameters.sections_by_header().items()
         for name, _, note in declared(type(section))
         if isinstance(getattr(section, name), float) and name != "start"
     }

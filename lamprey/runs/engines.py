@@ -106,13 +106,13 @@ def _memory_of_agents(parameters: Parameters) -> int:
     needed = parameters.memory_needed + parameters.cells * MESA_BYTES_PER_CELL
     if parameters.cells > MOST_MESA_CELLS:
         raise InputError(
-            f"{size_in_words(parameters)} would need {in_words(needed)} of memory as Mesa agents, whose limit is "
+            f"{_size_in_words(parameters)} would need {in_words(needed)} of memory as Mesa agents, whose limit is "
             f"{MOST_MESA_CELLS:,} cells. The kernel gives the same run."
         )
     return needed
 
 
-SPECS = (
+_SPECS = (
     EngineSpec(
         "kernel",
         _start_kernel,
@@ -138,13 +138,13 @@ SPECS = (
         run_many=lambda parameters, seeds: _cohorts().run_many(_cohorts().CohortModel(parameters), seeds),
     ),
 )
-ENGINES = tuple(spec.name for spec in SPECS)
+ENGINES = {spec.name: spec for spec in _SPECS}
 
 
 def engine_named(name: str) -> EngineSpec:
     if name not in ENGINES:
         raise InputError(unknown_name("engine", name, ENGINES))
-    return SPECS[ENGINES.index(name)]
+    return ENGINES[name]
 
 
 def engine_for(scenario: Scenario, name: str | None = None) -> EngineSpec:
@@ -155,17 +155,10 @@ def engine_for(scenario: Scenario, name: str | None = None) -> EngineSpec:
     if (spec := engine_named(name)) not in offered:
         allowed = ", ".join(scenario.system.engines)
         raise InputError(f"the {name} engine cannot run {scenario.name}, which is not a lake. Allowed: {allowed}.")
-    check_engine(name, scenario.agent_classes(), None)
+    if not spec.runs_subclasses:
+        scenario.check_usual_agents(f"the {name} engine")
     spec.check(scenario)
     return spec
-
-
-def check_engine(name: str, agents: Sequence[type], threads: int | None) -> None:
-    if not engine_named(name).runs_subclasses and agents:
-        names = ", ".join(agent.__name__ for agent in agents)
-        raise InputError(f'the {name} engine cannot run subclassed agents ({names}): pass engine="mesa".')
-    if threads is not None and threads < 1:
-        raise InputError(f"threads is {threads}, but must be a whole number from 1 up.")
 
 
 def start_engine(
@@ -179,13 +172,15 @@ def start_engine(
     step: int = 0,
 ) -> Engine:
     """Start at step 0, or go on from a `world` at `step`."""
+    if threads is not None and threads < 1:
+        raise InputError(f"threads is {threads}, but must be a whole number from 1 up.")
     spec = engine_named(name)
     if isinstance(parameters, Scenario) and not spec.runs_subclasses:
         parameters.check_usual_agents(f"the {name} engine")
     return spec.start(parameters, agents=agents, threads=threads, tracked=tracked, world=world, step=step)
 
 
-def size_in_words(parameters: Parameters) -> str:
+def _size_in_words(parameters: Parameters) -> str:
     return f"{parameters.grid.width} x {parameters.grid.height} cells for {parameters.steps:,} steps"
 
 
@@ -193,5 +188,5 @@ def check_memory(parameters: Parameters, engine: str = "kernel", copies: int = 1
     """Raise unless `copies` runs fit into the machine's memory."""
     needed, free = copies * engine_named(engine).memory(parameters), psutil.virtual_memory().total
     if needed > free:
-        size = size_in_words(parameters)
+        size = _size_in_words(parameters)
         raise InputError(f"{size} would need {in_words(needed)} of memory, but {in_words(free)} is available.")

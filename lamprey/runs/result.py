@@ -72,7 +72,7 @@ class Result(Reported):
         return self.scenario.notes
 
     @property
-    def agent_names(self) -> tuple[str, ...]:
+    def _agent_names(self) -> tuple[str, ...]:
         return tuple(agent.__name__ for agent in self.agents) + self.absent_agents
 
     @cached_property
@@ -272,8 +272,8 @@ class Result(Reported):
             tables["Larval length (mm) at the end, by age"] = self.length_at_age().round(1)
         tables["Gains and losses over the whole run"] = totals_of(scenario, self.books)
         inputs, command = {"Scenario": scenario.to_toml()}, ""
-        if self.agent_names:
-            inputs["Subclassed agents"] = "\n".join(self.agent_names)
+        if self._agent_names:
+            inputs["Subclassed agents"] = "\n".join(self._agent_names)
         else:
             command = "lamprey run scenario.toml" + " --rules FILE" * bool(scenario.rules)
             command += f" --engine {self.engine}" * (not self._has_individuals)
@@ -282,13 +282,11 @@ class Result(Reported):
         lists = {"What the equations only approximate": approximated} if approximated else {}
         title = f"A run of {scenario.name}" + f" on the {self.engine} engine" * (not self._has_individuals)
         leading = int(NEXT_YEAR in tables)
-        return Report(
-            title, tables=tables, inputs=inputs, command=command, leading=leading, lists=lists, notes=self.notes
-        )
+        return Report(title, tables=tables, inputs=inputs, command=command, leading=leading, lists=lists)
 
     def write_tables(self, folder: Folder) -> None:
         write_state(
-            folder.path / STATE, State(self.scenario, self.record, self.world, self.agent_names, engine=self.engine)
+            folder.path / STATE, State(self.scenario, self.record, self.world, self._agent_names, engine=self.engine)
         )
         folder.write_text("scenario.toml", self.scenario.to_toml())
         for name in self.scenario.system.tables:

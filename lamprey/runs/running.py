@@ -9,7 +9,7 @@ import numpy as np
 from ca.books import entries_of
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
-from lamprey.runs.engines import check_engine, check_memory, engine_for, start_engine
+from lamprey.runs.engines import check_memory, engine_for, start_engine
 from lamprey.runs.result import Result
 from lamprey.runs.state import Checkpoint
 from lamprey.scenarios.loading import Source, load
@@ -56,7 +56,6 @@ def run(
     agents = scenario.agent_classes()
     spec = engine_for(scenario, engine)
     engine = spec.name
-    check_engine(engine, agents, threads)
     check_memory(scenario, engine)
     record = np.empty((scenario.steps + 1, len(entries_of(scenario))), np.int64)
     file = None if checkpoint is None else Checkpoint(Path(checkpoint), scenario, spec, threads, checkpoint_seconds)

@@ -1,7 +1,7 @@
 """From a preset's name or a file, with overrides, to a checked scenario."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -23,7 +23,7 @@ from lamprey.scenarios.migration import FORMAT, in_current_format
 from lamprey.scenarios.remarks import remarks_on
 from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent, with_rules
 from lamprey.scenarios.scenario import Scenario, section_at
-from lamprey.scenarios.uncertain import OTHERS, TABLE, ranges_after
+from lamprey.scenarios.uncertain import OTHERS, TABLE, entries_of, ranges_after
 from lamprey.tables.text import read_toml
 
 PRESETS = Path(__file__).with_name("presets")
@@ -102,10 +102,10 @@ def _built(
         change = {last: value}
         for section in reversed(sections):
             change = {section: change}
-        changes = merged(changes, change)
-    document = with_attachments(laid_over(document, changes, Path()))
+        changes = _merged(changes, change)
+    document = with_attachments(_laid_over(document, changes, Path()))
     scenario = from_document(with_agents(document, classes, where), where, code)
-    return scenario, list(dict.fromkeys([*chosen, *dict(_entries(changes))]))
+    return scenario, list(dict.fromkeys([*chosen, *dict(entries_of(changes))]))
 
 
 def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, Rule] | None = None) -> Scenario:
@@ -114,7 +114,7 @@ def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, R
     try:
         return Scenario.model_validate(with_rules(current, rules or {}, where))
     except ValidationError as error:
-        raise InputError(f"{where}: {explain(error)}") from None
+        raise InputError(f"{where}: {_explain(error)}") from None
 
 
 def _find(source: str | PathLike[str]) -> Path:
@@ -148,7 +148,7 @@ def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
     base = own.pop("base", None)
     if base is not None and base not in presets():
         raise InputError(f"{path}: base is an {unknown_name('preset', str(base), presets())}")
-    document = laid_over(_read(_find(base))[0] if base else {}, {"name": path.stem} | own, path.parent)
+    document = _laid_over(_read(_find(base))[0] if base else {}, {"name": path.stem} | own, path.parent)
     if "format" not in written:
         _note_unmoved_references(path, own, document)
     return document | {"format": FORMAT}, [] if path.parent == PRESETS else _chosen_keys(written)
@@ -156,7 +156,7 @@ def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
 
 def _note_unmoved_references(path: Path, own: Mapping[str, Any], document: Mapping[str, Any]) -> None:
     """A file without a number is of today's format. Say where it would have meant something else in the first."""
-    said, values = dict(_entries(own)), dict(_entries(document))
+    said, values = dict(entries_of(own)), dict(entries_of(document))
     for key, reference in REFERENCES.items():
         matters = values.get("sex.food") == "growth" if "larvae" in key else values.get("spawning.length_exponent")
         if matters and key in said and reference not in said:
@@ -169,7 +169,7 @@ def _note_unmoved_references(path: Path, own: Mapping[str, Any], document: Mappi
 
 def _chosen_keys(own: Mapping[str, Any]) -> list[str]:
     """A complete file has every key, so there only unusual values count. Nor does a rule that it switches off."""
-    entries = {key: value for key, value in _entries(own) if key not in ("format", "base")}
+    entries = {key: value for key, value in entries_of(own) if key not in ("format", "base")}
     usual = _usual_entries() if own.keys() >= ALWAYS_SAVED else []
     kept = [key for key in entries if entries.get(f"{key.partition('.')[0]}.on", True)]
     return [key for key in kept if (key, entries[key]) not in usual]
@@ -178,15 +178,7 @@ def _chosen_keys(own: Mapping[str, Any]) -> list[str]:
 @cache
 def _usual_entries() -> list[tuple[str, Any]]:
     documents = (from_document(_read(_find(name))[0], name).model_dump() for name in presets())
-    return [entry for document in documents for entry in _entries(document)]
-
-
-def _entries(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in document.items():
-        if isinstance(value, Mapping):
-            yield from _entries(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
+    return [entry for document in documents for entry in entries_of(document)]
 
 
 def _still_true(source: Scenario, changed: Scenario) -> list[Note]:
@@ -208,15 +200,15 @@ def _describe_map(scenario: Scenario, chosen: list[str]) -> None:
 # Laying one document over another: a file over its base, or overrides over either.
 
 
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        result[key] = merged(base[key], value) if both_tables else value
+        result[key] = _merged(base[key], value) if both_tables else value
     return result
 
 
-def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def _laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Merge `changes` into `base`. Their files are relative to `folder`, and their maps size the grid."""
     document = _values_laid_over(base, changes, folder)
     return document | {TABLE: ranges_after(base, changes)} if TABLE in document else document
@@ -230,14 +222,14 @@ def _values_laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folde
             from lamprey.scenarios.maps import read_habitat, read_richness
 
             habitat[key] = (read_habitat if key == "map" else read_richness)(folder / habitat[key])
-    streams = _section(merged(base, changes), "streams")
+    streams = _section(_merged(base, changes), "streams")
     if streams and streams.get("on", True):
-        return merged(_open_to(base, changes), _with_mapped_streams(base, changes))
+        return _merged(_open_to(base, changes), _with_mapped_streams(base, changes))
     for key in ("richness_map", "map"):
         match habitat.get(key):
             case [str() | [*_] as first, *rest]:
-                base = merged(base, {"grid": {"width": len(first), "height": len(rest) + 1}})
-    return merged(base, changes)
+                base = _merged(base, {"grid": {"width": len(first), "height": len(rest) + 1}})
+    return _merged(base, changes)
 
 
 def _section(document: Mapping[str, Any], name: str) -> dict[str, Any]:
@@ -274,13 +266,13 @@ def _with_mapped_streams(lake: Mapping[str, Any], changes: dict[str, Any]) -> di
     from lamprey.scenarios.maps import streams_of_map
 
     table = streams_of_map(drawn, sum(row.get("larvae", 0) for row in replaced if row.get("name") != UNFOUND))
-    return merged(changes, {"streams": {"table": table}}) if table else changes
+    return _merged(changes, {"streams": {"table": table}}) if table else changes
 
 
 # pydantic's findings, as one sentence that names the key and what it allows.
 
 
-def explain(error: ValidationError) -> str:
+def _explain(error: ValidationError) -> str:
     """Explain the first mistake. A misspelt key goes first, since it often causes the others."""
     mistake: Any = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     path = tuple(part for part in mistake["loc"] if isinstance(part, str) and part not in (ON_GRID, BY_STREAM))

@@ -63,7 +63,7 @@ def remarks_on(scenario: Scenario, chosen: Sequence[str]) -> Iterator[Note]:
     for sentence in (*idle_keys(scenario, dict.fromkeys([*chosen, *changed])), *_idle_traits(scenario, chosen)):
         yield _note(scenario, sentence, "no effect")
     if scenario.is_lake and any(key.startswith(("control.", "streams.", "calendar.")) for key in chosen):
-        yield from notes_on_control(scenario)
+        yield from _notes_on_control(scenario)
 
 
 def idle_keys(scenario: Scenario, keys: Iterable[str]) -> Iterator[str]:
@@ -92,7 +92,7 @@ def _idle_traits(scenario: Scenario, keys: Sequence[str]) -> Iterator[str]:
             )
 
 
-def notes_on_control(lake: Scenario) -> Iterator[Note]:
+def _notes_on_control(lake: Scenario) -> Iterator[Note]:
     from ca.lake.control import Columns
 
     streams = Columns.of(lake.streams)

@@ -85,22 +85,16 @@ class Scenario(Parameters):
     def check_usual_agents(self, who: str) -> None:
         """Refuse subclassed agents on behalf of something that would ignore them."""
         if names := ", ".join(agent.name for agent in self.agents.values()):
-            raise InputError(f"{who} cannot run subclassed agents ({names}). Only the Mesa engine can.")
+            raise InputError(f'{who} cannot run subclassed agents ({names}). To run them, pass engine="mesa".')
 
     def tables(self) -> Iterator[tuple[str, Section]]:
         """Yield the sections that say something, each with its TOML header. The users' rules are not among them."""
         needed = {"habitat": False, "observation": False, "metamorphosis": self.larvae.on}
         needed |= dict.fromkeys(("calendar", "spawning", "target"), self.streams.on)
-        for name in sections():
-            section = getattr(self, name)
-            if (
-                needed.get(name, not isinstance(section, OptionalRule))
-                or section != Parameters.model_fields[name].default
-            ):
-                yield name, section
-        for kind in ("control", "change", "traits"):
-            for name, section in getattr(self, kind).items():
-                yield f"{kind}.{name}", section
+        for header, section in self.sections_by_header().items():
+            is_needed = needed.get(header, not isinstance(section, OptionalRule))
+            if is_needed or section != Parameters.model_fields[header].default:
+                yield header, section
 
     def document(self) -> dict[str, Any]:
         """Write the scenario as plain data, from which it can be built again. Rules lose their code.
@@ -131,25 +125,18 @@ class Scenario(Parameters):
         Returns:
             The file's text.
         """
-        lines = [f"format = {FORMAT}", *sorted(toml_lines("", self, {}), key=lambda line: not line.startswith("name"))]
+        lines = [f"format = {FORMAT}", *sorted(_toml_lines("", self, {}), key=lambda line: not line.startswith("name"))]
         for header, section in self.tables():
-            lines += ["", f"[{header}]", *toml_lines(header, section, instead or {})]
+            lines += ["", f"[{header}]", *_toml_lines(header, section, instead or {})]
         lines += ["", "[uncertain]  # 90% ranges; false takes a key as known"] * bool(self.uncertain)
-        lines += [f"{toml_value(key)} = {toml_value(entry)}" for key, entry in self.uncertain.items()]
+        lines += [f"{_toml_value(key)} = {_toml_value(entry)}" for key, entry in self.uncertain.items()]
+        not_stored = "  # its code is not stored: give it with --rules"
         for name, rule in self.rules.items():
-            lines += [
-                "",
-                f"[rules.{toml_key(name)}]  # its code is not stored: give it with --rules",
-                *toml_lines("", rule, {}),
-            ]
-            lines += ["", f"[{toml_key(name)}]"] * bool(rule.settings)
-            lines += [f"{toml_key(setting)} = {toml_value(value)}" for setting, value in rule.settings.items()]
+            lines += ["", f"[rules.{_toml_key(name)}]{not_stored}", *_toml_lines("", rule, {})]
+            lines += ["", f"[{_toml_key(name)}]"] * bool(rule.settings)
+            lines += [f"{_toml_key(setting)} = {_toml_value(value)}" for setting, value in rule.settings.items()]
         for species, agent in self.agents.items():
-            lines += [
-                "",
-                f"[agents.{species}]  # its code is not stored: give it with --rules",
-                *toml_lines("", agent, {}),
-            ]
+            lines += ["", f"[agents.{species}]{not_stored}", *_toml_lines("", agent, {})]
         return "\n".join(lines) + "\n"
 
 
@@ -164,27 +151,27 @@ COMMENT_COLUMN = 28
 ONE_ROW_A_LINE = ("map", "richness_map", "table", "shore", "treatments")
 
 
-def toml_lines(header: str, section: Section, instead: Mapping[str, Any]) -> Iterator[str]:
+def _toml_lines(header: str, section: Section, instead: Mapping[str, Any]) -> Iterator[str]:
     for name, field, note in declared(type(section)):
         value = instead.get(f"{header}.{name}", getattr(section, name))
         if value is None or value == field.default == ():
             continue
         if name in ONE_ROW_A_LINE and isinstance(value, tuple):
-            yield "\n".join([f"{name} = [", *(f"    {toml_value(row)}," for row in value), "]"])
+            yield "\n".join([f"{name} = [", *(f"    {_toml_value(row)}," for row in value), "]"])
             continue
         hint = " | ".join(choices(field)) or note.unit
         comment = f"{note.meaning} ({hint})" if hint else note.meaning
-        yield f"{f'{name} = {toml_value(value)}':<{COMMENT_COLUMN - 2}}  # {comment}"
+        yield f"{f'{name} = {_toml_value(value)}':<{COMMENT_COLUMN - 2}}  # {comment}"
 
 
-def toml_key(name: str) -> str:
-    return name if name.isascii() else toml_value(name)
+def _toml_key(name: str) -> str:
+    return name if name.isascii() else _toml_value(name)
 
 
-def toml_value(value: Any) -> str:
+def _toml_value(value: Any) -> str:
     if isinstance(value, tuple):
-        return f"[{', '.join(repr(each) if isinstance(each, float) else toml_value(each) for each in value)}]"
+        return f"[{', '.join(repr(each) if isinstance(each, float) else _toml_value(each) for each in value)}]"
     if isinstance(value, Section | dict):
         cells = value if isinstance(value, dict) else value.model_dump(exclude_defaults=True)
-        return f"{{ {', '.join(f'{name} = {toml_value(cell)}' for name, cell in cells.items())} }}"
+        return f"{{ {', '.join(f'{name} = {_toml_value(cell)}' for name, cell in cells.items())} }}"
     return tomli_w.dumps({"value": value}).removeprefix("value = ").rstrip("\n")

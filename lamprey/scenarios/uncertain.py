@@ -100,10 +100,7 @@ def priors_of(scenario: Parameters, entries: Mapping[str, Any]) -> dict[str, Pri
 
 def _keys_of(scenario: Parameters) -> dict[str, tuple[Declaration, bool]]:
     """Return every key's declaration, and whether it takes whole numbers."""
-    tables: dict[str, Section] = {"": scenario}
-    tables |= {f"{name}.": section for name, section in scenario if isinstance(section, Section)}
-    for kind in ("control", "change", "traits"):
-        tables |= {f"{kind}.{name}.": section for name, section in getattr(scenario, kind).items()}
+    tables = {"": scenario} | {f"{header}.": section for header, section in scenario.sections_by_header().items()}
     keys = {prefix + name: its for prefix, section in tables.items() for name, its in _own_keys(type(section)).items()}
     return keys | {key: (note, False) for key, note in settings_of(scenario).items()}
 

@@ -269,9 +269,7 @@ def summary_of(scenario: Parameters, books: Books) -> pd.DataFrame:
 def totals_of(scenario: Parameters, books: Books) -> pd.DataFrame:
     """Each population's gains and losses over the whole run, by cause."""
     rows = [
-        (flow.population, flow.name.removeprefix(f"{flow.population}_"), flow.sign * books[flow.name].sum())
-        for flow in flows_of(scenario)
-        if flow.sign
+        (flow.population, flow.cause, flow.sign * books[flow.name].sum()) for flow in flows_of(scenario) if flow.sign
     ]
     return pd.DataFrame(rows, columns=["population", "cause", "change"])
 

@@ -32,7 +32,7 @@ CAUSES = {
     "trapped": "were trapped",
     "fished": "were fished",
 }
-"""By the ending of a loss's column. Any other ending is the name of a user's rule."""
+"""Any other cause in the ledger is the name of a user's rule."""
 
 
 def sizes_of(books: Books) -> dict[str, NDArray[Any]]:
@@ -71,11 +71,10 @@ def _last_decline(scenario: Parameters, books: Books, name: str, sizes: NDArray[
     dead: dict[str, int] = {}
     for flow in flows_of(scenario):
         if flow.population in SPECIES.get(name, (name,)) and flow.sign < 0 and flow.name != "larvae_metamorphosed":
-            cause = flow.name.removeprefix(f"{flow.population}_")
             stage = (
                 "larvae " if flow.population == "larvae" else "adults " * (name == "lampreys" and scenario.larvae.on)
             )
-            words = stage + CAUSES.get(cause, f"were killed by the rule {cause}")
+            words = stage + CAUSES.get(flow.cause, f"were killed by the rule {flow.cause}")
             dead[words] = dead.get(words, 0) + totals[flow.name]
     causes = [_so_many(dead[words], words) for words in sorted(dead, key=lambda words: -dead[words]) if dead[words]]
     return (
