@@ -37,7 +37,8 @@ CAUSES = {
 
 def sizes_of(books: Books) -> dict[str, NDArray[Any]]:
     """Return the numbers of each species that the run has."""
-    return {name: sum(books.get(part, 0) for part in parts) for name, parts in SPECIES.items() if parts[0] in books}
+    counted = {name: [books[part] for part in parts if part in books] for name, parts in SPECIES.items()}
+    return {name: np.sum(parts, axis=0) for name, parts in counted.items() if parts}
 
 
 def gone_from(sizes: NDArray[Any]) -> int | None:
