@@ -5,8 +5,8 @@ from pkgutil import resolve_name
 from docs.reference.tables import table
 
 OPENING = """\
-Input that is too large is refused at once. So is a run or study that needs more memory or disk than the machine, its
-container or `ulimit -v` allows. A study takes about 1 kB of each for a run, and up to 25 kB behind the bands."""
+Input that is too large is refused at once. So is a run or study that needs more memory or disk than the machine has. A
+container's own limit is not seen. A study takes about 1 kB of each for a run, and up to 25 kB behind the bands."""
 PROMISE = """\
 Everything stored carries a `format` number. Later releases keep opening it, and a file from a newer release is refused
 by name. A seed gives the same run within one release, so cite the version with it."""
@@ -64,7 +64,7 @@ LIMITS = {
     },
 }
 FORMATS = {
-    "a scenario": "lamprey.scenarios.scenario:FORMAT",
+    "a scenario": "lamprey.scenarios.migration:FORMAT",
     "run.npz, and a checkpoint": "lamprey.runs.state:FORMAT",
     "a study file": "lamprey.studies.designs:FORMAT",
     "a study's folder, a conditioned lake's among them": "lamprey.jobs.results:FORMAT",

@@ -57,7 +57,7 @@ class Scenario(Parameters):
 
     @property
     def chosen_keys(self) -> tuple[str, ...]:
-        """The keys that its user set, which are those that the notes speak of."""
+        # Those that its user set. A changed copy needs them to tell which notes still hold.
         return tuple(vars(self).get("_chosen_keys", ()))
 
     def with_notes(self, notes: Iterable[Note], chosen_keys: Iterable[str] | None = None) -> Self:
