@@ -34,7 +34,7 @@ LIMITS = {
         "runs of a study": "lamprey.jobs.runner:MOST_RUNS",
         "scenarios in a comparison": "lamprey.studies.compare:MOST_SCENARIOS",
         "keys to calibrate": "lamprey.studies.calibrate:MOST_KEYS",
-        "observations to calibrate to": "lamprey.studies.targets:MOST_OBSERVATIONS",
+        "observations to calibrate to": "lamprey.studies.calibrate:MOST_OBSERVATIONS",
         "keys in `[uncertain]`": "lamprey.scenarios.uncertain:MOST_KEYS",
         "years by which a treatment may lie outside the run": "ca.parameters.control:FARTHEST_TREATMENT",
         "years that a lake's record spans": "lamprey.tables.record:MOST_YEARS",

@@ -27,7 +27,7 @@ from ca.progress import Progress
 from lamprey.jobs.results import study_files
 from lamprey.jobs.runner import whole_number
 from lamprey.report.animation import AnimationOptions
-from lamprey.report.figures import SERIES, styled
+from lamprey.report.figures import SERIES, label, panels, plain_numbers, styled
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture
 from lamprey.runs.engines import engine_named
@@ -35,7 +35,7 @@ from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.ensemble import ensemble
-from lamprey.studies.figures import draw_bands, label, panels, plain_numbers, strategies_of
+from lamprey.studies.figures import draw_bands, strategies_of
 from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, confidence_level, known_outcomes
 from lamprey.studies.subjects import StudyOptions, scenario_subject
 from lamprey.studies.sweep import sweep
@@ -146,7 +146,7 @@ class Comparison(Study):
             fates = [f"{name} {fate}" for name, fate in zip(self.scenarios, self._lakes_in_words(), strict=True)]
             sentences = [*fates, *sentences, *self._notes_on_lakes()]
         else:
-            sentences += self._losses()
+            sentences += [*self._losses(), *self._on_collapses([*self.headline, *self.setup["rank"]])]
         if ranking is not None:
             best = ranking[ranking["rank"] == 1]
             criteria = ", ".join(in_words(outcome, self.words) for outcome in self.setup["rank"])
@@ -168,9 +168,7 @@ class Comparison(Study):
         return [
             *strategies_of(self, list(self.scenarios)),
             Picture("differences", _draw_differences(self.differences, shown, self.words), caption),
-            Picture(
-                "bands", draw_bands(self.measured["bands"]), "The median and the middle 90% of each scenario's runs."
-            ),
+            Picture("bands", draw_bands(self.bands), "The median and the middle 90% of each scenario's runs."),
         ]
 
     def write_animation(
@@ -195,7 +193,7 @@ class Comparison(Study):
             yield Twinned(label, other.runs - first.runs, other.twins - first.twins)
 
     def _paired_method(self, outcome: str, points: list[int]) -> Callable[..., tuple[Estimate, float]]:
-        if (ceiling := self.ceiling(outcome)) is not None:
+        if (ceiling := self._ceiling(outcome)) is not None:
             return partial(paired_bounded_interval, span=ceiling[points].max())
         return paired_share_interval if is_event(outcome) else paired_interval
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from math import isfinite, prod
 from numbers import Real
 from os import PathLike, fspath
@@ -16,12 +17,7 @@ from aggregate.ode.model import Array
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
 from ca.parameters.priors import Range
-from lamprey.jobs.runner import (
-    Cases,
-    check_size,
-    dotted,
-    whole_number,
-)
+from lamprey.jobs.runner import Cases, check_size, dotted, whole_number
 from lamprey.scenarios.attachments import PLACES
 from lamprey.scenarios.loading import presets
 from lamprey.scenarios.scenario import Scenario, section_at
@@ -74,32 +70,21 @@ class Span:
 
 @dataclass(frozen=True)
 class Design:
-    """One list per key, each with a value for every point."""
+    """A subject's cases at some points. Each is built when asked for, so that a large design never holds them all."""
 
+    subject: Subject
     columns: Mapping[str, list[Any]]
+    """One list per key, each with a value for every point."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
-    def __getitem__(self, index: int) -> dict[str, Any]:
-        return {key: values[index] for key, values in self.columns.items()}
+    def __getitem__(self, index: int | slice) -> Any:
+        picked = {key: values[index] for key, values in self.columns.items()}
+        return Design(self.subject, picked) if isinstance(index, slice) else self.subject.case(picked)
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame({key: _labels(values) for key, values in self.columns.items()})
-
-
-@dataclass(frozen=True)
-class DesignedCases:
-    """Built when asked for, so that a large design never holds all its scenarios."""
-
-    subject: Subject
-    design: Design
-
-    def __len__(self) -> int:
-        return len(self.design)
-
-    def __getitem__(self, index: int) -> Any:
-        return self.subject.case(self.design[index])
 
 
 def axes_of(subject: Subject, vary: Mapping[str, Any], *, pairs_are_ranges: bool) -> dict[str, Span | list[Any]]:
@@ -130,7 +115,9 @@ def _spans_of(subject: Subject, ranges: Mapping[str, Any]) -> dict[str, Span]:
     return spans
 
 
-def sweep_design(axes: Mapping[str, Span | list[Any]], samples: int | None, seed: int, replicates: int) -> Design:
+def sweep_design(
+    subject: Subject, axes: Mapping[str, Span | list[Any]], samples: int | None, seed: int, replicates: int
+) -> Design:
     """Cross the lists with each other and with a Latin hypercube over the ranges. The last list changes fastest."""
     sampled = {key: axis for key, axis in axes.items() if isinstance(axis, Span) and not axis.points}
     if sampled and samples is None:
@@ -145,19 +132,17 @@ def sweep_design(axes: Mapping[str, Span | list[Any]], samples: int | None, seed
     sizes = ((axis.points or 1) if isinstance(axis, Span) else len(axis) for axis in crossed.values())
     check_size(prod(sizes) * draws * replicates)
 
-    blocks = [{key: axis.steps() if isinstance(axis, Span) else axis} for key, axis in crossed.items()]
+    blocks = [
+        [{key: value} for value in (axis.steps() if isinstance(axis, Span) else axis)] for key, axis in crossed.items()
+    ]
     if sampled:
         from scipy.stats.qmc import LatinHypercube
 
         shares = LatinHypercube(len(sampled), rng=seed).random(draws)
-        blocks.append({key: span.at(column) for (key, span), column in zip(sampled.items(), shares.T, strict=True)})
-    columns: dict[str, list[Any]] = {}
-    slower, faster = 1, prod(len(Design(block)) for block in blocks)
-    for block in blocks:
-        faster //= len(Design(block))
-        columns |= {key: [value for value in values for _ in range(faster)] * slower for key, values in block.items()}
-        slower *= len(Design(block))
-    return Design({key: columns[key] for key in axes})
+        drawn = [span.at(column) for span, column in zip(sampled.values(), shares.T, strict=True)]
+        blocks.append([dict(zip(sampled, values, strict=True)) for values in zip(*drawn, strict=True)])
+    block_of = dict.fromkeys(sampled, -1) | {key: at for at, key in enumerate(crossed)}
+    return Design(subject, {key: [point[block_of[key]][key] for point in product(*blocks)] for key in axes})
 
 
 def ranges_around(subject: Subject, vary: Mapping[str, Any] | Sequence[str] | None, spread: float) -> dict[str, Span]:

@@ -8,11 +8,11 @@ import pandas as pd
 from aggregate.statistics import Estimate, share_interval
 from lamprey.jobs.results import study_files
 from lamprey.jobs.runner import whole_number
-from lamprey.report.figures import styled
+from lamprey.report.figures import panels, styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.figures import draw_bands, panels
+from lamprey.studies.figures import draw_bands
 from lamprey.studies.study import BANDED_RUNS, OF_DRAWS, Study, conduct
 from lamprey.studies.subjects import StudyOptions, scenario_subject
 from lamprey.studies.wording import gaps_note

@@ -8,18 +8,9 @@ import numpy as np
 import pandas as pd
 
 from aggregate.statistics import Estimate
-from lamprey.report.figures import (
-    POPULATIONS,
-    SERIES,
-    label,
-    legend_above,
-    log_axis,
-    panels,
-    plain_numbers,
-    styled,
-)
+from lamprey.report.figures import POPULATIONS, SERIES, label, legend_above, log_axis, panels, plain_numbers, styled
 from lamprey.report.page import Picture
-from lamprey.studies.study import Study
+from lamprey.studies.study import KEYS_BEHIND, Study
 from lamprey.systems.lake import WORDS, YEARLY
 
 if TYPE_CHECKING:
@@ -67,7 +58,7 @@ def strategies_of(study: Study, names: Sequence[str]) -> list[Picture]:
     """Draw adults against money, for lakes in which any is spent. `names` are the points'."""
     if not (study.is_of_lakes and study.values("spent").any()):
         return []
-    lakes = () if study.varies("target") else study.scenarios.values()
+    lakes = () if KEYS_BEHIND["target"] & set(study.keys) else study.scenarios.values()
     targets = {lake.system.outcomes.targets["adults"] for lake in lakes}
     figure = _draw_strategies(names, study.estimate("spent"), study.estimate("adults"), targets)
     return [Picture("strategies", figure, "What each strategy costs and leaves, with confidence intervals.")]

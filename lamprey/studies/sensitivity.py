@@ -12,27 +12,13 @@ from aggregate.ode.model import Model
 from aggregate.sensitivity import morris_design, morris_indices, sobol_design, sobol_indices
 from ca.errors import InputError, unknown_name
 from lamprey.jobs.results import study_files
-from lamprey.jobs.runner import (
-    check_size,
-    whole_number,
-)
-from lamprey.report.figures import SERIES, styled
+from lamprey.jobs.runner import check_size, whole_number
+from lamprey.report.figures import SERIES, label, legend_above, panels, plain_numbers, styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
-from lamprey.studies.designs import Design, DesignedCases, chosen_outcomes, design_seed, ranges_around, replicates_of
-from lamprey.studies.figures import label, legend_above, panels, plain_numbers
-from lamprey.studies.study import (
-    OF_DRAWS,
-    Study,
-    Twinned,
-    conduct,
-    known_outcomes,
-)
-from lamprey.studies.subjects import (
-    ScenarioSubject,
-    StudyOptions,
-    subject_of,
-)
+from lamprey.studies.designs import Design, chosen_outcomes, design_seed, ranges_around, replicates_of
+from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, known_outcomes
+from lamprey.studies.subjects import ScenarioSubject, StudyOptions, subject_of
 from lamprey.studies.wording import in_words
 from lamprey.systems.grid import is_event
 from lamprey.words import counted, with_interval
@@ -103,6 +89,7 @@ class Sensitivity(Study):
             *(self._leaders(outcome) for outcome in self.setup["outcomes"]),
             *self._too_few(),
             *self._notes_on_lakes(),
+            *self._on_collapses(self.shown),
             *self._unsolved(),
             *self._on_the_other_ranges(),
             *self._on_intervals(),
@@ -221,7 +208,7 @@ def sensitivity(
     seeds = {}
     if isinstance(subject, ScenarioSubject):
         seeds["seed"] = [subject.scenario.seed + replicates * int(share * _SEED_BLOCKS) for share in shares[-1]]
-    cases = DesignedCases(subject, Design(columns | seeds))
+    cases = Design(subject, columns | seeds)
     identity: dict[str, object] = {
         "kind": "sensitivity",
         "replicates": replicates,
@@ -231,7 +218,7 @@ def sensitivity(
     identity["vary"] = {key: asdict(span) for key, span in spans.items()}
     headline = [name for name in subject.headline if name not in ("male_share", "spent") and not is_event(name)]
     analysis = {"outcomes": chosen_outcomes(subject, cases, outcomes or headline)}
-    labels, per_sample = Design(columns).table(), len(cases) // samples
+    labels, per_sample = Design(subject, columns).table(), len(cases) // samples
     return conduct(Sensitivity, identity, subject, cases, labels, options, analysis=analysis, twin_every=per_sample)
 
 

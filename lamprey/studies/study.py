@@ -6,7 +6,7 @@ the cases and hands them to `conduct`.
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from hashlib import sha256
 from numbers import Real
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from aggregate.indicators import WORST_CV
 from aggregate.spread import split_of
 from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval
 from ca.errors import InputError, unknown_name
@@ -41,11 +42,13 @@ MOST_TWINS = 200
 OF_DRAWS = ("twins.csv", "spread.csv")
 """The further tables of a study whose values are uncertain."""
 
+_WORST_AFTER_A_LOSS = ("cv", "cv_lampreys", "shannon", "pielou", "amplitude", "resistance", "recovery_time")
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
-_KEYS_BEHIND = {
+KEYS_BEHIND = {
     "years": {"steps", "calendar.first_year", "target.years"},
     "target": {"target.adults", "target.marks", "target.index", "streams.table"},
 }
+"""The keys that decide by which years, and by what target, a lake is judged."""
 
 
 class Twinned(NamedTuple):
@@ -90,17 +93,6 @@ class Study(StoredResult):
     def points(self) -> pd.DataFrame:
         return self.runs[self.keys].iloc[:: self.setup["replicates"]].reset_index(drop=True)
 
-    def point(self, index: int) -> dict[str, Any]:
-        """Look up one of the study's points.
-
-        Args:
-            index: Its row in `points`.
-
-        Returns:
-            Each key's value there.
-        """
-        return {key: self.runs[key].iloc[[index * self.setup["replicates"]]].item() for key in self.keys}
-
     def values(self, outcome: str) -> NDArray[np.float64]:
         """Take an outcome out of `runs`.
 
@@ -123,28 +115,9 @@ class Study(StoredResult):
             Its mean and confidence interval at each point.
         """
         values, level = self.values(outcome), self.setup["level"]
-        if (ceiling := self.ceiling(outcome)) is not None:
+        if (ceiling := self._ceiling(outcome)) is not None:
             return bounded_interval(values, 0, ceiling, level)
         return (share_interval if is_event(outcome) else mean_interval)(values, level)
-
-    def ceiling(self, outcome: str) -> NDArray[np.float64] | None:
-        """Find the limit at which an outcome piles up while no species is lost.
-
-        Args:
-            outcome: The name of a column of `runs`.
-
-        Returns:
-            That limit at each point, or None if it has none.
-        """
-        if not self.scenarios or self.setup["replicates"] < 2:
-            return None
-        if outcome == "richness":
-            species = self.runs.filter(regex="_extinct$").iloc[:: self.setup["replicates"]]
-            return species.count(axis=1).to_numpy(float)
-        if outcome == "persistence":
-            steps = self.points.get("steps", [scenario.steps for scenario in self.scenarios.values()])
-            return np.asarray(steps, float)
-        return None
 
     def summarise(self, *outcomes: str) -> pd.DataFrame:
         """Average outcomes over the replicates.
@@ -180,17 +153,6 @@ class Study(StoredResult):
         ]
         return pd.DataFrame(rows)
 
-    def varies(self, what: str) -> bool:
-        """Tell whether the points differ in how a lake is judged.
-
-        Args:
-            what: "years" or "target".
-
-        Returns:
-            True if a key that decides it is varied.
-        """
-        return bool(_KEYS_BEHIND[what] & set(self.keys))
-
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables derived from the runs, by file name, the most telling first."""
@@ -204,6 +166,21 @@ class Study(StoredResult):
     def _planned_points(self) -> int:
         return len(self.scenarios)
 
+    def _point(self, index: int) -> dict[str, Any]:
+        return {key: self.runs[key].iloc[[index * self.setup["replicates"]]].item() for key in self.keys}
+
+    def _ceiling(self, outcome: str) -> NDArray[np.float64] | None:
+        """Return, for each point, any limit at which an outcome piles up while no species is lost."""
+        if not self.scenarios or self.setup["replicates"] < 2:
+            return None
+        if outcome == "richness":
+            species = self.runs.filter(regex="_extinct$").iloc[:: self.setup["replicates"]]
+            return species.count(axis=1).to_numpy(float)
+        if outcome == "persistence":
+            steps = self.points.get("steps", [scenario.steps for scenario in self.scenarios.values()])
+            return np.asarray(steps, float)
+        return None
+
     @property
     def _draws(self) -> bool:
         return bool(self.setup.get("uncertain"))
@@ -216,10 +193,8 @@ class Study(StoredResult):
         names, twins = self.shown or self.outcomes, self.measured["twins"]
         tables = [table.reindex(columns=names).to_numpy(float) for table in (self.runs, twins)]
         by_point = [table.reshape(len(self.points), -1, len(names)) for table in tables]
-        for labels, *pair in zip(self.points.to_dict("records") or [{}], *by_point, strict=True):
-            yield Twinned(
-                {str(key): its for key, its in labels.items()}, *(pd.DataFrame(each, columns=names) for each in pair)
-            )
+        for index, pair in enumerate(zip(*by_point, strict=True)):
+            yield Twinned(self._point(index), *(pd.DataFrame(each, columns=names) for each in pair))
 
     def _on_intervals(self) -> list[str]:
         note = f"Brackets hold {100 * self.setup['level']:g}% confidence intervals."
@@ -243,9 +218,8 @@ class Study(StoredResult):
             rows = rows[~rows["scenario"].isin(list(self.scenarios)[1:])]
         sentences = []
         for row in rows.dropna(subset="ignorance").to_dict("records"):
-            draws = f"{100 * self.setup['level']:g}% of the draws" + (
-                f" of {row['scenario']}" if "scenario" in row else ""
-            )
+            whose = f" of {row['scenario']}" if "scenario" in row else ""
+            draws = f"{100 * self.setup['level']:g}% of the draws{whose}"
             share = with_interval(row["ignorance"], row["ignorance_low"], row["ignorance_high"], share=True)
             sentences.append(
                 f"For {name}, {draws} lie between {number(row['low'])} and {number(row['high'])}. "
@@ -264,7 +238,17 @@ class Study(StoredResult):
         notes = {"years": set(map(years_note, lakes)), "target": set(map(target_note, lakes))}
         on_cohorts = lakes if "engine" in self.setup else ()
         cautions = dict.fromkeys(note for lake in on_cohorts for note in lake.system.cautions_without_individuals())
-        return [*(said.pop() for what, said in notes.items() if len(said) == 1 and not self.varies(what)), *cautions]
+        agreed = [said for what, said in notes.items() if len(said) == 1 and not KEYS_BEHIND[what] & set(self.keys)]
+        return [*(said.pop() for said in agreed), *cautions]
+
+    def _on_collapses(self, named: Iterable[str]) -> list[str]:
+        has_losses = "extinct" in self.runs and self.runs["extinct"].any()
+        is_judged = has_losses and set(named) & set(_WORST_AFTER_A_LOSS) and self.origin.mark  # not so in format 1
+        return (
+            [f"A run that lost a species counts with the worst value (cv {WORST_CV:g}, diversity 0)."]
+            if is_judged
+            else []
+        )
 
     def _unsolved(self) -> list[str]:
         failures = int((self.runs["solved"] == 0).sum()) if "solved" in self.runs else 0
@@ -327,10 +311,9 @@ def conduct(
     workload = survey.workload._replace(jobs=total)
     if isinstance(cases, list) and isinstance(subject, ScenarioSubject):
         identity["scenarios"] = {case.name: case.document() for case in cases}
-        series_bytes = sum(
-            4 * len(each.band_names) * len(each.band_steps) for each in (case.system.outcomes for case in cases)
-        )
-        workload = workload._replace(scenarios=cases, disk_per_job=DISK_PER_RUN + series_bytes * kept / total)
+        kinds = [case.system.outcomes for case in cases]
+        series_bytes = kept * sum(4 * len(each.band_names) * len(each.band_steps) for each in kinds)
+        workload = workload._replace(scenarios=cases, disk_per_job=DISK_PER_RUN + series_bytes / total)
         subject = replace(subject, banded=kept)
     with runner_for(kind, identity, survey._replace(workload=workload), options) as runner:
         numbers = runner.run(subject, cases, replicates)
@@ -408,25 +391,12 @@ def with_draws(
         return runs, {}
     rows = np.arange(len(runs)).reshape(len(cases), -1)
     twinned = rows[::every, :MOST_TWINS]
-    twins = table_of(
-        runner, runner.run(replace(subject, of_twins=True, banded=0), _Every(cases, every), twinned.shape[1])
-    )
+    twins_subject = replace(subject, of_twins=True, banded=0)
+    twins = table_of(runner, runner.run(twins_subject, cases[::every], twinned.shape[1]))
     own = runs.columns[: runs.columns.get_loc("seed")].union(["seed"])
     twins = twins.rename(columns={name: f"{name}_outcome" for name in own}).drop(columns="run", errors="ignore")
     drawn = pd.DataFrame([values for at in range(len(cases)) for values in _draws_of(cases[at], rows.shape[1])])
     return runs.join(drawn.drop(columns=runs.columns, errors="ignore")), {"twins": twins.assign(run=twinned.ravel())}
-
-
-@dataclass(frozen=True)
-class _Every:
-    cases: Cases
-    step: int
-
-    def __len__(self) -> int:
-        return len(self.cases) // self.step
-
-    def __getitem__(self, index: int) -> Any:
-        return self.cases[index * self.step]
 
 
 def _twins_needed(subject: Subject, cases: Cases, replicates: int, every: int = 1) -> int:
@@ -449,10 +419,10 @@ def _bands_of(scenario: Scenario, outputs: Iterable[Output], labels: pd.Series) 
     names, steps = scenario.system.outcomes.band_names, scenario.system.outcomes.band_steps
     ordered = np.stack([output.array for output in outputs], axis=1)
     ordered.sort()  # which puts NaN last; np.nanquantile would loop in Python
-    counted = (~np.isnan(ordered)).sum(axis=1)
-    bands = {"mean": np.nansum(ordered, axis=1, dtype=float) / np.where(counted, counted, np.nan)}
+    present = (~np.isnan(ordered)).sum(axis=1)
+    bands = {"mean": np.nansum(ordered, axis=1, dtype=float) / np.where(present, present, np.nan)}
     for name, quantile in _QUANTILES.items():
-        place = quantile * np.maximum(counted - 1, 0)
+        place = quantile * np.maximum(present - 1, 0)
         below, above = (ordered[np.arange(len(ordered)), side(place).astype(int)] for side in (np.floor, np.ceil))
         bands[name] = below + (above - below) * (place % 1)
     rows = {**labels.to_dict(), "series": np.repeat(names, len(steps)), "step": np.tile(steps, len(names))}

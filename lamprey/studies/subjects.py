@@ -20,7 +20,7 @@ from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import MOST_SEED
-from ca.parameters.priors import as_drawn, drawn_values, seed_from
+from ca.parameters.priors import as_drawn, drawn_values, seed_from, with_references
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
 from lamprey.jobs.runner import Execution as Execution
@@ -179,7 +179,7 @@ class ScenarioSubject:
 def _checked_draw(case: Scenario, values: Mapping[str, Any]) -> Scenario:
     try:
         with dropped():
-            return load(case, values)
+            return load(case, with_references(case, values))
     except InputError as error:
         raise InputError(f"a draw from the ranges is not allowed: {error} Narrow them in [{TABLE}].") from None
 

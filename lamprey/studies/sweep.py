@@ -11,12 +11,11 @@ import pandas as pd
 
 from aggregate.ode.model import Model
 from lamprey.jobs.results import study_files
-from lamprey.report.figures import styled
+from lamprey.report.figures import label, log_axis, panels, plain_numbers, styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.studies.designs import (
     MOST_SUMMARISED_POINTS,
-    DesignedCases,
     Span,
     axes_of,
     chosen_outcomes,
@@ -24,16 +23,9 @@ from lamprey.studies.designs import (
     replicates_of,
     sweep_design,
 )
-from lamprey.studies.figures import label, log_axis, panels, plain_numbers, strategies_of
-from lamprey.studies.study import (
-    OF_DRAWS,
-    Study,
-    conduct,
-)
-from lamprey.studies.subjects import (
-    StudyOptions,
-    subject_of,
-)
+from lamprey.studies.figures import strategies_of
+from lamprey.studies.study import OF_DRAWS, Study, conduct
+from lamprey.studies.subjects import StudyOptions, subject_of
 from lamprey.studies.wording import gaps_note, in_words, point_in_words, setting
 from lamprey.systems.grid import is_event
 from lamprey.words import counted, with_interval
@@ -63,6 +55,7 @@ class Sweep(Study):
             f"{counted(len(self.runs), 'run')} of {self.name} cover {counted(len(self.points), 'point')}.",
             *(self._extremes(outcome) for outcome in self.shown),
             *self._notes_on_lakes(),
+            *self._on_collapses(self.shown),
             *self._unsolved(),
             *gaps_note(solved[self.outcomes]),
             *(self._on_intervals() if replicates > 1 else []),
@@ -84,7 +77,7 @@ class Sweep(Study):
         if np.nanmin(mean) == np.nanmax(mean):
             return f"{name} is {setting(np.nanmin(mean))} at every point that has a value."
         least, most = (
-            f"{with_interval(mean[at], low[at], high[at])} at {point_in_words(self.point(at))}"
+            f"{with_interval(mean[at], low[at], high[at])} at {point_in_words(self._point(at))}"
             for at in (int(np.nanargmin(mean)), int(np.nanargmax(mean)))
         )
         return f"{name}{':' if outcome in self.words else ' runs'} from {least} to {most}."
@@ -131,12 +124,11 @@ def sweep(
     subject = subject_of(scenario, values, until, **options)
     replicates = replicates_of(subject, replicates, 10)
     axes = axes_of(subject, vary, pairs_are_ranges=samples is not None)
-    design = sweep_design(axes, samples, design_seed(subject, options.get("seed")), replicates)
-    cases = DesignedCases(subject, design)
+    design = sweep_design(subject, axes, samples, design_seed(subject, options.get("seed")), replicates)
     described = {key: asdict(axis) if isinstance(axis, Span) else axis for key, axis in axes.items()}
     identity = {"kind": "sweep", "replicates": replicates, "vary": described, "samples": samples}
-    analysis = {"outcomes": chosen_outcomes(subject, cases, outcomes)}
-    return conduct(Sweep, identity, subject, cases, design.table(), options, analysis=analysis)
+    analysis = {"outcomes": chosen_outcomes(subject, design, outcomes)}
+    return conduct(Sweep, identity, subject, design, design.table(), options, analysis=analysis)
 
 
 @styled

@@ -5,8 +5,7 @@ import pytest
 import lamprey
 from lamprey import InputError
 from lamprey.studies import load_study
-from lamprey.studies.calibrate import _draw_series
-from lamprey.studies.targets import _NO_VALUE, misses, read_targets
+from lamprey.studies.calibrate import _NO_VALUE, _draw_series, misses, read_targets
 
 DYING = {"start": {"prey": 1, "males": 0, "females": 0}, "prey.breed": 0, "steps": 40}
 """2500 prey that only die, so that their mean at step t is 2500 (1 - death)^t."""

@@ -155,7 +155,7 @@ def test_maps_and_regions_can_be_varied(cli, tmp_path):
     vary = ("--vary", "habitat.map=wet.csv,dry.csv", "--vary", "control.fishing.rows=[0,0],[0,2]")
     command = ("sweep", "classic", *tiny, *vary, "--out", "out", "--no-pictures")
     assert cli(*command).code == 0
-    assert load_study("out").point(3) == {"habitat.map": "dry.csv", "control.fishing.rows": "[0, 2]"}
+    assert load_study("out").points.iloc[3].to_dict() == {"habitat.map": "dry.csv", "control.fishing.rows": "[0, 2]"}
     (tmp_path / "dry.csv").write_text("1,1,1\n1,0,1\n1,1,1\n")
     assert "another study" in cli(*command).err
 
