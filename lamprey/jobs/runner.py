@@ -37,6 +37,7 @@ from lamprey.report.reported import FIGURE_FORMATS
 from lamprey.runs.engines import check_memory, engine_named
 from lamprey.scenarios.agents import code_in
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import entries_of
 from lamprey.version import __version__
 
 MOST_RUNS = 1_000_000
@@ -333,15 +334,6 @@ def check_size(runs: int) -> None:
         )
 
 
-def dotted(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield the leaves of nested tables by dotted key."""
-    for key, value in nested.items():
-        if isinstance(value, Mapping):
-            yield from dotted(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
 def _folder(given: StrPath | bool | None, identity: Mapping[str, Any], name: str) -> Path | None:
     if not isinstance(given, bool | None):
         return Path(given)
@@ -363,7 +355,7 @@ def _check_folder(folder: Path, files: Iterable[str], origin: Origin, needed: in
 
 
 def _other_study(folder: Path, theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str:
-    old, new = dict(dotted(theirs)), dict(dotted(ours))
+    old, new = dict(entries_of(theirs)), dict(entries_of(ours))
     keys = [key for key in new | old if old.get(key) != new.get(key) and key != "points"]
     named = ", ".join(keys[:3]) or "the values of its points"
     return f"{folder} already holds another study, which differs in {named}. {_ADVICE}"

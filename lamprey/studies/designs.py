@@ -17,11 +17,11 @@ from aggregate.ode.model import Array
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
 from ca.parameters.priors import Range
-from lamprey.jobs.runner import Cases, check_size, dotted, whole_number
+from lamprey.jobs.runner import Cases, check_size, whole_number
 from lamprey.scenarios.attachments import PLACES
 from lamprey.scenarios.loading import presets
 from lamprey.scenarios.scenario import Scenario, section_at
-from lamprey.scenarios.uncertain import priors_of
+from lamprey.scenarios.uncertain import entries_of, priors_of
 from lamprey.studies.study import known_outcomes
 from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, Subject
 from lamprey.tables.text import check_format, read_toml
@@ -92,7 +92,7 @@ def axes_of(subject: Subject, vary: Mapping[str, Any], *, pairs_are_ranges: bool
     if not isinstance(vary, Mapping) or not vary:
         raise InputError('name at least one key to vary, as in --vary prey.breed=0.04..0.06, or {"prey.breed": ...}.')
     axes: dict[str, Span | list[Any]] = {}
-    for key, given in dotted(vary):
+    for key, given in entries_of(vary):
         if key in ("seed", "name") and subject.is_random:
             raise InputError(f"{key} cannot be varied. For more seeds, raise the number of replicates.")
         if isinstance(given, str) and ".." in given and not re.search(r"[/\\]", given):
@@ -226,7 +226,7 @@ def read_study_file(source: str, kind: str) -> dict[str, Any]:
         if not isinstance(entries, dict):
             raise InputError(f"{path}: {table} must be a section of keys, headed [{table}].")
         document[argument] = {
-            key: _beside(path, value) if key.endswith(_FILE_KEYS) else value for key, value in dotted(entries)
+            key: _beside(path, value) if key.endswith(_FILE_KEYS) else value for key, value in entries_of(entries)
         }
     return document
 
