@@ -14,8 +14,6 @@ from typer import Argument, Option
 from ca.errors import InputError
 from lamprey.cli.options import (
     AnimationFlags,
-    Decimal,
-    Encoding,
     EngineName,
     FigureFormat,
     Figures,
@@ -26,8 +24,7 @@ from lamprey.cli.options import (
     RuleFiles,
     ScenarioName,
     Settings,
-    Sheet,
-    Where,
+    TableFlags,
     flag,
 )
 from lamprey.cli.terminal import (
@@ -36,7 +33,6 @@ from lamprey.cli.terminal import (
     parse_settings,
     parse_value,
     parse_values,
-    parse_where,
     progress_bar,
     show_finding,
     split_pairs,
@@ -270,19 +266,16 @@ def calibrate(
     data: Annotated[Path | None, flag("--data", "FILE", "Counts over time: a CSV, TSV or xlsx table.")] = None,
     time: Annotated[str | None, flag("--time", "COL", "The column of times or dates.")] = None,
     columns: Annotated[Repeated, flag("--map", "POPULATION=COL", "What a column counts.")] = None,
-    where: Where = None,
     value: Annotated[str | None, flag("--value", "COL", "The column of counts in a long table.")] = None,
     indices: Annotated[Repeated, flag("--index", "POPULATION", "Its counts have an unknown scale.")] = None,
     repeats: Annotated[bool, Option("--repeats", help="Allow several counts at one time.")] = False,
     steps_per_time: Annotated[float | None, flag("--steps-per-time", "X", "From the time's unit by default.")] = None,
     first_step: Annotated[int | None, flag("--first-step", "STEP", "Of the first count; 0 by default.")] = None,
-    sheet: Sheet = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
     generations: Annotated[int | None, flag("--generations", "N", "Of the search; 20 by default.")] = None,
     replicates: Annotated[int | None, flag("--replicates", "N", "Runs for each candidate; 4 by default.")] = None,
     checks: Annotated[int | None, flag("--checks", "N", "Runs of the best on unused seeds; 40 by default.")] = None,
     *,
+    reading: TableFlags,
     flags: StudyFlags,
 ) -> None:
     """Tune a scenario to targets or to counts, and check it on unused seeds. Writes calibrated.toml."""
@@ -294,9 +287,9 @@ def calibrate(
     options |= given(targets=split_pairs("--target", targets))
     layout = given(time=time, value=value, indices=indices, steps_per_time=steps_per_time, first_step=first_step)
     if data is not None:
-        table = open_table(data, parse_where(where), sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
+        table = open_table(data, **reading.keywords(), has_flags=True)
         options |= layout | {"data": table, "repeats": repeats, "columns": split_pairs("--map", columns)}
-    elif layout or columns or where or repeats or sheet or decimal or encoding:
+    elif layout or columns or repeats or reading != TableFlags():
         raise InputError("--time, --map, --where and the like describe a table of counts: name it with --data.")
     flags.conduct(lamprey.calibrate, options)
 

@@ -235,7 +235,7 @@ class Runner:
                 )
             else:
                 return str(stored["mark"])
-        if objection and not self.origin.overwrite and self.store.finished(range(MOST_RUNS)):
+        if objection and not self.origin.overwrite and self.store.has_jobs():
             raise InputError(objection)
         self.store.begin({"identity": self.origin.identity, "code": code, "mark": (mark := uuid4().hex)})
         return mark

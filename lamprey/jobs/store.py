@@ -65,6 +65,10 @@ class Store:
             if isinstance(value, bytes) and checksum == _checksum(keys[number - numbers.start] if keys else "", value)
         ]
 
+    def has_jobs(self) -> bool:
+        with self._explained():
+            return bool(self._database.execute("SELECT 1 FROM jobs WHERE number >= 0 LIMIT 1").fetchone())
+
     def values(self, numbers: range) -> Iterator[bytes]:
         return (value for _, value, _ in self._rows(numbers))
 

@@ -190,6 +190,7 @@ def _scatters(sweep: Sweep, keys: list[str]) -> "Figure":
     pairs = [(outcome, key) for outcome in sweep.shown for key in keys]
     for (outcome, key), panel in zip(pairs, axes, strict=True):
         panel.plot(_places(sweep.points[key]), sweep.estimate(outcome).value, ".", alpha=0.6, rasterized=True)
+        panel.tick_params(axis="x", labelrotation=45)  # the panels are too narrow for long numbers side by side
         _name_axis(panel, "x", sweep, key)
         panel.set_ylabel(label(sweep.words.get(outcome, outcome)))
         plain_numbers(panel.yaxis)

@@ -237,11 +237,13 @@ def test_a_reader_of_the_store_is_waited_for_and_a_second_study_is_kept_out(tmp_
             Store(tmp_path)
 
 
-def test_a_task_with_another_input_never_gets_a_stored_result(tmp_path):
-    def doubled(*values):
-        with open_runner({"kind": "test"}, (), Workload("test", 2, 0.0), {"folder": tmp_path, "workers": 1}) as runner:
+def test_a_stored_task_goes_neither_to_another_input_nor_to_another_study(tmp_path):
+    def doubled(*values, kind="test"):
+        with open_runner({"kind": kind}, (), Workload("test", 2, 0.0), {"folder": tmp_path, "workers": 1}) as runner:
             tasks = [partial(np.array, [2 * value], np.uint8) for value in values]
             return np.concatenate(runner.map(tasks, keys=list(map(str, values))))
 
     assert doubled(1, 2).tolist() == [2, 4]
     assert doubled(1, 5).tolist() == [2, 10] and doubled(1, 5).dtype == np.uint8
+    with pytest.raises(InputError, match="another study, which differs in kind"):
+        doubled(1, 5, kind="other")
