@@ -12,14 +12,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lamprey
-from aggregate.advice.search import Strategy
+from aggregate.advice.search import Strategy, Trials
 from experiments.lab import Answer, Lab, below, mean
-from lamprey.jobs._tasks import workforce
-from lamprey.lake.advice.menu import METHODS
-from lamprey.lake.advice.options import options_of
-from lamprey.lake.advice.trials import Futures
-from lamprey.lake.futures import draws_of
-from lamprey.lake.looking_ahead import past_of
+from lamprey.lake.advise import METHODS, options_of
+from lamprey.lake.forecast import start_of
+from lamprey.lake.real_lake import lake_runner
 from lamprey.report.figures import styled
 
 STREAMS = {"Black": 2_400_000, "Mill": 1_500_000, "Trout": 900_000, "Salmon": 600_000, "Bear": 250_000}
@@ -42,11 +39,13 @@ def small_lake() -> lamprey.Scenario:
 
 def least_budgets(lab: Lab, changes: dict, splits: list[tuple[float, ...]], budgets: np.ndarray) -> np.ndarray:
     """Interpolate where each split's chance passes the one that is wanted, by its misses' percentile."""
-    past, draws = past_of(small_lake()), lab.size(240, quick=4)
-    options = options_of(past, YEARS, changes, list(METHODS))
-    futures = Futures(options, draws_of(past.lake, draws, lab.pilot.seed), lab.pilot.seed)
-    with workforce({"kind": "advise"}, past.lake, draws, {"workers": lab.workers}, len(splits)) as workers:
-        misses = futures.misses(workers, draws, [Strategy(b, split) for split in splits for b in budgets], True)
+    start, draws = start_of(small_lake()), lab.size(240, quick=4)
+    options = options_of(start.past, YEARS, changes, list(METHODS))
+    trials = Trials(options, start.draws(draws, lab.pilot.seed), lab.pilot.seed)
+    with lake_runner(
+        {"kind": "advise"}, (), start.past.lake, draws, {"workers": lab.workers}, runs_per_task=len(splits)
+    ) as runner:
+        misses = trials.misses(runner.map, [Strategy(b, split) for split in splits for b in budgets], True)
     ends = np.quantile(misses, np.linspace(CHANCE - 0.04, CHANCE + 0.04, 9), axis=1).mean(axis=0)
     falling = np.minimum.accumulate(ends.reshape(len(splits), -1), axis=1)
     return np.array([np.exp(np.interp(0, -each, np.log(budgets), right=np.inf)) for each in falling])

@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import lamprey
+from aggregate.conditioning.futures import Draw, Past
 from ca.parameters.priors import drawn_values, seed_from
 from experiments.lab import Answer, Lab, above, between, difference, mean, ratio
 from experiments.lab.invented import invented_lake, record_of
 from experiments.lab.truths import SEEN, Trial, over_lakes, quick_trial, with_all_ranges
-from lamprey.lake.futures import Draw, Past, future_of
+from lamprey.lake.forecast import future_of
 from lamprey.notes import _unwarned
 from lamprey.report.figures import SERIES, styled
 from lamprey.scenarios.uncertain import priors_of
@@ -48,7 +49,9 @@ class Advising(Trial):
             fixed = lamprey.load(fixed, {"control.programme.strength": best[kill]})
         advice = lamprey.advise(fitted, CHANCE, YEARS, draws=self.draws, **asked)
         control = lamprey.advise(fixed, CHANCE, YEARS, draws=max(self.draws // 3, 20), **asked)
-        truth = Draw(values, seed, last_adults=true.years["adults"].iloc[-1])
+        truth = Draw(values, seed)
+        if abs(Past(lake, (), SEEN[-1]).last_adults(truth) - true.years["adults"].iloc[-1]) > 2:
+            raise RuntimeError("the advice would be followed in another lake than the one that was counted")
         found = {"outcome": "advised" if advice.reachable else "out of reach", "stated": advice.chance}
         found |= {"budget": advice.budget, "fixed_budget": control.budget, "fixed_stated": control.chance}
         return found | {"met": _met(lake, truth, advice, advice), "fixed_met": _met(lake, truth, control, advice)}

@@ -6,7 +6,7 @@ strengths of the methods are drawn too, from the ranges that advice uses.
 
 from experiments.lab import Answer, Lab, below
 from experiments.lab.plausible import Draw, answer_with_spreads, finding, over_the_ranges, variant
-from lamprey.lake.advice.menu import RANGES
+from lamprey.lake.advise import RANGES
 
 SHARE, SUPPLY, UNLIMITED = 0.1, 2000, 1e6
 TRAPS, STERILE, SOURCE = (

@@ -10,10 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lamprey
+from aggregate.conditioning.scores import scores_of
 from experiments.lab import Answer, Lab
 from experiments.lab.bench import field_data
 from experiments.lab.truths import quick_trial
-from lamprey.lake.scores import scores_of
 from lamprey.notes import _unwarned
 from lamprey.report.figures import SERIES, styled
 

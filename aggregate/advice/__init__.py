@@ -1,1 +1,1 @@
-"""The search for a strategy, and what knowing more would be worth. Both need only the misses of many futures."""
+"""The search for a strategy of control among many futures, and its confirmation on fresh ones."""

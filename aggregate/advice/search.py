@@ -5,19 +5,24 @@ chance of 90% if the 90th percentile of its misses is 0 or less. That percentile
 changes smoothly where a count of successes would jump. All strategies meet the same futures.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import combinations, combinations_with_replacement
 from math import ceil, floor, inf, log10
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.special import betainc
 from scipy.stats import qmc
 
+from aggregate.conditioning.futures import Draw, Future, Lake, Perform, Settings, key_of, seeds_of
 from aggregate.ode.model import Array
 
+METHODS = ("lampricide", "surveys", "trapping", "barrier", "sterile_males")
+FEWEST_TO_SEARCH, PART_TO_SEARCH = 60, 0.2
+"""Of the futures, while the search is still looking around."""
 RADII = (1.0, 0.3, 0.12)
 """How far each round looks from the best split so far, as a part of each lever's whole range."""
 POINTS_PER_TERM = 1.8
@@ -66,6 +71,73 @@ class Strategy(NamedTuple):
 
     def with_level(self, lever: int, level: float) -> "Strategy":
         return Strategy(self.budget, (*self.levels[:lever], level, *self.levels[lever + 1 :]))
+
+
+class Option(NamedTuple):
+    """A lever, and the programme that it moves."""
+
+    method: str
+    programme: str
+    lever: Lever
+    sites: tuple[str, ...] = ()
+    """Where barriers can be built, the largest stream first."""
+
+    def keys_at(self, level: float) -> dict[str, Any]:
+        if not self.lever.is_count:
+            return {"survey_share" if self.method == "surveys" else "budget_share": level}
+        return {"budget_share": float(level > 0), "streams": self.sites[: int(level)] or self.sites}
+
+
+class Options(NamedTuple, Generic[Lake]):
+    """A future in which one budget pays for all control, and what a strategy can choose in it."""
+
+    future: Future[Lake]
+    changes: Mapping[str, Any]
+    """Those that lead to the future, whatever the strategy."""
+    payer: str
+    options: tuple[Option, ...]
+    least: float
+    """The upkeep of the barriers that stand."""
+    most: float
+    """A budget that treats every stream every year, and pays for all else too."""
+    notes: tuple[str, ...]
+
+    def settings_for(self, strategy: Strategy) -> Settings:
+        settings: dict[str, dict[str, Any]] = {self.payer: {"budget": strategy.budget}}
+        for option, level in zip(self.options, strategy.levels, strict=True):
+            settings.setdefault(option.programme, {}).update(option.keys_at(level))
+        return settings
+
+    def changes_for(self, strategy: Strategy) -> dict[str, Any]:
+        settings = self.settings_for(strategy).items()
+        return {**self.changes} | {f"control.{name}.{key}": keys[key] for name, keys in settings for key in keys}
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The futures in which strategies are tried. Each draw has one, whose luck is the same under every strategy."""
+
+    options: Options[Any]
+    draws: list[Draw]
+    seed: int
+
+    @cached_property
+    def seeded(self) -> list[tuple[Draw, int]]:
+        return list(zip(self.draws, seeds_of(self.draws, self.seed), strict=True))
+
+    def misses(self, perform: Perform, strategies: Sequence[Strategy], thorough: bool) -> Array:
+        """Return [strategy, future]. The few that a search looks at are spread evenly among the draws."""
+        count = len(self.draws)
+        few = min(count, max(FEWEST_TO_SEARCH, round(PART_TO_SEARCH * count)))
+        seeded = [self.seeded[at] for at in np.linspace(0, count - 1, count if thorough else few).round().astype(int)]
+        settings = [*map(self.options.settings_for, strategies)]
+        tasks, asked = [partial(_misses, self.options.future, settings, *its) for its in seeded], repr(settings)
+        return np.transpose(perform(tasks, count, [key_of(*its, asked) for its in seeded]))
+
+
+def _misses(future: Future[Any], strategies: list[Settings], draw: Draw, seed: int) -> Array:
+    branch = future.branch(draw, seed, future.past.lived(draw))
+    return np.array([branch.misses(branch.run(seed, settings)[1])[:, -1].max() for settings in strategies])
 
 
 class Choice(NamedTuple):

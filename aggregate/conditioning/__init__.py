@@ -1,1 +1,1 @@
-"""Conditioning a lake on its record: draws of its values, each with a history that fits what was seen."""
+"""Conditioning a lake on its record: draws of its values, each with a history that fits and futures from there."""

@@ -1,7 +1,16 @@
-"""What was seen of a lake, and how each kind of sighting errs."""
+"""What was seen of a lake, and how each kind of sighting errs.
 
-from collections.abc import Mapping
-from itertools import accumulate, pairwise
+Errors are normal on the scale of the logarithm, or of the log odds for a share. With u(t) for the adults that the
+streams give in year t, a count or an index of the run is
+
+    log y(t) = log u(t) + v a(t) - v^2 / 2 - log f + e(t)
+
+where v a(t) is the lake's good or bad year, which all counts share, f is the adults for each unit of that series, and
+e(t) is the count's own error. The other kinds have a factor and errors of their own, which last for some years.
+"""
+
+from collections.abc import Iterable, Mapping
+from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,19 +22,22 @@ from aggregate.ode.model import Array
 OF_THE_RUN = ("adults", "index")
 """A record has one series of adults at most, and may have several indices."""
 MOST_INDICES = 8
-KINDS = (*OF_THE_RUN, "marks", "male_share", "larvae")
 FACTOR_KEYS = {kind: f"observation.{kind}_factor" for kind in ("index", "marks", "larvae")}
+RATIO = "observation.index_ratio"
+"""The units of the main index for each unit of another. It is drawn like a key, but no scenario has it."""
 VARIATION, PERSISTENCE = "spawning.lake_variation", "spawning.lake_persistence"
 COUNT_ERROR, ERROR_PERSISTENCE = "observation.count_error", "observation.persistence"
 LEAST = {"adults": FEWEST_SEEN, "index": FEWEST_SEEN, "marks": 1e-4, "male_share": 0.01, "larvae": 1.0}
 """Less than this, in a run, is taken for this much."""
+ERROR_OF_NO_COUNT, ERROR_OF_ANOTHER_ZERO = 0.5, 1.0
+"""SDs of the logarithm. A small sample of fish or of larvae can hold none although the lake has many."""
 
 Values = Mapping[str, Any]
 """By key, for one draw or as arrays for several."""
 
 
 class Sightings(NamedTuple):
-    """One column of a record, without its missing years."""
+    """One series of a record, without its missing years."""
 
     kind: str
     years: NDArray[np.int64]
@@ -36,30 +48,48 @@ class Sightings(NamedTuple):
     """For larvae, the streams whose surveys each year's value adds up; none for the whole lake."""
     name: str = ""
     """Tells one index from another, or one period of an index from the next."""
-
-    @property
-    def label(self) -> str:
-        return f"{self.kind} ({self.name})" if self.name else self.kind
+    is_other_index: bool = False
+    """Whether it is an index, but not the main one. `arranged` decides that."""
 
     @property
     def is_of_the_run(self) -> bool:
         return self.kind in OF_THE_RUN
 
     @property
+    def label(self) -> str:
+        return f"{self.kind} ({self.name})" if self.name else self.kind
+
+    @property
+    def column(self) -> str:
+        """Its name in a table of years, where the main index is plain `index`."""
+        return f"index ({self.name or 'unnamed'})" if self.is_other_index else self.kind
+
+    @property
+    def factor_keys(self) -> list[str]:
+        own = [self.column.replace("index", RATIO, 1)] if self.is_other_index else []
+        return [FACTOR_KEYS[self.kind], *own] if self.kind in FACTOR_KEYS else []
+
+    @property
     def keys(self) -> list[str]:
-        """Those that say how it errs."""
-        factor = [FACTOR_KEYS[self.kind]] if self.kind in FACTOR_KEYS else []
+        """Those that say how it errs. The first two are the size and the persistence of the errors that years share."""
         if self.is_of_the_run:
-            return [VARIATION, PERSISTENCE, *[COUNT_ERROR] * bool(np.isnan(self.errors).any()), *factor]
-        return [f"observation.{self.kind}_error", ERROR_PERSISTENCE, *factor]
+            return [VARIATION, PERSISTENCE, *[COUNT_ERROR] * bool(np.isnan(self.errors).any()), *self.factor_keys]
+        return [f"observation.{self.kind}_error", ERROR_PERSISTENCE, *self.factor_keys]
+
+    @property
+    def zero(self) -> float:
+        """What a zero stands for."""
+        if self.is_of_the_run:
+            return detection_limit(self.values)
+        seen = self.values[self.values > 0]
+        return float(seen.min() / 2) if len(seen) else LEAST[self.kind]
 
     @property
     def transformed(self) -> Array:
-        """On the scale on which errors are normal. A zero is taken for half the least that was seen."""
+        """On the scale on which errors are normal."""
         if self.kind == "male_share":
             return on_error_scale(self.kind, self.values)
-        seen = self.values[self.values > 0]
-        return np.log(np.where(self.values > 0, self.values, seen.min() / 2 if len(seen) else LEAST[self.kind]))
+        return np.log(self.values if self.values.all() else np.where(self.values > 0, self.values, self.zero))
 
     def within(self, first: int, last: int) -> "Sightings":
         kept = slice(int((self.years < first).sum()), int((self.years <= last).sum()))
@@ -67,42 +97,46 @@ class Sightings(NamedTuple):
             years=self.years[kept], values=self.values[kept], errors=self.errors[kept], streams=self.streams[kept]
         )
 
+    def factor(self, values: Values) -> Any:
+        """Return the adults for each unit of a count, or what is recorded of any other kind for each that there is."""
+        return np.prod([values[key] for key in self.factor_keys], axis=0)
+
     def own_variance(self, values: Values) -> Array:
-        """Return [draw, sighting]: the variance of the errors that no other year shares. That of a zero is wide."""
+        """Return [draw, sighting]: the variance of the errors that no other year shares."""
         usual = np.asarray(values[COUNT_ERROR] if COUNT_ERROR in self.keys else 0.0)[..., np.newaxis]
-        return np.where(self.values > 0, np.where(np.isnan(self.errors), usual, self.errors) ** 2, 1.0)
+        of_a_zero = ERROR_OF_NO_COUNT if self.is_of_the_run else ERROR_OF_ANOTHER_ZERO
+        return np.where(self.values > 0, np.where(np.isnan(self.errors), usual, self.errors), of_a_zero) ** 2
 
     def offset(self, values: Values) -> Array:
         """Return by how much sightings exceed a run's own numbers on average, as [draw, 1]."""
-        factor = np.log(values[FACTOR_KEYS[self.kind]]) if self.kind in FACTOR_KEYS else np.zeros(())
+        factor = np.log(self.factor(values))
         offset = -factor - np.square(values[VARIATION]) / 2 if self.is_of_the_run else factor
         return np.asarray(offset)[..., np.newaxis]
 
-    def covariance(self, values: Values) -> Array:
-        """Return [draw, sighting, sighting]. The lake's good and bad years count as errors of the run's sightings."""
-        size, persistence = (np.asarray(values[key], float)[..., np.newaxis] for key in self.keys[:2])
-        lags = np.abs(self.years[:, np.newaxis] - self.years)
-        covariance = (size**2 * persistence ** np.arange(lags.max() + 1))[..., lags]
-        diagonal = np.arange(len(lags))
-        covariance[..., diagonal, diagonal] += self.own_variance(values)
-        return np.asarray(covariance)
+    def censored(self, numbers: Array, values: Values) -> Array:
+        """Raise a run's adults to the limit of detection where none were counted, since any fewer agree as well."""
+        if not self.is_of_the_run or self.values.all():
+            return numbers
+        return np.where(self.values > 0, numbers, np.maximum(numbers, self.zero * self.factor(values)))
 
     def factor_given(self, values: Values, predicted: Array, spread: float) -> tuple[float, float]:
         """Return the mean and SD of the factor that a run implies, in units of the `spread` of its logarithm before."""
-        weights = np.linalg.solve(self.covariance(values), np.full(len(self.years), spread))
+        weights = np.linalg.solve(covariance_of((self,), values), np.full(len(self.years), spread))
         variance = 1 / (1 + spread * weights.sum())
         return variance * weights @ (self.transformed - self.offset(values) - predicted), np.sqrt(variance)
 
 
 Record = tuple[Sightings, ...]
+"""The counts of the run come first."""
 
 
-def on_error_scale(kind: str, values: Array) -> Array:
-    """Return the logarithm of a run's numbers, or of the odds of a share."""
-    if kind == "male_share":
-        share = np.clip(np.where(np.isnan(values), 0.5, values), LEAST[kind], 1 - LEAST[kind])
-        return np.asarray(np.log(share / (1 - share)))
-    return np.asarray(np.log(np.fmax(values, LEAST[kind])))
+def arranged(series: Iterable[Sightings]) -> Record:
+    """Put first the counts that reach furthest. The first index is then the main one, by which a target is set."""
+    record = tuple(series)
+    counts = sorted(counts_in(record), key=lambda each: -each.years[-1])
+    main = next((each for each in counts if each.kind == "index"), None)
+    counts = [each._replace(is_other_index=each.kind == "index" and each is not main) for each in counts]
+    return (*counts, *(each for each in record if not each.is_of_the_run))
 
 
 def counts_in(record: Record) -> Record:
@@ -111,29 +145,7 @@ def counts_in(record: Record) -> Record:
 
 
 def until(record: Record, year: int) -> Record:
-    return tuple(kept for sightings in record if len((kept := sightings.within(0, year)).years))
-
-
-def as_plain(record: Record) -> list[dict[str, Any]]:
-    """Return a record as JSON can hold it."""
-    return [
-        {"kind": each.kind, "years": each.years.tolist(), "values": each.values.tolist(), "streams": each.streams}
-        | {"errors": [None if np.isnan(error) else error for error in each.errors.tolist()]}
-        for each in record
-    ]
-
-
-def from_plain(plain: list[dict[str, Any]]) -> Record:
-    return tuple(
-        Sightings(
-            each["kind"],
-            np.array(each["years"], np.int64),
-            np.array(each["values"], float),
-            np.array(each["errors"], float),
-            tuple(map(tuple, each["streams"])),
-        )
-        for each in plain
-    )
+    return arranged(kept for sightings in record if len((kept := sightings.within(0, year)).years))
 
 
 def span_of(record: Record) -> range:
@@ -144,13 +156,76 @@ def error_keys(record: Record) -> set[str]:
     return {key for sightings in record for key in sightings.keys}
 
 
-def columns_of(record: Record) -> dict[str, slice]:
-    """Return where each kind's sightings lie, when all of a record's stand in one row."""
-    ends = list(accumulate((len(sightings.years) for sightings in record), initial=0))
-    return {sightings.kind: slice(*pair) for sightings, pair in zip(record, pairwise(ends), strict=True)}
+def with_places(record: Record) -> list[tuple[Sightings, slice]]:
+    """Return each series with where it lies, when all of a record's sightings stand in one row."""
+    ends = accumulate((len(sightings.years) for sightings in record), initial=0)
+    return [(sightings, slice(*pair)) for sightings, pair in zip(record, pairwise(ends), strict=True)]
 
 
-def male_share_in(years: NDArray[Any]) -> Array:
-    """Take it from a cohort run's `years`."""
-    adults = years["males"] + years["females"]
-    return np.asarray(years["males"] / np.where(adults > 0, adults, np.nan))
+def groups_of(record: Record) -> list[tuple[Record, slice]]:
+    """Likewise for the series that share errors. The counts of the run are one group, and each other kind is one."""
+    groups = []
+    for _, placed in groupby(with_places(record), lambda pair: pair[0].is_of_the_run or pair[0].kind):
+        series, places = zip(*placed, strict=True)
+        groups.append((series, slice(places[0].start, places[-1].stop)))
+    return groups
+
+
+def years_of(group: Record) -> NDArray[np.int64]:
+    return np.concatenate([sightings.years for sightings in group])
+
+
+def covariance_of(group: Record, values: Values) -> Array:
+    """Return [draw, sighting, sighting]: size^2 persistence^|s - t| for years s and t, plus each one's own variance."""
+    size, persistence = (np.asarray(values[key], float)[..., np.newaxis] for key in group[0].keys[:2])
+    years = years_of(group)
+    lags = np.abs(years[:, np.newaxis] - years)
+    covariance = (size**2 * persistence ** np.arange(lags.max() + 1))[..., lags]
+    for sightings, place in with_places(group):
+        diagonal = np.arange(place.start, place.stop)
+        covariance[..., diagonal, diagonal] += sightings.own_variance(values)
+    return np.asarray(covariance)
+
+
+def detection_limit(counts: Array) -> float:
+    """Return the most that would have been written as 0, which is half of the last digit that the counts use.
+
+    Counts with many digits are not that sensitive, so it is at least a hundredth of the least of them.
+    """
+    if not len(seen := counts[counts > 0]):
+        return FEWEST_SEEN
+    digit = 10 ** np.floor(np.log10(seen.min()))
+    while digit > seen.min() / 50 and not np.allclose(seen / digit, np.round(seen / digit), rtol=1e-9):
+        digit /= 10
+    return float(max(digit / 2, seen.min() / 100))
+
+
+def on_error_scale(kind: str, values: Array) -> Array:
+    """Return the logarithm of a run's numbers, or of the odds of a share."""
+    if kind == "male_share":
+        share = np.clip(np.where(np.isnan(values), 0.5, values), LEAST[kind], 1 - LEAST[kind])
+        return np.asarray(np.log(share / (1 - share)))
+    return np.asarray(np.log(np.fmax(values, LEAST[kind])))
+
+
+def as_plain(record: Record) -> list[dict[str, Any]]:
+    """Return a record as JSON can hold it."""
+    return [
+        {"kind": each.kind, "years": each.years.tolist(), "values": each.values.tolist(), "streams": each.streams}
+        | {"errors": [None if np.isnan(error) else error for error in each.errors.tolist()], "name": each.name}
+        for each in record
+    ]
+
+
+def from_plain(plain: list[dict[str, Any]]) -> Record:
+    return arranged(
+        Sightings(
+            each["kind"],
+            np.array(each["years"], np.int64),
+            np.array(each["values"], float),
+            np.array(each["errors"], float),
+            tuple(map(tuple, each["streams"])),
+            each.get("name", ""),  # which the first stored fits lack
+        )
+        for each in plain
+    )

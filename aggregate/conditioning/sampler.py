@@ -1,20 +1,254 @@
-"""Drawing values where a likelihood is high."""
+"""Importance sampling of a lake's values and histories.
 
-from collections.abc import Callable, Sequence
+Runs first teach a surrogate what the values do to the record. Draws are then made where it says that the posterior
+lies, and each is weighed by its own run, until they are worth enough equal draws. They are independent, so a
+bootstrap of them and of the teaching runs tells how precise the result is.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from hashlib import sha256
 from math import ceil, log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
-from aggregate.conditioning.surrogate import Aim, Problem, Surrogate
+from aggregate.conditioning.record import (
+    FACTOR_KEYS,
+    RATIO,
+    Record,
+    covariance_of,
+    error_keys,
+    groups_of,
+    span_of,
+    with_places,
+    years_of,
+)
 from aggregate.ode.model import Array
 from aggregate.statistics import effective_size, truncated, weights_from
-from ca.parameters.priors import seed_from
+from ca.parameters.priors import Prior, Rivals, seed_from
 
+PAIRS_PER_KEY = (2, 4, 12)
+"""Of each round that teaches the surrogate. The last is repeated while the draws still move."""
+MOST_ROUNDS, SETTLED = 7, 2.0
+RESAMPLES = 12
+ENDINGS = 5
+"""That are tried for each draw."""
+USUAL_TRIES, MOST_TRIES = 3, 30
+"""For each effective draw that is wanted."""
+MOST_CAPPED, HOPELESS = 0.2, 0.7
+"""Shares of all weight that may be taken off the heaviest draws: in a sound sample, and in one worth going on with."""
 TRIES_PER_KEY, MOST_STEPS, KEPT_SHARE = 100, 30, 0.3
+"""Of the steps by which a proposal is moved."""
 CANDIDATES = 8
 """For each draw that is kept."""
+
+SLOPE_PENALTY, CURVE_PENALTY = 1.0, 150.0
+USUAL_SCALE_SLOPE, MOST_LOG_SCALE = 0.08, 1.5
+OUTLYING = 4.0
+"""A run that lies more standard deviations from the others, as a lake that has collapsed does, counts as that far."""
+NUMBERS_AT_ONCE = 1_000_000
+RECENT_YEARS = 3
+MOST_TOLD_OF_THE_LEVEL, MOST_TOLD_OF_THE_REST = 0.75, 1.2
+"""Shares of their variance by which summaries are narrowed. The others share theirs. More would waste most runs."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is to be inferred, and from what."""
+
+    priors: Mapping[str, Prior]
+    record: Record
+    known: Mapping[str, Any]
+    """The other keys that say how the record errs."""
+    open_factors: Mapping[str, float] = field(default_factory=dict)
+    """By the kind of sighting, the SD of the logarithm of a factor that is integrated out."""
+
+    def errors_at(self, normals: Array) -> dict[str, Any]:
+        drawn = dict(zip(self.priors, normals.T, strict=True))
+        return {
+            key: self.priors[key].at(drawn[key]) if key in drawn else np.full(len(normals), self.known[key])
+            for key in error_keys(self.record)
+        }
+
+    def acts_on_the_lake(self, key: str) -> bool:
+        """The factor of an index does, since a run follows its counts."""
+        return not key.startswith("observation.") or key.startswith((FACTOR_KEYS["index"], RATIO))
+
+
+class Aim(NamedTuple):
+    """Where some summaries of a draw's run should lie, given the record. Without it, they are standard normal.
+
+    The summaries are s = A' inv(D) (x - m), with A' S A = I. A run's weight is the density of its s given the record
+    over that without it: Normal(s; mean, covariance) / Normal(s; 0, I). Weighing runs by this mends the regression
+    where it matters most, and picks a last state that fits.
+    """
+
+    summaries: Array
+    """A, as [sighting, summary]."""
+    expected: Array
+    scales: Array
+    """m, and the diagonal of D."""
+    mean: Array
+    covariance: Array
+
+    def log_weights(self, predicted: Array) -> Array:
+        """Weigh [run, sighting]."""
+        found = (predicted - self.expected) / self.scales @ self.summaries
+        misses = np.linalg.solve(root := np.linalg.cholesky(self.covariance), (found - self.mean).T)
+        return np.asarray(((found**2).sum(axis=1) - (misses**2).sum(axis=0)) / 2 - np.log(root.diagonal()).sum())
+
+
+class Surrogate:
+    """A synthetic likelihood (Wood 2010): runs are regressed on their draws, and the rest is taken to be normal.
+
+    A draw z is a row of `normals`: how many standard deviations each key lies from the middle of its range. Its run
+    gives a vector x, with a number for each sighting on the scale of the errors. The record y is that plus errors:
+
+        x | z  ~  Normal(m(z), D(z) S D(z))        the luck of the streams, which is learnt from runs
+        y | x  ~  Normal(x + o(z), R(z))           the lake's good years and the errors of counting, which are exact
+
+        m(z) = b0 + sum of b_k z_k + c_k (z_k^2 - 1)    `expected`, by ridge regression
+        D(z) = diag(exp(sum of g_k z_k))                `_scales`, with one g for each group of sightings
+        S                                               `_scatter`, the covariance of the residuals divided by D
+
+    So y | z ~ Normal(m + o, C), where C = D S D + R. With the Cholesky factor C = L L', the surprises are
+    w = inv(L) (y - m - o), and the log likelihood is -w'w / 2 - sum of log L_ii.
+
+    Runs come in pairs that share a seed, one after the other. `counts` are their weights in a bootstrap.
+    """
+
+    def __init__(self, problem: Problem, normals: Array, predicted: Array, counts: Array | float = 1.0) -> None:
+        self.problem, self._runs = problem, (normals, predicted)
+        self._middle, self._spread = normals.mean(axis=0), normals.std(axis=0)
+        low, middle, high = np.quantile(predicted, [0.16, 0.5, 0.84], axis=0)
+        predicted = predicted.clip(*(middle + side * OUTLYING * (high - low) / 2 for side in (-1, 1)))
+        (slopes, curves), counts = self._terms(normals), np.broadcast_to(counts, len(normals))
+        terms = np.hstack([np.ones((len(normals), 1)), slopes, curves])
+        penalties = np.repeat([0.0, SLOPE_PENALTY, CURVE_PENALTY], [1, slopes.shape[1], curves.shape[1]])
+        left = _ridge(terms, predicted, counts, penalties)[1]
+        # The residuals of a first regression tell D. A second one then weighs each run by how little luck it has.
+        parts = [part for _, part in groups_of(problem.record)]
+        by_group = np.transpose([_scale_slopes(slopes, left[:, part], counts) for part in parts])
+        self._scale_slopes = np.repeat(by_group, [part.stop - part.start for part in parts], axis=1)
+        scales = self._scales(normals)
+        self._coefficients, left = _ridge(terms, predicted, counts / scales.mean(axis=1) ** 2, penalties)
+        self._scatter = (left / scales).T * counts @ (left / scales) / counts.sum()
+
+    def resampled(self, dice: np.random.Generator) -> "Surrogate":
+        """Return one that other runs might have taught, by a Bayesian bootstrap."""
+        return Surrogate(self.problem, *self._runs, dice.exponential(size=len(self._runs[0]) // 2).repeat(2))
+
+    def expected(self, normals: Array) -> Array:
+        return np.asarray(self._coefficients[0] + np.hstack(self._terms(normals)) @ self._coefficients[1:])
+
+    def log_likelihoods(self, normals: Array) -> Array:
+        parts = self._whitened(normals, np.zeros((0, len(self._scatter))))
+        return np.concatenate([-(rows[:, 0] ** 2).sum(axis=1) / 2 - log_size for rows, log_size in parts])
+
+    def aims(self, normals: Array) -> tuple[list[Aim], Array]:
+        """Also return [draw, sighting]: how far off each is from what those before it lead to expect, in SDs.
+
+        The summaries and the record are jointly normal, with Cov(s, y) = A' S D. So with the loadings
+        G = A' S D inv(L)', s | y ~ Normal(G w, I - G G'). A row of G that would tell too much is shortened.
+        """
+        summaries = self._summaries()
+        whitened = np.concatenate([rows for rows, _ in self._whitened(normals, summaries.T @ self._scatter)])
+        surprises, loadings = whitened[:, 0], whitened[:, 1:]
+        most = np.full(summaries.shape[1], min(MOST_TOLD_OF_THE_REST / max(summaries.shape[1] - 1, 1), 0.6))
+        most[:1] = MOST_TOLD_OF_THE_LEVEL
+        loadings = loadings * np.sqrt(most / np.maximum((loadings**2).sum(axis=2), most))[..., np.newaxis]
+        by_draw = zip(self.expected(normals), self._scales(normals), loadings, surprises, strict=True)
+        aims = [
+            Aim(summaries, expected, scales, its @ surprise, np.eye(len(its)) - its @ its.T)
+            for expected, scales, its, surprise in by_draw
+        ]
+        return aims, surprises
+
+    def _summaries(self) -> Array:
+        """Return A: each group's mean over all years and over the last few, made orthonormal under S (Gram-Schmidt).
+
+        A mean over all years tells nothing if the group's factor is open.
+        """
+        record, found = self.problem.record, np.zeros((len(self._scatter), 0))
+        for first_year in (span_of(record).start, span_of(record).stop - RECENT_YEARS):
+            for group, part in groups_of(record):
+                if first_year == span_of(record).start and group[0].kind in self.problem.open_factors:
+                    continue
+                summary = np.zeros(len(found))
+                summary[part] = (is_in := years_of(group) >= first_year) / max(is_in.sum(), 1)
+                summary -= found @ (found.T @ self._scatter @ summary)
+                if (variance := summary @ self._scatter @ summary) > 1e-6:
+                    found = np.column_stack([found, summary / np.sqrt(variance)])
+        return found
+
+    def _whitened(self, normals: Array, others: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield, some draws at a time, [draw, the misses and then the `others`, sighting] and the sum of log L_ii.
+
+        One factorisation gives L and whitens the rows B, whose first is y - m - o and whose others are `others` D:
+
+            cholesky([[C, B'], [B, K]]) = [[L, 0], [B inv(L)', *]]
+
+        K only has to be large enough to keep the matrix positive definite. The upper half is never read.
+        """
+        size, problem, extra = len(self._scatter), self.problem, 1 + len(others)
+        at_once = max(NUMBERS_AT_ONCE // (size + extra) ** 2, 1)
+        for some in (normals[at : at + at_once] for at in range(0, len(normals), at_once)):
+            bordered, values = np.zeros((len(some), size + extra, size + extra)), problem.errors_at(some)
+            scales = self._scales(some)[:, np.newaxis]
+            bordered[:, :size, :size] = self._scatter * scales * scales.mT
+            bordered[:, size:, size:] = 1e30 * np.eye(extra)
+            bordered[:, size, :size] = -self.expected(some)
+            bordered[:, size + 1 :, :size] = others * scales
+            for group, part in groups_of(problem.record):
+                shared = problem.open_factors.get(group[0].kind, 0.0) ** 2  # an unknown factor is an error of all years
+                bordered[:, part, part] += covariance_of(group, values) + shared
+            for sightings, part in with_places(problem.record):
+                bordered[:, size, part] += sightings.transformed - sightings.offset(values)
+            root = np.asarray(np.linalg.cholesky(bordered), float)
+            yield root[:, size:, :size].copy(), np.log(np.einsum("nii->ni", root)[:, :size]).sum(axis=1)
+
+    def _terms(self, normals: Array) -> tuple[Array, Array]:
+        """Return the columns z_k and z_k^2 - 1. A rival has a column of 0 and 1 instead."""
+        scaled, none = (normals - self._middle) / self._spread, np.zeros((len(normals), 0))
+        slopes, curves = [none], [none]
+        for column, (key, prior) in enumerate(self.problem.priors.items()):
+            if isinstance(prior, Rivals):
+                slopes.append(prior.choice_at(normals[:, [column]]) == np.arange(1, len(prior.options)))
+            elif self.problem.acts_on_the_lake(key):
+                slopes.append(scaled[:, [column]])
+                curves.append(np.minimum(scaled[:, [column]] ** 2, OUTLYING**2) - 1)
+        return np.hstack(slopes), np.hstack(curves)
+
+    def _scales(self, normals: Array) -> Array:
+        """Return [draw, sighting]. Luck counts for more in some lakes, as when most adults come from one stream."""
+        return np.asarray(np.exp((self._terms(normals)[0] @ self._scale_slopes).clip(-MOST_LOG_SCALE, MOST_LOG_SCALE)))
+
+
+def _ridge(terms: Array, outcomes: Array, weights: Array, penalties: Array) -> tuple[Array, Array]:
+    """Return the coefficients, and residuals that are as large as those of new runs would be.
+
+    With H = inv(X' W X + P) X' W, the coefficients are H y. Run i has the leverage h_i = (X H)_ii, and its residual is
+    divided by sqrt(1 - h_i).
+    """
+    weighted = terms.T * weights / weights.mean()
+    solution = np.linalg.solve(weighted @ terms + np.diag(penalties), weighted)
+    coefficients, leverage = solution @ outcomes, np.einsum("ij,ji->i", terms, solution)
+    return coefficients, (outcomes - terms @ coefficients) / np.sqrt(1 - leverage)[:, np.newaxis]
+
+
+def _scale_slopes(slopes: Array, left: Array, counts: Array) -> Array:
+    """Return g, by regressing the logarithm of the root mean square of each run's residuals on its draw.
+
+    The residuals are whitened first, so that luck which neighbouring years share counts once.
+    """
+    scatter = left.T @ left / len(left)
+    root = np.linalg.cholesky(scatter + (0.2 * scatter.diagonal().mean() + 1e-9) * np.eye(len(scatter)))
+    sizes = np.log((np.linalg.solve(root, left.T) ** 2).mean(axis=0) + 0.01)[:, np.newaxis] / 2
+    penalties = np.repeat([0.0, SLOPE_PENALTY + sizes.var() / USUAL_SCALE_SLOPE**2], [1, slopes.shape[1]])
+    return _ridge(np.hstack([np.ones_like(sizes), slopes]), sizes, counts, penalties)[0][1:, 0]
+
 
 LogLikelihood = Callable[[Array], Array]
 
@@ -82,18 +316,6 @@ def _power_that_keeps(log_weights: Array, share: float) -> float:
     return 1.0 if surplus(1.0) >= 0 else float(brentq(surplus, 0.0, 1.0))
 
 
-PAIRS_PER_KEY = (2, 4, 12)
-"""Of each round that teaches the surrogate. The last is repeated while the draws still move."""
-MOST_ROUNDS, SETTLED = 7, 2.0
-RESAMPLES = 12
-ENDINGS = 5
-"""That are tried for each draw."""
-USUAL_TRIES, MOST_TRIES = 3, 30
-"""For each effective draw that is wanted."""
-MOST_CAPPED, HOPELESS = 0.2, 0.7
-"""Shares of all weight that may be taken off the heaviest draws: in a sound sample, and in one worth going on with."""
-
-
 class Trial(NamedTuple):
     """A draw that is to be run."""
 
@@ -105,6 +327,12 @@ class Trial(NamedTuple):
     @property
     def endings(self) -> int:
         return 1 if self.aim is None else ENDINGS
+
+    @property
+    def digest(self) -> str:
+        """Differs between any two trials that could end differently."""
+        numbers = np.concatenate([np.ravel(each) for each in (self.normals, *(self.aim or ()))])
+        return f"{self.seed} {sha256(numbers.tobytes()).hexdigest()[:16]}"
 
     def chosen(self, predicted: Array) -> tuple[int, float]:
         """Given [ending, sighting], pick an ending by its weight. Also return the logarithm of their mean weight."""

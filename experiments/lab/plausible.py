@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lamprey
-from aggregate.advice.information import weakness_of
+from aggregate.advice.confirmation import weakness_of
 from ca.parameters.priors import as_drawn, drawn_values
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Spread, Stated, share

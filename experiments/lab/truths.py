@@ -15,9 +15,8 @@ from ca.machine.threads import usable_cores
 from ca.parameters.priors import Range, drawn_values, seed_from
 from experiments.lab.bench import Lab
 from experiments.lab.invented import invented_lake, record_of, surveys_of
-from lamprey.jobs._tasks import workforce
-from lamprey.lake.hindcasts import counts_to_come
-from lamprey.lake.real_lake import prepared
+from lamprey.lake.hindcast import later_counts
+from lamprey.lake.real_lake import lake_runner, prepared
 from lamprey.notes import _unwarned
 from lamprey.report.figures import SERIES, styled
 from lamprey.scenarios.uncertain import priors_of
@@ -68,8 +67,8 @@ class Trial:
         fitted = lamprey.condition(lake, record.loc[SEEN].reset_index(), **asked)
         if fitted.doubts:
             return [("unanswered", "not converged" if fitted.fits else "no draw fits", np.nan)]
-        with workforce({"kind": "forecast"}, lake, self.draws, {"workers": 1}) as workers:
-            counts = counts_to_come(workers, fitted, LATER[-1])
+        with lake_runner({"kind": "forecast"}, (), lake, self.draws, {"workers": 1}) as runner:
+            counts = later_counts(runner.map, fitted, LATER[-1])[columns[0]].to_numpy()
         runs, untold = fitted.runs, fitted.uninformed
         adults = true.years.set_index("year")["adults"][SEEN[-1]]
         return [

@@ -1,1 +1,1 @@
-"""Fitting a lake to its record, carrying it on into the future, and checking that against later counts."""
+"""A real lake: checking its tables, fitting it to its record, forecasts, hindcasts and advice on its control."""

@@ -1,27 +1,71 @@
-"""What a real lake needs before it can be held against its record, so that its user need not know of any of it."""
+"""What a real lake needs before it is held against its record or carried on, so that its user need not know of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from aggregate.cohorts.engine import CohortModel
-from aggregate.conditioning.record import FACTOR_KEYS, Record, error_keys, on_error_scale, span_of
-from aggregate.ode.model import Array
+from aggregate.conditioning.inference import plain_misses
+from aggregate.conditioning.record import FACTOR_KEYS, Record, counts_in, error_keys, span_of
 from ca.errors import InputError
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
-from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters.declaring import MOST_SEED, STEPS_PER_YEAR
+from ca.user_rules.rule import check_code
+from lamprey.jobs.runner import Execution, Runner, Workload, open_runner, whole_number
 from lamprey.lake.inputs import PRESET, PROGRAMME, can_start_earlier, is_outdated_by_history, treated_years
-from lamprey.notes import _unwarned
+from lamprey.notes import Note, dropped
+from lamprey.runs.engines import check_memory, engine_for
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, real_lake_ranges, taken_as_known
-from lamprey.words import briefly
+from lamprey.words import number, significant
 
+ENGINE = "cohort"
+FEWEST_DRAWS, MOST_DRAWS = 20, 10_000
+SECONDS_TO_SET_UP, SECONDS_TO_BRANCH, DISK_PER_TASK = 3e-3, 7e-4, 4000
+"""Roughly, for the choice of workers and the check of the folder."""
 EARLIER = "earlier"
 SETTLING_YEARS = 20
 """An invasion takes about so long to fill a lake, and control to bring it down again."""
 MOST_YEARS_BEFORE, LATE_YEARS = 300, 10
+FAR_OFF = 20
+"""Times more or fewer adults than the plain values give."""
+
+Step = Iterator[tuple[dict[str, Any], str]]
+"""Changes to a lake, each with a sentence on it."""
+
+
+def check_lake(lake: Scenario) -> None:
+    """Refuse a scenario that the cohorts cannot run."""
+    check_code(lake)
+    engine_for(lake, ENGINE)
+    check_memory(lake, ENGINE)
+
+
+def draws_and_seed(lake: Scenario, draws: int, seed: int | None) -> dict[str, int]:
+    seed = lake.seed if seed is None else whole_number("seed", seed, 0, MOST_SEED)
+    return {"draws": whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS), "seed": seed}
+
+
+@contextmanager
+def lake_runner(
+    identity: Mapping[str, Any],
+    files: Iterable[str],
+    lake: Scenario,
+    tasks: int,
+    execution: Execution,
+    notes: Iterable[Note] = (),
+    runs_per_task: int = 3,
+    disk_per_task: float = DISK_PER_TASK,
+) -> Iterator[Runner]:
+    """Find workers for about so many tasks on a lake. Its result will carry the `notes`, in place of the lake's own."""
+    engine = engine_for(lake, ENGINE)
+    seconds = SECONDS_TO_SET_UP + runs_per_task * (engine.seconds(lake) + SECONDS_TO_BRANCH)
+    workload = Workload(lake.name, tasks, seconds, [lake.with_notes(notes)], disk_per_job=disk_per_task)
+    with open_runner(identity, files, workload, execution) as runner:
+        engine.start(lake).advance(0)  # compile once, here, where Ctrl-C is heard
+        yield runner
 
 
 def prepared(lake: Scenario, record: Record) -> tuple[Scenario, list[str]]:
@@ -34,9 +78,47 @@ def prepared(lake: Scenario, record: Record) -> tuple[Scenario, list[str]]:
     return quietly(lake, {TABLE: _missing_ranges(lake, record)}), notes
 
 
+def ratio_ranges(lake: Scenario, record: Record) -> dict[str, list[float]]:
+    """Return a range for the ratio of the main index to each other one, around the ratio that the plain lake implies.
+
+    Ranges of their own factors would each say something about the number of adults, and together too much.
+    """
+    if not any(each.is_other_index for each in record):
+        return {}
+    factors = _plain_factors(lake, record)
+    return {
+        each.factor_keys[-1]: _range_around(factors[each.column] / factors["index"])
+        for each in record
+        if each.is_other_index
+    }
+
+
+def cautions_on(lake: Scenario, record: Record) -> Iterator[str]:
+    """Say what a fit will assume, or cannot do, that its user might not expect."""
+    span, treated, usual = span_of(record), treated_years(lake), load(PRESET)
+    if treated and (idle := [year for year in range(treated[-1] + 1, span.stop) if not acting_in(lake, year)]):
+        yield f"The history lists no treatment {during(idle)}, so none is taken to have been made then."
+    programme = lake.stream_programmes.get(PROGRAMME)
+    is_invented = programme == usual.stream_programmes[PROGRAMME] and lake.streams.known != usual.streams.known
+    if is_invented and programme and programme.acts_in(span[-1]):
+        yield (
+            f"The preset's invented control is assumed: {with_budget(lake, PROGRAMME)}, from {programme.first_year} "
+            "on. Give the lake's own history of treatments, or set that programme's keys."
+        )
+    factor = _plain_factors(lake, record).get("adults", 1.0)
+    if (times := max(factor, 1 / factor)) > FAR_OFF:
+        yield (
+            f"The counts are about {number(significant(times, 1))} times {'more' if factor < 1 else 'fewer'} than the "
+            "plain values give. Check their unit, and that of the streams' larvae. If they are an index, call their "
+            "column index."
+        )
+    if (last := span_of(counts_in(record))[-1]) < span[-1]:
+        yield f"The adults were last counted in {last}, but the fit runs on to {span[-1]} with the other columns."
+
+
 def quietly(lake: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """Make changes of our own, about which a user needs no warning."""
-    with _unwarned():
+    with dropped():
         return load(lake, changes)
 
 
@@ -54,11 +136,23 @@ def histories_of(lake: Scenario) -> dict[str, StreamProgramme]:
     return {name: each for name, each in lake.stream_programmes.items() if each.on and each.treatments}
 
 
-Step = Iterator[tuple[dict[str, Any], str]]
+def acting_in(lake: Scenario, year: int) -> list[str]:
+    """Return the programmes that have work in a year, and are not without money."""
+    return [
+        name
+        for name, each in lake.stream_programmes.items()
+        if each.acts_in(year) and each.budget_share != 0
+        if each.treatments is None or any(treatment.year == year for treatment in each.history)
+    ]
 
 
-def _after_the_history(lake: Scenario, record: Record) -> Step:
-    return programme_after_the_history(lake, span_of(record)[-1])
+def with_budget(lake: Scenario, name: str) -> str:
+    budget = lake.stream_programmes[name].budget
+    return f"control.{name}" + ("" if budget is None else f" with a budget of {number(budget)}")
+
+
+def during(years: list[int]) -> str:
+    return f"from {years[0]} to {years[-1]}" if years[1:] else f"in {years[0]}"
 
 
 def programme_after_the_history(lake: Scenario, last_known: int) -> Step:
@@ -69,17 +163,20 @@ def programme_after_the_history(lake: Scenario, last_known: int) -> Step:
         changes: dict[str, Any] = {f"control.{PROGRAMME}.first_year": later}
         if lake.value(key := f"control.{PROGRAMME}.budget") == load(PRESET).value(key):
             changes[key] = _cost_of_late(lake)
-            note += f" Its budget is {briefly(changes[key])}, which is what the history's last years cost, in the mean."
+            note += f" Its budget is {number(changes[key])}, which is what the history's last years cost, in the mean."
         yield changes, note
+
+
+def _after_the_history(lake: Scenario, record: Record) -> Step:
+    return programme_after_the_history(lake, span_of(record)[-1])
 
 
 def _cost_of_late(lake: Scenario) -> float:
     """Return what the history's last years cost on average, which is what carrying on as before would."""
-    years, streams = treated_years(lake), lake.streams
-    late, costs = range(max(years[-1] + 1 - LATE_YEARS, years[0]), years[-1] + 1), streams.column("cost")
-    by_name, done = dict(zip(streams.names, costs, strict=True)), histories_of(lake).values()
-    spent = sum(by_name[name] for each in done for name, year in each.treatments or () if year in late)
-    return float(f"{spent / len(late):.2g}")
+    years, costs = treated_years(lake), dict(zip(lake.streams.names, lake.streams.column("cost"), strict=True))
+    late = range(max(years[-1] + 1 - LATE_YEARS, years[0]), years[-1] + 1)
+    done = [treatment for each in histories_of(lake).values() for treatment in each.history if treatment.year in late]
+    return significant(sum(each.cost_given(costs[each.stream]) for each in done) / len(late), 2)
 
 
 def _settled_by_then(lake: Scenario, record: Record) -> Step:
@@ -92,11 +189,16 @@ def _settled_by_then(lake: Scenario, record: Record) -> Step:
     changes: dict[str, Any] = {"calendar.first_year": earlier, "steps": lake.steps + (start - earlier) * STEPS_PER_YEAR}
     at_once = [name for name, each in lake.stream_programmes.items() if (each.first_year or 0) < start]
     changes |= {f"control.{name}.first_year": start for name in at_once if name not in histories_of(lake)}
-    if first < start or np.std(misses_of(quietly(lake, changes), record)) < np.std(misses_of(lake, record)):
+    if first < start or _scatter(quietly(lake, changes), record) < _scatter(lake, record):
         yield (
             changes,
             f"The record is of a lake that lampreys had settled, so they invade in {earlier}, not in {start}.",
         )
+
+
+def _scatter(lake: Scenario, record: Record) -> float:
+    """Return how badly the plain lake follows the ups and downs of the counts, whatever their level."""
+    return float(np.concatenate([misses - misses.mean() for misses in plain_misses(lake, record)]).std())
 
 
 def _before_the_history(lake: Scenario, record: Record) -> Step:
@@ -132,14 +234,15 @@ def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:
         if history.strength == StreamProgramme().strength and not _is_all_known(lake):
             ranges[f"control.{name}.strength"] = real_lake_ranges()["control.*.strength"]
     if (key := FACTOR_KEYS["index"]) in ranges:
-        plain = float(np.exp(-np.median(misses_of(lake, record))))
-        ranges[key] = [float(f"{np.clip(plain, 1e-9, 1e9) * end:.2g}") for end in ranges[key]]
+        ranges[key] = _range_around(_plain_factors(lake, record)["index"])
     return {key: ends for key, ends in ranges.items() if key not in lake.uncertain}
 
 
-def misses_of(lake: Scenario, record: Record) -> Array:
-    """Return the logarithm of each count over the adults of one run at the plain values."""
-    model, counts = CohortModel(lake), record[0]
-    rows = counts.years - lake.years.start
-    model.advance(run := model.start(1), 0, (int(rows[-1]) + 1) * STEPS_PER_YEAR)
-    return counts.transformed - on_error_scale("adults", run.years["usual"][rows])
+def _plain_factors(lake: Scenario, record: Record) -> dict[str, float]:
+    """Return the adults that the plain values give for each unit of each series of counts."""
+    by_series = zip(counts_in(record), plain_misses(lake, record), strict=True)
+    return {each.column: float(np.exp(-np.median(misses))) for each, misses in by_series}
+
+
+def _range_around(factor: float) -> list[float]:
+    return [significant(np.clip(factor, 1e-9, 1e9) * end, 2) for end in real_lake_ranges()[FACTOR_KEYS["index"]]]

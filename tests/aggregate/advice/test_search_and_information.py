@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import norm
 
-from aggregate.advice.information import effects_of, saving_of, weakness_of
+from aggregate.advice.confirmation import effects_of, saving_of, weakness_of
 from aggregate.advice.search import Lever, Search
 from aggregate.statistics import resampled
 

@@ -5,8 +5,7 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 from aggregate.conditioning.record import Sightings
-from aggregate.conditioning.sampler import Outcomes, sample
-from aggregate.conditioning.surrogate import Problem
+from aggregate.conditioning.sampler import Outcomes, Problem, sample
 from aggregate.statistics import effective_size, quantiles, quantiles_with_error, resampled
 from ca.parameters.priors import Range, Rivals
 from tests.sampling import assert_near

@@ -10,12 +10,11 @@ from scipy.spatial.distance import pdist
 import lamprey
 from lamprey import InputError
 from lamprey.cli.app import main
-from lamprey.lake.advice import advising
-from lamprey.lake.advice.figures import draw_map
-from lamprey.lake.advice.options import METHODS, as_before, options_of
-from lamprey.lake.futures import draws_of, future_of
-from lamprey.lake.looking_ahead import past_of
-from lamprey.lake.nouns import noun_for
+from lamprey.lake.advice import draw_map
+from lamprey.lake.advise import METHODS, as_before, options_of
+from lamprey.lake.forecast import future_of, start_of
+from lamprey.lake.reporting import noun_for
+from lamprey.words import number
 from tests.lakes import cohorts, quietly
 
 STREAMS = [{"name": name, "larvae": larvae} for name, larvae in (("Elm", 2e6), ("=Ash <b>", 1e6), ("Oak", 3e5))]
@@ -121,7 +120,7 @@ def test_a_target_beyond_any_budget_is_said_to_be_with_its_cause(plain, settings
     assert advice.finding()[0].startswith("No budget keeps lake on target")
     assert cause in said(advice)
     assert advice.curve["adults"].min() > 0.7 * advice.runs["adults"].median()  # so its changes are as good as any
-    assert advice.changes[BUDGET] < 0.6 * options_of(past_of(plain), years, {}, []).most
+    assert advice.changes[BUDGET] < 0.6 * options_of(start_of(plain).past, years, {}, []).most
 
 
 def test_a_method_that_costs_far_more_than_lampricide_is_found_if_nothing_else_reaches_the_target(plain):
@@ -138,13 +137,12 @@ def test_a_budget_beyond_all_use_is_not_squandered(plain):
     assert advice.split["spent"].sum() < 2e6
     assert advice.information["saving"].max() < advice.setup["needed"] < 5e5
     assert "was the least that reached 90%" in said(advice)
-    assert "the budget of 100 billion spends" in said(advice)
-    assert "The other 100 billion is not spent" in said(advice)
+    assert f"The other {number(1e11)} is not spent" in said(advice)
 
 
 def test_carrying_on_as_before_has_the_same_facts_and_its_own_decisions(plain):
     changes = {"control.programme.strength": 0.5, "control.programme.paused": [2033], "target.adults": 9}
-    lake = as_before(past_of(plain), 9, changes | {"control.trapping.cost": 5}).lake
+    lake = as_before(start_of(plain).past, 9, changes | {"control.trapping.cost": 5}).lake
     assert [lake.value(key) for key in changes] == [0.5, (), 9]
     assert "trapping" not in lake.control
 
@@ -163,7 +161,7 @@ def test_the_largest_budget_pays_and_a_stated_price_stands(plain):
         "control.canada": {"method": "lampricide", "budget": 9, "streams": ["Oak"]},
         "control.trapping.cost": 15_000,
     }
-    options = options_of(past_of(quietly("lake", LAKE | control)), 9, {}, list(METHODS))
+    options = options_of(start_of(quietly("lake", LAKE | control)).past, 9, {}, list(METHODS))
     assert options.payer == "programme"
     assert [key for key in options.changes if key.endswith(".cost") and "uncertain" in key] == [
         "uncertain.control.sterile_males.cost"
@@ -235,7 +233,7 @@ def test_streams_with_one_mouth_can_all_be_seen_on_the_map(plain, advice):
 
 
 def test_no_draw_is_both_chosen_on_and_reported_on(fitted):
-    halves = [{draw.seed for draw in advising._half_of(fitted, past_of(fitted), 500, 1, half)} for half in (0, 1)]
+    halves = [{draw.seed for draw in start_of(fitted).draws(500, 1, slice(half, None, 2))} for half in (0, 1)]
     assert min(map(len, halves)) > 30
     assert not halves[0] & halves[1]
 
@@ -264,8 +262,8 @@ def test_it_says_that_the_price_of_treatments_is_assumed(advice):
 def test_the_changes_give_the_same_run_in_a_lake_that_is_run_whole(plain):
     idle = quietly(plain, {"control.programme.on": False, "uncertain": False})
     advice = lamprey.advise(idle, budget=2e5, changes={"control.trapping.budget_share": 0.1}, **QUICK)
-    future = future_of(past_of(idle), 9, advice.changes)[0]
-    (draw,) = draws_of(idle, 1, 1)
+    future = future_of(start_of(idle).past, 9, advice.changes)[0]
+    (draw,) = start_of(idle).draws(1, 1)
     run = future.branch(draw, 0, future.past.lived(draw)).run(draw.seed)[1]
     whole = cohorts(quietly(idle, advice.changes | {"steps": 520}), draw.seed).years
     assert whole["spent_trapping"].tolist() == pytest.approx([0] + [20_000] * 9)
@@ -276,7 +274,7 @@ def test_all_the_lakes_control_comes_under_the_one_budget(plain):
     control = {"control.programme.on": False, "control.lampricide.every_years": 3, "control.barrier.streams": ["Oak"]}
     control |= {"control.trapping.cost": 900, "control.sterile_males.males": 50, "control.programme.last_year": 2030}
     control |= {"change.cut": {"key": BUDGET, "value": 1.0}}
-    options = options_of(past_of(quietly(plain, control)), 9, {}, ["trapping"])
+    options = options_of(start_of(quietly(plain, control)).past, 9, {}, ["trapping"])
     lake = options.future.lake
     assert [name for name, each in lake.control.items() if each.acts_in(2035)] == ["barrier", "programme", "trapping"]
     assert [lake.value(f"control.{key}") for key in ("barrier.budget_share", "trapping.cost")] == [1, 900]
@@ -294,7 +292,7 @@ def test_advice_is_saved_and_read_back_with_names_as_text(advice, tmp_path):
     order = ["A budget of", "What each budget buys", "under each course", "How often each", "What this rests on"]
     assert sorted(order, key=page.index) == order
     assert "=Ash &lt;b&gt;" in page
-    assert {path.name for path in folder.iterdir()} <= set(advice.FILES)
+    assert {path.name for path in folder.glob("[!.]*")} <= set(advice.FILES)
 
 
 def test_the_command_gives_flags_that_forecast_takes(plain, tmp_path, capsys):

@@ -1,23 +1,19 @@
-import json
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from pandas.testing import assert_frame_equal
 
 import lamprey
-from aggregate.conditioning.histories import Histories
 from examples.simulate_lake import tables
-from lamprey.lake.cautions import of_a_fit
-from lamprey.lake.real_lake import prepared
+from lamprey.lake.real_lake import cautions_on, prepared
 from lamprey.tables.record import read_record
 from tests.lakes import cohorts, quietly
 
 QUICK = {"draws": 20, "seed": 1, "workers": 1}
 FACTOR = "observation.index_factor"
-EXAMPLE = Path(__file__).parents[4] / "examples" / "invented-lake"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "invented-lake"
 
 
 def test_counts_tell_a_lakes_size_and_not_its_prices(fitted, truth):
@@ -96,38 +92,6 @@ def test_a_sampler_that_runs_out_of_tries_says_so(lake, record, monkeypatch):
     assert found.parameters["estimate"].isna().all()
 
 
-def test_an_interrupted_fit_resumes_on_other_workers_to_the_same_draws(lake, record, tmp_path, monkeypatch):
-    def stop(done, total):
-        if done > 100:
-            raise KeyboardInterrupt
-
-    ran, usual = [], Histories.with_endings
-    with pytest.raises(KeyboardInterrupt):
-        lamprey.condition(lake, record, **QUICK | {"workers": 2}, folder=tmp_path, progress=stop)
-    monkeypatch.setattr(Histories, "with_endings", lambda *given: ran.append(1) or usual(*given))
-    resumed, to_resume = lamprey.condition(lake, record, **QUICK, folder=tmp_path), len(ran)
-    assert_frame_equal(resumed.runs, lamprey.condition(lake, record, **QUICK).runs)
-    assert to_resume < len(ran) - to_resume - 80
-    with pytest.raises(lamprey.InputError, match="record"):
-        lamprey.condition(lake, record.head(5), **QUICK, folder=tmp_path)
-
-
-def test_a_saved_lake_opens_whole_and_one_of_a_later_format_is_refused(fitted, tmp_path):
-    fitted.save(tmp_path)
-    assert {"report.html", "fit.png", "ranges.png", "parameters.csv"} <= {path.name for path in tmp_path.iterdir()}
-    again = lamprey.load_conditioned(tmp_path)
-    for name, table in fitted.tables.items():
-        assert_frame_equal(again.tables[name], table, check_dtype=False)
-    assert again.finding() == fitted.finding()
-    assert_frame_equal(*(lamprey.forecast(each, 2, draws=20, workers=1).runs for each in (fitted, tmp_path)))
-    with pytest.raises(lamprey.InputError, match="conditioned lake itself"):
-        lamprey.forecast(tmp_path, folder=tmp_path, overwrite=True)
-    setup = tmp_path / "study.json"
-    setup.write_text(json.dumps(json.loads(setup.read_text()) | {"format": 99}))
-    with pytest.raises(lamprey.InputError, match="99"):
-        lamprey.load_conditioned(tmp_path)
-
-
 def test_a_real_lake_gets_what_it_needs_but_keeps_what_its_user_set():
     lake = quietly(EXAMPLE / "lake.toml", {"streams.unfound": 0.02, "uncertain.spawning.lake_variation": [0.3, 0.4]})
     with pytest.warns(lamprey.InputWarning, match="comments"):
@@ -150,7 +114,9 @@ def test_a_real_lake_gets_what_it_needs_but_keeps_what_its_user_set():
 )
 def test_what_is_easily_overlooked_gets_a_caution(lake, record, changes, factor, said):
     lake = quietly(lake, changes)
-    assert re.search(said, " ".join(of_a_fit(lake, read_record(record.assign(adults=record["adults"] * factor), lake))))
+    assert re.search(
+        said, " ".join(cautions_on(lake, read_record(record.assign(adults=record["adults"] * factor), lake)))
+    )
 
 
 def test_an_index_keeps_its_unknown_factor_when_all_else_is_known(lake, record):

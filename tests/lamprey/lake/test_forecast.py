@@ -6,8 +6,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lamprey
-from lamprey.lake.scores import _of_the_side, scores_of
-from lamprey.words import briefly
+from aggregate.conditioning.scores import scores_of
+from lamprey.lake.hindcast import _of_the_side
+from lamprey.lake.reporting import roughly
 from tests.lakes import cohorts, quietly
 from tests.sampling import assert_near
 
@@ -71,7 +72,7 @@ def test_a_plain_lake_goes_on_as_a_longer_run_does(lake):
     longer = quietly(lake, {"steps": 52 * 20})
     whole = [cohorts(longer, seed).years["adults"].tail(5).mean() for seed in range(100)]
     assert ahead.years["year"][0] == 2015
-    start = briefly(ahead.years["adults"][0])
+    start = roughly(ahead.years["adults"][0], 3)
     assert f"No record has checked this lake, which starts with {start} (" in " ".join(ahead.finding())
     assert_near(np.log(ahead.runs["adults"][::2] / whole), 0, but_not=0.3)
 

@@ -4,8 +4,7 @@ import pytest
 
 import lamprey
 from lamprey import InputError
-from lamprey.lake.futures import draws_of, future_of
-from lamprey.lake.looking_ahead import past_of
+from lamprey.lake.forecast import future_of, start_of
 from tests.lakes import quietly
 
 STREAMS = [{"name": name, "larvae": larvae} for name, larvae in (("Elm", 2e6), ("Ash", 1e6), ("Oak", 3e5))]
@@ -16,7 +15,7 @@ def test_a_plain_lake_goes_on_after_its_history_with_the_same_money():
     history = {"method": "lampricide", "treatments": [("Elm", 2012), ("Oak", 2013)]}
     lake = quietly("lake", {"streams.table": [row | {"cost": 5e4} for row in STREAMS], "control.history": history})
     with pytest.warns(lamprey.InputWarning, match="is taken to start after it, in 2014"):
-        past = past_of(lake)
+        past = start_of(lake).past
     assert (past.last_year, past.lake.value("control.programme.first_year"), past.lake.value(BUDGET)) == (
         2013,
         2014,
@@ -30,7 +29,7 @@ def test_a_plain_lake_keeps_the_notes_on_its_history_that_still_hold(tmp_path):
         quietly("lake", {"streams.table": STREAMS, "control.history": history}).to_toml()
     )
     with pytest.warns(lamprey.InputWarning) as caught:
-        past_of(tmp_path / "lake.toml")
+        start_of(tmp_path / "lake.toml")
     notes = " ".join(str(each.message) for each in caught)
     assert "lists 1 treatment in 1900, before the run starts" in notes
     assert "beside the history" not in notes
@@ -44,8 +43,32 @@ def test_a_folder_without_a_lake_is_refused(tmp_path):
 def test_a_new_programme_kills_as_the_history_did(lake, record):
     history = {"control.history": {"method": "lampricide", "treatments": [("Elm", 2014)]}}
     history |= {f"uncertain.control.{name}.strength": [0.5, 0.9] for name in ("history", "programme")}
-    past = past_of(quietly(lake, history))
+    past = start_of(quietly(lake, history)).past
     for changes, is_tied in (({BUDGET: 4e5}, True), ({BUDGET: 4e5, "control.programme.strength": 0.93}, False)):
-        (draw,), future = draws_of(past.lake, 1, 1), future_of(past, 5, changes)[0]
+        (draw,), future = start_of(past.lake).draws(1, 1), future_of(past, 5, changes)[0]
         strength = future.branch(draw, 1, past.lived(draw)).model.lake.value("control.programme.strength")
         assert strength == (draw.values["control.history.strength"] if is_tied else 0.93)
+
+
+def test_carrying_on_costs_what_the_partial_treatments_did():
+    rows = [("Elm", 2012, 0.1), ("Ash", 2012, 0.5, 7000), ("Oak", 2013)]
+    lake = quietly(
+        "lake",
+        {
+            "streams.table": [row | {"cost": 5e4} for row in STREAMS],
+            "control.history": {"method": "lampricide", "treatments": rows},
+        },
+    )
+    with pytest.warns(lamprey.InputWarning, match="Its budget is 31,000"):
+        assert start_of(lake).past.lake.value(BUDGET) == (5000 + 7000 + 50_000) / 2
+
+
+def test_the_notes_on_a_record_and_on_the_changes_reach_every_later_report(lake, record, tmp_path):
+    (tmp_path / "record.csv").write_text("# from the annual reports\n" + record.to_csv(index=False))
+    quick = {"draws": 20, "workers": 1}
+    with pytest.warns(lamprey.InputWarning) as caught:
+        lamprey.condition(lake, tmp_path / "record.csv", **quick, folder=tmp_path / "fitted")
+        ahead = lamprey.forecast(tmp_path / "fitted", 2, {BUDGET: 5}, **quick)
+    assert [note.kind for note in ahead.notes] == ["reading", "budget"]
+    assert ahead.report(pictures=False).notes == [str(each.message) for each in caught]
+    assert lamprey.load_study(ahead.save(tmp_path / "ahead", pictures=False)).notes == ahead.notes

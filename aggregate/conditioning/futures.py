@@ -1,0 +1,345 @@
+"""A draw's runs: the history that follows the record, the state that it ends in, and futures from that state.
+
+Each year's effect on the whole lake is drawn in the knowledge of that year's counts. Dice are a function of the seed
+and the year, so the same engine makes a history again from its seed and its ending. Another engine might not, so what
+is stored of a history is its last state.
+"""
+
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from io import BytesIO
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.lib.recfunctions import assign_fields_by_name
+from numpy.typing import NDArray
+
+from aggregate.cohorts.engine import CohortModel
+from aggregate.cohorts.state import Cohorts
+from aggregate.conditioning.record import (
+    FACTOR_KEYS,
+    RATIO,
+    Record,
+    Sightings,
+    Values,
+    counts_in,
+    error_keys,
+    on_error_scale,
+)
+from aggregate.ode.model import Array
+from aggregate.statistics import interval_shares, quantiles, quantiles_with_error
+from ca.parameters import Parameters
+from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters.lake import MEAN_YEARS
+from ca.parameters.priors import Prior, as_drawn, drawn_values, seed_from
+
+ENDING_YEARS = 8
+"""The larvae that a lake has, and the adults that it has just had, hatched within so many years."""
+STATE_VERSION = 1
+"""Raise it when a part or a field of `_parts_of` changes its name, its shape or its meaning."""
+BANDED = ("adults", "index", "marks", "male_share", "larvae")
+SERIES = (*BANDED, "spent")
+ADULTS, SPENT, YEARS_MISS, MEANS_MISS = SERIES.index("adults"), SERIES.index("spent"), -2, -1
+"""Places among a future's series."""
+FUTURES = 2
+"""Of each draw. How they differ is what chance alone does."""
+JUDGED_YEARS = 5
+WIDEST_MISS = 20.0
+"""It is also the miss of a lake that has no prey left to count marks on."""
+
+Lake = TypeVar("Lake", bound=Parameters)
+Settings = Mapping[str, Mapping[str, Any]]
+"""Values by programme and key."""
+Task = Callable[[], NDArray[Any]]
+State = NDArray[np.uint8]
+"""A run's last state: a compressed archive of named arrays, whose fields have names too."""
+
+
+def lake_until(lake: Parameters, values: Values, year: int) -> Parameters:
+    """Return a lake with drawn values. It ends with a year, which makes it quicker to set up."""
+    drawn = as_drawn(lake, {key: value for key, value in values.items() if not key.startswith(RATIO)})
+    return drawn.model_copy(update={"steps": (year + 1 - lake.years.start) * STEPS_PER_YEAR})
+
+
+def male_share_in(years: NDArray[Any]) -> Array:
+    """Take it from a cohort run's `years`."""
+    adults = years["males"] + years["females"]
+    return np.asarray(years["males"] / np.where(adults > 0, adults, np.nan))
+
+
+class Histories:
+    """The histories that a lake can have with one draw's values, up to the end of a year."""
+
+    def __init__(self, lake: Parameters, record: Record, values: Values, last_year: int) -> None:
+        lake = lake_until(lake, values, last_year)
+        self.model, self.record = CohortModel(lake), record
+        keys = {*error_keys(record), FACTOR_KEYS["index"]}
+        self._values = {key: values[key] if key in values else lake.value(key) for key in keys}
+        self._parting = max(lake.steps // STEPS_PER_YEAR - ENDING_YEARS, 0)
+
+    def with_endings(self, seed: int, count: int) -> tuple[list[Cohorts], Array]:
+        """Return runs that differ in their last years alone, and [ending, sighting] on the scale of the errors."""
+        first = self._until_parting(seed)
+        parted = self.model.resumed(first, self._parting)
+        runs = [first, *(parted.start(seed, self.model.record_of(first)) for _ in range(count - 1))]
+        for ending, run in enumerate(runs):
+            self._end(run, ending)
+        numbers = [(each.kind, each.censored(self._numbers(each, runs), self._values)) for each in self.record]
+        return runs, np.hstack([on_error_scale(*each) for each in numbers])
+
+    def replayed(self, seed: int, ending: int) -> Cohorts:
+        """Make a history again. What its managers have seen is the record, in the years that has.
+
+        They go by the main index. In a year that lacks it, another count is turned into its units.
+        """
+        self._end(run := self._until_parting(seed), ending)
+        main_factor = self._values[FACTOR_KEYS["index"]]
+        for each in sorted(self.record, key=lambda each: each.column == "index"):
+            if each.is_of_the_run:
+                run.years["index_seen"][self._rows(each)] = each.values / (main_factor / each.factor(self._values))
+            elif each.kind == "marks":
+                run.years["marks_seen"][self._rows(each)] = each.values
+        return run
+
+    def state_of(self, run: Cohorts) -> State:
+        """Return all of an ended run that a future needs."""
+        np.savez(archive := BytesIO(), allow_pickle=False, **_parts_of(self.model, run))
+        return np.frombuffer(zlib.compress(archive.getvalue(), level=1), np.uint8)
+
+    def restored(self, state: State) -> Cohorts:
+        """Undo `state_of`, without running anything. Fields are matched by name, so their order may change."""
+        run = self.model.start(0)
+        with np.load(BytesIO(zlib.decompress(state.tobytes()))) as stored:
+            for name, part in _parts_of(self.model, run).items():
+                assign_fields_by_name(part, stored[name], zero_unassigned=False)
+        return run
+
+    def _rows(self, sightings: Sightings) -> NDArray[np.int64]:
+        return sightings.years - self.model.lake.years.start
+
+    def _new_run(self, seed: int) -> Cohorts:
+        """Several counts of one year act as their mean, weighted by precision."""
+        run = self.model.start(seed)
+        seen, precision = run.years["seen"], run.years["precision"]
+        for counts in counts_in(self.record):
+            rows, own = self._rows(counts), 1 / counts.own_variance(self._values)
+            precision[rows] += own
+            adults = counts.transformed + np.log(counts.factor(self._values))
+            seen[rows] += own / precision[rows] * (adults - seen[rows])
+        return run
+
+    def _until_parting(self, seed: int) -> Cohorts:
+        self.model.advance(run := self._new_run(seed), 0, self._parting * STEPS_PER_YEAR)
+        return run
+
+    def _end(self, run: Cohorts, ending: int) -> None:
+        self.model.advance(run._replace(seed=run.seed + ending), self._parting * STEPS_PER_YEAR, self.model.lake.steps)
+
+    def _numbers(self, sightings: Sightings, runs: list[Cohorts]) -> Array:
+        """Adults are those from before the lake's good or bad year has changed them."""
+        rows, names = self._rows(sightings), self.model.lake.streams.names
+        if sightings.kind == "male_share":
+            return np.array([male_share_in(run.years[rows]) for run in runs])
+        if sightings.kind != "larvae":
+            return np.array([run.years["usual" if sightings.is_of_the_run else sightings.kind][rows] for run in runs])
+        by_stream = np.array([run.log["larvae"].reshape(-1, len(names))[rows] for run in runs])
+        by_stream[1:, rows < self._parting] = by_stream[0, rows < self._parting]  # which only the first has logged
+        surveyed = [[name in some for name in names] for some in map(frozenset, sightings.streams)]
+        return np.asarray((by_stream * np.array(surveyed or [[True]])).sum(axis=2))
+
+
+def _parts_of(model: CohortModel, run: Cohorts) -> dict[str, NDArray[Any]]:
+    """Return views of what `CohortModel.after` reads of a run that has ended."""
+    log = run.log.reshape(-1, model.course.stream_count)
+    return {
+        "lake": run.lake,
+        "streams": run.streams,
+        "runs": run.runs,
+        "ripening": run.ripening,
+        "years": run.years,
+        "purses": run.purses,
+        "open": log["open"],
+        "next_log": log[-1],
+    }
+
+
+class Perform(Protocol):
+    def __call__(self, tasks: Sequence[Task], to_come: int, keys: Sequence[str], /) -> list[NDArray[Any]]:
+        """Return what each task gives, flattened. `to_come` is a guess at how many will follow, for the progress.
+
+        A task's key sums up its input. What was stored under another key is not taken for its result.
+        """
+
+
+class Draw(NamedTuple):
+    values: Values
+    seed: int
+    ending: int = 0
+    state: State | None = None
+    """Without it, the draw's past is run from its seed."""
+
+
+@dataclass(frozen=True)
+class Past(Generic[Lake]):
+    """A lake up to the end of a year, with its record if it is conditioned."""
+
+    lake: Lake
+    record: Record
+    last_year: int
+
+    def lived(self, draw: Draw) -> tuple[CohortModel, Cohorts]:
+        histories = self._histories(draw)
+        run = histories.replayed(draw.seed, draw.ending) if draw.state is None else histories.restored(draw.state)
+        return histories.model, run
+
+    def states(self, perform: Perform, draws: Sequence[Draw]) -> list[State]:
+        """Run the past of each draw, and return the state that it ends in."""
+        return perform([partial(self._state, draw) for draw in draws], 0, [key_of(draw, "state") for draw in draws])
+
+    def last_adults(self, draw: Draw) -> float:
+        last = self.lived(draw)[1].years[self.last_year - self.lake.years.start]
+        return float(last["males"] + last["females"])
+
+    def _histories(self, draw: Draw) -> Histories:
+        return Histories(self.lake, self.record, draw.values, self.last_year)
+
+    def _state(self, draw: Draw) -> State:
+        histories = self._histories(draw)
+        return histories.state_of(histories.replayed(draw.seed, draw.ending))
+
+
+@dataclass(frozen=True)
+class Future(Generic[Lake]):
+    past: Past[Lake]
+    lake: Lake
+    """With the changes. Only its later years are run."""
+    years: range
+    changed: frozenset[str]
+    """The keys for which a draw's own value no longer holds."""
+    new_priors: Mapping[str, Prior]
+    """Of those of them that the changes give a range."""
+    inherited: Mapping[str, str]
+    """For some keys, the other key whose drawn value they take."""
+
+    @property
+    def judged(self) -> range:
+        """The years whose mean has to meet the target."""
+        is_own = self.lake.target.index is not None or "target.years" in self.changed
+        return self.years[-(self.lake.target.judged_years if is_own else JUDGED_YEARS) :]
+
+    def series(self, perform: Perform, draws: Sequence[Draw], seed: int, to_come: int = 0) -> Array:
+        """Return [draw, future, series, year], with the series that `Branch.series` gives."""
+        seeded = list(zip(draws, seeds_of(draws, seed), strict=True))
+        found = perform([partial(self._series, *its) for its in seeded], to_come, [key_of(*its) for its in seeded])
+        return np.reshape(found, (len(draws), FUTURES, -1, len(self.years)))
+
+    def values_of(self, draw: Draw, seed: int) -> dict[str, Any]:
+        """Return a draw's own values where they still hold, and new ones from the ranges that the changes give."""
+        own = {key: its for key, its in draw.values.items() if key not in self.changed}
+        return own | drawn_values(self.new_priors, seed) | {key: own[other] for key, other in self.inherited.items()}
+
+    def branch(self, draw: Draw, seed: int, lived: tuple[CohortModel, Cohorts]) -> "Branch":
+        values = self.values_of(draw, seed)
+        return Branch(self, values, CohortModel(lake_until(self.lake, values, self.years[-1])), *lived)
+
+    def rows_of(self, years: range) -> slice:
+        """Return where some years lie in a run's arrays."""
+        return slice(years.start - self.lake.years.start, years.stop - self.lake.years.start)
+
+    def _series(self, draw: Draw, seed: int) -> Array:
+        branch = self.branch(draw, seed, self.past.lived(draw))
+        return np.ravel([branch.series(branch.run(seed + future)[1]) for future in range(FUTURES)])
+
+
+class Branch(NamedTuple):
+    """One draw at the start of a future, from which it can be run again and again."""
+
+    future: Future[Any]
+    values: Values
+    model: CohortModel
+    before: CohortModel
+    so_far: Cohorts
+
+    def run(self, seed: int, settings: Settings | None = None) -> tuple[CohortModel, Cohorts]:
+        """The `settings` are not checked."""
+        control = self.model.lake.control
+        control = control | {name: control[name].model_copy(update=keys) for name, keys in (settings or {}).items()}
+        model = self.model.after(self.before, self.so_far, control)
+        model.advance(run := model.start(seed), self.before.lake.steps, model.lake.steps)
+        return model, run
+
+    def misses(self, run: Cohorts, window: int | None = None) -> Array:
+        """Return [part of the target, year]: the logarithm of a running mean over its limit, which is 0 or less if met.
+
+        A mean has up to `window` years of the future. Under the managers' own target it has three, also from before.
+        """
+        lake, coming = self.model.lake, self.future.rows_of(self.future.years)
+        since, window = coming.start, window or len(self.future.judged)
+        if lake.target.index is not None:
+            since, window = max(coming.start - MEAN_YEARS, 0), MEAN_YEARS
+        years, limits = run.years[since : coming.stop], lake.target.limits(lake.streams)
+        found = {"adults": years["males"] + years["females"], "marks": years["marks"] * lake.observation.marks_factor}
+        columns = [found[name] if name in found else years[name] for name in limits]
+        sums = np.array([np.convolve(column, np.ones(window))[: len(years)] for column in columns])
+        means = (sums / np.minimum(np.arange(len(years)) + 1, window))[:, coming.start - since :]
+        most = np.array([*limits.values()])[:, np.newaxis]
+        floor = np.where(most > 0, most, 1.0) / 100  # so that a lake without lampreys has a logarithm
+        return np.asarray(np.fmin(np.log((means + floor) / (most + floor)), WIDEST_MISS))
+
+    def series(self, run: Cohorts) -> Array:
+        """Return [series, year]: `SERIES`, then by how much each year misses the target, and then each mean does."""
+        misses = (self.misses(run, window).max(axis=0) for window in (1, None))
+        return np.vstack([series_of(self.future.lake, self.values, run.years, self.future.years), *misses])
+
+
+def key_of(draw: Draw, *more: object) -> str:
+    """Sum up the input of a task on a draw."""
+    return str(seed_from(dict(draw.values), draw.seed, draw.ending, *more))
+
+
+def seeds_of(draws: Sequence[Draw], seed: int) -> list[int]:
+    return [seed_from(seed, "future", number) for number in range(len(draws))]
+
+
+def numbers_of(draws: Sequence[Draw]) -> NDArray[np.intp]:
+    """A heavy draw is picked several times, and its copies share a number."""
+    return pd.factorize(np.array([draw.seed for draw in draws]))[0]
+
+
+def series_of(lake: Parameters, values: Values, years: NDArray[Any], span: range) -> Array:
+    """Return [series, year] from a cohort run's `years`. `values` are those that were drawn for it."""
+    years = years[span.start - lake.years.start : span.stop - lake.years.start]
+    index, marks = (values.get(FACTOR_KEYS[kind], lake.value(FACTOR_KEYS[kind])) for kind in ("index", "marks"))
+    adults = years["males"] + years["females"]
+    found = {
+        "adults": adults,
+        "index": adults / index,
+        "marks": years["marks"] * marks,
+        "male_share": male_share_in(years),
+    }
+    return np.array([found[name] if name in found else years[name] for name in SERIES])
+
+
+def band_of(name: str, values: Array, weights: Array, level: float) -> dict[str, Array]:
+    """Turn [draw, column] into each column's median and the ends of its interval."""
+    low, middle, high = np.array([quantiles(each, weights, interval_shares(level)) for each in values.T]).T
+    return {name: middle, f"{name}_low": low, f"{name}_high": high}
+
+
+def bands_over(span: range, series: Array, weights: Array, level: float, resamples: Array) -> pd.DataFrame:
+    """Turn [draw, series, year] into a row for each year."""
+    table, adults = pd.DataFrame({"year": np.array(span)}), series[:, ADULTS].T
+    for place, name in enumerate(BANDED):
+        table = table.assign(**band_of(name, series[:, place], weights, level))
+    table[["adults_q25", "adults_q75"]] = [quantiles(each, weights, [0.25, 0.75]) for each in adults]
+    errors = [quantiles_with_error(each, weights, interval_shares(level), resamples)[1] for each in adults]
+    return table.assign(adults_mc_error=errors)
+
+
+def coming_years(years: range, series: Array, level: float, resamples: Array) -> pd.DataFrame:
+    """Sum up [future, series, year]."""
+    table = bands_over(years, series, np.ones(len(series)), level, resamples)
+    return table.assign(spent=series[:, SPENT].mean(axis=0), on_target=(series[:, YEARS_MISS] <= 0).mean(axis=0))

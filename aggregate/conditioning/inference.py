@@ -1,0 +1,270 @@
+"""From a lake and its record to weighted draws, whether those can be relied on, and what they tell of each value."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from math import log
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import chdtrc, expit, ndtri
+
+from aggregate.cohorts.engine import CohortModel
+from aggregate.conditioning.futures import ADULTS, SERIES, Histories, Perform, band_of, bands_over, series_of
+from aggregate.conditioning.record import (
+    FACTOR_KEYS,
+    Record,
+    Sightings,
+    counts_in,
+    error_keys,
+    on_error_scale,
+    span_of,
+    with_places,
+)
+from aggregate.conditioning.sampler import MOST_CAPPED, Outcomes, Problem, Trial, sample
+from aggregate.ode.model import Array
+from aggregate.statistics import effective_size, interval_shares, quantiles_with_error, resampled, systematic
+from ca.parameters import Parameters
+from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters.priors import REACH, Prior, Range, Rivals, as_cell, normal_for
+
+OF_MONEY = ("streams.fixed_cost", "streams.cost_per_larva")
+NEGLIGIBLE = 1e-3
+"""The lightest draws are dropped, up to this share of all weight."""
+ENOUGH_DRAWS = 100
+"""With fewer, the ends of a 90% interval rest on a handful."""
+LEAST_CHANCE = 0.001
+FURTHEST = 4.0
+"""Standard deviations. A key that the record pulls further from the middle of its range contradicts that range."""
+BEFORE, AFTER = ["prior_low", "prior_high"], ["low", "estimate", "high", "mc_error", "shift", "shift_error", "width"]
+LEAST_SHIFT, LEAST_WIDTH, MOST_WIDTH, LEAST_CHANGE_OF_CHANCE = 0.3, 0.5, 0.85, 0.1
+"""Within these, the record has told next to nothing about a key."""
+
+
+class Diagnosis(NamedTuple):
+    tried: int
+    effective: float
+    """The number of equal draws that the weighted ones are worth."""
+    capped: float
+    """The share of all weight that was taken off the heaviest draws."""
+    chance: float
+    """That a record which the fitted lake made itself would surprise it as much as this one does."""
+    strained: list[str]
+    """The keys that had to go far beyond their ranges."""
+
+    @property
+    def fits(self) -> bool:
+        return self.chance >= LEAST_CHANCE and not self.strained
+
+    def has_converged(self, wanted: int) -> bool:
+        return self.effective >= 0.99 * min(wanted, ENOUGH_DRAWS) and self.capped <= MOST_CAPPED
+
+
+@dataclass(frozen=True)
+class Inference:
+    lake: Parameters
+    record: Record
+    priors: Mapping[str, Prior]
+
+    @property
+    def span(self) -> range:
+        return span_of(self.record)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The keys that it lacks are drawn from their ranges, since the record can hardly bear on them."""
+        errors, open_factors = error_keys(self.record), {}
+        known = {key: self.lake.value(key) for key in errors - self.priors.keys()}
+        for kind in ("marks", "larvae"):
+            key = FACTOR_KEYS[kind]
+            if key in errors and isinstance(prior := self.priors.get(key), Range) and prior.scale == "log":
+                known[key], open_factors[kind] = prior.value_at(0.0), log(prior.high / prior.low) / (2 * REACH)
+        sought = [key for key in self.priors if key in errors or self._acts_within_the_record(key)]
+        return Problem({key: self.priors[key] for key in sought if key not in known}, self.record, known, open_factors)
+
+    def posterior(self, perform: Perform, draws: int, seed: int, to_come: int = 0) -> "Posterior":
+        def running(trials: Sequence[Trial], more: int) -> Outcomes:
+            tasks = [partial(self._tried, trial) for trial in trials]
+            rows = np.array(perform(tasks, more + to_come, [trial.digest for trial in trials]))
+            found = rows.view(self._layout)[:, 0]
+            return Outcomes(found["log_weight"], found["predicted"], rows)
+
+        found = sample(self.problem, running, draws, seed)
+        order = np.argsort(found.weights, kind="stable")
+        kept = np.sort(order[np.cumsum(found.weights[order]) > NEGLIGIBLE])
+        rows, weights = found.rest[kept].view(self._layout)[:, 0], found.weights[kept] / found.weights[kept].sum()
+
+        # The surprises of a lake's own records are independent and normal, so their squares add up to a chi-square.
+        chance = found.weights @ chdtrc(found.surprises.shape[1], (found.surprises**2).sum(axis=1))
+        strained = [
+            key for key, mean in zip(self.priors, weights @ rows["normals"], strict=True) if abs(mean) > FURTHEST
+        ]
+        effective, capped, chance = (float(f"{each:.4g}") for each in (effective_size(weights), found.capped, chance))
+        return Posterior(
+            inference=self,
+            draws=rows,
+            seeds=[found.seeds[at] for at in kept],
+            weights=weights,
+            surprises=weights @ found.surprises[kept],
+            factors=found.factors[:, kept].round(3).clip(min=0.001),
+            diagnosis=Diagnosis(len(order), effective, capped, chance, strained),
+        )
+
+    @cached_property
+    def _layout(self) -> np.dtype[Any]:
+        """What is kept of a draw. `normals` say how many SDs each key lies from the middle of its range."""
+        shapes = {
+            "log_weight": (),
+            "ending": (),
+            "normals": (len(self.priors),),
+            "predicted": (sum(len(each.years) for each in self.record),),
+            "years": (len(SERIES), len(self.span)),
+        }
+        return np.dtype([(name, float, shape) for name, shape in shapes.items()])
+
+    def _tried(self, trial: Trial) -> Array:
+        """Return a draw as `_layout` has it. An open factor is drawn last, from what the run implies for it."""
+        opened = {FACTOR_KEYS[kind] for kind in self.problem.open_factors}
+        normals = {key: normal_for(key, trial.seed) for key in self.priors}
+        normals |= dict(zip(self.problem.priors, trial.normals.tolist(), strict=True))
+        values = {key: self.priors[key].value_at(0.0 if key in opened else normal) for key, normal in normals.items()}
+        histories = Histories(self.lake, self.record, values, self.span[-1])
+        runs, predicted = histories.with_endings(trial.seed, trial.endings)
+        ending, log_weight = trial.chosen(predicted)
+        for sightings, part in with_places(self.record):
+            if spread := self.problem.open_factors.get(sightings.kind):
+                key, errors = FACTOR_KEYS[sightings.kind], {**self.problem.known, **values}
+                mean, left = sightings.factor_given(errors, predicted[ending, part], spread)
+                normals[key] = mean + left * normals[key]
+                values[key] = self.priors[key].value_at(normals[key])
+        years = series_of(self.lake, values, runs[ending].years, self.span)
+        return np.concatenate([[log_weight, ending], list(normals.values()), predicted[ending], years.ravel()])
+
+    def _acts_within_the_record(self, key: str) -> bool:
+        years = range(self.lake.years.start, self.span.stop)
+        acting = {name: each for name, each in self.lake.stream_programmes.items() if any(map(each.acts_in, years))}
+        if key in OF_MONEY:
+            return any(each.budget is not None for each in acting.values())
+        section, name = key.split(".")[:2]
+        if section == "control" and name in self.lake.stream_programmes:
+            return name in acting or key.endswith((".on", "_year"))
+        return section not in ("observation", "target")
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Weighted draws, and the tables that are made of them."""
+
+    inference: Inference
+    draws: NDArray[Any]
+    seeds: list[int]
+    weights: Array
+    surprises: Array
+    """How far off each sighting is from what those before it lead to expect, in standard deviations."""
+    factors: Array
+    """As [resample, draw]: what the weights would be multiplied by, had other runs taught the surrogate."""
+    diagnosis: Diagnosis
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """A row for each draw, with its values."""
+        by_key = zip(self.inference.priors.items(), self.draws["normals"].T.tolist(), strict=True)
+        values = {key: [as_cell(prior.value_at(each)) for each in normals] for (key, prior), normals in by_key}
+        return pd.DataFrame(values, index=range(len(self.seeds))).assign(
+            seed=self.seeds,
+            ending=self.draws["ending"].astype(int),
+            last_adults=self.draws["years"][:, ADULTS, -1].astype(int),
+            weight=self.weights,
+        )
+
+    def years(self, level: float) -> pd.DataFrame:
+        """Return a row for each year, with bands of what the lake really had, in the units of each index too."""
+        series, resamples = self.draws["years"], resampled(self.weights, self.factors)
+        table = bands_over(self.inference.span, series, self.weights, level, resamples)
+        for index in (each for each in self.inference.record if each.is_other_index):
+            table = table.assign(**band_of(index.column, series[:, ADULTS] / self._factor(index), self.weights, level))
+        return table
+
+    def fit(self, level: float) -> pd.DataFrame:
+        """Return a row for each number in the record, beside what the draws expect before the lake's good years."""
+        parts = []
+        for sightings, part in with_places(self.inference.record):
+            predicted, factor = self.draws["predicted"][:, part], self._factor(sightings)
+            expected = expit(predicted) if sightings.kind == "male_share" else np.exp(predicted)
+            expected = expected / factor if sightings.is_of_the_run else expected * factor
+            seen, spread = sightings.values, np.exp(ndtri((1 + level) / 2) * sightings.errors)
+            columns = {"kind": sightings.kind, "year": sightings.years, "seen": seen}
+            columns |= {"seen_low": seen / spread, "seen_high": seen * spread}
+            columns |= band_of("expected", expected, self.weights, level)
+            parts.append(pd.DataFrame(columns | {"surprise": self.surprises[part], "name": sightings.name}))
+        return pd.concat(parts, ignore_index=True)
+
+    def _factor(self, sightings: Sightings) -> Array:
+        """Return [draw, 1]."""
+        known = {key: self.inference.lake.value(key) for key in sightings.factor_keys if key not in self.runs}
+        return np.reshape(sightings.factor(self.runs.assign(**known).to_dict("series")), (-1, 1))
+
+
+def plain_misses(lake: Parameters, record: Record) -> list[Array]:
+    """Return the logarithm of each series of counts over the adults of one run at the plain values."""
+    model, counts = CohortModel(lake), counts_in(record)
+    model.advance(run := model.start(1), 0, (span_of(counts).stop - lake.years.start) * STEPS_PER_YEAR)
+    usual = on_error_scale("adults", run.years["usual"])
+    return [each.transformed - usual[each.years - lake.years.start] for each in counts]
+
+
+def thinned(weights: Array, most: int) -> Array:
+    """Leave weight on so many draws at most, without bias (Fearnhead and Clifford 2003).
+
+    Draws above some bar keep their weights. The others are picked in proportion to theirs, and then weigh the bar.
+    """
+    if len(weights) <= most:
+        return weights
+    bar = brentq(lambda bar: np.minimum(weights / bar, 1).sum() - most, weights.min(), weights.sum(), xtol=1e-15)
+    picked = systematic(np.minimum(weights, bar), most, 0.5)
+    return np.where(np.isin(np.arange(len(weights)), picked), np.maximum(weights, bar), 0.0)
+
+
+def ranges_table(priors: Mapping[str, Prior], runs: pd.DataFrame, resamples: Array, level: float) -> pd.DataFrame:
+    """Return a row for each key that has a range, with its interval before and after."""
+    weights, shares, rows = runs["weight"].to_numpy(), interval_shares(level), {}
+    for key, prior in priors.items():
+        if isinstance(prior, Range):
+            values = runs[key].to_numpy(float)
+            after, error = quantiles_with_error(values, weights, shares, resamples)
+            before = [prior.value_at(normal) for normal in ndtri(shares[::2])]
+            rows[key] = [*before, *after, error, *_shift_and_width(prior, values, weights, resamples)]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="key"), BEFORE + AFTER, float)
+
+
+def _shift_and_width(prior: Range, values: Array, weights: Array, resamples: Array) -> Array:
+    """Return how far the mean has moved, the error of that, and what is left of the SD, in the range's own SDs."""
+    drawn = prior.at(ndtri((np.arange(1000) + 0.5) / 1000))
+    before, after = prior.normal_at(drawn.round() if prior.whole else drawn), prior.normal_at(values)
+    mean = weights @ after
+    found = mean - before.mean(), (resamples @ after).std(), np.sqrt(weights @ (after - mean) ** 2)
+    return np.asarray(np.divide(found, before.std()))
+
+
+def rivals_table(priors: Mapping[str, Prior], runs: pd.DataFrame, resamples: Array) -> pd.DataFrame:
+    """Return a row for each rival hypothesis, with its chance before and after."""
+    weights, rows = runs["weight"].to_numpy(), []
+    for key, prior in priors.items():
+        options = prior.options if isinstance(prior, Rivals) else ()
+        for option in options:
+            chosen = (runs[key] == as_cell(option)).to_numpy()
+            rows.append((key, as_cell(option), 1 / len(options), weights @ chosen, (resamples @ chosen).std()))
+    return pd.DataFrame(rows, columns=["key", "value", "prior_chance", "chance", "mc_error"])
+
+
+def untold(ranges: pd.DataFrame, rivals: pd.DataFrame, effective_draws: float) -> list[str]:
+    """Return the keys about which the record says next to nothing. A change within three Monte Carlo errors is none."""
+    noise = 3 * ranges["shift_error"].clip(lower=effective_draws**-0.5)
+    is_as_wide = ranges["width"] > (1 - noise / np.sqrt(2)).clip(LEAST_WIDTH, MOST_WIDTH)
+    unmoved = ranges.index[(ranges["shift"].abs() < noise.clip(lower=LEAST_SHIFT)) & is_as_wide]
+    least = (3 * rivals["mc_error"]).clip(lower=LEAST_CHANGE_OF_CHANCE)
+    is_same = ((rivals["chance"] - rivals["prior_chance"]).abs() < least).groupby(rivals["key"]).all()
+    return sorted([*unmoved, *is_same.index[is_same]])

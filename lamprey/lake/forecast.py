@@ -1,0 +1,395 @@
+"""`lamprey.forecast`: a lake's coming years, over what is not known about it. Advice starts from the same lake."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from hashlib import sha256
+from os import PathLike
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from aggregate.conditioning.futures import (
+    FUTURES,
+    MEANS_MISS,
+    SERIES,
+    Draw,
+    Future,
+    Past,
+    coming_years,
+    key_of,
+    numbers_of,
+)
+from aggregate.conditioning.record import FACTOR_KEYS
+from aggregate.ode.model import Array
+from aggregate.spread import split_of
+from aggregate.statistics import resampled
+from ca.errors import InputError
+from ca.parameters.control import StreamProgramme
+from ca.parameters.priors import as_cell, drawn_values, seed_from
+from lamprey.jobs.results import StoredResult, holds_study, plain, study_files
+from lamprey.jobs.runner import Execution, whole_number
+from lamprey.lake.condition import Conditioned, draws_from, load_conditioned, past_of_fit, up_to_date
+from lamprey.lake.inputs import PROGRAMME, treated_years
+from lamprey.lake.real_lake import (
+    acting_in,
+    check_lake,
+    draws_and_seed,
+    during,
+    histories_of,
+    lake_runner,
+    lasting_until,
+    programme_after_the_history,
+    quietly,
+    with_budget,
+)
+from lamprey.lake.reporting import (
+    bracketed,
+    check_past,
+    check_rows,
+    draw_fan,
+    judged_period,
+    of_a_plain_lake,
+    roughly,
+    what_intervals_cover,
+)
+from lamprey.notes import Note, collected, recorded, warn
+from lamprey.report.page import Picture
+from lamprey.scenarios.loading import Source, load, presets
+from lamprey.scenarios.rules import Rules
+from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import TABLE, entries_of, priors_of
+from lamprey.studies.study import confidence_level
+from lamprey.studies.wording import is_rule_of_thumb, target_note
+from lamprey.systems.lake import whole_years
+from lamprey.words import listed, percent
+
+MOST_YEARS = 200
+SETTLED_BY_THE_PAST = (
+    *("steps", "seed", "substeps", "calendar.", "grid.", "start.", "today.", "habitat.", "streams."),
+    *("adults.maturity", "larvae.start", "larvae.variation", "spawning.inva"),
+)
+STILL_OPEN = ("streams.reach", "streams.fixed_cost", "streams.cost_per_larva", "streams.table")
+
+
+class Forecast(StoredResult):
+    """A lake's coming years, from `lamprey.forecast`. Its `runs` have two futures for each draw."""
+
+    FILES = study_files("years.csv", "past.csv", "spread.csv", figures=("fan",))
+
+    @property
+    def years(self) -> pd.DataFrame:
+        """A row for each year, with medians and intervals, the mean `spent`, and the chance of being `on_target`."""
+        return self.measured["years"]
+
+    @property
+    def chance(self) -> float:
+        """The chance that the mean of the last five years meets the target.
+
+        It has `target.years` if that is changed, and three under a `target.index`.
+        """
+        return float(self.runs["target_met"].mean())
+
+    @property
+    def mc_error(self) -> float:
+        """The standard error of `chance`, which more draws make smaller, here and in conditioning."""
+        return float(self.setup["mc_error"])
+
+    @cached_property
+    def spread(self) -> pd.DataFrame:
+        """How the last five years differ among the futures, and how much of that is chance and how much ignorance."""
+        if "spread" in self.measured:
+            return self.measured["spread"]
+        pairs = {name: self.runs[name].to_numpy(float).reshape(-1, FUTURES).T for name in ("adults", "marks", "spent")}
+        return pd.DataFrame(
+            [{"outcome": name} | split_of(pair[0], pair[1], self.setup["level"]) for name, pair in pairs.items()]
+        )
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"years": self.years, "spread": self.spread}
+
+    def finding(self) -> list[str]:
+        (lake,), adults = self.scenarios.values(), self.spread.iloc[0]
+        when = judged_period(self.years, self.setup["judged_years"]).capitalize()
+        futures = f"{len(self.runs):,} futures"
+        error = f"a Monte Carlo error of {100 * self.mc_error:.1f} points" if self.mc_error else f"all {futures} agree"
+        spent, is_assumed = self.runs["spent"].mean(), is_rule_of_thumb(lake) and "past" in self.measured
+        return [
+            f"{when}, {self.name} meets its target with a chance of {percent(self.chance)} ({error}).",
+            target_note(lake) + " That is a rule of thumb: set target.adults to the lake's own." * is_assumed,
+            f"The mean run is then {bracketed(*adults[['median', 'low', 'high']])} adults."
+            + (f" Control then costs {roughly(spent, 3)} a year." if spent else ""),
+            *_what_would_help(*adults[["ignorance", "ignorance_low", "ignorance_high"]]),
+            *([] if "past" in self.measured else [of_a_plain_lake(self.years)]),
+            *self.setup["notes"],
+            what_intervals_cover(self.setup["level"], is_conditioned="past" in self.measured),
+        ]
+
+    def pictures(self) -> list[Picture]:
+        (lake,) = self.scenarios.values()
+        figure = draw_fan({"forecast": self.years}, self.measured.get("past"), lake, self.setup.get("index", ""))
+        held = f"{100 * self.setup['level']:g}%"
+        return [
+            Picture(
+                "fan", figure, f"The median, the middle half and the middle {held} of the futures, with the target."
+            )
+        ]
+
+    def check_tables(self) -> None:
+        check_rows(self, runs=FUTURES * self.setup["draws"], years=self.setup["years"])
+        check_past(self)
+
+
+def forecast(
+    lake: Conditioned | Source,
+    years: int = 20,
+    changes: Mapping[str, object] | None = None,
+    *,
+    draws: int = 500,
+    seed: int | None = None,
+    level: float = 0.9,
+    rules: Rules = (),
+    **execution: Unpack[Execution],
+) -> Forecast:
+    """Carry each draw of a lake on from its own last state, on the cohort engine.
+
+    Args:
+        lake: A conditioned lake or its folder, which goes on after its record. Or a plain lake, which is drawn from its
+            ranges and goes on after its last year.
+        years: How many years to look ahead.
+        changes: Dotted key -> the value that it has from the first of those years on.
+        draws: How many draws to carry on. Each gets two futures.
+        seed: The seed of all chance; the scenario's by default. Forecasts with one seed share their draws and luck.
+        level: The share of the futures that an interval holds.
+        rules: The code of your own rules, which a folder does not store.
+        execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
+
+    Returns:
+        The forecast, with its `years` and its `chance` of meeting the target.
+
+    Examples:
+        >>> ahead = lamprey.forecast("lake", 10, {"control.programme.budget": 900_000}, draws=20)
+        >>> ahead.years["year"].agg(["min", "max"]).tolist()
+        [2040, 2049]
+    """
+    level, changes = confidence_level(level), checked_changes(changes)
+    years = whole_number("years", years, 1, MOST_YEARS)
+    start = start_of(lake, rules, execution)
+    asked = draws_and_seed(start.past.lake, draws, seed) | {"years": years}
+    with recorded() as notes:
+        future, meant = future_of(start.past, years, changes)
+    check_lake(future.lake)
+    start = start.up_to_date(rules, execution)
+    chosen = start.draws(draws, asked["seed"])
+    identity = start.identity("forecast", future, chosen) | asked
+    with lake_runner(identity, Forecast.FILES, future.lake, draws, execution, [*start.notes, *notes]) as runner:
+        series = future.series(runner.map, chosen, asked["seed"])
+    flat, judged = series.reshape(-1, *series.shape[2:]), len(future.judged)
+    runs, resamples = _runs(chosen, flat[..., -judged:]), start.resamples(chosen, FUTURES)
+    measured = {"years": coming_years(future.years, flat, level, resamples), **start.tables}
+    setup = identity | {"level": level, "notes": [*meant, *_cautions(future)], "judged_years": judged}
+    setup |= {"index": start.index, "mc_error": round(float((resamples @ runs["target_met"]).std()), 4)}
+    ahead = Forecast(plain(setup), runs, measured, *runner.place)
+    return replace(ahead, measured=measured | ahead.tables).stored()
+
+
+@dataclass(frozen=True)
+class Start:
+    """The lake from which futures start: a conditioned one, or a plain one that is drawn from its ranges."""
+
+    past: Past[Scenario]
+    fitted: Conditioned | None = None
+
+    @property
+    def notes(self) -> list[Note]:
+        """What was left out or assumed on the way here."""
+        if not self.fitted:
+            return list(self.past.lake.notes)
+        return [*self.fitted.notes, *(Note(sentence, "assumed") for sentence in self.fitted.setup["notes"])]
+
+    @property
+    def index(self) -> str:
+        """The name of the record's main index."""
+        return next((each.name for each in self.past.record if each.column == "index"), "")
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The fitted years, beside what was seen in them."""
+        if not self.fitted:
+            return {}
+        series = (each for each in self.past.record if each.kind != "larvae")
+        seen = pd.DataFrame({f"{each.column}_seen": pd.Series(each.values, each.years) for each in series})
+        return {"past": self.fitted.years.join(seen.sort_index(axis=1), on="year")}
+
+    def up_to_date(self, rules: Rules, execution: Execution) -> "Start":
+        """This can take as long as a fit, so check all else first."""
+        if not self.fitted:
+            return self
+        fitted = up_to_date(self.fitted, rules, execution)
+        return Start(past_of_fit(fitted, rules), fitted)
+
+    def draws(self, count: int, seed: int, among: slice = slice(None)) -> list[Draw]:
+        """Return equal draws. Those of a conditioned lake come from `among` its runs."""
+        if self.fitted:
+            return draws_from(self.fitted, count, seed, among)
+        priors = priors_of(self.past.lake, self.past.lake.uncertain)
+        seeds = (seed_from(seed, "draw", number) for number in range(count))
+        return [Draw(drawn_values(priors, its), its) for its in seeds]
+
+    def resamples(self, draws: list[Draw], futures: int = 1) -> Array:
+        """Return [resample, future], for so many futures of each draw."""
+        seeds, factors = np.repeat([draw.seed for draw in draws], futures), None
+        if self.fitted:
+            factors = self.fitted.measured["resamples"].set_index(self.fitted.runs["seed"]).loc[seeds].to_numpy(float).T
+        return resampled(np.ones(len(seeds)), factors, numbers_of(draws).repeat(futures))
+
+    def identity(self, kind: str, future: Future[Scenario], draws: list[Draw]) -> dict[str, Any]:
+        digest = sha256(f"{self.past.lake.model_dump_json()} {self.past.last_year}".encode())
+        for draw in draws:
+            digest.update(key_of(draw).encode() + (b"" if draw.state is None else draw.state.tobytes()))
+        return {"kind": kind, "scenarios": {future.lake.name: future.lake.document()}, "from": digest.hexdigest()[:16]}
+
+
+def start_of(lake: Conditioned | Source, rules: Rules = (), execution: Execution | None = None) -> Start:
+    if isinstance(lake, str | PathLike) and Path(lake).is_dir():
+        if holds_study(lake):
+            lake = load_conditioned(lake)
+        elif lake not in presets() and not any(Path(lake, name).exists() for name in ("scenario.toml", "streams.csv")):
+            raise InputError(f"{lake} holds no conditioned lake. Name the folder that lamprey condition wrote.")
+    if not isinstance(lake, Conditioned):
+        return Start(_plain_past(lake, rules))
+    folder = (execution or {}).get("folder")
+    if lake.folder and isinstance(folder, str | PathLike) and Path(folder).resolve() == lake.folder.resolve():
+        raise InputError(f"{folder} holds the conditioned lake itself. Choose another folder.")
+    return Start(past_of_fit(lake, rules), lake)
+
+
+def _plain_past(source: Source, rules: Rules) -> Past[Scenario]:
+    """A lake goes on after its last year, or after its history where the preset's programme would take over."""
+    with collected() as new:
+        check_lake(lake := load(source, rules=rules))
+    if not (years := whole_years(lake)):
+        raise InputError(f"steps is {lake.steps}, but a forecast carries on from a lake's last whole year.")
+    last_year, kinds = years[-1], {note.kind for note in lake.notes}
+    for changes, sentence in programme_after_the_history(lake, years[0]):
+        last_year = max(treated_years(lake)[-1], years[0])
+        lake = lasting_until(quietly(lake, changes), last_year)  # which drops the notes that no longer hold
+        new.append(Note(sentence, "assumed"))
+        lake = lake.with_notes([*(note for note in lake.notes if note.kind in kinds), new[-1]])
+    for note in lake.notes:
+        if note.kind in {each.kind for each in new}:
+            warn(note)
+    return Past(lake, (), last_year)
+
+
+def checked_changes(changes: object) -> Mapping[str, Any]:
+    if not isinstance(changes, Mapping | None):
+        raise InputError(
+            f'changes must map keys to values, as in {{"control.programme.budget": 5e5}}, not be {changes!r}.'
+        )
+    return changes or {}
+
+
+def future_of(past: Past[Scenario], years: int, changes: Mapping[str, Any]) -> tuple[Future[Scenario], list[str]]:
+    """Return the future under some changes, and sentences on what they were taken to mean."""
+    span, keys = range(past.last_year + 1, past.last_year + 1 + years), dict(entries_of(changes))
+    named = {key.removeprefix(f"{TABLE}.") for key in keys}
+    for key in sorted(named):
+        if (key == TABLE or key.startswith(SETTLED_BY_THE_PAST)) and key not in STILL_OPEN:
+            raise InputError(f"a forecast cannot change {key}, since the lake's past has settled it.")
+    before = lasting_until(past.lake, span[-1])
+    implied = list(_implied(before, keys, span.start))
+    lake = load(before, keys | {key: value for key, value, _ in implied})
+    old, new = ([(row.name, row.larvae, row.richness) for row in each.streams.known] for each in (before, lake))
+    if old != new:
+        raise InputError(
+            "a forecast can change the cost and reach in streams.table, but not its streams or their larvae."
+        )
+    ranged = {key for key in lake.uncertain | before.uncertain if lake.uncertain.get(key) != before.uncertain.get(key)}
+    changed = frozenset(named | ranged)
+    priors = priors_of(lake, {key: lake.uncertain.get(key, False) for key in sorted(changed)})
+    future = Future(past, lake, span, changed, priors, _inherited(past, lake, changed))
+    return future, [sentence for _, _, sentence in implied if sentence]
+
+
+def _implied(lake: Scenario, keys: Mapping[str, Any], start: int) -> Iterator[tuple[str, Any, str]]:
+    """A programme that is new begins with the forecast, and one that is changed is meant to be on."""
+    for name in dict.fromkeys(key.split(".")[1] for key in keys if key.startswith("control.") and key.count(".") > 1):
+        old, prefix = lake.stream_programmes.get(name), f"control.{name}."
+        if name in lake.campaigns or keys.get(f"{prefix}method", name) == "fishing":
+            continue
+        if old and not old.on and f"{prefix}on" not in keys:
+            yield f"{prefix}on", True, f"control.{name} was off, and is switched on for the forecast."
+        if old and (old.last_year or start) < start and f"{prefix}budget" in keys and f"{prefix}last_year" not in keys:
+            yield f"{prefix}last_year", None, f"control.{name} ended in {old.last_year}, and is taken up again."
+        has_passed = old is None or (not old.on and (old.first_year or 0) < start)
+        last_year = keys.get(f"{prefix}last_year") or (old and old.last_year) or start
+        if (
+            has_passed
+            and f"{prefix}first_year" not in keys
+            and isinstance(last_year, int | float)
+            and last_year >= start
+        ):
+            yield f"{prefix}first_year", start, ""
+
+
+def _inherited(past: Past[Scenario], lake: Scenario, changed: frozenset[str]) -> dict[str, str]:
+    """A programme that takes over from a history kills as the history did, unless its own strength is stated."""
+    kills = [f"control.{name}.strength" for name in histories_of(past.lake)]
+    if len(kills) != 1 or kills[0] in changed or not lake.uncertain.get(kills[0]):
+        return {}
+    return {
+        key: kills[0]
+        for name, each in lake.stream_programmes.items()
+        if each.method == "lampricide" and not each.treatments and (each.first_year or 0) > past.last_year
+        if (key := f"control.{name}.strength") not in changed and each.strength == StreamProgramme().strength
+        if lake.uncertain.get(key) in (None, lake.uncertain[kills[0]])
+    }
+
+
+def _runs(draws: list[Draw], series: Array) -> pd.DataFrame:
+    cells = [{key: as_cell(value) for key, value in draw.values.items()} for draw in draws]
+    runs = pd.DataFrame(cells, index=range(len(draws))).assign(draw=numbers_of(draws))
+    runs = runs.loc[runs.index.repeat(FUTURES)].reset_index(drop=True)
+    means = dict(zip(SERIES, series.mean(axis=-1).T, strict=False))
+    return runs.assign(**means, target_met=(series[:, MEANS_MISS, -1] <= 0).astype(int))
+
+
+def _what_would_help(ignorance: float, low: float, high: float) -> list[str]:
+    share = f"{ignorance:.0%} ({low:.0%} to {high:.0%})"
+    said = f"Not knowing the lake's values and its present state makes {share} of that variance, and chance the rest."
+    return [] if np.isnan(ignorance) else [said]
+
+
+def _cautions(future: Future[Scenario]) -> Iterator[str]:
+    lake, before = future.lake, future.past.lake
+    acting = {name: year for year in future.years for name in acting_in(lake, year)}
+    if acting:
+        yield f"Control is by {listed([with_budget(lake, name) for name in acting])}."
+    if not acting or max(acting.values()) < future.judged[0]:
+        since = f"after {max(acting.values())}" if acting else "in these years"
+        yield f"No control is planned {since}. To plan some, set control.{PROGRAMME}.budget in the changes."
+    for name, programme in lake.stream_programmes.items():
+        if programme.on and name not in acting and programme != before.stream_programmes.get(name):
+            yield f"control.{name} does not act {during(list(future.years))}, so changing it has no effect."
+    yield from cautions_on_values(future)
+
+
+def cautions_on_values(future: Future[Scenario]) -> Iterator[str]:
+    if not (record := future.past.record):
+        return
+    ranges = future.past.lake.uncertain
+    if fitted := sorted(key for key in future.changed if ranges.get(key) and "control." not in key):
+        yield (
+            f"The change replaces each draw's own {listed(fitted)}, with which its other values were fitted. Even the "
+            "fitted estimate would therefore move the forecast, and widen it."
+        )
+    has_adults = any(each.kind == "adults" for each in record)
+    if not has_adults and future.lake.target.index is None and ranges.get(key := FACTOR_KEYS["index"]):
+        yield (
+            f"The record is an index, so the adults and the chance of the target rest on the range of {key}. "
+            "If you know more about that factor, say so when you condition the lake, or set target.index."
+        )
