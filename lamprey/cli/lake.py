@@ -1,22 +1,16 @@
 """The commands for a real lake, and the flags that they share."""
 
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from typer import Argument, Exit
 
-from lamprey.cli import studies as shared
 from lamprey.cli.options import (
     Decimal,
     Encoding,
-    FigureFormat,
-    Figures,
-    NoPictures,
     OutputFlags,
-    Overwrite,
     Repeated,
     RuleFiles,
     ScenarioName,
@@ -26,13 +20,8 @@ from lamprey.cli.options import (
     Where,
     flag,
 )
-from lamprey.cli.studies import listed
+from lamprey.cli.studies import ExecutionFlags, listed
 from lamprey.cli.terminal import given, parse_settings, parse_value, parse_where, show_finding
-
-if TYPE_CHECKING:
-    from lamprey.jobs.results import StoredResult
-
-Finished = TypeVar("Finished", bound="StoredResult")
 
 IN_DOUBT = 1
 """The exit code of a fit that cannot be relied on."""
@@ -64,22 +53,13 @@ class RecordFlags:
 
 
 @dataclass(frozen=True)
-class DrawFlags:
+class DrawFlags(ExecutionFlags):
     seed: Seed = None
     level: Annotated[float | None, flag("--level", "P", "The share that an interval holds; 0.9 by default.")] = None
     rules: RuleFiles = None
-    workers: shared.Workers = None
-    scheduler: shared.Scheduler = None
-    out: shared.StudyOut = None
-    overwrite: Overwrite = False
-    figures: Figures = FigureFormat.png
-    no_pictures: NoPictures = False
 
-    def conduct(self, study: Callable[..., Finished], options: dict[str, Any]) -> Finished:
-        with shared.execution(self.out, self.overwrite, self.workers, self.scheduler) as where:
-            finished = study(**options, **given(seed=self.seed, level=self.level), **where)
-        shared.finish(finished, self.overwrite, self.figures, self.no_pictures)
-        return finished
+    def options(self) -> dict[str, Any]:
+        return given(seed=self.seed, level=self.level)
 
 
 BAD_INPUT, MOST_PRINTED = 2, 100
@@ -152,7 +132,7 @@ def hindcast(
     """Fit a lake up to some years, and score its forecasts of the later counts."""
     import lamprey
 
-    options = given(cuts=[parse_value(cut) for cut in shared.listed(cuts)], years=years, draws=draws)
+    options = given(cuts=[parse_value(cut) for cut in listed(cuts)], years=years, draws=draws)
     if flags.conduct(lamprey.hindcast, tables.inputs(scenario, record, flags.rules) | options).doubts:
         raise Exit(IN_DOUBT)
 

@@ -2,12 +2,11 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
@@ -15,11 +14,7 @@ from ca.errors import InputError
 from lamprey.cli.options import (
     AnimationFlags,
     EngineName,
-    FigureFormat,
-    Figures,
-    NoPictures,
     OutputFlags,
-    Overwrite,
     Repeated,
     RuleFiles,
     ScenarioName,
@@ -43,44 +38,73 @@ from lamprey.report.folder import STUDY, writer_of
 if TYPE_CHECKING:
     from lamprey.jobs.results import StoredResult
     from lamprey.scenarios.scenario import Scenario
-    from lamprey.studies.study import Study
 
 SubjectName = Annotated[
     str, Argument(metavar="SCENARIO", help="A preset, a scenario file, a published model, or a study file.")
 ]
 Outcomes = Annotated[Repeated, flag("--outcome", "NAME", "A column of runs.csv to report on; repeat for more.")]
 Until = Annotated[float | None, flag("--until", "TIME", "For a model's equations, the end time.")]
-FirstSeed = Annotated[int | None, flag("--seed", "N", "The first seed; the scenario's by default.")]
-BurnIn = Annotated[
-    float | None, flag("--burn-in", "STEPS", "What the means leave out: a fifth, or all but a lake's target.years.")
-]
-Shock = Annotated[float | None, flag("--shock", "STEP", "Measure resistance and recovery from here.")]
-Level = Annotated[float | None, flag("--level", "P", "Of the confidence intervals; 0.95 by default.")]
-Uncertain = Annotated[bool, Option("--uncertain", help="Also draw the values from their ranges, and split the spread.")]
-Workers = Annotated[int | None, flag("--workers", "N", "Cores to use; all by default.")]
-Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")]
-StudyOut = Annotated[Path | None, flag("--out", "DIR", "Folder to write into or resume; one in results/ by default.")]
+Finished = TypeVar("Finished", bound="StoredResult")
 
 
 @dataclass(frozen=True)
-class StudyFlags:
-    """What every study takes, and what is done with it."""
+class ExecutionFlags(OutputFlags):
+    """Where any study runs, and where it is written."""
+
+    out: Annotated[Path | None, flag("--out", "DIR", "Folder to write into or resume; one in results/ by default.")] = (
+        None
+    )
+    workers: Annotated[int | None, flag("--workers", "N", "Cores to use; all by default.")] = None
+    scheduler: Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")] = None
+
+    def options(self) -> dict[str, Any]:
+        """Return the further flags of a subclass, as the study's function takes them."""
+        return {}
+
+    def conduct(
+        self, study: Callable[..., Finished], options: dict[str, Any], animation: AnimationOptions | None = None
+    ) -> Finished:
+        """Run a study with its own `options` and these flags, write it and show its finding."""
+        self._spare_the_inputs()
+        where: dict[str, Any] = {"folder": self.out or True, "overwrite": self.overwrite, "save_later": True}
+        where |= {"workers": self.workers, "scheduler": self.scheduler}
+        try:
+            with progress_bar("Running") as progress:
+                finished = study(**options | self.options(), **where, progress=progress)
+        except KeyboardInterrupt as interruption:
+            print("Interrupted.", *getattr(interruption, "__notes__", ()), file=sys.stderr, flush=True)
+            raise
+        assert finished.folder is not None
+        self.save(finished, finished.folder, animation)
+        show_finding(finished.finding(), finished.folder)
+        return finished
+
+    def _spare_the_inputs(self) -> None:
+        for file in (Path(word.rpartition("=")[2]) for word in ARGUMENTS.get()):
+            if self.out and file.parent.resolve() == self.out.resolve() and writer_of(file) == STUDY:
+                raise InputError(f"{file} is part of the study that this one would replace. Write elsewhere.")
+
+
+@dataclass(frozen=True)
+class StudyFlags(ExecutionFlags):
+    """What every study of replicates takes."""
 
     settings: Settings = None
-    seed: FirstSeed = None
-    burn_in: BurnIn = None
-    shock: Shock = None
-    level: Level = None
-    workers: Workers = None
-    scheduler: Scheduler = None
-    out: StudyOut = None
-    overwrite: Overwrite = False
-    figures: Figures = FigureFormat.png
-    no_pictures: NoPictures = False
-    _: KW_ONLY
+    seed: Annotated[int | None, flag("--seed", "N", "The first seed; the scenario's by default.")] = None
+    burn_in: Annotated[
+        float | None, flag("--burn-in", "STEPS", "What the means leave out: a fifth, or all but a lake's target.years.")
+    ] = None
+    shock: Annotated[float | None, flag("--shock", "STEP", "Measure resistance and recovery from here.")] = None
+    level: Annotated[float | None, flag("--level", "P", "Of the confidence intervals; 0.95 by default.")] = None
     rules: RuleFiles = None
     engine: EngineName = None
-    uncertain: Uncertain = False
+    uncertain: Annotated[
+        bool, Option("--uncertain", help="Also draw the values from their ranges, and split the spread.")
+    ] = False
+
+    def options(self) -> dict[str, Any]:
+        typed = given(seed=self.seed, burn_in=self.burn_in, shock=self.shock, level=self.level, engine=self.engine)
+        return typed | given(uncertain=self.uncertain or None)
 
     def load(self, source: str) -> "Scenario":
         from lamprey.scenarios.loading import load
@@ -91,29 +115,17 @@ class StudyFlags:
         """Return the arguments of a scenario, a model or a study file, with the flags laid over them."""
         from aggregate.published import MODELS
         from lamprey.scenarios.loading import load
+        from lamprey.studies.designs import read_study_file
 
-        plan = planned(source, kind, vary, self.settings)
+        plan = read_study_file(source, kind)
+        varied, held = _parse_vary(vary, bare_keys=kind == "sensitivity"), parse_settings(self.settings)
+        from_file = {key: axis for key, axis in plan.get("vary", {}).items() if key not in held}
+        plan |= {"vary": from_file | varied, "values": plan.get("values", {}) | held}
         if self.rules and plan["scenario"] in MODELS:
             raise InputError(f"--rules is for scenarios, but {plan['scenario']} is a published model's equations.")
         if self.rules:
             plan["scenario"] = load(plan["scenario"], plan.pop("values"), rules=self.rules)
         return plan
-
-    def conduct(
-        self, study: "Callable[..., Study]", options: dict[str, Any], animation: AnimationOptions | None = None
-    ) -> None:
-        """Run a study with its own `options` and these flags, write it and show its finding."""
-        options = options | given(
-            seed=self.seed,
-            burn_in=self.burn_in,
-            shock=self.shock,
-            level=self.level,
-            engine=self.engine,
-            uncertain=self.uncertain or None,
-        )
-        with execution(self.out, self.overwrite, self.workers, self.scheduler) as where:
-            finished = study(**options, **where)
-        finish(finished, self.overwrite, self.figures, self.no_pictures, animation)
 
 
 def listed(texts: Iterable[str] | None) -> list[str]:
@@ -121,7 +133,7 @@ def listed(texts: Iterable[str] | None) -> list[str]:
     return [part.strip() for text in texts or () for part in re.split(r",(?![^\[]*\])", text) if part.strip()]
 
 
-def parse_vary(pairs: Iterable[str] | None, *, bare_keys: bool = False) -> dict[str, Any]:
+def _parse_vary(pairs: Iterable[str] | None, *, bare_keys: bool = False) -> dict[str, Any]:
     """Read KEY=V1,V2,... as a list, leave KEY=LOW..HIGH as text, and give a bare KEY None."""
     vary: dict[str, Any] = {}
     for pair in pairs or ():
@@ -137,41 +149,6 @@ def parse_vary(pairs: Iterable[str] | None, *, bare_keys: bool = False) -> dict[
         else:
             vary[key] = [parse_value(part) for part in listed([text])]
     return vary
-
-
-def planned(source: str, kind: str, vary: Repeated, settings: Repeated) -> dict[str, Any]:
-    """Return the arguments of a scenario or a study file, with `--vary` and `--set` laid over them."""
-    from lamprey.studies.designs import read_study_file
-
-    plan = read_study_file(source, kind)
-    varied, held = parse_vary(vary, bare_keys=kind == "sensitivity"), parse_settings(settings)
-    from_file = {key: axis for key, axis in plan.get("vary", {}).items() if key not in held}
-    return plan | {"vary": from_file | varied, "values": plan.get("values", {}) | held}
-
-
-@contextmanager
-def execution(out: Path | None, overwrite: bool, workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    """Yield the keywords that say how a study runs, and tell an interrupted user what is kept."""
-    for file in (Path(word.rpartition("=")[2]) for word in ARGUMENTS.get()):
-        if out and file.parent.resolve() == out.resolve() and writer_of(file) == STUDY:
-            raise InputError(f"{file} is part of the study that this one would replace. Write elsewhere.")
-    try:
-        with progress_bar("Running") as progress:
-            where = {"folder": out or True, "overwrite": overwrite, "save_later": True}
-            yield where | {"workers": workers, "scheduler": scheduler, "progress": progress}
-    except KeyboardInterrupt as interruption:
-        print("Interrupted.", *getattr(interruption, "__notes__", ()), file=sys.stderr, flush=True)
-        raise
-
-
-def finish(
-    study: "StoredResult", overwrite: bool, figures: str, no_pictures: bool, animation: AnimationOptions | None = None
-) -> None:
-    """Write the tables, the figures and the report into the study's folder, and show its finding."""
-    assert study.folder is not None
-    output = OutputFlags(study.folder, overwrite, FigureFormat(figures), no_pictures)
-    output.save(study, study.folder, animation=animation)
-    show_finding(study.finding(), study.folder)
 
 
 def ensemble(
@@ -219,12 +196,12 @@ def compare(
     flags.conduct(partial(lamprey.compare, chosen), options, animation)
 
 
-VARY = "Values of a key. Or LOW..HIGH:POINTS for even steps, or LOW..HIGH with --samples; add :log for ratios."
+_VARY = "Values of a key. Or LOW..HIGH:POINTS for even steps, or LOW..HIGH with --samples; add :log for ratios."
 
 
 def sweep(
     scenario: SubjectName,
-    vary: Annotated[Repeated, flag("--vary", "KEY=V1,V2,...", VARY)] = None,
+    vary: Annotated[Repeated, flag("--vary", "KEY=V1,V2,...", _VARY)] = None,
     samples: Annotated[int | None, flag("--samples", "N", "Points of a Latin hypercube over the ranges.")] = None,
     replicates: Annotated[int | None, flag("--replicates", "N", "Runs at each point; 10 by default.")] = None,
     outcomes: Outcomes = None,
@@ -282,7 +259,7 @@ def calibrate(
     import lamprey
     from lamprey.tables.table import open_table
 
-    options: dict[str, Any] = {"scenario": flags.load(scenario), "vary": parse_vary(vary, bare_keys=True)}
+    options: dict[str, Any] = {"scenario": flags.load(scenario), "vary": _parse_vary(vary, bare_keys=True)}
     options |= given(generations=generations, replicates=replicates, checks=checks)
     options |= given(targets=split_pairs("--target", targets))
     layout = given(time=time, value=value, indices=indices, steps_per_time=steps_per_time, first_step=first_step)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from math import isfinite, isnan
 from numbers import Real
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
@@ -259,6 +260,8 @@ def compare(
         shared = [name for name in first if all(name in names for names in others)]
         weights = _criteria(weights, list(weights) if subject.measure else shared)
     if controls:  # last, because they cost runs
+        if isinstance(folder := options.get("folder"), str | PathLike):
+            Folder.claim(folder, Comparison.FILES, overwrite=True)  # which still refuses a user's file
         where: dict[str, Any] = {key: options.get(key) for key in ("burn_in", "workers", "scheduler", "engine")}
         fixed = fixed_ratio_controls(subject.scenario, uncertain=subject.uncertain, **where)
         named |= {_unique(name, named): fixed[name] for name in list(fixed)[1:]}
