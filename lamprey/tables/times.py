@@ -88,7 +88,7 @@ def read_times(table: Table, name: str) -> Times:
 
 
 def _most(texts: pd.Series, chosen: pd.Series) -> bool:
-    return bool(2 * chosen.dropna().sum() >= texts.count())
+    return bool(2 * chosen.dropna().astype(bool).sum() >= texts.count())
 
 
 def _in_years(dates: pd.Series) -> Times:

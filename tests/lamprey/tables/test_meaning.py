@@ -139,6 +139,7 @@ def test_the_unit_and_the_year_of_a_count_are_understood(record, text):
         ("year,adults,region|2001,12,US waters", "column 'region'"),
         ("year,adults,marks,mark class|2001,12,3,A1|2002,13,14,A1-A3", "column 'mark class'"),
         ("year,adults,low,high,confidence level|2001,12,10,14,90", "column 'confidence level'"),
+        ("year,adults|Total,12", "no year with a number"),
         ("fiscal year,adults|2001,12", "'fiscal'"),
         ("year,survey year,adults|2001,2000,12", "column 'survey year'"),
         ("year,index|2001,2|2002,2|2003,2", "2 in every year"),
