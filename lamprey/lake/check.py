@@ -130,7 +130,7 @@ class Check(Reported):
         tables = {"The streams": self.streams[: 0 if self.errors else None], "The record": self.record}
         return Report(
             f"Check: {self.name}",
-            lists={heading: its for heading, its in (("Errors", self.errors), ("Notes", self.notes)) if its},
+            lists={"Errors": self.errors} if self.errors else {},
             tables={heading: table for heading, table in tables.items() if len(table)},
             has_headline=True,
             leading_lists=True,

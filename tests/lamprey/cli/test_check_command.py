@@ -52,8 +52,8 @@ def test_it_shows_what_was_understood_and_the_studies_show_the_same_notes(files,
     with pytest.warns(lamprey.InputWarning):
         fitted = lamprey.condition("bay.toml", "record.csv", values={"uncertain": False}, draws=20, workers=1)
     advice = lamprey.advise(fitted, years=1, budget=0, draws=20, workers=1)
-    assert set(notes) <= set(fitted.finding())
-    assert set(notes) <= set(advice.page().lists["Notes on the lake's files"])
+    assert set(notes) <= set(fitted.report(pictures=False).notes)
+    assert set(notes) <= set(advice.report(pictures=False).notes)
 
 
 def test_it_gives_all_the_errors_of_all_the_files_at_once(files, capsys):
