@@ -104,15 +104,4 @@ def without(notes: Iterable[Note], *kinds: Kind) -> list[Note]:
     return [note for note in notes if note.kind not in kinds]
 
 
-_unwarned, _noting = dropped, collected
-
-
-def each_once(said: set[str]) -> AbstractContextManager[None]:
-    outer = _LISTENER.get()
-
-    def once(note: Note) -> None:
-        if note not in said:
-            said.add(note)
-            outer(note)
-
-    return _listening(once)
+_unwarned = dropped

@@ -16,6 +16,8 @@ from lamprey.scenarios.scenario import Scenario
 
 MOST_MESA_CELLS = 1_000_000
 MESA_BYTES_PER_CELL = 4000
+ALWAYS_FITS = 50_000_000
+"""Bytes. Asking the system about each of a study's small runs would slow it down."""
 
 
 class Engine(Protocol):
@@ -186,7 +188,7 @@ def _size_in_words(parameters: Parameters) -> str:
 
 def check_memory(parameters: Parameters, engine: str = "kernel", copies: int = 1) -> None:
     """Raise unless `copies` runs fit into the machine's memory."""
-    needed, free = copies * engine_named(engine).memory(parameters), psutil.virtual_memory().total
-    if needed > free:
+    needed = copies * engine_named(engine).memory(parameters)
+    if needed > ALWAYS_FITS and needed > (free := psutil.virtual_memory().total):
         size = _size_in_words(parameters)
         raise InputError(f"{size} would need {in_words(needed)} of memory, but {in_words(free)} is available.")
