@@ -41,15 +41,6 @@ def with_interval(value: float, low: float, high: float, *, sign: bool = False, 
     return middle if isnan(low) else f"{middle} ({start} to {end})"
 
 
-def briefly(value: float) -> str:
-    """Write three significant digits for a sentence or a key: 0.52, 687, 18,500, 3.86 million."""
-    value = float(f"{value:.3g}")
-    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
-        if abs(value) >= size:
-            return f"{value / size:,g} {word}"
-    return f"{value:,g}"
-
-
 def listed(parts: Sequence[str]) -> str:
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
 

@@ -23,6 +23,8 @@ from lamprey.extras import require
 from lamprey.report.figures import check_palette
 from lamprey.report.folder import TO_EDIT, explained, replacing
 
+FAILED = 1
+
 
 def run(
     scenario: ScenarioName,
@@ -121,9 +123,6 @@ def view(
     chosen = load(scenario, parse_settings(settings) | given(seed=seed), rules=rules or ())
     with listen(port) as listener:
         serve(chosen, palette, listener, announce)
-
-
-FAILED = 1
 
 
 def validate(
