@@ -21,9 +21,16 @@ STREAMS = [{"name": name, "larvae": larvae} for name, larvae in (("Elm", 2e6), (
 LAKE = {"streams.table": STREAMS, "today.on": True, "calendar.first_year": 2030, "steps": 52, "target.adults": 5000}
 RANGES = {"uncertain": False, "uncertain.streams.cost_per_larva": [0.05, 0.45], "uncertain.grid.mixing": False}
 RANGES |= {"uncertain.observation.larvae_error": [0.1, 1], "control.programme.budget": 100_000}
-QUICK = {"years": 9, "draws": 20, "seed": 1, "workers": 1}
+QUICK = {"years": 9, "draws": 6, "seed": 1, "workers": 1}
 ALONE = QUICK | {"methods": "lampricide"}
 BUDGET = "control.programme.budget"
+
+
+@pytest.fixture(autouse=True)
+def allow_few_draws(monkeypatch):
+    """Most of these tests are about differences that a handful of futures show."""
+    monkeypatch.setattr("lamprey.lake.real_lake.FEWEST_DRAWS", 1)
+    monkeypatch.setattr("lamprey.lake.advise.FEWEST_FAILURES", 0.5)
 
 
 @pytest.fixture(scope="module")
@@ -297,7 +304,7 @@ def test_advice_is_saved_and_read_back_with_names_as_text(advice, tmp_path):
 
 def test_the_command_gives_flags_that_forecast_takes(plain, tmp_path, capsys):
     (tmp_path / "lake.toml").write_text(plain.to_toml())
-    quick = [str(tmp_path / "lake.toml"), "--years", "5", "--draws", "20", "--workers", "1", "--no-pictures", "--out"]
+    quick = [str(tmp_path / "lake.toml"), "--years", "5", "--draws", "6", "--workers", "1", "--no-pictures", "--out"]
     assert main(["advise", *quick, str(tmp_path / "a"), "--budget", "2e5", "--methods", "trapping"]) == 0
     assert "At its best use, 200,000 a year" in capsys.readouterr().out
     flags = next(iter(lamprey.load_study(tmp_path / "a").page().inputs.values()))
@@ -318,6 +325,7 @@ def test_the_command_gives_flags_that_forecast_takes(plain, tmp_path, capsys):
         ({"changes": {"streams.unfound": 0.1}}, "the lake's past has settled it"),
     ],
 )
-def test_bad_options_are_refused_at_once(plain, options, message):
+def test_bad_options_are_refused_at_once(plain, options, message, monkeypatch):
+    monkeypatch.undo()
     with pytest.raises(InputError, match=message):
-        lamprey.advise(plain, **QUICK | options)
+        lamprey.advise(plain, **QUICK | {"draws": 20} | options)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import lamprey
 from ca.parameters.priors import drawn_values
@@ -12,6 +13,7 @@ from tests.sampling import assert_near
 LAKES, SIZE = 20, "streams.capacity_factor"
 
 
+@pytest.mark.slow
 def test_the_truth_falls_evenly_among_the_draws(lake):
     lake = lamprey.load(lake, {"steps": 52 * 8, "streams.fixed_cost": 2e4})
     ranks, widths = [], []

@@ -70,13 +70,9 @@ def test_surveys_and_marks_tell_their_factors(lake, record, truth):
         assert true / 3 < found["low"][key] < true < found["high"][key] < 3 * true
 
 
-@pytest.mark.parametrize(
-    ("factor", "reason"),
-    [(3000, "streams.capacity_factor would have to lie far outside"), ([300, 1 / 300] * 5, "closest draws miss it")],
-)
-def test_a_record_that_no_draw_fits_gives_no_estimates_and_no_forecast(lake, record, factor, reason, tmp_path):
-    with pytest.warns(lamprey.InputWarning, match=reason):
-        found = lamprey.condition(lake, record.assign(adults=record["adults"] * factor), **QUICK)
+def test_a_record_that_no_draw_fits_gives_no_estimates_and_no_forecast(lake, record):
+    with pytest.warns(lamprey.InputWarning, match="closest draws miss it"):
+        found = lamprey.condition(lake, record.assign(adults=record["adults"] * ([300, 1 / 300] * 5)), **QUICK)
     assert found.finding()[0].startswith("No draw fits the record")
     assert found.parameters["estimate"].isna().all()
     assert found.years["adults"].isna().all()
@@ -148,5 +144,6 @@ def test_the_command_ends_with_1_if_the_fit_is_in_doubt(cli, lake, record):
     record.assign(adults=record["adults"] * 3000).to_csv("record.csv", index=False)
     done = cli("condition", "lake.toml", "record.csv", "--draws", 20, "--workers", 1, "--no-pictures", "--out", "fit")
     assert done.code == 1
-    assert "No draw fits" in done.out
+    assert "streams.capacity_factor would have to lie far outside" in " ".join(done.out.split())
+    assert lamprey.load_conditioned("fit").parameters["estimate"].isna().all()
     assert cli("forecast", "fit").code == 2
