@@ -24,12 +24,13 @@ from lamprey.lake.reporting import (
     named,
     noun_for,
     of_a_plain_lake,
+    of_the_target,
     roughly,
 )
 from lamprey.report.figures import literal, new_figure, percent_axis, shortened, styled, tick_label
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.wording import is_rule_of_thumb, target_note
+from lamprey.studies.wording import is_rule_of_thumb
 from lamprey.systems.lake import METHODS
 from lamprey.words import listed, number, percent
 
@@ -152,42 +153,11 @@ class Advice(StoredResult):
             said += [*_obstacles(self), *_against_carrying_on(self), *ties]
         assumed = " That is a rule of thumb: set target.adults or target.index." * is_rule_of_thumb(self.scenario)
         unchecked = [] if "past" in self.measured else [of_a_plain_lake(self.years)]
-        return [said[0], target_note(self.scenario) + assumed, *unchecked, *said[1:]]
+        target = of_the_target(self.scenario, self.setup.get("index", ""))
+        return [said[0], target + assumed, *unchecked, *said[1:]]
 
     def pictures(self) -> list[Picture]:
-        lake, held = self.scenario, f"{100 * self.setup['level']:g}%"
-        curve = _draw_curve(self.curve, self.setup["budget"], self.setup["wanted"], self.runs)
-        label = "as advised" if np.isfinite(self.budget) else f"with {number(self.setup['budget'])} a year"
-        fan = draw_fan(
-            {label: self.years, "as before": self.as_before},
-            self.measured.get("past"),
-            lake,
-            self.setup.get("index", ""),
-            WIDTH,
-        )
-        is_placed = any(stream.latitude is not None or stream.row is not None for stream in lake.streams.known)
-        invented = " The scenario gives no places, so the streams are spaced evenly around the shore." * (not is_placed)
-        invented += " The shore is invented." * (not (lake.streams.shore or lake.habitat.map))
-        split = "as advised"
-        if self.setup["given_budget"] is not None:
-            split = f"as suits {number(self.budget)} or {number(self.setup['needed'])}, whichever does better"
-        caption = f"What each budget buys, if it is split {split}. The band is the chance's own error, at {held}."
-        if any("no cost" in each for each in self.assumptions):
-            caption += (
-                " Carrying on as before can lie above it: its surveys are free, and the split suits one budget best."
-            )
-        return [
-            Picture("curve", curve, caption),
-            Picture(
-                "fan", fan, f"The lake under each course. Lines are medians, and bands hold {held} of the futures."
-            ),
-            Picture(
-                "map",
-                draw_map(self.streams, lake),
-                "How often each stream is treated. A circle's area is the stream's room for larvae, and crowded "
-                f"circles are moved apart. The years are not fixed, since they follow the surveys.{invented}",
-            ),
-        ]
+        return [_curve_of(self), _fan_of(self), _map_of(self)]
 
     def page(self) -> Report:
         page = super().page()
@@ -446,6 +416,39 @@ def _how_often(every_years: float, years: int) -> str:
 def _other_methods(trapped: float, barred: float) -> str:
     shares = {"traps": trapped, "a barrier": barred}
     return ", ".join(name + f" ({share:.0%})" * (share < ALWAYS) for name, share in shares.items() if share >= SELDOM)
+
+
+def _curve_of(advice: Advice) -> Picture:
+    setup, split = advice.setup, "as advised"
+    if setup["given_budget"] is not None:
+        split = f"as suits {number(advice.budget)} or {number(setup['needed'])}, whichever does better"
+    caption = (
+        f"What each budget buys, if it is split {split}. The band is the chance's own error, at "
+        f"{100 * setup['level']:g}%. Carrying on as before can lie above it, since the split suits one budget best, "
+        "and a programme that does not pay for its surveys gets them free."
+    )
+    return Picture("curve", _draw_curve(advice.curve, setup["budget"], setup["wanted"], advice.runs), caption)
+
+
+def _fan_of(advice: Advice) -> Picture:
+    setup, past = advice.setup, advice.measured.get("past")
+    advised = "as advised" if np.isfinite(advice.budget) else f"with {number(setup['budget'])} a year"
+    courses = {advised: advice.years, "as before": advice.as_before}
+    caption = f"The lake under each course. Lines are medians, and bands hold {100 * setup['level']:g}% of the futures."
+    return Picture("fan", draw_fan(courses, past, advice.scenario, setup.get("index", ""), WIDTH), caption)
+
+
+def _map_of(advice: Advice) -> Picture:
+    lake = advice.scenario
+    caption = (
+        "How often each stream is treated. A circle's area is the stream's room for larvae, and crowded circles are "
+        "moved apart. The years are not fixed in advance, since they follow the surveys."
+    )
+    if all(stream.latitude is None and stream.row is None for stream in lake.streams.known):
+        caption += " The scenario gives no places, so the streams are spaced evenly around the shore."
+    if not (lake.streams.shore or lake.habitat.map):
+        caption += " The shore is invented."
+    return Picture("map", draw_map(advice.streams, lake), caption)
 
 
 @styled

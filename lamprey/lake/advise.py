@@ -126,10 +126,8 @@ def advise(
         levers = [option.lever for option in options.options]
         search = Search(levers, partial(choosing.misses, perform), chance, options.most, seeds[0], options.least)
         choice = search.least_budget() if budget is None else search.best_use(budget)
-        curve, rivals = (
-            search.along(budgets_around(choice, options), choice),
-            dict(_other_splits(choice.strategy, options)),
-        )
+        curve = search.along(budgets_around(choice, options), choice)
+        rivals = dict(_other_splits(choice.strategy, options))
         confirmation = Confirmation(choice, curve, rivals, choosing, fresh, start.resamples(fresh.draws), level)
         confirmation.run(runner.map, before)
     setup = identity | confirmation.summary() | {"level": level, "judged_years": len(future.judged)}

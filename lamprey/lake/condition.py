@@ -89,7 +89,10 @@ LONGEST_KEY = 50
 
 
 class Conditioned(StoredResult):
-    """A lake that is fitted to its record, from `lamprey.condition`. Its `runs` are the draws, each with a weight."""
+    """A lake that is fitted to its record, from `lamprey.condition`. Its `runs` are the draws, each with a weight.
+
+    Its `arrays` have the last state of each draw that futures may start from, and the weights that they are picked by.
+    """
 
     FILES = study_files(
         "parameters.csv", "rivals.csv", "years.csv", "fit.csv", "resamples.csv", figures=("fit", "ranges")
@@ -356,9 +359,8 @@ def past_of_fit(fitted: Conditioned, rules: Rules = ()) -> Past[Scenario]:
 def draws_from(fitted: Conditioned, count: int, seed: int, among: slice = slice(None)) -> list[Draw]:
     """Pick equal draws from the weighted ones, or from some of those."""
     weights = fitted.arrays.get("weights", fitted.runs["weight"].to_numpy())[among]
-    return _draws_in(
-        fitted, fitted.runs.iloc[among].iloc[systematic(weights, count, np.random.default_rng(seed).random())]
-    )
+    picked = systematic(weights, count, np.random.default_rng(seed).random())
+    return _draws_in(fitted, fitted.runs.iloc[among].iloc[picked])
 
 
 def _draws_in(fitted: Conditioned, rows: pd.DataFrame) -> list[Draw]:
@@ -410,9 +412,8 @@ def up_to_date(fitted: Conditioned, rules: Rules, execution: Execution) -> Condi
             "doubt",
         )
     asked = {key: fitted.setup[key] for key in ("draws", "seed")}
-    return _conditioned(
-        Fitting(past.lake, past.record, asked, fitted.setup["level"], fitted.setup["notes"]), notes, unstored
-    )
+    fitting = Fitting(past.lake, past.record, asked, fitted.setup["level"], fitted.setup["notes"])
+    return _conditioned(fitting, notes, unstored)
 
 
 def _of_the_draws(found: Diagnosis, wanted: int) -> str:

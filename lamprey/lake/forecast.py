@@ -52,6 +52,7 @@ from lamprey.lake.reporting import (
     draw_fan,
     judged_period,
     of_a_plain_lake,
+    of_the_target,
     roughly,
     what_intervals_cover,
 )
@@ -62,7 +63,7 @@ from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, entries_of, priors_of
 from lamprey.studies.study import confidence_level
-from lamprey.studies.wording import is_rule_of_thumb, target_note
+from lamprey.studies.wording import is_rule_of_thumb
 from lamprey.systems.lake import whole_years
 from lamprey.words import listed, percent
 
@@ -119,7 +120,8 @@ class Forecast(StoredResult):
         spent, is_assumed = self.runs["spent"].mean(), is_rule_of_thumb(lake) and "past" in self.measured
         return [
             f"{when}, {self.name} meets its target with a chance of {percent(self.chance)} ({error}).",
-            target_note(lake) + " That is a rule of thumb: set target.adults to the lake's own." * is_assumed,
+            of_the_target(lake, self.setup.get("index", ""))
+            + " That is a rule of thumb: set target.adults to the lake's own." * is_assumed,
             f"The mean run is then {bracketed(*adults[['median', 'low', 'high']])} adults."
             + (f" Control then costs {roughly(spent, 3)} a year." if spent else ""),
             *_what_would_help(*adults[["ignorance", "ignorance_low", "ignorance_high"]]),

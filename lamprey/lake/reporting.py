@@ -12,6 +12,7 @@ from ca.errors import InputError
 from lamprey.jobs.results import StoredResult
 from lamprey.report.figures import SERIES, WIDTH, label, new_figure, percent_axis, styled, tick_label, whole_ticks
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.wording import target_note
 from lamprey.words import number, significant, with_interval
 
 if TYPE_CHECKING:
@@ -113,6 +114,11 @@ def bracketed(value: float, low: float, high: float) -> str:
 def judged_period(years: pd.DataFrame, count: int) -> str:
     judged = years["year"].tail(count).tolist()
     return f"from {judged[0]} to {judged[-1]}" if judged[1:] else f"in {judged[0]}"
+
+
+def of_the_target(lake: Scenario, index: str) -> str:
+    """`index` is the name of the record's main index, if it has one."""
+    return target_note(lake) + f" It goes by the index ({index})." * bool(index and lake.target.index is not None)
 
 
 def of_a_plain_lake(years: pd.DataFrame) -> str:

@@ -88,7 +88,9 @@ def test_the_best_use_of_a_budget_follows_the_prices(plain):
             "control.trapping.strength": 0.8,
             "control.programme.survey_share": 0.03,
         }
-        advice = lamprey.advise(plain, budget=1.5e5, methods="trapping", changes=changes, **QUICK | {"years": 16})
+        advice = lamprey.advise(
+            plain, budget=1.5e5, methods="trapping", changes=changes, **QUICK | {"years": 16, "draws": 20}
+        )
         assert advice.budget == 1.5e5
         return advice.split.set_index("method")["spent"], advice
 
@@ -121,7 +123,7 @@ def test_strategies_that_cannot_be_told_apart_are_said_to_be(advice):
 )
 def test_a_target_beyond_any_budget_is_said_to_be_with_its_cause(plain, settings, years, cause):
     held = {"control.programme.survey_share": 0.05}
-    advice = lamprey.advise(quietly(plain, settings), changes=held, **ALONE | {"years": years})
+    advice = lamprey.advise(quietly(plain, settings), changes=held, **ALONE | {"years": years, "draws": 20})
     assert np.isnan(advice.budget)
     assert not advice.reachable
     assert advice.finding()[0].startswith("No budget keeps lake on target")

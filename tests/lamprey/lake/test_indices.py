@@ -53,8 +53,9 @@ def test_the_target_goes_by_the_main_index_into_which_the_others_are_turned(refi
     seen = start.past.lived(draw)[1].years["index_seen"][changed["year"] - 2000]
     assert seen == pytest.approx(changed["index"] * np.where(changed["year"] < 2011, draw.values[RATIO], 1))
     usual = changed["index"].tail(4).mean()
-    chances = [lamprey.forecast(refitted, 3, {"target.index": usual * times}, **QUICK).chance for times in (0.5, 2)]
-    assert chances == [0, 1]
+    low, high = (lamprey.forecast(refitted, 3, {"target.index": usual * times}, **QUICK) for times in (0.5, 2))
+    assert (low.chance, high.chance) == (0, 1)
+    assert "index (new traps)" in high.finding()[1]
 
 
 def test_two_counts_of_a_year_share_its_good_luck_but_not_their_errors(lake):
