@@ -5,15 +5,16 @@ import pytest
 from PIL import Image
 
 import lamprey
+from ca.automaton import Automaton
 from lamprey import extras
-from lamprey.runs import running
+from lamprey.report.folder import FILE_LIST
 
 SHORT = ("--set", "steps=30", "--set", "grid.width=7", "--set", "grid.height=3")
 TABLES = {"counts.csv", "ledger.csv", "scenario.toml", "run.npz", "report.html"}
 
 
 def names_in(folder):
-    return {path.name for path in Path(folder).iterdir()}
+    return {path.name for path in Path(folder).iterdir()} - {FILE_LIST}
 
 
 def test_the_classic_run_writes_its_files_and_a_gif_under_5_mb(cli):
@@ -90,7 +91,7 @@ def test_extinction_is_a_result(cli):
     ],
 )
 def test_bad_options_are_refused_before_the_run(cli, monkeypatch, words, message):
-    monkeypatch.setattr(running, "start_engine", lambda *args, **kwargs: pytest.fail("the run began"))
+    monkeypatch.setattr(Automaton, "advance", lambda *args, **kwargs: pytest.fail("the run began"))
     outcome = cli("run", "classic", *words)
     assert outcome.code == 2
     assert message in outcome.err

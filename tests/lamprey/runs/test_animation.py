@@ -101,12 +101,13 @@ def test_an_animation_is_not_replaced_unasked_nor_left_half_written(tmp_path):
         raise KeyboardInterrupt
 
     path = tmp_path / "a[1].gif"
-    path.write_text("earlier")
+    run().animate(path, stride=1000)
+    earlier = {file: file.read_bytes() for file in tmp_path.iterdir()}
     with pytest.raises(lamprey.InputError, match="overwrite"):
         run().animate(path)
     with pytest.raises(KeyboardInterrupt):
         animate([run()], path, overwrite=True, progress=interrupt)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == earlier
     with pytest.raises(lamprey.InputError, match=r"\.gif or \.mp4"):
         run().animate(tmp_path / "a.avi")
 
