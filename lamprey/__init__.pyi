@@ -44,6 +44,8 @@ from .studies.compare import Comparison as Comparison
 from .studies.compare import compare as compare
 from .studies.ensemble import Ensemble as Ensemble
 from .studies.ensemble import ensemble as ensemble
+from .studies.questions import Answers as Answers
+from .studies.questions import questions as questions
 from .studies.sensitivity import Sensitivity as Sensitivity
 from .studies.sensitivity import sensitivity as sensitivity
 from .studies.study import Study as Study

@@ -271,4 +271,27 @@ def calibrate(
     flags.conduct(lamprey.calibrate, options)
 
 
-COMMANDS = (ensemble, compare, sweep, sensitivity, calibrate)
+def questions(
+    scenario: ScenarioName = "ecosystem",
+    settings: Settings = None,
+    draws: Annotated[int | None, flag("--draws", "N", "Seeds, each with its own values; 60 by default.")] = None,
+    spell: Annotated[int | None, flag("--spell", "STEPS", "Of rich food, and of poor; 250 by default.")] = None,
+    seed: FirstSeed = None,
+    workers: Workers = None,
+    *,
+    output: OutputFlags,
+    rules: RuleFiles = None,
+) -> None:
+    """Answer the papers' four questions: the adaptive sex ratio against fixed ones, in steady and changing food."""
+    import lamprey
+
+    loaded = lamprey.load(scenario, parse_settings(settings), rules=rules or ())
+    folder = output.claim(f"{loaded.name}-questions", lamprey.Answers)
+    with progress_bar("Running") as progress:
+        options = given(draws=draws, spell=spell, seed=seed, workers=workers)
+        answers = lamprey.questions(loaded, **options, progress=progress)
+    output.save(answers, folder)
+    show_finding(answers.finding(), folder)
+
+
+COMMANDS = (questions, ensemble, compare, sweep, sensitivity, calibrate)

@@ -1,0 +1,411 @@
+"""`lamprey.questions`: what an adaptive sex ratio does to the ecosystem, the lampreys, stability and the parasites.
+
+Each draw from the scenario's ranges is run in three kinds of food, with its adaptive ratio and with three fixed ones.
+Every run settles, is measured over whole cycles of the changing food, and then loses most of its lampreys in a cull.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import product
+from math import ceil, isnan, nan
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from aggregate.mean_field.solving import solve
+from aggregate.mean_field.system import MeanField
+from aggregate.published import adaptive, lampricide, ma, magic, ying
+from aggregate.statistics import ratio_interval
+from ca.errors import InputError
+from ca.parameters.priors import as_drawn, drawn_values
+from ca.progress import Progress, silent
+from lamprey.jobs.runner import Workload, open_runner, whole_number
+from lamprey.notes import dropped
+from lamprey.report.figures import SERIES, new_figure, percent_axis, styled
+from lamprey.report.folder import Folder
+from lamprey.report.page import Picture, Report
+from lamprey.report.reported import Reported, report_files
+from lamprey.runs.running import run
+from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import priors_of
+from lamprey.studies.compare import fixed_at
+from lamprey.words import listed, number, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FOODS = {"rich": "rich water", "poor": "poor water", "changing": "changing food"}
+CONTROLS = {"even": "50:50", "own_mean": "its own mean", "best_fixed": "the best fixed ratio"}
+RATIOS = ("adaptive", *CONTROLS)
+POOR = 0.55
+"""The richness of poor water, as a share of the scenario's."""
+CULL = 0.9
+FEWEST_CYCLES = 3
+"""One to settle, one to measure and one after the cull. The pilot runs and the equations take no more."""
+PILOT_SHARES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+DRAWS_PER_PILOT = 10
+LEVEL = 0.95
+AT_REST = 0.01
+"""Equations whose swings are smaller than this have settled, and have none to compare."""
+SECONDS_PER_CELL_AND_STEP = 1e-8
+
+MEASURES = {
+    "prey": "prey",
+    "plankton": "plankton",
+    "recruits": "recruits per step",
+    "adults": "adult lampreys",
+    "heterozygosity": "genetic diversity",
+    "swings": "swings of the adults",
+    "recovery": "recovery from a cull",
+    "parasites": "parasites",
+    "parasites_per_adult": "parasites per adult",
+}
+COLUMNS = (*MEASURES, "male_share", "lasted")
+Measured = dict[str, float]
+Rows = NDArray[np.float64]
+"""The `COLUMNS` of several runs."""
+
+
+class Question(NamedTuple):
+    text: str
+    measures: tuple[str, ...]
+
+
+QUESTIONS = {
+    "ecosystem": Question("What does the adaptive ratio do to the wider ecosystem?", ("prey", "plankton")),
+    "lampreys": Question("What does it gain and cost the lampreys?", ("recruits", "adults", "heterozygosity")),
+    "stability": Question("What does it do to stability?", ("swings", "recovery")),
+    "parasites": Question("Does it benefit the parasites?", ("parasites", "parasites_per_adult")),
+}
+
+
+class Claim(NamedTuple):
+    """A paper's claim, read as the direction in which the adaptive ratio moves a measure away from 50:50."""
+
+    paper: str
+    text: str
+    measure: str
+    sign: int
+
+
+CLAIMS = (
+    Claim(magic.PAPER, "The prey are scarcer than under an even ratio.", "prey", -1),
+    Claim(ma.PAPER, "The prey are held at a low level.", "prey", -1),
+    Claim(ying.PAPER, "The lampreys take more of the resources.", "prey", -1),
+    Claim(adaptive.PAPER, "More of the lampreys' food is left.", "prey", +1),
+    Claim(adaptive.PAPER, "The lampreys cope better with hard conditions.", "adults", +1),
+    Claim(ying.PAPER, "The lampreys reproduce better.", "recruits", +1),
+    Claim(lampricide.PAPER, "More males mean fewer lampreys.", "adults", -1),
+    Claim(ma.PAPER, "The population has a lower ceiling.", "adults", -1),
+    Claim(ma.PAPER, "Genetic diversity is lost.", "heterozygosity", -1),
+    Claim(adaptive.PAPER, "The swings are smaller.", "swings", -1),
+    Claim(magic.PAPER, "An even ratio is the most stable.", "swings", +1),
+    Claim(lampricide.PAPER, "Stability falls as the males rise.", "swings", +1),
+    Claim(ma.PAPER, "The lampreys come back from low numbers.", "recovery", +1),
+    Claim(adaptive.PAPER, "The parasites gain.", "parasites", +1),
+    Claim(magic.PAPER, "The parasites are the others that gain most.", "parasites", +1),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answers(Reported):
+    """The answers to the papers' four questions, from `lamprey.questions`."""
+
+    FILES = (
+        *("effects.csv", "claims.csv", "runs.csv", "pilot.csv", "equations.csv", "scenario.toml"),
+        *report_files(*(f"question-{name}" for name in QUESTIONS)),
+    )
+
+    scenario: Scenario
+    runs: pd.DataFrame
+    """The measures of each seed, food and ratio."""
+    pilot: pd.DataFrame
+    """The same at each fixed share of males, on other seeds. These runs choose the best fixed ratio."""
+    equations: pd.DataFrame
+    """The measures of the mean field for each food and ratio, at the scenario's own values."""
+
+    def __repr__(self) -> str:
+        return f"<Answers for {self.scenario.name!r}>"
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """The relative change that the adaptive ratio makes to each measure. The intervals hold all together."""
+        cases = list(product(MEASURES, FOODS, CONTROLS))
+        runs = self.runs.pivot(index="seed", columns=["food", "ratio"])
+        solved = self.equations.set_index(["food", "ratio"])
+        solved = solved.where(solved["lasted"] == 1)
+        rows = []
+        for measure, food, control in cases:
+            plastic, fixed = runs[measure, food, "adaptive"], runs[measure, food, control]
+            change, low, high, pairs = ratio_interval(plastic, fixed, 1 - (1 - LEVEL) / len(cases))
+            higher = (plastic - fixed).dropna().gt(0).mean()
+            equations = _ratio(solved[measure][food, "adaptive"], solved[measure][food, control])
+            rows.append((measure, food, control, change - 1, low - 1, high - 1, pairs, higher, equations - 1))
+        columns = ["measure", "food", "control", "change", "low", "high", "pairs", "higher_in", "equations"]
+        return pd.DataFrame(rows, columns=columns).replace([np.inf, -np.inf], nan)
+
+    @cached_property
+    def claims(self) -> pd.DataFrame:
+        """Each paper's claim, and the foods in which the individuals and the equations bear it out against 50:50."""
+        rows = []
+        for paper, text, measure, sign in CLAIMS:
+            individuals = self._clear_changes(measure, "even").map(np.sign)
+            # The equations have no interval, so a change that rounds to 0% counts as none.
+            equations = self._effects_on(measure, "even")["equations"].round(2).map(np.sign)
+            rows.append((measure, paper, text, _verdict(sign * individuals), _verdict(sign * equations)))
+        return pd.DataFrame(rows, columns=["measure", "paper", "claim", "individuals", "equations"])
+
+    def finding(self) -> list[str]:
+        sentences = self._on_the_method()
+        for place, question in enumerate(QUESTIONS.values(), start=1):
+            sentences += [f"{place}. {question.text}", *map(self._on_a_measure, question.measures)]
+        return sentences
+
+    def pictures(self) -> list[Picture]:
+        caption = (
+            "Left: means of the short pilot runs at each fixed ratio. Right: the mean change over the draws, with "
+            f"intervals that hold all together at {LEVEL:.0%}."
+        )
+        return [Picture(f"question-{name}", _draw(self, question), caption) for name, question in QUESTIONS.items()]
+
+    def page(self) -> Report:
+        tables = {"The papers' claims, judged against 50:50": self.claims, "The changes, as shares": self.effects}
+        title = f"The four questions in {self.scenario.name}"
+        return Report(title, tables=tables, inputs={"Scenario": self.scenario.to_toml()})
+
+    def write_tables(self, folder: Folder) -> None:
+        for name in ("effects", "claims", "runs", "pilot", "equations"):
+            folder.write_table(f"{name}.csv", getattr(self, name))
+        folder.write_text("scenario.toml", self.scenario.to_toml())
+
+    def _effects_on(self, measure: str, control: str) -> pd.DataFrame:
+        effects = self.effects
+        return effects[(effects["measure"] == measure) & (effects["control"] == control)].set_index("food")
+
+    def _on_the_method(self) -> list[str]:
+        shares = self.runs.groupby(["ratio", "food"])["male_share"].mean()
+        own, best = (listed([percent(shares[ratio, food]) for food in FOODS]) for ratio in ("adaptive", "best_fixed"))
+        has_ranges = bool(priors_of(self.scenario, self.scenario.uncertain))
+        covered = "chance and the ranges of the values" if has_ranges else "chance alone, since no value has a range"
+        return [
+            f"Each change is the adaptive ratio's, as a mean over {self.runs['seed'].nunique():,} paired draws. It is "
+            f"clear if its interval leaves out 0. The intervals cover {covered}, and hold all together at {LEVEL:.0%}.",
+            f"In {listed(list(FOODS.values()))}, {own} of the recruits are male under the adaptive ratio, and {best} "
+            "under the best fixed ratio, which is the one that gives the most recruits.",
+            f"Prey, lampreys and parasites all lasted until the cull in {self.runs['lasted'].sum():,.0f} of "
+            f"{len(self.runs):,} runs. Only those have a value for the swings and the recovery.",
+        ]
+
+    def _on_a_measure(self, measure: str) -> str:
+        against = [f"against {name}, {_in_words(self._clear_changes(measure, key))}" for key, name in CONTROLS.items()]
+        sentence = f"{MEASURES[measure].capitalize()}: {'; '.join(against)}."
+        scan = self.pilot[self.pilot["food"] == "rich"].groupby("share")[measure].mean()
+        return f"{sentence} Fixed ratios in rich water give from {number(scan.min())} to {number(scan.max())}."
+
+    def _clear_changes(self, measure: str, control: str) -> "pd.Series[float]":
+        """Return the change in each food, or 0 if its interval includes that."""
+        effects = self._effects_on(measure, control)
+        return effects["change"] * ((effects["low"] > 0) | (effects["high"] < 0))
+
+
+def _in_words(changes: "pd.Series[float]") -> str:
+    clear = [f"{changes[food]:+.1%} in {name}" for food, name in FOODS.items() if abs(changes[food]) > 0]
+    return listed(clear) if clear else "no clear change" if changes.notna().any() else "no value"
+
+
+def _verdict(signs: "pd.Series[float]") -> str:
+    """Put into words, by food, whether a change goes the claimed way (1), the other way (-1) or neither."""
+    parts = []
+    for sign, word in ((1, "holds"), (-1, "reversed"), (0, "no clear change")):
+        if foods := [FOODS[food] for food in signs.index[signs == sign]]:
+            parts.append(word if len(foods) == len(FOODS) else f"{word} in {listed(foods)}")
+    return "; ".join(parts) or "no answer"
+
+
+@styled
+def _draw(answers: Answers, question: Question) -> "Figure":
+    figure = new_figure(0.8 + 2.7 * len(question.measures))
+    for measure, (scan, changes) in zip(question.measures, figure.subplots(len(question.measures), 2), strict=True):
+        means = answers.pilot.groupby(["food", "share"])[measure].mean()
+        for (food, label), colour in zip(FOODS.items(), SERIES, strict=False):
+            scan.plot(means[food], ".-", color=colour, label=label)
+        scan.set(xlabel="Fixed share of males", ylabel=MEASURES[measure].capitalize(), xlim=(0, 1), ylim=(0, None))
+        percent_axis(scan.xaxis)
+        _draw_changes(changes, answers.effects[answers.effects["measure"] == measure])
+        changes.set_xlabel(f"Change in {MEASURES[measure]} (%)")
+    first_scan, first_changes = figure.axes[:2]
+    first_scan.set_title("What a fixed ratio can do")
+    first_changes.set_title("The adaptive ratio, against fixed ones")
+    handles = [*first_scan.get_legend_handles_labels()[0], *first_changes.get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    figure.suptitle(question.text, x=0.01, ha="left", weight="bold")
+    return figure
+
+
+def _draw_changes(panel: "Axes", effects: pd.DataFrame) -> None:
+    panel.axvline(0, color="black", linewidth=0.8)
+    for place, (food, colour) in enumerate(zip(FOODS, SERIES, strict=False)):
+        percents = 100 * effects.loc[effects["food"] == food, ["change", "low", "high", "equations"]]
+        rows = np.arange(len(CONTROLS)) + 0.24 * (place - 1)
+        panel.hlines(rows, percents["low"], percents["high"], color=colour)
+        panel.plot(percents["change"], rows, "o", color=colour)
+        panel.plot(percents["equations"], rows, "x", color=colour)
+    panel.plot([], "o-", color="grey", label="individuals")
+    panel.plot([], "x", color="grey", label="equations")
+    panel.set_yticks(range(len(CONTROLS)), CONTROLS.values())
+    panel.set_ylim(len(CONTROLS) - 0.5, -0.5)
+
+
+def questions(
+    scenario: Source = "ecosystem",
+    draws: int = 60,
+    *,
+    spell: int = 250,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> Answers:
+    """Answer the papers' four questions, by comparing the adaptive sex ratio with fixed ones.
+
+    The fixed ratios are 50:50, each draw's own mean, and the one that gives the most recruits on other seeds. They are
+    compared in the scenario's own water, in water with 0.55 of its plankton, and in food that changes between the two.
+
+    Args:
+        scenario: A preset's name, a file or a Scenario, with plankton, larvae and parasites.
+        draws: How many seeds to use. Each also draws its values from the ranges in `[uncertain]`.
+        spell: The steps for which the changing food stays rich, and then poor.
+        seed: The first seed; the scenario's by default.
+        workers: Cores to use; all by default.
+        progress: A function that is called with the work done so far and the total.
+
+    Returns:
+        The answers, with the changes in `effects` and the verdicts on the papers in `claims`.
+
+    Examples:
+        >>> small = lamprey.load("ecosystem", {"grid.width": 20, "grid.height": 20, "steps": 60})
+        >>> len(lamprey.questions(small, 2, spell=10, workers=1).effects)
+        81
+    """
+    scenario = load(scenario, None if seed is None else {"seed": seed})
+    draws, spell = whole_number("draws", draws, 2), whole_number("spell", spell, 1)
+    _check(scenario, spell)
+    full = _Design(scenario, spell, scenario.steps // (2 * spell))
+    short = replace(full, cycles=FEWEST_CYCLES)
+    seeds = range(scenario.seed, scenario.seed + draws)
+    pilot_seeds = range(seeds.stop, seeds.stop + ceil(draws / DRAWS_PER_PILOT))
+    seconds = len(RATIOS) * scenario.steps * scenario.grid.width * scenario.grid.height * SECONDS_PER_CELL_AND_STEP
+    workload = Workload(scenario.name, len(FOODS) * (len(pilot_seeds) + 1 + draws), seconds, [scenario])
+    with open_runner({"kind": "questions"}, (), workload, {"workers": workers, "progress": progress}) as runner:
+
+        def table_of(tasks: list[Callable[[], Rows]], **labels: Iterable[object]) -> pd.DataFrame:
+            rows = np.reshape(runner.map(tasks, workload.jobs - runner.asked - len(tasks)), (-1, len(COLUMNS)))
+            index = pd.MultiIndex.from_product([list(each) for each in labels.values()], names=list(labels))
+            return pd.DataFrame(rows, index, COLUMNS).reset_index()
+
+        scans = [partial(short.scanned, food, each) for each in pilot_seeds for food in FOODS]
+        pilot = table_of(scans, seed=pilot_seeds, food=FOODS, share=PILOT_SHARES)
+        best = pilot.pivot_table("recruits", "share", "food").idxmax()
+        equations = table_of([partial(short.solved, food, best[food]) for food in FOODS], food=FOODS, ratio=RATIOS)
+        comparisons = [partial(full.simulated, food, best[food], each) for each in seeds for food in FOODS]
+        return Answers(scenario, table_of(comparisons, seed=seeds, food=FOODS, ratio=RATIOS), pilot, equations)
+
+
+def _check(scenario: Scenario, spell: int) -> None:
+    scenario.check_usual_agents("the mean field")
+    if scenario.is_lake:
+        raise InputError(f"{scenario.name} is a lake. Compare its ratios with `lamprey compare --controls` instead.")
+    if lacking := [name for name in ("plankton", "larvae", "parasites") if not scenario.value(name).on]:
+        raise InputError(f"the questions need {listed(lacking)}, which {scenario.name} lacks. Start from `ecosystem`.")
+    if scenario.sex.curve == "fixed":
+        raise InputError(f'{scenario.name} has sex.curve = "fixed", so it has no adaptive ratio to ask about.')
+    if any(change.key == "plankton.richness" for change in scenario.change.values()):
+        raise InputError(f"{scenario.name} changes plankton.richness, which the questions have to set themselves.")
+    if scenario.steps < (fewest := 2 * FEWEST_CYCLES * spell):
+        raise InputError(f"steps is {scenario.steps:,}, but spells of {spell:,} steps need {fewest:,} or more.")
+
+
+@dataclass(frozen=True)
+class _Design:
+    """How a scenario is run and measured. A cycle is a rich spell and a poor one."""
+
+    scenario: Scenario
+    spell: int
+    cycles: int
+
+    def scanned(self, food: str, seed: int) -> Rows:
+        with dropped():
+            world = self._world(self._drawn(seed), food)
+            return _as_rows([self._run(fixed_at(world, share), seed) for share in PILOT_SHARES])
+
+    def simulated(self, food: str, best: float, seed: int) -> Rows:
+        return self._compared(self._drawn(seed), food, best, partial(self._run, seed=seed))
+
+    def solved(self, food: str, best: float) -> Rows:
+        return self._compared(self.scenario, food, best, self._solve)
+
+    def _compared(self, scenario: Scenario, food: str, best: float, measure: Callable[[Scenario], Measured]) -> Rows:
+        with dropped():
+            world = self._world(scenario, food)
+            plastic = measure(world)
+            own_mean = 0.5 if isnan(plastic["male_share"]) else plastic["male_share"]  # NaN without any recruits
+            return _as_rows([plastic, *(measure(fixed_at(world, float(share))) for share in (0.5, own_mean, best))])
+
+    def _drawn(self, seed: int) -> Scenario:
+        return as_drawn(self.scenario, drawn_values(priors_of(self.scenario, self.scenario.uncertain), seed))
+
+    @property
+    def _cull(self) -> int:
+        return 2 * self.spell * (self.cycles - 1) + 1
+
+    def _world(self, scenario: Scenario, food: str) -> Scenario:
+        poor, cycle = POOR * scenario.plankton.richness, 2 * self.spell
+        values: dict[str, object] = {"steps": cycle * self.cycles, "genes.on": True}
+        for method in ("fishing", "lampricide"):
+            once = {"method": method, "strength": CULL, "first": self._cull, "last": self._cull}
+            values[f"control.cull_by_{method}"] = once
+        if food == "poor":
+            values["plankton.richness"] = poor
+        elif food == "changing":
+            poor_spells = {"first": self.spell + 1, "duration": self.spell, "every": cycle}
+            values["change.poor_spells"] = {"key": "plankton.richness", "value": poor, **poor_spells}
+        return load(scenario, values)
+
+    def _run(self, world: Scenario, seed: int) -> Measured:
+        return self._measured(run(world, seed, threads=1).books)
+
+    def _solve(self, world: Scenario) -> Measured:
+        found = self._measured(solve(MeanField(world)).books)
+        swings = found["swings"] if found["swings"] > AT_REST else nan
+        return found | {"swings": swings, "heterozygosity": nan}  # the equations have no genetic drift
+
+    def _measured(self, books: Mapping[str, Any]) -> Measured:
+        settled = slice(2 * self.spell * max(1, self.cycles // 5) + 1, self._cull)
+        adults = books["males"] + books["females"]
+        means = {name: books[name][settled].mean() for name in ("prey", "plankton", "parasites")}
+        usual = adults[settled].mean()
+        males, females = (books[f"{sex}_metamorphosed"][settled].mean() for sex in ("males", "females"))
+        lasted = bool(min(each[self._cull - 1] for each in (books["prey"], adults, books["parasites"])) >= 1)
+        return means | {
+            "recruits": males + females,
+            "adults": usual,
+            "heterozygosity": books["heterozygosity"][self._cull - 1],
+            # A world that has collapsed is quiet, and must not pass for a stable one.
+            "swings": adults[settled].std() / usual if lasted else nan,
+            "recovery": adults[self._cull :].mean() / usual if lasted else nan,
+            "parasites_per_adult": _ratio(means["parasites"], usual),
+            "male_share": _ratio(males, males + females),
+            "lasted": lasted,
+        }
+
+
+def _as_rows(runs: list[Measured]) -> Rows:
+    return np.array([[found[name] for name in COLUMNS] for found in runs], float)
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else nan
