@@ -9,7 +9,7 @@ import pandas as pd
 import lamprey
 from experiments.lab import Answer, Lab, between, difference, ratio, share
 from experiments.lab.infested import FIRST_YEAR, answer_with_ratios, finer, infested_lake
-from lamprey.notes import _unwarned
+from lamprey.notes import dropped
 
 CLAIMS = {"adults": between(0.85, 1.15), "finer_adults": between(0.85, 1.15)}
 
@@ -20,7 +20,7 @@ def experiment(lab: Lab) -> Answer:
     lake = lamprey.load(lake, {"control.programme.on": False})
     options = lab.size({}, quick={"draws": 20, "budget": 1e6, "methods": "lampricide"})
     advice = lamprey.advise(lake, 0.9, years, **options, **lab.pilot.options)
-    with _unwarned():
+    with dropped():
         advised = lamprey.load(lake, advice.changes | {"steps": 52 * (years + 1)})
     arms = {"cohorts": (advised, "cohort"), "individuals": (advised, "kernel"), "finer": (finer(advised), "kernel")}
     runs = pd.concat(

@@ -12,12 +12,12 @@ from matplotlib.ticker import PercentFormatter
 
 import lamprey
 from aggregate.conditioning.futures import Draw, Past
-from ca.parameters.priors import drawn_values, seed_from
+from ca.parameters.priors import drawn_values, seed_from, with_references
 from experiments.lab import Answer, Lab, above, between, difference, mean, ratio
 from experiments.lab.invented import invented_lake, record_of
 from experiments.lab.truths import SEEN, Trial, over_lakes, quick_trial, with_all_ranges
 from lamprey.lake.forecast import future_of
-from lamprey.notes import _unwarned
+from lamprey.notes import dropped
 from lamprey.report.figures import SERIES, styled
 from lamprey.scenarios.uncertain import priors_of
 
@@ -27,13 +27,13 @@ CLAIMS = {"met": between(0.8, 0.97), "gain": above(0)}
 
 class Advising(Trial):
     def advised(self, seed: int) -> pd.DataFrame:
-        with _unwarned():
+        with dropped():
             return pd.DataFrame([{"seed": seed} | self._advised(seed)])
 
     def _advised(self, seed: int) -> dict:
         lake = with_all_ranges(invented_lake(self.streams, SEEN[-1], seed, self.known), ("adults",))
         values = drawn_values(priors_of(lake, lake.uncertain), seed_from(seed, "truth"))
-        true = lamprey.run(lamprey.load(lake, values), seed=seed, engine="cohort")
+        true = lamprey.run(lamprey.load(lake, with_references(lake, values)), seed=seed, engine="cohort")
         record = record_of(true, SEEN, ("adults",), seed)
         if not record["adults"].all():
             return {"outcome": "a year without adults"}
@@ -44,7 +44,7 @@ class Advising(Trial):
         rivals = fitted.rivals.sort_values("chance").groupby("key")["value"].last().map({"true": True, "false": False})
         best = fitted.parameters["estimate"].to_dict() | rivals.to_dict()
         best |= {key: round(best[key]) for key in best if key.endswith("_week")}
-        fixed = lamprey.load(lake, best | {"uncertain": False})
+        fixed = lamprey.load(lake, with_references(lake, best) | {"uncertain": False})
         if (kill := "control.history.strength") in best:
             fixed = lamprey.load(fixed, {"control.programme.strength": best[kill]})
         advice = lamprey.advise(fitted, CHANCE, YEARS, draws=self.draws, **asked)

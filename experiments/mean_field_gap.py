@@ -32,8 +32,7 @@ from lamprey.report.figures import styled
 CLAIMS = {"before_years": above(1)}
 PERIODS = {"before": BEFORE, "under": UNDER}
 LABELS = {
-    "hazards": "equations in continuous time",
-    "years": "equations with weekly chances",
+    "years": "equations",
     "survey": "stirred cohorts, exact surveys",
     "stirring": "stirred cohorts",
     "agents": "cohorts",
@@ -62,7 +61,6 @@ def experiment(lab: Lab) -> Answer:
     controls = {"calm": calm, "vast": enlarged(calm, 100)}
     pairs = {name: (solved(each), run_cohorts(each, seeds_of(lab, 200))) for name, each in controls.items()}
     models = {
-        "hazards": solved(lamprey.load(lake, {"genes.on": True})),  # which are neutral, but need the older equations
         "years": solved(lake),
         "survey": run_cohorts(exact, seeds),
         "stirring": run_cohorts(stirred, seeds),

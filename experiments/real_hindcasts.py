@@ -14,7 +14,7 @@ from aggregate.conditioning.scores import scores_of
 from experiments.lab import Answer, Lab
 from experiments.lab.bench import field_data
 from experiments.lab.truths import quick_trial
-from lamprey.notes import _unwarned
+from lamprey.notes import dropped
 from lamprey.report.figures import SERIES, styled
 
 CLAIMS: dict[str, Any] = {}
@@ -26,7 +26,7 @@ def points_of(lab: Lab, name: str) -> pd.DataFrame:
     history = {"method": "lampricide", "treatments": folder / "treatments.csv"}
     values = {"streams.table": folder / "streams.csv", "control.history": history} | lab.size({}, quick_trial().known)
     options = lab.size({"cuts": CUTS}, quick={"cuts": CUTS[0], "draws": 20})
-    with _unwarned():
+    with dropped():
         return lamprey.hindcast("lake", folder / "record.csv", values=values, **options, **lab.options).points
 
 

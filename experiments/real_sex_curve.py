@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import lamprey
 from experiments.lab import Answer, Lab
 from experiments.lab.bench import field_data
-from lamprey.notes import _unwarned
+from lamprey.notes import dropped
 from lamprey.report.figures import styled
 
 CLAIMS: dict[str, Any] = {}
@@ -26,7 +26,7 @@ def rivals_of(lab: Lab, name: str) -> pd.DataFrame:
     values = {"streams.table": folder / "streams.csv"} | lab.size({}, quick=FEW_RANGES) | RIVALS
     values["control.history"] = {"method": "lampricide", "treatments": folder / "treatments.csv"}
     options = lab.size({"draws": 300}, quick={"draws": 20, "where": {"year": "..1990"}})
-    with _unwarned():
+    with dropped():
         rivals = lamprey.condition("lake", folder / "record.csv", values=values, **options, **lab.options).rivals
     return rivals.query("value == 'logistic'").assign(lake=name.capitalize())
 

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from scipy.special import expit, logit
 
 import lamprey
-from lamprey.notes import _unwarned
+from lamprey.notes import dropped
 
 FIRST_TREATMENT, COUNT_ERRORS, SURVEYED_SHARE = 1980, (0.06, 0.2), 0.3
 REACH_OF_95 = 1.96
@@ -29,7 +29,7 @@ def invented_lake(
             year += int(3 + slack[year // 10] + dice.integers(2))
     history = {"control.history.method": "lampricide", "control.history.treatments": treatments}
     lake = {"name": "invented", "steps": 52 * (last_year - 1939), "streams.table": table, "control.programme.on": False}
-    with _unwarned():
+    with dropped():
         return lamprey.load("lake", lake | history | dict(changes or {}))
 
 

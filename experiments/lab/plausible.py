@@ -19,7 +19,7 @@ from ca.parameters.priors import as_drawn, drawn_values
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Spread, Stated, share
 from experiments.lab.truths import over_lakes
-from lamprey.notes import _unwarned
+from lamprey.notes import dropped
 from lamprey.report.figures import styled
 from lamprey.scenarios.uncertain import priors_of
 
@@ -33,7 +33,7 @@ DRAWS, UNSIFTED = 1600, 200
 @cache
 def variant(*changes: tuple[str, Any]) -> lamprey.Scenario:
     """Return the preset with some pairs of a key and a value."""
-    with _unwarned():
+    with dropped():
         return lamprey.load("lake", dict(changes))
 
 

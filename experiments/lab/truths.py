@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 
 import lamprey
 from ca.machine.threads import usable_cores
-from ca.parameters.priors import Range, drawn_values, seed_from
+from ca.parameters.priors import Range, drawn_values, seed_from, with_references
 from experiments.lab.bench import Lab
 from experiments.lab.invented import invented_lake, record_of, surveys_of
 from lamprey.lake.hindcast import later_counts
 from lamprey.lake.real_lake import lake_runner, prepared
-from lamprey.notes import _unwarned
+from lamprey.notes import dropped
 from lamprey.report.figures import SERIES, styled
 from lamprey.scenarios.uncertain import priors_of
 from lamprey.tables.record import read_record
@@ -47,7 +47,7 @@ class Trial:
 
     def ranks(self, seed: int) -> pd.DataFrame:
         """Return the share of the draws that lie below each true number. A lake that gives no answer has one row."""
-        with _unwarned():
+        with dropped():
             rows = self._ranks(seed)
         return pd.DataFrame(rows, columns=["what", "which", "rank"]).assign(seed=seed)
 
@@ -58,7 +58,8 @@ class Trial:
         )
         lake = with_all_ranges(lake, columns)
         values = drawn_values(priors := priors_of(lake, lake.uncertain), seed_from(seed, "truth"))
-        true = lamprey.run(lamprey.load(lake, values | dict(self.otherwise)), seed=seed, engine=self.engine, threads=1)
+        true_lake = lamprey.load(lake, with_references(lake, values) | dict(self.otherwise))
+        true = lamprey.run(true_lake, seed=seed, engine=self.engine, threads=1)
         record = record_of(true, range(SEEN.start, LATER.stop), columns, seed).set_index("year")
         if not record.loc[SEEN, columns[0]].all():
             return [("unanswered", "a year without adults", np.nan)]

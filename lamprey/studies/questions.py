@@ -108,7 +108,7 @@ CLAIMS = (
     Claim(lampricide.PAPER, "Stability falls as the males rise.", "swings", +1),
     Claim(ma.PAPER, "The lampreys come back from low numbers.", "recovery", +1),
     Claim(adaptive.PAPER, "The parasites gain.", "parasites", +1),
-    Claim(magic.PAPER, "The parasites are the others that gain most.", "parasites", +1),
+    Claim(magic.PAPER, "The parasites are among those that it favours.", "parasites", +1),
 )
 
 
@@ -127,7 +127,7 @@ class Answers(Reported):
     pilot: pd.DataFrame
     """The same at each fixed share of males, on other seeds. These runs choose the best fixed ratio."""
     equations: pd.DataFrame
-    """The measures of the mean field for each food and ratio, at the scenario's own values."""
+    """The measures of the mean field for each food and ratio, at the scenario's own values. It has no best ratio."""
 
     def __repr__(self) -> str:
         return f"<Answers for {self.scenario.name!r}>"
@@ -137,8 +137,8 @@ class Answers(Reported):
         """The relative change that the adaptive ratio makes to each measure. The intervals hold all together."""
         cases = list(product(MEASURES, FOODS, CONTROLS))
         runs = self.runs.pivot(index="seed", columns=["food", "ratio"])
-        solved = self.equations.set_index(["food", "ratio"])
-        solved = solved.where(solved["lasted"] == 1)
+        solved = self.equations[self.equations["lasted"] == 1].set_index(["food", "ratio"])
+        solved = solved.reindex(product(FOODS, RATIOS))
         rows = []
         for measure, food, control in cases:
             plastic, fixed = runs[measure, food, "adaptive"], runs[measure, food, control]
@@ -190,6 +190,7 @@ class Answers(Reported):
     def _on_the_method(self) -> list[str]:
         shares = self.runs.groupby(["ratio", "food"])["male_share"].mean()
         own, best = (listed([percent(shares[ratio, food]) for food in FOODS]) for ratio in ("adaptive", "best_fixed"))
+        lasted = self.runs.groupby("ratio")["lasted"].mean().map(percent)
         has_ranges = bool(priors_of(self.scenario, self.scenario.uncertain))
         covered = "chance and the ranges of the values" if has_ranges else "chance alone, since no value has a range"
         return [
@@ -197,8 +198,9 @@ class Answers(Reported):
             f"clear if its interval leaves out 0. The intervals cover {covered}, and hold all together at {LEVEL:.0%}.",
             f"In {listed(list(FOODS.values()))}, {own} of the recruits are male under the adaptive ratio, and {best} "
             "under the best fixed ratio, which is the one that gives the most recruits.",
-            f"Prey, lampreys and parasites all lasted until the cull in {self.runs['lasted'].sum():,.0f} of "
-            f"{len(self.runs):,} runs. Only those have a value for the swings and the recovery.",
+            f"Prey, lampreys and parasites all lasted until the cull in {lasted['adaptive']} of the adaptive runs, "
+            f"against {listed([f'{lasted[key]} with {name}' for key, name in CONTROLS.items()])}. Only those runs have "
+            "a value for the swings and the recovery.",
         ]
 
     def _on_a_measure(self, measure: str) -> str:
@@ -310,7 +312,7 @@ def questions(
         scans = [partial(short.scanned, food, each) for each in pilot_seeds for food in FOODS]
         pilot = table_of(scans, seed=pilot_seeds, food=FOODS, share=PILOT_SHARES)
         best = pilot.pivot_table("recruits", "share", "food").idxmax()
-        equations = table_of([partial(short.solved, food, best[food]) for food in FOODS], food=FOODS, ratio=RATIOS)
+        equations = table_of([partial(short.solved, food) for food in FOODS], food=FOODS, ratio=RATIOS[:-1])
         comparisons = [partial(full.simulated, food, best[food], each) for each in seeds for food in FOODS]
         return Answers(scenario, table_of(comparisons, seed=seeds, food=FOODS, ratio=RATIOS), pilot, equations)
 
@@ -343,17 +345,18 @@ class _Design:
             return _as_rows([self._run(fixed_at(world, share), seed) for share in PILOT_SHARES])
 
     def simulated(self, food: str, best: float, seed: int) -> Rows:
-        return self._compared(self._drawn(seed), food, best, partial(self._run, seed=seed))
+        return self._compared(self._drawn(seed), food, partial(self._run, seed=seed), best)
 
-    def solved(self, food: str, best: float) -> Rows:
-        return self._compared(self.scenario, food, best, self._solve)
+    def solved(self, food: str) -> Rows:
+        return self._compared(self.scenario, food, self._solve)
 
-    def _compared(self, scenario: Scenario, food: str, best: float, measure: Callable[[Scenario], Measured]) -> Rows:
+    def _compared(self, scenario: Scenario, food: str, measure: Callable[[Scenario], Measured], *more: float) -> Rows:
+        """Measure the adaptive ratio, 50:50, its own mean, and any more shares of males."""
         with dropped():
             world = self._world(scenario, food)
             plastic = measure(world)
             own_mean = 0.5 if isnan(plastic["male_share"]) else plastic["male_share"]  # NaN without any recruits
-            return _as_rows([plastic, *(measure(fixed_at(world, float(share))) for share in (0.5, own_mean, best))])
+            return _as_rows([plastic, *(measure(fixed_at(world, float(share))) for share in (0.5, own_mean, *more))])
 
     def _drawn(self, seed: int) -> Scenario:
         return as_drawn(self.scenario, drawn_values(priors_of(self.scenario, self.scenario.uncertain), seed))
