@@ -41,6 +41,8 @@ NEGLIGIBLE = 1e-8
 RAREST = 1e-100
 """Unless they are lost, prey and competitors return from almost nothing, so they stay accurate down to this."""
 ROWS_AT_ONCE = 100_000
+STILL, SHORTEST_REST = 3 * RTOL, 100
+"""A solution stands still while it changes by less than this share, which the solver's own jitter nearly reaches."""
 
 Stretch = tuple[Array, Array, Any]
 """The states at some whole steps, what flowed in each, and the larvae in a lake's streams by genotype."""
@@ -208,30 +210,63 @@ def _follow_classic(field: MeanField, state: Array, done: int, steps: int) -> It
             yield states, np.empty((len(states), 0)), 0.0
 
 
-def _follow_classes(field: MeanField, state: Array, start: int, steps: int, flows: list[str]) -> Iterator[Stretch]:
+def _follow_classes(field: MeanField, state: Array, done: int, steps: int, flows: list[str]) -> Iterator[Stretch]:
     """With hundreds of classes an explicit method is the cheapest. It starts afresh whenever the equations change."""
-    size = field.setting.size
+    for start, end in _spells(field, done, steps):
+        for states, flowed in _until_settled(field, _integrated(field, state, start, end, flows), end - start):
+            yield states, flowed, 0.0
+            state = states[-1]
+
+
+def _integrated(field: MeanField, state: Array, done: int, end: int, flows: list[str]) -> Iterator[tuple[Array, Array]]:
+    """Yield the states at some whole steps of a spell, and what flowed in each."""
+    size, efforts = field.setting.size, field.schedule.efforts(end)
     tolerance = np.concatenate([np.full(size, NEGLIGIBLE), np.full(len(flows), np.inf)])
     for name in ("prey", "competitors"):
-        tolerance[field.setting.parts[name][0]] = np.where(state[field.setting.parts[name][0]] > 0, RAREST, NEGLIGIBLE)
-    for done, end in _spells(field, start, steps):
-        efforts = field.schedule.efforts(end)
+        place = field.setting.parts[name][0]
+        tolerance[place] = np.where(state[place] > 0, RAREST, NEGLIGIBLE)
 
-        def slopes(_: float, position: Array, efforts: Array = efforts, step: int = end) -> Array:
-            change = field.change(position[:size], efforts, step)
-            return np.concatenate([change.vector, [change.flows[name] for name in flows]])
+    def slopes(_: float, position: Array) -> Array:
+        change = field.change(position[:size], efforts, end)
+        return np.concatenate([change.vector, [change.flows[name] for name in flows]])
 
-        first, first_step = np.concatenate([state, np.zeros(len(flows))]), 0.25 if efforts.any() or not done else 1.0
-        solver = RK23(slopes, done, first, end, rtol=RTOL, atol=tolerance, first_step=first_step)
-        totals = first[None, size:]
-        while done < end:
-            solver.step()
-            if int(solver.t) > done:
-                path = solver.dense_output()(np.arange(done + 1, int(solver.t) + 1)).T
-                totals = np.concatenate([totals[-1:], path[:, size:]])
-                states, flowed = np.maximum(path[:, :size], 0.0), np.diff(totals, axis=0)
-                yield states, np.where(flowed > 1e-12 * totals[1:], flowed, 0.0), 0.0  # less is rounding error
-                state, done = states[-1], int(solver.t)
+    totals, first_step = np.zeros((1, len(flows))), 0.25 if efforts.any() or not done else 1.0
+    solver = RK23(slopes, done, np.append(state, totals), end, rtol=RTOL, atol=tolerance, first_step=first_step)
+    while done < end:
+        solver.step()
+        if int(solver.t) > done:
+            path = solver.dense_output()(np.arange(done + 1, int(solver.t) + 1)).T
+            totals, done = np.concatenate([totals[-1:], path[:, size:]]), int(solver.t)
+            flowed = np.diff(totals, axis=0)
+            yield np.maximum(path[:, :size], 0.0), np.where(flowed > 1e-12 * totals[1:], flowed, 0.0)  # or rounding
+
+
+def _until_settled(field: MeanField, path: Iterator[tuple[Array, Array]], steps: int) -> Iterator[tuple[Array, Array]]:
+    """Follow a `path` of so many steps until it has stood still for a tenth of those that remain, and then hold it.
+
+    The solver's steps stay short at an equilibrium, so it would spend most of a long run there.
+    """
+    mark, since_mark = field.start, list[Array]()
+    for states, flowed in path:
+        yield states, flowed
+        steps -= len(states)
+        if not _is_near(field, states[-1], mark):
+            mark, since_mark = states[-1], []
+            continue
+        since_mark.extend(flowed)
+        if len(since_mark) >= max(SHORTEST_REST, steps / 10):
+            usual_flows = np.mean(since_mark, axis=0)
+            for left in range(steps, 0, -SHORTEST_REST):
+                rows = min(left, SHORTEST_REST)
+                yield np.tile(states[-1], (rows, 1)), np.tile(usual_flows, (rows, 1))
+            return
+
+
+def _is_near(field: MeanField, state: Array, other: Array) -> bool:
+    """Compare the classes, which may change while the totals do not, and each total, however small it is."""
+    if any(abs(state - other)[place].sum() > STILL * other[place].sum() for place, _ in field.setting.parts.values()):
+        return False
+    return all(abs(one - two) <= STILL * two for one, two in field.stocks(np.array([state, other])).values())
 
 
 def can_rest(field: MeanField) -> bool:

@@ -94,12 +94,16 @@ class Plan:
 CLASSIC = Plan(16, (1, 4, 16), 200, 3.3e9, 20_000, 8e8, 250_000)
 CLASSIC_WITH_RECORDS = replace(CLASSIC, stirred_work=1.5e9, long_work=3e8)
 LIFE_CYCLE = Plan(10, (1, 2, 8), 20 * STEPS_PER_YEAR, 1.9e9, 100 * STEPS_PER_YEAR, 2.7e8, 25_000)
+SHORT_LIVES = replace(LIFE_CYCLE, substeps=(1, 8, 16, 64), stirred_steps=200)
+"""Where a generation takes few steps, so much happens in each that it needs many substeps."""
 LAKE = Plan(10, (1, 2, 4), 60 * STEPS_PER_YEAR, 5.5e9, 60 * STEPS_PER_YEAR, 1.7e9, 60_000)
 
 
 def plan_for(parameters: Parameters) -> Plan:
     if parameters.is_lake:
         return LAKE
+    if parameters.larvae.on and parameters.larvae.sex_age + parameters.adults.maturity < STEPS_PER_YEAR:
+        return SHORT_LIVES
     if parameters.has_life_cycle:
         return LIFE_CYCLE
     return CLASSIC_WITH_RECORDS if parameters.needs_records else CLASSIC

@@ -90,7 +90,7 @@ class StirredTest:
         to different limits, or the finest lie far from theirs, the error is not of first order.
         """
         peak = np.maximum(self.finest.mean.max(axis=0), LEAST_DECISIVE_PEAK / self.finest.water_cells)
-        rough = self._extrapolated(*list(self.levels)[:2])
+        rough = self._extrapolated(*list(self.levels)[-3:-1])
         doubt = replace(rough, shares=rough.shares - self.limit.shares)
         too_coarse = abs(doubt.mean) > WIDEST_DOUBT * peak + self._margin(_steadied(doubt))
         too_coarse |= abs(self.limit.mean - self.finest.mean) > SLACK * peak + _steadied(self.finest)

@@ -1,14 +1,13 @@
 """The figures of a validation."""
 
 from collections.abc import Sequence
-from math import ceil
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from aggregate.ode.model import Array
 from aggregate.statistics import mean_interval
@@ -22,21 +21,66 @@ from aggregate.validation.cohort_check import (
     CohortCheck,
 )
 from aggregate.validation.evidence import Evidence
-from aggregate.validation.long_run import LongRun
+from aggregate.validation.long_run import CLEAR, LongRun
 from aggregate.validation.replicates import compared_stocks
 from aggregate.validation.stirred import StirredTest
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.report.figures import SERIES, styled
+from lamprey.report.figures import (
+    SERIES,
+    legend_above,
+    new_figure,
+    panels,
+    percent_axis,
+    plain_numbers,
+    styled,
+    whole_ticks,
+)
 from lamprey.report.page import Picture
 from lamprey.systems import system_of
 
 BLUE, ORANGE, GREEN, PINK, _, _, BLACK, GREY = SERIES
-COLUMNS = 3
+ACROSS = 3
 MOST_YEARS_BY_WEEK = 12
 CAUSES = {"space": BLUE, "grid size": GREEN, "time step": ORANGE, "unexplained": PINK, "sampling noise": GREY}
 
 MARKERS = {AGREES: ("o", BLUE), DIFFERS: ("X", ORANGE), TOO_FEW_RUNS: ("s", BLACK), TOO_FEW_AGENTS: ("v", GREY)}
+
+
+def pictures_of(evidence: Evidence) -> list[Picture]:
+    bands = "Lines are means over runs, and bands one standard deviation between them."
+    return [
+        Picture(
+            "validation",
+            _stirred_figure(evidence.stirred),
+            f"Stirred runs on a large grid approach the equations as the substeps grow. {bands}",
+        ),
+        Picture(
+            "long-run",
+            _long_run_figure(evidence.long_run),
+            f"The scenario at its own size. {bands} The equations lose a population when it falls below one animal.",
+        ),
+        Picture(
+            "discrepancy",
+            _discrepancy_figure(evidence),
+            "Convergence, and the discrepancy by cause, with standard errors.",
+        ),
+        Picture(
+            "one-step",
+            _one_tick_figure(evidence.one_step),
+            "Each flow in one tick, with its standard error. Rival claims on a cell can only lower a flow.",
+        ),
+        *([cohort_picture(evidence.cohorts)] if evidence.cohorts and evidence.cohorts.periods else []),
+    ]
+
+
+def cohort_picture(check: CohortCheck) -> Picture:
+    return Picture(
+        "cohorts",
+        _cohort_figure(check),
+        "The cohort engine against the individuals. Above: means over runs, with the compared periods shaded. Below: "
+        f"the difference in each period, with its {LEVEL:.0%} interval and the tolerance.",
+    )
 
 
 class _Timeline:
@@ -52,16 +96,16 @@ class _Timeline:
         whole = by_step.shape[-1] // self.weeks * self.weeks
         return by_step[..., :whole].reshape(*by_step.shape[:-1], -1, self.weeks).mean(axis=-1)
 
-    def panels(self, unit: str) -> tuple[Figure, list[Axes]]:
-        names = compared_stocks(self.parameters)
-        rows, time = ceil(len(names) / COLUMNS), self.axis.unit
-        figure, unit = Figure(figsize=(11, 0.7 + 2.5 * rows)), unit + ", yearly mean" * (self.weeks > 1)
-        panels = [figure.add_subplot(rows, COLUMNS, place + 1) for place in range(len(names))]
-        for axes, name in zip(panels, names, strict=True):
-            axes.set(title=name.replace("_", " "), xlabel=time, ylabel="mean stock" if name == "plankton" else unit)
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    def figure(self, unit: str) -> tuple[Figure, list[Axes]]:
+        """Return a panel for each stock."""
+        names, unit = compared_stocks(self.parameters), unit + ", yearly mean" * (self.weeks > 1)
+        figure, by_stock = panels(len(names), ACROSS, 2.5)
+        for axes, name in zip(by_stock, names, strict=True):
+            measure = "mean stock" if name == "plankton" else unit
+            axes.set(title=name.replace("_", " "), xlabel=self.axis.unit, ylabel=measure)
+            whole_ticks(axes.xaxis, 5)
             axes.ticklabel_format(axis="x", useOffset=False)
-        return figure, panels
+        return figure, by_stock
 
     def line(self, axes: Axes, by_step: Array, **style: Any) -> None:
         axes.plot(self.times, self.shown(by_step), **style)
@@ -72,16 +116,12 @@ class _Timeline:
         axes.plot(self.times, mean, color=colour, label=label, linewidth=1.1, marker="o" if len(mean) == 1 else "")
 
 
-def _legend(figure: Figure, axes: Axes) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
-
-
 @styled
-def stirred_figure(test: StirredTest) -> Figure:
+def _stirred_figure(test: StirredTest) -> Figure:
     last = len(test.equations) - 1
     timeline = _Timeline(test.finest.parameters, last)
-    figure, panels = timeline.panels("per water cell")
-    for stock, axes in enumerate(panels):
+    figure, by_stock = timeline.figure("per water cell")
+    for stock, axes in enumerate(by_stock):
         for substeps, colour in ((min(test.levels), ORANGE), (max(test.levels), BLUE)):
             label = f"stirred, {substeps} substep{'s' * (substeps > 1)}"
             timeline.band(axes, test.levels[substeps].shares[..., stock], colour, label)
@@ -90,15 +130,15 @@ def stirred_figure(test: StirredTest) -> Figure:
             axes.axvspan(
                 *map(timeline.time_of, (test.horizon[0], last)), color=GREY, alpha=0.2, lw=0, label="not judged"
             )
-    _legend(figure, panels[0])
+    legend_above(figure, by_stock[0])
     return figure
 
 
 @styled
-def long_run_figure(long_run: LongRun) -> Figure:
+def _long_run_figure(long_run: LongRun) -> Figure:
     timeline = _Timeline(long_run.lattice.parameters, long_run.steps)
-    figure, panels = timeline.panels("individuals")
-    for stock, (axes, unit) in enumerate(zip(panels, long_run.units, strict=True)):
+    figure, by_stock = timeline.figure("individuals")
+    for stock, (axes, unit) in enumerate(zip(by_stock, long_run.units, strict=True)):
         if long_run.stirred is not long_run.lattice:
             timeline.band(axes, long_run.stirred.shares[..., stock] * unit, ORANGE, "stirred")
         timeline.band(axes, long_run.lattice.shares[..., stock] * unit, BLUE, "the scenario as it is")
@@ -108,22 +148,22 @@ def long_run_figure(long_run: LongRun) -> Figure:
                 axes, long_run.pair_shares[:, stock] * unit, color=GREEN, linewidth=1.0, label="pair approximation"
             )
         axes.set_ylim(bottom=0)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda number, _: f"{number:,.10g}"))
-    _legend(figure, panels[0])
+        plain_numbers(axes.yaxis)
+    legend_above(figure, by_stock[0])
     return figure
 
 
 @styled
-def discrepancy_figure(evidence: Evidence) -> Figure:
-    figure = Figure(figsize=(11, 7))
-    panels = figure.subplot_mosaic([["substeps", "cells"], ["split", "split"]])
+def _discrepancy_figure(evidence: Evidence) -> Figure:
+    figure = new_figure(7)
+    parts = figure.subplot_mosaic([["substeps", "cells"], ["split", "split"]])
     errors, noise = evidence.stirred.convergence().iloc[:-1], evidence.noise
-    _power_law(panels["substeps"], errors["substeps"], errors["error"], errors["standard_error"], -1)
-    panels["substeps"].set(title="Time step", xlabel="substeps", ylabel="systematic error, share of the cells")
-    _power_law(panels["cells"], noise["cells"], noise["noise"], noise["standard_error"], -0.5)
-    panels["cells"].set(title="Sampling noise", xlabel="water cells", ylabel="spread of runs, share of the cells")
+    _power_law(parts["substeps"], errors["substeps"], errors["error"], errors["standard_error"], -1)
+    parts["substeps"].set(title="Time step", xlabel="substeps", ylabel="systematic error, share of the cells")
+    _power_law(parts["cells"], noise["cells"], noise["noise"], noise["standard_error"], -0.5)
+    parts["cells"].set(title="Sampling noise", xlabel="water cells", ylabel="spread of runs, share of the cells")
 
-    axes, width = panels["split"], 0.8 / len(CAUSES)
+    axes, width = parts["split"], 0.8 / len(CAUSES)
     names = [name.replace("_", " ") for name in evidence.split["population"].unique()]
     for place, (cause, colour) in enumerate(CAUSES.items()):
         part = evidence.split[evidence.split["cause"] == cause]
@@ -132,36 +172,32 @@ def discrepancy_figure(evidence: Evidence) -> Figure:
     axes.set_ylim(bottom=0)
     axes.set_xticks(range(len(names)), names)
     axes.set(title="Why the scenario differs from its equations", ylabel="root mean square, share of the peak")
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    percent_axis(axes.yaxis)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 
 def _power_law(axes: Axes, sizes: pd.Series, values: pd.Series, errors: pd.Series, power: float) -> None:
     axes.errorbar(sizes, values, errors, marker="o", capsize=3, label="measured, with its standard error")
+    clear = np.flatnonzero(values > CLEAR * errors).max(initial=0)  # the theory holds in the limit, so it starts there
     between = np.geomspace(sizes.iloc[0], sizes.iloc[-1])
-    axes.plot(
-        between,
-        values.iloc[0] * (between / between[0]) ** power,
-        ":",
-        color=BLACK,
-        label=f"theory: to the power {power:g}",
-    )
+    theory = values.iloc[clear] * (between / sizes.iloc[clear]) ** power
+    axes.plot(between, theory, ":", color=BLACK, label=f"theory: to the power {power:g}")
     axes.set(xscale="log", yscale="log" if (values > errors).all() else "linear")
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
     if axes.get_yscale() == "log":
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.minorticks_off()
     axes.set_xticks(sizes, [f"{size:,.0f}" for size in sizes])
     if axes.get_yscale() == "linear":
         axes.set_ylim(0, 1.4 * (values + errors).max() or None)
-    axes.legend(loc="upper right")
+    axes.legend(loc="lower left" if axes.get_yscale() == "log" else "upper right")
 
 
 @styled
-def one_step_figure(table: pd.DataFrame) -> Figure:
+def _one_tick_figure(table: pd.DataFrame) -> Figure:
     flows = table[(table["kind"] == "flow") & (table["expected"] > 0)]
-    figure = Figure(figsize=(8, 1.5 + 0.2 * max(len(flows), 6)))
+    figure = new_figure(1.5 + 0.2 * max(len(flows), 6), width=8)
     axes, rows = figure.add_subplot(), np.arange(len(flows))
     observed, lowest, highest = (flows[name] / flows["expected"] - 1 for name in ("observed", "lowest", "highest"))
     axes.barh(rows, highest - lowest, 0.7, lowest, color=GREY, alpha=0.35, label="allowed")
@@ -173,50 +209,14 @@ def one_step_figure(table: pd.DataFrame) -> Figure:
     axes.axvline(0, color=BLACK, linewidth=0.8)
     axes.set_yticks(rows, [name.replace("_", " ") for name in flows["quantity"]], fontsize=8, parse_math=False)
     axes.set(xlim=(-reach, reach), ylim=(max(len(rows), 1) - 0.3, -0.7), xlabel="automaton against the equations")
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
-    _legend(figure, axes)
+    percent_axis(axes.xaxis)
+    legend_above(figure, axes)
     return figure
 
 
-def pictures_of(evidence: Evidence) -> list[Picture]:
-    bands = "Lines are means over runs, and bands one standard deviation between them."
-    return [
-        Picture(
-            "validation",
-            stirred_figure(evidence.stirred),
-            f"Stirred runs on a large grid approach the equations as the substeps grow. {bands}",
-        ),
-        Picture(
-            "long-run",
-            long_run_figure(evidence.long_run),
-            f"The scenario at its own size. {bands} The equations lose a population when it falls below one animal.",
-        ),
-        Picture(
-            "discrepancy",
-            discrepancy_figure(evidence),
-            "Convergence, and the discrepancy by cause, with standard errors.",
-        ),
-        Picture(
-            "one-step",
-            one_step_figure(evidence.one_step),
-            "Each flow in one tick, with its standard error. Rival claims on a cell can only lower a flow.",
-        ),
-        *([cohort_picture(evidence.cohorts)] if evidence.cohorts and evidence.cohorts.periods else []),
-    ]
-
-
-def cohort_picture(check: CohortCheck) -> Picture:
-    return Picture(
-        "cohorts",
-        cohort_figure(check),
-        "The cohort engine against the individuals. Above: means over runs, with the compared periods shaded. Below: "
-        f"the difference in each period, with its {LEVEL:.0%} interval and the tolerance.",
-    )
-
-
 @styled
-def cohort_figure(check: CohortCheck) -> Figure:
-    figure, runs, table = Figure(figsize=(11, 5.5)), check.runs, check.table
+def _cohort_figure(check: CohortCheck) -> Figure:
+    figure, runs, table = new_figure(5.5, width=11), check.runs, check.table
     above, below = figure.subplots(2, len(TOLERANCES), height_ratios=(2, 1))
     years = runs.lake.calendar.first_year + np.arange(runs.cohorts["adults"].shape[1])
     for axes, outcome in zip(above, TOLERANCES, strict=True):
@@ -226,28 +226,28 @@ def cohort_figure(check: CohortCheck) -> Figure:
             means, line = mean_interval(yearly[outcome].T).value, "-" if style == BLUE else "--"
             axes.plot(years, means, line, color=style, linewidth=1.2, label=name, marker="o" * (len(years) == 1))
         axes.set(title=outcome.replace("_", " "), xlabel="year", ylim=(0, 1 if outcome == "male_share" else None))
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 5, 10], min_n_ticks=1))
+        whole_ticks(axes.xaxis, 4)
         axes.ticklabel_format(axis="x", useOffset=False)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda number, _: f"{number:,.10g}"))
+        plain_numbers(axes.yaxis)
     draw_differences(figure, below, table, table["period"])
     return figure
 
 
-def draw_differences(figure: Figure, panels: Sequence[Axes], table: pd.DataFrame, labels: pd.Series) -> None:
+def draw_differences(figure: Figure, by_outcome: Sequence[Axes], table: pd.DataFrame, labels: pd.Series) -> None:
     """Draw rows of a `CohortCheck.table`: a panel for each outcome, and a line for each label."""
     lines = {label: line for line, label in enumerate(labels.unique())}
-    for axes, (outcome, tolerance) in zip(panels, TOLERANCES.items(), strict=True):
+    for axes, (outcome, tolerance) in zip(by_outcome, TOLERANCES.items(), strict=True):
         axes.axvspan(-tolerance, tolerance, color=BLUE, alpha=0.12, lw=0, label="tolerance")
         axes.axvline(0, color=BLACK, linewidth=0.6)
         for verdict, rows in table[table["outcome"] == outcome].groupby("verdict"):
             (marker, colour), heights = MARKERS[str(verdict)], labels[rows.index].map(lines)
             axes.hlines(heights, rows["low"], rows["high"], color=colour, linewidth=1)
             axes.plot(rows["difference"], heights, marker, color=colour, markersize=4, label=verdict)
-        axes.set_yticks(range(len(lines)), list(lines) if axes is panels[0] else [""] * len(lines))
+        axes.set_yticks(range(len(lines)), list(lines) if axes is by_outcome[0] else [""] * len(lines))
         axes.set(xlabel="cohorts less individuals", ylim=(len(lines) - 0.5, -0.5))
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         if outcome != "male_share":
-            axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+            percent_axis(axes.xaxis)
     handles = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }

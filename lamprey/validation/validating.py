@@ -40,7 +40,7 @@ from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
-from lamprey.words import listed
+from lamprey.words import listed, number
 
 LEAST_EFFORT, MOST_EFFORT = 0.01, 100
 TABLES = ("step", "year", "stream")
@@ -71,7 +71,7 @@ SHARED_YEAR = (
     "own run. All engines share the formulas of the spawning run, of the start from today and of surveys and budgets, "
     "so a mistake in one of those cannot be found here."
 )
-OLDER_CLASSES = (
+SEPARATE_EQUATIONS = (
     "That right-hand side is a separate statement of the lake's rules, so one tick tests the automaton and not the "
     "cohorts. The equations below are the cohorts, stirred and without chance."
 )
@@ -265,7 +265,7 @@ def _finding(name: str, evidence: Evidence) -> list[str]:
         _approximated_rules(evidence),
         *_cohorts(evidence),
         _one_step(evidence.one_step),
-        OLDER_CLASSES * (evidence.cohorts is not None),
+        SEPARATE_EQUATIONS * (evidence.cohorts is not None),
         _stirred(evidence),
         _convergence(evidence),
         _split(evidence),
@@ -361,7 +361,7 @@ def _one_step(table: pd.DataFrame) -> str:
         return "One tick: nothing happens, in the automaton or in the equations."
     if wrong.empty:
         return f"One tick: all {len(table)} flows and net changes on random lattices match the right-hand side."
-    rows = (f"{row.quantity} ({row.observed:,.0f} against {row.expected:,.0f})" for row in wrong.itertuples())
+    rows = (f"{row.quantity} ({number(row.observed)} against {number(row.expected)})" for row in wrong.itertuples())
     return f"One tick: the automaton differs from the right-hand side in {_listed(rows)}."
 
 
@@ -429,11 +429,10 @@ def _space(long_run: LongRun) -> str:
     if not clear.any():
         return "In the second half of the run, stirring changes no population's mean by more than chance does."
     most = means.loc[(gap / np.maximum(means["lattice"], means["stirred"]))[clear].idxmax()]
-    form = ",.0f" if long_run.lattice.parameters.scale > 1 else ",.1f"
     return (
-        f"In the second half of the run the lattice holds {most.lattice:{form}} +/- {most.lattice_error:{form}} "
-        f"{_listed([most.population])}, stirred runs {most.stirred:{form}} +/- {most.stirred_error:{form}} and "
-        f"the mean field {most.mean_field:{form}}. What stirring changes is an effect of space, not an error."
+        f"In the second half of the run the lattice holds {number(most.lattice)} +/- {number(most.lattice_error, 2)} "
+        f"{_listed([most.population])}, stirred runs {number(most.stirred)} +/- {number(most.stirred_error, 2)} and "
+        f"the mean field {number(most.mean_field)}. What stirring changes is an effect of space, not an error."
     )
 
 
@@ -466,10 +465,10 @@ def _rest(evidence: Evidence) -> str:
     if table.empty:
         return f"{subject} has no equilibrium that the search could find."
     point = table.iloc[0]
-    counts = ", ".join(f"{point[name]:,.0f} {name}" for name in ("prey", "males", "females"))
+    counts = ", ".join(f"{number(point[name])} {name}" for name in ("prey", "males", "females"))
     which = "an equilibrium" if len(table) == 1 else f"{len(table)} equilibria, one"
     times = [
-        f"{label} {point[key]:,.0f} steps"
+        f"{label} {number(point[key])} steps"
         for key, label in (("return_time", "return time"), ("period", "period"))
         if np.isfinite(point[key])
     ]

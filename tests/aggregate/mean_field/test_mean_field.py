@@ -155,6 +155,19 @@ def test_the_life_cycle_rests_where_its_solution_ends():
         assert rest[name] == pytest.approx(end[name], rel=0.002)
 
 
+def test_a_solution_that_has_settled_is_held_and_one_whose_totals_only_pause_is_not():
+    settling = lamprey.load("classic", {"steps": 1500, "genes.on": True, "start.males": 0, "start.females": 0})
+    held = lamprey.mean_field(settling)["prey"]
+    assert held.tail(500).nunique() == 1
+    assert held.iloc[-1] == pytest.approx(2500 * (1 - 0.017 / 0.053) ** (1 / 8), rel=1e-3)
+
+    nobody = dict.fromkeys(["start.prey", "start.males", "start.females", "larvae.death", "larvae.start_age"], 0)
+    slow = {"steps": 600, "plankton.on": False, "larvae.growth": 0.003, "metamorphosis.steepness": 2}
+    larvae = lamprey.mean_field(lamprey.load("ecosystem", nobody | slow))["larvae"]
+    assert larvae[150] == pytest.approx(larvae[0], rel=1e-4)
+    assert larvae[600] < 0.9 * larvae[0]
+
+
 def test_the_model_takes_the_shared_analysis():
     model = MeanField(lamprey.load("classic")).model()
     assert list(model.states) == ["prey", "males", "females"]
