@@ -26,7 +26,7 @@ from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.validation.cohort_check import CohortCheck
 from aggregate.validation.long_run import LongRun
-from aggregate.validation.one_tick import LATTICES, judge_trials, run_trials
+from aggregate.validation.one_tick import LATTICES, TICKS, judge_trials, run_trials
 from aggregate.validation.replicates import (
     STRONGEST,
     SharedHistory,
@@ -179,7 +179,8 @@ class Inquiry:
     @cached_property
     def one_step(self) -> pd.DataFrame:
         lattices = max(FEWEST_LATTICES, round(self.plan.effort * LATTICES))
-        return self._noted(judge_trials(run_trials(self.field, self.parameters.seed, lattices)))
+        ticks = round(self.plan.effort * LATTICES * TICKS / lattices)
+        return self._noted(judge_trials(run_trials(self.field, self.parameters.seed, lattices, ticks)))
 
     @cached_property
     def stirred(self) -> StirredTest:

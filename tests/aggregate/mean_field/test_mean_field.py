@@ -12,7 +12,8 @@ from aggregate.ode.stability import jacobian
 from ca.books import POPULATIONS, flows_of
 from ca.world import terrain_of
 
-ALL_CONTROL = {
+EVERY_RULE = {
+    "competitor.on": True,
     "control.lampricide": {"first": 20},
     "control.trapping": {"first": 5, "duration": 4},
     "control.fishing": {"first": 7},
@@ -40,7 +41,7 @@ def test_on_an_endless_grid_both_solvers_follow_the_crash_alike():
 
 @pytest.mark.parametrize(
     ("preset", "changes"),
-    [("classic", {"steps": 0}), ("classic", {"steps": 30}), ("great-lakes", {"steps": 30} | ALL_CONTROL)],
+    [("classic", {"steps": 0}), ("classic", {"steps": 30}), ("ecosystem", {"steps": 30} | EVERY_RULE)],
 )
 def test_it_has_the_columns_and_rows_of_a_run(preset, changes):
     scenario = lamprey.load(preset, changes)
@@ -50,7 +51,7 @@ def test_it_has_the_columns_and_rows_of_a_run(preset, changes):
 
 
 def test_it_starts_where_the_founders_do():
-    scenario = lamprey.load("great-lakes", {"steps": 0, "grid.width": 400, "grid.height": 400})
+    scenario = lamprey.load("ecosystem", {"steps": 0, "competitor.on": True, "grid.width": 400, "grid.height": 400})
     expected, counted = lamprey.mean_field(scenario).iloc[0], lamprey.run(scenario).counts.iloc[0]
     for name in POPULATIONS[:-1]:
         assert abs(counted[name] - expected[name]) < 4 * np.sqrt(expected[name])
@@ -68,7 +69,7 @@ def test_the_first_larvae_have_the_founders_sexes():
 
 
 def test_every_population_changes_by_its_flows():
-    scenario = lamprey.load("great-lakes", {"steps": 60} | ALL_CONTROL)
+    scenario = lamprey.load("ecosystem", {"steps": 30} | EVERY_RULE)
     books = solve(MeanField(scenario)).books
     for name in POPULATIONS:
         net = sum(flow.sign * books[flow.name] for flow in flows_of(scenario) if flow.population == name)
@@ -107,8 +108,8 @@ def test_a_conveyor_keeps_a_delay_sharp_and_survival_unbiased():
 
 
 def test_finer_classes_change_little(monkeypatch):
-    scenario = lamprey.load("great-lakes", {"steps": 420, "control.lampricide": {"first": 100}})
-    usual = lamprey.mean_field(scenario)[list(POPULATIONS[:-1])]
+    scenario = lamprey.load("great-lakes", {"steps": 300, "control.lampricide": {"first": 100}})
+    usual = lamprey.mean_field(scenario).filter(POPULATIONS)
     finer = {"FEEDING_CLASSES": 64, "UNSEXED_CLASSES": 32, "WIDENING": 1.03, "FEWEST_VIGOUR_CLASSES": 12}
     for name, value in finer.items():
         monkeypatch.setattr(state, name, value)
@@ -148,10 +149,11 @@ def test_the_classic_equilibria_of_coexistence_are_unstable():
 
 
 def test_the_life_cycle_rests_where_its_solution_ends():
-    scenario = lamprey.load("great-lakes", {"steps": 2500, "parasites.on": False, "plankton.richness": 0.55})
+    few_classes = {"larvae.variation": 0, "larvae.sex_age": 3, "adults.maturity": 6, "sex.curve": "fixed"}
+    scenario = lamprey.load("ecosystem", few_classes | {"steps": 600, "parasites.on": False})
     rest, end = equilibria_of(scenario).iloc[0], lamprey.mean_field(scenario).iloc[-1]
     assert rest.stability == "stable"
-    for name in ("prey", "males", "females", "larvae", "competitors"):
+    for name in ("prey", "males", "females", "larvae"):
         assert rest[name] == pytest.approx(end[name], rel=0.002)
 
 

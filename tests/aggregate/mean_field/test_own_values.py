@@ -59,7 +59,7 @@ def test_plankton_regrows_toward_a_changed_richness():
 def test_what_a_campaign_spares(settings, spared):
     still = {"steps": 1, "larvae.death": 0, "lamprey.spawn": 0, "metamorphosis.length": 1000}
     campaign = {"control.lampricide.strength": 0.75, "control.lampricide.first": 1}
-    larvae = equations("great-lakes", still | campaign | settings)["larvae"]
+    larvae = equations("ecosystem", still | campaign | settings)["larvae"]
     assert larvae[1] / larvae[0] == pytest.approx(spared, rel=1e-3)
 
 

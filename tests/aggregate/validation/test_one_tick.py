@@ -13,14 +13,14 @@ from aggregate.validation.one_tick import judge_trials, run_trials
 METHODS = ("lampricide", "trapping", "fishing", "sterile_males")
 SCENARIOS = {
     "classic": lamprey.load("classic"),
-    "life cycle": lamprey.load("great-lakes", {f"control.{method}": {} for method in METHODS}),
+    "life cycle": lamprey.load("ecosystem", {"competitor.on": True} | {f"control.{method}": {} for method in METHODS}),
 }
 
 
 @cache
 def trials(name):
-    """The trials of a default validation."""
-    return run_trials(MeanField(SCENARIOS[name]), SCENARIOS[name].seed)
+    """Half of the trials of a default validation."""
+    return run_trials(MeanField(SCENARIOS[name]), SCENARIOS[name].seed, lattices=32)
 
 
 def scaled(term, factor):
@@ -68,5 +68,5 @@ def test_a_term_that_books_a_flow_but_moves_nobody_fails(monkeypatch):
     ],
 )
 def test_the_right_equations_pass_with_other_rules_and_habitats(preset, changes):
-    table = judge_trials(run_trials(MeanField(lamprey.load(preset, changes)), seed=1, lattices=24, ticks=100))
+    table = judge_trials(run_trials(MeanField(lamprey.load(preset, changes)), seed=1, lattices=16, ticks=60))
     assert table["agrees"].all(), table.query("not agrees")

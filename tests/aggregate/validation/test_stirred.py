@@ -7,7 +7,7 @@ import lamprey
 from aggregate.mean_field.system import MeanField
 from aggregate.validation.evidence import steps_until_rarity
 from aggregate.validation.long_run import correlation
-from aggregate.validation.replicates import count_pairs, resized
+from aggregate.validation.replicates import changed, count_pairs, resized
 from aggregate.validation.stirred import StirredTest, equations_as_shares, stir, systematic
 from ca import kinds
 from ca.lattice import as_grid
@@ -37,10 +37,13 @@ def test_the_runs_alone_expose_a_wrong_attack_rate(classic):
     assert not replace(classic, equations=equations_as_shares(wrong, 40)).verdicts()["agrees"].all()
 
 
-def test_the_stirred_life_cycle_follows_its_equations_for_twenty_years():
-    test = stirred_test(resized(lamprey.load("great-lakes"), 90 * 90), (4,), 1040, 10)
-    gap, error = abs(test.finest.mean - test.equations), np.sqrt((test.finest.standard_error**2).mean(axis=0))
-    assert (gap <= np.maximum(0.05 * test.peak, 4 * error)).all()
+def test_the_stirred_life_cycle_follows_its_equations_and_exposes_a_wrong_death_rate():
+    scenario = resized(lamprey.load("ecosystem"), 80 * 80)
+    test = stirred_test(scenario, (4, 8, 32), 70, 10)
+    assert test.horizon[0] > scenario.larvae.sex_age + scenario.adults.maturity
+    assert test.verdicts()["agrees"].all()
+    wrong = MeanField(changed(scenario, {"larvae.death": 1.5 * scenario.larvae.death}))
+    assert not replace(test, equations=equations_as_shares(wrong, 70)).verdicts()["agrees"].all()
 
 
 def test_chances_of_one_end_the_test_instead_of_failing_it():

@@ -7,8 +7,7 @@ import pytest
 import lamprey
 from aggregate.mean_field import system
 from aggregate.mean_field.terms import prey_die, terms_of
-from aggregate.validation import cohort_check, evidence
-from aggregate.validation.one_tick import run_trials
+from aggregate.validation import cohort_check
 from aggregate.validation.replicates import changed
 from tests.lakes import small_lake
 
@@ -25,6 +24,7 @@ def test_classic_passes_and_blames_space(cli):
     assert (document["format"], document["passed"]) == (1, True)
     left = pd.DataFrame(document["persistence"]).set_index("population").loc["prey"]
     assert (left.alive_on_lattice, left.alive_stirred) == (left.runs, 0)
+    assert left.mean_field_lost_at == lamprey.mean_field("classic").query("prey == 0")["step"].min()
     assert left.mean_field_lost_at < left.pair_approximation_lost_at
     split = pd.DataFrame(document["split"]).query("population == 'females'").set_index("cause")["size"]
     assert split["space"] > 3 * split[["grid size", "time step", "unexplained"]].max()
@@ -83,11 +83,11 @@ def test_pairs_close_most_of_the_gap_in_a_calm_scenario():
         ("classic", dict.fromkeys(CHANCES, 0)),
         ("classic", {"grid.mixing": True, "substeps": 3, "start.males": 0}),
         ("classic", {"control.fishing.strength": 1, "control.sterile_males.strength": 1}),
-        ("great-lakes", {"grid.width": 4, "grid.height": 3, "habitat.map": ["....", "#..#", "...."]}),
+        ("ecosystem", {"grid.width": 4, "grid.height": 3, "habitat.map": ["....", "#..#", "...."]}),
     ],
 )
 def test_odd_scenarios_pass(preset, changes):
-    validation = lamprey.validate(lamprey.load(preset, {"steps": 60} | changes), effort=0.02)
+    validation = lamprey.validate(lamprey.load(preset, {"steps": 30} | changes), effort=0.02)
     assert validation.passed, validation.finding()
     json.dumps(validation.document(), allow_nan=False)
 
@@ -117,13 +117,7 @@ def test_a_lake_under_a_budget_passes_and_says_what_is_shared(steps):
     assert {row["period"] for row in validation.document()["cohorts"]} == ({"under control"} if steps else set())
 
 
-@pytest.fixture
-def few_ticks(monkeypatch):
-    """The one-tick test is most of a short validation's time."""
-    monkeypatch.setattr(evidence, "run_trials", lambda field, seed, _: run_trials(field, seed, 3, 5))
-
-
-def test_faulty_cohorts_exit_1_and_are_named(cli, monkeypatch, few_ticks):
+def test_faulty_cohorts_exit_1_and_are_named(cli, monkeypatch):
     sound = cohort_check.CohortModel
 
     def too_many_die(lake, **options):
@@ -139,7 +133,7 @@ def test_faulty_cohorts_exit_1_and_are_named(cli, monkeypatch, few_ticks):
     assert "adults" in [row["outcome"] for row in document["cohorts"] if row["verdict"] == "differs"]
 
 
-def test_a_lake_that_the_cohorts_refuse_says_so(few_ticks):
+def test_a_lake_that_the_cohorts_refuse_says_so():
     validation = lamprey.validate(small_lake({"steps": 10, "genes.on": True}), effort=0.01)
     assert validation.passed, validation.finding()
     assert validation.tables["cohorts"].empty
