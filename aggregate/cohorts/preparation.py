@@ -122,7 +122,7 @@ class Programmes(NamedTuple):
     listed: NDArray[Any]
 
 
-class Spell(NamedTuple):
+class _Spell(NamedTuple):
     """Years, counted from 0, in which the same programmes act with the same values."""
 
     years: range
@@ -158,7 +158,7 @@ def programmes_of(lake: Parameters, streams: Columns, open_before: Sequence[Arra
     return Programmes(log, years, conditions, plans, plans_from, listed)
 
 
-def _spells(lake: Parameters, streams: Columns, years: range, week: int) -> list[Spell]:
+def _spells(lake: Parameters, streams: Columns, years: range, week: int) -> list[_Spell]:
     first_year, programmes = lake.calendar.first_year, lake.stream_programmes.values()
     starts = {year for each in programmes for year in (each.first_year, *each.paused) if year is not None}
     starts |= {year + 1 for each in programmes for year in (each.last_year, *each.paused) if year is not None}
@@ -169,11 +169,11 @@ def _spells(lake: Parameters, streams: Columns, years: range, week: int) -> list
     spells = []
     for first, stop in pairwise(sorted(turns)):
         now = lake.at(first * STEPS_PER_YEAR + week)
-        spells.append(Spell(range(first, stop), now, Deployment(now.stream_programmes, streams, first_year + first)))
+        spells.append(_Spell(range(first, stop), now, Deployment(now.stream_programmes, streams, first_year + first)))
     return spells
 
 
-def _behind_barriers(lake: Parameters, conditions: NDArray[Any], early: list[Spell], in_spring: list[Array]) -> None:
+def _behind_barriers(lake: Parameters, conditions: NDArray[Any], early: list[_Spell], in_spring: list[Array]) -> None:
     """Note where larvae live, from the shares of the streams that are open in each year's first week and its spring."""
     is_treated_later = lake.calendar.treatment_week >= lake.calendar.spawning_week
     for spell, _, deployment in early:
@@ -186,7 +186,7 @@ def _behind_barriers(lake: Parameters, conditions: NDArray[Any], early: list[Spe
             )
 
 
-def _plans_of(summers: list[Spell], streams: Columns) -> tuple[NDArray[Any], NDArray[Any]]:
+def _plans_of(summers: list[_Spell], streams: Columns) -> tuple[NDArray[Any], NDArray[Any]]:
     found = [plans_in(now, streams, now.years[spell.start : spell.stop], its) for spell, now, its in summers]
     listed = joined((listings for _, listings in found), LISTING)
     return joined((plans for plans, _ in found), PLAN), listed.reshape(-1, len(streams.names))

@@ -39,7 +39,7 @@ from ca.lake import today
 from ca.lake.annual_cycle import write_treatments
 from ca.lake.annual_log import AnnualLog, YearRow
 from ca.lake.blocks import ORDER, block_map_of
-from ca.lake.control import OF_TREATMENTS, Columns, Deployment, Season, book_the_run
+from ca.lake.control import OF_TREATMENTS, Columns, Deployment, book_the_run, treat_streams
 from ca.lake.run import Amounts, StreamRandom, attraction, fecundity, invaders_in
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.rates import GROWTH
@@ -65,7 +65,7 @@ class Given(NamedTuple):
 NOTHING_GIVEN = Given()
 
 
-class MeanDraws(StreamRandom):
+class _MeanDraws(StreamRandom):
     """Gives what is expected: every draw is the median, and animals divide in proportion."""
 
     def uniform(self, die: Die, question: int = 0) -> Amounts:
@@ -173,7 +173,7 @@ class LakeState:
 
     @property
     def random(self) -> StreamRandom:
-        return MeanDraws(0, self.year, len(self.streams.table.names))
+        return _MeanDraws(0, self.year, len(self.streams.table.names))
 
     def begin(self, step: int) -> None:
         self.step, self.setting, self.flows = step, self.field.setting.at(step), defaultdict(float)
@@ -353,9 +353,12 @@ def copy_treatments(given: YearRow, this_year: YearRow) -> None:
 
 def _choose_streams(lake: LakeState) -> None:
     """Follow the programmes, with exact surveys of the larvae that the equations have, and the mean kill."""
-    parameters, streams = lake.setting.parameters, lake.streams
-    season = Season(parameters, streams.table, lake.annual_log, lake.random)
-    season.carry_out(lambda length: lake.in_animals(streams.numbers * (streams.length > length)), exactly=True)
+    streams = lake.streams
+
+    def count_larvae(longer_than: float) -> Amounts:
+        return lake.in_animals(streams.numbers * (streams.length > longer_than))
+
+    treat_streams(lake.setting.parameters, streams.table, lake.annual_log, lake.random, count_larvae, exactly=True)
 
 
 def fix_sex(lake: LakeState) -> None:

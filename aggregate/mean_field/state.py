@@ -488,7 +488,7 @@ def larval_lengths(setting: Setting, now: Community, part: str) -> Array:
     return np.asarray(length_after(setting.rates.larvae, setting.stages.vigour[:, None] * summed))
 
 
-def size_at_metamorphosis(setting: Setting) -> tuple[float, float]:
+def _size_at_metamorphosis(setting: Setting) -> tuple[float, float]:
     """Return the length and the age that stand for every adult's: those of an average larva at even odds."""
     larvae, length = setting.rates.larvae, setting.rates.metamorphosis.length
     if not larvae.on:
@@ -514,7 +514,7 @@ def attributes_of(setting: Setting, now: Community, part: str) -> Attributes:
         known = {"is_male": sex != FEMALE, "is_female": sex == FEMALE, "is_lamprey": part == "adults"}
         known |= {"hungry": hunger > 0, "infected": infection == INFECTED}
         if part == "adults":
-            feeding, (length, larval_age) = setting.stages.feeding, size_at_metamorphosis(setting)
+            feeding, (length, larval_age) = setting.stages.feeding, _size_at_metamorphosis(setting)
             known |= {"ripe": age == feeding.classes, "length": length, "heritage": setting.genotypes.heritage[:, None]}
             known |= {"age": larval_age + np.append(feeding.centres, feeding.edges[-1])} if feeding.classes else {}
     if not setting.rates.plankton.on:

@@ -145,21 +145,21 @@ def _treated(parameters: Parameters, terrain: Terrain) -> Array:
     return np.array(shares)
 
 
-def log_none(share: float) -> float:
+def _log_none(share: float) -> float:
     return log1p(-min(share, ALMOST_ALL))
 
 
 def any_among(cells: Any, share: float) -> Any:
     """Return the chance that at least one of `cells` holds a kind that fills `share` of the water."""
-    return -np.expm1(cells * log_none(share))
+    return -np.expm1(cells * _log_none(share))
 
 
 def mate_and_room(neighbours: Any, cells_in_range: Any, mates: float, vacant: float) -> Any:
     """Return the chance of both a vacant neighbour and a mate in a range that includes the neighbours."""
-    no_room = np.exp(neighbours * log_none(vacant))
+    no_room = np.exp(neighbours * _log_none(vacant))
     mates_if_no_room = mates / max(1 - vacant, mates, 1e-300)
     mate_if_no_room = -np.expm1(
-        neighbours * log_none(mates_if_no_room) + (cells_in_range - neighbours) * log_none(mates)
+        neighbours * _log_none(mates_if_no_room) + (cells_in_range - neighbours) * _log_none(mates)
     )
     return np.maximum(any_among(cells_in_range, mates) - no_room * mate_if_no_room, 0.0)
 

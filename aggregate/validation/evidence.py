@@ -91,15 +91,41 @@ class Plan:
         return self.effort * min(affordable, MOST_STIRRED_CELLS)
 
 
-CLASSIC = Plan(16, (1, 4, 16), 200, 3.3e9, 20_000, 8e8, 250_000)
+CLASSIC = Plan(
+    runs=16,
+    substeps=(1, 4, 16),
+    stirred_steps=200,
+    stirred_work=3.3e9,
+    long_steps=20_000,
+    long_work=8e8,
+    work_per_step=250_000,
+)
 CLASSIC_WITH_RECORDS = replace(CLASSIC, stirred_work=1.5e9, long_work=3e8)
-LIFE_CYCLE = Plan(10, (1, 2, 8), 20 * STEPS_PER_YEAR, 1.9e9, 100 * STEPS_PER_YEAR, 2.7e8, 25_000)
+
+LIFE_CYCLE = Plan(
+    runs=10,
+    substeps=(1, 2, 8),
+    stirred_steps=20 * STEPS_PER_YEAR,
+    stirred_work=1.9e9,
+    long_steps=100 * STEPS_PER_YEAR,
+    long_work=2.7e8,
+    work_per_step=25_000,
+)
 SHORT_LIVES = replace(LIFE_CYCLE, substeps=(1, 8, 16, 64), stirred_steps=200)
 """Where a generation takes few steps, so much happens in each that it needs many substeps."""
-LAKE = Plan(10, (1, 2, 4), 60 * STEPS_PER_YEAR, 5.5e9, 60 * STEPS_PER_YEAR, 1.7e9, 60_000)
+
+LAKE = Plan(
+    runs=10,
+    substeps=(1, 2, 4),
+    stirred_steps=60 * STEPS_PER_YEAR,
+    stirred_work=5.5e9,
+    long_steps=60 * STEPS_PER_YEAR,
+    long_work=1.7e9,
+    work_per_step=60_000,
+)
 
 
-def plan_for(parameters: Parameters) -> Plan:
+def _plan_for(parameters: Parameters) -> Plan:
     if parameters.is_lake:
         return LAKE
     if parameters.larvae.on and parameters.larvae.sex_age + parameters.adults.maturity < STEPS_PER_YEAR:
@@ -156,7 +182,7 @@ class Inquiry:
 
     def __init__(self, parameters: Parameters, effort: float = 1.0, progress: Progress = silent) -> None:
         self.parameters, self._progress, self._done = parameters, progress, count(1)
-        self.plan = replace(plan_for(parameters), effort=effort)
+        self.plan = replace(_plan_for(parameters), effort=effort)
         self.scenario = self.plan.stand_in(parameters)
         self.field, self.steps = MeanField(self.scenario), self.plan.steps_of(self.scenario)
         self.ladder = self.plan.ladder(self.scenario)
@@ -196,16 +222,10 @@ class Inquiry:
 
     @cached_property
     def long_run(self) -> LongRun:
-        scenario, ensemble = (
-            self.scenario,
-            partial(replicate, steps=self.steps, runs=self.plan.runs, purpose="own size"),
-        )
-        lattice = self._noted(ensemble(scenario, pairs=True, history=self.history))
-        stirred = self._noted(
-            lattice
-            if scenario.grid.mixing
-            else ensemble(changed(scenario, {"grid.mixing": True}), history=self.history)
-        )
+        scenario = self.scenario
+        ensemble = partial(replicate, steps=self.steps, runs=self.plan.runs, purpose="own size", history=self.history)
+        lattice = self._noted(ensemble(scenario, pairs=True))
+        stirred = self._noted(lattice if scenario.grid.mixing else ensemble(changed(scenario, {"grid.mixing": True})))
         equations = as_shares(scenario, self.solution.books, self.field.water_cells)
         return LongRun(lattice, stirred, equations, self.solution.annual_log)
 

@@ -137,7 +137,7 @@ class LongRun:
         return pd.DataFrame(rows, columns=columns)
 
     def correlations(self) -> pd.DataFrame:
-        return correlation_table(self.lattice.pairs, None if self.pairs is None else self.pairs[looks(self.steps)])
+        return _correlation_table(self.lattice.pairs, None if self.pairs is None else self.pairs[looks(self.steps)])
 
     def _lost_at(self, shares: Array) -> Array:
         """Return the step from which each stock is gone, or NaN. A lake's adults are not while it has larvae."""
@@ -161,7 +161,7 @@ def correlation(pairs: Pairs) -> Array:
     return np.asarray(pairs.sum(axis=0) / np.where(by_chance > 0, by_chance, np.nan))
 
 
-def correlation_table(runs: list[Pairs], approximated: Pairs | None) -> pd.DataFrame:
+def _correlation_table(runs: list[Pairs], approximated: Pairs | None) -> pd.DataFrame:
     """List each pair that occurs, with the jackknife's standard error over runs."""
     pooled = correlation(np.array(runs))
     without_each = np.array([correlation(np.delete(runs, run, axis=0)) for run in range(len(runs))])
@@ -191,7 +191,7 @@ def pair_model(parameters: Parameters) -> Model:
             for name, value in zip(names, np.outer(shares, shares)[UPPER], strict=True)
         },
         parameters={},
-        rates=lambda _, state, __: pair_change(rates, as_matrix(state))[UPPER],
+        rates=lambda _, state, __: pair_change(rates, _as_matrix(state))[UPPER],
         duration=max(parameters.steps, 1),
     )
 
@@ -202,9 +202,11 @@ def solve_pairs(parameters: Parameters, steps: int, cells: int) -> Array:
     A kind that is lost on so many `cells`, as the mean field would lose it, leaves its cells vacant.
     """
     model, done = pair_model(parameters), 0
-    pairs = np.repeat(as_matrix(model.split()[1])[None], steps + 1, axis=0)
+    pairs = np.repeat(_as_matrix(model.split()[1])[None], steps + 1, axis=0)
     while done < steps:
-        pairs[done:] = as_matrix(integrate_arrays(model, {}, pairs[done][UPPER], np.arange(done, steps + 1), rtol=1e-7))
+        pairs[done:] = _as_matrix(
+            integrate_arrays(model, {}, pairs[done][UPPER], np.arange(done, steps + 1), rtol=1e-7)
+        )
         counts = dict(zip(CLASSIC_KINDS, cells * pairs[done:].sum(axis=-1).T, strict=True))
         if not (loss := first_loss(parameters, counts)):
             break
@@ -214,13 +216,13 @@ def solve_pairs(parameters: Parameters, steps: int, cells: int) -> Array:
     return pairs
 
 
-def as_matrix(states: Array) -> Array:
+def _as_matrix(states: Array) -> Array:
     pairs = np.empty((*states.shape[:-1], len(CLASSIC_KINDS), len(CLASSIC_KINDS)))
     pairs[..., UPPER[0], UPPER[1]] = pairs[..., UPPER[1], UPPER[0]] = states
     return pairs
 
 
-class Neighbourhood:
+class _Neighbourhood:
     """Who else is around a pair of neighbours."""
 
     def __init__(self, pairs: Array) -> None:
@@ -250,7 +252,7 @@ class Neighbourhood:
 
 
 def pair_change(rates: Rates, pairs: Array) -> Array:
-    around = Neighbourhood(pairs)
+    around = _Neighbourhood(pairs)
     males, females = _spawning(rates, around)
     attacks = [rates.lamprey.attack * sum(around.pressure(sex, PREY, around.picked(sex, PREY))) for sex in SEXES]
     change = np.zeros_like(pairs)  # by what becomes of the first cell of each pair
@@ -267,13 +269,15 @@ def pair_change(rates: Rates, pairs: Array) -> Array:
     return change + change.T
 
 
-def _breeding(rates: Rates, around: Neighbourhood) -> Array:
+def _breeding(rates: Rates, around: _Neighbourhood) -> Array:
     picked, prey = around.picked(PREY, VACANT), around.further[PREY, VACANT, PREY]
-    crowd = ONLY[PREY] + (OTHERS - 1) * prey * around.picked(PREY, VACANT, unknown=OTHERS - 2) / picked
+    crowd = ONLY[PREY] + (OTHERS - 1) * prey * around.picked(PREY, VACANT, unknown=OTHERS - 2) / np.maximum(
+        picked, 1e-300
+    )
     return np.add(*around.pressure(PREY, VACANT, picked * breeding_chance(rates.prey, 1.0, crowd)))
 
 
-def _spawning(rates: Rates, around: Neighbourhood) -> tuple[Array, Array]:
+def _spawning(rates: Rates, around: _Neighbourhood) -> tuple[Array, Array]:
     """Return the rates at which a vacant cell gets a male and a female, for each kind of its partner."""
     mated = np.maximum(around.picked(FEMALE, VACANT) - around.picked(FEMALE, VACANT, without=MALE), 0.0)
     births = np.array(around.pressure(FEMALE, VACANT, rates.lamprey.spawn * mated))

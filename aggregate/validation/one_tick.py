@@ -66,7 +66,7 @@ LONGEST_DELAY = 8
 """So short that each age class is one tick wide, and many individuals are about to ripen or take their sex."""
 LARVAE_PER_NEST = 10
 OLDEST_GROWTH = 1.0
-DETERMINISTIC = ("plankton.", "larvae.growth")
+DETERMINISTIC = ("plankton.", "larvae.growth", "larvae.reference_growth")
 HATCHLINGS = 1.0, 4.0
 """So few that a lake's streams are not overfilled."""
 SEXES = kinds.MALE, kinds.FEMALE
@@ -91,7 +91,7 @@ class Trial(NamedTuple):
 
     def field(self) -> MeanField:
         field = MeanField(self.parameters)
-        field.setting.individual_values = Paced(self.parameters, dict(self.divisors))
+        field.setting.individual_values = _Paced(self.parameters, dict(self.divisors))
         return field
 
     def lake(self, field: MeanField) -> LakeState | None:
@@ -129,11 +129,11 @@ def _prepare(scenario: Parameters, ticks: int, events: bool, dice: Generator) ->
     field = MeanField(parameters)
     trial = Trial(parameters, _random_state(field.setting, dice), ticks, {}, step, (), history, events)
     if paced := [key for key in field.setting.individual_values.rules_on if key in wanted]:
-        individual = field.setting.individual_values = Paced(parameters, {})
+        individual = field.setting.individual_values = _Paced(parameters, {})
         _expect(trial, field)
         divisors = [(individual.largest[key] or wanted[key]) / wanted[key] if wanted[key] else np.inf for key in paced]
         trial = trial._replace(divisors=tuple(zip(paced, divisors, strict=True)))
-        field.setting.individual_values = Paced(parameters, dict(trial.divisors))
+        field.setting.individual_values = _Paced(parameters, dict(trial.divisors))
     return trial, field
 
 
@@ -208,7 +208,7 @@ def _most_from_one(name: str, parameters: Parameters, ticks: int) -> float:
     return ticks if name in BY_AGE else LARVAE_PER_NEST / 2 if name in ("larvae", "larvae_hatched") else 1.0
 
 
-class Paced(IndividualValues):
+class _Paced(IndividualValues):
     """Divides what traits and rules make of some keys, so that users' own chances suit a single tick too."""
 
     def __init__(self, parameters: Parameters, divisors: Mapping[str, float]) -> None:

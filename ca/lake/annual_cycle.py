@@ -10,7 +10,7 @@ from ca.dice import Die
 from ca.lake import run
 from ca.lake.annual_log import AnnualLog, YearRow
 from ca.lake.blocks import ORDER, STREAM_FLOWS, BlockMap, Orders, block_map_of
-from ca.lake.control import Columns, Deployment, Season, book_the_run
+from ca.lake.control import Columns, Deployment, book_the_run, treat_streams
 from ca.lake.run import Amounts, StreamRandom
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
@@ -54,10 +54,8 @@ class AnnualCycle:
             self.inhabited, self._inhabited_in = self.annual_log.inhabited(lake), year
         if moment not in (self._spawning, self._treatment):
             return None
-        orders, random = (
-            Orders(np.zeros(len(self.block_map.sizes), ORDER)),
-            StreamRandom(lake.seed, year, len(self.streams.names)),
-        )
+        orders = Orders(np.zeros(len(self.block_map.sizes), ORDER))
+        random = StreamRandom(lake.seed, year, len(self.streams.names))
         if moment == self._spawning:
             orders = self._spawn(lake, random, census, orders)
         if moment == self._treatment:
@@ -101,8 +99,10 @@ class AnnualCycle:
         return orders._replace(mothers=len(mothers), fathers=len(fathers), parents=np.concatenate(parents))
 
     def _treat(self, lake: Parameters, random: StreamRandom, census: LakeCensus, orders: Orders) -> None:
-        season = Season(lake, self.streams, self.annual_log, random)
-        season.carry_out(lambda length: self._in_animals(census.larvae_by_block(length)))
+        def count_larvae(longer_than: float) -> Amounts:
+            return self._in_animals(census.larvae_by_block(longer_than))
+
+        treat_streams(lake, self.streams, self.annual_log, random, count_larvae)
         write_treatments(self.block_map, self.streams.reach, self.this_year, orders.blocks)
 
 

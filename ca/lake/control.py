@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.curves import share_released
+from ca.curves import fertile_among, share_released
 from ca.dice import Die
 from ca.errors import InputError, unknown_name
 from ca.lake.annual_log import ORDER_OF_PAYMENT, SEEN, SPENT, STREAM_YEAR, AnnualLog, YearRow, recently_seen
-from ca.lake.run import Amounts, StreamRandom, spawn
+from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, Amounts, StreamRandom
 from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.planes import Plane, Record, bare
 from ca.parameters import Parameters
@@ -199,19 +199,22 @@ class Deployment:
 def book_the_run(
     lake: Parameters, random: StreamRandom, this_year: YearRow, draw: Amounts, deployment: Deployment
 ) -> None:
-    """Let a year's `males` and `females` meet what control has put in their way, and write what comes of it."""
+    """Share a year's run among the streams by their `draw`, take what the traps catch, and pair off the rest.
 
-    def released(trapped_males: float) -> float:
-        share = share_released(deployment.sterile_males.sum(), deployment.supply + trapped_males)
-        this_year["unreleased"] = 1 - share
-        return share
-
-    males, females = float(this_year["males"]), float(this_year["females"])
-    outcome = spawn(lake, random, males, females, draw, deployment.trapping, deployment.rivals, released)
-    this_year["spawners"], this_year["trapped"], this_year["fertile_females"] = outcome
-    unreleased = this_year["unreleased"]
-    this_year["open"], this_year["sterile_males"] = deployment.open, (1 - unreleased) * deployment.sterile_males
-    this_year["cost"] += deployment.cost - unreleased * deployment.sterile_cost
+    The males that are trapped can be sterilised, and released into the same run.
+    """
+    males = free_males = random.shared_out(float(this_year["males"]), draw, MALES)
+    females = free_females = random.shared_out(float(this_year["females"]), draw, FEMALES)
+    if deployment.trapping.any():
+        free_males = males - random.some_of(males, deployment.trapping, MALES_TRAPPED)
+        free_females = females - random.some_of(females, deployment.trapping, FEMALES_TRAPPED)
+    released = share_released(deployment.sterile_males.sum(), deployment.supply + (males - free_males).sum())
+    this_year["spawners"] = males + females
+    this_year["trapped"] = males + females - free_males - free_females
+    this_year["fertile_females"] = fertile_among(lake.spawning, free_males, free_females, released * deployment.rivals)
+    this_year["open"], this_year["unreleased"] = deployment.open, 1 - released
+    this_year["sterile_males"] = released * deployment.sterile_males
+    this_year["cost"] += deployment.cost - (1 - released) * deployment.sterile_cost
     book_spending(this_year, deployment)
 
 
@@ -446,7 +449,7 @@ def _goes_before(streams: Plane, row: int, other: int) -> bool:
 
 
 @entry_point
-def begin_programme(plans: Plane, listed: Plane, streams: Plane, log: Plane, order: Plane) -> tuple[int, int]:
+def _begin_programme(plans: Plane, listed: Plane, streams: Plane, log: Plane, order: Plane) -> tuple[int, int]:
     """For Python: follow the first plan's schedule, or else count the streams surveyed and those worth treating."""
     if np.isnan(plans[0].budget):
         follow_schedule(plans[0], bare(listed), bare(streams), bare(log))
@@ -456,35 +459,35 @@ def begin_programme(plans: Plane, listed: Plane, streams: Plane, log: Plane, ord
 
 
 @entry_point
-def spend_budget(plans: Plane, purse: float, streams: Plane, log: Plane, order: Plane) -> float:
+def _spend_budget(plans: Plane, purse: float, streams: Plane, log: Plane, order: Plane) -> float:
     """`spend`, for Python."""
     return spend(plans[0], purse, bare(streams), bare(log), bare(order), len(order))
 
 
-class Season:
-    """One year's treatments, which it writes in the annual log's last row. No place is treated twice in a year."""
+def treat_streams(
+    lake: Parameters,
+    columns: Columns,
+    annual_log: AnnualLog,
+    random: StreamRandom,
+    count_larvae: Callable[[float], Amounts],
+    *,
+    exactly: bool = False,
+) -> None:
+    """Write a year's treatments in the annual log's last row. No place is treated twice in a year.
 
-    def __init__(self, lake: Parameters, streams: Columns, annual_log: AnnualLog, random: StreamRandom) -> None:
-        self.lake, self.streams, self.random = lake, streams, random
-        self.year, self.this_year = lake.calendar.first_year + random.year, annual_log.rows[-1]
-        self.infested, self._years = annual_log.infested(lake), annual_log.rows
-
-    def carry_out(self, count_larvae: Callable[[float], Amounts], *, exactly: bool = False) -> None:
-        """`count_larvae` gives each stream's larvae above a length, which surveys may count `exactly`."""
-        streams, log = self.streams.candidates(), np.zeros(len(self.infested), STREAM_YEAR)
-        streams["infested"] = self.infested
-        streams["kill_draw"], streams["survey_draw"] = (
-            self.random.uniform(Die.STREAM_KILL),
-            self.random.normal(Die.SURVEY),
-        )
-        for name in OF_A_SEASON:
-            log[name] = self.this_year[name]
-        plans, listings = plans_in(self.lake, self.streams, [self.year])
-        plans["survey_spread"] *= not exactly
-        for plan, listed in zip(plans[:, np.newaxis], listings, strict=True):
-            carry_out_plan(self.lake, plan, listed, streams, log, self.this_year["purse"], count_larvae, self._years)
-        for name in OF_A_SEASON:
-            self.this_year[name] = log[name]
+    `count_larvae` gives each stream's larvae above a length, which surveys may count `exactly`.
+    """
+    this_year, streams, log = annual_log.rows[-1], columns.candidates(), np.zeros(len(columns.names), STREAM_YEAR)
+    streams["infested"] = annual_log.infested(lake)
+    streams["kill_draw"], streams["survey_draw"] = random.uniform(Die.STREAM_KILL), random.normal(Die.SURVEY)
+    for name in OF_A_SEASON:
+        log[name] = this_year[name]
+    plans, listings = plans_in(lake, columns, [lake.calendar.first_year + random.year])
+    plans["survey_spread"] *= not exactly
+    for plan, listed in zip(plans[:, np.newaxis], listings, strict=True):
+        carry_out_plan(lake, plan, listed, streams, log, this_year["purse"], count_larvae, annual_log.rows)
+    for name in OF_A_SEASON:
+        this_year[name] = log[name]
 
 
 def carry_out_plan(
@@ -504,7 +507,7 @@ def carry_out_plan(
     number, budget, order = plan["number"][0], plan["budget"][0], np.zeros(len(streams), np.int64)
     if not np.isnan(budget):
         streams["large_larvae"] = count_larvae(plan["large_length"][0])
-    surveyed, worthwhile = begin_programme(plan, listed, streams, log, order)
+    surveyed, worthwhile = _begin_programme(plan, listed, streams, log, order)
     if np.isnan(budget):
         return
     chosen, money = order[:worthwhile], money_for(plan[0], purses[number], years, len(years) - 1)
@@ -512,7 +515,7 @@ def carry_out_plan(
         kill, cost = log["surveyed"] * plan["strength"] * streams["reach"], streams["cost"] * streams["infested"]
         survey = _Survey(int(plan["year"][0]), order[:surveyed], log["surveyed"], kill, cost, log["last_treated"])
         chosen = np.array(_chosen_by(name, lake, survey, streams["worth"], money, years[:-1]), np.int64)
-    purses[number] = spend_budget(plan, money, streams, log, chosen)
+    purses[number] = _spend_budget(plan, money, streams, log, chosen)
 
 
 class _Survey(NamedTuple):

@@ -3,9 +3,8 @@
 The run is worked out in real animals, since those that one agent stands for choose their streams independently.
 """
 
-from collections.abc import Callable
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,14 +96,6 @@ def _counted_up(trials: float, chance: float, uniform: float) -> float:
     return successes
 
 
-class SpawningOutcome(NamedTuple):
-    """What came of the run in each stream."""
-
-    spawners: Amounts
-    trapped: Amounts
-    fertile_females: Amounts
-
-
 def invaders_in(lake: Parameters, year: int) -> int:
     """Return how many spawners come from elsewhere in a year of the run, counted from 0. Half are males."""
     if lake.today.on or year >= lake.spawning.invasion_years or not lake.spawning.invaders:
@@ -138,31 +129,6 @@ def attraction(lake: Parameters, room: Amounts, larvae: Amounts) -> Amounts:
     """Lampreys do not home: a stream draws them by the room that is open to them, and by the smell of its larvae."""
     size, smell = (amounts / (amounts.sum() or 1) for amounts in (room, larvae * (room > 0)))
     return curves.appeal(lake.spawning, size, smell if smell.any() else size)
-
-
-def spawn(
-    lake: Parameters,
-    random: StreamRandom,
-    males: float,
-    females: float,
-    draw: Amounts,
-    trapping: Amounts,
-    rivals: Amounts,
-    released: Callable[[float], float] = lambda _: 1.0,
-) -> SpawningOutcome:
-    """Share the run among the streams by their `draw`, take what the traps catch, and pair off the rest.
-
-    `rivals` are the fertile males that the sterile ones are worth. Given the number of trapped males, `released` says
-    which share of them there is.
-    """
-    arrived = random.shared_out(males, draw, MALES), random.shared_out(females, draw, FEMALES)
-    free_males, free_females = arrived
-    if trapping.any():
-        free_males = free_males - random.some_of(free_males, trapping, MALES_TRAPPED)
-        free_females = free_females - random.some_of(free_females, trapping, FEMALES_TRAPPED)
-    spawners, rivals = arrived[0] + arrived[1], rivals * released((arrived[0] - free_males).sum())
-    fertile = curves.fertile_among(lake.spawning, free_males, free_females, rivals)
-    return SpawningOutcome(spawners, spawners - free_males - free_females, fertile)
 
 
 def good_years(lake: Parameters, random: StreamRandom) -> Amounts:

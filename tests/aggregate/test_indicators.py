@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+import lamprey
 from aggregate.indicators import MEANINGS, composite, indicators
 from aggregate.ode.solver import integrate
 from aggregate.published import MODELS
@@ -79,6 +80,19 @@ def test_no_indicator_is_better_for_losing_a_species(prey, lost_at):
     collapsed = indicators(counts(prey=1000 * (lost_at > STEPS), **others), **options)
     for name, sign in (MORE_IS_BETTER | {"richness": 1, "persistence": 1}).items():
         assert sign * collapsed[name] <= sign * survived[name], name
+
+
+def test_a_study_counts_its_collapsed_runs_and_ranks_them_last():
+    """Stirred, the classic world loses its prey, and its lampreys then fade without a swing."""
+    usual = lamprey.load("classic", {"steps": 600})
+    worlds = {"usual": usual, "stirred": lamprey.load(usual, {"grid.mixing": True})}
+    study = lamprey.compare(worlds, replicates=4, shock=400, rank=True, workers=1)
+    assert study.values("prey_extinct").mean(axis=1).tolist() == [0, 1]
+    differences = study.differences.set_index("outcome")
+    for name, sign in (MORE_IS_BETTER | {"cv_lampreys": -1}).items():
+        assert differences.at[name, "pairs"] == 4
+        assert sign * differences.at[name, "difference"] <= 0, name
+    assert study.rank()["scenario"].tolist() == ["usual", "stirred"]
 
 
 def test_the_survivors_of_a_collapse_can_be_measured_alone():

@@ -26,7 +26,7 @@ BUSY = {
     "control.fishing": {"every": 30, "duration": 3},
 }
 """A lake in which every rule acts."""
-NOT_OF_THE_ANIMALS = ("grid.width", "grid.height", "streams.scale", "target.", "observation.")
+NOT_OF_THE_ANIMALS = ("grid.width", "grid.height", "streams.scale", "larvae.draw_references", "target.", "observation.")
 FOR_LAMPRICIDE = ("variation", "survey_error", "large_length")
 UNMIXED = {"sex.curve": "fixed", "larvae.crowding": 0}
 """Within a spell both sexes enter the lake at one pace, and the waiting leave the crowd early. Neither matters here."""

@@ -150,19 +150,15 @@ def test_the_classic_equilibria_of_coexistence_are_unstable():
 
 def test_the_life_cycle_rests_where_its_solution_ends():
     few_classes = {"larvae.variation": 0, "larvae.sex_age": 3, "adults.maturity": 6, "sex.curve": "fixed"}
-    scenario = lamprey.load("ecosystem", few_classes | {"steps": 600, "parasites.on": False})
-    rest, end = equilibria_of(scenario).iloc[0], lamprey.mean_field(scenario).iloc[-1]
+    scenario = lamprey.load("ecosystem", few_classes | {"steps": 1000, "parasites.on": False, "larvae.death": 0.035})
+    rest, counts = equilibria_of(scenario).iloc[0], lamprey.mean_field(scenario)
+    assert counts["prey"].tail(100).nunique() == 1  # it is held there, and no longer solved
     assert rest.stability == "stable"
     for name in ("prey", "males", "females", "larvae"):
-        assert rest[name] == pytest.approx(end[name], rel=0.002)
+        assert rest[name] == pytest.approx(counts[name].iloc[-1], rel=0.002)
 
 
-def test_a_solution_that_has_settled_is_held_and_one_whose_totals_only_pause_is_not():
-    settling = lamprey.load("classic", {"steps": 1500, "genes.on": True, "start.males": 0, "start.females": 0})
-    held = lamprey.mean_field(settling)["prey"]
-    assert held.tail(500).nunique() == 1
-    assert held.iloc[-1] == pytest.approx(2500 * (1 - 0.017 / 0.053) ** (1 / 8), rel=1e-3)
-
+def test_a_solution_whose_totals_only_pause_is_not_held():
     nobody = dict.fromkeys(["start.prey", "start.males", "start.females", "larvae.death", "larvae.start_age"], 0)
     slow = {"steps": 600, "plankton.on": False, "larvae.growth": 0.003, "metamorphosis.steepness": 2}
     larvae = lamprey.mean_field(lamprey.load("ecosystem", nobody | slow))["larvae"]

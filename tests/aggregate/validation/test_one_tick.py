@@ -19,8 +19,8 @@ SCENARIOS = {
 
 @cache
 def trials(name):
-    """Half of the trials of a default validation."""
-    return run_trials(MeanField(SCENARIOS[name]), SCENARIOS[name].seed, lattices=32)
+    """The trials of a default validation."""
+    return run_trials(MeanField(SCENARIOS[name]), SCENARIOS[name].seed)
 
 
 def scaled(term, factor):

@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 import lamprey
+from ca.curves import fertile_among
 from ca.lake.blocks import block_map_of
-from ca.lake.run import StreamRandom, attraction, binomial, spawn
+from ca.lake.run import StreamRandom, attraction, binomial
 from tests.lakes import HURRIED, RULES, quietly, small_lake
 
 BUSY = HURRIED | {
@@ -92,9 +93,7 @@ def test_spawners_choose_by_size_and_smell_and_none_is_lost():
     ("males", "rivals", "fertile"), [(100, 0, 100), (100, 300, 25), (10, 0, 40), (0, 50, 0), (10, 10, 40)]
 )
 def test_sterile_males_compete_in_proportion_and_a_male_has_four_mates(males, rivals, fertile):
-    one = np.ones(1)
-    result = spawn(small_lake(), StreamRandom(1, 0, 1), males, 100, one, 0 * one, rivals * one)
-    assert result.fertile_females.tolist() == [fertile]
+    assert fertile_among(small_lake().spawning, males, 100, rivals) == fertile
 
 
 def test_a_lake_resumes_from_a_checkpoint_at_any_week(tmp_path):

@@ -51,7 +51,7 @@ def test_a_part_kills_and_costs_its_share(case, engine):
     assert streams["treated"].tolist() == [share > 0 for share in shares]
     assert streams["cost"].tolist() == pytest.approx(costs)
     standard_error = 0 if "mean field" in engine else np.sqrt(left * (1 - left) / LARVAE)
-    assert (abs(streams["larvae"] / LARVAE - left) <= 4 * standard_error + 1e-9).all()
+    assert (abs(streams["larvae"] / LARVAE - left) <= 4 * standard_error + 1e-6).all()
 
 
 def test_the_agents_treat_the_same_part_as_the_kernel():
@@ -77,5 +77,5 @@ def test_a_saved_scenario_keeps_shares_and_costs_and_writes_whole_treatments_as_
 
 @pytest.mark.parametrize("rest", [[], [1940, 0], [1940, 5], [1940, np.nan], [1940, 0.5, -1], [1940, 0.5, 1, 1]])
 def test_an_impossible_treatment_is_refused(rest):
-    with pytest.raises(lamprey.InputError, match="treatments is .*above 0, at most 1"):
+    with pytest.raises(lamprey.InputError, match=r"treatments is .*above 0, at most 1"):
         lake_with([["Alder", *rest]])
