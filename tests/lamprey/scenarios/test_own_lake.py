@@ -8,7 +8,7 @@ import pytest
 
 import lamprey
 from ca.lake.blocks import block_map_of
-from ca.lake.notes import notes_on_scale
+from lamprey.systems.lake import cautions_on_scale
 from tests.lakes import quietly
 
 HEAD = "name,larvae,latitude,longitude\n"
@@ -147,7 +147,7 @@ def test_150_streams_on_each_real_shore(field_data, name):
     assert min(np.corrcoef(block_map.mouths[:, 1], east)[0, 1], np.corrcoef(block_map.mouths[:, 0], -north)[0, 1]) > 0.9
     assert result.years.adults.all()
     assert result.streams.treated.any()
-    assert "share their cells" in next(notes_on_scale(lake))
+    assert "share their cells" in next(cautions_on_scale(lake))
 
 
 def test_new_writes_tables_to_edit_beside_the_scenario(cli, tmp_path):
