@@ -92,7 +92,8 @@ def quick_trial(**changes: Any) -> Trial:
 
 def with_all_ranges(lake: lamprey.Scenario, columns: tuple[str, ...]) -> lamprey.Scenario:
     """They are those that `condition` will use, and follow from a record's years and columns, not from its numbers."""
-    blank = pd.DataFrame(dict.fromkeys(columns, 0.5) | {"year": SEEN})
+    level = np.linspace(0.5, 0.501, len(SEEN))  # an index that never changes is refused
+    blank = pd.DataFrame(dict.fromkeys(columns, level) | {"year": SEEN})
     blank = blank.assign(
         **{"se": 0.1} if "adults" in columns else {}, **{"larvae": 1} if "male_share" in columns else {}
     )
