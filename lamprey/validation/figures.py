@@ -226,6 +226,7 @@ def _cohort_figure(check: CohortCheck) -> Figure:
             means, line = mean_interval(yearly[outcome].T).value, "-" if style == BLUE else "--"
             axes.plot(years, means, line, color=style, linewidth=1.2, label=name, marker="o" * (len(years) == 1))
         axes.set(title=outcome.replace("_", " "), xlabel="year", ylim=(0, 1 if outcome == "male_share" else None))
+        axes.set_ylabel("share of the adults" if outcome == "male_share" else "animals")
         whole_ticks(axes.xaxis, 4)
         axes.ticklabel_format(axis="x", useOffset=False)
         plain_numbers(axes.yaxis)

@@ -35,6 +35,7 @@ from ca.books import counts_of
 from ca.errors import InputError, unknown_name
 from ca.lake.annual_log import streams_of, years_of
 from ca.progress import Progress, silent
+from lamprey.notes import Note
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
@@ -97,6 +98,10 @@ class Validation(Reported):
     @property
     def passed(self) -> bool:
         return self.evidence.passed
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self.scenario.notes
 
     @property
     def approximations(self) -> list[str]:
