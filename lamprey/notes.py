@@ -102,6 +102,3 @@ def recorded(notes: list[Note] | None = None) -> Iterator[list[Note]]:
 
 def without(notes: Iterable[Note], *kinds: Kind) -> list[Note]:
     return [note for note in notes if note.kind not in kinds]
-
-
-_unwarned = dropped
