@@ -100,6 +100,24 @@ def claim_neighbour(world: World, tile: Tile, roll: Roll, directions: int, fate:
     return site if claim(tile.workspace.water, site, ticket(fate, roll, direction)) else NOWHERE
 
 
+@inlined
+def aim(world: World, tile: Tile, index: int, roll: Roll, directions: int, fate: int) -> None:
+    """Do the first half of `claim_neighbour`, for a rule that most animals obey in every tick.
+
+    With `claim_aimed` in a loop of its own, the processor can work on several animals at once.
+    """
+    direction, scratch = choose(roll, directions), tile.workspace.scratch
+    scratch.masks[index] = neighbour(world, tile.workspace, roll.site, direction)
+    scratch.draws[index] = ticket(fate, roll, direction) * (directions != 0)
+
+
+@inlined
+def claim_aimed(tile: Tile, index: int) -> int:
+    """File the claim that `aim` has prepared. Return its site if it leads, and otherwise NOWHERE."""
+    site: int = tile.workspace.scratch.masks[index]
+    return site if claim(tile.workspace.water, site, tile.workspace.scratch.draws[index]) else NOWHERE
+
+
 @only_in(*TRACKED, inline=True)
 def christen(world: World, site: int, tick: int, hungry: bool = False) -> None:
     """Start the record of an animal that is in the water from `tick` on."""

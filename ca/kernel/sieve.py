@@ -28,6 +28,7 @@ from ca.machine.lanes import (
     cells_of,
     cells_with,
     either,
+    list_ones,
     load,
     load_wide,
     lowest_one,
@@ -84,6 +85,18 @@ def rolled_in_sediment(world: World, tile: Tile, index: int) -> Roll:
         prefetch(tile.workspace.sediment.tickets, soon)
         prefetch(world.larvae.length, soon)
     return _roll(tile, index)
+
+
+@inlined
+def shortlist(tile: Tile, listed: int, index: int, passes: bool) -> int:
+    """Keep a roll for a second loop if it `passes`, after those that are `listed`. Return how many there then are.
+
+    This takes the place of a branch, which the processor would often guess wrong where dice decide it.
+    """
+    scratch = tile.workspace.scratch
+    scratch.sites[listed], scratch.words[listed] = scratch.sites[index], scratch.words[index]
+    scratch.spares[listed] = scratch.spares[index]
+    return listed + passes
 
 
 @inlined
@@ -168,10 +181,7 @@ def _sieve(
 
 @inlined
 def _list_sites(scratch: Scratch, start: int, chunks: int, inside: Plane) -> int:
-    """Turn a mask per chunk of 64 cells into a list of sites, leaving out the rim.
-
-    Each sweep takes one cell from every chunk that still has any, so no branch depends on a single chunk.
-    """
+    """Turn a mask per chunk of 64 cells into a list of sites, leaving out the rim."""
     masks, left, count = scratch.masks, 0, 0
     for chunk in range(0, chunks, WORDS):
         kept = both(load(masks, chunk), load(inside, start // CELLS + chunk))
@@ -179,15 +189,8 @@ def _list_sites(scratch: Scratch, start: int, chunks: int, inside: Plane) -> int
         left |= words_with_any(kept) << chunk
     left &= (1 << chunks) - 1
     while left:
-        sweep, left = left, 0
-        while sweep:
-            chunk = lowest_one(sweep)
-            mask = masks[chunk]
-            scratch.sites[count] = start + chunk * CELLS + lowest_one(mask)
-            masks[chunk] = rest = mask & plus(mask, -1)
-            left |= (rest != 0) << chunk
-            sweep &= plus(sweep, -1)
-            count += 1
+        chunk, left = lowest_one(left), left & plus(left, -1)
+        count = list_ones(masks[chunk], start + chunk * CELLS, scratch.sites, count)
     return count
 
 

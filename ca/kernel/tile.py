@@ -13,10 +13,10 @@ from ca.books import ALL_COLUMNS
 from ca.dice import FIRST_BYTES_AT_ONCE, GROUP, Roll, pick
 from ca.kinds import PREY, WATER
 from ca.lake.blocks import STREAM_FLOWS, Orders
-from ca.lattice import DIRECTIONS, position_of, site_at, whole_groups
+from ca.lattice import DIRECTIONS, NOWHERE, position_of, site_at, whole_groups
 from ca.lives import EVENT
 from ca.machine.compiling import compiled, inlined
-from ca.machine.lanes import CELLS, count_ones, ring_with
+from ca.machine.lanes import CELLS, cells_with, count_ones, list_ones, load, ring_with
 from ca.machine.planes import Plane
 from ca.machine.threads import ThreadGroup, new_signals
 from ca.parameters import Parameters
@@ -207,6 +207,25 @@ def neighbour(world: World, workspace: Workspace, site: int, direction: int) -> 
         return site
     row, column = position_of(world.lattice, site)
     return site_at(world.lattice, row, column)
+
+
+@compiled
+def list_within(world: World, layer: Plane, centre: int, reach: int, who: int, sites: Plane, places: Plane) -> int:
+    """List the sites that hold `who` in a square around `centre`, row by row, with their places in it. Count them."""
+    lattice, side, count = world.lattice, 2 * reach + 1, 0
+    row, column = position_of(lattice, centre)
+    for down in range(side):
+        right = 0
+        while right < side:  # in stretches that end at an edge of the grid
+            across = column - reach + right
+            start = site_at(lattice, row - reach + down, across)
+            to_edge = lattice.width - (across if 0 <= across < lattice.width else across % lattice.width)
+            cells = min(side - right, to_edge, CELLS - 1)
+            found = cells_with(load(layer, start), who) & ((1 << cells) - 1) if start != NOWHERE else 0
+            list_ones(found, down * side + right, places, count)
+            count = list_ones(found, start, sites, count)
+            right += cells
+    return count
 
 
 @inlined

@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from ca.machine.compiling import primitive
+from ca.machine.compiling import inlined, primitive
 
 WORDS = 8
 CELLS = 64
@@ -218,8 +218,23 @@ def count_ones(typing: Any, mask: Any) -> Any:
 
 @primitive
 def lowest_one(typing: Any, mask: Any) -> Any:
-    """Return the position of the lowest one of a mask that has any."""
-    return _INT(_INT), lambda context, builder, signature, args: builder.cttz(args[0], cgutils.true_bit)
+    """Return the position of the lowest one of a mask, or 64 if it has none."""
+    return _INT(_INT), lambda context, builder, signature, args: builder.cttz(args[0], cgutils.false_bit)
+
+
+@inlined
+def list_ones(mask: int, first: int, found: Any, count: int) -> int:
+    """Append `first` plus the position of each one to the `count` entries of a plane, and return the new count.
+
+    It writes four at a time, so that hardly a branch depends on the mask. The plane needs that much spare room.
+    """
+    end: int = count + count_ones(mask)
+    while True:
+        for place in range(4):
+            found[count + place], mask = first + lowest_one(mask), mask & plus(mask, -1)
+        count += 4
+        if count >= end:
+            return end
 
 
 WIDTH = 8

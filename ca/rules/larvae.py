@@ -14,10 +14,10 @@ from ca.kernel.claims import (
     note_parents,
 )
 from ca.kernel.sieve import ANYWHERE, gather, rolled_in_sediment, sieve, value_at, values_in_tile, varies
-from ca.kernel.tile import Tile, Workspace, local_prey_share, neighbours
+from ca.kernel.tile import Tile, Workspace, list_within, local_prey_share, neighbours
 from ca.kinds import LAMPREY, LARVA, LEAVING, VACANT
 from ca.lake.blocks import ATTEMPTS_TO_ENTER, TRANSFORMED, blocks_between
-from ca.lattice import NOWHERE, position_of, site_at
+from ca.lattice import NOWHERE, site_at
 from ca.machine.compiling import inlined, only_in
 from ca.machine.lanes import CELLS, both, cells_with, count_ones, load, lowest_one, plus, store
 from ca.machine.planes import copy_of
@@ -40,19 +40,15 @@ def lay_nest(world: World, rates: Rates, tile: Tile, mother: int, father: int) -
     """Offer a larva to each free nursery cell within the drift."""
     drift, genes = rates.larvae.drift, (world.animals[mother].genes, world.animals[father].genes)
     hers, his = (world.heritage.animals[mother], world.heritage.animals[father]) if rates.traits else (0, 0)
-    row, column = position_of(world.lattice, mother)
-    for down in range(-drift, drift + 1):
-        for right in range(-drift, drift + 1):
-            site = site_at(world.lattice, row + down, column + right)
-            if world.sediment[site] != VACANT:
-                continue
-            offset = (down + drift) * (2 * drift + 1) + right + drift
-            roll = draw(world.seed, tile.tick, Die.SETTLE, site, offset)
-            if roll.uniform < rates.larvae.settle:
-                heritage = heritage_of_young(world, rates, tile, Die.LARVAL_HERITAGE, site, hers, his)
-                if heritage >= 0 and claim(tile.workspace.sediment, site, nest_ticket(roll, offset)):
-                    hatch(world, rates, tile, site, genes, heritage)
-                    note_parents(world, tile.workspace, IN_SEDIMENT, site, mother, father)
+    sites, places = tile.workspace.scratch.masks, tile.workspace.scratch.draws
+    for index in range(list_within(world, world.sediment, mother, drift, VACANT, sites, places)):
+        site, place = sites[index], places[index]
+        roll = draw(world.seed, tile.tick, Die.SETTLE, site, place)
+        if roll.uniform < rates.larvae.settle:
+            heritage = heritage_of_young(world, rates, tile, Die.LARVAL_HERITAGE, site, hers, his)
+            if heritage >= 0 and claim(tile.workspace.sediment, site, nest_ticket(roll, place)):
+                hatch(world, rates, tile, site, genes, heritage)
+                note_parents(world, tile.workspace, IN_SEDIMENT, site, mother, father)
 
 
 @only_in(*TRACKED, otherwise=0, inline=True)

@@ -2,10 +2,10 @@
 
 from ca.books import COLUMN
 from ca.curves import NEIGHBOURS, share_on_prey
-from ca.dice import Die, Roll, draw
+from ca.dice import Die, Roll, draw, fraction_of
 from ca.fates import Fate, ticket
-from ca.kernel.claims import christen, claim, claim_neighbour, doom_if, note_parents
-from ca.kernel.sieve import ANYWHERE, ceiling, rolled, sieve, value_at
+from ca.kernel.claims import aim, christen, claim, claim_aimed, claim_neighbour, doom_if, note_parents
+from ca.kernel.sieve import ANYWHERE, ceiling, draw_each, rolled, shortlist, sieve, value_at
 from ca.kernel.tile import Tile, choose, neighbour, neighbours
 from ca.kinds import ADULT, COMPETITOR, FEMALE_COMPETITOR, LAMPREY, MALE, MALE_COMPETITOR, PREDATOR, PREY, VACANT
 from ca.lattice import NOWHERE
@@ -28,36 +28,46 @@ BREED, MALE_SHARE = KEYS["competitor.breed"], KEYS["competitor.male_share"]
 def attack(world: World, rates: Rates, tile: Tile) -> None:
     """Rule III: a predator attacks a neighbouring prey. Every attacker feeds, and a prey dies only once."""
     usual = rates.lamprey.attack
-    for index in range(
-        sieve(world, tile, Die.ATTACK, world.water, LAMPREY, PREY, ceiling(world, rates, tile, ATTACK, usual))
-    ):
-        roll = rolled(world, tile, index)
-        chance = value_at(world, rates, tile, ATTACK, roll.site, usual)
-        if roll.uniform >= chance:
-            continue
-        if rates.adults.on:
-            _attack_as_adult(world, rates, tile, roll, chance)
-        else:
-            _feed(world, tile, roll, MEALS, True)
+    rolls = sieve(world, tile, Die.ATTACK, world.water, LAMPREY, PREY, ceiling(world, rates, tile, ATTACK, usual))
+    if rates.adults.on:
+        _attack_as_adults(world, rates, tile, rolls)
+    else:
+        for index in range(rolls):
+            roll = rolled(world, tile, index)
+            if roll.uniform < value_at(world, rates, tile, ATTACK, roll.site, usual):
+                _feed(world, tile, roll.site, MEALS)
+                _kill(world, tile, roll)
     if rates.competitor.on:
         _strike_blind(world, rates, tile)
 
 
-@only_in(*TRACKED, inline=True)
-def _attack_as_adult(world: World, rates: Rates, tile: Tile, roll: Roll, chance: float) -> None:
-    """Only until it is ripe, by its sex's appetite, and unless it turns to other fish. The prey may survive."""
-    adults, site = rates.adults, roll.site
-    if is_ripe(world, rates, tile, site):
-        return
-    key, usual = (
-        (MALE_APPETITE, adults.male_appetite) if world.water[site] & MALE else (FEMALE_APPETITE, adults.female_appetite)
-    )
+@only_in(*TRACKED)
+def _attack_as_adults(world: World, rates: Rates, tile: Tile, rolls: int) -> None:
+    """Under the adult rules, the prey may survive an attack."""
+    scratch, attackers, killers = tile.workspace.scratch, 0, 0
+    for index in range(rolls):
+        roll = rolled(world, tile, index)
+        attackers = shortlist(tile, attackers, index, roll.uniform < _attack_chance(world, rates, tile, roll.site))
+    draw_each(world, tile, Die.KILL, scratch.sites, attackers, scratch.draws)
+    for index in range(attackers):
+        site = scratch.sites[index]
+        survival = value_at(world, rates, tile, HOST_SURVIVAL, site, rates.adults.host_survival)
+        killers = shortlist(tile, killers, index, fraction_of(scratch.draws[index]) >= survival)
+        _feed(world, tile, site, MEALS)
+    tile.workspace.tally[WOUNDS] += attackers - killers
+    for index in range(killers):
+        _kill(world, tile, rolled(world, tile, index))
+
+
+@inlined
+def _attack_chance(world: World, rates: Rates, tile: Tile, site: int) -> float:
+    """An adult attacks only until it is ripe, by its sex's appetite, and unless it turns to other fish."""
+    adults, is_male = rates.adults, (world.water[site] & MALE) != 0
+    usual = adults.male_appetite * is_male + adults.female_appetite * (not is_male)
+    appetite = value_at(world, rates, tile, MALE_APPETITE if is_male else FEMALE_APPETITE, site, usual)
     on_prey = share_on_prey(adults, count_ones(neighbours(world, site, PREY)))
-    if roll.uniform < chance * value_at(world, rates, tile, key, site, usual) * on_prey:
-        survival = value_at(world, rates, tile, HOST_SURVIVAL, site, adults.host_survival)
-        survives = draw(world.seed, tile.tick, Die.KILL, site, 0).uniform < survival
-        tile.workspace.tally[WOUNDS] += survives
-        _feed(world, tile, roll, MEALS, not survives)
+    chance = value_at(world, rates, tile, ATTACK, site, rates.lamprey.attack) * appetite * on_prey
+    return chance * (not is_ripe(world, rates, tile, site))
 
 
 @only_in(*TRACKED)
@@ -69,16 +79,20 @@ def _strike_blind(world: World, rates: Rates, tile: Tile) -> None:
         roll = rolled(world, tile, index)
         chance = value_at(world, rates, tile, STRIKE, roll.site, usual)
         if roll.uniform < chance * count_ones(neighbours(world, roll.site, PREY)) / NEIGHBOURS:
-            _feed(world, tile, roll, COMPETITOR_MEALS, True)
+            _feed(world, tile, roll.site, COMPETITOR_MEALS)
+            _kill(world, tile, roll)
 
 
 @inlined
-def _feed(world: World, tile: Tile, roll: Roll, meals: int, kills: bool) -> None:
+def _feed(world: World, tile: Tile, site: int, meals: int) -> None:
     tile.workspace.tally[meals] += 1
     if has_records(world):
-        world.animals[roll.site].hungry = False
-    if kills:
-        claim_neighbour(world, tile, roll, neighbours(world, roll.site, PREY), Fate.EATEN)
+        world.animals[site].hungry = False
+
+
+@inlined
+def _kill(world: World, tile: Tile, roll: Roll) -> None:
+    claim_neighbour(world, tile, roll, neighbours(world, roll.site, PREY), Fate.EATEN)
 
 
 @only_in(*TRACKED)
@@ -126,22 +140,20 @@ def swim(world: World, rates: Rates, tile: Tile) -> None:
         (ADULT, SWIM, rates.adults.swim * rates.adults.on),
         (COMPETITOR, COMPETITOR_SWIM, rates.competitor.swim * rates.competitor.on),
     ):
-        for index in range(
-            sieve(world, tile, Die.SWIM, world.water, who, VACANT, ceiling(world, rates, tile, key, usual))
-        ):
+        rolls = sieve(world, tile, Die.SWIM, world.water, who, VACANT, ceiling(world, rates, tile, key, usual))
+        for index in range(rolls):
             roll = rolled(world, tile, index)
-            if roll.uniform < value_at(world, rates, tile, key, roll.site, usual):
-                homing = who == ADULT and not rates.lake and is_ripe(world, rates, tile, roll.site)
-                _move(world, rates, tile, roll, world.ways_home[roll.site] if homing else ANY_DIRECTION)
-
-
-@inlined
-def _move(world: World, rates: Rates, tile: Tile, roll: Roll, directions: int) -> None:
-    site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT) & directions, Fate.SWUM_INTO)
-    if site:
-        world.animals[site] = world.animals[roll.site]
-        if rates.traits:
-            world.heritage.animals[site] = world.heritage.animals[roll.site]
+            swims = roll.uniform < value_at(world, rates, tile, key, roll.site, usual)
+            ways = neighbours(world, roll.site, VACANT) * swims
+            if who == ADULT and not rates.lake:
+                ways &= world.ways_home[roll.site] | ANY_DIRECTION * (not is_ripe(world, rates, tile, roll.site))
+            aim(world, tile, index, roll, ways, Fate.SWUM_INTO)
+        for index in range(rolls):
+            origin, site = tile.workspace.scratch.sites[index], claim_aimed(tile, index)
+            if site:
+                world.animals[site] = world.animals[origin]
+                if rates.traits:
+                    world.heritage.animals[site] = world.heritage.animals[origin]
 
 
 @only_in(*TRACKED)

@@ -4,7 +4,7 @@ from ca.curves import breeding_chance, feeding_level, plankton_change
 from ca.dice import Die, draw, pick
 from ca.fates import Fate, plain_ticket
 from ca.kernel.claims import christen, claim, claim_neighbour, note_parents
-from ca.kernel.sieve import ANYWHERE, ceiling, rolled, sieve, value_at
+from ca.kernel.sieve import ANYWHERE, ceiling, rolled, shortlist, sieve, value_at
 from ca.kernel.tile import Tile, neighbours
 from ca.kinds import LARVA, PREY, VACANT
 from ca.lattice import NOWHERE
@@ -25,19 +25,23 @@ def breed(world: World, rates: Rates, tile: Tile) -> None:
     In a lake its young drift, and may land anywhere.
     """
     prey, most = copy_of(rates.prey), ceiling(world, rates, tile, BREED, rates.prey.breed)
-    current = pick(draw(world.seed, tile.tick, Die.DISPERSE, 0, 0), world.water_cells) if rates.lake else 0
+    breeders = 0
     for index in range(sieve(world, tile, Die.BREED, world.water, PREY, ANYWHERE if rates.lake else VACANT, most)):
         roll = rolled(world, tile, index)
         prey.breed = value_at(world, rates, tile, BREED, roll.site, prey.breed)
         crowd = count_ones(neighbours(world, roll.site, PREY)) if prey.crowding else 0
-        if roll.uniform < breeding_chance(prey, food_at(world, rates.plankton, roll.site), crowd):
-            if rates.lake:
-                site = _claim_downstream(world, tile, roll.site, current)
-            else:
-                site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT), Fate.PREY_BORN)
-            if site:
-                christen(world, site, tile.tick + 1)
-                note_parents(world, tile.workspace, IN_WATER, site, roll.site, NOWHERE)
+        chance = breeding_chance(prey, food_at(world, rates.plankton, roll.site), crowd)
+        breeders = shortlist(tile, breeders, index, roll.uniform < chance)
+    current = pick(draw(world.seed, tile.tick, Die.DISPERSE, 0, 0), world.water_cells) if rates.lake else 0
+    for index in range(breeders):
+        roll = rolled(world, tile, index)
+        if rates.lake:
+            site = _claim_downstream(world, tile, roll.site, current)
+        else:
+            site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT), Fate.PREY_BORN)
+        if site:
+            christen(world, site, tile.tick + 1)
+            note_parents(world, tile.workspace, IN_WATER, site, roll.site, NOWHERE)
 
 
 @only_in(LakeWorld, otherwise=NOWHERE, inline=True)

@@ -5,10 +5,10 @@ from ca.dice import Die, Roll, draw, fraction_of, pick
 from ca.fates import Fate, direction_of, plain_ticket, ticket
 from ca.kernel.claims import christen, claim, doom, doom_if, note_parents
 from ca.kernel.sieve import ANYWHERE, ceiling, draw_each, gather, rolled, rolled_in_sediment, sieve, value_at
-from ca.kernel.tile import Tile, choose, local_prey_share, neighbour, neighbours
+from ca.kernel.tile import Tile, choose, list_within, local_prey_share, neighbour, neighbours
 from ca.kinds import FEMALE, LAMPREY, MATE, STERILE_MALE, VACANT
 from ca.lake.blocks import blocks_between, parent_at, place_in_block
-from ca.lattice import NOWHERE, position_of, site_at
+from ca.lattice import NOWHERE
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.planes import onward
 from ca.parameters.rates import LOCAL, Rates
@@ -61,14 +61,10 @@ def is_ripe(world: World, rates: Rates, tile: Tile, site: int) -> bool:
 def _choose_mate(world: World, rates: Rates, tile: Tile, site: int) -> int:
     """Choose uniformly among the ripe males in range, sterile or not."""
     reach = rates.adults.mate_range if rates.adults.on else 1
-    row, column = position_of(world.lattice, site)
     suitors, count = tile.workspace.scratch.masks, 0
-    for down in range(-reach, reach + 1):
-        for right in range(-reach, reach + 1):
-            other = site_at(world.lattice, row + down, column + right)
-            if world.water[other] & MATE and is_ripe(world, rates, tile, other):
-                suitors[count] = other
-                count += 1
+    for index in range(list_within(world, world.water, site, reach, MATE, suitors, tile.workspace.scratch.draws)):
+        suitors[count] = male = suitors[index]
+        count += is_ripe(world, rates, tile, male)
     return suitors[pick(draw(world.seed, tile.tick, Die.MATE, site, 0), count)] if count else NOWHERE
 
 
