@@ -6,10 +6,11 @@ from importlib import import_module
 
 import llvmlite.binding
 
-from ca.automaton import usable_cores
+from ca.machine.threads import usable_cores
 
 NAMES = (
     "classic",
+    "ecosystem",
     "lake",
     "cohorts",
     "conditioning",

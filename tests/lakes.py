@@ -99,7 +99,8 @@ def shelter(prey, usual):
     return usual * prey.plankton if prey.lamprey_neighbours or prey.column < 2 else min(1.0, 2 * usual)
 
 
-RULES = birds, gulls, warmth, frenzy, shelter
+# Fixed, so that they are compiled once for all the scenarios that load them.
+RULES = birds, gulls, warmth, frenzy, shelter = tuple(each.fixed() for each in (birds, gulls, warmth, frenzy, shelter))
 HERITABLE = """larvae.resistance larvae.growth larvae.death sex.midpoint metamorphosis.length lamprey.death
 lamprey.attack adults.swim adults.hunger adults.starve adults.host_survival adults.male_appetite"""
 
