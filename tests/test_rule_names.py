@@ -24,7 +24,7 @@ def test_one_word_finds_a_rule(word, key, kernel, agent, terms):
     assert any(re.match(key.replace("NAME", r"\w+"), known) for known in declared)
 
     homes = [import_module(f"ca.rules.{kernel}"), getattr(abm, agent)]
-    homes += [import_module(f"aggregate.mean_field.terms.{terms}")] if terms else []
+    homes += [import_module(f"aggregate.mean_field.{terms}")] if terms else []
     for home in homes:
         assert any(word in name and callable(getattr(home, name)) for name in dir(home) if name[0] != "_"), home
     assert any(re.search(rf"def test_\w*{word}", file.read_text()) for file in (TESTS / "ca").rglob("*.py"))

@@ -134,7 +134,9 @@ class Larva(Organism):
     def grow(self, rate):
         larvae, sex = self.model.setup.larvae, self.model.setup.sex
         if self.age == larvae.sex_age:
-            usual = (larvae.max_length - larvae.hatch_length) * -math.expm1(-larvae.growth * larvae.sex_age)
+            usual = (larvae.reference_max_length - larvae.hatch_length) * -math.expm1(
+                -larvae.reference_growth * larvae.sex_age
+            )
             growth = (self.length - larvae.hatch_length) / usual
             self.male = self.happens(1 / (1 + math.exp(sex.steepness * (growth - sex.midpoint))))
         self.length += self.vigour * rate * (larvae.max_length - self.length)

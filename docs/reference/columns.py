@@ -75,6 +75,7 @@ def lines():
     yield from section("counts", [name for run in runs for name in run.counts], {" ".join(POPULATIONS): "animals"})
     yield from section("ledger", [name for run in [lamprey.run("classic"), *runs] for name in run.ledger])
     yield from section("individuals", [name for run in runs for name in run.individuals()])
+    yield from section("lives", runs[0].lives())
     yield from section("years", runs[1].years, YEARLY)
     yield from section("streams", runs[1].streams)
     yield from section("outcomes", outcomes, {name: declared[name] for name in declared if name not in INDICATORS})

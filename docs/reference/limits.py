@@ -26,6 +26,7 @@ LIMITS = {
     },
     "Pictures and saved runs": {
         "frames of an animation": "lamprey.report.animation:MOST_FRAMES",
+        "lives in the table of a run": "ca.lives:MOST_LIVES",
         "runs side by side": "lamprey.report.animation:MOST_RUNS",
         "bytes of a GIF that a report embeds": "lamprey.report.reported:LARGEST_EMBEDDED_GIF",
         "cells of a lake that is saved with individuals.csv": "lamprey.systems.grid:MOST_LISTED_CELLS",

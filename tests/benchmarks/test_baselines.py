@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lamprey
+from benchmarks.baselines.ecosystem_mesa import Ecosystem
 from tests.lakes import small_lake
 
 SEEDS = 6
@@ -58,3 +59,14 @@ def test_a_plain_lake_has_the_patterns_of_ours(name, seeds, our_lakes):
     theirs = np.array([patterns(baseline.run(small_lake(BRISK | {"seed": seed}, scale=50))) for seed in range(seeds)])
     error = our_lakes.std(axis=0, ddof=1) * np.sqrt(1 / seeds + 1 / len(our_lakes))
     assert np.all(abs(theirs.mean(axis=0) - our_lakes.mean(axis=0)) < 4 * error)
+
+
+def test_the_plain_ecosystem_has_the_populations_of_ours():
+    small, seeds = lamprey.load("ecosystem", {"grid.width": 24, "grid.height": 24, "steps": 160}), 4
+    models = [Ecosystem(lamprey.load(small, {"seed": seed})) for seed in range(seeds)]
+    for model in models * small.steps:
+        model.step()
+    theirs = [model.datacollector.get_model_vars_dataframe()[80:].mean() for model in models]
+    ours = np.array([lamprey.run(small, seed).counts[theirs[0].index][80:].mean() for seed in range(100)])
+    error = ours.std(axis=0, ddof=1) * np.sqrt(1 / seeds + 1 / len(ours))
+    assert np.all(abs(np.mean(theirs, axis=0) - ours.mean(axis=0)) < 4 * error)
