@@ -81,7 +81,7 @@ class ExecutionFlags(OutputFlags):
 
     def _spare_the_inputs(self) -> None:
         for file in (Path(word.rpartition("=")[2]) for word in ARGUMENTS.get()):
-            if self.out and file.parent.resolve() == self.out.resolve() and writer_of(file) == STUDY:
+            if self.out and file.parent.resolve() == self.out.resolve() and writer_of(self.out, file.name) == STUDY:
                 raise InputError(f"{file} is part of the study that this one would replace. Write elsewhere.")
 
 

@@ -1,6 +1,8 @@
 """A folder of results, which lists its own files so that no other file is ever replaced.
 
-The list has each file's writer and digest. A file that is not on it, or that has changed since, is the user's.
+The list has each file's writer and digest. A file that is not on it, or that has changed since, is the user's. The list
+is in plain view, since copying a folder often leaves hidden files behind. Single files, which are written among the
+user's own, have a hidden list instead.
 
 A result is put together in a temporary folder, with the list that is to come. Renaming that folder to `_READY` is the
 one step that decides: before it the old result stands, and after it whoever comes next can finish the move.
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-FILE_LIST = ".lamprey-files.json"
+FILE_LIST = "lamprey-files.json"
 FORMAT = 1
 DEFAULT_PARENT = Path("results")
 STUDY = "study"
@@ -36,6 +38,8 @@ STUDY = "study"
 TO_EDIT, ANIMATION = "new", "animation"
 """The writers of single files, which leave their earlier files alone. What is `TO_EDIT` no result may replace."""
 
+_HIDDEN_LIST = f".{FILE_LIST}"
+_LISTS = (_HIDDEN_LIST, FILE_LIST)
 _STAGING, _READY, _LOCK = ".lamprey-writing-", ".lamprey-ready", ".lamprey.lock"
 _SECONDS_OF_SILENT_WAITING = 2
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)[\d¹²³]", re.IGNORECASE)
@@ -123,16 +127,15 @@ def replacing(
         with TemporaryDirectory(prefix=_STAGING, dir=folder) as temporary:
             (stage := Path(temporary, "files")).mkdir()
             yield Folder(stage)
-            earlier, written = _listed(folder), _names_in(stage)
-            keep_rest = keep_rest or by in (TO_EDIT, ANIMATION)
-            outdated = [name for name, entry in earlier.items() if entry.by == by and not keep_rest]
-            leaving = [name for name in outdated if _is_as_listed(folder / name, earlier[name])]
+            is_single = by in (TO_EDIT, ANIMATION)
+            list_name, written = _HIDDEN_LIST if is_single else FILE_LIST, _names_in(stage)
+            earlier = _listed(folder / list_name)
+            kept = {name: entry for name, entry in earlier.items() if entry.by != by or keep_rest or is_single}
+            leaving = [name for name in earlier.keys() - kept.keys() if writer_of(folder, name) == by]
             _check(folder, [*written, *leaving], by, overwrite, update)
-            entries = {name: entry for name, entry in earlier.items() if name not in outdated}
-            entries |= {name: _Entry(by, _digest(stage / name)) for name in written}
-            files = {name: entry._asdict() for name, entry in entries.items()}
-            (stage / FILE_LIST).write_text(json.dumps({"format": FORMAT, "files": files}, indent=1))
-            for name in (*written, FILE_LIST):
+            (stage / _HIDDEN_LIST).unlink(missing_ok=True)  # that of an animation within the result
+            _write_list(stage / list_name, kept | {name: _Entry(by, _digest(stage / name)) for name in written})
+            for name in (*written, list_name):
                 _flush(stage / name)
                 if (folder / name).exists():
                     (folder / name).replace(folder / name)  # fails on Windows while a spreadsheet has the file open
@@ -147,16 +150,20 @@ def settle(folder: Path) -> None:
             _move_in(folder)
 
 
-def writer_of(file: Path) -> str | None:
-    """Return the kind of writer that a file's folder lists for it."""
-    entry = _listed(file.parent).get(file.name)
-    return entry.by if entry else None
+def writer_of(folder: Path, name: str) -> str | None:
+    """Return the kind of writer that left a file as it now is, or None if the file is the user's."""
+    file = folder / name
+    entries = [entry for list_name in _LISTS if (entry := _listed(folder / list_name).get(name))]
+    if not entries or file.is_symlink() or not file.is_file():
+        return None
+    digest = _digest(file)
+    return next((entry.by for entry in entries if entry.sha256 == digest), None)
 
 
 def check_unchanged(file: Path) -> None:
     """Refuse to read back a file that has changed since its folder listed it."""
     settle(file.parent)
-    if file.exists() and (entry := _listed(file.parent).get(file.name)) and entry.sha256 != _digest(file):
+    if file.exists() and (entry := _listed(file.with_name(FILE_LIST)).get(file.name)) and entry.sha256 != _digest(file):
         raise InputError(f"{file} is damaged: it has changed since it was written.")
 
 
@@ -165,8 +172,7 @@ class _Entry(NamedTuple):
     sha256: str
 
 
-def _listed(folder: Path) -> dict[str, _Entry]:
-    path = folder / FILE_LIST
+def _listed(path: Path) -> dict[str, _Entry]:
     try:
         document = json.loads(path.read_bytes())
         stated = document["format"]
@@ -180,23 +186,24 @@ def _listed(folder: Path) -> dict[str, _Entry]:
     return {name: entry for name, entry in files.items() if not (Path(name).anchor or ".." in Path(name).parts)}
 
 
-def _is_as_listed(file: Path, entry: _Entry | None) -> bool:
-    return entry is not None and file.is_file() and not file.is_symlink() and entry.sha256 == _digest(file)
+def _write_list(path: Path, entries: dict[str, _Entry]) -> None:
+    files = {name: entry._asdict() for name, entry in entries.items()}
+    path.write_text(json.dumps({"format": FORMAT, "files": files}, indent=1))
 
 
 def _check(folder: Path, names: Iterable[str], by: str, overwrite: bool, update: bool = False) -> None:
-    taken = sorted({name for name in names if os.path.lexists(folder / name)})
-    if not taken:
-        return
-    listed = {name: entry for name, entry in _listed(folder).items() if entry.by != TO_EDIT or by == TO_EDIT}
-    users = [name for name in taken if not _is_as_listed(folder / name, listed.get(name))]
-    named = users or [name for name in taken if not (update and listed[name].by == by)]
+    """Refuse to replace any of these files that is the user's, and without `overwrite` any at all."""
+    writers = {name: writer_of(folder, name) for name in sorted(set(names)) if os.path.lexists(folder / name)}
+    users = [name for name, writer in writers.items() if writer is None or (writer == TO_EDIT and by != TO_EDIT)]
+    named = users or [name for name, writer in writers.items() if not (update and writer == by)]
     start = f"{folder.absolute() if folder == Path() else folder} already holds {', '.join(named)}"
     them = "them" if len(named) > 1 else "it"
     if users:
+        has_list = any((folder / name).exists() for name in _LISTS)
         raise InputError(
             f"{start}, which may be your own work: lamprey replaces only the results that it has listed, and that "
-            f"nobody has changed since. Write elsewhere, or move or delete {them}."
+            f"nobody has changed since. {'' if has_list else 'Earlier releases kept no such list. '}"
+            f"Write elsewhere, or move or delete {them}."
         )
     if named and not overwrite:
         raise InputError(f"{start}. Write elsewhere, or replace {them} with --overwrite (overwrite=True in Python).")
@@ -205,14 +212,14 @@ def _check(folder: Path, names: Iterable[str], by: str, overwrite: bool, update:
 def _move_in(folder: Path) -> None:
     """The list goes last, so that this can be stopped at any point and done again."""
     ready = folder / _READY
-    if (ready / FILE_LIST).exists():
-        earlier, coming, arriving = _listed(folder), _listed(ready), _names_in(ready)
+    for list_name in (name for name in _LISTS if (ready / name).exists()):
+        earlier, coming, arriving = _listed(folder / list_name), _listed(ready / list_name), _names_in(ready)
         for name in arriving:  # again, since the user may have been here after a writer was stopped
             _check(folder, [name], coming[name].by, overwrite=True)
         for name in earlier.keys() - coming.keys():
-            if _is_as_listed(folder / name, earlier[name]):
+            if writer_of(folder, name) == earlier[name].by:
                 (folder / name).unlink()
-        for name in (*arriving, FILE_LIST):
+        for name in (*arriving, list_name):
             with explained(folder / name):
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (ready / name).replace(folder / name)
@@ -220,7 +227,7 @@ def _move_in(folder: Path) -> None:
 
 
 def _names_in(stage: Path) -> list[str]:
-    files = (file for file in stage.rglob("*") if file.is_file() and file.name not in (FILE_LIST, _LOCK))
+    files = (file for file in stage.rglob("*") if file.is_file() and file.name not in (*_LISTS, _LOCK))
     return sorted(file.relative_to(stage).as_posix() for file in files)
 
 

@@ -24,7 +24,7 @@ MINE = {"notes.txt": b"the user's own"}
 
 
 def contents(folder):
-    files = (file for file in Path(folder).rglob("*") if file.is_file() and file.name != FILE_LIST)
+    files = (file for file in Path(folder).rglob("*") if file.is_file() and not file.name.endswith(FILE_LIST))
     return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
 
 
@@ -93,9 +93,26 @@ def test_only_the_writers_own_unchanged_files_go_out_of_date(tmp_path):
 def test_a_folder_without_a_list_is_all_the_users(runs, tmp_path):
     runs[0].save(tmp_path, pictures=False)
     (tmp_path / FILE_LIST).unlink()
-    with pytest.raises(InputError, match="may be your own work"):
+    with pytest.raises(InputError, match=r"may be your own work.* Earlier releases kept no such list"):
         runs[1].save(tmp_path, overwrite=True, pictures=False)
     assert lamprey.load_result(tmp_path).scenario.seed == 0
+
+
+def test_a_folder_that_is_copied_without_its_hidden_files_keeps_its_list(tmp_path):
+    write(tmp_path / "out", OLD)
+    copy = shutil.copytree(tmp_path / "out", tmp_path / "copy", ignore=shutil.ignore_patterns(".*"))
+    write(copy, NEW)
+    assert contents(copy) == NEW
+
+
+def test_single_files_leave_no_list_in_view_and_may_replace_those_of_a_result(cli, runs):
+    cli("new", "mine.toml")
+    assert [file.name for file in Path().glob("[!.]*")] == ["mine.toml"]
+    folder = runs[0].save("out", figure_format="svg")
+    runs[1].animate(folder / "run.gif", overwrite=True)
+    animated = (folder / "run.gif").read_bytes()
+    runs[2].save(folder, overwrite=True, figure_format="svg")
+    assert (folder / "run.gif").read_bytes() != animated
 
 
 def test_a_list_that_is_damaged_or_newer_is_named(tmp_path):
