@@ -1,7 +1,6 @@
 """A finished study, and the one checked file from which it is read back. Its CSV files and study.json are for people.
 
-study.npz holds a JSON header, and an array for each column of numbers and for each of the result's own arrays. Format 1
-had no such file: its setup is read from study.json, and its tables from their CSV files.
+study.npz holds a JSON header, and an array for each column of numbers and for each of the result's own arrays.
 """
 
 import json
@@ -9,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 from zipfile import BadZipFile, ZipFile
@@ -20,15 +18,15 @@ from numpy.typing import ArrayLike, NDArray
 
 import lamprey
 from ca.errors import InputError
+from lamprey.jobs import format_1
 from lamprey.jobs.store import STORE
 from lamprey.notes import Note
 from lamprey.paths import StrPath
-from lamprey.report.folder import STUDY, Folder, check_unchanged, replacing, settle
+from lamprey.report.folder import STUDY, Folder, replacing, settle
 from lamprey.report.page import Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.scenario import Scenario
-from lamprey.tables.headings import unguarded
 
 FORMAT = 2
 RESULT, SETUP = "study.npz", "study.json"
@@ -36,18 +34,6 @@ RESULT, SETUP = "study.npz", "study.json"
 _TOLERANCE = 1e-6
 """Processors round differently, and a solver carries that forward."""
 _DAMAGE = (BadZipFile, OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, RuntimeError)
-_STORE_OF_FORMAT_1 = "runs.sqlite"
-_CLASSES_OF_FORMAT_1 = {
-    "ensemble": "Ensemble",
-    "compare": "Comparison",
-    "sweep": "Sweep",
-    "sensitivity": "Sensitivity",
-    "calibrate": "Calibration",
-    "condition": "Conditioned",
-    "forecast": "Forecast",
-    "hindcast": "Hindcast",
-    "advise": "Advice",
-}
 
 
 class Origin(NamedTuple):
@@ -121,7 +107,7 @@ class StoredResult(Reported):
         )
 
     def check_tables(self) -> None:
-        """Raise a ValueError if the tables, as read from the CSV files of format 1, cannot be whole."""
+        """Refuse tables of format 1 that cannot be whole, for reasons beyond those of `format_1.check`."""
 
     def write_tables(self, folder: Folder) -> None:
         _write(self, folder.path / RESULT)
@@ -170,7 +156,7 @@ def same_numbers(these: ArrayLike, those: ArrayLike) -> bool:
 
 def holds_study(folder: StrPath) -> bool:
     """Tell whether a folder holds a study, finished or not."""
-    return any(Path(folder, name).exists() for name in (RESULT, SETUP, STORE, _STORE_OF_FORMAT_1))
+    return any(Path(folder, name).exists() for name in (RESULT, SETUP, STORE, format_1.STORE))
 
 
 def origin_in(folder: Path) -> Origin:
@@ -236,8 +222,7 @@ def _header(path: Path) -> dict[str, Any]:
 
 
 def _read(path: Path) -> StoredResult:
-    check_unchanged(path)
-    with ZipFile(path) as archive:  # which has checksums of its own, for a file that has left its folder's list
+    with ZipFile(path) as archive:  # NumPy would not compare all of its checksums
         if member := archive.testzip():
             raise BadZipFile(f"{member} has changed")
     header = _header(path)
@@ -276,27 +261,12 @@ def _read_format_1(path: Path) -> StoredResult:
     _check_format(path, document["format"])
     if document["format"] != 1:
         raise InputError(f"{folder} does not hold a whole study: {RESULT} is missing.")
-    tables = {name: _read_csv(folder / f"{name}.csv", texts) for name, texts in document["text_columns"].items()}
-    setup = document["setup"]
-    result = _class(_CLASSES_OF_FORMAT_1[setup["kind"]])(setup, tables.pop("runs"), tables, folder)
+    texts, setup = document["text_columns"], document["setup"]
+    tables = {name: format_1.read_table(folder / f"{name}.csv", texts[name]) for name in texts}
+    result = _class(format_1.CLASSES[setup["kind"]])(setup, tables.pop("runs"), tables, folder)
     try:
-        result.check_tables()
-    except InputError:
-        raise
-    except (ValueError, KeyError) as error:
-        raise InputError(f"{folder / 'runs.csv'} is damaged, or was saved by another program: {error}") from None
+        _ = result.scenarios
+    except InputError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    format_1.check(result)
     return result
-
-
-def _read_csv(path: Path, texts: list[str]) -> pd.DataFrame:
-    try:
-        if not (data := path.read_bytes()).endswith(b"\n"):
-            raise ValueError("it is cut short")
-        table = pd.read_csv(BytesIO(data), dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
-        if len(table) and set(table.select_dtypes(exclude="number")) != set(texts):
-            raise ValueError("its columns are not those that were written")
-        for name in texts:
-            table[name] = table[name].map(unguarded, na_action="ignore")
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"{path} is damaged, or was saved by another program: {error}.") from None
-    return table.rename(columns=unguarded)

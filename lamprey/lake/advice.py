@@ -11,14 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ca.lake.blocks import block_map_of
+from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, study_files
 from lamprey.lake.reporting import (
     BLUE,
     GREY,
     INK,
     ORANGE,
-    check_past,
-    check_rows,
     draw_fan,
     judged_period,
     named,
@@ -176,7 +175,6 @@ class Advice(StoredResult):
     def check_tables(self) -> None:
         years, streams = self.setup["years"], len(self.scenario.streams.known)
         check_rows(self, runs=self.setup["draws"], years=years, as_before=years, streams=streams, split=len(METHODS))
-        check_past(self)
 
 
 def _on_target(advice: Advice) -> str:

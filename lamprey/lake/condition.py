@@ -35,6 +35,7 @@ from aggregate.ode.model import Array
 from aggregate.statistics import resampled, systematic
 from ca.errors import InputError
 from ca.parameters.priors import Prior, Range, Rivals, as_cell, seed_from, value_of
+from lamprey.jobs.format_1 import check_rows, damaged
 from lamprey.jobs.results import Origin, StoredResult, plain, read_study, study_files
 from lamprey.jobs.runner import Execution
 from lamprey.lake.inputs import read_inputs, with_choices
@@ -54,8 +55,6 @@ from lamprey.lake.reporting import (
     ORANGE,
     band,
     bracketed,
-    check_rows,
-    damaged,
     finish,
     named,
     roughly,

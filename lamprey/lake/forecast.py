@@ -29,6 +29,7 @@ from aggregate.statistics import resampled
 from ca.errors import InputError
 from ca.parameters.control import StreamProgramme
 from ca.parameters.priors import as_cell, drawn_values, seed_from
+from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, holds_study, plain, study_files
 from lamprey.jobs.runner import Execution, whole_number
 from lamprey.lake.condition import Conditioned, draws_from, load_conditioned, past_of_fit, up_to_date
@@ -47,8 +48,6 @@ from lamprey.lake.real_lake import (
 )
 from lamprey.lake.reporting import (
     bracketed,
-    check_past,
-    check_rows,
     draw_fan,
     judged_period,
     of_a_plain_lake,
@@ -142,7 +141,6 @@ class Forecast(StoredResult):
 
     def check_tables(self) -> None:
         check_rows(self, runs=FUTURES * self.setup["draws"], years=self.setup["years"])
-        check_past(self)
 
 
 def forecast(

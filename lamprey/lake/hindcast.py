@@ -13,6 +13,7 @@ from aggregate.conditioning.record import Record, Sightings, arranged, counts_in
 from aggregate.conditioning.scores import counts_to_come, naive_forecast, scores_of
 from aggregate.statistics import interval_shares
 from ca.errors import InputError
+from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, plain, study_files
 from lamprey.jobs.runner import Execution, whole_number
 from lamprey.lake.condition import Conditioned, Fitting, draws_from, identity_of, past_of_fit
@@ -27,7 +28,7 @@ from lamprey.lake.real_lake import (
     prepared,
     quietly,
 )
-from lamprey.lake.reporting import BLUE, INK, ORANGE, band, check_rows, finish, stacked, with_legend
+from lamprey.lake.reporting import BLUE, INK, ORANGE, band, finish, stacked, with_legend
 from lamprey.notes import recorded, warn
 from lamprey.report.figures import styled
 from lamprey.report.page import Picture

@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from aggregate.conditioning.record import RATIO
-from ca.errors import InputError
-from lamprey.jobs.results import StoredResult
 from lamprey.report.figures import SERIES, WIDTH, label, new_figure, percent_axis, styled, tick_label, whole_ticks
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.wording import target_note
@@ -68,26 +66,6 @@ AXES = {
     "male_share": "Male share of the run",
     "larvae": "Larvae in the\nsurveyed streams",
 }
-
-
-def check_rows(result: StoredResult, **rows: int) -> None:
-    """Refuse a result that was read from CSV files, if one of them lacks the number of rows that its setup implies."""
-    for name, wanted in rows.items():
-        if (found := len(result.runs if name == "runs" else result.measured[name])) != wanted:
-            raise damaged(result, name, f"it has {found:,} rows, and was written with {wanted:,}")
-
-
-def check_past(result: StoredResult) -> None:
-    """Likewise for the fitted years, which lead up to the coming ones without a gap."""
-    if "past" in result.measured:
-        check_rows(result, past=result.measured["years"]["year"].iloc[0] - result.measured["past"]["year"].iloc[0])
-
-
-def damaged(result: StoredResult, table: str, how: str) -> InputError:
-    return InputError(
-        f"{table}.csv in {result.folder} is damaged, or was saved by another program: {how}. "
-        "Put the original file back, or run the command again."
-    )
 
 
 def noun_for(key: str, lake: Scenario) -> str:

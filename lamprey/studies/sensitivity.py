@@ -139,10 +139,6 @@ class Sensitivity(Study):
             return f"has no value in {counted(missing, 'run')}; narrow the ranges, or choose another outcome"
         return "is the same at every point" if np.ptp(values.mean(axis=1)) == 0 else ""
 
-    def _planned_points(self) -> int:
-        factors = len(self.setup["vary"]) + bool(self.scenarios)
-        return int(self.setup["samples"]) * (factors + _EXTRA_POINTS[self.setup["method"]])
-
     def _twinned(self) -> Iterator[Twinned]:
         """Its points are taken together, since they are themselves drawn from ranges."""
         twins = self.measured["twins"]

@@ -158,14 +158,6 @@ class Study(StoredResult):
         """The tables derived from the runs, by file name, the most telling first."""
         return {"summary": self.summary, **self._spread_if_any}
 
-    def check_tables(self) -> None:
-        planned = np.tile(np.arange(self.setup["replicates"]), self._planned_points())
-        if not np.array_equal(self.runs["replicate"], planned):
-            raise ValueError(f"it does not have the study's {len(planned):,} runs in their order.")
-
-    def _planned_points(self) -> int:
-        return len(self.scenarios)
-
     def _point(self, index: int) -> dict[str, Any]:
         return {key: self.runs[key].iloc[[index * self.setup["replicates"]]].item() for key in self.keys}
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
-from math import prod
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
@@ -81,11 +80,6 @@ class Sweep(Study):
             for at in (int(np.nanargmin(mean)), int(np.nanargmax(mean)))
         )
         return f"{name}{':' if outcome in self.words else ' runs'} from {least} to {most}."
-
-    def _planned_points(self) -> int:
-        axes = [Span(**axis) if isinstance(axis, dict) else axis for axis in self.setup["vary"].values()]
-        sizes = (len(axis) if isinstance(axis, list) else len(axis.steps()) if axis.points else 1 for axis in axes)
-        return prod(sizes) * int(self.setup["samples"] or 1)
 
 
 def sweep(

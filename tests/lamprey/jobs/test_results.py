@@ -9,7 +9,6 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lamprey
-from lamprey.report.folder import FILE_LIST
 
 TINY = ("classic", "--set", "steps=10", "--set", "grid.width=10", "--set", "grid.height=10")
 COMMANDS = [
@@ -91,26 +90,19 @@ def test_tables_for_people_may_be_changed_or_deleted(saved, tmp_path):
     assert_frame_equal(lamprey.load_study(tmp_path).runs, saved.runs, check_exact=True)
 
 
-@pytest.mark.parametrize("listed", [True, False])
 @pytest.mark.parametrize("damage", ["cut short", "emptied", "a number altered"])
-def test_a_damaged_result_is_named(saved, tmp_path, damage, listed):
+def test_a_damaged_result_is_named(saved, tmp_path, damage):
     whole, column = (tmp_path / "study.npz").read_bytes(), saved.runs["mean_prey"].to_numpy()
     altered = whole.replace(column.tobytes(), (column + 1).tobytes())
     (tmp_path / "study.npz").write_bytes({"cut short": whole[:-100], "emptied": b""}.get(damage, altered))
-    if not listed:
-        (tmp_path / FILE_LIST).unlink()
     with pytest.raises(lamprey.InputError, match=r"study\.npz is damaged"):
         lamprey.load_study(tmp_path)
 
 
-@pytest.mark.parametrize("damage", ["lost a point", "cut short", "saved with semicolons"])
-def test_a_damaged_table_of_an_earlier_release_is_named(tmp_path, damage):
-    runs = shutil.copytree(Path(__file__).parents[2] / "stored/format-1/study", tmp_path / "study") / "runs.csv"
-    text = runs.read_text()
-    damaged = {"lost a point": "".join(text.splitlines(keepends=True)[:4]), "cut short": text[:-3]}
-    runs.write_text(damaged.get(damage, text.replace(",", ";").replace(".", ",")))
-    with pytest.raises(lamprey.InputError, match=r"runs\.csv is damaged"):
-        lamprey.load_study(runs.parent)
+def test_a_study_that_is_copied_over_another_is_not_taken_for_damage(saved, small, tmp_path):
+    lamprey.ensemble(small, 2, folder=tmp_path / "other")
+    shutil.copy(tmp_path / "study.npz", tmp_path / "other")
+    assert_frame_equal(lamprey.load_study(tmp_path / "other").runs, saved.runs)
 
 
 def test_notes_reach_the_report_also_after_reading_back(small, tmp_path):
