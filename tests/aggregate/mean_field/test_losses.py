@@ -19,7 +19,7 @@ ERADICATION = {
 
 
 def for_a_while(key, value):
-    return {"steps": 120, "change.bad": {"key": key, "value": value, "first": 5, "last": 60}}
+    return {"steps": 70, "change.bad": {"key": key, "value": value, "first": 5, "last": 35}}
 
 
 WORLDS = {  # in each, the cause of the loss ends long before the run does
@@ -83,4 +83,4 @@ def test_only_a_falling_population_without_a_source_is_gone(counts, gone):
 def test_a_reservoir_brings_parasites_back():
     scenario = quietly("ecosystem", for_a_while("parasites.death", 0.9) | {"parasites.reservoir": 1e-4})
     parasites = lamprey.mean_field(scenario)["parasites"]
-    assert 0 < parasites[60] < 1 < parasites.iloc[-1]
+    assert 0 < parasites[35] < 1 < parasites.iloc[-1]

@@ -71,7 +71,8 @@ def test_a_resized_map_keeps_its_habitat_and_its_regions():
     scenario = lamprey.load("lampricide")
     large = resized(scenario, 4 * scenario.cells)
     assert np.array_equal(terrain_of(large).nursery, np.kron(terrain_of(scenario).nursery, np.ones((2, 2))))
-    assert large.control["south-west"].rows == (60, 119)
+    for name, campaign in scenario.campaigns.items():
+        assert large.control[name].rows == (2 * campaign.rows[0], 2 * campaign.rows[1] + 1)
 
 
 def test_stripes_have_their_known_correlations():

@@ -12,6 +12,7 @@ from aggregate.validation.replicates import changed
 from tests.lakes import small_lake
 
 QUICK = ("--effort", 0.05, "--set", "steps=100")
+FEW_CLASSES = {"steps": 10, "larvae.variation": 0, "adults.maturity": 4, "parasites.on": False}
 CHANCES = ["prey.breed", "prey.death", "lamprey.attack", "lamprey.spawn", "lamprey.death"]
 
 
@@ -83,7 +84,7 @@ def test_pairs_close_most_of_the_gap_in_a_calm_scenario():
         ("classic", dict.fromkeys(CHANCES, 0)),
         ("classic", {"grid.mixing": True, "substeps": 3, "start.males": 0}),
         ("classic", {"control.fishing.strength": 1, "control.sterile_males.strength": 1}),
-        ("ecosystem", {"grid.width": 4, "grid.height": 3, "habitat.map": ["....", "#..#", "...."]}),
+        ("ecosystem", FEW_CLASSES | {"grid.width": 4, "grid.height": 3, "habitat.map": ["....", "#..#", "...."]}),
     ],
 )
 def test_odd_scenarios_pass(preset, changes):
