@@ -98,7 +98,7 @@ class AgentValues(IndividualValues):
 
     def __init__(self, parameters: Parameters, usual: Parameters) -> None:
         super().__init__(parameters, usual)
-        self._usual, self._inherited = usual, lru_cache(GENOTYPES_KEPT)(self._with_traits)
+        self._usual, self._inherited = usual, lru_cache(GENOTYPES_KEPT)(self.with_traits)
         self.sections = {key.partition(".")[0] for key in self.rules_on if "." in key}
         """Those in which some key varies."""
         self._divisors = {key: float(described["divisor"]) for key, described in self._keys.items()}
@@ -108,7 +108,7 @@ class AgentValues(IndividualValues):
         return AgentValues, (self.parameters, self._usual)  # machine code cannot be copied
 
     def value_in(self, agent: Occupant, key: str) -> float:
-        value = self._inherited(key, agent.heritage)
+        value = float(self._inherited(key, agent.heritage))
         for name in self.rules_on[key]:
             value = self._calls[name](agent, value)
         return value / self._divisors[key]
@@ -116,14 +116,6 @@ class AgentValues(IndividualValues):
     def risks_to(self, agent: Occupant) -> Iterator[tuple[str, float]]:
         for name in self.rules_on[agent.mortal]:
             yield name, self._calls[name](agent, 0.0) / self._divisors[agent.mortal]
-
-    def _with_traits(self, key: str, heritage: int) -> float:
-        described = self._keys[key]
-        value = described["usual"]
-        for number, trait in enumerate(self.traits):
-            if described["traits"] >> number & 1:
-                value += trait["effect"] * expression(trait, *loci_in(trait, heritage))
-        return float(min(max(value, 0.0), described["high"]))
 
     def _call_of(self, name: str) -> Callable[[Occupant, float], float]:
         """Return a rule as a function of an agent and the usual value. It runs the same machine code as the kernel."""

@@ -112,7 +112,7 @@ class Organism(Occupant):
         """Enter in the ledger that something has happened to it. A birth comes with the ids of its parents."""
         self.model.book(self.population, cause)
         if diary := self.model.diary:
-            host = self.cell.animal.id if self.origin == ON_HOST else NOBODY
+            host = self._cell.animal.id if self.origin == ON_HOST else NOBODY
             length = getattr(self, "length", 0.0)
             diary.note(self.model.tick, f"{self.population}_{cause}", self.id, host, mother, father, length)
 

@@ -19,7 +19,7 @@ from aggregate.mean_field.state import carried_traits
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from ca import kinds
-from ca.automaton import Automaton, usable_cores
+from ca.automaton import Automaton
 from ca.books import TRAIT_STOCKS, books_of, stocks_of
 from ca.dice import Die
 from ca.lake.annual_cycle import AnnualCycle, LakeCensus, write_treatments
@@ -27,6 +27,7 @@ from ca.lake.annual_log import AnnualLog
 from ca.lake.blocks import Orders
 from ca.lake.run import Amounts, StreamRandom
 from ca.lattice import DIRECTIONS, as_grid
+from ca.machine.threads import usable_cores
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_SEED
 from ca.parameters.sections import FARTHEST, LAND

@@ -1,4 +1,4 @@
-"""Where a rule works: a tile of sites, the workspace of its thread, and the 8 cells around a site.
+"""Where a rule works: a tile of sites, the workspace of its thread, and the cells around a site.
 
 A tile is a run of sites that the rules work through while it is in the cache. A set of neighbours is a mask with one
 bit per direction.
@@ -49,7 +49,7 @@ class RankedClaims(Claims):
 
 
 class Scratch(NamedTuple):
-    """Space for the sieve, a tile long."""
+    """Space for the sieve, a tile long. Between two sieves a rule may keep what it likes in `masks` and `draws`."""
 
     around: Plane
     """A byte per cell: the kinds beside it."""

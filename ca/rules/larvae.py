@@ -4,15 +4,7 @@ from ca import curves
 from ca.dice import Die, draw
 from ca.fates import Fate, nest_ticket
 from ca.heredity import conceive
-from ca.kernel.claims import (
-    book_in_stream,
-    book_metamorphosis,
-    christen,
-    claim,
-    claim_neighbour,
-    doom,
-    note_parents,
-)
+from ca.kernel.claims import book_in_stream, book_metamorphosis, christen, claim, claim_neighbour, doom, note_parents
 from ca.kernel.sieve import ANYWHERE, gather, rolled_in_sediment, sieve, value_at, values_in_tile, varies
 from ca.kernel.tile import Tile, Workspace, list_within, local_prey_share, neighbours
 from ca.kinds import LAMPREY, LARVA, LEAVING, VACANT

@@ -17,6 +17,7 @@ from hashlib import sha256
 from io import BytesIO
 from numbers import Real
 from pathlib import PurePath
+from random import Random
 from threading import RLock
 from traceback import walk_tb
 from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
@@ -78,10 +79,6 @@ class Rule:
     def __reduce__(self) -> tuple[Any, ...]:
         """Travel by value, since a worker cannot import a notebook, and may not have the user's file."""
         return _unpacked, (pickled_by_value(vars(self.fixed())),)
-
-    @property
-    def __wrapped_rule__(self) -> Callable[..., Any]:
-        return self.function
 
     @property
     def takes_record(self) -> bool:
@@ -151,7 +148,7 @@ def _home_of(value: Any) -> str:
     return str(value.__name__ if isinstance(value, ModuleType) else value.__module__)
 
 
-def is_users(value: Any) -> bool:
+def _is_users(value: Any) -> bool:
     """Tell a function, class or module that a user wrote from one of ours, Python's or a library's."""
     if not isinstance(value, FunctionType | type | ModuleType):
         return False
@@ -228,27 +225,31 @@ class _Copier:
                 setattr(self._modules[module], name, self._copy(getattr(module, name)))
 
     def _copy(self, value: Any) -> Any:
-        value = getattr(value, "__wrapped_rule__", value)
+        if isinstance(value, Rule):
+            value = value.function
+        if isinstance(value, FunctionType) and self._is_the_users(value):
+            return self._function(value, self._wrap)
         if isinstance(value, np.ndarray):
             return value.copy()
+        return value if self._share else self._copy_for_numba(value)
+
+    def _copy_for_numba(self, value: Any) -> Any:
+        if isinstance(getattr(value, "__self__", None), Random | np.random.RandomState):
+            self.names.add("random")  # whatever name it was imported under
         if type(value) is tuple or (isinstance(value, tuple) and hasattr(value, "_make")):
-            return value if self._share else getattr(value, "_make", tuple)(map(self._copy, value))
-        if isinstance(value, CPUDispatcher) and self._is_the_users(value.py_func) and not self._share:
+            return getattr(value, "_make", tuple)(map(self._copy, value))
+        if isinstance(value, CPUDispatcher) and self._is_the_users(value.py_func):
             return self._jitted(value)
-        if isinstance(value, DUFunc) and self._is_the_users(value._dispatcher.py_func) and not self._share:
-            return self._compiled_afresh(value._dispatcher.py_func, vectorize)
-        if isinstance(value, ModuleType) and self._is_the_users(value) and not self._share:
+        if isinstance(value, DUFunc) and self._is_the_users(plain := inspect.unwrap(value)):
+            return self._compiled_afresh(plain, vectorize)
+        if isinstance(value, ModuleType) and self._is_the_users(value):
             # Under its own name it would be pickled as an import.
             return self._modules.setdefault(value, ModuleType(f"copy of {value.__name__}"))
-        return (
-            self._function(value, self._wrap)
-            if isinstance(value, FunctionType) and self._is_the_users(value)
-            else value
-        )
+        return value
 
     def _is_the_users(self, value: Any) -> bool:
         """A rule that comes from an installed package has its helpers there."""
-        return is_users(value) or _home_of(value).partition(".")[0] == self._package
+        return _is_users(value) or _home_of(value).partition(".")[0] == self._package
 
     def _jitted(self, helper: Any) -> Any:
         twin = self._compiled_afresh(
@@ -298,7 +299,7 @@ class _ByValuePickler(cloudpickle.Pickler):
     registered: tuple[ModuleType, ...] = ()
 
     def reducer_override(self, thing: Any) -> Any:
-        module = sys.modules.get(_home_of(thing)) if is_users(thing) else None
+        module = sys.modules.get(_home_of(thing)) if _is_users(thing) else None
         is_source = str(getattr(module, "__file__", "")).endswith(".py")
         if module and is_source and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(module)
@@ -332,8 +333,8 @@ class _Describer(cloudpickle.Pickler):
             return sorted(map(repr, thing))
         if isinstance(thing, CodeType):
             return thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames
-        if not (is_users(thing) or _is_nameless(thing)):
-            return [thing.__wrapped__] if callable(thing) and is_users(getattr(thing, "__wrapped__", None)) else None
+        if not (_is_users(thing) or _is_nameless(thing)):
+            return [thing.__wrapped__] if callable(thing) and _is_users(getattr(thing, "__wrapped__", None)) else None
         if thing in self._met:
             return self._met[thing]
         self._met[thing] = len(self._met)

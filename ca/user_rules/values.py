@@ -72,15 +72,19 @@ class IndividualValues:
 
     def value(self, key: str, heritage: Any, read: Read, tick: int) -> NDArray[np.float64]:
         """Return the value of a key that varies, for animals with this heritage and these attributes."""
+        values = self.with_traits(key, heritage)
+        for name in self.rules_on[key]:
+            values = self._apply(name, values, read, tick)
+        return np.asarray(values / self._keys[key]["divisor"])
+
+    def with_traits(self, key: str, heritage: Any) -> Any:
+        """Return a key's value per step before any rule, for one heritage or an array of them."""
         described = self._keys[key]
         values = described["usual"]
         for number, trait in enumerate(self.traits):
             if described["traits"] >> number & 1:
                 values = values + trait["effect"] * expression(trait, *loci_in(trait, heritage))
-        values = np.minimum(np.maximum(values, 0.0), described["high"])
-        for name in self.rules_on[key]:
-            values = self._apply(name, values, read, tick)
-        return np.asarray(values / described["divisor"])
+        return np.clip(values, 0.0, described["high"])
 
     def chances_of_death(self, mortal: str, read: Read, tick: int) -> Iterator[tuple[str, NDArray[np.float64]]]:
         for name in self.rules_on.get(mortal, ()):

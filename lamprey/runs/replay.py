@@ -68,10 +68,11 @@ class Replay:
 
 def _alike(one: World, other: World) -> bool:
     """Compare the lattices, and the larvae's lengths, whose last digits may vary with the machine."""
-    ones, others = snapshot_of(one, 0), snapshot_of(other, 0)
-    if not all(map(np.array_equal, ones, others)):
+    layers = zip(snapshot_of(one, 0)[1:], snapshot_of(other, 0)[1:], strict=True)
+    if not all(np.array_equal(*pair) for pair in layers):
         return False
     if not one.sediment.size:
         return True
     is_larva = as_grid(one.lattice, one.sediment) & LARVA != 0
-    return np.allclose(*(as_grid(world.lattice, world.larvae.length)[is_larva] for world in (one, other)), rtol=1e-9)
+    ones, others = (as_grid(world.lattice, world.larvae.length)[is_larva] for world in (one, other))
+    return np.allclose(ones, others, rtol=1e-9)

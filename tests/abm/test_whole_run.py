@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import lamprey
 from abm import Ecosystem
@@ -8,6 +9,7 @@ from ca.automaton import Automaton
 KINDS = {"prey": kinds.PREY, "males": kinds.MALE, "females": kinds.FEMALE}
 
 
+@pytest.mark.slow
 def test_a_whole_classic_run_is_the_same_lattice_at_every_step():
     scenario = lamprey.load("classic")
     model, kernel = Ecosystem(scenario), Automaton(scenario)

@@ -167,13 +167,14 @@ def test_no_fault_of_a_rule_is_swallowed(engine, fault, message):
         ("return nowhere", "line 6: .*nowhere.* A larva offers"),
         ("return 'many'", "line 4: the rule herons must return a number"),
         ("return random.random()", "line 4: the rule herons rolls dice of its own"),
+        ("return rand()", "line 4: the rule herons rolls dice of its own"),
         ("return (", "line 6: SyntaxError"),
     ],
 )
 def test_a_rule_that_cannot_be_compiled_gets_a_short_message(tmp_path, body, message):
     file = tmp_path / "mine.py"
     file.write_text(
-        "import pandas, random\nfrom lamprey import rule\n\n"
+        "import pandas, random\nfrom lamprey import rule\nfrom numpy.random import rand\n"
         f'@rule.death("larva", taken=0.1)\ndef herons(larva, p):\n    {body}\n'
     )
     with pytest.raises(lamprey.InputError, match=f"{re.escape(str(file))}, {message}") as refusal:
