@@ -96,7 +96,7 @@ def lives_of(parameters: Parameters, first: "pd.DataFrame", diary: Diary, last: 
     young = pd.concat([lives["mother"], lives["father"]]).value_counts().reindex(lives.index, fill_value=0)
     lives["young"] = young.mask((lives["species"] == "lamprey") & parameters.is_lake)
     lives["young"] = lives["young"].mask((lives["species"] == "competitor") & (lives["sex"] == "male"))
-    lives["sterile"] = lives["sterile"].eq(True)
+    lives["sterile"] = lives["sterile"].fillna(False)
     return lives.reset_index()[list(_COLUMNS)].astype(_COLUMNS).sort_values(["born", "id"], ignore_index=True)
 
 

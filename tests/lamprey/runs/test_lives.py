@@ -153,3 +153,11 @@ def test_a_run_with_too_many_lives_or_none_is_refused(monkeypatch):
 def test_a_run_in_which_nothing_happens_has_only_its_founders(settings):
     result = lamprey.run(lamprey.load("classic", SMALL | settings))
     assert sorted(result.lives()["id"]) == result.individuals()["id"].tolist()
+
+
+@pytest.mark.parametrize("steps", [0, 1])
+def test_a_founding_parasite_to_which_nothing_happens_has_a_life(steps):
+    result = lamprey.run(lamprey.load("ecosystem", SMALL | {"steps": steps}))
+    founders = result.lives().query("species == 'parasite' and born == 0")
+    assert len(founders) == result.counts["parasites"][0] > 0
+    assert founders["died"].isna().any() and founders["host"].notna().all()
