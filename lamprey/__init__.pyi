@@ -52,7 +52,7 @@ from .studies.study import Study as Study
 from .studies.study import load_study as load_study
 from .studies.sweep import Sweep as Sweep
 from .studies.sweep import sweep as sweep
-from .tables.table import read_table as read_table
+from .tables.reading import read_table as read_table
 from .validation.validating import Validation as Validation
 from .validation.validating import mean_field as mean_field
 from .validation.validating import validate as validate

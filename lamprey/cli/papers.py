@@ -92,7 +92,7 @@ def fit(
     from aggregate.fitting.problem import GROWTH
     from aggregate.published import MODELS
     from lamprey.papers.fitted import Fit, GrowthFit
-    from lamprey.tables.table import open_table
+    from lamprey.tables.reading import open_table
 
     if model != GROWTH and model not in MODELS:
         raise InputError(unknown_name("model", model, [*MODELS, GROWTH]))

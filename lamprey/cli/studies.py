@@ -257,7 +257,7 @@ def calibrate(
 ) -> None:
     """Tune a scenario to targets or to counts, and check it on unused seeds. Writes calibrated.toml."""
     import lamprey
-    from lamprey.tables.table import open_table
+    from lamprey.tables.reading import open_table
 
     options: dict[str, Any] = {"scenario": flags.load(scenario), "vary": _parse_vary(vary, bare_keys=True)}
     options |= given(generations=generations, replicates=replicates, checks=checks)

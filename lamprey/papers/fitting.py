@@ -24,7 +24,8 @@ from ca.progress import Progress, silent
 from lamprey.papers.fitted import Fit, GrowthFit
 from lamprey.tables.headings import MILLIMETRES, YEARS, multiple_in, name_key, split_unit, unit_among
 from lamprey.tables.observations import Extraction, Observed, labels_in, refuse_repeats
-from lamprey.tables.table import Table, TableSource, Where, open_table
+from lamprey.tables.reading import open_table
+from lamprey.tables.table import Table, TableSource, Where
 from lamprey.tables.times import read_times, time_column
 from lamprey.words import names_of
 

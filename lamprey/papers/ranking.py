@@ -22,7 +22,8 @@ from lamprey.report.reported import Reported, report_files
 from lamprey.tables.cells import Row, readings
 from lamprey.tables.headings import TWIN, name_key
 from lamprey.tables.layout import NEVER_A_NAME, without_summaries
-from lamprey.tables.table import Table, Where, open_table, read_table, without_row_numbers
+from lamprey.tables.reading import open_table, read_table, without_row_numbers
+from lamprey.tables.table import Table, Where
 from lamprey.words import names_of, percent
 
 if TYPE_CHECKING:

@@ -106,7 +106,7 @@ def _read(
 def _read_course(source: Any, key: str, run: range) -> list[tuple[int, float]]:
     """Return the values that a key takes, each with the step from which it holds. A year stands for its start."""
     from lamprey.tables.qualifiers import is_percent
-    from lamprey.tables.table import open_table, row_numbers
+    from lamprey.tables.reading import open_table, row_numbers
     from lamprey.tables.times import read_times
 
     table = open_table(source)

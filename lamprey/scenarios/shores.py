@@ -12,7 +12,7 @@ from ca.errors import InputError, unknown_name
 from ca.parameters.lake import Ring
 from lamprey.notes import warn
 from lamprey.tables.cells import features_in
-from lamprey.tables.qualifiers import lake_key
+from lamprey.tables.lake_files import lake_key
 from lamprey.tables.text import MEGABYTE, read_text
 
 MOST_BYTES = 100 * MEGABYTE

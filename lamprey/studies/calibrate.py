@@ -47,7 +47,8 @@ from lamprey.studies.wording import point_in_words
 from lamprey.systems.lake import whole_years
 from lamprey.tables.headings import name_key
 from lamprey.tables.observations import Extraction, labels_in, refuse_repeats
-from lamprey.tables.table import Table, TableSource, open_table
+from lamprey.tables.reading import open_table
+from lamprey.tables.table import Table, TableSource
 from lamprey.tables.times import Times, read_times, time_column
 from lamprey.words import counted, names_of, number, with_interval
 

@@ -1,6 +1,7 @@
 """From a delimited text, a workbook or GeoJSON to numbered rows of cells, and the number that a cell holds."""
 
 import csv
+import fnmatch
 import json
 import re
 import zlib
@@ -13,6 +14,7 @@ from itertools import islice
 from math import isfinite
 from typing import Any, NamedTuple
 from unicodedata import normalize
+from xml.etree.ElementTree import ParseError, iterparse
 from zipfile import BadZipFile, ZipFile
 
 from ca.errors import InputError, unknown_name
@@ -28,8 +30,8 @@ MISSING = {
     *("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "missing", "no data"),
     *("-", "--", "\u2013", "\u2014", ".", "?", "\\n"),
 }
-TICKS = {"true", "t", "yes", "y", "x", "\u2713", "\u2714", "\u221a", "\u00d7", "*", "\u2022", "\u25cf", "wahr", "vrai"}
-CROSSES = {"false", "f", "no", "n", "falsch", "faux"}
+TICKS = {"true", "t", "yes", "y", "x", "\u2713", "\u2714", "\u221a", "\u00d7", "*", "\u2022", "\u25cf"}
+CROSSES = {"false", "f", "no", "n"}
 # One minus sign, and one space for every separator that can only mean thousands.
 PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009'\u2019\uff0e", "--     .")
 GLYPHS = {"½": "1/2", "⅓": "1/3", "¼": "1/4", "⅕": "1/5", "⅙": "1/6", "⅐": "1/7", "⅛": "1/8", "⅑": "1/9"}
@@ -76,10 +78,6 @@ def sign_of(cell: Cell) -> str:
 def may_be_pair(cell: Cell) -> bool:
     """Tell 2003/2004, 06/2019 and 70/30 from 1/3 and 7/10."""
     return isinstance(cell, str) and "/" in cell and not SIMPLE_FRACTION.fullmatch(cell)
-
-
-def is_ambiguous(cell: Cell) -> bool:
-    return len(set(readings(cell).values())) > 1
 
 
 def marks_shown(cells: Iterable[Cell]) -> set[str]:
@@ -224,8 +222,6 @@ def _delimiter(text: str) -> str:
 ZIP_START, OLD_EXCEL_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MOST_UNPACKED_BYTES = 50 * MEGABYTE
 MOST_CELLS = 2_000_000
-FILLED_CELL = re.compile(r'<c r="([A-Z]{1,3})(\d+)"([^>]*)(?<!/)>(<f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>)?')
-"""In a sheet's XML: its column, its row, its other attributes, and a formula that has no result."""
 
 
 class Sheet(NamedTuple):
@@ -254,7 +250,7 @@ def sheets_in(data: bytes, source: str) -> dict[str, Sheet]:
             ]
             if rows := _sheet_rows(grid, sheet.merged_cell_ranges if has_merges else []):
                 sheets[page.name] = Sheet(rows, page.visible == SheetVisibleEnum.Visible)
-    except (CalamineError, BadZipFile, EOFError, RuntimeError, zlib.error):
+    except (CalamineError, ParseError, BadZipFile, EOFError, RuntimeError, zlib.error):
         raise InputError(
             f"{source} is not a readable workbook: it may be damaged, or locked by a password. Save it as xlsx or CSV."
         ) from None
@@ -281,23 +277,21 @@ def _checked_parts(data: bytes, source: str) -> list[str]:
     archive = ZipFile(BytesIO(data))
     if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
         raise InputError(f"{source} unpacks to more than {MOST_UNPACKED_BYTES // MEGABYTE} MB. Save it as CSV.")
-    for part in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
-        height, columns = 0, set[str]()
-        for cell in FILLED_CELL.finditer(archive.read(part).decode(errors="replace")):
-            if cell[4] and 't="str"' not in cell[3]:
-                raise InputError(
-                    f"{source}, cell {cell[1]}{cell[2]}: the formula has no stored result. Open the workbook "
-                    "in a spreadsheet program and save it again."
-                )
-            height = max(height, int(cell[2]))
-            columns.add(cell[1])
-        if height * max(map(_column_number, columns), default=0) > MOST_CELLS:
-            raise InputError(f"{source} has a sheet that spans over {MOST_CELLS:,} cells. Save the table as CSV.")
+    for part in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+        height = width = 0
+        for _, cell in iterparse(archive.open(part)):
+            if cell.tag.endswith("}c") and len(cell) and (place := re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", ""))):
+                if cell[0].tag.endswith("}f") and not cell.findtext("{*}v") and cell.get("t") != "str":
+                    raise InputError(
+                        f"{source}, cell {place[0]}: the formula has no stored result. Open the workbook "
+                        "in a spreadsheet program and save it again."
+                    )
+                column = reduce(lambda number, letter: 26 * number + ord(letter) - ord("A") + 1, place[1], 0)
+                height, width = max(height, int(place[2])), max(width, column)
+                cell.clear()
+            if height * width > MOST_CELLS:
+                raise InputError(f"{source} has a sheet that spans over {MOST_CELLS:,} cells. Save the table as CSV.")
     return archive.namelist()
-
-
-def _column_number(letters: str) -> int:
-    return reduce(lambda number, letter: 26 * number + ord(letter) - ord("A") + 1, letters, 0)
 
 
 def _sheet_rows(grid: list[list[Cell]], merges: Iterable[tuple[tuple[int, int], tuple[int, int]]]) -> list[Row]:

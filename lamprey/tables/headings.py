@@ -1,4 +1,4 @@
-"""What a heading says: its name, its unit, a multiple such as "thousands", a currency, and any other words."""
+"""What a heading says, and whether all of it is understood: its name, a unit, a multiple, a currency, other words."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -12,24 +12,13 @@ def _spellings(sizes: Mapping[str, float]) -> dict[str, float]:
 
 
 MILLIMETRES = _spellings(
-    {
-        "mm millimetre millimeter": 1,
-        "cm centimetre centimeter": 10,
-        "dm": 100,
-        "m metre meter": 1000,
-        "\u03bcm um micron": 0.001,
-        "in inch inche": 25.4,
-        "ft foot feet": 304.8,
-        "km kilometre kilometer": 1e6,
-        "mi mile": 1_609_344,
-    }
+    {"mm millimetre millimeter": 1, "cm centimetre centimeter": 10, "m metre meter": 1000, "in inch inche": 25.4}
 )
 YEARS = _spellings(
     {"year yr y": 1, "month mo": 1 / 12, "week wk": 1 / 52, "day d": 1 / 365.25, "hour hr h": 1 / 365.25 / 24}
 )
-MASSES = _spellings({"mg": 0.001, "g gram": 1, "kg": 1000})
-SQUARE_METRES = _spellings({"m2": 1, "ha hectare": 1e4, "km2": 1e6, "acre": 4046.8564224, "ft2": 0.09290304})
-UNITS = {*MILLIMETRES, *YEARS, *MASSES, *SQUARE_METRES}
+UNCONVERTED = "\u03bcm um micron dm ft foot feet km kilometre kilometer mi mile mg g gram kg m2 km2 ft2 ha hectare acre"
+UNITS = {*MILLIMETRES, *YEARS, *_spellings({UNCONVERTED: 1})}
 SIZES = {"hundred": 1e2, "thousand": 1e3, "million": 1e6, "billion": 1e9}
 SHORT_SIZES = {"k": 1e3, "thous": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "mill": 1e6, "bn": 1e9}
 CURRENCIES = {
@@ -40,44 +29,40 @@ CURRENCIES = {
     **{code: code.casefold() for code in ("SEK", "NOK", "DKK", "CHF", "PLN", "AUD", "NZD")},
     "$": r"\$|dollars?",
 }
-MONEY = "|".join(CURRENCIES.values())
-SHORT = "|".join(SHORT_SIZES)
+MONEY, SHORT = "|".join(CURRENCIES.values()), "|".join(SHORT_SIZES)
 SIZED_MONEY = re.compile(rf"(?<![a-z])(?:({SHORT}) ?({MONEY})|({MONEY}) ?({SHORT}))(?![a-z])")
 """Beside a currency, m is millions. Elsewhere it may be metres, males, or the Roman thousand."""
 MULTIPLE = re.compile(
-    r"(?<![a-z\d.,<>])(?:(?:x|times) ?)?(?:"
+    r"(?<![a-z\d.,<>/])(?<!per )(?<!/ )(?:(?:x|times) ?)?(?:"
     r"(?:(?P<times>ten|hundred|100?)s?(?: of)?[ -])?(?P<word>hundred|thousand|million|billion)s?"
     r"|(?P<short>k|thous|mio|bn)"
     r"|(?:10 ?\^ ?|1e\+?0?)(?P<power>\d)"
     r"|(?P<figures>(?:10{0,2})?(?:[,. ]?000)+|(?<=x)100?|(?<=x )100?|100?(?='?s))'?s?"
     r")(?![a-z\d]|[,.]\d)"
 )
+"""A rate "per 1000" has none."""
 MULTIPLE_IN_PROSE = re.compile(
-    r"(?P<clear>(?<=[(\[])[^)\]=]+(?=[)\]])|\bin (?:\w+ of |ten |hundred )?(?:hundred|thousand|million|billion)s\b"
-    r"|(?:\bx|\u00d7) ?10[\d,.^³⁶]*|\bin '?[10][0,]*00'?s?\b)"
-    r"|\b(?:thousand|million|billion)s\b|\b(?:in|units?\W*) (?:thousand|million|1[, ]?000)\b(?! island)"
-    rf"|\b1?,?000'?s\b|'000\b|10(?:\^[36]|[³⁶])|{SIZED_MONEY.pattern}"
+    r"(?:^|[(\[:=] ?|\bin )(?:\w+ of |ten |hundred )?(?:hundred|thousand|million|billion|k(?=$|[)\]]))s?\b(?! island)"
+    r"|\b(?:thousand|million|billion)s\b|(?:\bx|\u00d7) ?10[\d,.^³⁶]*|(?:[(\[]|\bin |units?\W+(?:of )?)1?[, ]?000[0,]*"
+    rf"|\b1?,?000['\u2019]?s\b|['\u2019]000\b|10(?:\^\d|[²³⁴-⁹])|\b1e\+?0?\d\b|{SIZED_MONEY.pattern}"
 )
 SAME_WORDS = {
     **dict.fromkeys(("%", "percent", "percentage", "pct", "perc", "proportion", "prop", "fraction", "frac"), "share"),
     **dict.fromkeys(("indices", "indexes", "idx"), "index"),
     **dict.fromkeys(("ln", "logarithm", "logged", "logarithmic", "lognormal"), "log"),
     **dict.fromkeys(("no", "nr", "num", "n"), "number"),
-    **dict.fromkeys(("ccy", "curr"), "currency"),
-    "/": "per",
-    "yr": "year",
+    **dict.fromkeys(("average", "avg"), "mean"),
+    **{"/": "per", "yr": "year", "ccy": "currency"},
 }
+BOTH_SEXES = re.compile(r"(?i)(fe)?males? ?(and|&|\+|/) ?(fe)?males?|\bm ?[&+/] ?f\b|\b(both|all) sexes|sexes combined")
 TWIN = re.compile(r" \(column \d+\)$")
 """What tells apart columns that a file gives one name."""
 BRACKETED = re.compile(r"(.*?)\s*[(\[\uff08](.*)[)\]\uff09]\s*(.*)")
-TRAILING = re.compile(r"(.+?)(?:[\s_,./-]+in)?[\s_,./-]+([^\W\d_]+(?:\^?2)?)\.?")
+TRAILING = re.compile(r"(.+?)(?:[\s_,./-]+in)?[\s_,./-]+([^\W\d_]+2?)\.?")
 HYPHEN = re.compile(r"(?<=\S)-+(?=\s*[^\s)\]])|(?<=\S\s)-+(?=\s+\S|[^\W\d])")
 YEAR = r"(?:1[7-9]|2[01])\d\d"
-YEAR_HEADER = re.compile(
-    rf"(?:x|y|fy|yr|year|treated|treated in|larvae)?[ _.]?({YEAR})(?:\.0|/\d\d|-01-01)?[*†]*", re.IGNORECASE
-)
+YEAR_HEADER = re.compile(rf"(?i)(?:x|y|fy|yr|year|treated|treated in|larvae)?[ _.]?({YEAR})(?:\.0|/\d\d|-01-01)?[*†]*")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-UNIT_WORD = re.compile(r"[^\W\d_]+(?:[23]\b)?")
 
 
 def name_key(name: object) -> str:
@@ -88,11 +73,6 @@ def name_key(name: object) -> str:
 def unguarded(cell: str) -> str:
     """Drop the apostrophe that kept a spreadsheet from reading text as a formula."""
     return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_STARTS) else cell
-
-
-def bare_key(name: str) -> str:
-    """Leave out the signs that decorate a header too, as in "Cost $" and "# larvae", and part "StreamName"."""
-    return name_key(re.sub(r"[#*$€£%°:?.†]|(?<=[a-z])(?=[A-Z])", " ", name))
 
 
 def year_in_header(header: str) -> int | None:
@@ -108,29 +88,17 @@ def split_unit(header: str) -> tuple[str, str]:
         name = f"{found[1]} {found[3]}".strip()
         return (name, found[2].strip()) if name else (found[2], "")
     found = TRAILING.fullmatch(re.sub(r"(?<=[a-z]{2})(?=[A-Z][A-Za-z]+$)", " ", header))
-    known = found and _plain_unit(found[2]) in {*UNITS, "thousands", "millions"}
-    return (found[1], found[2]) if found and known else (header, "")
+    return (found[1], found[2]) if found and unit_among(found[2], {*UNITS, "thousands", "millions"}) else (header, "")
 
 
 def unit_among(text: str, known: Iterable[str]) -> str | None:
     """Return the last word of `text` that is one of `known`: "cm" from "total, in cm"."""
-    return next((word for word in reversed(UNIT_WORD.findall(_plain_unit(text))) if word in known), None)
+    words = re.findall(r"[^\W\d_]+(?:[23]\b)?", normalize("NFKC", text).casefold().replace("^2", "2"))
+    return next((word for word in reversed(words) if word in known), None)
 
 
-def is_compound(unit: str) -> bool:
-    """Tell "0.1 mm", "mm/day" and "log mm" from a unit that only needs looking up."""
-    return bool(re.search(r"(?<![a-z])\d|/|\b(per|log|log10|ln)\b", _plain_unit(unit))) or multiple_in(unit) != 1
-
-
-def _plain_unit(text: str) -> str:
-    plain = normalize("NFKC", text).casefold().replace("^2", "2")
-    plain = re.sub(r"(kilo)?met(?:re|er)s?", lambda found: "km" if found[1] else "m", plain) if "sq" in plain else plain
-    return re.sub(r"\bsq(?:uare)?\.? ?(k?m|ft|mi)\b", r"\g<1>2", plain)
-
-
-def multiple_in(unit: str) -> float:
-    """Return 1000 for "thousands", "x 1,000" or "k$", and so on. A rate "per 1000" is no multiple."""
-    return max(wording_of(unit).multiples, default=1.0)
+def is_percent(heading: str) -> bool:
+    return bool(re.search(r"(?i)%|per ?cent|pct", heading))
 
 
 class Wording(NamedTuple):
@@ -144,43 +112,18 @@ class Wording(NamedTuple):
 
 @lru_cache(maxsize=2**12)
 def wording_of(text: str) -> Wording:
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", TWIN.sub("", text))
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", BOTH_SEXES.sub("both", TWIN.sub("", text)))
     text = normalize("NFKC", re.sub(r"(?<=10)(?=[²³⁴-⁹])", "^", text)).casefold()
     text = re.sub(r"[\u00d7*](?= ?1)", " x", text.replace("**", "^")).replace("_", " ").replace("\u2019", "'")
-    multiples, currencies = set[float](), set[str]()
-
-    def take_size(found: re.Match[str]) -> str:
-        multiples.add(SHORT_SIZES[found[1] or found[4]])
-        return f" {found[2] or found[3]} "
-
-    def take_multiple(found: re.Match[str]) -> str:
-        if re.search(r"(\bper|/) ?$", found.string[: found.start()]):
-            return found[0]
-        multiples.add(_size_of(found))
-        return " "
-
-    text = SIZED_MONEY.sub(take_size, text)
+    multiples = {SHORT_SIZES[found[1] or found[4]] for found in SIZED_MONEY.finditer(text)}
+    text, currencies = SIZED_MONEY.sub(r" \2\3 ", text), set[str]()
     for code, pattern in CURRENCIES.items():
         text, count = re.subn(rf"(?:(?<![a-z])|(?=\W))(?:{pattern})(?![a-z])", " ", text)
         currencies |= {code} if count else set()
-    words = re.findall(r"[^\W\d_]+|\d+(?:\.\d+)?|[%/<>±]", MULTIPLE.sub(take_multiple, text))
+    multiples |= set(map(_size_of, MULTIPLE.finditer(text)))
+    words = re.findall(r"[^\W\d_]+|\d+(?:\.\d+)?|[%/<>±]", MULTIPLE.sub(" ", text))
     singular = (SAME_WORDS.get(word) or re.sub(r"(?<=\w\w[^siu])s$", "", word) for word in words)
     return Wording(tuple(singular), frozenset(multiples), frozenset(currencies))
-
-
-def multiple_in_prose(caption: str) -> tuple[float, bool]:
-    """Return the multiple that a title or a footnote may state, and whether it clearly states one unit."""
-    found = [
-        (multiple, bool(phrase["clear"]))
-        for phrase in MULTIPLE_IN_PROSE.finditer(caption.casefold().replace("\u2019", "'"))
-        if not re.search(r"\b\d{1,3}\b|island", " ".join(wording_of(phrase[0]).words))  # as in (2 million)
-        for multiple in wording_of(phrase[0]).multiples
-    ]
-    return found[0][0] if found else 1.0, len(set(found)) < 2 and all(is_clear for _, is_clear in found)
-
-
-def words_of(text: str) -> set[str]:
-    return set(wording_of(text).words)
 
 
 def _size_of(multiple: re.Match[str]) -> float:
@@ -189,3 +132,76 @@ def _size_of(multiple: re.Match[str]) -> float:
     if multiple["short"]:
         return SHORT_SIZES[multiple["short"]]
     return 10.0 ** int(multiple["power"] or multiple["figures"].count("0"))
+
+
+def words_of(text: str) -> set[str]:
+    return set(wording_of(text).words)
+
+
+def reads(heading: str, pattern: str) -> bool:
+    """Tell whether a pattern matches all the words of a heading, as a `Wording` has them."""
+    return bool(re.fullmatch(pattern, " ".join(wording_of(heading).words)))
+
+
+def multiple_in(unit: str) -> float:
+    """Return 1000 for "thousands", "x 1,000" or "k$", and so on."""
+    return max(wording_of(unit).multiples, default=1.0)
+
+
+def multiple_in_prose(text: str) -> float:
+    """Return the multiple that a sentence may state. There is none in "2 million eggs" or "Thousand Islands"."""
+    return max((multiple_in(found[0]) for found in MULTIPLE_IN_PROSE.finditer(text.casefold())), default=1.0)
+
+
+# Columns that are looked for
+
+LAKES = {"superior", "huron", "erie", "champlain", "michigan", "ontario"}
+PLAIN_WORDS = LAKES | words_of(
+    "a the of in for at as by all both total whole estimate estimated est number count value unit actual final observed"
+    " preliminary provisional recorded reported annual yearly sea lamprey lake wide lakewide individual animal fish"
+)
+"""These change the meaning of no column."""
+NOT_IN_PROPORTION = words_of("log logit sqrt root anomaly z score cumulative male female")
+
+
+class Meaning(NamedTuple):
+    names: tuple[str, ...]
+    """Its heading has all the words of one of these. Of two columns of labels, that with the earlier name is taken."""
+    kind: str
+    """A "label", a "number", a "share", a "count" or "money"; or "relative" if any unit in proportion will do."""
+    words: str = ""
+    """Those that leave its meaning as it is."""
+
+    @property
+    def name(self) -> str:
+        return min(self.names, key=lambda name: name.count(" "))
+
+    @property
+    def is_amount(self) -> bool:
+        return self.kind in ("count", "money", "relative")
+
+    @property
+    def strict(self) -> "Meaning":
+        """The same, but with no allowance for what stands in brackets."""
+        return self._replace(kind={"label": "number", "relative": "count"}.get(self.kind, self.kind))
+
+    def rank(self, text: str) -> int | None:
+        """Tell which of its names a text has, if any."""
+        return next((at for at, name in enumerate(self.names) if words_of(name) <= words_of(text)), None)
+
+    def unknown_in(self, text: str) -> list[str]:
+        """Return what is not understood in a heading, or in a unit."""
+        words, multiples, currencies = wording_of(re.sub("(?i)per.treatment", " ", text))
+        known = ({"of", "the"} if self.kind == "label" else PLAIN_WORDS) | words_of(" ".join([self.words, *self.names]))
+        unknown = [word for word in words if word not in known and not (self.is_amount and re.fullmatch(YEAR, word))]
+        if self.kind == "relative":
+            return [word for word in unknown if word in NOT_IN_PROPORTION]
+        unknown += [f"{multiple:,.0f}" for multiple in multiples if len(multiples) > self.is_amount]
+        return unknown + sorted(currencies) * (self.kind != "money")
+
+    def fits(self, heading: str) -> bool:
+        """Labels and relative numbers may have anything in brackets, but no unknown word outside them."""
+        stem = re.split(r"(?i)\bper\b|/", split_unit(heading)[0].replace("_", " "))[0]
+        if self.kind == "relative":
+            return self.rank(stem) is not None and not self.strict.unknown_in(stem)
+        return self.rank(heading) is not None and not self.unknown_in(stem if self.kind == "label" else heading)

@@ -15,24 +15,13 @@ from ca.parameters.declaring import Declaration, declared
 from ca.parameters.lake import MOST_STREAMS, PLACE_ON_A_MAP, Ring, Stream
 from lamprey.notes import LOG
 from lamprey.tables.cells import is_missing, readings
-from lamprey.tables.headings import name_key, unguarded
-from lamprey.tables.qualifiers import (
-    COST,
-    ON_ANY_ROW,
-    ON_LARVAE,
-    STREAM,
-    Doubt,
-    LakeSource,
-    LakeTable,
-    Meaning,
-    Role,
-    column_for,
-    column_of_streams,
-)
-from lamprey.tables.table import Table, has_failed
+from lamprey.tables.headings import Meaning, name_key, unguarded
+from lamprey.tables.lake_files import MOST_LISTED, STREAM, LakeSource, Role, column_for, column_of_streams
+from lamprey.tables.qualifiers import COST, ON_ANY_ROW, ON_LARVAE, Doubt, LakeTable
+from lamprey.tables.table import Table, fail, has_failed
 from lamprey.tables.times import read_times
 
-MOST_LISTED, MOST_UNKNOWN = 8, 200
+MOST_UNKNOWN = 200
 KINDS = {"larvae": "count", "money": "money", "share": "share", "year": "label"}
 """By the unit with which a column is declared."""
 ANGLE_WORDS = "deg degree decimal dd dm dms min sec north south east west e s w mouth wgs 84 nad 83 x y"
@@ -47,13 +36,10 @@ WORDS = {
     "longitude": ANGLE_WORDS,
 }
 """Those that a heading may have beside the names with which its column is declared."""
+OF_AN_ANGLE = "could be a part of an angle, which belongs in one cell"
 ON_PLACES = (
-    Doubt(
-        r".*(hemi|\b(ns|ew|per s|e per w)\b).*",
-        "^(s|w|south|west)$",
-        "could be a hemisphere, which belongs in the cell of its angle",
-    ),
-    Doubt(".*(lat|lon).*(min|sec).*", "", "could be a part of an angle, which belongs in one cell"),
+    Doubt(r".*(hemi|\b(ns|ew|per s|e per w)\b).*", "^(s|w|south|west)$", OF_AN_ANGLE),
+    Doubt(".*(lat|lon).*(min|sec).*", ".", OF_AN_ANGLE),
 )
 IDENTITIES = {
     "state": "(state|province|jurisdiction|state (per |or )?prov(ince)?)( name| code)?",
@@ -82,8 +68,6 @@ LETTERED_SECONDS = re.compile(r"(m\s*[\d.,]+)s")
 """After an m, an s is for seconds and not for south."""
 SIXTY = 60
 
-Rows = list[dict[str, Any]]
-
 
 class KnownStreams(NamedTuple):
     """What the table of streams says, against which the lake's other tables are checked."""
@@ -106,7 +90,7 @@ def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> K
     def fits(table: Table) -> object:
         return column_of_streams(table) and column_for(table, meanings["larvae"]) and not table.named("year")
 
-    opened = LakeTable.of(source, Role("streams", (STREAM, meanings["larvae"]), fits), lake)
+    opened = LakeTable(source, Role("streams", (STREAM, meanings["larvae"]), fits), lake)
     opened.keep_rows_that_count()
     name = opened.take(column_of_streams(opened.table) or opened.table.find("name"), STREAM)
     opened.skip_totals(name)
@@ -114,18 +98,11 @@ def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> K
         raise InputError(f"{opened.table.source} has {count:,} streams, past the limit of {MOST_STREAMS:,}.")
     if not all(opened.table.named(key) for key in PLACE_ON_A_MAP):  # alone, either is more likely a numbering
         meanings = {key: meaning for key, meaning in meanings.items() if key not in PLACE_ON_A_MAP}
-    headers = {
-        key: found
-        for key, meaning in meanings.items()
-        if key != "larvae" and (found := opened.find(meaning, insists=key == "cost"))
-    }
-    headers = {"larvae": opened.need(meanings["larvae"])} | headers
-    opened.drop_footnote_marks(header for key, header in headers.items() if key not in SIGNS)
+    optional = {key: opened.find(its, insists=key == "cost") for key, its in meanings.items() if key != "larvae"}
+    headers = {"larvae": opened.need(meanings["larvae"])} | {key: found for key, found in optional.items() if found}
     table = opened.table
     columns = {key: _column(opened, header, key, *fields[key]) for key, header in headers.items()}
-    table.refuse(
-        headers["larvae"], np.isnan(columns["larvae"]), "leaves the stream without a size. Write 0 if it holds none."
-    )
+    table.refuse(headers["larvae"], np.isnan(columns["larvae"]), "leaves the stream without a size. Write 0 for none.")
     if "larvae_now" in columns:
         is_over = columns["larvae_now"] > columns["larvae"]
         table.refuse(headers["larvae_now"], is_over, "is more than the larvae that it holds at most.")
@@ -138,7 +115,7 @@ def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> K
         for stream, text in zip(names, table.texts(column), strict=True)
         if not is_missing(text)
     }
-    opened.refuse_doubts((*ON_ANY_ROW, ON_LARVAE, *(ON_PLACES if "latitude" in headers else ())))
+    opened.refuse_doubts((*ON_ANY_ROW, *ON_LARVAE, *(ON_PLACES if "latitude" in headers else ())))
     opened.finish()
     LOG.info(f"{table.source} has {len(names):,} streams, with room for {np.nansum(columns['larvae']):,.0f} larvae.")
     rows = [
@@ -162,11 +139,9 @@ def refuse_namesakes(opened: LakeTable, name: str, streams: KnownStreams) -> Non
                     continue
                 if _places_in(before := known.setdefault(stream_key(stream), text)).isdisjoint(_places_in(text)):
                     problem = (
-                        f"is not the {column} of the stream {stream}, which is {before}. If they are two streams, "
-                        "give each its own name in every table"
+                        f"is not the {column} of the stream {stream}, which is {before}. Give two streams two names"
                     )
-                    opened.refuse(column, np.arange(len(table.rows)) == at, problem, can_choose=True)
-                    break
+                    opened.refuse(column, [at], problem, can_choose=True)
 
 
 @lru_cache(maxsize=2**8)
@@ -187,8 +162,8 @@ def known_streams(table: Table, column: str, streams: Sequence[str]) -> list[str
     spelling, names = {stream_key(name): name for name in streams}, table.texts(column)
     table.refuse(column, [not name for name in names], "leaves the row without a stream.")
     for name in [*dict.fromkeys(name for name in names if name and stream_key(name) not in spelling)][:MOST_UNKNOWN]:
-        is_first = np.arange(len(names)) == names.index(name)
-        table.refuse(column, is_first, unknown_name("stream", name, streams, MOST_LISTED), quotes_it=False)
+        place = table.place(table.rows[names.index(name)], column)
+        fail(f"{place}: {unknown_name('stream', name, streams, MOST_LISTED)}", place)
     return [spelling.get(stream_key(name), "") for name in names]
 
 
@@ -205,11 +180,15 @@ def _column(opened: LakeTable, header: str, key: str, annotation: object, note: 
         return np.array([text or None for text in table.texts(header)], object)
     if key in SIGNS:  # `_check_places` can say better what is wrong with these
         return _degrees(table, header, key)
-    values = _in_unit(opened, header, note.unit)
+    if note.unit == "year":
+        cells = ["" if str(cell).casefold() == "never" else cell for cell in table.cells[header]]
+        values = np.floor(read_times(table.with_columns({header: cells}), header).values)
+    else:
+        read = {"larvae": opened.amounts, "money": opened.amounts, "share": opened.shares}
+        values = read.get(note.unit, table.numbers)(header)
     if (low := note.low) is not None:
-        table.refuse(
-            header, values < low, f"is less than {low:,.16g}, the least that {key} can be." if low else "is negative."
-        )
+        problem = f"is less than {low:,.16g}, the least that {key} can be." if low else "is negative."
+        table.refuse(header, values < low, problem)
     if (high := note.high) is not None:
         table.refuse(header, values > high, f"is more than {high:,.16g}, the most that {key} can be.")
     if int in types:
@@ -217,29 +196,13 @@ def _column(opened: LakeTable, header: str, key: str, annotation: object, note: 
     return values
 
 
-def _in_unit(opened: LakeTable, header: str, unit: str) -> NDArray[np.float64]:
-    table = opened.table
-    if unit == "year":
-        never = np.array([text.casefold() in ("never", "none", "") for text in table.texts(header)])
-        years = np.full(len(never), np.nan)
-        years[~never] = np.floor(read_times(table.only(~never), header).values) if not never.all() else []
-        return years
-    if unit in ("larvae", "money"):
-        return opened.amounts(header)
-    return opened.shares(header) if unit == "share" else table.numbers(header)
-
-
 def _distinct(table: Table, header: str) -> list[str]:
-    names, rows = [" ".join(unguarded(name).split()) for name in table.texts(header)], dict[str, int]()
-    table.refuse(header, [not name for name in names], "leaves the stream without a name.")
-    for at, name in enumerate(names):
-        if (first := rows.setdefault(stream_key(name), at)) != at:
-            advice = "Give each stream its own, for instance with its county."
-            table.refuse(
-                header, np.arange(len(names)) == at, f"is also the name in {table.list_rows([first])}. {advice}"
-            )
-            names[at] = ""
-    return names
+    """Return the names, with an empty one for a repeat."""
+    names = pd.Series([" ".join(unguarded(name).split()) for name in table.texts(header)], dtype=object)
+    table.refuse(header, names == "", "leaves the stream without a name.")
+    is_repeat = names.map(stream_key).duplicated()
+    table.refuse(header, is_repeat, "is also the name in an earlier row. Give each stream its own, as with its county.")
+    return names.mask(is_repeat, "").tolist()
 
 
 def _check_places(table: Table, headers: dict[str, str], columns: dict[str, Any], shore: Sequence[Ring]) -> None:
@@ -266,42 +229,33 @@ def _check_places(table: Table, headers: dict[str, str], columns: dict[str, Any]
 
     far = distance(east, north) > (1.5 * size if shore else 10)
     table.refuse(latitude, far & (distance(north, east) < distance(east, north) / 4), SWAPPED)
+    is_mirrored = far & (distance(-east, north) < distance(east, north) / 4)
+    table.refuse(longitude, is_mirrored, "has the wrong sign: west is negative.")
     table.refuse(
-        longitude, far & (distance(-east, north) < distance(east, north) / 4), "has the wrong sign: west is negative."
+        latitude, far & bool(shore), f"is far from the lake, which lies around {middle[1]:.1f}, {middle[0]:.1f}."
     )
-    if shore:
-        table.refuse(
-            latitude, far, f"puts the stream far from the lake, which lies around {middle[1]:.1f}, {middle[0]:.1f}."
-        )
 
 
 def _degrees(table: Table, column: str, axis: str) -> NDArray[np.float64]:
     """Return degrees north or east. A hemisphere in the header holds for the cells that have none."""
-    texts, signs = table.texts(column), SIGNS[axis]
+    texts, signs = [LETTERED_SECONDS.sub(r'\1"', text.casefold()) for text in table.texts(column)], SIGNS[axis]
     in_header = re.search(rf"(?:[\s(\[°_]|deg\w*){HEMISPHERE}\W*$", f"{column} {table.unit(column)}".strip().casefold())
     usual = signs.get(in_header[1][0], 1) if in_header else 1
-    angles = [
-        None if readings(text) else ANGLE.fullmatch(LETTERED_SECONDS.sub(r'\1"', text.casefold())) for text in texts
-    ]
-    plain = table.with_columns(
-        {column: ["" if its else cell for its, cell in zip(angles, table.cells[column], strict=True)]}
-    )
-    values = plain.numbers(column)
+    angles = {at: found for at, text in enumerate(texts) if not readings(text) and (found := ANGLE.fullmatch(text))}
+    is_plain = ~np.isin(np.arange(len(texts)), list(angles))
+    values, (is_turned, is_odd) = np.full(len(texts), np.nan), np.zeros((2, len(texts)), bool)
+    values[is_plain] = table.only(is_plain).numbers(column)
     values = -np.abs(values) if usual < 0 else values
-    is_turned, is_odd = np.zeros((2, len(texts)), bool)
-    for at, angle in ((at, angle) for at, angle in enumerate(angles) if angle):
+    for at, angle in angles.items():
         before, minus, *numbers, after = angle.groups()
         parts, side = [float(each.replace(",", ".")) for each in numbers if each], (before or after or " ")[0]
-        sign, is_negative = signs.get(side, usual), minus not in (None, "+")
-        is_turned[at] = side not in (" ", *signs)
+        is_turned[at], is_negative = side not in (" ", *signs), minus not in (None, "+")
         is_odd[at] = any(part >= SIXTY for part in parts[1:]) or any(part % 1 for part in parts[:-1])
         is_odd[at] |= bool(before and after) or (is_negative and signs.get(side) == 1)
-        values[at] = (-1 if is_negative else sign) * round(
-            sum(part / SIXTY**place for place, part in enumerate(parts)), 9
-        )
-    if any(angle and value < 0 for angle, value in zip(angles, values, strict=True)) and not in_header:
-        is_bare = np.array([not angle for angle in angles]) & (values > 0)
-        table.refuse(column, is_bare, "has no hemisphere, as others in its column have.")
+        size = round(sum(part / SIXTY**place for place, part in enumerate(parts)), 9)
+        values[at] = -size if is_negative else size * signs.get(side, usual)
+    if (values[~is_plain] < 0).any() and not in_header:
+        table.refuse(column, is_plain & (values > 0), "has no hemisphere, as others in its column have.")
     table.refuse(column, is_turned, f"is not a {axis}: latitude and longitude seem to be swapped.")
     table.refuse(column, is_odd, "is not an angle in degrees, minutes and seconds, with one hemisphere.")
     return np.where(is_turned | is_odd, np.nan, values)

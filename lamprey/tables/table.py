@@ -15,15 +15,13 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from itertools import islice
-from math import inf
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ca.errors import InputError, _suggestion, unknown_name
+from ca.errors import InputError, _suggestion
 from lamprey.paths import StrPath
 from lamprey.tables.cells import (
     COMMA,
@@ -31,42 +29,17 @@ from lamprey.tables.cells import (
     Cell,
     as_cell,
     as_text,
-    is_ambiguous,
     is_missing,
-    is_workbook,
     list_rows,
-    marks_shown,
     may_be_pair,
     readings,
     sign_of,
-    split_points,
-    split_text,
-    split_workbook,
 )
-from lamprey.tables.headings import (
-    UNITS,
-    YEAR,
-    bare_key,
-    is_compound,
-    multiple_in,
-    multiple_in_prose,
-    name_key,
-    split_unit,
-    unit_among,
-)
-from lamprey.tables.layout import layout_of, name_twins
-from lamprey.tables.text import MEGABYTE, decode, read_bytes
-from lamprey.tables.times import is_time, read_times
+from lamprey.tables.headings import UNITS, YEAR, multiple_in, multiple_in_prose, name_key, split_unit, unit_among
+from lamprey.tables.text import MEGABYTE
 
 MOST_TABLE_BYTES = 20 * MEGABYTE
 MOST_TABLE_ROWS = 200_000
-MOST_LISTED = 20
-DECIMAL_MARKS = {"point": POINT, POINT: POINT, "comma": COMMA, COMMA: COMMA}
-NO_NAME = ("", "na", "n/a", "#n/a", "nan", "null")
-"""What is missing in a column of words, where "None" or "-" may be a name."""
-UNNAMED = re.compile(r"column \d+|unnamed: \d+|\.\.\.\d+|x(\.\d)?|level 0|row labels", re.IGNORECASE)
-"""What this reader, pandas, R and Excel's pivot tables call a column that has no header."""
-NUMBERINGS = ("index", "row", "#", "no", "no.", "nr")
 
 Where = Mapping[str, object]
 """Column -> a value, a range such as "1990..2005", or a list of these."""
@@ -163,24 +136,24 @@ class Table:
     def list_rows(self, chosen: ArrayLike) -> str:
         return list_rows(self.rows[np.asarray(chosen)], word=self.row_word)
 
-    def refuse(self, name: str, wrong: ArrayLike, problem: str, *, quotes_it: bool = True) -> None:
-        """Raise for the first cell that a mask marks. `problem` goes on from the cell: "is negative."."""
-        if not np.any(wrong):
-            return
-        texts = self.texts(column := self.find(name))
-        for at in np.flatnonzero(wrong):
-            text, place = texts[at], self.place(self.rows[at], column)
-            shown = text if readings(text) else f"'{text}'" if text else "an empty cell"
-            fail(f"{place}: {shown} {problem}" if quotes_it else f"{place}: {problem}", place)
+    def cell(self, at: int, column: str) -> str:
+        """Say where a cell is and what it holds, for the start of a message."""
+        value = self.cells[column].iloc[at]
+        text = "" if pd.isna(value) is True else as_text(as_cell(value))
+        shown = text if readings(text) else f"'{text}'" if text else "an empty cell"
+        return f"{self.place(self.rows[at], column)}: {shown}"
 
-    def named(self, *names: str, loosely: bool = False) -> list[str]:
-        """Return the columns that have one of `names`. Failing those, or `loosely`, one may have a unit or a sign."""
+    def refuse(self, name: str, wrong: ArrayLike, problem: str) -> None:
+        """Raise for the first cell that a mask marks. `problem` goes on from the cell: "is negative."."""
+        for at in np.flatnonzero(wrong).tolist():
+            fail(f"{self.cell(at, column := self.find(name))} {problem}", self.place(self.rows[at], column))
+
+    def named(self, *names: str) -> list[str]:
+        """Return the columns that have one of `names`. Failing those, one may have a unit, or a sign as in "Cost $"."""
         keys = set(map(name_key, names))
         whole = [column for column in self.columns if name_key(column) in keys]
-        stems = {column: split_unit(column)[0] for column in self.columns}
-        with_units = [column for column, stem in stems.items() if name_key(stem) in keys]
-        with_signs = [column for column, stem in stems.items() if keys & {bare_key(stem), bare_key(column)}]
-        return list(dict.fromkeys(whole + with_signs)) if loosely else whole or with_units or with_signs
+        stems = {column: re.sub(r"[#*$€£%°:?†]", " ", split_unit(column)[0]) for column in self.columns}
+        return whole or [column for column, stem in stems.items() if name_key(stem) in keys]
 
     def match(self, *names: str) -> str | None:
         """Return the column that has one of `names`, if there is one. Several are an error."""
@@ -236,11 +209,10 @@ class Table:
         distinct = {cell: readings(cell) for cell in dict.fromkeys(cells) if not is_missing(cell)}
 
         def refuse(wrong: Iterable[Cell], problem: str) -> None:
-            refused = set(wrong)
-            for row, cell in zip(self.rows, cells, strict=True) if refused else ():
-                if cell in refused:
-                    fail(f"{self.place(row, column)}: '{as_text(cell)}' {problem}", self.place(row, column))
-                    distinct.pop(cell, None)
+            if refused := set(wrong):
+                self.refuse(column, [cell in refused for cell in cells], problem)
+            for cell in refused:
+                del distinct[cell]
 
         refuse(
             (cell for cell, found in distinct.items() if not found),
@@ -260,8 +232,8 @@ class Table:
         """Return counts or money, multiplied out if the header says "(thousands)" or the like."""
         column, multiple = self.find(name), multiple_in(self.unit(name))
         if multiple == 1:
-            self._refuse_unit_in_caption(column, lambda caption: multiple_in_prose(caption)[0] != 1)
-        if multiple != 1:
+            self._refuse_unit_in_caption(column, lambda caption: multiple_in_prose(caption) != 1)
+        else:
             self.note(f"Multiplied {column} by {multiple:,.0f}, as its unit says.")
         return self.numbers(column) * multiple
 
@@ -269,7 +241,8 @@ class Table:
         """Return a column in the `usual` unit, converted from the one of `sizes` that its header states."""
         column, stated = self.find(name), self.unit(name, sizes)
         unit = unit_among(stated, sizes)
-        if is_compound(stated) if unit else unit_among(stated, UNITS):
+        is_compound = re.search(r"(?i)(?<![a-z])\d|/|\b(per|log|log10|ln)\b", stated) or multiple_in(stated) != 1
+        if is_compound if unit else unit_among(stated, UNITS):
             raise InputError(f"{self.source}, column '{column}': cannot turn '{stated}' into {usual}. Convert it.")
         if not unit:
             others = "|".join(each for each in sizes if sizes[each] != sizes[usual])
@@ -298,7 +271,7 @@ class Table:
         own, in_file = self.marks.get(column, {POINT}), set[str]().union(*self.marks.values())
         if len(own) == 1:
             return min(own)
-        cell = as_text(next(filter(is_ambiguous, cells), ""))
+        cell = next((as_text(cell) for cell in cells if len(set(readings(cell).values())) > 1), "")
         if not cell or (COMMA not in in_file and COMMA not in cell and self.delimiter != ";"):
             return POINT
         values = readings(cell)
@@ -316,209 +289,3 @@ class Table:
 
 
 TableSource: TypeAlias = StrPath | pd.DataFrame | Table
-
-
-def open_table(
-    source: TableSource,
-    where: Where | None = None,
-    *,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    has_flags: bool = False,
-    is_expected: Callable[[str], bool] = is_time,
-) -> Table:
-    """Return a table's rows of data with their cells as typed. The arguments are those of `read_table`.
-
-    Only with `has_flags` do messages advise --sheet and --decimal. `is_expected` tells a heading by
-    which the header can be found among titles.
-    """
-    if decimal is not None and decimal not in DECIMAL_MARKS:
-        raise InputError(f"the decimal mark is 'point' or 'comma', not '{decimal}'.")
-    if isinstance(source, Table):
-        table = replace(source, notes=list(source.notes))
-    elif isinstance(source, pd.DataFrame):
-        known = source.attrs
-        marks = {name: {mark} for name, mark in known.get("decimal_marks", {}).items()}
-        cells = source.set_axis(name_twins(list(map(str, source.columns))), axis="columns")
-        name, notes = known.get("source", "the table"), [*known.get("notes", ())]
-        table = Table(cells, name, notes, known.get("units", {}), known.get("captions", {}), marks)
-    else:
-        table = _read_file(source, sheet, DECIMAL_MARKS.get(decimal or ""), encoding, has_flags, is_expected)
-    return keep_rows(table, where or {})
-
-
-def read_table(
-    path: StrPath | pd.DataFrame,
-    where: Where | None = None,
-    *,
-    numbers: Iterable[str] = (),
-    row_labels: bool = False,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> pd.DataFrame:
-    r"""Read a table with a header. A column of numbers becomes floats; any other stays text.
-
-    Args:
-        path: A CSV, TSV or xlsx file. A DataFrame is only filtered and checked.
-        where: Column -> the value to keep, a range such as "1990..2005", or a list of these.
-        numbers: Columns in which text is an error, reported with its row and column.
-        row_labels: Make the first column the index, and require numbers in all others.
-        sheet: The sheet of a workbook; by default the first that holds a table.
-        decimal: "point" or "comma", for a file that does not show which it uses.
-        encoding: For a file that is not in Unicode or Windows-1252.
-
-    Returns:
-        The rows of data, indexed by their numbers in the file. `attrs["notes"]` says which rows were left out and
-        what was assumed: show these to the user.
-
-    Examples:
-        >>> with open("streams.csv", "w") as file:
-        ...     print("stream;area", "Black;12,5", "Mill;7,0", "Total;19,5", sep="\n", file=file)
-        >>> lamprey.read_table("streams.csv")
-            stream  area
-        row
-        2    Black  12.5
-        3     Mill   7.0
-    """
-    whole = open_table(path, sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
-    table = keep_rows(without_row_numbers(whole) if row_labels else whole, where or {})
-    frame, asked = table.cells.copy(), table.columns[1:] if row_labels else list(map(table.find, numbers))
-    for column in table.columns[row_labels:]:
-        if column in asked or (not isinstance(path, pd.DataFrame) and _all_numbers(whole.texts(column))):
-            frame[column] = table.numbers(column, ratios=True)
-        elif not isinstance(path, pd.DataFrame):
-            frame[column] = _words(table, column)
-    if row_labels:
-        frame = frame.iloc[:, 1:].set_axis(pd.Index(_row_labels(table), name=table.columns[0]))
-    frame.attrs |= {"source": table.source, "notes": table.notes, "units": dict(table.units)}
-    frame.attrs["captions"] = dict(table.captions)
-    if table.marks:
-        frame.attrs["decimal_marks"] = {name: max(marks, default=POINT) for name, marks in table.marks.items()}
-    return frame
-
-
-def row_numbers(table: Table) -> list[str]:
-    """Return the first columns, as far as they only number the rows, as R and pandas write them."""
-    found, numberings = [], set(NUMBERINGS) - ({"row"} if table.named("column") else set())
-    for column in table.columns[:-1]:
-        texts = [text.removesuffix(".0") for text in table.texts(column)]
-        if not (all(text.isdecimal() for text in texts) and len(set(texts)) == len(texts)):
-            break
-        numbers, key = sorted(map(int, texts)), name_key(column)
-        counts_up = numbers[0] <= 1 and numbers[-1] - numbers[0] == len(numbers) - 1
-        are_years = all(re.fullmatch(YEAR, text) for text in texts)
-        if not ((UNNAMED.fullmatch(key) and not are_years) or (key in numberings and counts_up)):
-            break
-        found.append(column)
-    return found
-
-
-def without_row_numbers(table: Table) -> Table:
-    """Drop them where a column of words follows, which then has the labels."""
-    numbers = row_numbers(table)
-    if not numbers or table.holds_numbers(table.columns[len(numbers)]):
-        return table
-    table.note(f"Skipped as the numbers of the rows: {', '.join(numbers)}.")
-    return table.without(numbers)
-
-
-def _read_file(
-    path: StrPath,
-    sheet: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    has_flags: bool,
-    is_expected: Callable[[str], bool],
-) -> Table:
-    data, source = read_bytes(path, MOST_TABLE_BYTES), str(path)
-    notes: list[str] = []
-    delimiter, captions = None, {}
-    if is_workbook(data):
-        remedy = "choose another with --sheet" if has_flags else "to read another, move it to the front"
-        captions["the name of its sheet"], rows = split_workbook(data, source, sheet, notes, remedy)
-    elif sheet is not None:
-        raise InputError(f"{path} is not a workbook, so it has no sheet '{sheet}'.")
-    elif re.match(r'\s*{\s*"', text := decode(data, source, notes.append, encoding)):
-        names, rows = split_points(text, source, notes)
-        cells = pd.DataFrame([row.cells for row in rows], [row.number for row in rows], names, dtype=object)
-        return Table(cells.rename_axis("row"), source, notes, row_word="feature")
-    else:
-        delimiter, found = split_text(text, source)
-        rows = list(islice(found, MOST_TABLE_ROWS + 1))
-    if len(rows) > MOST_TABLE_ROWS:
-        raise InputError(f"{path} has more rows than the limit of {MOST_TABLE_ROWS:,}.")
-    layout = layout_of(rows, source, notes, is_expected)
-    cells = pd.DataFrame(layout.columns, pd.Index(layout.rows, name="row"), dtype=object)
-    marks = {name: {decimal} if decimal else marks_shown(its) for name, its in layout.columns.items()}
-    return Table(cells, source, notes, layout.units, captions | layout.captions, marks, delimiter, has_flags)
-
-
-def _all_numbers(texts: list[str]) -> bool:
-    """Unasked, a / divides only in a simple fraction among other numbers: 5/6 may as well be a date."""
-    filled = {text for text in texts if not is_missing(text)}
-    all_slashed = bool(filled) and all("/" in text for text in filled)
-    return not all_slashed and all(readings(text) and not may_be_pair(text) for text in filled)
-
-
-def _words(table: Table, column: str) -> list[str | None]:
-    is_gone = is_missing if table.holds_numbers(column) else lambda text: text.casefold() in NO_NAME
-    return [None if is_gone(text) else text for text in table.texts(column)]
-
-
-def _row_labels(table: Table) -> list[str]:
-    column = table.columns[0]
-    seen: dict[str, object] = {}
-    for row, label in zip(table.rows, table.texts(column), strict=True):
-        if not label:
-            raise InputError(f"{table.place(row, column)}: the row has no label.")
-        if label in seen:
-            raise InputError(f"{table.place(row, column)}: '{label}' is also the label of row {seen[label]}.")
-        seen[label] = row
-    return list(seen)
-
-
-def keep_rows(table: Table, where: Where) -> Table:
-    """Return the rows that meet every condition, with a note of how many each one kept."""
-    for name, wanted in where.items():
-        column = table.find(name)
-        choices = [str(one).strip() for one in (wanted if isinstance(wanted, list | tuple | set) else [wanted])]
-        kept = np.zeros(len(table.rows), dtype=bool)
-        for choice in choices:
-            kept |= _matches(table, column, choice)
-        table.note(f"Kept {kept.sum()} of {len(kept)} rows, where {column} is {' or '.join(choices)}.")
-        if (blank := ~table.is_filled(column) & ~kept).any():
-            table.note(f"Left out for having no {column}: {table.list_rows(blank)}.")
-        table = table.only(kept)
-    return table
-
-
-def _matches(table: Table, column: str, choice: str) -> NDArray[np.bool_]:
-    texts = table.texts(column)
-    found = np.array([_folded(text) == _folded(choice) for text in texts], dtype=bool)
-    if (number := _number(choice)) is not None:
-        equal = np.array([_number(text) == number for text in texts], dtype=bool)
-        if not found.any():
-            found = equal
-        found |= np.array([text.removesuffix(".0") == choice.removesuffix(".0") for text in texts], dtype=bool)
-        if (others := equal & ~found).any():  # 1.1 and 1.10 may be two labels
-            table.note(f"Left out for writing {choice} in another way: {table.list_rows(others)}.")
-    start, dots, end = choice.partition("..")
-    low, high = _number(start) if start else -inf, _number(end) if end else inf
-    if not found.any() and dots and low is not None and high is not None:
-        values = read_times(table, column).values
-        found = (low <= values) & (values <= high)
-    if not found.any():
-        held = list(dict.fromkeys(filter(None, texts)))
-        shown = held[:MOST_LISTED] + ["..."] * (len(held) > MOST_LISTED)
-        raise InputError(f"{table.source}: no row matches: {unknown_name(f'{column} value', choice, shown)}")
-    return found
-
-
-def _folded(text: str) -> str:
-    return " ".join(text.casefold().split())
-
-
-def _number(text: str) -> float | None:
-    return None if "/" in text else next(iter(readings(text).values()), None)

@@ -15,8 +15,7 @@ from lamprey.paths import StrPath
 
 MEGABYTE = 1_000_000
 MOST_TEXT_BYTES = 5 * MEGABYTE
-ENCODINGS = ["utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be", "cp1252"]
-"""A short table has too few letters to tell more code pages apart."""
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19]")
 DOS_END_OF_FILE = "\x1a"
 
@@ -50,22 +49,19 @@ def check_format(document: Mapping[str, Any], kind: str, current: int, where: ob
 
 
 def read_bytes(path: StrPath, most_bytes: int) -> bytes:
-    """Return a file's bytes, refusing one above the limit before reading it."""
+    """Return a file's bytes, reading no further than the limit."""
     file = Path(path).expanduser()
-    too_large = InputError(f"{path} is larger than the limit of {most_bytes / MEGABYTE:g} MB.")
+    if file.is_dir():
+        raise InputError(f"{path} is a folder, not a file.")
     try:
-        if file.is_dir():
-            raise InputError(f"{path} is a folder, not a file.")
-        if file.stat().st_size > most_bytes:
-            raise too_large
         with file.open("rb") as stream:
-            data = stream.read(most_bytes + 1)  # a pipe has no size
+            data = stream.read(most_bytes + 1)
     except FileNotFoundError:
         raise InputError(f"cannot read {path}: there is no such file.") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}.") from None
     if len(data) > most_bytes:
-        raise too_large
+        raise InputError(f"{path} is larger than the limit of {most_bytes / MEGABYTE:g} MB.")
     return data
 
 
@@ -77,12 +73,12 @@ def decode(data: bytes, source: str, note: Callable[[str], None], encoding: str 
         encodings = [codecs.lookup(encoding).name] if encoding else ENCODINGS
     except LookupError:
         raise InputError(f"unknown encoding '{encoding}'. Examples: utf-8, cp1250, cp1251, gbk.") from None
-    # A table is no prose, so no reading is too untidy, and a tidier one does not beat valid UTF-8.
-    matches = from_bytes(data, cp_isolation=encodings, threshold=inf, preemptive_behaviour=False)
-    texts = [match for match in matches if not CONTROL_CHARACTERS.search(str(match))]
-    if not texts:
+    # A table is no prose, so the library is to judge only whether the bytes are valid, and not how the text looks.
+    best = from_bytes(
+        data, steps=1, chunk_size=1, threshold=inf, cp_isolation=encodings, preemptive_behaviour=False
+    ).best()
+    if best is None or CONTROL_CHARACTERS.search(str(best)):
         raise InputError(f"{source} is not a text file in {encoding or 'Unicode or Windows-1252'}. Save it as UTF-8.")
-    best = max(texts, key=lambda match: match.encoding == "utf_8")
     if best.encoding == "cp1252" and not encoding:
         note("Not Unicode, so read as Windows-1252; if letters look wrong, save the file as UTF-8.")
     text = unicodedata.normalize("NFC", str(best)).replace("\ufeff", "").rstrip(DOS_END_OF_FILE)

@@ -1,9 +1,7 @@
 """A column of times: numbers as they are, and dates, months and seasons in years."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +10,7 @@ from numpy.typing import NDArray
 from ca.errors import InputError
 from lamprey.tables.cells import is_missing, readings
 from lamprey.tables.headings import YEAR, YEARS, name_key, split_unit, unit_among
-
-if TYPE_CHECKING:
-    from lamprey.tables.table import Table
+from lamprey.tables.table import Table
 
 TIME_UNITS = ("time", "year", "month", "week", "day", "hour", "date", "step", "generation", "season")
 TIME_NAMES = ("t", "yr", *TIME_UNITS, *(f"{unit}s" for unit in TIME_UNITS))
@@ -22,22 +18,8 @@ COUNTED_IN = ("step", "steps", "generation", "generations")
 
 MONTH, DAY = r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
 SEASON = re.compile(rf"({YEAR}) ?[/_\u2013\u2014-]? ?(\d\d|\d{{4}}|(?<!\d)\d)")
-DATES_LIKE_NUMBERS = {
-    rf"{YEAR}{MONTH}{DAY}": "%Y%m%d",
-    rf"{YEAR}{MONTH}": "%Y%m",
-    rf"{YEAR}(?!000)[0-3]\d\d": "%Y%j",
-    rf"\d\d?\.{YEAR}": "%m.%Y",
-}
-DOUBTFUL_NUMBERS = (
-    ("week", rf"{YEAR}(?!00)[0-5]\d", "could be a year and a week"),
-    ("date", r"[0-3]?\d\.[0-3]?\d\.?", "lacks a year of four digits"),
-    ("date", rf"(?!20)\d\d{MONTH}{DAY}", "lacks a year of four digits"),
-    ("date", rf"(?!{YEAR}{MONTH})[0-3]\d[0-3]\d{{3}}", "lacks a year of four digits"),
-    ("date", rf"(?:0?[4-9]|1[0-2]|0[1-3]){DAY}", "lacks a year of four digits"),
-    ("date", rf"[0-3]?\d[0-3]\d{YEAR}", "could have the day or the month first"),
-    ("date", rf"{YEAR}{MONTH}{DAY}(?:[0-5]\d){{1,3}}", "could be a date and an hour"),
-)
-"""A word of the heading, a pattern that every cell under it has, and why they cannot pass for numbers."""
+PACKED_DATE = re.compile(rf"^(?!19[01]\d{{3}}\b)({YEAR})({MONTH})({DAY})?(?:\.0)?$")
+"""190601 could be a day in 2019."""
 CYCLES = {YEARS["year"]: 100, YEARS["month"]: 12, YEARS["week"]: 53, YEARS["day"]: 366}
 CLEAR_DATES = (
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%Y-%m", "%Y/%m", "%YM%m", "%m/%Y", "%m-%Y"),
@@ -79,16 +61,21 @@ def read_times(table: Table, name: str) -> Times:
     if table.cells[column].dtype.kind == "M":
         return _in_years(table.cells[column])
     texts = pd.Series([None if is_missing(text) else text for text in table.texts(column)], dtype="string")
-    texts = texts.str.replace(r"(?<=^\d{6})(\d*)\.0$", r"\1", regex=True)  # a packed date saved as a float
     if (starts := _seasons(table, column, texts)) is not None:
         return Times(starts, 1.0, dated=True)
-    if _most(texts, texts.map(lambda text: "/" not in text and bool(readings(text)), na_action="ignore")):
-        return _from_numbers(table, column, texts)
+    heading = name_key(f"{column} {table.unit(column)}")
+    if unit_among(heading, COUNTED_IN):
+        return Times(table.numbers(column), None)
+    if "week" not in heading and _most(texts, texts.str.match(PACKED_DATE)):
+        table.note(f"Read {column} as dates, with the year first and then the month.")
+        texts = texts.str.replace(PACKED_DATE, r"\1-\2-\3", regex=True).str.removesuffix("-")
+    elif _most(texts, texts.map(lambda text: "/" not in text and bool(readings(text)), na_action="ignore")):
+        return _from_numbers(table, column, heading, texts)
     return _in_years(_dates(table, column, texts))
 
 
 def _most(texts: pd.Series, chosen: pd.Series) -> bool:
-    return bool(2 * chosen.dropna().astype(bool).sum() >= texts.count())
+    return bool(2 * chosen.dropna().astype(bool).sum() >= texts.count() > 0)
 
 
 def _in_years(dates: pd.Series) -> Times:
@@ -111,38 +98,26 @@ def _seasons(table: Table, column: str, texts: pd.Series) -> NDArray[np.float64]
     return np.array([starts.get(text, np.nan) for text in texts])
 
 
-def _from_numbers(table: Table, column: str, texts: pd.Series) -> Times:
-    """Return plain numbers, unless they are dates in disguise."""
-    heading, known = name_key(f"{column} {table.unit(column)}"), texts.dropna()
-    counted, says_date = unit_among(heading, COUNTED_IN), unit_among(heading, ("date", "dates"))
+def _from_numbers(table: Table, column: str, heading: str, texts: pd.Series) -> Times:
+    """Return plain numbers, unless they could be dates in disguise. A spreadsheet counts its dates in days."""
     unit = unit_among(table.unit(column), YEARS) or unit_among(heading, [word for word in YEARS if len(word) > 1])
-    if known.empty or counted:
-        return Times(table.numbers(column), None)
-
-    def all_like(pattern: str) -> bool:
-        return bool(known.str.fullmatch(pattern).all())
-
-    for word, pattern, problem in DOUBTFUL_NUMBERS:
-        if word in heading and all_like(pattern):
-            table.refuse(column, texts.notna(), f"{problem}. {REWRITE}")
-    for pattern, form in DATES_LIKE_NUMBERS.items():
-        if _most(texts, texts.str.fullmatch(pattern)) or (form == "%Y%m" and all_like(rf"{YEAR}(?!00)[0-5]\d")):
-            dates = pd.to_datetime(texts.where(texts.str.fullmatch(pattern)), format=form, errors="coerce")
-            table.refuse(column, texts.notna() & dates.isna(), f"is not a date like the others. {REWRITE}")
-            table.note(f"Read {column} as dates: '{known.iloc[0]}' is {dates.dropna().iloc[0]:%Y-%m-%d}.")
-            return _in_years(dates)
-    if all_like(rf"{YEAR}[.,](?:{MONTH}|1)") and known.str[5:].nunique() > 2:
-        table.refuse(column, texts.notna(), f"could be a decimal year, or a year and a month. {REWRITE}")
     table.refuse(column, texts.str.contains("/", na=False), "is not a plain number, as the other times are.")
-    values = table.numbers(column)
-    if says_date and SERIAL_DAYS[0] <= np.nanmin(values) <= np.nanmax(values) <= SERIAL_DAYS[1]:
+    values, known = table.numbers(column), texts.dropna()
+    says_date = unit_among(heading, ("date", "dates")) and not unit and "julian" not in heading
+    if says_date and pd.Series(values).dropna().between(*SERIAL_DAYS).all():
         return _in_years(pd.to_datetime(pd.Series(values), unit="D", origin=SERIAL_ORIGIN))
+    are_years = known.str.fullmatch(rf"{YEAR}(?:[.,]\d*)?").all()
+    have_months = known.str.fullmatch(rf"{YEAR}[.,](?:{MONTH}|1)").all() and known.str[5:].nunique() > 2
+    are_packed = _most(texts, texts.str.fullmatch(rf"{YEAR}\d\d+(?:\.0)?|\d\d?\.{YEAR}"))
+    if have_months or are_packed or (says_date and not are_years):
+        problem = f"could be a date or a plain number. {REWRITE} If it is a number, name its column 'step'."
+        table.refuse(column, texts.notna(), problem)
     if unit and (cycle := CYCLES.get(YEARS[unit])):
         falls = np.diff(values, prepend=np.nan)
         if (falls < 0).sum() == 1 and values[-1] < values[0] and np.nanmax(values) <= cycle:
             problem = "seems to start the count again. Write whole dates or years, or else sort the rows."
             table.refuse(column, falls < -cycle / 2, problem)
-    return Times(values, YEARS[unit] if unit else 1.0 if all_like(rf"{YEAR}(?:[.,]\d*)?") else None)
+    return Times(values, YEARS[unit] if unit else 1.0 if are_years else None)
 
 
 def _dates(table: Table, column: str, texts: pd.Series) -> pd.Series:

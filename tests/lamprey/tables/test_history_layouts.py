@@ -52,11 +52,10 @@ def with_column(name, *cells, more=()):
         ('stream,years\nBlack River,"1960, 1964"\nMill Creek,1961\nPine,', "for no treatment: row 4"),
         ("stream,year\nBlack River,1960 and 1964\nMill Creek,1961*", "footnote marks"),
         ('stream,dates\nBlack River,"1960-05-01; 1964-06-02"\nMill Creek,1961-07-03', ""),
-        ("stream,year 1,year 2\nBlack River,1960,1964\nMill Creek,1961,\nPine,,", ""),
         ("stream,year\nBlack River,1960\n,1964\nMill Creek,1961", "to repeat the one above it: row 3"),
         ("stream,year\nBlack River,\n,1960\n,1964\nMill Creek,\n,1961", "to repeat the one above it"),
         ("Stream:,Year*\nblack river,1960/61\nBlack  River,1964/65\nMILL CREEK,1961/62", "seasons"),
-        ('StreamName,TreatmentYear\nBlack River,"1960, 64"\nMill Creek,Spring 1961', ""),
+        ('StreamName,TreatmentYear\nBlack River,"1960, 1964"\nMill Creek,Spring 1961', ""),
         ('stream,date\nBlack River,5/3/1960\nBlack River,"May 3-5, 1964"\nMill Creek,1961-07', ""),
         ("stream,Start Date,End Date\n" + "\n".join(f"{row}-05-01,{row[-4:]}-05-04" for row in ROWS), "End Date"),
         ("Row Labels,1960,1961,1964,Grand Total\nBlack River,1,,1,2\nMill Creek,,1,,1\nGrand Total,1,1,1,3", "totals"),
@@ -81,7 +80,7 @@ def test_a_span_that_looks_like_a_month_goes_by_its_header(bay):
 
     assert years('stream,years treated\nPine,"1995-97, 2004-06"') == [1995, 1996, 1997, 2004, 2005, 2006]
     assert years("stream,date\nPine,2004-06") == [2004]
-    assert years("stream,year\nPine,2004-06\nPine,2010-05") == [2004, 2010]
+    assert years("stream,season\nPine,2004-05\nPine,2010-11") == [2004, 2010]
 
 
 def test_a_mark_that_is_merged_across_years_holds_for_each(bay, tmp_path):
@@ -116,7 +115,10 @@ def test_a_year_may_stand_once_for_its_streams(bay):
         (with_column("treatment", "TFM", "none"), "not a treatment"),
         (with_column("LakeCode", 1, 2), "several lakes"),
         ("stream,1960,1961,1962-63\nPine,X,,X", "column '1962-63'"),
-        ("stream,Treatment 1,Treatment 2\nBlack River,1960,1964\nPine,1961,unknown", "row 3, column 'years'"),
+        ("stream,year 1,year 2\nPine,1960,1964", "column 'year 1'"),
+        ('stream,year\nPine,"1960, 64"', "row 2, column 'year'"),
+        ('stream,year\nPine,"1960,64"', "two years"),
+        ("stream,year\nPine,1960-61\nPine,1964-65", "a month or a season"),
         ("stream,year\nPine,1960.1964", "two years"),
         ("stream,year\nPine Creek,1960", "Did you mean 'Pine'"),
         (with_column("executed", "y", "n"), "row 3, column 'executed'.*ignore = ..executed"),

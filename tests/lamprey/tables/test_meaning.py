@@ -91,6 +91,11 @@ def history(saved):
         "Run year,year,date,adults|2001,2000,2001-06-01,12000|2002,2001,2002-06-01,30000",
         "year,Spawning run size,count,state|yyyy,number,,|2001,12000,7,NY|2002,30000,9,NY",
         "year,adults,index streams|2001,12000,7|2002,30000,7",
+        "Figures in K|year,adults|2001,12|2002,30",
+        "Adults and their 3-year mean|year,adults,3-yr average|2001,12000,5|2002,30000,6",
+        "Prepared by K. Hill (906) 555-1000|year,adults|2001,12000|2002,30000",
+        "year,adults*|2001,12000|2002,30000|* Revised in 2015 from Hill et al.",
+        "year,adults,notes|2001,12000,thousands of suckers were caught|2002,30000,a log jam; many males",
     ],
 )
 def test_the_unit_and_the_year_of_a_count_are_understood(record, text):
@@ -118,7 +123,7 @@ def test_the_unit_and_the_year_of_a_count_are_understood(record, text):
         ("year,adults,sex|2001,12,F|2002,13,F", "column 'sex'"),
         ("year,count,life stage|2001,12,larva", "column 'life stage'"),
         ("year,count,species|2001,12,lake trout", "column 'species'"),
-        ("year,stream,adults|2001,Elm,12", "column 'stream'.*whole run"),
+        ("year,stream,adults|2001,Elm,12", "column 'stream'.*part of the run"),
         ("year,adults,coverage (%)|2001,12,100|2002,13,60", "row 3, column 'coverage"),
         ("year,adults,method|2001,12,old traps|2002,13,new traps", "row 3, column 'method'"),
         ("year,adults,scale|2001,4.2,log10", "column 'scale'"),
@@ -151,6 +156,28 @@ def test_the_unit_and_the_year_of_a_count_are_understood(record, text):
         ("year,adults,se (jackknifed twice)|2001,12000,900", "jackknifed"),
         ("year,adults,index,se|2001,12000,40,900", "of adults or of index"),
         ("year,adults,95% CI|2001,12000,900", "could be the error"),
+        ("year,adults,± 95% CI|2001,12000,900", "could be the error"),
+        ("year,adults,PSE|2001,12000,20", "column 'PSE'"),
+        ("year,adults,se_log|2001,12000,0.0001", "0.01% of adults"),
+        *(
+            (f"{title}|year,adults|2001,12000", f"row 1: '{title[:9]}")
+            for title in (
+                "Three-year moving average",
+                "Percent of the 1990 level",
+                "Excludes the Elm River",
+                "Cumulative totals",
+                "Square-root transformed",
+                "Trout stocked (thousands)",
+                "Thousands of adults died",
+            )
+        ),
+        ("Anzahl in Tausend|year,adults|2001,12.4", "no whole number of animals"),
+        ("year,adults*|2001,12|* eastern basin", "row 3"),
+        ("year,adults|2001,12*|* estimated from half of the season", "row 3"),
+        ("year,adults,reported in|2001,12,thousands", "column 'reported in'"),
+        ("year,adults,notes|2001,12,|2002,13,in hundreds", "row 3, column 'notes'"),
+        ("year,adults,group|2001,12,females", "column 'group'"),
+        ("year,index,notes|2001,12,|2002,3,new traps from now on", "row 3, column 'notes'.*method changed"),
     ],
 )
 def test_a_record_stops_at_a_qualifier_that_is_not_understood(record, text, named):
@@ -250,6 +277,7 @@ def test_a_streams_size_and_cost_are_understood(saved, text):
         ("stream,larvae,cost per km|Elm,5,3", "'per km'"),
         ("stream,larvae,cost,cost basis|Elm,5,3,per km", "column 'cost basis'"),
         ("stream,larvae >100 mm|Elm,5", "'> 100 mm'"),
+        ("Larvae over 100 mm|stream,larvae|Elm,5", "not all the larvae"),
         ("stream,larvae,size class|Elm,5,large", "column 'size class'"),
         ("stream,larvae,unit|Elm,5,per m2", "column 'unit'"),
         ("stream,larvae,cost,unit|Elm,5,3,thousands", "column 'unit'"),
@@ -295,6 +323,7 @@ def test_a_treatment_has_its_own_cost(history):
         "stream,year,last treated,notes|Elm,2001,1997,second half of May",
         "stream,year,reach,type|Elm,2001,entire stream,full",
         "stream,State,year|Elm,Michigan,2001",
+        "stream,year,Bayluscide (%),discharge|Elm,2001,1,0.4|Elm,2001,0,1",
         "stream,year,treatment year|Elm,2002,2001",
     ],
 )
@@ -324,6 +353,10 @@ def test_what_cannot_change_a_treatment_passes(history, text):
         ("stream,state,year|Elm,WI,2001", "'WI' is not the state of the stream Elm, which is MI"),
         ("stream,stream id,year|Elm,7,2001|Elm,8,2002", "row 3, column 'stream id'"),
         ("stream,year,date|Elm,2002,2001-10-05", "column 'date'"),
+        ("Partial treatments|stream,year|Elm,2001", "row 1"),
+        ("stream,year,completeness|Elm,2001,1|Elm,2002,0.05", "row 3, column 'completeness'"),
+        ("stream,year,amount done|Elm,2001,5%", "column 'amount done'"),
+        ("stream,year,remarks|Elm,2001,rained out", "was not made"),
         ("Planned treatments|stream,year|Elm,2001", "row 1"),
     ],
 )

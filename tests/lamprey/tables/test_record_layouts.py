@@ -26,7 +26,6 @@ def record_of(tmp_path):
         "year,adults,adults_low,adults_high\n1990,1000,-50,1196\n1992,2000,,",
         "year,adults (thousands),se\n1990,1,0.1\n1992,2,",
         "year,adults (thousands),low,high\n1990,1,0.804,1.196\n1992,2,,",
-        "year,adults (thousands),low,high\n1990,1,804,1196\n1992,2,,",
         "year,adults,SE %\n1990,1000,10\n1992,2000,-999.00",
         "year,adults,lower 68%,upper 68%\n1990,1000,900.5,1099.5\n1992,2000,,",
         "year,adults,lower 5%,upper 95%\n1990,1000,835.5,1164.5\n1992,2000,,",
@@ -54,6 +53,8 @@ def test_every_layout_of_a_record_gives_the_same_counts(record_of, text):
     [
         ("year,adults,marks,se\n1990,1000,12,1.5", "could be of adults or of marks"),
         ("year,adults,notes\n1990,1000,\n1991,0,not surveyed", "row 3, column 'notes'"),
+        ("year,adults (thousands),low\n1990,1,804", "Give both one unit"),
+        ("year,adults (thousands),se\n1990,1,100", "too large for an error"),
         ("year,adults,unit\n1990,10,tonnes", "could be the unit"),
         ("year,adults,use_in_fit\n1990,10,TRUE\n1991,12,FALSE", "row 3, column 'use_in_fit'"),
         ("year,adults,outlier\n1990,10,FALSE\n1991,12,TRUE", "row 3, column 'outlier'"),

@@ -7,8 +7,8 @@ from openpyxl import Workbook
 from openpyxl.styles import Font
 
 from ca.errors import InputError
-from lamprey.tables.headings import MILLIMETRES, SQUARE_METRES
-from lamprey.tables.table import open_table, read_table
+from lamprey.tables.headings import MILLIMETRES
+from lamprey.tables.reading import open_table, read_table
 from lamprey.tables.times import read_times, time_column
 
 PLANS = "plan,trout,cost\nTraps,50,3\nPoison,90,2\nBarrier,60,8\n"
@@ -43,7 +43,6 @@ def test_labels_stay_as_typed(opened, labels):
         ("date", ("2003-04", "2003-05"), [2003 + 90 / 365, 2003 + 120 / 365]),
         ("date", ("12/2018", "01/2019"), [2018 + 334 / 365, 2019]),
         ("date", ("201812", "201901"), [2018 + 334 / 365, 2019]),
-        ("date", ("2018365", "2019001"), [2018 + 364 / 365, 2019]),
         ("date", ("201812.0", "201901.0"), [2018 + 334 / 365, 2019]),
         ("season", ("200304", "200405"), [2003, 2004]),
         ("year", ("20032004", "20042005"), [2003, 2004]),
@@ -60,15 +59,12 @@ def test_seasons_and_months_are_not_sums(opened, header, cells, years):
     ("header", "cells", "cause"),
     [
         ("date", ("5/20", "6/24"), "lacks a year"),
-        ("date", ("20.5", "24.6"), "lacks a year"),
         ("date", ("20 May", "24 Jun"), "lacks a year"),
-        ("date", ("601", "615"), "lacks a year"),
-        ("date", ("190601", "190701"), "lacks a year"),
-        ("date", ("06012019", "07012019"), "the day or the month first"),
-        ("date", ("2019060112", "2019060118"), "a date and an hour"),
         ("season", ("2003-04",), "a season or a month"),
-        ("week", ("201901", "201902"), "a year and a week"),
-        ("time", ("2019.09", "2019.10", "2019.11"), "a year and a month"),
+        *(("date", (cell,), "a date or a plain number") for cell in ("20.5", "601", "190601", "06012019", "2018365")),
+        ("time", ("2019060112", "2019060118"), "a date or a plain number"),
+        ("week", ("201901", "201902"), "a date or a plain number"),
+        ("time", ("2019.09", "2019.10", "2019.11"), "a date or a plain number"),
     ],
 )
 def test_a_time_that_could_mean_two_things_is_refused(opened, header, cells, cause):
@@ -94,14 +90,6 @@ def test_the_time_is_the_column_that_holds_times(opened):
 )
 def test_a_length_is_converted(opened, header, millimetres):
     assert opened(column(header, 4)).measures("length", MILLIMETRES, "mm") == pytest.approx([millimetres])
-
-
-@pytest.mark.parametrize(
-    ("header", "metres"),
-    [("area_m2", 4), ("Area (m²)", 4), ("Area (ha)", 4e4), ("area km^2", 4e6), ("Area (square kilometres)", 4e6)],
-)
-def test_an_area_is_converted(opened, header, metres):
-    assert opened(column(header, 4)).measures("area", SQUARE_METRES, "m2") == pytest.approx([metres])
 
 
 @pytest.mark.parametrize("header", ["Length\uff08cm\uff09", "LengthCm", "length_cm_mean", "cm"])

@@ -9,7 +9,7 @@ from openpyxl import Workbook
 
 from ca.errors import InputError
 from lamprey.scenarios.maps import read_grid
-from lamprey.tables.table import open_table, read_table
+from lamprey.tables.reading import open_table, read_table
 from lamprey.tables.times import read_times
 
 CLEAN = "Year,Hare,Lynx\n1900,30250,4.5\n1901,47200,NA\n1902,702,9.8\n"

@@ -10,7 +10,7 @@ TEXT = '# Rivière\nname = "Göta"\n[prey]\nbreed = 0.05\n'
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.filterwarnings("ignore::lamprey.InputWarning")
 def test_every_encoding_and_line_end_reads_the_same(tmp_path, encoding, ending):
     (file := tmp_path / "a.toml").write_bytes(TEXT.replace("\n", ending).encode(encoding))
@@ -26,6 +26,10 @@ def test_valid_utf_8_is_never_taken_for_a_code_page(tmp_path):
 def test_another_code_page_can_be_named(tmp_path):
     (file := tmp_path / "a.txt").write_bytes("минога".encode("cp1251"))
     assert read_text(file, encoding="cp1251") == "минога"
+    file.write_bytes(TEXT.encode("utf-16-le"))  # without the mark that says so
+    assert read_text(file, encoding="utf-16-le") == TEXT
+    with pytest.raises(InputError, match="not a text file"):
+        read_text(file)
     with pytest.raises(InputError, match="unknown encoding"):
         read_text(file, encoding="martian")
 
