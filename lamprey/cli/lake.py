@@ -44,7 +44,7 @@ class RecordFlags:
 
     def inputs(self, scenario: str, record: Path | None, rules: list[Path] | None) -> dict[str, Any]:
         """Return the lake and its tables, as `check`, `condition` and `hindcast` take them."""
-        from lamprey.tables.qualifiers import TableFile
+        from lamprey.tables.lake_files import TableFile
 
         reading = parse_where(self.where), self.sheet, self.decimal, self.encoding, self.ignore or ()
         table = record and TableFile(record, *reading)

@@ -11,7 +11,7 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.remarks import notes_on_history
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
-from lamprey.tables.qualifiers import LakeSource, TableFile
+from lamprey.tables.lake_files import LakeSource, TableFile
 from lamprey.tables.record import read_record
 from lamprey.tables.table import Where
 from lamprey.words import names_of

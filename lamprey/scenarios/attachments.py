@@ -85,7 +85,7 @@ def _read(
 ) -> Any:
     """`streams` are given if they were read from a file just before."""
     from lamprey.scenarios.shores import read_shore
-    from lamprey.tables.qualifiers import TableFile
+    from lamprey.tables.lake_files import TableFile
     from lamprey.tables.streams import KnownStreams, read_streams
     from lamprey.tables.treatments import read_treatments
 
@@ -105,7 +105,7 @@ def _read(
 
 def _read_course(source: Any, key: str, run: range) -> list[tuple[int, float]]:
     """Return the values that a key takes, each with the step from which it holds. A year stands for its start."""
-    from lamprey.tables.qualifiers import is_percent
+    from lamprey.tables.headings import is_percent
     from lamprey.tables.reading import open_table, row_numbers
     from lamprey.tables.times import read_times
 

@@ -102,10 +102,8 @@ def _value(text: str, mark: str) -> float | None:
 SPACES = " "
 DELIMITERS = ("\t", ";", "|", ",")
 DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)
-# "#N/A" is a missing value, and a lone "#" may be a column's name or a map's code.
-COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|[,;\t|])|//|```)")
-NUMBERED = re.compile(r"\s*#\d")
-"""A comment, or a label such as "#1 Traps"."""
+# "#N/A" is a missing value, "#1 Traps" a label, and a lone "#" may be a column's name or a map's code.
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|\d{1,3}\b|[,;\t|])|//|```)")
 SAMPLE_LINES = 60
 INVISIBLE = " \t\n\u00a0\u200b\u202f\u3000"
 
@@ -201,7 +199,7 @@ def _quoted_cells(line: str, later: Iterable[str], delimiter: str) -> list[str] 
 
 def _delimiter(text: str) -> str:
     """Take the delimiter that sets most numbers free, then the one that gives most rows one length."""
-    content = (line for line in _lines(text) if line.strip() and (NUMBERED.match(line) or not COMMENT.match(line)))
+    content = (line for line in _lines(text) if line.strip() and not COMMENT.match(line))
     sample = "".join(line[:2000].rstrip("\n") + "\n" for line in islice(content, SAMPLE_LINES))
 
     def merit(delimiter: str) -> tuple[bool, int, int]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ca.errors import InputError
 from lamprey.tables.headings import PLAIN_WORDS, Meaning, is_percent, multiple_in, name_key, words_of
-from lamprey.tables.qualifiers import LABEL, Doubt, LakeTable, Numbers, other_than
+from lamprey.tables.qualifiers import LABEL, LakeTable, Numbers
 from lamprey.words import listed
 
 LEAST_ERROR, WIDEST_CV = 0.01, 3
@@ -25,16 +25,6 @@ ERROR_WORDS = PLAIN_WORDS | words_of(
     "ci cl conf confidence credible interval bound limit % log e scale space natural on absolute bootstrap input"
 )
 WORD_BREAK = re.compile(r"(?<=[a-z])(?=\d|[A-Z])|(?<=[a-z])\.|_|\b(?:(log|ln)(?=s[de]\b)|(s[de])(?=log|ln))")
-ON_ERRORS = Doubt(
-    "(error|se|interval|ci) (type|scale|level)|confidence( level)?",
-    other_than(r"0?\.?95(\.0)? ?%?|normal|absolute|low|medium|high"),
-    "could say how an error is meant. Put that in its heading, as in 'se_log' or 'lower 90%'",
-)
-WITHOUT_ERRORS = Doubt(
-    r"(?!.*(mark|wound|larva|length|weight)).*(\b(error|err|uncertainty|ci|confidence interval|moe|precision)\b|±).*",
-    r"\d",
-    "could be the error of a count. Name its column se, cv or se_log, or give low and high",
-)
 
 
 def kind_of_error(heading: str) -> str | None:
@@ -63,7 +53,6 @@ def error_columns(opened: LakeTable, counts: Sequence[str], others: Sequence[str
             if (first := found[count].setdefault(kind, opened.take(column, LABEL))) != column:
                 raise InputError(f"{table.source}: {first} and {column} could each be the {kind} of {count}. Keep one.")
             opened.heed_footnotes(column)
-    opened.refuse_doubts([ON_ERRORS, *[WITHOUT_ERRORS] * (not any(found.values()))])
     return found
 
 

@@ -43,7 +43,8 @@ MULTIPLE = re.compile(
 """A rate "per 1000" has none."""
 MULTIPLE_IN_PROSE = re.compile(
     r"(?:^|[(\[:=] ?|\bin )(?:\w+ of |ten |hundred )?(?:hundred|thousand|million|billion|k(?=$|[)\]]))s?\b(?! island)"
-    r"|\b(?:thousand|million|billion)s\b|(?:\bx|\u00d7) ?10[\d,.^³⁶]*|(?:[(\[]|\bin |units?\W+(?:of )?)1?[, ]?000[0,]*"
+    r"|\b(?:thousand|million|billion)s\b|(?:\bx|\u00d7) ?10(?: ?[\d,.^³⁶])*"
+    r"|(?:[(\[]|\bin |\b1 ?= ?|units?\W+(?:of )?)1?[, ]?000[0,]*"
     rf"|\b1?,?000['\u2019]?s\b|['\u2019]000\b|10(?:\^\d|[²³⁴-⁹])|\b1e\+?0?\d\b|{SIZED_MONEY.pattern}"
 )
 SAME_WORDS = {

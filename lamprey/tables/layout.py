@@ -11,7 +11,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from ca.errors import InputError
-from lamprey.tables.cells import NUMBERED, Cell, Row, as_text, is_missing, list_rows, readings
+from lamprey.tables.cells import Cell, Row, as_text, is_missing, list_rows, readings
 from lamprey.tables.headings import UNITS, name_key, wording_of, year_in_header
 
 SAMPLE_ROWS = 200
@@ -38,7 +38,6 @@ class Layout(NamedTuple):
 
 def layout_of(rows: list[Row], source: str, notes: list[str], is_expected: Callable[[str], bool]) -> Layout:
     """Note all that is left out. `is_expected` tells a heading that the caller is looking for."""
-    rows = _with_numbered_labels(rows)
     content = [row for row in rows if not row.comment]
     if not content:
         raise InputError(f"{source} holds no table: it is empty, or all comments.")
@@ -101,19 +100,6 @@ def without_summaries(rows: Sequence[Row], names: Sequence[str], notes: list[str
     if skipped:
         notes.append(f"Skipped as totals or other summaries: {list_rows(skipped)}.")
     return kept
-
-
-def _with_numbered_labels(rows: list[Row]) -> list[Row]:
-    """Take "#1 Traps,50,3" for data. Where rows begin with numbers, "#2005,54" was commented out."""
-    plain = [row for row in rows if not row.comment]
-    data = [row for row in plain if row.numbers and row.filled > 1]
-    if not plain or 2 * sum(as_text(row.cells[0])[:1].isdigit() for row in data) > len(data):
-        return rows
-
-    def is_data(row: Row) -> bool:
-        return bool(NUMBERED.match(as_text(row.cells[0])) and row.numbers) and row.number > plain[0].number
-
-    return [row._replace(comment=False) if row.comment and is_data(row) else row for row in rows]
 
 
 def _header(rows: list[Row], content: list[Row], source: str, is_expected: Callable[[str], bool]) -> Row:

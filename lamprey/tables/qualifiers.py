@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ca.errors import InputError
 from lamprey.notes import warn
 from lamprey.tables.cells import CROSSES, MISSING, TICKS, is_missing, readings, sign_of
+from lamprey.tables.doubts import ANYWHERE, ON_AN_AMOUNT, ON_ANIMALS_OR_MONEY, UNDONE, Doubt, RowDoubt
 from lamprey.tables.headings import (
     BOTH_SEXES,
     PLAIN_WORDS,
@@ -29,17 +30,16 @@ from lamprey.tables.headings import (
     name_key,
     reads,
     split_unit,
+    unit_among,
     wording_of,
     words_of,
 )
 from lamprey.tables.lake_files import LakeSource, Role, TableFile, column_for, open_lake_table
 from lamprey.tables.reading import UNNAMED
-from lamprey.tables.table import Table, fail
+from lamprey.tables.table import Table, fail, has_failed
 from lamprey.words import listed
 
 Numbers = NDArray[np.float64]
-ANYWHERE, IN_A_CELL, IN_A_TITLE = ".*", ".+", ""
-"""Patterns for the heading above a remark. A title, a footnote or a sheet's name has none."""
 
 
 class Remark(NamedTuple):
@@ -50,72 +50,17 @@ class Remark(NamedTuple):
     """Those that it is about."""
 
 
-class Doubt(NamedTuple):
-    heading: str
-    """A pattern for all the words of a heading."""
-    text: str
-    """A pattern to search a remark for, in lower case."""
-    problem: str
-    is_met_by_choosing: bool = False
-    """Whether it is enough that the user has chosen rows by this column."""
-
-
-def other_than(pattern: str) -> str:
-    return rf"^(?!(?:{pattern})$)"
-
-
 LABEL = Meaning(("label",), "label")
 COST = Meaning(("cost",), "money", "treatment one each price spent lampricide control nominal real constant")
 DONE = {"treated", "complete", "completed", "done", "carried out", "finished", "applied", "ok"}
 DONE |= {"active", "final", "valid", "included", "accepted", "approved", "verified"}
-UNDONE = (
-    r"\b(cancel+ed|postponed|deferred|aborted|abandoned|skipped|missed|untreated|incomplete|failed|no treatment"
-    r"|not (treated|done|completed|carried out|surveyed|sampled|counted)|called off|rained out"
-    r"|excluded?|inactive|deleted|rejected|invalid|void)\b"
-)
-NOT_YET = r"^\W*(planned|proposed|scheduled|pending)\b"
-NO = "|".join([*sorted(CROSSES), r"0(\.0)?"])
 COUNTS_IF = "included?|used?|keep|valid|active|status|in model"
 COUNTS_UNLESS = "excluded?|omit|skip|deleted|invalid|inactive"
-NOT_COUNTED = "could mean that this row does not count"
-ONE_SEX = "could mean that this counts one sex only, but the numbers have to be of both"
-ON_ANY_ROW = (
-    Doubt(IN_A_CELL, UNDONE, NOT_COUNTED, True),
-    Doubt(
-        r".*(cancel|postpon|defer|exclu|\bomit|outlier|reject|suspect|discard).*",
-        other_than(f"{NO}|none"),
-        NOT_COUNTED,
-        True,
-    ),
-    Doubt(r"(used?|included?|keep|valid)\b.*", f"^({NO})$", NOT_COUNTED, True),
-    Doubt("status", NOT_YET, NOT_COUNTED, True),
-    Doubt("species?", other_than(r".*(lampr|marinus|petromyzon).*|\w{1,4}|\d+"), "could be another animal", True),
-    Doubt("(sex|gender)( code| group)?", other_than("b|(both|all|total|combined|pooled|mixed|unsexed).*"), ONE_SEX),
+UNIT_WORDS = words_of("unit uom scale multiplier basis currency transform transformation")
+LIKE_A_UNIT = re.compile(
+    r"(?i)^[^\d\s]+$|(\bin|\bx|\u00d7) ?(\w+ of |ten )?(hundred|thousand|million|['\d])|[(\[].*[)\]]"
 )
-NOT_ALL_LARVAE = "could mean that not all the larvae are counted"
-ON_LARVAE = (
-    Doubt("(life ?)?stage|(age|size|length) (class|group)|age", other_than("(larv|ammo|all|total).*"), NOT_ALL_LARVAE),
-    Doubt(IN_A_TITLE, r"(over|under|above|below|than|[<>≤≥]) ?\d+ ?[mc]m\b|\bage.?\d|\blarge larvae", NOT_ALL_LARVAE),
-)
-TRANSFORMED = (
-    r"log(?=.?(10|e\b|scale)|\))|\bln\b|logarithm|(?<=natural )log|^log$|square.root|sqrt|transformed|anomal|z.score"
-    r"|smoothed|cumulative|(moving|running|rolling|\w+.y(ea)?r) (mean|average)"
-)
-RESCALED = (
-    r"(\bper |/ ?)(100 ?)?(k?m[2²]?|ha|hectare|acre|sq\w*|mile|trap|night|day|hour|larva|kill)\b|density|densities|cpue"
-    r"|\b(tonnes?|biomass|dozens?|lakhs?)\b|(multipl\w+|divided?) (\w+ )?by 1|/ ?1,?000\b"
-    r"|(percent\w*|%|proportion)(?= of)|\b(re)?scaled|relative to|(normal|standard)i[sz]ed"
-)
-CONVERT = "could change what the numbers mean. Convert them if it does"
-ON_AN_AMOUNT = (
-    Doubt(IN_A_TITLE, TRANSFORMED, CONVERT),
-    Doubt(IN_A_TITLE, r"(?<!sterile[ -])\b(fe)?males?\b", ONE_SEX),
-    Doubt(ANYWHERE, r"^(fe)?males?$|\b(fe)?males? only|only (the )?(fe)?males", ONE_SEX),
-    Doubt(IN_A_CELL, r"^(log|ln|sqrt)\W*(10|e|scale)?\W*$|transformed", CONVERT),
-)
-UNIT = "(?=.*(unit|uom|scale|multiplier|basis|currency|transform))"
-UNIT_WORDS = words_of("unit uom scale multiplier basis currency transform transformation of measure measurement code")
-LIKE_A_UNIT = re.compile(r"(?i)^\S+$|(\bin|\bx|\u00d7) ?(\w+ of |ten )?(hundred|thousand|million|['\d])|[(\[].*[)\]]")
+"""Whether a remark is put as a unit is: as one word, after "in" or "x", or in brackets."""
 OF_A_TITLE = "table figure note is are given shown expressed data year"
 FEWEST_WITH_DECIMALS = 1000
 """Smaller counts that are not whole are more likely thousands, or logarithms."""
@@ -196,9 +141,7 @@ class LakeTable:
 
     def time(self, meaning: Meaning) -> str | None:
         """Take the column of years. Another that disagrees with it yields only to a name such as "spawning year"."""
-        unnamed = [
-            each for each in self.table.columns[:1] if UNNAMED.fullmatch(each) and self.table.holds_numbers(each)
-        ]
+        unnamed = list(filter(self.table.holds_numbers, filter(UNNAMED.fullmatch, self.table.columns[:1])))
         if not (column := self.find(meaning) or next(iter(unnamed), None)):  # R and pandas give row names no heading
             return None
         is_another_year = re.search(r"(?i)fiscal|\bfy\b|brood|hatch|class|cohort|feeding", self.heading(column))
@@ -241,7 +184,7 @@ class LakeTable:
     def amounts(self, column: str) -> Numbers:
         """Return counts or money, multiplied out."""
         table, meaning = self.table, self.meanings[column]
-        rescaled = [Doubt(IN_A_TITLE, RESCALED, CONVERT)] * (meaning.kind != "relative")
+        rescaled = ON_ANIMALS_OR_MONEY * (meaning.kind != "relative")
         self.refuse_doubts([*ON_AN_AMOUNT, *rescaled], table.is_filled(column), about=column)
         values, multiples = table.numbers(column), self.multiples(column)
         is_bare = (multiples == 1).all() and "individual" not in words_of(self.heading(column))
@@ -261,16 +204,11 @@ class LakeTable:
             self.keep_one_currency(column, wording_of(text).currencies)
         for text, place, rows in self.remarks(ANYWHERE, is_filled):
             is_unit, is_title = place in units, place in table.captions
-            size = multiple_in(text) if is_unit else multiple_in_prose(text)
-            is_cell_with_unit = size != 1 and LIKE_A_UNIT.search(text)  # unlike "thousands of suckers were seen"
-            subjects = (
-                self._subjects(f"{place} {text}" if is_unit else text)
-                if is_unit or is_title or is_cell_with_unit
-                else []
-            )
-            if column not in subjects:
+            if not (is_unit or is_title or LIKE_A_UNIT.search(text)):
+                continue  # as in "thousands of suckers were seen"
+            if column not in (subjects := self._subjects(f"{place} {text}" if is_unit else text)):
                 continue
-            is_currency = "currency" in words_of(place)
+            size, is_currency = (multiple_in if is_unit else multiple_in_prose)(text), "currency" in words_of(place)
             self.keep_one_currency(column, wording_of(text).currencies or [text.upper()] * is_currency)
             is_unknown = is_unit and not is_currency and text != "1" and meaning.unknown_in(text)
             is_clear = not is_unknown and (is_unit or (is_title and _states_unit_of(meaning, text)))
@@ -293,14 +231,17 @@ class LakeTable:
             )
 
     def _unit_columns(self, column: str) -> list[str]:
-        """A column that has only lengths, masses or the like, and follows other numbers, has their unit."""
-        table, own = self.table, UNIT_WORDS | words_of(" ".join(self.meanings[column].names))
-        found = []
-        for each in (each for each in self.headed(f"{UNIT}.*") if words_of(each) <= own):
-            before = table.columns[table.columns.index(each) - 1]
-            is_theirs = before in self.unused and set(map(name_key, table.labels(each))) <= UNITS
-            found += [each] * (self.meanings[column].is_amount and not is_theirs)
-        return found
+        """One that follows other numbers, and has only metres, grams or the like, is theirs."""
+        table, meaning = self.table, self.meanings[column]
+        own = UNIT_WORDS | words_of(" ".join(["of measure measurement code", *meaning.names]))
+        befores = dict(zip(table.columns[1:], table.columns, strict=False))
+
+        def is_theirs(unit: str) -> bool:
+            are_metric = all(unit_among(re.split("per|/", label)[0], {*UNITS, "m3"}) for label in table.labels(unit))
+            return befores.get(unit) in self.unused and are_metric
+
+        found = [each for each in self.unused if words_of(each) & UNIT_WORDS and words_of(each) <= own]
+        return [each for each in found if meaning.is_amount and not is_theirs(each)]
 
     # Remarks
 
@@ -308,7 +249,7 @@ class LakeTable:
         """Yield what is said about these rows under such headings: each clause of a title, and each distinct cell."""
         chosen = np.flatnonzero(np.broadcast_to(rows, len(self.table.rows)))
         for place, caption in self.table.captions.items() if chosen.size and re.fullmatch(headings, "") else ():
-            for clause in re.split(r";|(?<=\w\w\w)\. |(?<=[)\]])(?:,| and\b)", caption):
+            for clause in re.split(r";|(?<=\w\w\w)\. |(?<=[)\]])(?:,| and\b)|https?://\S+", caption):
                 yield Remark(clause.strip(), place, chosen)
         for column in self.headed(headings):
             texts = np.array(self.table.texts(column), object)[chosen]
@@ -324,15 +265,16 @@ class LakeTable:
                 found = [each[0] for each in re.finditer(doubt.text, BOTH_SEXES.sub("both", text.casefold()))]
                 if about and place in self.table.captions:  # a title may speak of other columns
                     found = [each for each in found if about in self._subjects(text) and not words_of(each) <= headings]
-                if found and not (doubt.is_met_by_choosing and place in self.chosen_by):
-                    self.refuse(place, its_rows, doubt.problem, can_choose=place not in self.chosen_by)
+                if found and not (isinstance(doubt, RowDoubt) and place in self.chosen_by):
+                    self.refuse(place, its_rows, doubt.problem, can_choose=True)
 
     def refuse(self, place: str, rows: Any, problem: str, *, can_choose: bool = False) -> None:
         """Stop at a title, or at the first of some rows in a column, and say how to go on."""
         table, once = self.table, f"{self.table.source}, {place}"
         if place in table.captions:
-            fail(f"{once}: '{table.captions[place]}' {problem}, and then take those words out.", once)
-        elif len(wrong := np.arange(len(table.rows))[np.asarray(rows)]):
+            fail(f"{once}: '{table.captions[place]}' {problem}. Then take those words out.", once)
+        elif len(wrong := np.arange(len(table.rows))[np.asarray(rows)]) and not has_failed([once]):
+            can_choose = can_choose and len(table.labels(place)) > 1
             advice = "" if self.meanings.get(place, LABEL).is_amount else self.file.advice(place, "VALUE" * can_choose)
             fail(f"{table.cell(wrong[0], place)} {problem}. {advice}".strip(), once)
 

@@ -15,20 +15,11 @@ from ca.parameters import Parameters
 from ca.parameters.control import FARTHEST_TREATMENT
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, UNFOUND
 from lamprey.notes import LOG
+from lamprey.tables import doubts
 from lamprey.tables.errors import NEGATIVE, error_columns, errors_of, kind_of_error
-from lamprey.tables.headings import Meaning, multiple_in, name_key, reads, split_unit, words_of
+from lamprey.tables.headings import Meaning, multiple_in, name_key, reads, split_unit
 from lamprey.tables.lake_files import STREAM, LakeSource, Role, column_for, year_columns
-from lamprey.tables.qualifiers import (
-    ANYWHERE,
-    IN_A_TITLE,
-    LABEL,
-    ON_ANY_ROW,
-    ON_LARVAE,
-    Doubt,
-    LakeTable,
-    Numbers,
-    other_than,
-)
+from lamprey.tables.qualifiers import LABEL, LakeTable, Numbers
 from lamprey.tables.streams import known_streams
 from lamprey.tables.table import Table, fail, has_failed
 from lamprey.tables.times import read_times
@@ -63,46 +54,12 @@ OTHER_MEASURES = {
 VALUES = ("value", "values", "estimate", "amount", "obs", "observed", "observation")
 MISSING_CODE = re.compile(r"[-\u2212](1|7{2,}|8{2,}|9+(,999)*)(\.9+|\.0+)?")
 
-METHOD = (
-    r"(\w+ )?(method|methodology|technique|gear|protocol|design|serie|fleet|period|era|programme|program|vessel|regime"
-    r"|version)( name| id| type| used| code)?|((index|survey|trap|estimate|data) )?type|(index|survey) (name|id)"
-    r"|survey|trap"
-)
-SITE, REGION = "(stream|river|tributary|site|station)( name)?", "location|region|zone|area|state|country|jurisdiction"
-PARTS_AN_INDEX = f"{METHOD}|{SITE}|{REGION}|unit"
+PARTS_AN_INDEX = f"{doubts.METHOD}|{doubts.SITE}|{doubts.REGION}|unit"
 PARTS_THE_MARKS = "(mark|wound|marking|wounding) (class|type|stage|method)|host"
-NOT_AN_INDEX = words_of(
-    "male female larvae larval wound marking wounding stream site target smoothed moving rolling year predicted fitted"
-    " expected unit"
+NOT_AN_INDEX = re.compile(
+    r"(?i)^[^(]*(stream|site|unit)|male|larva|wound|marking|target|smooth|moving|rolling|pred|fit|expected|\d.?y(ea)?r"
 )
 """With such a word, a heading is about an index, or is that of something else."""
-DOUBTS = (
-    *ON_ANY_ROW,
-    Doubt("(life ?)?stage", other_than("(adult|spawn|all).*"), "could mean that these are no adults"),
-    Doubt(ANYWHERE, r"\b(partial|minimum) count", "could mean that a part of the run is missing", True),
-)
-IN_PART = "could mean that this is only a part of the run, or is an index. If so, name the column of counts 'index'"
-ON_ADULTS = (
-    Doubt(SITE, other_than(r".*\b(lake|all|total|whole|lakewide)\b.*|[\d.,]+"), IN_PART),
-    Doubt(REGION, r"\b(only|north|south|east|west)|\b(waters|side|river|creek)\b", IN_PART),
-    Doubt(METHOD, r"\bindex|cpue|relative", IN_PART),
-    Doubt(
-        ".*coverage.*|(?=.*share).*(sampled|surveyed|covered|counted).*",
-        other_than(r"1(00)?(\.0+)? ?%?|full|all"),
-        IN_PART,
-    ),
-    Doubt(
-        IN_A_TITLE,
-        r"(?<!use )\bonly\b|\bexclud\w*|\bexcept .*(river|creek)|not includ|\bind(ex|ices)\b(?! s[ti])|relative abundance",
-        IN_PART,
-    ),
-)
-GEAR, CHANGED, NEAR = r"\b(traps?|methods?|gear|protocol)\b", r"(chang|replac|switch|redesign)\w*", r" (\w+ ){0,2}"
-ON_ONE_METHOD = Doubt(
-    ANYWHERE,
-    rf"\b(new|different) (\w+ )?{GEAR}|{CHANGED}{NEAR}{GEAR}|{GEAR}{NEAR}{CHANGED}|not comparable",
-    "could mean that the method changed. If so, give an index with a column 'method'",
-)
 
 
 def _counts_in(table: Table) -> list[str]:
@@ -158,28 +115,30 @@ def _turn_measures_into_columns(opened: LakeTable, label: str) -> None:
     by_year = year_columns(opened.table)
     year = "(year)" if by_year else opened.time(TIME) or opened.need(TIME)
     value = "(value)" if by_year else opened.table.match(*VALUES) or opened.table.find("value")
-    beside = [column for column in opened.unused if kind_of_error(column)]
-    qualifiers = opened.headed(f"{PARTS_AN_INDEX}|scale")
+    beside, qualifiers = list(filter(kind_of_error, opened.unused)), opened.headed(f"{PARTS_AN_INDEX}|scale")
     opened.meanings |= dict.fromkeys([label, value, *by_year, *beside, *qualifiers], LABEL)
-    opened.refuse_doubts(DOUBTS)
-    table = opened.table
+    opened.refuse_doubts(doubts.ON_A_RECORD)
+    table, remarks = opened.table, opened.unused
     table.note(f"Read a row for each measure, as {label} names them.")
-    opened.finish()
     if by_year:
         table = table.melted({column: table.cells[column].tolist() for column in by_year}, year, value, by_year)
     unit = split_unit(opened.heading(value))[1]
     stated = zip(*(table.texts(column) for column in (label, *qualifiers)), strict=True)
-    headings = [
-        f"{name} ({', '.join(said)})" if (said := [*filter(None, [*more, unit])]) else name for name, *more in stated
-    ]
+    headings = [f"{name} ({', '.join(filter(None, [*more, unit]))})".removesuffix(" ()") for name, *more in stated]
     keys = pd.DataFrame({"year": table.texts(year), "heading": headings, "cell": table.cells[value].tolist()})
     table.refuse(label, keys.duplicated(["year", "heading"]), "is given a second time for its year. Keep one.")
     errors = [keys.assign(heading=f"{each} of " + keys["heading"], cell=table.cells[each].tolist()) for each in beside]
-    keys = pd.concat([keys, *errors]).drop_duplicates(["year", "heading"])
-    cells = keys.pivot(index="year", columns="heading", values="cell").astype(object)[keys["heading"].unique()]
+    long = pd.concat([keys, *errors]).drop_duplicates(["year", "heading"])
+    cells = long.pivot(index="year", columns="heading", values="cell").astype(object)[long["heading"].unique()]
+    for column in remarks:  # they hold for all the measures of their year
+        cells[column] = pd.Series(table.texts(column)).groupby(keys["year"]).agg(_joined).astype(object)
     marks = dict.fromkeys(cells, set[str]().union(*table.marks.values())) if table.marks else {}
     opened.table = replace(table, cells=cells.assign(year=cells.index), marks=marks, units={}, row_word="year")
     opened.meanings = {}
+
+
+def _joined(texts: pd.Series) -> str:
+    return "; ".join(filter(None, texts.unique()))
 
 
 def _read_rows(opened: LakeTable, lake: Parameters) -> Record:
@@ -188,7 +147,10 @@ def _read_rows(opened: LakeTable, lake: Parameters) -> Record:
     others = {column: kind for kind, its in OTHER_MEASURES.items() if (column := opened.find(its, among=plain))}
     errors = error_columns(opened, counts, list(others))
     years = _years(opened, lake)
-    opened.refuse_doubts([*DOUBTS, *[ON_ONE_METHOD] * (len(counts) == 1 and not opened.headed(METHOD))])
+    opened.refuse_doubts([doubts.WITHOUT_ERRORS] * (not any(errors.values())))
+    opened.refuse_doubts(
+        [*doubts.ON_A_RECORD, *[doubts.ON_ONE_METHOD] * (len(counts) == 1 and not opened.headed(doubts.METHOD))]
+    )
     record = [series for column in counts for series in _series_of(opened, column, errors[column], years, lake)]
     for column, kind in reversed(others.items()):
         record += _sightings(opened, column, kind, years, lake)
@@ -210,7 +172,7 @@ def _read_surveys(opened: LakeTable, lake: Parameters) -> Record:
         opened.table, opened.meanings = opened.table.melted(cells, "year", "larvae", by_year), {}
     column = opened.need(LARVAE)
     record = tuple(_sightings(opened, column, "larvae", _years(opened, lake), lake))
-    opened.refuse_doubts((*ON_ANY_ROW, *ON_LARVAE))
+    opened.refuse_doubts(doubts.ON_LARVAE)
     opened.finish()
     return record
 
@@ -286,9 +248,9 @@ def _sightings(opened: LakeTable, column: str, kind: str, years: Numbers, lake: 
 def _count_columns(opened: LakeTable, columns: Sequence[str]) -> list[str]:
     """Take the column of adults, and that of each index."""
     table = opened.table
-    named = [each for each in columns if INDEX.rank(each) is not None and not reads(each, METHOD)]
+    named = [each for each in columns if INDEX.rank(each) is not None and not reads(each, doubts.METHOD)]
     named = [each for each in named if table.holds_numbers(each) or INDEX.fits(each)]
-    indices = [each for each in named if not words_of(re.sub(r"(?i)\bper\b.*", "", each)) & NOT_AN_INDEX]
+    indices = [each for each in named if not NOT_AN_INDEX.search(re.sub(r"(?i)\bper\b.*", "", each))]
     for column in indices:  # a word after "index" names it, but one before it may make it that of something else
         opened.take(column, INDEX if INDEX.fits(column) or reads(column, "(adult )?index .*") else INDEX.strict)
     for column in table.named("index") if (values := table.named(*VALUES)) else ():
@@ -319,8 +281,8 @@ def _series_of(
     name = re.sub(r"(?i)(adult.)?index|cpue|relative abundance|[()\[\]_]", " ", opened.heading(column))
     labels = np.full(len(values), " ".join(name.split()) if kind == "index" else "", object)
     if kind == "adults":
-        opened.refuse_doubts(ON_ADULTS, is_seen, about=column)
-    for sibling in _parting_columns(opened.table, METHOD if kind == "adults" else PARTS_AN_INDEX, is_seen):
+        opened.refuse_doubts(doubts.ON_ADULTS, is_seen, about=column)
+    for sibling in _parting_columns(opened.table, doubts.METHOD if kind == "adults" else PARTS_AN_INDEX, is_seen):
         table = opened.table.filled_down(sibling)
         spelling = {name_key(label): label for label in table.labels(sibling)}
         texts = (table if len(table.rows) == len(values) else opened.table).texts(sibling)

@@ -14,10 +14,11 @@ from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import Declaration, declared
 from ca.parameters.lake import MOST_STREAMS, PLACE_ON_A_MAP, Ring, Stream
 from lamprey.notes import LOG
+from lamprey.tables import doubts
 from lamprey.tables.cells import is_missing, readings
 from lamprey.tables.headings import Meaning, name_key, unguarded
 from lamprey.tables.lake_files import MOST_LISTED, STREAM, LakeSource, Role, column_for, column_of_streams
-from lamprey.tables.qualifiers import COST, ON_ANY_ROW, ON_LARVAE, Doubt, LakeTable
+from lamprey.tables.qualifiers import COST, LakeTable
 from lamprey.tables.table import Table, fail, has_failed
 from lamprey.tables.times import read_times
 
@@ -36,11 +37,6 @@ WORDS = {
     "longitude": ANGLE_WORDS,
 }
 """Those that a heading may have beside the names with which its column is declared."""
-OF_AN_ANGLE = "could be a part of an angle, which belongs in one cell"
-ON_PLACES = (
-    Doubt(r".*(hemi|\b(ns|ew|per s|e per w)\b).*", "^(s|w|south|west)$", OF_AN_ANGLE),
-    Doubt(".*(lat|lon).*(min|sec).*", ".", OF_AN_ANGLE),
-)
 IDENTITIES = {
     "state": "(state|province|jurisdiction|state (per |or )?prov(ince)?)( name| code)?",
     "country": "country( name| code)?",
@@ -115,7 +111,7 @@ def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> K
         for stream, text in zip(names, table.texts(column), strict=True)
         if not is_missing(text)
     }
-    opened.refuse_doubts((*ON_ANY_ROW, *ON_LARVAE, *(ON_PLACES if "latitude" in headers else ())))
+    opened.refuse_doubts((*doubts.ON_LARVAE, *(doubts.ON_PLACES if "latitude" in headers else ())))
     opened.finish()
     LOG.info(f"{table.source} has {len(names):,} streams, with room for {np.nansum(columns['larvae']):,.0f} larvae.")
     rows = [
@@ -198,11 +194,13 @@ def _column(opened: LakeTable, header: str, key: str, annotation: object, note: 
 
 def _distinct(table: Table, header: str) -> list[str]:
     """Return the names, with an empty one for a repeat."""
-    names = pd.Series([" ".join(unguarded(name).split()) for name in table.texts(header)], dtype=object)
-    table.refuse(header, names == "", "leaves the stream without a name.")
-    is_repeat = names.map(stream_key).duplicated()
-    table.refuse(header, is_repeat, "is also the name in an earlier row. Give each stream its own, as with its county.")
-    return names.mask(is_repeat, "").tolist()
+    names, first = [" ".join(unguarded(name).split()) for name in table.texts(header)], dict[str, int]()
+    table.refuse(header, [not name for name in names], "leaves the stream without a name.")
+    for at, name in enumerate(names):
+        if (earlier := first.setdefault(stream_key(name), at)) != at:
+            problem = f"is also the name in {table.list_rows([earlier])}. Give each stream its own, as with its county."
+            table.refuse(header, np.arange(len(names)) == at, problem)
+    return [name * (first[stream_key(name)] == at) for at, name in enumerate(names)]
 
 
 def _check_places(table: Table, headers: dict[str, str], columns: dict[str, Any], shore: Sequence[Ring]) -> None:
@@ -231,9 +229,8 @@ def _check_places(table: Table, headers: dict[str, str], columns: dict[str, Any]
     table.refuse(latitude, far & (distance(north, east) < distance(east, north) / 4), SWAPPED)
     is_mirrored = far & (distance(-east, north) < distance(east, north) / 4)
     table.refuse(longitude, is_mirrored, "has the wrong sign: west is negative.")
-    table.refuse(
-        latitude, far & bool(shore), f"is far from the lake, which lies around {middle[1]:.1f}, {middle[0]:.1f}."
-    )
+    problem = f"puts the stream far from the lake, which lies around {middle[1]:.1f}, {middle[0]:.1f}."
+    table.refuse(latitude, far & bool(shore), problem)
 
 
 def _degrees(table: Table, column: str, axis: str) -> NDArray[np.float64]:

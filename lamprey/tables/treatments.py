@@ -12,26 +12,12 @@ from ca.errors import InputError
 from ca.parameters.control import FARTHEST_TREATMENT, Treatment
 from ca.parameters.lake import MOST_MONEY
 from lamprey.notes import LOG
+from lamprey.tables import doubts
 from lamprey.tables.cells import CROSSES, MISSING, TICKS, is_missing, readings
+from lamprey.tables.doubts import IN_PART, KILL, LAMPRICIDES, UNDONE, WHOLE
 from lamprey.tables.headings import YEAR, Meaning, is_percent, name_key, reads, unguarded
 from lamprey.tables.lake_files import STREAM, LakeSource, Role, column_for, column_of_streams, year_columns
-from lamprey.tables.qualifiers import (
-    ANYWHERE,
-    COST,
-    IN_A_CELL,
-    IN_A_TITLE,
-    LABEL,
-    NO,
-    NOT_YET,
-    ON_ANY_ROW,
-    UNDONE,
-    Doubt,
-    LakeTable,
-    Numbers,
-    answers,
-    is_total,
-    other_than,
-)
+from lamprey.tables.qualifiers import COST, LABEL, LakeTable, Numbers, answers, is_total
 from lamprey.tables.streams import KnownStreams, known_streams, refuse_namesakes, stream_key
 from lamprey.tables.table import MOST_TABLE_ROWS, Table
 from lamprey.tables.times import MONTH, read_times
@@ -52,47 +38,11 @@ NOT_OF_A_HISTORY = ("larvae", "capacity", "adults", "index", "marks")
 SHARES, COSTS = "(share)", "(cost)"
 """Columns of our own, which follow a row when it is parted into its treatments."""
 
-LAMPRICIDES = r"tfm|bayluscide|bayer|niclosamide|lampricide"
-KILL = r".*(efficac|effectiveness|kill (rate|share)|share kill).*|kill|strength"
-MEASURED = rf".*\b({LAMPRICIDES}|concentration|active|discharge|flow|oxygen|mg|kg|ppm|m|cfs|cms|day|hour)\b.*|{KILL}"
-"""The heading of a fraction that is no share of the stream."""
-DOUBTS = (
-    Doubt(IN_A_CELL, UNDONE, "could mean that this treatment was not made", True),
-    Doubt(ANYWHERE, NOT_YET, "could mean that this treatment was not made", True),
-    *ON_ANY_ROW,
-    Doubt(
-        ".*(treat|method|type|kind|action|activity|control).*",
-        rf"^(?!.*({LAMPRICIDES})|above|below|after|before)"
-        r"(none|no|(\w+ )?(barriers?|trap\w*|steril\w*( males?)?|surveys?|assessments?)( \w+)?)$",
-        "could mean that this is not a treatment with lampricide",
-        True,
-    ),
-    Doubt(rf".*{YEAR}.*", ".", "could be a treatment, but its column is not named for one year", True),
-    Doubt(KILL, r"\d", "could be the kill of this treatment, but a programme has one strength for all", True),
+MEASURED = (
+    rf"{KILL}|.*\b({LAMPRICIDES}|concentration|active|mlc|alkalinity|oxygen|discharge|flow|mg|kg|ppm|m|cfs|cms|day|hour"
+    r"|barrier|dam|fish|nontarget|public|permit|order|id)\b.*"
 )
-IN_PART = "could mean that only a part of the stream was treated. Say how much in a column 'share', from 0 to 1"
-PART = r"upper|lower|branch|reach|fork|trib|section|segment|main ?stem|mouth|headwater|lentic|estuary|stream of"
-SAYS_PART = (
-    rf"\bpart(ial|ly|$)|\bspot\b|({PART}).* only|only .*({PART})|^\w+ (branch|fork)$|\bone ({PART})"
-    r"|(part|half|\d ?%) (of )?(the )?(stream|river|creek|habitat|treated)"
-)
-WHOLE = r"(the )?(whole|entire|all|full|complete|total)\b.*"
-ON_A_WHOLE_TREATMENT = (
-    Doubt(IN_A_CELL, SAYS_PART, IN_PART),
-    Doubt(
-        r"(treated |stream |treatment )?(tributary|tributarie|trib|reach|reache|branch|section|segment|part|portion"
-        r"|extent|scope)( name| id| number| code| treated)?",
-        other_than(rf"{WHOLE}|none|no|100 ?%"),
-        IN_PART,
-    ),
-    Doubt("(treatment )?(site|location|area|zone)( name| treated)?", PART, IN_PART),
-    Doubt("(is )?partial.*", other_than(f"{NO}|none"), IN_PART),
-    Doubt("(is )?(full|whole|entire)( stream| treatment)?", f"^({NO})$", IN_PART),
-)
-WITHOUT_SHARES = (
-    Doubt(r"(?=.*treated).*\b(km|kilomet\w+|mi|mile|ha|length|distance|area)\b.*", r"\d", IN_PART, True),
-    Doubt(IN_A_TITLE, r"\bpartial|\bspot\b", IN_PART),
-)
+"""The heading of something else than whether, when or how much of a stream was treated."""
 HEADS_AN_AMOUNT = r".*(treat|tfm|lampricide|dose|appl).*|freq|frequency|count|number|time|amount|kg|lbs?"
 
 PART_OF_A_YEAR = r"[0-3]?\d|spring|summer|fall|autumn|(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*"
@@ -128,7 +78,7 @@ def read_treatments(source: LakeSource, streams: KnownStreams, run: range | None
         if stream and not np.isnan(year) and 0 < part <= 1
     ]
     are_whole = not share and all(each.share == 1 for each in parts)
-    opened.refuse_doubts([*WITHOUT_SHARES * are_whole, *DOUBTS])
+    opened.refuse_doubts([*doubts.WITHOUT_SHARES * are_whole, *doubts.ON_A_HISTORY])
     _refuse_by_values(opened, parts, is_flagged=is_flagged, are_whole=are_whole)
     history = _one_a_year(opened.table, parts)
     opened.finish()
@@ -191,7 +141,7 @@ def _shares(opened: LakeTable, column: str | None) -> Numbers:
         table = opened.table = table.with_columns({column: cells})
         shares = opened.shares(column)
         table.refuse(column, (shares < 0) | (shares > 1), "is not a share from 0 to 1. For percent, add (%) above it.")
-    opened.refuse_doubts(ON_A_WHOLE_TREATMENT, ~(shares < 1))
+    opened.refuse_doubts(doubts.ON_A_WHOLE_TREATMENT, ~(shares < 1))
     if (is_blank := np.isnan(shares)).any() and not is_blank.all():
         table.note(f"Took a whole treatment, since {column} has no number: {table.list_rows(is_blank)}.")
     if (shares == 0).any():
