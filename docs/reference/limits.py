@@ -29,7 +29,7 @@ LIMITS = {
         "lives in the table of a run": "ca.lives:MOST_LIVES",
         "runs side by side": "lamprey.report.animation:MOST_RUNS",
         "bytes of a GIF that a report embeds": "lamprey.report.reported:LARGEST_EMBEDDED_GIF",
-        "cells of a lake that is saved with individuals.csv": "lamprey.systems.grid:MOST_LISTED_CELLS",
+        "cells of a lake that is saved with individuals.csv": "lamprey.systems.lake:MOST_LISTED_CELLS",
     },
     "Studies and fits": {
         "runs of a study": "lamprey.jobs.runner:MOST_RUNS",
