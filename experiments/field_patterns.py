@@ -19,12 +19,10 @@ CLAIMS = {"rich_male_share": between(0.53, 0.59), "poor_male_share": between(0.7
 def life_history(result: lamprey.Result) -> dict[str, float]:
     lengths = result.length_at_age().set_index("age_years")["mean"]
     years = result.individuals()["age_at_metamorphosis"].dropna() / 52
-    adults = result.counts["males"] + result.counts["females"]
     return {
         **{f"length_at_{age}": lengths.get(age, float("nan")) for age in FIELD_LENGTHS},
         "years_as_larva": years.mean(),
         "metamorphosed_at_3_to_10": years.between(3, 10).mean(),
-        "all_persist": float(min(adults.min(), *result.counts[["prey", "parasites"]].min()) > 0),
     }
 
 
@@ -38,7 +36,9 @@ def experiment(lab: Lab) -> Answer:
     rich, poor = runs.values("male_share")
     stated = {"rich_male_share": mean(rich), "poor_male_share": mean(poor)}
     stated |= {name: mean(runs.values(name)[0]) for name in (*lengths, "years_as_larva", "metamorphosed_at_3_to_10")}
-    stated["all_persist"] = share(runs.values("all_persist").min(axis=0))
+    stated["all_persist"] = share(1 - runs.values("extinct")[0])
+    for name in ("lampreys", "parasites"):
+        stated[f"{name}_persist_in_poor_water"] = share(1 - runs.values(f"{name}_extinct")[1])
     table = runs.summarise("male_share", *lengths).rename(columns={"scenario": "water", "mean": "value"})
     return Answer(stated, table, draw(table))
 

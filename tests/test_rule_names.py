@@ -8,6 +8,7 @@ import pytest
 
 import abm
 import lamprey
+from tests.worlds import EVERY_RULE
 
 TESTS = Path(__file__).parent
 PAGE = (TESTS.parent / "docs/architecture.md").read_text(encoding="utf-8")
@@ -19,7 +20,7 @@ NAMED_OTHERWISE = {"die": "death", "stir": "mixing"}
 
 @pytest.mark.parametrize(("word", "key", "kernel", "agent", "terms"), RULES, ids=[rule[0] for rule in RULES])
 def test_one_word_finds_a_rule(word, key, kernel, agent, terms):
-    declared = lamprey.load("lake").declarations() | lamprey.load("great-lakes").declarations()
+    declared = lamprey.load("lake").declarations() | lamprey.load(EVERY_RULE).declarations()
     assert NAMED_OTHERWISE.get(word, word) in key
     assert any(re.match(key.replace("NAME", r"\w+"), known) for known in declared)
 

@@ -1,4 +1,6 @@
-"""Small worlds drawn as text, repeated many times over, for testing one rule at a time."""
+"""Small worlds for tests: one with every rule on, and drawings that are repeated to test one rule at a time."""
+
+from pathlib import Path
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from ca.automaton import Automaton
 from ca.lattice import as_grid
 from ca.world import empty_world
 
+EVERY_RULE = str(Path(__file__).with_name("every_rule.toml"))
 KINDS = {
     " ": 0,
     ".": kinds.VACANT,

@@ -64,7 +64,7 @@ def of_conditioning():
 
 def lines():
     control = {f"control.{method}.first": 1 for method in METHODS}
-    life = lamprey.load("great-lakes", {"steps": 10} | control | TRAIT)
+    life = lamprey.load("great-lakes", {"steps": 10, "competitor.on": True} | control | TRAIT)
     lake = lamprey.load("lake", {"steps": 104, "streams.scale": 4000, "control.programme.first_year": 1941} | TRAIT)
     runs = [lamprey.run(scenario) for scenario in (life, lake)]
     studies = [lamprey.ensemble(scenario, 2, shock=5, workers=1) for scenario in (life, lake)]

@@ -1,6 +1,6 @@
 """The lab in which an experiment runs, and the answer that it hands back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab.stating import Stated
+from lamprey.report.page import Picture
 
 BLOCK = 10**9
 """Seeds in a block. Block 0 is for exploring, and holds every seed that anyone tries by hand."""
@@ -35,6 +36,7 @@ class Answer(NamedTuple):
     """By name, all that the manual may quote."""
     table: pd.DataFrame
     figure: Figure
+    more_pictures: Sequence[Picture] = ()
 
 
 @dataclass(frozen=True)

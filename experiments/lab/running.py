@@ -88,15 +88,17 @@ def _confirm(name: str, lab: Lab, folder: Folder, root: Path) -> None:
     block = confirming_block(claims, read_records(root).get(name))
     figures = _carry_out(name, replace(lab, seed=block * BLOCK), folder, None)
     write_record(name, {"block": block, "claims": claims, "figures": figures, "quick": quick}, root)
-    image = f"findings-{name.replace('_', '-')}.png"
-    if any(image in page.read_text(encoding="utf-8") for page in root.glob("docs/**/*.md")):
-        (root / "docs" / "images" / image).write_bytes((folder.path / "figure.png").read_bytes())
+    manual = "".join(page.read_text(encoding="utf-8") for page in root.glob("docs/**/*.md"))
+    for drawn in folder.path.glob("*.png"):
+        image = f"findings-{name.replace('_', '-') if drawn.stem == 'figure' else drawn.stem}.png"
+        if image in manual:
+            (root / "docs" / "images" / image).write_bytes(drawn.read_bytes())
 
 
 def _carry_out(name: str, lab: Lab, folder: Folder, mode: str | None) -> dict[str, dict[str, Any]]:
     script = script_of(name)
     question, _, method = (" ".join(part.split()) for part in str(script.__doc__).partition("\n"))
-    stated, table, figure = script.experiment(lab)
+    stated, table, figure, more_pictures = script.experiment(lab)
     figures = judged(stated, script.CLAIMS)
     conclusion = [CAUTIONS.get(mode, f"Seeds start at {lab.seed:,}.")]
     for key, found in figures.items():
@@ -105,6 +107,7 @@ def _carry_out(name: str, lab: Lab, folder: Folder, mode: str | None) -> dict[st
     folder.write_table("table.csv", table)
     folder.write_text("conclusion.txt", "\n".join([question, *conclusion, ""]))
     command = f"python -m experiments {name}" + f" --{mode}" * bool(mode)
-    Report(question, conclusion, [Picture("figure", figure, method)], {"Table": table}, command=command).write(folder)
+    pictures = [Picture("figure", figure, method), *more_pictures]
+    Report(question, conclusion, pictures, {"Table": table}, command=command).write(folder)
     print(question, *conclusion, sep="\n", flush=True)
     return figures

@@ -63,6 +63,11 @@ def ratio(after: ArrayLike, before: ArrayLike) -> Measured:
     return Measured(partial(ratio_interval, after, before), np.size(after))
 
 
+def change(after: ArrayLike, before: ArrayLike) -> Measured:
+    """The ratio less 1, to be quoted in percents."""
+    return ratio(np.subtract(after, before), before)
+
+
 class Claim(NamedTuple):
     """The range in which an estimate's whole interval has to lie."""
 

@@ -16,13 +16,14 @@ from abm.exchange import world_of
 from ca.books import flows_of
 from tests.abm.test_same_run import state_of
 from tests.lakes import birds, quietly, small_lake
+from tests.worlds import EVERY_RULE
 
 SMALL = {"grid.width": 12, "grid.height": 10, "steps": 12}
 INHERITED = {"traits.tough": {"key": "larvae.death", "effect": 0.1, "loci": 2}}
 SPELL = {"change.spell": {"key": "prey.breed", "value": 0.5, "first": 5, "last": 7}}
 SCENARIOS = {
     "classic": lambda: lamprey.load("classic", SMALL),
-    "life cycle": lambda: lamprey.load("great-lakes", SMALL | {"parasites.start": 0.8, "start.males": 0.1}),
+    "life cycle": lambda: lamprey.load(EVERY_RULE, SMALL | {"parasites.start": 0.8, "start.males": 0.1}),
     "lake": lambda: small_lake(INHERITED | SPELL | {"today.on": True}, years=1, rules=[birds]),
 }
 
@@ -265,7 +266,7 @@ def test_both_engines_obey_the_property_layers(model):
 
 
 def test_the_habitat_is_a_layer_that_cannot_be_edited():
-    grid = Ecosystem(quietly("great-lakes", {"habitat.map": ["#..~", "#..~", "##.~"]})).grid
+    grid = Ecosystem(quietly(EVERY_RULE, {"habitat.map": ["#..~", "#..~", "##.~"]})).grid
     assert grid.habitat.data.tolist() == [[0, 1, 1, 2], [0, 1, 1, 2], [0, 0, 1, 2]]
     with pytest.raises(ValueError, match="read-only"):
         grid[0, 0].habitat = 1

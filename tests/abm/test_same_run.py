@@ -17,6 +17,7 @@ from ca.lattice import as_grid
 from ca.parameters.rates import METHODS
 from tests.lakes import RULES, gulls, lakes, quietly, shelter, traits
 from tests.scenarios import scenarios
+from tests.worlds import EVERY_RULE
 
 
 def state_of(world):
@@ -91,14 +92,14 @@ def test_a_world_in_which_every_line_of_the_ledger_is_used():
     young["larvae.reference_growth"] = young["larvae.growth"]
     small = {"grid.width": 29, "grid.height": 23, "steps": 40, "parasites.harm": 0.05}
     small |= {"start": {"prey": 0.3, "males": 0.1, "females": 0.15}, "parasites.start": 0.6}
-    scenario = lamprey.load("great-lakes", hurried | control | young | small)
+    scenario = lamprey.load(EVERY_RULE, hurried | control | young | small)
     assert lamprey.run(scenario).ledger.any().all()
     assert_same_at_every_step(scenario)
 
 
-@pytest.mark.parametrize(("preset", "steps"), [("great-lakes", 110), ("lampricide", 25)])
+@pytest.mark.parametrize(("preset", "steps"), [(EVERY_RULE, 110), ("ecosystem", 80), ("lampricide", 5)])
 def test_the_life_cycle_presets(preset, steps):
-    early = {f"control.{name}.first": 12 for name in lamprey.load(preset).control}
+    early = {f"control.{name}.first": 3 for name in lamprey.load(preset).control}
     assert_same_at_every_step(lamprey.load(preset, early | {"steps": steps}))
 
 
@@ -121,7 +122,7 @@ def test_advance_equals_as_many_steps(scenario):
 
 
 def test_survivors_keep_their_identity_through_advance():
-    model = Ecosystem(lamprey.load("great-lakes"))
+    model = Ecosystem(lamprey.load(EVERY_RULE))
     before = {(type(agent), agent.id): (agent, agent.age) for agent in model.agents}
     model.advance(20)
     survivors = [(agent, *before[key]) for agent in model.agents if (key := (type(agent), agent.id)) in before]
@@ -132,7 +133,7 @@ def test_survivors_keep_their_identity_through_advance():
 
 
 def test_the_order_of_agents_does_not_matter():
-    scenario = lamprey.load("great-lakes", {"grid.width": 20, "steps": 30})
+    scenario = lamprey.load(EVERY_RULE, {"grid.width": 20, "steps": 30})
     model = Ecosystem(scenario)
     for _ in range(scenario.steps):
         model.agents.shuffle(inplace=True)
@@ -141,7 +142,7 @@ def test_the_order_of_agents_does_not_matter():
 
 
 def test_a_finished_model_is_freed():
-    model = Ecosystem(lamprey.load("great-lakes", {"grid.width": 9}))
+    model = Ecosystem(lamprey.load(EVERY_RULE, {"grid.width": 9}))
     model.step()
     assert len({agent.unique_id for agent in model.agents}) == len(model.agents)
     watched = weakref.ref(model)

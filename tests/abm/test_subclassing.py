@@ -2,6 +2,7 @@ import pytest
 
 import lamprey
 from abm import Ecosystem, Lamprey, Larva, Prey
+from tests.worlds import EVERY_RULE
 
 SMALL = {"grid.width": 15, "grid.height": 15, "steps": 20}
 
@@ -24,7 +25,7 @@ def test_a_subclass_changes_the_run_for_founders_and_young_alike():
 
 
 def test_a_larval_subclass():
-    ledger = lamprey.run(lamprey.load("great-lakes", SMALL), engine="mesa", agents=[AlwaysFemale]).ledger.sum()
+    ledger = lamprey.run(lamprey.load(EVERY_RULE, SMALL), engine="mesa", agents=[AlwaysFemale]).ledger.sum()
     assert ledger["larvae_turned_male"] == 0 < ledger["larvae_turned_female"]
 
 

@@ -14,12 +14,13 @@ from ca.machine.planes import bare
 from ca.parameters.rates import rates_record
 from ca.rules import death, larvae, prey
 from tests.scenarios import scenarios
+from tests.worlds import EVERY_RULE
 
 BUSY = {"lamprey.spawn": 1, "adults.maturity": 3, "larvae.death": 0.1, "control.sterile_males.every": 3}
 
 
 @pytest.mark.parametrize("boundary", ["torus", "closed"])
-@pytest.mark.parametrize(("preset", "changes"), [("classic", {}), ("great-lakes", {}), ("great-lakes", BUSY)])
+@pytest.mark.parametrize(("preset", "changes"), [("classic", {}), (EVERY_RULE, {}), (EVERY_RULE, BUSY)])
 def test_any_number_of_threads_gives_the_same_run(preset, changes, boundary):
     grid = {"width": 67, "height": 421, "boundary": boundary}
     scenario = lamprey.load(preset, changes | {"grid": grid, "steps": 40, "substeps": 2})
@@ -32,7 +33,7 @@ def test_any_number_of_threads_gives_the_same_run(preset, changes, boundary):
 
 
 def test_a_grid_too_small_to_share_stays_on_one_thread():
-    assert Automaton(lamprey.load("great-lakes"), threads=64).threads == 1
+    assert Automaton(lamprey.load(EVERY_RULE), threads=64).threads == 1
 
 
 @settings(max_examples=40)
@@ -44,7 +45,7 @@ def test_pausing_changes_nothing(scenario):
 
 
 def test_stints_may_end_within_a_step(monkeypatch):
-    scenario = lamprey.load("great-lakes", {"steps": 30, "substeps": 5})
+    scenario = lamprey.load(EVERY_RULE, {"steps": 30, "substeps": 5})
     whole = Automaton(scenario).advance(30)
     monkeypatch.setattr("ca.automaton.SITE_TICKS_PER_STINT", 3 * Automaton(scenario).world.lattice.size)
     assert np.array_equal(Automaton(scenario).advance(30), whole)
@@ -75,7 +76,7 @@ def test_the_passes_over_every_cell_use_vectors(rule, vector):
         look_around(bare(world), tile)
         rule(bare(world), rates[0], tile)
 
-    scenario = lamprey.load("great-lakes")
+    scenario = lamprey.load(EVERY_RULE)
     automaton = Automaton(scenario)
     apply(automaton.world, rates_record(scenario), automaton._workspaces[0])
     assert re.search(vector, apply.inspect_llvm(apply.signatures[0]))

@@ -6,6 +6,7 @@ import lamprey
 from ca.books import FLOWS, POPULATIONS, flows_of
 from tests.lakes import small_lake
 from tests.scenarios import scenarios
+from tests.worlds import EVERY_RULE
 
 EVERYTHING = {f"control.{method}.first": 30 for method in ("lampricide", "trapping", "fishing", "sterile_males")}
 
@@ -30,13 +31,13 @@ def test_the_presets_balance(preset):
 
 
 def test_every_line_of_the_ledger_gets_used():
-    ledgers = [lamprey.run(lamprey.load("great-lakes", EVERYTHING)).ledger, lamprey.run("classic").ledger]
+    ledgers = [lamprey.run(lamprey.load(EVERY_RULE, EVERYTHING)).ledger, lamprey.run("classic").ledger]
     ledgers.append(lamprey.run(small_lake()).ledger)
     assert {name for ledger in ledgers for name in ledger if ledger[name].any()} == {"step", *(f.name for f in FLOWS)}
 
 
 def test_counts_say_what_each_control_removed():
-    result = lamprey.run(lamprey.load("great-lakes", EVERYTHING | {"steps": 300}))
+    result = lamprey.run(lamprey.load(EVERY_RULE, EVERYTHING | {"steps": 300}))
     counts, ledger = result.counts, result.ledger
     assert counts["removed_by_lampricide"].equals(ledger["larvae_poisoned"])
     assert counts["removed_by_trapping"].sum() == ledger.filter(like="trapped").to_numpy().sum() > 0

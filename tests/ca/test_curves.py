@@ -12,6 +12,7 @@ import pytest
 import lamprey
 from ca import curves
 from ca.parameters.rates import programmes_per_tick, rates_per_tick
+from tests.worlds import EVERY_RULE
 
 FOOD = np.array([0, 0.23, 0.5, 1, 1.3])
 
@@ -45,7 +46,7 @@ def test_the_fixed_control_can_be_written_either_way():
 
 
 def rates(substeps=1, **sections):
-    return rates_per_tick(lamprey.load("great-lakes", {"substeps": substeps, **sections}))
+    return rates_per_tick(lamprey.load(EVERY_RULE, {"substeps": substeps, **sections}))
 
 
 LARVAE = {"max_length": 210, "hatch_length": 10, "growth": 0.005, "sex_age": 100, "variation": 0.3, "crowding": 0.4}
@@ -121,7 +122,7 @@ def test_a_campaign_covers_its_steps_and_its_region():
 
 
 def test_attacks_go_to_other_fish_where_prey_are_scarce():
-    adults = rates_per_tick(lamprey.load("great-lakes", {"adults.other_fish": 0.8})).adults
+    adults = rates_per_tick(lamprey.load(EVERY_RULE, {"adults.other_fish": 0.8})).adults
     np.testing.assert_allclose(curves.share_on_prey(adults, np.array([0, 2, 8])), [0.2, 0.4, 1])
 
 

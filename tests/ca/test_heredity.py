@@ -8,6 +8,7 @@ from ca.lake.run import invaders_of
 from lamprey import rule
 from tests.lakes import HURRIED, annual_lake, quietly, small_lake
 from tests.sampling import assert_near
+from tests.worlds import EVERY_RULE
 
 GRID = {"grid.width": 20, "grid.height": 20, "steps": 150}
 RESISTANCE = {"key": "larvae.resistance", "effect": 1}
@@ -21,7 +22,7 @@ def lampreys_of(scenario, seed=0):
     ("scenario", "key"),
     [
         (quietly("classic", GRID | {"genes.on": True}), "sex.midpoint"),
-        (quietly("great-lakes", GRID | {"genes.on": True}), "lamprey.death"),
+        (quietly(EVERY_RULE, GRID | {"genes.on": True}), "lamprey.death"),
         (small_lake(HURRIED | {"genes.on": True}, years=6), "larvae.growth"),
         (small_lake(HURRIED, years=6), "spawning.hatchlings"),
     ],
@@ -40,7 +41,7 @@ def test_a_trait_without_effect_leaves_the_run_unchanged(scenario, key):
     "scenario",
     [
         quietly("classic", {"steps": 0}),
-        quietly("great-lakes", {"steps": 0}),
+        quietly(EVERY_RULE, {"steps": 0}),
         small_lake({"today.on": True}, years=0, scale=10),
         annual_lake(years=3, larvae=2000),
     ],
@@ -114,7 +115,7 @@ def test_a_rule_reads_a_traits_value_and_its_copies():
 
 def test_a_competitor_does_not_take_on_the_traits_of_the_lamprey_that_had_its_cell():
     frail = {"traits.frail": {"key": "parasites.harm", "effect": 1, "start": 1}, "parasites.harm": 0}
-    ledger = lamprey.run(quietly("great-lakes", GRID | frail | {"parasites.reservoir": 0.1})).ledger
+    ledger = lamprey.run(quietly(EVERY_RULE, GRID | frail | {"parasites.reservoir": 0.1})).ledger
     assert ledger["males_sickened"].sum() and ledger["competitors_born_male"].sum()
     assert not ledger["competitors_sickened"].any()
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import lamprey
+from tests.worlds import EVERY_RULE
 
 RELEASED = Path(__file__).with_name("format-1")
 SMALL = {"grid.width": 20, "grid.height": 20, "steps": 120}
@@ -73,7 +74,7 @@ def test_the_validation_is_repeated_from_its_scenario():
 
 def test_the_checkpoint_goes_on_to_the_released_run(tmp_path):
     folder = copy_of("checkpoint", tmp_path)
-    lake = lamprey.load("great-lakes", SMALL)
+    lake = lamprey.load(EVERY_RULE, SMALL)
     resumed = lamprey.run(lake, checkpoint=folder / "checkpoint.npz")
     assert_holds(resumed.counts.tail(1), pd.read_csv(folder / "step-120.csv", index_col=0))
     assert resumed.counts.equals(lamprey.run(lake).counts)
@@ -81,6 +82,4 @@ def test_the_checkpoint_goes_on_to_the_released_run(tmp_path):
 
 def test_the_checkpoint_is_read_rather_than_passed_over(tmp_path):
     with pytest.raises(lamprey.InputError, match="seed"):
-        lamprey.run(
-            lamprey.load("great-lakes", SMALL), 2, checkpoint=copy_of("checkpoint", tmp_path) / "checkpoint.npz"
-        )
+        lamprey.run(lamprey.load(EVERY_RULE, SMALL), 2, checkpoint=copy_of("checkpoint", tmp_path) / "checkpoint.npz")

@@ -13,13 +13,14 @@ from aggregate.validation.one_tick import judge_trials, run_trials
 from aggregate.validation.replicates import changed
 from tests.aggregate.validation.test_one_tick import scaled
 from tests.lakes import birds, frenzy, gulls, quietly, small_lake
+from tests.worlds import EVERY_RULE
 
 TRAIT = {"traits.frail": {"key": "lamprey.death", "effect": 0.05, "cost": 0.5, "dominance": 0.2}}
 LAKE = {"control.trapping": {}, "control.barrier": {"streams": ["Big"], "strength": 0.5}, "larvae.resistance": 0.5}
 SCENARIOS = {
     "lake": lambda: small_lake(LAKE | {"parasites.spread": 0}),
     "classic with rules": lambda: quietly("classic", TRAIT, rules=[gulls, frenzy]),
-    "life cycle with rules": lambda: quietly("great-lakes", TRAIT, rules=[birds]),
+    "life cycle with rules": lambda: quietly(EVERY_RULE, TRAIT, rules=[birds]),
     "lake with rules": lambda: small_lake(TRAIT, rules=[birds]),
 }
 

@@ -9,6 +9,7 @@ from aggregate.mean_field.state import RateOfChange
 from aggregate.mean_field.system import MeanField
 from aggregate.mean_field.terms import terms_of
 from aggregate.validation.one_tick import judge_trials, run_trials
+from tests.worlds import EVERY_RULE
 
 METHODS = ("lampricide", "trapping", "fishing", "sterile_males")
 SCENARIOS = {
@@ -64,7 +65,7 @@ def test_a_term_that_books_a_flow_but_moves_nobody_fails(monkeypatch):
         ("classic", {"sex.food": "local", "adults.on": True, "adults.mate_range": 2}),
         ("classic", {"habitat.map": ["#.#.", "....", ".#.#"] * 40, "grid.width": 4, "grid.height": 120}),
         ("lampricide", {"sex.food": "local", "habitat.larvae_in_lake": True, "adults.die_after_spawning": False}),
-        ("great-lakes", {"adults.on": False, "plankton.on": False, "sex.steepness": 1e6}),
+        (EVERY_RULE, {"adults.on": False, "plankton.on": False, "sex.steepness": 1e6}),
     ],
 )
 def test_the_right_equations_pass_with_other_rules_and_habitats(preset, changes):

@@ -6,6 +6,7 @@ from aggregate.mean_field.system import MeanField
 from aggregate.validation.long_run import pair_change, pair_model, solve_pairs
 from aggregate.validation.replicates import replicate
 from ca.parameters.rates import rates_per_tick
+from tests.worlds import EVERY_RULE
 
 
 @pytest.mark.parametrize("changes", [{}, {"prey.crowding": 0.7, "sex.curve": "logarithmic"}])
@@ -45,4 +46,4 @@ def test_correlations_build_up_as_on_the_lattice():
 
 def test_it_refuses_the_life_cycle():
     with pytest.raises(lamprey.InputError, match="classic rules only"):
-        pair_model(lamprey.load("great-lakes"))
+        pair_model(lamprey.load(EVERY_RULE))

@@ -16,6 +16,7 @@ from ca.kernel.loop import run_ticks
 from ca.parameters.sections import OWNERS
 from lamprey import rule
 from tests.lakes import HURRIED, RULES, birds, quietly, small_lake, warmth
+from tests.worlds import EVERY_RULE
 
 SHORT = {"steps": 40, "grid.width": 24, "grid.height": 20}
 
@@ -25,7 +26,7 @@ def run(preset, settings=(), rules=(), **options):
 
 
 def test_a_rule_is_booked_under_its_name_and_the_books_balance():
-    result = run("great-lakes", rules=RULES)
+    result = run(EVERY_RULE, rules=RULES)
     assert result.ledger[["larvae_birds", "males_gulls", "females_gulls"]].any().all()
     for population in ("larvae", "males", "females"):
         flows = [flow for flow in flows_of(result.scenario) if flow.population == population]
@@ -72,7 +73,7 @@ def test_every_key_can_be_changed_alike_in_both_engines_and_usual_changes_nothin
     def scaled(animal, usual, p):
         return usual * p.factor
 
-    base = quietly("great-lakes", SHORT | {"substeps": 3, "steps": 6, "larvae.sex_age": 3, "larvae.start_age": 9})
+    base = quietly(EVERY_RULE, SHORT | {"substeps": 3, "steps": 6, "larvae.sex_age": 3, "larvae.start_age": 9})
     base = base if kind == "grid" else small_lake(HURRIED | {"today.on": True, "steps": 48})
     rules = on_every_key(scaled, base)
     pd.testing.assert_frame_equal(lamprey.run(quietly(base, rules=rules)).counts, lamprey.run(base).counts)
@@ -98,9 +99,9 @@ def test_a_change_may_raise_a_chance():
 
 
 def test_threads_agree_and_the_kernel_is_not_compiled_again():
-    run("great-lakes")
+    run(EVERY_RULE)
     kernels, large = len(run_ticks.signatures), {"grid.height": 400, "steps": 10, "larvae.drift": 2}
-    one, three = (run("great-lakes", large, RULES, threads=threads) for threads in (1, 3))
+    one, three = (run(EVERY_RULE, large, RULES, threads=threads) for threads in (1, 3))
     pd.testing.assert_frame_equal(one.individuals(), three.individuals())
     assert len(run_ticks.signatures) == kernels
 
@@ -178,7 +179,7 @@ def test_a_rule_that_cannot_be_compiled_gets_a_short_message(tmp_path, body, mes
         f'@rule.death("larva", taken=0.1)\ndef herons(larva, p):\n    {body}\n'
     )
     with pytest.raises(lamprey.InputError, match=f"{re.escape(str(file))}, {message}") as refusal:
-        run("great-lakes", rules=file)
+        run(EVERY_RULE, rules=file)
     assert len(str(refusal.value)) < 800
 
 
@@ -260,11 +261,11 @@ def test_a_drought_and_a_rules_setting_change_over_time_and_survive_a_checkpoint
         "change.drought": {"key": "plankton.richness", "value": 0.3, "first": 5, "last": 20},
         "change.winter": {"key": "birds.taken", "value": 0, "first": 11},
     }
-    whole = run("great-lakes", changes, [birds])
+    whole = run(EVERY_RULE, changes, [birds])
     assert whole.counts.plankton[20] < 0.4 * whole.counts.plankton[4] < 0.5 * whole.counts.plankton[40]
     assert whole.ledger.step[whole.ledger.larvae_birds > 0].max() == 10
     for steps in (12, 20, 40):
-        resumed = run("great-lakes", changes | {"steps": steps}, [birds], checkpoint=tmp_path / "run.npz")
+        resumed = run(EVERY_RULE, changes | {"steps": steps}, [birds], checkpoint=tmp_path / "run.npz")
     pd.testing.assert_frame_equal(resumed.counts, whole.counts)
 
 

@@ -8,6 +8,7 @@ import lamprey
 from ca.automaton import Automaton
 from lamprey import extras
 from lamprey.report.folder import FILE_LIST
+from tests.worlds import EVERY_RULE
 
 SHORT = ("--set", "steps=30", "--set", "grid.width=7", "--set", "grid.height=3")
 TABLES = {"counts.csv", "ledger.csv", "scenario.toml", "run.npz", "report.html"}
@@ -56,7 +57,7 @@ def test_animation_and_figure_options_reach_the_files(cli):
 
 
 def test_earlier_output_is_replaced_only_on_request_and_then_wholly(cli):
-    cli("run", "great-lakes", *SHORT, "--out", "a")
+    cli("run", EVERY_RULE, *SHORT, "--out", "a")
     Path("a/notes.txt").write_text("mine")
     before = Path("a/counts.csv").read_bytes()
     refused = cli("run", "classic", *SHORT, "--out", "a")
@@ -68,7 +69,7 @@ def test_earlier_output_is_replaced_only_on_request_and_then_wholly(cli):
 
 
 def test_extinction_is_a_result(cli):
-    outcome = cli("run", "great-lakes", *SHORT, *("--set", "larvae.death=1", "--set", "lamprey.death=1"))
+    outcome = cli("run", EVERY_RULE, *SHORT, *("--set", "larvae.death=1", "--set", "lamprey.death=1"))
     assert outcome.code == 0
     assert "Lampreys died out at step" in outcome.out
 

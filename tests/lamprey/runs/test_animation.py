@@ -11,6 +11,7 @@ from lamprey.report.curves import outline
 from lamprey.report.figures import PALETTES
 from lamprey.report.grid import SHADES, Zoom
 from lamprey.runs.animation import animate, lay_out
+from tests.worlds import EVERY_RULE
 
 PAPER = PALETTES["paper"]
 EMPTY = {"start.prey": 0, "start.males": 0, "start.females": 0}
@@ -118,7 +119,7 @@ def test_an_animation_is_not_replaced_unasked_nor_left_half_written(tmp_path):
     [(0, {"name": "$\\frac{ 七鳃鳗 $" * 20, "larvae.start": 0}, set()), (60, EVERY_CONTROL, {"Control"})],
 )
 def test_the_smallest_life_cycle_draws_without_warnings(tmp_path, steps, changes, extra_panels):
-    result = run(3, 3, steps, "great-lakes", changes)
+    result = run(3, 3, steps, EVERY_RULE, changes)
     result.save(tmp_path, animation=AnimationOptions(stride=30))
     panels = {"Populations", "Adult lampreys", "Male share", "Phase portrait", "Larval length at age"}
     assert {panel.get_title("left") for panel in result.figure().axes} - {""} == panels | extra_panels

@@ -9,6 +9,7 @@ import lamprey
 from abm import Ecosystem, Prey
 from tests.lakes import small_lake
 from tests.own_code import modules_in
+from tests.worlds import EVERY_RULE
 
 
 def interrupted(scenario, path, at, **options):
@@ -36,7 +37,7 @@ def test_a_resumed_run_equals_the_unbroken_one(tmp_path, preset):
 
 
 def test_a_finished_run_can_be_extended_on_either_engine(tmp_path):
-    scenario = lamprey.load("great-lakes", {"grid.width": 12})
+    scenario = lamprey.load(EVERY_RULE, {"grid.width": 12})
     for steps, engine in [(100, "kernel"), (110, "mesa"), (200, "kernel")]:
         resumed = lamprey.run(lamprey.load(scenario, {"steps": steps}), engine=engine, checkpoint=tmp_path / "run.npz")
     assert_same(resumed, lamprey.run(lamprey.load(scenario, {"steps": 200})))

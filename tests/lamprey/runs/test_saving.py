@@ -7,6 +7,7 @@ import pytest
 import lamprey
 from abm.species import Prey
 from lamprey.runs.state import State, write_state
+from tests.worlds import EVERY_RULE
 
 SMALL = {"steps": 20, "grid.width": 7, "grid.height": 5}
 
@@ -20,7 +21,7 @@ def small_run(preset="classic", changes=None, **options):
     return lamprey.run(lamprey.load(preset, SMALL | (changes or {})), **options)
 
 
-@pytest.mark.parametrize("preset", ["classic", "great-lakes"])
+@pytest.mark.parametrize("preset", ["classic", EVERY_RULE])
 def test_a_saved_result_loads_back_whole(tmp_path, preset):
     result = small_run(preset)
     result.save(tmp_path, pictures=False)

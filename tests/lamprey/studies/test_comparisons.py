@@ -10,6 +10,7 @@ import lamprey
 from aggregate.ranking import topsis
 from lamprey import InputError
 from lamprey.studies import fixed_ratio_controls, load_study, scan_fixed_ratio
+from tests.worlds import EVERY_RULE
 
 
 def test_a_scenario_compared_with_itself_gives_exactly_zero(small):
@@ -33,7 +34,7 @@ def test_differences_are_paired_by_seed(small):
 
 
 def test_only_shared_outcomes_are_compared(small):
-    comparison = lamprey.compare(small, lamprey.load("great-lakes", {"steps": 100}), replicates=2)
+    comparison = lamprey.compare(small, lamprey.load(EVERY_RULE, {"steps": 100}), replicates=2)
     assert "mean_larvae" in comparison.outcomes
     assert "mean_larvae" not in set(comparison.differences["outcome"])
     assert any("differ in length or area" in sentence for sentence in comparison.finding())

@@ -5,6 +5,7 @@ import pytest
 import lamprey
 from lamprey import InputError
 from lamprey.studies import load_study
+from tests.worlds import EVERY_RULE
 
 
 def test_replicates_differ_and_each_row_is_the_run_of_its_seed(small):
@@ -26,7 +27,7 @@ def test_replicates_differ_and_each_row_is_the_run_of_its_seed(small):
 
 
 def test_the_life_cycle_adds_its_own_outcomes():
-    scenario = lamprey.load("great-lakes", {"steps": 200, "control.lampricide.first": 10, "control.trapping.first": 5})
+    scenario = lamprey.load(EVERY_RULE, {"steps": 200, "control.lampricide.first": 10, "control.trapping.first": 5})
     study, counts = lamprey.ensemble(scenario, 1, shock=100), lamprey.run(scenario).counts
     assert study.outcomes == scenario.system.outcomes.names(with_shock=True)
     row, late = study.runs.iloc[0], counts.iloc[190:]

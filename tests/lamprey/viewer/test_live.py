@@ -11,11 +11,12 @@ from lamprey.viewer.drawing import charts_html
 from lamprey.viewer.live import LiveRun, controls_of
 from lamprey.viewer.page import solve_mean_field
 from tests.lakes import birds, small_lake
+from tests.worlds import EVERY_RULE
 
 SMALL = {"steps": 60, "grid.width": 12, "grid.height": 9}
 
 
-@pytest.mark.parametrize("preset", ["classic", "great-lakes"])
+@pytest.mark.parametrize("preset", ["classic", EVERY_RULE])
 def test_steps_fast_forwards_and_changes_of_engine_give_the_plain_run(preset):
     scenario = lamprey.load(preset, SMALL)
     live, result = LiveRun(scenario), lamprey.run(scenario)
@@ -31,7 +32,7 @@ def test_steps_fast_forwards_and_changes_of_engine_give_the_plain_run(preset):
 
 
 def test_a_change_acts_from_its_step_on_the_same_individuals():
-    live = LiveRun(lamprey.load("great-lakes", SMALL))
+    live = LiveRun(lamprey.load(EVERY_RULE, SMALL))
     live.advance(10)
     before = live.moment()
     live.change("plankton.richness", 0.0)
@@ -51,7 +52,7 @@ def test_a_founding_value_restarts_and_a_refused_one_changes_nothing():
     assert (live.moment().snapshot.step, live.moment().snapshot.water.shape) == (0, (9, 5))
 
 
-@pytest.mark.parametrize("preset", ["classic", "great-lakes"])
+@pytest.mark.parametrize("preset", ["classic", EVERY_RULE])
 def test_every_control_can_go_to_either_end_in_the_middle_of_a_run(preset):
     scenario = lamprey.load(preset, SMALL | {"control.trapping.first": 5})
     controls = [control for section in controls_of(scenario).values() for control in section]
@@ -74,7 +75,7 @@ def test_every_control_can_go_to_either_end_in_the_middle_of_a_run(preset):
 
 
 def test_a_slider_resolves_a_small_chance():
-    (death,) = [control for control in controls_of(lamprey.load("great-lakes"))["lamprey"] if "death" in control.key]
+    (death,) = [control for control in controls_of(lamprey.load(EVERY_RULE))["lamprey"] if "death" in control.key]
     assert death.span == pytest.approx((0, 0.008, 0.00001))
 
 
