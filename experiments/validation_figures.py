@@ -1,19 +1,18 @@
 """Recompute the figures of docs/validation.md that are too slow for the tests.
 
-    python -m experiments.validation_figures [convergence] [life-cycle] [false-alarms] [pairs]
+    python -m experiments.validation_figures [convergence] [false-alarms] [pairs]
 
-All four take about ten minutes of processor time.
+All three take several minutes of processor time.
 """
 
 import sys
 
-import numpy as np
 import pandas as pd
 
 import lamprey
 from aggregate.mean_field.system import MeanField
 from aggregate.validation.evidence import Inquiry
-from aggregate.validation.replicates import compared_stocks, resized
+from aggregate.validation.replicates import resized
 from aggregate.validation.stirred import StirredTest, equations_as_shares, log_slope, noise_by_size, stir
 
 SEEDS = range(1, 101)
@@ -45,22 +44,11 @@ def convergence() -> pd.DataFrame:
     return errors
 
 
-def life_cycle() -> pd.DataFrame:
-    """Stirred great-lakes, 12 runs of 20 years on 200 x 200 cells at 8 substeps, in shares of each peak."""
-    test = stirred("great-lakes", 200, (8,), 1040, 12)
-    gap, error = abs(test.finest.mean - test.equations) / test.peak, test.finest.standard_error / test.peak
-    worst = gap.argmax(axis=0), np.arange(gap.shape[1])
-    names = compared_stocks(test.finest.parameters)
-    return pd.DataFrame({"population": names, "largest_error": gap[worst], "standard_error": error[worst]})
-
-
 def false_alarms() -> pd.DataFrame:
-    """Failures of the correct equations in 100 seeds, at a low effort, where noise weighs most."""
-    rows = []
-    for preset, effort in (("classic", 0.1), ("great-lakes", 0.05)):
-        scenarios = (lamprey.load(preset, {"seed": seed, "steps": 1040}) for seed in SEEDS)
-        rows.append((preset, effort, len(SEEDS), [one.seed for one in scenarios if not Inquiry(one, effort).passed]))
-    return pd.DataFrame(rows, columns=["preset", "effort", "seeds", "failed"])
+    """Failures of the correct equations in 100 seeds of classic, at a low effort, where noise weighs most."""
+    scenarios = (lamprey.load("classic", {"seed": seed, "steps": 1040}) for seed in SEEDS)
+    failed = [one.seed for one in scenarios if not Inquiry(one, 0.1).passed]
+    return pd.DataFrame([{"seeds": len(SEEDS), "failed": failed}])
 
 
 def pairs() -> pd.DataFrame:
@@ -71,7 +59,7 @@ def pairs() -> pd.DataFrame:
     return pd.concat(gaps, names=["scenario"]).reset_index("scenario")
 
 
-PARTS = {part.__name__.replace("_", "-"): part for part in (convergence, life_cycle, false_alarms, pairs)}
+PARTS = {part.__name__.replace("_", "-"): part for part in (convergence, false_alarms, pairs)}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):

@@ -13,7 +13,6 @@ from ca.books import POPULATIONS, flows_of
 from ca.world import terrain_of
 from tests.worlds import EVERY_RULE
 
-EVERY_RULE = {
     "competitor.on": True,
     "control.lampricide": {"first": 20},
     "control.trapping": {"first": 5, "duration": 4},
