@@ -11,8 +11,8 @@ from aggregate.mean_field.system import MeanField
 from aggregate.ode.stability import jacobian
 from ca.books import POPULATIONS, flows_of
 from ca.world import terrain_of
-from tests.worlds import EVERY_RULE
 
+EVERY_RULE = {
     "competitor.on": True,
     "control.lampricide": {"first": 20},
     "control.trapping": {"first": 5, "duration": 4},
@@ -59,7 +59,7 @@ def test_it_starts_where_the_founders_do():
 
 
 def test_the_first_larvae_have_the_founders_sexes():
-    scenario = lamprey.load(EVERY_RULE, {"steps": 0, "grid.width": 300, "grid.height": 300})
+    scenario = lamprey.load("great-lakes", {"steps": 0, "grid.width": 300, "grid.height": 300})
     field = MeanField(scenario)
     place, shape = field.setting.parts["sexed"]
     expected = field.start[place].reshape(shape).sum(axis=(1, 2, 3)) * scenario.cells
@@ -108,7 +108,7 @@ def test_a_conveyor_keeps_a_delay_sharp_and_survival_unbiased():
 
 
 def test_finer_classes_change_little(monkeypatch):
-    scenario = lamprey.load(EVERY_RULE, {"steps": 300, "control.lampricide": {"first": 100}})
+    scenario = lamprey.load("great-lakes", {"steps": 300, "control.lampricide": {"first": 100}})
     usual = lamprey.mean_field(scenario).filter(POPULATIONS)
     finer = {"FEEDING_CLASSES": 64, "UNSEXED_CLASSES": 32, "WIDENING": 1.03, "FEWEST_VIGOUR_CLASSES": 12}
     for name, value in finer.items():
@@ -118,7 +118,7 @@ def test_finer_classes_change_little(monkeypatch):
 
 @pytest.mark.parametrize(
     ("preset", "changes"),
-    [("lampricide", {}), (EVERY_RULE, {"grid.width": 70, "grid.height": 7, "grid.boundary": "closed"})],
+    [("lampricide", {}), ("great-lakes", {"grid.width": 70, "grid.height": 7, "grid.boundary": "closed"})],
 )
 def test_the_sorts_of_cell_add_up_to_the_habitat(preset, changes):
     scenario = lamprey.load(preset, changes)
