@@ -8,6 +8,7 @@ import json
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from math import isnan
 from numbers import Real
 from typing import Any, ClassVar, Unpack
@@ -39,6 +40,7 @@ Measure = Callable[[Result], Mapping[str, float]] | Callable[[pd.DataFrame], Map
 """A user's further outcomes, from the Result of a run or from the table of a solution."""
 
 _DIGITS = 8
+_BYTES_MEASURED_TOGETHER = 2_000_000
 _SOLVER_TOLERANCE = 1e-8
 _ONE_SOLVER_AT_A_TIME = threading.Lock()  # it catches warnings, which all threads share
 
@@ -165,15 +167,25 @@ class ScenarioSubject:
         engine = self.engine_for(case)
         seeded = (case.model_copy(update={"seed": seed}) for seed in seeds)  # checked already, and once is enough
         if engine.run_many is None:
-            for scenario in seeded:
-                result = run(scenario, engine=engine.name, threads=1, progress=progress)
-                yield result.history, iter([result])
+            made = (run(scenario, engine=engine.name, threads=1, progress=progress) for scenario in seeded)
+            while some := list(islice(made, max(_BYTES_MEASURED_TOGETHER // case.memory_needed, 1))):
+                yield _history_of(some), iter(some)
             return
         for batch in engine.run_many(case, seeds):
             progress(0, 1)
             each = zip(map(batch.one, range(len(batch.runs))), seeded, strict=False)
             results = (Result(scenario, record, world, engine=engine.name) for (record, world), scenario in each)
             yield History.of(batch.model.lake, batch.books, batch.log), results
+
+
+def _history_of(results: list[Result]) -> History:
+    """Stack runs of one scenario, since measuring a short run takes as long as making it."""
+    first = results[0]
+    if len(results) == 1:
+        return first.history
+    books = {name: np.array([result.books[name] for result in results]) for name in first.books}
+    logs = None if first.world.annual_log is None else np.array([result.annual_log for result in results])
+    return History.of(first.scenario, books | {"step": first.books["step"]}, logs)
 
 
 def _checked_draw(case: Scenario, values: Mapping[str, Any]) -> Scenario:

@@ -127,3 +127,16 @@ def test_the_command_finds_its_own_folder_again(cli, tmp_path, monkeypatch):
     assert {"runs.csv", "bands.csv", "bands.png", "summary.csv", "report.html"} <= {p.name for p in folder.iterdir()}
     monkeypatch.setattr("lamprey.jobs.store.Store.add", lambda *_: pytest.fail("a run was made again"))
     assert cli(*command, "--no-pictures").out == first.out
+
+
+@pytest.mark.parametrize("preset", ["classic", "great-lakes", "lake"])
+def test_runs_that_are_measured_together_give_what_each_gives_alone(preset, monkeypatch):
+    scenario, tables = lamprey.load(preset, {"steps": 104}), []
+    for room in (0, 10**9):
+        monkeypatch.setattr("lamprey.studies.subjects._BYTES_MEASURED_TOGETHER", room)
+        study = lamprey.ensemble(
+            scenario, 6, shock=60, burn_in=9, workers=1, measure=lambda run: {"of": run.scenario.seed}
+        )
+        tables.append(study.runs.to_csv() + study.bands.to_csv())
+    assert tables[0] == tables[1]
+    assert study.runs["of"].equals(study.runs["seed"])
