@@ -18,6 +18,7 @@ from lamprey import InputError
 from lamprey.jobs import workers
 from lamprey.jobs.runner import Workload, open_runner
 from lamprey.jobs.store import Store
+from lamprey.report.folder import FILE_LIST
 from lamprey.studies import load_study, subjects
 
 VARY = {"prey.breed": [0.04, 0.06], "sex.food": ["global", "local"]}
@@ -199,7 +200,7 @@ def test_a_study_saves_into_its_own_folder_until_another_takes_it(small, tmp_pat
     first = lamprey.compare(small, small, replicates=2, folder=tmp_path)
     first.save(tmp_path, pictures=False)
     lamprey.ensemble(small, 2).save(tmp_path, overwrite=True, pictures=False)
-    left = {path.name for path in tmp_path.glob("[!.]*")}
+    left = {path.name for path in tmp_path.iterdir()} - {FILE_LIST}
     assert left == {"runs.csv", "bands.csv", "summary.csv", "study.json", "study.npz", "report.html", "jobs.sqlite"}
     with pytest.raises(InputError, match="already holds"):
         first.save(tmp_path)
