@@ -20,6 +20,7 @@ A value is **measured** if it comes from field data ([sources](evidence.md#sourc
 `classic` preset's, and the next columns show where `great-lakes` and `lake` differ. [The model](model.md) has the
 equations. A key marked * is one animal's: a [rule](own-rules.md) can change it, and so can a lamprey's trait."""
 RANGES = {
+    "The ranges of the ecosystem preset": ("presets/ecosystem.toml", "[The four questions](ecosystem.md) use them."),
     "The ranges of the lake preset": (
         "presets/lake.toml",
         "[What is not known](uncertainty.md) says how they are used.",

@@ -4,7 +4,7 @@ Each draw from the scenario's ranges is run in three kinds of food, with its ada
 Every run settles, is measured over whole cycles of the changing food, and then loses most of its lampreys in a cull.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import product
@@ -164,6 +164,10 @@ class Answers(Reported):
         sentences = self._on_the_method()
         for place, question in enumerate(QUESTIONS.values(), start=1):
             sentences += [f"{place}. {question.text}", *map(self._on_a_measure, question.measures)]
+            sentences += [
+                f"{row.paper} claims: {row.claim} Among individuals: {row.individuals}. In equations: {row.equations}."
+                for row in self.claims[self.claims["measure"].isin(question.measures)].itertuples()
+            ]
         return sentences
 
     def pictures(self) -> list[Picture]:
@@ -195,7 +199,8 @@ class Answers(Reported):
         covered = "chance and the ranges of the values" if has_ranges else "chance alone, since no value has a range"
         return [
             f"Each change is the adaptive ratio's, as a mean over {self.runs['seed'].nunique():,} paired draws. It is "
-            f"clear if its interval leaves out 0. The intervals cover {covered}, and hold all together at {LEVEL:.0%}.",
+            f"clear if its interval leaves out 0. The intervals cover {covered}, and hold all together at {LEVEL:.0%}. "
+            "The papers' claims are judged against 50:50.",
             f"In {listed(list(FOODS.values()))}, {own} of the recruits are male under the adaptive ratio, and {best} "
             "under the best fixed ratio, which is the one that gives the most recruits.",
             f"Prey, lampreys and parasites all lasted until the cull in {lasted['adaptive']} of the adaptive runs, "
@@ -304,7 +309,7 @@ def questions(
     workload = Workload(scenario.name, len(FOODS) * (len(pilot_seeds) + 1 + draws), seconds, [scenario])
     with open_runner({"kind": "questions"}, (), workload, {"workers": workers, "progress": progress}) as runner:
 
-        def table_of(tasks: list[Callable[[], Rows]], **labels: Iterable[object]) -> pd.DataFrame:
+        def table_of(tasks: Sequence[Callable[[], Rows]], **labels: Iterable[object]) -> pd.DataFrame:
             rows = np.reshape(runner.map(tasks, workload.jobs - runner.asked - len(tasks)), (-1, len(COLUMNS)))
             index = pd.MultiIndex.from_product([list(each) for each in labels.values()], names=list(labels))
             return pd.DataFrame(rows, index, COLUMNS).reset_index()
