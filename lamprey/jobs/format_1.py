@@ -155,10 +155,10 @@ def _check_search(study: "StoredResult", name: str) -> None:
         raise damaged(study, name, _OUT_OF_ORDER)
 
 
-def _check_years(result: "StoredResult", name: str) -> None:
+def _check_years(study: "StoredResult", name: str) -> None:
     """A lake's years follow one another, and the fitted ones lead up to the coming ones."""
-    years = result.measured[name]["year"].tolist()
+    years = study.measured[name]["year"].tolist()
     if name == "past":
-        years.append(result.measured["years"]["year"].min())
+        years.append(study.measured["years"]["year"].min())
     if (np.diff(years) != 1).any():
-        raise damaged(result, name, _OUT_OF_ORDER)
+        raise damaged(study, name, _OUT_OF_ORDER)

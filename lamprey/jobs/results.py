@@ -1,13 +1,16 @@
-"""A finished study, and the one checked file from which it is read back. Its CSV files and study.json are for people.
+"""A finished study, what it may replace in its folder, and the one checked file from which it is read back.
 
-study.npz holds a JSON header, and an array for each column of numbers and for each of the result's own arrays.
+study.npz holds a JSON header, and an array for each column of numbers and for each of the result's own arrays. The CSV
+files and study.json are for people.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 from zipfile import BadZipFile, ZipFile
@@ -18,19 +21,23 @@ from numpy.typing import ArrayLike, NDArray
 
 import lamprey
 from ca.errors import InputError
+from ca.parameters.declaring import in_words
 from lamprey.jobs import format_1
 from lamprey.jobs.store import STORE
 from lamprey.notes import Note
 from lamprey.paths import StrPath
-from lamprey.report.folder import STUDY, Folder, replacing, settle
+from lamprey.report.folder import DEFAULT_PARENT, STUDY, Folder, explained, folder_name, replacing, settle
 from lamprey.report.page import Report
-from lamprey.report.reported import Reported, report_files
+from lamprey.report.reported import FIGURE_FORMATS, Reported, report_files
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.uncertain import entries_of
+from lamprey.version import __version__
 
 FORMAT = 2
 RESULT, SETUP = "study.npz", "study.json"
 
+_WAY_OUT = "Choose another folder, or replace it with --overwrite (overwrite=True in Python)."
 _TOLERANCE = 1e-6
 """Processors round differently, and a solver carries that forward."""
 _DAMAGE = (BadZipFile, OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, RuntimeError)
@@ -142,6 +149,37 @@ class StoredResult(Reported):
                     "add --overwrite (overwrite=True in Python) to have them replace it."
                 )
         return True
+
+
+def default_folder(identity: Mapping[str, Any], name: str) -> Path:
+    """Return the folder in results/ that the same command will find again."""
+    digest = sha256(json.dumps([identity, __version__]).encode()).hexdigest()[:8]
+    return DEFAULT_PARENT / f"{identity['kind']}-{folder_name(name)}-{digest}"
+
+
+def check_folder(folder: Path, files: Iterable[str], origin: Origin, bytes_needed: int) -> None:
+    """Refuse, before any run, a folder in which a study could not be stored."""
+    earlier = origin_in(folder).identity
+    if earlier and earlier != origin.identity and not origin.overwrite:
+        raise other_study(folder, earlier, origin.identity)
+    names = [name for name in files if origin.save_later or not name.endswith((*FIGURE_FORMATS, "html", "gif", "mp4"))]
+    Folder.claim(folder, names, overwrite=origin.overwrite, by=STUDY, update=earlier == origin.identity)
+    with explained(folder):
+        free = shutil.disk_usage(next(path for path in (folder, *folder.absolute().parents) if path.exists())).free
+    if bytes_needed > free and not (folder / STORE).exists():
+        raise InputError(
+            f"this study would need {in_words(bytes_needed)} of disk in {folder}, but {in_words(free)} is free."
+        )
+
+
+def other_study(folder: Path, theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> InputError:
+    """Say why a folder's runs are not ours. With equal identities, it is the code that differs."""
+    if theirs == ours:
+        return InputError(f"{folder} holds runs of this study from code that gave other numbers. {_WAY_OUT}")
+    old, new = dict(entries_of(theirs)), dict(entries_of(ours))
+    keys = [key for key in new | old if old.get(key) != new.get(key) and key != "points"]
+    named = ", ".join(keys[:3]) or "the values of its points"
+    return InputError(f"{folder} already holds another study, which differs in {named}. {_WAY_OUT}")
 
 
 def plain(document: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,13 +6,11 @@ of a user's own code has finished, since nobody can tell what files or settings 
 """
 
 import json
-import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from hashlib import sha256
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
@@ -20,35 +18,27 @@ from typing import Any, NamedTuple, Protocol, TypedDict
 from uuid import uuid4
 
 import numpy as np
-from loky import cpu_count
 from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import in_words
 from ca.progress import Progress, silent
 from ca.user_rules.rule import checksum_of
-from lamprey.jobs.results import Origin, origin_in, plain, same_numbers
-from lamprey.jobs.store import STORE, Store
-from lamprey.jobs.workers import VERSIONS, Pool, cluster_pool, local_pool
+from lamprey.jobs.results import Origin, check_folder, default_folder, origin_in, other_study, plain, same_numbers
+from lamprey.jobs.store import Store
+from lamprey.jobs.workers import DISK_PER_RUN, VERSIONS, Pool, Workload, cluster_pool, local_pool
 from lamprey.notes import LOG
 from lamprey.paths import StrPath
-from lamprey.report.folder import DEFAULT_PARENT, STUDY, Folder, explained
-from lamprey.report.reported import FIGURE_FORMATS
-from lamprey.runs.engines import check_memory, engine_named
+from lamprey.report.folder import explained
 from lamprey.scenarios.agents import code_in
-from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import entries_of
-from lamprey.version import __version__
 
 MOST_RUNS = 1_000_000
 MOST_WORKERS = 1024
-DISK_PER_RUN = 2500
 _MEMORY_PER_RUN = 1000
 _BATCH_SECONDS = 0.25
 _BATCHES_PER_WORKER = 2
 """One that runs and one that waits: workers never idle, and memory does not grow with the study."""
 _REPEATS_OF_USERS_CODE = 32
-_ADVICE = "Choose another folder, or replace it with --overwrite (overwrite=True in Python)."
 
 
 class Execution(TypedDict, total=False):
@@ -65,24 +55,6 @@ class Execution(TypedDict, total=False):
     save_later: bool
     """Leave the tables to `save`, so that they reach the folder together with the figures and the report."""
     progress: Progress
-
-
-class Workload(NamedTuple):
-    """What a study expects to run, by which its workers are chosen and its folder is checked."""
-
-    name: str
-    jobs: int
-    seconds: float
-    """For an average job, roughly."""
-    scenarios: Sequence[Scenario] = ()
-    """With the code of their rules and agents."""
-    code: Sequence[object] = ()
-    """Any other functions of the user's."""
-    disk_per_job: float = DISK_PER_RUN
-    largest: Scenario | None = None
-    """If each job is a run: the one that needs most memory."""
-    engine: str = "kernel"
-    """The slowest that those runs need."""
 
 
 class Output(NamedTuple):
@@ -137,8 +109,10 @@ def open_runner(
     check_size(workload.jobs)
     overwrite, save_later = execution.get("overwrite", False), execution.get("save_later", False)
     origin = Origin(plain(identity), "", overwrite, save_later, workload.scenarios)
-    if folder := _folder(execution.get("folder"), origin.identity, workload.name):
-        _check_folder(folder, files, origin, round(workload.jobs * workload.disk_per_job))
+    given = execution.get("folder")
+    given = default_folder(origin.identity, workload.name) if given is True else given
+    if folder := None if given is None or given is False else Path(given):
+        check_folder(folder, files, origin, round(workload.jobs * workload.disk_per_job))
     runner = None
     try:
         with _pool(workload, execution) as pool:
@@ -221,23 +195,19 @@ class Runner:
         """Empty the store unless its jobs still hold, and return the mark that tells this set of jobs from others."""
         users_code = [*self.workload.code, *(code for each in self.workload.scenarios for _, code in code_in(each))]
         code = VERSIONS | ({"own": checksum_of(*users_code)} if users_code and self.folder else {})
-        stored, objection = self.store.header(), ""
+        stored, identity = self.store.header(), self.origin.identity
         if stored and self.folder:
-            if stored["identity"] != self.origin.identity:
-                objection = _other_study(self.folder, stored["identity"], self.origin.identity)
-            elif not self._repeats(request, keys, _REPEATS_OF_USERS_CODE if users_code else 1):
-                objection = f"{self.folder} holds runs of this study from code that gave other numbers. {_ADVICE}"
+            repeats = _REPEATS_OF_USERS_CODE if users_code else 1
+            if stored["identity"] != identity or not self._repeats(request, keys, repeats):
+                if self.store.has_jobs() and not self.origin.overwrite:
+                    raise other_study(self.folder, stored["identity"], identity)
             elif stored["code"] != code:
                 LOG.warning("The runs in %s come from other code, so all are made again.", self.folder)
             elif users_code and origin_in(self.folder).mark == stored["mark"]:
-                LOG.warning(
-                    "Your own code may read other values by now, so the runs in %s are made again.", self.folder
-                )
+                LOG.warning("Your code may read other values by now, so the runs in %s are made again.", self.folder)
             else:
                 return str(stored["mark"])
-        if objection and not self.origin.overwrite and self.store.has_jobs():
-            raise InputError(objection)
-        self.store.begin({"identity": self.origin.identity, "code": code, "mark": (mark := uuid4().hex)})
+        self.store.begin({"identity": identity, "code": code, "mark": (mark := uuid4().hex)})
         return mark
 
     def _repeats(self, request: _Request, keys: Sequence[str] | None, most: int) -> bool:
@@ -334,61 +304,12 @@ def check_size(runs: int) -> None:
         )
 
 
-def _folder(given: StrPath | bool | None, identity: Mapping[str, Any], name: str) -> Path | None:
-    if not isinstance(given, bool | None):
-        return Path(given)
-    stem = "".join(letter if letter.isalnum() else "-" for letter in name)[:40].strip("-")
-    digest = sha256(json.dumps([identity, __version__]).encode()).hexdigest()[:8]  # the same command finds it again
-    return DEFAULT_PARENT / f"{identity['kind']}-{stem}-{digest}" if given else None
-
-
-def _check_folder(folder: Path, files: Iterable[str], origin: Origin, needed: int) -> None:
-    earlier = origin_in(folder).identity
-    if earlier and earlier != origin.identity and not origin.overwrite:
-        raise InputError(_other_study(folder, earlier, origin.identity))
-    names = [name for name in files if origin.save_later or not name.endswith((*FIGURE_FORMATS, "html", "gif", "mp4"))]
-    Folder.claim(folder, names, overwrite=origin.overwrite, by=STUDY, update=earlier == origin.identity)
-    with explained(folder):
-        free = shutil.disk_usage(next(path for path in (folder, *folder.absolute().parents) if path.exists())).free
-    if needed > free and not (folder / STORE).exists():
-        raise InputError(f"this study would need {in_words(needed)} of disk in {folder}, but {in_words(free)} is free.")
-
-
-def _other_study(folder: Path, theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str:
-    old, new = dict(entries_of(theirs)), dict(entries_of(ours))
-    keys = [key for key in new | old if old.get(key) != new.get(key) and key != "points"]
-    named = ", ".join(keys[:3]) or "the values of its points"
-    return f"{folder} already holds another study, which differs in {named}. {_ADVICE}"
-
-
 def _pool(workload: Workload, execution: Execution) -> AbstractContextManager[Pool]:
-    asked, scheduler = execution.get("workers"), execution.get("scheduler")
-    if scheduler is not None:
-        if asked is not None:
-            raise InputError("give workers or a scheduler, not both: a cluster has its own workers.")
-        if not (isinstance(scheduler, str) and scheduler.strip()):
-            raise InputError(f"scheduler is {scheduler!r}, but must be an address, such as tcp://127.0.0.1:8786.")
-        return cluster_pool(scheduler)
-    workers = cpu_count() if asked is None else whole_number("workers", asked, 1, MOST_WORKERS)
-    workers, releases_gil = max(min(workers, workload.jobs), 1), False
-    if (largest := workload.largest) is not None:
-        engine = engine_named(workload.engine)
-        workers = _workers_that_fit(largest, engine.name, workers, may_be_fewer=asked is None)
-        releases_gil = all(map(engine.releases_gil, (largest, *workload.scenarios)))
-        compiled = engine_named("kernel") if engine.runs_subclasses else engine
-        first = compiled.start(largest, threads=1, tracked=False, world=None, step=0)
-        first.census(), first.advance(0)  # compile once, here, where Ctrl-C is heard
-    return local_pool(workers, workload.seconds * workload.jobs, releases_gil)
-
-
-def _workers_that_fit(largest: Scenario, engine: str, workers: int, *, may_be_fewer: bool) -> int:
-    check_memory(largest, engine)
-    while True:
-        try:
-            check_memory(largest, engine, copies=workers)
-        except InputError as error:
-            if not may_be_fewer:
-                raise InputError(f"{workers} workers, each with {error} Use fewer workers.") from None
-            workers -= 1
-        else:
-            return workers
+    workers, scheduler = execution.get("workers"), execution.get("scheduler")
+    if scheduler is None:
+        return local_pool(workload, None if workers is None else whole_number("workers", workers, 1, MOST_WORKERS))
+    if workers is not None:
+        raise InputError("give workers or a scheduler, not both: a cluster has its own workers.")
+    if not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(f"scheduler is {scheduler!r}, but must be an address, such as tcp://127.0.0.1:8786.")
+    return cluster_pool(scheduler)

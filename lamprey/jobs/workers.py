@@ -1,25 +1,31 @@
-"""Where jobs run: in threads, in loky's processes or on a Dask cluster, each as a standard executor."""
+"""Which workers suit a study: threads, loky's processes or a Dask cluster, each as a standard executor."""
 
 import os
 import pickle
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from hashlib import sha256
 from importlib.metadata import version
+from multiprocessing import Pipe
 from pathlib import Path
 from threading import Event, Thread
 from time import monotonic
 from typing import Any, NamedTuple
 
+from loky import ProcessPoolExecutor, cpu_count
+
 from ca.errors import InputError
 from ca.user_rules.rule import OUR_PACKAGES, pickled_by_value
 from lamprey.extras import require
 from lamprey.notes import LOG
+from lamprey.runs.engines import check_memory, engine_named
+from lamprey.scenarios.scenario import Scenario
 from lamprey.version import __version__
 
+DISK_PER_RUN = 2500
 _MOST_THREADS = 4
 """The kernel releases the GIL, but measuring a run does not, so more threads would queue for it."""
 _SECONDS_WORTH_PROCESSES = 4.0
@@ -46,6 +52,24 @@ VERSIONS = {"lamprey": f"{__version__}+{_digest_of_our_sources()}"} | {
 """All that a job's numbers depend on, besides a user's code. Taken on import, since files may be edited later."""
 
 
+class Workload(NamedTuple):
+    """What a study expects to run, by which its workers are chosen and its folder is checked."""
+
+    name: str
+    jobs: int
+    seconds: float
+    """For an average job, roughly."""
+    scenarios: Sequence[Scenario] = ()
+    """With the code of their rules and agents."""
+    code: Sequence[object] = ()
+    """Any other functions of the user's."""
+    disk_per_job: float = DISK_PER_RUN
+    largest: Scenario | None = None
+    """If each job is a run: the one that needs most memory."""
+    engine: str = "kernel"
+    """The slowest that those runs need."""
+
+
 class Pool(NamedTuple):
     submit: Callable[[Callable[..., Any]], Future[Any]]
     """Starts a function. One that runs in this process is given a progress to call, which raises once it is stopped."""
@@ -53,11 +77,32 @@ class Pool(NamedTuple):
     """How many functions can run at once."""
 
 
-def local_pool(workers: int, seconds: float, releases_gil: bool) -> AbstractContextManager[Pool]:
-    """Choose threads, which start at once, unless `seconds` of work would go faster in processes."""
-    threads = min(workers, _MOST_THREADS if releases_gil else 1)
+def local_pool(workload: Workload, asked: int | None) -> AbstractContextManager[Pool]:
+    """Choose threads, which start at once, unless the work would go faster in processes."""
+    workers, releases_gil = max(min(asked or cpu_count(), workload.jobs), 1), False
+    if (largest := workload.largest) is not None:
+        engine = engine_named(workload.engine)
+        workers = _workers_that_fit(largest, engine.name, workers, may_be_fewer=asked is None)
+        releases_gil = all(map(engine.releases_gil, (largest, *workload.scenarios)))
+        compiled = engine_named("kernel") if engine.runs_subclasses else engine
+        first = compiled.start(largest, threads=1, tracked=False, world=None, step=0)
+        first.census(), first.advance(0)  # compile once, here, where Ctrl-C is heard
+    threads, seconds = min(workers, _MOST_THREADS if releases_gil else 1), workload.seconds * workload.jobs
     worth_processes = seconds / threads - seconds / workers > _SECONDS_WORTH_PROCESSES
     return _process_pool(workers) if worth_processes else _thread_pool(threads)
+
+
+def _workers_that_fit(largest: Scenario, engine: str, workers: int, *, may_be_fewer: bool) -> int:
+    check_memory(largest, engine)
+    while True:
+        try:
+            check_memory(largest, engine, copies=workers)
+        except InputError as error:
+            if not may_be_fewer:
+                raise InputError(f"{workers} workers, each with {error} Use fewer workers.") from None
+            workers -= 1
+        else:
+            return workers
 
 
 @contextmanager
@@ -79,10 +124,6 @@ def _thread_pool(workers: int) -> Iterator[Pool]:
 @contextmanager
 def _process_pool(workers: int) -> Iterator[Pool]:
     """Start processes through loky, which needs no `if __name__ == "__main__"`."""
-    from multiprocessing import Pipe
-
-    from loky import ProcessPoolExecutor
-
     lifeline, held = Pipe(duplex=False)
     executor = ProcessPoolExecutor(workers, initializer=_end_with, initargs=(lifeline,), env=_ENVIRONMENT_OF_A_WORKER)
     with lifeline, held:

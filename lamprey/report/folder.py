@@ -300,28 +300,27 @@ def _made(folder: Path) -> Iterator[None]:
                 path.rmdir()
 
 
-def fresh_path(name: str) -> Path:
-    """Return results/NAME, or results/NAME-2 and so on when that is taken."""
+def folder_name(name: str) -> str:
+    """Turn a user's name into one that every system takes for a folder."""
     stem = "".join(letter if letter.isalnum() or letter in "-_" else "-" for letter in name).strip("-")[:60]
-    stem = f"{stem}-run" if _RESERVED_ON_WINDOWS.fullmatch(stem) else stem or "run"
-    paths = (DEFAULT_PARENT / (stem if number == 1 else f"{stem}-{number}") for number in count(1))
-    return next(path for path in paths if not os.path.lexists(path))
+    return f"{stem}-run" if _RESERVED_ON_WINDOWS.fullmatch(stem) else stem or "run"
 
 
 @contextmanager
 def reserved(name: str) -> Iterator[Path]:
-    """Make a fresh folder at once, so that commands started together get one each. Left empty, it goes again."""
-    new_parent = not DEFAULT_PARENT.exists()
-    while True:
-        with explained(path := fresh_path(name)), suppress(FileExistsError):
+    """Make results/NAME, or NAME-2 and so on, so that commands started together get one each. Left empty, it goes."""
+    if os.path.lexists(DEFAULT_PARENT) and not DEFAULT_PARENT.is_dir():
+        raise InputError(f"cannot write into {DEFAULT_PARENT}: it is not a folder. Name one with --out.")
+    is_first = not DEFAULT_PARENT.exists()
+    for number in count(1):
+        path = DEFAULT_PARENT / (folder_name(name) + (f"-{number}" if number > 1 else ""))
+        with explained(path), suppress(FileExistsError):
             path.mkdir(parents=True)
             break
-        if not DEFAULT_PARENT.is_dir():
-            raise InputError(f"cannot write into {DEFAULT_PARENT}: it is not a folder. Name one with --out.")
     try:
         yield path
     finally:
         with suppress(OSError):
             path.rmdir()
-            if new_parent:
+            if is_first:
                 DEFAULT_PARENT.rmdir()

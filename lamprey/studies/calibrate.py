@@ -21,7 +21,8 @@ from aggregate.ode.model import Array
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.jobs.results import plain, study_files
-from lamprey.jobs.runner import DISK_PER_RUN, Runner, check_size, whole_number
+from lamprey.jobs.runner import Runner, check_size, whole_number
+from lamprey.jobs.workers import DISK_PER_RUN
 from lamprey.paths import StrPath
 from lamprey.report.figures import SERIES, label, legend_above, log_axis, panels, plain_numbers, styled, whole_ticks
 from lamprey.report.folder import Folder

@@ -22,7 +22,8 @@ from aggregate.statistics import Estimate, bounded_interval, mean_interval, shar
 from ca.errors import InputError, unknown_name
 from ca.parameters.priors import as_cell, drawn_values
 from lamprey.jobs.results import StoredResult, plain, read_study
-from lamprey.jobs.runner import DISK_PER_RUN, Cases, Execution, Output, Runner, Workload, check_size, open_runner
+from lamprey.jobs.runner import Cases, Execution, Output, Runner, check_size, open_runner
+from lamprey.jobs.workers import DISK_PER_RUN, Workload
 from lamprey.paths import StrPath
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, priors_of

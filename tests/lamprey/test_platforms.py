@@ -5,13 +5,13 @@ import os
 import pytest
 
 import lamprey
-from lamprey.report.folder import fresh_path
+from lamprey.report.folder import folder_name
 from lamprey.runs.engines import check_memory
 
 
 def test_no_default_folder_has_a_name_that_windows_reserves(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert [fresh_path(name).name for name in ("con", "LPT1", "cone")] == ["con-run", "LPT1-run", "cone"]
+    assert [folder_name(name) for name in ("con", "LPT1", "cone")] == ["con-run", "LPT1-run", "cone"]
 
 
 def test_the_memory_check_does_not_need_sysconf(monkeypatch):

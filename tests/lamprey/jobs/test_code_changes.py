@@ -99,7 +99,9 @@ def test_a_change_in_a_file_that_the_equations_read_is_found(tmp_path):
 def test_an_unfinished_study_of_another_lamprey_is_not_continued(small, tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
         earlier.setitem(workers.VERSIONS, "lamprey", "0.1.0+earlier")
-        earlier.setattr("lamprey.systems.grid.GridOutcomes.of", lambda *_: {"mean_prey": -1})
+        earlier.setattr(
+            "lamprey.systems.grid.GridOutcomes.of", lambda _, run, *__: {"mean_prey": -run.counts["prey"][..., 0]}
+        )
         with pytest.raises(KeyboardInterrupt):
             lamprey.ensemble(small, 20, folder=tmp_path, workers=1, progress=interrupt_after(1))
     with pytest.raises(InputError, match="gave other numbers"):

@@ -16,8 +16,9 @@ import pytest
 import lamprey
 from lamprey import InputError
 from lamprey.jobs import workers
-from lamprey.jobs.runner import Workload, open_runner
+from lamprey.jobs.runner import open_runner
 from lamprey.jobs.store import Store
+from lamprey.jobs.workers import Workload
 from lamprey.report.folder import FILE_LIST
 from lamprey.studies import load_study, subjects
 
