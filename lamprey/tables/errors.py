@@ -119,7 +119,9 @@ def _from_spread(opened: LakeTable, count: str, column: str, kind: str, counts: 
     if (is_stated := (spread > 0) & np.isfinite(spread)).any() and "absolute" not in words:
         usual, sure = np.median(spread[is_stated]), f"If it is right, name it '{column} (absolute)'"
         said = f"makes an error of about {100 * usual:,.3g}% of {count}"
-        opened.refuse(column, is_stated & (usual < least), f"{said}. If it is a ratio, name it se_log or cv. {sure}")
+        opened.refuse(
+            column, is_stated & (usual < least), f"{said}. If it is of a log, or a CV, name it se_log or cv. {sure}"
+        )
         is_wide = is_stated & ((spread if kind == "cv" or "log" in words else usual) > WIDEST_CV)
         opened.refuse(column, is_wide, f"is too large for an error. Give it the unit of {count}, or (%). {sure}")
     return spread if "log" in words else _log_error(spread)

@@ -38,11 +38,7 @@ OF_A_METHOD = (
     " trap nest weir survey catch method series"
 )
 ADULTS = Meaning(("adults", "abundance", "spawners", "spawning run", "run size", "count"), "count", OF_ADULTS)
-INDEX = Meaning(
-    ("index", "relative abundance", "cpue"),
-    "relative",
-    f"{OF_ADULTS} {OF_A_METHOD}",
-)
+INDEX = Meaning(("index", "relative abundance", "cpue"), "relative", f"{OF_ADULTS} {OF_A_METHOD}")
 LARVAE = Meaning(("larvae", "larval abundance", "larval estimate"), "count", "population survey surveyed")
 OTHER_MEASURES = {
     "larvae": LARVAE,

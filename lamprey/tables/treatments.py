@@ -39,8 +39,8 @@ SHARES, COSTS = "(share)", "(cost)"
 """Columns of our own, which follow a row when it is parted into its treatments."""
 
 MEASURED = (
-    rf"{KILL}|.*\b({LAMPRICIDES}|concentration|active|mlc|alkalinity|oxygen|discharge|flow|mg|kg|ppm|m|cfs|cms|day|hour"
-    r"|barrier|dam|fish|nontarget|public|permit|order|id)\b.*"
+    rf"{KILL}|(?!.*(treated|cover)).*\b({LAMPRICIDES}|concentration|active|mlc|alkalinity|oxygen|discharge|flow"
+    r"|mg|kg|ppm|m|cfs|cms|day|hour|barrier|dam|fish|nontarget|public|permit|order|id)\b.*"
 )
 """The heading of something else than whether, when or how much of a stream was treated."""
 HEADS_AN_AMOUNT = r".*(treat|tfm|lampricide|dose|appl).*|freq|frequency|count|number|time|amount|kg|lbs?"
@@ -77,9 +77,10 @@ def read_treatments(source: LakeSource, streams: KnownStreams, run: range | None
         for stream, year, part, cost in zip(names, years, table.cells[SHARES], table.cells[COSTS], strict=True)
         if stream and not np.isnan(year) and 0 < part <= 1
     ]
-    are_whole = not share and all(each.share == 1 for each in parts)
-    opened.refuse_doubts([*doubts.WITHOUT_SHARES * are_whole, *doubts.ON_A_HISTORY])
-    _refuse_by_values(opened, parts, is_flagged=is_flagged, are_whole=are_whole)
+    if not share and all(each.share == 1 for each in parts):
+        _refuse_hidden_shares(opened)
+    opened.refuse_doubts(doubts.ON_A_HISTORY)
+    _refuse_hidden_flags(opened, parts, is_flagged=is_flagged)
     history = _one_a_year(opened.table, parts)
     opened.finish()
     LOG.info(f"{opened.table.source} has {history_in_words(history)}.")
@@ -104,12 +105,16 @@ def _history_of_a_run(table: Table) -> Table:
 
 def _column_of_shares(opened: LakeTable) -> str | None:
     """A column "treated" has shares if it has a percentage or a fraction, and otherwise says yes or no."""
-    for column in (
-        () if column_for(opened.table, SHARE) else opened.headed("treated|(extent|portion|part|reach)( treated)?")
-    ):
-        if any("%" in text or 0 < min(readings(text).values(), default=0) < 1 for text in opened.table.texts(column)):
+    for column in opened.headed("treated|(extent|portion|part|reach)( treated)?"):
+        values, has_sign = _values_in(opened.table, column), "%" in "".join(opened.table.texts(column))
+        if (has_sign or ((values > 0) & (values < 1)).any()) and not column_for(opened.table, SHARE):
             return opened.take(column, SHARE)
     return opened.find(SHARE, insists=True, among=[each for each in opened.unused if not reads(each, MEASURED)])
+
+
+def _values_in(table: Table, column: str) -> Numbers:
+    """Return NaN for a cell that is no number, without refusing it."""
+    return np.array([min(readings(text).values(), default=np.nan) for text in table.texts(column)])
 
 
 def _row_for_each(opened: LakeTable, streams: KnownStreams, share: str | None) -> tuple[Table, str, str]:
@@ -174,8 +179,17 @@ def _one_a_year(table: Table, parts: Sequence[Treatment]) -> list[Treatment]:
     return history
 
 
-def _refuse_by_values(opened: LakeTable, parts: Sequence[Treatment], *, is_flagged: bool, are_whole: bool) -> None:
-    """Stop at a column whose values, and not its heading, seem to be flags, shares or further years.
+def _refuse_hidden_shares(opened: LakeTable) -> None:
+    """Stop at what could be shares, whatever its heading: percentages, or fractions beside a 1."""
+    opened.refuse_doubts(doubts.WITHOUT_SHARES)
+    for column in (each for each in opened.unused if not reads(each, MEASURED)):
+        values = _values_in(opened.table, column)
+        if not (values > 1).any() and (1 in values or "%" in "".join(opened.table.texts(column))):
+            opened.refuse(column, (values > 0) & (values < 1), IN_PART)
+
+
+def _refuse_hidden_flags(opened: LakeTable, parts: Sequence[Treatment], *, is_flagged: bool) -> None:
+    """Stop at a column whose values, and not its heading, seem to say which rows count or to give further years.
 
     A table that lists every year for every stream most likely has rows for the years without a treatment.
     """
@@ -183,28 +197,18 @@ def _refuse_by_values(opened: LakeTable, parts: Sequence[Treatment], *, is_flagg
     lists_all = min(len(streams), len(years)) > 1 and len({each[:2] for each in parts}) == len(streams) * len(years)
     times = [table.years(column) for column, meaning in opened.meanings.items() if meaning == TIME]
     costs = [column for column, meaning in opened.meanings.items() if meaning == COST and lists_all]
-    for column in (each for each in (*opened.unused, *costs) if each not in opened.chosen_by):
-        texts, said = table.texts(column), answers(table, column)
-        values = np.array([min(readings(text).values(), default=np.nan) for text in texts])
-        is_switch, is_measured = np.all(np.isnan(values) | np.isin(values, (0, 1))), reads(column, MEASURED)
-        is_amount = (lists_all or reads(column, HEADS_AN_AMOUNT)) and not is_percent(column)
-        may_be_flag = (is_amount or (is_switch and not is_measured)) and not (
-            is_flagged and table.holds_numbers(column)
-        )
-        if may_be_flag and (said > 0).any() and not (said < 0).any() and not reads(column, "(is )?partial.*"):
+    for column in (*opened.unused, *costs):
+        if column in opened.chosen_by or table.years(column) in times or (is_flagged and table.holds_numbers(column)):
+            continue
+        values, said = _values_in(table, column), answers(table, column)
+        is_other = reads(column, f"{MEASURED}|.*(last|next|previous|partial|cost).*")
+        is_switch = not is_other and np.all(np.isnan(values) | np.isin(values, (0, 1)))
+        is_amount = (lists_all or reads(column, HEADS_AN_AMOUNT)) and not reads(column, ".*(share|partial).*")
+        if (is_switch or is_amount) and (said > 0).any() and not (said < 0).any():
             is_off = (said == 0) | (np.isnan(said) & (is_switch or lists_all))
             opened.refuse(column, is_off, "could say that the row does not count", can_choose=True)
-        if (
-            are_whole
-            and not is_measured
-            and np.nanmax(values, initial=0) <= 1
-            and (1 in values or "%" in "".join(texts))
-        ):
-            opened.refuse(column, (values > 0) & (values < 1), IN_PART)
-        is_year = (values >= 1900) & (values < 2100) & (values % 1 == 0) & (table.years(column) not in times)
-        if np.all(is_year | np.isnan(said)) and not (
-            is_flagged or reads(column, rf".*(last|next|previous|cost).*|{MEASURED}")
-        ):
+        is_year = np.isin(values, range(1900, 2100))
+        if not is_other and np.all(is_year | np.isnan(said)):
             opened.refuse(column, is_year, "could be the year of another treatment")
 
 
@@ -234,7 +238,7 @@ def _from_marks(opened: LakeTable, labels: dict[str, str], variable: str, share:
         is_named = [bool(re.match(rf"({LAMPRICIDES})(?!.*({UNDONE}|part|only|%))", text)) for text in texts[at]]
         marks[at] = np.where(is_named, 1.0, np.nan_to_num(answers(table, column)))
         table.refuse(column, marks[at] < 0, "does not say whether the stream was treated. Write X, a share or nothing.")
-        numbers[at] = [min(readings(text).values(), default=np.nan) for text in texts[at]]
+        numbers[at] = _values_in(table, column)
     has_sign = np.char.endswith(texts, "%")
     plain = np.where(has_sign | (numbers <= 0), np.nan, numbers)
     if (plain > 1).any() and is_percent(" ".join([*table.captions.values(), *table.units.values()])):
@@ -279,8 +283,6 @@ def _exploded(table: Table, column: str, parts_of: Callable[[str], list[str]]) -
         parts.append(parts_of(text))
         if (count := count + len(parts[-1])) > MOST_TABLE_ROWS:
             raise InputError(f"{table.source} lists more in its {column} than the limit of {MOST_TABLE_ROWS:,} rows.")
-    if [*chain(*parts)] == texts:
-        return table
     repeated = table.only(np.repeat(np.arange(len(parts)), [len(each) for each in parts]))
     return repeated.with_columns({column: [*chain(*parts)]})
 

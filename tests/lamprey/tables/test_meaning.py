@@ -368,6 +368,7 @@ def test_what_cannot_change_a_treatment_passes(history, text):
         ("stream,year,amount done|Elm,2001,5%", "column 'amount done'"),
         ("stream,year,remarks|Elm,2001,rained out", "was not made"),
         ("stream,year,remarks|Elm,2001,treated 3 of 12 km", "only a part"),
+        ("stream,year,% treated with TFM|Elm,2001,5", "'with tfm'"),
         ("Planned treatments|stream,year|Elm,2001", "row 1"),
     ],
 )
