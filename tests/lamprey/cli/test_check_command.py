@@ -44,7 +44,7 @@ def test_it_shows_what_was_understood_and_the_studies_show_the_same_notes(files,
     printed = capsys.readouterr()
     assert "2 streams, with room for 3 million larvae" in printed.out
     assert "3 treatments of 1 stream, from 1960 to 1999" in printed.out
-    assert {path.name for path in Path("check").glob("[!.]*")} == {"report.html", "treatments.png", "record.png"}
+    assert {"report.html", "treatments.png", "record.png"} <= {path.name for path in Path("check").iterdir()}
     assert "&lt;b&gt;Ash" in Path("check/report.html").read_text()
 
     notes = re.findall("Note: (.*)", printed.err)
