@@ -43,20 +43,28 @@ def as_toml(pages: dict[str, list[Quote]]) -> str:
 
 
 def marked(page: str, quotes: list[Quote]) -> str:
-    """Find each quote after its words, or failing that as the only one of its text. Lines may have been wrapped."""
+    """Find each quote after its words, or failing that as the only one of its text. Lines may have been wrapped.
+
+    The quotes are listed in the order of the page, which settles it where several places fit, as in a table.
+    """
     spans: dict[tuple[int, int], str] = {}
+    reached = 0
+
+    def free_places(pattern: str) -> list[tuple[int, int]]:
+        places = (found.span(1) for found in re.finditer(pattern, page))
+        free = [(start, stop) for start, stop in places if all(stop <= low or high <= start for low, high in spans)]
+        return sorted(free, key=lambda place: place[0] < reached)
+
     for figure, before, text in quotes:
         alone = rf"(?<![\w.,])({_loosely(text)})(?![\w%]|[.,]\d)"
-        after_its_words, anywhere = (
-            [found.span(1) for found in re.finditer(pattern, page) if found.span(1) not in spans]
-            for pattern in (rf"{_loosely(before)}\s*{alone}", alone)
-        )
+        after_its_words, anywhere = free_places(rf"{_loosely(before)}\s*{alone}"), free_places(alone)
         if not after_its_words and len(anywhere) != 1:
             raise lamprey.InputError(
                 f"'{text}', which quotes {figure}, is no longer found after '{before}'. Take its line out of "
                 f"experiments/quotes.toml, and write <!--{figure}--> wherever the page is to have it."
             )
-        spans[(after_its_words or anywhere)[0]] = figure
+        place = (after_its_words or anywhere)[0]
+        spans[place], reached = figure, place[1]
     for (start, stop), figure in sorted(spans.items(), reverse=True):
         page = f"{page[:start]}<!--{figure}-->{page[start:stop]}<!---->{page[stop:]}"
     return page

@@ -9,6 +9,7 @@ from PIL import Image
 import lamprey
 from experiments.lab import Lab, above, below, between, difference, mean, running, share
 from experiments.lab.bench import BLOCK
+from experiments.lab.quotes import marked, unmarked
 from experiments.lab.records import ROOT, fill_pages, filled, outdated_pages, quotable, read_records, write_record
 from experiments.lab.stating import judged
 
@@ -103,3 +104,9 @@ def test_a_quote_says_when_runs_have_no_value():
 def test_a_bad_quote_is_refused(page):
     with pytest.raises(lamprey.InputError, match="no experiment has"):
         filled(page, {"e.x": {"value": 1}})
+
+
+def test_a_quote_that_begins_another_keeps_its_own_place():
+    rows = ["| in water | <!--a.long-->holds in water<!----> |", "| in water | <!--a.short-->holds<!----> |"]
+    for page in ("\n".join(rows), "\n".join(reversed(rows))):
+        assert marked(*unmarked(page)) == page
