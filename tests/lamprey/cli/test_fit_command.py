@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import lamprey
+from lamprey.report.folder import FILE_LIST
 
 TRUTH = {"prey_growth": 0.5, "predation": 0.03, "predator_death": 0.8, "conversion": 0.02, "start.prey": 30}
 MAPS = ("--map", "prey=<b>$hares$", "--map", "predators=predators")
@@ -23,7 +24,7 @@ def test_a_fit_writes_values_that_solve_follows(cli, counts):
     ran = cli("fit", "lotka-volterra", "counts.csv", *MAPS, *choices, "--starts", 2, "--out", "fit")
     assert (ran.code, "fits these data well" in ran.out) == (0, True)
     files = {"fit.json", "values.toml", "curves.csv", "residuals.csv", "fit.png", "residuals.png", "report.html"}
-    assert {file.name for file in Path("fit").glob("[!.]*")} == files
+    assert {file.name for file in Path("fit").iterdir()} - {FILE_LIST} == files
     assert "<b>$hares$" not in Path("fit/report.html").read_text()
     saved = json.loads(Path("fit/fit.json").read_text())
     assert saved["fixed"] == {"predation": 0.03}

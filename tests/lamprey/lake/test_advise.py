@@ -14,6 +14,7 @@ from lamprey.lake.advice import draw_map
 from lamprey.lake.advise import METHODS, as_before, options_of
 from lamprey.lake.forecast import future_of, start_of
 from lamprey.lake.reporting import noun_for
+from lamprey.report.folder import FILE_LIST
 from lamprey.words import number
 from tests.lakes import cohorts, quietly
 
@@ -301,7 +302,7 @@ def test_advice_is_saved_and_read_back_with_names_as_text(advice, tmp_path):
     order = ["A budget of", "What each budget buys", "under each course", "How often each", "What this rests on"]
     assert sorted(order, key=page.index) == order
     assert "=Ash &lt;b&gt;" in page
-    assert {path.name for path in folder.glob("[!.]*")} <= set(advice.FILES)
+    assert {path.name for path in folder.iterdir()} <= {*advice.FILES, FILE_LIST}
 
 
 def test_the_command_gives_flags_that_forecast_takes(plain, tmp_path, capsys):
