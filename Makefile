@@ -9,20 +9,19 @@ EXAMPLE := examples/invented-lake
 # Otherwise each process that the tests start would translate every library's source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run animations advice test test-all kernels lint docs benchmark
+.PHONY: run ecosystem advice test test-all kernels lint docs benchmark
 
-# Side by side, since each first compiles its engine on one core.
 run: .venv/runs
-	$(MAKE) --jobs=2 animations advice
+	$(MAKE) ecosystem
+	$(MAKE) advice
 
-animations: .venv/runs
-	$(BIN)/lamprey run classic
-	$(BIN)/lamprey run lake
+ecosystem: .venv/runs
+	$(BIN)/lamprey run ecosystem --equations
 
 # With half the usual draws. The two folders are replaced if the example has changed.
 advice: .venv/runs
-	$(BIN)/lamprey condition $(EXAMPLE)/lake.toml $(EXAMPLE)/record.csv --draws 200 --out results/example-fit --overwrite
-	$(BIN)/lamprey advise results/example-fit --draws 200 --out results/example-advice --overwrite
+	$(BIN)/lamprey condition $(EXAMPLE)/lake.toml $(EXAMPLE)/record.csv --draws 200 --out results/lake-fit --overwrite
+	$(BIN)/lamprey advise results/lake-fit --draws 200 --out results/lake-advice --overwrite
 
 test: .venv/develops
 	$(MAKE) --jobs=2 lint kernels
@@ -33,7 +32,7 @@ test-all: test
 
 # Compiled once, beside the linters, and not by each of the tests' workers.
 kernels: .venv/develops
-	$(BIN)/python -c "import gc, lamprey; gc.disable(); [lamprey.run(lamprey.load(name, {'steps': 52})) for name in ('classic', 'great-lakes', 'lake')]; lamprey.run('lake', engine='cohort')"
+	$(BIN)/python -c "import gc, lamprey; gc.disable(); [lamprey.run(lamprey.load(name, {'steps': 52})) for name in ('classic', 'ecosystem', 'lake')]; lamprey.run('lake', engine='cohort')"
 
 lint: .venv/develops
 	$(BIN)/ruff check .

@@ -44,6 +44,7 @@ nav:
       - pictures.md
       - agents.md
   - The science:
+      - ecosystem.md
       - model.md
       - evidence.md
       - validation.md
@@ -59,6 +60,7 @@ nav:
       - limits.md
       - equations.md
       - reproduction.md
+      - CHANGELOG.md
   - Working on it:
       - architecture.md
       - compiler.md

@@ -5,7 +5,14 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[1]
-BESIDE_THE_PAGES = ("LICENSE", "CITATION.cff", "experiments/README.md", "examples/*.ipynb", "examples/*.csv")
+BESIDE_THE_PAGES = (
+    "LICENSE",
+    "CITATION.cff",
+    "CHANGELOG.md",
+    "experiments/README.md",
+    "examples/*.ipynb",
+    "examples/*.csv",
+)
 
 
 def on_files(files, config):
