@@ -20,9 +20,10 @@ from ca.lives import NOBODY, Diary
 from ca.machine.compiling import entry_point
 from ca.parameters import Parameters
 from ca.parameters.rates import LOCAL, Rates, rates_per_tick
+from ca.parameters.species import Member
 from ca.world import BY_HAND, World, tag_of
 
-Species = TypeVar("Species", bound=Occupant)
+Kind = TypeVar("Kind", bound=Occupant)
 
 
 class Dice(dict[int, tuple[Any, Any]]):
@@ -91,7 +92,13 @@ class Environment(Model):
     individual_values: AgentValues
     lake: LakeBeds | None
     species: dict[Any, Any]
-    """The class that plays each species."""
+    """The class that plays each species: by its built-in class, or by its name if it is declared."""
+    web: dict[str, Member]
+    """The declared species, with the values that hold during this step."""
+    helpers: dict[str, list[Member]]
+    """Those of them that help each animal."""
+    eaten_by_lampreys: set[str]
+    """And those that lampreys attack as they do the prey."""
 
     def __init__(self, parameters: Parameters, step: int) -> None:
         self._parameters = parameters
@@ -123,8 +130,12 @@ class Environment(Model):
     def current_step(self) -> int:
         return self._tick // self._parameters.substeps
 
-    def create(self, species: type[Species], cell: Patch, *args: Any, **traits: Any) -> Species:
-        return self.species[species](self, cell, *args, **traits)
+    def create(self, species: type[Kind], cell: Patch, *args: Any, **traits: Any) -> Kind:
+        """Add an agent of the class that plays a species. One of a declared species needs its `name`."""
+        kind = self.species.get(name := traits.pop("name", None), self.species[species])
+        # A subclass that has its name already need not take one.
+        named = {"name": name} if name and name != getattr(kind, "name", None) else {}
+        return kind(self, cell, *args, **traits, **named)
 
     def new_id(self, origin: int, site: int) -> int:
         """Return the kernel's id for one that a claim brings into a cell, and for any other one that nobody has had."""

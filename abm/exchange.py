@@ -7,7 +7,7 @@ import numpy as np
 from abm.environment import Environment
 from abm.grid import Patch
 from abm.organism import Animal, Organism
-from abm.species import Competitor, Lamprey, Larva, Parasite, Predator, Prey
+from abm.species import Lamprey, Larva, Parasite, Predator, Prey, Species
 from ca import kinds
 from ca.world import ANIMAL_RECORD, World, empty_world
 
@@ -16,11 +16,12 @@ ANIMALS: dict[int, tuple[type[Animal], dict[str, Any]]] = {
     kinds.MALE: (Lamprey, {"sex": "male", "sterile": False}),
     kinds.FEMALE: (Lamprey, {"sex": "female", "sterile": False}),
     kinds.STERILE_MALE: (Lamprey, {"sex": "male", "sterile": True}),
-    kinds.MALE_COMPETITOR: (Competitor, {"sex": "male"}),
-    kinds.FEMALE_COMPETITOR: (Competitor, {"sex": "female"}),
+    kinds.MALE_DECLARED: (Species, {"sex": "male"}),
+    kinds.FEMALE_DECLARED: (Species, {"sex": "female"}),
+    kinds.SEXLESS: (Species, {"sex": None}),
 }
-TRAITS = {species.mortal: tuple(traits) for species, traits in ANIMALS.values()}
-KINDS = {(species.mortal, *traits.values()): kind for kind, (species, traits) in ANIMALS.items()}
+TRAITS = {species: tuple(traits) for species, traits in ANIMALS.values()}
+KINDS = {(species, *traits.values()): kind for kind, (species, traits) in ANIMALS.items()}
 LARVAL_SEXES = {0: None, kinds.MALE: "male", kinds.FEMALE: "female"}
 SEX_BITS = {sex: bit for bit, sex in LARVAL_SEXES.items()}
 
@@ -36,8 +37,11 @@ def world_of(model: Environment) -> World:
 
 def _store_animals(world: World, animals: list[Animal]) -> None:
     for animal in animals:
-        site, traits = animal.cell.site, [getattr(animal, name) for name in TRAITS[animal.mortal]]
-        world.water[site], record = KINDS[animal.mortal, *traits], world.animals[site]
+        site, species = animal.cell.site, next(kind for kind in TRAITS if isinstance(animal, kind))
+        world.water[site] = KINDS[species, *(getattr(animal, name) for name in TRAITS[species])]
+        if isinstance(animal, Species):
+            world.species[site] = animal.member.bit
+        record = world.animals[site]
         record["tag"] = animal.id
         for name in _attributes(animal):
             record[name] = getattr(animal, name)
@@ -72,6 +76,7 @@ def populate(model: Environment, world: World) -> None:
     """Make the agents match `world`. One that is in both stays the same object."""
     model.plankton[:] = world.plankton
     survivors, larval_planes = _survivors(model, world), _larval_planes(world)
+    names = {member.bit: name for name, member in model.web.items()}
 
     def place(species: type[Organism], cell: Patch, tag: int, **traits: Any) -> Any:
         agent = survivors.get((species.layer, tag)) or model.create(species, cell, **traits)
@@ -82,6 +87,8 @@ def populate(model: Environment, world: World) -> None:
         if kind := int(world.water[cell.site]) & kinds.ANIMAL:
             record = dict(zip(ANIMAL_RECORD.names or (), world.animals[cell.site].item(), strict=True))
             species, traits = ANIMALS[kind]
+            if species is Species:
+                traits = traits | {"name": names[world.species[cell.site]]}
             animal = place(species, cell, record["tag"], **traits)
             vars(animal).update({name: record[name] for name in _attributes(animal)})
             if world.water[cell.site] & kinds.INFECTED:

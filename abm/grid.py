@@ -4,7 +4,7 @@ import copyreg
 from collections.abc import Callable, Sequence
 from operator import getitem
 from random import Random
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from mesa.discrete_space import Cell, CellAgent, Grid, OrthogonalMooreGrid, PropertyLayer
@@ -15,6 +15,7 @@ from ca.fates import Fate, ticket
 from ca.lattice import DIRECTIONS, NOWHERE, as_grid, lattice_of, site_at
 from ca.machine.compiling import entry_point
 from ca.parameters import Parameters
+from ca.parameters.species import Member
 from ca.world import terrain_of, ways_home
 
 Way = tuple[int, "Patch"]
@@ -27,8 +28,8 @@ LAND, OPEN_WATER, NURSERY = range(3)
 class Occupant(CellAgent):
     """What can be asked of any organism, whatever its species."""
 
-    mortal: ClassVar[str] = ""
-    """What users' rules of death call it."""
+    mortal = ""
+    """What users' rules of death, and a species' `eats` and `helps`, call it."""
     heritage = 0
     """The alleles of its traits, if it is a lamprey."""
     parasite: "Occupant | None" = None
@@ -36,6 +37,10 @@ class Occupant(CellAgent):
     @property
     def population(self) -> str:
         """The column of the counts that it is in."""
+        raise NotImplementedError
+
+    def fall_to(self, eater: Member) -> None:
+        """Be eaten by one of a declared species, at the end of this tick."""
         raise NotImplementedError
 
     def doom(self, cause: Fate) -> None:

@@ -61,6 +61,8 @@ def reader_of(name: str, owner: str, parameters: Parameters) -> Reader:
         return READERS[name]
     if name in NEIGHBOURS:
         return partial(_neighbours, NEIGHBOURS[name])
+    if name.endswith("_neighbours") and name.removesuffix("_neighbours") in parameters.web:
+        return partial(_neighbours, (name.removesuffix("_neighbours"),))
     traits = list(parameters.traits)
     if name in traits:
         return partial(_trait_value, traits.index(name))

@@ -35,7 +35,7 @@ from ca.world import BY_HAND, World, terrain_of
 
 
 class Ecosystem(Environment):
-    """Lampreys, prey, parasites and competitors on a grid. `datacollector` holds the counts of every step."""
+    """Lampreys, prey, parasites and declared species on a grid. `datacollector` holds the counts of every step."""
 
     lake: LakeAgents | None
 
@@ -146,7 +146,7 @@ class Ecosystem(Environment):
         if self.lake:
             self.lake.let_in()
             self.lake.close_tick()
-        if self.rates.adults.on or self.rates.competitor.on:
+        if self.rates.adults.on or self.web:
             self._decide([agent for agent in self.agents if isinstance(agent, Predator)], "swim")
             self._settle()
         self.tick, self.is_in_tick = self.tick + 1, False
@@ -182,6 +182,8 @@ class Ecosystem(Environment):
 
     def regrow_plankton(self) -> None:
         larvae, prey = (self.grid.crowds[name].present.astype(float) for name in ("larva", "prey"))
+        if grazers := [name for name, member in self.web.items() if not member.hunts]:
+            prey[[cell.site for cell in self.water if cell.animal and cell.animal.mortal in grazers]] = 1.0
         self.plankton += plankton_change(self.rates.plankton, self.plankton, self.richness, larvae, prey)
 
     def census(self) -> NDArray[np.int64]:
@@ -219,6 +221,11 @@ class Ecosystem(Environment):
     def _adopt(self, step: int) -> None:
         """Take on the values that are in force during a step."""
         self.in_force = now = self.parameters.at(step)
+        self.web = now.web
+        self.helpers = {
+            name: [each for each in self.web.values() if name in each.section.helps] for name in now.mortals
+        }
+        self.eaten_by_lampreys = {name for name, member in self.web.items() if member.section.eaten_by_lampreys}
         self._turn: int = self.parameters.next_turn(step)
         self._adopted = rates_per_tick(self.parameters, step)
         _overwrite(self.rates, self._adopted)

@@ -9,11 +9,13 @@ from typing import Any, ClassVar
 from abm.environment import Environment
 from abm.grid import ClaimBoard, Occupant, Patch
 from abm.individual import RATE_READERS
+from ca.books import eaten_line
 from ca.dice import Die, Roll
 from ca.errors import InputError
 from ca.fates import Fate, plain_ticket
 from ca.lives import NOBODY
 from ca.parameters.rates import Rates
+from ca.parameters.species import Member
 from ca.world import IN_WATER, ON_HOST
 
 
@@ -158,7 +160,7 @@ class Mortal(Organism):
 
     def die(self) -> None:
         """Die of the usual causes or, with a share of the chance that those leave, by a user's rule."""
-        chance = self.death_chance
+        chance = self.death_chance * self.unhelped()
         if self.happens(self.death_die, chance):
             self.doom(Fate.DIED)
         elif self.mortal in self.model.individual_values.rules_on:
@@ -168,8 +170,25 @@ class Mortal(Organism):
                     self.claims.file(self.cell, plain_ticket(Fate.DIED), partial(self._meet, rule))
                     break
 
+    def unhelped(self) -> float:
+        """Return the share of its natural death and starving that the helpers beside it do not prevent."""
+        left = 1.0
+        for helper in self.model.helpers.get(self.mortal, ()):
+            for _ in self.neighbours_of(helper.name):
+                left *= 1.0 - self.value_of(f"{helper.header}.help")
+        return left
+
+    def neighbours_of(self, mortal: str) -> list[Occupant]:
+        """Return those of one species in the cells around it."""
+        around = (cell.larva if mortal == "larva" else cell.animal for _, cell in self.cell.ways)
+        return [other for other in around if other and other.mortal == mortal]
+
     def doom(self, cause: Fate) -> None:
         self.claims.file(self.cell, plain_ticket(cause), partial(self._meet, cause))
+
+    def fall_to(self, eater: Member) -> None:
+        cause = eaten_line(self.population, eater.name).removeprefix(f"{self.population}_")
+        self.claims.file(self.cell, plain_ticket(Fate.EATEN) + eater.eater, partial(self._meet, cause))
 
     def _check_room(self, cell: Patch) -> None:
         is_fit = cell.is_nursery if self.layer == "larva" else cell.is_water

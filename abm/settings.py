@@ -6,8 +6,8 @@ from numbers import Integral
 from typing import Any
 
 from abm.organism import Organism
-from abm.species import SPECIES
-from ca.errors import InputError
+from abm.species import SPECIES, Competitor, Species
+from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_SEED
 from ca.parameters.whole import OPTIONAL_RULES
@@ -59,6 +59,9 @@ def check_change(old: Parameters, new: Any) -> None:
     lasting = old.stream_programmes.keys() ^ new.stream_programmes.keys()
     if not new.uses("sterile_males"):
         lasting |= {name for name, plan in old.campaigns.items() if plan.method == "sterile_males"}
+    refused += [
+        f"species.{name}" for name in sorted({*old.species, *new.species}) if _shape(old, name) != _shape(new, name)
+    ]
     if refused:
         raise InputError(f"{', '.join(refused[:5])} cannot change in the middle of a run. Start a new model.")
     if lasting:
@@ -67,26 +70,39 @@ def check_change(old: Parameters, new: Any) -> None:
         )
 
 
+def _shape(parameters: Parameters, name: str) -> Any:
+    """Return what a declared species' founders, agents and columns depend on."""
+    its = parameters.species.get(name)
+    return its and (its.on, its.start, list(its.eats), its.host, its.eaten_by_lampreys)
+
+
 def _entries(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in document.items():
         yield from _entries(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [(f"{prefix}{key}", value)]
 
 
-def stand_ins(agents: Iterable[type]) -> dict[type[Organism], type[Organism]]:
-    """Return some subclasses by the species that each stands in for."""
-    classes: dict[type[Organism], type[Organism]] = {}
+def stand_ins(agents: Iterable[type]) -> dict[str, type[Organism]]:
+    """Return some subclasses by what each stands in for: the name of a built-in class, or of a declared species."""
+    classes: dict[str, type[Organism]] = {}
     for agent in agents:
         species = next((kind for kind in SPECIES if isinstance(agent, type) and issubclass(agent, kind)), None)
         if species is None:
             raise InputError(f"{agent!r} is not a subclass of {', '.join(kind.__name__ for kind in SPECIES)}.")
-        if classes.get(species, species) not in (species, agent):
-            raise InputError(f"{classes[species].__name__} and {agent.__name__} both stand in for {species.__name__}.")
-        classes[species] = agent
+        name = agent.name if issubclass(agent, Species) else ""
+        role = Competitor.__name__ if name == Competitor.name else name or species.__name__
+        if classes.get(role, species) not in (species, agent):
+            raise InputError(f"{classes[role].__name__} and {agent.__name__} both stand in for {role}.")
+        classes[role] = agent
     return classes
 
 
-def cast_of(parameters: Parameters, agents: Iterable[type]) -> dict[type[Organism], type[Organism]]:
+def cast_of(parameters: Parameters, agents: Iterable[type]) -> dict[Any, type[Organism]]:
     """Return the class of every species: one of `agents`, or else one that a scenario carries, or else its own."""
     given = stand_ins(agents)
-    carried = getattr(parameters, "agent_classes", lambda but: ())(but=[species.__name__ for species in given])
-    return {species: species for species in SPECIES} | stand_ins(carried) | given
+    chosen = stand_ins(getattr(parameters, "agent_classes", lambda but: ())(but=list(given))) | given
+    cast: dict[Any, type[Organism]] = {species: chosen.pop(species.__name__, species) for species in SPECIES}
+    for name in chosen.keys() - parameters.species.keys():
+        raise InputError(
+            f"{chosen[name].__name__} stands in for an {unknown_name('species', name, parameters.species)}"
+        )
+    return cast | {Competitor.name: cast[Competitor]} | chosen

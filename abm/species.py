@@ -1,7 +1,9 @@
 """One class per organism. Each `step` lists its rules, and a subclass can override any of them."""
 
+from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import ClassVar, cast
+from operator import attrgetter
+from typing import cast
 
 import numpy as np
 
@@ -15,13 +17,14 @@ from ca.fates import Fate, nest_ticket, plain_ticket, ticket
 from ca.heredity import NOT_VIABLE
 from ca.parameters.rates import GROWTH, Rates
 from ca.parameters.sections import SEX_CURVE
+from ca.parameters.species import Member
 from ca.world import IN_SEDIMENT, ON_HOST
 
 _STREAM_FLOWS: dict[Fate | str, str] = {Fate.POISONED: "killed", Fate.METAMORPHOSED: "transformed"}
 
 
 class Prey(Animal):
-    """The fish that lampreys and their competitors feed on."""
+    """The fish that lampreys feed on."""
 
     mortal = "prey"
 
@@ -58,22 +61,26 @@ class Prey(Animal):
 
 
 class Predator(Animal):
-    """What lampreys and competitors share: sex, hunger, eating prey and swimming."""
+    """What lampreys and declared species share: sex, hunger, parasites and swimming."""
 
-    section: ClassVar[str]
+    section: str
     """Of the rates: the one that says how it hungers, starves and swims."""
 
-    def __init__(self, model: Environment, cell: Patch, sex: str) -> None:
+    def __init__(self, model: Environment, cell: Patch, sex: str | None) -> None:
         super().__init__(model, cell)
         self.sex = sex
-        self.hungry = bool(self.habits.on)  # until its first meal
+        self.hungry = bool(self.habits.on and sex)  # until its first meal
 
     @cached_property
     def habits(self) -> Rates:
-        return getattr(self.rates, self.section)
+        return attrgetter(self.section)(self.rates)
+
+    @property
+    def is_host(self) -> bool:
+        raise NotImplementedError
 
     def starve(self) -> None:
-        if self.hungry and self.happens(Die.STARVE, self.value_of(f"{self.section}.starve")):
+        if self.hungry and self.happens(Die.STARVE, self.value_of(f"{self.section}.starve") * self.unhelped()):
             self.doom(Fate.STARVED)
 
     def grow_hungry(self) -> None:
@@ -84,10 +91,6 @@ class Predator(Animal):
         """From the other fish that are the parasites' reservoir."""
         if not self.parasite and self.happens(Die.RESERVOIR, self.value_of("parasites.reservoir")):
             self.claims.file(self.cell, plain_ticket(Fate.INFECTED), self.model.infect)
-
-    def choose_prey(self, roll: Roll) -> Animal | None:
-        within_reach = self.cell.prey_neighbours
-        return cast(Prey, self.cell.ways_to(Prey)[pick(roll, within_reach)][1].animal) if within_reach else None
 
     def swim(self) -> None:
         if self.habits.on and (roll := self.happens(Die.SWIM, self.value_of(f"{self.section}.swim"))):
@@ -119,6 +122,10 @@ class Lamprey(Predator):
         return self.value_of("lamprey.death")
 
     @property
+    def is_host(self) -> bool:
+        return not self.sterile
+
+    @property
     def ripe(self) -> bool:
         """Whether it can spawn. Under the adult rules it first has to feed, and then feeds no more."""
         return not self.habits.on or self.model.tick - self.emerged >= self.habits.maturity
@@ -139,15 +146,26 @@ class Lamprey(Predator):
             self.starve()
             self.grow_hungry()
         self.attack()
-        if self.rates.parasites.on and not self.sterile:
+        if self.rates.parasites.on and self.is_host:
             self.catch_parasite()
+
+    def food(self) -> list[Animal]:
+        """Return the neighbours that it can attack."""
+        around, others = (cast(Animal, cell.animal) for _, cell in self.cell.ways), self.model.eaten_by_lampreys
+        return [animal for animal in around if animal and (animal.mortal == "prey" or animal.mortal in others)]
+
+    def choose_prey(self, roll: Roll) -> Animal | None:
+        food = self.food()
+        return food[pick(roll, len(food))] if food else None
 
     def attack_chance(self) -> float:
         if self.sterile or (self.habits.on and self.ripe):
             return 0.0
         if not self.habits.on:
             return self.value_of("lamprey.attack")
-        on_prey = curves.share_on_prey(self.habits, self.cell.prey_neighbours)
+        on_prey = curves.share_on_prey(
+            self.habits, len(self.food()) if self.model.eaten_by_lampreys else self.cell.prey_neighbours
+        )
         return self.value_of("lamprey.attack") * self.value_of(f"adults.{self.sex}_appetite") * on_prey
 
     def attack(self) -> None:
@@ -337,59 +355,114 @@ class Larva(Mortal):
         adult.book("metamorphosed")
 
 
-class Competitor(Predator):
-    """A predator on the same prey whose sex ratio is fixed."""
+class Species(Predator):
+    """One of a declared species. A subclass that sets `name` plays that species, and any other plays them all.
 
-    mortal = section = needs = "competitor"
+    One that eats no animal has no sex, and is never hungry.
+    """
+
+    name = ""
+
+    def __init__(self, model: Environment, cell: Patch, sex: str | None = None, name: str = "") -> None:
+        self.name = self.mortal = name or self.name
+        if self.name not in model.web:
+            raise InputError(f"a {type(self).__name__} needs a scenario in which the species {self.name!r} is on.")
+        member = model.web[self.name]
+        if sex not in (sexes := ("male", "female") if member.hunts else (None,)):
+            raise InputError(f"the sex of one {self.name} is {sex!r}, but must be {' or '.join(map(repr, sexes))}.")
+        self.section = member.header
+        super().__init__(model, cell, sex)
+
+    @property
+    def member(self) -> Member:
+        """Its species' declaration."""
+        return self.model.web[self.name]
 
     @property
     def population(self) -> str:
-        return "competitors"
+        return self.member.population
 
     @property
     def death_chance(self) -> float:
-        return self.value_of("competitor.death")
+        return self.value_of(f"{self.section}.death")
+
+    @property
+    def is_host(self) -> bool:
+        return self.member.section.host
 
     def step(self) -> None:
         self.die()
         self.starve()
         self.breed()
-        self.grow_hungry()
-        self.attack()
-        if self.rates.parasites.on:
+        if self.member.hunts:
+            self.grow_hungry()
+            self.attack()
+        if self.rates.parasites.on and self.is_host:
             self.catch_parasite()
 
     def attack(self) -> None:
-        """Strike blind, so with a chance that grows with the prey about."""
-        chance = self.value_of("competitor.attack") * self.cell.prey_neighbours / curves.NEIGHBOURS
-        if (roll := self.happens(Die.ATTACK, chance)) and (prey := self.choose_prey(roll)):
+        """Strike blind, so with a chance that grows with the food about."""
+        chance = self.value_of(f"{self.section}.attack")
+        if not (roll := self.happens(Die.ATTACK, chance)):
+            return
+        *_, (all_food, _) = self._food_so_far()
+        if roll.uniform < chance * all_food / curves.NEIGHBOURS and (victim := self.choose_prey(roll)):
             self.hungry = False
-            self.model.book("competitor_meals")
-            prey.doom(Fate.EATEN)
+            self.model.book(self.name, "meals")
+            victim.fall_to(self.member)
+
+    def choose_prey(self, roll: Roll) -> Occupant | None:
+        """The roll that made it strike also says at which of its foods. Any other roll gets the last within reach."""
+        chance, chosen = self.value_of(f"{self.section}.attack"), list[Occupant]()
+        for so_far, food in self._food_so_far():
+            chosen = food or chosen
+            if roll.uniform < chance * so_far / curves.NEIGHBOURS:
+                break
+        return chosen[pick(roll, len(chosen))] if chosen else None
+
+    def _food_so_far(self) -> Iterator[tuple[float, list[Occupant]]]:
+        """Yield the neighbours of each food, after a running total of their weights."""
+        so_far = 0.0
+        for name, weight in self.member.section.eats.items():
+            food = self.neighbours_of(name) if weight else []
+            so_far += weight * len(food)
+            yield so_far, food
 
     def breed(self) -> None:
-        """A fed female beside a male puts a young one in a vacant neighbour, and then needs a meal."""
-        if (
-            self.sex != "female"
-            or self.hungry
-            or not (roll := self.happens(Die.COMPETITOR_BREED, self.value_of("competitor.breed")))
-        ):
-            return
-        neighbours = (cell.animal for _, cell in self.cell.ways)
-        room = self.cell.vacant_ways()
-        if room and any(isinstance(other, Competitor) and other.sex == "male" for other in neighbours):
-            direction, cell = room[pick(roll, len(room))]
-            sex = self.model.choose_sex(Die.SEX, cell, self.value_of("competitor.male_share"))
-            self.hungry = True
-            fate = Fate.MALE_COMPETITOR_BORN if sex == "male" else Fate.FEMALE_COMPETITOR_BORN
-            self.model.water_claims.file(cell, ticket(fate, roll, direction), lambda cell: self.bear(cell, sex))
+        """Put a young one in a vacant neighbour: as a fed female beside a male, or without sexes as a prey does."""
+        if not self.member.hunts:
+            chance = self.value_of(f"{self.section}.breed") * self.model.food_at(self.cell)
+            if roll := self.happens(Die.BREED, chance):
+                self.claims.file_on_one_of(self.cell.vacant_ways(), roll, Fate.PREY_BORN, self.bear)
+        elif self.sex == "female" and not self.hungry:
+            self._breed_with_a_mate()
 
-    def bear(self, cell: Patch, sex: str) -> None:
-        self.model.create(Competitor, cell, sex).book(f"born_{sex}", self.id)
+    def _breed_with_a_mate(self) -> None:
+        """She then needs a meal."""
+        roll, room = self.happens(Die.HUNTER_BREED, self.value_of(f"{self.section}.breed")), self.cell.vacant_ways()
+        if roll and room and any(cast(Species, other).sex == "male" for other in self.neighbours_of(self.name)):
+            direction, cell = room[pick(roll, len(room))]
+            sex = self.model.choose_sex(Die.SEX, cell, self.value_of(f"{self.section}.male_share"))
+            self.hungry = True
+            fate = Fate.MALE_DECLARED_BORN if sex == "male" else Fate.FEMALE_DECLARED_BORN
+            self.claims.file(cell, ticket(fate, roll, direction), partial(self.bear, sex=sex))
+
+    def bear(self, cell: Patch, sex: str | None = None) -> None:
+        young = self.model.create(Species, cell, sex, name=self.name)
+        young.book(f"born_{sex}" if sex else "born", self.id)
+
+    def book_out(self, cause: Fate | str) -> None:
+        super().book_out("eaten_by_lamprey" if cause == Fate.EATEN else cause)
+
+
+class Competitor(Species):
+    """The species of `[competitor]`: a predator on the same prey, whose sex ratio is fixed."""
+
+    name = "competitor"
 
 
 class Parasite(Organism):
-    """It shares the cell of its host, which is a lamprey or a competitor."""
+    """It shares the cell of its host, which is a lamprey or one of a declared species."""
 
     origin, needs = ON_HOST, "parasites"
 
@@ -408,7 +481,7 @@ class Parasite(Organism):
         self.die()
 
     def can_infect(self, animal: Occupant | None) -> bool:
-        return isinstance(animal, Predator) and not animal.parasite and animal.population != "sterile_males"
+        return isinstance(animal, Predator) and not animal.parasite and animal.is_host
 
     def spread(self) -> None:
         if roll := self.happens(Die.SPREAD, self.host.value_of("parasites.spread")):
@@ -438,4 +511,4 @@ class Parasite(Organism):
             cell.animal.parasite = holder
 
 
-SPECIES = (Prey, Lamprey, Larva, Competitor, Parasite)
+SPECIES = (Prey, Lamprey, Larva, Competitor, Parasite, Species)

@@ -25,6 +25,7 @@ from ca.parameters.declaring import MOST_TICKS
 from ca.parameters.rates import programmes_per_tick, rates_record
 from ca.rules.placement import found
 from ca.user_rules.values import KEYS, IndividualValues
+from ca.web import web_per_tick
 from ca.world import World, empty_world, terrain_of
 
 SITE_TICKS_PER_STINT = 16_000_000
@@ -148,7 +149,7 @@ class Automaton:
         self._now = now = parameters.at(step)
         self._rates, self._turn = rates_record(parameters, step), (parameters.next_turn(step) - 1) * now.substeps
         self._values = IndividualValues(now, parameters)
-        self._planes = self._planes._replace(programmes=programmes_per_tick(now))
+        self._planes = self._planes._replace(programmes=programmes_per_tick(now), web=web_per_tick(now))
         if now.has_plankton_stock and now.plankton.richness != self._richness:
             as_grid(world.lattice, world.richness)[:], self._richness = terrain_of(now).richness, now.plankton.richness
         if self._values.rules_on:

@@ -18,6 +18,7 @@ from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.rates import range_of
 from ca.parameters.sections import MOST_DEATH_RULES, MOST_TRAITS, Trait
+from ca.parameters.species import MOST_SPECIES, Member
 
 PLANKTON_UNIT = 2**30
 """Plankton is summed in whole numbers of 1 / this, so that the order of adding cannot matter."""
@@ -58,12 +59,11 @@ STOCKS: dict[str, Condition] = {
     "females": _always,
     "larvae": _on("larvae"),
     "parasites": _on("parasites"),
-    "competitors": _on("competitor"),
     "sterile_males": _uses("sterile_males"),
     "plankton": lambda parameters: parameters.has_plankton_stock,
     "heterozygosity": _on("genes"),
 }
-POPULATIONS = tuple(STOCKS)[:-2]
+POPULATIONS = (*tuple(STOCKS)[:-2], "competitors")
 
 
 def _flows(population: str, kind: int, sign: int, **causes: tuple[Fate | None, Condition]) -> list[Flow]:
@@ -107,14 +107,9 @@ FLOWS = (
     *_flows("larvae", kinds.LARVA, 0, turned_female=(Fate.TURNED_FEMALE, _always)),
     *_flows("parasites", kinds.INFECTED, +1, born=(Fate.INFECTED, _always)),
     *_flows("parasites", kinds.INFECTED, -1, died=(Fate.RECOVERED, _always), died_with_host=(None, _always)),
-    *_flows("competitors", kinds.COMPETITOR, +1, born_male=(Fate.MALE_COMPETITOR_BORN, _always)),
-    *_flows("competitors", kinds.COMPETITOR, +1, born_female=(Fate.FEMALE_COMPETITOR_BORN, _always)),
-    *_flows("competitors", kinds.COMPETITOR, -1, died=(Fate.DIED, _always), starved=(Fate.STARVED, _always)),
-    *_flows("competitors", kinds.COMPETITOR, -1, sickened=(Fate.SICKENED, _on("parasites"))),
     *_flows("sterile_males", kinds.STERILE_MALE, +1, released=(Fate.RELEASED, _always)),
     *_adult_losses("sterile_males", kinds.STERILE_MALE),
     Flow("meals", "prey", 0, None, 0, _always),
-    Flow("competitor_meals", "competitors", 0, None, 0, _always),
     Flow("wounds", "prey", 0, None, 0, _on("streams")),
 )
 
@@ -125,20 +120,52 @@ VICTIMS = {
     "prey": {"prey": kinds.PREY},
     "larva": {"larvae": 0},
     "lamprey": {"males": kinds.MALE, "females": kinds.FEMALE, "sterile_males": kinds.STERILE_MALE},
-    "competitor": {"competitors": kinds.COMPETITOR},
 }
-"""The populations that a user's rule of death takes from, each with its kind in the water."""
+"""The populations of each built-in mortal, each with its kind in the water."""
 LINES_PER_RULE = 3
 FIRST_RULE_COLUMN = len(COLUMN)
 TRAIT_STOCKS = ("alleles", "homozygous_loci")
 FIRST_TRAIT_COLUMN = FIRST_RULE_COLUMN + LINES_PER_RULE * MOST_DEATH_RULES
-ALL_COLUMNS = FIRST_TRAIT_COLUMN + len(TRAIT_STOCKS) * MOST_TRAITS
+
+SPECIES_FATES = {
+    "born": Fate.SEXLESS_BORN,
+    "born_male": Fate.MALE_DECLARED_BORN,
+    "born_female": Fate.FEMALE_DECLARED_BORN,
+    "died": Fate.DIED,
+    "starved": Fate.STARVED,
+    "sickened": Fate.SICKENED,
+    "eaten_by_lamprey": Fate.EATEN,
+}
+BUILT_IN_FOODS = tuple(population for lines in VICTIMS.values() for population in lines)
+FIRST_SPECIES_COLUMN = FIRST_TRAIT_COLUMN + len(TRAIT_STOCKS) * MOST_TRAITS
+SPECIES_COLUMN = {line: column for column, line in enumerate(["stock", "meals", *SPECIES_FATES], FIRST_SPECIES_COLUMN)}
+"""The lines of the first declared species. Then comes what it eats of each built-in food and of each species."""
+FIRST_FOOD_COLUMN = FIRST_SPECIES_COLUMN + len(SPECIES_COLUMN)
+LINES_PER_SPECIES = len(SPECIES_COLUMN) + len(BUILT_IN_FOODS) + MOST_SPECIES
+ALL_COLUMNS = FIRST_SPECIES_COLUMN + LINES_PER_SPECIES * MOST_SPECIES
 
 REMOVALS = {"lampricide": "_poisoned", "trapping": "_trapped", "fishing": "_fished"}
 
 
 def stocks_of(parameters: Parameters) -> list[str]:
-    return [name for name, kept in STOCKS.items() if kept(parameters)]
+    return list(_stock_columns(parameters))
+
+
+def populations_of(parameters: Parameters) -> list[str]:
+    """Return the stocks that are animals."""
+    return [name for name in stocks_of(parameters) if name not in ("plankton", "heterozygosity")]
+
+
+def victims_of(parameters: Parameters, mortal: str) -> dict[str, int]:
+    """Return the populations that a rule of death or a hunter takes from, when it names a mortal, with their kinds."""
+    member = parameters.web.get(mortal)
+    return {member.population: kinds.DECLARED} if member else VICTIMS.get(mortal, {})
+
+
+def eaten_line(population: str, eater: str) -> str:
+    """Name the line of the ledger that books a kill. The prey's by lampreys and by the competitor share one."""
+    is_shared = population == "prey" and eater in ("lamprey", "competitor")
+    return "prey_eaten" if is_shared else f"{population}_eaten_by_{eater}"
 
 
 def flows_of(parameters: Parameters) -> list[Flow]:
@@ -154,23 +181,62 @@ def columns_of(parameters: Parameters) -> dict[str, int]:
     """Return where each of those stands in a tally."""
     traits = [f"{name}_{stock}" for name in parameters.traits for stock in TRAIT_STOCKS]
     return (
-        {name: COLUMN[name] for name in stocks_of(parameters)}
+        _stock_columns(parameters)
         | {flow.name: column for flow, column in _flow_columns(parameters).items()}
         | {name: column for column, name in enumerate(traits, FIRST_TRAIT_COLUMN)}
     )
 
 
+def _stock_columns(parameters: Parameters) -> dict[str, int]:
+    columns = [(name, COLUMN[name]) for name, kept in STOCKS.items() if kept(parameters)]
+    place = sum(column <= COLUMN["parasites"] for _, column in columns)
+    columns[place:place] = [(member.population, _column_of(member, "stock")) for member in parameters.web.values()]
+    return dict(columns)
+
+
 def _flow_columns(parameters: Parameters) -> dict[Flow, int]:
     stocks = stocks_of(parameters)
     columns = {flow: COLUMN[flow.name] for flow in FLOWS if flow.population in stocks and flow.happens(parameters)}
+    for member in parameters.web.values():
+        columns |= _own_lines(parameters, member) | _kills(parameters, member, stocks)
+    taken = {*COLUMN, *(flow.name for flow in columns)}
     for number, (name, rule) in enumerate(parameters.rules_of("death").items()):
-        for line, (population, kind) in enumerate(VICTIMS[rule.subject].items()):
+        for line, (population, kind) in enumerate(victims_of(parameters, rule.subject).items()):
             flow = Flow(f"{population}_{name}", population, -1, None, kind, _always)
-            if flow.name in COLUMN:
+            if flow.name in taken:
                 raise InputError(f"the ledger has a column {flow.name} already: give the rule {name} another name.")
             if population in stocks:
                 columns[flow] = FIRST_RULE_COLUMN + LINES_PER_RULE * number + line
     return columns
+
+
+def _column_of(member: Member, line: str) -> int:
+    return SPECIES_COLUMN[line] + LINES_PER_SPECIES * member.number
+
+
+def _own_lines(parameters: Parameters, member: Member) -> dict[Flow, int]:
+    causes = ["born_male", "born_female", "died", "starved"] if member.hunts else ["born", "died"]
+    causes += ["sickened"] * (member.section.host and parameters.parasites.on)
+    causes += ["eaten_by_lamprey"] * member.section.eaten_by_lampreys
+    columns = {}
+    for cause in causes:
+        sign = +1 if cause.startswith("born") else -1
+        (flow,) = _flows(member.population, kinds.DECLARED, sign, **{cause: (SPECIES_FATES[cause], _always)})
+        columns[flow] = _column_of(member, cause)
+    if member.hunts:
+        columns[Flow(f"{member.name}_meals", member.population, 0, None, 0, _always)] = _column_of(member, "meals")
+    return columns
+
+
+def _kills(parameters: Parameters, member: Member, stocks: list[str]) -> dict[Flow, int]:
+    foods = [*BUILT_IN_FOODS, *(each.population for each in parameters.web.values())]
+    first = FIRST_FOOD_COLUMN + LINES_PER_SPECIES * member.number
+    return {
+        Flow(eaten_line(population, member.name), population, -1, None, kind, _always): first + foods.index(population)
+        for food in member.section.eats
+        for population, kind in victims_of(parameters, food).items()
+        if member.eater and population in stocks
+    }
 
 
 def books_of(

@@ -47,7 +47,7 @@ class Die(IntEnum):
     SPREAD = 20
     HARM = 21
     RECOVER = 22
-    COMPETITOR_BREED = 23
+    HUNTER_BREED = 23
     RESERVOIR = 24
     DISPERSE = 25
     STOCK = 26

@@ -20,27 +20,28 @@ class Fate(IntEnum):
     # of a vacant cell
     SWUM_INTO = 1
     PREY_BORN = 2
-    FEMALE_COMPETITOR_BORN = 3
-    MALE_COMPETITOR_BORN = 4
-    RELEASED = 5
-    METAMORPHOSED = 6
-    FEMALE_BORN = 7
-    MALE_BORN = 8
-    HATCHED = 9
+    SEXLESS_BORN = 3  # claimed as PREY_BORN, so that the dice decide between the two
+    FEMALE_DECLARED_BORN = 4
+    MALE_DECLARED_BORN = 5
+    RELEASED = 6
+    METAMORPHOSED = 7
+    FEMALE_BORN = 8
+    MALE_BORN = 9
+    HATCHED = 10
     # of one that lives on
-    TURNED_FEMALE = 10
-    TURNED_MALE = 11
-    INFECTED = 12
-    RECOVERED = 13
+    TURNED_FEMALE = 11
+    TURNED_MALE = 12
+    INFECTED = 13
+    RECOVERED = 14
     # causes of death
-    DIED = 14
-    STARVED = 15
-    SICKENED = 16
-    SPAWNED = 17
-    FISHED = 18
-    TRAPPED = 19
-    POISONED = 20
-    EATEN = 21
+    DIED = 15
+    STARVED = 16
+    SICKENED = 17
+    SPAWNED = 18
+    FISHED = 19
+    TRAPPED = 20
+    POISONED = 21
+    EATEN = 22
 
 
 @inlined

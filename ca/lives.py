@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.books import POPULATIONS, columns_of, flows_of, stocks_of
+from ca.books import columns_of, flows_of, populations_of
 from ca.errors import InputError
 from ca.parameters import Parameters
 
@@ -22,12 +22,10 @@ NOBODY = 0
 MOST_LIVES = 10_000_000
 
 _SPECIES = dict.fromkeys(("males", "females", "sterile_males", "larvae", "adult", "larva"), "lamprey") | {
-    "prey": "prey",
     "competitors": "competitor",
-    "competitor": "competitor",
     "parasites": "parasite",
 }
-"""By a population of the ledger, or by a stage in the table of individuals."""
+"""By a population of the ledger, or by a stage in the table of individuals. Any other is its species' name."""
 _SEXES = {"males": "male", "sterile_males": "male", "females": "female"}
 _BIRTHS = ("born", "born_male", "born_female", "hatched", "released")
 _COLUMNS = {
@@ -73,7 +71,7 @@ class Diary:
 def check_size(parameters: Parameters, record: NDArray[np.int64]) -> None:
     """Refuse a run with too many lives for one table, before it is made again."""
     totals = dict(zip(columns_of(parameters), record.sum(axis=0).tolist(), strict=True))
-    founders = record[0, : len([name for name in stocks_of(parameters) if name in POPULATIONS])].sum()
+    founders = record[0, : len(populations_of(parameters))].sum()
     births = sum(totals[flow.name] for flow in flows_of(parameters) if flow.cause in _BIRTHS)
     if founders + births > MOST_LIVES:
         raise InputError(
@@ -95,7 +93,7 @@ def lives_of(parameters: Parameters, first: "pd.DataFrame", diary: Diary, last: 
     lives["infected"], lives["infections"] = parasites.min(), parasites.size().reindex(lives.index, fill_value=0)
     young = pd.concat([lives["mother"], lives["father"]]).value_counts().reindex(lives.index, fill_value=0)
     lives["young"] = young.mask((lives["species"] == "lamprey") & parameters.is_lake)
-    lives["young"] = lives["young"].mask((lives["species"] == "competitor") & (lives["sex"] == "male"))
+    lives["young"] = lives["young"].mask(lives["species"].isin(list(parameters.web)) & (lives["sex"] == "male"))
     lives["sterile"] = lives["sterile"].fillna(False)
     return lives.reset_index()[list(_COLUMNS)].astype(_COLUMNS).sort_values(["born", "id"], ignore_index=True)
 
@@ -104,7 +102,7 @@ def _present(individuals: "pd.DataFrame", step: int) -> list["pd.DataFrame"]:
     """Return what a table of individuals tells of their lives, and of their parasites'."""
     born = step - individuals["age"]
     animals = individuals[["id", "sex", "sterile", "length"]].assign(
-        species=individuals["stage"].map(_SPECIES),
+        species=individuals["stage"].replace(_SPECIES),
         born=np.ceil(born),
         metamorphosed=np.ceil((born + individuals["age_at_metamorphosis"]).round(9)),
     )
@@ -121,7 +119,7 @@ def _happened(parameters: Parameters, diary: Diary) -> "pd.DataFrame":
     flows = pd.DataFrame(
         {"population": flow.population, "cause": flow.cause, "sign": flow.sign} for flow in flows_of(parameters)
     ).set_axis([columns[flow.name] for flow in flows_of(parameters)])
-    flows["species"], flows["sterile"] = flows["population"].map(_SPECIES), flows["population"] == "sterile_males"
+    flows["species"], flows["sterile"] = flows["population"].replace(_SPECIES), flows["population"] == "sterile_males"
     flows["sex"] = (
         flows["population"].map(_SEXES).fillna(flows["cause"].str.extract("^(?:born|turned)_(male|female)$")[0])
     )

@@ -1,6 +1,5 @@
 """A world as plain grids and a table of individuals."""
 
-from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +8,15 @@ from numpy.typing import NDArray
 
 from ca import kinds
 from ca.heredity import expression, loci_in, value_of
+from ca.lake.blocks import block_names
 from ca.lattice import as_grid
+from ca.parameters import Parameters
 from ca.world import World
 
 WATER_CODES = ("vacant", "prey", "male", "female", "competitor", "sterile male", "land")
 SEDIMENT_CODES = ("none", "unsexed larva", "male larva", "female larva", "free nursery")
-SEXES = {kinds.MATE | kinds.MALE_COMPETITOR: "male", kinds.FEMALE | kinds.FEMALE_COMPETITOR: "female"}
-STAGES = {kinds.PREY: "prey", kinds.ADULT: "adult", kinds.COMPETITOR: "competitor"}
+SEXES = {kinds.MATE | kinds.MALE_DECLARED: "male", kinds.FEMALE | kinds.FEMALE_DECLARED: "female"}
+STAGES = {kinds.PREY: "prey", kinds.ADULT: "adult"}
 
 
 class Snapshot(NamedTuple):
@@ -23,7 +24,7 @@ class Snapshot(NamedTuple):
 
     step: int
     water: NDArray[np.int8]
-    """Indices into WATER_CODES."""
+    """Indices into `water_codes`, which begin with WATER_CODES."""
     sediment: NDArray[np.int8]
     """Indices into SEDIMENT_CODES."""
     infected: NDArray[np.bool_]
@@ -34,36 +35,52 @@ def _lookup(meanings: dict[int, Any], otherwise: Any, dtype: Any) -> NDArray[Any
     return np.array([next((m for bits, m in meanings.items() if byte & bits), otherwise) for byte in range(256)], dtype)
 
 
-_WATER_KINDS = (kinds.VACANT, kinds.PREY, kinds.MALE, kinds.FEMALE, kinds.COMPETITOR, kinds.STERILE_MALE)
+_WATER_KINDS = (kinds.VACANT, kinds.PREY, kinds.MALE, kinds.FEMALE, kinds.DECLARED, kinds.STERILE_MALE)
 _WATER = _lookup({kind: code for code, kind in enumerate(_WATER_KINDS)}, WATER_CODES.index("land"), np.int8)
 _SEDIMENT = _lookup({kinds.MALE: 2, kinds.FEMALE: 3, kinds.LARVA: 1, kinds.VACANT: 4}, 0, np.int8)
 _SEX, _STAGE = _lookup(SEXES, None, object), _lookup(STAGES, None, object)
+_SEX[[kinds.SEXLESS, kinds.SEXLESS | kinds.INFECTED]] = None
+
+
+def water_codes(parameters: Parameters) -> tuple[str, ...]:
+    """Return what each number in a snapshot's water means."""
+    return (*WATER_CODES, *(name for name in parameters.web if name not in WATER_CODES))
+
+
+def _name_the_species(world: World, labels: NDArray[Any], names: Any) -> NDArray[Any]:
+    """Put each declared species' entry of `names` into a grid of labels."""
+    for number, name in enumerate(names):
+        declared, species = (as_grid(world.lattice, plane) for plane in (world.water, world.species))
+        labels[(declared & kinds.DECLARED != 0) & (species == 1 << number)] = name
+    return labels
 
 
 def snapshot_of(world: World, step: int) -> Snapshot:
     water = as_grid(world.lattice, world.water)
     sediment = _SEDIMENT[as_grid(world.lattice, world.sediment)] if world.sediment.size else None
+    has_competitor = world.web.size and not world.web.species[0]["eater"]
+    codes = [WATER_CODES.index("competitor")] * bool(has_competitor)
+    codes += range(len(WATER_CODES), len(WATER_CODES) + world.web.size - len(codes))
     return Snapshot(
         step,
-        _WATER[water],
+        _name_the_species(world, _WATER[water], codes),
         np.zeros(water.shape, np.int8) if sediment is None else sediment,
         water >= kinds.INFECTED,
     )
 
 
-def individuals_of(
-    world: World, step: int, substeps: int, traits: Iterable[str] = (), streams: Sequence[str] = ()
-) -> pd.DataFrame:
-    """List everyone in a tracked world, by id. Ages are in steps, lengths in mm. `streams` name a lake's blocks."""
+def individuals_of(world: World, step: int, parameters: Parameters) -> pd.DataFrame:
+    """List everyone in a tracked world, by id. Ages are in steps, lengths in mm."""
+    substeps, streams = parameters.substeps, block_names(parameters)
     tick = step * substeps
-    parts = [_animals(world, tick), *([_larvae(world, tick)] if world.sediment.size else [])]
+    parts = [_animals(world, tick, parameters), *([_larvae(world, tick)] if world.sediment.size else [])]
     table = pd.concat(parts, ignore_index=True).sort_values("id", ignore_index=True)
     table[["age", "age_at_metamorphosis"]] /= substeps
     sites = world.lattice.start + table["row"].to_numpy() * world.lattice.stride + table["column"].to_numpy()
     is_larva = (table["stage"] == "larva").to_numpy()
     if streams:
         table["stream"] = np.where(is_larva, np.array(streams, object)[world.beds.block_of[sites]], None)
-    for name, trait in zip(traits, world.heritage.traits, strict=False):
+    for name, trait in zip(parameters.traits, world.heritage.traits, strict=False):
         layers = world.heritage.larvae if is_larva.any() else world.heritage.animals, world.heritage.animals
         homozygous, mixed = loci_in(trait, np.where(is_larva, layers[0][sites], layers[1][sites]))
         bears = is_larva | (table["stage"] == "adult").to_numpy()
@@ -73,15 +90,16 @@ def individuals_of(
     return table.astype({"stage": "str", "parasite": "Int64"})
 
 
-def _animals(world: World, tick: int) -> pd.DataFrame:
+def _animals(world: World, tick: int, parameters: Parameters) -> pd.DataFrame:
     kind = as_grid(world.lattice, world.water)
     rows, columns = np.nonzero(kind & kinds.ANIMAL)
+    stages = _name_the_species(world, _STAGE[kind], parameters.web)
     kind, animal = kind[rows, columns], as_grid(world.lattice, world.animals)[rows, columns]
     was_larva = animal["length"] > 0
     return pd.DataFrame(
         {
             "id": animal["tag"],
-            "stage": _STAGE[kind],
+            "stage": stages[rows, columns],
             "sex": _SEX[kind],
             "age": tick - animal["born"].astype(float),
             "length": np.where(was_larva, animal["length"], np.nan),

@@ -17,6 +17,7 @@ from ca.machine.planes import Plane
 from ca.parameters import Parameters
 from ca.parameters.rates import programmes_per_tick, traits_per_tick
 from ca.parameters.sections import LAKE, LAND, STREAM
+from ca.web import Web, web_per_tick
 
 ANIMAL_RECORD = np.dtype(
     [
@@ -71,8 +72,11 @@ class World(NamedTuple):
     richness: Plane
     ways_home: Plane
     programmes: Plane
+    web: Web
 
     water: Plane
+    species: Plane
+    """The bit of the declared species in each cell."""
     animals: Plane
     sediment: Plane
     larvae: LarvalPlanes
@@ -91,7 +95,8 @@ class World(NamedTuple):
         """Return, by name, the arrays that with the parameters and the tick are the whole run."""
         larvae = {f"larval_{name}": plane for name, plane in self.larvae._asdict().items()}
         heritage = {"heritage": self.heritage.animals, "larval_heritage": self.heritage.larvae}
-        return {name: getattr(self, name) for name in ("water", "animals", "sediment", "plankton")} | larvae | heritage
+        layers = {name: getattr(self, name) for name in ("water", "species", "animals", "sediment", "plankton")}
+        return layers | larvae | heritage
 
 
 class ClassicWorld(World):
@@ -107,7 +112,7 @@ TRACKED = World, LakeWorld
 
 def empty_world(parameters: Parameters, tracked: bool = False) -> World:
     """Return the habitat with its plankton, and no one in it."""
-    lattice, terrain = lattice_of(parameters.grid), terrain_of(parameters)
+    lattice, terrain, web = lattice_of(parameters.grid), terrain_of(parameters), web_per_tick(parameters)
     tracked = tracked or parameters.needs_records
     has_larvae, has_plankton, has_traits = parameters.larvae.on, parameters.has_plankton_stock, bool(parameters.traits)
     goes_home = parameters.adults.on and not parameters.is_lake
@@ -127,7 +132,9 @@ def empty_world(parameters: Parameters, tracked: bool = False) -> World:
         richness=plane(has_plankton, np.float32, terrain.richness),
         ways_home=ways_home(lattice, terrain) if goes_home else plane(False, np.uint8),
         programmes=programmes_per_tick(parameters),
+        web=web,
         water=plane(True, np.uint8, terrain.water * np.uint8(VACANT)),
+        species=plane(web.size > 0, np.uint8),
         animals=plane(tracked, ANIMAL_RECORD),
         sediment=plane(has_larvae, np.uint8, terrain.nursery * np.uint8(VACANT)),
         larvae=LarvalPlanes(*(plane(has_larvae, dtype) for dtype in ("i8", "i8", "i4", "f8", "f4"))),
@@ -142,6 +149,11 @@ def empty_world(parameters: Parameters, tracked: bool = False) -> World:
 def has_records(world: World) -> bool:
     """`world.tracked`, in a form that is known when a kernel is compiled."""
     return True
+
+
+@only_in(*TRACKED, otherwise=False, inline=True)
+def has_web(world: World) -> bool:
+    return world.web.size > 0
 
 
 @inlined

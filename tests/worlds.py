@@ -18,8 +18,8 @@ KINDS = {
     "M": kinds.MALE,
     "F": kinds.FEMALE,
     "S": kinds.STERILE_MALE,
-    "c": kinds.MALE_COMPETITOR,
-    "C": kinds.FEMALE_COMPETITOR,
+    "c": kinds.MALE_DECLARED,
+    "C": kinds.FEMALE_DECLARED,
     "i": kinds.MALE | kinds.INFECTED,
 }
 STILL = {"prey.breed": 0, "prey.death": 0, "lamprey.attack": 0, "lamprey.spawn": 0, "lamprey.death": 0}

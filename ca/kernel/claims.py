@@ -3,25 +3,39 @@
 import numpy as np
 
 from ca import kinds
-from ca.books import COLUMN, FIRST_RULE_COLUMN, FLOWS, LINES_PER_RULE, VICTIMS
+from ca.books import (
+    BUILT_IN_FOODS,
+    COLUMN,
+    FIRST_FOOD_COLUMN,
+    FIRST_RULE_COLUMN,
+    FIRST_SPECIES_COLUMN,
+    FLOWS,
+    LINES_PER_RULE,
+    LINES_PER_SPECIES,
+    SPECIES_COLUMN,
+    SPECIES_FATES,
+    VICTIMS,
+)
 from ca.dice import Roll
 from ca.fates import FATE_SHIFT, Fate, direction_of, plain_ticket, ticket
 from ca.kernel.tile import LOOK_AHEAD, Claims, RankedClaims, Tile, Workspace, choose, neighbour
-from ca.kinds import INFECTED, LAMPREY, LEAVING, VACANT
+from ca.kinds import DECLARED, INFECTED, LAMPREY, LEAVING, VACANT
 from ca.lake.blocks import DIED, HATCHED, KILLED, STREAM_FLOWS
 from ca.lattice import NOWHERE
 from ca.lives import NOBODY
 from ca.machine.compiling import compiled, inlined, only_in
+from ca.machine.lanes import lowest_one
 from ca.machine.planes import Plane, prefetch
-from ca.world import IN_SEDIMENT, IN_WATER, ON_HOST, TRACKED, LakeWorld, World, tag_of
+from ca.world import IN_SEDIMENT, IN_WATER, ON_HOST, TRACKED, LakeWorld, World, has_web, tag_of
 
 OPPOSITE = 7
 LARVAE_METAMORPHOSED, DIED_WITH_HOST = COLUMN["larvae_metamorphosed"], COLUMN["parasites_died_with_host"]
 MALES_METAMORPHOSED, FEMALES_METAMORPHOSED = COLUMN["males_metamorphosed"], COLUMN["females_metamorphosed"]
 NEWCOMERS = {
     Fate.PREY_BORN: kinds.PREY,
-    Fate.FEMALE_COMPETITOR_BORN: kinds.FEMALE_COMPETITOR,
-    Fate.MALE_COMPETITOR_BORN: kinds.MALE_COMPETITOR,
+    Fate.SEXLESS_BORN: kinds.SEXLESS,
+    Fate.FEMALE_DECLARED_BORN: kinds.FEMALE_DECLARED,
+    Fate.MALE_DECLARED_BORN: kinds.MALE_DECLARED,
     Fate.RELEASED: kinds.STERILE_MALE,
     Fate.FEMALE_BORN: kinds.FEMALE,
     Fate.MALE_BORN: kinds.MALE,
@@ -47,6 +61,8 @@ def _outcomes(in_sediment: bool) -> tuple[Plane, Plane]:
     for flow in FLOWS:
         if flow.fate and (flow.population == "larvae") == in_sediment:
             lines[flow.fate, (before | after[flow.fate]) & flow.kind != 0] = COLUMN[flow.name]
+    for cause, fate in () if in_sediment else SPECIES_FATES.items():
+        lines[fate, (before | after[fate]) & DECLARED != 0] = SPECIES_COLUMN[cause]
     return after.ravel(), lines.ravel()
 
 
@@ -60,6 +76,12 @@ RULE_LINES = np.array(
     np.uint8,
 )
 """Which of a rule's lines books the death of each kind of animal."""
+_FOOD_KINDS = [*(kind for lines in VICTIMS.values() for kind in lines.values()), DECLARED]
+FOOD_LINES = np.array(
+    [next((line for line, kind in enumerate(_FOOD_KINDS) if kind & held), 0) for held in range(256)], np.uint8
+)
+"""And which of a hunter's lines."""
+LARVAL_FOOD_LINE = BUILT_IN_FOODS.index("larvae")
 FLOWS_PER_STREAM = len(STREAM_FLOWS)
 
 
@@ -91,6 +113,14 @@ def doom_if(condition: bool, claims: Claims, site: int, fate: int) -> None:
 
 
 @inlined
+def kill(world: World, tile: Tile, claims: Claims, roll: Roll, directions: int, eater: int) -> None:
+    """Eat the neighbour in one of `directions`. If several do, the ledger credits the highest `eater`."""
+    claim(
+        claims, neighbour(world, tile.workspace, roll.site, choose(roll, directions)), plain_ticket(Fate.EATEN) + eater
+    )
+
+
+@inlined
 def claim_neighbour(world: World, tile: Tile, roll: Roll, directions: int, fate: int) -> int:
     """Claim the water in one of `directions`. Return its site if the claim leads, and otherwise NOWHERE."""
     if directions == 0:
@@ -119,12 +149,14 @@ def claim_aimed(tile: Tile, index: int) -> int:
 
 
 @only_in(*TRACKED, inline=True)
-def christen(world: World, site: int, tick: int, hungry: bool = False) -> None:
+def christen(world: World, site: int, tick: int, hungry: bool = False, species: int = 0) -> None:
     """Start the record of an animal that is in the water from `tick` on."""
     animal = world.animals[site]
     animal.tag = tag_of(tick, IN_WATER, site)
     animal.born = animal.emerged = tick
     animal.genes, animal.length, animal.hungry = 0, 0.0, hungry
+    if has_web(world):
+        world.species[site] = species
 
 
 @only_in(LakeWorld, inline=True)
@@ -148,10 +180,14 @@ def settle_water(world: World, workspace: Workspace, tick: int) -> None:
             book_metamorphosis(world, workspace, tick, site)
         else:
             before = water[site]
+            if has_web(world) and fate == Fate.PREY_BORN.value and world.species[site]:
+                fate = Fate.SEXLESS_BORN.value
             case = np.uint64(256 * fate + before)
             water[site] = AFTER[case]
             rule = _rule_behind(world, winner)
             column = rule + RULE_LINES[np.uint64(before)] if rule else WATER_LINES[case]
+            if has_web(world):
+                column = _column_in_web(world, site, winner, before, column)
             loses_parasite = (before >= INFECTED) & (fate >= Fate.DIED.value)
             tally[column] += 1
             parasites_lost += loses_parasite
@@ -176,6 +212,8 @@ def settle_sediment(world: World, workspace: Workspace, tick: int) -> None:
             case = np.uint64(256 * fate + before)
             sediment[site] = AFTER[case]
             column = _rule_behind(world, winner) or SEDIMENT_LINES[case]
+            if fate == Fate.EATEN.value:
+                column = _first_food_column(winner) + LARVAL_FOOD_LINE
             workspace.tally[column] += 1
             if _keeps_log(world, workspace):
                 _log(world, workspace, tick, column, IN_SEDIMENT, site)
@@ -228,6 +266,20 @@ def _rule_behind(world: World, winner: int) -> int:
     """Return the first column of the user's rule of death that filed a ticket, or 0."""
     rule = winner - plain_ticket(Fate.DIED)
     return FIRST_RULE_COLUMN + LINES_PER_RULE * (rule - 1) if 0 < rule < 2**FATE_SHIFT else 0
+
+
+@inlined
+def _column_in_web(world: World, site: int, winner: int, before: int, column: int) -> int:
+    """Move an entry to the lines of the declared species that ate the animal, or else of the one that it is."""
+    if winner > plain_ticket(Fate.EATEN):
+        number = lowest_one(world.species[site]) if before & DECLARED else 0
+        return int(_first_food_column(winner) + FOOD_LINES[np.uint64(before)] + number)
+    return column + LINES_PER_SPECIES * lowest_one(world.species[site]) if column >= FIRST_SPECIES_COLUMN else column
+
+
+@inlined
+def _first_food_column(winner: int) -> int:
+    return FIRST_FOOD_COLUMN + LINES_PER_SPECIES * (winner - plain_ticket(Fate.EATEN) - 1)
 
 
 @only_in(RankedClaims, otherwise=False, inline=True)

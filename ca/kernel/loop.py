@@ -4,7 +4,7 @@ The census counts the lattice apart from the ledger, so that the two can be chec
 """
 
 from ca import kinds
-from ca.books import COLUMN, FIRST_TRAIT_COLUMN, PLANKTON_UNIT, STOCKS
+from ca.books import COLUMN, FIRST_TRAIT_COLUMN, LINES_PER_SPECIES, PLANKTON_UNIT, SPECIES_COLUMN, STOCKS
 from ca.curves import LOCI, mixed_loci
 from ca.kernel.claims import settle_sediment, settle_water
 from ca.kernel.sieve import SITES_AHEAD, gather, look_around, mark, value_at
@@ -14,12 +14,11 @@ from ca.machine.lanes import CELLS, cells_with, count_ones, load
 from ca.machine.planes import Plane, bare, copy_of, onward, prefetch
 from ca.machine.threads import synchronise
 from ca.parameters.rates import Rates
-from ca.rules import death, larvae, parasites, placement, predators, prey, spawning
-from ca.world import TRACKED, World
+from ca.rules import death, larvae, parasites, placement, predators, prey, spawning, web
+from ca.world import TRACKED, World, has_web
 
-PREY, MALES, FEMALES, LARVAE, PARASITES, COMPETITORS, STERILE_MALES, PLANKTON, HETEROZYGOSITY = (
-    COLUMN[name] for name in STOCKS
-)
+PREY, MALES, FEMALES, LARVAE, PARASITES, STERILE_MALES, PLANKTON, HETEROZYGOSITY = (COLUMN[name] for name in STOCKS)
+FIRST_SPECIES = SPECIES_COLUMN["stock"]
 
 
 @inlined
@@ -30,11 +29,11 @@ def _live(world: World, rates: Rates, tile: Tile) -> None:
     spawning.spawn(world, rates, tile)
     spawning.run_upstream(world, rates, tile)
     death.campaign(world, rates, tile)
-    if rates.adults.on or rates.competitor.on:
-        predators.starve(world, rates, tile)
-        predators.breed_as_competitor(world, rates, tile)
-        predators.grow_hungry(world, rates, tile)
+    if rates.adults.on:
+        predators.hunger_as_adults(world, rates, tile)
     predators.attack(world, rates, tile)
+    if has_web(world):
+        web.live(world, rates, tile)
     if rates.parasites.on:
         parasites.spread(world, rates, tile)
         parasites.harm_or_die(world, rates, tile)
@@ -57,7 +56,8 @@ def _phase(world: World, rates: Rates, workspace: Workspace, tick: int, prey_sha
             tile = Tile(start, min(start + TILE, last), tick, prey_share, workspace)
             look_around(world, tile)
             if moving:
-                predators.swim(world, rates, tile)
+                predators.swim_as_adults(world, rates, tile)
+                web.swim(world, rates, tile)
             else:
                 _live(world, rates, tile)
         synchronise(workspace.thread_group)
@@ -72,6 +72,8 @@ def _phase(world: World, rates: Rates, workspace: Workspace, tick: int, prey_sha
 @inlined
 def _mirror(world: World, rates: Rates, workspace: Workspace) -> None:
     mirror_edges(world, workspace.thread_group, world.water)
+    if has_web(world):
+        mirror_edges(world, workspace.thread_group, world.species)
     if rates.larvae.on:
         mirror_edges(world, workspace.thread_group, world.sediment)
     synchronise(workspace.thread_group)
@@ -81,7 +83,7 @@ def _mirror(world: World, rates: Rates, workspace: Workspace) -> None:
 def _run_ticks(
     world: World, rates: Rates, workspace: Workspace, first: int, last: int, columns: Plane, width: int, record: Plane
 ) -> None:
-    phases = 2 if rates.adults.on or rates.competitor.on else 1
+    phases = 2 if rates.adults.on or has_web(world) else 1
     _take_census(world, rates, workspace, first == last)
     synchronise(workspace.thread_group)
     prey_count, rows = _total(workspace, PREY), 0
@@ -136,8 +138,9 @@ def _take_census(world: World, rates: Rates, workspace: Workspace, whole: bool) 
 @only_in(*TRACKED)
 def _count_the_rest(world: World, rates: Rates, workspace: Workspace) -> None:
     tally = workspace.tally
-    others = _count(world, workspace, (kinds.INFECTED, kinds.COMPETITOR, kinds.STERILE_MALE))
-    tally[PARASITES], tally[COMPETITORS], tally[STERILE_MALES] = others
+    tally[PARASITES], tally[STERILE_MALES], _ = _count(world, workspace, (kinds.INFECTED, kinds.STERILE_MALE, 0))
+    for number in range(world.web.size):
+        tally[FIRST_SPECIES + LINES_PER_SPECIES * number] = _count_species(world, workspace, 1 << number)
     if rates.larvae.on:
         tally[LARVAE] = _count_larvae(world, workspace)
     if rates.plankton.on:
@@ -182,6 +185,15 @@ def _count(world: World, workspace: Workspace, wanted: tuple[int, int, int]) -> 
         second += count_ones(cells_with(cells, wanted[1]) & inside)
         third += count_ones(cells_with(cells, wanted[2]) & inside)
     return first, second, third
+
+
+@inlined
+def _count_species(world: World, workspace: Workspace, species: int) -> int:
+    count = 0
+    for site in range(workspace.start, workspace.stop, CELLS):
+        declared = cells_with(load(world.water, site), kinds.DECLARED) & world.inside[site >> 6]
+        count += count_ones(declared & cells_with(load(world.species, site), species))
+    return count
 
 
 @inlined

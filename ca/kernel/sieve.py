@@ -18,6 +18,7 @@ from typing import Any
 from ca.dice import FIRST_BYTES_AT_ONCE, Roll, first_bytes, site_words, uniform_of
 from ca.heredity import expression_in
 from ca.kernel.tile import TILE, Scratch, Tile
+from ca.kinds import DECLARED
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import (
     CELLS,
@@ -67,6 +68,16 @@ def sieve(world: World, tile: Tile, die: int, layer: Plane, who: int, beside: in
         return 0
     cells, scratch = onward(layer, tile.start), tile.workspace.scratch
     tests = (cells, who, cells, who) if beside == ANYWHERE else (cells, who, scratch.around, beside)
+    return _sieve(world.seed, tile.tick, die, tile.start, tile.stop, world.inside, tests, chance, scratch)
+
+
+@inlined
+def sieve_among(world: World, tile: Tile, die: int, layer: Plane, who: int, species: int, chance: float) -> int:
+    """Like `sieve`, for those of one declared species, wherever they are. With 0 for `species`, `who` says all."""
+    if chance <= 0:
+        return 0
+    cells, scratch = onward(layer, tile.start), tile.workspace.scratch
+    tests = (cells, who, onward(world.species, tile.start), species) if species else (cells, who, cells, who)
     return _sieve(world.seed, tile.tick, die, tile.start, tile.stop, world.inside, tests, chance, scratch)
 
 
@@ -264,6 +275,10 @@ def _value_at(world: World, rates: Rates, tile: Tile, key: int, site: int) -> fl
 def _mark_owners(world: World, tile: Tile, key: int) -> None:
     described, present = tile.workspace.hooks.keys[key], tile.workspace.scratch.present
     mark(world, tile, world.sediment if described.in_sediment else world.water, described.kind, present)
+    if described.species:
+        for site in range(tile.start, tile.stop):
+            if world.water[site] & DECLARED and not world.species[site] & described.species:
+                present[site - tile.start] = 0
 
 
 @only_in(*TRACKED, otherwise=0.0)

@@ -11,18 +11,18 @@ import numpy as np
 
 from ca.books import ALL_COLUMNS
 from ca.dice import FIRST_BYTES_AT_ONCE, GROUP, Roll, pick
-from ca.kinds import PREY, WATER
+from ca.kinds import DECLARED, PREY, WATER
 from ca.lake.blocks import STREAM_FLOWS, Orders
 from ca.lattice import DIRECTIONS, NOWHERE, position_of, site_at, whole_groups
 from ca.lives import EVENT
-from ca.machine.compiling import compiled, inlined
+from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import CELLS, cells_with, count_ones, list_ones, load, ring_with
 from ca.machine.planes import Plane
 from ca.machine.threads import ThreadGroup, new_signals
 from ca.parameters import Parameters
 from ca.user_rules.translation import FAULT_READS, MOST_READS
 from ca.user_rules.values import Hooks
-from ca.world import World
+from ca.world import TRACKED, World
 
 TILE = 10 * FIRST_BYTES_AT_ONCE  # under 64 chunks of 64 cells, so one word can say which have work
 LOOK_AHEAD = 48  # claims between asking for a cell from memory and settling it
@@ -126,12 +126,9 @@ def lay_out_workspaces(parameters: Parameters, world: World, threads: int) -> li
     """
     lattice, reach, mixing = world.lattice, _reach_of(parameters), parameters.grid.mixing
     sites = lattice.stop - lattice.start
-    # A lake's young prey land in any thread's share, where only a competitor's young could claim the same cell.
-    size = (
-        1
-        if mixing or (parameters.is_lake and parameters.competitor.on)
-        else max(1, min(threads, sites // (4 * (reach + GROUP))))
-    )
+    # A lake's young prey land in any thread's share, where only a declared species' young could claim the same cell.
+    alone = mixing or (parameters.is_lake and parameters.web)
+    size = 1 if alone else max(1, min(threads, sites // (4 * (reach + GROUP))))
     bounds = [lattice.start + whole_groups(sites * rank // size) for rank in range(size + 1)]
     layers = world.water, world.sediment
     signals, tallies = new_signals(), np.zeros(size * TALLY, np.int64)
@@ -192,6 +189,16 @@ def _new_scratch() -> Scratch:
 def neighbours(world: World, site: int, kind: int) -> int:
     """Return the directions in which the water holds `kind`."""
     return ring_with(world.water, site, world.lattice.stride, kind)
+
+
+@only_in(*TRACKED, otherwise=0, inline=True)
+def neighbours_among(world: World, site: int, species: int) -> int:
+    """Return the directions in which there is one of a set of declared species."""
+    return (
+        neighbours(world, site, DECLARED) & ring_with(world.species, site, world.lattice.stride, species)
+        if species
+        else 0
+    )
 
 
 @inlined

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ca.parameters.control import Programme
 from ca.parameters.declaring import PER_STEP, STEPS, STEPS_PER_YEAR, Declaration, Section, choices, declared
 from ca.parameters.sections import Sex
+from ca.parameters.species import SpeciesSection
 from ca.parameters.whole import Parameters, sections
 
 Rates = Any
@@ -50,11 +51,18 @@ class _Whole(NamedTuple):
 
 def rates_per_tick(parameters: Parameters, step: int | None = None) -> Rates:
     """Return the usual rates, or those in force during `step`."""
-    return _rates(*_ingredients(parameters, step))
+    rates, species = (
+        _rates(*_ingredients(parameters, step)),
+        (parameters if step is None else parameters.at(step)).species,
+    )
+    rates.species = SimpleNamespace(
+        **{name: _scaled(section, parameters.substeps) for name, section in species.items()}
+    )
+    return rates
 
 
 def rates_record(parameters: Parameters, step: int | None = None) -> NDArray[Any]:
-    """Return an array whose only element is the record of `rates_per_tick`."""
+    """Return an array whose only element is the record of `rates_per_tick`, without the declared species."""
     return _record(*_ingredients(parameters, step)).copy()
 
 
@@ -106,7 +114,7 @@ def _values(rates: SimpleNamespace) -> tuple[Any, ...]:
     return tuple(_values(value) if isinstance(value, SimpleNamespace) else value for value in vars(rates).values())
 
 
-RATES = _dtype(rates_per_tick(Parameters()))
+RATES = _dtype(_rates(*_ingredients(Parameters(), None)))
 
 
 @lru_cache(maxsize=16)  # replicates differ only in their seed
@@ -136,8 +144,9 @@ def programmes_per_tick(parameters: Parameters) -> NDArray[Any]:
 
 
 def declaration_of(key: str) -> Declaration:
-    section, name = key.split(".")
-    return next(note for field, _, note in declared(sections()[section]) if field == name)
+    header, name = key.rsplit(".", 1)
+    section = SpeciesSection if header.startswith("species.") else sections()[header]
+    return next(note for field, _, note in declared(section) if field == name)
 
 
 def range_of(key: str) -> tuple[float, float]:

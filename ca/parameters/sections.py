@@ -1,4 +1,4 @@
-"""The sections of a scenario, apart from those of a lake and of control.
+"""The sections of a scenario, apart from those of a lake, of control and of declared species.
 
 The defaults of the four classic rules are the `classic` preset's. In the life cycle a step is a week, and the defaults
 are field rates from the Great Lakes. Saved scenarios leave out sections that are at their defaults, so a change to a
@@ -152,17 +152,6 @@ class Parasites(OptionalRule):
     death: float = chance(0.03, "a parasite dies and its host recovers", "assumed")
 
 
-class CompetitorSection(OptionalRule):
-    start: float = share(0.2, "chance that a water cell starts with a competitor instead", "assumed")
-    attack: float = chance(0.11, "a competitor strikes at a neighbouring cell, and eats any prey there", "calibrated")
-    breed: float = chance(0.9, "a fed female beside a male breeds into a vacant neighbour", "calibrated")
-    death: float = chance(0.002, "a competitor dies", "calibrated")
-    hunger: float = chance(0.03, "a fed competitor turns hungry", "calibrated")
-    starve: float = chance(0.011, "a hungry competitor dies", "calibrated")
-    swim: float = chance(0.9, "a competitor moves to a vacant neighbour", "calibrated")
-    male_share: float = share(0.5, "chance that a competitor is born male", "assumed")
-
-
 class Genes(OptionalRule):
     """Neutral markers: thirty unlinked loci with two alleles, equally common at the start."""
 
@@ -219,14 +208,12 @@ _KEYS_BY_OWNER = {
     "adults.starve adults.host_survival adults.male_appetite adults.female_appetite",
     "larva": "larvae.death larvae.growth larvae.resistance metamorphosis.length sex.male_share sex.midpoint "
     "sex.steepness sex.male_when_scarce sex.male_when_rich",
-    "competitor": "competitor.attack competitor.breed competitor.death competitor.hunger competitor.starve "
-    "competitor.swim competitor.male_share",
     "host": "parasites.spread parasites.harm parasites.death parasites.reservoir",
 }
 OWNERS = {key: owner for owner, keys in _KEYS_BY_OWNER.items() for key in keys.split()}
-"""The keys that are one animal's, and whose each is. Without larvae, the sex curve is the mother's."""
+"""The keys that are one built-in animal's, and whose each is. Without larvae, the sex curve is the mother's."""
 SEX_CURVE = tuple(key.removeprefix("sex.") for key in OWNERS if key.startswith("sex."))
-MORTALS = ("prey", "larva", "lamprey", "competitor")
+MORTALS = ("prey", "larva", "lamprey")
 
 
 class Trait(Section):

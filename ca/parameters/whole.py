@@ -45,7 +45,6 @@ from ca.parameters.sections import (
     OWNERS,
     Adults,
     Change,
-    CompetitorSection,
     Genes,
     Grid,
     Habitat,
@@ -60,8 +59,17 @@ from ca.parameters.sections import (
     Trait,
     UserRule,
 )
+from ca.parameters.species import (
+    SPECIES_KEYS,
+    CompetitorSection,
+    Member,
+    SpeciesSection,
+    food_keys,
+    problems_of_web,
+    web_of,
+)
 
-NAMED_SECTIONS = ("control", "change", "traits", "rules")
+NAMED_SECTIONS = ("control", "species", "change", "traits", "rules")
 """Those that hold any number of sections, each under a name that the user chooses."""
 ON_GRID, BY_STREAM = "<grid>", "<streams>"
 
@@ -113,6 +121,7 @@ class Parameters(Section):
 
     control: dict[str, AnyProgramme] = Field(default_factory=dict)
     """Each is read as the kind of programme that `_name_the_methods` finds it to be."""
+    species: dict[str, SpeciesSection] = Field(default_factory=dict)
     change: dict[str, Change] = Field(default_factory=dict)
     traits: dict[str, Trait] = Field(default_factory=dict)
     rules: dict[str, UserRule] = Field(default_factory=dict)
@@ -124,7 +133,23 @@ class Parameters(Section):
     @property
     def has_life_cycle(self) -> bool:
         """Whether any rule beyond the classic four is on."""
-        return bool(self.control) or any(isinstance(rule, OptionalRule) and rule.on for rule in vars(self).values())
+        rules = [*vars(self).values(), *self.species.values()]
+        return bool(self.control) or any(isinstance(rule, OptionalRule) and rule.on for rule in rules)
+
+    @property
+    def web(self) -> dict[str, Member]:
+        """The declared species that are on, by name. The competitor is the first."""
+        return web_of(self.competitor, self.species)
+
+    @property
+    def mortals(self) -> tuple[str, ...]:
+        """The animals that a rule of death can name."""
+        return (*MORTALS, *self.web)
+
+    @property
+    def owners(self) -> dict[str, str]:
+        """The keys that are one animal's, and whose each is."""
+        return OWNERS | {key: name for name, member in self.web.items() for key in member.keys}
 
     @property
     def needs_records(self) -> bool:
@@ -182,7 +207,7 @@ class Parameters(Section):
         return {name: rule for name, rule in self.rules.items() if rule.kind == kind}
 
     def owner_of(self, key: str) -> str:
-        return "lamprey" if key.startswith("sex.") and not self.larvae.on else OWNERS[key]
+        return "lamprey" if key.startswith("sex.") and not self.larvae.on else self.owners[key]
 
     def sections_by_header(self) -> dict[str, Section]:
         """Return every section, whether it is on or not, by its TOML header. The users' rules are not among them."""
@@ -214,7 +239,7 @@ class Parameters(Section):
         """Return a later step before which no value changes."""
         return min((change.next_turn(step) for change in self.change.values()), default=NEVER)
 
-    @field_validator(*NAMED_SECTIONS, mode="before")
+    @field_validator("control", "change", "traits", "rules", mode="before")
     @classmethod
     def _put_in_order(cls, named: Any, info: ValidationInfo) -> Any:
         """So that a file's order cannot change the dice."""
@@ -225,6 +250,11 @@ class Parameters(Section):
                 what = {"control": "control programme", "traits": "trait"}.get(str(info.field_name), info.field_name)
                 raise ValueError(f"the {what} {name!r} needs a name of letters, digits, _ and - only")
         return dict(sorted(named.items()))
+
+    @field_validator("species")
+    @classmethod
+    def _sort_the_species(cls, species: dict[str, SpeciesSection]) -> dict[str, SpeciesSection]:
+        return dict(sorted(species.items()))
 
     @field_validator("rules")
     @classmethod
@@ -252,7 +282,7 @@ class Parameters(Section):
     def _agree_across_sections(self) -> Self:
         if self.is_lake:
             vars(self).update(sized_lake(self))
-        for problems in (_limits, _life_cycle, _lake, _traits, _rules, _changes):
+        for problems in (_limits, _life_cycle, _web, _lake, _traits, _rules, _changes):
             for problem in problems(self):
                 raise ValueError(problem.removesuffix("."))
         return self
@@ -289,7 +319,12 @@ def changing_keys(parameters: Parameters) -> dict[str, Declaration]:
         for name, _, note in declared(type(section))
         if isinstance(getattr(section, name), float) and name != "start"
     }
-    return {key: note for key, note in keys.items() if not key.startswith(SET_ONCE)} | settings_of(parameters)
+    return {key: note for key, note in keys.items() if not key.startswith(SET_ONCE)} | named_keys(parameters)
+
+
+def named_keys(parameters: Parameters) -> dict[str, Declaration]:
+    """Return the keys that no section declares, since the user names them: foods, and the settings of rules."""
+    return food_keys(parameters.species) | settings_of(parameters)
 
 
 def settings_of(parameters: Parameters) -> dict[str, Declaration]:
@@ -336,6 +371,12 @@ def _life_cycle(parameters: Parameters) -> Iterator[str]:
         yield "habitat.richness_map acts through plankton: set plankton.on = true"
 
 
+def _web(parameters: Parameters) -> Iterator[str]:
+    yield from problems_of_web(parameters.web, parameters.species, parameters.traits)
+    for name in parameters.species if parameters.is_lake else ():
+        yield f"species.{name}: a lake has no species of your own, only the [competitor]. Declare them on a grid"
+
+
 def _lake(lake: Parameters) -> Iterator[str]:
     if not lake.is_lake:
         if lake.today.on:
@@ -369,7 +410,7 @@ def _lake(lake: Parameters) -> Iterator[str]:
 
 
 def _traits(parameters: Parameters) -> Iterator[str]:
-    heritable = [key for key, owner in OWNERS.items() if owner not in ("prey", "competitor")]
+    heritable = [key for key, owner in OWNERS.items() if owner != "prey"]
     for name, trait in parameters.traits.items():
         if problem := _not_one_of(heritable, "a lamprey's", trait.key, parameters):
             yield f"traits.{name}.key: {problem}"
@@ -382,14 +423,14 @@ def _traits(parameters: Parameters) -> Iterator[str]:
 
 def _rules(parameters: Parameters) -> Iterator[str]:
     for name, rule in parameters.rules_of("change").items():
-        if problem := _not_one_of(list(OWNERS), "one animal's", rule.subject, parameters):
+        if problem := _not_one_of(list(parameters.owners), "one animal's", rule.subject, parameters):
             yield f"the rule {name}: {problem}"
-    present = {"larva": parameters.larvae.on, "competitor": parameters.competitor.on}
+    absent = {"competitor", *parameters.species} - set(parameters.web) | (set() if parameters.larvae.on else {"larva"})
     for name, rule in parameters.rules_of("death").items():
-        if rule.subject not in MORTALS:
-            yield f"the rule {name}: {unknown_name('animal', rule.subject, MORTALS)}"
-        if not present.get(rule.subject, True):
+        if rule.subject in absent:
             yield f"the rule {name} kills a {rule.subject}, but this scenario has none"
+        if rule.subject not in parameters.mortals:
+            yield f"the rule {name} has an {unknown_name('animal', rule.subject, parameters.mortals)}"
     if len(parameters.rules_of("death")) > MOST_DEATH_RULES:
         yield f"there are {len(parameters.rules_of('death'))} rules of death, past the limit of {MOST_DEATH_RULES}"
     if len(policies := list(parameters.rules_of("policy"))) > 1:
@@ -399,14 +440,17 @@ def _rules(parameters: Parameters) -> Iterator[str]:
 
 
 def _not_one_of(allowed: list[str], whose: str, key: str, parameters: Parameters) -> str:
-    section = key.partition(".")[0]
-    if key not in allowed:
-        known = isinstance(held := getattr(parameters, section, None), Section) and key[len(section) + 1 :] in dict(
-            held
-        )
-        return f"{key} is not {whose}. Allowed: {', '.join(allowed)}" if known else unknown_name("key", key, allowed)
-    needed = {"metamorphosis": "larvae", "spawning": "streams"}.get(section, section)
-    if not getattr(getattr(parameters, needed), "on", True):
+    header, _, name = key.rpartition(".")
+    sections, needed = (
+        parameters.sections_by_header(),
+        {"metamorphosis": "larvae", "spawning": "streams"}.get(header, header),
+    )
+    if header not in sections or name not in dict(sections[header]):
+        return unknown_name("key", key, allowed)
+    is_off = not getattr(sections[needed], "on", True)
+    if key not in allowed and not (is_off and name in SPECIES_KEYS):
+        return f"{key} is not {whose}. Allowed: {', '.join(allowed)}"
+    if is_off:
         return f"{key} has no effect while {needed}.on is false"
     if key == "lamprey.spawn" and parameters.is_lake:
         return "lamprey.spawn has no effect in a lake, where every ripe adult spawns. See spawning.hatchlings"

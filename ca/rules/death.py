@@ -12,25 +12,26 @@ from ca.kernel.sieve import (
     rolled_in_sediment,
     rule_that_kills,
     sieve,
+    sieve_among,
     value_at,
     varies,
 )
-from ca.kernel.tile import Tile
-from ca.kinds import ADULT, ANIMAL, COMPETITOR, LARVA, PREY, VACANT
+from ca.kernel.tile import Tile, neighbours_among
+from ca.kinds import ADULT, LARVA, PREY, VACANT
 from ca.lake.blocks import blocks_between, place_in_block
 from ca.lattice import NOWHERE, position_of
 from ca.machine.compiling import compiled, inlined, only_in
+from ca.machine.lanes import count_ones
 from ca.parameters.rates import FISHING, LAMPRICIDE, STERILE_MALES, Rates
 from ca.rules.spawning import is_ripe
 from ca.user_rules.values import KEYS
 from ca.world import IN_WATER, TRACKED, LakeWorld, World, has_records
 
-PREYS, LAMPREYS, COMPETITORS, LARVAS = (
+PREYS, LAMPREYS, LARVAS = (
     (KEYS[f"{section}.death"], KEYS[mortal], kind)
     for section, mortal, kind in (
         ("prey", "prey", PREY),
         ("lamprey", "lamprey", ADULT),
-        ("competitor", "competitor", COMPETITOR),
         ("larvae", "larva", LARVA),
     )
 )
@@ -42,52 +43,74 @@ RESISTANCE = KEYS["larvae.resistance"]
 def die(world: World, rates: Rates, tile: Tile) -> None:
     """Rule II: everyone may die, also by a user's rule. What else they do in that tick still counts."""
     prey, lamprey = rates.prey.death, rates.lamprey.death
-    competitor = rates.competitor.death if rates.competitor.on else 0.0
-    alike = ANIMAL
+    alike = PREY | ADULT
     if has_records(world):
-        for mortal, usual in ((PREYS, prey), (LAMPREYS, lamprey), (COMPETITORS, competitor)):
-            alike &= ~(mortal[2] * _die_unequally(world, rates, tile, mortal, usual, False))
-    for index in range(sieve(world, tile, Die.DEATH, world.water, alike, ANYWHERE, max(prey, lamprey, competitor))):
+        for mortal, usual, helpers in (
+            (PREYS, prey, world.web.prey_helpers),
+            (LAMPREYS, lamprey, world.web.lamprey_helpers),
+        ):
+            if helpers or _is_unequal(world, tile, mortal):
+                die_one_by_one(world, rates, tile, mortal, usual, 0, helpers, False)
+                alike &= ~mortal[2]
+    for index in range(sieve(world, tile, Die.DEATH, world.water, alike, ANYWHERE, max(prey, lamprey))):
         roll = rolled(world, tile, index)
-        dying = (
-            PREY * (roll.uniform < prey) | ADULT * (roll.uniform < lamprey) | COMPETITOR * (roll.uniform < competitor)
-        )
+        dying = PREY * (roll.uniform < prey) | ADULT * (roll.uniform < lamprey)
         doom_if((world.water[roll.site] & dying) != 0, tile.workspace.water, roll.site, Fate.DIED)
 
 
 @only_in(*TRACKED)
 def die_as_larva(world: World, rates: Rates, tile: Tile) -> None:
-    if _die_unequally(world, rates, tile, LARVAS, rates.larvae.death, True):
+    if _is_unequal(world, tile, LARVAS):
+        die_one_by_one(world, rates, tile, LARVAS, rates.larvae.death, 0, 0, True)
         return
     for index in range(sieve(world, tile, Die.LARVAL_DEATH, world.sediment, LARVA, ANYWHERE, rates.larvae.death)):
         roll = rolled_in_sediment(world, tile, index)
         doom_if(roll.uniform < rates.larvae.death, tile.workspace.sediment, roll.site, Fate.DIED)
 
 
-@only_in(*TRACKED, otherwise=False)
-def _die_unequally(
-    world: World, rates: Rates, tile: Tile, mortal: tuple[int, int, int], usual: float, in_sediment: bool
-) -> bool:
-    """Roll for a mortal whose chance differs from one to the next, and tell whether it does."""
+@inlined
+def _is_unequal(world: World, tile: Tile, mortal: tuple[int, int, int]) -> bool:
+    return varies(world, tile, mortal[0]) or varies(world, tile, mortal[1])
+
+
+@only_in(*TRACKED)
+def die_one_by_one(
+    world: World,
+    rates: Rates,
+    tile: Tile,
+    mortal: tuple[int, int, int],
+    usual: float,
+    species: int,
+    helpers: int,
+    in_sediment: bool,
+) -> None:
+    """Roll for a mortal whose chance can differ from one to the next. `species` is the bit of a declared one, or 0."""
     key, rules, kind = mortal
     ruled = varies(world, tile, rules)
-    if not (ruled or varies(world, tile, key)):
-        return False
     most = ceiling(world, rates, tile, key, usual) + (ceiling_of_deaths(world, rates, tile, rules) if ruled else 0.0)
     die, layer, claims = Die.DEATH.value, world.water, tile.workspace.water
     if in_sediment:
         die, layer, claims = Die.LARVAL_DEATH.value, world.sediment, tile.workspace.sediment
-    for index in range(sieve(world, tile, die, layer, kind, ANYWHERE, most)):
+    for index in range(sieve_among(world, tile, die, layer, kind, species, most)):
         roll = rolled_in_sediment(world, tile, index) if in_sediment else rolled(world, tile, index)
         if roll.uniform <= most:
-            chance = value_at(world, rates, tile, key, roll.site, usual)
+            chance = value_at(world, rates, tile, key, roll.site, usual) * unhelped(world, roll.site, helpers)
             rule = (
                 0
                 if roll.uniform < chance
                 else rule_that_kills(world, rates, tile, rules, roll.site, roll.uniform, chance)
             )
             claim(claims, roll.site, (plain_ticket(Fate.DIED) + rule) * (roll.uniform < chance or rule > 0))
-    return True
+
+
+@inlined
+def unhelped(world: World, site: int, helpers: int) -> float:
+    """Return the share of an animal's natural death and starving that the `helpers` beside it do not prevent."""
+    left = 1.0
+    for number in range(world.web.size if helpers else 0):
+        for _ in range(count_ones(neighbours_among(world, site, helpers & 1 << number))):
+            left *= 1.0 - world.web.species[number].help
+    return left
 
 
 @only_in(*TRACKED)

@@ -4,14 +4,15 @@ from ca.dice import Die
 from ca.fates import Fate, plain_ticket
 from ca.kernel.claims import claim, claim_neighbour, doom_if, note_parents
 from ca.kernel.sieve import ANYWHERE, ceiling, rolled, sieve, value_at
-from ca.kernel.tile import Tile, neighbours
-from ca.kinds import HOST, INFECTED
+from ca.kernel.tile import Tile, neighbours, neighbours_among
+from ca.kinds import DECLARED, INFECTED, LAMPREY
 from ca.lattice import NOWHERE
 from ca.machine.compiling import inlined, only_in
 from ca.parameters.rates import Rates
 from ca.user_rules.values import KEYS
 from ca.world import ON_HOST, TRACKED, World, tag_of
 
+MAYBE_HOST = LAMPREY | DECLARED
 SPREAD, RESERVOIR, HARM, DEATH = (KEYS[f"parasites.{name}"] for name in ("spread", "reservoir", "harm", "death"))
 
 
@@ -20,22 +21,22 @@ def spread(world: World, rates: Rates, tile: Tile) -> None:
     """From an infected neighbour, or from the other fish that are their reservoir."""
     usual = rates.parasites.spread
     for index in range(
-        sieve(world, tile, Die.SPREAD, world.water, INFECTED, HOST, ceiling(world, rates, tile, SPREAD, usual))
+        sieve(world, tile, Die.SPREAD, world.water, INFECTED, MAYBE_HOST, ceiling(world, rates, tile, SPREAD, usual))
     ):
         roll = rolled(world, tile, index)
         if roll.uniform < value_at(world, rates, tile, SPREAD, roll.site, usual):
-            clean = neighbours(world, roll.site, HOST) & ~neighbours(world, roll.site, INFECTED)
+            hosts = neighbours(world, roll.site, LAMPREY) | neighbours_among(world, roll.site, world.web.hosts)
+            clean = hosts & ~neighbours(world, roll.site, INFECTED)
             site = claim_neighbour(world, tile, roll, clean, Fate.INFECTED)
             if site:
                 attach_parasite(world, site, tile.tick + 1)
                 note_parents(world, tile.workspace, ON_HOST, site, roll.site, NOWHERE)
     usual = rates.parasites.reservoir
     most = ceiling(world, rates, tile, RESERVOIR, usual)
-    for index in range(sieve(world, tile, Die.RESERVOIR, world.water, HOST, ANYWHERE, most)):
+    for index in range(sieve(world, tile, Die.RESERVOIR, world.water, MAYBE_HOST, ANYWHERE, most)):
         roll = rolled(world, tile, index)
-        caught = world.water[roll.site] < INFECTED and roll.uniform < value_at(
-            world, rates, tile, RESERVOIR, roll.site, usual
-        )
+        is_clean = world.water[roll.site] < INFECTED and is_host(world, roll.site)
+        caught = is_clean and roll.uniform < value_at(world, rates, tile, RESERVOIR, roll.site, usual)
         if caught and claim(tile.workspace.water, roll.site, plain_ticket(Fate.INFECTED)):
             attach_parasite(world, roll.site, tile.tick + 1)
             note_parents(world, tile.workspace, ON_HOST, roll.site, NOWHERE, NOWHERE)
@@ -57,6 +58,12 @@ def harm_or_die(world: World, rates: Rates, tile: Tile) -> None:
                 roll.site,
                 fate,
             )
+
+
+@inlined
+def is_host(world: World, site: int) -> bool:
+    kind = world.water[site]
+    return bool(world.species[site] & world.web.hosts if kind & DECLARED else kind & LAMPREY)
 
 
 @inlined

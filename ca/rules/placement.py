@@ -12,11 +12,11 @@ from ca.machine.compiling import compiled, entry_point, inlined, only_in
 from ca.machine.lanes import WIDE, counting_from, store
 from ca.machine.planes import Plane, bare, copy_of
 from ca.parameters.rates import GROWTH, Rates
-from ca.rules.parasites import attach_parasite
+from ca.rules.parasites import attach_parasite, is_host
 from ca.rules.prey import food_at
-from ca.world import IN_SEDIMENT, TRACKED, World, tag_of
+from ca.world import IN_SEDIMENT, TRACKED, World, has_web, tag_of
 
-KIND, COMPETITOR, COMPETITOR_SEX, AGE, PARASITE, LARVA, LARVAL_AGE, VIGOUR, LARVAL_SEX = range(9)
+KIND, SPECIES, SPECIES_SEX, AGE, PARASITE, LARVA, LARVAL_AGE, VIGOUR, LARVAL_SEX = range(9)
 ALL_ALLELES = 2 ** (2 * LOCI) - 1
 
 
@@ -38,21 +38,33 @@ def _throw(world: World, site: int, question: int) -> Roll:
 @inlined
 def _found_animal(world: World, rates: Rates, site: int) -> None:
     roll, start = _throw(world, site, KIND), rates.start
-    kind = kinds.VACANT
-    if rates.competitor.on and _throw(world, site, COMPETITOR).uniform < rates.competitor.start:
-        male = _throw(world, site, COMPETITOR_SEX).uniform < rates.competitor.male_share
-        kind = kinds.MALE_COMPETITOR if male else kinds.FEMALE_COMPETITOR
+    kind, species = kinds.VACANT, _founding_species(world, site)
+    if species >= 0:
+        its = world.web.species[species]
+        male = _throw(world, site, SPECIES_SEX).uniform < its.male_share
+        kind = kinds.SEXLESS if not its.hunts else kinds.MALE_DECLARED if male else kinds.FEMALE_DECLARED
     elif roll.uniform < start.prey:
         kind = kinds.PREY
     elif roll.uniform < start.prey + start.males + start.females:
         kind = kinds.MALE if roll.uniform < start.prey + start.males else kinds.FEMALE
     world.water[site] = kind
-    _found_record(world, rates, site, kind, roll)
+    _found_record(world, rates, site, kind, roll, 1 << species if species >= 0 else 0)
+
+
+@only_in(*TRACKED, otherwise=-1, inline=True)
+def _founding_species(world: World, site: int) -> int:
+    """Return the number of the declared species that starts in a cell, or -1."""
+    so_far = 0.0
+    for number in range(world.web.size):
+        so_far += world.web.species[number].start
+        if _throw(world, site, SPECIES).uniform < so_far:
+            return number
+    return -1
 
 
 @only_in(*TRACKED, inline=True)
-def _found_record(world: World, rates: Rates, site: int, kind: int, roll: Roll) -> None:
-    christen(world, site, 0)
+def _found_record(world: World, rates: Rates, site: int, kind: int, roll: Roll, species: int) -> None:
+    christen(world, site, 0, False, species)
     animal = world.animals[site]
     if kind & kinds.LAMPREY and rates.traits:
         world.heritage.animals[site] = founding_heritage(
@@ -62,7 +74,7 @@ def _found_record(world: World, rates: Rates, site: int, kind: int, roll: Roll) 
         animal.genes = roll.spare & ALL_ALLELES
     if kind & kinds.LAMPREY and rates.adults.on:
         animal.born = animal.emerged = -int(_throw(world, site, AGE).uniform * FOUNDER_SPAN * rates.adults.maturity)
-    if kind & kinds.HOST and rates.parasites.on and _throw(world, site, PARASITE).uniform < rates.parasites.start:
+    if rates.parasites.on and is_host(world, site) and _throw(world, site, PARASITE).uniform < rates.parasites.start:
         world.water[site] = kind | kinds.INFECTED
         attach_parasite(world, site, 0)
 
@@ -106,6 +118,8 @@ def stir(world: World, rates: Rates, workspace: Workspace, tick: int) -> None:
 @only_in(*TRACKED, inline=True)
 def _swap_records(world: World, rates: Rates, one: int, other: int) -> None:
     world.animals[one], world.animals[other] = world.animals[other], copy_of(world.animals[one])
+    if has_web(world):
+        _swap(world.species, one, other)
     if rates.traits:
         _swap(world.heritage.animals, one, other)
 

@@ -6,7 +6,7 @@ from ca.fates import Fate, plain_ticket
 from ca.kernel.claims import christen, claim, claim_neighbour, note_parents
 from ca.kernel.sieve import ANYWHERE, ceiling, rolled, shortlist, sieve, value_at
 from ca.kernel.tile import Tile, neighbours
-from ca.kinds import LARVA, PREY, VACANT
+from ca.kinds import LARVA, PREY, SEXLESS, VACANT
 from ca.lattice import NOWHERE
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import count_ones
@@ -58,12 +58,13 @@ def _claim_downstream(world: World, tile: Tile, parent: int, current: int) -> in
 
 @only_in(World)
 def regrow(world: World, rates: Rates, tile: Tile) -> None:
-    """Plankton regrows toward the cell's richness, and the larva and the prey in the cell graze it."""
+    """Plankton regrows toward the cell's richness, and a larva and a prey or its like in the cell graze it."""
     plankton, stock = copy_of(rates.plankton), world.plankton
     # Without larvae there is no sediment to read: read the water for a kind that nothing has.
     sediment, grazer = (world.sediment, LARVA) if rates.larvae.on else (world.water, 0)
     for site in range(tile.start, tile.stop):
-        larva, prey = (sediment[site] & grazer) != 0, (world.water[site] & PREY) != 0
+        larva, kind = (sediment[site] & grazer) != 0, world.water[site]
+        prey = ((kind & PREY) != 0) | ((kind & SEXLESS) == SEXLESS)
         stock[site] += plankton_change(plankton, stock[site], world.richness[site], larva, prey)
 
 

@@ -37,7 +37,6 @@ NEIGHBOUR_KINDS = {
     "lamprey_neighbours": kinds.ADULT,
     "male_neighbours": kinds.MATE,
     "female_neighbours": kinds.FEMALE,
-    "competitor_neighbours": kinds.COMPETITOR,
     "vacant_neighbours": kinds.VACANT,
 }
 _EVERYONES = (
@@ -56,15 +55,17 @@ _OWNERS = {
     "prey": (),
     "larva": ("length", "is_male", "is_female"),
     "lamprey": ("length", "is_male", "is_female", "hungry", "infected", "ripe"),
-    "competitor": ("is_male", "is_female", "hungry", "infected"),
     "host": ("is_lamprey", "is_male", "is_female", "infected"),
+    "hunter": ("is_male", "is_female", "hungry", "infected"),
+    "grazer": ("infected",),
 }
+"""The last of them are the two kinds of declared species."""
 TYPES: dict[str, type] = {
-    **dict.fromkeys(("row", "column", "step", "week", "year", *NEIGHBOUR_KINDS), int),
+    **dict.fromkeys(("row", "column", "step", "week", "year"), int),
     **dict.fromkeys(("is_lamprey", "is_male", "is_female", "hungry", "infected", "ripe"), bool),
     "stream": str,
 }
-"""All others are floats. A reader gives a stream as the number of its block."""
+"""All others are floats, apart from counts of neighbours. A reader gives a stream as the number of its block."""
 
 
 class TickTime(NamedTuple):
@@ -98,7 +99,11 @@ def offered_by(parameters: Parameters, owner: str) -> dict[str, Reader]:
         readers |= _WITH_PLANKTON
     if parameters.larvae.on and not parameters.is_lake:
         readers |= {"larva_neighbours": _neighbours(kinds.LARVA, in_sediment=True)}
-    names = [*_OWNERS[owner], *_EVERYONES]
+    web = parameters.web
+    species = {"competitor_neighbours": _NOBODY} | {f"{name}_neighbours": _among(its.bit) for name, its in web.items()}
+    kind = owner if owner not in web else "hunter" if web[owner].hunts else "grazer"
+    names = [*_OWNERS[kind], *_EVERYONES, *species]
+    readers |= dict.fromkeys(species, _NOBODY) if owner == "larva" and parameters.is_lake else species
     if owner == "larva":
         readers |= _IN_SEDIMENT | (_IN_A_STREAM if parameters.is_lake else {})
         names += ["stream"] * parameters.is_lake
@@ -120,6 +125,20 @@ def _neighbours(kind: int, in_sediment: bool = False) -> Reader:
         )
 
     return inlined(count)
+
+
+@cache
+def _among(species: int) -> Reader:
+    def count(world: World, now: TickTime, site: int) -> int:
+        declared = ring_with(world.water, site, world.lattice.stride, kinds.DECLARED)
+        return int(count_ones(declared & ring_with(world.species, site, world.lattice.stride, species)))
+
+    return inlined(count)
+
+
+@inlined
+def _has_sex(kind: int, sex: int) -> bool:
+    return kind & sex != 0 and kind & kinds.SEXLESS != kinds.SEXLESS
 
 
 @cache
@@ -155,8 +174,8 @@ _IN_WATER = {name: _neighbours(kind) for name, kind in NEIGHBOUR_KINDS.items()} 
     hungry=lambda world, now, site: world.animals[site].hungry,
     ripe=lambda world, now, site: world.animals[site].emerged <= now.ripe_since,
     is_lamprey=lambda world, now, site: world.water[site] & kinds.ADULT != 0,
-    is_male=lambda world, now, site: world.water[site] & (kinds.MATE | kinds.MALE_COMPETITOR) != 0,
-    is_female=lambda world, now, site: world.water[site] & (kinds.FEMALE | kinds.FEMALE_COMPETITOR) != 0,
+    is_male=lambda world, now, site: _has_sex(world.water[site], kinds.MATE | kinds.MALE_DECLARED),
+    is_female=lambda world, now, site: _has_sex(world.water[site], kinds.FEMALE | kinds.FEMALE_DECLARED),
     infected=lambda world, now, site: world.water[site] & kinds.INFECTED != 0,
 )
 _WITHOUT = _readers(
@@ -164,6 +183,7 @@ _WITHOUT = _readers(
     plankton=lambda world, now, site: 1.0,
     larva_neighbours=lambda world, now, site: 0,
 )
+_NOBODY = _WITHOUT["larva_neighbours"]
 _WITH_PLANKTON = _readers(
     richness=lambda world, now, site: world.richness[site],
     plankton=lambda world, now, site: world.plankton[site],
@@ -174,7 +194,7 @@ _IN_SEDIMENT = _readers(
     is_male=lambda world, now, site: world.sediment[site] & kinds.MALE != 0,
     is_female=lambda world, now, site: world.sediment[site] & kinds.FEMALE != 0,
 )
-_IN_A_STREAM = dict.fromkeys(NEIGHBOUR_KINDS, _WITHOUT["larva_neighbours"]) | _readers(
+_IN_A_STREAM = dict.fromkeys(NEIGHBOUR_KINDS, _NOBODY) | _readers(
     stream=lambda world, now, site: world.beds.block_of[site],
     row=lambda world, now, site: _block(world, site).row,
     column=lambda world, now, site: _block(world, site).column,
@@ -203,7 +223,7 @@ class Translation:
                 "Return a chance, and the engine rolls for it."
             )
         self.reads = tuple(name for name in offered if name in used)
-        self._animal = {name: TYPES.get(name, float) for name in self.reads}
+        self._animal = {name: TYPES.get(name, int if _is_a_count(name) else float) for name in self.reads}
         self._settings: dict[str, type] = {
             name: bool if isinstance(value, bool) else float for name, value in rule.settings.items()
         }
@@ -306,6 +326,11 @@ class Translation:
                 return np.nan
 
         return njit(forceinline=True)(attempt)
+
+
+def _is_a_count(name: str) -> bool:
+    """A stream's larvae have only a mean number of neighbours."""
+    return name.endswith("_neighbours") and name != "larva_neighbours"
 
 
 def translation_of(rule: Rule, owner: str, offered: dict[str, Reader], streams: tuple[str, ...]) -> Translation:

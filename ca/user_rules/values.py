@@ -16,6 +16,7 @@ from ca.parameters import Parameters
 from ca.parameters.declaring import PER_STEP
 from ca.parameters.rates import declaration_of, range_of, traits_per_tick
 from ca.parameters.sections import MORTALS, OWNERS
+from ca.parameters.species import MOST_SPECIES, SPECIES_KEYS
 from ca.user_rules.rule import check_code, code_of
 from ca.user_rules.translation import (
     FAULT_READS,
@@ -31,19 +32,22 @@ from ca.world import World
 
 KEYS = {key: number for number, key in enumerate([*OWNERS, *MORTALS])}
 """The rules of death are filed under their mortal, as if it were a key."""
+FIRST_SPECIES_KEY, KEYS_PER_SPECIES = len(KEYS), len(SPECIES_KEYS) + 1
+"""Each declared species then has its `SPECIES_KEYS` and its rules of death."""
+ALL_KEYS = FIRST_SPECIES_KEY + KEYS_PER_SPECIES * MOST_SPECIES
 KEY = np.dtype(
-    [(name, "i8") for name in ("varies", "traits", "first_hook", "hooks", "kind", "in_sediment")]
+    [(name, "i8") for name in ("varies", "traits", "first_hook", "hooks", "kind", "species", "in_sediment")]
     + [(name, "f8") for name in ("usual", "most", "high", "divisor")]
 )
 """`traits` is a mask of those that add to it, and `most` what they can make of it. `divisor` makes a value a tick's."""
-KINDS = {"prey": kinds.PREY, "lamprey": kinds.ADULT, "competitor": kinds.COMPETITOR, "host": kinds.HOST}
+KINDS = {"prey": kinds.PREY, "lamprey": kinds.ADULT, "host": kinds.LAMPREY, "larva": kinds.LARVA}
 
 Read = Callable[[str], Any]
 """Gives an attribute by name: of one animal, or as an array for many."""
 
 
 class Hooks(NamedTuple):
-    keys: Plane = np.zeros(len(KEYS), KEY)
+    keys: Plane = np.zeros(ALL_KEYS, KEY)
     hooks: Plane = np.zeros(0, HOOK)
     settings: Plane = np.zeros(0)
     reads_crowd: bool = False
@@ -92,11 +96,12 @@ class IndividualValues:
 
     def hooks_for(self, world: World) -> Hooks:
         """Return the tables for the kernel of a world. They hold for as long as this object lives."""
-        keys, hooks, settings = np.zeros(len(KEYS), KEY), list[Any](), list[float]()
+        keys, hooks, settings = np.zeros(ALL_KEYS, KEY), list[Any](), list[float]()
         kind, deaths = _type_of(world) if self.translations else None, list(self.parameters.rules_of("death"))
+        numbers = _key_numbers(self.parameters)
         for key, names in self.rules_on.items():
-            keys[KEYS[key]] = self._keys[key]
-            keys[KEYS[key]]["first_hook"], keys[KEYS[key]]["hooks"] = len(hooks), len(names)
+            keys[numbers[key]] = self._keys[key]
+            keys[numbers[key]]["first_hook"], keys[numbers[key]]["hooks"] = len(hooks), len(names)
             for name in names:
                 places = list(self.parameters.rules).index(name), deaths.index(name) if name in deaths else -1
                 hooks.append((self.translations[name].address_for(kind), *places, len(settings), self._high_of(name)))
@@ -112,14 +117,17 @@ class IndividualValues:
     def _describe(self, key: str) -> Any:
         parameters, described = self.parameters, np.zeros((), KEY)
         owner, per_step, described["high"] = key, True, 1.0
-        if key not in MORTALS:
+        if key not in parameters.mortals:
             owner, per_step = parameters.owner_of(key), declaration_of(key).unit == PER_STEP
             described["usual"], described["high"] = parameters.value(key), range_of(key)[1]
         acting = np.array([trait.key == key for trait in parameters.traits.values()], bool)
         described["varies"], described["traits"] = True, sum(1 << int(number) for number in np.flatnonzero(acting))
         most = described["usual"] + self.traits["effect"][acting].clip(min=0).sum()
         described["most"], described["divisor"] = min(most, described["high"]), parameters.substeps if per_step else 1
-        described["kind"], described["in_sediment"] = KINDS.get(owner, kinds.LARVA), owner == "larva"
+        members = parameters.web.values()
+        species = sum(each.bit for each in members if each.name == owner or (owner == "host" and each.section.host))
+        described["kind"] = KINDS.get(owner, 0) | (kinds.DECLARED if species else 0)
+        described["species"], described["in_sediment"] = species, owner == "larva"
         return described[()]
 
     def _apply(self, name: str, usual: Any, read: Read, tick: int) -> NDArray[np.float64]:
@@ -153,6 +161,12 @@ class IndividualValues:
         return InputError(
             f"{rule.place()}: the rule {name} gave {value} {when}, but {what} is from 0 to {self._high_of(name):g}."
         )
+
+
+def _key_numbers(parameters: Parameters) -> dict[str, int]:
+    members = parameters.web.values()
+    keys = [key for each in members for key in (*(f"{each.header}.{name}" for name in SPECIES_KEYS), each.name)]
+    return KEYS | {key: number for number, key in enumerate(keys, FIRST_SPECIES_KEY)}
 
 
 def _translate(parameters: Parameters, name: str) -> Translation:

@@ -60,9 +60,7 @@ class Replay:
             engine.model.diary = diary
         else:
             engine = Automaton(scenario, founded_world(scenario, tracked=True), diary=diary)
-        first, last = (
-            individuals_of(self.world_at(step, engine), step, scenario.substeps) for step in (0, scenario.steps)
-        )
+        first, last = (individuals_of(self.world_at(step, engine), step, scenario) for step in (0, scenario.steps))
         return lives_of(scenario, first, diary, last)
 
 

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from ca.books import books_of, flows_of
 from ca.errors import InputError
 from ca.lake.annual_log import streams_of
-from ca.lake.blocks import block_names
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress, silent
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
@@ -140,7 +139,7 @@ class Result(Reported):
             replay = self._replay("list of individuals")
             world = replay.world_at(self.scenario.steps, replay.start(tracked=True))
         scenario = self.scenario
-        return individuals_of(world, scenario.steps, scenario.substeps, scenario.traits, block_names(scenario))
+        return individuals_of(world, scenario.steps, scenario)
 
     def lives(self) -> pd.DataFrame:
         """Follow everyone who lived in the run. It is made again for this, on the engine that made it.

@@ -33,7 +33,7 @@ from lamprey.scenarios.scenario import Scenario
 
 FORMAT = 4
 """Format 1 names no engine, and 1 to 3 have no `Proof`. The annual logs of 1 and 2 lack some of `OF_THE_YEAR`, which
-are worked out again."""
+are worked out again. 1 to 3 have no layer `species`, since the competitor, whose bit is 1, was the only one."""
 _EARLIER = "earlier_"
 
 
@@ -123,7 +123,7 @@ def _world_in(stored: Mapping[str, Any], scenario: Scenario, engine: str) -> Any
     world = empty_world(scenario, tracked="animals" in stored)
     for name, plane in world.changing_planes().items():
         if plane.size:
-            as_grid(world.lattice, plane)[:] = stored[name]
+            as_grid(world.lattice, plane)[:] = stored.get(name, 1) if name == "species" else stored[name]
     if world.annual_log is not None:
         world.annual_log.fill(stored["journal"])
     return world

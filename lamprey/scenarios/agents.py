@@ -48,7 +48,7 @@ def by_species(agents: Iterable[type]) -> dict[str, AgentCode]:
         return {}
     from abm.settings import stand_ins
 
-    return {species.__name__: AgentCode(kind) for species, kind in stand_ins(classes).items()}
+    return {role: AgentCode(kind) for role, kind in stand_ins(classes).items()}
 
 
 def with_agents(document: Mapping[str, Any], agents: Mapping[str, AgentCode], where: str) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import Declaration, Section, choices, declared
 from ca.parameters.lake import UNFOUND, Stream
 from ca.parameters.sections import REFERENCES, SYMBOLS
+from ca.parameters.species import with_table_of_foods
 from ca.parameters.whole import BY_STREAM, ON_GRID, sections
 from ca.user_rules.rule import Rule
 from lamprey.notes import LOG, Note, recorded, warn
@@ -210,6 +211,8 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 def _laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Merge `changes` into `base`. Their files are relative to `folder`, and their maps size the grid."""
+    if species := _section(base, "species"):  # so that a change to one of the foods in a list keeps the others
+        base = {**base, "species": {name: with_table_of_foods(keys) for name, keys in species.items()}}
     document = _values_laid_over(base, changes, folder)
     return document | {TABLE: ranges_after(base, changes)} if TABLE in document else document
 
@@ -279,6 +282,8 @@ def _explain(error: ValidationError) -> str:
     key, section = ".".join(path), section_at(path[:-1], BY_STREAM in mistake["loc"])
     if path[:2] == ("streams", "table") and path[2:]:
         return f"streams.table, row {mistake['loc'][2] + 1}: {_explained(mistake, path[2:], path[2], Stream)}"
+    if path[:1] == ("species",) and path[2:3] == ("eats",) and path[3:]:
+        return f"{key} is {_shown(mistake['input'])}, but must be a number from 0 to 1."
     if path[:1] == ("rules",) and path[2:3] == ("settings",) and path[3:]:
         return f"{path[1]}.{path[3]} is {_shown(mistake['input'])}, but must be a number, true or false."
     return _explained(mistake, path, key, section)
@@ -292,7 +297,9 @@ def _explained(mistake: Any, path: tuple[str, ...], key: str, section: type[Sect
         return f"{key} is {_shown(mistake['input'])}, but must be {_allowed(*fields[path[-1]])}."
     if mistake["type"] == "value_error":
         return f"{mistake['ctx']['error']}."
-    example = {"control": "control.lampricide", "change": "change.drought", "traits": "traits.resistance"}.get(key, key)
+    examples = {"control": "lampricide", "species": "otter", "change": "drought", "traits": "resistance"}
+    section_name = path[0] if path[:1] == ("species",) else key
+    example = f"{section_name}.{examples[section_name]}" if section_name in examples else key
     return f"{key} is {_shown(mistake['input'])}, but must be a section of keys, such as [{example}]."
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ca.lake.control import Columns
 from ca.parameters.control import StreamProgramme, payer_of
+from ca.parameters.species import HUNTERS_KEYS
 from ca.parameters.whole import OPTIONAL_RULES
 from lamprey.notes import Kind, Note
 from lamprey.scenarios.scenario import Scenario
@@ -69,10 +70,27 @@ def remarks_on(scenario: Scenario, chosen: Sequence[str]) -> Iterator[Note]:
 def idle_keys(scenario: Scenario, keys: Iterable[str]) -> Iterator[str]:
     """Yield a sentence for each need that the scenario does not meet, naming those of `keys` that have it."""
     left = [key for key in keys if not key.endswith(".on")]
-    for need in (need for need in NEEDS if not need.is_met(scenario)):
+    for need in (need for need in (*NEEDS, *_needs_of_species(scenario)) if not need.is_met(scenario)):
         if idle := [key for key in left if any(fnmatchcase(key, pattern) for pattern in need.keys.split())]:
             left = [key for key in left if key not in idle]
             yield f"{', '.join(idle)} {'have' if idle[1:] else 'has'} no effect unless {need.wording}."
+
+
+def _needs_of_species(scenario: Scenario) -> Iterator[Need]:
+    def need(keys: str, is_met: object, wording: str) -> Need:
+        return Need(keys, lambda _: is_met, wording)
+
+    for name, section in scenario.species.items():
+        header = f"species.{name}"
+        if section.on:  # one that is switched off for a comparison keeps its keys
+            yield need(" ".join(f"{header}.{key}" for key in HUNTERS_KEYS), section.eats, f"{header}.eats names a food")
+            yield need(f"{header}.help", section.helps, f"{header}.helps names an animal")
+            yield _switched_on("parasites", f"{header}.host")
+            for food, rule in (("larva", "larvae"), ("competitor", "competitor")):
+                is_met = food not in section.eats or getattr(scenario, rule).on
+                yield need(
+                    f"{header}.eats {header}.eats.{food}", is_met, f"{rule}.on = true, as far as it names {food}"
+                )
 
 
 def _idle_traits(scenario: Scenario, keys: Sequence[str]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from typing import Any, overload
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.sections import MORTALS, OWNERS
+from ca.parameters.species import SPECIES_KEYS
 from ca.user_rules.rule import Rule
 from lamprey.scenarios.scenario import Scenario
 
@@ -19,6 +20,7 @@ Rules = RuleSource | Iterable[RuleSource]
 Decorator = Callable[[Callable[..., float]], Rule]
 Policy = Callable[..., Iterable[Hashable]]
 """Gives the names of streams, or a table that has them in its column `stream`."""
+_KEYS = (*OWNERS, *(f"{header}.{key}" for header in ("competitor", "species.NAME") for key in SPECIES_KEYS))
 
 
 class rule:
@@ -29,7 +31,7 @@ class rule:
         """Make `function(animal, p)` a further cause of death. It returns that animal's chance of dying in a step.
 
         Args:
-            who: The animals that it can kill: "prey", "larva", "lamprey" or "competitor".
+            who: The animals that it can kill: "prey", "larva", "lamprey", "competitor" or a declared species.
             **settings: Numbers, or True and False. The function reads them from `p`, and each becomes a key of the
                 scenario. A function without settings can leave out `p`.
 
@@ -43,8 +45,8 @@ class rule:
             >>> lamprey.load("classic", {"anglers.taken": 0.02}, rules=[anglers]).value("anglers.taken")
             0.02
         """
-        if who not in MORTALS:
-            raise InputError(f"rule.death has an {unknown_name('animal', _written(who), MORTALS)}")
+        if not isinstance(who, str):  # which names there are, only the scenario can tell
+            raise InputError(f"rule.death has an {unknown_name('animal', '', MORTALS)}")
         return lambda function: Rule.of(function, "death", who, settings)
 
     @staticmethod
@@ -66,9 +68,9 @@ class rule:
             >>> lamprey.load("classic", rules=[winter]).rules["winter"].subject
             'prey.death'
         """
-        if key not in OWNERS:
+        if key not in OWNERS and not _is_of_a_species(_written(key)):
             raise InputError(
-                f"rule.change takes a key that is one animal's: {unknown_name('key', _written(key), OWNERS)}"
+                f"rule.change takes a key that is one animal's: {unknown_name('key', _written(key), _KEYS)}"
             )
         return lambda function: Rule.of(function, "change", key, settings)
 
@@ -104,6 +106,10 @@ class rule:
         if function is not None:
             return Rule.of(function, "policy", "", settings)
         return lambda function: Rule.of(function, "policy", "", settings)
+
+
+def _is_of_a_species(key: str) -> bool:
+    return key.startswith(("competitor.", "species.")) and key.rpartition(".")[2] in SPECIES_KEYS
 
 
 def _written(subject: Any) -> str:

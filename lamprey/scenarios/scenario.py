@@ -1,17 +1,18 @@
 """A scenario: the parameters of a run with a name, and how it is written as TOML."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import tomli_w
 from pydantic import Field, model_validator
 
-from ca.errors import InputError
+from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
 from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import Declaration, OptionalRule, Section, choices, declare, declared
 from ca.parameters.sections import Change, Trait, UserRule
-from ca.parameters.whole import NAMED_SECTIONS, sections, settings_of
+from ca.parameters.species import SpeciesSection
+from ca.parameters.whole import NAMED_SECTIONS, named_keys, sections
 from lamprey.notes import Note
 from lamprey.scenarios.migration import FORMAT
 from lamprey.scenarios.uncertain import checked
@@ -19,7 +20,14 @@ from lamprey.scenarios.uncertain import checked
 if TYPE_CHECKING:
     from lamprey.systems.grid import GridSystem
 
-NAMED_KINDS: dict[str, type[Section]] = {"control": Programme, "change": Change, "traits": Trait, "rules": UserRule}
+NAMED_KINDS: dict[str, type[Section]] = {
+    "control": Programme,
+    "species": SpeciesSection,
+    "change": Change,
+    "traits": Trait,
+    "rules": UserRule,
+}
+AGENT_CLASSES = ("Prey", "Lamprey", "Larva", "Competitor", "Parasite", "Species")
 
 
 class StandIn(Section):
@@ -33,14 +41,22 @@ class Scenario(Parameters):
     """Immutable: `lamprey.load(scenario, overrides)` gives a changed copy."""
 
     name: str = declare("scenario", "what pictures and reports call it; the file's name by default")
-    agents: dict[Literal["Prey", "Lamprey", "Larva", "Competitor", "Parasite"], StandIn] = Field(default_factory=dict)
-    """By the species that each stands in for."""
+    agents: dict[str, StandIn] = Field(default_factory=dict)
+    """By the class, or the name of the declared species, that each stands in for."""
     uncertain: dict[str, Any] = Field(default_factory=dict)
     """By dotted key: its 90% range, `{"one_of": rivals}`, or False if it is taken as known."""
 
     @model_validator(mode="after")
     def _check_the_ranges(self) -> Self:
         vars(self)["uncertain"] = checked(self, self.uncertain)
+        return self
+
+    @model_validator(mode="after")
+    def _know_whom_the_agents_play(self) -> Self:
+        known = [*AGENT_CLASSES, *self.species]
+        for species in self.agents.keys() - known:
+            problem = unknown_name("species", species, known).removesuffix(".")
+            raise ValueError(f"the agent class {self.agents[species].name} stands in for an {problem}")
         return self
 
     @property
@@ -114,7 +130,7 @@ class Scenario(Parameters):
         """
         tables = [("", self), *((f"{header}.", section) for header, section in self.tables())]
         keys = {prefix + name: note for prefix, section in tables for name, _, note in declared(type(section))}
-        return keys | settings_of(self)
+        return keys | named_keys(self)
 
     def to_toml(self, instead: Mapping[str, Any] | None = None) -> str:
         """Write the complete scenario as a commented TOML file.
@@ -154,7 +170,7 @@ ONE_ROW_A_LINE = ("map", "richness_map", "table", "shore", "treatments")
 def _toml_lines(header: str, section: Section, instead: Mapping[str, Any]) -> Iterator[str]:
     for name, field, note in declared(type(section)):
         value = instead.get(f"{header}.{name}", getattr(section, name))
-        if value is None or value == field.default == ():
+        if value is None or (value == field.default and value in ((), {})):
             continue
         if name in ONE_ROW_A_LINE and isinstance(value, tuple):
             yield "\n".join([f"{name} = [", *(f"    {_toml_value(row)}," for row in value), "]"])

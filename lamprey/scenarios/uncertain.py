@@ -17,7 +17,7 @@ from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
 from ca.parameters.declaring import Declaration, Section, declared
 from ca.parameters.priors import Prior, Range, Rivals, with_values
-from ca.parameters.whole import settings_of
+from ca.parameters.whole import named_keys
 
 TABLE, ONE_OF = "uncertain", "one_of"
 OTHERS = "*"
@@ -102,7 +102,7 @@ def _keys_of(scenario: Parameters) -> dict[str, tuple[Declaration, bool]]:
     """Return every key's declaration, and whether it takes whole numbers."""
     tables = {"": scenario} | {f"{header}.": section for header, section in scenario.sections_by_header().items()}
     keys = {prefix + name: its for prefix, section in tables.items() for name, its in _own_keys(type(section)).items()}
-    return keys | {key: (note, False) for key, note in settings_of(scenario).items()}
+    return keys | {key: (note, False) for key, note in named_keys(scenario).items()}
 
 
 @cache

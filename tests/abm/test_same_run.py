@@ -24,10 +24,12 @@ def state_of(world):
     """Return every attribute that means something, cell by cell."""
     grids = {name: as_grid(world.lattice, plane) for name, plane in world.changing_planes().items() if plane.size}
     water, animals = grids["water"], grids.pop("animals")
-    holders = dict.fromkeys(("tag", "born"), kinds.ANIMAL) | {"hungry": kinds.PREDATOR}
+    holders = dict.fromkeys(("tag", "born"), kinds.ANIMAL) | {"hungry": kinds.ADULT | kinds.DECLARED}
     holders |= dict.fromkeys(("genes", "length", "emerged"), kinds.ADULT)
     holders |= dict.fromkeys(("parasite_tag", "parasite_born"), kinds.INFECTED)
     assert set(holders) == set(animals.dtype.names)
+    if "species" in grids:
+        grids["species"] = grids["species"][water & kinds.DECLARED != 0]
     if "heritage" in grids:
         grids["heritage"] = grids["heritage"][water & kinds.ADULT != 0]
     if world.annual_log:

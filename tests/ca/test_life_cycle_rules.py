@@ -121,7 +121,7 @@ def test_the_fed_turn_hungry_and_only_the_hungry_starve():
 @pytest.mark.parametrize(("swimmer", "key"), [("i", "adults.swim"), ("C", "competitor.swim")])
 def test_swimming_favours_no_direction(swimmer, key):
     ponds = Ponds(f".../.{swimmer}./...", STILL_ADULTS | STILL_COMPETITORS | {key: 0.8}).step()
-    assert_chance(ponds.share(kinds.PREDATOR), np.where(RING, 0.1, 0.2))
+    assert_chance(ponds.share(kinds.ADULT | kinds.DECLARED), np.where(RING, 0.1, 0.2))
 
 
 def test_the_dice_choose_between_two_swimmers():
@@ -162,8 +162,8 @@ def test_a_competitor_strikes_blind():
 def test_only_a_fed_competitor_breeds_and_at_a_fixed_ratio():
     ponds = Ponds("cC. cC.", STILL_COMPETITORS | {"competitor.breed": 0.5, "competitor.male_share": 0.2})
     ponds.set(ponds.world.animals["hungry"], [[0, 0, 0, 0, 0, 1, 0]])
-    assert_chance(ponds.step().share(kinds.MALE_COMPETITOR)[0, [2, 6]], [0.1, 0])
-    assert_chance(ponds.share(kinds.FEMALE_COMPETITOR)[0, [2, 6]], [0.4, 0])
+    assert_chance(ponds.step().share(kinds.MALE_DECLARED)[0, [2, 6]], [0.1, 0])
+    assert_chance(ponds.share(kinds.FEMALE_DECLARED)[0, [2, 6]], [0.4, 0])
 
 
 def test_genes_come_from_both_parents_at_each_locus():

@@ -1,0 +1,174 @@
+"""Declared species: the keys of `[species.NAME]`, the competitor as one of them, and the web that they form."""
+
+import keyword
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from pydantic import field_validator, model_validator
+
+from ca.errors import unknown_name
+from ca.parameters.declaring import Declaration, OptionalRule, chance, declare, share
+from ca.parameters.sections import ROUNDING, PreySection
+
+MOST_SPECIES = 8
+"""With the competitor. Each has one bit of a byte."""
+SPECIES_KEYS = ("attack", "breed", "death", "hunger", "starve", "swim", "male_share")
+"""Those that a user's rule can change for one animal."""
+HUNTERS_KEYS = ("attack", "hunger", "starve", "male_share")
+"""Those that mean nothing to a species that eats no animal."""
+_RESERVED = """
+    prey lamprey lampreys larva larvae competitor competitors parasite parasites host adult adults male males female
+    females sterile species plankton heterozygosity effective recruit recruits meals wounds removed mean step year
+    vacant land infected"""
+RESERVED = _RESERVED.split()
+"""The words with which the columns, attributes and codes of the built-in species begin."""
+
+
+class CompetitorSection(OptionalRule):
+    start: float = share(0.2, "chance that a water cell starts with a competitor instead", "assumed")
+    attack: float = chance(0.11, "a competitor strikes at a neighbouring cell, and eats any prey there", "calibrated")
+    breed: float = chance(0.9, "a fed female beside a male breeds into a vacant neighbour", "calibrated")
+    death: float = chance(0.002, "a competitor dies", "calibrated")
+    hunger: float = chance(0.03, "a fed competitor turns hungry", "calibrated")
+    starve: float = chance(0.011, "a hungry competitor dies", "calibrated")
+    swim: float = chance(0.9, "a competitor moves to a vacant neighbour", "calibrated")
+    male_share: float = share(0.5, "chance that a competitor is born male", "assumed")
+
+
+class SpeciesSection(OptionalRule):
+    """One that eats animals has the competitor's defaults, and any other has the prey's."""
+
+    start: float = share(0.05, "chance that a water cell starts with one", "assumed")
+    eats: dict[str, float] = declare(
+        {}, "a list of prey, lamprey, larva or species; or a table of chances by name, which multiply attack"
+    )
+    attack: float = chance(
+        0.11, "it strikes at a neighbouring cell, and eats any food there; 1 if eats is a table", "assumed"
+    )
+    breed: float = chance(0.9, "it breeds into a vacant neighbour; 0.053 if it eats no animal", "assumed")
+    death: float = chance(0.002, "it dies; 0.017 if it eats no animal", "assumed")
+    hunger: float = chance(0.03, "a fed one turns hungry", "assumed")
+    starve: float = chance(0.011, "a hungry one dies", "assumed")
+    swim: float = chance(0.9, "it moves to a vacant neighbour; 0 if it eats no animal", "assumed")
+    male_share: float = share(0.5, "chance that one is born male", "assumed")
+    helps: tuple[str, ...] = declare((), "a list of prey, lamprey or species that die less beside it")
+    help: float = share(0.1, "share of such a neighbour's natural death and starving that it prevents", "assumed")
+    host: bool = declare(False, "parasites can live on it")
+    eaten_by_lampreys: bool = declare(False, "lampreys attack it as they do the prey")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_out(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or given.get("eats", []) not in ([], (), {}):
+            return with_table_of_foods(given)
+        prey = PreySection()
+        return {"breed": prey.breed, "death": prey.death, "swim": 0.0, **given, "eats": {}}
+
+    @field_validator("eats", mode="before")
+    @classmethod
+    def _put_foods_in_order(cls, eats: Any) -> Any:
+        """So that a file's order cannot change the dice."""
+        if not isinstance(eats, Mapping) or any(isinstance(chance, bool) for chance in eats.values()):
+            raise ValueError("neither names nor chances")
+        return dict(sorted(eats.items(), key=str))
+
+    @field_validator("helps", mode="before")
+    @classmethod
+    def _list_the_helped(cls, helps: Any) -> Any:
+        return [helps] if isinstance(helps, str) else helps
+
+
+def with_table_of_foods(keys: Any) -> Any:
+    """Return a species' keys with `eats` as a table, and with the `attack` that the form of its `eats` implies."""
+    match keys:
+        case {"eats": str() as food}:
+            return with_table_of_foods({**keys, "eats": [food]})
+        case {"eats": [*foods]} if foods:
+            usual = SpeciesSection.model_fields["attack"].default
+            return {"attack": usual, **keys, "eats": dict.fromkeys(map(str, foods), 1.0)}
+        case {"eats": Mapping()}:
+            return {"attack": 1.0, **keys}
+    return keys
+
+
+class Member(NamedTuple):
+    """A species that is in the web."""
+
+    name: str
+    number: int
+    header: str
+    """What its keys begin with."""
+    population: str
+    """Its column of the counts."""
+    section: SpeciesSection
+
+    @property
+    def bit(self) -> int:
+        return 1 << self.number
+
+    @property
+    def hunts(self) -> bool:
+        """One that eats animals has two sexes and gets hungry. Any other lives as the prey do."""
+        return bool(self.section.eats)
+
+    @property
+    def eater(self) -> int:
+        """What a claim on its victim calls it. The ledger books the competitor's with the lampreys', which are 0."""
+        return 0 if self.name == "competitor" else self.number + 1
+
+    @property
+    def keys(self) -> list[str]:
+        """Those that can differ from one animal to the next."""
+        return [f"{self.header}.{key}" for key in SPECIES_KEYS if self.hunts or key not in HUNTERS_KEYS]
+
+
+def web_of(competitor: CompetitorSection, species: Mapping[str, SpeciesSection]) -> dict[str, Member]:
+    """Return the species that are on, by name."""
+    rows = [(name, f"species.{name}", name, section) for name, section in species.items() if section.on]
+    if competitor.on:
+        section = SpeciesSection.model_construct(**vars(competitor), eats={"prey": 1.0}, host=True)
+        rows.insert(0, ("competitor", "competitor", "competitors", section))
+    return {name: Member(name, number, *rest) for number, (name, *rest) in enumerate(rows)}
+
+
+def food_keys(species: Mapping[str, SpeciesSection]) -> dict[str, Declaration]:
+    """Return the entries of the tables of foods, as keys."""
+    return {
+        f"species.{name}.eats.{food}": Declaration(f"multiplies its attack on {food}", "share", "assumed", 0, 1)
+        for name, section in species.items()
+        for food in section.eats
+    }
+
+
+def problems_of_web(
+    web: Mapping[str, Member], species: Mapping[str, SpeciesSection], traits: Collection[str]
+) -> Iterator[str]:
+    if len(web) > MOST_SPECIES:
+        yield f"there are {len(web)} species, past the limit of {MOST_SPECIES}, of which the competitor is one"
+    if (total := sum(member.section.start for member in web.values())) > 1 + ROUNDING:
+        keys = " + ".join(f"{member.header}.start" for member in web.values())
+        yield f"{keys} is {total:g}, but these shares can add up to 1 at most"
+    swimmers = ["prey", "lamprey", "competitor", *species]
+    for name, section in species.items():
+        yield from _problems_of_name(name, [*(species.keys() - {name}), *traits])
+        for food, weight in section.eats.items():
+            if food not in (*swimmers, "larva"):
+                yield f"species.{name}.eats has an {unknown_name('food', food, [*swimmers, 'larva'])}"
+            if not 0 <= weight <= 1:
+                yield f"species.{name}.eats.{food} is {weight:g}, but must be a number from 0 to 1"
+        for helped in section.helps:
+            if helped not in swimmers:
+                yield f"species.{name}.helps has an {unknown_name('animal', helped, swimmers)}"
+
+
+def _problems_of_name(name: str, others: list[str]) -> Iterator[str]:
+    """A name becomes a part of columns, and of what a rule can read."""
+    if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+        yield f"the species {name!r} needs a name of letters, digits and _ only, which begins with a letter"
+    if keyword.iskeyword(name):
+        yield f"species.{name}: '{name}' is reserved by Python. Give the species another name"
+    for word in (*RESERVED, *others):
+        if f"{name.lower()}_".startswith(f"{word.lower()}_"):
+            why = "is reserved" if word in RESERVED else "names another species or a trait"
+            yield f"species.{name}: '{word}' {why}, and begins columns of its own. Give the species another name"
