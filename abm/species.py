@@ -402,11 +402,9 @@ class Species(Predator):
 
     def attack(self) -> None:
         """Strike blind, so with a chance that grows with the food about."""
-        chance = self.value_of(f"{self.section}.attack")
-        if not (roll := self.happens(Die.ATTACK, chance)):
-            return
-        *_, (all_food, _) = self._food_so_far()
-        if roll.uniform < chance * all_food / curves.NEIGHBOURS and (victim := self.choose_prey(roll)):
+        weight = max(so_far for so_far, _ in self._food_so_far())
+        chance = self.value_of(f"{self.section}.attack") * weight / curves.NEIGHBOURS
+        if (roll := self.happens(Die.ATTACK, chance)) and (victim := self.choose_prey(roll)):
             self.hungry = False
             self.model.book(self.name, "meals")
             victim.fall_to(self.member)

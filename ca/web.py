@@ -16,7 +16,7 @@ SPECIES = np.dtype(
     [(name, "f8") for name in (*_CHANCES, "help", "most_weight")]
     + [(name, "i8") for name in ("hunts", "eater", "helpers", "first_food", "foods")]
 )
-"""`most_weight` is that of its favourite food. `eater` is `Member.eater`."""
+"""`most_weight` is the most that the food in one cell, above and below, can weigh. `eater` is `Member.eater`."""
 FOOD = np.dtype([("weight", "f8"), ("kind", "i8"), ("species", "i8"), ("in_sediment", "i8")])
 
 
@@ -43,7 +43,7 @@ def web_per_tick(parameters: Parameters) -> Web:
     species, foods = [], list[tuple[float, int, int, bool]]()
     for name, member in members.items():
         own, chances = _foods_of(member, parameters), attrgetter(*_CHANCES)(attrgetter(member.header)(rates))
-        most = max((weight for weight, *_ in own), default=0.0)
+        most = sum(max((food[0] for food in own if food[-1] == below), default=0.0) for below in (False, True))
         links = member.eater, helpers_of(name), len(foods), len(own)
         species.append((*chances, member.section.help, most, member.hunts, *links))
         foods += own

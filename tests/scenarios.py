@@ -50,7 +50,7 @@ OPTIONAL_RULES = {
 
 
 @st.composite
-def scenarios(draw, life_cycle):
+def scenarios(draw, life_cycle, most_species=0):
     height, width, steps = draw(st.integers(3, 11)), draw(st.integers(3, 19)), draw(st.integers(4, 14))
     settings = draw(
         table(
@@ -71,9 +71,30 @@ def scenarios(draw, life_cycle):
         settings |= {
             name: draw(keys) for name, keys in OPTIONAL_RULES.items() if draw(st.sampled_from([True, True, False]))
         }
+        settings |= draw(_webs(most_species))
         settings |= draw(_habitat_and_control(settings, height, width, steps))
     with warnings.catch_warnings(action="ignore", category=lamprey.InputWarning):  # some keys are idle
         return lamprey.load("classic", settings)
+
+
+@st.composite
+def _webs(draw, most):
+    names = [f"fish{number}" for number in range(draw(st.integers(min(most, 1), most)))]
+    swimmers, species = st.sampled_from([*names, "lamprey", "prey", "competitor"]), {}
+    foods = swimmers | st.just("larva")
+    for name in names:
+        species[name] = draw(
+            table(
+                start=st.just(0.6 / len(names)),
+                eats=st.lists(foods, max_size=4) | st.dictionaries(foods, chances, max_size=4),
+                helps=st.lists(swimmers, max_size=2),
+                host=st.booleans(),
+                eaten_by_lampreys=st.booleans(),
+                **dict.fromkeys(("attack", "breed", "hunger", "swim", "male_share", "help"), chances),
+                **dict.fromkeys(("death", "starve"), losses),
+            )
+        )
+    return {"species": species} if species else {}
 
 
 @st.composite

@@ -20,8 +20,12 @@ KINDS = {
     "S": kinds.STERILE_MALE,
     "c": kinds.MALE_DECLARED,
     "C": kinds.FEMALE_DECLARED,
+    "o": kinds.MALE_DECLARED,
+    "O": kinds.FEMALE_DECLARED,
+    "r": kinds.SEXLESS,
     "i": kinds.MALE | kinds.INFECTED,
 }
+"""A declared species goes by its first letter: competitor, otter and roach."""
 STILL = {"prey.breed": 0, "prey.death": 0, "lamprey.attack": 0, "lamprey.spawn": 0, "lamprey.death": 0}
 STILL_ADULTS = {"adults.swim": 0, "adults.hunger": 0, "adults.starve": 0}
 STILL_COMPETITORS = {f"competitor.{key}": 0 for key in ("attack", "breed", "death", "hunger", "starve", "swim")}
@@ -40,6 +44,13 @@ class Ponds:
         self.world = empty_world(self.scenario)
         self.world.water[:] = 0
         self.set(self.world.water, [[KINDS[symbol] for symbol in row] for row in rows])
+        if self.world.species.size:
+            bits = {
+                symbol: member.bit
+                for name, member in self.scenario.web.items()
+                for symbol in (name[0], name[0].upper())
+            }
+            self.set(self.world.species, [[bits.get(symbol, 0) for symbol in row] for row in rows])
         if self.world.sediment.size:
             self.world.sediment[:] = np.where(self.world.water, kinds.VACANT, 0)
 

@@ -115,7 +115,7 @@ def _sieve_swimmers(world: World, rates: Rates, tile: Tile, die: int, species: i
     return sieve_among(world, tile, die, world.water, DECLARED if species else ADULT, species, most)
 
 
-@inlined
+@compiled
 def starve(world: World, rates: Rates, tile: Tile, species: int, key: int, usual: float, helpers: int) -> None:
     """A hungry one may starve."""
     for index in range(_sieve_swimmers(world, rates, tile, Die.STARVE, species, key, usual)):
@@ -126,7 +126,7 @@ def starve(world: World, rates: Rates, tile: Tile, species: int, key: int, usual
         )
 
 
-@inlined
+@compiled
 def grow_hungry(world: World, rates: Rates, tile: Tile, species: int, key: int, usual: float) -> None:
     """It turns hungry some time after a meal."""
     for index in range(_sieve_swimmers(world, rates, tile, Die.HUNGER, species, key, usual)):

@@ -67,6 +67,12 @@ def test_any_mix_of_rules_maps_and_control(scenario):
     assert_same_at_every_step(scenario)
 
 
+@settings(max_examples=100)
+@given(scenarios(life_cycle=True, most_species=7))
+def test_any_web(scenario):
+    assert_same_at_every_step(scenario)
+
+
 @settings(max_examples=5)
 @given(lakes())
 def test_any_lake(lake):
@@ -106,7 +112,7 @@ def test_the_life_cycle_presets(preset, steps):
 
 
 @settings(max_examples=40)
-@given(scenarios(life_cycle=True) | scenarios(life_cycle=False))
+@given(scenarios(life_cycle=True, most_species=3) | scenarios(life_cycle=True) | scenarios(life_cycle=False))
 def test_advance_equals_as_many_steps(scenario):
     stepped, advanced = Ecosystem(scenario), Ecosystem(scenario)
     for _ in range(scenario.steps):
