@@ -17,12 +17,13 @@ SPECIES_KEYS = ("attack", "breed", "death", "hunger", "starve", "swim", "male_sh
 """Those that a user's rule can change for one animal."""
 HUNTERS_KEYS = ("attack", "hunger", "starve", "male_share")
 """Those that mean nothing to a species that eats no animal."""
+LONGEST_NAME = 20
 _RESERVED = """
     prey lamprey lampreys larva larvae competitor competitors parasite parasites host adult adults male males female
     females sterile species plankton heterozygosity effective recruit recruits meals wounds removed mean step year
-    vacant land infected"""
+    vacant land infected biomass time stability period leading return total scenario seed replicate series"""
 RESERVED = _RESERVED.split()
-"""The words with which the columns, attributes and codes of the built-in species begin."""
+"""The words with which other columns, and the attributes that a rule reads, begin."""
 
 
 class CompetitorSection(OptionalRule):
@@ -166,6 +167,8 @@ def _problems_of_name(name: str, others: list[str]) -> Iterator[str]:
     """A name becomes a part of columns, and of what a rule can read."""
     if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
         yield f"the species {name!r} needs a name of letters, digits and _ only, which begins with a letter"
+    if len(name) > LONGEST_NAME:
+        yield f"species.{name}: a name can have {LONGEST_NAME} characters, so that it fits a legend"
     if keyword.iskeyword(name):
         yield f"species.{name}: '{name}' is reserved by Python. Give the species another name"
     for word in (*RESERVED, *others):

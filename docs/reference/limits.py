@@ -21,6 +21,8 @@ LIMITS = {
         "streams": "ca.parameters.lake:MOST_STREAMS",
         "control programmes": "ca.parameters.control:MOST_PROGRAMMES",
         "rules of death": "ca.parameters.sections:MOST_DEATH_RULES",
+        "declared species, with the competitor": "ca.parameters.species:MOST_SPECIES",
+        "characters in a species' name": "ca.parameters.species:LONGEST_NAME",
         "traits": "ca.parameters.sections:MOST_TRAITS",
         "loci of all traits": "ca.curves:LOCI",
     },

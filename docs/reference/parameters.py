@@ -11,6 +11,7 @@ from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import choices, declared
 from ca.parameters.lake import Stream
 from ca.parameters.sections import OWNERS, Change, Trait
+from ca.parameters.species import SPECIES_KEYS, CompetitorSection, SpeciesSection
 from ca.parameters.whole import OPTIONAL_RULES, sections
 from docs.reference.tables import quoted, shown, table
 
@@ -45,7 +46,10 @@ def parameter_rows(section, header, in_presets):
     for name, field, note in declared(section):
         others = [getattr(preset, name, field.default) for preset in in_presets]
         differs = ["" if other == field.default or isinstance(other, tuple) else shown(other) for other in others]
-        key, basis = f"`{name}`" + r"\*" * (f"{header}.{name}" in OWNERS), "" if note.basis == "setting" else note.basis
+        is_own = f"{header}.{name}" in OWNERS or (
+            section in (CompetitorSection, SpeciesSection) and name in SPECIES_KEYS
+        )
+        key, basis = f"`{name}`" + r"\*" * is_own, "" if note.basis == "setting" else note.basis
         described = quoted(note.synonyms), note.meaning, note.unit, allowed(field, note)
         yield key, *described, shown(field.default), *differs, basis
 
@@ -79,6 +83,7 @@ def lines():
         yield from ("", f"## [{name}]" + (", off unless written" if name in OPTIONAL_RULES else ""), "")
         yield from parameter_table(section, name, [getattr(preset, name) for preset in presets])
     for title, section in {
+        "[species.NAME]": SpeciesSection,
         "A row of streams.table": Stream,
         "[control.NAME] in a lake": StreamProgramme,
         "[control.NAME] elsewhere, and for fishing": Programme,

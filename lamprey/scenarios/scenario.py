@@ -108,7 +108,7 @@ class Scenario(Parameters):
         needed = {"habitat": False, "observation": False, "metamorphosis": self.larvae.on}
         needed |= dict.fromkeys(("calendar", "spawning", "target"), self.streams.on)
         for header, section in self.sections_by_header().items():
-            is_needed = needed.get(header, not isinstance(section, OptionalRule))
+            is_needed = needed.get(header, "." in header or not isinstance(section, OptionalRule))
             if is_needed or section != Parameters.model_fields[header].default:
                 yield header, section
 

@@ -186,7 +186,10 @@ def test_a_rule_that_cannot_be_compiled_gets_a_short_message(tmp_path, body, mes
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda: rule.death("larvae"), "unknown animal 'larvae'. Did you mean 'larva'"),
+        (
+            lambda: lamprey.load("ecosystem", rules=[rule.death("larvae")(lambda larva: 0.1)]),
+            "unknown animal 'larvae'. Did you mean 'larva'",
+        ),
         (lambda: rule.change("grid.width"), "a key that is one animal's"),
         (lambda: rule.death("prey", name="x")(birds.function), "the setting name is 'x', but must be a number"),
         (lambda: rule.change("prey.death", a=1)(birds.function), r"must take \(animal, usual, p\)"),
