@@ -441,7 +441,10 @@ def flow(lake: LakeState) -> None:
     field, rates, efforts = lake.field, lake.setting.rates, lake.field.schedule.efforts(lake.step)
     slope = field.change(lake.water, efforts, lake.step)
     chances = [rates.prey.breed, rates.lamprey.attack, rates.adults.hunger + rates.adults.starve]
-    chances += [rates.competitor.breed * rates.competitor.on, rates.parasites.spread + rates.parasites.death]
+    chances += [
+        rates.parasites.spread + rates.parasites.death,
+        *(each.section.breed for each in lake.setting.web.values()),
+    ]
     pieces = ceil(max(*chances, np.max(-slope.vector / np.maximum(lake.water, 1e-12)), 1e-9) / MOST_AT_ONCE)
     for piece in range(pieces):
         slope = field.change(lake.water, efforts, lake.step) if piece else slope

@@ -25,21 +25,19 @@ from aggregate.mean_field.terms import FEWEST_SPARED, QUICKEST_METAMORPHOSIS, ca
 from aggregate.ode.model import Array, Model
 from aggregate.ode.solver import integrate_arrays
 from aggregate.ode.stability import Equilibrium, equilibria, equilibrium
-from ca.books import POPULATIONS, flows_of
+from ca.books import flows_of, populations_of
 from ca.curves import NEIGHBOURS, metamorphosis_hazard
 from ca.errors import InputError
 from ca.lake import today
 from ca.lake.blocks import block_map_of
 from ca.parameters import Parameters
-from ca.parameters.sections import MORTALS
 from ca.progress import Progress, silent
-from ca.user_rules.translation import NEIGHBOUR_KINDS
 
 RTOL = 1e-4
 NEGLIGIBLE = 1e-8
 """A share of the water cells, in one class."""
 RAREST = 1e-100
-"""Unless they are lost, prey and competitors return from almost nothing, so they stay accurate down to this."""
+"""Unless they are lost, prey and declared species return from almost nothing, so they stay accurate down to this."""
 ROWS_AT_ONCE = 100_000
 STILL, SHORTEST_REST = 3 * RTOL, 100
 """A solution stands still while it changes by less than this share, which the solver's own jitter nearly reaches."""
@@ -56,9 +54,7 @@ NARROWEST_OPEN_WATER = 5
 STAND_INS = {
     **dict.fromkeys(("row", "column"), "it is averaged over rows and over columns, as if animals were anywhere"),
     **dict.fromkeys(("richness", "plankton"), "it is averaged over the cells, apart from how well one feeds there"),
-    **dict.fromkeys(
-        (*NEIGHBOUR_KINDS, "larva_neighbours"), "it is averaged over random neighbours, each kind drawn on its own"
-    ),
+    "neighbours": "it is averaged over random neighbours, each kind drawn on its own",
     "age": "a feeding lamprey's is its time in the water plus an average larva's life, and others' are spread as "
     "their usual death alone would leave them",
     "length": "every adult has the length at which half of larvae transform, or 0 without larvae",
@@ -76,7 +72,9 @@ def first_loss(parameters: Parameters, counts: Mapping[str, Array]) -> Loss | No
 
     Larvae are a source of adults, adults of both sexes are one of larvae, and a reservoir is one of parasites.
     """
-    few = {name: counts[name][1:] < 1 for name in POPULATIONS if name in counts and name != "sterile_males"}
+    few = {
+        name: counts[name][1:] < 1 for name in populations_of(parameters) if name in counts and name != "sterile_males"
+    }
     gone = {name: few[name] & (counts[name][1:] > 0) & (np.diff(counts[name]) < 0) for name in few}
     if "larvae" in gone:
         gone["males"] &= few["larvae"]
@@ -131,7 +129,7 @@ def solve(
     while done < steps:
         states, flowed, in_streams = next(stretches)
         new = in_animals(states, flowed, in_streams)
-        since_last = {name: np.append(rows[-1][name][-1], new[name]) for name in POPULATIONS if name in new}
+        since_last = {name: np.append(rows[-1][name][-1], new[name]) for name in populations_of(parameters)}
         if loses and (loss := first_loss(parameters, since_last)):
             states, before = states[: loss.step], {name: column[loss.step - 1] for name, column in new.items()}
             field.take_out(states[-1], loss.populations)
@@ -222,7 +220,7 @@ def _integrated(field: MeanField, state: Array, done: int, end: int, flows: list
     """Yield the states at some whole steps of a spell, and what flowed in each."""
     size, efforts = field.setting.size, field.schedule.efforts(end)
     tolerance = np.concatenate([np.full(size, NEGLIGIBLE), np.full(len(flows), np.inf)])
-    for name in ("prey", "competitors"):
+    for name in ("prey", *(member.header for member in field.setting.web.values())):
         place = field.setting.parts[name][0]
         tolerance[place] = np.where(state[place] > 0, RAREST, NEGLIGIBLE)
 
@@ -325,7 +323,7 @@ def _nearest(field: MeanField) -> list[Equilibrium]:
 
 
 def _fits_in_the_water(state: Parts) -> bool:
-    return bool(state.prey.sum() + state.adults.sum() + state.competitors.sum() <= 1 + 1e-9)
+    return bool(sum(classes.sum() for classes in (state.prey, state.adults, *state.species.values())) <= 1 + 1e-9)
 
 
 def approximations(field: MeanField, given: Given = NOTHING_GIVEN) -> list[str]:
@@ -376,10 +374,11 @@ def lacking(field: MeanField, rule: str) -> list[str]:
     """Return what a user's rule reads that the classes do not have."""
     parameters, translation = field.parameters, field.setting.individual_values.translations[rule]
     subject = parameters.rules[rule].subject
-    if (subject if subject in MORTALS else parameters.owner_of(subject)) != "larva":
-        lacks = {"row", "column", "age", "length", *NEIGHBOUR_KINDS}
+    in_water = {name for name in translation.reads if name.endswith("_neighbours")} - {"larva_neighbours"}
+    if (subject if subject in parameters.mortals else parameters.owner_of(subject)) != "larva":
+        lacks = {"row", "column", "age", "length", *in_water}
     else:
-        lacks = set() if parameters.is_lake else {"row", "column", *NEIGHBOUR_KINDS}
+        lacks = set() if parameters.is_lake else {"row", "column", *in_water}
         lacks |= {"length", "is_male", "is_female"} if subject == "larvae.growth" and lacks else set()
     lacks |= {"larva_neighbours"} if parameters.larvae.on and not parameters.is_lake else set()
     lacks |= {"richness", "plankton"} if parameters.has_plankton_stock else set()
@@ -434,7 +433,8 @@ def _of_rules(field: MeanField) -> dict[str, bool]:
     for rule in field.setting.individual_values.translations:
         subject, by_stand_in = field.parameters.rules[rule].subject, defaultdict[str, list[str]](list)
         for name in lacking(field, rule):
-            by_stand_in[BY_AGE if subject == "larvae.growth" and name in OF_GROWTH else STAND_INS[name]].append(name)
+            stand_in = STAND_INS["neighbours" if name.endswith("_neighbours") else name]
+            by_stand_in[BY_AGE if subject == "larvae.growth" and name in OF_GROWTH else stand_in].append(name)
         for stand_in, names in by_stand_in.items():
             notes[f"The rule {rule} reads {' and '.join(names)}, which the classes lack: {stand_in}."] = True
         notes[f"The rule {rule} changes swimming, which does nothing in stirred water."] = subject.endswith(".swim")

@@ -10,6 +10,7 @@ from copy import copy
 from functools import partial, reduce
 from itertools import product
 from math import ceil, e, log, prod
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from ca.heredity import expression, loci_in, value_of
 from ca.parameters import Parameters
 from ca.parameters.rates import LOGARITHMIC, Rates, rates_per_tick, traits_per_tick
 from ca.parameters.sections import LOCI, SEX_CURVE
+from ca.parameters.species import Member
 from ca.user_rules.values import IndividualValues, Read
 
 FEEDING_CLASSES, UNSEXED_CLASSES = 32, 16
@@ -40,7 +42,7 @@ MENDEL = np.array([[np.convolve([1 - m / 2, m / 2], [1 - f / 2, f / 2]) for f in
 """The chance of a young one's copies, as [mother's, father's, its own]."""
 RAREST_GENOTYPE = 1e-5
 
-# Predators are arrays [sex, hunger, infection, genotype, age]. An axis whose rule is off has one entry.
+# Adults and declared species are arrays [sex, hunger, infection, genotype, age]. An unused axis has one entry.
 MALE, FEMALE, STERILE = range(3)
 FED, HUNGRY = 0, -1
 CLEAN, INFECTED = 0, 1
@@ -267,6 +269,7 @@ class Setting:
             rates_per_tick(self._per_step, step),
             IndividualValues(per_step, self._per_step),
         )
+        self.web: Mapping[str, Member] = self.parameters.web
         self.richness = self.parameters.plankton.richness / (self._usual.plankton.richness or 1.0)
         """As a multiple of that of the surroundings' cells."""
 
@@ -278,9 +281,15 @@ class Setting:
             return [f"{word}{number}" for number in range(count)]
 
         parameters, stages = self.parameters, self.stages
-        adults, competitor, genotypes = parameters.adults.on, parameters.competitor.on, self.genotypes.labels
+        adults, genotypes = parameters.adults.on, self.genotypes.labels
         larvae, vigour = parameters.larvae.on and not parameters.is_lake, numbered("vigour", len(stages.vigour))
         hunger, infection = ["fed", "hungry"], ["clean", "infected"] if parameters.parasites.on else [""]
+
+        def of_species(member: Member) -> list[list[str]]:
+            name, infections = member.population, infection if member.section.host else [""]
+            sexes, hungers = ([f"{name}.male", f"{name}.female"], hunger) if member.hunts else ([name], [""])
+            return [sexes, hungers, infections, [""], [""]]
+
         return {
             "prey": [["prey"]],
             "adults": [
@@ -290,7 +299,7 @@ class Setting:
                 genotypes,
                 [*numbered("age", stages.feeding.classes), "ripe" if adults else ""],
             ],
-            "competitors": [["competitors.male", "competitors.female"] * competitor, hunger, infection, [""], [""]],
+            **{member.header: of_species(member) for member in self.web.values()},
             "unsexed": [["larvae.unsexed"] * larvae, genotypes, vigour, numbered("age", stages.unsexed.classes)],
             "sexed": [
                 ["larvae.male", "larvae.female"] * larvae,
@@ -304,9 +313,10 @@ class Setting:
 
 
 class Parts:
+    """Views of a state. A declared species' part is named by its section, as in `state["species.otter"]`."""
+
     prey: Array
     adults: Array
-    competitors: Array
     unsexed: Array
     sexed: Array
     """Both are larvae by [sex, genotype, vigour, age]. A lake has none here, but in its `StreamCohorts`."""
@@ -319,6 +329,11 @@ class Parts:
         self.vector = np.zeros(setting.size) if vector is None else vector
         for name, (place, shape) in setting.parts.items():
             setattr(self, name, self.vector[place].reshape(shape))
+        self.species: dict[str, Array] = {name: self[member.header] for name, member in setting.web.items()}
+
+    def __getitem__(self, part: str) -> Array:
+        classes: Array = getattr(self, part)
+        return classes
 
 
 class Community(Parts):
@@ -330,7 +345,10 @@ class Community(Parts):
         self.efforts = np.zeros(len(setting.parameters.campaigns)) if efforts is None else efforts
         """Each control programme's hazard per step, at this moment."""
         self.prey_share = min(float(self.prey[0]), 1.0)
-        self.vacant = max(0.0, 1.0 - self.prey_share - float(self.adults.sum() + self.competitors.sum()))
+        self.shares = {"prey": self.prey_share, "lamprey": float(self.adults.sum())}
+        """Of everyone in the water, by the names that `eats` and `helps` use."""
+        self.shares |= {name: float(classes.sum()) for name, classes in self.species.items()}
+        self.vacant = max(0.0, 1.0 - sum(self.shares.values()))
         self.larvae = float(self.unsexed.sum() + self.sexed.sum())
         self.nurseries_taken = min(1.0, self.larvae / (setting.surroundings.nursery_share or 1.0))
 
@@ -349,9 +367,9 @@ class RateOfChange(Parts):
             self.flows[f"{population}_{cause}"] += sum(amounts)
             self.flows["parasites_died_with_host"] += sum(amounts[INFECTED:])
 
-    def lose_competitors(self, cause: str, lost: Array, where: tuple[Any, ...] = ()) -> None:
-        self.competitors[where] -= lost
-        self.flows[f"competitors_{cause}"] += lost.sum()
+    def lose_species(self, member: Member, cause: str, lost: Array, where: tuple[Any, ...] = ()) -> None:
+        self.species[member.name][where] -= lost
+        self.flows[f"{member.population}_{cause}"] += lost.sum()
         self.flows["parasites_died_with_host"] += lost[:, :, INFECTED:].sum()
 
     def lose_prey(self, cause: str, lost: Any) -> None:
@@ -359,7 +377,7 @@ class RateOfChange(Parts):
         self.flows[f"prey_{cause}"] += np.sum(lost)
 
     def lose_larvae(self, cause: str, part: str, lost: Array) -> None:
-        getattr(self, part)[:] -= lost
+        self[part][:] -= lost
         self.flows[f"larvae_{cause}"] += lost.sum()
 
     def gain_adults(self, cause: str, males: Array, females: Array) -> None:
@@ -435,8 +453,7 @@ class Animals:
         return self.mean(chance, *SEX_KEYS)
 
     def _usual(self, key: str) -> Any:
-        section, name = key.split(".")
-        return getattr(getattr(self._setting.rates, section), name)
+        return attrgetter(key)(self._setting.rates)
 
     def _lay_out(
         self, rules: list[str], keys: tuple[str, ...], given: Spread | None
@@ -498,7 +515,7 @@ def _size_at_metamorphosis(setting: Setting) -> tuple[float, float]:
 
 
 def attributes_of(setting: Setting, now: Community, part: str) -> Attributes:
-    classes: Array = getattr(now, part)
+    classes = now[part]
     known: dict[str, Any] = {}
     if part in LARVAL_PARTS:
         sex = np.arange(len(classes))[:, None, None, None] if part == "sexed" else -1
@@ -511,7 +528,11 @@ def attributes_of(setting: Setting, now: Community, part: str) -> Attributes:
         }
     elif part != "prey":
         sex, hunger, infection, _, age = np.ix_(*map(range, classes.shape))
-        known = {"is_male": sex != FEMALE, "is_female": sex == FEMALE, "is_lamprey": part == "adults"}
+        known = {
+            "is_male": (sex != FEMALE) & (len(classes) > 1),
+            "is_female": sex == FEMALE,
+            "is_lamprey": part == "adults",
+        }
         known |= {"hungry": hunger > 0, "infected": infection == INFECTED}
         if part == "adults":
             feeding, (length, larval_age) = setting.stages.feeding, _size_at_metamorphosis(setting)
@@ -528,7 +549,7 @@ def _spread_of(setting: Setting, now: Community, part: str, name: str) -> Spread
         chances, places = surroundings.places[part in LARVAL_PARTS][name == "column"]
         return Spread(chances, {name: places})
     if name == "age":  # as if the usual death alone ended lives, and none had begun before the run
-        death = getattr(setting.rates, {"adults": "lamprey", "competitors": "competitor"}.get(part, part)).death
+        death = attrgetter("lamprey" if part == "adults" else part)(setting.rates).death
         ages = np.minimum(-np.log1p(-AGE_QUANTILES) / max(death, 1e-12), now.step - 1)
         return Spread(np.full(len(ages), 1 / len(ages)), {name: ages})
     chances = cells.share * cells.nursery / (surroundings.nursery_share or 1.0) if part in LARVAL_PARTS else cells.share
@@ -537,14 +558,9 @@ def _spread_of(setting: Setting, now: Community, part: str, name: str) -> Spread
         return Spread(chances, {"richness": cells.richness * setting.richness, "plankton": stock})
     if name == "larva_neighbours":
         return Spread(chances @ binomial(np.rint(cells.nursery_neighbours), now.nurseries_taken), {name: COUNTS})
-    share = {
-        "prey_neighbours": now.prey_share,
-        "lamprey_neighbours": now.adults.sum(),
-        "male_neighbours": now.adults[MALE].sum() + now.adults[STERILE:].sum(),
-        "female_neighbours": now.adults[FEMALE].sum(),
-        "competitor_neighbours": now.competitors.sum(),
-        "vacant_neighbours": now.vacant,
-    }[name]
+    males, females = now.adults[MALE].sum() + now.adults[STERILE:].sum(), now.adults[FEMALE].sum()
+    shares = now.shares | {"male": males, "female": females, "vacant": now.vacant}
+    share = shares.get(name.removesuffix("_neighbours"), 0.0)  # or its species is off
     return Spread(chances @ binomial(cells.neighbours, min(share, 1.0)), {name: COUNTS})
 
 

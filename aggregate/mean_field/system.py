@@ -69,15 +69,16 @@ class MeanField:
             place, shape = self.setting.parts[name]
             return states[..., place].reshape(*states.shape[:-1], *shape)
 
-        predator_axes, cells = (-5, -4, -3, -2, -1), self.setting.surroundings.cells
-        adults, competitors = part("adults"), part("competitors")
+        class_axes, cells = (-5, -4, -3, -2, -1), self.setting.surroundings.cells
+        adults = part("adults")
+        species = {member.population: part(member.header) for member in self.setting.web.values()}
         larvae = in_streams + sum(part(name).sum(axis=(-4, -2, -1)) for name in ("unsexed", "sexed"))
         shares = {
             "prey": part("prey")[..., 0],
-            **dict(zip(ADULTS, np.moveaxis(adults.sum(axis=predator_axes[1:]), -1, 0), strict=False)),
+            **dict(zip(ADULTS, np.moveaxis(adults.sum(axis=class_axes[1:]), -1, 0), strict=False)),
             "larvae": larvae.sum(axis=-1),
-            "parasites": sum(hosts[..., INFECTED:, :, :].sum(axis=predator_axes) for hosts in (adults, competitors)),
-            "competitors": competitors.sum(axis=predator_axes),
+            "parasites": sum(hosts[..., INFECTED:, :, :].sum(axis=class_axes) for hosts in (adults, *species.values())),
+            **{name: classes.sum(axis=class_axes) for name, classes in species.items()},
         }
         stocks = {name: shares[name] * self.water_cells for name in stocks_of(self.parameters) if name in shares}
         if tallies := self.setting.genotypes.tallies:
@@ -90,16 +91,17 @@ class MeanField:
     def take_out(self, state: Array, populations: list[str]) -> None:
         """Empty some populations of a state. Hosts take their parasites with them."""
         parts = Parts(self.setting, state)
+        hosts = [each for each in (parts.adults, *parts.species.values()) if each.shape[2] > INFECTED]
         classes = {
             "prey": [parts.prey],
             "males": [parts.adults[MALE]],
             "females": [parts.adults[FEMALE]],
             "larvae": [parts.unsexed, parts.sexed],
-            "competitors": [parts.competitors],
-            "parasites": [hosts[:, :, INFECTED:] for hosts in (parts.adults, parts.competitors)],
+            "parasites": [each[:, :, INFECTED] for each in hosts],
+            **{member.population: [parts[member.header]] for member in self.setting.web.values()},
         }
-        for hosts in (parts.adults, parts.competitors) if "parasites" in populations else ():
-            hosts[:, :, CLEAN] += hosts[:, :, INFECTED]
+        for each in hosts if "parasites" in populations else ():
+            each[:, :, CLEAN] += each[:, :, INFECTED]
         for name in populations:
             for numbers in classes[name]:
                 numbers[:] = 0.0
@@ -133,19 +135,20 @@ class MeanField:
 
 def founders(setting: Setting) -> Array:
     rates, start = setting.rates, Parts(setting)
-    competitors = rates.competitor.start * rates.competitor.on
+    left = 1 - sum(member.section.start for member in setting.web.values())
     infection = np.array([1 - rates.parasites.start, rates.parasites.start] if rates.parasites.on else [1.0])
     classes = setting.stages.feeding.classes
     ages = np.full(classes + 1, 1 / (FOUNDER_SPAN * max(classes, 1)))
     ages[RIPE] = 1 - ages[:RIPE].sum()
 
-    start.prey[:] = (1 - competitors) * rates.start.prey
-    sexes = (1 - competitors) * np.array([rates.start.males, rates.start.females])
+    start.prey[:] = left * rates.start.prey
+    sexes = left * np.array([rates.start.males, rates.start.females])
     start.adults[:STERILE, FED] = np.einsum("s,i,g,a->siga", sexes, infection, setting.genotypes.founders, ages)
     start.plankton[:] = setting.richness
-    if rates.competitor.on:
-        sexes = competitors * np.array([rates.competitor.male_share, 1 - rates.competitor.male_share])
-        start.competitors[:, FED, :, 0, 0] = np.outer(sexes, infection)
+    for name, member in setting.web.items():
+        section = member.section
+        sexes = section.start * np.array([section.male_share, 1 - section.male_share] if member.hunts else [1.0])
+        start.species[name][:, FED, :, 0, 0] = np.outer(sexes, infection if section.host else 1.0)
     if start.sexed.size:
         _found_larvae(setting, start)
     return start.vector

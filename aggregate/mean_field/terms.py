@@ -2,11 +2,13 @@
 
 Swimming has no term, since it changes nothing in stirred water. Parasites are the infected hosts, which sterile males
 never are. A campaign of control is a hazard for as long as it lasts. Traits and users' rules, other than those of
-death, act through the values that each term asks of `animals`.
+death, act through the values that each term asks of `animals`. A declared species has no terms of its own: it
+gets those of `species_terms`, which read its declaration.
 """
 
 from collections.abc import Callable
 from copy import copy
+from functools import partial
 from math import log
 from typing import Any
 
@@ -32,6 +34,7 @@ from aggregate.mean_field.state import (
 )
 from aggregate.mean_field.surroundings import COUNTS, any_among, binomial, mate_and_room, prey_around_newborn
 from aggregate.ode.model import Array
+from ca.books import eaten_line
 from ca.curves import (
     NEIGHBOURS,
     breeding_chance,
@@ -46,6 +49,7 @@ from ca.curves import (
 )
 from ca.parameters import Parameters
 from ca.parameters.rates import GROWTH, LOCAL, Rates, programmes_per_tick
+from ca.parameters.species import Member
 
 Term = Callable[[Setting, Community, RateOfChange], None]
 
@@ -71,17 +75,23 @@ def terms_of(parameters: Parameters) -> dict[str, Term]:
         (parameters.larvae.on and not lake, [larvae_die, larvae_grow, larvae_age, larvae_metamorphose]),
         (parameters.parasites.on, [parasites_spread, parasites_harm, parasites_die]),
         (parameters.parasites.on and can_be_above_0(parameters, "parasites.reservoir"), [parasites_from_reservoir]),
-        (
-            parameters.competitor.on,
-            [competitors_attack, competitors_breed, competitors_die, competitors_grow_hungry, competitors_starve],
-        ),
         (parameters.uses("lampricide") and not lake, [poison]),
         (parameters.uses("trapping"), [trap]),
         (parameters.uses("fishing"), [fish]),
         (parameters.uses("sterile_males"), [release]),
         (bool(parameters.rules_of("death")), [die_by_user_rules]),
     ]
-    return {term.__name__: term for on, terms in by_condition if on for term in terms}
+    built_in = {term.__name__: term for on, terms in by_condition if on for term in terms}
+    return built_in | {name: term for member in parameters.web.values() for name, term in species_terms(member).items()}
+
+
+def species_terms(member: Member) -> dict[str, Term]:
+    """Return a declared species' terms, with names such as "otter_attack"."""
+    hunter = [species_attack, species_breed, species_die, species_grow_hungry, species_starve]
+    return {
+        member.population + term.__name__.removeprefix("species"): partial(term, member.name)
+        for term in (hunter if member.hunts else [species_multiply, species_die])
+    }
 
 
 def can_be_above_0(parameters: Parameters, key: str) -> bool:
@@ -95,6 +105,29 @@ def food_in_cells(setting: Setting, now: Community) -> Array:
     if not setting.rates.plankton.on:
         return np.ones(len(cells.share))
     return feeding_level(setting.rates.plankton, cells.richness * now.plankton[cells.nursery])
+
+
+def despite_help(setting: Setting, now: Community, helped: str) -> float:
+    """Return the share of an animal's natural death and starving that its helpers among the neighbours leave."""
+    helpers = (member for member in setting.web.values() if helped in member.section.helps)
+    relief = sum(member.section.help * now.shares[member.name] for member in helpers)
+    cells = setting.surroundings.cells
+    return float(cells.share @ (1 - relief) ** cells.neighbours) if relief else 1.0
+
+
+def _eat(setting: Setting, now: Community, change: RateOfChange, eater: str, food: str, eaten: float) -> None:
+    """Take so many of a food, from each of its classes alike."""
+    cause = f"eaten_by_{eater}"
+    hazard = eaten / ((now.larvae if food == "larva" else now.shares[food]) or 1.0)
+    if food == "prey":
+        change.lose_prey(eaten_line("prey", eater).removeprefix("prey_"), eaten)
+    elif food == "lamprey":
+        change.lose_adults(cause, hazard * now.adults)
+    elif food == "larva":
+        for part in LARVAL_PARTS:
+            change.lose_larvae(cause, part, hazard * now[part])
+    else:
+        change.lose_species(setting.web[food], cause, hazard * now.species[food])
 
 
 def prey_breed(setting: Setting, now: Community, change: RateOfChange) -> None:
@@ -113,30 +146,41 @@ def prey_breed(setting: Setting, now: Community, change: RateOfChange) -> None:
 
 
 def prey_die(setting: Setting, now: Community, change: RateOfChange) -> None:
-    change.lose_prey("died", animals(setting, now, "prey").value_of("prey.death") * now.prey_share)
+    death = animals(setting, now, "prey").value_of("prey.death") * despite_help(setting, now, "prey")
+    change.lose_prey("died", death * now.prey_share)
 
 
 def regrow_plankton(setting: Setting, now: Community, change: RateOfChange) -> None:
     """The rule is linear in the stock, so all cells with the same grazers hold the same share of their richness."""
     cells, larvae = setting.surroundings.cells, np.array([0.0, now.nurseries_taken])
-    gained = plankton_change(setting.rates.plankton, now.plankton, setting.richness, larvae, now.prey_share)
+    grazers = now.prey_share + sum(now.shares[name] for name, member in setting.web.items() if not member.hunts)
+    gained = plankton_change(setting.rates.plankton, now.plankton, setting.richness, larvae, grazers)
     change.plankton += gained
     change.flows["plankton_gained"] += cells.share @ (cells.richness * gained[cells.nursery])
 
 
 def lampreys_attack(setting: Setting, now: Community, change: RateOfChange) -> None:
     cells, adults, lampreys = setting.surroundings.cells, setting.rates.adults, animals(setting, now, "adults")
-    beside_prey = cells.share @ any_among(cells.neighbours, now.prey_share)
+    foods = ["prey", *(name for name, member in setting.web.items() if member.section.eaten_by_lampreys)]
+    food_share = min(sum(now.shares[food] for food in foods), 1.0)
+    diet = {food: now.shares[food] / (food_share or 1.0) for food in foods}
+    beside_prey = cells.share @ any_among(cells.neighbours, food_share)
+
+    def kill(victims: float) -> None:
+        for food, part_of_diet in diet.items():
+            _eat(setting, now, change, "lamprey", food, victims * part_of_diet)
+
+    weights = (COUNTS > 0) * (share_on_prey(adults, COUNTS) if adults.on else 1)
+    if given := beside(setting, "prey_neighbours", food_share, weights):
+        given = given._replace(chances=given.chances @ binomial(COUNTS, diet["prey"]))
     if not adults.on:
-        given = beside(setting, "prey_neighbours", now.prey_share)
         chance = lampreys.mean(lambda chance: chance, "lamprey.attack", given=given)
         meals = beside_prey * (chance * now.adults)[:STERILE].sum()
-        change.lose_prey("eaten", meals)
+        kill(meals)
         change.flows["meals"] += meals
         return
     # The share that falls on prey is linear in their number, so it needs only their mean where there are any.
-    on_prey = beside_prey * share_on_prey(adults, cells.share @ cells.neighbours * now.prey_share / (beside_prey or 1))
-    given = beside(setting, "prey_neighbours", now.prey_share, (COUNTS > 0) * share_on_prey(adults, COUNTS))
+    on_prey = beside_prey * share_on_prey(adults, cells.share @ cells.neighbours * food_share / (beside_prey or 1))
     is_female = SEXES[: len(now.adults)] == FEMALE
 
     def bites(chance: Any, his_appetite: Any, her_appetite: Any, survival: Any = 1.0) -> Any:
@@ -147,7 +191,7 @@ def lampreys_attack(setting: Setting, now: Community, change: RateOfChange) -> N
     change.adults[:STERILE, HUNGRY, ..., :RIPE] -= feeding[:, HUNGRY]
     change.adults[:STERILE, FED, ..., :RIPE] += feeding[:, HUNGRY]
     meals, marks = feeding.sum(), marking[:STERILE, ..., :RIPE].sum()
-    change.lose_prey("eaten", meals - marks)
+    kill(meals - marks)
     change.flows["meals"] += meals
     change.flows["wounds"] += marks
 
@@ -185,7 +229,8 @@ def lampreys_spawn(setting: Setting, now: Community, change: RateOfChange) -> No
 
 
 def lampreys_die(setting: Setting, now: Community, change: RateOfChange) -> None:
-    change.lose_adults("died", animals(setting, now, "adults").mean(setting.hazard, "lamprey.death") * now.adults)
+    dying = animals(setting, now, "adults").mean(setting.hazard, "lamprey.death") * now.adults
+    change.lose_adults("died", despite_help(setting, now, "lamprey") * dying)
 
 
 def lampreys_grow_hungry(setting: Setting, now: Community, change: RateOfChange) -> None:
@@ -197,7 +242,7 @@ def lampreys_grow_hungry(setting: Setting, now: Community, change: RateOfChange)
 
 def lampreys_starve(setting: Setting, now: Community, change: RateOfChange) -> None:
     starving = animals(setting, now, "adults").mean(setting.hazard, "adults.starve") * now.adults
-    change.lose_adults("starved", starving[ALL_HUNGRY], ALL_HUNGRY)
+    change.lose_adults("starved", despite_help(setting, now, "lamprey") * starving[ALL_HUNGRY], ALL_HUNGRY)
 
 
 def lampreys_ripen(setting: Setting, now: Community, change: RateOfChange) -> None:
@@ -209,7 +254,7 @@ def lampreys_ripen(setting: Setting, now: Community, change: RateOfChange) -> No
 
 def larvae_die(setting: Setting, now: Community, change: RateOfChange) -> None:
     for part in LARVAL_PARTS:
-        change.lose_larvae("died", part, animals(setting, now, part).value_of("larvae.death") * getattr(now, part))
+        change.lose_larvae("died", part, animals(setting, now, part).value_of("larvae.death") * now[part])
 
 
 def larvae_grow(setting: Setting, now: Community, change: RateOfChange) -> None:
@@ -218,7 +263,7 @@ def larvae_grow(setting: Setting, now: Community, change: RateOfChange) -> None:
     crowd, larvae.growth = surroundings.cells.nursery_neighbours * now.nurseries_taken, 1.0
     thriving = surroundings.over_nurseries(growth_rate(larvae, 1.0, food_in_cells(setting, now), crowd))
     for part in LARVAL_PARTS:
-        rate, classes = thriving * animals(setting, now, part).value_of("larvae.growth"), getattr(now, part)
+        rate, classes = thriving * animals(setting, now, part).value_of("larvae.growth"), now[part]
         change.flows["larval_growth"] += (rate * classes).sum(axis=(0, 1, 3)) @ stages.vigour
         if np.ndim(rate):
             rate = stages.vigour_shares @ np.broadcast_to(rate, classes.shape).mean(axis=0)
@@ -277,7 +322,7 @@ def _male_chance(setting: Setting, now: Community) -> Any:
 
 
 def parasites_spread(setting: Setting, now: Community, change: RateOfChange) -> None:
-    cells, clean = setting.surroundings.cells, {part: getattr(now, part)[:STERILE, :, CLEAN] for part in _hosts(now)}
+    cells, clean = setting.surroundings.cells, {part: now[part][:STERILE, :, CLEAN] for part in _hosts(setting)}
     all_clean = sum(hosts.sum() for hosts in clean.values())
     trying = sum(_at_rate(setting, now, part, "spread")[:, :, INFECTED].sum() for part in clean)
     born = trying * (cells.share @ any_among(cells.neighbours, all_clean))
@@ -287,83 +332,112 @@ def parasites_spread(setting: Setting, now: Community, change: RateOfChange) -> 
 
 
 def parasites_from_reservoir(setting: Setting, now: Community, change: RateOfChange) -> None:
-    for part in _hosts(now):
+    for part in _hosts(setting):
         caught = _at_rate(setting, now, part, "reservoir")[:, :, CLEAN]
         _infect(change, part, caught)
         change.flows["parasites_born"] += caught.sum()
 
 
 def parasites_harm(setting: Setting, now: Community, change: RateOfChange) -> None:
-    for part in _hosts(now):
-        sickened = (animals(setting, now, part).mean(setting.hazard, "parasites.harm") * getattr(now, part))[:STERILE]
+    for part, member in _hosts(setting).items():
+        sickened = (animals(setting, now, part).mean(setting.hazard, "parasites.harm") * now[part])[:STERILE]
         sickened[:, :, CLEAN] = 0.0
-        (change.lose_adults if part == "adults" else change.lose_competitors)("sickened", sickened, (slice(STERILE),))
+        lose = partial(change.lose_species, member) if member else change.lose_adults
+        lose("sickened", sickened, (slice(STERILE),))
 
 
 def parasites_die(setting: Setting, now: Community, change: RateOfChange) -> None:
-    for part in _hosts(now):
+    for part in _hosts(setting):
         recovered = _at_rate(setting, now, part, "death")[:, :, INFECTED]
         _infect(change, part, -recovered)
         change.flows["parasites_died"] += recovered.sum()
 
 
-def _hosts(now: Community) -> tuple[str, ...]:
-    return ("adults", "competitors") if now.competitors.size else ("adults",)
+def _hosts(setting: Setting) -> dict[str, Member | None]:
+    """Return the parts of the state that can be infected, each with its declared species."""
+    return {"adults": None} | {member.header: member for member in setting.web.values() if member.section.host}
 
 
 def _at_rate(setting: Setting, now: Community, part: str, name: str) -> Array:
     """Return each class of hosts times its value of one of the parasites' keys."""
-    hosts: Array = animals(setting, now, part).value_of(f"parasites.{name}") * getattr(now, part)
+    hosts: Array = animals(setting, now, part).value_of(f"parasites.{name}") * now[part]
     return hosts[:STERILE]
 
 
 def _infect(change: RateOfChange, part: str, hosts: Array) -> None:
-    getattr(change, part)[:STERILE, :, CLEAN] -= hosts
-    getattr(change, part)[:STERILE, :, INFECTED] += hosts
+    change[part][:STERILE, :, CLEAN] -= hosts
+    change[part][:STERILE, :, INFECTED] += hosts
 
 
-def competitors_attack(setting: Setting, now: Community, change: RateOfChange) -> None:
-    cells = setting.surroundings.cells
-    hit = now.prey_share * (cells.share @ cells.neighbours) / NEIGHBOURS
-    given = beside(setting, "prey_neighbours", now.prey_share, COUNTS)
-    chance = animals(setting, now, "competitors").mean(lambda chance: chance, "competitor.attack", given=given)
-    feeding = chance * hit * now.competitors
-    change.competitors[:, HUNGRY] -= feeding[:, HUNGRY]
-    change.competitors[:, FED] += feeding[:, HUNGRY]
-    meals = feeding.sum()
-    change.lose_prey("eaten", meals)
-    change.flows["competitor_meals"] += meals
+def species_attack(name: str, setting: Setting, now: Community, change: RateOfChange) -> None:
+    """A hunter strikes at one of the 8 cells around it, so its meals are in proportion to each food."""
+    cells, member = setting.surroundings.cells, setting.web[name]
+    hunters = animals(setting, now, member.header)
+    for food, weight in member.section.eats.items():
+        if food == "larva":
+            share, around = now.larvae, cells.nursery_neighbours * now.nurseries_taken
+        else:
+            share = now.shares.get(food, 0.0)  # or its species is off
+            around = cells.neighbours * share
+        if not share:
+            continue
+        given = beside(setting, f"{food}_neighbours", share, COUNTS)
+        chance = weight * hunters.mean(lambda chance: chance, f"{member.header}.attack", given=given)
+        feeding = chance * (cells.share @ around) / NEIGHBOURS * now.species[name]
+        change.species[name][:, HUNGRY] -= feeding[:, HUNGRY]
+        change.species[name][:, FED] += feeding[:, HUNGRY]
+        change.flows[f"{name}_meals"] += feeding.sum()
+        _eat(setting, now, change, name, food, feeding.sum())
 
 
-def competitors_breed(setting: Setting, now: Community, change: RateOfChange) -> None:
-    cells, competitors = setting.surroundings.cells, animals(setting, now, "competitors")
-    able = cells.share @ mate_and_room(cells.neighbours, cells.neighbours, now.competitors[MALE].sum(), now.vacant)
-    mothers = able * (competitors.value_of("competitor.breed") * now.competitors)[FEMALE, FED]
-    with_sons = competitors.mean(np.multiply, "competitor.breed", "competitor.male_share")
-    sons = able * (with_sons * now.competitors)[FEMALE, FED].sum()
-    change.competitors[FEMALE, FED] -= mothers
-    change.competitors[FEMALE, HUNGRY] += mothers
+def species_breed(name: str, setting: Setting, now: Community, change: RateOfChange) -> None:
+    """A fed female hunter beside a male breeds. She and her young then need a meal."""
+    cells, member, classes = setting.surroundings.cells, setting.web[name], now.species[name]
+    hunters, breed = animals(setting, now, member.header), f"{member.header}.breed"
+    able = cells.share @ mate_and_room(cells.neighbours, cells.neighbours, classes[MALE].sum(), now.vacant)
+    mothers = able * (hunters.value_of(breed) * classes)[FEMALE, FED]
+    sons = able * (hunters.mean(np.multiply, breed, f"{member.header}.male_share") * classes)[FEMALE, FED].sum()
+    change.species[name][FEMALE, FED] -= mothers
+    change.species[name][FEMALE, HUNGRY] += mothers
     born = mothers.sum()
-    change.flows["competitors_turned_hungry"] += born
-    for sex, name, young in ((MALE, "male", sons), (FEMALE, "female", born - sons)):
-        change.competitors[sex, HUNGRY, CLEAN] += young
-        change.flows[f"competitors_born_{name}"] += young
+    change.flows[f"{member.population}_turned_hungry"] += born
+    for sex, word, young in ((MALE, "male", sons), (FEMALE, "female", born - sons)):
+        change.species[name][sex, HUNGRY, CLEAN] += young
+        change.flows[f"{member.population}_born_{word}"] += young
 
 
-def competitors_die(setting: Setting, now: Community, change: RateOfChange) -> None:
-    change.lose_competitors("died", animals(setting, now, "competitors").value_of("competitor.death") * now.competitors)
+def species_multiply(name: str, setting: Setting, now: Community, change: RateOfChange) -> None:
+    """One that eats no animal breeds without a mate, as well as the plankton feeds it."""
+    cells, member = setting.surroundings.cells, setting.web[name]
+    given = beside(setting, "vacant_neighbours", now.vacant)
+    chance = animals(setting, now, member.header).mean(lambda chance: chance, f"{member.header}.breed", given=given)
+    able = cells.share @ (any_among(cells.neighbours, now.vacant) * food_in_cells(setting, now))
+    born = able * (chance * now.species[name]).sum()
+    change.species[name][:, :, CLEAN] += born
+    change.flows[f"{member.population}_born"] += born
 
 
-def competitors_grow_hungry(setting: Setting, now: Community, change: RateOfChange) -> None:
-    turning = (animals(setting, now, "competitors").value_of("competitor.hunger") * now.competitors)[:, FED]
-    change.competitors[:, FED] -= turning
-    change.competitors[:, HUNGRY] += turning
-    change.flows["competitors_turned_hungry"] += turning.sum()
+def species_die(name: str, setting: Setting, now: Community, change: RateOfChange) -> None:
+    dying = _each_at(setting, now, name, "death")
+    change.lose_species(setting.web[name], "died", despite_help(setting, now, name) * dying)
 
 
-def competitors_starve(setting: Setting, now: Community, change: RateOfChange) -> None:
-    starving = animals(setting, now, "competitors").value_of("competitor.starve") * now.competitors
-    change.lose_competitors("starved", starving[ALL_HUNGRY], ALL_HUNGRY)
+def species_grow_hungry(name: str, setting: Setting, now: Community, change: RateOfChange) -> None:
+    turning = _each_at(setting, now, name, "hunger")[:, FED]
+    change.species[name][:, FED] -= turning
+    change.species[name][:, HUNGRY] += turning
+    change.flows[f"{setting.web[name].population}_turned_hungry"] += turning.sum()
+
+
+def species_starve(name: str, setting: Setting, now: Community, change: RateOfChange) -> None:
+    starving = despite_help(setting, now, name) * _each_at(setting, now, name, "starve")
+    change.lose_species(setting.web[name], "starved", starving[ALL_HUNGRY], ALL_HUNGRY)
+
+
+def _each_at(setting: Setting, now: Community, name: str, key: str) -> Array:
+    """Return each class of a declared species times its value of one of the species' keys."""
+    header = setting.web[name].header
+    return np.asarray(animals(setting, now, header).value_of(f"{header}.{key}") * now[header])
 
 
 class Schedule:
@@ -384,7 +458,7 @@ def poison(setting: Setting, now: Community, change: RateOfChange) -> None:
     if effort := _effort(setting, now, "lampricide"):
         for part in LARVAL_PARTS:
             susceptibility = 1 - animals(setting, now, part).value_of("larvae.resistance")
-            change.lose_larvae("poisoned", part, effort * susceptibility * getattr(now, part))
+            change.lose_larvae("poisoned", part, effort * susceptibility * now[part])
 
 
 def trap(setting: Setting, now: Community, change: RateOfChange) -> None:
@@ -411,8 +485,9 @@ def die_by_user_rules(setting: Setting, now: Community, change: RateOfChange) ->
         change.lose_prey(name, hazard * now.prey_share)
     for name, hazard in animals(setting, now, "adults").deaths("lamprey"):
         change.lose_adults(name, setting.hazard(hazard) * now.adults)
-    for name, hazard in animals(setting, now, "competitors").deaths("competitor"):
-        change.lose_competitors(name, hazard * now.competitors)
+    for member in setting.web.values():
+        for name, hazard in animals(setting, now, member.header).deaths(member.name):
+            change.lose_species(member, name, hazard * now[member.header])
     for part in LARVAL_PARTS if now.sexed.size else ():
         for name, hazard in animals(setting, now, part).deaths("larva"):
-            change.lose_larvae(name, part, hazard * getattr(now, part))
+            change.lose_larvae(name, part, hazard * now[part])

@@ -146,7 +146,9 @@ def steps_until_rarity(parameters: Parameters, equations: Array) -> tuple[int, s
         rare = (shares > 0) & (shares < RARE) & (np.diff(shares, prepend=np.inf) < 0)
         returns = np.maximum.accumulate(shares[::-1])[::-1] > max(RARE, RECOVERED * shares.max())
         lost = rare & (returns | (name == "prey" and shares.max() > RARE))
-        exempt = name in ("sterile_males", "plankton") or (parameters.is_lake and name not in ("prey", "competitors"))
+        exempt = name in ("sterile_males", "plankton") or (
+            parameters.is_lake and name in ("males", "females", "larvae", "parasites")
+        )
         if not exempt and lost.any() and lost.argmax() <= last:
             last, reason = max(int(lost.argmax()) - 1, 0), f"{name} become too rare for a finite lattice"
     return last, reason

@@ -41,7 +41,6 @@ from ca.lattice import as_grid
 from ca.machine.planes import Plane
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_SEED, PER_STEP, STEPS_PER_YEAR, declared
-from ca.parameters.sections import MORTALS
 from ca.parameters.whole import sections
 from ca.rules.spawning import is_ripe
 from ca.user_rules.values import IndividualValues, Read
@@ -70,10 +69,8 @@ DETERMINISTIC = ("plankton.", "larvae.growth", "larvae.reference_growth")
 HATCHLINGS = 1.0, 4.0
 """So few that a lake's streams are not overfilled."""
 SEXES = kinds.MALE, kinds.FEMALE
-WATER_KINDS = {
-    "adults": (kinds.MALE, kinds.FEMALE, kinds.STERILE_MALE),
-    "competitors": (kinds.MALE_COMPETITOR, kinds.FEMALE_COMPETITOR),
-}
+ADULT_KINDS = kinds.MALE, kinds.FEMALE, kinds.STERILE_MALE
+HUNTER_KINDS = kinds.MALE_DECLARED, kinds.FEMALE_DECLARED
 
 
 class Trial(NamedTuple):
@@ -254,18 +251,15 @@ def _observe(
     parameters, automaton = setting.parameters, _OneTick(setting, world, step, history)
     hungry, emerged = world.animals["hungry"], world.animals["emerged"]
     # A tick also writes the attributes of newcomers, which mean nothing once their cells are vacant again.
-    planes = [world.water, world.sediment, world.larvae.length, world.plankton, hungry]
+    planes = [world.water, world.sediment, world.larvae.length, world.plankton, hungry, world.species]
     if parameters.is_lake:  # where a newcomer can take the cell of one that has just died
         planes += [world.animals.view(np.uint8), world.heritage.animals]
     before, census = [plane.copy() for plane in planes], automaton.census()
-    fed = {
-        f"{name}_turned_hungry": np.flatnonzero((world.water & kind != 0) & ~hungry)
-        for name, kind, on in (
-            ("adults", kinds.ADULT, parameters.adults.on),
-            ("competitors", kinds.COMPETITOR, parameters.competitor.on),
-        )
-        if on
-    }
+    hungering = {"adults": world.water & kinds.ADULT != 0} if parameters.adults.on else {}
+    for member in setting.web.values():
+        if member.hunts:
+            hungering[member.population] = (world.water & kinds.DECLARED != 0) & (world.species == member.bit)
+    fed = {f"{name}_turned_hungry": np.flatnonzero(theirs & ~hungry) for name, theirs in hungering.items()}
     ripened = _ripening(setting, world, step)
     record, others = np.zeros(len(census)), Counter[str]()
     for seed in seeds:
@@ -312,15 +306,17 @@ def _growth(setting: Setting, world: World, sediment: Plane, length: Plane, plan
 def _wanted_values(parameters: Parameters, dice: Generator, events: bool = False) -> dict[str, float]:
     """Return what suits one tick, for each chance and for users' rules of death. A chance of 0 stays 0."""
     varying = _varying_keys(parameters)
+    species = {member.header: type(member.section) for member in parameters.web.values()}
     keys = [
         key
-        for section, kind in sections().items()
+        for section, kind in (sections() | species).items()
         for name, _, note in declared(kind)
         if note.unit == PER_STEP and not (key := f"{section}.{name}").startswith(DETERMINISTIC)
         if parameters.value(key) or key in varying
     ]
-    wanted = {key: dice.uniform(*CHANCES) * (not events) for key in [*keys, *sorted(varying.intersection(MORTALS))]}
-    wanted |= {"adults.swim": 0.0, "competitor.swim": 0.0}  # so that an animal can be followed by its cell
+    mortals = sorted(varying.intersection(parameters.mortals))
+    wanted = {key: dice.uniform(*CHANCES) * (not events) for key in [*keys, *mortals]}
+    wanted |= {f"{section}.swim": 0.0 for section in ("adults", *species)}  # an animal is followed by its cell
     return wanted | ({"spawning.hatchlings": dice.uniform(*HATCHLINGS)} if parameters.is_lake else {})
 
 
@@ -372,15 +368,15 @@ def _random_state(setting: Setting, dice: Generator) -> Array:
         weights = dice.gamma(4.0, size=shape)
         return weights / weights.sum()
 
-    _, state.prey[0], adults, competitors = dice.dirichlet([4, 5, 7, 5 if state.competitors.size else 1e-9])
+    _, state.prey[0], adults, *declared_shares = dice.dirichlet([4, 5, 7, *[5] * len(state.species)])
     ages = np.append(np.full(stages.feeding.classes, 1 / max(stages.feeding.classes, 1)), dice.uniform(0.7, 1.4))
     state.adults[:] = shares(*state.adults.shape[:-1], 1) * ages
     sterile = state.adults[STERILE:]
     sterile[:, :, 1:] = sterile[..., 1:, :] = sterile[..., :-1] = 0.0  # they are clean and ripe, and carry no allele
     state.adults *= adults / state.adults.sum()
     state.plankton[:] = dice.uniform(0.5, 1.0, len(state.plankton))
-    if state.competitors.size:
-        state.competitors[:] = competitors * shares(*state.competitors.shape)
+    for classes, share in zip(state.species.values(), declared_shares, strict=True):
+        classes[:] = share * shares(*classes.shape)
     if state.unsexed.size:
         young = stages.unsexed.classes
         _, unsexed, sexed = setting.surroundings.nursery_share * dice.dirichlet([4, 4, 6])
@@ -417,11 +413,15 @@ def _deal(sites: Indices, parts: list[Array], dice: Generator) -> list[tuple[Ind
 
 
 def _fill_water(world: World, setting: Setting, state: Community, dice: Generator) -> None:
-    (prey, _), *predators = _deal(np.flatnonzero(world.water), [state.prey, state.adults, state.competitors], dice)
+    members = {"adults": None} | {member.header: member for member in setting.web.values()}
+    (prey, _), *others = _deal(np.flatnonzero(world.water), [state[part] for part in ("prey", *members)], dice)
     world.water[prey], tick = kinds.PREY, state.step - 1
-    for (part, sexes), (sites, classes) in zip(WATER_KINDS.items(), predators, strict=True):
+    for (part, member), (sites, classes) in zip(members.items(), others, strict=True):
         sex, hungry, infected, genotype, age = classes
+        sexes = ADULT_KINDS if member is None else HUNTER_KINDS if member.hunts else (kinds.SEXLESS,)
         world.water[sites] = np.array(sexes)[sex] | kinds.INFECTED * infected
+        if member:
+            world.species[sites] = member.bit
         if world.tracked:
             world.animals["hungry"][sites], world.animals["emerged"][sites] = hungry, tick - age
         if setting.parameters.traits and part == "adults":

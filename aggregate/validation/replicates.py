@@ -46,7 +46,7 @@ KINDS = {
     "prey": kinds.PREY,
     "males": kinds.MALE,
     "females": kinds.FEMALE,
-    "competitors": kinds.COMPETITOR,
+    "declared_species": kinds.DECLARED,
     "sterile_males": kinds.STERILE_MALE,
 }
 _NO_KIND = len(KINDS)
@@ -59,10 +59,15 @@ Pairs = Array
 def changed(parameters: Parameters, values: Mapping[str, Any]) -> Parameters:
     """Return a copy with new values for keys such as "grid.width". They are taken on trust."""
     for key, value in values.items():
-        section, _, name = key.rpartition(".")
-        update = {section: getattr(parameters, section).model_copy(update={name: value})} if section else {name: value}
-        parameters = parameters.model_copy(update=update)
+        parameters = _with(parameters, key.split("."), value)
     return parameters
+
+
+def _with(whole: Any, path: list[str], value: Any) -> Any:
+    """`whole` is a section, or a dict of named ones."""
+    name, *rest = path
+    update = {name: _with(dict(whole)[name], rest, value) if rest else value}
+    return whole | update if isinstance(whole, dict) else whole.model_copy(update=update)
 
 
 def resized(parameters: Parameters, cells: float) -> Parameters:

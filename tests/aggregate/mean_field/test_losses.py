@@ -6,7 +6,7 @@ import pytest
 import lamprey
 from aggregate.mean_field.solving import first_loss, solve
 from aggregate.mean_field.system import MeanField
-from ca.books import POPULATIONS, flows_of
+from ca.books import flows_of, populations_of
 from tests.lakes import quietly, small_lake
 
 LAMPREYS = {"males", "females", "larvae", "parasites"}
@@ -55,7 +55,7 @@ def test_what_is_lost_stays_gone_and_the_books_balance(world):
     endless = solve(MeanField(scenario), loses=False).books
     assert all(endless[name][-1] > 0 for name in lost & {"prey", "larvae", "competitors"})
     assert all(books[name][-1] == 0 and books[name].any() for name in lost)
-    for name in set(POPULATIONS) & set(books):
+    for name in populations_of(scenario):
         net = sum(flow.sign * books[flow.name] for flow in flows_of(scenario) if flow.population == name)
         assert np.diff(books[name]) == pytest.approx(net[1:], abs=1e-3), name
         assert books[name].min() >= 0

@@ -9,9 +9,13 @@ from aggregate.mean_field.solving import equilibria_of, solve
 from aggregate.mean_field.surroundings import surroundings_of
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.stability import jacobian
-from ca.books import POPULATIONS, flows_of
+from ca.books import flows_of, populations_of
 from ca.world import terrain_of
 
+WEB = {
+    "species.otter": {"eats": ["lamprey", "larva", "perch", "competitor"], "host": True, "male_share": 0.3},
+    "species.perch": {"start": 0.1, "eaten_by_lampreys": True, "helps": ["prey"]},
+}
 EVERY_RULE = {
     "competitor.on": True,
     "control.lampricide": {"first": 20},
@@ -41,7 +45,7 @@ def test_on_an_endless_grid_both_solvers_follow_the_crash_alike():
 
 @pytest.mark.parametrize(
     ("preset", "changes"),
-    [("classic", {"steps": 0}), ("classic", {"steps": 30}), ("ecosystem", {"steps": 30} | EVERY_RULE)],
+    [("classic", {"steps": 0}), ("classic", {"steps": 30}), ("ecosystem", {"steps": 30} | EVERY_RULE | WEB)],
 )
 def test_it_has_the_columns_and_rows_of_a_run(preset, changes):
     scenario = lamprey.load(preset, changes)
@@ -51,9 +55,11 @@ def test_it_has_the_columns_and_rows_of_a_run(preset, changes):
 
 
 def test_it_starts_where_the_founders_do():
-    scenario = lamprey.load("ecosystem", {"steps": 0, "competitor.on": True, "grid.width": 400, "grid.height": 400})
+    scenario = lamprey.load(
+        "ecosystem", {"steps": 0, "competitor.on": True, "grid.width": 400, "grid.height": 400} | WEB
+    )
     expected, counted = lamprey.mean_field(scenario).iloc[0], lamprey.run(scenario).counts.iloc[0]
-    for name in POPULATIONS[:-1]:
+    for name in populations_of(scenario):
         assert abs(counted[name] - expected[name]) < 4 * np.sqrt(expected[name])
     assert counted["plankton"] == pytest.approx(expected["plankton"])
 
@@ -69,9 +75,9 @@ def test_the_first_larvae_have_the_founders_sexes():
 
 
 def test_every_population_changes_by_its_flows():
-    scenario = lamprey.load("ecosystem", {"steps": 30} | EVERY_RULE)
+    scenario = lamprey.load("ecosystem", {"steps": 30} | EVERY_RULE | WEB)
     books = solve(MeanField(scenario)).books
-    for name in POPULATIONS:
+    for name in populations_of(scenario):
         net = sum(flow.sign * books[flow.name] for flow in flows_of(scenario) if flow.population == name)
         assert np.diff(books[name]) == pytest.approx(net[1:], abs=1e-3)
 
@@ -109,7 +115,7 @@ def test_a_conveyor_keeps_a_delay_sharp_and_survival_unbiased():
 
 def test_finer_classes_change_little(monkeypatch):
     scenario = lamprey.load("great-lakes", {"steps": 300, "control.lampricide": {"first": 100}})
-    usual = lamprey.mean_field(scenario).filter(POPULATIONS)
+    usual = lamprey.mean_field(scenario).filter(populations_of(scenario))
     finer = {"FEEDING_CLASSES": 64, "UNSEXED_CLASSES": 32, "WIDENING": 1.03, "FEWEST_VIGOUR_CLASSES": 12}
     for name, value in finer.items():
         monkeypatch.setattr(state, name, value)
