@@ -63,7 +63,8 @@ STOCKS: dict[str, Condition] = {
     "plankton": lambda parameters: parameters.has_plankton_stock,
     "heterozygosity": _on("genes"),
 }
-POPULATIONS = (*tuple(STOCKS)[:-2], "competitors")
+POPULATIONS = tuple(STOCKS)[:-2]
+"""The built-in ones. `populations_of` has a scenario's own, with its declared species."""
 
 
 def _flows(population: str, kind: int, sign: int, **causes: tuple[Fate | None, Condition]) -> list[Flow]:

@@ -41,6 +41,11 @@ def with_interval(value: float, low: float, high: float, *, sign: bool = False, 
     return middle if isnan(low) else f"{middle} ({start} to {end})"
 
 
+def capitalised(text: str) -> str:
+    """Begin a sentence. Unlike `str.capitalize`, it keeps the capitals in a user's names."""
+    return text[:1].upper() + text[1:]
+
+
 def listed(parts: Sequence[str]) -> str:
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
 

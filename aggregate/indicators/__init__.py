@@ -15,8 +15,10 @@ import pandas as pd
 from aggregate.ode.model import Array
 from ca.errors import InputError, unknown_name
 
-LATTICE_POPULATIONS = ("prey", "males", "females", "larvae", "parasites", "competitors")
 LAMPREYS = ("males", "females", "larvae")
+KNOWN_BY_NAME = ("prey", *LAMPREYS, "parasites", "competitors")
+NO_SPECIES = ("sterile_males", "plankton", "heterozygosity", "effective_size", "recruits")
+"""These stand among the species in a run's counts."""
 EXTINCT_BELOW = {"step": 1.0, "time": 1e-6}
 """By clock column: a `step` table counts individuals, a `time` table may hold densities."""
 
@@ -127,9 +129,10 @@ def _listed(columns: Iterable[str]) -> list[str]:
 def _default_populations(trajectory: pd.DataFrame, clock: str) -> list[str]:
     if "populations" in trajectory.attrs:
         return [name for name in trajectory.attrs["populations"] if name in trajectory]
-    on_lattice = [name for name in LATTICE_POPULATIONS if name in trajectory]
-    if clock == "step" and on_lattice:
-        return on_lattice
+    if clock == "step" and (known := [name for name in KNOWN_BY_NAME if name in trajectory]):
+        # Counts that were read from a file: any declared species stand between the females and the recruits.
+        between = trajectory.loc[:, "females":"recruits"] if {"females", "recruits"} <= set(trajectory) else []
+        return [*known, *(name for name in between if name not in NO_SPECIES)]
     return [name for name in trajectory.select_dtypes("number") if name not in EXTINCT_BELOW]
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.books import POPULATIONS, counts_of, stocks_of
+from ca.books import counts_of, populations_of
 from ca.lake.annual_log import years_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
@@ -18,7 +18,9 @@ from lamprey.report.figures import TRAIT_COLOURS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-ABUNDANT = ("prey", "larvae", "parasites", "competitors")
+ADULTS = ("males", "females", "sterile_males")
+LEGEND_LETTERS, LETTERS_PER_KEY = 60, 5
+"""What fits on one line above a chart, and what a curve's key takes of that beside its name."""
 FEWEST_YEARS = 3
 """A shorter run of a lake is drawn week by week."""
 
@@ -75,11 +77,26 @@ def spans_years(lake: Parameters) -> bool:
 
 
 def population_groups(parameters: Parameters) -> list[list[str]]:
-    """Group the populations. In the life cycle, adults are too few to be read on the scale of their prey."""
-    present = [name for name in stocks_of(parameters) if name in POPULATIONS]
+    """Group the populations into charts, with no more in each than its legend holds.
+
+    In the life cycle, adult lampreys and hunters that start as rare are too few to be read on the scale of their prey.
+    """
+    present = populations_of(parameters)
     if not parameters.has_life_cycle:
         return [present]
-    return [[name for name in present if name in ABUNDANT], [name for name in present if name not in ABUNDANT]]
+    founders = parameters.start.males + parameters.start.females
+    hunters = [each.population for each in parameters.web.values() if each.hunts and each.section.start <= founders]
+    few = [name for name in present if name in (*ADULTS, *hunters)]
+    return [*_by_legend([name for name in present if name not in few]), *_by_legend(few)]
+
+
+def _by_legend(names: list[str]) -> list[list[str]]:
+    groups: list[list[str]] = [[]]
+    for name in names:
+        if sum(len(each) + LETTERS_PER_KEY for each in (*groups[-1], name)) > LEGEND_LETTERS:
+            groups.append([])
+        groups[-1].append(name)
+    return groups
 
 
 def trait_charts(run: History, points: int) -> list[Chart]:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
+    from ca.parameters import Parameters
+
 Arguments = ParamSpec("Arguments")
 Drawn = TypeVar("Drawn")
 
@@ -31,7 +33,6 @@ POPULATIONS = {
     "females": "#0072b2",
     "larvae": "#e69f00",
     "parasites": "#cc79a7",
-    "competitors": "#666666",
     "sterile_males": "#000000",
     "plankton": "#56b4e9",
 }
@@ -190,18 +191,30 @@ _LAKE |= {"larvae": "#e69f00", "treated": "#7b2fbe"}
 """A lake's map is the same in every palette: its signs differ in shape and lightness as well as in hue."""
 
 
-def _palette(prey: str, male: str, female: str, sterile: str, larva: str) -> Palette:
+SPECIES_SHADES = tuple(f"species {number}" for number in range(8))
+"""Those of the species that a scenario declares, in the order of their codes in a snapshot."""
+
+
+def _palette(built_in: str, species: str) -> Palette:
+    prey, male, female, sterile, larva = built_in.split()
     water = {"prey": prey, "male": male, "female": female, "sterile male": sterile}
+    water |= dict(zip(SPECIES_SHADES, species.split(), strict=True))
     return _SHARED | _LAKE | water | {"unsexed larva": larva, "male larva": male, "female larva": female}
 
 
+# Each species' colour lies far from all before it in CIELAB, and shows on black and on white. The colour-blind palette
+# begins with Okabe and Ito's, and measures the distance under each of the three kinds of dichromacy too.
 PALETTES = {
-    "paper": _palette("#e02020", "#18c018", "#2858ff", "#b040e0", "#f09838"),
-    "colour-blind": _palette("#d55e00", "#009e73", "#56b4e9", "#f0e442", "#e69f00"),  # Okabe and Ito's
+    "paper": _palette(
+        "#e02020 #18c018 #2858ff #b040e0 #f09838", "#bbbb00 #33bbcc #ff0099 #884422 #446600 #5555aa #00aaff #b0a0f0"
+    ),
+    "colour-blind": _palette(
+        "#d55e00 #009e73 #56b4e9 #f0e442 #e69f00", "#9900ff #884422 #9977ff #88bb66 #5544bb #aa0088 #775544 #bb6633"
+    ),
 }
 TRAIT_COLOURS = ("#009e73", "#cc79a7", "#0072b2", "#e69f00", "#d55e00", "#56b4e9", "#000000", "#999999")
 _CELL_OF = {"prey": "prey", "males": "male", "females": "female", "larvae": "unsexed larva"}
-_CELL_OF |= {"sterile_males": "sterile male", "competitors": "competitor", "parasites": "infected"}
+_CELL_OF |= {"sterile_males": "sterile male", "parasites": "infected"}
 _SIGN_OF = {"prey": "fish", "males": "male lamprey", "females": "female lamprey", "larvae": "larvae"}
 _TOO_PALE_FOR_A_LINE = {"#ffffff": "#cc79a7", "#f0e442": "#a89c00"}
 
@@ -211,16 +224,28 @@ def check_palette(name: str) -> None:
         raise InputError(unknown_name("palette", name, PALETTES))
 
 
-def curve_colour(palette: Palette, population: str, in_lake: bool = False) -> str:
+def species_shades(scenario: "Parameters") -> dict[str, str]:
+    """Return the shade of each declared species, by its population. The competitor has its own."""
+    free = iter(SPECIES_SHADES)
+    return {member.population: name if name == "competitor" else next(free) for name, member in scenario.web.items()}
+
+
+def population_colours(scenario: "Parameters") -> dict[str, str]:
+    """Return the colours of a scenario's populations in figures."""
+    return POPULATIONS | {name: PALETTES["colour-blind"][shade] for name, shade in species_shades(scenario).items()}
+
+
+def curve_colour(palette: Palette, scenario: "Parameters", population: str) -> str:
     """Return the colour of a population's curve on white, as near to that of its cells as stays legible."""
-    colour = palette[(_CELL_OF | _SIGN_OF if in_lake else _CELL_OF)[population]]
+    shades = _CELL_OF | species_shades(scenario) | (_SIGN_OF if scenario.is_lake else {})
+    colour = palette[shades[population]]
     return _TOO_PALE_FOR_A_LINE.get(colour, colour)
 
 
 # Figures of a few panels, each drawn from a table.
 
 _PANEL_COLOURS = POPULATIONS | {
-    "competitor": POPULATIONS["competitors"],
+    **dict.fromkeys(("competitor", "competitors"), _SHARED["competitor"]),  # as the papers' models name it
     "producer": POPULATIONS["prey"],
     "lampreys": "#000000",
 }

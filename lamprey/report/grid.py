@@ -17,16 +17,19 @@ from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.sections import LAKE, LAND
 from ca.snapshot import SEDIMENT_CODES, WATER_CODES, Snapshot
-from lamprey.report.curves import Columns, History, StepAxis, outline, population_groups, spoken
+from lamprey.report.curves import ADULTS, Columns, History, StepAxis, outline, population_groups, spoken
 from lamprey.report.figures import (
     POPULATIONS,
+    SPECIES_SHADES,
     TRAIT_COLOURS,
     Palette,
     entitle,
     literal,
     new_figure,
     percent_axis,
+    population_colours,
     shortened,
+    species_shades,
     styled,
     whole_ticks,
 )
@@ -34,8 +37,8 @@ from lamprey.report.figures import (
 Pixels = NDArray[np.uint8]
 """Each is an index into a list of shades, which a palette then colours."""
 
-SHADES = (*WATER_CODES, "no nursery", *SEDIMENT_CODES[1:], "infected")
-ASHORE, INFECTED = SHADES.index("land"), SHADES.index("infected")
+SHADES = (*WATER_CODES, *SPECIES_SHADES, "no nursery", *SEDIMENT_CODES[1:], "infected")
+ASHORE, FIRST_OF_SEDIMENT, INFECTED = map(SHADES.index, ("land", "no nursery", "infected"))
 SMALLEST_DOTTED_CELL = 3
 
 MOST_POINTS = 5000
@@ -49,12 +52,12 @@ def colours_of(palette: Palette) -> Pixels:
     return np.array([getrgb(palette[shade]) for shade in SHADES], np.uint8)
 
 
-def grid_legends(parameters: Parameters) -> dict[str, list[str]]:
-    """Return the layers that a scenario has, each with the shades that can appear in it."""
+def grid_legends(parameters: Parameters) -> dict[str, dict[str, str]]:
+    """Return the layers that a scenario has, each with the name of every shade that can appear in it."""
     habitat = parameters.habitat
     has_land, has_lake = (any(symbol in row for row in habitat.map) for symbol in (LAND, LAKE))
-    water = dict.fromkeys(("vacant", "prey", "male", "female"), True) | {
-        "competitor": parameters.competitor.on,
+    names = dict(zip(species_shades(parameters).values(), map(spoken, parameters.web), strict=True))
+    water = dict.fromkeys(("vacant", "prey", "male", "female", *names), True) | {
         "sterile male": parameters.uses("sterile_males"),
         "infected": parameters.parasites.on,
         "land": has_land,
@@ -64,7 +67,9 @@ def grid_legends(parameters: Parameters) -> dict[str, list[str]]:
         "land": has_land,
     }
     layers = {"water": water, "sediment": sediment} if parameters.larvae.on else {"water": water}
-    return {layer: [shade for shade in shades if shades[shade]] for layer, shades in layers.items()}
+    return {
+        layer: {shade: names.get(shade, shade) for shade in shades if shades[shade]} for layer, shades in layers.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ class Zoom:
         shown = np.s_[:: self.every, :: self.every]
         water = snapshot.water[shown]
         if layer == "sediment":
-            return self._enlarged(np.where(water == ASHORE, ASHORE, snapshot.sediment[shown] + len(WATER_CODES)))
+            return self._enlarged(np.where(water == ASHORE, ASHORE, snapshot.sediment[shown] + FIRST_OF_SEDIMENT))
         pixels = self._enlarged(water)
         rim = max(1, round(self.cell * 0.3)) if self.cell >= SMALLEST_DOTTED_CELL else 0
         rows, columns = np.nonzero(snapshot.infected[shown])
@@ -116,9 +121,9 @@ def draw_populations(run: History, name: str, lengths: pd.DataFrame | None) -> F
     panels = figure.subplot_mosaic(rows, height_ratios=heights)  # type: ignore[arg-type]
     entitle(figure, name, scenario.seed)
 
-    titles = ["Populations", "Adult lampreys"]
     for number, names in enumerate(charts):
-        _populations(panels[f"chart {number}"], run, names, titles[number])
+        title = "Adult lampreys" if set(names) <= set(ADULTS) else "Populations"
+        _populations(panels[f"chart {number}"], run, names, title)
     _male_share(panels["share"], run)
     _phase_portrait(panels["phase"], run)
     draw_heritable(panels, scenario, run.counts, StepAxis())
@@ -153,12 +158,13 @@ def _count_from_zero(panel: Axes) -> None:
 
 
 def _populations(panel: Axes, run: History, names: Sequence[str], title: str) -> None:
+    colours = population_colours(run.scenario)
     for name in names:
         marker = "" if run.scenario.steps else "o"
-        panel.plot(*outline(run.books[name]), color=POPULATIONS[name], lw=1, marker=marker, label=spoken(name))
+        panel.plot(*outline(run.books[name]), color=colours[name], lw=1, marker=marker, label=spoken(name))
     _over_time(panel, run, title, "Individuals")
     _count_from_zero(panel)
-    _legend(panel)
+    _legend(panel, columns=len(names))
 
 
 def _male_share(panel: Axes, run: History) -> None:

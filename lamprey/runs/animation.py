@@ -38,7 +38,7 @@ MARGIN = 16
 HEADER = 60
 CLOCK_WIDTH, CLOCK_HEIGHT = 150, 22
 NARROWEST_PANEL = 250
-LEGEND_COLUMN, LEGEND_ROW = 120, 19
+LEGEND_KEY, LEGEND_LETTER, LEGEND_ROW = 32, 7, 19
 CHART_WIDTH = 360
 Y_LABELS, X_LABELS, CHART_LEGEND = 72, 44, 26
 
@@ -150,7 +150,8 @@ def _scene(run: Parameters, zoom: Zoom | LakeMap, left: int, top: int, alone: bo
         layer: Box(left + MARGIN + number * (panel + MARGIN), top + header, zoom.width, zoom.height)
         for number, layer in enumerate(legends)
     }
-    columns = panel // (LEGEND_COLUMN if run.larvae.on or run.uses("sterile_males") else LEGEND_COLUMN - 20)
+    longest = max((len(name) for names in legends.values() for name in names.values()), default=0)
+    columns = panel // (LEGEND_KEY + LEGEND_LETTER * longest)
     legend_rows = max(ceil(len(shades) / columns) for shades in legends.values())
     right = left + len(layers) * (panel + MARGIN)
     bottom = top + header + zoom.height + legend_rows * LEGEND_ROW + MARGIN
@@ -260,12 +261,12 @@ def _title(figure: Figure, scene: Scene, title: str) -> None:
         text.set_text(literal(title) + "…")
 
 
-def _legends(figure: Figure, scene: Scene, every: int, legends: dict[str, list[str]], palette: Palette) -> None:
+def _legends(figure: Figure, scene: Scene, every: int, legends: dict[str, dict[str, str]], palette: Palette) -> None:
     sampled = f" (1 row and column in {every})" if every > 1 else ""
     for layer, box in scene.layers.items():
         figure.text(*_at(figure, box.left, box.top - 7), layer.capitalize() + sampled, size=9)
         figure.legend(
-            handles=[_key(shade, palette) for shade in legends[layer]],
+            handles=[_key(shade, name, palette) for shade, name in legends[layer].items()],
             loc="upper left",
             bbox_to_anchor=_at(figure, box.left, box.top + box.height + 8),
             ncols=scene.legend_columns,
@@ -276,8 +277,8 @@ def _legends(figure: Figure, scene: Scene, every: int, legends: dict[str, list[s
         )
 
 
-def _key(shade: str, palette: Palette) -> Line2D:
-    key = Line2D([], [], ls="", marker="s", ms=9, mew=0, color=palette[shade], label=shade)
+def _key(shade: str, name: str, palette: Palette) -> Line2D:
+    key = Line2D([], [], ls="", marker="s", ms=9, mew=0, color=palette[shade], label=name)
     if shade == "infected":
         key.set(markersize=6, markeredgewidth=3, markeredgecolor=palette["competitor"])
     return key

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ca.books import POPULATIONS, counts_of
+from ca.books import counts_of, populations_of
 from ca.errors import InputError
 from ca.progress import Progress
 from lamprey.report import figures
 from lamprey.report.curves import outline, spoken
 from lamprey.scenarios.scenario import Scenario
 from lamprey.systems.grid import second_half
-from lamprey.words import listed, number
+from lamprey.words import capitalised, listed, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,8 +47,7 @@ def compared_in_words(scenario: Scenario, counts: pd.DataFrame, equations: pd.Da
     late = second_half(scenario)
     parts = [
         f"{number(equations[name][late].mean())} {spoken(name)} ({number(counts[name][late].mean())})"
-        for name in POPULATIONS
-        if name in counts
+        for name in populations_of(scenario)
     ]
     return f"From step {late.start:,} on, the equations average {listed(parts)}, with the run's means in brackets."
 
@@ -56,16 +55,15 @@ def compared_in_words(scenario: Scenario, counts: pd.DataFrame, equations: pd.Da
 @figures.styled
 def draw_against(scenario: Scenario, counts: pd.DataFrame, equations: pd.DataFrame) -> "Figure":
     adults = {"adult lampreys": ["males", "females"]}
-    groups = adults | {
-        spoken(name): [name] for name in POPULATIONS if name in counts and name not in ("males", "females")
-    }
+    groups = adults | {spoken(name): [name] for name in populations_of(scenario) if name not in ("males", "females")}
     figure, panels = figures.panels(len(groups), across=2, height=2.6)
+    colours = figures.population_colours(scenario)
     figures.entitle(figure, scenario.name, scenario.seed)
     for panel, (title, names) in zip(panels, groups.items(), strict=True):
         in_run, solved = (table[names].sum(axis=1).to_numpy() for table in (counts, equations))
-        panel.plot(*outline(in_run), color=figures.POPULATIONS[names[-1]], lw=0.8, label="individuals")
+        panel.plot(*outline(in_run), color=colours[names[-1]], lw=0.8, label="individuals")
         panel.plot(*outline(solved), color="black", ls="--", label="equations")
-        panel.set(title=title.capitalize(), xlabel="Step", ylabel="Individuals", xlim=(0, max(1, scenario.steps)))
+        panel.set(title=capitalised(title), xlabel="Step", ylabel="Individuals", xlim=(0, max(1, scenario.steps)))
         panel.set_ylim(bottom=0)
         panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, borderpad=0.2)
     return figure

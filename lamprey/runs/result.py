@@ -33,6 +33,7 @@ from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent
 from lamprey.scenarios.scenario import Scenario
 from lamprey.systems.grid import summary_of, totals_of
 from lamprey.systems.lake import NEXT_YEAR, next_year_of
+from lamprey.systems.losses import species_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +86,9 @@ class Result(Reported):
     @cached_property
     def counts(self) -> pd.DataFrame:
         """One row per step, from 0: step, prey, males, females, and more with the life cycle."""
-        return pd.DataFrame(self.history.counts)
+        counts = pd.DataFrame(self.history.counts)
+        counts.attrs["populations"] = [name for names in species_of(self.scenario).values() for name in names]
+        return counts
 
     @cached_property
     def ledger(self) -> pd.DataFrame:

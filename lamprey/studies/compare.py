@@ -42,7 +42,7 @@ from lamprey.studies.subjects import StudyOptions, scenario_subject
 from lamprey.studies.sweep import sweep
 from lamprey.studies.wording import gaps_note, in_words
 from lamprey.systems import system_of
-from lamprey.systems.grid import final_frequencies, is_event
+from lamprey.systems.grid import declared_means, final_frequencies, is_event
 from lamprey.words import counted, with_interval
 
 if TYPE_CHECKING:
@@ -73,8 +73,8 @@ class Comparison(Study):
 
     @property
     def headline(self) -> list[str]:
-        heritable = [name for scenario in self.scenarios.values() for name in final_frequencies(scenario)]
-        return list(dict.fromkeys([*system_of(*self.scenarios.values()).outcomes.compared, *heritable]))
+        own = [name for each in self.scenarios.values() for name in (*declared_means(each), *final_frequencies(each))]
+        return list(dict.fromkeys([*system_of(*self.scenarios.values()).outcomes.compared, *own]))
 
     @cached_property
     def differences(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from aggregate.statistics import Estimate, share_interval
 from lamprey.jobs.results import study_files
 from lamprey.jobs.runner import whole_number
-from lamprey.report.figures import panels, styled
+from lamprey.report.figures import panels, population_colours, styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.scenario import Scenario
@@ -16,8 +16,8 @@ from lamprey.studies.figures import draw_bands
 from lamprey.studies.study import BANDED_RUNS, OF_DRAWS, Study, conduct
 from lamprey.studies.subjects import StudyOptions, scenario_subject
 from lamprey.studies.wording import gaps_note
-from lamprey.systems.grid import final_frequencies
-from lamprey.words import counted, with_interval
+from lamprey.systems.grid import declared_means, final_frequencies
+from lamprey.words import counted, listed, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,14 +60,14 @@ class Ensemble(Study):
         return [
             *(self._of_a_lake() if self.is_of_lakes else self._of_a_grid(scenario)),
             *(f"{name} is {self._mean_in_words(name)}." for name in final_frequencies(scenario)),
-            *gaps_note(self.runs[list(self.words) or self.outcomes]),
+            *gaps_note(self.runs[list(scenario.system.outcomes.words) or self.outcomes]),
             *self._on_intervals(),
         ]
 
     def pictures(self) -> list[Picture]:
         runs = counted(min(len(self.runs), BANDED_RUNS), "run")
         (scenario,) = self.scenarios.values()
-        figure = draw_bands(self.measured["bands"], scenario.system.outcomes.targets)
+        figure = draw_bands(self.measured["bands"], scenario.system.outcomes.targets, population_colours(scenario))
         pictures = [Picture("bands", figure, f"The median, middle half and middle 90% of {runs}.")]
         if self.runs["extinct"].any():
             caption = "The share of runs that still have every species, with its confidence interval."
@@ -85,11 +85,12 @@ class Ensemble(Study):
         burn_in = scenario.system.outcomes.burn_in(self.setup["shock"]) if burn_in is None else burn_in
         said = {name: self._mean_in_words(name) for name in self.outcomes}
         lost = {name.removesuffix("_extinct"): self.runs[name].sum() for name in said if name.endswith("_extinct")}
+        declared = [f"{said[outcome]} {name}" for outcome, name in declared_means(scenario).items()]
         losses = ", ".join(f"{species} in {runs:,}" for species, runs in lost.items() if runs)
         return [
             f"Over {counted(len(self.runs), 'run')} of {self.name}, from step {burn_in:,} on, there are "
             f"{said['mean_lampreys']} adult lampreys and {said['mean_prey']} prey, and the male share is "
-            f"{said['male_share']}.",
+            f"{said['male_share']}." + (f" There are also {listed(declared)}." if declared else ""),
             f"The probability of losing a species within {scenario.steps:,} steps is {said['extinct']}"
             + (f": {losses} of the runs." if losses else "."),
         ]

@@ -28,7 +28,9 @@ _RATIO_FOR_LOGS = 20
 
 
 @styled
-def draw_bands(bands: pd.DataFrame, targets: Mapping[str, float] | None = None) -> "Figure":
+def draw_bands(
+    bands: pd.DataFrame, targets: Mapping[str, float] | None = None, colours: Mapping[str, str] = POPULATIONS
+) -> "Figure":
     """Draw a panel per series, with a colour per scenario if there are several, and a line at any of the `targets`."""
     compared = "scenario" in bands
     clock, units = ("year", YEARLY) if "year" in bands and bands["year"].notna().all() else ("step", _UNITS)
@@ -37,7 +39,7 @@ def draw_bands(bands: pd.DataFrame, targets: Mapping[str, float] | None = None) 
     for name, panel in zip(names, axes, strict=True):
         for place, (scenario, rows) in enumerate(bands.groupby("scenario", sort=False) if compared else [("", bands)]):
             rows = rows[rows["series"] == name]
-            colour = SERIES[place % len(SERIES)] if compared else POPULATIONS.get(name, "#333333")
+            colour = SERIES[place % len(SERIES)] if compared else colours.get(name, "#333333")
             shade = {"color": colour, "alpha": 0.2, "linewidth": 0}
             panel.fill_between(rows[clock], rows["q05"], rows["q95"], **shade)  # type: ignore[arg-type]
             if not compared:

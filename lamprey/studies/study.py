@@ -30,7 +30,7 @@ from lamprey.scenarios.uncertain import TABLE, priors_of
 from lamprey.studies.subjects import ScenarioSubject, StudyOptions, Subject
 from lamprey.studies.wording import in_words, lake_in_words, target_note, years_note
 from lamprey.systems import system_of
-from lamprey.systems.grid import is_event
+from lamprey.systems.grid import declared_means, is_event
 from lamprey.systems.lake import WORDS, LakeSystem
 from lamprey.words import counted, number, with_interval
 
@@ -73,7 +73,11 @@ class Study(StoredResult):
     @property
     def words(self) -> Mapping[str, str]:
         """What sentences and axes call the outcomes that do not go by their names."""
-        return system_of(*self.scenarios.values()).outcomes.words if self.scenarios else {}
+        if not self.scenarios:
+            return {}
+        means = {outcome: name for each in self.scenarios.values() for outcome, name in declared_means(each).items()}
+        words = {outcome: f"mean number of {name}" for outcome, name in means.items()}
+        return {**words, **system_of(*self.scenarios.values()).outcomes.words}
 
     @property
     def keys(self) -> list[str]:

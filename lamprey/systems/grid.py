@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from aggregate.indicators import LATTICE_POPULATIONS, community_indicators, species_columns, variation
 from aggregate.indicators import MEANINGS as INDICATOR_MEANINGS
-from ca.books import POPULATIONS, VICTIMS, books_of, counts_of, entries_of, flows_of, stocks_of
+from aggregate.indicators import community_indicators, variation
+from ca.books import books_of, counts_of, entries_of, flows_of, populations_of, stocks_of, victims_of
 from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.whole import settings_of
-from lamprey.report.curves import History, StepAxis
-from lamprey.systems.losses import Books, gone_from, losses_of, sizes_of
-from lamprey.words import listed
+from lamprey.report.curves import History, StepAxis, spoken
+from lamprey.systems.losses import Books, gone_from, losses_of, sizes_of, species_of
+from lamprey.words import capitalised, listed
 
 if TYPE_CHECKING:
     from lamprey.systems.views import GridView
@@ -43,7 +43,7 @@ MEANINGS = INDICATOR_MEANINGS | {
 CORE_RATES = ("prey.breed", "prey.death", "lamprey.attack", "lamprey.spawn", "lamprey.death")
 HEADLINE = (
     *("mean_lampreys", "mean_prey", "male_share", "cv", "shannon", "extinct", "resistance"),
-    *("mean_parasites", "mean_competitors", "heterozygosity"),
+    *("mean_parasites", "heterozygosity"),
 )
 
 
@@ -148,7 +148,8 @@ class GridOutcomes:
         """Those that a sensitivity analysis varies unless it is told otherwise."""
         life_cycle = ("plankton.richness", "larvae.growth", "larvae.death", "adults.starve")
         in_play = [key for key in life_cycle if self.scenario.value(key.split(".")[0]).on]
-        return [*CORE_RATES, *self._sex_and_rule_keys, *in_play]
+        species = [f"{member.header}.{'attack' if member.hunts else 'breed'}" for member in self.scenario.web.values()]
+        return [*CORE_RATES, *self._sex_and_rule_keys, *in_play, *species]
 
     @property
     def _sex_and_rule_keys(self) -> list[str]:
@@ -187,7 +188,7 @@ class GridOutcomes:
 
 def _by_step(run: History, burn_in: int, shock: int | None) -> dict[str, Any]:
     scenario, books, counts = run.scenario, run.books, run.counts
-    groups = species_columns([name for name in LATTICE_POPULATIONS if name in counts])
+    groups = species_of(scenario)
     species = np.array([reduce(add, (counts[name] for name in columns)) for columns in groups.values()], np.float64)
     lampreys, rows = counts["males"] + counts["females"], scenario.steps + 1 - burn_in
     community = community_indicators(counts["step"].astype(float), species, burn_in=burn_in, shock=shock)
@@ -227,6 +228,11 @@ def is_event(outcome: str) -> bool:
     return outcome in ("extinct", "target_met") or outcome.endswith("_extinct")
 
 
+def declared_means(scenario: Parameters) -> dict[str, str]:
+    """Return the outcome that is each declared species' mean, with the species' name."""
+    return {f"mean_{member.population}": spoken(member.population) for member in scenario.web.values()}
+
+
 def final_frequencies(scenario: Parameters) -> list[str]:
     return [f"final_{name}" for name in heritable(scenario, "frequency")]
 
@@ -257,11 +263,11 @@ def ratio(part: Any, whole: Any) -> Any:
 def summary_of(scenario: Parameters, books: Books) -> pd.DataFrame:
     """One row per population. Its mean, lowest and highest are of the second half, when the start has faded."""
     late, rows = second_half(scenario), []
-    for name in POPULATIONS:
-        if (sizes := books.get(name)) is not None:
-            rows.append(
-                (name, sizes[0], sizes[-1], sizes[late].mean(), sizes[late].min(), sizes[late].max(), gone_from(sizes))
-            )
+    for name in populations_of(scenario):
+        sizes = books[name]
+        rows.append(
+            (name, sizes[0], sizes[-1], sizes[late].mean(), sizes[late].min(), sizes[late].max(), gone_from(sizes))
+        )
     columns = ["population", "start", "end", "mean", "lowest", "highest", "gone_from_step"]
     return pd.DataFrame(rows, columns=columns).astype({"gone_from_step": "Int64"})
 
@@ -279,18 +285,19 @@ def second_half(scenario: Parameters) -> slice:
 
 
 def _fates(scenario: Parameters, books: Books) -> Iterator[str]:
-    species = sizes_of(books)
+    species = {spoken(name): sizes for name, sizes in sizes_of(scenario, books).items()}
     yield from (f"There were no {name} from the start." for name, sizes in species.items() if not sizes.any())
     yield from losses_of(scenario, books, lambda step: f"at step {step:,}")
     if alive := [name for name, sizes in species.items() if sizes[-1]]:
         where = f"on {scenario.grid.width} x {scenario.grid.height} cells, with seed {scenario.seed}"
-        yield f"{listed(alive).capitalize()} lasted to step {scenario.steps:,} {where}."
+        yield f"{capitalised(listed(alive))} lasted to step {scenario.steps:,} {where}."
 
 
 def _averages(scenario: Parameters, books: Books) -> Iterator[str]:
     late = second_half(scenario)
     sizes = {"prey": books["prey"][late], "adult lampreys": books["males"][late] + books["females"][late]}
-    sizes |= {name: books[name][late] for name in ("larvae", "parasites", "competitors") if name in books}
+    others = [name for name in populations_of(scenario) if name not in ("males", "females", "sterile_males")]
+    sizes |= {spoken(name): books[name][late] for name in others}
     parts = [
         f"{size.mean():,.{0 if size.mean() >= 10 else 1}f} {name} ({size.min():,} to {size.max():,})"
         for name, size in sizes.items()
@@ -321,7 +328,7 @@ def _control(scenario: Parameters, books: Books) -> Iterator[str]:
 
 def deaths_by_rules(scenario: Parameters, books: Books) -> Iterator[str]:
     for name, rule in scenario.rules_of("death").items():
-        lines = {victims: books.get(f"{victims}_{name}") for victims in VICTIMS[rule.subject]}
+        lines = {victims: books.get(f"{victims}_{name}") for victims in victims_of(scenario, rule.subject)}
         if dead := [
             f"{line.sum():,} {victims.replace('_', ' ')}" for victims, line in lines.items() if line is not None
         ]:

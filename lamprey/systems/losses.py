@@ -6,24 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.books import flows_of
+from aggregate.indicators import species_columns
+from ca.books import flows_of, populations_of
 from ca.parameters import Parameters
-from lamprey.words import listed, number
+from lamprey.report.curves import spoken
+from lamprey.words import capitalised, listed, number
 
 Books = Mapping[str, NDArray[Any]]
 When = Callable[[int], str]
 """Writes a step as "at step 120" or "in 1985"."""
 
-SPECIES = {
-    "lampreys": ("males", "females", "larvae"),
-    "prey": ("prey",),
-    "parasites": ("parasites",),
-    "competitors": ("competitors",),
-}
-"""The populations of the ledger that make up each."""
 CAUSES = {
     "died": "died naturally",
     "eaten": "were eaten",
+    "eaten_by_lamprey": "were eaten by lampreys",
     "starved": "starved",
     "spawned": "died after spawning",
     "sickened": "were killed by parasites",
@@ -32,13 +28,18 @@ CAUSES = {
     "trapped": "were trapped",
     "fished": "were fished",
 }
-"""Any other cause in the ledger is the name of a user's rule."""
+"""Any other cause in the ledger names a hunter, or a user's rule."""
 
 
-def sizes_of(books: Books) -> dict[str, NDArray[Any]]:
-    """Return the numbers of each species that the run has."""
-    counted = {name: [books[part] for part in parts if part in books] for name, parts in SPECIES.items()}
-    return {name: np.sum(parts, axis=0) for name, parts in counted.items() if parts}
+def species_of(scenario: Parameters) -> dict[str, list[str]]:
+    """Return the populations of the ledger that make up each species."""
+    return species_columns([name for name in populations_of(scenario) if name != "sterile_males"])
+
+
+def sizes_of(scenario: Parameters, books: Books) -> dict[str, NDArray[Any]]:
+    """Return the numbers of each species, the lampreys first."""
+    sizes = {name: np.sum([books[part] for part in parts], axis=0) for name, parts in species_of(scenario).items()}
+    return {"lampreys": sizes["lampreys"]} | sizes
 
 
 def gone_from(sizes: NDArray[Any]) -> int | None:
@@ -48,15 +49,15 @@ def gone_from(sizes: NDArray[Any]) -> int | None:
 
 def losses_of(scenario: Parameters, books: Books, when: When) -> Iterator[str]:
     """Say which species were lost, and any sex before the other, in that order in time, each with its last decline."""
-    sizes = sizes_of(books)
+    sizes = sizes_of(scenario, books)
     lost = [(step, name) for name, size in sizes.items() if (step := gone_from(size))]
     ends = {sex: gone_from(books[sex]) for sex in ("males", "females")}
     ends_of_sexes = sorted((step, sex) for sex, step in ends.items() if step is not None)
     if len(set(ends.values())) > 1:
         lost.append(ends_of_sexes[0])
     for step, name in sorted(lost):
-        if name in SPECIES:
-            yield f"{name.capitalize()} died out {when(step)}."
+        if name in sizes:
+            yield f"{capitalised(spoken(name))} died out {when(step)}."
         else:
             gone = f"The last adult {name[:-1]} died {when(step)}" if step else f"There was never an adult {name[:-1]}"
             yield gone + ("." if scenario.larvae.on else ", so the lampreys could not breed.")
@@ -70,18 +71,24 @@ def _last_decline(scenario: Parameters, books: Books, name: str, sizes: NDArray[
     start = int(np.flatnonzero(sizes[:end] >= sizes[:end].mean())[-1])
     totals = {flow.name: int(books[flow.name][start + 1 : end + 1].sum()) for flow in flows_of(scenario)}
     dead: dict[str, int] = {}
+    populations = species_of(scenario).get(name, [name])
     for flow in flows_of(scenario):
-        if flow.population in SPECIES.get(name, (name,)) and flow.sign < 0 and flow.name != "larvae_metamorphosed":
+        if flow.population in populations and flow.sign < 0 and flow.name != "larvae_metamorphosed":
             stage = (
                 "larvae " if flow.population == "larvae" else "adults " * (name == "lampreys" and scenario.larvae.on)
             )
-            words = stage + CAUSES.get(flow.cause, f"were killed by the rule {flow.cause}")
+            words = stage + _how_they_died(scenario, flow.cause)
             dead[words] = dead.get(words, 0) + totals[flow.name]
     causes = [_so_many(dead[words], words) for words in sorted(dead, key=lambda words: -dead[words]) if dead[words]]
     return (
-        f"The {name} numbered {number(sizes[start])} {when(start)}. "
+        f"The {spoken(name)} numbered {number(sizes[start])} {when(start)}. "
         f"From then until they were gone, {_gains(name, totals)}, while {listed(causes)}."
     )
+
+
+def _how_they_died(scenario: Parameters, cause: str) -> str:
+    eaters = {f"eaten_by_{name}": f"were eaten by the {spoken(name)}" for name in scenario.web}
+    return (CAUSES | eaters).get(cause, f"were killed by the rule {cause}")
 
 
 def _gains(name: str, totals: Mapping[str, int]) -> str:
@@ -90,10 +97,10 @@ def _gains(name: str, totals: Mapping[str, int]) -> str:
     def by_sex(males: str, females: str) -> str:
         return f"{_so_many(totals[males], 'males')} and {_so_many(totals[females], 'females')}"
 
-    if name in ("prey", "parasites"):
+    if f"{name}_born_male" in totals:
+        return f"{by_sex(f'{name}_born_male', f'{name}_born_female')} were born"
+    if name not in ("lampreys", "males", "females"):
         return _so_many(totals[f"{name}_born"], "were born")
-    if name == "competitors":
-        return f"{by_sex('competitors_born_male', 'competitors_born_female')} were born"
     if "males_born" in totals:
         return f"{by_sex('males_born', 'females_born')} were born"
     recruits = f"{by_sex('males_metamorphosed', 'females_metamorphosed')} reached adulthood"

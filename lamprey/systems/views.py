@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ca.books import stocks_of
+from ca.books import populations_of
 from ca.parameters import Parameters
 from ca.snapshot import Snapshot
-from lamprey.report.curves import Chart, Curve, History, population_groups, spans_years, spoken
+from lamprey.report.curves import ADULTS, Chart, Curve, History, population_groups, spans_years, spoken
 from lamprey.report.figures import Palette, curve_colour, tick_label
 from lamprey.report.grid import Pixels, Zoom, draw_populations, grid_legends, populations_caption
 from lamprey.report.lake import STREAMS_CAPTION, LakeMap, draw_streams, draw_years, lake_colours, years_caption
@@ -49,8 +49,8 @@ class GridView:
         return False
 
     @property
-    def legends(self) -> dict[str, list[str]]:
-        """The layers that are painted, each with the shades that its legend lists."""
+    def legends(self) -> dict[str, dict[str, str]]:
+        """The layers that are painted, each with the shades that its legend lists, and their names."""
         return grid_legends(self.scenario)
 
     def count_label(self, count: float) -> str:
@@ -63,7 +63,7 @@ class GridView:
     def charts(self, run: History, palette: Palette, points: int) -> list[Chart]:
         """Return the charts that grow beside the painted layers."""
         groups = population_groups(self.scenario)
-        return [Chart("Individuals", _curves(run, names, palette, points, False)) for names in groups]
+        return [Chart("Individuals", _curves(run, names, palette, points)) for names in groups]
 
     def arrangement(self, runs: int, layers: int) -> tuple[int, int]:
         """Return how many runs stand in a row, and the usual size of each in pixels."""
@@ -103,8 +103,8 @@ class LakeView(GridView):
         return spans_years(self.scenario)
 
     @property
-    def legends(self) -> dict[str, list[str]]:
-        return {"lake": []}  # its map has a key of its own
+    def legends(self) -> dict[str, dict[str, str]]:
+        return {"lake": {}}  # its map has a key of its own
 
     def count_label(self, count: float) -> str:
         return tick_label(count)
@@ -116,9 +116,9 @@ class LakeView(GridView):
     def charts(self, run: History, palette: Palette, points: int) -> list[Chart]:
         lake, years = self.scenario, run.years
         if not self.by_year:
-            abundant = [name for name in stocks_of(lake) if name in ("prey", "larvae", "competitors")]
+            abundant = [name for name in populations_of(lake) if name not in (*ADULTS, "parasites")]
             groups = {"Lampreys in the lake": ["males", "females"], "Animals": abundant}
-            return [Chart(measure, _curves(run, names, palette, points, True)) for measure, names in groups.items()]
+            return [Chart(measure, _curves(run, names, palette, points)) for measure, names in groups.items()]
         target = lake.target.most_adults(lake.streams)
         adults = [
             Curve.by_year("adult lampreys that spawn", palette["lampreys"], years["adults"]),
@@ -149,7 +149,8 @@ class LakeView(GridView):
         return [("streams", draw_streams(run), STREAMS_CAPTION)] if has_a_year else []
 
 
-def _curves(run: History, names: list[str], palette: Palette, points: int, on_a_map: bool) -> list[Curve]:
+def _curves(run: History, names: list[str], palette: Palette, points: int) -> list[Curve]:
     return [
-        Curve.by_step(spoken(name), curve_colour(palette, name, on_a_map), run.counts[name], points) for name in names
+        Curve.by_step(spoken(name), curve_colour(palette, run.scenario, name), run.counts[name], points)
+        for name in names
     ]

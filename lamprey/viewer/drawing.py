@@ -59,7 +59,7 @@ def legend_html(scenario: Scenario, layer: str, palette: Palette) -> str:
     if layer == "plankton":
         keys = {f"stock {stock:g}": "#" + PLANKTON_COLOURS[int(254 * stock)].tobytes().hex() for stock in (0, 0.5, 1)}
     else:
-        keys = {shade: palette[shade] for shade in scenario.system.view.legends[layer]}
+        keys = {name: palette[shade] for shade, name in scenario.system.view.legends[layer].items()}
     return _template("legend.html").render(keys=keys, host=palette["competitor"])
 
 

@@ -12,6 +12,7 @@ from ca.books import books_of, entries_of
 from ca.errors import InputError
 from ca.lattice import as_grid
 from ca.parameters.declaring import Declaration, choices, declared
+from ca.parameters.species import food_keys
 from ca.parameters.whole import settings_of
 from ca.snapshot import Snapshot, snapshot_of
 from ca.world import empty_world
@@ -151,6 +152,8 @@ def controls_of(scenario: Scenario) -> dict[str, list[Control]]:
             if not fixed and (isinstance(value, int | float) or choices(field)):
                 controls.append(_control(scenario, key, note, field.default, choices(field)))
         sections[header or "run"] = controls
+    for key, note in food_keys(scenario.species).items():
+        sections.setdefault(key.rpartition(".")[0], []).append(_control(scenario, key, note))
     for key, note in settings_of(scenario).items():
         sections.setdefault(f"rule {key.partition('.')[0]}", []).append(_control(scenario, key, note))
     return sections

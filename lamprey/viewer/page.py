@@ -266,8 +266,8 @@ def Map(controller: Controller, colours: Palette) -> None:
 
 
 def _leads(scenario: Scenario, header: str) -> bool:
-    """A user's rules and a lake's programmes come first."""
-    return header.startswith("rule ") or header.removeprefix("control.") in scenario.stream_programmes
+    """A user's rules and species, and a lake's programmes, come first."""
+    return header.startswith(("rule ", "species.")) or header.removeprefix("control.") in scenario.stream_programmes
 
 
 def _layer(moment: Moment, layer: str, colours: Palette, *, infection: bool) -> Any:

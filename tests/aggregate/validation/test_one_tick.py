@@ -1,15 +1,16 @@
 from functools import cache
 from itertools import cycle
+
 import pytest
+
 import lamprey
 from aggregate.mean_field import system
 from aggregate.mean_field.state import RateOfChange
 from aggregate.mean_field.system import MeanField
 from aggregate.mean_field.terms import terms_of
-from aggregate.validation.one_tick import judge_trials
-from aggregate.validation.one_tick import run_trials
-from tests.worlds import EVERY_RULE
+from aggregate.validation.one_tick import judge_trials, run_trials
 from aggregate.validation.replicates import changed
+from tests.worlds import EVERY_RULE
 
 METHODS = ("lampricide", "trapping", "fishing", "sterile_males")
 FOODS = {"lamprey": 0.6, "prey": 0.3, "larva": 0.5, "perch": 0.9, "otter": 0.4}
