@@ -6,7 +6,7 @@ from pathlib import Path
 
 import lamprey
 from aggregate.indicators import MEANINGS as INDICATORS
-from ca.books import POPULATIONS
+from ca.books import populations_of
 from ca.parameters.sections import OWNERS
 from ca.user_rules.translation import offered_by
 from docs.reference.tables import quoted, table
@@ -70,9 +70,10 @@ def lines():
     studies = [lamprey.ensemble(scenario, 2, shock=5, workers=1) for scenario in (life, lake)]
     outcomes = [name for study in studies for name in study.runs if name not in INDICATORS]
     declared = {name: f"in a lake, {words}" for name, words in YEARLY.items()} | OUTCOMES
+    animals = " ".join(populations_of(life))
 
     yield OPENING
-    yield from section("counts", [name for run in runs for name in run.counts], {" ".join(POPULATIONS): "animals"})
+    yield from section("counts", [name for run in runs for name in run.counts], {animals: "animals"})
     yield from section("ledger", [name for run in [lamprey.run("classic"), *runs] for name in run.ledger])
     yield from section("individuals", [name for run in runs for name in run.individuals()])
     yield from section("lives", runs[0].lives())

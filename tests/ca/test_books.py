@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 import lamprey
-from ca.books import FLOWS, POPULATIONS, flows_of
+from ca.books import FLOWS, flows_of, populations_of
 from tests.lakes import small_lake
 from tests.scenarios import scenarios
 from tests.worlds import EVERY_RULE
@@ -13,7 +13,7 @@ EVERYTHING = {f"control.{method}.first": 30 for method in ("lampricide", "trappi
 
 def assert_balanced(result):
     flows = flows_of(result.scenario)
-    for population in set(POPULATIONS) & set(result.counts):
+    for population in populations_of(result.scenario):
         change = sum(flow.sign * result.ledger[flow.name] for flow in flows if flow.population == population)
         assert np.array_equal(np.diff(result.counts[population]), change[1:]), population
     assert not result.ledger.iloc[0].any()

@@ -77,7 +77,8 @@ def test_what_is_lost_stays_gone_and_the_books_balance(world):
     ],
 )
 def test_only_a_falling_population_without_a_source_is_gone(counts, gone):
-    assert first_loss(lamprey.load("classic"), {name: np.array(sizes) for name, sizes in counts.items()}) == gone
+    scenario = lamprey.load("ecosystem" if "larvae" in counts else "classic")
+    assert first_loss(scenario, {name: np.array(sizes) for name, sizes in counts.items()}) == gone
 
 
 def test_a_reservoir_brings_parasites_back():

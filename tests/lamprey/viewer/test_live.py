@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lamprey
-from ca.books import POPULATIONS
+from ca.books import populations_of
 from lamprey.report.figures import PALETTES
 from lamprey.viewer.drawing import charts_html
 from lamprey.viewer.live import LiveRun, controls_of
@@ -26,7 +26,7 @@ def test_steps_fast_forwards_and_changes_of_engine_give_the_plain_run(preset):
     moment = live.moment()
     assert live.finished
     assert np.array_equal(moment.snapshot.water, result.grid)
-    for name in POPULATIONS & moment.run.counts.keys():
+    for name in populations_of(moment.scenario):
         sizes = moment.run.counts[name]
         assert np.array_equal(sizes, result.counts[name])
 
