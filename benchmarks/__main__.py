@@ -11,6 +11,7 @@ from ca.machine.threads import usable_cores
 NAMES = (
     "classic",
     "ecosystem",
+    "web",
     "lake",
     "cohorts",
     "conditioning",

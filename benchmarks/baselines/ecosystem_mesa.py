@@ -33,6 +33,8 @@ class Organism(CellAgent):
 
 
 class Prey(Organism):
+    name = "prey"
+
     def step(self):
         prey, roll = self.model.setup.prey, self.random.random()
         if roll < prey.breed:
@@ -42,8 +44,13 @@ class Prey(Organism):
         if self.happens(prey.death):
             self.model.dying.add(self)
 
+    def bear(self, cell):
+        Prey(self.model, cell)
+
 
 class Adult(Organism):
+    name = "lamprey"
+
     def __init__(self, model, cell, male, genes):
         super().__init__(model, cell)
         self.male, self.genes, self.age, self.hungry, self.infected = male, genes, 0, True, False
@@ -157,17 +164,18 @@ class Ecosystem(Model):
         self.burrows = np.zeros((self.height, self.width), bool)
         for cell in self.grid.all_cells:
             self.found(cell)
-        self.datacollector = DataCollector(
-            {
-                "prey": lambda model: len(model.agents_by_type[Prey]),
-                "males": lambda model: sum(adult.male for adult in model.adults),
-                "females": lambda model: sum(not adult.male for adult in model.adults),
-                "larvae": lambda model: len(model.agents_by_type[Larva]),
-                "parasites": lambda model: sum(adult.infected for adult in model.adults),
-                "heterozygosity": Ecosystem.heterozygosity,
-            }
-        )
+        self.datacollector = DataCollector(self.reporters())
         self.datacollector.collect(self)
+
+    def reporters(self):
+        return {
+            "prey": lambda model: len(model.agents_by_type[Prey]),
+            "males": lambda model: sum(adult.male for adult in model.adults),
+            "females": lambda model: sum(not adult.male for adult in model.adults),
+            "larvae": lambda model: len(model.agents_by_type[Larva]),
+            "parasites": lambda model: sum(adult.infected for adult in model.adults),
+            "heterozygosity": Ecosystem.heterozygosity,
+        }
 
     @property
     def adults(self):
@@ -201,15 +209,21 @@ class Ecosystem(Model):
             Adult(self, cell, larva.male, larva.genes)
         for agent in sorted(self.dying | set(self.emerging.values()), key=lambda agent: agent.unique_id):
             agent.remove()
-        for cell in self.cradles:
+        for cell, mother in self.cradles.items():
             if cell.is_empty:
-                Prey(self, cell)
+                mother.bear(cell)
         for place, genes in self.eggs.items():
             Larva(self, place, genes)
-        self.adults.do("swim")
-        for cell, adult in self.moves.items():
-            adult.cell = cell
+        self.swim()
         self.datacollector.collect(self)
+
+    def swim(self):
+        self.adults.do("swim")
+        for cell, animal in self.moves.items():
+            animal.cell = cell
+
+    def grazers(self):
+        return self.agents_by_type[Prey]
 
     def graze(self):
         """Work out what each cell offers in this step, and then what is left of its plankton."""
@@ -218,6 +232,6 @@ class Ecosystem(Model):
         crowd = sum(np.roll(self.burrows, shift, (0, 1)) for shift in product((-1, 0, 1), repeat=2) if any(shift))
         self.growth = larvae.growth * self.food * (1 - larvae.crowding * crowd / 8)
         grazing = plankton.larval_grazing * self.burrows
-        for prey in self.agents_by_type[Prey]:
+        for prey in self.grazers():
             grazing[prey.cell.coordinate] += plankton.prey_grazing
         self.plankton = stock + plankton.regrow * (plankton.richness - stock) - grazing * stock

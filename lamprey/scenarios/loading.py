@@ -14,7 +14,7 @@ from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import Declaration, Section, choices, declared
 from ca.parameters.lake import UNFOUND, Stream
 from ca.parameters.sections import REFERENCES, SYMBOLS
-from ca.parameters.species import with_table_of_foods
+from ca.parameters.species import SpeciesSection, with_table_of_foods
 from ca.parameters.whole import BY_STREAM, ON_GRID, sections
 from ca.user_rules.rule import Rule
 from lamprey.notes import LOG, Note, recorded, warn
@@ -171,7 +171,9 @@ def _note_unmoved_references(path: Path, own: Mapping[str, Any], document: Mappi
 def _chosen_keys(own: Mapping[str, Any]) -> list[str]:
     """A complete file has every key, so there only unusual values count. Nor does a rule that it switches off."""
     entries = {key: value for key, value in entries_of(own) if key not in ("format", "base")}
-    usual = _usual_entries() if own.keys() >= ALWAYS_SAVED else []
+    defaults = SpeciesSection().model_dump()
+    of_species = entries_of({"species": dict.fromkeys(_section(own, "species"), defaults)})
+    usual = [*_usual_entries(), *of_species] if own.keys() >= ALWAYS_SAVED else []
     kept = [key for key in entries if entries.get(f"{key.partition('.')[0]}.on", True)]
     return [key for key in kept if (key, entries[key]) not in usual]
 

@@ -16,7 +16,7 @@ def ranges_of(scenario):
 def test_a_table_is_laid_over_its_bases_and_survives_saving(tmp_path):
     (file := tmp_path / "own.toml").write_text(
         'format = 2\nbase = "lake"\n[larvae]\ndeath = 0.01\ngrowth = 0.004\n[uncertain]\n'
-        'larvae.growth = [0.003, 0.005]\n'
+        "larvae.growth = [0.003, 0.005]\n"
         '"sex.curve" = { one_of = ["logistic", "fixed"] }\n"larvae.crowding" = false\n'
     )
     usual, own = ranges_of(lamprey.load("lake")), lamprey.load(file)

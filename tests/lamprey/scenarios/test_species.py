@@ -1,0 +1,111 @@
+"""Declaring species: what a file means, what is kept of it, and what is refused."""
+
+import pandas as pd
+import pytest
+
+import lamprey
+
+FILE = """
+base = "ecosystem"
+steps = 20
+
+[species.otter]
+start = 0.01
+eats = ["prey", "lamprey"]
+attack = 0.2
+
+[species.perch]
+start = 0.1
+helps = ["otter"]
+"""
+
+
+@pytest.fixture
+def file(tmp_path):
+    (tmp_path / "web.toml").write_text(FILE)
+    return tmp_path / "web.toml"
+
+
+def test_a_list_of_foods_has_the_attack_and_a_table_its_own_chances(file):
+    def chances(scenario):
+        otter = scenario.species["otter"]
+        return {food: otter.attack * weight for food, weight in otter.eats.items()}
+
+    assert chances(lamprey.load(file)) == {"lamprey": 0.2, "prey": 0.2}
+    assert chances(lamprey.load("classic", {"species.otter.eats": {"prey": 0.3}})) == {"prey": 0.3}
+    for source in (file, lamprey.load(file)):
+        assert chances(lamprey.load(source, {"species.otter.eats.prey": 0.5})) == {"lamprey": 0.2, "prey": 0.1}
+
+
+def test_one_that_eats_no_animal_has_the_defaults_of_the_prey(file):
+    perch, prey = lamprey.load(file).species["perch"], lamprey.load("classic").prey
+    assert (perch.breed, perch.death, perch.swim) == (prey.breed, prey.death, 0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_web_is_saved_whole_and_goes_on_from_a_checkpoint(file, tmp_path):
+    web = lamprey.load(file)
+    (tmp_path / "again.toml").write_text(web.to_toml())
+    assert lamprey.load(tmp_path / "again.toml") == web
+    lamprey.run(lamprey.load(web, {"steps": 7}), checkpoint=tmp_path / "run.npz")
+    pd.testing.assert_frame_equal(lamprey.run(web, checkpoint=tmp_path / "run.npz").ledger, lamprey.run(web).ledger)
+
+
+def test_a_food_that_is_switched_off_is_left_out(file):
+    without = lamprey.load(file, {"species.otter.eats": ["perch"], "species.perch.on": False})
+    ledger = lamprey.run(without).ledger
+    assert not ledger["otter_meals"].any() and ledger.filter(like="perch").empty
+
+
+def test_its_keys_can_be_swept_and_ranged(file):
+    swept = lamprey.sweep(file, {"species.otter.eats.prey": [0, 1]}, 1, workers=1).runs
+    assert swept["mean_prey"].nunique() == 2
+    ranges = {"uncertain": {"species.otter.attack": [0.1, 0.3], "species.otter.eats.prey": [0.1, 0.9]}}
+    drawn = lamprey.ensemble(lamprey.load(file, ranges), 3, uncertain=True, workers=1).runs
+    assert (drawn[list(ranges["uncertain"])].nunique() == 3).all()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"otter.eats": ["lampreys"]}, "otter.eats has an unknown food 'lampreys'. Did you mean 'lamprey'"),
+        ({"otter.eats": 3}, "otter.eats is 3, but must be a list of prey"),
+        ({"otter.eats.prey": 1.5}, "otter.eats.prey is 1.5, but must be a number from 0 to 1"),
+        ({"otter.eats.prey": "much"}, "otter.eats.prey is 'much', but must be a number from 0 to 1"),
+        ({"otter.attack": -0.1}, "otter.attack is -0.1, but must be a number from 0 to 1"),
+        ({"otter.atack": 0.1}, "Did you mean 'species.otter.attack'"),
+        ({"otter.helps": ["larva"]}, "otter.helps has an unknown animal 'larva'"),
+        ({"otter": 1}, r"must be a section of keys, such as \[species.otter\]"),
+        ({"prey.start": 0.1}, "'prey' is reserved"),
+        ({"Males_born.start": 0.1}, "'males' is reserved"),
+        ({"class.start": 0.1}, "'class' is reserved"),
+        ({"otter.start": 0.1, "otter_meals.start": 0.1}, "'otter' names another species"),
+        ({"sea-otter.start": 0.1}, "needs a name of letters, digits and _"),
+        ({"otter.start": 0.6, "perch.start": 0.5}, r"otter.start \+ species.perch.start is 1.1"),
+        ({f"fish{number}.start": 0.01 for number in range(9)}, "9 species, past the limit of 8"),
+    ],
+)
+def test_a_faulty_declaration_is_refused(keys, message):
+    with pytest.raises(lamprey.InputError, match=message):
+        lamprey.load("ecosystem", {f"species.{key}": value for key, value in keys.items()})
+
+
+def test_a_lake_and_its_engine_refuse_a_web(file):
+    with pytest.raises(lamprey.InputError, match="a lake has no species of your own"):
+        lamprey.load("lake", {"species.otter.start": 0.1})
+    with pytest.raises(lamprey.InputError, match="the cohort engine cannot run web"):
+        lamprey.run(file, engine="cohort")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"attack": 0.3}, "unless species.otter.eats names a food"),
+        ({"help": 0.3}, "unless species.otter.helps names an animal"),
+        ({"host": True}, "unless parasites.on = true"),
+        ({"eats": ["larva"]}, "unless larvae.on = true"),
+    ],
+)
+def test_a_key_without_effect_is_remarked_on(keys, message):
+    with pytest.warns(lamprey.InputWarning, match=message):
+        lamprey.load("classic", {"species.otter": keys})
