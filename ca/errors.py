@@ -12,10 +12,10 @@ def unknown_name(what: str, name: str, known: Iterable[str], most: int | None = 
     """Say that `name` is not a known `what`, and suggest the nearest one. List the rest, unless they are too many."""
     names = list(known)
     allowed = f" Allowed: {', '.join(names)}." if most is None or len(names) <= most else ""
-    return f"unknown {what} '{name}'.{_suggestion(name, names)}{allowed}"
+    return f"unknown {what} '{name}'.{suggestion(name, names)}{allowed}"
 
 
-def _suggestion(name: str, known: list[str], cutoff: float = 0.6) -> str:
+def suggestion(name: str, known: list[str], cutoff: float = 0.6) -> str:
     """A name that only lacks some words, as Black does of Black River, is near too."""
     folded, wanted = {each.casefold(): each for each in known}, name.casefold()
     longer = [each for each in folded if wanted and (each.startswith(f"{wanted} ") or wanted.startswith(f"{each} "))]

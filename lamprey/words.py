@@ -1,6 +1,6 @@
 """Numbers and names, as sentences and tables show them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from math import isnan
 
 MILLION, LARGEST_IN_FULL = 1e6, 1e12
@@ -23,6 +23,10 @@ def number(value: float, digits: int = 3, *, sign: bool = False, plain: bool = F
 def significant(value: float, digits: int = 3) -> float:
     """Round to so many significant digits, where the rest of a count would claim too much."""
     return float(f"{value:.{digits}g}")
+
+
+def roughly(value: float, digits: int = 2) -> str:
+    return number(significant(value, digits))
 
 
 def percent(share: float) -> str:
@@ -52,8 +56,3 @@ def listed(parts: Sequence[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def names_of(given: str | Iterable[str]) -> list[str]:
-    """Take one name as a list of one, and not as its letters."""
-    return [given] if isinstance(given, str) else list(given)

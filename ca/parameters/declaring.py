@@ -90,11 +90,11 @@ class OptionalRule(Section):
 def declared(section: type[Section]) -> Iterator[tuple[str, FieldInfo, Declaration]]:
     """Yield the section's own parameters, without its sub-sections."""
     fields = section.model_fields
-    return ((name, fields[name], note) for name, note in _declarations_of(section).items())
+    return ((name, fields[name], note) for name, note in declarations_of(section).items())
 
 
 @cache
-def _declarations_of(section: type[Section]) -> dict[str, Declaration]:
+def declarations_of(section: type[Section]) -> dict[str, Declaration]:
     fields = section.model_fields.items()
     return {name: note for name, field in fields for note in field.metadata if isinstance(note, Declaration)}
 
@@ -104,6 +104,6 @@ def choices(field: FieldInfo) -> tuple[str, ...]:
     return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
 
 
-def in_words(size: int) -> str:
+def bytes_in_words(size: int) -> str:
     """Write an amount of memory."""
     return f"{size // 10**8 / 10:,.1f} GB" if size >= 10**9 else f"{size / 1e6:.0f} MB"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, _declarations_of, declare, share
+from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declarations_of, declare, share
 
 MOST_STREAMS = 900
 MOST_LARVAE = 10**12
@@ -143,7 +143,7 @@ class Streams(OptionalRule):
     def column(self, name: str) -> NDArray[np.float64]:
         """Return a number for each stream. An empty cell is NaN, unless its declaration says what fills it."""
         cells = [getattr(row, name) for row in self.table]
-        if self.table and (fill := _declarations_of(type(self.table[0]))[name].if_empty):
+        if self.table and (fill := declarations_of(type(self.table[0]))[name].if_empty):
             cells = [fill(self, row) if cell is None else cell for cell, row in zip(cells, self.table, strict=True)]
         return np.array(cells, float)
 

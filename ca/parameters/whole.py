@@ -31,9 +31,9 @@ from ca.parameters.declaring import (
     Declaration,
     OptionalRule,
     Section,
+    bytes_in_words,
     declare,
     declared,
-    in_words,
 )
 from ca.parameters.lake import Calendar, Observation, Ring, Spawning, Streams, Target, Today
 from ca.parameters.sections import (
@@ -353,7 +353,7 @@ def _limits(parameters: Parameters) -> Iterator[str]:
             advice = ". A larger streams.scale gives a smaller grid" * (parameters.is_lake and "grid" in what)
             yield (
                 f"{what} is {size:,}, past the limit of {most:,}. "
-                f"This run would need {in_words(parameters.memory_needed)} of memory{advice}"
+                f"This run would need {bytes_in_words(parameters.memory_needed)} of memory{advice}"
             )
 
 

@@ -61,7 +61,7 @@ def check(result: "StoredResult") -> None:
             raise damaged(result, "runs", _OUT_OF_ORDER)
         for name in filter(checks.__contains__, result.measured):
             checks[name](result, name)
-        result.check_tables()
+        result.check_format_1()
         result.report(pictures=False)  # which reads the columns that matter, so that a lost one shows now
     except KeyError as error:
         raise InputError(f"{result.folder} is damaged: one of its files lacks the column or entry {error}.") from None

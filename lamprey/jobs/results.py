@@ -21,11 +21,11 @@ from numpy.typing import ArrayLike, NDArray
 
 import lamprey
 from ca.errors import InputError
-from ca.parameters.declaring import in_words
+from ca.parameters.declaring import bytes_in_words
+from lamprey.arguments import StrPath
 from lamprey.jobs import format_1
 from lamprey.jobs.store import STORE
 from lamprey.notes import Note
-from lamprey.paths import StrPath
 from lamprey.report.folder import DEFAULT_PARENT, STUDY, Folder, explained, folder_name, replacing, settle
 from lamprey.report.page import Report
 from lamprey.report.reported import FIGURE_FORMATS, Reported, report_files
@@ -113,7 +113,7 @@ class StoredResult(Reported):
             inputs=inputs,
         )
 
-    def check_tables(self) -> None:
+    def check_format_1(self) -> None:
         """Refuse tables of format 1 that cannot be whole, for reasons beyond those of `format_1.check`."""
 
     def write_tables(self, folder: Folder) -> None:
@@ -167,9 +167,8 @@ def check_folder(folder: Path, files: Iterable[str], origin: Origin, bytes_neede
     with explained(folder):
         free = shutil.disk_usage(next(path for path in (folder, *folder.absolute().parents) if path.exists())).free
     if bytes_needed > free and not (folder / STORE).exists():
-        raise InputError(
-            f"this study would need {in_words(bytes_needed)} of disk in {folder}, but {in_words(free)} is free."
-        )
+        needed, left = bytes_in_words(bytes_needed), bytes_in_words(free)
+        raise InputError(f"this study would need {needed} of disk in {folder}, but {left} is free.")
 
 
 def other_study(folder: Path, theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> InputError:

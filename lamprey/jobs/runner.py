@@ -12,7 +12,6 @@ from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypedDict
 from uuid import uuid4
@@ -21,14 +20,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
-from ca.parameters.declaring import in_words
+from ca.parameters.declaring import bytes_in_words
 from ca.progress import Progress, silent
 from ca.user_rules.rule import checksum_of
+from lamprey.arguments import StrPath, whole_number
 from lamprey.jobs.results import Origin, check_folder, default_folder, origin_in, other_study, plain, same_numbers
 from lamprey.jobs.store import Store
 from lamprey.jobs.workers import DISK_PER_RUN, VERSIONS, Pool, Workload, cluster_pool, local_pool
 from lamprey.notes import LOG
-from lamprey.paths import StrPath
 from lamprey.report.folder import explained
 from lamprey.scenarios.agents import code_in
 
@@ -285,21 +284,12 @@ class _Calling(NamedTuple):
         return [Output({}, np.ravel(case()))]
 
 
-def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        number = int(value)
-        if number >= least and (most is None or number <= most):
-            return number
-    allowed = f"from {least:,} " + ("up" if most is None else f"to {most:,}")
-    raise InputError(f"{name} is {value!r}, but must be a whole number {allowed}.")
-
-
 def check_size(runs: int) -> None:
     if runs > MOST_RUNS:
         shown = min(runs, 10**30)  # a product of axes can be too large for a float
         raise InputError(
             f"this study has {runs:,} runs, past the limit of {MOST_RUNS:,}. Its table would need "
-            f"{in_words(shown * _MEMORY_PER_RUN)} of memory and {in_words(shown * DISK_PER_RUN)} of disk. "
+            f"{bytes_in_words(shown * _MEMORY_PER_RUN)} of memory and {bytes_in_words(shown * DISK_PER_RUN)} of disk. "
             "Use fewer values or replicates, or split it."
         )
 

@@ -24,14 +24,13 @@ from lamprey.lake.reporting import (
     noun_for,
     of_a_plain_lake,
     of_the_target,
-    roughly,
 )
 from lamprey.report.figures import literal, new_figure, percent_axis, shortened, styled, tick_label
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.wording import is_rule_of_thumb
 from lamprey.systems.lake import METHODS
-from lamprey.words import listed, number, percent
+from lamprey.words import listed, number, percent, roughly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -172,7 +171,7 @@ class Advice(StoredResult):
             has_headline=True,
         )
 
-    def check_tables(self) -> None:
+    def check_format_1(self) -> None:
         years, streams = self.setup["years"], len(self.scenario.streams.known)
         check_rows(self, runs=self.setup["draws"], years=years, as_before=years, streams=streams, split=len(METHODS))
 
@@ -279,7 +278,7 @@ def _obstacles(advice: Advice) -> Iterator[str]:
     if clear.empty and len(advice.information):
         yield "These futures cannot tell which of the uncertain values matters most, though more draws might."
     if len(missed := advice.setup["missed"]) > 1:
-        parts = [f"the {name.removesuffix('_seen')} in {share:.0%}" for name, share in missed.items()]
+        parts = [f"the {name.removesuffix('_seen')} in {percent(share)}" for name, share in missed.items()]
         yield f"Among the futures, the target is missed for {listed(parts)}."
 
 
@@ -352,7 +351,7 @@ def _failure(advice: Advice) -> Iterator[str]:
         conditions = " and ".join(_condition(advice.scenario, *each) for each in weakness["conditions"])
         yield (
             f"The advice is likeliest to fail if {conditions}: the target is then missed in "
-            f"{weakness['within']:.0%} of the futures, against {weakness['without']:.0%} of the others."
+            f"{percent(weakness['within'])} of the futures, against {percent(weakness['without'])} of the others."
         )
     elif 0 < advice.chance < 1 and advice.budget and len(advice.information):
         yield "No single value explains where the advice fails: bad years do, or several values together."

@@ -17,23 +17,22 @@ from ca.lake.control import Columns
 from ca.parameters.control import USUAL_STREAM_PRACTICE, USUAL_SURVEY_COST, StreamProgramme
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, MOST_MONEY, Streams
 from ca.parameters.priors import seed_from
+from lamprey.arguments import confidence_level, names_of, whole_number
 from lamprey.jobs.results import plain
-from lamprey.jobs.runner import Execution, whole_number
+from lamprey.jobs.runner import Execution
 from lamprey.lake.advice import Advice
 from lamprey.lake.condition import Conditioned
 from lamprey.lake.forecast import MOST_YEARS, cautions_on_values, checked_changes, future_of, start_of
 from lamprey.lake.inputs import PROGRAMME
 from lamprey.lake.real_lake import acting_in, check_lake, draws_and_seed, lake_runner, with_budget
-from lamprey.lake.reporting import roughly
 from lamprey.notes import collected, dropped, recorded, warn
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import ONE_OF, TABLE, entries_of, taken_as_known
-from lamprey.studies.study import confidence_level
 from lamprey.studies.wording import assumed_prices_note
 from lamprey.systems.lake import METHODS as WORDS
-from lamprey.words import counted, listed, names_of, number, significant
+from lamprey.words import counted, listed, number, roughly, significant
 
 LEAST_CHANCE, MOST_CHANCE = 0.05, 0.99
 FEWEST_FAILURES = 2

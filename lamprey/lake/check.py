@@ -23,7 +23,7 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.wording import assumed_prices_note, is_rule_of_thumb, target_note
-from lamprey.tables.record import in_words, read_record
+from lamprey.tables.record import read_record, record_in_words
 from lamprey.tables.table import TableSource, Where, fail, gathering_errors
 from lamprey.tables.treatments import history_in_words
 from lamprey.words import counted, listed, number, significant
@@ -99,7 +99,7 @@ class Check(Reported):
             said.append(f"A plain run of it lasts from {lake.years.start} to {lake.years.stop - 1}.")
             said.append(f"Its history has {history_in_words(self._history)}.")
         if self._record:
-            said.append(f"Its record has {in_words(self._record)}.")
+            said.append(f"Its record has {record_in_words(self._record)}.")
         return said + (self._what_advice_would_take(lake) if lake and not self.errors else [])
 
     def _what_advice_would_take(self, lake: Scenario) -> list[str]:

@@ -35,6 +35,7 @@ from aggregate.ode.model import Array
 from aggregate.statistics import resampled, systematic
 from ca.errors import InputError
 from ca.parameters.priors import Prior, Range, Rivals, as_cell, seed_from, value_of
+from lamprey.arguments import StrPath, confidence_level
 from lamprey.jobs.format_1 import check_rows, damaged
 from lamprey.jobs.results import Origin, StoredResult, plain, read_study, study_files
 from lamprey.jobs.runner import Execution
@@ -57,23 +58,20 @@ from lamprey.lake.reporting import (
     bracketed,
     finish,
     named,
-    roughly,
     stacked,
     what_intervals_cover,
     with_legend,
 )
 from lamprey.notes import Note, recorded, warn
-from lamprey.paths import StrPath
 from lamprey.report.figures import literal, new_figure, shortened, styled
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import priors_of
-from lamprey.studies.study import confidence_level
-from lamprey.tables.record import in_words
+from lamprey.tables.record import record_in_words
 from lamprey.tables.table import TableSource, Where
-from lamprey.words import counted, listed
+from lamprey.words import counted, listed, percent, roughly
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -164,7 +162,7 @@ class Conditioned(StoredResult):
         return replace(page, tables={"Fit": self.fit}) if self.doubts else page
 
     def finding(self) -> list[str]:
-        first = f"The record of {self.name} has {in_words(self._record)}."
+        first = f"The record of {self.name} has {record_in_words(self._record)}."
         if self.doubts:
             return [*self.doubts, first, *self.setup["notes"]]
         return [
@@ -193,7 +191,7 @@ class Conditioned(StoredResult):
             pictures.append(Picture("ranges", _draw_ranges(self.parameters, self._priors, self.uninformed), caption))
         return pictures
 
-    def check_tables(self) -> None:
+    def check_format_1(self) -> None:
         runs, sightings = self.runs, sum(len(each.years) for each in self._record)
         check_rows(self, years=len(span_of(self._record)), fit=sightings)
         if missing := [name for name in (*self._priors, "seed", "ending", "last_adults", "weight") if name not in runs]:
@@ -491,7 +489,8 @@ def _of_the_values(lake: Scenario, ranges: pd.DataFrame, rivals: pd.DataFrame, u
         )
     for key, rows in rivals[~rivals["key"].isin(untold)].groupby("key"):
         best = rows.loc[rows["chance"].idxmax()]
-        yield f"{key} is {best['value']} with a chance of {best['chance']:.0%}, from {best['prior_chance']:.0%}."
+        after, before = percent(best["chance"]), percent(best["prior_chance"])
+        yield f"{key} is {best['value']} with a chance of {after}, from {before}."
     if untold:
         yield (
             f"The record says next to nothing about {counted(len(untold), 'value')}, for which what was assumed still "

@@ -24,14 +24,14 @@ from aggregate.conditioning.futures import (
 )
 from aggregate.conditioning.record import FACTOR_KEYS
 from aggregate.ode.model import Array
-from aggregate.spread import split_of
-from aggregate.statistics import resampled
+from aggregate.statistics import resampled, split_of
 from ca.errors import InputError
 from ca.parameters.control import StreamProgramme
 from ca.parameters.priors import as_cell, drawn_values, seed_from
+from lamprey.arguments import confidence_level, whole_number
 from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, holds_study, plain, study_files
-from lamprey.jobs.runner import Execution, whole_number
+from lamprey.jobs.runner import Execution
 from lamprey.lake.condition import Conditioned, draws_from, load_conditioned, past_of_fit, up_to_date
 from lamprey.lake.inputs import PROGRAMME, treated_years
 from lamprey.lake.real_lake import (
@@ -52,7 +52,6 @@ from lamprey.lake.reporting import (
     judged_period,
     of_a_plain_lake,
     of_the_target,
-    roughly,
     what_intervals_cover,
 )
 from lamprey.notes import Note, collected, recorded, warn
@@ -61,10 +60,9 @@ from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, entries_of, priors_of
-from lamprey.studies.study import confidence_level
 from lamprey.studies.wording import is_rule_of_thumb
 from lamprey.systems.lake import whole_years
-from lamprey.words import listed, percent
+from lamprey.words import listed, percent, roughly
 
 MOST_YEARS = 200
 SETTLED_BY_THE_PAST = (
@@ -139,7 +137,7 @@ class Forecast(StoredResult):
             )
         ]
 
-    def check_tables(self) -> None:
+    def check_format_1(self) -> None:
         check_rows(self, runs=FUTURES * self.setup["draws"], years=self.setup["years"])
 
 

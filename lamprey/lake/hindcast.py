@@ -13,9 +13,10 @@ from aggregate.conditioning.record import Record, Sightings, arranged, counts_in
 from aggregate.conditioning.scores import counts_to_come, naive_forecast, scores_of
 from aggregate.statistics import interval_shares
 from ca.errors import InputError
+from lamprey.arguments import confidence_level, whole_number
 from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, plain, study_files
-from lamprey.jobs.runner import Execution, whole_number
+from lamprey.jobs.runner import Execution
 from lamprey.lake.condition import Conditioned, Fitting, draws_from, identity_of, past_of_fit
 from lamprey.lake.forecast import MOST_YEARS, future_of
 from lamprey.lake.inputs import PROGRAMME, is_outdated_by_history, read_inputs, with_choices
@@ -34,7 +35,6 @@ from lamprey.report.figures import styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
-from lamprey.studies.study import confidence_level
 from lamprey.tables.table import TableSource, Where
 from lamprey.words import counted
 
@@ -85,7 +85,7 @@ class Hindcast(StoredResult):
         caption = f"Each forecast, with the interval that should hold {held} of the counts which it has not seen."
         return [Picture("hindcasts", _draw(self.points, self._held_back), caption)]
 
-    def check_tables(self) -> None:
+    def check_format_1(self) -> None:
         check_rows(self, runs=sum(len(later.years) for _, _, later in self._held_back))
 
     @property

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from aggregate.conditioning.record import Record, counts_in, span_of
 from ca.errors import InputError
 from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.arguments import names_of
 from lamprey.notes import Kind, Note, collected, warn, without
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.remarks import notes_on_history
@@ -14,7 +15,6 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.tables.lake_files import LakeSource, TableFile
 from lamprey.tables.record import read_record
 from lamprey.tables.table import Where
-from lamprey.words import names_of
 
 PRESET, PROGRAMME = "lake", "programme"
 

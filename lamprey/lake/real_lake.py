@@ -12,7 +12,8 @@ from ca.errors import InputError
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.declaring import MOST_SEED, STEPS_PER_YEAR
 from ca.user_rules.rule import check_code
-from lamprey.jobs.runner import Execution, Runner, open_runner, whole_number
+from lamprey.arguments import whole_number
+from lamprey.jobs.runner import Execution, Runner, open_runner
 from lamprey.jobs.workers import Workload
 from lamprey.lake.inputs import PRESET, PROGRAMME, can_start_earlier, is_outdated_by_history, treated_years
 from lamprey.notes import Note, dropped

@@ -11,7 +11,7 @@ from aggregate.conditioning.record import RATIO
 from lamprey.report.figures import SERIES, WIDTH, label, new_figure, percent_axis, styled, tick_label, whole_ticks
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.wording import target_note
-from lamprey.words import number, significant, with_interval
+from lamprey.words import significant, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,10 +78,6 @@ def noun_for(key: str, lake: Scenario) -> str:
 
 def named(key: str, lake: Scenario) -> str:
     return f"{noun} ({key})" if (noun := noun_for(key, lake)) else key
-
-
-def roughly(value: float, digits: int = 2) -> str:
-    return number(significant(value, digits))
 
 
 def bracketed(value: float, low: float, high: float) -> str:

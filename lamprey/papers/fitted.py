@@ -16,8 +16,8 @@ from aggregate.fitting.problem import GROWTH, length_at
 from aggregate.fitting.uncertainty import Status
 from ca.errors import InputError
 from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.arguments import StrPath
 from lamprey.papers.solving import values_toml
-from lamprey.paths import StrPath
 from lamprey.report.figures import POPULATIONS, SERIES, label, literal, new_figure, styled, whole_ticks
 from lamprey.report.folder import Folder, check_unchanged
 from lamprey.report.page import Picture, Report

@@ -21,13 +21,13 @@ from aggregate.ode.solver import time_grid
 from aggregate.published import find_model
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
+from lamprey.arguments import names_of
 from lamprey.papers.fitted import Fit, GrowthFit
 from lamprey.tables.headings import MILLIMETRES, YEARS, multiple_in, name_key, split_unit, unit_among
 from lamprey.tables.observations import Extraction, Observed, labels_in, refuse_repeats
 from lamprey.tables.reading import open_table
 from lamprey.tables.table import Table, TableSource, Where
 from lamprey.tables.times import read_times, time_column
-from lamprey.words import names_of
 
 STARTS = 12
 CURVE_POINTS = 401

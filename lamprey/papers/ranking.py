@@ -14,7 +14,7 @@ import pandas as pd
 from aggregate import ranking as methods
 from aggregate.ranking import MOST_RATIO, Components, Priorities, resampled_scores, shares_of, varying
 from ca.errors import InputError, unknown_name
-from lamprey.paths import StrPath
+from lamprey.arguments import StrPath, names_of
 from lamprey.report.figures import SERIES, literal, new_figure, shortened, styled
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
@@ -24,7 +24,7 @@ from lamprey.tables.headings import TWIN, name_key
 from lamprey.tables.layout import NEVER_A_NAME, without_summaries
 from lamprey.tables.reading import open_table, read_table, without_row_numbers
 from lamprey.tables.table import Table, Where
-from lamprey.words import names_of, percent
+from lamprey.words import percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,7 +20,7 @@ from aggregate.ode.solver import DEFAULT_ROWS, RTOL, derived_series, integrate, 
 from aggregate.ode.stability import Equilibrium, equilibrium_table
 from aggregate.published import MODELS, find_model
 from ca.errors import InputError, unknown_name
-from lamprey.paths import StrPath
+from lamprey.arguments import StrPath
 from lamprey.report.figures import Panel, draw_panels
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report

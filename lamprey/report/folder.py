@@ -23,7 +23,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from ca.errors import InputError
-from lamprey.paths import StrPath
+from lamprey.arguments import StrPath
 from lamprey.tables.headings import FORMULA_STARTS
 
 if TYPE_CHECKING:

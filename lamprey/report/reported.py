@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
-from lamprey.paths import StrPath
+from lamprey.arguments import StrPath
 from lamprey.report.animation import AnimationOptions
 from lamprey.report.folder import Folder, replacing
 from lamprey.report.page import Picture, Report

@@ -24,7 +24,7 @@ from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.progress import Progress, silent
 from ca.snapshot import Snapshot
-from lamprey.paths import StrPath
+from lamprey.arguments import StrPath
 from lamprey.report.animation import MOST_RUNS, AnimationOptions, require_video
 from lamprey.report.curves import Chart, History
 from lamprey.report.figures import PALETTES, Palette, literal, styled, tick_label, whole_ticks

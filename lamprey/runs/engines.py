@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ca.automaton import Automaton, founded_world
 from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
-from ca.parameters.declaring import in_words
+from ca.parameters.declaring import bytes_in_words
 from ca.world import World
 from lamprey.scenarios.scenario import Scenario
 
@@ -108,8 +108,8 @@ def _memory_of_agents(parameters: Parameters) -> int:
     needed = parameters.memory_needed + parameters.cells * MESA_BYTES_PER_CELL
     if parameters.cells > MOST_MESA_CELLS:
         raise InputError(
-            f"{_size_in_words(parameters)} would need {in_words(needed)} of memory as Mesa agents, whose limit is "
-            f"{MOST_MESA_CELLS:,} cells. The kernel gives the same run."
+            f"{_size_in_words(parameters)} would need {bytes_in_words(needed)} of memory as Mesa agents, whose "
+            f"limit is {MOST_MESA_CELLS:,} cells. The kernel gives the same run."
         )
     return needed
 
@@ -189,6 +189,8 @@ def _size_in_words(parameters: Parameters) -> str:
 def check_memory(parameters: Parameters, engine: str = "kernel", copies: int = 1) -> None:
     """Raise unless `copies` runs fit into the machine's memory."""
     needed = copies * engine_named(engine).memory(parameters)
-    if needed > ALWAYS_FITS and needed > (free := psutil.virtual_memory().total):
+    if needed > ALWAYS_FITS and needed > (total := psutil.virtual_memory().total):
         size = _size_in_words(parameters)
-        raise InputError(f"{size} would need {in_words(needed)} of memory, but {in_words(free)} is available.")
+        raise InputError(
+            f"{size} would need {bytes_in_words(needed)} of memory, but this machine has {bytes_in_words(total)}."
+        )

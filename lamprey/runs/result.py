@@ -17,8 +17,8 @@ from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress, silent
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
+from lamprey.arguments import StrPath
 from lamprey.notes import Note
-from lamprey.paths import StrPath
 from lamprey.report.animation import AnimationKeywords, AnimationOptions
 from lamprey.report.curves import History
 from lamprey.report.folder import Folder, settle

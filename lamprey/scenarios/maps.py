@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from ca.errors import InputError
 from ca.parameters.declaring import MOST_CELLS
 from ca.parameters.sections import LAKE, LAND, STREAM, SYMBOLS
+from lamprey.arguments import StrPath
 from lamprey.notes import LOG, warn
-from lamprey.paths import StrPath
 from lamprey.tables.cells import COMMENT, Cell, Row, as_text, is_workbook, split_text, split_workbook
 from lamprey.tables.text import MEGABYTE, decode, read_bytes
 

@@ -20,10 +20,10 @@ from scipy.stats.qmc import LatinHypercube
 from aggregate.ode.model import Array
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import STEPS_PER_YEAR
+from lamprey.arguments import StrPath, confidence_level, names_of, whole_number
 from lamprey.jobs.results import plain, study_files
-from lamprey.jobs.runner import Runner, check_size, whole_number
+from lamprey.jobs.runner import Runner, check_size
 from lamprey.jobs.workers import DISK_PER_RUN
-from lamprey.paths import StrPath
 from lamprey.report.figures import SERIES, label, legend_above, log_axis, panels, plain_numbers, styled, whole_ticks
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture
@@ -35,7 +35,6 @@ from lamprey.studies.study import (
     MOST_TWINS,
     OF_DRAWS,
     Study,
-    confidence_level,
     known_outcomes,
     labelled,
     runner_for,
@@ -51,7 +50,7 @@ from lamprey.tables.observations import Extraction, labels_in, refuse_repeats
 from lamprey.tables.reading import open_table
 from lamprey.tables.table import Table, TableSource
 from lamprey.tables.times import Times, read_times, time_column
-from lamprey.words import counted, names_of, number, with_interval
+from lamprey.words import counted, number, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

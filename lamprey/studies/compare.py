@@ -25,8 +25,8 @@ from aggregate.statistics import (
 )
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress
+from lamprey.arguments import confidence_level, whole_number
 from lamprey.jobs.results import study_files
-from lamprey.jobs.runner import whole_number
 from lamprey.report.animation import AnimationOptions
 from lamprey.report.figures import SERIES, label, panels, plain_numbers, styled
 from lamprey.report.folder import Folder
@@ -37,13 +37,13 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.ensemble import ensemble
 from lamprey.studies.figures import draw_bands, strategies_of
-from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, confidence_level, known_outcomes
+from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, known_outcomes
 from lamprey.studies.subjects import StudyOptions, scenario_subject
 from lamprey.studies.sweep import sweep
-from lamprey.studies.wording import gaps_note, in_words
+from lamprey.studies.wording import gaps_note, outcome_in_words
 from lamprey.systems import system_of
 from lamprey.systems.grid import declared_means, final_frequencies, is_event
-from lamprey.words import counted, with_interval
+from lamprey.words import counted, percent, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -150,10 +150,10 @@ class Comparison(Study):
             sentences += [*self._losses(), *self._on_collapses([*self.headline, *self.setup["rank"]])]
         if ranking is not None:
             best = ranking[ranking["rank"] == 1]
-            criteria = ", ".join(in_words(outcome, self.words) for outcome in self.setup["rank"])
+            criteria = ", ".join(outcome_in_words(outcome, self.words) for outcome in self.setup["rank"])
             sentences.append(
                 f"By TOPSIS on {criteria}, first place goes to {' and '.join(best['scenario'])}, "
-                f"as it does in {best['first_in'].sum():.0%} of resamples of the seeds."
+                f"as it does in {percent(best['first_in'].sum())} of resamples of the seeds."
             )
         if len({(scenario.steps, scenario.system.area) for scenario in self.scenarios.values()}) > 1:
             sentences.append("The scenarios differ in length or area, which itself changes counts and persistence.")
@@ -205,7 +205,8 @@ class Comparison(Study):
         clear = rows[rows["p_holm"] < 1 - self.setup["level"]].set_index("outcome")
         shown = [outcome for outcome in self.headline if outcome in clear.index] or list(clear.index[:5])
         changes = [
-            f"{in_words(key, self.words)} by {with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}"
+            f"{outcome_in_words(key, self.words)} by "
+            f"{with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}"
             for key in shown
         ]
         if not changes:

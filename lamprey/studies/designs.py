@@ -17,7 +17,8 @@ from aggregate.ode.model import Array
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
 from ca.parameters.priors import Range
-from lamprey.jobs.runner import Cases, check_size, whole_number
+from lamprey.arguments import names_of, whole_number
+from lamprey.jobs.runner import Cases, check_size
 from lamprey.scenarios.attachments import PLACES
 from lamprey.scenarios.loading import presets
 from lamprey.scenarios.scenario import Scenario, section_at
@@ -25,7 +26,6 @@ from lamprey.scenarios.uncertain import entries_of, priors_of
 from lamprey.studies.study import known_outcomes
 from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, Subject
 from lamprey.tables.text import check_format, read_toml
-from lamprey.words import names_of
 
 MOST_SUMMARISED_POINTS = 10_000
 """Beyond this, summary.csv holds the chosen outcomes only."""

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from aggregate.statistics import Estimate, share_interval
+from lamprey.arguments import whole_number
 from lamprey.jobs.results import study_files
-from lamprey.jobs.runner import whole_number
 from lamprey.report.figures import panels, population_colours, styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source

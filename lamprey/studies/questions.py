@@ -22,7 +22,8 @@ from aggregate.statistics import ratio_interval
 from ca.errors import InputError
 from ca.parameters.priors import as_drawn, drawn_values
 from ca.progress import Progress, silent
-from lamprey.jobs.runner import open_runner, whole_number
+from lamprey.arguments import whole_number
+from lamprey.jobs.runner import open_runner
 from lamprey.jobs.workers import Workload
 from lamprey.notes import dropped
 from lamprey.report.figures import SERIES, new_figure, percent_axis, styled

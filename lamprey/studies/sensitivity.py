@@ -11,15 +11,16 @@ import pandas as pd
 from aggregate.ode.model import Model
 from aggregate.sensitivity import morris_design, morris_indices, sobol_design, sobol_indices
 from ca.errors import InputError, unknown_name
+from lamprey.arguments import whole_number
 from lamprey.jobs.results import study_files
-from lamprey.jobs.runner import check_size, whole_number
+from lamprey.jobs.runner import check_size
 from lamprey.report.figures import SERIES, label, legend_above, panels, plain_numbers, styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.studies.designs import Design, chosen_outcomes, design_seed, ranges_around, replicates_of
 from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, known_outcomes
 from lamprey.studies.subjects import ScenarioSubject, StudyOptions, subject_of
-from lamprey.studies.wording import in_words
+from lamprey.studies.wording import outcome_in_words
 from lamprey.systems.grid import is_event
 from lamprey.words import counted, with_interval
 
@@ -112,7 +113,8 @@ class Sensitivity(Study):
         }
         floor = f"; chance alone gives {said.pop(CHANCE)}" if CHANCE in said else ""
         leaders = ", then ".join(f"{key} at {text}" for key, text in list(said.items())[:2])
-        sentence = f"For {in_words(outcome, self.words)}, the largest {main_index} index is that of {leaders}{floor}."
+        named = outcome_in_words(outcome, self.words)
+        sentence = f"For {named}, the largest {main_index} index is that of {leaders}{floor}."
         keys = rows[rows["key"] != CHANCE].sort_values("value", ascending=False)
         if keys["low"].max() <= rows.loc[rows["key"] == CHANCE, "high"].max():
             return f"{sentence} No key stands clear of chance: take more samples or replicates."

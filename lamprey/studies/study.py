@@ -9,7 +9,6 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
 from hashlib import sha256
-from numbers import Real
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -17,18 +16,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from aggregate.indicators import WORST_CV
-from aggregate.spread import split_of
-from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval
+from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval, split_of
 from ca.errors import InputError, unknown_name
 from ca.parameters.priors import as_cell, drawn_values
+from lamprey.arguments import StrPath, confidence_level
 from lamprey.jobs.results import StoredResult, plain, read_study
 from lamprey.jobs.runner import Cases, Execution, Output, Runner, check_size, open_runner
 from lamprey.jobs.workers import DISK_PER_RUN, Workload
-from lamprey.paths import StrPath
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, priors_of
 from lamprey.studies.subjects import ScenarioSubject, StudyOptions, Subject
-from lamprey.studies.wording import in_words, lake_in_words, target_note, years_note
+from lamprey.studies.wording import lake_in_words, outcome_in_words, target_note, years_note
 from lamprey.systems import system_of
 from lamprey.systems.grid import declared_means, is_event
 from lamprey.systems.lake import WORDS, LakeSystem
@@ -206,7 +204,7 @@ class Study(StoredResult):
     def _on_the_spread(self) -> list[str]:
         first = next(iter(self.scenarios.values()))
         outcome = (self.shown or first.system.outcomes.headline)[0]
-        rows, name = self.spread[self.spread["outcome"] == outcome], in_words(outcome, self.words)
+        rows, name = self.spread[self.spread["outcome"] == outcome], outcome_in_words(outcome, self.words)
         if "scenario" not in rows and len(rows) > 1:
             shares = rows["ignorance"].dropna()
             said = f"From point to point, ignorance of the values makes {shares.min():.0%} to {shares.max():.0%}"
@@ -425,12 +423,6 @@ def _bands_of(scenario: Scenario, outputs: Iterable[Output], labels: pd.Series) 
     rows = {**labels.to_dict(), "series": np.repeat(names, len(steps)), "step": np.tile(steps, len(names))}
     rows |= scenario.system.time_axis.columns(rows["step"])
     return pd.DataFrame(rows | {name: values.round(6) for name, values in bands.items()})
-
-
-def confidence_level(level: object) -> float:
-    if not (isinstance(level, Real) and 0.5 <= float(level) < 1):
-        raise InputError(f"level is {level!r}, but must be a number from 0.5 to below 1, such as 0.95.")
-    return float(level)
 
 
 def known_outcomes(wanted: str | Iterable[str], known: Iterable[str]) -> list[str]:

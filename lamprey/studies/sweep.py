@@ -25,7 +25,7 @@ from lamprey.studies.designs import (
 from lamprey.studies.figures import strategies_of
 from lamprey.studies.study import OF_DRAWS, Study, conduct
 from lamprey.studies.subjects import StudyOptions, subject_of
-from lamprey.studies.wording import gaps_note, in_words, point_in_words, setting
+from lamprey.studies.wording import gaps_note, outcome_in_words, point_in_words, setting
 from lamprey.systems.grid import is_event
 from lamprey.words import counted, with_interval
 
@@ -69,7 +69,7 @@ class Sweep(Study):
 
     def _extremes(self, outcome: str) -> str:
         mean, low, high, _ = self.estimate(outcome)
-        said = in_words(outcome, self.words)
+        said = outcome_in_words(outcome, self.words)
         name = outcome if said == outcome else said.capitalize() if outcome in self.words else f"{outcome}, {said},"
         if np.isnan(mean).all():
             return f"{name} has no value in any run."

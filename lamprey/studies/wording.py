@@ -27,7 +27,7 @@ _PLAIN_WORDS = {
 } | {f"mean_{name}": f"mean number of {name.replace('_', ' ')}" for name in POPULATIONS}
 
 
-def in_words(outcome: str, words: Mapping[str, str]) -> str:
+def outcome_in_words(outcome: str, words: Mapping[str, str]) -> str:
     """Name an outcome in a sentence, by a study's own `words` if it has some. A user's outcome keeps its name."""
     said = words.get(outcome) or _PLAIN_WORDS.get(outcome)
     return f"the {said}" if said else outcome

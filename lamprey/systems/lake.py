@@ -22,7 +22,7 @@ from lamprey.systems.grid import (
     trait_changes,
 )
 from lamprey.systems.losses import Books, losses_of
-from lamprey.words import listed, number, percent, significant
+from lamprey.words import listed, number, percent, roughly, significant
 
 if TYPE_CHECKING:
     from lamprey.systems.views import GridView
@@ -243,7 +243,7 @@ def next_year_of(lake: Parameters, annual_log: NDArray[Any]) -> pd.DataFrame:
 
 def _roughly(amount: float) -> str:
     """One run's animals and money deserve no more than three digits."""
-    return number(significant(amount))
+    return roughly(amount, 3)
 
 
 def _span(period: pd.DataFrame) -> str:

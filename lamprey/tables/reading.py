@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
-from lamprey.paths import StrPath
+from lamprey.arguments import StrPath
 from lamprey.tables.cells import (
     COMMA,
     POINT,

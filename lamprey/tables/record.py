@@ -95,11 +95,11 @@ def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None
         record += _read_surveys(LakeTable(surveys, SURVEYS, lake.streams.lake), lake)
     if len(span := span_of(record)) > MOST_YEARS:
         raise InputError(f"{table.source} runs from {span[0]} to {span[-1]}, past the limit of {MOST_YEARS} years.")
-    LOG.info(f"{table.source} has {in_words(record)}.")
+    LOG.info(f"{table.source} has {record_in_words(record)}.")
     return record
 
 
-def in_words(record: Record) -> str:
+def record_in_words(record: Record) -> str:
     names = {"index": "an index of adults", "male_share": "the male share", "larvae": "larval surveys"}
     span, parts = span_of(record), [f"{names.get(each.label, each.label)} in {len(each.years)}" for each in record]
     parts[0] += " year" + "s" * (len(record[0].years) > 1)

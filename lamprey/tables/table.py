@@ -21,8 +21,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ca.errors import InputError, _suggestion
-from lamprey.paths import StrPath
+from ca.errors import InputError, suggestion
+from lamprey.arguments import StrPath
 from lamprey.tables.cells import (
     COMMA,
     POINT,
@@ -167,7 +167,7 @@ class Table:
 
     def find(self, name: str) -> str:
         if (column := self.match(name)) is None:
-            near = _suggestion(name, self.columns, cutoff=0.7)  # or "area" would be offered for "larvae"
+            near = suggestion(name, self.columns, cutoff=0.7)  # or "area" would be offered for "larvae"
             found = f"Its columns are: {', '.join(self.columns)}."
             raise InputError(f"{self.source}: the column '{name}' is missing.{near} {found}")
         return column

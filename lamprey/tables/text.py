@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ca.errors import InputError
+from lamprey.arguments import StrPath
 from lamprey.notes import warn
-from lamprey.paths import StrPath
 
 MEGABYTE = 1_000_000
 MOST_TEXT_BYTES = 5 * MEGABYTE

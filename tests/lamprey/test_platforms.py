@@ -20,5 +20,5 @@ def test_the_memory_check_does_not_need_sysconf(monkeypatch):
     small = psutil.virtual_memory()._replace(total=10**8)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: small)
     monkeypatch.delattr(os, "sysconf")
-    with pytest.raises(lamprey.InputError, match="100 MB is available"):
+    with pytest.raises(lamprey.InputError, match="this machine has 100 MB"):
         check_memory(lamprey.load("great-lakes", {"grid.width": 2000, "grid.height": 2000}))

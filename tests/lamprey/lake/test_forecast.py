@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 import lamprey
 from aggregate.conditioning.scores import scores_of
 from lamprey.lake.hindcast import _of_the_side
-from lamprey.lake.reporting import roughly
+from lamprey.words import roughly
 from tests.lakes import cohorts, quietly
 from tests.sampling import assert_near
 

@@ -3,7 +3,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lamprey
-from aggregate.spread import split_of
+from aggregate.statistics import split_of
 from tests.lakes import quietly, real_lake
 from tests.sampling import assert_near
 

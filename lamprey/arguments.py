@@ -1,0 +1,29 @@
+"""What the public functions accept as a path, a list of names, a count or a level."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from os import PathLike
+
+from ca.errors import InputError
+
+StrPath = str | PathLike[str]
+
+
+def names_of(given: str | Iterable[str]) -> list[str]:
+    """Take one name as a list of one, and not as its letters."""
+    return [given] if isinstance(given, str) else list(given)
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    allowed = f"from {least:,} " + ("up" if most is None else f"to {most:,}")
+    raise InputError(f"{name} is {value!r}, but must be a whole number {allowed}.")
+
+
+def confidence_level(level: object) -> float:
+    if not (isinstance(level, Real) and 0.5 <= float(level) < 1):
+        raise InputError(f"level is {level!r}, but must be a number from 0.5 to below 1, such as 0.95.")
+    return float(level)
