@@ -1,4 +1,4 @@
-"""The solution of the mean field as the books that a run keeps, its equilibria, and a list of what it approximates.
+"""The solution of the mean field as the books that a run keeps, and a list of what it approximates.
 
 Equations can bring a population back from any fraction of an animal, which no run can. So a solution stops at each
 `Loss`, takes out what is left of that population, books it as dead, and goes on without it.
@@ -6,28 +6,23 @@ Equations can bring a population back from any fraction of an animal, which no r
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import replace
-from itertools import count, groupby, product
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy.integrate import RK23
 
 from aggregate.cohorts.engine import CohortModel, Stirred, follows_cohorts
 from aggregate.cohorts.state import AGES, STRETCHES, VIGOURS
 from aggregate.mean_field.lake import NOTHING_GIVEN, Given, LakeState, live_a_week
-from aggregate.mean_field.state import MOST_CARRIED, Parts
+from aggregate.mean_field.state import MOST_CARRIED
 from aggregate.mean_field.system import FOUNDING_HETEROZYGOSITY, MeanField
 from aggregate.mean_field.terms import FEWEST_SPARED, QUICKEST_METAMORPHOSIS, can_be_above_0
-from aggregate.ode.model import Array, Model
+from aggregate.ode.model import Array, Model, Quantity
 from aggregate.ode.solver import integrate_arrays
-from aggregate.ode.stability import Equilibrium, equilibria, equilibrium
 from ca.books import flows_of, populations_of
 from ca.curves import NEIGHBOURS, metamorphosis_hazard
-from ca.errors import InputError
 from ca.lake import today
 from ca.lake.blocks import block_map_of
 from ca.parameters import Parameters
@@ -44,11 +39,6 @@ STILL, SHORTEST_REST = 3 * RTOL, 100
 
 Stretch = tuple[Array, Array, Any]
 """The states at some whole steps, what flowed in each, and the larvae in a lake's streams by genotype."""
-
-CLASSIC_STATES = 3
-SETTLING_STEPS = 1560
-MOST_JACOBIANS = 5
-PREY_GUESSES, LAMPREY_GUESSES = (0.05, 0.2, 0.4, 0.7), (0.01, 0.04, 0.12)
 
 NARROWEST_OPEN_WATER = 5
 STAND_INS = {
@@ -195,12 +185,13 @@ def _follow_lake(lake: LakeState, done: int, steps: int, flows: list[str]) -> It
 
 
 def _follow_classic(field: MeanField, state: Array, done: int, steps: int) -> Iterator[Stretch]:
+    names = {name: Quantity(0.0, name, "the scenario") for name in field.setting.state_names()}
     for start, end in _spells(field, done, steps):
 
         def rates(_: float, at: Array, __: Any, step: int = end) -> Array:
             return field.change(at, step=step).vector
 
-        model = replace(field.model(), rates=rates, longest_step=np.inf)
+        model = Model("the mean field", "", names, {}, rates)
         for first in range(start, end, ROWS_AT_ONCE):
             times = np.arange(first, min(first + ROWS_AT_ONCE, end) + 1)
             states = integrate_arrays(model, {}, state, times, rtol=1e-8, most_evaluations=10**8)[1:]
@@ -265,65 +256,6 @@ def _is_near(field: MeanField, state: Array, other: Array) -> bool:
     if any(abs(state - other)[place].sum() > STILL * other[place].sum() for place, _ in field.setting.parts.values()):
         return False
     return all(abs(one - two) <= STILL * two for one, two in field.stocks(np.array([state, other])).values())
-
-
-def can_rest(field: MeanField) -> bool:
-    """A lake's year, and rules that read the time, leave no equilibrium. Neutral alleles leave no single one."""
-    return not (field.parameters.is_lake or field.reads_time or field.setting.genotypes.carried)
-
-
-def equilibria_of(parameters: Parameters) -> pd.DataFrame:
-    """Return a row per equilibrium found: its counts, stability, leading eigenvalue, and times in steps.
-
-    The classic rules are searched throughout. With the life cycle, only the equilibrium nearest to where the
-    solution goes is looked for, and the table is empty if there is none. Values are the usual ones.
-    """
-    field = MeanField(parameters.model_copy(update={"control": {}, "change": {}, "steps": SETTLING_STEPS}))
-    if not can_rest(field):
-        return pd.DataFrame()
-    found = _all_found(field.model()) if field.setting.size == CLASSIC_STATES else _nearest(field)
-    rows = [
-        {name: float(stock) for name, stock in field.stocks(point.state.to_numpy()).items()}
-        | {
-            "stability": point.stability,
-            "leading_eigenvalue": point.eigenvalues[0].real,
-            "return_time": point.return_time,
-            "period": point.period,
-        }
-        for point in found
-        if _fits_in_the_water(Parts(field.setting, point.state.to_numpy()))
-    ]
-    return pd.DataFrame(rows)
-
-
-def _all_found(model: Model) -> list[Equilibrium]:
-    """Add guesses at coexistence, which a solution that collapses never comes near. The most lampreys come first."""
-    found = equilibria(model)
-    for prey, each_sex in product(PREY_GUESSES, LAMPREY_GUESSES):
-        with suppress(InputError):
-            point = equilibrium(model, guess=[prey, each_sex, each_sex])
-            known = any(np.allclose(point.state, other.state, rtol=1e-5) for other in found)
-            if point.state.all() and point.stability != "neutral" and not known:
-                found.append(point)
-    return sorted(found, key=lambda point: (-np.count_nonzero(point.state), -point.state["females"]))
-
-
-def _nearest(field: MeanField) -> list[Equilibrium]:
-    model, calls = field.model(), count()
-
-    def limited(time: float, state: Array, parameters: Any) -> Any:
-        if next(calls) > 2 * len(state) * MOST_JACOBIANS:
-            raise InputError("the search for an equilibrium does not converge.")
-        return model.rates(time, state, parameters)
-
-    try:
-        return [equilibrium(replace(model, rates=limited), guess=solve(field, loses=False).late_state)]
-    except InputError:
-        return []
-
-
-def _fits_in_the_water(state: Parts) -> bool:
-    return bool(sum(classes.sum() for classes in (state.prey, state.adults, *state.species.values())) <= 1 + 1e-9)
 
 
 def approximations(field: MeanField, given: Given = NOTHING_GIVEN) -> list[str]:

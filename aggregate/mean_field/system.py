@@ -1,7 +1,6 @@
 """The mean field of one set of parameters, and its state at step 0."""
 
-from collections.abc import Hashable, Mapping
-from math import floor, inf
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -21,10 +20,9 @@ from aggregate.mean_field.state import (
     Setting,
 )
 from aggregate.mean_field.terms import Schedule, Term, food_in_cells, terms_of
-from aggregate.ode.model import Array, Model, Quantity
+from aggregate.ode.model import Array
 from ca.books import stocks_of
 from ca.curves import FOUNDER_SPAN, growth_rate, length_after, male_chance, relative_growth
-from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.rates import GROWTH
 
@@ -105,32 +103,6 @@ class MeanField:
         for name in populations:
             for numbers in classes[name]:
                 numbers[:] = 0.0
-
-    def model(self) -> Model:
-        """Return the equations in the form that the solver and the stability analysis take. Time is in steps."""
-        if self.parameters.is_lake:
-            raise InputError("a lake's year has events, so its mean field is no system of ordinary equations alone.")
-        names = self.setting.state_names()
-
-        def rates(time: float, state: Array, _: Any) -> Array:
-            step = floor(time) + 1
-            return self.change(state, self.schedule.efforts(step), step).vector
-
-        def derived(states: Any, _: Any) -> Mapping[str, Any]:
-            stocks = self.stocks(np.stack([getattr(states, name) for name in names], axis=-1))
-            return {f"total_{name}": stock for name, stock in stocks.items()}
-
-        return Model(
-            name="the mean field",
-            summary="The stirred automaton, in shares of the water cells.",
-            states={name: Quantity(value, name, "the scenario") for name, value in zip(names, self.start, strict=True)},
-            parameters={},
-            rates=rates,
-            duration=max(self.parameters.steps, 1),
-            derived=derived,
-            not_populations=tuple(name for name in names if "growth.age" in name or name.startswith("plankton")),
-            longest_step=0.5 if self.parameters.campaigns or self.parameters.change or self.reads_time else inf,
-        )
 
 
 def founders(setting: Setting) -> Array:

@@ -1,10 +1,10 @@
 """The interface behind which every system of equations stands."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf, isfinite
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +55,25 @@ class Quantity:
         return f"a {kind} of at least {self.low:g}" if isfinite(self.low) else f"a {kind}"
 
 
+class Classes(Protocol):
+    """What lies behind a model whose states are totals over classes, as of age or hunger. Its rates are theirs."""
+
+    @property
+    def species(self) -> NDArray[np.bool_]:
+        """[species, class]: the classes that are empty without each."""
+
+    def totals(self, classes: Array) -> Array:
+        """Return the model's states."""
+
+    def solve(self, times: Array) -> Array:
+        """Return the model's states as [time, state]."""
+
+    def guesses(self) -> Iterable[Array]:
+        """Yield classes from which to look for an equilibrium of just the species that they hold."""
+
+    def can_be(self, classes: Array) -> bool: ...
+
+
 @dataclass(frozen=True)
 class Model:
     """Named states, parameters with their source, and a right-hand side."""
@@ -76,6 +95,9 @@ class Model:
     """Time moves in whole generations, and `rates` gives the change over one."""
     longest_step: float = inf
     """For rates that switch with time: the solver must not stride over a spell shorter than this."""
+    classes: Classes | None = None
+    never_rests: str = ""
+    """The reason, if the model has no equilibria to look for."""
 
     @property
     def quantities(self) -> dict[str, Quantity]:

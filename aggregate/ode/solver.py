@@ -6,7 +6,7 @@ rare it gets. LSODA does the stepping, and changes to a stiff method when it has
 
 import warnings
 from collections.abc import Mapping
-from math import inf, isfinite, log
+from math import ceil, inf, isfinite, log
 from types import SimpleNamespace
 
 import numpy as np
@@ -50,6 +50,8 @@ def integrate(
     wanted = time_grid(model) if times is None else _checked_times(model, times)
     if not FINEST_RTOL <= rtol <= 1e-2:
         raise InputError(f"rtol must be from {FINEST_RTOL:g} to 0.01, not {rtol!r}.")
+    if model.classes and rtol != RTOL:
+        raise InputError(f"rtol cannot be set for {model.name}: a scenario's equations have a solver of their own.")
     from_zero = np.union1d(0.0, wanted)
     states = integrate_arrays(model, parameters, start, from_zero, rtol=rtol, most_evaluations=most_evaluations)
     table = pd.DataFrame(np.column_stack([wanted, states[-len(wanted) :]]), columns=["time", *model.states])
@@ -71,6 +73,8 @@ def integrate_arrays(
     `parameters` is complete and `times` rises. Raises InputError where there is no finite solution.
     """
     start, times = np.asarray(start, dtype=float), np.asarray(times, dtype=float)
+    if model.classes:
+        return model.classes.solve(times)
     named = SimpleNamespace(**parameters)
     with np.errstate(all="ignore"):
         if model.discrete:
@@ -101,13 +105,15 @@ def derived_series(model: Model, solution: pd.DataFrame, values: Mapping[str, ob
     return pd.DataFrame(series, solution.index)
 
 
-def time_grid(model: Model, until: float | None = None, rows: int = DEFAULT_ROWS) -> Array:
-    """Return evenly spaced times from 0, or every generation of a discrete model."""
+def time_grid(model: Model, until: float | None = None, rows: int | None = None) -> Array:
+    """Return evenly spaced times from 0, or every generation of a discrete model. A scenario has a row a step."""
     until = model.duration if until is None else until
     if not (isfinite(until) and until > 0):
         raise InputError(f"the end time must be a finite number above 0, not {until!r}.")
     if model.discrete:
         return np.arange(_checked_times(model, [until])[0] + 1)
+    if rows is None:
+        rows = min(ceil(until) + 1, MOST_ROWS) if model.classes else DEFAULT_ROWS
     if not 2 <= rows <= MOST_ROWS:
         raise InputError(f"the number of rows must be from 2 to {MOST_ROWS:,}, not {rows}.")
     return np.linspace(0.0, until, rows)

@@ -13,13 +13,18 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import root
 
-from aggregate.ode.model import Array, Model
+from aggregate.ode.model import Array, Classes, Model
 from aggregate.ode.solver import integrate_arrays, time_grid
 from ca.errors import InputError
 
 Field = Callable[[Array], Array]
 MOST_SEARCHED_STATES = 8
-MOST_JACOBIANS, STEPS_PER_JACOBIAN = 3, 40
+MOST_EIGENVALUES = 8
+"""That are kept, with each conjugate pair as one. Among many classes, the rest only tell how those are cut."""
+MANY_CLASSES = 50
+"""With more, a Jacobian is most of the work, and a search may take only a few."""
+FEW_JACOBIANS, MOST_JACOBIANS, STEPS_PER_JACOBIAN = 4, 10, 40
+MOST_HALVINGS = 8
 PRECISION = 1e-7
 """Of a differenced Jacobian: an eigenvalue's part below this share of the largest eigenvalue counts as 0."""
 
@@ -53,39 +58,40 @@ class Equilibrium:
         return float(2 * pi / turning[0]) if len(turning) else nan
 
 
-def equilibrium(model: Model, guess: ArrayLike) -> Equilibrium:
-    """Return the equilibrium that a root search reaches from `guess`; it suits hundreds of states."""
-    rates, near = _field(model, None), np.array(guess, float)
-    with np.errstate(all="ignore"):
-        if len(near) > MOST_SEARCHED_STATES and (settled := _newton(rates, near)) is not None:
-            return _described(model, rates, settled)
-        for method in ("hybr", "lm"):
-            state = root(rates, near, jac=lambda state: _jacobian(rates, state), method=method, tol=1e-13).x
-            state[np.abs(state) < 1e-12 * near.max()] = 0.0
-            if _at_rest(rates, state):
-                return _described(model, rates, state)
-    raise InputError(f"{model.name} has no equilibrium near the guess that is free of negative populations.")
-
-
 def equilibria(model: Model, values: Mapping[str, object] | None = None) -> list[Equilibrium]:
-    """Search every set of surviving states for equilibria; those with most survivors come first.
+    """Search each set of survivors for equilibria; those with most survivors come first.
 
     A search from a few guesses can miss one. A line of equilibria is given by one of its points.
     """
-    if len(model.states) > MOST_SEARCHED_STATES:
-        raise InputError(
-            f"a full search takes at most {MOST_SEARCHED_STATES} states, and {model.name} has {len(model.states)}."
-        )
-    rates, guesses, found = _field(model, values), _guesses(model, values), []
+    if obstacle := obstacle_to_equilibria(model):
+        raise InputError(obstacle)
+    parameters, classes = SimpleNamespace(**model.split(values)[0]), model.classes
+
+    def rates(state: Array) -> Array:
+        return np.array(model.rates(0.0, state, parameters), dtype=float)  # any that vary are frozen at time 0
+
     with np.errstate(all="ignore"):
-        for present in sorted(product((True, False), repeat=len(model.states)), key=sum, reverse=True):
-            found += [_described(model, rates, state) for state in _rests(rates, np.array(present), guesses)]
-    return found
+        if classes:
+            found = [
+                _described(model, classes.totals(state), _jacobian_of_classes(rates, state))
+                for state in _rests_of_classes(rates, classes)
+            ]
+            return sorted(found, key=lambda point: (np.count_nonzero(point.state), *point.state), reverse=True)
+        guesses = _guesses(model, values)
+        return [
+            _described(model, state, _jacobian(rates, state))
+            for present in sorted(product((True, False), repeat=len(model.states)), key=sum, reverse=True)
+            for state in _rests(rates, np.array(present), guesses)
+        ]
 
 
-def jacobian(model: Model, state: ArrayLike) -> Array:
-    """Return the derivative of each state's rate (rows) by each state (columns), at time 0."""
-    return _jacobian(_field(model, None), np.array(state, float))
+def obstacle_to_equilibria(model: Model) -> str:
+    """Say why a model's equilibria cannot be looked for, if they cannot."""
+    if model.discrete:
+        return f"{model.name} moves in whole generations; equilibria need differential equations."
+    if len(model.states) > MOST_SEARCHED_STATES and not model.classes:
+        return f"a full search takes at most {MOST_SEARCHED_STATES} states, and {model.name} has {len(model.states)}."
+    return model.never_rests
 
 
 def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
@@ -95,7 +101,9 @@ def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
             "stability": point.stability,
             "return_time": point.return_time,
             "period": point.period,
-            "eigenvalues": ", ".join(_eigenvalue_text(value) for value in point.eigenvalues if value.imag >= 0),
+            "eigenvalues": ", ".join(
+                map(_eigenvalue_text, point.eigenvalues[point.eigenvalues.imag >= 0][:MOST_EIGENVALUES])
+            ),
         }
         for point in found
     )
@@ -103,14 +111,6 @@ def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
 
 def _eigenvalue_text(value: complex) -> str:
     return f"{value.real:.4g} +/- {value.imag:.4g}i" if value.imag else f"{value.real:.4g}"
-
-
-def _field(model: Model, values: Mapping[str, object] | None) -> Field:
-    """Rates that vary are frozen at time 0."""
-    if model.discrete:
-        raise InputError(f"{model.name} moves in whole generations; equilibria need differential equations.")
-    parameters = SimpleNamespace(**model.split(values)[0])
-    return lambda state: np.array(model.rates(0.0, state, parameters), dtype=float)
 
 
 def _guesses(model: Model, values: Mapping[str, object] | None) -> list[Array]:
@@ -146,27 +146,76 @@ def _rests(rates: Field, present: NDArray[np.bool_], guesses: list[Array]) -> It
                 return
 
 
-def _newton(rates: Field, state: Array) -> Array | None:
-    """Take Newton steps that stop at zero, reusing each Jacobian.
+def _rests_of_classes(rates: Field, classes: Classes) -> Iterator[Array]:
+    """Yield the distinct equilibria that the guesses lead to."""
+    seen: list[Array] = []
+    for guess in classes.guesses():
+        state = _rest_near(rates, classes, guess)
+        if state is None:
+            continue
+        if not any(np.allclose(classes.totals(state), other, rtol=1e-4, atol=0) for other in seen):
+            seen.append(classes.totals(state))
+            yield state
+
+
+def _rest_near(rates: Field, classes: Classes, guess: Array) -> Array | None:
+    """Take each rate per head of its species, so that the search is not drawn to where that species is absent."""
+    is_present = classes.species @ guess > 0
+    free, present = ~classes.species[~is_present].any(axis=0), classes.species[is_present]
+    counted, owned = present.astype(float), present.any(axis=0)
+    # A parasite's classes are its hosts' too. They count for the species that has the fewest.
+    owner = np.where(present, present.sum(axis=1, keepdims=True), inf).argmin(axis=0) if len(present) else None
+
+    def placed(sizes: Array) -> Array:
+        state = np.zeros(len(guess))
+        state[free] = sizes
+        return state
+
+    def per_head(sizes: Array) -> Array:
+        state = placed(sizes)
+        return (rates(state) / (1.0 if owner is None else np.where(owned, (counted @ state)[owner], 1.0)))[free]
+
+    sizes = _newton(per_head, guess[free], lambda sizes: classes.can_be(placed(sizes))) if free.any() else guess[free]
+    if sizes is None or rates(state := placed(sizes))[~free].any() or (counted @ state < 1e-9 * counted @ guess).any():
+        return None
+    return state
+
+
+def _newton(rates: Field, state: Array, can_be: Callable[[Array], bool]) -> Array | None:
+    """Find a root by steps that stop short of zero. Each Jacobian serves for many, with Anderson's acceleration.
 
     Among many classes some are all but empty, and the general root finders stray below zero there.
     """
-    near = state
-    for _ in range(MOST_JACOBIANS):
-        matrix, change = _jacobian(rates, state), rates(state)
+    for _ in range(FEW_JACOBIANS if len(state) > MANY_CLASSES else MOST_JACOBIANS):
+        matrix = _jacobian_of_classes(rates, state)
         if not np.isfinite(matrix).all():
             return None
-        shift = PRECISION * (np.abs(matrix).max() or 1.0)  # keeps a line of equilibria from being singular
+        shift = 1e-3 * PRECISION * (np.abs(matrix).max() or 1.0)  # keeps a line of equilibria from being singular
         factors = lu_factor(shift * np.eye(len(state)) - matrix)
-        for step in range(STEPS_PER_JACOBIAN):
-            moved = np.maximum(state + lu_solve(factors, change, check_finite=False), 0.0)
-            left = rates(moved)
-            if step and not np.abs(left).max() < np.abs(change).max():
-                break
-            state, change = moved, left
-        if np.abs(change).max() <= 1e-13 * (np.abs(matrix) @ near).max():
-            return np.where(state < 1e-12 * near.max(), 0.0, state)
+        scale = state + state.mean()
+        trial, least, failures, steps, aims = state, inf, 0, [], []
+        for _ in range(STEPS_PER_JACOBIAN):
+            step = lu_solve(factors, rates(trial), check_finite=False) / scale
+            if (size := np.linalg.norm(step) if can_be(trial) else inf) < 1e-8:
+                return trial
+            if size < least:
+                state, least = trial, size
+            elif not size < 1.5 * least:
+                if (failures := failures + 1) > MOST_HALVINGS:
+                    break
+                trial = (state + trial) / 2
+                continue
+            steps.append(step)
+            aims.append(trial + step * scale)
+            weights = np.linalg.lstsq(np.diff(steps, axis=0).T, step, rcond=1e-10)[0]
+            trial = np.clip(aims[-1] - weights @ np.diff(aims, axis=0), trial / 3, 3 * trial + scale / 10)
     return None
+
+
+def _jacobian_of_classes(rates: Field, state: Array) -> Array:
+    """Take first differences, with a trace of animals in every class: ageing has a kink where a class is empty."""
+    trace = 1e-10 * (state.max() or 1.0)
+    return slopes(rates, state + trace, 1e-8 * state + trace / 10, rough=True, unknown=np.nan)
 
 
 def _at_rest(rates: Field, state: Array) -> bool:
@@ -183,13 +232,14 @@ def _jacobian(rates: Field, state: Array) -> Array:
     return slopes(rates, state, steps, (state, np.inf), unknown=np.nan)
 
 
-def _described(model: Model, rates: Field, state: Array) -> Equilibrium:
-    raw = np.linalg.eigvals(_jacobian(rates, state))
+def _described(model: Model, state: Array, jacobian: Array) -> Equilibrium:
+    raw = np.linalg.eigvals(jacobian)
     noise = PRECISION * np.abs(raw).max()
     # Error splits a repeated real eigenvalue into a complex pair, by about the error's square root.
-    turning = np.abs(raw.imag) > np.maximum(noise, PRECISION**0.5 * np.abs(raw))
+    # A long row of classes repeats one many times, which splits it further.
+    turning = np.abs(raw.imag) > np.maximum(noise, (0.2 if model.classes else PRECISION**0.5) * np.abs(raw))
     cleaned = np.where(np.abs(raw.real) > noise, raw.real, 0.0) + 1j * np.where(turning, raw.imag, 0.0)
-    eigenvalues = np.sort_complex(cleaned)[::-1]
+    eigenvalues = np.sort_complex(cleaned)[::-1][: 2 * MOST_EIGENVALUES]
     return Equilibrium(pd.Series(state, list(model.states)), eigenvalues)
 
 

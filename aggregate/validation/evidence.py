@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from aggregate.cohorts.engine import beyond_cohorts, follows_cohorts
+from aggregate.mean_field.model import SETTLING_STEPS, model_of
 from aggregate.mean_field.solving import (
     MeanFieldSolution,
     approximations,
-    can_rest,
-    equilibria_of,
     has_inexact_births,
     has_uneven_nurseries,
     lacking,
@@ -24,6 +23,7 @@ from aggregate.mean_field.solving import (
 )
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
+from aggregate.ode.stability import equilibria, equilibrium_table
 from aggregate.validation.cohort_check import CohortCheck
 from aggregate.validation.long_run import LongRun
 from aggregate.validation.one_tick import LATTICES, TICKS, judge_trials, run_trials
@@ -251,6 +251,7 @@ class Inquiry:
         own = test.levels[self.scenario.substeps].parameters
         stepped = equations_as_shares(MeanField(own), steps, self.history) if own.is_lake else None
         last, rarity = steps_until_rarity(self.scenario, self.equations)
+        at_rest, can_rest = self._noted(_equilibria_without_control(self.scenario))
         return Evidence(
             passed,
             self.one_step,
@@ -260,12 +261,12 @@ class Inquiry:
             noise_by_size([*by_size, test.levels[1]], test.judged),
             long_run,
             long_run.gaps(test.horizon[0]),
-            self._noted(equilibria_of(self.scenario)),
+            at_rest,
             approximations(self.field, given_by(self.history))
             + _shortcuts(self.parameters, self.field, self.steps, test.horizon[0])
             + _changes_for_cohorts(self.parameters, self.cohorts),
             tuple(rule for rule in self.field.setting.individual_values.translations if lacking(self.field, rule)),
-            can_rest(self.field),
+            can_rest,
             self.cohorts,
             tuple(beyond_cohorts(self.parameters)) if self.parameters.is_lake else (),
         )
@@ -274,6 +275,17 @@ class Inquiry:
         stages = OTHER_STAGES + len(self.ladder) + len(SMALLER_GRIDS) + follows_cohorts(self.parameters)
         self._progress(next(self._done), stages)
         return result
+
+
+def _equilibria_without_control(scenario: Parameters) -> tuple[pd.DataFrame, bool]:
+    """Return those at the usual values, and whether there can be any."""
+    if scenario.is_lake:
+        return pd.DataFrame(), False
+    usual = scenario.model_copy(update={"control": {}, "change": {}, "steps": SETTLING_STEPS})
+    model = model_of(usual, "the mean field", thorough=False)
+    found = [] if model.never_rests else equilibria(model)
+    table = equilibrium_table(found).assign(leading_eigenvalue=[point.eigenvalues[0].real for point in found])
+    return table.drop(columns="eigenvalues", errors="ignore"), not model.never_rests
 
 
 def _follows_equations(one_step: pd.DataFrame, stirred: StirredTest) -> bool:

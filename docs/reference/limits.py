@@ -53,6 +53,7 @@ LIMITS = {
         "evaluations of the rates before the solver stops": "aggregate.ode.solver:MOST_EVALUATIONS",
         "size of a population before it stops": "aggregate.ode.solver:LARGEST",
         "states in a search for all equilibria": "aggregate.ode.stability:MOST_SEARCHED_STATES",
+        "points of a bifurcation diagram": "lamprey.studies.sweep:MOST_DIAGRAM_POINTS",
     },
     "Files": {
         "bytes of a table": "lamprey.tables.table:MOST_TABLE_BYTES",

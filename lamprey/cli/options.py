@@ -37,7 +37,11 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier output i
 Settings = Annotated[Repeated, Option("--set", metavar="KEY=VALUE", help="Change one value; repeat for more.")]
 EngineName = Annotated[
     str | None,
-    flag("--engine", "NAME", "kernel; mesa for the same run as agents; or for a lake the far quicker cohort."),
+    flag(
+        "--engine",
+        "NAME",
+        "kernel; mesa, as agents; the quick cohort for a lake; equations to sweep or test keys.",
+    ),
 ]
 RuleFiles = Annotated[list[Path] | None, flag("--rules", "FILE", "A Python file of your own rules; repeat for more.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all chance.")]

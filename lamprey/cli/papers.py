@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ca.errors import InputError, unknown_name
-from lamprey.cli.options import OutputFlags, Repeated, Seed, Settings, TableFlags, flag
+from lamprey.cli.options import OutputFlags, Repeated, RuleFiles, Seed, Settings, TableFlags, flag
 from lamprey.cli.terminal import (
     given,
     parse_settings,
@@ -25,23 +25,30 @@ MOST_SHOWN = 10
 
 
 def solve(
-    model: Annotated[str | None, Argument(metavar="[MODEL]", help="Leave it out to list the models.")] = None,
+    model: Annotated[
+        str | None,
+        Argument(metavar="[MODEL]", help="A model, preset or scenario file. Leave it out to list the models."),
+    ] = None,
     settings: Settings = None,
     values: Annotated[
         Path | None, Option("--values", metavar="FILE", help="A values.toml, as solve and fit save it.")
     ] = None,
     until: Annotated[float | None, Option(metavar="TIME", help="End time; the model's own by default.")] = None,
-    rows: Annotated[int, Option(metavar="N", help="Rows in the table.")] = 2001,
+    rows: Annotated[
+        int | None, flag("--rows", "N", "Rows in the table; 2001, or one for each step of a scenario.")
+    ] = None,
     burn_in: Annotated[float, Option(metavar="TIME", help="Time that the indicators leave out.")] = 0.0,
     control: Annotated[bool, Option("--control", help="Solve the fixed-ratio control too.")] = False,
     describe: Annotated[bool, Option("--describe", help="List the model's values, and stop.")] = False,
+    rules: RuleFiles = None,
     *,
     output: OutputFlags,
 ) -> None:
-    """Solve one of the papers' models, and find its equilibria."""
+    """Solve one of the papers' models or a scenario's equations, and find its equilibria."""
     from aggregate.ode.solver import time_grid
     from aggregate.published import control_of
-    from lamprey.papers.solving import Solution, read_values, resolve
+    from lamprey.papers.solving import Solution, is_scenario, read_values, resolve
+    from lamprey.scenarios.loading import load
 
     if model is None and values is not None:
         model = read_values(values).model
@@ -50,15 +57,21 @@ def solve(
             raise InputError("name the model to solve. `lamprey solve` alone lists them.")
         print(_model_list())
         return
-    chosen, saved = resolve(model, values)
-    complete = chosen.complete(saved | parse_settings(settings))
+    changes = parse_settings(settings)
+    scenario = load(model, changes, rules=rules or ()) if is_scenario(model) else None
+    if scenario and (values or control):
+        raise InputError("--values and --control are for models. Change a scenario with --set, as in sex.curve=fixed.")
+    if rules and not scenario:
+        raise InputError(f"--rules is for scenarios, but {model} is a published model's equations.")
+    chosen, saved = resolve(scenario or model, values)
+    complete = saved if scenario else chosen.complete(saved | changes)
     if describe:
-        print(_value_list(chosen, complete))
+        print(scenario.to_toml() if scenario else _value_list(chosen, complete))
         return
     times = time_grid(chosen, until, rows)
     twin = Solution(*control_of(chosen, complete), times, burn_in) if control else None
     folder = output.claim(chosen.name, Solution)
-    result = Solution(chosen, complete, times, burn_in, twin)
+    result = Solution(chosen, complete, times, burn_in, twin, scenario)
     output.save(result, folder)
     show_finding(result.finding(), folder)
 

@@ -203,7 +203,9 @@ def sweep(
     scenario: SubjectName,
     vary: Annotated[Repeated, flag("--vary", "KEY=V1,V2,...", _VARY)] = None,
     samples: Annotated[int | None, flag("--samples", "N", "Points of a Latin hypercube over the ranges.")] = None,
-    replicates: Annotated[int | None, flag("--replicates", "N", "Runs at each point; 10 by default.")] = None,
+    replicates: Annotated[
+        int | None, flag("--replicates", "N", "Runs at each point; 10 by default, or 3 on top of equations.")
+    ] = None,
     outcomes: Outcomes = None,
     until: Until = None,
     *,

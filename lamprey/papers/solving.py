@@ -1,12 +1,13 @@
-"""Solving the published models and users' own: the functions, values.toml, and the result that a command saves."""
+"""Solving the published models, users' own and scenarios' equations: the functions, values.toml, and the result."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import isnan
 from os import PathLike
+from pathlib import Path
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from aggregate.indicators import MEANINGS, indicators
 from aggregate.ode import stability
 from aggregate.ode.model import ASSUMED, CALIBRATED, START, Array, Model
 from aggregate.ode.solver import DEFAULT_ROWS, RTOL, derived_series, integrate, time_grid
-from aggregate.ode.stability import Equilibrium, equilibrium_table
+from aggregate.ode.stability import Equilibrium, equilibrium_table, obstacle_to_equilibria
 from aggregate.published import MODELS, find_model
 from ca.errors import InputError, unknown_name
 from lamprey.arguments import StrPath
@@ -25,6 +26,9 @@ from lamprey.report.figures import Panel, draw_panels
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
+from lamprey.runs.model import equations_of
+from lamprey.scenarios.loading import Source, load, presets
+from lamprey.scenarios.scenario import Scenario
 from lamprey.tables.text import read_toml
 from lamprey.words import number
 
@@ -39,24 +43,24 @@ VANISHED = 1e-6
 
 
 def solve(
-    model: str | Model,
+    model: Source | Model,
     values: Values = None,
     times: ArrayLike | None = None,
     *,
     derived: bool = False,
     rtol: float = RTOL,
 ) -> pd.DataFrame:
-    """Solve a published model, or one of your own.
+    """Solve a published model, one of your own, or a scenario's equations.
 
     Args:
-        model: A name from `lamprey.models()`, or a `Model` of your own.
-        values: Parameters by name and start values as "start.STATE", or the path of a values.toml.
-        times: When to report; the start values hold at time 0. By default the model's own span.
+        model: A name from `lamprey.models()`, or a `Model` of your own; or a preset, file or Scenario.
+        values: Parameters by name and start values as "start.STATE", or a values.toml; or a scenario's keys.
+        times: When to report; the start values hold at time 0. By default the model's own span, or every step.
         derived: Add what the model derives from its states, such as the male share and its paper's indices.
-        rtol: The relative error allowed in each step.
+        rtol: The relative error allowed in each step. It cannot be set for a scenario.
 
     Returns:
-        A table of time, then one column per state.
+        A table of time, then one column per state. A scenario's are its populations, in animals.
 
     Examples:
         >>> lamprey.solve("lotka-volterra", {"start.prey": 40}, times=[0, 1, 2]).round(1)
@@ -70,21 +74,28 @@ def solve(
     return solution.assign(**derived_series(model, solution, values)) if derived else solution
 
 
-def equilibria(model: str | Model, values: Values = None) -> pd.DataFrame:
+def equilibria(model: Source | Model, values: Values = None) -> pd.DataFrame:
     """Find the states in which a model stays as it is, and whether it returns to them.
 
     Args:
-        model: A name from `lamprey.models()`, or a `Model` of your own.
-        values: Parameters by name, or the path of a values.toml.
+        model: A name from `lamprey.models()`, or a `Model` of your own; or a preset, file or Scenario.
+        values: Parameters by name, or the path of a values.toml; or a scenario's keys.
 
     Returns:
-        A row per equilibrium: its states, stability, return time, period and eigenvalues.
+        A row per equilibrium: its states, stability, return time, period and leading eigenvalues. A scenario's states
+        are its populations, in animals, and its times are in steps.
 
     Examples:
         >>> lamprey.equilibria("lotka-volterra")[["prey", "predators", "stability"]]
            prey  predators stability
         0  32.0       20.0   neutral
         1   0.0        0.0  unstable
+        >>> lamprey.equilibria("classic")[["prey", "males", "females", "stability"]].round()
+             prey  males  females stability
+        0   871.0   66.0    273.0  unstable
+        1   526.0  131.0    104.0  unstable
+        2  2382.0    0.0      0.0    stable
+        3     0.0    0.0      0.0  unstable
     """
     return equilibrium_table(stability.equilibria(*resolve(model, values)))
 
@@ -126,8 +137,21 @@ def value_table(model: Model, values: Mapping[str, object] | None = None) -> pd.
     )
 
 
-def resolve(model: str | Model, values: Values) -> tuple[Model, dict[str, float]]:
+def is_scenario(source: object) -> bool:
+    """Tell a scenario from a model, and refuse a name that is neither."""
+    if not isinstance(source, str) or source in MODELS:
+        return isinstance(source, Scenario | PathLike)
+    if source in presets() or Path(source).suffix or Path(source).exists():
+        return True
+    raise InputError(unknown_name("model", source, [*MODELS, *presets()]))
+
+
+def resolve(model: Any, values: Values) -> tuple[Model, dict[str, float]]:
     """Return the model itself and its complete values."""
+    if is_scenario(model):
+        if not isinstance(values, Mapping | None):
+            raise InputError(f"a scenario's values are its keys, as in {{'prey.breed': 0.06}}, and not {values}.")
+        model, values = equations_of(load(model, values)), None
     model = model if isinstance(model, Model) else find_model(model)
     if isinstance(values, str | PathLike):
         saved = read_values(values)
@@ -183,6 +207,7 @@ class Solution(Reported):
 
     FILES = (
         *("solution.csv", "control.csv", "derived.csv", "indicators.csv", "equilibria.csv", "values.toml"),
+        "scenario.toml",
         *report_files("solution"),
     )
 
@@ -191,6 +216,12 @@ class Solution(Reported):
     times: Array
     burn_in: float = 0.0
     control: "Solution | None" = None
+    scenario: Scenario | None = None
+    """If the model is its equations."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.scenario.notes if self.scenario else ()
 
     @cached_property
     def states(self) -> pd.DataFrame:
@@ -212,7 +243,7 @@ class Solution(Reported):
 
     @cached_property
     def equilibria(self) -> list[Equilibrium]:
-        return [] if self.model.discrete else stability.equilibria(self.model, self.values)
+        return [] if obstacle_to_equilibria(self.model) else stability.equilibria(self.model, self.values)
 
     def rows(self) -> pd.DataFrame:
         """The states at `times` alone."""
@@ -238,16 +269,16 @@ class Solution(Reported):
         ]
 
     def pictures(self) -> list[Picture]:
-        caption = f"{self.model.summary}. From: {self.model.paper}."
+        caption = f"{self.model.summary}." + f" From: {self.model.paper}." * bool(self.model.paper)
         return [Picture("solution", draw_panels(_panels(self), across=1), caption)]
 
     def page(self) -> Report:
         tables = {"Indicators": self.indicator_table(), "Equilibria": equilibrium_table(self.equilibria)}
-        tables["Values"] = value_table(self.model, self.values)
+        tables["Values"] = pd.DataFrame() if self.scenario else value_table(self.model, self.values)
         return Report(
-            title=f"The {self.model.name} model",
+            title=f"The equations of {self.model.name}" if self.scenario else f"The {self.model.name} model",
             tables={heading: table for heading, table in tables.items() if not table.empty},
-            inputs={"values.toml": values_toml(self.model.name, self.values)},
+            inputs=self._inputs,
         )
 
     def write_tables(self, folder: Folder) -> None:
@@ -263,7 +294,14 @@ class Solution(Reported):
         for name, table in tables.items():
             if not table.empty:
                 folder.write_table(name, table)
-        folder.write_text("values.toml", values_toml(self.model.name, self.values))
+        for name, text in self._inputs.items():
+            folder.write_text(name, text)
+
+    @property
+    def _inputs(self) -> dict[str, str]:
+        if self.scenario:
+            return {"scenario.toml": self.scenario.to_toml()}
+        return {"values.toml": values_toml(self.model.name, self.values)}
 
 
 def _losses(solved: Solution) -> Iterator[str]:
@@ -278,7 +316,9 @@ def _losses(solved: Solution) -> Iterator[str]:
         elif (gone := (sizes < VANISHED * sizes.cummax())).any():
             when = gone.idxmax()
             emptied = states.loc[when].to_numpy() * (np.arange(states.shape[1]) != column)
-            if not solved.model.discrete and solved.model.rates(when, emptied, parameters)[column] < 0:
+            if solved.scenario:
+                yield f"By step {when:g}, less than one animal is left of the {name}."
+            elif not solved.model.discrete and solved.model.rates(when, emptied, parameters)[column] < 0:
                 yield f"Warning: the equations drain {name} past zero by time {when:g}; it stops at 0."
             else:
                 yield f"By time {when:g}, {name} has fallen below a millionth of its earlier peak."
@@ -293,7 +333,8 @@ def _biomass(solved: Solution, subject: str = "Total") -> Iterator[str]:
 
 
 def _rest(solved: Solution) -> Iterator[str]:
-    if solved.model.discrete:
+    if obstacle_to_equilibria(solved.model):
+        yield from filter(None, [solved.model.never_rests])
         return
     settling = [point for point in solved.equilibria if point.stability != "unstable"]
     if not settling:
@@ -318,6 +359,10 @@ def _panels(solved: Solution) -> list[Panel]:
     derived = solved.control.derived if solved.control else pd.DataFrame()
     measure = "size" if solved.model.populations else "share"
     panels = [Panel(solved.model.name, states, measure, control=control)]
+    if solved.scenario:
+        animals = states.drop(columns="plankton", errors="ignore").rename_axis("step")
+        share = solved.derived[["male_share"]].rename_axis("step")
+        return [Panel(solved.model.name, animals, "animals"), Panel("Males among adult lampreys", share, "share")]
     shares = [name for name in solved.derived if name.startswith("male_share")]
     groups = {"male share": shares} | {name: [name] for name in solved.derived if name not in shares}
     for title, names in groups.items():

@@ -24,7 +24,7 @@ from lamprey.scenarios.loading import presets
 from lamprey.scenarios.scenario import Scenario, section_at
 from lamprey.scenarios.uncertain import entries_of, priors_of
 from lamprey.studies.study import known_outcomes
-from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, Subject
+from lamprey.studies.subjects import EquationsSubject, Subject
 from lamprey.tables.text import check_format, read_toml
 
 MOST_SUMMARISED_POINTS = 10_000
@@ -93,7 +93,7 @@ def axes_of(subject: Subject, vary: Mapping[str, Any], *, pairs_are_ranges: bool
         raise InputError('name at least one key to vary, as in --vary prey.breed=0.04..0.06, or {"prey.breed": ...}.')
     axes: dict[str, Span | list[Any]] = {}
     for key, given in entries_of(vary):
-        if key in ("seed", "name") and subject.is_random:
+        if key in ("seed", "name") and not isinstance(subject, EquationsSubject):
             raise InputError(f"{key} cannot be varied. For more seeds, raise the number of replicates.")
         if isinstance(given, str) and ".." in given and not re.search(r"[/\\]", given):
             axes[key] = _span(subject, key, *_parsed(key, given))
@@ -172,12 +172,12 @@ def ranges_around(subject: Subject, vary: Mapping[str, Any] | Sequence[str] | No
 
 def replicates_of(subject: Subject, given: int | None, default: int) -> int:
     if not subject.is_random and given not in (None, 1):
-        raise InputError(f"replicates is {given!r}, but {subject.name} has no chance in it, so one is all there is.")
+        raise InputError(f"replicates is {given!r}, but equations have no chance in them, so one is all there is.")
     return whole_number("replicates", (default if subject.is_random else 1) if given is None else given, 1)
 
 
 def design_seed(subject: Subject, seed: int | None) -> int:
-    if isinstance(subject, ScenarioSubject):
+    if not isinstance(subject, EquationsSubject):
         return subject.scenario.seed
     return 1 if seed is None else whole_number("seed", seed, 0)
 

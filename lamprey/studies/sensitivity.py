@@ -160,7 +160,7 @@ def sensitivity(
     until: float | None = None,
     **options: Unpack[StudyOptions],
 ) -> Sensitivity:
-    """Find which keys matter, in a scenario or a published model.
+    """Find which keys matter, in a scenario, in its equations (`engine="equations"`) or in a published model.
 
     Args:
         scenario: A preset, file or Scenario; or a name from `lamprey.models()`, or a Model.
@@ -174,7 +174,7 @@ def sensitivity(
         replicates: Runs averaged at each point; 1 by default.
         values: Keys to set at every point.
         outcomes: Those to draw and describe. The table of runs has all.
-        until: For equations, the end time.
+        until: For a model, the end time.
         options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
             `lamprey.studies.StudyOptions`.
 

@@ -4,33 +4,63 @@ A study is one file. It has a subclass of `Study`, with its tables, sentences an
 the cases and hands them to `conduct`.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
+from collections.abc import Iterator
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
 from hashlib import sha256
-from typing import Any, NamedTuple, TypeVar, cast
-
+from typing import Any
+from typing import NamedTuple
+from typing import TypeVar
+from typing import cast
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-
 from aggregate.indicators import WORST_CV
-from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval, split_of
-from ca.errors import InputError, unknown_name
-from ca.parameters.priors import as_cell, drawn_values
-from lamprey.arguments import StrPath, confidence_level
-from lamprey.jobs.results import StoredResult, plain, read_study
-from lamprey.jobs.runner import Cases, Execution, Output, Runner, check_size, open_runner
-from lamprey.jobs.workers import DISK_PER_RUN, Workload
+from aggregate.statistics import Estimate
+from aggregate.statistics import bounded_interval
+from aggregate.statistics import mean_interval
+from aggregate.statistics import share_interval
+from aggregate.statistics import split_of
+from ca.errors import InputError
+from ca.errors import unknown_name
+from ca.parameters.priors import as_cell
+from ca.parameters.priors import drawn_values
+from lamprey.arguments import StrPath
+from lamprey.arguments import confidence_level
+from lamprey.jobs.results import StoredResult
+from lamprey.jobs.results import plain
+from lamprey.jobs.results import read_study
+from lamprey.jobs.runner import Cases
+from lamprey.jobs.runner import Execution
+from lamprey.jobs.runner import Output
+from lamprey.jobs.runner import Runner
+from lamprey.jobs.runner import check_size
+from lamprey.jobs.runner import open_runner
+from lamprey.jobs.workers import DISK_PER_RUN
+from lamprey.jobs.workers import Workload
 from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import TABLE, priors_of
-from lamprey.studies.subjects import ScenarioSubject, StudyOptions, Subject
-from lamprey.studies.wording import lake_in_words, outcome_in_words, target_note, years_note
+from lamprey.scenarios.uncertain import TABLE
+from lamprey.scenarios.uncertain import priors_of
+from lamprey.studies.subjects import ScenarioSubject
+from lamprey.studies.subjects import StudyOptions
+from lamprey.studies.subjects import Subject
+from lamprey.studies.wording import lake_in_words
+from lamprey.studies.wording import outcome_in_words
+from lamprey.studies.wording import target_note
+from lamprey.studies.wording import years_note
 from lamprey.systems import system_of
-from lamprey.systems.grid import declared_means, is_event
-from lamprey.systems.lake import WORDS, LakeSystem
-from lamprey.words import counted, number, with_interval
+from lamprey.systems.grid import declared_means
+from lamprey.systems.grid import is_event
+from lamprey.systems.lake import WORDS
+from lamprey.systems.lake import LakeSystem
+from lamprey.words import counted
+from lamprey.words import number
+from lamprey.words import with_interval
+from collections.abc import Callable
+from lamprey.studies.subjects import EquationsSubject
 
 BANDED_RUNS = 1000
 """More replicates would hardly move a band, and memory would grow with them."""
@@ -120,7 +150,7 @@ class Study(StoredResult):
         values, level = self.values(outcome), self.setup["level"]
         if (ceiling := self._ceiling(outcome)) is not None:
             return bounded_interval(values, 0, ceiling, level)
-        return (share_interval if is_event(outcome) else mean_interval)(values, level)
+        return (share_interval if is_event(outcome) and "seed" in self.runs else mean_interval)(values, level)
 
     def summarise(self, *outcomes: str) -> pd.DataFrame:
         """Average outcomes over the replicates.
@@ -193,7 +223,7 @@ class Study(StoredResult):
 
     def _on_intervals(self) -> list[str]:
         note = f"Brackets hold {100 * self.setup['level']:g}% confidence intervals."
-        if not self.scenarios:
+        if "seed" not in self.runs:
             return [note]
         if not self._draws:
             has_ranges = any(any(scenario.uncertain.values()) for scenario in self.scenarios.values())
@@ -283,6 +313,7 @@ def conduct(
     analysis: Mapping[str, Any] | None = None,
     banded: bool = False,
     twin_every: int = 1,
+    from_arrays: Callable[[Iterable[Output]], Mapping[str, pd.DataFrame]] = lambda outputs: {},
 ) -> Kind:
     """Check every case, run its replicates, and return the finished study.
 
@@ -296,6 +327,7 @@ def conduct(
         analysis: Choices that can change without new runs.
         banded: Keep the runs' series, for a table of bands.
         twin_every: If the values are uncertain, one case in so many gets twins.
+        from_arrays: Makes further tables from the runs' outputs.
     """
     replicates, level = identity["replicates"], confidence_level(options.get("level", 0.95))
     identity = {**identity, **subject.describe()}
@@ -314,12 +346,13 @@ def conduct(
         numbers = runner.run(subject, cases, replicates)
         runs = labelled(table_of(runner, numbers), labels, survey.seeds, replicates)
         runs, measured = with_draws(runner, subject, cases, runs, twin_every)
+        measured |= from_arrays(runner.outputs(numbers))
         if banded:
             firsts = (runner.outputs(numbers[at * replicates :][:kept]) for at in range(len(cases)))
             bands = [_bands_of(cases[at], outputs, labels.iloc[at]) for at, outputs in enumerate(firsts)]
             measured = {"bands": pd.concat(bands, ignore_index=True), **measured}
     setup = plain({**identity, "level": level, **(analysis or {})})
-    origin = runner.origin._replace(notes=subject.notes if isinstance(subject, ScenarioSubject) else ())
+    origin = runner.origin._replace(notes=() if isinstance(subject, EquationsSubject) else subject.notes)
     return kind(setup, runs, measured, runner.folder, origin).stored()
 
 
@@ -343,9 +376,11 @@ def survey_of(subject: Subject, cases: Cases, replicates: int) -> Survey:
             engines.add(subject.engine_for(case))
             largest = case if largest is None or case.memory_needed > largest.memory_needed else largest
     workload = Workload(subject.name, len(cases) * replicates, seconds / len(cases), code=subject.users_code)
+    if not isinstance(subject, EquationsSubject):
+        workload = workload._replace(scenarios=[subject.scenario])
     if isinstance(subject, ScenarioSubject) and largest is not None:
         slowest = max(engines, key=lambda engine: engine.seconds(largest))
-        workload = workload._replace(scenarios=[subject.scenario], largest=largest, engine=slowest.name)
+        workload = workload._replace(largest=largest, engine=slowest.name)
     return Survey(workload, digest.hexdigest(), seeds)
 
 

@@ -1,4 +1,4 @@
-"""What a study runs, behind one face: a scenario, or a system of equations. And the options that every study takes.
+"""What a study runs, behind one face: a scenario, its equations, or a model's. And the options that all studies take.
 
 A subject turns a point of a design into a checked case, and a case into outcomes. Both travel to the workers, so
 neither refers to a file.
@@ -7,7 +7,7 @@ neither refers to a file.
 import json
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from math import isnan
 from numbers import Real
@@ -29,16 +29,19 @@ from lamprey.jobs.runner import Output, whole_number
 from lamprey.notes import Note, dropped, recorded
 from lamprey.report.curves import History
 from lamprey.runs.engines import EngineSpec, engine_for
+from lamprey.runs.model import equations_of
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, priors_of
-from lamprey.systems.grid import final_frequencies
+from lamprey.studies.bifurcation import long_run_marks, marks_of_runs
+from lamprey.systems.grid import final_frequencies, ratio
 
 Measure = Callable[[Result], Mapping[str, float]] | Callable[[pd.DataFrame], Mapping[str, float]]
 """A user's further outcomes, from the Result of a run or from the table of a solution."""
 
+EQUATIONS = "equations"
 _DIGITS = 8
 _BYTES_MEASURED_TOGETHER = 2_000_000
 _SOLVER_TOLERANCE = 1e-8
@@ -61,7 +64,7 @@ class StudyOptions(Execution, total=False):
     agents: Sequence[type]
     """Subclasses that stand in for their species, as `load` takes them."""
     engine: str | None
-    """The kernel by default, or for a lake the far quicker "cohort"."""
+    """The kernel by default, or for a lake the far quicker "cohort". A sweep or sensitivity also takes "equations"."""
     uncertain: bool
     """Let each seed also draw its values from the ranges in `[uncertain]`, and split the `spread`."""
 
@@ -204,6 +207,8 @@ class EquationsSubject:
     burn_in: float
     shock: float | None = None
     measure: Measure | None = None
+    with_diagram: bool = False
+    """Each output's array holds its point of a bifurcation diagram."""
 
     is_random: ClassVar[bool] = False
 
@@ -235,28 +240,31 @@ class EquationsSubject:
         return json.dumps(case).encode()
 
     def seconds(self, case: dict[str, float]) -> float:
-        return 0.01
+        return 0.2 if self.with_diagram else 0.01
 
     def outcome_names(self, case: dict[str, float]) -> list[str]:
         return list(self._outcomes(np.ones((len(self.model.states), len(self.times)))))
 
     def outputs(self, case: dict[str, float], replicates: Sequence[int], progress: Progress = silent) -> list[Output]:
-        progress(0, 1)
-        return [Output(_rounded(self._solved(case)))]
-
-    def _solved(self, case: dict[str, float]) -> dict[str, float]:
         from aggregate.ode.solver import integrate_arrays
 
-        try:
-            with _ONE_SOLVER_AT_A_TIME:
+        progress(0, 1)
+        with _ONE_SOLVER_AT_A_TIME:
+            try:
                 states = integrate_arrays(self.model, *self.model.split(case), self.times, rtol=_SOLVER_TOLERANCE)
-        except InputError:  # one corner without a finite solution must not end the study
-            return dict.fromkeys(self.outcome_names(case), np.nan) | {"solved": False}
+            except InputError:  # one corner without a finite solution must not end the study
+                states = None
+            marks = long_run_marks(self.model, case, states) if self.with_diagram else np.empty(0)
+        if states is None:
+            return [Output(dict.fromkeys(self.outcome_names(case), np.nan) | {"solved": 0.0}, marks)]
         outcomes = self._outcomes(states.T)
         if self.measure:
             table = pd.DataFrame(np.column_stack([self.times, states]), columns=["time", *self.model.states])
             outcomes |= _further(self.measure, table)
-        return outcomes
+        return [Output(_rounded(outcomes), marks)]
+
+    def model_at(self, case: dict[str, float]) -> Model:
+        return self.model
 
     def _outcomes(self, states: Array) -> dict[str, float]:
         named, kept = dict(zip(self.model.states, states, strict=True)), self.times >= self.burn_in
@@ -264,6 +272,9 @@ class EquationsSubject:
         found = {f"mean_{name}": series[kept] @ weights for name, series in named.items()}
         found |= {f"peak_{name}": series[kept].max() for name, series in named.items()}
         found |= {f"final_{name}": series[-1] for name, series in named.items()}
+        if self.model.classes:  # as a scenario's runs have them
+            found["mean_lampreys"] = found["mean_males"] + found["mean_females"]
+            found["male_share"] = ratio(found["mean_males"], found["mean_lampreys"])
         if self.model.populations:
             groups = species_columns(self.model.populations).values()
             species = np.array([sum(named[name] for name in columns) for columns in groups]).clip(min=0)
@@ -274,13 +285,87 @@ class EquationsSubject:
         return found | {"solved": True}
 
 
-Subject = ScenarioSubject | EquationsSubject
+@dataclass(frozen=True)
+class ScenarioEquations:
+    """Its cases are scenarios, and each one's equations are solved as a model's are."""
+
+    runs: ScenarioSubject
+    """The same study on the lattice."""
+    with_diagram: bool = False
+    lattice_runs: int = 0
+    """At each point of the diagram."""
+
+    is_random: ClassVar[bool] = False
+    uncertain: ClassVar[bool] = False
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.runs.scenario
+
+    @property
+    def name(self) -> str:
+        return self.runs.name
+
+    @property
+    def notes(self) -> list[Note]:
+        return self.runs.notes
+
+    @property
+    def measure(self) -> Measure | None:
+        return self.runs.measure
+
+    @property
+    def headline(self) -> tuple[str, ...]:
+        return self.scenario.system.outcomes.headline
+
+    @property
+    def usual_keys(self) -> list[str]:
+        return self.runs.usual_keys
+
+    @property
+    def users_code(self) -> list[object]:
+        return self.runs.users_code
+
+    def describe(self) -> dict[str, Any]:
+        return self.runs.describe() | {"engine": EQUATIONS, "lattice_runs": self.lattice_runs}
+
+    def case(self, point: Mapping[str, Any]) -> Scenario:
+        return self.runs.case(point)
+
+    def check(self, case: Scenario, replicates: int) -> bytes:
+        self._subject_of(case)
+        return self.runs.check(case, max(self.lattice_runs, 1))
+
+    def seconds(self, case: Scenario) -> float:
+        return (4.0 if case.has_life_cycle else 0.2) * (3 if self.with_diagram else 1)
+
+    def outcome_names(self, case: Scenario) -> list[str]:
+        return self._subject_of(case).outcome_names({})
+
+    def outputs(self, case: Scenario, replicates: Sequence[int], progress: Progress = silent) -> list[Output]:
+        subject = self._subject_of(case)
+        (solved,) = subject.outputs({}, replicates, progress)
+        runs = replace(self.runs, measure=None).outputs(case, range(self.lattice_runs), progress)
+        marks = marks_of_runs(subject.model, [each.numbers for each in runs])
+        return [solved._replace(array=np.append(solved.array, marks))]
+
+    def model_at(self, case: Scenario) -> Model:
+        return equations_of(case)
+
+    def _subject_of(self, case: Scenario) -> EquationsSubject:
+        options = StudyOptions(burn_in=self.runs.burn_in, shock=self.runs.shock, measure=self.measure)
+        return replace(_equations_subject(equations_of(case), None, None, options), with_diagram=self.with_diagram)
+
+
+Subject = ScenarioSubject | EquationsSubject | ScenarioEquations
 
 
 def scenario_subject(source: Source, **options: Unpack[StudyOptions]) -> ScenarioSubject:
     _check_names(options)
     if not isinstance(uncertain := options.get("uncertain", False), bool | np.bool_):
         raise InputError(f"uncertain is {uncertain!r:.60}, but must be True or False. Ranges go into [{TABLE}].")
+    if options.get("engine") == EQUATIONS:
+        raise InputError("the equations have no chance in them. Only sweep and sensitivity take them as an engine.")
     seed = options.get("seed")
     scenario = load(source, None if seed is None else {"seed": seed}, agents=options.get("agents", ()))
     burn_in, shock = _as_step(options.get("burn_in")), _as_step(options.get("shock"))
@@ -298,7 +383,12 @@ def subject_of(
     if isinstance(model, Model):
         return _equations_subject(model, values, until, options)
     if until is not None:
-        raise InputError("until is for equations; the length of a run is its scenario's steps.")
+        raise InputError("until is for equations of a model; the length of a run is its scenario's steps.")
+    if options.get("engine") == EQUATIONS:
+        if options.get("uncertain"):
+            raise InputError("the equations take every value as known. To vary a value, give it a range of its own.")
+        on_lattice: StudyOptions = {**options, "engine": None}
+        return ScenarioEquations(scenario_subject(_scenario_or_hint(source, values), **on_lattice))  # type: ignore[arg-type]
     return scenario_subject(_scenario_or_hint(source, values), **options)  # type: ignore[arg-type]
 
 

@@ -1,38 +1,62 @@
-"""`lamprey.sweep`: a grid or a Latin hypercube over any keys, drawn as curves, heat maps or scatter plots."""
+"""`lamprey.sweep`: a grid or a Latin hypercube over any keys, as curves, heat maps or a bifurcation diagram."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cached_property
-from typing import TYPE_CHECKING, Unpack
-
+from typing import TYPE_CHECKING
+from typing import Unpack
 import numpy as np
 import pandas as pd
-
 from aggregate.ode.model import Model
 from lamprey.jobs.results import study_files
-from lamprey.report.figures import label, log_axis, panels, plain_numbers, styled
+from lamprey.report.figures import label
+from lamprey.report.figures import log_axis
+from lamprey.report.figures import panels
+from lamprey.report.figures import plain_numbers
+from lamprey.report.figures import styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
-from lamprey.studies.designs import (
-    MOST_SUMMARISED_POINTS,
-    Span,
-    axes_of,
-    chosen_outcomes,
-    design_seed,
-    replicates_of,
-    sweep_design,
-)
+from lamprey.studies.designs import MOST_SUMMARISED_POINTS
+from lamprey.studies.designs import Span
+from lamprey.studies.designs import axes_of
+from lamprey.studies.designs import chosen_outcomes
+from lamprey.studies.designs import design_seed
+from lamprey.studies.designs import replicates_of
+from lamprey.studies.designs import sweep_design
 from lamprey.studies.figures import strategies_of
-from lamprey.studies.study import OF_DRAWS, Study, conduct
-from lamprey.studies.subjects import StudyOptions, subject_of
-from lamprey.studies.wording import gaps_note, outcome_in_words, point_in_words, setting
+from lamprey.studies.study import OF_DRAWS
+from lamprey.studies.study import Study
+from lamprey.studies.study import conduct
+from lamprey.studies.subjects import StudyOptions
+from lamprey.studies.subjects import subject_of
+from lamprey.studies.wording import gaps_note
+from lamprey.studies.wording import outcome_in_words
+from lamprey.studies.wording import point_in_words
+from lamprey.studies.wording import setting
 from lamprey.systems.grid import is_event
-from lamprey.words import counted, with_interval
+from lamprey.words import counted
+from lamprey.words import with_interval
+from collections.abc import Iterable
+from dataclasses import replace
+from ca.errors import InputError
+from lamprey.jobs.runner import Output
+from lamprey.jobs.runner import whole_number
+from lamprey.report.page import Report
+from lamprey.studies.bifurcation import DIAGRAM_FILES
+from lamprey.studies.bifurcation import Diagram
+from lamprey.studies.bifurcation import tables_of
+from lamprey.studies.designs import Design
+from lamprey.studies.subjects import ScenarioEquations
+from lamprey.studies.subjects import ScenarioSubject
+from lamprey.studies.subjects import Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MOST_DIAGRAM_POINTS = 200
+_LATTICE_RUNS, _MOST_LATTICE_RUNS = 3, 100
 _MOST_TICKS = 8
 _MOST_KEYS_ACROSS = 4
 
@@ -40,18 +64,29 @@ _MOST_KEYS_ACROSS = 4
 class Sweep(Study):
     """Runs at every point of a design, from `lamprey.sweep`."""
 
-    FILES = study_files("summary.csv", *OF_DRAWS, figures=("response", "strategies"))
+    FILES = study_files("summary.csv", *OF_DRAWS, *DIAGRAM_FILES, figures=("response", "strategies", "bifurcation"))
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         rest = [name for name in self.outcomes if name not in self.shown and len(self.points) <= MOST_SUMMARISED_POINTS]
         return {"summary": self.summarise(*self.shown, *rest), **self._spread_if_any}
 
+    @property
+    def diagram(self) -> Diagram:
+        """Of equations over one key: the tables `equilibria`, `cycles` and `lattice`. Otherwise they are empty."""
+        return Diagram(*(self.measured.get(name, pd.DataFrame()) for name in Diagram._fields))
+
+    def page(self) -> Report:
+        page, shown = super().page(), {name: self.measured[name] for name in Diagram._fields if name in self.measured}
+        return replace(page, tables={name.capitalize(): table for name, table in shown.items()} | dict(page.tables))
+
     def finding(self) -> list[str]:
         replicates = self.setup["replicates"]
         solved = self.runs[self.runs["solved"] != 0] if "solved" in self.runs else self.runs
         return [
             f"{counted(len(self.runs), 'run')} of {self.name} cover {counted(len(self.points), 'point')}.",
+            *self.diagram.in_words(self.points[self.keys[0]]),
+            *filter(None, [self.setup.get("no_diagram")]),
             *(self._extremes(outcome) for outcome in self.shown),
             *self._notes_on_lakes(),
             *self._on_collapses(self.shown),
@@ -62,6 +97,11 @@ class Sweep(Study):
 
     def pictures(self) -> list[Picture]:
         pictures = [Picture("response", *_draw_response(self))]
+        if not self.diagram.equilibria.empty:
+            figure = self.diagram.draw(
+                self.points[self.keys[0]], lambda panel: _name_axis(panel, "x", self, *self.keys)
+            )
+            pictures.insert(0, Picture("bifurcation", figure, self.diagram.caption))
         if any(key.startswith("control.") for key in self.keys):
             names = [point_in_words(point).replace("control.", "") for point in self.points.to_dict("records")]
             pictures += strategies_of(self, names)
@@ -95,20 +135,24 @@ def sweep(
 ) -> Sweep:
     """Run a scenario, or solve a published model, at every point of a design. All points share their seeds.
 
+    With `engine="equations"`, a scenario's equations are solved instead. Any equations that are swept over one numeric
+    key, at up to 200 points, also give a bifurcation diagram.
+
     Args:
         scenario: A preset, file or Scenario; or a name from `lamprey.models()`, or a Model.
         vary: Key -> a list of values, "LOW..HIGH:POINTS" for even steps, or a range to sample: "LOW..HIGH" or (low,
             high). Ending a range in ":log" spaces it by ratios.
-        replicates: Runs at each point; 10 by default, and 1 for equations.
+        replicates: Runs at each point; 10 by default, and 1 for equations. In a scenario's bifurcation diagram they are
+            the runs on the lattice that are drawn on top: 3 by default, and 0 for none.
         samples: The size of the Latin hypercube over the ranges, which is crossed with any lists.
         values: Keys to set at every point.
         outcomes: Those to draw and describe. The table of runs has all.
-        until: For equations, the end time.
+        until: For a model, the end time.
         options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
             `lamprey.studies.StudyOptions`.
 
     Returns:
-        The study, with a row for each run in `runs`, and each point's means in `summary`.
+        The study, with a row for each run in `runs`, each point's means in `summary`, and any `diagram`.
 
     Examples:
         >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
@@ -116,13 +160,51 @@ def sweep(
         6
     """
     subject = subject_of(scenario, values, until, **options)
-    replicates = replicates_of(subject, replicates, 10)
     axes = axes_of(subject, vary, pairs_are_ranges=samples is not None)
+    lattice_runs = None
+    if isinstance(subject, ScenarioEquations):
+        lattice_runs, replicates = replicates, None
+    replicates = replicates_of(subject, replicates, 10)
     design = sweep_design(subject, axes, samples, design_seed(subject, options.get("seed")), replicates)
+    subject, no_diagram = _with_diagram(subject, design, lattice_runs)
     described = {key: asdict(axis) if isinstance(axis, Span) else axis for key, axis in axes.items()}
     identity = {"kind": "sweep", "replicates": replicates, "vary": described, "samples": samples}
-    analysis = {"outcomes": chosen_outcomes(subject, design, outcomes)}
-    return conduct(Sweep, identity, subject, design, design.table(), options, analysis=analysis)
+    analysis = {"outcomes": chosen_outcomes(subject, design, outcomes)} | (
+        {"no_diagram": no_diagram} if no_diagram else {}
+    )
+    points = design.table()
+
+    def diagram(outputs: Iterable[Output]) -> dict[str, pd.DataFrame]:
+        if isinstance(subject, ScenarioSubject) or not subject.with_diagram:
+            return {}
+        models = (subject.model_at(design[at]) for at in range(len(design)))
+        return tables_of(points.iloc[:, 0], models, (output.array for output in outputs))
+
+    return conduct(Sweep, identity, subject, design, points, options, analysis=analysis, from_arrays=diagram)
+
+
+def _with_diagram(subject: Subject, design: Design, lattice_runs: int | None) -> tuple[Subject, str]:
+    """Ask equations for a bifurcation diagram if the design suits one. If they have no equilibria, also say why."""
+    if isinstance(subject, ScenarioSubject):
+        return subject, ""
+    from aggregate.ode.stability import obstacle_to_equilibria
+
+    points = design.table()
+    suits = points.shape[1] == 1 and _is_numeric(points.iloc[:, 0]) and 1 < len(points) <= MOST_DIAGRAM_POINTS
+    obstacles = (obstacle_to_equilibria(subject.model_at(design[at])) for at in range(len(design) * suits))
+    if (obstacle := next(filter(None, obstacles), "")) or not suits:
+        if lattice_runs not in (None, 0, 1):
+            raise InputError(
+                f"replicates is {lattice_runs!r}, but equations have no chance in them. Runs are only drawn on top of "
+                f"a bifurcation diagram. {obstacle or f'That takes 2 to {MOST_DIAGRAM_POINTS} numbers for one key.'}"
+            )
+        return subject, obstacle and f"There is no bifurcation diagram: {obstacle}"
+    if isinstance(subject, ScenarioEquations):
+        runs = whole_number(
+            "replicates", _LATTICE_RUNS if lattice_runs is None else lattice_runs, 0, _MOST_LATTICE_RUNS
+        )
+        subject = replace(subject, lattice_runs=runs)
+    return replace(subject, with_diagram=True), ""
 
 
 @styled

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.ndimage import convolve
-
 import lamprey
 from aggregate.mean_field import state
-from aggregate.mean_field.solving import equilibria_of, solve
+from aggregate.mean_field.solving import solve
 from aggregate.mean_field.surroundings import surroundings_of
 from aggregate.mean_field.system import MeanField
-from aggregate.ode.stability import jacobian
-from ca.books import flows_of, populations_of
+from ca.books import flows_of
+from ca.books import populations_of
 from ca.world import terrain_of
 
 WEB = {
@@ -144,35 +143,3 @@ def test_it_says_what_it_approximates():
     notes = lamprey.mean_field(lamprey.load("classic", mapped | {"sex.food": "local"})).attrs["approximations"]
     assert "map" in notes[0]
     assert "local food" in notes[1]
-
-
-def test_the_classic_equilibria_of_coexistence_are_unstable():
-    table = equilibria_of(lamprey.load("classic"))
-    assert set(table.query("females > 0")["stability"]) == {"unstable"}
-    alone = table.query("prey > 0 and females == 0").iloc[0]
-    assert alone.prey == pytest.approx(2500 * (1 - 0.017 / 0.053) ** (1 / 8))
-    assert alone.return_time == pytest.approx(1 / 0.017)
-
-
-def test_the_life_cycle_rests_where_its_solution_ends():
-    few_classes = {"larvae.variation": 0, "larvae.sex_age": 3, "adults.maturity": 6, "sex.curve": "fixed"}
-    scenario = lamprey.load("ecosystem", few_classes | {"steps": 1000, "parasites.on": False, "larvae.death": 0.035})
-    rest, counts = equilibria_of(scenario).iloc[0], lamprey.mean_field(scenario)
-    assert counts["prey"].tail(100).nunique() == 1  # it is held there, and no longer solved
-    assert rest.stability == "stable"
-    for name in ("prey", "males", "females", "larvae"):
-        assert rest[name] == pytest.approx(counts[name].iloc[-1], rel=0.002)
-
-
-def test_a_solution_whose_totals_only_pause_is_not_held():
-    nobody = dict.fromkeys(["start.prey", "start.males", "start.females", "larvae.death", "larvae.start_age"], 0)
-    slow = {"steps": 600, "plankton.on": False, "larvae.growth": 0.003, "metamorphosis.steepness": 2}
-    larvae = lamprey.mean_field(lamprey.load("ecosystem", nobody | slow))["larvae"]
-    assert larvae[150] == pytest.approx(larvae[0], rel=1e-4)
-    assert larvae[600] < 0.9 * larvae[0]
-
-
-def test_the_model_takes_the_shared_analysis():
-    model = MeanField(lamprey.load("classic")).model()
-    assert list(model.states) == ["prey", "males", "females"]
-    assert jacobian(model, [0, 0, 0]) == pytest.approx(np.diag([0.053 - 0.017, -0.017, -0.017]), abs=1e-7)

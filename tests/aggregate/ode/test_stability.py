@@ -6,7 +6,7 @@ import pytest
 
 from aggregate.ode.model import Model, Quantity
 from aggregate.ode.solver import integrate
-from aggregate.ode.stability import equilibria, equilibrium, jacobian
+from aggregate.ode.stability import equilibria
 from aggregate.published import MODELS
 from aggregate.published.ying import closed_form_equilibria
 from ca.errors import InputError
@@ -19,11 +19,6 @@ def test_lotka_volterra_has_a_centre_and_a_saddle():
     assert centre.period == pytest.approx(2 * pi / sqrt(0.5 * 0.8))
     assert isnan(centre.return_time)
     assert saddle.eigenvalues == pytest.approx([0.5, -0.8])
-
-
-def test_the_jacobian_has_rates_as_rows():
-    found = jacobian(MODELS["lotka-volterra"], [30, 4])
-    assert found == pytest.approx(np.array([[0.4, -0.75], [0.1, -0.05]]))
 
 
 @pytest.mark.parametrize("values", [{}, {"fishing": 0.08, "male_birth": 0.2, "prey_crowding": 0.07}])
@@ -42,35 +37,14 @@ def test_a_repeated_real_eigenvalue_is_no_cycle():
 
 def test_return_time_and_period_predict_the_solution():
     model = MODELS["mating-lv"]
-    point = equilibrium(model, integrate(model).iloc[-1, 1:])
+    point = equilibria(model)[0]
     early, late = integrate(model, times=[1000, 1000 + point.period]).prey - point.state.prey
     assert late / early == pytest.approx(np.exp(-point.period / point.return_time), rel=0.01)
 
 
-def test_a_ring_of_300_patches_is_solved_from_a_guess():
-    def rates(time, y, p):
-        return 0.5 * y * (1 - y / 40) + np.roll(y, 1) - y
-
-    ring = Model("ring", "", {f"y{n}": Quantity(1, "", "") for n in range(300)}, {}, rates)
-    point = equilibrium(ring, guess=np.random.default_rng(1).uniform(30, 50, 300))
-    assert point.state.to_numpy() == pytest.approx(40)
-    assert point.return_time == pytest.approx(2, rel=1e-6)
-    assert point.period == pytest.approx(2 * pi / np.sin(2 * pi / 300), rel=1e-5)
+def test_what_cannot_be_searched_is_said():
+    ring = Model("ring", "", {f"y{n}": Quantity(1, "", "") for n in range(9)}, {}, lambda time, y, p: np.roll(y, 1) - y)
     with pytest.raises(InputError, match="at most 8 states"):
         equilibria(ring)
-
-
-def test_a_guess_can_lead_to_a_boundary():
-    assert list(equilibrium(MODELS["fishery-lv"], guess=[5.8, 0.01, 0.01]).state) == pytest.approx([6, 0, 0])
-
-
-@pytest.mark.parametrize(
-    ("name", "guess", "message"),
-    [
-        ("fishery-parasites", [2, 3, 1, 5], "no equilibrium near"),
-        ("generations", [1] * 5, "whole generations"),
-    ],
-)
-def test_what_cannot_be_found_is_said(name, guess, message):
-    with pytest.raises(InputError, match=message):
-        equilibrium(MODELS[name], guess=guess)
+    with pytest.raises(InputError, match="whole generations"):
+        equilibria(MODELS["generations"])

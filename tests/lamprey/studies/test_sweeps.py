@@ -82,7 +82,7 @@ def test_equations_can_be_swept_past_points_without_a_solution():
     assert list(sweep.runs["solved"]) == [1, 0]
     assert sweep.runs["final_prey"][0] == pytest.approx(30 * np.exp(2), rel=1e-6)
     assert "At 1 point the equations have no finite solution" in sweep.finding()[-1]
-    with pytest.raises(InputError, match="no chance in it"):
+    with pytest.raises(InputError, match="no chance in them"):
         lamprey.sweep("lotka-volterra", {"prey_growth": [0.5]}, 3)
 
 

@@ -1,0 +1,94 @@
+"""A scenario's equations through `solve` and `equilibria`, against answers that were reached another way."""
+
+import numpy as np
+import pytest
+
+import lamprey
+from aggregate.mean_field.solving import solve
+from aggregate.mean_field.state import CLEAN, INFECTED, Parts
+from aggregate.mean_field.system import MeanField
+from tests.classic_equations import coexistence
+
+CLASSIC = ["prey", "males", "females"]
+ALIKE = {"steps": 1000, "larvae.variation": 0}
+"""Larvae that are all alike need few classes."""
+
+
+@pytest.mark.parametrize(
+    "values", [{}, {"lamprey.attack": 0.12}, {"lamprey.attack": 0.006, "sex.steepness": 25, "sex.midpoint": 0.4}]
+)
+def test_the_classic_equilibria_are_those_of_the_equations_written_by_hand(values):
+    found, expected = lamprey.equilibria("classic", values), coexistence(values)
+    together = found.query("prey > 0 and females > 0")
+    assert together[CLASSIC].to_numpy().ravel() == pytest.approx(np.ravel([state for state, _ in expected]), rel=1e-6)
+    assert list(together["stability"]) == ["stable" if growth < 0 else "unstable" for _, growth in expected]
+    alone = found.query("prey > 0 and females == 0").squeeze()
+    assert (alone.prey, alone.return_time) == pytest.approx((2500 * (1 - 0.017 / 0.053) ** (1 / 8), 1 / 0.017))
+
+
+@pytest.fixture(scope="module")
+def life_cycle():
+    scenario = lamprey.load("ecosystem", ALIKE)
+    return scenario, lamprey.equilibria(scenario)
+
+
+def test_the_life_cycle_rests_where_its_solution_ends(life_cycle):
+    scenario, found = life_cycle
+    rest, solution = found.iloc[0], lamprey.solve(scenario).set_index("time")
+    assert rest.stability == "stable"
+    assert dict(rest[solution.columns]) == pytest.approx(dict(solution.iloc[-1]), rel=0.002)
+
+
+def test_parasites_invade_at_the_rate_of_the_leading_eigenvalue(life_cycle):
+    scenario, found = life_cycle
+    clean = found.query("parasites == 0 and males > 50").squeeze()
+    field = MeanField(lamprey.load(scenario, {"parasites.start": 0}))
+    field.start = solve(field).late_state
+    adults = Parts(field.setting, field.start).adults
+    adults[:, :, INFECTED] = 1e-7 * adults[:, :, CLEAN]
+    books = solve(field, 50, loses=False).books
+    assert (books["males"][-1], clean.stability) == (pytest.approx(clean.males, rel=0.002), "unstable")
+    growth = np.log(books["parasites"][50] / books["parasites"][40]) / 10
+    assert float(clean.eigenvalues.split(",")[0]) == pytest.approx(growth, rel=0.02)
+
+
+def test_too_few_lampreys_to_find_mates_are_a_threshold(life_cycle):
+    _, found = life_cycle
+    by_number = found.query("parasites == 0").sort_values("females")
+    assert list(by_number["stability"][:2]) == ["stable", "unstable"]
+    assert by_number["females"].iloc[0] == 0 < by_number["females"].iloc[1] < by_number["females"].iloc[2]
+
+
+def test_solve_gives_the_mean_field_in_animals_even_under_changing_values():
+    changing = {"steps": 60, "change.cold.key": "prey.breed", "change.cold.value": 0.02, "change.cold.first": 30}
+    solved, expected = lamprey.solve("classic", changing), lamprey.mean_field(lamprey.load("classic", changing))
+    assert list(solved.columns) == ["time", *CLASSIC]
+    assert solved.to_numpy() == pytest.approx(expected.to_numpy())
+    with pytest.raises(lamprey.InputError, match=r"no equilibria.*\[change\]"):
+        lamprey.equilibria("classic", changing)
+
+
+def test_steady_fishing_is_one_more_death_and_a_campaign_has_no_equilibria():
+    fishing = {"method": "fishing", "strength": 0.002, "first": 1, "every": 1, "duration": 1}
+    fished = {f"control.nets.{key}": value for key, value in fishing.items()}
+    expected = coexistence({"lamprey.death": 0.017 - np.log1p(-0.002), "lamprey.attack": 0.05})
+    found = lamprey.equilibria("classic", fished | {"lamprey.attack": 0.05, "steps": 20})
+    assert found[CLASSIC][:2].to_numpy() == pytest.approx(np.array([state for state, _ in expected]), rel=1e-6)
+    with pytest.raises(lamprey.InputError, match="control starts or stops"):
+        lamprey.equilibria("classic", fished | {"control.nets.every": 10})
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: lamprey.equilibria("lake"), "is a lake"),
+        (lambda: lamprey.solve("lake"), "is a lake"),
+        (lambda: lamprey.solve("clasic"), "classic"),
+        (lambda: lamprey.solve("classic", "values.toml"), "its keys"),
+        (lambda: lamprey.solve("classic", rtol=1e-3), "rtol cannot be set"),
+        (lambda: lamprey.solve("classic", times=[1e12]), "up to step"),
+    ],
+)
+def test_what_has_no_answer_is_refused(call, message):
+    with pytest.raises(lamprey.InputError, match=message):
+        call()
