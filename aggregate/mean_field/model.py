@@ -25,7 +25,7 @@ from ca.parameters import Parameters
 
 SETTLING_STEPS = 1000
 ADJUSTING_STEPS, STEP_PARTS = 150, 4
-MOST_COMBINED_SPECIES = 4
+MOST_COMBINED_SPECIES = 3
 MOST_GUESSES, DRAWS_PER_GUESS = 18, 20
 """For each combination of species."""
 RARE, PLENTY = 1 / 30, 1.6

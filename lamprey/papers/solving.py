@@ -279,6 +279,7 @@ class Solution(Reported):
             title=f"The equations of {self.model.name}" if self.scenario else f"The {self.model.name} model",
             tables={heading: table for heading, table in tables.items() if not table.empty},
             inputs=self._inputs,
+            equations_of=self.scenario,
         )
 
     def write_tables(self, folder: Folder) -> None:

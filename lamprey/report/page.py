@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ca.parameters import Parameters
 from lamprey.report.figures import save
 from lamprey.report.folder import Folder
+from lamprey.report.typesetting import typeset
 from lamprey.version import __version__
 from lamprey.words import number
 
@@ -67,6 +69,8 @@ class Report:
     """Whether the lists come before the pictures instead."""
     notes: Sequence[str] = ()
     """What was left out, assumed or found doubtful, which comes straight after the finding."""
+    equations_of: Parameters | None = None
+    """A scenario whose equations are typeset before the tables."""
 
     def write(self, folder: Folder, figure_format: str = "png") -> None:
         """Write each picture as a file, and report.html."""
@@ -89,7 +93,9 @@ class Report:
         return self.notebook_html()
 
     def _render(self, template: str, *, folded: bool) -> str:
-        return _templates().get_template(template).render(report=self, most_rows=MOST_ROWS, folded=folded)
+        equations = typeset(self.equations_of) if self.equations_of else {}
+        page = _templates().get_template(template)
+        return page.render(report=self, equations=equations, most_rows=MOST_ROWS, folded=folded)
 
 
 @cache  # compiling them takes longer than filling them in

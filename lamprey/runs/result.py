@@ -284,7 +284,8 @@ class Result(Reported):
         lists = {"What the equations only approximate": approximated} if approximated else {}
         title = f"A run of {scenario.name}" + f" on the {self.engine} engine" * (not self._has_individuals)
         leading = int(NEXT_YEAR in tables)
-        return Report(title, tables=tables, inputs=inputs, command=command, leading=leading, lists=lists)
+        page = Report(title, tables=tables, inputs=inputs, command=command, leading=leading, lists=lists)
+        return page if self.equations is None else replace(page, equations_of=scenario)
 
     def write_tables(self, folder: Folder) -> None:
         write_state(

@@ -50,6 +50,7 @@ from lamprey.studies.designs import Design
 from lamprey.studies.subjects import ScenarioEquations
 from lamprey.studies.subjects import ScenarioSubject
 from lamprey.studies.subjects import Subject
+from lamprey.studies.subjects import EQUATIONS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,7 +79,9 @@ class Sweep(Study):
 
     def page(self) -> Report:
         page, shown = super().page(), {name: self.measured[name] for name in Diagram._fields if name in self.measured}
-        return replace(page, tables={name.capitalize(): table for name, table in shown.items()} | dict(page.tables))
+        tables = {name.capitalize(): table for name, table in shown.items()} | dict(page.tables)
+        solved = self.scenarios[self.name] if self.setup.get("engine") == EQUATIONS else None
+        return replace(page, tables=tables, equations_of=solved)
 
     def finding(self) -> list[str]:
         replicates = self.setup["replicates"]

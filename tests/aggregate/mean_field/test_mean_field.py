@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.ndimage import convolve
+
 import lamprey
 from aggregate.mean_field import state
 from aggregate.mean_field.solving import solve
 from aggregate.mean_field.surroundings import surroundings_of
 from aggregate.mean_field.system import MeanField
-from ca.books import flows_of
-from ca.books import populations_of
+from ca.books import flows_of, populations_of
 from ca.world import terrain_of
 
 WEB = {

@@ -92,3 +92,11 @@ def test_steady_fishing_is_one_more_death_and_a_campaign_has_no_equilibria():
 def test_what_has_no_answer_is_refused(call, message):
     with pytest.raises(lamprey.InputError, match=message):
         call()
+
+
+def test_declared_species_rest_where_their_solution_ends():
+    web = {"species.otter.eats": ["perch"], "species.otter.attack": 0.1, "species.perch.breed": 0.08, "steps": 3000}
+    found, end = lamprey.equilibria("classic", web), lamprey.solve("classic", web).iloc[-1].drop("time")
+    stable = found.query("stability == 'stable'")[end.index]
+    assert end["otter"] > 1
+    assert (stable - end).abs().max(axis=1).min() < 1
