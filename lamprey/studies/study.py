@@ -4,63 +4,33 @@ A study is one file. It has a subclass of `Study`, with its tables, sentences an
 the cases and hands them to `conduct`.
 """
 
-from collections.abc import Iterable
-from collections.abc import Iterator
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
 from hashlib import sha256
-from typing import Any
-from typing import NamedTuple
-from typing import TypeVar
-from typing import cast
+from typing import Any, NamedTuple, TypeVar, cast
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
 from aggregate.indicators import WORST_CV
-from aggregate.statistics import Estimate
-from aggregate.statistics import bounded_interval
-from aggregate.statistics import mean_interval
-from aggregate.statistics import share_interval
-from aggregate.statistics import split_of
-from ca.errors import InputError
-from ca.errors import unknown_name
-from ca.parameters.priors import as_cell
-from ca.parameters.priors import drawn_values
-from lamprey.arguments import StrPath
-from lamprey.arguments import confidence_level
-from lamprey.jobs.results import StoredResult
-from lamprey.jobs.results import plain
-from lamprey.jobs.results import read_study
-from lamprey.jobs.runner import Cases
-from lamprey.jobs.runner import Execution
-from lamprey.jobs.runner import Output
-from lamprey.jobs.runner import Runner
-from lamprey.jobs.runner import check_size
-from lamprey.jobs.runner import open_runner
-from lamprey.jobs.workers import DISK_PER_RUN
-from lamprey.jobs.workers import Workload
+from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval, split_of
+from ca.errors import InputError, unknown_name
+from ca.parameters.priors import as_cell, drawn_values
+from lamprey.arguments import StrPath, confidence_level
+from lamprey.jobs.results import StoredResult, plain, read_study
+from lamprey.jobs.runner import Cases, Execution, Output, Runner, check_size, open_runner
+from lamprey.jobs.workers import DISK_PER_RUN, Workload
 from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import TABLE
-from lamprey.scenarios.uncertain import priors_of
-from lamprey.studies.subjects import ScenarioSubject
-from lamprey.studies.subjects import StudyOptions
-from lamprey.studies.subjects import Subject
-from lamprey.studies.wording import lake_in_words
-from lamprey.studies.wording import outcome_in_words
-from lamprey.studies.wording import target_note
-from lamprey.studies.wording import years_note
+from lamprey.scenarios.uncertain import TABLE, priors_of
+from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, StudyOptions, Subject
+from lamprey.studies.wording import lake_in_words, outcome_in_words, target_note, years_note
 from lamprey.systems import system_of
-from lamprey.systems.grid import declared_means
-from lamprey.systems.grid import is_event
-from lamprey.systems.lake import WORDS
-from lamprey.systems.lake import LakeSystem
-from lamprey.words import counted
-from lamprey.words import number
-from lamprey.words import with_interval
-from collections.abc import Callable
-from lamprey.studies.subjects import EquationsSubject
+from lamprey.systems.grid import declared_means, is_event
+from lamprey.systems.lake import WORDS, LakeSystem
+from lamprey.words import counted, number, with_interval
 
 BANDED_RUNS = 1000
 """More replicates would hardly move a band, and memory would grow with them."""

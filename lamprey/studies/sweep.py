@@ -1,56 +1,37 @@
 """`lamprey.sweep`: a grid or a Latin hypercube over any keys, as curves, heat maps or a bifurcation diagram."""
 
-from collections.abc import Mapping
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
+
 import numpy as np
 import pandas as pd
+
 from aggregate.ode.model import Model
-from lamprey.jobs.results import study_files
-from lamprey.report.figures import label
-from lamprey.report.figures import log_axis
-from lamprey.report.figures import panels
-from lamprey.report.figures import plain_numbers
-from lamprey.report.figures import styled
-from lamprey.report.page import Picture
-from lamprey.scenarios.loading import Source
-from lamprey.studies.designs import MOST_SUMMARISED_POINTS
-from lamprey.studies.designs import Span
-from lamprey.studies.designs import axes_of
-from lamprey.studies.designs import chosen_outcomes
-from lamprey.studies.designs import design_seed
-from lamprey.studies.designs import replicates_of
-from lamprey.studies.designs import sweep_design
-from lamprey.studies.figures import strategies_of
-from lamprey.studies.study import OF_DRAWS
-from lamprey.studies.study import Study
-from lamprey.studies.study import conduct
-from lamprey.studies.subjects import StudyOptions
-from lamprey.studies.subjects import subject_of
-from lamprey.studies.wording import gaps_note
-from lamprey.studies.wording import outcome_in_words
-from lamprey.studies.wording import point_in_words
-from lamprey.studies.wording import setting
-from lamprey.systems.grid import is_event
-from lamprey.words import counted
-from lamprey.words import with_interval
-from collections.abc import Iterable
-from dataclasses import replace
 from ca.errors import InputError
-from lamprey.jobs.runner import Output
-from lamprey.jobs.runner import whole_number
-from lamprey.report.page import Report
-from lamprey.studies.bifurcation import DIAGRAM_FILES
-from lamprey.studies.bifurcation import Diagram
-from lamprey.studies.bifurcation import tables_of
-from lamprey.studies.designs import Design
-from lamprey.studies.subjects import ScenarioEquations
-from lamprey.studies.subjects import ScenarioSubject
-from lamprey.studies.subjects import Subject
-from lamprey.studies.subjects import EQUATIONS
+from lamprey.jobs.results import study_files
+from lamprey.jobs.runner import Output, whole_number
+from lamprey.report.figures import label, log_axis, panels, plain_numbers, styled
+from lamprey.report.page import Picture, Report
+from lamprey.scenarios.loading import Source
+from lamprey.studies.bifurcation import DIAGRAM_FILES, Diagram, tables_of
+from lamprey.studies.designs import (
+    MOST_SUMMARISED_POINTS,
+    Design,
+    Span,
+    axes_of,
+    chosen_outcomes,
+    design_seed,
+    replicates_of,
+    sweep_design,
+)
+from lamprey.studies.figures import strategies_of
+from lamprey.studies.study import OF_DRAWS, Study, conduct
+from lamprey.studies.subjects import EQUATIONS, ScenarioEquations, ScenarioSubject, StudyOptions, Subject, subject_of
+from lamprey.studies.wording import gaps_note, outcome_in_words, point_in_words, setting
+from lamprey.systems.grid import is_event
+from lamprey.words import counted, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -97,6 +97,8 @@ def test_what_has_no_answer_is_refused(call, message):
 def test_declared_species_rest_where_their_solution_ends():
     web = {"species.otter.eats": ["perch"], "species.otter.attack": 0.1, "species.perch.breed": 0.08, "steps": 3000}
     found, end = lamprey.equilibria("classic", web), lamprey.solve("classic", web).iloc[-1].drop("time")
-    stable = found.query("stability == 'stable'")[end.index]
-    assert end["otter"] > 1
-    assert (stable - end).abs().max(axis=1).min() < 1
+    rest = found.query("prey == 0 and females == 0 and otter > 0").squeeze()
+    assert dict(rest[end.index]) == pytest.approx(dict(end), rel=1e-3)
+    # The prey were lost on the way, but could return: they would breed into the vacant cells, and nothing eats them.
+    growth = 0.053 * (1 - ((rest.otter + rest.perch) / 2500) ** 8) - 0.017
+    assert float(rest.eigenvalues.split(",")[0]) == pytest.approx(growth, rel=1e-3)
