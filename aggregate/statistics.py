@@ -12,7 +12,6 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-
 LEAST_P = 1e-12
 
 Array = NDArray[np.float64]
