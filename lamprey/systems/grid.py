@@ -348,8 +348,10 @@ def trait_changes(scenario: Parameters, books: Books) -> Iterator[str]:
 
 
 def _cautions(scenario: Parameters, books: Books) -> Iterator[str]:
-    adults = (books["males"] + books["females"])[second_half(scenario)]
-    if scenario.steps and adults.any() and (mean := adults[adults > 0].mean()) < FEWEST_ADULTS:
+    adults = books["males"] + books["females"]
+    late = adults[second_half(scenario)]
+    usual = late if adults[-1] else adults  # the last few of a dying population say nothing of the grid's size
+    if scenario.steps and late.any() and (mean := usual[usual > 0].mean()) < FEWEST_ADULTS:
         yield (
             f"With about {mean:.0f} adult lampreys, chance alone moves their number by some {1 / sqrt(mean):.0%}, and "
             f"can end them. Make grid.width and grid.height {ceil(sqrt(FEWEST_ADULTS / mean))} times as large, "

@@ -59,6 +59,14 @@ def test_few_adults_on_a_lattice_get_a_caution_and_many_do_not():
     assert many.cautions() == []
 
 
+def test_the_grid_is_not_blamed_for_a_large_population_that_was_killed():
+    plague = {"key": "lamprey.death", "value": 0.5, "first": 40}
+    result = lamprey.run(lamprey.load("classic", {"steps": 90, "change.plague": plague}))
+    adults = result.counts["males"] + result.counts["females"]
+    assert 0 == adults.iloc[-1] < adults[46] < 100
+    assert result.cautions() == []
+
+
 @pytest.mark.parametrize(
     ("settings", "scale", "expected"),
     [
