@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from aggregate.mean_field.solving import solve
 from aggregate.mean_field.system import MeanField
 from aggregate.published import adaptive, lampricide, ma, magic, ying
-from aggregate.statistics import ratio_interval
+from aggregate.statistics import paired_share_interval, ratio_interval
 from ca.errors import InputError
 from ca.parameters.priors import as_drawn, drawn_values
 from ca.progress import Progress, silent
@@ -67,6 +67,8 @@ MEASURES = {
     "parasites": "parasites",
     "parasites_per_adult": "parasites per adult",
 }
+MORE_STABLE = {"swings": -1, "recovery": +1}
+"""The measures that a run lacks if it lost a species, each with the direction that is the more stable."""
 COLUMNS = (*MEASURES, "male_share", "lasted")
 Measured = dict[str, float]
 Rows = NDArray[np.float64]
@@ -100,7 +102,7 @@ CLAIMS = (
     Claim(ma.PAPER, "The prey are held at a low level.", "prey", -1),
     Claim(ying.PAPER, "The lampreys take more of the resources.", "prey", -1),
     Claim(adaptive.PAPER, "More of the lampreys' food is left.", "prey", +1),
-    Claim(adaptive.PAPER, "The lampreys cope better with hard conditions.", "adults", +1),
+    Claim(adaptive.PAPER, "The lampreys survive better.", "adults", +1),
     Claim(ying.PAPER, "The lampreys reproduce better.", "recruits", +1),
     Claim(lampricide.PAPER, "More males mean fewer lampreys.", "adults", -1),
     Claim(ma.PAPER, "The population has a lower ceiling.", "adults", -1),
@@ -108,9 +110,9 @@ CLAIMS = (
     Claim(adaptive.PAPER, "The swings are smaller.", "swings", -1),
     Claim(magic.PAPER, "An even ratio is the most stable.", "swings", +1),
     Claim(lampricide.PAPER, "Stability falls as the males rise.", "swings", +1),
-    Claim(ma.PAPER, "The lampreys come back from low numbers.", "recovery", +1),
+    Claim(ma.PAPER, "The ratio helps the lampreys back from low numbers.", "recovery", +1),
     Claim(adaptive.PAPER, "The parasites gain.", "parasites", +1),
-    Claim(magic.PAPER, "The parasites are among those that it favours.", "parasites", +1),
+    Claim(magic.PAPER, "The parasites respond most, which counts as a gain.", "parasites", +1),
 )
 
 
@@ -147,8 +149,12 @@ class Answers(Reported):
             change, low, high, pairs = ratio_interval(plastic, fixed, 1 - (1 - LEVEL) / len(cases))
             higher = (plastic - fixed).dropna().gt(0).mean()
             equations = _ratio(solved[measure][food, "adaptive"], solved[measure][food, control])
-            rows.append((measure, food, control, change - 1, low - 1, high - 1, pairs, higher, equations - 1))
-        columns = ["measure", "food", "control", "change", "low", "high", "pairs", "higher_in", "equations"]
+            clear = low > 1 or high < 1
+            # Leaving out the runs that collapsed flatters the ratio that collapses more often.
+            if measure in MORE_STABLE and MORE_STABLE[measure] * (change - 1) * self._lasts_more(food, control) < 0:
+                clear = False
+            rows.append((measure, food, control, change - 1, low - 1, high - 1, clear, pairs, higher, equations - 1))
+        columns = ["measure", "food", "control", "change", "low", "high", "clear", "pairs", "higher_in", "equations"]
         return pd.DataFrame(rows, columns=columns).replace([np.inf, -np.inf], nan)
 
     @cached_property
@@ -163,14 +169,12 @@ class Answers(Reported):
         return pd.DataFrame(rows, columns=["measure", "paper", "claim", "individuals", "equations"])
 
     def finding(self) -> list[str]:
-        sentences = self._on_the_method()
+        sentences = []
         for place, question in enumerate(QUESTIONS.values(), start=1):
-            sentences += [f"{place}. {question.text}", *map(self._on_a_measure, question.measures)]
-            sentences += [
-                f"{row.paper} claims: {row.claim} Among individuals: {row.individuals}. In equations: {row.equations}."
-                for row in self.claims[self.claims["measure"].isin(question.measures)].itertuples()
-            ]
-        return sentences
+            sentences += [f"{place}. {question.text}", *(self._answer(question, control) for control in CONTROLS)]
+            if question is QUESTIONS["stability"]:
+                sentences.append(self._on_the_losses())
+        return sentences + self._on_the_method()
 
     def pictures(self) -> list[Picture]:
         caption = (
@@ -182,7 +186,8 @@ class Answers(Reported):
     def page(self) -> Report:
         tables = {"The papers' claims, judged against 50:50": self.claims, "The changes, as shares": self.effects}
         title = f"The four questions in {self.scenario.name}"
-        return Report(title, tables=tables, inputs={"Scenario": self.scenario.to_toml()})
+        lists = {"What fixed ratios can do, in rich water": [self._on_the_pilot(measure) for measure in MEASURES]}
+        return Report(title, tables=tables, lists=lists, inputs={"Scenario": self.scenario.to_toml()})
 
     def write_tables(self, folder: Folder) -> None:
         for name in ("effects", "claims", "runs", "pilot", "equations"):
@@ -193,38 +198,51 @@ class Answers(Reported):
         effects = self.effects
         return effects[(effects["measure"] == measure) & (effects["control"] == control)].set_index("food")
 
+    def _clear_changes(self, measure: str, control: str) -> "pd.Series[float]":
+        """Return the change in each food, or 0 if it is not clear."""
+        effects = self._effects_on(measure, control)
+        return effects["change"] * effects["clear"]
+
+    def _lasts_more(self, food: str, control: str) -> int:
+        """Return 1 if the adaptive ratio keeps all species clearly more often, -1 if the control does, or else 0."""
+        lasted = self.runs[self.runs["food"] == food].pivot(index="seed", columns="ratio", values="lasted")
+        gain, p = paired_share_interval(lasted["adaptive"].to_numpy(), lasted[control].to_numpy())
+        return int(np.sign(gain.value)) if p < 1 - LEVEL else 0
+
+    def _answer(self, question: Question, control: str) -> str:
+        parts = []
+        for measure in question.measures:
+            changes = self._clear_changes(measure, control)
+            if clear := [f"{changes[food]:+.1%} in {name}" for food, name in FOODS.items() if abs(changes[food]) > 0]:
+                parts.append(f"{MEASURES[measure]} {listed(clear)}")
+            elif changes.isna().all():
+                parts.append(f"no value for {MEASURES[measure]}")
+        return f"   Against {CONTROLS[control]}: {'; '.join(parts) or 'no clear change'}."
+
+    def _on_the_losses(self) -> str:
+        lost = (1 - self.runs.groupby("ratio")["lasted"].mean()).map(percent)
+        fixed = listed([f"{lost[key]} with {name}" for key, name in CONTROLS.items()])
+        return (
+            f"   A species was lost in {lost['adaptive']} of the adaptive runs, {fixed}. Those runs are left out here."
+        )
+
     def _on_the_method(self) -> list[str]:
         shares = self.runs.groupby(["ratio", "food"])["male_share"].mean()
         own, best = (listed([percent(shares[ratio, food]) for food in FOODS]) for ratio in ("adaptive", "best_fixed"))
-        lasted = self.runs.groupby("ratio")["lasted"].mean().map(percent)
         has_ranges = bool(priors_of(self.scenario, self.scenario.uncertain))
         covered = "chance and the ranges of the values" if has_ranges else "chance alone, since no value has a range"
         return [
-            f"Each change is the adaptive ratio's, as a mean over {self.runs['seed'].nunique():,} paired draws. It is "
-            f"clear if its interval leaves out 0. The intervals cover {covered}, and hold all together at {LEVEL:.0%}. "
-            "The papers' claims are judged against 50:50.",
-            f"In {listed(list(FOODS.values()))}, {own} of the recruits are male under the adaptive ratio, and {best} "
-            "under the best fixed ratio, which is the one that gives the most recruits.",
-            f"Prey, lampreys and parasites all lasted until the cull in {lasted['adaptive']} of the adaptive runs, "
-            f"against {listed([f'{lasted[key]} with {name}' for key, name in CONTROLS.items()])}. Only those runs have "
-            "a value for the swings and the recovery.",
+            f"These are the clear changes that the adaptive ratio makes, as means over {self.runs['seed'].nunique():,} "
+            f"paired draws. Their intervals leave out 0, cover {covered}, and hold all together at {LEVEL:.0%}.",
+            f"Its own mean is a ratio that is fixed at the adaptive one's average, which is {own} males in "
+            f"{listed(list(FOODS.values()))}. Only a change against that is due to following the food. The best fixed "
+            f"ratio gives the most recruits, or new adults, and has {best} males.",
+            "The report has the intervals, the equations' answers and a verdict on each paper's claims.",
         ]
 
-    def _on_a_measure(self, measure: str) -> str:
-        against = [f"against {name}, {_in_words(self._clear_changes(measure, key))}" for key, name in CONTROLS.items()]
-        sentence = f"{MEASURES[measure].capitalize()}: {'; '.join(against)}."
+    def _on_the_pilot(self, measure: str) -> str:
         scan = self.pilot[self.pilot["food"] == "rich"].groupby("share")[measure].mean()
-        return f"{sentence} Fixed ratios in rich water give from {number(scan.min())} to {number(scan.max())}."
-
-    def _clear_changes(self, measure: str, control: str) -> "pd.Series[float]":
-        """Return the change in each food, or 0 if its interval includes that."""
-        effects = self._effects_on(measure, control)
-        return effects["change"] * ((effects["low"] > 0) | (effects["high"] < 0))
-
-
-def _in_words(changes: "pd.Series[float]") -> str:
-    clear = [f"{changes[food]:+.1%} in {name}" for food, name in FOODS.items() if abs(changes[food]) > 0]
-    return listed(clear) if clear else "no clear change" if changes.notna().any() else "no value"
+        return f"{MEASURES[measure].capitalize()}: from {number(scan.min())} to {number(scan.max())}."
 
 
 def _verdict(signs: "pd.Series[float]") -> str:

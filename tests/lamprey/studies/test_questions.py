@@ -8,7 +8,7 @@ import pytest
 
 import lamprey
 from lamprey.studies import fixed_at
-from lamprey.studies.questions import MEASURES
+from lamprey.studies.questions import MEASURES, MORE_STABLE
 
 SMALL = {"grid.width": 24, "grid.height": 24, "steps": 180, "uncertain": False}
 SPELL, DRAWS = 30, 6
@@ -71,7 +71,7 @@ def test_effects_sentences_and_verdicts_follow_the_numbers(answers):
     assert set(zip(changed["measure"], changed["food"], changed["change"].round(6), strict=True)) == {
         ("prey", "poor", -0.2)
     }
-    assert any(line.startswith("Prey: against 50:50, -20.0% in poor water;") for line in planted.finding())
+    assert planted.finding()[1].strip() == "Against 50:50: prey -20.0% in poor water."
     verdicts = planted.claims.set_index("claim")["individuals"]
     assert verdicts["The prey are held at a low level."].startswith("holds in poor water; no clear change in rich")
     assert verdicts["More of the lampreys' food is left."].startswith("reversed in poor water")
@@ -83,7 +83,24 @@ def test_a_world_that_collapses_does_not_pass_for_a_stable_one():
     lost = lamprey.questions(lamprey.load("ecosystem", SMALL | empty), 2, spell=5, workers=1)
     assert lost.runs[["swings", "recovery"]].isna().all(axis=None)
     assert set(lost.claims.query("measure == 'swings'")["individuals"]) == {"no answer"}
-    assert "in 0% of the adaptive runs" in lost.finding()[2]
+    assert "lost in 100% of the adaptive runs" in " ".join(lost.finding())
+
+
+@pytest.mark.parametrize(("calmer", "other"), [("adaptive", "even"), ("even", "adaptive")])
+def test_a_ratio_is_not_called_more_stable_for_the_few_of_its_runs_that_last(answers, calmer, other):
+    runs = pd.concat([answers.runs.assign(seed=answers.runs["seed"] + DRAWS * copy) for copy in range(4)])
+    is_calmer = runs["ratio"] == calmer
+    runs = runs.assign(lasted=1.0, swings=np.where(is_calmer, 0.1, 0.2), recovery=np.where(is_calmer, 0.8, 0.4))
+
+    def clear_if_half_collapse_under(ratio):
+        lost = runs.copy()
+        lost.loc[(runs["ratio"] == ratio) & (runs["seed"] % 2 == 0), ["lasted", *MORE_STABLE]] = [0, np.nan, np.nan]
+        return replace(answers, runs=lost).effects.query("measure in ('swings', 'recovery') and control == 'even'")[
+            "clear"
+        ]
+
+    assert clear_if_half_collapse_under(other).all()
+    assert not clear_if_half_collapse_under(calmer).any()
 
 
 def test_it_saves_a_figure_for_each_question(answers, tmp_path):
