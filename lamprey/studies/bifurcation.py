@@ -122,9 +122,7 @@ class Diagram(NamedTuple):
 
     @property
     def _is_whole(self) -> pd.Series:
-        """Whether each equilibrium has all the states that any has, or that any solution or run keeps."""
-        seen = pd.concat([table[self.states] for table in self if len(table)]).gt(0).any()
-        return self.equilibria[seen.index[seen]].gt(0).all(axis=1)
+        return self.equilibria[self.states].gt(0).all(axis=1)
 
     @styled
     def draw(self, points: pd.Series, name_the_key: Callable[["Axes"], None]) -> "Figure":

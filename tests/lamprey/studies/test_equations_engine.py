@@ -62,6 +62,14 @@ def test_a_model_has_a_diagram_too():
     assert list(found["stability"]) == ["unstable", "unstable", "stable", "stable"]
 
 
+def test_prey_alone_are_not_called_every_population():
+    study = lamprey.sweep(
+        "classic", {"lamprey.attack": [0.3, 0.4]}, 0, values={"steps": 20}, engine="equations", workers=1
+    )
+    assert "stable" in set(study.diagram.equilibria["stability"])
+    assert study.finding()[1].endswith("finds no equilibrium at 0.3 to 0.4.")
+
+
 def test_sensitivity_of_the_equations_has_no_chance_in_it():
     short = lamprey.load("classic", {"steps": 30})
     study = lamprey.sensitivity(short, ["prey.breed", "prey.death"], samples=2, engine="equations", workers=1)
