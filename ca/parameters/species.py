@@ -126,11 +126,14 @@ class Member(NamedTuple):
 
 def web_of(competitor: CompetitorSection, species: Mapping[str, SpeciesSection]) -> dict[str, Member]:
     """Return the species that are on, by name."""
-    rows = [(name, f"species.{name}", name, section) for name, section in species.items() if section.on]
+    web = {}
     if competitor.on:
         section = SpeciesSection.model_construct(**vars(competitor), eats={"prey": 1.0}, host=True)
-        rows.insert(0, ("competitor", "competitor", "competitors", section))
-    return {name: Member(name, number, *rest) for number, (name, *rest) in enumerate(rows)}
+        web["competitor"] = Member("competitor", 0, "competitor", "competitors", section)
+    for name, section in species.items():
+        if section.on:
+            web[name] = Member(name, len(web), f"species.{name}", name, section)
+    return web
 
 
 def food_keys(species: Mapping[str, SpeciesSection]) -> dict[str, Declaration]:

@@ -32,7 +32,7 @@ def test_a_hunter_eats_each_food_by_its_own_chance():
         "ppM/.oS/rr.", {"species": {"otter": otter, "roach": IDLE_ROACH}, "control.sterile_males.strength": 0}
     )
     eaten = 0.9 / 8 * np.array([[0.8, 0.8, 0.4], [0, 0, 0.4], [0.2, 0.2, 0]])
-    assert_chance(ponds.step().share(kinds.VACANT), eaten + [[0, 0, 0], [1, 0, 0], [0, 0, 1]])
+    assert_chance(ponds.step().share(kinds.VACANT), eaten + np.array([[0, 0, 0], [1, 0, 0], [0, 0, 1]]))
     for victims, chance in {"prey": 1.6, "males": 0.4, "sterile_males": 0.4, "females": 0, "roach": 0.4}.items():
         assert_chance(ponds.books[f"{victims}_eaten_by_otter"] / COPIES, 0.9 / 8 * chance)
 
@@ -178,5 +178,5 @@ def test_a_running_model_takes_other_numbers_but_no_other_web():
     model.parameters = lamprey.load(WEB, {"species.otter.attack": 0})
     model.step()
     assert not model.ledger["otter_meals"]
-    with pytest.raises(lamprey.InputError, match="species.perch cannot change in the middle of a run"):
+    with pytest.raises(lamprey.InputError, match=r"species\.perch cannot change in the middle of a run"):
         model.parameters = lamprey.load(WEB, {"species.perch.host": False})
