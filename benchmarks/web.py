@@ -10,7 +10,7 @@ from benchmarks.ecosystem import compare
 SPECIES = {
     "perch": {"start": 0.15, "breed": 0.18, "death": 0.011, "eaten_by_lampreys": True},
     "pike": {"start": 0.05, "eats": ["perch"], "attack": 0.3},
-    "otter": {"start": 0.05, "eats": ["lamprey", "prey"], "attack": 0.11},
+    "otter": {"start": 0.05, "eats": ["lamprey", "prey"], "attack": 0.12},
 }
 
 

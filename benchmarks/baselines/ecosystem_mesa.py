@@ -38,7 +38,7 @@ class Prey(Organism):
     def step(self):
         prey, roll = self.model.setup.prey, self.random.random()
         if roll < prey.breed:
-            crowding = 1 - prey.crowding * len(self.neighbours(Prey)) / 8
+            crowding = 1 - prey.crowding * sum(other.name == "prey" for other in self.neighbours(Prey)) / 8
             if roll < prey.breed * self.model.food[self.cell.coordinate] * crowding:
                 self.claim_room(self.model.cradles)
         if self.happens(prey.death):
