@@ -33,7 +33,8 @@ def test_the_presets_balance(preset):
 def test_every_line_of_the_ledger_gets_used():
     ledgers = [lamprey.run(lamprey.load(EVERY_RULE, EVERYTHING)).ledger, lamprey.run("classic").ledger]
     ledgers.append(lamprey.run(small_lake()).ledger)
-    assert {name for ledger in ledgers for name in ledger if ledger[name].any()} == {"step", *(f.name for f in FLOWS)}
+    used = {name for ledger in ledgers for name in ledger if ledger[name].any()}
+    assert used == {name for ledger in ledgers for name in ledger} > {flow.name for flow in FLOWS}
 
 
 def test_counts_say_what_each_control_removed():

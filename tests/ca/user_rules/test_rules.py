@@ -187,7 +187,7 @@ def test_a_rule_that_cannot_be_compiled_gets_a_short_message(tmp_path, body, mes
     ("attempt", "message"),
     [
         (
-            lambda: lamprey.load("ecosystem", rules=[rule.death("larvae")(lambda larva: 0.1)]),
+            lambda: lamprey.load("ecosystem", rules=[rule.death("larvae")(birds.function)]),
             "unknown animal 'larvae'. Did you mean 'larva'",
         ),
         (lambda: rule.change("grid.width"), "a key that is one animal's"),
