@@ -1,6 +1,7 @@
 """A web of six species, 50x50 for 5000 steps, against plain Mesa on the same rules and against `ecosystem`.
 
-The prey, the lampreys and the parasites of `ecosystem` are joined by three more, with values at which all six persist.
+The prey, the lampreys and the parasites of `ecosystem` are joined by three more. The otters thin out the lampreys,
+so the parasites are usually lost before the end.
 """
 
 import lamprey

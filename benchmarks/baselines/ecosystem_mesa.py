@@ -17,6 +17,9 @@ STEPS_PER_YEAR = 52
 
 
 class Organism(CellAgent):
+    rank = 0
+    """In a contest for a cell the higher rank wins, and a coin decides between equals."""
+
     def __init__(self, model, cell):
         super().__init__(model)
         self.cell = cell
@@ -29,7 +32,9 @@ class Organism(CellAgent):
 
     def claim_room(self, claims):
         if room := [cell for cell in self.model.around[self.cell] if cell.is_empty]:
-            claims[self.random.choice(room)] = self
+            rival = claims.setdefault(cell := self.random.choice(room), self)
+            if rival is not self and self.rank + self.random.random() > rival.rank + 0.5:
+                claims[cell] = self
 
 
 class Prey(Organism):

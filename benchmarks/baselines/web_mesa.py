@@ -22,6 +22,8 @@ class Grazer(Prey):
 
 
 class Hunter(Organism):
+    rank = 1
+
     def __init__(self, model, cell, name, hungry=True):
         super().__init__(model, cell)
         self.name, self.keys, self.hungry = name, model.setup.species[name], hungry
