@@ -1,6 +1,6 @@
 """Recompute the figures of docs/validation.md that are too slow for the tests.
 
-    python -m experiments.validation_figures [convergence] [false-alarms] [pairs]
+    python -m experiments.validation_figures [convergence] [false-alarms]
 
 All three take several minutes of processor time.
 """
@@ -17,13 +17,6 @@ from aggregate.validation.stirred import StirredTest, equations_as_shares, log_s
 
 SEEDS = range(1, 101)
 EARLY_STEPS = 80
-CALMER = {
-    "classic": {},
-    "weak attack": {"lamprey.attack": 0.03},
-    "weak attack, linear sex curve": {"lamprey.attack": 0.02, "sex.curve": "linear"},
-    "logistic prey, linear sex curve": {"prey.breed": 0.3, "prey.crowding": 1, "sex.curve": "linear"},
-    "prey alone": {"start.males": 0, "start.females": 0, "prey.death": 0.03},
-}
 
 
 def stirred(preset: str, side: int, ladder: tuple[int, ...], steps: int, runs: int) -> StirredTest:
@@ -51,15 +44,7 @@ def false_alarms() -> pd.DataFrame:
     return pd.DataFrame([{"seeds": len(SEEDS), "failed": failed}])
 
 
-def pairs() -> pd.DataFrame:
-    """The share of the gap that the pair approximation closes: over steps 0-80, and in the second half."""
-    gaps = {
-        name: Inquiry(lamprey.load("classic", changes)).long_run.gaps(EARLY_STEPS) for name, changes in CALMER.items()
-    }
-    return pd.concat(gaps, names=["scenario"]).reset_index("scenario")
-
-
-PARTS = {part.__name__.replace("_", "-"): part for part in (convergence, false_alarms, pairs)}
+PARTS = {part.__name__.replace("_", "-"): part for part in (convergence, false_alarms)}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):

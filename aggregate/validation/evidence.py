@@ -24,8 +24,9 @@ from aggregate.mean_field.solving import (
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.ode.stability import equilibria, equilibrium_table
+from aggregate.validation.closure import Closure
 from aggregate.validation.cohort_check import CohortCheck
-from aggregate.validation.long_run import LongRun
+from aggregate.validation.long_run import SHORTEST_FOLLOWED, LongRun
 from aggregate.validation.one_tick import LATTICES, TICKS, judge_trials, run_trials
 from aggregate.validation.replicates import (
     STRONGEST,
@@ -50,7 +51,7 @@ from ca.progress import Progress, silent
 Done = TypeVar("Done")
 SMALLER_GRIDS = (16, 4)
 FEWEST_LATTICES = 16
-OTHER_STAGES = 5
+OTHER_STAGES = 6
 CONTINUOUS = 64
 """Substeps at which a lake's equations, which depend on them, stand for the limit of infinitely many."""
 
@@ -164,7 +165,6 @@ class Evidence:
     split: pd.DataFrame
     noise: pd.DataFrame
     long_run: LongRun
-    gaps: pd.DataFrame
     equilibria: pd.DataFrame
     approximations: list[str]
     approximated_rules: tuple[str, ...] = ()
@@ -229,7 +229,17 @@ class Inquiry:
         lattice = self._noted(ensemble(scenario, pairs=True))
         stirred = self._noted(lattice if scenario.grid.mixing else ensemble(changed(scenario, {"grid.mixing": True})))
         equations = as_shares(scenario, self.solution.books, self.field.water_cells)
-        return LongRun(lattice, stirred, equations, self.solution.annual_log)
+        return LongRun(lattice, stirred, equations, self.solution.annual_log, self._noted(self.with_space))
+
+    @cached_property
+    def with_space(self) -> Array | None:
+        """Solve the equations with space, for a run that outlasts their measurement and in which nothing intervenes."""
+        scenario = self.scenario
+        has_events = scenario.is_lake or scenario.control or scenario.change or scenario.traits or self.field.reads_time
+        if has_events or self.steps < SHORTEST_FOLLOWED:
+            return None
+        books = solve(Closure.around(scenario).field(scenario), self.steps).books
+        return as_shares(scenario, books, self.field.water_cells)
 
     @cached_property
     def cohorts(self) -> CohortCheck | None:
@@ -241,7 +251,9 @@ class Inquiry:
     @property
     def passed(self) -> bool:
         """That space sets the automaton apart from its equations is a result, not a failure."""
-        return _follows_equations(self.one_step, self.stirred) and (self.cohorts is None or self.cohorts.passed)
+        engines_agree = self.cohorts is None or self.cohorts.passed
+        on_course = self.with_space is None or self.long_run.stays_on_course
+        return _follows_equations(self.one_step, self.stirred) and engines_agree and on_course
 
     def evidence(self) -> Evidence:
         passed, test, long_run = self.passed, self.stirred, self.long_run
@@ -260,7 +272,6 @@ class Inquiry:
             split_discrepancy(long_run.lattice, long_run.stirred, self.equations, test, stepped),
             noise_by_size([*by_size, test.levels[1]], test.judged),
             long_run,
-            long_run.gaps(test.horizon[0]),
             at_rest,
             approximations(self.field, given_by(self.history))
             + _shortcuts(self.parameters, self.field, self.steps, test.horizon[0])
@@ -308,7 +319,6 @@ def _changes_for_cohorts(parameters: Parameters, check: CohortCheck | None) -> l
 
 def _shortcuts(parameters: Parameters, field: MeanField, steps: int, last_judged: int) -> list[str]:
     scenario, grid = field.parameters, field.parameters.grid
-    has_edges = grid.boundary == "closed" or bool(scenario.habitat.map)
     years = [each.first_year for each in scenario.traits.values() if each.first_year is not None]
     later = [*map(scenario.calendar.first_step_of, years), *(change.first for change in scenario.change.values())]
     starts = [
@@ -332,7 +342,6 @@ def _shortcuts(parameters: Parameters, field: MeanField, steps: int, last_judged
         f"The stirred test ends at step {last_judged:,}, so it leaves out control that begins later.": any(
             last_judged < first <= parameters.steps for first in starts
         ),
-        "The pair approximation knows no edges or shores.": has_edges and not (scenario.needs_records or grid.mixing),
         "The stirred test moves the hatching or the sexing by a week, out of one in which larvae grow.": (
             with_growth_between_events(scenario) != scenario
         ),

@@ -92,7 +92,7 @@ class StirredTest:
         peak = np.maximum(self.finest.mean.max(axis=0), LEAST_DECISIVE_PEAK / self.finest.water_cells)
         rough = self._extrapolated(*list(self.levels)[-3:-1])
         doubt = replace(rough, shares=rough.shares - self.limit.shares)
-        too_coarse = abs(doubt.mean) > WIDEST_DOUBT * peak + self._margin(_steadied(doubt))
+        too_coarse = abs(doubt.mean) > WIDEST_DOUBT * peak + margin(_steadied(doubt), len(doubt.shares))
         too_coarse |= abs(self.limit.mean - self.finest.mean) > SLACK * peak + _steadied(self.finest)
         last, reason = len(self.equations) - 1, ""
         for why, excess in (
@@ -112,7 +112,7 @@ class StirredTest:
         limit, finest, names = self.limit, self.finest, compared_stocks(self.finest.parameters)
         error = ((limit.mean - self.equations) / self.peak)[self.judged]
         standard_error = np.maximum(_steadied(limit, self.judged), 1 / finest.water_cells) / self.peak
-        allowed = SLACK + self._margin(standard_error)
+        allowed = SLACK + margin(standard_error, len(finest.shares))
         worst = (abs(error) / allowed).argmax(axis=0), np.arange(len(names))
         return pd.DataFrame(
             {
@@ -140,8 +140,10 @@ class StirredTest:
         shares = (fine * self.levels[fine].shares - coarse * self.levels[coarse].shares) / (fine - coarse)
         return replace(self.finest, shares=shares)
 
-    def _margin(self, standard_error: Array) -> Array:
-        return student.isf(FALSE_ALARMS / 2, len(self.finest.shares) - 1) * standard_error
+
+def margin(standard_error: Array, runs: int) -> Array:
+    """Return how far noise may move a mean of so many runs."""
+    return student.isf(FALSE_ALARMS / 2, runs - 1) * standard_error
 
 
 def _steadied(runs: LatticeRuns, steps: slice = slice(None)) -> Array:

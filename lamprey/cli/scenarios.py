@@ -144,7 +144,7 @@ def validate(
     with progress_bar("Validating") as progress:
         validation = validating.validate(loaded, seed, effort=effort, progress=progress)
     output.save(validation, folder)
-    for name in ("stirred", "cohorts"):
+    for name in ("stirred", "with_space", "cohorts"):
         if not (table := validation.tables[name]).empty:
             print(HEADINGS[name])
             show_table(table.drop(columns=["first_year", "last_year"], errors="ignore").round(4))

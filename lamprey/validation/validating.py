@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from aggregate.mean_field.lake import Given
 from aggregate.mean_field.solving import approximations, solve
 from aggregate.mean_field.system import MeanField
+from aggregate.validation.closure import APPROXIMATION, MEASURED_STEPS, Closure
 from aggregate.validation.cohort_check import (
     AFTER,
     AGREES,
@@ -29,7 +30,7 @@ from aggregate.validation.cohort_check import (
     pause_in,
 )
 from aggregate.validation.evidence import Evidence, Inquiry
-from aggregate.validation.long_run import CLEAR, LongRun
+from aggregate.validation.long_run import CLEAR, TOO_ROUGH, LongRun
 from aggregate.validation.stirred import log_slope
 from ca.books import counts_of
 from ca.errors import InputError, unknown_name
@@ -46,9 +47,10 @@ from lamprey.words import listed, number
 LEAST_EFFORT, MOST_EFFORT = 0.01, 100
 TABLES = ("step", "year", "stream")
 
-FORMAT = 1
+FORMAT = 2
 HEADINGS = {
     "stirred": "Stirred runs, in the limit of many substeps (shares of each peak)",
+    "with_space": "The runs as they are, and the equations with space (errors: shares of the usual mean)",
     "cohorts": f"The cohort engine less the individuals, with {LEVEL:.0%} intervals (counts: as shares of the latter)",
     "convergence": "Error by substeps (shares of the cells)",
     "noise": "Noise by grid size (shares of the cells)",
@@ -57,7 +59,6 @@ HEADINGS = {
     "late_means": "Means over the second half, with standard errors",
     "streams": "The larvae of each stream, as a mean over the years, with standard errors",
     "correlations": "Pairs of neighbours, relative to chance",
-    "gaps": "The gap that the pair approximation closes (individuals)",
     "equilibria": "Equilibria of the mean field without control (times in steps)",
     "one_step": "One tick on random lattices (events)",
 }
@@ -113,6 +114,7 @@ class Validation(Reported):
         evidence, long_run = self.evidence, self.evidence.long_run
         return {
             "stirred": evidence.stirred.verdicts(),
+            "with_space": long_run.followed(),
             "cohorts": evidence.cohorts.table if evidence.cohorts else pd.DataFrame(columns=COLUMNS),
             "convergence": evidence.stirred.convergence(),
             "noise": evidence.noise,
@@ -121,7 +123,6 @@ class Validation(Reported):
             "late_means": long_run.means(),
             "streams": long_run.streams(),
             "correlations": long_run.correlations(),
-            "gaps": evidence.gaps,
             "equilibria": evidence.equilibria,
             "one_step": evidence.one_step,
         }
@@ -176,12 +177,13 @@ class Validation(Reported):
 def mean_field(
     scenario: Source,
     *,
+    space: bool = False,
     by: Literal["step", "year", "stream"] = "step",
     treatments: NDArray[np.void] | None = None,
     good_years: NDArray[np.void] | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Solve the equations that a scenario follows when it is stirred.
+    """Solve the equations that a scenario follows when it is stirred, or those that allow for space.
 
     A population that falls below one animal is gone, as in a run, until something from outside restores it.
 
@@ -190,6 +192,8 @@ def mean_field(
 
     Args:
         scenario: A preset's name, a file or a Scenario.
+        space: Whether to correct each flow for space and for whole steps, as measured in short runs at other rates
+            than the scenario's. This takes some seconds, depends a little on the seed, and is not for lakes.
         by: "step", or for a lake "year" or "stream".
         treatments: For a lake, a run's `annual_log`, whose treatments are then repeated.
         good_years: For a lake, a run's `annual_log`, whose good and bad years are then repeated.
@@ -206,7 +210,9 @@ def mean_field(
     scenario, given = load(scenario), Given(treatments, good_years)
     scenario.check_usual_agents("the mean field")
     _check(scenario, by, given)
-    field = MeanField(scenario)
+    if space and scenario.is_lake:
+        raise InputError(f'space=True is for grids, and {scenario.name} is a lake. Use ensemble with engine="cohort".')
+    field = Closure.around(scenario, progress).field(scenario) if space else MeanField(scenario)
     books, _, annual_log, _ = solve(field, progress=progress, given=given)
     columns = counts_of(scenario, books)
     if annual_log is not None and by == "year":
@@ -214,7 +220,7 @@ def mean_field(
     elif annual_log is not None and by == "stream":
         columns = streams_of(scenario, annual_log, scenario.steps)
     table = pd.DataFrame(columns)
-    table.attrs["approximations"] = approximations(field, given)
+    table.attrs["approximations"] = [APPROXIMATION] * bool(space) + approximations(field, given)
     return table
 
 
@@ -277,7 +283,7 @@ def _finding(name: str, evidence: Evidence) -> list[str]:
         _streams(evidence.long_run),
         _space(evidence.long_run),
         _neighbours(evidence.long_run),
-        _pairs(evidence),
+        _with_space(evidence.long_run),
         _rest(evidence),
         SHARED_CURVES,
         SHARED_YEAR * parameters.is_lake,
@@ -289,6 +295,8 @@ def _finding(name: str, evidence: Evidence) -> list[str]:
 def _verdict(name: str, evidence: Evidence) -> str:
     if not evidence.follows_equations:
         return f"FAILED: even stirred, the automaton of '{name}' and its mean-field equations disagree."
+    if not evidence.long_run.stays_on_course:
+        return f"FAILED: late in its runs, the automaton of '{name}' leaves the equations that it had followed."
     if not evidence.passed:
         return f"FAILED: the cohort engine and the individuals of '{name}' disagree."
     verdicts = set(evidence.cohorts.table["verdict"]) if evidence.cohorts else set()
@@ -451,15 +459,19 @@ def _neighbours(long_run: LongRun) -> str:
     return f"Neighbours are not drawn at random: the lattice has {pairs.replace('_', ' ')} as often as chance gives."
 
 
-def _pairs(evidence: Evidence) -> str:
-    spans = {"early": f"over steps 0-{evidence.stirred.horizon[0]:,}", "late": "in the second half"}
-    closed = [f"{row.closed:.0%} +/- {row.standard_error:.0%} {spans[row.span]}" for row in evidence.gaps.itertuples()]
-    if not closed:
+def _with_space(long_run: LongRun) -> str:
+    table = long_run.followed()
+    if table.empty:
         return ""
-    lost = evidence.long_run.persistence().query("alive_on_lattice == runs").set_index("population")
-    steps = lost["pair_approximation_lost_at"].dropna()
-    fails = f", but loses its {steps.idxmin()} by step {steps.min():,.0f}" if len(steps) else ""
-    return f"Of the gap between lattice and mean field, the pair approximation closes {' and '.join(closed)}{fails}."
+    later = table[table["first_step"] > MEASURED_STEPS]
+    worst = later.loc[(later["error"].abs() / later["allowed"]).idxmax()]
+    return (
+        f"The equations with space (measured up to step {MEASURED_STEPS:,}, at other rates) are held against the "
+        f"runs to step {long_run.steps:,}. In the later steps the worst fit is to the "
+        f"{_listed([worst.population])}, off by {abs(worst.error):.1%} (allowed {worst.allowed:.1%})."
+        + " The closure is too rough for this scenario to judge those steps."
+        * (worst.verdict == TOO_ROUGH)
+    )
 
 
 def _rest(evidence: Evidence) -> str:

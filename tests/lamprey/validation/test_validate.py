@@ -7,12 +7,13 @@ import pytest
 import lamprey
 from aggregate.mean_field import system
 from aggregate.mean_field.terms import prey_die, terms_of
-from aggregate.validation import cohort_check
+from aggregate.validation import cohort_check, replicates
 from aggregate.validation.replicates import changed
 from tests.lakes import small_lake
 
 QUICK = ("--effort", 0.05, "--set", "steps=100")
 FEW_CLASSES = {"steps": 10, "larvae.variation": 0, "adults.maturity": 4, "parasites.on": False}
+CALM = {"prey.breed": 0.053, "lamprey.attack": 0.02, "sex.curve": "linear"}
 CHANCES = ["prey.breed", "prey.death", "lamprey.attack", "lamprey.spawn", "lamprey.death"]
 
 
@@ -22,11 +23,12 @@ def test_classic_passes_and_blames_space(cli):
     assert "standard_error" in result.out
     assert "effect of space" in result.out
     document = json.loads(Path("out/validation.json").read_text())
-    assert (document["format"], document["passed"]) == (1, True)
+    assert (document["format"], document["passed"]) == (2, True)
     left = pd.DataFrame(document["persistence"]).set_index("population").loc["prey"]
     assert (left.alive_on_lattice, left.alive_stirred) == (left.runs, 0)
     assert left.mean_field_lost_at == lamprey.mean_field("classic").query("prey == 0")["step"].min()
-    assert left.mean_field_lost_at < left.pair_approximation_lost_at
+    later = pd.DataFrame(document["with_space"]).query("first_step > 2500")
+    assert (later["last_step"].max(), set(later["verdict"])) == (document["long_run_steps"], {"agrees"})
     split = pd.DataFrame(document["split"]).query("population == 'females'").set_index("cause")["size"]
     assert split["space"] > 3 * split[["grid size", "time step", "unexplained"]].max()
     assert {"validation.png", "long-run.png", "discrepancy.png", "one-step.png", "report.html"} <= {
@@ -70,10 +72,20 @@ def test_a_seed_fixes_the_result():
     assert first["one_step"] != other["one_step"]
 
 
-def test_pairs_close_most_of_the_gap_in_a_calm_scenario():
-    calm = lamprey.load("classic", {"lamprey.attack": 0.02, "sex.curve": "linear", "steps": 1500})
-    gaps = lamprey.validate(calm, effort=0.05).tables["gaps"].set_index("span")
-    assert gaps.at["late", "closed"] - 4 * gaps.at["late", "standard_error"] > 0.5
+def test_a_fault_that_sets_in_late_fails_the_long_test_alone(monkeypatch):
+    sound = replicates.Retracing.advance
+
+    def fewer_are_born_late(automaton, steps):
+        if automaton.step >= 2500:
+            automaton.parameters = changed(automaton.parameters, {"prey.breed": 0.75 * CALM["prey.breed"]})
+        return sound(automaton, steps)
+
+    monkeypatch.setattr(replicates.Retracing, "advance", fewer_are_born_late)
+    validation = lamprey.validate(lamprey.load("classic", CALM), effort=0.2)
+    assert validation.evidence.follows_equations
+    assert not validation.passed
+    assert validation.finding()[0].startswith("FAILED: late in its runs")
+    assert validation.tables["with_space"].query("verdict == 'differs'")["first_step"].min() > 2500
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,93 @@
+"""Do the equations with space predict the lattice's long-run means, at rates at which nothing was measured?
+
+The closure is measured once, around the preset. Each point is one population at a fresh draw of all the rates, each up
+to 25% from the preset's. The band is 10% either way. Runs count only if they keep every population, and draws only if
+most of their runs do.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import lamprey
+from aggregate.mean_field.solving import solve
+from aggregate.validation.closure import RIDGE, RUNS, RUNS_WITH_CLASSES, Closure, rates_in, varied
+from aggregate.validation.replicates import changed, compared_stocks, replicate, seeds_for
+from ca.parameters import Parameters
+from experiments.lab import Answer, Lab, above, difference, share
+from lamprey.report.figures import styled
+
+CLAIMS = {"classic_gain": above(0), "ecosystem_gain": above(0)}
+SIZES = {"classic": (40, 16, 5000), "ecosystem": (20, 4, 1000)}
+"""Draws, runs of each, and the steps for which the equations are solved, which those of ecosystem need to settle."""
+CLOSE = 0.1
+
+
+def lattice_means(scenario: Parameters, runs: int) -> pd.Series | None:
+    """Return the mean populations over the second half."""
+    shares = replicate(scenario, scenario.steps, runs, "judging the closure").shares
+    kept = shares[(shares[:, -1] > 0).all(axis=1), scenario.steps // 2 :]
+    if len(kept) <= runs / 2:
+        return None
+    means = pd.Series(kept.mean(axis=(0, 1)) * scenario.cells, compared_stocks(scenario))
+    return means.drop("plankton", errors="ignore")
+
+
+def drawn(preset: Parameters, seed: int, draws: int, runs: int) -> Iterator[tuple[Parameters, pd.Series]]:
+    for its_seed in seeds_for(seed, "fresh rates", draws):
+        scenario = changed(varied(preset, np.random.default_rng(its_seed)), {"seed": its_seed})
+        if (means := lattice_means(scenario, runs)) is not None:
+            yield scenario, means
+
+
+def regression(preset: Parameters, seed: int, draws: int) -> Callable[[Parameters], np.ndarray]:
+    """The strongest control: the means as power laws of the rates, with no equations at all."""
+    scenarios, means = zip(*drawn(preset, seed, draws, runs=1), strict=True)
+    rates, logs = np.log([rates_in(each) for each in scenarios]), np.log(means)
+    x, y = rates - rates.mean(axis=0), logs - logs.mean(axis=0)
+    slopes = np.linalg.solve(x.T @ x + RIDGE * np.eye(x.shape[1]), x.T @ y)
+    return lambda scenario: np.exp(logs.mean(axis=0) + (np.log(rates_in(scenario)) - rates.mean(axis=0)) @ slopes)
+
+
+def predictions(lab: Lab, name: str) -> pd.DataFrame:
+    draws, runs, steps = lab.size(SIZES[name], quick=(3, 1, 20))
+    preset = lamprey.load(name, {"seed": lab.seed} | lab.size({}, quick={"steps": 40}))
+    measured = lab.size(RUNS_WITH_CLASSES if preset.has_life_cycle else RUNS, quick=1)
+    closure = Closure.around(changed(preset, {"seed": lab.pilot.seed}), runs=measured)
+    constant, regressed, tables = lattice_means(preset, 4 * runs), regression(preset, lab.pilot.seed, measured), []
+    for scenario, means in drawn(preset, lab.seed, draws, runs):
+        solved = pd.DataFrame(solve(closure.field(scenario), steps).books)[means.index][steps // 2 :].mean()
+        table = pd.DataFrame({"lattice": means, "constant": constant, "regression": regressed(scenario)})
+        tables.append(table.assign(equations=solved, preset=name, draw=scenario.seed))
+    return pd.concat(tables).reset_index(names="population")
+
+
+def experiment(lab: Lab) -> Answer:
+    tables, stated = {name: predictions(lab, name) for name in SIZES}, {}
+    for name, table in tables.items():
+        errors = abs(table[["equations", "constant", "regression"]].div(table["lattice"], axis=0) - 1)
+        by_draw = errors.groupby(table["draw"])
+        stated |= {f"{name}_draws": by_draw.ngroups, f"{name}_drawn": SIZES[name][0]}
+        stated[f"{name}_gain"] = difference(by_draw.mean()["constant"], by_draw.mean()["equations"])
+        for method in errors:
+            stated[f"{name}_{method}_median"] = errors[method].median()
+            stated[f"{name}_{method}_worst"] = errors[method].max()
+            stated[f"{name}_{method}_close"] = (errors[method] <= CLOSE).mean()
+        stated[f"{name}_all_close"] = share(by_draw.max()["equations"] <= CLOSE)
+    table = pd.concat(tables.values(), ignore_index=True)
+    return Answer(stated, table, draw(table))
+
+
+@styled
+def draw(table: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(9, 4.2))
+    for panel, (name, rows) in zip(figure.subplots(1, 2), table.groupby("preset"), strict=True):
+        ends = np.array([0, 1.05 * rows["lattice"].max()])
+        panel.fill_between(ends, (1 - CLOSE) * ends, (1 + CLOSE) * ends, color="grey", alpha=0.25, lw=0)
+        for population, points in rows.groupby("population", sort=False):
+            panel.plot(points["lattice"], points["equations"], "o", markersize=3, label=population)
+        panel.set(title=name, xlabel="mean on the lattice (animals)", ylabel="equations with space (animals)")
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    return figure

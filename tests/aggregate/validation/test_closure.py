@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+import lamprey
+from aggregate.mean_field.system import MeanField
+from aggregate.validation.closure import SPREAD, ClosedField, Closure, rates_in, varied
+from aggregate.validation.long_run import AGREES, DIFFERS, TOO_ROUGH, LongRun
+from aggregate.validation.replicates import LatticeRuns, replicate
+from tests.worlds import EVERY_RULE
+
+
+@pytest.fixture(scope="module")
+def every_rule():
+    otter = {"start": 0.01, "eats": ["lamprey", "prey"], "attack": 0.2}
+    return lamprey.load(EVERY_RULE, {"larvae.variation": 0, "species.otter": otter})
+
+
+def test_factors_of_1_give_the_mean_field(every_rule):
+    plain, closed = MeanField(every_rule), ClosedField(every_rule, lambda _, flows: np.ones(len(flows)))
+    efforts = np.full(len(every_rule.campaigns), 0.1)
+    assert closed.change(plain.start, efforts).vector == pytest.approx(plain.change(plain.start, efforts).vector)
+
+
+def test_each_population_changes_by_its_corrected_flows(every_rule):
+    field = ClosedField(every_rule, lambda _, flows: np.random.default_rng(1).uniform(0.5, 2, len(flows)))
+    change = field.change(field.start + 1e-5)
+    booked = np.array([change.flows[flow.name] for flow in field.flows]) @ field.signs
+    animals = np.array(field.populations) != "parasites"  # which die with their hosts, at the hosts' factor
+    assert (field.counting @ change.vector)[animals] == pytest.approx(booked[animals])
+
+
+def test_every_rate_is_varied_within_the_spread(every_rule):
+    ratios = np.divide(rates_in(varied(every_rule, np.random.default_rng(1))), rates_in(every_rule))
+    assert len(set(ratios)) == len(ratios) > 20
+    assert abs(ratios - 1).max() <= SPREAD
+
+
+def test_classic_keeps_its_prey_at_the_lattices_numbers():
+    scenario = lamprey.load("classic")
+    runs = replicate(scenario, 5000, 32, "test").shares
+    lattice = runs[(runs[:, -1] > 0).all(axis=1), 2500:].mean(axis=(0, 1)) * scenario.cells
+    solved = lamprey.mean_field(scenario, space=True)
+    assert solved[["prey", "males", "females"]][2500:].mean().to_numpy() == pytest.approx(lattice, rel=0.1)
+    assert "measured at other rates" in solved.attrs["approximations"][0]
+
+
+def test_a_world_that_dies_out_has_a_closure():
+    doomed = lamprey.load("classic", {"prey.breed": 0, "start.males": 0})
+    field = Closure.around(doomed, runs=2).field(doomed)
+    assert (field.change(field.start).vector <= 0).all()
+
+
+def test_a_lake_is_refused():
+    with pytest.raises(lamprey.InputError, match="space=True is for grids"):
+        lamprey.mean_field("lake", space=True)
+
+
+@pytest.mark.parametrize(
+    ("measured", "later", "verdict"), [(1.05, 1.05, AGREES), (1.05, 1.3, DIFFERS), (1.3, 1.3, TOO_ROUGH)]
+)
+def test_only_equations_that_fitted_at_first_can_fail_the_long_test(measured, later, verdict):
+    shares = np.random.default_rng(1).normal(0.2, 0.01, (8, 5001, 3))
+    runs = LatticeRuns(lamprey.load("classic"), 2500, shares, [])
+    solved = np.where(np.arange(5001) > 2500, later, measured)[:, None] * np.full(3, 0.2)
+    long_run = LongRun(runs, runs, solved, with_space=solved)
+    assert set(long_run.followed().query("first_step > 2500")["verdict"]) == {verdict}
+    assert long_run.stays_on_course == (verdict != DIFFERS)
