@@ -37,6 +37,7 @@ nav:
       - advice.md
       - strategies.md
       - engines.md
+      - webs.md
       - own-rules.md
       - studies.md
       - fitting.md

@@ -7,7 +7,6 @@ from pathlib import Path
 import lamprey
 from aggregate.indicators import MEANINGS as INDICATORS
 from ca.books import populations_of
-from ca.parameters.sections import OWNERS
 from ca.user_rules.translation import offered_by
 from docs.reference.tables import quoted, table
 from lamprey.systems.grid import MEANINGS as OUTCOMES
@@ -40,7 +39,7 @@ def section(name, columns, declared=None):
 
 
 def attributes(scenario):
-    offered = {owner: list(offered_by(scenario, owner)) for owner in sorted(set(OWNERS.values()))}
+    offered = {owner: list(offered_by(scenario, owner)) for owner in sorted({*scenario.owners.values()})}
     shared = [name for name in offered["prey"] if all(name in names for names in offered.values())]
     own = {owner: [name for name in names if name not in shared] for owner, names in offered.items()}
     return [(owner, quoted(names)) for owner, names in ({"everyone": shared} | own).items() if names]
@@ -83,5 +82,5 @@ def lines():
     yield from section("indicators", INDICATORS, INDICATORS)
     yield from of_conditioning()
     yield from ("", "## What a rule can read", "", GLOSSARY["attributes"]["text"].strip(), "")
-    yield from table(("who", "attributes"), attributes(lake))
+    yield from table(("who", "attributes"), attributes(lamprey.load(lake, {"competitor.on": True})))
     yield from ("", GLOSSARY["attributes"]["policy"].strip())

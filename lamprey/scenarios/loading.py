@@ -41,7 +41,7 @@ def presets() -> list[str]:
         Their names, in alphabetical order.
 
     Examples:
-        >>> lamprey.presets()
+        >>> lamprey.presets()[:5]
         ['classic', 'ecosystem', 'great-lakes', 'lake', 'lampricide']
     """
     return sorted(path.stem for path in PRESETS.glob("*.toml"))

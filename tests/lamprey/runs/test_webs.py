@@ -67,7 +67,9 @@ def test_studies_measure_and_name_them(result):
     assert runs.extinction("Yellow_Perch").value > 0
     assert {"otter", "Yellow_Perch"} <= set(runs.bands["series"])
     assert " otter." in runs.finding()[0]
-    compared = lamprey.compare({"few": WEB, "many": lamprey.load(WEB, {"species.otter.start": 0.2})}, replicates=3, workers=1)
+    compared = lamprey.compare(
+        {"few": WEB, "many": lamprey.load(WEB, {"species.otter.start": 0.2})}, replicates=3, workers=1
+    )
     assert compared.words["mean_otter"] == "mean number of otter"
     assert "mean_otter" in compared.headline
 
