@@ -118,7 +118,8 @@ class CohortModel:
             rows.sort(key=lambda row: (table[row].name == UNFOUND, table[row].name))
         streams = lake.streams.model_copy(update={"table": tuple(table[row] for row in rows)})
         self.lake = lake = lake.model_copy(update={"streams": streams})
-        self.entries, self._rows = list(columns_of(lake)), np.argsort(rows)
+        columns = columns_of(lake)
+        self.entries, self._rows = list(columns), np.argsort(rows)
         self._columns, self._first_year = Columns.of(streams), 0
         self._programmes = programmes = programmes_of(lake, self._columns)
         programmes.log["last_treated"][0] = streams.column("last_treated") if lake.today.on else np.nan
@@ -148,7 +149,7 @@ class CohortModel:
             invaders=_invaders_of(lake),
             **_of_the_course(programmes),
             transforming=transforming_chances(rates.transforming_ticks),
-            columns=np.array(list(columns_of(lake).values())),
+            columns=np.array(list(columns.values())),
             column_count=len(self.entries),
             rows=lake.steps + 1,
         )

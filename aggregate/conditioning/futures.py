@@ -5,16 +5,14 @@ and the year, so the same engine makes a history again from its seed and its end
 is stored of a history is its last state.
 """
 
-import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from io import BytesIO
+from math import ceil
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.lib.recfunctions import assign_fields_by_name
 from numpy.typing import NDArray
 
 from aggregate.cohorts.engine import CohortModel
@@ -31,6 +29,7 @@ from aggregate.conditioning.record import (
 )
 from aggregate.ode.model import Array
 from aggregate.statistics import interval_shares, quantiles, quantiles_with_error
+from ca.lake.annual_log import SEEN
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import MEAN_YEARS
@@ -39,7 +38,9 @@ from ca.parameters.priors import Prior, as_drawn, drawn_values, seed_from
 ENDING_YEARS = 8
 """The larvae that a lake has, and the adults that it has just had, hatched within so many years."""
 STATE_VERSION = 1
-"""Raise it when a part or a field of `_parts_of` changes its name, its shape or its meaning."""
+"""Raise it when one of `_parts_of` changes its name, its shape or its meaning."""
+OF_THE_SCENARIO = {"key", "capacity", "richness", "reach", "nearness"}
+"""The fields of a stream that no run changes."""
 BANDED = ("adults", "index", "marks", "male_share", "larvae")
 SERIES = (*BANDED, "spent")
 ADULTS, SPENT, YEARS_MISS, MEANS_MISS = SERIES.index("adults"), SERIES.index("spent"), -2, -1
@@ -54,8 +55,8 @@ Lake = TypeVar("Lake", bound=Parameters)
 Settings = Mapping[str, Mapping[str, Any]]
 """Values by programme and key."""
 Task = Callable[[], NDArray[Any]]
-State = NDArray[np.uint8]
-"""A run's last state: a compressed archive of named arrays, whose fields have names too."""
+State = NDArray[np.uint64]
+"""The numbers of `_parts_of` in a row. Many are 0, so it has a bit for each number, and then those that are not."""
 
 
 def lake_until(lake: Parameters, values: Values, year: int) -> Parameters:
@@ -91,11 +92,17 @@ class Histories:
         return runs, np.hstack([on_error_scale(*each) for each in numbers])
 
     def replayed(self, seed: int, ending: int) -> Cohorts:
-        """Make a history again. What its managers have seen is the record, in the years that has.
-
-        They go by the main index. In a year that lacks it, another count is turned into its units.
-        """
         self._end(run := self._until_parting(seed), ending)
+        return self.as_seen(run, self._values)
+
+    def as_seen(self, run: Cohorts, values: Values) -> Cohorts:
+        """Let the record be what a run's managers have seen, in the years that it has.
+
+        They go by the main index. In a year that lacks it, another count is turned into its units. The `values` may
+        have a factor of the marks that was drawn after the run.
+        """
+        if (key := FACTOR_KEYS["marks"]) in values:
+            run.years["marks_seen"] *= values[key] / self.model.lake.value(key)
         main_factor = self._values[FACTOR_KEYS["index"]]
         for each in sorted(self.record, key=lambda each: each.column == "index"):
             if each.is_of_the_run:
@@ -106,15 +113,19 @@ class Histories:
 
     def state_of(self, run: Cohorts) -> State:
         """Return all of an ended run that a future needs."""
-        np.savez(archive := BytesIO(), allow_pickle=False, **_parts_of(self.model, run))
-        return np.frombuffer(zlib.compress(archive.getvalue(), level=1), np.uint8)
+        numbers = np.concatenate([part.ravel() for part in _parts_of(self.model, run).values()], dtype="<f8")
+        bits = np.packbits(np.append(numbers != 0, np.zeros(-len(numbers) % 64, bool)))
+        return np.concatenate([bits.view("<u8"), numbers[numbers != 0].view("<u8")])
 
     def restored(self, state: State) -> Cohorts:
-        """Undo `state_of`, without running anything. Fields are matched by name, so their order may change."""
-        run = self.model.start(0)
-        with np.load(BytesIO(zlib.decompress(state.tobytes()))) as stored:
-            for name, part in _parts_of(self.model, run).items():
-                assign_fields_by_name(part, stored[name], zero_unassigned=False)
+        """Undo `state_of`, without running anything."""
+        parts = _parts_of(self.model, run := self.model.start(0)).values()
+        ends = np.cumsum([part.size for part in parts])
+        bits, stored = np.split(state, [ceil(ends[-1] / 64)])
+        numbers = np.zeros(ends[-1])
+        numbers[np.unpackbits(bits.view(np.uint8), count=ends[-1]).view(bool)] = stored.view("<f8")
+        for part, end in zip(parts, ends.tolist(), strict=True):
+            part[...] = numbers[end - part.size : end].reshape(part.shape)
         return run
 
     def _rows(self, sightings: Sightings) -> NDArray[np.int64]:
@@ -152,18 +163,19 @@ class Histories:
 
 
 def _parts_of(model: CohortModel, run: Cohorts) -> dict[str, NDArray[Any]]:
-    """Return views of what `CohortModel.after` reads of a run that has ended."""
-    log = run.log.reshape(-1, model.course.stream_count)
-    return {
-        "lake": run.lake,
-        "streams": run.streams,
-        "runs": run.runs,
-        "ripening": run.ripening,
-        "years": run.years,
-        "purses": run.purses,
-        "open": log["open"],
-        "next_log": log[-1],
+    """Return views of what a future reads of a run that has ended, by name. Such a run has a year to spare."""
+    next_log, past_years = run.log[-model.course.stream_count :], run.years[:-1]
+    tables = {"lake": run.lake, "streams": run.streams, "runs": run.runs, "last_years": past_years[-MEAN_YEARS:]}
+    parts = {
+        f"{name}.{field}": table[field]
+        for name, table in tables.items()
+        for field in table.dtype.names
+        if field not in OF_THE_SCENARIO
     }
+    parts |= {field: past_years[field] for field in SEEN}
+    parts |= {field: next_log[field] for field in ("last_treated", "unfinished")}
+    parts |= {"ripening": run.ripening, "purses": run.purses[len(past_years) * model.course.programme_count :]}
+    return dict(sorted(parts.items()))
 
 
 class Perform(Protocol):
@@ -195,9 +207,10 @@ class Past(Generic[Lake]):
         run = histories.replayed(draw.seed, draw.ending) if draw.state is None else histories.restored(draw.state)
         return histories.model, run
 
-    def states(self, perform: Perform, draws: Sequence[Draw]) -> list[State]:
-        """Run the past of each draw, and return the state that it ends in."""
-        return perform([partial(self._state, draw) for draw in draws], 0, [key_of(draw, "state") for draw in draws])
+    def state(self, draw: Draw) -> State:
+        """Run a draw's past, and return the state that it ends in."""
+        histories = self._histories(draw)
+        return histories.state_of(histories.replayed(draw.seed, draw.ending))
 
     def last_adults(self, draw: Draw) -> float:
         last = self.lived(draw)[1].years[self.last_year - self.lake.years.start]
@@ -205,10 +218,6 @@ class Past(Generic[Lake]):
 
     def _histories(self, draw: Draw) -> Histories:
         return Histories(self.lake, self.record, draw.values, self.last_year)
-
-    def _state(self, draw: Draw) -> State:
-        histories = self._histories(draw)
-        return histories.state_of(histories.replayed(draw.seed, draw.ending))
 
 
 @dataclass(frozen=True)

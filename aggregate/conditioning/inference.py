@@ -1,8 +1,9 @@
 """From a lake and its record to weighted draws, whether those can be relied on, and what they tell of each value."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from heapq import heappop, heappush
 from math import log
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import chdtrc, expit, ndtri
 
 from aggregate.cohorts.engine import CohortModel
-from aggregate.conditioning.futures import ADULTS, SERIES, Histories, Perform, band_of, bands_over, series_of
+from aggregate.conditioning.futures import ADULTS, SERIES, Histories, State, Task, band_of, bands_over, series_of
 from aggregate.conditioning.record import (
     FACTOR_KEYS,
     Record,
@@ -42,6 +43,10 @@ FURTHEST = 4.0
 BEFORE, AFTER = ["prior_low", "prior_high"], ["low", "estimate", "high", "mc_error", "shift", "shift_error", "width"]
 LEAST_SHIFT, LEAST_WIDTH, MOST_WIDTH, LEAST_CHANGE_OF_CHANCE = 0.3, 0.5, 0.85, 0.1
 """Within these, the record has told next to nothing about a key."""
+
+Kept = Callable[[int, NDArray[Any]], NDArray[Any]]
+PerformTrials = Callable[[Sequence[Task], int, Sequence[str], Kept], list[NDArray[Any]]]
+"""As `Perform`. The last argument is handed each new result with its place, and returns what is to be kept of it."""
 
 
 class Diagnosis(NamedTuple):
@@ -85,10 +90,22 @@ class Inference:
         sought = [key for key in self.priors if key in errors or self._acts_within_the_record(key)]
         return Problem({key: self.priors[key] for key in sought if key not in known}, self.record, known, open_factors)
 
-    def posterior(self, perform: Perform, draws: int, seed: int, to_come: int = 0) -> "Posterior":
+    def posterior(
+        self, perform: PerformTrials, draws: int, seed: int, to_come: int = 0, most_states: int = 0
+    ) -> "Posterior":
+        """A hard fit tries too many draws to hold all their last states, so only the heaviest keep theirs."""
+        heaviest, width = list[tuple[float, int, State]](), self._layout.itemsize // 8
+
         def running(trials: Sequence[Trial], more: int) -> Outcomes:
-            tasks = [partial(self._tried, trial) for trial in trials]
-            rows = np.array(perform(tasks, more + to_come, [trial.digest for trial in trials]))
+            def without_state(place: int, row: Array) -> Array:
+                if len(row) > width:
+                    heappush(heaviest, (row[0], trials[place].seed, row[width:].view("<u8")))
+                if len(heaviest) > most_states:
+                    heappop(heaviest)
+                return row[:width]
+
+            tasks = [partial(self._tried, trial, bool(most_states and trial.aim)) for trial in trials]
+            rows = np.array(perform(tasks, more + to_come, [trial.digest for trial in trials], without_state))
             found = rows.view(self._layout)[:, 0]
             return Outcomes(found["log_weight"], found["predicted"], rows)
 
@@ -111,6 +128,7 @@ class Inference:
             surprises=weights @ found.surprises[kept],
             factors=found.factors[:, kept].round(3).clip(min=0.001),
             diagnosis=Diagnosis(len(order), effective, capped, chance, strained),
+            states={seed: state for _, seed, state in heaviest},
         )
 
     @cached_property
@@ -125,8 +143,8 @@ class Inference:
         }
         return np.dtype([(name, float, shape) for name, shape in shapes.items()])
 
-    def _tried(self, trial: Trial) -> Array:
-        """Return a draw as `_layout` has it. An open factor is drawn last, from what the run implies for it."""
+    def _tried(self, trial: Trial, with_state: bool) -> Array:
+        """Return a draw as `_layout` has it, then its state. An open factor is drawn last, given the run."""
         opened = {FACTOR_KEYS[kind] for kind in self.problem.open_factors}
         normals = {key: normal_for(key, trial.seed) for key in self.priors}
         normals |= dict(zip(self.problem.priors, trial.normals.tolist(), strict=True))
@@ -141,7 +159,8 @@ class Inference:
                 normals[key] = mean + left * normals[key]
                 values[key] = self.priors[key].value_at(normals[key])
         years = series_of(self.lake, values, runs[ending].years, self.span)
-        return np.concatenate([[log_weight, ending], list(normals.values()), predicted[ending], years.ravel()])
+        state = histories.state_of(histories.as_seen(runs[ending], values)).view(float) if with_state else []
+        return np.concatenate([[log_weight, ending], list(normals.values()), predicted[ending], years.ravel(), state])
 
     def _acts_within_the_record(self, key: str) -> bool:
         years = range(self.lake.years.start, self.span.stop)
@@ -167,6 +186,8 @@ class Posterior:
     factors: Array
     """As [resample, draw]: what the weights would be multiplied by, had other runs taught the surrogate."""
     diagnosis: Diagnosis
+    states: Mapping[int, State]
+    """By seed, the last states of some draws. Trials that an earlier call had finished bring none."""
 
     @cached_property
     def runs(self) -> pd.DataFrame:

@@ -284,9 +284,7 @@ def _listings_of(programme: StreamProgramme, streams: Columns, years: Sequence[i
         listed["share"] = listed["unpriced_share"] = covered
         return listed
     history = _listed_by_year(programme.history, tuple(streams.names))
-    for row, year in enumerate(years):
-        if year in history:
-            listed[row] = history[year]
+    listed = joined((history.get(year, listed[0]) for year in years), LISTING).reshape(listed.shape)
     listed["share"] *= covered | (streams.capacity == 0)
     return listed
 

@@ -48,7 +48,7 @@ _TREATMENT = TypeAdapter(Treatment)
 def _shortest_row(row: Any) -> tuple[Any, ...]:
     """Check a treatment, and leave out what is usual at its end, so that equal histories are saved alike."""
     match row:
-        case (str(), int()):  # as most are, and each draw of a fit checks its whole history again
+        case (str(), int()):  # as most are
             return tuple(row)
     treatment = _TREATMENT.validate_python(row)
     return treatment[: 4 if treatment.cost is not None else 3 if treatment.share < 1 else 2]

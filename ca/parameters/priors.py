@@ -42,7 +42,7 @@ class Range:
         low, high = self._stretched(self.low), self._stretched(self.high)
         place = (low + high) / 2 + np.asarray(normal) * (high - low) / (2 * REACH)
         values = place if self.scale == "plain" else np.exp(place) if self.scale == "log" else 1 / (1 + np.exp(-place))
-        return np.asarray(np.clip(values, self.least, self.most))
+        return np.asarray(np.minimum(np.maximum(values, self.least), self.most))  # np.clip is slow on one number
 
     def value_at(self, normal: float) -> float:
         value = float(self.at(normal))
@@ -141,4 +141,9 @@ def _with_branches(holder: Any, entries: list[tuple[list[str], Any]]) -> Any:
     changed = {name: _with_branches(parts[name], branch) for name, branch in branches.items()}
     if isinstance(holder, Parameters):
         return holder.model_copy(update=changed)
-    return parts | changed if isinstance(holder, dict) else type(holder).model_validate(parts | changed)
+    if isinstance(holder, dict):
+        return parts | changed
+    if parts.get("treatments") and "treatments" not in changed:  # a long history, which has been checked
+        checked = type(holder).model_validate(parts | changed | {"treatments": None})
+        return checked.model_copy(update={"treatments": parts["treatments"]})
+    return type(holder).model_validate(parts | changed)

@@ -4,7 +4,7 @@
 NumPy record. Both are derived from the declarations, so a new parameter needs no line here.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -90,16 +90,21 @@ def _rates(chosen: tuple[Section, ...], whole: _Whole) -> Rates:
 
 def _scaled(section: Section, substeps: int) -> SimpleNamespace:
     scaled = SimpleNamespace()
-    for name, field, note in declared(type(section)):
+    for name, words, unit in _kinds_of_keys(type(section)):
         value = getattr(section, name)
-        if choices(field):
-            value = choices(field).index(value)
-        elif note.unit == PER_STEP:
+        if words:
+            value = words.index(value)
+        elif unit == PER_STEP:
             value = value / substeps
-        elif note.unit == STEPS:
+        elif unit == STEPS:
             value = value * substeps
         setattr(scaled, name, value)
     return scaled
+
+
+@cache
+def _kinds_of_keys(section: type[Section]) -> list[tuple[str, tuple[str, ...], str]]:
+    return [(name, choices(field), note.unit) for name, field, note in declared(section)]
 
 
 def _dtype(rates: SimpleNamespace) -> np.dtype[Any]:

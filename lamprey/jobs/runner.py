@@ -131,6 +131,10 @@ def open_runner(
         raise
 
 
+Kept = Callable[[int, NDArray[Any]], NDArray[Any]]
+"""Is handed a job's place and its array as soon as it is done, and returns the part that is to be stored."""
+
+
 class _Request(NamedTuple):
     """Each replicate of each case is a job, and they have these numbers."""
 
@@ -138,6 +142,13 @@ class _Request(NamedTuple):
     cases: Cases
     replicates: int
     numbers: range
+    kept: Kept | None = None
+
+    def to_store(self, number: int, value: bytes) -> bytes:
+        if self.kept is None:
+            return value
+        output = Output.unpacked(value)
+        return output._replace(array=self.kept(number - self.numbers.start, output.array)).packed()
 
 
 @dataclass
@@ -161,10 +172,12 @@ class Runner:
         """The folder and the origin of the result."""
         return self.folder, self.origin
 
-    def run(self, work: Work, cases: Cases, replicates: int, keys: Sequence[str] | None = None) -> range:
+    def run(
+        self, work: Work, cases: Cases, replicates: int, keys: Sequence[str] | None = None, kept: Kept | None = None
+    ) -> range:
         """Do each replicate of each case, and return the numbers by which `outputs` finds them."""
         numbers = range(self.asked, self.asked + len(cases) * replicates)
-        request = _Request(work, cases, replicates, numbers)
+        request = _Request(work, cases, replicates, numbers, kept)
         if not self.origin.mark:
             self.origin = self.origin._replace(mark=self._resume_or_begin(request, keys))
         finished = self.store.finished(numbers, keys)
@@ -178,7 +191,11 @@ class Runner:
         return map(Output.unpacked, self.store.values(numbers))
 
     def map(
-        self, tasks: Sequence[Callable[[], NDArray[Any]]], to_come: int = 0, keys: Sequence[str] | None = None
+        self,
+        tasks: Sequence[Callable[[], NDArray[Any]]],
+        to_come: int = 0,
+        keys: Sequence[str] | None = None,
+        kept: Kept | None = None,
     ) -> list[NDArray[Any]]:
         """Return the array that each task gives, flattened.
 
@@ -186,9 +203,11 @@ class Runner:
             tasks: Functions without arguments.
             to_come: A guess at how many tasks will follow these, for the progress.
             keys: What stands for each task's input. A result that was stored under another key is made again.
+            kept: Takes out of each new array what is too large to store. The rest is stored and returned.
         """
         self.total = self.asked + len(tasks) + to_come
-        return [output.array for output in self.outputs(self.run(_Calling(self.workload.seconds), tasks, 1, keys))]
+        numbers = self.run(_Calling(self.workload.seconds), tasks, 1, keys, kept)
+        return [output.array for output in self.outputs(numbers)]
 
     def _resume_or_begin(self, request: _Request, keys: Sequence[str] | None) -> str:
         """Empty the store unless its jobs still hold, and return the mark that tells this set of jobs from others."""
@@ -232,7 +251,7 @@ class Runner:
             arrived, under_way = wait(under_way, timeout=1, return_when=FIRST_COMPLETED)
             # Keep what succeeded before raising what did not.
             for future in sorted(arrived, key=lambda each: each.cancelled() or each.exception() is not None):
-                yield future.result()
+                yield [(number, request.to_store(number, value)) for number, value in future.result()]
             width = self.pool.width()
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning.futures import STATE_VERSION, Draw, Past, Perform
+from aggregate.conditioning.futures import STATE_VERSION, Draw, Past, State
 from aggregate.conditioning.inference import (
     AFTER,
     BEFORE,
@@ -16,6 +17,7 @@ from aggregate.conditioning.inference import (
     LEAST_CHANCE,
     Diagnosis,
     Inference,
+    PerformTrials,
     ranges_table,
     rivals_table,
     thinned,
@@ -38,7 +40,7 @@ from ca.parameters.priors import Prior, Range, Rivals, as_cell, seed_from, value
 from lamprey.arguments import StrPath, confidence_level
 from lamprey.jobs.format_1 import check_rows, damaged
 from lamprey.jobs.results import Origin, StoredResult, plain, read_study, study_files
-from lamprey.jobs.runner import Execution
+from lamprey.jobs.runner import Execution, Runner
 from lamprey.lake.inputs import read_inputs, with_choices
 from lamprey.lake.real_lake import (
     DISK_PER_TASK,
@@ -316,17 +318,18 @@ class Fitting:
         self.setup = plain(self.identity | {"level": level, "notes": changed, "ratios": ratios})
         self.trials = expected_trials(self.inference.problem, asked["draws"])
 
-    def run(self, perform: Perform, to_come: int) -> Conditioned:
-        """Return a conditioned lake that has neither a folder nor the last states of its draws."""
+    def run(self, perform: PerformTrials, to_come: int = 0, most_states: int = 0) -> Conditioned:
+        """Return a conditioned lake that has no folder, and the last states of so many draws at most."""
         draws, level = self.setup["draws"], self.setup["level"]
-        posterior = self.inference.posterior(perform, draws, self.setup["seed"], to_come)
+        posterior = self.inference.posterior(perform, draws, self.setup["seed"], to_come, most_states)
         years, found = posterior.years(level), posterior.diagnosis
-        if not (found.fits and found.has_converged(draws)):
+        if is_doubted := not (found.fits and found.has_converged(draws)):
             years.iloc[:, 1:] = float("nan")
         resamples = pd.DataFrame(posterior.factors.T).add_prefix("factor_")
         measured = {"years": years, "fit": posterior.fit(level), "resamples": resamples}
         setup = self.setup | {"diagnosis": found._asdict()}
-        fitted = Conditioned(setup, posterior.runs, measured, None, Origin(scenarios=[self.lake]))
+        states = {} if is_doubted else {f"state {seed}": state for seed, state in posterior.states.items()}
+        fitted = Conditioned(setup, posterior.runs, measured, None, Origin(scenarios=[self.lake]), arrays=states)
         # Their Monte Carlo errors come from NumPy's generator, so the tables are stored rather than made again.
         return replace(fitted, measured=measured | fitted.tables)
 
@@ -337,12 +340,11 @@ def _all_priors(lake: Scenario, ratios: Mapping[str, Sequence[float]]) -> dict[s
 
 def _conditioned(fitting: Fitting, notes: Sequence[Note], execution: Execution) -> Conditioned:
     lake, draws = fitting.lake, fitting.setup["draws"]
-    states = min(USUAL_TRIES * draws, max(MOST_STATES, draws))
-    tasks = fitting.trials + states
-    disk = DISK_PER_TASK + 2 * states * BYTES_PER_STREAM * len(lake.streams.names) / tasks  # as jobs and as the result
+    tasks, most = fitting.trials, max(MOST_STATES, draws)
+    disk = DISK_PER_TASK + min(USUAL_TRIES * draws, most) * BYTES_PER_STREAM * len(lake.streams.names) / tasks
     with lake_runner(fitting.identity, Conditioned.FILES, lake, tasks, execution, notes, disk_per_task=disk) as runner:
-        fitted = fitting.run(runner.map, states)
-        fitted = fitted if fitted.doubts else _with_states(fitted, past_of_fit(fitted), runner.map)
+        fitted = fitting.run(runner.map, most_states=most)
+        fitted = fitted if fitted.doubts else _with_states(fitted, past_of_fit(fitted), runner)
     return replace(fitted, folder=runner.folder, origin=runner.origin)
 
 
@@ -372,11 +374,19 @@ def _draws_in(fitted: Conditioned, rows: pd.DataFrame) -> list[Draw]:
     ]
 
 
-def _with_states(fitted: Conditioned, past: Past[Scenario], perform: Perform) -> Conditioned:
-    """Run each draw's history once more, and keep how it ends. If there are very many, the lightest are thinned."""
+def _with_states(fitted: Conditioned, past: Past[Scenario], runner: Runner) -> Conditioned:
+    """Run the histories whose last states are missing. If there are very many draws, the lightest are thinned."""
     weights = thinned(fitted.runs["weight"].to_numpy(), max(MOST_STATES, fitted.setup["draws"]))
-    draws = _draws_in(replace(fitted, arrays={}), fitted.runs[weights > 0])
-    states = {f"state {draw.seed}": state for draw, state in zip(draws, past.states(perform, draws), strict=True)}
+    draws = _draws_in(fitted, fitted.runs[weights > 0])
+    missing, found = [draw for draw in draws if draw.state is None], dict[int, State]()
+
+    def taken(place: int, state: State) -> State:
+        found[missing[place].seed] = state
+        return state[:0]
+
+    # The result holds the states and the jobs do not, so no earlier job may count as done.
+    runner.map([partial(past.state, draw) for draw in missing], 0, [uuid4().hex] * len(missing), taken)
+    states = {f"state {draw.seed}": found.get(draw.seed, draw.state) for draw in draws}
     return replace(fitted, setup={**fitted.setup, "states": STATE_VERSION}, arrays={"weights": weights, **states})
 
 
@@ -396,7 +406,7 @@ def up_to_date(fitted: Conditioned, rules: Rules, execution: Execution) -> Condi
         )
     unstored: Execution = {**execution, "folder": None}
     with lake_runner({"kind": "replay"}, (), past.lake, len(fitted.runs), unstored) as runner:
-        replayed = _with_states(fitted, past, runner.map)
+        replayed = _with_states(replace(fitted, arrays={}), past, runner)
     rows = fitted.runs[replayed.arrays["weights"] > 0]
     # Processors round differently, which can move a run by a few animals.
     if np.allclose([*map(past.last_adults, _draws_in(replayed, rows))], rows["last_adults"], rtol=0.02, atol=2):

@@ -1,4 +1,7 @@
-"""A fit, and a forecast, a hindcast and advice from it, as commit bd4dc07 wrote them. Never regenerate these files."""
+"""A fit, and a forecast, a hindcast and advice from it, as commit bd4dc07 wrote them, and a later fit with states.
+
+Never regenerate these files.
+"""
 
 import shutil
 import warnings
@@ -9,6 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lamprey
+from lamprey.lake.forecast import start_of
 
 RELEASED = Path(__file__).with_name("lake-without-states")
 KINDS = ["conditioned", "forecast", "hindcast", "advice"]
@@ -30,6 +34,15 @@ def test_the_fit_is_carried_on_from_where_it_ended(tmp_path):
     then = pd.read_csv(RELEASED / "forecast" / "years.csv").head(2)
     assert ahead.years["adults"].head(2).between(then["adults_low"], then["adults_high"]).all()
     assert all(path.read_bytes() == (RELEASED / "conditioned" / path.name).read_bytes() for path in folder.iterdir())
+
+
+def test_stored_states_are_read_as_they_were_meant(tmp_path):
+    fitted = lamprey.load_conditioned(shutil.copytree(RELEASED.with_name("lake-with-states"), tmp_path / "fitted"))
+    start, last_adults = start_of(fitted).up_to_date((), {"workers": 1}), fitted.runs.set_index("seed")["last_adults"]
+    assert start.fitted is fitted
+    assert all(start.past.last_adults(draw) == last_adults[draw.seed] for draw in start.draws(20, 1))
+    ahead = lamprey.forecast(fitted, 2, draws=20, seed=1, workers=1).years
+    assert ahead["adults"].between(fitted.years["adults_low"].min() / 2, fitted.years["adults_high"].max() * 2).all()
 
 
 @pytest.mark.parametrize(

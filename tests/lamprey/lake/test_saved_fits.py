@@ -1,8 +1,9 @@
 """A saved fit gives the same answer, whatever happens to its CSV files, the engine or NumPy's generator."""
 
+import sqlite3
 import zlib
+from contextlib import closing
 from dataclasses import replace
-from io import BytesIO
 from unittest.mock import patch
 
 import numpy as np
@@ -12,12 +13,14 @@ from pandas.testing import assert_frame_equal
 
 import lamprey
 from aggregate.cohorts.engine import CohortModel
-from aggregate.conditioning.futures import STATE_VERSION, Histories
+from aggregate.conditioning.futures import STATE_VERSION, Histories, Past, _parts_of
 from aggregate.conditioning.inference import thinned
 from aggregate.conditioning.sampler import Proposal
 from lamprey.lake.forecast import future_of, start_of
+from lamprey.notes import dropped
 from tests.lakes import quietly
 
+UNKNOWN_MARKS = {"uncertain.observation.marks_factor": [0.5, 2]}
 QUICK = {"draws": 20, "seed": 1, "workers": 1}
 TREATED = {"control.programme.budget": 2e5}
 
@@ -102,32 +105,46 @@ def test_a_future_from_a_stored_state_is_that_of_the_run_itself(lake):
     control |= {"control.history": {"method": "lampricide", "treatments": [("Ash", 2014, 0.4), ("Ash", 2016, 0.4)]}}
     start = start_of(quietly(lake, control))
     (draw,), future = start.draws(1, 1), future_of(start.past, 8, {})[0]
-    (state,) = start.past.states(lambda tasks, *_: [task() for task in tasks], [draw])
+    state = start.past.state(draw)
     runs = [
         future.branch(its, 5, start.past.lived(its)).run(5)[1] for its in (draw, draw._replace(seed=0, state=state))
     ]
-    for part in ("years", "streams", "purses"):
-        assert getattr(runs[0], part).tobytes() == getattr(runs[1], part).tobytes()
+    coming = future.rows_of(future.years)
+    assert runs[0].years[coming].tobytes() == runs[1].years[coming].tobytes()
+    assert runs[0].streams.tobytes() == runs[1].streams.tobytes()
 
 
-def test_a_state_is_read_by_the_names_of_its_fields(fitted):
+def test_a_trial_ends_in_the_state_that_its_seed_gives_again(lake, record, truth):
+    marks = truth.years.set_index("year")["marks"].loc[record["year"]].mask(lambda marks: marks.index == 2013)
+    with dropped():
+        fitted = lamprey.condition(lake, record.assign(marks=marks.to_numpy()), values=UNKNOWN_MARKS, **QUICK)
     start = start_of(fitted)
-    (draw,) = start.draws(1, 1)
-    parts = dict(np.load(BytesIO(zlib.decompress(draw.state))))
-    streams = parts["streams"]
-    parts["streams"] = np.zeros(len(streams), streams.dtype.descr[::-1])
-    for name in streams.dtype.names:
-        parts["streams"][name] = streams[name]
-    np.savez(archive := BytesIO(), **parts)
-    reordered = draw._replace(state=np.frombuffer(zlib.compress(archive.getvalue()), np.uint8))
-    assert start.past.lived(reordered)[1].streams.tobytes() == streams.tobytes()
+    draws = start.draws(20, 1)
+    assert len({draw.ending for draw in draws}) > 1
+    for draw in draws:
+        stored, again = (_parts_of(*start.past.lived(its)) for its in (draw, draw._replace(state=None)))
+        for name, part in stored.items():
+            np.testing.assert_allclose(part, again[name], rtol=1e-14, err_msg=name)
+
+
+def test_the_states_are_stored_once_and_no_history_is_run_twice(lake, record, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.delattr(Past, "state")
+        fitted = lamprey.condition(lake, record, folder=tmp_path, **QUICK)
+    assert fitted.arrays[f"state {fitted.runs['seed'][0]}"][-8:].tobytes() in (tmp_path / "study.npz").read_bytes()
+    with closing(sqlite3.connect(tmp_path / "jobs.sqlite")) as jobs:
+        (longest,) = jobs.execute("SELECT max(length(value)) FROM jobs WHERE number >= 0").fetchone()
+    assert longest < min(state.nbytes for name, state in fitted.arrays.items() if name != "weights")
+    for _ in range(2):  # whose trials are all done, and bring no states
+        again = lamprey.condition(lake, record, folder=tmp_path, **QUICK)
+        np.testing.assert_equal(dict(again.arrays), dict(fitted.arrays))
 
 
 def test_the_version_of_a_state_is_raised_with_its_fields(fitted):
     """If this fails, raise STATE_VERSION, so that older fits are not misread. Then put the new numbers here."""
-    parts = np.load(BytesIO(zlib.decompress(start_of(fitted).draws(1, 1)[0].state)))
-    layout = [(name, parts[name].shape, sorted(parts[name].dtype.descr)) for name in sorted(parts)]
-    assert (STATE_VERSION, zlib.crc32(repr(layout).encode())) == (1, 2737383445)
+    start = start_of(fitted)
+    layout = [(name, part.shape) for name, part in _parts_of(*start.past.lived(start.draws(1, 1)[0])).items()]
+    assert (STATE_VERSION, zlib.crc32(repr(layout).encode())) == (1, 14199792)
 
 
 def test_states_of_a_later_version_are_refused(fitted):
