@@ -12,6 +12,7 @@ from functools import partial
 from math import log, nan, sqrt
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy.signal import lfilter
 from scipy.stats import t as student
 
@@ -24,6 +25,7 @@ FLAT = 1e-5
 """A direction is free if the misses change this little along it, relative to the steepest one."""
 INVOLVED = 0.02
 DISTINCT = 0.05
+MOST_LEVERAGE = 0.99
 WEAK_REACH, USELESS_REACH = log(10), log(1000)
 
 PERSISTENCES = np.sin(np.linspace(-1.4, 1.4, 29))
@@ -97,11 +99,14 @@ class Uncertainty:
         return np.maximum(np.einsum("ij,jk,ik->i", gradient, self.covariance, gradient), 0.0)
 
 
-def assess(problem: Problem, position: Array, level: float, *, independent: bool = False) -> Uncertainty:
+def assess(
+    problem: Problem, position: Array, level: float, *, independent: bool = False, groupings: Sequence[ArrayLike] = ()
+) -> Uncertainty:
     """Linearise the fit at its optimum.
 
     Each series has its own variance, and neighbours in time may be correlated. With `independent`, the
-    observations are separate animals instead: uncorrelated, and each with its own variance (HC3).
+    observations are separate animals instead: uncorrelated, and each with its own variance (HC3). Animals that have
+    the same label in one of the `groupings` may share their errors.
     """
     precise = partial(problem.residuals, precise=True)
     residuals = precise(position)
@@ -112,17 +117,42 @@ def assess(problem: Problem, position: Array, level: float, *, independent: bool
     noises = _noises_of(residuals, basis, problem.parts, independent=independent)
     scatter = [noise.scatter for noise in noises]
     if independent:
-        leverage = np.minimum(np.square(basis).sum(axis=1), 0.99)
-        pulls = influence * (residuals / (1 - leverage))[:, None]
-        carried = [
-            (pulls[part].T @ pulls[part], np.full(len(position), one.freedom))
-            for part, one in zip(problem.parts, scatter, strict=True)
-        ]
+        by_label = (np.unique(labels, return_inverse=True)[1] for labels in groupings)
+        carried = [_between_groups(residuals, basis, influence, groups) for groups in by_label]
+        carried = carried or [_between_animals(residuals, basis, influence, scatter[0].freedom)]
     else:
         carried = [noise.carried(influence[part]) for part, noise in zip(problem.parts, noises, strict=True)]
     shares, freedoms = map(np.array, zip(*carried, strict=True))
     freedom = _satterthwaite(np.einsum("sii->si", shares), freedoms)
     return Uncertainty(problem, position, level, shares.sum(axis=0), freedom, directions[~held], scatter)
+
+
+def _between_animals(residuals: Array, basis: Array, influence: Array, freedom: float) -> tuple[Array, Array]:
+    leverage = np.minimum(np.square(basis).sum(axis=1), MOST_LEVERAGE)
+    pulls = influence * (residuals / (1 - leverage))[:, None]
+    return pulls.T @ pulls, np.full(influence.shape[1], freedom)
+
+
+def _between_groups(residuals: Array, basis: Array, influence: Array, groups: NDArray[np.intp]) -> tuple[Array, Array]:
+    """Return the covariance from leaving out each group in turn (CR3), and Bell and McCaffrey's degrees of freedom.
+
+    With B the basis and W_g = inv(I - B_g B_g') times the influence, leaving out g moves the fit by W_g' e_g. For each
+    unknown, those moves have the covariance diag(W_g' W_g) - P P', where the row P_g is W_g' B_g.
+    """
+    pulls, squares, projections = [], [], []
+    for group in range(groups.max() + 1):
+        its = groups == group
+        left, lengths, _ = np.linalg.svd(basis[its], full_matrices=False)
+        leverage = np.minimum(lengths**2, MOST_LEVERAGE)
+        weights = influence[its] + left * (leverage / (1 - leverage)) @ (left.T @ influence[its])
+        pulls.append(residuals[its] @ weights)
+        squares.append(np.square(weights).sum(axis=0))
+        projections.append(weights.T @ basis[its])
+    own = np.square(projections).sum(axis=2)
+    between = np.square(np.einsum("gui,guj->uij", projections, projections)).sum(axis=(1, 2)) - (own**2).sum(axis=0)
+    within = np.array(squares) - own
+    freedom = within.sum(axis=0) ** 2 / np.maximum((within**2).sum(axis=0) + between, 1e-200)
+    return np.transpose(pulls) @ np.array(pulls), np.maximum(freedom, 1.0)
 
 
 def _satterthwaite(variances: Array, freedoms: Array) -> Array:

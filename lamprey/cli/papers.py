@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from aggregate.ode.model import Model
 
 MOST_SHOWN = 10
+GROWTH_COLUMNS = ("age", "length", "stream", "year")
 
 
 def solve(
@@ -125,9 +126,9 @@ def fit(
     if model == GROWTH:
         for name in given(value=value, free=free, offset=offset, interval=intervals, index=indices):
             raise InputError(f"--{name} does not apply to a growth fit.")
-        for role in mapped.keys() - {"age", "length"}:
-            raise InputError(f"--map: {unknown_name('growth column', role, ['age', 'length'])}")
-        result: Fit = lamprey.fit_growth(table, age=mapped.get("age", time), length=mapped.get("length"), **options)
+        for role in mapped.keys() - {*GROWTH_COLUMNS}:
+            raise InputError(f"--map: {unknown_name('growth column', role, GROWTH_COLUMNS)}")
+        result: Fit = lamprey.fit_growth(table, **{"age": time} | mapped | options)
     else:
         options |= given(
             time=time,

@@ -33,6 +33,8 @@ STARTS = 12
 CURVE_POINTS = 401
 
 USUAL_COLUMNS = {"age": ("age",), "length": ("length", "total length", "tl")}
+SAMPLES = {"stream": ("stream", "stream name", "river", "tributary", "site"), "year": ("year", "date")}
+"""The columns that tell which larvae have grown up together."""
 GROWTH_POINTS = 101
 
 MOST_STARTS = 1000
@@ -162,6 +164,8 @@ def fit_growth(
     *,
     age: str | None = None,
     length: str | None = None,
+    stream: str | None = None,
+    year: str | None = None,
     where: Where | None = None,
     fixed: Mapping[str, float] | None = None,
     guesses: Mapping[str, float] | None = None,
@@ -179,6 +183,8 @@ def fit_growth(
         data: A CSV, TSV or xlsx file, or a DataFrame such as `read_table` gives.
         age: The column of ages, if it is not called age.
         length: The column of lengths, if it is not called length, total length or TL.
+        stream: The column of where each larva was caught, if it is not called stream, river, tributary or site.
+        year: The column of when, if it is not called year or date. The intervals allow for larvae that share either.
         where: Column -> the value to keep.
         fixed: Values to hold, among "L_inf", "K" and "t0".
         guesses: Where the first search begins.
@@ -214,7 +220,8 @@ def fit_growth(
     problem = growth_problem(lengths, choices)
     _check_request(problem, level, starts, seed)
     optimum = search(problem, _around_the_guess(problem, seed), starts)
-    uncertainty = assess(problem, optimum.position, level, independent=True)
+    groupings = list(_samples(observed[0].table, {"stream": stream, "year": year}, taken=(age, length)))
+    uncertainty = assess(problem, optimum.position, level, independent=True, groupings=groupings)
     grid = np.linspace(lengths.times[0], lengths.times[-1], GROWTH_POINTS)
     return GrowthFit(
         **_summarise(optimum, uncertainty, observed, grid),
@@ -225,6 +232,17 @@ def fit_growth(
         seed=int(seed),
         notes=table.notes,
     )
+
+
+def _samples(table: Table, given: Mapping[str, str | None], taken: Collection[str]) -> Iterator[list[str]]:
+    """Yield each larva's stream, and each one's year, if the table has several."""
+    for role, names in SAMPLES.items():
+        usual = (column for name in names for column in table.named(name) if column not in taken)
+        column = table.find(named) if (named := given[role]) else next(usual, None)
+        labels = [name_key(text) for text in table.texts(column)] if column else []
+        if (count := len(set(labels))) > 1:
+            table.note(f"The intervals allow for larvae being alike within each {column}, of which there are {count}.")
+            yield labels
 
 
 def _relabelled(table: Table, column: str, sizes: Mapping[str, float], usual: str) -> str:

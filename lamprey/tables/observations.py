@@ -30,9 +30,14 @@ class Observed:
     series: Series
     label: str
     """Its column, or its label in a long table."""
-    rows: pd.Index
+    table: Table
+    """Its rows alone, in the order of the series."""
     limits: tuple[Array, Array] | None = None
     """The interval that the table states for each count."""
+
+    @property
+    def rows(self) -> pd.Index:
+        return self.table.rows
 
 
 @dataclass(frozen=True)
@@ -122,9 +127,9 @@ class Extraction:
         if series.logged:
             series = replace(series, offset=self._offset(part, column, label, values))
         if name not in self.intervals:
-            return Observed(series, label, part.rows)
+            return Observed(series, label, part)
         limits = _stated_limits(part, series, self.intervals[name])
-        return Observed(replace(series, errors=_standard_errors(series, *limits)), label, part.rows, limits)
+        return Observed(replace(series, errors=_standard_errors(series, *limits)), label, part, limits)
 
     def _offset(self, part: Table, column: str, label: str, values: Array) -> float:
         if self.offset == 0:

@@ -107,6 +107,22 @@ def test_intervals_of_growth_cover_though_scatter_grows_with_length():
     assert_nominal(hits(lengths, GROWTH, CHEAP_REPLICATES, independent=True))
 
 
+def test_intervals_of_growth_cover_though_larvae_share_their_stream_and_year():
+    ages, drawn = np.repeat(np.arange(1.0, 7), 40), np.random.default_rng(0)
+    streams, years = drawn.choice(6, len(ages), p=np.arange(1, 7) / 21), drawn.integers(5, size=len(ages))
+
+    def sampled(dice):
+        shared = dice.normal(0, 0.08, 6)[streams] + dice.normal(0, 0.05, (5, 7))[years, ages.astype(int)]
+        noisy = length_at(GROWTH, ages) * (dice.normal(1, 0.1, len(ages)) + shared)
+        return growth_problem(Series("length", ages, noisy, logged=False), Choices())
+
+    least = binom.interval(0.999, CHEAP_REPLICATES, LEVEL)[0]
+    assert hits(sampled, GROWTH, CHEAP_REPLICATES, independent=True).sum(axis=0).min() < least
+    assert (
+        hits(sampled, GROWTH, CHEAP_REPLICATES, independent=True, groupings=[streams, years]).sum(axis=0).min() >= least
+    )
+
+
 def test_intervals_cover_though_errors_come_in_runs():
     found = hits(lambda dice: linearised(counts(dice, (0.2, 0.2), persistence=0.6)), TRUTH, CHEAP_REPLICATES)
     assert_nominal(found)

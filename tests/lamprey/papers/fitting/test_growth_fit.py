@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import t as student
 
 import lamprey
 from ca.errors import InputError
@@ -25,6 +26,19 @@ def test_the_scenario_steps_along_the_fitted_curve(tmp_path):
         length += section.growth * (section.max_length - length)
     assert length == pytest.approx(190 * (1 - np.exp(-0.3 * 3.2)), rel=1e-4)
     assert load_fit(tmp_path).larvae == fit.larvae
+
+
+@pytest.mark.parametrize(("column", "given"), [("River", {}), ("Year", {}), ("Brook", {"stream": "Brook"})])
+def test_more_larvae_from_the_same_samples_do_not_narrow_the_intervals(column, given):
+    samples = pd.concat(
+        larvae(0).assign(**{column: 2000 + number, "Length (mm)": factor * larvae(0)["Length (mm)"]})
+        for number, factor in enumerate([0.9, 0.95, 1.0, 1.05, 1.1])
+    )
+    reach = student.ppf(0.975, 4) * np.std([0.9, 0.95, 1.0, 1.05, 1.1], ddof=1) / np.sqrt(5)
+    for copies in (1, 20):
+        table = pd.concat([samples] * copies).sample(frac=1, random_state=1)
+        found = lamprey.fit_growth(table, **given).parameters.loc["L_inf"]
+        assert np.log(found["high"] / found["estimate"]) == pytest.approx(reach * np.sqrt(5 / 4), rel=0.01)
 
 
 def test_no_larva_hatches_shorter_than_nothing():
