@@ -28,6 +28,7 @@ Kind = Literal[
     "treated after the run",
     "budget beside history",  # a budget treats the streams that a history treats already
     "control ends early",
+    "usual control",  # how the preset's programme has given way to a user's streams or history
 ]
 
 

@@ -140,6 +140,10 @@ class Streams(OptionalRule):
     def known(self) -> tuple[Stream, ...]:
         return tuple(stream for stream in self.table if stream.name != UNFOUND)
 
+    @property
+    def tell_of_today(self) -> bool:
+        return any(row.larvae_now is not None or row.last_treated is not None for row in self.table)
+
     def column(self, name: str) -> NDArray[np.float64]:
         """Return a number for each stream. An empty cell is NaN, unless its declaration says what fills it."""
         cells = [getattr(row, name) for row in self.table]

@@ -23,13 +23,13 @@ from lamprey.jobs.runner import Execution
 from lamprey.lake.advice import Advice
 from lamprey.lake.condition import Conditioned
 from lamprey.lake.forecast import MOST_YEARS, cautions_on_values, checked_changes, future_of, start_of
-from lamprey.lake.inputs import PROGRAMME
 from lamprey.lake.real_lake import acting_in, check_lake, draws_and_seed, lake_runner, with_budget
 from lamprey.notes import collected, dropped, recorded, warn
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import ONE_OF, TABLE, entries_of, taken_as_known
+from lamprey.scenarios.usual_control import PROGRAMME
 from lamprey.studies.wording import assumed_prices_note
 from lamprey.systems.lake import METHODS as WORDS
 from lamprey.words import counted, listed, number, roughly, significant
@@ -75,8 +75,8 @@ def advise(
     """Find the least yearly budget that meets a lake's target with some chance, and the best use of it.
 
     Args:
-        lake: A conditioned lake or its folder, which goes on after its record. Or a plain lake, which is drawn from its
-            ranges and goes on after its last year.
+        lake: A conditioned lake or its folder, which goes on after its record. Or the preset's lake or an invented one,
+            which is drawn from its ranges and goes on after its last year.
         chance: The chance with which the target is to be met.
         years: How many years to look ahead. The last five are judged, or three under a `target.index`.
         budget: Find the best use of this yearly budget instead.

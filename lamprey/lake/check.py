@@ -12,7 +12,7 @@ import pandas as pd
 from aggregate.conditioning.record import Record, counts_in, span_of
 from ca.errors import InputError
 from ca.parameters.control import Treatment
-from lamprey.lake.inputs import PRESET, read_inputs, with_choices
+from lamprey.lake.inputs import read_inputs, with_choices
 from lamprey.notes import Note, collected, dropped, without
 from lamprey.report.figures import SERIES, label, literal, new_figure, shortened, styled, tick_label, whole_ticks
 from lamprey.report.folder import Folder
@@ -22,6 +22,7 @@ from lamprey.scenarios.attachments import NoStreamsError
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.usual_control import PRESET
 from lamprey.studies.wording import assumed_prices_note, is_rule_of_thumb, target_note
 from lamprey.tables.record import read_record, record_in_words
 from lamprey.tables.table import TableSource, Where, fail, gathering_errors

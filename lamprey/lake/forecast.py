@@ -33,16 +33,16 @@ from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, holds_study, plain, study_files
 from lamprey.jobs.runner import Execution
 from lamprey.lake.condition import Conditioned, draws_from, load_conditioned, past_of_fit, up_to_date
-from lamprey.lake.inputs import PROGRAMME, treated_years
 from lamprey.lake.real_lake import (
     acting_in,
+    after_the_history,
     check_lake,
+    check_needs_no_record,
     draws_and_seed,
     during,
     histories_of,
     lake_runner,
     lasting_until,
-    programme_after_the_history,
     quietly,
     with_budget,
 )
@@ -60,6 +60,7 @@ from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, entries_of, priors_of
+from lamprey.scenarios.usual_control import PROGRAMME, treated_years
 from lamprey.studies.wording import is_rule_of_thumb
 from lamprey.systems.lake import whole_years
 from lamprey.words import listed, percent, roughly
@@ -155,8 +156,8 @@ def forecast(
     """Carry each draw of a lake on from its own last state, on the cohort engine.
 
     Args:
-        lake: A conditioned lake or its folder, which goes on after its record. Or a plain lake, which is drawn from its
-            ranges and goes on after its last year.
+        lake: A conditioned lake or its folder, which goes on after its record. Or the preset's lake or an invented one,
+            which is drawn from its ranges and goes on after its last year.
         years: How many years to look ahead.
         changes: Dotted key -> the value that it has from the first of those years on.
         draws: How many draws to carry on. Each gets two futures.
@@ -269,12 +270,14 @@ def _plain_past(source: Source, rules: Rules) -> Past[Scenario]:
     """A lake goes on after its last year, or after its history where the preset's programme would take over."""
     with collected() as new:
         check_lake(lake := load(source, rules=rules))
+    check_needs_no_record(lake)
     if not (years := whole_years(lake)):
         raise InputError(f"steps is {lake.steps}, but a forecast carries on from a lake's last whole year.")
     last_year, kinds = years[-1], {note.kind for note in lake.notes}
-    for changes, sentence in programme_after_the_history(lake, years[0]):
+    lake, sentences = after_the_history(lake, years[0])
+    for sentence in sentences:
         last_year = max(treated_years(lake)[-1], years[0])
-        lake = lasting_until(quietly(lake, changes), last_year)  # which drops the notes that no longer hold
+        lake = quietly(lasting_until(lake, last_year), {"name": lake.name})  # which drops the notes that no longer hold
         new.append(Note(sentence, "assumed"))
         lake = lake.with_notes([*(note for note in lake.notes if note.kind in kinds), new[-1]])
     for note in lake.notes:

@@ -19,7 +19,7 @@ from lamprey.jobs.results import StoredResult, plain, study_files
 from lamprey.jobs.runner import Execution
 from lamprey.lake.condition import Conditioned, Fitting, draws_from, identity_of, past_of_fit
 from lamprey.lake.forecast import MOST_YEARS, future_of
-from lamprey.lake.inputs import PROGRAMME, is_outdated_by_history, read_inputs, with_choices
+from lamprey.lake.inputs import read_inputs, with_choices
 from lamprey.lake.real_lake import (
     cautions_on,
     check_lake,
@@ -35,6 +35,7 @@ from lamprey.report.figures import styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
+from lamprey.scenarios.usual_control import ON, follows_history
 from lamprey.tables.table import TableSource, Where
 from lamprey.words import counted
 
@@ -143,8 +144,8 @@ def hindcast(
     years = whole_number("years", years, 1, MOST_YEARS)
     cuts = _checked_cuts(cuts, seen, years)
     identity = identity_of("hindcast", lake, seen) | asked | {"cuts": cuts, "years": years}
-    if is_outdated_by_history(lake):  # which says all that was done, after a cut as before it
-        lake = quietly(lake, {f"control.{PROGRAMME}.on": False})
+    if follows_history(lake):  # which says all that was done, after a cut as before it
+        lake = quietly(lake, {ON: False})
     fits = {}
     for cut in cuts:
         ready, changed = prepared(lake, until(seen, cut))

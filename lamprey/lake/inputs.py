@@ -12,11 +12,10 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.remarks import notes_on_history
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.usual_control import follows_history
 from lamprey.tables.lake_files import LakeSource, TableFile
 from lamprey.tables.record import read_record
 from lamprey.tables.table import Where
-
-PRESET, PROGRAMME = "lake", "programme"
 
 
 class Inputs(NamedTuple):
@@ -49,7 +48,7 @@ def read_inputs(
     if read:
         settled: list[Kind] = ["treated after the run", "control ends early"]
         settled += ["treated before the run"] if can_start_earlier(lake) else []
-        settled += ["budget beside history"] if is_outdated_by_history(lake) else []
+        settled += ["usual control", "budget beside history"] if follows_history(lake) else []
         steps = max(lake.steps, (span_of(read).stop - lake.years.start) * STEPS_PER_YEAR)
         longer = notes_on_history(lake.model_copy(update={"steps": steps}))
         notes = without(notes, *settled) + [note for note in longer if note.kind == "treated after the run"]
@@ -74,16 +73,3 @@ def _from_the_start(lake: Scenario, record: Record) -> Record:
         raise InputError(f"the counts end in {last}, but {lake.name} starts in {start}: {remedy}.")
     warn(f"Left out the record from {first} to {start - 1}, since {lake.name} starts in {start}. To use it, {remedy}.")
     return tuple(kept for each in record if len((kept := each.within(start, each.years[-1])).years))
-
-
-def treated_years(lake: Scenario) -> list[int]:
-    histories = (each for each in lake.stream_programmes.values() if each.on)
-    return sorted({row.year for each in histories for row in each.history if each.acts_in(row.year)})
-
-
-def is_outdated_by_history(lake: Scenario) -> bool:
-    """Tell whether the preset's invented programme has been left to treat the streams a second time."""
-    programme, years = lake.stream_programmes.get(PROGRAMME), treated_years(lake)
-    if not (programme and programme.budget and years and programme.acts_in(years[-1])):
-        return False
-    return programme.first_year == load(PRESET).stream_programmes[PROGRAMME].first_year and programme.last_year is None

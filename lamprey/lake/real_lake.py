@@ -15,12 +15,20 @@ from ca.user_rules.rule import check_code
 from lamprey.arguments import whole_number
 from lamprey.jobs.runner import Execution, Runner, open_runner
 from lamprey.jobs.workers import Workload
-from lamprey.lake.inputs import PRESET, PROGRAMME, can_start_earlier, is_outdated_by_history, treated_years
+from lamprey.lake.inputs import can_start_earlier
 from lamprey.notes import Note, dropped
 from lamprey.runs.engines import check_memory, engine_for
 from lamprey.scenarios.loading import load
-from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.scenario import Scenario, Unsaid
 from lamprey.scenarios.uncertain import TABLE, real_lake_ranges, taken_as_known
+from lamprey.scenarios.usual_control import (
+    PRESET,
+    follows_history,
+    has_own_streams,
+    treated_years,
+    what_was_decided,
+    with_usual_control,
+)
 from lamprey.words import number, significant
 
 ENGINE = "cohort"
@@ -30,7 +38,7 @@ SECONDS_TO_SET_UP, SECONDS_TO_BRANCH, DISK_PER_TASK = 3e-3, 7e-4, 4000
 EARLIER = "earlier"
 SETTLING_YEARS = 20
 """An invasion takes about so long to fill a lake, and control to bring it down again."""
-MOST_YEARS_BEFORE, LATE_YEARS = 300, 10
+MOST_YEARS_BEFORE = 300
 FAR_OFF = 20
 """Times more or fewer adults than the plain values give."""
 
@@ -72,9 +80,8 @@ def lake_runner(
 
 def prepared(lake: Scenario, record: Record) -> tuple[Scenario, list[str]]:
     """Return the lake with all its ranges, and sentences on what else was changed. A second call changes nothing."""
-    notes: list[str] = []
-    lake = lasting_until(lake, span_of(record)[-1])
-    for step in (_after_the_history, _settled_by_then, _before_the_history):
+    lake, notes = after_the_history(lasting_until(lake, span_of(record)[-1]), span_of(record)[-1])
+    for step in (_settled_by_then, _before_the_history):
         for changes, note in step(lake, record):
             lake, notes = quietly(lake, changes), [*notes, note]
     return quietly(lake, {TABLE: _missing_ranges(lake, record)}), notes
@@ -97,16 +104,9 @@ def ratio_ranges(lake: Scenario, record: Record) -> dict[str, list[float]]:
 
 def cautions_on(lake: Scenario, record: Record) -> Iterator[str]:
     """Say what a fit will assume, or cannot do, that its user might not expect."""
-    span, treated, usual = span_of(record), treated_years(lake), load(PRESET)
+    span, treated = span_of(record), treated_years(lake)
     if treated and (idle := [year for year in range(treated[-1] + 1, span.stop) if not acting_in(lake, year)]):
         yield f"The history lists no treatment {during(idle)}, so none is taken to have been made then."
-    programme = lake.stream_programmes.get(PROGRAMME)
-    is_invented = programme == usual.stream_programmes[PROGRAMME] and lake.streams.known != usual.streams.known
-    if is_invented and programme and programme.acts_in(span[-1]):
-        yield (
-            f"The preset's invented control is assumed: {with_budget(lake, PROGRAMME)}, from {programme.first_year} "
-            "on. Give the lake's own history of treatments, or set that programme's keys."
-        )
     factor = _plain_factors(lake, record).get("adults", 1.0)
     if (times := max(factor, 1 / factor)) > FAR_OFF:
         yield (
@@ -157,28 +157,20 @@ def during(years: list[int]) -> str:
     return f"from {years[0]} to {years[-1]}" if years[1:] else f"in {years[0]}"
 
 
-def programme_after_the_history(lake: Scenario, last_known: int) -> Step:
-    """The preset's invented programme takes over where the history and all else that is known have ended."""
-    if is_outdated_by_history(lake):
-        later = max(treated_years(lake)[-1], last_known) + 1
-        note = f"The history says what was treated, so control.{PROGRAMME} is taken to start after it, in {later}."
-        changes: dict[str, Any] = {f"control.{PROGRAMME}.first_year": later}
-        if lake.value(key := f"control.{PROGRAMME}.budget") == load(PRESET).value(key):
-            changes[key] = _cost_of_late(lake)
-            note += f" Its budget is {number(changes[key])}, which is what the history's last years cost, in the mean."
-        yield changes, note
+def after_the_history(lake: Scenario, last_known: int) -> tuple[Scenario, list[str]]:
+    """Settle the lake's control. If it follows a history, it starts after all that is known, and a sentence says so."""
+    decided = with_usual_control(lake, last_known)
+    return decided.with_unsaid_control(Unsaid()), [what_was_decided(decided)] if follows_history(lake) else []
 
 
-def _after_the_history(lake: Scenario, record: Record) -> Step:
-    return programme_after_the_history(lake, span_of(record)[-1])
-
-
-def _cost_of_late(lake: Scenario) -> float:
-    """Return what the history's last years cost on average, which is what carrying on as before would."""
-    years, costs = treated_years(lake), dict(zip(lake.streams.names, lake.streams.column("cost"), strict=True))
-    late = range(max(years[-1] + 1 - LATE_YEARS, years[0]), years[-1] + 1)
-    done = [treatment for each in histories_of(lake).values() for treatment in each.history if treatment.year in late]
-    return significant(sum(each.cost_given(costs[each.stream]) for each in done) / len(late), 2)
+def check_needs_no_record(lake: Scenario) -> None:
+    """The preset's ranges are for its own streams. Those of a real lake may make several times as many adults."""
+    if has_own_streams(lake) and not _is_all_known(lake):
+        raise InputError(
+            f"{lake.name} has streams of its own, and only a record can tell how many adults they make. Fit it with "
+            "lamprey condition, for which one count is enough, and carry that on. If the lake is an invented one, "
+            "whose values you know, set uncertain = false."
+        )
 
 
 def _settled_by_then(lake: Scenario, record: Record) -> Step:
@@ -224,13 +216,14 @@ def _is_all_known(lake: Scenario) -> bool:
 
 
 def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:
-    """Find a range for each key that has none, and that its user has left at the usual value."""
+    """Find a range for each key that has none, and that its user has not set. A complete file sets the unusual ones."""
     usual, errors = load(PRESET), error_keys(record)
     ranges = {
         key: ends
         for key, ends in (real_lake_ranges() | ({} if lake.uncertain else usual.uncertain)).items()
         if key in lake.declarations() or key in errors
         if (key in errors or not key.startswith("observation.")) and lake.value(key) == usual.value(key)
+        if key not in lake.chosen_keys
     }
     for name, history in histories_of(lake).items():
         if history.strength == StreamProgramme().strength and not _is_all_known(lake):

@@ -150,9 +150,9 @@ def engine_named(name: str) -> EngineSpec:
 
 
 def engine_for(scenario: Scenario, name: str | None = None) -> EngineSpec:
-    """Return the engine of that name if it can run the scenario, or by default the first of its system's that can."""
+    """Return the engine of that name if it can run the scenario, or by default its own, or else the first that can."""
     offered = [engine_named(each) for each in scenario.system.engines]
-    if name is None:
+    if (name := scenario.engine if name is None else name) is None:
         return next(spec for spec in offered if spec.runs_subclasses or not scenario.agents)
     if (spec := engine_named(name)) not in offered:
         allowed = ", ".join(scenario.system.engines)

@@ -273,12 +273,11 @@ class Result(Reported):
         if scenario.larvae.on and self._lists_individuals:
             tables["Larval length (mm) at the end, by age"] = self.length_at_age().round(1)
         tables["Gains and losses over the whole run"] = totals_of(scenario, self.books)
-        inputs, command = {"Scenario": scenario.to_toml()}, ""
+        inputs, command = {"Scenario": self._scenario_text}, ""
         if self._agent_names:
             inputs["Subclassed agents"] = "\n".join(self._agent_names)
         else:
             command = "lamprey run scenario.toml" + " --rules FILE" * bool(scenario.rules)
-            command += f" --engine {self.engine}" * (not self._has_individuals)
             command += " --equations" * (self.equations is not None)
         approximated = [] if self.equations is None else self.equations.attrs["approximations"]
         lists = {"What the equations only approximate": approximated} if approximated else {}
@@ -291,7 +290,7 @@ class Result(Reported):
         write_state(
             folder.path / STATE, State(self.scenario, self.record, self.world, self._agent_names, engine=self.engine)
         )
-        folder.write_text("scenario.toml", self.scenario.to_toml())
+        folder.write_text("scenario.toml", self._scenario_text)
         for name in self.scenario.system.tables:
             folder.write_table(f"{name}.csv", getattr(self, name))
         if self.equations is not None:
@@ -312,6 +311,11 @@ class Result(Reported):
 
         animate([self], folder.path / GIF, options, threads=threads, progress=progress)
         return folder.path / GIF
+
+    @property
+    def _scenario_text(self) -> str:
+        """The engines with individuals give the same run, so only another is named."""
+        return self.scenario.model_copy(update={"engine": None if self._has_individuals else self.engine}).to_toml()
 
     @property
     def _has_individuals(self) -> bool:

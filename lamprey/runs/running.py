@@ -35,7 +35,8 @@ def run(
         scenario: A preset's name, a file or a Scenario.
         seed: Replaces the scenario's seed.
         engine: "kernel"; "mesa" for the same run as Mesa agents; or for a lake "cohort", which counts real animals
-            by year class and is far quicker. By default it is the kernel, unless the scenario has subclassed agents.
+            by year class and is far quicker. By default it is the scenario's `engine`, or else the kernel, unless the
+            scenario has subclassed agents.
         agents: Subclasses that stand in for their species, as `load` takes them.
         threads: Threads for a large grid; all cores by default. They never change the result.
         checkpoint: A file in which the run is saved as it goes. The same call resumes from it, also with more steps.

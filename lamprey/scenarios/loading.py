@@ -23,8 +23,17 @@ from lamprey.scenarios.attachments import located, with_attachments
 from lamprey.scenarios.migration import FORMAT, in_current_format
 from lamprey.scenarios.remarks import remarks_on
 from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent, with_rules
-from lamprey.scenarios.scenario import Scenario, section_at
+from lamprey.scenarios.scenario import Scenario, Unsaid, section_at
 from lamprey.scenarios.uncertain import OTHERS, TABLE, entries_of, ranges_after
+from lamprey.scenarios.usual_control import (
+    DECISIONS,
+    PRESET,
+    bears_on_control,
+    still_unsaid,
+    unsaid_in_format_1,
+    with_programme_base,
+    with_usual_control,
+)
 from lamprey.tables.text import read_toml
 
 PRESETS = Path(__file__).with_name("presets")
@@ -92,11 +101,11 @@ def _built(
     if isinstance(source, Scenario):
         if not (overrides or code or classes):
             return source, chosen
-        where, document = source.name, source.document()
+        where, document, unsaid = source.name, source.document(), source.unsaid_control
         code = {name: rule.code for name, rule in source.rules.items() if rule.code} | code
         classes = {str(species): each.code for species, each in source.agents.items() if each.code} | classes
     else:
-        where, (document, chosen) = str(source), _read(_find(source))
+        where, (document, chosen, unsaid) = str(source), _read(_find(source))
     changes: dict[str, Any] = {}
     for key, value in (overrides or {}).items():
         *sections, last = [TABLE, OTHERS] if key == TABLE and value is False else str(key).split(".")
@@ -106,7 +115,17 @@ def _built(
         changes = _merged(changes, change)
     document = with_attachments(_laid_over(document, changes, Path()))
     scenario = from_document(with_agents(document, classes, where), where, code)
-    return scenario, list(dict.fromkeys([*chosen, *dict(entries_of(changes))]))
+    if scenario.is_lake and scenario.streams.tell_of_today and "today" not in document:
+        raise InputError(
+            f"{where}: its streams have larvae_now or last_treated. To start from them, set today.on = true, and "
+            "calendar.first_year to the coming year. To start with an invasion instead, as a fit to a record of "
+            "earlier years must, set today.on = false."
+        )
+    said = dict(entries_of(changes))
+    scenario = scenario.with_unsaid_control(unsaid := still_unsaid(unsaid, said))
+    if unsaid.in_runs and (not isinstance(source, Scenario) or any(map(bears_on_control, said))):
+        scenario = with_usual_control(scenario)
+    return scenario, list(dict.fromkeys([*chosen, *said]))
 
 
 def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, Rule] | None = None) -> Scenario:
@@ -130,7 +149,7 @@ def _find(source: str | PathLike[str]) -> Path:
     if (path / "streams.csv").is_file():
         raise InputError(
             f"{path} holds a lake's tables, but no scenario.toml. Name the tables in a scenario, or start with: "
-            f"lake --set streams.table={path / 'streams.csv'} --set control.programme.on=false"
+            f"lake --set streams.table={path / 'streams.csv'}"
             + f" --set control.lampricide.treatments={path / 'treatments.csv'}"
             * (path / "treatments.csv").is_file()
         )
@@ -139,20 +158,24 @@ def _find(source: str | PathLike[str]) -> Path:
     return path
 
 
-def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """Return a file's document, laid over its base, and the keys that its user chose."""
+def _read(path: Path) -> tuple[dict[str, Any], list[str], Unsaid]:
+    """Return a file's document, laid over its base, the keys that its user chose, and the control that they did not."""
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{path} is a table, not a scenario. To run its streams: lake --set streams.table={path}")
     if not (written := read_toml(path)):
         raise InputError(f"{path} sets nothing. Start a scenario with: lamprey new FILE")
-    own = in_current_format(written, str(path), unnumbered=FORMAT)
+    own, unsaid = with_programme_base(in_current_format(written, str(path), unnumbered=FORMAT), str(path))
     base = own.pop("base", None)
     if base is not None and base not in presets():
         raise InputError(f"{path}: base is an {unknown_name('preset', str(base), presets())}")
     document = _laid_over(_read(_find(base))[0] if base else {}, {"name": path.stem} | own, path.parent)
     if "format" not in written:
         _note_unmoved_references(path, own, document)
-    return document | {"format": FORMAT}, [] if path.parent == PRESETS else _chosen_keys(written)
+    said = {} if path.parent == PRESETS else dict(entries_of(written))
+    if base == PRESET or path == _find(PRESET):
+        unsaid = Unsaid(frozenset(DECISIONS))
+    unsaid = unsaid_in_format_1(said) if written.get("format") == 1 and not base else still_unsaid(unsaid, said)
+    return document | {"format": FORMAT}, _chosen_keys(written) if said else [], unsaid
 
 
 def _note_unmoved_references(path: Path, own: Mapping[str, Any], document: Mapping[str, Any]) -> None:
@@ -170,7 +193,7 @@ def _note_unmoved_references(path: Path, own: Mapping[str, Any], document: Mappi
 
 def _chosen_keys(own: Mapping[str, Any]) -> list[str]:
     """A complete file has every key, so there only unusual values count. Nor does a rule that it switches off."""
-    entries = {key: value for key, value in entries_of(own) if key not in ("format", "base")}
+    entries = {key: value for key, value in entries_of(own) if key != "format" and not key.endswith("base")}
     defaults = SpeciesSection().model_dump()
     of_species = entries_of({"species": dict.fromkeys(_section(own, "species"), defaults)})
     usual = [*_usual_entries(), *of_species] if own.keys() >= ALWAYS_SAVED else []

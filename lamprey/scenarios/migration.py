@@ -20,9 +20,14 @@ def in_current_format(document: Mapping[str, Any], where: str, unnumbered: int) 
     """Return the document as it would be written today, without its `format`, which is `unnumbered` by default."""
     keys = {key: value for key, value in document.items() if key != "format"}
     if document.get("format", unnumbered) == 1:
-        return _with_references(_without_fingerprints(keys))
+        return _with_references(_without_fingerprints(_with_today(keys)))
     check_format(document, "scenario", FORMAT, where)
     return keys
+
+
+def _with_today(old: dict[str, Any]) -> dict[str, Any]:
+    """A complete lake of format 1 has no `[today]` if it starts with an invasion, whatever its streams say of today."""
+    return {"today": {"on": False}} | old if "base" not in old and "streams" in old else old
 
 
 def _without_fingerprints(document: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ca.parameters.species import HUNTERS_KEYS
 from ca.parameters.whole import OPTIONAL_RULES
 from lamprey.notes import Kind, Note
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.usual_control import PROGRAMME, follows_history, what_was_decided
 
 if TYPE_CHECKING:
     from ca.lake.control import Columns
@@ -114,13 +115,18 @@ def _notes_on_control(lake: Scenario) -> Iterator[Note]:
     from ca.lake.control import Columns
 
     streams = Columns.of(lake.streams)
+    is_put_off = follows_history(lake) and not any(map(lake.stream_programmes[PROGRAMME].acts_in, lake.years))
+    if lake.unsaid_control.in_runs and not is_put_off and (decided := what_was_decided(lake)):
+        yield Note(decided, "usual control")
     for name, programme in lake.stream_programmes.items():
+        if name == PROGRAMME and is_put_off:
+            continue
         if programme.on and (why := _why_idle(lake, programme, streams)):
             yield _note(lake, f"control.{name} {why}.", "idle programme")
         elif programme.on and (remark := _on_budget(programme, streams)):
             yield _note(lake, f"control.{name} {remark}.", "budget")
     yield from notes_on_history(lake)
-    if not lake.today.on and any(row.larvae_now is not None or row.last_treated for row in lake.streams.table):
+    if not lake.today.on and lake.streams.tell_of_today:
         yield _note(
             lake, "the streams' larvae_now and last_treated have no effect unless today.on = true.", "no effect"
         )

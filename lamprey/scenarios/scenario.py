@@ -1,7 +1,7 @@
 """A scenario: the parameters of a run with a name, and how it is written as TOML."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import tomli_w
 from pydantic import Field, model_validator
@@ -37,10 +37,19 @@ class StandIn(Section):
     code: Any = Field(None, exclude=True, repr=False)
 
 
+class Unsaid(NamedTuple):
+    """The keys of the preset's programme that a user has not set, and that `usual_control` therefore decides."""
+
+    keys: frozenset[str] = frozenset()
+    in_runs: bool = True
+    """Otherwise only fits and forecasts do."""
+
+
 class Scenario(Parameters):
     """Immutable: `lamprey.load(scenario, overrides)` gives a changed copy."""
 
     name: str = declare("scenario", "what pictures and reports call it; the file's name by default")
+    engine: Literal["kernel", "mesa", "cohort"] | None = declare(None, "what runs it, unless a command names another")
     agents: dict[str, StandIn] = Field(default_factory=dict)
     """By the class, or the name of the declared species, that each stands in for."""
     uncertain: dict[str, Any] = Field(default_factory=dict)
@@ -84,6 +93,16 @@ class Scenario(Parameters):
         return copy
 
     @property
+    def unsaid_control(self) -> Unsaid:
+        unsaid: Unsaid = vars(self).get("_unsaid_control", Unsaid())
+        return unsaid
+
+    def with_unsaid_control(self, unsaid: Unsaid) -> Self:
+        # Like the notes, it is not saved: a saved scenario states what was decided.
+        vars(copy := self.model_copy())["_unsaid_control"] = unsaid
+        return copy
+
+    @property
     def lacks_code(self) -> bool:
         """Whether it was read back without some of its rules or subclassed agents."""
         return not (all(rule.code for rule in self.rules.values()) and all(each.code for each in self.agents.values()))
@@ -107,6 +126,7 @@ class Scenario(Parameters):
         """Yield the sections that say something, each with its TOML header. The users' rules are not among them."""
         needed = {"habitat": False, "observation": False, "metamorphosis": self.larvae.on}
         needed |= dict.fromkeys(("calendar", "spawning", "target"), self.streams.on)
+        needed["today"] = self.streams.tell_of_today
         for header, section in self.sections_by_header().items():
             is_needed = needed.get(header, "." in header or not isinstance(section, OptionalRule))
             if is_needed or section != Parameters.model_fields[header].default:

@@ -7,10 +7,16 @@ from ca.parameters.whole import scale_for
 from lamprey.report.folder import as_text_cells
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.usual_control import PRESET, PROGRAMME
 
 TODAY = """
-[today]
-on = false                  # true starts from the table's larvae_now and last_treated; then set calendar.first_year
+# To start from the table's larvae_now and last_treated, take the # off [today], and set calendar.first_year.
+# [today]
+"""
+USUAL_CONTROL = f"""[control.{PROGRAMME}]
+# Unless you set on, first_year and budget here, they follow the lake. The preset's streams get the preset's control,
+# a history is carried on at its own cost, and other streams get none.
+base = "{PRESET}"
 """
 
 
@@ -26,7 +32,9 @@ def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:
     for key, rows in histories.items():
         file = f"{stem}-treatments.csv" if len(histories) == 1 else f"{stem}-{key}-treatments.csv"
         tables[f"control.{key}.treatments"] = file, pd.DataFrame(rows)
-    text = scenario.to_toml({key: file for key, (file, _) in tables.items()} | _unsaid(scenario))
+    left_out = dict.fromkeys(scenario.unsaid_control.keys)
+    text = scenario.to_toml({key: file for key, (file, _) in tables.items()} | _unsaid(scenario) | left_out)
+    text = text.replace(f"[control.{PROGRAMME}]\n", USUAL_CONTROL) if left_out else text
     return {name: text + TODAY * ("\n[today]" not in text)} | {
         file: as_text_cells(table).to_csv(index=False, lineterminator="\n", float_format="%.15g")
         for file, table in tables.values()

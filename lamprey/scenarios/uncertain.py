@@ -25,7 +25,7 @@ OTHERS = "*"
 REAL_LAKE = Path(__file__).with_name("real_lake.toml")
 MOST_KEYS = 200
 ABOUT_THE_RUN = (
-    *("name", "seed", "steps", "substeps", "grid.width", "grid.height"),
+    *("name", "engine", "seed", "steps", "substeps", "grid.width", "grid.height"),
     *("streams.on", "streams.scale", "calendar.first_year", "target.years"),
 )
 """They say what is computed, and all draws have to share that."""

@@ -167,7 +167,9 @@ class Calibration(Study):
         return {name: table for name, table in tables.items() if not table.empty}
 
     def write_tables(self, folder: Folder) -> None:
-        folder.write_text("calibrated.toml", self.scenario.to_toml())
+        folder.write_text(
+            "calibrated.toml", self.scenario.model_copy(update={"engine": self.setup.get("engine")}).to_toml()
+        )
         super().write_tables(folder)
 
     def finding(self) -> list[str]:

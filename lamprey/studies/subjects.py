@@ -108,7 +108,8 @@ class ScenarioSubject:
         described = {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
         described |= {"uncertain": True} if self.uncertain else {}
         # The engines with individuals give the same runs, so a study may go on with either.
-        return described | ({} if self.engine_for(self.scenario).has_individuals else {"engine": self.engine})
+        engine = self.engine_for(self.scenario)
+        return described | ({} if engine.has_individuals else {"engine": engine.name})
 
     def engine_for(self, case: Scenario) -> EngineSpec:
         return engine_for(case, self.engine)

@@ -49,6 +49,7 @@ class LiveRun:
     """The page's buttons and its player use it from different threads, so each method takes the `lock`."""
 
     def __init__(self, scenario: Scenario) -> None:
+        scenario = scenario.model_copy(update={"engine": None})  # the cohorts have no lattice to show
         self.scenario, self.engine_name, self.lock = scenario, engine_for(scenario).name, RLock()
         self.reset()
 

@@ -42,7 +42,7 @@ def test_stored_states_are_read_as_they_were_meant(tmp_path):
     assert start.fitted is fitted
     assert all(start.past.last_adults(draw) == last_adults[draw.seed] for draw in start.draws(20, 1))
     ahead = lamprey.forecast(fitted, 2, draws=20, seed=1, workers=1).years
-    assert ahead["adults"].between(fitted.years["adults_low"].min() / 2, fitted.years["adults_high"].max() * 2).all()
+    assert ahead["adults"].between([1341, 824], [2753, 2063]).all()  # the intervals of the forecast when it was saved
 
 
 @pytest.mark.parametrize(

@@ -176,7 +176,10 @@ def test_a_policy_that_fails_is_named(answer, message):
         ({"control.programme.first_year": 2100}, "can hit nothing: it acts in no year of the run, 1940 to 2039"),
         ({"control.trapping.streams": []}, "control.trapping can hit nothing: it has no stream"),
         ({"control.programme.strength": 0}, "can hit nothing: its strength is 0"),
-        ({"streams.table": TABLE}, "larvae_now and last_treated have no effect unless today.on = true"),
+        (
+            {"streams.table": TABLE, "today.on": False},
+            "larvae_now and last_treated have no effect unless today.on = true",
+        ),
         ({"streams.reach": 0}, "can hit nothing: the reach of its streams is 0"),
     ],
 )

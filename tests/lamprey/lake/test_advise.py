@@ -170,6 +170,9 @@ def test_the_largest_budget_pays_and_a_stated_price_stands(plain):
     control = {
         "control.canada": {"method": "lampricide", "budget": 9, "streams": ["Oak"]},
         "control.trapping.cost": 15_000,
+        "control.programme.on": True,
+        "uncertain": False,
+        "uncertain.streams.capacity_factor": [0.5, 2],
     }
     options = options_of(start_of(quietly("lake", LAKE | control)).past, 9, {}, list(METHODS))
     assert options.payer == "programme"

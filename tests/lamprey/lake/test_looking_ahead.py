@@ -9,11 +9,14 @@ from tests.lakes import quietly
 
 STREAMS = [{"name": name, "larvae": larvae} for name, larvae in (("Elm", 2e6), ("Ash", 1e6), ("Oak", 3e5))]
 BUDGET = "control.programme.budget"
+INVENTED = {"uncertain": False}
 
 
 def test_a_plain_lake_goes_on_after_its_history_with_the_same_money():
     history = {"method": "lampricide", "treatments": [("Elm", 2012), ("Oak", 2013)]}
-    lake = quietly("lake", {"streams.table": [row | {"cost": 5e4} for row in STREAMS], "control.history": history})
+    lake = quietly(
+        "lake", INVENTED | {"streams.table": [row | {"cost": 5e4} for row in STREAMS], "control.history": history}
+    )
     with pytest.warns(lamprey.InputWarning, match="is taken to start after it, in 2014"):
         past = start_of(lake).past
     assert (past.last_year, past.lake.value("control.programme.first_year"), past.lake.value(BUDGET)) == (
@@ -26,7 +29,7 @@ def test_a_plain_lake_goes_on_after_its_history_with_the_same_money():
 def test_a_plain_lake_keeps_the_notes_on_its_history_that_still_hold(tmp_path):
     history = {"method": "lampricide", "treatments": [("Elm", 1900), ("Oak", 2013)]}
     (tmp_path / "lake.toml").write_text(
-        quietly("lake", {"streams.table": STREAMS, "control.history": history}).to_toml()
+        quietly("lake", INVENTED | {"streams.table": STREAMS, "control.history": history}).to_toml()
     )
     with pytest.warns(lamprey.InputWarning) as caught:
         start_of(tmp_path / "lake.toml")
@@ -55,11 +58,12 @@ def test_carrying_on_costs_what_the_partial_treatments_did():
     lake = quietly(
         "lake",
         {
+            **INVENTED,
             "streams.table": [row | {"cost": 5e4} for row in STREAMS],
             "control.history": {"method": "lampricide", "treatments": rows},
         },
     )
-    with pytest.warns(lamprey.InputWarning, match="Its budget is 31,000"):
+    with pytest.warns(lamprey.InputWarning, match="in the mean: 31,000"):
         assert start_of(lake).past.lake.value(BUDGET) == (5000 + 7000 + 50_000) / 2
 
 

@@ -8,7 +8,10 @@ from tests.scenarios import scenarios
 
 
 def test_the_classic_preset_is_the_declared_defaults():
-    assert lamprey.load("classic").model_dump(exclude={"name", "agents", "uncertain"}) == Parameters().model_dump()
+    assert (
+        lamprey.load("classic").model_dump(exclude={"name", "engine", "agents", "uncertain"})
+        == Parameters().model_dump()
+    )
 
 
 def test_overrides_take_dotted_keys_tables_and_numpy_numbers():

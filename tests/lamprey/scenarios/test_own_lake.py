@@ -65,7 +65,7 @@ def test_a_saved_lake_holds_its_tables_and_its_shore(own, tmp_path_factory):
 def test_a_table_is_read_as_people_save_it(own):
     text = "Streams of the north\n\nRiver;Larvae (thousands);Reach (%);Cost;Last treated\n"
     text += 'Å;"1,5";80;;never\nB;20;;900;2019\nTotal;"21,5";;;\n'
-    first, second = own(text).streams.table
+    first, second = own(text, "[today]\non = false").streams.table
     assert (first.name, first.larvae, first.reach, first.cost, first.last_treated) == ("Å", 1500, 0.8, None, None)
     assert (second.larvae, second.reach, second.cost, second.last_treated) == (20_000, None, 900, 2019)
     frame = pd.DataFrame({"name": ["A"], "larvae": [5000]})
@@ -140,7 +140,10 @@ def test_150_streams_on_each_real_shore(field_data, name):
     sizes = np.round(random.lognormal(9, 2.6, 150)) * (random.random(150) > 0.1)
     table = pd.DataFrame({"name": [f"S{row}" for row in range(150)], "larvae": sizes, "lat": north, "lon": east})
     lake = quietly(
-        "lake", shore | {"streams.table": table, "today.on": True, "steps": 104, "calendar.first_year": 2000}
+        "lake",
+        shore
+        | {"streams.table": table, "today.on": True, "steps": 104, "calendar.first_year": 2000}
+        | {"control.programme.on": True},
     )
     block_map, result = block_map_of(lake), lamprey.run(lake)
     assert block_map.water[tuple(block_map.mouths.T)].all()

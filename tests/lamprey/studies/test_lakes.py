@@ -143,7 +143,10 @@ def test_a_study_says_that_control_ended_before_the_years_that_are_judged():
 
 def test_a_budget_beside_a_history_is_pointed_out():
     with pytest.warns(lamprey.InputWarning, match="beside the history of treatments, from 1990 on"):
-        lamprey.load("lake", {"control.lampricide.treatments": [["Elm", 1970], ["Elm", 1990]]})
+        lamprey.load(
+            "lake",
+            {"control.lampricide.treatments": [["Elm", 1970], ["Elm", 1990]], "control.programme.first_year": 1985},
+        )
 
 
 def test_a_table_given_for_a_scenario_gets_a_hint():
@@ -165,7 +168,7 @@ def test_a_history_that_ends_before_the_judged_years_is_pointed_out():
 def test_a_folder_of_tables_gets_a_command_that_works(cli):
     Path("bay").mkdir()
     Path("bay/streams.csv").write_text("name,larvae\nMill,50000\n")
-    Path("bay/treatments.csv").write_text("stream,year\nMill,2030\n")
+    Path("bay/treatments.csv").write_text("stream,year\nMill,2039\n")
     advice = cli("ensemble", "bay").err.partition("start with: ")[2].split()
     assert cli("ensemble", *advice, "--engine", "cohort", "--replicates", 2, "--no-pictures", "--out", "out").code == 0
     assert lamprey.load_study("out").runs["total_spent"].tolist() == [27_500] * 2
