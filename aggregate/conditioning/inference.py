@@ -159,7 +159,7 @@ class Inference:
                 normals[key] = mean + left * normals[key]
                 values[key] = self.priors[key].value_at(normals[key])
         years = series_of(self.lake, values, runs[ending].years, self.span)
-        state = histories.state_of(histories.as_seen(runs[ending], values)).view(float) if with_state else []
+        state = histories.state_of(histories.as_seen(runs[ending], values)).view(float) if with_state else np.empty(0)
         return np.concatenate([[log_weight, ending], list(normals.values()), predicted[ending], years.ravel(), state])
 
     def _acts_within_the_record(self, key: str) -> bool:

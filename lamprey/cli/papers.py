@@ -128,7 +128,8 @@ def fit(
             raise InputError(f"--{name} does not apply to a growth fit.")
         for role in mapped.keys() - {*GROWTH_COLUMNS}:
             raise InputError(f"--map: {unknown_name('growth column', role, GROWTH_COLUMNS)}")
-        result: Fit = lamprey.fit_growth(table, **{"age": time} | mapped | options)
+        options |= given(age=time) | mapped
+        result: Fit = lamprey.fit_growth(table, **options)
     else:
         options |= given(
             time=time,

@@ -386,7 +386,7 @@ def _with_states(fitted: Conditioned, past: Past[Scenario], runner: Runner) -> C
 
     # The result holds the states and the jobs do not, so no earlier job may count as done.
     runner.map([partial(past.state, draw) for draw in missing], 0, [uuid4().hex] * len(missing), taken)
-    states = {f"state {draw.seed}": found.get(draw.seed, draw.state) for draw in draws}
+    states = {f"state {draw.seed}": found[draw.seed] if draw.state is None else draw.state for draw in draws}
     return replace(fitted, setup={**fitted.setup, "states": STATE_VERSION}, arrays={"weights": weights, **states})
 
 
