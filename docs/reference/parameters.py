@@ -18,7 +18,7 @@ from docs.reference.tables import quoted, shown, table
 OPENING = """\
 A value is **measured** if it comes from field data ([sources](evidence.md#sources-of-the-field-figures)),
 **calibrated** if we chose it to produce a pattern, and **assumed** if we had nothing to go by. The default is the
-`classic` preset's, and the next columns show where `great-lakes` and `lake` differ. [The model](model.md) has the
+`classic` preset's, and the next columns show where three other presets differ. [The model](model.md) has the
 equations. A key marked * is one animal's: a [rule](own-rules.md) can change it, and so can a lamprey's trait."""
 RANGES = {
     "The ranges of the ecosystem preset": ("presets/ecosystem.toml", "[The four questions](ecosystem.md) use them."),
@@ -31,7 +31,8 @@ RANGES = {
         "[Conditioning](conditioning.md) adds these, for each key that you have neither set nor given a range.",
     ),
 }
-HEADER = ("key", "other headers", "meaning", "unit", "range", "default", "`great-lakes`", "`lake`", "basis")
+PRESETS = ("ecosystem", "great-lakes", "lake")
+HEADER = ("key", "other headers", "meaning", "unit", "range", "default", *(f"`{name}`" for name in PRESETS), "basis")
 
 
 def allowed(field, note):
@@ -54,7 +55,7 @@ def parameter_rows(section, header, in_presets):
         yield key, *described, shown(field.default), *differs, basis
 
 
-def parameter_table(section, header="", in_presets=(None, None)):
+def parameter_table(section, header="", in_presets=(None,) * len(PRESETS)):
     """Leave out the columns that would be empty."""
     columns = zip(HEADER, *parameter_rows(section, header, in_presets), strict=True)
     titles, *rows = zip(*(column for column in columns if any(column[1:])), strict=True)
@@ -75,7 +76,7 @@ def range_rows(file):
 
 
 def lines():
-    presets = lamprey.load("great-lakes"), lamprey.load("lake")
+    presets = [lamprey.load(name) for name in PRESETS]
     yield from (OPENING, "", "## Presets", "")
     yield from table(("preset", "what it is"), [(f"`{name}`", opening_comment(name)) for name in lamprey.presets()])
     yield from ("", "## Top level", "", *parameter_table(lamprey.Scenario, "", presets))
