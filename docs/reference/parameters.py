@@ -32,6 +32,7 @@ RANGES = {
     ),
 }
 PRESETS = ("ecosystem", "great-lakes", "lake")
+IN_NO_PRESET = (None,) * len(PRESETS)
 HEADER = ("key", "other headers", "meaning", "unit", "range", "default", *(f"`{name}`" for name in PRESETS), "basis")
 
 
@@ -55,7 +56,7 @@ def parameter_rows(section, header, in_presets):
         yield key, *described, shown(field.default), *differs, basis
 
 
-def parameter_table(section, header="", in_presets=(None,) * len(PRESETS)):
+def parameter_table(section, header="", in_presets=IN_NO_PRESET):
     """Leave out the columns that would be empty."""
     columns = zip(HEADER, *parameter_rows(section, header, in_presets), strict=True)
     titles, *rows = zip(*(column for column in columns if any(column[1:])), strict=True)
