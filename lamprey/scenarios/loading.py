@@ -238,8 +238,21 @@ def _laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path
     """Merge `changes` into `base`. Their files are relative to `folder`, and their maps size the grid."""
     if species := _section(base, "species"):  # so that a change to one of the foods in a list keeps the others
         base = {**base, "species": {name: with_table_of_foods(keys) for name, keys in species.items()}}
+        _refuse_lists_without_attack(base["species"], _section(changes, "species"))
     document = _values_laid_over(base, changes, folder)
     return document | {TABLE: ranges_after(base, changes)} if TABLE in document else document
+
+
+def _refuse_lists_without_attack(species: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+    """A table's `attack` only multiplies its chances. Left beside a list, its usual 1 would be a certain kill."""
+    for name in species:
+        match _section(species, name), _section(changes, name):
+            case {"eats": {**chances}}, {"eats": str() | [_, *_]} as keys if "attack" not in keys:
+                if any(chance != 1 for chance in chances.values()):
+                    raise InputError(
+                        f"species.{name}.eats is a table of chances, which a list would drop. Give "
+                        f"species.{name}.attack with the list, or change one food, as in species.{name}.eats.prey=0."
+                    )
 
 
 def _values_laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -37,6 +37,16 @@ def test_a_list_of_foods_has_the_attack_and_a_table_its_own_chances(file):
         assert chances(lamprey.load(source, {"species.otter.eats.prey": 0.5})) == {"lamprey": 0.2, "prey": 0.1}
 
 
+def test_a_list_over_a_table_of_chances_does_not_become_a_certain_kill(file, tmp_path):
+    (tmp_path / "table.toml").write_text('base = "classic"\n[species.otter]\neats = { prey = 0.25, lamprey = 0.05 }')
+    for source in (tmp_path / "table.toml", lamprey.load(tmp_path / "table.toml")):
+        with pytest.raises(lamprey.InputError, match=r"Give species\.otter\.attack with the list"):
+            lamprey.load(source, {"species.otter.eats": ["prey"]})
+        otter = lamprey.load(source, {"species.otter.eats": ["prey"], "species.otter.attack": 0.2}).species["otter"]
+        assert (otter.eats, otter.attack) == ({"prey": 1}, 0.2)
+    assert lamprey.load(file, {"species.otter.eats": ["prey"]}).species["otter"].attack == 0.2
+
+
 def test_one_that_eats_no_animal_has_the_defaults_of_the_prey(file):
     perch, prey = lamprey.load(file).species["perch"], lamprey.load("classic").prey
     assert (perch.breed, perch.death, perch.swim) == (prey.breed, prey.death, 0)
