@@ -181,6 +181,8 @@ class Closure:
     lowest: Array
     highest: Array
     """The range of the populations that was measured. Beyond it, the factors stay as they are at its edge."""
+    lost: tuple[str, ...]
+    """The populations that the fitted runs lose, and whose factors are therefore hardly measured."""
 
     @classmethod
     def around(cls, parameters: Parameters, progress: Progress = silent, runs: int | None = None) -> "Closure":
@@ -194,10 +196,12 @@ class Closure:
             if not usual.has_life_cycle:  # classes are slow to follow, and their delays shape the swings already
                 early.append(run.early())
             progress(done, runs)
-        return cls._fitted(early, max(late.values(), key=len))  # the runs that keep the same populations as most do
+        survivors = max(late, key=lambda kept: len(late[kept]))  # the commonest outcome
+        lost = tuple(name for name, kept in zip(populations_of(usual), survivors, strict=True) if not kept)
+        return cls._fitted(early, late[survivors], lost)
 
     @classmethod
-    def _fitted(cls, early: list[Sample], late: list[Sample]) -> "Closure":
+    def _fitted(cls, early: list[Sample], late: list[Sample], lost: tuple[str, ...]) -> "Closure":
         means = Sample(*map(np.concatenate, zip(*late, strict=True)))
         centre, samples = means.populations.mean(axis=0), [*early, means]
         causes = [_causes(sample.populations - centre, sample.rates) for sample in samples]
@@ -209,7 +213,7 @@ class Closure:
         slopes = np.linalg.solve(x.T @ x + RIDGE * np.eye(x.shape[1]), x.T @ y)
         seen = np.exp(np.concatenate([sample.populations for sample in samples]))
         intercepts = (means.factors - causes[-1] @ slopes).mean(axis=0)
-        return cls(slopes, intercepts, centre, seen.min(axis=0), seen.max(axis=0))
+        return cls(slopes, intercepts, centre, seen.min(axis=0), seen.max(axis=0), lost)
 
     def field(self, parameters: Parameters) -> ClosedField:
         """The `parameters` must have the same rules as those that the closure was measured around."""

@@ -212,8 +212,15 @@ def mean_field(
     _check(scenario, by, given)
     if space and scenario.is_lake:
         raise InputError(f'space=True is for grids, and {scenario.name} is a lake. Use ensemble with engine="cohort".')
-    field = Closure.around(scenario, progress).field(scenario) if space else MeanField(scenario)
+    closure = Closure.around(scenario, progress) if space else None
+    field = closure.field(scenario) if closure else MeanField(scenario)
     books, _, annual_log, _ = solve(field, progress=progress, given=given)
+    # Space slows every measured population, so one that is not measured would win where the lattice loses it.
+    if closure and (risen := [name for name in closure.lost if books[name][-1] > books[name][0]]):
+        raise InputError(
+            f"space=True has no answer for {scenario.name}: the runs that measure it lose the {listed(risen)}, "
+            "which the equations would wrongly let increase. Use ensemble, or values at which every species lasts."
+        )
     columns = counts_of(scenario, books)
     if annual_log is not None and by == "year":
         columns = years_of(scenario, columns, books["wounds"], annual_log)

@@ -46,8 +46,19 @@ def test_classic_keeps_its_prey_at_the_lattices_numbers():
 
 def test_a_world_that_dies_out_has_a_closure():
     doomed = lamprey.load("classic", {"prey.breed": 0, "start.males": 0})
-    field = Closure.around(doomed, runs=2).field(doomed)
+    closure = Closure.around(doomed, runs=2)
+    field = closure.field(doomed)
+    assert closure.lost == ("prey", "males", "females")
     assert (field.change(field.start).vector <= 0).all()
+
+
+def test_a_species_that_the_measured_runs_lose_is_not_let_take_over(monkeypatch):
+    monkeypatch.setattr("aggregate.validation.closure.RUNS_WITH_CLASSES", 2)
+    roach = {"start": 0.02, "breed": 0.1, "death": 0.03, "eaten_by_lampreys": True}
+    web = lamprey.load("ecosystem", {"steps": 600, "larvae.variation": 0, "species.roach": roach})
+    assert lamprey.run(web).counts["roach"].iloc[-1] == 0
+    with pytest.raises(lamprey.InputError, match="lose the roach"):
+        lamprey.mean_field(web, space=True)
 
 
 def test_a_lake_is_refused():
