@@ -72,7 +72,13 @@ def test_a_heritable_ratio_goes_to_one_half_at_birth_whatever_males_suffer_later
 
 
 UNEQUAL_LARVAE = {
-    "larvae": {"hatch_length": 0, "max_length": 10_000, "growth": 1e-5},
+    "larvae": {
+        "hatch_length": 0,
+        "max_length": 10_000,
+        "growth": 1e-5,
+        "reference_max_length": 10_000,
+        "reference_growth": 1e-5,
+    },
     "spawning": {"length_exponent": 1, "reference_length": 1},
 }
 """Far from their limit, larvae are as long as their growth times their vigour, and a female's young likewise."""

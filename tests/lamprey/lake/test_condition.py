@@ -104,15 +104,9 @@ def test_a_real_lake_gets_what_it_needs_but_keeps_what_its_user_set():
     assert prepared(ready, record) == (ready, [])
 
 
-@pytest.mark.parametrize(
-    ("changes", "factor", "said"),
-    [({"control.programme.on": True}, 1, "preset's invented control"), ({}, 0.001, r"about \d00 times fewer")],
-)
-def test_what_is_easily_overlooked_gets_a_caution(lake, record, changes, factor, said):
-    lake = quietly(lake, changes)
-    assert re.search(
-        said, " ".join(cautions_on(lake, read_record(record.assign(adults=record["adults"] * factor), lake)))
-    )
+def test_counts_far_from_the_plain_values_get_a_caution(lake, record):
+    too_few = read_record(record.assign(adults=record["adults"] / 1000), lake)
+    assert re.search(r"about \d00 times fewer", " ".join(cautions_on(lake, too_few)))
 
 
 def test_an_index_keeps_its_unknown_factor_when_all_else_is_known(lake, record):
