@@ -4,6 +4,7 @@ Its states are the columns of a run's counts, in animals. The classes of age, hu
 """
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property, reduce
 from itertools import chain, islice, product
 from math import ceil
@@ -106,7 +107,7 @@ class MeanFieldClasses:
     def guesses(self) -> Iterator[Array]:
         if len(self.field.start) <= MANY_CLASSES and len(self._groups) <= MOST_COMBINED_SPECIES:
             return chain(islice(self._near_the_solution(), 1), self._in_every_combination())
-        return self._near_the_solution()
+        return chain(self._near_the_solution(), self._without_declared_species() if self._thorough else ())
 
     def _in_every_combination(self) -> Iterator[Array]:
         """Scatter states over all sizes, and take those that change least. A solution may never come near them."""
@@ -128,8 +129,7 @@ class MeanFieldClasses:
 
     def _near_the_solution(self) -> Iterator[Array]:
         """Guess where the solution goes; then the same without each species in turn, and with very few lampreys."""
-        solution = self._solution(max(self.field.parameters.steps, SETTLING_STEPS))
-        lost = [name for name, columns in self._groups.items() if not any(solution.books[its][-1] for its in columns)]
+        solution, lost = self._settled, self._lost
         usual = reduce(self._without, lost, solution.late_state)
         yield usual
         if not self._thorough:
@@ -143,6 +143,24 @@ class MeanFieldClasses:
             yield self._adjusted(fewer, None) if "lampreys" in lost else fewer
         if "lampreys" in alive:
             yield self._adjusted(self._without(usual, "parasites") if "parasites" in alive else usual, RARE)
+
+    def _without_declared_species(self) -> Iterator[Array]:
+        """Guess as if none were declared. Those equilibria remain, however far such a species drives the solution."""
+        declared = {member.population for member in self.field.setting.web.values()}
+        if declared and declared != set(self._lost):
+            field = copy(self.field)
+            field.start = reduce(self._without, declared, field.start)
+            yield from MeanFieldClasses(field, thorough=True)._near_the_solution()
+
+    @property
+    def _settled(self) -> MeanFieldSolution:
+        return self._solution(max(self.field.parameters.steps, SETTLING_STEPS))
+
+    @property
+    def _lost(self) -> list[str]:
+        books = self._settled.books
+        numbers = {name: np.sum([books[its] for its in columns], axis=0) for name, columns in self._groups.items()}
+        return [name for name, series in numbers.items() if series.any() and not series[-1]]
 
     def _adjusted(self, classes: Array, multiple: float | None) -> Array:
         """Let a state run for a while, with the lampreys held at any `multiple` of their number."""

@@ -102,3 +102,10 @@ def test_declared_species_rest_where_their_solution_ends():
     # The prey were lost on the way, but could return: they would breed into the vacant cells, and nothing eats them.
     growth = 0.053 * (1 - ((rest.otter + rest.perch) / 2500) ** 8) - 0.017
     assert float(rest.eigenvalues.split(",")[0]) == pytest.approx(growth, rel=1e-3)
+
+
+def test_a_web_keeps_the_equilibria_that_lack_its_declared_species():
+    values = {"lamprey.attack": 0.05}
+    web = {"species.otter.eats": {"prey": 0.3, "lamprey": 0.3}, "species.perch.breed": 0.09, "steps": 1000}
+    found = lamprey.equilibria("classic", values | web).query("otter == 0 and perch == 0 and females > 0")
+    assert found[CLASSIC].iloc[0].to_numpy() == pytest.approx(coexistence(values)[0][0], rel=1e-6)
