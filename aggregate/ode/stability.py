@@ -39,6 +39,8 @@ class Equilibrium:
     state: pd.Series
     eigenvalues: NDArray[np.complex128]
     """Of the Jacobian, the largest real part first."""
+    classes: Array
+    """Those behind the state, if the model has any."""
 
     @property
     def stability(self) -> str:
@@ -65,24 +67,27 @@ def equilibria(model: Model, values: Mapping[str, object] | None = None) -> list
     """
     if obstacle := obstacle_to_equilibria(model):
         raise InputError(obstacle)
-    parameters, classes = SimpleNamespace(**model.split(values)[0]), model.classes
-
-    def rates(state: Array) -> Array:
-        return np.array(model.rates(0.0, state, parameters), dtype=float)  # any that vary are frozen at time 0
-
+    rates, classes = _rates_of(model, values), model.classes
     with np.errstate(all="ignore"):
         if classes:
-            found = [
-                _described(model, classes.totals(state), _jacobian_of_classes(rates, state))
-                for state in _rests_of_classes(rates, classes)
-            ]
+            found = [_described(model, rates, state) for state in _rests_of_classes(rates, classes)]
             return sorted(found, key=lambda point: (np.count_nonzero(point.state), *point.state), reverse=True)
         guesses = _guesses(model, values)
         return [
-            _described(model, state, _jacobian(rates, state))
+            _described(model, rates, state)
             for present in sorted(product((True, False), repeat=len(model.states)), key=sum, reverse=True)
             for state in _rests(rates, np.array(present), guesses)
         ]
+
+
+def equilibrium_near(model: Model, values: Mapping[str, object] | None, guess: Array) -> Equilibrium | None:
+    """Search from one guess, for just the survivors that it has. It gives the model's classes, if there are any."""
+    rates, classes = _rates_of(model, values), model.classes
+    if classes and len(guess) != classes.species.shape[1]:  # the number of classes depends on some values
+        return None
+    with np.errstate(all="ignore"):
+        state = _rest_near(rates, classes, guess) if classes else next(_rests(rates, guess > 0, [guess]), None)
+        return None if state is None else _described(model, rates, state)
 
 
 def obstacle_to_equilibria(model: Model) -> str:
@@ -111,6 +116,12 @@ def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
 
 def _eigenvalue_text(value: complex) -> str:
     return f"{value.real:.4g} +/- {value.imag:.4g}i" if value.imag else f"{value.real:.4g}"
+
+
+def _rates_of(model: Model, values: Mapping[str, object] | None) -> Field:
+    """Freeze at time 0 any rates that vary."""
+    parameters = SimpleNamespace(**model.split(values)[0])
+    return lambda state: np.array(model.rates(0.0, state, parameters), dtype=float)
 
 
 def _guesses(model: Model, values: Mapping[str, object] | None) -> list[Array]:
@@ -196,7 +207,7 @@ def _newton(rates: Field, state: Array, can_be: Callable[[Array], bool]) -> Arra
         trial, least, failures, steps, aims = state, inf, 0, [], []
         for _ in range(STEPS_PER_JACOBIAN):
             step = lu_solve(factors, rates(trial), check_finite=False) / scale
-            if (size := np.linalg.norm(step) if can_be(trial) else inf) < 1e-8:
+            if (size := float(np.linalg.norm(step)) if can_be(trial) else inf) < 1e-8:
                 return trial
             if size < least:
                 state, least = trial, size
@@ -232,15 +243,16 @@ def _jacobian(rates: Field, state: Array) -> Array:
     return slopes(rates, state, steps, (state, np.inf), unknown=np.nan)
 
 
-def _described(model: Model, state: Array, jacobian: Array) -> Equilibrium:
-    raw = np.linalg.eigvals(jacobian)
+def _described(model: Model, rates: Field, state: Array) -> Equilibrium:
+    raw = np.linalg.eigvals((_jacobian_of_classes if model.classes else _jacobian)(rates, state))
     noise = PRECISION * np.abs(raw).max()
     # Error splits a repeated real eigenvalue into a complex pair, by about the error's square root.
     # A long row of classes repeats one many times, which splits it further.
     turning = np.abs(raw.imag) > np.maximum(noise, (0.2 if model.classes else PRECISION**0.5) * np.abs(raw))
     cleaned = np.where(np.abs(raw.real) > noise, raw.real, 0.0) + 1j * np.where(turning, raw.imag, 0.0)
     eigenvalues = np.sort_complex(cleaned)[::-1][: 2 * MOST_EIGENVALUES]
-    return Equilibrium(pd.Series(state, list(model.states)), eigenvalues)
+    totals, classes = (model.classes.totals(state), state) if model.classes else (state, np.empty(0))
+    return Equilibrium(pd.Series(totals, list(model.states)), eigenvalues, classes)
 
 
 def slopes(

@@ -1,8 +1,10 @@
 """The bifurcation diagram of a sweep over one key: equilibria, the range of any cycle, and runs on the lattice.
 
-A job gives its point of the diagram as rows of numbers, or marks: a kind, a return time, a period, and the states.
+Each job searches one point on its own, and gives what it finds as marks. When all are in, a branch that seems to stop
+is continued to the next point, so the result does not depend on how the jobs were shared out.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
 from math import nan
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from aggregate.ode.stability import Equilibrium
+
 DIAGRAM_FILES = ("equilibria.csv", "cycles.csv", "lattice.csv")
 _KINDS = ("stable", "unstable", "neutral", "low", "high", "run")
 _TIMES = ("return_time", "period")
@@ -27,6 +31,8 @@ _LEAST_SWING = 0.01
 """Of a population's highest number. The solver's own error stays far below it."""
 _MOST_DRIFT = 0.02
 """Of a cycle's range, from one quarter of the solution to the next."""
+_CLASS_DECIMALS = 9
+"""Of a share of the water cells. That is plenty for a guess."""
 _MARKERS: dict[str, dict[str, Any]] = {
     "stable": {"marker": "o", "linestyle": "-"},
     "unstable": {"marker": "o", "linestyle": "--", "markerfacecolor": "white"},
@@ -34,26 +40,78 @@ _MARKERS: dict[str, dict[str, Any]] = {
 }
 
 
+Equations = tuple[Model, Mapping[str, float]]
+"""A model, and its values at one point."""
+
+
+class _Mark(NamedTuple):
+    """An equilibrium, one bound of a cycle, or the means of a run."""
+
+    kind: str
+    states: Array
+    return_time: float = nan
+    period: float = nan
+    classes: Array = np.empty(0)
+
+    @classmethod
+    def of(cls, kind: str, states: Iterable[float]) -> "_Mark":
+        """Round away the last bits, which depend on the processor."""
+        return cls(kind, np.array([float(f"{size:.7g}") for size in states]))
+
+    @classmethod
+    def of_equilibrium(cls, point: "Equilibrium") -> "_Mark":
+        return_time, period = (float(f"{time:.3g}") for time in (point.return_time, point.period))
+        mark = cls.of(point.stability, point.state)
+        return mark._replace(return_time=return_time, period=period, classes=point.classes.round(_CLASS_DECIMALS))
+
+    @property
+    def likeness(self) -> tuple[object, ...]:
+        """What stays the same along a branch."""
+        return self.kind, *(self.states > 0)
+
+
 def long_run_marks(model: Model, values: Mapping[str, float], solution: Array | None) -> Array:
     """Mark a model's equilibria, and the range of its solution [time, state] if that ends in a cycle."""
     from aggregate.ode.stability import equilibria
 
-    marks = [
-        _mark(point.stability, point.state, *(float(f"{time:.3g}") for time in (point.return_time, point.period)))
-        for point in equilibria(model, values)
-    ]
+    marks = [_Mark.of_equilibrium(point) for point in equilibria(model, values)]
     if solution is not None and _keeps_cycling(solution):
         last = np.array_split(solution, 4)[-1]
-        marks += [_mark("low", last.min(axis=0)), _mark("high", last.max(axis=0))]
-    return np.ravel(marks)
+        marks += [_Mark.of("low", last.min(axis=0)), _Mark.of("high", last.max(axis=0))]
+    return _packed(marks)
 
 
 def marks_of_runs(model: Model, outcomes: Sequence[Mapping[str, float]]) -> Array:
-    return np.ravel([_mark("run", [run[f"mean_{name}"] for name in model.states]) for run in outcomes])
+    return _packed(_Mark.of("run", [run[f"mean_{name}"] for name in model.states]) for run in outcomes)
 
 
-def _mark(kind: str, states: Iterable[float], return_time: float = nan, period: float = nan) -> list[float]:
-    return [_KINDS.index(kind), return_time, period, *(float(f"{size:.7g}") for size in states)]
+def _packed(marks: Iterable[_Mark]) -> Array:
+    numbers: list[float] = []
+    for kind, states, return_time, period, classes in marks:
+        numbers += [_KINDS.index(kind), return_time, period, len(states), len(classes), *states, *classes]
+    return np.array(numbers, float)
+
+
+def _unpacked(numbers: Array) -> Iterator[_Mark]:
+    while len(numbers):
+        kind, return_time, period, *lengths = numbers[:5]
+        states, classes, numbers = np.split(numbers[5:], np.cumsum(lengths).astype(int))
+        yield _Mark(_KINDS[int(kind)], states, return_time, period, classes)
+
+
+def _continue_branches(before: list[_Mark], after: list[_Mark], equations: Equations) -> None:
+    """Where a point has fewer equilibria of some sort than the one before, search from those, and add any new one."""
+    from aggregate.ode.stability import equilibrium_near
+
+    stopped = Counter(mark.likeness for mark in before) - Counter(mark.likeness for mark in after)
+    for mark in before:
+        if mark.kind not in ("stable", "unstable") or mark.likeness not in stopped:
+            continue
+        point = equilibrium_near(*equations, mark.classes if len(mark.classes) else mark.states)
+        if point is None or point.stability == "neutral":  # a line of equilibria is shown by one of its points
+            continue
+        if not any(np.allclose(point.state, known.states, 1e-4, 0) for known in after if known.kind in _MARKERS):
+            after.append(_Mark.of_equilibrium(point))
 
 
 def _keeps_cycling(solution: Array) -> bool:
@@ -67,13 +125,16 @@ def _keeps_cycling(solution: Array) -> bool:
     return bool((steady & (swing > _LEAST_SWING * abs(last).max(axis=0)) & (np.minimum(*crossings) >= 2)).any())
 
 
-def tables_of(points: pd.Series, models: Iterable[Model], marks: Iterable[Array]) -> dict[str, pd.DataFrame]:
-    """Turn each point's marks into those of the diagram's tables that have rows."""
+def tables_of(points: pd.Series, equations: Sequence[Equations], arrays: Iterable[Array]) -> dict[str, pd.DataFrame]:
+    """Continue the branches up the key and then down it, and return those of the diagram's tables that have rows."""
+    marks, upwards = [list(_unpacked(numbers)) for numbers in arrays], np.argsort(points.to_numpy())
+    for before, after in pairwise([*upwards, *upwards[-2::-1]]):
+        _continue_branches(marks[before], marks[after], equations[after])
     key, rows = str(points.name), []
-    for value, model, numbers in zip(points, models, marks, strict=True):
-        for kind, return_time, period, *sizes in numbers.reshape(-1, 3 + len(model.states)):
+    for value, (model, _), its_marks in zip(points, equations, marks, strict=True):
+        for kind, sizes, return_time, period, _ in its_marks:
             states = {name + "_state" * (name == key): size for name, size in zip(model.states, sizes, strict=True)}
-            rows.append({key: value, **states, "kind": _KINDS[int(kind)], "return_time": return_time, "period": period})
+            rows.append({key: value, **states, "kind": kind, "return_time": return_time, "period": period})
     table = pd.DataFrame(rows, columns=None if rows else ["kind", *_TIMES])
     timeless = table.drop(columns=list(_TIMES))
     tables = Diagram(
@@ -119,6 +180,7 @@ class Diagram(NamedTuple):
         spans = [(said, list(map(setting, values))) for said, values in groupby(sorted(points), fate)]
         parts = [f"{said} at {span[0]}" + f" to {span[-1]}" * (len(span) > 1) for said, span in spans]
         yield f"With every population present, the search along {key} finds {listed(parts)}."
+        yield "A search can miss an equilibrium, so a gap or the end of a branch does not prove that there is none."
 
     @property
     def _is_whole(self) -> pd.Series:

@@ -35,7 +35,7 @@ from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, priors_of
-from lamprey.studies.bifurcation import long_run_marks, marks_of_runs
+from lamprey.studies.bifurcation import Equations, long_run_marks, marks_of_runs
 from lamprey.systems.grid import final_frequencies, ratio
 
 Measure = Callable[[Result], Mapping[str, float]] | Callable[[pd.DataFrame], Mapping[str, float]]
@@ -264,8 +264,8 @@ class EquationsSubject:
             outcomes |= _further(self.measure, table)
         return [Output(_rounded(outcomes), marks)]
 
-    def model_at(self, case: dict[str, float]) -> Model:
-        return self.model
+    def equations_at(self, case: dict[str, float]) -> Equations:
+        return self.model, case
 
     def _outcomes(self, states: Array) -> dict[str, float]:
         named, kept = dict(zip(self.model.states, states, strict=True)), self.times >= self.burn_in
@@ -350,8 +350,8 @@ class ScenarioEquations:
         marks = marks_of_runs(subject.model, [each.numbers for each in runs])
         return [solved._replace(array=np.append(solved.array, marks))]
 
-    def model_at(self, case: Scenario) -> Model:
-        return equations_of(case)
+    def equations_at(self, case: Scenario) -> Equations:
+        return equations_of(case), {}
 
     def _subject_of(self, case: Scenario) -> EquationsSubject:
         options = StudyOptions(burn_in=self.runs.burn_in, shock=self.runs.shock, measure=self.measure)

@@ -67,8 +67,11 @@ class Sweep(Study):
     def finding(self) -> list[str]:
         replicates = self.setup["replicates"]
         solved = self.runs[self.runs["solved"] != 0] if "solved" in self.runs else self.runs
+        points = counted(len(self.points), "point")
         return [
-            f"{counted(len(self.runs), 'run')} of {self.name} cover {counted(len(self.points), 'point')}.",
+            f"The equations of {self.name} were solved at {points}. The outcomes below are theirs, not the lattice's."
+            if self.setup.get("engine") == EQUATIONS
+            else f"{counted(len(self.runs), 'run')} of {self.name} cover {points}.",
             *self.diagram.in_words(self.points[self.keys[0]]),
             *filter(None, [self.setup.get("no_diagram")]),
             *(self._extremes(outcome) for outcome in self.shown),
@@ -161,8 +164,8 @@ def sweep(
     def diagram(outputs: Iterable[Output]) -> dict[str, pd.DataFrame]:
         if isinstance(subject, ScenarioSubject) or not subject.with_diagram:
             return {}
-        models = (subject.model_at(design[at]) for at in range(len(design)))
-        return tables_of(points.iloc[:, 0], models, (output.array for output in outputs))
+        equations = [subject.equations_at(design[at]) for at in range(len(design))]
+        return tables_of(points.iloc[:, 0], equations, (output.array for output in outputs))
 
     return conduct(Sweep, identity, subject, design, points, options, analysis=analysis, from_arrays=diagram)
 
@@ -175,7 +178,7 @@ def _with_diagram(subject: Subject, design: Design, lattice_runs: int | None) ->
 
     points = design.table()
     suits = points.shape[1] == 1 and _is_numeric(points.iloc[:, 0]) and 1 < len(points) <= MOST_DIAGRAM_POINTS
-    obstacles = (obstacle_to_equilibria(subject.model_at(design[at])) for at in range(len(design) * suits))
+    obstacles = (obstacle_to_equilibria(subject.equations_at(design[at])[0]) for at in range(len(design) * suits))
     if (obstacle := next(filter(None, obstacles), "")) or not suits:
         if lattice_runs not in (None, 0, 1):
             raise InputError(

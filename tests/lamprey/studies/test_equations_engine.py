@@ -62,12 +62,26 @@ def test_a_model_has_a_diagram_too():
     assert list(found["stability"]) == ["unstable", "unstable", "stable", "stable"]
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_branch_is_continued_to_points_whose_own_search_misses_it(workers):
+    def rates(time, state, p):
+        return -state * (state - 1) * (state - p.middle) * (state - 10 * p.middle) / (1 + state**3)
+
+    model = Model("two levels", "", {"fish": Quantity(1, "", "")}, {"middle": Quantity(3, "", "")}, rates)
+    middles = [20.0, 12.0, 25.0, 16.0]
+    assert all(len(lamprey.equilibria(model, {"middle": middle})) < 4 for middle in middles)
+    found = lamprey.sweep(model, {"middle": middles}, workers=workers).diagram.equilibria
+    for middle in middles:
+        assert sorted(found.query("middle == @middle")["fish"]) == pytest.approx([0, 1, middle, 10 * middle])
+
+
 def test_prey_alone_are_not_called_every_population():
     study = lamprey.sweep(
         "classic", {"lamprey.attack": [0.3, 0.4]}, 0, values={"steps": 20}, engine="equations", workers=1
     )
     assert "stable" in set(study.diagram.equilibria["stability"])
     assert study.finding()[1].endswith("finds no equilibrium at 0.3 to 0.4.")
+    assert "does not prove" in study.finding()[2]
 
 
 def test_sensitivity_of_the_equations_has_no_chance_in_it():
