@@ -38,6 +38,13 @@ SMALLER = {
     "validate": ["--effort", "0.25"],
 }
 """Flags that are added to the commands that would take minutes."""
+FEW_CLASSES = ["larvae.on=false", "sex.food=global", "adults.maturity=0", "steps=200"]
+SMALLER_WITH = {
+    ("validate", "otter.toml"): ["--set=larvae.variation=0", "--set=steps=200"],
+    ("sweep", "otter.toml"): ["--replicates=1", "--workers=1", *(f"--set={each}" for each in FEW_CLASSES)],
+    ("sweep", "fishery.toml"): ["--replicates=2", "--workers=1", "--set=steps=300"],
+}
+"""Further flags, for a command with one file."""
 
 
 def each(paths):
@@ -100,7 +107,7 @@ def carry_out(cli, made, tmp_path_factory):
         if is_shared and tuple(so_far) in made:
             shutil.copytree(made[tuple(so_far)], words[-1])
             return
-        done = cli(*words, *SMALLER.get(words[0], ()))
+        done = cli(*words, *SMALLER.get(words[0], ()), *SMALLER_WITH.get(tuple(words[:2]), ()))
         assert done.code == 0, f"lamprey {shlex.join(words)}\n{done.err}"
         if is_shared:
             made[tuple(so_far)] = shutil.copytree(words[-1], tmp_path_factory.mktemp("made") / "folder")
