@@ -32,11 +32,11 @@ settings.load_profile("seeded")
 
 
 SHARED_WORK = {
-    "compiled rules": ("same_run", "rules", "lake_year", "lake_one_step", "own_values", "mesa_habits", "findings"),
+    "compiled rules": ("same_run", "rules", "lake_year", "lake_one_tick", "own_values", "mesa_habits", "findings"),
     "solved papers": ("either_way", "reproduction"),
 }
 """Files that go to one worker, because what the first one compiles or solves is kept for the others."""
-SLOWEST_FILES = ("same_run", "docs", "validate", "patterns", "either_way", "coverage", "installation", "cluster")
+SLOWEST_FILES = ("same_run", "docs", "validate", "advise", "experiments", "either_way", "installation", "cluster")
 
 
 def _subject(test_id):

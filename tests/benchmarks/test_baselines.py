@@ -9,6 +9,8 @@ import lamprey
 from benchmarks.baselines.ecosystem_mesa import Ecosystem
 from tests.lakes import small_lake
 
+pytestmark = pytest.mark.slow
+
 SEEDS = 6
 # Every rule is busy in these few steps, and the sex curve is on its slope.
 BUSY = {"steps": 12, "start": {"prey": 0.3, "males": 0.1, "females": 0.15}, "prey.death": 0.04, "lamprey.spawn": 0.3}

@@ -8,13 +8,9 @@ from experiments.lab.bench import NoFieldDataError
 from experiments.lab.records import outdated_pages, read_records
 from experiments.lab.running import EXPERIMENTS, claims_of, fingerprint
 
-# Even their quick runs fit a lake or two. conditioned_truths and advised_best go through the same code.
-SLOW = ("advised_individuals", "advised_truths", "conditioned_wrongly")
 
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] if name in SLOW else []) for name in EXPERIMENTS]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXPERIMENTS)
 def test_the_record_comes_from_this_script_and_this_model(name):
     again, record = f"run `python -m experiments {name}`", read_records().get(name)
     assert record, again

@@ -7,7 +7,7 @@ import lamprey
 def test_a_run_that_cannot_fit_is_refused_with_what_it_would_need(monkeypatch):
     small = psutil.virtual_memory()._replace(total=2_500_000_000)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: small)
-    with pytest.raises(lamprey.InputError, match=r"would need 3\.6 GB of memory, but 2\.5 GB"):
+    with pytest.raises(lamprey.InputError, match=r"would need 3\.6 GB of memory, but this machine has 2\.5 GB"):
         lamprey.run(lamprey.load("great-lakes", {"grid.width": 5000, "grid.height": 5000, "steps": 5000}))
 
 

@@ -72,6 +72,7 @@ def test_a_seed_fixes_the_result():
     assert first["one_step"] != other["one_step"]
 
 
+@pytest.mark.slow
 def test_a_fault_that_sets_in_late_fails_the_long_test_alone(monkeypatch):
     sound = replicates.Retracing.advance
 
