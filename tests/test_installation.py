@@ -57,7 +57,7 @@ def test_the_wheel_holds_every_preset_and_template(installed):
     assert assets(installed.site) == assets(CHECKOUT) != set()
 
 
-def test_it_compiles_once_says_so_and_gives_the_same_counts(installed, tmp_path):
+def test_it_runs_without_a_cache_says_that_it_compiles_and_gives_the_same_counts(installed, tmp_path):
     user = as_user(installed, tmp_path)
     assert call(sys.executable, "-c", "import ca; print(ca.__file__)", **user).stdout.startswith(str(installed.site))
 
@@ -67,7 +67,12 @@ def test_it_compiles_once_says_so_and_gives_the_same_counts(installed, tmp_path)
     pd.testing.assert_frame_equal(counts, lamprey.run("classic").counts)
     assert (tmp_path / "results" / "classic" / "run.gif").is_file()
 
-    assert call(installed.program, "run", "classic", "--no-pictures", **user).stderr == ""
+
+def test_with_a_folder_for_its_cache_it_compiles_once(installed, tmp_path):
+    user = as_user(installed, tmp_path)
+    user["env"]["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
+    first, second = (call(installed.program, "run", "classic", "--no-pictures", **user) for _ in range(2))
+    assert (first.stderr.count(NOTICE), second.stderr) == (1, "")
 
 
 def test_ctrl_c_while_compiling_ends_quietly_and_leaves_nothing(installed, tmp_path):
