@@ -12,6 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import lamprey
+from tests.worlds import EVERY_RULE
 
 MARKUP = "<script>alert(1)</script>"
 PATIENCE_MS = 60_000
@@ -58,7 +59,7 @@ def viewer(*words):
 @pytest.mark.slow
 def test_the_viewer_steps_plays_takes_changes_and_resets(browser, tmp_path):
     odd_value = {"prey.breed": 0.1234567, "steps": 600}  # between a slider's notches
-    scenario = lamprey.load("great-lakes", odd_value | {"name": MARKUP})
+    scenario = lamprey.load(EVERY_RULE, odd_value | {"name": MARKUP})
     (tmp_path / "lake.toml").write_text(scenario.to_toml())
     with viewer(str(tmp_path / "lake.toml")) as address, opened(browser, address) as page:
         clock, water = page.locator(".clock"), page.get_by_alt_text("water")
