@@ -1,7 +1,6 @@
 """One run, from a scenario to a result."""
 
 from collections.abc import Sequence
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ca.books import entries_of
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
+from lamprey.arguments import StrPath
 from lamprey.runs.engines import check_memory, engine_for, start_engine
 from lamprey.runs.result import Result
 from lamprey.runs.state import Checkpoint
@@ -25,7 +25,7 @@ def run(
     *,
     agents: Sequence[type] = (),
     threads: int | None = None,
-    checkpoint: str | PathLike[str] | None = None,
+    checkpoint: StrPath | None = None,
     checkpoint_seconds: float = 30.0,
     progress: Progress = silent,
 ) -> Result:

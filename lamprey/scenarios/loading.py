@@ -17,6 +17,7 @@ from ca.parameters.sections import REFERENCES, SYMBOLS
 from ca.parameters.species import SpeciesSection, with_table_of_foods
 from ca.parameters.whole import BY_STREAM, ON_GRID, sections
 from ca.user_rules.rule import Rule
+from lamprey.arguments import StrPath
 from lamprey.notes import LOG, Note, recorded, warn
 from lamprey.scenarios.agents import by_species, with_agents
 from lamprey.scenarios.attachments import located, with_attachments
@@ -39,7 +40,7 @@ from lamprey.tables.text import read_toml
 PRESETS = Path(__file__).with_name("presets")
 ALWAYS_SAVED = {"name", "steps", "seed", "substeps", "grid", "start", "prey", "lamprey", "sex"}
 
-Source = Scenario | str | PathLike[str]
+Source = Scenario | StrPath
 """A scenario, a preset's name or a file."""
 
 
@@ -137,7 +138,7 @@ def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, R
         raise InputError(f"{where}: {_explain(error)}") from None
 
 
-def _find(source: str | PathLike[str]) -> Path:
+def _find(source: StrPath) -> Path:
     if isinstance(source, str) and source in presets():
         return PRESETS / f"{source}.toml"
     if not isinstance(source, str | PathLike):

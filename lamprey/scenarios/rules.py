@@ -12,9 +12,10 @@ from ca.errors import InputError, unknown_name
 from ca.parameters.sections import MORTALS, OWNERS
 from ca.parameters.species import SPECIES_KEYS
 from ca.user_rules.rule import Rule
+from lamprey.arguments import StrPath
 from lamprey.scenarios.scenario import Scenario
 
-RuleSource = Rule | type | str | PathLike[str]
+RuleSource = Rule | type | StrPath
 """A rule, a subclassed agent, or a Python file that defines some of either."""
 Rules = RuleSource | Iterable[RuleSource]
 Decorator = Callable[[Callable[..., float]], Rule]

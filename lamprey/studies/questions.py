@@ -35,6 +35,7 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import priors_of
 from lamprey.studies.compare import fixed_at
+from lamprey.systems.grid import ratio
 from lamprey.words import listed, number, percent
 
 if TYPE_CHECKING:
@@ -148,7 +149,7 @@ class Answers(Reported):
             plastic, fixed = runs[measure, food, "adaptive"], runs[measure, food, control]
             change, low, high, pairs = ratio_interval(plastic, fixed, 1 - (1 - LEVEL) / len(cases))
             higher = (plastic - fixed).dropna().gt(0).mean()
-            equations = _ratio(solved[measure][food, "adaptive"], solved[measure][food, control])
+            equations = ratio(solved[measure][food, "adaptive"], solved[measure][food, control])
             clear = low > 1 or high < 1
             # Leaving out the runs that collapsed flatters the ratio that collapses more often.
             if measure in MORE_STABLE and MORE_STABLE[measure] * (change - 1) * self._lasts_more(food, control) < 0:
@@ -228,7 +229,7 @@ class Answers(Reported):
 
     def _on_the_method(self) -> list[str]:
         shares = self.runs.groupby(["ratio", "food"])["male_share"].mean()
-        own, best = (listed([percent(shares[ratio, food]) for food in FOODS]) for ratio in ("adaptive", "best_fixed"))
+        own, best = (listed([percent(shares[key, food]) for food in FOODS]) for key in ("adaptive", "best_fixed"))
         has_ranges = bool(priors_of(self.scenario, self.scenario.uncertain))
         covered = "chance and the ranges of the values" if has_ranges else "chance alone, since no value has a range"
         return [
@@ -425,15 +426,11 @@ class _Design:
             # A world that has collapsed is quiet, and must not pass for a stable one.
             "swings": adults[settled].std() / usual if lasted else nan,
             "recovery": adults[self._cull :].mean() / usual if lasted else nan,
-            "parasites_per_adult": _ratio(means["parasites"], usual),
-            "male_share": _ratio(males, males + females),
+            "parasites_per_adult": ratio(means["parasites"], usual),
+            "male_share": ratio(males, males + females),
             "lasted": lasted,
         }
 
 
 def _as_rows(runs: list[Measured]) -> Rows:
     return np.array([[found[name] for name in COLUMNS] for found in runs], float)
-
-
-def _ratio(part: float, whole: float) -> float:
-    return part / whole if whole else nan
