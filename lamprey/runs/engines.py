@@ -1,6 +1,6 @@
 """The engines behind one face, the table that lists them, and the refusal of a run that cannot fit."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,7 +12,8 @@ from ca.errors import InputError, unknown_name
 from ca.parameters import Parameters
 from ca.parameters.declaring import bytes_in_words
 from ca.world import World
-from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.scenario import SIZE_KEYS, Scenario
+from lamprey.words import listed
 
 MOST_MESA_CELLS = 1_000_000
 MESA_BYTES_PER_CELL = 4000
@@ -161,6 +162,34 @@ def engine_for(scenario: Scenario, name: str | None = None) -> EngineSpec:
         scenario.check_usual_agents(f"the {name} engine")
     spec.check(scenario)
     return spec
+
+
+def study_engine(scenarios: Iterable[Scenario], name: str | None = None, varied: Collection[str] = ()) -> str | None:
+    """Name the engine for all the scenarios of a study, or return None for individuals, as `engine_for` runs each.
+
+    Unless the user or a scenario names one, it is the cohort engine wherever that can run them all. A study whose
+    `varied` keys size the agents is about the agents.
+    """
+    if name is not None:
+        return name
+    named, needs_individuals = set(), bool(set(varied) & set(SIZE_KEYS))
+    for scenario in scenarios:
+        named.add(scenario.engine)
+        needs_individuals = needs_individuals or not _can_run(scenario, "cohort")
+    if len(names := sorted(filter(None, named))) > 1:
+        raise InputError(
+            f"the scenarios name the engines {listed(names)}, but a study needs one. Choose it with --engine "
+            "(engine= in Python)."
+        )
+    return names[0] if names else None if needs_individuals else "cohort"
+
+
+def _can_run(scenario: Scenario, name: str) -> bool:
+    try:
+        engine_for(scenario, name)
+    except InputError:
+        return False
+    return True
 
 
 def start_engine(

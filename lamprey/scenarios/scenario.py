@@ -28,6 +28,8 @@ NAMED_KINDS: dict[str, type[Section]] = {
     "rules": UserRule,
 }
 AGENT_CLASSES = ("Prey", "Lamprey", "Larva", "Competitor", "Parasite", "Species")
+SIZE_KEYS = ("streams.scale", "grid.width", "grid.height")
+"""In a lake, any of them settles how many animals an agent stands for."""
 
 
 class StandIn(Section):
