@@ -235,9 +235,15 @@ def next_anomaly(spawning: Rates, year: int, last: float, normal: float) -> floa
 
 
 @inlined
-def lake_year(spawning: Rates, anomaly: Amount) -> Amount:
-    """Return the factor, with a mean of 1, by which such a year changes the spawning run."""
-    return np.exp(spawning.lake_variation * anomaly - spawning.lake_variation**2 / 2)
+def level_step(rates: Rates, year: int) -> float:
+    """Return how far the normal number of `next_anomaly` moves the lake's level, which is a random walk."""
+    return float(rates.spawning.lake_drift * (rates.calendar.first_year + year >= rates.spawning.drift_from))
+
+
+@inlined
+def lake_year(spawning: Rates, anomaly: Amount, level: float) -> Amount:
+    """Return the factor by which such a year changes the spawning run. Its mean is 1 at a level of 0."""
+    return np.exp(spawning.lake_variation * anomaly - spawning.lake_variation**2 / 2 + level)
 
 
 @inlined

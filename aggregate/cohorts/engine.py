@@ -256,7 +256,8 @@ class CohortModel:
             self._programmes.conditions["sterile_cost"] = 0.0
         if good_years is not None:
             log["good_year"][:years] = good_years["good_year"][:years, rows]
-            self._programmes.years["anomaly"][:years] = good_years["anomaly"][:years]
+            for name in ("anomaly", "level"):
+                self._programmes.years[name][:years] = good_years[name][:years]
 
     def _found(self, rates: Rates, by_row: bool) -> tuple[Cohorts, NDArray[np.float64]]:
         lake, course = self.lake, self.course

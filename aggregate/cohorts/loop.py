@@ -148,22 +148,25 @@ def _gather_the_run(run: Cohorts, course: Course, rates: Rates, year: int) -> fl
         adults.newcomers[patch] = 0.0
     this_year.usual = males + females + 2 * invaders
     if course.by_chance and not course.knows_good_years:
-        deviation, last = normal(run, course, year, Die.GOOD_YEAR, 0, OF_THE_LAKE), run.years[max(year - 1, 0)].anomaly
+        deviation, last = normal(run, course, year, Die.GOOD_YEAR, 0, OF_THE_LAKE), run.years[max(year - 1, 0)]
         if this_year.precision > 0:
             deviation = _given_the_count(rates, this_year, year, last, deviation)
-        this_year.anomaly = curves.next_anomaly(rates.spawning, year, last, deviation)
-    factor = curves.lake_year(rates.spawning, this_year.anomaly) if course.by_chance or course.knows_good_years else 1.0
+        this_year.anomaly = curves.next_anomaly(rates.spawning, year, last.anomaly, deviation)
+        this_year.level = last.level + curves.level_step(rates, year) * deviation
+    has_years = course.by_chance or course.knows_good_years
+    factor = curves.lake_year(rates.spawning, this_year.anomaly, this_year.level) if has_years else 1.0
     this_year.males = whole(course, factor * (males + invaders))
     this_year.females = whole(course, factor * (females + invaders))
     return share_of(females * fecundity + invaders, females + invaders)
 
 
 @compiled
-def _given_the_count(rates: Rates, this_year: Record, year: int, last: float, deviation: float) -> float:
+def _given_the_count(rates: Rates, this_year: Record, year: int, last: Record, deviation: float) -> float:
     """Turn a normal number into one that is drawn in the knowledge of the year's count, as a Kalman filter would."""
-    expected = curves.next_anomaly(rates.spawning, year, last, 0.0)
-    slope = rates.spawning.lake_variation * (curves.next_anomaly(rates.spawning, year, last, 1.0) - expected)
-    surprise = this_year.seen - np.log(max(this_year.usual, FEWEST_SEEN) * curves.lake_year(rates.spawning, expected))
+    spawning = rates.spawning
+    expected = curves.lake_year(spawning, curves.next_anomaly(spawning, year, last.anomaly, 0.0), last.level)
+    slope = spawning.lake_variation * curves.next_anomaly(spawning, year, 0.0, 1.0) + curves.level_step(rates, year)
+    surprise = this_year.seen - np.log(max(this_year.usual, FEWEST_SEEN) * expected)
     variance = 1 / (1 + slope**2 * this_year.precision)
     return float(variance * slope * this_year.precision * surprise + np.sqrt(variance) * deviation)
 

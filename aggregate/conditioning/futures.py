@@ -37,7 +37,7 @@ from ca.parameters.priors import Prior, as_drawn, drawn_values, seed_from
 
 ENDING_YEARS = 8
 """The larvae that a lake has, and the adults that it has just had, hatched within so many years."""
-STATE_VERSION = 1
+STATE_VERSION = 2
 """Raise it when one of `_parts_of` changes its name, its shape or its meaning."""
 OF_THE_SCENARIO = {"key", "capacity", "richness", "reach", "nearness"}
 """The fields of a stream that no run changes."""

@@ -262,8 +262,9 @@ def spawn(lake: LakeState) -> None:
         return
     fathers, mothers, broods = _leave_the_lake(lake)
     if lake.given.good_years is not None:
-        this_year["anomaly"] = lake.given.good_years["anomaly"][lake.year]
-        factor = lake_year(parameters.spawning, this_year["anomaly"])
+        for name in ("anomaly", "level"):
+            this_year[name] = lake.given.good_years[name][lake.year]
+        factor = lake_year(parameters.spawning, this_year["anomaly"], this_year["level"])
         fathers, mothers, broods = factor * fathers, factor * mothers, factor * broods
     males, females = fathers.sum(), mothers.sum()
     deployment = Deployment(parameters.stream_programmes, streams.table, parameters.calendar.year_of(lake.step))

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.curves import lake_year, next_anomaly, stocking_chance
+from ca.curves import lake_year, level_step, next_anomaly, stocking_chance
 from ca.dice import Die
 from ca.lake import run
 from ca.lake.annual_log import AnnualLog, YearRow
@@ -78,7 +78,8 @@ class AnnualCycle:
         this_year, adults = self.this_year, np.concatenate([census.spawners(), run.invaders_of(lake, random.year)])
         deviation = random.normal(Die.GOOD_YEAR, run.OF_THE_LAKE)[0]
         this_year["anomaly"] = next_anomaly(lake.spawning, random.year, this_year["anomaly"], deviation)
-        adults["animals"] *= lake_year(lake.spawning, this_year["anomaly"])
+        this_year["level"] += level_step(lake, random.year) * deviation
+        adults["animals"] *= lake_year(lake.spawning, this_year["anomaly"], this_year["level"])
         fathers, mothers = adults[adults["male"]], adults[~adults["male"]]
         males, females = (round(sex["animals"].sum()) for sex in (fathers, mothers))
         broods = mothers["animals"] * run.fecundity(lake, mothers["hatchlings"], mothers["length"])

@@ -30,7 +30,7 @@ SPENT = tuple(f"spent_{method}" for method in ORDER_OF_PAYMENT)
 """The fields of a year for what is paid before lampricide. The rest of its cost is that of lampricide."""
 
 OF_THE_RUN = ("males", "females")
-OF_THE_YEAR = ("anomaly", *SPENT, "unreleased", *OBSERVED, "wounds", "prey_weeks")
+OF_THE_YEAR = ("anomaly", "level", *SPENT, "unreleased", *OBSERVED, "wounds", "prey_weeks")
 """`unreleased` is the share of the sterile males that could not be had. The last two add up the year's weeks."""
 BY_STREAM = {
     "larvae": "at the end of the year",
@@ -52,7 +52,7 @@ BY_STREAM = {
 }
 STREAM_YEAR = np.dtype([(name, "f8") for name in BY_STREAM])
 """One stream's part of a row, as compiled code takes it."""
-CARRIED_OVER = ("purse", "anomaly", "last_treated", "unfinished")
+CARRIED_OVER = ("purse", "anomaly", "level", "last_treated", "unfinished")
 LARVAL_YEARS = 7
 """For how long the water above a new barrier still holds larvae, and so has to be treated."""
 UNKNOWN = ("surveyed", "rank")

@@ -191,6 +191,10 @@ class Spawning(Section):
         0.0, "SD of the logarithm of a factor on the whole lake's run, for good and bad years", "", "assumed", 0, 3
     )
     lake_persistence: float = share(0.5, "the correlation of that logarithm from one year to the next", "assumed")
+    lake_drift: float = declare(
+        0.0, "SD of the part of each good or bad year that stays in that logarithm for ever", "", "assumed", 0, 0.5
+    )
+    drift_from: int = declare(0, "the first year of that drift", "year", low=0, high=LATEST_YEAR)
     length_exponent: float = declare(
         0.0, "a female's young rise with this power of her length at metamorphosis", "", "assumed", 0, 50
     )
@@ -223,6 +227,9 @@ class Observation(Section):
     index_factor: float = declare(1.0, "adults for each unit of the index", "", "assumed", 1e-12, 1e12)
     marks_factor: float = declare(1.0, "marks that are recorded for each that is made", "", "assumed", 1e-6, 1e6)
     marks_error: float = declare(0.35, "of a year's marks", "", "assumed", 0.01, 5)
+    marks_drift: float = declare(
+        0.0, "the yearly step of a random walk in the logarithm of marks_factor, in a fit", "", "assumed", 0, 1
+    )
     male_share_error: float = declare(0.3, "of the odds of a male in a year's run", "", "assumed", 0.01, 5)
     larvae_factor: float = declare(1.0, "larvae that a survey counts for each that there is", "", "assumed", 1e-6, 1e6)
     larvae_error: float = declare(0.5, "of the sum of a year's larval surveys", "", "assumed", 0.01, 5)

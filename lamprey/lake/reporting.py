@@ -25,6 +25,7 @@ NOUNS = {
     "spawning.smell": "the share of spawners that follow the smell of larvae",
     "spawning.lake_variation": "the size of the lake's good and bad years",
     "spawning.lake_persistence": "the persistence of good and bad years",
+    "spawning.lake_drift": "the yearly drift of the lake's level",
     "larvae.death": "the larvae's weekly death rate",
     "larvae.growth": "the larvae's growth rate",
     "larvae.crowding": "the effect of crowding on the larvae",

@@ -46,6 +46,7 @@ NEEDS = (
         "streams.on = false: a lake has its own rules for that",
     ),
     Need("spawning.lake_persistence", lambda s: s.spawning.lake_variation, "spawning.lake_variation is above 0"),
+    Need("spawning.drift_from", lambda s: s.spawning.lake_drift, "spawning.lake_drift is above 0"),
     Need("spawning.reference_length", lambda s: s.spawning.length_exponent, "spawning.length_exponent is above 0"),
     Need("sex.male_share", lambda s: s.sex.curve == "fixed", 'sex.curve = "fixed"'),
     Need(

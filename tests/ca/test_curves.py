@@ -199,7 +199,7 @@ def test_a_free_place_is_stocked_if_any_of_the_young_lands_on_it():
 def test_a_streams_years_have_a_median_of_1_and_the_lakes_a_mean_of_1():
     keys, (normal, weights) = spawning(variance=4, lake_variation=0.5), np.polynomial.hermite_e.hermegauss(40)
     assert curves.good_year(keys, np.array([0, 1])) == pytest.approx([1, np.e**2])
-    assert np.average(curves.lake_year(keys, normal), weights=weights) == pytest.approx(1)
+    assert np.average(curves.lake_year(keys, normal, 0.0), weights=weights) == pytest.approx(1)
     assert np.average(curves.any_year(keys, normal), weights=weights) == pytest.approx(np.e**2)
 
 

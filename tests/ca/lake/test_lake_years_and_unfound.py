@@ -44,8 +44,18 @@ def test_years_that_persist_wholly_are_all_like_the_first(engine):
     assert len(set(anomaly)) == 1 and anomaly[0] != 0
 
 
+@ENGINES
+def test_a_part_of_each_years_luck_stays_once_the_lake_drifts(engine):
+    lake = annual_lake({"spawning": {"hatchlings": 1e6}}, years=12, larvae=200)
+    years = {"lake_variation": 0.5, "lake_persistence": 0.6, "lake_drift": 0.1, "drift_from": lake.years[4]}
+    result = lamprey.run(quietly(lake, {"spawning": years}), engine=engine)
+    anomaly = result.annual_log["anomaly"]
+    level = np.concatenate([np.zeros(4), 0.1 * np.cumsum((anomaly[4:] - 0.6 * anomaly[3:-1]) / 0.8)])
+    assert result.years["adults"].to_numpy() == pytest.approx(200 * np.exp(0.5 * anomaly - 0.125 + level), abs=1)
+
+
 def test_the_mean_field_has_the_mean_run_or_the_years_that_it_is_given():
-    lake = annual_lake({"spawning": {"hatchlings": 1e6, "lake_variation": 0.5}}, years=6, larvae=200)
+    lake = annual_lake({"spawning": {"hatchlings": 1e6, "lake_variation": 0.5, "lake_drift": 0.1}}, years=6, larvae=200)
     assert lamprey.mean_field(lake, by="year")["adults"].to_numpy() == pytest.approx(200)
     result = lamprey.run(lake)
     given = lamprey.mean_field(lake, by="year", good_years=result.annual_log)

@@ -144,7 +144,7 @@ def test_the_version_of_a_state_is_raised_with_its_fields(fitted):
     """If this fails, raise STATE_VERSION, so that older fits are not misread. Then put the new numbers here."""
     start = start_of(fitted)
     layout = [(name, part.shape) for name, part in _parts_of(*start.past.lived(start.draws(1, 1)[0])).items()]
-    assert (STATE_VERSION, zlib.crc32(repr(layout).encode())) == (1, 14199792)
+    assert (STATE_VERSION, zlib.crc32(repr(layout).encode())) == (2, 219196946)
 
 
 def test_states_of_a_later_version_are_refused(fitted):
