@@ -24,16 +24,16 @@ class Index(NamedTuple):
     high: Array
 
 
-def morris_design(factors: int, trajectories: int, seed: int, *, last_is_seed: bool = False) -> Array:
+def morris_design(factors: int, trajectories: int, seed: int, *, seeds: int = 0) -> Array:
     """Start each trajectory anywhere on a grid of four levels, and move each factor once, by two levels.
 
-    A seed has no levels: every trajectory draws its own, and another for the move.
+    The last factors may be `seeds`, which have no levels: every trajectory draws its own, and another for the move.
     """
     starts, order, uniforms = np.random.default_rng(seed).random((3, trajectories, factors + 1))
     level = (starts[:, :factors] * len(_LEVELS)).astype(int)
     before, after = _LEVELS[level], _LEVELS[(level + 2) % len(_LEVELS)]
-    if last_is_seed:
-        before[:, -1], after[:, -1] = uniforms[:, :2].T
+    for at in range(seeds):
+        before[:, -1 - at], after[:, -1 - at] = uniforms[:, 2 * at : 2 * at + 2].T
     turn = order[:, :factors].argsort(axis=1)
     moved = turn[:, np.newaxis] < np.arange(factors + 1)[:, np.newaxis]
     return np.where(moved, after[:, np.newaxis], before[:, np.newaxis]).reshape(-1, factors)

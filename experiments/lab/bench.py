@@ -17,6 +17,9 @@ BLOCK = 10**9
 
 FIELD_DATA = Path(__file__).parents[3] / "shared" / "data"
 
+OWN_VALUES: dict[str, Any] = {"uncertain": False}
+"""An experiment asks about a scenario's own values, unless it says `uncertain=True`."""
+
 Size = TypeVar("Size")
 
 
@@ -66,10 +69,10 @@ class Lab:
         return self.size(in_full, 2)
 
     def ensemble(self, scenario: Any, seeds: int, **options: Any) -> Any:
-        return lamprey.ensemble(scenario, self.seeds(seeds), **options, **self.options)
+        return lamprey.ensemble(scenario, self.seeds(seeds), **(OWN_VALUES | options), **self.options)
 
     def sweep(self, scenario: Any, vary: Mapping[str, Any], seeds: int, **options: Any) -> Any:
-        return lamprey.sweep(scenario, vary, self.seeds(seeds), **options, **self.options)
+        return lamprey.sweep(scenario, vary, self.seeds(seeds), **(OWN_VALUES | options), **self.options)
 
     def compare(self, scenarios: Mapping[str, Any], seeds: int, **options: Any) -> Any:
-        return lamprey.compare(scenarios, replicates=self.seeds(seeds), **options, **self.options)
+        return lamprey.compare(scenarios, replicates=self.seeds(seeds), **(OWN_VALUES | options), **self.options)

@@ -44,6 +44,10 @@ SubjectName = Annotated[
 ]
 Outcomes = Annotated[Repeated, flag("--outcome", "NAME", "A column of runs.csv to report on; repeat for more.")]
 Until = Annotated[float | None, flag("--until", "TIME", "For a model's equations, the end time.")]
+Uncertain = Annotated[
+    bool | None,
+    Option("--uncertain/--no-uncertain", help="Draw the values from their ranges, if any; on by default."),
+]
 Finished = TypeVar("Finished", bound="StoredResult")
 
 
@@ -98,13 +102,11 @@ class StudyFlags(ExecutionFlags):
     level: Annotated[float | None, flag("--level", "P", "Of the confidence intervals; 0.95 by default.")] = None
     rules: RuleFiles = None
     engine: EngineName = None
-    uncertain: Annotated[
-        bool, Option("--uncertain", help="Also draw the values from their ranges, and split the spread.")
-    ] = False
+    uncertain: Uncertain = None
 
     def options(self) -> dict[str, Any]:
         typed = given(seed=self.seed, burn_in=self.burn_in, shock=self.shock, level=self.level, engine=self.engine)
-        return typed | given(uncertain=self.uncertain or None)
+        return typed | given(uncertain=self.uncertain)
 
     def load(self, source: str) -> "Scenario":
         from lamprey.scenarios.loading import load
@@ -220,10 +222,10 @@ def sweep(
 
 def sensitivity(
     scenario: SubjectName,
-    vary: Annotated[Repeated, flag("--vary", "KEY[=LOW..HIGH]", "A key to test; the core rates by default.")] = None,
+    vary: Annotated[Repeated, flag("--vary", "KEY[=LOW..HIGH]", "A key to test; all with a range by default.")] = None,
     method: Annotated[str | None, flag("--method", "morris|sobol", "Screen (default), or split the variance.")] = None,
     samples: Annotated[int | None, flag("--samples", "N", "20 for Morris and 256 for Sobol by default.")] = None,
-    spread: Annotated[float | None, flag("--spread", "SHARE", "Around a key without a range; 0.2 by default.")] = None,
+    spread: Annotated[float | None, flag("--spread", "SHARE", "Vary keys by this, not over their ranges.")] = None,
     replicates: Annotated[int | None, flag("--replicates", "N", "Runs averaged at each point; 1 by default.")] = None,
     outcomes: Outcomes = None,
     until: Until = None,
@@ -240,7 +242,7 @@ def sensitivity(
 
 def calibrate(
     scenario: ScenarioName,
-    vary: Annotated[Repeated, flag("--vary", "KEY[=LOW..HIGH]", "A key to tune; within 50% by default.")] = None,
+    vary: Annotated[Repeated, flag("--vary", "KEY[=LOW..HIGH]", "A key to tune, in its range or within 50%.")] = None,
     targets: Annotated[Repeated, flag("--target", "OUTCOME=VALUE", "A number (within 5%), or LOW..HIGH.")] = None,
     data: Annotated[Path | None, flag("--data", "FILE", "Counts over time: a CSV, TSV or xlsx table.")] = None,
     time: Annotated[str | None, flag("--time", "COL", "The column of times or dates.")] = None,
@@ -251,8 +253,8 @@ def calibrate(
     steps_per_time: Annotated[float | None, flag("--steps-per-time", "X", "From the time's unit by default.")] = None,
     first_step: Annotated[int | None, flag("--first-step", "STEP", "Of the first count; 0 by default.")] = None,
     generations: Annotated[int | None, flag("--generations", "N", "Of the search; 20 by default.")] = None,
-    replicates: Annotated[int | None, flag("--replicates", "N", "Runs for each candidate; 4 by default.")] = None,
-    checks: Annotated[int | None, flag("--checks", "N", "Runs of the best on unused seeds; 40 by default.")] = None,
+    replicates: Annotated[int | None, flag("--replicates", "N", "For each candidate; 4, or 20 if drawn.")] = None,
+    checks: Annotated[int | None, flag("--checks", "N", "Runs on unused seeds; 40, or 200 if drawn.")] = None,
     *,
     reading: TableFlags,
     flags: StudyFlags,
@@ -283,6 +285,7 @@ def questions(
     *,
     output: OutputFlags,
     rules: RuleFiles = None,
+    uncertain: Uncertain = None,
 ) -> None:
     """Answer the papers' four questions: the adaptive sex ratio against fixed ones, in steady and changing food."""
     import lamprey
@@ -290,7 +293,7 @@ def questions(
     loaded = lamprey.load(scenario, parse_settings(settings), rules=rules or ())
     folder = output.claim(f"{loaded.name}-questions", lamprey.Answers)
     with progress_bar("Running") as progress:
-        options = given(draws=draws, spell=spell, seed=seed, workers=workers)
+        options = given(draws=draws, spell=spell, seed=seed, uncertain=uncertain, workers=workers)
         answers = lamprey.questions(loaded, **options, progress=progress)
     output.save(answers, folder)
     show_finding(answers.finding(), folder)

@@ -42,7 +42,7 @@ from lamprey.studies.study import (
     table_of,
     with_draws,
 )
-from lamprey.studies.subjects import ScenarioSubject, StudyOptions, scenario_subject
+from lamprey.studies.subjects import ScenarioSubject, StudyOptions, ranged_keys, scenario_subject
 from lamprey.studies.wording import point_in_words
 from lamprey.systems.lake import whole_years
 from lamprey.tables.headings import name_key
@@ -61,6 +61,8 @@ _CANDIDATES_PER_KEY = 6
 _LEAST_CANDIDATES = 12
 _PROBES_PER_KEY = 5
 _FINALISTS = 12
+_MORE_IF_DRAWN = 5
+"""Times as many runs. Draws differ far more than seeds, and a search on a few would be tuned to those few."""
 _DISK_PER_OBSERVATION = 30
 _LOG_TOLERANCE = 0.05
 """The root mean square of log residuals that weighs as much as a summary target's tolerance."""
@@ -242,10 +244,10 @@ def calibrate(
     repeats: bool = False,
     steps_per_time: float | None = None,
     first_step: int = 0,
-    spread: float = 0.5,
+    spread: float | None = None,
     generations: int = 20,
-    replicates: int = 4,
-    checks: int = 40,
+    replicates: int | None = None,
+    checks: int | None = None,
     **options: Unpack[StudyOptions],
 ) -> Calibration:
     """Search for the values that bring a scenario's runs closest to summary targets, to counts, or to both.
@@ -265,10 +267,10 @@ def calibrate(
         steps_per_time: Steps in one unit of the data's time. By default a step is a week where lampreys have stages and
             the time's unit is known, and otherwise one unit.
         first_step: The step on which the first observation falls.
-        spread: The share of its present value by which a key without a range varies either way.
+        spread: Vary keys by this share of their present values instead. It is 0.5 for a key that has no range.
         generations: Of the search, each with 6 candidates a key, and at least 12.
-        replicates: Runs for each candidate, on the same seeds for all.
-        checks: Runs of each finalist on further seeds, and then of the best on yet others.
+        replicates: Runs for each candidate, on the same seeds for all; 4 by default, or 20 if values are drawn.
+        checks: Runs of each finalist on further seeds, and of the best on yet others; 40 by default, or 200.
         options: `seed`, `burn_in`, `shock`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
             `lamprey.studies.StudyOptions`.
 
@@ -291,18 +293,22 @@ def calibrate(
     layout = (time, columns, indices, repeats, steps_per_time, first_step, value)
     observed, notes = ([], []) if data is None else read_counts(subject.scenario, data, *layout)
     subject = replace(subject, measure=partial(_counts_at, observed=observed) if observed else None)
-    spans = ranges_around(subject, vary, spread)
+    spans = ranges_around(subject, vary, spread, 0.5)
     if len(spans) > MOST_KEYS or "steps" in spans:
         raise InputError(f"a calibration tunes up to {MOST_KEYS} keys, and never steps. `sensitivity` finds the few.")
     wanted = read_targets(targets or {}, subject.outcome_names(subject.scenario))
+    if subject.uncertain is None:
+        subject = replace(subject, uncertain=bool(ranged_keys(subject.scenario) - spans.keys()))
+    more = _MORE_IF_DRAWN if subject.uncertain else 1
+    replicates = whole_number("replicates", 4 * more if replicates is None else replicates, 1)
+    checks = whole_number("checks", 40 * more if checks is None else checks, 2)
     search = {
         "generations": whole_number("generations", generations, 1),
-        "replicates": whole_number("replicates", replicates, 1),
+        "replicates": replicates,
         "candidates": max(_LEAST_CANDIDATES, _CANDIDATES_PER_KEY * len(spans)),
     }
-    checks = whole_number("checks", checks, 2)
     total = ((generations + 1) * search["candidates"] + _PROBES_PER_KEY * len(spans)) * replicates
-    total += (_FINALISTS + 1) * checks + subject.uncertain * min(checks, MOST_TWINS)
+    total += (_FINALISTS + 1) * checks + bool(subject.uncertain) * min(checks, MOST_TWINS)
     check_size(total)
     identity = {"kind": "calibrate", "search": search, "replicates": checks, **subject.describe(), "targets": wanted}
     identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, "observed": list(map(asdict, observed))}

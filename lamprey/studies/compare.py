@@ -375,7 +375,7 @@ def fixed_ratio_controls(
     workers: int | None = None,
     scheduler: str | None = None,
     engine: str | None = None,
-    uncertain: bool = False,
+    uncertain: bool | None = None,
 ) -> dict[str, Scenario]:
     """Make the controls that tell a plastic sex ratio from a merely biased one.
 
@@ -388,7 +388,7 @@ def fixed_ratio_controls(
         workers: Cores to use; all by default.
         scheduler: The address of a Dask scheduler.
         engine: "kernel" by default, or for a lake the far quicker "cohort".
-        uncertain: Take the mean over the ranges in `[uncertain]` too.
+        uncertain: False takes the mean at the scenario's own values, and not over its ranges.
 
     Returns:
         The scenario as "adaptive", as "fixed 50:50", and as "fixed at mean", which is its own mean ratio. A lake under

@@ -24,7 +24,7 @@ from lamprey.scenarios.loading import presets
 from lamprey.scenarios.scenario import Scenario, section_at
 from lamprey.scenarios.uncertain import entries_of, priors_of
 from lamprey.studies.study import known_outcomes
-from lamprey.studies.subjects import EquationsSubject, Subject
+from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, Subject
 from lamprey.tables.text import check_format, read_toml
 
 MOST_SUMMARISED_POINTS = 10_000
@@ -145,12 +145,15 @@ def sweep_design(
     return Design(subject, {key: [point[block_of[key]][key] for point in product(*blocks)] for key in axes})
 
 
-def ranges_around(subject: Subject, vary: Mapping[str, Any] | Sequence[str] | None, spread: float) -> dict[str, Span]:
-    """Read the ranges that are given, and put the others around their keys' present values."""
+def ranges_around(
+    subject: Subject, vary: Mapping[str, Any] | Sequence[str] | None, spread: float | None, usual_spread: float
+) -> dict[str, Span]:
+    """Read the ranges that are given. Another key takes its own, or with a `spread` one around its present value."""
+    stated = _stated_ranges(subject) if spread is None else {}
+    spread = usual_spread if spread is None else spread
     if not (isinstance(spread, int | float) and 0 < spread <= 1):
         raise InputError(f"spread is {spread!r}, but must be above 0 and up to 1, such as 0.2.")
     present = _present_values(subject)
-    stated = _stated_ranges(subject)
     if not vary:
         vary = list(stated) or [
             key
@@ -239,8 +242,7 @@ def _beside(study: Path, value: Any) -> Any:
 
 
 def _stated_ranges(subject: Subject) -> dict[str, str]:
-    """In a study of what is uncertain, a key varies across its own range."""
-    if isinstance(subject, EquationsSubject) or not subject.uncertain:
+    if not isinstance(subject, ScenarioSubject) or subject.uncertain is False:
         return {}
     priors = priors_of(subject.scenario, subject.scenario.uncertain)
     return {

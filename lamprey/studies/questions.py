@@ -295,6 +295,7 @@ def questions(
     *,
     spell: int = 250,
     seed: int | None = None,
+    uncertain: bool = True,
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Answers:
@@ -308,6 +309,7 @@ def questions(
         draws: How many seeds to use. Each also draws its values from the ranges in `[uncertain]`.
         spell: The steps for which the changing food stays rich, and then poor.
         seed: The first seed; the scenario's by default.
+        uncertain: False runs every seed on the scenario's own values.
         workers: Cores to use; all by default.
         progress: A function that is called with the work done so far and the total.
 
@@ -320,6 +322,7 @@ def questions(
         81
     """
     scenario = load(scenario, None if seed is None else {"seed": seed})
+    scenario = scenario if uncertain else load(scenario, {"uncertain": False})
     draws, spell = whole_number("draws", draws, 2), whole_number("spell", spell, 1)
     _check(scenario, spell)
     full = _Design(scenario, spell, scenario.steps // (2 * spell))

@@ -1,7 +1,7 @@
 """`lamprey.sensitivity`: which keys an outcome depends on, by Morris's or Sobol's method."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Unpack
 
@@ -19,7 +19,7 @@ from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.studies.designs import Design, chosen_outcomes, design_seed, ranges_around, replicates_of
 from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, known_outcomes
-from lamprey.studies.subjects import ScenarioSubject, StudyOptions, subject_of
+from lamprey.studies.subjects import ScenarioSubject, StudyOptions, ranged_keys, subject_of
 from lamprey.studies.wording import outcome_in_words
 from lamprey.systems.grid import is_event
 from lamprey.words import counted, with_interval
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 CHANCE = "(chance)"
 """The seed, treated as one more key: the floor that noise puts under the others' indices."""
+OTHER_RANGES = "(other ranges)"
+"""The draw of all the uncertain keys that are not varied, treated as one more."""
 _DEFAULT_SAMPLES = {"morris": 20, "sobol": 256}
 _EXTRA_POINTS = {"morris": 1, "sobol": 2}
 """A sample has one point for each factor, and so many more."""
@@ -62,7 +64,10 @@ class Sensitivity(Study):
         """
         inputs = self.points
         if "seed" in self.runs:
-            inputs[CHANCE] = self.runs["seed"].to_numpy()[:: self.setup["replicates"]] - self.runs["seed"].min()
+            seeds = self.runs["seed"].to_numpy()[:: self.setup["replicates"]] - self.scenarios[self.name].seed
+            if "seeds_per_draw" in self.setup:
+                inputs[OTHER_RANGES], seeds = np.divmod(seeds, self.setup["seeds_per_draw"])
+            inputs[CHANCE] = seeds
         method = sobol_indices if self.setup["method"] == "sobol" else morris_indices
         rows = [
             (outcome, key, name, *numbers)
@@ -92,7 +97,6 @@ class Sensitivity(Study):
             *self._notes_on_lakes(),
             *self._on_collapses(self.shown),
             *self._unsolved(),
-            *self._on_the_other_ranges(),
             *self._on_intervals(),
         ]
 
@@ -112,10 +116,11 @@ class Sensitivity(Study):
             for row in rows.sort_values("value", ascending=False).itertuples()
         }
         floor = f"; chance alone gives {said.pop(CHANCE)}" if CHANCE in said else ""
+        floor += f", and the other ranges together {said.pop(OTHER_RANGES)}" if OTHER_RANGES in said else ""
         leaders = ", then ".join(f"{key} at {text}" for key, text in list(said.items())[:2])
         named = outcome_in_words(outcome, self.words)
         sentence = f"For {named}, the largest {main_index} index is that of {leaders}{floor}."
-        keys = rows[rows["key"] != CHANCE].sort_values("value", ascending=False)
+        keys = rows[rows["key"].isin(self.keys)].sort_values("value", ascending=False)
         if keys["low"].max() <= rows.loc[rows["key"] == CHANCE, "high"].max():
             return f"{sentence} No key stands clear of chance: take more samples or replicates."
         if keys["low"].iloc[0] <= keys["high"].iloc[1:].max():
@@ -128,11 +133,6 @@ class Sensitivity(Study):
             f"Warning: {samples} samples are too few to trust this order or these intervals. Take {fewest} or more."
         )
         return [warning] if samples < fewest else []
-
-    def _on_the_other_ranges(self) -> list[str]:
-        others = len(self.runs.columns) - len(self.keys) - len(self.outcomes) - len(["replicate", "seed"])
-        said = f"The seed also draws the other {counted(others, 'uncertain key')}, whose effect counts under {CHANCE}."
-        return [said] if self._draws and others else []
 
     def _obstacle_to(self, outcome: str) -> str:
         """Say why an outcome has no indices, if it has none."""
@@ -153,7 +153,7 @@ def sensitivity(
     method: str = "morris",
     *,
     samples: int | None = None,
-    spread: float = 0.2,
+    spread: float | None = None,
     replicates: int | None = None,
     values: Mapping[str, object] | None = None,
     outcomes: str | Sequence[str] = (),
@@ -164,13 +164,12 @@ def sensitivity(
 
     Args:
         scenario: A preset, file or Scenario; or a name from `lamprey.models()`, or a Model.
-        vary: Key -> (low, high), "LOW..HIGH" or "LOW..HIGH:log". A key with None, or a list of keys, takes its present
-            value plus or minus `spread` of it. By default, the core rates or a model's parameters do, and
-            with `uncertain` the keys in `[uncertain]` take their ranges.
+        vary: Key -> (low, high), "LOW..HIGH" or "LOW..HIGH:log". A key with None, or a list of keys, takes its range in
+            `[uncertain]`. By default all keys with such a range are varied, or else the core rates.
         method: "morris" screens with (keys + 1) points per sample; "sobol" splits the variance with (keys + 2). A
-            scenario's seed counts as one more key.
+            scenario's seed counts as one more key, and the draw from its other ranges as another.
         samples: 20 for Morris and 256 for Sobol by default. Sobol takes a power of 2.
-        spread: The share of its present value by which a key without a range varies either way.
+        spread: Vary keys by this share of their present values instead. It is 0.2 for a key that has no range.
         replicates: Runs averaged at each point; 1 by default.
         values: Keys to set at every point.
         outcomes: Those to draw and describe. The table of runs has all.
@@ -190,22 +189,32 @@ def sensitivity(
     if str(method) not in _DEFAULT_SAMPLES:
         raise InputError(unknown_name("method", str(method), _DEFAULT_SAMPLES))
     subject = subject_of(scenario, values, until, **options)
-    spans = ranges_around(subject, vary, spread)
+    spans = ranges_around(subject, vary, spread, 0.2)
     replicates = replicates_of(subject, replicates, 1)
     samples = whole_number("samples", _DEFAULT_SAMPLES[method] if samples is None else samples, 2)
     if method == "sobol" and samples.bit_count() != 1:
         raise InputError(f"samples is {samples}, but Sobol's method takes a power of 2, such as 256 or 1024.")
-    factors = len(spans) + subject.is_random
+    draws_others = False
+    if (
+        isinstance(subject, ScenarioSubject)
+        and subject.uncertain is not False
+        and (keys := ranged_keys(subject.scenario))
+    ):
+        draws_others = bool(keys - spans.keys())
+        subject = replace(subject, uncertain=True, seeds_per_draw=replicates * _SEED_BLOCKS)
+    factors = len(spans) + draws_others + subject.is_random
     if method == "morris" and factors < 2:
         raise InputError("Morris's method compares keys, so it needs two. For one key, use a sweep.")
     check_size(samples * (factors + _EXTRA_POINTS[method]) * replicates)
 
-    draw = sobol_design if method == "sobol" else partial(morris_design, last_is_seed=subject.is_random)
+    draw = sobol_design if method == "sobol" else partial(morris_design, seeds=factors - len(spans))
     shares = draw(factors, samples, design_seed(subject, options.get("seed"))).T
     columns = {key: span.at(column) for (key, span), column in zip(spans.items(), shares, strict=False)}
     seeds = {}
     if isinstance(subject, ScenarioSubject):
-        seeds["seed"] = [subject.scenario.seed + replicates * int(share * _SEED_BLOCKS) for share in shares[-1]]
+        blocks = (shares[len(spans) :] * _SEED_BLOCKS).astype(int)
+        places = blocks[-1] + draws_others * _SEED_BLOCKS * blocks[0]
+        seeds["seed"] = [subject.scenario.seed + replicates * place for place in places.tolist()]
     cases = Design(subject, columns | seeds)
     identity: dict[str, object] = {
         "kind": "sensitivity",
@@ -214,6 +223,7 @@ def sensitivity(
         "samples": samples,
     }
     identity["vary"] = {key: asdict(span) for key, span in spans.items()}
+    identity |= {"seeds_per_draw": replicates * _SEED_BLOCKS} if draws_others else {}
     headline = [name for name in subject.headline if name not in ("male_share", "spent") and not is_event(name)]
     analysis = {"outcomes": chosen_outcomes(subject, cases, outcomes or headline)}
     labels, per_sample = Design(subject, columns).table(), len(cases) // samples

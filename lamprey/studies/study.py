@@ -18,14 +18,14 @@ from numpy.typing import NDArray
 from aggregate.indicators import WORST_CV
 from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval, split_of
 from ca.errors import InputError, unknown_name
-from ca.parameters.priors import as_cell, drawn_values
+from ca.parameters.priors import as_cell
 from lamprey.arguments import StrPath, confidence_level
 from lamprey.jobs.results import StoredResult, plain, read_study
 from lamprey.jobs.runner import Cases, Execution, Output, Runner, check_size, open_runner
 from lamprey.jobs.workers import DISK_PER_RUN, Workload
 from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import TABLE, priors_of
-from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, StudyOptions, Subject
+from lamprey.scenarios.uncertain import TABLE
+from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, StudyOptions, Subject, ranged_keys
 from lamprey.studies.wording import lake_in_words, outcome_in_words, target_note, years_note
 from lamprey.systems import system_of
 from lamprey.systems.grid import declared_means, is_event
@@ -144,9 +144,9 @@ class Study(StoredResult):
 
     @cached_property
     def spread(self) -> pd.DataFrame:
-        """With `uncertain=True`: where most runs lie, and how much of their variance is `ignorance` of the values."""
+        """If values were drawn: where most runs lie, and how much of their variance is `ignorance` of the values."""
         if not self._draws:
-            raise InputError("this study's runs differ by chance alone. With uncertain=True, it has a spread to split.")
+            raise InputError("this study drew no values from ranges, so its runs differ by chance alone.")
         rows = [
             labels
             | {"outcome": name}
@@ -196,9 +196,7 @@ class Study(StoredResult):
         if "seed" not in self.runs:
             return [note]
         if not self._draws:
-            has_ranges = any(any(scenario.uncertain.values()) for scenario in self.scenarios.values())
-            advice = " To draw the values from their ranges, add uncertain=True (--uncertain)." * has_ranges
-            return [f"{note} They cover chance alone, and take every value as known.{advice}"]
+            return [f"{note} They cover chance alone, with every value taken as known."]
         return [*self._on_the_spread(), f"{note} They are of means over chance and the ranges of the values."]
 
     def _on_the_spread(self) -> list[str]:
@@ -300,11 +298,11 @@ def conduct(
         from_arrays: Makes further tables from the runs' outputs.
     """
     replicates, level = identity["replicates"], confidence_level(options.get("level", 0.95))
-    identity = {**identity, **subject.describe()}
-    kept = min(replicates, BANDED_RUNS) if banded else 0
-    total = len(cases) * replicates + _twins_needed(subject, cases, replicates, twin_every)
-    check_size(total)
+    check_size(len(cases) * replicates)
     survey = survey_of(subject, cases, replicates)
+    subject, kept = survey.subject, min(replicates, BANDED_RUNS) if banded else 0
+    identity = {**identity, **subject.describe()}
+    total = len(cases) * replicates + _draws(subject) * (len(cases) // twin_every) * min(replicates, MOST_TWINS)
     workload = survey.workload._replace(jobs=total)
     if isinstance(cases, list) and isinstance(subject, ScenarioSubject):
         identity["scenarios"] = {case.name: case.document() for case in cases}
@@ -329,6 +327,8 @@ def conduct(
 class Survey(NamedTuple):
     """What checking every case has found out."""
 
+    subject: Any
+    """The subject, with whatever the user left open now settled."""
     workload: Workload
     digest: str
     seeds: list[int]
@@ -336,22 +336,27 @@ class Survey(NamedTuple):
 
 def survey_of(subject: Subject, cases: Cases, replicates: int) -> Survey:
     """Build and check every case, so that a bad one is refused before the first run."""
-    digest, seconds, seeds, largest, engines = sha256(), 0.0, [], None, set()
+    digest, seeds, largest, engines, has_ranges = sha256(), [], cases[0], set(), False
     for index in range(len(cases)):
         case = cases[index]
         digest.update(subject.check(case, replicates))
-        seconds += subject.seconds(case)
         if isinstance(subject, ScenarioSubject):
             seeds.append(case.seed)
             engines.add(subject.engine_for(case))
-            largest = case if largest is None or case.memory_needed > largest.memory_needed else largest
-    workload = Workload(subject.name, len(cases) * replicates, seconds / len(cases), code=subject.users_code)
+            largest = case if case.memory_needed > largest.memory_needed else largest
+            has_ranges |= bool(ranged_keys(case))
+    if isinstance(subject, ScenarioSubject):
+        if subject.uncertain and not (has_ranges or ranged_keys(subject.scenario)):
+            example = '"prey.death" = [0.01, 0.02]'
+            raise InputError(f"{subject.name} has no ranges to draw from. Add [{TABLE}], with {example}.")
+        subject = replace(subject, uncertain=has_ranges) if subject.uncertain is None else subject
+    workload = Workload(subject.name, len(cases) * replicates, subject.seconds(largest), code=subject.users_code)
     if not isinstance(subject, EquationsSubject):
         workload = workload._replace(scenarios=[subject.scenario])
-    if isinstance(subject, ScenarioSubject) and largest is not None:
+    if engines:
         slowest = max(engines, key=lambda engine: engine.seconds(largest))
         workload = workload._replace(largest=largest, engine=slowest.name)
-    return Survey(workload, digest.hexdigest(), seeds)
+    return Survey(subject, workload, digest.hexdigest(), seeds)
 
 
 def runner_for(
@@ -395,23 +400,14 @@ def with_draws(
     twins = table_of(runner, runner.run(twins_subject, cases[::every], twinned.shape[1]))
     own = runs.columns[: runs.columns.get_loc("seed")].union(["seed"])
     twins = twins.rename(columns={name: f"{name}_outcome" for name in own}).drop(columns="run", errors="ignore")
-    drawn = pd.DataFrame([values for at in range(len(cases)) for values in _draws_of(cases[at], rows.shape[1])])
+    seeds = runs["seed"].to_numpy()[rows].tolist()
+    draws = (values for at in range(len(cases)) for values in subject.draws(cases[at], seeds[at]))
+    drawn = pd.DataFrame([{key: as_cell(value) for key, value in values.items()} for values in draws])
     return runs.join(drawn.drop(columns=runs.columns, errors="ignore")), {"twins": twins.assign(run=twinned.ravel())}
 
 
-def _twins_needed(subject: Subject, cases: Cases, replicates: int, every: int = 1) -> int:
-    if not (isinstance(subject, ScenarioSubject) and subject.uncertain):
-        return 0
-    scenarios = (subject.scenario if at < 0 else cases[at] for at in range(-1, len(cases)))
-    if not any(any(scenario.uncertain.values()) for scenario in scenarios):
-        raise InputError(f'{subject.name} has no ranges to draw from. Add [{TABLE}], with "prey.death" = [0.01, 0.02].')
-    return len(cases) // every * min(replicates, MOST_TWINS)
-
-
-def _draws_of(case: Any, replicates: int) -> list[dict[str, Any]]:
-    priors = priors_of(case, case.uncertain)
-    draws = (drawn_values(priors, case.seed + replicate) for replicate in range(replicates))
-    return [{key: as_cell(value) for key, value in values.items()} for values in draws]
+def _draws(subject: Subject) -> bool:
+    return isinstance(subject, ScenarioSubject) and bool(subject.uncertain)
 
 
 def _bands_of(scenario: Scenario, outputs: Iterable[Output], labels: pd.Series) -> pd.DataFrame:

@@ -6,7 +6,7 @@ neither refers to a file.
 
 import json
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from math import isnan
@@ -65,8 +65,8 @@ class StudyOptions(Execution, total=False):
     """Subclasses that stand in for their species, as `load` takes them."""
     engine: str | None
     """The kernel by default, or for a lake the far quicker "cohort". A sweep or sensitivity also takes "equations"."""
-    uncertain: bool
-    """Let each seed also draw its values from the ranges in `[uncertain]`, and split the `spread`."""
+    uncertain: bool | None
+    """Each seed draws its values from the ranges in `[uncertain]`, if there are any. False takes the scenario's own."""
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,10 @@ class ScenarioSubject:
     shock: int | None = None
     measure: Measure | None = None
     engine: str | None = None
-    uncertain: bool = False
-    """Each seed also draws its values from the ranges."""
+    uncertain: bool | None = None
+    """Whether each seed draws its values from the ranges. None leaves that to `survey_of`, which sees every case."""
+    seeds_per_draw: int = 1
+    """So many seeds in a row share their values."""
     of_twins: bool = False
     """The runs keep those values, and have other luck."""
     banded: int = 0
@@ -134,7 +136,7 @@ class ScenarioSubject:
 
     def seconds(self, case: Scenario) -> float:
         """Guess the time of a run, to size batches by."""
-        return 1e-3 + 4e-3 * self.uncertain + self.engine_for(case).seconds(case)
+        return 1e-3 + 4e-3 * bool(self.uncertain) + self.engine_for(case).seconds(case)
 
     def outcome_names(self, case: Scenario) -> list[str]:
         return case.system.outcomes.names(self.shock is not None)
@@ -155,16 +157,20 @@ class ScenarioSubject:
                 )
         return outputs
 
+    def draws(self, case: Scenario, seeds: Iterable[int]) -> list[dict[str, Any]]:
+        """Return the values that each seed draws. A key that the case sets is not among them."""
+        priors, first = priors_of(case, case.uncertain), self.scenario.seed
+        return [drawn_values(priors, first + (seed - first) // self.seeds_per_draw) for seed in seeds]
+
     def _alike(self, case: Scenario, seeds: list[int]) -> Iterator[tuple[Scenario, list[int]]]:
         """Yield each set of values, with the seeds that are run on it."""
         if not self.uncertain:
             yield case, seeds
             return
-        priors = priors_of(case, case.uncertain)
         # Individuals take long enough to check every rule between keys.
         drawn = as_drawn if not self.engine_for(case).has_individuals else _checked_draw
-        for seed in seeds:
-            yield drawn(case, drawn_values(priors, seed)), [seed_from(seed, "twin") if self.of_twins else seed]
+        for seed, values in zip(seeds, self.draws(case, seeds), strict=True):
+            yield drawn(case, values), [seed_from(seed, "twin") if self.of_twins else seed]
 
     def _runs(self, case: Scenario, seeds: list[int], progress: Progress) -> Iterator[tuple[History, Iterator[Result]]]:
         """Yield the numbers of one run or of several together, and for a user's measure each one's result."""
@@ -363,14 +369,19 @@ Subject = ScenarioSubject | EquationsSubject | ScenarioEquations
 
 def scenario_subject(source: Source, **options: Unpack[StudyOptions]) -> ScenarioSubject:
     _check_names(options)
-    if not isinstance(uncertain := options.get("uncertain", False), bool | np.bool_):
+    if not isinstance(uncertain := options.get("uncertain"), bool | np.bool_ | None):
         raise InputError(f"uncertain is {uncertain!r:.60}, but must be True or False. Ranges go into [{TABLE}].")
     if options.get("engine") == EQUATIONS:
         raise InputError("the equations have no chance in them. Only sweep and sensitivity take them as an engine.")
     seed = options.get("seed")
     scenario = load(source, None if seed is None else {"seed": seed}, agents=options.get("agents", ()))
     burn_in, shock = _as_step(options.get("burn_in")), _as_step(options.get("shock"))
-    return ScenarioSubject(scenario, burn_in, shock, options.get("measure"), options.get("engine"), bool(uncertain))
+    uncertain = None if uncertain is None else bool(uncertain)
+    return ScenarioSubject(scenario, burn_in, shock, options.get("measure"), options.get("engine"), uncertain)
+
+
+def ranged_keys(scenario: Scenario) -> list[str]:
+    return [key for key, entry in scenario.uncertain.items() if entry]
 
 
 def subject_of(
@@ -388,7 +399,7 @@ def subject_of(
     if options.get("engine") == EQUATIONS:
         if options.get("uncertain"):
             raise InputError("the equations take every value as known. To vary a value, give it a range of its own.")
-        on_lattice: StudyOptions = {**options, "engine": None}
+        on_lattice: StudyOptions = {**options, "engine": None, "uncertain": False}
         return ScenarioEquations(scenario_subject(_scenario_or_hint(source, values), **on_lattice))  # type: ignore[arg-type]
     return scenario_subject(_scenario_or_hint(source, values), **options)  # type: ignore[arg-type]
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
@@ -7,7 +9,7 @@ from aggregate.statistics import split_of
 from tests.lakes import quietly, real_lake
 from tests.sampling import assert_near
 
-KEY, OPTIONS = "lamprey.death", {"engine": "cohort", "uncertain": True, "workers": 1}
+KEY, OPTIONS = "lamprey.death", {"engine": "cohort", "workers": 1}
 
 
 @pytest.fixture(scope="module")
@@ -43,21 +45,41 @@ def test_a_key_that_matters_makes_ignorance_and_one_that_cannot_makes_none(lake,
 
 def test_a_row_on_the_kernel_replays_from_its_seed_and_its_values(grid):
     measure = {"measure": lambda result: {"last": result.counts["prey"].iloc[-1]}}
-    runs = lamprey.ensemble(grid, 3, uncertain=True, workers=1, **measure).runs
+    runs = lamprey.ensemble(grid, 3, workers=1, **measure).runs
     assert runs["prey.breed"].nunique() == 3
     for row in runs.to_dict("records"):
         again = lamprey.run(lamprey.load(grid, {"prey.breed": row["prey.breed"]}), row["seed"])
         assert again.counts["prey"].iloc[-1] == row["last"]
 
 
-def test_without_it_a_study_is_as_before_and_says_what_it_covers(grid):
-    plain, known = (lamprey.ensemble(each, 2, workers=1) for each in (grid, lamprey.load(grid, {"uncertain": False})))
-    assert_frame_equal(plain.runs, known.runs)
-    assert "cover chance alone" in plain.finding()[-1]
-    assert "--uncertain" in plain.finding()[-1]
-    assert "--uncertain" not in known.finding()[-1]
+def test_the_ranges_can_be_switched_off_and_a_study_says_what_it_covers(grid):
+    drawn, off = (lamprey.ensemble(grid, 2, workers=1, **each) for each in ({}, {"uncertain": False}))
+    known = lamprey.ensemble(lamprey.load(grid, {"uncertain": False}), 2, workers=1)
+    assert_frame_equal(off.runs, known.runs)
+    assert_frame_equal(drawn.runs, lamprey.ensemble(grid, 2, workers=1, uncertain=True).runs)
+    assert "chance alone" in off.finding()[-1]
+    assert "the ranges" in drawn.finding()[-1]
     with pytest.raises(lamprey.InputError, match="no ranges"):
         lamprey.ensemble("classic", uncertain=True)
+
+
+@pytest.mark.parametrize(("flags", "is_drawn"), [((), True), (("--uncertain",), True), (("--no-uncertain",), False)])
+def test_a_command_draws_unless_told_not_to(cli, grid, flags, is_drawn):
+    Path("grid.toml").write_text(grid.to_toml())
+    assert cli("ensemble", "grid.toml", "--replicates", "2", "--no-pictures", "--out", "out", *flags).code == 0
+    assert ("prey.breed" in lamprey.load_study("out").runs) == is_drawn
+
+
+def test_runs_on_own_values_are_never_resumed_as_drawn_ones(grid, tmp_path):
+    lamprey.ensemble(grid, 2, workers=1, uncertain=False, folder=tmp_path)
+    with pytest.raises(lamprey.InputError, match="differs in uncertain"):
+        lamprey.ensemble(grid, 2, workers=1, folder=tmp_path)
+    assert "chance alone" in lamprey.load_study(tmp_path).finding()[-1]
+
+
+def test_a_comparison_draws_if_any_scenario_has_ranges(grid):
+    runs = lamprey.compare({"known": lamprey.load(grid, {"uncertain": False}), "ranged": grid}, replicates=2).runs
+    assert runs["prey.breed"].notna().tolist() == [False, False, True, True]
 
 
 def test_strategies_and_points_share_their_draws(lake):
@@ -76,6 +98,19 @@ def test_sensitivity_tests_the_ranges(lake):
     study = lamprey.sensitivity(lake, samples=4, outcomes="adults", **OPTIONS)
     assert set(study.indices["key"]) == {KEY, "(chance)"}
     assert study.runs[KEY].agg(["min", "max"]).tolist() == pytest.approx([0.002, 0.03])
+
+
+def test_sensitivity_keeps_the_other_ranges_out_of_the_floor_of_chance(lake):
+    """The lake is so large that chance does next to nothing, and the death of lampreys a great deal."""
+    study = lamprey.sensitivity(lake, {"streams.fixed_cost": (1, 2)}, samples=10, outcomes="adults", **OPTIONS)
+    index = study.indices.query("index == 'mu_star'").set_index("key")
+    assert index.loc["(other ranges)", "low"] > index.loc["(chance)", "high"] > 0
+    assert index.loc["streams.fixed_cost", "value"] == 0
+
+
+def test_a_spread_takes_the_place_of_a_keys_range(lake):
+    study = lamprey.sensitivity(lake, [KEY], samples=4, spread=0.1, outcomes="adults", **OPTIONS)
+    assert study.runs[KEY].max() == pytest.approx(1.1 * lake.value(KEY))
 
 
 def test_a_calibration_is_checked_over_the_ranges(lake):
