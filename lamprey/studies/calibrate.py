@@ -22,7 +22,7 @@ from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.arguments import StrPath, confidence_level, names_of, whole_number
 from lamprey.jobs.results import plain, study_files
-from lamprey.jobs.runner import Runner, check_size
+from lamprey.jobs.runner import MOST_RUNS, Runner, check_size
 from lamprey.jobs.workers import DISK_PER_RUN
 from lamprey.report.figures import SERIES, label, legend_above, log_axis, panels, plain_numbers, styled, whole_ticks
 from lamprey.report.folder import Folder
@@ -42,7 +42,7 @@ from lamprey.studies.study import (
     table_of,
     with_draws,
 )
-from lamprey.studies.subjects import ScenarioSubject, StudyOptions, ranged_keys, scenario_subject
+from lamprey.studies.subjects import ScenarioSubject, StudyOptions, scenario_subject
 from lamprey.studies.wording import point_in_words
 from lamprey.systems.lake import whole_years
 from lamprey.tables.headings import name_key
@@ -169,9 +169,9 @@ class Calibration(Study):
         return {name: table for name, table in tables.items() if not table.empty}
 
     def write_tables(self, folder: Folder) -> None:
-        folder.write_text(
-            "calibrated.toml", self.scenario.model_copy(update={"engine": self.setup.get("engine")}).to_toml()
-        )
+        individuals = "kernel" if self.is_of_lakes and not self.scenario.agents else None  # or a study takes cohorts
+        tuned = self.scenario.model_copy(update={"engine": self.setup.get("engine", individuals)})
+        folder.write_text("calibrated.toml", tuned.to_toml())
         super().write_tables(folder)
 
     def finding(self) -> list[str]:
@@ -297,8 +297,11 @@ def calibrate(
     if len(spans) > MOST_KEYS or "steps" in spans:
         raise InputError(f"a calibration tunes up to {MOST_KEYS} keys, and never steps. `sensitivity` finds the few.")
     wanted = read_targets(targets or {}, subject.outcome_names(subject.scenario))
-    if subject.uncertain is None:
-        subject = replace(subject, uncertain=bool(ranged_keys(subject.scenario) - spans.keys()))
+    # Every rule between keys is linear, so a box whose corners are allowed holds no bad value.
+    corners = product(*(span.steps() for span in spans.values()))
+    box = Design(subject, dict(zip(spans, map(list, zip(*corners, strict=True)), strict=True)))
+    survey = survey_of(subject, box, MOST_RUNS, spans)
+    subject = survey.subject
     more = _MORE_IF_DRAWN if subject.uncertain else 1
     replicates = whole_number("replicates", 4 * more if replicates is None else replicates, 1)
     checks = whole_number("checks", 40 * more if checks is None else checks, 2)
@@ -314,10 +317,6 @@ def calibrate(
     identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, "observed": list(map(asdict, observed))}
     analysis = {"level": confidence_level(options.get("level", 0.95)), "notes": notes}
 
-    # Every rule between keys is linear, so a box whose corners are allowed holds no bad value.
-    corners = product(*(span.steps() for span in spans.values()))
-    box = Design(subject, dict(zip(spans, map(list, zip(*corners, strict=True)), strict=True)))
-    survey = survey_of(subject, box, replicates + 2 * checks)
     disk = DISK_PER_RUN + _DISK_PER_OBSERVATION * sum(len(counts.steps) for counts in observed)
     workload = survey.workload._replace(jobs=total, disk_per_job=disk, code=())  # its measure is not a user's
     with runner_for(Calibration, identity, survey._replace(workload=workload), options) as runner:

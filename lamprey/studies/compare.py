@@ -168,7 +168,7 @@ class Comparison(Study):
         caption = f"Each scenario minus {next(iter(self.scenarios))}, paired by seed, with confidence intervals."
         return [
             *strategies_of(self, list(self.scenarios)),
-            Picture("differences", _draw_differences(self.differences, shown, self.words), caption),
+            Picture("differences", draw_differences(self.differences, shown, self.words), caption),
             Picture("bands", draw_bands(self.bands), "The median and the middle 90% of each scenario's runs."),
         ]
 
@@ -302,7 +302,7 @@ def _criteria(weights: Mapping[str, float], outcomes: Sequence[str]) -> dict[str
 
 
 @styled
-def _draw_differences(
+def draw_differences(
     differences: pd.DataFrame, outcomes: Sequence[str], words: Mapping[str, str] | None = None
 ) -> "Figure":
     scenarios = list(differences["scenario"].unique())
@@ -387,7 +387,7 @@ def fixed_ratio_controls(
         burn_in: Steps that the means leave out; a fifth of the run by default, and in a lake all but `target.years`.
         workers: Cores to use; all by default.
         scheduler: The address of a Dask scheduler.
-        engine: "kernel" by default, or for a lake the far quicker "cohort".
+        engine: By default "cohort" where it can run the lake, or else "kernel".
         uncertain: False takes the mean at the scenario's own values, and not over its ranges.
 
     Returns:

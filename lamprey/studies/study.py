@@ -4,7 +4,7 @@ A study is one file. It has a subclass of `Study`, with its tables, sentences an
 the cases and hands them to `conduct`.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
@@ -23,8 +23,8 @@ from lamprey.arguments import StrPath, confidence_level
 from lamprey.jobs.results import StoredResult, plain, read_study
 from lamprey.jobs.runner import Cases, Execution, Output, Runner, check_size, open_runner
 from lamprey.jobs.workers import DISK_PER_RUN, Workload
+from lamprey.runs.engines import study_engine
 from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import TABLE
 from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, StudyOptions, Subject, ranged_keys
 from lamprey.studies.wording import lake_in_words, outcome_in_words, target_note, years_note
 from lamprey.systems import system_of
@@ -229,10 +229,8 @@ class Study(StoredResult):
         """Say which years are judged and by what, as far as the study's points agree on that."""
         lakes = self.scenarios.values() if self.is_of_lakes else ()
         notes = {"years": set(map(years_note, lakes)), "target": set(map(target_note, lakes))}
-        on_cohorts = lakes if "engine" in self.setup else ()
-        cautions = dict.fromkeys(note for lake in on_cohorts for note in lake.system.cautions_without_individuals())
         agreed = [said for what, said in notes.items() if len(said) == 1 and not KEYS_BEHIND[what] & set(self.keys)]
-        return [*(said.pop() for said in agreed), *cautions]
+        return [said.pop() for said in agreed]
 
     def _on_collapses(self, named: Iterable[str]) -> list[str]:
         has_losses = "extinct" in self.runs and self.runs["extinct"].any()
@@ -299,7 +297,7 @@ def conduct(
     """
     replicates, level = identity["replicates"], confidence_level(options.get("level", 0.95))
     check_size(len(cases) * replicates)
-    survey = survey_of(subject, cases, replicates)
+    survey = survey_of(subject, cases, replicates, list(labels))
     subject, kept = survey.subject, min(replicates, BANDED_RUNS) if banded else 0
     identity = {**identity, **subject.describe()}
     total = len(cases) * replicates + _draws(subject) * (len(cases) // twin_every) * min(replicates, MOST_TWINS)
@@ -334,27 +332,24 @@ class Survey(NamedTuple):
     seeds: list[int]
 
 
-def survey_of(subject: Subject, cases: Cases, replicates: int) -> Survey:
+def survey_of(subject: Subject, cases: Cases, replicates: int, varied: Collection[str]) -> Survey:
     """Build and check every case, so that a bad one is refused before the first run."""
-    digest, seeds, largest, engines, has_ranges = sha256(), [], cases[0], set(), False
+    digest, seeds, largest, kinds = sha256(), [], cases[0], {}
     for index in range(len(cases)):
         case = cases[index]
         digest.update(subject.check(case, replicates))
         if isinstance(subject, ScenarioSubject):
             seeds.append(case.seed)
-            engines.add(subject.engine_for(case))
             largest = case if case.memory_needed > largest.memory_needed else largest
-            has_ranges |= bool(ranged_keys(case))
+            # One case of each kind will do, and a large design has no room for all.
+            kinds[study_engine([case]), case.engine, bool(case.agents), bool(ranged_keys(case))] = case
     if isinstance(subject, ScenarioSubject):
-        if subject.uncertain and not (has_ranges or ranged_keys(subject.scenario)):
-            example = '"prey.death" = [0.01, 0.02]'
-            raise InputError(f"{subject.name} has no ranges to draw from. Add [{TABLE}], with {example}.")
-        subject = replace(subject, uncertain=has_ranges) if subject.uncertain is None else subject
+        subject = subject.settled_for(kinds.values(), varied)
     workload = Workload(subject.name, len(cases) * replicates, subject.seconds(largest), code=subject.users_code)
     if not isinstance(subject, EquationsSubject):
         workload = workload._replace(scenarios=[subject.scenario])
-    if engines:
-        slowest = max(engines, key=lambda engine: engine.seconds(largest))
+    if isinstance(subject, ScenarioSubject):
+        slowest = max(map(subject.engine_for, kinds.values()), key=lambda engine: engine.seconds(largest))
         workload = workload._replace(largest=largest, engine=slowest.name)
     return Survey(subject, workload, digest.hexdigest(), seeds)
 

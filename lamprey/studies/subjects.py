@@ -6,12 +6,12 @@ neither refers to a file.
 
 import json
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from math import isnan
 from numbers import Real
-from typing import Any, ClassVar, Unpack
+from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from lamprey.jobs.runner import Execution as Execution
 from lamprey.jobs.runner import Output, whole_number
 from lamprey.notes import Note, dropped, recorded
 from lamprey.report.curves import History
-from lamprey.runs.engines import EngineSpec, engine_for
+from lamprey.runs.engines import EngineSpec, engine_for, study_engine
 from lamprey.runs.model import equations_of
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
@@ -64,7 +64,7 @@ class StudyOptions(Execution, total=False):
     agents: Sequence[type]
     """Subclasses that stand in for their species, as `load` takes them."""
     engine: str | None
-    """The kernel by default, or for a lake the far quicker "cohort". A sweep or sensitivity also takes "equations"."""
+    """By default "cohort" where it can run the lake, or else "kernel". A sweep or sensitivity takes "equations" too."""
     uncertain: bool | None
     """Each seed draws its values from the ranges in `[uncertain]`, if there are any. False takes the scenario's own."""
 
@@ -77,7 +77,7 @@ class ScenarioSubject:
     measure: Measure | None = None
     engine: str | None = None
     uncertain: bool | None = None
-    """Whether each seed draws its values from the ranges. None leaves that to `survey_of`, which sees every case."""
+    """Whether each seed draws its values from the ranges. None leaves that to `settled_for`."""
     seeds_per_draw: int = 1
     """So many seeds in a row share their values."""
     of_twins: bool = False
@@ -112,6 +112,16 @@ class ScenarioSubject:
         # The engines with individuals give the same runs, so a study may go on with either.
         engine = self.engine_for(self.scenario)
         return described | ({} if engine.has_individuals else {"engine": engine.name})
+
+    def settled_for(self, cases: Collection[Scenario], varied: Collection[str]) -> Self:
+        """Choose the engine, and whether to draw, where the user has not. All cases share both choices."""
+        has_ranges = any(map(ranged_keys, cases))
+        if self.uncertain and not (has_ranges or ranged_keys(self.scenario)):
+            raise InputError(
+                f'{self.name} has no ranges to draw from. Add [{TABLE}], with "prey.death" = [0.01, 0.02].'
+            )
+        uncertain = has_ranges if self.uncertain is None else self.uncertain
+        return replace(self, engine=study_engine(cases, self.engine, varied), uncertain=uncertain)
 
     def engine_for(self, case: Scenario) -> EngineSpec:
         return engine_for(case, self.engine)

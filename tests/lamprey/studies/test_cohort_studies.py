@@ -13,7 +13,7 @@ from lamprey.studies import scan_fixed_ratio, untreated
 from tests.lakes import cohorts, quietly, real_lake
 
 BUDGET = "control.programme.budget"
-HERE = {"engine": "cohort", "workers": 1}
+HERE = {"uncertain": False, "workers": 1}
 
 
 @pytest.fixture
@@ -99,16 +99,18 @@ def test_a_calibration_finds_a_known_value(lake):
     ],
     ids=lambda words: words.split()[0],
 )
-def test_each_command_takes_the_engine(cli, lake, words):
+def test_each_command_takes_the_cohorts_by_default(cli, lake, words):
     Path("bay.toml").write_text(lake.to_toml())
-    done = cli(*words.split(), "--engine", "cohort", "--workers", 1, "--no-pictures", "--out", "out")
+    done = cli(*words.split(), "--workers", 1, "--no-pictures", "--out", "out")
     assert done.code == 0, done.err
     assert lamprey.studies.load_study("out").setup["engine"] == "cohort"
 
 
 def test_a_study_file_names_its_engine(cli, lake):
     Path("bay.toml").write_text(lake.to_toml())
-    Path("study.toml").write_text(f'scenario = "bay.toml"\nengine = "cohort"\n[vary]\n"{BUDGET}" = [900_000]\n')
+    Path("study.toml").write_text(
+        f'scenario = "bay.toml"\nengine = "cohort"\nuncertain = false\n[vary]\n"{BUDGET}" = [900_000]\n'
+    )
     assert cli("sweep", "study.toml", "--replicates", 1, "--no-pictures", "--out", "out").code == 0
     assert pd.read_csv("out/runs.csv")["adults"].item() == pytest.approx(adults_in(lake, lake.seed))
 
@@ -116,11 +118,23 @@ def test_a_study_file_names_its_engine(cli, lake):
 def test_a_case_that_needs_individuals_is_refused_before_the_first_run(lake, monkeypatch):
     monkeypatch.setattr("aggregate.cohorts.engine.run_many", lambda *_: pytest.fail("a run started"))
     with pytest.raises(InputError, match=r"cannot run genes\.on"):
-        lamprey.sweep(lake, {"genes.on": [False, True]}, 2, **HERE)
+        lamprey.sweep(lake, {"genes.on": [False, True]}, 2, engine="cohort", **HERE)
+
+
+def test_one_case_that_needs_individuals_gets_them_for_all():
+    lake = real_lake(years=1)
+    mixed, plain = (lamprey.sweep(lake, {"genes.on": each}, 1, **HERE) for each in ([False, True], [False]))
+    assert mixed.runs["adults"][0] == lamprey.run(lake).years["adults"].item() != plain.runs["adults"][0]
+
+
+def test_a_scenario_that_was_tuned_on_individuals_names_them(tmp_path):
+    search = {"generations": 1, "replicates": 1, "checks": 2, "engine": "kernel", "folder": tmp_path}
+    lamprey.calibrate(real_lake(years=1), ["lamprey.death"], {"adults": 1e5}, **search, **HERE)
+    assert lamprey.load(tmp_path / "calibrated.toml").engine == "kernel"
 
 
 def stored(lake, folder, **how):
-    lamprey.ensemble(lake, 120, engine="cohort", folder=folder, **how)
+    lamprey.ensemble(lake, 40, folder=folder, **how)
     return [(folder / table).read_bytes() for table in ("runs.csv", "bands.csv")]
 
 
@@ -140,10 +154,10 @@ def test_an_interrupted_study_resumes_to_the_same_bytes(lake, tmp_path):
         stored(lake, tmp_path / "broken", workers=1, progress=interrupt)
     seen = []
     resumed = stored(lake, tmp_path / "broken", workers=1, progress=lambda done, _: seen.append(done))
-    assert resumed == stored(lake, tmp_path / "unbroken", workers=1) and 0 < seen[0] < 120
+    assert resumed == stored(lake, tmp_path / "unbroken", workers=1) and 0 < seen[0] < 40
 
 
-@pytest.mark.parametrize(("first", "second"), [("cohort", None), (None, "cohort")])
+@pytest.mark.parametrize(("first", "second"), [(None, "kernel"), ("kernel", None)])
 def test_the_folder_of_another_engines_study_is_refused(first, second, tmp_path):
     lake = real_lake(years=1)
     lamprey.ensemble(lake, 1, engine=first, folder=tmp_path)

@@ -17,7 +17,9 @@ BUDGET = "control.programme.budget"
 
 @pytest.fixture
 def lake():
-    return small_lake(HURRIED | CONTROL | {"target.years": 4, "spawning.invasion_years": 10}, years=10, scale=20)
+    """Its studies make the same runs as `lamprey.run`."""
+    known = {"engine": "kernel", "uncertain": False, "target.years": 4, "spawning.invasion_years": 10}
+    return small_lake(HURRIED | CONTROL | known, years=10, scale=20)
 
 
 def test_outcomes_are_the_means_of_the_last_years(lake):
@@ -136,9 +138,9 @@ def test_calibration_finds_a_lakes_invaders_from_its_yearly_runs(lake):
 
 def test_a_study_says_that_control_ended_before_the_years_that_are_judged():
     lake = lamprey.load("lake", {"control.programme.last_year": 2000, "steps": 52 * 70, "target.years": 2})
-    said = lamprey.ensemble(lake, 400, engine="cohort", workers=1, seed=1).finding()[0]
+    said = lamprey.ensemble(lake, 100, uncertain=False, workers=1).finding()[0]
     assert "spends nothing in the years that are judged, after control that cost 2" in said
-    assert "meets the target in 0% (0% to 1.0%) of runs" in said
+    assert "meets the target in 0% (0% to 4%) of runs" in said
 
 
 def test_a_budget_beside_a_history_is_pointed_out():
@@ -170,12 +172,11 @@ def test_a_folder_of_tables_gets_a_command_that_works(cli):
     Path("bay/streams.csv").write_text("name,larvae\nMill,50000\n")
     Path("bay/treatments.csv").write_text("stream,year\nMill,2039\n")
     advice = cli("ensemble", "bay").err.partition("start with: ")[2].split()
-    assert cli("ensemble", *advice, "--engine", "cohort", "--replicates", 2, "--no-pictures", "--out", "out").code == 0
+    assert cli("ensemble", *advice, "--no-uncertain", "--replicates", 2, "--no-pictures", "--out", "out").code == 0
     assert lamprey.load_study("out").runs["total_spent"].tolist() == [27_500] * 2
 
 
-def test_a_short_spread_is_cautioned_against_and_a_scale_is_no_difference_in_area():
-    lake = lamprey.load("lake", {"steps": 104, "streams.spread": 0.1, "control.programme.on": False})
+def test_a_scale_is_no_difference_in_area():
+    lake = lamprey.load("lake", {"steps": 104, "control.programme.on": False})
     study = lamprey.compare(lake, lamprey.load(lake, {"streams.scale": 100}), replicates=2, engine="cohort", workers=1)
-    assert "streams.spread below 0.3" in " ".join(study.finding())
     assert "length or area" not in " ".join(study.finding())
