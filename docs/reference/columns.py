@@ -66,7 +66,7 @@ def lines():
     life = lamprey.load("great-lakes", {"steps": 10, "competitor.on": True} | control | TRAIT)
     lake = lamprey.load("lake", {"steps": 104, "streams.scale": 4000, "control.programme.first_year": 1941} | TRAIT)
     runs = [lamprey.run(scenario) for scenario in (life, lake)]
-    studies = [lamprey.ensemble(scenario, 2, shock=5, workers=1) for scenario in (life, lake)]
+    studies = [lamprey.ensemble(scenario, 2, shock=5, uncertain=False, workers=1) for scenario in (life, lake)]
     outcomes = [name for study in studies for name in study.runs if name not in INDICATORS]
     declared = {name: f"in a lake, {words}" for name, words in YEARLY.items()} | OUTCOMES
     animals = " ".join(populations_of(life))

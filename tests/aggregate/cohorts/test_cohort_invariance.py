@@ -20,7 +20,7 @@ def rows_of(lake):
 
 
 def outcome(lake, name, runs=40):
-    return lamprey.ensemble(lake, runs, engine="cohort", workers=1).runs[name].to_numpy()
+    return lamprey.ensemble(lake, runs, engine="cohort", uncertain=False, workers=1).runs[name].to_numpy()
 
 
 @pytest.mark.parametrize("more", [{}, {"today.on": True, "streams.unfound": 0.05, "spawning.lake_variation": 0.5}])
@@ -65,7 +65,7 @@ def test_without_good_years_the_mean_run_is_the_mean_field():
     cycle = {"control.cycle": {"method": "lampricide", "variation": 0, "strength": 0.5}, "control.trapping": {}}
     lake = real_lake(RARE, cycle, {"grid.mixing": True})
     runs, means = (
-        lamprey.ensemble(lake, 40, engine="cohort", workers=1).runs,
+        lamprey.ensemble(lake, 40, engine="cohort", uncertain=False, workers=1).runs,
         lamprey.mean_field(lake, by="year").mean(),
     )
     # `mean_field` allows for the shore of the agents' grid, beside which prey have fewer neighbours.

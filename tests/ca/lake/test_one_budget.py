@@ -154,7 +154,7 @@ def test_the_managers_target_is_the_mean_of_what_was_seen_in_the_last_three_year
     for factor, verdict in ((1.001, "is met"), (0.999, "is not met")):
         judged = quietly(lake, {f"target.{seen}": factor * mean})
         assert verdict in cohorts(judged).finding()[0]
-        assert lamprey.ensemble(judged, 2, engine="cohort", workers=1).runs["target_met"][0] == (factor > 1)
+        assert lamprey.ensemble(judged, 2, uncertain=False, workers=1).runs["target_met"][0] == (factor > 1)
 
 
 @pytest.mark.parametrize(

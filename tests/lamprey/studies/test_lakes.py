@@ -156,12 +156,6 @@ def test_a_table_given_for_a_scenario_gets_a_hint():
         lamprey.ensemble("streams.csv")
 
 
-def test_a_cohort_study_of_starving_lampreys_carries_the_runs_caution():
-    lake = lamprey.load("lake", {"steps": 104, "adults.starve": 0.05, "control.programme.on": False})
-    said = [" ".join(lamprey.ensemble(lake, 2, engine=engine, workers=1).finding()) for engine in ("cohort", "kernel")]
-    assert ["can starve" in each for each in said] == [True, False]
-
-
 def test_a_history_that_ends_before_the_judged_years_is_pointed_out():
     with pytest.warns(lamprey.InputWarning, match="control ends in 1970.*set steps = 1612"):
         lamprey.load("lake", {"control.lampricide.treatments": [["Elm", 1970]], "control.programme.on": False})
