@@ -29,6 +29,12 @@ def roughly(value: float, digits: int = 2) -> str:
     return number(significant(value, digits))
 
 
+def money(value: float, currency: str, digits: int = 3) -> str:
+    """Write a rounded sum. A sign goes before it and a word after it: $1.4 million, 430,000 CAD."""
+    amount = roughly(abs(value), digits)
+    return "-" * bool(value < 0) + (f"{amount} {currency}" if currency[-1:].isalpha() else currency + amount)
+
+
 def percent(share: float) -> str:
     """Write a share in whole percents, but keep one near 0 or 1 from passing for a certainty."""
     if isnan(share):

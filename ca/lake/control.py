@@ -19,11 +19,20 @@ from ca.curves import fertile_among, share_released
 from ca.dice import Die
 from ca.errors import InputError, unknown_name
 from ca.lake.annual_log import ORDER_OF_PAYMENT, SEEN, SPENT, STREAM_YEAR, AnnualLog, YearRow, recently_seen
+from ca.lake.rotation import Turn, rotation_of
 from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, Amounts, StreamRandom
 from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.planes import Plane, Record, bare
 from ca.parameters import Parameters
-from ca.parameters.control import USUAL_CYCLE, USUAL_SURVEY_COST, WORST_SURVEY, StreamProgramme, Treatment, payer_of
+from ca.parameters.control import (
+    SHORTEST_CYCLE,
+    USUAL_CYCLE,
+    USUAL_SURVEY_COST,
+    WORST_SURVEY,
+    StreamProgramme,
+    Treatment,
+    payer_of,
+)
 from ca.parameters.lake import MOST_LARVAE, UNFOUND, Streams
 from ca.user_rules.rule import code_of
 
@@ -41,17 +50,25 @@ PLAN = np.dtype(
 
 Its `budget` is what the other methods leave, if all the money `for_sterile_males` is spent.
 """
-LISTING = np.dtype([(name, "f8") for name in ("share", "start", "stated_cost", "unpriced_share")])
+LISTING = np.dtype(
+    [(name, "f8") for name in ("share", "start", "stated_cost", "unpriced_share", "cycle", "rest", "urgent")]
+)
 """What a plan says of one stream: the `share` of it to treat, 0 if it is not listed, and where that part starts.
 
 A history may state what a treatment cost. The rest of the share is paid for at the stream's usual cost.
+Under a budget, a stream has a `cycle` if a rotation chooses it and no survey does. It has to `rest` for so many years
+after a treatment, and goes before all others once it has waited for the years in `urgent`.
 """
 CANDIDATE = np.dtype(
     [(name, "f8") for name in ("capacity", "cost", "reach", "infested", "kill_draw", "survey_draw", "large_larvae")]
-    + [("worth", "f8"), ("is_free", "?"), ("is_ranked", "?")],
+    + [("price", "f8"), ("worth", "f8"), ("is_free", "?"), ("is_ranked", "?")],
     align=True,
 )
-"""What control knows of a stream. The draws are a uniform and a normal number, and `worth` is the kill per cost."""
+"""What control knows of a stream. The draws are a uniform and a normal number.
+
+`price` is the cost of treating it now. `worth` is the kill for that, or in a rotation the cycles that it would
+have waited by next year.
+"""
 
 OF_TREATMENTS = ("surveyed", "rank", "first", "last", "kill", "last_treated", "unfinished")
 OF_A_SEASON = (*OF_TREATMENTS, "cost")
@@ -65,18 +82,20 @@ class Columns(NamedTuple):
     capacity: Amounts
     cost: Amounts
     reach: Amounts
+    treat: NDArray[np.str_]
 
     @classmethod
     def of(cls, streams: Streams) -> "Columns":
-        return cls(streams.names, streams.capacities, streams.column("cost"), streams.column("reach"))
+        treat = np.array([row.treat or "" for row in streams.table])
+        return cls(streams.names, streams.capacities, streams.column("cost"), streams.column("reach"), treat)
 
     def covered_by(self, programme: StreamProgramme) -> NDArray[np.bool_]:
         """A programme that names no streams has all the known ones that can hold larvae."""
-        if programme.streams is not None:
-            return self.among(programme.streams)
-        covered = self.capacity > 0
-        if UNFOUND in self.names:
+        covered = self.capacity > 0 if programme.streams is None else self.among(programme.streams)
+        if programme.streams is None and UNFOUND in self.names:
             covered[self.names.index(UNFOUND)] = False
+        if programme.method == "lampricide" and programme.treatments is None:
+            covered &= self.treat != "never"
         return covered
 
     def among(self, names: Iterable[str]) -> NDArray[np.bool_]:
@@ -237,10 +256,10 @@ def plans_in(
     ):
         if programme.method != "lampricide" or not (acting := list(filter(programme.acts_in, years))):
             continue
-        listed = _listings_of(programme, streams, acting)
         if programme.budget is None:
-            accounts = [_NO_ACCOUNT]
+            listed, accounts = _listings_of(programme, streams, acting), [_NO_ACCOUNT]
         else:
+            listed = _listings_of_a_budget(lake, programme, streams)[np.newaxis].repeat(len(acting), axis=0)
             deployments = [deployment] if deployment else [Deployment(programmes, streams, year) for year in acting]
             accounts = [each.accounts[name] for each in deployments]
         terms = np.array(
@@ -289,6 +308,21 @@ def _listings_of(programme: StreamProgramme, streams: Columns, years: Sequence[i
     return listed
 
 
+def _listings_of_a_budget(lake: Parameters, programme: StreamProgramme, streams: Columns) -> NDArray[Any]:
+    listed, cycles = np.zeros(len(streams.names), LISTING), np.full(len(streams.names), float(USUAL_CYCLE))
+    listed["share"], listed["rest"] = streams.covered_by(programme), programme.shortest_cycle or 0
+    if programme.rotation_years:
+        rotation = rotation_of(lake, programme)
+        turns = [rotation.get(name, Turn(USUAL_CYCLE)) for name in streams.names]
+        cycles = np.array([turn.cycle for turn in turns])
+        listed["share"] *= streams.among(rotation)
+        listed["stated_cost"] = [turn.cost or 0.0 for turn in turns]
+        listed["rest"] = programme.shortest_cycle or np.minimum(cycles, SHORTEST_CYCLE)
+        listed["cycle"] = 0.0 if programme.by_surveys or lake.rules_of("policy") else cycles
+    listed["urgent"] = np.where(streams.treat == "must", np.minimum(cycles, USUAL_CYCLE), nan)
+    return listed
+
+
 @lru_cache(maxsize=8)
 def _listed_by_year(history: tuple[Treatment, ...], names: tuple[str, ...]) -> dict[int, NDArray[Any]]:
     """Return each stream's `LISTING`, for each year that has a treatment.
@@ -306,7 +340,7 @@ def _listed_by_year(history: tuple[Treatment, ...], names: tuple[str, ...]) -> d
         reached[name] = round(start + share, 9) % 1
         stated_cost = fsum(part.cost or 0.0 for part in parts)
         unpriced_share = fsum(part.share for part in parts if part.cost is None)
-        listed[year][names.index(name)] = share, start, stated_cost, unpriced_share
+        listed[year][names.index(name)] = share, start, stated_cost, unpriced_share, 0, 0, 0
     return listed
 
 
@@ -345,17 +379,36 @@ def survey(plan: Record, listed: Plane, streams: Plane, log: Plane, order: Plane
     """
     count = 0
     for row in range(plan.streams):
-        stream = streams[row]
-        stream.is_free = listed[row].share > 0 and log[row].last == 0 and stream.infested > 0
+        stream, listing, entry = streams[row], listed[row], log[row]
+        stream.is_free = listing.share > 0 and entry.last == 0 and stream.infested > 0
         if stream.is_free:
             error = np.exp(plan.survey_spread * stream.survey_draw - plan.survey_spread**2 / 2)
-            log[row].surveyed = stream.large_larvae * error
-            expected_kill = log[row].surveyed * plan.strength * stream.reach
-            stream.worth = expected_kill / (stream.cost * stream.infested) if expected_kill > 0 else 0.0
+            entry.surveyed = stream.large_larvae * error
+            stream.is_free = entry.unfinished > 0 or not _is_resting(plan.year, entry.last_treated, listing.rest)
+        if stream.is_free:
+            stream.price = (listing.stated_cost if listing.stated_cost > 0 else stream.cost) * stream.infested
+            stream.worth = _worth_of(plan, listing, stream, entry)
             order[count] = row
             count += 1
     _sort(streams, order, count)
     return count
+
+
+@inlined
+def _is_resting(year: int, last_treated: float, rest: float) -> bool:
+    """A rest of 2.5 years is one of 2 or of 3, since the calendar has only one treatment for every 2.5 of its years."""
+    return bool(rest > 0 and (year - last_treated < np.floor(rest) or year // rest <= last_treated // rest))
+
+
+@inlined
+def _worth_of(plan: Record, listing: Record, stream: Record, entry: Record) -> float:
+    waited: float = np.inf if np.isnan(entry.last_treated) else plan.year - entry.last_treated
+    if waited >= listing.urgent:
+        return np.inf
+    if listing.cycle > 0:
+        return float((waited + 1) / listing.cycle)
+    expected_kill: float = entry.surveyed * plan.strength * stream.reach
+    return expected_kill / stream.price if expected_kill > 0 else 0.0
 
 
 @compiled
@@ -396,7 +449,7 @@ def spend(plan: Record, purse: float, streams: Plane, log: Plane, order: Plane, 
             continue
         ranked += 1
         stream.is_ranked, entry.rank = True, ranked
-        done, cost = entry.unfinished, stream.cost * stream.infested
+        done, cost = entry.unfinished, stream.price
         if is_spending and (1 - done) * cost <= purse:
             purse -= _treat(plan, stream, entry, done, 1.0, np.inf)
         elif is_spending:
@@ -410,11 +463,11 @@ def spend(plan: Record, purse: float, streams: Plane, log: Plane, order: Plane, 
 @compiled
 def _treat(plan: Record, stream: Record, entry: Record, first: float, last: float, most: float) -> float:
     """Treat a part of what a stream has infested, and return the cost."""
-    cost: float = min((last - first) * (stream.cost * stream.infested), most)
+    cost: float = min((last - first) * stream.price, most)
     entry.kill = _kill_of(plan, stream)
     entry.first, entry.last = first * stream.infested, last * stream.infested
     entry.cost += cost
-    entry.last_treated, entry.unfinished = plan.year, last % 1
+    entry.last_treated, entry.unfinished = entry.last_treated if first > 0 else plan.year, last % 1
     return cost
 
 
@@ -510,7 +563,7 @@ def carry_out_plan(
         return
     chosen, money = order[:worthwhile], money_for(plan[0], purses[number], years, len(years) - 1)
     for name in lake.rules_of("policy"):
-        kill, cost = log["surveyed"] * plan["strength"] * streams["reach"], streams["cost"] * streams["infested"]
+        kill, cost = log["surveyed"] * plan["strength"] * streams["reach"], streams["price"]
         survey = _Survey(int(plan["year"][0]), order[:surveyed], log["surveyed"], kill, cost, log["last_treated"])
         chosen = np.array(_chosen_by(name, lake, survey, streams["worth"], money, years[:-1]), np.int64)
     purses[number] = _spend_budget(plan, money, streams, log, chosen)

@@ -23,9 +23,13 @@ USUAL_STREAM_PRACTICE: dict[str, dict[str, Any]] = {
     "barrier": {"strength": 1.0, "cost": 30_000.0},
     "sterile_males": {"strength": 1.0, "cost": 15.0},
 }
-USUAL_CYCLE, FARTHEST_TREATMENT = 4, 200
+USUAL_CYCLE, SHORTEST_CYCLE, FARTHEST_TREATMENT = 4, 3, 200
+"""In years. Real streams are treated every three to five."""
 USUAL_SURVEY_COST, WORST_SURVEY = 0.02, 100
-OF_A_BUDGET = ("saves", "survey_cost", "survey_share", "full_at_index", "full_at_marks")
+OF_A_BUDGET = (
+    *("rotation_years", "by_surveys", "saves"),
+    *("survey_cost", "survey_share", "full_at_index", "full_at_marks"),
+)
 
 
 class Treatment(NamedTuple):
@@ -132,10 +136,27 @@ class StreamProgramme(Section):
         "that was treated (above 0, at most 1), and then with the cost",
     )
     budget: float | None = declare(
-        None, "lampricide: spent on the streams that a survey ranks first", "money a year", low=0, high=MOST_MONEY
+        None, "lampricide: spent by a survey or a rotation", "money a year", low=0, high=MOST_MONEY
     )
     every_years: int | None = declare(
         None, f"lampricide with neither: its cycle, {USUAL_CYCLE} by default", "years", low=1, high=LATEST_YEAR
+    )
+    rotation_years: int | None = declare(
+        None,
+        "with a budget: carry on the rotation of so many last years of the history, as fast as the money allows, and "
+        "leave alone the streams that it never treated. By default, or with 0, a survey ranks all the streams",
+        "years",
+        low=0,
+        high=FARTHEST_TREATMENT,
+    )
+    by_surveys: bool = declare(False, "with a rotation: true lets a survey rank its streams")
+    shortest_cycle: int | None = declare(
+        None,
+        "with a budget: no stream is treated again sooner. In a rotation it is by default "
+        f"{SHORTEST_CYCLE}, or the stream's own cycle if that is shorter",
+        "years",
+        low=1,
+        high=LATEST_YEAR,
     )
     variation: float = share(0.05, "lampricide: a treatment's kill is uniform within this of its strength", "assumed")
     survey_error: float = declare(0.6, "with a budget: a survey's SD over its mean", "", "assumed", 0, WORST_SURVEY)

@@ -1,7 +1,7 @@
 """The parameters of a lake: its streams, its year, its spawning run and what control aims for."""
 
 from math import fsum
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,6 +89,10 @@ class Stream(Section):
     last_treated: int | None = optional_year(
         "when it was last treated", "last treatment", "last treated year", "year last treated"
     )
+    treat: Literal["must", "can", "never"] | None = declare(
+        None,
+        "must: it goes first when it is due; can: although its history never did; never: lampricide is not planned",
+    )
 
 
 class Streams(OptionalRule):
@@ -117,6 +121,7 @@ class Streams(OptionalRule):
     cost_per_larva: float = declare(
         0.15, "the rest of that cost, by the larvae that the stream holds", "money", "assumed", 0, MOST_MONEY
     )
+    currency: str = declare("", 'what reports call the money, such as "$" or "CAD". No price is converted')
 
     @property
     def names(self) -> list[str]:

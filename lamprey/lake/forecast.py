@@ -60,17 +60,18 @@ from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, entries_of, priors_of
-from lamprey.scenarios.usual_control import PROGRAMME, treated_years
+from lamprey.scenarios.usual_control import LATE_YEARS, PROGRAMME, treated_years
 from lamprey.studies.wording import is_rule_of_thumb
 from lamprey.systems.lake import whole_years
-from lamprey.words import listed, percent, roughly
+from lamprey.words import listed, money, percent
 
 MOST_YEARS = 200
 SETTLED_BY_THE_PAST = (
     *("steps", "seed", "substeps", "calendar.", "grid.", "start.", "today.", "habitat.", "streams."),
     *("adults.maturity", "larvae.start", "larvae.variation", "spawning.inva"),
 )
-STILL_OPEN = ("streams.reach", "streams.fixed_cost", "streams.cost_per_larva", "streams.table")
+PRICES = ("streams.fixed_cost", "streams.cost_per_larva")
+STILL_OPEN = (*PRICES, "streams.currency", "streams.reach", "streams.table", "streams.new_habitat")
 
 
 class Forecast(StoredResult):
@@ -121,7 +122,7 @@ class Forecast(StoredResult):
             of_the_target(lake, self.setup.get("index", ""))
             + " That is a rule of thumb: set target.adults to the lake's own." * is_assumed,
             f"The mean run is then {bracketed(*adults[['median', 'low', 'high']])} adults."
-            + (f" Control then costs {roughly(spent, 3)} a year." if spent else ""),
+            + (f" Control then costs {money(spent, lake.streams.currency)} a year." if spent else ""),
             *_what_would_help(*adults[["ignorance", "ignorance_low", "ignorance_high"]]),
             *([] if "past" in self.measured else [of_a_plain_lake(self.years)]),
             *self.setup["notes"],
@@ -189,7 +190,7 @@ def forecast(
     flat, judged = series.reshape(-1, *series.shape[2:]), len(future.judged)
     runs, resamples = _runs(chosen, flat[..., -judged:]), start.resamples(chosen, FUTURES)
     measured = {"years": coming_years(future.years, flat, level, resamples), **start.tables}
-    setup = identity | {"level": level, "notes": [*meant, *_cautions(future)], "judged_years": judged}
+    setup = identity | {"level": level, "notes": [*meant, *cautions_on_future(future)], "judged_years": judged}
     setup |= {"index": start.index, "mc_error": round(float((resamples @ runs["target_met"]).std()), 4)}
     ahead = Forecast(plain(setup), runs, measured, *runner.place)
     return replace(ahead, measured=measured | ahead.tables).stored()
@@ -301,19 +302,33 @@ def future_of(past: Past[Scenario], years: int, changes: Mapping[str, Any]) -> t
     for key in sorted(named):
         if (key == TABLE or key.startswith(SETTLED_BY_THE_PAST)) and key not in STILL_OPEN:
             raise InputError(f"a forecast cannot change {key}, since the lake's past has settled it.")
-    before = lasting_until(past.lake, span[-1])
+    before = _carrying_on(lasting_until(past.lake, span[-1]), past)
     implied = list(_implied(before, keys, span.start))
-    lake = load(before, keys | {key: value for key, value, _ in implied})
+    lake = _carrying_on(load(before, keys | {key: value for key, value, _ in implied}), past)
     old, new = ([(row.name, row.larvae, row.richness) for row in each.streams.known] for each in (before, lake))
     if old != new:
         raise InputError(
             "a forecast can change the cost and reach in streams.table, but not its streams or their larvae."
         )
     ranged = {key for key in lake.uncertain | before.uncertain if lake.uncertain.get(key) != before.uncertain.get(key)}
-    changed = frozenset(named | ranged)
-    priors = priors_of(lake, {key: lake.uncertain.get(key, False) for key in sorted(changed)})
+    priors = priors_of(lake, {key: lake.uncertain.get(key, False) for key in sorted(named | ranged)})
+    # A rotation's budget is its cost at the plain prices. At a draw's own, that would buy another rotation.
+    has_rotation = any(each.on and each.rotation_years for each in lake.stream_programmes.values())
+    changed = frozenset(named | ranged | set(PRICES * has_rotation))
     future = Future(past, lake, span, changed, priors, _inherited(past, lake, changed))
     return future, [sentence for _, _, sentence in implied if sentence]
+
+
+def _carrying_on(lake: Scenario, past: Past[Scenario]) -> Scenario:
+    """A record cannot show that a budget which starts after its history chooses streams better than that did."""
+    if not (past.record and histories_of(past.lake)):
+        return lake
+    untried = [
+        name
+        for name, each in lake.stream_programmes.items()
+        if each.budget is not None and each.rotation_years is None and (each.first_year or 0) > past.last_year
+    ]
+    return quietly(lake, {f"control.{name}.rotation_years": LATE_YEARS for name in untried})
 
 
 def _implied(lake: Scenario, keys: Mapping[str, Any], start: int) -> Iterator[tuple[str, Any, str]]:
@@ -365,7 +380,7 @@ def _what_would_help(ignorance: float, low: float, high: float) -> list[str]:
     return [] if np.isnan(ignorance) else [said]
 
 
-def _cautions(future: Future[Scenario]) -> Iterator[str]:
+def cautions_on_future(future: Future[Scenario]) -> Iterator[str]:
     lake, before = future.lake, future.past.lake
     acting = {name: year for year in future.years for name in acting_in(lake, year)}
     if acting:

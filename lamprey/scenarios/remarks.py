@@ -48,6 +48,11 @@ NEEDS = (
     Need("spawning.lake_persistence", lambda s: s.spawning.lake_variation, "spawning.lake_variation is above 0"),
     Need("spawning.drift_from", lambda s: s.spawning.lake_drift, "spawning.lake_drift is above 0"),
     Need("spawning.reference_length", lambda s: s.spawning.length_exponent, "spawning.length_exponent is above 0"),
+    Need(
+        "control.*.by_surveys",
+        lambda s: any(each.rotation_years for each in s.stream_programmes.values()),
+        "the programme has rotation_years, since a survey ranks the streams anyway",
+    ),
     Need("sex.male_share", lambda s: s.sex.curve == "fixed", 'sex.curve = "fixed"'),
     Need(
         "sex.food sex.male_when_* sex.steepness sex.midpoint",

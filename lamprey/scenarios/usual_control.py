@@ -1,7 +1,7 @@
 """The preset's programme of control is invented for the preset's streams. Here it gives way to a user's own lake.
 
-Whether it is on, when it starts and what it spends follow the lake, as far as the user has left them unsaid. After a
-history of treatments it carries on with what that cost. On other streams without a history it is off.
+Whether it is on, when it starts and what it does follow the lake, as far as the user has left them unsaid. After a
+history of treatments it carries on that rotation, with what that costs. On other streams without a history it is off.
 """
 
 import tomllib
@@ -11,15 +11,22 @@ from pathlib import Path
 from typing import Any
 
 from ca.errors import InputError
+from ca.lake.rotation import rotation_of
+from ca.parameters.control import USUAL_SURVEY_COST, StreamProgramme
 from ca.parameters.priors import with_values
 from lamprey.scenarios.scenario import Scenario, Unsaid
-from lamprey.words import number, significant
+from lamprey.words import money, significant
 
 PRESET, PROGRAMME = "lake", "programme"
-DECISIONS = ON, FIRST_YEAR, BUDGET = tuple(f"control.{PROGRAMME}.{key}" for key in ("on", "first_year", "budget"))
+ON, FIRST_YEAR, BUDGET = (f"control.{PROGRAMME}.{key}" for key in ("on", "first_year", "budget"))
+LATE_YEARS = 10
+CARRYING_ON = {"rotation_years": LATE_YEARS, "shortest_cycle": None, "saves": False, "survey_cost": USUAL_SURVEY_COST}
+"""The keys of a programme that takes over from a history."""
+DECISIONS = (ON, FIRST_YEAR, BUDGET, *(f"control.{PROGRAMME}.{key}" for key in CARRYING_ON))
+OF_FORMAT_1 = {FIRST_YEAR: 1985, BUDGET: 1_400_000}
+"""What the preset had when files were written in that format."""
 OF_ANOTHER_PLAN = {f"control.{PROGRAMME}.{key}" for key in ("treatments", "last_year")}
 """Who sets one of these has made the whole programme their own."""
-LATE_YEARS = 10
 
 
 @cache
@@ -28,8 +35,8 @@ def _preset() -> dict[str, Any]:
 
 
 def _usual_decisions() -> dict[str, Any]:
-    usual = _preset()["control"][PROGRAMME]
-    return {ON: True, FIRST_YEAR: usual["first_year"], BUDGET: usual["budget"]}
+    usual = StreamProgramme(**_preset()["control"][PROGRAMME])
+    return {key: getattr(usual, key.rpartition(".")[2]) for key in DECISIONS}
 
 
 def with_programme_base(written: dict[str, Any], where: str) -> tuple[dict[str, Any], Unsaid]:
@@ -45,7 +52,7 @@ def with_programme_base(written: dict[str, Any], where: str) -> tuple[dict[str, 
 
 def unsaid_in_format_1(entries: Mapping[str, Any]) -> Unsaid:
     """A complete file of that format runs as it stands. Only fits and forecasts took usual values to be unsaid."""
-    usual = frozenset(key for key in (FIRST_YEAR, BUDGET) if entries.get(key) == _usual_decisions()[key])
+    usual = frozenset(key for key, value in OF_FORMAT_1.items() if entries.get(key) == value)
     return Unsaid(usual, in_runs=False) if FIRST_YEAR in usual and not OF_ANOTHER_PLAN & entries.keys() else Unsaid()
 
 
@@ -58,7 +65,8 @@ def still_unsaid(unsaid: Unsaid, said: Iterable[str]) -> Unsaid:
 def bears_on_control(key: str) -> bool:
     """Prices and kills do not, so that a study's draws of them all have the same budget."""
     of_a_plan = key.startswith("control.") and key.endswith((".on", ".treatments", "_year", ".paused", ".budget"))
-    return of_a_plan or key in ("streams.table", "habitat.map") or key.removeprefix("uncertain.") in DECISIONS
+    is_decision = key.removeprefix("uncertain.") in (ON, FIRST_YEAR, BUDGET) or key.endswith(".rotation_years")
+    return of_a_plan or is_decision or key in ("streams.table", "habitat.map")
 
 
 def has_own_streams(lake: Scenario) -> bool:
@@ -84,14 +92,22 @@ def with_usual_control(lake: Scenario, last_known: int = 0) -> Scenario:
     unsaid, programme = lake.unsaid_control, lake.stream_programmes.get(PROGRAMME)
     if not (unsaid.keys and programme and (programme.on or ON in unsaid.keys)):
         return lake
-    values, years = _usual_decisions(), treated_years(lake)
+    values, years = _usual_decisions() if unsaid.in_runs else dict(OF_FORMAT_1), treated_years(lake)
     if follows_history(lake):
         values[FIRST_YEAR] = max(years[-1], last_known) + 1
-    if years and (unsaid.in_runs or follows_history(lake)):
-        values[BUDGET] = _cost_of_late(lake, years)
-    elif unsaid.keys == set(DECISIONS):
-        values[ON] = not has_own_streams(lake)
-    return with_values(lake, {key: values[key] for key in unsaid.keys if values[key] != lake.value(key)})
+    if not (years and (unsaid.in_runs or follows_history(lake))):
+        values[ON] = not ({ON, FIRST_YEAR, BUDGET} <= unsaid.keys and has_own_streams(lake))
+        return _with_unsaid(lake, values)
+    first_year = values[FIRST_YEAR] if FIRST_YEAR in unsaid.keys else programme.first_year or 0
+    if first_year > years[-1] and programme.budget is not None:
+        values |= {f"control.{PROGRAMME}.{key}": value for key, value in CARRYING_ON.items()}
+    lake = _with_unsaid(lake, values)
+    return _with_unsaid(lake, {BUDGET: _cost_of_carrying_on(lake)})
+
+
+def _with_unsaid(lake: Scenario, values: Mapping[str, Any]) -> Scenario:
+    unsaid = lake.unsaid_control.keys
+    return with_values(lake, {key: its for key, its in values.items() if key in unsaid and its != lake.value(key)})
 
 
 def what_was_decided(lake: Scenario) -> str:
@@ -104,14 +120,25 @@ def what_was_decided(lake: Scenario) -> str:
     if not (programme and programme.on and unsaid and treated_years(lake)):
         return ""
     start = f"The history says what was treated, so control.{PROGRAMME} is taken to start after it, in "
-    cost = f"what the history's last years cost, in the mean: {number(programme.budget or 0)}."
+    budget = money(programme.budget or 0, lake.streams.currency)
+    cost = f"what the history's last years cost{', with their surveys' * programme.pays_for_surveys}: {budget} a year."
     said = [f"{start}{programme.first_year}."] * (FIRST_YEAR in unsaid)
     return " ".join(said + [f"The budget of control.{PROGRAMME} is {cost}"] * (BUDGET in unsaid))
 
 
-def _cost_of_late(lake: Scenario, years: list[int]) -> float:
-    """Return what the history's last years cost on average, which is what carrying on as before would."""
+def cost_of_surveys(lake: Scenario, programme: StreamProgramme) -> float:
+    """Return what it takes to survey a programme's streams each year, at its own price or else the usual one."""
+    rows = zip(lake.streams.known, lake.streams.column("cost").tolist(), strict=False)
+    named = set(lake.streams.names if programme.streams is None else programme.streams)
+    costs = (cost for row, cost in rows if row.larvae and row.name in named and row.treat != "never")
+    return (USUAL_SURVEY_COST if programme.survey_cost is None else programme.survey_cost) * sum(costs)
+
+
+def _cost_of_carrying_on(lake: Scenario) -> float:
+    """Return the yearly cost of the history's last rotation, and of the surveys that the programme pays for."""
+    programme = lake.stream_programmes[PROGRAMME]
     costs = dict(zip(lake.streams.names, lake.streams.column("cost"), strict=True))
-    late = range(max(years[-1] + 1 - LATE_YEARS, years[0]), years[-1] + 1)
-    done = [row for each in lake.stream_programmes.values() if each.on for row in each.history if row.year in late]
-    return significant(sum(row.cost_given(costs[row.stream]) for row in done) / len(late), 2)
+    after = programme.model_copy(update={"first_year": None, "rotation_years": programme.rotation_years or LATE_YEARS})
+    turns = rotation_of(lake, after).items()
+    treatments = sum((turn.cost or costs[name]) / turn.cycle for name, turn in turns if turn.is_current)
+    return significant(treatments + cost_of_surveys(lake, programme) * programme.pays_for_surveys)

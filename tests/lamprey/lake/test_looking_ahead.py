@@ -22,7 +22,7 @@ def test_a_plain_lake_goes_on_after_its_history_with_the_same_money():
     assert (past.last_year, past.lake.value("control.programme.first_year"), past.lake.value(BUDGET)) == (
         2013,
         2014,
-        5e4,
+        5e4 + 0.02 * 5e4 * len(STREAMS),
     )
 
 
@@ -53,18 +53,20 @@ def test_a_new_programme_kills_as_the_history_did(lake, record):
         assert strength == (draw.values["control.history.strength"] if is_tied else 0.93)
 
 
-def test_carrying_on_costs_what_the_partial_treatments_did():
+@pytest.mark.parametrize(("todays_price", "half_of_ash"), [(None, 7000), (5e4, 25_000)])
+def test_carrying_on_costs_what_the_partial_treatments_did(todays_price, half_of_ash):
     rows = [("Elm", 2012, 0.1), ("Ash", 2012, 0.5, 7000), ("Oak", 2013)]
     lake = quietly(
         "lake",
         {
             **INVENTED,
-            "streams.table": [row | {"cost": 5e4} for row in STREAMS],
+            "streams.table": [row | {"cost": todays_price if row["name"] == "Ash" else 5e4} for row in STREAMS],
             "control.history": {"method": "lampricide", "treatments": rows},
+            "control.programme.survey_cost": 0,
         },
     )
-    with pytest.warns(lamprey.InputWarning, match="in the mean: 31,000"):
-        assert start_of(lake).past.lake.value(BUDGET) == (5000 + 7000 + 50_000) / 2
+    with pytest.warns(lamprey.InputWarning, match="what the history's last years cost"):
+        assert start_of(lake).past.lake.value(BUDGET) == (5000 + half_of_ash + 50_000) / 2
 
 
 def test_the_notes_on_a_record_and_on_the_changes_reach_every_later_report(lake, record, tmp_path):

@@ -14,7 +14,9 @@ from tests.lakes import cohorts, quietly
 ROWS = [{"name": "Elm", "larvae": 2e6, "cost": 300_000}, {"name": "Ash", "larvae": 1e6, "cost": 100_000}]
 OWN = {"streams.table": ROWS}
 HISTORY = {"control.history": {"method": "lampricide", "treatments": [("Elm", 1990), ("Ash", 1993)]}}
-CARRIED_ON = (True, 1994, 100_000)
+BUDGET = (300_000 + 100_000) * (1 / 4 + 0.02)  # each stream once in the history's four years, and a survey every year
+CARRIED_ON = (True, 1994, BUDGET)
+USUAL = (True, 1985, lamprey.load("lake").value("control.programme.budget"))
 
 
 def decided(lake):
@@ -28,7 +30,7 @@ def as_fitted(lake):
 
 
 def test_the_preset_keeps_its_control():
-    assert decided(lamprey.load("lake", {"streams.reach": 0.9})) == (True, 1985, 1_400_000)
+    assert decided(lamprey.load("lake", {"streams.reach": 0.9})) == USUAL
 
 
 def test_own_streams_get_no_control():
@@ -40,7 +42,7 @@ def test_own_streams_get_no_control():
 def test_nothing_is_spent_on_top_of_a_history():
     spent = cohorts(quietly("lake", OWN | HISTORY)).years.set_index("year")["spent"]
     assert spent.loc[:1993][lambda spent: spent > 0].to_dict() == {1990: 300_000, 1993: 100_000}
-    assert spent.loc[1994:].mean() == pytest.approx(100_000, rel=0.05)
+    assert spent.loc[1994:].mean() == pytest.approx(BUDGET)
 
 
 def test_the_order_of_the_changes_does_not_matter():
@@ -53,7 +55,7 @@ def test_the_order_of_the_changes_does_not_matter():
 
 def test_a_fit_and_a_forecast_go_by_the_same_rule():
     lake = quietly("lake", OWN | HISTORY | {"uncertain": False})
-    assert decided(as_fitted(lake)) == (True, 2000, 100_000)
+    assert decided(as_fitted(lake)) == (True, 2000, BUDGET)
     with dropped():
         past = start_of(lake).past
     assert (decided(past.lake), past.last_year) == (CARRIED_ON, 1993)
@@ -61,7 +63,7 @@ def test_a_fit_and_a_forecast_go_by_the_same_rule():
 
 @pytest.mark.parametrize(
     ("key", "value", "expected"),
-    [("budget", 1_400_000, (True, 2000, 1_400_000)), ("first_year", 1985, (True, 1985, 1e5))],
+    [("budget", USUAL[2], (True, 2000, USUAL[2])), ("first_year", 1985, (True, 1985, 1e5))],
 )
 def test_a_value_that_equals_the_presets_is_kept(key, value, expected):
     assert decided(as_fitted(quietly("lake", OWN | HISTORY | {f"control.programme.{key}": value}))) == expected
@@ -77,7 +79,7 @@ def test_a_usual_value_that_is_set_gets_no_range(tmp_path):
 def test_a_saved_scenario_stays_as_it_ran(settings, tmp_path):
     lake = quietly("lake", OWN | settings)
     (file := tmp_path / "lake.toml").write_text(lake.to_toml())
-    assert quietly(file, {"control.programme.saves": True}) == lake
+    assert quietly(file, {"control.programme.on": lake.control["programme"].on}) == lake
 
 
 def test_a_complete_file_of_format_1_runs_and_is_fitted_as_it_was(tmp_path):
@@ -91,7 +93,7 @@ def test_a_new_file_follows_the_tables_that_are_put_beside_it(tmp_path):
     for name, text in starting_files(lamprey.load("lake"), "my.toml", "my").items():
         (tmp_path / name).write_text(text)
     file = tmp_path / "my.toml"
-    assert decided(lamprey.load(file)) == (True, 1985, 1_400_000)
+    assert decided(lamprey.load(file)) == USUAL
     pd.DataFrame(ROWS).to_csv(tmp_path / "my-streams.csv", index=False)
     (tmp_path / "my-treatments.csv").write_text("stream,year\nElm,1990\nAsh,1993\n")
     assert not decided(quietly(file))[0]

@@ -1,0 +1,72 @@
+"""The rotation of a history of lampricide: how often it treated each stream, which a later programme carries on."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
+from math import fsum
+from typing import NamedTuple
+
+from ca.parameters import Parameters
+from ca.parameters.control import USUAL_CYCLE, StreamProgramme, Treatment
+
+LAPSED = 2
+"""A stream that the history's last years left out is taken to be due after so many times the wait that it has had."""
+
+
+class Turn(NamedTuple):
+    """A stream's place in a rotation."""
+
+    cycle: float
+    """The years from one whole treatment to the next."""
+    is_current: bool = False
+    """Whether the history's last years treated it."""
+    cost: float | None = None
+    """Of a whole treatment, if those years state it and the table of streams does not."""
+
+
+def rotation_of(lake: Parameters, programme: StreamProgramme) -> dict[str, Turn]:
+    """Return the streams that were treated before a programme starts, and those that the user says it can treat.
+
+    Without any history, all have the usual cycle.
+    """
+    histories = tuple(each.history for each in lake.stream_programmes.values() if each.on and each.treatments)
+    turns = _turns_in(histories, programme.first_year, programme.rotation_years or 0)
+    named, rotation = set(programme.streams or ()), {}
+    for row in lake.streams.known:
+        if not turns or row.name in turns or row.name in named or row.treat in ("can", "must"):
+            turn = turns.get(row.name, Turn(USUAL_CYCLE))
+            rotation[row.name] = turn if row.cost is None else turn._replace(cost=None)
+    return rotation
+
+
+def never_treated(lake: Parameters) -> list[str]:
+    """Name the streams with larvae that are left alone only because no history has treated them, the largest first."""
+    rotations = [rotation_of(lake, each) for each in lake.stream_programmes.values() if each.on and each.rotation_years]
+    rows = sorted(lake.streams.known if rotations else (), key=lambda row: -row.larvae)
+    return [row.name for row in rows if row.larvae and not row.treat and all(row.name not in its for its in rotations)]
+
+
+@lru_cache(maxsize=8)
+def _turns_in(histories: tuple[tuple[Treatment, ...], ...], first_year: int | None, years: int) -> dict[str, Turn]:
+    earlier = [row for history in histories for row in history if first_year is None or row.year < first_year]
+    if not earlier:
+        return {}
+    last_year, by_stream = max(row.year for row in earlier), defaultdict[str, list[Treatment]](list)
+    years = min(years, last_year + 1 - min(row.year for row in earlier))
+    for row in earlier:
+        by_stream[row.stream].append(row)
+    return {name: _turn_of(rows, range(last_year + 1 - years, last_year + 1)) for name, rows in by_stream.items()}
+
+
+def _turn_of(treatments: list[Treatment], late: range) -> Turn:
+    if not (recent := [row for row in treatments if row.year in late]):
+        return Turn(LAPSED * (late.stop - max(row.year for row in treatments)))
+    whole = fsum(min(_share_in(row for row in recent if row.year == year), 1.0) for year in late)
+    priced = [row for row in recent if row.cost is not None]
+    return Turn(
+        len(late) / whole, True, fsum(row.cost or 0.0 for row in priced) / _share_in(priced) if priced else None
+    )
+
+
+def _share_in(treatments: Iterable[Treatment]) -> float:
+    return fsum(row.share for row in treatments)
