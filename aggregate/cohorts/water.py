@@ -124,7 +124,7 @@ def live(run: Cohorts, course: Course, rates: Rates, week: Record, tick: int) ->
     attempts, feeding = _locate(run, course, rates)
     attacks = _hunt(lake, course, rates, week, share_of(attempts, feeding))
     hits = share_of(attacks, attempts)
-    catching = _chance_of_infection(run, course, rates) if rates.parasites.on else 0.0
+    catching = _chance_of_infection(run, course, rates, week) if rates.parasites.on else 0.0
     for number in range(course.run_count):
         adults = run.runs[number]
         if adults.alive[MALE] + adults.alive[FEMALE] > 0:
@@ -178,18 +178,23 @@ def _locate(run: Cohorts, course: Course, rates: Rates) -> tuple[float, float]:
 
 
 @inlined
-def _chance_of_infection(run: Cohorts, course: Course, rates: Rates) -> float:
+def _chance_of_infection(run: Cohorts, course: Course, rates: Rates, week: Record) -> float:
+    """Unless the lake is stirred, an infected lamprey has already infected some of those that stay beside it."""
     lake, lampreys, infected = run.lake[0], _in_the_lake(run, course), 0.0
     for number in range(course.run_count):
         for sex in range(2):
             infected += run.runs[number].alive[sex] * run.runs[number].infected[sex]
-    crowding = zeros()
+    crowding, parting = zeros(), zeros()
     for at in range(0, PATCHES, WIDTH):
-        crowding += eight_of(lake.lampreys, at) * eight_of(lake.lampreys, at)
+        pairs = eight_of(lake.lampreys, at) * eight_of(lake.lampreys, at)
+        crowding += pairs
+        parting += pairs * 2 * _renewal(week, eight_of(lake.prey_share, at) * (7 / 8))  # both of them swim
+    renewal = share_of(total(parting), total(crowding)) + rates.parasites.death
+    still_clean = 1.0 if course.is_stirred else share_of(renewal, renewal + rates.parasites.spread)
     per_lamprey = share_of(1.0, lampreys)
     # The clean lampreys per place around an infected one, of which it needs only one.
     clean = total(crowding) * (course.places / PATCHES) * per_lamprey * (1 - infected * per_lamprey)
-    beside_clean = _any_of_eight(min(clean, 1.0) * (course.neighbours / curves.NEIGHBOURS))
+    beside_clean = _any_of_eight(min(clean * still_clean, 1.0) * (course.neighbours / curves.NEIGHBOURS))
     spread = rates.parasites.spread * infected * share_of(beside_clean, lampreys - infected)
     return float(1 - (1 - rates.parasites.reservoir) * (1 - min(spread, 1.0)))
 
@@ -260,14 +265,22 @@ def _hunt(lake: Record, course: Course, rates: Rates, week: Record, appetite: fl
         seen = share * around
         # `curves.share_on_prey`, averaged over the numbers of neighbours from 1 up.
         hits = seen if other_fish == 1 else (1 - other_fish) * _any_of_eight(seen) + other_fish * seen
-        # Kirkpatrick's effective medium: a walk spreads (8 open - 2) / (6 open) times as fast as among no obstacles.
-        vacant = greater(1 - seen, 0.25)
-        renewal = week.renewal_if_still * vacant + (week.renewal - week.renewal_if_still) * (4 * vacant - 1) * (1 / 3)
-        left = share * renewal / (share * renewal + kill * hits * vacant + curves.TINY)
+        renewal = _renewal(week, seen) + rates.prey.breed * share + rates.prey.death
+        left = share * renewal / (share * renewal + kill * hits + curves.TINY)
         here = eight_of(lake.attacks, at) * hits * left
         put_eight(lake.attacks, at, here)
         attacks += here
     return float(total(attacks) * course.places / PATCHES)
+
+
+@inlined
+def _renewal(week: Record, blocked: Vector) -> Vector:
+    """Return the rate at which a lamprey leaves its neighbouring places behind, if prey block a share of its ways.
+
+    By Kirkpatrick's effective medium, a walk spreads (4 open - 1) / (3 open) times as fast as among no obstacles.
+    """
+    vacant = greater(1 - blocked, 0.25)
+    return week.renewal_if_still + (week.renewal - week.renewal_if_still) * (4 * vacant - 1) / (3 * vacant)
 
 
 @inlined
