@@ -13,7 +13,7 @@ from ca.curves import crowd_in_stream, inherit, scattered
 from ca.dice import Die, Roll, draw_one, pick
 from ca.fates import Fate, plain_ticket
 from ca.lake.annual_cycle import AnnualCycle
-from ca.lake.blocks import ATTEMPTS_TO_ENTER, Orders, parent_at, place_in_block
+from ca.lake.blocks import Orders, parent_at, place_in_block
 from ca.lake.run import SPAWNER
 from ca.parameters import Parameters
 from ca.world import World
@@ -91,7 +91,7 @@ class LakeAgents(LakeBeds):
                 larva.emerge(larva.length, cell)
 
     def _place_near_mouth(self, larva: Larva) -> Patch | None:
-        for attempt in range(ATTEMPTS_TO_ENTER):
+        for attempt in range(self.beds.attempts):
             bits = self.model.draw(Die.ENTER, larva.cell, attempt).spare
             row = int(larva.bed["row"]) + scattered(bits, self.beds.spread)
             column = int(larva.bed["column"]) + scattered(bits >> 32, self.beds.spread)

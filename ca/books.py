@@ -253,7 +253,7 @@ def books_of(
     if "plankton" in books:
         books["plankton"] = books["plankton"] / (PLANKTON_UNIT * water_cells)
     if "heterozygosity" in books:
-        books["heterozygosity"] = _share(books["heterozygosity"], LOCI * (books["males"] + books["females"]))
+        books["heterozygosity"] = ratio(books["heterozygosity"], LOCI * (books["males"] + books["females"]))
     return books
 
 
@@ -267,11 +267,11 @@ def counts_of(parameters: Parameters, books: Mapping[str, Any]) -> dict[str, Any
         } | counts
     if parameters.genes.on:
         males, females = books["males"], books["females"]
-        counts["effective_size"] = np.nan_to_num(4 * males * _share(females, males + females))
+        counts["effective_size"] = np.nan_to_num(4 * males * ratio(females, males + females))
     if parameters.has_life_cycle:
         arrival = "metamorphosed" if parameters.larvae.on else "born"
         counts["recruits"] = books[f"males_{arrival}"] + books[f"females_{arrival}"]
-        counts["recruit_male_share"] = _share(books[f"males_{arrival}"], counts["recruits"])
+        counts["recruit_male_share"] = ratio(books[f"males_{arrival}"], counts["recruits"])
         counts["meals"] = books["meals"]
     for method, ending in REMOVALS.items():
         if parameters.uses(method):
@@ -281,8 +281,8 @@ def counts_of(parameters: Parameters, books: Mapping[str, Any]) -> dict[str, Any
     for name, trait in parameters.traits.items():
         loci = trait.loci * (books["males"] + books["females"] + books.get("larvae", 0))
         alleles, homozygous = books[f"{name}_alleles"], books[f"{name}_homozygous_loci"]
-        counts[f"{name}_frequency"] = _share(alleles, 2 * loci)
-        counts[f"{name}_mean"] = _mean_of(parameters, trait, _share(homozygous, loci), _share(alleles, loci))
+        counts[f"{name}_frequency"] = ratio(alleles, 2 * loci)
+        counts[f"{name}_mean"] = _mean_of(parameters, trait, ratio(homozygous, loci), ratio(alleles, loci))
     return counts
 
 
@@ -295,5 +295,6 @@ def _mean_of(parameters: Parameters, trait: Trait, homozygous: Any, copies: Any)
     return usual + half * mixed + whole * homozygous
 
 
-def _share(part: Any, whole: Any) -> Any:
+def ratio(part: Any, whole: Any) -> Any:
+    """Divide, with NaN for a share of nothing."""
     return part / np.where(whole > 0, whole, np.nan)

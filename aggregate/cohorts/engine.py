@@ -3,10 +3,11 @@
 `CohortEngine` advances one run as the other engines do, and `run_many` makes many at once for a study.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from functools import lru_cache, partial
 from hashlib import sha256
+from math import inf
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -48,10 +49,19 @@ from ca.lake.run import invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import MOST_STREAMS, UNFOUND
+from ca.parameters.priors import Prior, Rivals
 from ca.parameters.rates import Rates, rates_per_tick
 from ca.parameters.whole import LIFE_CYCLE_BYTES_PER_STEP
 
 OLDEST_SEX_AGE = (AGES - 2) * STEPS_PER_YEAR
+TRUSTED = {
+    "adults.starve": (0, 0.01),
+    "parasites.spread": (0, 0.3),
+    "prey.death": (0.001, 1),
+    "streams.spread": (0.3, inf),
+}
+"""Outside these, a lamprey's fate depends on its place within a patch, unless the lake is stirred. The experiment
+`cohort_limits` measures both sides of each."""
 
 BYTES_PER_BATCH = 16_000_000
 """Of records and logs. More runs at once would only push each other out of the processor's cache."""
@@ -66,8 +76,8 @@ class Stirred(NamedTuple):
     neighbours: float
 
 
-def beyond_cohorts(lake: Parameters) -> Iterator[str]:
-    """Name each part of a lake that needs individuals, or that the cohorts otherwise lack."""
+def _lacking(lake: Parameters) -> Iterator[str]:
+    """Name each part of a lake that the cohorts do not have."""
     yield from ["habitat.map"] * bool(lake.habitat.map) + ["genes.on"] * lake.genes.on
     yield from (f"traits.{name}" for name in lake.traits)
     yield from (f"the rule {name}" for name, rule in lake.rules.items() if rule.kind != "policy")
@@ -80,14 +90,29 @@ def beyond_cohorts(lake: Parameters) -> Iterator[str]:
     yield from [f"larvae.sex_age above {OLDEST_SEX_AGE}"] * (lake.larvae.sex_age > OLDEST_SEX_AGE)
 
 
+def beyond_cohorts(lake: Parameters, ranges: Mapping[str, Prior] | None = None) -> Iterator[str]:
+    """Name each part of a lake that needs individuals, with the values that it has or that `ranges` give it."""
+    yield from _lacking(lake)
+    for key, (least, most) in () if lake.grid.mixing else TRUSTED.items():
+        changes = [change for change in lake.change.values() if change.key == key]
+        values = [lake.value(key), *(value for change in changes for value in change.values)]
+        if prior := (ranges or {}).get(key):
+            values += prior.options if isinstance(prior, Rivals) else (prior.low, prior.high)
+        if lake.parasites.on or not key.startswith("parasites."):
+            yield from [f"{key} below {least}"] * (min(values) < least) + [f"{key} above {most}"] * (max(values) > most)
+
+
 def follows_cohorts(scenario: Parameters) -> bool:
     """Tell whether a scenario's mean field is that of the cohorts. Others need the classes of `mean_field`."""
-    return scenario.is_lake and not any(beyond_cohorts(scenario))
+    return scenario.is_lake and not any(_lacking(scenario))
 
 
-def check_for_cohorts(lake: Parameters) -> None:
-    if beyond := ", ".join(beyond_cohorts(lake)):
-        raise InputError(f"the cohort engine has only year classes and prey, and cannot run {beyond}. The kernel can.")
+def refuse(parts: Iterable[str]) -> None:
+    if named := ", ".join(parts):
+        raise InputError(
+            f"the cohort engine follows no individuals, so it cannot run {named}. A run or a study can take the "
+            "kernel. Conditioning, forecasts and advice cannot."
+        )
 
 
 class CohortModel:
@@ -111,7 +136,7 @@ class CohortModel:
         treatments: NDArray[Any] | None = None,
         good_years: NDArray[Any] | None = None,
     ) -> None:
-        check_for_cohorts(lake)
+        refuse(_lacking(lake))
         table = lake.streams.table
         rows = [*range(len(table))]
         if not by_row:

@@ -176,7 +176,7 @@ def periods_of(lake: Parameters) -> dict[str, list[int]]:
 
     Before control and under it, they are the later half. The first years of control would outweigh all the rest.
     """
-    years, controlled, pause = _whole_years(lake), _controlled_years(lake), pause_in(lake)
+    years, controlled, pause = lake.whole_years, _controlled_years(lake), pause_in(lake)
     after = [] if pause is None else [year for year in years if pause < year <= pause + REBOUND]
     before = [year for year in years if not controlled or year < controlled[0]]
     under = [year for year in controlled if year != pause and year not in after]
@@ -214,14 +214,10 @@ def with_pause(lake: Parameters) -> Parameters:
     return changed(lake, {"control": control})
 
 
-def _whole_years(lake: Parameters) -> range:
-    return range(lake.calendar.first_year, lake.calendar.year_of(lake.steps + 1))
-
-
 def _controlled_years(lake: Parameters) -> range:
     """From the first in which any programme is in force to the last."""
     programmes = lake.control.values()
-    years = [year for year in _whole_years(lake) if any(_is_in_force(lake, each, year) for each in programmes)]
+    years = [year for year in lake.whole_years if any(_is_in_force(lake, each, year) for each in programmes)]
     return range(years[0], years[-1] + 1) if years else range(0)
 
 

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from aggregate.cohorts.engine import beyond_cohorts, follows_cohorts
+from aggregate.cohorts.engine import beyond_cohorts
 from aggregate.mean_field.model import SETTLING_STEPS, model_of
 from aggregate.mean_field.solving import (
     MeanFieldSolution,
@@ -241,10 +241,14 @@ class Inquiry:
         books = solve(Closure.around(scenario).field(scenario), self.steps).books
         return as_shares(scenario, books, self.field.water_cells)
 
+    @property
+    def _has_cohorts(self) -> bool:
+        return self.parameters.is_lake and not any(beyond_cohorts(self.parameters))
+
     @cached_property
     def cohorts(self) -> CohortCheck | None:
         """It needs runs of its own: the others repeat one run's treatments, and so can neither decide nor pause."""
-        if not follows_cohorts(self.parameters):
+        if not self._has_cohorts:
             return None
         return self._noted(CohortCheck.of(self.parameters, self.plan.effort))
 
@@ -283,7 +287,7 @@ class Inquiry:
         )
 
     def _noted(self, result: Done) -> Done:
-        stages = OTHER_STAGES + len(self.ladder) + len(SMALLER_GRIDS) + follows_cohorts(self.parameters)
+        stages = OTHER_STAGES + len(self.ladder) + len(SMALLER_GRIDS) + self._has_cohorts
         self._progress(next(self._done), stages)
         return result
 

@@ -162,6 +162,8 @@ class Beds(NamedTuple):
     """Each water site's place in `water_sites`."""
     spread: int
     """How many cells from its stream's mouth a lamprey can start."""
+    attempts: int
+    """To find vacant water within that. The more of it is land, the more it takes."""
 
 
 class Orders(NamedTuple):
@@ -176,7 +178,7 @@ class Orders(NamedTuple):
 
 def beds_of(parameters: Parameters, lattice: Lattice) -> Beds:
     if not parameters.is_lake:
-        return Beds(0, np.zeros(0, BLOCK), np.zeros(0, np.int16), np.zeros(0, np.int32), np.zeros(0, np.int32), 0)
+        return Beds(0, np.zeros(0, BLOCK), np.zeros(0, np.int16), np.zeros(0, np.int32), np.zeros(0, np.int32), 0, 0)
     block_map = block_map_of(parameters)
     bounds = np.cumsum([0, *block_map.sizes])
     sites = lattice.start + bounds // lattice.width * lattice.stride + bounds % lattice.width
@@ -197,7 +199,8 @@ def beds_of(parameters: Parameters, lattice: Lattice) -> Beds:
     water_sites = np.flatnonzero(water_rank).astype(np.int32)
     water_rank[water_sites] = np.arange(len(water_sites), dtype=np.int32)
     spread = max(2, round(parameters.streams.spread * sqrt(len(water_sites))))
-    return Beds(len(blocks), blocks, block_of, water_sites, water_rank, spread)
+    attempts = round(ATTEMPTS_TO_ENTER * max(1, parameters.streams.spread**2))
+    return Beds(len(blocks), blocks, block_of, water_sites, water_rank, spread, attempts)
 
 
 @inlined

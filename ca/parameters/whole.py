@@ -171,6 +171,10 @@ class Parameters(Section):
         return range(self.calendar.first_year, self.calendar.first_year - (-self.steps // STEPS_PER_YEAR))
 
     @property
+    def whole_years(self) -> range:
+        return self.years[: self.steps // STEPS_PER_YEAR]
+
+    @property
     def true_targets(self) -> dict[str, float]:
         """The adults and any marks at which a lake would just meet its target, if they were observed without error."""
         limits, seen = self.target.limits(self.streams), self.observation

@@ -8,7 +8,7 @@ from ca.kernel.claims import book_in_stream, book_metamorphosis, christen, claim
 from ca.kernel.sieve import ANYWHERE, gather, rolled_in_sediment, sieve, value_at, values_in_tile, varies
 from ca.kernel.tile import Tile, Workspace, list_within, local_prey_share, neighbours
 from ca.kinds import LAMPREY, LARVA, LEAVING, VACANT
-from ca.lake.blocks import ATTEMPTS_TO_ENTER, TRANSFORMED, blocks_between
+from ca.lake.blocks import TRANSFORMED, blocks_between
 from ca.lattice import NOWHERE, site_at
 from ca.machine.compiling import inlined, only_in
 from ca.machine.lanes import CELLS, both, cells_with, count_ones, load, lowest_one, plus, store
@@ -215,7 +215,7 @@ def enter_lake(world: World, rates: Rates, workspace: Workspace, tick: int) -> N
 def _place_near_mouth(world: World, burrow: int, tick: int) -> int:
     """Return a vacant water cell, or NOWHERE, and then the larva stays."""
     mouth, spread = world.beds.blocks[world.beds.block_of[burrow]], world.beds.spread
-    for attempt in range(ATTEMPTS_TO_ENTER):
+    for attempt in range(world.beds.attempts):
         bits = draw(world.seed, tick, Die.ENTER, burrow, attempt).spare
         site = site_at(
             world.lattice,

@@ -62,7 +62,6 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, entries_of, priors_of
 from lamprey.scenarios.usual_control import LATE_YEARS, PROGRAMME, treated_years
 from lamprey.studies.wording import is_rule_of_thumb
-from lamprey.systems.lake import whole_years
 from lamprey.words import listed, money, percent
 
 MOST_YEARS = 200
@@ -272,7 +271,7 @@ def _plain_past(source: Source, rules: Rules) -> Past[Scenario]:
     with collected() as new:
         check_lake(lake := load(source, rules=rules))
     check_needs_no_record(lake)
-    if not (years := whole_years(lake)):
+    if not (years := lake.whole_years):
         raise InputError(f"steps is {lake.steps}, but a forecast carries on from a lake's last whole year.")
     last_year, kinds = years[-1], {note.kind for note in lake.notes}
     lake, sentences = after_the_history(lake, years[0])

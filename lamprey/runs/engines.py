@@ -13,6 +13,7 @@ from ca.parameters import Parameters
 from ca.parameters.declaring import bytes_in_words
 from ca.world import World
 from lamprey.scenarios.scenario import SIZE_KEYS, Scenario
+from lamprey.scenarios.uncertain import priors_of
 from lamprey.words import listed
 
 MOST_MESA_CELLS = 1_000_000
@@ -77,7 +78,7 @@ class EngineSpec(NamedTuple):
     releases_gil: Callable[[Parameters], bool] = lambda parameters: True
     has_individuals: bool = True
     """Without them it counts real animals, has no lattice to draw, and starts again rather than resume."""
-    check: Callable[[Parameters], None] = lambda parameters: None
+    check: Callable[[Scenario], None] = lambda scenario: None
     """Refuses what the engine cannot run."""
     run_many: Callable[[Parameters, Sequence[int]], Iterator[Any]] | None = None
     """Runs some seeds more quickly than one by one, and yields them as `aggregate.cohorts.engine.Batch` does."""
@@ -99,6 +100,12 @@ def _cohorts() -> Any:
     from aggregate.cohorts import engine  # its tables would add to the start of every other run
 
     return engine
+
+
+def _check_for_cohorts(lake: Scenario) -> None:
+    cohorts = _cohorts()
+    ranges = {key: entry for key, entry in lake.uncertain.items() if key in cohorts.TRUSTED}
+    cohorts.refuse(cohorts.beyond_cohorts(lake, priors_of(lake, ranges)))
 
 
 def _site_ticks(parameters: Parameters) -> int:
@@ -137,7 +144,7 @@ _SPECS = (
         memory=lambda parameters: _cohorts().memory_for(parameters),
         releases_gil=lambda parameters: not parameters.rules,
         has_individuals=False,
-        check=lambda parameters: _cohorts().check_for_cohorts(parameters),
+        check=_check_for_cohorts,
         run_many=lambda parameters, seeds: _cohorts().run_many(_cohorts().CohortModel(parameters), seeds),
     ),
 )

@@ -227,8 +227,7 @@ class Result(Reported):
         Returns:
             A sentence for each, or none.
         """
-        system = self.scenario.system
-        notes = system.cautions(self.history) if self._has_individuals else system.cautions_without_individuals()
+        notes = self.scenario.system.cautions(self.history) if self._has_individuals else ()
         return [f"Caution: {note[0].lower()}{note[1:]}" for note in notes]
 
     def next_year(self) -> pd.DataFrame:

@@ -44,7 +44,6 @@ from lamprey.studies.study import (
 )
 from lamprey.studies.subjects import ScenarioSubject, StudyOptions, scenario_subject
 from lamprey.studies.wording import point_in_words
-from lamprey.systems.lake import whole_years
 from lamprey.tables.headings import name_key
 from lamprey.tables.observations import Extraction, labels_in, refuse_repeats
 from lamprey.tables.reading import open_table
@@ -523,7 +522,7 @@ def _pace(scenario: Scenario, clock: Times, given: float | None, spans: list[Arr
 
 
 def _ends_of_years(times: Array, lake: Scenario, source: str) -> NDArray[np.int64]:
-    years, run = np.floor(times).astype(np.int64), whole_years(lake)
+    years, run = np.floor(times).astype(np.int64), lake.whole_years
     if years[0] < run.start or years[-1] >= run.stop:
         raise InputError(
             f"{source} has counts from {years[0]} to {years[-1]}, but the run's whole years are {run.start} to "

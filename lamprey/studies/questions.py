@@ -19,6 +19,7 @@ from aggregate.mean_field.solving import solve
 from aggregate.mean_field.system import MeanField
 from aggregate.published import adaptive, lampricide, ma, magic, ying
 from aggregate.statistics import paired_share_interval, ratio_interval
+from ca.books import ratio
 from ca.errors import InputError
 from ca.parameters.priors import as_drawn, drawn_values
 from ca.progress import Progress, silent
@@ -35,7 +36,6 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import priors_of
 from lamprey.studies.compare import fixed_at
-from lamprey.systems.grid import ratio
 from lamprey.words import listed, number, percent
 
 if TYPE_CHECKING:

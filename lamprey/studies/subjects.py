@@ -19,6 +19,7 @@ import pandas as pd
 from aggregate.indicators import EXTINCT_BELOW, community_indicators, species_columns, time_weights
 from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
+from ca.books import ratio
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import MOST_SEED
 from ca.parameters.priors import as_drawn, drawn_values, seed_from, with_references
@@ -36,7 +37,7 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, priors_of
 from lamprey.studies.bifurcation import Equations, long_run_marks, marks_of_runs
-from lamprey.systems.grid import final_frequencies, ratio
+from lamprey.systems.grid import final_frequencies
 
 Measure = Callable[[Result], Mapping[str, float]] | Callable[[pd.DataFrame], Mapping[str, float]]
 """A user's further outcomes, from the Result of a run or from the table of a solution."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from aggregate.indicators import MEANINGS as INDICATOR_MEANINGS
 from aggregate.indicators import community_indicators, variation
-from ca.books import books_of, counts_of, entries_of, flows_of, populations_of, stocks_of, victims_of
+from ca.books import books_of, counts_of, entries_of, flows_of, populations_of, ratio, stocks_of, victims_of
 from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.whole import settings_of
@@ -97,10 +97,6 @@ class GridSystem:
     def cautions(self, run: History) -> Iterable[str]:
         """Say where too few agents make a run unreliable."""
         return _cautions(self.scenario, run.books)
-
-    def cautions_without_individuals(self) -> Iterable[str]:
-        """Say where an engine that follows no individuals is known to differ from those that do."""
-        return ()
 
     def report_tables(self, run: History) -> dict[str, pd.DataFrame]:
         heading = f"Populations (mean, lowest and highest from step {self.scenario.steps // 2:,} on)"
@@ -250,11 +246,6 @@ def _usual_range(series: NDArray[Any]) -> list[Any]:
     # NumPy sorts small integers faster than it finds two quantiles. A lake's real numbers may be too large for them.
     ordered = np.sort(series.astype(np.int32) if series.max() < 2**31 else series)
     return [ordered[..., round(share * (ordered.shape[-1] - 1))] for share in USUAL_RANGE]
-
-
-def ratio(part: Any, whole: Any) -> Any:
-    """Divide, with NaN for a share of nothing."""
-    return part / np.where(whole, whole, nan)
 
 
 # What happened in a run, as tables and in sentences.

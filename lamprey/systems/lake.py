@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ca.books import ratio
 from ca.lake.annual_log import SEEN
 from ca.lake.control import Columns
 from ca.parameters import Parameters
@@ -17,7 +18,6 @@ from lamprey.systems.grid import (
     GridSystem,
     deaths_by_rules,
     heritable,
-    ratio,
     thinned,
     trait_changes,
 )
@@ -59,8 +59,6 @@ METHODS = {
     "barrier": "barriers",
     "sterile_males": "sterile males",
 }
-SHORTEST_SPREAD = 0.3
-"""At this, the cohorts' prey are still within 5% of the individuals' in the preset."""
 FEWEST_IN_A_RUN = 15
 """Agents in a lake's spawning run. With fewer, the preset's adults come out too low: see docs/validation.md."""
 
@@ -98,9 +96,6 @@ class LakeSystem(GridSystem):
 
     def cautions(self, run: History) -> Iterable[str]:
         return _cautions(self.scenario, run.books, pd.DataFrame(run.years))
-
-    def cautions_without_individuals(self) -> Iterable[str]:
-        return _cautions_on_cohorts(self.scenario)
 
     def report_tables(self, run: History) -> dict[str, pd.DataFrame]:
         return _report_tables(self.scenario, pd.DataFrame(run.years), run.annual_log)
@@ -142,7 +137,7 @@ class LakeOutcomes(GridOutcomes):
     @property
     def band_steps(self) -> NDArray[np.int64]:
         """Each is the last step of a year."""
-        return (thinned(len(whole_years(self.scenario))) + 1) * STEPS_PER_YEAR
+        return (thinned(len(self.scenario.whole_years)) + 1) * STEPS_PER_YEAR
 
     @property
     def band_names(self) -> list[str]:
@@ -152,12 +147,8 @@ class LakeOutcomes(GridOutcomes):
         return {name: column[..., steps // STEPS_PER_YEAR - 1] for name, column in run.years.items()}
 
 
-def whole_years(lake: Parameters) -> range:
-    return lake.years[: lake.steps // STEPS_PER_YEAR]
-
-
 def judged_years(lake: Parameters) -> range:
-    return whole_years(lake)[-lake.target.years :]
+    return lake.whole_years[-lake.target.years :]
 
 
 def yearly_outcomes(lake: Parameters, years: Years) -> dict[str, Any]:
@@ -366,17 +357,4 @@ def _cautions_on_the_run(lake: Parameters, books: Books, years: pd.DataFrame) ->
             f"The spawning run of the last years is only {number(agents, 2)} agents of {_roughly(lake.scale)} animals "
             f"each, so its size is likely too low, and its share of males unreliable. "
             f"Set streams.scale to {finer} or less."
-        )
-
-
-def _cautions_on_cohorts(lake: Parameters) -> Iterator[str]:
-    if lake.adults.starve or any(change.key == "adults.starve" for change in lake.change.values()):
-        yield (
-            "Lampreys can starve here. The cohort engine lets all of a year's go hungry alike, wherever they feed, so "
-            "its adults can be far too many. Check with lamprey validate."
-        )
-    if lake.streams.spread < SHORTEST_SPREAD and not lake.grid.mixing:
-        yield (
-            f"With streams.spread below {SHORTEST_SPREAD}, lampreys feed in less water than one of the cohort engine's "
-            "patches, so its prey come out too few, and its marks too many. Check with lamprey validate."
         )

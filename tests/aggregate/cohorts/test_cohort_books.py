@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lamprey
+from aggregate.cohorts.engine import CohortEngine
 from ca.books import POPULATIONS, flows_of
 from tests.lakes import HURRIED, cohorts, quietly, real_lake
 from tests.scenarios import chances, losses, table
@@ -52,6 +53,13 @@ EDGES = {
 }
 
 
+def on_cohorts(lake):
+    """Also where `run` would refuse, since the mean field and the choice of a scale count any lake in this way."""
+    engine = CohortEngine(lake)
+    record = np.vstack([engine.census(), engine.advance(lake.steps)])
+    return lamprey.Result(lake, record, engine.world, engine="cohort")
+
+
 def assert_balanced(result):
     flows, record = flows_of(result.scenario), result.books
     for population in set(POPULATIONS) & set(record):
@@ -80,7 +88,7 @@ def assert_balanced(result):
 @pytest.mark.parametrize("edge", EDGES)
 def test_the_books_balance_and_the_mean_field_is_finite(edge):
     lake = quietly(real_lake(ALL_CONTROL, years=14), EDGES[edge])
-    assert_balanced(cohorts(lake))
+    assert_balanced(on_cohorts(lake))
     means = lamprey.mean_field(lake)[["prey", "males", "females", "larvae"]].to_numpy()
     assert np.isfinite(means).all() and means.min() > -1e-6
 
@@ -141,4 +149,4 @@ def odd_lakes(draw):
 @settings(max_examples=60)
 @given(odd_lakes())
 def test_the_books_of_any_lake_balance(lake):
-    assert_balanced(cohorts(lake))
+    assert_balanced(on_cohorts(lake))

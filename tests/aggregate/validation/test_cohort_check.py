@@ -68,6 +68,13 @@ def test_a_fault_of_a_tenth_on_either_side_fails(side, key, factor, missed):
     assert missed in differing(sound()._replace(**{side: faulty}))
 
 
+@pytest.mark.parametrize("changes", [{"parasites": {"spread": 0.3, "harm": 0.03}}, {"streams.spread": 10}])
+def test_the_adults_agree_with_a_contagious_parasite_and_with_lampreys_that_start_anywhere(changes):
+    crowded = {"today.on": True, "steps": 52 * 12, "control.programme.on": False, "streams.scale": 1500}
+    runs = PairedRuns.of(quietly("lake", crowded | changes), range(32), workers=1)
+    assert CohortCheck(runs).table.set_index("outcome").at["adults", "verdict"] == AGREES
+
+
 @pytest.mark.parametrize(
     ("low", "high", "verdict"),
     [

@@ -8,7 +8,7 @@ import pytest
 import abm
 import lamprey
 from lamprey import InputError
-from lamprey.runs.engines import start_engine
+from lamprey.runs.engines import start_engine, study_engine
 from tests.lakes import birds, cohorts, quietly, real_lake, warmth
 
 BUDGET = {"control.programme": {"on": True, "first_year": 1941, "budget": 900_000}, "spawning.lake_variation": 0.3}
@@ -26,6 +26,10 @@ NEEDS_INDIVIDUALS = {
     "control.fishing.rows": {"values": {"control.fishing.rows": [0, 5]}},
     "larvae.sex_age": {"values": {"larvae.sex_age": 600}},
     "larvae.variation": {"values": {"change.even": {"key": "larvae.variation", "value": 0}}},
+    "adults.starve above": {"values": {"adults.starve": 0.06}},
+    "streams.spread below": {"values": {"streams.spread": 0.1}},
+    "parasites.spread above": {"values": {"change.plague": {"key": "parasites.spread", "value": 0.9, "first": 9}}},
+    "prey.death below": {"values": {"uncertain.prey.death": [0.0001, 0.003]}},
     "the rule birds": {"rules": [birds]},
     "the rule warmth": {"rules": [warmth]},
     "Hardy": {"agents": [Hardy]},
@@ -39,6 +43,11 @@ def test_what_needs_individuals_is_refused_by_name(name):
     for ask in (cohorts, lambda lake: lamprey.ensemble(lake, 2, engine="cohort")):
         with pytest.raises(InputError, match=f"the cohort engine .*{name}"):
             ask(lake)
+
+
+def test_what_the_cohorts_misjudge_does_not_matter_in_a_stirred_lake_or_where_it_is_off():
+    stirred = real_lake({"adults.starve": 0.06, "streams.spread": 0.1, "grid.mixing": True})
+    assert study_engine([stirred, real_lake({"parasites": {"on": False, "spread": 1}})]) == "cohort"
 
 
 def test_only_a_lake_has_cohorts():
