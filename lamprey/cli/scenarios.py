@@ -106,7 +106,7 @@ def view(
     rules: RuleFiles = None,
 ) -> None:
     """Watch a scenario live in the browser, and change it as it runs."""
-    require("viewer", "The viewer", "solara", "solara_assets", "altair")
+    require("viewer", "The viewer", "solara", "solara_assets")
     check_palette(palette)
 
     import webbrowser

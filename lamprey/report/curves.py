@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count, cycle
+from math import floor, log10
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from ca.lake.annual_log import years_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import Calendar
-from lamprey.report.figures import TRAIT_COLOURS
+from lamprey.report.figures import TRAIT_COLOURS, tick_label, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,6 +71,26 @@ class Curve(NamedTuple):
 class Chart(NamedTuple):
     measure: str
     curves: list[Curve]
+    by_ratios: bool = False
+    """Whether a tenfold change has the same height at any level, as `ratio_scale` says."""
+
+
+def ratio_scale(highest: float) -> tuple[dict[str, float], list[float]]:
+    """Return the options and the ticks of Matplotlib's "symlog" scale, which is logarithmic but reaches down to 0."""
+    lowest = 10.0 ** max(floor(log10(max(highest, 1))) - 2, 0)
+    return {"linthresh": lowest, "linscale": 0.3}, [0, *(lowest * 10**n for n in range(3) if lowest * 10**n <= highest)]
+
+
+def count_axis(panel: "Axes", highest: float, *, by_ratios: bool = False) -> None:
+    """Scale and label a panel's y, from 0 to just past the highest count."""
+    if by_ratios:
+        options, ticks = ratio_scale(highest)
+        panel.set_yscale("symlog", **options)
+        panel.set_yticks(ticks)
+    else:
+        whole_ticks(panel.yaxis, 5)
+    panel.set_ylim(0, max(1, highest) * (1.2 if by_ratios else 1.05))
+    panel.yaxis.set_major_formatter(tick_label)
 
 
 def spans_years(lake: Parameters) -> bool:

@@ -173,10 +173,12 @@ Palette = Mapping[str, str]
 _SHARED = {
     "vacant": "#000000",
     "land": "#cfc8b8",
-    "infected": "#ffffff",
+    "parasites": "#ffffff",
     "free nursery": "#000000",
     "no nursery": "#6f8fa8",
     "competitor": "#606468",
+    "male larva": "#ffe9a8",
+    "female larva": "#8f4f00",
 }
 _LAKE = {
     "page": "#ffffff",
@@ -199,7 +201,7 @@ def _palette(built_in: str, species: str) -> Palette:
     prey, male, female, sterile, larva = built_in.split()
     water = {"prey": prey, "male": male, "female": female, "sterile male": sterile}
     water |= dict(zip(SPECIES_SHADES, species.split(), strict=True))
-    return _SHARED | _LAKE | water | {"unsexed larva": larva, "male larva": male, "female larva": female}
+    return _SHARED | _LAKE | water | {"unsexed larva": larva}
 
 
 # Each species' colour lies far from all before it in CIELAB, and shows on black and on white. The colour-blind palette
@@ -214,7 +216,7 @@ PALETTES = {
 }
 TRAIT_COLOURS = ("#009e73", "#cc79a7", "#0072b2", "#e69f00", "#d55e00", "#56b4e9", "#000000", "#999999")
 _CELL_OF = {"prey": "prey", "males": "male", "females": "female", "larvae": "unsexed larva"}
-_CELL_OF |= {"sterile_males": "sterile male", "parasites": "infected"}
+_CELL_OF |= {"sterile_males": "sterile male", "parasites": "parasites"}
 _SIGN_OF = {"prey": "fish", "males": "male lamprey", "females": "female lamprey", "larvae": "larvae"}
 _TOO_PALE_FOR_A_LINE = {"#ffffff": "#cc79a7", "#f0e442": "#a89c00"}
 

@@ -37,8 +37,8 @@ from lamprey.report.figures import (
 Pixels = NDArray[np.uint8]
 """Each is an index into a list of shades, which a palette then colours."""
 
-SHADES = (*WATER_CODES, *SPECIES_SHADES, "no nursery", *SEDIMENT_CODES[1:], "infected")
-ASHORE, FIRST_OF_SEDIMENT, INFECTED = map(SHADES.index, ("land", "no nursery", "infected"))
+SHADES = (*WATER_CODES, *SPECIES_SHADES, "no nursery", *SEDIMENT_CODES[1:], "parasites")
+ASHORE, FIRST_OF_SEDIMENT, INFECTED = map(SHADES.index, ("land", "no nursery", "parasites"))
 SMALLEST_DOTTED_CELL = 3
 
 MOST_POINTS = 5000
@@ -59,7 +59,7 @@ def grid_legends(parameters: Parameters) -> dict[str, dict[str, str]]:
     names = dict(zip(species_shades(parameters).values(), map(spoken, parameters.web), strict=True))
     water = dict.fromkeys(("vacant", "prey", "male", "female", *names), True) | {
         "sterile male": parameters.uses("sterile_males"),
-        "infected": parameters.parasites.on,
+        "parasites": parameters.parasites.on,
         "land": has_land,
     }
     sediment = dict.fromkeys(("free nursery", "unsexed larva", "male larva", "female larva"), True) | {

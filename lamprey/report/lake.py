@@ -19,7 +19,7 @@ from ca.lake.blocks import block_map_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.snapshot import SEDIMENT_CODES, WATER_CODES, Snapshot
-from lamprey.report.curves import History, YearAxis, mid_years
+from lamprey.report.curves import History, YearAxis, count_axis, mid_years
 from lamprey.report.figures import (
     PALETTES,
     Palette,
@@ -29,7 +29,6 @@ from lamprey.report.figures import (
     percent_axis,
     shortened,
     styled,
-    tick_label,
     whole_ticks,
 )
 from lamprey.report.grid import Pixels, draw_heritable, trait_rows
@@ -37,7 +36,7 @@ from lamprey.words import number, significant
 
 COLOURS = PALETTES["paper"]
 YEARLY = {
-    "adults": ("Adult lampreys in the spawning run", "Lampreys", "lampreys"),
+    "adults": ("Adult lampreys in the spawning run", "Lampreys (log scale)", "lampreys"),
     "prey": ("Prey that lampreys feed on", "Prey", "fish"),
     "male_share": ("Males in the spawning run", "Share of the run", "ink"),
     "marks": ("Marks on the prey", "Marks per 100 prey", "fish"),
@@ -70,13 +69,12 @@ def draw_years(run: History, name: str) -> Figure:
             panel.plot(steps, values, color=COLOURS[shade], marker="." if len(values) < 16 else "")
         panel.set(title=title, ylabel=unit)
         YearAxis(lake.calendar).mark(panel, lake.steps)
-        panel.yaxis.set_major_formatter(tick_label)
     if run.is_yearly:
         _mark_control(panels, run)
     for column in measures:
-        panels[column].set_ylim(0, max(1, 1.05 * panels[column].dataLim.ymax))
+        count_axis(panels[column], max(panels[column].dataLim.ymax, 1), by_ratios=column == "adults")
     if run.is_yearly:
-        panels["male_share"].set_ylim(0, 1)
+        panels["male_share"].set(ylim=(0, 1), yticks=np.linspace(0, 1, 5))
         panels["male_share"].axhline(0.5, color="#999999", lw=0.8, ls=":")
         percent_axis(panels["male_share"].yaxis)
     draw_heritable(panels, lake, run.counts, YearAxis(lake.calendar))

@@ -72,6 +72,13 @@ class Report:
     equations_of: Parameters | None = None
     """A scenario whose equations are typeset before the tables."""
 
+    @property
+    def animation_caption(self) -> str:
+        """A GIF carries its own."""
+        from PIL import Image
+
+        return str(Image.open(BytesIO(self.animation)).info["comment"].decode())
+
     def write(self, folder: Folder, figure_format: str = "png") -> None:
         """Write each picture as a file, and report.html."""
         for picture in self.pictures:

@@ -26,8 +26,8 @@ from ca.progress import Progress, silent
 from ca.snapshot import Snapshot
 from lamprey.arguments import StrPath
 from lamprey.report.animation import MOST_RUNS, AnimationOptions, require_video
-from lamprey.report.curves import Chart, History
-from lamprey.report.figures import PALETTES, Palette, literal, styled, tick_label, whole_ticks
+from lamprey.report.curves import Chart, History, count_axis
+from lamprey.report.figures import PALETTES, Palette, literal, styled
 from lamprey.report.folder import ANIMATION, replacing
 from lamprey.report.grid import SHADES, Pixels, Zoom, colours_of
 from lamprey.report.lake import LakeMap
@@ -93,15 +93,16 @@ def animate(
         require_video()
     names = ({".mp4": f"{path.stem}.mp4"} if options.mp4 else {}) | {ending: path.name}
     runs = [result.history for result in results]
-    axis = system_of(*(run.scenario for run in runs)).time_axis
-    steps = options.frame_steps(max(run.scenario.steps for run in runs), axis)
+    system = system_of(*(run.scenario for run in runs))
+    steps = options.frame_steps(max(run.scenario.steps for run in runs), system.time_axis)
+    caption = ("One run" if len(runs) == 1 else "One run of each scenario") + f". {system.view.animation_caption}"
 
     stage = Stage(runs, titles, PALETTES[options.palette], options.size)
     replays = [result.snapshots([min(step, result.scenario.steps) for step in steps], threads) for result in results]
     with replacing(path.parent, ANIMATION, overwrite=overwrite, names=names.values()) as folder, ExitStack() as files:
         movies = []
         for ending, name in names.items():
-            movies.append(files.enter_context(WRITERS[ending](folder.path / name, stage.colours, options.fps)))
+            movies.append(files.enter_context(WRITERS[ending](folder.path / name, stage.colours, options.fps, caption)))
         for done, snapshots in enumerate(zip(*replays, strict=True), start=1):
             frame = stage.frame(snapshots)
             for add_frame in movies:
@@ -229,7 +230,7 @@ def _draw_backdrop(
         if isinstance(scene.zoom, Zoom):
             _legends(figure, scene, scene.zoom.every, system.view.legends, palette)
         for box, chart in zip(scene.charts, its_charts, strict=True):
-            axes = _axes(figure, box, chart.measure, _highest(chart, charts))
+            axes = _axes(figure, box, chart, _highest(chart, charts))
             system.time_axis.mark(axes, last, 5)
             axes.set_xlabel(axes.get_xlabel() if box is scene.charts[-1] else "", size=9)
             axes.tick_params(labelbottom=box is scene.charts[-1])
@@ -279,7 +280,7 @@ def _legends(figure: Figure, scene: Scene, every: int, legends: dict[str, dict[s
 
 def _key(shade: str, name: str, palette: Palette) -> Line2D:
     key = Line2D([], [], ls="", marker="s", ms=9, mew=0, color=palette[shade], label=name)
-    if shade == "infected":
+    if shade == "parasites":
         key.set(markersize=6, markeredgewidth=3, markeredgecolor=palette["competitor"])
     return key
 
@@ -291,19 +292,17 @@ def _highest(chart: Chart, charts: Sequence[Sequence[Chart]]) -> float:
     return max(curve.values.max() for curve in curves if curve.label in labels)
 
 
-def _axes(figure: Figure, box: Box, measure: str, highest: float) -> Axes:
+def _axes(figure: Figure, box: Box, chart: Chart, highest: float) -> Axes:
     corner = _at(figure, box.left, box.top + box.height)
     axes = figure.add_axes((*corner, box.width / figure.bbox.width, box.height / figure.bbox.height))
-    axes.set_ylim(0, max(1, highest) * 1.05)
-    axes.set_ylabel(measure, size=9)
+    axes.set_ylabel(chart.measure, size=9)
     axes.tick_params(labelsize=8)
-    whole_ticks(axes.yaxis, 5)
-    axes.yaxis.set_major_formatter(tick_label)
+    count_axis(axes, highest, by_ratios=chart.by_ratios)
     return axes
 
 
 @contextmanager
-def _gif(path: Path, colours: Pixels, fps: float) -> Iterator[AddFrame]:
+def _gif(path: Path, colours: Pixels, fps: float, caption: str) -> Iterator[AddFrame]:
     """Write a looping GIF. Pillow's own `save` would hold every frame, and merge those that are alike."""
     previous, written = None, 0
 
@@ -316,7 +315,7 @@ def _gif(path: Path, colours: Pixels, fps: float) -> Iterator[AddFrame]:
         image = Image.fromarray(changes)
         image.putpalette(colours.tobytes())
         if previous is None:
-            file.writelines(getheader(image, info={"loop": 0, "optimize": False})[0])
+            file.writelines(getheader(image, info={"loop": 0, "optimize": False, "comment": caption})[0])
         # Delays are whole hundredths of a second. Rounding the running total keeps the overall speed exact.
         delay = 10 * (round(100 * (written + 1) / fps) - round(100 * written / fps))
         pieces = getdata(image, duration=delay, disposal=KEEP_PREVIOUS_FRAME, transparency=TRANSPARENT)
@@ -330,11 +329,12 @@ def _gif(path: Path, colours: Pixels, fps: float) -> Iterator[AddFrame]:
 
 
 @contextmanager
-def _mp4(path: Path, colours: Pixels, fps: float) -> Iterator[AddFrame]:
+def _mp4(path: Path, colours: Pixels, fps: float, caption: str) -> Iterator[AddFrame]:
     """Write H.264, which browsers and slide programs play."""
     from imageio.v2 import get_writer
 
-    video = get_writer(path.absolute(), fps=fps, quality=7, macro_block_size=2, ffmpeg_log_level="error")
+    options: dict[str, Any] = {"quality": 7, "macro_block_size": 2, "ffmpeg_log_level": "error"}
+    video = get_writer(path.absolute(), fps=fps, output_params=["-metadata", f"comment={caption}"], **options)
     with video:
         yield lambda frame: video.append_data(colours[frame])
 

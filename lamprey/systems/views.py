@@ -53,6 +53,12 @@ class GridView:
         """The layers that are painted, each with the shades that its legend lists, and their names."""
         return grid_legends(self.scenario)
 
+    @property
+    def animation_caption(self) -> str:
+        sediment = " Larvae live in the sediment, under the same cells." * self.scenario.larvae.on
+        dots = " A white dot is a parasite on its host." * self.scenario.parasites.on
+        return f"Each cell of the water holds one animal or none.{sediment}{dots} The curves count them."
+
     def count_label(self, count: float) -> str:
         return f"{count:,.10g}"
 
@@ -106,6 +112,13 @@ class LakeView(GridView):
     def legends(self) -> dict[str, dict[str, str]]:
         return {"lake": {}}  # its map has a key of its own
 
+    @property
+    def animation_caption(self) -> str:
+        return (
+            "The lake, with a sample of its prey and lampreys. Each stream is a circle, whose area is its room for "
+            "larvae and whose filling is the larvae that it has."
+        )
+
     def count_label(self, count: float) -> str:
         return tick_label(count)
 
@@ -126,7 +139,7 @@ class LakeView(GridView):
         ]
         prey = Curve.by_year("prey that they feed on", palette["fish"], years["prey"])
         money = Curve.by_year("spent on control", palette["treated"], years["spent"])
-        return [Chart("Lampreys", adults), Chart("Prey", [prey]), Chart("Money a year", [money])]
+        return [Chart("Lampreys (log)", adults, by_ratios=True), Chart("Prey", [prey]), Chart("Money a year", [money])]
 
     def arrangement(self, runs: int, layers: int) -> tuple[int, int]:
         across = 2 if runs == 4 else min(runs, 3)

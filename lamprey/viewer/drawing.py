@@ -9,11 +9,14 @@ from math import isnan
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib import colormaps
+from matplotlib.scale import SymmetricalLogTransform
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import IdentityTransform
+from numpy.typing import ArrayLike
 from PIL import Image
 from PIL.ImageColor import getrgb
 
-from lamprey.report.curves import Chart, Curve, History, trait_charts
+from lamprey.report.curves import Chart, Curve, History, ratio_scale, trait_charts
 from lamprey.report.figures import Palette
 from lamprey.report.grid import ASHORE, Pixels, Zoom, colours_of
 from lamprey.report.lake import LakeMap, lake_colours
@@ -23,6 +26,8 @@ from lamprey.words import number
 
 LATTICE_SIZE, LAKE_SIZE = 500, 520
 POINTS_PER_CHART, CHARTS_HEIGHT, LOWEST_CHART = 220, 400, 120
+TALLER = 1.3
+"""A chart by ratios has three powers of ten to show."""
 PLANKTON_COLOURS = colormaps["viridis"](np.arange(255), bytes=True)[:, :3]
 """From no plankton to a full stock. The 256th shade is land."""
 
@@ -31,7 +36,7 @@ def layers_of(scenario: Scenario) -> list[str]:
     return [*scenario.system.view.legends, *(["plankton"] if scenario.has_plankton_stock else [])]
 
 
-def layer_image(moment: Moment, layer: str, palette: Palette, infection: bool = True) -> str:
+def layer_image(moment: Moment, layer: str, palette: Palette, parasites: bool = True) -> str:
     """Return a layer as the address of a PNG."""
     zoom, snapshot = Zoom.fitting(moment.scenario, LATTICE_SIZE), moment.snapshot
     if layer == "plankton" and moment.plankton is not None:
@@ -39,7 +44,7 @@ def layer_image(moment: Moment, layer: str, palette: Palette, infection: bool = 
         pixels = shades[:: zoom.every, :: zoom.every].astype(np.uint8)
         colours = np.vstack([PLANKTON_COLOURS, getrgb(palette["land"])]).astype(np.uint8)
     else:
-        pixels = zoom.paint(snapshot._replace(infected=snapshot.infected & infection), layer)
+        pixels = zoom.paint(snapshot._replace(infected=snapshot.infected & parasites), layer)
         colours = colours_of(palette)
     return _address(pixels, colours)
 
@@ -85,15 +90,22 @@ def _chart_html(moment: Moment, chart: Chart, solved: Mapping[str, Curve], last:
     lines = [(curve, "limit" if curve.style != "-" else "run") for curve in chart.curves]
     lines += [(solved[curve.label], "mean-field") for curve, kind in lines if kind == "run" and curve.label in solved]
     highest = max(np.nanmax(curve.values, initial=0) for curve, _ in lines) or 1
-    levels = MaxNLocator(5 if height > LOWEST_CHART else 4, integer=highest >= 1, steps=[1, 2, 5, 10]).tick_values(
-        0, highest
-    )
+    if chart.by_ratios:
+        options, levels = ratio_scale(highest)
+        scale, top, height = SymmetricalLogTransform(10, **options), highest * 1.2, round(height * TALLER)
+    else:
+        locator = MaxNLocator(5 if height > LOWEST_CHART else 4, integer=highest >= 1, steps=[1, 2, 5, 10])
+        levels = list(locator.tick_values(0, highest))
+        scale, top = IdentityTransform(), levels[-1]
     system = moment.scenario.system
     (time, ticks), width = system.time_axis.ticks(last), system.view.chart_width
 
+    def heights(values: ArrayLike) -> list[float]:
+        return (height * (1 - scale.transform(np.asarray(values, float)) / scale.transform([top]))).tolist()
+
     def points(curve: Curve) -> str:
-        xs, ys = curve.steps * width / last, height * (1 - curve.values / levels[-1])
-        return " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs.tolist(), ys.tolist(), strict=True) if not isnan(y))
+        places = zip((curve.steps * width / last).tolist(), heights(curve.values), strict=True)
+        return " ".join(f"{x:.1f},{y:.1f}" for x, y in places if not isnan(y))
 
     return _template("chart.html").render(
         width=width,
@@ -103,8 +115,8 @@ def _chart_html(moment: Moment, chart: Chart, solved: Mapping[str, Curve], last:
         keys=[(one.label, one.colour, "" if isnan(one.latest) else number(one.latest)) for one in chart.curves],
         lines=[(curve.colour, kind, points(curve)) for curve, kind in lines],
         columns=[(width * step / last, name) for step, name in ticks.items()],
-        rows=[(height * (1 - level / levels[-1]), system.view.count_label(level)) for level in levels],
-        changes=[width * step / last for step in moment.changes],
+        rows=zip(heights(levels), map(system.view.count_label, levels), strict=True),
+        changes=[width * step / last for step in moment.values_from if step],
     )
 
 

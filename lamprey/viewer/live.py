@@ -1,7 +1,7 @@
-"""A run that can be stepped, changed as it goes and passed between the engines, and the controls that it offers."""
+"""A run that can be stepped, changed as it goes, passed between the engines and replayed."""
 
-from dataclasses import dataclass
-from math import ceil, floor, inf, log10
+from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from threading import RLock
 from typing import Any, NamedTuple
 
@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 from ca.books import books_of, entries_of
 from ca.errors import InputError
 from ca.lattice import as_grid
-from ca.parameters.declaring import Declaration, choices, declared
-from ca.parameters.species import food_keys
-from ca.parameters.whole import settings_of
 from ca.snapshot import Snapshot, snapshot_of
 from ca.world import empty_world
+from lamprey.notes import dropped
 from lamprey.report.curves import History
 from lamprey.runs.engines import check_memory, engine_for, start_engine
 from lamprey.scenarios.loading import load
@@ -23,10 +21,6 @@ from lamprey.scenarios.scenario import Scenario
 
 FOUNDING_KEYS = {"seed", "substeps", "width", "height", "boundary", "on", "start", "start_age", "larvae_in_lake"}
 FOUNDING_KEYS |= {"calendar", "today", "loci", "unfound", "capacity_factor"}
-HEADROOM = 4
-"""A slider reaches at least this many times its starting value, if the parameter's range allows."""
-NOTCHES = 200
-NOT_OFFERED = ("name", "seed", "method")
 
 
 def restarts(key: str) -> bool:
@@ -35,14 +29,33 @@ def restarts(key: str) -> bool:
 
 
 class Moment(NamedTuple):
-    """All that the page shows of a run at one step."""
+    """A run up to one step."""
 
     scenario: Scenario
     snapshot: Snapshot
     plankton: NDArray[np.float64] | None
     run: History
-    changes: tuple[int, ...]
-    """The steps at which a value was changed."""
+    values_from: Mapping[int, Scenario]
+    """The values that held from step 0, and from each step at which one was changed."""
+
+
+class Past:
+    """A run up to a moment, with the changes that were made on the way, as an animation takes it."""
+
+    def __init__(self, moment: Moment) -> None:
+        self.scenario = moment.scenario.model_copy(update={"steps": moment.snapshot.step})
+        self.history, self._moment = moment.run._replace(scenario=self.scenario), moment
+
+    def snapshots(self, steps: Iterable[int], threads: int | None = None) -> Iterator[Snapshot]:
+        last, values_from = self._moment.scenario.steps, self._moment.values_from
+        first, *changes = sorted(values_from)
+        run = LiveRun(values_from[first].model_copy(update={"steps": last}))
+        for step in steps:
+            while changes and changes[0] < step:
+                run.advance(changes[0] - run.step)
+                run.go_on_with(values_from[changes.pop(0)].model_copy(update={"steps": last}))
+            run.advance(step - run.step)
+            yield run.moment().snapshot
 
 
 class LiveRun:
@@ -54,6 +67,10 @@ class LiveRun:
         self.reset()
 
     @property
+    def step(self) -> int:
+        return self._engine.step
+
+    @property
     def finished(self) -> bool:
         return self._engine.step >= self.scenario.steps
 
@@ -63,7 +80,7 @@ class LiveRun:
             self._engine = start_engine(self.scenario, self.engine_name, tracked=True)
             census = self._engine.census()
             self._record = {name: census[[column]] for column, name in enumerate(entries_of(self.scenario))}
-            self._changes: set[int] = set()
+            self._values_from = {0: self.scenario}
 
     def advance(self, steps: int) -> None:
         """Go on by `steps`, or to the end. A user's rule that fails leaves a step half done, so it resets the run."""
@@ -78,18 +95,34 @@ class LiveRun:
             for name, column in zip(entries_of(self.scenario), rows.T, strict=True):
                 self._column(name, stop)[start + 1 :] = column
 
-    def change(self, key: str, value: Any) -> None:
-        """Set one value. A value that is refused changes nothing."""
+    def change(self, values: Mapping[str, Any]) -> None:
+        """Set some values. If one is refused, nothing changes."""
         with self.lock:
-            changed = load(self.scenario, {key: value})
+            with dropped():  # the page shows them
+                changed = load(self.scenario, values)
             check_memory(changed, self.engine_name)
-            self.scenario = changed
-            if restarts(key) or not 0 < self._engine.step <= changed.steps:
+            if any(map(restarts, values)) or not self.step:
+                self.scenario = changed
                 self.reset()
-                return
+            elif changed.steps < self.step:
+                raise InputError(f"the run is at step {self.step:,}, so steps cannot be less. Reset it first.")
+            else:
+                self.go_on_with(changed, is_change=list(values) != ["steps"])
+
+    def go_on_with(self, scenario: Scenario, *, is_change: bool = True) -> None:
+        with self.lock:
+            self.scenario = scenario
             self._carry_over(self.engine_name)
-            if key != "steps":
-                self._changes.add(self._engine.step)
+            if is_change:
+                self._values_from = self._values_from | {self.step: scenario}
+
+    def fork(self) -> "LiveRun":
+        """Return a run that goes on from here by itself."""
+        with self.lock:
+            other = copy(self)
+            other.lock, other._record = RLock(), {name: column.copy() for name, column in self._record.items()}
+            other._carry_over(self.engine_name)
+            return other
 
     def use_engine(self, name: str) -> None:
         with self.lock:
@@ -104,7 +137,7 @@ class LiveRun:
             record = np.transpose([self._column(name, step) for name in entries_of(self.scenario)])
             books = books_of(self.scenario, record, np.arange(step + 1), world.water_cells)
             run = History.of(self.scenario, books, world.annual_log.as_array() if world.annual_log else None)
-            return Moment(self.scenario, snapshot_of(world, step), plankton, run, tuple(self._changes))
+            return Moment(self.scenario, snapshot_of(world, step), plankton, run, self._values_from)
 
     def _rows_of(self, steps: int) -> NDArray[np.int64]:
         """Mesa's agents take single steps themselves, and leave more to the kernel."""
@@ -130,57 +163,3 @@ class LiveRun:
         if world.annual_log and before.annual_log:
             world.annual_log.fill(before.annual_log.as_array())
         self._engine = start_engine(self.scenario, engine, world=world, step=self._engine.step)
-
-
-@dataclass(frozen=True)
-class Control:
-    key: str
-    hint: str
-    words: tuple[str, ...] = ()
-    """The choices of a menu."""
-    span: tuple[float, float, float] | None = None
-    """A slider's lowest value, highest value and notch. With neither this nor `words`, it is a tick box."""
-
-
-def controls_of(scenario: Scenario) -> dict[str, list[Control]]:
-    """Return the controls of each section in play. Maps, tables and names have none."""
-    sections = {}
-    for header, section in (*scenario.tables(), ("", scenario)):
-        controls = []
-        for name, field, note in declared(type(section)):
-            key, value = f"{header}.{name}".lstrip("."), getattr(section, name)
-            fixed = name in NOT_OFFERED or key in scenario.system.view.fixed_keys
-            if not fixed and (isinstance(value, int | float) or choices(field)):
-                controls.append(_control(scenario, key, note, field.default, choices(field)))
-        sections[header or "run"] = controls
-    for key, note in food_keys(scenario.species).items():
-        sections.setdefault(key.rpartition(".")[0], []).append(_control(scenario, key, note))
-    for key, note in settings_of(scenario).items():
-        sections.setdefault(f"rule {key.partition('.')[0]}", []).append(_control(scenario, key, note))
-    return sections
-
-
-def _control(
-    scenario: Scenario, key: str, note: Declaration, default: Any = None, words: tuple[str, ...] = ()
-) -> Control:
-    value, hint = scenario.value(key), f"{note.meaning} ({note.unit})" if note.unit else note.meaning
-    if words or isinstance(value, bool):
-        return Control(key, hint, words)
-    if note.unit == "year":
-        return Control(key, hint, span=(min(value, scenario.years.start), max(value, scenario.years.stop), 1))
-    return Control(key, hint, span=_span(value, default, note))
-
-
-def _span(value: float, default: Any, note: Declaration) -> tuple[float, float, float]:
-    """A chance of 0.002 could not be set on a slider from 0 to 1, so sliders fit the values they start from."""
-    reach = 1 if note.unit == "share" else HEADROOM * abs(value or default or 1)
-    decade = 10.0 ** floor(log10(reach))
-    high = ceil(round(reach / decade, 9)) * decade
-    high = high if note.high is None else min(high, note.high)
-    low = note.low or 0
-    if low == -inf:  # it can be any number, but a positive one is most often a chance or a rate
-        low = 0 if value > 0 else -high
-    if isinstance(value, int):
-        return int(low), int(high), 1
-    digits = -floor(log10(high / NOTCHES))
-    return round(ceil(low * 10.0**digits) / 10.0**digits, digits), round(high, digits), 10.0**-digits

@@ -1,94 +1,33 @@
-"""The page: Solara components over a live run, and what its controls do. Each browser tab has a run of its own."""
+"""The page: Solara components over a live run."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from threading import Event
-from time import monotonic
 from typing import Any
 
 import numpy as np
 import solara
-from mesa.visualization.solara_viz import UserInputs
 from solara.util import CancelledError
 
-from ca.errors import InputError
 from lamprey.report.curves import History
 from lamprey.report.figures import PALETTES, Palette
 from lamprey.report.lake import LakeMap
 from lamprey.scenarios.scenario import Scenario
 from lamprey.validation.validating import mean_field
+from lamprey.viewer.controller import Controller, Memory
+from lamprey.viewer.controls import Control, acting
 from lamprey.viewer.drawing import LAKE_SIZE, charts_html, lake_image, layer_image, layers_of, legend_html
-from lamprey.viewer.live import Control, LiveRun, Moment, controls_of, restarts
+from lamprey.viewer.live import Moment, Past, restarts
 from lamprey.words import number
 
-SECONDS_PER_FRAME = 0.05
 SECONDS_FOR_A_SLIDER_TO_REST = 0.3
 STYLE = (Path(__file__).with_name("templates") / "page.css").read_text(encoding="utf-8")
 CHARTS_BESIDE_A_LAKE = 3
 SPEEDS = [1, 2, 5, 10, 20, 50, 100]
 FAST_FORWARD = 500
-
-
-class Controller:
-    """A live run, and the reactive values through which the page follows it."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.run = LiveRun(scenario)
-        self.controls = controls_of(scenario)
-        self.adaptive_curve = "logistic" if scenario.sex.curve == "fixed" else scenario.sex.curve
-        self.moment = solara.Reactive(self.run.moment(), equals=lambda old, new: old is new)
-        self.scenario = solara.reactive(scenario)
-        self.on_mesa = solara.reactive(False)
-        self.playing = solara.reactive(False)
-        self.speed = solara.reactive(scenario.system.view.steps_per_frame)
-        self.problem = solara.reactive("")
-
-    def do(self, action: Callable[..., None], *arguments: Any) -> None:
-        """Act on the run and show the outcome, or why it was refused."""
-        try:
-            action(*arguments)
-            self.problem.set("")
-        except InputError as refusal:
-            self.problem.set(str(refusal))
-        self.scenario.set(self.run.scenario)
-        self.on_mesa.set(self.run.engine_name == "mesa")
-        self.show()
-
-    def show(self) -> None:
-        self.moment.set(self.run.moment())
-
-    def change(self, key: str, value: Any) -> None:
-        if value != self.run.scenario.value(key):
-            self.do(self.run.change, key, value)
-        if self.run.scenario.sex.curve != "fixed":
-            self.adaptive_curve = self.run.scenario.sex.curve
-
-    def reset(self) -> None:
-        self.playing.set(False)
-        self.do(self.run.reset)
-
-    def play_or_pause(self) -> None:
-        if self.run.finished:
-            self.reset()
-        self.playing.set(not self.playing.value)
-
-    def play(self, stop: Event) -> None:
-        while not stop.is_set():
-            due = monotonic() + SECONDS_PER_FRAME
-            with self.run.lock:
-                if not self.playing.value:
-                    return
-                try:
-                    self.run.advance(1 if self.on_mesa.value else self.speed.value)
-                except InputError as failure:  # of a user's rule
-                    self.problem.set(str(failure))
-                    self.playing.set(False)
-            self.show()
-            if self.run.finished:
-                self.playing.set(False)
-            stop.wait(max(due - monotonic(), SECONDS_PER_FRAME / 5))  # clicks need a turn too
+SEED = Control("seed", "The same seed and values give the same run.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +53,8 @@ def solve_mean_field(scenario: Scenario, wanted: bool, stop: Event) -> Solved | 
 
 
 @solara.component
-def Viewer(scenario: Scenario, palette: str = "paper") -> None:
-    controller = solara.use_memo(lambda: Controller(scenario), [])
+def Viewer(memory: Memory, palette: str) -> None:
+    controller, scenario = solara.use_memo(lambda: Controller(memory), []), memory.first
     solara.Title(f"lamprey: {scenario.name}")
     solara.Style(STYLE)
     with solara.Div(classes=["viewer"]):
@@ -127,6 +66,8 @@ def Viewer(scenario: Scenario, palette: str = "paper") -> None:
                 Buttons(controller)
                 Clock(controller)
             Panels(controller, palette)
+            Downloads(controller, palette)
+            Notes(controller)
 
 
 @solara.component
@@ -143,7 +84,7 @@ def Buttons(controller: Controller) -> None:
             solara.v.Slider(
                 label=f"steps per frame: {1 if on_mesa else controller.speed.value}",
                 v_model=SPEEDS.index(controller.speed.value),
-                on_v_model=lambda notch: controller.speed.set(SPEEDS[notch]),
+                on_v_model=lambda notch: controller.set_speed(SPEEDS[notch]),
                 max=len(SPEEDS) - 1,
                 disabled=on_mesa,
             )
@@ -163,66 +104,96 @@ def Settings(controller: Controller) -> None:
     solara.Switch(
         label="Adaptive sex ratio",
         value=scenario.sex.curve != "fixed",
-        on_value=lambda adaptive: controller.change("sex.curve", controller.adaptive_curve if adaptive else "fixed"),
+        on_value=lambda adaptive: controller.change({"sex.curve": controller.adaptive_curve if adaptive else "fixed"}),
     )
     solara.Switch(
         label="Run as Mesa agents",
         value=controller.on_mesa.value,
         on_value=lambda mesa: controller.do(controller.run.use_engine, "mesa" if mesa else "kernel"),
     )
-    solara.InputInt("seed ↺", scenario.seed, partial(controller.change, "seed"))
-    with solara.FileDownload(lambda: controller.run.scenario.to_toml(), "scenario.toml"):
-        solara.Button("Download scenario", small=True)
+    Setting(controller, SEED, scenario.seed)
+    solara.Button("Put all values back", controller.put_back, small=True)
     solara.Div(["Changes act at once. Those marked ↺ restart the run."], classes=["note"])
-    for header, controls in sorted(controller.controls.items(), key=lambda section: not _leads(scenario, section[0])):
-        if controls:
-            with solara.v.Html(
-                tag="details",
-                attributes={"open": _leads(scenario, header) or header in scenario.system.view.open_sections},
-            ):
+    for header, offered in sorted(controller.controls.items(), key=lambda section: not _leads(scenario, section[0])):
+        if controls := acting(offered, scenario):
+            is_open = _leads(scenario, header) or header in scenario.system.view.open_sections
+            with solara.v.Html(tag="details", attributes={"open": is_open}).key(header):
                 solara.v.Html(tag="summary", children=[header])
                 for control in controls:
-                    Setting(controller, control, scenario.value(control.key))
+                    Setting(controller, control, scenario.value(control.key)).key(control.key)
 
 
 @solara.component
 def Setting(controller: Controller, control: Control, value: Any) -> None:
-    """One of Mesa's inputs, with the parameter's meaning as its tooltip."""
-    refusals, set_refusals = solara.use_state(0)
-    label = control.key.rpartition(".")[2] + (" ↺" if restarts(control.key) else "")
-    options: dict[str, Any] = {"type": "Select" if control.words else "Checkbox", "values": list(control.words)}
-    if control.span:
-        label = f"{label}: {number(value, 6, plain=True)}"
-        options = dict(zip(("min", "max", "step"), control.span, strict=True))
-        options["type"] = "SliderInt" if isinstance(value, int) else "SliderFloat"
+    """A menu, a tick box, or a box to type in over a slider, with the parameter's meaning as its tooltip."""
+    typings, set_typings = solara.use_state(0)
+    key, first = control.key, controller.first.value(control.key)
+    label = key.rpartition(".")[2] + (" ↺" if restarts(key) else "")
 
-    def on_change(key: str, chosen: Any) -> None:
-        # A slider snaps a value between notches to the nearest, and reports that as if it had been moved.
-        if not (control.span and abs(chosen - value) < 0.51 * control.span[2]):
-            controller.change(key, chosen)
-            if controller.run.scenario.value(key) != chosen:
-                set_refusals(refusals + 1)  # a new key makes a new input, back at the value that holds
+    def choose(chosen: Any) -> None:
+        controller.change({key: chosen})
+        if controller.run.scenario.value(key) != chosen:
+            set_typings(typings + 1)  # a new key makes a new input, back at the value that holds
 
-    with solara.Div(attributes={"title": control.hint, "data-key": control.key}):
-        UserInputs({control.key: options | {"label": label, "value": value}}, on_change=on_change).key(str(refusals))
+    def slide(chosen: float) -> None:
+        # A slider snaps a value between its notches or past its end to the nearest, and reports that as a move.
+        if abs(chosen - np.clip(value, low, high)) >= 0.51 * notch:
+            choose(chosen)
+
+    with solara.Div(attributes={"title": control.hint, "data-key": key}):
+        with solara.Div(classes=["setting"]):
+            if control.words:
+                solara.Select(label, list(control.words), value, on_value=choose).key(str(typings))
+            elif isinstance(value, bool):
+                solara.Checkbox(label=label, value=value, on_value=choose).key(str(typings))
+            else:
+                solara.Text(label, classes=["name"])
+                solara.InputText("", _typed(value), lambda text: choose(_number_in(text))).key(str(typings))
+            if value != first:
+                back = {"title": f"Put back to {_typed(first)}", "aria-label": f"Put {key} back"}
+                solara.Button("↶", partial(choose, first), icon=True, x_small=True, attributes=back)
+        if control.span:
+            low, high, notch = control.span
+            solara.v.Slider(v_model=value, on_v_model=slide, min=low, max=high, step=notch).key(f"slider {typings}")
+
+
+@solara.component
+def Downloads(controller: Controller, palette: str) -> None:
+    tables = ("counts", "years") if controller.scenario.value.system.view.by_year else ("counts",)
+    files = {f"{name}.csv": partial(controller.table, name) for name in tables}
+    files |= {"run.gif": partial(controller.gif, palette), "scenario.toml": lambda: controller.run.scenario.to_toml()}
+    with solara.Div(classes=["bar", "downloads"]):
+        solara.Text("Download")
+        for name, contents in files.items():
+            with solara.FileDownload(contents, name).key(name):
+                solara.Button(name, small=True)
+
+
+@solara.component
+def Notes(controller: Controller) -> None:
+    """What the terminal says of the same run. Its cautions wait for a pause, since they would slow each frame."""
+    moment, notes = controller.moment.value, [*controller.first.notes, *controller.scenario.value.notes]
+    if moment.snapshot.step and not controller.playing.value:
+        run = Past(moment)
+        notes += run.scenario.system.cautions(run.history)
+    with solara.v.Html(tag="ul", class_="notes"):
+        for note in dict.fromkeys(notes):
+            solara.v.Html(tag="li", children=[str(note)])
 
 
 @solara.component
 def Panels(controller: Controller, palette: str) -> None:
-    scenario = controller.scenario.value
-    hidden, set_hidden = solara.use_state(frozenset({scenario.system.view.hidden_at_first}))
+    scenario, hidden = controller.scenario.value, controller.hidden.value
     wanted = "mean field" not in hidden
     solving = solara.use_thread(partial(solve_mean_field, scenario, wanted), [scenario, wanted], intrusive_cancel=False)
     solved = solving.value if wanted and solving.value and solving.value.scenario == scenario else None
 
-    def show(name: str, shown: bool) -> None:
-        set_hidden(hidden - {name} if shown else hidden | {name})
-
     with solara.Div(classes=["bar"]):
         layers = layers_of(scenario)
-        layers = [*layers, *["infection"] * scenario.parasites.on] if "water" in layers else []
+        layers = [*layers, *["parasites"] * scenario.parasites.on] if "water" in layers else []
         for name in (*layers, "mean field"):
-            solara.Checkbox(label=name, value=name not in hidden, on_value=partial(show, name)).key(name)
+            show = partial(controller.show_layer, name)
+            solara.Checkbox(label=name, value=name not in hidden, on_value=show).key(name)
         if solved:
             solara.Div(["dashed: the equations with the current values, from step 0"], classes=["note"])
         elif wanted:
@@ -245,7 +216,7 @@ def Pictures(controller: Controller, hidden: frozenset[str], solved: Solved | No
         solara.Div(below, classes=["panels", "traits"])
         return
     layers = [
-        _layer(moment, layer, colours, infection="infection" not in hidden)
+        _layer(moment, layer, colours, parasites="parasites" not in hidden)
         for layer in layers_of(moment.scenario)
         if layer not in hidden
     ]
@@ -265,12 +236,24 @@ def Map(controller: Controller, colours: Palette) -> None:
     solara.v.Html(tag="img", class_="map", attributes={"src": lake_image(moment, lake_map, colours), "alt": "lake"})
 
 
+def _number_in(text: str) -> float | str:
+    """Other text is left for the scenario to refuse, in its usual words."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _typed(value: Any) -> str:
+    return number(value, 15, plain=True) if isinstance(value, float) else str(value)
+
+
 def _leads(scenario: Scenario, header: str) -> bool:
     """A user's rules and species, and a lake's programmes, come first."""
     return header.startswith(("rule ", "species.")) or header.removeprefix("control.") in scenario.stream_programmes
 
 
-def _layer(moment: Moment, layer: str, colours: Palette, *, infection: bool) -> Any:
-    image = solara.v.Html(tag="img", attributes={"src": layer_image(moment, layer, colours, infection), "alt": layer})
+def _layer(moment: Moment, layer: str, colours: Palette, *, parasites: bool) -> Any:
+    image = solara.v.Html(tag="img", attributes={"src": layer_image(moment, layer, colours, parasites), "alt": layer})
     legend = solara.HTML(unsafe_innerHTML=legend_html(moment.scenario, layer, colours))
     return solara.Div([image, legend], classes=["layer"])

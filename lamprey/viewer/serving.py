@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from ca.automaton import Automaton
 from ca.errors import InputError
 from lamprey.runs.engines import check_memory
 from lamprey.scenarios.scenario import Scenario
@@ -45,7 +44,6 @@ def serve(scenario: Scenario, palette: str, listener: socket.socket, on_ready: C
     """Serve until Ctrl-C. `on_ready` gets the page's address."""
     global page
     check_memory(scenario)
-    Automaton(scenario).census()  # compile now, and not while a browser waits
     os.environ.update(SOLARA_SETTINGS)
     warnings.filterwarnings("ignore", module="solara")  # its advice on https and on Mesa's code is not for users
 
@@ -53,11 +51,14 @@ def serve(scenario: Scenario, palette: str, listener: socket.socket, on_ready: C
     import uvicorn
     from starlette.middleware.trustedhost import TrustedHostMiddleware
 
+    from lamprey.viewer.controller import Memory
     from lamprey.viewer.page import Viewer
+
+    memory = Memory(scenario)  # which compiles now, and not while a browser waits
 
     @solara.component
     def Page() -> None:
-        Viewer(scenario, palette)
+        Viewer(memory, palette)
 
     page = Page
 

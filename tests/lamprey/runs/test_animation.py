@@ -86,7 +86,7 @@ def test_a_grid_larger_than_the_picture_is_sampled(tmp_path):
 def test_infection_is_a_dot_and_land_shows_in_both_layers():
     snapshot = Snapshot(0, np.int8([[2, 6, 0]]), np.int8([[3, 0, 0]]), np.array([[True, False, False]]))
     water, sediment = (np.array(SHADES)[Zoom(3, 1, 9, 3).paint(snapshot, layer)] for layer in ("water", "sediment"))
-    assert water[1, :4].tolist() == ["male", "infected", "male", "land"]
+    assert water[1, :4].tolist() == ["male", "parasites", "male", "land"]
     assert set(water[0, :3]) == {"male"}
     assert sediment[1, 1::3].tolist() == ["female larva", "land", "no nursery"]
 

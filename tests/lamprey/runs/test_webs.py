@@ -14,8 +14,9 @@ from ca.snapshot import water_codes
 from lamprey.report.figures import PALETTES, population_colours, species_shades
 from lamprey.report.grid import grid_legends
 from lamprey.runs.animation import lay_out
+from lamprey.viewer.controls import controls_of
 from lamprey.viewer.drawing import charts_html, legend_html
-from lamprey.viewer.live import LiveRun, controls_of
+from lamprey.viewer.live import LiveRun
 
 OTTER = {"start": 0.05, "eats": ["lamprey", "Yellow_Perch"], "attack": 0.9}
 DOOMED = {"start": 0.02, "breed": 0, "death": 0.05}

@@ -67,6 +67,13 @@ def test_the_viewer_steps_plays_takes_changes_and_resets(browser, tmp_path):
         def press(name):
             page.get_by_role("button", name=name).last.click()
 
+        def box(key):
+            return page.locator(f'[data-key="{key}"] .setting input')
+
+        def type_in(key, text):
+            box(key).fill(text)
+            box(key).press("Enter")
+
         expect(page.locator("h1")).to_have_text(MARKUP)
         expect(clock).to_have_text("Step 0 of 600")
         start = water.get_attribute("src")
@@ -78,16 +85,31 @@ def test_the_viewer_steps_plays_takes_changes_and_resets(browser, tmp_path):
         expect(page.locator(".mean-field")).to_have_count(6)
 
         page.locator('[data-key="lamprey.attack"] .v-slider').click()
-        expect(page.locator('[data-key="lamprey.attack"]')).to_contain_text("attack: 0.5")
+        expect(box("lamprey.attack")).to_have_value(re.compile(r"0\.(5|49)"))
         page.get_by_text("Adaptive sex ratio").click()
         expect(page.locator('[data-key="sex.curve"]')).to_contain_text("fixed")
         expect(clock).to_have_text("Step 501 of 600")
         with page.expect_download() as download:
-            press("Download scenario")
+            press("scenario.toml")
         download.value.save_as(tmp_path / "changed.toml")
         changed = lamprey.load(tmp_path / "changed.toml")
         assert changed.lamprey.attack == pytest.approx(0.5, abs=0.01)
         assert changed == lamprey.load(scenario, {"lamprey.attack": changed.lamprey.attack, "sex.curve": "fixed"})
+
+        type_in("seed", "-1")
+        expect(page.locator(".problem")).to_contain_text("seed")
+        expect(box("seed")).to_have_value(str(scenario.seed))
+        type_in("prey.breed", "0.87654")  # past the slider's end
+        expect(page.locator(".problem")).to_have_count(0)
+        page.reload()
+        expect(clock).to_have_text("Step 501 of 600")
+        expect(box("prey.breed")).to_have_value("0.87654")
+        expect(page.locator(".notes")).to_contain_text("chance alone")
+        press("Put prey.breed back")
+        expect(box("prey.breed")).to_have_value("0.1234567")
+        with page.expect_download() as download:
+            press("run.gif")
+        assert download.value.path().read_bytes().startswith(b"GIF89a")
 
         page.get_by_text("plankton", exact=True).last.click()
         expect(page.get_by_alt_text("plankton")).to_be_visible()
@@ -118,6 +140,10 @@ def test_a_report_shows_its_pictures_with_no_network(browser, tmp_path):
         expect(page.locator("h1")).to_contain_text(MARKUP)
         expect(page.locator(".finding")).to_contain_text(result.finding()[0])
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True, True]
+        expect(page.locator("figcaption").first).to_contain_text("Each cell of the water")
+        page.set_viewport_size({"width": 380, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+        assert page.evaluate("document.images[1].width") >= 720  # so that a point of its type is a pixel
 
 
 def test_a_port_in_use_is_explained(cli):

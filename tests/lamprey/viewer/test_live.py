@@ -1,14 +1,19 @@
+import re
+from io import BytesIO, StringIO
 from threading import Event
 
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 import lamprey
 from ca.books import populations_of
 from lamprey.report.figures import PALETTES
+from lamprey.viewer.controller import Controller, Memory
+from lamprey.viewer.controls import acting, controls_of
 from lamprey.viewer.drawing import charts_html
-from lamprey.viewer.live import LiveRun, controls_of
+from lamprey.viewer.live import LiveRun, Past
 from lamprey.viewer.page import solve_mean_field
 from tests.lakes import birds, small_lake
 from tests.worlds import EVERY_RULE
@@ -35,10 +40,10 @@ def test_a_change_acts_from_its_step_on_the_same_individuals():
     live = LiveRun(lamprey.load(EVERY_RULE, SMALL))
     live.advance(10)
     before = live.moment()
-    live.change("plankton.richness", 0.0)
+    live.change({"plankton.richness": 0.0})
     assert np.array_equal(live.moment().snapshot.sediment, before.snapshot.sediment)
     live.advance(40)
-    assert live.moment().changes == (10,)
+    assert list(live.moment().values_from) == [0, 10]
     assert live.moment().plankton.max() < 0.001 < before.plankton.min()
 
 
@@ -46,9 +51,9 @@ def test_a_founding_value_restarts_and_a_refused_one_changes_nothing():
     live = LiveRun(lamprey.load("classic", SMALL))
     live.advance(10)
     with pytest.raises(lamprey.InputError, match="add up to 1"):
-        live.change("start.prey", 0.95)
+        live.change({"start.prey": 0.95})
     assert (live.moment().snapshot.step, live.scenario.start.prey) == (10, 0.8)
-    live.change("grid.width", 5)
+    live.change({"grid.width": 5})
     assert (live.moment().snapshot.step, live.moment().snapshot.water.shape) == (0, (9, 5))
 
 
@@ -64,7 +69,7 @@ def test_every_control_can_go_to_either_end_in_the_middle_of_a_run(preset):
             live = LiveRun(scenario)
             live.advance(3)
             try:
-                live.change(control.key, value)
+                live.change({control.key: value})
             except lamprey.InputError as refusal:
                 refused.append(str(refusal))
                 continue
@@ -88,7 +93,7 @@ def test_a_lake_keeps_its_years_and_traits_across_engines_and_changes():
     live, result = LiveRun(lake), lamprey.run(lake)
     for engine, steps in [("kernel", 29), ("mesa", 1), ("mesa", 40), ("kernel", 500)]:
         live.use_engine(engine)
-        live.change("target.years", steps)
+        live.change({"target.years": steps})
         live.advance(steps)
     assert pd.DataFrame(live.moment().run.years).equals(result.years)
     charts = "".join(charts_html(live.moment(), None, PALETTES["paper"]))
@@ -101,7 +106,7 @@ def test_a_rules_setting_has_a_slider_that_acts_at_once():
     (control,) = controls_of(live.scenario)["rule birds"]
     assert (control.key, control.span[:2]) == ("birds.taken", (0, 0.08))
     live.advance(1)
-    live.change("birds.taken", 1.0)
+    live.change({"birds.taken": 1.0})
     live.advance(1)
     start, usual, feast = live.moment().run.counts["larvae"]
     assert usual - feast > 5 * (start - usual)
@@ -113,9 +118,8 @@ def test_every_control_of_a_lake_can_be_moved_in_the_middle_of_a_run():
         live = LiveRun(lake)
         live.advance(25)
         try:
-            live.change(
-                control.key, control.span[1] if control.span else (*control.words, not lake.value(control.key))[0]
-            )
+            value = control.span[1] if control.span else (*control.words, not lake.value(control.key))[0]
+            live.change({control.key: value})
         except lamprey.InputError:
             refused.append(control.key)
         live.advance(10)
@@ -128,3 +132,58 @@ def test_a_lakes_equations_are_drawn_over_its_years():
     solved = solve_mean_field(lake, True, Event())
     charts = charts_html(LiveRun(lake).moment(), solved.run, PALETTES["paper"])
     assert [chart.count('class="mean-field"') for chart in charts] == [1, 1, 1]
+
+
+def shown(scenario):
+    return {control.key for section in controls_of(scenario).values() for control in acting(section, scenario)}
+
+
+def test_only_values_that_act_are_shown():
+    assert "lamprey.spawn" not in shown(lamprey.load("lake"))
+    assert {"lamprey.spawn", "sex.male_share"} & shown(lamprey.load("classic")) == {"lamprey.spawn"}
+    assert "sex.male_share" in shown(lamprey.load("classic", {"sex.curve": "fixed"}))
+
+
+def test_fewer_steps_than_were_run_are_refused_and_the_run_is_kept():
+    live = LiveRun(lamprey.load("classic", SMALL))
+    live.advance(30)
+    with pytest.raises(lamprey.InputError, match="at step 30"):
+        live.change({"steps": 29})
+    assert (live.step, live.scenario.steps) == (30, 60)
+
+
+def test_a_new_page_goes_on_from_the_last_one_with_a_run_of_its_own():
+    memory = Memory(lamprey.load("classic", SMALL))
+    first = Controller(memory)
+    first.do(first.run.advance, 10)
+    first.change({"prey.breed": 0.2})
+    first.set_speed(50)
+    second = Controller(memory)
+    assert (second.run.step, second.scenario.value.prey.breed, second.speed.value) == (10, 0.2, 50)
+    second.run.advance(20)
+    assert first.run.step == 10
+    first.run.advance(20)
+    assert first.table("counts") == second.table("counts")
+    second.put_back()
+    assert (second.run.step, second.run.scenario) == (30, memory.first)
+
+
+def test_the_downloads_hold_the_run_as_it_was_watched():
+    controller = Controller(Memory(lamprey.load("classic", SMALL)))
+    live, watched = controller.run, {}
+    for values in ({"steps": 70}, {"prey.breed": 0.5}, {"lamprey.attack": 0.1}, {"steps": 90}):
+        live.change(values)
+        live.advance(7)
+        watched[live.step] = live.moment().snapshot.water
+    for snapshot in Past(live.moment()).snapshots([14, 28]):
+        assert np.array_equal(snapshot.water, watched[snapshot.step])
+    assert pd.read_csv(StringIO(controller.table("counts")))["prey"].iloc[-1] == (watched[28] == 1).sum()
+    assert Image.open(BytesIO(controller.gif("paper"))).n_frames == 29
+
+
+def test_a_fourfold_fall_of_a_lakes_adults_is_easily_seen_after_a_peak():
+    moment = LiveRun(small_lake(years=3)).moment()
+    years = dict.fromkeys(("adults", "prey", "spent"), np.array([300_000, 30_000, 7_000.0]))
+    chart = charts_html(moment._replace(run=moment.run._replace(years=years)), None, PALETTES["paper"])[0]
+    _, before, after = map(float, re.findall(r",([\d.]+)", re.search('points="(.*?)"', chart)[1]))
+    assert after - before > 30
