@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ca.curves import lake_year, level_step, next_anomaly, stocking_chance
 from ca.dice import Die
+from ca.errors import InputError
 from ca.lake import run
 from ca.lake.annual_log import AnnualLog, YearRow
 from ca.lake.blocks import ORDER, STREAM_FLOWS, BlockMap, Orders, block_map_of
@@ -27,6 +28,11 @@ class LakeCensus(Protocol):
 
 class AnnualCycle:
     def __init__(self, lake: Parameters, annual_log: AnnualLog) -> None:
+        if lake.streams.new_habitat:
+            raise InputError(
+                "streams.new_habitat needs the cohort engine, since a grid's streams cannot grow. "
+                'Add --engine cohort (engine="cohort" in Python).'
+            )
         self.annual_log, self.block_map, self.streams = annual_log, block_map_of(lake), Columns.of(lake.streams)
         self._scale, self._year = lake.scale, STEPS_PER_YEAR * lake.substeps
         weeks = lake.calendar.spawning_week, lake.calendar.treatment_week

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
+from ca.errors import unknown_name
 from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declarations_of, declare, share
 
 MOST_STREAMS = 900
@@ -95,10 +96,24 @@ class Stream(Section):
     )
 
 
+class NewHabitat(Section):
+    """What a stream gains, as when a dam is removed."""
+
+    stream: str = declare("", "its name")
+    larvae: float = declare(0.0, "the most larvae that the new part holds", "larvae", low=0, high=MOST_LARVAE)
+    year: int | None = optional_year("from when spawners reach it; at once by default")
+    cost: float | None = declare(None, "what it adds to the cost of a treatment", "money", low=0, high=MOST_MONEY)
+
+
 class Streams(OptionalRule):
     """Makes a scenario a lake. The sediment then holds the streams, and an agent stands for many animals."""
 
     table: tuple[Stream, ...] = declare((), "a table of streams with a name and larvae in each row")
+    new_habitat: tuple[NewHabitat, ...] = declare(
+        (),
+        "a list of what streams gain, as when a dam is removed: { stream = NAME, larvae = N }, with perhaps the year "
+        "in which it opens, and the cost that it adds to a treatment",
+    )
     shore: tuple[Ring, ...] = declare((), "a GeoJSON file, or rings of [longitude, latitude]; invented by default")
     lake: str = declare("", "which lake to take from a file of several")
     scale: int | None = declare(
@@ -155,6 +170,26 @@ class Streams(OptionalRule):
         if self.table and (fill := declarations_of(type(self.table[0]))[name].if_empty):
             cells = [fill(self, row) if cell is None else cell for cell, row in zip(cells, self.table, strict=True)]
         return np.array(cells, float)
+
+    def in_year(self, year: int) -> Self:
+        """Return the streams with the new habitat that is open by a year. A cost grows as the usual price would."""
+        rows, costs = {row.name: row for row in self.table}, dict(zip(self.names, self.column("cost"), strict=True))
+        for new in (each for each in self.new_habitat if (each.year or 0) <= year):
+            row = rows[new.stream]
+            growth = self.cost_per_larva * new.larvae / (self.fixed_cost + self.cost_per_larva * row.larvae or 1)
+            costs[row.name] += growth * costs[row.name] if new.cost is None else new.cost
+            rows[row.name] = row.model_copy(update={"larvae": row.larvae + new.larvae, "cost": costs[row.name]})
+        return self.model_copy(update={"table": tuple(rows.values()), "new_habitat": ()})
+
+    @model_validator(mode="after")
+    def _place_the_new_habitat(self) -> Self:
+        larvae = {row.name: row.larvae for row in self.known}
+        for new in self.new_habitat:
+            if new.stream not in larvae:
+                raise ValueError(f"streams.new_habitat has an {unknown_name('stream', new.stream, larvae)[:-1]}")
+            if not (new.larvae and larvae[new.stream]):
+                raise ValueError(f"streams.new_habitat of {new.stream} needs larvae, and so does its row of the table")
+        return self
 
     @model_validator(mode="after")
     def _tell_the_streams_apart(self) -> Self:

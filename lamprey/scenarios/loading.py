@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import Declaration, Section, choices, declared
-from ca.parameters.lake import UNFOUND, Stream
+from ca.parameters.lake import UNFOUND, NewHabitat, Stream
 from ca.parameters.sections import REFERENCES, SYMBOLS
 from ca.parameters.species import SpeciesSection, with_table_of_foods
 from ca.parameters.whole import BY_STREAM, ON_GRID, sections
@@ -319,8 +319,8 @@ def _explain(error: ValidationError) -> str:
     mistake: Any = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     path = tuple(part for part in mistake["loc"] if isinstance(part, str) and part not in (ON_GRID, BY_STREAM))
     key, section = ".".join(path), section_at(path[:-1], BY_STREAM in mistake["loc"])
-    if path[:2] == ("streams", "table") and path[2:]:
-        return f"streams.table, row {mistake['loc'][2] + 1}: {_explained(mistake, path[2:], path[2], Stream)}"
+    if path[2:] and (row := {("streams", "table"): Stream, ("streams", "new_habitat"): NewHabitat}.get(path[:2])):
+        return f"streams.{path[1]}, row {mistake['loc'][2] + 1}: {_explained(mistake, path[2:], path[2], row)}"
     if path[:1] == ("species",) and path[2:3] == ("eats",) and path[3:]:
         return f"{key} is {_shown(mistake['input'])}, but must be a number from 0 to 1."
     if path[:1] == ("rules",) and path[2:3] == ("settings",) and path[3:]:
