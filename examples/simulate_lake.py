@@ -19,6 +19,14 @@ TRUE_VALUES = {
     "control.history.strength": 0.93,
     "observation.marks_error": 0.3,
 }
+SURVEY = {"method": "lampricide", "budget": 0, "first_year": YEARS[-1], "survey_error": 0.4}
+"""A programme without money surveys the streams that the history leaves alone, and treats none."""
+
+
+def surveys(lake):
+    streams = lamprey.run(lake, seed=SEED, engine="cohort").streams.dropna(subset="surveyed")
+    as_in_the_table = streams["surveyed"] / lake.streams.capacity_factor
+    return streams[["stream", "year"]].assign(large_larvae=as_in_the_table.round(-1), cv=SURVEY["survey_error"])
 
 
 def tables():
@@ -32,6 +40,9 @@ def tables():
     return {
         "streams.csv": as_text(streams),
         "treatments.csv": as_text(treatments.sort_values("year", kind="stable")),
+        "surveys.csv": as_text(
+            surveys(invented_lake(STREAMS, YEARS[-1], SEED, TRUE_VALUES | {"control.survey": SURVEY}))
+        ),
         "record.csv": label + as_text(record[["year", "adults", "low", "high", "marks"]]),
     }
 

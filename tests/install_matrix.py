@@ -29,8 +29,9 @@ TOUR = (
     "sensitivity lotka-volterra --method sobol --samples 8 --until 5",
     "compare classic --controls --set steps=50 --replicates 3",
     "fit verhulst counts.csv",
-    "check invented-lake/lake.toml invented-lake/record.csv",
-    "condition invented-lake/lake.toml invented-lake/record.csv --draws 100 --out fitted",
+    "new bay.toml --from invented-lake",
+    "check bay.toml bay-record.csv",
+    "condition bay.toml bay-record.csv --draws 100 --out fitted",
     "advise fitted --draws 60",
 )
 """Between them, these reach the libraries that a plain run does not, and take the example to its advice."""
@@ -79,7 +80,6 @@ def lowest_versions(source):
 
 def tour(venv, folder):
     shutil.copy(CHECKOUT / "tests" / "stored" / "format-1" / "fit" / "counts.csv", folder)
-    shutil.copytree(CHECKOUT / "examples" / "invented-lake", folder / "invented-lake")
     with read_only(next(venv.glob("lib/*/site-packages"))):
         for command in TOUR:
             call(venv / "bin" / "lamprey", *command.split(), env=homeless(folder), cwd=folder)

@@ -3,67 +3,56 @@
 `CohortEngine` advances one run as the other engines do, and `run_many` makes many at once for a study.
 """
 
-from collections.abc import Iterable
-from collections.abc import Iterator
-from collections.abc import Mapping
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from functools import lru_cache
-from functools import partial
+from functools import lru_cache, partial
 from hashlib import sha256
+from itertools import pairwise
 from math import inf
-from typing import Any
-from typing import NamedTuple
-from typing import Self
+from typing import Any, NamedTuple, Self
+
 import numpy as np
 from numpy.typing import NDArray
-from aggregate.cohorts.loop import TALLY
-from aggregate.cohorts.loop import live_steps
-from aggregate.cohorts.loop import survey_for_python
-from aggregate.cohorts.preparation import Programmes
-from aggregate.cohorts.preparation import founded_lake
-from aggregate.cohorts.preparation import founded_runs
-from aggregate.cohorts.preparation import founded_streams
-from aggregate.cohorts.preparation import nearness_of
-from aggregate.cohorts.preparation import places_in
-from aggregate.cohorts.preparation import programmes_of
-from aggregate.cohorts.preparation import ticks_of
-from aggregate.cohorts.preparation import transforming_chances
-from aggregate.cohorts.preparation import weeks_of
-from aggregate.cohorts.state import AGES
-from aggregate.cohorts.state import CONDITIONS
-from aggregate.cohorts.state import FEMALE
-from aggregate.cohorts.state import LOGGED
-from aggregate.cohorts.state import MALE
-from aggregate.cohorts.state import STREAM
-from aggregate.cohorts.state import VIGOUR_QUANTILES
-from aggregate.cohorts.state import VIGOUR_WEIGHTS
-from aggregate.cohorts.state import VIGOURS
-from aggregate.cohorts.state import Cohorts
-from aggregate.cohorts.state import Course
-from ca.books import COLUMN
-from ca.books import columns_of
+
+from aggregate.cohorts.loop import TALLY, live_steps, survey_for_python
+from aggregate.cohorts.preparation import (
+    Programmes,
+    founded_lake,
+    founded_runs,
+    founded_streams,
+    nearness_of,
+    places_in,
+    programmes_of,
+    ticks_of,
+    transforming_chances,
+    weeks_of,
+)
+from aggregate.cohorts.state import (
+    AGES,
+    CONDITIONS,
+    FEMALE,
+    LOGGED,
+    MALE,
+    STREAM,
+    VIGOUR_QUANTILES,
+    VIGOUR_WEIGHTS,
+    VIGOURS,
+    Cohorts,
+    Course,
+)
+from ca.books import COLUMN, columns_of
 from ca.curves import NEIGHBOURS
 from ca.errors import InputError
 from ca.lake import today
-from ca.lake.annual_log import BY_STREAM
-from ca.lake.annual_log import ERRORS
-from ca.lake.annual_log import STREAM_YEAR
-from ca.lake.annual_log import AnnualLog
-from ca.lake.control import OF_A_SEASON
-from ca.lake.control import Columns
-from ca.lake.control import carry_out_plan
+from ca.lake.annual_log import BY_STREAM, ERRORS, STREAM_YEAR, AnnualLog
+from ca.lake.control import OF_A_SEASON, Columns, carry_out_plan
 from ca.lake.run import invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.lake import MOST_STREAMS
-from ca.parameters.lake import UNFOUND
-from ca.parameters.priors import Prior
-from ca.parameters.priors import Rivals
-from ca.parameters.rates import Rates
-from ca.parameters.rates import rates_per_tick
+from ca.parameters.lake import MOST_STREAMS, UNFOUND
+from ca.parameters.priors import Prior, Rivals
+from ca.parameters.rates import Rates, rates_per_tick
 from ca.parameters.whole import LIFE_CYCLE_BYTES_PER_STEP
-from itertools import pairwise
 
 OLDEST_SEX_AGE = (AGES - 2) * STEPS_PER_YEAR
 TRUSTED = {

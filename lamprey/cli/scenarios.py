@@ -72,28 +72,34 @@ def run(
 
 def new(
     file: Annotated[Path, Argument(metavar="FILE", help="The TOML file to write.")],
-    source: Annotated[str, Option("--from", metavar="PRESET", help="The preset or file to start from.")] = "classic",
+    source: Annotated[
+        str, Option("--from", metavar="PRESET", help="A preset, a file, or invented-lake for a lake with a record.")
+    ] = "classic",
     settings: Settings = None,
     overwrite: Overwrite = False,
     rules: RuleFiles = None,
 ) -> None:
     """Write a commented scenario file to edit, and for a lake its tables."""
     from lamprey.scenarios.loading import load, presets
-    from lamprey.scenarios.starting import starting_files
+    from lamprey.scenarios.starting import EXAMPLE, example_files, starting_files
 
     with explained(file):
         if file.is_dir():
             raise InputError(f"{file} is a folder. Name the file to write, as {file / 'lake.toml'}.")
     if str(file) in presets():
         raise InputError(f"'{file}' is a preset, which would run in place of the file. Name it {file}.toml.")
-    scenario = load(source, {"name": file.stem} | parse_settings(settings), rules=rules or ())
-    texts = starting_files(scenario, file.name, file.stem)
+    if source == EXAMPLE.name:
+        texts = example_files(file.name, file.stem, parse_settings(settings))
+        command = ["check", str(file), str(file.with_name(f"{file.stem}-record.csv"))]
+    else:
+        scenario = load(source, {"name": file.stem} | parse_settings(settings), rules=rules or ())
+        texts, command = starting_files(scenario, file.name, file.stem), ["run", str(file)]
     with replacing(file.parent, TO_EDIT, overwrite=overwrite) as stage:
         for name, text in texts.items():
             stage.write_text(name, text)
     written, them = ", ".join(str(file.with_name(name)) for name in texts), "them" if len(texts) > 1 else "it"
     with_rules = [word for path in rules or () for word in ("--rules", str(path))]
-    print(f"Wrote {written}. Edit {them}, then: {shlex.join(['lamprey', 'run', str(file), *with_rules])}")
+    print(f"Wrote {written}. Edit {them}, then: {shlex.join(['lamprey', *command, *with_rules])}")
 
 
 def view(

@@ -1,5 +1,9 @@
 """The files with which a user starts a scenario of their own."""
 
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
 import pandas as pd
 
 from ca.parameters.lake import PLACE_ON_A_MAP
@@ -9,6 +13,7 @@ from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.usual_control import PRESET, PROGRAMME
 
+EXAMPLE = Path(__file__).with_name("invented-lake")
 TODAY = """
 # To start from the table's larvae_now and last_treated, take the # off [today], and set calendar.first_year.
 # [today]
@@ -18,6 +23,18 @@ USUAL_CONTROL = f"""[control.{PROGRAMME}]
 # a history is carried on at its own cost, and other streams get none.
 base = "{PRESET}"
 """
+
+
+def example_files(name: str, stem: str, settings: Mapping[str, object]) -> dict[str, str]:
+    """Return the text of the example's scenario by its `name`, and that of its tables. `settings` make it complete."""
+    tables = {path.name: path.read_text(encoding="utf-8") for path in sorted(EXAMPLE.glob("*.csv"))}
+    text = (EXAMPLE / "lake.toml").read_text(encoding="utf-8")
+    for old, new in ({"invented lake": stem} | {table: f"{stem}-{table}" for table in tables}).items():
+        text = text.replace(f'"{old}"', json.dumps(new, ensure_ascii=False))
+    texts = {name: text} | {f"{stem}-{table}": its for table, its in tables.items()}
+    if settings:
+        texts |= starting_files(load(EXAMPLE / "lake.toml", {"name": stem, **settings}), name, stem)
+    return texts
 
 
 def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:

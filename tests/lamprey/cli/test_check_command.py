@@ -1,4 +1,5 @@
 import re
+import shlex
 from pathlib import Path
 
 import pytest
@@ -94,3 +95,13 @@ def test_the_commissions_index_works_as_it_is_for_a_chosen_lake():
     assert "several lakes" in lamprey.check("lake", file).errors[0]
     found = lamprey.check("lake", file, where={"lake": 5})
     assert (found.errors, list(found.record)) == ([], ["year", "index", "error"])
+
+
+@pytest.mark.parametrize(("settings", "target"), [((), "25,000"), (("--set", "target.adults=900"), "900")])
+def test_new_writes_the_example_with_all_its_tables(cli, settings, target):
+    wrote = cli("new", "my bay/bay.toml", "--from", "invented-lake", *settings)
+    checked = cli(*shlex.split(wrote.out.partition("then: lamprey ")[2]))
+    assert checked.code == 0
+    assert "30 streams" in checked.out
+    assert f"at most {target} adults" in checked.out
+    assert [*lamprey.read_table("my bay/bay-surveys.csv")] == ["stream", "year", "large_larvae", "cv"]
