@@ -10,7 +10,7 @@ import pandas as pd
 
 from aggregate.conditioning.futures import Perform
 from aggregate.conditioning.record import Record, Sightings, arranged, counts_in, from_plain, span_of, until
-from aggregate.conditioning.scores import counts_to_come, naive_forecast, scores_of
+from aggregate.conditioning.scores import counts_to_come, local_level_forecast, naive_forecast, scores_of
 from aggregate.statistics import interval_shares
 from ca.errors import InputError
 from lamprey.arguments import confidence_level, whole_number
@@ -29,7 +29,7 @@ from lamprey.lake.real_lake import (
     prepared,
     quietly,
 )
-from lamprey.lake.reporting import BLUE, INK, ORANGE, band, finish, stacked, with_legend
+from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, band, finish, stacked, with_legend
 from lamprey.notes import recorded, warn
 from lamprey.report.figures import styled
 from lamprey.report.page import Picture
@@ -37,7 +37,7 @@ from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.usual_control import ON, follows_history
 from lamprey.tables.table import TableSource, Where
-from lamprey.words import counted
+from lamprey.words import counted, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,7 +45,6 @@ if TYPE_CHECKING:
 MOST_CUTS = 20
 USUAL_CUTS = (15, 10, 5)
 """Years before the last count."""
-ONE_SIDED, FEWEST_ON_A_SIDE = 0.75, 5
 
 
 class Hindcast(StoredResult):
@@ -60,7 +59,7 @@ class Hindcast(StoredResult):
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """For the lake and for repeating the last count, by cut and over all: coverage, width, error and score."""
+        """For the lake, the last count and a local level, by cut and over all: coverage, error, score and bias."""
         return scores_of(self.points, self.setup["level"])
 
     @property
@@ -78,7 +77,7 @@ class Hindcast(StoredResult):
         return {"scores": self.scores, "points": self.points}
 
     def finding(self) -> list[str]:
-        scored = _of_the_scores(self.name, self.scores, self.points, self.setup["level"])
+        scored = _of_the_scores(self.name, self.scores, self.setup["level"])
         return [*self.doubts, *scored, *self.setup["notes"]]
 
     def pictures(self) -> list[Picture]:
@@ -129,7 +128,7 @@ def hindcast(
         execution: `workers`, `scheduler`, `folder`, `overwrite` and `progress`, which never change the numbers.
 
     Returns:
-        The forecasts beside the counts in `points`, and their `scores` beside those of repeating the last count.
+        The forecasts in `points`, and their `scores` beside those of the last count and of a local level.
 
     Examples:
         >>> import pandas as pd
@@ -205,7 +204,8 @@ def _points(earlier: Sightings, later: Sightings, cut: int, ahead: pd.DataFrame 
         [np.nan] * 3 if ahead is None else np.quantile(ahead[later.years], interval_shares(level), axis=0)
     )
     columns = {"cut": cut, "year": later.years, "seen": later.values, "estimate": middle, "low": low, "high": high}
-    return pd.DataFrame(columns | naive_forecast(earlier, level) | {"series": later.label})
+    simple = naive_forecast(earlier, level) | local_level_forecast(earlier, later.years, level)
+    return pd.DataFrame(columns | simple | {"series": later.label})
 
 
 def _unscored(record: Record, cuts: list[int], years: int) -> Iterator[str]:
@@ -217,33 +217,25 @@ def _unscored(record: Record, cuts: list[int], years: int) -> Iterator[str]:
             )
 
 
-def _of_the_scores(name: str, scores: pd.DataFrame, points: pd.DataFrame, level: float) -> list[str]:
-    ours, naive = scores.iloc[0], scores.iloc[1]
+def _of_the_scores(name: str, scores: pd.DataFrame, level: float) -> list[str]:
+    overall = scores[scores["cut"] == "all"].set_index("forecast")
+    ours, others = overall.iloc[0], overall.iloc[1:]
     if not ours["counts"]:
         return []
-    share = ours["error"] / naive["error"] if naive["error"] else np.inf
-    interval_score = f"The interval score, where less is better, is {ours['score']:.2f}"
+
+    def compared(column: str) -> str:
+        theirs = [f"{value:.2f} for the {other}" for other, value in others[column].dropna().items()]
+        return f"{ours[column]:.2f}" + (f", against {listed(theirs)}" if theirs else "")
+
+    side = "high" if ours["bias"] > 0 else "low"
     return [
         f"The {100 * level:g}% intervals of {name} hold {ours['coverage']:.0%} of "
         f"{counted(int(ours['counts']), 'later count')}, and their ends lie {ours['width']:.1f}-fold apart.",
-        *_of_the_side(points),
-        f"The mean error of the logarithm is {ours['error']:.2f}, against {naive['error']:.2f} for repeating the last "
-        "count" + (f": {share:.2f} times as large." if np.isfinite(share) else "."),
-        f"{interval_score}."
-        if np.isnan(naive["score"])
-        else f"{interval_score}, against {naive['score']:.2f} for the last count with the scatter of the earlier ones.",
+        f"On average the forecasts are {abs(np.expm1(ours['bias'])):.0%} too {side}.",
+        f"The mean error of the logarithm is {compared('error')}.",
+        f"The interval score, where less is better, is {compared('score')}.",
         "The intervals cover chance, the values that fit the earlier record, and the error of a count. Counts of "
         "neighbouring years are alike, so these figures rest on less than their number suggests.",
-    ]
-
-
-def _of_the_side(points: pd.DataFrame) -> list[str]:
-    """Intervals can hold the counts, and the forecasts still err in one direction."""
-    sides = {"low": (points["estimate"] < points["seen"]).sum(), "high": (points["estimate"] > points["seen"]).sum()}
-    return [
-        f"The forecast was too {side} for {count} of the {len(points)} counts, and advice may err in the same way."
-        for side, count in sides.items()
-        if count >= max(ONE_SIDED * len(points), FEWEST_ON_A_SIDE)
     ]
 
 
@@ -256,6 +248,8 @@ def _draw(points: pd.DataFrame, held_back: list[tuple[int, Sightings, Sightings]
         panel.plot(earlier.years, earlier.values, "o", ms=3.5, color=INK, label="counts that were fitted")
         band(panel, rows, "estimate", BLUE, "forecast")
         panel.plot(rows["year"], rows["naive"], ":", color=INK, label="the last count")
+        if "local" in rows:
+            panel.plot(rows["year"], rows["local"], "--", color=GREY, label="the local level")
         panel.plot(rows["year"], rows["seen"], "o", ms=4.5, color=ORANGE, label="counts that were held back")
         panel.set_title(f"Fitted up to {cut}" + ", which failed" * bool(rows["estimate"].isna().all()))
         finish(panel, later.kind, later.name)

@@ -23,7 +23,8 @@ def test_it_opens_whole_and_can_be_saved_again(kind, tmp_path):
     old = lamprey.load_study(shutil.copytree(RELEASED / kind, tmp_path / "old"))
     again = old.save(tmp_path / "again")
     for path in (RELEASED / kind).glob("*.csv"):
-        assert_frame_equal(pd.read_csv(again / path.name), pd.read_csv(path))
+        then = pd.read_csv(path)
+        assert_frame_equal(pd.read_csv(again / path.name)[then.columns], then)
     assert lamprey.load_study(again).finding() == old.finding()
 
 

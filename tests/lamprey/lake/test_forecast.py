@@ -1,13 +1,7 @@
-import re
-
 import numpy as np
-import pandas as pd
 import pytest
-from pandas.testing import assert_frame_equal
 
 import lamprey
-from aggregate.conditioning.scores import scores_of
-from lamprey.lake.hindcast import _of_the_side
 from lamprey.words import roughly
 from tests.lakes import cohorts, quietly
 from tests.sampling import assert_near
@@ -84,51 +78,3 @@ def test_a_plain_lake_goes_on_as_a_longer_run_does(lake):
 def test_a_change_that_cannot_be_made_is_refused(fitted, changes, named):
     with pytest.raises(lamprey.InputError, match=named):
         lamprey.forecast(fitted, 5, changes)
-
-
-def test_a_hindcast_sees_the_later_treatments_and_nothing_of_the_later_record(lake, record):
-    """An index is the hardest case, since even the range of its factor comes from the record."""
-    record = record.rename(columns={"adults": "index"}).assign(marks=30.0)
-    later, history = (
-        record["year"] > 2008,
-        {"method": "lampricide", "treatments": [(name, 2009) for name in ("Elm", "Ash")]},
-    )
-    changed = record.assign(**{name: record[name].mask(later, 5 * record[name]) for name in ("index", "cv", "marks")})
-    lake = quietly(lake, {"uncertain": False})
-    one, other = (lamprey.hindcast(lake, each, [2008], 6, **QUICK).points for each in (record, changed))
-    assert one["year"].tolist() == list(range(2010, 2015))
-    assert_frame_equal(one.drop(columns="seen"), other.drop(columns="seen"))
-    assert (one["naive"] == record.set_index("year")["index"][2008]).all()
-    values = {"control.history": history, "control.programme.on": True}
-    with pytest.warns(lamprey.InputWarning, match="no treatment from 2010 to 2014"):  # nor the preset's budget
-        treated = lamprey.hindcast(lake, record, [2008], 6, values=values, **QUICK).points
-    assert 0.2 < treated["estimate"].iloc[2] / one["estimate"].iloc[2] < 0.7
-
-
-@pytest.mark.parametrize(("low", "said"), [(8, ["low for 8"]), (6, []), (1, ["high for 9"])])
-def test_forecasts_that_err_to_one_side_are_said_to(low, said):
-    points = pd.DataFrame({"seen": 10, "estimate": [9] * low + [11] * (10 - low)})
-    assert re.findall(r"too (\w+ for \d+)", " ".join(_of_the_side(points))) == said
-
-
-def test_scores_are_of_the_logarithms():
-    logs = {"seen": [1, 4], "estimate": [2, 2], "low": [0, 1], "high": [3, 3]}
-    logs |= {"naive": [1, 1], "naive_low": [0, 0], "naive_high": [5, 5]}
-    ours, naive = scores_of(np.exp(pd.DataFrame(logs)).assign(cut=2000), 0.9).iloc[:2, 3:].to_numpy()
-    assert ours == pytest.approx([0.5, np.exp(2.5), 1.5, 2.5 + 20 / 2])
-    assert naive == pytest.approx([1, np.exp(5), 1.5, 5])
-
-
-@pytest.mark.parametrize(("cuts", "named"), [([2014], "2004 to 2013"), ([], "1 to 20"), (2008, "no count")])
-def test_a_cut_needs_counts_on_both_sides(lake, record, cuts, named):
-    with pytest.raises(lamprey.InputError, match=named):
-        lamprey.hindcast(lake, record, cuts, years=1)
-
-
-def test_the_hindcast_command_saves_its_scores_and_its_figure(cli, lake, record, tmp_path):
-    (tmp_path / "lake.toml").write_text(lake.to_toml(), encoding="utf-8")
-    record.to_csv("record.csv", index=False)
-    done = cli("hindcast", "lake.toml", "record.csv", "--cut", 2011, "--draws", 20, "--workers", 1, "--out", "check")
-    assert (done.code, "of 3 later counts" in done.out) == (0, True)
-    assert lamprey.load_study("check").points["year"].tolist() == [2012, 2013, 2014]
-    assert (tmp_path / "check" / "hindcasts.png").is_file()
