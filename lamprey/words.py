@@ -35,6 +35,11 @@ def money(value: float, currency: str, digits: int = 3) -> str:
     return "-" * bool(value < 0) + (f"{amount} {currency}" if currency[-1:].isalpha() else currency + amount)
 
 
+def per_year(currency: str) -> str:
+    """Label an axis of money."""
+    return f"{currency.strip() or 'Money'} a year"
+
+
 def percent(share: float) -> str:
     """Write a share in whole percents, but keep one near 0 or 1 from passing for a certainty."""
     if isnan(share):

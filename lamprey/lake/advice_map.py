@@ -34,9 +34,10 @@ LARGEST, SMALLEST, MARGINS, ROOM_FOR_A_NAME = (5.6, 5.0), (2.6, 1.8), (1.2, 1.0)
 def map_of(streams: pd.DataFrame, lake: Parameters) -> Picture:
     """`streams` has a row for each of the lake's known streams, in the order of its table."""
     shore, places, origin = _shore_and_mouths(lake)
+    unit = f" in {lake.streams.currency}" * bool(lake.streams.currency)
     caption = (
         "How often each stream is treated. A circle's area is the stream's room for larvae. "
-        f"The dearest streams are named, with their cost a year. {origin}"
+        f"The dearest streams are named, with their cost a year{unit}. {origin}"
     )
     return Picture("map", _draw(streams.reset_index(drop=True), shore, places[: len(streams)]), caption.strip())
 

@@ -32,7 +32,7 @@ from lamprey.report.figures import (
     whole_ticks,
 )
 from lamprey.report.grid import Pixels, draw_heritable, trait_rows
-from lamprey.words import number, significant
+from lamprey.words import number, per_year, significant
 
 COLOURS = PALETTES["paper"]
 YEARLY = {
@@ -41,7 +41,7 @@ YEARLY = {
     "male_share": ("Males in the spawning run", "Share of the run", "ink"),
     "marks": ("Marks on the prey", "Marks per 100 prey", "fish"),
     "larvae": ("Larvae in the streams", "Larvae", "larvae"),
-    "spent": ("Spent on control", "Money a year", "treated"),
+    "spent": ("Spent on control", "", "treated"),
 }
 WEEKLY = {
     "males": ("Male lampreys in the lake", "Lampreys", "male lamprey"),
@@ -61,6 +61,7 @@ def draw_years(run: History, name: str) -> Figure:
     panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
     entitle(figure, name, lake.seed)
     for column, (title, unit, shade) in measures.items():
+        unit = literal(per_year(lake.streams.currency)) if column == "spent" else unit
         panel, values = panels[column], (run.years if run.is_yearly else run.counts)[column]
         steps = mid_years(len(values)) if run.is_yearly else run.counts["step"]
         if column == "spent":

@@ -295,7 +295,7 @@ def _highest(chart: Chart, charts: Sequence[Sequence[Chart]]) -> float:
 def _axes(figure: Figure, box: Box, chart: Chart, highest: float) -> Axes:
     corner = _at(figure, box.left, box.top + box.height)
     axes = figure.add_axes((*corner, box.width / figure.bbox.width, box.height / figure.bbox.height))
-    axes.set_ylabel(chart.measure, size=9)
+    axes.set_ylabel(literal(chart.measure), size=9)
     axes.tick_params(labelsize=8)
     count_axis(axes, highest, by_ratios=chart.by_ratios)
     return axes

@@ -14,6 +14,7 @@ from lamprey.report.curves import ADULTS, Chart, Curve, History, population_grou
 from lamprey.report.figures import Palette, curve_colour, tick_label
 from lamprey.report.grid import Pixels, Zoom, draw_populations, grid_legends, populations_caption
 from lamprey.report.lake import STREAMS_CAPTION, LakeMap, draw_streams, draw_years, lake_colours, years_caption
+from lamprey.words import per_year
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -139,7 +140,7 @@ class LakeView(GridView):
         ]
         prey = Curve.by_year("prey that they feed on", palette["fish"], years["prey"])
         money = Curve.by_year("spent on control", palette["treated"], years["spent"])
-        return [Chart("Lampreys (log)", adults, by_ratios=True), Chart("Prey", [prey]), Chart("Money a year", [money])]
+        return [Chart("Lampreys (log)", adults, by_ratios=True), Chart("Prey", [prey]), Chart(per_year(lake.streams.currency), [money])]
 
     def arrangement(self, runs: int, layers: int) -> tuple[int, int]:
         across = 2 if runs == 4 else min(runs, 3)
