@@ -88,7 +88,9 @@ class Inference:
             if key in errors and isinstance(prior := self.priors.get(key), Range) and prior.scale == "log":
                 known[key], open_factors[kind] = prior.value_at(0.0), log(prior.high / prior.low) / (2 * REACH)
         sought = [key for key in self.priors if key in errors or self._acts_within_the_record(key)]
-        return Problem({key: self.priors[key] for key in sought if key not in known}, self.record, known, open_factors)
+        priors = {key: self.priors[key] for key in sought if key not in known}
+        drift_from = max(self.lake.spawning.drift_from, self.lake.years.start)
+        return Problem(priors, self.record, known, open_factors, drift_from)
 
     def posterior(
         self, perform: PerformTrials, draws: int, seed: int, to_come: int = 0, most_states: int = 0
@@ -152,13 +154,17 @@ class Inference:
         histories = Histories(self.lake, self.record, values, self.span[-1])
         runs, predicted = histories.with_endings(trial.seed, trial.endings)
         ending, log_weight = trial.chosen(predicted)
+        errors, dice, drift = {**self.problem.known, **values}, np.random.default_rng([trial.seed, 1]), 1.0
         for sightings, part in with_places(self.record):
-            if spread := self.problem.open_factors.get(sightings.kind):
-                key, errors = FACTOR_KEYS[sightings.kind], {**self.problem.known, **values}
-                mean, left = sightings.factor_given(errors, predicted[ending, part], spread)
-                normals[key] = mean + left * normals[key]
-                values[key] = self.priors[key].value_at(normals[key])
+            if (spread := self.problem.open_factors.get(sightings.kind, 0.0)) or sightings.kind == "marks":
+                by_year = sightings.factor_given(errors, predicted[ending, part], spread, self.span, dice)
+                last, key = by_year[sightings.years[-1] - self.span.start], FACTOR_KEYS[sightings.kind]
+                if spread:
+                    normals[key], values[key] = last / spread, self.priors[key].value_at(last / spread)
+                if sightings.kind == "marks":
+                    drift = np.exp(by_year - last)
         years = series_of(self.lake, values, runs[ending].years, self.span)
+        years[SERIES.index("marks")] *= drift
         state = histories.state_of(histories.as_seen(runs[ending], values)).view(float) if with_state else np.empty(0)
         return np.concatenate([[log_weight, ending], list(normals.values()), predicted[ending], years.ravel(), state])
 

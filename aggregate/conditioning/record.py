@@ -3,10 +3,12 @@
 Errors are normal on the scale of the logarithm, or of the log odds for a share. With u(t) for the adults that the
 streams give in year t, a count or an index of the run is
 
-    log y(t) = log u(t) + v a(t) - v^2 / 2 - log f + e(t)
+    log y(t) = log u(t) + v a(t) - v^2 / 2 + l(t) - log f + e(t)
 
-where v a(t) is the lake's good or bad year, which all counts share, f is the adults for each unit of that series, and
-e(t) is the count's own error. The other kinds have a factor and errors of their own, which last for some years.
+where v a(t) is the lake's good or bad year and l(t) the drift of its level, which all counts share, f is the adults for
+each unit of that series, and e(t) is the count's own error. The other kinds have a factor and errors of their own,
+which last for some years. The factor of the marks drifts too. Its key is its value in their last year, so that is where
+a forecast starts.
 """
 
 from collections.abc import Iterable, Mapping
@@ -26,11 +28,14 @@ FACTOR_KEYS = {kind: f"observation.{kind}_factor" for kind in ("index", "marks",
 RATIO = "observation.index_ratio"
 """The units of the main index for each unit of another. It is drawn like a key, but no scenario has it."""
 VARIATION, PERSISTENCE = "spawning.lake_variation", "spawning.lake_persistence"
+DRIFT, MARKS_DRIFT = "spawning.lake_drift", "observation.marks_drift"
 COUNT_ERROR, ERROR_PERSISTENCE = "observation.count_error", "observation.persistence"
 LEAST = {"adults": FEWEST_SEEN, "index": FEWEST_SEEN, "marks": 1e-4, "male_share": 0.01, "larvae": 1.0}
 """Less than this, in a run, is taken for this much."""
-ERROR_OF_NO_COUNT, ERROR_OF_ANOTHER_ZERO = 0.5, 1.0
-"""SDs of the logarithm. A small sample of fish or of larvae can hold none although the lake has many."""
+ERROR_OF_NO_COUNT = 0.5
+"""The SD of the logarithm of a count's limit of detection."""
+EMPTY_SAMPLE = 2.0
+"""A sample of fish or larvae can hold none although the lake has many. In a usual year, that is so many SDs off."""
 
 Values = Mapping[str, Any]
 """By key, for one draw or as arrays for several."""
@@ -73,16 +78,15 @@ class Sightings(NamedTuple):
     def keys(self) -> list[str]:
         """Those that say how it errs. The first two are the size and the persistence of the errors that years share."""
         if self.is_of_the_run:
-            return [VARIATION, PERSISTENCE, *[COUNT_ERROR] * bool(np.isnan(self.errors).any()), *self.factor_keys]
-        return [f"observation.{self.kind}_error", ERROR_PERSISTENCE, *self.factor_keys]
+            unstated = [COUNT_ERROR] * bool(np.isnan(self.errors).any())
+            return [VARIATION, PERSISTENCE, DRIFT, *unstated, *self.factor_keys]
+        drifting = [MARKS_DRIFT] * (self.kind == "marks")
+        return [f"observation.{self.kind}_error", ERROR_PERSISTENCE, *drifting, *self.factor_keys]
 
     @property
     def zero(self) -> float:
-        """What a zero stands for."""
-        if self.is_of_the_run:
-            return detection_limit(self.values)
-        seen = self.values[self.values > 0]
-        return float(seen.min() / 2) if len(seen) else LEAST[self.kind]
+        """The most that a zero stands for."""
+        return detection_limit(self.values) if self.is_of_the_run or self.values.any() else LEAST[self.kind]
 
     @property
     def transformed(self) -> Array:
@@ -104,8 +108,10 @@ class Sightings(NamedTuple):
     def own_variance(self, values: Values) -> Array:
         """Return [draw, sighting]: the variance of the errors that no other year shares."""
         usual = np.asarray(values[COUNT_ERROR] if COUNT_ERROR in self.keys else 0.0)[..., np.newaxis]
-        of_a_zero = ERROR_OF_NO_COUNT if self.is_of_the_run else ERROR_OF_ANOTHER_ZERO
-        return np.where(self.values > 0, np.where(np.isnan(self.errors), usual, self.errors), of_a_zero) ** 2
+        seen, of_a_zero = self.values > 0, ERROR_OF_NO_COUNT
+        if not self.is_of_the_run and seen.any() and not seen.all():
+            of_a_zero = max((np.median(self.transformed[seen]) - self.transformed.min()) / EMPTY_SAMPLE, of_a_zero)
+        return np.where(seen, np.where(np.isnan(self.errors), usual, self.errors), of_a_zero) ** 2
 
     def offset(self, values: Values) -> Array:
         """Return by how much sightings exceed a run's own numbers on average, as [draw, 1]."""
@@ -114,16 +120,38 @@ class Sightings(NamedTuple):
         return np.asarray(offset)[..., np.newaxis]
 
     def censored(self, numbers: Array, values: Values) -> Array:
-        """Raise a run's adults to the limit of detection where none were counted, since any fewer agree as well."""
-        if not self.is_of_the_run or self.values.all():
+        """Raise [run, sighting] to the limit of detection where none were seen, since any fewer agree as well."""
+        if (seen := self.values > 0).all() or self.kind == "male_share":
             return numbers
-        return np.where(self.values > 0, numbers, np.maximum(numbers, self.zero * self.factor(values)))
+        if self.is_of_the_run:
+            limit = self.zero * self.factor(values)
+        elif seen.any():  # the factor is drawn after the run, so here the other years have to tell it
+            ratios = on_error_scale(self.kind, numbers[:, seen]) - self.transformed[seen]
+            limit = self.zero * np.exp(ratios.mean(axis=1, keepdims=True))
+        else:
+            limit = self.zero / self.factor(values)
+        return np.where(seen, numbers, np.fmax(numbers, limit))
 
-    def factor_given(self, values: Values, predicted: Array, spread: float) -> tuple[float, float]:
-        """Return the mean and SD of the factor that a run implies, in units of the `spread` of its logarithm before."""
-        weights = np.linalg.solve(covariance_of((self,), values), np.full(len(self.years), spread))
-        variance = 1 / (1 + spread * weights.sum())
-        return variance * weights @ (self.transformed - self.offset(values) - predicted), np.sqrt(variance)
+    def factor_given(
+        self, values: Values, predicted: Array, spread: float, span: range, dice: np.random.Generator
+    ) -> Array:
+        """Draw by how much the logarithm of the factor exceeds that in `values` in each year, given a run.
+
+        Before the record is seen, that is x ~ Normal(0, X) with X_st = spread^2 + drift^2 (|s| + |t| - |s - t|) / 2,
+        in years from the last sighting. The sightings miss by r = x + e, with e ~ Normal(0, E). If x0 and e0 are
+        drawn so, then x0 + X inv(X + E) (r - x0 - e0) is a draw of x given r.
+        """
+        size, persistence = (values[key] for key in self.keys[:2])
+        drift = values[MARKS_DRIFT] if MARKS_DRIFT in self.keys else 0.0
+        rows, since = self.years - span.start, np.abs(np.array(span) - self.years[-1])[:, np.newaxis]
+        lags = np.abs(np.arange(len(span))[:, np.newaxis] - rows)
+        of_factor = spread**2 + drift**2 * (since + since[rows].T - lags) / 2
+        of_errors = (size**2 * persistence ** np.arange(len(span)))[lags[rows]] + np.diag(self.own_variance(values))
+        walk = drift * dice.standard_normal(len(span)).cumsum()
+        drawn = spread * dice.standard_normal() + walk - walk[rows[-1]]
+        errors = np.linalg.cholesky(of_errors) @ dice.standard_normal(len(rows))
+        left = self.transformed - self.offset(values) - predicted - drawn[rows] - errors
+        return np.asarray(drawn + of_factor @ np.linalg.solve(of_factor[rows] + of_errors, left))
 
 
 Record = tuple[Sightings, ...]
@@ -175,16 +203,33 @@ def years_of(group: Record) -> NDArray[np.int64]:
     return np.concatenate([sightings.years for sightings in group])
 
 
-def covariance_of(group: Record, values: Values) -> Array:
-    """Return [draw, sighting, sighting]: size^2 persistence^|s - t| for years s and t, plus each one's own variance."""
-    size, persistence = (np.asarray(values[key], float)[..., np.newaxis] for key in group[0].keys[:2])
-    years = years_of(group)
-    lags = np.abs(years[:, np.newaxis] - years)
-    covariance = (size**2 * persistence ** np.arange(lags.max() + 1))[..., lags]
-    for sightings, place in with_places(group):
-        diagonal = np.arange(place.start, place.stop)
-        covariance[..., diagonal, diagonal] += sightings.own_variance(values)
-    return np.asarray(covariance)
+class Lasting(NamedTuple):
+    """An error that is `kept` times the last year's, plus `shock` times a standard normal. Both are [year, draw]."""
+
+    kept: Array
+    shock: Array
+    source: int
+    """Errors with one source have the same normal."""
+
+
+def lasting_errors(group: Record, values: Values, years: range, drift_from: int, spread: float) -> list[Lasting]:
+    """Return the errors that the years of a group share. `spread` is the SD of the logarithm of an open factor.
+
+    The `years` begin before both the record and the drift of the lake's level.
+    """
+    first, year = group[0], np.array(years)[:, np.newaxis]
+    size, persistence = (values[key] for key in first.keys[:2])
+    kept, source = persistence * (year > years.start), 2 * list(LEAST).index(first.kind)
+    passing = Lasting(kept, size * np.sqrt(1 - kept**2), source)
+    if first.is_of_the_run:
+        return [passing, Lasting(np.ones_like(kept), values[DRIFT] * (year >= drift_from), source)]
+    if first.kind not in FACTOR_KEYS:
+        return [passing]
+    # The factor walks back from its last year. Read forwards, its variance V shrinks, and kept = V(t) / V(t - 1).
+    drift = values[MARKS_DRIFT] if MARKS_DRIFT in first.keys else np.zeros_like(size)
+    variance = spread**2 + drift**2 * (first.years[-1] - year).clip(min=0) + 1e-12
+    kept = variance / np.roll(variance, 1, axis=0) * (year > years.start)
+    return [passing, Lasting(kept, np.sqrt(variance * (1 - kept)), source + 1)]
 
 
 def detection_limit(counts: Array) -> float:

@@ -14,19 +14,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from aggregate.conditioning.kalman import RECENT_YEARS, Filtered, Luck, filtered
 from aggregate.conditioning.record import (
     FACTOR_KEYS,
     RATIO,
     Record,
-    covariance_of,
     error_keys,
     groups_of,
+    lasting_errors,
     span_of,
-    with_places,
-    years_of,
 )
 from aggregate.ode.model import Array
 from aggregate.statistics import effective_size, truncated, weights_from
+from ca.parameters.lake import LATEST_YEAR
 from ca.parameters.priors import Prior, Rivals, seed_from
 
 PAIRS_PER_KEY = (2, 4, 12)
@@ -48,8 +48,8 @@ SLOPE_PENALTY, CURVE_PENALTY = 1.0, 150.0
 USUAL_SCALE_SLOPE, MOST_LOG_SCALE = 0.08, 1.5
 OUTLYING = 4.0
 """A run that lies more standard deviations from the others, as a lake that has collapsed does, counts as that far."""
-NUMBERS_AT_ONCE = 1_000_000
-RECENT_YEARS = 3
+DRAWS_AT_ONCE = 256
+"""The filter's numbers for so many fit in a processor's cache."""
 MOST_TOLD_OF_THE_LEVEL, MOST_TOLD_OF_THE_REST = 0.75, 1.2
 """Shares of their variance by which summaries are narrowed. The others share theirs. More would waste most runs."""
 
@@ -64,6 +64,8 @@ class Problem:
     """The other keys that say how the record errs."""
     open_factors: Mapping[str, float] = field(default_factory=dict)
     """By the kind of sighting, the SD of the logarithm of a factor that is integrated out."""
+    drift_from: int = LATEST_YEAR
+    """The first year in which the lake's level drifts."""
 
     def errors_at(self, normals: Array) -> dict[str, Any]:
         drawn = dict(zip(self.priors, normals.T, strict=True))
@@ -111,10 +113,9 @@ class Surrogate:
 
         m(z) = b0 + sum of b_k z_k + c_k (z_k^2 - 1)    `expected`, by ridge regression
         D(z) = diag(exp(sum of g_k z_k))                `_scales`, with one g for each group of sightings
-        S                                               `_scatter`, the covariance of the residuals divided by D
+        S                                               `_luck`, a Markov form for the residuals divided by D
 
-    So y | z ~ Normal(m + o, C), where C = D S D + R. With the Cholesky factor C = L L', the surprises are
-    w = inv(L) (y - m - o), and the log likelihood is -w'w / 2 - sum of log L_ii.
+    So y | z ~ Normal(m + o, D S D + R), whose density a Kalman filter gives.
 
     Runs come in pairs that share a seed, one after the other. `counts` are their weights in a bootstrap.
     """
@@ -130,84 +131,74 @@ class Surrogate:
         left = _ridge(terms, predicted, counts, penalties)[1]
         # The residuals of a first regression tell D. A second one then weighs each run by how little luck it has.
         parts = [part for _, part in groups_of(problem.record)]
-        by_group = np.transpose([_scale_slopes(slopes, left[:, part], counts) for part in parts])
-        self._scale_slopes = np.repeat(by_group, [part.stop - part.start for part in parts], axis=1)
-        scales = self._scales(normals)
+        self._scale_slopes = np.transpose([_scale_slopes(slopes, left[:, part], counts) for part in parts])
+        self._group_sizes = [part.stop - part.start for part in parts]
+        scales = self._scales(slopes)
         self._coefficients, left = _ridge(terms, predicted, counts / scales.mean(axis=1) ** 2, penalties)
-        self._scatter = (left / scales).T * counts @ (left / scales) / counts.sum()
+        self._luck = Luck.learnt(problem.record, left / scales, counts)
 
     def resampled(self, dice: np.random.Generator) -> "Surrogate":
         """Return one that other runs might have taught, by a Bayesian bootstrap."""
         return Surrogate(self.problem, *self._runs, dice.exponential(size=len(self._runs[0]) // 2).repeat(2))
 
-    def expected(self, normals: Array) -> Array:
-        return np.asarray(self._coefficients[0] + np.hstack(self._terms(normals)) @ self._coefficients[1:])
-
     def log_likelihoods(self, normals: Array) -> Array:
-        parts = self._whitened(normals, np.zeros((0, len(self._scatter))))
-        return np.concatenate([-(rows[:, 0] ** 2).sum(axis=1) / 2 - log_size for rows, log_size in parts])
+        return np.concatenate([found.log_likelihoods for *_, found in self._filtered(normals)])
 
     def aims(self, normals: Array) -> tuple[list[Aim], Array]:
         """Also return [draw, sighting]: how far off each is from what those before it lead to expect, in SDs.
 
-        The summaries and the record are jointly normal, with Cov(s, y) = A' S D. So with the loadings
-        G = A' S D inv(L)', s | y ~ Normal(G w, I - G G'). A row of G that would tell too much is shortened.
+        The summaries are s = W' memory, so the filter gives s | y ~ Normal(mean, I - T). Where T_kk would tell too
+        much, the record's bearing on s_k is scaled down by c_k, which gives Normal(c mean, I - c T c).
         """
-        summaries = self._summaries()
-        whitened = np.concatenate([rows for rows, _ in self._whitened(normals, summaries.T @ self._scatter)])
-        surprises, loadings = whitened[:, 0], whitened[:, 1:]
-        most = np.full(summaries.shape[1], min(MOST_TOLD_OF_THE_REST / max(summaries.shape[1] - 1, 1), 0.6))
+        weights, aims, surprises = self._summaries(), [], []
+        summaries, count = self._luck.contents @ weights, weights.shape[1]
+        most = np.full(count, min(MOST_TOLD_OF_THE_REST / max(count - 1, 1), 0.6))
         most[:1] = MOST_TOLD_OF_THE_LEVEL
-        loadings = loadings * np.sqrt(most / np.maximum((loadings**2).sum(axis=2), most))[..., np.newaxis]
-        by_draw = zip(self.expected(normals), self._scales(normals), loadings, surprises, strict=True)
-        aims = [
-            Aim(summaries, expected, scales, its @ surprise, np.eye(len(its)) - its @ its.T)
-            for expected, scales, its, surprise in by_draw
-        ]
-        return aims, surprises
+        for expected, scales, found in self._filtered(normals):
+            told = np.eye(count) - weights.T @ found.covariance.T @ weights
+            scaled = np.sqrt(most / np.maximum(np.einsum("nkk->nk", told), most))[:, np.newaxis]
+            means, covariances = scaled[:, 0] * (found.mean.T @ weights), np.eye(count) - scaled * told * scaled.mT
+            aims += [Aim(summaries, *its) for its in zip(expected, scales, means, covariances, strict=True)]
+            surprises.append(found.surprises.T)
+        return aims, np.vstack(surprises)
 
     def _summaries(self) -> Array:
-        """Return A: each group's mean over all years and over the last few, made orthonormal under S (Gram-Schmidt).
+        """Return W: each group's mean over all years and over the last few, made orthonormal (Gram-Schmidt).
 
         A mean over all years tells nothing if the group's factor is open.
         """
-        record, found = self.problem.record, np.zeros((len(self._scatter), 0))
-        for first_year in (span_of(record).start, span_of(record).stop - RECENT_YEARS):
-            for group, part in groups_of(record):
-                if first_year == span_of(record).start and group[0].kind in self.problem.open_factors:
-                    continue
-                summary = np.zeros(len(found))
-                summary[part] = (is_in := years_of(group) >= first_year) / max(is_in.sum(), 1)
-                summary -= found @ (found.T @ self._scatter @ summary)
-                if (variance := summary @ self._scatter @ summary) > 1e-6:
-                    found = np.column_stack([found, summary / np.sqrt(variance)])
+        record, luck = self.problem.record, self._luck
+        groups, places, found = groups_of(record), np.eye(len(luck.covariance)), np.zeros((len(luck.covariance), 0))
+        means = [
+            places[number] / self._group_sizes[number]
+            for number, (group, _) in enumerate(groups)
+            if group[0].kind not in self.problem.open_factors
+        ]
+        for number in range(len(groups)):
+            recent = luck.places[(luck.groups == number) & (luck.years > luck.years[-1] - RECENT_YEARS)]
+            means.append(places[recent].sum(axis=0) / max(len(recent), 1))
+        for mean in means:
+            summary = mean - found @ (found.T @ luck.covariance @ mean)
+            if (variance := summary @ luck.covariance @ summary) > 1e-6:
+                found = np.column_stack([found, summary / np.sqrt(variance)])
         return found
 
-    def _whitened(self, normals: Array, others: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield, some draws at a time, [draw, the misses and then the `others`, sighting] and the sum of log L_ii.
-
-        One factorisation gives L and whitens the rows B, whose first is y - m - o and whose others are `others` D:
-
-            cholesky([[C, B'], [B, K]]) = [[L, 0], [B inv(L)', *]]
-
-        K only has to be large enough to keep the matrix positive definite. The upper half is never read.
-        """
-        size, problem, extra = len(self._scatter), self.problem, 1 + len(others)
-        at_once = max(NUMBERS_AT_ONCE // (size + extra) ** 2, 1)
-        for some in (normals[at : at + at_once] for at in range(0, len(normals), at_once)):
-            bordered, values = np.zeros((len(some), size + extra, size + extra)), problem.errors_at(some)
-            scales = self._scales(some)[:, np.newaxis]
-            bordered[:, :size, :size] = self._scatter * scales * scales.mT
-            bordered[:, size:, size:] = 1e30 * np.eye(extra)
-            bordered[:, size, :size] = -self.expected(some)
-            bordered[:, size + 1 :, :size] = others * scales
-            for group, part in groups_of(problem.record):
-                shared = problem.open_factors.get(group[0].kind, 0.0) ** 2  # an unknown factor is an error of all years
-                bordered[:, part, part] += covariance_of(group, values) + shared
-            for sightings, part in with_places(problem.record):
-                bordered[:, size, part] += sightings.transformed - sightings.offset(values)
-            root = np.asarray(np.linalg.cholesky(bordered), float)
-            yield root[:, size:, :size].copy(), np.log(np.einsum("nii->ni", root)[:, :size]).sum(axis=1)
+    def _filtered(self, normals: Array) -> Iterator[tuple[Array, Array, Filtered]]:
+        """Yield, some draws at a time, m and the diagonal of D as [draw, sighting], and what the filter finds."""
+        problem, (slopes, curves), errors = self.problem, self._terms(normals), self.problem.errors_at(normals)
+        record, span = problem.record, span_of(problem.record)
+        years = range(min(span.start, problem.drift_from) - 1, span.stop)
+        for some in (slice(at, at + DRAWS_AT_ONCE) for at in range(0, len(normals), DRAWS_AT_ONCE)):
+            values, scales = {key: its[some] for key, its in errors.items()}, self._scales(slopes[some])
+            expected = self._coefficients[0] + np.hstack([slopes[some], curves[some]]) @ self._coefficients[1:]
+            blank = np.zeros((len(expected), 1))
+            misses = np.hstack([each.transformed - each.offset(values) + blank for each in record]) - expected
+            own = np.hstack([each.own_variance(values) + blank for each in record])
+            lasting = [
+                lasting_errors(group, values, years, problem.drift_from, problem.open_factors.get(group[0].kind, 0.0))
+                for group, _ in groups_of(record)
+            ]
+            yield expected, scales, filtered(self._luck, misses.T, scales.T, own.T, lasting)
 
     def _terms(self, normals: Array) -> tuple[Array, Array]:
         """Return the columns z_k and z_k^2 - 1. A rival has a column of 0 and 1 instead."""
@@ -221,9 +212,10 @@ class Surrogate:
                 curves.append(np.minimum(scaled[:, [column]] ** 2, OUTLYING**2) - 1)
         return np.hstack(slopes), np.hstack(curves)
 
-    def _scales(self, normals: Array) -> Array:
+    def _scales(self, slopes: Array) -> Array:
         """Return [draw, sighting]. Luck counts for more in some lakes, as when most adults come from one stream."""
-        return np.asarray(np.exp((self._terms(normals)[0] @ self._scale_slopes).clip(-MOST_LOG_SCALE, MOST_LOG_SCALE)))
+        by_group = np.exp((slopes @ self._scale_slopes).clip(-MOST_LOG_SCALE, MOST_LOG_SCALE))
+        return np.repeat(by_group, self._group_sizes, axis=1)
 
 
 def _ridge(terms: Array, outcomes: Array, weights: Array, penalties: Array) -> tuple[Array, Array]:

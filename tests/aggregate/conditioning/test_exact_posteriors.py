@@ -23,6 +23,7 @@ def sampled(priors, mean_and_scale, seed, draws=50):
     """What is kept of a draw is its normals, and then the mean of its last three years."""
     record = (Sightings("marks", YEARS, np.exp(SEEN), np.full(8, np.nan)),)
     known = {"observation.marks_error": ERROR, "observation.persistence": 0.4, "observation.marks_factor": 1}
+    known["observation.marks_drift"] = 0.0
     root = np.linalg.cholesky(LUCK)
 
     def tried(trial):
