@@ -18,7 +18,9 @@ from numpy.typing import NDArray
 from aggregate.cohorts.engine import CohortModel
 from aggregate.cohorts.state import Cohorts
 from aggregate.conditioning.record import (
+    ERROR_PERSISTENCE,
     FACTOR_KEYS,
+    MARKS_DRIFT,
     RATIO,
     Record,
     Sightings,
@@ -99,7 +101,7 @@ class Histories:
         """Let the record be what a run's managers have seen, in the years that it has.
 
         They go by the main index. In a year that lacks it, another count is turned into its units. The `values` may
-        have a factor of the marks that was drawn after the run.
+        have a factor of the marks that was drawn after the run. The error of the last marks lasts into the future.
         """
         if (key := FACTOR_KEYS["marks"]) in values:
             run.years["marks_seen"] *= values[key] / self.model.lake.value(key)
@@ -108,7 +110,12 @@ class Histories:
             if each.is_of_the_run:
                 run.years["index_seen"][self._rows(each)] = each.values / (main_factor / each.factor(self._values))
             elif each.kind == "marks":
-                run.years["marks_seen"][self._rows(each)] = each.values
+                rows, known = self._rows(each), {**self._values, **values}
+                since, error = run.years[rows[-1] :], each.last_error(run.years["marks"][rows], known)
+                change = (error - since["marks_anomaly"][0]) * known[ERROR_PERSISTENCE] ** np.arange(len(since))
+                since["marks_anomaly"] += change
+                since["marks_seen"] *= np.exp(known[each.keys[0]] * change)
+                run.years["marks_seen"][rows] = each.values
         return run
 
     def state_of(self, run: Cohorts) -> State:
@@ -278,7 +285,16 @@ class Branch(NamedTuple):
         control = control | {name: control[name].model_copy(update=keys) for name, keys in (settings or {}).items()}
         model = self.model.after(self.before, self.so_far, control)
         model.advance(run := model.start(seed), self.before.lake.steps, model.lake.steps)
+        for marks in (each for each in self.future.past.record if each.kind == "marks"):
+            self._carry_on(marks, run.years[self.future.rows_of(self.future.years)], seed)
         return model, run
+
+    def _carry_on(self, marks: Sightings, coming: NDArray[Any], seed: int) -> None:
+        """The marks of a lake that has a record of them are those that will be recorded, with all lasting errors."""
+        lake, years = self.model.lake, self.future.years[-1] - marks.years[-1]
+        steps = lake.value(MARKS_DRIFT) * np.random.default_rng(seed).standard_normal(years)
+        coming["marks_seen"] *= np.exp(steps.cumsum()[-len(coming) :])
+        coming["marks"] = coming["marks_seen"] / lake.observation.marks_factor
 
     def misses(self, run: Cohorts, window: int | None = None) -> Array:
         """Return [part of the target, year]: the logarithm of a running mean over its limit, which is 0 or less if met.

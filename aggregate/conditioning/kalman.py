@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from aggregate.conditioning.record import Lasting, Record, groups_of, years_of
 from aggregate.ode.model import Array
-from ca.machine.compiling import entry_point, inlined
+from ca.machine.compiling import compiled, entry_point, inlined
 
 REMEMBERED, RECENT_YEARS = 10, 3
 """The memory holds the luck of so many sightings, or of so many years if that is more."""
@@ -121,10 +121,10 @@ def _filter(
         # With r = h' state + its own error: shared = P h, and the variance f = h' P h + its own.
         shared[:] = 0.0
         for row in range(len(moments)):
-            _add(shared[row], scales[sighting], _entry(moments, row, luck.places[step]))
+            _add(shared[row], scales[sighting], moments[_lower(row, luck.places[step])])
             for term in range(len(groups)):
                 if groups[term] == luck.groups[step]:
-                    _add_times(shared[row], 1.0, _entry(moments, row, first + term))
+                    _add_times(shared[row], 1.0, moments[_lower(row, first + term)])
         _add(variances[sighting], scales[sighting], shared[luck.places[step]])
         for term in range(len(groups)):
             if groups[term] == luck.groups[step]:
@@ -132,12 +132,12 @@ def _filter(
         _update(moments, shared, misses[sighting], variances[sighting], spare)
 
 
-@inlined
+@compiled
 def _age_errors(moments: Array, first: int, sources: Places, kept: Array, shocks: Array, year: int) -> None:
     """P becomes K P K + Q, where K has `kept` on its diagonal, and Q_jk = shock_j shock_k if they share a source."""
     for term in range(len(sources)):
         for row in range(len(moments)):
-            _multiply(_entry(moments, row, first + term), kept[term, year])
+            _multiply(moments[_lower(row, first + term)], kept[term, year])
         _multiply(moments[first + term, first + term], kept[term, year])
     for term in range(len(sources)):
         for other in range(term + 1):
@@ -145,32 +145,32 @@ def _age_errors(moments: Array, first: int, sources: Places, kept: Array, shocks
                 _add(moments[first + term, first + other], shocks[term, year], shocks[other, year])
 
 
-@inlined
+@compiled
 def _draw_luck(moments: Array, slopes: Array, fresh: float, place: int, shared: Array) -> None:
     """The new luck has the covariances P b with the state, and the variance b' P b + q."""
     shared[:] = 0.0
     for row in range(len(moments)):
         for column in range(len(slopes)):
-            _add_times(shared[row], slopes[column], _entry(moments, row, column))
+            _add_times(shared[row], slopes[column], moments[_lower(row, column)])
     for row in range(len(moments)):
-        _entry(moments, row, place)[:] = fresh if row == place else 0.0
+        moments[_lower(row, place)][:] = fresh if row == place else 0.0
         if row != place:
-            _add_times(_entry(moments, row, place), 1.0, shared[row])
+            _add_times(moments[_lower(row, place)], 1.0, shared[row])
     for column in range(len(slopes)):
         _add_times(moments[place, place], slopes[column], shared[column])
 
 
-@inlined
+@compiled
 def _add_to_sum(moments: Array, total: int, place: int) -> None:
     """Var(s + u) = Var(s) + Cov(s, u) + Cov(s + u, u)."""
     _add_times(moments[total, total], 1.0, moments[place, total])
     for row in range(len(moments)):
         if row != total:
-            _add_times(_entry(moments, row, total), 1.0, _entry(moments, row, place))
+            _add_times(moments[_lower(row, total)], 1.0, moments[_lower(row, place)])
     _add_times(moments[total, total], 1.0, moments[place, total])
 
 
-@inlined
+@compiled
 def _update(moments: Array, shared: Array, miss: Array, variance: Array, gain: Array) -> None:
     """P loses P h h' P / f, and the mean gains P h (r - h' mean) / f."""
     for draw in range(len(miss)):
@@ -184,8 +184,8 @@ def _update(moments: Array, shared: Array, miss: Array, variance: Array, gain: A
 
 
 @inlined
-def _entry(moments: Array, row: int, column: int) -> Array:
-    return moments[max(row, column), min(row, column)]  # type: ignore[no-any-return]
+def _lower(row: int, column: int) -> tuple[int, int]:
+    return max(row, column), min(row, column)
 
 
 @inlined

@@ -34,8 +34,9 @@ LEAST = {"adults": FEWEST_SEEN, "index": FEWEST_SEEN, "marks": 1e-4, "male_share
 """Less than this, in a run, is taken for this much."""
 ERROR_OF_NO_COUNT = 0.5
 """The SD of the logarithm of a count's limit of detection."""
-EMPTY_SAMPLE = 2.0
-"""A sample of fish or larvae can hold none although the lake has many. In a usual year, that is so many SDs off."""
+EMPTY_SAMPLE, MOST_EMPTY_SAMPLES = 2.0, 2
+"""A sample of fish or larvae can hold none although the lake has many. In a usual year that is so many SDs off, and it
+explains so many zeros in a row. More are below detection, as a count's are."""
 
 Values = Mapping[str, Any]
 """By key, for one draw or as arrays for several."""
@@ -108,9 +109,12 @@ class Sightings(NamedTuple):
     def own_variance(self, values: Values) -> Array:
         """Return [draw, sighting]: the variance of the errors that no other year shares."""
         usual = np.asarray(values[COUNT_ERROR] if COUNT_ERROR in self.keys else 0.0)[..., np.newaxis]
-        seen, of_a_zero = self.values > 0, ERROR_OF_NO_COUNT
+        seen, of_a_zero = self.values > 0, np.full(len(self.values), ERROR_OF_NO_COUNT)
         if not self.is_of_the_run and seen.any() and not seen.all():
-            of_a_zero = max((np.median(self.transformed[seen]) - self.transformed.min()) / EMPTY_SAMPLE, of_a_zero)
+            spells = np.cumsum(seen)
+            is_by_chance = np.bincount(spells, ~seen)[spells] <= MOST_EMPTY_SAMPLES
+            wide = (np.median(self.transformed[seen]) - self.transformed.min()) / EMPTY_SAMPLE
+            of_a_zero[is_by_chance] = max(wide, ERROR_OF_NO_COUNT)
         return np.where(seen, np.where(np.isnan(self.errors), usual, self.errors), of_a_zero) ** 2
 
     def offset(self, values: Values) -> Array:
@@ -131,6 +135,11 @@ class Sightings(NamedTuple):
         else:
             limit = self.zero / self.factor(values)
         return np.where(seen, numbers, np.fmax(numbers, limit))
+
+    def last_error(self, numbers: Array, values: Values) -> float:
+        """Return by how many SDs the last sighting exceeds a run's, with the factor that the draw has in that year."""
+        error = self.transformed[-1] - self.offset(values)[0] - on_error_scale(self.kind, numbers[-1])
+        return float((error if self.values[-1] else min(error, 0)) / values[self.keys[0]])
 
     def factor_given(
         self, values: Values, predicted: Array, spread: float, span: range, dice: np.random.Generator

@@ -31,7 +31,7 @@ from ca.parameters.priors import Prior, Rivals, seed_from
 
 PAIRS_PER_KEY = (2, 4, 12)
 """Of each round that teaches the surrogate. The last is repeated while the draws still move."""
-MOST_ROUNDS, SETTLED = 7, 2.0
+MOST_ROUNDS, SETTLED = 7, 2.5
 RESAMPLES = 12
 ENDINGS = 5
 """That are tried for each draw."""
@@ -275,7 +275,7 @@ class Proposal(NamedTuple):
 
     def moved_to(self, log_likelihood: LogLikelihood, dice: np.random.Generator) -> "Proposal":
         """Approach the posterior in tempered steps, each of which keeps a good share of its draws."""
-        proposal, keys = self, len(self.mean)
+        proposal, keys, powers = self, len(self.mean), [0.0]
         for _ in range(MOST_STEPS if keys else 0):
             normals, log_ratio = proposal.draw(TRIES_PER_KEY * (keys + 2), dice)
             log_weights = log_ratio + log_likelihood(normals)
@@ -284,7 +284,9 @@ class Proposal(NamedTuple):
             mean = weights @ normals
             covariance = (normals - mean).T * weights @ (normals - mean)
             proposal = Proposal(mean, np.asarray(np.linalg.cholesky(covariance), float))
-            if power == 1:
+            powers.append(power)
+            # A posterior that is not normal is never reached in one step, so the powers stop rising short of 1.
+            if power == 1 or max(powers[:-2], default=0) > max(0.5, *powers[-2:]):
                 break
         return proposal
 
@@ -408,7 +410,7 @@ def _learn(
         latest = normals, running(list(map(Trial, normals, seeds)), to_come).predicted
         surrogate = Surrogate(problem, *map(np.vstack, zip(latest, *earlier, strict=True)))
         before, proposal = proposal, proposal.moved_to(surrogate.log_likelihoods, dice)
-        is_settled = proposal.distance_to(before) < SETTLED
+        is_settled = before.widened().distance_to(proposal) < SETTLED
         if is_settled and number + 1 >= len(PAIRS_PER_KEY):
             break
         earlier = [latest] if is_settled and number else []

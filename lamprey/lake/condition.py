@@ -24,6 +24,7 @@ from aggregate.conditioning.inference import (
     untold,
 )
 from aggregate.conditioning.record import (
+    FACTOR_KEYS,
     OF_THE_RUN,
     Record,
     arranged,
@@ -335,7 +336,11 @@ class Fitting:
 
 
 def _all_priors(lake: Scenario, ratios: Mapping[str, Sequence[float]]) -> dict[str, Prior]:
-    return priors_of(lake, lake.uncertain) | {key: Range(low, high, "log") for key, (low, high) in ratios.items()}
+    """An index whose factor has a range above 1 counts some of the adults, so no draw may have fewer."""
+    priors = priors_of(lake, lake.uncertain) | {key: Range(low, high, "log") for key, (low, high) in ratios.items()}
+    if isinstance(factor := priors.get(key := FACTOR_KEYS["index"]), Range) and factor.low > 1:
+        priors[key] = replace(factor, least=1.0)
+    return priors
 
 
 def _conditioned(fitting: Fitting, notes: Sequence[Note], execution: Execution) -> Conditioned:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aggregate.conditioning.inference import plain_misses
-from aggregate.conditioning.record import FACTOR_KEYS, Record, counts_in, error_keys, span_of
+from aggregate.conditioning.record import DRIFT, FACTOR_KEYS, Record, counts_in, error_keys, span_of
 from ca.errors import InputError
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.declaring import MOST_SEED, STEPS_PER_YEAR
@@ -41,6 +41,9 @@ SETTLING_YEARS = 20
 MOST_YEARS_BEFORE = 300
 FAR_OFF = 20
 """Times more or fewer adults than the plain values give."""
+OF_ANIMALS, ANY_UNIT = (1 / FAR_OFF, FAR_OFF), (0.03, 30.0)
+"""An index counts animals if the plain lake has so many adults for each. The factor of any other has the second range,
+times that at which the plain lake matches it."""
 
 Step = Iterator[tuple[dict[str, Any], str]]
 """Changes to a lake, each with a sentence on it."""
@@ -81,10 +84,13 @@ def lake_runner(
 def prepared(lake: Scenario, record: Record) -> tuple[Scenario, list[str]]:
     """Return the lake with all its ranges, and sentences on what else was changed. A second call changes nothing."""
     lake, notes = after_the_history(lasting_until(lake, span_of(record)[-1]), span_of(record)[-1])
-    for step in (_settled_by_then, _before_the_history):
+    for step in (_settled_by_then, _before_the_history, _unit_of_the_index):
         for changes, note in step(lake, record):
             lake, notes = quietly(lake, changes), [*notes, note]
-    return quietly(lake, {TABLE: _missing_ranges(lake, record)}), notes
+    ranges = _missing_ranges(lake, record)
+    may_drift = (ranges | lake.uncertain).get(DRIFT) or lake.spawning.lake_drift
+    since = {"spawning.drift_from": span_of(counts_in(record)).start} if may_drift else {}
+    return quietly(lake, {TABLE: ranges} | ({} if lake.spawning.drift_from else since)), notes
 
 
 def ratio_ranges(lake: Scenario, record: Record) -> dict[str, list[float]]:
@@ -210,6 +216,24 @@ def _before_the_history(lake: Scenario, record: Record) -> Step:
         yield {f"control.{EARLIER}": cycle, TABLE: {f"control.{EARLIER}.on": {"one_of": [True, False]}}}, note
 
 
+def _unit_of_the_index(lake: Scenario, record: Record) -> Step:
+    """An index of trapped streams is a floor for the whole run. If there are several, the largest sets the range."""
+    if (key := FACTOR_KEYS["index"]) not in _missing_ranges(lake, record):
+        return
+    factors = {name: its for name, its in _plain_factors(lake, record).items() if name != "adults"}
+    of_animals = [its for its in factors.values() if OF_ANIMALS[0] <= its <= OF_ANIMALS[1]]
+    if factors["index"] in of_animals:
+        ends = [significant(end * factors["index"] / min(of_animals), 2) for end in real_lake_ranges()[key]]
+        note = (
+            f"The index is taken to count the adults of some streams, so the whole run is never less, and likely "
+            f"{number(ends[0])} to {number(ends[1])} times as large. If it has another unit, give {key} a range."
+        )
+    else:
+        ends = _range_around(factors["index"])
+        note = f"The index is too far from the lake's adults to count some of them, so {key} is taken to be unknown."
+    yield {TABLE: {key: ends}}, note
+
+
 def _is_all_known(lake: Scenario) -> bool:
     """Tell whether all is known that the user has given no range."""
     return all(key in lake.uncertain for key in taken_as_known())
@@ -228,8 +252,6 @@ def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:
     for name, history in histories_of(lake).items():
         if history.strength == StreamProgramme().strength and not _is_all_known(lake):
             ranges[f"control.{name}.strength"] = real_lake_ranges()["control.*.strength"]
-    if (key := FACTOR_KEYS["index"]) in ranges:
-        ranges[key] = _range_around(_plain_factors(lake, record)["index"])
     return {key: ends for key, ends in ranges.items() if key not in lake.uncertain}
 
 
@@ -240,4 +262,4 @@ def _plain_factors(lake: Scenario, record: Record) -> dict[str, float]:
 
 
 def _range_around(factor: float) -> list[float]:
-    return [significant(np.clip(factor, 1e-9, 1e9) * end, 2) for end in real_lake_ranges()[FACTOR_KEYS["index"]]]
+    return [significant(np.clip(factor, 1e-9, 1e9) * end, 2) for end in ANY_UNIT]
