@@ -99,8 +99,8 @@ def test_a_real_lake_gets_what_it_needs_but_keeps_what_its_user_set():
     assert "observation.count_error" not in ready.uncertain  # since every count has its interval
     assert (ready.control["programme"].first_year, ready.control["earlier"].last_year) == (2026, 1979)
     assert len(notes) == 2
-    spent = cohorts(ready).years.set_index("year")["spent"]
-    assert ready.control["programme"].budget == pytest.approx(spent.loc[2016:2025].mean(), rel=0.05)
+    assert ready.control["programme"].budget == lake.control["programme"].budget
+    assert ready.spawning.drift_from == record[0].years[0]
     assert prepared(ready, record) == (ready, [])
 
 

@@ -21,7 +21,7 @@ def test_a_hindcast_sees_the_later_treatments_and_nothing_of_the_later_record(la
         {"method": "lampricide", "treatments": [(name, 2009) for name in ("Elm", "Ash")]},
     )
     changed = record.assign(**{name: record[name].mask(later, 5 * record[name]) for name in ("index", "cv", "marks")})
-    lake = quietly(lake, {"uncertain": False})
+    lake = quietly(lake, {"uncertain": False, "uncertain.observation.index_factor": [0.1, 10]})
     one, other = (lamprey.hindcast(lake, each, [2008], 6, **QUICK).points for each in (record, changed))
     assert one["year"].tolist() == list(range(2010, 2015))
     assert_frame_equal(one.drop(columns="seen"), other.drop(columns="seen"))
