@@ -48,11 +48,11 @@ from ca.lake.annual_log import BY_STREAM, ERRORS, STREAM_YEAR, AnnualLog
 from ca.lake.control import OF_A_SEASON, Columns, carry_out_plan
 from ca.lake.run import invaders_in
 from ca.parameters import Parameters
-from ca.parameters.declaring import STEPS_PER_YEAR
+from ca.parameters.declaring import MOST_SIDE, STEPS_PER_YEAR
 from ca.parameters.lake import MOST_STREAMS, UNFOUND
 from ca.parameters.priors import Prior, Rivals
 from ca.parameters.rates import Rates, rates_per_tick
-from ca.parameters.whole import LIFE_CYCLE_BYTES_PER_STEP
+from ca.parameters.whole import LIFE_CYCLE_BYTES_PER_STEP, changing_keys
 
 OLDEST_SEX_AGE = (AGES - 2) * STEPS_PER_YEAR
 TRUSTED = {
@@ -436,6 +436,26 @@ def run_many(model: CohortModel, seeds: Sequence[int]) -> Iterator[Batch]:
             runs.append(model.start(seed, record, log))
             model.advance(runs[-1], 0, lake.steps)
         yield Batch(model, runs, records[: len(runs)], logs[: len(runs)])
+
+
+def foretold_adults(lake: Parameters) -> NDArray[np.float64]:
+    """Return about the spawning run that agents will have in each whole year, leaving out what the cohorts lack."""
+    local = [name for name, campaign in lake.campaigns.items() if campaign.rows or campaign.columns]
+    kept = lake.model_copy(
+        update={
+            **{name: Parameters.model_fields[name].default for name in ("habitat", "genes", "competitor")},
+            "traits": {},
+            "rules": {},
+            "larvae": lake.larvae.model_copy(update={"sex_age": min(lake.larvae.sex_age, OLDEST_SEX_AGE)}),
+            "grid": lake.grid.model_copy(update={"width": MOST_SIDE, "height": MOST_SIDE}),  # so that the lake fits
+            "control": {name: its for name, its in lake.control.items() if name not in local},
+        }
+    )
+    keys = changing_keys(kept).keys() - {"larvae.variation"}
+    kept = kept.model_copy(update={"change": {name: its for name, its in lake.change.items() if its.key in keys}})
+    model = CohortModel(kept, by_row=True)
+    model.advance(run := model.start(lake.seed), 0, lake.steps)
+    return np.asarray(run.years["males"] + run.years["females"])[: len(lake.whole_years)]
 
 
 def seconds_for(lake: Parameters) -> float:

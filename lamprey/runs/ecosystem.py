@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import abm
+from abm.settings import seeded
 from lamprey.runs.engines import check_memory
+from lamprey.runs.scale import with_fine_agents
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 
@@ -36,7 +38,8 @@ class Ecosystem(abm.Ecosystem):
             >>> model.counts["step"]
             1
         """
-        seed = keys.pop("seed", None)
+        given = {"seed": keys.pop("seed", None)}
         loaded = load(scenario, keys, rules=rules, agents=agents)
+        loaded = with_fine_agents(load(loaded, {"seed": seeded(loaded, rng, given).seed}))
         check_memory(loaded, "mesa")
-        super().__init__(loaded, rng=rng, seed=seed)
+        super().__init__(loaded, seed=loaded.seed)

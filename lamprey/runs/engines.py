@@ -182,7 +182,7 @@ def study_engine(scenarios: Iterable[Scenario], name: str | None = None, varied:
     named, needs_individuals = set(), bool(set(varied) & set(SIZE_KEYS))
     for scenario in scenarios:
         named.add(scenario.engine)
-        needs_individuals = needs_individuals or not _can_run(scenario, "cohort")
+        needs_individuals = needs_individuals or not can_run(scenario, "cohort")
     if len(names := sorted(filter(None, named))) > 1:
         raise InputError(
             f"the scenarios name the engines {listed(names)}, but a study needs one. Choose it with --engine "
@@ -191,7 +191,7 @@ def study_engine(scenarios: Iterable[Scenario], name: str | None = None, varied:
     return names[0] if names else None if needs_individuals else "cohort"
 
 
-def _can_run(scenario: Scenario, name: str) -> bool:
+def can_run(scenario: Scenario, name: str) -> bool:
     try:
         engine_for(scenario, name)
     except InputError:

@@ -11,7 +11,8 @@ from ca.user_rules.rule import check_code
 from lamprey.arguments import StrPath
 from lamprey.runs.engines import check_memory, engine_for, start_engine
 from lamprey.runs.result import Result
-from lamprey.runs.state import Checkpoint
+from lamprey.runs.scale import at_scale, check_agents, with_fine_agents
+from lamprey.runs.state import Checkpoint, saved_scale
 from lamprey.scenarios.loading import Source, load
 
 SECONDS_PER_STINT = 0.01
@@ -44,7 +45,11 @@ def run(
         progress: A function that is called with the work done so far and the total.
 
     Returns:
-        The result, with tables such as `counts`, and methods that draw and save it.
+        The result, with tables such as `counts`, and methods that draw and save it. Unless you have set a lake's
+        `streams.scale`, its `scenario` has the one that was fine enough for the smallest spawning run.
+
+    Raises:
+        InputError: If such agents would be too many, or have turned out too few.
 
     Examples:
         >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
@@ -52,11 +57,14 @@ def run(
         >>> list(result.counts.columns), len(result.counts)
         (['step', 'prey', 'males', 'females'], 51)
     """
-    scenario = load(scenario, None if seed is None else {"seed": seed}, agents=agents)
+    asked = scenario = load(scenario, None if seed is None else {"seed": seed}, agents=agents)
     check_code(scenario)
     agents = scenario.agent_classes()
     spec = engine_for(scenario, engine)
-    engine = spec.name
+    engine, chooses_scale = spec.name, spec.has_individuals and asked.has_free_scale
+    if chooses_scale:
+        begun_at = saved_scale(Path(checkpoint), asked) if checkpoint else None
+        scenario = at_scale(asked, begun_at) if begun_at else with_fine_agents(asked)
     check_memory(scenario, engine)
     record = np.empty((scenario.steps + 1, len(entries_of(scenario))), np.int64)
     file = None if checkpoint is None else Checkpoint(Path(checkpoint), scenario, spec, threads, checkpoint_seconds)
@@ -71,6 +79,10 @@ def run(
             file.save_if_due(running, record)
         progress(done, scenario.steps)
         if done == scenario.steps:
-            return Result(scenario, record, running.world, tuple(agents), engine=engine)
+            break
         rows = record[done + 1 : done + 1 + stint]
         running.advance(len(rows), rows)
+    result = Result(scenario, record, running.world, tuple(agents), engine=engine)
+    if chooses_scale:
+        check_agents(asked, scenario.scale, result.history.years["adults"])
+    return result

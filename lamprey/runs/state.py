@@ -102,6 +102,12 @@ def read_state(path: Path) -> State:
         raise InputError(f"{path} is not a saved run, or it is damaged.") from error
 
 
+def saved_scale(checkpoint: Path, lake: Scenario) -> int | None:
+    """Return the scale at which a lake was begun, if it was. More steps might have chosen another."""
+    saved = read_state(checkpoint).scenario if checkpoint.exists() else None
+    return saved.scale if saved and saved.is_lake and saved.streams.table == lake.streams.table else None
+
+
 def _layers_of(world: Any, engine: str) -> dict[str, NDArray[Any]]:
     planes = world.changing_planes() if engine_named(engine).has_individuals else {}
     layers = {name: as_grid(world.lattice, plane) for name, plane in planes.items() if plane.size}

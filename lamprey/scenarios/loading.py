@@ -24,7 +24,7 @@ from lamprey.scenarios.attachments import located, with_attachments
 from lamprey.scenarios.migration import FORMAT, in_current_format
 from lamprey.scenarios.remarks import remarks_on
 from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent, with_rules
-from lamprey.scenarios.scenario import Scenario, Unsaid, section_at
+from lamprey.scenarios.scenario import SIZE_KEYS, Scenario, Unsaid, section_at
 from lamprey.scenarios.uncertain import OTHERS, TABLE, entries_of, ranges_after
 from lamprey.scenarios.usual_control import (
     DECISIONS,
@@ -133,9 +133,13 @@ def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, R
     """Check nested dictionaries that come from `where`. Maps and tables have to be rows already."""
     current = in_current_format(document, where, unnumbered=1)  # studies stored format 1 without its number
     try:
-        return Scenario.model_validate(with_rules(current, rules or {}, where))
+        scenario = Scenario.model_validate(with_rules(current, rules or {}, where))
     except ValidationError as error:
         raise InputError(f"{where}: {_explain(error)}") from None
+    if not scenario.is_lake:
+        return scenario
+    said = dict(entries_of({name: _section(current, name) for name in ("grid", "streams")}))
+    return scenario.with_unsaid_sizes(key for key in SIZE_KEYS if said.get(key) is None)
 
 
 def _find(source: StrPath) -> Path:

@@ -105,6 +105,20 @@ class Scenario(Parameters):
         return copy
 
     @property
+    def unsaid_sizes(self) -> list[str]:
+        # Those of a lake's `SIZE_KEYS` that follow from the rest. A copy that has been given another value has said it.
+        return [key for key, value in vars(self).get("_unsaid_sizes", {}).items() if self.value(key) == value]
+
+    @property
+    def has_free_scale(self) -> bool:
+        # A run of individuals then chooses its own.
+        return len(self.unsaid_sizes) == len(SIZE_KEYS)
+
+    def with_unsaid_sizes(self, keys: Iterable[str]) -> Self:
+        vars(copy := self.model_copy())["_unsaid_sizes"] = {key: self.value(key) for key in keys}
+        return copy
+
+    @property
     def lacks_code(self) -> bool:
         """Whether it was read back without some of its rules or subclassed agents."""
         return not (all(rule.code for rule in self.rules.values()) and all(each.code for each in self.agents.values()))
@@ -142,7 +156,10 @@ class Scenario(Parameters):
         """
         left_out = set(sections()) - {header for header, _ in self.tables()}
         left_out |= {kind for kind in (*NAMED_SECTIONS[1:], "agents", "uncertain") if not getattr(self, kind)}
-        return {"format": FORMAT} | self.model_dump(exclude=left_out, exclude_none=True)
+        document: dict[str, Any] = {"format": FORMAT} | self.model_dump(exclude=left_out, exclude_none=True)
+        for header, name in (key.split(".") for key in self.unsaid_sizes):
+            del document[header][name]
+        return document
 
     def declarations(self) -> dict[str, Declaration]:
         """Describe the dotted keys that are in play.
@@ -164,8 +181,9 @@ class Scenario(Parameters):
             The file's text.
         """
         lines = [f"format = {FORMAT}", *sorted(_toml_lines("", self, {}), key=lambda line: not line.startswith("name"))]
+        instead = {**dict.fromkeys(SIZE_KEYS if self.has_free_scale else ()), **(instead or {})}
         for header, section in self.tables():
-            lines += ["", f"[{header}]", *_toml_lines(header, section, instead or {})]
+            lines += ["", f"[{header}]", *_toml_lines(header, section, instead)]
         lines += ["", "[uncertain]  # 90% ranges; false takes a key as known"] * bool(self.uncertain)
         lines += [f"{_toml_value(key)} = {_toml_value(entry)}" for key, entry in self.uncertain.items()]
         not_stored = "  # its code is not stored: give it with --rules"

@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ca.books import ratio
 from ca.lake.annual_log import SEEN
 from ca.lake.control import Columns
+from ca.lake.run import invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.report.curves import History, YearAxis
@@ -22,7 +24,7 @@ from lamprey.systems.grid import (
     trait_changes,
 )
 from lamprey.systems.losses import Books, losses_of
-from lamprey.words import listed, number, percent, roughly, significant
+from lamprey.words import listed, number, percent, roughly
 
 if TYPE_CHECKING:
     from lamprey.systems.views import GridView
@@ -59,8 +61,10 @@ METHODS = {
     "barrier": "barriers",
     "sterile_males": "sterile males",
 }
-FEWEST_IN_A_RUN = 15
-"""Agents in a lake's spawning run. With fewer, the preset's adults come out too low: see docs/validation.md."""
+ENOUGH_AGENTS, FEWEST_AGENTS = 50, 20
+"""In a generation's mean spawning run: what a scale aims for, and what it must have. See docs/validation.md."""
+GENERATION = 5
+"""Years, roughly."""
 
 
 class LakeSystem(GridSystem):
@@ -95,7 +99,7 @@ class LakeSystem(GridSystem):
         return _finding(self.scenario, run.books, pd.DataFrame(run.years), run.annual_log)
 
     def cautions(self, run: History) -> Iterable[str]:
-        return _cautions(self.scenario, run.books, pd.DataFrame(run.years))
+        return _cautions(self.scenario, run.books, run.years["adults"])
 
     def report_tables(self, run: History) -> dict[str, pd.DataFrame]:
         return _report_tables(self.scenario, pd.DataFrame(run.years), run.annual_log)
@@ -318,10 +322,32 @@ def _plan(lake: Parameters, annual_log: NDArray[Any]) -> Iterator[str]:
         yield f"That order rests on a simulated survey, whose errors differ from seed to seed.{left}"
 
 
-def _cautions(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]:
+def runs_by_generation(lake: Parameters, adults: NDArray[Any]) -> NDArray[np.float64]:
+    """Return the running mean of the yearly adults, since larvae bridge a poor year. An invasion gets time to start."""
+    if not len(own := adults[2 * GENERATION :] if invaders_in(lake, 0) else adults):
+        return np.zeros(0)
+    return np.asarray(sliding_window_view(own, min(GENERATION, len(own))).mean(axis=1))
+
+
+def scale_for_run(adults: Any) -> Any:
+    return np.maximum(adults // ENOUGH_AGENTS, 1)
+
+
+def _cautions(lake: Parameters, books: Books, adults: NDArray[Any]) -> Iterator[str]:
     if lake.scale == 1:  # every animal is there, so its scatter is the real lake's
         return
-    yield from _cautions_on_the_run(lake, books, years)
+    lampreys, runs = books["males"] + books["females"] + books["larvae"], runs_by_generation(lake, adults)
+    if lampreys.any() and not lampreys[-1]:
+        yield (
+            f"The last agent stood for {lake.scale:,} lampreys, so a real lake would keep some for longer, or for "
+            "good. The cohort engine counts real animals."
+        )
+    elif lampreys[-1] and (smallest := runs.min(initial=np.inf)) < FEWEST_AGENTS * lake.scale:
+        yield (
+            f"The spawning run falls to {number(smallest / lake.scale, 2)} agents of {lake.scale:,} animals each, so "
+            f"its size is likely too low, and its share of males unreliable. Set streams.scale to "
+            f"{scale_for_run(max(smallest, lake.scale)):.0f} or less."
+        )
     yield from cautions_on_scale(lake)
     if lake.traits:
         yield (
@@ -339,22 +365,4 @@ def cautions_on_scale(lake: Parameters) -> Iterator[str]:
         yield (
             f"One agent stands for {lake.scale:,} animals, more than the larvae of {names}. Such streams share their "
             "cells, and so their larvae and their kills, by their size. A smaller streams.scale parts them."
-        )
-
-
-def _cautions_on_the_run(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]:
-    lampreys = books["males"] + books["females"] + books["larvae"]
-    invaded = 0 if lake.today.on else lake.spawning.invasion_years  # invaders are not agents
-    agents = years["adults"].iloc[invaded:].tail(lake.target.years).mean() / lake.scale
-    if lampreys.any() and not lampreys[-1]:
-        yield (
-            f"The last agent stood for {lake.scale:,} lampreys, so a real lake might have kept some. "
-            "Try a smaller streams.scale before you believe that they die out."
-        )
-    elif lampreys[-1] and agents < FEWEST_IN_A_RUN:
-        finer = max(1, int(significant(lake.scale * max(agents, 1) / (2 * FEWEST_IN_A_RUN), 1)))
-        yield (
-            f"The spawning run of the last years is only {number(agents, 2)} agents of {_roughly(lake.scale)} animals "
-            f"each, so its size is likely too low, and its share of males unreliable. "
-            f"Set streams.scale to {finer} or less."
         )

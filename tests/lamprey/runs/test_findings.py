@@ -75,7 +75,7 @@ def test_the_grid_is_not_blamed_for_a_large_population_that_was_killed():
         ({"streams.table": [*LARGE, {"name": "Drip", "larvae": 1}]}, 2, ["larvae of Drip"]),
         ({"traits.tough.key": "larvae.resistance"}, 2, ["drift is overstated"]),
         ({"traits.tough.key": "larvae.resistance", "today.adults": 3}, 1, []),
-        (PLAGUE, 100, ["might have kept some"]),
+        (PLAGUE, 100, ["keep some for longer"]),
     ],
 )
 def test_a_lakes_cautions(settings, scale, expected):
