@@ -6,10 +6,11 @@ one tenth of the draws as in another.
 """
 
 from experiments.lab import Answer, Lab, between, mean, share
-from experiments.lab.truths import ADULTS, COUNT, TOLD, VALUE, Trial, by_lake, draw_ranks, quick_trial, ranks_of
+from experiments.lab.truths import ADULTS, COUNT, MARKS, TOLD, VALUE, Trial, by_lake, draw_ranks, quick_trial, ranks_of
 
-KINDS = {"values": (VALUE, TOLD), "told": (TOLD,), "adults": (ADULTS,), "counts": (COUNT,)}
-TITLES = {"values": "All values", "told": "Values that moved", "adults": "Last adults"}
+KINDS = {"values": (VALUE, TOLD), "told": (TOLD,), "adults": (ADULTS,), "counts": (COUNT,), "marks": (MARKS,)}
+TITLES = {"values": "All values", "told": "Values that moved", "adults": "Last adults", "counts": "Later counts"}
+TITLES["marks"] = "Later marks"
 CLAIMS = {"values": between(0.85, 0.95), "counts": between(0.85, 0.95)}
 CLAIMS |= {f"{name}_{part}": between(0.42, 0.58) for name in ("values", "counts") for part in ("lower", "middle")}
 
@@ -21,7 +22,5 @@ def experiment(lab: Lab) -> Answer:
     for name in ("values", "counts"):
         stated[f"{name}_lower"] = mean(by_lake(ranks, KINDS[name], 0, 0.5))
         stated[f"{name}_middle"] = mean(by_lake(ranks, KINDS[name], 0.25, 0.75))
-    panels = {
-        TITLES.get(name, "Later counts"): ranks.loc[ranks["what"].isin(kinds), "rank"] for name, kinds in KINDS.items()
-    }
+    panels = {TITLES[name]: ranks.loc[ranks["what"].isin(kinds), "rank"] for name, kinds in KINDS.items()}
     return Answer(stated, ranks, draw_ranks(panels))

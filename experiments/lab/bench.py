@@ -1,6 +1,6 @@
 """The lab in which an experiment runs, and the answer that it hands back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
@@ -51,6 +51,8 @@ class Lab:
     quick: bool = False
     workers: int | None = None
     scheduler: str | None = None
+    folders: Iterator[Path] | None = None
+    """One for each study of whole lakes in turn, in which it keeps those that are done."""
 
     @property
     def pilot(self) -> Self:

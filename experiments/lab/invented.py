@@ -33,8 +33,13 @@ def invented_lake(
         return lamprey.load("lake", lake | history | dict(changes or {}))
 
 
-def record_of(true: lamprey.Result, years: range, columns: Collection[str], seed: int) -> pd.DataFrame:
-    """Return some columns as `[observation]` says they are seen. `adults` come with 95% intervals."""
+def record_of(
+    true: lamprey.Result, years: range, columns: Collection[str], seed: int, last_fitted: int | None = None
+) -> pd.DataFrame:
+    """Return some columns as `[observation]` says they are seen. `adults` come with 95% intervals.
+
+    The factor of the marks drifts, and is the scenario's in the last year that will be fitted.
+    """
     dice, errors = np.random.default_rng([seed, 1]), true.scenario.observation
     lake = true.years.set_index("year").loc[years]
     spread = dice.uniform(*COUNT_ERRORS, len(years))
@@ -47,6 +52,8 @@ def record_of(true: lamprey.Result, years: range, columns: Collection[str], seed
         "marks": lake["marks"] * errors.marks_factor * np.exp(errors.marks_error * _lasting(dice, true, years)),
         "male_share": expit(logit(lake["male_share"]) + errors.male_share_error * _lasting(dice, true, years)),
     }
+    walk = errors.marks_drift * dice.standard_normal(len(years)).cumsum()
+    seen["marks"] *= np.exp(walk - walk[years.index(last_fitted or years[-1])])
     return pd.DataFrame(seen)[[*columns, *["low", "high"] * ("adults" in columns)]].reset_index()
 
 

@@ -2,10 +2,12 @@
 
 import argparse
 import pkgutil
+import shutil
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
+from itertools import count
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -48,12 +50,15 @@ def main(arguments: Sequence[str] | None = None, root: Path = ROOT) -> None:
         names = [] if asked.mode == "fill" else asked.names or EXPERIMENTS
         folders = {name: Folder.claim(asked.out / name, FILES, overwrite=asked.overwrite) for name in names}
         for name, folder in folders.items():
+            unfinished = asked.out / f"{name}-unfinished-{asked.mode or 'confirm'}"
+            lab = replace(lab, folders=map(unfinished.joinpath, map(str, count())))
             try:
                 with replacing(folder.path, "experiment", overwrite=asked.overwrite) as stage:
                     if asked.mode:
                         _carry_out(name, lab, stage, asked.mode)
                     else:
                         _confirm(name, lab, stage, root)
+                shutil.rmtree(unfinished, ignore_errors=True)
                 print(f"Written to {folder.path}\n", flush=True)
             except NoFieldDataError as reason:
                 print(f"Skipped {name}: {reason}.\n")

@@ -1,21 +1,28 @@
 """Conditioning invented lakes on their own records, and seeing where the truth falls among the draws."""
 
+import json
 from collections.abc import Callable, Mapping
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
-from multiprocessing import get_context
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 import lamprey
-from ca.machine.threads import usable_cores
+from aggregate.conditioning.futures import SERIES as OF_A_FUTURE
+from aggregate.conditioning.scores import counts_to_come
+from ca.machine.compiling import digest_of_sources
 from ca.parameters.priors import Range, drawn_values, seed_from, with_references
 from experiments.lab.bench import Lab
 from experiments.lab.invented import invented_lake, record_of, surveys_of
-from lamprey.lake.hindcast import later_counts
+from lamprey.jobs.runner import Execution, open_runner
+from lamprey.jobs.workers import Workload
+from lamprey.lake.condition import draws_from, past_of_fit
+from lamprey.lake.forecast import future_of
 from lamprey.lake.real_lake import lake_runner, prepared
 from lamprey.notes import dropped
 from lamprey.report.figures import SERIES, styled
@@ -30,7 +37,8 @@ FEW_RANGES = {
     "streams.capacity_factor": [0.7, 5],
     "spawning.lake_variation": [0.2, 0.6],
 }
-VALUE, TOLD, ADULTS, COUNT = "value", "value that the record bears on", "last year's adults", "later count"
+VALUE, TOLD, ADULTS = "value", "value that the record bears on", "last year's adults"
+COUNT, MARKS = "later count", "later marks"
 BINS = 10
 
 
@@ -60,7 +68,7 @@ class Trial:
         values = drawn_values(priors := priors_of(lake, lake.uncertain), seed_from(seed, "truth"))
         true_lake = lamprey.load(lake, with_references(lake, values) | dict(self.otherwise))
         true = lamprey.run(true_lake, seed=seed, engine=self.engine, threads=1)
-        record = record_of(true, range(SEEN.start, LATER.stop), columns, seed).set_index("year")
+        record = record_of(true, range(SEEN.start, LATER.stop), columns, seed, SEEN[-1]).set_index("year")
         if not record.loc[SEEN, columns[0]].all():
             return [("unanswered", "a year without adults", np.nan)]
         surveys = surveys_of(true, SEEN, seed) if "male_share" in columns else None
@@ -68,8 +76,12 @@ class Trial:
         fitted = lamprey.condition(lake, record.loc[SEEN].reset_index(), **asked)
         if fitted.doubts:
             return [("unanswered", "not converged" if fitted.fits else "no draw fits", np.nan)]
+        future, draws = future_of(past_of_fit(fitted), len(LATER), {})[0], draws_from(fitted, self.draws, seed)
         with lake_runner({"kind": "forecast"}, (), lake, self.draws, {"workers": 1}) as runner:
-            counts = later_counts(runner.map, fitted, LATER[-1])[columns[0]].to_numpy()
+            series = future.series(runner.map, draws, asked["seed"])
+        ahead = {(COUNT, columns[0]): counts_to_come(future, draws, series, seed)[columns[0]].to_numpy()}
+        if "marks" in columns:
+            ahead[MARKS, "marks"] = np.vstack(series[:, :, OF_A_FUTURE.index("marks")])
         runs, untold = fitted.runs, fitted.uninformed
         adults = true.years.set_index("year")["adults"][SEEN[-1]]
         return [
@@ -80,8 +92,9 @@ class Trial:
             ),
             (ADULTS, "adults", runs["weight"] @ (runs["last_adults"] < adults)),
             *(
-                (COUNT, str(year), np.mean(its < record[columns[0]][year]))
-                for year, its in zip(LATER, counts.T, strict=True)
+                (what, str(year), np.mean(its < record[column][year]))
+                for (what, column), forecast in ahead.items()
+                for year, its in zip(LATER, forecast.T, strict=True)
             ),
         ]
 
@@ -105,12 +118,18 @@ def ranks_of(lab: Lab, trial: Trial, lakes: int) -> pd.DataFrame:
 
 
 def over_lakes(lab: Lab, rows_of: Callable[[int], pd.DataFrame], lakes: int) -> pd.DataFrame:
-    """Each worker takes whole lakes, so these runs stay on this machine."""
-    seeds = range(lab.seed, lab.seed + lakes)
-    if lab.workers == 1:
-        return pd.concat(map(rows_of, seeds), ignore_index=True)
-    with ProcessPoolExecutor(lab.workers or usable_cores(), get_context("spawn")) as pool:
-        return pd.concat(pool.map(rows_of, seeds, chunksize=1 + lakes // 250), ignore_index=True)
+    """Each lake is one job, so a study that was stopped goes on where it was, unless any code has changed."""
+    seeds, sources = range(lab.seed, lab.seed + lakes), digest_of_sources(Path(__file__).parents[1].rglob("*.py"))
+    execution: Execution = {"workers": lab.workers, "scheduler": lab.scheduler, "overwrite": True}
+    execution["folder"] = next(lab.folders) if lab.folders else None
+    identity = {"kind": "lakes", "seed": lab.seed, "sources": sources}
+    with open_runner(identity, (), Workload("lakes", lakes, seconds=1.0), execution) as runner:
+        found = runner.map([partial(_as_bytes, rows_of, seed) for seed in seeds])
+    return pd.concat([pd.DataFrame(json.loads(each.tobytes())) for each in found], ignore_index=True)
+
+
+def _as_bytes(rows_of: Callable[[int], pd.DataFrame], seed: int) -> NDArray[np.uint8]:
+    return np.frombuffer(json.dumps(rows_of(seed).to_dict("list")).encode(), np.uint8)
 
 
 def by_lake(ranks: pd.DataFrame, kinds: tuple[str, ...], low: float = 0.05, high: float = 0.95) -> Any:

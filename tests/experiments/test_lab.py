@@ -3,6 +3,7 @@ import sys
 from types import ModuleType
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
@@ -12,6 +13,7 @@ from experiments.lab.bench import BLOCK
 from experiments.lab.quotes import marked, unmarked
 from experiments.lab.records import ROOT, fill_pages, filled, outdated_pages, quotable, read_records, write_record
 from experiments.lab.stating import judged
+from experiments.lab.truths import over_lakes
 
 
 @pytest.fixture
@@ -65,6 +67,29 @@ def test_exploring_records_nothing_and_earlier_output_is_kept(example, tmp_path,
     with pytest.raises(SystemExit, match="2"):
         example.run()
     assert "already holds" in capsys.readouterr().err
+
+
+def test_a_stopped_study_of_lakes_goes_on_where_it_was(example, tmp_path):
+    made, tables, whole = [], [], example.experiment
+
+    def rows_of(seed):
+        if seed == 5 and not made.count("stopped"):
+            made.append("stopped")
+            raise lamprey.InputError("stopped")
+        made.append(seed)
+        return pd.DataFrame({"seed": seed, "what": ["1", "a"], "rank": [seed / 7, np.nan]})
+
+    def experiment(lab):
+        tables.append(over_lakes(lab, rows_of, 8))
+        return whole(lab)
+
+    example.experiment = experiment
+    with pytest.raises(SystemExit, match="2"):
+        example.run("--explore")
+    example.run("--explore")
+    assert [made.count(seed) for seed in (1, 2, 3, 5, 8)] == [2, 1, 1, 1, 1]  # the first is checked
+    pd.testing.assert_frame_equal(tables[0], pd.concat(map(rows_of, range(1, 9)), ignore_index=True), check_exact=True)
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["example"]
 
 
 def test_a_new_or_changed_claim_gets_unseen_seeds():
