@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from ca.errors import InputError, unknown_name
+from ca.parameters.control import StreamProgramme
 from ca.parameters.declaring import Declaration, Section, choices, declared
 from ca.parameters.lake import UNFOUND, NewHabitat, Stream
 from ca.parameters.sections import REFERENCES, SYMBOLS
@@ -199,9 +200,9 @@ def _note_unmoved_references(path: Path, own: Mapping[str, Any], document: Mappi
 def _chosen_keys(own: Mapping[str, Any]) -> list[str]:
     """A complete file has every key, so there only unusual values count. Nor does a rule that it switches off."""
     entries = {key: value for key, value in entries_of(own) if key != "format" and not key.endswith("base")}
-    defaults = SpeciesSection().model_dump()
-    of_species = entries_of({"species": dict.fromkeys(_section(own, "species"), defaults)})
-    usual = [*_usual_entries(), *of_species] if own.keys() >= ALWAYS_SAVED else []
+    kinds = {"species": SpeciesSection(), "control": StreamProgramme()}
+    named = entries_of({kind: dict.fromkeys(_section(own, kind), its.model_dump()) for kind, its in kinds.items()})
+    usual = [*_usual_entries(), *named] if own.keys() >= ALWAYS_SAVED else []
     kept = [key for key in entries if entries.get(f"{key.partition('.')[0]}.on", True)]
     return [key for key in kept if (key, entries[key]) not in usual]
 

@@ -2,20 +2,19 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ca.lake.control import Columns
 from ca.parameters.control import StreamProgramme, payer_of
+from ca.parameters.sections import REFERENCES
 from ca.parameters.species import HUNTERS_KEYS
 from ca.parameters.whole import OPTIONAL_RULES
 from lamprey.notes import Kind, Note
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.usual_control import PROGRAMME, follows_history, what_was_decided
-
-if TYPE_CHECKING:
-    from ca.lake.control import Columns
+from lamprey.words import listed
 
 FEW_COPIES = 3
 """With fewer to be expected, more than one run in twenty gets none."""
@@ -33,6 +32,26 @@ def _switched_on(rule: str, keys: str) -> Need:
     return Need(keys, lambda scenario: getattr(scenario, rule).on, f"{rule}.on = true")
 
 
+def _above_0(needed: str, keys: str) -> Need:
+    return Need(keys, lambda scenario: scenario.value(needed) or _varies(scenario, needed), f"{needed} is above 0")
+
+
+def _varies(scenario: Scenario, key: str) -> bool:
+    """Tell whether a key can have another value than its own: over time, in some animals or in a draw."""
+    changers = *scenario.change.values(), *scenario.traits.values()
+    return bool(scenario.uncertain.get(key)) or any(each.key == key for each in changers)
+
+
+def _has_lampricide(scenario: Scenario) -> bool:
+    return any(each.on and each.method == "lampricide" for each in scenario.control.values())
+
+
+def _has_poor_water(scenario: Scenario) -> bool:
+    """A grid's plankton is grazed down, and a lake's is not."""
+    richness = scenario.plankton.richness, *(stream.richness for stream in scenario.streams.table)
+    return not scenario.is_lake or min(richness) < 1 or _varies(scenario, "plankton.richness")
+
+
 NEEDS = (
     *(_switched_on(rule, f"{rule}.*") for rule in OPTIONAL_RULES),
     _switched_on("larvae", "metamorphosis.* plankton.larval_grazing habitat.larvae_in_lake"),
@@ -45,13 +64,25 @@ NEEDS = (
         lambda s: not s.streams.on,
         "streams.on = false: a lake has its own rules for that",
     ),
-    Need("spawning.lake_persistence", lambda s: s.spawning.lake_variation, "spawning.lake_variation is above 0"),
-    Need("spawning.drift_from", lambda s: s.spawning.lake_drift, "spawning.lake_drift is above 0"),
-    Need("spawning.reference_length", lambda s: s.spawning.length_exponent, "spawning.length_exponent is above 0"),
+    _above_0("spawning.lake_variation", "spawning.lake_persistence"),
+    _above_0("spawning.lake_drift", "spawning.drift_from"),
+    _above_0("spawning.length_exponent", "spawning.reference_length"),
     Need(
-        "control.*.by_surveys",
-        lambda s: any(each.rotation_years for each in s.stream_programmes.values()),
-        "the programme has rotation_years, since a survey ranks the streams anyway",
+        "adults.hunger",
+        lambda s: s.adults.starve or _varies(s, "adults.starve") or s.rules or s.agents,
+        "adults.starve is above 0",
+    ),
+    Need("larvae.resistance", _has_lampricide, "there is lampricide"),
+    Need("plankton.half_saturation", _has_poor_water, "plankton.richness or a stream's richness is below 1"),
+    Need(
+        "parasites.start",
+        lambda s: not s.is_lake or s.start.males or s.start.females,
+        "start.males or start.females is above 0",
+    ),
+    Need(
+        "larvae.draw_references",
+        lambda s: any(map(s.uncertain.get, REFERENCES)),
+        f"one of {listed(list(REFERENCES))} has a range",
     ),
     Need("sex.male_share", lambda s: s.sex.curve == "fixed", 'sex.curve = "fixed"'),
     Need(
@@ -77,16 +108,23 @@ def remarks_on(scenario: Scenario, chosen: Sequence[str]) -> Iterator[Note]:
 def idle_keys(scenario: Scenario, keys: Iterable[str]) -> Iterator[str]:
     """Yield a sentence for each need that the scenario does not meet, naming those of `keys` that have it."""
     left = [key for key in keys if not key.endswith(".on")]
-    for need in (need for need in (*NEEDS, *_needs_of_species(scenario)) if not need.is_met(scenario)):
+    for need in (need for need in (*NEEDS, *_needs_of_sections(scenario)) if not need.is_met(scenario)):
         if idle := [key for key in left if any(fnmatchcase(key, pattern) for pattern in need.keys.split())]:
             left = [key for key in left if key not in idle]
             yield f"{', '.join(idle)} {'have' if idle[1:] else 'has'} no effect unless {need.wording}."
 
 
-def _needs_of_species(scenario: Scenario) -> Iterator[Need]:
+def _needs_of_sections(scenario: Scenario) -> Iterator[Need]:
+    """Yield those of the programmes and species, which the user names."""
+
     def need(keys: str, is_met: object, wording: str) -> Need:
         return Need(keys, lambda _: is_met, wording)
 
+    for name, plan in scenario.stream_programmes.items():
+        header = f"control.{name}"
+        yield need(f"{header}.variation", plan.method == "lampricide", "its method is lampricide")
+        yield need(f"{header}.survey_error {header}.large_length", plan.budget is not None, "it has a budget")
+        yield need(f"{header}.by_surveys", plan.rotation_years, "it has rotation_years")
     for name, section in scenario.species.items():
         header = f"species.{name}"
         if section.on:  # one that is switched off for a comparison keeps its keys
@@ -118,8 +156,6 @@ def _idle_traits(scenario: Scenario, keys: Sequence[str]) -> Iterator[str]:
 
 
 def _notes_on_control(lake: Scenario) -> Iterator[Note]:
-    from ca.lake.control import Columns
-
     streams = Columns.of(lake.streams)
     is_put_off = follows_history(lake) and not any(map(lake.stream_programmes[PROGRAMME].acts_in, lake.years))
     if lake.unsaid_control.in_runs and not is_put_off and (decided := what_was_decided(lake)):
@@ -180,7 +216,7 @@ def _beyond_the_run(lake: Scenario, *, before: bool) -> Iterator[Note]:
             yield _note(lake, f"control.{name} lists {count} {when}, {side}. The run leaves that out.", kind)
 
 
-def _why_idle(lake: Scenario, programme: StreamProgramme, streams: "Columns") -> str:
+def _why_idle(lake: Scenario, programme: StreamProgramme, streams: Columns) -> str:
     covered, years = streams.covered_by(programme) & (streams.capacity > 0), list(filter(programme.acts_in, lake.years))
     history = programme.treatments
     if not years:
@@ -204,7 +240,7 @@ def _why_idle(lake: Scenario, programme: StreamProgramme, streams: "Columns") ->
     return ""
 
 
-def _on_budget(programme: StreamProgramme, streams: "Columns") -> str:
+def _on_budget(programme: StreamProgramme, streams: Columns) -> str:
     costs = streams.cost[streams.covered_by(programme) & (streams.capacity > 0)]
     if programme.budget is None:
         return ""

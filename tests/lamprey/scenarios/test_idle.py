@@ -1,10 +1,12 @@
 import warnings
+from contextlib import suppress
 from fnmatch import filter as matching
 
 import pytest
 
 import lamprey
-from lamprey.scenarios.remarks import NEEDS
+from lamprey.scenarios.remarks import NEEDS, idle_keys
+from tests.lakes import quietly
 
 SMALL = {"steps": 150, "grid.width": 12, "grid.height": 12}
 
@@ -33,6 +35,40 @@ def test_a_key_that_is_called_idle_changes_nothing(preset, setting, key, value, 
         changed = lamprey.load(preset, SMALL | setting | {key: value})
     assert [warning.filename for warning in caught] == [__file__]
     assert lamprey.run(changed).counts.equals(lamprey.run(lamprey.load(preset, SMALL | setting)).counts)
+
+
+SHORT = {
+    "classic": {"steps": 60},
+    "ecosystem": {"steps": 120, "grid.width": 25, "grid.height": 25},
+    "lake": {"steps": 52 * 14, "streams.scale": 8000, "control.programme.first_year": 1948, "target.years": 3},
+}
+
+
+def all_of(scenario):
+    result = lamprey.run(scenario)
+    tables = [getattr(result, name).to_numpy(str).tobytes() for name in scenario.system.tables[2:]]
+    return result.record.tobytes(), tables, result.finding()[0]
+
+
+def acts(scenario, key, usual):
+    """Tell whether one of a few other values gives another run, or return None if none is allowed."""
+    value, found = scenario.value(key), None
+    for other in (value + 1, value - 1, 2 * value) if isinstance(value, int) else (0.5 * value or 0.3, 1.5 * value):
+        with suppress(lamprey.InputError):
+            if found := all_of(quietly(scenario, {key: other})) != usual:
+                break
+    return found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("preset", SHORT)
+def test_a_number_is_called_idle_just_if_it_changes_nothing(preset):
+    scenario = quietly(preset, SHORT[preset])
+    usual, keys = (
+        all_of(scenario),
+        [key for key in scenario.declarations() if type(scenario.value(key)) in (int, float)],
+    )
+    assert [key for key in keys if acts(scenario, key, usual) == any(idle_keys(scenario, [key]))] == []
 
 
 def test_every_pattern_names_a_key():
