@@ -30,7 +30,7 @@ from aggregate.ode.model import Array
 from aggregate.statistics import effective_size, interval_shares, quantiles_with_error, resampled, systematic
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.priors import REACH, Prior, Range, Rivals, as_cell, normal_for
+from ca.parameters.priors import REACH, Prior, Range, Rivals, as_cell, correlated, normal_for
 
 OF_MONEY = ("streams.fixed_cost", "streams.cost_per_larva")
 NEGLIGIBLE = 1e-3
@@ -150,6 +150,7 @@ class Inference:
         opened = {FACTOR_KEYS[kind] for kind in self.problem.open_factors}
         normals = {key: normal_for(key, trial.seed) for key in self.priors}
         normals |= dict(zip(self.problem.priors, trial.normals.tolist(), strict=True))
+        normals = correlated(self.priors, normals, trial.seed)
         values = {key: self.priors[key].value_at(0.0 if key in opened else normal) for key, normal in normals.items()}
         histories = Histories(self.lake, self.record, values, self.span[-1])
         runs, predicted = histories.with_endings(trial.seed, trial.endings)

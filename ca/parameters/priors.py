@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from hashlib import sha256
+from math import sqrt
 from statistics import NormalDist
 from typing import Any, Literal, TypeVar
 
@@ -36,6 +37,8 @@ class Range:
     least: float = -np.inf
     most: float = np.inf
     whole: bool = False
+    follows: tuple[tuple[str, float], ...] = ()
+    """Other keys, each with the weight that its random number has in this key's draw. See `correlated`."""
 
     def at(self, normal: ArrayLike) -> NDArray[np.float64]:
         """Return the values that lie so many standard deviations from the middle."""
@@ -85,12 +88,27 @@ def seed_from(*parts: object) -> int:
 
 
 def normal_for(key: str, seed: int) -> float:
-    """A key's draw depends on the seed and its own name alone, so scenarios with one seed share their draws."""
+    """A key's random number depends on the seed and its name alone, so scenarios with one seed share their draws."""
     return NormalDist().inv_cdf(((seed_from(seed, key) >> 10) + 0.5) / 2**52)
 
 
+def correlated(priors: Mapping[str, Prior], normals: Mapping[str, float], seed: int) -> dict[str, float]:
+    """Turn each key's own standard normal number into one that is standard normal too, and follows other keys'.
+
+    A key that is followed lends its number even if it has no range, so to set one key moves no other's draw.
+    """
+    mixed = dict(normals)
+    for key, prior in priors.items():
+        if isinstance(prior, Range) and prior.follows:
+            mixed[key] *= sqrt(max(1 - sum(weight**2 for _, weight in prior.follows), 0))
+            for other, weight in prior.follows:
+                mixed[key] += weight * (normals[other] if other in normals else normal_for(other, seed))
+    return mixed
+
+
 def drawn_values(priors: Mapping[str, Prior], seed: int) -> dict[str, Any]:
-    return {key: prior.value_at(normal_for(key, seed)) for key, prior in priors.items()}
+    normals = correlated(priors, {key: normal_for(key, seed) for key in priors}, seed)
+    return {key: prior.value_at(normals[key]) for key, prior in priors.items()}
 
 
 def as_drawn(scenario: Drawn, values: Mapping[str, Any]) -> Drawn:

@@ -71,8 +71,11 @@ def opening_comment(preset):
 def range_rows(file):
     """The comment beside a range is its reason."""
     text = (files("lamprey.scenarios") / file).read_text(encoding="utf-8")
-    for key, ends in tomllib.loads(text)["uncertain"].items():
-        reason = re.search(rf'^"{re.escape(key)}" = .*?  # (.+)', text, re.MULTILINE)[1]
+    for key, entry in tomllib.loads(text)["uncertain"].items():
+        reason = re.search(rf'^"{re.escape(key)}".*?  # (.+)', text, re.MULTILINE)[1]
+        ends = entry["range"] if isinstance(entry, dict) else entry
+        if isinstance(entry, dict):
+            reason += " It follows " + ", ".join(f"`{other}` ({by:+g})" for other, by in entry["follows"].items()) + "."
         yield f"`{key}`", " to ".join(f"{end:,g}" for end in ends), reason
 
 

@@ -229,5 +229,5 @@ def _toml_value(value: Any) -> str:
         return f"[{', '.join(repr(each) if isinstance(each, float) else _toml_value(each) for each in value)}]"
     if isinstance(value, Section | dict):
         cells = value if isinstance(value, dict) else value.model_dump(exclude_defaults=True)
-        return f"{{ {', '.join(f'{name} = {_toml_value(cell)}' for name, cell in cells.items())} }}"
+        return f"{{ {', '.join(f'{_toml_key(name)} = {_toml_value(cell)}' for name, cell in cells.items())} }}"
     return tomli_w.dumps({"value": value}).removeprefix("value = ").rstrip("\n")

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cache
 from math import inf, isfinite
@@ -19,7 +20,7 @@ from ca.parameters.declaring import Declaration, Section, declared
 from ca.parameters.priors import Prior, Range, Rivals, with_values
 from ca.parameters.whole import named_keys
 
-TABLE, ONE_OF = "uncertain", "one_of"
+TABLE, ONE_OF, RANGE, FOLLOWS = "uncertain", "one_of", "range", "follows"
 OTHERS = "*"
 """With false, it takes every key as known that the same table gives no range."""
 REAL_LAKE = Path(__file__).with_name("real_lake.toml")
@@ -29,10 +30,14 @@ ABOUT_THE_RUN = (
     *("streams.on", "streams.scale", "calendar.first_year", "target.years"),
 )
 """They say what is computed, and all draws have to share that."""
+OF_THE_RECORD = ("observation.", "spawning.lake_")
+"""Conditioning works out a record's likelihood from these keys' own random numbers."""
 FORMS = 'a range such as [0.1, 0.3], rivals such as { one_of = ["logistic", "fixed"] }, or false for a known value'
 
 Entries = dict[str, Any]
-"""By dotted key: (low, high), {"one_of": options}, or False."""
+"""By dotted key: (low, high), {"range": (low, high), "follows": weights}, {"one_of": options}, or False."""
+Keys = dict[str, tuple[Declaration, bool]]
+"""Each key's declaration, and whether it takes whole numbers."""
 
 
 @cache
@@ -49,7 +54,7 @@ def taken_as_known() -> list[str]:
 def entries_of(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield values by dotted key, whether the dots were quoted or made tables."""
     for key, value in nested.items():
-        if isinstance(value, Mapping) and ONE_OF not in value:
+        if isinstance(value, Mapping) and ONE_OF not in value and FOLLOWS not in value:
             yield from entries_of(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
@@ -86,39 +91,61 @@ def checked(scenario: Parameters, entries: Mapping[str, Any]) -> Entries:
     keys = _keys_of(scenario) if entries else {}
     for key in entries.keys() - keys.keys():
         raise ValueError(f"[{TABLE}] has an {unknown_name('key', key, keys)[:-1]}")
-    return {key: _checked_entry(scenario, key, entries[key], *keys[key]) for key in sorted(entries)}
+    return {key: _checked_entry(scenario, key, entries[key], keys) for key in sorted(entries)}
 
 
 def priors_of(scenario: Parameters, entries: Mapping[str, Any]) -> dict[str, Prior]:
     keys = _keys_of(scenario)
-    return {
-        key: Rivals(entry[ONE_OF]) if isinstance(entry, Mapping) else _range(entry, *keys[key])
-        for key, entry in entries.items()
-        if entry is not False
-    }
+    return {key: _prior(entry, *keys[key]) for key, entry in entries.items() if entry is not False}
 
 
-def _keys_of(scenario: Parameters) -> dict[str, tuple[Declaration, bool]]:
-    """Return every key's declaration, and whether it takes whole numbers."""
+def _keys_of(scenario: Parameters) -> Keys:
     tables = {"": scenario} | {f"{header}.": section for header, section in scenario.sections_by_header().items()}
     keys = {prefix + name: its for prefix, section in tables.items() for name, its in _own_keys(type(section)).items()}
     return keys | {key: (note, False) for key, note in named_keys(scenario).items()}
 
 
 @cache
-def _own_keys(section: type[Section]) -> dict[str, tuple[Declaration, bool]]:
+def _own_keys(section: type[Section]) -> Keys:
     return {name: (note, int in (its.annotation, *get_args(its.annotation))) for name, its, note in declared(section)}
 
 
-def _checked_entry(scenario: Parameters, key: str, entry: Any, note: Declaration, whole: bool) -> Any:
+def _checked_entry(scenario: Parameters, key: str, entry: Any, keys: Keys) -> Any:
     if entry is False:
         return entry
     if key in ABOUT_THE_RUN:
         raise ValueError(f"{key} cannot be uncertain, since all draws have to share it")
-    if isinstance(entry, Mapping):
+    if not isinstance(entry, Mapping):
+        return _checked_ends(key, entry, *keys[key])
+    if ONE_OF in entry:
         return {ONE_OF: _checked_options(scenario, key, entry)}
+    if entry.keys() != {RANGE, FOLLOWS} or not isinstance(entry[FOLLOWS], Mapping):
+        example = f'{{ {RANGE} = [0.1, 0.3], {FOLLOWS} = {{ "larvae.growth" = 0.5 }} }}'
+        raise ValueError(f"[{TABLE}] gives {key} {entry!r:.60}, but a range that follows others is written {example}")
+    weights = _checked_weights(key, dict(entries_of(entry[FOLLOWS])), keys)
+    return {RANGE: _checked_ends(key, entry[RANGE], *keys[key]), FOLLOWS: weights}
+
+
+def _checked_weights(key: str, weights: Mapping[str, Any], keys: Keys) -> dict[str, float]:
+    for other, weight in weights.items():
+        if other not in keys:
+            raise ValueError(f"{key} follows an {unknown_name('key', other, keys)[:-1]}")
+        if other == key or key.startswith(OF_THE_RECORD) or other.startswith(OF_THE_RECORD):
+            raise ValueError(f"{key} cannot follow {other}")
+        if not _is_number(weight) or not -1 <= weight <= 1:
+            raise ValueError(f"{key} follows {other} by {weight!r:.60}, but a weight must be a number from -1 to 1")
+    if (squares := sum(weight**2 for weight in weights.values())) > 1 + 1e-9:
+        raise ValueError(f"the squares of the weights by which {key} follows others add up to {squares:.3g}, past 1")
+    return {other: float(weights[other]) for other in sorted(weights)}
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _checked_ends(key: str, entry: Any, note: Declaration, whole: bool) -> tuple[float, float]:
     ends = list(entry) if isinstance(entry, list | tuple | np.ndarray) else []
-    if len(ends) != 2 or not all(isinstance(end, Real) and not isinstance(end, bool) for end in ends):
+    if len(ends) != 2 or not all(map(_is_number, ends)):
         raise ValueError(f"[{TABLE}] gives {key} {entry!r:.60}, but takes {FORMS}")
     if note.low is None:
         raise ValueError(f"{key} is not a number, so it has no range. Give it rivals: {{ {ONE_OF} = [..., ...] }}")
@@ -146,6 +173,14 @@ def _checked_options(scenario: Parameters, key: str, entry: Mapping[str, Any]) -
     if len(set(taken)) < len(taken):
         raise ValueError(f"[{TABLE}] gives {key} the same rival twice")
     return tuple(taken)
+
+
+def _prior(entry: Any, note: Declaration, whole: bool) -> Prior:
+    if not isinstance(entry, Mapping):
+        return _range(entry, note, whole)
+    if ONE_OF in entry:
+        return Rivals(entry[ONE_OF])
+    return replace(_range(entry[RANGE], note, whole), follows=tuple(entry[FOLLOWS].items()))
 
 
 def _range(ends: tuple[float, float], note: Declaration, whole: bool) -> Range:
