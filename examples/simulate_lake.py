@@ -12,11 +12,8 @@ from experiments.lab.invented import invented_lake, record_of
 
 STREAMS, YEARS, SEED = 30, range(1996, 2026), 1
 TRUE_VALUES = {
-    "spawning.lake_variation": 0.35,
-    "spawning.lake_persistence": 0.5,
     "streams.unfound": 0.05,
     "streams.capacity_factor": 1.8,
-    "control.history.strength": 0.93,
     "observation.marks_error": 0.3,
 }
 SURVEY = {"method": "lampricide", "budget": 0, "first_year": YEARS[-1], "survey_error": 0.4}

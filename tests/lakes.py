@@ -17,6 +17,8 @@ STREAMS = [
     {"name": "Rill", "larvae": 60},
     {"name": "Trickle", "larvae": 45},
 ]
+PLAIN = {"streams.unfound": 0, "spawning.lake_variation": 0, "lamprey.death": 0.006, "adults.other_fish": 1}
+"""The table is all the habitat, a run is all the ripe adults, most live to spawn, and attacks follow the prey."""
 HURRIED = {
     "larvae.growth": 0.03,
     "larvae.reference_growth": 0.03,
@@ -34,7 +36,7 @@ def quietly(source, settings=None, **more):
 
 def small_lake(settings=None, years=12, scale=100, **more):
     usual = {"streams.table": STREAMS, "streams.scale": scale, "steps": 52 * years, "control.programme.on": False}
-    return quietly("lake", usual | (settings or {}), **more)
+    return quietly("lake", PLAIN | usual | (settings or {}), **more)
 
 
 def real_lake(*settings, years=20, **more):
@@ -43,7 +45,7 @@ def real_lake(*settings, years=20, **more):
     merged = {"streams.table": rows, "steps": 52 * years, "today.on": True, "control.programme.on": False}
     for changed in settings:
         merged |= changed
-    return quietly("lake", merged, **more)
+    return quietly("lake", PLAIN | merged, **more)
 
 
 def cohorts(lake, seed=None, **more):

@@ -52,7 +52,8 @@ def test_a_cycle_can_be_paused_and_ended():
 
 @pytest.mark.parametrize("budget", [100, 350, 700, 1400])
 def test_spending_never_exceeds_the_money_granted(budget):
-    years = lamprey.run(lake_with(20, programme={"budget": budget, "paused": [1945, 1946]})).years
+    programme = {"budget": budget, "paused": [1945, 1946], "shortest_cycle": 1}
+    years = lamprey.run(lake_with(20, programme=programme)).years
     granted = (budget * ~years.year.isin([1945, 1946])).cumsum()
     assert (years.spent.cumsum() <= granted + 1e-6).all()
     assert years.spent.sum() >= granted.iloc[-1] - budget  # and what is saved is less than a year's
@@ -148,7 +149,7 @@ def test_a_policy_chooses_the_streams_within_the_budget():
 
     usual, restated = (lamprey.run(lake_with(rules=rules, programme={"budget": 500})) for rules in ([], [as_usual]))
     pd.testing.assert_frame_equal(restated.streams, usual.streams)
-    result = lamprey.run(lake_with(3, rules=[cedar_first], programme={"budget": 460}))
+    result = lamprey.run(lake_with(3, rules=[cedar_first], programme={"budget": 460, "shortest_cycle": 1}))
     assert treated(result) == {"Cedar": [1940, 1942], "Dogwood": [1940, 1942], "Birch": [1942]}
 
 

@@ -97,7 +97,7 @@ def test_the_commissions_index_works_as_it_is_for_a_chosen_lake():
     assert (found.errors, list(found.record)) == ([], ["year", "index", "error"])
 
 
-@pytest.mark.parametrize(("settings", "target"), [((), "25,000"), (("--set", "target.adults=900"), "900")])
+@pytest.mark.parametrize(("settings", "target"), [((), "9,000"), (("--set", "target.adults=900"), "900")])
 def test_new_writes_the_example_with_all_its_tables(cli, settings, target):
     wrote = cli("new", "my bay/bay.toml", "--from", "invented-lake", *settings)
     checked = cli(*shlex.split(wrote.out.partition("then: lamprey ")[2]))

@@ -33,7 +33,7 @@ def test_streams_as_points_beside_their_shore(bay, tmp_path):
     ]
     file = geojson(tmp_path / "lake.geojson", feature("Polygon", [SOUTH + NORTH]), *points)
     lake = bay(None, file, streams_shore=file)
-    assert [tuple(row.model_dump(exclude_defaults=True).values()) for row in lake.streams.table] == [
+    assert [tuple(row.model_dump(exclude_defaults=True).values()) for row in lake.streams.known] == [
         ("Elm", 5e5, 41, -80.45),
         ("Ash", 9000, 42, -79),
     ]

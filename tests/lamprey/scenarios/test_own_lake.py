@@ -41,7 +41,7 @@ HISTORY = '[control.history]\nmethod = "lampricide"\ntreatments = "history"\n'
 
 
 def test_the_grid_and_the_scale_follow_from_the_table_and_the_shore(own):
-    lake = own(more=SHORE)
+    lake = own(more=SHORE + "unfound = 0")
     block_map = block_map_of(lake)
     assert lake.scale == 97
     assert block_map.water.sum() * lake.scale == pytest.approx(0.5 * 4.9e6, rel=0.02)
@@ -65,7 +65,7 @@ def test_a_saved_lake_holds_its_tables_and_its_shore(own, tmp_path_factory):
 def test_a_table_is_read_as_people_save_it(own):
     text = "Streams of the north\n\nRiver;Larvae (thousands);Reach (%);Cost;Last treated\n"
     text += 'Å;"1,5";80;;never\nB;20;;900;2019\nTotal;"21,5";;;\n'
-    first, second = own(text, "[today]\non = false").streams.table
+    first, second = own(text, "[today]\non = false").streams.known
     assert (first.name, first.larvae, first.reach, first.cost, first.last_treated) == ("Å", 1500, 0.8, None, None)
     assert (second.larvae, second.reach, second.cost, second.last_treated) == (20_000, None, 900, 2019)
     frame = pd.DataFrame({"name": ["A"], "larvae": [5000]})
@@ -87,7 +87,7 @@ def test_a_table_is_read_as_people_save_it(own):
         ("New,5,46,-90", 'shore = "shores"\nlake = "Lake Sqare"', "Did you mean 'Lake Square'"),
         ("New,5,46,-90", 'shore = "streams"', "line 1: this is not GeoJSON"),
         ("New,5,46,-90", '[control.trapping]\nstreams = ["Bad Rver"]', "Did you mean 'Bad River'"),
-        ("New,5,46,-90", "scale = 10\n[grid]\nwidth = 20\nheight = 20", "the streams need 490,001 cells"),
+        ("New,5,46,-90", "unfound = 0\nscale = 10\n[grid]\nwidth = 20\nheight = 20", "the streams need 490,001 cells"),
         ("New,5e11,46,-90", "scale = 1", "past the limit"),
     ],
 )
@@ -124,11 +124,11 @@ def test_a_value_follows_a_table_of_years(own):
 def test_a_drawn_map_stands_in_for_the_shore_and_the_table():
     drawn = ["~~#####", "#~...##", "##...~~", "##...##"]
     lake = quietly("lake", {"habitat.map": drawn, "streams.scale": 10_000, "steps": 52})
-    assert [(stream.name, stream.larvae) for stream in lake.streams.table] == [("Stream 1", 21e6), ("Stream 2", 14e6)]
+    assert [(stream.name, stream.larvae) for stream in lake.streams.known] == [("Stream 1", 21e6), ("Stream 2", 14e6)]
     block_map = block_map_of(lake)
     rows, columns = np.nonzero(block_map.water)
     assert block_map.water[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1].all()
-    assert block_map.mouths[:, 1].tolist() == [columns.min(), columns.max()]
+    assert block_map.mouths[:2, 1].tolist() == [columns.min(), columns.max()]
     assert lamprey.run(lake).streams.spawners.all()
 
 
@@ -147,7 +147,8 @@ def test_150_streams_on_each_real_shore(field_data, name):
     )
     block_map, result = block_map_of(lake), lamprey.run(lake)
     assert block_map.water[tuple(block_map.mouths.T)].all()
-    assert min(np.corrcoef(block_map.mouths[:, 1], east)[0, 1], np.corrcoef(block_map.mouths[:, 0], -north)[0, 1]) > 0.9
+    rows, columns = block_map.mouths[:150].T
+    assert min(np.corrcoef(columns, east)[0, 1], np.corrcoef(rows, -north)[0, 1]) > 0.9
     assert result.years.adults.all()
     assert result.streams.treated.any()
     assert "share their cells" in next(cautions_on_scale(lake))
@@ -162,11 +163,11 @@ def test_new_writes_tables_to_edit_beside_the_scenario(cli, tmp_path):
         preset.control["programme"],
     )
     assert (tmp_path / "my-lake-treatments.csv").read_text().startswith("stream,year")
-    (tmp_path / "my-lake-streams.csv").write_text("name,larvae\nOnly,102000\n")
+    (tmp_path / "my-lake-streams.csv").write_text("name,larvae\nOnly,96000\n")
     assert quietly(tmp_path / "my-lake.toml").scale == 2
 
     (tmp_path / "my-lake.toml").unlink()
     refused = cli("new", "my-lake.toml", "--from", "lake")
     assert refused.code == 2
-    assert (tmp_path / "my-lake-streams.csv").read_text() == "name,larvae\nOnly,102000\n"
+    assert (tmp_path / "my-lake-streams.csv").read_text() == "name,larvae\nOnly,96000\n"
     assert not (tmp_path / "my-lake.toml").exists()

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import logit
 
@@ -42,6 +43,37 @@ def test_a_range_holds_nine_draws_in_ten_and_is_normal_on_its_scale(key, scale):
     assert_near(scale(draws), scale(ends).mean(), but_not=scale(ends.mean()))
 
 
+FOLLOWING = {
+    "uncertain": False,
+    "uncertain.larvae.growth": [0.003, 0.005],
+    "uncertain.larvae.death": {"range": [0.006, 0.012], "follows": {"larvae.growth": -0.6, "prey.death": 0.5}},
+}
+
+
+def test_a_range_that_follows_others_has_their_weight_as_its_correlation_and_still_holds_nine_in_ten():
+    lake = lamprey.load("lake", FOLLOWING)
+    priors = priors_of(lake, lake.uncertain)
+    draws = pd.DataFrame(drawn_values(priors, seed) for seed in range(3000))
+    death, growth = (priors[key].normal_at(draws[key]) for key in ("larvae.death", "larvae.growth"))
+    assert_near(death * growth, -0.6, but_not=-0.36)
+    assert_near(draws["larvae.death"].between(0.006, 0.012), 0.9, but_not=0.95)
+
+
+def test_to_set_or_range_some_keys_moves_no_other_draw():
+    changes = {"larvae.growth": 0.005, "uncertain.lamprey.death": [0.01, 0.03], "uncertain.sex.midpoint": [0.9, 1]}
+    usual, changed = (
+        drawn_values(priors_of(lake, lake.uncertain), 7) for lake in (quietly("lake"), quietly("lake", changes))
+    )
+    moved = {key for key in usual if usual[key] != changed.get(key)}
+    assert moved == {"larvae.growth", "lamprey.death", "sex.midpoint"}
+
+
+def test_the_presets_values_are_the_middles_of_its_ranges():
+    lake = lamprey.load("lake")
+    for key, prior in priors_of(lake, lake.uncertain).items():
+        assert abs(prior.normal_at(lake.value(key))) < 0.2, key
+
+
 def test_a_draw_runs_as_the_lake_that_is_loaded_with_its_values():
     ranges = {key: ends for key, ends in real_lake_ranges().items() if "*" not in key}
     lake = quietly("lake", {"uncertain": ranges, "steps": 52 * 50})
@@ -66,6 +98,13 @@ def test_a_rules_setting_has_a_range():
         ("sex.curve", [1, 2], "rivals"),
         ("sex.curve", {"one_of": ["fixed", "wavy"]}, "wavy"),
         ("sex.curve", {"one_of": ["fixed", "fixed"]}, "twice"),
+        ("larvae.death", {"follows": {"prey.death": 0.5}}, "is written"),
+        ("larvae.death", {"range": [0.2, 0.1], "follows": {}}, "must rise"),
+        ("larvae.death", {"range": [0.1, 0.2], "follows": {"prey.deth": 0.5}}, "Did you mean 'prey.death'"),
+        ("larvae.death", {"range": [0.1, 0.2], "follows": {"prey.death": "much"}}, "from -1 to 1"),
+        ("larvae.death", {"range": [0.1, 0.2], "follows": {"prey.death": 0.8, "prey.breed": 0.8}}, "1.28, past 1"),
+        ("larvae.death", {"range": [0.1, 0.2], "follows": {"larvae.death": 0.5}}, "cannot follow"),
+        ("spawning.lake_variation", {"range": [0.1, 0.2], "follows": {"prey.death": 0.5}}, "cannot follow"),
         ("steps", [10, 20], "all draws have to share"),
     ],
 )
