@@ -10,12 +10,11 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
-from typer.main import get_command
 
 import lamprey
 from docs import generate
 from docs.reference.columns import explained
-from lamprey.cli.app import app
+from lamprey.cli.app import commands as all_commands
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -147,7 +146,10 @@ def test_a_notebook_stores_no_output_and_runs(path, tmp_path):
 
 
 def test_commands_in_the_text_have_their_flags():
-    known = {name: {flag for one in it.params for flag in one.opts} for name, it in get_command(app).commands.items()}
+    known = {
+        name: {flag for one in it.params for flag in (*one.opts, *one.secondary_opts)}
+        for name, it in all_commands().items()
+    }
     for page in PAGES:
         text = BLOCK.sub("", page.read_text(encoding="utf-8"))
         for name, *words in map(str.split, re.findall(r"`lamprey (\w[^`]*)`", text)):

@@ -25,7 +25,7 @@ tested, and assumes `import lamprey`."""
 INTERNAL = {
     *("FILES", "pictures", "page", "write_tables", "write_animation", "outdated_files", "staging"),
     *("arrays", "check_format_1", "with_notes", "unsaid_control", "with_unsaid_control"),
-    *("stored", "ceiling", "varies", "words", "shown", "point", "frame_steps"),
+    *("stored", "ceiling", "varies", "words", "headline", "point", "frame_steps"),
     *("Scenario.agent_classes", "Scenario.check_usual_agents", "Scenario.tables"),
     *("unsaid_sizes", "with_unsaid_sizes", "has_free_scale"),
 }

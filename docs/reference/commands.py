@@ -3,14 +3,12 @@
 import inspect
 from collections import Counter
 
-from typer.main import get_command
-
 from docs.reference.tables import quoted, shown, table
-from lamprey.cli.app import app
+from lamprey.cli.app import commands as all_commands
 
 OPENING = """\
-Exit codes: 0 for success, 1 for a failed validation, 2 for bad input and 130 for Ctrl-C. A flag means the same in every
-command that has it. Earlier output is replaced only with `--overwrite`."""
+Exit codes: 0 for success, 1 for a failed validation, 2 for bad input and 130 for Ctrl-C. Earlier output is replaced
+only with `--overwrite`. A command's table has the flags that are its own, or that have a meaning of their own there."""
 HEADER = ("takes", "meaning", "default")
 FEWEST_SHARERS = 3
 
@@ -20,16 +18,17 @@ def is_argument(parameter):
 
 
 def cells(parameter):
-    words = parameter.metavar or ""
-    flag = words if is_argument(parameter) else f"{parameter.opts[0]} {words}".strip()
+    words, names = parameter.metavar or "", " / ".join([*parameter.opts, *parameter.secondary_opts])
+    flag = words if is_argument(parameter) else f"{names} {words}".strip()
     default = getattr(parameter.default, "value", parameter.default)
     return f"`{flag}`", parameter.help or "", "" if default is False else shown(default)
 
 
 def lines():
-    commands = get_command(app).commands
+    commands = all_commands()
     flags = Counter(cells(each) for command in commands.values() for each in command.params if not is_argument(each))
-    shared = [flag for flag, count in flags.items() if count >= FEWEST_SHARERS]
+    commonest = {flag[0]: flag for flag, count in reversed(flags.most_common()) if count >= FEWEST_SHARERS}
+    shared = list(commonest.values())
     yield OPENING
     for name, command in commands.items():
         arguments = [each.metavar or each.name.upper() for each in command.params if is_argument(each)]

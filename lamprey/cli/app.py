@@ -1,10 +1,12 @@
 """The `lamprey` program: its commands, and how errors become exit codes."""
 
 import sys
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
+from typer.core import TyperGroup
+from typer.main import get_command
 
 from ca.errors import InputError
 from lamprey.cli import lake, papers, scenarios, studies
@@ -12,12 +14,28 @@ from lamprey.cli.options import with_groups
 from lamprey.cli.terminal import ARGUMENTS, UNTIL_EXIT, noting_compilation, showing_notes
 from lamprey.version import __version__
 
-COMMANDS = (*scenarios.COMMANDS, *studies.COMMANDS, *lake.COMMANDS, *papers.COMMANDS)
 WITHOUT_NUMBA = (papers.solve, papers.fit, papers.rank)
 BAD_INPUT = 2
 OUT_OF_MEMORY = "ran out of memory. Use a smaller grid, fewer steps or fewer workers, or allow the process more."
 
-app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+PLAIN: dict[str, Any] = {"add_completion": False, "pretty_exceptions_enable": False, "rich_markup_mode": None}
+
+
+class LazyGroup(TyperGroup):
+    """Lists the studies by name, and imports only the one that is called."""
+
+    def resolve_command(self, context: Any, words: list[str]) -> Any:
+        name, _, rest = super().resolve_command(context, words)
+        return name, self.in_full(str(name)), rest
+
+    def in_full(self, name: str) -> Any:
+        if name not in studies.STUDIES:
+            return self.commands[name]
+        _register(alone := Typer(**PLAIN), studies.command_for(name), name)
+        return get_command(alone)
+
+
+app = Typer(cls=LazyGroup, no_args_is_help=True, **PLAIN)
 
 
 def _show_version(is_asked: bool) -> None:
@@ -33,10 +51,24 @@ def lamprey(
     """Simulate a species whose sex depends on how well its larvae eat."""
 
 
-for command in COMMANDS:
+def _register(program: Typer, command: Callable[..., None], name: str | None = None) -> None:
     grouped = with_groups(command)
-    register = app.command(short_help=command.__doc__)  # or --help would cut it short
+    register = program.command(name, short_help=command.__doc__)  # or --help would cut it short
     register(grouped if command in WITHOUT_NUMBA else noting_compilation()(grouped))
+
+
+for command in scenarios.COMMANDS:
+    _register(app, command)
+for study, meaning in studies.STUDIES.items():
+    app.command(study, short_help=meaning)(lambda: None)
+for command in (*lake.COMMANDS, *papers.COMMANDS):
+    _register(app, command)
+
+
+def commands() -> dict[str, Any]:
+    """Return every command with its flags, by name."""
+    group: Any = get_command(app)
+    return {name: group.in_full(name) for name in group.commands}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

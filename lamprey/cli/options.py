@@ -1,4 +1,4 @@
-"""The flags that commands share, so that each means the same everywhere."""
+"""The flags that commands share."""
 
 import inspect
 from collections.abc import Callable
@@ -32,17 +32,10 @@ def flag(name: str, metavar: str, meaning: str) -> Any:
 
 Repeated = list[str] | None
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A preset's name, or a TOML file.")]
-Out = Annotated[Path | None, flag("--out", "DIR", "Folder to write into; a new one in results/ by default.")]
+Out = Annotated[Path | None, flag("--out", "DIR", "Folder to write into, or to resume; one in results/ by default.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier output in that folder.")]
 Settings = Annotated[Repeated, Option("--set", metavar="KEY=VALUE", help="Change one value; repeat for more.")]
-EngineName = Annotated[
-    str | None,
-    flag(
-        "--engine",
-        "NAME",
-        "kernel; mesa, as agents; the quick cohort for a lake; equations to sweep or test keys.",
-    ),
-]
+EngineName = Annotated[str | None, flag("--engine", "NAME", "kernel; mesa, as agents; the quick cohort for a lake.")]
 RuleFiles = Annotated[list[Path] | None, flag("--rules", "FILE", "A Python file of your own rules; repeat for more.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all chance.")]
 Figures = Annotated[FigureFormat, Option("--figures", help="File format of the figures.")]
@@ -118,16 +111,18 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     own = inspect.signature(command).parameters
     groups: dict[str, Any] = {name: one.annotation for name, one in own.items() if is_dataclass(one.annotation)}
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    flags = [flag for name, one in own.items() for flag in fields.get(name, {name: one}).values()]
-    signature = inspect.Signature(sorted(flags, key=lambda flag: flag.kind))
+    flags = [
+        flag.replace(kind=flag.KEYWORD_ONLY)
+        for name, one in own.items()
+        for flag in fields.get(name, {name: one}).values()
+    ]
 
     @wraps(command)
-    def grouped(*arguments: Any, **keywords: Any) -> None:
-        given = signature.bind(*arguments, **keywords).arguments
+    def grouped(**given: Any) -> None:
         for name, group in groups.items():
-            given[name] = group(**{field: given.pop(field) for field in fields[name] if field in given})
+            given[name] = group(**{field: given.pop(field) for field in fields[name]})
         command(**given)
 
-    grouped.__signature__ = signature  # type: ignore[attr-defined]
+    grouped.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
     grouped.__annotations__ = {flag.name: flag.annotation for flag in flags}
     return grouped

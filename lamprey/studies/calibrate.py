@@ -32,7 +32,6 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.designs import Design, Span, ranges_around
 from lamprey.studies.study import (
-    MOST_TWINS,
     OF_DRAWS,
     Study,
     known_outcomes,
@@ -40,6 +39,7 @@ from lamprey.studies.study import (
     runner_for,
     survey_of,
     table_of,
+    twins_for,
     with_draws,
 )
 from lamprey.studies.subjects import ScenarioSubject, StudyOptions, scenario_subject
@@ -120,6 +120,10 @@ class Calibration(Study):
     )
 
     @property
+    def headline(self) -> list[str]:
+        return list(self.setup["targets"]) or super().headline
+
+    @property
     def best(self) -> dict[str, Any]:
         return self._point(0)
 
@@ -182,7 +186,6 @@ class Calibration(Study):
             for row in self.checks.itertuples()
         ]
         candidates = counted(len(self.search[self.keys].drop_duplicates()), "candidate")
-        *spread, brackets = self._on_intervals()
         return [
             *self.setup["notes"],
             f"The best of {candidates} has {point_in_words(self.best)}. "
@@ -190,8 +193,8 @@ class Calibration(Study):
             *verdicts,
             *(self._quality(counts) for counts in self.observed),
             *filter(None, (self._doubt(key) for key in self.keys)),
-            *spread,
-            "This match is calibrated, so it does not confirm the rules." + (f" {brackets}" if verdicts else ""),
+            "This match is calibrated, so it does not confirm the rules.",
+            *(self._on_the_method() if verdicts else ()),
         ]
 
     def pictures(self) -> list[Picture]:
@@ -257,21 +260,20 @@ def calibrate(
         targets: Outcome -> a number (met within 5%) or a range. "lampreys" or "prey" with a range asks that the
             population usually stays within it and fills it.
         data: A file or table of counts over time, as `lamprey.read_table` reads it.
-        time: Its column of times.
+        time: The data's column of times or dates.
         columns: Population -> its column. "lampreys" is males plus females. A lake has "adults", "larvae", "prey" and
             "marks", by calendar year.
-        value: The column of counts in a long table, where `columns` gives labels.
+        value: The column of counts in a long table, whose rows are labelled by population.
         indices: The populations whose counts are an unknown multiple of them.
         repeats: Allow several counts of a population at one time.
         steps_per_time: Steps in one unit of the data's time. By default a step is a week where lampreys have stages and
             the time's unit is known, and otherwise one unit.
         first_step: The step on which the first observation falls.
         spread: Vary keys by this share of their present values instead. It is 0.5 for a key that has no range.
-        generations: Of the search, each with 6 candidates a key, and at least 12.
+        generations: The length of the search. Each has 6 candidates for each key, and at least 12.
         replicates: Runs for each candidate, on the same seeds for all; 4 by default, or 20 if values are drawn.
-        checks: Runs of each finalist on further seeds, and of the best on yet others; 40 by default, or 200.
-        options: `seed`, `burn_in`, `shock`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
-            `lamprey.studies.StudyOptions`.
+        checks: Runs of each finalist on further seeds, and of the best on yet others; 40, or 200 if drawn.
+        options: See `lamprey.studies.StudyOptions`.
 
     Returns:
         The study, with the tuned `scenario` and its `checks` on seeds that the search did not use.
@@ -287,8 +289,8 @@ def calibrate(
     subject = scenario_subject(scenario, **options)
     if not vary or not (targets or data is not None):
         raise InputError("a calibration needs keys to tune (--vary), and a --target or --data to tune them to.")
-    if data is None and (time or columns or value or indices):
-        raise InputError("time, columns, value and indices describe a table of counts, but no data is given.")
+    if data is None and (time or columns or value or indices or repeats or steps_per_time or first_step):
+        raise InputError("--time, --map and the like describe a table of counts, but no data is given (--data).")
     layout = (time, columns, indices, repeats, steps_per_time, first_step, value)
     observed, notes = ([], []) if data is None else read_counts(subject.scenario, data, *layout)
     subject = replace(subject, measure=partial(_counts_at, observed=observed) if observed else None)
@@ -310,7 +312,7 @@ def calibrate(
         "candidates": max(_LEAST_CANDIDATES, _CANDIDATES_PER_KEY * len(spans)),
     }
     total = ((generations + 1) * search["candidates"] + _PROBES_PER_KEY * len(spans)) * replicates
-    total += (_FINALISTS + 1) * checks + bool(subject.uncertain) * min(checks, MOST_TWINS)
+    total += (_FINALISTS + 1) * checks + bool(subject.uncertain) * twins_for(checks)
     check_size(total)
     identity = {"kind": "calibrate", "search": search, "replicates": checks, **subject.describe(), "targets": wanted}
     identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, "observed": list(map(asdict, observed))}

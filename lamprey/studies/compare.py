@@ -40,10 +40,9 @@ from lamprey.studies.figures import draw_bands, strategies_of
 from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, known_outcomes
 from lamprey.studies.subjects import StudyOptions, scenario_subject
 from lamprey.studies.sweep import sweep
-from lamprey.studies.wording import gaps_note, outcome_in_words
-from lamprey.systems import system_of
-from lamprey.systems.grid import declared_means, final_frequencies, is_event
-from lamprey.words import counted, percent, with_interval
+from lamprey.studies.wording import outcome_in_words
+from lamprey.systems.grid import is_event
+from lamprey.words import counted, listed, percent, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,11 +69,6 @@ class Comparison(Study):
     def bands(self) -> pd.DataFrame:
         """The mean and quantiles of each scenario's series across replicates, at up to 501 steps."""
         return self.measured["bands"]
-
-    @property
-    def headline(self) -> list[str]:
-        own = [name for each in self.scenarios.values() for name in (*declared_means(each), *final_frequencies(each))]
-        return list(dict.fromkeys([*system_of(*self.scenarios.values()).outcomes.compared, *own]))
 
     @cached_property
     def differences(self) -> pd.DataFrame:
@@ -141,27 +135,20 @@ class Comparison(Study):
         return {"differences": self.differences, **ranking, "summary": self.summary, **self._spread_if_any}
 
     def finding(self) -> list[str]:
-        differences, ranking = self.differences, self.tables.get("ranking")
-        sentences = [self._changes(name, rows) for name, rows in differences.groupby("scenario", sort=False)]
-        if self.is_of_lakes:
-            fates = [f"{name} {fate}" for name, fate in zip(self.scenarios, self._lakes_in_words(), strict=True)]
-            sentences = [*fates, *sentences, *self._notes_on_lakes()]
-        else:
-            sentences += [*self._losses(), *self._on_collapses([*self.headline, *self.setup["rank"]])]
-        if ranking is not None:
+        lakes = self.scenarios if self.is_of_lakes else ()
+        sentences = [f"{name} {self._on_the_lake(point)}" for point, name in enumerate(lakes)]
+        sentences += [self._changes(name, rows) for name, rows in self.differences.groupby("scenario", sort=False)]
+        sentences += () if lakes else self._on_the_losses()
+        if (ranking := self.tables.get("ranking")) is not None:
             best = ranking[ranking["rank"] == 1]
-            criteria = ", ".join(outcome_in_words(outcome, self.words) for outcome in self.setup["rank"])
+            criteria, winners = listed(list(self.setup["rank"])), listed(best["scenario"].tolist())
             sentences.append(
-                f"By TOPSIS on {criteria}, first place goes to {' and '.join(best['scenario'])}, "
+                f"By TOPSIS on {criteria}, first place goes to {winners}, "
                 f"as it does in {percent(best['first_in'].sum())} of resamples of the seeds."
             )
         if len({(scenario.steps, scenario.system.area) for scenario in self.scenarios.values()}) > 1:
             sentences.append("The scenarios differ in length or area, which itself changes counts and persistence.")
-        sentences += gaps_note(self.runs[differences["outcome"].unique()])
-        pairs = counted(self.setup["replicates"], "shared seed")
-        note = f"Differences are means over {pairs}; Holm's test decides which are clear."
-        *spread, brackets = self._on_intervals()
-        return [*sentences, *spread, f"{note} {brackets}"]
+        return [*sentences, *self._on_the_method()]
 
     def pictures(self) -> list[Picture]:
         shown = [name for name in self.headline if name in set(self.differences["outcome"])]
@@ -210,18 +197,8 @@ class Comparison(Study):
             for key in shown
         ]
         if not changes:
-            return f"{start} shows no clear difference in any of {len(rows)} outcomes."
-        return f"{start} changes {'; '.join(changes)}. {len(clear)} of {len(rows)} outcomes differ clearly."
-
-    def _losses(self) -> list[str]:
-        """A rare loss is no clear difference, and would otherwise go unsaid."""
-        return [
-            f"In {name}, the {outcome.removesuffix('_extinct')} died out in {np.nansum(lost):.0f} of {len(lost)} runs."
-            for outcome in self.outcomes
-            if outcome.endswith("_extinct")
-            for name, lost in zip(self.scenarios, self.values(outcome), strict=True)
-            if np.nansum(lost)
-        ]
+            return f"{start} shows no clear difference over {counted(self.setup['replicates'], 'shared seed')}."
+        return f"{start} clearly changes {'; '.join(changes)}."
 
 
 def compare(
@@ -235,11 +212,10 @@ def compare(
 
     Args:
         scenarios: One by one, in a list, or in a dictionary by name. The first is the baseline.
-        replicates: Runs of each.
-        controls: Add the first one's `fixed_ratio_controls`.
+        replicates: The number of seeds, which all scenarios share.
+        controls: Add the first scenario with its sex ratio fixed at 50:50, and at its own mean.
         rank: Add a TOPSIS ranking: True for the stability indicators, or weights by outcome.
-        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
-            `lamprey.studies.StudyOptions`.
+        options: See `lamprey.studies.StudyOptions`.
 
     Returns:
         The study, with each scenario minus the baseline in `differences`.
@@ -274,7 +250,8 @@ def compare(
 def _named(given: Sequence[Any], controls: int) -> dict[str, Scenario]:
     sources = given[0] if len(given) == 1 and isinstance(given[0], Mapping | list | tuple) else given
     if not (sources and 2 <= len(sources) + controls <= MOST_SCENARIOS):
-        raise InputError(f"a comparison takes 2 to {MOST_SCENARIOS} scenarios, not {len(sources) + controls}.")
+        hint = " Name a second scenario, or make one with --variant or --controls." * (len(sources) == 1)
+        raise InputError(f"a comparison takes 2 to {MOST_SCENARIOS} scenarios, not {len(sources) + controls}.{hint}")
     if isinstance(sources, Mapping):
         return {str(name): load(source) for name, source in sources.items()}
     named: dict[str, Scenario] = {}

@@ -31,16 +31,10 @@ MOST_SUMMARISED_POINTS = 10_000
 """Beyond this, summary.csv holds the chosen outcomes only."""
 FORMAT = 1
 """Of a study file."""
-_SHARED = (
-    *("scenario", "set", "vary", "samples", "replicates", "until", "outcomes"),
-    *("seed", "burn_in", "shock", "level", "engine", "uncertain"),
-)
-_KEYS = {"sweep": _SHARED, "sensitivity": (*_SHARED, "method", "spread")}
-_NUMBERS = ("samples", "replicates", "seed", "until", "burn_in", "shock", "level", "spread")
+_TYPES = dict.fromkeys((int, float), "a number, without quotes") | {str: "a name in quotes", bool: "true or false"}
 _FILE_KEYS = tuple(f".{key}" for key in ("map", "richness_map", *(key for _, key in PLACES)))
-_RANGE = re.compile(
-    r"(?P<low>[-+.\de]+?)\.\.(?P<high>[-+.\de]+)(?::(?P<points>\d{1,18}))?(?P<log>:log)?", re.IGNORECASE
-)
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*?)??|\.\d+)(?:e[-+]?\d+)?"
+_RANGE = re.compile(rf"(?P<low>{_NUMBER})\.\.(?P<high>{_NUMBER})(?::(?P<points>\d{{1,18}}))?(?P<log>:log)?", re.I)
 _RANGE_FORMS = "LOW..HIGH, LOW..HIGH:POINTS for even steps, and either with :log"
 
 
@@ -95,6 +89,8 @@ def axes_of(subject: Subject, vary: Mapping[str, Any], *, pairs_are_ranges: bool
     for key, given in entries_of(vary):
         if key in ("seed", "name") and not isinstance(subject, EquationsSubject):
             raise InputError(f"{key} cannot be varied. For more seeds, raise the number of replicates.")
+        if given is None:
+            raise InputError(f"{key} needs values to take, as in --vary KEY=V1,V2,... or KEY=LOW..HIGH.")
         if isinstance(given, str) and ".." in given and not re.search(r"[/\\]", given):
             axes[key] = _span(subject, key, *_parsed(key, given))
         elif pairs_are_ranges and isinstance(given, tuple) and len(given) == 2:
@@ -102,17 +98,6 @@ def axes_of(subject: Subject, vary: Mapping[str, Any], *, pairs_are_ranges: bool
         else:
             axes[key] = _values(key, given)
     return axes
-
-
-def _spans_of(subject: Subject, ranges: Mapping[str, Any]) -> dict[str, Span]:
-    """Read a range for each key."""
-    spans = {}
-    for key, axis in axes_of(subject, ranges, pairs_are_ranges=True).items():
-        span = _span(subject, key, *axis) if isinstance(axis, list) and len(axis) == 2 else axis
-        if not isinstance(span, Span) or span.points:
-            raise InputError(f"{key} needs a range: LOW..HIGH, or LOW..HIGH:log.")
-        spans[key] = span
-    return spans
 
 
 def sweep_design(
@@ -170,7 +155,13 @@ def ranges_around(
         ranges[key] = ends = (round(low), round(high)) if isinstance(value, int) else (low, high)
         if ends[0] == ends[1]:
             raise InputError(f"{key} is {value:g}, which leaves no room around it. Give it a range: {key}=LOW..HIGH.")
-    return _spans_of(subject, ranges)
+    spans = {}
+    for key, axis in axes_of(subject, ranges, pairs_are_ranges=True).items():
+        span = _span(subject, key, *axis) if isinstance(axis, list) and len(axis) == 2 else axis
+        if not isinstance(span, Span) or span.points:
+            raise InputError(f"{key} needs a range: LOW..HIGH, or LOW..HIGH:log.")
+        spans[key] = span
+    return spans
 
 
 def replicates_of(subject: Subject, given: int | None, default: int) -> int:
@@ -198,8 +189,8 @@ def chosen_outcomes(subject: Subject, cases: Cases, wanted: str | Sequence[str])
     return list(dict.fromkeys(names)) or list(subject.headline)
 
 
-def read_study_file(source: str, kind: str) -> dict[str, Any]:
-    """Return the arguments that a study file gives to `sweep` or `sensitivity`.
+def read_study_file(source: str, plain: Mapping[str, type]) -> dict[str, Any]:
+    """Return the arguments that a study file gives to a study, whose `plain` keywords have these types.
 
     A study file names its `scenario`. Anything else is itself the scenario, and the only argument.
     """
@@ -210,12 +201,11 @@ def read_study_file(source: str, kind: str) -> dict[str, Any]:
         return {"scenario": source}
     check_format(document, "study", FORMAT, path)
     document.pop("format", None)
-    for key in document.keys() - _KEYS[kind]:
-        raise InputError(f"{path}: {unknown_name('key', key, _KEYS[kind])}")
-    for key in (key for key in _NUMBERS if type(document.get(key, 0)) not in (int, float)):
-        raise InputError(f"{path}: {key} is {document[key]!r}, but must be a number, without quotes.")
-    if not isinstance(document.get("uncertain", False), bool):
-        raise InputError(f"{path}: uncertain is true or false here. The ranges go into the scenario, or under [set].")
+    for key in document.keys() - (allowed := ("scenario", "set", "vary", "outcomes", *plain)):
+        raise InputError(f"{path}: {unknown_name('key', key, allowed)}")
+    for key in document.keys() & plain.keys():
+        if _TYPES.get(type(document[key])) != (wanted := _TYPES[plain[key]]):
+            raise InputError(f"{path}: {key} is {document[key]!r}, but must be {wanted}.")
     scenario = document.get("scenario")
     if not (isinstance(scenario, str) and scenario):
         raise InputError(f'{path}: a study file names a preset, file or model, as in scenario = "classic".')
@@ -267,17 +257,10 @@ def _present_values(subject: Subject) -> dict[str, tuple[float, float, float]]:
 
 
 def _parsed(key: str, text: str) -> tuple[float, float, bool, int | None]:
-    try:
-        if parts := _RANGE.fullmatch(text.replace(" ", "")):
-            points = (
-                whole_number(f"the number of points of {key}", int(parts["points"]), 2) if parts["points"] else None
-            )
-            return float(parts["low"]), float(parts["high"]), bool(parts["log"]), points
-    except InputError:
-        raise
-    except ValueError:
-        pass
-    raise InputError(f"{key} has '{text}', which is no range. Allowed: {_RANGE_FORMS}.")
+    if not (parts := _RANGE.fullmatch(text.replace(" ", ""))):
+        raise InputError(f"{key} has '{text}', which is no range. Allowed: {_RANGE_FORMS}.")
+    points = whole_number(f"the number of points of {key}", int(parts["points"]), 2) if parts["points"] else None
+    return float(parts["low"]), float(parts["high"]), bool(parts["log"]), points
 
 
 def _span(subject: Subject, key: str, low: Any, high: Any, log: bool = False, points: int | None = None) -> Span:

@@ -1,5 +1,6 @@
 """`lamprey.ensemble`: one scenario on many seeds."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
@@ -15,9 +16,8 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.figures import draw_bands
 from lamprey.studies.study import BANDED_RUNS, OF_DRAWS, Study, conduct
 from lamprey.studies.subjects import StudyOptions, scenario_subject
-from lamprey.studies.wording import gaps_note
 from lamprey.systems.grid import declared_means, final_frequencies
-from lamprey.words import counted, listed, with_interval
+from lamprey.words import counted, listed, number, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,11 +57,12 @@ class Ensemble(Study):
 
     def finding(self) -> list[str]:
         (scenario,) = self.scenarios.values()
+        runs = counted(len(self.runs), "run")
         return [
-            *(self._of_a_lake() if self.is_of_lakes else self._of_a_grid(scenario)),
-            *(f"{name} is {self._mean_in_words(name)}." for name in final_frequencies(scenario)),
-            *gaps_note(self.runs[list(scenario.system.outcomes.words) or self.outcomes]),
-            *self._on_intervals(),
+            *([f"Over {runs}, {self.name} {self._on_the_lake()}"] if self.is_of_lakes else self._on_a_grid(scenario)),
+            *(f"{name} is {self._said(name)}." for name in final_frequencies(scenario)),
+            *(self._on_the_spread() if self._draws else ()),
+            *self._on_the_method(),
         ]
 
     def pictures(self) -> list[Picture]:
@@ -74,29 +75,26 @@ class Ensemble(Study):
             pictures.append(Picture("survival", self._draw_survival(), caption))
         return pictures
 
-    def _of_a_lake(self) -> list[str]:
-        return [
-            f"Over {counted(len(self.runs), 'run')}, {self.name} {self._lakes_in_words()[0]}",
-            *self._notes_on_lakes(),
-        ]
-
-    def _of_a_grid(self, scenario: Scenario) -> list[str]:
-        burn_in = self.setup["burn_in"]
+    def _on_a_grid(self, scenario: Scenario) -> list[str]:
+        burn_in, said = self.setup["burn_in"], self._said
         burn_in = scenario.system.outcomes.burn_in(self.setup["shock"]) if burn_in is None else burn_in
-        said = {name: self._mean_in_words(name) for name in self.outcomes}
-        lost = {name.removesuffix("_extinct"): self.runs[name].sum() for name in said if name.endswith("_extinct")}
-        declared = [f"{said[outcome]} {name}" for outcome, name in declared_means(scenario).items()]
-        losses = ", ".join(f"{species} in {runs:,}" for species, runs in lost.items() if runs)
+        declared = [f"{said(outcome)} {name}" for outcome, name in declared_means(scenario).items()]
         return [
             f"Over {counted(len(self.runs), 'run')} of {self.name}, from step {burn_in:,} on, there are "
-            f"{said['mean_lampreys']} adult lampreys and {said['mean_prey']} prey, and the male share is "
-            f"{said['male_share']}." + (f" There are also {listed(declared)}." if declared else ""),
-            f"The probability of losing a species within {scenario.steps:,} steps is {said['extinct']}"
-            + (f": {losses} of the runs." if losses else "."),
+            f"{said('mean_lampreys')} adult lampreys and {said('mean_prey')} prey, and the male share is "
+            f"{said('male_share')}." + (f" There are also {listed(declared)}." if declared else ""),
+            f"The chance of losing a species within {scenario.steps:,} steps is {said('extinct')}.",
+            *self._on_the_losses(),
         ]
 
-    def _mean_in_words(self, outcome: str) -> str:
-        return with_interval(*(part.item() for part in self.estimate(outcome)[:3]))
+    def _on_the_spread(self) -> Iterator[str]:
+        row = self.spread.set_index("outcome").loc[self.headline[0]].to_dict()
+        if not np.isnan(row["ignorance"]):
+            share = with_interval(row["ignorance"], row["ignorance_low"], row["ignorance_high"], share=True)
+            yield (
+                f"{100 * self.setup['level']:g}% of single runs have {number(row['low'])} to {number(row['high'])} "
+                f"adults. Ignorance of the values makes {share} of that variance, and chance the rest."
+            )
 
     @styled
     def _draw_survival(self) -> "Figure":
@@ -126,9 +124,8 @@ def ensemble(
 
     Args:
         scenario: A preset's name, a file or a Scenario.
-        replicates: The number of runs.
-        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
-            `lamprey.studies.StudyOptions`.
+        replicates: The number of runs, each on its own seed.
+        options: See `lamprey.studies.StudyOptions`.
 
     Returns:
         The study, with a row for each run in `runs`, and means with their intervals in `summary`.

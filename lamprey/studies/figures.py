@@ -11,7 +11,7 @@ from aggregate.statistics import Estimate
 from lamprey.report.figures import POPULATIONS, SERIES, label, legend_above, log_axis, panels, plain_numbers, styled
 from lamprey.report.page import Picture
 from lamprey.studies.study import KEYS_BEHIND, Study
-from lamprey.systems.lake import WORDS, YEARLY
+from lamprey.systems.lake import YEARLY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,23 +62,25 @@ def strategies_of(study: Study, names: Sequence[str]) -> list[Picture]:
         return []
     lakes = () if KEYS_BEHIND["target"] & set(study.keys) else study.scenarios.values()
     targets = {lake.system.outcomes.targets["adults"] for lake in lakes}
-    figure = _draw_strategies(names, study.estimate("spent"), study.estimate("adults"), targets)
+    figure = _draw_strategies(names, study.estimate("spent"), study.estimate("adults"), targets, study.words)
     return [Picture("strategies", figure, "What each strategy costs and leaves, with confidence intervals.")]
 
 
 @styled
-def _draw_strategies(names: Sequence[str], spent: Estimate, adults: Estimate, targets: Collection[float]) -> "Figure":
+def _draw_strategies(
+    names: Sequence[str], spent: Estimate, adults: Estimate, targets: Collection[float], words: Mapping[str, str]
+) -> "Figure":
     """Draw a point for each strategy, with both intervals, and a line for each target."""
     figure, (panel,) = panels(1, 1, max(3.8, 0.24 * len(names) * (len(names) <= _MOST_NAMED)))
     figure.set_figwidth(10)
     shown = np.concatenate([adults.value, list(targets)])
     if by_ratios := shown.min() > 0 and shown.max() > _RATIO_FOR_LOGS * shown.min():
         log_axis(panel, "y", shown.min(), shown.max())
-    lowest = np.maximum(adults.low, shown.min() / 3 if by_ratios else 0)  # Student's interval can pass 0
+    lowest = np.maximum(adults.low, shown.min() / 3 if by_ratios else 0)
     named = len(names) <= _MOST_NAMED
     colours = [SERIES[place % len(SERIES) if named else 0] for place in range(len(names))]
     panel.vlines(spent.value, lowest, adults.high, colors=colours)
-    panel.hlines(adults.value, np.maximum(spent.low, 0), spent.high, colors=colours)
+    panel.hlines(adults.value, spent.low, spent.high, colors=colours)
     for place, name in enumerate(names if named else ()):
         marker = _MARKERS[place // len(SERIES)]
         panel.plot(spent.value[place], adults.value[place], marker, color=colours[place], label=label(name, 48))
@@ -86,7 +88,7 @@ def _draw_strategies(names: Sequence[str], spent: Estimate, adults: Estimate, ta
         panel.plot(spent.value, adults.value, ".", label="a point of the design")
     for target in sorted(targets):
         panel.axhline(target, color="black", linestyle="--", linewidth=1, label=f"target: {target:,.0f} adults")
-    panel.set(xlabel=WORDS["spent"], ylabel=WORDS["adults"], ylim=(None if by_ratios else 0, None))
+    panel.set(xlabel=words["spent"], ylabel=words["adults"], ylim=(None if by_ratios else 0, None))
     panel.locator_params(axis="x", nbins=5)
     plain_numbers(panel.xaxis, panel.yaxis)
     figure.legend(loc="outside right upper")

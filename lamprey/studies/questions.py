@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import product
 from math import ceil, isnan, nan
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,21 +22,20 @@ from aggregate.statistics import paired_share_interval, ratio_interval
 from ca.books import ratio
 from ca.errors import InputError
 from ca.parameters.priors import as_drawn, drawn_values
-from ca.progress import Progress, silent
 from lamprey.arguments import whole_number
-from lamprey.jobs.runner import open_runner
+from lamprey.jobs.results import StoredResult, plain, study_files
+from lamprey.jobs.runner import Execution, open_runner
 from lamprey.jobs.workers import Workload
 from lamprey.notes import dropped
 from lamprey.report.figures import SERIES, new_figure, percent_axis, styled
-from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
-from lamprey.report.reported import Reported, report_files
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import priors_of
 from lamprey.studies.compare import fixed_at
-from lamprey.words import listed, number, percent
+from lamprey.studies.subjects import ranged_keys
+from lamprey.words import listed, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,25 +116,34 @@ CLAIMS = (
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Answers(Reported):
-    """The answers to the papers' four questions, from `lamprey.questions`."""
+class Answers(StoredResult):
+    """The answers to the papers' four questions, from `lamprey.questions`. Its `runs` are by seed, food and ratio."""
 
-    FILES = (
-        *("effects.csv", "claims.csv", "runs.csv", "pilot.csv", "equations.csv", "scenario.toml"),
-        *report_files(*(f"question-{name}" for name in QUESTIONS)),
+    FILES = study_files(
+        "effects.csv",
+        "claims.csv",
+        "pilot.csv",
+        "equations.csv",
+        figures=tuple(f"question-{name}" for name in QUESTIONS),
     )
 
-    scenario: Scenario
-    runs: pd.DataFrame
-    """The measures of each seed, food and ratio."""
-    pilot: pd.DataFrame
-    """The same at each fixed share of males, on other seeds. These runs choose the best fixed ratio."""
-    equations: pd.DataFrame
-    """The measures of the mean field for each food and ratio, at the scenario's own values. It has no best ratio."""
+    @property
+    def scenario(self) -> Scenario:
+        return self.scenarios[self.name]
 
-    def __repr__(self) -> str:
-        return f"<Answers for {self.scenario.name!r}>"
+    @property
+    def pilot(self) -> pd.DataFrame:
+        """The measures at each fixed share of males, on other seeds. These runs choose the best fixed ratio."""
+        return self.measured["pilot"]
+
+    @property
+    def equations(self) -> pd.DataFrame:
+        """The measures of the mean field for each food and ratio, at the scenario's own values."""
+        return self.measured["equations"]
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"claims": self.claims, "effects": self.effects}
 
     @cached_property
     def effects(self) -> pd.DataFrame:
@@ -186,14 +194,7 @@ class Answers(Reported):
 
     def page(self) -> Report:
         tables = {"The papers' claims, judged against 50:50": self.claims, "The changes, as shares": self.effects}
-        title = f"The four questions in {self.scenario.name}"
-        lists = {"What fixed ratios can do, in rich water": [self._on_the_pilot(measure) for measure in MEASURES]}
-        return Report(title, tables=tables, lists=lists, inputs={"Scenario": self.scenario.to_toml()})
-
-    def write_tables(self, folder: Folder) -> None:
-        for name in ("effects", "claims", "runs", "pilot", "equations"):
-            folder.write_table(f"{name}.csv", getattr(self, name))
-        folder.write_text("scenario.toml", self.scenario.to_toml())
+        return replace(super().page(), title=f"The four questions in {self.name}", tables=tables)
 
     def _effects_on(self, measure: str, control: str) -> pd.DataFrame:
         effects = self.effects
@@ -230,20 +231,14 @@ class Answers(Reported):
     def _on_the_method(self) -> list[str]:
         shares = self.runs.groupby(["ratio", "food"])["male_share"].mean()
         own, best = (listed([percent(shares[key, food]) for food in FOODS]) for key in ("adaptive", "best_fixed"))
-        has_ranges = bool(priors_of(self.scenario, self.scenario.uncertain))
-        covered = "chance and the ranges of the values" if has_ranges else "chance alone, since no value has a range"
+        covered = "chance and the ranges of the values" if ranged_keys(self.scenario) else "chance alone"
         return [
-            f"These are the clear changes that the adaptive ratio makes, as means over {self.runs['seed'].nunique():,} "
-            f"paired draws. Their intervals leave out 0, cover {covered}, and hold all together at {LEVEL:.0%}.",
-            f"Its own mean is a ratio that is fixed at the adaptive one's average, which is {own} males in "
-            f"{listed(list(FOODS.values()))}. Only a change against that is due to following the food. The best fixed "
-            f"ratio gives the most recruits, or new adults, and has {best} males.",
-            "The report has the intervals, the equations' answers and a verdict on each paper's claims.",
+            f"These changes are means over {self.runs['seed'].nunique():,} paired draws. Their intervals leave out 0, "
+            f"cover {covered}, and hold all together at {LEVEL:.0%}.",
+            f"Its own mean is the adaptive ratio's average, held fixed: {own} males in {listed(list(FOODS.values()))}. "
+            f"Only a change against that is due to following the food. The best fixed ratio gives the most recruits, "
+            f"or new adults, and has {best} males.",
         ]
-
-    def _on_the_pilot(self, measure: str) -> str:
-        scan = self.pilot[self.pilot["food"] == "rich"].groupby("share")[measure].mean()
-        return f"{MEASURES[measure].capitalize()}: from {number(scan.min())} to {number(scan.max())}."
 
 
 def _verdict(signs: "pd.Series[float]") -> str:
@@ -296,8 +291,7 @@ def questions(
     spell: int = 250,
     seed: int | None = None,
     uncertain: bool = True,
-    workers: int | None = None,
-    progress: Progress = silent,
+    **execution: Unpack[Execution],
 ) -> Answers:
     """Answer the papers' four questions, by comparing the adaptive sex ratio with fixed ones.
 
@@ -306,12 +300,12 @@ def questions(
 
     Args:
         scenario: A preset's name, a file or a Scenario, with plankton, larvae and parasites.
-        draws: How many seeds to use. Each also draws its values from the ranges in `[uncertain]`.
+        draws: The number of seeds, each with its own values.
         spell: The steps for which the changing food stays rich, and then poor.
         seed: The first seed; the scenario's by default.
-        uncertain: False runs every seed on the scenario's own values.
-        workers: Cores to use; all by default.
-        progress: A function that is called with the work done so far and the total.
+        uncertain: Whether each seed draws its values from the ranges in `[uncertain]`. It does by default, if there are
+            any.
+        execution: See `lamprey.studies.Execution`.
 
     Returns:
         The answers, with the changes in `effects` and the verdicts on the papers in `claims`.
@@ -331,7 +325,8 @@ def questions(
     pilot_seeds = range(seeds.stop, seeds.stop + ceil(draws / DRAWS_PER_PILOT))
     seconds = len(RATIOS) * scenario.steps * scenario.grid.width * scenario.grid.height * SECONDS_PER_CELL_AND_STEP
     workload = Workload(scenario.name, len(FOODS) * (len(pilot_seeds) + 1 + draws), seconds, [scenario])
-    with open_runner({"kind": "questions"}, (), workload, {"workers": workers, "progress": progress}) as runner:
+    identity = {"kind": "questions", "scenarios": {scenario.name: scenario.document()}, "draws": draws, "spell": spell}
+    with open_runner(identity, Answers.FILES, workload, execution) as runner:
 
         def table_of(tasks: Sequence[Callable[[], Rows]], **labels: Iterable[object]) -> pd.DataFrame:
             rows = np.reshape(runner.map(tasks, workload.jobs - runner.asked - len(tasks)), (-1, len(COLUMNS)))
@@ -343,7 +338,8 @@ def questions(
         best = pilot.pivot_table("recruits", "share", "food").idxmax()
         equations = table_of([partial(short.solved, food) for food in FOODS], food=FOODS, ratio=RATIOS[:-1])
         comparisons = [partial(full.simulated, food, best[food], each) for each in seeds for food in FOODS]
-        return Answers(scenario, table_of(comparisons, seed=seeds, food=FOODS, ratio=RATIOS), pilot, equations)
+        runs = table_of(comparisons, seed=seeds, food=FOODS, ratio=RATIOS)
+    return Answers(plain(identity), runs, {"pilot": pilot, "equations": equations}, *runner.place).stored()
 
 
 def _check(scenario: Scenario, spell: int) -> None:

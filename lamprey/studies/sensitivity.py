@@ -91,20 +91,17 @@ class Sensitivity(Study):
     def finding(self) -> list[str]:
         return [
             f"{self.setup['method'].capitalize()}'s method on {counted(len(self.runs), 'run')} of {self.name}, "
-            f"over {counted(len(self.keys), 'key')}.",
+            f"over {counted(len(self.keys), 'key')}, with {self.setup['level']:.0%} intervals from the bootstrap.",
             *(self._leaders(outcome) for outcome in self.setup["outcomes"]),
             *self._too_few(),
-            *self._notes_on_lakes(),
-            *self._on_collapses(self.shown),
-            *self._unsolved(),
-            *self._on_intervals(),
+            *self._on_the_method(),
         ]
 
     def pictures(self) -> list[Picture]:
         caption = f"The indices with their bootstrap intervals, over {counted(self.setup['samples'], 'sample')}."
         if "seed" in self.runs:
             caption += f" {CHANCE} is a change of seed alone; a key that does not stand above it may have no effect."
-        return [] if self.indices.empty else [Picture("indices", _draw_indices(self.indices, self.main_index), caption)]
+        return [] if self.indices.empty else [Picture("indices", _draw_indices(self), caption)]
 
     def _leaders(self, outcome: str) -> str:
         if obstacle := self._obstacle_to(outcome):
@@ -115,9 +112,8 @@ class Sensitivity(Study):
             row.key: with_interval(row.value, row.low, row.high)
             for row in rows.sort_values("value", ascending=False).itertuples()
         }
-        floor = f"; chance alone gives {said.pop(CHANCE)}" if CHANCE in said else ""
-        floor += f", and the other ranges together {said.pop(OTHER_RANGES)}" if OTHER_RANGES in said else ""
-        leaders = ", then ".join(f"{key} at {text}" for key, text in list(said.items())[:2])
+        floor = f"; chance alone gives {said[CHANCE]}" if CHANCE in said else ""
+        leaders = ", then ".join([f"{key} at {text}" for key, text in said.items() if key in self.keys][:2])
         named = outcome_in_words(outcome, self.words)
         sentence = f"For {named}, the largest {main_index} index is that of {leaders}{floor}."
         keys = rows[rows["key"].isin(self.keys)].sort_values("value", ascending=False)
@@ -144,7 +140,7 @@ class Sensitivity(Study):
     def _twinned(self) -> Iterator[Twinned]:
         """Its points are taken together, since they are themselves drawn from ranges."""
         twins = self.measured["twins"]
-        yield Twinned({}, self.runs.loc[twins["run"], self.shown].reset_index(drop=True), twins[self.shown])
+        yield Twinned({}, self.runs.loc[twins["run"], self.headline].reset_index(drop=True), twins[self.headline])
 
 
 def sensitivity(
@@ -166,16 +162,14 @@ def sensitivity(
         scenario: A preset, file or Scenario; or a name from `lamprey.models()`, or a Model.
         vary: Key -> (low, high), "LOW..HIGH" or "LOW..HIGH:log". A key with None, or a list of keys, takes its range in
             `[uncertain]`. By default all keys with such a range are varied, or else the core rates.
-        method: "morris" screens with (keys + 1) points per sample; "sobol" splits the variance with (keys + 2). A
-            scenario's seed counts as one more key, and the draw from its other ranges as another.
+        method: "morris" screens many keys cheaply, and "sobol" splits the variance among them.
         samples: 20 for Morris and 256 for Sobol by default. Sobol takes a power of 2.
         spread: Vary keys by this share of their present values instead. It is 0.2 for a key that has no range.
         replicates: Runs averaged at each point; 1 by default.
         values: Keys to set at every point.
         outcomes: Those to draw and describe. The table of runs has all.
-        until: For a model, the end time.
-        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
-            `lamprey.studies.StudyOptions`.
+        until: The end time of a published model.
+        options: See `lamprey.studies.StudyOptions`.
 
     Returns:
         The study, with each key's indices in `indices`.
@@ -216,13 +210,8 @@ def sensitivity(
         places = blocks[-1] + draws_others * _SEED_BLOCKS * blocks[0]
         seeds["seed"] = [subject.scenario.seed + replicates * place for place in places.tolist()]
     cases = Design(subject, columns | seeds)
-    identity: dict[str, object] = {
-        "kind": "sensitivity",
-        "replicates": replicates,
-        "method": method,
-        "samples": samples,
-    }
-    identity["vary"] = {key: asdict(span) for key, span in spans.items()}
+    vary = {key: asdict(span) for key, span in spans.items()}
+    identity = {"kind": "sensitivity", "replicates": replicates, "method": method, "samples": samples, "vary": vary}
     identity |= {"seeds_per_draw": replicates * _SEED_BLOCKS} if draws_others else {}
     headline = [name for name in subject.headline if name not in ("male_share", "spent") and not is_event(name)]
     analysis = {"outcomes": chosen_outcomes(subject, cases, outcomes or headline)}
@@ -231,7 +220,8 @@ def sensitivity(
 
 
 @styled
-def _draw_indices(indices: pd.DataFrame, main_index: str) -> "Figure":
+def _draw_indices(study: Sensitivity) -> "Figure":
+    indices, main_index = study.indices, study.main_index
     outcomes = list(indices["outcome"].unique())
     leading = indices[(indices["outcome"] == outcomes[0]) & (indices["index"] == main_index)]
     keys = list(leading.sort_values("value", ascending=False)["key"])
@@ -245,7 +235,7 @@ def _draw_indices(indices: pd.DataFrame, main_index: str) -> "Figure":
             panel.hlines(at, rows["low"], rows["high"], colors="black", linewidth=1)
         panel.set_yticks(range(len(keys)), map(label, keys))
         unit = "share of the variance" if main_index == "total" else "mean size of the change across the key's range"
-        panel.set(title=label(outcome), xlabel=unit, ylim=(len(keys) - 0.5, -0.5))
+        panel.set(title=label(study.words.get(outcome, outcome)), xlabel=unit, ylim=(len(keys) - 0.5, -0.5))
         panel.locator_params(axis="x", nbins=5)
         plain_numbers(panel.xaxis)
     if len(kinds) > 1:

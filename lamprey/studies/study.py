@@ -7,7 +7,7 @@ the cases and hands them to `conduct`.
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import sha256
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -23,25 +23,29 @@ from lamprey.arguments import StrPath, confidence_level
 from lamprey.jobs.results import StoredResult, plain, read_study
 from lamprey.jobs.runner import Cases, Execution, Output, Runner, check_size, open_runner
 from lamprey.jobs.workers import DISK_PER_RUN, Workload
+from lamprey.report.page import Report
 from lamprey.runs.engines import study_engine
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, StudyOptions, Subject, ranged_keys
-from lamprey.studies.wording import lake_in_words, outcome_in_words, target_note, years_note
+from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, StudyOptions, Subject, ranged_keys, users_code
+from lamprey.studies.wording import gaps_note, point_in_words, target_note, years_note
 from lamprey.systems import system_of
-from lamprey.systems.grid import declared_means, is_event
-from lamprey.systems.lake import WORDS, LakeSystem
-from lamprey.words import counted, number, with_interval
+from lamprey.systems.grid import declared_means, final_frequencies, is_event
+from lamprey.systems.lake import YEARLY, LakeSystem
+from lamprey.words import counted, listed, money, with_interval
 
 BANDED_RUNS = 1000
 """More replicates would hardly move a band, and memory would grow with them."""
-
-MOST_TWINS = 200
-"""For one case. So many tell the share of chance to within a few points."""
 
 OF_DRAWS = ("twins.csv", "spread.csv")
 """The further tables of a study whose values are uncertain."""
 
 _WORST_AFTER_A_LOSS = ("cv", "cv_lampreys", "shannon", "pielou", "amplitude", "resistance", "recovery_time")
+_OF_ALL_OUTCOMES = {
+    "Differences": "Differences (differences.csv has every outcome)",
+    "Summary": "Means (summary.csv has every outcome)",
+    "Spread": "Where single runs lie, and the share of their variance that is ignorance of the values",
+}
+_MOST_NAMED = 3
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 KEYS_BEHIND = {
     "years": {"steps", "calendar.first_year", "target.years"},
@@ -75,7 +79,8 @@ class Study(StoredResult):
             return {}
         means = {outcome: name for each in self.scenarios.values() for outcome, name in declared_means(each).items()}
         words = {outcome: f"mean number of {name}" for outcome, name in means.items()}
-        return {**words, **system_of(*self.scenarios.values()).outcomes.words}
+        words |= system_of(*self.scenarios.values()).outcomes.words
+        return words | ({"spent": f"{words['spent']} ({self._currency})"} if self._currency else {})
 
     @property
     def keys(self) -> list[str]:
@@ -88,9 +93,16 @@ class Study(StoredResult):
         return [name for name in self.runs.columns[len(self.keys) + 1 :] if name != "seed" and name not in drawn]
 
     @property
-    def shown(self) -> list[str]:
-        """The outcomes that the finding and the figure are about."""
-        return known_outcomes(self.setup.get("outcomes", ()), self.outcomes)
+    def headline(self) -> list[str]:
+        """The outcomes that the report is about: the chosen ones, or else the usual ones and the user's own."""
+        if "outcomes" in self.setup:
+            return known_outcomes(self.setup["outcomes"], self.outcomes)
+        scenarios = self.scenarios.values()
+        built_in = {name for each in scenarios for name in each.system.outcomes.names(with_shock=True)}
+        declared = [name for each in scenarios for name in (*declared_means(each), *final_frequencies(each))]
+        own = [name for name in self.outcomes if name not in built_in and self.setup.get("measure")]
+        usual = dict.fromkeys([*system_of(*scenarios).outcomes.compared, *declared, *own])
+        return [name for name in usual if name in self.outcomes]
 
     @property
     def points(self) -> pd.DataFrame:
@@ -120,7 +132,11 @@ class Study(StoredResult):
         values, level = self.values(outcome), self.setup["level"]
         if (ceiling := self._ceiling(outcome)) is not None:
             return bounded_interval(values, 0, ceiling, level)
-        return (share_interval if is_event(outcome) and "seed" in self.runs else mean_interval)(values, level)
+        if is_event(outcome) and "seed" in self.runs:
+            return share_interval(values, level)
+        found = mean_interval(values, level)
+        is_amount = (outcome in YEARLY or outcome.startswith("mean_")) and not (values < 0).any()
+        return found._replace(low=np.maximum(found.low, 0)) if is_amount else found
 
     def summarise(self, *outcomes: str) -> pd.DataFrame:
         """Average outcomes over the replicates.
@@ -161,6 +177,16 @@ class Study(StoredResult):
         """The tables derived from the runs, by file name, the most telling first."""
         return {"summary": self.summary, **self._spread_if_any}
 
+    def page(self) -> Report:
+        page, headline = super().page(), self.headline
+        tables = {
+            heading: table[table["outcome"].isin(headline)] if heading in _OF_ALL_OUTCOMES else table
+            for heading, table in page.tables.items()
+        }
+        return replace(
+            page, tables={_OF_ALL_OUTCOMES.get(heading, heading): table for heading, table in tables.items()}
+        )
+
     def _point(self, index: int) -> dict[str, Any]:
         return {key: self.runs[key].iloc[[index * self.setup["replicates"]]].item() for key in self.keys}
 
@@ -177,6 +203,11 @@ class Study(StoredResult):
         return None
 
     @property
+    def _currency(self) -> str:
+        currencies = {scenario.streams.currency for scenario in self.scenarios.values()}
+        return currencies.pop() if self.is_of_lakes and len(currencies) == 1 else ""
+
+    @property
     def _draws(self) -> bool:
         return bool(self.setup.get("uncertain"))
 
@@ -185,66 +216,69 @@ class Study(StoredResult):
         return {"spread": self.spread} if self._draws else {}
 
     def _twinned(self) -> Iterator[Twinned]:
-        names, twins = self.shown or self.outcomes, self.measured["twins"]
+        names, twins = self.setup.get("outcomes", self.outcomes), self.measured["twins"]
         tables = [table.reindex(columns=names).to_numpy(float) for table in (self.runs, twins)]
         by_point = [table.reshape(len(self.points), -1, len(names)) for table in tables]
         for index, pair in enumerate(zip(*by_point, strict=True)):
             yield Twinned(self._point(index), *(pd.DataFrame(each, columns=names) for each in pair))
 
-    def _on_intervals(self) -> list[str]:
-        note = f"Brackets hold {100 * self.setup['level']:g}% confidence intervals."
-        if "seed" not in self.runs:
-            return [note]
-        if not self._draws:
-            return [f"{note} They cover chance alone, with every value taken as known."]
-        return [*self._on_the_spread(), f"{note} They are of means over chance and the ranges of the values."]
+    def _said(self, outcome: str, point: int = 0) -> str:
+        is_share = is_event(outcome) or outcome == "male_share"
+        return with_interval(*(part[point] for part in self.estimate(outcome)[:3]), share=is_share)
 
-    def _on_the_spread(self) -> list[str]:
-        first = next(iter(self.scenarios.values()))
-        outcome = (self.shown or first.system.outcomes.headline)[0]
-        rows, name = self.spread[self.spread["outcome"] == outcome], outcome_in_words(outcome, self.words)
-        if "scenario" not in rows and len(rows) > 1:
-            shares = rows["ignorance"].dropna()
-            said = f"From point to point, ignorance of the values makes {shares.min():.0%} to {shares.max():.0%}"
-            return [f"{said} of the variance of {name}, and chance the rest."] if len(shares) else []
-        if "scenario" in rows:  # the baseline, and the differences from it
-            rows = rows[~rows["scenario"].isin(list(self.scenarios)[1:])]
-        sentences = []
-        for row in rows.dropna(subset="ignorance").to_dict("records"):
-            whose = f" of {row['scenario']}" if "scenario" in row else ""
-            draws = f"{100 * self.setup['level']:g}% of the draws{whose}"
-            share = with_interval(row["ignorance"], row["ignorance_low"], row["ignorance_high"], share=True)
-            sentences.append(
-                f"For {name}, {draws} lie between {number(row['low'])} and {number(row['high'])}. "
-                f"Ignorance of the values makes {share} of the variance, and chance the rest."
-            )
-        return sentences
-
-    def _lakes_in_words(self) -> list[str]:
-        """Say how the lake fares at each point."""
-        found = {name: np.array(self.estimate(name)).T for name in (*WORDS, "total_spent")}
-        return [lake_in_words({name: rows[at] for name, rows in found.items()}) for at in range(len(self.points))]
-
-    def _notes_on_lakes(self) -> list[str]:
-        """Say which years are judged and by what, as far as the study's points agree on that."""
-        lakes = self.scenarios.values() if self.is_of_lakes else ()
-        notes = {"years": set(map(years_note, lakes)), "target": set(map(target_note, lakes))}
-        agreed = [said for what, said in notes.items() if len(said) == 1 and not KEYS_BEHIND[what] & set(self.keys)]
-        return [said.pop() for said in agreed]
-
-    def _on_collapses(self, named: Iterable[str]) -> list[str]:
-        has_losses = "extinct" in self.runs and self.runs["extinct"].any()
-        is_judged = has_losses and set(named) & set(_WORST_AFTER_A_LOSS) and self.origin.mark  # not so in format 1
+    def _on_the_lake(self, point: int = 0) -> str:
+        """Say how a lake fares, after its name."""
+        said = partial(self._said, point=point)
+        spent, in_all, males, lost = (
+            self.estimate(name).value[point] for name in ("spent", "total_spent", "male_share", "lampreys_extinct")
+        )
+        spending = f"{money(spent, self._currency)} a year" if spent else "nothing"
+        if in_all and not spent:
+            spending += f" in the years that are judged, after control that cost {money(in_all, self._currency)} in all"
+        of_males = "" if np.isnan(males) else f", {males:.0%} of them male,"
         return (
-            [f"A run that lost a species counts with the worst value (cv {WORST_CV:g}, diversity 0)."]
-            if is_judged
-            else []
+            f"spends {spending}, and has {said('adults')} adults{of_males} and {said('prey')} prey with "
+            f"{said('marks')} marks per 100. It meets the target in {said('target_met')} of runs."
+            + (f" The lampreys die out in {said('lampreys_extinct')}." if lost else "")
         )
 
-    def _unsolved(self) -> list[str]:
-        failures = int((self.runs["solved"] == 0).sum()) if "solved" in self.runs else 0
-        said = f"At {counted(failures, 'point')} the equations have no finite solution (solved is 0)."
-        return [said] if failures else []
+    def _on_the_losses(self) -> Iterator[str]:
+        """Name each species that died out, and the points at which it did so most often."""
+        replicates = self.setup["replicates"]
+        for outcome in (name for name in self.outcomes if name.endswith("_extinct")):
+            lost = np.nansum(self.values(outcome), axis=1)
+            places = [
+                f"in {lost[at]:.0f} of {counted(replicates, 'run')}{self._where(at)}"
+                if "seed" in self.runs
+                else self._where(at).strip()
+                for at in np.argsort(-lost, kind="stable")[:_MOST_NAMED]
+                if lost[at]
+            ]
+            if (others := np.count_nonzero(lost) - len(places)) > 0:
+                places.append(f"in {counted(others, 'other case')}")
+            if places:
+                yield f"The {outcome.removesuffix('_extinct')} died out {listed(places)}."
+
+    def _where(self, index: int) -> str:
+        point = self._point(index)
+        return f" of {point['scenario']}" if "scenario" in point else f" at {point_in_words(point)}" if point else ""
+
+    def _on_the_method(self) -> Iterator[str]:
+        """Say how the runs were judged, which of them count, and what the intervals cover."""
+        lakes, runs = self.scenarios.values() if self.is_of_lakes else (), self.runs
+        for what, note in (("years", years_note), ("target", target_note)):
+            if len(said := set(map(note, lakes))) == 1 and not KEYS_BEHIND[what] & set(self.keys):
+                yield said.pop()
+        counts_losses = set(self.headline) & set(_WORST_AFTER_A_LOSS) and self.origin.mark  # not so in format 1
+        if counts_losses and "extinct" in runs and runs["extinct"].any():
+            yield f"A run that lost a species counts with the worst value (cv {WORST_CV:g}, diversity 0)."
+        if "solved" in runs and (failures := int((runs["solved"] == 0).sum())):
+            yield f"At {counted(failures, 'point')} the equations have no finite solution (solved is 0)."
+        yield from gaps_note((runs[runs["solved"] != 0] if "solved" in runs else runs)[self.headline])
+        if "seed" in runs:
+            covered = "chance and the ranges of the values" if self._draws else "chance alone"
+            engine = " The cohort engine made the runs." * (self.setup.get("engine") == "cohort")
+            yield f"Brackets hold {100 * self.setup['level']:g}% confidence intervals, over {covered}.{engine}"
 
 
 def load_study(folder: StrPath) -> Study:
@@ -300,7 +334,8 @@ def conduct(
     survey = survey_of(subject, cases, replicates, list(labels))
     subject, kept = survey.subject, min(replicates, BANDED_RUNS) if banded else 0
     identity = {**identity, **subject.describe()}
-    total = len(cases) * replicates + _draws(subject) * (len(cases) // twin_every) * min(replicates, MOST_TWINS)
+    is_drawn = isinstance(subject, ScenarioSubject) and bool(subject.uncertain)
+    total = len(cases) * replicates + is_drawn * (len(cases) // twin_every) * twins_for(replicates)
     workload = survey.workload._replace(jobs=total)
     if isinstance(cases, list) and isinstance(subject, ScenarioSubject):
         identity["scenarios"] = {case.name: case.document() for case in cases}
@@ -317,7 +352,7 @@ def conduct(
             firsts = (runner.outputs(numbers[at * replicates :][:kept]) for at in range(len(cases)))
             bands = [_bands_of(cases[at], outputs, labels.iloc[at]) for at, outputs in enumerate(firsts)]
             measured = {"bands": pd.concat(bands, ignore_index=True), **measured}
-    setup = plain({**identity, "level": level, **(analysis or {})})
+    setup = plain({**identity, "level": level, "measure": bool(subject.measure), **(analysis or {})})
     origin = runner.origin._replace(notes=() if isinstance(subject, EquationsSubject) else subject.notes)
     return kind(setup, runs, measured, runner.folder, origin).stored()
 
@@ -345,7 +380,7 @@ def survey_of(subject: Subject, cases: Cases, replicates: int, varied: Collectio
             kinds[study_engine([case]), case.engine, bool(case.agents), bool(ranged_keys(case))] = case
     if isinstance(subject, ScenarioSubject):
         subject = subject.settled_for(kinds.values(), varied)
-    workload = Workload(subject.name, len(cases) * replicates, subject.seconds(largest), code=subject.users_code)
+    workload = Workload(subject.name, len(cases) * replicates, subject.seconds(largest), code=users_code(subject))
     if not isinstance(subject, EquationsSubject):
         workload = workload._replace(scenarios=[subject.scenario])
     if isinstance(subject, ScenarioSubject):
@@ -383,6 +418,11 @@ def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], rep
     return runs.join(outcomes.rename(columns={name: f"{name}_outcome" for name in runs}))
 
 
+def twins_for(replicates: int) -> int:
+    """Return how many of a case's runs are made again with other luck. 200 tell its share to within a few points."""
+    return min(replicates, max(replicates // 5, 10), 200)
+
+
 def with_draws(
     runner: Runner, subject: Subject, cases: Cases, runs: pd.DataFrame, every: int = 1
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
@@ -390,7 +430,7 @@ def with_draws(
     if not (isinstance(subject, ScenarioSubject) and subject.uncertain):
         return runs, {}
     rows = np.arange(len(runs)).reshape(len(cases), -1)
-    twinned = rows[::every, :MOST_TWINS]
+    twinned = rows[::every, : twins_for(rows.shape[1])]
     twins_subject = replace(subject, of_twins=True, banded=0)
     twins = table_of(runner, runner.run(twins_subject, cases[::every], twinned.shape[1]))
     own = runs.columns[: runs.columns.get_loc("seed")].union(["seed"])
@@ -399,10 +439,6 @@ def with_draws(
     draws = (values for at in range(len(cases)) for values in subject.draws(cases[at], seeds[at]))
     drawn = pd.DataFrame([{key: as_cell(value) for key, value in values.items()} for values in draws])
     return runs.join(drawn.drop(columns=runs.columns, errors="ignore")), {"twins": twins.assign(run=twinned.ravel())}
-
-
-def _draws(subject: Subject) -> bool:
-    return isinstance(subject, ScenarioSubject) and bool(subject.uncertain)
 
 
 def _bands_of(scenario: Scenario, outputs: Iterable[Output], labels: pd.Series) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from math import isnan
 from numbers import Real
-from typing import Any, ClassVar, Self, Unpack
+from typing import Any, ClassVar, Self, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,9 @@ from ca.parameters.declaring import MOST_SEED
 from ca.parameters.priors import as_drawn, drawn_values, seed_from, with_references
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
+from lamprey.arguments import whole_number
 from lamprey.jobs.runner import Execution as Execution
-from lamprey.jobs.runner import Output, whole_number
+from lamprey.jobs.runner import Output
 from lamprey.notes import Note, dropped, recorded
 from lamprey.report.curves import History
 from lamprey.runs.engines import EngineSpec, engine_for, study_engine
@@ -67,49 +68,56 @@ class StudyOptions(Execution, total=False):
     engine: str | None
     """By default "cohort" where it can run the lake, or else "kernel". A sweep or sensitivity takes "equations" too."""
     uncertain: bool | None
-    """Each seed draws its values from the ranges in `[uncertain]`, if there are any. False takes the scenario's own."""
+    """Whether each seed draws its values from the ranges in `[uncertain]`. It does by default, if there are any."""
 
 
 @dataclass(frozen=True)
-class ScenarioSubject:
+class _OfScenario:
+    """A subject whose cases are scenarios."""
+
     scenario: Scenario
     burn_in: int | None = None
     shock: int | None = None
     measure: Measure | None = None
-    engine: str | None = None
-    uncertain: bool | None = None
-    """Whether each seed draws its values from the ranges. None leaves that to `settled_for`."""
-    seeds_per_draw: int = 1
-    """So many seeds in a row share their values."""
-    of_twins: bool = False
-    """The runs keep those values, and have other luck."""
-    banded: int = 0
-    """How many of a case's first replicates keep their series."""
-    notes: list[Note] = field(default_factory=list, compare=False, repr=False)
+    notes: list[Note] = field(default_factory=list, compare=False, repr=False, kw_only=True)
     """Those that building its cases has given."""
-
-    is_random: ClassVar[bool] = True
 
     @property
     def name(self) -> str:
         return self.scenario.name
 
     @property
-    def headline(self) -> tuple[str, ...]:
-        return (*self.scenario.system.outcomes.headline, *final_frequencies(self.scenario))
-
-    @property
     def usual_keys(self) -> list[str]:
         return self.scenario.system.outcomes.usual_keys
 
+    def describe(self) -> dict[str, Any]:
+        return {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
+
+    def case(self, point: Mapping[str, Any]) -> Scenario:
+        with recorded(self.notes):
+            return load(self.scenario, point)
+
+
+@dataclass(frozen=True)
+class ScenarioSubject(_OfScenario):
+    engine: str | None = None
+    uncertain: bool | None = None
+    """Whether each seed draws its values from the ranges. None leaves that to `settled_for`."""
+    seeds_per_draw: int = 1
+    """So many seeds in a row share their values."""
+    of_twins: bool = False
+    """The runs keep their values, and have other luck."""
+    banded: int = 0
+    """How many of a case's first replicates keep their series."""
+
+    is_random: ClassVar[bool] = True
+
     @property
-    def users_code(self) -> list[object]:
-        """Besides the scenario's rules and agents."""
-        return [self.measure] if self.measure else []
+    def headline(self) -> tuple[str, ...]:
+        return (*self.scenario.system.outcomes.headline, *final_frequencies(self.scenario))
 
     def describe(self) -> dict[str, Any]:
-        described = {"scenarios": {self.name: self.scenario.document()}, "burn_in": self.burn_in, "shock": self.shock}
-        described |= {"uncertain": True} if self.uncertain else {}
+        described = super().describe() | ({"uncertain": True} if self.uncertain else {})
         # The engines with individuals give the same runs, so a study may go on with either.
         engine = self.engine_for(self.scenario)
         return described | ({} if engine.has_individuals else {"engine": engine.name})
@@ -126,10 +134,6 @@ class ScenarioSubject:
 
     def engine_for(self, case: Scenario) -> EngineSpec:
         return engine_for(case, self.engine)
-
-    def case(self, point: Mapping[str, Any]) -> Scenario:
-        with recorded(self.notes):
-            return load(self.scenario, point)
 
     def check(self, case: Scenario, replicates: int) -> bytes:
         """Check what the scenario's own checks cannot know, and return what tells this case from others."""
@@ -242,11 +246,6 @@ class EquationsSubject:
     def usual_keys(self) -> list[str]:
         return list(self.model.parameters)
 
-    @property
-    def users_code(self) -> list[object]:
-        own_model = [] if MODELS.get(self.name) is self.model else [self.model]
-        return [*own_model, *([self.measure] if self.measure else [])]
-
     def describe(self) -> dict[str, Any]:
         equations = {"model": self.name, "until": float(self.times[-1]), "values": dict(self.values)}
         return {"equations": equations, "burn_in": self.burn_in, "shock": self.shock}
@@ -294,65 +293,42 @@ class EquationsSubject:
             found["mean_lampreys"] = found["mean_males"] + found["mean_females"]
             found["male_share"] = ratio(found["mean_males"], found["mean_lampreys"])
         if self.model.populations:
-            groups = species_columns(self.model.populations).values()
-            species = np.array([sum(named[name] for name in columns) for columns in groups]).clip(min=0)
+            groups, least = species_columns(self.model.populations), EXTINCT_BELOW["time"]
+            sizes = np.array([sum(named[name] for name in columns) for columns in groups.values()]).clip(min=0)
             found |= community_indicators(
-                self.times, species, burn_in=self.burn_in, shock=self.shock, extinct_below=EXTINCT_BELOW["time"]
+                self.times, sizes, burn_in=self.burn_in, shock=self.shock, extinct_below=least
             )
             found["extinct"] = not isnan(found["extinction_time"])
+            found |= {
+                f"{name}_extinct": size[-1] < least <= size.max() for name, size in zip(groups, sizes, strict=True)
+            }
         return found | {"solved": True}
 
 
 @dataclass(frozen=True)
-class ScenarioEquations:
-    """Its cases are scenarios, and each one's equations are solved as a model's are."""
+class ScenarioEquations(_OfScenario):
+    """Each case's equations are solved as a model's are, at its own values."""
 
-    runs: ScenarioSubject
-    """The same study on the lattice."""
     with_diagram: bool = False
     lattice_runs: int = 0
     """At each point of the diagram."""
 
     is_random: ClassVar[bool] = False
-    uncertain: ClassVar[bool] = False
-
-    @property
-    def scenario(self) -> Scenario:
-        return self.runs.scenario
-
-    @property
-    def name(self) -> str:
-        return self.runs.name
-
-    @property
-    def notes(self) -> list[Note]:
-        return self.runs.notes
-
-    @property
-    def measure(self) -> Measure | None:
-        return self.runs.measure
 
     @property
     def headline(self) -> tuple[str, ...]:
         return self.scenario.system.outcomes.headline
 
     @property
-    def usual_keys(self) -> list[str]:
-        return self.runs.usual_keys
-
-    @property
-    def users_code(self) -> list[object]:
-        return self.runs.users_code
+    def _on_lattice(self) -> ScenarioSubject:
+        return ScenarioSubject(self.scenario, self.burn_in, self.shock)
 
     def describe(self) -> dict[str, Any]:
-        return self.runs.describe() | {"engine": EQUATIONS, "lattice_runs": self.lattice_runs}
-
-    def case(self, point: Mapping[str, Any]) -> Scenario:
-        return self.runs.case(point)
+        return super().describe() | {"engine": EQUATIONS, "lattice_runs": self.lattice_runs}
 
     def check(self, case: Scenario, replicates: int) -> bytes:
         self._subject_of(case)
-        return self.runs.check(case, max(self.lattice_runs, 1))
+        return self._on_lattice.check(case, max(self.lattice_runs, 1))
 
     def seconds(self, case: Scenario) -> float:
         return (4.0 if case.has_life_cycle else 0.2) * (3 if self.with_diagram else 1)
@@ -363,7 +339,7 @@ class ScenarioEquations:
     def outputs(self, case: Scenario, replicates: Sequence[int], progress: Progress = silent) -> list[Output]:
         subject = self._subject_of(case)
         (solved,) = subject.outputs({}, replicates, progress)
-        runs = replace(self.runs, measure=None).outputs(case, range(self.lattice_runs), progress)
+        runs = self._on_lattice.outputs(case, range(self.lattice_runs), progress)
         marks = marks_of_runs(subject.model, [each.numbers for each in runs])
         return [solved._replace(array=np.append(solved.array, marks))]
 
@@ -371,7 +347,7 @@ class ScenarioEquations:
         return equations_of(case), {}
 
     def _subject_of(self, case: Scenario) -> EquationsSubject:
-        options = StudyOptions(burn_in=self.runs.burn_in, shock=self.runs.shock, measure=self.measure)
+        options = StudyOptions(burn_in=self.burn_in, shock=self.shock, measure=self.measure)
         return replace(_equations_subject(equations_of(case), None, None, options), with_diagram=self.with_diagram)
 
 
@@ -407,12 +383,22 @@ def subject_of(
         return _equations_subject(model, values, until, options)
     if until is not None:
         raise InputError("until is for equations of a model; the length of a run is its scenario's steps.")
-    if options.get("engine") == EQUATIONS:
-        if options.get("uncertain"):
-            raise InputError("the equations take every value as known. To vary a value, give it a range of its own.")
-        on_lattice: StudyOptions = {**options, "engine": None, "uncertain": False}
-        return ScenarioEquations(scenario_subject(_scenario_or_hint(source, values), **on_lattice))  # type: ignore[arg-type]
-    return scenario_subject(_scenario_or_hint(source, values), **options)  # type: ignore[arg-type]
+    scenario = _scenario_or_hint(cast(Source, source), values)
+    if options.get("engine") != EQUATIONS:
+        return scenario_subject(scenario, **options)
+    if options.get("uncertain"):
+        raise InputError("the equations take every value as known. To vary a value, give it a range of its own.")
+    on_lattice: StudyOptions = {**options, "engine": None}
+    runs = scenario_subject(scenario, **on_lattice)
+    return ScenarioEquations(runs.scenario, runs.burn_in, runs.shock, runs.measure)
+
+
+def users_code(subject: Subject) -> list[object]:
+    """Return what a user has written, besides a scenario's rules and agents."""
+    code: list[object] = [subject.measure] if subject.measure else []
+    if isinstance(subject, EquationsSubject) and MODELS.get(subject.name) is not subject.model:
+        code.append(subject.model)
+    return code
 
 
 def _equations_subject(

@@ -10,8 +10,9 @@ import pandas as pd
 
 from aggregate.ode.model import Model
 from ca.errors import InputError
+from lamprey.arguments import whole_number
 from lamprey.jobs.results import study_files
-from lamprey.jobs.runner import Output, whole_number
+from lamprey.jobs.runner import Output
 from lamprey.report.figures import label, log_axis, panels, plain_numbers, styled
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.loading import Source
@@ -29,9 +30,9 @@ from lamprey.studies.designs import (
 from lamprey.studies.figures import strategies_of
 from lamprey.studies.study import OF_DRAWS, Study, conduct
 from lamprey.studies.subjects import EQUATIONS, ScenarioEquations, ScenarioSubject, StudyOptions, Subject, subject_of
-from lamprey.studies.wording import gaps_note, outcome_in_words, point_in_words, setting
+from lamprey.studies.wording import outcome_in_words, point_in_words, setting
 from lamprey.systems.grid import is_event
-from lamprey.words import counted, with_interval
+from lamprey.words import capitalised, counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,8 +51,10 @@ class Sweep(Study):
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        rest = [name for name in self.outcomes if name not in self.shown and len(self.points) <= MOST_SUMMARISED_POINTS]
-        return {"summary": self.summarise(*self.shown, *rest), **self._spread_if_any}
+        rest = [
+            name for name in self.outcomes if name not in self.headline and len(self.points) <= MOST_SUMMARISED_POINTS
+        ]
+        return {"summary": self.summarise(*self.headline, *rest), **self._spread_if_any}
 
     @property
     def diagram(self) -> Diagram:
@@ -65,8 +68,6 @@ class Sweep(Study):
         return replace(page, tables=tables, equations_of=solved)
 
     def finding(self) -> list[str]:
-        replicates = self.setup["replicates"]
-        solved = self.runs[self.runs["solved"] != 0] if "solved" in self.runs else self.runs
         points = counted(len(self.points), "point")
         return [
             f"The equations of {self.name} were solved at {points}. The outcomes below are theirs, not the lattice's."
@@ -74,12 +75,9 @@ class Sweep(Study):
             else f"{counted(len(self.runs), 'run')} of {self.name} cover {points}.",
             *self.diagram.in_words(self.points[self.keys[0]]),
             *filter(None, [self.setup.get("no_diagram")]),
-            *(self._extremes(outcome) for outcome in self.shown),
-            *self._notes_on_lakes(),
-            *self._on_collapses(self.shown),
-            *self._unsolved(),
-            *gaps_note(solved[self.outcomes]),
-            *(self._on_intervals() if replicates > 1 else []),
+            *(self._extremes(outcome) for outcome in self.headline),
+            *self._on_the_losses(),
+            *self._on_the_method(),
         ]
 
     def pictures(self) -> list[Picture]:
@@ -95,18 +93,17 @@ class Sweep(Study):
         return pictures
 
     def _extremes(self, outcome: str) -> str:
-        mean, low, high, _ = self.estimate(outcome)
-        said = outcome_in_words(outcome, self.words)
-        name = outcome if said == outcome else said.capitalize() if outcome in self.words else f"{outcome}, {said},"
-        if np.isnan(mean).all():
+        means, said = self.estimate(outcome).value, outcome_in_words(outcome, self.words)
+        name = outcome if said == outcome else capitalised(said)
+        if np.isnan(means).all():
             return f"{name} has no value in any run."
-        if np.nanmin(mean) == np.nanmax(mean):
-            return f"{name} is {setting(np.nanmin(mean))} at every point that has a value."
+        if np.nanmin(means) == np.nanmax(means):
+            return f"{name}: {setting(np.nanmin(means))} at every point that has a value."
         least, most = (
-            f"{with_interval(mean[at], low[at], high[at])} at {point_in_words(self._point(at))}"
-            for at in (int(np.nanargmin(mean)), int(np.nanargmax(mean)))
+            f"{self._said(outcome, at)} at {point_in_words(self._point(at))}"
+            for at in (int(np.nanargmin(means)), int(np.nanargmax(means)))
         )
-        return f"{name}{':' if outcome in self.words else ' runs'} from {least} to {most}."
+        return f"{name}: from {least} to {most}."
 
 
 def sweep(
@@ -129,14 +126,13 @@ def sweep(
         scenario: A preset, file or Scenario; or a name from `lamprey.models()`, or a Model.
         vary: Key -> a list of values, "LOW..HIGH:POINTS" for even steps, or a range to sample: "LOW..HIGH" or (low,
             high). Ending a range in ":log" spaces it by ratios.
-        replicates: Runs at each point; 10 by default, and 1 for equations. In a scenario's bifurcation diagram they are
-            the runs on the lattice that are drawn on top: 3 by default, and 0 for none.
+        replicates: Runs at each point; 10 by default. Equations are solved once, and 3 runs are drawn on top of their
+            bifurcation diagram, or 0 for none.
         samples: The size of the Latin hypercube over the ranges, which is crossed with any lists.
         values: Keys to set at every point.
         outcomes: Those to draw and describe. The table of runs has all.
-        until: For a model, the end time.
-        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine`, `uncertain`, and where it runs: see
-            `lamprey.studies.StudyOptions`.
+        until: The end time of a published model.
+        options: See `lamprey.studies.StudyOptions`.
 
     Returns:
         The study, with a row for each run in `runs`, each point's means in `summary`, and any `diagram`.
@@ -206,8 +202,8 @@ def _draw_response(sweep: Sweep) -> tuple["Figure", str]:
 
 
 def _curves(sweep: Sweep, key: str) -> "Figure":
-    figure, axes = panels(len(sweep.shown), 2, 2.8)
-    for outcome, panel in zip(sweep.shown, axes, strict=True):
+    figure, axes = panels(len(sweep.headline), 2, 2.8)
+    for outcome, panel in zip(sweep.headline, axes, strict=True):
         rows = sweep.summarise(outcome)
         if _is_numeric(rows[key]):
             rows = rows.sort_values(key)
@@ -218,16 +214,14 @@ def _curves(sweep: Sweep, key: str) -> "Figure":
             panel.plot(_places(rows[key]), rows["mean"], "o")
         _name_axis(panel, "x", sweep, key)
         panel.set_ylabel(label(sweep.words.get(outcome, outcome)))
-        if panel.get_ylim()[0] < 0 and (sweep.runs[outcome].dropna() >= 0).all() and sweep.runs[outcome].any():
-            panel.set_ylim(bottom=-0.02 * panel.get_ylim()[1])  # Student's interval can reach below what is possible
         plain_numbers(panel.yaxis)
     return figure
 
 
 def _maps(sweep: Sweep, across: str, up: str) -> "Figure":
-    figure, axes = panels(len(sweep.shown), 2, 3.4)
+    figure, axes = panels(len(sweep.headline), 2, 3.4)
     points = sweep.points
-    for outcome, panel in zip(sweep.shown, axes, strict=True):
+    for outcome, panel in zip(sweep.headline, axes, strict=True):
         means = sweep.estimate(outcome).value
         if sweep.setup["samples"]:
             drawn = panel.scatter(_places(points[across]), _places(points[up]), c=means, s=30)
@@ -249,8 +243,8 @@ def _maps(sweep: Sweep, across: str, up: str) -> "Figure":
 
 
 def _scatters(sweep: Sweep, keys: list[str]) -> "Figure":
-    figure, axes = panels(len(sweep.shown) * len(keys), min(len(keys), _MOST_KEYS_ACROSS), 2.1)
-    pairs = [(outcome, key) for outcome in sweep.shown for key in keys]
+    figure, axes = panels(len(sweep.headline) * len(keys), min(len(keys), _MOST_KEYS_ACROSS), 2.1)
+    pairs = [(outcome, key) for outcome in sweep.headline for key in keys]
     for (outcome, key), panel in zip(pairs, axes, strict=True):
         panel.plot(_places(sweep.points[key]), sweep.estimate(outcome).value, ".", alpha=0.6, rasterized=True)
         panel.tick_params(axis="x", labelrotation=45)  # the panels are too narrow for long numbers side by side

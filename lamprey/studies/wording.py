@@ -1,7 +1,6 @@
 """Outcomes, points and lakes, as the sentences of several studies say them."""
 
-from collections.abc import Mapping, Sequence
-from math import isnan
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from ca.books import POPULATIONS
 from ca.parameters import Parameters
 from lamprey.systems.lake import judged_years
-from lamprey.words import number, with_interval
+from lamprey.words import number
 
 _PLAIN_WORDS = {
     "mean_lampreys": "mean number of adult lampreys",
@@ -55,7 +54,7 @@ def gaps_note(outcomes: pd.DataFrame) -> list[str]:
         f"{runs:,} {'has' if runs == 1 else 'have'} no {' or '.join(names.index)}"
         for runs, names in partly.groupby(partly)
     )
-    return [f"Of {len(outcomes):,} runs, {gaps}. Only the means of these outcomes leave those runs out."]
+    return [f"Of {len(outcomes):,} runs, {gaps}, which those means leave out."]
 
 
 def years_note(lake: Parameters) -> str:
@@ -85,18 +84,3 @@ def assumed_prices_note(lake: Parameters) -> list[str]:
         "that it holds. Every budget rests on that price, so add a column named cost if you can."
     )
     return [note] if unpriced else []
-
-
-def lake_in_words(means: Mapping[str, Sequence[float]]) -> str:
-    """`means` has each outcome's mean and the ends of its interval."""
-    said = {name: with_interval(*means[name][:3]) for name in ("adults", "prey", "marks", "spent")}
-    said |= {name: with_interval(*means[name][:3], share=True) for name in ("target_met", "lampreys_extinct")}
-    males = "" if isnan(means["male_share"][0]) else f", {means['male_share'][0]:.0%} of them male,"
-    spending = f"spends {said['spent']} a year" if means["spent"][0] else "spends nothing"
-    if not means["spent"][0] and (earlier := means.get("total_spent", [0])[0]):
-        spending += f" in the years that are judged, after control that cost {number(earlier)} in all"
-    lost = f" The lampreys die out in {said['lampreys_extinct']}." if means["lampreys_extinct"][0] else ""
-    return (
-        f"{spending}, and has {said['adults']} adults{males} and {said['prey']} prey with {said['marks']} marks "
-        f"per 100. It meets the target in {said['target_met']} of runs.{lost}"
-    )

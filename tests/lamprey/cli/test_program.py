@@ -4,10 +4,14 @@ import os
 import signal
 import subprocess
 import sys
+from inspect import signature
+from typing import get_args
 
 import pytest
 
 import lamprey
+from lamprey.cli.app import commands
+from lamprey.cli.studies import STUDIES
 from lamprey.runs import running
 
 WITH_IMPORTS = "import sys; from lamprey.__main__ import program; program(); print(*sys.modules, file=sys.stderr)"
@@ -36,6 +40,18 @@ def imported_by(folder, *words):
 
 def test_help_imports_nothing_heavy(tmp_path):
     assert not imported_by(tmp_path, "--help") & {"numba", "numpy", "pandas", "matplotlib", "pydantic"}
+
+
+def test_a_studys_flags_are_its_keywords():
+    """Whatever takes code stays in Python, and all else has to be within reach of a command."""
+    renamed = {"values": "settings", "folder": "out"}
+    in_python_alone = {"measure", "agents", "progress", "save_later"}
+    for name in STUDIES:
+        *own, options = signature(getattr(lamprey, name)).parameters.values()
+        keywords = {each.name for each in own} | get_args(options.annotation)[0].__annotations__.keys()
+        flags = {each.name: each.help for each in commands()[name].params}
+        assert all(flags.values())
+        assert {renamed.get(each, each) for each in keywords - in_python_alone - flags.keys()} <= flags.keys()
 
 
 def test_a_run_without_pictures_imports_no_drawing_library(tmp_path):

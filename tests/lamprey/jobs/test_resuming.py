@@ -194,7 +194,7 @@ def test_another_measure_is_never_mixed_in(small, tmp_path):
 def test_a_new_analysis_reuses_the_runs(small, tmp_path, started):
     for options in ({}, {"level": 0.8, "outcomes": "shannon"}):
         study = lamprey.sweep(small, {"prey.breed": [0.1]}, 3, folder=tmp_path, **options)
-    assert (len(started), study.shown) == (3 + 1, ["shannon"])
+    assert (len(started), study.headline) == (3 + 1, ["shannon"])
 
 
 def test_a_study_saves_into_its_own_folder_until_another_takes_it(small, tmp_path):

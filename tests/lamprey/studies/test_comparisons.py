@@ -133,7 +133,10 @@ def test_the_ceiling_of_persistence_follows_a_swept_length(small):
     [
         (lambda one, **how: lamprey.ensemble(one, 4, **how), "Of 4 runs, .*1 has no [^;.]*odd"),
         (lambda one, **how: lamprey.compare(one, one, replicates=4, **how), "Of 8 runs, .*2 have no [^;.]*odd"),
-        (lambda one, **how: lamprey.sweep(one, {"steps": [20, 21]}, 4, **how), "Of 8 runs, .*2 have no [^;.]*odd"),
+        (
+            lambda one, **how: lamprey.sweep(one, {"steps": [20, 21]}, 4, outcomes="odd", **how),
+            "Of 8 runs, .*2 have no odd",
+        ),
     ],
 )
 def test_a_finding_names_an_outcome_that_some_runs_lack(small, study, said):
@@ -146,4 +149,4 @@ def test_a_finding_names_an_outcome_that_some_runs_lack(small, study, said):
 
 def test_a_comparison_says_which_species_died_out(small):
     doomed = lamprey.load(small, {"lamprey.death": 0.9, "name": "doomed"})
-    assert "In doomed, the lampreys died out in 3 of 3 runs." in lamprey.compare(small, doomed, replicates=3).finding()
+    assert "The lampreys died out in 3 of 3 runs of doomed." in lamprey.compare(small, doomed, replicates=3).finding()

@@ -102,6 +102,14 @@ def test_each_design_gets_its_figure(small, vary, samples, drawn):
     assert picture.figure.axes[0].get_xlabel() == next(iter(vary))
 
 
+def test_a_sweep_says_which_species_was_lost_and_where(small):
+    said = lamprey.sweep(small, {"lamprey.death": [0.01, 0.8]}, 3, workers=1).finding()
+    assert "The lampreys died out in 3 of 3 runs at lamprey.death = 0.8." in said
+    assert not any("prey died" in sentence and "0.8" in sentence for sentence in said)
+    solved = lamprey.sweep("lotka-volterra", {"predator_death": [0.5, 50], "prey_growth": [0.1]}, until=4).finding()
+    assert "The predators died out at predator_death = 50, prey_growth = 0.1." in solved
+
+
 def test_a_heat_map_puts_each_mean_in_its_cell(small):
     sweep = lamprey.sweep(small, {"prey.breed": [0.3, 0.1, 0.2], "prey.death": [0, 0.1]}, 2, outcomes="mean_prey")
     expected = sweep.runs.pivot_table("mean_prey", index="prey.death", columns="prey.breed")
