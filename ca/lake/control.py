@@ -19,7 +19,7 @@ from ca.curves import fertile_among, share_released
 from ca.dice import Die
 from ca.errors import InputError, unknown_name
 from ca.lake.annual_log import ORDER_OF_PAYMENT, SEEN, SPENT, STREAM_YEAR, AnnualLog, YearRow, recently_seen
-from ca.lake.rotation import Turn, rotation_of
+from ca.lake.rotation import Turn, first_treated, rotation_of
 from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, Amounts, StreamRandom
 from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.planes import Plane, Record, bare
@@ -257,7 +257,7 @@ def plans_in(
         if programme.method != "lampricide" or not (acting := list(filter(programme.acts_in, years))):
             continue
         if programme.budget is None:
-            listed, accounts = _listings_of(programme, streams, acting), [_NO_ACCOUNT]
+            listed, accounts = _listings_of(lake, programme, streams, acting), [_NO_ACCOUNT]
         else:
             listed = _listings_of_a_budget(lake, programme, streams)[np.newaxis].repeat(len(acting), axis=0)
             deployments = [deployment] if deployment else [Deployment(programmes, streams, year) for year in acting]
@@ -296,9 +296,13 @@ def _terms_of(programme: StreamProgramme, account: Account) -> tuple[float, ...]
     )
 
 
-def _listings_of(programme: StreamProgramme, streams: Columns, years: Sequence[int]) -> NDArray[Any]:
+def _listings_of(lake: Parameters, programme: StreamProgramme, streams: Columns, years: Sequence[int]) -> NDArray[Any]:
     """Return [year, stream]. A history says what was done, also to a stream that holds nothing."""
     covered, listed = streams.covered_by(programme), np.zeros((len(years), len(streams.names)), LISTING)
+    if programme.before_history:  # the cycle counts back from each stream's own first row
+        firsts = first_treated(lake)
+        ahead = np.array([firsts.get(name, 0) for name in streams.names]) - np.array(years)[:, np.newaxis]
+        covered = covered & (ahead > 0) & (ahead % (programme.every_years or USUAL_CYCLE) == 0)
     if programme.treatments is None:
         listed["share"] = listed["unpriced_share"] = covered
         return listed

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
 from math import fsum
+from operator import attrgetter
 from typing import NamedTuple
 
 from ca.parameters import Parameters
@@ -44,6 +45,12 @@ def never_treated(lake: Parameters) -> list[str]:
     rotations = [rotation_of(lake, each) for each in lake.stream_programmes.values() if each.on and each.rotation_years]
     rows = sorted(lake.streams.known if rotations else (), key=lambda row: -row.larvae)
     return [row.name for row in rows if row.larvae and not row.treat and all(row.name not in its for its in rotations)]
+
+
+def first_treated(lake: Parameters) -> dict[str, int]:
+    """Return the first year in which any history lists each stream."""
+    rows = (row for each in lake.stream_programmes.values() if each.on for row in each.history)
+    return {row.stream: row.year for row in sorted(rows, key=attrgetter("year"), reverse=True)}
 
 
 @lru_cache(maxsize=8)

@@ -141,6 +141,9 @@ class StreamProgramme(Section):
     every_years: int | None = declare(
         None, f"lampricide with neither: its cycle, {USUAL_CYCLE} by default", "years", low=1, high=LATEST_YEAR
     )
+    before_history: bool = declare(
+        False, "with a cycle: it treats each stream of the history only until its first listed treatment"
+    )
     rotation_years: int | None = declare(
         None,
         "with a budget: carry on the rotation of so many last years of the history, as fast as the money allows, and "
@@ -243,6 +246,8 @@ class StreamProgramme(Section):
             raise ValueError(f"{key} has both {plans[0]} and {plans[1]}: give each a programme of its own")
         if plans and self.method != "lampricide":
             raise ValueError(f"{key}.{plans[0]} is for lampricide, but its method is {self.method}")
+        if self.before_history and (self.method != "lampricide" or {"treatments", "budget"} & {*plans}):
+            raise ValueError(f"{key}.before_history goes with a cycle of lampricide")
         if self.method == "lampricide" and self.cost is not None:
             raise ValueError(f"{key}.cost is not for lampricide, whose costs are in streams.table")
         is_sterile = self.method == "sterile_males"

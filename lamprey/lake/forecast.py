@@ -26,7 +26,7 @@ from aggregate.conditioning.record import FACTOR_KEYS
 from aggregate.ode.model import Array
 from aggregate.statistics import resampled, split_of
 from ca.errors import InputError
-from ca.parameters.control import StreamProgramme
+from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.priors import as_cell, drawn_values, seed_from
 from lamprey.arguments import confidence_level, whole_number
 from lamprey.jobs.format_1 import check_rows
@@ -274,7 +274,7 @@ def _plain_past(source: Source, rules: Rules) -> Past[Scenario]:
     if not (years := lake.whole_years):
         raise InputError(f"steps is {lake.steps}, but a forecast carries on from a lake's last whole year.")
     last_year, kinds = years[-1], {note.kind for note in lake.notes}
-    lake, sentences = after_the_history(lake, years[0])
+    lake, sentences = after_the_history(lake)
     for sentence in sentences:
         last_year = max(treated_years(lake)[-1], years[0])
         lake = quietly(lasting_until(lake, last_year), {"name": lake.name})  # which drops the notes that no longer hold
@@ -318,6 +318,11 @@ def future_of(past: Past[Scenario], years: int, changes: Mapping[str, Any]) -> t
     return future, [sentence for _, _, sentence in implied if sentence]
 
 
+def _is_untried(programme: StreamProgramme, past: Past[Scenario]) -> bool:
+    """Tell whether it starts too late for a record to show what it does."""
+    return (programme.first_year or 0) > past.last_year - USUAL_CYCLE
+
+
 def _carrying_on(lake: Scenario, past: Past[Scenario]) -> Scenario:
     """A record cannot show that a budget which starts after its history chooses streams better than that did."""
     if not (past.record and histories_of(past.lake)):
@@ -325,7 +330,7 @@ def _carrying_on(lake: Scenario, past: Past[Scenario]) -> Scenario:
     untried = [
         name
         for name, each in lake.stream_programmes.items()
-        if each.budget is not None and each.rotation_years is None and (each.first_year or 0) > past.last_year
+        if each.budget is not None and each.rotation_years is None and _is_untried(each, past)
     ]
     return quietly(lake, {f"control.{name}.rotation_years": LATE_YEARS for name in untried})
 
@@ -359,7 +364,7 @@ def _inherited(past: Past[Scenario], lake: Scenario, changed: frozenset[str]) ->
     return {
         key: kills[0]
         for name, each in lake.stream_programmes.items()
-        if each.method == "lampricide" and not each.treatments and (each.first_year or 0) > past.last_year
+        if each.method == "lampricide" and not each.treatments and _is_untried(each, past)
         if (key := f"control.{name}.strength") not in changed and each.strength == StreamProgramme().strength
         if lake.uncertain.get(key) in (None, lake.uncertain[kills[0]])
     }

@@ -27,7 +27,6 @@ from lamprey.lake.real_lake import (
     lake_runner,
     lasting_until,
     prepared,
-    quietly,
 )
 from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, band, finish, stacked, with_legend
 from lamprey.notes import recorded, warn
@@ -35,7 +34,6 @@ from lamprey.report.figures import styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
-from lamprey.scenarios.usual_control import ON, follows_history
 from lamprey.tables.table import TableSource, Where
 from lamprey.words import counted, listed
 
@@ -143,11 +141,9 @@ def hindcast(
     years = whole_number("years", years, 1, MOST_YEARS)
     cuts = _checked_cuts(cuts, seen, years)
     identity = identity_of("hindcast", lake, seen) | asked | {"cuts": cuts, "years": years}
-    if follows_history(lake):  # which says all that was done, after a cut as before it
-        lake = quietly(lake, {ON: False})
     fits = {}
     for cut in cuts:
-        ready, changed = prepared(lake, until(seen, cut))
+        ready, changed = prepared(lake, until(seen, cut), done_until=span_of(seen)[-1])
         fits[cut] = Fitting(ready, until(seen, cut), asked, level, changed)
     with recorded(list(given.notes)) as notes:
         for caution in cautions_on(lasting_until(ready, span_of(seen)[-1]), counts_in(seen)):

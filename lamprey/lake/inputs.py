@@ -7,6 +7,7 @@ from aggregate.conditioning.record import Record, counts_in, span_of
 from ca.errors import InputError
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.arguments import names_of
+from lamprey.lake.effort import with_effort
 from lamprey.notes import Kind, Note, collected, warn, without
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.remarks import notes_on_history
@@ -14,7 +15,7 @@ from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.usual_control import follows_history
 from lamprey.tables.lake_files import LakeSource, TableFile
-from lamprey.tables.record import read_record
+from lamprey.tables.record import read_record_and_effort
 from lamprey.tables.table import Where
 
 
@@ -42,9 +43,10 @@ def read_inputs(
     with collected() as notes:
         if not (lake := load(scenario, values, rules=rules)).is_lake:
             raise InputError(f'{lake.name} is not a lake, so it has no record. To start from one: base = "lake".')
-        read = read_record(record, lake, surveys)
+        read, effort = read_record_and_effort(record, lake, surveys)
         read = read and _from_the_start(lake, read)  # it is empty only while errors are being gathered
-    notes = list(dict.fromkeys([*lake.notes, *notes]))
+        earlier, lake = lake.notes, with_effort(lake, effort) if len(effort) else lake
+    notes = list(dict.fromkeys([*earlier, *notes]))
     if read:
         settled: list[Kind] = ["treated after the run", "control ends early"]
         settled += ["treated before the run"] if can_start_earlier(lake) else []

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from aggregate.conditioning.inference import plain_misses
 from aggregate.conditioning.record import DRIFT, FACTOR_KEYS, Record, counts_in, error_keys, span_of
 from ca.errors import InputError
+from ca.lake.rotation import first_treated
+from ca.parameters import Parameters
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.declaring import MOST_SEED, STEPS_PER_YEAR
 from ca.user_rules.rule import check_code
@@ -29,7 +32,7 @@ from lamprey.scenarios.usual_control import (
     what_was_decided,
     with_usual_control,
 )
-from lamprey.words import number, significant
+from lamprey.words import money, number, significant
 
 ENGINE = "cohort"
 FEWEST_DRAWS, MOST_DRAWS = 20, 10_000
@@ -81,10 +84,14 @@ def lake_runner(
         yield runner
 
 
-def prepared(lake: Scenario, record: Record) -> tuple[Scenario, list[str]]:
-    """Return the lake with all its ranges, and sentences on what else was changed. A second call changes nothing."""
-    lake, notes = after_the_history(lasting_until(lake, span_of(record)[-1]), span_of(record)[-1])
-    for step in (_settled_by_then, _before_the_history, _unit_of_the_index):
+def prepared(lake: Scenario, record: Record, done_until: int | None = None) -> tuple[Scenario, list[str]]:
+    """Return the lake with all its ranges, and sentences on what else was changed. A second call changes nothing.
+
+    A history's rows after the year `done_until`, by default the record's last, are plans.
+    """
+    last_year = span_of(record)[-1]
+    lake, notes = after_the_history(lasting_until(lake, last_year))
+    for step in (_settled_by_then, partial(_before_the_history, done_until or last_year), _unit_of_the_index):
         for changes, note in step(lake, record):
             lake, notes = quietly(lake, changes), [*notes, note]
     ranges = _missing_ranges(lake, record)
@@ -111,8 +118,9 @@ def ratio_ranges(lake: Scenario, record: Record) -> dict[str, list[float]]:
 def cautions_on(lake: Scenario, record: Record) -> Iterator[str]:
     """Say what a fit will assume, or cannot do, that its user might not expect."""
     span, treated = span_of(record), treated_years(lake)
-    if treated and (idle := [year for year in range(treated[-1] + 1, span.stop) if not acting_in(lake, year)]):
-        yield f"The history lists no treatment {during(idle)}, so none is taken to have been made then."
+    unlisted = range(treated[-1] + 1, span.stop) if treated else ()
+    if idle := [year for year in unlisted if not acting_in(lake, year)]:
+        yield f"The history lists no treatment {during(idle)}, and no programme acts then, so control pauses."
     factor = _plain_factors(lake, record).get("adults", 1.0)
     if (times := max(factor, 1 / factor)) > FAR_OFF:
         yield (
@@ -156,16 +164,16 @@ def acting_in(lake: Scenario, year: int) -> list[str]:
 
 def with_budget(lake: Scenario, name: str) -> str:
     budget = lake.stream_programmes[name].budget
-    return f"control.{name}" + ("" if budget is None else f" with a budget of {number(budget)}")
+    return f"control.{name}" + ("" if budget is None else f" with a budget of {money(budget, lake.streams.currency)}")
 
 
 def during(years: list[int]) -> str:
     return f"from {years[0]} to {years[-1]}" if years[1:] else f"in {years[0]}"
 
 
-def after_the_history(lake: Scenario, last_known: int) -> tuple[Scenario, list[str]]:
-    """Settle the lake's control. If it follows a history, it starts after all that is known, and a sentence says so."""
-    decided = with_usual_control(lake, last_known)
+def after_the_history(lake: Scenario) -> tuple[Scenario, list[str]]:
+    """Settle the lake's control. If it follows a history, a sentence says so."""
+    decided = with_usual_control(lake)
     return decided.with_unsaid_control(Unsaid()), [what_was_decided(decided)] if follows_history(lake) else []
 
 
@@ -201,17 +209,24 @@ def _scatter(lake: Scenario, record: Record) -> float:
     return float(np.concatenate([misses - misses.mean() for misses in plain_misses(lake, record)]).std())
 
 
-def _before_the_history(lake: Scenario, record: Record) -> Step:
-    """A history seldom reaches back to the start of control."""
-    if not (years := treated_years(lake)) or lake.today.on or EARLIER in lake.control or _is_all_known(lake):
+def _before_the_history(done_until: int, lake: Scenario, _: Record) -> Step:
+    """A history seldom reaches back to the start of control, and some streams enter it decades after the others.
+
+    To take each first row for the end of an untreated stream would turn better records into better control.
+    """
+    firsts = {name: year for name, year in first_treated(lake).items() if year <= done_until}
+    if not (firsts and treated_years(lake)) or lake.today.on or EARLIER in lake.control or _is_all_known(lake):
         return
-    before = range(max(years[0] - SETTLING_YEARS, lake.years.start + SETTLING_YEARS // 2), years[0])
+    first, last = min(firsts.values()), max(firsts.values())
+    before = range(max(first - SETTLING_YEARS, lake.years.start + SETTLING_YEARS // 2), first)
     others = [each for each in lake.stream_programmes.values() if each.method == "lampricide" and not each.treatments]
     if before and not any(each.acts_in(year) for each in others for year in before):
-        cycle = {"method": "lampricide", "first_year": before[0], "last_year": before[-1]}
+        cycle: dict[str, Any] = {"method": "lampricide", "before_history": True}
+        cycle |= {"first_year": before[0], "last_year": last - 1}
+        cycle |= {"streams": sorted(firsts)} if len(firsts) < len(first_treated(lake)) else {}
         note = (
-            f"The history begins in {years[0]}. For {before[0]} to {before[-1]}, no control and a treatment of every "
-            f"stream once in {USUAL_CYCLE} years are taken to be equally likely (control.{EARLIER})."
+            f"The history begins in {first}. It is taken to be equally likely that it is complete, and that each of "
+            f"its streams was treated every {USUAL_CYCLE} years from {before[0]} to its first row (control.{EARLIER})."
         )
         yield {f"control.{EARLIER}": cycle, TABLE: {f"control.{EARLIER}.on": {"one_of": [True, False]}}}, note
 
@@ -242,12 +257,13 @@ def _is_all_known(lake: Scenario) -> bool:
 def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:
     """Find a range for each key that has none, and that its user has not set. A complete file sets the unusual ones."""
     usual, errors = load(PRESET), error_keys(record)
+    unset = {key: Parameters().value(key) for key in real_lake_ranges() if "*" not in key}  # as in earlier presets
     ranges = {
         key: ends
         for key, ends in (real_lake_ranges() | ({} if lake.uncertain else usual.uncertain)).items()
         if key in lake.declarations() or key in errors
-        if (key in errors or not key.startswith("observation.")) and lake.value(key) == usual.value(key)
-        if key not in lake.chosen_keys
+        if key in errors or not key.startswith("observation.")
+        if lake.value(key) in (usual.value(key), unset.get(key)) and key not in lake.chosen_keys
     }
     for name, history in histories_of(lake).items():
         if history.strength == StreamProgramme().strength and not _is_all_known(lake):

@@ -87,14 +87,14 @@ def follows_history(lake: Scenario) -> bool:
     return (programme.on or ON in unsaid.keys) and (unsaid.in_runs or programme.acts_in(years[-1]))
 
 
-def with_usual_control(lake: Scenario, last_known: int = 0) -> Scenario:
-    """Decide what is unsaid. A history is taken to be complete up to the year `last_known`."""
+def with_usual_control(lake: Scenario) -> Scenario:
+    """Decide what is unsaid."""
     unsaid, programme = lake.unsaid_control, lake.stream_programmes.get(PROGRAMME)
     if not (unsaid.keys and programme and (programme.on or ON in unsaid.keys)):
         return lake
     values, years = _usual_decisions() if unsaid.in_runs else dict(OF_FORMAT_1), treated_years(lake)
     if follows_history(lake):
-        values[FIRST_YEAR] = max(years[-1], last_known) + 1
+        values[FIRST_YEAR] = years[-1] + 1
     if not (years and (unsaid.in_runs or follows_history(lake))):
         values[ON] = not ({ON, FIRST_YEAR, BUDGET} <= unsaid.keys and has_own_streams(lake))
         return _with_unsaid(lake, values)

@@ -1,4 +1,4 @@
-"""A lake's record: adults or indices by year, and marks, male shares and larval surveys."""
+"""A lake's record: adults or indices by year, and marks, male shares, larval surveys and the effort of control."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -47,6 +47,10 @@ OTHER_MEASURES = {
         ("marks", "wounds", "marking rate", "wounding rate"), "relative", "mean trout fresh a i iii 1 2 3 %"
     ),
 }
+EFFORT = Meaning(
+    ("control effort", "treatment effort", "lampricide effort"), "relative", "staff days kg tfm bayluscide cost"
+)
+"""A plain "effort" is not read, since beside a count it may as well be that of the traps."""
 VALUES = ("value", "values", "estimate", "amount", "obs", "observed", "observation")
 MISSING_CODE = re.compile(r"[-\u2212](1|7{2,}|8{2,}|9+(,999)*)(\.9+|\.0+)?")
 
@@ -72,22 +76,28 @@ def _column_of_measures(table: Table) -> str | None:
 
 RECORD = Role(
     "record",
-    (TIME, STREAM, MEASURE, ADULTS, INDEX, *OTHER_MEASURES.values()),
+    (TIME, STREAM, MEASURE, ADULTS, INDEX, EFFORT, *OTHER_MEASURES.values()),
     lambda table: _counts_in(table) or _column_of_measures(table),
 )
 SURVEYS = Role("surveys", (TIME, STREAM, LARVAE), lambda table: table.named("year") and column_for(table, LARVAE))
 
 
 def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None = None) -> Record:
+    return read_record_and_effort(source, lake, surveys)[0]
+
+
+def read_record_and_effort(
+    source: LakeSource, lake: Parameters, surveys: LakeSource | None = None
+) -> tuple[Record, "pd.Series[float]"]:
     """A row that names a stream is a larval survey, whether it stands in the record or in a table of `surveys`."""
     opened = LakeTable(source, RECORD, lake.streams.lake)
     opened.keep_rows_that_count("sampled|counted|surveyed|measured")
     if not _counts_in(opened.table) and (label := _column_of_measures(opened.table)):
         _turn_measures_into_columns(opened, label)
-    record, table = _read_rows(opened, lake), opened.table
+    (record, effort), table = _read_rows(opened, lake), opened.table
     if not (record and record[0].is_of_the_run):
         if has_failed(table.place(row, column) for row in table.rows for column in opened.meanings):
-            return ()
+            return (), effort
         raise InputError(f"{table.source} has no year with a number for {_counts_in(table)[0]}.")
     if surveys is not None:
         if record[-1].kind == "larvae":
@@ -96,7 +106,7 @@ def read_record(source: LakeSource, lake: Parameters, surveys: LakeSource | None
     if len(span := span_of(record)) > MOST_YEARS:
         raise InputError(f"{table.source} runs from {span[0]} to {span[-1]}, past the limit of {MOST_YEARS} years.")
     LOG.info(f"{table.source} has {record_in_words(record)}.")
-    return record
+    return record, effort
 
 
 def record_in_words(record: Record) -> str:
@@ -137,10 +147,11 @@ def _joined(texts: pd.Series) -> str:
     return "; ".join(filter(None, texts.unique()))
 
 
-def _read_rows(opened: LakeTable, lake: Parameters) -> Record:
+def _read_rows(opened: LakeTable, lake: Parameters) -> tuple[Record, "pd.Series[float]"]:
     plain = [column for column in opened.unused if not kind_of_error(opened.heading(column))]
     counts = _count_columns(opened, plain)
     others = {column: kind for kind, its in OTHER_MEASURES.items() if (column := opened.find(its, among=plain))}
+    of_effort = opened.find(EFFORT, among=plain)
     errors = error_columns(opened, counts, list(others))
     years = _years(opened, lake)
     opened.refuse_doubts([doubts.WITHOUT_ERRORS] * (not any(errors.values())))
@@ -150,8 +161,21 @@ def _read_rows(opened: LakeTable, lake: Parameters) -> Record:
     record = [series for column in counts for series in _series_of(opened, column, errors[column], years, lake)]
     for column, kind in reversed(others.items()):
         record += _sightings(opened, column, kind, years, lake)
+    effort = _effort(opened, of_effort, years)
     opened.finish()
-    return _with_distinct_indices(opened.table.source, record)
+    return _with_distinct_indices(opened.table.source, record), effort
+
+
+def _effort(opened: LakeTable, column: str | None, years: Numbers) -> "pd.Series[float]":
+    if not column:
+        for other in opened.headed(r".*\b(effort|staff days|tfm|lampricide)\b.*")[:1]:
+            opened.table.note(f"If {other} measures the effort of control, name it '{EFFORT.name}' to have it used.")
+        return pd.Series(dtype=float)
+    values = opened.amounts(column)
+    opened.table.refuse(column, values < 0, NEGATIVE)
+    by_year = pd.DataFrame({"year": years, "effort": values}).drop_duplicates()  # each survey's row may repeat it
+    rows = _in_order(opened, column, years, np.isin(np.arange(len(values)), by_year.index) & (values >= 0))
+    return pd.Series(values[rows], years[rows].astype(int))
 
 
 def _read_surveys(opened: LakeTable, lake: Parameters) -> Record:

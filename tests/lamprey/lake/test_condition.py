@@ -97,7 +97,7 @@ def test_a_real_lake_gets_what_it_needs_but_keeps_what_its_user_set():
     assert ready.uncertain["spawning.lake_variation"] == (0.3, 0.4)
     assert {"streams.capacity_factor", "control.history.strength", "observation.marks_error"} <= ready.uncertain.keys()
     assert "observation.count_error" not in ready.uncertain  # since every count has its interval
-    assert (ready.control["programme"].first_year, ready.control["earlier"].last_year) == (2026, 1979)
+    assert (ready.control["programme"].first_year, ready.control["earlier"].last_year) == (2026, 1982)
     assert len(notes) == 2
     assert ready.control["programme"].budget == lake.control["programme"].budget
     assert ready.spawning.drift_from == record[0].years[0]

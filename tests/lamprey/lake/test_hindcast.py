@@ -26,9 +26,8 @@ def test_a_hindcast_sees_the_later_treatments_and_nothing_of_the_later_record(la
     assert one["year"].tolist() == list(range(2010, 2015))
     assert_frame_equal(one.drop(columns="seen"), other.drop(columns="seen"))
     assert (one["naive"] == record.set_index("year")["index"][2008]).all()
-    values = {"control.history": history, "control.programme.on": True}
-    with pytest.warns(lamprey.InputWarning, match="no treatment from 2010 to 2014"):  # nor the preset's budget
-        treated = lamprey.hindcast(lake, record, [2008], 6, values=values, **QUICK).points
+    with pytest.warns(lamprey.InputWarning, match="no treatment from 2010 to 2014"):  # since the programme is off
+        treated = lamprey.hindcast(lake, record, [2008], 6, values={"control.history": history}, **QUICK).points
     assert 0.2 < treated["estimate"].iloc[2] / one["estimate"].iloc[2] < 0.7
 
 

@@ -55,7 +55,7 @@ def test_the_order_of_the_changes_does_not_matter():
 
 def test_a_fit_and_a_forecast_go_by_the_same_rule():
     lake = quietly("lake", OWN | HISTORY | {"uncertain": False})
-    assert decided(as_fitted(lake)) == (True, 2000, BUDGET)
+    assert decided(as_fitted(lake)) == CARRIED_ON
     with dropped():
         past = start_of(lake).past
     assert (decided(past.lake), past.last_year) == (CARRIED_ON, 1993)
@@ -63,7 +63,7 @@ def test_a_fit_and_a_forecast_go_by_the_same_rule():
 
 @pytest.mark.parametrize(
     ("key", "value", "expected"),
-    [("budget", USUAL[2], (True, 2000, USUAL[2])), ("first_year", 1985, (True, 1985, 1e5))],
+    [("budget", USUAL[2], (True, 1994, USUAL[2])), ("first_year", 1985, (True, 1985, 1e5))],
 )
 def test_a_value_that_equals_the_presets_is_kept(key, value, expected):
     assert decided(as_fitted(quietly("lake", OWN | HISTORY | {f"control.programme.{key}": value}))) == expected
@@ -86,7 +86,7 @@ def test_a_complete_file_of_format_1_runs_and_is_fitted_as_it_was(tmp_path):
     on_top = quietly("lake", OWN | HISTORY | {"control.programme": {"first_year": 1985, "budget": 1_400_000}})
     (file := tmp_path / "old.toml").write_text(on_top.to_toml().replace("format = 2", "format = 1"))
     assert decided(quietly(file)) == (True, 1985, 1_400_000)
-    assert decided(as_fitted(quietly(file))) == (True, 2000, 100_000)
+    assert decided(as_fitted(quietly(file))) == (True, 1994, 100_000)
 
 
 def test_a_new_file_follows_the_tables_that_are_put_beside_it(tmp_path):
