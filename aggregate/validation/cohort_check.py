@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from aggregate.agent_scale import FEWEST_AGENTS, fine_scale
 from aggregate.cohorts.engine import CohortModel
 from aggregate.ode.model import Array
 from aggregate.statistics import mean_interval
@@ -27,8 +28,6 @@ from ca.parameters.whole import USUAL_CELLS, scale_for
 TOLERANCES = {"adults": 0.05, "larvae": 0.05, "prey": 0.05, "male_share": 0.02}
 """As shares of the individuals' mean. That of the male share is a plain difference."""
 LEVEL = 0.99
-FEWEST_AGENTS = 5
-"""In a mean year. Fewer die out by chance, all runs alike, where the real animals that they stand for would not."""
 AGREES, DIFFERS, TOO_FEW_RUNS, TOO_FEW_AGENTS = "agrees", "differs", "too few runs to tell", "too few agents to tell"
 COLUMNS = [
     *("period", "first_year", "last_year", "outcome", "individuals", "cohorts"),
@@ -129,11 +128,10 @@ def verdict_on(low: float, high: float, tolerance: float) -> str:
 def _affordable(lake: Parameters, effort: float) -> Parameters:
     """A low effort takes fewer runs and never fewer agents, whose own bias would then be blamed on the cohorts."""
     most_cells, steps = USUAL_CELLS * max(2.0, effort), int(MOST_YEARS * max(1.0, effort)) * STEPS_PER_YEAR
-    if lake.scale > scale_for(lake.streams):
-        lake = resized(lake, lake.cells * lake.scale / scale_for(lake.streams))
-    elif lake.cells > most_cells:
-        lake = resized(lake, max(most_cells, lake.cells * lake.scale / scale_for(lake.streams)))
-    return changed(lake, {"steps": min(lake.steps, steps), "substeps": min(lake.substeps, MOST_SUBSTEPS)})
+    lake = changed(lake, {"steps": min(lake.steps, steps), "substeps": min(lake.substeps, MOST_SUBSTEPS)})
+    usual, fine = (lake.cells * lake.scale / scale for scale in (scale_for(lake.streams), fine_scale(lake)))
+    cells = max(usual, min(fine, most_cells))
+    return lake if cells == lake.cells else resized(lake, cells)
 
 
 def run_individuals(lake: Parameters, seeds: Sequence[int], workers: int | None = None) -> Yearly:

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from aggregate.agent_scale import FEWEST_AGENTS, runs_by_generation, scale_for_run
 from ca.books import ratio
 from ca.lake.annual_log import SEEN
 from ca.lake.control import Columns
-from ca.lake.run import invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.report.curves import History, YearAxis
@@ -24,7 +23,7 @@ from lamprey.systems.grid import (
     trait_changes,
 )
 from lamprey.systems.losses import Books, losses_of
-from lamprey.words import listed, number, percent, roughly
+from lamprey.words import listed, money, number, percent, roughly
 
 if TYPE_CHECKING:
     from lamprey.systems.views import GridView
@@ -61,10 +60,6 @@ METHODS = {
     "barrier": "barriers",
     "sterile_males": "sterile males",
 }
-ENOUGH_AGENTS, FEWEST_AGENTS = 50, 20
-"""In a generation's mean spawning run: what a scale aims for, and what it must have. See docs/validation.md."""
-GENERATION = 5
-"""Years, roughly."""
 
 
 class LakeSystem(GridSystem):
@@ -184,7 +179,7 @@ def _finding(lake: Parameters, books: Books, years: pd.DataFrame, annual_log: ND
         *_verdict(lake, years),
         *(f"{name} ({_span(period)}): {_state(period)}." for name, period in periods_of(lake, years).items()),
         *_fates(lake, books, years),
-        *_money(years),
+        *_money(years, lake.streams.currency),
         *_plan(lake, annual_log),
         *deaths_by_rules(lake, books),
         *trait_changes(lake, books),
@@ -201,7 +196,9 @@ def _report_tables(lake: Parameters, years: pd.DataFrame, annual_log: NDArray[An
             axis=1,
         )
     if periods := periods_of(lake, years):
-        columns = {f"{name} ({_span(period)})": _measures(period) for name, period in periods.items()}
+        columns = {
+            f"{name} ({_span(period)})": _measures(period, lake.streams.currency) for name, period in periods.items()
+        }
         tables["The lake in a mean year"] = pd.DataFrame(columns).rename_axis("").reset_index()
     return tables
 
@@ -246,7 +243,7 @@ def _span(period: pd.DataFrame) -> str:
     return str(first) if first == last else f"{first} to {last}"
 
 
-def _measures(period: pd.DataFrame) -> dict[str, str]:
+def _measures(period: pd.DataFrame, currency: str = "") -> dict[str, str]:
     adults, marks = period["adults"].sum(), period["marks"].mean()
     return {
         "adult lampreys in the spawning run": _roughly(period["adults"].mean()),
@@ -255,7 +252,7 @@ def _measures(period: pd.DataFrame) -> dict[str, str]:
         "marks per 100 prey": "" if np.isnan(marks) else f"{marks:.1f}",
         "larvae": _roughly(period["larvae"].mean()),
         "streams treated": f"{period['streams_treated'].mean():.1f}",
-        "money spent": _roughly(period["spent"].mean()),
+        "money spent": money(period["spent"].mean(), currency),
     }
 
 
@@ -292,15 +289,15 @@ def _fates(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]
     yield from losses_of(lake, books, lambda step: f"in {lake.calendar.year_of(max(step, 1))}")
 
 
-def _money(years: pd.DataFrame) -> Iterator[str]:
+def _money(years: pd.DataFrame, currency: str) -> Iterator[str]:
     acting = years[(years["spent"] > 0) | (years["streams_treated"] > 0)]
     if len(acting):
         spent, treatments = acting["spent"].sum(), acting["streams_treated"].sum()
-        yearly = f", or {_roughly(spent / (np.ptp(acting['year']) + 1))} a year" * (len(acting) > 1)
+        yearly = f", or {money(spent / (np.ptp(acting['year']) + 1), currency)} a year" * (len(acting) > 1)
         killed = (
             f" {treatments:,} treatment{'s' * int(treatments > 1)} killed {_roughly(acting['killed'].sum())} larvae."
         )
-        yield f"Control cost {_roughly(spent)} in {_span(acting)}{yearly}." + killed * bool(treatments)
+        yield f"Control cost {money(spent, currency)} in {_span(acting)}{yearly}." + killed * bool(treatments)
         parts = {words: acting[f"spent_{method}"].sum() for method, words in METHODS.items()}
         if len(used := [f"{part / spent:.0%} on {words}" for words, part in parts.items() if part]) > 1:
             yield f"It spent {listed(used)}."
@@ -318,19 +315,8 @@ def _plan(lake: Parameters, annual_log: NDArray[Any]) -> Iterator[str]:
     yield f"Next year, {lake.calendar.first_year}, control treats {listed(names) if names else 'no stream'}."
     if (annual_log[0]["rank"] > 0).any():
         saved = annual_log[0]["purse"].sum()
-        left = f" {_roughly(saved)} is left for the year after." if saved >= 1 else ""
+        left = f" {money(saved, lake.streams.currency)} is left for the year after." if saved >= 1 else ""
         yield f"That order rests on a simulated survey, whose errors differ from seed to seed.{left}"
-
-
-def runs_by_generation(lake: Parameters, adults: NDArray[Any]) -> NDArray[np.float64]:
-    """Return the running mean of the yearly adults, since larvae bridge a poor year. An invasion gets time to start."""
-    if not len(own := adults[2 * GENERATION :] if invaders_in(lake, 0) else adults):
-        return np.zeros(0)
-    return np.asarray(sliding_window_view(own, min(GENERATION, len(own))).mean(axis=1))
-
-
-def scale_for_run(adults: Any) -> Any:
-    return np.maximum(adults // ENOUGH_AGENTS, 1)
 
 
 def _cautions(lake: Parameters, books: Books, adults: NDArray[Any]) -> Iterator[str]:
@@ -346,7 +332,7 @@ def _cautions(lake: Parameters, books: Books, adults: NDArray[Any]) -> Iterator[
         yield (
             f"The spawning run falls to {number(smallest / lake.scale, 2)} agents of {lake.scale:,} animals each, so "
             f"its size is likely too low, and its share of males unreliable. Set streams.scale to "
-            f"{scale_for_run(max(smallest, lake.scale)):.0f} or less."
+            f"{scale_for_run(max(smallest, lake.scale))} or less."
         )
     yield from cautions_on_scale(lake)
     if lake.traits:

@@ -50,6 +50,12 @@ def test_what_the_cohorts_misjudge_does_not_matter_in_a_stirred_lake_or_where_it
     assert study_engine([stirred, real_lake({"parasites": {"on": False, "spread": 1}})]) == "cohort"
 
 
+@pytest.mark.parametrize("ask", [lambda lake: lamprey.forecast(lake, 5), lambda lake: lamprey.advise(lake)])
+def test_a_lake_that_the_cohorts_misjudge_has_no_forecast(ask):
+    with pytest.raises(InputError, match=r"cannot run adults\.starve above"):
+        ask(real_lake({"adults.starve": 0.06, "uncertain": False}))
+
+
 def test_only_a_lake_has_cohorts():
     with pytest.raises(InputError, match="cannot run great-lakes, which is not a lake"):
         cohorts("great-lakes")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import lamprey
+from aggregate.agent_scale import ENOUGH_AGENTS, FEWEST_AGENTS, runs_by_generation
 from lamprey import InputError
 from lamprey.runs.scale import with_fine_agents
-from lamprey.systems.lake import ENOUGH_AGENTS, FEWEST_AGENTS, runs_by_generation
 from tests.lakes import gulls, quietly, real_lake
 
 FEW_SURVIVE = {"lamprey.death": 0.035, "spawning.hatchlings": 5000}
