@@ -27,7 +27,7 @@ from aggregate.validation.cohort_check import (
 )
 from aggregate.validation.replicates import changed
 from lamprey.validation.figures import cohort_picture
-from tests.lakes import quietly, small_lake
+from tests.lakes import PLAIN, quietly, small_lake
 
 SEEDS = range(1, 9)
 
@@ -35,7 +35,7 @@ SEEDS = range(1, 9)
 @cache
 def sound():
     today = {"today.on": True, "start.prey": 0.24, "steps": 52 * 25, "control.programme.first_year": 1952}
-    return PairedRuns.of(with_pause(lamprey.load("lake", today)), SEEDS)
+    return PairedRuns.of(with_pause(lamprey.load("lake", PLAIN | today)), SEEDS)
 
 
 def differing(runs):
