@@ -11,7 +11,7 @@ def bay(tmp_path):
     """Load a lake with the texts of some of its files, and keep its notes."""
 
     def load(treatments=None, streams=STREAMS, **keys):
-        values = {"steps": 1560, "control.programme.on": False} | {
+        values = {"steps": 1560, "control.programme.on": False, "streams.unfound": 0} | {
             key.replace("_", ".", 2): its for key, its in keys.items()
         }
         for key, text in (("streams.table", streams), (HISTORY, treatments)):
