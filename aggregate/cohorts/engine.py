@@ -396,9 +396,9 @@ class CohortEngine:
 
 
 class Batch(NamedTuple):
-    """Some finished runs of one lake."""
+    """Some finished runs, whose lakes have the same entries, years and streams."""
 
-    model: CohortModel
+    models: list[CohortModel]
     runs: list[Cohorts]
     records: NDArray[np.float64]
     """[run, entry, step]"""
@@ -408,34 +408,38 @@ class Batch(NamedTuple):
     @property
     def books(self) -> dict[str, NDArray[Any]]:
         """Each stock and flow as [run, step]."""
-        entries = dict(zip(self.model.entries, self.records.transpose(1, 0, 2), strict=True))
-        return {"step": np.arange(self.model.course.rows)} | entries
+        entries = dict(zip(self.models[0].entries, self.records.transpose(1, 0, 2), strict=True))
+        return {"step": np.arange(self.records.shape[-1])} | entries
 
     @property
     def log(self) -> dict[str, NDArray[np.float64]]:
-        """The annual log's fields as [run, year] or [run, year, stream], with the streams as `model.lake` has them."""
+        """The annual log's fields as [run, year] or [run, year, stream], with the streams in the models' order."""
         years = np.array([run.years.view(float) for run in self.runs]).view(self.runs[0].years.dtype)
         return {name: self.logs[name] for name in BY_STREAM} | {name: years[name] for name in LOGGED}
 
     def one(self, number: int) -> tuple[NDArray[np.int64], CohortWorld]:
         """Return a run's record and world, as `CohortEngine` leaves them."""
-        rows = self.model.annual_log(self.runs[number], self.model.lake.steps)
-        return self.records[number].T.astype(np.int64), CohortWorld.of(self.model.lake, rows)
+        model = self.models[number]
+        rows = model.annual_log(self.runs[number], model.lake.steps)
+        return self.records[number].T.astype(np.int64), CohortWorld.of(model.lake, rows)
 
 
-def run_many(model: CohortModel, seeds: Sequence[int]) -> Iterator[Batch]:
-    """Run a lake on each seed, some at a time. Each batch takes over the memory of the one before."""
-    lake, shape = model.lake, (len(model.entries), model.course.rows)
-    log_shape = len(lake.years) + 1, model.course.stream_count
+def run_many(lakes: Sequence[Parameters], seeds: Sequence[int]) -> Iterator[Batch]:
+    """Run each lake on its seed, some at a time. Each batch takes over the memory of the one before."""
+    set_up, model = lakes[0], CohortModel(lakes[0])
+    shape, log_shape = (len(model.entries), model.course.rows), (len(model.lake.years) + 1, model.course.stream_count)
     at_once = max(1, BYTES_PER_BATCH // int(8 * np.prod(shape) + STREAM_YEAR.itemsize * np.prod(log_shape)))
     at_once = min(at_once, len(seeds))
     records, logs = np.empty((at_once, *shape)), np.empty((at_once, *log_shape), STREAM_YEAR)
     for first in range(0, len(seeds), at_once):
-        runs = []
-        for seed, record, log in zip(seeds[first : first + at_once], records, logs, strict=False):
+        models, runs = [], []
+        for lake, seed, record, log in zip(lakes[first:], seeds[first:], records, logs, strict=False):
+            if lake is not set_up:
+                set_up, model = lake, CohortModel(lake)
+            models.append(model)
             runs.append(model.start(seed, record, log))
             model.advance(runs[-1], 0, lake.steps)
-        yield Batch(model, runs, records[: len(runs)], logs[: len(runs)])
+        yield Batch(models, runs, records[: len(runs)], logs[: len(runs)])
 
 
 def foretold_adults(lake: Parameters) -> NDArray[np.float64]:

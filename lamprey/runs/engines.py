@@ -80,8 +80,8 @@ class EngineSpec(NamedTuple):
     """Without them it counts real animals, has no lattice to draw, and starts again rather than resume."""
     check: Callable[[Scenario], None] = lambda scenario: None
     """Refuses what the engine cannot run."""
-    run_many: Callable[[Parameters, Sequence[int]], Iterator[Any]] | None = None
-    """Runs some seeds more quickly than one by one, and yields them as `aggregate.cohorts.engine.Batch` does."""
+    run_many: Callable[[Sequence[Parameters], Sequence[int]], Iterator[Any]] | None = None
+    """Runs each lake on its seed, more quickly than one by one, and yields them as `aggregate.cohorts.engine.Batch` does."""
 
 
 def _start_kernel(
@@ -145,7 +145,7 @@ _SPECS = (
         releases_gil=lambda parameters: not parameters.rules,
         has_individuals=False,
         check=_check_for_cohorts,
-        run_many=lambda parameters, seeds: _cohorts().run_many(_cohorts().CohortModel(parameters), seeds),
+        run_many=lambda lakes, seeds: _cohorts().run_many(lakes, seeds),
     ),
 )
 ENGINES = {spec.name: spec for spec in _SPECS}

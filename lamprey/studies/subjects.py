@@ -8,7 +8,7 @@ import json
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import groupby, islice
 from math import isnan
 from numbers import Real
 from typing import Any, ClassVar, Self, Unpack, cast
@@ -20,6 +20,7 @@ from aggregate.indicators import EXTINCT_BELOW, community_indicators, species_co
 from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
 from ca.books import ratio
+from ca.books import entries_of
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import MOST_SEED
 from ca.parameters.priors import as_drawn, drawn_values, seed_from, with_references
@@ -157,19 +158,18 @@ class ScenarioSubject(_OfScenario):
         return case.system.outcomes.names(self.shock is not None)
 
     def outputs(self, case: Scenario, replicates: Sequence[int], progress: Progress = silent) -> list[Output]:
-        outcomes, outputs = case.system.outcomes, list[Output]()
-        burn_in = outcomes.burn_in(self.shock) if self.burn_in is None else self.burn_in
-        groups = self._alike(case, [case.seed + replicate for replicate in replicates])
-        for history, results in (runs for group in groups for runs in self._runs(*group, progress)):
+        outputs: list[Output] = []
+        burn_in = case.system.outcomes.burn_in(self.shock) if self.burn_in is None else self.burn_in
+        for history, results in self._runs(case, [case.seed + replicate for replicate in replicates], progress):
+            # A usual target follows the streams as they are stated, and not as they are drawn.
+            outcomes = case.model_copy(update={"target": history.scenario.target}).system.outcomes
             found = outcomes.of(history, burn_in, self.shock)
             rows = np.array(list(found.values()), float).reshape(len(found), -1).T.tolist()
             series = outcomes.band_series(history).reshape(len(rows), -1)
             for row, its_series in zip(rows, series, strict=True):
                 further = _further(self.measure, next(results)) if self.measure else {}
-                numbers = _rounded(dict(zip(found, row, strict=True)) | further)
-                outputs.append(
-                    Output(numbers, its_series) if replicates[len(outputs)] < self.banded else Output(numbers)
-                )
+                output = Output(_rounded(dict(zip(found, row, strict=True)) | further))
+                outputs.append(output._replace(array=its_series) if replicates[len(outputs)] < self.banded else output)
         return outputs
 
     def draws(self, case: Scenario, seeds: Iterable[int]) -> list[dict[str, Any]]:
@@ -177,30 +177,31 @@ class ScenarioSubject(_OfScenario):
         priors, first = priors_of(case, case.uncertain), self.scenario.seed
         return [drawn_values(priors, first + (seed - first) // self.seeds_per_draw) for seed in seeds]
 
-    def _alike(self, case: Scenario, seeds: list[int]) -> Iterator[tuple[Scenario, list[int]]]:
-        """Yield each set of values, with the seeds that are run on it."""
-        if not self.uncertain:
-            yield case, seeds
-            return
-        # Individuals take long enough to check every rule between keys.
-        drawn = as_drawn if not self.engine_for(case).has_individuals else _checked_draw
-        for seed, values in zip(seeds, self.draws(case, seeds), strict=True):
-            yield drawn(case, values), [seed_from(seed, "twin") if self.of_twins else seed]
-
     def _runs(self, case: Scenario, seeds: list[int], progress: Progress) -> Iterator[tuple[History, Iterator[Result]]]:
         """Yield the numbers of one run or of several together, and for a user's measure each one's result."""
-        engine = self.engine_for(case)
-        seeded = (case.model_copy(update={"seed": seed}) for seed in seeds)  # checked already, and once is enough
+        engine, scenarios = self.engine_for(case), [case] * len(seeds)
+        if self.uncertain:
+            drawn = _checked_draw if engine.has_individuals else as_drawn  # which is quicker, and checks less
+            scenarios = [drawn(case, values) for values in self.draws(case, seeds)]
+        seeds = [seed_from(seed, "twin") for seed in seeds] if self.of_twins else seeds
+        seeded = (each.model_copy(update={"seed": seed}) for each, seed in zip(scenarios, seeds, strict=True))
         if engine.run_many is None:
             made = (run(scenario, engine=engine.name, threads=1, progress=progress) for scenario in seeded)
-            while some := list(islice(made, max(_BYTES_MEASURED_TOGETHER // case.memory_needed, 1))):
+            together = 1 if self.uncertain else max(_BYTES_MEASURED_TOGETHER // case.memory_needed, 1)
+            while some := list(islice(made, together)):
                 yield _history_of(some), iter(some)
             return
-        for batch in engine.run_many(case, seeds):
-            progress(0, 1)
-            each = zip(map(batch.one, range(len(batch.runs))), seeded, strict=False)
-            results = (Result(scenario, record, world, engine=engine.name) for (record, world), scenario in each)
-            yield History.of(batch.model.lake, batch.books, batch.log), results
+        for _, alike in groupby(zip(scenarios, seeds, strict=True), lambda start: _measured_by(start[0])):
+            for batch in engine.run_many(*zip(*alike, strict=True)):
+                progress(0, 1)
+                each = zip(map(batch.one, range(len(batch.runs))), seeded, strict=False)
+                results = (Result(scenario, record, world, engine=engine.name) for (record, world), scenario in each)
+                yield History.of(batch.models[0].lake, batch.books, batch.log), results
+
+
+def _measured_by(lake: Scenario) -> object:
+    """Draws of a lake that agree in this can be measured together."""
+    return lake.target, len(lake.streams.table), entries_of(lake)
 
 
 def _history_of(results: list[Result]) -> History:

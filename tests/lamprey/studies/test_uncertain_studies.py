@@ -52,6 +52,27 @@ def test_a_row_on_the_kernel_replays_from_its_seed_and_its_values(grid):
         assert again.counts["prey"].iloc[-1] == row["last"]
 
 
+@pytest.mark.parametrize(
+    "ranges",
+    [
+        {"calendar.spawning_week": [17, 24], "streams.unfound": [0.01, 0.2]},
+        {
+            "target.adults": [1e4, 1e6],
+            "streams.unfound": {"one_of": [0, 0.1]},
+            "parasites.on": {"one_of": [True, False]},
+        },
+    ],
+)
+def test_a_row_on_the_cohorts_replays_from_its_seed_and_its_values(lake, ranges):
+    lake = quietly(lake, {f"uncertain.{key}": its for key, its in ranges.items()})
+    study = lamprey.ensemble(lake, 8, measure=lambda result: {"own": result.scenario.value(KEY)}, **OPTIONS)
+    for row in study.runs.replace({"true": True, "false": False}).to_dict("records"):
+        alone = quietly(lake, {key: row[key] for key in (KEY, *ranges)} | {"seed": row["seed"]})
+        expected = lamprey.ensemble(alone, 1, **OPTIONS).runs.iloc[0].drop("replicate").to_dict()
+        assert {name: row[name] for name in expected} == pytest.approx(expected, nan_ok=True)
+        assert row["own"] == row[KEY]
+
+
 def test_the_ranges_can_be_switched_off_and_a_study_says_what_it_covers(grid):
     drawn, off = (lamprey.ensemble(grid, 2, workers=1, **each) for each in ({}, {"uncertain": False}))
     known = lamprey.ensemble(lamprey.load(grid, {"uncertain": False}), 2, workers=1)
