@@ -183,6 +183,14 @@ def resampled(weights: Array, factors: Array | None = None, clusters: NDArray[np
     return np.asarray(found / found.sum(axis=1, keepdims=True))
 
 
+def widened(estimate: Estimate, samples: Array, resamples: Array) -> Estimate:
+    """Widen an interval that takes samples to be independent, by as much as `resampled` weights show they are not."""
+    mean, error, _ = _mean_and_error(samples)
+    real_error = (np.nan_to_num(samples - mean[..., np.newaxis]) @ resamples.T).std(axis=-1)
+    factor, (value, low, high, n) = np.fmax(real_error / np.where(error > 0, error, np.inf), 1), estimate
+    return Estimate(value, value + factor * (low - value), value + factor * (high - value), n)
+
+
 def quantiles_with_error(values: Array, weights: Array, shares: ArrayLike, resamples: Array) -> tuple[Array, float]:
     """Also return the largest of their Monte Carlo standard errors."""
     return quantiles(values, weights, shares), float(quantiles(values, resamples, shares).std(axis=0).max())

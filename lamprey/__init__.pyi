@@ -5,6 +5,8 @@ from ._reexports import Estimate as Estimate
 from ._reexports import indicators as indicators
 from .lake.advice import Advice as Advice
 from .lake.advise import advise as advise
+from .lake.changes import FutureComparison as FutureComparison
+from .lake.changes import compare_futures as compare_futures
 from .lake.check import Check as Check
 from .lake.check import check as check
 from .lake.condition import Conditioned as Conditioned
@@ -14,6 +16,8 @@ from .lake.forecast import Forecast as Forecast
 from .lake.forecast import forecast as forecast
 from .lake.hindcast import Hindcast as Hindcast
 from .lake.hindcast import hindcast as hindcast
+from .lake.plan import Plan as Plan
+from .lake.plan import plan as plan
 from .notes import InputError as InputError
 from .notes import InputWarning as InputWarning
 from .papers.fitted import Fit as Fit

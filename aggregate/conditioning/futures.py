@@ -46,6 +46,7 @@ OF_THE_SCENARIO = {"key", "capacity", "richness", "reach", "nearness"}
 BANDED = ("adults", "index", "marks", "male_share", "larvae")
 SERIES = (*BANDED, "spent")
 ADULTS, SPENT, YEARS_MISS, MEANS_MISS = SERIES.index("adults"), SERIES.index("spent"), -2, -1
+FISH_KILLED = -3
 """Places among a future's series."""
 FUTURES = 2
 """Of each draw. How they differ is what chance alone does."""
@@ -315,9 +316,11 @@ class Branch(NamedTuple):
         return np.asarray(np.fmin(np.log((means + floor) / (most + floor)), WIDEST_MISS))
 
     def series(self, run: Cohorts) -> Array:
-        """Return [series, year]: `SERIES`, then by how much each year misses the target, and then each mean does."""
+        """Return [series, year]: `SERIES`, the prey killed, and by how much each year and each mean miss the target."""
+        eaten = self.model.record_of(run)[self.model.entries.index("prey_eaten"), self.before.lake.steps + 1 :]
+        killed = eaten.reshape(-1, STEPS_PER_YEAR).sum(axis=1)
         misses = (self.misses(run, window).max(axis=0) for window in (1, None))
-        return np.vstack([series_of(self.future.lake, self.values, run.years, self.future.years), *misses])
+        return np.vstack([series_of(self.future.lake, self.values, run.years, self.future.years), killed, *misses])
 
 
 def key_of(draw: Draw, *more: object) -> str:

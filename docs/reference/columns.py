@@ -59,6 +59,9 @@ def of_conditioning():
     advice = lamprey.advise(fitted, years=1, budget=0, **options)
     tables = advice.curve, advice.split, advice.streams, advice.alternatives, advice.information
     yield from section("advice", [name for each in tables for name in each])
+    yield from section("plan", lamprey.plan(lake, budget=0).streams)
+    changed = lamprey.compare_futures(fitted, {"same": {}}, 1, **options)
+    yield from section("changes", [*changed.outcomes, *changed.differences, *changed.years.filter(like="change")])
 
 
 def lines():

@@ -30,26 +30,33 @@ Lake = Annotated[str, Argument(metavar="LAKE", help="The folder of a conditioned
 Years = Annotated[int | None, flag("--years", "N", "How far to look ahead; 20 by default.")]
 Changes = Annotated[Repeated, flag("--set", "KEY=VALUE", "A change from the first of those years on.")]
 Draws = Annotated[int | None, flag("--draws", "N", "How many equal draws a fit is to be worth; 400 by default.")]
+FutureDraws = Annotated[int | None, flag("--draws", "N", "Draws to carry on, with two futures each; 500 by default.")]
 
 
 @dataclass(frozen=True)
-class RecordFlags:
-    surveys: Annotated[Path | None, flag("--surveys", "FILE", "Larval surveys: year, stream and larvae.")] = None
+class ReadingFlags:
     where: Where = None
-    ignore: Annotated[Repeated, flag("--ignore", "COL", "A column of the record that means nothing here.")] = None
+    ignore: Annotated[Repeated, flag("--ignore", "COL", "A column of the table that means nothing here.")] = None
     sheet: Sheet = None
     decimal: Decimal = None
     encoding: Encoding = None
     settings: Settings = None
 
-    def inputs(self, scenario: str, record: Path | None, rules: list[Path] | None) -> dict[str, Any]:
-        """Return the lake and its tables, as `check`, `condition` and `hindcast` take them."""
+    def table(self, path: Path | None) -> Any:
         from lamprey.tables.lake_files import TableFile
 
         reading = parse_where(self.where), self.sheet, self.decimal, self.encoding, self.ignore or ()
-        table = record and TableFile(record, *reading)
+        return path and TableFile(path, *reading)
+
+
+@dataclass(frozen=True)
+class RecordFlags(ReadingFlags):
+    surveys: Annotated[Path | None, flag("--surveys", "FILE", "Larval surveys: year, stream and larvae.")] = None
+
+    def inputs(self, scenario: str, record: Path | None, rules: list[Path] | None) -> dict[str, Any]:
+        """Return the lake and its tables, as `check`, `condition` and `hindcast` take them."""
         inputs = {"scenario": scenario, "values": parse_settings(self.settings), "surveys": self.surveys}
-        return inputs | {"record": table, "rules": rules or ()}
+        return inputs | {"record": self.table(record), "rules": rules or ()}
 
 
 @dataclass(frozen=True)
@@ -103,9 +110,7 @@ def forecast(
     lake: Lake,
     years: Years = None,
     changes: Changes = None,
-    draws: Annotated[
-        int | None, flag("--draws", "N", "Draws to carry on, with two futures each; 500 by default.")
-    ] = None,
+    draws: FutureDraws = None,
     *,
     flags: DrawFlags,
 ) -> None:
@@ -159,4 +164,43 @@ def advise(
     flags.conduct(lamprey.advise, options | given(methods=listed(methods) or None, changes=parse_settings(changes)))
 
 
-COMMANDS = (check, condition, forecast, hindcast, advise)
+def plan(
+    lake: Lake,
+    surveys: Annotated[
+        Path | None, Argument(metavar="[SURVEYS]", help="A table of stream, and large_larvae or larvae.")
+    ] = None,
+    budget: Annotated[float | None, flag("--budget", "MONEY", "For the season; the lake's own by default.")] = None,
+    year: Annotated[int | None, flag("--year", "YEAR", "The season; the year after the history by default.")] = None,
+    include: Annotated[Repeated, flag("--include", "STREAM", "It must be treated; repeat for more.")] = None,
+    exclude: Annotated[Repeated, flag("--exclude", "STREAM", "It cannot be treated; repeat for more.")] = None,
+    *,
+    reading: ReadingFlags,
+    output: OutputFlags,
+    rules: RuleFiles = None,
+) -> None:
+    """Rank the streams for next season's treatments, with a line where the money ends."""
+    import lamprey
+
+    options = given(budget=budget, year=year, include=include, exclude=exclude, rules=rules)
+    season = lamprey.plan(lake, reading.table(surveys), values=parse_settings(reading.settings), **options)
+    output.save(season, folder := output.claim(f"{season.scenario.name}-plan", lamprey.Plan))
+    show_finding(season.finding(), folder)
+
+
+def compare_futures(
+    lake: Lake,
+    changes: Annotated[Path, Argument(metavar="CHANGES", help="A TOML file with a table of keys for each change.")],
+    years: Years = None,
+    values: Annotated[Repeated, flag("--set", "KEY=VALUE", "A change to every future, and to carrying on.")] = None,
+    draws: FutureDraws = None,
+    *,
+    flags: DrawFlags,
+) -> None:
+    """Find what some changes would do to a lake, against carrying on, on shared draws."""
+    import lamprey
+
+    options = given(lake=lake, changes=changes, years=years, values=parse_settings(values), draws=draws)
+    flags.conduct(lamprey.compare_futures, options | given(rules=flags.rules))
+
+
+COMMANDS = (check, condition, forecast, hindcast, advise, plan, compare_futures)

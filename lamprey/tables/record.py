@@ -29,7 +29,7 @@ MOST_YEARS = 150
 TIME = Meaning(
     ("spawning year", "spawn year", "run year", "year", "date", "season"),
     "label",
-    "calendar survey sampling sample count",
+    "calendar survey sampling sample count surveyed last latest",
 )
 MEASURE = Meaning(("measure", "variable", "quantity", "parameter", "metric"), "label")
 OF_ADULTS = "adults spawners spawning phase run size population mean median mark recapture model"
@@ -153,7 +153,7 @@ def _read_rows(opened: LakeTable, lake: Parameters) -> tuple[Record, "pd.Series[
     others = {column: kind for kind, its in OTHER_MEASURES.items() if (column := opened.find(its, among=plain))}
     of_effort = opened.find(EFFORT, among=plain)
     errors = error_columns(opened, counts, list(others))
-    years = _years(opened, lake)
+    years = years_in(opened, lake)
     opened.refuse_doubts([doubts.WITHOUT_ERRORS] * (not any(errors.values())))
     opened.refuse_doubts(
         [*doubts.ON_A_RECORD, *[doubts.ON_ONE_METHOD] * (len(counts) == 1 and not opened.headed(doubts.METHOD))]
@@ -178,7 +178,8 @@ def _effort(opened: LakeTable, column: str | None, years: Numbers) -> "pd.Series
     return pd.Series(values[rows], years[rows].astype(int))
 
 
-def _read_surveys(opened: LakeTable, lake: Parameters) -> Record:
+def opened_surveys(opened: LakeTable) -> LakeTable:
+    """Leave a table of surveys with a row for each."""
     opened.keep_rows_that_count()
     if stream := column_for(opened.table, STREAM):
         opened.skip_totals(stream)
@@ -190,14 +191,18 @@ def _read_surveys(opened: LakeTable, lake: Parameters) -> Record:
             opened.take(column, LARVAE._replace(words="x y year"))
         cells = {column: opened.table.numbers(column) * multiple_in(opened.heading(column)) for column in by_year}
         opened.table, opened.meanings = opened.table.melted(cells, "year", "larvae", by_year), {}
-    column = opened.need(LARVAE)
-    record = tuple(_sightings(opened, column, "larvae", _years(opened, lake), lake))
+    return opened
+
+
+def _read_surveys(opened: LakeTable, lake: Parameters) -> Record:
+    column = opened_surveys(opened).need(LARVAE)
+    record = tuple(_sightings(opened, column, "larvae", years_in(opened, lake), lake))
     opened.refuse_doubts(doubts.ON_LARVAE)
     opened.finish()
     return record
 
 
-def _years(opened: LakeTable, lake: Parameters) -> Numbers:
+def years_in(opened: LakeTable, lake: Parameters) -> Numbers:
     """Return each row's year, once the codes for a missing value are gone from the columns of numbers."""
     numbers = [
         column for column, its in opened.meanings.items() if its != LABEL or kind_of_error(opened.heading(column))
@@ -217,7 +222,7 @@ def _years(opened: LakeTable, lake: Parameters) -> Numbers:
     return np.where(is_wrong, np.nan, years)
 
 
-def _values(opened: LakeTable, column: str, kind: str) -> Numbers:
+def values_in(opened: LakeTable, column: str, kind: str) -> Numbers:
     table, most = opened.table, 1 if kind == "male_share" else MOST_LARVAE
     values = opened.shares(column) if kind == "male_share" else opened.amounts(column)
     table.refuse(column, values < 0, NEGATIVE)
@@ -244,7 +249,7 @@ def _in_order(
 
 def _sightings(opened: LakeTable, column: str, kind: str, years: Numbers, lake: Parameters) -> Iterator[Sightings]:
     """Add each year's surveys up. One stream's larvae follow its own luck, which tells little about the lake."""
-    values = _values(opened, column, kind)
+    values = values_in(opened, column, kind)
     if not (is_seen := ~np.isnan(values) & ~np.isnan(years)).any():
         return
     for sibling in _parting_columns(opened.table, PARTS_THE_MARKS, is_seen) if kind == "marks" else ():
@@ -296,7 +301,7 @@ def _series_of(
 ) -> Iterator[Sightings]:
     """Yield the adults, or an index for each method, survey or place that its heading and its rows state."""
     kind = "adults" if opened.meanings[column] == ADULTS else "index"
-    values = _values(opened, column, kind)
+    values = values_in(opened, column, kind)
     spread, is_seen = errors_of(opened, column, errors, values, lake.observation.confidence), ~np.isnan(values)
     name = re.sub(r"(?i)(adult.)?index|cpue|relative abundance|[()\[\]_]", " ", opened.heading(column))
     labels = np.full(len(values), " ".join(name.split()) if kind == "index" else "", object)

@@ -37,6 +37,8 @@ WORDS = {
     "longitude": ANGLE_WORDS,
 }
 """Those that a heading may have beside the names with which its column is declared."""
+SAME_CHOICES = {"always": "must", "may": "can"} | dict.fromkeys(("no", "cannot", "can not", "can't"), "never")
+"""A yes could be either of the first two."""
 IDENTITIES = {
     "state": "(state|province|jurisdiction|state (per |or )?prov(ince)?)( name| code)?",
     "country": "country( name| code)?",
@@ -163,8 +165,13 @@ def known_streams(table: Table, column: str, streams: Sequence[str]) -> list[str
     return [spelling.get(stream_key(name), "") for name in names]
 
 
+def _choices(annotation: object) -> list[str]:
+    return [word for each in get_args(annotation) for word in get_args(each)]
+
+
 def _meaning(key: str, annotation: object, note: Declaration) -> Meaning:
-    kind = "label" if str in (annotation, *get_args(annotation)) else KINDS.get(note.unit, "number")
+    is_text = _choices(annotation) or str in (annotation, *get_args(annotation))
+    kind = "label" if is_text else KINDS.get(note.unit, "number")
     more = ("larval abundance", "larval estimate", "larval population") if key == "larvae" else ()
     return Meaning((key, *note.synonyms, *more), kind, WORDS.get(key, "share" if kind == "share" else ""))
 
@@ -172,6 +179,11 @@ def _meaning(key: str, annotation: object, note: Declaration) -> Meaning:
 def _column(opened: LakeTable, header: str, key: str, annotation: object, note: Declaration) -> NDArray[Any]:
     """Read and check a column as it is declared."""
     table, types = opened.table, (annotation, *get_args(annotation))
+    if allowed := _choices(annotation):
+        words = [SAME_CHOICES.get(word, word) for word in map(stream_key, table.texts(header))]
+        is_unknown = table.is_filled(header) & ~np.isin(words, allowed)
+        opened.refuse(header, is_unknown, f"is none of the words that {key} can be: {', '.join(allowed)}")
+        return np.array([word if word in allowed else None for word in words], object)
     if str in types:
         return np.array([text or None for text in table.texts(header)], object)
     if key in SIGNS:  # `_check_places` can say better what is wrong with these

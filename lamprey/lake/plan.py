@@ -1,0 +1,400 @@
+"""`lamprey.plan`: the streams to treat next season, from this year's surveys and a budget."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from math import isfinite
+from numbers import Real
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from aggregate.advice.season import (
+    CV_CARRIED_FORWARD,
+    chance_funded,
+    cost_per_kill,
+    costs_in,
+    funded,
+    large_larvae,
+    treated_shares,
+)
+from ca.errors import InputError, unknown_name
+from ca.parameters.control import StreamProgramme
+from ca.parameters.lake import LATEST_YEAR
+from lamprey.arguments import names_of, whole_number
+from lamprey.jobs.results import holds_study
+from lamprey.lake.changes import compare_futures
+from lamprey.lake.condition import Conditioned, load_conditioned, past_of_fit
+from lamprey.lake.real_lake import during
+from lamprey.lake.reporting import BLUE, GREY, ORANGE, with_legend
+from lamprey.notes import Note, collected, recorded, warn
+from lamprey.report.figures import literal, log_axis, new_figure, styled, tick_label
+from lamprey.report.folder import Folder
+from lamprey.report.page import Picture, Report
+from lamprey.report.reported import Reported, report_files
+from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.rules import Rules
+from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.usual_control import PROGRAMME, cost_of_surveys
+from lamprey.tables.streams import stream_key
+from lamprey.tables.surveys import COLUMNS, read_latest_surveys
+from lamprey.tables.table import TableSource
+from lamprey.words import counted, listed, money, number, percent, roughly
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+IN_DOUBT = 0.2, 0.8
+"""A stream whose chance lies between these is worth surveying again."""
+MOST_NAMED = 6
+EFFECT_YEARS, EFFECT_DRAWS = 8, 100
+SURVEY, OF_ALL_LARVAE, OLD_SURVEY, TREATED_SINCE, NO_SURVEY = (
+    "survey",
+    "survey of all larvae",
+    "carried forward from an old survey",
+    "carried forward, treated since its survey",
+    "carried forward",
+)
+MUST, CANNOT, NEVER_TREATED, TOO_DEAR = "must be treated", "cannot be treated", "never treated", "too dear"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Reported):
+    """A season's streams in order of treatment, from `lamprey.plan`."""
+
+    FILES = ("plan.csv", "adults.csv", *report_files("line"))
+
+    scenario: Scenario
+    year: int
+    """Of the season."""
+    budget: float
+    streams: pd.DataFrame
+    """A row for each stream, in order, which says whether it is `funded`."""
+    notes: list[Note]
+    """What was left out or assumed."""
+    adults: pd.DataFrame | None = None
+    """For a conditioned lake, a row for each year: the adults without this season's treatments, and their `change`."""
+
+    def __repr__(self) -> str:
+        return f"<Plan of {self.scenario.name} for {self.year}: {counted(self.streams['funded'].sum(), 'stream')}>"
+
+    def finding(self) -> list[str]:
+        streams, chosen = self.streams, self.streams[self.streams["funded"]]
+        spent, killed = chosen["cost"].sum(), chosen["killed"].sum()
+        return [
+            f"In {self.year}, treat {len(chosen)} of the {counted(len(streams), 'stream')}, for {self._money(spent)} "
+            f"of the budget of {self._money(self.budget)}.",
+            f"That kills about {roughly(killed)} large larvae, or "
+            f"{percent(killed / (streams['large_larvae'].sum() or 1))} of those in the known streams.",
+            *self._of_the_adults(),
+            *_of_the_streams(streams),
+        ]
+
+    def pictures(self) -> list[Picture]:
+        ranked = self.streams.dropna(subset=["cumulative_cost", "cost_per_kill"])
+        if not (ranked := ranked[ranked["cost"] > 0]).size:
+            return []
+        caption = "Each bar is a stream, as wide as its cost. The funded ones come first. Very dear ones are cut off."
+        return [Picture("line", _draw_line(ranked, self.budget, self.scenario.streams.currency), caption)]
+
+    def page(self) -> Report:
+        is_funded, table = self.streams["funded"], _for_print(self.streams)
+        tables = {"To treat": table[is_funded], "Below the line": table[~is_funded]}
+        return Report(
+            f"Plan for {self.year}: {self.scenario.name}",
+            tables={heading: rows for heading, rows in tables.items() if len(rows)},
+            leading=2,
+            has_headline=True,
+        )
+
+    def write_tables(self, folder: Folder) -> None:
+        folder.write_table("plan.csv", self.streams)
+        if self.adults is not None:
+            folder.write_table("adults.csv", self.adults)
+
+    def _money(self, amount: float) -> str:
+        return money(amount, self.scenario.streams.currency)
+
+    def _of_the_adults(self) -> Iterator[str]:
+        if self.adults is not None and self.adults["change"].min() < 0:
+            most = self.adults.iloc[self.adults["change"].argmin()]
+            yield (
+                f"Against a season without treatment, that leaves about {roughly(-self.adults['change'].sum())} fewer "
+                f"adults in all by {self.adults['year'].max()}. The largest fall is in {most['year']:.0f}, of "
+                f"{roughly(-most['change'])} adults (90% of futures: {roughly(-most['change_high'])} to "
+                f"{roughly(-most['change_low'])}). The fitted lake that says so has not seen these surveys."
+            )
+
+
+def plan(
+    lake: Conditioned | Source,
+    surveys: TableSource | None = None,
+    *,
+    budget: float | None = None,
+    year: int | None = None,
+    include: str | Iterable[str] = (),
+    exclude: str | Iterable[str] = (),
+    values: Mapping[str, object] | None = None,
+    rules: Rules = (),
+) -> Plan:
+    """Rank a lake's streams by the cost of killing a large larva, and fund them in that order. No seed is used.
+
+    Args:
+        lake: A lake's scenario. Or a conditioned lake or its folder, which also tells what the season does to adults.
+        surveys: A file or table with `stream`, and `large_larvae` or `larvae`, and perhaps `year` and `cv`.
+        budget: The money for the season's treatments; by default that of `control.programme`, less its surveys.
+        year: The season; by default the year after the lake's treatments and its record end.
+        include: Streams that must be treated, whatever the table of streams says.
+        exclude: Streams that cannot be.
+        values: Keys to set.
+        rules: Your own rules, as `load` takes them.
+
+    Returns:
+        The plan, with the list in `streams`.
+
+    Examples:
+        >>> import pandas as pd
+        >>> surveys = pd.DataFrame({"stream": ["Alder", "Birch"], "large_larvae": [900_000, 0]})
+        >>> lamprey.plan("lake", surveys, budget=160_000).streams.query("funded")["stream"].tolist()
+        ['Alder']
+    """
+    if isinstance(lake, str | PathLike) and holds_study(lake):
+        lake = load_conditioned(lake)
+    fitted = lake if isinstance(lake, Conditioned) else None
+    with collected() as loading:
+        scenario = load(lake.scenario if isinstance(lake, Conditioned) else lake, values, rules=rules)
+    if not scenario.is_lake:
+        raise InputError(f'{scenario.name} is not a lake, so it has no streams. To start from one: base = "lake".')
+    programme = scenario.stream_programmes.get(PROGRAMME, StreamProgramme())
+    budget, forced = _checked_budget(budget, scenario, programme), _forced(scenario, include, exclude)
+    with recorded() as notes:
+        for note in loading:
+            if note.kind == "reading":  # the others are on a run of the lake
+                warn(note)
+        season, latest = _season_and_surveys(scenario, fitted, surveys, year)
+        streams = _ranked(_estimates(scenario, programme, latest, season), forced, budget)
+        for sentence in _assumptions(scenario, latest, streams, season):
+            warn(sentence, "assumed")
+        if fitted and fitted.doubts:
+            warn("The lake's fit cannot be relied on, so the plan does not say what it does to the adults.", "doubt")
+    found = Plan(scenario, season, budget, streams, notes)
+    return replace(found, adults=_effect(fitted, found, values, rules)) if fitted and not fitted.doubts else found
+
+
+def _checked_budget(budget: object, lake: Scenario, programme: StreamProgramme) -> float:
+    if budget is None and programme.on and programme.budget is not None:
+        return max(programme.budget - programme.pays_for_surveys * cost_of_surveys(lake, programme), 0.0)
+    if budget is None:
+        raise InputError("the lake has no budget of its own. Give one with --budget (budget= in Python).")
+    if isinstance(budget, bool) or not (isinstance(budget, Real) and isfinite(budget) and float(budget) >= 0):
+        raise InputError(f"budget is {budget!r}, but must be a number from 0 up.")
+    return float(budget)
+
+
+def _forced(lake: Scenario, include: str | Iterable[str], exclude: str | Iterable[str]) -> dict[str, str]:
+    """Return the status of each stream of which the user has spoken. That of one which can be treated is empty."""
+    names = {stream_key(row.name): row.name for row in lake.streams.known}
+    asked: dict[str, str] = {}
+    for status, given in ((MUST, include), (CANNOT, exclude)):
+        for name in map(str, names_of(given)):
+            if stream_key(name) not in names:
+                raise InputError(unknown_name("stream", name, names.values()))
+            if asked.setdefault(names[stream_key(name)], status) != status:
+                raise InputError(f"{name} is both included and excluded.")
+    said = {"must": MUST, "can": "", "never": CANNOT}
+    return {row.name: said[row.treat] for row in lake.streams.known if row.treat} | asked
+
+
+def _season_and_surveys(
+    lake: Scenario, fitted: Conditioned | None, surveys: TableSource | None, year: int | None
+) -> tuple[int, pd.DataFrame]:
+    """A lake that says nothing of its past goes by its surveys, and then by today's date.
+
+    The surveys come back with a row for each stream. One without a year is of the season itself.
+    """
+    recorded_until = [int(fitted.years["year"].max())] if fitted else []
+    known = [*treated_shares(lake, LATEST_YEAR).columns, *recorded_until]
+    known += [lake.calendar.first_year - 1] * (lake.today.on and lake.calendar.first_year > 0)
+    if year is not None:
+        year = whole_number("year", year, max(recorded_until, default=0) + 1, LATEST_YEAR)
+    elif known:
+        year = int(max(known)) + 1
+    this_year = date.today().year
+    latest = pd.DataFrame(columns=COLUMNS) if surveys is None else read_latest_surveys(surveys, lake, year or this_year)
+    season = year or int(max(latest["year"].dropna(), default=this_year)) + 1
+    latest = latest.set_index("stream").astype(float).fillna({"year": season})
+    if lake.today.on:
+        today = pd.DataFrame({"count": lake.streams.column("larvae_now")}, lake.streams.names).dropna()
+        today = today.assign(year=lake.calendar.first_year or season, is_large=0.0, cv=np.nan)
+        latest = pd.concat([latest, today.drop(latest.index, errors="ignore")])
+    return season, latest.reindex(lake.streams.names)
+
+
+def _estimates(lake: Scenario, programme: StreamProgramme, surveys: pd.DataFrame, season: int) -> pd.DataFrame:
+    """Return a row for each known stream, in the order of their names."""
+    large, shares = large_larvae(lake, programme, surveys, season), treated_shares(lake, season)
+    last_treated = shares.gt(0).mul(shares.columns.astype(float)).max(axis=1).replace(0, np.nan)
+    is_stale = [surveys["count"].isna(), last_treated >= surveys["year"], surveys["year"] < season - 1]
+    basis = np.select(
+        [*is_stale, surveys["is_large"] == 0], [NO_SURVEY, TREATED_SINCE, OLD_SURVEY, OF_ALL_LARVAE], SURVEY
+    )
+    columns = {
+        "large_larvae": large,
+        "cost": costs_in(lake, season),
+        "killed": large * programme.strength * lake.streams.column("reach"),
+        "basis": basis,
+        "cv": surveys["cv"].fillna(programme.survey_error).mask(np.any(is_stale, axis=0), CV_CARRIED_FORWARD),
+        "last_treated": last_treated.astype("Int64"),
+    }
+    return pd.DataFrame(columns).loc[sorted(row.name for row in lake.streams.known)].rename_axis("stream")
+
+
+def _never_treated(streams: pd.DataFrame) -> pd.Series:
+    """Only a lake that has a history can tell."""
+    return streams["last_treated"].isna() & streams["last_treated"].notna().any()
+
+
+def _ranked(streams: pd.DataFrame, forced: Mapping[str, str], budget: float) -> pd.DataFrame:
+    is_unknown = _never_treated(streams) & (streams["basis"] == NO_SURVEY) & (streams["killed"] > 0)
+    status = pd.Series([forced.get(name, NEVER_TREATED * its) for name, its in is_unknown.items()], streams.index)
+    must, is_free = status == MUST, status == ""
+    if (committed := streams["cost"][must].sum()) > budget:
+        raise InputError(
+            f"the streams that must be treated cost {committed:,.0f}, which is more than the budget of {budget:,.0f}: "
+            f"{_some_of(streams.index[must])}. Raise the budget, or exclude one."
+        )
+    cost, killed, cv = (streams[name][is_free].to_numpy(float) for name in ("cost", "killed", "cv"))
+    is_funded, chance = must.copy(), must.astype(float)
+    is_funded[is_free] = funded(cost, killed[np.newaxis], budget - committed)[0]
+    chance[is_free] = chance_funded(cost, killed, cv, budget - committed).round(2)
+    table = streams.assign(
+        cost_per_kill=cost_per_kill(streams["cost"].to_numpy(), streams["killed"].to_numpy()),
+        funded=is_funded,
+        chance_funded=chance,
+        survey_again=chance.between(*IN_DOUBT),
+        status=status,
+        group=np.select([must, is_free], [0, 1], 2),
+    ).sort_values(["group", "cost_per_kill"], kind="stable")
+    is_before_the_line = table["funded"][::-1].cummax()[::-1]
+    table.loc[is_before_the_line & ~table["funded"], "status"] = TOO_DEAR
+    running = (table["cost"] * table["funded"]).cumsum().where(table["funded"], table["cost"].cumsum())
+    table = table.assign(cumulative_cost=running.where(table["group"] < 2)).replace({"cost_per_kill": {np.inf: np.nan}})
+    first = ["large_larvae", "cost", "killed", "cost_per_kill", "cumulative_cost", "funded", "chance_funded"]
+    return table[[*first, "survey_again", "status", "basis", "cv", "last_treated"]].reset_index()
+
+
+def _effect(
+    fitted: Conditioned, season: Plan, values: Mapping[str, object] | None, rules: Rules
+) -> pd.DataFrame | None:
+    """Compare the season with one in which no lampricide is used. Both carry on as before afterwards."""
+    if not (treatments := [(name, season.year) for name in season.streams.query("funded")["stream"]]):
+        return None
+    idle = range(past_of_fit(fitted, rules).last_year + 1, season.year + 1)
+    programmes = season.scenario.stream_programmes
+    paused = {
+        f"control.{name}.paused": [*each.paused, *idle]
+        for name, each in programmes.items()
+        if each.method == "lampricide" and each.treatments is None and any(map(each.acts_in, idle))
+    }
+    treated = {"control.planned_season": {"method": "lampricide", "treatments": treatments}}
+    with collected():
+        study = compare_futures(
+            fitted,
+            {"plan": treated},
+            len(idle) + EFFECT_YEARS,
+            values={**(values or {}), **paused},
+            draws=EFFECT_DRAWS,
+            seed=0,
+            rules=rules,
+            workers=1,
+        )
+    without, planned = (
+        rows.set_index("year").loc[season.year :] for _, rows in study.years.groupby("scenario", sort=False)
+    )
+    return without[["adults", "adults_low", "adults_high"]].join(planned.filter(like="change")).reset_index()
+
+
+def _some_of(names: Iterable[str]) -> str:
+    names = list(names)
+    return listed(names if len(names) <= MOST_NAMED + 1 else [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"])
+
+
+def _of_the_streams(streams: pd.DataFrame) -> Iterator[str]:
+    chosen, doubtful = streams[streams["funded"]], streams[streams["survey_again"]]
+    at_stake = doubtful["cost"] * doubtful["chance_funded"] * (1 - doubtful["chance_funded"])
+    is_new = _never_treated(streams)[chosen.index] & (chosen["status"] != MUST)
+    never = streams[streams["status"] == NEVER_TREATED].sort_values("large_larvae", ascending=False)
+    sentences = {
+        "Passed over as too dear for the money that was left": streams[streams["status"] == TOO_DEAR],
+        "Worth a new survey, since they could fall on either side of the line": doubtful.iloc[np.argsort(-at_stake)],
+        "Funded without a fresh survey": chosen[chosen["basis"].str.startswith(NO_SURVEY)],
+        "Funded, but never treated before, so see that they can be at that cost": chosen[is_new],
+        "Left out, since they were never treated and have no survey": never,
+    }
+    yield from (f"{start}: {_some_of(rows['stream'])}." for start, rows in sentences.items() if len(rows))
+
+
+def _assumptions(lake: Scenario, surveys: pd.DataFrame, streams: pd.DataFrame, season: int) -> Iterator[str]:
+    most = pd.Series(lake.streams.in_year(season).column("larvae"), lake.streams.names)
+    if len(over := most.index[surveys["count"] > most]):
+        yield f"The surveys found more larvae than the table of streams allows in {_some_of(over)}. They are believed."
+    if (streams["basis"] == OF_ALL_LARVAE).any():
+        yield (
+            "Where all larvae were counted, the share that is large is the usual one after the stream's treatments. "
+            "It may be several times too high or low, which the chances do not cover. Give large_larvae if you can."
+        )
+    if len(same := streams["stream"][streams["last_treated"].eq(streams["stream"].map(surveys["year"])).fillna(False)]):
+        yield (
+            f"A survey is taken to come before a treatment of the same year, in {_some_of(same)}. "
+            "If it came after, give it the next year."
+        )
+    if streams["last_treated"].notna().any() and (idle := [*range(streams["last_treated"].max() + 1, season)]):
+        yield f"The history lists no treatment {during(idle)}, so none is taken to have been made then."
+    if unpriced := sum(row.cost is None for row in lake.streams.known):
+        yield (
+            f"The table gives no cost for {counted(unpriced, 'stream')}. Each is taken to cost "
+            f"{number(lake.streams.fixed_cost)}, and {number(lake.streams.cost_per_larva)} for each larva that it can "
+            "hold. The order rests on that, so add a column named cost if you can."
+        )
+
+
+def _for_print(streams: pd.DataFrame) -> pd.DataFrame:
+    def written(column: str, digits: int = 0) -> list[str]:
+        return ["" if np.isnan(x) else roughly(x, digits) if digits else f"{x:,.0f}" for x in streams[column]]
+
+    basis = streams["basis"].replace([SURVEY, OF_ALL_LARVAE], "")
+    remarks = zip(streams["status"], basis, np.where(streams["survey_again"], "survey again", ""), strict=True)
+    return pd.DataFrame(
+        {
+            "Rank": streams.index + 1,
+            "Stream": streams["stream"],
+            "Large larvae": written("large_larvae"),
+            "Cost": written("cost"),
+            "Cost per kill": written("cost_per_kill", 2),
+            "Chance above the line": streams["chance_funded"].map(percent),
+            "Last treated": streams["last_treated"].astype("string"),
+            "Remarks": ["; ".join(filter(None, each)) for each in remarks],
+        }
+    )
+
+
+@styled
+def _draw_line(streams: pd.DataFrame, budget: float, currency: str) -> "Figure":
+    streams = streams.sort_values("funded", ascending=False, kind="stable")
+    starts, figure = streams["cost"].cumsum() - streams["cost"], new_figure(3.2, 4.5)
+    panel, most = figure.subplots(), min(2.5 * budget or np.inf, max(streams["cost"].sum(), budget)) * 1.03
+    for key, colour, is_drawn in (("funded", BLUE, streams["funded"]), ("not funded", GREY, ~streams["funded"])):
+        if len(rows := streams[is_drawn]):
+            bars = starts[is_drawn], rows["cost_per_kill"], rows["cost"]
+            panel.bar(*bars, align="edge", color=colour, edgecolor="white", linewidth=0.4, label=key)
+    panel.axvline(budget, color=ORANGE, ls="--", label="budget")
+    shown = streams["cost_per_kill"][starts < most]
+    log_axis(panel, "y", low := shown.min() / 2, high := min(shown.max(), 100 * shown.median()) * 1.2)
+    unit = f" ({literal(currency)})" * bool(currency)
+    panel.set(
+        xlim=(0, most), ylim=(low, high), xlabel=f"Running cost{unit}", ylabel=f"Cost per large larva killed{unit}"
+    )
+    panel.xaxis.set_major_formatter(tick_label)
+    return with_legend(figure, [panel])
