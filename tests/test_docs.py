@@ -33,6 +33,7 @@ SMALLER = {
     "condition": SMALL_FIT,
     "hindcast": SMALL_FIT,
     "forecast": FEW_DRAWS,
+    "compare-futures": FEW_DRAWS,
     "advise": [*FEW_DRAWS, "--years", "6"],
     "validate": ["--effort", "0.25"],
 }
@@ -127,7 +128,7 @@ def test_a_page_works_as_written_from_top_to_bottom(path, cli, carry_out):
         elif language == "sh":
             for words in commands(text):
                 carry_out(words)
-    for file in [file for language, file, _ in examples(path) if language == "toml"]:
+    for file in [file for language, file, _ in examples(path) if language == "toml" and file != "changes.toml"]:
         assert file, "give the scenario a title, so that it is tried"
         done = cli("sweep" if file == "study.toml" else "run", file, "--no-pictures")
         assert done.code == 0, done.err
