@@ -324,7 +324,8 @@ def _explain(error: ValidationError) -> str:
     mistake: Any = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     path = tuple(part for part in mistake["loc"] if isinstance(part, str) and part not in (ON_GRID, BY_STREAM))
     key, section = ".".join(path), section_at(path[:-1], BY_STREAM in mistake["loc"])
-    if path[2:] and (row := {("streams", "table"): Stream, ("streams", "new_habitat"): NewHabitat}.get(path[:2])):
+    if path[:2] in (("streams", "table"), ("streams", "new_habitat")) and path[2:]:
+        row = Stream if path[1] == "table" else NewHabitat
         return f"streams.{path[1]}, row {mistake['loc'][2] + 1}: {_explained(mistake, path[2:], path[2], row)}"
     if path[:1] == ("species",) and path[2:3] == ("eats",) and path[3:]:
         return f"{key} is {_shown(mistake['input'])}, but must be a number from 0 to 1."

@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from ca.parameters.lake import PLACE_ON_A_MAP
-from ca.parameters.whole import scale_for
 from lamprey.report.folder import as_text_cells
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.usual_control import PRESET, PROGRAMME
 
 EXAMPLE = Path(__file__).with_name("invented-lake")
+SIZED_BY_THE_TABLE = dict.fromkeys(["grid.width", "grid.height"])
 TODAY = """
 # To start from the table's larvae_now and last_treated, take the # off [today], and set calendar.first_year.
 # [today]
@@ -50,7 +50,7 @@ def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:
         file = f"{stem}-treatments.csv" if len(histories) == 1 else f"{stem}-{key}-treatments.csv"
         tables[f"control.{key}.treatments"] = file, pd.DataFrame(rows)
     left_out = dict.fromkeys(scenario.unsaid_control.keys)
-    text = scenario.to_toml({key: file for key, (file, _) in tables.items()} | _unsaid(scenario) | left_out)
+    text = scenario.to_toml({key: file for key, (file, _) in tables.items()} | SIZED_BY_THE_TABLE | left_out)
     text = text.replace(f"[control.{PROGRAMME}]\n", USUAL_CONTROL) if left_out else text
     return {name: text + TODAY * ("\n[today]" not in text)} | {
         file: as_text_cells(table).to_csv(index=False, lineterminator="\n", float_format="%.15g")
@@ -62,9 +62,3 @@ def _streams(lake: Scenario) -> pd.DataFrame:
     """An empty cost or reach follows the scenario's keys, and so a stream's size when that is edited."""
     table = pd.DataFrame([stream.model_dump() for stream in lake.streams.known])
     return table.drop(columns=list(PLACE_ON_A_MAP)).join(table[list(PLACE_ON_A_MAP)].dropna(axis=1, how="all"))
-
-
-def _unsaid(lake: Scenario) -> dict[str, None]:
-    """Leave the grid's size to follow from the table, and the scale too unless it was chosen."""
-    is_usual = lake.scale == scale_for(lake.streams)
-    return dict.fromkeys(["grid.width", "grid.height", *["streams.scale"] * is_usual])

@@ -140,7 +140,11 @@ class LakeView(GridView):
         ]
         prey = Curve.by_year("prey that they feed on", palette["fish"], years["prey"])
         money = Curve.by_year("spent on control", palette["treated"], years["spent"])
-        return [Chart("Lampreys (log)", adults, by_ratios=True), Chart("Prey", [prey]), Chart(per_year(lake.streams.currency), [money])]
+        return [
+            Chart("Lampreys (log)", adults, by_ratios=True),
+            Chart("Prey", [prey]),
+            Chart(per_year(lake.streams.currency), [money]),
+        ]
 
     def arrangement(self, runs: int, layers: int) -> tuple[int, int]:
         across = 2 if runs == 4 else min(runs, 3)
