@@ -10,14 +10,15 @@ from time import process_time
 
 import lamprey
 from benchmarks.measuring import in_fresh_process, in_turns, ratio, resident
+from lamprey.studies.study import twins_for
 
-KERNEL_RUNS, COHORT_RUNS = 6, 1000
+KERNEL_RUNS, COHORT_RUNS = 3, 300
 
 
-def study(lake, runs, engine="cohort", workers=1):
-    """A whole ensemble: checks, runs, outcomes, bands, the store and the tables on disk. Return the peak memory."""
+def study(lake, runs, engine="cohort", workers=1, uncertain=None):
+    """A whole ensemble: checks, draws, runs, twins, outcomes, bands, the store and the tables. Return the peak memory."""
     with TemporaryDirectory() as folder:
-        lamprey.ensemble(lake, runs, engine=engine, workers=workers, folder=folder)
+        lamprey.ensemble(lake, runs, engine=engine, workers=workers, uncertain=uncertain, folder=folder)
     return resident()
 
 
@@ -34,12 +35,20 @@ def resized(copies=1, animals=1, years=100):
     return lamprey.load(lake, {"streams.table": table, "steps": 52 * years} | settings)
 
 
-def against_the_kernel():
-    work = {"kernel": lambda: study("lake", KERNEL_RUNS, "kernel"), "cohort": lambda: study("lake", COHORT_RUNS)}
-    times = in_turns(work, rounds=5, clock=process_time)
-    kernel, cohort = median(times["kernel"]) / KERNEL_RUNS, median(times["cohort"]) / COHORT_RUNS
-    faster = ratio(times["kernel"], times["cohort"], COHORT_RUNS / KERNEL_RUNS)
-    print(f"a century of lake: {1000 * cohort:.1f} ms, against the kernel's {1000 * kernel:.0f} ms: {faster} as fast")
+def against_the_kernel(rounds=3):
+    """A twin is a century too. The kernel's agents are as fine as each draw needs, or else about 51,000 at most."""
+    coarse = lamprey.load("lake", {"streams.scale": lamprey.load("lake").scale})
+    work = {
+        "drawn": lambda: study("lake", COHORT_RUNS),
+        "its own values": lambda: study("lake", COHORT_RUNS, uncertain=False),
+        "the kernel": lambda: study("lake", KERNEL_RUNS, "kernel"),
+        f"the kernel on {coarse.cells:,} cells": lambda: study(coarse, KERNEL_RUNS, "kernel"),
+    }
+    centuries = [COHORT_RUNS + twins_for(COHORT_RUNS), COHORT_RUNS, *2 * [KERNEL_RUNS + twins_for(KERNEL_RUNS)]]
+    times = in_turns(work, rounds, process_time)
+    each = {name: [time / count for time in times[name]] for name, count in zip(work, centuries, strict=True)}
+    for name, seconds in each.items():
+        print(f"a century of lake, {name}: {1000 * median(seconds):,.1f} ms, {ratio(seconds, each['drawn'])} as long")
 
 
 def mean_field():
@@ -63,7 +72,7 @@ def scaling():
 
 def two_cores():
     """Virtual cores may share a real one, so the same work is also timed as two processes that share nothing."""
-    runs = 2 * COHORT_RUNS
+    runs = 2000
     with ProcessPoolExecutor(2) as pool:
         work = {
             "one": lambda: study("lake", runs),

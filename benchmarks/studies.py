@@ -11,6 +11,8 @@ from benchmarks.measuring import in_fresh_process, in_turns, ratio, resident
 from ca.automaton import Automaton
 
 RUNS = {"classic": 300, "lake": 6}
+AS_LOADED = {"classic": {}, "lake": {"streams.scale": lamprey.load("lake").scale}}
+"""Or else a lake's runs would get finer agents than the kernel alone."""
 
 
 def advance_alone(preset, runs):
@@ -23,7 +25,8 @@ def advance_alone(preset, runs):
 def study(preset, runs, workers=1):
     """A whole ensemble: checks, runs, outcomes, bands, the store and the tables on disk. Return the peak memory."""
     with TemporaryDirectory() as folder:
-        lamprey.ensemble(preset, runs, workers=workers, folder=folder)
+        scenario = lamprey.load(preset, AS_LOADED[preset])
+        lamprey.ensemble(scenario, runs, engine="kernel", uncertain=False, workers=workers, folder=folder)
     return resident()
 
 

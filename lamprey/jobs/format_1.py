@@ -4,7 +4,10 @@ Those files have no checksums, and people open them in spreadsheets. So each is 
 other tables imply. The numbers here are those of the releases that wrote the format, and never change.
 """
 
+import json
+import sqlite3
 from collections.abc import Mapping
+from contextlib import closing, suppress
 from io import BytesIO
 from math import prod
 from pathlib import Path
@@ -33,6 +36,14 @@ CLASSES = {
 }
 _MOST_TWINS, _PROBES_PER_KEY, _FINALISTS = 200, 5, 12
 _OUT_OF_ORDER = "its rows are not those that were written, in their order"
+
+
+def begun_in(folder: Path) -> dict[str, Any]:
+    """Return what settled the runs of a study that was begun in this format, if the folder has one that can be read."""
+    address = f"{(folder / STORE).absolute().as_uri()}?immutable=1&mode=ro"
+    with suppress(sqlite3.Error, ValueError, TypeError), closing(sqlite3.connect(address, uri=True)) as store:
+        return dict(json.loads(store.execute("SELECT identity FROM study").fetchone()[0]))
+    return {}
 
 
 def read_table(path: Path, texts: list[str]) -> pd.DataFrame:

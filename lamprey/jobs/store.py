@@ -12,7 +12,7 @@ from ca.errors import InputError
 
 STORE = "jobs.sqlite"
 FORMAT = 3
-"""Formats 1 and 2 were in runs.sqlite. Their runs come from other code, so that file is neither read nor touched."""
+"""Formats 1 and 2 were in runs.sqlite. Their runs come from other code, so they are neither read nor touched."""
 
 _APPLICATION_ID = int.from_bytes(b"lamp")
 _HEADER = -1

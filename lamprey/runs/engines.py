@@ -81,7 +81,7 @@ class EngineSpec(NamedTuple):
     check: Callable[[Scenario], None] = lambda scenario: None
     """Refuses what the engine cannot run."""
     run_many: Callable[[Sequence[Parameters], Sequence[int]], Iterator[Any]] | None = None
-    """Runs each lake on its seed, more quickly than one by one, and yields them as `aggregate.cohorts.engine.Batch` does."""
+    """Runs lakes on their seeds more quickly than one by one, and yields `aggregate.cohorts.engine.Batch`es."""
 
 
 def _start_kernel(

@@ -178,13 +178,7 @@ class Calibration(Study):
         super().write_tables(folder)
 
     def finding(self) -> list[str]:
-        verdicts = [
-            f"{row.outcome} is {with_interval(row.mean, row.low, row.high)}"
-            + (f" in the {row.n} runs that have one" if 0 < row.n < len(self.runs) else "")
-            + f", which {'meets' if row.met else 'misses'} its target of {number(row.target_low)} to "
-            f"{number(row.target_high)}."
-            for row in self.checks.itertuples()
-        ]
+        verdicts = list(map(self._verdict, self.checks.itertuples()))
         candidates = counted(len(self.search[self.keys].drop_duplicates()), "candidate")
         return [
             *self.setup["notes"],
@@ -209,6 +203,14 @@ class Calibration(Study):
             "A narrow dip means that the targets pin the key down."
         )
         return [*pictures, Picture("search", _draw_search(self), caption)]
+
+    def _verdict(self, row: Any) -> str:
+        among = f" in the {row.n} runs that have one" if 0 < row.n < len(self.runs) else ""
+        target = f"its target of {number(row.target_low)} to {number(row.target_high)}"
+        verdict = f"meets {target}" if row.met else f"misses {target}"
+        if not (row.met or among) and row.low <= row.target_high and row.target_low <= row.high:
+            verdict += ", perhaps by chance"
+        return f"{row.outcome} is {with_interval(row.mean, row.low, row.high)}{among}, which {verdict}."
 
     def _quality(self, counts: _Counts) -> str:
         error, scale = map(float, counts.fit(self.runs[counts.outcomes].to_numpy(float).mean(axis=0)))
@@ -312,7 +314,8 @@ def calibrate(
         "candidates": max(_LEAST_CANDIDATES, _CANDIDATES_PER_KEY * len(spans)),
     }
     total = ((generations + 1) * search["candidates"] + _PROBES_PER_KEY * len(spans)) * replicates
-    total += (_FINALISTS + 1) * checks + bool(subject.uncertain) * twins_for(checks)
+    is_balanced = bool(subject.uncertain) and checks > replicates
+    total += (_FINALISTS + 1 + is_balanced) * checks + bool(subject.uncertain) * twins_for(checks)
     check_size(total)
     identity = {"kind": "calibrate", "search": search, "replicates": checks, **subject.describe(), "targets": wanted}
     identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, "observed": list(map(asdict, observed))}
@@ -321,7 +324,9 @@ def calibrate(
     disk = DISK_PER_RUN + _DISK_PER_OBSERVATION * sum(len(counts.steps) for counts in observed)
     workload = survey.workload._replace(jobs=total, disk_per_job=disk, code=())  # its measure is not a user's
     with runner_for(Calibration, identity, survey._replace(workload=workload), options) as runner:
-        objective = _Objective(runner, subject, spans, wanted, observed, replicates)
+        objective = _Objective(runner, subject, spans, wanted, observed, replicates, subject.scenario.seed)
+        if is_balanced:
+            objective.choose_draws(subject.scenario.seed + replicates, checks)
         objective.search(search["candidates"], generations)
         best = objective.best(subject.scenario.seed + replicates, checks)
         unseen = subject.scenario.seed + replicates + checks
@@ -342,12 +347,22 @@ class _Objective:
     targets: _Targets
     observed: list[_Counts]
     replicates: int
+    seed: int
+    """The first of the search's."""
     tried: list[pd.DataFrame] = field(default_factory=list)
 
     def __call__(self, shares: Array, stage: str = "search") -> Array:
         """Score candidates [key, candidate], given as shares of each key's range, on the search's seeds."""
         columns = {key: span.at(row) for (key, span), row in zip(self.spans.items(), shares, strict=True)}
-        return self._score(columns, stage, self.subject.scenario.seed, self.replicates)
+        return self._score(columns, stage, self.seed, self.replicates)
+
+    def choose_draws(self, first: int, count: int) -> None:
+        """Search on the seeds in a row whose means are most like those of all these, in the middle of the ranges."""
+        middle = {key: span.at(np.array([0.5]))[0] for key, span in self.spans.items()}
+        wanted = [*self.targets, *(name for counts in self.observed for name in counts.outcomes)]
+        runs = self.outcomes([self.subject.case(middle | {"seed": first})], count)[wanted]
+        errors = (runs.rolling(self.replicates, min_periods=1).mean() - runs.mean()) / runs.std()
+        self.seed = first + int((errors**2).sum(axis=1).iloc[self.replicates - 1 :].argmin())
 
     def search(self, candidates: int, generations: int) -> None:
         """Try candidates by differential evolution, and then across each key's range from the best."""

@@ -333,6 +333,8 @@ def conduct(
     check_size(len(cases) * replicates)
     survey = survey_of(subject, cases, replicates, list(labels))
     subject, kept = survey.subject, min(replicates, BANDED_RUNS) if banded else 0
+    if isinstance(subject, ScenarioSubject):
+        subject.check_agents(cases, replicates)
     identity = {**identity, **subject.describe()}
     is_drawn = isinstance(subject, ScenarioSubject) and bool(subject.uncertain)
     total = len(cases) * replicates + is_drawn * (len(cases) // twin_every) * twins_for(replicates)

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby, islice
 from math import isnan
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import Any, ClassVar, Self, Unpack, cast
 
 import numpy as np
@@ -19,22 +21,23 @@ import pandas as pd
 from aggregate.indicators import EXTINCT_BELOW, community_indicators, species_columns, time_weights
 from aggregate.ode.model import Array, Model
 from aggregate.published import MODELS
-from ca.books import ratio
-from ca.books import entries_of
+from ca.books import entries_of, ratio
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import MOST_SEED
 from ca.parameters.priors import as_drawn, drawn_values, seed_from, with_references
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
 from lamprey.arguments import whole_number
+from lamprey.jobs.format_1 import begun_in
+from lamprey.jobs.runner import Cases, Output
 from lamprey.jobs.runner import Execution as Execution
-from lamprey.jobs.runner import Output
 from lamprey.notes import Note, dropped, recorded
 from lamprey.report.curves import History
 from lamprey.runs.engines import EngineSpec, engine_for, study_engine
 from lamprey.runs.model import equations_of
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
+from lamprey.runs.scale import with_fine_agents
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, priors_of
@@ -150,6 +153,17 @@ class ScenarioSubject(_OfScenario):
             whole_number("burn_in", self.burn_in, 0, case.steps if self.shock is None else self.shock - 1)
         return case.model_dump_json().encode()
 
+    def check_agents(self, cases: Cases, replicates: int) -> None:
+        """Refuse at once a lake whose spawning run, on some seed, will be too small for any agents that it can have."""
+        if self.scenario.has_free_scale and self.engine_for(self.scenario).has_individuals:
+            for case in (cases[at] for at in range(len(cases))):
+                for scenario, seed in self._starts(case, range(case.seed, case.seed + replicates)):
+                    try:
+                        with_fine_agents(scenario.model_copy(update={"seed": seed}))
+                    except InputError as error:
+                        drawn = " and the values that it draws" * bool(self.uncertain)
+                        raise InputError(f"with seed {seed}{drawn}, in {error}") from None
+
     def seconds(self, case: Scenario) -> float:
         """Guess the time of a run, to size batches by."""
         return 1e-3 + 4e-3 * bool(self.uncertain) + self.engine_for(case).seconds(case)
@@ -177,21 +191,27 @@ class ScenarioSubject(_OfScenario):
         priors, first = priors_of(case, case.uncertain), self.scenario.seed
         return [drawn_values(priors, first + (seed - first) // self.seeds_per_draw) for seed in seeds]
 
+    def _starts(self, case: Scenario, seeds: Sequence[int]) -> list[tuple[Scenario, int]]:
+        """Return each run's values, and the seed of its luck."""
+        if not self.uncertain:
+            return [(case, seed) for seed in seeds]
+        drawn = _checked_draw if self.engine_for(case).has_individuals else as_drawn  # the second checks less
+        return [
+            (drawn(case, values), seed_from(seed, "twin") if self.of_twins else seed)
+            for seed, values in zip(seeds, self.draws(case, seeds), strict=True)
+        ]
+
     def _runs(self, case: Scenario, seeds: list[int], progress: Progress) -> Iterator[tuple[History, Iterator[Result]]]:
         """Yield the numbers of one run or of several together, and for a user's measure each one's result."""
-        engine, scenarios = self.engine_for(case), [case] * len(seeds)
-        if self.uncertain:
-            drawn = _checked_draw if engine.has_individuals else as_drawn  # which is quicker, and checks less
-            scenarios = [drawn(case, values) for values in self.draws(case, seeds)]
-        seeds = [seed_from(seed, "twin") for seed in seeds] if self.of_twins else seeds
-        seeded = (each.model_copy(update={"seed": seed}) for each, seed in zip(scenarios, seeds, strict=True))
+        engine, starts = self.engine_for(case), self._starts(case, seeds)
+        seeded = (scenario.model_copy(update={"seed": seed}) for scenario, seed in starts)
         if engine.run_many is None:
             made = (run(scenario, engine=engine.name, threads=1, progress=progress) for scenario in seeded)
             together = 1 if self.uncertain else max(_BYTES_MEASURED_TOGETHER // case.memory_needed, 1)
             while some := list(islice(made, together)):
                 yield _history_of(some), iter(some)
             return
-        for _, alike in groupby(zip(scenarios, seeds, strict=True), lambda start: _measured_by(start[0])):
+        for _, alike in groupby(starts, lambda start: _measured_by(start[0])):
             for batch in engine.run_many(*zip(*alike, strict=True)):
                 progress(0, 1)
                 each = zip(map(batch.one, range(len(batch.runs))), seeded, strict=False)
@@ -364,8 +384,12 @@ def scenario_subject(source: Source, **options: Unpack[StudyOptions]) -> Scenari
     seed = options.get("seed")
     scenario = load(source, None if seed is None else {"seed": seed}, agents=options.get("agents", ()))
     burn_in, shock = _as_step(options.get("burn_in")), _as_step(options.get("shock"))
-    uncertain = None if uncertain is None else bool(uncertain)
-    return ScenarioSubject(scenario, burn_in, shock, options.get("measure"), options.get("engine"), uncertain)
+    engine, uncertain = options.get("engine"), None if uncertain is None else bool(uncertain)
+    folder = None if options.get("overwrite") else options.get("folder")
+    if isinstance(folder, str | PathLike) and (begun := begun_in(Path(folder))):  # under other defaults
+        engine = engine or begun.get("engine", "mesa" if scenario.agents else "kernel")
+        uncertain = bool(begun.get("uncertain")) if uncertain is None else uncertain
+    return ScenarioSubject(scenario, burn_in, shock, options.get("measure"), engine, uncertain)
 
 
 def ranged_keys(scenario: Scenario) -> list[str]:

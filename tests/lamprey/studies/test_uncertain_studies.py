@@ -134,6 +134,22 @@ def test_a_spread_takes_the_place_of_a_keys_range(lake):
     assert study.runs[KEY].max() == pytest.approx(1.1 * lake.value(KEY))
 
 
+def test_a_search_over_draws_is_not_tuned_to_a_few_of_them(lake):
+    """The adults are in proportion to the factor, so the right one is known."""
+    lake = quietly(lake, {"steps": 104, "target.years": 2})
+    adults = lamprey.ensemble(lake, 31, **OPTIONS).runs["adults"]
+    usual, search = adults[1:].mean(), {"generations": 3, "replicates": 1, "checks": 30}
+    assert adults[0] != pytest.approx(usual, rel=0.1)
+    found = lamprey.calibrate(lake, {"streams.capacity_factor": (0.3, 3)}, {"adults": usual}, **search, **OPTIONS)
+    assert found.best["streams.capacity_factor"] == pytest.approx(1, rel=0.05)
+
+
+def test_agents_that_would_be_too_coarse_for_a_draw_are_refused_before_any_run(no_runs):
+    lake = real_lake({"uncertain": False, "uncertain.larvae.death": [0.005, 0.03]}, years=15)
+    with pytest.raises(lamprey.InputError, match=r"streams\.scale"):
+        lamprey.ensemble(lake, 20, engine="kernel")
+
+
 def test_a_calibration_is_checked_over_the_ranges(lake):
     found = lamprey.calibrate(
         lake, {"streams.room": (0.3, 1)}, {"marks": (5, 60)}, generations=1, replicates=2, checks=4, **OPTIONS
