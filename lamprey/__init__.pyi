@@ -9,9 +9,9 @@ from .lake.changes import FutureComparison as FutureComparison
 from .lake.changes import compare_futures as compare_futures
 from .lake.check import Check as Check
 from .lake.check import check as check
-from .lake.condition import Conditioned as Conditioned
 from .lake.condition import condition as condition
-from .lake.condition import load_conditioned as load_conditioned
+from .lake.conditioned import Conditioned as Conditioned
+from .lake.conditioned import load_conditioned as load_conditioned
 from .lake.forecast import Forecast as Forecast
 from .lake.forecast import forecast as forecast
 from .lake.hindcast import Hindcast as Hindcast

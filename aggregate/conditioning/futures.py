@@ -5,10 +5,10 @@ and the year, so the same engine makes a history again from its seed and its end
 is stored of a history is its last state.
 """
 
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from math import ceil
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -43,6 +43,8 @@ STATE_VERSION = 2
 """Raise it when one of `_parts_of` changes its name, its shape or its meaning."""
 OF_THE_SCENARIO = {"key", "capacity", "richness", "reach", "nearness"}
 """The fields of a stream that no run changes."""
+BY_CLASS = {"streams.length", "streams.male_chance", "streams.vigour_share"}
+"""These parts are most of a state, and need no more than single precision."""
 BANDED = ("adults", "index", "marks", "male_share", "larvae")
 SERIES = (*BANDED, "spent")
 ADULTS, SPENT, YEARS_MISS, MEANS_MISS = SERIES.index("adults"), SERIES.index("spent"), -2, -1
@@ -59,7 +61,7 @@ Settings = Mapping[str, Mapping[str, Any]]
 """Values by programme and key."""
 Task = Callable[[], NDArray[Any]]
 State = NDArray[np.uint64]
-"""The numbers of `_parts_of` in a row. Many are 0, so it has a bit for each number, and then those that are not."""
+"""The numbers of `_parts_of`: all their first bytes, all their second bytes and so on, compressed with zlib."""
 
 
 def lake_until(lake: Parameters, values: Values, year: int) -> Parameters:
@@ -121,17 +123,16 @@ class Histories:
 
     def state_of(self, run: Cohorts) -> State:
         """Return all of an ended run that a future needs."""
-        numbers = np.concatenate([part.ravel() for part in _parts_of(self.model, run).values()], dtype="<f8")
-        bits = np.packbits(np.append(numbers != 0, np.zeros(-len(numbers) % 64, bool)))
-        return np.concatenate([bits.view("<u8"), numbers[numbers != 0].view("<u8")])
+        parts = [its.astype("f4") if name in BY_CLASS else its for name, its in _parts_of(self.model, run).items()]
+        numbers = np.concatenate([part.ravel() for part in parts], dtype="<f8")
+        packed = zlib.compress(numbers.view("u1").reshape(-1, 8).T.tobytes(), level=1)
+        return np.frombuffer(packed + bytes(-len(packed) % 8), "<u8")
 
     def restored(self, state: State) -> Cohorts:
         """Undo `state_of`, without running anything."""
         parts = _parts_of(self.model, run := self.model.start(0)).values()
         ends = np.cumsum([part.size for part in parts])
-        bits, stored = np.split(state, [ceil(ends[-1] / 64)])
-        numbers = np.zeros(ends[-1])
-        numbers[np.unpackbits(bits.view(np.uint8), count=ends[-1]).view(bool)] = stored.view("<f8")
+        numbers = np.frombuffer(zlib.decompress(state.tobytes()), "u1").reshape(8, -1).T.ravel().view("<f8")
         for part, end in zip(parts, ends.tolist(), strict=True):
             part[...] = numbers[end - part.size : end].reshape(part.shape)
         return run

@@ -40,6 +40,10 @@ ENOUGH_DRAWS = 100
 LEAST_CHANCE = 0.001
 FURTHEST = 4.0
 """Standard deviations. A key that the record pulls further from the middle of its range contradicts that range."""
+UNMISSABLE = 10
+"""Times the limit of detection."""
+SHORTEST_SPELL, FAR_IN_A_SPELL = 6, 1.25
+"""A series that is so many times off for so many years in a row is one that the lake does not follow."""
 BEFORE, AFTER = ["prior_low", "prior_high"], ["low", "estimate", "high", "mc_error", "shift", "shift_error", "width"]
 LEAST_SHIFT, LEAST_WIDTH, MOST_WIDTH, LEAST_CHANGE_OF_CHANCE = 0.3, 0.5, 0.85, 0.1
 """Within these, the record has told next to nothing about a key."""
@@ -56,13 +60,15 @@ class Diagnosis(NamedTuple):
     capped: float
     """The share of all weight that was taken off the heaviest draws."""
     chance: float
-    """That a record which the fitted lake made itself would surprise it as much as this one does."""
+    """That a record which the fitted lake made itself would surprise it as much, in all or in any one series."""
     strained: list[str]
     """The keys that had to go far beyond their ranges."""
+    contradicted: Sequence[str] = ()
+    """The kinds of series that have a spell of zeros, where the fitted lake has far more than could be missed."""
 
     @property
     def fits(self) -> bool:
-        return self.chance >= LEAST_CHANCE and not self.strained
+        return self.chance >= LEAST_CHANCE and not self.strained and not self.contradicted
 
     def has_converged(self, wanted: int) -> bool:
         return self.effective >= 0.99 * min(wanted, ENOUGH_DRAWS) and self.capped <= MOST_CAPPED
@@ -116,8 +122,7 @@ class Inference:
         kept = np.sort(order[np.cumsum(found.weights[order]) > NEGLIGIBLE])
         rows, weights = found.rest[kept].view(self._layout)[:, 0], found.weights[kept] / found.weights[kept].sum()
 
-        # The surprises of a lake's own records are independent and normal, so their squares add up to a chi-square.
-        chance = found.weights @ chdtrc(found.surprises.shape[1], (found.surprises**2).sum(axis=1))
+        chance = _chance_of(self.record, found.surprises, found.weights)
         strained = [
             key for key, mean in zip(self.priors, weights @ rows["normals"], strict=True) if abs(mean) > FURTHEST
         ]
@@ -234,6 +239,37 @@ class Posterior:
         """Return [draw, 1]."""
         known = {key: self.inference.lake.value(key) for key in sightings.factor_keys if key not in self.runs}
         return np.reshape(sightings.factor(self.runs.assign(**known).to_dict("series")), (-1, 1))
+
+
+def _chance_of(record: Record, surprises: Array, weights: Array) -> float:
+    """The surprises of a lake's own records are independent and normal, so their squares add up to a chi-square.
+
+    Each series is also judged by itself, lest the others make up for it. Bonferroni's rule joins these tests.
+    """
+    parts = [slice(None), *(part for _, part in with_places(record) if len(record) > 1)]
+    chances = [weights @ chdtrc(its.shape[1], (its**2).sum(axis=1)) for its in (surprises[:, part] for part in parts)]
+    return float(min(len(chances) * min(chances), 1))
+
+
+def contradicted_in(record: Record, fit: pd.DataFrame) -> list[str]:
+    """A run follows its counts down to zero, but takes zeros in any other series for a very large error."""
+    return [
+        each.kind
+        for each, part in with_places(record)
+        if not each.is_of_the_run and (fit["expected"][part][each.is_undetected] > UNMISSABLE * each.zero).any()
+    ]
+
+
+def unexplained_spell(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return a series' longest run of rows of `Posterior.fit` that lie well to one side of their bands, if any does."""
+    sides = (rows["seen"] > rows["expected_high"]).astype(int) - (rows["seen"] < rows["expected_low"])
+    spells = [
+        spell
+        for _, spell in rows[sides != 0].groupby(sides.diff().ne(0).cumsum())
+        if len(spell) >= SHORTEST_SPELL
+        if not 1 / FAR_IN_A_SPELL < spell["seen"].mean() / spell["expected"].mean() < FAR_IN_A_SPELL
+    ]
+    return max(spells, key=len, default=rows.head(0))
 
 
 def plain_misses(lake: Parameters, record: Record) -> list[Array]:

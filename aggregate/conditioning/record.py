@@ -32,8 +32,8 @@ DRIFT, MARKS_DRIFT = "spawning.lake_drift", "observation.marks_drift"
 COUNT_ERROR, ERROR_PERSISTENCE = "observation.count_error", "observation.persistence"
 LEAST = {"adults": FEWEST_SEEN, "index": FEWEST_SEEN, "marks": 1e-4, "male_share": 0.01, "larvae": 1.0}
 """Less than this, in a run, is taken for this much."""
-ERROR_OF_NO_COUNT = 0.5
-"""The SD of the logarithm of a count's limit of detection."""
+ERROR_OF_A_LIMIT = 0.5
+"""The SD of the logarithm of a limit of detection."""
 EMPTY_SAMPLE, MOST_EMPTY_SAMPLES = 2.0, 2
 """A sample of fish or larvae can hold none although the lake has many. In a usual year that is so many SDs off, and it
 explains so many zeros in a row. More are below detection, as a count's are."""
@@ -96,6 +96,12 @@ class Sightings(NamedTuple):
             return on_error_scale(self.kind, self.values)
         return np.log(self.values if self.values.all() else np.where(self.values > 0, self.values, self.zero))
 
+    @property
+    def is_undetected(self) -> NDArray[np.bool_]:
+        """Which sightings are zeros that an empty sample cannot explain."""
+        spells, is_zero = np.cumsum(self.values > 0), self.values == 0
+        return is_zero & (self.is_of_the_run | (np.bincount(spells, is_zero)[spells] > MOST_EMPTY_SAMPLES))
+
     def within(self, first: int, last: int) -> "Sightings":
         kept = slice(int((self.years < first).sum()), int((self.years <= last).sum()))
         return self._replace(
@@ -109,12 +115,11 @@ class Sightings(NamedTuple):
     def own_variance(self, values: Values) -> Array:
         """Return [draw, sighting]: the variance of the errors that no other year shares."""
         usual = np.asarray(values[COUNT_ERROR] if COUNT_ERROR in self.keys else 0.0)[..., np.newaxis]
-        seen, of_a_zero = self.values > 0, np.full(len(self.values), ERROR_OF_NO_COUNT)
-        if not self.is_of_the_run and seen.any() and not seen.all():
-            spells = np.cumsum(seen)
-            is_by_chance = np.bincount(spells, ~seen)[spells] <= MOST_EMPTY_SAMPLES
+        if (seen := self.values > 0).all() or not seen.any():
+            of_a_zero = np.array(ERROR_OF_A_LIMIT)
+        else:
             wide = (np.median(self.transformed[seen]) - self.transformed.min()) / EMPTY_SAMPLE
-            of_a_zero[is_by_chance] = max(wide, ERROR_OF_NO_COUNT)
+            of_a_zero = np.where(self.is_undetected, ERROR_OF_A_LIMIT, max(wide, ERROR_OF_A_LIMIT))
         return np.where(seen, np.where(np.isnan(self.errors), usual, self.errors), of_a_zero) ** 2
 
     def offset(self, values: Values) -> Array:

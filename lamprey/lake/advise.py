@@ -21,7 +21,7 @@ from lamprey.arguments import confidence_level, names_of, whole_number
 from lamprey.jobs.results import plain
 from lamprey.jobs.runner import Execution
 from lamprey.lake.advice import Advice
-from lamprey.lake.condition import Conditioned
+from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.forecast import MOST_YEARS, cautions_on_values, checked_changes, future_of, start_of
 from lamprey.lake.real_lake import acting_in, check_lake, draws_and_seed, lake_runner, with_budget
 from lamprey.notes import collected, dropped, recorded, warn

@@ -1,9 +1,9 @@
 """`lamprey.condition`: the values and the histories of a lake that fit its record."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Unpack
+from functools import partial
+from typing import Any, Unpack
 from uuid import uuid4
 
 import numpy as np
@@ -11,37 +11,25 @@ import pandas as pd
 
 from aggregate.conditioning.futures import STATE_VERSION, Draw, Past, State
 from aggregate.conditioning.inference import (
-    AFTER,
-    BEFORE,
-    ENOUGH_DRAWS,
-    LEAST_CHANCE,
-    Diagnosis,
     Inference,
     PerformTrials,
-    ranges_table,
-    rivals_table,
+    contradicted_in,
     thinned,
-    untold,
 )
 from aggregate.conditioning.record import (
-    FACTOR_KEYS,
-    OF_THE_RUN,
     Record,
     arranged,
     as_plain,
-    from_plain,
     span_of,
-    with_places,
 )
 from aggregate.conditioning.sampler import USUAL_TRIES, expected_trials
-from aggregate.ode.model import Array
-from aggregate.statistics import resampled, systematic
+from aggregate.statistics import systematic
 from ca.errors import InputError
-from ca.parameters.priors import Prior, Range, Rivals, as_cell, seed_from, value_of
-from lamprey.arguments import StrPath, confidence_level
-from lamprey.jobs.format_1 import check_rows, damaged
-from lamprey.jobs.results import Origin, StoredResult, plain, read_study, study_files
+from ca.parameters.priors import value_of
+from lamprey.arguments import confidence_level
+from lamprey.jobs.results import Origin, plain
 from lamprey.jobs.runner import Execution, Runner
+from lamprey.lake.conditioned import Conditioned, all_priors
 from lamprey.lake.inputs import read_inputs, with_choices
 from lamprey.lake.real_lake import (
     DISK_PER_TASK,
@@ -52,180 +40,14 @@ from lamprey.lake.real_lake import (
     prepared,
     ratio_ranges,
 )
-from lamprey.lake.reporting import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    band,
-    bracketed,
-    finish,
-    named,
-    stacked,
-    what_intervals_cover,
-    with_legend,
-)
 from lamprey.notes import Note, recorded, warn
-from lamprey.report.figures import literal, new_figure, shortened, styled
-from lamprey.report.page import Picture, Report
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import priors_of
-from lamprey.tables.record import record_in_words
 from lamprey.tables.table import TableSource, Where
-from lamprey.words import counted, listed, percent, roughly
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-MOST_STATES, BYTES_PER_STREAM = 1200, 3000
+MOST_STATES, BYTES_PER_STREAM = 800, 1300
 """So many draws keep their last state, or as many as were asked for. A state takes about so much for each stream."""
-OUTLYING = 3.5
-"""Standard deviations from what the earlier years led to expect."""
-MOST_NAMED = 4
-SIGHTINGS = {"adults": "count", "index": "index", "marks": "marks", "male_share": "male share", "larvae": "survey"}
-LONGEST_KEY = 50
-
-
-class Conditioned(StoredResult):
-    """A lake that is fitted to its record, from `lamprey.condition`. Its `runs` are the draws, each with a weight.
-
-    Its `arrays` have the last state of each draw that futures may start from, and the weights that they are picked by.
-    """
-
-    FILES = study_files(
-        "parameters.csv", "rivals.csv", "years.csv", "fit.csv", "resamples.csv", figures=("fit", "ranges")
-    )
-
-    @property
-    def scenario(self) -> Scenario:
-        """The lake as it was fitted, with the ranges and programmes that conditioning has added."""
-        (lake,) = self.scenarios.values()
-        return lake
-
-    @property
-    def converged(self) -> bool:
-        """Whether the sampler has found enough draws."""
-        return self._diagnosis.has_converged(self.setup["draws"])
-
-    @property
-    def fits(self) -> bool:
-        """Whether the draws fit the record, with values that their ranges allow."""
-        return self._diagnosis.fits
-
-    @property
-    def doubts(self) -> list[str]:
-        """Why it cannot be relied on. If there is any reason, `parameters` and `years` give no estimates."""
-        return list(_doubts(self._diagnosis, self.setup["draws"], self.fit))
-
-    @property
-    def effective_draws(self) -> float:
-        """The number of equal draws that the weighted ones are worth."""
-        return self._diagnosis.effective
-
-    @cached_property
-    def parameters(self) -> pd.DataFrame:
-        """By key: its range before, and its median and interval after."""
-        if "parameters" in self.measured:
-            return self.measured["parameters"].set_index("key")
-        table = ranges_table(self._priors, self.runs, self._resamples, self.setup["level"])
-        return table.assign(**dict.fromkeys(AFTER, np.nan)) if self.doubts else table
-
-    @cached_property
-    def rivals(self) -> pd.DataFrame:
-        """A row for each rival hypothesis, with its chance before and after."""
-        if "rivals" in self.measured:
-            return self.measured["rivals"]
-        table = rivals_table(self._priors, self.runs, self._resamples)
-        return table.assign(chance=np.nan, mc_error=np.nan) if self.doubts else table
-
-    @property
-    def uninformed(self) -> list[str]:
-        """The keys about which the record says next to nothing."""
-        return untold(self.parameters, self.rivals, self.effective_draws)
-
-    @property
-    def years(self) -> pd.DataFrame:
-        """A row for each year of the record, with the median and the interval of what the lake really had."""
-        return self.measured["years"]
-
-    @property
-    def fit(self) -> pd.DataFrame:
-        """A row for each number in the record, beside what the draws expect of it."""
-        return self.measured["fit"]
-
-    @cached_property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        rivals = {"rivals": self.rivals} if len(self.rivals) else {}
-        return {"parameters": self.parameters.reset_index(), **rivals, "years": self.years, "fit": self.fit}
-
-    def page(self) -> Report:
-        page = super().page()
-        return replace(page, tables={"Fit": self.fit}) if self.doubts else page
-
-    def finding(self) -> list[str]:
-        first = f"The record of {self.name} has {record_in_words(self._record)}."
-        if self.doubts:
-            return [*self.doubts, first, *self.setup["notes"]]
-        return [
-            f"{first} {_of_the_draws(self._diagnosis, self.setup['draws'])}",
-            *_of_the_fit(self.years, self.fit),
-            *_of_the_indices(self._record, self.parameters),
-            *_of_the_values(self.scenario, self.parameters, self.rivals, self.uninformed),
-            *self.setup["notes"],
-            what_intervals_cover(self.setup["level"], is_conditioned=True),
-        ]
-
-    def pictures(self) -> list[Picture]:
-        held, figure = f"{100 * self.setup['level']:g}%", _draw_fit(self._record, self.years, self.fit)
-        if self.doubts:
-            caption = "The record beside the closest draws, which cannot be relied on. Look for where the two part."
-            return [Picture("fit", figure, caption)]
-        caption = (
-            f"The record over the fitted lake, whose bands hold {held} of the draws. They are for what the lake really "
-            "had, so the record scatters around them by its errors. The bars are the record's own intervals at that "
-            "level. The grey band has the adults that the streams give, before the good and bad years of "
-            "the lake itself, which the fit is free to choose."
-        )
-        pictures = [Picture("fit", figure, caption)]
-        if len(self.parameters):
-            caption = f"Each value's {held} range before and after, drawn so that all ranges before are equally long."
-            pictures.append(Picture("ranges", _draw_ranges(self.parameters, self._priors, self.uninformed), caption))
-        return pictures
-
-    def check_format_1(self) -> None:
-        runs, sightings = self.runs, sum(len(each.years) for each in self._record)
-        check_rows(self, years=len(span_of(self._record)), fit=sightings)
-        if missing := [name for name in (*self._priors, "seed", "ending", "last_adults", "weight") if name not in runs]:
-            raise damaged(self, "runs", f"it lacks {listed(missing)}")
-        if not np.isclose(runs["weight"].sum(), 1, rtol=1e-9, atol=0):
-            raise damaged(
-                self, "runs", f"its weights add up to {runs['weight'].sum():.6g}, so rows are lost or changed"
-            )
-        seeds = pd.Index([seed_from(self.setup["seed"], "draw", number) for number in range(self._diagnosis.tried)])
-        if runs["seed"].tolist() != seeds[seeds.isin(runs["seed"].tolist())].tolist():
-            raise damaged(self, "runs", "its seeds have lost digits, or its rows are in another order")
-        for key, prior in self._priors.items():
-            if isinstance(prior, Rivals) and not runs[key].isin([*map(as_cell, prior.options)]).all():
-                raise damaged(self, "runs", f"{key} has values that were never drawn")
-        check_rows(self, resamples=len(runs))
-
-    @property
-    def _diagnosis(self) -> Diagnosis:
-        return Diagnosis(**self.setup["diagnosis"])
-
-    @cached_property
-    def _record(self) -> Record:
-        return from_plain(self.setup["record"])
-
-    @cached_property
-    def _priors(self) -> dict[str, Prior]:
-        return _all_priors(self.scenario, self.setup.get("ratios", {}))
-
-    @property
-    def _resamples(self) -> Array:
-        return resampled(self.runs["weight"].to_numpy(), self.measured["resamples"].to_numpy(float).T)
 
 
 def condition(
@@ -281,28 +103,6 @@ def condition(
     return fitted.stored()
 
 
-def load_conditioned(folder: StrPath) -> Conditioned:
-    """Read back a conditioned lake.
-
-    Args:
-        folder: The folder that it was saved in.
-
-    Returns:
-        The lake, as `condition` returned it.
-
-    Examples:
-        >>> import pandas as pd
-        >>> lake = lamprey.load("lake", {"uncertain": False})
-        >>> record = pd.DataFrame({"year": [1970], "adults": [310_000]})
-        >>> _ = lamprey.condition(lake, record, draws=20, folder="fitted")
-        >>> lamprey.load_conditioned("fitted").converged
-        True
-    """
-    if not isinstance(saved := read_study(folder), Conditioned):
-        raise InputError(f"{folder} holds the results of `{saved.setup['kind']}`, and not a conditioned lake.")
-    return saved
-
-
 def identity_of(kind: str, lake: Scenario, record: Record) -> dict[str, Any]:
     return {"kind": kind, "scenarios": {lake.name: lake.document()}, "record": as_plain(record)}
 
@@ -314,7 +114,7 @@ class Fitting:
         self, lake: Scenario, record: Record, asked: Mapping[str, int], level: float, changed: Sequence[str]
     ) -> None:
         ratios = ratio_ranges(lake, record)
-        self.lake, self.inference = lake, Inference(lake, record, _all_priors(lake, ratios))
+        self.lake, self.inference = lake, Inference(lake, record, all_priors(lake, ratios))
         self.identity = identity_of("condition", lake, record) | dict(asked)
         self.setup = plain(self.identity | {"level": level, "notes": changed, "ratios": ratios})
         self.trials = expected_trials(self.inference.problem, asked["draws"])
@@ -323,24 +123,17 @@ class Fitting:
         """Return a conditioned lake that has no folder, and the last states of so many draws at most."""
         draws, level = self.setup["draws"], self.setup["level"]
         posterior = self.inference.posterior(perform, draws, self.setup["seed"], to_come, most_states)
-        years, found = posterior.years(level), posterior.diagnosis
+        years, fit = posterior.years(level), posterior.fit(level)
+        found = posterior.diagnosis._replace(contradicted=contradicted_in(self.inference.record, fit))
         if is_doubted := not (found.fits and found.has_converged(draws)):
             years.iloc[:, 1:] = float("nan")
         resamples = pd.DataFrame(posterior.factors.T).add_prefix("factor_")
-        measured = {"years": years, "fit": posterior.fit(level), "resamples": resamples}
+        measured = {"years": years, "fit": fit, "resamples": resamples}
         setup = self.setup | {"diagnosis": found._asdict()}
         states = {} if is_doubted else {f"state {seed}": state for seed, state in posterior.states.items()}
         fitted = Conditioned(setup, posterior.runs, measured, None, Origin(scenarios=[self.lake]), arrays=states)
         # Their Monte Carlo errors come from NumPy's generator, so the tables are stored rather than made again.
         return replace(fitted, measured=measured | fitted.tables)
-
-
-def _all_priors(lake: Scenario, ratios: Mapping[str, Sequence[float]]) -> dict[str, Prior]:
-    """An index whose factor has a range above 1 counts some of the adults, so no draw may have fewer."""
-    priors = priors_of(lake, lake.uncertain) | {key: Range(low, high, "log") for key, (low, high) in ratios.items()}
-    if isinstance(factor := priors.get(key := FACTOR_KEYS["index"]), Range) and factor.low > 1:
-        priors[key] = replace(factor, least=1.0)
-    return priors
 
 
 def _conditioned(fitting: Fitting, notes: Sequence[Note], execution: Execution) -> Conditioned:
@@ -426,131 +219,3 @@ def up_to_date(fitted: Conditioned, rules: Rules, execution: Execution) -> Condi
     asked = {key: fitted.setup[key] for key in ("draws", "seed")}
     fitting = Fitting(past.lake, past.record, asked, fitted.setup["level"], fitted.setup["notes"])
     return _conditioned(fitting, notes, unstored)
-
-
-def _of_the_draws(found: Diagnosis, wanted: int) -> str:
-    short = f", short of the {wanted:,} that were asked for" * (found.effective < 0.99 * wanted)
-    few = " So few will do for a trial, but not for intervals to quote." * (found.effective < 0.99 * ENOUGH_DRAWS)
-    return (
-        f"Of the {found.tried:,} draws that were tried, those that fit better count for more. Together they are as "
-        f"precise as {found.effective:,.0f} that count equally{short}.{few}"
-    )
-
-
-def _doubts(found: Diagnosis, wanted: int, fit: pd.DataFrame) -> Iterator[str]:
-    if not found.fits:
-        reasons = [f"{listed(found.strained)} would have to lie far outside the range given"] if found.strained else []
-        if found.chance < LEAST_CHANCE:
-            worst = _sightings_in(fit.loc[[fit["surprise"].abs().idxmax()]])
-            reasons.append(f"even the closest draws miss it, most of all the {worst}")
-        yield (
-            f"No draw fits the record, so no estimates are given: {'; '.join(reasons)}. Check the units of the record "
-            "and of the streams' larvae, and the years of the treatments. If they are right, widen the ranges."
-        )
-    elif not found.has_converged(wanted):
-        reason = f"are worth only {found.effective:,.0f} equal ones, and it takes {min(wanted, ENOUGH_DRAWS)}"
-        if found.effective >= min(wanted, ENOUGH_DRAWS):
-            reason = "owe too much to a few lucky ones"
-        yield (
-            f"The sampler has not converged, so no estimates are given: the {found.tried:,} draws that were tried "
-            f"{reason}. Ask for more draws, or leave out a column of the record that the lake cannot follow."
-        )
-
-
-def _sightings_in(rows: pd.DataFrame) -> str:
-    return listed(
-        [
-            SIGHTINGS[row["kind"]] + f" ({row.get('name')})" * bool(row.get("name")) + f" of {row['year']}"
-            for row in rows.head(MOST_NAMED).to_dict("records")
-        ]
-    )
-
-
-def _of_the_fit(years: pd.DataFrame, fit: pd.DataFrame) -> Iterator[str]:
-    last, counts = years.iloc[-1], fit[fit["kind"].isin(OF_THE_RUN)]
-    explained = counts["seen"].between(counts["expected_low"], counts["expected_high"]).sum()
-    far = fit[fit["surprise"].abs() > OUTLYING]
-    verdict = "The lake fits its record."
-    if len(far):
-        verdict = f"The lake fits most of its record, but cannot explain the {_sightings_in(far)}. Check for a slip."
-    others = " The others are put down to good and bad years, and to errors of counting." * int(explained < len(counts))
-    of_all = counted(len(counts), "count")
-    yield f"{verdict} Its streams and treatments alone explain {explained} of the {of_all}.{others}"
-    yield f"In {last['year']:.0f} the lake had {bracketed(*last[['adults', 'adults_low', 'adults_high']])} adults."
-
-
-def _of_the_indices(record: Record, ranges: pd.DataFrame) -> Iterator[str]:
-    indices = [each for each in record if each.kind == "index"]
-    if len(indices) < 2:
-        return
-    main, *others = indices
-    ratios = [
-        f"{bracketed(*ranges.loc[each.factor_keys[-1], ['estimate', 'low', 'high']])} for each unit of the {each.label}"
-        for each in others
-    ]
-    yield (
-        f"Each index has a factor of its own. Forecasts, target.index and observation.index_factor go by the "
-        f"{main.label}, which reaches furthest. It reads {listed(ratios)}."
-    )
-
-
-def _of_the_values(lake: Scenario, ranges: pd.DataFrame, rivals: pd.DataFrame, untold: Sequence[str]) -> Iterator[str]:
-    of_the_lake = ranges[~ranges.index.isin(untold) & ~ranges.index.str.startswith("observation.")]
-    told = of_the_lake.loc[(of_the_lake["shift"] ** 2 - of_the_lake["width"] ** 2).nlargest(MOST_NAMED).index]
-    for key, row in told.iterrows():
-        yield (
-            f"The record puts {named(str(key), lake)} at {bracketed(row['estimate'], row['low'], row['high'])}, where "
-            f"its range was {_span(row[BEFORE])}."
-        )
-    for key, rows in rivals[~rivals["key"].isin(untold)].groupby("key"):
-        best = rows.loc[rows["chance"].idxmax()]
-        after, before = percent(best["chance"]), percent(best["prior_chance"])
-        yield f"{key} is {best['value']} with a chance of {after}, from {before}."
-    if untold:
-        yield (
-            f"The record says next to nothing about {counted(len(untold), 'value')}, for which what was assumed still "
-            f"stands. The manual's page on parameters explains each: {listed(untold)}."
-        )
-
-
-def _span(ends: Iterable[float]) -> str:
-    return " to ".join(roughly(end, 3) for end in ends)
-
-
-@styled
-def _draw_fit(record: Record, years: pd.DataFrame, fit: pd.DataFrame) -> "Figure":
-    figure, axes = stacked(len(record))
-    for (series, place), panel in zip(with_places(record), axes, strict=True):
-        rows = fit.iloc[place]
-        if years["adults"].isna().any():
-            band(panel, rows, "expected", GREY, "the closest draws")
-        elif series.kind == "larvae":
-            band(panel, rows, "expected", BLUE, "fitted")
-        else:
-            if series.is_of_the_run:
-                band(panel, rows, "expected", GREY, "from the streams alone")
-            band(panel, years, series.column, BLUE, "fitted")
-        bars = abs(rows[["seen_low", "seen_high"]].to_numpy().T - rows["seen"].to_numpy())
-        panel.errorbar(rows["year"], rows["seen"], bars, fmt="o", ms=3.5, lw=0.8, color=INK, label="the record")
-        finish(panel, series.kind, series.name)
-    return with_legend(figure, axes)
-
-
-@styled
-def _draw_ranges(ranges: pd.DataFrame, priors: Mapping[str, Prior], untold: Sequence[str]) -> "Figure":
-    ranges = ranges.loc[(ranges["width"] ** 2 - ranges["shift"] ** 2).sort_values().index]
-    figure = new_figure(1.3 + 0.27 * len(ranges))
-    panel, numbers = figure.subplots(), []
-    for place, (key, row) in enumerate(ranges.iterrows()):
-        prior = priors[str(key)]
-        assert isinstance(prior, Range)
-        before, after = prior.normal_at(row[BEFORE]), prior.normal_at(row[["low", "estimate", "high"]])
-        colour, label = (ORANGE, "after: hardly changed") if key in untold else (BLUE, "after")
-        panel.plot(before, [place] * 2, color="#d5dade", lw=9, solid_capstyle="butt", label="before")
-        panel.plot(after, [place] * 3, "o-", color=colour, lw=2, ms=5, markevery=[1], label=label)
-        numbers.append(f"{_span(row[BEFORE])}  \u2192  {_span(row[['low', 'high']])}")
-    panel.set_yticks(range(len(ranges)), [literal(shortened(key, LONGEST_KEY)) for key in ranges.index], size=9)
-    panel.secondary_yaxis("right").set_yticks(range(len(ranges)), numbers, size=9)
-    panel.set(ylim=(len(ranges) - 0.4, -0.6), xlabel="Standard deviations from the middle of the range before")
-    panel.grid(False, axis="y")
-    return with_legend(figure, [panel])

@@ -32,7 +32,8 @@ from lamprey.arguments import confidence_level, whole_number
 from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, holds_study, plain, study_files
 from lamprey.jobs.runner import Execution
-from lamprey.lake.condition import Conditioned, draws_from, load_conditioned, past_of_fit, up_to_date
+from lamprey.lake.condition import draws_from, past_of_fit, up_to_date
+from lamprey.lake.conditioned import Conditioned, load_conditioned
 from lamprey.lake.real_lake import (
     acting_in,
     after_the_history,

@@ -17,7 +17,8 @@ from lamprey.arguments import confidence_level, whole_number
 from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, plain, study_files
 from lamprey.jobs.runner import Execution
-from lamprey.lake.condition import Conditioned, Fitting, draws_from, identity_of, past_of_fit
+from lamprey.lake.condition import Fitting, draws_from, identity_of, past_of_fit
+from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.forecast import MOST_YEARS, future_of
 from lamprey.lake.inputs import read_inputs, with_choices
 from lamprey.lake.real_lake import (

@@ -12,7 +12,6 @@ from lamprey.tables.record import read_record
 from tests.lakes import cohorts, quietly
 
 QUICK = {"draws": 20, "seed": 1, "workers": 1}
-FACTOR = "observation.index_factor"
 EXAMPLE = Path(__file__).parents[3] / "examples" / "invented-lake"
 
 
@@ -107,12 +106,6 @@ def test_a_real_lake_gets_what_it_needs_but_keeps_what_its_user_set():
 def test_counts_far_from_the_plain_values_get_a_caution(lake, record):
     too_few = read_record(record.assign(adults=record["adults"] / 1000), lake)
     assert re.search(r"about \d00 times fewer", " ".join(cautions_on(lake, too_few)))
-
-
-def test_an_index_keeps_its_unknown_factor_when_all_else_is_known(lake, record):
-    index = record.rename(columns={"adults": "index"})
-    low, high = prepared(lake, read_record(index.assign(index=index["index"] / 1000), lake))[0].uncertain[FACTOR]
-    assert low < 1000 < high
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 
 import lamprey
 from aggregate.cohorts.engine import CohortModel
-from aggregate.conditioning.futures import STATE_VERSION, Histories, Past, _parts_of
+from aggregate.conditioning.futures import BY_CLASS, STATE_VERSION, Histories, Past, _parts_of
 from aggregate.conditioning.inference import thinned
 from aggregate.conditioning.sampler import Proposal
 from lamprey.lake.forecast import future_of, start_of
@@ -105,10 +105,12 @@ def test_a_future_from_a_stored_state_is_that_of_the_run_itself(lake):
     control |= {"control.history": {"method": "lampricide", "treatments": [("Ash", 2014, 0.4), ("Ash", 2016, 0.4)]}}
     start = start_of(quietly(lake, control))
     (draw,), future = start.draws(1, 1), future_of(start.past, 8, {})[0]
-    state = start.past.state(draw)
-    runs = [
-        future.branch(its, 5, start.past.lived(its)).run(5)[1] for its in (draw, draw._replace(seed=0, state=state))
-    ]
+    state, lived = start.past.state(draw), start.past.lived(draw)
+    assert state.nbytes < 0.4 * sum(part.nbytes for part in _parts_of(*lived).values())
+    for part in map(_parts_of(*lived).get, BY_CLASS):
+        part[...] = part.astype("f4")
+    stored = start.past.lived(draw._replace(seed=0, state=state))
+    runs = [future.branch(draw, 5, its).run(5)[1] for its in (lived, stored)]
     coming = future.rows_of(future.years)
     assert runs[0].years[coming].tobytes() == runs[1].years[coming].tobytes()
     assert runs[0].streams.tobytes() == runs[1].streams.tobytes()
@@ -124,7 +126,7 @@ def test_a_trial_ends_in_the_state_that_its_seed_gives_again(lake, record, truth
     for draw in draws:
         stored, again = (_parts_of(*start.past.lived(its)) for its in (draw, draw._replace(state=None)))
         for name, part in stored.items():
-            np.testing.assert_allclose(part, again[name], rtol=1e-14, err_msg=name)
+            np.testing.assert_allclose(part, again[name], rtol=1e-7 if name in BY_CLASS else 1e-14, err_msg=name)
 
 
 def test_the_states_are_stored_once_and_no_history_is_run_twice(lake, record, tmp_path, monkeypatch):
