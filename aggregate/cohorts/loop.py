@@ -167,6 +167,8 @@ def _given_the_count(rates: Rates, this_year: Record, year: int, last: Record, d
     expected = curves.lake_year(spawning, curves.next_anomaly(spawning, year, last.anomaly, 0.0), last.level)
     slope = spawning.lake_variation * curves.next_anomaly(spawning, year, 0.0, 1.0) + curves.level_step(rates, year)
     surprise = this_year.seen - np.log(max(this_year.usual, FEWEST_SEEN) * expected)
+    if this_year.is_limit and surprise > 0:
+        return deviation
     variance = 1 / (1 + slope**2 * this_year.precision)
     return float(variance * slope * this_year.precision * surprise + np.sqrt(variance) * deviation)
 

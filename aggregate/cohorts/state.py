@@ -113,6 +113,7 @@ YEAR = np.dtype(
         ("usual", "f8"),  # the run before the lake's good or bad year has changed it
         ("seen", "f8"),  # the logarithm of a count of the run
         ("precision", "f8"),  # 1 over the variance of that count's error, or 0 if there is no count
+        ("is_limit", "f8"),  # 1 if none were counted, so that any run below `seen` agrees
         *((name, "f8") for name in ("marks", "larvae", "spent")),  # as `years` has them, once it is over
     ]
 )

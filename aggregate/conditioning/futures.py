@@ -146,6 +146,7 @@ class Histories:
         seen, precision = run.years["seen"], run.years["precision"]
         for counts in counts_in(self.record):
             rows, own = self._rows(counts), 1 / counts.own_variance(self._values)
+            run.years["is_limit"][rows] = (counts.values == 0) * (run.years["is_limit"][rows] + (precision[rows] == 0))
             precision[rows] += own
             adults = counts.transformed + np.log(counts.factor(self._values))
             seen[rows] += own / precision[rows] * (adults - seen[rows])

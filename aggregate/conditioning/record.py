@@ -32,7 +32,7 @@ DRIFT, MARKS_DRIFT = "spawning.lake_drift", "observation.marks_drift"
 COUNT_ERROR, ERROR_PERSISTENCE = "observation.count_error", "observation.persistence"
 LEAST = {"adults": FEWEST_SEEN, "index": FEWEST_SEEN, "marks": 1e-4, "male_share": 0.01, "larvae": 1.0}
 """Less than this, in a run, is taken for this much."""
-ERROR_OF_A_LIMIT = 0.5
+ERROR_OF_A_LIMIT = 0.25
 """The SD of the logarithm of a limit of detection."""
 EMPTY_SAMPLE, MOST_EMPTY_SAMPLES = 2.0, 2
 """A sample of fish or larvae can hold none although the lake has many. In a usual year that is so many SDs off, and it

@@ -283,7 +283,7 @@ def _doubts(found: Diagnosis, wanted: int, fit: pd.DataFrame) -> Iterator[str]:
     if not found.fits:
         reasons = [f"{listed(found.strained)} would have to lie far outside the range given"] if found.strained else []
         reasons += [f"years of zeros in the {SERIES[kind]} go against the rest" for kind in found.contradicted]
-        if found.chance < LEAST_CHANCE:
+        if found.chance < LEAST_CHANCE or fit["surprise"].abs().max() > OUTLYING:
             worst = _sightings_in(fit.loc[[fit["surprise"].abs().idxmax()]])
             reasons.append(f"even the closest draws miss it, most of all the {worst}")
         yield (

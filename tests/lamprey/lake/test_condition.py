@@ -17,7 +17,8 @@ EXAMPLE = Path(__file__).parents[3] / "examples" / "invented-lake"
 
 def test_counts_tell_a_lakes_size_and_not_its_prices(fitted, truth):
     size = fitted.parameters.loc["streams.capacity_factor"]
-    assert size["low"] < 3 < size["high"] < 2 * size["low"]
+    spread = np.log(size["high"] / size["low"])  # which is 3.3 standard deviations
+    assert abs(np.log(size["estimate"] / 3)) < spread < np.log(2)
     assert size[["prior_low", "prior_high"]].tolist() == pytest.approx([0.5, 6], rel=1e-4)
     assert "streams.fixed_cost" in fitted.uninformed
     assert "streams.capacity_factor" not in fitted.uninformed

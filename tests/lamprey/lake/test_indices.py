@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 import lamprey
-from aggregate.conditioning.record import detection_limit
+from aggregate.conditioning.futures import Histories
+from aggregate.conditioning.record import Sightings, detection_limit
 from lamprey.lake.forecast import start_of
 from tests.lakes import cohorts
+from tests.sampling import assert_near
 
 QUICK = {"draws": 20, "seed": 1, "workers": 1}
 FACTOR, RATIO = "observation.index_factor", "observation.index_ratio (old $traps$)"
@@ -31,8 +33,8 @@ def refitted(lake, changed):
 def test_new_traps_are_not_taken_for_fewer_adults(refitted, record):
     adults = refitted.years.set_index("year")["adults"][record["year"]]
     assert np.abs(np.log(adults / record["adults"].to_numpy())).max() < 0.4  # against 1.4 for a single factor
-    low, high = refitted.parameters.loc[RATIO, ["low", "high"]]
-    assert 1 / 8 < low < 1 / 4 < high < 1 / 2
+    low, ratio, high = refitted.parameters.loc[RATIO, ["low", "estimate", "high"]]
+    assert abs(np.log(4 * ratio)) < np.log(high / low) < np.log(4)  # within 3.3 standard deviations of a quarter
     assert "go by the index (new traps)" in " ".join(refitted.finding())
 
 
@@ -108,7 +110,7 @@ def test_a_year_without_adults_is_not_passed_over(lake, record):
 
 def test_a_lake_that_has_lost_its_adults_agrees_with_zeros(lake, record):
     wiped = {"method": "lampricide", "strength": 1, "variation": 0, "first_year": 2006, "every_years": 1}
-    values = {"control.wiping": wiped, "streams.reach": 1}
+    values = {"control.wiping": wiped, "streams.reach": 1, "streams.unfound": 0}
     record = record.query("year <= 2006 or year >= 2011").assign(
         adults=lambda rows: rows["adults"] * (rows["year"] < 2010)
     )
@@ -116,3 +118,11 @@ def test_a_lake_that_has_lost_its_adults_agrees_with_zeros(lake, record):
         found = lamprey.condition(lake, record, values=values, **QUICK)
     assert found.fit["surprise"].tail(4).abs().max() < 1
     assert found.years["adults_high"].iloc[-1] == 0
+
+
+def test_a_zero_does_not_raise_a_run_to_the_limit_of_detection(lake):
+    lake = lamprey.load(lake, {"spawning.lake_variation": 0.5, "spawning.lake_persistence": 0})
+    years, adults = np.array([2000, 2014]), cohorts(lake).years["adults"].median()
+    counts = Sightings("adults", years, np.array([3e4 * adults + 1, 0]), np.array([100, np.nan]))
+    runs = [Histories(lake, (counts,), {}, 2014).replayed(seed, 0) for seed in range(40)]
+    assert_near([run.years["anomaly"][14] for run in runs], 0, but_not=1)
