@@ -27,7 +27,7 @@ from ca.errors import InputError
 from lamprey.arguments import StrPath, confidence_level, whole_number
 from lamprey.jobs.results import plain, study_files
 from lamprey.jobs.runner import Execution
-from lamprey.lake.condition import Conditioned
+from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.forecast import MOST_YEARS, Start, cautions_on_future, checked_changes, future_of, start_of
 from lamprey.lake.real_lake import check_lake, draws_and_seed, lake_runner
 from lamprey.lake.reporting import band, finish, judged_period, of_the_target, stacked

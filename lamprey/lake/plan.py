@@ -26,8 +26,8 @@ from ca.parameters.lake import LATEST_YEAR
 from lamprey.arguments import names_of, whole_number
 from lamprey.jobs.results import holds_study
 from lamprey.lake.changes import compare_futures
-from lamprey.lake.condition import Conditioned, past_of_fit
-from lamprey.lake.conditioned import load_conditioned
+from lamprey.lake.condition import past_of_fit
+from lamprey.lake.conditioned import Conditioned, load_conditioned
 from lamprey.lake.real_lake import during
 from lamprey.lake.reporting import BLUE, GREY, ORANGE, with_legend
 from lamprey.notes import Note, collected, recorded, warn
