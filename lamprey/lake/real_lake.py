@@ -209,10 +209,11 @@ def _scatter(lake: Scenario, record: Record) -> float:
     return float(np.concatenate([misses - misses.mean() for misses in plain_misses(lake, record)]).std())
 
 
-def _before_the_history(done_until: int, lake: Scenario, _: Record) -> Step:
+def _before_the_history(done_until: int, lake: Scenario, record: Record) -> Step:
     """A history seldom reaches back to the start of control, and some streams enter it decades after the others.
 
-    To take each first row for the end of an untreated stream would turn better records into better control.
+    A lake whose control began with each first row declines for decades, and any chance fall of the counts would be
+    taken for that. So it is a rival only if the counts begin soon enough to show the first, steep fall.
     """
     firsts = {name: year for name, year in first_treated(lake).items() if year <= done_until}
     if not (firsts and treated_years(lake)) or lake.today.on or EARLIER in lake.control or _is_all_known(lake):
@@ -220,15 +221,20 @@ def _before_the_history(done_until: int, lake: Scenario, _: Record) -> Step:
     first, last = min(firsts.values()), max(firsts.values())
     before = range(max(first - SETTLING_YEARS, lake.years.start + SETTLING_YEARS // 2), first)
     others = [each for each in lake.stream_programmes.values() if each.method == "lampricide" and not each.treatments]
-    if before and not any(each.acts_in(year) for each in others for year in before):
-        cycle: dict[str, Any] = {"method": "lampricide", "before_history": True}
-        cycle |= {"first_year": before[0], "last_year": last - 1}
-        cycle |= {"streams": sorted(firsts)} if len(firsts) < len(first_treated(lake)) else {}
-        note = (
-            f"The history begins in {first}. It is taken to be equally likely that it is complete, and that each of "
-            f"its streams was treated every {USUAL_CYCLE} years from {before[0]} to its first row (control.{EARLIER})."
-        )
-        yield {f"control.{EARLIER}": cycle, TABLE: {f"control.{EARLIER}.on": {"one_of": [True, False]}}}, note
+    if not before or any(each.acts_in(year) for each in others for year in before):
+        return
+    cycle = {"method": "lampricide", "before_history": True, "first_year": before[0], "last_year": last - 1}
+    unplanned = {"streams": sorted(firsts)} if len(firsts) < len(first_treated(lake)) else {}
+    changes: dict[str, Any] = {f"control.{EARLIER}": cycle | unplanned}
+    treated = f"treated every {USUAL_CYCLE} years from {before[0]} until its first row"
+    note = (
+        f"Each stream of the history is taken to have been {treated}. If the history is complete, set "
+        f'control.{EARLIER} = {{ method = "lampricide", on = false }}.'
+    )
+    if span_of(counts_in(record)).start < first + USUAL_CYCLE:
+        changes[TABLE] = {f"control.{EARLIER}.on": {"one_of": [True, False]}}
+        note = f"The counts decide whether the history is complete, or each stream was {treated} (control.{EARLIER})."
+    yield changes, note
 
 
 def _unit_of_the_index(lake: Scenario, record: Record) -> Step:

@@ -208,6 +208,11 @@ def test_a_lakes_year_keeps_a_part_of_the_last_and_its_variance():
     assert [curves.next_anomaly(keys, year, 2.0, 1.0) for year in (0, 1)] == pytest.approx([1, 0.6 * 2 + 0.8])
 
 
+def test_a_lakes_level_moves_from_the_year_in_which_it_starts_to_drift():
+    lake = lamprey.load("lake", {"spawning.lake_drift": 0.1, "spawning.drift_from": 1950})
+    assert [curves.level_step(lake, year) for year in (9, 10)] == [0, 0.1]
+
+
 def test_sterile_males_are_released_as_far_as_there_are_any():
     assert [curves.share_released(wanted, 30) for wanted in (0, 30, 120)] == [1, 1, 0.25]
 

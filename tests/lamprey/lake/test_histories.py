@@ -34,7 +34,6 @@ def history_given(treatments, effort):
 def test_a_stream_may_have_been_treated_before_its_first_row_but_not_before_a_plan_or_without_any():
     inputs = read([("Ash", 1980), ("Ash", 1989), ("Elm", 1999), ("Fir", 2015), ("Ash", 2010)])
     lake = quietly(prepared(inputs.lake, inputs.record)[0], {"control.programme.on": False})
-    assert lake.uncertain["control.earlier.on"] == {"one_of": (True, False)}
     assert years_treated(lake).to_dict() == {
         "Ash": [*range(1960, 1981, 4), 1989, 2010],
         "Elm": [*range(1963, 2000, 4)],
@@ -42,6 +41,19 @@ def test_a_stream_may_have_been_treated_before_its_first_row_but_not_before_a_pl
     }
     in_a_hindcast = prepared(inputs.lake, inputs.record, done_until=2020)[0]
     assert years_treated(in_a_hindcast)["Fir"][:14] == [*range(1963, 2016, 4)]
+
+
+@pytest.mark.parametrize(("since", "rivals"), [(1983, {"one_of": (True, False)}), (1984, None)])
+def test_only_counts_that_could_show_the_start_of_control_may_find_that_there_was_none_before(since, rivals):
+    inputs = read(ONE_A_YEAR, RECORD[RECORD["year"] >= since])
+    lake = prepared(inputs.lake, inputs.record)[0]
+    assert (lake.control["earlier"].on, lake.uncertain.get("control.earlier.on")) == (True, rivals)
+
+
+def test_a_user_can_say_that_the_history_is_complete():
+    inputs = read(ONE_A_YEAR)
+    complete = quietly(inputs.lake, {"control.earlier": {"method": "lampricide", "on": False}})
+    assert years_treated(prepared(complete, inputs.record)[0])["Ash"][0] == 1980
 
 
 def test_only_a_cycle_can_lead_up_to_a_history():
