@@ -16,7 +16,7 @@ KERNEL_RUNS, COHORT_RUNS = 3, 300
 
 
 def study(lake, runs, engine="cohort", workers=1, uncertain=None):
-    """A whole ensemble: checks, draws, runs, twins, outcomes, bands, the store and the tables. Return the peak memory."""
+    """A whole ensemble, from its checks and draws to its tables on disk. Return the peak memory."""
     with TemporaryDirectory() as folder:
         lamprey.ensemble(lake, runs, engine=engine, workers=workers, uncertain=uncertain, folder=folder)
     return resident()

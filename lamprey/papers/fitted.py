@@ -112,7 +112,6 @@ class Fit(Reported):
     def page(self) -> Report:
         tables = {
             f"Estimates and {100 * self.level:g}% intervals": self.parameters.reset_index(),
-            "Quality of fit": self.quality.reset_index().dropna(axis="columns", how="all"),
             "Fixed values": pd.DataFrame(self.fixed.items(), columns=["parameter", "value"]),
         }
         return Report(

@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 from functools import partial
 from itertools import count
 from math import nan
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from aggregate.ode.solver import time_grid
 from aggregate.published import find_model
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
-from lamprey.arguments import names_of
+from lamprey.arguments import confidence_level, names_of, whole_number
 from lamprey.papers.fitted import Fit, GrowthFit
 from lamprey.tables.headings import MILLIMETRES, YEARS, multiple_in, name_key, split_unit, unit_among
 from lamprey.tables.observations import Extraction, Observed, labels_in, refuse_repeats
@@ -265,12 +264,9 @@ def _around_the_guess(problem: Problem, seed: int) -> Iterator[Array]:
 
 
 def _check_request(problem: Problem, level: float, starts: int, seed: int) -> None:
-    if not (isinstance(level, Real) and 0.5 <= level < 1):
-        raise InputError(f"the level of the intervals must be from 0.5 to below 1, as 0.95; not {level!r}.")
-    if not (isinstance(starts, Integral) and 1 <= starts <= MOST_STARTS):
-        raise InputError(f"starts must be a whole number from 1 to {MOST_STARTS}, not {starts!r}.")
-    if not (isinstance(seed, Integral) and seed >= 0):
-        raise InputError(f"the seed must be a whole number of at least 0, not {seed!r}.")
+    confidence_level(level)
+    whole_number("starts", starts, 1, MOST_STARTS)
+    whole_number("seed", seed, 0)
     if len(problem.observed) <= len(problem.unknowns):
         raise InputError(
             f"{len(problem.observed)} observations cannot give {len(problem.unknowns)} values and their "

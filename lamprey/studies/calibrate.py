@@ -24,7 +24,7 @@ from lamprey.arguments import StrPath, confidence_level, names_of, whole_number
 from lamprey.jobs.results import plain, study_files
 from lamprey.jobs.runner import MOST_RUNS, Runner, check_size
 from lamprey.jobs.workers import DISK_PER_RUN
-from lamprey.report.figures import SERIES, label, legend_above, log_axis, panels, plain_numbers, styled, whole_ticks
+from lamprey.report.figures import label, legend_above, log_axis, panels, plain_numbers, styled, whole_ticks
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture
 from lamprey.runs.result import Result
@@ -116,7 +116,7 @@ class Calibration(Study):
 
     FILES = study_files(
         *("calibrated.toml", "search.csv", "checks.csv", "series.csv", "summary.csv", *OF_DRAWS),
-        figures=("checks", "series", "search"),
+        figures=("series", "search"),
     )
 
     @property
@@ -193,8 +193,6 @@ class Calibration(Study):
 
     def pictures(self) -> list[Picture]:
         pictures = []
-        if self.setup["targets"]:
-            pictures.append(Picture("checks", _draw_checks(self), "The runs on unused seeds, against each target."))
         if self.observed:
             figure = _draw_series(self.series, "year" if self.is_of_lakes else "time")
             pictures.append(Picture("series", figure, "The data, and the runs on unused seeds."))
@@ -567,20 +565,6 @@ def _steps(exact: Array, pace: float, scenario: Scenario, source: str) -> NDArra
             f"{pace / gaps[gaps > 0].min():.4g}, or give counts that are closer than a step one time, and --repeats."
         )
     return exact.round().astype(np.int64)
-
-
-@styled
-def _draw_checks(calibration: Calibration) -> "Figure":
-    figure, axes = panels(len(calibration.checks), 3, 2.6)
-    for row, panel in zip(calibration.checks.itertuples(), axes, strict=True):
-        panel.axvspan(row.target_low, row.target_high, color=SERIES[2], alpha=0.2, linewidth=0, label="target")
-        panel.hist(calibration.runs[row.outcome].dropna(), color=SERIES[0], alpha=0.7, label="runs")
-        panel.axvline(row.mean, color="black", label="their mean")
-        panel.set(xlabel=label(calibration.words.get(str(row.outcome), row.outcome)), ylabel="runs")
-        panel.locator_params(nbins=4)
-        plain_numbers(panel.xaxis)
-    legend_above(figure, axes[0])
-    return figure
 
 
 @styled

@@ -40,7 +40,6 @@ from lamprey.studies.figures import draw_bands, strategies_of
 from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, known_outcomes
 from lamprey.studies.subjects import StudyOptions, scenario_subject
 from lamprey.studies.sweep import sweep
-from lamprey.studies.wording import outcome_in_words
 from lamprey.systems.grid import is_event
 from lamprey.words import counted, listed, percent, with_interval
 
@@ -148,7 +147,7 @@ class Comparison(Study):
             )
         if len({(scenario.steps, scenario.system.area) for scenario in self.scenarios.values()}) > 1:
             sentences.append("The scenarios differ in length or area, which itself changes counts and persistence.")
-        return [*sentences, *self._on_the_method()]
+        return [*sentences, *self._on_the_gaps(), *self._on_the_method()]
 
     def pictures(self) -> list[Picture]:
         shown = [name for name in self.headline if name in set(self.differences["outcome"])]
@@ -192,8 +191,7 @@ class Comparison(Study):
         clear = rows[rows["p_holm"] < 1 - self.setup["level"]].set_index("outcome")
         shown = [outcome for outcome in self.headline if outcome in clear.index] or list(clear.index[:5])
         changes = [
-            f"{outcome_in_words(key, self.words)} by "
-            f"{with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}"
+            f"{self._named(key)} by {with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}"
             for key in shown
         ]
         if not changes:
@@ -279,9 +277,7 @@ def _criteria(weights: Mapping[str, float], outcomes: Sequence[str]) -> dict[str
 
 
 @styled
-def draw_differences(
-    differences: pd.DataFrame, outcomes: Sequence[str], words: Mapping[str, str] | None = None
-) -> "Figure":
+def draw_differences(differences: pd.DataFrame, outcomes: Sequence[str], words: Mapping[str, str]) -> "Figure":
     scenarios = list(differences["scenario"].unique())
     figure, axes = panels(len(outcomes), 3, 0.9 + 0.4 * len(scenarios), sharey=True)
     for outcome, panel in zip(outcomes, axes, strict=True):
@@ -292,10 +288,8 @@ def draw_differences(
         panel.hlines(places, rows["low"], rows["high"], colors=colours, linewidth=2)
         panel.scatter(rows["difference"], places, color=colours, zorder=3)
         panel.set_yticks(range(len(scenarios)), map(label, scenarios))
-        panel.set(
-            xlabel=label(f"change in {(words or {}).get(outcome, outcome)}", 30), ylim=(len(scenarios) - 0.5, -0.5)
-        )
-        panel.locator_params(axis="x", nbins=3 if words else 4)
+        panel.set(xlabel=label(f"change in {words.get(outcome, outcome)}", 30), ylim=(len(scenarios) - 0.5, -0.5))
+        panel.locator_params(axis="x", nbins=3)
         plain_numbers(panel.xaxis)
     return figure
 

@@ -62,6 +62,7 @@ class Ensemble(Study):
             *([f"Over {runs}, {self.name} {self._on_the_lake()}"] if self.is_of_lakes else self._on_a_grid(scenario)),
             *(f"{name} is {self._said(name)}." for name in final_frequencies(scenario)),
             *(self._on_the_spread() if self._draws else ()),
+            *self._on_the_gaps(),
             *self._on_the_method(),
         ]
 

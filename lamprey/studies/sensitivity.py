@@ -20,7 +20,6 @@ from lamprey.scenarios.loading import Source
 from lamprey.studies.designs import Design, chosen_outcomes, design_seed, ranges_around, replicates_of
 from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, known_outcomes
 from lamprey.studies.subjects import ScenarioSubject, StudyOptions, ranged_keys, subject_of
-from lamprey.studies.wording import outcome_in_words
 from lamprey.systems.grid import is_event
 from lamprey.words import counted, with_interval
 
@@ -91,10 +90,11 @@ class Sensitivity(Study):
     def finding(self) -> list[str]:
         return [
             f"{self.setup['method'].capitalize()}'s method on {counted(len(self.runs), 'run')} of {self.name}, "
-            f"over {counted(len(self.keys), 'key')}, with {self.setup['level']:.0%} intervals from the bootstrap.",
+            f"over {counted(len(self.keys), 'key')}.",
             *(self._leaders(outcome) for outcome in self.setup["outcomes"]),
             *self._too_few(),
             *self._on_the_method(),
+            *([f"Brackets hold {100 * self.setup['level']:g}% confidence intervals."] * ("seed" not in self.runs)),
         ]
 
     def pictures(self) -> list[Picture]:
@@ -114,8 +114,7 @@ class Sensitivity(Study):
         }
         floor = f"; chance alone gives {said[CHANCE]}" if CHANCE in said else ""
         leaders = ", then ".join([f"{key} at {text}" for key, text in said.items() if key in self.keys][:2])
-        named = outcome_in_words(outcome, self.words)
-        sentence = f"For {named}, the largest {main_index} index is that of {leaders}{floor}."
+        sentence = f"For {self._named(outcome)}, the largest {main_index} index is that of {leaders}{floor}."
         keys = rows[rows["key"].isin(self.keys)].sort_values("value", ascending=False)
         if keys["low"].max() <= rows.loc[rows["key"] == CHANCE, "high"].max():
             return f"{sentence} No key stands clear of chance: take more samples or replicates."
@@ -235,7 +234,7 @@ def _draw_indices(study: Sensitivity) -> "Figure":
             panel.hlines(at, rows["low"], rows["high"], colors="black", linewidth=1)
         panel.set_yticks(range(len(keys)), map(label, keys))
         unit = "share of the variance" if main_index == "total" else "mean size of the change across the key's range"
-        panel.set(title=label(study.words.get(outcome, outcome)), xlabel=unit, ylim=(len(keys) - 0.5, -0.5))
+        panel.set(title=label(study.words.get(outcome, outcome), 40), xlabel=unit, ylim=(len(keys) - 0.5, -0.5))
         panel.locator_params(axis="x", nbins=5)
         plain_numbers(panel.xaxis)
     if len(kinds) > 1:

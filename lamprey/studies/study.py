@@ -27,10 +27,10 @@ from lamprey.report.page import Report
 from lamprey.runs.engines import study_engine
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, StudyOptions, Subject, ranged_keys, users_code
-from lamprey.studies.wording import gaps_note, point_in_words, target_note, years_note
+from lamprey.studies.wording import PLAIN_WORDS, point_in_words, target_note, years_note
 from lamprey.systems import system_of
 from lamprey.systems.grid import declared_means, final_frequencies, is_event
-from lamprey.systems.lake import YEARLY, LakeSystem
+from lamprey.systems.lake import LakeSystem
 from lamprey.words import counted, listed, money, with_interval
 
 BANDED_RUNS = 1000
@@ -40,11 +40,7 @@ OF_DRAWS = ("twins.csv", "spread.csv")
 """The further tables of a study whose values are uncertain."""
 
 _WORST_AFTER_A_LOSS = ("cv", "cv_lampreys", "shannon", "pielou", "amplitude", "resistance", "recovery_time")
-_OF_ALL_OUTCOMES = {
-    "Differences": "Differences (differences.csv has every outcome)",
-    "Summary": "Means (summary.csv has every outcome)",
-    "Spread": "Where single runs lie, and the share of their variance that is ignorance of the values",
-}
+_OF_ALL_OUTCOMES = ("Differences", "Summary")
 _MOST_NAMED = 3
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 KEYS_BEHIND = {
@@ -75,11 +71,10 @@ class Study(StoredResult):
     @property
     def words(self) -> Mapping[str, str]:
         """What sentences and axes call the outcomes that do not go by their names."""
-        if not self.scenarios:
-            return {}
-        means = {outcome: name for each in self.scenarios.values() for outcome, name in declared_means(each).items()}
-        words = {outcome: f"mean number of {name}" for outcome, name in means.items()}
-        words |= system_of(*self.scenarios.values()).outcomes.words
+        words = dict(PLAIN_WORDS)
+        for scenario in self.scenarios.values():
+            words |= {outcome: f"mean number of {name}" for outcome, name in declared_means(scenario).items()}
+        words |= system_of(*self.scenarios.values()).outcomes.words if self.scenarios else {}
         return words | ({"spent": f"{words['spent']} ({self._currency})"} if self._currency else {})
 
     @property
@@ -98,10 +93,8 @@ class Study(StoredResult):
         if "outcomes" in self.setup:
             return known_outcomes(self.setup["outcomes"], self.outcomes)
         scenarios = self.scenarios.values()
-        built_in = {name for each in scenarios for name in each.system.outcomes.names(with_shock=True)}
         declared = [name for each in scenarios for name in (*declared_means(each), *final_frequencies(each))]
-        own = [name for name in self.outcomes if name not in built_in and self.setup.get("measure")]
-        usual = dict.fromkeys([*system_of(*scenarios).outcomes.compared, *declared, *own])
+        usual = dict.fromkeys([*system_of(*scenarios).outcomes.compared, *declared, *self._users_outcomes])
         return [name for name in usual if name in self.outcomes]
 
     @property
@@ -135,7 +128,7 @@ class Study(StoredResult):
         if is_event(outcome) and "seed" in self.runs:
             return share_interval(values, level)
         found = mean_interval(values, level)
-        is_amount = (outcome in YEARLY or outcome.startswith("mean_")) and not (values < 0).any()
+        is_amount = outcome not in self._users_outcomes and not (values < 0).any()
         return found._replace(low=np.maximum(found.low, 0)) if is_amount else found
 
     def summarise(self, *outcomes: str) -> pd.DataFrame:
@@ -178,14 +171,18 @@ class Study(StoredResult):
         return {"summary": self.summary, **self._spread_if_any}
 
     def page(self) -> Report:
+        """Leave the further outcomes, and the spread, to the CSV files."""
         page, headline = super().page(), self.headline
-        tables = {
-            heading: table[table["outcome"].isin(headline)] if heading in _OF_ALL_OUTCOMES else table
-            for heading, table in page.tables.items()
-        }
-        return replace(
-            page, tables={_OF_ALL_OUTCOMES.get(heading, heading): table for heading, table in tables.items()}
-        )
+        tables = {heading: table for heading, table in page.tables.items() if heading != "Spread"}
+        for heading in tables.keys() & _OF_ALL_OUTCOMES:
+            tables[heading] = tables[heading][tables[heading]["outcome"].isin(headline)]
+        return replace(page, tables=tables)
+
+    @cached_property
+    def _users_outcomes(self) -> list[str]:
+        scenarios = self.scenarios.values() if self.setup.get("measure") else ()
+        built_in = {name for each in scenarios for name in each.system.outcomes.names(with_shock=True)}
+        return [name for name in self.outcomes if name not in built_in] if built_in else []
 
     def _point(self, index: int) -> dict[str, Any]:
         return {key: self.runs[key].iloc[[index * self.setup["replicates"]]].item() for key in self.keys}
@@ -222,6 +219,9 @@ class Study(StoredResult):
         for index, pair in enumerate(zip(*by_point, strict=True)):
             yield Twinned(self._point(index), *(pd.DataFrame(each, columns=names) for each in pair))
 
+    def _named(self, outcome: str) -> str:
+        return f"the {self.words[outcome]}" if outcome in self.words else outcome
+
     def _said(self, outcome: str, point: int = 0) -> str:
         is_share = is_event(outcome) or outcome == "male_share"
         return with_interval(*(part[point] for part in self.estimate(outcome)[:3]), share=is_share)
@@ -244,24 +244,27 @@ class Study(StoredResult):
 
     def _on_the_losses(self) -> Iterator[str]:
         """Name each species that died out, and the points at which it did so most often."""
-        replicates = self.setup["replicates"]
         for outcome in (name for name in self.outcomes if name.endswith("_extinct")):
             lost = np.nansum(self.values(outcome), axis=1)
-            places = [
-                f"in {lost[at]:.0f} of {counted(replicates, 'run')}{self._where(at)}"
-                if "seed" in self.runs
-                else self._where(at).strip()
-                for at in np.argsort(-lost, kind="stable")[:_MOST_NAMED]
-                if lost[at]
-            ]
+            worst = [at for at in np.argsort(-lost, kind="stable")[:_MOST_NAMED] if lost[at]]
+            places = [self._where(at, lost[at]) for at in worst]
             if (others := np.count_nonzero(lost) - len(places)) > 0:
                 places.append(f"in {counted(others, 'other case')}")
             if places:
                 yield f"The {outcome.removesuffix('_extinct')} died out {listed(places)}."
 
-    def _where(self, index: int) -> str:
+    def _where(self, index: int, runs: float) -> str:
         point = self._point(index)
-        return f" of {point['scenario']}" if "scenario" in point else f" at {point_in_words(point)}" if point else ""
+        share = f"in {runs:.0f} of {counted(self.setup['replicates'], 'run')}" if "seed" in self.runs else ""
+        place = f"of {point['scenario']}" if "scenario" in point else f"at {point_in_words(point)}" if point else ""
+        return f"{share} {place}".strip()
+
+    def _on_the_gaps(self) -> Iterator[str]:
+        """A mean over only the runs that have a value may mislead."""
+        runs = self.runs[self.runs["solved"] != 0] if "solved" in self.runs else self.runs
+        for outcome, missing in runs[self.headline].isna().sum().items():
+            if 0 < missing < len(runs):
+                yield f"Means of {outcome} leave out {counted(missing, 'run')} of {len(runs):,}, without a value."
 
     def _on_the_method(self) -> Iterator[str]:
         """Say how the runs were judged, which of them count, and what the intervals cover."""
@@ -274,7 +277,6 @@ class Study(StoredResult):
             yield f"A run that lost a species counts with the worst value (cv {WORST_CV:g}, diversity 0)."
         if "solved" in runs and (failures := int((runs["solved"] == 0).sum())):
             yield f"At {counted(failures, 'point')} the equations have no finite solution (solved is 0)."
-        yield from gaps_note((runs[runs["solved"] != 0] if "solved" in runs else runs)[self.headline])
         if "seed" in runs:
             covered = "chance and the ranges of the values" if self._draws else "chance alone"
             engine = " The cohort engine made the runs." * (self.setup.get("engine") == "cohort")
@@ -337,7 +339,7 @@ def conduct(
         subject.check_agents(cases, replicates)
     identity = {**identity, **subject.describe()}
     is_drawn = isinstance(subject, ScenarioSubject) and bool(subject.uncertain)
-    total = len(cases) * replicates + is_drawn * (len(cases) // twin_every) * twins_for(replicates)
+    total = len(cases) * replicates + is_drawn * (len(cases) // twin_every) * twins_for(replicates, len(cases))
     workload = survey.workload._replace(jobs=total)
     if isinstance(cases, list) and isinstance(subject, ScenarioSubject):
         identity["scenarios"] = {case.name: case.document() for case in cases}
@@ -420,9 +422,9 @@ def labelled(outcomes: pd.DataFrame, labels: pd.DataFrame, seeds: list[int], rep
     return runs.join(outcomes.rename(columns={name: f"{name}_outcome" for name in runs}))
 
 
-def twins_for(replicates: int) -> int:
+def twins_for(replicates: int, cases: int = 1) -> int:
     """Return how many of a case's runs are made again with other luck. 200 tell its share to within a few points."""
-    return min(replicates, max(replicates // 5, 10), 200)
+    return min(replicates, 200, replicates if cases == 1 else max(replicates // 5, 10))
 
 
 def with_draws(
@@ -432,7 +434,7 @@ def with_draws(
     if not (isinstance(subject, ScenarioSubject) and subject.uncertain):
         return runs, {}
     rows = np.arange(len(runs)).reshape(len(cases), -1)
-    twinned = rows[::every, : twins_for(rows.shape[1])]
+    twinned = rows[::every, : twins_for(rows.shape[1], len(cases))]
     twins_subject = replace(subject, of_twins=True, banded=0)
     twins = table_of(runner, runner.run(twins_subject, cases[::every], twinned.shape[1]))
     own = runs.columns[: runs.columns.get_loc("seed")].union(["seed"])

@@ -30,7 +30,7 @@ from lamprey.studies.designs import (
 from lamprey.studies.figures import strategies_of
 from lamprey.studies.study import OF_DRAWS, Study, conduct
 from lamprey.studies.subjects import EQUATIONS, ScenarioEquations, ScenarioSubject, StudyOptions, Subject, subject_of
-from lamprey.studies.wording import outcome_in_words, point_in_words, setting
+from lamprey.studies.wording import point_in_words, setting
 from lamprey.systems.grid import is_event
 from lamprey.words import capitalised, counted
 
@@ -77,6 +77,7 @@ class Sweep(Study):
             *filter(None, [self.setup.get("no_diagram")]),
             *(self._extremes(outcome) for outcome in self.headline),
             *self._on_the_losses(),
+            *self._on_the_gaps(),
             *self._on_the_method(),
         ]
 
@@ -93,8 +94,8 @@ class Sweep(Study):
         return pictures
 
     def _extremes(self, outcome: str) -> str:
-        means, said = self.estimate(outcome).value, outcome_in_words(outcome, self.words)
-        name = outcome if said == outcome else capitalised(said)
+        means = self.estimate(outcome).value
+        name = capitalised(self._named(outcome)) if outcome in self.words else outcome
         if np.isnan(means).all():
             return f"{name} has no value in any run."
         if np.nanmin(means) == np.nanmax(means):

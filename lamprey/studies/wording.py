@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ca.books import POPULATIONS
 from ca.parameters import Parameters
 from lamprey.systems.lake import judged_years
 from lamprey.words import number
 
-_PLAIN_WORDS = {
+PLAIN_WORDS = {
     "mean_lampreys": "mean number of adult lampreys",
     "mean_biomass": "mean total of all species",
     "male_share": "share of adults that are male",
@@ -26,12 +25,6 @@ _PLAIN_WORDS = {
 } | {f"mean_{name}": f"mean number of {name.replace('_', ' ')}" for name in POPULATIONS}
 
 
-def outcome_in_words(outcome: str, words: Mapping[str, str]) -> str:
-    """Name an outcome in a sentence, by a study's own `words` if it has some. A user's outcome keeps its name."""
-    said = words.get(outcome) or _PLAIN_WORDS.get(outcome)
-    return f"the {said}" if said else outcome
-
-
 def setting(value: float) -> str:
     """Write a key's value as a user would type it."""
     return number(value, 4, plain=True)
@@ -42,19 +35,6 @@ def point_in_words(point: Mapping[Any, object]) -> str:
         key: setting(float(value)) if isinstance(value, float | np.floating) else value for key, value in point.items()
     }
     return ", ".join(f"{key} = {value}" for key, value in shown.items())
-
-
-def gaps_note(outcomes: pd.DataFrame) -> list[str]:
-    """Name each outcome that only some runs have, since a mean over those alone may mislead."""
-    missing = outcomes.isna().sum()
-    partly = missing[(missing > 0) & (missing < len(outcomes))]
-    if partly.empty:
-        return []
-    gaps = "; ".join(
-        f"{runs:,} {'has' if runs == 1 else 'have'} no {' or '.join(names.index)}"
-        for runs, names in partly.groupby(partly)
-    )
-    return [f"Of {len(outcomes):,} runs, {gaps}, which those means leave out."]
 
 
 def years_note(lake: Parameters) -> str:

@@ -123,7 +123,7 @@ def test_the_command_writes_a_scenario_that_runs(cli, dying, tmp_path):
     assert done.code == 0, done.err
     assert "Left out for having no Trout" in done.out
     assert lamprey.load("out/calibrated.toml").prey.death == pytest.approx(0.04, abs=0.0025)
-    assert {"checks.png", "series.png", "search.png", "search.csv"} <= {path.name for path in tmp_path.glob("out/*")}
+    assert {"checks.csv", "series.png", "search.png", "search.csv"} <= {path.name for path in tmp_path.glob("out/*")}
     assert "--data" in cli("calibrate", "classic", "--vary", "prey.death", "--time", "Year").err
 
 

@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -131,11 +129,11 @@ def test_the_ceiling_of_persistence_follows_a_swept_length(small):
 @pytest.mark.parametrize(
     ("study", "said"),
     [
-        (lambda one, **how: lamprey.ensemble(one, 4, **how), "Of 4 runs, .*1 has no [^;.]*odd"),
-        (lambda one, **how: lamprey.compare(one, one, replicates=4, **how), "Of 8 runs, .*2 have no [^;.]*odd"),
+        (lambda one, **how: lamprey.ensemble(one, 4, **how), "odd leave out 1 run of 4"),
+        (lambda one, **how: lamprey.compare(one, one, replicates=4, **how), "odd leave out 2 runs of 8"),
         (
             lambda one, **how: lamprey.sweep(one, {"steps": [20, 21]}, 4, outcomes="odd", **how),
-            "Of 8 runs, .*2 have no odd",
+            "odd leave out 2 runs of 8",
         ),
     ],
 )
@@ -144,7 +142,7 @@ def test_a_finding_names_an_outcome_that_some_runs_lack(small, study, said):
         return {"odd": np.nan if result.scenario.seed == 2 else 1}
 
     found = study(lamprey.load(small, {"steps": 20}), seed=1, measure=odd, workers=1)
-    assert re.search(said, " ".join(found.finding()))
+    assert said in " ".join(found.finding())
 
 
 def test_a_comparison_says_which_species_died_out(small):

@@ -139,7 +139,7 @@ def test_two_lakes_are_not_pooled_unasked():
         ({"indices": ["females"]}, "unknown observed series"),
         ({"residuals": "square"}, "Allowed: log, plain"),
         ({"level": 95}, "as 0.95"),
-        ({"starts": 0}, "starts must be"),
+        ({"starts": 0}, "starts is 0"),
     ],
 )
 def test_bad_input_is_named(options, message):
