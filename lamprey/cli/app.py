@@ -57,12 +57,12 @@ def _register(program: Typer, command: Callable[..., None], name: str | None = N
     register(grouped if command in WITHOUT_NUMBA else noting_compilation()(grouped))
 
 
-for command in scenarios.COMMANDS:
-    _register(app, command)
+for first in scenarios.COMMANDS:
+    _register(app, first)
 for study, meaning in studies.STUDIES.items():
     app.command(study, short_help=meaning)(lambda: None)
-for command in (*lake.COMMANDS, *papers.COMMANDS):
-    _register(app, command)
+for later in (*lake.COMMANDS, *papers.COMMANDS):
+    _register(app, later)
 
 
 def commands() -> dict[str, Any]:

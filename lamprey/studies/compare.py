@@ -237,8 +237,8 @@ def compare(
     if controls:  # last, because they cost runs
         if isinstance(folder := options.get("folder"), str | PathLike):
             Folder.claim(folder, Comparison.FILES, overwrite=True)  # which still refuses a user's file
-        where: dict[str, Any] = {key: options.get(key) for key in ("burn_in", "workers", "scheduler", "engine")}
-        fixed = fixed_ratio_controls(subject.scenario, uncertain=subject.uncertain, **where)
+        where: dict[str, Any] = {key: options.get(key) for key in ("burn_in", "workers", "scheduler")}
+        fixed = fixed_ratio_controls(subject.scenario, engine=subject.engine, uncertain=subject.uncertain, **where)
         named |= {_unique(name, named): fixed[name] for name in list(fixed)[1:]}
     cases = [load(scenario, {"seed": subject.scenario.seed, "name": name}) for name, scenario in named.items()]
     labels = pd.DataFrame({"scenario": list(named)})

@@ -248,7 +248,7 @@ class Study(StoredResult):
             lost = np.nansum(self.values(outcome), axis=1)
             worst = [at for at in np.argsort(-lost, kind="stable")[:_MOST_NAMED] if lost[at]]
             places = [self._where(at, lost[at]) for at in worst]
-            if (others := np.count_nonzero(lost) - len(places)) > 0:
+            if (others := int(np.count_nonzero(lost)) - len(places)) > 0:
                 places.append(f"in {counted(others, 'other case')}")
             if places:
                 yield f"The {outcome.removesuffix('_extinct')} died out {listed(places)}."

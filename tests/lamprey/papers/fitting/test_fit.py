@@ -138,7 +138,7 @@ def test_two_lakes_are_not_pooled_unasked():
         ({"bounds": {"death": (1, 2)}, "guesses": {"death": 3}}, "the guess for death"),
         ({"indices": ["females"]}, "unknown observed series"),
         ({"residuals": "square"}, "Allowed: log, plain"),
-        ({"level": 95}, "as 0.95"),
+        ({"level": 95}, "level is 95"),
         ({"starts": 0}, "starts is 0"),
     ],
 )
