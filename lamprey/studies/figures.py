@@ -80,7 +80,7 @@ def _draw_strategies(
     named = len(names) <= _MOST_NAMED
     colours = [SERIES[place % len(SERIES) if named else 0] for place in range(len(names))]
     panel.vlines(spent.value, lowest, adults.high, colors=colours)
-    panel.hlines(adults.value, spent.low, spent.high, colors=colours)
+    panel.hlines(adults.value, np.maximum(spent.low, 0), spent.high, colors=colours)
     for place, name in enumerate(names if named else ()):
         marker = _MARKERS[place // len(SERIES)]
         panel.plot(spent.value[place], adults.value[place], marker, color=colours[place], label=label(name, 48))

@@ -94,7 +94,9 @@ class Study(StoredResult):
             return known_outcomes(self.setup["outcomes"], self.outcomes)
         scenarios = self.scenarios.values()
         declared = [name for each in scenarios for name in (*declared_means(each), *final_frequencies(each))]
-        usual = dict.fromkeys([*system_of(*scenarios).outcomes.compared, *declared, *self._users_outcomes])
+        built_in = {name for each in scenarios for name in each.system.outcomes.names(with_shock=True)}
+        own = [name for name in self.outcomes if name not in built_in] if self.setup.get("measure") else []
+        usual = dict.fromkeys([*system_of(*scenarios).outcomes.compared, *declared, *own])
         return [name for name in usual if name in self.outcomes]
 
     @property
@@ -125,11 +127,7 @@ class Study(StoredResult):
         values, level = self.values(outcome), self.setup["level"]
         if (ceiling := self._ceiling(outcome)) is not None:
             return bounded_interval(values, 0, ceiling, level)
-        if is_event(outcome) and "seed" in self.runs:
-            return share_interval(values, level)
-        found = mean_interval(values, level)
-        is_amount = outcome not in self._users_outcomes and not (values < 0).any()
-        return found._replace(low=np.maximum(found.low, 0)) if is_amount else found
+        return (share_interval if is_event(outcome) and "seed" in self.runs else mean_interval)(values, level)
 
     def summarise(self, *outcomes: str) -> pd.DataFrame:
         """Average outcomes over the replicates.
@@ -178,12 +176,6 @@ class Study(StoredResult):
             tables[heading] = tables[heading][tables[heading]["outcome"].isin(headline)]
         return replace(page, tables=tables)
 
-    @cached_property
-    def _users_outcomes(self) -> list[str]:
-        scenarios = self.scenarios.values() if self.setup.get("measure") else ()
-        built_in = {name for each in scenarios for name in each.system.outcomes.names(with_shock=True)}
-        return [name for name in self.outcomes if name not in built_in] if built_in else []
-
     def _point(self, index: int) -> dict[str, Any]:
         return {key: self.runs[key].iloc[[index * self.setup["replicates"]]].item() for key in self.keys}
 
@@ -223,8 +215,9 @@ class Study(StoredResult):
         return f"the {self.words[outcome]}" if outcome in self.words else outcome
 
     def _said(self, outcome: str, point: int = 0) -> str:
-        is_share = is_event(outcome) or outcome == "male_share"
-        return with_interval(*(part[point] for part in self.estimate(outcome)[:3]), share=is_share)
+        mean, low, high, _ = (part[point] for part in self.estimate(outcome))
+        low = low if (self.values(outcome) < 0).any() else np.maximum(low, 0)  # Student's interval can pass 0
+        return with_interval(mean, low, high, share=is_event(outcome) or outcome == "male_share")
 
     def _on_the_lake(self, point: int = 0) -> str:
         """Say how a lake fares, after its name."""

@@ -206,6 +206,7 @@ def _curves(sweep: Sweep, key: str) -> "Figure":
     figure, axes = panels(len(sweep.headline), 2, 2.8)
     for outcome, panel in zip(sweep.headline, axes, strict=True):
         rows = sweep.summarise(outcome)
+        rows["low"] = rows["low"].clip(lower=None if (sweep.runs[outcome] < 0).any() else 0)
         if _is_numeric(rows[key]):
             rows = rows.sort_values(key)
             panel.fill_between(rows[key], rows["low"], rows["high"], alpha=0.2, linewidth=0)

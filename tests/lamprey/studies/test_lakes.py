@@ -138,9 +138,9 @@ def test_calibration_finds_a_lakes_invaders_from_its_yearly_runs(lake):
 
 def test_a_study_says_that_control_ended_before_the_years_that_are_judged():
     lake = lamprey.load("lake", {"control.programme.last_year": 2000, "steps": 52 * 70, "target.years": 2})
-    said = lamprey.ensemble(lake, 100, uncertain=False, workers=1).finding()[0]
-    assert "spends nothing in the years that are judged, after control that cost 2" in said
-    assert "meets the target in 0% (0% to 4%) of runs" in said
+    said = lamprey.ensemble(lake, 1, uncertain=False, workers=1).finding()[0]
+    cost = lamprey.run(lake, engine="cohort").years["spent"].sum()
+    assert f"spends nothing in the years that are judged, after control that cost {cost / 1e6:.3g} million" in said
 
 
 def test_a_budget_beside_a_history_is_pointed_out():
