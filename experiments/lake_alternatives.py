@@ -6,8 +6,12 @@ strengths of the methods are drawn too, from the ranges that advice uses.
 
 from experiments.lab import Answer, Lab, below
 from experiments.lab.plausible import Draw, answer_with_spreads, finding, over_the_ranges, variant
-from lamprey.lake.advise import RANGES
 
+RANGES = {
+    "trapping": {"cost": (7_000, 45_000), "strength": (0.1, 0.5)},
+    "sterile_males": {"cost": (8, 60), "strength": (0.4, 0.95)},
+}
+"""All are assumed."""
 SHARE, SUPPLY, UNLIMITED = 0.1, 2000, 1e6
 TRAPS, STERILE, SOURCE = (
     "control.trapping.budget_share",

@@ -5,6 +5,7 @@ from ._reexports import Estimate as Estimate
 from ._reexports import indicators as indicators
 from .lake.advice import Advice as Advice
 from .lake.advise import advise as advise
+from .lake.allocation import Allocation as Allocation
 from .lake.changes import FutureComparison as FutureComparison
 from .lake.changes import compare_futures as compare_futures
 from .lake.check import Check as Check

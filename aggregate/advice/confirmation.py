@@ -1,10 +1,12 @@
 """Measuring a chosen strategy on futures that had no part in the choice.
 
-Beside it stand other budgets and other splits, the worth of knowing each uncertain value, and where it fails.
+Beside it stand other budgets and other splits, gains that no record has confirmed, the worth of knowing each uncertain
+value, and where it fails.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import cached_property, partial
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -21,9 +23,12 @@ from aggregate.cohorts.engine import CohortModel
 from aggregate.cohorts.state import Cohorts
 from aggregate.conditioning.futures import (
     ADULTS,
+    FISH_KILLED,
     MEANS_MISS,
     SERIES,
     SPENT,
+    YEARS_MISS,
+    Branch,
     Draw,
     Future,
     Perform,
@@ -32,20 +37,25 @@ from aggregate.conditioning.futures import (
     key_of,
     numbers_of,
 )
+from aggregate.conditioning.record import FACTOR_KEYS, RATIO
 from aggregate.ode.model import Array
 from aggregate.statistics import effective_size, interval_shares, quantiles
 from ca.lake.annual_log import lampricide_part
 from ca.lake.control import Columns
+from ca.parameters import Parameters
 from ca.parameters.lake import UNFOUND
 from ca.parameters.priors import as_cell
 
-CURVE = np.array([0.125, 0.2, 0.275, 0.35, 0.425, 0.5, 0.6, 0.75, 1.0])
-"""The budgets of the curve, as parts of its largest."""
+CURVE = np.array([0.45, 0.7, 0.87, 1.15, 1.5])
+"""The budgets of the curve, over the least that is enough."""
 BRIEFLY = np.dtype([(name, float) for name in ("miss", "adults", "spent")])
-BY_STREAM = ("treatments", "trapped", "barred", "spent")
+BY_STREAM = ("treatments", "trapped", "barred", "spent", "share_of_young")
+OF_A_GAIN = ("spent", "chance", "adults")
 SOURCES = ("unfound", "untreated", "treated")
 """The kinds of stream from which the last years' lampreys come."""
-FALSE_DISCOVERIES = 0.05
+FALSE_DISCOVERIES = 0.01
+BEYOND_MEASURING = ("observation.*", f"{RATIO}*", "spawning.lake_*", "*.on")
+"""Errors of the record, luck and the unrecorded past. Only more years of the same record tell of them."""
 WIDEST = 1.5
 """A future that misses the target by more, or beats it by more, tells no more about where the two meet."""
 GROUPS, BUDGETS, RESAMPLES = 12, 40, 60
@@ -59,12 +69,34 @@ Drawn = Mapping[str, NDArray[Any]]
 
 
 def budgets_around(choice: Choice, options: Options[Any]) -> list[float]:
-    """Return the budgets of the curve, which has the chosen ones among them."""
-    fixed = [choice.strategy.budget, choice.needed]
-    budgets = CURVE * (min(2 * max(fixed[1], fixed[0] / 4), options.most) or options.most / 20)
+    """Return the budgets of the curve, which has the chosen ones and today's among them."""
+    fixed = [choice.strategy.budget, choice.needed, max(options.today, options.least)]
+    budgets = CURVE * (choice.needed or options.most / 20)
     budgets = np.array([float(f"{each:.3g}") for each in budgets if each > options.least])
     is_apart = np.all([abs(budgets - each) > 0.05 * each for each in fixed], axis=0)
     return list(np.union1d(budgets[is_apart], [options.least, *fixed]).tolist())
+
+
+class Gain(NamedTuple):
+    """A change that the advice does not count on."""
+
+    change: str
+    strategy: Strategy
+    instead_of: Strategy
+
+
+def is_worth_asking(key: str, future: Future[Any]) -> bool:
+    """Tell whether a drawn value could be measured, and could bear on the target in a future."""
+    lake: Parameters = future.lake
+    limits = lake.target.limits(lake.streams)
+    in_the_target = {FACTOR_KEYS["index"]: "adults" in limits, FACTOR_KEYS["marks"]: lake.target.marks is not None}
+    section, *path = key.split(".")
+    if section == "control" and (programme := lake.stream_programmes.get(path[0])):
+        is_planned = programme.treatments is None and any(map(programme.acts_in, future.years))
+        has_rotation = programme.rotation_years and not programme.by_surveys and not lake.rules_of("policy")
+        if not is_planned or (has_rotation and path[-1] in ("survey_error", "large_length")):
+            return False
+    return in_the_target.get(key, not any(fnmatchcase(key, pattern) for pattern in BEYOND_MEASURING))
 
 
 @dataclass
@@ -73,6 +105,7 @@ class Confirmation:
     curve: Mapping[float, Strategy]
     rivals: Mapping[str, Strategy]
     """Other splits of the chosen budget, by what they are called."""
+    gains: Sequence[Gain]
     choosing: Trials
     fresh: Trials
     resamples: Array
@@ -82,9 +115,10 @@ class Confirmation:
     def run(self, perform: Perform, before: Future[Any]) -> None:
         """Keep a record for each fresh future, with a brief of every strategy and all about the chosen one."""
         future, settings = self._future, [*map(self.fresh.options.settings_for, self._strategies)]
+        series = len(SERIES) + len((FISH_KILLED, YEARS_MISS, MEANS_MISS)), len(future.years)
         shapes = {
-            "advised": (len(SERIES) + 2, len(future.years)),
-            "before": (len(SERIES) + 2, len(future.years)),
+            "advised": series,
+            "before": series,
             "split": (len(METHODS),),
             "sources": (len(SOURCES),),
             "parts": (len(future.lake.target.limits(future.lake.streams)),),
@@ -99,8 +133,8 @@ class Confirmation:
         """Return the results that are no tables."""
         advised, found, lake = self.choice.strategy, self._found, self._future.lake
         misses, sources = self._briefs(advised)["miss"], found["sources"].T
-        seen, fresh = (_drawn_in(self.choosing), self.choice.misses), (_drawn_in(self.fresh), misses)
-        weakness = weakness_of(seen, fresh, self._effective)
+        seen, fresh = self._measurable
+        weakness = weakness_of((seen, self.choice.misses), (fresh, misses), _effective(self.fresh))
         shares = (sources / np.maximum(sources.sum(axis=0), 1))[:, misses > 0]
         missed = (found["parts"] > 0).mean(axis=0).tolist()
         return {
@@ -120,7 +154,7 @@ class Confirmation:
             runs[f"adults{ending}"] = series[:, ADULTS, -len(self._future.judged) :].mean(axis=1)
             runs[f"spent{ending}"] = series[:, SPENT].mean(axis=1)
             runs[f"target_met{ending}"] = (series[:, MEANS_MISS, -1] <= 0).astype(int)
-        return pd.DataFrame(_drawn_in(self.fresh), index=runs.index).join(runs)
+        return pd.DataFrame(self._drawn, index=runs.index).join(runs)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         years, spent = self._future.years, self._found["split"].mean(axis=0)
@@ -130,6 +164,7 @@ class Confirmation:
             "split": pd.DataFrame({"method": METHODS, "spent": spent, "share": spent / (spent.sum() or 1)}),
             "streams": self._streams(),
             "alternatives": self._alternatives(),
+            "unconfirmed": self._unconfirmed(),
             "information": self._information(),
             "years": coming_years(years, self._found["advised"], self.level, self.resamples),
             "as_before": coming_years(years, self._found["before"], self.level, self.resamples),
@@ -141,27 +176,25 @@ class Confirmation:
 
     @cached_property
     def _strategies(self) -> list[Strategy]:
-        return list(dict.fromkeys([self.choice.strategy, *self.curve.values(), *self.rivals.values()]))
+        of_gains = (strategy for gain in self.gains for strategy in gain[1:])
+        return list(dict.fromkeys([self.choice.strategy, *self.curve.values(), *self.rivals.values(), *of_gains]))
 
     @cached_property
-    def _effective(self) -> float:
-        return effective_size(np.bincount(numbers_of(self.fresh.draws)).astype(float))
+    def _drawn(self) -> Drawn:
+        return _drawn_in(self.fresh)
+
+    @cached_property
+    def _measurable(self) -> list[Drawn]:
+        """In the futures for choosing, and in the fresh ones."""
+        keys = [key for key in self._drawn if is_worth_asking(key, self._future)]
+        return [{key: drawn[key] for key in keys} for drawn in (_drawn_in(self.choosing), self._drawn)]
 
     def _briefs(self, strategy: Strategy) -> Any:
         return self._found["briefs"][:, self._strategies.index(strategy)]
 
-    def _with_ends(self, name: str, outcomes: Array) -> dict[str, float]:
-        """Return a share of the futures, or a difference of two, with the interval of its Monte Carlo error.
-
-        Two more futures are taken to disagree, as Bonett and Price do, or a few that all agree would seem certain.
-        """
-        mean, error = outcomes.mean(), np.hypot((self.resamples @ outcomes).std(), np.sqrt(2) / len(outcomes))
-        low, _, high = np.clip(mean + error * ndtri(interval_shares(self.level)), 0 if name == "chance" else -1, 1)
-        return {name: mean, f"{name}_low": low, f"{name}_high": high}
-
     def _point(self, budget: float) -> dict[str, float]:
         briefs = self._briefs(self.curve[budget])
-        chance = self._with_ends("chance", briefs["miss"] <= 0)
+        chance = with_ends("chance", briefs["miss"] <= 0, self.resamples, self.level)
         low, middle, high = np.quantile(briefs["adults"], interval_shares(self.level))
         point = {"budget": budget, "chance": chance["chance"], "adults": middle, "adults_low": low, "adults_high": high}
         return point | chance | {"spent": briefs["spent"].mean()}
@@ -170,12 +203,23 @@ class Confirmation:
         advised, rows = self._briefs(self.choice.strategy), []
         for name, strategy in self.rivals.items():
             if not np.array_equal((briefs := self._briefs(strategy))["adults"], advised["adults"]):
-                difference = self._with_ends("difference", (briefs["miss"] <= 0) * 1.0 - (advised["miss"] <= 0))
+                gained = (briefs["miss"] <= 0) * 1.0 - (advised["miss"] <= 0)
+                difference = with_ends("difference", gained, self.resamples, self.level)
                 row = {"strategy": name, "chance": (briefs["miss"] <= 0).mean(), "adults": np.median(briefs["adults"])}
                 rows.append(row | difference)
         return pd.DataFrame(
             rows, columns=["strategy", "chance", "difference", "difference_low", "difference_high", "adults"]
         )
+
+    def _unconfirmed(self) -> pd.DataFrame:
+        rows = []
+        for change, *strategies in self.gains:
+            pair = dict(zip(("", "_without"), map(self._briefs, strategies), strict=True))
+            rows.append({"change": change})
+            for ending, briefs in pair.items():
+                found = briefs["spent"].mean(), (briefs["miss"] <= 0).mean(), np.median(briefs["adults"])
+                rows[-1] |= {name + ending: its for name, its in zip(OF_A_GAIN, found, strict=True)}
+        return pd.DataFrame(rows, columns=["change", *OF_A_GAIN, *(f"{name}_without" for name in OF_A_GAIN)])
 
     def _streams(self) -> pd.DataFrame:
         known = self._future.lake.streams.known
@@ -187,18 +231,38 @@ class Confirmation:
         return table
 
     def _information(self) -> pd.DataFrame:
-        """Money beyond what is enough could be saved without knowing anything."""
-        advised, drawn, rows = self.choice.strategy, _drawn_in(self.fresh), []
+        """Money beyond what is enough could be saved without knowing anything.
+
+        Both halves of the futures tell which values have an effect, since the strategy was not chosen by that.
+        """
+        advised, (seen, drawn), rows = self.choice.strategy, self._measurable, []
+        both = {key: np.concatenate([seen[key], drawn[key]]) for key in drawn}
+        ranked = np.concatenate([*map(_normal_scores, (self.choice.misses, self._briefs(advised)["miss"]))])
+        effects = effects_of(both, ranked, _effective(self.choosing) + _effective(self.fresh))
         advised = self.curve[min(advised.budget, self.choice.needed)] if self.choice.is_enough else advised
         budgets = np.array(sorted(self.curve))
         misses = np.array([self._briefs(self.curve[each])["miss"] for each in budgets])
-        for key, effect in effects_of(drawn, self._briefs(advised)["miss"], self._effective).items():
+        for key, effect in (dict.fromkeys(self._drawn, Effect(0.0, False)) | effects).items():
             low = saving = high = 0.0
             if effect.is_clear and advised.budget > self.fresh.options.least and self.choice.is_enough:
                 low, saving, high = saving_of(drawn[key], budgets, misses, advised.budget, self.resamples, self.level)
             rows.append((key, saving, low, high if effect.is_clear else np.nan, effect.explained))
         table = pd.DataFrame(rows, columns=["key", "saving", "saving_low", "saving_high", "explained"])
         return table.sort_values(["saving", "explained"], ascending=False, ignore_index=True)
+
+
+def with_ends(name: str, outcomes: Array, resamples: Array, level: float) -> dict[str, float]:
+    """Return a share of the futures, or a difference of two, with the interval of its Monte Carlo error.
+
+    Two more futures are taken to disagree, as Bonett and Price do, or a few that all agree would seem certain.
+    """
+    mean, error = outcomes.mean(), np.hypot((resamples @ outcomes).std(), np.sqrt(2) / len(outcomes))
+    low, _, high = np.clip(mean + error * ndtri(interval_shares(level)), 0 if name == "chance" else -1, 1)
+    return {name: mean, f"{name}_low": low, f"{name}_high": high}
+
+
+def _effective(trials: Trials) -> float:
+    return effective_size(np.bincount(numbers_of(trials.draws)).astype(float))
 
 
 def _drawn_in(trials: Trials) -> Drawn:
@@ -217,13 +281,18 @@ def _in_full(
     found["before"], coming = unchanged.series(unchanged.run(seed)[1]), future.rows_of(future.years)
     for number, settings in enumerate(strategies):
         model, run = branch.run(seed, settings)
-        misses, judged = branch.misses(run)[:, -1], run.years[future.rows_of(future.judged)]
-        adults, spent = judged["males"] + judged["females"], run.years["spent"][coming]
-        found["briefs"][0, number] = misses.max(), adults.mean(), spent.mean()
+        found["briefs"][0, number] = brief_of(branch, run)
         if number == 0:
-            found["advised"], found["parts"], found["split"] = branch.series(run), misses, _split(run.years[coming])
+            found["advised"], found["parts"] = branch.series(run), branch.misses(run)[:, -1]
+            found["split"] = _split(run.years[coming])
             found["streams"], found["sources"] = _by_stream(future, model, run), _sources(future, model, run)
     return found.view(float)
+
+
+def brief_of(branch: Branch, run: Cohorts) -> tuple[float, float, float]:
+    """Return a run `BRIEFLY`."""
+    judged, coming = (run.years[branch.future.rows_of(years)] for years in (branch.future.judged, branch.future.years))
+    return branch.misses(run)[:, -1].max(), (judged["males"] + judged["females"]).mean(), coming["spent"].mean()
 
 
 def _split(years: NDArray[Any]) -> list[float]:
@@ -235,7 +304,8 @@ def _by_stream(future: Future[Any], model: CohortModel, run: Cohorts) -> Array:
     rows, shape = future.rows_of(future.years), (-1, model.course.stream_count)
     log, conditions = run.log.reshape(shape)[rows], model.course.conditions.reshape(shape)[rows]
     treated = (log["last"] - log["first"]) / np.maximum(conditions["infested"], 1e-9)
-    columns = np.array([treated, conditions["trapping"] > 0, log["open"] < 1, log["cost"]])
+    young = log["transformed"] / max(log["transformed"].sum(axis=1).mean(), 1e-9)
+    columns = np.array([treated, conditions["trapping"] > 0, log["open"] < 1, log["cost"], young])
     return np.asarray(columns.mean(axis=1)[:, : len(model.lake.streams.known)])
 
 
@@ -354,7 +424,7 @@ def weakness_of(seen: tuple[Drawn, Array], fresh: tuple[Drawn, Array], effective
     if not clear or len(set(misses > 0)) < 2:
         return None
     best = max(_candidates(drawn, misses, clear[:SUSPECTS]), key=lambda its: _contrast(its, drawn, misses))
-    if _contrast(best, *fresh) * np.sqrt(effective) < -ndtri(FALSE_DISCOVERIES):
+    if _contrast(best, *fresh) * np.sqrt(effective) < -ndtri(0.05):
         return None
     holds, fails = _where(best, fresh[0]), fresh[1] > 0
     return Weakness(best, float(holds.mean()), float(fails[holds].mean()), float(fails[~holds].mean()))

@@ -42,8 +42,6 @@ WORTH_A_METHOD = 0.01
 class Lever(NamedTuple):
     """One of a strategy's numbers: a share of the budget, or how many of some sites are built on."""
 
-    start: float = 0.0
-    least: float = 0.0
     most: float = 0.9
     most_money: float = inf
     """More would buy nothing."""
@@ -56,18 +54,18 @@ class Lever(NamedTuple):
     def level_at(self, place: float) -> float:
         if self.is_count:
             return round(place * self.most)
-        return max(float(f"{place**2:.2g}") * (place**2 >= LEAST_SHARE), self.least)
+        return float(f"{place**2:.2g}") * (place**2 >= LEAST_SHARE)
 
-    def bounds(self, budget: float) -> tuple[float, float]:
-        return self.place_of(self.least), self.place_of(
-            min(self.most, max(self.most_money / budget, 2 * LEAST_SHARE, self.least))
-        )
+    def highest_place(self, budget: float) -> float:
+        return self.place_of(min(self.most, max(self.most_money / budget, 2 * LEAST_SHARE)))
 
 
 class Strategy(NamedTuple):
     budget: float
     levels: tuple[float, ...]
     """One for each lever."""
+    keys: tuple[tuple[str, Any], ...] = ()
+    """Of the lampricide's programme, where it does what the advice may not count on."""
 
     def with_level(self, lever: int, level: float) -> "Strategy":
         return Strategy(self.budget, (*self.levels[:lever], level, *self.levels[lever + 1 :]))
@@ -84,7 +82,7 @@ class Option(NamedTuple):
 
     def keys_at(self, level: float) -> dict[str, Any]:
         if not self.lever.is_count:
-            return {"survey_share" if self.method == "surveys" else "budget_share": level}
+            return {"budget_share": level}
         return {"budget_share": float(level > 0), "streams": self.sites[: int(level)] or self.sites}
 
 
@@ -97,13 +95,15 @@ class Options(NamedTuple, Generic[Lake]):
     payer: str
     options: tuple[Option, ...]
     least: float
-    """The upkeep of the barriers that stand."""
+    """The upkeep of the barriers and other methods that carry on as they are."""
     most: float
-    """A budget that treats every stream every year, and pays for all else too."""
+    """A budget that treats every stream as often as it may be, and pays for all else too."""
+    today: float
+    """The budget of carrying on as before."""
     notes: tuple[str, ...]
 
     def settings_for(self, strategy: Strategy) -> Settings:
-        settings: dict[str, dict[str, Any]] = {self.payer: {"budget": strategy.budget}}
+        settings: dict[str, dict[str, Any]] = {self.payer: {"budget": strategy.budget, **dict(strategy.keys)}}
         for option, level in zip(self.options, strategy.levels, strict=True):
             settings.setdefault(option.programme, {}).update(option.keys_at(level))
         return settings
@@ -167,9 +167,13 @@ class Search:
     seed: int
     least: float = 0.0
     """What is committed already."""
+    today: float = 0.0
+    """Where no budget is enough, none below this is put forward."""
 
     def least_budget(self) -> Choice:
-        choice = self._least_from(tuple(lever.start for lever in self.levers))
+        if not self.levers:
+            return self._of_lampricide_alone()
+        choice = self._least_from((0.0,) * len(self.levers))
         if choice.is_enough or _percentiles(self.trying([self._lavish(LAVISH * self.most)], True), self.chance) > 0:
             return choice
         # A method may cost more than the whole budget at which the others stop helping, and so was never tried.
@@ -177,8 +181,8 @@ class Search:
         return other if other.is_enough else choice
 
     def best_use(self, budget: float) -> Choice:
-        best, contenders = Strategy(min(budget, self.most), tuple(each.start for each in self.levers)), list[Strategy]()
-        for radius in RADII if budget > self.least else ():
+        best, contenders = Strategy(min(budget, self.most), (0.0,) * len(self.levers)), list[Strategy]()
+        for radius in RADII if budget > self.least and self.levers else ():
             best, *contenders = self._improved(best, contenders, radius, None)
         best, misses = self._settled(best, contenders, None)
         return self.least_budget()._replace(strategy=best, misses=misses)
@@ -193,6 +197,12 @@ class Search:
             best = _percentiles(misses, self.chance, SHARPNESS).reshape(len(others), -1).argmin(axis=1)
         return {budget: Strategy(budget, splits[its]) for budget, its in zip(others, best, strict=False)} | own
 
+    def _of_lampricide_alone(self) -> Choice:
+        rough = self._crossing(most := Strategy(self.most, ()), STEPS[1], thorough=False)
+        if rough.is_enough or _percentiles(misses := self.trying([most], True), self.chance) <= 0:
+            return self._finally(rough.strategy)
+        return self._put_forward(rough._replace(misses=misses[0]))
+
     def _least_from(self, levels: tuple[float, ...]) -> Choice:
         best, contenders = self._at_least_budget(Strategy(self.most, levels), STEPS[0]), list[Strategy]()
         for radius in RADII:
@@ -204,7 +214,7 @@ class Search:
     def _lavish(self, budget: float) -> Strategy:
         """Give every lever all that it can use, or its equal part of the budget if that is less."""
         part = 1 / (1 + sum(not lever.is_count for lever in self.levers))
-        levels = (lever.level_at(lever.bounds(budget)[1]) for lever in self.levers)
+        levels = (lever.level_at(lever.highest_place(budget)) for lever in self.levers)
         return Strategy(
             budget,
             tuple(its if lever.is_count else min(its, part) for lever, its in zip(self.levers, levels, strict=True)),
@@ -214,8 +224,11 @@ class Search:
         return self._crossing(strategy, step, thorough=False).strategy
 
     def _finally(self, strategy: Strategy) -> Choice:
-        found = self._crossing(strategy._replace(budget=strategy.budget * STEPS[2] ** 1.5), STEPS[2], thorough=True)
-        least = strategy._replace(budget=_rounded_up(found.needed))
+        above = strategy._replace(budget=strategy.budget * STEPS[2] ** 1.5)
+        return self._put_forward(self._crossing(above, STEPS[2], thorough=True))
+
+    def _put_forward(self, found: Choice) -> Choice:
+        least = found.least._replace(budget=_rounded_up(max(found.needed, 0.0 if found.is_enough else self.today)))
         return found._replace(strategy=least, least=least)
 
     def _crossing(self, strategy: Strategy, step: float, *, thorough: bool) -> Choice:
@@ -246,11 +259,9 @@ class Search:
 
     def _improved(self, best: Strategy, others: list[Strategy], radius: float, chance: float | None) -> list[Strategy]:
         """Try splits around the best. Return the lowest point of a quadratic through them, and the best one tried."""
-        if not self.levers:
-            return [best]
-        least, most = np.transpose([lever.bounds(best.budget) for lever in self.levers])
-        middle = self._places(best).clip(least, most)
-        low, high = (np.clip(middle + side * radius * (most - least), least, most) for side in (-1, 1))
+        most = np.array([lever.highest_place(best.budget) for lever in self.levers])
+        middle = self._places(best).clip(0, most)
+        low, high = (np.clip(middle + side * radius * most, 0, most) for side in (-1, 1))
         count = ceil(POINTS_PER_TERM * _terms(middle[np.newaxis]).size)
         # The design reaches past the box, so that some of its points leave a method out altogether.
         design = (1.2 * qmc.Halton(len(middle), rng=self.seed).random(count) - 0.15).clip(0, 1)
@@ -267,7 +278,7 @@ class Search:
         for number, (lever, level) in enumerate(zip(self.levers, best.levels, strict=True)):
             nearby = [max(level - 1, 0), min(level + 1, lever.most)] if lever.is_count else []
             near += [best.with_level(number, other) for other in nearby]
-        used = [number for number, lever in enumerate(self.levers) if best.levels[number] and not lever.least]
+        used = [number for number, level in enumerate(best.levels) if level]
         for dropped in (*combinations(used, 1), *combinations(used, 2), used):  # one may be of no use without another
             near.append(best._replace(levels=tuple(0 if at in dropped else its for at, its in enumerate(best.levels))))
         near = list(dict.fromkeys(near))

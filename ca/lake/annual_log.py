@@ -47,7 +47,7 @@ BY_STREAM = {
     "last": "and where it ended",
     "kill": "the share of larvae in reach there that it killed",
     "cost": "of everything that was done to it",
-    "last_treated": "the year in which its latest treatment began. A history's parts count only if they cover half of it",
+    "last_treated": "the year in which its latest treatment began. A history's parts count if they cover half of it",
     "unfinished": "how far a treatment in parts has come",
 }
 STREAM_YEAR = np.dtype([(name, "f8") for name in BY_STREAM])

@@ -259,7 +259,7 @@ def plans_in(
         if programme.budget is None:
             listed, accounts = _listings_of(lake, programme, streams, acting), [_NO_ACCOUNT]
         else:
-            listed = _listings_of_a_budget(lake, programme, streams)[np.newaxis].repeat(len(acting), axis=0)
+            listed = listings_of_a_budget(lake, programme, streams)[np.newaxis].repeat(len(acting), axis=0)
             deployments = [deployment] if deployment else [Deployment(programmes, streams, year) for year in acting]
             accounts = [each.accounts[name] for each in deployments]
         terms = np.array(
@@ -312,7 +312,7 @@ def _listings_of(lake: Parameters, programme: StreamProgramme, streams: Columns,
     return listed
 
 
-def _listings_of_a_budget(lake: Parameters, programme: StreamProgramme, streams: Columns) -> NDArray[Any]:
+def listings_of_a_budget(lake: Parameters, programme: StreamProgramme, streams: Columns) -> NDArray[Any]:
     listed, cycles = np.zeros(len(streams.names), LISTING), np.full(len(streams.names), float(USUAL_CYCLE))
     listed["share"], listed["rest"] = streams.covered_by(programme), programme.shortest_cycle or 0
     if programme.rotation_years:

@@ -57,7 +57,8 @@ def of_conditioning():
     yield from section("fit", fitted.fit)
     yield from section("hindcast", [*check.points, *check.scores])
     advice = lamprey.advise(fitted, years=1, budget=0, **options)
-    tables = advice.curve, advice.split, advice.streams, advice.alternatives, advice.information
+    tables = advice.curve, advice.split, advice.streams, advice.alternatives, advice.unconfirmed, advice.information
+    tables += (lamprey.advise({"lake": fitted}, years=1, budget=0, **options).lakes,)
     yield from section("advice", [name for each in tables for name in each])
     yield from section("plan", lamprey.plan(lake, budget=0).streams)
     changed = lamprey.compare_futures(fitted, {"same": {}}, 1, **options)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit
 
+from ca.errors import InputError
 from lamprey.cli.options import (
     Decimal,
     Encoding,
@@ -143,7 +144,12 @@ def hindcast(
 
 
 def advise(
-    lake: Lake,
+    lakes: Annotated[
+        list[str],
+        Argument(
+            metavar="LAKE...", help="A conditioned lake's folder, a preset or a TOML file. Several share a budget."
+        ),
+    ],
     chance: Annotated[float | None, flag("--chance", "P", "Of meeting the target; 0.9 by default.")] = None,
     budget: Annotated[float | None, flag("--budget", "MONEY", "Find the best use of this yearly budget.")] = None,
     years: Years = None,
@@ -152,14 +158,17 @@ def advise(
     ] = None,
     changes: Changes = None,
     draws: Annotated[
-        int | None, flag("--draws", "N", "Futures to choose on, and as many to measure on; 400 by default.")
+        int | None, flag("--draws", "N", "Futures to choose on, and as many to measure on; 200 by default.")
     ] = None,
     *,
     flags: DrawFlags,
 ) -> None:
-    """Find the least budget that meets a lake's target, its best use, and what to measure next."""
+    """Find the least budget that meets a lake's target, or split one budget among several lakes."""
     import lamprey
 
+    if len(set(lakes)) < len(lakes):
+        raise InputError(f"{max(lakes, key=lakes.count)} is named twice. Give each lake once.")
+    lake = dict(zip(lakes, lakes, strict=True)) if lakes[1:] else lakes[0]
     options = given(lake=lake, chance=chance, budget=budget, years=years, draws=draws, rules=flags.rules)
     flags.conduct(lamprey.advise, options | given(methods=listed(methods) or None, changes=parse_settings(changes)))
 

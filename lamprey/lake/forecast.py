@@ -26,6 +26,7 @@ from aggregate.conditioning.record import FACTOR_KEYS
 from aggregate.ode.model import Array
 from aggregate.statistics import resampled, split_of
 from ca.errors import InputError
+from ca.lake.rotation import never_treated
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.priors import as_cell, drawn_values, seed_from
 from lamprey.arguments import confidence_level, whole_number
@@ -56,16 +57,16 @@ from lamprey.lake.reporting import (
     what_intervals_cover,
 )
 from lamprey.notes import Note, collected, recorded, warn
-from lamprey.report.page import Picture
+from lamprey.report.page import Picture, Report
 from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, entries_of, priors_of
 from lamprey.scenarios.usual_control import LATE_YEARS, PROGRAMME, treated_years
 from lamprey.studies.wording import is_rule_of_thumb
-from lamprey.words import listed, money, percent
+from lamprey.words import counted, listed, money, percent, roughly
 
-MOST_YEARS = 200
+MOST_YEARS, MOST_NAMED = 200, 4
 SETTLED_BY_THE_PAST = (
     *("steps", "seed", "substeps", "calendar.", "grid.", "start.", "today.", "habitat.", "streams."),
     *("adults.maturity", "larvae.start", "larvae.variation", "spawning.inva"),
@@ -114,20 +115,28 @@ class Forecast(StoredResult):
     def finding(self) -> list[str]:
         (lake,), adults = self.scenarios.values(), self.spread.iloc[0]
         when = judged_period(self.years, self.setup["judged_years"]).capitalize()
-        futures = f"{len(self.runs):,} futures"
-        error = f"a Monte Carlo error of {100 * self.mc_error:.1f} points" if self.mc_error else f"all {futures} agree"
+        error = f" (standard error {100 * self.mc_error:.1f} points)" * bool(self.mc_error)
         spent, is_assumed = self.runs["spent"].mean(), is_rule_of_thumb(lake) and "past" in self.measured
         return [
-            f"{when}, {self.name} meets its target with a chance of {percent(self.chance)} ({error}).",
+            f"{when}, {self.name} meets its target with a chance of {percent(self.chance)}{error}.",
             of_the_target(lake, self.setup.get("index", ""))
             + " That is a rule of thumb: set target.adults to the lake's own." * is_assumed,
-            f"The mean run is then {bracketed(*adults[['median', 'low', 'high']])} adults."
-            + (f" Control then costs {money(spent, lake.streams.currency)} a year." if spent else ""),
-            *_what_would_help(*adults[["ignorance", "ignorance_low", "ignorance_high"]]),
+            f"The mean run is then {bracketed(*adults[['median', 'low', 'high']])} adults"
+            + (f", and control costs {money(spent, lake.streams.currency)} a year." if spent else ".")
+            + against_the_past(self.measured),
             *([] if "past" in self.measured else [of_a_plain_lake(self.years)]),
             *self.setup["notes"],
             what_intervals_cover(self.setup["level"], is_conditioned="past" in self.measured),
         ]
+
+    def page(self) -> Report:
+        years = self.years
+        table = {
+            "Year": years["year"],
+            "Adults": [bracketed(*row) for row in years[["adults", "adults_low", "adults_high"]].to_numpy()],
+            "Chance of a year on target": years["on_target"].map(percent),
+        }
+        return replace(super().page(), tables={"The coming years": pd.DataFrame(table)}, has_headline=True)
 
     def pictures(self) -> list[Picture]:
         (lake,) = self.scenarios.values()
@@ -379,10 +388,26 @@ def _runs(draws: list[Draw], series: Array) -> pd.DataFrame:
     return runs.assign(**means, target_met=(series[:, MEANS_MISS, -1] <= 0).astype(int))
 
 
-def _what_would_help(ignorance: float, low: float, high: float) -> list[str]:
-    share = f"{ignorance:.0%} ({low:.0%} to {high:.0%})"
-    said = f"Not knowing the lake's values and its present state makes {share} of that variance, and chance the rest."
-    return [] if np.isnan(ignorance) else [said]
+def against_the_past(measured: Mapping[str, pd.DataFrame]) -> str:
+    """Return a sentence to add to one on the coming adults, if the lake has a record."""
+    if "past" not in measured:
+        return ""
+    recent = measured["past"]["adults"].tail(LATE_YEARS)
+    return f" The last {counted(len(recent), 'year')} had a mean of {roughly(recent.mean())}."
+
+
+def left_untreated(lake: Scenario, share_of_young: pd.Series | None = None) -> Iterator[str]:
+    """Name the streams that no history has treated, by the young lampreys that they yield, or else by their size."""
+    if not (names := never_treated(lake)):
+        return
+    sizes = pd.Series(lake.streams.column("larvae"), lake.streams.names)[: len(lake.streams.known)]
+    shares = (sizes / sizes.sum() if share_of_young is None else share_of_young)[names].sort_values(ascending=False)
+    more = [counted(len(names) - MOST_NAMED, "other")] * (len(names) > MOST_NAMED)
+    whole = "the room for larvae" if share_of_young is None else "the young lampreys"
+    yield (
+        f"Never treated, and so left alone: {listed([*shares.index[:MOST_NAMED], *more])}, with "
+        f'{percent(shares.sum())} of {whole}. If one can be treated, write "can" in its column treat.'
+    )
 
 
 def cautions_on_future(future: Future[Scenario]) -> Iterator[str]:
@@ -390,6 +415,7 @@ def cautions_on_future(future: Future[Scenario]) -> Iterator[str]:
     acting = {name: year for year in future.years for name in acting_in(lake, year)}
     if acting:
         yield f"Control is by {listed([with_budget(lake, name) for name in acting])}."
+        yield from left_untreated(lake)
     if not acting or max(acting.values()) < future.judged[0]:
         since = f"after {max(acting.values())}" if acting else "in these years"
         yield f"No control is planned {since}. To plan some, set control.{PROGRAMME}.budget in the changes."
@@ -403,7 +429,7 @@ def cautions_on_values(future: Future[Scenario]) -> Iterator[str]:
     if not (record := future.past.record):
         return
     ranges = future.past.lake.uncertain
-    if fitted := sorted(key for key in future.changed if ranges.get(key) and "control." not in key):
+    if fitted := sorted(key for key in future.changed - {*PRICES} if ranges.get(key) and "control." not in key):
         yield (
             f"The change replaces each draw's own {listed(fitted)}, with which its other values were fitted. Even the "
             "fitted estimate would therefore move the forecast, and widen it."

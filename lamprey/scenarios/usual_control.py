@@ -53,7 +53,9 @@ def with_programme_base(written: dict[str, Any], where: str) -> tuple[dict[str, 
 def unsaid_in_format_1(entries: Mapping[str, Any]) -> Unsaid:
     """A complete file of that format runs as it stands. Only fits and forecasts took usual values to be unsaid."""
     usual = frozenset(key for key, value in OF_FORMAT_1.items() if entries.get(key) == value)
-    return Unsaid(usual, in_runs=False) if FIRST_YEAR in usual and not OF_ANOTHER_PLAN & entries.keys() else Unsaid()
+    if FIRST_YEAR not in usual or OF_ANOTHER_PLAN & entries.keys():
+        return Unsaid()
+    return Unsaid(usual | {f"control.{PROGRAMME}.rotation_years"}, in_runs=False)
 
 
 def still_unsaid(unsaid: Unsaid, said: Iterable[str]) -> Unsaid:
@@ -90,18 +92,20 @@ def follows_history(lake: Scenario) -> bool:
 def with_usual_control(lake: Scenario) -> Scenario:
     """Decide what is unsaid."""
     unsaid, programme = lake.unsaid_control, lake.stream_programmes.get(PROGRAMME)
-    if not (unsaid.keys and programme and (programme.on or ON in unsaid.keys)):
+    if not (unsaid.keys and programme):
         return lake
     values, years = _usual_decisions() if unsaid.in_runs else dict(OF_FORMAT_1), treated_years(lake)
     if follows_history(lake):
         values[FIRST_YEAR] = years[-1] + 1
+    carrying_on = {f"control.{PROGRAMME}.{key}": value for key, value in CARRYING_ON.items()}
+    carrying_on = carrying_on if years and programme.budget is not None else {}
+    if not (programme.on or ON in unsaid.keys):  # a forecast may yet switch it on
+        return _with_unsaid(lake, carrying_on)
     if not (years and (unsaid.in_runs or follows_history(lake))):
         values[ON] = not ({ON, FIRST_YEAR, BUDGET} <= unsaid.keys and has_own_streams(lake))
         return _with_unsaid(lake, values)
     first_year = values[FIRST_YEAR] if FIRST_YEAR in unsaid.keys else programme.first_year or 0
-    if first_year > years[-1] and programme.budget is not None:
-        values |= {f"control.{PROGRAMME}.{key}": value for key, value in CARRYING_ON.items()}
-    lake = _with_unsaid(lake, values)
+    lake = _with_unsaid(lake, values | carrying_on if first_year > years[-1] else values)
     return _with_unsaid(lake, {BUDGET: _cost_of_carrying_on(lake)})
 
 

@@ -10,13 +10,13 @@ from aggregate.advice.search import Lever, Search
 from aggregate.statistics import resampled
 
 LUCK = norm.ppf((np.arange(400) + 0.5) / 400)
-LEVERS = [Lever(start=0.08, least=0.005, most=0.4), Lever(), Lever(), Lever(most=6, is_count=True)]
+LEVERS = [Lever(most=0.4), Lever(), Lever(), Lever(most=6, is_count=True)]
 
 
-def miss(budget, surveys, traps, useless, barriers):
-    """Lampricide gets what the others leave. Surveys and traps pay less and less, and so do barriers."""
-    lampricide = max(budget * (1 - surveys - traps - useless) - 60 * barriers, 0)
-    return 12 - 2 * np.log(lampricide + 1) + 0.005 / surveys - 0.9 * np.sqrt(traps) - 0.6 * np.log1p(barriers)
+def miss(budget, nets, traps, useless, barriers):
+    """Lampricide gets what the others leave. Two methods pay less and less, and so do barriers."""
+    lampricide = max(budget * (1 - nets - traps - useless) - 60 * barriers, 0)
+    return 12 - 2 * np.log(lampricide + 1) + 0.005 / (nets + 0.005) - 0.9 * np.sqrt(traps) - 0.6 * np.log1p(barriers)
 
 
 def search(floor=-np.inf, shift=0.0):
@@ -27,7 +27,7 @@ def search(floor=-np.inf, shift=0.0):
 
 
 def lowest_miss(budget):
-    bounds = [(0.005, 0.4), (1e-9, 0.5)]
+    bounds = [(0, 0.4), (1e-9, 0.5)]
     return min(minimize(lambda x, n=n: miss(budget, *x, 0, n), [0.1, 0.1], bounds=bounds).fun for n in range(7))
 
 
@@ -61,6 +61,16 @@ def test_a_target_may_need_nothing_or_be_beyond_any_budget():
     beyond = search(floor=0.1).least_budget()
     assert not beyond.is_enough
     assert 0.6 < beyond.needed / search().least_budget().needed < 1.3  # where money stops helping
+
+
+@pytest.mark.parametrize(("floor", "today", "expected"), [(-9, 900, 520.7), (0.1, 900, 900), (0.1, 0, 483)])
+def test_lampricide_alone_gets_its_least_budget_and_no_cut_where_none_is_enough(floor, today, expected):
+    def trying(strategies, thorough):
+        return np.maximum([12 - 2 * np.log(each.budget + 1) + 0.4 * LUCK for each in strategies], floor)
+
+    choice = Search([], trying, 0.9, 3000, seed=1, today=today).least_budget()
+    assert choice.is_enough == (floor < 0)
+    assert choice.needed == pytest.approx(expected, rel=0.01 if floor < 0 else 0.1)
 
 
 def futures(seed, count=2000):
@@ -101,7 +111,7 @@ def test_luck_seldom_passes_for_an_effect(typical, dying_out):
         misses = dice.normal(typical, 0.5, 40) - 9 * (dice.random(40) < dying_out)
         return any(each.is_clear for each in effects_of(dict(enumerate(dice.random((15, 40)))), misses, 40).values())
 
-    assert np.mean([finds_an_effect() for _ in range(trials)]) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / trials)
+    assert np.mean([finds_an_effect() for _ in range(trials)]) < 0.01 + 3 * np.sqrt(0.01 * 0.99 / trials)
 
 
 def test_failures_are_traced_to_their_conditions_unless_fresh_futures_disagree():

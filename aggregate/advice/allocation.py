@@ -1,0 +1,111 @@
+"""Sharing one budget among lakes that exchange no lampreys, so that each one's chance rests on its own money."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtr
+
+from aggregate.advice.confirmation import brief_of, with_ends
+from aggregate.advice.search import Search, Strategy, Trials
+from aggregate.conditioning.futures import Draw, Future, Perform, Settings, key_of
+from aggregate.ode.model import Array
+
+BUDGETS_TRIED, PORTIONS = 10, 200
+BLUR = 0.04
+"""A future that misses the target by about so little counts in part, so that no split is chosen for a few of them."""
+TIE_BREAK = 0.01
+"""The chance that is worth as much as a fall of 1 in the mean miss. It decides where money changes no chance."""
+COURSES = ("", "_at_todays_shares", "_as_before")
+"""The endings of the columns: as advised, with the same total shared as today's is, and carrying on."""
+
+
+class Response(NamedTuple):
+    """What money does in one lake."""
+
+    budgets: Array
+    """From the least that the lake needs, to the most that it can use."""
+    misses: Array
+    """As [budget, future]."""
+
+    def worth(self, budgets: Array) -> Array:
+        """Return about the chance of the target at each budget."""
+        misses = make_interp_spline(self.budgets, self.misses, k=1)(budgets.clip(max=self.budgets[-1]))
+        return np.asarray((ndtr(-misses / BLUR) - TIE_BREAK * misses).mean(axis=1))
+
+
+def strategies_for(lakes: Sequence[Search], total: float | None) -> tuple[list[Strategy], list[bool]]:
+    """Split a total, or without one give each lake its least budget. Also tell of each whether that was found."""
+    if total is None:
+        choices = [lake.least_budget() for lake in lakes]
+        return [choice.strategy for choice in choices], [choice.is_enough for choice in choices]
+    spare, uses, responses = total - sum(lake.least for lake in lakes), [], []
+    for lake in lakes:
+        uses.append(lake.least_budget().strategy.levels if lake.levers else ())
+        budgets = np.linspace(lake.least, min(lake.most, lake.least + max(spare, 1.0)), BUDGETS_TRIED)
+        responses.append(Response(budgets, lake.trying([Strategy(its, uses[-1]) for its in budgets.tolist()], True)))
+    return [*map(Strategy, best_split(responses, total).tolist(), uses)], [True] * len(lakes)
+
+
+def best_split(lakes: Sequence[Response], total: float) -> Array:
+    """Return the budgets that leave most lakes on target in the mean. They add up to the total.
+
+    Small budgets often buy no chance at all, so a step at a time would not find them. Dynamic programming does.
+    """
+    least, most = (np.array([lake.budgets[end] for lake in lakes]) for end in (0, -1))
+    portion, counts = (min(total, most.sum()) - least.sum()) / PORTIONS, np.arange(PORTIONS + 1)
+    left = np.subtract.outer(counts, counts)  # [portions for the lakes so far, portions for the latest]
+    best, choices = np.zeros(len(counts)), []
+    for lake, its_least in zip(lakes, least, strict=True):
+        worth = np.where(left >= 0, best[left] + lake.worth(its_least + portion * counts), -np.inf)
+        best = worth.max(axis=1)
+        choices.append(worth.argmax(axis=1))
+    given, remaining = np.zeros(len(lakes)), PORTIONS
+    for place in reversed(range(len(lakes))):
+        given[place] = choices[place][remaining]
+        remaining -= choices[place][remaining]
+    return _shared_out(total, least, given)
+
+
+def at_todays_shares(lakes: Sequence[Search], total: float) -> list[float]:
+    least, today = np.transpose([(lake.least, max(lake.today, lake.least)) for lake in lakes])
+    return list(_shared_out(total, least, today - least).tolist())
+
+
+def _shared_out(total: float, least: Array, weights: Array) -> Array:
+    """Give each lake its least, and the rest by the weights."""
+    weights = weights if weights.any() else np.ones(len(weights))
+    return np.asarray(least + (total - least.sum()) * weights / weights.sum())
+
+
+def measured_in(perform: Perform, fresh: Trials, before: Future[Any], *strategies: Strategy) -> pd.DataFrame:
+    """Return a row for each fresh future, under the first two `COURSES`, which the strategies are, and as before."""
+    settings = [*map(fresh.options.settings_for, strategies)]
+    tasks = [partial(_briefs, fresh.options.future, before, settings, *its) for its in fresh.seeded]
+    found = np.reshape(
+        perform(tasks, 0, [key_of(*its, settings) for its in fresh.seeded]), (len(tasks), len(COURSES), -1)
+    )
+    runs = pd.DataFrame()
+    for ending, (misses, adults, spent) in zip(COURSES, found.transpose(1, 2, 0), strict=True):
+        runs[f"adults{ending}"], runs[f"spent{ending}"], runs[f"target_met{ending}"] = adults, spent, (misses <= 0) * 1
+    return runs
+
+
+def _briefs(future: Future[Any], before: Future[Any], strategies: list[Settings], draw: Draw, seed: int) -> Array:
+    lived = future.past.lived(draw)
+    branch, unchanged = (each.branch(draw, seed, lived) for each in (future, before))
+    courses = [*((branch, settings) for settings in strategies), (unchanged, None)]
+    return np.ravel([brief_of(its, its.run(seed, settings)[1]) for its, settings in courses])
+
+
+def summary_of(runs: pd.DataFrame, resamples: Array, level: float) -> dict[str, float]:
+    """Sum up one lake's fresh futures. The `difference` is in the chance, from that at today's shares."""
+    summary, met = dict[str, float](), {ending: runs[f"target_met{ending}"].to_numpy(float) for ending in COURSES}
+    for ending in (COURSES[0], *COURSES[:0:-1]):
+        summary |= {f"chance{ending}": met[ending].mean(), f"adults{ending}": runs[f"adults{ending}"].median()}
+        summary[f"spent{ending}"] = runs[f"spent{ending}"].mean()
+    summary |= with_ends("chance", met[""], resamples, level)
+    return summary | with_ends("difference", met[""] - met[COURSES[1]], resamples, level)
