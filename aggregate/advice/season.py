@@ -19,6 +19,8 @@ CV_CARRIED_FORWARD = 1.4
 """About that of the cohort engine's large larvae around `large_larvae`, for streams without a fresh survey."""
 MOST_RATIO = 3.0
 """So that one survey far above the usual cannot decide the level of the streams that have none."""
+NEARLY_ALL = 0.95
+"""The rest of a budget would buy only some small stream from far down the list."""
 TRIALS = 10_000
 """With so many, a chance is within 0.01."""
 
@@ -104,11 +106,14 @@ def cost_per_kill(cost: Array, killed: Array) -> Array:
 def funded(cost: Array, killed: Array, money: float) -> NDArray[np.bool_]:
     """Go down the streams by their cost per kill, and pay for each that the rest of the money covers.
 
-    `killed` and the result are [trial, stream].
+    Once one has been too dear, stop when `NEARLY_ALL` is spent. `killed` and the result are [trial, stream].
     """
     trials, spent, is_funded = np.arange(len(killed)), np.zeros(len(killed)), np.zeros(killed.shape, bool)
+    has_passed = np.zeros(len(killed), bool)
     for rows in np.argsort(cost_per_kill(cost, killed), axis=1, kind="stable").T:
-        is_funded[trials, rows] = pays = (spent + cost[rows] <= money) & (killed[trials, rows] > 0)
+        goes_on = (killed[trials, rows] > 0) & ~(has_passed & (spent >= NEARLY_ALL * money))
+        is_funded[trials, rows] = pays = goes_on & (spent + cost[rows] <= money)
+        has_passed |= ~pays
         spent += pays * cost[rows]
     return is_funded
 

@@ -24,6 +24,7 @@ from aggregate.conditioning.futures import (
 from aggregate.ode.model import Array
 from aggregate.statistics import Estimate, interval_shares, p_value, widened
 from ca.errors import InputError
+from ca.lake.rotation import never_treated
 from lamprey.arguments import StrPath, confidence_level, whole_number
 from lamprey.jobs.results import plain, study_files
 from lamprey.jobs.runner import Execution
@@ -249,6 +250,8 @@ def _future(start: Start, years: int, keys: Mapping[str, Any], name: str) -> tup
         check_lake(future.lake)
     except InputError as error:
         raise InputError(f"in '{name}', {error}") from None
+    untreated = sorted({new.stream for new in future.lake.streams.new_habitat} & {*never_treated(future.lake)})
+    meant += [f"{stream} has never been treated, so its new habitat is not either." for stream in untreated]
     return future, [*meant, *cautions_on_future(future)]
 
 
@@ -264,7 +267,7 @@ def _runs(name: str, series: Array, draw: Any, judged: int) -> pd.DataFrame:
             "late_adults": series[:, ADULTS, -judged:].mean(axis=-1),
             "marks": means[SERIES.index("marks")],
             "fish_killed": means[FISH_KILLED],
-            "spent": means[SPENT],
+            "spent": means[SPENT].round(4),  # or equal budgets would differ by their rounding errors
             "target_met": (series[:, MEANS_MISS, -1] <= 0).astype(int),
         }
     )

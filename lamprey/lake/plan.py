@@ -1,12 +1,13 @@
 """`lamprey.plan`: the streams to treat next season, from this year's surveys and a budget."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import date
 from math import isfinite
 from numbers import Real
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 import pandas as pd
@@ -26,11 +27,10 @@ from ca.parameters.lake import LATEST_YEAR
 from lamprey.arguments import names_of, whole_number
 from lamprey.jobs.results import holds_study
 from lamprey.lake.changes import compare_futures
-from lamprey.lake.condition import past_of_fit
 from lamprey.lake.conditioned import Conditioned, load_conditioned
 from lamprey.lake.real_lake import during
 from lamprey.lake.reporting import BLUE, GREY, ORANGE, with_legend
-from lamprey.notes import Note, collected, recorded, warn
+from lamprey.notes import Kind, Note, dropped, recorded, warn
 from lamprey.report.figures import literal, log_axis, new_figure, styled, tick_label
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
@@ -106,7 +106,7 @@ class Plan(Reported):
         return Report(
             f"Plan for {self.year}: {self.scenario.name}",
             tables={heading: rows for heading, rows in tables.items() if len(rows)},
-            leading=2,
+            leading=1,
             has_headline=True,
         )
 
@@ -164,24 +164,24 @@ def plan(
     if isinstance(lake, str | PathLike) and holds_study(lake):
         lake = load_conditioned(lake)
     fitted = lake if isinstance(lake, Conditioned) else None
-    with collected() as loading:
+    with recorded() as notes, _only("reading"):
         scenario = load(lake.scenario if isinstance(lake, Conditioned) else lake, values, rules=rules)
     if not scenario.is_lake:
         raise InputError(f'{scenario.name} is not a lake, so it has no streams. To start from one: base = "lake".')
     programme = scenario.stream_programmes.get(PROGRAMME, StreamProgramme())
     budget, forced = _checked_budget(budget, scenario, programme), _forced(scenario, include, exclude)
-    with recorded() as notes:
-        for note in loading:
-            if note.kind == "reading":  # the others are on a run of the lake
-                warn(note)
+    with recorded(notes):
         season, latest = _season_and_surveys(scenario, fitted, surveys, year)
         streams = _ranked(_estimates(scenario, programme, latest, season), forced, budget)
         for sentence in _assumptions(scenario, latest, streams, season):
             warn(sentence, "assumed")
-        if fitted and fitted.doubts:
-            warn("The lake's fit cannot be relied on, so the plan does not say what it does to the adults.", "doubt")
-    found = Plan(scenario, season, budget, streams, notes)
-    return replace(found, adults=_effect(fitted, found, values, rules)) if fitted and not fitted.doubts else found
+        found = Plan(scenario, season, budget, streams, notes)
+        return replace(found, adults=_effect(fitted, found, values, rules)) if fitted else found
+
+
+def _only(kind: Kind) -> AbstractContextManager[None]:
+    """Drop other notes, which are on the lake's programmes and not on a plan."""
+    return dropped(*(other for other in get_args(Kind) if other != kind))
 
 
 def _checked_budget(budget: object, lake: Scenario, programme: StreamProgramme) -> float:
@@ -290,9 +290,12 @@ def _effect(
     fitted: Conditioned, season: Plan, values: Mapping[str, object] | None, rules: Rules
 ) -> pd.DataFrame | None:
     """Compare the season with one in which no lampricide is used. Both carry on as before afterwards."""
-    if not (treatments := [(name, season.year) for name in season.streams.query("funded")["stream"]]):
+    treatments = [(name, season.year) for name in season.streams.query("funded")["stream"]]
+    if fitted.doubts:
+        warn("The lake's fit cannot be relied on, so the plan does not say what it does to the adults.", "doubt")
+    if fitted.doubts or not treatments:
         return None
-    idle = range(past_of_fit(fitted, rules).last_year + 1, season.year + 1)
+    idle = range(fitted.years["year"].max() + 1, season.year + 1)
     programmes = season.scenario.stream_programmes
     paused = {
         f"control.{name}.paused": [*each.paused, *idle]
@@ -300,7 +303,7 @@ def _effect(
         if each.method == "lampricide" and each.treatments is None and any(map(each.acts_in, idle))
     }
     treated = {"control.planned_season": {"method": "lampricide", "treatments": treatments}}
-    with collected():
+    with _only("doubt"):
         study = compare_futures(
             fitted,
             {"plan": treated},
@@ -329,7 +332,9 @@ def _of_the_streams(streams: pd.DataFrame) -> Iterator[str]:
     never = streams[streams["status"] == NEVER_TREATED].sort_values("large_larvae", ascending=False)
     sentences = {
         "Passed over as too dear for the money that was left": streams[streams["status"] == TOO_DEAR],
-        "Worth a new survey, since they could fall on either side of the line": doubtful.iloc[np.argsort(-at_stake)],
+        "Worth a new survey, with a chance of 20% to 80% that they belong above the line": doubtful.iloc[
+            np.argsort(-at_stake)
+        ],
         "Funded without a fresh survey": chosen[chosen["basis"].str.startswith(NO_SURVEY)],
         "Funded, but never treated before, so see that they can be at that cost": chosen[is_new],
         "Left out, since they were never treated and have no survey": never,
@@ -365,18 +370,19 @@ def _for_print(streams: pd.DataFrame) -> pd.DataFrame:
     def written(column: str, digits: int = 0) -> list[str]:
         return ["" if np.isnan(x) else roughly(x, digits) if digits else f"{x:,.0f}" for x in streams[column]]
 
-    basis = streams["basis"].replace([SURVEY, OF_ALL_LARVAE], "")
+    basis = np.where(streams["basis"].str.startswith(NO_SURVEY), NO_SURVEY, "")
     remarks = zip(streams["status"], basis, np.where(streams["survey_again"], "survey again", ""), strict=True)
     return pd.DataFrame(
         {
-            "Rank": streams.index + 1,
-            "Stream": streams["stream"],
+            "Stream": [f"{rank}. {name}" for rank, name in enumerate(streams["stream"], start=1)],
             "Large larvae": written("large_larvae"),
             "Cost": written("cost"),
             "Cost per kill": written("cost_per_kill", 2),
-            "Chance above the line": streams["chance_funded"].map(percent),
+            "Chance": streams["chance_funded"].map(percent),
             "Last treated": streams["last_treated"].astype("string"),
-            "Remarks": ["; ".join(filter(None, each)) for each in remarks],
+            "Remarks": [
+                "; ".join(said.replace(" ", "\N{NO-BREAK SPACE}") for said in each if said) for each in remarks
+            ],
         }
     )
 

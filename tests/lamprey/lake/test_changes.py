@@ -56,6 +56,20 @@ def test_a_dam_changes_nothing_before_it_is_removed(study):
     assert not study.years.query("scenario == 'dam' and year <= 2018")[["change_low", "change_high"]].any(axis=None)
 
 
+def test_new_habitat_in_a_stream_that_was_never_treated_is_left_alone_until_its_row_allows_it(lake):
+    known = {f"uncertain.{key}": False for key in lake.uncertain}
+    history = {"method": "lampricide", "treatments": [("Elm", year) for year in (2002, 2006, 2010, 2014)]}
+    rotation = {"on": True, "first_year": 2015, "rotation_years": 10, "budget": 300_000}
+    lake = lamprey.load(lake, known | {"control.history": history, "control.programme": rotation})
+    rows = [row.model_dump() | {"treat": "can" if row.name == "Oak" else None} for row in lake.streams.known]
+    changes = {"left": CHANGES["dam"], "treated": CHANGES["dam"] | {"streams.table": rows}}
+    study = lamprey.compare_futures(lake, changes, 15, **QUICK)
+    assert [each for each in study.finding() if "never been treated, so its new" in each] == [
+        "Left: Oak has never been treated, so its new habitat is not either."
+    ]
+    assert study.difference("treated", "left").set_index("outcome").loc["adults", "high"] < 0
+
+
 def test_the_fish_killed_are_those_of_a_runs_ledger(lake):
     known = lamprey.load(lake, {f"uncertain.{key}": False for key in lake.uncertain})
     study = lamprey.compare_futures(known, {"none": {}}, 5, **QUICK)

@@ -61,6 +61,12 @@ def test_a_stream_that_is_too_dear_is_passed_over_and_the_money_goes_on():
     assert streams["funded"].equals(streams["cumulative_cost"] <= 350)
 
 
+def test_the_last_of_the_money_is_not_spent_far_down_the_list():
+    lake, table = bay(costs=COSTS | {"Yew": 10}), surveys(COUNTS | {"Yew": 1})
+    assert funded(planned(lake, table, 520)) == ["Ash", "Elm", "Fir"]
+    assert funded(planned(lake, table, 610)) == list(COUNTS)
+
+
 def test_a_count_of_zero_is_never_funded():
     streams = planned(table=surveys(COUNTS | {"Ash": 0}), budget=1e6)
     assert funded(streams) == ["Elm", "Fir", "Oak", "Yew"]
