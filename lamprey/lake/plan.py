@@ -219,7 +219,8 @@ def _season_and_surveys(
     known = [*treated_shares(lake, LATEST_YEAR).columns, *recorded_until]
     known += [lake.calendar.first_year - 1] * (lake.today.on and lake.calendar.first_year > 0)
     if year is not None:
-        year = whole_number("year", year, max(recorded_until, default=0) + 1, LATEST_YEAR)
+        if (year := whole_number("year", year, 1, LATEST_YEAR)) <= max(recorded_until, default=0):
+            raise InputError(f"the lake is fitted up to {recorded_until[0]}, so its season cannot be {year}.")
     elif known:
         year = int(max(known)) + 1
     this_year = date.today().year
@@ -308,7 +309,7 @@ def _effect(
             fitted,
             {"plan": treated},
             len(idle) + EFFECT_YEARS,
-            values={**(values or {}), **paused},
+            values={key: its for key, its in (values or {}).items() if key != "seed"} | paused,
             draws=EFFECT_DRAWS,
             seed=0,
             rules=rules,

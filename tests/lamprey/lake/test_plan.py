@@ -184,6 +184,7 @@ def test_a_conditioned_lake_has_the_same_list_and_says_what_it_does_to_the_adult
     pd.testing.assert_frame_equal(one.streams, lamprey.plan(lake, table, budget=2e5, year=one.year).streams)
     assert (one.year, one.adults["year"][0], one.adults["change"][0]) == (2015, 2015, 0)
     assert two.adults["change"].sum() < 1.5 * one.adults["change"].sum() < 0
+    assert one.adults.equals(lamprey.plan(fitted, table, budget=2e5, values={"seed": 9}).adults)
     assert "fewer adults" in " ".join(one.finding())
 
 
