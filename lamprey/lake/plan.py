@@ -39,10 +39,11 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.usual_control import PROGRAMME, cost_of_surveys
+from lamprey.studies.wording import assumed_prices_note
 from lamprey.tables.streams import stream_key
 from lamprey.tables.surveys import COLUMNS, read_latest_surveys
 from lamprey.tables.table import TableSource
-from lamprey.words import counted, listed, money, number, percent, roughly
+from lamprey.words import counted, listed, money, percent, roughly
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -359,12 +360,7 @@ def _assumptions(lake: Scenario, surveys: pd.DataFrame, streams: pd.DataFrame, s
         )
     if streams["last_treated"].notna().any() and (idle := [*range(streams["last_treated"].max() + 1, season)]):
         yield f"The history lists no treatment {during(idle)}, so none is taken to have been made then."
-    if unpriced := sum(row.cost is None for row in lake.streams.known):
-        yield (
-            f"The table gives no cost for {counted(unpriced, 'stream')}. Each is taken to cost "
-            f"{number(lake.streams.fixed_cost)}, and {number(lake.streams.cost_per_larva)} for each larva that it can "
-            "hold. The order rests on that, so add a column named cost if you can."
-        )
+    yield from assumed_prices_note(lake)
 
 
 def _for_print(streams: pd.DataFrame) -> pd.DataFrame:
