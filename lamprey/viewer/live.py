@@ -16,6 +16,7 @@ from ca.world import empty_world
 from lamprey.notes import dropped
 from lamprey.report.curves import History
 from lamprey.runs.engines import check_memory, engine_for, start_engine
+from lamprey.runs.scale import at_scale, with_fine_agents
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 
@@ -62,8 +63,9 @@ class LiveRun:
     """The page's buttons and its player use it from different threads, so each method takes the `lock`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        scenario = scenario.model_copy(update={"engine": None})  # the cohorts have no lattice to show
-        self.scenario, self.engine_name, self.lock = scenario, engine_for(scenario).name, RLock()
+        self.asked = scenario.model_copy(update={"engine": None})  # the cohorts have no lattice to show
+        """The values as they now stand. The `scenario` that runs also has a lake's scale."""
+        self.engine_name, self.lock = engine_for(self.asked).name, RLock()
         self.reset()
 
     @property
@@ -74,9 +76,11 @@ class LiveRun:
     def finished(self) -> bool:
         return self._engine.step >= self.scenario.steps
 
-    def reset(self) -> None:
-        """Go back to step 0, with the values as they now stand."""
+    def reset(self, asked: Scenario | None = None) -> None:
+        """Go back to step 0, with these values or those that now stand."""
         with self.lock:
+            check_memory(scenario := with_fine_agents(asked or self.asked), self.engine_name)
+            self.asked, self.scenario = asked or self.asked, scenario
             self._engine = start_engine(self.scenario, self.engine_name, tracked=True)
             census = self._engine.census()
             self._record = {name: census[[column]] for column, name in enumerate(entries_of(self.scenario))}
@@ -97,17 +101,17 @@ class LiveRun:
 
     def change(self, values: Mapping[str, Any]) -> None:
         """Set some values. If one is refused, nothing changes."""
-        with self.lock:
-            with dropped():  # the page shows them
-                changed = load(self.scenario, values)
-            check_memory(changed, self.engine_name)
+        with self.lock, dropped():  # the page shows the notes
+            asked = load(self.asked, values)
             if any(map(restarts, values)) or not self.step:
-                self.scenario = changed
-                self.reset()
-            elif changed.steps < self.step:
+                self.reset(asked)
+                return
+            if asked.steps < self.step:
                 raise InputError(f"the run is at step {self.step:,}, so steps cannot be less. Reset it first.")
-            else:
-                self.go_on_with(changed, is_change=list(values) != ["steps"])
+            changed = at_scale(asked, self.scenario.scale) if asked.has_free_scale else asked
+            check_memory(changed, self.engine_name)
+            self.asked = asked
+            self.go_on_with(changed, is_change=list(values) != ["steps"])
 
     def go_on_with(self, scenario: Scenario, *, is_change: bool = True) -> None:
         with self.lock:

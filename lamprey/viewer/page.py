@@ -161,7 +161,7 @@ def Setting(controller: Controller, control: Control, value: Any) -> None:
 def Downloads(controller: Controller, palette: str) -> None:
     tables = ("counts", "years") if controller.scenario.value.system.view.by_year else ("counts",)
     files = {f"{name}.csv": partial(controller.table, name) for name in tables}
-    files |= {"run.gif": partial(controller.gif, palette), "scenario.toml": lambda: controller.run.scenario.to_toml()}
+    files |= {"run.gif": partial(controller.gif, palette), "scenario.toml": lambda: controller.run.asked.to_toml()}
     with solara.Div(classes=["bar", "downloads"]):
         solara.Text("Download")
         for name, contents in files.items():
@@ -172,7 +172,7 @@ def Downloads(controller: Controller, palette: str) -> None:
 @solara.component
 def Notes(controller: Controller) -> None:
     """What the terminal says of the same run. Its cautions wait for a pause, since they would slow each frame."""
-    moment, notes = controller.moment.value, [*controller.first.notes, *controller.scenario.value.notes]
+    moment, notes = controller.moment.value, list[str](controller.scenario.value.notes)
     if moment.snapshot.step and not controller.playing.value:
         run = Past(moment)
         notes += run.scenario.system.cautions(run.history)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 from ca.errors import InputError
-from lamprey.runs.engines import check_memory
 from lamprey.scenarios.scenario import Scenario
 
 LOOPBACK = "127.0.0.1"
@@ -43,7 +42,6 @@ def listen(port: int | None) -> socket.socket:
 def serve(scenario: Scenario, palette: str, listener: socket.socket, on_ready: Callable[[str], None]) -> None:
     """Serve until Ctrl-C. `on_ready` gets the page's address."""
     global page
-    check_memory(scenario)
     os.environ.update(SOLARA_SETTINGS)
     warnings.filterwarnings("ignore", module="solara")  # its advice on https and on Mesa's code is not for users
 

@@ -10,6 +10,7 @@ from PIL import Image
 import lamprey
 from ca.books import populations_of
 from lamprey.report.figures import PALETTES
+from lamprey.runs.scale import with_fine_agents
 from lamprey.viewer.controller import Controller, Memory
 from lamprey.viewer.controls import acting, controls_of
 from lamprey.viewer.drawing import charts_html
@@ -187,3 +188,13 @@ def test_a_fourfold_fall_of_a_lakes_adults_is_easily_seen_after_a_peak():
     chart = charts_html(moment._replace(run=moment.run._replace(years=years)), None, PALETTES["paper"])[0]
     _, before, after = map(float, re.findall(r",([\d.]+)", re.search('points="(.*?)"', chart)[1]))
     assert after - before > 30
+
+
+def test_a_lake_starts_with_the_agents_of_a_plain_run_and_keeps_them_through_changes():
+    lake = lamprey.load("lake", {"streams.table": [{"name": "Mill", "larvae": 400_000}], "steps": 1560})
+    live = LiveRun(lake)
+    live.advance(5)
+    live.change({"lamprey.death": 0.03})
+    assert live.scenario.scale == with_fine_agents(lake).scale
+    live.reset()
+    assert live.scenario.scale == with_fine_agents(lamprey.load(lake, {"lamprey.death": 0.03})).scale < lake.scale
