@@ -45,7 +45,6 @@ LARGE = 10_000
 SETTINGS: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.prop_cycle": f"cycler(color={SERIES})",
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
@@ -67,9 +66,11 @@ def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
     def draw_in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
         from matplotlib import rc_context
         from matplotlib.font_manager import get_font_names
+        from matplotlib.rcsetup import cycler
 
         fonts = ["DejaVu Sans", *sorted(set(SPARE_FONTS) & set(get_font_names()))]
-        with rc_context(SETTINGS | {"font.family": fonts}), warnings.catch_warnings():
+        settings = SETTINGS | {"font.family": fonts, "axes.prop_cycle": cycler(color=SERIES)}
+        with rc_context(settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that every font lacks
             return draw(*args, **kwargs)
 

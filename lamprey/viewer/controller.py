@@ -1,6 +1,7 @@
 """What the page's controls do to a live run, and the reactive values through which the page follows it."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
@@ -74,6 +75,11 @@ class Controller:
     def show_layer(self, name: str, shown: bool) -> None:
         self.hidden.set(self.hidden.value - {name} if shown else self.hidden.value | {name})
         self.show()
+
+    def downloads(self, palette: str) -> dict[str, Callable[[], str | bytes]]:
+        names = ("counts", "years") if self.first.system.view.by_year else ("counts",)
+        tables = {f"{name}.csv": partial(self.table, name) for name in names}
+        return {**tables, "run.gif": partial(self.gif, palette), "scenario.toml": lambda: self.run.asked.to_toml()}
 
     def table(self, name: str) -> str:
         """Return the run's "counts" or "years" so far, as CSV."""

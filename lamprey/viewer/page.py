@@ -159,14 +159,10 @@ def Setting(controller: Controller, control: Control, value: Any) -> None:
 
 @solara.component
 def Downloads(controller: Controller, palette: str) -> None:
-    tables = ("counts", "years") if controller.scenario.value.system.view.by_year else ("counts",)
-    files = {f"{name}.csv": partial(controller.table, name) for name in tables}
-    files |= {"run.gif": partial(controller.gif, palette), "scenario.toml": lambda: controller.run.asked.to_toml()}
+    files = solara.use_memo(lambda: controller.downloads(palette), [])  # a new function would end a download
     with solara.Div(classes=["bar", "downloads"]):
-        solara.Text("Download")
         for name, contents in files.items():
-            with solara.FileDownload(contents, name).key(name):
-                solara.Button(name, small=True)
+            solara.FileDownload(contents, name, name).key(name)
 
 
 @solara.component

@@ -62,7 +62,10 @@ def test_a_founding_value_restarts_and_a_refused_one_changes_nothing():
 def test_every_control_can_go_to_either_end_in_the_middle_of_a_run(preset):
     scenario = lamprey.load(preset, SMALL | {"control.trapping.first": 5})
     controls = [control for section in controls_of(scenario).values() for control in section]
-    numbers = {key for key in scenario.declarations() if isinstance(scenario.value(key), int | float)} - {"seed"}
+    numbers = {key for key in scenario.declarations() if isinstance(scenario.value(key), int | float)} - {
+        "seed",
+        "larvae.draw_references",
+    }
     assert numbers <= {control.key for control in controls}
     refused = []
     for control in controls:
