@@ -36,13 +36,13 @@ def resized(copies=1, animals=1, years=100):
 
 
 def against_the_kernel(rounds=3):
-    """A twin is a century too. The kernel's agents are as fine as each draw needs, or else about 51,000 at most."""
+    """A twin is a century too. The kernel's agents are as fine as each draw needs, or else of the preset's own size."""
     coarse = lamprey.load("lake", {"streams.scale": lamprey.load("lake").scale})
     work = {
         "drawn": lambda: study("lake", COHORT_RUNS),
         "its own values": lambda: study("lake", COHORT_RUNS, uncertain=False),
         "the kernel": lambda: study("lake", KERNEL_RUNS, "kernel"),
-        f"the kernel on {coarse.cells:,} cells": lambda: study(coarse, KERNEL_RUNS, "kernel"),
+        f"the kernel at the scale of {coarse.cells:,} cells": lambda: study(coarse, KERNEL_RUNS, "kernel"),
     }
     centuries = [COHORT_RUNS + twins_for(COHORT_RUNS), COHORT_RUNS, *2 * [KERNEL_RUNS + twins_for(KERNEL_RUNS)]]
     times = in_turns(work, rounds, process_time)

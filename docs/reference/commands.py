@@ -27,8 +27,8 @@ def cells(parameter):
 def lines():
     commands = all_commands()
     flags = Counter(cells(each) for command in commands.values() for each in command.params if not is_argument(each))
-    commonest = {flag[0]: flag for flag, count in reversed(flags.most_common()) if count >= FEWEST_SHARERS}
-    shared = list(commonest.values())
+    frequent = [flag for flag, count in reversed(flags.most_common()) if count >= FEWEST_SHARERS]
+    shared = list({flag[0].split()[0]: flag for flag in frequent}.values())  # the commonest meaning of each name
     yield OPENING
     for name, command in commands.items():
         arguments = [each.metavar or each.name.upper() for each in command.params if is_argument(each)]
