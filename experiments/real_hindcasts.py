@@ -1,7 +1,7 @@
-"""How well are the later counts of two real lakes forecast, beside repeating the last count?
+"""How well are the later counts of two real lakes forecast, beside two forecasts from the counts alone?
 
-Superior's and Ontario's streams, treatments and records are fitted up to 2000, 2005 and 2010, and forecast for ten
-years. The tables are unofficial, so this judges the method and says nothing about the lakes.
+Superior and Ontario are fitted up to each year from 2000, and each line is the median of the forecast from there. The
+tables are unofficial, so this judges the method and says nothing about the lakes.
 """
 
 from typing import Any
@@ -18,40 +18,48 @@ from lamprey.notes import dropped
 from lamprey.report.figures import SERIES, styled
 
 CLAIMS: dict[str, Any] = {}
-LAKES, CUTS, LEVEL = ("superior", "ontario"), (2000, 2005, 2010), 0.9
+LAKES, CUTS, DRAWS, LEVEL = ("superior", "ontario"), range(2000, 2014), 100, 0.9
+HELD_BACK_FROM = 2010
+"""No forecast of these counts was scored until the model's rules and ranges were settled."""
+PREFIXES = {"lake": "", "last count": "naive_", "local level": "local_"}
 
 
 def points_of(lab: Lab, name: str) -> pd.DataFrame:
     folder = field_data() / name
     history = {"method": "lampricide", "treatments": folder / "treatments.csv"}
     values = {"streams.table": folder / "streams.csv", "control.history": history} | lab.size({}, quick_trial().known)
-    options = lab.size({"cuts": CUTS}, quick={"cuts": CUTS[0], "draws": 20})
+    options = lab.size({"cuts": CUTS, "draws": DRAWS}, quick={"cuts": CUTS[0], "draws": 20})
     with dropped():
         return lamprey.hindcast("lake", folder / "record.csv", values=values, **options, **lab.options).points
 
 
 @styled
-def draw(points: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(6, 3.5))
-    axes = figure.subplots()
-    for colour, (column, label) in zip(SERIES, (("estimate", "the lake"), ("naive", "the last count")), strict=False):
-        ahead, ratios = points["year"] - points["cut"], points["seen"] / points[column]
-        axes.plot(ahead + (0.1 if column == "naive" else -0.1), ratios, "o", ms=4, color=colour, label=label)
-    axes.set(xlabel="Years after the cut", ylabel="Count over its forecast", yscale="log")
-    axes.set_yticks([0.25, 0.5, 1, 2, 4])
-    axes.yaxis.set(major_formatter="{x:g}", minor_formatter="")
-    figure.legend(loc="outside upper center", ncols=2)
+def draw(lakes: dict[str, pd.DataFrame]) -> Figure:
+    figure = Figure(figsize=(9, 3.5))
+    axes = figure.subplots(1, len(lakes), sharey=True, squeeze=False)[0]
+    for panel, (name, points) in zip(axes, lakes.items(), strict=True):
+        medians, counts = points.pivot(index="year", columns="cut", values="estimate"), points.drop_duplicates("year")
+        lines = panel.plot(medians, ".-", color=SERIES[0], lw=1, ms=3, alpha=0.6)
+        dots = panel.plot(counts["year"], counts["seen"], "o", color=SERIES[1])
+        panel.set(title=name.title(), xlabel="Year", xticks=medians.index[::3])
+    axes[0].set(ylabel="Adults", ylim=(0, None))
+    axes[0].yaxis.set_major_formatter("{x:,.0f}")
+    figure.legend([lines[0], *dots], ["the forecast from one cut", "the count"], loc="outside upper center", ncols=2)
     return figure
 
 
 def experiment(lab: Lab) -> Answer:
-    """Neighbouring counts are alike, so these few forecasts give plain figures and no intervals."""
-    points = {name: points_of(lab, name) for name in lab.size(LAKES, quick=LAKES[1:])}
-    points["both"] = pd.concat(points.values())
-    scores, stated = {name: scores_of(its, LEVEL) for name, its in points.items()}, {}
-    for name, table in scores.items():
-        ours, naive = table.iloc[0], table.iloc[1]
-        stated |= {f"{name}_{column}": ours[column] for column in ("counts", "coverage", "width", "error", "score")}
-        stated |= {f"{name}_naive_{column}": naive[column] for column in ("coverage", "width", "error", "score")}
-        stated[f"{name}_ratio"] = ours["error"] / naive["error"]
-    return Answer(stated, pd.concat(scores, names=["lake", None]).reset_index(level=0), draw(points["both"]))
+    """Neighbouring counts are alike, and each is forecast from many cuts, so the figures have no intervals."""
+    lakes = {name: points_of(lab, name) for name in lab.size(LAKES, quick=LAKES[1:])}
+    both = pd.concat(lakes.values(), ignore_index=True)
+    parts = lakes | {"both": both, "held_back": both[both["year"] >= HELD_BACK_FROM]}
+    scores = {name: scores_of(points, LEVEL) for name, points in parts.items()}
+    stated = {
+        f"{name}_{PREFIXES[row['forecast']]}{column}": row[column]
+        for name, table in scores.items()
+        for row in table.query("cut == 'all'").to_dict("records")
+        for column in ("bias", "error", "score", "coverage", "width")
+    }
+    stated |= {"forecasts": len(both), "failed": int(both["estimate"].isna().sum())}
+    stated["both_ratio"] = stated["both_error"] / stated["both_naive_error"]
+    return Answer(stated, pd.concat(scores, names=["lake", None]).reset_index(level=0), draw(lakes))

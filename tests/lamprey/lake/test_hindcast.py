@@ -80,3 +80,17 @@ def test_the_hindcast_command_saves_its_scores_and_its_figure(cli, lake, record,
     assert "for the local level" in " ".join(done.out.split())
     assert lamprey.load_study("check").points["year"].tolist() == [2012, 2013, 2014]
     assert (tmp_path / "check" / "hindcasts.png").is_file()
+
+
+def test_a_drifting_lake_keeps_a_shift_of_its_level_in_its_forecast(lake, record):
+    """With these values, two thirds of each year's news last. The step has been counted in four years."""
+    known = {"spawning.lake_variation": 0.1, "spawning.lake_persistence": 0, "streams.capacity_factor": 3}
+    known |= {"spawning.lake_drift": 0.2, "spawning.hatchlings": 1e6}  # full streams, so that spawners add no larvae
+    risen = record.assign(adults=record["adults"] * np.where(record["year"] > 2010, 1.5, 1), cv=0.02)
+
+    def last_years(counts):
+        fitted = lamprey.condition(lake, counts, values=known, **QUICK)
+        return np.log(lamprey.forecast(fitted, 10, **QUICK).runs["adults"][::2].to_numpy())
+
+    shift = last_years(risen) - last_years(record.assign(cv=0.02))
+    assert shift == pytest.approx(np.log(1.5) * (1 - 1 / 3**4), abs=1e-3)
