@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
 from aggregate.conditioning.futures import ADULTS, FUTURES, Draw, Future
@@ -46,7 +47,7 @@ def naive_forecast(counts: Sightings, level: float) -> dict[str, float]:
     return {"naive": counts.values[-1], "naive_low": np.exp(logs[-1] - spread), "naive_high": np.exp(logs[-1] + spread)}
 
 
-def local_level_forecast(counts: Sightings, years: Array, level: float) -> dict[str, Array]:
+def local_level_forecast(counts: Sightings, years: NDArray[np.int64], level: float) -> dict[str, Array]:
     """Take the logarithms for a random walk plus noise, whose variances are found by maximum likelihood (Harvey 1989).
 
     A Kalman filter runs for all `LASTING_SHARES` at once, in units of the sum of the two variances.

@@ -60,8 +60,8 @@ def reconciled(history: Sequence[Treatment], effort: "pd.Series[float]", costs: 
             if costs[stream] <= owed:
                 rows.append(Treatment(stream, year))
                 owed -= costs[stream]
-        if owed < 0 and (repeats := list(_repeats(rows, year))):
-            cost = sum(costs[rows[at].stream] for at in repeats)
+        repeats = list(_repeats(rows, year))
+        if owed < 0 and (cost := sum(costs[rows[at].stream] for at in repeats)):
             share = round(max(1 + owed / cost, LEAST_SHARE), 2)
             owed += (1 - share) * cost
             for at in repeats:

@@ -42,11 +42,10 @@ EARLIER = "earlier"
 SETTLING_YEARS = 20
 """An invasion takes about so long to fill a lake, and control to bring it down again."""
 MOST_YEARS_BEFORE = 300
-FAR_OFF = 20
-"""Times more or fewer adults than the plain values give."""
-OF_ANIMALS, ANY_UNIT = (1 / FAR_OFF, FAR_OFF), (0.03, 30.0)
-"""An index counts animals if the plain lake has so many adults for each. The factor of any other has the second range,
-times that at which the plain lake matches it."""
+OF_ANIMALS = (1 / 100, 20)
+"""The plain lake's adults for each that is counted, if the unit is animals. A real lake can have 25 times as many."""
+ANY_UNIT = (0.03, 30.0)
+"""The range of any other index's factor, times that at which the plain lake matches it."""
 
 Step = Iterator[tuple[dict[str, Any], str]]
 """Changes to a lake, each with a sentence on it."""
@@ -122,7 +121,8 @@ def cautions_on(lake: Scenario, record: Record) -> Iterator[str]:
     if idle := [year for year in unlisted if not acting_in(lake, year)]:
         yield f"The history lists no treatment {during(idle)}, and no programme acts then, so control pauses."
     factor = _plain_factors(lake, record).get("adults", 1.0)
-    if (times := max(factor, 1 / factor)) > FAR_OFF:
+    if not OF_ANIMALS[0] <= factor <= OF_ANIMALS[1]:
+        times = max(factor, 1 / factor)
         yield (
             f"The counts are about {number(significant(times, 1))} times {'more' if factor < 1 else 'fewer'} than the "
             "plain values give. Check their unit, and that of the streams' larvae. If they are an index, call their "

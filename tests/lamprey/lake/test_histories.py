@@ -70,6 +70,15 @@ def test_the_years_after_the_history_are_no_pause_and_its_kill_carries_on():
     assert future.inherited == {"control.programme.strength": "control.history.strength"}
 
 
+def test_a_lake_that_has_far_more_adults_than_the_plain_values_give_is_still_taken_to_count_animals():
+    inputs = read(ONE_A_YEAR)
+    plain = cohorts(prepared(inputs.lake, inputs.record)[0]).years.query("year in @RECORD.year")["adults"].median()
+    counts = RECORD.assign(adults=40 * plain + RECORD["year"])
+    as_adults, as_index = read(ONE_A_YEAR, counts), read(ONE_A_YEAR, counts.rename(columns={"adults": "index"}))
+    assert not list(cautions_on(prepared(as_adults.lake, as_adults.record)[0], as_adults.record))
+    assert prepared(as_index.lake, as_index.record)[0].uncertain["observation.index_factor"][0] > 1
+
+
 def test_effort_changes_no_regular_history_however_it_scatters():
     assert history_given(ONE_A_YEAR, [1 + year % 7 for year in RECORD["year"]]) == sorted(ONE_A_YEAR)
 
