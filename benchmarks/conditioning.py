@@ -1,11 +1,11 @@
 """Conditioning a lake of 100 streams on 30 years of counts, and advising on it: time, memory, and another seed.
 
-The times need an idle machine with two cores.
+The times need an idle machine with two cores. First comes how the time of a fit grows with the years of its record.
 """
 
 from statistics import mean
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import perf_counter, process_time
 
 import numpy as np
 import psutil
@@ -21,6 +21,7 @@ TRUTH = {
     "streams.unfound": 0.05,
     "streams.capacity_factor": 2,
 }
+LENGTHS, THREE_SERIES = (30, 60, 150), ("adults", "marks", "male_share")
 SEEDS = range(1, 5)
 """Some fits need several times as many trials as others, so one seed's time says little."""
 
@@ -30,6 +31,20 @@ def conditioned(seed=1):
     record = record_of(lamprey.run(lamprey.load(lake, TRUTH), seed=1, engine="cohort"), YEARS, ("adults",), seed=1)
     with TemporaryDirectory() as folder:
         return lamprey.condition(lake, record, seed=seed, workers=2, folder=folder)
+
+
+def against_the_years():
+    """A small lake, whose runs cost little beside the likelihood. Fits differ in how many runs they need."""
+    times = []
+    for length in (5, *LENGTHS):  # the first compiles
+        years = range(YEARS.start, YEARS.start + length)
+        lake = invented_lake(12, years[-1], seed=1)
+        record = record_of(lamprey.run(lamprey.load(lake, TRUTH), seed=1, engine="cohort"), years, THREE_SERIES, seed=1)
+        done, start = [], process_time()
+        lamprey.condition(lake, record, draws=100, seed=1, workers=1, progress=lambda runs, _, to=done: to.append(runs))
+        times.append((process_time() - start, max(done)))
+    for length, (seconds, runs) in zip(LENGTHS, times[1:], strict=True):
+        print(f"{length} years: {seconds:.0f} s for {runs:,} runs, {seconds / times[1][0]:.1f} times the first")
 
 
 def kernel_runs():
@@ -82,6 +97,7 @@ def second_seed(fits):
 
 
 def main():
+    against_the_years()
     fits = against_the_kernel()
     print(f"the study and its workers peak at {in_fresh_process(peak_memory) / 1e6:.0f} MB")
     second_seed(fits[:2])

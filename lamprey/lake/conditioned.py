@@ -39,7 +39,6 @@ from lamprey.lake.reporting import (
     BLUE,
     GREY,
     INK,
-    ORANGE,
     band,
     bracketed,
     finish,
@@ -172,8 +171,9 @@ class Conditioned(StoredResult):
         )
         pictures = [Picture("fit", figure, caption)]
         if len(self.parameters):
-            caption = f"Each value's {held} range before and after, drawn so that all ranges before are equally long."
-            pictures.append(Picture("ranges", _draw_ranges(self.parameters, self._priors, self.uninformed), caption))
+            shown = self._told if len(self._told) else self.parameters
+            caption = f"The {held} ranges before and after, drawn so that all ranges before are equally long."
+            pictures.append(Picture("ranges", _draw_ranges(shown, self._priors), caption))
         return pictures
 
     def check_format_1(self) -> None:
@@ -223,8 +223,9 @@ class Conditioned(StoredResult):
 
     @property
     def _told(self) -> pd.DataFrame:
-        """The rows of `parameters` that the record bears on."""
-        return _most_told_first(self.parameters.drop(self.uninformed, errors="ignore"))
+        """The rows of `parameters` that the record bears on, with those that it tells most about first."""
+        told = self.parameters.drop(self.uninformed, errors="ignore")
+        return told.loc[(told["width"] ** 2 - told["shift"] ** 2).sort_values().index]
 
     @property
     def _diagnosis(self) -> Diagnosis:
@@ -366,10 +367,6 @@ def _of_the_indices(record: Record, ranges: pd.DataFrame) -> Iterator[str]:
     )
 
 
-def _most_told_first(ranges: pd.DataFrame) -> pd.DataFrame:
-    return ranges.loc[(ranges["width"] ** 2 - ranges["shift"] ** 2).sort_values().index]
-
-
 def _span(ends: Iterable[float]) -> str:
     return " to ".join(roughly(end, 3) for end in ends)
 
@@ -392,20 +389,16 @@ def _draw_fit(record: Record, years: pd.DataFrame, fit: pd.DataFrame) -> "Figure
 
 
 @styled
-def _draw_ranges(ranges: pd.DataFrame, priors: Mapping[str, Prior], untold: Sequence[str]) -> "Figure":
-    ranges = _most_told_first(ranges)
+def _draw_ranges(ranges: pd.DataFrame, priors: Mapping[str, Prior]) -> "Figure":
     figure = new_figure(1.3 + 0.27 * len(ranges))
-    panel, numbers = figure.subplots(), []
+    panel = figure.subplots()
     for place, (key, row) in enumerate(ranges.iterrows()):
         prior = priors[str(key)]
         assert isinstance(prior, Range)
         before, after = prior.normal_at(row[BEFORE]), prior.normal_at(row[["low", "estimate", "high"]])
-        colour, label = (ORANGE, "after: hardly changed") if key in untold else (BLUE, "after")
         panel.plot(before, [place] * 2, color="#d5dade", lw=9, solid_capstyle="butt", label="before")
-        panel.plot(after, [place] * 3, "o-", color=colour, lw=2, ms=5, markevery=[1], label=label)
-        numbers.append(f"{_span(row[BEFORE])}  \u2192  {_span(row[['low', 'high']])}")
+        panel.plot(after, [place] * 3, "o-", color=BLUE, lw=2, ms=5, markevery=[1], label="after")
     panel.set_yticks(range(len(ranges)), [literal(shortened(key, LONGEST_KEY)) for key in ranges.index], size=9)
-    panel.secondary_yaxis("right").set_yticks(range(len(ranges)), numbers, size=9)
     panel.set(ylim=(len(ranges) - 0.4, -0.6), xlabel="Standard deviations from the middle of the range before")
     panel.grid(False, axis="y")
     return with_legend(figure, [panel])
