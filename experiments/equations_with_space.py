@@ -1,8 +1,8 @@
 """Do the equations with space predict the lattice's long-run means, at rates at which nothing was measured?
 
 The closure is measured once, around the preset. Each point is one population at a fresh draw of all the rates, each up
-to 25% from the preset's. The band is 10% either way. Runs count only if they keep every population, and draws only if
-most of their runs do.
+to 25% from the preset's. A cross has a closure of its own draw, as `mean_field` measures it, and is judged on other
+seeds. The band is 10% either way. Runs count only if they keep every population, and draws only if most runs do.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,15 +13,16 @@ from matplotlib.figure import Figure
 
 import lamprey
 from aggregate.mean_field.solving import solve
-from aggregate.validation.closure import RIDGE, RUNS, RUNS_WITH_CLASSES, Closure, rates_in, varied
+from aggregate.validation.closure import DRAWS, RIDGE, Closure, rates_in, varied
 from aggregate.validation.replicates import changed, compared_stocks, replicate, seeds_for
 from ca.parameters import Parameters
-from experiments.lab import Answer, Lab, above, difference, share
+from experiments.lab import Answer, Lab, above, below, difference, mean, share
 from lamprey.report.figures import styled
 
-CLAIMS = {"classic_gain": above(0), "ecosystem_gain": above(0)}
-SIZES = {"classic": (40, 16, 5000), "ecosystem": (20, 4, 1000)}
-"""Draws, runs of each, and the steps for which the equations are solved, which those of ecosystem need to settle."""
+CLAIMS = {"classic_gain": above(0), "ecosystem_gain": above(0), "classic_calibrated_error": below(0.1)}
+SIZES = {"classic": (40, 16, 5000, 12), "ecosystem": (20, 4, 700, 4)}
+"""Draws, runs of each, steps in which the equations settle, and the draws that also get a closure of their own."""
+METHODS = ["equations", "calibrated", "constant", "regression"]
 CLOSE = 0.1
 
 
@@ -52,30 +53,36 @@ def regression(preset: Parameters, seed: int, draws: int) -> Callable[[Parameter
 
 
 def predictions(lab: Lab, name: str) -> pd.DataFrame:
-    draws, runs, steps = lab.size(SIZES[name], quick=(3, 1, 20))
-    preset = lamprey.load(name, {"seed": lab.seed} | lab.size({}, quick={"steps": 40}))
-    measured = lab.size(RUNS_WITH_CLASSES if preset.has_life_cycle else RUNS, quick=1)
-    closure = Closure.around(changed(preset, {"seed": lab.pilot.seed}), runs=measured)
+    draws, runs, steps, calibrated = lab.size(SIZES[name], quick=(3, 1, 20, 2))
+    preset = lamprey.load(lab.size(name, quick="classic"), {"seed": lab.seed} | lab.size({}, quick={"steps": 40}))
+    measured = lab.size(DRAWS, quick=1)
+    closure = Closure.around(changed(preset, {"seed": lab.pilot.seed}), draws=measured)
     constant, regressed, tables = lattice_means(preset, 4 * runs), regression(preset, lab.pilot.seed, measured), []
+
+    def solved(closure: Closure, scenario: Parameters) -> pd.Series:
+        return pd.DataFrame(solve(closure.field(scenario), steps).books)[steps // 2 :].mean()
+
     for scenario, means in drawn(preset, lab.seed, draws, runs):
-        solved = pd.DataFrame(solve(closure.field(scenario), steps).books)[means.index][steps // 2 :].mean()
         table = pd.DataFrame({"lattice": means, "constant": constant, "regression": regressed(scenario)})
-        tables.append(table.assign(equations=solved, preset=name, draw=scenario.seed))
+        if len(tables) < calibrated:
+            table["calibrated"] = solved(Closure.around(scenario, draws=measured), scenario)
+        tables.append(table.assign(equations=solved(closure, scenario), preset=name, draw=scenario.seed))
     return pd.concat(tables).reset_index(names="population")
 
 
 def experiment(lab: Lab) -> Answer:
     tables, stated = {name: predictions(lab, name) for name in SIZES}, {}
     for name, table in tables.items():
-        errors = abs(table[["equations", "constant", "regression"]].div(table["lattice"], axis=0) - 1)
+        errors = abs(table[METHODS].div(table["lattice"], axis=0) - 1)
         by_draw = errors.groupby(table["draw"])
         stated |= {f"{name}_draws": by_draw.ngroups, f"{name}_drawn": SIZES[name][0]}
         stated[f"{name}_gain"] = difference(by_draw.mean()["constant"], by_draw.mean()["equations"])
         for method in errors:
             stated[f"{name}_{method}_median"] = errors[method].median()
             stated[f"{name}_{method}_worst"] = errors[method].max()
-            stated[f"{name}_{method}_close"] = (errors[method] <= CLOSE).mean()
+            stated[f"{name}_{method}_close"] = (errors[method].dropna() <= CLOSE).mean()
         stated[f"{name}_all_close"] = share(by_draw.max()["equations"] <= CLOSE)
+        stated[f"{name}_calibrated_error"] = mean(by_draw.mean()["calibrated"].dropna())
     table = pd.concat(tables.values(), ignore_index=True)
     return Answer(stated, table, draw(table))
 
@@ -87,7 +94,8 @@ def draw(table: pd.DataFrame) -> Figure:
         ends = np.array([0, 1.05 * rows["lattice"].max()])
         panel.fill_between(ends, (1 - CLOSE) * ends, (1 + CLOSE) * ends, color="grey", alpha=0.25, lw=0)
         for population, points in rows.groupby("population", sort=False):
-            panel.plot(points["lattice"], points["equations"], "o", markersize=3, label=population)
+            (dots,) = panel.plot(points["lattice"], points["equations"], "o", markersize=3, label=population)
+            panel.plot(points["lattice"], points["calibrated"], "x", color=dots.get_color())
         panel.set(title=name, xlabel="mean on the lattice (animals)", ylabel="equations with space (animals)")
     figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return figure

@@ -1,20 +1,23 @@
 """Equations that know about space: the mean field, with each flow of the ledger multiplied by a measured factor.
 
-A factor is a flow on the lattice over that in the equations, when both hold the same numbers of animals. It is measured
-in runs whose rates all differ from the scenario's, and fitted by ridge regression as
+A factor is a flow on the lattice over that in the equations, when both hold the same numbers of animals. Its logarithm
+is fitted by ridge regression, as a quadratic in those of the populations and the rates, to three kinds of measurement:
 
-    log factor = (a quadratic in the logarithms of the populations) + (a linear function of those of the rates).
+- the scenario's own long-run means, which set where the equations come to rest;
+- its first steps, which show what happens away from that rest, and to a species that is soon lost;
+- the long-run means at other rates, which show how the rest moves.
 
-The runs' long-run means set where the equations come to rest. Without a life cycle the means alone give equations that
-move away from that point, so the swings after the start are fitted too. The terms and the classes are still derived.
+Gains equal losses at every rest. A close fit to rests alone would therefore make them equal everywhere, and the
+equations could rest anywhere. The first steps and the ridge prevent that.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
 from aggregate.mean_field.state import Community, RateOfChange
@@ -30,17 +33,38 @@ from ca.progress import Progress, silent
 Varied = TypeVar("Varied", bound=Section)
 SPREAD = 0.25
 """The most by which a rate of a measured run differs from the scenario's, as a share of it."""
-RUNS, RUNS_WITH_CLASSES = 48, 24
-EARLY_STEPS, WINDOW, MEASURED_STEPS = 600, 20, 2500
-RELAXATION, MOST_RELAXATIONS, NEAR = 160, 3, 0.02
-"""The classes settle under a run's late flows for so many steps at a time, until the populations are near the run's."""
+DRAWS, OWN_RUNS = 48, 16
+RUNS_PER_CLASSIC_DRAW = 4
+"""Without a life cycle a run is quick, and swings widely."""
+EARLY_STEPS, MEASURED_STEPS = 600, 2500
+WINDOWS = (
+    0,
+    5,
+    *range(10, 40, 10),
+    *range(40, 100, 15),
+    *range(100, 200, 20),
+    *range(200, 300, 25),
+    300,
+    350,
+    400,
+    500,
+)
+"""The first steps of the spans into which the early steps are cut."""
+RELAXATION = 160
+"""Steps in which the classes settle under a run's late flows."""
+OWN_WEIGHT, WINDOW_WEIGHT = 100.0, 0.1
+"""Beside 1 for the means at other rates."""
+RIDGE, CURVATURE = 0.03, 0.5
+"""They draw the slopes that the runs leave open towards 0, where the terms alone decide."""
+CONSTANT = 10.0
+"""The cause that stands for the intercept. It is large, so that the ridge spares it."""
+FEW_ANIMALS, FEW_EVENTS = 1e-3, 1e-5
+"""For each cell. A population that is rarer no longer changes a factor, and a flow that is rarer hardly counts."""
 MOST_CELLS, MOST_SUBSTEPS = 100 * 100, 8
 LARGEST_FACTOR = 5.0
-RIDGE = 0.05
-"""Draws the slopes that the runs leave open towards 0, where the terms alone decide."""
 APPROXIMATION = (
-    "Each flow is multiplied by a factor for space and whole steps, which was measured at other rates, without control "
-    "or changing values. The solution stands for the runs that lose no population by chance, and is rough at the start."
+    "Each flow is multiplied by a factor for space and whole steps, which is calibrated to runs without control or "
+    "changing values. The solution knows no extinction by chance."
 )
 
 
@@ -117,54 +141,63 @@ class ClosedField(MeanField):
 
 
 class Sample(NamedTuple):
-    """Logarithms, with a row for each span of steps."""
+    """What was measured over one span of steps."""
 
     populations: Array
     rates: Array
     factors: Array
+    weights: Array
+    """Of each factor."""
 
 
 class _Follower(ClosedField):
-    """Equations that are held to a run's flows, so that their classes come to stand for the run's animals."""
+    """Equations that are held to the mean flows of some runs, so that their classes come to stand for the animals."""
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: Parameters, runs: int, lasting: NDArray[np.bool_] | None = None) -> None:
+        """Runs are left out if they lose a `lasting` population, which by default is one that most of them keep."""
         super().__init__(parameters, self._needed)
-        automaton = Automaton(parameters, threads=1)
         names = [*self.populations, *(flow.name for flow in self.flows)]
-        columns = [automaton.entries.index(name) for name in names]
-        self._record = automaton.advance(MEASURED_STEPS)[:, columns] / self.water_cells
-        self.survivors = tuple(self._record[-1, : len(self.populations)] > 0)
 
-    def early(self) -> Sample:
-        state, rows = self.start.copy(), []
-        for window in np.split(self._record[:EARLY_STEPS], EARLY_STEPS // WINDOW):
-            middle, state = self._follow(state, window, WINDOW)
-            rows.append(self._compared(middle, WINDOW))
-        return Sample(*map(np.concatenate, zip(*rows, strict=True)))
+        def record(seed: int) -> Array:
+            automaton = Automaton(changed(parameters, {"seed": seed}), threads=1)
+            columns = [automaton.entries.index(name) for name in names]
+            return automaton.advance(MEASURED_STEPS)[:, columns] / self.water_cells
 
-    def late(self) -> Sample:
-        state = self.start.copy()
-        for _ in range(MOST_RELAXATIONS):
-            _, state = self._follow(state, self._record[EARLY_STEPS:], RELAXATION)
-            if np.allclose(self.counting @ state, self._held, rtol=NEAR):
-                break
-        return self._compared(state, MEASURED_STEPS - EARLY_STEPS)
+        records = np.array([record(seed) for seed in seeds_for(parameters.seed, "closure", runs)])
+        alive = records[:, -1, : len(self.populations)] > 0
+        self.lasting = alive.mean(axis=0) > 0.5 if lasting is None else lasting
+        is_usual = alive[:, self.lasting].all(axis=1)
+        self.is_usual = bool(is_usual.any())
+        self.record = records[is_usual if self.is_usual else ...].mean(axis=0)
+        self.state = self.start.copy()
 
-    def _follow(self, state: Array, rows: Array, steps: int) -> Array:
+    def early(self) -> list[Sample]:
+        return [
+            self._sample(self._follow(self.record[first:last], last - first)[0], WINDOW_WEIGHT)
+            for first, last in pairwise([*WINDOWS, EARLY_STEPS])
+        ]
+
+    def late(self, weight: float) -> Sample:
+        return self._sample(self._follow(self.record[EARLY_STEPS:], RELAXATION)[1], weight)
+
+    def _follow(self, rows: Array, steps: int) -> Array:
         """Return the states halfway through so many `steps` and at their end, under the mean of some rows."""
         self._held, self._flowed = np.split(rows.mean(axis=0), [len(self.populations)])
-        self.take_out(state, [name for name, held in zip(self.populations, self._held, strict=True) if not held])
+        self.take_out(self.state, [name for name, held in zip(self.populations, self._held, strict=True) if not held])
         path = solve_ivp(
-            lambda _, at: self.change(at).vector, (0, steps), state, "RK23", [steps / 2, steps], rtol=1e-2, atol=1e-6
+            lambda _, at: self.change(at).vector, (0, steps), self.state, "RK23", [steps / 2, steps], rtol=1e-2
         )
-        return np.maximum(path.y.T, 0.0)
+        states = np.maximum(path.y.T, 0.0)
+        self.state = states[-1]
+        return states
 
-    def _compared(self, state: Array, steps: int) -> Sample:
-        mixed, one = MeanField.change(self, state).flows, 1 / self.water_cells
-        half_event = one / 2 / steps  # keeps the factor of a flow that never happens at 1
-        factors = (self._flowed + half_event) / (np.array([mixed[flow.name] for flow in self.flows]) + half_event)
-        populations, rates = np.maximum(self.counting @ state, one), rates_in(self.parameters)
-        return Sample(np.log([populations]), np.log([rates]), np.log([factors.clip(max=LARGEST_FACTOR)]))
+    def _sample(self, state: Array, weight: float) -> Sample:
+        flows, tiny = MeanField.change(self, state).flows, FEW_EVENTS / 100
+        mixed = np.array([flows[flow.name] for flow in self.flows])
+        factors, events = (self._flowed + tiny) / (mixed + tiny), np.maximum(self._flowed, mixed) + tiny / 1e6
+        weights = weight * events / (events + FEW_EVENTS)
+        rates = np.array(rates_in(self.parameters))
+        return Sample(self.counting @ state, rates, factors.clip(max=LARGEST_FACTOR), weights)
 
     def _needed(self, populations: Array, mixed: Array) -> Array:
         """Gains are the run's, and losses the run's per head, which draws the populations to the run's."""
@@ -174,58 +207,53 @@ class _Follower(ClosedField):
 
 @dataclass(frozen=True)
 class Closure:
+    own: Sample
     slopes: Array
-    """[cause, flow], where the causes are the quadratic's terms and then the rates."""
-    intercepts: Array
-    centre: Array
+    """[cause, flow]"""
     lowest: Array
     highest: Array
     """The range of the populations that was measured. Beyond it, the factors stay as they are at its edge."""
-    lost: tuple[str, ...]
-    """The populations that the fitted runs lose, and whose factors are therefore hardly measured."""
 
     @classmethod
-    def around(cls, parameters: Parameters, progress: Progress = silent, runs: int | None = None) -> "Closure":
-        usual = changed(_without_events(parameters), {"substeps": min(parameters.substeps, MOST_SUBSTEPS)})
-        usual = resized(usual, MOST_CELLS) if usual.cells > MOST_CELLS else usual
-        runs = runs or (RUNS_WITH_CLASSES if usual.has_life_cycle else RUNS)
-        early, late = [], defaultdict(list)
-        for done, seed in enumerate(seeds_for(usual.seed, "closure", runs), 1):
-            run = _Follower(changed(varied(usual, np.random.default_rng(seed)), {"seed": seed}))
-            late[run.survivors].append(run.late())
-            if not usual.has_life_cycle:  # classes are slow to follow, and their delays shape the swings already
-                early.append(run.early())
-            progress(done, runs)
-        survivors = max(late, key=lambda kept: len(late[kept]))  # the commonest outcome
-        lost = tuple(name for name, kept in zip(populations_of(usual), survivors, strict=True) if not kept)
-        return cls._fitted(early, late[survivors], lost)
-
-    @classmethod
-    def _fitted(cls, early: list[Sample], late: list[Sample], lost: tuple[str, ...]) -> "Closure":
-        means = Sample(*map(np.concatenate, zip(*late, strict=True)))
-        centre, samples = means.populations.mean(axis=0), [*early, means]
-        causes = [_causes(sample.populations - centre, sample.rates) for sample in samples]
-        # Each run's swings are taken about their own mean, so that only the late means say where the equations rest.
-        x, y = (
-            np.concatenate([rows - rows.mean(axis=0) for rows in each])
-            for each in (causes, [sample.factors for sample in samples])
-        )
-        slopes = np.linalg.solve(x.T @ x + RIDGE * np.eye(x.shape[1]), x.T @ y)
-        seen = np.exp(np.concatenate([sample.populations for sample in samples]))
-        intercepts = (means.factors - causes[-1] @ slopes).mean(axis=0)
-        return cls(slopes, intercepts, centre, seen.min(axis=0), seen.max(axis=0), lost)
+    def around(cls, parameters: Parameters, progress: Progress = silent, draws: int | None = None) -> "Closure":
+        samples = _measured(parameters, progress, DRAWS if draws is None else draws)
+        populations, _, factors, weights = map(np.array, zip(*samples, strict=True))
+        causes = np.array([_causes(samples[0], sample.populations, sample.rates) for sample in samples])
+        likeness = causes @ causes.T  # there are fewer samples than causes, so the regression is solved in their terms
+        slopes = [
+            causes.T @ np.linalg.solve(likeness + np.diag(RIDGE / weight), np.log(factor))
+            for factor, weight in zip(factors.T, weights.T, strict=True)
+        ]
+        return cls(samples[0], np.transpose(slopes), populations.min(axis=0), populations.max(axis=0))
 
     def field(self, parameters: Parameters) -> ClosedField:
         """The `parameters` must have the same rules as those that the closure was measured around."""
-        rates = np.log(rates_in(_without_events(parameters)))
+        rates = np.array(rates_in(_without_events(parameters)))
 
         def factors(populations: Array, _: Array) -> Array:
-            deviations = np.log(populations.clip(self.lowest, self.highest)) - self.centre
-            return np.exp(self.intercepts + _causes(deviations, rates) @ self.slopes)
+            return np.exp(_causes(self.own, populations.clip(self.lowest, self.highest), rates) @ self.slopes)
 
         return ClosedField(parameters, factors)
 
 
-def _causes(deviations: Array, rates: Array) -> Array:
-    products = deviations[..., None] * deviations[..., None, :] / np.sqrt(2)  # since each pair is there twice
-    return np.concatenate([deviations, products.reshape(*deviations.shape[:-1], -1), rates], axis=-1)
+def _measured(parameters: Parameters, progress: Progress, draws: int) -> list[Sample]:
+    """The first sample has the scenario's own long-run means."""
+    usual = changed(_without_events(parameters), {"substeps": min(parameters.substeps, MOST_SUBSTEPS)})
+    usual = resized(usual, MOST_CELLS) if usual.cells > MOST_CELLS else usual
+    own = _Follower(usual, OWN_RUNS)
+    early = own.early()
+    samples = [own.late(OWN_WEIGHT), *early]
+    for done, seed in enumerate(seeds_for(usual.seed, "other rates", draws), 1):
+        other = changed(varied(usual, np.random.default_rng(seed)), {"seed": seed})
+        follower = _Follower(other, 1 if usual.has_life_cycle else RUNS_PER_CLASSIC_DRAW, own.lasting)
+        if follower.is_usual:
+            follower.state = own.state.copy() if len(own.state) == len(follower.state) else follower.state
+            samples.append(follower.late(1.0))
+        progress(done, draws)
+    return samples
+
+
+def _causes(own: Sample, populations: Array, rates: Array) -> Array:
+    crowds, speeds = np.log((populations + FEW_ANIMALS) / (own.populations + FEW_ANIMALS)), np.log(rates / own.rates)
+    both = np.concatenate([CURVATURE * crowds, speeds])
+    return np.concatenate([[CONSTANT], crowds, speeds, np.outer(both, both).ravel()])

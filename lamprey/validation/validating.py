@@ -192,8 +192,8 @@ def mean_field(
 
     Args:
         scenario: A preset's name, a file or a Scenario.
-        space: Whether to correct each flow for space and for whole steps, as measured in short runs at other rates
-            than the scenario's. This takes some seconds, depends a little on the seed, and is not for lakes.
+        space: Whether to correct each flow for space and for whole steps, by factors that are calibrated to runs of
+            the scenario. This takes up to a minute, depends a little on the seed, and is not for lakes.
         by: "step", or for a lake "year" or "stream".
         treatments: For a lake, a run's `annual_log`, whose treatments are then repeated.
         good_years: For a lake, a run's `annual_log`, whose good and bad years are then repeated.
@@ -212,15 +212,8 @@ def mean_field(
     _check(scenario, by, given)
     if space and scenario.is_lake:
         raise InputError(f'space=True is for grids, and {scenario.name} is a lake. Use ensemble with engine="cohort".')
-    closure = Closure.around(scenario, progress) if space else None
-    field = closure.field(scenario) if closure else MeanField(scenario)
+    field = Closure.around(scenario, progress).field(scenario) if space else MeanField(scenario)
     books, _, annual_log, _ = solve(field, progress=progress, given=given)
-    # Space slows every measured population, so one that is not measured would win where the lattice loses it.
-    if closure and (risen := [name for name in closure.lost if books[name][-1] > books[name][0]]):
-        raise InputError(
-            f"space=True has no answer for {scenario.name}: the runs that measure it lose the {listed(risen)}, "
-            "which the equations would wrongly let increase. Use ensemble, or values at which every species lasts."
-        )
     columns = counts_of(scenario, books)
     if annual_log is not None and by == "year":
         columns = years_of(scenario, columns, books["wounds"], annual_log)

@@ -41,24 +41,23 @@ def test_classic_keeps_its_prey_at_the_lattices_numbers():
     lattice = runs[(runs[:, -1] > 0).all(axis=1), 2500:].mean(axis=(0, 1)) * scenario.cells
     solved = lamprey.mean_field(scenario, space=True)
     assert solved[["prey", "males", "females"]][2500:].mean().to_numpy() == pytest.approx(lattice, rel=0.1)
-    assert "measured at other rates" in solved.attrs["approximations"][0]
+    assert "calibrated" in solved.attrs["approximations"][0]
 
 
 def test_a_world_that_dies_out_has_a_closure():
     doomed = lamprey.load("classic", {"prey.breed": 0, "start.males": 0})
-    closure = Closure.around(doomed, runs=2)
-    field = closure.field(doomed)
-    assert closure.lost == ("prey", "males", "females")
+    field = Closure.around(doomed, draws=2).field(doomed)
     assert (field.change(field.start).vector <= 0).all()
 
 
-def test_a_species_that_the_measured_runs_lose_is_not_let_take_over(monkeypatch):
-    monkeypatch.setattr("aggregate.validation.closure.RUNS_WITH_CLASSES", 2)
+def test_a_species_that_the_runs_lose_is_lost_although_it_would_win_in_mixed_water(monkeypatch):
+    monkeypatch.setattr("aggregate.validation.closure.DRAWS", 2)
     roach = {"start": 0.02, "breed": 0.1, "death": 0.03, "eaten_by_lampreys": True}
     web = lamprey.load("ecosystem", {"steps": 600, "larvae.variation": 0, "species.roach": roach})
-    assert lamprey.run(web).counts["roach"].iloc[-1] == 0
-    with pytest.raises(lamprey.InputError, match="lose the roach"):
-        lamprey.mean_field(web, space=True)
+    runs = lamprey.ensemble(web, 8, uncertain=False, workers=1).runs
+    solved = lamprey.mean_field(web, space=True)
+    assert runs["roach_extinct"].all() and solved["roach"].iloc[-1] < 1
+    assert solved["prey"][300:].mean() == pytest.approx(runs["mean_prey"].mean(), rel=0.1)
 
 
 def test_a_lake_is_refused():
