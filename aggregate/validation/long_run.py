@@ -118,6 +118,12 @@ class LongRun:
         return pd.DataFrame(rows, columns=FOLLOWED)
 
     @property
+    def fits_with_space(self) -> bool:
+        """Whether the equations with space agree with the runs over the steps on which they were calibrated."""
+        table = self.followed()
+        return set(table.loc[table["last_step"] == MEASURED_STEPS, "verdict"]) == {AGREES}
+
+    @property
     def stays_on_course(self) -> bool:
         return DIFFERS not in set(self.followed()["verdict"])
 

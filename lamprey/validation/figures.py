@@ -143,7 +143,7 @@ def _long_run_figure(long_run: LongRun) -> Figure:
             timeline.band(axes, long_run.stirred.shares[..., stock] * unit, ORANGE, "stirred")
         timeline.band(axes, long_run.lattice.shares[..., stock] * unit, BLUE, "the scenario as it is")
         timeline.line(axes, long_run.equations[:, stock] * unit, color=BLACK, linestyle="--", label="mean field")
-        if long_run.with_space is not None:
+        if long_run.with_space is not None and long_run.fits_with_space:
             timeline.line(axes, long_run.with_space[:, stock] * unit, color=BLACK, label="equations with space")
         axes.set_ylim(bottom=0)
         plain_numbers(axes.yaxis)

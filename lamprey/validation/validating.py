@@ -31,7 +31,6 @@ from aggregate.validation.cohort_check import (
 )
 from aggregate.validation.evidence import Evidence, Inquiry
 from aggregate.validation.long_run import CLEAR, TOO_ROUGH, LongRun
-from aggregate.validation.stirred import log_slope
 from ca.books import counts_of
 from ca.errors import InputError, unknown_name
 from ca.lake.annual_log import streams_of, years_of
@@ -64,20 +63,8 @@ HEADINGS = {
 }
 
 MOST_NAMED = 4
-SHARED_CURVES = (
-    "The automaton and the equations share their curves, such as those of sex, growth and metamorphosis, "
-    "so this check cannot find a mistake in one of those."
-)
-SHARED_YEAR = (
-    "The equations, and the runs that are set beside them, take the good years and the treatments of the scenario's "
-    "own run. All engines share the formulas of the spawning run, of the start from today and of surveys and budgets, "
-    "so a mistake in one of those cannot be found here."
-)
-SEPARATE_EQUATIONS = (
-    "That right-hand side is a separate statement of the lake's rules, so one tick tests the automaton and not the "
-    "cohorts. The equations below are the cohorts, stirred and without chance."
-)
-SHARED_RULES = "A user's rule is the same function in both, so this tests how it is applied, and not what it says."
+SHARED = "This check cannot find a mistake in what the engines share: the curves of sex, growth and metamorphosis"
+SHARED_IN_LAKE = ", the spawning run, the start from today, and surveys and budgets"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -271,23 +258,16 @@ def validate(
 
 def _finding(name: str, evidence: Evidence) -> list[str]:
     parameters = evidence.long_run.lattice.parameters
+    has_rules = any(rule.kind != "policy" for rule in parameters.rules.values())
     sentences = [
         _verdict(name, evidence),
         _approximated_rules(evidence),
         *_cohorts(evidence),
         _one_step(evidence.one_step),
-        SEPARATE_EQUATIONS * (evidence.cohorts is not None),
         _stirred(evidence),
-        _convergence(evidence),
-        _split(evidence),
-        _streams(evidence.long_run),
         _space(evidence.long_run),
-        _neighbours(evidence.long_run),
         _with_space(evidence.long_run),
-        _rest(evidence),
-        SHARED_CURVES,
-        SHARED_YEAR * parameters.is_lake,
-        SHARED_RULES * any(rule.kind != "policy" for rule in parameters.rules.values()),
+        f"{SHARED}{SHARED_IN_LAKE * parameters.is_lake}{', and what your rules say' * has_rules}.",
     ]
     return [sentence for sentence in sentences if sentence]
 
@@ -357,17 +337,6 @@ def _approximated_rules(evidence: Evidence) -> str:
     return f"The cause may be an approximation: the classes lack some of what is read by {_listed(rules)}."
 
 
-def _streams(long_run: LongRun) -> str:
-    table = long_run.streams()
-    if table.empty or not table["mean_field"].any():
-        return ""
-    gap = (table["stirred"] - table["mean_field"]).abs().sum() / table["mean_field"].sum()
-    return (
-        f"Stream by stream, stirred runs differ from the equations by {gap:.1%} of the mean larvae. That is with "
-        f"{long_run.lattice.parameters.scale:,} animals to an agent, and the fewer the agents, the wider the gap."
-    )
-
-
 def _one_step(table: pd.DataFrame) -> str:
     wrong = table[~table["agrees"]].sort_values("kind", kind="stable")
     if table.empty:
@@ -393,35 +362,6 @@ def _stirred(evidence: Evidence) -> str:
     )
 
 
-def _convergence(evidence: Evidence) -> str:
-    table, noise = evidence.stirred.convergence().iloc[:-1], evidence.noise
-    if evidence.stirred.horizon[0] == 0 or not table["largest"].any():
-        return ""
-    errors = ", ".join(f"{row.error:.2%} +/- {row.standard_error:.2%}" for row in table.itertuples())
-    power = log_slope(noise["cells"], noise["noise"])
-    return (
-        f"At {', '.join(f'{n:g}' for n in table['substeps'])} substeps the systematic error is {errors} of the grid"
-        + (f"; noise goes as cells to the power {power:.2f} (theory: -0.5)." if np.isfinite(power) else ".")
-    )
-
-
-def _split(evidence: Evidence) -> str:
-    split = evidence.split
-    total = split[split["cause"] == "total"]
-    if evidence.stirred.horizon[0] == 0 or not total["size"].any():
-        return ""
-    population = total.loc[total["size"].idxmax(), "population"]
-    parts = split[split["population"] == population].set_index("cause")
-    causes = ", ".join(
-        f"{cause} {parts.at[cause, 'size']:.1%} +/- {parts.at[cause, 'standard_error']:.1%}"
-        for cause in ("space", "grid size", "time step")
-    )
-    return (
-        f"As the scenario is, {_listed([population])} stray most over those steps, by {parts.at['total', 'size']:.1%} "
-        f"of their peak: {causes}. One run adds {parts.at['sampling noise', 'size']:.1%} of noise."
-    )
-
-
 def _space(long_run: LongRun) -> str:
     if long_run.lattice.parameters.grid.mixing:
         return "The scenario is stirred itself, so space plays no part."
@@ -443,20 +383,9 @@ def _space(long_run: LongRun) -> str:
         return "In the second half of the run, stirring changes no population's mean by more than chance does."
     most = means.loc[(gap / np.maximum(means["lattice"], means["stirred"]))[clear].idxmax()]
     return (
-        f"In the second half of the run the lattice holds {number(most.lattice)} +/- {number(most.lattice_error, 2)} "
-        f"{_listed([most.population])}, stirred runs {number(most.stirred)} +/- {number(most.stirred_error, 2)} and "
-        f"the mean field {number(most.mean_field)}. What stirring changes is an effect of space, not an error."
+        f"In the second half of the run the lattice holds {number(most.lattice)} {_listed([most.population])}, and "
+        f"stirred runs {number(most.stirred)}. That is an effect of space, not an error."
     )
-
-
-def _neighbours(long_run: LongRun) -> str:
-    table = long_run.correlations()
-    clear = table[(table["lattice"] - 1).abs() > np.maximum(CLEAR * table["standard_error"], 0.05)]
-    if long_run.lattice.parameters.grid.mixing or clear.empty:
-        return ""
-    extremes = clear.loc[list(dict.fromkeys([clear["lattice"].idxmax(), clear["lattice"].idxmin()]))]
-    pairs = " and ".join(f"{row.pair} pairs {row.lattice:.2f} times" for row in extremes.itertuples())
-    return f"Neighbours are not drawn at random: the lattice has {pairs.replace('_', ' ')} as often as chance gives."
 
 
 def _with_space(long_run: LongRun) -> str:
@@ -466,27 +395,8 @@ def _with_space(long_run: LongRun) -> str:
     later = table[table["first_step"] > MEASURED_STEPS]
     worst = later.loc[(later["error"].abs() / later["allowed"]).idxmax()]
     return (
-        f"The equations with space (measured up to step {MEASURED_STEPS:,}, at other rates) are held against the "
-        f"runs to step {long_run.steps:,}. In the later steps the worst fit is to the "
+        f"Long runs: from step {MEASURED_STEPS:,} to {long_run.steps:,}, the equations with space fit worst to the "
         f"{_listed([worst.population])}, off by {abs(worst.error):.1%} (allowed {worst.allowed:.1%})."
-        + " The closure is too rough for this scenario to judge those steps."
+        + " That gives no verdict, since they fit the earlier steps badly too, or chance often loses a species."
         * (worst.verdict == TOO_ROUGH)
     )
-
-
-def _rest(evidence: Evidence) -> str:
-    table = evidence.equilibria
-    subject = "Without control, the mean field" if evidence.long_run.lattice.parameters.control else "The mean field"
-    if table.empty and not evidence.can_rest:
-        return ""
-    if table.empty:
-        return f"{subject} has no equilibrium that the search could find."
-    point = table.iloc[0]
-    counts = ", ".join(f"{number(point[name])} {name}" for name in ("prey", "males", "females"))
-    which = "an equilibrium" if len(table) == 1 else f"{len(table)} equilibria, one"
-    times = [
-        f"{label} {number(point[key])} steps"
-        for key, label in (("return_time", "return time"), ("period", "period"))
-        if np.isfinite(point[key])
-    ]
-    return f"{subject} has {which} at {counts}: {', '.join([point.stability, *times])}."
