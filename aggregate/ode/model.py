@@ -58,20 +58,19 @@ class Quantity:
 class Classes(Protocol):
     """What lies behind a model whose states are totals over classes, as of age or hunger. Its rates are theirs."""
 
-    @property
-    def species(self) -> NDArray[np.bool_]:
-        """[species, class]: the classes that are empty without each."""
-
     def totals(self, classes: Array) -> Array:
         """Return the model's states."""
 
     def solve(self, times: Array) -> Array:
         """Return the model's states as [time, state]."""
 
-    def guesses(self) -> Iterable[Array]:
-        """Yield classes from which to look for an equilibrium of just the species that they hold."""
+    def equilibria(self) -> Iterable[Array]:
+        """Yield the classes at each."""
 
-    def can_be(self, classes: Array) -> bool: ...
+    def equilibrium_near(self, guess: Array) -> Array | None: ...
+
+    def jacobian(self, classes: Array) -> Array:
+        """It may leave out classes that cannot change the leading eigenvalues."""
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,9 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import root
 
-from aggregate.ode.model import Array, Classes, Model
+from aggregate.ode.model import Array, Model
 from aggregate.ode.solver import integrate_arrays, time_grid
 from ca.errors import InputError
 
@@ -21,10 +20,6 @@ Field = Callable[[Array], Array]
 MOST_SEARCHED_STATES = 8
 MOST_EIGENVALUES = 8
 """That are kept, with each conjugate pair as one. Among many classes, the rest only tell how those are cut."""
-MANY_CLASSES = 50
-"""With more, a Jacobian is most of the work, and a search may take only a few."""
-FEW_JACOBIANS, MOST_JACOBIANS, STEPS_PER_JACOBIAN = 4, 10, 40
-MOST_HALVINGS = 8
 PRECISION = 1e-7
 """Of a differenced Jacobian: an eigenvalue's part below this share of the largest eigenvalue counts as 0."""
 
@@ -70,7 +65,7 @@ def equilibria(model: Model, values: Mapping[str, object] | None = None) -> list
     rates, classes = _rates_of(model, values), model.classes
     with np.errstate(all="ignore"):
         if classes:
-            found = [_described(model, rates, state) for state in _rests_of_classes(rates, classes)]
+            found = [_described(model, rates, state) for state in classes.equilibria()]
             return sorted(found, key=lambda point: (np.count_nonzero(point.state), *point.state), reverse=True)
         guesses = _guesses(model, values)
         return [
@@ -83,10 +78,8 @@ def equilibria(model: Model, values: Mapping[str, object] | None = None) -> list
 def equilibrium_near(model: Model, values: Mapping[str, object] | None, guess: Array) -> Equilibrium | None:
     """Search from one guess, for just the survivors that it has. It gives the model's classes, if there are any."""
     rates, classes = _rates_of(model, values), model.classes
-    if classes and len(guess) != classes.species.shape[1]:  # the number of classes depends on some values
-        return None
     with np.errstate(all="ignore"):
-        state = _rest_near(rates, classes, guess) if classes else next(_rests(rates, guess > 0, [guess]), None)
+        state = classes.equilibrium_near(guess) if classes else next(_rests(rates, guess > 0, [guess]), None)
         return None if state is None else _described(model, rates, state)
 
 
@@ -157,78 +150,6 @@ def _rests(rates: Field, present: NDArray[np.bool_], guesses: list[Array]) -> It
                 return
 
 
-def _rests_of_classes(rates: Field, classes: Classes) -> Iterator[Array]:
-    """Yield the distinct equilibria that the guesses lead to."""
-    seen: list[Array] = []
-    for guess in classes.guesses():
-        state = _rest_near(rates, classes, guess)
-        if state is None:
-            continue
-        if not any(np.allclose(classes.totals(state), other, rtol=1e-4, atol=0) for other in seen):
-            seen.append(classes.totals(state))
-            yield state
-
-
-def _rest_near(rates: Field, classes: Classes, guess: Array) -> Array | None:
-    """Take each rate per head of its species, so that the search is not drawn to where that species is absent."""
-    is_present = classes.species @ guess > 0
-    free, present = ~classes.species[~is_present].any(axis=0), classes.species[is_present]
-    counted, owned = present.astype(float), present.any(axis=0)
-    # A parasite's classes are its hosts' too. They count for the species that has the fewest.
-    owner = np.where(present, present.sum(axis=1, keepdims=True), inf).argmin(axis=0) if len(present) else None
-
-    def placed(sizes: Array) -> Array:
-        state = np.zeros(len(guess))
-        state[free] = sizes
-        return state
-
-    def per_head(sizes: Array) -> Array:
-        state = placed(sizes)
-        return (rates(state) / (1.0 if owner is None else np.where(owned, (counted @ state)[owner], 1.0)))[free]
-
-    sizes = _newton(per_head, guess[free], lambda sizes: classes.can_be(placed(sizes))) if free.any() else guess[free]
-    if sizes is None or rates(state := placed(sizes))[~free].any() or (counted @ state < 1e-9 * counted @ guess).any():
-        return None
-    return state
-
-
-def _newton(rates: Field, state: Array, can_be: Callable[[Array], bool]) -> Array | None:
-    """Find a root by steps that stop short of zero. Each Jacobian serves for many, with Anderson's acceleration.
-
-    Among many classes some are all but empty, and the general root finders stray below zero there.
-    """
-    for _ in range(FEW_JACOBIANS if len(state) > MANY_CLASSES else MOST_JACOBIANS):
-        matrix = _jacobian_of_classes(rates, state)
-        if not np.isfinite(matrix).all():
-            return None
-        shift = 1e-3 * PRECISION * (np.abs(matrix).max() or 1.0)  # keeps a line of equilibria from being singular
-        factors = lu_factor(shift * np.eye(len(state)) - matrix)
-        scale = state + state.mean()
-        trial, least, failures, steps, aims = state, inf, 0, [], []
-        for _ in range(STEPS_PER_JACOBIAN):
-            step = lu_solve(factors, rates(trial), check_finite=False) / scale
-            if (size := float(np.linalg.norm(step)) if can_be(trial) else inf) < 1e-8:
-                return trial
-            if size < least:
-                state, least = trial, size
-            elif not size < 1.5 * least:
-                if (failures := failures + 1) > MOST_HALVINGS:
-                    break
-                trial = (state + trial) / 2
-                continue
-            steps.append(step)
-            aims.append(trial + step * scale)
-            weights = np.linalg.lstsq(np.diff(steps, axis=0).T, step, rcond=1e-10)[0]
-            trial = np.clip(aims[-1] - weights @ np.diff(aims, axis=0), trial / 3, 3 * trial + scale / 10)
-    return None
-
-
-def _jacobian_of_classes(rates: Field, state: Array) -> Array:
-    """Take first differences, with a trace of animals in every class: ageing has a kink where a class is empty."""
-    trace = 1e-10 * (state.max() or 1.0)
-    return slopes(rates, state + trace, 1e-8 * state + trace / 10, rough=True, unknown=np.nan)
-
-
 def _at_rest(rates: Field, state: Array) -> bool:
     """Check that each rate is tiny beside the flows that cancel in it."""
     if not (np.isfinite(state) & (state >= 0)).all():
@@ -244,7 +165,7 @@ def _jacobian(rates: Field, state: Array) -> Array:
 
 
 def _described(model: Model, rates: Field, state: Array) -> Equilibrium:
-    raw = np.linalg.eigvals((_jacobian_of_classes if model.classes else _jacobian)(rates, state))
+    raw = np.linalg.eigvals(model.classes.jacobian(state) if model.classes else _jacobian(rates, state))
     noise = PRECISION * np.abs(raw).max()
     # Error splits a repeated real eigenvalue into a complex pair, by about the error's square root.
     # A long row of classes repeats one many times, which splits it further.

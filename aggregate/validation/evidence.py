@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from aggregate.cohorts.engine import beyond_cohorts
-from aggregate.mean_field.model import SETTLING_STEPS, model_of
+from aggregate.mean_field.model import model_of
 from aggregate.mean_field.solving import (
     MeanFieldSolution,
     approximations,
@@ -168,8 +168,6 @@ class Evidence:
     equilibria: pd.DataFrame
     approximations: list[str]
     approximated_rules: tuple[str, ...] = ()
-    can_rest: bool = True
-    """Whether an equilibrium was looked for."""
     cohorts: CohortCheck | None = None
     beyond_cohorts: tuple[str, ...] = ()
     """The parts of a lake for which the cohort engine refuses it."""
@@ -267,7 +265,7 @@ class Inquiry:
         own = test.levels[self.scenario.substeps].parameters
         stepped = equations_as_shares(MeanField(own), steps, self.history) if own.is_lake else None
         last, rarity = steps_until_rarity(self.scenario, self.equations)
-        at_rest, can_rest = self._noted(_equilibria_without_control(self.scenario))
+        at_rest = self._noted(_equilibria_without_control(self.scenario))
         return Evidence(
             passed,
             self.one_step,
@@ -281,7 +279,6 @@ class Inquiry:
             + _shortcuts(self.parameters, self.field, self.steps, test.horizon[0])
             + _changes_for_cohorts(self.parameters, self.cohorts),
             tuple(rule for rule in self.field.setting.individual_values.translations if lacking(self.field, rule)),
-            can_rest,
             self.cohorts,
             tuple(beyond_cohorts(self.parameters)) if self.parameters.is_lake else (),
         )
@@ -292,15 +289,15 @@ class Inquiry:
         return result
 
 
-def _equilibria_without_control(scenario: Parameters) -> tuple[pd.DataFrame, bool]:
-    """Return those at the usual values, and whether there can be any."""
+def _equilibria_without_control(scenario: Parameters) -> pd.DataFrame:
+    """Return those at the usual values."""
     if scenario.is_lake:
-        return pd.DataFrame(), False
-    usual = scenario.model_copy(update={"control": {}, "change": {}, "steps": SETTLING_STEPS})
-    model = model_of(usual, "the mean field", thorough=False)
+        return pd.DataFrame()
+    usual = scenario.model_copy(update={"control": {}, "change": {}})
+    model = model_of(usual, "the mean field")
     found = [] if model.never_rests else equilibria(model)
     table = equilibrium_table(found).assign(leading_eigenvalue=[point.eigenvalues[0].real for point in found])
-    return table.drop(columns="eigenvalues", errors="ignore"), not model.never_rests
+    return table.drop(columns="eigenvalues", errors="ignore")
 
 
 def _follows_equations(one_step: pd.DataFrame, stirred: StirredTest) -> bool:

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.signal import find_peaks
 
 import lamprey
+from aggregate.mean_field.model import model_of
 from aggregate.mean_field.solving import solve
 from aggregate.mean_field.state import CLEAN, INFECTED, Parts
 from aggregate.mean_field.system import MeanField
+from aggregate.ode.stability import equilibria, equilibrium_table
 from tests.classic_equations import coexistence
 
 CLASSIC = ["prey", "males", "females"]
@@ -15,7 +18,13 @@ ALIKE = {"steps": 1000, "larvae.variation": 0}
 
 
 @pytest.mark.parametrize(
-    "values", [{}, {"lamprey.attack": 0.12}, {"lamprey.attack": 0.006, "sex.steepness": 25, "sex.midpoint": 0.4}]
+    "values",
+    [
+        {},
+        {"lamprey.attack": 0.12},
+        {"lamprey.attack": 0.006, "sex.steepness": 25, "sex.midpoint": 0.4},
+        {"lamprey.attack": 0.03, "lamprey.spawn": 0.2, "sex.midpoint": 0.37},
+    ],
 )
 def test_the_classic_equilibria_are_those_of_the_equations_written_by_hand(values):
     found, expected = lamprey.equilibria("classic", values), coexistence(values)
@@ -26,10 +35,30 @@ def test_the_classic_equilibria_are_those_of_the_equations_written_by_hand(value
     assert (alone.prey, alone.return_time) == pytest.approx((2500 * (1 - 0.017 / 0.053) ** (1 / 8), 1 / 0.017))
 
 
+def test_lampreys_join_prey_that_never_die_and_fill_the_water():
+    found = lamprey.equilibria("classic", {"prey.death": 0})[CLASSIC].to_numpy()
+    expected = [*(state for state, _ in coexistence({"prey.death": 0})), [2500, 0, 0], [0, 0, 0]]
+    assert found == pytest.approx(np.array(expected), rel=1e-6)
+
+
 @pytest.fixture(scope="module")
-def life_cycle():
-    scenario = lamprey.load("ecosystem", ALIKE)
-    return scenario, lamprey.equilibria(scenario)
+def rests():
+    return equilibria(model_of(lamprey.load("ecosystem", ALIKE), "ecosystem"))
+
+
+@pytest.fixture
+def life_cycle(rests):
+    return lamprey.load("ecosystem", ALIKE), equilibrium_table(rests)
+
+
+def test_a_small_disturbance_swings_with_the_period_of_the_eigenvalues(rests):
+    """The swings after the scenario's own start are large, and some steps longer."""
+    field, rest = MeanField(lamprey.load("ecosystem", ALIKE)), rests[0]
+    field.start = rest.classes.copy()
+    Parts(field.setting, field.start).prey[:] *= 1.02
+    peaks, _ = find_peaks(solve(field, 380).books["prey"])
+    assert len(peaks) == 5
+    assert np.diff(peaks).mean() == pytest.approx(rest.period, rel=0.01)
 
 
 def test_the_life_cycle_rests_where_its_solution_ends(life_cycle):
@@ -54,7 +83,7 @@ def test_parasites_invade_at_the_rate_of_the_leading_eigenvalue(life_cycle):
 
 def test_too_few_lampreys_to_find_mates_are_a_threshold(life_cycle):
     _, found = life_cycle
-    by_number = found.query("parasites == 0").sort_values("females")
+    by_number = found.query("parasites == 0 and prey > 0").sort_values("females")
     assert list(by_number["stability"][:2]) == ["stable", "unstable"]
     assert by_number["females"].iloc[0] == 0 < by_number["females"].iloc[1] < by_number["females"].iloc[2]
 
@@ -97,11 +126,17 @@ def test_what_has_no_answer_is_refused(call, message):
 def test_declared_species_rest_where_their_solution_ends():
     web = {"species.otter.eats": ["perch"], "species.otter.attack": 0.1, "species.perch.breed": 0.08, "steps": 3000}
     found, end = lamprey.equilibria("classic", web), lamprey.solve("classic", web).iloc[-1].drop("time")
-    rest = found.query("prey == 0 and females == 0 and otter > 0").squeeze()
+    rest = found.query("prey == 0 and females == 0").nlargest(1, "otter").squeeze()  # the other is a threshold
     assert dict(rest[end.index]) == pytest.approx(dict(end), rel=1e-3)
     # The prey were lost on the way, but could return: they would breed into the vacant cells, and nothing eats them.
     growth = 0.053 * (1 - ((rest.otter + rest.perch) / 2500) ** 8) - 0.017
     assert float(rest.eigenvalues.split(",")[0]) == pytest.approx(growth, rel=1e-3)
+
+
+def test_a_web_has_the_stable_state_to_which_it_goes_once_its_hunter_is_lost():
+    web = {"species.otter.eats": ["perch"], "species.otter.attack": 0.1, "species.perch.breed": 0.08}
+    stable = lamprey.equilibria("classic", web).query("stability == 'stable'").squeeze()
+    assert (stable.prey, stable.otter, stable.perch) == pytest.approx((0, 0, 2500 * (1 - 0.017 / 0.08) ** (1 / 8)))
 
 
 def test_a_web_keeps_the_equilibria_that_lack_its_declared_species():
