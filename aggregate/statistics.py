@@ -12,9 +12,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-LEAST_P = 1e-12
+from aggregate.ode.model import Array
 
-Array = NDArray[np.float64]
+LEAST_P = 1e-12
 RESAMPLES = 120
 
 

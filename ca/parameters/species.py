@@ -24,35 +24,31 @@ _RESERVED = """
     vacant land infected biomass time stability period leading return total scenario seed replicate series"""
 RESERVED = _RESERVED.split()
 """The words with which other columns, and the attributes that a rule reads, begin."""
+_GRAZERS_DEFAULTS = {"breed": PreySection().breed, "death": PreySection().death, "swim": 0.0}
 
 
-class CompetitorSection(OptionalRule):
-    start: float = share(0.2, "chance that a water cell starts with a competitor instead", "assumed")
-    attack: float = chance(0.11, "a competitor strikes at a neighbouring cell, and eats any prey there", "calibrated")
-    breed: float = chance(0.9, "a fed female beside a male breeds into a vacant neighbour", "calibrated")
-    death: float = chance(0.002, "a competitor dies", "calibrated")
-    hunger: float = chance(0.03, "a fed competitor turns hungry", "calibrated")
-    starve: float = chance(0.011, "a hungry competitor dies", "calibrated")
-    swim: float = chance(0.9, "a competitor moves to a vacant neighbour", "calibrated")
-    male_share: float = share(0.5, "chance that a competitor is born male", "assumed")
+class HunterSection(OptionalRule):
+    """The keys that every declared species has. `[competitor]` has no others, since its ties to the rest are fixed."""
+
+    start: float = share(0.2, "chance that a water cell starts with one", "assumed")
+    attack: float = chance(0.11, "it strikes at a neighbouring cell, and eats any food there", "calibrated")
+    breed: float = chance(0.9, "it breeds into a vacant neighbour, if it is a fed female beside a male", "calibrated")
+    death: float = chance(0.002, "it dies", "calibrated")
+    hunger: float = chance(0.03, "a fed one turns hungry", "calibrated")
+    starve: float = chance(0.011, "a hungry one dies", "calibrated")
+    swim: float = chance(0.9, "it moves to a vacant neighbour", "calibrated")
+    male_share: float = share(0.5, "chance that one is born male", "assumed")
 
 
-class SpeciesSection(OptionalRule):
+class SpeciesSection(HunterSection):
     """One that eats animals has the competitor's defaults, and any other has the prey's."""
 
     start: float = share(0.05, "chance that a water cell starts with one", "assumed")
     eats: dict[str, float] = declare(
-        {}, "a list of prey, lamprey, larva or species; or a table of chances by name, which multiply attack"
+        {},
+        "a list of prey, lamprey, larva or species; or a table of chances by name, which multiply attack, whose "
+        "default is then 1. Without it, breed needs no mate, breed and death default to the prey's, and swim to 0",
     )
-    attack: float = chance(
-        0.11, "it strikes at a neighbouring cell, and eats any food there; 1 if eats is a table", "assumed"
-    )
-    breed: float = chance(0.9, "it breeds into a vacant neighbour; 0.053 if it eats no animal", "assumed")
-    death: float = chance(0.002, "it dies; 0.017 if it eats no animal", "assumed")
-    hunger: float = chance(0.03, "a fed one turns hungry", "assumed")
-    starve: float = chance(0.011, "a hungry one dies", "assumed")
-    swim: float = chance(0.9, "it moves to a vacant neighbour; 0 if it eats no animal", "assumed")
-    male_share: float = share(0.5, "chance that one is born male", "assumed")
     helps: tuple[str, ...] = declare((), "a list of prey, lamprey or species that die less beside it")
     help: float = share(0.1, "share of such a neighbour's natural death and starving that it prevents", "assumed")
     host: bool = declare(False, "parasites can live on it")
@@ -63,8 +59,7 @@ class SpeciesSection(OptionalRule):
     def _spell_out(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or given.get("eats", []) not in ([], (), {}):
             return with_table_of_foods(given)
-        prey = PreySection()
-        return {"breed": prey.breed, "death": prey.death, "swim": 0.0, **given, "eats": {}}
+        return {**_GRAZERS_DEFAULTS, **given, "eats": {}}
 
     @field_validator("eats", mode="before")
     @classmethod
@@ -90,6 +85,16 @@ def with_table_of_foods(keys: Any) -> Any:
             return {"attack": usual, **keys, "eats": dict.fromkeys(map(str, foods), 1.0)}
         case {"eats": Mapping()}:
             return {"attack": 1.0, **keys}
+    return keys
+
+
+def without_outdated_defaults(keys: Any, changes: Any) -> Any:
+    """Drop the defaults that a loaded species got for its way of life, if `changes` give it the other one."""
+    match keys, changes:
+        case {"eats": {**foods}}, {"eats": new_foods} if bool(foods) != bool(new_foods) and new_foods != {}:
+            usual = SpeciesSection.model_validate({"eats": list(foods)}).model_dump()
+            outdated = [key for key in ("attack", *_GRAZERS_DEFAULTS) if keys.get(key) == usual[key]]
+            return {key: value for key, value in keys.items() if key not in outdated + ["attack"] * bool(foods)}
     return keys
 
 
@@ -124,7 +129,7 @@ class Member(NamedTuple):
         return [f"{self.header}.{key}" for key in SPECIES_KEYS if self.hunts or key not in HUNTERS_KEYS]
 
 
-def web_of(competitor: CompetitorSection, species: Mapping[str, SpeciesSection]) -> dict[str, Member]:
+def web_of(competitor: HunterSection, species: Mapping[str, SpeciesSection]) -> dict[str, Member]:
     """Return the species that are on, by name."""
     web = {}
     if competitor.on:
@@ -169,7 +174,7 @@ def problems_of_web(
 def _problems_of_name(name: str, others: list[str]) -> Iterator[str]:
     """A name becomes a part of columns, and of what a rule can read."""
     if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
-        yield f"the species {name!r} needs a name of letters, digits and _ only, which begins with a letter"
+        yield f"the species {name!r} needs a name of letters without accents, digits and _, with a letter first"
     if len(name) > LONGEST_NAME:
         yield f"species.{name}: a name can have {LONGEST_NAME} characters, so that it fits a legend"
     if keyword.iskeyword(name):

@@ -61,7 +61,7 @@ from ca.parameters.sections import (
 )
 from ca.parameters.species import (
     SPECIES_KEYS,
-    CompetitorSection,
+    HunterSection,
     Member,
     SpeciesSection,
     food_keys,
@@ -108,7 +108,7 @@ class Parameters(Section):
     metamorphosis: Metamorphosis = Metamorphosis()
     adults: Adults = Adults(on=False)
     parasites: Parasites = Parasites(on=False)
-    competitor: CompetitorSection = CompetitorSection(on=False)
+    competitor: HunterSection = HunterSection(on=False)
     genes: Genes = Genes(on=False)
     habitat: Habitat = Habitat()
 
@@ -252,7 +252,7 @@ class Parameters(Section):
         for name in named:
             if not re.fullmatch(r"[\w]+" if info.field_name == "rules" else r"[A-Za-z0-9_-]+", str(name)):
                 what = {"control": "control programme", "traits": "trait"}.get(str(info.field_name), info.field_name)
-                raise ValueError(f"the {what} {name!r} needs a name of letters, digits, _ and - only")
+                raise ValueError(f"the {what} {name!r} needs a name of letters without accents, digits, _ and - only")
         return dict(sorted(named.items()))
 
     @field_validator("species")

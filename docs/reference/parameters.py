@@ -11,7 +11,7 @@ from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import choices, declared
 from ca.parameters.lake import Stream
 from ca.parameters.sections import OWNERS, Change, Trait
-from ca.parameters.species import SPECIES_KEYS, CompetitorSection, SpeciesSection
+from ca.parameters.species import SPECIES_KEYS, HunterSection, SpeciesSection
 from ca.parameters.whole import OPTIONAL_RULES, sections
 from docs.reference.tables import quoted, shown, table
 
@@ -49,7 +49,7 @@ def parameter_rows(section, header, in_presets):
         others = [getattr(preset, name, field.default) for preset in in_presets]
         differs = ["" if other == field.default or isinstance(other, tuple) else shown(other) for other in others]
         is_own = f"{header}.{name}" in OWNERS or (
-            section in (CompetitorSection, SpeciesSection) and name in SPECIES_KEYS
+            issubclass(section, HunterSection) and name in SPECIES_KEYS
         )
         key, basis = f"`{name}`" + r"\*" * is_own, "" if note.basis == "setting" else note.basis
         described = quoted(note.synonyms), note.meaning, note.unit, allowed(field, note)

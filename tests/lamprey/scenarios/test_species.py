@@ -52,6 +52,16 @@ def test_one_that_eats_no_animal_has_the_defaults_of_the_prey(file):
     assert (perch.breed, perch.death, perch.swim) == (prey.breed, prey.death, 0)
 
 
+@pytest.mark.parametrize("foods", ["prey", ["prey"], {"prey": 0.2}])
+def test_a_species_whose_diet_changes_has_the_defaults_of_its_new_one(foods):
+    grazer, hunter = (
+        lamprey.load("classic", {"species.eel": {"death": 0.01} | keys}) for keys in ({}, {"eats": foods})
+    )
+    assert lamprey.load(grazer, {"species.eel.eats": foods}).species == hunter.species
+    fasting = lamprey.load(hunter, {"species.eel.eats": []}).species["eel"]
+    assert (fasting.breed, fasting.death, fasting.swim) == (grazer.prey.breed, 0.01, 0)
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_web_is_saved_whole_and_goes_on_from_a_checkpoint(file, tmp_path):
     web = lamprey.load(file)
@@ -90,7 +100,8 @@ def test_its_keys_can_be_swept_and_ranged(file):
         ({"Males_born.start": 0.1}, "'males' is reserved"),
         ({"class.start": 0.1}, "'class' is reserved"),
         ({"otter.start": 0.1, "otter_meals.start": 0.1}, "'otter' names another species"),
-        ({"sea-otter.start": 0.1}, "needs a name of letters, digits and _"),
+        ({"sea-otter.start": 0.1}, "needs a name of letters without accents, digits and _"),
+        ({"lüdra.start": 0.1}, "letters without accents"),
         ({"otter.start": 0.6, "perch.start": 0.5}, r"otter.start \+ species.perch.start is 1.1"),
         ({f"fish{number}.start": 0.01 for number in range(9)}, "9 species, past the limit of 8"),
     ],
