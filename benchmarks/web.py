@@ -1,18 +1,16 @@
 """A web of six species, 50x50 for 5000 steps, against plain Mesa on the same rules and against `ecosystem`.
 
-The prey, the lampreys and the parasites of `ecosystem` are joined by three more. The otters thin out the lampreys,
-so the parasites are usually lost before the end.
+The prey, the lampreys and the parasites of `ecosystem` are joined by three more. The two fish are alike in all but
+name, so that neither drives out the other and all six last.
 """
 
 import lamprey
 from benchmarks.baselines.web_mesa import Web
 from benchmarks.ecosystem import compare
 
-SPECIES = {
-    "perch": {"start": 0.15, "breed": 0.18, "death": 0.011, "eaten_by_lampreys": True},
-    "pike": {"start": 0.05, "eats": ["perch"], "attack": 0.3},
-    "otter": {"start": 0.05, "eats": ["lamprey", "prey"], "attack": 0.12},
-}
+FISH = {"start": 0.1, "breed": 0.2, "eaten_by_lampreys": True}
+OTTER = {"start": 0.1, "eats": {"perch": 0.2, "roach": 0.2, "prey": 0.03, "lamprey": 0.02}, "death": 0.005}
+SPECIES = {"perch": FISH, "roach": FISH, "otter": OTTER}
 
 
 def main():

@@ -17,9 +17,6 @@ STEPS_PER_YEAR = 52
 
 
 class Organism(CellAgent):
-    rank = 0
-    """In a contest for a cell the higher rank wins, and a coin decides between equals."""
-
     def __init__(self, model, cell):
         super().__init__(model)
         self.cell = cell
@@ -33,7 +30,7 @@ class Organism(CellAgent):
     def claim_room(self, claims):
         if room := [cell for cell in self.model.around[self.cell] if cell.is_empty]:
             rival = claims.setdefault(cell := self.random.choice(room), self)
-            if rival is not self and self.rank + self.random.random() > rival.rank + 0.5:
+            if rival is not self and self.happens(0.5):
                 claims[cell] = self
 
 
@@ -214,13 +211,16 @@ class Ecosystem(Model):
             Adult(self, cell, larva.male, larva.genes)
         for agent in sorted(self.dying | set(self.emerging.values()), key=lambda agent: agent.unique_id):
             agent.remove()
-        for cell, mother in self.cradles.items():
+        for cell, mother in self.births().items():
             if cell.is_empty:
                 mother.bear(cell)
         for place, genes in self.eggs.items():
             Larva(self, place, genes)
         self.swim()
         self.datacollector.collect(self)
+
+    def births(self):
+        return self.cradles
 
     def swim(self):
         self.adults.do("swim")

@@ -22,12 +22,10 @@ class Grazer(Prey):
 
 
 class Hunter(Organism):
-    rank = 1
-
     def __init__(self, model, cell, name, hungry=True):
         super().__init__(model, cell)
         self.name, self.keys, self.hungry = name, model.setup.species[name], hungry
-        self.male = self.happens(self.keys.male_share)
+        self.male, self.best = self.happens(self.keys.male_share), max(self.keys.eats.values())
 
     def step(self):
         keys = self.keys
@@ -36,16 +34,16 @@ class Hunter(Organism):
         if not (self.male or self.hungry) and self.happens(keys.breed):
             self.breed()
         self.hungry = self.hungry or self.happens(keys.hunger)
-        if self.happens(keys.attack):
+        if self.happens(keys.attack * self.best):
             for victim in self.random.choice(self.model.around[self.cell]).agents:
-                if victim.name in keys.eats:
+                if self.happens(keys.eats.get(victim.name, 0) / self.best):
                     self.hungry = False
                     self.model.dying.add(victim)
 
     def breed(self):
         if any(other.male and other.name == self.name for other in self.neighbours(Hunter)):
             self.hungry = any(cell.is_empty for cell in self.model.around[self.cell])
-            self.claim_room(self.model.cradles)
+            self.claim_room(self.model.dens)
 
     def bear(self, cell):
         Hunter(self.model, cell, self.name)
@@ -56,7 +54,7 @@ class Hunter(Organism):
 
 
 class Web(Ecosystem):
-    """For hunters with a list of foods in the water, and a second prey of the lampreys that does not swim."""
+    """For hunters whose foods are in the water, and a second prey of the lampreys that does not swim."""
 
     def found(self, cell):
         super().found(cell)
@@ -74,6 +72,14 @@ class Web(Ecosystem):
             return lambda model: sum(animal.name == name for animal in model.agents_by_type[kind])
 
         return super().reporters() | {name: count(name) for name in self.setup.species}
+
+    def step(self):
+        self.dens = {}
+        super().step()
+
+    def births(self):
+        """A hunter's young takes a cell before a grazer's."""
+        return self.cradles | self.dens
 
     def swim(self):
         self.agents_by_type[Hunter].do("swim")

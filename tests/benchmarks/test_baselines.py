@@ -7,6 +7,8 @@ import pytest
 
 import lamprey
 from benchmarks.baselines.ecosystem_mesa import Ecosystem
+from benchmarks.baselines.web_mesa import Web
+from benchmarks.web import SPECIES
 from tests.lakes import small_lake
 
 pytestmark = pytest.mark.slow
@@ -63,9 +65,10 @@ def test_a_plain_lake_has_the_patterns_of_ours(name, seeds, our_lakes):
     assert np.all(abs(theirs.mean(axis=0) - our_lakes.mean(axis=0)) < 4 * error)
 
 
-def test_the_plain_ecosystem_has_the_populations_of_ours():
-    small, seeds = lamprey.load("ecosystem", {"grid.width": 24, "grid.height": 24, "steps": 160}), 4
-    models = [Ecosystem(lamprey.load(small, {"seed": seed})) for seed in range(seeds)]
+@pytest.mark.parametrize(("plain_model", "species", "seeds"), [(Ecosystem, {}, 4), (Web, SPECIES, 12)])
+def test_the_plain_ecosystem_has_the_populations_of_ours(plain_model, species, seeds):
+    small = lamprey.load("ecosystem", {"grid.width": 24, "grid.height": 24, "steps": 160, "species": species})
+    models = [plain_model(lamprey.load(small, {"seed": seed})) for seed in range(seeds)]
     for model in models * small.steps:
         model.step()
     theirs = [model.datacollector.get_model_vars_dataframe()[80:].mean() for model in models]
