@@ -393,7 +393,7 @@ def against_the_past(measured: Mapping[str, pd.DataFrame]) -> str:
     if "past" not in measured:
         return ""
     recent = measured["past"]["adults"].tail(LATE_YEARS)
-    return f" The last {counted(len(recent), 'year')} had a mean of {roughly(recent.mean())}."
+    return f" The last {counted(len(recent), 'year')} had a mean of {roughly(recent.mean())} adults."
 
 
 def left_untreated(lake: Scenario, share_of_young: pd.Series | None = None) -> Iterator[str]:
