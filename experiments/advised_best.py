@@ -2,7 +2,7 @@
 
 Brute force tries every split on a grid, in futures of its own, and finds the least budget of each. Each seed's advice
 is then tried in those same futures. Its excess is how much more money its split needs there than the best split does.
-That is the best of hundreds in these very futures, so the comparison favours brute force.
+That is the best of 30 in these very futures, so the comparison favours brute force.
 """
 
 from itertools import product
@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 import lamprey
 from aggregate.advice.search import Strategy, Trials
 from experiments.lab import Answer, Lab, below, mean
-from lamprey.lake.advise import METHODS, options_of
 from lamprey.lake.forecast import start_of
+from lamprey.lake.options import as_before, options_of
 from lamprey.lake.real_lake import lake_runner
 from lamprey.report.figures import styled
 
@@ -26,7 +26,7 @@ CASES = {
     "traps": {"control.trapping.cost": 8_000, "control.sterile_males.cost": 300},
     "mixed": {"control.trapping.cost": 20_000, "control.sterile_males.cost": 10, "control.sterile_males.supply": 3000},
 }
-SURVEYS, TRAPS, STERILE = (0.01, 0.03, 0.07, 0.15), (0, 0.05, 0.1, 0.17, 0.25, 0.35), (0, 0.06, 0.12, 0.2, 0.3)
+TRAPS, STERILE = (0, 0.05, 0.1, 0.17, 0.25, 0.35), (0, 0.06, 0.12, 0.2, 0.3)
 CLAIMS = {f"{case}_excess": below(0.05) for case in CASES}
 
 
@@ -39,8 +39,8 @@ def small_lake() -> lamprey.Scenario:
 
 def least_budgets(lab: Lab, changes: dict, splits: list[tuple[float, ...]], budgets: np.ndarray) -> np.ndarray:
     """Interpolate where each split's chance passes the one that is wanted, by its misses' percentile."""
-    start, draws = start_of(small_lake()), lab.size(240, quick=4)
-    options = options_of(start.past, YEARS, changes, list(METHODS))
+    start, draws = start_of(small_lake()), lab.size(150, quick=4)
+    options = options_of(as_before(start.past, YEARS, changes), changes)
     trials = Trials(options, start.draws(draws, lab.pilot.seed), lab.pilot.seed)
     with lake_runner(
         {"kind": "advise"}, (), start.past.lake, draws, {"workers": lab.workers}, runs_per_task=len(splits)
@@ -52,15 +52,13 @@ def least_budgets(lab: Lab, changes: dict, splits: list[tuple[float, ...]], budg
 
 
 def experiment(lab: Lab) -> Answer:
-    grid, rows = list(product(SURVEYS, TRAPS, STERILE))[:: lab.size(1, quick=60)], []
-    keys = [
-        f"control.{key}" for key in ("programme.survey_share", "trapping.budget_share", "sterile_males.budget_share")
-    ]
+    grid, rows = list(product(TRAPS, STERILE))[:: lab.size(1, quick=15)], []
+    keys = [f"control.{method}.budget_share" for method in ("trapping", "sterile_males")]
     for case, changes in list(CASES.items())[: lab.size(None, quick=1)]:
-        options = {"changes": changes, "draws": lab.size(200, quick=20), "workers": lab.workers}
+        options = {"changes": changes, "draws": lab.size(100, quick=20), "workers": lab.workers}
         advices = [
             lamprey.advise(small_lake(), CHANCE, YEARS, seed=lab.seed + n, **options)
-            for n in range(lab.size(5, quick=1))
+            for n in range(lab.size(4, quick=1))
         ]
         splits = [tuple(advice.changes[key] for key in keys) for advice in advices]
         budgets = np.mean([advice.budget for advice in advices]) * np.array([0.85, 1.0, 1.18, 1.6])
@@ -70,7 +68,7 @@ def experiment(lab: Lab) -> Answer:
             (case, *split, its / least[len(splits) + best] - 1, *grid[best], np.median(least[len(splits) :]) / its - 1)
             for split, its in zip(splits, least, strict=False)
         ]
-    shares = ["surveys", "traps", "sterile"]
+    shares = ["traps", "sterile"]
     table = pd.DataFrame(
         rows, columns=["case", *shares, "excess", *(f"best_{each}" for each in shares), "median_excess"]
     )

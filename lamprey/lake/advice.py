@@ -183,15 +183,15 @@ def _answer(advice: Advice) -> Iterator[str]:
     on_target = f"{advice.name} on target {judged_period(advice.years, setup['judged_years'])}"
     every_year, needed = f"every year from {advice.years['year'].iloc[0]} on", _money(advice, setup["needed"])
     if setup["given_budget"] is not None:
-        yield f"With {_money(advice, advice.budget)} {every_year}, the chance of having {on_target} is {chance}."
+        yield f"With {_money(advice, advice.budget)} {every_year}, the chance of keeping {on_target} is {chance}."
         yield f"A chance of {wanted} needs {needed} a year." if advice.reachable else f"No budget reaches {wanted}."
     elif advice.reachable and advice.budget:
-        yield f"It takes {needed} {every_year} to have {on_target}, with a chance of {chance}."
+        yield f"It takes {needed} {every_year} to keep {on_target}, with a chance of {chance}."
     elif advice.reachable:
-        yield f"No control is needed to have {on_target}, with a chance of {chance}."
+        yield f"No control is needed to keep {on_target}, with a chance of {chance}."
     else:
         is_close = advice.curve["chance_high"].max() >= setup["wanted"]
-        verdict = "It is too close to tell whether a budget has" if is_close else "No budget has"
+        verdict = "It is too close to tell whether a budget keeps" if is_close else "No budget keeps"
         yield f"{verdict} {on_target} with a chance of {wanted}." + " More draws may settle it." * bool(is_close)
         yield (
             f"With {needed} {every_year}, the chance is {chance}, and about {roughly(advice.runs['adults'].median())} "
@@ -394,7 +394,7 @@ def _draw_curve(advice: Advice) -> "Figure":
     before = {"chance": runs["target_met_as_before"].mean(), "adults": runs["adults_as_before"].median()}
     for panel, name in zip(panels, before, strict=True):
         panel.fill_between(curve["budget"], curve[f"{name}_low"], curve[f"{name}_high"], color=BLUE, alpha=0.22, lw=0)
-        panel.plot(curve["budget"], curve[name], ".-", color=BLUE, clip_on=False)
+        panel.plot(curve["budget"], curve[name], ".-", color=BLUE, clip_on=panel is adults)
         panel.plot(budget, advised[name], "o", ms=10, color=BLUE, clip_on=False, label=literal(_money(advice, budget)))
         panel.plot(
             runs["spent_as_before"].mean(),
@@ -409,7 +409,7 @@ def _draw_curve(advice: Advice) -> "Figure":
     chance.axhline(wanted, color=ORANGE, ls="--", lw=1.2, label=f"the {100 * wanted:g}% asked for")
     chance.set(ylabel="Chance of the target", xlim=(0, None), ylim=(0, 1))
     adults.set(xlabel=literal(per_year(advice.scenario.streams.currency)), ylabel="Adults in the run")
-    adults.set_ylim(0, min(adults.get_ylim()[1], 1.1 * curve["adults"].max() + advised["adults_high"]) or 1)
+    adults.set_ylim(0, 1.2 * max(advised["adults_high"], before["adults"], *curve["adults"][1:], 1))
     percent_axis(chance.yaxis)
     for side in (adults.xaxis, adults.yaxis):
         side.set_major_formatter(tick_label)

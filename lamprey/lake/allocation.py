@@ -9,6 +9,7 @@ import pandas as pd
 
 from lamprey.jobs.results import StoredResult, study_files
 from lamprey.lake.advice import WIDTH, as_flags
+from lamprey.lake.forecast import left_untreated
 from lamprey.lake.reporting import BLUE, GREY
 from lamprey.report.figures import label, literal, new_figure, percent_axis, styled, tick_label
 from lamprey.report.page import Picture, Report
@@ -86,7 +87,13 @@ class Allocation(StoredResult):
             sentence for sentence in next(iter(assumed.values())) if all(sentence in its for its in assumed.values())
         ]
         own = [
-            " ".join([f"{name}: {target_note(lake)}", *(each for each in assumed[name] if each not in shared)])
+            " ".join(
+                [
+                    f"{name}: {target_note(lake)}",
+                    *left_untreated(lake),
+                    *(its for its in assumed[name] if its not in shared),
+                ]
+            )
             for name, lake in self.scenarios.items()
         ]
         flags = {f"{name}, as flags of lamprey forecast": as_flags(its) for name, its in self.changes.items()}
@@ -103,7 +110,7 @@ class Allocation(StoredResult):
         return money(amount, self.setup["currency"])
 
     def _on_target(self, ending: str = "") -> str:
-        return f"{self.lakes[f'chance{ending}'].sum():.2f} of the {len(self.lakes)} lakes on target in the mean"
+        return f"an expected {self.lakes[f'chance{ending}'].sum():.2f} of the {len(self.lakes)} lakes on target"
 
     def _answer(self) -> Iterator[str]:
         lakes, setup, wanted = self.lakes, self.setup, f"{100 * self.setup['wanted']:g}%"
@@ -134,7 +141,7 @@ class Allocation(StoredResult):
 def _draw_split(lakes: pd.DataFrame, currency: str) -> "Figure":
     figure, places = new_figure(1.3 + 0.55 * len(lakes), WIDTH), np.arange(len(lakes))
     budgets, chances = figure.subplots(1, 2, sharey=True)
-    errors = (lakes[["chance_low", "chance_high"]].sub(lakes["chance"], axis=0)).abs().T
+    errors = (lakes[["chance_low", "chance_high"]].sub(lakes["chance"], axis=0)).abs().to_numpy().T
     budgets.barh(places - 0.2, lakes["budget"], 0.38, color=BLUE, label="as advised")
     budgets.barh(places + 0.2, lakes["spent_as_before"], 0.38, color=GREY, label="as before")
     chances.barh(places - 0.2, lakes["chance"], 0.38, color=BLUE, xerr=errors)

@@ -67,9 +67,9 @@ def _as_the_advice_does(lake: Scenario, name: str) -> Iterator[tuple[str, Any]]:
         yield "budget", significant(programme.budget + cost_of_surveys(lake, programme))
     treated = {row.stream for history in histories_of(lake).values() for row in history.history}
     rows = [row for row in lake.streams.known if programme.streams is None or row.name in programme.streams]
-    offered = {row.name for row in rows if row.name not in treated and row.treat != "must"}
-    if programme.rotation_years and treated and offered - {*never_treated(lake)}:
-        yield "streams", [row.name for row in rows if row.name not in offered]
+    new = [row for row in rows if row.name not in treated and row.treat != "must"]
+    if programme.rotation_years and treated and any(programme.streams or row.treat == "can" for row in new):
+        yield "streams", [row.name for row in rows if row not in new]
 
 
 def _usual_limits(programme: StreamProgramme) -> dict[str, Any]:

@@ -202,7 +202,7 @@ def test_no_budget_names_the_unfound_habitat_that_it_rests_on(plain):
 
 def test_the_headline_gives_the_money_of_every_year_in_its_currency(plain):
     advice = lamprey.advise(plain, budget=2e5, changes={"streams.currency": "$"}, **QUICK)
-    assert advice.finding()[0].startswith("With $200,000 every year from 2031 on, the chance of having lake on target")
+    assert advice.finding()[0].startswith("With $200,000 every year from 2031 on, the chance of keeping lake on target")
 
 
 @pytest.mark.parametrize(
@@ -219,7 +219,7 @@ def test_a_target_beyond_any_budget_is_said_to_be_with_its_cause(plain, settings
     advice = lamprey.advise(quietly(plain, settings), changes=held, **ALONE | {"years": years, "draws": 20})
     assert np.isnan(advice.budget)
     assert not advice.reachable
-    assert advice.finding()[0].startswith("No budget has lake on target")
+    assert advice.finding()[0].startswith("No budget keeps lake on target")
     assert cause in said(advice)
     assert advice.curve["adults"].min() > 0.7 * advice.runs["adults"].median()  # so its changes are as good as any
     assert advice.changes[BUDGET] < options_in(plain).most
@@ -309,7 +309,7 @@ def test_every_range_of_the_preset_has_plain_words():
 
 def test_a_target_that_only_the_fresh_futures_reach_is_too_close_to_tell(advice):
     close = type(advice)(advice.setup | {"reachable": False, "wanted": advice.chance}, advice.runs, advice.measured)
-    assert close.finding()[0].startswith("It is too close to tell whether a budget has lake on target")
+    assert close.finding()[0].startswith("It is too close to tell whether a budget keeps lake on target")
 
 
 def test_no_draw_is_both_chosen_on_and_reported_on(fitted):

@@ -3,8 +3,11 @@
 import pytest
 
 import lamprey
+from aggregate.conditioning.futures import Draw, Past
+from ca.lake.rotation import never_treated
 from lamprey import InputError
-from lamprey.lake.forecast import future_of, start_of
+from lamprey.lake.forecast import cautions_on_values, future_of, start_of
+from lamprey.tables.record import read_record
 from tests.lakes import quietly
 
 STREAMS = [{"name": name, "larvae": larvae} for name, larvae in (("Elm", 2e6), ("Ash", 1e6), ("Oak", 3e5))]
@@ -41,6 +44,16 @@ def test_a_plain_lake_keeps_the_notes_on_its_history_that_still_hold(tmp_path):
 def test_a_folder_without_a_lake_is_refused(tmp_path):
     with pytest.raises(InputError, match="holds no conditioned lake"):
         lamprey.advise(tmp_path)
+
+
+def test_a_fit_from_before_rotations_carries_its_history_on_at_the_plain_prices(lake, record):
+    history = {"method": "lampricide", "treatments": [("Elm", 2010), ("Elm", 2014)]}
+    programme = {"on": True, "first_year": 2015, "budget": 1e5, "rotation_years": None}
+    stored = quietly(lake, {"control.history": history, "control.programme": programme})
+    future = future_of(Past(stored, read_record(record, stored), 2014), 5, {})[0]
+    assert never_treated(future.lake) == ["Ash", "Oak"]
+    assert future.values_of(Draw({"streams.fixed_cost": 1.0, "streams.reach": 0.5}, 1), 1) == {"streams.reach": 0.5}
+    assert not [*cautions_on_values(future)]
 
 
 def test_a_new_programme_kills_as_the_history_did(lake, record):
