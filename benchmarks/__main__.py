@@ -15,6 +15,7 @@ NAMES = (
     "lake",
     "cohorts",
     "conditioning",
+    "allocation",
     "own_rules",
     "scale",
     "whole_lake",

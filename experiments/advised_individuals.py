@@ -28,6 +28,6 @@ def experiment(lab: Lab) -> Answer:
     )
     met, adults = ({name: runs.loc[name, outcome].to_numpy() for name in arms} for outcome in ("target_met", "adults"))
     ratios = {"adults": ratio(adults["individuals"], adults["cohorts"])}
-    stated = {"budget": advice.budget, "stated": advice.chance} | {f"{name}_met": share(met[name]) for name in arms}
+    stated = {"stated": advice.chance} | {f"{name}_met": share(met[name]) for name in arms}
     stated["difference"] = difference(met["individuals"], met["cohorts"], 1)
     return answer_with_ratios(stated | ratios, ratios, "Adults as individuals, over those as cohorts")
