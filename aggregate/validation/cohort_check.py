@@ -208,7 +208,7 @@ def with_pause(lake: Parameters) -> Parameters:
             update={"last": min(last, stop - 1)} if campaign.first < stop else {"on": False}
         )
         if resumed <= last:
-            control[f"{name} resumed"] = campaign.model_copy(update={"first": resumed})
+            control[f"{name}-resumed"] = campaign.model_copy(update={"first": resumed})
     return changed(lake, {"control": control})
 
 
