@@ -117,7 +117,7 @@ class Streams(OptionalRule):
     shore: tuple[Ring, ...] = declare((), "a GeoJSON file, or rings of [longitude, latitude]; invented by default")
     lake: str = declare("", "which lake to take from a file of several")
     scale: int | None = declare(
-        None, "animals that one agent stands for; by default what fills the grid", "animals", low=1, high=MOST_LARVAE
+        None, "animals that one agent stands for; by default each run chooses", "animals", low=1, high=MOST_LARVAE
     )
     room: float = declare(0.5, "prey that the lake has room for, per larva of its streams", "", "calibrated", 0.01, 10)
     spread: float = declare(

@@ -16,6 +16,7 @@ LIMITS = {
         "cells along a side": "ca.parameters.declaring:MOST_SIDE",
         "cells": "ca.parameters.declaring:MOST_CELLS",
         "cells, as Mesa agents": "lamprey.runs.engines:MOST_MESA_CELLS",
+        "cells of a lake whose scale you have not set": "lamprey.runs.scale:MOST_CELLS_UNASKED",
         "steps": "ca.parameters.declaring:MOST_STEPS",
         "steps times substeps": "ca.parameters.declaring:MOST_TICKS",
         "streams": "ca.parameters.lake:MOST_STREAMS",

@@ -16,7 +16,7 @@ from ca.errors import InputError
 from ca.parameters.declaring import bytes_in_words
 from ca.parameters.whole import LIFE_CYCLE_BYTES_PER_CELL
 from lamprey.notes import dropped
-from lamprey.runs.engines import can_run
+from lamprey.runs.engines import can_run, check_memory
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.words import roughly
@@ -29,6 +29,7 @@ def with_fine_agents(scenario: Scenario) -> Scenario:
     """Return the scenario as individuals run it. A lake gets its scale, unless the user has sized its agents."""
     if not scenario.has_free_scale:
         return scenario
+    check_memory(scenario, "cohort")
     names_cells = any(campaign.rows or campaign.columns for campaign in scenario.campaigns.values())
     scale = scenario.scale if names_cells else fine_scale(scenario)
     if (cells := scenario.cells * scenario.scale // scale) > MOST_CELLS_UNASKED:
