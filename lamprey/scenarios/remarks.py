@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ca.lake.control import Columns
+from ca.lake.control import Columns, listings_of_a_budget
 from ca.parameters.control import StreamProgramme, payer_of
 from ca.parameters.sections import REFERENCES
 from ca.parameters.species import HUNTERS_KEYS
@@ -18,6 +18,8 @@ from lamprey.words import listed
 
 FEW_COPIES = 3
 """With fewer to be expected, more than one run in twenty gets none."""
+AMPLE = 1.25
+"""Times what all treatments cost, which leaves room for surveys and other methods."""
 
 
 class Need(NamedTuple):
@@ -165,7 +167,7 @@ def _notes_on_control(lake: Scenario) -> Iterator[Note]:
             continue
         if programme.on and (why := _why_idle(lake, programme, streams)):
             yield _note(lake, f"control.{name} {why}.", "idle programme")
-        elif programme.on and (remark := _on_budget(programme, streams)):
+        elif programme.on and (remark := _on_budget(lake, programme, streams)):
             yield _note(lake, f"control.{name} {remark}.", "budget")
     yield from notes_on_history(lake)
     if not lake.today.on and lake.streams.tell_of_today:
@@ -240,7 +242,7 @@ def _why_idle(lake: Scenario, programme: StreamProgramme, streams: Columns) -> s
     return ""
 
 
-def _on_budget(programme: StreamProgramme, streams: Columns) -> str:
+def _on_budget(lake: Scenario, programme: StreamProgramme, streams: Columns) -> str:
     costs = streams.cost[streams.covered_by(programme) & (streams.capacity > 0)]
     if programme.budget is None:
         return ""
@@ -248,9 +250,12 @@ def _on_budget(programme: StreamProgramme, streams: Columns) -> str:
         outcome = "streams are treated only in parts" if programme.budget else "nothing is treated"
         cheapest = f"the cheapest costs {costs.min():,.0f}"
         return f"has a budget of {programme.budget:,.0f}, too small for any stream ({cheapest}), so {outcome}"
-    if programme.budget >= costs.sum():
+    turns = listings_of_a_budget(lake, programme, streams)
+    prices = np.where(turns["stated_cost"] > 0, turns["stated_cost"], streams.cost)
+    if programme.budget > AMPLE * (most := (prices * turns["share"] / turns["rest"].clip(min=1)).sum()):
         return (
-            f"has a budget of {programme.budget:,.0f}, enough to treat all its streams every year ({costs.sum():,.0f})"
+            f"has a budget of {programme.budget:,.0f}, but treating all its streams as often as they may be costs "
+            f"only {most:,.0f} a year (see shortest_cycle)"
         )
     return ""
 

@@ -173,6 +173,7 @@ def test_a_policy_that_fails_is_named(answer, message):
 @pytest.mark.parametrize(
     ("settings", "note"),
     [
+        ({"control.programme.budget": 3e6}, "as often as they may be costs only"),
         ({"control.programme.budget": 10}, "too small for any stream .the cheapest costs 20,750"),
         ({"control.programme.first_year": 2100}, "can hit nothing: it acts in no year of the run, 1940 to 2039"),
         ({"control.trapping.streams": []}, "control.trapping can hit nothing: it has no stream"),
