@@ -1,7 +1,7 @@
 """Does the cohort engine follow the individuals under each method of control?
 
 The cohorts' excess over the individuals at the default scale, with 99% intervals. "budget" is the preset, from the
-invasion. The others start from today's lake, with one method each or with the preset's budget. All pause for two years.
+invasion. The others start from today's lake, with one method each. All pause for two years.
 """
 
 import warnings
@@ -18,10 +18,10 @@ QUOTED = {"adults": (UNDER, "adults"), "larvae": (UNDER, "larvae"), "paused": (A
 
 
 def cases(lab: Lab) -> dict[str, lamprey.Scenario]:
-    years, wait = lab.size((34, 10), quick=(13, 1))
+    years = lab.size(30, quick=13)
     coarse = lab.size({}, quick={"streams.scale": COARSE})
     today = lamprey.load(infested_lake(lab), coarse | {"steps": 52 * years})
-    names = today.streams.names
+    names = [stream.name for stream in today.streams.known]
     history = [
         (name, FIRST_YEAR + year) for row, name in enumerate(names) for year in range(row % 5, years, 3 + row % 3)
     ]
@@ -34,23 +34,17 @@ def cases(lab: Lab) -> dict[str, lamprey.Scenario]:
         "sterile": {"method": "sterile_males", "males": 300_000},
         "fishing": {"method": "fishing"},
     }
-    later = {"steps": 52 * (years + wait), "control.programme.first_year": FIRST_YEAR + wait}
-    lakes = {
-        "today": later,
-        "lake_years": later | {"spawning.lake_variation": 0.5},
-        "unfound": later | {"streams.unfound": 0.05},
-    }
     preset = lamprey.load("lake", coarse | lab.size({}, quick={"steps": 52 * 20, "control.programme.first_year": 1945}))
-    changes = {name: {"control.programme.on": False, "control.only": keys} for name, keys in alone.items()} | lakes
+    changes = {name: {"control.programme.on": False, "control.only": keys} for name, keys in alone.items()}
     with warnings.catch_warnings(action="ignore", category=lamprey.InputWarning):  # that "parts" is treated in parts
         return {"budget": preset} | {name: lamprey.load(today, change) for name, change in changes.items()}
 
 
 def experiment(lab: Lab) -> Answer:
-    checks = {name: compared(lab, with_pause(lake), 64) for name, lake in cases(lab).items()}
+    checks = {name: compared(lab, with_pause(lake), 20) for name, lake in cases(lab).items()}
     stated = {
         f"{name}_{key}": mean(check.differences(*which))
         for name, check in checks.items()
         for key, which in QUOTED.items()
     }
-    return answer_with_differences(stated, {name.replace("_", "-wide "): check for name, check in checks.items()})
+    return answer_with_differences(stated, checks)

@@ -30,7 +30,7 @@ def experiment(lab: Lab) -> Answer:
         changes = {"steps": 52 * YEARS, "control.programme.on": False, "control.history": history}
         changes |= {f"streams.{key}": value for key, value in streams.items()}
         lake = lamprey.load("lake", changes | lab.size({}, quick={"streams.scale": COARSE // 5}))
-        checks[name] = compared(lab, with_pause(lake), 48)
+        checks[name] = compared(lab, with_pause(lake), 24)
     stated = {
         f"{name}_{key}": mean(check.differences(*which))
         for name, check in checks.items()

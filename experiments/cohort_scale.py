@@ -1,7 +1,7 @@
-"""Do the individuals approach the cohorts as each agent stands for fewer animals?
+"""How many agents does a lake's smallest spawning run need?
 
-Means with 95% intervals, from today's lake with the preset's budget after 12 years. Above, the cohorts' excess over the
-individuals. Below, also the individuals' scatter from year to year under control, over that of the cohorts.
+Means with 95% intervals, from today's lake with the preset's budget after 6 years. On the left, the cohorts' excess
+over the individuals under control. On the right, the individuals' scatter from year to year, over that of the cohorts.
 """
 
 import numpy as np
@@ -10,24 +10,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import lamprey
-from aggregate.validation.cohort_check import BEFORE, UNDER, CohortCheck, Yearly
+from aggregate.agent_scale import ENOUGH_AGENTS, FEWEST_AGENTS, foretold_runs
+from aggregate.validation.cohort_check import UNDER, CohortCheck, Yearly
 from experiments.lab import Answer, Lab, above, between, mean, ratio
-from experiments.lab.engines import compared
+from experiments.lab.engines import compared, seeds_of
 from experiments.lab.infested import FIRST_YEAR, infested_lake
 from experiments.lab.stating import Measured
 from lamprey.report.figures import styled
 
-SCALES = {"coarse": (4, 128), "usual": (1, 128), "fine": (1 / 4, 40), "finest": (1 / 16, 14)}
-"""The factor on the default scale, and the seeds."""
-TITLES = {
-    "before": "adults before control",
-    "prey": "prey before control",
-    "adults": "adults under control",
-    "larvae": "larvae under control",
-    "sd": "SD of the male share",
-    "cv": "CV of the adults",
-}
-CLAIMS = {"usual_sd": above(1), "finest_sd": between(0.75, 1.33), "finest_cv": between(0.75, 1.33)}
+AGENTS = {"coarse": (5, 128), "fewest": (FEWEST_AGENTS, 96), "usual": (ENOUGH_AGENTS, 64), "fine": (150, 16)}
+"""In the smallest run of a median seed, and the number of seeds."""
+TITLES = {"adults": "adults", "larvae": "larvae", "cv": "CV of the adults", "sd": "SD of the male share"}
+CLAIMS = {"coarse_adults": above(0), "usual_adults": between(-0.05, 0.05), "usual_sd": above(1)}
 
 
 def measures(check: CohortCheck) -> dict[str, Measured]:
@@ -35,37 +29,38 @@ def measures(check: CohortCheck) -> dict[str, Measured]:
 
     def scatter(yearly: Yearly) -> tuple[np.ndarray, np.ndarray]:
         adults, male_share = (pd.DataFrame(yearly[name][:, years]) for name in ("adults", "male_share"))
-        return male_share.std(axis=1).to_numpy(), (adults.std(axis=1) / adults.mean(axis=1)).to_numpy()
+        return (adults.std(axis=1) / adults.mean(axis=1)).to_numpy(), male_share.std(axis=1).to_numpy()
 
-    means = [(BEFORE, "adults"), (BEFORE, "prey"), (UNDER, "adults"), (UNDER, "larvae")]
+    means = (mean(check.differences(UNDER, outcome)) for outcome in ("adults", "larvae"))
     scatters = map(ratio, scatter(check.runs.individuals), scatter(check.runs.cohorts))
-    return dict(zip(TITLES, [*(mean(check.differences(*which)) for which in means), *scatters], strict=True))
+    return dict(zip(TITLES, [*means, *scatters], strict=True))
 
 
 def experiment(lab: Lab) -> Answer:
-    years, wait = lab.size((44, 12), quick=(6, 3))
+    years, wait = lab.size((40, 6), quick=(6, 3))
     lake = lamprey.load(infested_lake(lab), {"steps": 52 * years, "control.programme.first_year": FIRST_YEAR + wait})
+    smallest = np.median([foretold_runs(lamprey.load(lake, {"seed": seed})).min() for seed in seeds_of(lab, 64)])
     stated, rows = {}, []
-    for name, (factor, seeds) in SCALES.items():
-        scale = stated[name] = round(factor * lake.scale * lab.size(1, quick=2))
-        for key, found in measures(compared(lab, lamprey.load(lake, {"streams.scale": scale}), seeds)).items():
+    for name, (agents, seeds) in AGENTS.items():
+        scaled = lamprey.load(lake, {"streams.scale": round(smallest / agents)})
+        for key, found in measures(compared(lab, scaled, seeds)).items():
             stated[f"{name}_{key}"] = found
-            rows.append((scale, key, *found.interval_at(0.95)))
-    table = pd.DataFrame(rows, columns=["scale", "measure", "value", "low", "high", "n"])
+            rows.append((agents, scaled.scale, key, *found.interval_at(0.95)))
+    table = pd.DataFrame(rows, columns=["agents", "scale", "measure", "value", "low", "high", "n"])
     return Answer(stated, table, _draw(table))
 
 
 @styled
 def _draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(10, 5.5))
-    for panel, (key, title) in zip(figure.subplots(2, 3).flat, TITLES.items(), strict=True):
+    figure = Figure(figsize=(11, 3))
+    for panel, (key, title) in zip(figure.subplots(1, len(TITLES)), TITLES.items(), strict=True):
         rows, is_ratio = table[table["measure"] == key], key in ("sd", "cv")
         panel.axhline(float(is_ratio), color="black", linewidth=0.8)
-        panel.vlines(rows["scale"], rows["low"], rows["high"])
-        panel.plot(rows["scale"], rows["value"], "o-")
+        panel.vlines(rows["agents"], rows["low"], rows["high"])
+        panel.plot(rows["agents"], rows["value"], "o-")
         meaning = "individuals over cohorts" if is_ratio else "the cohorts' excess"
-        panel.set(title=title, xscale="log", xlabel="animals to an agent", ylabel=meaning)
-        panel.set_xticks(rows["scale"], [f"{scale:,}" for scale in rows["scale"]])
+        panel.set(title=title, xscale="log", xlabel="agents in the smallest run", ylabel=meaning)
+        panel.set_xticks(rows["agents"], map(str, rows["agents"]))
         panel.minorticks_off()
         if not is_ratio:
             panel.yaxis.set_major_formatter(PercentFormatter(1))

@@ -1,6 +1,6 @@
 """Why does a lake's mean field have more adults than its runs?
 
-The preset's adults, from its equations to its individuals, with one thing changed at a time and 95% intervals.
+The preset's adults, from its equations to the cohort engine, with one thing changed at a time and 95% intervals.
 "calm" is the step from the equations to the cohorts again, in a lake that has no good or bad years, and "vast" in one
 that is also 100 times as large.
 """
@@ -21,10 +21,9 @@ from aggregate.validation.cohort_check import (
     mean_over,
     periods_of,
     run_cohorts,
-    run_individuals,
 )
-from experiments.lab import Answer, Lab, above, mean, ratio
-from experiments.lab.engines import COARSE, seeds_of
+from experiments.lab import Answer, Lab, above, ratio
+from experiments.lab.engines import seeds_of
 from experiments.lab.infested import BUDGET
 from experiments.lab.stating import Stated
 from lamprey.report.figures import styled
@@ -35,8 +34,7 @@ LABELS = {
     "years": "equations",
     "survey": "stirred cohorts, exact surveys",
     "stirring": "stirred cohorts",
-    "agents": "cohorts",
-    "individuals": "individuals",
+    "cohorts": "cohorts",
 }
 """Each model, under the name of what sets it apart from the next."""
 
@@ -47,38 +45,34 @@ def solved(lake: lamprey.Scenario) -> Yearly:
 
 
 def enlarged(lake: lamprey.Scenario, factor: int) -> lamprey.Scenario:
-    table = [{"name": row.name, "larvae": factor * row.larvae} for row in lake.streams.table]
+    table = [{"name": row.name, "larvae": factor * row.larvae} for row in lake.streams.known]
     amounts = {key: factor * lake.value(key) for key in ("streams.fixed_cost", BUDGET)}
-    return lamprey.load(lake, amounts | {"streams.table": table, "streams.scale": factor * lake.scale})
+    return lamprey.load(lake, amounts | {"streams.table": table})
 
 
 def experiment(lab: Lab) -> Answer:
-    quick = {"steps": 52 * 6, "target.years": 2, "control.programme.first_year": 1943, "streams.scale": COARSE}
-    lake, seeds = lamprey.load("lake", lab.size({}, quick)), seeds_of(lab, 1000)
+    quick = {"steps": 52 * 6, "target.years": 2, "control.programme.first_year": 1943}
+    lake, seeds = lamprey.load("lake", lab.size({}, quick)), seeds_of(lab, 500)
     stirred = lamprey.load(lake, {"grid.mixing": True})
     exact = lamprey.load(stirred, {"control.programme.survey_error": 0})
-    calm = lamprey.load(exact, {"spawning.variance": 0, "control.programme.variation": 0})
+    calm = lamprey.load(exact, {"spawning.variance": 0, "spawning.lake_variation": 0, "control.programme.variation": 0})
     controls = {"calm": calm, "vast": enlarged(calm, 100)}
     pairs = {name: (solved(each), run_cohorts(each, seeds_of(lab, 200))) for name, each in controls.items()}
     models = {
         "years": solved(lake),
         "survey": run_cohorts(exact, seeds),
         "stirring": run_cohorts(stirred, seeds),
-        "agents": run_cohorts(lake, seeds),
-        "individuals": run_individuals(lake, seeds_of(lab, 100), lab.workers),
+        "cohorts": run_cohorts(lake, seeds),
     }
     stated, rows = {}, []
     for key, period in PERIODS.items():
         years = np.array(periods_of(lake)[period]) - lake.calendar.first_year
         adults = {name: mean_over(yearly, "adults", years) for name, yearly in models.items()}
-        for name, following in [*pairwise(models), ("whole", "individuals")]:
+        for name, following in [*pairwise(models), ("whole", "cohorts")]:
             one, other = adults.get(name, adults["years"]), adults[following]
             stated[f"{key}_{name}"] = _ratio(one, other)
         for name, pair in pairs.items():
             stated[f"{key}_{name}"] = _ratio(*(mean_over(yearly, "adults", years) for yearly in pair))
-        stated[f"{key}_adults"] = mean(adults["individuals"])
-        stated[f"{key}_share"] = mean(mean_over(models["individuals"], "male_share", years))
-        stated[f"{key}_solved_share"] = mean_over(models["years"], "male_share", years)[0]
         for name, label in LABELS.items():
             male_share = np.nanmean(mean_over(models[name], "male_share", years))
             rows.append((period, label, *mean_interval(adults[name]), male_share))

@@ -6,10 +6,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from aggregate.validation.cohort_check import AGREES, DIFFERS, TOLERANCES, CohortCheck, PairedRuns
-from ca.parameters import Parameters
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Stated
+from lamprey import Scenario
 from lamprey.report.figures import styled
+from lamprey.runs.scale import with_fine_agents
 from lamprey.validation.figures import draw_differences
 
 COARSE = 20_000
@@ -20,9 +21,10 @@ def seeds_of(lab: Lab, in_full: int) -> range:
     return range(lab.seed, lab.seed + lab.seeds(in_full))
 
 
-def compared(lab: Lab, lake: Parameters, seeds: int) -> CohortCheck:
-    """No study pairs the two engines' dice, so these runs stay on this machine."""
-    return CohortCheck(PairedRuns.of(lake, seeds_of(lab, seeds), lab.workers))
+def compared(lab: Lab, lake: Scenario, seeds: int) -> CohortCheck:
+    """Compare at the scale that a run would take on the first seed. No study pairs two engines' dice."""
+    fine = with_fine_agents(lake.model_copy(update={"seed": lab.seed}))
+    return CohortCheck(PairedRuns.of(fine, seeds_of(lab, seeds), lab.workers))
 
 
 def answer_with_differences(stated: Mapping[str, Stated], checks: Mapping[str, CohortCheck]) -> Answer:
