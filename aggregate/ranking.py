@@ -4,7 +4,7 @@ A table has alternatives as rows and criteria as columns. Each method is a few l
 tests compare them with pymcdm, whose import would load pyplot and take a second.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from math import inf, nan
@@ -32,7 +32,7 @@ STRONGEST = 1e6
 LEAST_KMO = 0.5
 SINGULAR = 1e-10
 
-Weights: TypeAlias = Mapping[str, float] | Sequence[float] | pd.Series
+Weights: TypeAlias = Mapping[str, float] | pd.Series
 
 
 def entropy_weights(table: pd.DataFrame) -> pd.Series:
@@ -46,7 +46,7 @@ def entropy_weights(table: pd.DataFrame) -> pd.Series:
     unevenness = np.where(varying(scores), 1 - shannon(scores) / np.log(len(scores)), 0.0)
     if unevenness.max() < 1e-13:
         raise InputError("the criteria vary too little for entropy weights; choose other weights.")
-    return shares_of(list(np.maximum(unevenness, 0.0)), table.columns)
+    return shares_of(pd.Series(np.maximum(unevenness, 0.0), table.columns), table.columns)
 
 
 def combined_weights(subjective: Weights, objective: pd.Series) -> pd.Series:
@@ -57,15 +57,13 @@ def combined_weights(subjective: Weights, objective: pd.Series) -> pd.Series:
     return products / products.sum()
 
 
-def topsis(table: pd.DataFrame, weights: Weights | None = None, cost: Iterable[str] = ()) -> pd.DataFrame:
+def topsis(table: pd.DataFrame, weights: Weights | None = None, cost: Sequence[str] = ()) -> pd.DataFrame:
     """Return each row's `score` (1 is ideal, 0 the worst) and `rank`, in the table's order.
 
     More is better, except in the `cost` columns. Columns are scaled to unit length, as in Hwang and Yoon's
     original. A constant column changes nothing, and tied rows share a rank.
     """
     scores = _scores_of(table)
-    cost = [cost] if isinstance(cost, str) else list(cost)
-    _check_names(cost, table.columns)
     shares = shares_of(weights, table.columns).to_numpy()
     if not shares[varying(scores)].any():
         raise InputError("every criterion with a weight is constant, so nothing tells the rows apart.")
@@ -86,12 +84,12 @@ def closeness(scores: Array, weights: Array) -> Array:
     return from_worst / (from_best + from_worst)
 
 
-def resampled_scores(runs: pd.DataFrame, weights: pd.Series, cost: Iterable[str], seed: int = 0) -> pd.DataFrame:
+def resampled_scores(runs: pd.DataFrame, weights: pd.Series, cost: Sequence[str]) -> pd.DataFrame:
     """Bootstrap the TOPSIS scores of the means of `runs`, whose index names each run's alternative.
 
     Returns each alternative's 95% interval (`low`, `high`) and the share of resamples that it won (`first`).
     """
-    dice = np.random.default_rng(seed)
+    dice = np.random.default_rng(0)
     groups = {name: group.to_numpy() for name, group in runs.groupby(level=0, sort=False)}
     means = np.stack(
         [
@@ -100,7 +98,7 @@ def resampled_scores(runs: pd.DataFrame, weights: pd.Series, cost: Iterable[str]
         ],
         axis=1,
     )
-    signed = np.where(runs.columns.isin(list(cost)), -1, 1) * weights.to_numpy()
+    signed = np.where(runs.columns.isin(cost), -1, 1) * weights.to_numpy()
     scores = np.array([closeness(resample, signed) for resample in means])
     best = np.isclose(scores, scores.max(axis=1, keepdims=True), rtol=0, atol=1e-12)
     low, high = np.quantile(scores, [0.025, 0.975], axis=0)
@@ -139,16 +137,12 @@ def ahp(
     eigenvalue = float((judgements @ weights / weights).mean())
     index = max(eigenvalue - size, 0.0) / (size - 1)
     ratio = index / RANDOM_INDEX[size] if size > 2 else 0.0
-    found = Priorities(
-        pd.Series(weights, names, name="weight"),
-        eigenvalue,
-        ratio,
-        _least_consistent(names, judgements, weights),
-    )
+    worst = _least_consistent(names, judgements, weights)
+    found = Priorities(pd.Series(weights, names, name="weight"), eigenvalue, ratio, worst)
     if not (found.consistent or allow_inconsistent):
         raise InputError(
             f"the judgements contradict each other: their consistency ratio is {ratio:.3f}, above "
-            f"{MOST_RATIO}. {found.least_consistent} Revise them, or accept them with --allow-inconsistent "
+            f"{MOST_RATIO}. {worst} Revise them, or accept them with --allow-inconsistent "
             "(allow_inconsistent=True in Python)."
         )
     return found
@@ -298,28 +292,17 @@ def varying(scores: Array) -> np.ndarray:
     return np.ptp(scores, axis=0) > 1e-12 * np.abs(scores).max(axis=0)
 
 
-def _check_names(names: Iterable[str], criteria: pd.Index) -> None:
-    for name in names:
-        if name not in criteria:
-            raise InputError(unknown_name("criterion", str(name), map(str, criteria)))
-
-
 def shares_of(weights: Weights | None, criteria: pd.Index) -> pd.Series:
     """Return a weight for each criterion, summing to 1; equal ones by default."""
-    if weights is None:
-        weights = [1.0] * len(criteria)
-    if isinstance(weights, Mapping | pd.Series):
-        named = dict(weights)
-        _check_names(named, criteria)
-        if missing := [str(name) for name in criteria if name not in named]:
-            raise InputError(f"no weight is given for {', '.join(missing)}.")
-        weights = [named[name] for name in criteria]
-    if len(weights) != len(criteria):
-        raise InputError(f"there are {len(weights)} weights for {len(criteria)} criteria.")
-    shares = pd.to_numeric(pd.Series(list(weights), criteria, name="weight"), errors="coerce").astype(float)
-    for name, given, share in zip(criteria, weights, shares, strict=True):
+    named = dict.fromkeys(criteria, 1.0) if weights is None else dict(weights)
+    for name in named.keys() - set(criteria):
+        raise InputError(unknown_name("criterion", str(name), map(str, criteria)))
+    if missing := [str(name) for name in criteria if name not in named]:
+        raise InputError(f"no weight is given for {', '.join(missing)}.")
+    shares = pd.to_numeric(pd.Series(named, criteria, name="weight"), errors="coerce").astype(float)
+    for name, share in shares.items():
         if not 0 <= share < np.inf:
-            raise InputError(f"the weight of '{name}' must be a number of at least 0, not {given!r}.")
+            raise InputError(f"the weight of '{name}' must be a number of at least 0, not {named[name]!r}.")
     if not shares.any():
         raise InputError("at least one weight must be above 0.")
     shares /= shares.max()

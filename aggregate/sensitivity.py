@@ -4,7 +4,7 @@ The designs are laid out as SALib's analyses expect, but drawn here, since SALib
 """
 
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
@@ -15,13 +15,8 @@ from aggregate.ode.model import Array
 _LEVELS = np.arange(4) / 3
 _RESAMPLES = 200
 
-
-class Index(NamedTuple):
-    """One kind of index, with its bootstrap interval, for each factor."""
-
-    value: Array
-    low: Array
-    high: Array
+Index = tuple[Array, Array, Array]
+"""Each factor's value of one kind of index, and the low and high ends of its bootstrap interval."""
 
 
 def morris_design(factors: int, trajectories: int, seed: int, *, seeds: int = 0) -> Array:
@@ -74,4 +69,4 @@ def _problem(points: Array) -> dict[str, Any]:
 
 def _index(values: ArrayLike, reach: ArrayLike, least: float = -np.inf) -> Index:
     values, reach = np.asarray(values, float), np.asarray(reach, float)
-    return Index(values, np.maximum(values - reach, least), values + reach)
+    return values, np.maximum(values - reach, least), values + reach

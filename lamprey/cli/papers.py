@@ -52,7 +52,7 @@ def solve(
     from lamprey.scenarios.loading import load
 
     if model is None and values is not None:
-        model = read_values(values).model
+        model, _ = read_values(values)
     if model is None:
         if settings or control or until is not None or output.out:
             raise InputError("name the model to solve. `lamprey solve` alone lists them.")

@@ -18,13 +18,13 @@ from ca.errors import InputError
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.arguments import StrPath
 from lamprey.papers.solving import values_toml
-from lamprey.report.figures import POPULATIONS, SERIES, label, literal, new_figure, styled, whole_ticks
+from lamprey.report.figures import POPULATIONS, SERIES, label, literal, log_axis, new_figure, styled, whole_ticks
 from lamprey.report.folder import Folder, check_unchanged
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
-from lamprey.tables.text import MEGABYTE, read_text
+from lamprey.tables.text import MEGABYTE, check_format, read_text
 from lamprey.version import __version__
-from lamprey.words import number, percent
+from lamprey.words import number, percent, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,13 +110,15 @@ class Fit(Reported):
         return [Picture("fit", _draw_fit(self), bands), Picture("residuals", _draw_residuals(self), misses)]
 
     def page(self) -> Report:
-        tables = {
-            f"Estimates and {100 * self.level:g}% intervals": self.parameters.reset_index(),
-            "Fixed values": pd.DataFrame(self.fixed.items(), columns=["parameter", "value"]),
+        estimates = {
+            "Parameter": self.parameters.index,
+            "Estimate": [with_interval(*row) for row in self.parameters[["estimate", "low", "high"]].to_numpy()],
+            "Status": self.parameters["status"],
         }
         return Report(
             title=f"{self.model} fitted to {Path(self.source).name}",
-            tables={heading: table for heading, table in tables.items() if len(table)},
+            tables={f"Estimates and {100 * self.level:g}% intervals": pd.DataFrame(estimates)},
+            lists={"Fixed values": [f"{name} = {value:g}" for name, value in self.fixed.items()]} if self.fixed else {},
             inputs={"Data": self.source, self.VALUES_FILE: self.values_text()},
         )
 
@@ -212,8 +214,7 @@ def load_fit(path: StrPath) -> Fit:
         raise InputError(f"{file} is not valid JSON: {error}.") from None
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{file} is not a saved fit: it states no format.")
-    if document["format"] != FORMAT:
-        raise InputError(f"{file} has format {document['format']!r}, and this version reads format {FORMAT}.")
+    check_format(document, "fit", FORMAT, file)
     try:
         stored = {field.name: document[field.name] for field in fields(Fit)}
         stored |= {name: _table(stored[name], row_name) for name, row_name in ROW_NAMES.items()}
@@ -235,17 +236,14 @@ def _quality(fit: Fit) -> list[str]:
     """Give the verdict, which is that of the worst series, and then each series' figures."""
     worst = _earned(fit).min()
     verdict = " well" if worst >= GOOD else " roughly" if worst >= FAIR else " poorly" if worst < FAIR else ""
-    sentences = [
-        f"The {fit.model} model fits these data{verdict}: {len(fit.observations)} observations, "
-        f"{len(fit.parameters)} estimated values, RMS of {fit.residuals} residuals {number(fit.rms, 4)}."
-    ]
+    sentences = [f"The {fit.model} model fits these {len(fit.observations)} observations{verdict}."]
     for name, one in fit.quality.iterrows():
         miss = f"a factor of {number(exp(min(one.rms, 700)))}" if fit.residuals == "log" else number(one.rms, 4)
         if one.r_squared > 0:
             explained = f"explains {percent(one.r_squared)} of the variation"
         else:
             explained = "does no better than a constant"
-        sentences.append(f"For {name} ({one.column}) it {explained}; a typical miss is {miss}.")
+        sentences.append(f"For {name} it {explained}; a typical miss is {miss}.")
     return sentences
 
 
@@ -356,24 +354,18 @@ def _draw_series(panel: "Axes", fit: Fit, name: str, colour: str) -> None:
 
 def _scale(panel: "Axes", shown: pd.Series, curve: pd.DataFrame, residuals: str, offset: float) -> None:
     """Use the scale that was fitted on, and let no wide band squeeze the data flat."""
-    from matplotlib.ticker import LogLocator
-
     headroom = HEADROOM[residuals]
     top = max(1.1 * shown.max(), min(headroom * shown.max(), 1.05 * curve["new_high"].max())) or 1.0
     if residuals == "plain":
         panel.set_ylim(-0.02 * top, top)
-        return
-    if offset:
+    elif offset:
         panel.set_yscale("symlog", linthresh=offset, linscale=0.3)
         panel.set_ylim(-0.3 * offset, top)
+        panel.yaxis.set_major_formatter("{x:g}")
     else:
-        panel.set_yscale("log")
-        panel.set_ylim(min(shown.min() / 1.1, max(shown.min() / headroom, curve["new_low"].min())), top)
-    if not offset and 3 < top / panel.get_ylim()[0] < 100:
-        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    panel.yaxis.set_major_formatter("{x:g}")
-    if top > 3 * panel.get_ylim()[0]:
-        panel.yaxis.set_minor_formatter("")
+        bottom = min(shown.min() / 1.1, max(shown.min() / headroom, curve["new_low"].min()))
+        log_axis(panel, "y", bottom, top)
+        panel.set_ylim(bottom, top)
 
 
 def _of(table: pd.DataFrame, series: str) -> pd.DataFrame:
@@ -386,9 +378,4 @@ def _colour(name: str, place: int) -> str:
 
 
 def _dots(points: pd.DataFrame) -> dict:
-    return {
-        "marker": "o",
-        "linestyle": "",
-        "markersize": 3.5,
-        "alpha": 0.25 if len(points) > CROWDED else 1.0,
-    }
+    return {"marker": "o", "linestyle": "", "markersize": 3.5, "alpha": 0.25 if len(points) > CROWDED else 1.0}

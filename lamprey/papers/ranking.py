@@ -24,7 +24,7 @@ from lamprey.tables.headings import TWIN, name_key
 from lamprey.tables.layout import NEVER_A_NAME, without_summaries
 from lamprey.tables.reading import open_table, read_table, without_row_numbers
 from lamprey.tables.table import Table, Where
-from lamprey.words import percent
+from lamprey.words import percent, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -111,8 +111,8 @@ def rank(
 
     rows = open_table(table, where, sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
     own = {rows.find(str(name)): weight for name, weight in dict({} if weights is None else weights).items()}
-    costs, named = _columns(rows, cost), _columns(rows, criteria) or list(own)
-    runs = _alternatives(rows, names_of(by), named, costs)
+    costs, named = ([rows.find(name) for name in names_of(names)] for names in (cost, criteria))
+    runs = _alternatives(rows, names_of(by), named or list(own), costs)
     means = runs.groupby(level=0, sort=False).mean()
     with _about(table):
         weighing, components = _weighing(means, own, weigh)
@@ -141,10 +141,6 @@ def _weighing(
     from_data = components.weights if components else methods.entropy_weights(means)
     parts = {"judgement": judged, weigh: from_data} if own else {}
     return pd.DataFrame(parts | {"weight": methods.combined_weights(judged, from_data)}), components
-
-
-def _columns(table: Table, names: Names) -> list[str]:
-    return [table.find(name) for name in names_of(names)]
 
 
 @contextmanager
@@ -264,7 +260,7 @@ class Ranking(Reported):
 
     def finding(self) -> list[str]:
         weights = ", ".join(f"{name} {weight:.4g}" for name, weight in self.weights.weight.items())
-        return [*_winner(self), f"The weights are {weights}.", *_directions(self), *_checks(self)]
+        return [*(_order(self) if len(self.table) else ()), f"The weights are {weights}.", *_checks(self)]
 
     def pictures(self) -> list[Picture]:
         caption = "A score of 1 is best in all criteria, 0 worst." if len(self.table) else "The AHP weights."
@@ -273,24 +269,24 @@ class Ranking(Reported):
         return [Picture("ranking", _draw(self.table, self.weights.weight, self.resampled), caption)]
 
     def page(self) -> Report:
-        tables = {name.capitalize(): table for name, table in self._tables().items()}
-        return Report("Ranking" if len(self.table) else "Weights", tables=tables)
+        if self.table.empty:
+            return Report("Weights")
+        ends = self.table[["low", "high"]].to_numpy() if self.resampled else np.full((len(self.table), 2), np.nan)
+        scores = [with_interval(score, *its) for score, its in zip(self.table["score"], ends, strict=True)]
+        shown = {"Rank": self.table["rank"], "Alternative": self.table.index, "Score": scores}
+        return Report("Ranking", tables={"The alternatives": pd.DataFrame(shown)})
 
     def write_tables(self, folder: Folder) -> None:
-        for name, table in self._tables().items():
-            folder.write_table(f"{name}.csv", table)
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"ranking": self.table, "weights": self.weights.rename_axis("criterion")}
         if self.components:
             loadings = self.components.loadings.assign(communality=self.components.communalities)
             tables["loadings"] = loadings.rename_axis("criterion")
-        return {name: table.reset_index(allow_duplicates=True) for name, table in tables.items() if len(table)}
+        for name, table in tables.items():
+            if len(table):
+                folder.write_table(f"{name}.csv", table.reset_index(allow_duplicates=True))
 
 
-def _winner(ranking: Ranking) -> Iterator[str]:
-    if ranking.table.empty:
-        return
+def _order(ranking: Ranking) -> Iterator[str]:
     best, rest = ranking.table[ranking.table["rank"] == 1], ranking.table[ranking.table["rank"] > 1]
     names = " and ".join(f"'{name}'" for name in best.index[:MOST_BARS])
     verb = "ranks first" if len(best) == 1 else "tie for first"
@@ -298,11 +294,6 @@ def _winner(ranking: Ranking) -> Iterator[str]:
     yield f"{names} {verb} of {len(ranking.table)}, with a TOPSIS score of {best.score.iloc[0]:.4g}{behind}."
     if ranking.resampled and len(best) == 1:
         yield f"It is first in {percent(best['first'].iloc[0])} of the resamples of the replicates."
-
-
-def _directions(ranking: Ranking) -> Iterator[str]:
-    if ranking.table.empty:
-        return
     if costs := list(ranking.weights.index[ranking.weights.better == "less"]):
         yield f"Less counts as better in {', '.join(costs)}."
     else:

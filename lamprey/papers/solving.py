@@ -7,7 +7,7 @@ from math import isnan
 from os import PathLike
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ from lamprey.report.reported import Reported, report_files
 from lamprey.runs.model import equations_of
 from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.scenario import Scenario
-from lamprey.tables.text import read_toml
+from lamprey.tables.text import check_format, read_toml
 from lamprey.words import number
 
 Values = Mapping[str, object] | StrPath | None
@@ -154,17 +154,11 @@ def resolve(model: Any, values: Values) -> tuple[Model, dict[str, float]]:
         model, values = equations_of(load(model, values)), None
     model = model if isinstance(model, Model) else find_model(model)
     if isinstance(values, str | PathLike):
-        saved = read_values(values)
-        if saved.model != model.name:
-            raise InputError(f"{values} holds values of {saved.model}, not of {model.name}.")
-        values = saved.values
+        name, saved = read_values(values)
+        if name != model.name:
+            raise InputError(f"{values} holds values of {name}, not of {model.name}.")
+        values = saved
     return model, model.complete(values)
-
-
-class SavedValues(NamedTuple):
-    model: str
-    values: dict[str, float]
-    """Parameters by name and start values as "start.STATE": only those that the file holds."""
 
 
 def values_toml(model_name: str, values: Mapping[str, float]) -> str:
@@ -174,18 +168,17 @@ def values_toml(model_name: str, values: Mapping[str, float]) -> str:
     return tomli_w.dumps({"format": VALUES_FORMAT, "model": model_name, "parameters": parameters, "start": start})
 
 
-def read_values(path: StrPath) -> SavedValues:
-    """Read a values file, and check it against the model that it names."""
+def read_values(path: StrPath) -> tuple[str, dict[str, float]]:
+    """Return the model that a values file names, and the values that it holds."""
     document = read_toml(path)
+    check_format(document, "values", VALUES_FORMAT, path)
     try:
         return _checked_values(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def _checked_values(document: dict) -> SavedValues:
-    if document.get("format", VALUES_FORMAT) != VALUES_FORMAT:
-        raise InputError(f"it has format {document['format']!r}, and this version reads format {VALUES_FORMAT}.")
+def _checked_values(document: dict) -> tuple[str, dict[str, float]]:
     for key in document.keys() - KEYS:
         raise InputError(unknown_name("key", key, KEYS))
     if "model" not in document:
@@ -198,7 +191,7 @@ def _checked_values(document: dict) -> SavedValues:
             raise InputError(f"'{section}' must be a table, headed [{section}].")
         values |= {prefix + name: value for name, value in entries.items()}
     complete = model.complete(values)
-    return SavedValues(model.name, {name: complete[name] for name in values})
+    return model.name, {name: complete[name] for name in values}
 
 
 @dataclass(frozen=True)
@@ -273,7 +266,9 @@ class Solution(Reported):
         return [Picture("solution", draw_panels(_panels(self), across=1), caption)]
 
     def page(self) -> Report:
-        tables = {"Indicators": self.indicator_table(), "Equilibria": equilibrium_table(self.equilibria)}
+        indicators = self.indicator_table().dropna(subset="value")
+        equilibria = equilibrium_table(self.equilibria).filter([*self.model.states, "stability"])
+        tables = {"Indicators": _rounded(indicators), "Equilibria": _rounded(equilibria)}
         tables["Values"] = pd.DataFrame() if self.scenario else value_table(self.model, self.values)
         return Report(
             title=f"The equations of {self.model.name}" if self.scenario else f"The {self.model.name} model",
@@ -303,6 +298,10 @@ class Solution(Reported):
         if self.scenario:
             return {"scenario.toml": self.scenario.to_toml()}
         return {"values.toml": values_toml(self.model.name, self.values)}
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    return table.map(lambda cell: number(cell) if isinstance(cell, float) else cell)
 
 
 def _losses(solved: Solution) -> Iterator[str]:
@@ -356,14 +355,13 @@ def _guesses(solved: Solution) -> Iterator[str]:
 
 def _panels(solved: Solution) -> list[Panel]:
     states = solved.states.set_index("time")
-    control = solved.control.states.set_index("time") if solved.control else pd.DataFrame()
-    derived = solved.control.derived if solved.control else pd.DataFrame()
-    measure = "size" if solved.model.populations else "share"
-    panels = [Panel(solved.model.name, states, measure, control=control)]
     if solved.scenario:
         animals = states.drop(columns="plankton", errors="ignore").rename_axis("step")
         share = solved.derived[["male_share"]].rename_axis("step")
         return [Panel(solved.model.name, animals, "animals"), Panel("Males among adult lampreys", share, "share")]
+    control = solved.control.states.set_index("time") if solved.control else pd.DataFrame()
+    derived = solved.control.derived if solved.control else pd.DataFrame()
+    panels = [Panel(solved.model.name, states, "size" if solved.model.populations else "share", control=control)]
     shares = [name for name in solved.derived if name.startswith("male_share")]
     groups = {"male share": shares} | {name: [name] for name in solved.derived if name not in shares}
     for title, names in groups.items():

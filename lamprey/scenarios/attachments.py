@@ -84,7 +84,6 @@ def _read(
     streams: "KnownStreams | None",
 ) -> Any:
     """`streams` are given if they were read from a file just before."""
-    from lamprey.scenarios.shores import read_shore
     from lamprey.tables.lake_files import TableFile
     from lamprey.tables.streams import KnownStreams, read_streams
     from lamprey.tables.treatments import read_treatments
@@ -93,6 +92,8 @@ def _read(
     chosen = str(lake.get("lake", "")) if isinstance(lake, Mapping) else ""
     file = TableFile(section[key], **reading, section=header)
     if key == "shore":
+        from lamprey.scenarios.shores import read_shore
+
         return read_shore(section[key], chosen)
     if section is lake:
         return read_streams(file, section.get("shore", ()), chosen)

@@ -69,10 +69,10 @@ class rule:
             >>> lamprey.load("classic", rules=[winter]).rules["winter"].subject
             'prey.death'
         """
-        if key not in OWNERS and not _is_of_a_species(_written(key)):
-            raise InputError(
-                f"rule.change takes a key that is one animal's: {unknown_name('key', _written(key), _KEYS)}"
-            )
+        key = key if isinstance(key, str) else ""
+        is_of_a_species = key.startswith(("competitor.", "species.")) and key.rpartition(".")[2] in SPECIES_KEYS
+        if key not in OWNERS and not is_of_a_species:
+            raise InputError(f"rule.change takes a key that is one animal's: {unknown_name('key', key, _KEYS)}")
         return lambda function: Rule.of(function, "change", key, settings)
 
     @overload
@@ -107,14 +107,6 @@ class rule:
         if function is not None:
             return Rule.of(function, "policy", "", settings)
         return lambda function: Rule.of(function, "policy", "", settings)
-
-
-def _is_of_a_species(key: str) -> bool:
-    return key.startswith(("competitor.", "species.")) and key.rpartition(".")[2] in SPECIES_KEYS
-
-
-def _written(subject: Any) -> str:
-    return subject if isinstance(subject, str) else ""
 
 
 def defined_by(sources: Rules) -> list[Any]:
@@ -166,9 +158,8 @@ def _in_file(path: Path) -> list[Any]:
     finally:
         sys.path.remove(folder)
     classes = list(filter(is_agent, scope.values()))
-    agents = [
-        kind for kind in classes if not any(kind in other.__mro__[1:] for other in classes)
-    ]  # and not their bases
+    bases = {base for kind in classes for base in kind.__mro__[1:]}
+    agents = [kind for kind in classes if kind not in bases]
     if not (rules := [value for value in scope.values() if isinstance(value, Rule)] + agents):
         raise InputError(
             f"{path} defines no rule. Put @rule.death(...), @rule.change(...) or @rule.policy() above a function."

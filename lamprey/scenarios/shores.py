@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.lake import Ring
@@ -37,8 +38,6 @@ class _Area(NamedTuple):
 
 def read_shore(path: Path, lake: str) -> tuple[Ring, ...]:
     """Return rings of longitude and latitude around the water of a lake and its islands."""
-    import shapely
-
     features = features_in(read_text(path, most_bytes=MOST_BYTES), path)
     try:
         shapes = [
@@ -83,15 +82,11 @@ def _name_in(properties: dict[str, Any]) -> str:
 
 
 def _joined(lines: list[tuple[str, Any]]) -> Any:
-    import shapely
-
     return shapely.union_all([line for _, line in lines], grid_size=10.0**-DIGITS)
 
 
 def _enclosed_by(lines: list[tuple[str, Any]]) -> Iterator[_Area]:
     """Yield what each ring encloses, whichever features its pieces are in."""
-    import shapely
-
     tree = shapely.STRtree([line for _, line in lines])
     for face in shapely.get_parts(shapely.polygonize(shapely.get_parts(_joined(lines)))):
         ring = face.exterior.buffer(10.0**-DIGITS, quad_segs=1)
@@ -102,15 +97,11 @@ def _enclosed_by(lines: list[tuple[str, Any]]) -> Iterator[_Area]:
 
 def _loose_ends(lines: list[tuple[str, Any]]) -> Any:
     """Return the lines that close no ring."""
-    import shapely
-
     _, cuts, dangles, _ = shapely.polygonize_full(shapely.get_parts(_joined(lines)))
     return shapely.line_merge(shapely.union_all([cuts, dangles]))
 
 
 def _nearly_encloses(lines: Any, water: Any) -> bool:
-    import shapely
-
     if lines.is_empty:
         return False
     west, south, east, north = lines.bounds
@@ -149,8 +140,6 @@ def _chosen(path: Path, areas: list[_Area], lake: str) -> list[_Area]:
 
 def _water_of(chosen: list[_Area], areas: list[_Area]) -> Any:
     """A ring within the water is an island, and a ring on an island is water again."""
-    import shapely
-
     small = LARGEST_ISLAND * max(area.shape.area for area in chosen)
 
     def may_be_island(area: _Area) -> bool:

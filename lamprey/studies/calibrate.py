@@ -197,7 +197,7 @@ class Calibration(Study):
             figure = _draw_series(self.series, "year" if self.is_of_lakes else "time")
             pictures.append(Picture("series", figure, "The data, and the runs on unused seeds."))
         caption = (
-            "Every candidate's miss against each key, with a line at the chosen value. "
+            "Every candidate's miss, which is 1 at the edge of a target, and a line at the chosen value. "
             "A narrow dip means that the targets pin the key down."
         )
         return [*pictures, Picture("search", _draw_search(self), caption)]
@@ -208,17 +208,15 @@ class Calibration(Study):
         verdict = f"meets {target}" if row.met else f"misses {target}"
         if not (row.met or among) and row.low <= row.target_high and row.target_low <= row.high:
             verdict += ", perhaps by chance"
-        return f"{row.outcome} is {with_interval(row.mean, row.low, row.high)}{among}, which {verdict}."
+        return f"{self._subject(row.outcome)} is {with_interval(row.mean, row.low, row.high)}{among}, which {verdict}."
 
     def _quality(self, counts: _Counts) -> str:
         error, scale = map(float, counts.fit(self.runs[counts.outcomes].to_numpy(float).mean(axis=0)))
         flat = float(counts.logs.std())
-        verdict = f"explains {1 - (error / flat) ** 2:.0%} of their variance" if error < flat else "is no better"
+        verdict = f"explains {1 - (error / flat) ** 2:.0%} of the variation" if error < flat else "explains nothing"
         scaled = f", scaled by {scale:.3g}," if counts.is_index else ""
-        return (
-            f"The mean of {counts.population}{scaled} misses the logs of the data by {error:.3g} (root mean square). "
-            f"A flat line misses by {flat:.3g}, so the model {verdict}."
-        )
+        factor = number(np.exp(error))
+        return f"For {counts.population}{scaled} the model {verdict}; a typical miss is a factor of {factor}."
 
     def _doubt(self, key: str) -> str:
         span, miss = self.setup["vary"][key], self.search["miss"]

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from aggregate.ranking import closeness
+from aggregate.ranking import RESAMPLES, closeness
 from aggregate.statistics import (
     Estimate,
     holm,
@@ -50,7 +50,6 @@ MOST_SCENARIOS = 50
 STABILITY = {"persistence": 1.0, "mean_biomass": 1.0, "shannon": 1.0, "cv": -1.0}
 """The default criteria of a ranking. A negative weight means that less is better."""
 _GIF = "compare.gif"
-_RESAMPLES = 1000
 _CONTROLS = ("fixed 50:50", "fixed at mean")
 _COARSE_SHARES = np.arange(1, 20) * 0.05
 _FINE_SHIFTS = np.arange(-9, 10) * 0.005
@@ -119,7 +118,7 @@ class Comparison(Study):
                 raise InputError(f"{name} has no value in any run of {list(self.scenarios)[gaps.argmax()]}.")
         signed, means = np.array(list(weights.values())), mean_interval(values).value
         dice, firsts = np.random.default_rng(0), []
-        for _ in range(_RESAMPLES):
+        for _ in range(RESAMPLES):
             again = mean_interval(values[..., dice.integers(values.shape[2], size=values.shape[2])]).value
             scores = closeness(np.where(np.isnan(again), means, again).T, signed)
             firsts.append((scores == scores.max()) / (scores == scores.max()).sum())
@@ -170,6 +169,12 @@ class Comparison(Study):
         first_runs = [run(scenario, threads=threads) for scenario in list(self.scenarios.values())[:MOST_RUNS]]
         animate(first_runs, folder.path / _GIF, options, threads=threads, progress=progress)
         return folder.path / _GIF
+
+    def _shown_tables(self) -> dict[str, pd.DataFrame]:
+        tables = super()._shown_tables()
+        if (ranking := self.tables.get("ranking")) is not None:
+            tables["Ranking"] = ranking[["rank", "scenario"]].assign(score=ranking["score"].round(2))
+        return tables
 
     def _twinned(self) -> Iterator[Twinned]:
         """Also the differences from the baseline, draw by draw."""

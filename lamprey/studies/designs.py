@@ -145,7 +145,7 @@ def ranges_around(
             for key in subject.usual_keys
             if key in present and isinstance(present[key][0], float) and present[key][0]
         ]
-    ranges = dict(vary) if isinstance(vary, Mapping) else dict.fromkeys([vary] if isinstance(vary, str) else vary)
+    ranges = dict(vary) if isinstance(vary, Mapping) else dict.fromkeys(names_of(vary))
     ranges = {key: stated.get(key) if given is None else given for key, given in ranges.items()}
     for key in [key for key, given in ranges.items() if given is None]:
         if key not in present:
@@ -279,10 +279,8 @@ def _span(subject: Subject, key: str, low: Any, high: Any, log: bool = False, po
 
 def _takes_whole_numbers(scenario: Scenario, key: str) -> bool:
     *path, name = key.split(".")
-    by_stream = scenario.streams.on and path not in [
-        ["control", campaign] for campaign in ("fishing", *scenario.campaigns)
-    ]
-    section = section_at(tuple(path), by_stream)
+    campaigns = [["control", campaign] for campaign in ("fishing", *scenario.campaigns)]
+    section = section_at(tuple(path), scenario.streams.on and path not in campaigns)
     field = section.model_fields.get(name) if section else None
     return field is not None and field.annotation in (int, int | None)
 

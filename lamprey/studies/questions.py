@@ -181,7 +181,7 @@ class Answers(StoredResult):
         sentences = []
         for place, question in enumerate(QUESTIONS.values(), start=1):
             sentences += [f"{place}. {question.text}", *(self._answer(question, control) for control in CONTROLS)]
-            if question is QUESTIONS["stability"]:
+            if question is QUESTIONS["stability"] and not self.runs["lasted"].all():
                 sentences.append(self._on_the_losses())
         return sentences + self._on_the_method()
 
@@ -193,7 +193,8 @@ class Answers(StoredResult):
         return [Picture(f"question-{name}", _draw(self, question), caption) for name, question in QUESTIONS.items()]
 
     def page(self) -> Report:
-        tables = {"The papers' claims, judged against 50:50": self.claims, "The changes, as shares": self.effects}
+        claims = self.claims.drop(columns="measure").rename(columns=str.capitalize)
+        tables = {"The papers' claims, judged against 50:50": claims}
         return replace(super().page(), title=f"The four questions in {self.name}", tables=tables)
 
     def _effects_on(self, measure: str, control: str) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """`lamprey.sensitivity`: which keys an outcome depends on, by Morris's or Sobol's method."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Unpack
@@ -37,6 +37,7 @@ _FEWEST_TRUSTED = {"morris": 10, "sobol": 64}
 """With fewer samples, the bootstrap's own intervals are too often wrong to rank keys by."""
 _MAIN_INDEX = {"morris": "mu_star", "sobol": "total"}
 _INDEX_NAMES = {"total": "total, with interactions", "first": "first order", "mu_star": "mu_star"}
+_MEANINGS = {"total": "share of the variance", "mu_star": "mean size of the change across the key's range"}
 _SEED_BLOCKS = 2**20
 
 
@@ -88,14 +89,17 @@ class Sensitivity(Study):
         return {"indices": self.indices, **self._spread_if_any}
 
     def finding(self) -> list[str]:
-        return [
-            f"{self.setup['method'].capitalize()}'s method on {counted(len(self.runs), 'run')} of {self.name}, "
-            f"over {counted(len(self.keys), 'key')}.",
-            *(self._leaders(outcome) for outcome in self.setup["outcomes"]),
-            *self._too_few(),
-            *self._on_the_method(),
-            *([f"Brackets hold {100 * self.setup['level']:g}% confidence intervals."] * ("seed" not in self.runs)),
+        method, samples = self.setup["method"], self.setup["samples"]
+        sentences = [
+            f"{method.capitalize()}'s method on {counted(len(self.runs), 'run')} of {self.name}, "
+            f"over {counted(len(self.keys), 'key')}. Each figure is the {_MEANINGS[self.main_index]}.",
+            *map(self._leaders, self.headline),
         ]
+        if samples < (fewest := _FEWEST_TRUSTED[method]):
+            sentences.append(f"Warning: {samples} samples are too few to trust these figures. Take {fewest} or more.")
+        if "seed" not in self.runs:
+            sentences.append(f"Brackets hold {100 * self.setup['level']:g}% confidence intervals.")
+        return [*sentences, *self._on_the_method()]
 
     def pictures(self) -> list[Picture]:
         caption = f"The indices with their bootstrap intervals, over {counted(self.setup['samples'], 'sample')}."
@@ -103,31 +107,28 @@ class Sensitivity(Study):
             caption += f" {CHANCE} is a change of seed alone; a key that does not stand above it may have no effect."
         return [] if self.indices.empty else [Picture("indices", _draw_indices(self), caption)]
 
+    def _shown_tables(self) -> dict[str, pd.DataFrame]:
+        table = pd.DataFrame({self._heading(name): _in_brackets(self._ranked(name)) for name in self.headline})
+        return {_MEANINGS[self.main_index].capitalize(): table.reset_index(names="Key")} if len(table) else {}
+
+    def _ranked(self, outcome: str) -> pd.DataFrame:
+        """Return the main index by key, the largest first."""
+        rows = self.indices[(self.indices["outcome"] == outcome) & (self.indices["index"] == self.main_index)]
+        return rows.set_index("key").sort_values("value", ascending=False)
+
     def _leaders(self, outcome: str) -> str:
         if obstacle := self._obstacle_to(outcome):
             return f"{outcome} has no indices: it {obstacle}."
-        indices, main_index = self.indices, self.main_index
-        rows = indices[(indices["outcome"] == outcome) & (indices["index"] == main_index)]
-        said = {
-            row.key: with_interval(row.value, row.low, row.high)
-            for row in rows.sort_values("value", ascending=False).itertuples()
-        }
+        rows = self._ranked(outcome)
+        keys, said = rows[rows.index.isin(self.keys)], _in_brackets(rows)
         floor = f"; chance alone gives {said[CHANCE]}" if CHANCE in said else ""
-        leaders = ", then ".join([f"{key} at {text}" for key, text in said.items() if key in self.keys][:2])
-        sentence = f"For {self._named(outcome)}, the largest {main_index} index is that of {leaders}{floor}."
-        keys = rows[rows["key"].isin(self.keys)].sort_values("value", ascending=False)
-        if keys["low"].max() <= rows.loc[rows["key"] == CHANCE, "high"].max():
+        leaders = ", then on ".join(f"{key}, at {said[key]}" for key in keys.index[:2])
+        sentence = f"{self._subject(outcome)} depends most on {leaders}{floor}."
+        if CHANCE in said and keys["low"].max() <= rows["high"][CHANCE]:
             return f"{sentence} No key stands clear of chance: take more samples or replicates."
         if keys["low"].iloc[0] <= keys["high"].iloc[1:].max():
             return f"{sentence} The first does not stand clear of the others: more samples may change the order."
         return sentence
-
-    def _too_few(self) -> list[str]:
-        samples, fewest = self.setup["samples"], _FEWEST_TRUSTED[self.setup["method"]]
-        warning = (
-            f"Warning: {samples} samples are too few to trust this order or these intervals. Take {fewest} or more."
-        )
-        return [warning] if samples < fewest else []
 
     def _obstacle_to(self, outcome: str) -> str:
         """Say why an outcome has no indices, if it has none."""
@@ -140,6 +141,10 @@ class Sensitivity(Study):
         """Its points are taken together, since they are themselves drawn from ranges."""
         twins = self.measured["twins"]
         yield Twinned({}, self.runs.loc[twins["run"], self.headline].reset_index(drop=True), twins[self.headline])
+
+
+def _in_brackets(indices: pd.DataFrame) -> dict[Hashable, str]:
+    return {key: with_interval(*row) for key, row in indices[["value", "low", "high"]].iterrows()}
 
 
 def sensitivity(
@@ -220,10 +225,9 @@ def sensitivity(
 
 @styled
 def _draw_indices(study: Sensitivity) -> "Figure":
-    indices, main_index = study.indices, study.main_index
+    indices, unit = study.indices, _MEANINGS[study.main_index]
     outcomes = list(indices["outcome"].unique())
-    leading = indices[(indices["outcome"] == outcomes[0]) & (indices["index"] == main_index)]
-    keys = list(leading.sort_values("value", ascending=False)["key"])
+    keys = list(study._ranked(outcomes[0]).index)
     kinds = [kind for kind in _INDEX_NAMES if kind in set(indices["index"])]
     figure, axes = panels(len(outcomes), 2, 1.0 + 0.17 * len(keys) * (1 + len(kinds)), sharey=True)
     for outcome, panel in zip(outcomes, axes, strict=True):
@@ -233,7 +237,6 @@ def _draw_indices(study: Sensitivity) -> "Figure":
             panel.barh(at, rows["value"], 0.8 / len(kinds), color=SERIES[5 - place], label=_INDEX_NAMES[kind])
             panel.hlines(at, rows["low"], rows["high"], colors="black", linewidth=1)
         panel.set_yticks(range(len(keys)), map(label, keys))
-        unit = "share of the variance" if main_index == "total" else "mean size of the change across the key's range"
         panel.set(title=label(study.words.get(outcome, outcome), 40), xlabel=unit, ylim=(len(keys) - 0.5, -0.5))
         panel.locator_params(axis="x", nbins=5)
         plain_numbers(panel.xaxis)

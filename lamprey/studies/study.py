@@ -19,11 +19,11 @@ from aggregate.indicators import WORST_CV
 from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval, split_of
 from ca.errors import InputError, unknown_name
 from ca.parameters.priors import as_cell
-from lamprey.arguments import StrPath, confidence_level
+from lamprey.arguments import StrPath, confidence_level, names_of
 from lamprey.jobs.results import StoredResult, plain, read_study
 from lamprey.jobs.runner import Cases, Execution, Output, Runner, check_size, open_runner
 from lamprey.jobs.workers import DISK_PER_RUN, Workload
-from lamprey.report.page import Report
+from lamprey.report.page import MOST_ROWS, Report
 from lamprey.runs.engines import study_engine
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, StudyOptions, Subject, ranged_keys, users_code
@@ -31,7 +31,7 @@ from lamprey.studies.wording import PLAIN_WORDS, point_in_words, target_note, ye
 from lamprey.systems import system_of
 from lamprey.systems.grid import declared_means, final_frequencies, is_event
 from lamprey.systems.lake import LakeSystem
-from lamprey.words import counted, listed, money, with_interval
+from lamprey.words import capitalised, counted, listed, money, with_interval
 
 BANDED_RUNS = 1000
 """More replicates would hardly move a band, and memory would grow with them."""
@@ -40,7 +40,6 @@ OF_DRAWS = ("twins.csv", "spread.csv")
 """The further tables of a study whose values are uncertain."""
 
 _WORST_AFTER_A_LOSS = ("cv", "cv_lampreys", "shannon", "pielou", "amplitude", "resistance", "recovery_time")
-_OF_ALL_OUTCOMES = ("Differences", "Summary")
 _MOST_NAMED = 3
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 KEYS_BEHIND = {
@@ -165,16 +164,23 @@ class Study(StoredResult):
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables derived from the runs, by file name, the most telling first."""
+        """The tables derived from the runs, by file name."""
         return {"summary": self.summary, **self._spread_if_any}
 
     def page(self) -> Report:
-        """Leave the further outcomes, and the spread, to the CSV files."""
-        page, headline = super().page(), self.headline
-        tables = {heading: table for heading, table in page.tables.items() if heading != "Spread"}
-        for heading in tables.keys() & _OF_ALL_OUTCOMES:
-            tables[heading] = tables[heading][tables[heading]["outcome"].isin(headline)]
-        return replace(page, tables=tables)
+        return replace(super().page(), tables=self._shown_tables())
+
+    def _shown_tables(self) -> dict[str, pd.DataFrame]:
+        """Give the outcomes that the study is about, and leave the rest to the CSV files."""
+        if len(self.points) > MOST_ROWS:
+            return {}
+        means = pd.DataFrame({self._heading(name): self._in_words(name) for name in self.headline})
+        if len(self.points) == 1:
+            return {"Outcomes": means.melt(var_name="Outcome", value_name="Mean")}
+        return {"Outcomes": pd.concat([self.points, means], axis=1)}
+
+    def _heading(self, outcome: str) -> str:
+        return capitalised(self.words[outcome]) if outcome in self.words else outcome
 
     def _point(self, index: int) -> dict[str, Any]:
         return {key: self.runs[key].iloc[[index * self.setup["replicates"]]].item() for key in self.keys}
@@ -214,10 +220,19 @@ class Study(StoredResult):
     def _named(self, outcome: str) -> str:
         return f"the {self.words[outcome]}" if outcome in self.words else outcome
 
+    def _subject(self, outcome: str) -> str:
+        """Begin a sentence with an outcome."""
+        return f"The {self.words[outcome]}" if outcome in self.words else outcome
+
     def _said(self, outcome: str, point: int = 0) -> str:
-        mean, low, high, _ = (part[point] for part in self.estimate(outcome))
-        low = low if (self.values(outcome) < 0).any() else np.maximum(low, 0)  # Student's interval can pass 0
-        return with_interval(mean, low, high, share=is_event(outcome) or outcome == "male_share")
+        return self._in_words(outcome, slice(point, point + 1))[0]
+
+    def _in_words(self, outcome: str, points: slice = slice(None)) -> list[str]:
+        """Write the mean and its interval at some points."""
+        means, lows, highs, _ = (part[points] for part in self.estimate(outcome))
+        lows = lows if (self.values(outcome) < 0).any() else np.maximum(lows, 0)  # Student's interval can pass 0
+        is_share = is_event(outcome) or outcome == "male_share"
+        return [with_interval(*each, share=is_share) for each in zip(means, lows, highs, strict=True)]
 
     def _on_the_lake(self, point: int = 0) -> str:
         """Say how a lake fares, after its name."""
@@ -377,9 +392,8 @@ def survey_of(subject: Subject, cases: Cases, replicates: int, varied: Collectio
             kinds[study_engine([case]), case.engine, bool(case.agents), bool(ranged_keys(case))] = case
     if isinstance(subject, ScenarioSubject):
         subject = subject.settled_for(kinds.values(), varied)
-    workload = Workload(subject.name, len(cases) * replicates, subject.seconds(largest), code=users_code(subject))
-    if not isinstance(subject, EquationsSubject):
-        workload = workload._replace(scenarios=[subject.scenario])
+    scenarios = [] if isinstance(subject, EquationsSubject) else [subject.scenario]
+    workload = Workload(subject.name, len(cases) * replicates, subject.seconds(largest), scenarios, users_code(subject))
     if isinstance(subject, ScenarioSubject):
         slowest = max(map(subject.engine_for, kinds.values()), key=lambda engine: engine.seconds(largest))
         workload = workload._replace(largest=largest, engine=slowest.name)
@@ -455,7 +469,7 @@ def _bands_of(scenario: Scenario, outputs: Iterable[Output], labels: pd.Series) 
 
 
 def known_outcomes(wanted: str | Iterable[str], known: Iterable[str]) -> list[str]:
-    names, allowed = [wanted] if isinstance(wanted, str) else list(dict.fromkeys(wanted)), list(known)
+    names, allowed = list(dict.fromkeys(names_of(wanted))), list(known)
     for name in names:
         if name not in allowed:
             raise InputError(unknown_name("outcome", str(name), allowed))

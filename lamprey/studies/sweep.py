@@ -32,7 +32,7 @@ from lamprey.studies.study import OF_DRAWS, Study, conduct
 from lamprey.studies.subjects import EQUATIONS, ScenarioEquations, ScenarioSubject, StudyOptions, Subject, subject_of
 from lamprey.studies.wording import point_in_words, setting
 from lamprey.systems.grid import is_event
-from lamprey.words import capitalised, counted
+from lamprey.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,10 +62,8 @@ class Sweep(Study):
         return Diagram(*(self.measured.get(name, pd.DataFrame()) for name in Diagram._fields))
 
     def page(self) -> Report:
-        page, shown = super().page(), {name: self.measured[name] for name in Diagram._fields if name in self.measured}
-        tables = {name.capitalize(): table for name, table in shown.items()} | dict(page.tables)
         solved = self.scenarios[self.name] if self.setup.get("engine") == EQUATIONS else None
-        return replace(page, tables=tables, equations_of=solved)
+        return replace(super().page(), equations_of=solved)
 
     def finding(self) -> list[str]:
         points = counted(len(self.points), "point")
@@ -95,7 +93,7 @@ class Sweep(Study):
 
     def _extremes(self, outcome: str) -> str:
         means = self.estimate(outcome).value
-        name = capitalised(self._named(outcome)) if outcome in self.words else outcome
+        name = self._subject(outcome)
         if np.isnan(means).all():
             return f"{name} has no value in any run."
         if np.nanmin(means) == np.nanmax(means):
@@ -153,9 +151,8 @@ def sweep(
     subject, no_diagram = _with_diagram(subject, design, lattice_runs)
     described = {key: asdict(axis) if isinstance(axis, Span) else axis for key, axis in axes.items()}
     identity = {"kind": "sweep", "replicates": replicates, "vary": described, "samples": samples}
-    analysis = {"outcomes": chosen_outcomes(subject, design, outcomes)} | (
-        {"no_diagram": no_diagram} if no_diagram else {}
-    )
+    analysis: dict[str, object] = {"outcomes": chosen_outcomes(subject, design, outcomes)}
+    analysis |= {"no_diagram": no_diagram} if no_diagram else {}
     points = design.table()
 
     def diagram(outputs: Iterable[Output]) -> dict[str, pd.DataFrame]:

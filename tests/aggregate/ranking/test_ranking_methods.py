@@ -58,15 +58,14 @@ def test_ties_share_a_rank():
     ("table", "options", "message"),
     [
         (pd.DataFrame({"a": [1, 1]}), {}, "every criterion is constant"),
-        (pd.DataFrame({"a": [1, 1], "b": [1, 2]}), {"weights": [1, 0]}, "with a weight is constant"),
+        (pd.DataFrame({"a": [1, 1], "b": [1, 2]}), {"weights": {"a": 1, "b": 0}}, "with a weight is constant"),
         (pd.DataFrame({"a": [1]}), {}, "two rows"),
         (pd.DataFrame({"a": [1, None]}, ["x", "y"]), {}, "'a' is empty for 'y'"),
         (pd.DataFrame({"a": [1, "two"]}), {}, "holds 'two'"),
-        (random_table(0), {"cost": "e"}, "unknown criterion 'e'"),
+        (random_table(0), {"weights": {"e": 1}}, "unknown criterion 'e'"),
         (random_table(0), {"weights": {"a": 1}}, "no weight is given for b, c, d"),
-        (random_table(0), {"weights": [1, 2]}, "2 weights for 4"),
-        (random_table(0), {"weights": [1, -1, 1, 1]}, "weight of 'b'"),
-        (random_table(0), {"weights": [0] * 4}, "above 0"),
+        (random_table(0), {"weights": {"a": 1, "b": -1, "c": 1, "d": 1}}, "weight of 'b'"),
+        (random_table(0), {"weights": dict.fromkeys("abcd", 0)}, "above 0"),
     ],
 )
 def test_what_cannot_be_ranked_is_named(table, options, message):

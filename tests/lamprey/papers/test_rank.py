@@ -115,7 +115,7 @@ def test_bad_input_exits_2(rank, text, words, message):
 
 
 def test_the_finding_says_which_way_is_better(rank):
-    assert "More counts as better in every criterion" in lamprey.rank(TABLE).finding()[2]
+    assert "More counts as better in every criterion" in lamprey.rank(TABLE).finding()[1]
     assert "Less counts as better in lampreys, cost." in lamprey.rank(TABLE, cost=COSTS).finding()
 
 

@@ -92,7 +92,7 @@ def test_values_survive_saving(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('format = 2\nmodel = "verhulst"', "format 2"),
+        ('format = 2\nmodel = "verhulst"', "format is 2"),
         ("format = 1", "must name its model"),
         ('model = "verhulst"\ngrowth = 1', "unknown key 'growth'"),
         ('model = "verhulst"\nstart = 3', "must be a table"),

@@ -42,7 +42,7 @@ def test_a_series_recovers_the_true_rate_and_scale(dying, scale, indices):
     assert found.best["prey.death"] == pytest.approx(0.04, abs=0.0025)
     assert list(found.series["step"]) == list(range(0, 41, 5))
     np.testing.assert_allclose(found.series["mean"], found.series["data"], rtol=0.1)
-    assert "so the model explains" in found.finding()[1]
+    assert "For prey" in found.finding()[1] and "% of the variation" in found.finding()[1]
 
 
 def test_the_male_share_and_the_period_can_be_targets():

@@ -7,7 +7,7 @@ from scipy import stats
 import lamprey
 from aggregate.ranking import topsis
 from lamprey import InputError
-from lamprey.studies import fixed_ratio_controls, load_study, scan_fixed_ratio
+from lamprey.studies import fixed_at, fixed_ratio_controls, load_study, scan_fixed_ratio
 from tests.worlds import EVERY_RULE
 
 
@@ -29,6 +29,13 @@ def test_differences_are_paired_by_seed(small):
     assert (row["difference"], row["low"], row["high"]) == pytest.approx(((after - before).mean(), *interval))
     assert row["high"] < 0
     assert "the mean number of prey by -" in comparison.finding()[0]
+
+
+def test_the_page_shows_each_scenarios_own_mean_and_interval(small):
+    comparison = lamprey.compare({"usual": small, "even": fixed_at(small, 0.5)}, replicates=4)
+    shown = comparison.page().tables["Outcomes"].set_index("scenario")["Mean number of prey"]
+    for name, mean, low, high in comparison.summarise("mean_prey")[["scenario", "mean", "low", "high"]].to_numpy():
+        assert shown[name] == f"{mean:.3g} ({low:.3g} to {high:.3g})"
 
 
 def test_only_shared_outcomes_are_compared(small):

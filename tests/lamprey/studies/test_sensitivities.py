@@ -90,7 +90,7 @@ def test_the_command_analyses_a_published_model(cli, tmp_path):
     vary = ("--vary", "predator_death", "--vary", "prey_growth=0.4..0.6")
     done = cli("sensitivity", "lotka-volterra", *vary, "--samples", 4, "--outcome", "mean_prey", "--out", "out")
     assert done.code == 0, done.err
-    assert "the largest mu_star index is that of predator_death" in done.out  # mean prey is death / conversion
+    assert "depends most on predator_death" in done.out  # mean prey is death / conversion
     assert (tmp_path / "out" / "indices.png").exists()
     pd.testing.assert_frame_equal(load_study("out").indices, pd.read_csv("out/indices.csv"))
     assert "Did you mean 'lotka-volterra'" in cli("sensitivity", "lotka-voltera").err

@@ -159,7 +159,7 @@ def test_a_saved_fit_loads_whole_and_is_not_overwritten(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"format": 2}, "has format 2"), ({"quality": 3}, "damaged"), (None, "lacks")]
+    ("change", "message"), [({"format": 2}, "format is 2"), ({"quality": 3}, "damaged"), (None, "lacks")]
 )
 def test_a_newer_or_damaged_fit_is_refused(tmp_path, change, message):
     (file := tmp_path / "fit.json").write_text(json.dumps(fit_decay().document() | change if change else {"format": 1}))
