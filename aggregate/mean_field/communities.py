@@ -117,7 +117,8 @@ class Communities:
         """Look for one with the same species."""
         if len(guess) != self.classes.shape[1]:  # the number of classes depends on some values
             return None
-        return self._rest(self.rates, guess, self._present(guess), EXACT, None)
+        community = self._present(guess)
+        return self._rest(self.rates, guess, community, EXACT, _Newton(self._sexed[self._free(community)]))
 
     def jacobian(self, state: Array) -> Array:
         """Return that of the classes which hold animals, and of those through which an absent species would invade."""
@@ -176,7 +177,7 @@ class Communities:
 
         They lie on a curve, which is followed by its length, since it turns back where a hunter overwhelms its food.
         """
-        (own,), members = self.classes[self.names == newcomer], 1.0 * self.classes[community]
+        (own,), members = self.classes[self.names == newcomer], self.classes[community].astype(float)
         counted = 1.0 * (own & self._in_water)
         stock = counted * self._stocked
         if newcomer == "parasites":
@@ -224,15 +225,11 @@ class Communities:
         numbers = members @ state
         return np.append(np.log(numbers) + CROWDING * numbers, np.log(1 - self._in_water @ state))
 
-    def _rest(
-        self, rates: Field, guess: Array, community: Mask, tolerance: float, newton: "_Newton | None"
-    ) -> Array | None:
+    def _rest(self, rates: Field, guess: Array, community: Mask, tolerance: float, newton: "_Newton") -> Array | None:
         """Take Newton's steps on the rates per head, which are not drawn to where a species is absent."""
         free, owners, counts, state = self._free(community), self._owners(community), 1.0 * self.classes, guess.copy()
         if not free.any():
             return state
-
-        newton = newton or _Newton(self._sexed[free])
 
         def sizes(at: Array) -> Array:
             return np.append(counts @ at, 1.0)[owners]
@@ -243,7 +240,7 @@ class Communities:
             step[free] = newton.step(per_head, state[free], sizes(state)[free])
             # The ripe of the scarcer sex are few, and yet decide how many spawn.
             ripe = abs(step) / (state + sizes(state) * RAREST) * (self._in_water & ~self._young)
-            lengths.append(max(abs(step / sizes(state)) @ ~self._growth, ripe.max() / 4))
+            lengths.append(max(abs(step / sizes(state))[~self._growth].sum(), ripe.max() / 4))
             if not np.isfinite(lengths[-1]) or np.argmin(lengths) < len(lengths) - PATIENCE:
                 return None
             change, filled = (counts @ step / (counts @ state))[community], self._in_water @ step
@@ -313,10 +310,10 @@ class _Newton:
         places, width = np.arange(len(scale)), 2 * BAND + 1
         jacobian = np.zeros((len(scale), len(scale)))
         for column in places[~self._sexed]:
-            jacobian[:, column] = slope(1.0 * (places == column))
+            jacobian[:, column] = slope((places == column).astype(float))
         for first in range(width * self._sexed.any()):
             columns = places[self._sexed][first::width]
-            nudged = slope(1.0 * np.isin(places, columns)) * self._sexed
+            nudged = slope(np.isin(places, columns).astype(float)) * self._sexed
             for rows in (columns + np.arange(-BAND, BAND + 1)[:, None]).clip(0, len(scale) - 1):
                 jacobian[rows, columns] = nudged[rows]
         return jacobian
