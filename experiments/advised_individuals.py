@@ -7,7 +7,7 @@ own draw of the values, which the engines share.
 import pandas as pd
 
 import lamprey
-from experiments.lab import Answer, Lab, between, difference, ratio, share
+from experiments.lab import Answer, Lab, between, ratio, share
 from experiments.lab.infested import FIRST_YEAR, answer_with_ratios, infested_lake
 from lamprey.notes import dropped
 
@@ -29,5 +29,4 @@ def experiment(lab: Lab) -> Answer:
     met, adults = ({name: runs.loc[name, outcome].to_numpy() for name in arms} for outcome in ("target_met", "adults"))
     ratios = {"adults": ratio(adults["individuals"], adults["cohorts"])}
     stated = {"stated": advice.chance} | {f"{name}_met": share(met[name]) for name in arms}
-    stated["difference"] = difference(met["individuals"], met["cohorts"], 1)
     return answer_with_ratios(stated | ratios, ratios, "Adults as individuals, over those as cohorts")
