@@ -25,7 +25,6 @@ from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.planes import Plane, Record, bare
 from ca.parameters import Parameters
 from ca.parameters.control import (
-    SHORTEST_CYCLE,
     USUAL_CYCLE,
     USUAL_SURVEY_COST,
     WORST_SURVEY,
@@ -321,7 +320,7 @@ def listings_of_a_budget(lake: Parameters, programme: StreamProgramme, streams: 
         cycles = np.array([turn.cycle for turn in turns])
         listed["share"] *= streams.among(rotation)
         listed["stated_cost"] = [turn.cost or 0.0 for turn in turns]
-        listed["rest"] = programme.shortest_cycle or np.minimum(cycles, SHORTEST_CYCLE)
+        listed["rest"] = programme.shortest_cycle or [turn.rest for turn in turns]
         listed["cycle"] = 0.0 if programme.by_surveys or lake.rules_of("policy") else cycles
     listed["urgent"] = np.where(streams.treat == "must", np.minimum(cycles, USUAL_CYCLE), nan)
     return listed

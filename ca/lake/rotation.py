@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ca.parameters import Parameters
-from ca.parameters.control import USUAL_CYCLE, StreamProgramme, Treatment
+from ca.parameters.control import SHORTEST_CYCLE, USUAL_CYCLE, StreamProgramme, Treatment
 
 LAPSED = 2
 """A stream that the history's last years left out is taken to be due after so many times the wait that it has had."""
@@ -23,6 +23,8 @@ class Turn(NamedTuple):
     """Whether the history's last years treated it."""
     cost: float | None = None
     """Of a whole treatment, if those years state it and the table of streams does not."""
+    rest: float = SHORTEST_CYCLE
+    """The fewest years between treatments, however much money there is."""
 
 
 def rotation_of(lake: Parameters, programme: StreamProgramme) -> dict[str, Turn]:
@@ -69,10 +71,12 @@ def _turn_of(treatments: list[Treatment], late: range) -> Turn:
     if not (recent := [row for row in treatments if row.year in late]):
         return Turn(LAPSED * (late.stop - max(row.year for row in treatments)))
     whole = fsum(min(_share_in(row for row in recent if row.year == year), 1.0) for year in late)
+    cycle, years = len(late) / whole, {row.year for row in recent}
     priced = [row for row in recent if row.cost is not None]
-    return Turn(
-        len(late) / whole, True, fsum(row.cost or 0.0 for row in priced) / _share_in(priced) if priced else None
-    )
+    cost = fsum(row.cost or 0.0 for row in priced) / _share_in(priced) if priced else None
+    # Ten years can hold four treatments of a three-year cycle, so their number alone would shorten the rest.
+    between = (max(years) - min(years)) / (len(years) - 1) if len(years) > 1 else SHORTEST_CYCLE
+    return Turn(cycle, True, cost, min(max(cycle, between), SHORTEST_CYCLE))
 
 
 def _share_in(treatments: Iterable[Treatment]) -> float:

@@ -53,6 +53,11 @@ def test_no_money_treats_a_stream_more_often_than_its_limit_or_one_that_never_wa
     assert rates == pytest.approx(dict.fromkeys(YEARS, others) | {"Great": 0, "Often": often}, abs=1.01 / 60)
 
 
+def test_a_three_year_cycle_stays_one_though_ten_years_hold_four_of_its_treatments():
+    lake = lake_with({"control.history.treatments": [("Often 0", year) for year in (2000, 2003, 2006, 2009)]})
+    assert rates_in(lake)["Often"] * COPIES == pytest.approx(1 / 3)
+
+
 def test_the_table_says_what_can_must_and_cannot_be_treated():
     assert never_treated(lake_with()) == [f"Great {copy}" for copy in range(COPIES)]
     lake = lake_with({BUDGET: 1e9}, {"Great": "can", "Often": "never"})
