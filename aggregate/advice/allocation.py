@@ -19,6 +19,8 @@ BLUR = 0.04
 """A future that misses the target by about so little counts in part, so that no split is chosen for a few of them."""
 TIE_BREAK = 0.01
 """The chance that is worth as much as a fall of 1 in the mean miss. It decides where money changes no chance."""
+CLEAR, WORTH_MOVING = 2, 0.02
+"""Money leaves today's shares only for a gain of so many standard errors, and of so many lakes."""
 COURSES = ("", "_at_todays_shares", "_as_before")
 """The endings of the columns: as advised, with the same total shared as today's is, and carrying on."""
 
@@ -32,9 +34,9 @@ class Response(NamedTuple):
     """As [budget, future]."""
 
     def worth(self, budgets: Array) -> Array:
-        """Return about the chance of the target at each budget."""
+        """Return about 1 where the target is met and 0 where it is not, as [budget, future]."""
         misses = make_interp_spline(self.budgets, self.misses, k=1)(budgets.clip(max=self.budgets[-1]))
-        return np.asarray((ndtr(-misses / BLUR) - TIE_BREAK * misses).mean(axis=1))
+        return np.asarray(ndtr(-misses / BLUR) - TIE_BREAK * misses)
 
 
 def strategies_for(lakes: Sequence[Search], total: float | None) -> tuple[list[Strategy], list[bool]]:
@@ -47,7 +49,15 @@ def strategies_for(lakes: Sequence[Search], total: float | None) -> tuple[list[S
         uses.append(lake.least_budget().strategy.levels if lake.levers else ())
         budgets = np.linspace(lake.least, min(lake.most, lake.least + max(spare, 1.0)), BUDGETS_TRIED)
         responses.append(Response(budgets, lake.trying([Strategy(its, uses[-1]) for its in budgets.tolist()], True)))
-    return [*map(Strategy, best_split(responses, total).tolist(), uses)], [True] * len(lakes)
+    best, usual = best_split(responses, total).tolist(), at_todays_shares(lakes, total)
+    stays = all(lake.today for lake in lakes) and not _is_clearly_better(responses, best, usual)
+    return [*map(Strategy, usual if stays else best, uses)], [True] * len(lakes)
+
+
+def _is_clearly_better(lakes: Sequence[Response], split: list[float], other: list[float]) -> bool:
+    gains = [np.subtract(*lake.worth(np.array(its))) for lake, *its in zip(lakes, split, other, strict=True)]
+    error = np.sqrt(sum(each.var() / len(each) for each in gains))
+    return bool(sum(each.mean() for each in gains) > max(CLEAR * error, WORTH_MOVING))
 
 
 def best_split(lakes: Sequence[Response], total: float) -> Array:
@@ -60,7 +70,7 @@ def best_split(lakes: Sequence[Response], total: float) -> Array:
     left = np.subtract.outer(counts, counts)  # [portions for the lakes so far, portions for the latest]
     best, choices = np.zeros(len(counts)), []
     for lake, its_least in zip(lakes, least, strict=True):
-        worth = np.where(left >= 0, best[left] + lake.worth(its_least + portion * counts), -np.inf)
+        worth = np.where(left >= 0, best[left] + lake.worth(its_least + portion * counts).mean(axis=1), -np.inf)
         best = worth.max(axis=1)
         choices.append(worth.argmax(axis=1))
     given, remaining = np.zeros(len(lakes)), PORTIONS

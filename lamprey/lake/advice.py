@@ -145,7 +145,7 @@ class Advice(StoredResult):
         headline, *more = _answer(self)
         assumed = " That is a rule of thumb: set target.adults or target.index." * is_rule_of_thumb(self.scenario)
         unchecked = [] if "past" in self.measured else [of_a_plain_lake(self.years)]
-        reasons = [*_cautions(self), *_what_matters(self)] if self.reachable else _obstacles(self)
+        reasons = [*_cautions(self), *_what_matters(self)] if _is_in_reach(self) else _obstacles(self)
         target = of_the_target(self.scenario, self.setup.get("index", "")) + assumed
         return [headline, target, *unchecked, *more, _carrying_on(self), *_use(self), *reasons, *_further_gains(self)]
 
@@ -177,6 +177,11 @@ def _money(advice: Advice, amount: float, digits: int = 3) -> str:
     return money(amount, advice.scenario.streams.currency, digits)
 
 
+def _is_in_reach(advice: Advice) -> bool:
+    """Tell whether either half of the futures has found a budget that is enough."""
+    return advice.reachable or advice.chance >= advice.setup["wanted"]
+
+
 def _answer(advice: Advice) -> Iterator[str]:
     """The headline comes first."""
     setup, chance, wanted = advice.setup, percent(advice.chance), f"{100 * advice.setup['wanted']:g}%"
@@ -184,24 +189,29 @@ def _answer(advice: Advice) -> Iterator[str]:
     every_year, needed = f"every year from {advice.years['year'].iloc[0]} on", _money(advice, setup["needed"])
     if setup["given_budget"] is not None:
         yield f"With {_money(advice, advice.budget)} {every_year}, the chance of keeping {on_target} is {chance}."
-        yield f"A chance of {wanted} needs {needed} a year." if advice.reachable else f"No budget reaches {wanted}."
+        yield f"A chance of {wanted} needs {needed} a year." if advice.reachable else f"No budget reached {wanted}."
     elif advice.reachable and advice.budget:
         yield f"It takes {needed} {every_year} to keep {on_target}, with a chance of {chance}."
     elif advice.reachable:
         yield f"No control is needed to keep {on_target}, with a chance of {chance}."
+    elif _is_in_reach(advice):
+        yield f"It is too close to tell what budget keeps {on_target} with a chance of {wanted}."
+        yield (
+            f"None did in the futures that it was sought in, but {needed} {every_year} has a chance of {chance} in "
+            "fresh ones. More draws, here and in conditioning, should settle it."
+        )
     else:
         is_close = advice.curve["chance_high"].max() >= setup["wanted"]
-        verdict = "It is too close to tell whether a budget keeps" if is_close else "No budget keeps"
-        yield f"{verdict} {on_target} with a chance of {wanted}." + " More draws may settle it." * bool(is_close)
+        yield f"No budget {'was found that ' * bool(is_close)}keeps {on_target} with a chance of {wanted}."
         yield (
-            f"With {needed} {every_year}, the chance is {chance}, and about {roughly(advice.runs['adults'].median())} "
-            "adults are left. More money does little more."
+            f"With {needed} {every_year}, the chance is {chance}, and a median of "
+            f"{roughly(advice.runs['adults'].median())} adults are left. More money does little more."
         )
     if advice.mc_error:
         low, high = (_least_budget(advice.curve, end, setup["wanted"]) for end in ("chance_high", "chance_low"))
         upper = f"to {_money(advice, high, 2)}" if np.isfinite(high) else "up"
         span = f", and the least budget could be anything from {_money(advice, low, 2)} {upper}" if low < high else ""
-        yield f"The chance has a standard error of {100 * advice.mc_error:.1f} points{span * advice.reachable}."
+        yield f"The chance has a standard error of {100 * advice.mc_error:.1f} points{span * _is_in_reach(advice)}."
 
 
 def _least_budget(curve: pd.DataFrame, column: str, wanted: float) -> float:
@@ -214,11 +224,12 @@ def _least_budget(curve: pd.DataFrame, column: str, wanted: float) -> float:
 
 def _carrying_on(advice: Advice) -> str:
     spent, chance = advice.runs[["spent_as_before", "target_met_as_before"]].mean()
-    cost = f"{_money(advice, spent)} a year" if spent else "nothing"
+    cost, adults = f"{_money(advice, spent)} a year" if spent else "nothing", advice.runs["adults_as_before"]
+    is_enough = chance >= advice.setup["wanted"] and spent < advice.setup["budget"]
     return (
-        f"Carrying on as before costs {cost}, has a chance of {percent(chance)}, and leaves about "
-        f"{roughly(advice.runs['adults_as_before'].median())} adults.{against_the_past(advice.measured)}"
-    )
+        f"Carrying on as before costs {cost}, has a chance of {percent(chance)}, and leaves a median of "
+        f"{roughly(adults.median())} adults.{against_the_past(adults, advice.measured)}"
+    ) + " So these futures do not show that more money is needed." * bool(is_enough)
 
 
 def _use(advice: Advice) -> Iterator[str]:

@@ -124,10 +124,12 @@ class Allocation(StoredResult):
             beyond = listed([name for name, is_enough in setup["enough"].items() if not is_enough])
             yield f"No budget gives {beyond} a chance of {wanted}. Advise on such a lake alone to see why."
             yield f"More than {total} does little more. That gives {split}."
-        yield (
-            f"By {setup['first_year'] + setup['years'] - 1}, that leaves {self._on_target()}. The same total in "
-            f"today's shares leaves {lakes['chance_at_todays_shares'].sum():.2f}{self._doubt()}."
-        )
+        same = f"The same total in today's shares leaves {lakes['chance_at_todays_shares'].sum():.2f}{self._doubt()}."
+        if (lakes["budget"] == lakes["budget_at_todays_shares"]).all():
+            same = "These are today's shares, since no other split does clearly better."
+        yield f"By {setup['first_year'] + setup['years'] - 1}, that leaves {self._on_target()}. {same}"
+        if missing := [f"{row.lake} ({percent(row.chance)})" for row in lakes.query("chance < 0.5").itertuples()]:
+            yield f"The chance of the target is less than even in {listed(missing)}."
         if (spent := lakes["spent"].sum()) < 0.95 * lakes["budget"].sum():
             yield f"Only {self._money(spent)} is spent in a mean year, since at times no stream is ready to be treated."
 

@@ -123,7 +123,7 @@ class Forecast(StoredResult):
             + " That is a rule of thumb: set target.adults to the lake's own." * is_assumed,
             f"The mean run is then {bracketed(*adults[['median', 'low', 'high']])} adults"
             + (f", and control costs {money(spent, lake.streams.currency)} a year." if spent else ".")
-            + against_the_past(self.measured),
+            + against_the_past(self.runs["adults"], self.measured),
             *([] if "past" in self.measured else [of_a_plain_lake(self.years)]),
             *self.setup["notes"],
             what_intervals_cover(self.setup["level"], is_conditioned="past" in self.measured),
@@ -388,12 +388,15 @@ def _runs(draws: list[Draw], series: Array) -> pd.DataFrame:
     return runs.assign(**means, target_met=(series[:, MEANS_MISS, -1] <= 0).astype(int))
 
 
-def against_the_past(measured: Mapping[str, pd.DataFrame]) -> str:
-    """Return a sentence to add to one on the coming adults, if the lake has a record."""
+def against_the_past(adults: pd.Series, measured: Mapping[str, pd.DataFrame]) -> str:
+    """Return a sentence to follow the median of the futures' adults, which lies below their mean."""
     if "past" not in measured:
         return ""
     recent = measured["past"]["adults"].tail(LATE_YEARS)
-    return f" The last {counted(len(recent), 'year')} had a mean of {roughly(recent.mean())} adults."
+    return (
+        f" The mean of all futures is {roughly(adults.mean())} adults, and that of the last "
+        f"{counted(len(recent), 'year')} was {roughly(recent.mean())}."
+    )
 
 
 def left_untreated(lake: Scenario, share_of_young: pd.Series | None = None) -> Iterator[str]:

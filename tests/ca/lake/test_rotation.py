@@ -54,7 +54,7 @@ def test_no_money_treats_a_stream_more_often_than_its_limit_or_one_that_never_wa
 
 
 def test_a_three_year_cycle_stays_one_though_ten_years_hold_four_of_its_treatments():
-    lake = lake_with({"control.history.treatments": [("Often 0", year) for year in (2000, 2003, 2006, 2009)]})
+    lake = lake_with({BUDGET: 1e9, "control.history.treatments": [("Often 0", 2000 + 3 * n) for n in range(4)]})
     assert rates_in(lake)["Often"] * COPIES == pytest.approx(1 / 3)
 
 

@@ -309,7 +309,9 @@ def test_every_range_of_the_preset_has_plain_words():
 
 def test_a_target_that_only_the_fresh_futures_reach_is_too_close_to_tell(advice):
     close = type(advice)(advice.setup | {"reachable": False, "wanted": advice.chance}, advice.runs, advice.measured)
-    assert close.finding()[0].startswith("It is too close to tell whether a budget keeps lake on target")
+    assert close.finding()[0].startswith("It is too close to tell what budget keeps lake on target")
+    assert "the least budget could be anything from" in said(close)
+    assert "Where the target is missed" not in said(close)
 
 
 def test_no_draw_is_both_chosen_on_and_reported_on(fitted):

@@ -40,7 +40,7 @@ def test_no_split_of_three_lakes_does_better_even_where_one_must_be_given_up(tot
     every = np.array([(one, two, total - one - two) for one, two in product(range(total + 1), repeat=2)], float)
 
     def worth(splits):
-        return sum(lake.worth(its) for lake, its in zip(lakes, splits.T, strict=True))
+        return sum(lake.worth(its).mean(axis=1) for lake, its in zip(lakes, splits.T, strict=True))
 
     found = best_split(lakes, total)
     assert found.sum() == pytest.approx(total)
@@ -71,6 +71,13 @@ def test_the_split_beats_todays_shares_on_fresh_futures(split):
     assert split.lakes["budget_at_todays_shares"].tolist() == pytest.approx([TOTAL / 2] * 2, rel=0.05)
     assert split.finding()[0].startswith("Of 245,000 CAD every year from 2031 on, give")
     assert "exchange no lampreys" in split.finding()[-1]
+
+
+def test_no_money_is_moved_for_a_gain_that_is_not_clear(lakes):
+    hopeless = lamprey.advise(lakes, budget=TOTAL, changes={"target.adults": 10}, **QUICK)
+    assert hopeless.lakes["budget"].tolist() == hopeless.lakes["budget_at_todays_shares"].tolist()
+    assert "These are today's shares" in hopeless.finding()[1]
+    assert "less than even in Large (0%) and" in hopeless.finding()[2]
 
 
 def test_without_a_budget_each_lake_gets_its_least_in_any_order(lakes):
