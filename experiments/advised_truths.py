@@ -66,7 +66,7 @@ def _met(lake: lamprey.Scenario, truth: Draw, advice: lamprey.Advice) -> float:
 
 def experiment(lab: Lab) -> Answer:
     trial = Advising(**vars(lab.size(Trial(), quick=quick_trial())))
-    table = over_lakes(lab, trial.advised, lab.size(54, quick=1))
+    table = over_lakes(lab, trial.advised, lab.size(48, quick=1))
     advised, beyond = (table[table["outcome"] == outcome] for outcome in ("advised", "out of reach"))
     stated = {"lakes": len(table), "advised": len(advised), "out_of_reach": len(beyond)}
     stated |= {name: mean(advised[name], 1) for name in ("met", "fixed_met")}

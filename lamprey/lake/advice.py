@@ -147,7 +147,7 @@ class Advice(StoredResult):
         unchecked = [] if "past" in self.measured else [of_a_plain_lake(self.years)]
         reasons = [*_cautions(self), *_what_matters(self)] if _is_in_reach(self) else _obstacles(self)
         target = of_the_target(self.scenario, self.setup.get("index", "")) + assumed
-        return [headline, target, *unchecked, *more, _carrying_on(self), *_use(self), *reasons, *_further_gains(self)]
+        return [headline, " ".join([target, *more]), *unchecked, _carrying_on(self), *_use(self), *reasons, *_further_gains(self)]
 
     def pictures(self) -> list[Picture]:
         return [_curve_of(self), _fan_of(self), map_of(self.streams, self.scenario)]
@@ -225,6 +225,10 @@ def _least_budget(curve: pd.DataFrame, column: str, wanted: float) -> float:
 def _carrying_on(advice: Advice) -> str:
     spent, chance = advice.runs[["spent_as_before", "target_met_as_before"]].mean()
     cost, adults = f"{_money(advice, spent)} a year" if spent else "nothing", advice.runs["adults_as_before"]
+    if spent and advice.setup["given_budget"] is None:
+        more = advice.setup["budget"] / spent - 1
+        change = f"a {'rise' if more > 0 else 'cut'} of {abs(more):.0%}" if abs(more) > NOTICEABLE else "about the same"
+        cost += f" (the advice is {change})"
     is_enough = chance >= advice.setup["wanted"] and spent < advice.setup["budget"]
     return (
         f"Carrying on as before costs {cost}, has a chance of {percent(chance)}, and leaves a median of "
@@ -295,7 +299,7 @@ def _rests_on(advice: Advice, key: str) -> str:
         return f"{said}."
     low, high = map(roughly, values.quantile([0.05, 0.95]))
     source = "the record leaves" if "past" in advice.measured else "may be"
-    return f"{said}, which {source} anywhere from {low} to {high}, so it is worth measuring."
+    return f"{said}, which {source} anywhere from {low} to {high}."
 
 
 def _where_kindest(runs: pd.DataFrame, key: str) -> str:
@@ -346,6 +350,7 @@ def _tables_to_read(advice: Advice) -> Mapping[str, pd.DataFrame]:
     tables: dict[str, dict[str, Any]] = {
         "What each budget would do": {
             "Budget a year": curve["budget"].map(partial(_money, advice)),
+            "Spent": curve["spent"].map(partial(_money, advice)),
             "Chance": curve["chance"].map(percent),
             "Adults": [bracketed(*row) for row in curve[["adults", "adults_low", "adults_high"]].to_numpy()],
         },

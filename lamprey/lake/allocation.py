@@ -81,6 +81,7 @@ class Allocation(StoredResult):
             "Adults": lakes["adults"].map(roughly),
             "Cost as before": lakes["spent_as_before"].map(self._money),
             "Chance as before": lakes["chance_as_before"].map(percent),
+            "Adults as before": lakes["adults_as_before"].map(roughly),
         }
         assumed = self.setup["assumptions"]
         shared = [
