@@ -31,6 +31,7 @@ nav:
       - For an analyst: tutorial-analyst.md
       - For a student: tutorial.md
   - How to:
+      - analysts-year.md
       - lake.md
       - uncertainty.md
       - conditioning.md

@@ -40,8 +40,8 @@ def _above_0(needed: str, keys: str) -> Need:
 
 def _varies(scenario: Scenario, key: str) -> bool:
     """Tell whether a key can have another value than its own: over time, in some animals or in a draw."""
-    changers = *scenario.change.values(), *scenario.traits.values()
-    return bool(scenario.uncertain.get(key)) or any(each.key == key for each in changers)
+    changed = [change.key for change in scenario.change.values()] + [trait.key for trait in scenario.traits.values()]
+    return bool(scenario.uncertain.get(key)) or key in changed
 
 
 def _has_lampricide(scenario: Scenario) -> bool:

@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib import colormaps
 from matplotlib.scale import SymmetricalLogTransform
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import IdentityTransform
+from matplotlib.transforms import IdentityTransform, Transform
 from numpy.typing import ArrayLike
 from PIL import Image
 from PIL.ImageColor import getrgb
@@ -90,6 +90,7 @@ def _chart_html(moment: Moment, chart: Chart, solved: Mapping[str, Curve], last:
     lines = [(curve, "limit" if curve.style != "-" else "run") for curve in chart.curves]
     lines += [(solved[curve.label], "mean-field") for curve, kind in lines if kind == "run" and curve.label in solved]
     highest = max(np.nanmax(curve.values, initial=0) for curve, _ in lines) or 1
+    scale: Transform
     if chart.by_ratios:
         options, levels = ratio_scale(highest)
         scale, top, height = SymmetricalLogTransform(10, **options), highest * 1.2, round(height * TALLER)
