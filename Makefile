@@ -21,7 +21,7 @@ ecosystem: .venv/runs
 # With half the usual draws. The two folders are replaced if the example has changed.
 advice: .venv/runs
 	$(BIN)/lamprey condition $(EXAMPLE)/lake.toml $(EXAMPLE)/record.csv --draws 200 --out results/lake-fit --overwrite
-	$(BIN)/lamprey advise results/lake-fit --draws 200 --out results/lake-advice --overwrite
+	$(BIN)/lamprey advise results/lake-fit --chance 0.8 --out results/lake-advice --overwrite
 
 test: .venv/develops
 	$(MAKE) --jobs=2 lint kernels

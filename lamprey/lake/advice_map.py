@@ -101,8 +101,8 @@ def _draw(streams: pd.DataFrame, shore: Any, places: Places) -> "Figure":
     figure.legend(keys, CYCLES, title="Years between treatments", loc="upper center", ncols=4)
     for column, marker, label in (("trapped", "o", "traps"), ("barred", "s", "a barrier")):
         if (has := (streams[column] >= 0.5).to_numpy()).any():
-            sizes = (widths[has] + 4) ** 2
-            panel.scatter(places[has, 0], places[has, 1], sizes, "none", marker=marker, edgecolors="#0072b2", label=label)
+            (x, y), sizes = places[has].T, (widths[has] + 4) ** 2
+            panel.scatter(x, y, sizes, "none", marker=marker, edgecolors="#0072b2", label=label)
     if panel.get_legend_handles_labels()[1]:
         for key in figure.legend(loc="lower center", ncols=2).legend_handles:
             key.set(sizes=[80])  # type: ignore[union-attr]
