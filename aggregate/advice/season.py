@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from aggregate.ode.model import Array
 from ca.lake.annual_log import LARVAL_YEARS
-from ca.lake.control import Columns, Deployment
+from ca.lake.control import ENOUGH_TO_WAIT, Columns, Deployment
+from ca.lake.rotation import rotation_of
 from ca.lake.today import YEAR_CLASSES, classes_by_stream
 from ca.parameters import Parameters
-from ca.parameters.control import StreamProgramme
+from ca.parameters.control import SHORTEST_CYCLE, StreamProgramme
 
 VIGOURS = 200
 CV_CARRIED_FORWARD = 1.4
@@ -35,18 +36,32 @@ def treated_shares(lake: Parameters, season: int) -> pd.DataFrame:
     return shares.reindex(lake.streams.names).astype(float).fillna(0.0).clip(upper=1.0)
 
 
-def large_larvae(lake: Parameters, programme: StreamProgramme, surveys: pd.DataFrame, season: int) -> Array:
+def last_year_in(is_treated: pd.DataFrame) -> pd.Series:
+    return is_treated.mul(is_treated.columns.astype(float)).max(axis=1).astype(float).replace(0, np.nan)
+
+
+def is_due(lake: Parameters, programme: StreamProgramme, shares: pd.DataFrame, season: int) -> pd.Series:
+    """Tell which streams have had the least rest that the programme allows. As in a run, a small part needs none."""
+    rests = {name: int(turn.rest) for name, turn in rotation_of(lake, programme).items()}
+    least = [programme.shortest_cycle or rests.get(name, SHORTEST_CYCLE) for name in shares.index]
+    return ~(season - last_year_in(shares >= ENOUGH_TO_WAIT) < least)
+
+
+def large_larvae(
+    lake: Parameters, programme: StreamProgramme, surveys: pd.DataFrame, shares: pd.DataFrame, season: int
+) -> Array:
     """Return each stream's large larvae as a season begins.
 
     A stream has the year classes that are usual for its size, less what its treatments killed. A survey scales the
     classes that it counted, and is taken to come before any treatment of its year. The classes that no survey counted
     are scaled by the mean of all surveys, since a lake under control has fewer young than usual.
 
-    `surveys` has a row for each stream, with its `year`, `count` and `is_large`, or NaN.
+    `surveys` has a row for each stream, with its `year`, `count` and `is_large`, or NaN. `shares` is like the
+    `treated_shares`.
     """
     usual, lengths = _usual_classes(lake)
     is_large, ages = lengths > programme.large_length, np.arange(YEAR_CLASSES)
-    shares, kill = treated_shares(lake, season), programme.strength * lake.streams.column("reach")
+    kill = programme.strength * lake.streams.column("reach")
     habitat = {year: _open_habitat(lake, year) for year in range(season - 2 * YEAR_CLASSES, season)}
 
     def classes(row: int, year: int, treated_until: int) -> Array:

@@ -1,6 +1,8 @@
 """The commands for a real lake, and the flags that they share."""
 
+import re
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -71,6 +73,15 @@ class DrawFlags(ExecutionFlags):
 
 
 BAD_INPUT, MOST_PRINTED = 2, 100
+
+
+def _money(text: str | None) -> float | None:
+    """Commas may set off thousands. 473.000 is refused, since some mean 473 by it and others 473,000."""
+    digits = text.replace(",", "") if text and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", text) else text
+    with suppress(ValueError):
+        if not re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text or ""):
+            return None if digits is None else float(digits)
+    raise InputError(f"--budget is '{text}'. Write a sum without its currency, such as 473000 or 473,000.")
 
 
 def check(
@@ -151,7 +162,7 @@ def advise(
         ),
     ],
     chance: Annotated[float | None, flag("--chance", "P", "Of meeting the target; 0.9 by default.")] = None,
-    budget: Annotated[float | None, flag("--budget", "MONEY", "Find the best use of this yearly budget.")] = None,
+    budget: Annotated[str | None, flag("--budget", "MONEY", "Find the best use of this yearly budget.")] = None,
     years: Years = None,
     methods: Annotated[
         Repeated, flag("--methods", "NAMES", "Which of trapping, barrier and sterile_males may join lampricide.")
@@ -169,7 +180,7 @@ def advise(
     if len(set(lakes)) < len(lakes):
         raise InputError(f"{max(lakes, key=lakes.count)} is named twice. Give each lake once.")
     lake = dict(zip(lakes, lakes, strict=True)) if lakes[1:] else lakes[0]
-    options = given(lake=lake, chance=chance, budget=budget, years=years, draws=draws, rules=flags.rules)
+    options = given(lake=lake, chance=chance, budget=_money(budget), years=years, draws=draws, rules=flags.rules)
     flags.conduct(lamprey.advise, options | given(methods=listed(methods) or None, changes=parse_settings(changes)))
 
 
@@ -178,10 +189,11 @@ def plan(
     surveys: Annotated[
         Path | None, Argument(metavar="[SURVEYS]", help="A table of stream, and large_larvae or larvae.")
     ] = None,
-    budget: Annotated[float | None, flag("--budget", "MONEY", "For the season; the lake's own by default.")] = None,
+    budget: Annotated[str | None, flag("--budget", "MONEY", "For the season; the lake's own by default.")] = None,
     year: Annotated[int | None, flag("--year", "YEAR", "The season; the year after the history by default.")] = None,
     include: Annotated[Repeated, flag("--include", "STREAM", "It must be treated; repeat for more.")] = None,
     exclude: Annotated[Repeated, flag("--exclude", "STREAM", "It cannot be treated; repeat for more.")] = None,
+    workers: Annotated[int | None, flag("--workers", "N", "Cores to use; one by default.")] = None,
     *,
     reading: ReadingFlags,
     output: OutputFlags,
@@ -190,7 +202,7 @@ def plan(
     """Rank the streams for next season's treatments, with a line where the money ends."""
     import lamprey
 
-    options = given(budget=budget, year=year, include=include, exclude=exclude, rules=rules)
+    options = given(budget=_money(budget), year=year, include=include, exclude=exclude, rules=rules, workers=workers)
     season = lamprey.plan(lake, reading.table(surveys), values=parse_settings(reading.settings), **options)
     output.save(season, folder := output.claim(f"{season.scenario.name}-plan", lamprey.Plan))
     show_finding(season.finding(), folder)

@@ -1,6 +1,7 @@
 """`lamprey.compare_futures`: what changes would do to a conditioned lake, on shared draws and luck."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -22,7 +23,7 @@ from aggregate.conditioning.futures import (
     numbers_of,
 )
 from aggregate.ode.model import Array
-from aggregate.statistics import Estimate, interval_shares, p_value, widened
+from aggregate.statistics import Estimate, interval_shares, mean_interval, p_value, widened
 from ca.errors import InputError
 from ca.lake.rotation import never_treated
 from lamprey.arguments import StrPath, confidence_level, whole_number
@@ -30,7 +31,7 @@ from lamprey.jobs.results import plain, study_files
 from lamprey.jobs.runner import Execution
 from lamprey.lake.conditioned import Conditioned
 from lamprey.lake.forecast import MOST_YEARS, Start, cautions_on_future, checked_changes, future_of, start_of
-from lamprey.lake.real_lake import check_lake, draws_and_seed, lake_runner
+from lamprey.lake.real_lake import check_lake, draws_and_seed, during, lake_runner
 from lamprey.lake.reporting import band, finish, judged_period, of_the_target, stacked
 from lamprey.notes import recorded
 from lamprey.report import figures
@@ -41,13 +42,16 @@ from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import entries_of
 from lamprey.studies.compare import MOST_SCENARIOS, Comparison, draw_differences
+from lamprey.studies.wording import assumed_prices_note
 from lamprey.tables.text import read_toml
-from lamprey.words import capitalised, money, number, percent, roughly, significant, with_interval
+from lamprey.words import capitalised, listed, money, number, percent, roughly, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BASELINE = "carrying on"
+MOST_IN_HEADLINE = 3
+WITH_ENDS = ["difference", "low", "high"]
 WORDS = {
     "adults": "adults a year",
     "late_adults": "adults a year at the end",
@@ -95,6 +99,7 @@ class FutureComparison(Comparison):
         usual = self.summary.query("scenario == @BASELINE").set_index("outcome")["mean"]
         held = f"{100 * self.setup['level']:g}%"
         return [
+            self._answer(),
             f"From {first} to {years}, carrying on costs {money(usual['spent'], lake.streams.currency)} a year and "
             f"leaves a mean run of {roughly(usual['adults'], 3)} adults. "
             f"{judged_period(self.years, self.setup['judged_years']).capitalize()}, it meets the target with a chance "
@@ -102,6 +107,7 @@ class FutureComparison(Comparison):
             *(self._changes(name, rows) for name, rows in self.differences.groupby("scenario", sort=False)),
             of_the_target(lake, self.setup["index"]),
             *self.setup["notes"],
+            *assumed_prices_note(lake),
             f"Changes are means over {self.setup['replicates']:,} pairs of futures, and brackets hold their {held} "
             "confidence intervals. The futures cover chance and what is not known of the lake's values, but not the "
             "model's being wrong in other ways.",
@@ -129,9 +135,8 @@ class FutureComparison(Comparison):
         }
         changes = [f"{name}: {_in_words(keys)}" for name, keys in self.setup["changes"].items() if keys]
         title = f"Changes to {self.scenarios[BASELINE].name}"
-        return replace(
-            super().page(), title=title, tables=tables, leading=len(tables), lists={"What was changed": changes}
-        )
+        lists = {"What was changed": changes}
+        return replace(super().page(), title=title, tables=tables, leading=len(tables), lists=lists, has_headline=True)
 
     def write_animation(self, *_: Any, **__: Any) -> None:
         """The cohorts have no individuals to show."""
@@ -148,15 +153,35 @@ class FutureComparison(Comparison):
 
         return method
 
+    @cached_property
+    def _peaks(self) -> pd.DataFrame:
+        """For each change, the year of its largest difference in adults, among those in which that is clear."""
+        clear = self.years.query("mean_change_low > 0 or mean_change_high < 0")
+        return clear.sort_values("change", key=abs, ascending=False).drop_duplicates("scenario").set_index("scenario")
+
+    def _answer(self) -> str:
+        peaks = self._peaks.head(MOST_IN_HEADLINE).iterrows()
+        parts = [f"{_share(peak['change_share'])} in {peak['year']:.0f} with {name}" for name, peak in peaks]
+        if not parts:
+            return "No change makes a clear difference to the adults in any year."
+        return f"At its largest, the mean change in adults is {listed(parts)}."
+
     def _changes(self, name: object, rows: pd.DataFrame) -> str:
-        if not rows[["difference", "low", "high"]].any(axis=None):
+        if not rows[WITH_ENDS].any(axis=None):
             return super()._changes(name, rows)
         adults, spent, met = (rows.set_index("outcome").loc[each] for each in ("adults", "spent", "target_met"))
-        share = f", or {adults['difference'] / adults['baseline_mean']:+.0%}" if adults["baseline_mean"] else ""
-        low, high = (_signed(adults[end]) for end in ("futures_low", "futures_high"))
+        share = f", or {_share(adults['difference'] / adults['baseline_mean'])}" if adults["baseline_mean"] else ""
+        most = ""
+        if name in self._peaks.index:
+            peak = self._peaks.loc[str(name)]
+            change = _with_interval(*peak[["change", "mean_change_low", "mean_change_high"]])
+            most = (
+                f" It changes most in {peak['year']:.0f}, by {change}, and in {self.setup['level']:.0%} of the futures "
+                f"by {_span(*peak[['change_low', 'change_high']])}."
+            )
         return (
-            f"{capitalised(str(name))}: the mean run changes by {_with_interval(adults)} adults{share}, and in "
-            f"{self.setup['level']:.0%} of the futures by {low} to {high}. The chance of the target is then "
+            f"{capitalised(str(name))}: over all the years, the mean run changes by "
+            f"{_with_interval(*adults[WITH_ENDS])} adults{share}.{most} The chance of the target is then "
             f"{percent(met['baseline_mean'] + met['difference'])}, and control costs "
             f"{money(spent['baseline_mean'] + spent['difference'], self.scenarios[BASELINE].streams.currency)} a year."
         )
@@ -179,6 +204,7 @@ def compare_futures(
     Args:
         lake: A conditioned lake or its folder, or any other lake that `forecast` takes.
         changes: A name -> its changes, as `forecast` takes them. Or a TOML file with a table for each name.
+            A budget may also be a change from that of carrying on, such as "-20%".
         years: How many years to look ahead.
         values: Changes that hold in every future, also in carrying on, such as another target.
         draws: How many draws to carry on. Each gets two futures.
@@ -201,7 +227,9 @@ def compare_futures(
     asked = draws_and_seed(start.past.lake, draws, seed) | {"years": years}
     futures, sentences = dict[str, Future[Scenario]](), dict[str, list[str]]()
     with recorded() as notes:
-        for name, keys in [(BASELINE, dict[str, Any]()), *named.items()]:
+        futures[BASELINE], sentences[BASELINE] = _future(start, years, shared, BASELINE)
+        for name, keys in named.items():
+            keys |= dict(_budgets_in_money(keys, futures[BASELINE].lake))
             futures[name], sentences[name] = _future(start, years, shared | keys, name)
     start, usual = start.up_to_date(rules, execution), futures[BASELINE]
     chosen = start.draws(draws, asked["seed"])
@@ -222,7 +250,7 @@ def compare_futures(
         "judged_years": len(usual.judged),
         "index": start.index,
     }
-    setup |= {"changes": {"all futures": shared} | named, "notes": [*sentences[BASELINE], *map(capitalised, said)]}
+    setup |= {"changes": {"all futures": shared} | named, "notes": [*map(capitalised, said), *sentences[BASELINE]]}
     measured, arrays = {"years": pd.concat(by_year, ignore_index=True)}, {"resamples": resamples}
     return FutureComparison(
         plain(setup), pd.concat(runs, ignore_index=True), measured, *runner.place, arrays=arrays
@@ -244,6 +272,15 @@ def _named(changes: object) -> dict[str, dict[str, Any]]:
     return {str(name): dict(entries_of(located(its, folder) if folder else its)) for name, its in changes.items()}
 
 
+def _budgets_in_money(keys: Mapping[str, Any], usual: Scenario) -> Iterator[tuple[str, float]]:
+    for name, programme in usual.stream_programmes.items():
+        key = f"control.{name}.budget"
+        if found := re.fullmatch(r"([+-]\d+\.?\d*) ?%", str(keys.get(key))):
+            if not (programme.on and programme.budget) or usual.uncertain.get(key):
+                raise InputError(f"{key} is '{found[0]}', but carrying on has no fixed budget there. Give a sum.")
+            yield key, round(programme.budget * (1 + float(found[1]) / 100), 2)
+
+
 def _future(start: Start, years: int, keys: Mapping[str, Any], name: str) -> tuple[Future[Scenario], list[str]]:
     try:
         future, meant = future_of(start.past, years, keys)
@@ -252,7 +289,12 @@ def _future(start: Start, years: int, keys: Mapping[str, Any], name: str) -> tup
         raise InputError(f"in '{name}', {error}") from None
     untreated = sorted({new.stream for new in future.lake.streams.new_habitat} & {*never_treated(future.lake)})
     meant += [f"{stream} has never been treated, so its new habitat is not either." for stream in untreated]
-    return future, [*meant, *cautions_on_future(future)]
+    for programme, its in future.lake.stream_programmes.items():
+        paused = set(its.paused) - set(getattr(start.past.lake.stream_programmes.get(programme), "paused", ()))
+        if outside := [str(year) for year in sorted(paused) if year not in future.years]:
+            meant += [f"pausing in {listed(outside)} does nothing, since the futures run {during([*future.years])}."]
+    cautions = (each for each in cautions_on_future(future) if name == BASELINE or not each.startswith("Control is by"))
+    return future, [*meant, *cautions]
 
 
 def _runs(name: str, series: Array, draw: Any, judged: int) -> pd.DataFrame:
@@ -277,7 +319,11 @@ def _years(name: str, series: Array, usual: Array, years: range, level: float, r
     table, change = coming_years(years, series, level, resamples), series[:, ADULTS] - usual[:, ADULTS]
     table.insert(0, "scenario", name)
     low, _, high = np.quantile(change, interval_shares(level), axis=0)
-    return table.assign(change=change.mean(axis=0), change_low=low, change_high=high)
+    # The intervals hold for all years at once, so that the largest change may be picked from them.
+    mean = widened(mean_interval(change.T, 1 - (1 - level) / len(years)), change.T, resamples)
+    table = table.assign(change=mean.value, change_low=low, change_high=high)
+    share = table["change"] / usual[:, ADULTS].mean(axis=0)
+    return table.assign(change_share=share, mean_change_low=mean.low, mean_change_high=mean.high)
 
 
 def _in_words(keys: Mapping[str, Any]) -> str:
@@ -285,20 +331,27 @@ def _in_words(keys: Mapping[str, Any]) -> str:
 
 
 def _signed(value: float) -> str:
-    return number(significant(value), sign=True)
+    return number(significant(value, 2), sign=True)
 
 
-def _with_interval(row: Any, scale: float = 1) -> str:
-    change, low, high = (significant(scale * row[end]) for end in ("difference", "low", "high"))
-    return with_interval(change, low, high, sign=True) if low < high else _signed(change)
+def _share(share: float) -> str:
+    return f"{significant(100 * share, 2):+,g}%"
+
+
+def _span(low: float, high: float) -> str:
+    return " to ".join(dict.fromkeys([_signed(low), _signed(high)]))
+
+
+def _with_interval(change: float, low: float, high: float) -> str:
+    return f"{_signed(change)} ({_span(low, high)})" if _signed(low) != _signed(high) else _signed(change)
 
 
 def _for_print(differences: pd.DataFrame, level: float) -> pd.DataFrame:
     def cells(row: Any) -> tuple[str, ...]:
         if row["outcome"] == "target_met":
-            return percent(row["baseline_mean"]), f"{_with_interval(row, 100)} points", ""
-        ends = " to ".join(dict.fromkeys(_signed(row[end]) for end in ("futures_low", "futures_high")))
-        return roughly(row["baseline_mean"], 3), _with_interval(row), ends
+            return percent(row["baseline_mean"]), f"{_with_interval(*(100 * row[end] for end in WITH_ENDS))} points", ""
+        change = _with_interval(*(row[end] for end in WITH_ENDS))
+        return roughly(row["baseline_mean"], 3), change, _span(row["futures_low"], row["futures_high"])
 
     rows = [(capitalised(WORDS[row["outcome"]]), *cells(row)) for row in differences.to_dict("records")]
     return pd.DataFrame(rows, columns=["", "Carrying on", "Mean change", f"In {level:.0%} of futures"])

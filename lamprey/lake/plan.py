@@ -18,7 +18,9 @@ from aggregate.advice.season import (
     cost_per_kill,
     costs_in,
     funded,
+    is_due,
     large_larvae,
+    last_year_in,
     treated_shares,
 )
 from ca.errors import InputError, unknown_name
@@ -28,13 +30,14 @@ from lamprey.arguments import names_of, whole_number
 from lamprey.jobs.results import holds_study
 from lamprey.lake.changes import compare_futures
 from lamprey.lake.conditioned import Conditioned, load_conditioned
-from lamprey.lake.real_lake import during
+from lamprey.lake.real_lake import ENGINE, during, lasting_until
 from lamprey.lake.reporting import BLUE, GREY, ORANGE, with_legend
 from lamprey.notes import Kind, Note, dropped, recorded, warn
 from lamprey.report.figures import literal, log_axis, new_figure, styled, tick_label
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
+from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
@@ -43,7 +46,7 @@ from lamprey.studies.wording import assumed_prices_note
 from lamprey.tables.streams import stream_key
 from lamprey.tables.surveys import COLUMNS, read_latest_surveys
 from lamprey.tables.table import TableSource
-from lamprey.words import counted, listed, money, percent, roughly
+from lamprey.words import counted, listed, money, percent, roughly, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,6 +63,7 @@ SURVEY, OF_ALL_LARVAE, OLD_SURVEY, TREATED_SINCE, NO_SURVEY = (
     "carried forward",
 )
 MUST, CANNOT, NEVER_TREATED, TOO_DEAR = "must be treated", "cannot be treated", "never treated", "too dear"
+NOT_DUE = "not due"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +80,8 @@ class Plan(Reported):
     """A row for each stream, in order, which says whether it is `funded`."""
     notes: list[Note]
     """What was left out or assumed."""
+    unlisted_years: list[int]
+    """Those between the history's last treatment and the season."""
     adults: pd.DataFrame | None = None
     """For a conditioned lake, a row for each year: the adults without this season's treatments, and their `change`."""
 
@@ -85,9 +91,15 @@ class Plan(Reported):
     def finding(self) -> list[str]:
         streams, chosen = self.streams, self.streams[self.streams["funded"]]
         spent, killed = chosen["cost"].sum(), chosen["killed"].sum()
-        return [
+        headline = (
             f"In {self.year}, treat {len(chosen)} of the {counted(len(streams), 'stream')}, for {self._money(spent)} "
-            f"of the budget of {self._money(self.budget)}.",
+            f"of the budget of {self._money(self.budget)}."
+        )
+        if years := self.unlisted_years:
+            meant = "gone on as usual" if streams["assumed_treated"].notna().any() else "paused"
+            headline += f" The history stops in {years[0] - 1}, so control is taken to have {meant} {during(years)}."
+        return [
+            headline,
             f"That kills about {roughly(killed)} large larvae, or "
             f"{percent(killed / (streams['large_larvae'].sum() or 1))} of those in the known streams.",
             *self._of_the_adults(),
@@ -112,9 +124,10 @@ class Plan(Reported):
         )
 
     def write_tables(self, folder: Folder) -> None:
-        folder.write_table("plan.csv", self.streams)
+        table = self.streams.round({"large_larvae": 0, "killed": 0, "cost": 2, "cumulative_cost": 2, "cv": 2})
+        folder.write_table("plan.csv", table.assign(cost_per_kill=table["cost_per_kill"].map(significant)))
         if self.adults is not None:
-            folder.write_table("adults.csv", self.adults)
+            folder.write_table("adults.csv", self.adults.round())
 
     def _money(self, amount: float) -> str:
         return money(amount, self.scenario.streams.currency)
@@ -140,6 +153,7 @@ def plan(
     exclude: str | Iterable[str] = (),
     values: Mapping[str, object] | None = None,
     rules: Rules = (),
+    workers: int = 1,
 ) -> Plan:
     """Rank a lake's streams by the cost of killing a large larva, and fund them in that order. No seed is used.
 
@@ -148,10 +162,11 @@ def plan(
         surveys: A file or table with `stream`, and `large_larvae` or `larvae`, and perhaps `year` and `cv`.
         budget: The money for the season's treatments; by default that of `control.programme`, less its surveys.
         year: The season; by default the year after the lake's treatments and its record end.
-        include: Streams that must be treated, whatever the table of streams says.
+        include: Streams that must be treated, even if they are not due, and whatever the table of streams says.
         exclude: Streams that cannot be.
         values: Keys to set.
         rules: Your own rules, as `load` takes them.
+        workers: The cores that work out what the season does to adults.
 
     Returns:
         The plan, with the list in `streams`.
@@ -170,14 +185,17 @@ def plan(
     if not scenario.is_lake:
         raise InputError(f'{scenario.name} is not a lake, so it has no streams. To start from one: base = "lake".')
     programme = scenario.stream_programmes.get(PROGRAMME, StreamProgramme())
-    budget, forced = _checked_budget(budget, scenario, programme), _forced(scenario, include, exclude)
+    budget, asked = _checked_budget(budget, scenario, programme), _asked(scenario, include, exclude)
     with recorded(notes):
         season, latest = _season_and_surveys(scenario, fitted, surveys, year)
-        streams = _ranked(_estimates(scenario, programme, latest, season), forced, budget)
-        for sentence in _assumptions(scenario, latest, streams, season):
+        unlisted = [*range(max(treated_shares(scenario, LATEST_YEAR).columns, default=season) + 1, season)]
+        streams = _estimates(scenario, programme, latest, _assumed_shares(scenario, unlisted), season)
+        streams = _ranked(streams, asked, budget)
+        of_effort = [note for note in fitted.notes if "effort of control" in note] if fitted else []
+        for sentence in [*of_effort, *_assumptions(scenario, latest, streams, season)]:
             warn(sentence, "assumed")
-        found = Plan(scenario, season, budget, streams, notes)
-        return replace(found, adults=_effect(fitted, found, values, rules)) if fitted else found
+        found = Plan(scenario, season, budget, streams, notes, unlisted)
+        return replace(found, adults=_effect(fitted, found, values, rules, workers)) if fitted else found
 
 
 def _only(kind: Kind) -> AbstractContextManager[None]:
@@ -195,18 +213,17 @@ def _checked_budget(budget: object, lake: Scenario, programme: StreamProgramme) 
     return float(budget)
 
 
-def _forced(lake: Scenario, include: str | Iterable[str], exclude: str | Iterable[str]) -> dict[str, str]:
-    """Return the status of each stream of which the user has spoken. That of one which can be treated is empty."""
+def _asked(lake: Scenario, include: str | Iterable[str], exclude: str | Iterable[str]) -> dict[str, str]:
+    """Return the status of each stream that is forced in or out."""
     names = {stream_key(row.name): row.name for row in lake.streams.known}
+    given = [(str(name), status) for status, its in ((MUST, include), (CANNOT, exclude)) for name in names_of(its)]
+    if unknown := [name for name, _ in given if stream_key(name) not in names]:
+        raise InputError("\n".join(unknown_name("stream", name, names.values(), MOST_NAMED) for name in unknown))
     asked: dict[str, str] = {}
-    for status, given in ((MUST, include), (CANNOT, exclude)):
-        for name in map(str, names_of(given)):
-            if stream_key(name) not in names:
-                raise InputError(unknown_name("stream", name, names.values()))
-            if asked.setdefault(names[stream_key(name)], status) != status:
-                raise InputError(f"{name} is both included and excluded.")
-    said = {"must": MUST, "can": "", "never": CANNOT}
-    return {row.name: said[row.treat] for row in lake.streams.known if row.treat} | asked
+    for name, status in given:
+        if asked.setdefault(names[stream_key(name)], status) != status:
+            raise InputError(f"{name} is both included and excluded.")
+    return asked
 
 
 def _season_and_surveys(
@@ -235,23 +252,49 @@ def _season_and_surveys(
     return season, latest.reindex(lake.streams.names)
 
 
-def _estimates(lake: Scenario, programme: StreamProgramme, surveys: pd.DataFrame, season: int) -> pd.DataFrame:
-    """Return a row for each known stream, in the order of their names."""
-    large, shares = large_larvae(lake, programme, surveys, season), treated_shares(lake, season)
-    last_treated = shares.gt(0).mul(shares.columns.astype(float)).max(axis=1).replace(0, np.nan)
+def _unlisted_programmes(lake: Scenario, years: list[int]) -> dict[str, StreamProgramme]:
+    """Return those that use lampricide in any of some years, and follow no list of treatments."""
+    return {
+        name: each
+        for name, each in lake.stream_programmes.items()
+        if each.method == "lampricide" and each.treatments is None and any(map(each.acts_in, years))
+    }
+
+
+def _assumed_shares(lake: Scenario, years: list[int]) -> pd.DataFrame:
+    """Return what the lake's programmes treat in years that its history lacks, as they do in a fit."""
+    if not _unlisted_programmes(lake, years):
+        return pd.DataFrame(0.0, lake.streams.names, years)
+    with dropped():
+        streams = run(lasting_until(lake, years[-1]), 0, ENGINE).streams
+    shares = streams.pivot_table("treated_share", "stream", "year", observed=True)
+    return shares.reindex(index=lake.streams.names, columns=years).fillna(0.0)
+
+
+def _estimates(
+    lake: Scenario, programme: StreamProgramme, surveys: pd.DataFrame, assumed: pd.DataFrame, season: int
+) -> pd.DataFrame:
+    """Return a row for each known stream, in the order of their names. No assumed treatment outdates a fresh survey."""
+    last_treated = last_year_in((treated := treated_shares(lake, season)) > 0)
     is_stale = [surveys["count"].isna(), last_treated >= surveys["year"], surveys["year"] < season - 1]
     basis = np.select(
         [*is_stale, surveys["is_large"] == 0], [NO_SURVEY, TREATED_SINCE, OLD_SURVEY, OF_ALL_LARVAE], SURVEY
     )
+    fresh_since = surveys["year"].mask(is_carried := np.any(is_stale, axis=0)).to_numpy()
+    shares = treated.join(assumed.mask(assumed.columns.to_numpy() >= fresh_since[:, np.newaxis], 0.0))
+    large, treat = large_larvae(lake, programme, surveys, shares, season), [row.treat for row in lake.streams.known]
     columns = {
         "large_larvae": large,
         "cost": costs_in(lake, season),
         "killed": large * programme.strength * lake.streams.column("reach"),
         "basis": basis,
-        "cv": surveys["cv"].fillna(programme.survey_error).mask(np.any(is_stale, axis=0), CV_CARRIED_FORWARD),
+        "cv": surveys["cv"].fillna(programme.survey_error).mask(is_carried, CV_CARRIED_FORWARD),
         "last_treated": last_treated.astype("Int64"),
+        "assumed_treated": last_year_in(assumed > 0).astype("Int64"),
+        "is_due": is_due(lake, programme, shares, season) | (basis == SURVEY),
     }
-    return pd.DataFrame(columns).loc[sorted(row.name for row in lake.streams.known)].rename_axis("stream")
+    streams = pd.DataFrame(columns).loc[[row.name for row in lake.streams.known]].assign(treat=treat)
+    return streams.sort_index().rename_axis("stream")
 
 
 def _never_treated(streams: pd.DataFrame) -> pd.Series:
@@ -259,9 +302,16 @@ def _never_treated(streams: pd.DataFrame) -> pd.Series:
     return streams["last_treated"].isna() & streams["last_treated"].notna().any()
 
 
-def _ranked(streams: pd.DataFrame, forced: Mapping[str, str], budget: float) -> pd.DataFrame:
-    is_unknown = _never_treated(streams) & (streams["basis"] == NO_SURVEY) & (streams["killed"] > 0)
-    status = pd.Series([forced.get(name, NEVER_TREATED * its) for name, its in is_unknown.items()], streams.index)
+def _ranked(streams: pd.DataFrame, asked: Mapping[str, str], budget: float) -> pd.DataFrame:
+    treat, is_unknown = streams["treat"], _never_treated(streams) & (streams["basis"] == NO_SURVEY)
+    reasons = {
+        CANNOT: treat == "never",
+        NOT_DUE: ~streams["is_due"],
+        MUST: treat == "must",
+        NEVER_TREATED: is_unknown & treat.isna() & (streams["killed"] > 0),
+    }
+    status = pd.Series(np.select([*reasons.values()], [*reasons], ""), streams.index)
+    status[[*asked]] = [*asked.values()]
     must, is_free = status == MUST, status == ""
     if (committed := streams["cost"][must].sum()) > budget:
         raise InputError(
@@ -285,11 +335,11 @@ def _ranked(streams: pd.DataFrame, forced: Mapping[str, str], budget: float) -> 
     running = (table["cost"] * table["funded"]).cumsum().where(table["funded"], table["cost"].cumsum())
     table = table.assign(cumulative_cost=running.where(table["group"] < 2)).replace({"cost_per_kill": {np.inf: np.nan}})
     first = ["large_larvae", "cost", "killed", "cost_per_kill", "cumulative_cost", "funded", "chance_funded"]
-    return table[[*first, "survey_again", "status", "basis", "cv", "last_treated"]].reset_index()
+    return table[[*first, "survey_again", "status", "basis", "cv", "last_treated", "assumed_treated"]].reset_index()
 
 
 def _effect(
-    fitted: Conditioned, season: Plan, values: Mapping[str, object] | None, rules: Rules
+    fitted: Conditioned, season: Plan, values: Mapping[str, object] | None, rules: Rules, workers: int
 ) -> pd.DataFrame | None:
     """Compare the season with one in which no lampricide is used. Both carry on as before afterwards."""
     treatments = [(name, season.year) for name in season.streams.query("funded")["stream"]]
@@ -297,29 +347,25 @@ def _effect(
         warn("The lake's fit cannot be relied on, so the plan does not say what it does to the adults.", "doubt")
     if fitted.doubts or not treatments:
         return None
-    idle = range(fitted.years["year"].max() + 1, season.year + 1)
-    programmes = season.scenario.stream_programmes
-    paused = {
-        f"control.{name}.paused": [*each.paused, *idle]
-        for name, each in programmes.items()
-        if each.method == "lampricide" and each.treatments is None and any(map(each.acts_in, idle))
-    }
+    programmes = _unlisted_programmes(season.scenario, [season.year])
+    paused = {f"control.{name}.paused": [*each.paused, season.year] for name, each in programmes.items()}
     treated = {"control.planned_season": {"method": "lampricide", "treatments": treatments}}
     with _only("doubt"):
         study = compare_futures(
             fitted,
             {"plan": treated},
-            len(idle) + EFFECT_YEARS,
+            season.year - int(fitted.years["year"].max()) + EFFECT_YEARS,
             values={key: its for key, its in (values or {}).items() if key != "seed"} | paused,
             draws=EFFECT_DRAWS,
             seed=0,
             rules=rules,
-            workers=1,
+            workers=workers,
         )
     without, planned = (
         rows.set_index("year").loc[season.year :] for _, rows in study.years.groupby("scenario", sort=False)
     )
-    return without[["adults", "adults_low", "adults_high"]].join(planned.filter(like="change")).reset_index()
+    change = ["change", "change_low", "change_high"]
+    return without[["adults", "adults_low", "adults_high"]].join(planned[change]).reset_index()
 
 
 def _some_of(names: Iterable[str]) -> str:
@@ -337,6 +383,7 @@ def _of_the_streams(streams: pd.DataFrame) -> Iterator[str]:
         "Worth a new survey, with a chance of 20% to 80% that they belong above the line": doubtful.iloc[
             np.argsort(-at_stake)
         ],
+        "Funded, but perhaps treated since the history stops": chosen[chosen["assumed_treated"].notna()],
         "Funded without a fresh survey": chosen[chosen["basis"].str.startswith(NO_SURVEY)],
         "Funded, but never treated before, so see that they can be at that cost": chosen[is_new],
         "Left out, since they were never treated and have no survey": never,
@@ -358,28 +405,34 @@ def _assumptions(lake: Scenario, surveys: pd.DataFrame, streams: pd.DataFrame, s
             f"A survey is taken to come before a treatment of the same year, in {_some_of(same)}. "
             "If it came after, give it the next year."
         )
-    if streams["last_treated"].notna().any() and (idle := [*range(streams["last_treated"].max() + 1, season)]):
-        yield f"The history lists no treatment {during(idle)}, so none is taken to have been made then."
     yield from assumed_prices_note(lake)
 
 
 def _for_print(streams: pd.DataFrame) -> pd.DataFrame:
-    def written(column: str, digits: int = 0) -> list[str]:
-        return ["" if np.isnan(x) else roughly(x, digits) if digits else f"{x:,.0f}" for x in streams[column]]
+    """The remarks come second, so that a phone shows them."""
 
-    basis = np.where(streams["basis"].str.startswith(NO_SURVEY), NO_SURVEY, "")
-    remarks = zip(streams["status"], basis, np.where(streams["survey_again"], "survey again", ""), strict=True)
+    def written(column: str, digits: int) -> list[str]:
+        values = (significant(x, digits) for x in streams[column])
+        return ["" if np.isnan(x) else f"{x:,.0f}" if x >= 1e3 else f"{x:g}" for x in values]
+
+    is_carried, assumed = streams["basis"].str.startswith(NO_SURVEY), streams["assumed_treated"].astype("string")
+    remarks = (
+        streams["status"],
+        np.where(_never_treated(streams), NEVER_TREATED, ""),
+        np.where(is_carried, NO_SURVEY, ""),
+        (np.where(is_carried, "taken as treated in ", "perhaps treated in ") + assumed).fillna(""),
+        np.where(streams["survey_again"], "survey again", ""),
+    )
     return pd.DataFrame(
         {
             "Stream": [f"{rank}. {name}" for rank, name in enumerate(streams["stream"], start=1)],
-            "Large larvae": written("large_larvae"),
-            "Cost": written("cost"),
+            "Remarks": ["; ".join(filter(None, dict.fromkeys(each))) for each in zip(*remarks, strict=True)],
+            "Cost": written("cost", 3),
+            "Running cost": written("cumulative_cost", 3),
+            "Large larvae": written("large_larvae", 2),
             "Cost per kill": written("cost_per_kill", 2),
-            "Chance": streams["chance_funded"].map(percent),
+            "Chance above line": streams["chance_funded"].map(percent),
             "Last treated": streams["last_treated"].astype("string"),
-            "Remarks": [
-                "; ".join(said.replace(" ", "\N{NO-BREAK SPACE}") for said in each if said) for each in remarks
-            ],
         }
     )
 

@@ -14,7 +14,7 @@ from lamprey.tables.lake_files import STREAM, LakeSource, Role, column_for, colu
 from lamprey.tables.qualifiers import LakeTable, Numbers
 from lamprey.tables.record import LARVAE, TIME, opened_surveys, values_in, years_in
 from lamprey.tables.streams import known_streams
-from lamprey.tables.table import Table
+from lamprey.tables.table import Table, gathering_errors
 
 LARGE_LARVAE = Meaning(("large larvae", "larvae > 100 mm", "larvae over 100 mm"), "count", f"{LARVAE.words} larval")
 COLUMNS = ["stream", "year", "count", "is_large", "cv"]
@@ -45,7 +45,10 @@ def read_latest_surveys(source: LakeSource, lake: Parameters, last_year: int) ->
     opened.refuse_doubts(doubts.ON_ANY_ROW if large else doubts.ON_LARVAE)
     cvs = _cvs(opened, *errors.popitem(), counts, lake.observation.confidence)
     table = opened.table.only(is_seen)
-    names = known_streams(table, stream, [row.name for row in lake.streams.known])
+    with gathering_errors() as unknown:
+        names = known_streams(table, stream, [row.name for row in lake.streams.known])
+    if unknown:
+        raise InputError("\n".join(unknown.values()))
     numbers = (column[is_seen] for column in (years, counts, is_large, cvs))
     surveys = pd.DataFrame(dict(zip(COLUMNS, (names, *numbers), strict=True)))
     problem = "has a second survey in one year. Give the sum if they are of parts of the stream, or else the mean."

@@ -8,6 +8,7 @@ import pytest
 
 import lamprey
 from aggregate.statistics import mean_interval, resampled, widened
+from lamprey.words import roughly
 
 pytestmark = pytest.mark.filterwarnings("ignore::lamprey.InputWarning")
 
@@ -45,6 +46,32 @@ def test_a_difference_is_that_of_two_forecasts_with_one_seed(fitted, differences
 @pytest.mark.parametrize("name", ["cut", "pause", "dam"])
 def test_less_control_or_more_habitat_clearly_leaves_more_adults_and_marks(differences, name):
     assert (differences.loc[name].loc[["adults", "marks"], "low"] > 0).all()
+
+
+def test_a_pause_is_told_by_its_worst_year(study, differences):
+    years = study.years.query("scenario == 'pause'")
+    worst, (headline, *rest) = years.loc[years["change"].idxmax()], study.finding()
+    assert worst["change_low"] < worst["mean_change_low"] < worst["change"] < worst["mean_change_high"]
+    assert worst["mean_change_low"] > differences.loc[("pause", "adults"), "high"]
+    assert f"% in {worst['year']} with pause" in headline
+    assert "none" not in headline
+    assert f"It changes most in {worst['year']}, by +{roughly(worst['change'])} (" in " ".join(rest)
+
+
+def test_the_report_says_once_how_control_is_done_and_that_prices_are_assumed(study):
+    assert [" ".join(study.finding()).count(each) for each in ("Control is by", "gives no cost")] == [1, 1]
+
+
+def test_a_cut_may_be_a_percentage(fitted, study):
+    half = {"cut": {"control.programme.budget": "-50%"}}
+    found = lamprey.compare_futures(fitted, half, 15, values=CONTROL, **QUICK)
+    pd.testing.assert_frame_equal(found.runs, study.runs.head(len(found.runs)), check_dtype=False)
+
+
+def test_a_pause_outside_the_years_is_explained(fitted):
+    said = lamprey.compare_futures(fitted, {"late": {"control.programme.paused": [2051]}}, 5, values=CONTROL, **QUICK)
+    assert said.finding()[0] == "No change makes a clear difference to the adults in any year."
+    assert "Late: pausing in 2051 does nothing, since the futures run from 2015 to 2019." in said.finding()
 
 
 def test_no_change_makes_no_difference(study, differences):
@@ -114,6 +141,7 @@ def test_it_resumes(fitted, tmp_path):
     [
         (CUT, "give each set of changes a name"),
         ({}, "give each set of changes a name"),
+        ({"cut": {"control.programme.budget": "-20%"}}, "carrying on has no fixed budget"),
         ({"carrying on": CUT}, "need other names"),
         ({"cut": {"control.programme.budgett": 1}}, "in 'cut', .*Did you mean 'control.programme.budget'"),
         ({"dam": {"streams.new_habitat": [{"stream": "Yew", "larvae": 1}]}}, "in 'dam', .*unknown stream 'Yew'"),
@@ -128,5 +156,5 @@ def test_the_command_takes_a_file_of_changes(cli, fitted):
     fitted.save("fit", pictures=False)
     Path("changes.toml").write_text('["$ome control$"]\ncontrol.programme.budget = 170_000\n')
     done = cli("compare-futures", "fit", "changes.toml", "--years", 6, "--draws", 20, "--workers", 1, "--out", "out")
-    assert "$ome control$: the mean run changes by -" in done.out
+    assert "$ome control$: over all the years, the mean run changes by -" in done.out
     assert {"differences.csv", "years.png", "report.html"} <= {path.name for path in Path("out").iterdir()}

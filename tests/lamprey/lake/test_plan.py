@@ -134,6 +134,58 @@ def test_of_all_larvae_more_are_large_the_longer_ago_the_treatment():
     assert 0 < streams.loc["Ash", "large_larvae"] < streams.loc["Elm", "large_larvae"] < 1e5
 
 
+def test_a_stream_that_is_not_due_needs_a_fresh_survey_of_large_larvae_or_to_be_included():
+    def yew(table=None, lake=None, **options):
+        return planned(lake, surveys()[:4] if table is None else table, 1e6, **options).loc["Yew"]
+
+    assert yew()[["funded", "status", "chance_funded"]].tolist() == [False, "not due", 0]
+    assert yew(surveys(column="larvae"))["status"] == yew(lake=bay(treat={"Yew": "must"}))["status"] == "not due"
+    assert yew(surveys())["funded"]
+    assert yew(include="Yew")["funded"]
+
+
+@pytest.mark.parametrize(
+    ("treated", "limit", "is_due"),
+    [
+        ([(2018,)], None, True),
+        ([(2019,)], None, False),
+        ([(2020, 0.2)], None, True),
+        ([(year,) for year in range(2011, 2020, 2)], None, True),
+        ([(2018,)], 4, False),
+        ([(2020,)], 1, True),
+    ],
+)
+def test_the_least_rest_is_three_years_or_the_streams_own_or_the_users(treated, limit, is_due):
+    history = [("Ash", 2011), ("Ash", 2020), *(("Yew", *row) for row in treated)]
+    lake = bay(history, **({"control.programme.shortest_cycle": limit} if limit else {}))
+    assert planned(lake, surveys()[:4], 1e6).loc["Yew", "funded"] == is_due
+
+
+ROTATION = [(name, year) for at, name in enumerate(("Ash", "Elm", "Oak", "Yew")) for year in range(2001 + at, 2021, 4)]
+
+
+def test_years_that_the_history_lacks_carry_its_rotation_on():
+    table = surveys({"Oak": 2000})
+    short, whole = (
+        lamprey.plan(bay(history), table, budget=1e6, year=2022) for history in (ROTATION, [*ROTATION, ("Ash", 2021)])
+    )
+    same = ["stream", "large_larvae", "funded", "status"]
+    pd.testing.assert_frame_equal(short.streams[same], whole.streams[same])
+    assert short.streams.set_index("stream")["assumed_treated"].dropna().to_dict() == {"Ash": 2021}
+    assert "not due; carried forward; taken as treated in 2021" in short.report(pictures=False).html()
+    assert "The history stops in 2020, so control is taken to have gone on as usual in 2021." in short.finding()[0]
+    assert "history stops" not in whole.finding()[0]
+
+
+def test_an_assumed_treatment_leaves_a_fresh_survey_standing_and_a_pause_assumes_none():
+    found = lamprey.plan(bay(ROTATION), surveys(year=2021), budget=100, year=2022)
+    assert found.streams.loc[0, ["stream", "large_larvae", "funded"]].tolist() == ["Ash", 5000, True]
+    assert "Funded, but perhaps treated since the history stops: Ash." in found.finding()
+    paused = lamprey.plan(bay(ROTATION, **{"control.programme.paused": [2021]}), budget=100, year=2022)
+    assert funded(paused.streams.set_index("stream")) == ["Ash"]
+    assert "taken to have paused in 2021" in paused.finding()[0]
+
+
 def test_a_survey_above_the_known_maximum_is_news():
     with pytest.warns(lamprey.InputWarning, match="more larvae than the table of streams allows in Yew"):
         streams = planned(table=surveys(COUNTS | {"Yew": 3e6}))
@@ -169,6 +221,8 @@ def test_streams_that_are_carried_forward_have_about_the_larvae_that_the_engine_
         ({"include": ["Fir", "Ash"], "budget": 399}, "must be treated cost 400, which is more than the budget of 399"),
         ({"include": "Ash", "exclude": "Ash"}, "both included and excluded"),
         ({"exclude": "Pine"}, "unknown stream 'Pine'"),
+        ({"exclude": "Pine", "include": "Teak"}, "(?s)'Teak'.*'Pine'"),
+        ({"table": surveys({"Teak": 1, "Pine": 1})}, "(?s)'Teak'.*'Pine'"),
         ({"budget": -1}, "must be a number from 0 up"),
         ({"lake": "classic"}, "is not a lake"),
     ],
@@ -186,6 +240,33 @@ def test_a_conditioned_lake_has_the_same_list_and_says_what_it_does_to_the_adult
     assert two.adults["change"].sum() < 1.5 * one.adults["change"].sum() < 0
     assert one.adults.equals(lamprey.plan(fitted, table, budget=2e5, values={"seed": 9}).adults)
     assert "fewer adults" in " ".join(one.finding())
+
+
+def test_a_plan_repeats_that_effort_changed_the_history_and_carries_control_on_until_its_season(lake, record):
+    history = [(name, year) for at, name in enumerate(("Elm", "Ash", "Oak")) for year in range(2000 + at, 2015, 3)]
+    rotation = {"on": True, "first_year": 2015, "rotation_years": 10, "budget": 200_000}
+    history = {"method": "lampricide", "treatments": history}
+    lake = quietly(lake, {"control.history": history, "control.programme": rotation})
+    fitted = lamprey.condition(lake, record.tail(1).assign(control_effort=1), draws=20, seed=1, workers=1)
+    found = lamprey.plan(fitted, budget=2e5, year=2021)
+    assert any("To follow the effort of control" in note for note in found.notes)
+    usual = lamprey.forecast(fitted, 7, draws=100, seed=0, workers=1).years
+    assert found.adults["adults"][0] == pytest.approx(usual["adults"].iloc[-1])
+
+
+@pytest.mark.parametrize(
+    ("budget", "said"), [("473,000", "budget of 473,000"), ("473.000", "Write a sum"), ("47,30", "Write a sum")]
+)
+def test_a_budget_may_have_commas_between_its_thousands(cli, budget, said):
+    done = cli("plan", "lake", "--budget", budget, "--workers", 1, "--no-pictures", "--out", "season")
+    assert said in done.out + done.err
+
+
+def test_the_page_has_remarks_first_and_no_false_precision():
+    found = lamprey.plan(bay(HISTORY[1:]), surveys(COUNTS | {"Ash": 111_784}), budget=500)
+    table = found.page().tables["To treat"]
+    assert table.iloc[0, :5].tolist() == ["1. Ash", "never treated", "100", "100", "110,000"]
+    assert table["Running cost"].tolist() == ["100", "200", "500"]
 
 
 def test_the_command_writes_a_list_and_a_page_in_which_names_stay_text(cli):
