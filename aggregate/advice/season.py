@@ -42,7 +42,7 @@ def last_year_in(is_treated: pd.DataFrame) -> pd.Series:
 
 def is_due(lake: Parameters, programme: StreamProgramme, shares: pd.DataFrame, season: int) -> pd.Series:
     """Tell which streams have had the least rest that the programme allows. As in a run, a small part needs none."""
-    rests = {name: int(turn.rest) for name, turn in rotation_of(lake, programme).items()}
+    rests = {name: turn.rest for name, turn in rotation_of(lake, programme).items()}
     least = [programme.shortest_cycle or rests.get(name, SHORTEST_CYCLE) for name in shares.index]
     return ~(season - last_year_in(shares >= ENOUGH_TO_WAIT) < least)
 

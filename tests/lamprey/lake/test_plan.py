@@ -151,6 +151,7 @@ def test_a_stream_that_is_not_due_needs_a_fresh_survey_of_large_larvae_or_to_be_
         ([(2019,)], None, False),
         ([(2020, 0.2)], None, True),
         ([(year,) for year in range(2011, 2020, 2)], None, True),
+        ([(2011,), (2014,), (2017,), (2019,)], None, False),
         ([(2018,)], 4, False),
         ([(2020,)], 1, True),
     ],
