@@ -11,7 +11,7 @@ from ca.user_rules.rule import check_code
 from lamprey.arguments import StrPath
 from lamprey.runs.engines import check_memory, engine_for, start_engine
 from lamprey.runs.result import Result
-from lamprey.runs.scale import at_scale, check_agents, with_fine_agents
+from lamprey.runs.scale import at_scale, finer_scale, with_fine_agents
 from lamprey.runs.state import Checkpoint, saved_scale
 from lamprey.scenarios.loading import Source, load
 
@@ -49,7 +49,7 @@ def run(
         `streams.scale`, its `scenario` has the one that was fine enough for the smallest spawning run.
 
     Raises:
-        InputError: If such agents would be too many, or have turned out too few.
+        InputError: If such agents would be too many.
 
     Examples:
         >>> small = lamprey.load("classic", {"grid.width": 20, "grid.height": 20, "steps": 50})
@@ -83,6 +83,8 @@ def run(
         rows = record[done + 1 : done + 1 + stint]
         running.advance(len(rows), rows)
     result = Result(scenario, record, running.world, tuple(agents), engine=engine)
-    if chooses_scale:
-        check_agents(asked, scenario.scale, result.history.years["adults"])
+    while chooses_scale and (
+        finer := finer_scale(asked, result.scenario.scale, result.history.years["adults"], can_repeat=file is None)
+    ):
+        result = run(at_scale(asked, finer), engine=engine, threads=threads, progress=progress)
     return result

@@ -37,7 +37,7 @@ from lamprey.runs.engines import EngineSpec, engine_for, study_engine
 from lamprey.runs.model import equations_of
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
-from lamprey.runs.scale import with_fine_agents
+from lamprey.runs.scale import TooFewAdults, refusal_of_draws, with_fine_agents
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, priors_of
@@ -160,9 +160,10 @@ class ScenarioSubject(_OfScenario):
                 for scenario, seed in self._starts(case, range(case.seed, case.seed + replicates)):
                     try:
                         with_fine_agents(scenario.model_copy(update={"seed": seed}))
-                    except InputError as error:
-                        drawn = " and the values that it draws" * bool(self.uncertain)
-                        raise InputError(f"with seed {seed}{drawn}, in {error}") from None
+                    except TooFewAdults as error:
+                        if self.uncertain:
+                            raise refusal_of_draws(case) from None
+                        raise InputError(f"with seed {seed}, in {error}") from None
 
     def seconds(self, case: Scenario) -> float:
         """Guess the time of a run, to size batches by."""
@@ -208,8 +209,11 @@ class ScenarioSubject(_OfScenario):
         if engine.run_many is None:
             made = (run(scenario, engine=engine.name, threads=1, progress=progress) for scenario in seeded)
             together = 1 if self.uncertain else max(_BYTES_MEASURED_TOGETHER // case.memory_needed, 1)
-            while some := list(islice(made, together)):
-                yield _history_of(some), iter(some)
+            try:
+                while some := list(islice(made, together)):
+                    yield _history_of(some), iter(some)
+            except TooFewAdults as error:
+                raise refusal_of_draws(case) if self.uncertain else error from None
             return
         for _, alike in groupby(starts, lambda start: _measured_by(start[0])):
             for batch in engine.run_many(*zip(*alike, strict=True)):

@@ -1,12 +1,14 @@
 """Unless the user sizes a lake's agents, they are fine enough for its smallest spawning run, or the run is refused."""
 
+import re
+
 import numpy as np
 import pytest
 
 import lamprey
 from aggregate.agent_scale import ENOUGH_AGENTS, FEWEST_AGENTS, runs_by_generation
 from lamprey import InputError
-from lamprey.runs.scale import with_fine_agents
+from lamprey.runs.scale import MOST_CELLS_UNASKED, with_fine_agents
 from tests.lakes import gulls, quietly, real_lake
 
 FEW_SURVIVE = {"lamprey.death": 0.035, "spawning.hatchlings": 5000}
@@ -75,6 +77,23 @@ def test_a_run_that_turns_out_too_coarse_is_refused_unless_its_scale_was_set():
         lamprey.run(lake)
     kept = lamprey.run(quietly(lake, {"streams.scale": lake.scale}))
     assert smallest_run(kept) < FEWEST_AGENTS and "Set streams.scale" in kept.cautions()[0]
+
+
+def test_a_run_that_a_rule_makes_too_coarse_is_made_again_unless_it_has_a_checkpoint(sparse, tmp_path):
+    lake = quietly(sparse, rules=[gulls])
+    assert smallest_run(lamprey.run(with_fine_agents(lake))) < FEWEST_AGENTS
+    assert smallest_run(lamprey.run(lake)) >= FEWEST_AGENTS
+    with pytest.raises(InputError, match="too few to stand for a real one"):
+        lamprey.run(lake, checkpoint=tmp_path / "run.npz")
+
+
+def test_a_study_whose_draws_are_too_small_names_ways_out_that_work():
+    lake = real_lake({"genes.on": True, "uncertain": {"*": False, "lamprey.death": [0.09, 0.1]}}, years=2)
+    with pytest.raises(InputError, match="--no-uncertain") as refusal:
+        lamprey.ensemble(lake, replicates=2, workers=1)
+    assert len(lamprey.ensemble(lake, replicates=2, workers=1, uncertain=False).runs) == 2
+    scale = int(re.findall(r"streams.scale = (\d+)", str(refusal.value))[0])
+    assert quietly(lake, {"streams.scale": scale}).cells < MOST_CELLS_UNASKED
 
 
 def test_a_lake_that_truly_dies_out_runs():
