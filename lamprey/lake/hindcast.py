@@ -1,6 +1,7 @@
 """`lamprey.hindcast`: fit a lake up to some year, forecast the rest of its record, and score that."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Unpack
@@ -32,7 +33,7 @@ from lamprey.lake.real_lake import (
 from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, band, finish, stacked, with_legend
 from lamprey.notes import recorded, warn
 from lamprey.report.figures import styled
-from lamprey.report.page import Picture
+from lamprey.report.page import Picture, Report
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
 from lamprey.tables.table import TableSource, Where
@@ -74,6 +75,15 @@ class Hindcast(StoredResult):
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"scores": self.scores, "points": self.points}
+
+    def page(self) -> Report:
+        scores = self.scores[self.scores["counts"] > 0]
+        is_overall = scores["cut"] == "all"
+        tables = {
+            "The forecasts beside simpler ones": _in_words(scores[is_overall], "forecast", "Forecast by the"),
+            "The lake's forecasts by cut": _in_words(scores[~is_overall].query("forecast == 'lake'"), "cut", "Up to"),
+        }
+        return replace(super().page(), tables=tables if len(scores) else {})
 
     def finding(self) -> list[str]:
         scored = _of_the_scores(self.name, self.scores, self.setup["level"])
@@ -224,16 +234,32 @@ def _of_the_scores(name: str, scores: pd.DataFrame, level: float) -> list[str]:
         theirs = [f"{value:.2f} for the {other}" for other, value in others[column].dropna().items()]
         return f"{ours[column]:.2f}" + (f", against {listed(theirs)}" if theirs else "")
 
-    side = "high" if ours["bias"] > 0 else "low"
     return [
         f"The {100 * level:g}% intervals of {name} hold {ours['coverage']:.0%} of "
         f"{counted(int(ours['counts']), 'later count')}, and their ends lie {ours['width']:.1f}-fold apart.",
-        f"On average the forecasts are {abs(np.expm1(ours['bias'])):.0%} too {side}.",
+        f"On average the forecasts are {_too_far(ours['bias'])}.",
         f"The mean error of the logarithm is {compared('error')}.",
         f"The interval score, where less is better, is {compared('score')}.",
         "The intervals cover chance, the values that fit the earlier record, and the error of a count. Counts of "
         "neighbouring years are alike, so these figures rest on less than their number suggests.",
     ]
+
+
+def _too_far(bias: float) -> str:
+    return f"{abs(np.expm1(bias)):.0%} too {'high' if bias > 0 else 'low'}"
+
+
+def _in_words(scores: pd.DataFrame, column: str, heading: str) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            heading: scores[column],
+            "Counts": scores["counts"],
+            "Within their intervals": scores["coverage"].map("{:.0%}".format, na_action="ignore"),
+            "On average": scores["bias"].map(_too_far),
+            "Error of the logarithm": scores["error"].map("{:.2f}".format),
+            "Interval score": scores["score"].map("{:.2f}".format, na_action="ignore"),
+        }
+    ).reset_index(drop=True)
 
 
 @styled

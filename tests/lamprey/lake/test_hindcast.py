@@ -79,6 +79,7 @@ def test_the_hindcast_command_saves_its_scores_and_its_figure(cli, lake, record,
     assert (done.code, "of 3 later counts" in done.out) == (0, True)
     assert "for the local level" in " ".join(done.out.split())
     assert lamprey.load_study("check").points["year"].tolist() == [2012, 2013, 2014]
+    assert "Within their intervals" in (tmp_path / "check" / "report.html").read_text(encoding="utf-8")
     assert (tmp_path / "check" / "hindcasts.png").is_file()
 
 
