@@ -20,7 +20,7 @@ from lamprey.report.figures import SERIES, styled
 CLAIMS: dict[str, Any] = {}
 LAKES, CUTS, DRAWS, LEVEL = ("superior", "ontario"), range(2000, 2014), 100, 0.9
 HELD_BACK_FROM = 2010
-"""No forecast of these counts was scored until the model's rules and ranges were settled."""
+"""These counts were not scored in choosing the model's rules and ranges."""
 PREFIXES = {"lake": "", "last count": "naive_", "local level": "local_"}
 
 
