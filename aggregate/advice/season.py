@@ -93,7 +93,7 @@ def _usual_classes(lake: Parameters) -> tuple[Array, Array]:
     """Return [stream, age, vigour] at the end of a year without treatments: larvae for each of room, and lengths."""
     table = tuple(row.model_copy(update={"larvae_now": None, "last_treated": None}) for row in lake.streams.table)
     streams, today = lake.streams.model_copy(update={"table": table}), lake.today.model_copy(update={"on": True})
-    untreated = lake.model_copy(update={"streams": streams, "today": today})
+    untreated = lake.model_copy(update={"streams": streams, "today": today, "control": {}})
     found = classes_by_stream(untreated, (np.arange(VIGOURS) + 0.5) / VIGOURS, np.full(VIGOURS, 1 / VIGOURS))
     return np.array([each.share for each in found]), np.array([each.length for each in found])
 

@@ -46,6 +46,7 @@ from ca.errors import InputError
 from ca.lake import today
 from ca.lake.annual_log import BY_STREAM, ERRORS, STREAM_YEAR, AnnualLog
 from ca.lake.control import OF_A_SEASON, Columns, carry_out_plan
+from ca.lake.rotation import last_treated_at_start
 from ca.lake.run import invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_SIDE, STEPS_PER_YEAR
@@ -148,7 +149,7 @@ class CohortModel:
         self.entries, self._rows = list(columns), np.argsort(rows)
         self._columns, self._first_year = Columns.of(streams), 0
         self._programmes = programmes = programmes_of(lake, self._columns)
-        programmes.log["last_treated"][0] = streams.column("last_treated") if lake.today.on else np.nan
+        programmes.log["last_treated"][0] = last_treated_at_start(lake)
         self._asks_policy = bool(lake.rules_of("policy")) and treatments is None
         self._take_as_given(rows, mean_field is not None, treatments, good_years)
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ca.dice import Die
 from ca.lake.blocks import STREAM_FLOWS, block_map_of
+from ca.lake.rotation import last_treated_at_start
 from ca.lake.run import StreamRandom
 from ca.machine.compiling import compiled
 from ca.parameters import Parameters
@@ -87,8 +88,7 @@ class AnnualLog:
             for name in CARRIED_OVER:
                 row[name] = self.rows[-1][name]
         else:
-            known = [stream.last_treated if lake.today.on else None for stream in lake.streams.table]
-            row["last_treated"] = np.array(known, float)
+            row["last_treated"] = last_treated_at_start(lake)
         self.rows.append(row)
 
     def count_marks(

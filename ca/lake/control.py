@@ -19,7 +19,7 @@ from ca.curves import fertile_among, share_released
 from ca.dice import Die
 from ca.errors import InputError, unknown_name
 from ca.lake.annual_log import ORDER_OF_PAYMENT, SEEN, SPENT, STREAM_YEAR, AnnualLog, YearRow, recently_seen
-from ca.lake.rotation import Turn, first_treated, rotation_of
+from ca.lake.rotation import ENOUGH_TO_WAIT, Turn, first_treated, rotation_of
 from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, Amounts, StreamRandom
 from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.planes import Plane, Record, bare
@@ -35,8 +35,6 @@ from ca.parameters.control import (
 from ca.parameters.lake import MOST_LARVAE, UNFOUND, Streams
 from ca.user_rules.rule import code_of
 
-ENOUGH_TO_WAIT = 0.5
-"""The share of a stream that a history must treat in a year, for a cycle to count its years from then."""
 ROUNDING = 1e-12
 """The share of a budget that is held back, so that no sum of its parts is rounded up past it."""
 

@@ -7,9 +7,14 @@ from math import fsum
 from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ca.parameters import Parameters
 from ca.parameters.control import SHORTEST_CYCLE, USUAL_CYCLE, StreamProgramme, Treatment
 
+ENOUGH_TO_WAIT = 0.5
+"""The share of a stream that a history must treat in a year, for a cycle to count its years from then."""
 LAPSED = 2
 """A stream that the history's last years left out is taken to be due after so many times the wait that it has had."""
 
@@ -53,6 +58,20 @@ def first_treated(lake: Parameters) -> dict[str, int]:
     """Return the first year in which any history lists each stream."""
     rows = (row for each in lake.stream_programmes.values() if each.on for row in each.history)
     return {row.stream: row.year for row in sorted(rows, key=attrgetter("year"), reverse=True)}
+
+
+def last_treated_at_start(lake: Parameters) -> NDArray[np.float64]:
+    """Return each stream's last treatment before a lake that starts today: its table's, a history's, or else NaN."""
+    if not lake.today.on:
+        return np.full(len(lake.streams.table), np.nan)
+    shares = defaultdict[tuple[int, str], float](float)
+    for each in lake.stream_programmes.values():
+        for row in each.history:
+            if row.year < lake.years.start and each.acts_in(row.year):
+                shares[row.year, row.stream] += row.share
+    listed = {stream: year for (year, stream), share in sorted(shares.items()) if share >= ENOUGH_TO_WAIT}
+    years = [listed.get(row.name) if row.last_treated is None else row.last_treated for row in lake.streams.table]
+    return np.array(years, float)
 
 
 @lru_cache(maxsize=8)

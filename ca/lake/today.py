@@ -10,6 +10,7 @@ from ca import curves, kinds
 from ca.dice import Die, uniform_for_each
 from ca.heredity import found_each
 from ca.lake.blocks import block_map_of
+from ca.lake.rotation import last_treated_at_start
 from ca.lake.run import Amounts
 from ca.parameters import Parameters
 from ca.parameters.control import USUAL_STREAM_PRACTICE
@@ -70,7 +71,7 @@ def _fullness(lake: Parameters) -> Amounts:
 def _classes_in(
     lake: Parameters, rows: Iterable[int], shares: Iterable[float], quantiles: Amounts, weights: Amounts
 ) -> list[Classes]:
-    since = lake.calendar.first_year - lake.streams.column("last_treated") * (1 if lake.today.on else np.nan)
+    since = lake.calendar.first_year - last_treated_at_start(lake)
     spared = 1 - USUAL_STREAM_PRACTICE["lampricide"]["strength"] * lake.streams.column("reach")
     rates, table = rates_per_tick(lake), lake.streams.table
     vigour = curves.vigour_at(rates.larvae, quantiles)

@@ -163,7 +163,8 @@ def _notes_on_control(lake: Scenario) -> Iterator[Note]:
     if lake.unsaid_control.in_runs and not is_put_off and (decided := what_was_decided(lake)):
         yield Note(decided, "usual control")
     for name, programme in lake.stream_programmes.items():
-        if name == PROGRAMME and is_put_off:
+        is_past = lake.today.on and programme.history and max(row.year for row in programme.history) < lake.years.start
+        if is_past or (name == PROGRAMME and is_put_off):
             continue
         if programme.on and (why := _why_idle(lake, programme, streams)):
             yield _note(lake, f"control.{name} {why}.", "idle programme")
@@ -180,7 +181,8 @@ def notes_on_history(lake: Scenario) -> Iterator[Note]:
     """Say where a history of treatments reaches beyond the run, overlaps a budget, or ends long before the run does."""
     plans = {name: programme for name, programme in lake.stream_programmes.items() if programme.on}
     treated = {row.year for programme in plans.values() for row in programme.history if row.year in lake.years}
-    yield from _beyond_the_run(lake, before=True)
+    if not lake.today.on:
+        yield from _beyond_the_run(lake, before=True)
     yield from _beyond_the_run(lake, before=False)
     if not treated:
         return

@@ -116,6 +116,22 @@ def test_what_streams_say_of_today_is_used_or_refused(column, tmp_path):
         assert (quietly(file).streams, quietly(file).today.on) == (invaded.streams, False)
 
 
+@pytest.mark.parametrize("engine", ["cohort", "kernel"])
+def test_a_lake_that_starts_today_has_the_last_treatments_of_its_history(engine):
+    def started(rows, treatments):
+        control = {"history": {"method": "lampricide", "treatments": treatments}, "programme": {"on": False}}
+        control["cycle"] = {"method": "lampricide", "every_years": 4}
+        today = {"today.on": True, "calendar.first_year": 1995, "steps": 52 * 3, "streams.scale": 500}
+        return lamprey.run(quietly("lake", today | {"streams.table": rows, "control": control}), engine=engine)
+
+    elm, ash = ROWS[0] | {"last_treated": 1992}, ROWS[1] | {"last_treated": 1993}
+    past = [("Elm", 1994), ("Ash", 1993, 0.3), ("Ash", 1993, 0.3), ("Ash", 1989), ("Ash", 1994, 0.1)]
+    listed, stated = started([elm, ROWS[1]], past), started([elm, ash], [])
+    assert listed.counts.equals(stated.counts)
+    assert listed.years["streams_treated"].tolist() == [0, 1, 1]
+    assert not [note for note in listed.scenario.notes if "control.history" in str(note)]
+
+
 @pytest.mark.parametrize("look_ahead", [lamprey.forecast, lamprey.advise])
 def test_own_streams_need_a_record_to_look_ahead(look_ahead):
     with pytest.raises(lamprey.InputError, match="one count is enough"):
