@@ -161,6 +161,9 @@ def _notes_on_control(lake: Scenario) -> Iterator[Note]:
     streams = Columns.of(lake.streams)
     is_put_off = follows_history(lake) and not any(map(lake.stream_programmes[PROGRAMME].acts_in, lake.years))
     if lake.unsaid_control.in_runs and not is_put_off and (decided := what_was_decided(lake)):
+        unused = [name for name, each in lake.stream_programmes.items() if each.treatments and not each.on]
+        if unused and not lake.stream_programmes[PROGRAMME].on:  # as in a new file, whose rows were only an example
+            decided += f" To use your table of treatments, set control.{unused[0]}.on = true."
         yield Note(decided, "usual control")
     for name, programme in lake.stream_programmes.items():
         is_past = lake.today.on and programme.history and max(row.year for row in programme.history) < lake.years.start

@@ -18,6 +18,9 @@ TODAY = """
 # To start from the table's larvae_now and last_treated, take the # off [today], and set calendar.first_year.
 # [today]
 """
+UNUSED_HISTORY = """[control.history]
+# Its table holds only an example. Put your own treatments there, and set on = true.
+"""
 USUAL_CONTROL = f"""[control.{PROGRAMME}]
 # Unless you set on, first_year and budget here, they follow the lake. The preset's streams get the preset's control,
 # a history is carried on at its own cost, and other streams get none.
@@ -41,6 +44,7 @@ def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:
     """Return the text of a scenario's file by its `name`, and for a lake that of the tables beside it."""
     if not scenario.streams.on:
         return {name: scenario.to_toml()}
+    example = []
     if not any(programme.treatments for programme in scenario.stream_programmes.values()):
         example = [(stream, scenario.years[len(scenario.years) // 2]) for stream in scenario.streams.names[:2]]
         scenario = load(scenario, {"control.history": {"on": False, "method": "lampricide", "treatments": example}})
@@ -52,6 +56,8 @@ def starting_files(scenario: Scenario, name: str, stem: str) -> dict[str, str]:
     left_out = dict.fromkeys(scenario.unsaid_control.keys)
     text = scenario.to_toml({key: file for key, (file, _) in tables.items()} | SIZED_BY_THE_TABLE | left_out)
     text = text.replace(f"[control.{PROGRAMME}]\n", USUAL_CONTROL) if left_out else text
+    if example:
+        text = text.replace("[control.history]\n", UNUSED_HISTORY)
     return {name: text + TODAY * ("\n[today]" not in text)} | {
         file: as_text_cells(table).to_csv(index=False, lineterminator="\n", float_format="%.15g")
         for file, table in tables.values()

@@ -164,7 +164,8 @@ def test_new_writes_tables_to_edit_beside_the_scenario(cli, tmp_path):
     )
     assert (tmp_path / "my-lake-treatments.csv").read_text().startswith("stream,year")
     (tmp_path / "my-lake-streams.csv").write_text("name,larvae\nOnly,96000\n")
-    assert quietly(tmp_path / "my-lake.toml").scale == 2
+    with pytest.warns(lamprey.InputWarning, match=r"set control\.history\.on = true"):
+        assert lamprey.load(tmp_path / "my-lake.toml").scale == 2
 
     (tmp_path / "my-lake.toml").unlink()
     refused = cli("new", "my-lake.toml", "--from", "lake")
