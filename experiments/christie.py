@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lamprey
-from experiments.lab import Answer, Lab, below, mean, share
+from experiments.lab import Answer, Lab, below, between, mean, share
 from experiments.lab.stating import Stated
 from lamprey.report.figures import SERIES, styled
 
@@ -25,7 +25,7 @@ THEIR_LIFE = {
 
 Their larvae are born aged 1, and half transform at 4, after three seasons of treatment. Here that is at 2.5 years.
 """
-CLAIMS = {"our_life_half": below(100), "our_life_held": below(0.25)}
+CLAIMS = {"our_life_held": below(0.25), "their_life_half": between(100, 120)}
 
 
 def experiment(lab: Lab) -> Answer:
@@ -34,10 +34,10 @@ def experiment(lab: Lab) -> Answer:
     ours = their_case(lab)
     for name, lake in {"our_life": ours, "their_life": lamprey.load(ours, THEIR_LIFE)}.items():
         until_arrival = lamprey.load(lake, {"steps": 52 * lab.size(ARRIVAL - FIRST_YEAR, quick=2)})
-        adults = lab.pilot.ensemble(until_arrival, 2, measure=measure).runs["adults_held"].mean()
+        adults = lab.pilot.ensemble(until_arrival, 2, engine="kernel", measure=measure).runs["adults_held"].mean()
         allele = {"key": "larvae.resistance", "effect": 1, "dominance": 1, "start": 1 / (2 * adults)}
         allele |= lab.size({"first_year": ARRIVAL}, quick={"start": 0.3})  # a quick run has no time for it to spread
-        runs = lab.ensemble(lamprey.load(lake, {"traits.resistance": allele}), 5, measure=measure).runs
+        runs = lab.ensemble(lamprey.load(lake, {"traits.resistance": allele}), 14, measure=measure).runs
         stated |= {f"{name}_adults": float(f"{adults:.2g}"), f"{name}_held": mean(runs["held"])}
         stated |= {f"{name}_spread": share(runs["half"].notna()), f"{name}_half": mean(runs["half"])}
         by_year = runs.filter(like="resistant@").rename(columns=lambda column: int(column.partition("@")[2]))
@@ -52,11 +52,13 @@ def their_case(lab: Lab) -> lamprey.Scenario:
     Their lake culls its juveniles to 80,000. A full lake here would hold larvae back instead, so it has room for all.
     """
     streams = [{"name": f"Stream {row}", "larvae": lab.size(12_000, quick=100), "cost": 1} for row in range(20)]
-    fullest = {"budget": 5, "survey_error": 0, "large_length": 0, "streams": [row["name"] for row in streams[1:]]}
+    fullest = {"budget": 5, "survey_error": 0, "large_length": 0, "shortest_cycle": 1}
+    fullest["streams"] = [row["name"] for row in streams[1:]]
     settings = {
         "steps": 52 * lab.size(LAST_YEAR - FIRST_YEAR, quick=3),
         "calendar.first_year": FIRST_YEAR,
-        "streams": {"table": streams, "scale": 1, "reach": 1, "room": 1, "spread": 2},
+        "streams": {"table": streams, "scale": 1, "reach": 1, "room": 1, "spread": 2, "unfound": 0},
+        "spawning.lake_variation": 0,
         "control.programme": fullest | {"first_year": lab.size(CONTROL, FIRST_YEAR), "strength": 0.9, "variation": 0},
     }
     return lamprey.load("lake", settings | {"today.on": True, "start.prey": 0, "adults.swim": 0})

@@ -13,7 +13,7 @@ from aggregate.statistics import mean_interval
 from experiments.lab import Answer, Lab, above, below, between, difference, mean
 from lamprey.report.figures import styled
 
-START, YEARS, STEEPNESS = 0.2, 200, 20
+START, YEARS, STEEPNESS = 0.2, 200, 30
 HABITATS = {"alike": [1.0] * 8, "varied": np.linspace(0.25, 1, 8).tolist()}
 """The richness of each stream."""
 EXPONENTS = (0, 3, 10)
@@ -34,7 +34,7 @@ def experiment(lab: Lab) -> Answer:
         lake = lamprey.load(lake, {"sex.midpoint": even_midpoint(lab.pilot, lake), "sex.steepness": 0} | alleles())
         arms |= {f"{habitat}_{power}": lamprey.load(lake, {"spawning.length_exponent": power}) for power in EXPONENTS}
     arms["reversed_10"] = lamprey.load(arms["varied_10"], REVERSED)
-    runs = lab.compare(arms, 10, measure=gains)
+    runs = lab.compare(arms, 30, measure=gains)
     plastic, neutral = (dict(zip(arms, runs.values(name), strict=True)) for name in ("plastic_gain", "neutral_gain"))
     stated = {name: mean(gain) for name, gain in plastic.items()}
     stated["neutral"] = mean(np.mean(list(neutral.values()), axis=0))
@@ -52,13 +52,14 @@ def lake_of(lab: Lab, richness: list[float]) -> lamprey.Scenario:
     larvae = lab.size(2500, quick=200)
     streams = [{"name": f"Stream {row}", "larvae": larvae, "richness": food} for row, food in enumerate(richness)]
     settings = {"streams.table": streams, "streams.scale": 1, "today.on": True, "control.programme.on": False}
+    settings |= {"streams.unfound": 0, "spawning.lake_variation": 0}
     return lamprey.load("lake", settings | {"steps": 52 * lab.size(YEARS, quick=4), "start.prey": 0, "adults.swim": 0})
 
 
 def even_midpoint(pilot: Lab, lake: lamprey.Scenario) -> float:
     """Return the midpoint at which the curve gives an even run, so that the allele has no ratio of its own to sell."""
-    midpoints, short = [0.7, 0.85, 1.0], lamprey.load(lake, {"steps": 52 * pilot.size(40, quick=2)})
-    runs = pilot.sweep(short, {"sex.midpoint": midpoints}, 2, measure=male_share)
+    midpoints, short = [0.7, 0.85, 1.0, 1.1], lamprey.load(lake, {"steps": 52 * pilot.size(40, quick=2)})
+    runs = pilot.sweep(short, {"sex.midpoint": midpoints}, 2, engine="kernel", measure=male_share)
     return float(np.interp(0.5, runs.values("run_males").mean(axis=1), midpoints))
 
 

@@ -5,7 +5,7 @@ strengths of the methods are drawn too, from the ranges that advice uses.
 """
 
 from experiments.lab import Answer, Lab, below
-from experiments.lab.plausible import Draw, answer_with_spreads, finding, over_the_ranges, variant
+from experiments.lab.draws import Draw, answer_with_spreads, finding, over_the_ranges, variant
 
 RANGES = {
     "trapping": {"cost": (7_000, 45_000), "strength": (0.1, 0.5)},

@@ -4,9 +4,9 @@ The adults under each budget and survey, over those of the preset, for draws fro
 """
 
 from experiments.lab import Answer, Lab, above, share
-from experiments.lab.plausible import BUDGET, Draw, answer_with_spreads, finding, over_the_ranges, variant
+from experiments.lab.draws import BUDGET, Draw, answer_with_spreads, finding, over_the_ranges, variant
 
-BUDGETS = {"low": 1_000_000, "usual": 1_400_000, "high": 2_000_000, "highest": 2_800_000}
+BUDGETS = {"low": 600_000, "usual": 850_000, "high": 1_200_000, "highest": 2_000_000}
 ERRORS = {"exact": 0.0, "poor": 2.0}
 LABELS = {name: f"a budget of {budget:,}" for name, budget in BUDGETS.items() if name != "usual"}
 LABELS |= {name: f"a survey with an error of {error:.0%}" for name, error in ERRORS.items()}
@@ -23,8 +23,8 @@ def measure(draw: Draw) -> dict[str, float]:
 
 def experiment(lab: Lab) -> Answer:
     table = over_the_ranges(lab, measure, variant())
-    stated = {f"met_{name}": share(table.loc[table["matches"], f"met_{name}"]) for name in BUDGETS}
+    stated = {f"met_{name}": share(table[f"met_{name}"]) for name in BUDGETS}
     for name, budget in BUDGETS.items():
-        runs = lab.ensemble(variant((BUDGET, budget)), 200, engine="cohort").runs
+        runs = lab.ensemble(variant((BUDGET, budget)), 400).runs
         stated[f"fixed_{name}"] = runs["target_met"].mean()
     return answer_with_spreads(stated | finding(table, "exact", -1) | finding(table, "poor", 1), table, LABELS)

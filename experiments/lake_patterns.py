@@ -1,13 +1,15 @@
-"""Does the preset `lake` behave like a real lake, whatever the number of its agents?
+"""Does the preset `lake` behave like a real lake, as cohorts and as individuals?
 
-Lines are means over seeds, and control begins at the dashed line. The finer lake has four times the agents.
+Lines are means over seeds, and control begins at the dashed line.
 """
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 import lamprey
-from experiments.lab import Answer, Lab, above, below, between, mean, ratio, share
+from experiments.lab import Answer, Lab, above, below, between, mean, ratio
+from experiments.lab.stating import Stated
 from lamprey.report.figures import styled
 
 PERIODS = {"before": (1975, 1984), "after": (2020, 2039)}
@@ -17,56 +19,50 @@ LABELS = {
     "prey": "Host fish",
     "marks": "Marks per 100 hosts",
 }
-SMALL_STREAMS = [
-    {"name": name, "larvae": size} for name, size in zip("ABCDE", (900, 2500, 400, 1500, 3000), strict=True)
-]
-CLAIMS = {
+PATTERNS = {
     "fish_before": below(0.5),
     "male_share_before": between(0.56, 0.78),
+    "marks_before": between(20, 60),
     "adults_left": between(0.05, 0.25),
     "fish_after": above(0.7),
     "male_share_after": below(0.5),
-    "marks_left": below(1 / 3),
-    **{
-        f"finer_{name}_{period}": between(0.85, 1.15) for name in ("adults", "male_share", "prey") for period in PERIODS
-    },
+    "marks_after": between(2, 20),
+    "survival": between(0.25, 0.32),
+    "scatter": between(0.3, 0.6),
 }
+CLAIMS = PATTERNS | {f"kernel_{name}": claim for name, claim in PATTERNS.items()}
 
 
 def yearly(result: lamprey.Result) -> dict[str, float]:
+    """`survival` is from transforming to spawning, and `scatter` is the SD of the logarithm of the last 30 runs."""
     years = result.years.set_index("year")
     found = {f"{name}@{year}": value for name in LABELS for year, value in years[name].items()}
     for period, (first, last) in PERIODS.items():
         rows = years.loc[first:last] if first in years.index else years
         found |= {f"{name}_{period}": rows[name].mean() for name in LABELS}
         found[f"male_share_{period}"] = (rows["adults"] * rows["male_share"]).sum() / rows["adults"].sum()
-    return found | {"lasted": float(years["larvae"].iloc[-1] > 0)}
+    transformed = result.streams.groupby("year")["transformed"].sum().shift(2)  # who spawn two springs later
+    found["survival"] = years["adults"].iloc[10:].sum() / transformed.iloc[10:].sum()
+    return found | {"scatter": np.log(years["adults"].tail(30) + 1).std()}
+
+
+def patterns(runs: pd.DataFrame, unharmed_prey: float) -> dict[str, Stated]:
+    levels = [f"{name}_{period}" for name in ("adults", "male_share", "marks") for period in PERIODS]
+    stated: dict[str, Stated] = {name: mean(runs[name]) for name in (*levels, "survival", "scatter")}
+    stated |= {f"fish_{period}": mean(runs[f"prey_{period}"] / unharmed_prey) for period in PERIODS}
+    return stated | {"adults_left": ratio(runs["adults_after"], runs["adults_before"])}
 
 
 def experiment(lab: Lab) -> Answer:
     lake = lamprey.load("lake", lab.size({}, quick={"streams.scale": 12_000, "steps": 2600}))
-    untreated = {"control.programme.on": False}
-    usual = lab.ensemble(lake, 60, measure=yearly).runs
-    finer = lab.ensemble(lamprey.load(lake, {"streams.scale": round(lake.scale / 4)}), 30, measure=yearly).runs
-    without = lamprey.load(lake, untreated | {"spawning.invaders": 0, "steps": 1040})
-    free = lab.ensemble(without, 10, measure=lambda result: {"fish": result.years["prey"].mean()}).runs["fish"].mean()
-    small = lamprey.load(
-        lake, untreated | {"streams.table": SMALL_STREAMS, "streams.scale": 1, "steps": lab.size(5200, quick=104)}
+    unharmed = lab.ensemble(lamprey.load(lake, {"spawning.invaders": 0}), 10).runs["prey"].mean()
+    cohorts = lab.ensemble(lake, 600, engine="cohort", measure=yearly).runs
+    individuals = lab.ensemble(lake, 40, engine="kernel", measure=yearly).runs
+    of_kernel = {f"kernel_{name}": its for name, its in patterns(individuals, unharmed).items() if name in PATTERNS}
+    table = pd.concat([courses(cohorts).assign(engine="cohorts"), courses(individuals).assign(engine="individuals")])
+    return Answer(
+        patterns(cohorts, unharmed) | of_kernel, table, draw(table, lake.value("control.programme.first_year"))
     )
-
-    stated = {
-        f"{name}_{period}": mean(usual[f"{name}_{period}"])
-        for name in ("adults", "male_share", "marks")
-        for period in PERIODS
-    }
-    stated |= {f"fish_{period}": mean(usual[f"prey_{period}"] / free) for period in PERIODS}
-    stated |= {f"{name}_left": ratio(usual[f"{name}_after"], usual[f"{name}_before"]) for name in ("adults", "marks")}
-    for name in (name.removeprefix("finer_") for name in CLAIMS if name.startswith("finer_")):
-        stated[f"finer_{name}"] = ratio(finer[name], usual[name][: len(finer)])
-    stated["lasted"] = share(usual["lasted"])
-    stated["small_streams_lasted"] = share(lab.ensemble(small, 60, measure=yearly).runs["lasted"])
-    table = pd.concat([courses(usual).assign(lake="usual"), courses(finer).assign(lake="finer")])
-    return Answer(stated, table, draw(table, lake.value("control.programme.first_year")))
 
 
 def courses(runs: pd.DataFrame) -> pd.DataFrame:
@@ -79,8 +75,8 @@ def courses(runs: pd.DataFrame) -> pd.DataFrame:
 def draw(table: pd.DataFrame, control: int) -> Figure:
     figure = Figure(figsize=(9, 5.4))
     for axes, (name, label) in zip(figure.subplots(2, 2, sharex=True).flat, LABELS.items(), strict=True):
-        for lake, rows in table.groupby("lake", sort=False):
-            axes.plot(rows["year"], rows[name], label=f"{lake} lake")
+        for engine, rows in table.groupby("engine", sort=False):
+            axes.plot(rows["year"], rows[name], label=engine)
         axes.axvline(control, color="grey", linestyle="--")
         axes.set(ylabel=label, ylim=(0, None))
         axes.yaxis.set_major_formatter("{x:.0%}" if name == "male_share" else "{x:,.0f}")

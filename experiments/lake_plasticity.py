@@ -9,7 +9,7 @@ import numpy as np
 
 import lamprey
 from experiments.lab import Answer, Lab, above
-from experiments.lab.plausible import (
+from experiments.lab.draws import (
     BEFORE,
     BUDGET,
     UNDER_CONTROL,
@@ -77,10 +77,8 @@ def measure(draw: Draw) -> dict[str, float]:
 def experiment(lab: Lab) -> Answer:
     table = over_the_ranges(lab, measure, variant())
     stated = {key: figure for name, side in SIDES.items() for key, figure in finding(table, name, side).items()}
-    kept = table[table["matches"]]
-    weak, strong = kept["larvae.crowding"].quantile([1 / 3, 2 / 3])
-    stated |= {"undone": Spread(kept["undone"]), "weak_crowding": weak, "strong_crowding": strong}
-    stated["best_share"] = Spread(kept["best_share"])
-    stated["adults_if_weak"] = Spread(kept.loc[kept["larvae.crowding"] <= weak, "adults"])
-    stated["adults_if_strong"] = Spread(kept.loc[kept["larvae.crowding"] >= strong, "adults"])
+    weak, strong = (crowding := table["larvae.crowding"]).quantile([1 / 3, 2 / 3])
+    stated |= {name: Spread(table[name]) for name in ("undone", "best_share")}
+    stated["adults_if_weak"] = Spread(table.loc[crowding <= weak, "adults"])
+    stated["adults_if_strong"] = Spread(table.loc[crowding >= strong, "adults"])
     return answer_with_spreads(stated, table, LABELS)

@@ -4,17 +4,20 @@ Barriers close 40% of every stream, and the budget is that much smaller than the
 peak, against the same draw and luck without it. Thorough control reaches and kills 98% of the larvae.
 """
 
-from experiments.lab import Answer, Lab, above
-from experiments.lab.plausible import BUDGET, Draw, answer_with_spreads, finding, over_the_ranges, variant
+from experiments.lab import Answer, Lab, above, share
+from experiments.lab.draws import BUDGET, Draw, answer_with_spreads, finding, over_the_ranges, variant
 from experiments.lab.stating import Spread
 
 CLOSED, PAUSE, AFTER = 0.4, (2020, 2021), slice(2020, 2028)
+FEW = 0.001
+"""Marks that are added, so that a lake without any has a ratio."""
 THOROUGH = {"streams.reach": 0.98, "control.programme.strength": 0.98}
 LABELS = {
     "removed": "barriers removed",
     "removed_with_money": "and the budget raised in step",
-    "pause": "a pause",
-    "thorough_pause": "a pause in thorough control",
+    "pause": "a pause's adults",
+    "pause_marks": "its marks",
+    "thorough_pause_marks": "its marks, after thorough control",
 }
 CLAIMS = {"removed_holds": above(0.5), "pause_holds": above(0.5)}
 
@@ -25,15 +28,9 @@ def measure(draw: Draw) -> dict[str, float]:
     barred = draw.adults(variant(("control.barrier.strength", CLOSED)), smaller)
     found = {"removed": draw.adults(lake, smaller) / barred, "removed_with_money": draw.adults(lake) / barred}
     for name, values in (("pause", {}), ("thorough_pause", THOROUGH)):
-        with_pause, without = (draw.run(each, values) for each in (paused, lake))
-        adults = [run.years.set_index("year")["adults"] + 1 for run in (with_pause, without)]
-        found[name] = (adults[0] / adults[1]).loc[AFTER].max()
-        found[f"{name}_left"] = adults[1].loc[AFTER].mean() / adults[1].loc[1975:1984].mean()
-        young = [
-            run.streams.query("2020 <= year <= 2022").groupby("stream")["transformed"].sum()
-            for run in (with_pause, without)
-        ]
-        found[f"{name}_in_places"] = ((young[0] + 100) / (young[1] + 100)).max()
+        with_pause, without = (draw.years(each, values).loc[AFTER] for each in (paused, lake))
+        found[name] = ((with_pause["adults"] + 1) / (without["adults"] + 1)).max()
+        found[f"{name}_marks"] = ((with_pause["marks"].fillna(0) + FEW) / (without["marks"].fillna(0) + FEW)).max()
     return found
 
 
@@ -42,6 +39,6 @@ def experiment(lab: Lab) -> Answer:
     stated = (
         finding(table, "removed", 1, 1 / (1 - CLOSED)) | finding(table, "pause", 1, 1.5) | {"habitat": 1 / (1 - CLOSED)}
     )
-    for name in ("removed_with_money", "thorough_pause", "pause_left", "thorough_pause_left", "pause_in_places"):
-        stated[name] = Spread(table.loc[table["matches"], name])
+    stated |= {name: Spread(table[name]) for name in ("removed_with_money", "pause_marks", "thorough_pause_marks")}
+    stated |= {f"{name}_tenfold": share(table[f"{name}_marks"] > 10) for name in ("pause", "thorough_pause")}
     return answer_with_spreads(stated, table, LABELS)

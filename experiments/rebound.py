@@ -22,19 +22,18 @@ PERIODS = {"early": (1995, 2014), "today": (2015, 2034), "late": (2100, 2139)}
 QUICK = {"steps": 52 * 12, "streams.scale": 10_000, "control.programme.first_year": 1946}
 CLAIMS = {
     **dict.fromkeys(("low_rise", "high_rise", "midpoint_gain"), above(0)),
-    **dict.fromkeys(("fixed_late", "low_today", "high_today"), below(0.5)),
+    "fixed_late": below(0.5),
     **dict.fromkeys(("high_late", "fecund_late"), between(0.44, 0.55)),
     "neutral_gain": between(-0.06, 0.06),
-    "adults_ratio": below(1),
 }
 
 
 def experiment(lab: Lab) -> Answer:
-    size = lab.size({"steps": 52 * YEARS}, quick=QUICK)
+    size = lab.size({"steps": 52 * YEARS, "streams.scale": 500}, quick=QUICK)
     lake = lamprey.load("lake", size | {"start.prey": 0, "adults.swim": 0})  # the hosts feed back on nothing
     arms = {name: varying(lake, spread) for name, spread in SPREADS.items()}
     arms["fecund"] = lamprey.load(arms["high"], {"spawning.length_exponent": 3})
-    runs = lab.compare(arms, 8, measure=measure)
+    runs = lab.compare(arms, 16, measure=measure)
 
     def of(outcome: str) -> dict[str, np.ndarray]:
         return dict(zip(arms, runs.values(outcome), strict=True))

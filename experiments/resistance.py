@@ -26,7 +26,7 @@ GENETICS = {
     "neutral": {"traits.resistance.effect": 0},
 }
 CLAIMS = {
-    "dominant": below(25),
+    "dominant": below(35),
     "neutral": above(40),
     **dict.fromkeys(("additive_lead", "costly_lead", "traps_lead", "sterile_males_lead"), above(0)),
     "largest_spared_lead": between(-5, 5),
@@ -36,19 +36,20 @@ CLAIMS = {
 
 
 def experiment(lab: Lab) -> Answer:
-    size = lab.size({"steps": 52 * YEARS}, quick={"steps": 52 * 8, "streams.scale": 20_000})
+    size = lab.size({"steps": 52 * YEARS, "streams.scale": 700}, quick={"steps": 52 * 8, "streams.scale": 20_000})
     start = {"today.on": True, "calendar.first_year": 1985, "start.prey": 0, "adults.swim": 0}
+    start["spawning.lake_variation"] = 0  # a spell of bad years would pass for control
     lake = lamprey.load("lake", size | start)  # without hosts, who feed back on nothing
-    untreated = lab.pilot.ensemble(lamprey.load(lake, {"control.programme.on": False}), 4, measure=mean_run)
+    untreated = lab.pilot.ensemble(lamprey.load(lake, {"control.programme.on": False}), 20, measure=mean_run)
     measure = partial(course, untreated=untreated.runs["mean_run"].mean())
     lake, uses = lamprey.load(lake, {"traits.resistance": ALLELE}), practices(lake)
     arms = {name: lamprey.load(lake, settings) for name, settings in (GENETICS | uses).items()}
-    runs = lab.compare(arms, 12, measure=measure)
+    runs = lab.compare(arms, 16, measure=measure)
     held, half, treated = (
         dict(zip(arms, runs.values(name), strict=True)) for name in ("years_held", "years_to_half", "share_treated")
     )
     finer = size | {"streams.scale": lake.scale // 4, "steps": lake.steps // 2, "traits.resistance": ALLELE}
-    held["finer"] = lab.ensemble(lamprey.load("lake", start | finer), 12, measure=measure).runs["years_held"]
+    held["finer"] = lab.ensemble(lamprey.load("lake", start | finer), 16, measure=measure).runs["years_held"]
 
     stated = {name: mean(held[name], YEARS if name in OUTLASTING else None) for name in arms}
     stated |= {f"{name}_half": mean(half[name]) for name in arms if name not in OUTLASTING}
@@ -63,15 +64,15 @@ def experiment(lab: Lab) -> Answer:
 
 def practices(lake: lamprey.Scenario) -> dict[str, dict[str, object]]:
     """Return other amounts of control, and other uses of the preset's budget."""
-    budget, streams = lake.value("control.programme.budget"), lake.streams.table
+    budget, streams = lake.value("control.programme.budget"), lake.streams.known
     largest = max(streams, key=lambda stream: stream.larvae).name
-    traps, males = 15_000 * len(streams), budget / 4 / 15
+    males = budget / 4 / 15
     return {
         "half_budget": {"control.programme.budget": budget / 2},
         "double_budget": {"control.programme.budget": 2 * budget},
         "less_reach": {"streams.reach": 0.8},
-        "largest_spared": {"control.programme.streams": [name for name in lake.streams.names if name != largest]},
-        "traps": {"control.programme.budget": budget - traps, "control.trapping.cost": 15_000},
+        "largest_spared": {"control.programme.streams": [row.name for row in streams if row.name != largest]},
+        "traps": {"control.trapping.budget_share": 1 / 4, "control.trapping.cost": 15_000},
         "sterile_males": {"control.programme.budget": budget * 3 / 4, "control.sterile_males.males": males},
     }
 

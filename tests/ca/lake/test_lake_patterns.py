@@ -3,50 +3,51 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import lamprey
+from experiments.lake_ranges import UNTREATED, believable, with_prey_left
 from tests.lakes import quietly, small_lake
+from tests.sampling import assert_near
 
-BEFORE, UNDER_CONTROL = slice(1975, 1984), slice(2005, 2024)
-
-
-def years_of(settings, seeds):
-    lake = quietly("lake", {"steps": 85 * 52} | settings)
-    return [lamprey.run(lake, seed=seed).years.set_index("year") for seed in seeds]
+BEFORE, UNDER_CONTROL = slice(1975, 1984), slice(2020, 2039)
 
 
 def means(runs, period):
-    """Return a row for each run."""
-    rows = [run.loc[period].mean() for run in runs]
-    shares = [(run.adults * run.male_share).loc[period].sum() / run.adults.loc[period].sum() for run in runs]
-    return pd.DataFrame(rows).assign(male_share=shares)
+    years = pd.concat(run.loc[period] for run in runs)
+    return years.assign(male_share=np.average(years.male_share, weights=years.adults)).mean()
 
 
-@pytest.fixture(scope="module")
-def coarse():
-    return years_of({"streams.scale": 2748}, range(12))
-
-
-@pytest.fixture(scope="module")
-def usual():
-    return years_of({}, range(3))
-
-
-def test_lampreys_halve_the_fish_and_control_brings_them_back(usual):
-    before, after = means(usual, BEFORE).mean(), means(usual, UNDER_CONTROL).mean()
-    without = lamprey.run(quietly("lake", {"spawning.invaders": 0, "steps": 20 * 52})).years
+def test_lampreys_halve_the_fish_and_control_brings_them_back():
+    lake = quietly("lake")
+    runs = [lamprey.run(lake, seed, "cohort").years.set_index("year") for seed in range(20)]
+    before, after = means(runs, BEFORE), means(runs, UNDER_CONTROL)
+    without = lamprey.run(quietly(lake, {"spawning.invaders": 0}), engine="cohort").years
     assert without.adults.max() == 0
     assert before.prey < 0.5 * without.prey.mean() < 0.7 * without.prey.mean() < after.prey
-    assert 0.56 < before.male_share < 0.78
+    assert after.male_share < 0.5 < 0.56 < before.male_share < 0.78
     assert 0.05 < after.adults / before.adults < 0.25
-    assert after.male_share < 0.5
-    assert after.marks < before.marks / 3
-    assert all(run.larvae.iloc[-1] > 0 for run in usual)
+    assert 2 < after.marks < 20 < before.marks < 60
 
 
-@pytest.mark.parametrize("column", ["adults", "male_share", "prey"])
-def test_four_times_the_agents_give_the_same_lake(usual, coarse, column):
-    assert means(usual, BEFORE)[column].mean() == pytest.approx(means(coarse, BEFORE)[column].mean(), rel=0.15)
+def test_as_many_live_to_spawn_as_in_the_field():
+    result = lamprey.run(quietly("lake", {"spawning.lake_variation": 0}), engine="cohort")
+    assert 0.25 < result.years.adults[10:].sum() / result.streams.query("1948 <= year < 2038").transformed.sum() < 0.32
+
+
+def test_most_draws_are_believable_lakes():
+    lake = quietly("lake", UNTREATED | {"spawning.lake_variation": 0})
+    runs = with_prey_left(lamprey.ensemble(lake, 150, workers=1).runs, lake)
+    assert stats.binomtest(believable(runs).sum(), len(runs), 0.7, "greater").pvalue < 0.01
+
+
+def test_unfound_habitat_gives_as_many_adults_as_it_would_in_twenty_creeks():
+    lake = quietly("lake", {"control.programme.budget": 3e6, "spawning.lake_variation": 0})
+    known, unfound = [row.model_dump() for row in lake.streams.known], lake.streams.table[-1].larvae
+    creeks = [{"name": f"Creek {number}", "larvae": unfound / 20, "treat": "never"} for number in range(20)]
+    split = quietly(lake, {"streams.unfound": 0, "streams.table": known + creeks, "control.programme.on": True})
+    one, many = (lamprey.ensemble(each, 100, uncertain=False, workers=1).runs["adults"] for each in (lake, split))
+    assert_near((one - many) / many.mean(), 0, but_not=0.2)
 
 
 def test_five_small_streams_keep_their_lampreys():

@@ -68,6 +68,14 @@ def test_to_set_or_range_some_keys_moves_no_other_draw():
     assert moved == {"larvae.growth", "lamprey.death", "sex.midpoint"}
 
 
+def test_a_fit_has_the_same_correlations_where_its_record_tells_nothing():
+    lake = quietly("lake", {"steps": 52 * 30})
+    runs = lamprey.condition(lake, pd.DataFrame({"year": [1965], "adults": [150_000]}), draws=40, workers=1).runs
+    priors = priors_of(lake, lake.uncertain)
+    breed, survival = (priors[key].normal_at(runs[key]) for key in ("prey.breed", "adults.host_survival"))
+    assert_near((breed + 0.8 * survival) ** 2, 1 - 0.8**2, but_not=1 + 0.8**2)
+
+
 def test_the_presets_values_are_the_middles_of_its_ranges():
     lake = lamprey.load("lake")
     for key, prior in priors_of(lake, lake.uncertain).items():

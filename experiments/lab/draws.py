@@ -1,8 +1,4 @@
-"""Findings over the ranges of `lake`, on the cohort engine.
-
-The ranges are independent, and many of their draws are lakes that nobody would control. So a finding is stated over the
-draws that match the real lakes' patterns, and its share is also given over draws that were not sifted.
-"""
+"""Findings over the ranges of `lake`, on the cohort engine. The draws are those that any study makes."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -25,9 +21,7 @@ from lamprey.scenarios.uncertain import priors_of
 
 BUDGET = "control.programme.budget"
 BEFORE, UNDER_CONTROL = slice(1975, 1984), slice(2020, 2039)
-MALE_SHARE, LEFT, FEWEST_ADULTS = (0.56, 0.78), (0.03, 0.3), 100_000
-"""The patterns: the run before control, and the share of it that control leaves."""
-DRAWS, UNSIFTED = 1600, 200
+DRAWS = 400
 
 
 @cache
@@ -61,47 +55,31 @@ def male_share(years: pd.DataFrame) -> float:
 
 
 def over_the_ranges(lab: Lab, measure: Callable[[Draw], dict[str, float]], lake: lamprey.Scenario) -> pd.DataFrame:
-    """Return a row for each draw that matches or is among the first, with the values that it has in `lake`."""
-    return over_lakes(lab, partial(_row, measure, lake, lab.seed + UNSIFTED, lab.quick), lab.size(DRAWS, quick=2))
+    """Return a row for each draw, with the values that it has in `lake`."""
+    return over_lakes(lab, partial(_row, measure, lake), lab.seeds(DRAWS))
 
 
-def _row(
-    measure: Callable[[Draw], dict[str, float]], lake: lamprey.Scenario, sifted_from: int, quick: bool, seed: int
-) -> pd.DataFrame:
-    years = (draw := Draw(seed)).years(variant())
-    before, after = years.loc[BEFORE, "adults"].mean(), years.loc[UNDER_CONTROL, "adults"].mean()
-    matches = before > FEWEST_ADULTS and MALE_SHARE[0] < male_share(years.loc[BEFORE]) < MALE_SHARE[1]
-    matches = quick or (matches and LEFT[0] < after / before < LEFT[1])
-    if not (matches or seed < sifted_from):
-        return pd.DataFrame()
-    return pd.DataFrame([{"matches": matches, "is_unsifted": seed < sifted_from} | measure(draw) | draw.values(lake)])
+def _row(measure: Callable[[Draw], dict[str, float]], lake: lamprey.Scenario, seed: int) -> pd.DataFrame:
+    return pd.DataFrame([measure(Draw(seed)) | Draw(seed).values(lake)])
 
 
 def finding(table: pd.DataFrame, name: str, side: int, bar: float = 1.0) -> dict[str, Stated]:
     """State a ratio, how often it lies on one `side` of the `bar`, and the values with which it does not."""
-    kept, misses = table[table["matches"]], -side * np.log(table[name] / bar)
-    holds, halves = misses < 0, [kept.iloc[first::2] for first in (0, 1)]
+    misses = -side * np.log(table[name] / bar)
     seen, fresh = (
-        ({key: its[key].to_numpy() for key in its.filter(like=".")}, misses[its.index].to_numpy()) for its in halves
+        ({key: half[key].to_numpy() for key in half.filter(like=".")}, misses[half.index].to_numpy())
+        for half in (table.iloc[::2], table.iloc[1::2])
     )
     reversal = "no single value"
-    if holds[kept.index].all():
-        reversal = "none"
-    elif len(kept) > 20 and (weakness := weakness_of(seen, fresh, len(halves[1]))):
+    if len(table) > 20 and (weakness := weakness_of(seen, fresh, len(table) // 2)):
         reversal = " and ".join(f"`{key}` {relation} {value:,g}" for key, relation, value in weakness.conditions)
         reversal += f", in {weakness.within:.0%} of such draws"
-    return {
-        name: Spread(kept[name]),
-        f"{name}_holds": share(holds[kept.index]),
-        f"{name}_anywhere": holds[table["is_unsifted"]].mean(),
-        f"{name}_reversed": reversal,
-    }
+    return {name: Spread(table[name]), f"{name}_holds": share(misses < 0), f"{name}_reversed": reversal}
 
 
 def answer_with_spreads(stated: Mapping[str, Stated], table: pd.DataFrame, labels: Mapping[str, str]) -> Answer:
-    """Draw some columns of the matching draws, by their labels."""
-    kept = table[table["matches"]]
-    return Answer({"draws": len(kept), **stated}, table, _draw(kept[list(labels)].rename(columns=labels)))
+    """Draw some columns, by their labels."""
+    return Answer({"draws": len(table), **stated}, table, _draw(table[list(labels)].rename(columns=labels)))
 
 
 @styled
