@@ -236,10 +236,15 @@ class Closure:
         return ClosedField(parameters, factors)
 
 
+def affordable(parameters: Parameters) -> Parameters:
+    """Return the scenario with few enough cells and substeps to be run many times."""
+    parameters = changed(parameters, {"substeps": min(parameters.substeps, MOST_SUBSTEPS)})
+    return resized(parameters, MOST_CELLS) if parameters.cells > MOST_CELLS else parameters
+
+
 def _measured(parameters: Parameters, progress: Progress, draws: int) -> list[Sample]:
     """The first sample has the scenario's own long-run means."""
-    usual = changed(_without_events(parameters), {"substeps": min(parameters.substeps, MOST_SUBSTEPS)})
-    usual = resized(usual, MOST_CELLS) if usual.cells > MOST_CELLS else usual
+    usual = affordable(_without_events(parameters))
     own = _Follower(usual, OWN_RUNS)
     early = own.early()
     samples = [own.late(OWN_WEIGHT), *early]

@@ -14,9 +14,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from aggregate.ode.model import Array
-from aggregate.validation.closure import EARLY_STEPS, MEASURED_STEPS
-from aggregate.validation.replicates import KINDS, LatticeRuns, Pairs, compared_stocks, units_of
+from aggregate.validation.closure import EARLY_STEPS, MEASURED_STEPS, OWN_RUNS, affordable
+from aggregate.validation.replicates import KINDS, LatticeRuns, Pairs, compared_stocks, replicate, units_of
 from aggregate.validation.stirred import LEAST_PEAK, margin
+from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 
 CLEAR = 4
@@ -24,6 +25,8 @@ CLEAR = 4
 TOLERANCE = 0.1
 """Of a population's mean over the steps on which the closure is measured."""
 SHORTEST_FOLLOWED = MEASURED_STEPS + 1000
+MOST_COMPARED_STEPS = 20_000
+"""By `errors_against_runs`, which keeps every step of its runs in memory."""
 AGREES, DIFFERS, TOO_ROUGH = "agrees", "differs", "closure too rough to tell"
 FOLLOWED = ["population", "first_step", "last_step", "lattice", "with_space", "error", "allowed", "verdict"]
 
@@ -146,6 +149,26 @@ class LongRun:
         if "larvae" in self.names and present[-1, self.names.index("larvae")]:
             gone &= ~np.isin(self.names, ["males", "females"])
         return np.where(gone, len(present) - present[::-1].argmax(axis=0), np.nan)
+
+
+def errors_against_runs(parameters: Parameters, solved: Array, water_cells: int) -> pd.DataFrame:
+    """Hold a solution's shares against fresh runs of the scenario, with its control, in each quarter of the steps.
+
+    Every run counts, even one that loses a species: the solution should not pass for their mean if it is not.
+    """
+    steps = min(parameters.steps, MOST_COMPARED_STEPS)
+    runs = replicate(affordable(parameters), steps, OWN_RUNS, "errors of the closure")
+    units, rows = units_of(parameters, water_cells), []
+    for first, last in pairwise(sorted({steps * quarter // 4 for quarter in range(5)})):
+        each, equations = (shares[..., first + 1 : last + 1, :].mean(axis=-2) for shares in (runs.shares, solved))
+        lattice, noise = each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(OWN_RUNS)
+        allowed = TOLERANCE * np.maximum(lattice, LEAST_PEAK / runs.water_cells) + 2 * noise
+        columns = equations * units, lattice * units, noise * units, allowed * units
+        rows += [
+            (name, first + 1, last, *row) for name, *row in zip(compared_stocks(parameters), *columns, strict=True)
+        ]
+    names = ["population", "first_step", "last_step", "with_space", "lattice", "standard_error", "allowed"]
+    return pd.DataFrame(rows, columns=names)
 
 
 def correlation(pairs: Pairs) -> Array:

@@ -203,7 +203,7 @@ def _one_tick_figure(table: pd.DataFrame) -> Figure:
         if (shown := (flows["agrees"] == agrees).to_numpy()).any():
             errors = (flows["standard_error"] / flows["expected"])[shown]
             axes.errorbar(observed[shown], rows[shown], xerr=errors, fmt=marker, ms=4, color=colour, label=label)
-    reach = max(0.12, 1.1 * np.abs(observed[~flows["agrees"]]).to_numpy().max(initial=0))
+    reach = max(0.12, 1.1 * np.abs(observed).to_numpy().max(initial=0))
     axes.axvline(0, color=BLACK, linewidth=0.8)
     axes.set_yticks(rows, [name.replace("_", " ") for name in flows["quantity"]], fontsize=8, parse_math=False)
     axes.set(xlim=(-reach, reach), ylim=(max(len(rows), 1) - 0.3, -0.7), xlabel="automaton against the equations")

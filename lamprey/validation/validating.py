@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from aggregate.mean_field.lake import Given
 from aggregate.mean_field.solving import approximations, solve
 from aggregate.mean_field.system import MeanField
-from aggregate.validation.closure import APPROXIMATION, MEASURED_STEPS, Closure
+from aggregate.validation.closure import APPROXIMATION, MEASURED_STEPS, OWN_RUNS, Closure
 from aggregate.validation.cohort_check import (
     AFTER,
     AGREES,
@@ -30,12 +30,13 @@ from aggregate.validation.cohort_check import (
     pause_in,
 )
 from aggregate.validation.evidence import Evidence, Inquiry
-from aggregate.validation.long_run import CLEAR, TOO_ROUGH, LongRun
+from aggregate.validation.long_run import CLEAR, TOO_ROUGH, LongRun, errors_against_runs
+from aggregate.validation.replicates import as_shares
 from ca.books import counts_of
 from ca.errors import InputError, unknown_name
 from ca.lake.annual_log import streams_of, years_of
 from ca.progress import Progress, silent
-from lamprey.notes import Note
+from lamprey.notes import Note, warn
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
@@ -62,7 +63,7 @@ HEADINGS = {
     "one_step": "One tick on random lattices (events)",
 }
 
-MOST_NAMED = 4
+MOST_NAMED, LARGE_FAULT = 4, 0.25
 SHARED = "This check cannot find a mistake in what the engines share: the curves of sex, growth and metamorphosis"
 SHARED_IN_LAKE = ", the spawning run, the start from today, and surveys and budgets"
 
@@ -188,7 +189,8 @@ def mean_field(
 
     Returns:
         A table with the columns and units of `result.counts`, `result.years` or `result.streams`. Its
-        `attrs["approximations"]` lists whatever has no exact counterpart in the equations.
+        `attrs["approximations"]` lists whatever has no exact counterpart in the equations. With `space`, the rows of
+        `attrs["errors"]` compare the solution with fresh runs, and an `InputWarning` tells of a clear miss.
 
     Examples:
         >>> lamprey.mean_field(lamprey.load("classic", {"steps": 10})).prey.iloc[0].item()
@@ -208,7 +210,24 @@ def mean_field(
         columns = streams_of(scenario, annual_log, scenario.steps)
     table = pd.DataFrame(columns)
     table.attrs["approximations"] = [APPROXIMATION] * bool(space) + approximations(field, given)
+    if space:
+        errors = errors_against_runs(scenario, as_shares(scenario, books, field.water_cells), field.water_cells)
+        table.attrs["errors"] = errors.to_dict("records")  # pandas cannot join tables whose attrs hold a table
+        _warn_of_misses(errors)
     return table
+
+
+def _warn_of_misses(errors: pd.DataFrame) -> None:
+    excess = (errors["with_space"] - errors["lattice"]).abs() / errors["allowed"]
+    if (excess > 1).any():
+        worst, missed = errors.loc[excess.idxmax()], errors.loc[excess > 1, "population"].unique()
+        warn(
+            f"The equations with space miss the mean of {OWN_RUNS} runs for the {_listed(missed)}. In steps "
+            f"{worst.first_step:,} to {worst.last_step:,} they have {number(worst.with_space)} "
+            f"{_listed([worst.population])}, and the runs {number(worst.lattice)} (standard error "
+            f"{number(worst.standard_error, 2)}). Use ensemble for this scenario.",
+            "doubt",
+        )
 
 
 def _check(scenario: Scenario, by: str, given: Given) -> None:
@@ -342,7 +361,11 @@ def _one_step(table: pd.DataFrame) -> str:
     if table.empty:
         return "One tick: nothing happens, in the automaton or in the equations."
     if wrong.empty:
-        return f"One tick: all {len(table)} flows and net changes on random lattices match the right-hand side."
+        matches = f"One tick: all {len(table)} flows and net changes on random lattices match the right-hand side."
+        rare = table.query(f"kind == 'flow' and highest > {1 + LARGE_FAULT} * expected > 0").sort_values("expected")
+        if rare.empty:
+            return matches
+        return f"{matches} Events were too few to rule out a fault of {LARGE_FAULT:.0%} in {_listed(rare.quantity)}."
     rows = (f"{row.quantity} ({number(row.observed)} against {number(row.expected)})" for row in wrong.itertuples())
     return f"One tick: the automaton differs from the right-hand side in {_listed(rows)}."
 

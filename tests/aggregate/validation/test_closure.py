@@ -1,11 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import lamprey
 from aggregate.mean_field.system import MeanField
 from aggregate.validation.closure import SPREAD, ClosedField, Closure, rates_in, varied
-from aggregate.validation.long_run import AGREES, DIFFERS, TOO_ROUGH, LongRun
+from aggregate.validation.long_run import AGREES, DIFFERS, TOO_ROUGH, LongRun, errors_against_runs
 from aggregate.validation.replicates import LatticeRuns, replicate
+from lamprey.validation.figures import _long_run_figure
 from tests.worlds import EVERY_RULE
 
 
@@ -35,6 +37,7 @@ def test_every_rate_is_varied_within_the_spread(every_rule):
     assert abs(ratios - 1).max() <= SPREAD
 
 
+@pytest.mark.filterwarnings("error::lamprey.InputWarning")
 def test_classic_keeps_its_prey_at_the_lattices_numbers():
     scenario = lamprey.load("classic")
     runs = replicate(scenario, 5000, 32, "test").shares
@@ -42,6 +45,25 @@ def test_classic_keeps_its_prey_at_the_lattices_numbers():
     solved = lamprey.mean_field(scenario, space=True)
     assert solved[["prey", "males", "females"]][2500:].mean().to_numpy() == pytest.approx(lattice, rel=0.1)
     assert "calibrated" in solved.attrs["approximations"][0]
+
+
+def test_equations_that_lose_the_lampreys_to_a_campaign_that_many_runs_survive_say_so():
+    fished = lamprey.load("classic", {"steps": 2000, "control.fishing.first": 200})
+    with pytest.warns(lamprey.InputWarning, match="miss the mean of 16 runs for the prey, males and females"):
+        solved = lamprey.mean_field(fished, space=True)
+    stated = pd.DataFrame(solved.attrs["errors"]).query("population == 'males'").iloc[-1]
+    assert (stated.first_step, stated.with_space) == (1501, solved["males"][1501:].mean())
+    males = replicate(fished, 2000, 64, "test").shares[:, 1501:, 1].mean(axis=1) * fished.cells
+    noise = np.hypot(stated.standard_error, males.std(ddof=1) / 8)
+    assert stated.lattice == pytest.approx(males.mean(), abs=3 * noise)
+
+
+@pytest.mark.parametrize("steps", [0, 2])
+def test_errors_are_stated_in_the_animals_of_a_grid_too_large_to_run(steps):
+    large = lamprey.load("classic", {"steps": steps, "grid.width": 1000, "grid.height": 1000})
+    errors = errors_against_runs(large, np.full((steps + 1, 3), 0.8), large.cells).query("population == 'prey'")
+    assert errors["with_space"].tolist() == [800_000] * steps
+    assert errors["lattice"].tolist() == pytest.approx([800_000] * steps, rel=0.1)
 
 
 def test_a_world_that_dies_out_has_a_closure():
@@ -68,10 +90,12 @@ def test_a_lake_is_refused():
 @pytest.mark.parametrize(
     ("measured", "later", "verdict"), [(1.05, 1.05, AGREES), (1.05, 1.3, DIFFERS), (1.3, 1.3, TOO_ROUGH)]
 )
-def test_only_equations_that_fitted_at_first_can_fail_the_long_test(measured, later, verdict):
+def test_only_equations_that_fitted_at_first_are_drawn_and_can_fail_the_long_test(measured, later, verdict):
     shares = np.random.default_rng(1).normal(0.2, 0.01, (8, 5001, 3))
     runs = LatticeRuns(lamprey.load("classic"), 2500, shares, [])
     solved = np.where(np.arange(5001) > 2500, later, measured)[:, None] * np.full(3, 0.2)
     long_run = LongRun(runs, runs, solved, with_space=solved)
     assert set(long_run.followed().query("first_step > 2500")["verdict"]) == {verdict}
     assert long_run.stays_on_course == (verdict != DIFFERS)
+    drawn = [line.get_label() for line in _long_run_figure(long_run).axes[0].lines]
+    assert ("equations with space" in drawn) == (verdict != TOO_ROUGH)

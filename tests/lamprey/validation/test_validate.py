@@ -9,6 +9,8 @@ from aggregate.mean_field import system
 from aggregate.mean_field.terms import prey_die, terms_of
 from aggregate.validation import cohort_check, replicates
 from aggregate.validation.replicates import changed
+from lamprey.validation.figures import _one_tick_figure
+from lamprey.validation.validating import _one_step
 from tests.lakes import small_lake
 
 QUICK = ("--effort", 0.05, "--set", "steps=100")
@@ -49,6 +51,16 @@ def test_a_term_that_is_a_tenth_too_large_exits_1_and_is_named(cli, monkeypatch)
     assert "FAILED" in result.out
     assert "prey died" in result.out
     assert not json.loads(Path("out/validation.json").read_text())["passed"]
+
+
+def test_a_flow_too_rare_to_judge_is_named_and_stays_in_the_picture():
+    table = pd.DataFrame(
+        [("prey_born", 9950, 10_000, 100, 9300, 10_400), ("males_eaten_by_otter", 44, 64, 8, 16, 109)],
+        columns=["quantity", "observed", "expected", "standard_error", "lowest", "highest"],
+    ).assign(kind="flow", agrees=True)
+    assert _one_step(table).endswith("a fault of 25% in males eaten by otter.")
+    assert "too few" not in _one_step(table[:1])
+    assert _one_tick_figure(table).axes[0].get_xlim()[0] < 44 / 64 - 1
 
 
 def test_earlier_output_is_kept(cli):
