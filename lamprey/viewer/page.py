@@ -15,6 +15,7 @@ from lamprey.report.curves import History
 from lamprey.report.figures import PALETTES, Palette
 from lamprey.report.lake import LakeMap
 from lamprey.scenarios.scenario import Scenario
+from lamprey.tables.cells import COMMA, POINT, readings
 from lamprey.validation.validating import mean_field
 from lamprey.viewer.controller import Controller, Memory
 from lamprey.viewer.controls import Control, acting
@@ -233,11 +234,12 @@ def Map(controller: Controller, colours: Palette) -> None:
 
 
 def _number_in(text: str) -> float | str:
-    """Other text is left for the scenario to refuse, in its usual words."""
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return text
+    """Read a number as in a table, and "1,400" as the page writes it. Other text is for the scenario to refuse."""
+    with suppress(ValueError):
+        return int(text)  # a seed can have more digits than a float
+    values = readings(text)
+    value = values.get(POINT, values.get(COMMA))
+    return text if value is None else int(value) if value.is_integer() else value
 
 
 def _typed(value: Any) -> str:

@@ -96,8 +96,11 @@ def test_the_viewer_steps_plays_takes_changes_and_resets(browser, tmp_path):
         assert changed.lamprey.attack == pytest.approx(0.5, abs=0.01)
         assert changed == lamprey.load(scenario, {"lamprey.attack": changed.lamprey.attack, "sex.curve": "fixed"})
 
+        page.set_viewport_size({"width": 380, "height": 700})
         type_in("seed", "-1")
         expect(page.locator(".problem")).to_contain_text("seed")
+        expect(page.locator(".problem")).to_be_in_viewport()
+        page.set_viewport_size({"width": 1366, "height": 800})
         expect(box("seed")).to_have_value(str(scenario.seed))
         type_in("prey.breed", "0.87654")  # past the slider's end
         expect(page.locator(".problem")).to_have_count(0)

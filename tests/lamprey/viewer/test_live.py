@@ -15,7 +15,7 @@ from lamprey.viewer.controller import Controller, Memory
 from lamprey.viewer.controls import acting, controls_of
 from lamprey.viewer.drawing import charts_html
 from lamprey.viewer.live import LiveRun, Past
-from lamprey.viewer.page import solve_mean_field
+from lamprey.viewer.page import _number_in, solve_mean_field
 from tests.lakes import birds, small_lake
 from tests.worlds import EVERY_RULE
 
@@ -154,6 +154,17 @@ def test_fewer_steps_than_were_run_are_refused_and_the_run_is_kept():
     with pytest.raises(lamprey.InputError, match="at step 30"):
         live.change({"steps": 29})
     assert (live.step, live.scenario.steps) == (30, 60)
+
+
+@pytest.mark.parametrize(
+    ("typed", "value"),
+    [
+        *(("1,400,000", 1_400_000), ("5,000", 5000), ("6 000", 6000), ("1e4", 10_000), (str(2**53 + 1), 2**53 + 1)),
+        *(("1.250", 1.25), ("0,125", 0.125), ("7%", 0.07), ("", ""), ("many", "many"), ("nan", "nan")),
+    ],
+)
+def test_numbers_are_read_as_people_type_them(typed, value):
+    assert repr(_number_in(typed)) == repr(value)
 
 
 def test_a_new_page_goes_on_from_the_last_one_with_a_run_of_its_own():
