@@ -19,7 +19,7 @@ BUSY = {
     "adults": {"hunger": 0.1, "starve": 0.01},
     "parasites.start": 0.1,
     "spawning.lake_variation": 0.3,
-    "control.programme": {"on": True, "first_year": 1941, "budget": 400_000},
+    "control.programme": {"on": True, "first_year": 1941, "budget": 400_000, "shortest_cycle": 8},
     "control.trapping": {},
     "control.barrier": {"strength": 0.3},
     "control.sterile_males": {"males": 1000},
