@@ -26,45 +26,38 @@ markdown_extensions:
   - toc: {permalink: true, toc_depth: 2}
 
 nav:
-  - Get started:
-      - Overview: index.md
-      - For an analyst: tutorial-analyst.md
-      - For a student: tutorial.md
-  - How to:
+  - Overview: index.md
+  - The ecosystem:
+      - tutorial.md
+      - scenarios.md
+      - studies.md
+      - extending.md
+      - published-models.md
+  - A lake:
+      - tutorial-analyst.md
       - analysts-year.md
       - lake.md
-      - uncertainty.md
+      - data-files.md
       - conditioning.md
       - advice.md
-      - strategies.md
-      - engines.md
-      - webs.md
-      - own-rules.md
-      - studies.md
-      - fitting.md
-      - scenarios.md
-      - pictures.md
-      - agents.md
   - The science:
-      - ecosystem.md
       - model.md
-      - evidence.md
-      - validation.md
+      - ecosystem.md
       - findings.md
-      - published-models.md
+      - evidence.md
+      - engines.md
   - Reference:
       - glossary.md
       - parameters.md
       - cli.md
       - api.md
       - columns.md
-      - data-files.md
       - limits.md
       - equations.md
-      - reproduction.md
       - CHANGELOG.md
-  - Working on it:
-      - architecture.md
-      - compiler.md
-      - performance.md
+  - For contributors:
+      - contributing/architecture.md
+      - contributing/compiler.md
+      - contributing/performance.md
       - experiments/README.md
+      - experiments/reproduction.md

@@ -9,7 +9,7 @@ BESIDE_THE_PAGES = (
     "LICENSE",
     "CITATION.cff",
     "CHANGELOG.md",
-    "experiments/README.md",
+    "experiments/*.md",
     "examples/*.ipynb",
     "examples/*.csv",
 )
@@ -25,5 +25,5 @@ def on_files(files, config):
 def on_page_markdown(markdown, page, **_):
     """Links are written for the checkout. In the site, its root and docs/ are one folder."""
     if "/" in page.file.src_uri:
-        return markdown.replace("](../docs/", "](../")
+        return markdown.replace("](../docs/", "](../").replace("](../../", "](../")
     return markdown.replace("](../README.md", "](index.md").replace("](../", "](").replace("](docs/", "](")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import lamprey
 
-PAGE = Path(__file__).with_name("reproduction.md")
+PAGE = Path(__file__).parents[1] / "experiments/reproduction.md"
 MARK = "<!-- The rest is written by `make docs`. Edit the code, not this page. -->"
 
 

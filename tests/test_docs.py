@@ -17,7 +17,7 @@ from docs.reference.columns import explained
 from lamprey.cli.app import commands as all_commands
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'(<!-- not run -->\s*)?^ *```(\w*)(?: title="(.*?)")?\n(.*?)```', re.DOTALL | re.MULTILINE)
 
 
@@ -86,8 +86,8 @@ def the_rules_act(names):
 
 PROMISED = {
     "tutorial.md": [the_prey_need_more_than_half_males],
-    "strategies.md": [the_strategies_are_compared_on_the_readers_streams],
-    "own-rules.md": [the_rules_act],
+    "lake.md": [the_strategies_are_compared_on_the_readers_streams],
+    "extending.md": [the_rules_act],
 }
 
 
@@ -176,7 +176,8 @@ def test_the_site_builds_with_its_search(tmp_path):
 
 
 def test_the_readme_lists_every_page():
-    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(re.findall(r"docs/[\w-]+\.md", PAGES[0].read_text()))
+    listed = re.findall(r"docs/[\w/-]+\.md", PAGES[0].read_text())
+    assert set(PAGES[1:]) <= {ROOT / path for path in listed}
 
 
 @pytest.mark.parametrize("name", generate.TITLED)

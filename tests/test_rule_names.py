@@ -1,4 +1,4 @@
-"""The table in docs/architecture.md is true: one word finds a rule's function in each statement of it, and its test."""
+"""The table in docs/contributing/architecture.md is true: one word finds a rule's function in each statement of it, and its test."""
 
 import re
 from importlib import import_module
@@ -11,7 +11,7 @@ import lamprey
 from tests.worlds import EVERY_RULE
 
 TESTS = Path(__file__).parent
-PAGE = (TESTS.parent / "docs/architecture.md").read_text(encoding="utf-8")
+PAGE = (TESTS.parent / "docs/contributing/architecture.md").read_text(encoding="utf-8")
 TABLE = PAGE[PAGE.index("| word |") :].split("\n\n")[0]
 RULES = [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in TABLE.splitlines()[2:]]
 NAMED_OTHERWISE = {"die": "death", "stir": "mixing"}

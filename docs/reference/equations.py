@@ -8,7 +8,7 @@ from docs.reference.tables import table
 
 OPENING = """\
 `lamprey solve MODEL --describe` lists a model's values, each with its source. A control is the same model with its sex
-ratio fixed. [The papers' claims](reproduction.md) cites the papers and lists their misprints."""
+ratio fixed. [The papers' claims](../experiments/reproduction.md) cites the papers and lists their misprints."""
 INDICES = "`lamprey.solve(..., derived=True)` adds these functions of `aggregate.indicators.composite` to their model."
 
 
