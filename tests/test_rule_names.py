@@ -1,4 +1,4 @@
-"""The table in docs/contributing/architecture.md is true: one word finds a rule's function in each statement of it, and its test."""
+"""The architecture page is true: one word finds a rule's function in each statement of it, and its test."""
 
 import re
 from importlib import import_module

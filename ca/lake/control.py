@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from ca.curves import fertile_among, share_released
 from ca.dice import Die
-from ca.errors import InputError, unknown_name
-from ca.lake.annual_log import ORDER_OF_PAYMENT, SEEN, SPENT, STREAM_YEAR, AnnualLog, YearRow, recently_seen
+from ca.lake.annual_log import ORDER_OF_PAYMENT, SPENT, STREAM_YEAR, AnnualLog, YearRow, recently_seen
+from ca.lake.policy import Survey, chosen_by
 from ca.lake.rotation import ENOUGH_TO_WAIT, Turn, first_treated, rotation_of
 from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, Amounts, StreamRandom
 from ca.machine.compiling import compiled, entry_point, inlined
@@ -33,7 +33,6 @@ from ca.parameters.control import (
     payer_of,
 )
 from ca.parameters.lake import MOST_LARVAE, UNFOUND, Streams
-from ca.user_rules.rule import code_of
 
 ROUNDING = 1e-12
 """The share of a budget that is held back, so that no sum of its parts is rounded up past it."""
@@ -565,63 +564,6 @@ def carry_out_plan(
     chosen, money = order[:worthwhile], money_for(plan[0], purses[number], years, len(years) - 1)
     for name in lake.rules_of("policy"):
         kill, cost = log["surveyed"] * plan["strength"] * streams["reach"], streams["price"]
-        survey = _Survey(int(plan["year"][0]), order[:surveyed], log["surveyed"], kill, cost, log["last_treated"])
-        chosen = np.array(_chosen_by(name, lake, survey, streams["worth"], money, years[:-1]), np.int64)
+        survey = Survey(int(plan["year"][0]), order[:surveyed], log["surveyed"], kill, cost, log["last_treated"])
+        chosen = np.array(chosen_by(name, lake, survey, streams["worth"], money, years[:-1]), np.int64)
     purses[number] = _spend_budget(plan, money, streams, log, chosen)
-
-
-class _Survey(NamedTuple):
-    year: int
-    candidates: NDArray[np.int64]
-    """The streams that can be treated, the most worthwhile first. The other arrays have an entry for every stream."""
-    large_larvae: Amounts
-    expected_kill: Amounts
-    cost: Amounts
-    last_treated: Amounts
-
-
-def _table_of(lake: Parameters, survey: _Survey, worth: Amounts) -> Any:
-    import pandas as pd
-
-    columns = {
-        "year": survey.year,
-        "stream": lake.streams.names,
-        "large_larvae": survey.large_larvae,
-        "expected_kill": survey.expected_kill,
-        "cost": survey.cost,
-        "kill_per_cost": worth,
-        "last_treated": survey.last_treated,
-        "capacity": lake.streams.column("larvae"),
-    }
-    return pd.DataFrame(columns).iloc[survey.candidates].reset_index(drop=True)
-
-
-def _record_of(lake: Parameters, years: Sequence[Any]) -> Any:
-    import pandas as pd
-
-    seen = {name: np.array([year[name] for year in years], float) for name in SEEN}
-    return pd.DataFrame({"year": lake.calendar.first_year + np.arange(len(years))} | seen)
-
-
-def _chosen_by(
-    name: str, lake: Parameters, survey: _Survey, worth: Amounts, money: float, past_years: Sequence[Any] = ()
-) -> list[int]:
-    """Return the rows of the streams that a policy wants treated, the most urgent first."""
-    rule, names, table = code_of(lake, name), lake.streams.names, _table_of(lake, survey, worth)
-    when = f"in {survey.year} (step {lake.calendar.first_step_of(survey.year) + lake.calendar.treatment_week - 1:,})"
-    record = _record_of(lake, past_years) if rule.takes_record else None
-    try:
-        answer = rule.ask(table, float(money), settings=lake.rules[name].settings, record=record)
-        if hasattr(answer, "columns"):
-            answer = answer["stream"]
-        chosen = list(answer) if isinstance(answer, Iterable) and not isinstance(answer, str) else [answer]
-    except Exception as error:
-        raise InputError(f"{rule.failure(error, when)} The survey has: {', '.join(table.columns)}.") from error
-    for stream in chosen:
-        if not isinstance(stream, str):
-            raise InputError(f"{rule.place()}: the policy {name} gave {stream!r} {when}, but must give streams' names.")
-        if stream not in names:
-            raise InputError(
-                f"{rule.place()}: the policy {name} chose, {when}, an {unknown_name('stream', stream, names)}"
-            )
-    return [row for row in map(names.index, chosen) if row in survey.candidates]

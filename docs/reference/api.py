@@ -12,8 +12,9 @@ from ca.progress import silent
 OPENING = """\
 **What is public.** You can build on the names on this page, imported from `lamprey` or `lamprey.studies`, and on the
 [commands](cli.md), [keys](parameters.md) and [columns](columns.md). The few other names that the manual teaches are
-public too: the classes that `abm` exports and `ca.fates.Fate`, for [your own agents](extending.md#the-mesa-agents), and `Model` and
-`Quantity` in `aggregate.ode.model`, for [your own equations](published-models.md).
+public too: the classes that `abm` exports and `ca.fates.Fate`, for
+[your own agents](extending.md#the-mesa-agents), and `Model` and `Quantity` in `aggregate.ode.model`, for
+[your own equations](published-models.md).
 
 **What is internal.** Everything else may change with any release. That is the rest of `ca`, `abm` and `aggregate`, the
 other modules inside `lamprey`, and any attribute of a result that the manual does not mention.

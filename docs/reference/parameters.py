@@ -19,7 +19,8 @@ OPENING = """\
 A value is **measured** if it comes from field data ([sources](evidence.md#sources-of-the-field-figures)),
 **calibrated** if we chose it to produce a pattern, and **assumed** if we had nothing to go by. The default is the
 `classic` preset's, and the next columns show where three other presets differ. [The model](model.md) has the
-equations. A key marked * is one animal's: a [rule](extending.md#your-own-rule-or-trait) can change it, and so can a lamprey's trait."""
+equations. A key marked * is one animal's: a [rule](extending.md#your-own-rule-or-trait) can change it, and
+so can a lamprey's trait."""
 RANGES = {
     "The ranges of the ecosystem preset": ("presets/ecosystem.toml", "[The four questions](ecosystem.md) use them."),
     "The ranges of the lake preset": (
