@@ -81,7 +81,7 @@ def the_strategies_are_compared_on_the_readers_streams(names):
 def the_rules_act(names):
     result = lamprey.load_result("herons")
     assert result.ledger["larvae_birds"].sum() > 0
-    assert result.streams.query("treated and treated_share == 1").groupby("stream").year.diff().min() >= 3
+    assert result.streams.query("treated and treated_share == 1").groupby("stream").year.diff().min() >= 4
 
 
 PROMISED = {
