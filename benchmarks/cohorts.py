@@ -28,7 +28,7 @@ def resized(copies=1, animals=1, years=100):
     table = [
         {"name": f"{stream.name} {copy}", "larvae": animals * stream.larvae}
         for copy in range(copies)
-        for stream in lake.streams.table
+        for stream in lake.streams.known
     ]
     budget = copies * animals * lake.control["programme"].budget
     settings = {"streams.fixed_cost": animals * lake.streams.fixed_cost, "control.programme.budget": budget}

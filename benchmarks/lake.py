@@ -8,6 +8,13 @@ from benchmarks.baselines import lake_mesa, lake_numpy
 from benchmarks.measuring import in_turns, ratio, seconds
 
 CLASSIC_RUNS = 40
+PLAIN = {
+    "streams.scale": 687,
+    "streams.unfound": 0,
+    "spawning.lake_variation": 0,
+    "control.programme.shortest_cycle": 1,
+}
+"""The plain versions have one size of agent, and lack these rules."""
 
 
 def years_and_streams(lake):
@@ -26,7 +33,7 @@ def patterns(lake, years):
 
 
 def main():
-    lake, classic, tables = lamprey.load("lake"), lamprey.load("classic"), {}
+    lake, classic, tables = lamprey.load("lake", PLAIN), lamprey.load("classic"), {}
     contestants = {
         "classic": lambda: [lamprey.run(classic).counts for _ in range(CLASSIC_RUNS)],
         "lake": lambda: tables.update(kernel=years_and_streams(lake)[0]),

@@ -177,7 +177,7 @@ class FutureComparison(Comparison):
             change = _with_interval(*peak[["change", "mean_change_low", "mean_change_high"]])
             most = (
                 f" It changes most in {peak['year']:.0f}, by {change}, and in {self.setup['level']:.0%} of the futures "
-                f"by {_span(*peak[['change_low', 'change_high']])}."
+                f"by {_span(*map(round, peak[['change_low', 'change_high']]))}."
             )
         return (
             f"{capitalised(str(name))}: over all the years, the mean run changes by "

@@ -78,7 +78,7 @@ def test_studies_measure_and_name_them(result):
 def test_the_viewer_shows_them_and_offers_their_keys():
     live, palette = LiveRun(WEB), PALETTES["paper"]
     live.advance(3)
-    live.change("species.otter.eats.lamprey", 0.5)
+    live.change({"species.otter.eats.lamprey": 0.5})
     colour = palette[species_shades(WEB)["otter"]]
     assert f'{colour}"></i>otter' in legend_html(WEB, "water", palette)
     assert any(colour in chart and "otter" in chart for chart in charts_html(live.moment(), None, palette))
