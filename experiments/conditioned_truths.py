@@ -16,7 +16,7 @@ CLAIMS |= {f"{name}_{part}": between(0.42, 0.58) for name in ("values", "counts"
 
 
 def experiment(lab: Lab) -> Answer:
-    ranks = ranks_of(lab, lab.size(Trial(), quick=quick_trial()), lab.size(216, quick=1))
+    ranks = ranks_of(lab, lab.size(Trial(), quick=quick_trial()), lab.size(72, quick=1))
     stated = {"lakes": ranks["seed"].nunique(), "answered": share(ranks.groupby("seed")["rank"].count() > 0)}
     stated |= {name: mean(by_lake(ranks, kinds)) for name, kinds in KINDS.items()}
     for name in ("values", "counts"):

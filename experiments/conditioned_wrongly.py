@@ -1,7 +1,7 @@
 """Do the intervals hold when the record was made by another model than the one that is fitted?
 
 As in `conditioned_truths`, but the true lakes are run as individuals, or have a fixed sex ratio in place of the curve.
-The fit knows of neither.
+The fit knows of neither. An individual stands for many animals, so a small run can be empty, and is then left out.
 """
 
 from dataclasses import replace
@@ -21,7 +21,7 @@ def experiment(lab: Lab) -> Answer:
     stated, tables, panels = {}, {}, {}
     for wrong, changes in WRONGS.items():
         trial = replace(lab.size(Trial(), quick=quick_trial()), **changes)
-        tables[wrong] = ranks = ranks_of(lab, trial, lab.size(36, quick=1))
+        tables[wrong] = ranks = ranks_of(lab, trial, lab.size(18, quick=1))
         stated[f"{wrong}_answered"] = share(ranks.groupby("seed")["rank"].count() > 0)
         stated |= {f"{wrong}_{name}": mean(by_lake(ranks, kinds)) for name, kinds in KINDS.items()}
         for name in ("values", "counts"):

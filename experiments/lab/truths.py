@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from lamprey.lake.forecast import future_of
 from lamprey.lake.real_lake import lake_runner, prepared
 from lamprey.notes import dropped
 from lamprey.report.figures import SERIES, styled
+from lamprey.runs.scale import at_scale
 from lamprey.scenarios.uncertain import priors_of
 from lamprey.tables.record import read_record
 
@@ -40,6 +42,8 @@ FEW_RANGES = {
 VALUE, TOLD, ADULTS = "value", "value that the record bears on", "last year's adults"
 COUNT, MARKS = "later count", "later marks"
 BINS = 10
+CELLS = 120_000
+"""Of a true lake of individuals. Finer agents would take far longer than the fit."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ class Trial:
         lake = with_all_ranges(lake, columns)
         values = drawn_values(priors := priors_of(lake, lake.uncertain), seed_from(seed, "truth"))
         true_lake = lamprey.load(lake, with_references(lake, values) | dict(self.otherwise))
+        if self.engine != "cohort":
+            true_lake = at_scale(true_lake, ceil(true_lake.scale * true_lake.cells / CELLS))
         true = lamprey.run(true_lake, seed=seed, engine=self.engine, threads=1)
         record = record_of(true, range(SEEN.start, LATER.stop), columns, seed, SEEN[-1]).set_index("year")
         if not record.loc[SEEN, columns[0]].all():

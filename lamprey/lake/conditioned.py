@@ -206,7 +206,7 @@ class Conditioned(StoredResult):
             )
 
     def _told_table(self) -> pd.DataFrame:
-        rows = [
+        rows: list[tuple[str, ...]] = [
             (str(key), _span(row[BEFORE]), bracketed(row["estimate"], row["low"], row["high"]))
             for key, row in self._told.iterrows()
         ]
