@@ -260,14 +260,20 @@ def contradicted_in(record: Record, fit: pd.DataFrame) -> list[str]:
     ]
 
 
-def unexplained_spell(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return a series' longest run of rows of `Posterior.fit` that lie well to one side of their bands, if any does."""
-    sides = (rows["seen"] > rows["expected_high"]).astype(int) - (rows["seen"] < rows["expected_low"])
+def sides_of(series: Sightings, rows: pd.DataFrame) -> "pd.Series[int]":
+    """Return 1 or -1 where a series' rows of `Posterior.fit` lie above or below their bands, and otherwise 0."""
+    highest = rows["seen"].mask(rows["seen"] == 0, 1.01 * series.zero)  # no band goes below the limit of detection
+    return (rows["seen"] > rows["expected_high"]).astype(int) - (highest < rows["expected_low"])
+
+
+def unexplained_spell(series: Sightings, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the longest run of those rows that lie well to one side of their bands, if any does."""
+    sides = sides_of(series, rows)
     spells = [
         spell
         for _, spell in rows[sides != 0].groupby(sides.diff().ne(0).cumsum())
         if len(spell) >= SHORTEST_SPELL
-        if not 1 / FAR_IN_A_SPELL < spell["seen"].mean() / spell["expected"].mean() < FAR_IN_A_SPELL
+        if abs(log(max(spell["seen"].mean(), series.zero) / spell["expected"].mean())) >= log(FAR_IN_A_SPELL)
     ]
     return max(spells, key=len, default=rows.head(0))
 

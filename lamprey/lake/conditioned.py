@@ -17,6 +17,7 @@ from aggregate.conditioning.inference import (
     Diagnosis,
     ranges_table,
     rivals_table,
+    sides_of,
     unexplained_spell,
     untold,
 )
@@ -319,7 +320,7 @@ def _of_the_fit(record: Record, fit: pd.DataFrame) -> list[str]:
     """Each series is judged by itself."""
     faults = []
     for series, place in with_places(record):
-        spell, rows = unexplained_spell(fit.iloc[place]), fit.iloc[place]
+        spell, rows = unexplained_spell(series, fit.iloc[place]), fit.iloc[place]
         if len(spell):
             write = percent if series.kind == "male_share" else roughly
             faults.append(
@@ -337,12 +338,11 @@ def _series_table(record: Record, fit: pd.DataFrame) -> pd.DataFrame:
     table = []
     for series, place in with_places(record):
         rows, write = fit.iloc[place], percent if series.kind == "male_share" else roughly
-        spell, last = unexplained_spell(rows), rows.tail(JUDGED_YEARS)
-        within = rows["seen"].between(rows["expected_low"], rows["expected_high"]).sum()
+        spell, last = unexplained_spell(series, rows), rows.tail(JUDGED_YEARS)
         table.append(
             {
                 "Series": capitalised(_name_of(series)),
-                "Years within the grey band": f"{within} of {len(rows)}",
+                "Years within the grey band": f"{(sides_of(series, rows) == 0).sum()} of {len(rows)}",
                 "Far from it": judged_period(spell, len(spell)) if len(spell) else "never for long",
                 "Its last years": judged_period(last, len(last)),
                 "Recorded then": write(last["seen"].mean()),

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lamprey
-from aggregate.conditioning.inference import LEAST_CHANCE, _chance_of
+from aggregate.conditioning.inference import LEAST_CHANCE, _chance_of, unexplained_spell
 from aggregate.conditioning.record import Sightings
 from lamprey.lake.real_lake import prepared
 from lamprey.notes import dropped
@@ -83,6 +83,14 @@ def test_years_without_adults_are_fitted_below_detection_and_named(long_lake, se
     fitted = fitted_to(long_lake, pd.DataFrame({"year": YEARS, kind: counts}), values=drifting)
     assert "has 0 on average from 2027 to 2034" in fitted.finding()[0]
     assert fitted.years[kind].tail(7).max() < 2 * counts[counts > 0].min() / 100
+
+
+@pytest.mark.parametrize(("expected", "years"), [(50, 0), (900, 8)])
+def test_a_lake_follows_years_of_zeros_if_it_is_at_their_limit_of_detection(expected, years):
+    counts = Sightings("adults", YEARS[:10], np.array([4100.0, 2300, *[0] * 8]), np.full(10, np.nan))
+    rows = pd.DataFrame({"seen": counts.values, "expected": [4000, 2000, *[expected] * 8]})
+    rows = rows.assign(expected_low=rows["expected"], expected_high=2 * rows["expected"])
+    assert len(unexplained_spell(counts, rows)) == years
 
 
 def test_a_series_that_fits_well_cannot_make_up_for_one_that_does_not():
