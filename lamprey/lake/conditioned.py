@@ -167,8 +167,9 @@ class Conditioned(StoredResult):
             caption = "The record beside the closest draws, which cannot be relied on. Look for where the two part."
             return [Picture("fit", figure, caption)]
         caption = (
-            f"The record over the fitted lake. Bands and bars hold {held}. The grey band is what the streams and "
-            "treatments give. The blue one adds the good years and the drift that the fit is free to choose."
+            f"The record over the fitted lake. The grey band is what the streams and treatments give, in {held} of the "
+            "draws. The blue one adds the good years and the drift that the fit is free to choose. Neither has the "
+            "errors of the record, so more of its points lie outside. Bars are the record's own intervals."
         )
         pictures = [Picture("fit", figure, caption)]
         if len(self.parameters):
