@@ -97,7 +97,7 @@ class Conditioned(StoredResult):
     @property
     def doubts(self) -> list[str]:
         """Why it cannot be relied on. If there is any reason, `parameters` and `years` give no estimates."""
-        return list(_doubts(self._diagnosis, self.setup["draws"], self.fit))
+        return list(_doubts(self._diagnosis, self.setup["draws"], self._record, self.fit))
 
     @property
     def effective_draws(self) -> float:
@@ -282,7 +282,7 @@ def _of_the_draws(found: Diagnosis, wanted: int) -> str:
     return f"The fit is worth {found.effective:,.0f} equal draws{short}.{few} "
 
 
-def _doubts(found: Diagnosis, wanted: int, fit: pd.DataFrame) -> Iterator[str]:
+def _doubts(found: Diagnosis, wanted: int, record: Record, fit: pd.DataFrame) -> Iterator[str]:
     if not found.fits:
         reasons = [f"{listed(found.strained)} would have to lie far outside the range given"] if found.strained else []
         reasons += [f"years of zeros in the {SERIES[kind]} go against the rest" for kind in found.contradicted]
@@ -298,9 +298,15 @@ def _doubts(found: Diagnosis, wanted: int, fit: pd.DataFrame) -> Iterator[str]:
         reason = f"are worth only {found.effective:,.0f} equal ones, and it takes {min(wanted, ENOUGH_DRAWS)}"
         if found.effective >= min(wanted, ENOUGH_DRAWS):
             reason = "owe too much to a few lucky ones"
+        astray = [
+            _name_of(each) for each, place in with_places(record) if len(unexplained_spell(each, fit.iloc[place]))
+        ]
+        remedy = "Ask for more draws, or leave out a column of the record that the lake cannot follow."
+        if astray:
+            remedy = f"The lake does not follow its {listed(astray)}. Check for slips, or leave out a column."
         yield (
             f"The sampler has not converged, so no estimates are given: the {found.tried:,} draws that were tried "
-            f"{reason}. Ask for more draws, or leave out a column of the record that the lake cannot follow."
+            f"{reason}. {remedy}"
         )
 
 
