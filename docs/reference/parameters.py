@@ -49,9 +49,7 @@ def parameter_rows(section, header, in_presets):
     for name, field, note in declared(section):
         others = [getattr(preset, name, field.default) for preset in in_presets]
         differs = ["" if other == field.default or isinstance(other, tuple) else shown(other) for other in others]
-        is_own = f"{header}.{name}" in OWNERS or (
-            issubclass(section, HunterSection) and name in SPECIES_KEYS
-        )
+        is_own = f"{header}.{name}" in OWNERS or (issubclass(section, HunterSection) and name in SPECIES_KEYS)
         key, basis = f"`{name}`" + r"\*" * is_own, "" if note.basis == "setting" else note.basis
         described = quoted(note.synonyms), note.meaning, note.unit, allowed(field, note)
         yield key, *described, shown(field.default), *differs, basis

@@ -271,7 +271,8 @@ def calibrate(
         generations: The length of the search. Each has 6 candidates for each key, and at least 12.
         replicates: Runs for each candidate, on the same seeds for all; 4 by default, or 20 if values are drawn.
         checks: Runs of each finalist on further seeds, and of the best on yet others; 40, or 200 if drawn.
-        options: See `lamprey.studies.StudyOptions`.
+        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine` and `uncertain`, and how to
+            run. `lamprey.studies.StudyOptions` describes them.
 
     Returns:
         The study, with the tuned `scenario` and its `checks` on seeds that the search did not use.

@@ -218,7 +218,8 @@ def compare(
         replicates: The number of seeds, which all scenarios share.
         controls: Add the first scenario with its sex ratio fixed at 50:50, and at its own mean.
         rank: Add a TOPSIS ranking: True for the stability indicators, or weights by outcome.
-        options: See `lamprey.studies.StudyOptions`.
+        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine` and `uncertain`, and how to
+            run. `lamprey.studies.StudyOptions` describes them.
 
     Returns:
         The study, with each scenario minus the baseline in `differences`.
@@ -411,7 +412,8 @@ def scan_fixed_ratio(
         outcome: The name of an outcome. With a minus sign, as in "-cv", the least of it is sought.
         replicates: Runs at each share.
         values: Keys to set at every share.
-        options: See `lamprey.studies.StudyOptions`.
+        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine` and `uncertain`, and how to
+            run. `lamprey.studies.StudyOptions` describes them.
 
     Returns:
         The best `share`, the `scenario` with it, and the `table` of all that were tried.

@@ -127,7 +127,8 @@ def ensemble(
     Args:
         scenario: A preset's name, a file or a Scenario.
         replicates: The number of runs, each on its own seed.
-        options: See `lamprey.studies.StudyOptions`.
+        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine` and `uncertain`, and how to
+            run. `lamprey.studies.StudyOptions` describes them.
 
     Returns:
         The study, with a row for each run in `runs`, and means with their intervals in `summary`.

@@ -173,7 +173,8 @@ def sensitivity(
         values: Keys to set at every point.
         outcomes: Those to draw and describe. The table of runs has all.
         until: The end time of a published model.
-        options: See `lamprey.studies.StudyOptions`.
+        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine` and `uncertain`, and how to
+            run. `lamprey.studies.StudyOptions` describes them.
 
     Returns:
         The study, with each key's indices in `indices`.

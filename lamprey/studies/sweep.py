@@ -131,7 +131,8 @@ def sweep(
         values: Keys to set at every point.
         outcomes: Those to draw and describe. The table of runs has all.
         until: The end time of a published model.
-        options: See `lamprey.studies.StudyOptions`.
+        options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine` and `uncertain`, and how to
+            run. `lamprey.studies.StudyOptions` describes them.
 
     Returns:
         The study, with a row for each run in `runs`, each point's means in `summary`, and any `diagram`.
