@@ -147,7 +147,15 @@ class Advice(StoredResult):
         unchecked = [] if "past" in self.measured else [of_a_plain_lake(self.years)]
         reasons = [*_cautions(self), *_what_matters(self)] if _is_in_reach(self) else _obstacles(self)
         target = of_the_target(self.scenario, self.setup.get("index", "")) + assumed
-        return [headline, " ".join([target, *more]), *unchecked, _carrying_on(self), *_use(self), *reasons, *_further_gains(self)]
+        return [
+            headline,
+            " ".join([target, *more]),
+            *unchecked,
+            _carrying_on(self),
+            *_use(self),
+            *reasons,
+            *_further_gains(self),
+        ]
 
     def pictures(self) -> list[Picture]:
         return [_curve_of(self), _fan_of(self), map_of(self.streams, self.scenario)]
