@@ -29,7 +29,7 @@ from lamprey.lake.reporting import (
 from lamprey.report.figures import literal, new_figure, percent_axis, styled, tick_label
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.wording import is_rule_of_thumb
+from lamprey.studies.wording import assumed_prices_note, is_rule_of_thumb
 from lamprey.systems.lake import METHODS
 from lamprey.words import listed, money, number, per_year, percent, roughly
 
@@ -149,7 +149,7 @@ class Advice(StoredResult):
         target = of_the_target(self.scenario, self.setup.get("index", "")) + assumed
         return [
             headline,
-            " ".join([target, *more]),
+            " ".join([target, *more]) + with_assumed_prices(self.scenario),
             *unchecked,
             _carrying_on(self),
             *_use(self),
@@ -179,6 +179,10 @@ class Advice(StoredResult):
 def as_flags(changes: Mapping[str, Any]) -> str:
     settings = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in changes.items())
     return " \\\n".join(f"--set {shlex.quote(setting)}" for setting in settings)
+
+
+def with_assumed_prices(*lakes: Scenario) -> str:
+    return " The sums rest on assumed prices of treatments." * any(map(assumed_prices_note, lakes))
 
 
 def _money(advice: Advice, amount: float, digits: int = 3) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lamprey.jobs.results import StoredResult, study_files
-from lamprey.lake.advice import WIDTH, as_flags
+from lamprey.lake.advice import WIDTH, as_flags, with_assumed_prices
 from lamprey.lake.forecast import left_untreated
 from lamprey.lake.reporting import BLUE, GREY
 from lamprey.report.figures import label, literal, new_figure, percent_axis, styled, tick_label
@@ -54,7 +54,7 @@ class Allocation(StoredResult):
         usual = [name for name, lake in self.scenarios.items() if is_rule_of_thumb(lake)]
         return [
             *self._answer(),
-            f"Carrying on as before costs {before} a year, and leaves {self._on_target('_as_before')}.",
+            f"Carrying on as before costs {before} a year, and has a chance of {self._chances('_as_before')}.",
             *(
                 f"Take care: this gives up on {row.lake}, whose adults rise to about {roughly(row.adults)}, from "
                 f"{roughly(row.adults_as_before)} as before."
@@ -65,7 +65,8 @@ class Allocation(StoredResult):
                 if usual
                 else []
             ),
-            "The lakes are taken to exchange no lampreys, and each counts the same, whatever its size.",
+            "The lakes are taken to exchange no lampreys, and each counts the same, whatever its size."
+            + with_assumed_prices(*self.scenarios.values()),
         ]
 
     def pictures(self) -> list[Picture]:
@@ -110,8 +111,8 @@ class Allocation(StoredResult):
     def _money(self, amount: float) -> str:
         return money(amount, self.setup["currency"])
 
-    def _on_target(self, ending: str = "") -> str:
-        return f"an expected {self.lakes[f'chance{ending}'].sum():.2f} of the {len(self.lakes)} lakes on target"
+    def _chances(self, ending: str = "") -> str:
+        return listed([f"{percent(its)} in {name}" for name, its in self.lakes[["lake", f"chance{ending}"]].to_numpy()])
 
     def _answer(self) -> Iterator[str]:
         lakes, setup, wanted = self.lakes, self.setup, f"{100 * self.setup['wanted']:g}%"
@@ -125,19 +126,20 @@ class Allocation(StoredResult):
             beyond = listed([name for name, is_enough in setup["enough"].items() if not is_enough])
             yield f"No budget gives {beyond} a chance of {wanted}. Advise on such a lake alone to see why."
             yield f"More than {total} does little more. That gives {split}."
-        same = f"The same total in today's shares leaves {lakes['chance_at_todays_shares'].sum():.2f}{self._doubt()}."
+        yield f"By {setup['first_year'] + setup['years'] - 1}, the chance of the target is then {self._chances()}."
         if (lakes["budget"] == lakes["budget_at_todays_shares"]).all():
-            same = "These are today's shares, since no other split does clearly better."
-        yield f"By {setup['first_year'] + setup['years'] - 1}, that leaves {self._on_target()}. {same}"
-        if missing := [f"{row.lake} ({percent(row.chance)})" for row in lakes.query("chance < 0.5").itertuples()]:
-            yield f"The chance of the target is less than even in {listed(missing)}."
+            yield "These are today's shares, since no other split does clearly better."
+        else:
+            yield f"With the same total in today's shares, it is {self._chances('_at_todays_shares')}.{self._doubt()}"
         if (spent := lakes["spent"].sum()) < 0.95 * lakes["budget"].sum():
             yield f"Only {self._money(spent)} is spent in a mean year, since at times no stream is ready to be treated."
 
     def _doubt(self) -> str:
         """The lakes' errors are independent."""
         reach = np.linalg.norm(self.lakes["difference_high"] - self.lakes["difference_low"]) / 2
-        return ", which these futures cannot tell from it" * bool(abs(self.lakes["difference"].sum()) <= reach)
+        return " These futures cannot tell which leaves more lakes on target." * bool(
+            abs(self.lakes["difference"].sum()) <= reach
+        )
 
 
 @styled

@@ -270,7 +270,7 @@ def test_a_lake_may_need_no_control(plain):
     advice = lamprey.advise(plain, changes={"target.adults": 1e7}, **QUICK)
     assert (advice.budget, advice.chance, advice.split["spent"].sum()) == (0, 1, 0)
     assert advice.finding()[0].startswith("No control is needed")
-    assert advice.finding()[1] == "The target is a mean run of at most 10 million adults."
+    assert advice.finding()[1].startswith("The target is a mean run of at most 10 million adults.")
     assert advice.finding()[2].startswith("No record has checked this lake")
     assert len(advice.pictures()) == 3
 
@@ -331,6 +331,7 @@ def test_a_conditioned_lake_is_advised_on_the_managers_target_from_its_own_count
 
 def test_it_says_that_the_price_of_treatments_is_assumed(advice):
     assert any(each.startswith("The table gives no cost for 3 of its 3 streams") for each in advice.assumptions)
+    assert "The sums rest on assumed prices" in said(advice)
 
 
 def test_the_changes_give_the_same_run_in_a_lake_that_is_run_whole(plain):

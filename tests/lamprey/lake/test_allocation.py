@@ -76,8 +76,8 @@ def test_the_split_beats_todays_shares_on_fresh_futures(split):
 def test_no_money_is_moved_for_a_gain_that_is_not_clear(lakes):
     hopeless = lamprey.advise(lakes, budget=TOTAL, changes={"target.adults": 10}, **QUICK)
     assert hopeless.lakes["budget"].tolist() == hopeless.lakes["budget_at_todays_shares"].tolist()
-    assert "These are today's shares" in hopeless.finding()[1]
-    assert "less than even in Large (0%) and" in hopeless.finding()[2]
+    assert "the chance of the target is then 0% in Large and 0% in" in hopeless.finding()[1]
+    assert "These are today's shares" in hopeless.finding()[2]
 
 
 def test_without_a_budget_each_lake_gets_its_least_in_any_order(lakes):
