@@ -1,7 +1,7 @@
 """Does an advised strategy do as well when it is run as individuals?
 
 Advice for the preset as control finds it, with a chance of 90%, is run for 20 years on both engines. Each seed has its
-own draw of the values, which the engines share.
+own draw of the values, which the engines share. An agent stands for 100 animals in every draw.
 """
 
 import pandas as pd
@@ -21,7 +21,7 @@ def experiment(lab: Lab) -> Answer:
     options = lab.size({}, quick={"draws": 20, "budget": 1e6})
     advice = lamprey.advise(lake, 0.9, years, **options, **lab.pilot.options)
     with dropped():
-        advised = lamprey.load(lake, advice.changes | {"steps": 52 * (years + 1)})
+        advised = lamprey.load(lake, advice.changes | {"steps": 52 * (years + 1), "streams.scale": lab.size(100, 5000)})
     arms = {"cohorts": (advised, "cohort"), "individuals": (advised, "kernel")}
     runs = pd.concat(
         {name: lab.ensemble(its, 120, engine=engine, uncertain=True).runs for name, (its, engine) in arms.items()}
