@@ -425,7 +425,7 @@ def _for_print(streams: pd.DataFrame) -> pd.DataFrame:
     )
     return pd.DataFrame(
         {
-            "Stream": [f"{rank}. {name}" for rank, name in enumerate(streams["stream"], start=1)],
+            "Stream": [f"{rank}.\N{NO-BREAK SPACE}{name}" for rank, name in enumerate(streams["stream"], start=1)],
             "Remarks": ["; ".join(filter(None, dict.fromkeys(each))) for each in zip(*remarks, strict=True)],
             "Cost": written("cost", 3),
             "Running cost": written("cumulative_cost", 3),

@@ -111,7 +111,7 @@ def log_axis(axes: "Axes", side: str, low: float, high: float) -> None:
 
     axes.set(**{f"{side}scale": "log"})
     axis = axes.xaxis if side == "x" else axes.yaxis
-    between = (1, 2, 5) if high < 30 * low else (1,)
+    between = (1, 2, 5) if high < 30 * low else (1, 3) if high < 300 * low else (1,)
     axis.set_major_locator(MaxNLocator(4) if high < 8 * low else LogLocator(subs=between, numticks=5))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")

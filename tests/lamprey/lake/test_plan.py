@@ -266,7 +266,7 @@ def test_a_budget_may_have_commas_between_its_thousands(cli, budget, said):
 def test_the_page_has_remarks_first_and_no_false_precision():
     found = lamprey.plan(bay(HISTORY[1:]), surveys(COUNTS | {"Ash": 111_784}), budget=500)
     table = found.page().tables["To treat"]
-    assert table.iloc[0, :5].tolist() == ["1. Ash", "never treated", "100", "100", "110,000"]
+    assert table.iloc[0, :5].tolist() == ["1.\xa0Ash", "never treated", "100", "100", "110,000"]
     assert table["Running cost"].tolist() == ["100", "200", "500"]
 
 
