@@ -41,7 +41,7 @@ BRISK = {
     "spawning": {"variance": 0.05, "invaders": 6000},
     "sex.midpoint": 0.85,
     "lamprey.attack": 0.1,
-    "control.programme": {"on": True, "first_year": 1948, "budget": 26_000},
+    "control.programme": {"on": True, "first_year": 1948, "budget": 26_000, "shortest_cycle": 1},
 }
 
 
