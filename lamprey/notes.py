@@ -20,6 +20,7 @@ LOG = logging.getLogger("lamprey")
 Kind = Literal[
     "reading",  # what was left out or assumed in a file
     "assumed",  # what conditioning or a forecast has changed or taken for granted
+    "effort",  # how the yearly effort has changed a history
     "doubt",  # a result may not be reliable
     "no effect",  # a key or a flag can have no effect
     "idle programme",  # a control programme can hit nothing

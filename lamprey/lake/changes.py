@@ -293,8 +293,7 @@ def _future(start: Start, years: int, keys: Mapping[str, Any], name: str) -> tup
         paused = set(its.paused) - set(getattr(start.past.lake.stream_programmes.get(programme), "paused", ()))
         if outside := [str(year) for year in sorted(paused) if year not in future.years]:
             meant += [f"pausing in {listed(outside)} does nothing, since the futures run {during([*future.years])}."]
-    cautions = (each for each in cautions_on_future(future) if name == BASELINE or not each.startswith("Control is by"))
-    return future, [*meant, *cautions]
+    return future, [*meant, *cautions_on_future(future, names_control=name == BASELINE)]
 
 
 def _runs(name: str, series: Array, draw: Any, judged: int) -> pd.DataFrame:

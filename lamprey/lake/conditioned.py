@@ -100,6 +100,11 @@ class Conditioned(StoredResult):
         return list(_doubts(self._diagnosis, self.setup["draws"], self._record, self.fit))
 
     @property
+    def misfits(self) -> list[str]:
+        """Where the lake does not follow one of its series. Forecasts and advice repeat these sentences."""
+        return _misfits(self._record, self.fit)
+
+    @property
     def effective_draws(self) -> float:
         """The number of equal draws that the weighted ones are worth."""
         return self._diagnosis.effective
@@ -152,7 +157,7 @@ class Conditioned(StoredResult):
             return [*self.doubts, first, *self.setup["notes"]]
         last = self.years.iloc[-1]
         return [
-            " ".join([first, *_of_the_fit(self._record, self.fit)]),
+            " ".join([first, *(self.misfits or ["The lake fits its record."])]),
             f"In {last['year']:.0f} the lake had {bracketed(*last[['adults', 'adults_low', 'adults_high']])} adults.",
             *_of_the_indices(self._record, self.parameters),
             *self._of_the_values(),
@@ -323,7 +328,7 @@ def _name_of(series: Sightings) -> str:
     return series.label.replace(series.kind, SERIES[series.kind], 1)
 
 
-def _of_the_fit(record: Record, fit: pd.DataFrame) -> list[str]:
+def _misfits(record: Record, fit: pd.DataFrame) -> list[str]:
     """Each series is judged by itself."""
     faults = []
     for series, place in with_places(record):
@@ -338,7 +343,7 @@ def _of_the_fit(record: Record, fit: pd.DataFrame) -> list[str]:
             faults += ["A forecast starts where that series ended."] * (series.kind in ("adults", "index", "marks"))
         if len(far := rows[(rows["surprise"].abs() > OUTLYING) & ~rows.index.isin(spell.index)]):
             faults.append(f"The lake cannot explain the {_sightings_in(far)}. Check for a slip.")
-    return list(dict.fromkeys(faults)) or ["The lake fits its record."]
+    return list(dict.fromkeys(faults))
 
 
 def _series_table(record: Record, fit: pd.DataFrame) -> pd.DataFrame:

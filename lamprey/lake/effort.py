@@ -46,7 +46,7 @@ def with_effort(lake: Scenario, effort: "pd.Series[float]") -> Scenario:
     if follows_history(lake) and (pauses := later.index[later < OF_A_PAUSE * within.tail(LATE_YEARS).mean()].tolist()):
         changes[f"control.{PROGRAMME}.paused"] = sorted({*pauses, *lake.stream_programmes[PROGRAMME].paused})
         said += f" Control pauses in {listed([str(year) for year in pauses])}."
-    warn(said)
+    warn(said, "effort")
     with dropped():
         return load(lake, changes)
 

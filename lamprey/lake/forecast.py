@@ -217,7 +217,8 @@ class Start:
         """What was left out or assumed on the way here."""
         if not self.fitted:
             return list(self.past.lake.notes)
-        return [*self.fitted.notes, *(Note(sentence, "assumed") for sentence in self.fitted.setup["notes"])]
+        assumed = [Note(sentence, "assumed") for sentence in self.fitted.setup["notes"]]
+        return [*(Note(sentence, "doubt") for sentence in self.fitted.misfits), *self.fitted.notes, *assumed]
 
     @property
     def index(self) -> str:
@@ -413,11 +414,12 @@ def left_untreated(lake: Scenario, share_of_young: pd.Series | None = None) -> I
     )
 
 
-def cautions_on_future(future: Future[Scenario]) -> Iterator[str]:
+def cautions_on_future(future: Future[Scenario], *, names_control: bool = True) -> Iterator[str]:
     lake, before = future.lake, future.past.lake
     acting = {name: year for year in future.years for name in acting_in(lake, year)}
-    if acting:
+    if acting and names_control:
         yield f"Control is by {listed([with_budget(lake, name) for name in acting])}."
+    if acting:
         yield from left_untreated(lake)
     if not acting or max(acting.values()) < future.judged[0]:
         since = f"after {max(acting.values())}" if acting else "in these years"

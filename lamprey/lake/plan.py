@@ -191,7 +191,7 @@ def plan(
         unlisted = [*range(max(treated_shares(scenario, LATEST_YEAR).columns, default=season) + 1, season)]
         streams = _estimates(scenario, programme, latest, _assumed_shares(scenario, unlisted), season)
         streams = _ranked(streams, asked, budget)
-        of_effort = [note for note in fitted.notes if "effort of control" in note] if fitted else []
+        of_effort = [note for note in fitted.notes if note.kind == "effort"] if fitted else []
         for sentence in [*of_effort, *_assumptions(scenario, latest, streams, season)]:
             warn(sentence, "assumed")
         found = Plan(scenario, season, budget, streams, notes, unlisted)

@@ -8,7 +8,7 @@ import numpy as np
 from ca.books import POPULATIONS
 from ca.parameters import Parameters
 from lamprey.systems.lake import judged_years
-from lamprey.words import number
+from lamprey.words import money, number
 
 PLAIN_WORDS = {
     "mean_lampreys": "mean number of adult lampreys",
@@ -60,7 +60,8 @@ def assumed_prices_note(lake: Parameters) -> list[str]:
     unpriced = sum(row.cost is None for row in streams.known)
     note = (
         f"The table gives no cost for {unpriced:,} of its {len(streams.known):,} streams. Treating one of them is "
-        f"assumed to cost about {number(streams.fixed_cost)}, and {number(streams.cost_per_larva)} more for each larva "
-        "that it holds. Every budget rests on that price, so add a column named cost if you can."
+        f"assumed to cost about {money(streams.fixed_cost, streams.currency)}, and "
+        f"{money(streams.cost_per_larva, streams.currency)} more for each larva that it holds. Every budget rests on "
+        "that price, so add a column named cost if you can."
     )
     return [note] if unpriced else []

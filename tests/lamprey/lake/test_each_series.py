@@ -48,6 +48,7 @@ def test_marks_that_have_long_been_high_are_forecast_from_there(long_lake, seen)
     assert fitted.years["marks"].tail(10).mean() == pytest.approx(lately, rel=0.2)
     assert fitted.years["marks"].head(10).mean() == pytest.approx(marks.head(10).mean(), rel=0.2)
     ahead = lamprey.forecast(fitted, 10, {"target.marks": 6, "target.adults": 1e9}, **QUICK | {"draws": 100})
+    assert any("does not follow its marks" in note for note in ahead.notes)
     assert ahead.years["marks"].iloc[[0, -1]].tolist() == pytest.approx([marks.iloc[-1], lately], rel=0.2)
     assert ahead.chance < 0.25
 
