@@ -34,7 +34,7 @@ from aggregate.statistics import interval_shares, quantiles, quantiles_with_erro
 from ca.lake.annual_log import SEEN
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.lake import MEAN_YEARS
+from ca.parameters.lake import MEAN_YEARS, Target
 from ca.parameters.priors import Prior, as_drawn, drawn_values, seed_from
 
 ENDING_YEARS = 8
@@ -246,8 +246,9 @@ class Future(Generic[Lake]):
     @property
     def judged(self) -> range:
         """The years whose mean has to meet the target."""
-        is_own = self.lake.target.index is not None or "target.years" in self.changed
-        return self.years[-(self.lake.target.judged_years if is_own else JUDGED_YEARS) :]
+        target = self.lake.target
+        is_own = target.index is not None or target.years != Target().years or "target.years" in self.changed
+        return self.years[-(target.judged_years if is_own else JUDGED_YEARS) :]
 
     def series(self, perform: Perform, draws: Sequence[Draw], seed: int, to_come: int = 0) -> Array:
         """Return [draw, future, series, year], with the series that `Branch.series` gives."""

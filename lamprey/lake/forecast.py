@@ -89,7 +89,7 @@ class Forecast(StoredResult):
     def chance(self) -> float:
         """The chance that the mean of the last five years meets the target.
 
-        It has `target.years` if that is changed, and three under a `target.index`.
+        It has `target.years` if you have set that, and three under a `target.index`.
         """
         return float(self.runs["target_met"].mean())
 

@@ -49,6 +49,12 @@ def test_a_forecast_says_what_it_made_of_the_changes(lake, record):
         assert said in " ".join(ahead.finding())
 
 
+@pytest.mark.parametrize(("given", "judged"), [({}, "2006 to 2010"), ({"target.years": 8}, "2003 to 2010")])
+def test_a_forecast_judges_as_many_years_as_its_scenario_sets(given, judged):
+    lake = lamprey.load("lake", {"steps": 52 * 61} | given)
+    assert judged in lamprey.forecast(lake, 10, **QUICK).finding()[0]
+
+
 def test_a_draw_carries_on_from_its_own_good_years(lake, record):
     lasting = {"spawning.lake_persistence": 0.9, "spawning.lake_variation": 0.5, "streams.capacity_factor": 3}
     ahead = []
