@@ -14,7 +14,7 @@ from aggregate.advice.search import Search, Strategy, Trials
 from aggregate.conditioning.futures import Draw, Future, Perform, Settings, key_of
 from aggregate.ode.model import Array
 
-BUDGETS_TRIED, PORTIONS = 10, 200
+BUDGETS_TRIED, CLOSER_BUDGETS, PORTIONS = 10, 6, 200
 BLUR = 0.04
 """A future that misses the target by about so little counts in part, so that no split is chosen for a few of them."""
 TIE_BREAK = 0.01
@@ -49,9 +49,22 @@ def strategies_for(lakes: Sequence[Search], total: float | None) -> tuple[list[S
         uses.append(lake.least_budget().strategy.levels if lake.levers else ())
         budgets = np.linspace(lake.least, min(lake.most, lake.least + max(spare, 1.0)), BUDGETS_TRIED)
         responses.append(Response(budgets, lake.trying([Strategy(its, uses[-1]) for its in budgets.tolist()], True)))
+    responses = [*map(_looked_at_closely, lakes, uses, responses, best_split(responses, total))]
     best, usual = best_split(responses, total).tolist(), at_todays_shares(lakes, total)
     stays = all(lake.today for lake in lakes) and not _is_clearly_better(responses, best, usual)
     return [*map(Strategy, usual if stays else best, uses)], [True] * len(lakes)
+
+
+def _looked_at_closely(lake: Search, use: tuple[float, ...], known: Response, budget: float) -> Response:
+    """Try more budgets around one. The point where a lake can spend no more seldom lies on the first, wide grid."""
+    step = known.budgets[1] - known.budgets[0]
+    around = budget + step * np.linspace(-1, 1, CLOSER_BUDGETS + 2)[1:-1]
+    is_new = abs(np.subtract.outer(around, known.budgets)).min(axis=1) > step / 100
+    if not len(new := around[is_new & (around > known.budgets[0]) & (around < known.budgets[-1])]):
+        return known
+    misses = lake.trying([Strategy(its, use) for its in new.tolist()], True)
+    order = np.argsort(budgets := np.append(known.budgets, new))
+    return Response(budgets[order], np.vstack([known.misses, misses])[order])
 
 
 def _is_clearly_better(lakes: Sequence[Response], split: list[float], other: list[float]) -> bool:

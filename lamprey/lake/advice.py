@@ -207,7 +207,9 @@ def _answer(advice: Advice) -> Iterator[str]:
     elif advice.reachable:
         yield f"No control is needed to keep {on_target}, with a chance of {chance}."
     elif _is_in_reach(advice):
-        yield f"It is too close to tell what budget keeps {on_target} with a chance of {wanted}."
+        usual = advice.runs["target_met_as_before"].mean()
+        if_enough = f" Carrying on as before has {percent(usual)}." * bool(usual >= setup["wanted"])
+        yield f"It is too close to tell what budget keeps {on_target} with a chance of {wanted}.{if_enough}"
         yield (
             f"None did in the futures that it was sought in, but {needed} {every_year} has a chance of {chance} in "
             "fresh ones. More draws, here and in conditioning, should settle it."
@@ -241,11 +243,15 @@ def _carrying_on(advice: Advice) -> str:
         more = advice.setup["budget"] / spent - 1
         change = f"a {'rise' if more > 0 else 'cut'} of {abs(more):.0%}" if abs(more) > NOTICEABLE else "about the same"
         cost += f" (the advice is {change})"
-    is_enough = chance >= advice.setup["wanted"] and spent < advice.setup["budget"]
+    wanted, budget, verdict = advice.setup["wanted"], advice.setup["budget"], ""
+    if chance >= wanted and spent < budget:
+        verdict = " So these futures do not show that more money is needed."
+    elif advice.chance < wanted and budget < (1 - NOTICEABLE) * spent and advice.setup["given_budget"] is None:
+        verdict = " These futures do not confirm that the cut is safe, so keep today's budget or ask for more draws."
     return (
         f"Carrying on as before costs {cost}, has a chance of {percent(chance)}, and leaves a median of "
-        f"{roughly(adults.median())} adults.{against_the_past(adults, advice.measured)}"
-    ) + " So these futures do not show that more money is needed." * bool(is_enough)
+        f"{roughly(adults.median())} adults.{against_the_past(adults, advice.measured)}{verdict}"
+    )
 
 
 def _use(advice: Advice) -> Iterator[str]:

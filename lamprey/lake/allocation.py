@@ -19,7 +19,7 @@ from lamprey.words import listed, money, per_year, percent, roughly
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-GIVEN_UP = 1.5
+GIVEN_UP = 1.1
 """A lake is said to be given up if it misses its target, with so many times the adults of carrying on."""
 
 
@@ -131,8 +131,10 @@ class Allocation(StoredResult):
             yield "These are today's shares, since no other split does clearly better."
         else:
             yield f"With the same total in today's shares, it is {self._chances('_at_todays_shares')}.{self._doubt()}"
-        if (spent := lakes["spent"].sum()) < 0.95 * lakes["budget"].sum():
-            yield f"Only {self._money(spent)} is spent in a mean year, since at times no stream is ready to be treated."
+        if missing := lakes.query("chance < 0.5")["lake"].tolist():
+            yield f"So the target will probably be missed in {listed(missing)}."
+        for row in lakes.query("spent < 0.95 * budget").itertuples():
+            yield f"Only {self._money(row.spent)} is spent in {row.lake} in a mean year, for want of streams to treat."
 
     def _doubt(self) -> str:
         """The lakes' errors are independent."""

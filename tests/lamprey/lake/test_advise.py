@@ -398,3 +398,10 @@ def test_bad_options_are_refused_at_once(plain, options, message, monkeypatch):
     monkeypatch.undo()
     with pytest.raises(InputError, match=message):
         lamprey.advise(plain, **QUICK | {"draws": 20} | options)
+
+
+def test_a_cut_that_the_fresh_futures_do_not_bear_out_is_called_unsafe(advice):
+    cut = {"budget": advice.runs["spent_as_before"].mean() / 2, "given_budget": None}
+    for wanted, is_doubted in ((advice.chance + 0.01, True), (advice.chance, False)):
+        told = type(advice)(advice.setup | cut | {"wanted": wanted}, advice.runs, advice.measured)
+        assert ("do not confirm that the cut is safe" in said(told)) == is_doubted

@@ -1,6 +1,7 @@
 """One budget for several lakes."""
 
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import norm
 
 import lamprey
-from aggregate.advice.allocation import Response, best_split
+from aggregate.advice.allocation import Response, best_split, strategies_for
 from lamprey import InputError
 from lamprey.cli.app import main
 from tests.lakes import PLAIN, quietly
@@ -131,3 +132,17 @@ def test_lakes_that_cannot_share_a_budget_are_refused(other, message):
 def test_lakes_need_their_names(lakes):
     with pytest.raises(InputError, match="lakes by their names"):
         lamprey.advise(lakes)
+
+
+def test_no_lake_is_given_much_more_than_it_can_spend():
+    """One lake gains up to 460, between the first budgets tried of 333 and 667. The other gains a little throughout."""
+
+    def lake(misses_at):
+        def trying(strategies, _):
+            return np.array([np.full(50, misses_at(each.budget)) for each in strategies])
+
+        return SimpleNamespace(least=0.0, most=3000.0, today=0.0, levers=(), trying=trying)
+
+    lakes = [lake(lambda budget: 0.4 - min(budget, 460) / 1000), lake(lambda budget: 2 - budget / 3000)]
+    (limited, _), _ = strategies_for(lakes, 3000.0)
+    assert 460 <= limited.budget < 560
