@@ -18,7 +18,7 @@ run: .venv/runs
 ecosystem: .venv/runs
 	$(BIN)/lamprey run ecosystem --equations
 
-# With half the usual draws. The two folders are replaced if the example has changed.
+# The fit has half the usual draws. The two folders are replaced if the example has changed.
 advice: .venv/runs
 	$(BIN)/lamprey condition $(EXAMPLE)/lake.toml $(EXAMPLE)/record.csv --draws 200 --out results/lake-fit --overwrite
 	$(BIN)/lamprey advise results/lake-fit --chance 0.8 --out results/lake-advice --overwrite
