@@ -6,14 +6,17 @@ import os
 import signal
 import sys
 from io import TextIOWrapper
+from threading import Timer
 
 INTERRUPTED = 130
+SECONDS_TO_LEAVE_A_CALLBACK = 0.01
 RARER_COLLECTIONS = (100_000, 3, 3)
 
 
 def program() -> int:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a script's background job ignores it
         signal.signal(signal.SIGINT, _interrupt)
+        sys.unraisablehook = _interrupt_again
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may have letters that the terminal lacks
     logging.raiseExceptions = False  # the work goes on if nobody reads the output
@@ -39,6 +42,15 @@ def _interrupt(number: int, frame: object) -> None:
     """Unwind the command. A second Ctrl-C ends the process at once."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     raise KeyboardInterrupt
+
+
+def _interrupt_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an interrupt that falls within a callback from C, of which the compiler makes many."""
+    if lost.exc_type is not KeyboardInterrupt:
+        sys.__unraisablehook__(lost)
+        return
+    signal.signal(signal.SIGINT, _interrupt)
+    Timer(SECONDS_TO_LEAVE_A_CALLBACK, signal.raise_signal, [signal.SIGINT]).start()
 
 
 if __name__ == "__main__":

@@ -100,3 +100,25 @@ def test_other_alphabets_survive_an_ascii_locale(tmp_path):
     assert (done.returncode, done.stderr) == (0, b"")
     assert rb"'\xc9ri\xe9' ranks first" in done.stdout
     assert "Érié.csv" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+INTERRUPTED_IN_A_CALLBACK = """
+import ctypes, signal, sys, time
+import lamprey.cli.app
+from lamprey.__main__ import program
+
+def work():
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+    for _ in range(1000):
+        time.sleep(0.01)
+    return 0
+
+lamprey.cli.app.main = work
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(program())
+"""
+
+
+def test_ctrl_c_within_a_callback_from_c_still_ends_the_command():
+    done = subprocess.run([sys.executable, "-c", INTERRUPTED_IN_A_CALLBACK], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "")
