@@ -1,8 +1,10 @@
 """What the public functions accept as a path, a list of names, a count or a level."""
 
 from collections.abc import Iterable
+from math import isfinite
 from numbers import Integral, Real
 from os import PathLike
+from typing import TypeGuard
 
 from ca.errors import InputError
 
@@ -12,6 +14,10 @@ StrPath = str | PathLike[str]
 def names_of(given: str | Iterable[str]) -> list[str]:
     """Take one name as a list of one, and not as its letters."""
     return [given] if isinstance(given, str) else list(given)
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:

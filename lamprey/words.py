@@ -1,6 +1,6 @@
 """Numbers and names, as sentences and tables show them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import isnan
 
 MILLION, LARGEST_IN_FULL = 1e6, 1e12
@@ -63,6 +63,12 @@ def capitalised(text: str) -> str:
 
 def listed(parts: Sequence[str]) -> str:
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+
+
+def some_of(names: Iterable[str], most: int) -> str:
+    """List so many names and count the rest. One more is named too, since "1 more" would be no shorter."""
+    names = list(names)
+    return listed(names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} more"])
 
 
 def counted(count: int, noun: str) -> str:

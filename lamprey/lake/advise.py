@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from math import isfinite
-from numbers import Real
 from typing import Any, Unpack, overload
 
 import pandas as pd
@@ -17,7 +15,7 @@ from aggregate.conditioning.futures import Future, Perform, Task, numbers_of
 from ca.errors import InputError, unknown_name
 from ca.parameters.lake import MOST_MONEY
 from ca.parameters.priors import seed_from
-from lamprey.arguments import confidence_level, names_of, whole_number
+from lamprey.arguments import confidence_level, is_number, names_of, whole_number
 from lamprey.jobs.results import plain
 from lamprey.jobs.runner import Execution, Runner
 from lamprey.lake.advice import Advice
@@ -242,12 +240,8 @@ def _changes_to(name: str, lakes: Iterable[str], changes: Mapping[str, Any]) -> 
     return {key: its for key, its in entries.items() if not key.startswith(prefixes)} | own
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
-
-
 def _checked_chance(chance: float, draws: int) -> float:
-    if not (_is_number(chance) and LEAST_CHANCE <= chance <= MOST_CHANCE):
+    if not (is_number(chance) and LEAST_CHANCE <= chance <= MOST_CHANCE):
         raise InputError(
             f"chance is {chance!r}, but must be a number from {LEAST_CHANCE} to {MOST_CHANCE}, such as 0.9."
         )
@@ -257,7 +251,7 @@ def _checked_chance(chance: float, draws: int) -> float:
 
 
 def _checked_budget(budget: float | None) -> float | None:
-    if budget is not None and not (_is_number(budget) and 0 <= budget <= MOST_MONEY):
+    if budget is not None and not (is_number(budget) and 0 <= budget <= MOST_MONEY):
         raise InputError(f"budget is {budget!r}, but must be a number from 0 to {MOST_MONEY:g}.")
     return None if budget is None else float(budget)
 

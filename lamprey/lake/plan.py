@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import date
-from math import isfinite
-from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, get_args
 
@@ -26,7 +24,7 @@ from aggregate.advice.season import (
 from ca.errors import InputError, unknown_name
 from ca.parameters.control import StreamProgramme
 from ca.parameters.lake import LATEST_YEAR
-from lamprey.arguments import names_of, whole_number
+from lamprey.arguments import is_number, names_of, whole_number
 from lamprey.jobs.results import holds_study
 from lamprey.lake.changes import compare_futures
 from lamprey.lake.conditioned import Conditioned, load_conditioned
@@ -46,7 +44,7 @@ from lamprey.studies.wording import assumed_prices_note
 from lamprey.tables.streams import stream_key
 from lamprey.tables.surveys import COLUMNS, read_latest_surveys
 from lamprey.tables.table import TableSource
-from lamprey.words import counted, listed, money, percent, roughly, significant
+from lamprey.words import counted, money, percent, roughly, significant, some_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -208,7 +206,7 @@ def _checked_budget(budget: object, lake: Scenario, programme: StreamProgramme) 
         return max(programme.budget - programme.pays_for_surveys * cost_of_surveys(lake, programme), 0.0)
     if budget is None:
         raise InputError("the lake has no budget of its own. Give one with --budget (budget= in Python).")
-    if isinstance(budget, bool) or not (isinstance(budget, Real) and isfinite(budget) and float(budget) >= 0):
+    if not (is_number(budget) and budget >= 0):
         raise InputError(f"budget is {budget!r}, but must be a number from 0 up.")
     return float(budget)
 
@@ -316,7 +314,7 @@ def _ranked(streams: pd.DataFrame, asked: Mapping[str, str], budget: float) -> p
     if (committed := streams["cost"][must].sum()) > budget:
         raise InputError(
             f"the streams that must be treated cost {committed:,.0f}, which is more than the budget of {budget:,.0f}: "
-            f"{_some_of(streams.index[must])}. Raise the budget, or exclude one."
+            f"{some_of(streams.index[must], MOST_NAMED)}. Raise the budget, or exclude one."
         )
     cost, killed, cv = (streams[name][is_free].to_numpy(float) for name in ("cost", "killed", "cv"))
     is_funded, chance = must.copy(), must.astype(float)
@@ -368,11 +366,6 @@ def _effect(
     return without[["adults", "adults_low", "adults_high"]].join(planned[change]).reset_index()
 
 
-def _some_of(names: Iterable[str]) -> str:
-    names = list(names)
-    return listed(names if len(names) <= MOST_NAMED + 1 else [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"])
-
-
 def _of_the_streams(streams: pd.DataFrame) -> Iterator[str]:
     chosen, doubtful = streams[streams["funded"]], streams[streams["survey_again"]]
     at_stake = doubtful["cost"] * doubtful["chance_funded"] * (1 - doubtful["chance_funded"])
@@ -388,13 +381,14 @@ def _of_the_streams(streams: pd.DataFrame) -> Iterator[str]:
         "Funded, but never treated before, so see that they can be at that cost": chosen[is_new],
         "Left out, since they were never treated and have no survey": never,
     }
-    yield from (f"{start}: {_some_of(rows['stream'])}." for start, rows in sentences.items() if len(rows))
+    yield from (f"{start}: {some_of(rows['stream'], MOST_NAMED)}." for start, rows in sentences.items() if len(rows))
 
 
 def _assumptions(lake: Scenario, surveys: pd.DataFrame, streams: pd.DataFrame, season: int) -> Iterator[str]:
     most = pd.Series(lake.streams.in_year(season).column("larvae"), lake.streams.names)
     if len(over := most.index[surveys["count"] > most]):
-        yield f"The surveys found more larvae than the table of streams allows in {_some_of(over)}. They are believed."
+        named = some_of(over, MOST_NAMED)
+        yield f"The surveys found more larvae than the table of streams allows in {named}. They are believed."
     if (streams["basis"] == OF_ALL_LARVAE).any():
         yield (
             "Where all larvae were counted, the share that is large is the usual one after the stream's treatments. "
@@ -402,7 +396,7 @@ def _assumptions(lake: Scenario, surveys: pd.DataFrame, streams: pd.DataFrame, s
         )
     if len(same := streams["stream"][streams["last_treated"].eq(streams["stream"].map(surveys["year"])).fillna(False)]):
         yield (
-            f"A survey is taken to come before a treatment of the same year, in {_some_of(same)}. "
+            f"A survey is taken to come before a treatment of the same year, in {some_of(same, MOST_NAMED)}. "
             "If it came after, give it the next year."
         )
     yield from assumed_prices_note(lake)

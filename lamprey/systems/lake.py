@@ -23,7 +23,7 @@ from lamprey.systems.grid import (
     trait_changes,
 )
 from lamprey.systems.losses import Books, losses_of
-from lamprey.words import listed, money, number, percent, roughly
+from lamprey.words import listed, money, number, percent, roughly, some_of
 
 if TYPE_CHECKING:
     from lamprey.systems.views import GridView
@@ -310,9 +310,8 @@ def _plan(lake: Parameters, annual_log: NDArray[Any]) -> Iterator[str]:
     names = [
         name + " (in part)" * (funded != "yes") for name, funded in zip(plan["stream"], plan["funded"], strict=True)
     ]
-    if len(names) > MOST_NAMED + 1:
-        names[MOST_NAMED:] = [f"{len(names) - MOST_NAMED} more"]
-    yield f"Next year, {lake.calendar.first_year}, control treats {listed(names) if names else 'no stream'}."
+    treated = some_of(names, MOST_NAMED) if names else "no stream"
+    yield f"Next year, {lake.calendar.first_year}, control treats {treated}."
     if (annual_log[0]["rank"] > 0).any():
         saved = annual_log[0]["purse"].sum()
         left = f" {money(saved, lake.streams.currency)} is left for the year after." if saved >= 1 else ""

@@ -42,7 +42,7 @@ from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
-from lamprey.words import listed, number
+from lamprey.words import listed, number, some_of
 
 LEAST_EFFORT, MOST_EFFORT = 0.01, 100
 TABLES = ("step", "year", "stream")
@@ -63,7 +63,7 @@ HEADINGS = {
     "one_step": "One tick on random lattices (events)",
 }
 
-MOST_NAMED, LARGE_FAULT = 4, 0.25
+MOST_NAMED, LARGE_FAULT = 3, 0.25
 SHARED = "This check cannot find a mistake in what the engines share: the curves of sex, growth and metamorphosis"
 SHARED_IN_LAKE = ", the spawning run, the start from today, and surveys and budgets"
 
@@ -344,10 +344,7 @@ def _widest(rows: pd.DataFrame) -> str:
 
 
 def _listed(names: Iterable[str]) -> str:
-    words = [name.replace("_", " ") for name in names]
-    if len(words) > MOST_NAMED:
-        words[MOST_NAMED - 1 :] = [f"{len(words) - MOST_NAMED + 1} more"]
-    return listed(words)
+    return some_of((name.replace("_", " ") for name in names), MOST_NAMED)
 
 
 def _approximated_rules(evidence: Evidence) -> str:

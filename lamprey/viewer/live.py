@@ -74,7 +74,7 @@ class LiveRun:
 
     @property
     def finished(self) -> bool:
-        return self._engine.step >= self.scenario.steps
+        return self.step >= self.scenario.steps
 
     def reset(self, asked: Scenario | None = None) -> None:
         """Go back to step 0, with these values or those that now stand."""
@@ -89,7 +89,7 @@ class LiveRun:
     def advance(self, steps: int) -> None:
         """Go on by `steps`, or to the end. A user's rule that fails leaves a step half done, so it resets the run."""
         with self.lock:
-            start = self._engine.step
+            start = self.step
             stop = min(start + steps, self.scenario.steps)
             try:
                 rows = self._rows_of(stop - start)
@@ -136,7 +136,7 @@ class LiveRun:
 
     def moment(self) -> Moment:
         with self.lock:
-            world, step = self._engine.world, self._engine.step
+            world, step = self._engine.world, self.step
             plankton = as_grid(world.lattice, world.plankton).copy() if world.plankton.size else None
             record = np.transpose([self._column(name, step) for name in entries_of(self.scenario)])
             books = books_of(self.scenario, record, np.arange(step + 1), world.water_cells)
@@ -166,4 +166,4 @@ class LiveRun:
             new[:] = old
         if world.annual_log and before.annual_log:
             world.annual_log.fill(before.annual_log.as_array())
-        self._engine = start_engine(self.scenario, engine, world=world, step=self._engine.step)
+        self._engine = start_engine(self.scenario, engine, world=world, step=self.step)
