@@ -1,12 +1,14 @@
 """The one style of every figure, its colours, and the helpers that figures share.
 
-It never touches pyplot or the user's own settings, and imports Matplotlib only to draw.
+A phone shows a figure whole, and its text can be read there, because no figure is wider than `WIDTH` and no text is
+smaller than the style's own. It never touches pyplot or the user's settings, and imports Matplotlib only to draw.
 """
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import wraps
+from itertools import pairwise
 from math import ceil
 from pathlib import Path
 from textwrap import fill
@@ -38,9 +40,11 @@ POPULATIONS = {
 }
 # Matplotlib's own font has no Chinese, Japanese or Korean. These do, on Linux, Windows and macOS.
 SPARE_FONTS = ("Noto Sans CJK JP", "WenQuanYi Zen Hei", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
-LONGEST_TITLE = 70
-WIDTH = 10.0
-"""Of a figure, in inches."""
+LONGEST_TITLE = 50
+WIDTH = 6.5
+"""Of a figure, in inches: that of a printed page's text. On a phone 375 pixels wide, 10 points are then 8 pixels."""
+LETTERS_PER_INCH, LETTERS_PER_KEY = 12.5, 6
+"""The second is what a key of a legend takes beside its name."""
 LARGE = 10_000
 SETTINGS: Any = {
     "axes.grid": True,
@@ -52,9 +56,12 @@ SETTINGS: Any = {
     "figure.constrained_layout.use": True,
     "font.size": 10,
     "grid.color": "#e6e8ea",
+    "legend.columnspacing": 1.2,
     "legend.frameon": False,
+    "legend.handlelength": 1.6,
+    "legend.handletextpad": 0.5,
     "lines.linewidth": 1.4,
-    "savefig.dpi": 120,
+    "savefig.dpi": 150,
     "svg.hashsalt": "lamprey",
 }
 
@@ -90,19 +97,35 @@ def new_figure(height: float, width: float = WIDTH) -> "Figure":
 
 
 def panels(count: int, across: int, height: float, **shared: bool) -> "tuple[Figure, list[Axes]]":
-    """Return a figure with `count` panels, each `height` inches high."""
-    across = min(across, count)
+    """Return a figure with `count` panels, each `height` inches high. At most two fit `across`."""
+    across = min(across, count, 2)
     down = ceil(count / across)
-    figure = new_figure(height * down + 0.5, WIDTH if across > 1 else 0.7 * WIDTH)
+    figure = new_figure(height * down + 0.5)
     axes = list(figure.subplots(down, across, squeeze=False, **shared).flat)  # type: ignore[call-overload]
     for spare in axes[count:]:
         spare.remove()
     return figure, axes[:count]
 
 
-def legend_above(figure: "Figure", axes: "Axes", title: str | None = None) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 5), title=title)
+def legend_above(figure: "Figure", *axes: "Axes", title: str | None = None) -> None:
+    """Give each label of these panels, or else of them all, one key, in as many columns as fit."""
+    keys = {
+        name: key for panel in axes or figure.axes for key, name in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    if keys:
+        columns = legend_columns(list(keys), figure.get_figwidth())
+        figure.legend(keys.values(), keys, loc="outside upper center", ncols=columns, title=title)
+
+
+def legend_columns(names: Sequence[str], inches: float) -> int:
+    """Return the most columns in which a legend of these names fits a width."""
+    lengths = [LETTERS_PER_KEY + max(map(len, name.split("\n"))) for name in names]
+    for columns in range(len(names), 1, -1):
+        rows, longer = divmod(len(names), columns)  # Matplotlib fills each column in turn, and the first are longer
+        starts = [column * rows + min(column, longer) for column in range(columns + 1)]
+        if sum(max(lengths[start:end]) for start, end in pairwise(starts)) <= inches * LETTERS_PER_INCH:
+            return columns
+    return 1
 
 
 def log_axis(axes: "Axes", side: str, low: float, high: float) -> None:
@@ -267,16 +290,17 @@ class Panel:
 
 
 @styled
-def draw_panels(panels: Sequence[Panel], across: int = 2) -> "Figure":
-    across = min(across, len(panels))
-    down = ceil(len(panels) / across)
-    figure = new_figure(3.2 * down)
-    for number, panel in enumerate(panels, 1):
-        _draw_panel(figure.add_subplot(down, across, number), panel, beside=across == 1)
+def draw_panels(panels: Sequence[Panel], across: int = 1) -> "Figure":
+    """Draw the panels one above another."""
+    figure = new_figure(3.1 * len(panels))
+    for part, panel in zip(figure.subfigures(len(panels), squeeze=False).flat, panels, strict=True):
+        _draw_panel(axes := part.subplots(), panel)
+        if len(names := axes.get_legend_handles_labels()[1]) > 1:
+            part.legend(loc="outside lower center", ncols=legend_columns(names, WIDTH))
     return figure
 
 
-def _draw_panel(axes: "Axes", panel: Panel, *, beside: bool) -> None:
+def _draw_panel(axes: "Axes", panel: Panel) -> None:
     control = {} if panel.control is None else panel.control
     names = list(dict.fromkeys([*panel.table, *control]))
     spare = iter([colour for colour in SERIES if colour not in map(_PANEL_COLOURS.get, names)] * len(names))
@@ -296,20 +320,8 @@ def _draw_panel(axes: "Axes", panel: Panel, *, beside: bool) -> None:
             axes.plot(series, color=colours[name], label=f"{_label(name)}, control", linestyle="--", linewidth=1)
     if panel.kind == "log":
         axes.set_yscale("log")
-    axes.set(xlabel=_label(panel.table.index.name or ""), ylabel=panel.measure, title=literal(panel.title))
-    entries = len(axes.get_legend_handles_labels()[1])
-    if entries < 2:
-        return
-    if beside:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    else:
-        axes.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.24),
-            ncols=2 if entries == 4 else 3,
-            fontsize=9,
-            columnspacing=1,
-        )
+        log_axis(axes, "y", *axes.get_ylim())
+    axes.set(xlabel=_label(panel.table.index.name or ""), ylabel=panel.measure, title=label(panel.title, 60))
 
 
 def _label(name: object) -> str:
