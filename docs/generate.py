@@ -2,16 +2,14 @@
 
 from pathlib import Path
 
-from docs.reference import api, columns, commands, equations, limits, parameters
+from docs.reference import api, columns, commands, parameters
 
 NOTE = "<!-- Written by `make docs`. Edit the code, not this page. -->"
 TITLED = {
-    "parameters.md": ("Parameters", parameters),
+    "parameters.md": ("Parameters and limits", parameters),
     "cli.md": ("Commands", commands),
-    "api.md": ("Python API", api),
+    "api.md": ("Python", api),
     "columns.md": ("Columns and outcomes", columns),
-    "equations.md": ("The papers' equations", equations),
-    "limits.md": ("Limits and formats", limits),
 }
 
 

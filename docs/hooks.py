@@ -12,6 +12,8 @@ BESIDE_THE_PAGES = (
     "experiments/*.md",
     "examples/*.ipynb",
     "examples/*.csv",
+    "lamprey/scenarios/real_lake.toml",
+    "lamprey/scenarios/presets/*.toml",
 )
 
 

@@ -1,4 +1,4 @@
-"""The public names, with their docstrings. tests/test_interface.py checks the same docstrings."""
+"""The public names, each with its purpose. tests/test_interface.py checks their whole docstrings."""
 
 import inspect
 from functools import cached_property
@@ -8,20 +8,21 @@ from docstring_parser import DocstringStyle
 
 import lamprey
 from ca.progress import silent
+from docs.reference.tables import bullets
 
 OPENING = """\
-**What is public.** You can build on the names on this page, imported from `lamprey` or `lamprey.studies`, and on the
-[commands](cli.md), [keys](parameters.md) and [columns](columns.md). The few other names that the manual teaches are
-public too: the classes that `abm` exports and `ca.fates.Fate`, for
-[your own agents](extending.md#the-mesa-agents), and `Model` and `Quantity` in `aggregate.ode.model`, for
-[your own equations](published-models.md).
+All these names are within `lamprey`, as in `lamprey.run`.
 
-**What is internal.** Everything else may change with any release. That is the rest of `ca`, `abm` and `aggregate`, the
-other modules inside `lamprey`, and any attribute of a result that the manual does not mention.
+Your editor, or `help(lamprey.run)`, shows each function's arguments, its result and a tested example. Wherever a
+scenario is asked for, a preset's name or a path will do. A function's `**options` are those of `studies.StudyOptions`,
+and its `**execution` those of `studies.Execution`.
 
-The package carries its types, so an editor or mypy can check your calls. Wherever a scenario is asked for, a preset's
-name or a path will do. Bad input raises `InputError`. The functions come first, then the classes. Every example is
-tested, and assumes `import lamprey`."""
+You can build on the names on this page, and on the [commands](cli.md), [keys](parameters.md) and [columns](columns.md).
+The few other names that the manual teaches are public too: the classes that `abm` exports, `ca.fates.Fate`, and `Model`
+and `Quantity` in `aggregate.ode.model`. Everything else may change with any release."""
+RESULTS = """\
+Every result with a report has the methods of `Reported`. Every result that `load_study` reads has the `setup`, `runs`,
+`measured`, `folder`, `scenarios` and `notes` that are described under `Study`."""
 
 INTERNAL = {
     *("FILES", "pictures", "page", "write_tables", "write_animation", "outdated_files", "staging"),
@@ -93,39 +94,26 @@ def call(name, function):
     return f"`{name}{inspect.Signature(plain)}`".replace(repr(silent), "silent")
 
 
-def bullets(meanings):
-    return "\n".join(f"- `{name}`: {' '.join(meaning.split())}" for name, meaning in meanings.items())
+def purposes(functions):
+    return bullets((call(name, it), parsed(it).short_description) for name, it in functions.items() if it.__doc__)
 
 
-def explained(doc):
-    """Yield a docstring's paragraphs: what it is for, its arguments, its result and its examples."""
-    yield doc.description
-    yield bullets({argument.arg_name: argument.description for argument in doc.params})
-    if doc.returns:
-        yield f"**{'Yields' if doc.returns.is_generator else 'Returns'}:** {doc.returns.description}"
-    for example in doc.examples:  # the mark is for tests/test_docs.py, as these are run where they are written
-        yield f"<!-- not run -->\n```pycon\n{example.description}\n```"
-
-
-def class_entry(kind):
-    if description(kind):
-        yield from explained(parsed(kind))
-    bases = public_bases(kind)
-    if bases:
-        yield f"It also has the members of {' and '.join(f'`{base.__name__}`' for base in bases)}."
-    yield bullets(attributes(kind))
-    for name, method in methods(kind).items():
-        if method.__doc__ or not any(hasattr(base, name) for base in bases):
-            yield f"### {call(name, method)}"
-            yield from explained(parsed(method))
+def class_entry(name, kind):
+    """Yield a class's purpose and members. Those that results share stand once, under `Study` and `Reported`."""
+    bases = [f"`{base.__name__}`" for base in public_bases(kind) if base is not lamprey.Reported]
+    inherits = f" It also has the members of {' and '.join(bases)}." if bases else ""
+    yield from ("", f"### {name}", "", " ".join(description(kind).split("\n\n")[0].split()) + inherits, "")
+    shared = {} if kind is lamprey.Study else attributes(lamprey.Study)
+    own = {each: meaning for each, meaning in attributes(kind).items() if shared.get(each) != meaning}
+    yield from bullets((f"`{each}`", meaning) for each, meaning in own.items())
+    yield from purposes(methods(kind))
 
 
 def lines():
-    yield OPENING
-    for name, thing in sorted(exported().items(), key=lambda item: (item[1].__name__[0].isupper(), item[0].lower())):
-        if inspect.isclass(thing):
-            paragraphs = class_entry(thing)
-        else:
-            paragraphs = [call(f"lamprey.{name}", thing), *explained(parsed(thing))]
-        for paragraph in filter(None, [f"## {name}", *paragraphs]):
-            yield from ("", paragraph.strip())
+    things = dict(sorted(exported().items(), key=lambda item: item[0].lower()))
+    classes = {name: thing for name, thing in things.items() if inspect.isclass(thing)}
+    yield from (OPENING, "", "## Functions", "")
+    yield from purposes({name: thing for name, thing in things.items() if name not in classes})
+    yield from ("", "## Results and other classes", "", RESULTS)
+    for name, kind in classes.items():
+        yield from class_entry(name, kind)

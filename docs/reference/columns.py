@@ -8,7 +8,7 @@ import lamprey
 from aggregate.indicators import MEANINGS as INDICATORS
 from ca.books import populations_of
 from ca.user_rules.translation import offered_by
-from docs.reference.tables import quoted, table
+from docs.reference.tables import bullets, quoted
 from lamprey.systems.grid import MEANINGS as OUTCOMES
 from lamprey.systems.lake import YEARLY
 
@@ -35,7 +35,7 @@ def section(name, columns, declared=None):
     """`declared` are the meanings that the code has itself."""
     entry = GLOSSARY[name]
     yield from ("", f"## {entry['title']}", "", entry["text"].strip(), "")
-    yield from table(("column", "meaning"), explained(columns, (declared or {}) | entry.get("columns", {})))
+    yield from bullets(explained(columns, (declared or {}) | entry.get("columns", {})))
 
 
 def attributes(scenario):
@@ -86,5 +86,5 @@ def lines():
     yield from section("indicators", INDICATORS, INDICATORS)
     yield from of_conditioning()
     yield from ("", "## What a rule can read", "", GLOSSARY["attributes"]["text"].strip(), "")
-    yield from table(("who", "attributes"), attributes(lamprey.load(lake, {"competitor.on": True})))
-    yield from ("", GLOSSARY["attributes"]["policy"].strip())
+    yield from bullets(attributes(lamprey.load(lake, {"competitor.on": True})))
+    yield from ("", GLOSSARY["attributes"]["meanings"].strip())

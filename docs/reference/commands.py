@@ -3,37 +3,33 @@
 import inspect
 from collections import Counter
 
-from docs.reference.tables import quoted, shown, table
+from docs.reference.tables import bullets, shown
 from lamprey.cli.app import commands as all_commands
 
 OPENING = """\
-Exit codes: 0 for success, 1 for a failed validation, 2 for bad input and 130 for Ctrl-C. Earlier output is replaced
-only with `--overwrite`. A command's table has the flags that are its own, or that have a meaning of their own there."""
-HEADER = ("takes", "meaning", "default")
+Each command is listed with the flags that are its own, or that have a meaning of their own there. It also takes some of
+the [shared flags](#shared-flags), and its own help says which. The exit code is 0 for success, 1 for a
+failed validation or a fit that cannot be relied on, 2 for bad input and 130 for Ctrl-C."""
 FEWEST_SHARERS = 3
 
 
-def is_argument(parameter):
-    return parameter.param_type_name == "argument"
-
-
-def cells(parameter):
-    words, names = parameter.metavar or "", " / ".join([*parameter.opts, *parameter.secondary_opts])
-    flag = words if is_argument(parameter) else f"{names} {words}".strip()
-    default = getattr(parameter.default, "value", parameter.default)
-    return f"`{flag}`", parameter.help or "", "" if default is False else shown(default)
+def flags(command):
+    """Yield each flag as it is written, and its meaning."""
+    for flag in command.params:
+        if flag.param_type_name != "argument":
+            written = f"{' / '.join([*flag.opts, *flag.secondary_opts])} {flag.metavar or ''}".strip()
+            default = "" if flag.default is False else shown(getattr(flag.default, "value", flag.default))
+            yield f"`{written}`", f"{flag.help} It is {default} by default." if default else flag.help
 
 
 def lines():
     commands = all_commands()
-    flags = Counter(cells(each) for command in commands.values() for each in command.params if not is_argument(each))
-    frequent = [flag for flag, count in reversed(flags.most_common()) if count >= FEWEST_SHARERS]
+    uses = Counter(flag for command in commands.values() for flag in flags(command))
+    frequent = [flag for flag, count in reversed(uses.most_common()) if count >= FEWEST_SHARERS]
     shared = list({flag[0].split()[0]: flag for flag in frequent}.values())  # the commonest meaning of each name
     yield OPENING
     for name, command in commands.items():
-        arguments = [each.metavar or each.name.upper() for each in command.params if is_argument(each)]
+        arguments = [each.metavar or each.name.upper() for each in command.params if each.param_type_name == "argument"]
         yield from ("", f"## {' '.join(['lamprey', name, *arguments])}", "", inspect.cleandoc(command.help), "")
-        yield from table(HEADER, [cells(each) for each in command.params if cells(each) not in shared])
-        if also := [each.opts[0] for each in command.params if cells(each) in shared]:
-            yield from ("", f"It also takes these [shared flags](#shared-flags): {quoted(also)}.")
-    yield from ("", "## Shared flags", "", *table(HEADER, sorted(shared)))
+        yield from bullets(flag for flag in flags(command) if flag not in shared)
+    yield from ("", "## Shared flags", "", *bullets(sorted(shared)))

@@ -1,10 +1,8 @@
-"""The presets, and every key of a scenario."""
+"""The presets, every key of a scenario, the published models and the limits on size."""
 
-import math
-import re
-import tomllib
 from importlib.resources import files
 from itertools import takewhile
+from pkgutil import resolve_name
 
 import lamprey
 from ca.parameters.control import Programme, StreamProgramme
@@ -16,84 +14,90 @@ from ca.parameters.whole import OPTIONAL_RULES, sections
 from docs.reference.tables import quoted, shown, table
 
 OPENING = """\
-A value is **measured** if it comes from field data ([sources](evidence.md#sources-of-the-field-figures)),
-**calibrated** if we chose it to produce a pattern, and **assumed** if we had nothing to go by. The default is the
-`classic` preset's, and the next columns show where three other presets differ. [The model](model.md) has the
-equations. A key marked * is one animal's: a [rule](extending.md#your-own-rule-or-trait) can change it, and
-so can a lamprey's trait."""
-RANGES = {
-    "The ranges of the ecosystem preset": ("presets/ecosystem.toml", "[The four questions](ecosystem.md) use them."),
-    "The ranges of the lake preset": (
-        "presets/lake.toml",
-        "[What is not known](studies.md#what-an-interval-covers) says how they are used.",
-    ),
-    "The ranges of a real lake": (
-        "real_lake.toml",
-        "[Conditioning](conditioning.md) adds these, for each key that you have neither set nor given a range.",
-    ),
+A value is **measured** if it comes from [field data](evidence.md#sources-of-the-field-figures), **calibrated** if we
+chose it to produce a pattern, and **assumed** if we had nothing to go by. That basis is given for the default. Brackets
+show where the presets `ecosystem`, `great-lakes` and `lake` have another value.
+
+A key marked \\* is one animal's: a [rule](extending.md#your-own-rule-or-trait) can change it, and so can a lamprey's
+trait. The key `on` switches an optional section, a species or a programme on or off, and keeps its values."""
+PRESETS = "Each name leads to the preset's file, which has its values and any ranges, with the reason for each range."
+MODELS = "`lamprey solve` says what each model is, and `lamprey solve MODEL --describe` lists its values."
+SIZES = """\
+Input that is too large is refused, with a message that gives the limit. So is a run or study that needs more memory or
+disk than the machine has, though a container's own limit is not seen. These are the limits that you may have to plan
+for:"""
+FORMATS = """\
+Later releases keep opening what this one stores, and a file from a newer release is refused by name. A seed gives the
+same run within one release, so cite the version with it."""
+
+HEADER = ("key", "meaning", "unit", "default", "basis")
+COMPARED = ("ecosystem", "great-lakes", "lake")
+NAMED_SECTIONS = {
+    "[species.NAME]": SpeciesSection,
+    "A row of streams.table": Stream,
+    "[control.NAME] in a lake": StreamProgramme,
+    "[control.NAME] elsewhere, and for fishing": Programme,
+    "[change.NAME]": Change,
+    "[traits.NAME]": Trait,
 }
-PRESETS = ("ecosystem", "great-lakes", "lake")
-IN_NO_PRESET = (None,) * len(PRESETS)
-HEADER = ("key", "other headers", "meaning", "unit", "range", "default", *(f"`{name}`" for name in PRESETS), "basis")
+LIMITS = {
+    "cells": "ca.parameters.declaring:MOST_CELLS",
+    "steps": "ca.parameters.declaring:MOST_STEPS",
+    "declared species, with the competitor": "ca.parameters.species:MOST_SPECIES",
+    "rules of death": "ca.parameters.sections:MOST_DEATH_RULES",
+    "traits": "ca.parameters.sections:MOST_TRAITS",
+    "streams": "ca.parameters.lake:MOST_STREAMS",
+    "control programmes": "ca.parameters.control:MOST_PROGRAMMES",
+    "years that a lake's record spans": "lamprey.tables.record:MOST_YEARS",
+    "runs of a study": "lamprey.jobs.runner:MOST_RUNS",
+}
 
 
-def allowed(field, note):
-    if choices(field) or note.low is None:
-        return "true, false" if field.annotation is bool else ", ".join(choices(field))
-    if note.high is None:
-        return "any" if note.low == -math.inf else f"{note.low:,} up"
-    return " to ".join(f"{end:,}".removesuffix(".0") for end in (note.low, note.high))
+def meaning(field, note):
+    options = f": {quoted(choices(field))}" if choices(field) else ""
+    other_headings = f". Also headed {quoted(note.synonyms)}" if note.synonyms else ""
+    return note.meaning + options + other_headings
+
+
+def values(name, default, in_presets):
+    others = {preset: getattr(section, name, default) for preset, section in in_presets.items()}
+    differing = ", ".join(f"{preset} {shown(it)}" for preset, it in others.items() if it != default and shown(it))
+    return f"{shown(default)} ({differing})".strip() if differing else shown(default)
 
 
 def parameter_rows(section, header, in_presets):
     for name, field, note in declared(section):
-        others = [getattr(preset, name, field.default) for preset in in_presets]
-        differs = ["" if other == field.default or isinstance(other, tuple) else shown(other) for other in others]
-        is_own = f"{header}.{name}" in OWNERS or (issubclass(section, HunterSection) and name in SPECIES_KEYS)
-        key, basis = f"`{name}`" + r"\*" * is_own, "" if note.basis == "setting" else note.basis
-        described = quoted(note.synonyms), note.meaning, note.unit, allowed(field, note)
-        yield key, *described, shown(field.default), *differs, basis
+        if name != "on":
+            is_own = f"{header}.{name}" in OWNERS or (issubclass(section, HunterSection) and name in SPECIES_KEYS)
+            key, basis = f"`{name}`" + r"\*" * is_own, "" if note.basis == "setting" else note.basis
+            yield key, meaning(field, note), note.unit, values(name, field.default, in_presets), basis
 
 
-def parameter_table(section, header="", in_presets=IN_NO_PRESET):
+def parameter_table(section, header="", in_presets=None):
     """Leave out the columns that would be empty."""
-    columns = zip(HEADER, *parameter_rows(section, header, in_presets), strict=True)
-    titles, *rows = zip(*(column for column in columns if any(column[1:])), strict=True)
-    return table(titles, rows)
+    columns = zip(HEADER, *parameter_rows(section, header, in_presets or {}), strict=True)
+    filled = list(zip(*(column for column in columns if any(column[1:])), strict=True))
+    return table(filled[0], filled[1:]) if filled else ["It has no key but `on`."]
 
 
-def opening_comment(preset):
-    text = (files("lamprey.scenarios") / "presets" / f"{preset}.toml").read_text(encoding="utf-8")
-    return " ".join(line.removeprefix("# ") for line in takewhile(lambda line: line.startswith("#"), text.splitlines()))
-
-
-def range_rows(file):
-    """The comment beside a range is its reason."""
-    text = (files("lamprey.scenarios") / file).read_text(encoding="utf-8")
-    for key, entry in tomllib.loads(text)["uncertain"].items():
-        reason = re.search(rf'^"{re.escape(key)}".*?  # (.+)', text, re.MULTILINE)[1]
-        ends = entry["range"] if isinstance(entry, dict) else entry
-        if isinstance(entry, dict):
-            reason += " It follows " + ", ".join(f"`{other}` ({by:+g})" for other, by in entry["follows"].items()) + "."
-        yield f"`{key}`", " to ".join(f"{end:,g}" for end in ends), reason
+def preset_row(name):
+    text = (files("lamprey.scenarios") / "presets" / f"{name}.toml").read_text(encoding="utf-8")
+    comment = takewhile(lambda line: line.startswith("#"), text.splitlines())
+    return f"[`{name}`](../lamprey/scenarios/presets/{name}.toml)", " ".join(line[2:] for line in comment)
 
 
 def lines():
-    presets = [lamprey.load(name) for name in PRESETS]
-    yield from (OPENING, "", "## Presets", "")
-    yield from table(("preset", "what it is"), [(f"`{name}`", opening_comment(name)) for name in lamprey.presets()])
+    presets = {name: lamprey.load(name) for name in COMPARED}
+    yield from (OPENING, "", "## Presets", "", PRESETS, "")
+    yield from table(("preset", "what it is"), map(preset_row, lamprey.presets()))
     yield from ("", "## Top level", "", *parameter_table(lamprey.Scenario, "", presets))
     for name, section in sections().items():
         yield from ("", f"## [{name}]" + (", off unless written" if name in OPTIONAL_RULES else ""), "")
-        yield from parameter_table(section, name, [getattr(preset, name) for preset in presets])
-    for title, section in {
-        "[species.NAME]": SpeciesSection,
-        "A row of streams.table": Stream,
-        "[control.NAME] in a lake": StreamProgramme,
-        "[control.NAME] elsewhere, and for fishing": Programme,
-        "[change.NAME]": Change,
-        "[traits.NAME]": Trait,
-    }.items():
+        in_presets = {preset: getattr(scenario, name) for preset, scenario in presets.items()}
+        yield from parameter_table(section, name, in_presets)
+    for title, section in NAMED_SECTIONS.items():
         yield from ("", f"## {title}", "", *parameter_table(section))
-    for title, (file, text) in RANGES.items():
-        yield from ("", f"## {title}", "", text, "", *table(("key", "90% range", "reason"), range_rows(file)))
+    by_paper = lamprey.models().groupby("paper", sort=False)["model"].agg(quoted)
+    yield from ("", "## Published models", "", MODELS, "", *table(("paper", "models"), by_paper.items()))
+    limits = [(what, f"{resolve_name(constant):,}") for what, constant in LIMITS.items()]
+    yield from ("", "## Limits", "", SIZES, "", *table(("what", "at most"), limits), "", FORMATS)

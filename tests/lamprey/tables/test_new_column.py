@@ -71,4 +71,4 @@ def test_it_is_written_for_a_new_scenario_and_read_back(read):
 
 
 def test_it_is_on_the_reference_page():
-    assert "| `shade` | `canopy` | by trees | share | 0 to 1 |  |" in parameter_table(WiderStream)
+    assert "| `shade` | by trees. Also headed `canopy` | share |  |" in parameter_table(WiderStream)
