@@ -8,7 +8,7 @@ changes smoothly where a count of successes would jump. All strategies meet the 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations, combinations_with_replacement, compress
 from math import ceil, floor, inf, log10
 from typing import Any, Generic, NamedTuple
 
@@ -28,6 +28,8 @@ RADII = (1.0, 0.3, 0.12)
 POINTS_PER_TERM = 1.8
 STEPS = 2.2, 1.35, 1.15
 """The factors between the budgets that are tried at once: at first, between rounds, and at the end."""
+CAUTIOUS = (1.0, 1.07, 1.15, 1.3, 1.7)
+"""Times a cut budget. These are tried in the fresh futures, and the least that they confirm is advised."""
 RUNGS, LEAST_SHARE, NEGLIGIBLE = 4, 0.002, 1e-6
 SHARPNESS = 12
 """Of the percentile by which splits are compared."""
@@ -168,9 +170,25 @@ class Search:
     least: float = 0.0
     """What is committed already."""
     today: float = 0.0
-    """Where no budget is enough, none below this is put forward."""
+    """A budget below this is put forward only if it is enough, and is so in the fresh futures too."""
+    confirming: Trying | None = None
+    """In the fresh futures."""
 
     def least_budget(self) -> Choice:
+        found = self._least_found()
+        budget = _rounded_up(found.needed)
+        if budget < self.today:
+            budget = self._confirmed(found.least) if found.is_enough else _rounded_up(self.today)
+        least = found.least._replace(budget=budget)
+        return found._replace(strategy=least, least=least)
+
+    def _confirmed(self, cut: Strategy) -> float:
+        """Return the least budget from a cut one up that has the chance in the fresh futures, or else today's."""
+        budgets = sorted({min(_rounded_up(factor * cut.budget), self.today) for factor in CAUTIOUS})
+        misses = (self.confirming or self.trying)([cut._replace(budget=budget) for budget in budgets], True)
+        return min(compress(budgets, (misses <= 0).mean(axis=1) >= self.chance), default=self.today)
+
+    def _least_found(self) -> Choice:
         if not self.levers:
             return self._of_lampricide_alone()
         choice = self._least_from((0.0,) * len(self.levers))
@@ -201,7 +219,7 @@ class Search:
         rough = self._crossing(most := Strategy(self.most, ()), STEPS[1], thorough=False)
         if rough.is_enough or _percentiles(misses := self.trying([most], True), self.chance) <= 0:
             return self._finally(rough.strategy)
-        return self._put_forward(rough._replace(misses=misses[0]))
+        return rough._replace(misses=misses[0])
 
     def _least_from(self, levels: tuple[float, ...]) -> Choice:
         best, contenders = self._at_least_budget(Strategy(self.most, levels), STEPS[0]), list[Strategy]()
@@ -225,11 +243,7 @@ class Search:
 
     def _finally(self, strategy: Strategy) -> Choice:
         above = strategy._replace(budget=strategy.budget * STEPS[2] ** 1.5)
-        return self._put_forward(self._crossing(above, STEPS[2], thorough=True))
-
-    def _put_forward(self, found: Choice) -> Choice:
-        least = found.least._replace(budget=_rounded_up(max(found.needed, 0.0 if found.is_enough else self.today)))
-        return found._replace(strategy=least, least=least)
+        return self._crossing(above, STEPS[2], thorough=True)
 
     def _crossing(self, strategy: Strategy, step: float, *, thorough: bool) -> Choice:
         """Try budgets from this one down, and then others, until the least that succeeds is near one that fails.

@@ -246,8 +246,6 @@ def _carrying_on(advice: Advice) -> str:
     wanted, budget, verdict = advice.setup["wanted"], advice.setup["budget"], ""
     if chance >= wanted and spent < budget:
         verdict = " So these futures do not show that more money is needed."
-    elif advice.chance < wanted and budget < (1 - NOTICEABLE) * spent and advice.setup["given_budget"] is None:
-        verdict = " These futures do not confirm that the cut is safe, so keep today's budget or ask for more draws."
     return (
         f"Carrying on as before costs {cost}, has a chance of {percent(chance)}, and leaves a median of "
         f"{roughly(adults.median())} adults.{against_the_past(adults, advice.measured)}{verdict}"

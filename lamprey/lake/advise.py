@@ -155,9 +155,10 @@ class _Case:
         return its | {"draws": self.draws, "seed": self.seed}
 
     def search(self, perform: Perform, chance: float) -> Search:
-        options, choosing = self.options, self.halves[0]
-        levers, trying = [option.lever for option in options.options], partial(choosing.misses, perform)
-        return Search(levers, trying, chance, options.most, choosing.seed, options.least, options.today)
+        options, seed = self.options, self.halves[0].seed
+        trying, confirming = (partial(half.misses, perform) for half in self.halves)
+        levers = [option.lever for option in options.options]
+        return Search(levers, trying, chance, options.most, seed, options.least, options.today, confirming)
 
 
 def _performer(runner: Runner, total: int) -> Perform:

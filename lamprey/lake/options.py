@@ -17,8 +17,9 @@ from ca.lake.rotation import never_treated
 from ca.parameters.control import SHORTEST_CYCLE, USUAL_CYCLE, USUAL_STREAM_PRACTICE, USUAL_SURVEY_COST, StreamProgramme
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, Streams
 from lamprey.lake.forecast import PRICES, cautions_on_values, future_of
-from lamprey.lake.real_lake import acting_in, histories_of
+from lamprey.lake.real_lake import ENGINE, acting_in, histories_of
 from lamprey.notes import collected, dropped, warn
+from lamprey.runs.running import run
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import ONE_OF, TABLE, entries_of, taken_as_known
 from lamprey.scenarios.usual_control import PROGRAMME, cost_of_surveys
@@ -109,10 +110,19 @@ def options_of(
     least = _upkeep(future.lake, menu.standing)
     are_prices_drawn = any(future.lake.uncertain.get(key) for key in PRICES) and not future.changed >= {*PRICES}
     most = (DEAREST if are_prices_drawn or options else SPARE) * _cost_of_everything(future.lake, menu.payer) + least
+    return Options(future, changes, menu.payer, options, least, most or 1.0, _todays_budget(before), tuple(menu.notes))
+
+
+def _todays_budget(before: Future[Scenario]) -> float:
+    """Treatments that follow a schedule have no budget, so a run tells what they cost."""
     programmes = {name: before.lake.stream_programmes[name] for name in _acting(before)}
     on_top = [name for name, each in programmes.items() if each.method != "lampricide" and each.budget_share is None]
-    today = sum(each.budget or 0 for each in programmes.values()) + _upkeep(before.lake, on_top)
-    return Options(future, changes, menu.payer, options, least, most or 1.0, today, tuple(menu.notes))
+    budgets = sum(each.budget or 0 for each in programmes.values()) + _upkeep(before.lake, on_top)
+    if all(each.budget is not None for each in programmes.values() if each.method == "lampricide"):
+        return budgets
+    with dropped():
+        spent = run(before.lake, 0, ENGINE).years.set_index("year")["spent"]
+    return max(budgets, significant(spent.loc[before.years].mean()))
 
 
 def _until_paid(lake: Scenario, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -73,6 +73,17 @@ def test_lampricide_alone_gets_its_least_budget_and_no_cut_where_none_is_enough(
     assert choice.needed == pytest.approx(expected, rel=0.01 if floor < 0 else 0.1)
 
 
+@pytest.mark.parametrize(
+    ("worse", "today", "expected"), [(-0.05, 900, 520.7), (0.1, 900, 1.07 * 520.7), (0.9, 600, 600), (0.9, 400, 520.7)]
+)
+def test_a_cut_goes_only_as_far_as_the_fresh_futures_confirm(worse, today, expected):
+    def trying(strategies, thorough):
+        return np.array([12 - 2 * np.log(each.budget + 1) + 0.4 * LUCK for each in strategies])
+
+    search = Search([], trying, 0.9, 3000, seed=1, today=today, confirming=lambda *asked: trying(*asked) + worse)
+    assert search.least_budget().strategy.budget == pytest.approx(expected, rel=0.01)
+
+
 def futures(seed, count=2000):
     dice = np.random.default_rng(seed)
     drawn = {

@@ -400,8 +400,14 @@ def test_bad_options_are_refused_at_once(plain, options, message, monkeypatch):
         lamprey.advise(plain, **QUICK | {"draws": 20} | options)
 
 
-def test_a_cut_that_the_fresh_futures_do_not_bear_out_is_called_unsafe(advice):
-    cut = {"budget": advice.runs["spent_as_before"].mean() / 2, "given_budget": None}
-    for wanted, is_doubted in ((advice.chance + 0.01, True), (advice.chance, False)):
-        told = type(advice)(advice.setup | cut | {"wanted": wanted}, advice.runs, advice.measured)
-        assert ("do not confirm that the cut is safe" in said(told)) == is_doubted
+def test_no_cut_is_advised_that_the_fresh_futures_do_not_confirm(plain):
+    lavish = quietly(plain, {BUDGET: 1e6})
+    for seed in range(4):
+        advice = lamprey.advise(lavish, 0.8, **ALONE | {"draws": 20, "seed": seed})
+        assert advice.budget < 1e6
+        assert advice.chance >= 0.8
+
+
+def test_todays_budget_is_what_a_schedule_of_treatments_costs(plain):
+    lake = quietly(plain, {"control.programme.on": False, "control.lampricide.every_years": 3})
+    assert options_in(lake).today == pytest.approx(lake.streams.column("cost")[:3].sum() / 3, rel=0.01)
