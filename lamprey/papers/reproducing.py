@@ -1,24 +1,38 @@
 """`lamprey.reproduce`: every paper's claims with their verdicts, and its figures redrawn."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
+from lamprey.arguments import names_of
 from lamprey.papers import adaptive, lampricide, ma, magic, ying
-from lamprey.papers import claims as verdicts
-from lamprey.papers.claims import Plate, Source
+from lamprey.papers.claims import Paper, Plate, Verdict
+from lamprey.report.figures import Panel, draw_panels
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 
-PAPERS = {"magic": magic, "adaptive": adaptive, "lampricide": lampricide, "ying": ying, "ma": ma}
-"""Each module has a SOURCE, and yields its `claims()` and `plates()`."""
-FIGURES = [f"{name}-{figure}" for name, paper in PAPERS.items() for figure in paper.SOURCE.figures]
+PAPERS = {
+    "magic": magic.PAPER,
+    "adaptive": adaptive.PAPER,
+    "lampricide": lampricide.PAPER,
+    "ying": ying.PAPER,
+    "ma": ma.PAPER,
+}
+
+
+def plates(papers: Iterable[str]) -> Iterator[tuple[str, str, Plate]]:
+    """Yield each figure's file name, its caption, and what gives its panels."""
+    for paper in papers:
+        for name, (caption, panels) in PAPERS[paper].plates.items():
+            yield f"{paper}-{name}", f"{PAPERS[paper].name}. {caption}", panels
+
+
+FIGURES = [name for name, _, _ in plates(PAPERS)]
 
 
 def reproduce(papers: str | Sequence[str] = (), *, progress: Progress = silent) -> "Reproduction":
@@ -36,13 +50,12 @@ def reproduce(papers: str | Sequence[str] = (), *, progress: Progress = silent) 
         >>> len(claims), "verdict" in claims
         (14, True)
     """
-    chosen = [papers] if isinstance(papers, str) else list(dict.fromkeys(papers or PAPERS))
-    for paper in chosen:
-        if paper not in PAPERS:
-            raise InputError(unknown_name("paper", str(paper), PAPERS))
+    chosen = list(dict.fromkeys(names_of(papers or PAPERS)))
+    for paper in set(chosen) - set(PAPERS):
+        raise InputError(unknown_name("paper", str(paper), PAPERS))
     rows = []
     for done, paper in enumerate(chosen, 1):
-        rows += [{"paper": PAPERS[paper].SOURCE.name, **claim.row()} for claim in PAPERS[paper].claims()]
+        rows += [{"paper": PAPERS[paper].name, **claim.row()} for claim in PAPERS[paper].claimed]
         progress(done, len(chosen))
     return Reproduction(pd.DataFrame(rows), chosen)
 
@@ -58,30 +71,14 @@ class Reproduction(Reported):
     papers: Sequence[str]
     """The short names of the papers that were checked."""
 
-    @cached_property
-    def plates(self) -> list[Plate]:
-        return [
-            replace(plate, name=f"{paper}-{plate.name}", caption=f"{source.name}. {plate.caption}")
-            for paper, source in zip(self.papers, self._sources, strict=True)
-            for plate in PAPERS[paper].plates()
-        ]
-
-    @property
-    def _sources(self) -> list[Source]:
-        return [PAPERS[paper].SOURCE for paper in self.papers]
-
     def tally(self) -> pd.DataFrame:
         """Count each paper's verdicts.
 
         Returns:
             A row per paper and a column per verdict.
         """
-        counts = pd.crosstab(self.claims.paper, self.claims.verdict)
-        return (
-            counts.reindex(self.claims.paper.unique(), columns=verdicts.VERDICTS, fill_value=0)
-            .rename_axis(columns=None)
-            .reset_index()
-        )
+        counts = pd.crosstab(self.claims.paper, self.claims.verdict).rename_axis(columns=None)
+        return counts.reindex(self.claims.paper.unique(), columns=list(map(str, Verdict)), fill_value=0).reset_index()
 
     def overview(self) -> pd.DataFrame:
         """Turn the tally so that it fits a page.
@@ -95,13 +92,10 @@ class Reproduction(Reported):
     def finding(self) -> list[str]:
         count = Counter(self.claims.verdict)
         return [
-            f"Of {len(self.claims)} claims, {count[verdicts.UNCHECKABLE]} cannot be checked.",
-            f"On the papers' values: {count[verdicts.REPRODUCED]} reproduced, {count[verdicts.NOT_REPRODUCED]} not.",
-            f"On assumed or calibrated values: {count[verdicts.WITH_OUR_VALUES]} reproduced, "
-            f"{count[verdicts.NOT_WITH_OUR_VALUES]} not. The papers' unpublished values may give other verdicts.",
-            f"Holding in part: {count[verdicts.DEPENDS]} under some readings of the text, "
-            f"{count[verdicts.ONLY_IN_COLLAPSE]} only where a population collapses.",
-            f"Arithmetic on printed figures: {count[verdicts.ADDS_UP]} right, {count[verdicts.DOES_NOT_ADD_UP]} wrong.",
+            f"Of {len(self.claims)} claims, {count[Verdict.REPRODUCED]} are reproduced with the papers' own values, "
+            f"and {count[Verdict.NOT_REPRODUCED]} are not.",
+            f"With values of ours where the papers give none, {count[Verdict.WITH_OUR_VALUES]} are reproduced and "
+            f"{count[Verdict.NOT_WITH_OUR_VALUES]} are not. The unpublished values may give other verdicts.",
         ]
 
     def markdown(self) -> str:
@@ -111,39 +105,46 @@ class Reproduction(Reported):
             Markdown with the tally, then each paper's citation, claims and errata.
         """
         parts = [_markdown_table(self.overview())]
-        for source in self._sources:
-            tables = map(_markdown_table, (_shown(self.claims, source.name), _errata(source)))
-            parts += [f"### {source.name}", source.citation, *tables]
+        for paper in (PAPERS[name] for name in self.papers):
+            parts += [f"### {paper.name}", paper.citation, *map(_markdown_table, self._tables_of(paper).values())]
         return "\n\n".join(parts) + "\n"
 
     def pictures(self) -> list[Picture]:
-        return [plate.picture() for plate in self.plates]
+        return [Picture(name, draw_panels([*panels()]), caption) for name, caption, panels in plates(self.papers)]
 
     def page(self) -> Report:
-        tables = {"Verdicts": self.overview()}
-        for source in self._sources:
-            tables |= {source.name: _shown(self.claims, source.name), f"{source.name}: errata": _errata(source)}
-        tables["The papers"] = pd.DataFrame({"cited as": one.name, "paper": one.citation} for one in self._sources)
+        papers, tables = [PAPERS[name] for name in self.papers], {"Verdicts": self.overview()}
+        for paper in papers:
+            tables |= self._tables_of(paper)
+        tables["The papers"] = pd.DataFrame({"cited as": paper.name, "paper": paper.citation} for paper in papers)
         return Report("The papers, claim by claim", tables=tables, leading=len(tables))
 
     def write_tables(self, folder: Folder) -> None:
         folder.write_table("claims.csv", self.claims)
         folder.write_text("claims.md", self.markdown())
-        for plate in self.plates:
-            folder.write_table(f"figure-data/{plate.name}.csv", plate.data())
+        for name, _, panels in plates(self.papers):
+            folder.write_table(f"figure-data/{name}.csv", plotted_points(panels()))
+
+    def _tables_of(self, paper: Paper) -> dict[str, pd.DataFrame]:
+        rows = self.claims[self.claims.paper == paper.name]
+        check = (rows.check + ": " + rows.published).where(rows.check != "", "")
+        rows = rows.assign(check=check, values=rows["values"].where(rows.kind == "model", ""))
+        return {
+            paper.name: rows[["place", "claim", "check", "ours", "values", "verdict", "note"]],
+            f"{paper.name}: errata": pd.DataFrame(paper.errata.items(), columns=["as printed", "as read here"]),
+        }
 
 
-def _shown(claims: pd.DataFrame, paper: str) -> pd.DataFrame:
-    rows = claims[claims.paper == paper]
-    check = (rows.check + ": " + rows.published).where(rows.check != "", "")
-    whose = rows["values"].where(rows.kind == "model", "")
-    return rows.assign(check=check, values=whose)[["place", "claim", "check", "ours", "values", "verdict", "note"]]
+def plotted_points(panels: Iterable[Panel]) -> pd.DataFrame:
+    return pd.concat(
+        pd.DataFrame({"panel": panel.title, "series": f"{name}{suffix}", "x": series.index, "y": series.to_numpy()})
+        for panel in panels
+        for suffix, table in (("", panel.table), (", control", panel.control))
+        if table is not None
+        for name, series in table.items()
+    )
 
 
 def _markdown_table(table: pd.DataFrame) -> str:
     rows = [table.columns, ["---"] * table.shape[1], *table.astype(str).to_numpy()]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
-
-
-def _errata(source: Source) -> pd.DataFrame:
-    return pd.DataFrame(source.errata.items(), columns=["as printed", "as read here"])

@@ -40,14 +40,14 @@ def sections(text):
 @pytest.mark.parametrize("paper", PAPERS)
 def test_each_cue_stands_in_the_section_that_its_claim_names(paper):
     by_section = sections(text_of(paper))
-    claims = list(PAPERS[paper].claims())
+    claims = PAPERS[paper].claimed
     assert [claim.cue for claim in claims if claim.cue not in by_section[re.split("[ ,]", claim.place)[0]]] == []
     assert [claim.cue for claim in claims if len(claim.cue.split()) > MOST_WORDS] == []
 
 
 @pytest.mark.parametrize("paper", PAPERS)
 def test_titles_names_and_numbers_in_a_citation_come_from_the_paper(paper):
-    citation, text = PAPERS[paper].SOURCE.citation, text_of(paper)
+    citation, text = PAPERS[paper].citation, text_of(paper)
     facts = re.findall(r'(?<=")[A-Z][^"]+(?=")|[A-Z][a-z]+(?: [A-Z][a-z]+)+|\d{4}', citation)
     assert facts
     assert [fact for fact in facts if fact not in text] == []

@@ -2,25 +2,22 @@ import numpy as np
 import pytest
 
 import lamprey
-from lamprey.papers import claims
-from lamprey.papers.claims import (
-    HIGHER,
-    LOWER,
-    Arithmetic,
-    Case,
-    Claim,
-    Simulated,
-    about,
-    above,
-    below,
-    between,
-    collapses,
-    each,
-    printed,
-)
+from lamprey.papers.claims import HIGHER, LOWER, Case, Claim, Verdict, about, above, below, between, collapses, printed
+from lamprey.papers.reproducing import PAPERS
 
 PUBLISHED = Case("mating-lv", until=10, rows=11)
-FIRST_PREY = each(lambda run: run.prey.iloc[0])
+
+
+def first_prey(expected, cases, **options):
+    claim = Claim("1", "cue", "statement")
+    claim.check("First prey", expected, lambda run: run.prey.iloc[0], cases, **options)
+    return claim
+
+
+def arithmetic(expected, numbers):
+    claim = Claim("1", "cue", "statement")
+    claim.compute("A sum", expected, numbers)
+    return claim
 
 
 @pytest.mark.parametrize(
@@ -36,9 +33,9 @@ FIRST_PREY = each(lambda run: run.prey.iloc[0])
     ],
 )
 def test_arithmetic_follows_from_the_numbers_and_is_never_called_reproduced(expected, holding, failing):
-    assert Arithmetic("", expected, holding).verdict == "arithmetic agrees"
-    assert Arithmetic("", expected, failing).verdict == "arithmetic disagrees"
-    assert Arithmetic("", expected, np.multiply(holding, np.nan)).verdict == "arithmetic disagrees"
+    assert arithmetic(expected, holding).verdict == "arithmetic agrees"
+    assert arithmetic(expected, failing).verdict == "arithmetic disagrees"
+    assert arithmetic(expected, np.multiply(holding, np.nan)).verdict == "arithmetic disagrees"
 
 
 def test_a_comparison_with_nothing_does_not_hold():
@@ -48,67 +45,54 @@ def test_a_comparison_with_nothing_does_not_hold():
 @pytest.mark.parametrize(
     ("setting", "limit", "verdict"),
     [
-        (Case.stated, 50, claims.REPRODUCED),
-        (Case.stated, 150, claims.DEPENDS),
-        (Case.stated, 250, claims.NOT_REPRODUCED),
-        (Case.assuming, 50, claims.WITH_OUR_VALUES),
-        (Case.assuming, 150, claims.DEPENDS),
-        (Case.assuming, 250, claims.NOT_WITH_OUR_VALUES),
+        (Case.stated, 50, Verdict.REPRODUCED),
+        (Case.stated, 150, Verdict.DEPENDS),
+        (Case.stated, 250, Verdict.NOT_REPRODUCED),
+        (Case.assuming, 50, Verdict.WITH_OUR_VALUES),
+        (Case.assuming, 150, Verdict.DEPENDS),
+        (Case.assuming, 250, Verdict.NOT_WITH_OUR_VALUES),
     ],
 )
 def test_a_verdict_says_whose_values_it_rests_on_and_whether_the_readings_agree(setting, limit, verdict):
     readings = {str(prey): [setting(PUBLISHED, start_prey=prey)] for prey in (100, 200)}
-    assert Simulated("", above(limit), FIRST_PREY, readings).verdict == verdict
+    assert first_prey(above(limit), readings).verdict == verdict
 
 
 @pytest.mark.parametrize(
     ("model", "basis"), [("sexed-lv", "published"), ("verhulst", "assumed"), ("food-web", "calibrated")]
 )
 def test_a_case_takes_its_basis_from_its_model(model, basis):
-    assert Case(model).basis == basis
+    assert first_prey(above(0), [Case(model)]).values == basis
 
 
 @pytest.mark.parametrize(("model", "loss"), [("sexed-lv", "no females left"), ("generations", "prey below zero")])
 def test_a_pass_in_a_collapsed_run_is_no_reproduction(model, loss):
-    check = Simulated("", above(0), FIRST_PREY, [Case(model)])
-    assert check.verdict == claims.ONLY_IN_COLLAPSE
-    assert loss in check.ours
-    assert Simulated("", above(0), FIRST_PREY, [Case(model)], about_collapse=True).verdict == claims.REPRODUCED
+    check = first_prey(above(0), [Case(model)])
+    assert check.verdict == Verdict.ONLY_IN_COLLAPSE
+    assert loss in check.row()["ours"]
+    assert first_prey(above(0), [Case(model)], about_collapse=True).verdict == Verdict.REPRODUCED
 
 
 def test_a_species_that_was_left_out_has_not_collapsed():
-    assert collapses(Case("multispecies", 10).stated(start_competitor=0).table) == []
+    assert collapses(Case("multispecies", 10).stated(start_competitor=0).run) == []
 
 
 def test_an_explosion_is_shown_and_does_not_hold():
-    check = Simulated("", above(0), FIRST_PREY, [Case("mating-lv").stated(lamprey_capacity=1000)])
-    assert (check.ours, check.verdict) == ("explodes", claims.NOT_REPRODUCED)
+    check = first_prey(above(0), [Case("mating-lv").stated(lamprey_capacity=1000)])
+    assert (check.row()["ours"], check.verdict) == ("explodes", Verdict.NOT_REPRODUCED)
 
 
 def test_a_misspelt_value_is_not_taken_for_an_explosion():
     with pytest.raises(lamprey.InputError, match="sigma"):
-        _ = PUBLISHED.stated(sigmaa=0.6).table
-
-
-def test_one_set_of_assumed_values_is_refused():
-    with pytest.raises(ValueError, match="two readings"):
-        Simulated("", above(0), FIRST_PREY, [PUBLISHED.assuming(sigma=0.7)])
-
-
-@pytest.mark.parametrize("control", [PUBLISHED.fixed_at(0.7), Case("sexless-lv")])
-def test_one_fixed_ratio_is_refused_unless_the_claim_names_it(control):
-    with pytest.raises(ValueError, match="one fixed ratio"):
-        Simulated("", LOWER, FIRST_PREY, [PUBLISHED, control])
-    assert Simulated("", LOWER, FIRST_PREY, [PUBLISHED, control], papers_control=True).values == "published"
+        _ = PUBLISHED.stated(sigmaa=0.6).run
 
 
 @pytest.mark.parametrize("model", ["sexed-lv", "mating-lv", "multispecies"])
 def test_a_fixed_ratio_is_fixed(model):
-    assert np.allclose(Case(model, 10).fixed_at(0.7).table.male_share_at_birth, 0.7)
+    assert np.allclose(Case(model, 10).fixed_at(0.7).run.male_share_at_birth, 0.7)
 
 
-def test_a_claim_needs_its_place_and_evidence_or_a_reason():
-    with pytest.raises(ValueError, match="its place"):
-        Claim("", "cue", "statement", note="why")
-    with pytest.raises(ValueError, match="why it cannot be checked"):
-        Claim("1", "cue", "statement")
+def test_every_claim_has_its_place_and_a_check_or_a_reason():
+    for claim in (claim for paper in PAPERS.values() for claim in paper.claimed):
+        assert claim.place and claim.cue and claim.statement
+        assert claim.readings or claim.note, claim.cue

@@ -2,19 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from aggregate.ode.model import FIXED_RATIO
 from aggregate.published import MODELS
-from lamprey.papers.claims import Simulated
 from lamprey.papers.reproducing import PAPERS
 
-CHECKS = {
-    claim.cue: claim.evidence
-    for paper in PAPERS.values()
-    for claim in paper.claims()
-    if isinstance(claim.evidence, Simulated)
-}
+CHECKS = {claim.cue: claim for paper in PAPERS.values() for claim in paper.claimed if claim.cases}
 FOILS = {
     "prey show periodicity": {"male_birth": 0.2},
     "Both the gender ratio": {"male_when_rich": 0.056},
@@ -66,6 +61,11 @@ FOILS = {
 }
 """By cue, for each check whose own readings all go one way."""
 REFUTED_BY_ITS_LISTING = "competitors is relatively high"
+NAME_THEIR_CONTROL = {
+    *("a certain level of fluctuation", "lower than that of hagfish", "trending downward"),
+    *("amplitude gradually decreased", "period was shorter", "convergence speed was faster"),
+    *("on a greater scale", "impossible to recover", "chances of survival are reduced"),
+}
 
 
 def with_foil(case, foil):
@@ -78,30 +78,46 @@ def with_foil(case, foil):
 
 
 def foiled(check, foil):
-    """Return the numbers of the check's first reading, with other values."""
-    cases = next(iter(check.readings.values())) if isinstance(check.readings, dict) else check.readings
-    readings = dict.fromkeys("ab", tuple(with_foil(case, foil) for case in cases))
-    return replace(check, readings=readings).outcomes[0]
+    """Return the check's first reading, with other values."""
+    first = check.readings[0]
+    return replace(first, cases=[with_foil(case, foil) for case in first.cases])
 
 
 @pytest.mark.parametrize("cue", [cue for cue in CHECKS if cue != REFUTED_BY_ITS_LISTING])
 def test_a_check_can_go_either_way(cue):
     check = CHECKS[cue]
-    seen = {outcome.holds for outcome in check.outcomes}
+    seen = {reading.holds for reading in check.readings}
     if len(seen) == 2:
         assert cue not in FOILS
         return
     assert cue in FOILS, "find values that turn this check round, or make it a claim that cannot be checked"
     turned = foiled(check, FOILS[cue])
-    assert "explodes" not in turned.shown and "none" not in turned.shown
-    assert turned.holds not in seen, turned.shown
+    assert turned.numbers is not None and not np.isnan(turned.numbers).any()
+    assert turned.holds not in seen, turned.numbers
 
 
 def test_the_one_check_that_cannot_pass_is_so_by_the_papers_own_code():
     check = CHECKS[REFUTED_BY_ITS_LISTING]
     assert check.values == "published"
-    assert len({tuple(case.table.competitors) for case in check.cases}) == 1
+    assert len({tuple(case.run.competitors) for case in check.cases}) == 1
 
 
 def test_every_foil_belongs_to_a_check():
     assert set(FOILS) <= set(CHECKS)
+
+
+def test_no_verdict_rests_on_one_set_of_assumed_values():
+    for cue, check in CHECKS.items():
+        assert check.values != "assumed" or len({tuple(reading.cases) for reading in check.readings}) > 1, cue
+
+
+def fixed_share(case):
+    if case.model in {model.control for model in MODELS.values()}:
+        return 0.5
+    values = dict(case.values)
+    return values.get("sex_intercept") or values.get("male_when_rich") or values.get("sex.male_share")
+
+
+def test_one_fixed_ratio_is_no_control_unless_the_claim_names_it():
+    shares = {cue: set(map(fixed_share, check.cases)) - {None} for cue, check in CHECKS.items()}
+    assert {cue for cue in shares if len(shares[cue]) == 1} == NAME_THEIR_CONTROL
