@@ -263,7 +263,7 @@ class Solution(Reported):
 
     def pictures(self) -> list[Picture]:
         caption = f"{self.model.summary}." + f" From: {self.model.paper}." * bool(self.model.paper)
-        return [Picture("solution", draw_panels(_panels(self), across=1), caption)]
+        return [Picture("solution", draw_panels(_panels(self)), caption)]
 
     def page(self) -> Report:
         indicators = self.indicator_table().dropna(subset="value")
