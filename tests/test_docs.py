@@ -42,7 +42,7 @@ FEW_CLASSES = ["larvae.on=false", "sex.food=global", "adults.maturity=0", "steps
 SMALLER_WITH = {
     ("validate", "otter.toml"): ["--set=larvae.variation=0", "--set=steps=200"],
     ("sweep", "otter.toml"): ["--replicates=1", "--workers=1", *(f"--set={each}" for each in FEW_CLASSES)],
-    ("sweep", "fishery.toml"): ["--replicates=2", "--workers=1", "--set=steps=300"],
+    ("sweep", "ecosystem"): ["--replicates=2", "--workers=1", "--set=steps=300"],
 }
 """Further flags, for a command with one file."""
 
