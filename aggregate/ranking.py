@@ -1,14 +1,14 @@
 """Weighing criteria, by entropy, AHP or PCA, and ranking alternatives by TOPSIS.
 
-A table has alternatives as rows and criteria as columns. Each method is a few lines of NumPy beside its checks, and the
-tests compare them with pymcdm, whose import would load pyplot and take a second.
+A table has finite numbers, with alternatives as rows and criteria as columns. Each method is a few lines of NumPy
+beside its checks, and the tests compare them with pymcdm, whose import would load pyplot and take a second.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from math import inf, nan
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -39,10 +39,7 @@ def entropy_weights(table: pd.DataFrame) -> pd.Series:
     """Weigh each criterion by how unevenly it is spread over the rows. A constant one gets 0."""
     scores = _scores_of(table)
     for name in table.columns[(scores < 0).any(axis=0)]:
-        raise InputError(
-            f"entropy weights need values of at least 0, but '{name}' has a negative one. Shift that column, "
-            "or choose other weights."
-        )
+        raise InputError(f"'{name}' has a negative value, so it has no entropy. Shift it, or choose other weights.")
     unevenness = np.where(varying(scores), 1 - shannon(scores) / np.log(len(scores)), 0.0)
     if unevenness.max() < 1e-13:
         raise InputError("the criteria vary too little for entropy weights; choose other weights.")
@@ -91,19 +88,17 @@ def resampled_scores(runs: pd.DataFrame, weights: pd.Series, cost: Sequence[str]
     """
     dice = np.random.default_rng(0)
     groups = {name: group.to_numpy() for name, group in runs.groupby(level=0, sort=False)}
-    means = np.stack(
-        [
-            dice.multinomial(len(rows), [1 / len(rows)] * len(rows), RESAMPLES) @ rows / len(rows)
-            for rows in groups.values()
-        ],
-        axis=1,
-    )
+    means = np.stack([_resampled_means(rows, dice) for rows in groups.values()], axis=1)
     signed = np.where(runs.columns.isin(cost), -1, 1) * weights.to_numpy()
     scores = np.array([closeness(resample, signed) for resample in means])
     best = np.isclose(scores, scores.max(axis=1, keepdims=True), rtol=0, atol=1e-12)
     low, high = np.quantile(scores, [0.025, 0.975], axis=0)
     first = (best / best.sum(axis=1, keepdims=True)).mean(axis=0)
     return pd.DataFrame({"low": low, "high": high, "first": first}, list(groups))
+
+
+def _resampled_means(rows: Array, dice: np.random.Generator) -> Array:
+    return dice.multinomial(len(rows), [1 / len(rows)] * len(rows), RESAMPLES) @ rows / len(rows)
 
 
 @dataclass(frozen=True)
@@ -137,13 +132,14 @@ def ahp(
     eigenvalue = float((judgements @ weights / weights).mean())
     index = max(eigenvalue - size, 0.0) / (size - 1)
     ratio = index / RANDOM_INDEX[size] if size > 2 else 0.0
-    worst = _least_consistent(names, judgements, weights)
-    found = Priorities(pd.Series(weights, names, name="weight"), eigenvalue, ratio, worst)
+    implied = np.outer(weights, 1 / weights)
+    worst = np.unravel_index((judgements / implied).argmax(), judgements.shape)
+    furthest = f"{_pair(names, *worst)} is {judgements[worst]:.3g}, where the weights imply {implied[worst]:.3g}."
+    found = Priorities(pd.Series(weights, names, name="weight"), eigenvalue, ratio, furthest)
     if not (found.consistent or allow_inconsistent):
         raise InputError(
-            f"the judgements contradict each other: their consistency ratio is {ratio:.3f}, above "
-            f"{MOST_RATIO}. {worst} Revise them, or accept them with --allow-inconsistent "
-            "(allow_inconsistent=True in Python)."
+            f"the judgements contradict each other: their consistency ratio is {ratio:.3f}, above {MOST_RATIO}. "
+            f"{furthest} Revise them, or accept them with --allow-inconsistent (allow_inconsistent=True in Python)."
         )
     return found
 
@@ -162,12 +158,13 @@ def _checked_matrix(matrix: pd.DataFrame | ArrayLike) -> tuple[pd.Index, Array]:
         table = table.set_axis(names)
     if set(table.index) != set(names) or names.has_duplicates:
         raise InputError(f"the rows {list(table.index)} must name each of the columns {list(names)} once.")
-    judgements = _numbers_of(_mirrored(table.loc[names])).copy()
-    for row, column in np.argwhere((judgements < 1 / STRONGEST) | (judgements > STRONGEST)):
-        raise InputError(
-            f"'{names[row]}' against '{names[column]}' is {judgements[row, column]:g}; a judgement is a "
-            "ratio above 0, usually from 1/9 to 9."
-        )
+    typed = table.loc[names]
+    numbers = typed.apply(pd.to_numeric, errors="coerce").astype(float)
+    mirrored = 1 / numbers.T.mask(np.eye(rows, dtype=bool), 1.0)  # for the empty cells, so that one triangle is enough
+    judgements = np.where(typed.notna(), numbers, mirrored)
+    for row, column in np.argwhere(~((judgements >= 1 / STRONGEST) & (judgements <= STRONGEST))):
+        cell = "empty" if pd.isna(typed.iat[row, column]) else typed.iat[row, column]
+        raise InputError(f"{_pair(names, row, column)} is {cell}; it must be a ratio above 0, usually 1/9 to 9.")
     for name in names[judgements.diagonal() != 1]:
         raise InputError(f"'{name}' against itself must be 1.")
     for pair in combinations(range(rows), 2):
@@ -175,26 +172,15 @@ def _checked_matrix(matrix: pd.DataFrame | ArrayLike) -> tuple[pd.Index, Array]:
         stronger, weaker = judgements[row, column], judgements[column, row]
         if abs(stronger * weaker - 1) > ROUNDING:
             raise InputError(
-                f"the matrix is not reciprocal: '{names[row]}' against '{names[column]}' is {stronger:g}, "
+                f"the matrix is not reciprocal: {_pair(names, row, column)} is {stronger:g}, "
                 f"so the reverse must be {1 / stronger:.3g}, not {weaker:g}."
             )
         judgements[column, row] = 1 / stronger
     return names, judgements
 
 
-def _mirrored(table: pd.DataFrame) -> pd.DataFrame:
-    """Fill each empty cell from its mirror image, so that one triangle is enough."""
-    mirror = 1 / table.apply(pd.to_numeric, errors="coerce").T.mask(np.eye(len(table), dtype=bool), 1.0)
-    return table.where(table.notna(), mirror.replace(np.inf, 0.0))
-
-
-def _least_consistent(names: pd.Index, judgements: Array, weights: Array) -> str:
-    implied = np.outer(weights, 1 / weights)
-    row, column = np.unravel_index((judgements / implied).argmax(), judgements.shape)
-    return (
-        f"'{names[row]}' against '{names[column]}' is {judgements[row, column]:.3g}, where the weights imply "
-        f"{implied[row, column]:.3g}."
-    )
+def _pair(names: pd.Index, row: Any, column: Any) -> str:
+    return f"'{names[row]}' against '{names[column]}'"
 
 
 @dataclass(frozen=True)
@@ -261,30 +247,13 @@ def _sampling_adequacy(correlations: Array) -> float:
     return float(whole / (whole + partial)) if whole > 0 else LEAST_KMO  # its limit as correlations vanish
 
 
-def _numbers_of(table: pd.DataFrame) -> Array:
-    """Return the cells, or name the first that is not a finite number."""
-    if table.columns.has_duplicates:
-        raise InputError(f"two columns are named '{table.columns[table.columns.duplicated()][0]}'.")
-    cells = table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    for row, column in np.argwhere(~np.isfinite(cells))[:1]:
-        cell = table.iat[row, column]
-        found = "is empty" if pd.isna(cell) else f"holds '{cell}'"
-        raise InputError(f"'{table.columns[column]}' {found} for '{table.index[row]}'; it needs a finite number.")
-    return cells
-
-
 def _scores_of(table: pd.DataFrame) -> Array:
-    """Return the cells of a table that can be ranked, each column scaled to a largest size of 1."""
-    if len(table) < 2 or table.columns.empty:
-        raise InputError(
-            f"ranking needs at least two rows and one criterion; the table has {len(table)} and {len(table.columns)}."
-        )
-    cells = _numbers_of(table)
+    """Return the cells, each column scaled to a largest size of 1."""
+    if len(table) < 2:
+        raise InputError(f"ranking needs at least two rows; the table has {len(table)}.")
+    cells = table.to_numpy(dtype=float)
     sizes = np.abs(cells).max(axis=0)
-    scores = cells / np.where(sizes > 0, sizes, 1.0)
-    if not varying(scores).any():
-        raise InputError("every criterion is constant, so nothing tells the rows apart.")
-    return scores
+    return cells / np.where(sizes > 0, sizes, 1.0)
 
 
 def varying(scores: Array) -> np.ndarray:

@@ -32,19 +32,12 @@ JITTER = 0.7
 def observables(model: Model) -> list[str]:
     """Return the states, and the series that the model derives from them."""
     parameters, start = model.split()
-    return list(_series_of(model, parameters, np.zeros(1), start[None, :]))
+    return list(model.series(np.zeros(1), start[None, :], parameters))
 
 
 def _terms(name: str) -> list[str]:
     """Return what an observed series adds up: "males+females" counts both."""
     return [term.strip() for term in name.split("+")]
-
-
-def check_observable(model: Model, name: str) -> None:
-    known = observables(model)
-    for term in _terms(name):
-        if term not in known:
-            raise InputError(unknown_name(f"{model.name} state", term, known))
 
 
 @dataclass(frozen=True)
@@ -58,20 +51,16 @@ class ObservedModel:
     """The series that are an unknown multiple of what the model counts."""
 
     def problem(self) -> Problem:
+        known = observables(self.model)
+        for term in (term for series in self.series for term in _terms(series.name) if term not in known):
+            raise InputError(unknown_name(f"{self.model.name} state", term, known))
         quantities = self._quantities()
-        unknowns = self.choices.unknowns(self.model.name, quantities, self._free_by_default(quantities))
-        held = {name: float(quantity.value) for name, quantity in quantities.items()} | self.choices.fixed
-
-        def predict(values: Mapping[str, float], times: Array, precise: bool) -> dict[str, Array]:
-            return self._solve({**held, **values}, times, precise)
-
-        return Problem(unknowns, self.series, predict)
-
-    def held(self, problem: Problem) -> dict[str, float]:
-        """Return the values that are not estimated."""
-        free = {unknown.name for unknown in problem.unknowns}
-        values = {name: quantity.value for name, quantity in self._quantities().items()} | self.choices.fixed
-        return {name: float(value) for name, value in values.items() if name not in free}
+        # A value of 0 switches its term off, and stays. Naming parameters leaves starts and scales free.
+        usual = [name for name, quantity in quantities.items() if quantity.value != 0 and not quantity.whole]
+        if self.choices.free is not None:
+            usual = [name for name in usual if name not in self.model.parameters]
+        unknowns, held = self.choices.split(self.model.name, quantities, usual)
+        return Problem(unknowns, self.series, self._solve, held)
 
     def shares(self, series: Series) -> dict[str, float]:
         """Split a series among the states that it adds up, as their usual start values do."""
@@ -98,45 +87,25 @@ class ObservedModel:
                 quantities[START + state] = replace(quantities[START + state], value=first * share)
         return quantities
 
-    def _free_by_default(self, quantities: Mapping[str, Quantity]) -> list[str]:
-        """A value of 0 switches its term off, and stays. Naming parameters leaves starts and scales free."""
-        usual = [name for name, quantity in quantities.items() if quantity.value != 0 and not quantity.whole]
-        if self.choices.free is None:
-            return usual
-        return [name for name in usual if name.startswith((START, SCALE))]
-
     def _solve(self, values: Mapping[str, float], times: Array, precise: bool) -> dict[str, Array]:
         model = self.model
         parameters = {name: values[name] for name in model.parameters}
+        start = [values[START + name] for name in model.states]
+        rtol, most = (RTOL, 10 * self._most_evaluations) if precise else (ROUGH_RTOL, self._most_evaluations)
         from_zero = times if times[0] == 0 else np.append(0.0, times)
-        states = integrate_arrays(
-            model,
-            parameters,
-            [values[START + name] for name in model.states],
-            from_zero,
-            rtol=RTOL if precise else ROUGH_RTOL,
-            most_evaluations=self._most_evaluations() * (10 if precise else 1),
-        )
-        curves = _series_of(model, parameters, times, states[-len(times) :])
+        states = integrate_arrays(model, parameters, start, from_zero, rtol=rtol, most_evaluations=most)
+        curves = model.series(times, states[-len(times) :], parameters)
         return curves | {
             one.name: values.get(SCALE + one.name, 1.0) * np.sum([curves[t] for t in _terms(one.name)], axis=0)
             for one in self.series
         }
 
+    @cached_property
     def _most_evaluations(self) -> int:
         """Give up early on values under which the model moves far faster than the data could show."""
         span = max(series.times[-1] for series in self.series)
         spells = 0 if self.model.longest_step == inf else span / self.model.longest_step
         return int(1500 + 60 * max(len(series.times) for series in self.series) + 100 * spells)
-
-
-def _series_of(model: Model, parameters: Mapping[str, float], times: Array, states: Array) -> dict[str, Array]:
-    curves = dict(zip(model.states, states.T, strict=True))
-    if model.derived is None:
-        return curves
-    with np.errstate(all="ignore"):
-        derived = model.derived(SimpleNamespace(time=times, **curves), SimpleNamespace(**parameters))
-    return curves | {name: np.broadcast_to(series, len(states)) for name, series in derived.items()}
 
 
 def propose(observed: ObservedModel, problem: Problem, seed: int) -> Iterator[Array]:
@@ -201,8 +170,7 @@ class _Sketcher:
     def match(self, sketch: Sequence[Array], *, wild: bool = False, speed: float = 1.0) -> Array:
         """Return a position at which the rates follow the sketch; `wild` jitters what that leaves open."""
         model, problem, times = self.observed.model, self.problem, self.times
-        held = self.observed.held(problem)
-        logs = self._states(sketch, held | problem.values(problem.guess))
+        logs = self._states(sketch, problem.values(problem.guess))
         growth = speed * np.gradient(logs, times, axis=0)
         spread = np.maximum(growth.std(axis=0), 1 / times[-1])
         points = np.sort(self.dice.choice(GRID_POINTS, MATCHED_POINTS, replace=False))  # even ones would alias
@@ -216,7 +184,7 @@ class _Sketcher:
 
         def misses(moved: Array) -> Array:
             position[fitted] = moved
-            parameters = SimpleNamespace(**held, **problem.values(position))
+            parameters = SimpleNamespace(**problem.values(position))
             try:
                 with np.errstate(all="ignore"):
                     rates = np.array([model.rates(time, sizes, parameters) / sizes for time, sizes in moments])

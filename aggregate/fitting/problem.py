@@ -13,13 +13,12 @@ from aggregate.ode.model import Array, Quantity
 from ca.errors import InputError, unknown_name
 
 Predict = Callable[[Mapping[str, float], Array, bool], Mapping[str, Array]]
-"""(unknowns by name, rising times, whether to be precise) -> series by name. May raise InputError."""
-
-LARGEST_LOG = 200.0
-TINY = 1e-300
+"""(values by name, rising times, whether to be precise) -> series by name. May raise InputError."""
 
 Limits = tuple[float | None, float | None]
 
+LARGEST_LOG = 200.0
+TINY = 1e-300
 GROWTH = "growth"
 
 
@@ -87,6 +86,8 @@ class Problem:
     unknowns: Sequence[Unknown]
     series: Sequence[Series]
     predict: Predict
+    held: Mapping[str, float] = field(default_factory=dict)
+    """The values that are not estimated."""
 
     @cached_property
     def times(self) -> Array:
@@ -125,15 +126,22 @@ class Problem:
         return np.array([one.position(values.get(one.name, one.guess)) for one in self.unknowns])
 
     def values(self, position: Array) -> dict[str, float]:
-        return {one.name: one.value(at) for one, at in zip(self.unknowns, position, strict=True)}
+        return {**self.held, **{one.name: one.value(at) for one, at in zip(self.unknowns, position, strict=True)}}
+
+    def curves(self, position: Array, times: Array, precise: bool = True) -> Mapping[str, Array]:
+        return self.predict(self.values(position), times, precise)
+
+    def modelled(self, position: Array, precise: bool = True) -> list[Array]:
+        """Return what the model gives for the observations of each series."""
+        curves = self.curves(position, self.times, precise)
+        return [curves[one.name][self.times.searchsorted(one.times)] for one in self.series]
 
     def residuals(self, position: Array, precise: bool = False) -> Array:
         """Return observed minus modelled, weighted; infinite where the model has no solution."""
         try:
-            curves = self.predict(self.values(position), self.times, precise)
+            modelled = list(map(Series.compared, self.series, self.modelled(position, precise)))
         except (InputError, ArithmeticError):
             return np.full(len(self.observed), inf)
-        modelled = [one.compared(curves[one.name][self.times.searchsorted(one.times)]) for one in self.series]
         misses = (self.observed - np.concatenate(modelled)) * self.weights
         return misses if np.isfinite(misses).all() else np.nan_to_num(misses, nan=inf, posinf=inf)
 
@@ -156,8 +164,10 @@ class Choices:
     guesses: dict[str, float] = field(default_factory=dict)
     bounds: dict[str, Limits] = field(default_factory=dict)
 
-    def unknowns(self, model: str, quantities: Mapping[str, Quantity], usual: Collection[str]) -> list[Unknown]:
-        """Return what to estimate: the `usual` names and those given a guess or bounds, less the fixed."""
+    def split(
+        self, model: str, quantities: Mapping[str, Quantity], usual: Collection[str]
+    ) -> tuple[list[Unknown], dict[str, float]]:
+        """Return what to estimate and what to hold. The `usual` names are free, as is any with a guess or bounds."""
         asked = [*(self.free or ()), *self.guesses, *self.bounds]
         for name in [*asked, *self.fixed]:
             if name not in quantities:
@@ -172,9 +182,10 @@ class Choices:
         names = [name for name in quantities if name in {*usual, *asked} and name not in self.fixed]
         if not names:
             raise InputError("every value is fixed, so there is nothing to fit.")
-        return [self._unknown(name, self._bounded(name, quantities[name])) for name in names]
+        held = {name: float(self.fixed.get(name, one.value)) for name, one in quantities.items() if name not in names}
+        return [self._unknown(name, quantities[name]) for name in names], held
 
-    def _bounded(self, name: str, quantity: Quantity) -> Quantity:
+    def _unknown(self, name: str, quantity: Quantity) -> Unknown:
         limits = self.bounds.get(name, (None, None))
         is_pair = isinstance(limits, tuple | list) and len(limits) == 2
         if not is_pair or not all(isinstance(limit, Real | None) for limit in limits):
@@ -185,14 +196,8 @@ class Choices:
             raise InputError(
                 f"the bounds of {name}, {low:g} to {high:g}, must rise, and it must be {quantity.allowed}."
             )
-        return replace(quantity, low=low, high=high)
-
-    def _unknown(self, name: str, quantity: Quantity) -> Unknown:
-        low, high = quantity.low, quantity.high
-        if name in self.guesses:
-            guess = quantity.checked(f"the guess for {name}", self.guesses[name])
-        else:
-            guess = min(max(quantity.value, low), high)
+        guess = self.guesses.get(name, min(max(quantity.value, low), high))
+        guess = replace(quantity, low=low, high=high).checked(f"the guess for {name}", guess)
         if guess == 0 == low:  # a logarithm cannot set out from zero
             guess = 0.01 * (high if isfinite(high) else 1.0)
         return Unknown(name, guess, low, high)
@@ -211,8 +216,5 @@ def growth_problem(lengths: Series, choices: Choices) -> Problem:
         "K": Quantity(2 / oldest, "the rate at which it is approached", "the data"),
         "t0": Quantity(min(youngest - 0.1 * oldest, 0.0), "the age of zero length", "the data", low=-inf),
     }
-
-    def predict(values: Mapping[str, float], ages: Array, precise: bool) -> dict[str, Array]:
-        return {lengths.name: length_at({**choices.fixed, **values}, ages)}
-
-    return Problem(choices.unknowns(GROWTH, quantities, usual=quantities), [lengths], predict)
+    unknowns, held = choices.split(GROWTH, quantities, usual=quantities)
+    return Problem(unknowns, [lengths], lambda values, ages, _: {lengths.name: length_at(values, ages)}, held)

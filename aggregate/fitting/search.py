@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 from math import inf, isfinite
 
 import numpy as np
@@ -24,7 +25,7 @@ TETHER = 1e-4
 HOPELESS = 1e30
 ROUGH_STEPS, FINE_STEPS = 20, 100
 EARLY_SHARES = (0.35, 0.65)
-FINALISTS = 2
+TRIES, FINALISTS = 5, 2
 SAME_MISFIT = 1.02
 EXACT = 1e-6
 
@@ -61,6 +62,12 @@ def search(problem: Problem, proposals: Iterator[Array], starts: int, progress: 
     position, misfit, converged = min(finals, key=lambda final: final[1])
     equals = [end for end, rough in ends if rough <= SAME_MISFIT * misfit + EXACT]
     return Optimum(position, converged, starts, equals or [position])
+
+
+def around_the_guess(problem: Problem, seed: int) -> Iterator[Array]:
+    """Propose the guess, and then random variations of it for ever."""
+    dice = np.random.default_rng(seed)
+    return (problem.guess + bool(number) * dice.normal(0, 0.5, len(problem.unknowns)) for number in count())
 
 
 def descend(
@@ -103,8 +110,8 @@ def inside(position: Array, bounds: Bounds) -> Array:
     return np.clip(position, bounds[0] + margin, bounds[1] - margin)
 
 
-def _solvable(problem: Problem, proposals: Iterator[Array], tries: int = 5) -> Array:
-    for _ in range(tries):
+def _solvable(problem: Problem, proposals: Iterator[Array]) -> Array:
+    for _ in range(TRIES):
         position = inside(next(proposals), problem.bounds)
         if problem.misfit(position) < HOPELESS:
             break

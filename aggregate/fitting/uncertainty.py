@@ -5,11 +5,12 @@ guess are too narrow. So where errors seem to persist, every pair on a grid is w
 which allows for what the fit absorbed.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial
 from math import log, nan, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +21,7 @@ from aggregate.fitting.problem import Problem, Unknown
 from aggregate.fitting.search import INSIDE, STEP
 from aggregate.ode.model import Array
 from aggregate.ode.stability import slopes
+from ca.errors import InputError
 
 FLAT = 1e-5
 """A direction is free if the misses change this little along it, relative to the steepest one."""
@@ -48,8 +50,7 @@ class Status(StrEnum):
     UNIDENTIFIED = "not identified"
 
 
-@dataclass(frozen=True)
-class ParameterEstimate:
+class ParameterEstimate(NamedTuple):
     """`low` and `high` are NaN where the data give no interval."""
 
     estimate: float
@@ -58,8 +59,7 @@ class ParameterEstimate:
     status: Status
 
 
-@dataclass(frozen=True)
-class Scatter:
+class Scatter(NamedTuple):
     """How one series strays from the fit."""
 
     deviation: float
@@ -93,10 +93,28 @@ class Uncertainty:
     def quantile(self, freedom: Array | float) -> Array:
         return student.ppf((1 + self.level) / 2, freedom)
 
-    def variance_of(self, function: Callable[[Array], Array]) -> Array:
-        """Carry the uncertainty over to a function of the position, to first order."""
-        gradient = slopes(function, self.position, STEP, self.problem.bounds)
-        return np.maximum(np.einsum("ij,jk,ik->i", gradient, self.covariance, gradient), 0.0)
+    def bands(self, times: Array) -> Iterator[dict[str, Array]]:
+        """Yield each series' fitted curve with its band, to first order, and the band of a new observation."""
+        problem = self.problem
+
+        def compared(position: Array) -> Array:
+            try:
+                curves = problem.curves(position, times)
+            except InputError:
+                return np.full(len(times) * len(problem.series), nan)
+            return np.concatenate([series.compared(curves[series.name]) for series in problem.series])
+
+        gradient = slopes(compared, self.position, STEP, problem.bounds)
+        variances = np.maximum(np.einsum("ij,jk,ik->i", gradient, self.covariance, gradient), 0.0)
+        curves = problem.curves(self.position, times)
+        each = zip(problem.series, problem.parts, self.scatter, variances.reshape(-1, len(times)), strict=True)
+        for series, part, scatter, variance in each:
+            band, middle = {"fitted": curves[series.name]}, series.compared(curves[series.name])
+            noise = (scatter.deviation / np.median(problem.weights[part])) ** 2
+            for prefix, total in (("", variance), ("new_", variance + noise)):
+                reach = self.quantile(scatter.freedom) * np.sqrt(total)
+                band[f"{prefix}low"], band[f"{prefix}high"] = map(series.restored, (middle - reach, middle + reach))
+            yield band
 
 
 def assess(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf, isfinite
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any, Protocol
 
 import numpy as np
@@ -131,3 +132,12 @@ class Model:
         complete = self.complete(values)
         start = np.array([complete[START + name] for name in self.states])
         return {name: complete[name] for name in self.parameters}, start
+
+    def series(self, times: Array, states: Array, parameters: Mapping[str, float]) -> dict[str, Array]:
+        """Name the columns of `states` [time, state], and add the series that the model derives from them."""
+        named = dict(zip(self.states, states.T, strict=True))
+        if self.derived is None:
+            return named
+        with np.errstate(all="ignore"):
+            derived = self.derived(SimpleNamespace(time=times, **named), SimpleNamespace(**parameters))
+        return named | {name: np.broadcast_to(series, len(times)) for name, series in derived.items()}

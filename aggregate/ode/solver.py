@@ -38,10 +38,10 @@ def integrate(
     values: Mapping[str, object] | None = None,
     times: ArrayLike | None = None,
     *,
+    derived: bool = False,
     rtol: float = RTOL,
-    most_evaluations: int = MOST_EVALUATIONS,
 ) -> pd.DataFrame:
-    """Return a table of time, then one column per state.
+    """Return a table of time, then one column per state, and if `derived` the model's further series.
 
     `values` overrides parameters by name and start values as "start.STATE". The start values hold at time 0,
     whether or not `times` begins there.
@@ -52,9 +52,9 @@ def integrate(
         raise InputError(f"rtol must be from {FINEST_RTOL:g} to 0.01, not {rtol!r}.")
     if model.classes and rtol != RTOL:
         raise InputError(f"rtol cannot be set for {model.name}: a scenario's equations have a solver of their own.")
-    from_zero = np.union1d(0.0, wanted)
-    states = integrate_arrays(model, parameters, start, from_zero, rtol=rtol, most_evaluations=most_evaluations)
-    table = pd.DataFrame(np.column_stack([wanted, states[-len(wanted) :]]), columns=["time", *model.states])
+    states = integrate_arrays(model, parameters, start, np.union1d(0.0, wanted), rtol=rtol)[-len(wanted) :]
+    series = model.series(wanted, states, parameters) if derived else dict(zip(model.states, states.T, strict=True))
+    table = pd.DataFrame({"time": wanted, **series})
     table.attrs["populations"] = model.populations
     return table
 
@@ -93,16 +93,6 @@ def integrate_arrays(
     _refuse_explosion(model, times, states)
     states[0] = start
     return states
-
-
-def derived_series(model: Model, solution: pd.DataFrame, values: Mapping[str, object] | None = None) -> pd.DataFrame:
-    """Return what the model derives from a solution of it, such as the male share and its paper's indices."""
-    if model.derived is None:
-        return pd.DataFrame(index=solution.index)
-    states = SimpleNamespace(**{name: column.to_numpy() for name, column in solution.items()})
-    with np.errstate(all="ignore"):
-        series = model.derived(states, SimpleNamespace(**model.split(values)[0]))
-    return pd.DataFrame(series, solution.index)
 
 
 def time_grid(model: Model, until: float | None = None, rows: int | None = None) -> Array:

@@ -99,16 +99,15 @@ def equilibrium_table(found: list[Equilibrium]) -> pd.DataFrame:
             "stability": point.stability,
             "return_time": point.return_time,
             "period": point.period,
-            "eigenvalues": ", ".join(
-                map(_eigenvalue_text, point.eigenvalues[point.eigenvalues.imag >= 0][:MOST_EIGENVALUES])
-            ),
+            "eigenvalues": _in_words(point.eigenvalues),
         }
         for point in found
     )
 
 
-def _eigenvalue_text(value: complex) -> str:
-    return f"{value.real:.4g} +/- {value.imag:.4g}i" if value.imag else f"{value.real:.4g}"
+def _in_words(eigenvalues: NDArray[np.complex128]) -> str:
+    shown = eigenvalues[eigenvalues.imag >= 0][:MOST_EIGENVALUES]
+    return ", ".join(f"{one.real:.4g} +/- {one.imag:.4g}i" if one.imag else f"{one.real:.4g}" for one in shown)
 
 
 def _rates_of(model: Model, values: Mapping[str, object] | None) -> Field:

@@ -4,7 +4,7 @@ from math import inf
 from typing import Any
 
 from aggregate.ode.model import ASSUMED, Array, Model, Quantity
-from aggregate.published.sex_curves import logarithmic_male_share, logistic, share_of_males
+from aggregate.published.sex_curves import logarithmic_male_share, logistic, male_shares, share_of_males
 
 PAPER = "Adaptive sex ratio changes"
 TABLE = "table 2"
@@ -95,13 +95,6 @@ def _prey_rate(prey: float, lampreys: float, p: Any) -> float:
     return prey * (p.prey_growth * (1 - prey / p.prey_capacity) - p.predation * lampreys)
 
 
-def _mating_derived(s: Any, p: Any) -> dict[str, Any]:
-    return {
-        "male_share": share_of_males(s.males, s.females),
-        "male_share_at_birth": logarithmic_male_share(s.prey, s.males + s.females, p),
-    }
-
-
 PREY = Quantity(500, "prey (Y3)", TABLE)
 MATING_PARAMETERS = {
     "sigma": Quantity(0.6, "mating rate; a quarter of it is the birth rate at an even ratio", TABLE),
@@ -130,7 +123,7 @@ MATING_LV = Model(
     },
     parameters=MATING_PARAMETERS | SEX_CURVE,
     rates=_mating_rates,
-    derived=_mating_derived,
+    derived=lambda s, p: male_shares(s, logarithmic_male_share(s.prey, s.males + s.females, p)),
     duration=1000,
     control="sexless-lv",
 )
@@ -176,13 +169,6 @@ def _parents(males: float, females: float, p: Any) -> tuple[float, float]:
     return males + females, males + females
 
 
-def _community_derived(s: Any, p: Any) -> dict[str, Any]:
-    return {
-        "male_share": share_of_males(s.males, s.females),
-        "male_share_at_birth": logarithmic_male_share(s.producer, s.males + s.females + s.competitor, p),
-    }
-
-
 MULTISPECIES = Model(
     name="multispecies",
     summary="Lampreys and a competitor share a producer and a parasite (eq. 9-14)",
@@ -218,16 +204,13 @@ MULTISPECIES = Model(
         "as_printed": Quantity(0, "1 reads the listing's (1 + F)/M literally, 0 as 1 + F/M", "eq. 6", 0, 1, True),
     },
     rates=_community_rates,
-    derived=_community_derived,
+    derived=lambda s, p: male_shares(s, logarithmic_male_share(s.producer, s.males + s.females + s.competitor, p)),
     duration=500,
     control="multispecies-fixed",
 )
 
 MULTISPECIES_FIXED = MULTISPECIES.fixed_ratio(
-    "The control of multispecies: its 'competitor 2', a lamprey at an even ratio",
-    sex_slope=0,
-    sex_intercept=0.5,
+    "The control of multispecies: its 'competitor 2', a lamprey at an even ratio", sex_slope=0, sex_intercept=0.5
 )
-
 
 MODELS = (LOTKA_VOLTERRA, COMPETITION_LV, MATING_LV, SEXLESS_LV, MULTISPECIES, MULTISPECIES_FIXED)

@@ -8,7 +8,7 @@ import numpy as np
 from aggregate.indicators import shannon
 from aggregate.indicators.composite import stability_index
 from aggregate.ode.model import ASSUMED, CALIBRATED, Array, Model, Quantity
-from aggregate.published.sex_curves import TINY, logistic, share_of_males
+from aggregate.published.sex_curves import TINY, logistic, male_shares
 
 PAPER = "Lampricide and food web"
 TEXT = "section 2.3"
@@ -46,7 +46,7 @@ LAMPRICIDE_LV = Model(
         "prey_growth": Quantity(0.5, "growth rate of prey (r3)", ASSUMED),
     },
     rates=_lampricide_rates,
-    derived=lambda s, p: {"male_share": share_of_males(s.males, s.females)},
+    derived=lambda s, p: male_shares(s),
 )
 
 
@@ -84,11 +84,7 @@ def stability_criteria(s: Any) -> dict[str, Any]:
 
 
 def _web_derived(s: Any, p: Any) -> dict[str, Any]:
-    return {
-        "male_share": share_of_males(s.males, s.females),
-        "male_share_at_birth": _male_share(s.plankton, p),
-        "stability_index": stability_index(**stability_criteria(s)),
-    }
+    return male_shares(s, _male_share(s.plankton, p)) | {"stability_index": stability_index(**stability_criteria(s))}
 
 
 # The paper gives no values. These put an equilibrium at 65% males, the middle of the range that it reports.
@@ -135,6 +131,5 @@ FOOD_WEB = Model(
 )
 
 FOOD_WEB_FIXED = FOOD_WEB.fixed_ratio("The control of food-web: half of the larvae become male", steepness=0)
-
 
 MODELS = (LAMPRICIDE_LV, FOOD_WEB, FOOD_WEB_FIXED)

@@ -8,7 +8,7 @@ from math import inf
 from typing import Any
 
 from aggregate.ode.model import ASSUMED, Array, Model, Quantity
-from aggregate.published.sex_curves import logistic, share_of_males
+from aggregate.published.sex_curves import logistic, male_shares
 
 PAPER = "Ma, Gu and Wu"
 TEXT = "section 3.1"
@@ -42,10 +42,6 @@ def _male_share(food: Any, p: Any) -> Any:
     return logistic(p.steepness * (food - p.midpoint))
 
 
-def _derived(s: Any, p: Any) -> dict[str, Any]:
-    return {"male_share": share_of_males(s.males, s.females)}
-
-
 COUPLED_LOGISTIC = Model(
     name="coupled-logistic",
     summary="Total, females, males and another species, each logistic and coupled (section 2.1)",
@@ -71,7 +67,7 @@ COUPLED_LOGISTIC = Model(
         "others_pull": Quantity(0.001, "pull of the others towards the total (betaON)", TEXT),
     },
     rates=_printed_rates,
-    derived=_derived,
+    derived=lambda s, p: male_shares(s),
     not_populations=("total",),
     duration=200,
 )
@@ -86,13 +82,12 @@ SIGMOID_LOGISTIC = replace(
         "midpoint": Quantity(400, "food at which half are male (F0)", ASSUMED),
     },
     rates=_sigmoid_rates,
-    derived=lambda s, p: _derived(s, p) | {"male_share_at_birth": _male_share(s.others, p)},
+    derived=lambda s, p: male_shares(s, _male_share(s.others, p)),
     control="sigmoid-logistic-fixed",
 )
 
 SIGMOID_LOGISTIC_FIXED = SIGMOID_LOGISTIC.fixed_ratio(
     "The control of sigmoid-logistic: half are born male", steepness=0
 )
-
 
 MODELS = (COUPLED_LOGISTIC, SIGMOID_LOGISTIC, SIGMOID_LOGISTIC_FIXED)

@@ -6,7 +6,7 @@ import numpy as np
 
 from aggregate.indicators.composite import generation_indicator
 from aggregate.ode.model import ASSUMED, Array, Model, Quantity
-from aggregate.published.sex_curves import logistic, share_of_males
+from aggregate.published.sex_curves import logistic, male_shares
 
 PAPER = "Lamprey Magic"
 APPENDIX_1 = "appendix 1"
@@ -26,10 +26,6 @@ def _sexed_rates(time: float, state: Array, p: Any) -> list[float]:
         males * (p.male_birth * male - p.male_death + p.conversion * p.male_predation * prey),
         females * (p.female_birth * (1 - male) - p.female_death + p.conversion * p.female_predation * prey),
     ]
-
-
-def _sexed_derived(s: Any, p: Any) -> dict[str, Any]:
-    return {"male_share": share_of_males(s.males, s.females), "male_share_at_birth": _male_share(s.prey, p)}
 
 
 SEXED_LV = Model(
@@ -55,15 +51,13 @@ SEXED_LV = Model(
         "food_scale": Quantity(0.01, "steepness of food availability in prey density", "eq. 1"),
     },
     rates=_sexed_rates,
-    derived=_sexed_derived,
+    derived=lambda s, p: male_shares(s, _male_share(s.prey, p)),
     duration=500,
     control="hagfish-lv",
 )
 
 HAGFISH_LV = SEXED_LV.fixed_ratio(
-    "The control of sexed-lv: hagfish, half of which are born male (eq. 6-7)",
-    male_when_scarce=0.5,
-    male_when_rich=0.5,
+    "The control of sexed-lv: hagfish, half of which are born male (eq. 6-7)", male_when_scarce=0.5, male_when_rich=0.5
 )
 
 
@@ -114,6 +108,5 @@ GENERATIONS = Model(
     duration=49,
     discrete=True,
 )
-
 
 MODELS = (SEXED_LV, HAGFISH_LV, GENERATIONS)

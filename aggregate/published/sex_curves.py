@@ -21,3 +21,9 @@ def logarithmic_male_share(food: Any, mouths: Any, p: Any) -> Any:
 
 def share_of_males(males: Any, females: Any) -> Any:
     return males / (males + females + TINY)
+
+
+def male_shares(s: Any, at_birth: Any = None) -> dict[str, Any]:
+    """Return the series that a model with two sexes derives from its states `s`."""
+    shares = {"male_share": share_of_males(s.males, s.females)}
+    return shares if at_birth is None else shares | {"male_share_at_birth": at_birth}

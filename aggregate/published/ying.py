@@ -139,5 +139,4 @@ FISHERY_PARASITES = replace(
     derived=_parasite_derived,
 )
 
-
 MODELS = (LOGISTIC_SEX, VERHULST, FISHERY_LV, FISHERY_PARASITES)

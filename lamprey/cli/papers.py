@@ -1,8 +1,7 @@
 """The commands for the papers' models and methods: solve, fit, rank and reproduce."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -17,9 +16,6 @@ from lamprey.cli.terminal import (
     show_table,
     split_pairs,
 )
-
-if TYPE_CHECKING:
-    from aggregate.ode.model import Model
 
 MOST_SHOWN = 10
 GROWTH_COLUMNS = ("age", "length", "stream", "year")
@@ -48,7 +44,7 @@ def solve(
     """Solve one of the papers' models or a scenario's equations, and find its equilibria."""
     from aggregate.ode.solver import time_grid
     from aggregate.published import control_of
-    from lamprey.papers.solving import Solution, is_scenario, read_values, resolve
+    from lamprey.papers.solving import Solution, describe_model, is_scenario, list_models, read_values, resolve
     from lamprey.scenarios.loading import load
 
     if model is None and values is not None:
@@ -56,7 +52,7 @@ def solve(
     if model is None:
         if settings or control or until is not None or output.out:
             raise InputError("name the model to solve. `lamprey solve` alone lists them.")
-        print(_model_list())
+        print(list_models())
         return
     changes = parse_settings(settings)
     scenario = load(model, changes, rules=rules or ()) if is_scenario(model) else None
@@ -67,7 +63,7 @@ def solve(
     chosen, saved = resolve(scenario or model, values)
     complete = saved if scenario else chosen.complete(saved | changes)
     if describe:
-        print(scenario.to_toml() if scenario else _value_list(chosen, complete))
+        print(scenario.to_toml() if scenario else describe_model(chosen, complete))
         return
     times = time_grid(chosen, until, rows)
     twin = Solution(*control_of(chosen, complete), times, burn_in) if control else None
@@ -221,25 +217,6 @@ def reproduce(
     output.save(result, folder)
     show_table(result.overview())
     show_finding(result.finding(), folder)
-
-
-def _model_list() -> str:
-    from lamprey.papers.solving import models
-
-    listed, lines = models(), []
-    width = listed.model.str.len().max()
-    for paper, group in listed.groupby("paper", sort=False):
-        lines += [str(paper), *(f"  {row.model:{width}}  {row.summary}" for row in group.itertuples())]
-    return "\n".join([*lines, "", "lamprey solve MODEL --describe lists the values that --set can change."])
-
-
-def _value_list(model: "Model", values: Mapping[str, float]) -> str:
-    from lamprey.papers.solving import value_table
-
-    table = value_table(model, values)
-    width = table.name.str.len().max()
-    rows = (f"  {row.name:{width}}  {row.value:<8.6g} {row.source:12} {row.meaning}" for row in table.itertuples())
-    return "\n".join([f"{model.name}: {model.summary}. From: {model.paper}.", *rows])
 
 
 COMMANDS = (solve, fit, rank, reproduce)

@@ -52,7 +52,6 @@ LAMPREY, CONTROL = Case("mating-lv"), Case("sexless-lv")
 CONTROLS = {"its control": [LAMPREY, CONTROL], "fixed at 0.3 to 0.8": LAMPREY.against_fixed()}
 SIGMAS = {f"sigma {sigma}": [LAMPREY.stated(sigma=sigma)] for sigma in (0.56, 0.6, 0.64)}
 """Table 2 gives a range."""
-BOTH = ["lampreys", "prey"]
 DAMPING = "Lampreys' range in the last fifth over the first"
 
 
@@ -99,9 +98,13 @@ claim = PAPER.claims("4.1.2, fig. 4", "close to the even sex ratio", "Abundant f
 claim.check("Male share in the tenth of the run with most prey per head", about(0.5), _share_in_plenty, SIGMAS)
 
 
+def _beside_control(title: str, lamprey: Case, control: Case) -> Panel:
+    return Panel(title, lamprey.run[["lampreys", "prey"]], "size", control=control.run[["lampreys", "prey"]])
+
+
 @PAPER.plate("Figures 3 and 4. Against the paper's even-ratio control, the cycles are shorter and die away sooner.")
 def mating() -> Iterator[Panel]:
-    yield Panel("Populations", LAMPREY.run[BOTH], "size", control=CONTROL.run[BOTH])
+    yield _beside_control("Populations", LAMPREY, CONTROL)
     yield Panel("Sex ratio", LAMPREY.run[["male_share", "male_share_at_birth"]], "male share")
 
 
@@ -142,15 +145,11 @@ shares = logarithmic_male_share(np.array([0.6, 5, 20]), 1.0, SimpleNamespace(**a
 claim.compute("Male share at 0.6, 5 and 20 prey per head", printed("0.78, 0.50, 0.40"), shares)
 
 
-@PAPER.plate(f"Figures 5-10. High predation stops at time {SURE_UNTIL}, because later cycles turn on rounding error.")
+@PAPER.plate(f"Figures 5, 7 and 9. High predation stops at time {SURE_UNTIL}, as later cycles turn on rounding error.")
 def stresses() -> Iterator[Panel]:
-    for title, (lamprey, control) in {
-        "A capacity of 2000": CROWDED["capacity 2000"],
-        "Fivefold predation": GREEDY["fivefold"],
-        "A fifth of the food": HUNGRY["100 prey"],
-    }.items():
-        yield Panel(title, lamprey.run[BOTH], "size", "log" if "predation" in title else "lines", control.run[BOTH])
-        yield Panel(f"{title}: sex ratio", lamprey.run[["male_share"]], "male share")
+    yield _beside_control("A capacity of 2000", *CROWDED["capacity 2000"])
+    yield replace(_beside_control("Fivefold predation", *GREEDY["fivefold"]), kind="log")
+    yield _beside_control("A fifth of the food", *HUNGRY["100 prey"])
 
 
 # The community of four species (sections 4.4 to 5).

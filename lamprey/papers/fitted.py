@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from math import exp, expm1, log10, sqrt
+from math import exp, expm1, sqrt
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,27 +12,26 @@ import pandas as pd
 import tomli_w
 
 from aggregate.fitting.equations import SCALE
-from aggregate.fitting.problem import GROWTH, length_at
+from aggregate.fitting.problem import GROWTH, LARGEST_LOG, length_at
 from aggregate.fitting.uncertainty import Status
 from ca.errors import InputError
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.arguments import StrPath
 from lamprey.papers.solving import values_toml
-from lamprey.report.figures import POPULATIONS, SERIES, label, literal, log_axis, new_figure, styled, whole_ticks
+from lamprey.report.figures import SERIES, label, legend_above, literal, log_axis, panels, styled, whole_ticks
 from lamprey.report.folder import Folder, check_unchanged
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.tables.text import MEGABYTE, check_format, read_text
 from lamprey.version import __version__
-from lamprey.words import number, percent, with_interval
+from lamprey.words import listed, number, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMAT = 1
-COMMON_FILES = ("fit.json", "curves.csv", "residuals.csv", *report_files("fit", "residuals"))
-
+COMMON_FILES = ("fit.json", "curves.csv", "residuals.csv", *report_files("fit"))
 ROW_NAMES = {"parameters": "parameter", "quality": "series", "observations": None, "curves": None}
 
 GOOD, FAIR = 0.75, 0.5
@@ -40,10 +39,7 @@ EXCESS_SCATTER = 1.5
 UNLIKELY = 0.01
 WILD_SWING = 1e9
 CONSEQUENCES = {
-    Status.UNIDENTIFIED: (
-        "the data cannot identify {}: very different values fit as well, so there is no interval and the "
-        "value shown means little. Fix some with --set, or observe more."
-    ),
+    Status.UNIDENTIFIED: "the data cannot identify {}: very different values fit as well. Fix some with --set.",
     Status.WEAK: "the data identify {} only weakly: the interval spans over two orders of magnitude.",
     Status.AMBIGUOUS: "another start fits as well with {} outside the interval. Choose with --bounds.",
     Status.AT_BOUND: "{} ended at a bound, so the intervals do not hold at their stated level.",
@@ -99,15 +95,22 @@ class Fit(Reported):
     @property
     def warnings(self) -> list[str]:
         """What makes the estimates doubtful, in sentences."""
-        return [*_about_estimates(self), *_about_series(self), *_about_hidden_states(self), *_about_the_search(self)]
+        return list(_doubts(self))
 
     def finding(self) -> list[str]:
-        return [*_quality(self), self._how_to_use(), *(f"Warning: {one}" for one in self.warnings)]
+        worst = _earned(self).min()
+        how = " well" if worst >= GOOD else " roughly" if worst >= FAIR else " poorly" if worst < FAIR else ""
+        misses = [f"{self._miss(rms)} for {name}" for name, rms in self.quality["rms"].items()]
+        return [
+            f"The {self.model} model fits these {len(self.observations)} observations{how}.",
+            f"A typical miss is {listed(misses)}.",
+            self._how_to_use(),
+            *(f"Warning: {one}" for one in self.warnings),
+        ]
 
     def pictures(self) -> list[Picture]:
-        bands = "The dark band is the uncertainty of the curve; the light band is where new data should fall."
-        misses = "Data less fit. Runs on one side of zero are something that the model does not describe."
-        return [Picture("fit", _draw_fit(self), bands), Picture("residuals", _draw_residuals(self), misses)]
+        caption = "The dark band is the uncertainty of the curve; the light band is where new data should fall."
+        return [Picture("fit", _draw(self), caption)]
 
     def page(self) -> Report:
         estimates = {
@@ -146,6 +149,9 @@ class Fit(Reported):
         """
         return values_toml(self.model, self.values)
 
+    def _miss(self, rms: float) -> str:
+        return f"a factor of {number(exp(min(rms, LARGEST_LOG)))}" if self.residuals == "log" else number(rms)
+
     def _how_to_use(self) -> str:
         return f"Rates are per unit of {self.time_label}, and start values hold at {self.time_origin:.8g}."
 
@@ -174,10 +180,7 @@ class GrowthFit(Fit):
         larvae = ", ".join(f"{name} = {self.larvae[name]:.4g}" for name in ("max_length", "growth", "hatch_length"))
         sentence = f"With ages in years and lengths in mm, the scenario's larvae have {larvae}."
         if (late := self.values["t0"]) > 0:
-            sentence += (
-                f" The curve is below zero at hatching, so they start from 0 mm and run {late:.2g} years "
-                "ahead of it; --set t0=0 fits a curve that they follow exactly."
-            )
+            sentence += f" They hatch at 0 mm, and so run {late:.2g} years ahead of the curve; --set t0=0 avoids that."
         return sentence
 
 
@@ -232,150 +235,91 @@ def _table(stored: dict[str, Any], row_name: str | None) -> pd.DataFrame:
     return table.astype(dict.fromkeys(table.columns[table.isna().all()], float))
 
 
-def _quality(fit: Fit) -> list[str]:
-    """Give the verdict, which is that of the worst series, and then each series' figures."""
-    worst = _earned(fit).min()
-    verdict = " well" if worst >= GOOD else " roughly" if worst >= FAIR else " poorly" if worst < FAIR else ""
-    sentences = [f"The {fit.model} model fits these {len(fit.observations)} observations{verdict}."]
-    for name, one in fit.quality.iterrows():
-        miss = f"a factor of {number(exp(min(one.rms, 700)))}" if fit.residuals == "log" else number(one.rms, 4)
-        if one.r_squared > 0:
-            explained = f"explains {percent(one.r_squared)} of the variation"
-        else:
-            explained = "does no better than a constant"
-        sentences.append(f"For {name} it {explained}; a typical miss is {miss}.")
-    return sentences
-
-
 def _earned(fit: Fit) -> pd.Series:
     """Return each series' R squared, less what so many free values would explain by chance."""
     count = len(fit.observations)
     return 1 - (1 - fit.quality["r_squared"]) * (count - len(fit.quality)) / (count - len(fit.parameters))
 
 
-def _about_estimates(fit: Fit) -> Iterator[str]:
+def _doubts(fit: Fit) -> Iterator[str]:
     for status, consequence in CONSEQUENCES.items():
         if names := list(fit.parameters.index[fit.parameters["status"] == status]):
             yield consequence.format(", ".join(names))
-
-
-def _about_series(fit: Fit) -> Iterator[str]:
-    table = fit.quality
-    if poor := list(table.index[_earned(fit) < FAIR]):
-        yield (
-            f"the model accounts for little of {', '.join(poor)}. The intervals assume that the "
-            "model is right, so do not read the estimates as measured rates."
-        )
-    if runs := [f"{name} {value:.2f}" for name, value in table["autocorrelation"].items() if value > 0]:
-        yield f"misses come in runs (autocorrelation: {', '.join(runs)}). Intervals are widened."
-    for name, one in table.iterrows():
+    if poor := list(fit.quality.index[_earned(fit) < FAIR]):
+        yield f"the model accounts for little of {listed(poor)}, so do not read the estimates as measured rates."
+    if lasting := list(fit.quality.index[fit.quality["autocorrelation"] > 0]):
+        yield f"the misses of {listed(lasting)} come in runs, which widens the intervals."
+    for name, one in fit.quality.iterrows():
         if one.scatter_ratio > EXCESS_SCATTER:
             yield f"{name} strays {one.scatter_ratio:.1f} times as far as its own intervals allow."
         if one.lack_of_fit_p < UNLIKELY:
-            yield (
-                f"the means of {name} depart from the curve beyond chance (p = {one.lack_of_fit_p:.1g}), "
-                "so its shape is only an approximation."
-            )
-        curve = fit.curves.loc[fit.curves["series"] == name, "fitted"].to_numpy()
-        steps = np.diff(curve)
-        turns = np.count_nonzero(np.diff(np.sign(steps[abs(steps) > 1e-4 * curve.max()])))
-        if turns > one.observations / 2:
+            yield f"the means of {name} depart from the curve beyond chance, so its shape is only an approximation."
+        if (turns := _turns(_of(fit.curves, name)["fitted"])) > one.observations / 2:
             yield f"the curve of {name} turns {turns} times, too often for {one.observations} counts to show."
-
-
-def _about_hidden_states(fit: Fit) -> Iterator[str]:
-    hidden = fit.curves[~fit.curves["series"].isin(fit.quality.index) & (fit.curves["fitted"] > 0)]
-    for name, curve in hidden.groupby("series", sort=False)["fitted"]:
-        if curve.max() > WILD_SWING * curve.min():
-            yield (
-                f"the unobserved {name} must range over {log10(curve.max()) - log10(curve.min()):.0f} "
-                "orders of magnitude. If that is not credible, hold the rates in with --bounds."
-            )
-
-
-def _about_the_search(fit: Fit) -> Iterator[str]:
+    for name, curve in _hidden_curves(fit).items():
+        if curve.max() > WILD_SWING * curve[curve > 0].min():
+            yield f"the unobserved {name} swings over a billionfold. If that is not credible, give --bounds."
     if not fit.converged:
         yield "the search was still improving when it stopped. Fit fewer values, or give bounds."
     if fit.agreeing_starts == 1 < fit.starts:
         yield f"only 1 of {fit.starts} starts reached this fit, so a better one may exist. Try more --starts."
 
 
-@styled
-def _draw_fit(fit: Fit) -> "Figure":
-    """One panel for each observed series, and one for the states that were not observed."""
-    hidden = fit.curves[~fit.curves["series"].isin(fit.quality.index)]
-    figure, panels = _panels(fit, len(fit.quality) + (not hidden.empty))
-    for place, (panel, name) in enumerate(zip(panels, fit.quality.index, strict=False)):
-        _draw_series(panel, fit, name, _colour(name, place))
-    if not hidden.empty:
-        for place, (name, curve) in enumerate(hidden.groupby("series", sort=False), start=len(fit.quality)):
-            panels[-1].plot(curve["time"], curve["fitted"], "--", color=_colour(name, place), label=literal(name))
-        panels[-1].set(title="Implied by the fit, not observed on their own", ylabel="model units")
-        panels[-1].set_ylim(bottom=0)
-        panels[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
+def _turns(curve: pd.Series) -> int:
+    steps = np.diff(curve)
+    return int(np.count_nonzero(np.diff(np.sign(steps[abs(steps) > 1e-4 * curve.max()]))))
 
 
 @styled
-def _draw_residuals(fit: Fit) -> "Figure":
-    figure, panels = _panels(fit, len(fit.quality), height=2.0)
-    for place, (panel, name) in enumerate(zip(panels, fit.quality.index, strict=True)):
-        points = _of(fit.observations, name)
-        panel.axhline(0, color="black", linewidth=0.8)
-        panel.plot(points["time"], points["residual"], color=_colour(name, place), **_dots(points))
-        panel.set(title=literal(name), ylabel="ln(data / fit)" if fit.residuals == "log" else "data - fit")
+def _draw(fit: Fit) -> "Figure":
+    """Give each observed series a panel, and the states that were not observed one more."""
+    hidden = _hidden_curves(fit)
+    figure, axes = panels(len(fit.quality) + bool(hidden), 1, 2.6, sharex=True)
+    for panel, name in zip(axes, fit.quality.index, strict=False):
+        _draw_series(panel, fit, name)
+    legend_above(figure)
+    if hidden:
+        for name, curve in hidden.items():
+            axes[-1].plot(curve, "--", label=literal(name))
+        axes[-1].set(title="Implied by the fit, not observed on their own", ylabel="model units", ylim=(0, None))
+        axes[-1].legend()
+    axes[-1].set_xlabel(literal(fit.time_label))
+    whole_ticks(axes[-1].xaxis)
+    axes[-1].ticklabel_format(axis="x", useOffset=False)
     return figure
 
 
-def _panels(fit: Fit, count: int, height: float = 2.6) -> "tuple[Figure, list[Axes]]":
-    figure = new_figure(1.0 + height * count, 8.5)
-    panels = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
-    panels[-1].set_xlabel(literal(fit.time_label))
-    whole_ticks(panels[-1].xaxis)
-    panels[-1].ticklabel_format(axis="x", useOffset=False)
-    return figure, panels
-
-
-def _draw_series(panel: "Axes", fit: Fit, name: str, colour: str) -> None:
+def _draw_series(panel: "Axes", fit: Fit, name: str) -> None:
     points, curve, quality = _of(fit.observations, name), _of(fit.curves, name), fit.quality.loc[name]
-    level = f"{100 * fit.level:g}%"
-    panel.plot(points["time"], points["observed"], color="black", label="data", zorder=3, **_dots(points))
+    opacity = 0.25 if len(points) > CROWDED else 1.0
+    panel.plot(points["observed"], "ko", markersize=3.5, alpha=opacity, label="data", zorder=3)
     if points["stated_low"].notna().all():
-        limits = points["stated_low"], points["stated_high"]
-        panel.vlines(points["time"], *limits, color="black", linewidth=0.7, label="stated interval")
-    panel.plot(curve["time"], curve["fitted"], color=colour, label="fit", zorder=4)
+        panel.vlines(points.index, points["stated_low"], points["stated_high"], "k", lw=0.7, label="stated interval")
+    panel.plot(curve["fitted"], color=SERIES[0], label="fit", zorder=4)
     for prefix, shade, subject in (("", 0.3, "the fit"), ("new_", 0.12, "new data")):
-        band = curve["time"], curve[f"{prefix}low"], curve[f"{prefix}high"]
-        panel.fill_between(*band, color=colour, alpha=shade, linewidth=0, label=f"{level} band of {subject}")
+        band = curve.index, curve[f"{prefix}low"], curve[f"{prefix}high"]
+        panel.fill_between(*band, color=SERIES[0], alpha=shade, lw=0, label=f"{100 * fit.level:g}% band of {subject}")
     panel.set(title=literal(name), ylabel=label(quality.column, 26))
-    panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    _scale(panel, pd.concat([points["observed"], curve["fitted"]]), curve, fit.residuals, quality.offset)
 
-
-def _scale(panel: "Axes", shown: pd.Series, curve: pd.DataFrame, residuals: str, offset: float) -> None:
-    """Use the scale that was fitted on, and let no wide band squeeze the data flat."""
-    headroom = HEADROOM[residuals]
+    # Use the scale that was fitted on, and let no wide band squeeze the data flat.
+    shown, headroom = pd.concat([points["observed"], curve["fitted"]]), HEADROOM[fit.residuals]
     top = max(1.1 * shown.max(), min(headroom * shown.max(), 1.05 * curve["new_high"].max())) or 1.0
-    if residuals == "plain":
-        panel.set_ylim(-0.02 * top, top)
-    elif offset:
-        panel.set_yscale("symlog", linthresh=offset, linscale=0.3)
-        panel.set_ylim(-0.3 * offset, top)
+    if fit.residuals == "plain":
+        bottom = -0.02 * top
+    elif quality.offset:
+        bottom = -0.3 * quality.offset
+        panel.set_yscale("symlog", linthresh=quality.offset, linscale=0.3)
         panel.yaxis.set_major_formatter("{x:g}")
     else:
         bottom = min(shown.min() / 1.1, max(shown.min() / headroom, curve["new_low"].min()))
         log_axis(panel, "y", bottom, top)
-        panel.set_ylim(bottom, top)
+    panel.set_ylim(bottom, top)
 
 
 def _of(table: pd.DataFrame, series: str) -> pd.DataFrame:
-    return table[table["series"] == series]
+    return table[table["series"] == series].set_index("time")
 
 
-def _colour(name: str, place: int) -> str:
-    spare = [colour for colour in SERIES if colour != POPULATIONS["prey"]]
-    return POPULATIONS.get(name, spare[max(place - 1, 0) % len(spare)])
-
-
-def _dots(points: pd.DataFrame) -> dict:
-    return {"marker": "o", "linestyle": "", "markersize": 3.5, "alpha": 0.25 if len(points) > CROWDED else 1.0}
+def _hidden_curves(fit: Fit) -> dict[str, pd.Series]:
+    names = fit.curves["series"].unique()
+    return {name: _of(fit.curves, name)["fitted"] for name in names if name not in fit.quality.index}

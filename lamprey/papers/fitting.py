@@ -1,9 +1,8 @@
 """Fitting equations to counts over time, and larval growth to lengths at age: from a user's table to a `Fit`."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
-from itertools import count
 from math import nan
 from typing import Any
 
@@ -11,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import f as fisher
 
-from aggregate.fitting.equations import ObservedModel, check_observable, observables, propose
+from aggregate.fitting.equations import ObservedModel, observables, propose
 from aggregate.fitting.problem import GROWTH, Choices, Limits, Problem, growth_problem
-from aggregate.fitting.search import Optimum, search
-from aggregate.fitting.uncertainty import Uncertainty, assess
+from aggregate.fitting.search import Optimum, around_the_guess, search
+from aggregate.fitting.uncertainty import Scatter, Uncertainty, assess
 from aggregate.ode.model import Array, Model
 from aggregate.ode.solver import time_grid
 from aggregate.published import find_model
@@ -28,15 +27,11 @@ from lamprey.tables.reading import open_table
 from lamprey.tables.table import Table, TableSource, Where
 from lamprey.tables.times import read_times, time_column
 
-STARTS = 12
-CURVE_POINTS = 401
-
+CURVE_POINTS, GROWTH_POINTS = 401, 101
+MOST_STARTS = 1000
 USUAL_COLUMNS = {"age": ("age",), "length": ("length", "total length", "tl")}
 SAMPLES = {"stream": ("stream", "stream name", "river", "tributary", "site"), "year": ("year", "date")}
 """The columns that tell which larvae have grown up together."""
-GROWTH_POINTS = 101
-
-MOST_STARTS = 1000
 
 
 def fit(
@@ -56,7 +51,7 @@ def fit(
     offset: float | None = None,
     intervals: Mapping[str, Sequence[str]] | None = None,
     indices: Collection[str] = (),
-    starts: int = STARTS,
+    starts: int = 12,
     seed: int = 1,
     level: float = 0.95,
     progress: Progress = silent,
@@ -100,8 +95,6 @@ def fit(
     time = time_column(table, time)
     times = read_times(table, time)
     columns = columns or _named_after_states(model, table)
-    for name in columns:
-        check_observable(model, name)
     indices, free = names_of(indices), None if free is None else names_of(free)
     for name in set(indices) - set(columns):
         raise InputError(f"--index: {unknown_name('observed series', name, columns)}")
@@ -119,17 +112,11 @@ def fit(
     _check_request(problem, level, starts, seed)
     grid = _curve_times(model, problem.times, f"{table.source}, column '{time}'")
     optimum = search(problem, propose(observed_model, problem, seed), starts, progress)
-
-    summary = _summarise(optimum, assess(problem, optimum.position, level), observed, grid, origin)
-    drawn = summary["curves"]["series"].isin([*columns, *model.states])
     return Fit(
-        **summary | {"curves": summary["curves"][drawn].reset_index(drop=True)},
+        **_summarise(optimum, assess(problem, optimum.position, level), observed, grid, origin, model.states),
         model=model.name,
-        source=table.source,
         time_label=f"{time} (years)" if times.dated else time,
-        fixed=observed_model.held(problem),
         seed=int(seed),
-        notes=table.notes,
     )
 
 
@@ -218,19 +205,12 @@ def fit_growth(
     choices = Choices(None, dict(fixed or {}), dict(guesses or {}), dict(bounds or {}))
     problem = growth_problem(lengths, choices)
     _check_request(problem, level, starts, seed)
-    optimum = search(problem, _around_the_guess(problem, seed), starts)
+    optimum = search(problem, around_the_guess(problem, seed), starts)
     groupings = list(_samples(observed[0].table, {"stream": stream, "year": year}, taken=(age, length)))
     uncertainty = assess(problem, optimum.position, level, independent=True, groupings=groupings)
     grid = np.linspace(lengths.times[0], lengths.times[-1], GROWTH_POINTS)
-    return GrowthFit(
-        **_summarise(optimum, uncertainty, observed, grid),
-        model=GROWTH,
-        source=table.source,
-        time_label=_relabelled(table, age, YEARS, "years"),
-        fixed={name: float(value) for name, value in choices.fixed.items()},
-        seed=int(seed),
-        notes=table.notes,
-    )
+    summary = _summarise(optimum, uncertainty, observed, grid)
+    return GrowthFit(**summary, model=GROWTH, time_label=_relabelled(table, age, YEARS, "years"), seed=int(seed))
 
 
 def _samples(table: Table, given: Mapping[str, str | None], taken: Collection[str]) -> Iterator[list[str]]:
@@ -258,11 +238,6 @@ def _column(table: Table, role: str, given: str | None) -> str:
     )
 
 
-def _around_the_guess(problem: Problem, seed: int) -> Iterator[Array]:
-    dice = np.random.default_rng(seed)
-    return (problem.guess + bool(number) * dice.normal(0, 0.5, len(problem.unknowns)) for number in count())
-
-
 def _check_request(problem: Problem, level: float, starts: int, seed: int) -> None:
     confidence_level(level)
     whole_number("starts", starts, 1, MOST_STARTS)
@@ -276,23 +251,30 @@ def _check_request(problem: Problem, level: float, starts: int, seed: int) -> No
 
 
 def _summarise(
-    optimum: Optimum, uncertainty: Uncertainty, observed: Sequence[Observed], grid: Array, origin: float = 0.0
+    optimum: Optimum,
+    uncertainty: Uncertainty,
+    observed: Sequence[Observed],
+    grid: Array,
+    origin: float = 0.0,
+    states: Collection[str] = (),
 ) -> dict[str, Any]:
     """Return the fields of a Fit that every kind of model fills alike. `origin` is the model's time 0."""
-    problem = uncertainty.problem
-    estimates = {
-        name: asdict(one) | {"status": str(one.status)} for name, one in uncertainty.estimates(optimum.equals).items()
-    }
-    fitted = problem.predict(problem.values(optimum.position), problem.times, True)
-    points = [_points(one, fitted[one.series.name][problem.times.searchsorted(one.series.times)]) for one in observed]
-    tables = {
-        "observations": pd.concat(points, ignore_index=True),
-        "curves": pd.concat(_curves(uncertainty, grid), ignore_index=True),
-    }
+    problem, table = uncertainty.problem, observed[0].table
+    estimates = pd.DataFrame.from_dict(uncertainty.estimates(optimum.equals), "index").rename_axis("parameter")
+    points = list(map(_points, observed, problem.modelled(optimum.position)))
+    bands = {one.name: band for one, band in zip(problem.series, uncertainty.bands(grid), strict=True)}
+    solved = problem.curves(optimum.position, grid)
+    bands |= {state: {"fitted": solved[state]} for state in states if state not in bands}
+    curves = (pd.DataFrame({"series": name, "time": grid + origin, **band}) for name, band in bands.items())
+    quality = map(partial(_quality, problem), observed, points, problem.parts, uncertainty.scatter)
     return {
-        "parameters": pd.DataFrame.from_dict(estimates, orient="index").rename_axis("parameter"),
-        "quality": pd.DataFrame(_quality(uncertainty, observed, points)).set_index("series"),
-        **{name: table.assign(time=table["time"] + origin) for name, table in tables.items()},
+        "source": table.source,
+        "notes": table.notes,
+        "parameters": estimates.assign(status=estimates["status"].map(str)),
+        "fixed": problem.held,
+        "quality": pd.DataFrame(quality).set_index("series"),
+        "observations": pd.concat(points, ignore_index=True).assign(time=lambda rows: rows["time"] + origin),
+        "curves": pd.concat(curves, ignore_index=True),
         "level": uncertainty.level,
         "residuals": "log" if problem.series[0].logged else "plain",
         "time_origin": origin,
@@ -317,25 +299,22 @@ def _points(observed: Observed, fitted: Array) -> pd.DataFrame:
     )
 
 
-def _quality(
-    uncertainty: Uncertainty, observed: Sequence[Observed], points: Sequence[pd.DataFrame]
-) -> Iterator[dict[str, Any]]:
-    problem = uncertainty.problem
-    for one, table, part, scatter in zip(observed, points, problem.parts, uncertainty.scatter, strict=True):
-        misses, weights, errors = table["residual"].to_numpy(), problem.weights[part] ** 2, one.series.errors
-        spread = problem.observed[part] - np.average(problem.observed[part], weights=weights)
-        varies = np.ptp(problem.observed[part]) > 0
-        yield {
-            "series": one.series.name,
-            "column": one.label,
-            "observations": len(misses),
-            "rms": np.sqrt(np.mean(misses**2)),
-            "r_squared": 1 - (weights @ misses**2) / (weights @ spread**2) if varies else nan,
-            "lack_of_fit_p": _lack_of_fit(one.series.times, misses, weights, len(problem.unknowns)),
-            "autocorrelation": scatter.persistence,
-            "offset": float(one.series.offset),
-            "scatter_ratio": nan if errors is None else scatter.deviation / (problem.weights[part] * errors)[0],
-        }
+def _quality(problem: Problem, observed: Observed, points: pd.DataFrame, part: slice, scatter: Scatter) -> dict:
+    series, misses = observed.series, points["residual"].to_numpy()
+    compared, weights = problem.observed[part], problem.weights[part] ** 2
+    spread = compared - np.average(compared, weights=weights)
+    stated = nan if series.errors is None else (problem.weights[part] * series.errors)[0]
+    return {
+        "series": series.name,
+        "column": observed.label,
+        "observations": len(misses),
+        "rms": np.sqrt(np.mean(misses**2)),
+        "r_squared": 1 - (weights @ misses**2) / (weights @ spread**2) if np.ptp(compared) else nan,
+        "lack_of_fit_p": _lack_of_fit(series.times, misses, weights, len(problem.unknowns)),
+        "autocorrelation": scatter.persistence,
+        "offset": float(series.offset),
+        "scatter_ratio": scatter.deviation / stated,
+    }
 
 
 def _lack_of_fit(times: Array, misses: Array, weights: Array, unknowns: int) -> float:
@@ -347,30 +326,3 @@ def _lack_of_fit(times: Array, misses: Array, weights: Array, unknowns: int) -> 
     if min(between, within) < 1 or scatter == 0:
         return nan
     return float(fisher.sf(weights @ means**2 / between / (scatter / within), between, within))
-
-
-def _curves(uncertainty: Uncertainty, grid: Array) -> Iterator[pd.DataFrame]:
-    """Yield each observed series with its two bands, then the model's other series without."""
-    problem = uncertainty.problem
-
-    def compared(position: Array) -> Array:
-        try:
-            curves = problem.predict(problem.values(position), grid, True)
-        except InputError:
-            return np.full(len(grid) * len(problem.series), np.nan)
-        return np.concatenate([series.compared(curves[series.name]) for series in problem.series])
-
-    curves = dict(problem.predict(problem.values(uncertainty.position), grid, True))
-    variances = uncertainty.variance_of(compared).reshape(len(problem.series), -1)
-    each = zip(problem.series, problem.parts, uncertainty.scatter, variances, strict=True)
-    for series, part, scatter, variance in each:
-        curve = curves.pop(series.name)
-        noise = (scatter.deviation / np.median(problem.weights[part])) ** 2
-        columns = {"series": series.name, "time": grid, "fitted": curve}
-        for prefix, total in (("", variance), ("new_", variance + noise)):
-            reach = uncertainty.quantile(scatter.freedom) * np.sqrt(total)
-            columns[f"{prefix}low"] = series.restored(series.compared(curve) - reach)
-            columns[f"{prefix}high"] = series.restored(series.compared(curve) + reach)
-        yield pd.DataFrame(columns)
-    for name, curve in curves.items():
-        yield pd.DataFrame({"series": name, "time": grid, "fitted": curve})

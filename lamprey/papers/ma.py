@@ -61,23 +61,8 @@ claim.compute("Lead of the next lightest over each, by that formula", above(0), 
 
 @PAPER.plate("Figures 3 and 4. The sex ratio feeds back on nothing: the total and the others ignore it.")
 def coupled_logistic() -> Iterator[Panel]:
-    states, run, sigmoid = list(ma.COUPLED_LOGISTIC.states), Case("coupled-logistic").run, Case("sigmoid-logistic")
-    yield Panel("As printed", run[states], "size")
-    yield Panel("Phase portrait", run.set_index("total")[["others"]], "others")
-    yield Panel("With the sigmoid sex ratio", sigmoid.run[states], "size")
-    shares = {
-        f"k {steepness}, F0 {midpoint}": sigmoid.assuming(steepness=steepness, midpoint=midpoint).run.male_share
-        for steepness, midpoint in ((-0.005, 400), (-0.002, 400), (-0.005, 900))
-    }
-    yield Panel("Its steepness and midpoint", pd.DataFrame(shares), "male share")
-
-
-@PAPER.plate("Figure 5. The published weights are the eigenvectors.")
-def ahp_weights() -> Iterator[Panel]:
-    for name, matrix in JUDGEMENTS.items():
-        weights = pd.DataFrame({"eigenvector": ahp(matrix).weights, "printed formula": _min_max_weights(matrix)})
-        weights.index = pd.Index([f"{name[0].upper()}{row + 1}" for row in weights.index], name="item")
-        yield Panel(name.capitalize(), weights, "weight", "bars")
+    for title, model in {"As printed": ma.COUPLED_LOGISTIC, "With the sigmoid sex ratio": ma.SIGMOID_LOGISTIC}.items():
+        yield Panel(title, Case(model.name).run[list(model.states)], "size")
 
 
 # The cellular automaton (sections 2.3 and 3.2). The paper shows one whole run and has no fixed-ratio control.
@@ -165,7 +150,6 @@ claim.note = "No disturbance or measure is given."
 def automaton() -> Iterator[Panel]:
     run = RUNS[0].run
     yield Panel("Adaptive ratio", run[STATES], "individuals")
-    yield Panel("Prey against lampreys", run.set_index("lampreys")[["prey"]], "prey")
     for share in (0.5, 0.755):
         yield Panel(f"Fixed at {share}", RUNS[0].fixed_at(share).run[STATES], "individuals")
     yield Panel("Sex ratio", run[["male_share"]], "male share")

@@ -84,7 +84,6 @@ def prey_and_sex() -> Iterator[Panel]:
     yield Panel("Lampreys", LAMPREY.run[["prey", "males", "females"]], "density")
     yield Panel("Hagfish", HAGFISH.run[["prey", "males", "females"]], "density")
     yield Panel("The lampreys' sex ratio", LAMPREY.run[["male_share", "male_share_at_birth"]], "male share")
-    yield Panel("Prey", LAMPREY.run[["prey"]], "density", control=HAGFISH.run[["prey"]])
 
 
 # The food web in whole generations (section 7).
@@ -111,9 +110,9 @@ what = f"Mean change per generation, {UNEVEN}"
 claim.check(what, LOWER, lambda run: run.indicator.loc[1:].diff().abs().mean(), SPANS)
 
 
-@PAPER.plate("Figures 7.2-7.5. Prey turns negative. The curves for 70% and 30% coincide except in the indicator.")
+@PAPER.plate("Figures 7.3-7.5. Prey turns negative. Where a curve seems to be missing, it lies under another.")
 def generations() -> Iterator[Panel]:
-    for name, measure in {"parasites": "size", "competitors": "size", "prey": "size", "indicator": "index"}.items():
+    for name, measure in {"competitors": "size", "prey": "size", "indicator": "index"}.items():
         curves = pd.DataFrame({ratio: case.run[name] for ratio, case in BY_RATIO.items()})
         yield Panel(name.capitalize(), curves.rename_axis("generation"), measure)
 
@@ -187,10 +186,7 @@ claim = PAPER.claims("9", "peaked at 50 units", "At prey growth 0.6, prey peaks 
 claim.check("Highest peaks", about(50, 18), _highest_peaks, _sampled(LAMPREY.stated(prey_growth=0.6)))
 
 
-@PAPER.plate("Figure 8.1 and section 9. Faster prey growth lowers the prey's peaks, against the paper.")
-def scores_and_sensitivity() -> Iterator[Panel]:
-    counts, edges = np.histogram(ROWS.score, bins=40)
-    scores = pd.Index((edges[1:] + edges[:-1]) / 2, name="TOPSIS score")
-    yield Panel("Random rows", pd.DataFrame({"rows": counts}, scores), "rows per bin", "points")
+@PAPER.plate("Section 9. Faster prey growth lowers the prey's peaks, against the paper.")
+def sensitivity() -> Iterator[Panel]:
     prey = {f"growth {growth}": LAMPREY.stated(prey_growth=growth).run.prey for growth in (0.4, 0.6)}
     yield Panel("Prey", pd.DataFrame(prey), "density")

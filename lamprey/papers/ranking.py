@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from math import isnan
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -12,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from aggregate import ranking as methods
-from aggregate.ranking import MOST_RATIO, Components, Priorities, resampled_scores, shares_of, varying
+from aggregate.ranking import Components, Priorities, resampled_scores, shares_of, varying
 from ca.errors import InputError, unknown_name
 from lamprey.arguments import StrPath, names_of
-from lamprey.report.figures import SERIES, literal, new_figure, shortened, styled
+from lamprey.report.figures import label, literal, new_figure, shortened, styled
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
@@ -24,7 +23,7 @@ from lamprey.tables.headings import TWIN, name_key
 from lamprey.tables.layout import NEVER_A_NAME, without_summaries
 from lamprey.tables.reading import open_table, read_table, without_row_numbers
 from lamprey.tables.table import Table, Where
-from lamprey.words import percent, with_interval
+from lamprey.words import number, percent, some_of, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,9 +34,7 @@ Names = str | Iterable[str]
 USUAL_LABELS = ("name", "plan", "option", "alternative", "strategy", "scenario", "label")
 QUANTITY = re.compile(r"[<>~≈≤≥]?\s*([A-Z]{0,2}[$€£¥]|kr)?\s*-?\d[\d.,' ]*([-\u2013±] ?\d[\d.,]*)?(\s*[^\d\s]{1,8})?")
 """What may be a number that cannot be read, such as "$3k", "2-3" or "12 kg"."""
-
 MOST_BARS = 20
-"""Alternatives that a figure or a sentence names."""
 
 
 def rank(
@@ -91,14 +88,13 @@ def rank(
         raise InputError("give either your own weights or an AHP matrix, not both.")
     priorities, notes = None, []
     if ahp is not None:
+        matrix = ahp
         if isinstance(ahp, str | PathLike):
             its_sheet = sheet if table is None else None
             matrix = read_table(ahp, row_labels=True, sheet=its_sheet, decimal=decimal, encoding=encoding)
             spelt = open_table(matrix).match
             matrix = matrix.rename(index=lambda name: spelt(name) or name)
             notes += matrix.attrs.get("notes", [])
-        else:
-            matrix = ahp
         with _about(ahp):
             priorities = methods.ahp(matrix, ahp_method, allow_inconsistent=allow_inconsistent)
         weights = priorities.weights.to_dict()
@@ -130,9 +126,7 @@ def rank(
     return Ranking(ranked, weighing, priorities, components, [*rows.notes, *notes], resampled)
 
 
-def _weighing(
-    means: pd.DataFrame, own: Mapping[str, float], weigh: str
-) -> tuple[pd.DataFrame, methods.Components | None]:
+def _weighing(means: pd.DataFrame, own: Mapping[str, float], weigh: str) -> tuple[pd.DataFrame, Components | None]:
     """Return each criterion's weight, beside the two that it combines when there are two."""
     judged = shares_of(own or None, means.columns)
     if weigh == "equal":
@@ -171,7 +165,7 @@ def _alternatives(table: Table, by: Sequence[str], criteria: Sequence[str], cost
             "replicates, name the columns that define an alternative with --by, and each --criterion."
         )
     for name in naming[:1]:
-        weights = [name_key(label) in ("weight", "weights") for label in labels]
+        weights = [name_key(text) in ("weight", "weights") for text in labels]
         table.refuse(name, weights, "seems to hold weights. Delete the row and give them with --weight, or rename it.")
     criteria = criteria or _every_criterion(table, naming, costs)
     if naming and not by and table.holds_numbers(naming[0]) and "/" not in labels[0]:
@@ -260,13 +254,13 @@ class Ranking(Reported):
 
     def finding(self) -> list[str]:
         weights = ", ".join(f"{name} {weight:.4g}" for name, weight in self.weights.weight.items())
-        return [*(_order(self) if len(self.table) else ()), f"The weights are {weights}.", *_checks(self)]
+        return [*(self._order() if len(self.table) else ()), f"The weights are {weights}.", *self._checks()]
 
     def pictures(self) -> list[Picture]:
-        caption = "A score of 1 is best in all criteria, 0 worst." if len(self.table) else "The AHP weights."
-        if self.resampled:
-            caption += " Lines are 95% bootstrap intervals."
-        return [Picture("ranking", _draw(self.table, self.weights.weight, self.resampled), caption)]
+        if self.table.empty:
+            return [Picture("ranking", _draw(self.weights, "weight"), "The AHP weights.")]
+        caption = "A score of 1 is best in all criteria, 0 worst." + self.resampled * " Lines are 95% intervals."
+        return [Picture("ranking", _draw(self.table, "score", intervals=self.resampled), caption)]
 
     def page(self) -> Report:
         if self.table.empty:
@@ -285,53 +279,40 @@ class Ranking(Reported):
             if len(table):
                 folder.write_table(f"{name}.csv", table.reset_index(allow_duplicates=True))
 
-
-def _order(ranking: Ranking) -> Iterator[str]:
-    best, rest = ranking.table[ranking.table["rank"] == 1], ranking.table[ranking.table["rank"] > 1]
-    names = " and ".join(f"'{name}'" for name in best.index[:MOST_BARS])
-    verb = "ranks first" if len(best) == 1 else "tie for first"
-    behind = f"; '{rest.index[0]}' is next with {rest.score.iloc[0]:.4g}" if len(rest) else ""
-    yield f"{names} {verb} of {len(ranking.table)}, with a TOPSIS score of {best.score.iloc[0]:.4g}{behind}."
-    if ranking.resampled and len(best) == 1:
-        yield f"It is first in {percent(best['first'].iloc[0])} of the resamples of the replicates."
-    if costs := list(ranking.weights.index[ranking.weights.better == "less"]):
-        yield f"Less counts as better in {', '.join(costs)}."
-    else:
-        yield "More counts as better in every criterion; name any of which less is better with --cost."
-
-
-def _checks(ranking: Ranking) -> Iterator[str]:
-    if judged := ranking.priorities:
-        figures = f"consistency ratio {judged.consistency_ratio:.3f}, eigenvalue {judged.eigenvalue:.4g}"
-        if judged.consistent:
-            yield f"The judgements are consistent ({figures})."
+    def _order(self) -> Iterator[str]:
+        best = self.table[self.table["rank"] == 1]
+        names, verb = some_of((f"'{name}'" for name in best.index), 5), "ranks" if len(best) == 1 else "tie for"
+        yield f"{names} {verb} first of {len(self.table)}, with a TOPSIS score of {best.score.iloc[0]:.4g}."
+        if self.resampled and len(best) == 1:
+            yield f"It is first in {percent(best['first'].iloc[0])} of the resamples of the replicates."
+        if costs := list(self.weights.index[self.weights.better == "less"]):
+            yield f"Less counts as better in {', '.join(costs)}."
         else:
-            yield f"Warning: the judgements are inconsistent ({figures}; the limit is {MOST_RATIO})."
-            yield judged.least_consistent
-    if found := ranking.components:
-        kmo = "undefined, as a criterion is a blend of the others" if isnan(found.kmo) else f"{found.kmo:.3f}"
-        yield (
-            f"The kept components explain {found.explained:.1%} of the variance. KMO is {kmo}; "
-            f"Bartlett's chi-square is {found.chi_square:.4g} (p = {found.p_value:.3g})."
-        )
-        if not found.suitable:
-            yield "Warning: PCA weights need a KMO above 0.5 and p below 0.05."
+            yield "More counts as better in every criterion; name any of which less is better with --cost."
+
+    def _checks(self) -> Iterator[str]:
+        if judged := self.priorities:
+            ratio = f"(consistency ratio {judged.consistency_ratio:.3f})"
+            if judged.consistent:
+                yield f"The judgements are consistent {ratio}."
+            else:
+                yield f"Warning: the judgements contradict each other {ratio}. {judged.least_consistent}"
+        if found := self.components:
+            tests = f"KMO is {number(found.kmo)}, and Bartlett's p is {number(found.p_value)}"
+            yield f"The kept components explain {percent(found.explained)} of the variance. {tests}."
+            if not found.suitable:
+                yield "Warning: PCA weights need a KMO above 0.5 and p below 0.05."
 
 
 @styled
-def _draw(ranked: pd.DataFrame, weights: pd.Series, resampled: bool) -> "Figure":
-    bars = {"weight": weights.nlargest(MOST_BARS)}
-    if len(ranked):
-        bars = {"TOPSIS score": ranked.score.head(MOST_BARS)} | bars
-    figure = new_figure(1.3 + 0.3 * max(map(len, bars.values())))
-    panels = figure.subplots(1, len(bars), squeeze=False)[0]
-    for axes, (measure, values), colour in zip(panels, bars.items(), SERIES, strict=False):
-        labels = [literal(shortened(name, 40)) for name in map(str, values.index)]
-        axes.barh(range(len(values)), values, 0.7, color=colour, tick_label=labels)
-        axes.set(xlabel=measure, ylabel=literal(str(values.index.name or "criterion")))
-        axes.invert_yaxis()
-        axes.grid(axis="y", visible=False)
-    if resampled:
-        shown = ranked.head(MOST_BARS)
-        panels[0].hlines(range(len(shown)), shown.low, shown.high, color="black")
+def _draw(table: pd.DataFrame, column: str, *, intervals: bool = False) -> "Figure":
+    shown = table.nlargest(MOST_BARS, column)
+    figure, places = new_figure(1.0 + 0.3 * len(shown)), range(len(shown))
+    axes = figure.subplots()
+    axes.barh(places, shown[column], 0.7, tick_label=[literal(shortened(str(name), 30)) for name in shown.index])
+    if intervals:
+        axes.hlines(places, shown.low, shown.high, color="black")
+    axes.set(xlabel=column, ylabel=label(shown.index.name or "criterion", 16))
+    axes.invert_yaxis()
+    axes.grid(axis="y", visible=False)
     return figure

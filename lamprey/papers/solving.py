@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from aggregate.indicators import MEANINGS, indicators
 from aggregate.ode import stability
 from aggregate.ode.model import ASSUMED, CALIBRATED, START, Array, Model
-from aggregate.ode.solver import DEFAULT_ROWS, RTOL, derived_series, integrate, time_grid
-from aggregate.ode.stability import Equilibrium, equilibrium_table, obstacle_to_equilibria
+from aggregate.ode.solver import DEFAULT_ROWS, RTOL, integrate, time_grid
+from aggregate.ode.stability import equilibrium_table, obstacle_to_equilibria
 from aggregate.published import MODELS, find_model
 from ca.errors import InputError, unknown_name
 from lamprey.arguments import StrPath
@@ -30,14 +30,13 @@ from lamprey.runs.model import equations_of
 from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.scenario import Scenario
 from lamprey.tables.text import check_format, read_toml
-from lamprey.words import number
+from lamprey.words import listed, number
 
 Values = Mapping[str, object] | StrPath | None
 
 VALUES_FORMAT = 1
 PREFIXES = {"parameters": "", "start": START}
 KEYS = ("format", "model", *PREFIXES)
-
 VANISHED = 1e-6
 """Of a population's own peak."""
 
@@ -69,9 +68,7 @@ def solve(
         1   1.0  58.5        6.1
         2   2.0  76.0       15.0
     """
-    model, values = resolve(model, values)
-    solution = integrate(model, values, times, rtol=rtol)
-    return solution.assign(**derived_series(model, solution, values)) if derived else solution
+    return integrate(*resolve(model, values), times, derived=derived, rtol=rtol)
 
 
 def equilibria(model: Source | Model, values: Values = None) -> pd.DataFrame:
@@ -137,6 +134,19 @@ def value_table(model: Model, values: Mapping[str, object] | None = None) -> pd.
     )
 
 
+def list_models() -> str:
+    lines, width = [], max(map(len, MODELS))
+    for paper, group in models().groupby("paper", sort=False):
+        lines += [str(paper), *(f"  {row.model:{width}}  {row.summary}" for row in group.itertuples())]
+    return "\n".join([*lines, "", "lamprey solve MODEL --describe lists the values that --set can change."])
+
+
+def describe_model(model: Model, values: Mapping[str, float]) -> str:
+    table, width = value_table(model, values), max(map(len, values))
+    rows = (f"  {row.name:{width}}  {row.value:<8.6g} {row.source:12} {row.meaning}" for row in table.itertuples())
+    return "\n".join([f"{model.name}: {model.summary}. From: {model.paper}.", *rows])
+
+
 def is_scenario(source: object) -> bool:
     """Tell a scenario from a model, and refuse a name that is neither."""
     if not isinstance(source, str) or source in MODELS:
@@ -199,9 +209,8 @@ class Solution(Reported):
     """What `lamprey solve` shows and saves."""
 
     FILES = (
-        *("solution.csv", "control.csv", "derived.csv", "indicators.csv", "equilibria.csv", "values.toml"),
-        "scenario.toml",
-        *report_files("solution"),
+        *("solution.csv", "control.csv", "derived.csv", "indicators.csv", "equilibria.csv"),
+        *("values.toml", "scenario.toml", *report_files("solution")),
     )
 
     model: Model
@@ -212,160 +221,134 @@ class Solution(Reported):
     scenario: Scenario | None = None
     """If the model is its equations."""
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.scenario.notes if self.scenario else ()
-
     @cached_property
-    def states(self) -> pd.DataFrame:
-        """Finely sampled, so that a short table does not blunt the indicators or the figure."""
+    def course(self) -> pd.DataFrame:
+        """States and derived series, finely sampled, so that a short table blunts neither indicators nor figure."""
         fine = self.times if len(self.times) >= DEFAULT_ROWS else time_grid(self.model, self.times[-1])
-        return integrate(self.model, self.values, fine)
+        return integrate(self.model, self.values, fine, derived=True).set_index("time")
 
-    @cached_property
-    def derived(self) -> pd.DataFrame:
-        return derived_series(self.model, self.states, self.values).set_index(self.states.time)
+    @property
+    def states(self) -> pd.DataFrame:
+        return self.course[list(self.model.states)]
+
+    def rows(self) -> pd.DataFrame:
+        """Return the course at `times` alone."""
+        if np.array_equal(self.times, self.course.index):
+            return self.course.reset_index()
+        return integrate(self.model, self.values, self.times, derived=True)
 
     @cached_property
     def indicators(self) -> dict[str, float]:
         """Empty for a model without populations, or with negative ones."""
-        sizes = self.states[self.model.populations]
+        sizes = self.course[self.model.populations]
         if sizes.empty or (sizes < 0).any(axis=None):
             return {}
-        return indicators(self.states, self.model.populations, burn_in=self.burn_in)
-
-    @cached_property
-    def equilibria(self) -> list[Equilibrium]:
-        return [] if obstacle_to_equilibria(self.model) else stability.equilibria(self.model, self.values)
-
-    def rows(self) -> pd.DataFrame:
-        """The states at `times` alone."""
-        same = np.array_equal(self.times, self.states.time)
-        return self.states if same else integrate(self.model, self.values, self.times)
+        return indicators(self.states.reset_index(), self.model.populations, burn_in=self.burn_in)
 
     def indicator_table(self) -> pd.DataFrame:
-        table = pd.DataFrame({"indicator": list(self.indicators), "value": list(self.indicators.values())})
+        table = pd.DataFrame(self.indicators.items(), columns=["indicator", "value"])
         if self.control:
             table["control"] = table.indicator.map(self.control.indicators)
         return table.assign(meaning=table.indicator.map(MEANINGS))
 
+    @cached_property
+    def equilibria(self) -> pd.DataFrame:
+        return pd.DataFrame() if obstacle_to_equilibria(self.model) else equilibria(self.model, self.values)
+
     def finding(self) -> list[str]:
-        end = self.states.iloc[-1]
-        sizes = ", ".join(f"{name} {number(end[name], 4)}" for name in self.model.states)
-        return [
-            f"At time {end.time:g}, {self.model.name} has {sizes}.",
-            *_losses(self),
-            *_biomass(self),
-            *(_biomass(self.control, f"In its control, {self.control.model.name}, total") if self.control else ()),
-            *_rest(self),
-            *_guesses(self),
-        ]
+        sentences = [f"At time {self.times[-1]:g}, {self.model.name} has {self._sizes(self.course.iloc[-1])}."]
+        sentences += [*self._losses(), *self._biomass("Total")]
+        if self.control:
+            sentences += self.control._biomass(f"In its control, {self.control.model.name}, total")
+        sentences += self._rests()
+        sources = value_table(self.model, self.values).source
+        if ours := sources.isin([ASSUMED, CALIBRATED]).sum():
+            sentences.append(f"The paper lacks {ours} of its {len(sources)} values, which are assumed or calibrated.")
+        return sentences
 
     def pictures(self) -> list[Picture]:
         caption = f"{self.model.summary}." + f" From: {self.model.paper}." * bool(self.model.paper)
-        return [Picture("solution", draw_panels(_panels(self)), caption)]
+        return [Picture("solution", draw_panels(self._panels()), caption)]
 
     def page(self) -> Report:
-        indicators = self.indicator_table().dropna(subset="value")
-        equilibria = equilibrium_table(self.equilibria).filter([*self.model.states, "stability"])
-        tables = {"Indicators": _rounded(indicators), "Equilibria": _rounded(equilibria)}
-        tables["Values"] = pd.DataFrame() if self.scenario else value_table(self.model, self.values)
+        tables = {
+            "Indicators": self.indicator_table().dropna(subset="value").map(_rounded),
+            "Equilibria": self.equilibria.filter([*self.model.states, "stability", "return_time"]).map(_rounded),
+            "Values": pd.DataFrame() if self.scenario else value_table(self.model, self.values),
+        }
         return Report(
             title=f"The equations of {self.model.name}" if self.scenario else f"The {self.model.name} model",
             tables={heading: table for heading, table in tables.items() if not table.empty},
-            inputs=self._inputs,
+            inputs=self._inputs(),
+            notes=self.scenario.notes if self.scenario else (),
             equations_of=self.scenario,
         )
 
     def write_tables(self, folder: Folder) -> None:
         rows = self.rows()
-        derived = derived_series(self.model, rows, self.values)
-        tables = {
-            "solution.csv": rows,
-            "control.csv": self.control.rows() if self.control else pd.DataFrame(),
-            "derived.csv": rows[["time"]].join(derived) if self.model.derived else pd.DataFrame(),
-            "indicators.csv": self.indicator_table(),
-            "equilibria.csv": equilibrium_table(self.equilibria),
-        }
-        for name, table in tables.items():
+        folder.write_table("solution.csv", rows[["time", *self.model.states]])
+        if self.model.derived:
+            folder.write_table("derived.csv", rows.drop(columns=list(self.model.states)))
+        if self.control:
+            folder.write_table("control.csv", self.control.rows()[["time", *self.control.model.states]])
+        for name, table in {"indicators.csv": self.indicator_table(), "equilibria.csv": self.equilibria}.items():
             if not table.empty:
                 folder.write_table(name, table)
-        for name, text in self._inputs.items():
+        for name, text in self._inputs().items():
             folder.write_text(name, text)
 
-    @property
     def _inputs(self) -> dict[str, str]:
         if self.scenario:
             return {"scenario.toml": self.scenario.to_toml()}
         return {"values.toml": values_toml(self.model.name, self.values)}
 
+    def _sizes(self, row: pd.Series) -> str:
+        return listed([f"{name} {number(row[name], 4)}" for name in self.model.states])
 
-def _rounded(table: pd.DataFrame) -> pd.DataFrame:
-    return table.map(lambda cell: number(cell) if isinstance(cell, float) else cell)
+    def _losses(self) -> Iterator[str]:
+        parameters = SimpleNamespace(**self.model.split(self.values)[0])
+        for column, (name, sizes) in enumerate(self.states.items()):
+            if (sizes < 0).any():
+                yield f"Warning: {name} turns negative at time {(sizes < 0).idxmax():g}, and means nothing from then."
+            elif (gone := (sizes < VANISHED * sizes.cummax())).any():
+                when = gone.idxmax()
+                emptied = self.states.loc[when].to_numpy() * (self.states.columns != name)
+                if self.scenario:
+                    yield f"By step {when:g}, less than one animal is left of the {name}."
+                elif not self.model.discrete and self.model.rates(when, emptied, parameters)[column] < 0:
+                    yield f"Warning: the equations drain {name} past zero by time {when:g}; it stops at 0."
+                else:
+                    yield f"By time {when:g}, {name} has fallen below a millionth of its earlier peak."
 
+    def _biomass(self, subject: str) -> Iterator[str]:
+        if (found := self.indicators) and found["mean_biomass"] > 0:
+            cycle = "no single period" if isnan(found["period"]) else f"a period of {number(found['period'])}"
+            # Once a species is lost, the CV is given its worst value and is no measurement.
+            swings = f"a CV of {number(found['cv'])} and " if isnan(found["extinction_time"]) else ""
+            yield f"{subject} biomass averages {number(found['mean_biomass'], 4)}, with {swings}{cycle}."
 
-def _losses(solved: Solution) -> Iterator[str]:
-    states = solved.states.set_index("time")
-    parameters = SimpleNamespace(**solved.model.split(solved.values)[0])
-    for column, (name, sizes) in enumerate(states.items()):
-        if (sizes < 0).any():
-            yield (
-                f"Warning: {name} turns negative at time {(sizes < 0).idxmax():g}, which the printed "
-                "equations allow. Nothing after that is a population."
-            )
-        elif (gone := (sizes < VANISHED * sizes.cummax())).any():
-            when = gone.idxmax()
-            emptied = states.loc[when].to_numpy() * (np.arange(states.shape[1]) != column)
-            if solved.scenario:
-                yield f"By step {when:g}, less than one animal is left of the {name}."
-            elif not solved.model.discrete and solved.model.rates(when, emptied, parameters)[column] < 0:
-                yield f"Warning: the equations drain {name} past zero by time {when:g}; it stops at 0."
-            else:
-                yield f"By time {when:g}, {name} has fallen below a millionth of its earlier peak."
+    def _rests(self) -> list[str]:
+        if obstacle_to_equilibria(self.model):
+            return [self.model.never_rests] if self.model.never_rests else []
+        settling = [point for _, point in self.equilibria.iterrows() if point["stability"] != "unstable"]
+        sentences = [f"There is a {point['stability']} equilibrium at {self._sizes(point)}." for point in settling[:3]]
+        return sentences or [f"No stable equilibrium was found ({len(self.equilibria)} unstable)."]
 
-
-def _biomass(solved: Solution, subject: str = "Total") -> Iterator[str]:
-    if (found := solved.indicators) and found["mean_biomass"] > 0:
-        cycle = "no single period" if isnan(found["period"]) else f"a period of {number(found['period'])}"
-        # Once a species is lost, the CV is given its worst value and is no measurement.
-        swings = f"a CV of {number(found['cv'])} and " if isnan(found["extinction_time"]) else ""
-        yield f"{subject} biomass averages {number(found['mean_biomass'], 4)}, with {swings}{cycle}."
-
-
-def _rest(solved: Solution) -> Iterator[str]:
-    if obstacle_to_equilibria(solved.model):
-        yield from filter(None, [solved.model.never_rests])
-        return
-    settling = [point for point in solved.equilibria if point.stability != "unstable"]
-    if not settling:
-        yield f"No stable equilibrium was found ({len(solved.equilibria)} unstable)."
-    for point in settling[:3]:
-        where = ", ".join(f"{name} {number(size, 4)}" for name, size in point.state.items())
-        details = {"return time": point.return_time, "period": point.period}
-        known = ", ".join(f"{name} {number(value, 4)}" for name, value in details.items() if not isnan(value))
-        yield f"There is a {point.stability} equilibrium at {where}" + (f" ({known})." if known else ".")
-
-
-def _guesses(solved: Solution) -> Iterator[str]:
-    sources = value_table(solved.model, solved.values).source
-    for source in (ASSUMED, CALIBRATED):
-        if count := (sources == source).sum():
-            yield f"Not from the paper but {source}: {count} of the {len(sources)} values."
+    def _panels(self) -> list[Panel]:
+        derived, shares = self.course.drop(columns=self.states.columns), ["male_share", "male_share_at_birth"]
+        if self.scenario:
+            animals = self.states.drop(columns="plankton", errors="ignore").rename_axis("step")
+            share = derived.filter(shares).rename_axis("step")
+            return [Panel(self.model.name, animals, "animals"), Panel("Males among adult lampreys", share, "share")]
+        measure = "size" if self.model.populations else "share"
+        panels = [Panel(self.model.name, self.states, measure, control=self.control and self.control.states)]
+        groups = {"male share": shares} | {name.replace("_", " "): [name] for name in derived if name not in shares}
+        for title, names in groups.items():
+            if not derived.filter(names).empty:
+                control = self.control and self.control.course.filter(names)
+                panels.append(Panel(title.capitalize(), derived.filter(names), title, control=control))
+        return panels
 
 
-def _panels(solved: Solution) -> list[Panel]:
-    states = solved.states.set_index("time")
-    if solved.scenario:
-        animals = states.drop(columns="plankton", errors="ignore").rename_axis("step")
-        share = solved.derived[["male_share"]].rename_axis("step")
-        return [Panel(solved.model.name, animals, "animals"), Panel("Males among adult lampreys", share, "share")]
-    control = solved.control.states.set_index("time") if solved.control else pd.DataFrame()
-    derived = solved.control.derived if solved.control else pd.DataFrame()
-    panels = [Panel(solved.model.name, states, "size" if solved.model.populations else "share", control=control)]
-    shares = [name for name in solved.derived if name.startswith("male_share")]
-    groups = {"male share": shares} | {name: [name] for name in solved.derived if name not in shares}
-    for title, names in groups.items():
-        if names:
-            label = title.replace("_", " ")
-            panels.append(Panel(label.capitalize(), solved.derived[names], label, control=derived.filter(names)))
-    return panels
+def _rounded(cell: object) -> object:
+    return number(cell) if isinstance(cell, float) else cell

@@ -128,15 +128,9 @@ claim.check(f"Output {when}", HIGHER, lambda run: run.economic_output.iloc[-1], 
 
 @PAPER.plate("Figures 4, 6 and 7, with assumed values.")
 def indices() -> Iterator[Panel]:
-    cases = dict(
-        zip(("50% sons", "70% sons", "30% sons"), _with_sons(0.5, 0.7, 0.3)["0.4 young per female"], strict=True)
-    )
-    units = {
-        "composite_impact": "score",
-        "parasites": "load",
-        "immunity": "index",
-        "economic_output": "money per generation",
-    }
+    shares = (0.5, 0.7, 0.3)
+    cases = dict(zip(shares, _with_sons(*shares)["0.4 young per female"], strict=True))
+    units = {"composite_impact": "score", "immunity": "index", "economic_output": "money per generation"}
     for name, unit in units.items():
-        curves = pd.DataFrame({sons: case.run[name] for sons, case in cases.items()})
+        curves = pd.DataFrame({f"{share:.0%} sons": case.run[name] for share, case in cases.items()})
         yield Panel(name.replace("_", " ").capitalize(), curves.rename_axis("generation"), unit)

@@ -83,7 +83,7 @@ def test_a_short_pulse_is_not_stepped_over():
 )
 def test_a_hopeless_problem_ends_with_its_reason(rates, message):
     with pytest.raises(InputError, match=message):
-        integrate(model_of(rates, 1), most_evaluations=20_000)
+        integrate_arrays(model := model_of(rates, 1), {}, [1], time_grid(model), most_evaluations=20_000)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import find_peaks
 
-from aggregate.ode.solver import derived_series, integrate
+from aggregate.ode.solver import integrate
 from aggregate.published import MODELS, control_of, find_model
 from aggregate.published.sex_curves import logarithmic_male_share
 from ca.errors import InputError
@@ -50,9 +50,8 @@ def test_reference_cycles(name, period, cv):
 @pytest.mark.parametrize(("share", "when", "peak"), [(0.5, 7, 0.8126), (0.7, 4, 0.8864), (0.3, 4, 0.7264)])
 def test_reference_generations(share, when, peak):
     model, values = MODELS["generations"], {"male_share": share}
-    run = integrate(model, values)
-    indicator = derived_series(model, run, values).indicator
-    assert (indicator.idxmax(), round(indicator.max(), 4)) == (when, peak)
+    run = integrate(model, values, derived=True)
+    assert (run.indicator.idxmax(), round(run.indicator.max(), 4)) == (when, peak)
     assert (run.prey < 0).idxmax() == 8
 
 
@@ -77,9 +76,9 @@ def test_zero_starts_give_finite_populations_and_indices(name):
     model = MODELS[name]
     for empty in [*([state] for state in model.states), list(model.states)]:
         values = {f"start.{state}": 0 for state in empty}
-        run = integrate(model, values, np.linspace(0, 40, 5), rtol=1e-6)
-        assert (run >= 0).all(axis=None)
-        assert np.isfinite(derived_series(model, run, values).to_numpy(float)).all()
+        run = integrate(model, values, np.linspace(0, 40, 5), derived=True, rtol=1e-6)
+        assert (run[list(model.states)] >= 0).all(axis=None)
+        assert np.isfinite(run.to_numpy(float)).all()
 
 
 @pytest.mark.parametrize("as_printed", [0, 1])
@@ -120,15 +119,15 @@ def test_a_male_bias_raises_predation_by_eq_12():
 @pytest.mark.parametrize("name", ADAPTIVE)
 def test_each_control_holds_the_ratio_at_a_half(name):
     control, values = control_of(MODELS[name], {"start.males": 11, "start.females": 9})
-    run = integrate(control, values, [0, 10])
+    run = integrate(control, values, [0, 10], derived=True)
     assert run.filter(["males", "females", "lampreys"]).iloc[0].sum() == 20
     if "males" in run:
-        assert (derived_series(control, run, values).male_share_at_birth == 0.5).all()
+        assert (run.male_share_at_birth == 0.5).all()
 
 
 def test_every_model_whose_ratio_adapts_has_a_control():
     for model in MODELS.values():
-        derived = derived_series(model, integrate(model, times=[0, 5]))
+        derived = integrate(model, times=[0, 5], derived=True)
         assert bool(model.control) == (derived.filter(["male_share_at_birth"]).nunique() > 1).any()
 
 

@@ -57,11 +57,9 @@ def test_ties_share_a_rank():
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (pd.DataFrame({"a": [1, 1]}), {}, "every criterion is constant"),
+        (pd.DataFrame({"a": [1, 1]}), {}, "is constant, so nothing tells"),
         (pd.DataFrame({"a": [1, 1], "b": [1, 2]}), {"weights": {"a": 1, "b": 0}}, "with a weight is constant"),
         (pd.DataFrame({"a": [1]}), {}, "two rows"),
-        (pd.DataFrame({"a": [1, None]}, ["x", "y"]), {}, "'a' is empty for 'y'"),
-        (pd.DataFrame({"a": [1, "two"]}), {}, "holds 'two'"),
         (random_table(0), {"weights": {"e": 1}}, "unknown criterion 'e'"),
         (random_table(0), {"weights": {"a": 1}}, "no weight is given for b, c, d"),
         (random_table(0), {"weights": {"a": 1, "b": -1, "c": 1, "d": 1}}, "weight of 'b'"),
@@ -126,6 +124,7 @@ def test_two_criteria_are_always_consistent():
         ([[2, 3], [1 / 3, 1]], "against itself"),
         ([[1, 0], [0, 1]], "above 0"),
         ([[1, None], [None, 1]], "is empty"),
+        ([[1, "two"], [0.5, 1]], "is two"),
         ([[1, 2, 3], [0.5, 1, 3]], "square"),
         (np.ones((16, 16)), "2 to 15 wide"),
         (pd.DataFrame(1, ["a", "x"], ["a", "b"]), "must name each"),

@@ -23,7 +23,7 @@ def test_a_fit_writes_values_that_solve_follows(cli, counts):
     choices = ("--set", "predation=0.03", "--guess", "conversion=0.01", "--bounds", "prey_growth=..2")
     ran = cli("fit", "lotka-volterra", "counts.csv", *MAPS, *choices, "--starts", 2, "--out", "fit")
     assert (ran.code, "observations well." in ran.out) == (0, True)
-    files = {"fit.json", "values.toml", "curves.csv", "residuals.csv", "fit.png", "residuals.png", "report.html"}
+    files = {"fit.json", "values.toml", "curves.csv", "residuals.csv", "fit.png", "report.html"}
     assert {file.name for file in Path("fit").iterdir()} - {FILE_LIST} == files
     assert "<b>$hares$" not in Path("fit/report.html").read_text()
     saved = json.loads(Path("fit/fit.json").read_text())

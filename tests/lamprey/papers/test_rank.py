@@ -7,6 +7,7 @@ import pytest
 
 import lamprey
 from aggregate.ranking import entropy_weights, topsis
+from tests.phone import faults
 
 PLANS = "plan,trout,lampreys,cost\nnone,120,900,0\npoison,410,150,3.5\ntraps,260,520,1.2\nboth,450,90,7.5\n"
 MATRIX = ",trout,lampreys,cost\ntrout,1,2,5\nlampreys,1/2,1,3\ncost,1/5,1/3,1\n"
@@ -58,6 +59,7 @@ def test_replicates_are_averaged_and_resampled():
     assert result.table.prey.to_dict() == {"0.9": 105, "0.5": 65, "0": 15}
     assert result.table.low["0.5"] < result.table.score["0.5"] < result.table.high["0.5"]
     assert "first in 100%" in result.finding()[1]
+    assert not faults(result.pictures()[0].figure)
 
 
 def test_what_is_left_out_or_has_no_effect_is_said(rank):
@@ -112,6 +114,12 @@ def test_bad_input_exits_2(rank, text, words, message):
     result = rank(*words)
     assert (result.code, message in result.err) == (2, True), result.err
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(("cell", "shown"), [(None, "an empty cell"), ("two", "'two'"), (np.inf, ".*inf")])
+def test_a_dataframes_cell_that_is_no_number_is_named(cell, shown):
+    with pytest.raises(lamprey.InputError, match=f"row y, column 'a': {shown}"):
+        lamprey.rank(pd.DataFrame({"a": [1, cell, 3]}, ["x", "y", "z"]), "a")
 
 
 def test_the_finding_says_which_way_is_better(rank):

@@ -11,6 +11,7 @@ from aggregate.ode.solver import integrate
 from aggregate.published import MODELS
 from ca.errors import InputError
 from lamprey.papers.fitted import load_fit
+from tests.phone import faults
 
 RATES = {"prey_growth": 0.55, "predation": 0.028, "predator_death": 0.8, "conversion": 0.024}
 TRUTH = RATES | {"start.prey": 34.0, "start.predators": 6.0}
@@ -47,6 +48,7 @@ def test_an_unobserved_state_leaves_its_scale_unidentified():
     assert fit.values["predation"] == pytest.approx(0.028, rel=1e-3)
     assert "cannot identify conversion, start.prey" in fit.warnings[0]
     assert fit.document()["parameters"]["conversion"]["low"] is None
+    assert not faults(fit.pictures()[0].figure)
 
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
