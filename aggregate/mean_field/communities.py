@@ -4,7 +4,7 @@ From each equilibrium, an absent species is brought in and held at ever greater 
 while all else comes to rest. Wherever it needs neither, the larger community has an equilibrium.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -15,14 +15,12 @@ from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from aggregate.indicators import species_columns
-from aggregate.mean_field.state import CLEAN, HUNGRY, INFECTED, RIPE, STERILE, Parts
+from aggregate.mean_field.state import CLEAN, FEEDING, FERTILE, HUNGRY, INFECTED, LARVAL_PARTS, RIPE, Mask
 from aggregate.mean_field.system import MeanField
 from aggregate.mean_field.terms import can_be_above_0
 from aggregate.ode.model import Array
 from aggregate.ode.stability import Field, slopes
 from ca.books import populations_of
-
-Mask = NDArray[np.bool_]
 
 RAREST = 1e-4
 """The share of the water cells at which a newcomer starts, and at which another species or the room has run out."""
@@ -65,29 +63,16 @@ class Communities:
         if can_be_above_0(field.parameters, "parasites.reservoir"):  # they are then wherever their hosts are
             groups.pop("parasites", None)
         self.names = np.array(list(groups))
-        left = np.ones((len(groups), field.setting.size))
-        for classes, populations in zip(left, groups.values(), strict=True):
-            field.take_out(classes, populations)
-        self.classes: Mask = left == 0
+        setting, mask = field.setting, field.setting.mask
+        self.classes = np.array([np.any([setting.classes_of[name] for name in its], axis=0) for its in groups.values()])
         """[species, class]. An infected animal's class is its parasite's too."""
-
-        def mask(chosen: Callable[[Parts], list[Array]]) -> Mask:
-            parts = Parts(field.setting)
-            for classes in chosen(parts):
-                classes[...] = 1.0
-            return parts.vector > 0
-
-        def of_swimmers(chosen: Callable[[Array], Array]) -> Mask:
-            return mask(lambda parts: [chosen(each) for each in (parts.adults, *parts.species.values())])
-
-        prey = mask(lambda parts: [parts.prey])
-        self._growth = mask(lambda parts: [parts.growth])
-        self._sexed = mask(lambda parts: [parts.sexed])
-        self._young = mask(lambda parts: [parts.adults[..., :RIPE], parts.unsexed, parts.sexed])
-        self._in_water = prey | of_swimmers(lambda each: each)
-        self._stocked = prey | of_swimmers(lambda each: each[:STERILE, HUNGRY, CLEAN, :, RIPE])
-        self._infected = of_swimmers(lambda each: each[:STERILE, :, INFECTED:])
-        self._infectable = of_swimmers(lambda each: each[:STERILE, :, :-1])
+        self._growth = mask("growth")
+        self._sexed = mask("sexed")
+        self._young = mask("adults", age=FEEDING) | mask(*LARVAL_PARTS)
+        self._in_water = mask(*setting.swimmers)
+        self._stocked = mask(*setting.swimmers, sex=FERTILE, hunger=HUNGRY, infection=CLEAN, age=RIPE)
+        self._infected = mask(*setting.hosts, sex=FERTILE, infection=INFECTED)
+        self._infectable = mask(*setting.hosts, sex=FERTILE, infection=CLEAN)
 
     def rates(self, state: Array) -> Array:
         return self.field.change(state, self._efforts).vector

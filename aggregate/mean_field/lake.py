@@ -4,8 +4,6 @@ All of a year's larvae hatch together, so each stream holds exact year classes, 
 """
 
 from collections import defaultdict
-from collections.abc import Callable
-from copy import copy
 from itertools import pairwise
 from math import ceil, log
 from typing import Any, NamedTuple
@@ -13,22 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aggregate.mean_field.state import (
-    CLEAN,
-    FED,
-    FEMALE,
-    MALE,
-    RIPE,
-    STERILE,
-    Animals,
-    Attributes,
-    Community,
-    Parts,
-    RateOfChange,
-    Setting,
-    Spread,
-    animals,
-)
+from aggregate.mean_field.own_values import Animals, Spread, with_values
+from aggregate.mean_field.state import CLEAN, FED, FEMALE, FERTILE, MALE, RIPE, Community, RateOfChange, Setting
 from aggregate.mean_field.system import MeanField
 from aggregate.mean_field.terms import ALL_RIPE, transforming
 from aggregate.ode.model import Array
@@ -220,24 +204,6 @@ class LakeState:
             return self._first_crowds
         return crowd_in_stream(self.streams.by_block(self.streams.numbers), self.streams.room * self._inhabited)
 
-    def larvae(self) -> Animals:
-        return Animals(self.setting, self.step, self._attributes)
-
-    def _attributes(self) -> Attributes:
-        streams, sex = self.streams, np.arange(UNSEXED + 1).reshape(-1, 1, 1, 1)
-        richness = self.setting.rates.plankton.richness * streams.richness
-        row, column = streams.block_map.mouths[streams.block_map.largest].T
-        by_block = {"stream": np.arange(len(row)), "row": row, "column": column, "larva_neighbours": self.crowds()}
-        by_block |= {"richness": richness, "plankton": richness}
-        known = {name: streams.in_each(values) for name, values in by_block.items()} | {
-            "is_male": sex == MALE,
-            "is_female": sex == FEMALE,
-            "heritage": self.setting.genotypes.heritage[:, None, None],
-            "age": np.maximum(self.step - 1 - streams.born, 0),
-            "length": streams.length,
-        }
-        return Attributes(streams.numbers.ndim, known, lambda far_away: Spread(np.ones(1), {far_away: 0}))
-
     def _stock(self) -> None:
         lake, streams, founders = self.field.parameters, self.streams, self.setting.genotypes.founders
         blocks, years = today.classes_of(lake), slice(today.YEAR_CLASSES)
@@ -248,12 +214,38 @@ class LakeState:
             larvae = streams.cells[stretch] * classes.share.T * sexes
             streams.numbers[stretch, ..., years] = larvae[:, None] * founders[:, None, None]
             streams.length[stretch, ..., years] = classes.length.T
-        adults = Parts(self.setting, self.water).adults
+        adults = self.community().adults
         for cohort in today.cohorts_of(lake, blocks):
             sexes = np.array([cohort.males, cohort.females]) / self.field.water_cells
             sexes *= min(1.0, self.community().vacant / (sexes.sum() or 1))
             age = min(-cohort.emerged // lake.substeps, adults.shape[-1] - 1)
-            adults[:STERILE, FED, CLEAN, :, age] += np.outer(sexes, founders)
+            adults[FERTILE, FED, CLEAN, :, age] += np.outer(sexes, founders)
+
+
+class StreamLarvae(Animals):
+    """A lake's larvae, as traits and rules see them."""
+
+    def __init__(self, lake: LakeState) -> None:
+        self._lake = lake
+        self.setting, self.step, self.classes = lake.setting, lake.step, lake.streams.numbers
+
+    def known(self) -> dict[str, Any]:
+        streams, sex = self._lake.streams, np.arange(UNSEXED + 1).reshape(-1, 1, 1, 1)
+        richness = self.setting.rates.plankton.richness * streams.richness
+        row, column = streams.block_map.mouths[streams.block_map.largest].T
+        by_block = {"stream": np.arange(len(row)), "row": row, "column": column}
+        by_block |= {"richness": richness, "plankton": richness, "larva_neighbours": self._lake.crowds()}
+        return {name: streams.in_each(values) for name, values in by_block.items()} | {
+            "is_male": sex == MALE,
+            "is_female": sex == FEMALE,
+            "heritage": self.setting.genotypes.heritage[:, None, None],
+            "age": np.maximum(self.step - 1 - streams.born, 0),
+            "length": streams.length,
+        }
+
+    def spread_of(self, name: str) -> Spread:
+        """The rest are the neighbours in the water, which is far away."""
+        return Spread(np.ones(1), {name: 0})
 
 
 def spawn(lake: LakeState) -> None:
@@ -288,14 +280,14 @@ def _leave_the_lake(lake: LakeState) -> tuple[Array, Array, Array]:
     """Return the run's males, its females and their young in a median year: by genotype, and with the invaders."""
     setting, parameters, now = lake.setting, lake.setting.parameters, lake.community()
     ripe = now.adults[..., RIPE].sum(axis=(1, 2)) * lake.animals
-    hatchlings = animals(setting, now, "adults").value_of("spawning.hatchlings") * now.adults
+    hatchlings = Animals(now, "adults").at_rate("spawning.hatchlings")
     broods = hatchlings[FEMALE, ..., RIPE].sum(axis=(0, 1)) * lake.animals
     if ripened := [step for step in lake.daughters if step + parameters.adults.maturity < lake.step]:
         females, fecundity = np.sum([lake.daughters.pop(step) for step in ripened], axis=0)
         broods *= np.divide(fecundity, females, out=np.ones(len(females)), where=females > 0)
 
     change = RateOfChange(setting)
-    change.lose_adults("spawned", now.adults[ALL_RIPE], ALL_RIPE)
+    change.lose("adults", "spawned", now.adults[ALL_RIPE], ALL_RIPE)
     lake.apply(change)
     invaders = invaders_in(parameters, lake.year) / 2 * setting.genotypes.founders
     return ripe[MALE] + invaders, ripe[FEMALE] + invaders, broods + invaders * parameters.spawning.hatchlings
@@ -341,7 +333,7 @@ def treat(lake: LakeState) -> None:
         return
     reached = streams.between(orders["first"], orders["last"]) * streams.exposed
     kill = reached.reshape(-1, 1, 1, 1, 1) * streams.in_each(orders["kill"])
-    killed = kill * (1 - lake.larvae().value_of("larvae.resistance")) * streams.numbers
+    killed = kill * (1 - StreamLarvae(lake).value_of("larvae.resistance")) * streams.numbers
     killed[..., 0] *= calendar.treatment_week != calendar.spawning_week  # they hatch just after it
     streams.numbers -= killed
     lake.book("poisoned", "killed", killed)
@@ -368,7 +360,7 @@ def fix_sex(lake: LakeState) -> None:
         food = np.array(lake.community().prey_share)
         if rates.sex.food == GROWTH:
             food = curves.relative_growth(rates.larvae, streams.length[:, UNSEXED:, ..., year, None])
-        male = np.broadcast_to(lake.larvae().male_chance(food[..., None], np.ones(1)), streams.numbers.shape)
+        male = np.broadcast_to(StreamLarvae(lake).male_chance(food[..., None], np.ones(1)), streams.numbers.shape)
         numbers, length, male = streams.numbers[..., year], streams.length[..., year], male[:, UNSEXED, ..., year]
         for sex, name, chance in ((MALE, "male", male), (FEMALE, "female", 1 - male)):
             numbers[:, sex], length[:, sex] = chance * numbers[:, UNSEXED], length[:, UNSEXED]
@@ -386,7 +378,7 @@ def ripen(lake: LakeState) -> None:
 
 def die_as_larva(lake: LakeState) -> None:
     """The usual death and the users' rules share the dead in proportion to their hazards."""
-    larvae, numbers = lake.larvae(), lake.streams.numbers
+    larvae, numbers = StreamLarvae(lake), lake.streams.numbers
     chances = {"died": larvae.value_of("larvae.death"), **dict(larvae.deaths("larva"))}
     parameters, weeks_at_risk = lake.setting.parameters, 1.0
     if week_of(lake.step) == parameters.calendar.spawning_week:  # the youngest hatched after this week's first tick
@@ -395,10 +387,7 @@ def die_as_larva(lake: LakeState) -> None:
     total = np.maximum(sum(hazards.values()), 1e-300)
     dying = -np.expm1(-total)
     for cause, hazard in hazards.items():
-        chance = hazard / total * dying
-        lake.book(
-            cause, "died", chance * (numbers if np.ndim(chance) else numbers.reshape(len(numbers), -1).sum(axis=1))
-        )
+        lake.book(cause, "died", hazard / total * dying * numbers)
     numbers *= 1 - dying
 
 
@@ -407,7 +396,7 @@ def metamorphose(lake: LakeState) -> None:
     rates, streams = lake.setting.rates, lake.streams
     if not curves.is_transforming_season(rates, lake.step - 1):
         return
-    leaving = streams.numbers * lake.larvae().mean(
+    leaving = streams.numbers * StreamLarvae(lake).mean(
         lambda midpoint: -np.expm1(-transforming(rates, midpoint, streams.length)), "metamorphosis.length"
     )
     leaving[:, UNSEXED] = 0.0
@@ -426,26 +415,20 @@ def grow_in_streams(lake: LakeState) -> None:
     rates, streams = lake.setting.rates, lake.streams
     if not (weeks := curves.ticks_of_growth(rates, lake.step - 1)):
         return
-    larvae = copy(rates.larvae)
-    larvae.growth = lake.larvae().value_of("larvae.growth") * (streams.born < lake.step)
+    growth = StreamLarvae(lake).value_of("larvae.growth") * (streams.born < lake.step)
+    larvae = with_values(rates.larvae, growth=growth)
     food = curves.feeding_level(rates.plankton, rates.plankton.richness * streams.in_each(streams.richness))
     rate = np.minimum(weeks * curves.growth_rate(larvae, streams.vigour, food, streams.in_each(lake.crowds())), 1.0)
     streams.length = curves.grown(larvae, streams.length, rate)
     lake.flows["larval_growth"] += (rate * streams.numbers).sum()
 
 
-LakeTerm = Callable[[LakeState], None]
-
-
 def flow(lake: LakeState) -> None:
     """Follow the water's equations for a week, by Heun's method."""
     field, rates, efforts = lake.field, lake.setting.rates, lake.field.schedule.efforts(lake.step)
     slope = field.change(lake.water, efforts, lake.step)
-    chances = [rates.prey.breed, rates.lamprey.attack, rates.adults.hunger + rates.adults.starve]
-    chances += [
-        rates.parasites.spread + rates.parasites.death,
-        *(each.section.breed for each in lake.setting.web.values()),
-    ]
+    chances = [rates.prey.breed, *(member.section.breed for member in lake.setting.web.values()), rates.lamprey.attack]
+    chances += [rates.adults.hunger + rates.adults.starve, rates.parasites.spread + rates.parasites.death]
     pieces = ceil(max(*chances, np.max(-slope.vector / np.maximum(lake.water, 1e-12)), 1e-9) / MOST_AT_ONCE)
     for piece in range(pieces):
         slope = field.change(lake.water, efforts, lake.step) if piece else slope
@@ -454,18 +437,8 @@ def flow(lake: LakeState) -> None:
     np.maximum(lake.water, 0.0, out=lake.water)
 
 
-TERMS: dict[str, LakeTerm] = {
-    term.__name__: term
-    for term in (
-        spawn,
-        treat,
-        fix_sex,
-        flow,
-        ripen,
-        die_as_larva,
-        metamorphose,
-        grow_in_streams,
-    )
+TERMS = {
+    term.__name__: term for term in (spawn, treat, fix_sex, flow, ripen, die_as_larva, metamorphose, grow_in_streams)
 }
 """In their order within a week. Each knows its own season."""
 

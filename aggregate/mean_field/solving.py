@@ -16,9 +16,9 @@ from scipy.integrate import RK23
 from aggregate.cohorts.engine import CohortModel, Stirred, follows_cohorts
 from aggregate.cohorts.state import AGES, STRETCHES, VIGOURS
 from aggregate.mean_field.lake import NOTHING_GIVEN, Given, LakeState, live_a_week
-from aggregate.mean_field.state import MOST_CARRIED
-from aggregate.mean_field.system import FOUNDING_HETEROZYGOSITY, MeanField
-from aggregate.mean_field.terms import FEWEST_SPARED, QUICKEST_METAMORPHOSIS, can_be_above_0
+from aggregate.mean_field.state import FEWEST_SPARED, MOST_CARRIED
+from aggregate.mean_field.system import MeanField
+from aggregate.mean_field.terms import QUICKEST_METAMORPHOSIS, can_be_above_0
 from aggregate.ode.model import Array, Model, Quantity
 from aggregate.ode.solver import integrate_arrays
 from ca.books import flows_of, populations_of
@@ -34,6 +34,7 @@ NEGLIGIBLE = 1e-8
 RAREST = 1e-100
 """Unless they are lost, prey and declared species return from almost nothing, so they stay accurate down to this."""
 ROWS_AT_ONCE = 100_000
+FOUNDING_HETEROZYGOSITY = 0.5
 STILL, SHORTEST_REST = 3 * RTOL, 100
 """A solution stands still while it changes by less than this share, which the solver's own jitter nearly reaches."""
 
@@ -113,7 +114,7 @@ def solve(
         agents = field.stocks(states, in_streams) | dict(zip(flows, flowed.T * field.water_cells, strict=True))
         return {name: column * parameters.scale for name, column in agents.items()}
 
-    start, in_streams = (lake.water, lake.streams.by_genotype()) if lake else (field.start, 0.0)
+    start, in_streams = (lake.water, lake.streams.by_genotype()) if lake else (field.start, None)
     rows, losses = [in_animals(start[None], np.zeros((1, len(flows))), in_streams)], []
     stretches, late, done = follow(start, 0), field.start * (steps == 0), 0
     while done < steps:
@@ -125,7 +126,7 @@ def solve(
             field.take_out(states[-1], loss.populations)
             if lake:
                 lake.take_out(loss.populations)
-            new = in_animals(states, flowed[: loss.step], lake.streams.by_genotype() if lake else 0.0)
+            new = in_animals(states, flowed[: loss.step], lake.streams.by_genotype() if lake else None)
             _book_as_dead(new, -1, {name: before[name] - new[name][-1] for name in since_last})
             losses.append(loss._replace(step=done + loss.step))
             stretches = follow(states[-1], done + loss.step)
@@ -185,7 +186,7 @@ def _follow_lake(lake: LakeState, done: int, steps: int, flows: list[str]) -> It
 
 
 def _follow_classic(field: MeanField, state: Array, done: int, steps: int) -> Iterator[Stretch]:
-    names = {name: Quantity(0.0, name, "the scenario") for name in field.setting.state_names()}
+    names = {name: Quantity(0.0, name, "the scenario") for name in populations_of(field.parameters)}
     for start, end in _spells(field, done, steps):
 
         def rates(_: float, at: Array, __: Any, step: int = end) -> Array:
@@ -196,14 +197,14 @@ def _follow_classic(field: MeanField, state: Array, done: int, steps: int) -> It
             times = np.arange(first, min(first + ROWS_AT_ONCE, end) + 1)
             states = integrate_arrays(model, {}, state, times, rtol=1e-8, most_evaluations=10**8)[1:]
             state = states[-1]
-            yield states, np.empty((len(states), 0)), 0.0
+            yield states, np.empty((len(states), 0)), None
 
 
 def _follow_classes(field: MeanField, state: Array, done: int, steps: int, flows: list[str]) -> Iterator[Stretch]:
     """With hundreds of classes an explicit method is the cheapest. It starts afresh whenever the equations change."""
     for start, end in _spells(field, done, steps):
         for states, flowed in _until_settled(field, _integrated(field, state, start, end, flows), end - start):
-            yield states, flowed, 0.0
+            yield states, flowed, None
             state = states[-1]
 
 

@@ -1,30 +1,29 @@
 """The state of the equations: classes by age, vigour and genotype, as named views into one vector.
 
-Every population is a share of the water cells. Traits and users' rules give each class its own value of a key: a rule
-is asked about every class, and what it reads that the classes lack is spread over further axes and averaged out.
+Every population is a share of the water cells.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
 from copy import copy
-from functools import partial, reduce
+from functools import cached_property, reduce
 from itertools import product
 from math import ceil, e, log, prod
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.stats import binom
 
-from aggregate.mean_field.surroundings import COUNTS, Surroundings, binomial, surroundings_of
+from aggregate.mean_field.surroundings import any_among, surroundings_of
 from aggregate.ode.model import Array
-from ca.curves import length_after, male_chance, vigour_at, week_of
-from ca.heredity import expression, loci_in, value_of
+from ca.curves import feeding_level, length_after, vigour_at
+from ca.heredity import expression
 from ca.parameters import Parameters
-from ca.parameters.rates import LOGARITHMIC, Rates, rates_per_tick, traits_per_tick
-from ca.parameters.sections import LOCI, SEX_CURVE
-from ca.parameters.species import Member
-from ca.user_rules.values import IndividualValues, Read
+from ca.parameters.rates import Rates, rates_per_tick, traits_per_tick
+from ca.parameters.sections import LOCI
+from ca.user_rules.values import IndividualValues
+
+Mask = NDArray[np.bool_]
 
 FEEDING_CLASSES, UNSEXED_CLASSES = 32, 16
 FEWEST_VIGOUR_CLASSES, MOST_VIGOUR_CLASSES = 6, 20
@@ -42,21 +41,19 @@ MENDEL = np.array([[np.convolve([1 - m / 2, m / 2], [1 - f / 2, f / 2]) for f in
 """The chance of a young one's copies, as [mother's, father's, its own]."""
 RAREST_GENOTYPE = 1e-5
 
-# Adults and declared species are arrays [sex, hunger, infection, genotype, age]. An unused axis has one entry.
+# Everyone in the water is an array [sex, hunger, infection, genotype, age]. An unused axis has one entry.
 MALE, FEMALE, STERILE = range(3)
+FERTILE = slice(STERILE)
 FED, HUNGRY = 0, -1
 CLEAN, INFECTED = 0, 1
-RIPE = -1
+FEEDING, RIPE = slice(-1), -1
 ADULTS = ("males", "females", "sterile_males")
+LARVAL_PARTS = ("unsexed", "sexed")
+
 FEWEST_SPARED = 1e-12
 """A certain death would be an infinite hazard, so it spares this share."""
 MOST_REMEMBERED = 64
 """Sets of values in force: enough for one that changes every week of the year."""
-
-SEX_KEYS = tuple(f"sex.{name}" for name in SEX_CURVE)
-
-LARVAL_PARTS = ("unsexed", "sexed")
-AGE_QUANTILES = (np.arange(16) + 0.5) / 16
 
 
 class Conveyor:
@@ -158,7 +155,6 @@ class Genotypes:
         self.carried = carried_traits(parameters)
         self.held = [name for name in self.traits if name not in self.carried]
         combinations = list(product(COPIES, repeat=len(self.carried)))
-        self.labels = [".".join(f"{name}{n}" for name, n in zip(self.carried, c, strict=True)) for c in combinations]
         self.heritage, self.founders = np.zeros(len(combinations), np.int64), np.ones(len(combinations))
         self.tallies: dict[str, Array] = {}
         """What one lamprey of each genotype adds to the books of each trait."""
@@ -175,7 +171,7 @@ class Genotypes:
         self._crosses: dict[tuple[int, ...], Array] = {}
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return len(self.founders)
 
     def era(self, step: int) -> tuple[int, ...]:
         """Tell for each carried trait whether its allele is yet to come (0), arrives (1) or has come (2)."""
@@ -228,16 +224,29 @@ class Setting:
         self._usual, self._per_step = parameters, parameters.model_copy(update={"substeps": 1})
         self._changed: dict[tuple[float | None, ...], Setting] = {}
         self._adopt(None)
-        self.surroundings: Surroundings = surroundings_of(parameters)
-        self.stages: Stages = stages_of(parameters)
+        self.surroundings = surroundings_of(parameters)
+        self.stages = stages_of(parameters)
         self.genotypes = Genotypes(parameters)
+
         self.axes = self._axes()
         self.parts: dict[str, tuple[slice, tuple[int, ...]]] = {}
         self.size = 0
         for name, axes in self.axes.items():
-            shape = tuple(map(len, axes))
+            shape = tuple(axes.values())
             self.parts[name] = slice(self.size, self.size + prod(shape)), shape
             self.size += prod(shape)
+
+        self.swimmers = {"prey": "prey", "adults": "lamprey"} | {its.header: its.name for its in self.web.values()}
+        """The parts of the state that are in the water, each with its animal as `eats`, `helps` and rules name it."""
+        self.animals = self.swimmers | {part: "larva" for part in LARVAL_PARTS if self.axes[part]["sex"]}
+        self.hosts = [part for part in self.swimmers if self.axes[part]["infection"] > INFECTED]
+        self.populations: dict[str, tuple[str, ...]] = {
+            "prey": ("prey",),
+            "adults": ADULTS[: self.axes["adults"]["sex"]],
+            **{member.header: (member.population,) for member in self.web.values()},
+            **dict.fromkeys(LARVAL_PARTS, ("larvae",)),
+        }
+        """What the books call each part's animals. They count the adults by sex."""
 
     def at(self, step: int) -> "Setting":
         values = self.values_at(step)
@@ -250,65 +259,63 @@ class Setting:
             self._changed[values]._adopt(step)
         return self._changed[values]
 
+    def values_at(self, step: int) -> tuple[float | None, ...]:
+        return tuple(change.value_at(step) for change in self._usual.change.values())
+
     def hazard(self, chance: Any) -> Any:
         """Return the hazard per step that stands for a chance of death.
 
         On a grid it is the chance itself, as in the limit of many substeps. A lake's equations have its own substeps.
         """
-        if not self.parameters.is_lake:
+        if not self.rates.lake:
             return chance
         substeps = self.parameters.substeps
         return -substeps * np.log1p(-np.minimum(chance / substeps, 1 - FEWEST_SPARED))
 
-    def values_at(self, step: int) -> tuple[float | None, ...]:
-        return tuple(change.value_at(step) for change in self._usual.change.values())
+    def mask(self, *parts: str, **places: int | slice) -> Mask:
+        """Mark the classes of some parts in the state vector, perhaps only those at some places, as in `sex=MALE`."""
+        marked = Parts(self, np.zeros(self.size, bool))
+        for part in parts:
+            marked[part][tuple(places.get(axis, slice(None)) for axis in self.axes[part])] = True
+        return marked.vector.astype(bool)
+
+    @cached_property
+    def classes_of(self) -> dict[str, Mask]:
+        """The classes that each population counts. Those of the parasites are the infected hosts'."""
+        return {
+            "prey": self.mask("prey"),
+            **{name: self.mask("adults", sex=sex) for sex, name in enumerate(self.populations["adults"])},
+            **{member.population: self.mask(member.header) for member in self.web.values()},
+            "larvae": self.mask(*LARVAL_PARTS),
+            "parasites": self.mask(*self.hosts, infection=INFECTED),
+        }
 
     def _adopt(self, step: int | None) -> None:
         self.parameters, per_step = (p if step is None else p.at(step) for p in (self._usual, self._per_step))
-        self.rates, self.individual_values = (
-            rates_per_tick(self._per_step, step),
-            IndividualValues(per_step, self._per_step),
-        )
-        self.web: Mapping[str, Member] = self.parameters.web
+        self.rates, self.web = rates_per_tick(self._per_step, step), self.parameters.web
+        self.individual_values = IndividualValues(per_step, self._per_step)
         self.richness = self.parameters.plankton.richness / (self._usual.plankton.richness or 1.0)
         """As a multiple of that of the surroundings' cells."""
 
-    def state_names(self) -> list[str]:
-        return [".".join(filter(None, labels)) for axes in self.axes.values() for labels in product(*axes)]
+    def _axes(self) -> dict[str, dict[str, int]]:
+        """Return the length of each axis of each part. A part that the scenario lacks has one of length 0."""
+        parameters, stages, genotypes = self.parameters, self.stages, len(self.genotypes)
+        larvae = int(parameters.larvae.on and not parameters.is_lake)
+        of_larvae = {"genotype": genotypes, "vigour": len(stages.vigour)}
 
-    def _axes(self) -> dict[str, list[list[str]]]:
-        def numbered(word: str, count: int) -> list[str]:
-            return [f"{word}{number}" for number in range(count)]
+        def in_water(sexes: int, hungers: bool, is_host: bool, genotypes: int = 1, ages: int = 1) -> dict[str, int]:
+            infections = 1 + (is_host and parameters.parasites.on)
+            return {"sex": sexes, "hunger": 1 + hungers, "infection": infections, "genotype": genotypes, "age": ages}
 
-        parameters, stages = self.parameters, self.stages
-        adults, genotypes = parameters.adults.on, self.genotypes.labels
-        larvae, vigour = parameters.larvae.on and not parameters.is_lake, numbered("vigour", len(stages.vigour))
-        hunger, infection = ["fed", "hungry"], ["clean", "infected"] if parameters.parasites.on else [""]
-
-        def of_species(member: Member) -> list[list[str]]:
-            name, infections = member.population, infection if member.section.host else [""]
-            sexes, hungers = ([f"{name}.male", f"{name}.female"], hunger) if member.hunts else ([name], [""])
-            return [sexes, hungers, infections, [""], [""]]
-
+        sexes = 2 + parameters.uses("sterile_males")
         return {
-            "prey": [["prey"]],
-            "adults": [
-                list(ADULTS[: 2 + parameters.uses("sterile_males")]),
-                hunger if adults else [""],
-                infection,
-                genotypes,
-                [*numbered("age", stages.feeding.classes), "ripe" if adults else ""],
-            ],
-            **{member.header: of_species(member) for member in self.web.values()},
-            "unsexed": [["larvae.unsexed"] * larvae, genotypes, vigour, numbered("age", stages.unsexed.classes)],
-            "sexed": [
-                ["larvae.male", "larvae.female"] * larvae,
-                genotypes,
-                vigour,
-                numbered("age", stages.sexed.classes + 1),
-            ],
-            "growth": [genotypes, numbered("growth.age", len(stages.growth_ages)) * larvae],
-            "plankton": [["plankton.open_water", "plankton.nursery"] * parameters.has_plankton_stock],
+            "prey": in_water(1, False, False),
+            "adults": in_water(sexes, parameters.adults.on, True, genotypes, stages.feeding.classes + 1),
+            **{its.header: in_water(1 + its.hunts, its.hunts, its.section.host) for its in self.web.values()},
+            "unsexed": {"sex": larvae, **of_larvae, "age": stages.unsexed.classes},
+            "sexed": {"sex": 2 * larvae, **of_larvae, "age": stages.sexed.classes + 1},
+            "growth": {"genotype": genotypes, "age": larvae * len(stages.growth_ages)},
+            "plankton": {"nursery": 2 * parameters.has_plankton_stock},
         }
 
 
@@ -325,11 +332,11 @@ class Parts:
     plankton: Array
     """The stock as a share of a cell's richness, outside and inside the nurseries."""
 
-    def __init__(self, setting: Setting, vector: Array | None = None) -> None:
-        self.vector = np.zeros(setting.size) if vector is None else vector
+    def __init__(self, setting: Setting, vector: NDArray[Any] | None = None) -> None:
+        self.setting = setting
+        self.vector: Array = np.zeros(setting.size) if vector is None else vector
         for name, (place, shape) in setting.parts.items():
             setattr(self, name, self.vector[place].reshape(shape))
-        self.species: dict[str, Array] = {name: self[member.header] for name, member in setting.web.items()}
 
     def __getitem__(self, part: str) -> Array:
         classes: Array = getattr(self, part)
@@ -344,13 +351,24 @@ class Community(Parts):
         self.step = step
         self.efforts = np.zeros(len(setting.parameters.campaigns)) if efforts is None else efforts
         """Each control programme's hazard per step, at this moment."""
-        self.prey_share = min(float(self.prey[0]), 1.0)
-        self.shares = {"prey": self.prey_share, "lamprey": float(self.adults.sum())}
-        """Of everyone in the water, by the names that `eats` and `helps` use."""
-        self.shares |= {name: float(classes.sum()) for name, classes in self.species.items()}
+        self.shares = {animal: float(self[part].sum()) for part, animal in setting.swimmers.items()}
+        self.prey_share = min(self.shares["prey"], 1.0)
         self.vacant = max(0.0, 1.0 - sum(self.shares.values()))
-        self.larvae = float(self.unsexed.sum() + self.sexed.sum())
-        self.nurseries_taken = min(1.0, self.larvae / (setting.surroundings.nursery_share or 1.0))
+        self.shares["larva"] = float(self.unsexed.sum() + self.sexed.sum())
+        self.nurseries_taken = min(1.0, self.shares["larva"] / (setting.surroundings.nursery_share or 1.0))
+
+        cells, plankton = setting.surroundings.cells, setting.rates.plankton
+        self.room = any_among(cells.neighbours, self.vacant)
+        """The chance of a vacant neighbour, in each sort of cell."""
+        stock = cells.richness * self.plankton[cells.nursery] if plankton.on else np.ones(len(cells.share))
+        self.food = feeding_level(plankton, stock) if plankton.on else stock
+        """How well a grazer feeds there."""
+
+    def lengths(self, part: str) -> Array:
+        """Return those of the "unsexed" or the "sexed" larvae, as [genotype, vigour, age]."""
+        stages = self.setting.stages
+        summed = self.growth[:, None, stages.ages_of(part)]
+        return np.asarray(length_after(self.setting.rates.larvae, stages.vigour[:, None] * summed))
 
 
 class RateOfChange(Parts):
@@ -360,214 +378,17 @@ class RateOfChange(Parts):
         super().__init__(setting)
         self.flows: defaultdict[str, float] = defaultdict(float)
 
-    def lose_adults(self, cause: str, lost: Array, where: tuple[Any, ...] = ()) -> None:
-        """Remove `lost` from the part `where` of the adults, which has to keep every sex and infection."""
-        self.adults[where] -= lost
-        for population, amounts in zip(ADULTS, lost.sum(axis=(1, 3, 4)).tolist(), strict=False):
-            self.flows[f"{population}_{cause}"] += sum(amounts)
-            self.flows["parasites_died_with_host"] += sum(amounts[INFECTED:])
-
-    def lose_species(self, member: Member, cause: str, lost: Array, where: tuple[Any, ...] = ()) -> None:
-        self.species[member.name][where] -= lost
-        self.flows[f"{member.population}_{cause}"] += lost.sum()
-        self.flows["parasites_died_with_host"] += lost[:, :, INFECTED:].sum()
-
-    def lose_prey(self, cause: str, lost: Any) -> None:
-        self.prey -= lost
-        self.flows[f"prey_{cause}"] += np.sum(lost)
-
-    def lose_larvae(self, cause: str, part: str, lost: Array) -> None:
-        self[part][:] -= lost
-        self.flows[f"larvae_{cause}"] += lost.sum()
+    def lose(self, part: str, cause: str, lost: Array, where: tuple[Any, ...] = ()) -> None:
+        """Remove `lost` from the classes `where` of a part, which have to include every sex and infection."""
+        self[part][where] -= lost
+        populations = self.setting.populations[part]
+        for population, amount in zip(populations, lost.reshape(len(populations), -1).sum(1).tolist(), strict=True):
+            self.flows[f"{population}_{cause}"] += amount
+        if part in self.setting.hosts:
+            self.flows["parasites_died_with_host"] += lost[:, :, INFECTED].sum()
 
     def gain_adults(self, cause: str, males: Array, females: Array) -> None:
         """Newcomers, by genotype, are young, hungry and clean."""
-        self.adults[:STERILE, HUNGRY, CLEAN, :, 0] += males, females
+        self.adults[FERTILE, HUNGRY, CLEAN, :, 0] += males, females
         self.flows[f"males_{cause}"] += males.sum()
         self.flows[f"females_{cause}"] += females.sum()
-
-
-class Spread(NamedTuple):
-    """How attributes that the classes lack are distributed within each."""
-
-    chances: Array
-    values: Mapping[str, Any]
-
-
-class Attributes(NamedTuple):
-    axes: int
-    """Of the array of classes."""
-    known: Mapping[str, Any]
-    """By class, with the `heritage` among them."""
-    spread_of: Callable[[str], Spread]
-
-
-class Animals:
-    """One array of classes, as traits and rules see it. Nothing is worked out for a key that is the same for all."""
-
-    def __init__(self, setting: Setting, step: int, attributes: Callable[[], Attributes]) -> None:
-        self._setting, self._step, self._attributes = setting, step, attributes
-
-    def value_of(self, key: str) -> Any:
-        return (
-            self.mean(lambda value: value, key) if key in self._setting.individual_values.rules_on else self._usual(key)
-        )
-
-    def mean(self, outcome: Callable[..., Any], *keys: str, given: Spread | None = None) -> Any:
-        """Average an `outcome` of the values of some keys within each class, perhaps `given` other neighbours."""
-        individual, tick = self._setting.individual_values, self._step - 1
-        if not any(key in individual.rules_on for key in keys):
-            return outcome(*map(self._usual, keys))
-        rules = [name for key in keys for name in individual.rules_on.get(key, ())]
-        read, heritage, average = self._lay_out(rules, keys, given)
-        values = (
-            individual.value(key, heritage, read, tick) if key in individual.rules_on else self._usual(key)
-            for key in keys
-        )
-        return average(outcome(*values))
-
-    def deaths(self, mortal: str) -> Iterator[tuple[str, Any]]:
-        """Yield the name and the hazard of each of the users' rules of death."""
-        individual = self._setting.individual_values
-        if mortal in individual.rules_on:
-            read, _, average = self._lay_out(individual.rules_on[mortal], (), None)
-            for name, chances in individual.chances_of_death(mortal, read, self._step - 1):
-                yield name, average(chances)
-
-    def male_chance(self, food: Any, weights: Array) -> Any:
-        """Average the sex curve over the last axis of `food`."""
-        sex = self._setting.rates.sex
-        if not any(key in self._setting.individual_values.rules_on for key in SEX_KEYS):
-            return male_chance(sex, food) @ weights
-
-        def chance(*values: Any) -> Any:
-            curve = copy(sex)
-            vars(curve).update({name: np.asarray(v)[..., None] for name, v in zip(SEX_CURVE, values, strict=True)})
-            if sex.curve != LOGARITHMIC:
-                return male_chance(curve, food) @ weights
-            steepness, total = curve.steepness, 0.0
-            for curve.steepness in np.unique(steepness):
-                total = total + (steepness == curve.steepness) * male_chance(curve, food)
-            return total @ weights
-
-        return self.mean(chance, *SEX_KEYS)
-
-    def _usual(self, key: str) -> Any:
-        return attrgetter(key)(self._setting.rates)
-
-    def _lay_out(
-        self, rules: list[str], keys: tuple[str, ...], given: Spread | None
-    ) -> tuple[Read, Any, Callable[[Any], Any]]:
-        """Return a reader and a heritage that have an axis in front for each spread, and what averages those out."""
-        setting, (axes, by_class, spread_of) = self._setting, self._attributes()
-        year = setting.parameters.calendar.year_of(self._step)
-        known = {"step": self._step, "week": week_of(self._step), "year": year, **by_class}
-        reads = list(
-            dict.fromkeys(name for rule in rules for name in setting.individual_values.translations[rule].reads)
-        )
-        heritage, weights = known.get("heritage", 0), list[Array]()
-
-        def in_front(values: Any) -> Any:
-            return np.reshape(values, (-1, *[1] * (axes + len(weights))))
-
-        for name, trait in setting.genotypes.traits.items():
-            is_read = name in reads or f"{name}_copies" in reads
-            if name in setting.genotypes.held and (is_read or setting.parameters.traits[name].key in keys):
-                chances, heritages = setting.genotypes.spread_of(name)
-                heritage = heritage | in_front(heritages)
-                weights.append(in_front(chances))
-            if is_read and "heritage" in known:
-                homozygous, mixed = loci_in(trait, heritage)
-                known.setdefault(name, value_of(trait, expression(trait, homozygous, mixed)))
-                known.setdefault(f"{name}_copies", 2 * homozygous + mixed)
-        for name in reads:
-            if name not in known:
-                spread = given if given and name in given.values else spread_of(name)
-                known |= {attribute: in_front(values) for attribute, values in spread.values.items()}
-                weights.append(in_front(spread.chances))
-
-        def average(values: Any) -> Any:
-            for weight in reversed(weights):
-                values = (values * weight).sum(axis=0)
-            return values
-
-        return known.__getitem__, heritage, average
-
-
-def animals(setting: Setting, now: Community, part: str) -> Animals:
-    """`part` is the name of one of the community's arrays."""
-    return Animals(setting, now.step, partial(attributes_of, setting, now, part))
-
-
-def larval_lengths(setting: Setting, now: Community, part: str) -> Array:
-    """Return [genotype, vigour, age]."""
-    summed = now.growth[:, None, setting.stages.ages_of(part)]
-    return np.asarray(length_after(setting.rates.larvae, setting.stages.vigour[:, None] * summed))
-
-
-def _size_at_metamorphosis(setting: Setting) -> tuple[float, float]:
-    """Return the length and the age that stand for every adult's: those of an average larva at even odds."""
-    larvae, length = setting.rates.larvae, setting.rates.metamorphosis.length
-    if not larvae.on:
-        return 0.0, 0.0
-    gap = np.clip((larvae.max_length - length) / (larvae.max_length - larvae.hatch_length), 0.01, 1.0)
-    return min(length, larvae.max_length), max(-np.log(gap) / larvae.growth, larvae.sex_age)
-
-
-def attributes_of(setting: Setting, now: Community, part: str) -> Attributes:
-    classes = now[part]
-    known: dict[str, Any] = {}
-    if part in LARVAL_PARTS:
-        sex = np.arange(len(classes))[:, None, None, None] if part == "sexed" else -1
-        known = {
-            "is_male": sex == MALE,
-            "is_female": sex == FEMALE,
-            "heritage": setting.genotypes.heritage[:, None, None],
-            "age": setting.stages.growth_ages[setting.stages.ages_of(part)],
-            "length": larval_lengths(setting, now, part),
-        }
-    elif part != "prey":
-        sex, hunger, infection, _, age = np.ix_(*map(range, classes.shape))
-        known = {
-            "is_male": (sex != FEMALE) & (len(classes) > 1),
-            "is_female": sex == FEMALE,
-            "is_lamprey": part == "adults",
-        }
-        known |= {"hungry": hunger > 0, "infected": infection == INFECTED}
-        if part == "adults":
-            feeding, (length, larval_age) = setting.stages.feeding, _size_at_metamorphosis(setting)
-            known |= {"ripe": age == feeding.classes, "length": length, "heritage": setting.genotypes.heritage[:, None]}
-            known |= {"age": larval_age + np.append(feeding.centres, feeding.edges[-1])} if feeding.classes else {}
-    if not setting.rates.plankton.on:
-        known |= {"richness": 1.0, "plankton": 1.0}
-    return Attributes(classes.ndim, known, partial(_spread_of, setting, now, part))
-
-
-def _spread_of(setting: Setting, now: Community, part: str, name: str) -> Spread:
-    surroundings, cells = setting.surroundings, setting.surroundings.cells
-    if name in ("row", "column"):
-        chances, places = surroundings.places[part in LARVAL_PARTS][name == "column"]
-        return Spread(chances, {name: places})
-    if name == "age":  # as if the usual death alone ended lives, and none had begun before the run
-        death = attrgetter("lamprey" if part == "adults" else part)(setting.rates).death
-        ages = np.minimum(-np.log1p(-AGE_QUANTILES) / max(death, 1e-12), now.step - 1)
-        return Spread(np.full(len(ages), 1 / len(ages)), {name: ages})
-    chances = cells.share * cells.nursery / (surroundings.nursery_share or 1.0) if part in LARVAL_PARTS else cells.share
-    if name in ("richness", "plankton"):
-        stock = cells.richness * now.plankton[cells.nursery]
-        return Spread(chances, {"richness": cells.richness * setting.richness, "plankton": stock})
-    if name == "larva_neighbours":
-        return Spread(chances @ binomial(np.rint(cells.nursery_neighbours), now.nurseries_taken), {name: COUNTS})
-    males, females = now.adults[MALE].sum() + now.adults[STERILE:].sum(), now.adults[FEMALE].sum()
-    shares = now.shares | {"male": males, "female": females, "vacant": now.vacant}
-    share = shares.get(name.removesuffix("_neighbours"), 0.0)  # or its species is off
-    return Spread(chances @ binomial(cells.neighbours, min(share, 1.0)), {name: COUNTS})
-
-
-def beside(setting: Setting, name: str, share: float, weights: Any = COUNTS > 0) -> Spread | None:
-    """Return the neighbours of one kind of those who do what needs some, each number counting by its weight."""
-    if not setting.individual_values.translations:
-        return None
-    cells = setting.surroundings.cells
-    chances = cells.share @ binomial(cells.neighbours, share) * weights
-    return Spread(chances / (chances.sum() or 1.0), {name: COUNTS})

@@ -57,15 +57,13 @@ class Surroundings(NamedTuple):
     water_cells: int
     nursery_share: float
     cells: Cells
+    nurseries: Array
+    """The share of the nurseries that each sort of cell has."""
     grounds: SpawningGrounds
     treated: Array
     """For each control programme, the share of its targets' cells that lies in its region."""
     places: list[list[tuple[Array, Array]]]
     """For the water and for the nurseries: the shares of some rows with their numbers, and those of some columns."""
-
-    def over_nurseries(self, values: Any) -> Any:
-        """Average `values`, whose last axis is the sort of cell, over the nurseries."""
-        return values @ (self.cells.share * self.cells.nursery) / (self.nursery_share or 1.0)
 
 
 def surroundings_of(parameters: Parameters) -> Surroundings:
@@ -93,7 +91,8 @@ def surroundings_of(parameters: Parameters) -> Surroundings:
     grounds = SpawningGrounds(share, np.rint(around), np.rint(in_range), in_drift)
     places = [[_places(layer.sum(axis=axis)) for axis in (1, 0)] for layer in (whole.water, whole.nursery)]
     nursery_share = float(cells.share @ cells.nursery)
-    return Surroundings(round(total), nursery_share, cells, grounds, _treated(parameters, whole), places)
+    nurseries = cells.share * cells.nursery / (nursery_share or 1.0)
+    return Surroundings(round(total), nursery_share, cells, nurseries, grounds, _treated(parameters, whole), places)
 
 
 def _places(cells: NDArray[np.intp]) -> tuple[Array, Array]:

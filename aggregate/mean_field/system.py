@@ -1,40 +1,55 @@
 """The mean field of one set of parameters, and its state at step 0."""
 
 from collections.abc import Hashable
+from functools import cached_property
+from math import log
 from typing import Any
 
 import numpy as np
 
 from aggregate.mean_field.state import (
-    ADULTS,
     CLEAN,
     FED,
     FEMALE,
-    INFECTED,
+    FERTILE,
+    FEWEST_SPARED,
+    LARVAL_PARTS,
     MALE,
     RIPE,
-    STERILE,
     Community,
     Parts,
     RateOfChange,
     Setting,
 )
-from aggregate.mean_field.terms import Schedule, Term, food_in_cells, terms_of
+from aggregate.mean_field.terms import terms_of
 from aggregate.ode.model import Array
-from ca.books import stocks_of
-from ca.curves import FOUNDER_SPAN, growth_rate, length_after, male_chance, relative_growth
+from ca.books import populations_of
+from ca.curves import FOUNDER_SPAN, growth_rate, is_under_way, length_after, male_chance, relative_growth
 from ca.parameters import Parameters
-from ca.parameters.rates import GROWTH
+from ca.parameters.rates import GROWTH, programmes_per_tick
 
-FOUNDING_HETEROZYGOSITY = 0.5
 TIMES = {"step", "week", "year", "age"}
+
+
+class Schedule:
+    """Stirring spreads a regional campaign over the whole water, at a hazard diluted to match."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._programmes = setting, programmes_per_tick(setting.parameters)
+
+    def efforts(self, step: int) -> Array:
+        """Return each programme's hazard during the step that leads to row `step`."""
+        plans = self._setting.at(step).parameters.campaigns.values()
+        hazards = [-log(max(1 - plan.strength * plan.on, FEWEST_SPARED)) / plan.duration for plan in plans]
+        under_way = [is_under_way(programme, step) for programme in self._programmes]
+        return np.array(hazards) * self._setting.surroundings.treated * under_way
 
 
 class MeanField:
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters
         self.setting = Setting(parameters)
-        self.terms: dict[str, Term] = terms_of(parameters)
+        self.terms = terms_of(parameters)
         self.schedule = Schedule(self.setting)
         self.start = founders(self.setting)
         self.water_cells = self.setting.surroundings.water_cells
@@ -57,52 +72,40 @@ class MeanField:
             term(setting, now, change)
         return change
 
-    def stocks(self, states: Array, in_streams: Any = 0.0) -> dict[str, Any]:
+    def stocks(self, states: Array, in_streams: Array | None = None) -> dict[str, Any]:
         """Return the populations as counts and plankton as a mean stock. It is linear, so it takes changes too.
 
         The last axis of `states` is the state vector. A lake's larvae are given `in_streams`, by genotype.
         """
-
-        def part(name: str) -> Array:
-            place, shape = self.setting.parts[name]
-            return states[..., place].reshape(*states.shape[:-1], *shape)
-
-        class_axes, cells = (-5, -4, -3, -2, -1), self.setting.surroundings.cells
-        adults = part("adults")
-        species = {member.population: part(member.header) for member in self.setting.web.values()}
-        larvae = in_streams + sum(part(name).sum(axis=(-4, -2, -1)) for name in ("unsexed", "sexed"))
-        shares = {
-            "prey": part("prey")[..., 0],
-            **dict(zip(ADULTS, np.moveaxis(adults.sum(axis=class_axes[1:]), -1, 0), strict=False)),
-            "larvae": larvae.sum(axis=-1),
-            "parasites": sum(hosts[..., INFECTED:, :, :].sum(axis=class_axes) for hosts in (adults, *species.values())),
-            **{name: classes.sum(axis=class_axes) for name, classes in species.items()},
-        }
-        stocks = {name: shares[name] * self.water_cells for name in stocks_of(self.parameters) if name in shares}
-        if tallies := self.setting.genotypes.tallies:
-            lampreys = larvae + adults[..., :STERILE, :, :, :, :].sum(axis=(-5, -4, -3, -1))
-            stocks |= {name: lampreys @ each * self.water_cells for name, each in tallies.items()}
-        if self.parameters.has_plankton_stock:
-            stocks["plankton"] = part("plankton")[..., cells.nursery] @ (cells.share * cells.richness)
+        stocks = {name: states @ weights for name, weights in self._weights.items()}
+        if in_streams is not None:
+            stocks["larvae"] += in_streams.sum() * self.water_cells
+            for name, each in self.setting.genotypes.tallies.items():
+                stocks[name] += in_streams @ each * self.water_cells
         return stocks
 
+    @cached_property
+    def _weights(self) -> dict[str, Any]:
+        """What each class adds to each stock."""
+        setting, cells = self.setting, self.setting.surroundings.cells
+        weights = {name: setting.classes_of[name] * float(self.water_cells) for name in populations_of(self.parameters)}
+        genotypes = range(len(setting.genotypes))
+        carriers = np.array([setting.mask("adults", *LARVAL_PARTS, sex=FERTILE, genotype=g) for g in genotypes])
+        weights |= {name: each @ carriers * self.water_cells for name, each in setting.genotypes.tallies.items()}
+        if self.parameters.has_plankton_stock:
+            weights["plankton"] = np.zeros(setting.size)
+            Parts(setting, weights["plankton"]).plankton[:] = np.bincount(
+                cells.nursery, cells.share * cells.richness, 2
+            )
+        return weights
+
     def take_out(self, state: Array, populations: list[str]) -> None:
-        """Empty some populations of a state. Hosts take their parasites with them."""
-        parts = Parts(self.setting, state)
-        hosts = [each for each in (parts.adults, *parts.species.values()) if each.shape[2] > INFECTED]
-        classes = {
-            "prey": [parts.prey],
-            "males": [parts.adults[MALE]],
-            "females": [parts.adults[FEMALE]],
-            "larvae": [parts.unsexed, parts.sexed],
-            "parasites": [each[:, :, INFECTED] for each in hosts],
-            **{member.population: [parts[member.header]] for member in self.setting.web.values()},
-        }
-        for each in hosts if "parasites" in populations else ():
-            each[:, :, CLEAN] += each[:, :, INFECTED]
+        """Empty some populations of a state. Hosts take their parasites with them, and outlive the parasites' loss."""
+        setting = self.setting
+        if "parasites" in populations:
+            state[setting.mask(*setting.hosts, infection=CLEAN)] += state[setting.classes_of["parasites"]]
         for name in populations:
-            for numbers in classes[name]:
-                numbers[:] = 0.0
+            state[setting.classes_of[name]] = 0.0
 
 
 def founders(setting: Setting) -> Array:
@@ -115,12 +118,12 @@ def founders(setting: Setting) -> Array:
 
     start.prey[:] = left * rates.start.prey
     sexes = left * np.array([rates.start.males, rates.start.females])
-    start.adults[:STERILE, FED] = np.einsum("s,i,g,a->siga", sexes, infection, setting.genotypes.founders, ages)
+    start.adults[FERTILE, FED] = np.einsum("s,i,g,a->siga", sexes, infection, setting.genotypes.founders, ages)
     start.plankton[:] = setting.richness
-    for name, member in setting.web.items():
+    for member in setting.web.values():
         section = member.section
         sexes = section.start * np.array([section.male_share, 1 - section.male_share] if member.hunts else [1.0])
-        start.species[name][:, FED, :, 0, 0] = np.outer(sexes, infection if section.host else 1.0)
+        start[member.header][:, FED, :, 0, 0] = np.outer(sexes, infection if section.host else 1.0)
     if start.sexed.size:
         _found_larvae(setting, start)
     return start.vector
@@ -128,7 +131,7 @@ def founders(setting: Setting) -> Array:
 
 def _found_larvae(setting: Setting, start: Parts) -> None:
     rates, stages, surroundings = setting.rates, setting.stages, setting.surroundings
-    food = surroundings.over_nurseries(food_in_cells(setting, Community(setting, start.vector)))
+    food = surroundings.nurseries @ Community(setting, start.vector).food
     rate = growth_rate(rates.larvae, 1.0, food, 0.0)
     start.growth[:] = rate * stages.growth_ages
 

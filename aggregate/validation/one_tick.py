@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 from scipy.stats import t as student
 
 from aggregate.mean_field.lake import UNSEXED, LakeState, live_a_week
-from aggregate.mean_field.state import STERILE, Attributes, Community, Parts, Setting, attributes_of
+from aggregate.mean_field.own_values import Animals
+from aggregate.mean_field.state import STERILE, Community, Parts, Setting
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.validation.replicates import (
@@ -368,15 +369,15 @@ def _random_state(setting: Setting, dice: Generator) -> Array:
         weights = dice.gamma(4.0, size=shape)
         return weights / weights.sum()
 
-    _, state.prey[0], adults, *declared_shares = dice.dirichlet([4, 5, 7, *[5] * len(state.species)])
+    _, state.prey[0], adults, *declared_shares = dice.dirichlet([4, 5, 7, *[5] * len(setting.web)])
     ages = np.append(np.full(stages.feeding.classes, 1 / max(stages.feeding.classes, 1)), dice.uniform(0.7, 1.4))
     state.adults[:] = shares(*state.adults.shape[:-1], 1) * ages
     sterile = state.adults[STERILE:]
     sterile[:, :, 1:] = sterile[..., 1:, :] = sterile[..., :-1] = 0.0  # they are clean and ripe, and carry no allele
     state.adults *= adults / state.adults.sum()
     state.plankton[:] = dice.uniform(0.5, 1.0, len(state.plankton))
-    for classes, share in zip(state.species.values(), declared_shares, strict=True):
-        classes[:] = share * shares(*classes.shape)
+    for member, share in zip(setting.web.values(), declared_shares, strict=True):
+        state[member.header][:] = share * shares(*state[member.header].shape)
     if state.unsexed.size:
         young = stages.unsexed.classes
         _, unsexed, sexed = setting.surroundings.nursery_share * dice.dirichlet([4, 4, 6])
@@ -427,18 +428,16 @@ def _fill_water(world: World, setting: Setting, state: Community, dice: Generato
         if setting.parameters.traits and part == "adults":
             world.heritage.animals[sites] = setting.genotypes.drawn(genotype, dice) * (sex != STERILE)
         if setting.parameters.rules:
-            _give_ages(world, attributes_of(setting, state, part), sites, age, tick, dice)
+            _give_ages(world, Animals(state, part), sites, age, tick, dice)
     if setting.parameters.rules:
-        _give_ages(world, attributes_of(setting, state, "prey"), prey, 0, tick, dice)
+        _give_ages(world, Animals(state, "prey"), prey, 0, tick, dice)
 
 
-def _give_ages(world: World, offered: Attributes, sites: Indices, classes: Any, tick: int, dice: Generator) -> None:
+def _give_ages(world: World, animals: Animals, sites: Indices, classes: Any, tick: int, dice: Generator) -> None:
     """Give the ages and the length that the equations assume, for users' rules to read."""
-    if "age" in offered.known:
-        ages = offered.known["age"][classes]
-    else:
-        ages = dice.choice(offered.spread_of("age").values["age"], len(sites))
-    world.animals["born"][sites], world.animals["length"][sites] = tick - np.rint(ages), offered.known.get("length", 0)
+    known = animals.known()
+    ages = known["age"][classes] if "age" in known else dice.choice(animals.spread_of("age").values["age"], len(sites))
+    world.animals["born"][sites], world.animals["length"][sites] = tick - np.rint(ages), known.get("length", 0)
 
 
 def _fill_sediment(world: World, setting: Setting, state: Community, dice: Generator) -> None:

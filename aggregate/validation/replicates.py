@@ -158,7 +158,7 @@ def with_exact_start(field: MeanField) -> Parameters:
         return with_exact_rates(field)
     surroundings = field.setting.surroundings
     even = {"habitat.richness_map": (), "habitat.lake_richness": 1.0, "habitat.stream_richness": 1.0}
-    richness = float(surroundings.over_nurseries(surroundings.cells.richness)) * field.setting.richness
+    richness = float(surroundings.nurseries @ surroundings.cells.richness) * field.setting.richness
     return changed(field.parameters, even | {"plankton.richness": richness})
 
 

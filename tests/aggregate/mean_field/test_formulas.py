@@ -9,7 +9,7 @@ import pytest
 
 import lamprey
 from aggregate.mean_field.formulas import definitions_of, formulas_of
-from aggregate.mean_field.state import Community, RateOfChange, larval_lengths
+from aggregate.mean_field.state import Community, RateOfChange
 from aggregate.mean_field.surroundings import prey_around_newborn
 from aggregate.mean_field.system import MeanField
 from ca.curves import length_after, relative_growth
@@ -58,7 +58,7 @@ class Symbols:
         if scenario.larvae.on:
             summed = now.growth[0, stages.unsexed.classes - 1] * stages.vigour_within
             self.known |= {
-                "length": larval_lengths(setting, now, "sexed"),
+                "length": now.lengths("sexed"),
                 "vigour": stages.vigour,
                 "due": stages.unsexed.leaving(now.unsexed)[0, 0, :, -1],
                 "grown": relative_growth(setting.rates.larvae, length_after(setting.rates.larvae, summed)),
@@ -113,7 +113,7 @@ def some_state(field):
     """Fill every class, but give sterile males no parasites, and all cells the same plankton."""
     dice = np.random.default_rng(1)
     now = Community(field.setting, np.zeros(field.setting.size))
-    for part in (now.prey, now.adults, now.unsexed, now.sexed, *now.species.values()):
+    for part in (now[name] for name in field.setting.animals):
         part[:] = dice.uniform(0, 0.25 / max(part.size, 1), part.shape)
     now.adults[2:, :, 1:] = 0
     now.growth[:], now.plankton[:] = field.start[field.setting.parts["growth"][0]], 0.7

@@ -132,7 +132,7 @@ def test_the_sorts_of_cell_add_up_to_the_habitat(preset, changes):
     in_drift = convolve(terrain.nursery * 1, np.ones([2 * scenario.larvae.drift + 1] * 2), mode="constant")
     assert found.water_cells == terrain.water.sum()
     assert found.cells.share @ found.cells.neighbours**2 == pytest.approx((neighbours[terrain.water] ** 2).mean())
-    assert found.over_nurseries(found.cells.richness) == pytest.approx(terrain.richness[terrain.nursery].mean())
+    assert found.nurseries @ found.cells.richness == pytest.approx(terrain.richness[terrain.nursery].mean())
     nests = found.grounds.share @ found.grounds.nurseries_in_drift * found.water_cells
     assert nests == pytest.approx(in_drift[terrain.nursery].sum())
 

@@ -6,7 +6,7 @@ import pytest
 
 import lamprey
 from aggregate.mean_field import system
-from aggregate.mean_field.terms import prey_die, terms_of
+from aggregate.mean_field.terms import die, terms_of
 from aggregate.validation import cohort_check, replicates
 from aggregate.validation.replicates import changed
 from lamprey.validation.figures import _one_tick_figure
@@ -40,7 +40,7 @@ def test_classic_passes_and_blames_space(cli):
 
 def test_a_term_that_is_a_tenth_too_large_exits_1_and_is_named(cli, monkeypatch):
     def too_many_die(setting, now, change):
-        prey_die(setting, now, change)
+        die("prey", setting, now, change)
         extra = 0.1 * setting.rates.prey.death * now.prey_share
         change.prey -= extra
         change.flows["prey_died"] += extra
