@@ -1,29 +1,32 @@
-"""What a run's charts show: which populations share one, long series cut down to size, and the axis of time."""
+"""A run's numbers as charts, which its figure, its animation and the viewer all show, and their axis of time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count, cycle
 from math import floor, log10
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ca.books import counts_of, populations_of
+from ca.books import counts_of
 from ca.lake.annual_log import years_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import Calendar
-from lamprey.report.figures import TRAIT_COLOURS, tick_label, whole_ticks
+from lamprey.report.figures import SERIES, WIDTH, label, legend_columns, literal, tick_label, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import FigureBase
+    from matplotlib.lines import Line2D
 
 ADULTS = ("males", "females", "sterile_males")
-LEGEND_LETTERS, LETTERS_PER_KEY = 60, 5
-"""What fits on one line above a chart, and what a curve's key takes of that beside its name."""
-FEWEST_YEARS = 3
-"""A shorter run of a lake is drawn week by week."""
+MOST_STRETCHES = 1500
+FEWEST_FOR_A_LINE = 16
+"""A curve of fewer points has them marked."""
+CHART_HEIGHT, Y_LABELS = 1.65, 0.8
+"""In inches."""
 
 Columns = Mapping[str, NDArray[Any]]
 
@@ -46,10 +49,6 @@ class History(NamedTuple):
             return cls(scenario, counts, {}, np.zeros(0), books)
         return cls(scenario, counts, years_of(scenario, counts, books["wounds"], annual_log), annual_log, books)
 
-    @property
-    def is_yearly(self) -> bool:
-        return bool(self.years) and spans_years(self.scenario)
-
 
 class Curve(NamedTuple):
     label: str
@@ -57,81 +56,86 @@ class Curve(NamedTuple):
     steps: NDArray[Any]
     values: NDArray[Any]
     latest: float
-    style: str = "-"
+    style: Literal["-", "--", "."] = "-"
 
     @classmethod
-    def by_step(cls, label: str, colour: str, series: NDArray[Any], points: int) -> Self:
+    def by_step(cls, label: str, colour: str, series: NDArray[Any], points: int = MOST_STRETCHES) -> Self:
         return cls(label, colour, *outline(series, points), series[-1])
 
     @classmethod
     def by_year(cls, label: str, colour: str, series: NDArray[Any]) -> Self:
-        return cls(label, colour, mid_years(len(series)), series, series[-1] if len(series) else np.nan)
+        middles = (np.arange(len(series)) + 0.5) * STEPS_PER_YEAR
+        return cls(label, colour, middles, series, series[-1] if len(series) else np.nan)
 
 
 class Chart(NamedTuple):
     measure: str
     curves: list[Curve]
-    by_ratios: bool = False
-    """Whether a tenfold change has the same height at any level, as `ratio_scale` says."""
+    scale: Literal["counts", "ratios", "percents", "any"] = "counts"
+    """By "ratios", a tenfold change has the same height at any level, as `ratio_scale` says."""
+
+    def draw(self, panel: "Axes", inches: float, highest: float | None = None) -> "list[Line2D]":
+        """Draw it, with its legend above, in a panel of that width. Return the curves' lines."""
+        lines = []
+        for name, colour, steps, values, _, style in self.curves:
+            marked = "." if style == "-" and len(values) < FEWEST_FOR_A_LINE else ""
+            thickness = 1 if len(values) > 200 else 1.6
+            lines += panel.plot(steps, values, marked + style, c=colour, lw=thickness, ms=4, label=label(name, 48))
+        legend = panel.legend(loc=(0, 1.02), ncols=self.legend_columns(inches), borderpad=0, labelspacing=0.3)
+        for key in legend.get_lines():
+            key.set_linewidth(2)
+        panel.set_ylabel(literal(self.measure))
+        self._scale(panel, max(1, highest_of(self.curves) if highest is None else highest))
+        return lines
+
+    def legend_columns(self, inches: float) -> int:
+        return legend_columns([curve.label for curve in self.curves], inches)
+
+    def _scale(self, panel: "Axes", highest: float) -> None:
+        if self.scale == "counts":
+            whole_ticks(panel.yaxis, 5)
+            panel.set_ylim(0, 1.05 * highest)
+        elif self.scale == "ratios":
+            options, ticks = ratio_scale(highest)
+            panel.set_yscale("symlog", **options)
+            panel.set(yticks=ticks, ylim=(0, 1.2 * highest))
+        elif self.scale == "percents":
+            panel.set(yticks=range(0, 101, 25), ylim=(-2, 102))
+        panel.yaxis.set_major_formatter(tick_label)
+
+
+def highest_of(curves: Sequence[Curve]) -> float:
+    return max(np.nanmax(curve.values, initial=0) for curve in curves)
 
 
 def ratio_scale(highest: float) -> tuple[dict[str, float], list[float]]:
     """Return the options and the ticks of Matplotlib's "symlog" scale, which is logarithmic but reaches down to 0."""
     lowest = 10.0 ** max(floor(log10(max(highest, 1))) - 2, 0)
-    return {"linthresh": lowest, "linscale": 0.3}, [0, *(lowest * 10**n for n in range(3) if lowest * 10**n <= highest)]
+    return {"linthresh": lowest, "linscale": 0.5}, [0, *(lowest * 10**n for n in range(3) if lowest * 10**n <= highest)]
 
 
-def count_axis(panel: "Axes", highest: float, *, by_ratios: bool = False) -> None:
-    """Scale and label a panel's y, from 0 to just past the highest count."""
-    if by_ratios:
-        options, ticks = ratio_scale(highest)
-        panel.set_yscale("symlog", **options)
-        panel.set_yticks(ticks)
-    else:
-        whole_ticks(panel.yaxis, 5)
-    panel.set_ylim(0, max(1, highest) * (1.2 if by_ratios else 1.05))
-    panel.yaxis.set_major_formatter(tick_label)
+def draw_charts(figure: "FigureBase", charts: Sequence[Chart], axis: "StepAxis", last: int) -> "list[Axes]":
+    """Draw the charts one above another, over one axis of time that ends at step `last`."""
+    panels = list(figure.subplots(len(charts), sharex=True, squeeze=False)[:, 0])
+    for chart, panel in zip(charts, panels, strict=True):
+        chart.draw(panel, WIDTH - Y_LABELS)
+    axis.mark(panels[-1], last)
+    figure.align_ylabels(panels)
+    return panels
 
 
-def spans_years(lake: Parameters) -> bool:
-    return lake.steps >= FEWEST_YEARS * STEPS_PER_YEAR
-
-
-def population_groups(parameters: Parameters) -> list[list[str]]:
-    """Group the populations into charts, with no more in each than its legend holds.
-
-    In the life cycle, adult lampreys and hunters that start as rare are too few to be read on the scale of their prey.
-    """
-    present = populations_of(parameters)
-    if not parameters.has_life_cycle:
-        return [present]
-    founders = parameters.start.males + parameters.start.females
-    hunters = [each.population for each in parameters.web.values() if each.hunts and each.section.start <= founders]
-    few = [name for name in present if name in (*ADULTS, *hunters)]
-    return [*_by_legend([name for name in present if name not in few]), *_by_legend(few)]
-
-
-def _by_legend(names: list[str]) -> list[list[str]]:
-    groups: list[list[str]] = [[]]
-    for name in names:
-        if sum(len(each) + LETTERS_PER_KEY for each in (*groups[-1], name)) > LEGEND_LETTERS:
-            groups.append([])
-        groups[-1].append(name)
-    return groups
-
-
-def trait_charts(run: History, points: int) -> list[Chart]:
+def trait_charts(run: History, points: int = MOST_STRETCHES) -> list[Chart]:
     """Return a chart of the alleles' frequencies, and one of each trait's mean."""
     frequencies, means = [], []
-    for (name, trait), colour in zip(run.scenario.traits.items(), cycle(TRAIT_COLOURS), strict=False):
+    for (name, trait), colour in zip(run.scenario.traits.items(), cycle(SERIES), strict=False):
         if f"{name}_mean" in run.counts:  # the equations may not have it
             percent, mean = 100 * run.counts[f"{name}_frequency"], run.counts[f"{name}_mean"]
             frequencies.append(Curve.by_step(f"allele for {name}", colour, percent, points))
-            means.append(Chart(trait.key, [Curve.by_step(f"mean with {name}", colour, mean, points)]))
-    return [Chart("% of all copies", frequencies), *means] if means else []
+            means.append(Chart("Mean", [Curve.by_step(f"{trait.key}, with {name}", colour, mean, points)], "any"))
+    return [Chart("% of all copies", frequencies, "percents"), *means] if means else []
 
 
-def outline(series: NDArray[Any], stretches: int = 1500) -> tuple[NDArray[Any], NDArray[Any]]:
+def outline(series: NDArray[Any], stretches: int = MOST_STRETCHES) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return steps and values that draw like `series`: each stretch's lowest and highest, so no crash is lost."""
     if len(series) <= 2 * stretches:
         return np.arange(len(series)), series
@@ -142,9 +146,9 @@ def outline(series: NDArray[Any], stretches: int = 1500) -> tuple[NDArray[Any], 
     return np.column_stack([edges[:-1], edges[1:] - 1]).ravel(), extremes.ravel()
 
 
-def mid_years(years: int) -> NDArray[np.float64]:
-    """Return the steps at which yearly values are drawn."""
-    return (np.arange(years) + 0.5) * STEPS_PER_YEAR
+def has_control(years: Any) -> Any:
+    """Tell in which of a lake's years any control acted."""
+    return (years["spent"] > 0) | (years["streams_treated"] > 0)
 
 
 def spoken(column: str) -> str:
@@ -172,7 +176,7 @@ class StepAxis:
 
     def ticks(self, last: int, most: int = 5) -> Ticks:
         """Return round times from step 0 to `last`."""
-        return "Step", {tick: f"{tick:,.0f}" for tick in _round_ticks(0, last, most)}
+        return "Step", {tick: tick_label(tick) for tick in _round_ticks(0, last, most)}
 
     def strides(self) -> Iterator[int]:
         """Yield the steps that can lie between two frames of an animation, the fewest first."""

@@ -1,7 +1,7 @@
 """The one style of every figure, its colours, and the helpers that figures share.
 
-A phone shows a figure whole, and its text can be read there, because no figure is wider than `WIDTH` and no text is
-smaller than the style's own. It never touches pyplot or the user's settings, and imports Matplotlib only to draw.
+A phone shows a figure whole, so none may be wider than `WIDTH`, or have smaller text than the style's own. This module
+never touches pyplot or the user's settings, and imports Matplotlib only to draw.
 """
 
 import warnings
@@ -204,18 +204,20 @@ _SHARED = {
     "male larva": "#ffe9a8",
     "female larva": "#8f4f00",
 }
-_LAKE = {
+SIGNS = {
     "page": "#ffffff",
     "shore": "#f3efe2",
     "lake": "#b5dcf5",
     "fish": "#5fa3d6",
     "ink": "#1d2329",
     "rim": "#7a7466",
+    "lampreys": "#7d1f10",
+    "male lamprey": "#14181c",
+    "female lamprey": "#d92b04",
+    "larvae": "#e69f00",
+    "treated": "#7b2fbe",
 }
-_LAKE |= {"lampreys": "#7d1f10", "male lamprey": "#14181c", "female lamprey": "#d92b04"}
-_LAKE |= {"larvae": "#e69f00", "treated": "#7b2fbe"}
-"""A lake's map is the same in every palette: its signs differ in shape and lightness as well as in hue."""
-
+"""Those of a lake's map are the same in every palette, since they differ in shape and lightness as well as in hue."""
 
 SPECIES_SHADES = tuple(f"species {number}" for number in range(8))
 """Those of the species that a scenario declares, in the order of their codes in a snapshot."""
@@ -225,7 +227,7 @@ def _palette(built_in: str, species: str) -> Palette:
     prey, male, female, sterile, larva = built_in.split()
     water = {"prey": prey, "male": male, "female": female, "sterile male": sterile}
     water |= dict(zip(SPECIES_SHADES, species.split(), strict=True))
-    return _SHARED | _LAKE | water | {"unsexed larva": larva}
+    return _SHARED | SIGNS | water | {"unsexed larva": larva}
 
 
 # Each species' colour lies far from all before it in CIELAB, and shows on black and on white. The colour-blind palette
@@ -238,11 +240,9 @@ PALETTES = {
         "#d55e00 #009e73 #56b4e9 #f0e442 #e69f00", "#9900ff #884422 #9977ff #88bb66 #5544bb #aa0088 #775544 #bb6633"
     ),
 }
-TRAIT_COLOURS = ("#009e73", "#cc79a7", "#0072b2", "#e69f00", "#d55e00", "#56b4e9", "#000000", "#999999")
-_CELL_OF = {"prey": "prey", "males": "male", "females": "female", "larvae": "unsexed larva"}
-_CELL_OF |= {"sterile_males": "sterile male", "parasites": "parasites"}
-_SIGN_OF = {"prey": "fish", "males": "male lamprey", "females": "female lamprey", "larvae": "larvae"}
-_TOO_PALE_FOR_A_LINE = {"#ffffff": "#cc79a7", "#f0e442": "#a89c00"}
+_CELL_OF = {"males": "male", "females": "female", "larvae": "unsexed larva", "sterile_males": "sterile male"}
+_DARKER = {"#ffffff": POPULATIONS["parasites"], "#f0e442": POPULATIONS["sterile_males"], "#56b4e9": SERIES[0]}
+"""For the cells whose colours are too pale for a line on white."""
 
 
 def check_palette(name: str) -> None:
@@ -256,16 +256,10 @@ def species_shades(scenario: "Parameters") -> dict[str, str]:
     return {member.population: name if name == "competitor" else next(free) for name, member in scenario.web.items()}
 
 
-def population_colours(scenario: "Parameters") -> dict[str, str]:
-    """Return the colours of a scenario's populations in figures."""
-    return POPULATIONS | {name: PALETTES["colour-blind"][shade] for name, shade in species_shades(scenario).items()}
-
-
-def curve_colour(palette: Palette, scenario: "Parameters", population: str) -> str:
-    """Return the colour of a population's curve on white, as near to that of its cells as stays legible."""
-    shades = _CELL_OF | species_shades(scenario) | (_SIGN_OF if scenario.is_lake else {})
-    colour = palette[shades[population]]
-    return _TOO_PALE_FOR_A_LINE.get(colour, colour)
+def population_colours(scenario: "Parameters", palette: Palette = PALETTES["colour-blind"]) -> dict[str, str]:
+    """Return the colour of each population's curve, as near to that of its cells as stays legible."""
+    shades = {"prey": "prey", "parasites": "parasites"} | _CELL_OF | species_shades(scenario)
+    return POPULATIONS | {name: _DARKER.get(palette[shade], palette[shade]) for name, shade in shades.items()}
 
 
 # Figures of a few panels, each drawn from a table.

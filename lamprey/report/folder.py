@@ -28,7 +28,6 @@ from lamprey.tables.headings import FORMULA_STARTS
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 FILE_LIST = "lamprey-files.json"
 FORMAT = 1
@@ -93,12 +92,6 @@ class Folder:
 
     def write_table(self, name: str, table: "pd.DataFrame") -> None:
         as_text_cells(table).to_csv(self._place(name), index=False, lineterminator="\n")
-
-    def write_figure(self, name: str, figure: "Figure") -> None:
-        """Write a figure as PNG, SVG or PDF, by the ending of `name`."""
-        from lamprey.report.figures import save
-
-        save(figure, self._place(name), Path(name).suffix.lstrip("."))
 
     def _place(self, name: str) -> Path:
         (self.path / name).parent.mkdir(parents=True, exist_ok=True)

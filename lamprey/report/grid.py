@@ -1,75 +1,82 @@
-"""A grid's pictures: its layers as pixels, and the figure of one run."""
+"""A grid's pictures: its layers as pixels, its charts, and the figure of one run."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import cycle
 from math import ceil
-from typing import Any, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from PIL.ImageColor import getrgb
 
+from ca.books import populations_of
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.sections import LAKE, LAND
 from ca.snapshot import SEDIMENT_CODES, WATER_CODES, Snapshot
-from lamprey.report.curves import ADULTS, Columns, History, StepAxis, outline, population_groups, spoken
+from lamprey.report.curves import (
+    ADULTS,
+    CHART_HEIGHT,
+    MOST_STRETCHES,
+    Chart,
+    Curve,
+    History,
+    StepAxis,
+    draw_charts,
+    spoken,
+    trait_charts,
+)
 from lamprey.report.figures import (
+    PALETTES,
     POPULATIONS,
+    SERIES,
+    SIGNS,
     SPECIES_SHADES,
-    TRAIT_COLOURS,
     Palette,
     entitle,
-    literal,
     new_figure,
-    percent_axis,
+    plain_numbers,
     population_colours,
-    shortened,
     species_shades,
     styled,
+    tick_label,
     whole_ticks,
 )
+from lamprey.report.page import Picture
 
 Pixels = NDArray[np.uint8]
-"""Each is an index into a list of shades, which a palette then colours."""
+"""Each is an index into `colours_of` a palette."""
 
-SHADES = (*WATER_CODES, *SPECIES_SHADES, "no nursery", *SEDIMENT_CODES[1:], "parasites")
+CELL_SHADES = (*WATER_CODES, *SPECIES_SHADES, "no nursery", *SEDIMENT_CODES[1:], "parasites")
+SHADES = (*CELL_SHADES, *SIGNS)
 ASHORE, FIRST_OF_SEDIMENT, INFECTED = map(SHADES.index, ("land", "no nursery", "parasites"))
+INKS = 12
+"""After the named shades come so many for the lettering on a map, from bare shore to full ink."""
 SMALLEST_DOTTED_CELL = 3
 
-MOST_POINTS = 5000
-MOST_PERIODS = 250
-FEWEST_RECRUITS = 10
+MOST_POINTS, MOST_PERIODS, FEWEST_RECRUITS = 5000, 250, 10
 CONTROL_COLUMN = re.compile("^removed_by_|_released$")
+LAST_ROW_HEIGHT = 2.9
 
 
 def colours_of(palette: Palette) -> Pixels:
     """Return the red, green and blue of each shade."""
-    return np.array([getrgb(palette[shade]) for shade in SHADES], np.uint8)
+    inks = np.linspace(getrgb(palette["shore"]), getrgb(palette["ink"]), INKS)
+    return np.vstack([[getrgb(palette[shade]) for shade in SHADES], inks]).astype(np.uint8)
 
 
-def grid_legends(parameters: Parameters) -> dict[str, dict[str, str]]:
-    """Return the layers that a scenario has, each with the name of every shade that can appear in it."""
-    habitat = parameters.habitat
-    has_land, has_lake = (any(symbol in row for row in habitat.map) for symbol in (LAND, LAKE))
-    names = dict(zip(species_shades(parameters).values(), map(spoken, parameters.web), strict=True))
-    water = dict.fromkeys(("vacant", "prey", "male", "female", *names), True) | {
-        "sterile male": parameters.uses("sterile_males"),
-        "parasites": parameters.parasites.on,
-        "land": has_land,
-    }
-    sediment = dict.fromkeys(("free nursery", "unsexed larva", "male larva", "female larva"), True) | {
-        "no nursery": has_lake and not habitat.larvae_in_lake,
-        "land": has_land,
-    }
-    layers = {"water": water, "sediment": sediment} if parameters.larvae.on else {"water": water}
-    return {
-        layer: {shade: names.get(shade, shade) for shade in shades if shades[shade]} for layer, shades in layers.items()
-    }
+class Painter(Protocol):
+    @property
+    def width(self) -> int: ...
+
+    @property
+    def height(self) -> int: ...
+
+    def paint(self, snapshot: Snapshot, layer: str, annual_log: Any) -> Pixels: ...
 
 
 @dataclass(frozen=True)
@@ -90,7 +97,7 @@ class Zoom:
         cell, every = max(1, size // max(sides)), ceil(max(sides) / size)
         return cls(cell, every, *(ceil(side / every) * cell for side in sides))
 
-    def paint(self, snapshot: Snapshot, layer: str) -> Pixels:
+    def paint(self, snapshot: Snapshot, layer: str, annual_log: Any = None) -> Pixels:
         """Return the water or the sediment, with row 0 at the top. An infected host carries a dot."""
         shown = np.s_[:: self.every, :: self.every]
         water = snapshot.water[shown]
@@ -107,84 +114,106 @@ class Zoom:
         return cells.astype(np.uint8).repeat(self.cell, axis=1).repeat(self.cell, axis=0)
 
 
-@styled
-def draw_populations(run: History, name: str, lengths: pd.DataFrame | None) -> Figure:
-    """`lengths` are the final larvae's by age, where there are larvae."""
-    scenario = run.scenario
-    charts = population_groups(scenario)
-    rows = [[f"chart {number}"] * 2 for number in range(len(charts))]
-    rows += trait_rows(scenario)
-    rows += [["control"] * 2] if scenario.campaigns else []
-    rows += [["share"] * 2, ["phase", "lengths"]] if scenario.larvae.on else [["share", "phase"]]
-    heights = [2.2 if scenario.has_life_cycle else 3.2] * (len(rows) - 1) + [3.2]
-    figure = new_figure(sum(heights) + 0.4)
-    panels = figure.subplot_mosaic(rows, height_ratios=heights)  # type: ignore[arg-type]
-    entitle(figure, name, scenario.seed)
+@dataclass(frozen=True)
+class GridView:
+    """What a run's figures, its animation and the viewer show of a scenario."""
 
-    for number, names in enumerate(charts):
-        title = "Adult lampreys" if set(names) <= set(ADULTS) else "Populations"
-        _populations(panels[f"chart {number}"], run, names, title)
-    _male_share(panels["share"], run)
-    _phase_portrait(panels["phase"], run)
-    draw_heritable(panels, scenario, run.counts, StepAxis())
-    if scenario.campaigns:
-        _campaigns(panels["control"], run)
-    if lengths is not None:
-        _length_at_age(panels["lengths"], lengths)
-    return figure
+    scenario: Parameters
+    time_axis: StepAxis
+
+    # In the viewer.
+    steps_per_frame: ClassVar[int] = 2
+    chart_width: ClassVar[int] = 440
+    shortest_axis: ClassVar[float] = 100
+    hidden_at_first: ClassVar[str] = "plankton"
+    open_sections: ClassVar[tuple[str, ...]] = ("prey", "lamprey", "sex")
+    fixed_keys: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def by_year(self) -> bool:
+        """Whether the charts show whole years, and not steps."""
+        return False
+
+    @property
+    def legends(self) -> dict[str, dict[str, str]]:
+        """The layers that are painted, each with the name of every shade that can appear in it."""
+        scenario, habitat = self.scenario, self.scenario.habitat
+        has_land, has_lake = (any(symbol in row for row in habitat.map) for symbol in (LAND, LAKE))
+        names = dict(zip(species_shades(scenario).values(), map(spoken, scenario.web), strict=True))
+        water = ["vacant", "prey", "male", "female", *names]
+        water += ["sterile male"] * scenario.uses("sterile_males") + ["parasites"] * scenario.parasites.on
+        sediment = ["free nursery", "unsexed larva", "male larva", "female larva"]
+        sediment += ["no nursery"] * (has_lake and not habitat.larvae_in_lake)
+        layers = {"water": water, "sediment": sediment} if scenario.larvae.on else {"water": water}
+        return {
+            layer: {shade: names.get(shade, shade) for shade in shades + ["land"] * has_land}
+            for layer, shades in layers.items()
+        }
+
+    @property
+    def animation_caption(self) -> str:
+        sediment = " Larvae live in the sediment, under the same cells." * self.scenario.larvae.on
+        dots = " A white dot is a parasite on its host." * self.scenario.parasites.on
+        return f"Each cell of the water holds one animal or none.{sediment}{dots} The curves count them."
+
+    def painter(self, size: int) -> Painter:
+        return Zoom.fitting(self.scenario, size)
+
+    def charts(self, run: History, palette: Palette, points: int = MOST_STRETCHES) -> list[Chart]:
+        """Return the charts that grow beside the painted layers.
+
+        In the life cycle, adult lampreys and hunters that start as rare are too few to be read beside their prey.
+        """
+        scenario, colours = self.scenario, self._colours(palette)
+        founders = scenario.start.males + scenario.start.females
+        hunters = [each.population for each in scenario.web.values() if each.hunts and each.section.start <= founders]
+        many, few = Chart("Individuals", []), Chart("Individuals", [])
+        for name in populations_of(scenario):
+            chart = few if scenario.has_life_cycle and name in (*ADULTS, *hunters) else many
+            chart.curves.append(Curve.by_step(spoken(name), colours[name], run.counts[name], points))
+        return [chart for chart in (many, few) if chart.curves]
+
+    def _colours(self, palette: Palette) -> dict[str, str]:
+        return population_colours(self.scenario, palette)
+
+    @styled
+    def pictures(self, run: History, name: str, lengths: Callable[[], pd.DataFrame]) -> list[Picture]:
+        """Draw a run's figures, the main one first. `lengths` gives the final larvae's by age."""
+        scenario = self.scenario
+        charts = [*self.charts(run, PALETTES["colour-blind"]), _male_share(run), *trait_charts(run), *_control(run)]
+        heights = CHART_HEIGHT * len(charts) + 0.7, LAST_ROW_HEIGHT
+        figure = new_figure(sum(heights))
+        entitle(figure, name, scenario.seed)
+        above, below = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
+        draw_charts(above, charts, self.time_axis, scenario.steps)
+        panels = below.subplots(1, 1 + scenario.larvae.on, squeeze=False)[0]
+        _phase_portrait(panels[0], run)
+        caption = "The run step by step. Below it are the adult lampreys against their prey"
+        if scenario.larvae.on:
+            _length_at_age(panels[1], lengths())
+            caption += ", and the median, middle half and middle 90% of the lengths of the last larvae"
+        return [Picture("populations", figure, caption + ".")]
 
 
-def populations_caption(run: History) -> str:
-    parts = ["Populations at each step", "the share of males", "adult lampreys against prey"]
-    parts += ["the heritable traits"] if run.scenario.traits else []
-    parts += ["what each control campaign did"] if run.scenario.campaigns else []
-    parts += ["the length of the larvae alive at the end"] if run.scenario.larvae.on else []
-    return f"{', '.join(parts[:-1])}, and {parts[-1]}."
-
-
-def _over_time(panel: Axes, run: History, title: str, measure: str) -> None:
-    step = "Step (week)" if run.scenario.has_life_cycle else "Step"
-    panel.set(title=title, xlabel=step, ylabel=measure, xlim=(0, max(1, run.scenario.steps)))
-    whole_ticks(panel.xaxis)
-
-
-def _legend(panel: Axes, columns: int = 4) -> None:
-    panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0, borderpad=0.2)
-
-
-def _count_from_zero(panel: Axes) -> None:
-    panel.set_ylim(0, max(1, panel.get_ylim()[1]))
-    whole_ticks(panel.yaxis)
-
-
-def _populations(panel: Axes, run: History, names: Sequence[str], title: str) -> None:
-    colours = population_colours(run.scenario)
-    for name in names:
-        marker = "" if run.scenario.steps else "o"
-        panel.plot(*outline(run.books[name]), color=colours[name], lw=1, marker=marker, label=spoken(name))
-    _over_time(panel, run, title, "Individuals")
-    _count_from_zero(panel)
-    _legend(panel, columns=len(names))
-
-
-def _male_share(panel: Axes, run: History) -> None:
+def _male_share(run: History) -> Chart:
     books = run.books
     adults = books["males"] + books["females"]
-    share = books["males"] / np.where(adults > 0, adults, np.nan)
-    panel.plot(*outline(share), color=POPULATIONS["males"], lw=1, label="of adults")
+    curves = [Curve.by_step("of adults", POPULATIONS["males"], 100 * books["males"] / np.where(adults, adults, np.nan))]
     if run.scenario.larvae.on:
         years = max(1, run.scenario.steps // (STEPS_PER_YEAR * MOST_PERIODS))
         starts = np.arange(0, len(adults), years * STEPS_PER_YEAR)
         males, females = (np.add.reduceat(books[f"{sex}_metamorphosed"], starts) for sex in ("males", "females"))
-        enough = males + females >= FEWEST_RECRUITS
+        percents = 100 * males / np.where(males + females >= FEWEST_RECRUITS, males + females, np.nan)
         middles = (starts + np.append(starts[1:], len(adults))) / 2
-        label = f"of recruits, per {'year' if years == 1 else f'{years} years'} with {FEWEST_RECRUITS} or more"
-        panel.plot(middles[enough], males[enough] / (males + females)[enough], "k.", ms=4, label=label)
-        _legend(panel)
-    panel.axhline(0.5, color="#999999", lw=0.8, ls="--")
-    _over_time(panel, run, "Male share", "Males")
-    panel.set_ylim(-0.02, 1.02)
-    percent_axis(panel.yaxis)
+        label = f"of the recruits in {years * STEPS_PER_YEAR} steps, if {FEWEST_RECRUITS} or more"
+        curves.append(Curve(label, "black", middles, percents, percents[-1], "."))
+    return Chart("Males (%)", curves, "percents")
+
+
+def _control(run: History) -> list[Chart]:
+    columns = zip(filter(CONTROL_COLUMN.search, run.counts), cycle(SERIES), strict=False)
+    curves = [Curve.by_step(spoken(name), colour, run.counts[name]) for name, colour in columns]
+    return [Chart("In each step", curves)] if curves else []
 
 
 def _phase_portrait(panel: Axes, run: History) -> None:
@@ -193,50 +222,17 @@ def _phase_portrait(panel: Axes, run: History) -> None:
     last = max(1, run.scenario.steps)
     points = panel.scatter(books["prey"][shown], adults, 5, books["step"][shown], lw=0, vmin=0, vmax=last)
     points.set_rasterized(True)
-    panel.figure.colorbar(points, ax=panel, label="Step")
+    panel.figure.colorbar(points, ax=panel, label="Step", format=tick_label)
     panel.set(title="Phase portrait", xlabel="Prey", ylabel="Adult lampreys")
-
-
-def _campaigns(panel: Axes, run: History) -> None:
-    colours = iter(("#000000", "#0072b2", "#d55e00", "#cc79a7"))
-    for name in filter(CONTROL_COLUMN.search, run.counts):
-        panel.plot(*outline(run.counts[name]), color=next(colours), lw=1, label=spoken(name))
-    steps, programmes = run.scenario.steps, run.scenario.campaigns.values()
-    starts = np.concatenate([np.arange(plan.first, (plan.last or steps) + 1, plan.every) for plan in programmes])
-    starts = np.unique(np.round(starts * MOST_POINTS / steps)) * steps / MOST_POINTS
-    panel.plot(starts, [0.97] * len(starts), "|", c="#999999", transform=panel.get_xaxis_transform(), label="campaign")
-    _over_time(panel, run, "Control", "Individuals per step")
-    panel.margins(y=0.15)
-    _count_from_zero(panel)
-    _legend(panel, columns=3)
+    whole_ticks(panel.xaxis, 3)
+    whole_ticks(panel.yaxis, 5)
+    plain_numbers(panel.xaxis, panel.yaxis)
 
 
 def _length_at_age(panel: Axes, table: pd.DataFrame) -> None:
-    colour = POPULATIONS["larvae"]
-    panel.set(title="Larval length at age", xlabel="Age (years)", ylabel="Length (mm)")
-    if table.empty:
-        panel.text(0.5, 0.5, "No larvae are left", ha="center", transform=panel.transAxes)
-        return
-    panel.vlines(table["age_years"], table["q05"], table["q95"], colour, lw=1.2, label="middle 90%")
-    panel.vlines(table["age_years"], table["q25"], table["q75"], colour, lw=6, label="middle 50%")
-    panel.plot(table["age_years"], table["q50"], "k.", label="median")
-    panel.set_ylim(bottom=0)
-    whole_ticks(panel.xaxis)
-    panel.legend(loc="lower right")
-
-
-def trait_rows(scenario: Parameters) -> list[list[str]]:
-    """Name the panels, for a figure's mosaic, as the counts name their columns."""
-    return [[f"{name}_frequency", f"{name}_mean"] for name in scenario.traits]
-
-
-def draw_heritable(panels: Mapping[Any, Axes], scenario: Parameters, counts: Columns, axis: StepAxis) -> None:
-    for (name, trait), columns in zip(scenario.traits.items(), trait_rows(scenario), strict=True):
-        for column in columns:
-            panels[column].plot(*outline(counts[column]), color=TRAIT_COLOURS[0])
-            axis.mark(panels[column], scenario.steps)
-        frequency, mean = (panels[column] for column in columns)
-        name = literal(shortened(name, 24))
-        frequency.set(title=f"Allele for {name}", ylabel="Share of all copies", ylim=(-0.02, 1.02))
-        percent_axis(frequency.yaxis)
-        mean.set(title=f"Mean with the trait {name}", ylabel=trait.key)
+    panel.vlines(table["age_years"], table["q05"], table["q95"], POPULATIONS["larvae"], lw=1.2)
+    panel.vlines(table["age_years"], table["q25"], table["q75"], POPULATIONS["larvae"], lw=6)
+    panel.plot(table["age_years"], table["q50"], "k.")
+    title = "No larvae are left" if table.empty else "Larval length at age"
+    panel.set(title=title, xlabel="Age (years)", ylabel="Length (mm)", ylim=(0, None))
+    whole_ticks(panel.xaxis, 5)

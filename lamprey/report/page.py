@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import version
 from io import BytesIO
+from numbers import Integral
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -38,9 +39,25 @@ class Picture:
     @cached_property
     def png(self) -> bytes:
         """Drawn once, for both the file and the page."""
-        image = BytesIO()
-        save(self.figure, image, "png")
-        return image.getvalue()
+        return self.image("png")
+
+    def image(self, figure_format: str) -> bytes:
+        save(self.figure, file := BytesIO(), figure_format)
+        return file.getvalue()
+
+
+class Film:
+    """A GIF, whose comment has its caption, and then a line for each part: left, top, width and height.
+
+    The page shows the parts side by side, or on a phone one above another.
+    """
+
+    def __init__(self, gif: bytes) -> None:
+        from PIL import Image
+
+        with Image.open(BytesIO(gif)) as image:
+            self.caption, *lines = image.info["comment"].decode().splitlines()
+            self.gif, self.size, self.parts = gif, image.size, [[*map(int, line.split())] for line in lines]
 
 
 @dataclass(frozen=True)
@@ -57,8 +74,8 @@ class Report:
     """By heading: the full scenario, or whatever else the result depends on."""
     command: str = ""
     """The command that repeats the work."""
-    animation: bytes = field(default=b"", repr=False)
-    """A GIF, shown before the figures."""
+    animation: Film | None = None
+    """It is shown before the figures."""
     leading: int = 0
     """How many of the tables come straight after the finding, before any picture."""
     lists: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -72,20 +89,11 @@ class Report:
     equations_of: Parameters | None = None
     """A scenario whose equations are typeset before the tables."""
 
-    @property
-    def animation_caption(self) -> str:
-        """A GIF carries its own."""
-        from PIL import Image
-
-        return str(Image.open(BytesIO(self.animation)).info["comment"].decode())
-
     def write(self, folder: Folder, figure_format: str = "png") -> None:
         """Write each picture as a file, and report.html."""
         for picture in self.pictures:
-            if figure_format == "png":
-                folder.write_bytes(f"{picture.name}.png", picture.png)
-            else:
-                folder.write_figure(f"{picture.name}.{figure_format}", picture.figure)
+            image = picture.png if figure_format == "png" else picture.image(figure_format)
+            folder.write_bytes(f"{picture.name}.{figure_format}", image)
         folder.write_text("report.html", self.html())
 
     def html(self) -> str:
@@ -119,6 +127,6 @@ def _templates() -> "Environment":
 def _cell(value: object) -> str:
     if pd.isna(value) is True:
         return ""
-    if isinstance(value, int) and abs(value) >= LONG_NUMBER:
+    if isinstance(value, Integral) and abs(int(value)) >= LONG_NUMBER:
         return f"{value:,}"
     return number(value, 5, plain=True) if isinstance(value, float) else str(value)

@@ -11,7 +11,7 @@ from ca.progress import Progress, silent
 from lamprey.arguments import StrPath
 from lamprey.report.animation import AnimationOptions
 from lamprey.report.folder import Folder, replacing
-from lamprey.report.page import Picture, Report
+from lamprey.report.page import Film, Picture, Report
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 REPORT = "report.html"
@@ -117,7 +117,7 @@ class Reported(ABC):
                 gif, pictures, interruption = None, False, error  # a long run's numbers outlast its slow replay
             report = self.report(command, pictures=pictures)
             if gif and gif.stat().st_size <= LARGEST_EMBEDDED_GIF:
-                report = replace(report, animation=gif.read_bytes())
+                report = replace(report, animation=Film(gif.read_bytes()))
             report.write(stage, figure_format)
         if interruption:
             raise interruption

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from matplotlib import get_data_path
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -21,41 +20,31 @@ from PIL import Image, ImageDraw, ImageFont
 from PIL.GifImagePlugin import getdata, getheader
 
 from ca.errors import InputError
-from ca.parameters import Parameters
 from ca.progress import Progress, silent
 from ca.snapshot import Snapshot
 from lamprey.arguments import StrPath
 from lamprey.report.animation import MOST_RUNS, AnimationOptions, require_video
-from lamprey.report.curves import Chart, History, count_axis
-from lamprey.report.figures import PALETTES, Palette, literal, styled
+from lamprey.report.curves import History, highest_of
+from lamprey.report.figures import PALETTES, Palette, legend_columns, literal, styled
 from lamprey.report.folder import ANIMATION, replacing
-from lamprey.report.grid import SHADES, Pixels, Zoom, colours_of
-from lamprey.report.lake import LakeMap
+from lamprey.report.grid import CELL_SHADES, INKS, SHADES, Pixels, Zoom, colours_of
 from lamprey.systems import system_of
 
-# Where the parts stand, in pixels.
-MARGIN = 16
-HEADER = 60
-CLOCK_WIDTH, CLOCK_HEIGHT = 150, 22
-NARROWEST_PANEL = 250
-LEGEND_KEY, LEGEND_LETTER, LEGEND_ROW = 32, 7, 19
-CHART_WIDTH = 360
-Y_LABELS, X_LABELS, CHART_LEGEND = 72, 44, 26
-
-
-# A frame's 256 colours are the cells' shades, greys for the clock, any lake's, the backdrop's, and transparency.
-GREYS = 16
-FIRST_GREY = len(SHADES)
-FIRST_OF_LAKE = FIRST_GREY + GREYS
-
+# In pixels. A phone shows a GIF part by part, and at this DPI a part of the usual size is no wider than a figure.
 DPI = 100
-TIGHT_LEGEND: dict[str, Any] = {"fontsize": 9, "borderpad": 0, "columnspacing": 1, "handletextpad": 0.4}
+USUAL_SIZES = {1: 450, 2: 360, 3: 300}
+"""Of a lattice or a lake, by how many runs stand in a row."""
+WIDEST_LAYERS, NARROWEST_LAYER = 600, 290
+MARGIN, HEADER, LEGEND_ROW = 16, 38, 20
+CLOCK_WIDTH, CLOCK_HEIGHT = 115, 22
+CHART_WIDTH, LOWEST_CHART, ROOM_BELOW, Y_LABELS, X_LABELS = 380, 100, 260, 72, 50
 
-AddFrame = Callable[[Pixels], None]
-
-TRANSPARENT = 255
+# A frame's 256 colours are the painters' shades, greys for the clock, the backdrop's, and transparency.
+FIRST_GREY, GREYS, TRANSPARENT = len(SHADES) + INKS, 16, 255
 KEEP_PREVIOUS_FRAME = 1
 GIF_END = b";"
+
+AddFrame = Callable[[Pixels], None]
 
 
 class Replayable(Protocol):
@@ -95,14 +84,15 @@ def animate(
     runs = [result.history for result in results]
     system = system_of(*(run.scenario for run in runs))
     steps = options.frame_steps(max(run.scenario.steps for run in runs), system.time_axis)
-    caption = ("One run" if len(runs) == 1 else "One run of each scenario") + f". {system.view.animation_caption}"
-
     stage = Stage(runs, titles, PALETTES[options.palette], options.size)
+    caption = ("One run" if len(runs) == 1 else "One run of each scenario") + f". {system.view.animation_caption}"
+    comment = "\n".join([caption, *(" ".join(map(str, part)) for part in stage.parts)])  # for `page.Film`
+
     replays = [result.snapshots([min(step, result.scenario.steps) for step in steps], threads) for result in results]
     with replacing(path.parent, ANIMATION, overwrite=overwrite, names=names.values()) as folder, ExitStack() as files:
         movies = []
         for ending, name in names.items():
-            movies.append(files.enter_context(WRITERS[ending](folder.path / name, stage.colours, options.fps, caption)))
+            movies.append(files.enter_context(WRITERS[ending](folder.path / name, stage.colours, options.fps, comment)))
         for done, snapshots in enumerate(zip(*replays, strict=True), start=1):
             frame = stage.frame(snapshots)
             for add_frame in movies:
@@ -120,83 +110,86 @@ class Box(NamedTuple):
     def pixels(self) -> tuple[slice, slice]:
         return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
 
+    @property
+    def right(self) -> int:
+        return self.left + self.width
 
-class Scene(NamedTuple):
-    """One run's part of the picture."""
-
-    whole: Box
-    clock: Box
-    zoom: Zoom | LakeMap
-    layers: dict[str, Box]
-    legend_columns: int
-    charts: list[Box]
+    @property
+    def bottom(self) -> int:
+        return self.top + self.height
 
 
-def lay_out(runs: Sequence[Parameters], size: int | None) -> list[Scene]:
-    """Put a single run's curves beside its lattice. Several runs stand side by side, each above its curves."""
-    layers = max(len(system_of(run).view.legends) for run in runs)
-    across, usual = system_of(*runs).view.arrangement(len(runs), layers)
-    zooms = [system_of(run).view.painter(size or usual) for run in runs]
-    views, alone = list(zip(runs, zooms, strict=True)), len(runs) == 1
-    sizes = [_scene(*view, 0, 0, alone).whole for view in views]
-    width, height = max(box.width for box in sizes), max(box.height for box in sizes)
-    return [_scene(*view, n % across * width, n // across * height, alone) for n, view in enumerate(views)]
+class Scene:
+    """Where the pieces of one run stand. A run `alone` has its charts beside its layers, and any other below them."""
+
+    def __init__(self, run: History, palette: Palette, size: int, alone: bool) -> None:
+        self.run, self.view = run, system_of(run.scenario).view
+        self.painter = painter = self.view.painter(size)
+        self.charts = self.view.charts(run, palette, CHART_WIDTH)
+        self.layer_width, legends = max(painter.width, NARROWEST_LAYER), self.view.legends
+        self.layers = {
+            layer: Box(MARGIN + number * (self.layer_width + MARGIN), HEADER, painter.width, painter.height)
+            for number, layer in enumerate(legends)
+        }
+        rows = max(_legend_rows(list(names.values()), self.layer_width) for names in legends.values())
+        legend = (rows + 1) * LEGEND_ROW if rows else 0  # with its title
+        above = Box(
+            0, 0, MARGIN + len(legends) * (self.layer_width + MARGIN), HEADER + painter.height + legend + MARGIN
+        )
+        self.clock = Box(above.right - MARGIN - CLOCK_WIDTH, 8, CLOCK_WIDTH, CLOCK_HEIGHT)
+
+        room = Box(above.right, 0, CHART_WIDTH + Y_LABELS + 2 * MARGIN, above.height)
+        self.panels = self._stack(room if alone else Box(0, above.bottom, above.width, ROOM_BELOW))
+        self.size = room.right if alone else above.right, self.panels[-1].bottom + X_LABELS
+        self.halves = [above, room._replace(height=self.size[1])]
+
+    def _stack(self, room: Box) -> list[Box]:
+        """Share out the room among the charts, each under its legend. They overrun it rather than be too low."""
+        width = room.width - Y_LABELS - 2 * MARGIN
+        legends = [8 + LEGEND_ROW * _legend_rows([one.label for one in chart.curves], width) for chart in self.charts]
+        height = max(LOWEST_CHART, ceil((room.height - X_LABELS - 8 - sum(legends)) / len(legends)))
+        tops = room.top + 8 + np.cumsum(legends) + height * np.arange(len(legends))
+        return [Box(room.left + Y_LABELS, top, width, height) for top in tops.tolist()]
 
 
-def _scene(run: Parameters, zoom: Zoom | LakeMap, left: int, top: int, alone: bool) -> Scene:
-    view = system_of(run).view
-    legends, count, header, lowest = view.legends, view.chart_count, view.header, view.lowest_chart
-    panel = max(zoom.width, NARROWEST_PANEL)
-    layers = {
-        layer: Box(left + MARGIN + number * (panel + MARGIN), top + header, zoom.width, zoom.height)
-        for number, layer in enumerate(legends)
-    }
-    longest = max((len(name) for names in legends.values() for name in names.values()), default=0)
-    columns = panel // (LEGEND_KEY + LEGEND_LETTER * longest)
-    legend_rows = max(ceil(len(shades) / columns) for shades in legends.values())
-    right = left + len(layers) * (panel + MARGIN)
-    bottom = top + header + zoom.height + legend_rows * LEGEND_ROW + MARGIN
-
-    if alone:
-        x, y, width = right + Y_LABELS, top + HEADER, CHART_WIDTH
-        height = max(lowest, (bottom - X_LABELS - y + CHART_LEGEND) // count - CHART_LEGEND)
-    else:
-        x, y, width = left + Y_LABELS, bottom + CHART_LEGEND, right - left - Y_LABELS - MARGIN
-        height = lowest if count > 1 else 2 * lowest
-    charts = [Box(x, y + number * (height + CHART_LEGEND), width, height) for number in range(count)]
-    right, bottom = x + width + 2 * MARGIN, max(bottom, charts[-1].top + height + X_LABELS + MARGIN // 2)
-    clock = Box(x + width - CLOCK_WIDTH, top + 8, CLOCK_WIDTH, CLOCK_HEIGHT)
-    return Scene(Box(left, top, right - left, bottom - top), clock, zoom, layers, columns, charts)
+def _legend_rows(names: Sequence[str], width: int) -> int:
+    return ceil(len(names) / legend_columns(names, width / DPI))
 
 
 class Stage:
-    """Makes frames, whose pixels are indices into `colours`."""
+    """Makes frames, whose pixels are indices into `colours`. Each scene has a place of the same size in them."""
 
     def __init__(self, runs: Sequence[History], titles: Sequence[str], palette: Palette, size: int | None) -> None:
-        self._runs, self.scenes = runs, lay_out([run.scenario for run in runs], size)
+        layers = max(len(system_of(run.scenario).view.legends) for run in runs)
+        across = min(len(runs), 2 if len(runs) == 4 or layers > 1 else 3)
+        size = size or min(USUAL_SIZES[across], WIDEST_LAYERS // layers)
+        self.scenes = [Scene(run, palette, size, alone=len(runs) == 1) for run in runs]
+        largest = np.max([scene.size for scene in self.scenes], axis=0)
+        width, height = (largest + largest % 2).tolist()  # video codecs want even sides
+        self.places = [Box(n % across * width, n // across * height, width, height) for n in range(len(runs))]
+        self.parts = self.scenes[0].halves if len(runs) == 1 else self.places
         self._last = max(1, *(run.scenario.steps for run in runs))
-        self._systems = [system_of(run.scenario) for run in runs]
-        face, points = max((system.view.clock_font for system in self._systems), key=lambda font: font[1])
-        self._font = ImageFont.truetype(Path(get_data_path()) / f"fonts/ttf/{face}.ttf", points)
+        self._font = ImageFont.truetype(Path(get_data_path()) / "fonts/ttf/DejaVuSans.ttf", 15)
 
-        greys = np.linspace([255] * 3, [0] * 3, GREYS)
-        further = [system.view.further_colours(palette) for system in self._systems]
-        fixed = np.vstack([colours_of(palette), greys, max(further, key=len)])
-        both = Image.fromarray(np.vstack(_draw_backdrop(runs, titles, self.scenes, palette)))
-        indexed = both.quantize(255 - len(fixed), Image.Quantize.MEDIANCUT)
+        backdrops = np.full((2, self.places[-1].bottom, across * width, 3), 255, np.uint8)
+        for scene, place, title in zip(self.scenes, self.places, titles, strict=True):
+            backdrops[:, *place.pixels] = self._backdrops(scene, place, title, palette)
+        fixed = np.vstack([colours_of(palette), np.linspace([255] * 3, [0] * 3, GREYS)])
+        indexed = Image.fromarray(np.concatenate(backdrops)).quantize(255 - len(fixed), Image.Quantize.MEDIANCUT)
         self._bare, self._finished = np.vsplit(np.asarray(indexed) + np.uint8(len(fixed)), 2)
         used = np.vstack([fixed, np.reshape(indexed.getpalette() or [], (-1, 3))])[:255]
         self.colours: Pixels = np.pad(used, ((0, 256 - len(used)), (0, 0))).astype(np.uint8)
 
     def frame(self, snapshots: Sequence[Snapshot]) -> Pixels:
         frame = self._bare.copy()
-        for run, system, scene, snapshot in zip(self._runs, self._systems, self.scenes, snapshots, strict=True):
+        for scene, place, snapshot in zip(self.scenes, self.places, snapshots, strict=True):
+            picture, finished = frame[place.pixels], self._finished[place.pixels]
             for layer, box in scene.layers.items():
-                frame[box.pixels] = system.view.paint(scene.zoom, snapshot, layer, run, FIRST_OF_LAKE)
-            for chart in scene.charts:
-                so_far = chart._replace(width=round(chart.width * snapshot.step / self._last)).pixels
-                frame[so_far] = self._finished[so_far]
-            frame[scene.clock.pixels] = self._clock(scene.clock, system.time_axis.label(snapshot.step))
+                picture[box.pixels] = scene.painter.paint(snapshot, layer, scene.run.annual_log)
+            for box in scene.panels:
+                so_far = box._replace(width=round(box.width * snapshot.step / self._last)).pixels
+                picture[so_far] = finished[so_far]
+            picture[scene.clock.pixels] = self._clock(scene.clock, scene.view.time_axis.label(snapshot.step))
         return frame
 
     def _clock(self, box: Box, time: str) -> Pixels:
@@ -204,49 +197,32 @@ class Stage:
         ImageDraw.Draw(ink).text((box.width, 17), time, 255, self._font, anchor="rs")
         return np.asarray(ink) // (256 // GREYS) + np.uint8(FIRST_GREY)
 
+    @styled
+    def _backdrops(self, scene: Scene, place: Box, title: str, palette: Palette) -> tuple[Pixels, Pixels]:
+        """Return a scene in RGB, without its curves and with them. All runs share their scales."""
+        # The half pixel keeps Matplotlib from rounding a side down.
+        figure = Figure(((place.width + 0.5) / DPI, (place.height + 0.5) / DPI), DPI, facecolor="white")
+        figure.set_layout_engine("none")
+        canvas, lines = FigureCanvasAgg(figure), []
+        _title(figure, title, scene.clock.left - MARGIN)
+        _legends(figure, scene, palette)
+        curves = [curve for other in self.scenes for chart in other.charts for curve in chart.curves]
+        for box, chart in zip(scene.panels, scene.charts, strict=True):
+            corner = _at(figure, box.left, box.bottom)
+            panel = figure.add_axes((*corner, box.width / figure.bbox.width, box.height / figure.bbox.height))
+            labels = {curve.label for curve in chart.curves}
+            lines += chart.draw(panel, box.width / DPI, highest_of([one for one in curves if one.label in labels]))
+            scene.view.time_axis.mark(panel, self._last, min(5, box.width // 70))
+            if box is not scene.panels[-1]:
+                panel.set(xlabel="", xticklabels=[])
 
-@styled
-def _draw_backdrop(
-    runs: Sequence[History], titles: Sequence[str], scenes: Sequence[Scene], palette: Palette
-) -> tuple[Pixels, Pixels]:
-    """Return the picture in RGB, without the curves and with them. All runs share their scales."""
-    width = max(scene.whole.left + scene.whole.width for scene in scenes)
-    height = max(scene.whole.top + scene.whole.height for scene in scenes)
-    # Video codecs want even sides; the half pixel keeps matplotlib from rounding one down.
-    inches = ((width + width % 2 + 0.5) / DPI, (height + height % 2 + 0.5) / DPI)
-    figure = Figure(inches, DPI, facecolor="white")
-    figure.set_layout_engine("none")
-    canvas = FigureCanvasAgg(figure)
-    last = max(1, *(run.scenario.steps for run in runs))
-    charts = [
-        system_of(run.scenario).view.charts(run, palette, scene.charts[0].width)
-        for run, scene in zip(runs, scenes, strict=True)
-    ]
-
-    curves = []
-    for run, title, scene, its_charts in zip(runs, titles, scenes, charts, strict=True):
-        system = system_of(run.scenario)
-        _title(figure, scene, title)
-        if isinstance(scene.zoom, Zoom):
-            _legends(figure, scene, scene.zoom.every, system.view.legends, palette)
-        for box, chart in zip(scene.charts, its_charts, strict=True):
-            axes = _axes(figure, box, chart, _highest(chart, charts))
-            system.time_axis.mark(axes, last, 5)
-            axes.set_xlabel(axes.get_xlabel() if box is scene.charts[-1] else "", size=9)
-            axes.tick_params(labelbottom=box is scene.charts[-1])
-            keys, thickness = [], 1.6 if run.is_yearly else 1
-            for label, colour, steps, values, _, style in chart.curves:
-                curves += axes.plot(steps, values, c=colour, lw=thickness, ls=style)
-                keys.append(Line2D([], [], c=colour, lw=2, ls=style, label=label))
-            axes.legend(handles=keys, ncols=len(keys), loc=(0, 1.03), handlelength=0.9, **TIGHT_LEGEND)
-
-    for curve in curves:
-        curve.set_animated(True)  # so that `draw` leaves it out
-    canvas.draw()
-    bare = np.array(canvas.buffer_rgba())[..., :3]
-    for curve in curves:
-        figure.draw_artist(curve)
-    return bare, np.array(canvas.buffer_rgba())[..., :3]
+        for line in lines:
+            line.set_animated(True)  # so that `draw` leaves it out
+        canvas.draw()
+        bare = np.array(canvas.buffer_rgba())[..., :3]
+        for line in lines:
+            figure.draw_artist(line)
+        return bare, np.array(canvas.buffer_rgba())[..., :3]
 
 
 def _at(figure: Figure, x: float, y: float) -> tuple[float, float]:
@@ -254,27 +230,29 @@ def _at(figure: Figure, x: float, y: float) -> tuple[float, float]:
     return x / figure.bbox.width, (int(figure.bbox.height) - y) / figure.bbox.height
 
 
-def _title(figure: Figure, scene: Scene, title: str) -> None:
-    left, title = scene.whole.left + MARGIN, " ".join(title.split())[:200]
-    text = figure.text(*_at(figure, left, scene.whole.top + 25), literal(title), size=11, weight="bold")
-    while title and text.get_window_extent().width > scene.clock.left - left:
+def _title(figure: Figure, title: str, width: int) -> None:
+    title = " ".join(title.split())[:200]
+    text = figure.text(*_at(figure, MARGIN, 25), literal(title), weight="bold")
+    while title and text.get_window_extent().width > width:
         title = title[:-2]
         text.set_text(literal(title) + "…")
 
 
-def _legends(figure: Figure, scene: Scene, every: int, legends: dict[str, dict[str, str]], palette: Palette) -> None:
-    sampled = f" (1 row and column in {every})" if every > 1 else ""
-    for layer, box in scene.layers.items():
-        figure.text(*_at(figure, box.left, box.top - 7), layer.capitalize() + sampled, size=9)
+def _legends(figure: Figure, scene: Scene, palette: Palette) -> None:
+    if not isinstance(scene.painter, Zoom):
+        return
+    sampled = f" (1 row and column in {scene.painter.every})" * (scene.painter.every > 1)
+    for box, (layer, names) in zip(scene.layers.values(), scene.view.legends.items(), strict=True):
         figure.legend(
-            handles=[_key(shade, name, palette) for shade, name in legends[layer].items()],
+            handles=[_key(shade, name, palette) for shade, name in names.items()],
+            title=layer.capitalize() + sampled,
+            alignment="left",
             loc="upper left",
-            bbox_to_anchor=_at(figure, box.left, box.top + box.height + 8),
-            ncols=scene.legend_columns,
-            borderaxespad=0,
+            bbox_to_anchor=_at(figure, box.left, box.bottom),
+            ncols=legend_columns(list(names.values()), scene.layer_width / DPI),
+            borderpad=0,
             handlelength=1,
             labelspacing=0.4,
-            **TIGHT_LEGEND,
         )
 
 
@@ -285,24 +263,8 @@ def _key(shade: str, name: str, palette: Palette) -> Line2D:
     return key
 
 
-def _highest(chart: Chart, charts: Sequence[Sequence[Chart]]) -> float:
-    """Return the highest value that any run has for one of a chart's curves."""
-    labels = {curve.label for curve in chart.curves}
-    curves = [curve for run in charts for other in run for curve in other.curves]
-    return max(curve.values.max() for curve in curves if curve.label in labels)
-
-
-def _axes(figure: Figure, box: Box, chart: Chart, highest: float) -> Axes:
-    corner = _at(figure, box.left, box.top + box.height)
-    axes = figure.add_axes((*corner, box.width / figure.bbox.width, box.height / figure.bbox.height))
-    axes.set_ylabel(literal(chart.measure), size=9)
-    axes.tick_params(labelsize=8)
-    count_axis(axes, highest, by_ratios=chart.by_ratios)
-    return axes
-
-
 @contextmanager
-def _gif(path: Path, colours: Pixels, fps: float, caption: str) -> Iterator[AddFrame]:
+def _gif(path: Path, colours: Pixels, fps: float, comment: str) -> Iterator[AddFrame]:
     """Write a looping GIF. Pillow's own `save` would hold every frame, and merge those that are alike."""
     previous, written = None, 0
 
@@ -310,12 +272,14 @@ def _gif(path: Path, colours: Pixels, fps: float, caption: str) -> Iterator[AddF
         nonlocal previous, written
         # Unchanged pixels are left out, except in the lattice, where gaps would only add to the noise.
         changes = (
-            frame if previous is None else np.where((frame == previous) & (frame >= len(SHADES)), TRANSPARENT, frame)
+            frame
+            if previous is None
+            else np.where((frame == previous) & (frame >= len(CELL_SHADES)), TRANSPARENT, frame)
         )
         image = Image.fromarray(changes)
         image.putpalette(colours.tobytes())
         if previous is None:
-            file.writelines(getheader(image, info={"loop": 0, "optimize": False, "comment": caption})[0])
+            file.writelines(getheader(image, info={"loop": 0, "optimize": False, "comment": comment})[0])
         # Delays are whole hundredths of a second. Rounding the running total keeps the overall speed exact.
         delay = 10 * (round(100 * (written + 1) / fps) - round(100 * written / fps))
         pieces = getdata(image, duration=delay, disposal=KEEP_PREVIOUS_FRAME, transparency=TRANSPARENT)
@@ -329,10 +293,11 @@ def _gif(path: Path, colours: Pixels, fps: float, caption: str) -> Iterator[AddF
 
 
 @contextmanager
-def _mp4(path: Path, colours: Pixels, fps: float, caption: str) -> Iterator[AddFrame]:
+def _mp4(path: Path, colours: Pixels, fps: float, comment: str) -> Iterator[AddFrame]:
     """Write H.264, which browsers and slide programs play."""
     from imageio.v2 import get_writer
 
+    caption = comment.splitlines()[0]
     options: dict[str, Any] = {"quality": 7, "macro_block_size": 2, "ffmpeg_log_level": "error"}
     video = get_writer(path.absolute(), fps=fps, output_params=["-metadata", f"comment={caption}"], **options)
     with video:

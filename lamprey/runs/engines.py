@@ -38,10 +38,10 @@ class Engine(Protocol):
 class MesaEngine:
     """Steps the agents one by one, and never hands them to the kernel."""
 
-    def __init__(self, parameters: Parameters, agents: Sequence[type], world: World | None, step: int) -> None:
+    def __init__(self, scenario: Parameters, *, world: World | None = None, step: int = 0, **_: object) -> None:
         from abm import Ecosystem
 
-        self.model = Ecosystem(parameters, agents, world, step)
+        self.model = Ecosystem(scenario, world=world, step=step)
 
     @property
     def world(self) -> World:
@@ -69,7 +69,7 @@ class EngineSpec(NamedTuple):
 
     name: str
     start: Callable[..., Engine]
-    """Takes the parameters, and as keywords `agents`, `threads`, `tracked`, `world` and `step`."""
+    """Takes the parameters, and as keywords `threads`, `tracked`, `world` and `step`."""
     seconds: Callable[[Parameters], float]
     """Guesses the time of a run, by which batches and stints are sized."""
     memory: Callable[[Parameters], int]
@@ -85,15 +85,9 @@ class EngineSpec(NamedTuple):
 
 
 def _start_kernel(
-    parameters: Parameters, *, threads: int | None, tracked: bool, world: World | None, step: int, **_: object
+    scenario: Parameters, *, threads: int | None, tracked: bool, world: World | None, step: int
 ) -> Engine:
-    return Automaton(parameters, world or founded_world(parameters, tracked), step, threads)
-
-
-def _start_mesa(
-    parameters: Parameters, *, agents: Sequence[type], world: World | None, step: int, **_: object
-) -> Engine:
-    return MesaEngine(parameters, agents, world, step)
+    return Automaton(scenario, world or founded_world(scenario, tracked), step, threads)
 
 
 def _cohorts() -> Any:
@@ -131,7 +125,7 @@ _SPECS = (
     ),
     EngineSpec(
         "mesa",
-        _start_mesa,
+        MesaEngine,
         seconds=lambda parameters: _site_ticks(parameters) * 1e-5,
         memory=_memory_of_agents,
         runs_subclasses=True,
@@ -200,22 +194,21 @@ def can_run(scenario: Scenario, name: str) -> bool:
 
 
 def start_engine(
-    parameters: Parameters,
-    name: str = "kernel",
+    scenario: Scenario,
+    name: str,
     *,
-    agents: Sequence[type] = (),
     threads: int | None = None,
     tracked: bool = False,
-    world: World | None = None,
+    world: Any = None,
     step: int = 0,
 ) -> Engine:
     """Start at step 0, or go on from a `world` at `step`."""
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}, but must be a whole number from 1 up.")
     spec = engine_named(name)
-    if isinstance(parameters, Scenario) and not spec.runs_subclasses:
-        parameters.check_usual_agents(f"the {name} engine")
-    return spec.start(parameters, agents=agents, threads=threads, tracked=tracked, world=world, step=step)
+    if not spec.runs_subclasses:
+        scenario.check_usual_agents(f"the {name} engine")
+    return spec.start(scenario, threads=threads, tracked=tracked, world=world, step=step)
 
 
 def _size_in_words(parameters: Parameters) -> str:

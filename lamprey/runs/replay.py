@@ -35,9 +35,8 @@ class Replay:
         self._scenario, self._record, self._final = scenario, record, final
 
     def start(self, threads: int | None = None, tracked: bool = False) -> Engine:
-        agents = self._scenario.agent_classes()
-        name = "mesa" if agents else "kernel"
-        return start_engine(self._scenario, name, agents=agents, threads=threads, tracked=tracked)
+        name = "mesa" if self._scenario.agents else "kernel"
+        return start_engine(self._scenario, name, threads=threads, tracked=tracked)
 
     def world_at(self, step: int, engine: Engine) -> World:
         last = self._scenario.steps
@@ -56,7 +55,7 @@ class Replay:
         check_size(scenario, self._record)
         engine: Engine
         if on_mesa:
-            engine = MesaEngine(scenario, scenario.agent_classes(), None, 0)
+            engine = MesaEngine(scenario)
             engine.model.diary = diary
         else:
             engine = Automaton(scenario, founded_world(scenario, tracked=True), diary=diary)

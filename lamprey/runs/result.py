@@ -32,7 +32,7 @@ from lamprey.scenarios.loading import load
 from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent
 from lamprey.scenarios.scenario import Scenario
 from lamprey.systems.grid import summary_of, totals_of
-from lamprey.systems.lake import NEXT_YEAR, next_year_of
+from lamprey.systems.lake import next_year_of
 from lamprey.systems.losses import species_of
 
 if TYPE_CHECKING:
@@ -244,7 +244,7 @@ class Result(Reported):
         Returns:
             A Matplotlib figure, which also has larval lengths and control if there are any.
         """
-        return self.scenario.system.view.main_figure(self.history, self.scenario.name, self.length_at_age)[1]
+        return self._pictures_of_the_run()[0].figure
 
     def animate(self, path: StrPath, *, overwrite: bool = False, **options: Unpack[AnimationKeywords]) -> None:
         """Write the run as an animation.
@@ -260,18 +260,17 @@ class Result(Reported):
         animate([self], path, AnimationOptions(**options), overwrite=overwrite)
 
     def pictures(self) -> list[Picture]:
-        view = self.scenario.system.view
-        main = view.main_figure(self.history, self.scenario.name, self.length_at_age)
-        drawings = [main, *view.further_figures(self.history)]
-        if self.equations is not None:
-            drawings.insert(0, ("equations", draw_against(self.scenario, self.counts, self.equations), CAPTION))
-        return [Picture(*drawing) for drawing in drawings]
+        if self.equations is None:
+            return self._pictures_of_the_run()
+        against = draw_against(self.scenario, self.counts, self.equations)
+        return [Picture("equations", against, CAPTION), *self._pictures_of_the_run()]
+
+    def _pictures_of_the_run(self) -> list[Picture]:
+        return self.scenario.system.view.pictures(self.history, self.scenario.name, self.length_at_age)
 
     def page(self) -> Report:
-        scenario, tables = self.scenario, self.scenario.system.report_tables(self.history)
-        if scenario.larvae.on and self._lists_individuals:
-            tables["Larval length (mm) at the end, by age"] = self.length_at_age().round(1)
-        tables["Gains and losses over the whole run"] = totals_of(scenario, self.books)
+        scenario, leading = self.scenario, self.scenario.system.leading_tables(self.history)
+        tables = leading | {"Gains and losses over the whole run": totals_of(scenario, self.books)}
         inputs, command = {"Scenario": self._scenario_text}, ""
         if self._agent_names:
             inputs["Subclassed agents"] = "\n".join(self._agent_names)
@@ -281,8 +280,7 @@ class Result(Reported):
         approximated = [] if self.equations is None else self.equations.attrs["approximations"]
         lists = {"What the equations only approximate": approximated} if approximated else {}
         title = f"A run of {scenario.name}" + f" on the {self.engine} engine" * (not self._has_individuals)
-        leading = int(NEXT_YEAR in tables)
-        page = Report(title, tables=tables, inputs=inputs, command=command, leading=leading, lists=lists)
+        page = Report(title, tables=tables, inputs=inputs, command=command, leading=len(leading), lists=lists)
         return page if self.equations is None else replace(page, equations_of=scenario)
 
     def write_tables(self, folder: Folder) -> None:

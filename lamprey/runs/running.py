@@ -9,6 +9,7 @@ from ca.books import entries_of
 from ca.progress import Progress, silent
 from ca.user_rules.rule import check_code
 from lamprey.arguments import StrPath
+from lamprey.notes import LOG
 from lamprey.runs.engines import check_memory, engine_for, start_engine
 from lamprey.runs.result import Result
 from lamprey.runs.scale import at_scale, finer_scale, with_fine_agents
@@ -36,8 +37,8 @@ def run(
         scenario: A preset's name, a file or a Scenario.
         seed: Replaces the scenario's seed.
         engine: "kernel"; "mesa" for the same run as Mesa agents; or for a lake "cohort", which counts real animals
-            by year class and is far quicker. By default it is the scenario's `engine`, or else the kernel, unless the
-            scenario has subclassed agents.
+            by year class and is far quicker. By default it is the scenario's `engine`, or else the kernel, unless
+            subclassed agents need Mesa, or `streams.new_habitat` needs the cohorts.
         agents: Subclasses that stand in for their species, as `load` takes them.
         threads: Threads for a large grid; all cores by default. They never change the result.
         checkpoint: A file in which the run is saved as it goes. The same call resumes from it, also with more steps.
@@ -60,6 +61,9 @@ def run(
     asked = scenario = load(scenario, None if seed is None else {"seed": seed}, agents=agents)
     check_code(scenario)
     agents = scenario.agent_classes()
+    if engine is None and scenario.engine is None and scenario.streams.new_habitat:
+        LOG.info("Only the cohort engine can add streams.new_habitat, so it runs this lake. It makes no GIF.")
+        engine = "cohort"
     spec = engine_for(scenario, engine)
     engine, chooses_scale = spec.name, spec.has_individuals and asked.has_free_scale
     if chooses_scale:
@@ -69,7 +73,7 @@ def run(
     record = np.empty((scenario.steps + 1, len(entries_of(scenario))), np.int64)
     file = None if checkpoint is None else Checkpoint(Path(checkpoint), scenario, spec, threads, checkpoint_seconds)
     if (running := file.resume(record) if file else None) is None:
-        running = start_engine(scenario, engine, agents=agents, threads=threads)
+        running = start_engine(scenario, engine, threads=threads)
         record[0] = running.census()
 
     stint = max(1, int(scenario.steps * SECONDS_PER_STINT / (spec.seconds(scenario) or 1)))

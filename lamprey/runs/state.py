@@ -189,8 +189,7 @@ class Checkpoint:
         self._next_save = monotonic() + self._seconds
 
     def _start(self, world: Any = None, step: int = 0) -> Engine:
-        scenario, agents = self._scenario, self._scenario.agent_classes()
-        return start_engine(scenario, self._engine.name, agents=agents, threads=self._threads, world=world, step=step)
+        return start_engine(self._scenario, self._engine.name, threads=self._threads, world=world, step=step)
 
     def _refuse_another_run(self, saved: State) -> None:
         path, ours, theirs = self._path, self._scenario, saved.scenario

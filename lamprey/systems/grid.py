@@ -1,6 +1,6 @@
 """A grid: what its runs say in words, and what a study keeps of each. A lake is a grid with more."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from math import ceil, nan, sqrt
@@ -13,16 +13,16 @@ from numpy.typing import NDArray
 
 from aggregate.indicators import MEANINGS as INDICATOR_MEANINGS
 from aggregate.indicators import community_indicators, variation
-from ca.books import books_of, counts_of, entries_of, flows_of, populations_of, ratio, stocks_of, victims_of
+from ca.books import books_of, entries_of, flows_of, populations_of, ratio, stocks_of, victims_of
 from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.whole import settings_of
-from lamprey.report.curves import History, StepAxis, spoken
+from lamprey.report.curves import ADULTS, History, StepAxis, spoken
 from lamprey.systems.losses import Books, gone_from, losses_of, sizes_of, species_of
-from lamprey.words import capitalised, listed
+from lamprey.words import capitalised, counted, listed
 
 if TYPE_CHECKING:
-    from lamprey.systems.views import GridView
+    from lamprey.report.grid import GridView
 
 BAND_ROWS = 501
 USUAL_RANGE = (0.025, 0.975)
@@ -38,23 +38,13 @@ MEANINGS = INDICATOR_MEANINGS | {
     "heterozygosity": "share of adults' loci that are heterozygous, over the last twentieth of the run",
     "extinct": "1 if any species was lost",
 }
-
-
 CORE_RATES = ("prey.breed", "prey.death", "lamprey.attack", "lamprey.spawn", "lamprey.death")
 HEADLINE = (
     *("mean_lampreys", "mean_prey", "male_share", "cv", "shannon", "extinct", "resistance"),
     *("mean_parasites", "heterozygosity"),
 )
-
-
 FEWEST_ADULTS = 100
 """Chance alone moves a count of n by about its square root: below this, by over a tenth."""
-CONTROL = {
-    "removed_by_lampricide": "lampricide killed {:,} larvae",
-    "removed_by_trapping": "traps took {:,} adults",
-    "removed_by_fishing": "fishing took {:,} adults",
-    "sterile_males_released": "{:,} sterile males were released",
-}
 
 
 @dataclass(frozen=True)
@@ -77,9 +67,9 @@ class GridSystem:
 
     @property
     def view(self) -> "GridView":
-        from lamprey.systems.views import GridView  # only a picture waits for the drawing libraries
+        from lamprey.report.grid import GridView  # only a picture waits for the drawing libraries
 
-        return GridView(self.scenario)
+        return GridView(self.scenario, self.time_axis)
 
     @property
     def area(self) -> float:
@@ -91,16 +81,23 @@ class GridSystem:
         return True
 
     def finding(self, run: History) -> list[str]:
-        parts = _fates, _averages, _sexes, _control, deaths_by_rules, trait_changes
-        return [sentence for part in parts for sentence in part(self.scenario, run.books)]
+        return [sentence for part in (_fates, _averages, rules_and_traits) for sentence in part(run)]
 
-    def cautions(self, run: History) -> Iterable[str]:
+    def cautions(self, run: History) -> Iterator[str]:
         """Say where too few agents make a run unreliable."""
-        return _cautions(self.scenario, run.books)
+        adults = run.books["males"] + run.books["females"]
+        late = adults[second_half(self.scenario)]
+        usual = late if adults[-1] else adults  # the last few of a dying population say nothing of the grid's size
+        if self.scenario.steps and late.any() and (mean := usual[usual > 0].mean()) < FEWEST_ADULTS:
+            yield (
+                f"With about {mean:.0f} adult lampreys, chance alone moves their number by some {1 / sqrt(mean):.0%}, "
+                f"and can end them. Make grid.width and grid.height {ceil(sqrt(FEWEST_ADULTS / mean))} times as large, "
+                "or run many seeds (lamprey ensemble)."
+            )
 
-    def report_tables(self, run: History) -> dict[str, pd.DataFrame]:
-        heading = f"Populations (mean, lowest and highest from step {self.scenario.steps // 2:,} on)"
-        return {heading: summary_of(self.scenario, run.books)}
+    def leading_tables(self, run: History) -> dict[str, pd.DataFrame]:
+        """Return the tables that a run's report shows before its pictures, by heading."""
+        return {}
 
     def require(self, table: str) -> None:
         """Refuse a table that this kind of system does not have."""
@@ -275,76 +272,47 @@ def second_half(scenario: Parameters) -> slice:
     return slice(scenario.steps // 2, None)
 
 
-def _fates(scenario: Parameters, books: Books) -> Iterator[str]:
-    species = {spoken(name): sizes for name, sizes in sizes_of(scenario, books).items()}
+def _fates(run: History) -> Iterator[str]:
+    scenario = run.scenario
+    species = {spoken(name): sizes for name, sizes in sizes_of(scenario, run.books).items()}
     yield from (f"There were no {name} from the start." for name, sizes in species.items() if not sizes.any())
-    yield from losses_of(scenario, books, lambda step: f"at step {step:,}")
+    yield from losses_of(scenario, run.books, lambda step: f"at step {step:,}")
     if alive := [name for name, sizes in species.items() if sizes[-1]]:
         where = f"on {scenario.grid.width} x {scenario.grid.height} cells, with seed {scenario.seed}"
         yield f"{capitalised(listed(alive))} lasted to step {scenario.steps:,} {where}."
 
 
-def _averages(scenario: Parameters, books: Books) -> Iterator[str]:
-    late = second_half(scenario)
-    sizes = {"prey": books["prey"][late], "adult lampreys": books["males"][late] + books["females"][late]}
-    others = [name for name in populations_of(scenario) if name not in ("males", "females", "sterile_males")]
-    sizes |= {spoken(name): books[name][late] for name in others}
+def _averages(run: History) -> Iterator[str]:
+    half = second_half(run.scenario)
+    late = {name: column[half] for name, column in run.books.items()}
+    sizes = {"prey": late["prey"], "adult lampreys": (adults := late["males"] + late["females"])}
+    sizes |= {spoken(name): late[name] for name in populations_of(run.scenario) if name not in ADULTS}
     parts = [
         f"{size.mean():,.{0 if size.mean() >= 10 else 1}f} {name} ({size.min():,} to {size.max():,})"
         for name, size in sizes.items()
         if size.any()
     ]
-    if parts and scenario.steps:
-        yield f"From step {late.start:,} on there were on average {listed(parts)}."
-
-
-def _sexes(scenario: Parameters, books: Books) -> Iterator[str]:
-    late, parts = second_half(scenario), []
-    for who, ending in (("adults", ""), ("the {:,} recruit{}", "_metamorphosed")):
-        males, females = (
-            books[sex][late].sum() if sex in books else 0 for sex in (f"males{ending}", f"females{ending}")
-        )
-        if males + females:
-            group = who.format(males + females, "s" * int(males + females > 1))
-            parts.append(f"{males / (males + females):.0%} of {group}")
     if parts:
-        yield f"In that time males were {listed(parts)}." if scenario.steps else f"Males are {parts[0]}."
+        yield f"From step {half.start:,} on there were on average {listed(parts)}."
+    if adults.any():
+        males, females = (np.sum(late.get(f"{sex}_metamorphosed", 0)) for sex in ("males", "females"))
+        shares = [f"{late['males'].sum() / adults.sum():.0%} of adults"]
+        if recruits := males + females:
+            shares.append(f"{males / recruits:.0%} of the {counted(recruits, 'recruit')}")
+        yield f"In that time males were {listed(shares)}."
 
 
-def _control(scenario: Parameters, books: Books) -> Iterator[str]:
-    counts = counts_of(scenario, books)
-    if parts := [words.format(counts[name].sum()) for name, words in CONTROL.items() if name in counts]:
-        yield f"Over the whole run, {listed(parts)}."
-
-
-def deaths_by_rules(scenario: Parameters, books: Books) -> Iterator[str]:
-    for name, rule in scenario.rules_of("death").items():
-        lines = {victims: books.get(f"{victims}_{name}") for victims in victims_of(scenario, rule.subject)}
-        if dead := [
-            f"{line.sum():,} {victims.replace('_', ' ')}" for victims, line in lines.items() if line is not None
-        ]:
+def rules_and_traits(run: History) -> Iterator[str]:
+    """Say what a user's rules of death killed, and how the heritable traits changed."""
+    for name, rule in run.scenario.rules_of("death").items():
+        victims = [each for each in victims_of(run.scenario, rule.subject) if f"{each}_{name}" in run.books]
+        if dead := [f"{run.books[f'{each}_{name}'].sum():,} {spoken(each)}" for each in victims]:
             yield f"The rule {name} killed {listed(dead)}."
-
-
-def trait_changes(scenario: Parameters, books: Books) -> Iterator[str]:
-    counts = counts_of(scenario, books)
-    for name, trait in scenario.traits.items():
-        frequency, mean = counts[f"{name}_frequency"], counts[f"{name}_mean"]
+    for name, trait in run.scenario.traits.items():
+        frequency, mean = run.counts[f"{name}_frequency"], run.counts[f"{name}_mean"]
         if len(known := np.flatnonzero(~np.isnan(frequency))):
             first, last = known[[0, -1]]
             yield (
                 f"The allele for {name} went from {frequency[first]:.1%} to {frequency[last]:.1%}, "
                 f"and the mean of {trait.key} from {mean[first]:.3g} to {mean[last]:.3g}."
             )
-
-
-def _cautions(scenario: Parameters, books: Books) -> Iterator[str]:
-    adults = books["males"] + books["females"]
-    late = adults[second_half(scenario)]
-    usual = late if adults[-1] else adults  # the last few of a dying population say nothing of the grid's size
-    if scenario.steps and late.any() and (mean := usual[usual > 0].mean()) < FEWEST_ADULTS:
-        yield (
-            f"With about {mean:.0f} adult lampreys, chance alone moves their number by some {1 / sqrt(mean):.0%}, and "
-            f"can end them. Make grid.width and grid.height {ceil(sqrt(FEWEST_ADULTS / mean))} times as large, "
-            "or run many seeds (lamprey ensemble)."
-        )

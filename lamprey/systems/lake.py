@@ -1,6 +1,6 @@
 """A lake: what its runs say in real animals, years and money, and what a study keeps of its years."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,20 +13,13 @@ from ca.lake.annual_log import SEEN
 from ca.lake.control import Columns
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.report.curves import History, YearAxis
-from lamprey.systems.grid import (
-    GridOutcomes,
-    GridSystem,
-    deaths_by_rules,
-    heritable,
-    thinned,
-    trait_changes,
-)
-from lamprey.systems.losses import Books, losses_of
-from lamprey.words import listed, money, number, percent, roughly, some_of
+from lamprey.report.curves import History, YearAxis, has_control
+from lamprey.systems.grid import GridOutcomes, GridSystem, heritable, rules_and_traits, thinned
+from lamprey.systems.losses import losses_of
+from lamprey.words import counted, listed, money, number, percent, roughly, some_of
 
 if TYPE_CHECKING:
-    from lamprey.systems.views import GridView
+    from lamprey.report.grid import GridView
 
 Years = Mapping[str, NDArray[Any]]
 """The columns of `result.years`."""
@@ -42,8 +35,6 @@ YEARLY = {
 """The columns whose means are outcomes of the same name."""
 WORDS = YEARLY | {"target_met": "chance of meeting the target", "lampreys_extinct": "chance that lampreys die out"}
 LAKE_HEADLINE = ("adults", "male_share", "prey", "marks", "spent", "target_met")
-
-
 LAKE_RATES = (
     *("prey.breed", "lamprey.attack", "lamprey.death", "spawning.hatchlings"),
     *("larvae.growth", "larvae.death", "larvae.crowding"),
@@ -52,7 +43,16 @@ MOST_LISTED_CELLS = 2_000_000
 """A larger lake is saved without a list of its individuals."""
 YEARS_BEFORE_CONTROL = 10
 NEXT_YEAR = "Next year's streams, in order of treatment"
+AMOUNTS = {"cost": "cost", "cost_so_far": "cost so far", "surveyed": "large larvae (survey)"}
+UNITS = {
+    "adults": "adult lampreys a year",
+    "marks": "marks per 100 prey",
+    "index_seen": "on the index of adults",
+    "marks_seen": "marks seen per 100 prey",
+}
 MOST_NAMED = 5
+DIGITS = 3
+"""One run's animals deserve no more."""
 METHODS = {
     "lampricide": "lampricide",
     "surveys": "surveys",
@@ -78,9 +78,9 @@ class LakeSystem(GridSystem):
 
     @property
     def view(self) -> "GridView":
-        from lamprey.systems.views import LakeView
+        from lamprey.report.lake import LakeView
 
-        return LakeView(self.scenario)
+        return LakeView(self.scenario, self.time_axis)
 
     @property
     def area(self) -> float:
@@ -91,13 +91,48 @@ class LakeSystem(GridSystem):
         return self.scenario.cells <= MOST_LISTED_CELLS
 
     def finding(self, run: History) -> list[str]:
-        return _finding(self.scenario, run.books, pd.DataFrame(run.years), run.annual_log)
+        lake, years = self.scenario, pd.DataFrame(run.years)
+        return [
+            _verdict(run),
+            *(
+                f"{name} ({_span(period['year'])}): {_state(period)}."
+                for name, period in periods_of(lake, years).items()
+            ),
+            *losses_of(lake, run.books, lambda step: f"in {lake.calendar.year_of(max(step, 1))}"),
+            *_money(years, lake.streams.currency),
+            *_plan(run),
+            *rules_and_traits(run),
+        ]
 
-    def cautions(self, run: History) -> Iterable[str]:
-        return _cautions(self.scenario, run.books, run.years["adults"])
+    def cautions(self, run: History) -> Iterator[str]:
+        lake, books = self.scenario, run.books
+        if lake.scale == 1:  # every animal is there, so its scatter is the real lake's
+            return
+        lampreys = books["males"] + books["females"] + books["larvae"]
+        smallest = runs_by_generation(lake, run.years["adults"]).min(initial=np.inf)
+        if lampreys.any() and not lampreys[-1]:
+            yield (
+                f"The last agent stood for {lake.scale:,} lampreys, so a real lake would keep some for longer, or for "
+                "good. The cohort engine counts real animals."
+            )
+        elif lampreys[-1] and smallest < FEWEST_AGENTS * lake.scale:
+            yield (
+                f"The spawning run falls to {number(smallest / lake.scale, 2)} agents of {lake.scale:,} animals each, "
+                f"so its size is likely too low, and its share of males unreliable. Set streams.scale to "
+                f"{scale_for_run(max(smallest, lake.scale))} or less."
+            )
+        yield from cautions_on_scale(lake)
+        if lake.traits:
+            yield (
+                f"Genes drift as among the agents, each of which stands for {lake.scale:,} animals, so drift is "
+                "overstated, and a rare allele is lost too easily. A smaller streams.scale lessens that."
+            )
 
-    def report_tables(self, run: History) -> dict[str, pd.DataFrame]:
-        return _report_tables(self.scenario, pd.DataFrame(run.years), run.annual_log)
+    def leading_tables(self, run: History) -> dict[str, pd.DataFrame]:
+        if not self.scenario.today.on or (plan := next_year_of(self.scenario, run.annual_log)).empty:
+            return {}
+        amounts = plan[list(AMOUNTS)].astype(float).map("{:,.0f}".format, na_action="ignore")
+        return {NEXT_YEAR: plan[["rank", "stream", "funded"]].join(amounts.rename(columns=AMOUNTS))}
 
 
 class LakeOutcomes(GridOutcomes):
@@ -174,38 +209,9 @@ def _mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> Any:
 # What happened in a run, in sentences and as tables.
 
 
-def _finding(lake: Parameters, books: Books, years: pd.DataFrame, annual_log: NDArray[Any]) -> list[str]:
-    return [
-        *_verdict(lake, years),
-        *(f"{name} ({_span(period)}): {_state(period)}." for name, period in periods_of(lake, years).items()),
-        *_fates(lake, books, years),
-        *_money(years, lake.streams.currency),
-        *_plan(lake, annual_log),
-        *deaths_by_rules(lake, books),
-        *trait_changes(lake, books),
-    ]
-
-
-def _report_tables(lake: Parameters, years: pd.DataFrame, annual_log: NDArray[Any]) -> dict[str, pd.DataFrame]:
-    tables = {}
-    if lake.today.on and len(plan := next_year_of(lake, annual_log)):
-        for amount in ("surveyed", "cost", "cost_so_far"):
-            plan[amount] = plan[amount].astype(float).map("{:,.0f}".format, na_action="ignore")
-        tables[NEXT_YEAR] = plan.set_axis(
-            ["order", "stream", "large larvae (survey)", "cost", "cost so far", "does the money reach it?"],
-            axis=1,
-        )
-    if periods := periods_of(lake, years):
-        columns = {
-            f"{name} ({_span(period)})": _measures(period, lake.streams.currency) for name, period in periods.items()
-        }
-        tables["The lake in a mean year"] = pd.DataFrame(columns).rename_axis("").reset_index()
-    return tables
-
-
 def periods_of(lake: Parameters, years: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Return the years just before control began, and those of the target's in which it had begun."""
-    acting, last = (years["spent"] > 0) | (years["streams_treated"] > 0), years.tail(lake.target.years)
+    acting, last = has_control(years), years.tail(lake.target.years)
     begun = acting.cummax()
     if not acting.any():
         periods = {"Without control": last}
@@ -233,121 +239,61 @@ def next_year_of(lake: Parameters, annual_log: NDArray[Any]) -> pd.DataFrame:
     return table.round().astype(dict.fromkeys(("rank", "surveyed", "cost", "cost_so_far"), "Int64"))
 
 
-def _roughly(amount: float) -> str:
-    """One run's animals and money deserve no more than three digits."""
-    return roughly(amount, 3)
-
-
-def _span(period: pd.DataFrame) -> str:
-    first, last = period["year"].iloc[[0, -1]]
-    return str(first) if first == last else f"{first} to {last}"
-
-
-def _measures(period: pd.DataFrame, currency: str = "") -> dict[str, str]:
-    adults, marks = period["adults"].sum(), period["marks"].mean()
-    return {
-        "adult lampreys in the spawning run": _roughly(period["adults"].mean()),
-        "males among them": f"{(period['adults'] * period['male_share']).sum() / adults:.0%}" if adults else "",
-        "prey": _roughly(period["prey"].mean()),
-        "marks per 100 prey": "" if np.isnan(marks) else f"{marks:.1f}",
-        "larvae": _roughly(period["larvae"].mean()),
-        "streams treated": f"{period['streams_treated'].mean():.1f}",
-        "money spent": money(period["spent"].mean(), currency),
-    }
+def _span(years: Sequence[int]) -> str:
+    return str(min(years)) if len(years) == 1 else f"{min(years)} to {max(years)}"
 
 
 def _state(period: pd.DataFrame) -> str:
-    adults, males, prey, marks, *_ = _measures(period).values()
-    run = f"{adults} adult lampreys a year, {males} of them male" if males else "no adult lampreys"
-    return f"{run}; " + (f"{prey} prey, with {marks} marks (survived attacks) per 100" if marks else "no prey")
+    adults, prey, marks = (period[column].mean() for column in ("adults", "prey", "marks"))
+    run, hosts = "no adult lampreys", "no prey"
+    if adults:
+        male_share = (period["adults"] * period["male_share"]).sum() / period["adults"].sum()
+        run = f"{roughly(adults, DIGITS)} adult lampreys a year, {male_share:.0%} of them male"
+    if not np.isnan(marks):
+        hosts = f"{roughly(prey, DIGITS)} prey, with {marks:.1f} marks (survived attacks) per 100"
+    return f"{run}; {hosts}"
 
 
-def _verdict(lake: Parameters, years: pd.DataFrame) -> Iterator[str]:
-    if not len(judged := years.tail(lake.target.judged_years)):
-        return
-    means = against_target(lake, {str(name): column.to_numpy() for name, column in judged.items()})
-    units = {"adults": "adult lampreys a year", "marks": "marks per 100 prey"}
-    units |= {"index_seen": "on the index of adults", "marks_seen": "marks seen per 100 prey"}
+def _verdict(run: History) -> str:
+    lake = run.scenario
+    if not len(judged := run.years["year"][-lake.target.judged_years :].tolist()):
+        return f"The run of {lake.steps} weeks is too short to judge, since it has no whole year."
+    means = against_target(lake, run.years)
     parts = [
         "no prey to count marks on"
         if np.isnan(mean)
-        else f"{_roughly(float(mean))} {units[name]} (at most {_roughly(most)} wanted)"
+        else f"{roughly(float(mean), DIGITS)} {UNITS[name]} (at most {roughly(most, DIGITS)} wanted)"
         for name, (mean, most) in means.items()
     ]
     met = all(mean <= most for mean, most in means.values())
-    yield f"The target is {'met' if met else 'not met'} with seed {lake.seed}: {listed(parts)} in {_span(judged)}."
-
-
-def _fates(lake: Parameters, books: Books, years: pd.DataFrame) -> Iterator[str]:
-    adults = books["males"] + books["females"]
-    if years.empty:
-        yield (
-            f"The run of {lake.steps} weeks is too short to judge: it has no whole year. It ends with "
-            f"{_roughly(adults[-1])} lampreys and {_roughly(books['prey'][-1])} prey in the lake, "
-            f"and {_roughly(books['larvae'][-1])} larvae in the streams."
-        )
-    yield from losses_of(lake, books, lambda step: f"in {lake.calendar.year_of(max(step, 1))}")
+    return f"The target is {'met' if met else 'not met'} with seed {lake.seed}: {listed(parts)} in {_span(judged)}."
 
 
 def _money(years: pd.DataFrame, currency: str) -> Iterator[str]:
-    acting = years[(years["spent"] > 0) | (years["streams_treated"] > 0)]
-    if len(acting):
-        spent, treatments = acting["spent"].sum(), acting["streams_treated"].sum()
+    if len(acting := years[has_control(years)]):
+        spent, treatments = acting["spent"].sum(), counted(acting["streams_treated"].sum(), "treatment")
         yearly = f", or {money(spent / (np.ptp(acting['year']) + 1), currency)} a year" * (len(acting) > 1)
-        killed = (
-            f" {treatments:,} treatment{'s' * int(treatments > 1)} killed {_roughly(acting['killed'].sum())} larvae."
-        )
-        yield f"Control cost {money(spent, currency)} in {_span(acting)}{yearly}." + killed * bool(treatments)
-        parts = {words: acting[f"spent_{method}"].sum() for method, words in METHODS.items()}
-        if len(used := [f"{part / spent:.0%} on {words}" for words, part in parts.items() if part]) > 1:
-            yield f"It spent {listed(used)}."
+        yield f"Control cost {money(spent, currency)} in {_span(acting['year'])}{yearly}."
+        if killed := acting["killed"].sum():
+            yield f"{treatments} killed {roughly(killed, DIGITS)} larvae."
 
 
-def _plan(lake: Parameters, annual_log: NDArray[Any]) -> Iterator[str]:
+def _plan(run: History) -> Iterator[str]:
+    lake = run.scenario
     if not lake.today.on or lake.steps < lake.calendar.treatment_week:
         return
-    plan = next_year_of(lake, annual_log).query("funded != 'no'")
-    names = [
-        name + " (in part)" * (funded != "yes") for name, funded in zip(plan["stream"], plan["funded"], strict=True)
-    ]
+    plan = next_year_of(lake, run.annual_log).query("funded != 'no'")
+    names = [row.stream + " (in part)" * (row.funded != "yes") for row in plan.itertuples()]
     treated = some_of(names, MOST_NAMED) if names else "no stream"
     yield f"Next year, {lake.calendar.first_year}, control treats {treated}."
-    if (annual_log[0]["rank"] > 0).any():
-        saved = annual_log[0]["purse"].sum()
-        left = f" {money(saved, lake.streams.currency)} is left for the year after." if saved >= 1 else ""
-        yield f"That order rests on a simulated survey, whose errors differ from seed to seed.{left}"
-
-
-def _cautions(lake: Parameters, books: Books, adults: NDArray[Any]) -> Iterator[str]:
-    if lake.scale == 1:  # every animal is there, so its scatter is the real lake's
-        return
-    lampreys, runs = books["males"] + books["females"] + books["larvae"], runs_by_generation(lake, adults)
-    if lampreys.any() and not lampreys[-1]:
-        yield (
-            f"The last agent stood for {lake.scale:,} lampreys, so a real lake would keep some for longer, or for "
-            "good. The cohort engine counts real animals."
-        )
-    elif lampreys[-1] and (smallest := runs.min(initial=np.inf)) < FEWEST_AGENTS * lake.scale:
-        yield (
-            f"The spawning run falls to {number(smallest / lake.scale, 2)} agents of {lake.scale:,} animals each, so "
-            f"its size is likely too low, and its share of males unreliable. Set streams.scale to "
-            f"{scale_for_run(max(smallest, lake.scale))} or less."
-        )
-    yield from cautions_on_scale(lake)
-    if lake.traits:
-        yield (
-            f"Genes drift as among the agents, each of which stands for {lake.scale:,} animals, so drift is "
-            "overstated, and a rare allele is lost too easily. A smaller streams.scale lessens that."
-        )
+    if (run.annual_log[0]["rank"] > 0).any():
+        yield "That order rests on a simulated survey, whose errors differ from seed to seed."
 
 
 def cautions_on_scale(lake: Parameters) -> Iterator[str]:
-    small = [
-        name for name, size in zip(lake.streams.names, lake.streams.capacities, strict=True) if 0 < size < lake.scale
-    ]
-    if small:
-        names = ", ".join(small[:4]) + f" and {len(small) - 4} more" * (len(small) > 4)
+    streams = zip(lake.streams.names, lake.streams.capacities, strict=True)
+    if small := [name for name, size in streams if 0 < size < lake.scale]:
         yield (
-            f"One agent stands for {lake.scale:,} animals, more than the larvae of {names}. Such streams share their "
-            "cells, and so their larvae and their kills, by their size. A smaller streams.scale parts them."
+            f"One agent stands for {lake.scale:,} animals, more than the larvae of {some_of(small, MOST_NAMED)}. "
+            "Such streams share their larvae and their kills by their size. A smaller streams.scale parts them."
         )

@@ -1,5 +1,6 @@
 """What the ledger shows of a species or a sex that a run has lost: its gains and losses during its last decline."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -10,25 +11,26 @@ from aggregate.indicators import species_columns
 from ca.books import flows_of, populations_of
 from ca.parameters import Parameters
 from lamprey.report.curves import spoken
-from lamprey.words import capitalised, listed, number
+from lamprey.words import capitalised, counted, listed, number
 
 Books = Mapping[str, NDArray[Any]]
 When = Callable[[int], str]
 """Writes a step as "at step 120" or "in 1985"."""
 
 CAUSES = {
-    "died": "died naturally",
-    "eaten": "were eaten",
-    "eaten_by_lamprey": "were eaten by lampreys",
-    "starved": "starved",
-    "spawned": "died after spawning",
-    "sickened": "were killed by parasites",
-    "died_with_host": "died with their hosts",
-    "poisoned": "were killed by lampricide",
-    "trapped": "were trapped",
-    "fished": "were fished",
+    "died": "natural death",
+    "larvae_died": "natural death as larvae",
+    "eaten": "predators",
+    "eaten_by_lamprey": "lampreys",
+    "starved": "starvation",
+    "spawned": "death after spawning",
+    "sickened": "parasites",
+    "died_with_host": "the death of hosts",
+    "poisoned": "lampricide",
+    "trapped": "traps",
+    "fished": "fishing",
 }
-"""Any other cause in the ledger names a hunter, or a user's rule."""
+"""By a line of the ledger, or by its cause. Any other names a hunter, or a user's rule."""
 
 
 def species_of(scenario: Parameters) -> dict[str, list[str]]:
@@ -70,48 +72,27 @@ def _last_decline(scenario: Parameters, books: Books, name: str, sizes: NDArray[
     end = int(np.flatnonzero(sizes)[-1]) + 1
     start = int(np.flatnonzero(sizes[:end] >= sizes[:end].mean())[-1])
     totals = {flow.name: int(books[flow.name][start + 1 : end + 1].sum()) for flow in flows_of(scenario)}
-    dead: dict[str, int] = {}
-    populations = species_of(scenario).get(name, [name])
+    causes = CAUSES | {f"eaten_by_{eater}": f"the {spoken(eater)}" for eater in scenario.web}
+    populations, gained, lost = species_of(scenario).get(name, [name]), 0, Counter[str]()
     for flow in flows_of(scenario):
-        if flow.population in populations and flow.sign < 0 and flow.name != "larvae_metamorphosed":
-            stage = (
-                "larvae " if flow.population == "larvae" else "adults " * (name == "lampreys" and scenario.larvae.on)
-            )
-            words = stage + _how_they_died(scenario, flow.cause)
-            dead[words] = dead.get(words, 0) + totals[flow.name]
-    causes = [_so_many(dead[words], words) for words in sorted(dead, key=lambda words: -dead[words]) if dead[words]]
+        stays_within = name == "lampreys" and flow.cause == "metamorphosed"
+        if flow.population not in populations or stays_within:
+            continue
+        if flow.sign > 0:
+            gained += totals[flow.name]
+        elif flow.sign < 0:
+            lost[causes.get(flow.name) or causes.get(flow.cause, f"the rule {flow.cause}")] += totals[flow.name]
+    losses = [f"{number(count)} to {cause}" for cause, count in lost.most_common() if count]
     return (
         f"The {spoken(name)} numbered {number(sizes[start])} {when(start)}. "
-        f"From then until they were gone, {_gains(name, totals)}, while {listed(causes)}."
+        f"From then on they gained {number(gained)}, and lost {listed(losses)}.{_recruits(name, totals)}"
     )
 
 
-def _how_they_died(scenario: Parameters, cause: str) -> str:
-    eaters = {f"eaten_by_{name}": f"were eaten by the {spoken(name)}" for name in scenario.web}
-    return (CAUSES | eaters).get(cause, f"were killed by the rule {cause}")
-
-
-def _gains(name: str, totals: Mapping[str, int]) -> str:
-    """Give the recruits of both sexes, also for one of them, since a skewed ratio is what ends a sex."""
-
-    def by_sex(males: str, females: str) -> str:
-        return f"{_so_many(totals[males], 'males')} and {_so_many(totals[females], 'females')}"
-
-    if f"{name}_born_male" in totals:
-        return f"{by_sex(f'{name}_born_male', f'{name}_born_female')} were born"
-    if name not in ("lampreys", "males", "females"):
-        return _so_many(totals[f"{name}_born"], "were born")
-    if "males_born" in totals:
-        return f"{by_sex('males_born', 'females_born')} were born"
-    recruits = f"{by_sex('males_metamorphosed', 'females_metamorphosed')} reached adulthood"
-    return f"{_so_many(totals['larvae_hatched'], 'larvae hatched')}, {recruits}" if name == "lampreys" else recruits
-
-
-def _so_many(count: int, words: str) -> str:
-    """Put a count before a plural noun or verb: "no males", "none were born", "1 larva was killed"."""
-    if count == 1:
-        singular = {"males": "male", "females": "female", "larvae": "larva", "adults": "adult", "were": "was"}
-        singular |= {"their": "its", "hosts": "host"}
-        return "1 " + " ".join(singular.get(word, word) for word in words.split())
-    nobody = "none" if words.startswith("were") else "no"
-    return f"{number(count) if count else nobody} {words}"
+def _recruits(name: str, totals: Mapping[str, int]) -> str:
+    """Give the sexes of the recruits, since a skewed ratio is what ends a sex."""
+    lines = [f"{name}_born_male", f"{name}_born_female"]
+    if name in ("lampreys", "males", "females"):
+        lines = [f"{sex}_{'born' if 'males_born' in totals else 'metamorphosed'}" for sex in ("males", "females")]
+    males, females = (totals.get(line, 0) for line in lines)
+    return f" The recruits were {counted(males, 'male')} and {counted(females, 'female')}." * bool(males + females)

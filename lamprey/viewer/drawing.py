@@ -16,15 +16,14 @@ from numpy.typing import ArrayLike
 from PIL import Image
 from PIL.ImageColor import getrgb
 
-from lamprey.report.curves import Chart, Curve, History, ratio_scale, trait_charts
-from lamprey.report.figures import Palette
-from lamprey.report.grid import ASHORE, Pixels, Zoom, colours_of
-from lamprey.report.lake import LakeMap, lake_colours
+from lamprey.report.curves import Chart, Curve, History, highest_of, ratio_scale, trait_charts
+from lamprey.report.figures import Palette, tick_label
+from lamprey.report.grid import ASHORE, Painter, Zoom, colours_of
 from lamprey.scenarios.scenario import Scenario
 from lamprey.viewer.live import Moment
 from lamprey.words import number
 
-LATTICE_SIZE, LAKE_SIZE = 500, 520
+LAYER_SIZE = 500
 POINTS_PER_CHART, CHARTS_HEIGHT, LOWEST_CHART = 220, 400, 120
 TALLER = 1.3
 """A chart by ratios has three powers of ten to show."""
@@ -36,24 +35,16 @@ def layers_of(scenario: Scenario) -> list[str]:
     return [*scenario.system.view.legends, *(["plankton"] if scenario.has_plankton_stock else [])]
 
 
-def layer_image(moment: Moment, layer: str, palette: Palette, parasites: bool = True) -> str:
+def layer_image(moment: Moment, painter: Painter, layer: str, palette: Palette, parasites: bool) -> str:
     """Return a layer as the address of a PNG."""
-    zoom, snapshot = Zoom.fitting(moment.scenario, LATTICE_SIZE), moment.snapshot
-    if layer == "plankton" and moment.plankton is not None:
+    snapshot = moment.snapshot
+    if layer == "plankton" and moment.plankton is not None and isinstance(painter, Zoom):
         shades = np.where(snapshot.water == ASHORE, 255, moment.plankton.clip(0, 1) * 254)
-        pixels = shades[:: zoom.every, :: zoom.every].astype(np.uint8)
+        pixels = shades[:: painter.every, :: painter.every].astype(np.uint8)
         colours = np.vstack([PLANKTON_COLOURS, getrgb(palette["land"])]).astype(np.uint8)
     else:
-        pixels = zoom.paint(snapshot._replace(infected=snapshot.infected & parasites), layer)
+        pixels = painter.paint(snapshot._replace(infected=snapshot.infected & parasites), layer, moment.run.annual_log)
         colours = colours_of(palette)
-    return _address(pixels, colours)
-
-
-def lake_image(moment: Moment, lake_map: LakeMap, palette: Palette) -> str:
-    return _address(lake_map.paint(moment.snapshot, moment.run.annual_log), lake_colours(palette))
-
-
-def _address(pixels: Pixels, colours: Pixels) -> str:
     image, file = Image.fromarray(pixels), BytesIO()
     image.putpalette(colours.tobytes())
     image.save(file, "png", compress_level=1)
@@ -89,9 +80,9 @@ def charts_html(moment: Moment, equations: History | None, palette: Palette) -> 
 def _chart_html(moment: Moment, chart: Chart, solved: Mapping[str, Curve], last: int, height: int) -> str:
     lines = [(curve, "limit" if curve.style != "-" else "run") for curve in chart.curves]
     lines += [(solved[curve.label], "mean-field") for curve, kind in lines if kind == "run" and curve.label in solved]
-    highest = max(np.nanmax(curve.values, initial=0) for curve, _ in lines) or 1
+    highest = highest_of([curve for curve, _ in lines]) or 1
     scale: Transform
-    if chart.by_ratios:
+    if chart.scale == "ratios":
         options, levels = ratio_scale(highest)
         scale, top, height = SymmetricalLogTransform(10, **options), highest * 1.2, round(height * TALLER)
     else:
@@ -116,7 +107,7 @@ def _chart_html(moment: Moment, chart: Chart, solved: Mapping[str, Curve], last:
         keys=[(one.label, one.colour, "" if isnan(one.latest) else number(one.latest)) for one in chart.curves],
         lines=[(curve.colour, kind, points(curve)) for curve, kind in lines],
         columns=[(width * step / last, name) for step, name in ticks.items()],
-        rows=zip(heights(levels), map(system.view.count_label, levels), strict=True),
+        rows=zip(heights(levels), map(tick_label, levels), strict=True),
         changes=[width * step / last for step in moment.values_from if step],
     )
 

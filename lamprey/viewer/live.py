@@ -63,6 +63,8 @@ class LiveRun:
     """The page's buttons and its player use it from different threads, so each method takes the `lock`."""
 
     def __init__(self, scenario: Scenario) -> None:
+        if scenario.streams.new_habitat:
+            raise InputError("streams.new_habitat needs the cohort engine, which has no map to view. Use lamprey run.")
         self.asked = scenario.model_copy(update={"engine": None})  # the cohorts have no lattice to show
         """The values as they now stand. The `scenario` that runs also has a lake's scale."""
         self.engine_name, self.lock = engine_for(self.asked).name, RLock()

@@ -12,15 +12,14 @@ import solara
 from solara.util import CancelledError
 
 from lamprey.report.curves import History
-from lamprey.report.figures import PALETTES, Palette
-from lamprey.report.lake import LakeMap
+from lamprey.report.figures import PALETTES
 from lamprey.scenarios.scenario import Scenario
 from lamprey.tables.cells import COMMA, POINT, readings
 from lamprey.validation.validating import mean_field
 from lamprey.viewer.controller import Controller, Memory
 from lamprey.viewer.controls import Control, acting
-from lamprey.viewer.drawing import LAKE_SIZE, charts_html, lake_image, layer_image, layers_of, legend_html
-from lamprey.viewer.live import Moment, Past, restarts
+from lamprey.viewer.drawing import LAYER_SIZE, charts_html, layer_image, layers_of, legend_html
+from lamprey.viewer.live import Past, restarts
 from lamprey.words import number
 
 SECONDS_FOR_A_SLIDER_TO_REST = 0.3
@@ -207,30 +206,26 @@ def Pictures(controller: Controller, hidden: frozenset[str], solved: Solved | No
     scenario = moment.scenario
     equations = solved.run if solved and solved.scenario == scenario else None
     charts = [solara.HTML(unsafe_innerHTML=chart) for chart in charts_html(moment, equations, colours)]
-    if "lake" in layers_of(scenario):
-        beside, below = (solara.Div(charts[:CHARTS_BESIDE_A_LAKE]), charts[CHARTS_BESIDE_A_LAKE:])
-        solara.Div([Map(controller, colours), beside], classes=["panels", "lake"])
-        solara.Div(below, classes=["panels", "traits"])
-        return
-    layers = [
-        _layer(moment, layer, colours, parasites="parasites" not in hidden)
-        for layer in layers_of(moment.scenario)
-        if layer not in hidden
-    ]
-    if len(charts) == 1:
+    programmes = [programme.on for programme in scenario.control.values()]
+    painted = [scenario.grid, scenario.streams, scenario.calendar, scenario.competitor.on, programmes]
+    painter = solara.use_memo(lambda: scenario.system.view.painter(LAYER_SIZE), painted)  # a lake's is slow to make
+
+    def picture(layer: str) -> Any:
+        source = layer_image(moment, painter, layer, colours, parasites="parasites" not in hidden)
+        image = solara.v.Html(tag="img", attributes={"src": source, "alt": layer})
+        return solara.Div(
+            [image, solara.HTML(unsafe_innerHTML=legend_html(scenario, layer, colours))], classes=["layer"]
+        )
+
+    layers = [picture(layer) for layer in layers_of(scenario) if layer not in hidden]
+    if scenario.is_lake:
+        solara.Div([*layers, solara.Div(charts[:CHARTS_BESIDE_A_LAKE])], classes=["panels", "lake"])
+        solara.Div(charts[CHARTS_BESIDE_A_LAKE:], classes=["panels", "traits"])
+    elif len(charts) == 1:
         solara.Div(layers + charts, classes=["panels"])
     else:
         solara.Div(layers, classes=["panels", "many"])
         solara.Div(charts, classes=["panels"])
-
-
-@solara.component
-def Map(controller: Controller, colours: Palette) -> None:
-    moment = controller.moment.value
-    lake = moment.scenario
-    shown = [lake.streams, lake.calendar, lake.competitor.on, [programme.on for programme in lake.control.values()]]
-    lake_map = solara.use_memo(lambda: LakeMap(lake, LAKE_SIZE), shown)
-    solara.v.Html(tag="img", class_="map", attributes={"src": lake_image(moment, lake_map, colours), "alt": "lake"})
 
 
 def _number_in(text: str) -> float | str:
@@ -249,9 +244,3 @@ def _typed(value: Any) -> str:
 def _leads(scenario: Scenario, header: str) -> bool:
     """A user's rules and species, and a lake's programmes, come first."""
     return header.startswith(("rule ", "species.")) or header.removeprefix("control.") in scenario.stream_programmes
-
-
-def _layer(moment: Moment, layer: str, colours: Palette, *, parasites: bool) -> Any:
-    image = solara.v.Html(tag="img", attributes={"src": layer_image(moment, layer, colours, parasites), "alt": layer})
-    legend = solara.HTML(unsafe_innerHTML=legend_html(moment.scenario, layer, colours))
-    return solara.Div([image, legend], classes=["layer"])

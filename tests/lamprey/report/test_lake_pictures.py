@@ -7,7 +7,9 @@ from ca.lake.blocks import block_map_of
 from ca.parameters.lake import Calendar
 from lamprey.report.animation import AnimationOptions
 from lamprey.report.curves import YearAxis
-from lamprey.report.lake import SHADE, LakeMap, draw_streams, place_beside
+from lamprey.report.figures import PALETTES
+from lamprey.report.lake import draw_streams
+from lamprey.report.lake_map import SHADE, LakeMap, place_beside
 from lamprey.runs.animation import animate
 from tests.lakes import small_lake
 
@@ -23,7 +25,8 @@ def areas(result, shade, steps):
     """Count the pixels of a shade, less those of the key."""
     lake_map = LakeMap(result.scenario, 400)
     return [
-        (lake_map.paint(moment, result.annual_log)[:-44] == SHADE[shade]).sum() for moment in result.snapshots(steps)
+        (lake_map.paint(moment, "lake", result.annual_log)[:-44] == SHADE[shade]).sum()
+        for moment in result.snapshots(steps)
     ]
 
 
@@ -45,7 +48,7 @@ def test_a_stream_is_marked_on_its_side_of_the_lake():
     table += [{"name": "East", "larvae": 0, "latitude": 0, "longitude": 1}]
     result = lamprey.run(small_lake({"streams.table": table, "today.on": True}, years=0))
     assert np.diff(block_map_of(result.scenario).mouths[:, 1]) > 0
-    picture = LakeMap(result.scenario, 400).paint(result.final, result.annual_log)[:-44]
+    picture = LakeMap(result.scenario, 400).paint(result.final, "lake", result.annual_log)[:-44]
     assert np.nonzero(picture == SHADE["larvae"])[1].max() < picture.shape[1] / 4
 
 
@@ -64,6 +67,12 @@ def test_the_chart_of_streams_has_each_streams_larvae_and_treatments(treated):
     assert [label.get_text() for label in panel.get_yticklabels()][:2] == ["Big (14,000)", "Poor (6,000)"]
     assert np.allclose(panel.images[0].get_array()[1] * 6000, treated.streams.query("stream == 'Poor'")["larvae"])
     assert panel.lines[0].get_xydata().tolist() == [[1941, 0]]
+
+
+def test_a_target_on_the_index_is_drawn_in_adults():
+    result = lamprey.run(small_lake({"target.index": 100, "observation.index_factor": 3}, years=3))
+    (adults, *_) = result.scenario.system.view.charts(result.history, PALETTES["paper"])
+    assert {curve.label: curve.latest for curve in adults.curves}["target"] == 300
 
 
 def test_time_is_told_in_years_and_weeks(treated):
@@ -87,7 +96,7 @@ def test_odd_names_stay_text_in_a_lake_with_a_trait(tmp_path):
     page = result.report().html()
     assert "&lt;b&gt;七鳃鳗" in page
     assert "<b>" not in page
-    assert "Allele for tough" in [panel.get_title("left") for panel in result.figure().axes]
+    assert "allele for tough" in [line.get_label() for panel in result.figure().axes for line in panel.lines]
     result.animate(tmp_path / "a.gif", stride=52, size=50)
 
 

@@ -10,7 +10,7 @@ from lamprey.report.animation import AnimationOptions
 from lamprey.report.curves import outline
 from lamprey.report.figures import PALETTES
 from lamprey.report.grid import SHADES, Zoom
-from lamprey.runs.animation import animate, lay_out
+from lamprey.runs.animation import Stage, animate
 from tests.worlds import EVERY_RULE
 
 PAPER = PALETTES["paper"]
@@ -26,6 +26,10 @@ def run(width=7, height=3, steps=20, preset="classic", changes=None):
 def frames_of(path):
     with Image.open(path) as gif:
         return [np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(gif)]
+
+
+def stage_of(*results, size=None):
+    return Stage([result.history for result in results], [""] * len(results), PAPER, size)
 
 
 def coloured(cells):
@@ -58,19 +62,19 @@ def test_a_marked_cell_of_a_7_by_3_grid_lands_on_the_right_pixels(tmp_path):
 def test_each_frame_shows_its_step_of_each_run_and_a_shorter_run_waits(tmp_path):
     results = [run(steps=20), run(5, 9, steps=10)]
     animate(results, tmp_path / "a.gif", AnimationOptions(stride=5))
-    scenes = lay_out([result.scenario for result in results], None)
-    assert scenes[0].whole.left + scenes[0].whole.width <= scenes[1].whole.left
+    stage = stage_of(*results)
+    assert stage.places[0].right <= stage.places[1].left
     for step, frame in zip(range(0, 21, 5), frames_of(tmp_path / "a.gif"), strict=True):
-        for result, scene in zip(results, scenes, strict=True):
+        for result, scene, place in zip(results, stage.scenes, stage.places, strict=True):
             alone = lamprey.run(lamprey.load(result.scenario, {"steps": min(step, result.scenario.steps)}))
-            shown = frame[scene.layers["water"].pixels][:: scene.zoom.cell, :: scene.zoom.cell]
+            shown = frame[place.pixels][scene.layers["water"].pixels][:: scene.painter.cell, :: scene.painter.cell]
             assert np.array_equal(shown, coloured(alone.grid))
 
 
 def test_the_curves_grow_with_the_run(tmp_path):
     result = run(20, 20, steps=100)
     result.animate(tmp_path / "a.gif", stride=50)
-    chart = lay_out([result.scenario], None)[0].charts[0]
+    chart = stage_of(result).scenes[0].panels[0]
     charts = [frame[chart.pixels].astype(int) for frame in frames_of(tmp_path / "a.gif")]
     reach = [(np.ptp(pixels, axis=2) > 60).any(axis=0).mean() for pixels in charts]
     assert reach == pytest.approx([0, 0.5, 1], abs=0.02)
@@ -79,7 +83,7 @@ def test_the_curves_grow_with_the_run(tmp_path):
 def test_a_grid_larger_than_the_picture_is_sampled(tmp_path):
     result = run(2000, 2000, steps=1)
     result.animate(tmp_path / "a.gif", size=400)
-    water = lay_out([result.scenario], 400)[0].layers["water"]
+    water = stage_of(result, size=400).scenes[0].layers["water"]
     assert np.array_equal(frames_of(tmp_path / "a.gif")[-1][water.pixels], coloured(result.grid[::5, ::5]))
 
 
@@ -116,13 +120,13 @@ def test_an_animation_is_not_replaced_unasked_nor_left_half_written(tmp_path):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("steps", "changes", "extra_panels"),
-    [(0, {"name": "$\\frac{ 七鳃鳗 $" * 20, "larvae.start": 0}, set()), (60, EVERY_CONTROL, {"Control"})],
+    [(0, {"name": "$\\frac{ 七鳃鳗 $" * 20, "larvae.start": 0}, set()), (60, EVERY_CONTROL, {"In each step"})],
 )
 def test_the_smallest_life_cycle_draws_without_warnings(tmp_path, steps, changes, extra_panels):
     result = run(3, 3, steps, EVERY_RULE, changes)
     result.save(tmp_path, animation=AnimationOptions(stride=30))
-    panels = {"Populations", "Adult lampreys", "Male share", "Phase portrait", "Larval length at age"}
-    assert {panel.get_title("left") for panel in result.figure().axes} - {""} == panels | extra_panels
+    measures = {"Individuals", "Males (%)", "Adult lampreys", "Step", "Length (mm)"}
+    assert {panel.get_ylabel() for panel in result.figure().axes} == measures | extra_panels
 
 
 def test_a_long_series_keeps_its_crashes_when_thinned():

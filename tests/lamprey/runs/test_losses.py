@@ -18,6 +18,11 @@ def numbers_in(sentence):
     return [int(digits.replace(",", "")) for digits in re.findall(r"\d[\d,]*", sentence)]
 
 
+def balance_of(decline):
+    at_first, _, gained, *lost = numbers_in(decline.partition("The recruits")[0])
+    return at_first + gained - sum(lost)
+
+
 def test_few_founders_among_many_prey_bear_only_females_and_the_finding_says_so():
     result = lamprey.run(lamprey.load("classic", {"start": {"prey": 0.96, "males": 0.02, "females": 0.02}}))
     last_male, decline, *_ = result.finding()
@@ -25,29 +30,28 @@ def test_few_founders_among_many_prey_bear_only_females_and_the_finding_says_so(
     assert result.counts["males"][end - 1] > result.counts["males"][end:].max() == 0
     born = result.ledger.loc[start + 1 : end, ["males_born", "females_born"]].sum()
     assert born["males_born"] == 0
-    assert f"no males and {born['females_born']} females were born" in decline
+    assert f"recruits were 0 males and {born['females_born']} females" in decline
     assert decline in result.report(pictures=False).html()
 
 
 @pytest.mark.parametrize(
     ("settings", "species", "cause"),
     [
-        ({"prey.death": 0.5}, "prey", "died naturally"),
+        ({"prey.death": 0.5}, "prey", "natural death"),
         (
             {"prey": {"breed": 0.01, "death": 0}, "start": {"prey": 0.1, "males": 0.4}, "adults.host_survival": 0},
             "prey",
-            "were eaten",
+            "predators",
         ),
-        ({"parasites": {"harm": 1, "spread": 0.05}}, "parasites", "died with their hosts"),
-        ({"competitor": {"hunger": 1, "starve": 0.9}}, "competitors", "starved"),
+        ({"parasites": {"harm": 1, "spread": 0.05}}, "parasites", "the death of hosts"),
+        ({"competitor": {"hunger": 1, "starve": 0.9}}, "competitors", "starvation"),
     ],
 )
 def test_the_chief_cause_comes_first_and_the_numbers_balance(settings, species, cause):
     finding = finding_of("ecosystem", settings)
     (decline,) = (sentence for sentence in finding if sentence.startswith(f"The {species} numbered"))
-    gained, lost = (numbers_in(part) for part in decline.split(", while "))
-    assert re.search(rf"while [\d,]+ {cause}", decline)
-    assert gained[0] + sum(gained[2:]) == sum(lost)
+    assert re.search(rf"lost [\d,]+ to {cause}", decline)
+    assert balance_of(decline) == 0
 
 
 def test_larvae_that_transform_are_not_counted_among_the_dead():
@@ -56,18 +60,16 @@ def test_larvae_that_transform_are_not_counted_among_the_dead():
         "control.fishing": {"every": 1, "strength": 0.5},
     }
     (decline,) = (each for each in finding_of("ecosystem", doomed | {"steps": 120}) if "lampreys numbered" in each)
-    before, after = decline.split(", while ")
-    hatched = sum(map(int, re.findall(r"(\d+) larvae? hatched", before)))
-    assert numbers_in(before)[0] + hatched == sum(numbers_in(after))
-    assert "adults were fished" in after
-    assert "larvae were killed by lampricide" in after
+    assert balance_of(decline) == 0
+    assert "to fishing" in decline
+    assert "to lampricide" in decline
 
 
 def test_a_lake_gives_the_year_and_a_rules_victims():
     plague = {f"change.{who}": {"key": f"{who}.death", "value": 0.5, "first": 5} for who in ("larvae", "lamprey")}
     finding = " ".join(lamprey.run(small_lake(plague | {"today.on": True}, years=1, rules=[birds], scale=10)).finding())
     assert "Lampreys died out in 1940." in finding
-    assert "killed by the rule birds" in finding
+    assert "to the rule birds" in finding
 
 
 def test_absence_is_told_from_extinction_and_nothing_is_said_of_those_that_last():

@@ -12,8 +12,7 @@ import lamprey
 from ca.parameters.species import MOST_SPECIES
 from ca.snapshot import water_codes
 from lamprey.report.figures import PALETTES, population_colours, species_shades
-from lamprey.report.grid import grid_legends
-from lamprey.runs.animation import lay_out
+from lamprey.runs.animation import Scene
 from lamprey.viewer.controls import controls_of
 from lamprey.viewer.drawing import charts_html, legend_html
 from lamprey.viewer.live import LiveRun
@@ -32,11 +31,13 @@ def result():
 @pytest.mark.parametrize("palette", PALETTES)
 def test_the_animation_paints_each_species_in_the_colour_of_its_legend(palette, tmp_path):
     run = lamprey.run(FULL)
-    run.animate(tmp_path / "web.gif", palette=palette)
-    (scene,), water = lay_out([FULL], None), next(run.snapshots([0])).water
+    run.animate(tmp_path / "web.gif", palette=palette, size=300)
+    scene, water = Scene(run.history, PALETTES[palette], 300, alone=True), next(run.snapshots([0])).water
     with Image.open(tmp_path / "web.gif") as gif:
-        corners = np.asarray(gif.convert("RGB"))[scene.layers["water"].pixels][:: scene.zoom.cell, :: scene.zoom.cell]
-    legend = {name: getrgb(PALETTES[palette][shade]) for shade, name in grid_legends(FULL)["water"].items()}
+        corners = np.asarray(gif.convert("RGB"))[scene.layers["water"].pixels][
+            :: scene.painter.cell, :: scene.painter.cell
+        ]
+    legend = {name: getrgb(PALETTES[palette][shade]) for shade, name in scene.view.legends["water"].items()}
     for name in FULL.web:
         assert set(map(tuple, corners[water == water_codes(FULL).index(name)])) == {legend[name]}
     assert min(np.linalg.norm(np.subtract(*pair)) for pair in combinations(legend.values(), 2)) > 35
@@ -52,7 +53,7 @@ def test_a_loss_is_explained_under_the_users_own_name(result):
     said, eaten = " ".join(result.finding()), result.ledger["Yellow_Perch_eaten_by_otter"].sum()
     assert eaten and not result.counts["Yellow_Perch"].iloc[-1]
     assert "Yellow Perch died out at step" in said
-    assert "were eaten by the otter" in said
+    assert "to the otter" in said
 
 
 def test_indicators_count_them_also_in_counts_that_were_saved(result, tmp_path):

@@ -142,11 +142,12 @@ def test_a_report_shows_its_pictures_with_no_network(browser, tmp_path):
     with opened(browser, alone.as_uri()) as page:
         expect(page.locator("h1")).to_contain_text(MARKUP)
         expect(page.locator(".finding")).to_contain_text(result.finding()[0])
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True, True]
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True]
         expect(page.locator("figcaption").first).to_contain_text("Each cell of the water")
         page.set_viewport_size({"width": 380, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
-        assert page.evaluate("document.images[1].width") >= 720  # so that a point of its type is a pixel
+        widths = page.evaluate("[...document.querySelectorAll('img, .film div')].map(each => each.clientWidth)")
+        assert widths == [380] * 3  # the figure, and each half of the GIF, from edge to edge
 
 
 def test_a_port_in_use_is_explained(cli):
