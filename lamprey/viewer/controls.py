@@ -13,7 +13,7 @@ from lamprey.scenarios.scenario import Scenario
 HEADROOM = 4
 """A slider reaches at least this many times its starting value, if the parameter's range allows."""
 NOTCHES = 200
-NOT_OFFERED = ("name", "seed", "method", "draw_references", "before_history")
+NOT_OFFERED = ("name", "seed", "engine", "method", "draw_references", "before_history")
 
 
 @dataclass(frozen=True)
