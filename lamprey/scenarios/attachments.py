@@ -3,18 +3,12 @@
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import Calendar
-from lamprey.notes import warn
-
-if TYPE_CHECKING:
-    from lamprey.tables.streams import KnownStreams
 
 PLACES = (("streams", "shore"), ("streams", "table"), ("control", "treatments"), ("change", "table"))
 """In the order in which they are read, since each is checked against the one before it."""
@@ -42,26 +36,51 @@ def located(layer: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def with_attachments(document: Mapping[str, Any]) -> dict[str, Any]:
     """Replace each path, or DataFrame, by its rows."""
     document = _copied(document)
-    streams, has_streams = None, True
+    files = []
     for header, section, key in _attachments(document):
         is_table = key != "shore" and not header.startswith("change")
         reading = {name: section.pop(name) for name in READING if is_table and name in section}
         if isinstance(section[key], Path) or hasattr(section[key], "columns"):
-            from lamprey.tables.table import fail  # only a scenario with tables waits for pandas
-
-            is_streams = (header, key) == ("streams", "table")
-            try:
-                section[key] = _read(header, section, key, _checked(header, reading), document, streams)
-            except InputError as error:
-                fail(str(error))
-                section[key], has_streams = (), has_streams and not is_streams
-            if is_streams and has_streams:
-                streams, section[key] = section[key], section[key].rows
+            files.append((header, section, key, reading))
         elif reading:
             raise InputError(f"{header}.{min(reading)} says how to read a file, but {header}.{key} names none.")
-    if not has_streams:
-        raise NoStreamsError(str(document["streams"].get("lake", "")))
+    if files:
+        _read(files, document)
     return document
+
+
+def _read(files: list[tuple[str, dict[str, Any], str, dict[str, Any]]], document: Mapping[str, Any]) -> None:
+    # Only a scenario with files waits for pandas.
+    from lamprey.tables.lake_files import TableFile
+    from lamprey.tables.observations import read_course
+    from lamprey.tables.streams import KnownStreams, read_streams
+    from lamprey.tables.table import fail
+    from lamprey.tables.treatments import read_treatments
+
+    lake = document["streams"] if isinstance(document.get("streams"), Mapping) else {}
+    chosen, run, has_streams = str(lake.get("lake", "")), _years_of(document), True
+    rows = lake["table"] if isinstance(lake.get("table"), list | tuple) else ()
+    streams = KnownStreams([row for row in rows if isinstance(row, Mapping) and "name" in row])
+    for header, section, key, reading in files:
+        source, section[key] = section[key], ()
+        try:
+            file = TableFile(source, **_checked(header, reading), section=header)
+            if key == "shore":
+                from lamprey.scenarios.shores import read_shore
+
+                section[key] = read_shore(source, chosen)
+            elif key == "treatments":
+                section[key] = read_treatments(file, streams, run if section.get("on", True) else None, chosen)
+            elif section is lake:
+                streams = read_streams(file, lake.get("shore", ()), chosen)
+                section[key] = streams.rows
+            else:
+                section[key] = read_course(source, str(section.get("key", "")), run or range(0))
+        except InputError as error:
+            fail(str(error))
+            has_streams &= (header, key) != ("streams", "table")
+    if not has_streams:
+        raise NoStreamsError(chosen)
 
 
 def _checked(header: str, reading: dict[str, Any]) -> dict[str, Any]:
@@ -73,63 +92,6 @@ def _checked(header: str, reading: dict[str, Any]) -> dict[str, Any]:
     ignored = reading.get("ignore", ())
     texts = {name: str(value) for name, value in reading.items() if name not in forms}
     return reading | texts | {"ignore": [ignored] if isinstance(ignored, str) else list(map(str, ignored))}
-
-
-def _read(
-    header: str,
-    section: Mapping[str, Any],
-    key: str,
-    reading: dict[str, Any],
-    document: Mapping[str, Any],
-    streams: "KnownStreams | None",
-) -> Any:
-    """`streams` are given if they were read from a file just before."""
-    from lamprey.tables.lake_files import TableFile
-    from lamprey.tables.streams import KnownStreams, read_streams
-    from lamprey.tables.treatments import read_treatments
-
-    lake, run = document.get("streams"), _years_of(document)
-    chosen = str(lake.get("lake", "")) if isinstance(lake, Mapping) else ""
-    file = TableFile(section[key], **reading, section=header)
-    if key == "shore":
-        from lamprey.scenarios.shores import read_shore
-
-        return read_shore(section[key], chosen)
-    if section is lake:
-        return read_streams(file, section.get("shore", ()), chosen)
-    if key == "table":
-        return _read_course(section[key], str(section.get("key", "")), run or range(0))
-    rows = lake.get("table", ()) if isinstance(lake, Mapping) else ()
-    streams = streams or KnownStreams([row for row in rows if isinstance(row, Mapping) and "name" in row])
-    return read_treatments(file, streams, run if section.get("on", True) else None, chosen)
-
-
-def _read_course(source: Any, key: str, run: range) -> list[tuple[int, float]]:
-    """Return the values that a key takes, each with the step from which it holds. A year stands for its start."""
-    from lamprey.tables.headings import is_percent
-    from lamprey.tables.reading import open_table, row_numbers
-    from lamprey.tables.times import read_times
-
-    table = open_table(source)
-    time = table.match("step") or table.match("year", "date") or table.match("week") or table.find("step or year")
-    others = [column for column in table.columns if column not in (time, *row_numbers(table))]
-    named = table.match("value", key, key.rpartition(".")[2])
-    value = named or (others[0] if len(others) == 1 else table.find("value"))
-    steps, values = read_times(table, time).values, table.amounts(value)
-    if is_percent(f"{value} {table.unit(value)}") and "%" not in "".join(table.texts(value)):
-        values = values / 100
-    if time not in table.named("step", "week"):
-        too_late = (steps >= run.stop) & (steps == np.nanmin(steps))
-        table.refuse(time, too_late, f"is after the run, which starts in {run.start}: set calendar.first_year.")
-        steps = np.floor((steps - run.start) * STEPS_PER_YEAR + 1e-6) + 1
-    table.refuse(time, ~(steps % 1 == 0), "is not a whole step or a year.")
-    table.refuse(time, np.diff(steps, prepend=-np.inf) <= 0, "is not later than the row above it.")
-    table.refuse(value, np.isnan(values), "has no value. Leave the row out, and the one above it holds on.")
-    if unused := [column for column in others if column != value]:
-        table.note(f"Did not use the column{'s' * (len(unused) > 1)} {', '.join(unused)}.")
-    for note in table.notes:
-        warn(f"{table.source}: {note}")
-    return list(zip(steps.astype(int).tolist(), values.tolist(), strict=True))
 
 
 def _copied(document: Mapping[str, Any]) -> dict[str, Any]:

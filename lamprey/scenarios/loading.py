@@ -20,13 +20,13 @@ from ca.parameters.whole import BY_STREAM, ON_GRID, sections
 from ca.user_rules.rule import Rule
 from lamprey.arguments import StrPath
 from lamprey.notes import LOG, Note, recorded, warn
-from lamprey.scenarios.agents import by_species, with_agents
+from lamprey.scenarios.agents import AgentCode, by_species, with_agents
 from lamprey.scenarios.attachments import located, with_attachments
 from lamprey.scenarios.migration import FORMAT, in_current_format
 from lamprey.scenarios.remarks import remarks_on
 from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent, with_rules
 from lamprey.scenarios.scenario import SIZE_KEYS, Scenario, Unsaid, section_at
-from lamprey.scenarios.uncertain import OTHERS, TABLE, entries_of, ranges_after
+from lamprey.scenarios.uncertain import OTHERS, TABLE, entries_of, limits_in_words, ranges_after
 from lamprey.scenarios.usual_control import (
     DECISIONS,
     PRESET,
@@ -80,10 +80,12 @@ def load(
         >>> scenario.grid.width, scenario.grid.height
         (200, 50)
     """
-    if isinstance(source, Scenario) and not (overrides or rules or agents):
+    own = defined_by(rules)
+    code, classes = gathered(own), by_species(filter(is_agent, own)) | by_species(agents)
+    if isinstance(source, Scenario) and not (overrides or code or classes):
         return source
     with recorded() as notes:
-        scenario, chosen = _built(source, overrides, rules, agents)
+        scenario, chosen = _built(source, overrides or {}, code, classes)
         for note in remarks_on(scenario, chosen):
             warn(note)
     _describe_map(scenario, chosen)
@@ -94,22 +96,17 @@ def load(
 
 
 def _built(
-    source: Source, overrides: Mapping[str, object] | None, rules: Rules, agents: Iterable[type]
+    source: Source, overrides: Mapping[str, object], code: dict[str, Rule], classes: dict[str, AgentCode]
 ) -> tuple[Scenario, list[str]]:
     """Return the scenario, and the keys that its user chose."""
-    chosen: list[str] = []
-    own = defined_by(rules)
-    code, classes = gathered(own), by_species(filter(is_agent, own)) | by_species(agents)
     if isinstance(source, Scenario):
-        if not (overrides or code or classes):
-            return source, chosen
-        where, document, unsaid = source.name, source.document(), source.unsaid_control
+        where, document, chosen, unsaid = source.name, source.document(), list[str](), source.unsaid_control
         code = {name: rule.code for name, rule in source.rules.items() if rule.code} | code
         classes = {str(species): each.code for species, each in source.agents.items() if each.code} | classes
     else:
         where, (document, chosen, unsaid) = str(source), _read(_find(source))
     changes: dict[str, Any] = {}
-    for key, value in (overrides or {}).items():
+    for key, value in overrides.items():
         *sections, last = [TABLE, OTHERS] if key == TABLE and value is False else str(key).split(".")
         change = {last: value}
         for section in reversed(sections):
@@ -153,11 +150,10 @@ def _find(source: StrPath) -> Path:
     if (path / "scenario.toml").is_file():
         return path / "scenario.toml"
     if (path / "streams.csv").is_file():
+        keys = {"streams.table": path / "streams.csv", "control.lampricide.treatments": path / "treatments.csv"}
+        flags = " ".join(f"--set {key}={file}" for key, file in keys.items() if file.is_file())
         raise InputError(
-            f"{path} holds a lake's tables, but no scenario.toml. Name the tables in a scenario, or start with: "
-            f"lake --set streams.table={path / 'streams.csv'}"
-            + f" --set control.lampricide.treatments={path / 'treatments.csv'}"
-            * (path / "treatments.csv").is_file()
+            f"{path} holds a lake's tables, but no scenario.toml. Name them in a scenario, or start with: lake {flags}"
         )
     if not path.suffix and len(path.parts) == 1 and not path.exists():
         raise InputError(f"there is no file '{source}', and it is an {unknown_name('preset', str(source), presets())}")
@@ -305,12 +301,11 @@ def _open_to(lake: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 def _with_mapped_streams(lake: Mapping[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """A map that comes without a table gives the streams, which share the larvae of those that they replace."""
-    drawn, replaced = _section(changes, "habitat").get("map"), _section(lake, "streams").get("table")
-    if "table" in _section(changes, "streams") or not (
-        isinstance(replaced, list | tuple) and isinstance(drawn, list | tuple)
-    ):
+    drawn, replaced = _section(changes, "habitat").get("map"), _section(lake, "streams").get("table", "")
+    is_inherited = isinstance(replaced, list | tuple) and "table" not in _section(changes, "streams")
+    if not (is_inherited and drawn and isinstance(drawn, list | tuple)):
         return changes
-    if not all(isinstance(row, str) and len(row) == len(drawn[0]) for row in drawn) or not drawn:
+    if not all(isinstance(row, str) and len(row) == len(drawn[0]) for row in drawn):
         return changes  # which the scenario then refuses
     from lamprey.scenarios.maps import streams_of_map
 
@@ -369,9 +364,7 @@ def _allowed(field: FieldInfo, note: Declaration) -> str:
         is_pair = tuple[int, int] in get_args(field.annotation)
         return f"a pair of whole numbers ({note.meaning})" if is_pair else note.meaning
     number = "a number" if float in (field.annotation, *get_args(field.annotation)) else "a whole number"
-    if note.low == -math.inf:
-        return number
-    return f"{number} from {note.low:,} " + ("up" if note.high is None else f"to {note.high:,}")
+    return number if note.low == -math.inf else f"{number} {limits_in_words(note)}"
 
 
 def _shown(value: object) -> str:

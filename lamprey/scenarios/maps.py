@@ -1,9 +1,9 @@
 """Habitat maps from tables, GIS rasters and pictures."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, count, islice
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +13,20 @@ from numpy.typing import NDArray
 from ca.errors import InputError
 from ca.parameters.declaring import MOST_CELLS
 from ca.parameters.sections import LAKE, LAND, STREAM, SYMBOLS
-from lamprey.arguments import StrPath
 from lamprey.notes import LOG, warn
 from lamprey.tables.cells import COMMENT, Cell, Row, as_text, is_workbook, split_text, split_workbook
 from lamprey.tables.text import MEGABYTE, decode, read_bytes
 
 MOST_GRID_BYTES = 250 * MEGABYTE
 MOST_GRID_SIDE = 4000
-LONGEST_CODE = 20
-NO_DATA = "nodata"
-"""The code of a cell that a GIS marks as outside its map."""
 ESRI_ENTRY = re.compile(
     r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)[ \t]+(\S+)", re.IGNORECASE
 )
 SYMBOL_ROW = re.compile(r"""[#.~\s,;|"']*[#.~][\s,;|"']*|\s*\d{3,}\s*""")
-CODES = SYMBOLS | {"0": LAND, "1": LAKE, "2": STREAM, NO_DATA: LAND} | {symbol: symbol for symbol in SYMBOLS.values()}
+CLASSES = (LAND, LAKE, STREAM)
+"""In the order of their codes."""
+CODES = {name: CLASSES.index(symbol) for word, symbol in SYMBOLS.items() for name in (word, symbol)}
+ALLOWED_RICHNESS = "numbers from 0 to 1"
 ALLOWED_CODES = "land (or 0), lake (or 1), stream (or 2)"
 ALLOWED_COLOURS = "blue (lake), green (stream), and grey, black or white (land)"
 PICTURE_ENDINGS = (".png", ".tif", ".tiff", ".bmp", ".gif", ".jpg", ".jpeg", ".webp")
@@ -40,27 +39,23 @@ PALE = 192
 
 def read_habitat(path: Path) -> tuple[str, ...]:
     """Return rows of symbols, from codes or from colours."""
-    if path.suffix.lower() not in PICTURE_ENDINGS:
-        symbols = _from_codes(path, read_grid(path))
-    else:
+    if path.suffix.lower() in PICTURE_ENDINGS:
         band, colours = _raster(path)
-        symbols = _from_colours(path, colours) if band is None else _from_codes(path, band)
-    return tuple("".join(row) for row in symbols.tolist())
+        codes = _from_colours(path, colours) if band is None else band
+    else:
+        codes = _grid(path, CODES, ALLOWED_CODES)
+    _refuse(path, ~np.isin(codes, range(len(CLASSES))), codes, ALLOWED_CODES)
+    return tuple("".join(row) for row in np.take(CLASSES, codes.astype(np.uint8)).tolist())
 
 
 def read_richness(path: Path) -> list[list[float]]:
     """Return rows of numbers from 0 to 1. In a picture, black is 0 and white is 1."""
-    if path.suffix.lower() not in PICTURE_ENDINGS:
-        cells = read_grid(path)
-    else:
+    if path.suffix.lower() in PICTURE_ENDINGS:
         band, colours = _raster(path)
-        if band is None or band.dtype.kind != "f":
-            is_coloured = (np.ptp(colours[..., :3], axis=-1) > GREY) & (colours[..., 3] >= 128)
-            _refuse(path, is_coloured, colours[..., :3], "colour", "greys, from black for 0 to white for 1")
-            return (colours[..., :3].mean(axis=-1) / 255).tolist()
-        cells = band
-    values = _each(cells, _richness)
-    _refuse(path, ~((values >= 0) & (values <= 1)), cells, "code", "numbers from 0 to 1")
+        values = _from_greys(path, colours) if band is None or band.dtype.kind != "f" else _as_printed(band)
+    else:
+        values = _grid(path, {}, ALLOWED_RICHNESS)
+    _refuse(path, ~((values >= 0) & (values <= 1)), values, ALLOWED_RICHNESS)
     return values.tolist()
 
 
@@ -81,36 +76,44 @@ def streams_of_map(drawn: Sequence[str], larvae: float) -> list[dict[str, Any]]:
     return rows
 
 
-def _richness(code: str) -> float:
-    try:
-        return 0.0 if code == NO_DATA else float(code)
-    except ValueError:
-        return np.nan
+def _refuse(path: Path, wrong: NDArray[np.bool_], cells: NDArray[Any], allowed: str) -> None:
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        cell = cells[row, column]
+        shown = f"colour RGB {tuple(cell[:3].tolist())}" if cell.ndim else f"code '{cell:.7g}'"
+        raise _unknown(path, shown, row, column, allowed)
 
 
-def _from_codes(path: Path, cells: NDArray[Any]) -> NDArray[np.str_]:
-    symbols = _each(cells, lambda code: CODES.get(code.lower().removesuffix(".0"), ""))
-    _refuse(path, symbols == "", cells, "code", ALLOWED_CODES)
-    return symbols
+def _unknown(path: Path, shown: str, row: int, column: int, allowed: str) -> InputError:
+    return InputError(f"{path} has the unknown {shown} in row {row + 1}, column {column + 1}. Allowed: {allowed}.")
 
 
-def _each(cells: NDArray[Any], meaning: Callable[[str], Any]) -> NDArray[Any]:
-    spellings, which = np.unique(cells, return_inverse=True)
-    return np.array([meaning(str(code)) for code in spellings])[which].reshape(cells.shape)
+# Pictures and rasters
 
 
-def _from_colours(path: Path, colours: NDArray[np.uint8]) -> NDArray[np.str_]:
+def _as_printed(band: NDArray[Any]) -> NDArray[np.float64]:
+    """Keep a 32-bit 0.2 from becoming 0.200000003."""
+    distinct, which = np.unique(band, return_inverse=True)
+    return distinct.astype(str).astype(float)[which].reshape(band.shape)
+
+
+def _from_greys(path: Path, colours: NDArray[np.uint8]) -> NDArray[np.float64]:
+    is_coloured = (np.ptp(colours[..., :3], axis=-1) > GREY) & (colours[..., 3] >= 128)
+    _refuse(path, is_coloured, colours, "greys, from black for 0 to white for 1")
+    return np.asarray(colours[..., :3].mean(axis=-1) / 255)
+
+
+def _from_colours(path: Path, colours: NDArray[np.uint8]) -> NDArray[Any]:
     red, green, blue, opacity = np.moveaxis(colours.astype(np.int16), -1, 0)
     darkest = colours[..., :3].min(axis=-1)
     tint = np.where(darkest >= PALE, PALE_TINT, TINT).astype(np.int16)
     land = (colours[..., :3].max(axis=-1) - darkest <= GREY) | (opacity < 128)
     lake = (blue > green) & (blue > red + tint) & (red - green < blue - red)  # more red than that is violet
     stream = (green > blue) & (green > red + tint)
-    symbols = np.select([land, lake, stream], [LAND, LAKE, STREAM], "")
-    _refuse(path, symbols == "", colours[..., :3], "colour", ALLOWED_COLOURS)
+    _refuse(path, ~(land | lake | stream), colours, ALLOWED_COLOURS)
     if land.all():
         raise InputError(f"{path} is all land, which grey is. Use {ALLOWED_COLOURS}; or the values {ALLOWED_CODES}.")
-    return symbols
+    return np.argmax([land, lake, stream], axis=0)
 
 
 def _raster(path: Path) -> tuple[NDArray[Any] | None, NDArray[np.uint8]]:
@@ -144,32 +147,32 @@ def _raster(path: Path) -> tuple[NDArray[Any] | None, NDArray[np.uint8]]:
     return classes if classes.max() <= 2 and (colours[..., :3] == colours[..., :1]).all() else None, colours
 
 
-def _refuse(path: Path, wrong: NDArray[np.bool_], cells: NDArray[Any], what: str, allowed: str) -> None:
-    if wrong.any():
-        row, column = np.argwhere(wrong)[0]
-        cell = cells[row, column]
-        shown = f"RGB {tuple(cell.tolist())}" if what == "colour" else f"'{cell!s}'"
-        raise InputError(
-            f"{path} has the unknown {what} {shown} in row {row + 1}, column {column + 1}. Allowed: {allowed}."
-        )
-
-
 # Rectangles of codes with no header: tables, rows of symbols, and ESRI ASCII grids
 
 
-def read_grid(path: StrPath) -> NDArray[np.str_]:
-    """Read a rectangle of codes, such as a habitat map, as an array [row, column]."""
-    data, source = read_bytes(path, MOST_GRID_BYTES), str(path)
+def _grid(path: Path, names: Mapping[str, int], allowed: str) -> NDArray[np.float64]:
+    """Return numbers by [row, column]. A cell may have one of `names` in place of its number."""
+    data, source, notes = read_bytes(path, MOST_GRID_BYTES), str(path), list[str]()
+    rows: Iterable[Row]
     if is_workbook(data):
-        notes: list[str] = []
-        _, rows = split_workbook(data, source, None, notes, "to read another, move it to the front")
-        for note in notes:
-            warn(f"{source}: {note}")
-        return _rectangle(rows, source)
-    text = decode(data, source, lambda note: warn(f"{source}: {note}"))
-    if ESRI_ENTRY.match(text):
-        return _esri_grid(text, source)
-    return _rectangle(_symbol_rows(text) or split_text(text, source)[1], source)
+        rows = split_workbook(data, source, notes)[1]
+    elif ESRI_ENTRY.match(text := decode(data, source, notes.append)):
+        return _esri_grid(path, text)
+    else:
+        rows = _symbol_rows(text) or split_text(text, source)[1]
+    for note in notes:
+        warn(f"{path}: {note}")
+    number, grid = cache(partial(_number, names)), list[NDArray[np.float64]]()
+    for row in _below_the_title(row for row in rows if not row.comment):
+        _check_size(path, row.span, len(grid) + 1)
+        if grid and row.span != len(grid[0]):
+            raise InputError(f"{path}, row {row.number}: {row.span} cells, but the rows above have {len(grid[0])}.")
+        grid.append(np.fromiter(map(number, row.cells), float, count=row.span))
+        for column in np.flatnonzero(np.isnan(grid[-1])).tolist():
+            raise _unknown(path, f"code '{as_text(row.cells[column]):.60}'", len(grid) - 1, column, allowed)
+    if not grid:
+        raise InputError(f"{path} holds no cells: it is empty, or all comments.")
+    return np.stack(grid)
 
 
 def _symbol_rows(text: str) -> list[Row]:
@@ -183,66 +186,36 @@ def _symbol_rows(text: str) -> list[Row]:
     return rows
 
 
-def _esri_grid(text: str, source: str) -> NDArray[np.str_]:
+def _esri_grid(path: Path, text: str) -> NDArray[np.float64]:
+    """No data becomes 0."""
     header, at = {}, 0
     while entry := ESRI_ENTRY.match(text, at):
-        header[entry[1].lower()], at = entry[2], entry.end()
+        header[entry[1].lower()], at = entry[2].lower(), entry.end()
     sides = [header.get(key, "") for key in ("nrows", "ncols")]
     if not all(re.fullmatch(r"[1-9]\d{0,8}", side) for side in sides):
-        raise InputError(f"{source}: the header of an ESRI ASCII grid needs ncols and nrows, as whole numbers.")
+        raise InputError(f"{path}: the header of an ESRI ASCII grid needs ncols and nrows, as whole numbers.")
     height, width = map(int, sides)
-    _check_size(max(height, width), source)
+    _check_size(path, height, width)
+    absent = header.get("nodata_value", "-9999")
     cells = chain.from_iterable(line.split() for line in text[at:].split("\n"))  # a row may run over several lines
-
-    def numbered() -> Iterator[Row]:
-        found = 0
-        for number, row in enumerate(iter(lambda: list(islice(cells, width)), []), start=1):
-            found += len(row)
-            if len(row) == width and number <= height:
-                yield Row(number, row)
-        if found != height * width:
-            raise InputError(f"{source} has {found:,} cells, but its header says {height} rows of {width}.")
-
-    grid = _rectangle(numbered(), source)
-    return np.where(grid == _plain_code(header.get("nodata_value", "-9999")), NO_DATA, grid)
+    values = np.fromiter(map(cache(partial(_number, {absent: 0})), cells), float)
+    if len(values) != height * width:
+        raise InputError(f"{path} has {len(values):,} cells, but its header says {height} rows of {width}.")
+    return np.where(values == _number({}, absent), 0, values).reshape(height, width)
 
 
-def _rectangle(rows: Iterable[Row], source: str) -> NDArray[np.str_]:
-    codes: defaultdict[Cell, int] = defaultdict(count().__next__)  # each code is stored once
-    coded: list[NDArray[np.int32]] = []
-    numbers: list[int] = []
-    for row in _below_the_title(row for row in rows if not row.comment):
-        _check_size(max(row.span, len(coded) + 1), source)
-        if coded and row.span != len(coded[0]):
-            raise InputError(
-                f"{source}, row {row.number}: {row.span} cells, but row {numbers[0]} has {len(coded[0])}. "
-                "Every row must be equally long."
-            )
-        coded.append(np.fromiter(map(codes.__getitem__, row.cells), np.int32, count=row.span))
-        numbers.append(row.number)
-    if not coded:
-        raise InputError(f"{source} holds no cells: it is empty, or all comments.")
-    grid, names = np.stack(coded), [_plain_code(code) for code in codes]
-    if len(longest := max(names, key=len)) > LONGEST_CODE:
-        at, column = np.argwhere(grid == names.index(longest))[0]
-        raise InputError(
-            f"{source}, row {numbers[at]}, column {column + 1}: '{longest[:60]}' is longer than the "
-            f"{LONGEST_CODE} characters that a code may have."
-        )
-    return np.array(names)[grid]
+def _check_size(path: Path, *sides: int) -> None:
+    if max(sides) > MOST_GRID_SIDE:
+        raise InputError(f"{path} is larger than the limit of {MOST_GRID_SIDE} x {MOST_GRID_SIDE} cells.")
 
 
-def _check_size(side: int, source: str) -> None:
-    if side > MOST_GRID_SIDE:
-        raise InputError(f"{source} is larger than the limit of {MOST_GRID_SIDE} x {MOST_GRID_SIDE} cells.")
-
-
-def _plain_code(code: Cell) -> str:
-    """Write a number briefly, since NumPy saves 1 as 1.000000000000000000e+00."""
+def _number(names: Mapping[str, int], cell: Cell) -> float:
+    """No code reaches 1000, so a comma is a decimal one."""
+    text = as_text(cell).lower()
     try:
-        return f"{float(as_text(code).replace(',', '.')):.12g}"  # no code reaches 1000, so a comma is a decimal one
+        return names[text] if text in names else float(f"{float(text.replace(',', '.')):.12g}")
     except ValueError:
-        return as_text(code)
+        return np.nan
 
 
 def _below_the_title(rows: Iterator[Row]) -> Iterator[Row]:

@@ -1,6 +1,6 @@
 """What is worth saying of a scenario before it runs: keys that have no effect, and control that can do nothing."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
@@ -14,88 +14,25 @@ from ca.parameters.whole import OPTIONAL_RULES
 from lamprey.notes import Kind, Note
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.usual_control import PROGRAMME, follows_history, what_was_decided
-from lamprey.words import listed
+from lamprey.words import counted, listed
 
 FEW_COPIES = 3
 """With fewer to be expected, more than one run in twenty gets none."""
 AMPLE = 1.25
 """Times what all treatments cost, which leaves room for surveys and other methods."""
+OF_A_CURVE = "sex.food sex.male_when_* sex.steepness sex.midpoint"
+ONLY_ON_A_GRID = (
+    "lamprey.spawn larvae.drift larvae.settle larvae.start_age adults.mate_range plankton.regrow "
+    "plankton.*_grazing habitat.*_richness habitat.larvae_in_lake"
+)
 
 
 class Need(NamedTuple):
     keys: str
     """Dotted keys, parted by spaces. A * stands for anything."""
-    is_met: Callable[[Scenario], object]
+    is_met: object
     wording: str
     """Follows "has no effect unless"."""
-
-
-def _switched_on(rule: str, keys: str) -> Need:
-    return Need(keys, lambda scenario: getattr(scenario, rule).on, f"{rule}.on = true")
-
-
-def _above_0(needed: str, keys: str) -> Need:
-    return Need(keys, lambda scenario: scenario.value(needed) or _varies(scenario, needed), f"{needed} is above 0")
-
-
-def _varies(scenario: Scenario, key: str) -> bool:
-    """Tell whether a key can have another value than its own: over time, in some animals or in a draw."""
-    changed = [change.key for change in scenario.change.values()] + [trait.key for trait in scenario.traits.values()]
-    return bool(scenario.uncertain.get(key)) or key in changed
-
-
-def _has_lampricide(scenario: Scenario) -> bool:
-    return any(each.on and each.method == "lampricide" for each in scenario.control.values())
-
-
-def _has_poor_water(scenario: Scenario) -> bool:
-    """A grid's plankton is grazed down, and a lake's is not."""
-    richness = scenario.plankton.richness, *(stream.richness for stream in scenario.streams.table)
-    return not scenario.is_lake or min(richness) < 1 or _varies(scenario, "plankton.richness")
-
-
-NEEDS = (
-    *(_switched_on(rule, f"{rule}.*") for rule in OPTIONAL_RULES),
-    _switched_on("larvae", "metamorphosis.* plankton.larval_grazing habitat.larvae_in_lake"),
-    _switched_on("plankton", "habitat.*_richness"),
-    Need("habitat.*_richness habitat.larvae_in_lake", lambda s: s.habitat.map, "there is a habitat.map"),
-    _switched_on("streams", "spawning.* target.* observation.* calendar.*_week*"),
-    Need(
-        "lamprey.spawn larvae.drift larvae.settle larvae.start_age adults.mate_range plankton.regrow "
-        "plankton.*_grazing habitat.*_richness habitat.larvae_in_lake",
-        lambda s: not s.streams.on,
-        "streams.on = false: a lake has its own rules for that",
-    ),
-    _above_0("spawning.lake_variation", "spawning.lake_persistence"),
-    _above_0("spawning.lake_drift", "spawning.drift_from"),
-    _above_0("spawning.length_exponent", "spawning.reference_length"),
-    Need(
-        "adults.hunger",
-        lambda s: s.adults.starve or _varies(s, "adults.starve") or s.rules or s.agents,
-        "adults.starve is above 0",
-    ),
-    Need("larvae.resistance", _has_lampricide, "there is lampricide"),
-    Need("plankton.half_saturation", _has_poor_water, "plankton.richness or a stream's richness is below 1"),
-    Need(
-        "parasites.start",
-        lambda s: not s.is_lake or s.start.males or s.start.females,
-        "start.males or start.females is above 0",
-    ),
-    Need(
-        "larvae.draw_references",
-        lambda s: any(map(s.uncertain.get, REFERENCES)),
-        f"one of {listed(list(REFERENCES))} has a range",
-    ),
-    Need("sex.male_share", lambda s: s.sex.curve == "fixed", 'sex.curve = "fixed"'),
-    Need(
-        "sex.food sex.male_when_* sex.steepness sex.midpoint",
-        lambda s: s.sex.curve != "fixed",
-        'sex.curve is other than "fixed"',
-    ),
-    Need("sex.midpoint", lambda s: s.sex.curve == "logistic", 'sex.curve = "logistic"'),
-    Need("sex.steepness", lambda s: s.sex.curve != "linear", 'sex.curve is "logistic" or "logarithmic"'),
-)
-"""A key is reported under the first of its needs that is not met."""
 
 
 def remarks_on(scenario: Scenario, chosen: Sequence[str]) -> Iterator[Note]:
@@ -108,36 +45,67 @@ def remarks_on(scenario: Scenario, chosen: Sequence[str]) -> Iterator[Note]:
 
 
 def idle_keys(scenario: Scenario, keys: Iterable[str]) -> Iterator[str]:
-    """Yield a sentence for each need that the scenario does not meet, naming those of `keys` that have it."""
+    """Yield a sentence for each need that the scenario does not meet. A key is named under the first that it has."""
     left = [key for key in keys if not key.endswith(".on")]
-    for need in (need for need in (*NEEDS, *_needs_of_sections(scenario)) if not need.is_met(scenario)):
+    for need in (need for need in needs_of(scenario) if not need.is_met):
         if idle := [key for key in left if any(fnmatchcase(key, pattern) for pattern in need.keys.split())]:
             left = [key for key in left if key not in idle]
             yield f"{', '.join(idle)} {'have' if idle[1:] else 'has'} no effect unless {need.wording}."
 
 
-def _needs_of_sections(scenario: Scenario) -> Iterator[Need]:
-    """Yield those of the programmes and species, which the user names."""
+def needs_of(scenario: Scenario) -> Iterator[Need]:
+    changed = [each.key for each in scenario.change.values()] + [each.key for each in scenario.traits.values()]
+    varying = {*changed, *filter(scenario.uncertain.get, scenario.uncertain)}
 
-    def need(keys: str, is_met: object, wording: str) -> Need:
-        return Need(keys, lambda _: is_met, wording)
+    def switched_on(rule: str, keys: str) -> Need:
+        return Need(keys, getattr(scenario, rule).on, f"{rule}.on = true")
+
+    def above_0(needed: str, keys: str) -> Need:
+        return Need(keys, scenario.value(needed) or needed in varying, f"{needed} is above 0")
+
+    yield from (switched_on(rule, f"{rule}.*") for rule in OPTIONAL_RULES)
+    yield switched_on("larvae", "metamorphosis.* plankton.larval_grazing habitat.larvae_in_lake")
+    yield switched_on("plankton", "habitat.*_richness")
+    yield Need("habitat.*_richness habitat.larvae_in_lake", scenario.habitat.map, "there is a habitat.map")
+    yield switched_on("streams", "spawning.* target.* observation.* calendar.*_week*")
+    yield Need(ONLY_ON_A_GRID, not scenario.is_lake, "streams.on = false: a lake has its own rules for that")
+    yield above_0("spawning.lake_variation", "spawning.lake_persistence")
+    yield above_0("spawning.lake_drift", "spawning.drift_from")
+    yield above_0("spawning.length_exponent", "spawning.reference_length")
+    if not (scenario.rules or scenario.agents):  # which may read the hunger
+        yield above_0("adults.starve", "adults.hunger")
+    methods = [each.method for each in scenario.control.values() if each.on]
+    yield Need("larvae.resistance", "lampricide" in methods, "there is lampricide")
+    if scenario.is_lake:
+        richness = scenario.plankton.richness, *(stream.richness for stream in scenario.streams.table)
+        is_poor = min(richness) < 1 or "plankton.richness" in varying  # a lake's plankton is not grazed down
+        yield Need("plankton.half_saturation", is_poor, "plankton.richness or a stream's richness is below 1")
+        has_adults = scenario.start.males or scenario.start.females
+        yield Need("parasites.start", has_adults, "start.males or start.females is above 0")
+    has_ranges = any(map(scenario.uncertain.get, REFERENCES))
+    yield Need("larvae.draw_references", has_ranges, f"one of {listed(list(REFERENCES))} has a range")
+
+    curve = scenario.sex.curve
+    yield Need("sex.male_share", curve == "fixed", 'sex.curve = "fixed"')
+    yield Need(OF_A_CURVE, curve != "fixed", 'sex.curve is other than "fixed"')
+    yield Need("sex.midpoint", curve == "logistic", 'sex.curve = "logistic"')
+    yield Need("sex.steepness", curve != "linear", 'sex.curve is "logistic" or "logarithmic"')
 
     for name, plan in scenario.stream_programmes.items():
         header = f"control.{name}"
-        yield need(f"{header}.variation", plan.method == "lampricide", "its method is lampricide")
-        yield need(f"{header}.survey_error {header}.large_length", plan.budget is not None, "it has a budget")
-        yield need(f"{header}.by_surveys", plan.rotation_years, "it has rotation_years")
+        yield Need(f"{header}.variation", plan.method == "lampricide", "its method is lampricide")
+        yield Need(f"{header}.survey_error {header}.large_length", plan.budget is not None, "it has a budget")
+        yield Need(f"{header}.by_surveys", plan.rotation_years, "it has rotation_years")
     for name, section in scenario.species.items():
         header = f"species.{name}"
         if section.on:  # one that is switched off for a comparison keeps its keys
-            yield need(" ".join(f"{header}.{key}" for key in HUNTERS_KEYS), section.eats, f"{header}.eats names a food")
-            yield need(f"{header}.help", section.helps, f"{header}.helps names an animal")
-            yield _switched_on("parasites", f"{header}.host")
+            yield Need(" ".join(f"{header}.{key}" for key in HUNTERS_KEYS), section.eats, f"{header}.eats names a food")
+            yield Need(f"{header}.help", section.helps, f"{header}.helps names an animal")
+            yield switched_on("parasites", f"{header}.host")
             for food, rule in (("larva", "larvae"), ("competitor", "competitor")):
-                is_met = food not in section.eats or getattr(scenario, rule).on
-                yield need(
-                    f"{header}.eats {header}.eats.{food}", is_met, f"{rule}.on = true, as far as it names {food}"
-                )
+                if food in section.eats:
+                    need = switched_on(rule, f"{header}.eats {header}.eats.{food}")
+                    yield need._replace(wording=f"{need.wording}, as far as it names {food}")
 
 
 def _idle_traits(scenario: Scenario, keys: Sequence[str]) -> Iterator[str]:
@@ -170,14 +138,13 @@ def _notes_on_control(lake: Scenario) -> Iterator[Note]:
         if is_past or (name == PROGRAMME and is_put_off):
             continue
         if programme.on and (why := _why_idle(lake, programme, streams)):
-            yield _note(lake, f"control.{name} {why}.", "idle programme")
+            yield _note(lake, f"control.{name} can hit nothing: {why}.", "idle programme")
         elif programme.on and (remark := _on_budget(lake, programme, streams)):
             yield _note(lake, f"control.{name} {remark}.", "budget")
     yield from notes_on_history(lake)
     if not lake.today.on and lake.streams.tell_of_today:
-        yield _note(
-            lake, "the streams' larvae_now and last_treated have no effect unless today.on = true.", "no effect"
-        )
+        sentence = "the streams' larvae_now and last_treated have no effect unless today.on = true."
+        yield _note(lake, sentence, "no effect")
 
 
 def notes_on_history(lake: Scenario) -> Iterator[Note]:
@@ -209,41 +176,34 @@ def notes_on_history(lake: Scenario) -> Iterator[Note]:
 
 
 def _beyond_the_run(lake: Scenario, *, before: bool) -> Iterator[Note]:
+    kind: Kind = "treated before the run" if before else "treated after the run"
+    side = f"before the run starts in {lake.years.start}" if before else f"after the run ends in {lake.years.stop - 1}"
     for name, programme in lake.stream_programmes.items():
         years = [row.year for row in programme.history if programme.on and row.year not in lake.years]
         if years := sorted(year for year in years if (year < lake.years.start) == before):
             when = f"in {years[0]}" if years[0] == years[-1] else f"from {years[0]} to {years[-1]}"
-            side = (
-                f"before the run starts in {lake.years.start}"
-                if before
-                else f"after the run ends in {lake.years.stop - 1}"
-            )
-            count = f"{len(years):,} treatment" + "s" * (len(years) > 1)
-            kind: Kind = "treated before the run" if before else "treated after the run"
+            count = counted(len(years), "treatment")
             yield _note(lake, f"control.{name} lists {count} {when}, {side}. The run leaves that out.", kind)
 
 
 def _why_idle(lake: Scenario, programme: StreamProgramme, streams: Columns) -> str:
     covered, years = streams.covered_by(programme) & (streams.capacity > 0), list(filter(programme.acts_in, lake.years))
-    history = programme.treatments
     if not years:
-        return f"can hit nothing: it acts in no year of the run, {lake.years.start} to {lake.years.stop - 1}"
-    if history is not None:
+        return f"it acts in no year of the run, {lake.years.start} to {lake.years.stop - 1}"
+    if has_history := programme.treatments is not None:
         covered &= np.isin(streams.names, [row.stream for row in programme.history if row.year in years])
     if not covered.any():
-        return "can hit nothing: it has no stream that holds larvae" + " in a year in which it acts" * (
-            history is not None
-        )
+        return f"it has no stream that holds larvae{' in a year in which it acts' if has_history else ''}"
     payer = payer_of(programme, lake.stream_programmes)
     if payer and not any(map(lake.stream_programmes[payer].acts_in, years)):
-        return f"can hit nothing: control.{payer}, which pays for it, grants no money in its years"
+        return f"control.{payer}, which pays for it, grants no money in its years"
     traps = [each for each in lake.stream_programmes.values() if each.method == "trapping" and each.on]
     if programme.method == "sterile_males" and programme.is_limited and not (programme.supply or traps):
-        return "can hit nothing: it has no supply of males, and no traps catch any"
+        return "it has no supply of males, and no traps catch any"
     if not programme.strength or programme.males == 0:
-        return f"can hit nothing: its {'males are' if programme.strength else 'strength is'} 0"
+        return f"its {'males are' if programme.strength else 'strength is'} 0"
     if programme.method == "lampricide" and not streams.reach[covered].any():
-        return "can hit nothing: the reach of its streams is 0"
+        return "the reach of its streams is 0"
     return ""
 
 

@@ -77,6 +77,12 @@ class Scenario(Parameters):
 
         return system_of(self)
 
+    # What it remembers of its loading is in no field, and so is neither compared nor saved.
+
+    def _remembering(self, **attributes: object) -> Self:
+        vars(copy := self.model_copy()).update(attributes)
+        return copy
+
     @property
     def notes(self) -> tuple[Note, ...]:
         """What was left out, assumed or found to have no effect when it was loaded. Reports repeat them."""
@@ -88,35 +94,28 @@ class Scenario(Parameters):
         return tuple(vars(self).get("_chosen_keys", ()))
 
     def with_notes(self, notes: Iterable[Note], chosen_keys: Iterable[str] | None = None) -> Self:
-        """Return a copy with these notes. They are not fields, so they are neither compared nor written as keys."""
-        copy = self.model_copy()
         chosen = self.chosen_keys if chosen_keys is None else tuple(chosen_keys)
-        vars(copy).update(_notes=tuple(dict.fromkeys(notes)), _chosen_keys=chosen)
-        return copy
+        return self._remembering(_notes=tuple(dict.fromkeys(notes)), _chosen_keys=chosen)
 
     @property
     def unsaid_control(self) -> Unsaid:
-        unsaid: Unsaid = vars(self).get("_unsaid_control", Unsaid())
-        return unsaid
+        return Unsaid(*vars(self).get("_unsaid_control", ()))
 
     def with_unsaid_control(self, unsaid: Unsaid) -> Self:
-        # Like the notes, it is not saved: a saved scenario states what was decided.
-        vars(copy := self.model_copy())["_unsaid_control"] = unsaid
-        return copy
+        return self._remembering(_unsaid_control=unsaid)
 
     @property
     def unsaid_sizes(self) -> list[str]:
         # Those of a lake's `SIZE_KEYS` that follow from the rest. A copy that has been given another value has said it.
         return [key for key, value in vars(self).get("_unsaid_sizes", {}).items() if self.value(key) == value]
 
+    def with_unsaid_sizes(self, keys: Iterable[str]) -> Self:
+        return self._remembering(_unsaid_sizes={key: self.value(key) for key in keys})
+
     @property
     def has_free_scale(self) -> bool:
         # A run of individuals then chooses its own.
         return len(self.unsaid_sizes) == len(SIZE_KEYS)
-
-    def with_unsaid_sizes(self, keys: Iterable[str]) -> Self:
-        vars(copy := self.model_copy())["_unsaid_sizes"] = {key: self.value(key) for key in keys}
-        return copy
 
     @property
     def lacks_code(self) -> bool:

@@ -12,8 +12,8 @@ import shapely
 from ca.errors import InputError, unknown_name
 from ca.parameters.lake import Ring
 from lamprey.notes import warn
-from lamprey.tables.cells import features_in
-from lamprey.tables.lake_files import lake_key
+from lamprey.tables.geojson import features_in
+from lamprey.tables.headings import lake_key
 from lamprey.tables.text import MEGABYTE, read_text
 
 MOST_BYTES = 100 * MEGABYTE
@@ -39,19 +39,14 @@ class _Area(NamedTuple):
 def read_shore(path: Path, lake: str) -> tuple[Ring, ...]:
     """Return rings of longitude and latitude around the water of a lake and its islands."""
     features = features_in(read_text(path, most_bytes=MOST_BYTES), path)
+    shapes = [(_name_in(properties), part) for properties, shape in features if shape for part in _parts(shape)]
+    lines = [(name, shape) for name, shape in shapes if shapely.get_dimensions(shape) == 1]
+    polygons = [(name, shape) for name, shape in shapes if shapely.get_dimensions(shape) == 2]
     try:
-        shapes = [
-            (_name_in(each.properties), shapely.geometry.shape(each.geometry)) for each in features if each.geometry
-        ]
-        lines = [(name, shape) for name, shape in shapes if shapely.get_dimensions(shape) == 1]
-        areas = [
-            _Area((name,), shapely.make_valid(shape).buffer(0))
-            for name, shape in shapes
-            if shape.geom_type.endswith("Polygon")
-        ]
-        areas = [area for area in areas if area.shape.area] + [*_enclosed_by(lines)]
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{path} is not GeoJSON with a lake's outline ({type(error).__name__}: {error}).") from None
+        areas = [_Area((name,), shapely.make_valid(shape).buffer(0)) for name, shape in polygons]
+        areas = [*(area for area in areas if area.shape.area), *_enclosed_by(lines)]
+    except shapely.errors.ShapelyError as error:
+        raise InputError(f"{path} is not GeoJSON with a lake's outline ({error}).") from None
     if not areas:
         raise InputError(f"{path} has no polygon or closed line to take for a shore.")
     chosen = _chosen(path, areas, lake)
@@ -73,6 +68,11 @@ def read_shore(path: Path, lake: str) -> tuple[Ring, ...]:
         water, tolerance = shapely.union_all(parts), 2 * tolerance
     rings = shapely.get_rings(shapely.get_parts(water))
     return tuple(tuple(map(tuple, np.round(shapely.get_coordinates(ring), DIGITS).tolist())) for ring in rings)
+
+
+def _parts(shape: Any) -> list[Any]:
+    is_collection = shape.geom_type == "GeometryCollection"
+    return [part for each in shape.geoms for part in _parts(each)] if is_collection else [shape]
 
 
 def _name_in(properties: dict[str, Any]) -> str:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cache
-from math import inf, isfinite
+from math import inf
 from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -19,6 +19,7 @@ from ca.parameters import Parameters
 from ca.parameters.declaring import Declaration, Section, declared
 from ca.parameters.priors import Prior, Range, Rivals, with_values
 from ca.parameters.whole import named_keys
+from lamprey.arguments import is_number
 
 TABLE, ONE_OF, RANGE, FOLLOWS = "uncertain", "one_of", "range", "follows"
 OTHERS = "*"
@@ -132,29 +133,29 @@ def _checked_weights(key: str, weights: Mapping[str, Any], keys: Keys) -> dict[s
             raise ValueError(f"{key} follows an {unknown_name('key', other, keys)[:-1]}")
         if other == key or key.startswith(OF_THE_RECORD) or other.startswith(OF_THE_RECORD):
             raise ValueError(f"{key} cannot follow {other}")
-        if not _is_number(weight) or not -1 <= weight <= 1:
+        if not is_number(weight) or not -1 <= weight <= 1:
             raise ValueError(f"{key} follows {other} by {weight!r:.60}, but a weight must be a number from -1 to 1")
     if (squares := sum(weight**2 for weight in weights.values())) > 1 + 1e-9:
         raise ValueError(f"the squares of the weights by which {key} follows others add up to {squares:.3g}, past 1")
     return {other: float(weights[other]) for other in sorted(weights)}
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+def limits_in_words(note: Declaration) -> str:
+    low, high = (f"{limit or 0:,}".removesuffix(".0") for limit in (note.low, note.high))
+    return f"from {low} up" if note.high is None else f"from {low} to {high}"
 
 
 def _checked_ends(key: str, entry: Any, note: Declaration, whole: bool) -> tuple[float, float]:
     ends = list(entry) if isinstance(entry, list | tuple | np.ndarray) else []
-    if len(ends) != 2 or not all(map(_is_number, ends)):
+    if len(ends) != 2 or not all(map(is_number, ends)):
         raise ValueError(f"[{TABLE}] gives {key} {entry!r:.60}, but takes {FORMS}")
     if note.low is None:
         raise ValueError(f"{key} is not a number, so it has no range. Give it rivals: {{ {ONE_OF} = [..., ...] }}")
     (low, high), most = map(float, ends), inf if note.high is None else note.high
-    if not (isfinite(low) and isfinite(high) and low < high):
+    if low >= high:
         raise ValueError(f"the range of {key} is {low:g} to {high:g}, but must rise from one number to another")
     if low < note.low or high > most:
-        allowed = f"from {note.low:,g} " + ("up" if most == inf else f"to {most:,g}")
-        raise ValueError(f"the range of {key} is {low:g} to {high:g}, but {key} must be {allowed}")
+        raise ValueError(f"the range of {key} is {low:g} to {high:g}, but {key} must be {limits_in_words(note)}")
     if whole and (low % 1 or high % 1):
         raise ValueError(f"{key} takes whole numbers, so its range cannot be {low:g} to {high:g}")
     return low, high

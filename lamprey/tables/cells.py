@@ -1,17 +1,16 @@
-"""From a delimited text, a workbook or GeoJSON to numbered rows of cells, and the number that a cell holds."""
+"""From a delimited text or a workbook to numbered rows of cells, and the number that a cell holds."""
 
 import csv
 import fnmatch
-import json
 import re
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, time
 from functools import lru_cache, reduce
-from io import BytesIO, StringIO
-from itertools import islice
-from math import isfinite
+from io import BytesIO
+from itertools import chain, islice
+from math import isfinite, nan
 from typing import Any, NamedTuple
 from unicodedata import normalize
 from xml.etree.ElementTree import ParseError, iterparse
@@ -70,6 +69,11 @@ def readings(cell: Cell) -> dict[str, float]:
     return {mark: value for mark, value in values.items() if value is not None and isfinite(value)}
 
 
+def number_in(cell: Cell) -> float:
+    """Return NaN for a cell that is no number. Only where the size hardly matters: "1,234" is its lesser reading."""
+    return min(readings(cell).values(), default=nan)
+
+
 def sign_of(cell: Cell) -> str:
     """Return a cell's currency or per cent sign, or ""."""
     return found[0] if isinstance(cell, str) and (found := SIGN.search(cell)) else ""
@@ -104,6 +108,8 @@ DELIMITERS = ("\t", ";", "|", ",")
 DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)
 # "#N/A" is a missing value, "#1 Traps" a label, and a lone "#" may be a column's name or a map's code.
 COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|\d{1,3}\b|[,;\t|])|//|```)")
+END_OF_TEXT = "\x03"
+"""No text has it, so a cell that reaches it was never closed."""
 SAMPLE_LINES = 60
 INVISIBLE = " \t\n\u00a0\u200b\u202f\u3000"
 
@@ -160,50 +166,33 @@ def split_text(text: str, source: str) -> tuple[str, Iterator[Row]]:
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = _delimiter(text)
-    return delimiter, (row for row in _split(_lines(text), delimiter, source) if row.filled)
+    return delimiter, (row for row in _rows(text, delimiter, source) if row.filled)
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
-
-
-def _split(lines: Iterable[str], delimiter: str, source: str) -> Iterator[Row]:
-    numbered = enumerate(lines, start=1)
-    for number, line in numbered:
-        comment = bool(COMMENT.match(line))
-        cells = None
+def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
+    """A quoted cell may go on over later lines, unless it is in a comment."""
+    lines = enumerate(text.split("\n"), start=1)
+    for number, line in lines:
+        is_comment = bool(COMMENT.match(line))
+        cells = line.split(None if delimiter == SPACES else delimiter)
         if '"' in line:
-            cells = _quoted_cells(line, () if comment else (later for _, later in numbered), delimiter)
-            if cells is None and not comment:
+            later = () if is_comment else chain((f"{each}\n" for _, each in lines), [END_OF_TEXT])
+            try:
+                cells = next(csv.reader(chain([f"{line}\n"], later), delimiter=delimiter, skipinitialspace=True))
+            except csv.Error:  # the cell has grown too long
+                cells = [END_OF_TEXT]
+            if END_OF_TEXT in cells[-1]:
                 raise InputError(f'{source}, row {number}: a quotation mark (") is opened and never closed.')
-        cells = cells or line.split(None if delimiter == SPACES else delimiter)
-        yield Row(number, list(map(tidied, cells)), comment)
-
-
-def _quoted_cells(line: str, later: Iterable[str], delimiter: str) -> list[str] | None:
-    """Split one record, drawing on later lines while a quoted cell goes on."""
-    ran_out = False
-
-    def record() -> Iterator[str]:
-        nonlocal ran_out
-        yield line.strip(" \n") + "\n" if delimiter == SPACES else line
-        yield from later
-        ran_out = True
-
-    try:
-        cells = next(csv.reader(record(), delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return None
-    return None if ran_out else cells
+        yield Row(number, list(map(tidied, cells)), is_comment)
 
 
 def _delimiter(text: str) -> str:
     """Take the delimiter that sets most numbers free, then the one that gives most rows one length."""
-    content = (line for line in _lines(text) if line.strip() and not COMMENT.match(line))
-    sample = "".join(line[:2000].rstrip("\n") + "\n" for line in islice(content, SAMPLE_LINES))
+    content = (line for line in text.split("\n") if line.strip() and not COMMENT.match(line))
+    sample = [f"{line[:2000]}\n" for line in islice(content, SAMPLE_LINES)]
 
     def merit(delimiter: str) -> tuple[bool, int, int]:
-        records = csv.reader(StringIO(sample), delimiter=delimiter, skipinitialspace=True)
+        records = csv.reader(sample, delimiter=delimiter, skipinitialspace=True)
         rows = [Row(0, [cell.strip() for cell in cells]) for cells in records]
         lengths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
         splits = lengths.total() >= len(rows) / 2
@@ -255,7 +244,9 @@ def sheets_in(data: bytes, source: str) -> dict[str, Sheet]:
     return sheets
 
 
-def split_workbook(data: bytes, source: str, sheet: str | None, notes: list[str], remedy: str) -> tuple[str, list[Row]]:
+def split_workbook(
+    data: bytes, source: str, notes: list[str], sheet: str | None = None, *, has_flags: bool = False
+) -> tuple[str, list[Row]]:
     """Return the name and the rows of the named sheet, or of the first visible one that holds a table."""
     sheets = sheets_in(data, source)
     if sheet is not None:
@@ -266,6 +257,7 @@ def split_workbook(data: bytes, source: str, sheet: str | None, notes: list[str]
     tables = [name for name, rows in visible.items() if sum(row.filled > 1 and row.numbers > 0 for row in rows) > 1]
     name = next(iter(tables or visible), "")
     if others := ", ".join(f"'{other}'" for other in visible if other != name):
+        remedy = "choose another with --sheet" if has_flags else "to read another, move it to the front"
         notes.append(f"Read the sheet '{name}', not {others}; {remedy}.")
     return name, visible.get(name, [])
 
@@ -306,65 +298,3 @@ def _sheet_rows(grid: list[list[Cell]], merges: Iterable[tuple[tuple[int, int], 
         if cells
     )
     return [row for row in rows if row.filled]
-
-
-# GeoJSON
-
-PLACES = ("longitude", "latitude", "lon", "long", "lng", "lat")
-
-
-class Feature(NamedTuple):
-    number: int
-    """From 1, in the file. The parts of a collection of geometries share theirs."""
-    properties: dict[str, Any]
-    geometry: dict[str, Any] | None
-    """Its positions have a longitude and a latitude, and no more."""
-
-
-def features_in(text: str, source: object) -> list[Feature]:
-    try:
-        document = json.loads(text)
-        features = document["features"] if document["type"] == "FeatureCollection" else [document]
-        return [
-            Feature(number, dict(feature.get("properties") or {}), geometry)
-            for number, feature in enumerate(features, start=1)
-            for geometry in _parts(feature["geometry"] if feature["type"] == "Feature" else feature)
-        ]
-    except json.JSONDecodeError as error:
-        raise InputError(f"{source}, line {error.lineno}: this is not GeoJSON ({error.msg}).") from None
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"{source} is not GeoJSON ({type(error).__name__}: {error}).") from None
-
-
-def split_points(text: str, source: str, notes: list[str]) -> tuple[list[str], list[Row]]:
-    """Return the names of the properties, and a row for each point. A feature without a geometry has no place."""
-    points, others = {}, []
-    for number, properties, geometry in features_in(text, source):
-        places = [["", ""]] if geometry is None else [geometry["coordinates"]]
-        if geometry and geometry["type"] != "Point":
-            places = geometry["coordinates"] if geometry["type"] == "MultiPoint" else []
-        if len(places) != 1 or len(places[0]) != 2 or number in points:
-            others.append(number)
-            continue
-        values = {key: its for key, its in properties.items() if not (geometry and key.casefold() in PLACES)}
-        points[number] = dict(zip(PLACES, places[0], strict=False)) | values
-    if not points:
-        raise InputError(f"{source} has no points. A stream is a Point at its mouth, with its name and larvae.")
-    if others:
-        notes.append(f"Skipped as not single points: {list_rows(others, word='feature')}.")
-    names = list(dict.fromkeys(name for values in points.values() for name in values))
-    return names, [Row(number, [as_cell(values.get(name)) for name in names]) for number, values in points.items()]
-
-
-def _parts(geometry: Any) -> Iterator[dict[str, Any] | None]:
-    if geometry is None:
-        yield None
-    elif geometry["type"] == "GeometryCollection":
-        yield from (part for each in geometry["geometries"] for part in _parts(each))
-    else:
-        yield {"type": geometry["type"], "coordinates": _flat(geometry["coordinates"])}
-
-
-def _flat(coordinates: list[Any]) -> list[Any]:
-    is_nested = coordinates and isinstance(coordinates[0], list)
-    return [_flat(each) for each in coordinates] if is_nested else [float(each) for each in coordinates[:2]]

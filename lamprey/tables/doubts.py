@@ -1,9 +1,10 @@
 """The words that could change what a lake's numbers mean, wherever they stand. To doubt another, add it here."""
 
+import re
 from typing import NamedTuple
 
 from lamprey.tables.cells import CROSSES
-from lamprey.tables.headings import YEAR
+from lamprey.tables.headings import PLAIN_WORDS, YEAR, Meaning, multiple_in_prose, words_of
 
 ANYWHERE, IN_A_CELL, IN_A_TITLE = ".*", ".+", ""
 """Patterns for the heading above a remark. A title, a footnote or a sheet's name has none."""
@@ -23,6 +24,35 @@ class RowDoubt(Doubt):
 
 def _other_than(pattern: str) -> str:
     return rf"^(?!(?:{pattern})$)"
+
+
+# Units and footnotes
+
+UNIT_WORDS = words_of("unit uom scale multiplier basis currency transform transformation")
+LIKE_A_UNIT = re.compile(
+    r"(?i)^[^\d\s]+$|(\bin|\bx|\u00d7) ?(\w+ of |ten )?(hundred|thousand|million|['\d])|[(\[].*[)\]]"
+)
+"""Whether a remark is put as a unit is: as one word, after "in" or "x", or in brackets."""
+OF_A_TITLE = "table figure note is are given shown expressed data year"
+
+HARMLESS_WORDS = PLAIN_WORDS | words_of(
+    "approximate approximately rounded revised revision updated corrected subject to change confirmed unconfirmed"
+    " verified unverified checked uncertain data date year is are was be yet on from with and based this model modelled"
+    " modeled mark recapture report record database pers personal comm communication et al unpublished draft treated"
+)
+"""They say where a number is from, or how sure it is, but not that it means something else."""
+
+
+def states_unit_of(meaning: Meaning, title: str) -> bool:
+    """Tell "Adults (thousands)" and "Values x 1000" from "Trout (thousands)" and "Thousands of adults died"."""
+    unknown = meaning._replace(words=f"{meaning.words} {OF_A_TITLE}").strict.unknown_in(title)
+    return all(map(str.isdecimal, unknown)) or (meaning.rank(title) is not None and bool(LIKE_A_UNIT.search(title)))
+
+
+def is_harmless(footnote: str) -> bool:
+    """A source may be anything, and so may a name or a number after the first word."""
+    words = words_of(re.sub(r"(?i:\b(sources?|see)\b.*)|(?<=\s)\(?[A-Z]\w*|\b(?!10+\b)\d+", " ", footnote))
+    return words <= HARMLESS_WORDS and multiple_in_prose(footnote) == 1
 
 
 # Every table
@@ -46,7 +76,7 @@ ON_ANY_ROW = (
     Doubt("(sex|gender)( code| group)?", _other_than("b|(both|all|total|combined|pooled|mixed|unsexed).*"), ONE_SEX),
 )
 CONVERT = "could change what the numbers mean. Convert them if it does"
-ON_AN_AMOUNT = (
+ON_AN_INDEX = (
     Doubt(IN_A_TITLE, r"log(?=.?(10|e\b|scale)|\))|\bln\b|logarithm|(?<=natural )log|logged(?! by)", CONVERT),
     Doubt(IN_A_TITLE, r"square.root|anomal|z.score|(change|difference) (from|since)", CONVERT),
     Doubt(IN_A_TITLE, r"smoothed|cumulative|(moving|running|rolling|\w+.y(ea)?r) (mean|average)", CONVERT),
@@ -55,12 +85,13 @@ ON_AN_AMOUNT = (
     Doubt(ANYWHERE, r"^(fe)?males?$|\b(fe)?males? only|only (the )?(fe)?males", ONE_SEX),
 )
 DIVISOR = r"k?m[2²]?|ha|hectare|acre|sq\w*|mile|trap|night|day|hour|larva|kill"
-ON_ANIMALS_OR_MONEY = (
+ON_AN_AMOUNT = (
+    *ON_AN_INDEX,
     Doubt(IN_A_TITLE, rf"(\bper |/ ?)(100 ?)?({DIVISOR})\b|densit\w+|cpue|\b(tonnes?|biomass)\b", CONVERT),
     Doubt(IN_A_TITLE, r"\b(dozens?|lakhs?)\b|(multipl\w+|divided?) (\w+ )?by 1|/ ?1,?000\b", CONVERT),
     Doubt(IN_A_TITLE, r"(percent\w*|%|proportion)(?= of)|scaled|relative to (the )?(\d|mean)|normali[sz]ed", CONVERT),
 )
-"""An index may be rescaled in these ways."""
+"""Unlike an index, animals and money may not be rescaled."""
 
 # Streams and surveys
 

@@ -71,6 +71,10 @@ def name_key(name: object) -> str:
     return " ".join(HYPHEN.sub(" ", str(name).casefold().replace("_", " ").replace("\u2212", "-")).split())
 
 
+def lake_key(name: str) -> str:
+    return " ".join(word for word in re.findall(r"\w+", name.casefold()) if word not in ("lake", "l"))
+
+
 def unguarded(cell: str) -> str:
     """Drop the apostrophe that kept a spreadsheet from reading text as a formula."""
     return cell[1:] if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_STARTS) else cell

@@ -8,11 +8,13 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
-from typing import NamedTuple
+
+import pandas as pd
 
 from ca.errors import InputError
 from lamprey.tables.cells import Cell, Row, as_text, is_missing, list_rows, readings
 from lamprey.tables.headings import UNITS, name_key, wording_of, year_in_header
+from lamprey.tables.table import Table
 
 SAMPLE_ROWS = 200
 UNIT = re.compile(r"[(\[].*[)\]]|[%#-]|n|no\.|units?|counts?|number|individuals|yyyy", re.IGNORECASE)
@@ -27,16 +29,7 @@ MAY_BE_A_NAME = re.compile(
 """A plan may be called Max, and a measure se. These are summaries only after another summary."""
 
 
-class Layout(NamedTuple):
-    columns: dict[str, Sequence[Cell]]
-    rows: list[int]
-    units: dict[str, str]
-    """From a row under the header."""
-    captions: dict[str, str]
-    """The titles, comments and footnotes, by their places."""
-
-
-def layout_of(rows: list[Row], source: str, notes: list[str], is_expected: Callable[[str], bool]) -> Layout:
+def table_of(rows: list[Row], source: str, notes: list[str], is_expected: Callable[[str], bool]) -> Table:
     """Note all that is left out. `is_expected` tells a heading that the caller is looking for."""
     content = [row for row in rows if not row.comment]
     if not content:
@@ -48,12 +41,12 @@ def layout_of(rows: list[Row], source: str, notes: list[str], is_expected: Calla
     units = [body.pop(0)] if len(body) > 1 and _gives_units(*body[:2]) else []
     titles = [row for row in content if row.number < header.number]
     comments = [row for row in rows if row.comment and row.number != header.number]
+    repeats = [row for row in content if row.number > header.number and row.cells == header.cells]
     footnotes = _take_footnotes(body, header)
     if not body:
         raise InputError(f"{source} has a header in row {header.number} and no data under it.")
     captions = {f"row {row.number}": ", ".join(row.texts) for row in (*comments, *titles, *footnotes)}
     names = _with_upper_tier(header, titles)
-    repeats = [row for row in content if row.number > header.number and row.cells == header.cells]
     kinds = ("comments", "titles", "repeats of the header", "units", "footnotes")
     for kind, skipped in zip(kinds, (comments, titles, repeats, units, footnotes), strict=True):
         if skipped:
@@ -66,13 +59,11 @@ def layout_of(rows: list[Row], source: str, notes: list[str], is_expected: Calla
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     places = _kept_columns(names, body, notes)
+    columns = {name: [row.cells[at] for row in body] for name, at in places.items()}
+    cells = pd.DataFrame(columns, pd.Index([row.number for row in body], name="row"), dtype=object)
     under = dict(enumerate(map(as_text, units[0].cells))) if units else {}
-    return Layout(
-        {name: [row.cells[at] for row in body] for name, at in places.items()},
-        [row.number for row in body],
-        {name: unit for name, at in places.items() if (unit := under.get(at, "").strip("()[]-"))},
-        captions,
-    )
+    stated = {name: unit for name, at in places.items() if (unit := under.get(at, "").strip("()[]-"))}
+    return Table(cells, source, notes, stated, captions)
 
 
 def name_twins(names: Sequence[str]) -> list[str]:

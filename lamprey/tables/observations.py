@@ -1,4 +1,4 @@
-"""From a wide or long table to the series that a fit compares with its model."""
+"""Series over time: those that a fit compares with its model, and the course that a scenario's value takes."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -8,14 +8,15 @@ from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from aggregate.fitting.problem import Series
-from aggregate.ode.model import Array
 from ca.errors import InputError, unknown_name
+from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.tables.cells import list_rows
-from lamprey.tables.headings import name_key
-from lamprey.tables.table import Table
+from lamprey.tables.headings import is_percent, name_key
+from lamprey.tables.reading import open_table, row_numbers
+from lamprey.tables.table import NEGATIVE, Mask, Numbers, Table, TableSource
+from lamprey.tables.times import read_times
 
 RESIDUALS = ("log", "plain")
 STATED_LEVEL = 0.95
@@ -32,7 +33,7 @@ class Observed:
     """Its column, or its label in a long table."""
     table: Table
     """Its rows alone, in the order of the series."""
-    limits: tuple[Array, Array] | None = None
+    limits: tuple[Numbers, Numbers] | None = None
     """The interval that the table states for each count."""
 
     @property
@@ -46,12 +47,12 @@ class Extraction:
 
     table: Table
     time: str
-    times: Array
+    times: Numbers
     residuals: str
     offset: float | None = None
     value: str | None = None
     intervals: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    numbers: Callable[[Table, str], Array] = Table.numbers
+    numbers: Callable[[Table, str], Numbers] = Table.numbers
     """How a column of values is read."""
 
     def take(self, columns: Mapping[str, str]) -> list[Observed]:
@@ -65,15 +66,13 @@ class Extraction:
         for name in self.intervals.keys() - columns.keys():
             raise InputError(f"--interval: {unknown_name('observed series', name, columns)}")
         located = {name: self._locate(str(wanted)) for name, wanted in columns.items()}
-        unused = ~np.any([rows for _, _, rows in located.values()], axis=0)
-        if unused.any():
-            self.table.note(f"Left out for having another label: {list_rows(self.table.rows[unused])}.")
+        self.table.note("Left out for having another label", ~np.any([rows for *_, rows in located.values()], axis=0))
         taken = [self._series(name, *found) for name, found in located.items()]
         if sum(len(one.rows) for one in taken) > MOST_OBSERVATIONS:
             raise InputError(f"{self.table.source}: a fit takes up to {MOST_OBSERVATIONS:,} observations.")
         return taken
 
-    def _locate(self, wanted: str) -> tuple[str, str, NDArray[np.bool_]]:
+    def _locate(self, wanted: str) -> tuple[str, str, Mask]:
         """Return the label, the column of numbers and the rows that `wanted` stands for."""
         table = self.table
         if column := table.match(wanted):
@@ -90,11 +89,8 @@ class Extraction:
             known = [*table.columns, *(label for _, label in held[:10])]
             raise InputError(f"{table.source}: {unknown_name('column', wanted, known)}")
         column, label = found[0]
-        return (
-            label,
-            self._value_column(),
-            np.array([name_key(text) == name_key(label) for text in table.texts(column)]),
-        )
+        is_labelled = np.array([name_key(text) == name_key(label) for text in table.texts(column)])
+        return label, self._value_column(), is_labelled
 
     def _value_column(self) -> str:
         if self.value is not None:
@@ -109,12 +105,11 @@ class Extraction:
             )
         return numeric[0]
 
-    def _series(self, name: str, label: str, column: str, rows: NDArray[np.bool_]) -> Observed:
+    def _series(self, name: str, label: str, column: str, rows: Mask) -> Observed:
         part = self.table.only(rows)
         times, values = self.times[rows], self.numbers(part, column)
-        for what, missing in ((self.time, np.isnan(times)), (label, np.isnan(values) & ~np.isnan(times))):
-            if missing.any():
-                part.note(f"Left out for having no {what}: {list_rows(part.rows[missing])}.")
+        part.note(f"Left out for having no {self.time}", np.isnan(times))
+        part.note(f"Left out for having no {label}", np.isnan(values) & ~np.isnan(times))
         order = np.argsort(times, kind="stable")
         order = order[~(np.isnan(times) | np.isnan(values))[order]]
         if not len(order):
@@ -122,7 +117,7 @@ class Extraction:
         part, times, values = part.only(order), times[order], values[order]
         part.refuse(self.time, ~np.isfinite(times), "is not a finite time.")
         part.refuse(column, ~np.isfinite(values), "is not a finite number.")
-        part.refuse(column, values < 0, "is negative. If it marks a missing value, leave the cell empty.")
+        part.refuse(column, values < 0, NEGATIVE)
         series = Series(name, times, values, self.residuals == "log")
         if series.logged:
             series = replace(series, offset=self._offset(part, column, label, values))
@@ -131,7 +126,7 @@ class Extraction:
         limits = _stated_limits(part, series, self.intervals[name])
         return Observed(replace(series, errors=_standard_errors(series, *limits)), label, part, limits)
 
-    def _offset(self, part: Table, column: str, label: str, values: Array) -> float:
+    def _offset(self, part: Table, column: str, label: str, values: Numbers) -> float:
         if self.offset == 0:
             part.refuse(column, values == 0, "has no logarithm. Give an --offset, or --residuals plain.")
         if self.offset is not None or values.all():
@@ -145,6 +140,23 @@ class Extraction:
             "--offset, or --residuals plain."
         )
         return offset
+
+
+def columns_for(
+    table: Table, names: Sequence[str], given: Mapping[str, str] | None, indices: Iterable[str]
+) -> Mapping[str, str]:
+    """Return each series' column or label: as `given`, or else those that have one of `names`. Check the `indices`."""
+    if not given:
+        labels = {name_key(label): label for _, label in labels_in(table)}
+        given = {name: found for name in names if (found := table.match(name) or labels.get(name_key(name)))}
+    if not given:
+        raise InputError(
+            f"{table.source}: say what was counted, with --map NAME=COLUMN. "
+            f"Names: {', '.join(names)}. Columns: {', '.join(table.columns)}."
+        )
+    for name in set(indices) - set(given):
+        raise InputError(f"--index: {unknown_name('observed series', name, given)}")
+    return given
 
 
 def labels_in(table: Table) -> list[tuple[str, str]]:
@@ -176,7 +188,7 @@ def _begins_with(text: str, start: str) -> bool:
     return bool(re.match(re.escape(name_key(start)) + r"\b", name_key(text)))
 
 
-def _stated_limits(part: Table, series: Series, ends: Sequence[str]) -> tuple[Array, Array]:
+def _stated_limits(part: Table, series: Series, ends: Sequence[str]) -> tuple[Numbers, Numbers]:
     if isinstance(ends, str) or len(ends) != 2:
         raise InputError(f"the interval of {series.name} takes two columns, LOW,HIGH; not {ends!r}.")
     low_column, high_column = (part.find(end) for end in ends)
@@ -187,7 +199,7 @@ def _stated_limits(part: Table, series: Series, ends: Sequence[str]) -> tuple[Ar
     return low, high
 
 
-def _standard_errors(series: Series, low: Array, high: Array) -> Array:
+def _standard_errors(series: Series, low: Numbers, high: Numbers) -> Numbers:
     """Turn 95% intervals into standard errors on the compared scale."""
     width = 2 * NormalDist().inv_cdf((1 + STATED_LEVEL) / 2)
     if not series.logged:
@@ -198,3 +210,24 @@ def _standard_errors(series: Series, low: Array, high: Array) -> Array:
     if (low > 0).all() and np.median(abs(np.log(low * high / values**2)) / np.log(high / low)) < plain_skew:
         return np.log(high / low) / width
     return (high - low) / width / values
+
+
+def read_course(source: TableSource, key: str, run: range) -> list[tuple[int, float]]:
+    """Return the values that a key takes, each with the step from which it holds. A year stands for its start."""
+    table = open_table(source)
+    time = table.match("step") or table.match("year", "date") or table.match("week") or table.find("step or year")
+    others = [column for column in table.columns if column not in (time, *row_numbers(table))]
+    named = table.match("value", key, key.rpartition(".")[2])
+    value = named or (others[0] if len(others) == 1 else table.find("value"))
+    steps, values = read_times(table, time).values, table.amounts(value)
+    if is_percent(f"{value} {table.unit(value)}") and not table.has_percent_signs(value):
+        values = values / 100
+    if time not in table.named("step", "week"):
+        too_late = (steps >= run.stop) & (steps == np.nanmin(steps))
+        table.refuse(time, too_late, f"is after the run, which starts in {run.start}: set calendar.first_year.")
+        steps = np.floor((steps - run.start) * STEPS_PER_YEAR + 1e-6) + 1
+    table.refuse(time, ~(steps % 1 == 0), "is not a whole step or a year.")
+    table.refuse(time, np.diff(steps, prepend=-np.inf) <= 0, "is not later than the row above it.")
+    table.refuse(value, np.isnan(values), "has no value. Leave the row out, and the one above it holds on.")
+    table.give_notes([column for column in others if column != value])
+    return list(zip(steps.astype(int).tolist(), values.tolist(), strict=True))

@@ -8,25 +8,14 @@ from math import inf
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
 from lamprey.arguments import StrPath
-from lamprey.tables.cells import (
-    COMMA,
-    POINT,
-    is_missing,
-    is_workbook,
-    marks_shown,
-    may_be_pair,
-    readings,
-    split_points,
-    split_text,
-    split_workbook,
-)
+from lamprey.tables import cells
+from lamprey.tables.cells import COMMA, POINT, is_missing, may_be_pair, readings
 from lamprey.tables.headings import YEAR, name_key
-from lamprey.tables.layout import layout_of, name_twins
-from lamprey.tables.table import MOST_TABLE_BYTES, MOST_TABLE_ROWS, Table, TableSource, Where
+from lamprey.tables.layout import name_twins, table_of
+from lamprey.tables.table import MOST_TABLE_BYTES, MOST_TABLE_ROWS, Mask, Table, TableSource, Where
 from lamprey.tables.text import decode, read_bytes
 from lamprey.tables.times import is_time, read_times
 
@@ -56,38 +45,49 @@ def open_table(
     """
     if decimal is not None and decimal not in DECIMAL_MARKS:
         raise InputError(f"the decimal mark is 'point' or 'comma', not '{decimal}'.")
-    if isinstance(source, Table | pd.DataFrame):
-        table = replace(source, notes=list(source.notes)) if isinstance(source, Table) else _from_frame(source)
-        return keep_rows(table, where or {})
-    data, name, notes = read_bytes(source, MOST_TABLE_BYTES), str(source), list[str]()
+    if isinstance(source, Table):
+        table = replace(source, notes=list(source.notes))
+    elif isinstance(source, pd.DataFrame):
+        table = _from_frame(source)
+    else:
+        table = _from_file(source, sheet, encoding, has_flags, is_expected)
+        if decimal:
+            table.marks = {column: {DECIMAL_MARKS[decimal]} for column in table.marks}
+    keep_rows(table, where or {})
+    return table
+
+
+def _from_file(
+    path: StrPath, sheet: str | None, encoding: str | None, has_flags: bool, is_expected: Callable[[str], bool]
+) -> Table:
+    data, name, notes = read_bytes(path, MOST_TABLE_BYTES), str(path), list[str]()
     delimiter, captions = None, {}
-    if is_workbook(data):
-        remedy = "choose another with --sheet" if has_flags else "to read another, move it to the front"
-        captions["the name of its sheet"], rows = split_workbook(data, name, sheet, notes, remedy)
+    if cells.is_workbook(data):
+        captions["the name of its sheet"], rows = cells.split_workbook(data, name, notes, sheet, has_flags=has_flags)
     elif sheet is not None:
         raise InputError(f"{name} is not a workbook, so it has no sheet '{sheet}'.")
     elif re.match(r'\s*{\s*"', text := decode(data, name, notes.append, encoding)):
-        names, rows = split_points(text, name, notes)
-        cells = pd.DataFrame([row.cells for row in rows], [row.number for row in rows], names, dtype=object)
-        return keep_rows(Table(cells.rename_axis("row"), name, notes, row_word="feature"), where or {})
+        from lamprey.tables.geojson import points_in  # other tables do not wait for Shapely
+
+        points = points_in(text, name, notes)
+        frame = pd.DataFrame(points.values(), pd.Index(points, name="row"), dtype=object)
+        return Table(frame.where(frame.notna(), ""), name, notes, row_word="feature")
     else:
-        delimiter, found = split_text(text, name)
+        delimiter, found = cells.split_text(text, name)
         rows = list(islice(found, MOST_TABLE_ROWS + 1))
     if len(rows) > MOST_TABLE_ROWS:
         raise InputError(f"{name} has more rows than the limit of {MOST_TABLE_ROWS:,}.")
-    layout = layout_of(rows, name, notes, is_expected)
-    cells = pd.DataFrame(layout.columns, pd.Index(layout.rows, name="row"), dtype=object)
-    marks = {each: {DECIMAL_MARKS[decimal]} if decimal else marks_shown(its) for each, its in layout.columns.items()}
-    table = Table(cells, name, notes, layout.units, captions | layout.captions, marks, delimiter, has_flags)
-    return keep_rows(table, where or {})
+    table = table_of(rows, name, notes, is_expected)
+    table.marks = {column: cells.marks_shown(table.cells[column]) for column in table.columns}
+    return replace(table, captions={**captions, **table.captions}, delimiter=delimiter, has_flags=has_flags)
 
 
 def _from_frame(frame: pd.DataFrame) -> Table:
     """One that `read_table` made still knows its file."""
-    known, cells = frame.attrs, frame.set_axis(name_twins(list(map(str, frame.columns))), axis="columns")
+    known, named = frame.attrs, frame.set_axis(name_twins(list(map(str, frame.columns))), axis="columns")
     marks = {name: {mark} for name, mark in known.get("decimal_marks", {}).items()}
     name, notes = known.get("source", "the table"), [*known.get("notes", ())]
-    return Table(cells, name, notes, known.get("units", {}), known.get("captions", {}), marks)
+    return Table(named, name, notes, known.get("units", {}), known.get("captions", {}), marks)
 
 
 def read_table(
@@ -125,7 +125,8 @@ def read_table(
         3     Mill   7.0
     """
     whole = open_table(path, sheet=sheet, decimal=decimal, encoding=encoding, has_flags=True)
-    table = keep_rows(without_row_numbers(whole) if row_labels else whole, where or {})
+    table = replace(without_row_numbers(whole) if row_labels else whole)
+    keep_rows(table, where or {})
     frame, asked = table.cells.copy(), table.columns[1:] if row_labels else list(map(table.find, numbers))
     for column in table.columns[row_labels:]:
         if column in asked or (not isinstance(path, pd.DataFrame) and _all_numbers(whole.texts(column))):
@@ -134,8 +135,7 @@ def read_table(
             frame[column] = _words(table, column)
     if row_labels:
         frame = frame.iloc[:, 1:].set_axis(pd.Index(_row_labels(table), name=table.columns[0]))
-    frame.attrs |= {"source": table.source, "notes": table.notes, "units": dict(table.units)}
-    frame.attrs["captions"] = dict(table.captions)
+    frame.attrs |= {"source": table.source, "notes": table.notes, "units": table.units, "captions": table.captions}
     if table.marks:
         frame.attrs["decimal_marks"] = {name: max(marks, default=POINT) for name, marks in table.marks.items()}
     return frame
@@ -186,8 +186,8 @@ def _row_labels(table: Table) -> list[str]:
     return labels.tolist()
 
 
-def keep_rows(table: Table, where: Where) -> Table:
-    """Return the rows that meet every condition, with a note of how many each one kept."""
+def keep_rows(table: Table, where: Where) -> None:
+    """Keep the rows that meet every condition, with a note of how many each one kept."""
     for name, wanted in where.items():
         column = table.find(name)
         choices = [str(one).strip() for one in (wanted if isinstance(wanted, list | tuple | set) else [wanted])]
@@ -195,22 +195,18 @@ def keep_rows(table: Table, where: Where) -> Table:
         for choice in choices:
             kept |= _matches(table, column, choice)
         table.note(f"Kept {kept.sum()} of {len(kept)} rows, where {column} is {' or '.join(choices)}.")
-        if (blank := ~table.is_filled(column) & ~kept).any():
-            table.note(f"Left out for having no {column}: {table.list_rows(blank)}.")
-        table = table.only(kept)
-    return table
+        table.note(f"Left out for having no {column}", ~table.is_filled(column) & ~kept)
+        table.cells = table.cells[kept]
 
 
-def _matches(table: Table, column: str, choice: str) -> NDArray[np.bool_]:
+def _matches(table: Table, column: str, choice: str) -> Mask:
     texts = table.texts(column)
     found = np.array([_folded(text) == _folded(choice) for text in texts], dtype=bool)
     if (number := _number(choice)) is not None:
         equal = np.array([_number(text) == number for text in texts], dtype=bool)
-        if not found.any():
-            found = equal
-        found |= np.array([text.removesuffix(".0") == choice.removesuffix(".0") for text in texts], dtype=bool)
-        if (others := equal & ~found).any():  # 1.1 and 1.10 may be two labels
-            table.note(f"Left out for writing {choice} in another way: {table.list_rows(others)}.")
+        is_alike = table.matches(column, re.escape(choice.removesuffix(".0")) + r"(\.0)?")
+        found = (found if found.any() else equal) | is_alike
+        table.note(f"Left out for writing {choice} in another way", equal & ~found)  # 1.1 and 1.10 may be two labels
     start, dots, end = choice.partition("..")
     low, high = _number(start) if start else -inf, _number(end) if end else inf
     if not found.any() and dots and low is not None and high is not None:

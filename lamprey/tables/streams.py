@@ -9,6 +9,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pydantic.fields import FieldInfo
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.declaring import Declaration, declared
@@ -17,9 +18,9 @@ from lamprey.notes import LOG
 from lamprey.tables import doubts
 from lamprey.tables.cells import is_missing, readings
 from lamprey.tables.headings import Meaning, name_key, unguarded
-from lamprey.tables.lake_files import MOST_LISTED, STREAM, LakeSource, Role, column_for, column_of_streams
-from lamprey.tables.qualifiers import COST, LakeTable
-from lamprey.tables.table import Table, fail, has_failed
+from lamprey.tables.lake_files import MOST_LISTED, LakeSource, Role
+from lamprey.tables.lake_table import COST, STREAM, LakeTable
+from lamprey.tables.table import Numbers, Table, fail, has_failed
 from lamprey.tables.times import read_times
 
 MOST_UNKNOWN = 200
@@ -80,57 +81,71 @@ class KnownStreams(NamedTuple):
         return [str(row["name"]) for row in self.rows]
 
 
+def choices(field: FieldInfo) -> list[str]:
+    return [word for each in get_args(field.annotation) for word in get_args(each)]
+
+
+def _meaning(key: str, field: FieldInfo, note: Declaration) -> Meaning:
+    kind = "label" if choices(field) or field.annotation in (str, str | None) else KINDS.get(note.unit, "number")
+    more = ("larval abundance", "larval estimate", "larval population") if key == "larvae" else ()
+    return Meaning((key, *note.synonyms, *more), kind, WORDS.get(key, "share" if kind == "share" else ""))
+
+
+CAPACITY = next(_meaning(*each) for each in declared(Stream) if each[0] == "larvae")
+STREAMS = Role(
+    "streams",
+    (STREAM, CAPACITY),
+    fits=lambda table: table.column_of_streams() and table.column_for(CAPACITY) and not table.named("year"),
+)
+
+
 def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> KnownStreams:
     """While errors are gathered, a stream that has one is kept by its name alone, for the other tables' sake."""
-    fields = {key: (field.annotation, note) for key, field, note in declared(Stream) if key != "name"}
-    meanings = {key: _meaning(key, *its) for key, its in fields.items()}
-
-    def fits(table: Table) -> object:
-        return column_of_streams(table) and column_for(table, meanings["larvae"]) and not table.named("year")
-
-    opened = LakeTable(source, Role("streams", (STREAM, meanings["larvae"]), fits), lake)
-    opened.keep_rows_that_count()
-    name = opened.take(column_of_streams(opened.table) or opened.table.find("name"), STREAM)
-    opened.skip_totals(name)
-    if (count := len(opened.table.rows)) > MOST_STREAMS:
-        raise InputError(f"{opened.table.source} has {count:,} streams, past the limit of {MOST_STREAMS:,}.")
-    if not all(opened.table.named(key) for key in PLACE_ON_A_MAP):  # alone, either is more likely a numbering
-        meanings = {key: meaning for key, meaning in meanings.items() if key not in PLACE_ON_A_MAP}
-    optional = {key: opened.find(its, insists=key == "cost") for key, its in meanings.items() if key != "larvae"}
-    headers = {"larvae": opened.need(meanings["larvae"])} | {key: found for key, found in optional.items() if found}
-    table = opened.table
-    columns = {key: _column(opened, header, key, *fields[key]) for key, header in headers.items()}
-    table.refuse(headers["larvae"], np.isnan(columns["larvae"]), "leaves the stream without a size. Write 0 for none.")
+    table = STREAMS.open(source, lake)
+    name = table.take_streams("name")
+    if len(table.rows) > MOST_STREAMS:
+        raise InputError(f"{table.source} has {len(table.rows):,} streams, past the limit of {MOST_STREAMS:,}.")
+    fields = {key: (field, note) for key, field, note in declared(Stream) if key != "name"}
+    if not all(map(table.named, PLACE_ON_A_MAP)):  # alone, either is more likely a numbering
+        fields = {key: its for key, its in fields.items() if key not in PLACE_ON_A_MAP}
+    meanings = {key: _meaning(key, *its) for key, its in fields.items() if key != "larvae"}
+    found = {key: table.optional(meaning, insists=key == "cost") for key, meaning in meanings.items()}
+    headers = {"larvae": table.required(CAPACITY)} | {key: header for key, header in found.items() if header}
+    columns = {key: _column(table, header, key, *fields[key]) for key, header in headers.items()}
+    is_empty = ~table.is_filled(headers["larvae"])
+    table.refuse(headers["larvae"], is_empty, "leaves the stream without a size. Write 0 for none.")
     if "larvae_now" in columns:
         is_over = columns["larvae_now"] > columns["larvae"]
         table.refuse(headers["larvae_now"], is_over, "is more than the larvae that it holds at most.")
     _check_places(table, headers, columns, shore)
-    names = _distinct(table, name)
+    names = [" ".join(unguarded(text).split()) for text in table.texts(name)]
+    table.refuse(name, [not each for each in names], "leaves the stream without a name.")
+    problem = "is also the name in {row}. Give each stream its own, as with its county."
+    is_first = table.refuse_repeats(name, map(stream_key, names), problem)
     identities = {
         (kind, stream_key(stream)): text
         for kind, heading in IDENTITIES.items()
-        for column in opened.headed(heading)
+        for column in table.headed(heading)
         for stream, text in zip(names, table.texts(column), strict=True)
         if not is_missing(text)
     }
-    opened.refuse_doubts((*doubts.ON_LARVAE, *(doubts.ON_PLACES if "latitude" in headers else ())))
-    opened.finish()
+    table.refuse_doubts((*doubts.ON_LARVAE, *(doubts.ON_PLACES if "latitude" in headers else ())))
+    table.finish()
     LOG.info(f"{table.source} has {len(names):,} streams, with room for {np.nansum(columns['larvae']):,.0f} larvae.")
     rows = [
         {"name": stream, "larvae": 1.0}
         if has_failed(table.place(table.rows[at], column) for column in (name, *headers.values()))
         else {"name": stream} | {key: values.item(at) for key, values in columns.items() if pd.notna(values[at])}
         for at, stream in enumerate(names)
-        if stream
+        if stream and is_first[at]
     ]
-    return KnownStreams(rows, identities, frozenset(opened.currencies))
+    return KnownStreams(rows, identities, frozenset(table.currencies))
 
 
-def refuse_namesakes(opened: LakeTable, name: str, streams: KnownStreams) -> None:
+def refuse_namesakes(table: LakeTable, name: str, streams: KnownStreams) -> None:
     """Stop where another table puts a stream in another state, or the like, than it was in before."""
-    table = opened.table
     for kind, heading in IDENTITIES.items():
-        for column in opened.headed(heading):
+        for column in table.headed(heading):
             known = {stream: text for (of, stream), text in streams.identities.items() if of == kind}
             for at, (stream, text) in enumerate(zip(table.texts(name), table.texts(column), strict=True)):
                 if is_missing(text) or (kind == "county" and stream_key(stream) not in known):  # it may cross several
@@ -139,7 +154,7 @@ def refuse_namesakes(opened: LakeTable, name: str, streams: KnownStreams) -> Non
                     problem = (
                         f"is not the {column} of the stream {stream}, which is {before}. Give two streams two names"
                     )
-                    opened.refuse(column, [at], problem, can_choose=True)
+                    table.question(column, [at], problem, can_choose=True)
 
 
 @lru_cache(maxsize=2**8)
@@ -165,54 +180,27 @@ def known_streams(table: Table, column: str, streams: Sequence[str]) -> list[str
     return [spelling.get(stream_key(name), "") for name in names]
 
 
-def _choices(annotation: object) -> list[str]:
-    return [word for each in get_args(annotation) for word in get_args(each)]
-
-
-def _meaning(key: str, annotation: object, note: Declaration) -> Meaning:
-    is_text = _choices(annotation) or str in (annotation, *get_args(annotation))
-    kind = "label" if is_text else KINDS.get(note.unit, "number")
-    more = ("larval abundance", "larval estimate", "larval population") if key == "larvae" else ()
-    return Meaning((key, *note.synonyms, *more), kind, WORDS.get(key, "share" if kind == "share" else ""))
-
-
-def _column(opened: LakeTable, header: str, key: str, annotation: object, note: Declaration) -> NDArray[Any]:
+def _column(table: LakeTable, header: str, key: str, field: FieldInfo, note: Declaration) -> NDArray[Any]:
     """Read and check a column as it is declared."""
-    table, types = opened.table, (annotation, *get_args(annotation))
-    if allowed := _choices(annotation):
+    if allowed := choices(field):
         words = [SAME_CHOICES.get(word, word) for word in map(stream_key, table.texts(header))]
         is_unknown = table.is_filled(header) & ~np.isin(words, allowed)
-        opened.refuse(header, is_unknown, f"is none of the words that {key} can be: {', '.join(allowed)}")
+        table.question(header, is_unknown, f"is none of the words that {key} can be: {', '.join(allowed)}")
         return np.array([word if word in allowed else None for word in words], object)
-    if str in types:
+    if field.annotation in (str, str | None):
         return np.array([text or None for text in table.texts(header)], object)
     if key in SIGNS:  # `_check_places` can say better what is wrong with these
         return _degrees(table, header, key)
     if note.unit == "year":
-        cells = ["" if str(cell).casefold() == "never" else cell for cell in table.cells[header]]
-        values = np.floor(read_times(table.with_columns({header: cells}), header).values)
-    else:
-        read = {"larvae": opened.amounts, "money": opened.amounts, "share": opened.shares}
-        values = read.get(note.unit, table.numbers)(header)
-    if (low := note.low) is not None:
-        problem = f"is less than {low:,.16g}, the least that {key} can be." if low else "is negative."
-        table.refuse(header, values < low, problem)
-    if (high := note.high) is not None:
-        table.refuse(header, values > high, f"is more than {high:,.16g}, the most that {key} can be.")
-    if int in types:
-        table.refuse(header, np.floor(values) < values, "is not a whole number.")
+        table.empty(header, table.matches(header, "never"))
+        return table.within(header, np.floor(read_times(table, header).values), note.low, note.high)
+    values = table.values(header, note.low, note.high)
+    if int in (field.annotation, *get_args(field.annotation)):
+        table.refuse(header, values % 1 > 0, "is not a whole number.")
     return values
 
 
-def _distinct(table: Table, header: str) -> list[str]:
-    """Return the names, with an empty one for a repeat."""
-    names, first = [" ".join(unguarded(name).split()) for name in table.texts(header)], dict[str, int]()
-    table.refuse(header, [not name for name in names], "leaves the stream without a name.")
-    for at, name in enumerate(names):
-        if (earlier := first.setdefault(stream_key(name), at)) != at:
-            problem = f"is also the name in {table.list_rows([earlier])}. Give each stream its own, as with its county."
-            table.refuse(header, np.arange(len(names)) == at, problem)
-    return [name * (first[stream_key(name)] == at) for at, name in enumerate(names)]
+# Places
 
 
 def _check_places(table: Table, headers: dict[str, str], columns: dict[str, Any], shore: Sequence[Ring]) -> None:
@@ -245,7 +233,7 @@ def _check_places(table: Table, headers: dict[str, str], columns: dict[str, Any]
     table.refuse(latitude, far & bool(shore), problem)
 
 
-def _degrees(table: Table, column: str, axis: str) -> NDArray[np.float64]:
+def _degrees(table: Table, column: str, axis: str) -> Numbers:
     """Return degrees north or east. A hemisphere in the header holds for the cells that have none."""
     texts, signs = [LETTERED_SECONDS.sub(r'\1"', text.casefold()) for text in table.texts(column)], SIGNS[axis]
     in_header = re.search(rf"(?:[\s(\[°_]|deg\w*){HEMISPHERE}\W*$", f"{column} {table.unit(column)}".strip().casefold())

@@ -11,11 +11,11 @@ listed in `table.notes`. That list grows as columns are read, so show it to the 
 """
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ca.errors import InputError, suggestion
 from lamprey.arguments import StrPath
+from lamprey.notes import warn
 from lamprey.tables.cells import (
     COMMA,
     POINT,
@@ -35,12 +36,15 @@ from lamprey.tables.cells import (
     readings,
     sign_of,
 )
-from lamprey.tables.headings import UNITS, YEAR, multiple_in, multiple_in_prose, name_key, split_unit, unit_among
+from lamprey.tables.headings import UNITS, multiple_in, multiple_in_prose, name_key, split_unit, unit_among
 from lamprey.tables.text import MEGABYTE
 
 MOST_TABLE_BYTES = 20 * MEGABYTE
 MOST_TABLE_ROWS = 200_000
+NEGATIVE = "is negative. If it marks a missing value, leave the cell empty."
 
+Numbers = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Where = Mapping[str, object]
 """Column -> a value, a range such as "1990..2005", or a list of these."""
 
@@ -69,7 +73,7 @@ def has_failed(places: Iterable[str]) -> bool:
     return bool(errors) and any(place in errors for place in places)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
     """Methods take a column's name in any letter case, with or without its unit. Errors name the cell."""
 
@@ -98,43 +102,45 @@ class Table:
     def rows(self) -> pd.Index:
         return self.cells.index
 
-    def only(self, kept: ArrayLike) -> Self:
-        """Return the rows that a mask or a list of positions picks. The notes stay shared."""
-        return replace(self, cells=self.cells.iloc[np.asarray(kept)])
+    # Rows and columns
 
-    def with_columns(self, columns: Mapping[str, Any]) -> Self:
-        return replace(self, cells=self.cells.assign(**{name: np.array(its, object) for name, its in columns.items()}))
+    def only(self, kept: ArrayLike) -> Self:
+        """Return a copy with the rows that a mask or a list of positions picks. The notes stay shared."""
+        return replace(self, cells=self.cells.iloc[np.asarray(kept)])
 
     def without(self, columns: Iterable[str]) -> Self:
         return replace(self, cells=self.cells.drop(columns=list(columns)))
 
-    def filled_down(self, column: str) -> Self:
-        """Repeat a label that is given once for the rows under it. Where labels repeat, a blank is an omission."""
-        labels = pd.Series(self.texts(column), dtype=object)
-        is_blank = labels == ""
-        if not is_blank.any() or is_blank[0] or (~is_blank & (labels == labels.shift())).any():
-            return self
-        self.note(f"Took an empty {column} to repeat the one above it: {self.list_rows(is_blank)}.")
-        is_alone = np.all([np.equal(self.texts(other), "") for other in self.columns if other != column], axis=0)
-        is_heading = is_alone & is_blank.shift(-1, fill_value=False)
-        return self.with_columns({column: labels.mask(is_blank).ffill()}).only(~is_heading)
+    def put(self, column: str, cells: ArrayLike) -> None:
+        self.cells = self.cells.assign(**{column: np.array(cells, object)})
 
-    def melted(self, cells: Mapping[str, Any], variable: str, value: str, labels: Mapping[str, str]) -> Self:
-        """Replace some columns by a `variable` with their `labels`, and a `value` with their `cells`, row by row."""
-        kept = self.without(cells).only(np.repeat(np.arange(len(self.rows)), len(cells)))
-        stacked = np.array([*cells.values()], object).T.ravel()
-        return kept.with_columns({variable: [labels[column] for column in cells] * len(self.rows), value: stacked})
+    def empty(self, column: str, chosen: Mask) -> None:
+        self.put(column, np.where(chosen, "", self.cells[column].astype(object)))
 
-    def note(self, sentence: str) -> None:
-        if sentence not in self.notes:
+    def leave_out(self, chosen: ArrayLike, why: str) -> None:
+        """Drop the rows that a mask marks, with a note that lists them."""
+        self.note(why, chosen)
+        self.cells = self.cells[np.logical_not(chosen)]
+
+    # Notes and errors
+
+    def note(self, sentence: str, about: ArrayLike | None = None) -> None:
+        """A sentence that is `about` the rows that a mask marks ends with their numbers, and needs at least one."""
+        if about is not None:
+            sentence = f"{sentence}: {list_rows(self.rows[np.asarray(about, bool)], word=self.row_word)}."
+        if sentence not in self.notes and (about is None or np.any(about)):
             self.notes.append(sentence)
+
+    def give_notes(self, unused: Sequence[str]) -> None:
+        """Warn of all that was left out or assumed, and name the columns that were passed over."""
+        if unused:
+            self.note(f"Did not use the column{'s' * (len(unused) > 1)} {', '.join(unused)}.")
+        for note in self.notes:
+            warn(f"{self.source}: {note}")
 
     def place(self, row: Hashable, column: str) -> str:
         """Say where a cell is, for the start of a message."""
         return f"{self.source}, {self.row_word} {row}, column '{column}'"
-
-    def list_rows(self, chosen: ArrayLike) -> str:
-        return list_rows(self.rows[np.asarray(chosen)], word=self.row_word)
 
     def cell(self, at: int, column: str) -> str:
         """Say where a cell is and what it holds, for the start of a message."""
@@ -147,6 +153,16 @@ class Table:
         """Raise for the first cell that a mask marks. `problem` goes on from the cell: "is negative."."""
         for at in np.flatnonzero(wrong).tolist():
             fail(f"{self.cell(at, column := self.find(name))} {problem}", self.place(self.rows[at], column))
+
+    def refuse_repeats(self, name: str, keys: Iterable[Hashable], problem: str) -> Mask:
+        """Mark the first row of each key, and refuse the others. In `problem`, {row} is that first row."""
+        first: dict[Hashable, int] = {}
+        for at, key in enumerate(keys):
+            if (earlier := first.setdefault(key, at)) != at:
+                self.only([at]).refuse(name, True, problem.replace("{row}", f"{self.row_word} {self.rows[earlier]}"))
+        return np.isin(np.arange(len(self.rows)), list(first.values()))
+
+    # Headings
 
     def named(self, *names: str) -> list[str]:
         """Return the columns that have one of `names`. Failing those, one may have a unit, or a sign as in "Cost $"."""
@@ -177,6 +193,8 @@ class Table:
         column, clear = self.find(name), [word for word in expected if len(word) > 1 and word != "in"]
         return self.units.get(column) or split_unit(column)[1] or unit_among(column, clear) or ""
 
+    # Cells
+
     def texts(self, name: str) -> list[str]:
         """Return a column as typed, with "" for an empty cell."""
         return [as_text(cell) for cell in self._cells(self.find(name))]
@@ -188,19 +206,22 @@ class Table:
             labels.setdefault(name_key(text), text)
         return [text for text in labels.values() if not is_missing(text)]
 
-    def is_filled(self, name: str) -> NDArray[np.bool_]:
+    def is_filled(self, name: str) -> Mask:
         return np.array([not is_missing(text) for text in self.texts(name)], bool)
 
-    def years(self, name: str) -> list[list[str]]:
-        """Return the years that each cell names, whatever else it says."""
-        return [re.findall(YEAR, text) for text in self.texts(name)]
+    def matches(self, name: str, pattern: str) -> Mask:
+        """Mark the cells that a pattern matches as a whole, in any letter case."""
+        return np.array([bool(re.fullmatch(pattern, text, re.IGNORECASE)) for text in self.texts(name)], bool)
+
+    def has_percent_signs(self, name: str) -> bool:
+        return any("%" in text for text in self.texts(name))
 
     def holds_numbers(self, name: str) -> bool:
         """Tell numbers, even with a stray word among them, from labels."""
         cells = [cell for cell in self._cells(self.find(name)) if not is_missing(cell)]
         return 2 * sum(bool(readings(cell)) for cell in cells) >= len(cells) > 0
 
-    def numbers(self, name: str, *, ratios: bool = False) -> NDArray[np.float64]:
+    def numbers(self, name: str, *, ratios: bool = False) -> Numbers:
         """Return a column as numbers, NaN where missing. Only with `ratios` does every / divide."""
         column = self.find(name)
         if self.cells[column].dtype.kind in "iufb":
@@ -228,7 +249,7 @@ class Table:
             refuse(unlike + unsigned, f"is not in {sign}, as others in its column are. Use one unit.")
         return np.array([values.get(cell, np.nan) for cell in cells], dtype=float)
 
-    def amounts(self, name: str) -> NDArray[np.float64]:
+    def amounts(self, name: str) -> Numbers:
         """Return counts or money, multiplied out if the header says "(thousands)" or the like."""
         column, multiple = self.find(name), multiple_in(self.unit(name))
         if multiple == 1:
@@ -237,7 +258,7 @@ class Table:
             self.note(f"Multiplied {column} by {multiple:,.0f}, as its unit says.")
         return self.numbers(column) * multiple
 
-    def measures(self, name: str, sizes: Mapping[str, float], usual: str) -> NDArray[np.float64]:
+    def measures(self, name: str, sizes: Mapping[str, float], usual: str) -> Numbers:
         """Return a column in the `usual` unit, converted from the one of `sizes` that its header states."""
         column, stated = self.find(name), self.unit(name, sizes)
         unit = unit_among(stated, sizes)

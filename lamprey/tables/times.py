@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ca.errors import InputError
 from lamprey.tables.cells import is_missing, readings
 from lamprey.tables.headings import YEAR, YEARS, name_key, split_unit, unit_among
-from lamprey.tables.table import Table
+from lamprey.tables.table import Numbers, Table
 
 TIME_UNITS = ("time", "year", "month", "week", "day", "hour", "date", "step", "generation", "season")
 TIME_NAMES = ("t", "yr", *TIME_UNITS, *(f"{unit}s" for unit in TIME_UNITS))
@@ -32,7 +31,7 @@ REWRITE = "Write it as YYYY-MM-DD."
 
 
 class Times(NamedTuple):
-    values: NDArray[np.float64]
+    values: Numbers
     """NaN where missing. Dates are years: 1 January 2020 is 2020.0."""
     years: float | None
     """The length of their unit in years, if the header or the values show it."""
@@ -84,7 +83,7 @@ def _in_years(dates: pd.Series) -> Times:
     return Times(years.to_numpy(dtype=float, na_value=np.nan), 1.0, dated=True)
 
 
-def _seasons(table: Table, column: str, texts: pd.Series) -> NDArray[np.float64] | None:
+def _seasons(table: Table, column: str, texts: pd.Series) -> Numbers | None:
     """Read 2003/04 as 2003. It could be April, but hardly when the next row has 2004/05."""
     distinct = texts.dropna().unique()
     spans = filter(None, map(SEASON.fullmatch, distinct))

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from itertools import chain
 
@@ -10,16 +11,15 @@ import numpy as np
 
 from ca.errors import InputError
 from ca.parameters.control import FARTHEST_TREATMENT, Treatment
-from ca.parameters.lake import MOST_MONEY
 from lamprey.notes import LOG
 from lamprey.tables import doubts
-from lamprey.tables.cells import CROSSES, MISSING, TICKS, is_missing, readings
+from lamprey.tables.cells import CROSSES, MISSING, TICKS, is_missing, number_in
 from lamprey.tables.doubts import IN_PART, KILL, LAMPRICIDES, UNDONE, WHOLE
 from lamprey.tables.headings import YEAR, Meaning, is_percent, name_key, reads, unguarded
-from lamprey.tables.lake_files import STREAM, LakeSource, Role, column_for, column_of_streams, year_columns
-from lamprey.tables.qualifiers import COST, LABEL, LakeTable, Numbers, answers, is_total
+from lamprey.tables.lake_files import LakeSource, Role, answers
+from lamprey.tables.lake_table import COST, LABEL, STREAM, LakeTable, is_total
 from lamprey.tables.streams import KnownStreams, known_streams, refuse_namesakes, stream_key
-from lamprey.tables.table import MOST_TABLE_ROWS, Table
+from lamprey.tables.table import MOST_TABLE_ROWS, Numbers
 from lamprey.tables.times import MONTH, read_times
 from lamprey.words import counted
 
@@ -32,8 +32,6 @@ OF_A_SHARE = (
     "treated treatment covered stream river habitat area length larvae infested complete reach extent portion part"
 )
 SHARE = Meaning(("share", "coverage"), "share", f"{OF_A_SHARE} 0 1 100 to")
-TREATED_IF = "(was |is )?treated|done|completed?|carried out|treatment status"
-TREATED_UNLESS = "cancel+ed|postponed|deferred|untreated|not treated"
 NOT_OF_A_HISTORY = ("larvae", "capacity", "adults", "index", "marks")
 SHARES, COSTS = "(share)", "(cost)"
 """Columns of our own, which follow a row when it is parted into its treatments."""
@@ -53,37 +51,56 @@ SPAN = re.compile(rf"({YEAR})\s*(?:[-\u2013\u2014:]|\.\.|to|through)\s*({YEAR}|\
 UNKNOWN = sorted(MISSING - {"", "-", "--", "\u2013", "\u2014", ".", "none"})
 
 
-def _fits(table: Table) -> bool:
-    has_times = year_columns(table) or any(TIME.rank(column) is not None for column in table.columns)
+def _fits(table: LakeTable) -> bool:
+    has_times = table.year_columns() or any(TIME.rank(column) is not None for column in table.columns)
     return bool(has_times) and bool(table.named("treated") or not table.named(*NOT_OF_A_HISTORY))
 
 
-HISTORY = Role("treatments", (STREAM, TIME), _fits)
+def _take_shares(table: LakeTable) -> None:
+    """A column "treated" has shares if it has a percentage or a fraction, and otherwise says yes or no."""
+    if {"stream", "year", "treated_share", "open"} <= set(table.columns):
+        # A run's own costs are of traps and barriers too. Its share is of the whole stream, not of what is open.
+        room = table.numbers("open")
+        shares = np.fmin(np.round(table.numbers("treated_share") / np.where(room > 0, room, 1), 9), 1)
+        table.cells = table.cells[["stream", "year"]].assign(share=shares)[shares > 0]
+    for column in table.headed("treated|(extent|portion|part|reach)( treated)?"):
+        values = _values_in(table, column)
+        if (table.has_percent_signs(column) or ((values > 0) & (values < 1)).any()) and not table.column_for(SHARE):
+            table.take(column, SHARE)
+            return
+    table.optional(SHARE, insists=True, among=[each for each in table.unused if not reads(each, MEASURED)])
+
+
+HISTORY = Role(
+    "treatments",
+    (STREAM, TIME),
+    _fits,
+    counts_if="(was |is )?treated|done|completed?|carried out|treatment status",
+    counts_unless="cancel+ed|postponed|deferred|untreated|not treated",
+    is_strict=True,
+    prepare=_take_shares,
+)
 
 
 def read_treatments(source: LakeSource, streams: KnownStreams, run: range | None, lake: str = "") -> list[Treatment]:
     """Given the `run`'s years, refuse a stream or a year that can only be a slip."""
-    opened = LakeTable(source, HISTORY, lake)
-    if {"stream", "year", "treated_share", "open"} <= set(opened.table.columns):
-        opened.table = _history_of_a_run(opened.table)
-    share = _column_of_shares(opened)
-    opened.keep_rows_that_count(TREATED_IF, TREATED_UNLESS, is_strict=True)
-    is_flagged = bool(opened.meanings)
-    table, name, time = _row_for_each(opened, streams, share)
-    years, spelling = _years_in(table, time, run), {stream_key(each): each for each in streams.names}
-    names = known_streams(table, name, streams.names) if streams.names and run else table.texts(name)
+    table = HISTORY.open(source, lake)
+    is_flagged = bool(table.meanings)
+    long, name, time = _row_for_each(table, streams)
+    years, spelling = _years_in(long, time, run), {stream_key(each): each for each in streams.names}
+    names = known_streams(long, name, streams.names) if streams.names and run else long.texts(name)
     parts = [
-        Treatment(spelling.get(stream_key(stream), unguarded(stream)), int(year), part, cost if cost >= 0 else None)
-        for stream, year, part, cost in zip(names, years, table.cells[SHARES], table.cells[COSTS], strict=True)
-        if stream and not np.isnan(year) and 0 < part <= 1
+        Treatment(spelling.get(stream_key(stream), unguarded(stream)), int(year), share, cost if cost >= 0 else None)
+        for stream, year, share, cost in zip(names, years, long.cells[SHARES], long.cells[COSTS], strict=True)
+        if stream and not np.isnan(year) and share > 0
     ]
-    if not share and all(each.share == 1 for each in parts):
-        _refuse_hidden_shares(opened)
-    opened.refuse_doubts(doubts.ON_A_HISTORY)
-    _refuse_hidden_flags(opened, parts, is_flagged=is_flagged)
-    history = _one_a_year(opened.table, parts)
-    opened.finish()
-    LOG.info(f"{opened.table.source} has {history_in_words(history)}.")
+    if not table.taken_as(SHARE) and all(each.share == 1 for each in parts):
+        _refuse_hidden_shares(table)
+    table.refuse_doubts(doubts.ON_A_HISTORY)
+    _refuse_hidden_flags(table, parts, is_flagged=is_flagged)
+    history = _one_a_year(table, parts)
+    table.finish()
+    LOG.info(f"{table.source} has {history_in_words(history)}.")
     return history
 
 
@@ -96,74 +113,48 @@ def history_in_words(history: Sequence[Treatment]) -> str:
     return f"{counted(len(history), 'treatment')} of {counted(len(set(names)), 'stream')}, {span}{partial}"
 
 
-def _history_of_a_run(table: Table) -> Table:
-    """A run's own costs are of traps and barriers too. Its share is of the whole stream, not of what is open."""
-    room = table.numbers("open")
-    shares = np.fmin(np.round(table.numbers("treated_share") / np.where(room > 0, room, 1), 9), 1)
-    return table.without(set(table.columns) - {"stream", "year"}).with_columns({"share": shares}).only(shares > 0)
+def _values_in(table: LakeTable, column: str) -> Numbers:
+    return np.array(list(map(number_in, table.texts(column))))
 
 
-def _column_of_shares(opened: LakeTable) -> str | None:
-    """A column "treated" has shares if it has a percentage or a fraction, and otherwise says yes or no."""
-    for column in opened.headed("treated|(extent|portion|part|reach)( treated)?"):
-        values, has_sign = _values_in(opened.table, column), "%" in "".join(opened.table.texts(column))
-        if (has_sign or ((values > 0) & (values < 1)).any()) and not column_for(opened.table, SHARE):
-            return opened.take(column, SHARE)
-    return opened.find(SHARE, insists=True, among=[each for each in opened.unused if not reads(each, MEASURED)])
-
-
-def _values_in(table: Table, column: str) -> Numbers:
-    """Return NaN for a cell that is no number, without refusing it."""
-    return np.array([min(readings(text).values(), default=np.nan) for text in table.texts(column)])
-
-
-def _row_for_each(opened: LakeTable, streams: KnownStreams, share: str | None) -> tuple[Table, str, str]:
-    """Return a table with a row for each treatment, and its columns of streams and of times."""
-    name, time, by_year = column_of_streams(opened.table), opened.time(TIME), year_columns(opened.table)
-    if time and not name and (by_stream := _stream_columns(opened, streams.names)):
-        return _years_apart(_from_marks(opened, by_stream, "stream", share), time), "stream", time
-    opened.skip_totals(name := opened.take(name or opened.table.find("stream"), STREAM))
-    refuse_namesakes(opened, name, streams)
+def _row_for_each(table: LakeTable, streams: KnownStreams) -> tuple[LakeTable, str, str]:
+    """Return a copy with a row for each treatment, and its columns of streams and of times."""
+    name, time, by_year = table.column_of_streams(), table.take_time(TIME), table.year_columns()
+    if time and not name and (by_stream := _stream_columns(table, streams.names)):
+        return _years_apart(_from_marks(table, by_stream, "stream"), time), "stream", time
+    name = table.take_streams()
+    refuse_namesakes(table, name, streams)
     if by_year and not time:
-        return _from_marks(opened, by_year, "year", share), name, "year"
-    time, cost = time or opened.need(TIME), opened.find(COST, insists=True)
-    shares, costs = _shares(opened, share), _costs(opened, cost, streams)
-    rows = opened.table.with_columns({SHARES: shares, COSTS: costs})
+        return _from_marks(table, by_year, "year"), name, "year"
+    time, cost = time or table.required(TIME), table.optional(COST, insists=True)
+    shares, costs = _shares(table), np.full(len(table.rows), np.nan)
+    if cost:
+        table.currencies |= streams.currencies
+        costs = table.values(cost)
+    rows = replace(table, cells=table.cells.assign(**{SHARES: shares, COSTS: costs}))
     is_repeat = rows.cells.astype(str).duplicated() & ((shares < 1) | (costs > 0))
     rows.refuse(name, is_repeat, "could be a repeat of an earlier row, or a second part. Delete it, or add them up.")
-    table = _listed_apart(rows, name, time, streams.names)
-    if cost and rows.rows.is_unique:
-        is_shared = rows.rows.isin(table.rows[table.rows.duplicated()]) & (costs > 0)
-        opened.refuse(cost, is_shared, "could be for each treatment in its row, or for all. Give each a row")
-    return table, name, time
+    long = _listed_apart(rows, name, time, streams.names)
+    if cost and table.rows.is_unique:
+        is_shared = table.rows.isin(long.rows[long.rows.duplicated()]) & (costs > 0)
+        table.question(cost, is_shared, "could be for each treatment in its row, or for all. Give each a row")
+    return long, name, time
 
 
-def _shares(opened: LakeTable, column: str | None) -> Numbers:
+def _shares(table: LakeTable) -> Numbers:
     """An empty cell is a whole treatment, unless something else in its row says otherwise."""
-    table, shares = opened.table, np.full(len(opened.table.rows), np.nan)
-    if column:
-        cells = ["" if re.fullmatch(WHOLE, str(cell).casefold()) else cell for cell in table.cells[column]]
-        table = opened.table = table.with_columns({column: cells})
-        shares = opened.shares(column)
-        table.refuse(column, (shares < 0) | (shares > 1), "is not a share from 0 to 1. For percent, add (%) above it.")
-    opened.refuse_doubts(doubts.ON_A_WHOLE_TREATMENT, ~(shares < 1))
-    if (is_blank := np.isnan(shares)).any() and not is_blank.all():
-        table.note(f"Took a whole treatment, since {column} has no number: {table.list_rows(is_blank)}.")
-    if (shares == 0).any():
-        table.note(f"Left out, as {column} says: {table.list_rows(shares == 0)}.")
-    return np.where(is_blank, 1.0, shares)
+    shares = np.ones(len(table.rows))
+    for column in table.taken_as(SHARE):
+        table.empty(column, table.matches(column, WHOLE))
+        is_given = table.is_filled(column)
+        shares = np.where(is_given, table.values(column), 1.0)
+        table.note(f"Took a whole treatment, since {column} has no number", ~is_given & is_given.any())
+        table.note(f"Left out, as {column} says", shares == 0)
+    table.refuse_doubts(doubts.ON_A_WHOLE_TREATMENT, shares == 1)
+    return shares
 
 
-def _costs(opened: LakeTable, column: str | None, streams: KnownStreams) -> Numbers:
-    if not column:
-        return np.full(len(opened.table.rows), np.nan)
-    opened.keep_one_currency(column, streams.currencies)
-    costs = opened.amounts(column)
-    opened.table.refuse(column, (costs < 0) | (costs > MOST_MONEY), f"is not a cost from 0 to {MOST_MONEY:.0e}.")
-    return np.where(costs <= MOST_MONEY, costs, np.nan)
-
-
-def _one_a_year(table: Table, parts: Sequence[Treatment]) -> list[Treatment]:
+def _one_a_year(table: LakeTable, parts: Sequence[Treatment]) -> list[Treatment]:
     """A stream is treated once a year at most, so add up the shares and the costs of each year."""
     by_year, history = defaultdict[tuple[str, int], list[Treatment]](list), []
     for part in parts:
@@ -179,26 +170,29 @@ def _one_a_year(table: Table, parts: Sequence[Treatment]) -> list[Treatment]:
     return history
 
 
-def _refuse_hidden_shares(opened: LakeTable) -> None:
+def _refuse_hidden_shares(table: LakeTable) -> None:
     """Stop at what could be shares, whatever its heading: percentages, or fractions beside a 1."""
-    opened.refuse_doubts(doubts.WITHOUT_SHARES)
-    for column in (each for each in opened.unused if not reads(each, MEASURED)):
-        values = _values_in(opened.table, column)
-        if not (values > 1).any() and (1 in values or "%" in "".join(opened.table.texts(column))):
-            opened.refuse(column, (values > 0) & (values < 1), IN_PART)
+    table.refuse_doubts(doubts.WITHOUT_SHARES)
+    for column in (each for each in table.unused if not reads(each, MEASURED)):
+        values = _values_in(table, column)
+        if not (values > 1).any() and (1 in values or table.has_percent_signs(column)):
+            table.question(column, (values > 0) & (values < 1), IN_PART)
 
 
-def _refuse_hidden_flags(opened: LakeTable, parts: Sequence[Treatment], *, is_flagged: bool) -> None:
+def _refuse_hidden_flags(table: LakeTable, parts: Sequence[Treatment], *, is_flagged: bool) -> None:
     """Stop at a column whose values, and not its heading, seem to say which rows count or to give further years.
 
     A table that lists every year for every stream most likely has rows for the years without a treatment.
     """
-    table, streams, years = opened.table, {each.stream for each in parts}, {each.year for each in parts}
+    streams, years = {each.stream for each in parts}, {each.year for each in parts}
     lists_all = min(len(streams), len(years)) > 1 and len({each[:2] for each in parts}) == len(streams) * len(years)
-    times = [table.years(column) for column, meaning in opened.meanings.items() if meaning == TIME]
-    costs = [column for column, meaning in opened.meanings.items() if meaning == COST and lists_all]
-    for column in (*opened.unused, *costs):
-        if column in opened.chosen_by or table.years(column) in times or (is_flagged and table.holds_numbers(column)):
+    times = list(map(table.years_named, table.taken_as(TIME)))
+    for column in (*table.unused, *(table.taken_as(COST) if lists_all else ())):
+        if (
+            column in table.chosen_by
+            or table.years_named(column) in times
+            or (is_flagged and table.holds_numbers(column))
+        ):
             continue
         values, said = _values_in(table, column), answers(table, column)
         is_other = reads(column, f"{MEASURED}|.*(last|next|previous|partial|cost).*")
@@ -206,32 +200,32 @@ def _refuse_hidden_flags(opened: LakeTable, parts: Sequence[Treatment], *, is_fl
         is_amount = (lists_all or reads(column, HEADS_AN_AMOUNT)) and not reads(column, ".*(share|partial).*")
         if (is_switch or is_amount) and (said > 0).any() and not (said < 0).any():
             is_off = (said == 0) | (np.isnan(said) & (is_switch or lists_all))
-            opened.refuse(column, is_off, "could say that the row does not count", can_choose=True)
+            table.question(column, is_off, "could say that the row does not count", can_choose=True)
         is_year = np.isin(values, range(1900, 2100))
         if not is_other and np.all(is_year | np.isnan(said)):
-            opened.refuse(column, is_year, "could be the year of another treatment")
+            table.question(column, is_year, "could be the year of another treatment")
 
 
 # A column for each year, or for each stream
 
 
-def _stream_columns(opened: LakeTable, streams: Sequence[str]) -> dict[str, str]:
+def _stream_columns(table: LakeTable, streams: Sequence[str]) -> dict[str, str]:
     """Return the columns that are named for a stream, and those that may be: by a near name, or by their ticks."""
-    table, known = opened.table, list(map(stream_key, streams))
+    known = list(map(stream_key, streams))
 
     def may_be_a_stream(column: str) -> bool:
         is_ticked = set(map(name_key, table.texts(column))) <= TICKS | CROSSES | {"", "0", "1"}
         return not known or is_ticked or bool(get_close_matches(stream_key(column), known, cutoff=0.75))
 
-    found = [each for each in opened.unused if not (reads(each, "count") or is_total(each)) and may_be_a_stream(each)]
+    found = [each for each in table.unused if not (reads(each, "count") or is_total(each)) and may_be_a_stream(each)]
     return {each: each for each in found} if not known or set(known) & set(map(stream_key, found)) else {}
 
 
-def _from_marks(opened: LakeTable, labels: dict[str, str], variable: str, share: str | None) -> Table:
+def _from_marks(table: LakeTable, labels: dict[str, str], variable: str) -> LakeTable:
     """A tick, a date, a lampricide's name or an amount marks a whole treatment, and a share a part of one."""
     for column in labels:
-        opened.heed_footnotes(opened.take(column, LABEL))
-    of_rows, table = _shares(opened, share), opened.table
+        table.heed_footnotes(table.take(column, LABEL))
+    of_rows = _shares(table)
     texts = np.char.lower(np.array([table.texts(column) for column in labels], str))
     marks, numbers = np.zeros(texts.shape), np.full(texts.shape, np.nan)
     for at, column in enumerate(labels):
@@ -248,18 +242,18 @@ def _from_marks(opened: LakeTable, labels: dict[str, str], variable: str, share:
     elif (plain > 1).any():
         numbers = np.where(has_sign, numbers, np.nan)
     marks = np.where((marks > 0) & (numbers < 1), numbers, marks)
-    if (is_unknown := np.isin(texts, UNKNOWN).any(axis=0)).any():
-        table.note(f"Took a missing value for no treatment: {table.list_rows(is_unknown)}.")
+    table.note("Took a missing value for no treatment", np.isin(texts, UNKNOWN).any(axis=0))
     shares = ", and a number under 100% is its share" * bool(((marks > 0) & (marks < 1)).any())
     table.note(f"Read a column for each {variable}, in which a mark is a treatment{shares}.")
     long = table.melted(dict(zip(labels, marks * of_rows, strict=True)), variable, SHARES, labels)
-    return long.with_columns({COSTS: np.full(len(long.rows), np.nan)}).only(long.cells[SHARES] > 0)
+    long.put(COSTS, np.full(len(long.rows), np.nan))
+    return long.only(long.cells[SHARES] > 0)
 
 
 # Several years, or streams, in one cell
 
 
-def _listed_apart(table: Table, name: str, time: str, streams: Sequence[str]) -> Table:
+def _listed_apart(table: LakeTable, name: str, time: str, streams: Sequence[str]) -> LakeTable:
     """Where a cell may list several years or streams, an empty one lists none."""
     known = set(map(stream_key, streams))
 
@@ -269,14 +263,12 @@ def _listed_apart(table: Table, name: str, time: str, streams: Sequence[str]) ->
 
     lists_times = bool(re.search("years|dates", time.casefold()))
     for column in [time] * lists_times + [name] * (table.columns.index(time) < table.columns.index(name)):
-        is_none = np.array([is_missing(text) or text.casefold() == "never" for text in table.texts(column)], bool)
-        if is_none.any():
-            table.note(f"Took an empty {column} for no treatment: {table.list_rows(is_none)}.")
-        table = table.only(~is_none)
+        is_none = ~table.is_filled(column) | table.matches(column, "never")
+        table.leave_out(is_none, f"Took an empty {column} for no treatment")
     return _exploded(_years_apart(table, time), name, streams_in)
 
 
-def _exploded(table: Table, column: str, parts_of: Callable[[str], list[str]]) -> Table:
+def _exploded(table: LakeTable, column: str, parts_of: Callable[[str], list[str]]) -> LakeTable:
     """Give each part of a cell a row of its own, which keeps the number of the row that it came from."""
     parts, count, texts = [], 0, table.texts(column)
     for text in texts:
@@ -284,10 +276,11 @@ def _exploded(table: Table, column: str, parts_of: Callable[[str], list[str]]) -
         if (count := count + len(parts[-1])) > MOST_TABLE_ROWS:
             raise InputError(f"{table.source} lists more in its {column} than the limit of {MOST_TABLE_ROWS:,} rows.")
     repeated = table.only(np.repeat(np.arange(len(parts)), [len(each) for each in parts]))
-    return repeated.with_columns({column: [*chain(*parts)]})
+    repeated.put(column, [*chain(*parts)])
+    return repeated
 
 
-def _years_apart(table: Table, column: str) -> Table:
+def _years_apart(table: LakeTable, column: str) -> LakeTable:
     """Part cells such as "1960, 1964" and "1960-64". Only the heading can tell a span from a month or a season."""
     cells = {text: _times_in(text) for text in table.texts(column) if not is_missing(text)}
     spans = {part: years for parts in cells.values() for part in parts if (years := _span(part))}
@@ -318,11 +311,11 @@ def _span(text: str) -> list[str]:
     return [str(year) for year in range(first, last + 1)]
 
 
-def _years_in(table: Table, column: str, run: range | None) -> Numbers:
+def _years_in(table: LakeTable, column: str, run: range | None) -> Numbers:
     """Return NaN for one that is refused. Plain years and dates may be mixed."""
     texts = table.texts(column)
     years = np.array([found[1] if (found := IN_ONE_YEAR.fullmatch(text)) else np.nan for text in texts], float)
-    is_pair = [bool(re.fullmatch(rf"{YEAR}(,\d\d|\.{YEAR})", text)) for text in texts]
+    is_pair = table.matches(column, rf"{YEAR}(,\d\d|\.{YEAR})")
     table.refuse(column, is_pair, "could be two years. Write each in full, with a space after the comma.")
     if (others := np.isnan(years)).any():
         years[others] = np.floor(read_times(table.only(others), column).values)

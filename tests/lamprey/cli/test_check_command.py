@@ -71,7 +71,7 @@ def test_it_gives_all_the_errors_of_all_the_files_at_once(files, capsys):
     places = [re.sub(r", column|'|:.*", "", error) for error in errors]
     assert sorted(places) == [
         "bay.toml",
-        *("record.csv, row 2 high", "record.csv, row 3 adults", "record.csv, rows 4 and 5"),
+        *("record.csv, row 2 high", "record.csv, row 3 adults", "record.csv, row 5 adults"),
         *(
             "streams.csv, row 2 larvae",
             "streams.csv, row 2 reach",

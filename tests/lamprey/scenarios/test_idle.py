@@ -5,7 +5,7 @@ from fnmatch import filter as matching
 import pytest
 
 import lamprey
-from lamprey.scenarios.remarks import NEEDS, idle_keys
+from lamprey.scenarios.remarks import idle_keys, needs_of
 from tests.lakes import quietly
 
 SMALL = {"steps": 150, "grid.width": 12, "grid.height": 12}
@@ -73,7 +73,7 @@ def test_a_number_is_called_idle_just_if_it_changes_nothing(preset):
 
 def test_every_pattern_names_a_key():
     keys = lamprey.load("lampricide").declarations() | lamprey.load("lake").declarations()
-    for need in NEEDS:
+    for need in needs_of(lamprey.load("lake")):
         assert all(matching(keys, pattern) for pattern in need.keys.split() if not pattern.endswith(".*"))
 
 

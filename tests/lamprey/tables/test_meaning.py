@@ -353,7 +353,7 @@ def test_what_cannot_change_a_treatment_passes(history, text):
         ("stream,year,length treated (km)|Elm,2001,4", "only a part"),
         ("stream,year|Elm,2001*|* partial treatment", "row 3"),
         ("stream,2001,2002|Elm,X,X*|* only the mouth", "row [23]"),
-        ("stream,year,share|Elm,2001,5", "not a share"),
+        ("stream,year,share|Elm,2001,5", "5 is more than 1.*percent"),
         ("stream,year,treated|Elm,2001,100|Elm,2002,5", "column 'treated'"),
         ("stream,2001,2002|Elm,100,5", "percentages"),
         ("stream,year,efficacy|Elm,2001,0.6", "column 'efficacy'"),

@@ -62,7 +62,7 @@ def test_an_unused_column_is_named(read):
     [
         ("year,marks\n2000,5\n", None, "adults, or of an index, is missing"),
         ("year,adults\n2000,5\n2001,-50\n", None, "row 3.*negative"),
-        ("year,adults\n2000,5\n2000,6\n", None, "rows 2 and 3"),
+        ("year,adults\n2000,5\n2000,6\n", None, "row 3.*the same year as row 2"),
         ("year,adults,low,high\n2000,5,6,9\n", None, "row 2.*above"),
         ("year,adults,male share\n2000,5,56\n", None, "more than 1"),
         ("year,adults\n1800,5\n2000,5\n", None, "limit of 150"),

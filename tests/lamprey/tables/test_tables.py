@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from ca.errors import InputError
-from lamprey.scenarios.maps import read_grid
+from lamprey.scenarios.maps import read_habitat, read_richness
 from lamprey.tables.reading import open_table, read_table
 from lamprey.tables.times import read_times
 
@@ -130,8 +130,8 @@ def test_a_wordy_first_row_of_data_is_no_header(saved, rows):
 
 
 def test_a_grid_saved_by_numpy_has_plain_codes(tmp_path):
-    np.savetxt(tmp_path / "map.csv", [[0, 1], [2, 0.1]], delimiter=",")
-    assert read_grid(tmp_path / "map.csv").tolist() == [["0", "1"], ["2", "0.1"]]
+    np.savetxt(tmp_path / "map.csv", [[0, 1], [0.5, 0.1]], delimiter=",")
+    assert read_richness(tmp_path / "map.csv") == [[0, 1], [0.5, 0.1]]
 
 
 def test_years_may_head_the_columns(saved):
@@ -209,31 +209,32 @@ def test_workbook_faults_are_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["L,S,1\n#,L,2\n", "L; S; 1;\n\n#;L;2;\n", "# a map\nL\tS\t1\n#\tL\t2", "The bay\nL,S,1\n#,L,2"]
+    "text", ["lake,~,1\n#,.,2\n", "1; 2; 1;\n\n#;1;2;\n", "# a map\n1\t~\t1\n#\tLake\t2", "The bay\n1,~,1\n#,.,2"]
 )
 def test_a_grid_is_rows_by_columns(saved, text):
-    assert read_grid(saved(text)).tolist() == [["L", "S", "1"], ["#", "L", "2"]]
+    assert read_habitat(saved(text)) == (".~.", "#.~")
 
 
-def test_a_grid_from_a_workbook_has_whole_numbers(tmp_path):
-    assert read_grid(workbook(tmp_path / "a.xlsx", map=[[0, 1], [2, 0.5]])).tolist() == [["0", "1"], ["2", "0.5"]]
+def test_a_grid_from_a_workbook_has_its_numbers(tmp_path):
+    assert read_habitat(workbook(tmp_path / "a.xlsx", map=[[0, 1], [2, 1.0]])) == ("#.", "~.")
+    assert read_richness(workbook(tmp_path / "a.xlsx", map=[[0, 1], [1, 0.5]])) == [[0, 1], [1, 0.5]]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("L,L\n\nL\n", "row 3: 1 cells, but row 1 has 2"), ("L," * 4001, "limit"), ("L\n" * 4001, "limit")],
+    [("1,1\n\n1\n", "row 3: 1 cells, but the rows above have 2"), ("1," * 4001, "limit"), ("1\n" * 4001, "limit")],
     ids=["ragged", "wide", "tall"],
 )
 def test_a_grid_is_a_rectangle_within_the_limit(saved, text, message):
     with pytest.raises(InputError, match=message):
-        read_grid(saved(text))
+        read_habitat(saved(text))
 
 
 @settings(max_examples=300)
 @given(st.lists(st.sampled_from([*',,;\t\n\n\n" #.', "a", "b c", "1", "2.5", "1,234", "NA", "Total"])))
 def test_any_text_is_read_or_refused_with_a_message(tmp_path, pieces):
     (file := tmp_path / "any.csv").write_text("".join(pieces))
-    for read in (read_table, read_grid):
+    for read in (read_table, read_habitat):
         try:
             assert len(read(file)) > 0
         except InputError as error:
