@@ -307,8 +307,9 @@ def _draw_series(panel: "Axes", fit: Fit, name: str) -> None:
     if fit.residuals == "plain":
         bottom = -0.02 * top
     elif quality.offset:
-        bottom = -0.3 * quality.offset
-        panel.set_yscale("symlog", linthresh=quality.offset, linscale=0.3)
+        straight = 10 ** np.ceil(np.log10(quality.offset))  # a whole power, so that the first tick is clear of 0
+        bottom = -0.2 * straight
+        panel.set_yscale("symlog", linthresh=straight, linscale=0.5)
         panel.yaxis.set_major_formatter("{x:g}")
     else:
         bottom = min(shown.min() / 1.1, max(shown.min() / headroom, curve["new_low"].min()))

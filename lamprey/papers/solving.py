@@ -263,7 +263,7 @@ class Solution(Reported):
         sentences += self._rests()
         sources = value_table(self.model, self.values).source
         if ours := sources.isin([ASSUMED, CALIBRATED]).sum():
-            sentences.append(f"The paper lacks {ours} of its {len(sources)} values, which are assumed or calibrated.")
+            sentences.append(f"Of the {len(sources)} values, {ours} are assumed or calibrated, not published.")
         return sentences
 
     def pictures(self) -> list[Picture]:
@@ -332,7 +332,7 @@ class Solution(Reported):
             return [self.model.never_rests] if self.model.never_rests else []
         settling = [point for _, point in self.equilibria.iterrows() if point["stability"] != "unstable"]
         sentences = [f"There is a {point['stability']} equilibrium at {self._sizes(point)}." for point in settling[:3]]
-        return sentences or [f"No stable equilibrium was found ({len(self.equilibria)} unstable)."]
+        return sentences or ["No stable equilibrium was found."]
 
     def _panels(self) -> list[Panel]:
         derived, shares = self.course.drop(columns=self.states.columns), ["male_share", "male_share_at_birth"]

@@ -113,6 +113,11 @@ def test_zeros_are_kept_and_the_offset_is_stated():
     assert "0.5" in fit.notes[0]
 
 
+def test_the_tick_at_zero_is_clear_of_the_next():
+    fit = fit_decay(DECLINE.assign(males=[4000, 900, 90, 30, 2, 0, 0.3, 0]), fixed={})
+    assert not faults(fit.pictures()[0].figure)
+
+
 def test_two_lakes_are_not_pooled_unasked():
     lakes = pd.concat([DECLINE.assign(lake="Erie"), DECLINE.assign(lake="Huron")], ignore_index=True)
     with pytest.raises(InputError, match="--where lake=VALUE"):
