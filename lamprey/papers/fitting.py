@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy.stats import f as fisher
 
-from aggregate.fitting.equations import ObservedModel, observables, propose
+from aggregate.fitting.equations import ObservedModel, propose
 from aggregate.fitting.problem import GROWTH, Choices, Limits, Problem, growth_problem
 from aggregate.fitting.search import Optimum, around_the_guess, search
 from aggregate.fitting.uncertainty import Scatter, Uncertainty, assess
 from aggregate.ode.model import Array, Model
 from aggregate.ode.solver import time_grid
 from aggregate.published import find_model
-from ca.errors import InputError, unknown_name
+from ca.errors import InputError
 from ca.progress import Progress, silent
 from lamprey.arguments import confidence_level, names_of, whole_number
 from lamprey.papers.fitted import Fit, GrowthFit
 from lamprey.tables.headings import MILLIMETRES, YEARS, multiple_in, name_key, split_unit, unit_among
-from lamprey.tables.observations import Extraction, Observed, labels_in, refuse_repeats
+from lamprey.tables.observations import Extraction, Observed, columns_for, refuse_repeats
 from lamprey.tables.reading import open_table
 from lamprey.tables.table import Table, TableSource, Where
 from lamprey.tables.times import read_times, time_column
@@ -94,10 +94,8 @@ def fit(
     table = open_table(data, where)
     time = time_column(table, time)
     times = read_times(table, time)
-    columns = columns or _named_after_states(model, table)
     indices, free = names_of(indices), None if free is None else names_of(free)
-    for name in set(indices) - set(columns):
-        raise InputError(f"--index: {unknown_name('observed series', name, columns)}")
+    columns = columns_for(table, list(model.states), columns, indices)
 
     extraction = Extraction(table, time, times.values, residuals, offset, value, intervals or {}, _in_its_own_unit)
     observed = extraction.take(columns)
@@ -124,17 +122,6 @@ def _in_its_own_unit(table: Table, column: str) -> Array:
     if multiple_in(unit := table.unit(column)) != 1:
         table.note(f"The estimates count {column} in its own unit, '{unit}'.")
     return table.numbers(column)
-
-
-def _named_after_states(model: Model, table: Table) -> dict[str, str]:
-    labels = {name_key(label): label for _, label in labels_in(table)}
-    found = {state: table.match(state) or labels.get(name_key(state)) for state in model.states}
-    if not any(found.values()):
-        raise InputError(
-            f"{table.source}: say what was counted, with --map STATE=COLUMN. States of {model.name}: "
-            f"{', '.join(observables(model))}. Columns: {', '.join(table.columns)}."
-        )
-    return {state: column for state, column in found.items() if column}
 
 
 def _curve_times(model: Model, times: Array, column: str) -> Array:

@@ -130,7 +130,7 @@ def test_two_lakes_are_not_pooled_unasked():
     [
         ({"columns": {"male": "males"}}, "Did you mean 'males'"),
         ({"columns": {"males": "year"}}, "both the time and a series"),
-        ({"table": DECLINE.rename(columns={"males": "n"})}, "--map STATE=COLUMN"),
+        ({"table": DECLINE.rename(columns={"males": "n"})}, "--map NAME=COLUMN"),
         ({"table": DECLINE.rename(columns={"year": "when"})}, "--time"),
         ({"table": DECLINE.head(2)}, "2 observations cannot give 2 values"),
         ({"table": DECLINE.assign(males=-999)}, "row 0, column 'males': -999 is negative"),
