@@ -1,10 +1,11 @@
 """The options of an animation, which every result's `save` takes. `lamprey.runs.animation` draws it."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import TYPE_CHECKING, TypedDict
 
 from ca.errors import InputError
+from lamprey.arguments import whole_number
 from lamprey.extras import require
 from lamprey.report.figures import check_palette
 
@@ -31,12 +32,12 @@ class AnimationOptions:
     """Write an MP4 beside the GIF."""
 
     def __post_init__(self) -> None:
-        if self.stride is not None and not (isinstance(self.stride, Integral) and self.stride >= 1):
-            raise InputError(f"stride is {self.stride!r}, but must be a whole number of steps from 1 up.")
+        if self.stride is not None:
+            whole_number("stride", self.stride, 1)
+        if self.size is not None:
+            whole_number("size", self.size, SMALLEST, LARGEST)
         if not (isinstance(self.fps, Real) and SLOWEST <= self.fps <= FASTEST):
             raise InputError(f"fps is {self.fps!r}, but must be from {SLOWEST} to {FASTEST} frames a second.")
-        if self.size is not None and not (isinstance(self.size, Integral) and SMALLEST <= self.size <= LARGEST):
-            raise InputError(f"size is {self.size!r}, but must be a whole number from {SMALLEST} to {LARGEST} pixels.")
         check_palette(self.palette)
         if self.mp4:
             require_video()

@@ -284,7 +284,7 @@ class Panel:
 
 
 @styled
-def draw_panels(panels: Sequence[Panel], across: int = 1) -> "Figure":
+def draw_panels(panels: Sequence[Panel]) -> "Figure":
     """Draw the panels one above another."""
     figure = new_figure(3.1 * len(panels))
     for part, panel in zip(figure.subfigures(len(panels), squeeze=False).flat, panels, strict=True):

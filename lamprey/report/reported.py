@@ -23,11 +23,6 @@ def report_files(*figures: str) -> tuple[str, ...]:
     return (*(f"{name}.{ending}" for name in figures for ending in FIGURE_FORMATS), REPORT)
 
 
-def check_figure_format(figure_format: str) -> None:
-    if figure_format not in FIGURE_FORMATS:
-        raise InputError(unknown_name("figure format", figure_format, FIGURE_FORMATS))
-
-
 class Reported(ABC):
     """What every result can do: state its finding, show its report in a notebook, and save itself."""
 
@@ -105,7 +100,8 @@ class Reported(ABC):
         Returns:
             The folder.
         """
-        check_figure_format(figure_format)
+        if figure_format not in FIGURE_FORMATS:
+            raise InputError(unknown_name("figure format", figure_format, FIGURE_FORMATS))
         path, interruption = Path(folder), None
         with self.staging(path, overwrite) as stage:
             self.write_tables(stage)

@@ -152,11 +152,11 @@ def engine_named(name: str) -> EngineSpec:
 
 
 def engine_for(scenario: Scenario, name: str | None = None) -> EngineSpec:
-    """Return the engine of that name if it can run the scenario, or by default its own, or else the first that can."""
-    offered = [engine_named(each) for each in scenario.system.engines]
+    """Return the engine of that name if it can run the scenario. By default it is its own, or one of individuals."""
     if (name := scenario.engine if name is None else name) is None:
-        return next(spec for spec in offered if spec.runs_subclasses or not scenario.agents)
-    if (spec := engine_named(name)) not in offered:
+        name = "mesa" if scenario.agents else "kernel"
+    spec = engine_named(name)
+    if name not in scenario.system.engines:
         allowed = ", ".join(scenario.system.engines)
         raise InputError(f"the {name} engine cannot run {scenario.name}, which is not a lake. Allowed: {allowed}.")
     if not spec.runs_subclasses:
@@ -205,8 +205,7 @@ def start_engine(
     """Start at step 0, or go on from a `world` at `step`."""
     if threads is not None and threads < 1:
         raise InputError(f"threads is {threads}, but must be a whole number from 1 up.")
-    spec = engine_named(name)
-    if not spec.runs_subclasses:
+    if not (spec := engine_named(name)).runs_subclasses:
         scenario.check_usual_agents(f"the {name} engine")
     return spec.start(scenario, threads=threads, tracked=tracked, world=world, step=step)
 

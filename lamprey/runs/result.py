@@ -78,10 +78,8 @@ class Result(Reported):
     @cached_property
     def books(self) -> dict[str, NDArray[Any]]:
         """Every stock and flow as a plain array, which is the cheapest way to read a run."""
-        steps = np.arange(len(self.record))
-        if not self._has_individuals:
-            return books_of(self.scenario, self.record, steps, 0, scale=1)
-        return books_of(self.scenario, self.record, steps, self.world.water_cells)
+        water_cells, scale = (self.world.water_cells, self.scenario.scale) if self._has_individuals else (0, 1)
+        return books_of(self.scenario, self.record, np.arange(len(self.record)), water_cells, scale)
 
     @cached_property
     def counts(self) -> pd.DataFrame:
@@ -137,12 +135,9 @@ class Result(Reported):
             A row for each, with its id, stage, sex, age (steps), length (mm), cell, parasite, stream and traits.
         """
         self._require_individuals("list of individuals")
-        world = self.world
-        if not world.tracked:  # the classic kernel keeps no ids or ages, so run again with them
-            replay = self._replay("list of individuals")
-            world = replay.world_at(self.scenario.steps, replay.start(tracked=True))
-        scenario = self.scenario
-        return individuals_of(world, scenario.steps, scenario)
+        if not self.world.tracked:
+            return self._replay("list of individuals").last_individuals()
+        return individuals_of(self.world, self.scenario.steps, self.scenario)
 
     def lives(self) -> pd.DataFrame:
         """Follow everyone who lived in the run. It is made again for this, on the engine that made it.
@@ -168,13 +163,8 @@ class Result(Reported):
         years = np.floor(larvae["age"] / STEPS_PER_YEAR + 0.5).astype(int).rename("age_years")
         lengths = larvae["length"].groupby(years)
         quantiles = {f"q{percent:02}": lengths.quantile(percent / 100) for percent in (5, 25, 50, 75, 95)}
-        table = {
-            "larvae": lengths.size() * self.scenario.scale,
-            "mean": lengths.mean(),
-            "sd": lengths.std(),
-            **quantiles,
-        }
-        return pd.DataFrame(table).reset_index()
+        table = {"larvae": lengths.size() * self.scenario.scale, "mean": lengths.mean(), "sd": lengths.std()}
+        return pd.DataFrame(table | quantiles).reset_index()
 
     def snapshots(self, steps: Iterable[int], threads: int | None = None) -> Iterator[Snapshot]:
         """Replay the run, so that none of its lattices has to be kept.
@@ -186,10 +176,7 @@ class Result(Reported):
         Returns:
             The lattice at each of those steps.
         """
-        replay = self._replay("animation")
-        engine = replay.start(threads)
-        for step in steps:
-            yield snapshot_of(replay.world_at(step, engine), step)
+        return self._replay("animation").snapshots(steps, threads)
 
     def with_equations(self, progress: Progress = silent) -> "Result":
         """Solve the equations of a run on a grid, to hold its counts against them.
@@ -284,20 +271,18 @@ class Result(Reported):
         return page if self.equations is None else replace(page, equations_of=scenario)
 
     def write_tables(self, folder: Folder) -> None:
-        write_state(
-            folder.path / STATE, State(self.scenario, self.record, self.world, self._agent_names, engine=self.engine)
-        )
+        state = State(self.scenario, self.record, self.world, self._agent_names, self.engine)
+        write_state(folder.path / STATE, state)
         folder.write_text("scenario.toml", self._scenario_text)
         for name in self.scenario.system.tables:
             folder.write_table(f"{name}.csv", getattr(self, name))
         if self.equations is not None:
             folder.write_table("equations.csv", self.equations)
-        if not self._lists_individuals:
-            return
-        if self.scenario.needs_records:
-            folder.write_table("individuals.csv", self.individuals())
-        if self.scenario.larvae.on:
-            folder.write_table("length_at_age.csv", self.length_at_age())
+        if self._has_individuals and self.scenario.system.lists_individuals:
+            if self.scenario.needs_records:
+                folder.write_table("individuals.csv", self.individuals())
+            if self.scenario.larvae.on:
+                folder.write_table("length_at_age.csv", self.length_at_age())
 
     def write_animation(
         self, folder: Folder, options: AnimationOptions | None, threads: int | None, progress: Progress
@@ -317,10 +302,6 @@ class Result(Reported):
     @property
     def _has_individuals(self) -> bool:
         return engine_named(self.engine).has_individuals
-
-    @property
-    def _lists_individuals(self) -> bool:
-        return self._has_individuals and self.scenario.system.lists_individuals
 
     def _require_individuals(self, what: str) -> None:
         if not self._has_individuals:
@@ -377,11 +358,5 @@ def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = 
     code = gathered(defined)
     for name in code.keys() - state.scenario.rules.keys():
         raise InputError(f"{path} was not made with the rule {name}.")
-    return Result(
-        load(state.scenario, rules=code.values(), agents=agents),
-        state.record,
-        state.world,
-        tuple(agents),
-        () if agents else state.agents,
-        state.engine,
-    )
+    scenario = load(state.scenario, rules=code.values(), agents=agents)
+    return Result(scenario, state.record, state.world, tuple(agents), () if agents else state.agents, state.engine)

@@ -263,7 +263,9 @@ def summary_of(scenario: Parameters, books: Books) -> pd.DataFrame:
 def totals_of(scenario: Parameters, books: Books) -> pd.DataFrame:
     """Each population's gains and losses over the whole run, by cause."""
     rows = [
-        (flow.population, flow.cause, flow.sign * books[flow.name].sum()) for flow in flows_of(scenario) if flow.sign
+        (spoken(flow.population), spoken(flow.cause), flow.sign * books[flow.name].sum())
+        for flow in flows_of(scenario)
+        if flow.sign
     ]
     return pd.DataFrame(rows, columns=["population", "cause", "change"])
 

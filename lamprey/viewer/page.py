@@ -30,9 +30,8 @@ FAST_FORWARD = 500
 SEED = Control("seed", "The same seed and values give the same run.")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False)  # so that Solara does not compare its arrays
 class Solved:
-    scenario: Scenario
     run: History
 
 
@@ -49,7 +48,7 @@ def solve_mean_field(scenario: Scenario, wanted: bool, stop: Event) -> Solved | 
     table = mean_field(scenario, by="year" if yearly else "step", progress=go_on)
     columns = {name: table[name].to_numpy() for name in table}
     counts, years = ({}, columns) if yearly else (columns, {})
-    return Solved(scenario, History(scenario, counts, years, np.zeros(0), {}))
+    return Solved(History(scenario, counts, years, np.zeros(0), {}))
 
 
 @solara.component
@@ -182,7 +181,7 @@ def Panels(controller: Controller, palette: str) -> None:
     scenario, hidden = controller.scenario.value, controller.hidden.value
     wanted = "mean field" not in hidden
     solving = solara.use_thread(partial(solve_mean_field, scenario, wanted), [scenario, wanted], intrusive_cancel=False)
-    solved = solving.value if wanted and solving.value and solving.value.scenario == scenario else None
+    solved = solving.value if wanted and solving.value and solving.value.run.scenario == scenario else None
 
     with solara.Div(classes=["bar"]):
         layers = layers_of(scenario)
@@ -204,7 +203,7 @@ def Pictures(controller: Controller, hidden: frozenset[str], solved: Solved | No
     """The only part, besides the clock, that is drawn again for each frame."""
     moment, colours = controller.moment.value, PALETTES[palette]
     scenario = moment.scenario
-    equations = solved.run if solved and solved.scenario == scenario else None
+    equations = solved.run if solved and solved.run.scenario == scenario else None
     charts = [solara.HTML(unsafe_innerHTML=chart) for chart in charts_html(moment, equations, colours)]
     programmes = [programme.on for programme in scenario.control.values()]
     painted = [scenario.grid, scenario.streams, scenario.calendar, scenario.competitor.on, programmes]

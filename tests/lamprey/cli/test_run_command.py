@@ -81,7 +81,7 @@ def test_extinction_is_a_result(cli):
         (("--stride", 1, "--set", "steps=1000000"), "at least 50"),
         (("--fps", "nan"), "fps is nan"),
         (("--fps", 51), "0.1 to 50"),
-        (("--size", 10), "50 to 2000"),
+        (("--size", 10), "50 to 2,000"),
         (("--palette", "color-blind"), "Did you mean 'colour-blind'"),
         (("--mp4", "--no-pictures"), "Leave one out"),
         (("--engine", "meza"), "Did you mean 'mesa'"),
