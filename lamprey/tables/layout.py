@@ -19,6 +19,8 @@ from lamprey.tables.table import Table
 SAMPLE_ROWS = 200
 UNIT = re.compile(r"[(\[].*[)\]]|[%#-]|n|no\.|units?|counts?|number|individuals|yyyy", re.IGNORECASE)
 FOOTNOTE = re.compile(r"^\W|^(source|note)|[:=]|\.$|( \S+){3}", re.IGNORECASE)
+FAILED = re.compile(r"#[A-Z/0]+[!?]|-?inf(inity)?", re.IGNORECASE)
+"""What a spreadsheet or a program writes in place of a number."""
 NEVER_A_NAME = re.compile(
     r"(\w+ ){0,3}(sub)?totals?( (of|for|all) .*)?|sum|all|overall|(overall )?(means?|averages?|avg)|median"
 )
@@ -36,7 +38,7 @@ def table_of(rows: list[Row], source: str, notes: list[str], is_expected: Callab
         raise InputError(f"{source} holds no table: it is empty, or all comments.")
     header = _header(rows, content, source, is_expected)
     body = [row for row in content if row.number > header.number and row.cells != header.cells]
-    if len(body) > 1 and _is_lower_tier(header, *body[:2]):
+    if len(body) > 1 and _is_lower_tier(header, body[0], body[1], is_expected):
         header = body.pop(0)
     units = [body.pop(0)] if len(body) > 1 and _gives_units(*body[:2]) else []
     titles = [row for row in content if row.number < header.number]
@@ -123,7 +125,7 @@ def _uncommented(row: Row) -> Row:
 
 
 def _is_words(row: Row) -> bool:
-    return not row.numbers and not any(map(is_missing, row.texts))
+    return not row.numbers and not any(is_missing(text) or FAILED.fullmatch(text) for text in row.texts)
 
 
 def _has_years(row: Row) -> bool:
@@ -138,11 +140,12 @@ def _heads_numbers(row: Row, data: Row) -> bool:
     return _is_words(row) and all(re.search(r"\d", as_text(below)) for cell, below in pairs if cell != "")
 
 
-def _is_lower_tier(header: Row, lower: Row, data: Row) -> bool:
+def _is_lower_tier(header: Row, lower: Row, data: Row, is_expected: Callable[[str], bool]) -> bool:
     if _has_years(lower) and header.span < lower.span and header.filled < lower.filled and lower.cells[0] == "":
         return True
     has_groups = any(cell != "" and above == "" for cell, above in zip(lower.cells, header.cells, strict=False))
-    is_whole = lower.filled == lower.span >= header.span
+    is_as_apt = sum(map(is_expected, lower.texts)) >= sum(map(is_expected, header.texts))
+    is_whole = lower.filled == lower.span >= header.span and is_as_apt
     is_named = not any(re.match(r"\d|.*\d{4}", text) for text in lower.texts) and not all(map(_is_unit, lower.texts))
     return (has_groups or is_whole) and is_named and _heads_numbers(lower, data)
 

@@ -73,6 +73,7 @@ def test_a_total_is_no_stream_even_if_it_is_rounded(bay):
         ("name,larvae (per m2)\nElm,1.5", "what 'per m 2' does"),
         ("name,larvae,cost ($/km)\nElm,5000,450", "what 'per km' does"),
         ("name,larvae,status\nElm,5000,active\nAsh,70,proposed", "row 3, column 'status'"),
+        ("stream,larvae\nStream 1,unknown\nStream 2,70", "row 2, column 'larvae': 'unknown' is not a number"),
         ("name,area\nElm,5000", "'larvae' is missing. Its columns"),
         ("name,larvae,lat,lon\nElm,5000,4700000,540000", "WGS 84"),
     ],

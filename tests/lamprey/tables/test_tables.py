@@ -123,7 +123,7 @@ def test_the_lower_of_two_full_header_rows_names_the_columns(saved, first):
     assert table.attrs["notes"] == ["Skipped as titles: row 1."]
 
 
-@pytest.mark.parametrize("rows", ["none,free\ntraps,3", "about 1900,many\n1901,3", "NA,NA\n1901,3"])
+@pytest.mark.parametrize("rows", ["none,free\ntraps,3", "about 1900,many\n1901,3", "NA,NA\n1901,3", "A,#DIV/0!\nB 2,3"])
 def test_a_wordy_first_row_of_data_is_no_header(saved, rows):
     table = read_table(saved(f"what,price\n{rows}\n"))
     assert (list(table), len(table)) == (["what", "price"], 2)
