@@ -20,11 +20,19 @@ from ca.parameters.whole import BY_STREAM, ON_GRID, sections
 from ca.user_rules.rule import Rule
 from lamprey.arguments import StrPath
 from lamprey.notes import LOG, Note, recorded, warn
-from lamprey.scenarios.agents import AgentCode, by_species, with_agents
 from lamprey.scenarios.attachments import located, with_attachments
 from lamprey.scenarios.migration import FORMAT, in_current_format
 from lamprey.scenarios.remarks import remarks_on
-from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent, with_rules
+from lamprey.scenarios.rules import (
+    AgentCode,
+    Rules,
+    by_species,
+    defined_by,
+    gathered,
+    is_agent,
+    with_agents,
+    with_rules,
+)
 from lamprey.scenarios.scenario import SIZE_KEYS, Scenario, Unsaid, section_at
 from lamprey.scenarios.uncertain import OTHERS, TABLE, entries_of, limits_in_words, ranges_after
 from lamprey.scenarios.usual_control import (

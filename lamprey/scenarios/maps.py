@@ -162,7 +162,7 @@ def _grid(path: Path, names: Mapping[str, int], allowed: str) -> NDArray[np.floa
         rows = _symbol_rows(text) or split_text(text, source)[1]
     for note in notes:
         warn(f"{path}: {note}")
-    number, grid = cache(partial(_number, names)), list[NDArray[np.float64]]()
+    number, grid = cache(partial(_number, {"nodata": 0, **names})), list[NDArray[np.float64]]()
     for row in _below_the_title(row for row in rows if not row.comment):
         _check_size(path, row.span, len(grid) + 1)
         if grid and row.span != len(grid[0]):

@@ -1,18 +1,23 @@
-"""Users' rules: how a function becomes one, how a file's are found, and how they join a scenario."""
+"""Users' rules and subclassed agents: how they are made or found in a file, and how they join a scenario."""
 
+import pickle
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
 from itertools import filterfalse
 from os import PathLike
 from pathlib import Path
+from threading import Lock
 from traceback import walk_tb
 from typing import Any, overload
+from weakref import WeakKeyDictionary
 
 from ca.errors import InputError, unknown_name
 from ca.parameters.sections import MORTALS, OWNERS
 from ca.parameters.species import SPECIES_KEYS
-from ca.user_rules.rule import Rule
+from ca.user_rules.rule import Rule, checksum_of, pickled_by_value
 from lamprey.arguments import StrPath
+from lamprey.notes import warn
 from lamprey.scenarios.scenario import Scenario
 
 RuleSource = Rule | type | StrPath
@@ -170,12 +175,7 @@ def _in_file(path: Path) -> list[Any]:
 def with_rules(document: Mapping[str, Any], rules: Mapping[str, Rule], where: str) -> dict[str, Any]:
     """Give a document's rules their code, add the new ones, and file each one's section of settings under it."""
     document = dict(document)
-    stored = document.get("rules", {})
-    if not (isinstance(stored, Mapping) and all(isinstance(entry, Mapping) for entry in stored.values())):
-        raise InputError(
-            f"{where}: a scenario cannot load code. Give a file of rules with --rules, or rules= in Python."
-        )
-    entries = {name: dict(entry) for name, entry in stored.items()}
+    entries = _entries(document, "rules", where)
     for name, given in rules.items():
         entry = entries.setdefault(name, {"order": len(entries)})
         kept = {key: value for key, value in entry.get("settings", {}).items() if key in given.settings}
@@ -192,7 +192,73 @@ def with_rules(document: Mapping[str, Any], rules: Mapping[str, Rule], where: st
     return document | ({"rules": entries} if entries else {})
 
 
+def _entries(document: Mapping[str, Any], part: str, where: str) -> dict[str, dict[str, Any]]:
+    stored = document.get(part, {})
+    if not (isinstance(stored, Mapping) and all(isinstance(entry, Mapping) for entry in stored.values())):
+        raise InputError(f"{where}: a scenario cannot load code. Give its {part} with --rules, or {part}= in Python.")
+    return {name: dict(entry) for name, entry in stored.items()}
+
+
 def _plain(value: Any) -> Any:
     """Keep 0 and 1 numbers, which pydantic would take for false and true."""
     value = value.item() if hasattr(value, "item") else value
     return float(value) if type(value) is int else value
+
+
+# Subclassed agents
+
+_HERE: WeakKeyDictionary[type, str] = WeakKeyDictionary()
+"""The classes that have left or reached this process, with their checksums then. Unpacking one again would alter it."""
+_UNPACKING = Lock()
+
+
+@dataclass(frozen=True)
+class AgentCode:
+    kind: type
+
+    def __deepcopy__(self, memo: Any) -> "AgentCode":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel by value, since a worker cannot import a notebook, and may not have the user's file."""
+        try:
+            pickled = pickled_by_value(self.kind)
+        except (pickle.PicklingError, TypeError) as error:
+            raise pickle.PicklingError(f"{self.kind.__name__} refers to what cannot be copied ({error})") from error
+        _HERE[self.kind] = checksum = checksum_of(self.kind)
+        return _unpacked, (checksum, pickled)
+
+
+def _unpacked(checksum: str, pickled: bytes) -> AgentCode:
+    with _UNPACKING:
+        known = [kind for kind, its in _HERE.items() if its == checksum]
+        kind = known[0] if known else pickle.loads(pickled)
+        _HERE[kind] = checksum
+    return AgentCode(kind)
+
+
+def by_species(agents: Iterable[type]) -> dict[str, AgentCode]:
+    """Return subclasses by the name of the species that each stands in for."""
+    if not (classes := [agents] if isinstance(agents, type | str) else list(agents)):
+        return {}
+    from abm.settings import stand_ins
+
+    return {role: AgentCode(kind) for role, kind in stand_ins(classes).items()}
+
+
+def with_agents(document: Mapping[str, Any], agents: Mapping[str, AgentCode], where: str) -> dict[str, Any]:
+    """Give a document's agents their code, and add the new ones."""
+    entries = _entries(document, "agents", where)
+    for species, code in agents.items():
+        name = code.kind.__name__
+        if (earlier := entries.get(species, {}).get("name", name)) != name:
+            warn(f"{where} was made with {earlier} for its {species}, so its runs may differ.")
+        entries[species] = {"name": name, "code": code}
+    return dict(document) | ({"agents": dict(sorted(entries.items()))} if entries else {})
+
+
+def code_in(scenario: Scenario) -> list[tuple[str, Any]]:
+    """Return each rule's function and each subclass that is at hand, after what to call it."""
+    rules = [(f"the rule {name}", each.code.function) for name, each in scenario.rules.items() if each.code]
+    agents = [each for each in scenario.agents.values() if each.code]
+    return rules + [(f"the agent class {each.name}", each.code.kind) for each in agents]

@@ -90,9 +90,10 @@ class Role(NamedTuple):
             table.note(f"Skipped as the numbers of the rows: {', '.join(numbers)}.")
         kept = table.without({*ignored, *numbers})
         lakes = _lake_columns(kept)
-        labels = [next(filter(each.fits, kept.columns), "") for each in self.meanings if each.kind == "label"]
-        labels = [column for column in kept.columns if column in labels]
-        for column in (*labels[:-1][:1], *lakes):  # the first of two labels may stand once for several rows
+        named = [next(filter(each.fits, kept.columns), "") for each in self.meanings if each.kind == "label"]
+        labels = [column for column in kept.columns if column in named]
+        outer = labels[:1] if len(labels) > 1 else []  # it may stand once for several rows
+        for column in (*outer, *lakes):
             _fill_down(table, column)
         table.chosen_by = set(map(table.find, file.where or {}))
         keep_rows(table, file.where or {})

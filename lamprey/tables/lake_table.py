@@ -130,9 +130,9 @@ class LakeTable(Table):
         found = self.optional(meaning) or self.optional(meaning, insists=True)
         return found or self.take(self.find(meaning.name), meaning)
 
-    def take_streams(self, called: str = "stream") -> str:
+    def take_streams(self) -> str:
         """Take the column that names the streams, and leave out its totals."""
-        column = self.take(self.column_of_streams() or self.find(called), STREAM)
+        column = self.take(self.column_of_streams() or self.find("stream"), STREAM)
         self.skip_totals(column)
         return column
 

@@ -102,7 +102,7 @@ STREAMS = Role(
 def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> KnownStreams:
     """While errors are gathered, a stream that has one is kept by its name alone, for the other tables' sake."""
     table = STREAMS.open(source, lake)
-    name = table.take_streams("name")
+    name = table.take_streams()
     if len(table.rows) > MOST_STREAMS:
         raise InputError(f"{table.source} has {len(table.rows):,} streams, past the limit of {MOST_STREAMS:,}.")
     fields = {key: (field, note) for key, field, note in declared(Stream) if key != "name"}

@@ -48,7 +48,7 @@ IN_ONE_YEAR = re.compile(rf"(?:(?:{PART_OF_A_YEAR})[ ,./\u2013-]+)*({YEAR})(?:\.
 """Only the year matters, so it may be unclear whether the day or the month comes first."""
 SEPARATOR = re.compile(rf"\s*(?:[;,|&\n]|\band\b)\s*(?:and\b\s*)?|(?<=\d{{4}})\s+(?={YEAR}\b)")
 SPAN = re.compile(rf"({YEAR})\s*(?:[-\u2013\u2014:]|\.\.|to|through)\s*({YEAR}|\d\d)")
-UNKNOWN = sorted(MISSING - {"", "-", "--", "\u2013", "\u2014", ".", "none"})
+UNKNOWN = "|".join(map(re.escape, MISSING - {"", "-", "--", "\u2013", "\u2014", ".", "none"}))
 
 
 def _fits(table: LakeTable) -> bool:
@@ -188,11 +188,8 @@ def _refuse_hidden_flags(table: LakeTable, parts: Sequence[Treatment], *, is_fla
     lists_all = min(len(streams), len(years)) > 1 and len({each[:2] for each in parts}) == len(streams) * len(years)
     times = list(map(table.years_named, table.taken_as(TIME)))
     for column in (*table.unused, *(table.taken_as(COST) if lists_all else ())):
-        if (
-            column in table.chosen_by
-            or table.years_named(column) in times
-            or (is_flagged and table.holds_numbers(column))
-        ):
+        is_settled = column in table.chosen_by or (is_flagged and table.holds_numbers(column))
+        if is_settled or table.years_named(column) in times:
             continue
         values, said = _values_in(table, column), answers(table, column)
         is_other = reads(column, f"{MEASURED}|.*(last|next|previous|partial|cost).*")
@@ -225,29 +222,34 @@ def _from_marks(table: LakeTable, labels: dict[str, str], variable: str) -> Lake
     """A tick, a date, a lampricide's name or an amount marks a whole treatment, and a share a part of one."""
     for column in labels:
         table.heed_footnotes(table.take(column, LABEL))
-    of_rows = _shares(table)
-    texts = np.char.lower(np.array([table.texts(column) for column in labels], str))
-    marks, numbers = np.zeros(texts.shape), np.full(texts.shape, np.nan)
-    for at, column in enumerate(labels):
-        is_named = [bool(re.match(rf"({LAMPRICIDES})(?!.*({UNDONE}|part|only|%))", text)) for text in texts[at]]
-        marks[at] = np.where(is_named, 1.0, np.nan_to_num(answers(table, column)))
-        table.refuse(column, marks[at] < 0, "does not say whether the stream was treated. Write X, a share or nothing.")
-        numbers[at] = _values_in(table, column)
-    has_sign = np.char.endswith(texts, "%")
-    plain = np.where(has_sign | (numbers <= 0), np.nan, numbers)
-    if (plain > 1).any() and is_percent(" ".join([*table.captions.values(), *table.units.values()])):
-        numbers = np.where(has_sign, numbers, numbers / 100)
-    elif (plain == 100).any() and (plain < 100).any() and not (plain > 100).any():
-        raise InputError(f"{table.source}: its numbers could be percentages of a stream, or amounts. Write 5%, or X.")
-    elif (plain > 1).any():
-        numbers = np.where(has_sign, numbers, np.nan)
-    marks = np.where((marks > 0) & (numbers < 1), numbers, marks)
-    table.note("Took a missing value for no treatment", np.isin(texts, UNKNOWN).any(axis=0))
-    shares = ", and a number under 100% is its share" * bool(((marks > 0) & (marks < 1)).any())
-    table.note(f"Read a column for each {variable}, in which a mark is a treatment{shares}.")
-    long = table.melted(dict(zip(labels, marks * of_rows, strict=True)), variable, SHARES, labels)
+    of_rows, marks = _shares(table), []
+    for column in labels:
+        is_named = table.matches(column, rf"(?s)({LAMPRICIDES})(?!.*({UNDONE}|part|only|%)).*")
+        marks.append(said := np.where(is_named, 1.0, np.nan_to_num(answers(table, column))))
+        table.refuse(column, said < 0, "does not say whether the stream was treated. Write X, a share or nothing.")
+    stated = _shares_among_marks(table, list(labels))
+    shares = np.where((np.array(marks) > 0) & (stated < 1), stated, marks)
+    is_unknown = np.any([table.matches(column, UNKNOWN) for column in labels], axis=0)
+    table.note("Took a missing value for no treatment", is_unknown)
+    in_part = ", and a number under 100% is its share" if ((shares > 0) & (shares < 1)).any() else ""
+    table.note(f"Read a column for each {variable}, in which a mark is a treatment{in_part}.")
+    long = table.melted(dict(zip(labels, shares * of_rows, strict=True)), variable, SHARES, labels)
     long.put(COSTS, np.full(len(long.rows), np.nan))
     return long.only(long.cells[SHARES] > 0)
+
+
+def _shares_among_marks(table: LakeTable, columns: list[str]) -> Numbers:
+    """Return them by column, with NaN for other marks. If any number is above 1, all without a % are amounts."""
+    numbers = np.array([_values_in(table, column) for column in columns])
+    is_plain = ~np.array([table.matches(column, ".*%") for column in columns])
+    plain = numbers[is_plain & (numbers > 0)]
+    if not (plain > 1).any():
+        return numbers
+    if is_percent(" ".join([*table.captions.values(), *table.units.values()])):
+        return np.where(is_plain, numbers / 100, numbers)
+    if plain.min() < plain.max() == 100:
+        raise InputError(f"{table.source}: its numbers could be percentages of a stream, or amounts. Write 5%, or X.")
+    return np.where(is_plain, np.nan, numbers)
 
 
 # Several years, or streams, in one cell
