@@ -4,7 +4,6 @@ Replicates lie along the last axis. NaN marks a replicate without a value, which
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 from math import exp, log, nan
 from typing import Any, NamedTuple
 
@@ -31,16 +30,17 @@ class Estimate(NamedTuple):
 def mean_interval(samples: ArrayLike, level: float = 0.95) -> Estimate:
     """Return the mean with Student's interval, which needs two replicates."""
     mean, error, n = _mean_and_error(np.asarray(samples, float))
-    below, above = scipy.stats.t.interval(level, n - 1)
+    below, above = (scipy.special.stdtrit(n - 1, share) for share in interval_shares(level)[::2])
     return Estimate(mean, mean + below * error, mean + above * error, n)
 
 
 def share_interval(events: ArrayLike, level: float = 0.95) -> Estimate:
     """Return the share of ones with Wilson's interval, which stays honest when none or all are ones."""
-    events = np.asarray(events, float)
-    share, _, n = _mean_and_error(events)
-    low, high = np.vectorize(_wilson, otypes=[float, float])((events == 1).sum(axis=-1), n, level)
-    return Estimate(share, low[()], high[()], n)
+    share, _, n = _mean_and_error(np.asarray(events, float))
+    z = _normal_reach(level)
+    centre, reach = 2 * n * share + z**2, z * np.sqrt(4 * n * share * (1 - share) + z**2)
+    low, high = (end / (2 * (n + z**2)) for end in (centre - reach, centre + reach))
+    return Estimate(share, np.clip(low, 0, share), np.clip(high, share, 1), n)
 
 
 def bounded_interval(samples: ArrayLike, least: Any, most: Any, level: float = 0.95, doubt: float = 0.5) -> Estimate:
@@ -51,7 +51,7 @@ def bounded_interval(samples: ArrayLike, least: Any, most: Any, level: float = 0
     """
     samples = np.asarray(samples, float)
     mean, _, n = _mean_and_error(samples)
-    z = scipy.stats.norm.isf((1 - level) / 2)
+    z = _normal_reach(level)
     imagined = doubt * z**2
     total = n + 2 * imagined
     centre = (n * mean + imagined * (least + most)) / total
@@ -87,7 +87,7 @@ def paired_share_interval(after: ArrayLike, before: ArrayLike, level: float = 0.
     mean, _, n = _mean_and_error(differences)
     gained, lost = int((differences > 0).sum()), int((differences < 0).sum())
     up, down = (gained + 1) / (n + 2), (lost + 1) / (n + 2)
-    reach = scipy.stats.norm.isf((1 - level) / 2) * np.sqrt((up + down - (up - down) ** 2) / (n + 2))
+    reach = _normal_reach(level) * np.sqrt((up + down - (up - down) ** 2) / (n + 2))
     p = min(1.0, 2 * float(scipy.stats.binom.cdf(min(gained, lost), gained + lost, 0.5)))
     return Estimate(mean, max(up - down - reach, -1.0), min(up - down + reach, 1.0), n), p
 
@@ -120,9 +120,9 @@ def holm(p_values: ArrayLike) -> NDArray[np.float64]:
     return adjusted
 
 
-@lru_cache(maxsize=4096)
-def _wilson(ones: int, n: int, level: float) -> tuple[float, float]:
-    return tuple(scipy.stats.binomtest(ones, n).proportion_ci(level, "wilson")) if n else (nan, nan)
+def _normal_reach(level: float) -> float:
+    """Like the other intervals of a mean, it spares an ensemble the half second that scipy.stats takes to import."""
+    return float(-scipy.special.ndtri((1 - level) / 2))
 
 
 def _mean_and_error(samples: NDArray[np.float64]) -> tuple[Any, Any, Any]:
@@ -196,17 +196,18 @@ def quantiles_with_error(values: Array, weights: Array, shares: ArrayLike, resam
     return quantiles(values, weights, shares), float(quantiles(values, resamples, shares).std(axis=0).max())
 
 
-_SPREAD_COLUMNS = [
-    "median",
-    "low",
-    "high",
-    "sd",
-    "sd_chance",
-    "sd_ignorance",
-    "ignorance",
-    "ignorance_low",
-    "ignorance_high",
-]
+class Spread(NamedTuple):
+    """Where most runs lie, and the parts of their standard deviation. `ignorance` is a share of the variance."""
+
+    median: float = nan
+    low: float = nan
+    high: float = nan
+    sd: float = nan
+    sd_chance: float = nan
+    sd_ignorance: float = nan
+    ignorance: float = nan
+    ignorance_low: float = nan
+    ignorance_high: float = nan
 
 
 def split_of(runs: Array, twins: Array, level: float) -> dict[str, float]:
@@ -214,24 +215,19 @@ def split_of(runs: Array, twins: Array, level: float) -> dict[str, float]:
 
     `ignorance` is the share of the variance that is left. Its interval is from a bootstrap of the pairs.
     """
-    found, shares = dict.fromkeys(_SPREAD_COLUMNS, np.nan), interval_shares(level)
-    pairs = np.column_stack([runs[: len(twins)], twins])
+    pairs, shares = np.column_stack([runs[: len(twins)], twins]), interval_shares(level)
     pairs, runs = pairs[~np.isnan(pairs).any(axis=1)], runs[~np.isnan(runs)]
-    if len(runs):
-        found |= dict(zip(("low", "median", "high"), np.quantile(runs, shares), strict=True))
+    low, median, high = np.quantile(runs, shares) if len(runs) else (nan, nan, nan)
     if len(pairs) < 2:
-        return found
+        return Spread(median, low, high)._asdict()
+    sd = runs.std(ddof=1)
     if not np.ptp(pairs):
-        return (
-            found
-            | {"sd": runs.std(ddof=1)}
-            | dict.fromkeys(("sd_chance", "sd_ignorance"), np.nan if np.ptp(runs) else 0.0)
-        )
-    share, sd = float(_ignorance(pairs)), runs.std(ddof=1)
+        part = nan if np.ptp(runs) else 0.0
+        return Spread(median, low, high, sd, part, part)._asdict()
+    share = float(_ignorance(pairs))
     again = _ignorance(pairs[np.random.default_rng(0).integers(len(pairs), size=(RESAMPLES, len(pairs)))])
-    found |= {"sd": sd, "sd_chance": sd * np.sqrt(1 - share), "sd_ignorance": sd * np.sqrt(share), "ignorance": share}
-    found["ignorance_low"], found["ignorance_high"] = np.quantile(again, shares[::2])
-    return {name: float(value) for name, value in found.items()}
+    parts = sd * np.sqrt(1 - share), sd * np.sqrt(share)
+    return Spread(median, low, high, sd, *parts, share, *np.quantile(again, shares[::2]))._asdict()
 
 
 def _ignorance(pairs: Array) -> Array:

@@ -10,7 +10,7 @@ from time import process_time
 
 import lamprey
 from benchmarks.measuring import in_fresh_process, in_turns, ratio, resident
-from lamprey.studies.study import twins_for
+from lamprey.studies.conducting import twins_for
 
 KERNEL_RUNS, COHORT_RUNS = 3, 300
 

@@ -193,7 +193,7 @@ def community_indicators(
         "shannon": diversity,
         "pielou": np.where(collapsed, 0.0, np.minimum(diversity / np.log(np.where(kinds > 1, kinds, nan)), 1.0)),
         "richness": alive[..., -1].sum(axis=0).astype(float),
-        "period": np.array([_period(kept_times, each) for each in biomass]),
+        "period": _periods(kept_times, biomass),
         "amplitude": np.where(collapsed, runs.sum(axis=0).max(axis=-1), np.ptp(biomass, axis=-1)) / 2,
         "extinction_time": extinction,
         "persistence": (np.fmin(extinction, times[-1]) - times[0]) * (kinds > 0),
@@ -260,44 +260,47 @@ def _shock_response(times: Array, biomass: Array, shock: float) -> tuple[float, 
     return resistance, float(later[min(back, len(later) - 1)] - shock)
 
 
-def _period(times: Array, series: Array) -> float:
-    """Return the length of a cycle; NaN unless two regular cycles show, or four irregular ones.
-
-    For a regular cycle it is the lag of the first peak of the autocorrelation. A straight trend is taken out first.
-    """
-    rows = len(series)
+def _periods(times: Array, series: Array) -> Array:
+    """Return the length of each run's cycle, from [run, time]. A straight trend is taken out first."""
+    rows, periods = len(times), np.full(len(series), nan)
     if rows < 8:
-        return nan
+        return periods
     gap = (times[-1] - times[0]) / (rows - 1)
     if np.ptp(np.diff(times)) > 1e-6 * gap:
-        series = np.interp(np.linspace(times[0], times[-1], rows), times, series)
+        series = np.array([np.interp(np.linspace(times[0], times[-1], rows), times, each) for each in series])
     ramp = np.arange(rows) - (rows - 1) / 2
-    swings = series - series.mean() - ramp * (ramp @ series) / (ramp @ ramp)
-    if (extent := swings.max() - swings.min()) <= LEAST_SWING * np.abs(series).max():
-        return nan
-    swings /= extent
-    lags = rows // 2 + 2
+    swings = series - series.mean(axis=1, keepdims=True) - ramp * np.vecdot(ramp, series)[:, None] / (ramp @ ramp)
+    extent = np.ptp(swings, axis=1)
+    moves = extent > LEAST_SWING * np.abs(series).max(axis=1)
+    swings, lags = swings[moves] / extent[moves, None], rows // 2 + 2
     spectrum = np.fft.rfft(swings, 1 << (rows + lags).bit_length())
     power = spectrum.real**2 + spectrum.imag**2
-    likeness = _autocorrelation(swings, power, lags)
-    lag = _first_peak(likeness, _least_contrast(likeness, rows))
+    periods[moves] = list(map(_period, swings, power, _autocorrelation(swings, power, lags)))
+    return np.asarray(gap * periods)
+
+
+def _period(swings: Array, power: Array, likeness: Array) -> float:
+    """Return the rows that a cycle takes; NaN unless two regular cycles show, or four irregular ones.
+
+    For a regular cycle it is the lag of the first peak of the autocorrelation.
+    """
+    lag = _first_peak(likeness, _least_contrast(likeness, len(swings)))
     if lag is not None and not _beats_drift(swings, power, lag):
         lag = None
     is_regular = lag is not None and likeness[lag] >= REGULAR
-    if not is_regular and (rough := _rebound_period(likeness, rows)):
-        return float(gap * _spectral_period(power, rough))
+    if not is_regular and (rough := _rebound_period(likeness, len(swings))):
+        return _spectral_period(power, rough)
     if lag is None or (not is_regular and likeness[1] > SMOOTH):
         return nan
     before, peak, after = likeness[lag - 1 : lag + 2]
-    return float(gap * (lag + (before - after) / (2 * (before - 2 * peak + after))))
+    return float(lag + (before - after) / (2 * (before - 2 * peak + after)))
 
 
 def _autocorrelation(swings: Array, power: Array, lags: int) -> Array:
     """Scale each lag by the energy of its two overlapping parts, so that damping does not shift the peaks."""
-    products = np.fft.irfft(power)[:lags]
     squares = swings**2
-    early, late = np.cumsum(squares)[::-1][:lags], np.cumsum(squares[::-1])[::-1][:lags]
-    return products / np.sqrt(np.maximum(early * late, np.finfo(float).tiny))
+    early, late = (np.cumsum(each, axis=1)[:, ::-1][:, :lags] for each in (squares, squares[:, ::-1]))
+    return np.fft.irfft(power)[:, :lags] / np.sqrt(np.maximum(early * late, np.finfo(float).tiny))
 
 
 def _rebound_period(likeness: Array, rows: int) -> float | None:

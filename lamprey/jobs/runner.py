@@ -11,7 +11,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import groupby
+from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypedDict
 from uuid import uuid4
@@ -25,7 +26,7 @@ from ca.progress import Progress, silent
 from ca.user_rules.rule import checksum_of
 from lamprey.arguments import StrPath, whole_number
 from lamprey.jobs.results import Origin, check_folder, default_folder, origin_in, other_study, plain, same_numbers
-from lamprey.jobs.store import Store
+from lamprey.jobs.store import Job, Store
 from lamprey.jobs.workers import DISK_PER_RUN, VERSIONS, Pool, Workload, cluster_pool, local_pool
 from lamprey.notes import LOG
 from lamprey.report.folder import explained
@@ -77,18 +78,16 @@ class Output(NamedTuple):
         return list(self.numbers) == list(other.numbers) and same_numbers(mine, theirs)
 
 
-class Work(Protocol):
-    """Turns a case into outputs. Both travel to the workers, so neither refers to a file."""
-
-    def seconds(self, case: Any) -> float: ...
-
-    def outputs(self, case: Any, replicates: Sequence[int], progress: Progress) -> list[Output]: ...
+Work = Callable[[Any, Sequence[int], Progress], list[Output]]
+"""Gives the outputs of some replicates of a case. Both travel to the workers, so neither refers to a file."""
+Kept = Callable[[int, NDArray[Any]], NDArray[Any]]
+"""Is handed a job's place and its array as soon as it is done, and returns the part that is to be stored."""
 
 
 class Cases(Protocol):
     def __len__(self) -> int: ...
 
-    def __getitem__(self, index: Any, /) -> Any: ...
+    def __getitem__(self, index: int, /) -> Any: ...
 
 
 @contextmanager
@@ -131,10 +130,6 @@ def open_runner(
         raise
 
 
-Kept = Callable[[int, NDArray[Any]], NDArray[Any]]
-"""Is handed a job's place and its array as soon as it is done, and returns the part that is to be stored."""
-
-
 class _Request(NamedTuple):
     """Each replicate of each case is a job, and they have these numbers."""
 
@@ -142,13 +137,23 @@ class _Request(NamedTuple):
     cases: Cases
     replicates: int
     numbers: range
-    kept: Kept | None = None
+    keys: Sequence[str] | None
+    kept: Kept | None
 
-    def to_store(self, number: int, value: bytes) -> bytes:
-        if self.kept is None:
-            return value
-        output = Output.unpacked(value)
-        return output._replace(array=self.kept(number - self.numbers.start, output.array)).packed()
+    def batch(self, numbers: list[int]) -> Callable[..., list[bytes]]:
+        """Return the function that does some of the jobs."""
+        places = (number - self.numbers.start for number in numbers)
+        by_case = groupby(places, lambda place: place // self.replicates)
+        parts = [(self.cases[index], [place % self.replicates for place in its]) for index, its in by_case]
+        return partial(_run_batch, self.work, parts)
+
+    def job(self, number: int, value: bytes) -> Job:
+        """Return what is stored of a job that is done."""
+        place = number - self.numbers.start
+        if self.kept:
+            output = Output.unpacked(value)
+            value = output._replace(array=self.kept(place, output.array)).packed()
+        return Job(number, self.keys[place] if self.keys else "", value)
 
 
 @dataclass
@@ -177,13 +182,13 @@ class Runner:
     ) -> range:
         """Do each replicate of each case, and return the numbers by which `outputs` finds them."""
         numbers = range(self.asked, self.asked + len(cases) * replicates)
-        request = _Request(work, cases, replicates, numbers, kept)
+        request = _Request(work, cases, replicates, numbers, keys, kept)
         if not self.origin.mark:
-            self.origin = self.origin._replace(mark=self._resume_or_begin(request, keys))
+            self.origin = self.origin._replace(mark=self._resume_or_begin(request))
         finished = self.store.finished(numbers, keys)
-        self.asked, self.done = numbers.stop, self.done + len(finished)
+        self.asked, self.done, self.total = numbers.stop, self.done + len(finished), max(self.total, numbers.stop)
         for batch in self._computed(request, np.setdiff1d(numbers, finished).astype(int)):
-            self.store.add((number, keys[number - numbers.start] if keys else "", value) for number, value in batch)
+            self.store.add(batch)
             self.done += len(batch)
         return numbers
 
@@ -206,17 +211,17 @@ class Runner:
             kept: Takes out of each new array what is too large to store. The rest is stored and returned.
         """
         self.total = self.asked + len(tasks) + to_come
-        numbers = self.run(_Calling(self.workload.seconds), tasks, 1, keys, kept)
+        numbers = self.run(_call, tasks, 1, keys, kept)
         return [output.array for output in self.outputs(numbers)]
 
-    def _resume_or_begin(self, request: _Request, keys: Sequence[str] | None) -> str:
+    def _resume_or_begin(self, request: _Request) -> str:
         """Empty the store unless its jobs still hold, and return the mark that tells this set of jobs from others."""
         users_code = [*self.workload.code, *(code for each in self.workload.scenarios for _, code in code_in(each))]
         code = VERSIONS | ({"own": checksum_of(*users_code)} if users_code and self.folder else {})
         stored, identity = self.store.header(), self.origin.identity
         if stored and self.folder:
             repeats = _REPEATS_OF_USERS_CODE if users_code else 1
-            if stored["identity"] != identity or not self._repeats(request, keys, repeats):
+            if stored["identity"] != identity or not self._repeats(request, repeats):
                 if self.store.has_jobs() and not self.origin.overwrite:
                     raise other_study(self.folder, stored["identity"], identity)
             elif stored["code"] != code:
@@ -228,79 +233,42 @@ class Runner:
         self.store.begin({"identity": identity, "code": code, "mark": (mark := uuid4().hex)})
         return mark
 
-    def _repeats(self, request: _Request, keys: Sequence[str] | None, most: int) -> bool:
+    def _repeats(self, request: _Request, most: int) -> bool:
         """Do some stored jobs again, spread evenly over the request, and tell whether they give the same."""
-        stored = np.array(self.store.finished(request.numbers, keys), int)
+        stored = np.array(self.store.finished(request.numbers, request.keys), int)
         chosen = stored[np.linspace(0, len(stored) - 1, min(most, len(stored))).round().astype(int)]
         self.done = len(stored)  # for the progress, and for a Ctrl-C meanwhile
         again = [job for batch in self._computed(request, chosen) for job in batch]
         self.done = 0
-        return all(Output.unpacked(value).agrees_with(*self.outputs(range(at, at + 1))) for at, value in again)
+        return all(Output.unpacked(value).agrees_with(*self.outputs(range(at, at + 1))) for at, _, value in again)
 
-    def _computed(self, request: _Request, numbers: NDArray[np.int64]) -> Iterator[list[tuple[int, bytes]]]:
+    def _computed(self, request: _Request, numbers: NDArray[np.int64]) -> Iterator[list[Job]]:
         """Yield batches of jobs as they finish."""
-        width = self.pool.width()
-        batches = _batches(request, numbers.tolist(), lambda: width)
-        under_way: set[Future[Any]] = set()
+        under_way: dict[Future[list[bytes]], list[int]] = {}
         while True:
             self.progress(self.done, self.total)
-            for batch in islice(batches, max(_BATCHES_PER_WORKER * width - len(under_way), 0)):
-                under_way.add(self.pool.submit(partial(_run_batch, request.work, batch)))
+            room = _BATCHES_PER_WORKER * self.pool.width()
+            while len(numbers) and len(under_way) < room:
+                # Batches shrink toward the end, so that the workers finish together.
+                size = ceil(min(_BATCH_SECONDS / (self.workload.seconds or 1e-9), len(numbers) / (room + 1)))
+                batch, numbers = numbers[:size].tolist(), numbers[size:]
+                under_way[self.pool.submit(request.batch(batch))] = batch
             if not under_way:
                 return
-            arrived, under_way = wait(under_way, timeout=1, return_when=FIRST_COMPLETED)
+            arrived, _ = wait(under_way, timeout=1, return_when=FIRST_COMPLETED)
             # Keep what succeeded before raising what did not.
             for future in sorted(arrived, key=lambda each: each.cancelled() or each.exception() is not None):
-                yield [(number, request.to_store(number, value)) for number, value in future.result()]
-            width = self.pool.width()
+                yield [request.job(*each) for each in zip(under_way.pop(future), future.result(), strict=True)]
 
 
-class _Share(NamedTuple):
-    """A batch's replicates of one case."""
-
-    case: Any
-    first_number: int
-    """That of its replicate 0."""
-    replicates: list[int]
+def _run_batch(work: Work, parts: list[tuple[Any, list[int]]], progress: Progress = silent) -> list[bytes]:
+    return [output.packed() for case, replicates in parts for output in work(case, replicates, progress)]
 
 
-def _batches(request: _Request, numbers: list[int], width: Callable[[], int]) -> Iterator[list[_Share]]:
-    batch: list[_Share] = []
-    size, seconds, built = 0, 0.0, -1
-    for position, number in enumerate(numbers, start=1):
-        index, replicate = divmod(number - request.numbers.start, request.replicates)
-        if index != built:
-            case = request.cases[index]
-            pace = request.work.seconds(case)
-        if index != built or not batch:
-            batch.append(_Share(case, number - replicate, []))
-        batch[-1].replicates.append(replicate)
-        size, seconds, built = size + 1, seconds + pace, index
-        # Batches shrink toward the end, so that the workers finish together.
-        if seconds >= _BATCH_SECONDS or size * _BATCHES_PER_WORKER * width() >= len(numbers) - position:
-            yield batch
-            batch, size, seconds = [], 0, 0.0
-
-
-def _run_batch(work: Work, batch: list[_Share], progress: Progress = silent) -> list[tuple[int, bytes]]:
-    return [
-        (first_number + replicate, output.packed())
-        for case, first_number, replicates in batch
-        for replicate, output in zip(replicates, work.outputs(case, replicates, progress), strict=True)
-    ]
-
-
-class _Calling(NamedTuple):
+def _call(task: Callable[[], NDArray[Any]], replicates: Sequence[int], progress: Progress) -> list[Output]:
     """The work whose cases are functions."""
-
-    pace: float
-
-    def seconds(self, case: object) -> float:
-        return self.pace
-
-    def outputs(self, case: Callable[[], NDArray[Any]], replicates: Sequence[int], progress: Progress) -> list[Output]:
-        progress(0, 1)
-        return [Output({}, np.ravel(case()))]
+    progress(0, 1)
+    return [Output({}, np.ravel(task()))]
 
 
 def check_size(runs: int) -> None:

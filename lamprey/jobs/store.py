@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zlib import crc32
 
 from ca.errors import InputError
@@ -20,10 +20,17 @@ _HEADER = -1
 _SECONDS_FOR_READERS = 2.0
 
 
+class Job(NamedTuple):
+    number: int
+    key: str
+    """Stands for its input."""
+    value: bytes
+
+
 class Store:
     """Jobs are numbered from 0 in the study's fixed order, and may arrive in any.
 
-    A job's checksum covers its value and its key, which stands for its input. One that fails it counts as not done.
+    A job's checksum covers its value and its key. One that fails it counts as not done.
     """
 
     def __init__(self, folder: Path | None) -> None:
@@ -51,8 +58,7 @@ class Store:
             self._database.execute("DELETE FROM jobs")
             self._database.execute("INSERT INTO jobs VALUES (?, ?, ?)", (_HEADER, value, _checksum("", value)))
 
-    def add(self, jobs: Iterable[tuple[int, str, bytes]]) -> None:
-        """Store jobs, each as its number, key and value."""
+    def add(self, jobs: Iterable[Job]) -> None:
         rows = [(number, value, _checksum(key, value)) for number, key, value in jobs]
         with self._explained(), self._database:
             self._database.executemany("INSERT OR REPLACE INTO jobs VALUES (?, ?, ?)", rows)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from aggregate.ode.model import Array, Model
-from lamprey.report.figures import SERIES, label, panels, plain_numbers, styled
+from lamprey.report.figures import SERIES, label, legend_above, panels, plain_numbers, styled
 from lamprey.studies.wording import setting
 from lamprey.words import listed
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from aggregate.ode.stability import Equilibrium
 
 DIAGRAM_FILES = ("equilibria.csv", "cycles.csv", "lattice.csv")
-_KINDS = ("stable", "unstable", "neutral", "low", "high", "run")
+_KINDS = ("stable", "unstable", "neutral", "low", "high")
 _TIMES = ("return_time", "period")
 _LEAST_SWING = 0.01
 """Of a population's highest number. The solver's own error stays far below it."""
@@ -45,7 +45,7 @@ Equations = tuple[Model, Mapping[str, float]]
 
 
 class _Mark(NamedTuple):
-    """An equilibrium, one bound of a cycle, or the means of a run."""
+    """An equilibrium, or one bound of a cycle."""
 
     kind: str
     states: Array
@@ -78,14 +78,6 @@ def long_run_marks(model: Model, values: Mapping[str, float], solution: Array | 
     if solution is not None and _keeps_cycling(solution):
         last = np.array_split(solution, 4)[-1]
         marks += [_Mark.of("low", last.min(axis=0)), _Mark.of("high", last.max(axis=0))]
-    return _packed(marks)
-
-
-def marks_of_runs(model: Model, outcomes: Sequence[Mapping[str, float]]) -> Array:
-    return _packed(_Mark.of("run", [run[f"mean_{name}"] for name in model.states]) for run in outcomes)
-
-
-def _packed(marks: Iterable[_Mark]) -> Array:
     numbers: list[float] = []
     for kind, states, return_time, period, classes in marks:
         numbers += [_KINDS.index(kind), return_time, period, len(states), len(classes), *states, *classes]
@@ -125,8 +117,17 @@ def _keeps_cycling(solution: Array) -> bool:
     return bool((steady & (swing > _LEAST_SWING * abs(last).max(axis=0)) & (np.minimum(*crossings) >= 2)).any())
 
 
-def tables_of(points: pd.Series, equations: Sequence[Equations], arrays: Iterable[Array]) -> dict[str, pd.DataFrame]:
-    """Continue the branches up the key and then down it, and return those of the diagram's tables that have rows."""
+def tables_of(
+    points: pd.Series, equations: Sequence[Equations], arrays: Iterable[Array], runs: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """Continue the branches up the key and then down it, and return those of the diagram's tables that have rows.
+
+    Args:
+        points: The key's values.
+        equations: Those at each point.
+        arrays: Each point's `long_run_marks`.
+        runs: The outcomes of any runs on the lattice, of which each point has as many.
+    """
     marks, upwards = [list(_unpacked(numbers)) for numbers in arrays], np.argsort(points.to_numpy())
     for before, after in pairwise([*upwards, *upwards[-2::-1]]):
         _continue_branches(marks[before], marks[after], equations[after])
@@ -136,11 +137,12 @@ def tables_of(points: pd.Series, equations: Sequence[Equations], arrays: Iterabl
             states = {name + "_state" * (name == key): size for name, size in zip(model.states, sizes, strict=True)}
             rows.append({key: value, **states, "kind": kind, "return_time": return_time, "period": period})
     table = pd.DataFrame(rows, columns=None if rows else ["kind", *_TIMES])
-    timeless = table.drop(columns=list(_TIMES))
+    is_equilibrium = table["kind"].isin(_MARKERS)
+    means = {name: runs[f"mean_{name}"] for model, _ in equations for name in model.states if len(runs)}
     tables = Diagram(
-        table[table["kind"].isin(_MARKERS)].rename(columns={"kind": "stability"}),
-        timeless[table["kind"].isin(["low", "high"])].rename(columns={"kind": "bound"}),
-        timeless[table["kind"] == "run"].drop(columns="kind"),
+        table[is_equilibrium].rename(columns={"kind": "stability"}),
+        table[~is_equilibrium].drop(columns=list(_TIMES)).rename(columns={"kind": "bound"}),
+        pd.DataFrame({key: np.repeat(points.to_numpy(), len(runs) // len(points)), **means}),
     )
     return {name: table.reset_index(drop=True) for name, table in tables._asdict().items() if len(table)}
 
@@ -207,8 +209,7 @@ class Diagram(NamedTuple):
             panel.set_ylabel(label(state.replace("_", " ").replace("plankton", "plankton (mean stock)")))
             panel.set_ylim(-0.04 * panel.get_ylim()[1], 1.04 * panel.get_ylim()[1])
             plain_numbers(panel.yaxis)
-        entries = {name: handle for handle, name in zip(*axes[0].get_legend_handles_labels(), strict=True)}
-        figure.legend([entries[name] for name in sorted(entries)], sorted(entries), loc="outside upper center", ncols=3)
+        legend_above(figure)
         return figure
 
     def _branches(self, points: pd.Series) -> Iterator[tuple[tuple[bool, str], pd.DataFrame]]:

@@ -18,44 +18,28 @@ from scipy.optimize import differential_evolution
 from scipy.stats.qmc import LatinHypercube
 
 from aggregate.ode.model import Array
-from ca.errors import InputError, unknown_name
-from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.arguments import StrPath, confidence_level, names_of, whole_number
+from ca.errors import InputError
+from lamprey.arguments import StrPath, confidence_level, whole_number
 from lamprey.jobs.results import plain, study_files
 from lamprey.jobs.runner import MOST_RUNS, Runner, check_size
 from lamprey.jobs.workers import DISK_PER_RUN
 from lamprey.report.figures import label, legend_above, log_axis, panels, plain_numbers, styled, whole_ticks
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture
-from lamprey.runs.result import Result
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.conducting import checked_plan, outcomes_of, replicated, twins_for
+from lamprey.studies.counts import AT, Counts, counts_at, read_counts
 from lamprey.studies.designs import Design, Span, ranges_around
-from lamprey.studies.study import (
-    OF_DRAWS,
-    Study,
-    known_outcomes,
-    labelled,
-    runner_for,
-    survey_of,
-    table_of,
-    twins_for,
-    with_draws,
-)
-from lamprey.studies.subjects import ScenarioSubject, StudyOptions, scenario_subject
+from lamprey.studies.study import OF_DRAWS, Study, known_outcomes
+from lamprey.studies.subjects import Runs, StudyOptions, runs_of
 from lamprey.studies.wording import point_in_words
-from lamprey.tables.headings import name_key
-from lamprey.tables.observations import Extraction, labels_in, refuse_repeats
-from lamprey.tables.reading import open_table
-from lamprey.tables.table import Table, TableSource
-from lamprey.tables.times import Times, read_times, time_column
 from lamprey.words import counted, number, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_KEYS = 12
-MOST_OBSERVATIONS = 1000
 _CANDIDATES_PER_KEY = 6
 _LEAST_CANDIDATES = 12
 _PROBES_PER_KEY = 5
@@ -70,45 +54,15 @@ _AS_GOOD = 1.1
 """A candidate is a rival if its miss is within this factor of the best's, or below one tolerance."""
 _UNPINNED = 0.4
 """The share of a key's range that rivals may span before the finding says so."""
-_AT = "@"
-"""Parts a population from a step, in the name of an outcome."""
 _TOLERANCE = 0.05
 """Around a single number: this share of it, or this much around 0."""
 _POPULATIONS_WITH_A_RANGE = ("lampreys", "prey")
 _NO_VALUE = 100.0
 """The miss, in tolerances, of an outcome that no run has, such as the period of a dead population."""
-_FLOOR = 0.5
-"""What a count of 0 stands for, since it has no logarithm."""
-_WEEKS_PER_YEAR = 365.25 / 7
 
 _Targets = dict[str, tuple[float, float]]
-
-
-@dataclass(frozen=True)
-class _Counts:
-    """The observations of one population."""
-
-    population: str
-    times: list[float]
-    steps: list[int]
-    values: list[float]
-    is_index: bool
-    """Whether the values are an unknown multiple of the population."""
-
-    @property
-    def outcomes(self) -> list[str]:
-        return [f"{self.population}{_AT}{step}" for step in self.steps]
-
-    @property
-    def logs(self) -> Array:
-        values = np.array(self.values)
-        return np.log(np.where(values > 0, values, values[values > 0].min() / 2 if self.is_index else _FLOOR))
-
-    def fit(self, simulated: Array) -> tuple[Array, Array]:
-        """Turn mean counts [..., observation] into the root mean square of the log residuals, and the scale."""
-        residuals = self.logs - np.log(np.maximum(simulated, _FLOOR))
-        offset = residuals.mean(axis=-1, keepdims=True) * self.is_index
-        return np.sqrt(((residuals - offset) ** 2).mean(axis=-1)), np.exp(offset[..., 0])
+_Candidates = dict[str, list[Any]]
+"""Each key's value in each of them."""
 
 
 class Calibration(Study):
@@ -139,8 +93,8 @@ class Calibration(Study):
         return self.measured["search"]
 
     @property
-    def observed(self) -> list[_Counts]:
-        return [_Counts(**counts) for counts in self.setup["observed"]]
+    def observed(self) -> list[Counts]:
+        return [Counts(**counts) for counts in self.setup["observed"]]
 
     @cached_property
     def checks(self) -> pd.DataFrame:
@@ -167,7 +121,7 @@ class Calibration(Study):
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        summary = self.summarise(*(name for name in self.outcomes if _AT not in name))
+        summary = self.summarise(*(name for name in self.outcomes if AT not in name))
         tables = {"checks": self.checks, "series": self.series, "summary": summary, **self._spread_if_any}
         return {name: table for name, table in tables.items() if not table.empty}
 
@@ -208,9 +162,11 @@ class Calibration(Study):
         verdict = f"meets {target}" if row.met else f"misses {target}"
         if not (row.met or among) and row.low <= row.target_high and row.target_low <= row.high:
             verdict += ", perhaps by chance"
-        return f"{self._subject(row.outcome)} is {with_interval(row.mean, row.low, row.high)}{among}, which {verdict}."
+        return (
+            f"The {self._called(row.outcome)} is {with_interval(row.mean, row.low, row.high)}{among}, which {verdict}."
+        )
 
-    def _quality(self, counts: _Counts) -> str:
+    def _quality(self, counts: Counts) -> str:
         error, scale = map(float, counts.fit(self.runs[counts.outcomes].to_numpy(float).mean(axis=0)))
         flat = float(counts.logs.std())
         verdict = f"explains {1 - (error / flat) ** 2:.0%} of the variation" if error < flat else "explains nothing"
@@ -285,23 +241,23 @@ def calibrate(
     """
     if options.get("measure"):
         raise InputError("a calibration takes no measure: its targets are the usual outcomes, or counts.")
-    subject = scenario_subject(scenario, **options)
+    subject = runs_of(scenario, options)
     if not vary or not (targets or data is not None):
         raise InputError("a calibration needs keys to tune (--vary), and a --target or --data to tune them to.")
     if data is None and (time or columns or value or indices or repeats or steps_per_time or first_step):
         raise InputError("--time, --map and the like describe a table of counts, but no data is given (--data).")
     layout = (time, columns, indices, repeats, steps_per_time, first_step, value)
     observed, notes = ([], []) if data is None else read_counts(subject.scenario, data, *layout)
-    subject = replace(subject, measure=partial(_counts_at, observed=observed) if observed else None)
+    subject = replace(subject, measure=partial(counts_at, observed=observed) if observed else None)
     spans = ranges_around(subject, vary, spread, 0.5)
     if len(spans) > MOST_KEYS or "steps" in spans:
         raise InputError(f"a calibration tunes up to {MOST_KEYS} keys, and never steps. `sensitivity` finds the few.")
     wanted = read_targets(targets or {}, subject.outcome_names(subject.scenario))
     # Every rule between keys is linear, so a box whose corners are allowed holds no bad value.
     corners = product(*(span.steps() for span in spans.values()))
-    box = Design(subject, dict(zip(spans, map(list, zip(*corners, strict=True)), strict=True)))
-    survey = survey_of(subject, box, MOST_RUNS, spans)
-    subject = survey.subject
+    box = Design(subject.case, dict(zip(spans, map(list, zip(*corners, strict=True)), strict=True)))
+    plan = checked_plan(subject, box, MOST_RUNS, options)
+    subject = plan.subject
     more = _MORE_IF_DRAWN if subject.uncertain else 1
     replicates = whole_number("replicates", 4 * more if replicates is None else replicates, 1)
     checks = whole_number("checks", 40 * more if checks is None else checks, 2)
@@ -319,53 +275,40 @@ def calibrate(
     analysis = {"level": confidence_level(options.get("level", 0.95)), "notes": notes}
 
     disk = DISK_PER_RUN + _DISK_PER_OBSERVATION * sum(len(counts.steps) for counts in observed)
-    workload = survey.workload._replace(jobs=total, disk_per_job=disk, code=())  # its measure is not a user's
-    with runner_for(Calibration, identity, survey._replace(workload=workload), options) as runner:
-        objective = _Objective(runner, subject, spans, wanted, observed, replicates, subject.scenario.seed)
-        if is_balanced:
-            objective.choose_draws(subject.scenario.seed + replicates, checks)
-        objective.search(search["candidates"], generations)
-        best = objective.best(subject.scenario.seed + replicates, checks)
-        unseen = subject.scenario.seed + replicates + checks
-        tuned = [subject.case(best.to_dict("records")[0] | {"seed": unseen})]
-        runs = labelled(objective.outcomes(tuned, checks), best, [unseen], checks)
-        runs, twins = with_draws(runner, subject, tuned, runs)
-    measured = {"search": pd.concat(objective.tried, ignore_index=True), **twins}
+    with plan.runner(Calibration, identity, plan.workload._replace(jobs=total, disk_per_job=disk)) as runner:
+        searcher = _Search(runner, subject, spans, wanted, observed)
+        fresh_seeds = range(subject.seed + replicates, subject.seed + replicates + checks)
+        seeds = searcher.typical(fresh_seeds, replicates) if is_balanced else range(subject.seed, fresh_seeds.start)
+        searcher.evolve(search["candidates"], generations, seeds)
+        best = Design(subject.case, searcher.best(fresh_seeds), [fresh_seeds.stop])
+        runs, twins = replicated(runner, subject, best, checks)
+    measured = {"search": pd.concat(searcher.tried, ignore_index=True), **twins}
     return Calibration(plain(identity | analysis), runs, measured, *runner.place).stored()
 
 
 @dataclass
-class _Objective:
+class _Search:
     """Scores many candidates at once, and remembers them all."""
 
     runner: Runner
-    subject: ScenarioSubject
+    subject: Runs
     spans: Mapping[str, Span]
     targets: _Targets
-    observed: list[_Counts]
-    replicates: int
-    seed: int
-    """The first of the search's."""
+    observed: list[Counts]
     tried: list[pd.DataFrame] = field(default_factory=list)
 
-    def __call__(self, shares: Array, stage: str = "search") -> Array:
-        """Score candidates [key, candidate], given as shares of each key's range, on the search's seeds."""
-        columns = {key: span.at(row) for (key, span), row in zip(self.spans.items(), shares, strict=True)}
-        return self._score(columns, stage, self.seed, self.replicates)
-
-    def choose_draws(self, first: int, count: int) -> None:
-        """Search on the seeds in a row whose means are most like those of all these, in the middle of the ranges."""
-        middle = {key: span.at(np.array([0.5]))[0] for key, span in self.spans.items()}
+    def typical(self, seeds: range, count: int) -> range:
+        """Return so many seeds in a row whose means are most like those of all these, in the middle of the ranges."""
         wanted = [*self.targets, *(name for counts in self.observed for name in counts.outcomes)]
-        runs = self.outcomes([self.subject.case(middle | {"seed": first})], count)[wanted]
-        errors = (runs.rolling(self.replicates, min_periods=1).mean() - runs.mean()) / runs.std()
-        self.seed = first + int((errors**2).sum(axis=1).iloc[self.replicates - 1 :].argmin())
+        runs = self._outcomes(self._candidates(np.full((len(self.spans), 1), 0.5)), seeds)[wanted]
+        errors = (runs.rolling(count, min_periods=1).mean() - runs.mean()) / runs.std()
+        return seeds[int((errors**2).sum(axis=1).iloc[count - 1 :].argmin()) :][:count]
 
-    def search(self, candidates: int, generations: int) -> None:
+    def evolve(self, candidates: int, generations: int, seeds: range) -> None:
         """Try candidates by differential evolution, and then across each key's range from the best."""
-        dice = np.random.default_rng(self.subject.scenario.seed)
+        dice = np.random.default_rng(self.subject.seed)
         winner = differential_evolution(
-            self,
+            lambda shares: self._score(self._candidates(shares), "search", seeds),
             [(0, 1)] * len(self.spans),
             init=LatinHypercube(len(self.spans), rng=dice).random(candidates),
             maxiter=generations,
@@ -375,30 +318,34 @@ class _Objective:
             vectorized=True,
             updating="deferred",
         )
-        self(_across_each_range(winner.x), "probe")
+        self._score(self._candidates(_across_each_range(winner.x)), "probe", seeds)
 
-    def outcomes(self, cases: list[Scenario], replicates: int) -> pd.DataFrame:
-        """Each run is stored under its values, since a resumed search could come to other candidates."""
-        keys = [key for case in cases for key in [case.model_dump_json()] * replicates]
-        return table_of(self.runner, self.runner.run(self.subject, cases, replicates, keys))
-
-    def best(self, seed: int, replicates: int) -> pd.DataFrame:
-        """Rerun the leaders on fresh seeds, since the best of hundreds was partly the luckiest. Return one row."""
+    def best(self, seeds: range) -> _Candidates:
+        """Run the leaders again on fresh seeds, since the best of hundreds was partly the luckiest."""
         leaders = pd.concat(self.tried).sort_values("miss", kind="stable")[list(self.spans)]
-        leaders = leaders.drop_duplicates().head(_FINALISTS)
-        return leaders.iloc[[self._score(leaders.to_dict("list"), "final", seed, replicates).argmin()]]
+        finalists = {str(key): its.tolist() for key, its in leaders.drop_duplicates().head(_FINALISTS).items()}
+        winner = self._score(finalists, "final", seeds).argmin()
+        return {key: [values[winner]] for key, values in finalists.items()}
 
-    def _score(self, columns: dict[str, list[Any]], stage: str, seed: int, replicates: int) -> Array:
-        design = Design(self.subject, columns)
-        cases = Design(self.subject, columns | {"seed": [seed] * len(design)})
-        outcomes = self.outcomes([cases[at] for at in range(len(cases))], replicates)
-        found, parts = design.table().assign(stage=stage, generation=len(self.tried)), []
+    def _candidates(self, shares: Array) -> _Candidates:
+        """Turn shares of each key's range, as [key, candidate], into values."""
+        return {key: span.at(row) for (key, span), row in zip(self.spans.items(), shares, strict=True)}
+
+    def _outcomes(self, candidates: _Candidates, seeds: range) -> pd.DataFrame:
+        """Each run is stored under its values, since a resumed search could come to other candidates."""
+        cases = list(Design(lambda point: self.subject.case(point | {"seed": seeds.start}), candidates))
+        keys = [key for case in cases for key in [case.model_dump_json()] * len(seeds)]
+        return outcomes_of(self.runner, self.runner.run(self.subject.outputs, cases, len(seeds), keys))
+
+    def _score(self, candidates: _Candidates, stage: str, seeds: range) -> Array:
+        found, parts = pd.DataFrame(candidates).assign(stage=stage, generation=len(self.tried)), []
+        outcomes = self._outcomes(candidates, seeds)
         for name, target in self.targets.items():
-            values = outcomes[name].to_numpy(float).reshape(len(design), -1)
+            values = outcomes[name].to_numpy(float).reshape(len(found), -1)
             found[name] = pd.DataFrame(values).mean(axis=1)
             parts.append(misses(values, target))
         for counts in self.observed:
-            simulated = outcomes[counts.outcomes].to_numpy(float).reshape(len(design), replicates, -1)
+            simulated = outcomes[counts.outcomes].to_numpy(float).reshape(len(found), len(seeds), -1)
             found[f"rms_{counts.population}"] = errors = counts.fit(simulated.mean(axis=1))[0]
             parts.append((errors / _LOG_TOLERANCE) ** 2)
         miss = np.sqrt(np.mean(parts, axis=0))
@@ -455,120 +402,9 @@ def _numbers(name: str, wanted: Any) -> list[float]:
     return ends
 
 
-def _counts_at(result: Result, observed: list[_Counts]) -> dict[str, float]:
-    """Read a run at the steps of the observations, or a lake in the years that end with them."""
-    found: dict[str, float] = {}
-    for counts in observed:
-        series = result.scenario.system.outcomes.series_at(result.history, np.array(counts.steps))
-        found |= zip(counts.outcomes, np.nan_to_num(series[counts.population]), strict=True)
-    return found
-
-
-def read_counts(
-    scenario: Scenario,
-    data: TableSource,
-    time: str | None,
-    columns: Mapping[str, str] | None,
-    indices: Collection[str],
-    repeats: bool,
-    steps_per_time: float | None,
-    first_step: int,
-    value: str | None = None,
-) -> tuple[list[_Counts], list[str]]:
-    """Return the observed series, and notes on the rows that were left out."""
-    table = open_table(data)
-    source, populations = table.source, scenario.system.outcomes.counted
-    by_calendar = scenario.system.time_axis.unit == "year"
-    time = time_column(table, time)
-    if not columns:
-        labels = {name_key(label): label for _, label in labels_in(table)}
-        columns = {name: found for name in populations if (found := table.match(name))}
-        columns = columns or {name: labels[name_key(name)] for name in populations if name_key(name) in labels}
-    if not columns:
-        raise InputError(
-            f"{source}: say what was counted, with --map POPULATION=COLUMN. "
-            f"Populations: {', '.join(populations)}. Columns: {', '.join(table.columns)}."
-        )
-    indices = names_of(indices)
-    for what, names, known in (("population", columns, populations), ("observed series", indices, list(columns))):
-        for name in set(names) - set(known):
-            raise InputError(unknown_name(what, name, known))
-    if steps_per_time is not None and not (isinstance(steps_per_time, Real) and 0 < steps_per_time < np.inf):
-        raise InputError(f"steps_per_time is {steps_per_time!r}, but must be a number above 0, such as 52 for years.")
-    first_step = whole_number("first_step", first_step, 0, scenario.steps)
-    if by_calendar and (first_step or steps_per_time):
-        raise InputError(
-            "a lake's counts go by calendar year, without --first-step or --steps-per-time. "
-            "To line the run up with them, set calendar.first_year."
-        )
-
-    clock = read_times(table, time)
-    taken = Extraction(table, time, clock.values, "plain", value=value, numbers=Table.amounts).take(columns)
-    if not repeats:
-        refuse_repeats(table, time, taken)
-    if (size := sum(len(one.rows) for one in taken)) > MOST_OBSERVATIONS:
-        raise InputError(f"{source} has {size:,} observations, past a calibration's limit of {MOST_OBSERVATIONS:,}.")
-    origin, observed = min(one.series.times[0] for one in taken), []
-    pace = _pace(scenario, clock, steps_per_time, [one.series.times - origin for one in taken])
-    if not by_calendar and pace != steps_per_time:
-        unit = "A year" if clock.dated else f"One unit of {time}"
-        table.note(f"{unit} is taken as {pace:.4g} step{'s' * (pace != 1)}; --steps-per-time sets that.")
-    for name, one in zip(columns, taken, strict=True):
-        times, values = one.series.times, one.series.values
-        if by_calendar:
-            steps = _ends_of_years(times, scenario, source)
-        else:
-            steps = _steps(first_step + (times - origin) * pace, pace, scenario, source)
-        if len(values) < 3 or not values.any():
-            raise InputError(f"{source}: {one.label} needs at least three counts, and one above 0.")
-        observed.append(_Counts(name, times.tolist(), steps.tolist(), values.tolist(), name in indices))
-    return observed, table.notes
-
-
-def _pace(scenario: Scenario, clock: Times, given: float | None, spans: list[Array]) -> float:
-    """Return the steps in a unit of the data's time. A step is a week where lampreys have stages."""
-    weekly = scenario.larvae.on or scenario.adults.on
-    pace = given or (STEPS_PER_YEAR * clock.years if weekly and clock.years else 1.0)
-    # A calendar year is longer than 52 weeks, so weekly dates would now and then share a step.
-    if clock.years and np.isclose(pace, STEPS_PER_YEAR * clock.years) and any(_collide(s * pace) for s in spans):
-        return _WEEKS_PER_YEAR * clock.years
-    return pace
-
-
-def _ends_of_years(times: Array, lake: Scenario, source: str) -> NDArray[np.int64]:
-    years, run = np.floor(times).astype(np.int64), lake.whole_years
-    if years[0] < run.start or years[-1] >= run.stop:
-        raise InputError(
-            f"{source} has counts from {years[0]} to {years[-1]}, but the run's whole years are {run.start} to "
-            f"{run.stop - 1}. Change calendar.first_year or steps, or keep fewer rows with --where."
-        )
-    if ((np.diff(years) == 0) & (np.diff(times) > 0)).any():
-        raise InputError(f"{source}: a lake is counted once a year. Give one year's counts one time, and --repeats.")
-    return (years - run.start + 1) * STEPS_PER_YEAR
-
-
-def _collide(exact: Array) -> bool:
-    return bool(((np.diff(exact.round()) == 0) & (np.diff(exact) > 0)).any())
-
-
-def _steps(exact: Array, pace: float, scenario: Scenario, source: str) -> NDArray[np.int64]:
-    if exact[-1].round() > scenario.steps:
-        raise InputError(
-            f"{source}: the last observation falls on step {exact[-1]:,.0f}, past the run's {scenario.steps:,} steps. "
-            f"Raise steps, or check --steps-per-time ({pace:.4g}) and --first-step."
-        )
-    if _collide(exact):
-        gaps = np.diff(exact)
-        raise InputError(
-            f"{source}: two observations fall on one step. Raise --steps-per-time from {pace:.4g} to "
-            f"{pace / gaps[gaps > 0].min():.4g}, or give counts that are closer than a step one time, and --repeats."
-        )
-    return exact.round().astype(np.int64)
-
-
 @styled
 def _draw_series(series: pd.DataFrame, clock: str = "time") -> "Figure":
-    figure, axes = panels(series["population"].nunique(), 2, 3.0)
+    figure, axes = panels(series["population"].nunique(), 1, 2.6)
     for (population, rows), panel in zip(series.groupby("population", sort=False), axes, strict=True):
         panel.fill_between(rows["time"], rows["q05"], rows["q95"], alpha=0.2, linewidth=0, label="middle 90% of runs")
         panel.plot(rows["time"], rows["mean"], label="mean of runs")
@@ -576,19 +412,17 @@ def _draw_series(series: pd.DataFrame, clock: str = "time") -> "Figure":
         panel.set(xlabel=clock, ylabel=f"{population}, in the data's units", ylim=(0, None))
         whole_ticks(panel.xaxis, 5)
         plain_numbers(panel.yaxis)
-    legend_above(figure, axes[0])
+    legend_above(figure)
     return figure
 
 
 @styled
 def _draw_search(calibration: Calibration) -> "Figure":
-    from matplotlib.ticker import MaxNLocator
-
     search = calibration.search.query("stage != 'final'")
     misses = search["miss"].clip(lower=1e-3)
-    figure, axes = panels(len(calibration.keys), 3, 2.8, sharey=True)
+    figure, axes = panels(len(calibration.keys), 2, 2.6, sharey=True)
     for key, panel in zip(calibration.keys, axes, strict=True):
-        drawn = panel.scatter(search[key], misses, c=search["generation"], s=10)
+        panel.plot(search[key], misses, ".", alpha=0.5)
         panel.axvline(calibration.best[key], color="black", linewidth=0.8)
         panel.locator_params(axis="x", nbins=4)
         panel.set_xlabel(label(key))
@@ -597,5 +431,4 @@ def _draw_search(calibration: Calibration) -> "Figure":
         if calibration.setup["vary"][key]["log"]:
             log_axis(panel, "x", search[key].min(), search[key].max())
     figure.supylabel("miss (tolerances)", fontsize="medium")
-    figure.colorbar(drawn, ax=axes, label="generation", ticks=MaxNLocator(integer=True))
     return figure

@@ -4,9 +4,9 @@ With it go the fixed-ratio controls, which tell a plastic sex ratio from a merel
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
-from math import isfinite, isnan
-from numbers import Real
+from math import isnan
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
@@ -25,7 +25,7 @@ from aggregate.statistics import (
 )
 from ca.errors import InputError, unknown_name
 from ca.progress import Progress
-from lamprey.arguments import confidence_level, whole_number
+from lamprey.arguments import confidence_level, is_number, whole_number
 from lamprey.jobs.results import study_files
 from lamprey.report.animation import AnimationOptions
 from lamprey.report.figures import SERIES, label, panels, plain_numbers, styled
@@ -35,10 +35,12 @@ from lamprey.runs.engines import engine_named
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.ensemble import ensemble
+from lamprey.studies.conducting import conduct
+from lamprey.studies.designs import Design
+from lamprey.studies.ensemble import BANDED_RUNS, ensemble
 from lamprey.studies.figures import draw_bands, strategies_of
-from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, known_outcomes
-from lamprey.studies.subjects import StudyOptions, scenario_subject
+from lamprey.studies.study import OF_DRAWS, Study, Twinned, known_outcomes
+from lamprey.studies.subjects import StudyOptions, runs_of
 from lamprey.studies.sweep import sweep
 from lamprey.systems.grid import is_event
 from lamprey.words import counted, listed, percent, with_interval
@@ -196,7 +198,7 @@ class Comparison(Study):
         clear = rows[rows["p_holm"] < 1 - self.setup["level"]].set_index("outcome")
         shown = [outcome for outcome in self.headline if outcome in clear.index] or list(clear.index[:5])
         changes = [
-            f"{self._named(key)} by {with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}"
+            f"the {self._called(key)} by {with_interval(*clear.loc[key, ['difference', 'low', 'high']], sign=True)}"
             for key in shown
         ]
         if not changes:
@@ -232,8 +234,8 @@ def compare(
     """
     named = _named(scenarios, len(_CONTROLS) * bool(controls))
     named = {name: load(scenario, agents=options.get("agents", ())) for name, scenario in named.items()}
-    subject = scenario_subject(next(iter(named.values())), **options)
-    identity = {"kind": "compare", "replicates": whole_number("replicates", replicates, 2)}
+    subject = replace(runs_of(next(iter(named.values())), options), banded=BANDED_RUNS)
+    asked = {"kind": "compare", "replicates": whole_number("replicates", replicates, 2)}
     confidence_level(options.get("level", 0.95))
     weights = STABILITY if rank is True else rank or {}
     if weights:
@@ -246,9 +248,9 @@ def compare(
         where: dict[str, Any] = {key: options.get(key) for key in ("burn_in", "workers", "scheduler")}
         fixed = fixed_ratio_controls(subject.scenario, engine=subject.engine, uncertain=subject.uncertain, **where)
         named |= {_unique(name, named): fixed[name] for name in list(fixed)[1:]}
-    cases = [load(scenario, {"seed": subject.scenario.seed, "name": name}) for name, scenario in named.items()]
-    labels = pd.DataFrame({"scenario": list(named)})
-    return conduct(Comparison, identity, subject, cases, labels, options, analysis={"rank": weights}, banded=True)
+    cases = {name: load(scenario, {"seed": subject.seed, "name": name}) for name, scenario in named.items()}
+    design = Design(lambda point: cases[point["scenario"]], {"scenario": list(cases)})
+    return conduct(Comparison, asked, subject, design, options, {"rank": weights})
 
 
 def _named(given: Sequence[Any], controls: int) -> dict[str, Scenario]:
@@ -274,7 +276,7 @@ def _criteria(weights: Mapping[str, float], outcomes: Sequence[str]) -> dict[str
     if not isinstance(weights, Mapping):
         raise InputError(f'criteria must map outcomes to weights, as in {{"cv": -1}}, not be {weights!r}.')
     for name in known_outcomes(weights, outcomes):
-        if not (isinstance(weights[name], Real) and isfinite(weights[name]) and weights[name]):
+        if not (is_number(weights[name]) and weights[name]):
             raise InputError(
                 f"the weight of {name} is {weights[name]!r}, but must be a number: above 0 if more is better, "
                 "below 0 if less is."
@@ -285,7 +287,7 @@ def _criteria(weights: Mapping[str, float], outcomes: Sequence[str]) -> dict[str
 @styled
 def draw_differences(differences: pd.DataFrame, outcomes: Sequence[str], words: Mapping[str, str]) -> "Figure":
     scenarios = list(differences["scenario"].unique())
-    figure, axes = panels(len(outcomes), 3, 0.9 + 0.4 * len(scenarios), sharey=True)
+    figure, axes = panels(len(outcomes), 2, 0.9 + 0.4 * len(scenarios), sharey=True)
     for outcome, panel in zip(outcomes, axes, strict=True):
         rows = differences[differences["outcome"] == outcome]
         places = np.array([scenarios.index(name) for name in rows["scenario"]])
@@ -293,8 +295,8 @@ def draw_differences(differences: pd.DataFrame, outcomes: Sequence[str], words: 
         panel.axvline(0, color="black", linewidth=0.8)
         panel.hlines(places, rows["low"], rows["high"], colors=colours, linewidth=2)
         panel.scatter(rows["difference"], places, color=colours, zorder=3)
-        panel.set_yticks(range(len(scenarios)), map(label, scenarios))
-        panel.set(xlabel=label(f"change in {words.get(outcome, outcome)}", 30), ylim=(len(scenarios) - 0.5, -0.5))
+        panel.set_yticks(range(len(scenarios)), [label(name, 18) for name in scenarios])
+        panel.set(xlabel=label(f"change in {words.get(outcome, outcome)}", 24), ylim=(len(scenarios) - 0.5, -0.5))
         panel.locator_params(axis="x", nbins=3)
         plain_numbers(panel.xaxis)
     return figure

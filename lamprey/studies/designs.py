@@ -1,10 +1,10 @@
 """The points that a study visits: lists, ranges, grids and Latin hypercubes, and the TOML file that states them."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
-from math import isfinite, prod
+from itertools import islice, product
+from math import prod
 from numbers import Real
 from os import PathLike, fspath
 from pathlib import Path
@@ -17,14 +17,13 @@ from aggregate.ode.model import Array
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
 from ca.parameters.priors import Range
-from lamprey.arguments import names_of, whole_number
-from lamprey.jobs.runner import Cases, check_size
+from lamprey.arguments import is_number, names_of, whole_number
+from lamprey.jobs.runner import check_size
 from lamprey.scenarios.attachments import PLACES
 from lamprey.scenarios.loading import presets
-from lamprey.scenarios.scenario import Scenario, section_at
 from lamprey.scenarios.uncertain import entries_of, priors_of
 from lamprey.studies.study import known_outcomes
-from lamprey.studies.subjects import EquationsSubject, ScenarioSubject, Subject
+from lamprey.studies.subjects import Limits, OfScenario, Runs, Subject
 from lamprey.tables.text import check_format, read_toml
 
 MOST_SUMMARISED_POINTS = 10_000
@@ -32,6 +31,7 @@ MOST_SUMMARISED_POINTS = 10_000
 FORMAT = 1
 """Of a study file."""
 _TYPES = dict.fromkeys((int, float), "a number, without quotes") | {str: "a name in quotes", bool: "true or false"}
+_TYPES |= {dict: "a section of keys", list: "a list of names"}
 _FILE_KEYS = tuple(f".{key}" for key in ("map", "richness_map", *(key for _, key in PLACES)))
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*?)??|\.\d+)(?:e[-+]?\d+)?"
 _RANGE = re.compile(rf"(?P<low>{_NUMBER})\.\.(?P<high>{_NUMBER})(?::(?P<points>\d{{1,18}}))?(?P<log>:log)?", re.I)
@@ -62,32 +62,48 @@ class Span:
         return np.clip([float(f"{value:.10g}") for value in values], low, high)  # 0.3, not 0.30000000000000004
 
 
+Axis = Span | list[Any]
+
+
 @dataclass(frozen=True)
 class Design:
-    """A subject's cases at some points. Each is built when asked for, so that a large design never holds them all."""
+    """The cases at some points. Each is built when asked for, so that a large design never holds them all."""
 
-    subject: Subject
+    case_at: Callable[[dict[str, Any]], Any]
     columns: Mapping[str, list[Any]]
-    """One list per key, each with a value for every point."""
+    """One list per key, each with a value for every point. Without any there is a single point."""
+    seeds: Sequence[int] = ()
+    """Each point's first seed, unless all have the subject's."""
+    twin_every: int = 1
+    """If values are drawn, one point in so many gets twins."""
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+        return max(map(len, self.columns.values()), default=1)
 
-    def __getitem__(self, index: int | slice) -> Any:
-        picked = {key: values[index] for key, values in self.columns.items()}
-        return Design(self.subject, picked) if isinstance(index, slice) else self.subject.case(picked)
+    def __getitem__(self, index: int) -> Any:
+        return self.case_at(self.point(index) | ({"seed": self.seeds[index]} if self.seeds else {}))
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self.__getitem__, range(len(self)))
+
+    def point(self, index: int) -> dict[str, Any]:
+        return {key: values[index] for key, values in self.columns.items()}
+
+    def twinned(self) -> "Design":
+        columns = {key: values[:: self.twin_every] for key, values in self.columns.items()}
+        return Design(self.case_at, columns, self.seeds[:: self.twin_every])
 
     def table(self) -> pd.DataFrame:
-        return pd.DataFrame({key: _labels(values) for key, values in self.columns.items()})
+        return pd.DataFrame({key: _labels(values) for key, values in self.columns.items()}, range(len(self)))
 
 
-def axes_of(subject: Subject, vary: Mapping[str, Any], *, pairs_are_ranges: bool) -> dict[str, Span | list[Any]]:
+def axes_of(subject: Subject, vary: Mapping[str, Any], *, pairs_are_ranges: bool) -> dict[str, Axis]:
     """Read what each key is to take: a list of values, or a range."""
     if not isinstance(vary, Mapping) or not vary:
         raise InputError('name at least one key to vary, as in --vary prey.breed=0.04..0.06, or {"prey.breed": ...}.')
-    axes: dict[str, Span | list[Any]] = {}
+    axes: dict[str, Axis] = {}
     for key, given in entries_of(vary):
-        if key in ("seed", "name") and not isinstance(subject, EquationsSubject):
+        if key in ("seed", "name") and isinstance(subject, OfScenario):
             raise InputError(f"{key} cannot be varied. For more seeds, raise the number of replicates.")
         if given is None:
             raise InputError(f"{key} needs values to take, as in --vary KEY=V1,V2,... or KEY=LOW..HIGH.")
@@ -100,9 +116,7 @@ def axes_of(subject: Subject, vary: Mapping[str, Any], *, pairs_are_ranges: bool
     return axes
 
 
-def sweep_design(
-    subject: Subject, axes: Mapping[str, Span | list[Any]], samples: int | None, seed: int, replicates: int
-) -> Design:
+def sweep_design(subject: Subject, axes: Mapping[str, Axis], samples: int | None, replicates: int) -> Design:
     """Cross the lists with each other and with a Latin hypercube over the ranges. The last list changes fastest."""
     sampled = {key: axis for key, axis in axes.items() if isinstance(axis, Span) and not axis.points}
     if sampled and samples is None:
@@ -123,11 +137,11 @@ def sweep_design(
     if sampled:
         from scipy.stats.qmc import LatinHypercube
 
-        shares = LatinHypercube(len(sampled), rng=seed).random(draws)
+        shares = LatinHypercube(len(sampled), rng=subject.seed).random(draws)
         drawn = [span.at(column) for span, column in zip(sampled.values(), shares.T, strict=True)]
         blocks.append([dict(zip(sampled, values, strict=True)) for values in zip(*drawn, strict=True)])
     block_of = dict.fromkeys(sampled, -1) | {key: at for at, key in enumerate(crossed)}
-    return Design(subject, {key: [point[block_of[key]][key] for point in product(*blocks)] for key in axes})
+    return Design(subject.case, {key: [point[block_of[key]][key] for point in product(*blocks)] for key in axes})
 
 
 def ranges_around(
@@ -136,25 +150,13 @@ def ranges_around(
     """Read the ranges that are given. Another key takes its own, or with a `spread` one around its present value."""
     stated = _stated_ranges(subject) if spread is None else {}
     spread = usual_spread if spread is None else spread
-    if not (isinstance(spread, int | float) and 0 < spread <= 1):
+    if not (is_number(spread) and 0 < spread <= 1):
         raise InputError(f"spread is {spread!r}, but must be above 0 and up to 1, such as 0.2.")
-    present = _present_values(subject)
-    if not vary:
-        vary = list(stated) or [
-            key
-            for key in subject.usual_keys
-            if key in present and isinstance(present[key][0], float) and present[key][0]
-        ]
+    limits = subject.limits
+    rates = {key for key, (value, _, _) in limits.items() if isinstance(value, float) and value}
+    vary = vary or list(stated) or [key for key in subject.usual_keys if key in rates]
     ranges = dict(vary) if isinstance(vary, Mapping) else dict.fromkeys(names_of(vary))
-    ranges = {key: stated.get(key) if given is None else given for key, given in ranges.items()}
-    for key in [key for key, given in ranges.items() if given is None]:
-        if key not in present:
-            raise InputError(unknown_name("numeric key", str(key), present))
-        value, least, most = present[key]
-        low, high = max(value - spread * abs(value), least), min(value + spread * abs(value), most)
-        ranges[key] = ends = (round(low), round(high)) if isinstance(value, int) else (low, high)
-        if ends[0] == ends[1]:
-            raise InputError(f"{key} is {value:g}, which leaves no room around it. Give it a range: {key}=LOW..HIGH.")
+    ranges |= {key: stated.get(key) or _around(key, limits, spread) for key, given in ranges.items() if given is None}
     spans = {}
     for key, axis in axes_of(subject, ranges, pairs_are_ranges=True).items():
         span = _span(subject, key, *axis) if isinstance(axis, list) and len(axis) == 2 else axis
@@ -164,29 +166,44 @@ def ranges_around(
     return spans
 
 
+def _stated_ranges(subject: Subject) -> dict[str, str]:
+    if not isinstance(subject, Runs) or subject.uncertain is False:
+        return {}
+    return {
+        key: f"{prior.low!r}..{prior.high!r}" + ":log" * (prior.scale == "log")
+        for key, prior in priors_of(subject.scenario, subject.scenario.uncertain).items()
+        if isinstance(prior, Range)
+    }
+
+
+def _around(key: str, limits: Limits, spread: float) -> tuple[float, float]:
+    if key not in limits:
+        raise InputError(unknown_name("numeric key", str(key), limits))
+    value, least, most = limits[key]
+    low, high = max(value - spread * abs(value), least), min(value + spread * abs(value), most)
+    low, high = (round(low), round(high)) if isinstance(value, int) else (low, high)
+    if low == high:
+        raise InputError(f"{key} is {value:g}, which leaves no room around it. Give it a range: {key}=LOW..HIGH.")
+    return low, high
+
+
 def replicates_of(subject: Subject, given: int | None, default: int) -> int:
     if not subject.is_random and given not in (None, 1):
         raise InputError(f"replicates is {given!r}, but equations have no chance in them, so one is all there is.")
     return whole_number("replicates", (default if subject.is_random else 1) if given is None else given, 1)
 
 
-def design_seed(subject: Subject, seed: int | None) -> int:
-    if not isinstance(subject, EquationsSubject):
-        return subject.scenario.seed
-    return 1 if seed is None else whole_number("seed", seed, 0)
-
-
-def chosen_outcomes(subject: Subject, cases: Cases, wanted: str | Sequence[str]) -> list[str]:
+def chosen_outcomes(subject: Subject, design: Design, wanted: str | Sequence[str]) -> list[str]:
     """Check the names before any run, unless a user's `measure` may add to them."""
-    names = names_of(wanted)
-    unseen = set() if subject.measure else set(names)
-    known: dict[str, None] = {}
-    for index in range(len(cases)):
-        if unseen <= known.keys() or index > MOST_SUMMARISED_POINTS:
-            break
-        known |= dict.fromkeys(subject.outcome_names(cases[index]))
-    known_outcomes(sorted(unseen), known)
-    return list(dict.fromkeys(names)) or list(subject.headline)
+    names = list(dict.fromkeys(map(str, names_of(wanted))))
+    if names and not subject.measure:
+        known: dict[str, None] = {}
+        for case in islice(design, MOST_SUMMARISED_POINTS):
+            known |= dict.fromkeys(subject.outcome_names(case))
+            if known.keys() >= set(names):
+                break
+        known_outcomes(names, known)
+    return names or list(subject.headline)
 
 
 def read_study_file(source: str, plain: Mapping[str, type]) -> dict[str, Any]:
@@ -195,33 +212,29 @@ def read_study_file(source: str, plain: Mapping[str, type]) -> dict[str, Any]:
     A study file names its `scenario`. Anything else is itself the scenario, and the only argument.
     """
     path = Path(source)
-    named = source in presets() or source in MODELS
-    document = read_toml(path) if path.is_file() and not named else {}
+    document = read_toml(path) if path.is_file() and not _is_a_name(source) else {}
     if not document.keys() & {"scenario", "vary"}:
         return {"scenario": source}
     check_format(document, "study", FORMAT, path)
     document.pop("format", None)
-    for key in document.keys() - (allowed := ("scenario", "set", "vary", "outcomes", *plain)):
-        raise InputError(f"{path}: {unknown_name('key', key, allowed)}")
-    for key in document.keys() & plain.keys():
-        if _TYPES.get(type(document[key])) != (wanted := _TYPES[plain[key]]):
-            raise InputError(f"{path}: {key} is {document[key]!r}, but must be {wanted}.")
-    scenario = document.get("scenario")
-    if not (isinstance(scenario, str) and scenario):
+    types = {"scenario": str, "set": dict, "vary": dict, "outcomes": list, **plain}
+    for key, value in document.items():
+        if key not in types:
+            raise InputError(f"{path}: {unknown_name('key', key, types)}")
+        if _TYPES.get(type(value)) != _TYPES[types[key]] and not (key == "outcomes" and isinstance(value, str)):
+            raise InputError(f"{path}: {key} is {value!r}, but must be {_TYPES[types[key]]}.")
+    if not (scenario := document.get("scenario")):
         raise InputError(f'{path}: a study file names a preset, file or model, as in scenario = "classic".')
-    if scenario not in presets() and scenario not in MODELS and (path.parent / scenario).exists():
+    if not _is_a_name(scenario) and (path.parent / scenario).exists():
         document["scenario"] = str(path.parent / scenario)
-    outcomes = document.get("outcomes", [])
-    if not isinstance(outcomes, str | list) or not all(isinstance(name, str) for name in outcomes):
-        raise InputError(f'{path}: outcomes must be a list of names, such as ["mean_lampreys", "cv"].')
     for table, argument in (("set", "values"), ("vary", "vary")):
-        entries = document.pop(table, {})
-        if not isinstance(entries, dict):
-            raise InputError(f"{path}: {table} must be a section of keys, headed [{table}].")
-        document[argument] = {
-            key: _beside(path, value) if key.endswith(_FILE_KEYS) else value for key, value in entries_of(entries)
-        }
+        entries = entries_of(document.pop(table, {}))
+        document[argument] = {key: _beside(path, its) if key.endswith(_FILE_KEYS) else its for key, its in entries}
     return document
+
+
+def _is_a_name(source: str) -> bool:
+    return source in presets() or source in MODELS
 
 
 def _beside(study: Path, value: Any) -> Any:
@@ -229,31 +242,6 @@ def _beside(study: Path, value: Any) -> Any:
     if isinstance(value, list):
         return [_beside(study, item) for item in value]
     return str(study.parent / value) if isinstance(value, str) and (study.parent / value).is_file() else value
-
-
-def _stated_ranges(subject: Subject) -> dict[str, str]:
-    if not isinstance(subject, ScenarioSubject) or subject.uncertain is False:
-        return {}
-    priors = priors_of(subject.scenario, subject.scenario.uncertain)
-    return {
-        key: f"{prior.low!r}..{prior.high!r}" + ":log" * (prior.scale == "log")
-        for key, prior in priors.items()
-        if isinstance(prior, Range)
-    }
-
-
-def _present_values(subject: Subject) -> dict[str, tuple[float, float, float]]:
-    """Return each numeric key's value, and the least and most that it may be."""
-    if isinstance(subject, EquationsSubject):
-        return {
-            key: (int(subject.values[key]) if quantity.whole else subject.values[key], quantity.low, quantity.high)
-            for key, quantity in subject.model.quantities.items()
-        }
-    return {
-        key: (value, note.low, np.inf if note.high is None else note.high)
-        for key, note in subject.scenario.declarations().items()
-        if note.low is not None and (value := subject.scenario.value(key)) is not None
-    }
 
 
 def _parsed(key: str, text: str) -> tuple[float, float, bool, int | None]:
@@ -264,25 +252,13 @@ def _parsed(key: str, text: str) -> tuple[float, float, bool, int | None]:
 
 
 def _span(subject: Subject, key: str, low: Any, high: Any, log: bool = False, points: int | None = None) -> Span:
-    if not (all(isinstance(end, Real) and isfinite(end) for end in (low, high)) and low < high):
+    if not (is_number(low) and is_number(high) and low < high):
         raise InputError(f"the range of {key} is {low!r} to {high!r}, but must rise from one number to another.")
     if log and low <= 0:
         raise InputError(f"the range of {key} is logarithmic, so it must start above 0.")
-    if isinstance(subject, EquationsSubject):
-        whole = key in subject.model.quantities and subject.model.quantities[key].whole
-    else:
-        whole = _takes_whole_numbers(subject.scenario, key)
-    if whole and (low % 1 or high % 1):
+    if (whole := subject.is_whole(key)) and (low % 1 or high % 1):
         raise InputError(f"{key} takes whole numbers, so its range cannot be {low:g} to {high:g}.")
     return Span(float(low), float(high), log, whole, points)
-
-
-def _takes_whole_numbers(scenario: Scenario, key: str) -> bool:
-    *path, name = key.split(".")
-    campaigns = [["control", campaign] for campaign in ("fishing", *scenario.campaigns)]
-    section = section_at(tuple(path), scenario.streams.on and path not in campaigns)
-    field = section.model_fields.get(name) if section else None
-    return field is not None and field.annotation in (int, int | None)
 
 
 def _values(key: str, given: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """`lamprey.ensemble`: one scenario on many seeds."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
@@ -13,14 +14,19 @@ from lamprey.report.figures import panels, population_colours, styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.scenario import Scenario
+from lamprey.studies.conducting import conduct
+from lamprey.studies.designs import Design
 from lamprey.studies.figures import draw_bands
-from lamprey.studies.study import BANDED_RUNS, OF_DRAWS, Study, conduct
-from lamprey.studies.subjects import StudyOptions, scenario_subject
+from lamprey.studies.study import OF_DRAWS, Study
+from lamprey.studies.subjects import StudyOptions, runs_of
 from lamprey.systems.grid import declared_means, final_frequencies
 from lamprey.words import counted, listed, number, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+BANDED_RUNS = 1000
+"""More replicates would hardly move a band, and memory would grow with them."""
 
 
 class Ensemble(Study):
@@ -60,7 +66,7 @@ class Ensemble(Study):
         runs = counted(len(self.runs), "run")
         return [
             *([f"Over {runs}, {self.name} {self._on_the_lake()}"] if self.is_of_lakes else self._on_a_grid(scenario)),
-            *(f"{name} is {self._said(name)}." for name in final_frequencies(scenario)),
+            *(f"The {self._called(name)} is {self._said(name)}." for name in final_frequencies(scenario)),
             *(self._on_the_spread() if self._draws else ()),
             *self._on_the_gaps(),
             *self._on_the_method(),
@@ -69,7 +75,7 @@ class Ensemble(Study):
     def pictures(self) -> list[Picture]:
         runs = counted(min(len(self.runs), BANDED_RUNS), "run")
         (scenario,) = self.scenarios.values()
-        figure = draw_bands(self.measured["bands"], scenario.system.outcomes.targets, population_colours(scenario))
+        figure = draw_bands(self.bands, scenario.system.outcomes.targets, population_colours(scenario))
         pictures = [Picture("bands", figure, f"The median, middle half and middle 90% of {runs}.")]
         if self.runs["extinct"].any():
             caption = "The share of runs that still have every species, with its confidence interval."
@@ -101,27 +107,17 @@ class Ensemble(Study):
     @styled
     def _draw_survival(self) -> "Figure":
         (scenario,) = self.scenarios.values()
-        steps = np.linspace(0, scenario.steps, 501)
-        lost = self.runs["extinction_time"].to_numpy(float)
-        share, low, high, _ = np.array([share_interval(~(lost <= step), self.setup["level"]) for step in steps]).T
+        steps, axis = np.linspace(0, scenario.steps, 501), scenario.system.time_axis
+        has_lost = self.runs["extinction_time"].to_numpy(float) <= steps[:, np.newaxis]
+        share, low, high, _ = share_interval(~has_lost, self.setup["level"])
         figure, (panel,) = panels(1, 1, 3)
-        times = scenario.system.time_axis.time_of(steps)
-        panel.fill_between(times, low, high, step="post", alpha=0.2, linewidth=0)
-        panel.step(times, share, where="post")
-        panel.set(
-            xlabel=scenario.system.time_axis.unit,
-            ylabel="share of runs with every species",
-            ylim=(-0.02, 1.02),
-            xmargin=0,
-        )
+        panel.fill_between(axis.time_of(steps), low, high, step="post", alpha=0.2, linewidth=0)
+        panel.step(axis.time_of(steps), share, where="post")
+        panel.set(xlabel=axis.unit, ylabel="share of runs with every species", ylim=(-0.02, 1.02), xmargin=0)
         return figure
 
 
-def ensemble(
-    scenario: Source,
-    replicates: int = 100,
-    **options: Unpack[StudyOptions],
-) -> Ensemble:
+def ensemble(scenario: Source, replicates: int = 100, **options: Unpack[StudyOptions]) -> Ensemble:
     """Run a scenario on the seeds `seed`, `seed + 1`, ...
 
     Args:
@@ -139,6 +135,6 @@ def ensemble(
         >>> study.runs["seed"].tolist()
         [1, 2, 3, 4, 5]
     """
-    subject = scenario_subject(scenario, **options)
-    identity = {"kind": "ensemble", "replicates": whole_number("replicates", replicates, 1)}
-    return conduct(Ensemble, identity, subject, [subject.scenario], pd.DataFrame(index=[0]), options, banded=True)
+    subject = replace(runs_of(scenario, options), banded=BANDED_RUNS)
+    asked = {"kind": "ensemble", "replicates": whole_number("replicates", replicates, 1)}
+    return conduct(Ensemble, asked, subject, Design(subject.case, {}), options)

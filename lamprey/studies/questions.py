@@ -27,7 +27,7 @@ from lamprey.jobs.results import StoredResult, plain, study_files
 from lamprey.jobs.runner import Execution, open_runner
 from lamprey.jobs.workers import Workload
 from lamprey.notes import dropped
-from lamprey.report.figures import SERIES, new_figure, percent_axis, styled
+from lamprey.report.figures import SERIES, label, legend_above, panels, percent_axis, styled
 from lamprey.report.page import Picture, Report
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
@@ -183,14 +183,16 @@ class Answers(StoredResult):
             sentences += [f"{place}. {question.text}", *(self._answer(question, control) for control in CONTROLS)]
             if question is QUESTIONS["stability"] and not self.runs["lasted"].all():
                 sentences.append(self._on_the_losses())
-        return sentences + self._on_the_method()
+        return [*sentences, self._on_the_method()]
 
     def pictures(self) -> list[Picture]:
         caption = (
             "Left: means of the short pilot runs at each fixed ratio. Right: the mean change over the draws, with "
             f"intervals that hold all together at {LEVEL:.0%}."
         )
-        return [Picture(f"question-{name}", _draw(self, question), caption) for name, question in QUESTIONS.items()]
+        return [
+            Picture(f"question-{name}", _draw(self, its), f"{its.text} {caption}") for name, its in QUESTIONS.items()
+        ]
 
     def page(self) -> Report:
         claims = self.claims.drop(columns="measure").rename(columns=str.capitalize)
@@ -229,17 +231,13 @@ class Answers(StoredResult):
             f"   A species was lost in {lost['adaptive']} of the adaptive runs, {fixed}. Those runs are left out here."
         )
 
-    def _on_the_method(self) -> list[str]:
-        shares = self.runs.groupby(["ratio", "food"])["male_share"].mean()
-        own, best = (listed([percent(shares[key, food]) for food in FOODS]) for key in ("adaptive", "best_fixed"))
+    def _on_the_method(self) -> str:
         covered = "chance and the ranges of the values" if ranged_keys(self.scenario) else "chance alone"
-        return [
+        return (
             f"These changes are means over {self.runs['seed'].nunique():,} paired draws. Their intervals leave out 0, "
-            f"cover {covered}, and hold all together at {LEVEL:.0%}.",
-            f"Its own mean is the adaptive ratio's average, held fixed: {own} males in {listed(list(FOODS.values()))}. "
-            f"Only a change against that is due to following the food. The best fixed ratio gives the most recruits, "
-            f"or new adults, and has {best} males.",
-        ]
+            f"cover {covered}, and hold all together at {LEVEL:.0%}. Only a change against the ratio's own mean is due "
+            "to following the food."
+        )
 
 
 def _verdict(signs: "pd.Series[float]") -> str:
@@ -253,21 +251,18 @@ def _verdict(signs: "pd.Series[float]") -> str:
 
 @styled
 def _draw(answers: Answers, question: Question) -> "Figure":
-    figure = new_figure(0.8 + 2.7 * len(question.measures))
-    for measure, (scan, changes) in zip(question.measures, figure.subplots(len(question.measures), 2), strict=True):
+    figure, axes = panels(2 * len(question.measures), 2, 2.5)
+    for measure, scan, changes in zip(question.measures, axes[::2], axes[1::2], strict=True):
         means = answers.pilot.groupby(["food", "share"])[measure].mean()
-        for (food, label), colour in zip(FOODS.items(), SERIES, strict=False):
-            scan.plot(means[food], ".-", color=colour, label=label)
+        for food, name in FOODS.items():
+            scan.plot(means[food], ".-", label=name)
         scan.set(xlabel="Fixed share of males", ylabel=MEASURES[measure].capitalize(), xlim=(0, 1), ylim=(0, None))
         percent_axis(scan.xaxis)
         _draw_changes(changes, answers.effects[answers.effects["measure"] == measure])
-        changes.set_xlabel(f"Change in {MEASURES[measure]} (%)")
-    first_scan, first_changes = figure.axes[:2]
-    first_scan.set_title("What a fixed ratio can do")
-    first_changes.set_title("The adaptive ratio, against fixed ones")
-    handles = [*first_scan.get_legend_handles_labels()[0], *first_changes.get_legend_handles_labels()[0]]
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
-    figure.suptitle(question.text, x=0.01, ha="left", weight="bold")
+        changes.set_xlabel(label(f"Change in {MEASURES[measure]} (%)", 24))
+    axes[0].set_title("What a fixed ratio can do")
+    axes[1].set_title("The adaptive ratio\nagainst fixed ones")
+    legend_above(figure)
     return figure
 
 
@@ -281,7 +276,7 @@ def _draw_changes(panel: "Axes", effects: pd.DataFrame) -> None:
         panel.plot(percents["equations"], rows, "x", color=colour)
     panel.plot([], "o-", color="grey", label="individuals")
     panel.plot([], "x", color="grey", label="equations")
-    panel.set_yticks(range(len(CONTROLS)), CONTROLS.values())
+    panel.set_yticks(range(len(CONTROLS)), [label(name, 12) for name in CONTROLS.values()])
     panel.set_ylim(len(CONTROLS) - 0.5, -0.5)
 
 

@@ -1,15 +1,16 @@
 """`lamprey.sensitivity`: which keys an outcome depends on, by Morris's or Sobol's method."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Unpack
+from itertools import filterfalse
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
-from aggregate.ode.model import Model
-from aggregate.sensitivity import morris_design, morris_indices, sobol_design, sobol_indices
+from aggregate.ode.model import Array, Model
+from aggregate.sensitivity import Index, morris_design, morris_indices, sobol_design, sobol_indices
 from ca.errors import InputError, unknown_name
 from lamprey.arguments import whole_number
 from lamprey.jobs.results import study_files
@@ -17,9 +18,10 @@ from lamprey.jobs.runner import check_size
 from lamprey.report.figures import SERIES, label, legend_above, panels, plain_numbers, styled
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
-from lamprey.studies.designs import Design, chosen_outcomes, design_seed, ranges_around, replicates_of
-from lamprey.studies.study import OF_DRAWS, Study, Twinned, conduct, known_outcomes
-from lamprey.studies.subjects import ScenarioSubject, StudyOptions, ranged_keys, subject_of
+from lamprey.studies.conducting import conduct
+from lamprey.studies.designs import Design, chosen_outcomes, ranges_around, replicates_of
+from lamprey.studies.study import OF_DRAWS, Study, Twinned, known_outcomes
+from lamprey.studies.subjects import Runs, StudyOptions, ranged_keys, subject_of
 from lamprey.systems.grid import is_event
 from lamprey.words import counted, with_interval
 
@@ -30,15 +32,33 @@ CHANCE = "(chance)"
 """The seed, treated as one more key: the floor that noise puts under the others' indices."""
 OTHER_RANGES = "(other ranges)"
 """The draw of all the uncertain keys that are not varied, treated as one more."""
-_DEFAULT_SAMPLES = {"morris": 20, "sobol": 256}
-_EXTRA_POINTS = {"morris": 1, "sobol": 2}
-"""A sample has one point for each factor, and so many more."""
-_FEWEST_TRUSTED = {"morris": 10, "sobol": 64}
-"""With fewer samples, the bootstrap's own intervals are too often wrong to rank keys by."""
-_MAIN_INDEX = {"morris": "mu_star", "sobol": "total"}
-_INDEX_NAMES = {"total": "total, with interactions", "first": "first order", "mu_star": "mu_star"}
-_MEANINGS = {"total": "share of the variance", "mu_star": "mean size of the change across the key's range"}
 _SEED_BLOCKS = 2**20
+
+
+class _Method(NamedTuple):
+    indices: Callable[[Array, Array, float], dict[str, Index]]
+    drawn: dict[str, str]
+    """The indices that the figure shows, the main one first, with their labels."""
+    meaning: str
+    """Of the main index."""
+    extra_points: int
+    """A sample has one point for each factor, and so many more."""
+    usual_samples: int
+    fewest_samples: int
+    """With fewer, the bootstrap's own intervals are too often wrong to rank keys by."""
+
+
+_METHODS = {
+    "morris": _Method(morris_indices, {"mu_star": ""}, "mean size of the change across the key's range", 1, 20, 10),
+    "sobol": _Method(
+        sobol_indices,
+        {"total": "total, with interactions", "first": "first order"},
+        "share of the variance",
+        2,
+        256,
+        64,
+    ),
+}
 
 
 class Sensitivity(Study):
@@ -68,21 +88,16 @@ class Sensitivity(Study):
             if "seeds_per_draw" in self.setup:
                 inputs[OTHER_RANGES], seeds = np.divmod(seeds, self.setup["seeds_per_draw"])
             inputs[CHANCE] = seeds
-        method = sobol_indices if self.setup["method"] == "sobol" else morris_indices
-        rows = [
-            (outcome, key, name, *numbers)
-            for outcome in known_outcomes(outcomes, self.outcomes)
-            if not self._obstacle_to(outcome)
-            for name, index in method(
-                inputs.to_numpy(float), self.values(outcome).mean(axis=1), self.setup["level"]
-            ).items()
-            for key, *numbers in zip(inputs, *index, strict=True)
-        ]
+        rows = []
+        for outcome in filterfalse(self._obstacle_to, known_outcomes(outcomes, self.outcomes)):
+            found = self._method.indices(inputs.to_numpy(float), self.values(outcome).mean(axis=1), self.setup["level"])
+            for name, index in found.items():
+                rows += [(outcome, key, name, *numbers) for key, *numbers in zip(inputs, *index, strict=True)]
         return pd.DataFrame(rows, columns=["outcome", "key", "index", "value", "low", "high"])
 
     @property
-    def main_index(self) -> str:
-        return _MAIN_INDEX[self.setup["method"]]
+    def _method(self) -> _Method:
+        return _METHODS[self.setup["method"]]
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -92,10 +107,10 @@ class Sensitivity(Study):
         method, samples = self.setup["method"], self.setup["samples"]
         sentences = [
             f"{method.capitalize()}'s method on {counted(len(self.runs), 'run')} of {self.name}, "
-            f"over {counted(len(self.keys), 'key')}. Each figure is the {_MEANINGS[self.main_index]}.",
+            f"over {counted(len(self.keys), 'key')}. Each figure is the {self._method.meaning}.",
             *map(self._leaders, self.headline),
         ]
-        if samples < (fewest := _FEWEST_TRUSTED[method]):
+        if samples < (fewest := self._method.fewest_samples):
             sentences.append(f"Warning: {samples} samples are too few to trust these figures. Take {fewest} or more.")
         if "seed" not in self.runs:
             sentences.append(f"Brackets hold {100 * self.setup['level']:g}% confidence intervals.")
@@ -109,21 +124,23 @@ class Sensitivity(Study):
 
     def _shown_tables(self) -> dict[str, pd.DataFrame]:
         table = pd.DataFrame({self._heading(name): _in_brackets(self._ranked(name)) for name in self.headline})
-        return {_MEANINGS[self.main_index].capitalize(): table.reset_index(names="Key")} if len(table) else {}
+        return {self._method.meaning.capitalize(): table.reset_index(names="Key")} if len(table) else {}
 
     def _ranked(self, outcome: str) -> pd.DataFrame:
         """Return the main index by key, the largest first."""
-        rows = self.indices[(self.indices["outcome"] == outcome) & (self.indices["index"] == self.main_index)]
-        return rows.set_index("key").sort_values("value", ascending=False)
+        return self._by_key(outcome, next(iter(self._method.drawn))).sort_values("value", ascending=False)
+
+    def _by_key(self, outcome: str, index: str) -> pd.DataFrame:
+        return self.indices[(self.indices["outcome"] == outcome) & (self.indices["index"] == index)].set_index("key")
 
     def _leaders(self, outcome: str) -> str:
         if obstacle := self._obstacle_to(outcome):
-            return f"{outcome} has no indices: it {obstacle}."
+            return f"The {self._called(outcome)} has no indices: it {obstacle}."
         rows = self._ranked(outcome)
         keys, said = rows[rows.index.isin(self.keys)], _in_brackets(rows)
         floor = f"; chance alone gives {said[CHANCE]}" if CHANCE in said else ""
         leaders = ", then on ".join(f"{key}, at {said[key]}" for key in keys.index[:2])
-        sentence = f"{self._subject(outcome)} depends most on {leaders}{floor}."
+        sentence = f"The {self._called(outcome)} depends most on {leaders}{floor}."
         if CHANCE in said and keys["low"].max() <= rows["high"][CHANCE]:
             return f"{sentence} No key stands clear of chance: take more samples or replicates."
         if keys["low"].iloc[0] <= keys["high"].iloc[1:].max():
@@ -185,62 +202,55 @@ def sensitivity(
         >>> sorted(set(study.indices["key"]))
         ['(chance)', 'prey.breed', 'prey.death']
     """
-    if str(method) not in _DEFAULT_SAMPLES:
-        raise InputError(unknown_name("method", str(method), _DEFAULT_SAMPLES))
-    subject = subject_of(scenario, values, until, **options)
+    if str(method) not in _METHODS:
+        raise InputError(unknown_name("method", str(method), _METHODS))
+    subject = subject_of(scenario, values, until, options)
     spans = ranges_around(subject, vary, spread, 0.2)
     replicates = replicates_of(subject, replicates, 1)
-    samples = whole_number("samples", _DEFAULT_SAMPLES[method] if samples is None else samples, 2)
+    samples = whole_number("samples", _METHODS[method].usual_samples if samples is None else samples, 2)
     if method == "sobol" and samples.bit_count() != 1:
         raise InputError(f"samples is {samples}, but Sobol's method takes a power of 2, such as 256 or 1024.")
-    draws_others = False
-    if (
-        isinstance(subject, ScenarioSubject)
-        and subject.uncertain is not False
-        and (keys := ranged_keys(subject.scenario))
-    ):
-        draws_others = bool(keys - spans.keys())
+    ranged = ranged_keys(subject.scenario) if isinstance(subject, Runs) and subject.uncertain is not False else []
+    if isinstance(subject, Runs) and ranged:
         subject = replace(subject, uncertain=True, seeds_per_draw=replicates * _SEED_BLOCKS)
+    draws_others = bool(ranged - spans.keys())
     factors = len(spans) + draws_others + subject.is_random
     if method == "morris" and factors < 2:
         raise InputError("Morris's method compares keys, so it needs two. For one key, use a sweep.")
-    check_size(samples * (factors + _EXTRA_POINTS[method]) * replicates)
+    check_size(samples * (factors + _METHODS[method].extra_points) * replicates)
 
     draw = sobol_design if method == "sobol" else partial(morris_design, seeds=factors - len(spans))
-    shares = draw(factors, samples, design_seed(subject, options.get("seed"))).T
+    shares = draw(factors, samples, subject.seed).T
     columns = {key: span.at(column) for (key, span), column in zip(spans.items(), shares, strict=False)}
-    seeds = {}
-    if isinstance(subject, ScenarioSubject):
+    seeds = []
+    if subject.is_random:
         blocks = (shares[len(spans) :] * _SEED_BLOCKS).astype(int)
         places = blocks[-1] + draws_others * _SEED_BLOCKS * blocks[0]
-        seeds["seed"] = [subject.scenario.seed + replicates * place for place in places.tolist()]
-    cases = Design(subject, columns | seeds)
+        seeds = [subject.seed + replicates * place for place in places.tolist()]
+    design = Design(subject.case, columns, seeds, twin_every=shares.shape[1] // samples)
     vary = {key: asdict(span) for key, span in spans.items()}
-    identity = {"kind": "sensitivity", "replicates": replicates, "method": method, "samples": samples, "vary": vary}
-    identity |= {"seeds_per_draw": replicates * _SEED_BLOCKS} if draws_others else {}
+    asked = {"kind": "sensitivity", "replicates": replicates, "method": method, "samples": samples, "vary": vary}
+    asked |= {"seeds_per_draw": replicates * _SEED_BLOCKS} if draws_others else {}
     headline = [name for name in subject.headline if name not in ("male_share", "spent") and not is_event(name)]
-    analysis = {"outcomes": chosen_outcomes(subject, cases, outcomes or headline)}
-    labels, per_sample = Design(subject, columns).table(), len(cases) // samples
-    return conduct(Sensitivity, identity, subject, cases, labels, options, analysis=analysis, twin_every=per_sample)
+    analysis = {"outcomes": chosen_outcomes(subject, design, outcomes or headline)}
+    return conduct(Sensitivity, asked, subject, design, options, analysis)
 
 
 @styled
 def _draw_indices(study: Sensitivity) -> "Figure":
-    indices, unit = study.indices, _MEANINGS[study.main_index]
-    outcomes = list(indices["outcome"].unique())
+    outcomes, drawn = list(study.indices["outcome"].unique()), study._method.drawn
     keys = list(study._ranked(outcomes[0]).index)
-    kinds = [kind for kind in _INDEX_NAMES if kind in set(indices["index"])]
-    figure, axes = panels(len(outcomes), 2, 1.0 + 0.17 * len(keys) * (1 + len(kinds)), sharey=True)
+    figure, axes = panels(len(outcomes), 1, 1.0 + 0.11 * len(keys) * (1 + len(drawn)))
     for outcome, panel in zip(outcomes, axes, strict=True):
-        for place, kind in enumerate(kinds):
-            rows = indices[(indices["outcome"] == outcome) & (indices["index"] == kind)].set_index("key").loc[keys]
-            at = np.arange(len(keys)) + 0.8 * ((place + 0.5) / len(kinds) - 0.5)
-            panel.barh(at, rows["value"], 0.8 / len(kinds), color=SERIES[5 - place], label=_INDEX_NAMES[kind])
+        for place, (index, name) in enumerate(drawn.items()):
+            rows = study._by_key(outcome, index).loc[keys]
+            at = np.arange(len(keys)) + 0.8 * ((place + 0.5) / len(drawn) - 0.5)
+            panel.barh(at, rows["value"], 0.8 / len(drawn), color=SERIES[5 - place], label=name)
             panel.hlines(at, rows["low"], rows["high"], colors="black", linewidth=1)
-        panel.set_yticks(range(len(keys)), map(label, keys))
-        panel.set(title=label(study.words.get(outcome, outcome), 40), xlabel=unit, ylim=(len(keys) - 0.5, -0.5))
+        panel.set_yticks(range(len(keys)), [label(key, 36) for key in keys])
+        title = label(study.words.get(outcome, outcome), 44)
+        panel.set(title=title, xlabel=study._method.meaning, ylim=(len(keys) - 0.5, -0.5))
         panel.locator_params(axis="x", nbins=5)
         plain_numbers(panel.xaxis)
-    if len(kinds) > 1:
-        legend_above(figure, axes[0])
+    legend_above(figure)
     return figure

@@ -1,8 +1,9 @@
 """`lamprey.sweep`: a grid or a Latin hypercube over any keys, as curves, heat maps or a bifurcation diagram."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
@@ -12,24 +13,24 @@ from aggregate.ode.model import Model
 from ca.errors import InputError
 from lamprey.arguments import whole_number
 from lamprey.jobs.results import study_files
-from lamprey.jobs.runner import Output
+from lamprey.jobs.runner import Runner
 from lamprey.report.figures import label, log_axis, panels, plain_numbers, styled
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.loading import Source
 from lamprey.studies.bifurcation import DIAGRAM_FILES, Diagram, tables_of
+from lamprey.studies.conducting import conduct, outcomes_of
 from lamprey.studies.designs import (
     MOST_SUMMARISED_POINTS,
     Design,
     Span,
     axes_of,
     chosen_outcomes,
-    design_seed,
     replicates_of,
     sweep_design,
 )
 from lamprey.studies.figures import strategies_of
-from lamprey.studies.study import OF_DRAWS, Study, conduct
-from lamprey.studies.subjects import EQUATIONS, ScenarioEquations, ScenarioSubject, StudyOptions, Subject, subject_of
+from lamprey.studies.study import OF_DRAWS, Study
+from lamprey.studies.subjects import EQUATIONS, Runs, ScenarioSolutions, StudyOptions, Subject, subject_of
 from lamprey.studies.wording import point_in_words, setting
 from lamprey.systems.grid import is_event
 from lamprey.words import counted
@@ -40,8 +41,7 @@ if TYPE_CHECKING:
 
 MOST_DIAGRAM_POINTS = 200
 _LATTICE_RUNS, _MOST_LATTICE_RUNS = 3, 100
-_MOST_TICKS = 8
-_MOST_KEYS_ACROSS = 4
+_MOST_TICKS = 6
 
 
 class Sweep(Study):
@@ -51,10 +51,8 @@ class Sweep(Study):
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        rest = [
-            name for name in self.outcomes if name not in self.headline and len(self.points) <= MOST_SUMMARISED_POINTS
-        ]
-        return {"summary": self.summarise(*self.headline, *rest), **self._spread_if_any}
+        others = self.outcomes if len(self.points) <= MOST_SUMMARISED_POINTS else ()
+        return {"summary": self.summarise(*dict.fromkeys([*self.headline, *others])), **self._spread_if_any}
 
     @property
     def diagram(self) -> Diagram:
@@ -73,7 +71,7 @@ class Sweep(Study):
             else f"{counted(len(self.runs), 'run')} of {self.name} cover {points}.",
             *self.diagram.in_words(self.points[self.keys[0]]),
             *filter(None, [self.setup.get("no_diagram")]),
-            *(self._extremes(outcome) for outcome in self.headline),
+            self._extremes(self.headline[0]),
             *self._on_the_losses(),
             *self._on_the_gaps(),
             *self._on_the_method(),
@@ -93,16 +91,16 @@ class Sweep(Study):
 
     def _extremes(self, outcome: str) -> str:
         means = self.estimate(outcome).value
-        name = self._subject(outcome)
+        name = f"The {self._called(outcome)}"
         if np.isnan(means).all():
             return f"{name} has no value in any run."
         if np.nanmin(means) == np.nanmax(means):
-            return f"{name}: {setting(np.nanmin(means))} at every point that has a value."
+            return f"{name} is {setting(np.nanmin(means))} at every point that has a value."
         least, most = (
             f"{self._said(outcome, at)} at {point_in_words(self._point(at))}"
             for at in (int(np.nanargmin(means)), int(np.nanargmax(means)))
         )
-        return f"{name}: from {least} to {most}."
+        return f"{name} goes from {least} to {most}."
 
 
 def sweep(
@@ -129,7 +127,7 @@ def sweep(
             bifurcation diagram, or 0 for none.
         samples: The size of the Latin hypercube over the ranges, which is crossed with any lists.
         values: Keys to set at every point.
-        outcomes: Those to draw and describe. The table of runs has all.
+        outcomes: Those to draw, of which the finding describes the first. The table of runs has all.
         until: The end time of a published model.
         options: `seed`, `burn_in`, `shock`, `measure`, `level`, `agents`, `engine` and `uncertain`, and how to
             run. `lamprey.studies.StudyOptions` describes them.
@@ -142,38 +140,39 @@ def sweep(
         >>> len(lamprey.sweep(small, {"prey.breed": [0.05, 0.06]}, replicates=3).runs)
         6
     """
-    subject = subject_of(scenario, values, until, **options)
+    subject = subject_of(scenario, values, until, options)
     axes = axes_of(subject, vary, pairs_are_ranges=samples is not None)
-    lattice_runs = None
-    if isinstance(subject, ScenarioEquations):
-        lattice_runs, replicates = replicates, None
+    lattice_runs, replicates = (replicates, None) if isinstance(subject, ScenarioSolutions) else (None, replicates)
     replicates = replicates_of(subject, replicates, 10)
-    design = sweep_design(subject, axes, samples, design_seed(subject, options.get("seed")), replicates)
+    design = sweep_design(subject, axes, samples, replicates)
     subject, no_diagram = _with_diagram(subject, design, lattice_runs)
     described = {key: asdict(axis) if isinstance(axis, Span) else axis for key, axis in axes.items()}
-    identity = {"kind": "sweep", "replicates": replicates, "vary": described, "samples": samples}
+    asked = {"kind": "sweep", "replicates": replicates, "vary": described, "samples": samples}
     analysis: dict[str, object] = {"outcomes": chosen_outcomes(subject, design, outcomes)}
     analysis |= {"no_diagram": no_diagram} if no_diagram else {}
-    points = design.table()
+    return conduct(Sweep, asked, subject, design, options, analysis, partial(_diagram, subject, design))
 
-    def diagram(outputs: Iterable[Output]) -> dict[str, pd.DataFrame]:
-        if isinstance(subject, ScenarioSubject) or not subject.with_diagram:
-            return {}
-        equations = [subject.equations_at(design[at]) for at in range(len(design))]
-        return tables_of(points.iloc[:, 0], equations, (output.array for output in outputs))
 
-    return conduct(Sweep, identity, subject, design, points, options, analysis=analysis, from_arrays=diagram)
+def _diagram(subject: Subject, design: Design, runner: Runner) -> dict[str, pd.DataFrame]:
+    """Join what the solutions have marked, and make any runs to draw on top."""
+    if isinstance(subject, Runs) or not subject.with_diagram:
+        return {}
+    marks, numbers = [output.array for output in runner.outputs(range(len(design)))], range(0)
+    if isinstance(subject, ScenarioSolutions):
+        numbers = runner.run(subject.on_lattice.outputs, design, subject.lattice_runs)
+    equations = list(map(subject.equations_at, design))
+    return tables_of(design.table().iloc[:, 0], equations, marks, outcomes_of(runner, numbers))
 
 
 def _with_diagram(subject: Subject, design: Design, lattice_runs: int | None) -> tuple[Subject, str]:
     """Ask equations for a bifurcation diagram if the design suits one. If they have no equilibria, also say why."""
-    if isinstance(subject, ScenarioSubject):
+    if isinstance(subject, Runs):
         return subject, ""
     from aggregate.ode.stability import obstacle_to_equilibria
 
     points = design.table()
     suits = points.shape[1] == 1 and _is_numeric(points.iloc[:, 0]) and 1 < len(points) <= MOST_DIAGRAM_POINTS
-    obstacles = (obstacle_to_equilibria(subject.equations_at(design[at])[0]) for at in range(len(design) * suits))
+    obstacles = (obstacle_to_equilibria(subject.equations_at(case)[0]) for case in (design if suits else ()))
     if (obstacle := next(filter(None, obstacles), "")) or not suits:
         if lattice_runs not in (None, 0, 1):
             raise InputError(
@@ -181,7 +180,7 @@ def _with_diagram(subject: Subject, design: Design, lattice_runs: int | None) ->
                 f"a bifurcation diagram. {obstacle or f'That takes 2 to {MOST_DIAGRAM_POINTS} numbers for one key.'}"
             )
         return subject, obstacle and f"There is no bifurcation diagram: {obstacle}"
-    if isinstance(subject, ScenarioEquations):
+    if isinstance(subject, ScenarioSolutions):
         runs = whole_number(
             "replicates", _LATTICE_RUNS if lattice_runs is None else lattice_runs, 0, _MOST_LATTICE_RUNS
         )
@@ -193,25 +192,27 @@ def _with_diagram(subject: Subject, design: Design, lattice_runs: int | None) ->
 def _draw_response(sweep: Sweep) -> tuple["Figure", str]:
     """Return the figure that suits the design, and its caption."""
     keys = [key for key in sweep.keys if sweep.points[key].nunique() > 1] or sweep.keys[:1]
-    if len(keys) == 1:
-        return _curves(sweep, keys[0]), "The mean at each point, with its confidence interval."
     if len(keys) == 2:
         return _maps(sweep, *keys), "The mean at each point. White marks a point without a value."
-    return _scatters(sweep, keys), "The mean at each point against each key, while the other keys vary too."
+    if len(keys) == 1:
+        return _curves(sweep, keys), "The mean at each point, with its confidence interval."
+    return _curves(sweep, keys), "The mean at each point against each key, while the other keys vary too."
 
 
-def _curves(sweep: Sweep, key: str) -> "Figure":
-    figure, axes = panels(len(sweep.headline), 2, 2.8)
-    for outcome, panel in zip(sweep.headline, axes, strict=True):
-        rows = sweep.summarise(outcome)
-        rows["low"] = rows["low"].clip(lower=None if (sweep.runs[outcome] < 0).any() else 0)
-        if _is_numeric(rows[key]):
-            rows = rows.sort_values(key)
-            panel.fill_between(rows[key], rows["low"], rows["high"], alpha=0.2, linewidth=0)
-            panel.plot(rows[key], rows["mean"], marker="o", markersize=4)
+def _curves(sweep: Sweep, keys: list[str]) -> "Figure":
+    figure, axes = panels(len(sweep.headline) * len(keys), 2, 2.4)
+    for (outcome, key), panel in zip(product(sweep.headline, keys), axes, strict=True):
+        places = _places(sweep.points[key])
+        order = np.argsort(places)
+        mean, low, high, _ = (part[order] for part in sweep._shown(outcome))
+        if len(keys) > 1:
+            panel.plot(places[order], mean, ".", alpha=0.6, rasterized=True)
+        elif _is_numeric(sweep.points[key]):
+            panel.fill_between(places[order], low, high, alpha=0.2, linewidth=0)
+            panel.plot(places[order], mean, marker="o", markersize=4)
         else:
-            panel.vlines(_places(rows[key]), rows["low"], rows["high"])
-            panel.plot(_places(rows[key]), rows["mean"], "o")
+            panel.vlines(places, low, high)
+            panel.plot(places, mean, "o")
         _name_axis(panel, "x", sweep, key)
         panel.set_ylabel(label(sweep.words.get(outcome, outcome)))
         plain_numbers(panel.yaxis)
@@ -219,7 +220,7 @@ def _curves(sweep: Sweep, key: str) -> "Figure":
 
 
 def _maps(sweep: Sweep, across: str, up: str) -> "Figure":
-    figure, axes = panels(len(sweep.headline), 2, 3.4)
+    figure, axes = panels(len(sweep.headline), 1, 3.0)
     points = sweep.points
     for outcome, panel in zip(sweep.headline, axes, strict=True):
         means = sweep.estimate(outcome).value
@@ -242,18 +243,6 @@ def _maps(sweep: Sweep, across: str, up: str) -> "Figure":
     return figure
 
 
-def _scatters(sweep: Sweep, keys: list[str]) -> "Figure":
-    figure, axes = panels(len(sweep.headline) * len(keys), min(len(keys), _MOST_KEYS_ACROSS), 2.1)
-    pairs = [(outcome, key) for outcome in sweep.headline for key in keys]
-    for (outcome, key), panel in zip(pairs, axes, strict=True):
-        panel.plot(_places(sweep.points[key]), sweep.estimate(outcome).value, ".", alpha=0.6, rasterized=True)
-        panel.tick_params(axis="x", labelrotation=45)  # the panels are too narrow for long numbers side by side
-        _name_axis(panel, "x", sweep, key)
-        panel.set_ylabel(label(sweep.words.get(outcome, outcome)))
-        plain_numbers(panel.yaxis)
-    return figure
-
-
 def _is_numeric(values: pd.Series) -> bool:
     return values.dtype.kind in "iuf"
 
@@ -271,7 +260,7 @@ def _name_axis(panel: "Axes", side: str, sweep: Sweep, key: str) -> None:
     elif isinstance(axis, dict) and axis["log"]:
         log_axis(panel, side, values.min(), values.max())
     else:
-        panel.locator_params(axis=side, nbins=5)  # type: ignore[arg-type]
+        panel.locator_params(axis=side, nbins=4)  # type: ignore[arg-type]
         plain_numbers(panel.xaxis if side == "x" else panel.yaxis)
 
 

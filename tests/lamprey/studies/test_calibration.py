@@ -6,6 +6,7 @@ import lamprey
 from lamprey import InputError
 from lamprey.studies import load_study
 from lamprey.studies.calibrate import _NO_VALUE, _draw_series, misses, read_targets
+from tests.phone import faults
 
 DYING = {"start": {"prey": 1, "males": 0, "females": 0}, "prey.breed": 0, "steps": 40}
 """2500 prey that only die, so that their mean at step t is 2500 (1 - death)^t."""
@@ -43,6 +44,7 @@ def test_a_series_recovers_the_true_rate_and_scale(dying, scale, indices):
     assert list(found.series["step"]) == list(range(0, 41, 5))
     np.testing.assert_allclose(found.series["mean"], found.series["data"], rtol=0.1)
     assert "For prey" in found.finding()[1] and "% of the variation" in found.finding()[1]
+    assert not [fault for picture in found.pictures() for fault in faults(picture.figure)]
 
 
 def test_the_male_share_and_the_period_can_be_targets():

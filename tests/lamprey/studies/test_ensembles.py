@@ -5,6 +5,7 @@ import pytest
 import lamprey
 from lamprey import InputError
 from lamprey.studies import load_study
+from tests.phone import faults
 from tests.worlds import EVERY_RULE
 
 
@@ -55,6 +56,7 @@ def test_the_extinction_probability_matches_a_known_one():
     assert study.extinction() == found
     assert study.extinction("lampreys").value == 0  # there never were any
     assert [picture.name for picture in study.pictures()] == ["bands", "survival"]
+    assert not [fault for picture in study.pictures() for fault in faults(picture.figure)]
 
 
 def test_intervals_from_real_runs_cover_a_known_mean():

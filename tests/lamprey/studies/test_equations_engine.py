@@ -7,6 +7,7 @@ import pytest
 import lamprey
 from aggregate.ode.model import Model, Quantity
 from tests.classic_equations import coexistence, solution
+from tests.phone import faults
 
 STATES = ["prey", "males", "females"]
 NEAR_A_HOPF_POINT = {"sex.midpoint": 0.29, "lamprey.spawn": 0.38, "prey.breed": 0.15}
@@ -47,6 +48,7 @@ def test_the_diagram_is_stored_and_drawn(swept):
         pd.testing.assert_frame_equal(table, again)
     figure = stored.pictures()[0].figure
     assert [panel.get_ylabel() for panel in figure.axes] == STATES
+    assert not [fault for picture in stored.pictures() for fault in faults(picture.figure)]
     assert {"stable", "unstable", "range of the cycle", "a run on the lattice"} <= {
         text.get_text() for text in figure.legends[0].texts
     }

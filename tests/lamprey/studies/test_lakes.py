@@ -10,6 +10,7 @@ import lamprey
 from lamprey import InputError
 from lamprey.studies import fixed_ratio_controls, untreated
 from tests.lakes import HURRIED, STREAMS, quietly, small_lake
+from tests.phone import faults
 
 CONTROL = {"control.programme.on": True, "control.programme.first_year": 1944, "control.programme.budget": 45_000}
 BUDGET = "control.programme.budget"
@@ -80,6 +81,7 @@ def test_strategies_share_their_good_years_and_are_drawn_against_money(lake):
     drawn = np.transpose([point.get_xydata()[0] for point in points])
     assert drawn == pytest.approx(np.array([study.values(name).mean(axis=1) for name in ("spent", "adults")]))
     assert target.get_ydata()[0] == pytest.approx(lake.streams.capacity / 1000)
+    assert not [fault for picture in study.pictures() for fault in faults(picture.figure)]
 
 
 def test_a_treated_lake_has_a_control_at_each_of_its_means(lake):

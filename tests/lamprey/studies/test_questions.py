@@ -9,6 +9,7 @@ import pytest
 import lamprey
 from lamprey.studies import fixed_at
 from lamprey.studies.questions import MEASURES, MORE_STABLE
+from tests.phone import faults
 
 SMALL = {"grid.width": 24, "grid.height": 24, "steps": 180, "uncertain": False}
 SPELL, DRAWS = 30, 6
@@ -106,6 +107,7 @@ def test_a_ratio_is_not_called_more_stable_for_the_few_of_its_runs_that_last(ans
 def test_it_saves_a_figure_for_each_question(answers, tmp_path):
     answers.save(tmp_path)
     assert len(list(tmp_path.glob("question-*.png"))) == 4
+    assert not [fault for picture in answers.pictures() for fault in faults(picture.figure)]
     assert lamprey.load_study(tmp_path).finding() == answers.finding()
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "effects.csv"), answers.effects, check_dtype=False)
 

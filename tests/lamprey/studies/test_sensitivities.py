@@ -9,6 +9,7 @@ from aggregate.ode.model import Model, Quantity
 from aggregate.sensitivity import morris_design, sobol_design
 from lamprey import InputError
 from lamprey.studies import load_study
+from tests.phone import faults
 
 
 def model_of(formula):
@@ -32,6 +33,7 @@ def test_sobol_indices_match_the_ishigami_function():
     ishigami = model_of(lambda x1, x2, x3: sin(x1) + 7 * sin(x2) ** 2 + 0.1 * x3**4 * sin(x1))
     ranges = dict.fromkeys(("x1", "x2", "x3"), (-pi, pi))
     study = lamprey.sensitivity(ishigami, ranges, "sobol", samples=1024, outcomes="final_y", workers=1)
+    assert not [fault for picture in study.pictures() for fault in faults(picture.figure)]
     for name, known in (("first", [0.3139, 0.4424, 0]), ("total", [0.5576, 0.4424, 0.2437])):
         found = index(study, name)
         assert ((found["low"] <= known) & (known <= found["high"])).all()

@@ -5,6 +5,7 @@ import pytest
 import lamprey
 from lamprey import InputError
 from lamprey.studies import load_study
+from tests.phone import faults
 
 STUDY = """format = 1
 scenario = "lake.toml"
@@ -100,6 +101,7 @@ def test_each_design_gets_its_figure(small, vary, samples, drawn):
     (picture,) = lamprey.sweep(small, vary, 2, samples=samples, outcomes="mean_prey").pictures()
     assert getattr(picture.figure.axes[0], drawn)
     assert picture.figure.axes[0].get_xlabel() == next(iter(vary))
+    assert not faults(picture.figure)
 
 
 def test_a_sweep_says_which_species_was_lost_and_where(small):
@@ -108,6 +110,12 @@ def test_a_sweep_says_which_species_was_lost_and_where(small):
     assert not any("prey died" in sentence and "0.8" in sentence for sentence in said)
     solved = lamprey.sweep("lotka-volterra", {"predator_death": [0.5, 50], "prey_growth": [0.1]}, until=4).finding()
     assert "The predators died out at predator_death = 50, prey_growth = 0.1." in solved
+
+
+def test_a_report_shows_no_share_above_all(small):
+    sweep = lamprey.sweep(small, {"lamprey.death": [0.1]}, 2, outcomes="male_share", level=0.999)
+    assert sweep.estimate("male_share").high > 1
+    assert sweep.page().tables["Outcomes"]["Mean"].item().endswith("(0% to 100%)")
 
 
 def test_a_heat_map_puts_each_mean_in_its_cell(small):

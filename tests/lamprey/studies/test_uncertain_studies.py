@@ -6,6 +6,7 @@ from pandas.testing import assert_frame_equal
 
 import lamprey
 from aggregate.statistics import split_of
+from lamprey.runs.scale import TooFewAdults
 from tests.lakes import quietly, real_lake
 from tests.sampling import assert_near
 
@@ -148,6 +149,16 @@ def test_agents_that_would_be_too_coarse_for_a_draw_are_refused_before_any_run(n
     lake = real_lake({"uncertain": False, "uncertain.larvae.death": [0.005, 0.03]}, years=15)
     with pytest.raises(lamprey.InputError, match=r"streams\.scale"):
         lamprey.ensemble(lake, 20, engine="kernel")
+
+
+def test_a_twin_that_would_be_too_small_for_agents_is_refused_before_any_run(no_runs, monkeypatch):
+    def only_for_the_runs_own_seeds(lake):
+        if lake.seed > 2:
+            raise TooFewAdults
+
+    monkeypatch.setattr("lamprey.studies.subjects.with_fine_agents", only_for_the_runs_own_seeds)
+    with pytest.raises(lamprey.InputError, match="some draws from its ranges have too few lampreys"):
+        lamprey.ensemble(real_lake(years=2), 2, seed=1, engine="kernel")
 
 
 def test_a_calibration_is_checked_over_the_ranges(lake):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lamprey
-from lamprey.studies.calibrate import read_counts
+from lamprey.studies.counts import read_counts
 
 PLANS = "mix,trout,cost\n50/50,50,{}\n70/30,90,{}\n90/10,60,{}\n"
 
