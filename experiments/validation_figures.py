@@ -9,13 +9,13 @@ power -0.87, where theory gives -1 in the limit, and the noise as the cells to t
 
 import sys
 
+import numpy as np
 import pandas as pd
 
 import lamprey
 from aggregate.mean_field.system import MeanField
-from aggregate.validation.evidence import Inquiry
 from aggregate.validation.replicates import resized
-from aggregate.validation.stirred import StirredTest, equations_as_shares, log_slope, noise_by_size, stir
+from aggregate.validation.stirred import StirredTest, equations_as_shares, noise_by_size, stir
 
 SEEDS = range(1, 101)
 EARLY_STEPS = 80
@@ -25,6 +25,11 @@ def stirred(preset: str, side: int, ladder: tuple[int, ...], steps: int, runs: i
     scenario = resized(lamprey.load(preset), side**2)
     levels = {substeps: stir(scenario, substeps, steps, runs) for substeps in ladder}
     return StirredTest(levels, equations_as_shares(MeanField(scenario), steps))
+
+
+def log_slope(sizes: pd.Series, values: pd.Series) -> float:
+    """Return the power of `sizes` that `values` follow."""
+    return float(np.polyfit(np.log(sizes), np.log(values), 1)[0])
 
 
 def convergence() -> pd.DataFrame:
@@ -42,7 +47,7 @@ def convergence() -> pd.DataFrame:
 def false_alarms() -> pd.DataFrame:
     """Failures of the correct equations in 100 seeds of classic, at a low effort, where noise weighs most."""
     scenarios = (lamprey.load("classic", {"seed": seed, "steps": 1040}) for seed in SEEDS)
-    failed = [one.seed for one in scenarios if not Inquiry(one, 0.1).passed]
+    failed = [one.seed for one in scenarios if not lamprey.validate(one, effort=0.1).passed]
     return pd.DataFrame([{"seeds": len(SEEDS), "failed": failed}])
 
 

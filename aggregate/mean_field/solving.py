@@ -4,7 +4,6 @@ Equations can bring a population back from any fraction of an animal, which no r
 `Loss`, takes out what is left of that population, books it as dead, and goes on without it.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -14,17 +13,14 @@ from numpy.typing import NDArray
 from scipy.integrate import RK23
 
 from aggregate.cohorts.engine import CohortModel, Stirred, follows_cohorts
-from aggregate.cohorts.state import AGES, STRETCHES, VIGOURS
 from aggregate.mean_field.lake import NOTHING_GIVEN, Given, LakeState, live_a_week
-from aggregate.mean_field.state import FEWEST_SPARED, MOST_CARRIED
+from aggregate.mean_field.state import MOST_CARRIED
 from aggregate.mean_field.system import MeanField
-from aggregate.mean_field.terms import QUICKEST_METAMORPHOSIS, can_be_above_0
+from aggregate.mean_field.terms import can_be_above_0
 from aggregate.ode.model import Array, Model, Quantity
 from aggregate.ode.solver import integrate_arrays
 from ca.books import flows_of, populations_of
-from ca.curves import NEIGHBOURS, metamorphosis_hazard
-from ca.lake import today
-from ca.lake.blocks import block_map_of
+from ca.curves import NEIGHBOURS
 from ca.parameters import Parameters
 from ca.progress import Progress, silent
 
@@ -34,23 +30,13 @@ NEGLIGIBLE = 1e-8
 RAREST = 1e-100
 """Unless they are lost, prey and declared species return from almost nothing, so they stay accurate down to this."""
 ROWS_AT_ONCE = 100_000
-FOUNDING_HETEROZYGOSITY = 0.5
 STILL, SHORTEST_REST = 3 * RTOL, 100
 """A solution stands still while it changes by less than this share, which the solver's own jitter nearly reaches."""
-
-Stretch = tuple[Array, Array, Any]
-"""The states at some whole steps, what flowed in each, and the larvae in a lake's streams by genotype."""
-
+FOUNDING_HETEROZYGOSITY = 0.5
 NARROWEST_OPEN_WATER = 5
-STAND_INS = {
-    **dict.fromkeys(("row", "column"), "it is averaged over rows and over columns, as if animals were anywhere"),
-    **dict.fromkeys(("richness", "plankton"), "it is averaged over the cells, apart from how well one feeds there"),
-    "neighbours": "it is averaged over random neighbours, each kind drawn on its own",
-    "age": "a feeding lamprey's is its time in the water plus an average larva's life, and others' are spread as "
-    "their usual death alone would leave them",
-    "length": "every adult has the length at which half of larvae transform, or 0 without larvae",
-}
-OF_GROWTH, BY_AGE = ("length", "is_male", "is_female"), "the larvae of one age all grow at the mean of its values"
+
+Path = Iterator[tuple[Array, Array]]
+"""Piece by piece: the states at some whole steps, and what flowed in each."""
 
 
 class Loss(NamedTuple):
@@ -80,8 +66,6 @@ def first_loss(parameters: Parameters, counts: Mapping[str, Array]) -> Loss | No
 class MeanFieldSolution(NamedTuple):
     books: dict[str, Any]
     """Stocks and, beyond the classic rules, flows, by name and in real animals: one row per step from 0."""
-    late_state: Array
-    """The mean state over the second half."""
     annual_log: NDArray[Any] | None = None
     """A lake's, with the fields of a run's."""
     losses: tuple[Loss, ...] = ()
@@ -103,41 +87,37 @@ def solve(
     flows = [flow.name for flow in flows_of(parameters)] if parameters.needs_records else []
     lake = LakeState(field, given) if parameters.is_lake else None
 
-    def follow(state: Array, done: int) -> Iterator[Stretch]:
-        if lake:
-            return _follow_lake(lake, done, steps, flows)
-        return (
-            _follow_classes(field, state, done, steps, flows) if flows else _follow_classic(field, state, done, steps)
-        )
+    def follow(state: Array, done: int) -> Path:
+        return _follow_lake(lake, done, steps, flows) if lake else _follow_grid(field, state, done, steps, flows)
 
-    def in_animals(states: Array, flowed: Array, in_streams: Any) -> dict[str, Array]:
-        agents = field.stocks(states, in_streams) | dict(zip(flows, flowed.T * field.water_cells, strict=True))
+    def in_animals(states: Array, flowed: Array) -> dict[str, Array]:
+        agents = field.stocks(states, lake.streams.by_genotype() if lake else None)
+        agents |= zip(flows, flowed.T * field.water_cells, strict=True)
         return {name: column * parameters.scale for name, column in agents.items()}
 
-    start, in_streams = (lake.water, lake.streams.by_genotype()) if lake else (field.start, None)
-    rows, losses = [in_animals(start[None], np.zeros((1, len(flows))), in_streams)], []
-    stretches, late, done = follow(start, 0), field.start * (steps == 0), 0
+    start, populations = lake.water if lake else field.start, populations_of(parameters)
+    rows, losses = [in_animals(start[None], np.zeros((1, len(flows))))], []
+    path, done = follow(start, 0), 0
     while done < steps:
-        states, flowed, in_streams = next(stretches)
-        new = in_animals(states, flowed, in_streams)
-        since_last = {name: np.append(rows[-1][name][-1], new[name]) for name in populations_of(parameters)}
+        states, flowed = next(path)
+        new = in_animals(states, flowed)
+        since_last = {name: np.append(rows[-1][name][-1], new[name]) for name in populations}
         if loses and (loss := first_loss(parameters, since_last)):
-            states, before = states[: loss.step], {name: column[loss.step - 1] for name, column in new.items()}
+            states = states[: loss.step]
             field.take_out(states[-1], loss.populations)
             if lake:
                 lake.take_out(loss.populations)
-            new = in_animals(states, flowed[: loss.step], lake.streams.by_genotype() if lake else None)
-            _book_as_dead(new, -1, {name: before[name] - new[name][-1] for name in since_last})
+            new = in_animals(states, flowed[: loss.step])
+            _book_as_dead(new, -1, {name: since_last[name][loss.step] - new[name][-1] for name in populations})
             losses.append(loss._replace(step=done + loss.step))
-            stretches = follow(states[-1], done + loss.step)
+            path = follow(states[-1], done + loss.step)
         rows.append(new)
-        late = late + states[max(0, steps // 2 - done) :].sum(axis=0) / (steps - steps // 2)
         done += len(states)
         progress(done, steps)
     books = {"step": np.arange(steps + 1)} | {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
     if parameters.genes.on:
         books["heterozygosity"] = np.where(books["males"] + books["females"] > 0, FOUNDING_HETEROZYGOSITY, np.nan)
-    return MeanFieldSolution(books, late, lake.annual_log.as_array() if lake else None, tuple(losses))
+    return MeanFieldSolution(books, lake.annual_log.as_array() if lake else None, tuple(losses))
 
 
 def _solve_cohorts(field: MeanField, steps: int, progress: Progress, given: Given, loses: bool) -> MeanFieldSolution:
@@ -159,8 +139,7 @@ def _solve_cohorts(field: MeanField, steps: int, progress: Progress, given: Give
             break
         losses.append(loss._replace(step=done + loss.step))
     progress(steps, steps)
-    books = {"step": np.arange(steps + 1)} | books
-    return MeanFieldSolution(books, field.start, model.annual_log(run, steps), tuple(losses))
+    return MeanFieldSolution({"step": np.arange(steps + 1)} | books, model.annual_log(run, steps), tuple(losses))
 
 
 def _book_as_dead(books: dict[str, Array], row: int, dead: Mapping[str, float]) -> None:
@@ -179,42 +158,40 @@ def _spells(field: MeanField, done: int, steps: int) -> Iterator[tuple[int, int]
         yield within[0] - 1, within[-1]
 
 
-def _follow_lake(lake: LakeState, done: int, steps: int, flows: list[str]) -> Iterator[Stretch]:
+def _follow_lake(lake: LakeState, done: int, steps: int, flows: list[str]) -> Path:
     for step in range(done + 1, steps + 1):
         live_a_week(lake, step)
-        yield lake.water[None].copy(), np.array([[lake.flows[name] for name in flows]]), lake.streams.by_genotype()
+        yield lake.water[None].copy(), np.array([[lake.flows[name] for name in flows]])
 
 
-def _follow_classic(field: MeanField, state: Array, done: int, steps: int) -> Iterator[Stretch]:
+def _follow_grid(field: MeanField, state: Array, done: int, steps: int, flows: list[str]) -> Path:
+    """The solver starts afresh whenever the equations change."""
+    for start, end in _spells(field, done, steps):
+        if flows:
+            path = _until_settled(field, _follow_classes(field, state, start, end, flows), end - start)
+        else:
+            path = _follow_classic(field, state, start, end)
+        for states, flowed in path:
+            yield states, flowed
+            state = states[-1]
+
+
+def _follow_classic(field: MeanField, state: Array, done: int, end: int) -> Path:
+    """Three populations without flows are solved as a published model is."""
     names = {name: Quantity(0.0, name, "the scenario") for name in populations_of(field.parameters)}
-    for start, end in _spells(field, done, steps):
-
-        def rates(_: float, at: Array, __: Any, step: int = end) -> Array:
-            return field.change(at, step=step).vector
-
-        model = Model("the mean field", "", names, {}, rates)
-        for first in range(start, end, ROWS_AT_ONCE):
-            times = np.arange(first, min(first + ROWS_AT_ONCE, end) + 1)
-            states = integrate_arrays(model, {}, state, times, rtol=1e-8, most_evaluations=10**8)[1:]
-            state = states[-1]
-            yield states, np.empty((len(states), 0)), None
+    model = Model("the mean field", "", names, {}, lambda time, at, _: field.change(at, step=end).vector)
+    for first in range(done, end, ROWS_AT_ONCE):
+        times = np.arange(first, min(first + ROWS_AT_ONCE, end) + 1)
+        states = integrate_arrays(model, {}, state, times, rtol=1e-8, most_evaluations=10**8)[1:]
+        state = states[-1]
+        yield states, np.empty((len(states), 0))
 
 
-def _follow_classes(field: MeanField, state: Array, done: int, steps: int, flows: list[str]) -> Iterator[Stretch]:
-    """With hundreds of classes an explicit method is the cheapest. It starts afresh whenever the equations change."""
-    for start, end in _spells(field, done, steps):
-        for states, flowed in _until_settled(field, _integrated(field, state, start, end, flows), end - start):
-            yield states, flowed, None
-            state = states[-1]
-
-
-def _integrated(field: MeanField, state: Array, done: int, end: int, flows: list[str]) -> Iterator[tuple[Array, Array]]:
-    """Yield the states at some whole steps of a spell, and what flowed in each."""
+def _follow_classes(field: MeanField, state: Array, done: int, end: int, flows: list[str]) -> Path:
+    """With hundreds of classes, an explicit method is the cheapest."""
     size, efforts = field.setting.size, field.schedule.efforts(end)
-    tolerance = np.concatenate([np.full(size, NEGLIGIBLE), np.full(len(flows), np.inf)])
-    for name in ("prey", *(member.header for member in field.setting.web.values())):
-        place = field.setting.parts[name][0]
-        tolerance[place] = np.where(state[place] > 0, RAREST, NEGLIGIBLE)
+    can_return = field.setting.mask(*field.setting.swimmers.keys() - {"adults"}) & (state > 0)
+    tolerance = np.append(np.where(can_return, RAREST, NEGLIGIBLE), np.full(len(flows), np.inf))
 
     def slopes(_: float, position: Array) -> Array:
         change = field.change(position[:size], efforts, end)
@@ -231,7 +208,7 @@ def _integrated(field: MeanField, state: Array, done: int, end: int, flows: list
             yield np.maximum(path[:, :size], 0.0), np.where(flowed > 1e-12 * totals[1:], flowed, 0.0)  # or rounding
 
 
-def _until_settled(field: MeanField, path: Iterator[tuple[Array, Array]], steps: int) -> Iterator[tuple[Array, Array]]:
+def _until_settled(field: MeanField, path: Path, steps: int) -> Path:
     """Follow a `path` of so many steps until it has stood still for a tenth of those that remain, and then hold it.
 
     The solver's steps stay short at an equilibrium, so it would spend most of a long run there.
@@ -260,47 +237,62 @@ def _is_near(field: MeanField, state: Array, other: Array) -> bool:
 
 
 def approximations(field: MeanField, given: Given = NOTHING_GIVEN) -> list[str]:
-    parameters, stages = field.parameters, field.setting.stages
-    grid, larvae = parameters.grid, parameters.larvae
-    programmes = [programme for programme in parameters.campaigns.values() if programme.on]
-    nests = larvae.on and not parameters.is_lake
+    """Say which parts of a scenario have no exact counterpart in its equations."""
+    parameters, genotypes = field.parameters, field.setting.genotypes
+    grid, nests = parameters.grid, parameters.larvae.on and not parameters.is_lake
     changing = {change.key for change in parameters.change.values()}
-    notes = {
-        "The map counts only through how many cells of each sort it has: animals visit all of them alike, "
-        "and ripe lampreys do not home on the streams.": bool(
+    notes: dict[str, Any] = {
+        "Animals visit every cell of the map alike, and ripe lampreys do not home on the streams.": (
             (parameters.habitat.map or parameters.habitat.richness_map) and not parameters.is_lake
         ),
         "A regional campaign acts on the whole water at a diluted rate, which leaves no refuge.": any(
-            programme.rows or programme.columns for programme in programmes
-        ),
-        f"A campaign of strength 1 spares {FEWEST_SPARED:g} of its targets, to keep its rate finite.": any(
-            programme.strength == 1 and not follows_cohorts(parameters) for programme in programmes
+            programme.on and (programme.rows or programme.columns) for programme in parameters.campaigns.values()
         ),
         "A newborn's local food is that of open water, also at an edge or a shore.": has_inexact_births(field),
-        "The first larvae have all grown on the nurseries' mean food, and not each on its own cell's.": (
-            has_uneven_nurseries(field)
+        "The first larvae have all grown on the nurseries' mean food.": has_uneven_nurseries(field),
+        "A nest's drift wraps around this small torus, but each cell in it is offered only one larva.": (
+            nests and grid.boundary == "torus" and min(grid.width, grid.height) <= 2 * parameters.larvae.drift
         ),
-        "A nest's drift wraps around this small torus; each cell in it is offered one larva, and not several.": (
-            nests and grid.boundary == "torus" and min(grid.width, grid.height) <= 2 * larvae.drift
-        ),
-        f"Larvae are followed in {stages.unsexed.classes + stages.sexed.classes + 1} classes of age and "
-        f"{len(stages.vigour)} of vigour.": nests,
-        f"The hazard of metamorphosis is capped at {QUICKEST_METAMORPHOSIS:g} a step.": (
-            nests and metamorphosis_hazard(field.setting.rates, larvae.max_length) > QUICKEST_METAMORPHOSIS
-        ),
-        f"Feeding adults are followed in {stages.feeding.classes} classes of age.": (
-            stages.feeding.classes > 0 and not parameters.is_lake
-        ),
-        "Heterozygosity stays at its start: an infinite population does not drift.": parameters.genes.on,
+        "Animals are followed in classes of age and vigour.": parameters.larvae.on
+        or field.setting.stages.feeding.classes,
         "Larvae keep the usual spread of vigour, whatever larvae.variation changes to.": (
             nests and "larvae.variation" in changing
         ),
         "A change of larvae.hatch_length or larvae.max_length also rescales the growth that is past.": (
-            nests and bool(changing & {"larvae.hatch_length", "larvae.max_length"})
+            nests and changing & {"larvae.hatch_length", "larvae.max_length"}
+        ),
+        "Genes do not drift, so heterozygosity stays and no allele is lost by chance.": (
+            parameters.genes.on or genotypes.carried
+        ),
+        "Swimming does nothing in stirred water, so neither does a trait or a rule that changes it.": any(
+            key.endswith(".swim") for key in field.setting.individual_values.rules_on
         ),
     }
-    notes |= (_of_lake(field, given) if parameters.is_lake else {}) | _of_traits(field) | _of_rules(field)
+    for name in genotypes.held:
+        fate = "is left out" if genotypes.traits[name]["first_tick"] >= 0 else "acts as it does among the founders"
+        notes[f"The trait {name} {fate}, and does not evolve: at most {MOST_CARRIED} traits of one locus do."] = True
+    for rule in field.setting.individual_values.translations:
+        reads = lacking(field, rule)
+        notes[f"The rule {rule} is given typical values for what the classes lack: {', '.join(reads)}."] = reads
+    notes |= _of_lake(parameters, given) if parameters.is_lake else {}
     return [note for note, applies in notes.items() if applies]
+
+
+def _of_lake(lake: Parameters, given: Given) -> dict[str, Any]:
+    starves = lake.adults.starve or any(change.key == "adults.starve" for change in lake.change.values())
+    return {
+        "Lampreys meet the prey of the whole lake alike, and a small stream's few spawners always find mates.": True,
+        "All lampreys of one sex and one spawning run are as likely to be hungry, whenever they entered the lake.": (
+            starves and follows_cohorts(lake)
+        ),
+        "Each year's stocking is averaged over good and bad years, so the solution is not the mean of many runs. "
+        "Give a run's good years to follow that run.": (
+            given.good_years is None and lake.spawning.variance + lake.spawning.lake_variation > 0
+        ),
+        "A budget is spent by an exact survey of the equations' own larvae, so its treatments are not a run's.": (
+            given.treatments is None and any(each.on and each.budget for each in lake.stream_programmes.values())
+        ),
+    }
 
 
 def lacking(field: MeanField, rule: str) -> list[str]:
@@ -316,62 +308,6 @@ def lacking(field: MeanField, rule: str) -> list[str]:
     lacks |= {"larva_neighbours"} if parameters.larvae.on and not parameters.is_lake else set()
     lacks |= {"richness", "plankton"} if parameters.has_plankton_stock else set()
     return [name for name in translation.reads if name in lacks]
-
-
-def _of_lake(field: MeanField, given: Given) -> dict[str, bool]:
-    lake, block_map = field.parameters, block_map_of(field.parameters)
-    are_cohorts = follows_cohorts(lake)
-    vigours = VIGOURS if are_cohorts else today.VIGOURS
-    budgets = [programme.budget for programme in lake.stream_programmes.values() if programme.on and programme.budget]
-    has_parts = any(budget < lake.streams.column("cost").max() for budget in budgets) or any(
-        treatment.share < 1 for each in lake.stream_programmes.values() if each.on for treatment in each.history
-    )
-    starves = bool(lake.adults.starve) or any(change.key == "adults.starve" for change in lake.change.values())
-    return {
-        "Lampreys meet the prey of the whole lake alike, and not most of all those near their stream's mouth.": True,
-        "Spawners divide among the streams exactly in proportion, so the few in a small one always find mates.": True,
-        f"Each stream's larvae are followed by year class, in {vigours} classes of vigour.": True,
-        f"Larvae that have lived {AGES - 1} years or more are one year class.": are_cohorts,
-        f"A stream that is treated in parts is followed in {STRETCHES} stretches at most.": are_cohorts and has_parts,
-        "All lampreys of one sex and one spawning run are as likely to be hungry, whenever they entered the lake.": (
-            are_cohorts and starves
-        ),
-        "Young lampreys all enter the lake at the end of a week, and feed there in continuous time.": not are_cohorts,
-        "Each year's stocking is averaged over good and bad years. That leaves out how they make streams and years "
-        "differ, so the solution is not the mean of many runs. Give a run's good years to follow that run.": (
-            given.good_years is None and lake.spawning.variance + lake.spawning.lake_variation > 0
-        ),
-        "Streams smaller than an agent share their good years.": (
-            given.good_years is None and not are_cohorts and bool(((block_map.share > 0) & (block_map.share < 1)).any())
-        ),
-        "A budget is spent by an exact survey of the equations' own larvae, so its treatments are not a run's.": (
-            given.treatments is None and bool(budgets)
-        ),
-    }
-
-
-def _of_traits(field: MeanField) -> dict[str, bool]:
-    genotypes = field.setting.genotypes
-    notes = {"Alleles do not drift, and a rare one is never lost.": bool(genotypes.carried)}
-    for name in genotypes.held:
-        fate = "is left out" if genotypes.traits[name]["first_tick"] >= 0 else "acts as it does among the founders"
-        notes[f"The trait {name} {fate}, and does not evolve: at most {MOST_CARRIED} traits of one locus do."] = True
-    for name, trait in field.parameters.traits.items():
-        notes[f"The trait {name} acts on swimming, which does nothing in stirred water."] = trait.key.endswith(".swim")
-    return notes
-
-
-def _of_rules(field: MeanField) -> dict[str, bool]:
-    notes = {}
-    for rule in field.setting.individual_values.translations:
-        subject, by_stand_in = field.parameters.rules[rule].subject, defaultdict[str, list[str]](list)
-        for name in lacking(field, rule):
-            stand_in = STAND_INS["neighbours" if name.endswith("_neighbours") else name]
-            by_stand_in[BY_AGE if subject == "larvae.growth" and name in OF_GROWTH else stand_in].append(name)
-        for stand_in, names in by_stand_in.items():
-            notes[f"The rule {rule} reads {' and '.join(names)}, which the classes lack: {stand_in}."] = True
-        notes[f"The rule {rule} changes swimming, which does nothing in stirred water."] = subject.endswith(".swim")
-    return notes
 
 
 def has_inexact_births(field: MeanField) -> bool:

@@ -360,9 +360,10 @@ class Community(Parts):
         cells, plankton = setting.surroundings.cells, setting.rates.plankton
         self.room = any_among(cells.neighbours, self.vacant)
         """The chance of a vacant neighbour, in each sort of cell."""
-        stock = cells.richness * self.plankton[cells.nursery] if plankton.on else np.ones(len(cells.share))
-        self.food = feeding_level(plankton, stock) if plankton.on else stock
+        self.food = np.ones(len(cells.share))
         """How well a grazer feeds there."""
+        if plankton.on:
+            self.food = feeding_level(plankton, cells.richness * self.plankton[cells.nursery])
 
     def lengths(self, part: str) -> Array:
         """Return those of the "unsexed" or the "sexed" larvae, as [genotype, vigour, age]."""

@@ -27,6 +27,7 @@ from ca.parameters.whole import USUAL_CELLS, scale_for
 
 TOLERANCES = {"adults": 0.05, "larvae": 0.05, "prey": 0.05, "male_share": 0.02}
 """As shares of the individuals' mean. That of the male share is a plain difference."""
+OUTCOMES = tuple(TOLERANCES)
 LEVEL = 0.99
 AGREES, DIFFERS, TOO_FEW_RUNS, TOO_FEW_AGENTS = "agrees", "differs", "too few runs to tell", "too few agents to tell"
 COLUMNS = [
@@ -37,8 +38,6 @@ COLUMNS = [
 WORK = 16 * 100 * STEPS_PER_YEAR * USUAL_CELLS
 """Cell-ticks at an effort of 1."""
 FEWEST_RUNS, MOST_RUNS, MOST_YEARS, MOST_SUBSTEPS = 4, 48, 100, 4
-
-OUTCOMES = ("adults", "larvae", "prey", "male_share")
 
 Yearly = dict[str, Array]
 """Each of the `OUTCOMES` as [run, year]."""

@@ -4,32 +4,22 @@ Work is counted in cell-ticks and never by the clock, so a seed fixes the whole 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import count
-from typing import TypeVar
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
 
 from aggregate.cohorts.engine import beyond_cohorts
 from aggregate.mean_field.model import model_of
-from aggregate.mean_field.solving import (
-    MeanFieldSolution,
-    approximations,
-    has_inexact_births,
-    has_uneven_nurseries,
-    lacking,
-    solve,
-)
+from aggregate.mean_field.solving import approximations, lacking, solve
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.ode.stability import equilibria, equilibrium_table
 from aggregate.validation.closure import Closure
-from aggregate.validation.cohort_check import CohortCheck
+from aggregate.validation.cohort_check import PAUSE, CohortCheck, pause_in
 from aggregate.validation.long_run import SHORTEST_FOLLOWED, LongRun
 from aggregate.validation.one_tick import LATTICES, TICKS, judge_trials, run_trials
 from aggregate.validation.replicates import (
-    STRONGEST,
     SharedHistory,
     as_shares,
     changed,
@@ -38,20 +28,15 @@ from aggregate.validation.replicates import (
     history_of,
     replicate,
     resized,
-    with_exact_start,
-    with_gentler_campaigns,
-    with_growth_between_events,
-    without_held_traits,
 )
-from aggregate.validation.stirred import StirredTest, equations_as_shares, noise_by_size, split_discrepancy, stir
+from aggregate.validation.stirred import StirredTest, equations_as_shares, simplifications, split_discrepancy, stir
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress, silent
 
-Done = TypeVar("Done")
 SMALLER_GRIDS = (16, 4)
 FEWEST_LATTICES = 16
-OTHER_STAGES = 6
+STAGES = 5
 CONTINUOUS = 64
 """Substeps at which a lake's equations, which depend on them, stand for the limit of infinitely many."""
 
@@ -157,136 +142,78 @@ def steps_until_rarity(parameters: Parameters, equations: Array) -> tuple[int, s
 
 @dataclass(frozen=True)
 class Evidence:
-    passed: bool
     one_step: pd.DataFrame
     stirred: StirredTest
-    stopped_because: str
-    """Why the stirred test judges fewer steps than planned, if it does."""
-    split: pd.DataFrame
-    noise: pd.DataFrame
     long_run: LongRun
+    cohorts: CohortCheck | None
+    split: pd.DataFrame
     equilibria: pd.DataFrame
     approximations: list[str]
-    approximated_rules: tuple[str, ...] = ()
-    cohorts: CohortCheck | None = None
-    beyond_cohorts: tuple[str, ...] = ()
-    """The parts of a lake for which the cohort engine refuses it."""
+    approximated_rules: list[str]
 
     @property
     def follows_equations(self) -> bool:
-        return _follows_equations(self.one_step, self.stirred)
-
-
-class Inquiry:
-    """Sizes the work for a scenario, and does each part of it."""
-
-    def __init__(self, parameters: Parameters, effort: float = 1.0, progress: Progress = silent) -> None:
-        self.parameters, self._progress, self._done = parameters, progress, count(1)
-        self.plan = replace(_plan_for(parameters), effort=effort)
-        self.scenario = self.plan.stand_in(parameters)
-        self.field, self.steps = MeanField(self.scenario), self.plan.steps_of(self.scenario)
-        self.ladder = self.plan.ladder(self.scenario)
-
-    @cached_property
-    def history(self) -> SharedHistory | None:
-        return history_of(self.scenario, self.steps)
-
-    @cached_property
-    def solution(self) -> MeanFieldSolution:
-        return self._noted(solve(self.field, self.steps, given=given_by(self.history)))
-
-    @cached_property
-    def equations(self) -> Array:
-        """The limit of ever larger grids, which the tests judge. Until it loses a population, the solution is that."""
-        if self.solution.losses:
-            return equations_as_shares(self.field, self.steps, self.history)
-        return as_shares(self.scenario, self.solution.books, self.field.water_cells)
-
-    @cached_property
-    def one_step(self) -> pd.DataFrame:
-        lattices = max(FEWEST_LATTICES, round(self.plan.effort * LATTICES))
-        ticks = round(self.plan.effort * LATTICES * TICKS / lattices)
-        return self._noted(judge_trials(run_trials(self.field, self.parameters.seed, lattices, ticks)))
-
-    @cached_property
-    def stirred(self) -> StirredTest:
-        steps = min(steps_until_rarity(self.scenario, self.equations)[0], self.plan.stirred_steps)
-        exact = with_growth_between_events(without_held_traits(with_gentler_campaigns(with_exact_start(self.field))))
-        large = resized(exact, self.plan.stirred_cells(self.scenario, steps))
-        levels = {
-            substeps: self._noted(stir(large, substeps, steps, self.plan.runs, self.history))
-            for substeps in self.ladder
-        }
-        limit = changed(large, {"substeps": CONTINUOUS})
-        return StirredTest(levels, equations_as_shares(MeanField(limit), steps, self.history))
-
-    @cached_property
-    def long_run(self) -> LongRun:
-        scenario = self.scenario
-        ensemble = partial(replicate, steps=self.steps, runs=self.plan.runs, purpose="own size", history=self.history)
-        lattice = self._noted(ensemble(scenario, pairs=True))
-        stirred = self._noted(lattice if scenario.grid.mixing else ensemble(changed(scenario, {"grid.mixing": True})))
-        equations = as_shares(scenario, self.solution.books, self.field.water_cells)
-        return LongRun(lattice, stirred, equations, self.solution.annual_log, self._noted(self.with_space))
-
-    @cached_property
-    def with_space(self) -> Array | None:
-        """Solve the equations with space, for a run that outlasts their measurement and in which nothing intervenes."""
-        scenario = self.scenario
-        has_events = scenario.is_lake or scenario.control or scenario.change or scenario.traits or self.field.reads_time
-        if has_events or self.steps < SHORTEST_FOLLOWED:
-            return None
-        books = solve(Closure.around(scenario).field(scenario), self.steps).books
-        return as_shares(scenario, books, self.field.water_cells)
-
-    @property
-    def _has_cohorts(self) -> bool:
-        return self.parameters.is_lake and not any(beyond_cohorts(self.parameters))
-
-    @cached_property
-    def cohorts(self) -> CohortCheck | None:
-        """It needs runs of its own: the others repeat one run's treatments, and so can neither decide nor pause."""
-        if not self._has_cohorts:
-            return None
-        return self._noted(CohortCheck.of(self.parameters, self.plan.effort))
+        return bool(self.one_step["agrees"].all() and self.stirred.verdicts()["agrees"].all())
 
     @property
     def passed(self) -> bool:
         """That space sets the automaton apart from its equations is a result, not a failure."""
-        engines_agree = self.cohorts is None or self.cohorts.passed
-        on_course = self.with_space is None or self.long_run.stays_on_course
-        return _follows_equations(self.one_step, self.stirred) and engines_agree and on_course
+        return self.follows_equations and self.long_run.stays_on_course and (not self.cohorts or self.cohorts.passed)
 
-    def evidence(self) -> Evidence:
-        passed, test, long_run = self.passed, self.stirred, self.long_run
-        large, steps = test.levels[1].parameters, len(test.equations) - 1
-        smaller = [resized(large, large.cells / part) for part in SMALLER_GRIDS]
-        by_size = [self._noted(stir(grid, 1, steps, self.plan.runs, self.history)) for grid in smaller]
-        own = test.levels[self.scenario.substeps].parameters
-        stepped = equations_as_shares(MeanField(own), steps, self.history) if own.is_lake else None
-        last, rarity = steps_until_rarity(self.scenario, self.equations)
-        at_rest = self._noted(_equilibria_without_control(self.scenario))
-        return Evidence(
-            passed,
-            self.one_step,
-            test,
-            test.horizon[1] or (rarity if last == steps else ""),
-            split_discrepancy(long_run.lattice, long_run.stirred, self.equations, test, stepped),
-            noise_by_size([*by_size, test.levels[1]], test.judged),
-            long_run,
-            at_rest,
-            approximations(self.field, given_by(self.history))
-            + _shortcuts(self.parameters, self.field, self.steps, test.horizon[0])
-            + _changes_for_cohorts(self.parameters, self.cohorts),
-            tuple(rule for rule in self.field.setting.individual_values.translations if lacking(self.field, rule)),
-            self.cohorts,
-            tuple(beyond_cohorts(self.parameters)) if self.parameters.is_lake else (),
-        )
 
-    def _noted(self, result: Done) -> Done:
-        stages = OTHER_STAGES + len(self.ladder) + len(SMALLER_GRIDS) + self._has_cohorts
-        self._progress(next(self._done), stages)
-        return result
+def gather_evidence(parameters: Parameters, effort: float = 1.0, progress: Progress = silent) -> Evidence:
+    plan = replace(_plan_for(parameters), effort=effort)
+    scenario = plan.stand_in(parameters)
+    field, steps = MeanField(scenario), plan.steps_of(scenario)
+    lattices = max(FEWEST_LATTICES, round(effort * LATTICES))
+    one_step = judge_trials(run_trials(field, parameters.seed, lattices, round(effort * LATTICES * TICKS / lattices)))
+    progress(1, STAGES)
+
+    history = history_of(scenario, steps)
+    solution = solve(field, steps, given=given_by(history))
+    solved = as_shares(scenario, solution.books, field.water_cells)
+    # The tests judge the limit of ever larger grids. Until it loses a population, the solution is that.
+    endless = equations_as_shares(field, steps, history) if solution.losses else solved
+    ensemble = partial(replicate, steps=steps, runs=plan.runs, purpose="own size", history=history)
+    lattice = ensemble(scenario, pairs=True)
+    stirred = lattice if scenario.grid.mixing else ensemble(changed(scenario, {"grid.mixing": True}))
+    progress(2, STAGES)
+
+    test = _stirred_test(plan, field, endless, history)
+    progress(3, STAGES)
+
+    # The cohorts need runs of their own: the others repeat one run's treatments, so can neither decide nor pause.
+    cohorts = CohortCheck.of(parameters, effort) if parameters.is_lake and not any(beyond_cohorts(parameters)) else None
+    long_run = LongRun(lattice, stirred, solved, _with_space(field, steps))
+    progress(4, STAGES)
+
+    split, at_rest = split_discrepancy(lattice, stirred, endless, test), _equilibria_without_control(scenario)
+    notes = approximations(field, given_by(history)) + _shortcuts(parameters, field, steps, test.horizon[0], cohorts)
+    rules = [rule for rule in field.setting.individual_values.translations if lacking(field, rule)]
+    progress(STAGES, STAGES)
+    return Evidence(one_step, test, long_run, cohorts, split, at_rest, notes, rules)
+
+
+def _stirred_test(plan: Plan, field: MeanField, equations: Array, history: SharedHistory | None) -> StirredTest:
+    scenario = field.parameters
+    steps, rarity = min(steps_until_rarity(scenario, equations), (plan.stirred_steps, ""))
+    simpler = reduce(changed, simplifications(field).values(), scenario)
+    large = resized(simpler, plan.stirred_cells(scenario, steps))
+    levels = {substeps: stir(large, substeps, steps, plan.runs, history) for substeps in plan.ladder(scenario)}
+    smaller = [stir(resized(large, large.cells / part), 1, steps, plan.runs, history) for part in SMALLER_GRIDS]
+    limit = equations_as_shares(MeanField(changed(large, {"substeps": CONTINUOUS})), steps, history)
+    own = levels[scenario.substeps].parameters
+    stepped = equations_as_shares(MeanField(own), steps, history) if scenario.is_lake else None
+    return StirredTest(levels, limit, rarity, [*smaller, levels[1]], stepped)
+
+
+def _with_space(field: MeanField, steps: int) -> Array | None:
+    """Solve the equations with space, for a run that outlasts their measurement and in which nothing intervenes."""
+    scenario = field.parameters
+    has_events = scenario.is_lake or scenario.control or scenario.change or scenario.traits or field.reads_time
+    if has_events or steps < SHORTEST_FOLLOWED:
+        return None
+    return as_shares(scenario, solve(Closure.around(scenario).field(scenario), steps).books, field.water_cells)
 
 
 def _equilibria_without_control(scenario: Parameters) -> pd.DataFrame:
@@ -300,57 +227,31 @@ def _equilibria_without_control(scenario: Parameters) -> pd.DataFrame:
     return table.drop(columns="eigenvalues", errors="ignore")
 
 
-def _follows_equations(one_step: pd.DataFrame, stirred: StirredTest) -> bool:
-    return bool(one_step["agrees"].all() and stirred.verdicts()["agrees"].all())
+def _shortcuts(given: Parameters, field: MeanField, steps: int, last: int, cohorts: CohortCheck | None) -> list[str]:
+    """Say how the runs differ from the `given` scenario. The stirred ones are judged up to step `last`."""
+    scenario, notes = field.parameters, []
+    if sizes := _other_sizes(changed(scenario, {"steps": steps}), given):
+        notes.append(f"To save time, the runs have {sizes}, and the counts are for those runs.")
+    notes += [f"The stirred test {change}." for change in simplifications(field)]
+    years = [trait.first_year for trait in scenario.traits.values()]
+    years += [programme.first_year for programme in scenario.stream_programmes.values() if programme.on]
+    starts = [scenario.calendar.first_step_of(year) for year in years if year is not None]
+    starts += [each.first for each in scenario.change.values()] + [each.first for each in scenario.campaigns.values()]
+    if any(last < start <= given.steps for start in starts):
+        notes.append(f"The stirred test ends at step {last:,}, so it leaves out changes or control that begin later.")
+    if cohorts and (sizes := _other_sizes(cohorts.runs.lake, given)):
+        notes.append(f"The cohorts are compared with the individuals at {sizes}.")
+    if cohorts and (pause := pause_in(cohorts.runs.lake)) not in (None, pause_in(given)):
+        notes.append(f"To compare the cohorts, all control was paused for {PAUSE} years from {pause}.")
+    return notes
 
 
-def _changes_for_cohorts(parameters: Parameters, check: CohortCheck | None) -> list[str]:
-    if check is None:
-        return []
-    return [
-        f"The cohorts are compared with the individuals at {key} = {used:,}, and not {given:,}."
-        for key, used, given in (
-            ("streams.scale", check.runs.lake.scale, parameters.scale),
-            ("substeps", check.runs.lake.substeps, parameters.substeps),
-            ("steps", check.runs.lake.steps, parameters.steps),
-        )
-        if used != given
-    ]
+def _other_sizes(used: Parameters, given: Parameters) -> str:
+    def sizes(its: Parameters) -> dict[str, int]:
+        of_grid = {"grid.width": its.grid.width, "grid.height": its.grid.height}
+        return ({"streams.scale": its.scale} if its.is_lake else of_grid) | {
+            "substeps": its.substeps,
+            "steps": its.steps,
+        }
 
-
-def _shortcuts(parameters: Parameters, field: MeanField, steps: int, last_judged: int) -> list[str]:
-    scenario, grid = field.parameters, field.parameters.grid
-    years = [each.first_year for each in scenario.traits.values() if each.first_year is not None]
-    later = [*map(scenario.calendar.first_step_of, years), *(change.first for change in scenario.change.values())]
-    starts = [
-        scenario.calendar.first_step_of(p.first_year)
-        for p in scenario.stream_programmes.values()
-        if p.first_year and p.on
-    ]
-    starts += [programme.first for programme in scenario.campaigns.values()]
-    notes = {
-        f"To save time, a grid of {grid.width} x {grid.height} stands in for the scenario's, and counts are for "
-        "that grid. More effort allows a larger one.": scenario.cells != parameters.cells,
-        f"To save time, {scenario.substeps} substeps stand in for {parameters.substeps}.": (
-            scenario.substeps != parameters.substeps
-        ),
-        f"To save time, the long runs end at step {steps:,} of {parameters.steps:,}.": steps != parameters.steps,
-        "The two tests run on open water, where the equations' births are exact.": has_inexact_births(field),
-        "The stirred test evens out the richness, so that the equations' start is exact.": has_uneven_nurseries(field),
-        f"The stirred test weakens campaigns to {STRONGEST:g}, which its substeps can resolve.": any(
-            programme.strength > STRONGEST for programme in scenario.campaigns.values()
-        ),
-        f"The stirred test ends at step {last_judged:,}, so it leaves out control that begins later.": any(
-            last_judged < first <= parameters.steps for first in starts
-        ),
-        "The stirred test moves the hatching or the sexing by a week, out of one in which larvae grow.": (
-            with_growth_between_events(scenario) != scenario
-        ),
-        f"The stirred test takes away the effect and the cost of {', '.join(field.setting.genotypes.held)}.": bool(
-            field.setting.genotypes.held
-        ),
-        f"The stirred test ends at step {last_judged:,}, before some values change or alleles arrive.": any(
-            last_judged < step <= parameters.steps for step in later
-        ),
-    }
-    return [note for note, applies in notes.items() if applies]
+    return " and ".join(f"{key} = {size}" for key, size in sizes(used).items() if size != sizes(given)[key])

@@ -7,18 +7,15 @@ where they fit the steps on which their closure was measured, and then stop fitt
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement, pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from aggregate.ode.model import Array
 from aggregate.validation.closure import EARLY_STEPS, MEASURED_STEPS, OWN_RUNS, affordable
 from aggregate.validation.replicates import KINDS, LatticeRuns, Pairs, compared_stocks, replicate, units_of
 from aggregate.validation.stirred import LEAST_PEAK, margin
 from ca.parameters import Parameters
-from ca.parameters.declaring import STEPS_PER_YEAR
 
 CLEAR = 4
 """Standard errors, beyond which a gap is worth explaining."""
@@ -36,8 +33,6 @@ class LongRun:
     lattice: LatticeRuns
     stirred: LatticeRuns
     equations: Array
-    annual_log: NDArray[Any] | None = None
-    """That of a lake's equations."""
     with_space: Array | None = None
     """The solution of the equations with space, if they follow these runs."""
 
@@ -67,17 +62,6 @@ class LongRun:
         if self.with_space is not None:
             table["with_space"] = self.late_mean(self.with_space)
         return pd.DataFrame(table)
-
-    def streams(self) -> pd.DataFrame:
-        """Return the mean of each stream's larvae at the ends of a lake's years."""
-        years = self.steps // STEPS_PER_YEAR
-        if self.annual_log is None or not years:
-            return pd.DataFrame()
-        table: dict[str, object] = {"stream": self.lattice.parameters.streams.names}
-        for name, runs in (("lattice", self.lattice), ("stirred", self.stirred)):
-            each = np.array([annual_log["larvae"][:years].mean(axis=0) for annual_log in runs.annual_logs])
-            table |= {name: each.mean(axis=0), f"{name}_error": each.std(axis=0, ddof=1) / np.sqrt(len(each))}
-        return pd.DataFrame(table | {"mean_field": self.annual_log["larvae"][:years].mean(axis=0)})
 
     def persistence(self) -> pd.DataFrame:
         """Count the runs that end with each population, and say when the equations lose its last individual."""

@@ -7,7 +7,7 @@ A lake is tried both in an ordinary week and in one with every event of its year
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from scipy.stats import t as student
 
 from aggregate.mean_field.lake import UNSEXED, LakeState, live_a_week
 from aggregate.mean_field.own_values import Animals
+from aggregate.mean_field.solving import has_inexact_births
 from aggregate.mean_field.state import STERILE, Community, Parts, Setting
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
@@ -31,8 +32,8 @@ from aggregate.validation.replicates import (
     in_parallel,
     resized,
     seeds_for,
-    with_exact_rates,
 )
+from aggregate.validation.stirred import OPEN_WATER
 from ca import kinds
 from ca.books import TRAIT_STOCKS, flows_of
 from ca.curves import is_in_reach, length_after, week_of
@@ -89,7 +90,7 @@ class Trial(NamedTuple):
 
     def field(self) -> MeanField:
         field = MeanField(self.parameters)
-        field.setting.individual_values = _Paced(self.parameters, dict(self.divisors))
+        field.setting.individual_values = _Paced(self.parameters, self.divisors)
         return field
 
     def lake(self, field: MeanField) -> LakeState | None:
@@ -100,7 +101,7 @@ class Trial(NamedTuple):
 
 def run_trials(field: MeanField, seed: int, lattices: int = LATTICES, ticks: int = TICKS) -> list[Trial]:
     """Run one tick of each of some random lattices `ticks` times, with new dice. A lake gets as many for its events."""
-    parameters = resized(with_exact_rates(field), CELLS)
+    parameters = resized(changed(field.parameters, OPEN_WATER if has_inexact_births(field) else {}), CELLS)
 
     def run(seed: int, events: bool = False) -> Trial:
         dice = np.random.default_rng(seed)
@@ -127,11 +128,11 @@ def _prepare(scenario: Parameters, ticks: int, events: bool, dice: Generator) ->
     field = MeanField(parameters)
     trial = Trial(parameters, _random_state(field.setting, dice), ticks, {}, step, (), history, events)
     if paced := [key for key in field.setting.individual_values.rules_on if key in wanted]:
-        individual = field.setting.individual_values = _Paced(parameters, {})
+        individual = field.setting.individual_values = _Paced(parameters, ())
         _expect(trial, field)
         divisors = [(individual.largest[key] or wanted[key]) / wanted[key] if wanted[key] else np.inf for key in paced]
         trial = trial._replace(divisors=tuple(zip(paced, divisors, strict=True)))
-        field.setting.individual_values = _Paced(parameters, dict(trial.divisors))
+        field.setting.individual_values = _Paced(parameters, trial.divisors)
     return trial, field
 
 
@@ -209,11 +210,11 @@ def _most_from_one(name: str, parameters: Parameters, ticks: int) -> float:
 class _Paced(IndividualValues):
     """Divides what traits and rules make of some keys, so that users' own chances suit a single tick too."""
 
-    def __init__(self, parameters: Parameters, divisors: Mapping[str, float]) -> None:
+    def __init__(self, parameters: Parameters, divisors: Iterable[tuple[str, float]]) -> None:
         super().__init__(parameters)
         self.largest: defaultdict[str, float] = defaultdict(float)
         """The most that each key has come to so far."""
-        for key, divisor in divisors.items():
+        for key, divisor in divisors:
             self._keys[key]["divisor"] = divisor
 
     def value(self, key: str, heritage: Any, read: Read, tick: int) -> Array:
@@ -327,38 +328,26 @@ def _varying_keys(parameters: Parameters) -> set[str]:
 
 def _for_one_tick(parameters: Parameters, wanted: dict[str, float], dice: Generator, events: bool) -> Parameters:
     """Keep the rules, curves and habitat, and the usual values that traits and users' rules start from."""
-    chances = {key: value for key, value in wanted.items() if key not in _varying_keys(parameters)}
     larvae, adults = parameters.larvae, parameters.adults
     earlier = sum(min(trait.effect, 0) for trait in parameters.traits.values() if trait.key == "metamorphosis.length")
-    methods = [programme.method for programme in parameters.campaigns.values()]
-    always = {"first": 1, "last": None, "every": 1, "duration": 1}
-    return changed(
-        parameters,
-        chances
-        | {
-            "substeps": 1,
-            "grid.mixing": False,
-            "genes.on": False,
-            "change": {},
-            "adults.maturity": min(adults.maturity, LONGEST_DELAY),
-            "adults.mate_range": min(adults.mate_range, int(dice.choice([1, 2, adults.mate_range]))),
-            "larvae.sex_age": min(larvae.sex_age, LONGEST_DELAY),
-            "larvae.settle": larvae.settle * min(1.0, LARVAE_PER_NEST / (2 * larvae.drift + 1) ** 2),
-            "metamorphosis.length": float(length_after(larvae, (1 + larvae.variation) * OLDEST_GROWTH)) - earlier,
-            "control": parameters.control
-            | {
-                name: programme.model_copy(
-                    update=always
-                    | {
-                        "strength": bool(programme.strength and not events)
-                        * dice.uniform(*CHANCES)
-                        / methods.count(programme.method)
-                    }
-                )
-                for name, programme in parameters.campaigns.items()
-            },
-        },
-    )
+    values: dict[str, Any] = {
+        **{key: value for key, value in wanted.items() if key not in _varying_keys(parameters)},
+        "substeps": 1,
+        "grid.mixing": False,
+        "genes.on": False,
+        "change": {},
+        "adults.maturity": min(adults.maturity, LONGEST_DELAY),
+        "adults.mate_range": min(adults.mate_range, int(dice.choice([1, 2, adults.mate_range]))),
+        "larvae.sex_age": min(larvae.sex_age, LONGEST_DELAY),
+        "larvae.settle": larvae.settle * min(1.0, LARVAE_PER_NEST / (2 * larvae.drift + 1) ** 2),
+        "metamorphosis.length": float(length_after(larvae, (1 + larvae.variation) * OLDEST_GROWTH)) - earlier,
+    }
+    methods = Counter(campaign.method for campaign in parameters.campaigns.values())
+    for name, campaign in parameters.campaigns.items():
+        strength = bool(campaign.strength and not events) * dice.uniform(*CHANCES) / methods[campaign.method]
+        always = {"first": 1, "last": None, "every": 1, "duration": 1, "strength": strength}
+        values[f"control.{name}"] = campaign.model_copy(update=always)
+    return changed(parameters, values)
 
 
 def _random_state(setting: Setting, dice: Generator) -> Array:
@@ -414,28 +403,28 @@ def _deal(sites: Indices, parts: list[Array], dice: Generator) -> list[tuple[Ind
 
 
 def _fill_water(world: World, setting: Setting, state: Community, dice: Generator) -> None:
-    members = {"adults": None} | {member.header: member for member in setting.web.values()}
-    (prey, _), *others = _deal(np.flatnonzero(world.water), [state[part] for part in ("prey", *members)], dice)
-    world.water[prey], tick = kinds.PREY, state.step - 1
-    for (part, member), (sites, classes) in zip(members.items(), others, strict=True):
-        sex, hungry, infected, genotype, age = classes
+    members, tick = {member.header: member for member in setting.web.values()}, state.step - 1
+    (prey, _), *others = _deal(np.flatnonzero(world.water), [state[part] for part in setting.swimmers], dice)
+    world.water[prey] = kinds.PREY
+    for part, (sites, (sex, hungry, infected, genotype, age)) in zip(["adults", *members], others, strict=True):
+        member = members.get(part)
         sexes = ADULT_KINDS if member is None else HUNTER_KINDS if member.hunts else (kinds.SEXLESS,)
         world.water[sites] = np.array(sexes)[sex] | kinds.INFECTED * infected
         if member:
             world.species[sites] = member.bit
+        elif setting.parameters.traits:
+            world.heritage.animals[sites] = setting.genotypes.drawn(genotype, dice) * (sex != STERILE)
         if world.tracked:
             world.animals["hungry"][sites], world.animals["emerged"][sites] = hungry, tick - age
-        if setting.parameters.traits and part == "adults":
-            world.heritage.animals[sites] = setting.genotypes.drawn(genotype, dice) * (sex != STERILE)
         if setting.parameters.rules:
-            _give_ages(world, Animals(state, part), sites, age, tick, dice)
+            _give_ages(world, Animals(state, part), sites, age, dice)
     if setting.parameters.rules:
-        _give_ages(world, Animals(state, "prey"), prey, 0, tick, dice)
+        _give_ages(world, Animals(state, "prey"), prey, 0, dice)
 
 
-def _give_ages(world: World, animals: Animals, sites: Indices, classes: Any, tick: int, dice: Generator) -> None:
+def _give_ages(world: World, animals: Animals, sites: Indices, classes: Any, dice: Generator) -> None:
     """Give the ages and the length that the equations assume, for users' rules to read."""
-    known = animals.known()
+    known, tick = animals.known(), animals.step - 1
     ages = known["age"][classes] if "age" in known else dice.choice(animals.spread_of("age").values["age"], len(sites))
     world.animals["born"][sites], world.animals["length"][sites] = tick - np.rint(ages), known.get("length", 0)
 
@@ -448,10 +437,8 @@ def _fill_sediment(world: World, setting: Setting, state: Community, dice: Gener
         within = stages.vigour_within[vigour, dice.integers(stages.vigour_within.shape[1], size=len(sites))]
         vigours = stages.vigour[vigour] if is_sexed else within
         world.sediment[sites] = kinds.LARVA | np.array(SEXES)[sex] * is_sexed
-        world.larvae.born[sites], world.larvae.vigour[sites] = (
-            state.step - 1 - np.ceil(stages.growth_ages[age]),
-            vigours,
-        )
+        world.larvae.born[sites] = state.step - 1 - np.ceil(stages.growth_ages[age])
+        world.larvae.vigour[sites] = vigours
         world.larvae.length[sites] = length_after(setting.rates.larvae, vigours * state.growth[genotype, age])
         if setting.parameters.traits:
             world.heritage.larvae[sites] = setting.genotypes.drawn(genotype, dice)

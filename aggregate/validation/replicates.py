@@ -14,9 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregate.mean_field.lake import Given, copy_treatments
-from aggregate.mean_field.solving import has_inexact_births, has_uneven_nurseries
 from aggregate.mean_field.state import carried_traits
-from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from ca import kinds
 from ca.automaton import Automaton
@@ -34,7 +32,6 @@ from ca.parameters.sections import FARTHEST, LAND
 from ca.parameters.whole import MARGIN, block_sizes
 from ca.world import World, terrain_of
 
-STRONGEST = 0.9
 NARROWEST = 2 * FARTHEST + 1
 """No rule reaches round a torus of this side."""
 
@@ -89,21 +86,16 @@ def resized(parameters: Parameters, cells: float) -> Parameters:
         return tuple(tuple(layer[row][column] for column in columns) for row in rows) if layer else ()
 
     symbols = tuple(map("".join, sampled(habitat.map)))
-    return changed(
-        parameters,
-        {
-            "grid.height": height,
-            "grid.width": width,
-            "habitat.map": symbols if any(row.strip(LAND) for row in symbols) else (),
-            "habitat.richness_map": sampled(habitat.richness_map),
-            "control": {
-                name: programme.model_copy(
-                    update={"rows": stretched(programme.rows, rows), "columns": stretched(programme.columns, columns)}
-                )
-                for name, programme in parameters.campaigns.items()
-            },
-        },
-    )
+    values: dict[str, Any] = {
+        "grid.height": height,
+        "grid.width": width,
+        "habitat.map": symbols if any(row.strip(LAND) for row in symbols) else (),
+        "habitat.richness_map": sampled(habitat.richness_map),
+    }
+    for name, campaign in parameters.campaigns.items():
+        values[f"control.{name}.rows"] = stretched(campaign.rows, rows)
+        values[f"control.{name}.columns"] = stretched(campaign.columns, columns)
+    return changed(parameters, values)
 
 
 def _rescaled(lake: Parameters, cells: float) -> Parameters:
@@ -116,50 +108,6 @@ def _rescaled(lake: Parameters, cells: float) -> Parameters:
     return changed(
         lake, {"streams.scale": scale, "grid.width": width, "grid.height": max(height, ceil(needed / width))}
     )
-
-
-def with_growth_between_events(parameters: Parameters) -> Parameters:
-    """Move a lake's hatching and sexing out of the weeks in which larvae grow.
-
-    With one substep they come after that week's growth and with more before it, which is no error of first order.
-    """
-    spell, week, age = parameters.calendar.growth_weeks, parameters.calendar.spawning_week, parameters.larvae.sex_age
-    if not parameters.is_lake or spell == 1:
-        return parameters
-    week -= week % spell == 0
-    return changed(parameters, {"calendar.spawning_week": week, "larvae.sex_age": age + ((week + age) % spell == 0)})
-
-
-def without_held_traits(parameters: Parameters) -> Parameters:
-    """Take the effect and the cost from the traits that would evolve in a run, and not in the equations."""
-    carried, neutral = carried_traits(parameters), {"effect": 0.0, "cost": 0.0}
-    traits = {name: t if name in carried else t.model_copy(update=neutral) for name, t in parameters.traits.items()}
-    return changed(parameters, {"traits": traits})
-
-
-def with_exact_rates(field: MeanField) -> Parameters:
-    """Take away the edges where the equations only approximate births beside them."""
-    open_water = {"grid.boundary": "torus", "habitat.map": ()}
-    return changed(field.parameters, open_water if has_inexact_births(field) else {})
-
-
-def with_gentler_campaigns(parameters: Parameters) -> Parameters:
-    """Weaken campaigns that act within a small part of a step, which a few substeps cannot resolve."""
-    control = {
-        name: programme.model_copy(update={"strength": min(programme.strength, STRONGEST)})
-        for name, programme in parameters.campaigns.items()
-    }
-    return changed(parameters, {"control": parameters.control | control})
-
-
-def with_exact_start(field: MeanField) -> Parameters:
-    """Also even out the richness where the equations only approximate the first larvae's growth on it."""
-    if not has_uneven_nurseries(field):
-        return with_exact_rates(field)
-    surroundings = field.setting.surroundings
-    even = {"habitat.richness_map": (), "habitat.lake_richness": 1.0, "habitat.stream_richness": 1.0}
-    richness = float(surroundings.nurseries @ surroundings.cells.richness) * field.setting.richness
-    return changed(field.parameters, even | {"plankton.richness": richness})
 
 
 class SharedHistory(NamedTuple):
@@ -258,7 +206,7 @@ class LatticeRuns:
     shares: Array
     """[run, step, stock]"""
     pairs: list[Pairs]
-    """For each run, if asked for: the neighbours counted at each of `looks`."""
+    """For each run, if asked for: the neighbours counted at `LOOKS` steps."""
     annual_logs: Sequence[Any] = ()
     """For each run of a lake."""
 
@@ -287,11 +235,6 @@ def count_pairs(world: World) -> Pairs:
     return counts.reshape(_NO_KIND + 1, _NO_KIND + 1)[:_NO_KIND, :_NO_KIND]
 
 
-def looks(steps: int) -> list[int]:
-    """Return the steps at which neighbours are counted."""
-    return sorted({-(-steps * look // LOOKS) for look in range(1, LOOKS + 1)})
-
-
 def replicate(
     parameters: Parameters,
     steps: int,
@@ -302,12 +245,13 @@ def replicate(
     history: SharedHistory | None = None,
 ) -> LatticeRuns:
     water_cells = int(np.count_nonzero(terrain_of(parameters).water))
+    stops = sorted({ceil(steps * look / LOOKS) for look in range(1, LOOKS + 1)}) if pairs else [steps]
 
     def run(seed: int) -> tuple[Array, Pairs, Any]:
         seeded = changed(parameters, {"seed": seed, "genes.on": False})  # neutral, so they only cost time
         automaton = Retracing(seeded, history)
         record, counted = [automaton.census()[None]], []
-        for stop in looks(steps) if pairs else [steps]:
+        for stop in stops:
             record.append(automaton.advance(stop - automaton.step))
             counted += [count_pairs(automaton.world)] if pairs else []
         books = books_of(seeded, np.concatenate(record), None, water_cells)

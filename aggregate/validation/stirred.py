@@ -3,16 +3,18 @@
 The same runs tell why the scenario as it is differs from its equations: by chance, grid size, time step or space.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import sqrt
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 from scipy.stats import t as student
 
-from aggregate.mean_field.solving import solve
+from aggregate.mean_field.solving import has_inexact_births, has_uneven_nurseries, solve
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.validation.replicates import (
@@ -34,6 +36,33 @@ WIDEST_SPREAD = 0.12
 WIDEST_DOUBT = 0.05
 LEAST_PEAK, LEAST_DECISIVE_PEAK = 30, 300
 """Individuals. A rarer population is judged as if it had this peak, and its mere scatter ends no test."""
+STRONGEST = 0.9
+"""A stronger campaign acts within a small part of a step, which a few substeps cannot resolve."""
+OPEN_WATER = {"grid.boundary": "torus", "habitat.map": ()}
+
+
+def simplifications(field: MeanField) -> dict[str, dict[str, Any]]:
+    """Return the new values that make the equations a scenario's exact limit, under the words for each change."""
+    scenario, surroundings = field.parameters, field.setting.surroundings
+    changes: dict[str, dict[str, Any]] = {"runs on open water": OPEN_WATER} if has_inexact_births(field) else {}
+    if has_uneven_nurseries(field):
+        richness = float(surroundings.nurseries @ surroundings.cells.richness) * field.setting.richness
+        even = {"habitat.richness_map": (), "habitat.lake_richness": 1.0, "habitat.stream_richness": 1.0}
+        changes["evens out the richness"] = even | {"plankton.richness": richness}
+    for name, campaign in scenario.campaigns.items():
+        if campaign.strength > STRONGEST:
+            changes[f"weakens control.{name} to {STRONGEST:g}"] = {f"control.{name}.strength": STRONGEST}
+    for name in field.setting.genotypes.held:  # which would evolve in a run
+        changes[f"makes the trait {name} neutral"] = {f"traits.{name}.effect": 0.0, f"traits.{name}.cost": 0.0}
+    if scenario.is_lake and (spell := scenario.calendar.growth_weeks) > 1:
+        # With one substep an event comes after its week's growth and with more before it: no error of first order.
+        week, age = scenario.calendar.spawning_week, scenario.larvae.sex_age
+        if week % spell == 0:
+            week -= 1
+            changes["has the larvae hatch a week earlier"] = {"calendar.spawning_week": week}
+        if (week + age) % spell == 0:
+            changes["has the larvae take their sex a week later"] = {"larvae.sex_age": age + 1}
+    return changes
 
 
 def equations_as_shares(field: MeanField, steps: int, history: SharedHistory | None = None) -> Array:
@@ -68,6 +97,12 @@ class StirredTest:
     levels: dict[int, LatticeRuns]
     """By rising substeps."""
     equations: Array
+    cut_short: str = ""
+    """Why the runs are shorter than planned, if they are."""
+    by_size: Sequence[LatticeRuns] = ()
+    """With one substep, on grids up to that of the `levels`."""
+    stepped: Array | None = None
+    """A lake's equations depend on the substeps, and these have the scenario's own."""
 
     @property
     def finest(self) -> LatticeRuns:
@@ -94,7 +129,7 @@ class StirredTest:
         doubt = replace(rough, shares=rough.shares - self.limit.shares)
         too_coarse = abs(doubt.mean) > WIDEST_DOUBT * peak + margin(_steadied(doubt), len(doubt.shares))
         too_coarse |= abs(self.limit.mean - self.finest.mean) > SLACK * peak + _steadied(self.finest)
-        last, reason = len(self.equations) - 1, ""
+        last, reason = len(self.equations) - 1, self.cut_short
         for why, excess in (
             ("chance drives the runs apart", self.finest.spread > WIDEST_SPREAD * peak),
             ("the substeps are too coarse", too_coarse),
@@ -153,21 +188,16 @@ def _steadied(runs: LatticeRuns, steps: slice = slice(None)) -> Array:
 
 
 def split_discrepancy(
-    runs_as_given: LatticeRuns,
-    runs_stirred: LatticeRuns,
-    equations: Array,
-    test: StirredTest,
-    stepped: Array | None = None,
+    runs_as_given: LatticeRuns, runs_stirred: LatticeRuns, equations: Array, test: StirredTest
 ) -> pd.DataFrame:
     """Return each cause's root mean square over the judged steps, and its standard error, in shares of the peak.
 
     One thing changes at a time, so at every step the four differences add up to the total. Sampling noise is the
-    spread of single runs about their mean, and comes on top. Equations that depend on the substeps are also given
-    as `stepped`: on the test's grid, at the scenario's substeps.
+    spread of single runs about their mean, and comes on top.
     """
     judged = test.judged
     lattice, stirred = (runs.shares[:, judged] - equations[judged] for runs in (runs_as_given, runs_stirred))
-    stepped = test.equations if stepped is None else stepped
+    stepped = test.equations if test.stepped is None else test.stepped
     large = test.levels[runs_as_given.parameters.substeps].shares[:, judged] - stepped[judged]
     limit = test.limit.shares[:, judged] - test.equations[judged]
     differences = {  # run by run, which is right whether or not two ensembles share their seeds
@@ -185,7 +215,7 @@ def split_discrepancy(
     return pd.DataFrame(rows, columns=["population", "cause", "size", "standard_error"])
 
 
-def noise_by_size(ensembles: list[LatticeRuns], judged: slice) -> pd.DataFrame:
+def noise_by_size(ensembles: Sequence[LatticeRuns], judged: slice) -> pd.DataFrame:
     """Return the spread between stirred runs, in shares of the cells, over all populations and judged steps."""
     rows = []
     for runs in ensembles:
@@ -193,8 +223,3 @@ def noise_by_size(ensembles: list[LatticeRuns], judged: slice) -> pd.DataFrame:
         noise = np.sqrt(squares.sum() / (len(squares) - 1))
         rows.append((runs.water_cells, noise, squares.std(ddof=1) / np.sqrt(len(squares)) / (2 * noise or 1.0)))
     return pd.DataFrame(rows, columns=["cells", "noise", "standard_error"]).drop_duplicates("cells")
-
-
-def log_slope(sizes: pd.Series, values: pd.Series) -> float:
-    """Return the power of `sizes` that `values` follow, or NaN if there is nothing to fit."""
-    return float(np.polyfit(np.log(sizes), np.log(values), 1)[0]) if len(sizes) > 1 and values.min() > 0 else np.nan

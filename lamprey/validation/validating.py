@@ -11,27 +11,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from aggregate.cohorts.engine import beyond_cohorts
 from aggregate.mean_field.lake import Given
 from aggregate.mean_field.solving import approximations, solve
 from aggregate.mean_field.system import MeanField
 from aggregate.validation.closure import APPROXIMATION, MEASURED_STEPS, OWN_RUNS, Closure
-from aggregate.validation.cohort_check import (
-    AFTER,
-    AGREES,
-    COLUMNS,
-    DIFFERS,
-    LEVEL,
-    PAUSE,
-    SHORTEST_CONTROL,
-    TOLERANCES,
-    TOO_FEW_AGENTS,
-    TOO_FEW_RUNS,
-    UNDER,
-    pause_in,
-)
-from aggregate.validation.evidence import Evidence, Inquiry
+from aggregate.validation.cohort_check import AGREES, COLUMNS, DIFFERS, LEVEL, TOLERANCES, CohortCheck
+from aggregate.validation.evidence import Evidence, gather_evidence
 from aggregate.validation.long_run import CLEAR, TOO_ROUGH, LongRun, errors_against_runs
 from aggregate.validation.replicates import as_shares
+from aggregate.validation.stirred import StirredTest, noise_by_size
 from ca.books import counts_of
 from ca.errors import InputError, unknown_name
 from ca.lake.annual_log import streams_of, years_of
@@ -52,20 +41,11 @@ HEADINGS = {
     "stirred": "Stirred runs, in the limit of many substeps (shares of each peak)",
     "with_space": "The runs as they are, and the equations with space (errors: shares of the usual mean)",
     "cohorts": f"The cohort engine less the individuals, with {LEVEL:.0%} intervals (counts: as shares of the latter)",
-    "convergence": "Error by substeps (shares of the cells)",
-    "noise": "Noise by grid size (shares of the cells)",
-    "split": "The discrepancy by cause (shares of each peak)",
-    "persistence": "Who is left at the end",
-    "late_means": "Means over the second half, with standard errors",
-    "streams": "The larvae of each stream, as a mean over the years, with standard errors",
-    "correlations": "Pairs of neighbours, relative to chance",
     "equilibria": "Equilibria of the mean field without control (times in steps)",
-    "one_step": "One tick on random lattices (events)",
 }
+"""Of the tables that the report shows. Its figures draw most of the others."""
 
 MOST_NAMED, LARGE_FAULT = 3, 0.25
-SHARED = "This check cannot find a mistake in what the engines share: the curves of sex, growth and metamorphosis"
-SHARED_IN_LAKE = ", the spawning run, the start from today, and surveys and budgets"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,24 +79,36 @@ class Validation(Reported):
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, under the name that it has in validation.json."""
-        evidence, long_run = self.evidence, self.evidence.long_run
+        evidence, test, long_run = self.evidence, self.evidence.stirred, self.evidence.long_run
         return {
-            "stirred": evidence.stirred.verdicts(),
+            "stirred": test.verdicts(),
             "with_space": long_run.followed(),
             "cohorts": evidence.cohorts.table if evidence.cohorts else pd.DataFrame(columns=COLUMNS),
-            "convergence": evidence.stirred.convergence(),
-            "noise": evidence.noise,
+            "convergence": test.convergence(),
+            "noise": noise_by_size(test.by_size, test.judged),
             "split": evidence.split,
             "persistence": long_run.persistence(),
             "late_means": long_run.means(),
-            "streams": long_run.streams(),
             "correlations": long_run.correlations(),
             "equilibria": evidence.equilibria,
             "one_step": evidence.one_step,
         }
 
     def finding(self) -> list[str]:
-        return _finding(self.scenario.name, self.evidence)
+        evidence, scenario = self.evidence, self.scenario
+        shared = ["the curves of sex, growth and metamorphosis"]
+        shared += ["the lake's start, spawning run, surveys and budgets"] * scenario.is_lake
+        shared += ["what your rules say"] * any(rule.kind != "policy" for rule in scenario.rules.values())
+        sentences = [
+            _verdict(scenario.name, evidence),
+            *_cohorts(scenario, evidence.cohorts),
+            _one_step(evidence.one_step),
+            _stirred(evidence.stirred),
+            _space(evidence.long_run),
+            _with_space(evidence.long_run),
+            f"This check cannot find a mistake in what the engines share, such as {', or '.join(shared)}.",
+        ]
+        return [sentence for sentence in sentences if sentence]
 
     def document(self) -> dict[str, Any]:
         """Gather what validation.json holds.
@@ -136,10 +128,10 @@ class Validation(Reported):
             "runs": len(test.finest.shares),
             "stirred_water_cells": test.finest.water_cells,
             "last_judged_step": test.horizon[0],
-            "stopped_because": self.evidence.stopped_because or None,
+            "stopped_because": test.horizon[1] or None,
             "long_run_steps": self.evidence.long_run.steps,
             "cohort_runs": self.evidence.cohorts.count if self.evidence.cohorts else 0,
-            "beyond_cohorts": list(self.evidence.beyond_cohorts),
+            "beyond_cohorts": list(beyond_cohorts(self.scenario)) if self.scenario.is_lake else [],
             **{name: json.loads(table.to_json(orient="records")) for name, table in self.tables.items()},
         }
 
@@ -149,11 +141,11 @@ class Validation(Reported):
         return pictures_of(self.evidence)
 
     def page(self) -> Report:
-        tables = {HEADINGS[name]: table for name, table in self.tables.items() if not table.empty}
-        if self.approximations:
-            tables["What was approximated"] = pd.DataFrame({"note": self.approximations})
         return Report(
-            f"Validation of {self.scenario.name}", tables=tables, inputs={"Scenario": self.scenario.to_toml()}
+            f"Validation of {self.scenario.name}",
+            tables={heading: self.tables[name] for name, heading in HEADINGS.items() if not self.tables[name].empty},
+            lists={"What was approximated": self.approximations} if self.approximations else {},
+            inputs={"Scenario": self.scenario.to_toml()},
         )
 
     def write_tables(self, folder: Folder) -> None:
@@ -202,7 +194,7 @@ def mean_field(
     if space and scenario.is_lake:
         raise InputError(f'space=True is for grids, and {scenario.name} is a lake. Use ensemble with engine="cohort".')
     field = Closure.around(scenario, progress).field(scenario) if space else MeanField(scenario)
-    books, _, annual_log, _ = solve(field, progress=progress, given=given)
+    books, annual_log, _ = solve(field, progress=progress, given=given)
     columns = counts_of(scenario, books)
     if annual_log is not None and by == "year":
         columns = years_of(scenario, columns, books["wounds"], annual_log)
@@ -272,120 +264,76 @@ def validate(
     scenario.check_usual_agents("a validation")
     if isinstance(effort, bool) or not (isinstance(effort, Real) and LEAST_EFFORT <= effort <= MOST_EFFORT):
         raise InputError(f"effort must be a number from {LEAST_EFFORT} to {MOST_EFFORT}, not {effort!r}.")
-    return Validation(scenario, float(effort), Inquiry(scenario, float(effort), progress).evidence())
-
-
-def _finding(name: str, evidence: Evidence) -> list[str]:
-    parameters = evidence.long_run.lattice.parameters
-    has_rules = any(rule.kind != "policy" for rule in parameters.rules.values())
-    sentences = [
-        _verdict(name, evidence),
-        _approximated_rules(evidence),
-        *_cohorts(evidence),
-        _one_step(evidence.one_step),
-        _stirred(evidence),
-        _space(evidence.long_run),
-        _with_space(evidence.long_run),
-        f"{SHARED}{SHARED_IN_LAKE * parameters.is_lake}{', and what your rules say' * has_rules}.",
-    ]
-    return [sentence for sentence in sentences if sentence]
+    return Validation(scenario, float(effort), gather_evidence(scenario, float(effort), progress))
 
 
 def _verdict(name: str, evidence: Evidence) -> str:
     if not evidence.follows_equations:
-        return f"FAILED: even stirred, the automaton of '{name}' and its mean-field equations disagree."
+        rules = evidence.approximated_rules
+        doubt = f" The cause may be that the equations only approximate {_listed(rules)}." if rules else ""
+        return f"FAILED: even stirred, the automaton of '{name}' and its mean-field equations disagree.{doubt}"
     if not evidence.long_run.stays_on_course:
         return f"FAILED: late in its runs, the automaton of '{name}' leaves the equations that it had followed."
     if not evidence.passed:
         return f"FAILED: the cohort engine and the individuals of '{name}' disagree."
-    verdicts = set(evidence.cohorts.table["verdict"]) if evidence.cohorts else set()
-    cohorts = ", and the cohort engine " + ("agrees with it" if verdicts == {AGREES} else "is not shown to differ")
-    return f"Passed: stirred, the automaton of '{name}' follows its mean-field equations{cohorts * bool(verdicts)}."
+    return f"Passed: stirred, the automaton of '{name}' follows its mean-field equations."
 
 
-def _cohorts(evidence: Evidence) -> Iterator[str]:
-    if evidence.beyond_cohorts:
-        yield f"Cohorts: not compared, since that engine cannot run {listed(list(evidence.beyond_cohorts))}."
-    if (check := evidence.cohorts) is None:
+def _cohorts(scenario: Scenario, check: CohortCheck | None) -> Iterator[str]:
+    if not scenario.is_lake:
         return
-    table, lake = check.table, check.runs.lake
-    if table.empty:
-        yield "Cohorts: not compared, since the run has no whole year."
+    if check is None or check.table.empty:
+        why = "the run has no whole year" if check else f"that engine cannot run {listed([*beyond_cohorts(scenario)])}"
+        yield f"Cohorts: not compared, since {why}."
         return
-    by_verdict = {verdict: table[table["verdict"] == verdict] for verdict in (AGREES, DIFFERS, TOO_FEW_RUNS)}
+    table = check.table
+    agreeing, wrong = (table["verdict"] == AGREES).sum(), table[table["verdict"] == DIFFERS]
     yield (
-        f"Cohorts ({check.count} runs of each engine, {lake.scale:,} animals to an agent): {len(by_verdict[AGREES])} "
-        f"of {len(table)} means are shown to be within {TOLERANCES['adults']:.0%} of the individuals', or "
-        f"{TOLERANCES['male_share']} for the male share."
+        f"Cohorts ({check.count} runs of each engine): {agreeing} of {len(table)} means are shown to be within "
+        f"{TOLERANCES['adults']:.0%} of the individuals', or {TOLERANCES['male_share']} for the male share."
     )
-    if len(wrong := by_verdict[DIFFERS]):
+    if len(wrong):
         yield (
-            f"The cohorts clearly miss that in {len(wrong)}, most of all for {_widest(wrong)}. If that shrinks with "
-            "more effort and a smaller streams.scale, it is the agents' own bias. If not, use the kernel for this lake."
+            f"They clearly differ in the {_listed(wrong['outcome'] + ' ' + wrong['period'])}. If more effort and a "
+            "smaller streams.scale do not mend that, use the kernel for this lake."
         )
-    if len(unsure := by_verdict[TOO_FEW_RUNS]):
-        yield (
-            f"There are too few runs to tell for {len(unsure)}, such as {_widest(unsure)}. Four times the effort "
-            "halves the intervals."
-        )
-    if scarce := (table["verdict"] == TOO_FEW_AGENTS).sum():
-        yield f"There are too few agents to tell for {scarce}."
-    if AFTER in check.periods and (pause := pause_in(lake)) != pause_in(evidence.long_run.lattice.parameters):
-        yield f"For this comparison, all control was paused for {PAUSE} years from {pause}."
-    elif UNDER in check.periods and AFTER not in check.periods:
-        yield f"No years follow a pause. One is made only where control has none and lasts {SHORTEST_CONTROL} years."
-
-
-def _widest(rows: pd.DataFrame) -> str:
-    row = rows.loc[(rows["difference"].abs() / rows["tolerance"]).fillna(0).idxmax()]
-    form = "+.3f" if row.outcome == "male_share" else "+.1%"
-    found = f": {row.difference:{form}} ({LEVEL:.0%} interval {row.low:{form}} to {row.high:{form}})"
-    return f"the {_listed([row.outcome])} {row.period}{found * bool(np.isfinite(row.low))}"
+    if undecided := len(table) - agreeing - len(wrong):
+        yield f"For {undecided} there are too few runs or agents to tell, so raise the effort."
 
 
 def _listed(names: Iterable[str]) -> str:
     return some_of((name.replace("_", " ") for name in names), MOST_NAMED)
 
 
-def _approximated_rules(evidence: Evidence) -> str:
-    if evidence.follows_equations or not (rules := evidence.approximated_rules):
-        return ""
-    return f"The cause may be an approximation: the classes lack some of what is read by {_listed(rules)}."
+def _worst(errors: pd.DataFrame) -> Any:
+    return errors.loc[(errors["error"].abs() / errors["allowed"]).idxmax()]
 
 
 def _one_step(table: pd.DataFrame) -> str:
-    wrong = table[~table["agrees"]].sort_values("kind", kind="stable")
-    if table.empty:
-        return "One tick: nothing happens, in the automaton or in the equations."
-    if wrong.empty:
-        matches = f"One tick: all {len(table)} flows and net changes on random lattices match the right-hand side."
-        rare = table.query(f"kind == 'flow' and highest > {1 + LARGE_FAULT} * expected > 0").sort_values("expected")
-        if rare.empty:
-            return matches
-        return f"{matches} Events were too few to rule out a fault of {LARGE_FAULT:.0%} in {_listed(rare.quantity)}."
-    rows = (f"{row.quantity} ({number(row.observed)} against {number(row.expected)})" for row in wrong.itertuples())
-    return f"One tick: the automaton differs from the right-hand side in {_listed(rows)}."
+    if len(wrong := table[~table["agrees"]].sort_values("kind", kind="stable")):
+        rows = (f"{row.quantity} ({number(row.observed)} against {number(row.expected)})" for row in wrong.itertuples())
+        return f"One tick: the automaton differs from the equations in {_listed(rows)}."
+    matches = f"One tick: all {len(table)} flows and net changes on random lattices match the equations."
+    rare = table.query(f"kind == 'flow' and highest > {1 + LARGE_FAULT} * expected > 0").sort_values("expected")
+    if rare.empty:
+        return matches
+    return f"{matches} Events were too few to rule out a fault of {LARGE_FAULT:.0%} in {_listed(rare.quantity)}."
 
 
-def _stirred(evidence: Evidence) -> str:
-    test, last = evidence.stirred, evidence.stirred.horizon[0]
-    because = evidence.stopped_because
+def _stirred(test: StirredTest) -> str:
+    (last, why), worst = test.horizon, _worst(test.verdicts())
+    ending = f" The test ends there, because {why}." if why else ""
     if last == 0:
-        return f"Stirred runs: only the start could be judged{f', because {because}' if because else ''}."
-    verdicts, grid = test.verdicts(), test.finest.parameters.grid
-    worst = verdicts.loc[(verdicts["error"].abs() / verdicts["allowed"]).idxmax()]
+        return f"Stirred runs: only the start could be judged.{ending}"
     return (
-        f"Stirred runs ({len(test.finest.shares)} on {grid.width} x {grid.height} cells, steps 0-{last:,}"
-        f"{f'; then {because}' if because else ''}): in the limit of many substeps the "
-        f"{'worst fit is to' if worst.agrees else 'equations miss'} the {_listed([worst.population])}, off by "
-        f"{abs(worst.error):.1%} of the peak (standard error {worst.standard_error:.1%}, allowed {worst.allowed:.1%})."
+        f"Stirred runs: the equations {'fit worst to' if worst.agrees else 'miss'} the {_listed([worst.population])}, "
+        f"off by {abs(worst.error):.1%} of the peak (standard error {worst.standard_error:.1%}, allowed "
+        f"{worst.allowed:.1%}), in {len(test.finest.shares)} runs up to step {last:,}.{ending}"
     )
 
 
 def _space(long_run: LongRun) -> str:
-    if long_run.lattice.parameters.grid.mixing:
-        return "The scenario is stirred itself, so space plays no part."
-    if long_run.steps == 0:
+    if long_run.stirred is long_run.lattice or long_run.steps == 0:
         return ""
     alive, runs = long_run.persistence(), len(long_run.lattice.shares)
     saved = alive[alive["mean_field_lost_at"].notna() & (alive["alive_on_lattice"] - alive["alive_stirred"] > runs / 2)]
@@ -412,8 +360,7 @@ def _with_space(long_run: LongRun) -> str:
     table = long_run.followed()
     if table.empty:
         return ""
-    later = table[table["first_step"] > MEASURED_STEPS]
-    worst = later.loc[(later["error"].abs() / later["allowed"]).idxmax()]
+    worst = _worst(table[table["first_step"] > MEASURED_STEPS])
     return (
         f"Long runs: from step {MEASURED_STEPS:,} to {long_run.steps:,}, the equations with space fit worst to the "
         f"{_listed([worst.population])}, off by {abs(worst.error):.1%} (allowed {worst.allowed:.1%})."

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.signal import find_peaks
 
 import lamprey
@@ -72,7 +73,10 @@ def test_parasites_invade_at_the_rate_of_the_leading_eigenvalue(life_cycle):
     scenario, found = life_cycle
     clean = found.query("parasites == 0 and males > 50").squeeze()
     field = MeanField(lamprey.load(scenario, {"parasites.start": 0}))
-    field.start = solve(field).late_state
+    path = solve_ivp(
+        lambda _, at: field.change(at).vector, (0, 1000), field.start, "RK23", [1000], rtol=1e-4, atol=1e-8
+    )
+    field.start = path.y[:, -1].clip(min=0)
     adults = Parts(field.setting, field.start).adults
     adults[:, :, INFECTED] = 1e-7 * adults[:, :, CLEAN]
     books = solve(field, 50, loses=False).books

@@ -30,8 +30,8 @@ def test_a_rule_of_death_takes_its_classes_in_its_weeks():
 
 
 def test_it_says_what_a_rule_reads_that_the_classes_lack():
-    notes = equations("classic", {"steps": 1}, [frenzy]).attrs["approximations"]
-    assert sorted(note.split()[4] for note in notes) == ["age,", "prey_neighbours,", "row,"]
+    (note,) = equations("classic", {"steps": 1}, [frenzy]).attrs["approximations"]
+    assert sorted(note.partition(": ")[2].strip(".").split(", ")) == ["age", "prey_neighbours", "row"]
 
 
 @pytest.mark.parametrize("more", [{}, {"adults.on": True, "adults.starve": 0}])

@@ -12,6 +12,7 @@ from aggregate.validation.replicates import changed
 from lamprey.validation.figures import _one_tick_figure
 from lamprey.validation.validating import _one_step
 from tests.lakes import small_lake
+from tests.phone import faults
 
 QUICK = ("--effort", 0.05, "--set", "steps=100")
 FEW_CLASSES = {"steps": 10, "larvae.variation": 0, "adults.maturity": 4, "parasites.on": False}
@@ -129,7 +130,7 @@ def test_an_empty_world_with_no_steps_has_a_report(tmp_path):
 def test_control_that_the_stirred_test_never_reaches_is_noted(first, noted):
     scenario = lamprey.load("classic", {"steps": 300, "control.fishing.first": first})
     notes = lamprey.validate(scenario, effort=0.05).approximations
-    assert any("control that begins later" in note for note in notes) == noted
+    assert any("control that begin later" in note for note in notes) == noted
 
 
 @pytest.mark.parametrize("steps", [0, 110])
@@ -139,7 +140,7 @@ def test_a_lake_under_a_budget_passes_and_says_what_is_shared(steps):
     validation = lamprey.validate(lake, effort=0.01)
     assert validation.passed, validation.finding()
     assert "surveys and budgets" in validation.finding()[-1]
-    assert len(validation.document()["streams"]) == (6 if steps else 0)
+    assert not [fault for picture in validation.pictures() for fault in faults(picture.figure)]
     assert {row["period"] for row in validation.document()["cohorts"]} == ({"under control"} if steps else set())
 
 
