@@ -91,7 +91,7 @@ def call(name, function):
         for parameter in inspect.signature(function).parameters.values()
         if parameter.name != "self"
     ]
-    return f"`{name}{inspect.Signature(plain)}`".replace(repr(silent), "silent")
+    return f"**{name}**`{inspect.Signature(plain)}`".replace(repr(silent), "silent")
 
 
 def purposes(functions):

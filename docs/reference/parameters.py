@@ -61,7 +61,8 @@ def meaning(field, note):
 
 def values(name, default, in_presets):
     others = {preset: getattr(section, name, default) for preset, section in in_presets.items()}
-    differing = ", ".join(f"{preset} {shown(it)}" for preset, it in others.items() if it != default and shown(it))
+    unsaid = ("", shown(default), *COMPARED)  # a preset's `name` is plain enough
+    differing = ", ".join(f"{preset} {shown(it)}" for preset, it in others.items() if shown(it) not in unsaid)
     return f"{shown(default)} ({differing})".strip() if differing else shown(default)
 
 
