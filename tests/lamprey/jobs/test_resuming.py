@@ -43,11 +43,11 @@ sys.exit(program())
 """
 # Each worker says that it has started a run which would take a minute.
 BUSY_WORKERS = """
-import time, lamprey
+import os, time, lamprey
 from lamprey.jobs import workers
 
 workers._SECONDS_WORTH_PROCESSES = -1
-measure = lambda table: print("busy", flush=True) or time.sleep(60)
+measure = lambda table: os.write(1, b"busy\\n") and time.sleep(60)  # in one piece, since two workers write
 lamprey.sweep("verhulst", {"growth": [1, 2]}, until=1, measure=measure, workers=2)
 """
 QUOTA = """
