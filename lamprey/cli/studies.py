@@ -6,13 +6,13 @@ A keyword that takes a number, a word or a switch becomes a flag of the same nam
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from inspect import Parameter, Signature, signature
+from itertools import chain
 from pathlib import Path
-from types import NoneType
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 
 from typer import Argument, Option
 
@@ -53,6 +53,8 @@ STUDIES = {
     "calibrate": "Tune a scenario to targets or to counts, and check it on unused seeds.",
 }
 """What `lamprey --help` says of each function of `lamprey`, without waiting for its libraries."""
+
+METAVARS = {int: "N", float: "X", str: "NAME", bool: ""}
 
 Finished = TypeVar("Finished", bound="StoredResult")
 Keywords = dict[str, Any]
@@ -96,15 +98,13 @@ class ExecutionFlags(OutputFlags):
 def command_for(name: str) -> Callable[..., None]:
     """Return a study's command, as a function whose signature typer can read."""
     study = getattr(lamprey, name)
-    keywords = {each.name: each for each in _keywords_of(study)}
-    forms = []
+    keywords, forms = _keywords_of(study), []
     for covered, form in FORMS.items():
         if keywords.keys() >= set(covered):
             forms.append(form)
             keywords = {name: each for name, each in keywords.items() if name not in covered}
-    plain = {name: each for name, each in keywords.items() if each.kind in METAVARS}
-    if forms[0] is _plan:
-        forms[0] = partial(_plan, {name: each.kind for name, each in plain.items()})
+    plain = {name: kind for name, (kind, _, _) in keywords.items() if kind in METAVARS}
+    forms = [partial(_plan, plain) if form is _plan else form for form in forms]
 
     def command(**typed: Any) -> None:
         options: Keywords = {}
@@ -117,52 +117,39 @@ def command_for(name: str) -> Callable[..., None]:
     flags = {name: each for form in forms for name, each in signature(form).parameters.items()}
     if "scenario" in flags:
         flags["scenario"] = flags["scenario"].replace(default=signature(study).parameters["scenario"].default)
-    flags |= {name: each.as_flag() for name, each in plain.items()}
+    flags |= {name: _flag_for(name, *keywords[name]) for name in plain}
     flags["flags"] = Parameter("flags", Parameter.KEYWORD_ONLY, annotation=ExecutionFlags)
     command.__signature__ = Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flags.values()])  # type: ignore[attr-defined]
     command.__doc__ = STUDIES[name]
     return command
 
 
-METAVARS = {int: "N", float: "X", str: "NAME", bool: ""}
-
-
-class Keyword(NamedTuple):
-    name: str
-    kind: Any
-    """Its type, apart from None."""
-    default: Any
-    meaning: str
-
-    def as_flag(self) -> Parameter:
-        """Its default is None, so that the function's own is the only one."""
-        name = self.name.replace("_", "-")
-        if self.kind is bool:
-            negative = "" if self.default is False else f"/--no-{name}"
-            option = Option(f"--{name}{negative}", help=self.meaning, show_default=False)
-        else:
-            usual = "" if self.default is None else f" It is {self.default} by default."
-            option = flag(f"--{name}", METAVARS[self.kind], self.meaning + usual)
-        return Parameter(
-            self.name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[self.kind | None, option]
-        )
-
-
-def _keywords_of(study: Callable[..., object]) -> Iterator[Keyword]:
-    """Yield a study's own keywords, and then those of its shared options that are not about where it runs."""
+def _keywords_of(study: Callable[..., object]) -> dict[str, tuple[Any, Any, str]]:
+    """Return the type, default and meaning of a study's keywords, apart from those about where it runs."""
     from docstring_parser import DocstringStyle, parse_from_object
 
     *own, options = signature(study).parameters.values()
     (shared,) = get_args(options.annotation)
     declared = {each.name: (each.annotation, each.default) for each in own}
     declared |= {name: (annotation, None) for name, annotation in shared.__annotations__.items()}
-    for each in (
-        entry for thing in (study, shared) for entry in parse_from_object(thing, DocstringStyle.GOOGLE).params
-    ):
-        if each.arg_name in declared and each.arg_name not in lamprey.studies.Execution.__annotations__:
-            annotation, default = declared[each.arg_name]
-            kind = next((kind for kind in METAVARS if annotation in (kind, kind | NoneType)), annotation)
-            yield Keyword(each.arg_name, kind, default, " ".join((each.description or "").split()))
+    keywords = {}
+    for entry in chain(*(parse_from_object(thing, DocstringStyle.GOOGLE).params for thing in (study, shared))):
+        if entry.arg_name in declared.keys() - lamprey.studies.Execution.__annotations__.keys():
+            annotation, default = declared[entry.arg_name]
+            kind = next((kind for kind in METAVARS if annotation in (kind, kind | None)), annotation)
+            keywords[entry.arg_name] = kind, default, " ".join((entry.description or "").split())
+    return keywords
+
+
+def _flag_for(keyword: str, kind: Any, default: Any, meaning: str) -> Parameter:
+    """Its default is None, so that the function's own is the only one."""
+    name = keyword.replace("_", "-")
+    if kind is bool:
+        option = Option(f"--{name}" if default is False else f"--{name}/--no-{name}", help=meaning, show_default=False)
+    else:
+        usual = "" if default is None else f" It is {default} by default."
+        option = flag(f"--{name}", METAVARS[kind], meaning + usual)
+    return Parameter(keyword, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option])
 
 
 # The flags of keywords that take more than a number, a word or a switch. Each function returns those keywords.

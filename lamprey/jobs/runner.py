@@ -35,7 +35,7 @@ from lamprey.scenarios.agents import code_in
 MOST_RUNS = 1_000_000
 MOST_WORKERS = 1024
 _MEMORY_PER_RUN = 1000
-_BATCH_SECONDS = 0.25
+_BATCH_SECONDS, _BRIEFEST_JOB = 0.25, 1e-6
 _BATCHES_PER_WORKER = 2
 """One that runs and one that waits: workers never idle, and memory does not grow with the study."""
 _REPEATS_OF_USERS_CODE = 32
@@ -139,6 +139,8 @@ class _Request(NamedTuple):
     numbers: range
     keys: Sequence[str] | None
     kept: Kept | None
+    seconds: float
+    """For each job, roughly."""
 
     def batch(self, numbers: list[int]) -> Callable[..., list[bytes]]:
         """Return the function that does some of the jobs."""
@@ -178,11 +180,23 @@ class Runner:
         return self.folder, self.origin
 
     def run(
-        self, work: Work, cases: Cases, replicates: int, keys: Sequence[str] | None = None, kept: Kept | None = None
+        self,
+        work: Work,
+        cases: Cases,
+        replicates: int,
+        keys: Sequence[str] | None = None,
+        kept: Kept | None = None,
+        *,
+        seconds: float = 0,
     ) -> range:
-        """Do each replicate of each case, and return the numbers by which `outputs` finds them."""
+        """Do each replicate of each case, and return the numbers by which `outputs` finds them.
+
+        `keys` and `kept` are as for `map`. `seconds` is a guess at each job's time, if that is not the workload's.
+        """
         numbers = range(self.asked, self.asked + len(cases) * replicates)
-        request = _Request(work, cases, replicates, numbers, keys, kept)
+        request = _Request(
+            work, cases, replicates, numbers, keys, kept, seconds or self.workload.seconds or _BRIEFEST_JOB
+        )
         if not self.origin.mark:
             self.origin = self.origin._replace(mark=self._resume_or_begin(request))
         finished = self.store.finished(numbers, keys)
@@ -250,7 +264,7 @@ class Runner:
             room = _BATCHES_PER_WORKER * self.pool.width()
             while len(numbers) and len(under_way) < room:
                 # Batches shrink toward the end, so that the workers finish together.
-                size = ceil(min(_BATCH_SECONDS / (self.workload.seconds or 1e-9), len(numbers) / (room + 1)))
+                size = ceil(min(_BATCH_SECONDS / request.seconds, len(numbers) / (room + 1)))
                 batch, numbers = numbers[:size].tolist(), numbers[size:]
                 under_way[self.pool.submit(request.batch(batch))] = batch
             if not under_way:

@@ -21,7 +21,7 @@ from aggregate.ode.model import Array
 from ca.errors import InputError
 from lamprey.arguments import StrPath, confidence_level, whole_number
 from lamprey.jobs.results import plain, study_files
-from lamprey.jobs.runner import MOST_RUNS, Runner, check_size
+from lamprey.jobs.runner import MOST_RUNS, Runner
 from lamprey.jobs.workers import DISK_PER_RUN
 from lamprey.report.figures import label, legend_above, log_axis, panels, plain_numbers, styled, whole_ticks
 from lamprey.report.folder import Folder
@@ -269,7 +269,6 @@ def calibrate(
     total = ((generations + 1) * search["candidates"] + _PROBES_PER_KEY * len(spans)) * replicates
     is_balanced = bool(subject.uncertain) and checks > replicates
     total += (_FINALISTS + 1 + is_balanced) * checks + bool(subject.uncertain) * twins_for(checks)
-    check_size(total)
     identity = {"kind": "calibrate", "search": search, "replicates": checks, **subject.describe(), "targets": wanted}
     identity |= {"vary": {key: asdict(span) for key, span in spans.items()}, "observed": list(map(asdict, observed))}
     analysis = {"level": confidence_level(options.get("level", 0.95)), "notes": notes}

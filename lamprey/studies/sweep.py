@@ -159,7 +159,8 @@ def _diagram(subject: Subject, design: Design, runner: Runner) -> dict[str, pd.D
         return {}
     marks, numbers = [output.array for output in runner.outputs(range(len(design)))], range(0)
     if isinstance(subject, ScenarioSolutions):
-        numbers = runner.run(subject.on_lattice.outputs, design, subject.lattice_runs)
+        lattice = subject.on_lattice
+        numbers = runner.run(lattice.outputs, design, subject.lattice_runs, seconds=lattice.seconds(design[0]))
     equations = list(map(subject.equations_at, design))
     return tables_of(design.table().iloc[:, 0], equations, marks, outcomes_of(runner, numbers))
 
