@@ -16,7 +16,7 @@ from ca.curves import feeding_level, is_in_reach
 from ca.dice import Die, Roll, draw_one, roll_one
 from ca.heredity import conceive_one
 from ca.lake.blocks import STREAM_FLOWS, Orders, place_in_block
-from ca.lives import NOBODY, Diary
+from ca.lives import Diary
 from ca.machine.compiling import entry_point
 from ca.parameters import Parameters
 from ca.parameters.rates import LOCAL, Rates, rates_per_tick
@@ -155,17 +155,8 @@ class Environment(Model):
         """Return the heritage of the young one that a cell would get from these parents, or NOT_VIABLE."""
         if not self.rates.traits:
             return 0
-        return conceive_one(
-            self.individual_values.traits, self.dice_seed, self.tick, int(die), cell.site, mother, father
-        )
-
-    def infect(self, cell: Patch, source: int = NOBODY) -> None:
-        """Give a parasite to the animal in a cell, unless it has one. `source` is the id of one that has spread."""
-        raise NotImplementedError
-
-    def add_larva(self, cell: Patch, genes: int, heritage: int, mother: int = NOBODY, father: int = NOBODY) -> None:
-        """Put a larva that has just hatched into a free cell of a nursery."""
-        raise NotImplementedError
+        traits = self.individual_values.traits
+        return conceive_one(traits, self.dice_seed, self.tick, int(die), cell.site, mother, father)
 
     def choose_sex(self, die: Die, cell: Patch, male_chance: float) -> str:
         return "male" if self.draw(die, cell).uniform < male_chance else "female"

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -86,15 +85,6 @@ def _copies(number: int, agent: Any) -> Any:
 GENOTYPES_KEPT = 2**16
 
 
-class _RateReaders(dict[str, Any]):
-    def __missing__(self, key: str) -> Any:
-        return self.setdefault(key, attrgetter(key))
-
-
-RATE_READERS = _RateReaders()
-"""For each dotted key, the function that reads it from the rates."""
-
-
 class AgentValues(IndividualValues):
     """Gives for one agent, in plain numbers, what `value` and `chances_of_death` give for arrays."""
 
@@ -122,9 +112,7 @@ class AgentValues(IndividualValues):
     def _call_of(self, name: str) -> Callable[[Occupant, float], float]:
         """Return a rule as a function of an agent and the usual value. It runs the same machine code as the kernel."""
         translation, settings, high = self.translations[name], self._settings[name], self._high_of(name)
-        subject = self.parameters.rules[name].subject
-        owner = self.parameters.owner_of(subject) if "." in subject else subject
-        readers = [reader_of(attribute, owner, self.parameters) for attribute in translation.reads]
+        readers = [reader_of(attribute, translation.owner, self.parameters) for attribute in translation.reads]
         row, given = np.empty((1, len(readers))), np.empty(1)
 
         def call(agent: Occupant, usual: float) -> float:

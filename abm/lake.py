@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from abm.environment import Environment, LakeBeds
 from abm.grid import Patch
-from abm.species import Lamprey, Larva
+from abm.species import Lamprey, Larva, add_larva
 from ca.curves import crowd_in_stream, inherit, scattered
 from ca.dice import Die, Roll, draw_one, pick
 from ca.fates import Fate, plain_ticket
@@ -51,14 +51,9 @@ class LakeAgents(LakeBeds):
     def spawners(self) -> NDArray[Any]:
         adults = (cell.animal for cell in self.model.water)
         ripe = [adult for adult in adults if isinstance(adult, Lamprey) and adult.ripe]
-        scale = self.model.parameters.scale
-        return np.array(
-            [
-                (one.sex == "male", scale, one.value_of("spawning.hatchlings"), one.length, one.genes, one.heritage)
-                for one in ripe
-            ],
-            SPAWNER,
-        )
+        scale, key = self.model.parameters.scale, "spawning.hatchlings"
+        rows = [(one.sex == "male", scale, one.value_of(key), one.length, one.genes, one.heritage) for one in ripe]
+        return np.array(rows, SPAWNER)
 
     def stock(self, cell: Patch, orders: Orders) -> None:
         """A free cell below any barrier may get a larva, which draws its parents from the whole run."""
@@ -80,7 +75,7 @@ class LakeAgents(LakeBeds):
         return orders.parents[parent_at(orders.parents, first, count, roll.uniform)]
 
     def _hatch(self, genes: int, heritage: int, cell: Patch) -> None:
-        self.model.add_larva(cell, genes, heritage)
+        add_larva(self.model, cell, genes, heritage)
         self.book(cell, "hatched")
 
     def let_in(self) -> None:

@@ -19,7 +19,7 @@ from abm.individual import AgentValues
 from abm.lake import LakeAgents
 from abm.organism import Organism
 from abm.settings import cast_of, check_change, seeded
-from abm.species import SPECIES, Lamprey, Larva, Parasite, Predator
+from abm.species import SPECIES, Lamprey, Larva, Predator
 from ca.automaton import Automaton, founded_world
 from ca.books import PLANKTON_UNIT, books_of, counts_of, entries_of
 from ca.curves import covers, is_under_way, mixed_loci, plankton_change
@@ -28,7 +28,6 @@ from ca.errors import InputError
 from ca.fates import Fate, plain_ticket
 from ca.heredity import loci_in
 from ca.lattice import as_grid
-from ca.lives import NOBODY
 from ca.parameters import Parameters
 from ca.parameters.rates import FISHING, LAMPRICIDE, STERILE_MALES, TRAPPING, Rates, programmes_per_tick, rates_per_tick
 from ca.world import BY_HAND, World, terrain_of
@@ -137,9 +136,8 @@ class Ecosystem(Environment):
             self.stir()
         self._prey_share = len(self.grid.crowds["prey"]) / len(self.water)
         _campaign(self)
-        self._decide(
-            _those_who_may_act(self, everyone=bool(self.individual_values.rules_on) or self._overrides_rules()), "step"
-        )
+        everyone = bool(self.individual_values.rules_on) or self._overrides_rules()
+        self._decide(_those_who_may_act(self, everyone), "step")
         if self.rates.plankton.on:
             self.regrow_plankton()
         self._settle()
@@ -221,13 +219,11 @@ class Ecosystem(Environment):
     def _adopt(self, step: int) -> None:
         """Take on the values that are in force during a step."""
         self.in_force = now = self.parameters.at(step)
-        self.web = now.web
-        self.helpers = {
-            name: [each for each in self.web.values() if name in each.section.helps] for name in now.mortals
-        }
-        self.eaten_by_lampreys = {name for name, member in self.web.items() if member.section.eaten_by_lampreys}
+        self.web, members = now.web, now.web.values()
+        self.helpers = {name: [each for each in members if name in each.section.helps] for name in now.mortals}
+        self.eaten_by_lampreys = {each.name for each in members if each.section.eaten_by_lampreys}
         self._turn: int = self.parameters.next_turn(step)
-        self._adopted = rates_per_tick(self.parameters, step)
+        self._adopted = rates_per_tick(now)
         _overwrite(self.rates, self._adopted)
         self.programmes, self.individual_values = programmes_per_tick(now), AgentValues(now, self.parameters)
         self._set_tick(self.tick)  # for the dice of another seed
@@ -260,15 +256,6 @@ class Ecosystem(Environment):
         members = vars(Environment) | vars(Ecosystem)
         rules = [name for name, member in members.items() if callable(member) and not name.startswith("__")]
         return any(getattr(type(self), name) is not getattr(Ecosystem, name) for name in rules)
-
-    def infect(self, cell: Patch, source: int = NOBODY) -> None:
-        if cell.animal and not cell.animal.parasite:  # a subclass may have moved it meanwhile
-            self.create(Parasite, cell).book("born", source)
-
-    def add_larva(self, cell: Patch, genes: int, heritage: int, mother: int = NOBODY, father: int = NOBODY) -> None:
-        larva = self.create(Larva, cell, genes)
-        larva.heritage = heritage
-        larva.book("hatched", mother, father)
 
 
 def _overwrite(rates: Rates, values: Rates) -> None:

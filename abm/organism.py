@@ -1,6 +1,6 @@
 """What all agents share: an id, an age, dice, and a way to die. The species are in `abm.species`."""
 
-from functools import partial
+from functools import cache, partial
 from itertools import repeat
 from operator import attrgetter
 from types import SimpleNamespace
@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 from abm.environment import Environment
 from abm.grid import ClaimBoard, Occupant, Patch
-from abm.individual import RATE_READERS
 from ca.books import eaten_line
 from ca.dice import Die, Roll
 from ca.errors import InputError
@@ -17,6 +16,8 @@ from ca.lives import NOBODY
 from ca.parameters.rates import Rates
 from ca.parameters.species import Member
 from ca.world import IN_WATER, ON_HOST
+
+_reader_of = cache(attrgetter)
 
 
 class _NoIds:
@@ -96,7 +97,7 @@ class Organism(Occupant):
     def value_of(self, key: str) -> float:
         """Return its own value of a key, per tick: the usual one, unless a trait or a user's rule acts on it."""
         individual = self.model.individual_values
-        return individual.value_in(self, key) if key in individual.rules_on else RATE_READERS[key](self.rates)
+        return individual.value_in(self, key) if key in individual.rules_on else _reader_of(key)(self.rates)
 
     def rates_of(self, section: str, *names: str) -> Rates:
         """Return a section of the rates with its own values of some keys, for the curves to read."""
@@ -149,14 +150,15 @@ class Mortal(Organism):
     """Holds a cell of a layer, and loses it by a claim."""
 
     death_die: ClassVar[Die] = Die.DEATH
+    death_key: str
 
     @property
     def claims(self) -> ClaimBoard:
-        raise NotImplementedError
+        return self.model.sediment_claims if self.layer == "larva" else self.model.water_claims
 
     @property
     def death_chance(self) -> float:
-        raise NotImplementedError
+        return self.value_of(self.death_key)
 
     def die(self) -> None:
         """Die of the usual causes or, with a share of the chance that those leave, by a user's rule."""
@@ -209,10 +211,6 @@ class Animal(Mortal):
 
     layer = "animal"
     parasite: Organism | None = None
-
-    @property
-    def claims(self) -> ClaimBoard:
-        return self.model.water_claims
 
     def move_to(self, cell: Patch) -> None:
         """Go to a vacant cell of water, with any parasite."""

@@ -59,9 +59,8 @@ def check_change(old: Parameters, new: Any) -> None:
     lasting = old.stream_programmes.keys() ^ new.stream_programmes.keys()
     if not new.uses("sterile_males"):
         lasting |= {name for name, plan in old.campaigns.items() if plan.method == "sterile_males"}
-    refused += [
-        f"species.{name}" for name in sorted({*old.species, *new.species}) if _shape(old, name) != _shape(new, name)
-    ]
+    species = sorted({*old.species, *new.species})
+    refused += [f"species.{name}" for name in species if _shape(old, name) != _shape(new, name)]
     if refused:
         raise InputError(f"{', '.join(refused[:5])} cannot change in the middle of a run. Start a new model.")
     if lasting:
@@ -102,7 +101,6 @@ def cast_of(parameters: Parameters, agents: Iterable[type]) -> dict[Any, type[Or
     chosen = stand_ins(getattr(parameters, "agent_classes", lambda but: ())(but=list(given))) | given
     cast: dict[Any, type[Organism]] = {species: chosen.pop(species.__name__, species) for species in SPECIES}
     for name in chosen.keys() - parameters.species.keys():
-        raise InputError(
-            f"{chosen[name].__name__} stands in for an {unknown_name('species', name, parameters.species)}"
-        )
+        unknown = unknown_name("species", name, parameters.species)
+        raise InputError(f"{chosen[name].__name__} stands in for an {unknown}")
     return cast | {Competitor.name: cast[Competitor]} | chosen

@@ -8,13 +8,14 @@ from typing import cast
 import numpy as np
 
 from abm.environment import Environment
-from abm.grid import ClaimBoard, Occupant, Patch, Way
+from abm.grid import Occupant, Patch, Way
 from abm.organism import Animal, Mortal, Organism
 from ca import curves
 from ca.dice import Die, Roll, pick
 from ca.errors import InputError
 from ca.fates import Fate, nest_ticket, plain_ticket, ticket
 from ca.heredity import NOT_VIABLE
+from ca.lives import NOBODY
 from ca.parameters.rates import GROWTH, Rates
 from ca.parameters.sections import SEX_CURVE
 from ca.parameters.species import Member
@@ -26,15 +27,8 @@ _STREAM_FLOWS: dict[Fate | str, str] = {Fate.POISONED: "killed", Fate.METAMORPHO
 class Prey(Animal):
     """The fish that lampreys feed on."""
 
-    mortal = "prey"
-
-    @property
-    def population(self) -> str:
-        return "prey"
-
-    @property
-    def death_chance(self) -> float:
-        return self.value_of("prey.death")
+    mortal = population = "prey"
+    death_key = "prey.death"
 
     @staticmethod
     def highest_chances(rates: Rates) -> dict[Die, float]:
@@ -90,7 +84,7 @@ class Predator(Animal):
     def catch_parasite(self) -> None:
         """From the other fish that are the parasites' reservoir."""
         if not self.parasite and self.happens(Die.RESERVOIR, self.value_of("parasites.reservoir")):
-            self.claims.file(self.cell, plain_ticket(Fate.INFECTED), self.model.infect)
+            self.claims.file(self.cell, plain_ticket(Fate.INFECTED), partial(infect, self.model))
 
     def swim(self) -> None:
         if self.habits.on and (roll := self.happens(Die.SWIM, self.value_of(f"{self.section}.swim"))):
@@ -104,7 +98,7 @@ class Predator(Animal):
 class Lamprey(Predator):
     """A lamprey in the water. `emerged` is the tick at which it entered, and `length` what it measured then."""
 
-    mortal, section = "lamprey", "adults"
+    mortal, section, death_key = "lamprey", "adults", "lamprey.death"
 
     def __init__(self, model: Environment, cell: Patch, sex: str, genes: int = 0, sterile: bool = False) -> None:
         super().__init__(model, cell, sex)
@@ -116,10 +110,6 @@ class Lamprey(Predator):
     @property
     def population(self) -> str:
         return "sterile_males" if self.sterile else "males" if self.sex == "male" else "females"
-
-    @property
-    def death_chance(self) -> float:
-        return self.value_of("lamprey.death")
 
     @property
     def is_host(self) -> bool:
@@ -163,9 +153,8 @@ class Lamprey(Predator):
             return 0.0
         if not self.habits.on:
             return self.value_of("lamprey.attack")
-        on_prey = curves.share_on_prey(
-            self.habits, len(self.food()) if self.model.eaten_by_lampreys else self.cell.prey_neighbours
-        )
+        within_reach = len(self.food()) if self.model.eaten_by_lampreys else self.cell.prey_neighbours
+        on_prey = curves.share_on_prey(self.habits, within_reach)
         return self.value_of("lamprey.attack") * self.value_of(f"adults.{self.sex}_appetite") * on_prey
 
     def attack(self) -> None:
@@ -185,11 +174,8 @@ class Lamprey(Predator):
 
     def spawn(self) -> None:
         """A ripe female with room for young and a mate in range spawns. With a sterile mate, nothing hatches."""
-        if (
-            self.sex != "female"
-            or not self.ripe
-            or not (roll := self.happens(Die.SPAWN, self.value_of("lamprey.spawn")))
-        ):
+        is_able = self.sex == "female" and self.ripe
+        if not (is_able and (roll := self.happens(Die.SPAWN, self.value_of("lamprey.spawn")))):
             return
         has_room = self.cell.is_nursery if self.rates.larvae.on else self.cell.vacant_ways()
         if not has_room or not (mate := self.choose_mate()):
@@ -234,15 +220,13 @@ class Lamprey(Predator):
         for offset, cell in self.model.window(self.cell, self.rates.larvae.drift):
             if cell.is_nursery and cell.larva is None:
                 roll = self.model.draw(Die.SETTLE, cell, offset)
-                if (
-                    roll.uniform < self.rates.larvae.settle
-                    and self.heritage_with(mate, Die.LARVAL_HERITAGE, cell) != NOT_VIABLE
-                ):
+                settles = roll.uniform < self.rates.larvae.settle
+                if settles and self.heritage_with(mate, Die.LARVAL_HERITAGE, cell) != NOT_VIABLE:
                     self.model.sediment_claims.file(cell, nest_ticket(roll, offset), partial(self.hatch, mate))
 
     def hatch(self, mate: "Lamprey", cell: Patch) -> None:
         genes = curves.inherit(self.genes, mate.genes, self.model.draw(Die.LARVAL_GENES, cell).spare)
-        self.model.add_larva(cell, genes, self.heritage_with(mate, Die.LARVAL_HERITAGE, cell), self.id, mate.id)
+        add_larva(self.model, cell, genes, self.heritage_with(mate, Die.LARVAL_HERITAGE, cell), self.id, mate.id)
 
     def open_ways(self) -> list[Way]:
         """Once ripe, make for a nursery and keep to it."""
@@ -253,7 +237,8 @@ class Larva(Mortal):
     """A lamprey in the sediment."""
 
     layer = mortal = "larva"
-    origin, death_die, needs = IN_SEDIMENT, Die.LARVAL_DEATH, "larvae"
+    population = needs = "larvae"
+    origin, death_die, death_key = IN_SEDIMENT, Die.LARVAL_DEATH, "larvae.death"
 
     def __init__(self, model: Environment, cell: Patch, genes: int = 0) -> None:
         super().__init__(model, cell)
@@ -262,18 +247,6 @@ class Larva(Mortal):
         self.length = self.rates.larvae.hatch_length
         # Rounded as the kernel stores it.
         self.vigour = float(np.float32(curves.vigour_at(self.rates.larvae, model.draw(Die.VIGOUR, cell).uniform)))
-
-    @property
-    def population(self) -> str:
-        return "larvae"
-
-    @property
-    def claims(self) -> ClaimBoard:
-        return self.model.sediment_claims
-
-    @property
-    def death_chance(self) -> float:
-        return self.value_of("larvae.death")
 
     @property
     def susceptibility(self) -> float:
@@ -339,9 +312,8 @@ class Larva(Mortal):
         if not self.sex or (lake and not curves.is_transforming_season(self.rates, self.model.tick)):
             return
         curve = self.rates_of("metamorphosis", "length")
-        roll = self.happens(
-            Die.METAMORPHOSE, curves.chance_of_transforming(curve, self.length, self.rates.transforming_ticks)
-        )
+        chance = curves.chance_of_transforming(curve, self.length, self.rates.transforming_ticks)
+        roll = self.happens(Die.METAMORPHOSE, chance)
         if roll and lake:
             self.claims.file(self.cell, plain_ticket(Fate.METAMORPHOSED), lambda _: lake.leaving.append(self))
         elif roll:
@@ -370,7 +342,7 @@ class Species(Predator):
         member = model.web[self.name]
         if sex not in (sexes := ("male", "female") if member.hunts else (None,)):
             raise InputError(f"the sex of one {self.name} is {sex!r}, but must be {' or '.join(map(repr, sexes))}.")
-        self.section = member.header
+        self.section, self.death_key = member.header, f"{member.header}.death"
         super().__init__(model, cell, sex)
 
     @property
@@ -381,10 +353,6 @@ class Species(Predator):
     @property
     def population(self) -> str:
         return self.member.population
-
-    @property
-    def death_chance(self) -> float:
-        return self.value_of(f"{self.section}.death")
 
     @property
     def is_host(self) -> bool:
@@ -462,11 +430,8 @@ class Competitor(Species):
 class Parasite(Organism):
     """It shares the cell of its host, which is a lamprey or one of a declared species."""
 
-    origin, needs = ON_HOST, "parasites"
-
-    @property
-    def population(self) -> str:
-        return "parasites"
+    population = needs = "parasites"
+    origin = ON_HOST
 
     @property
     def host(self) -> Animal:
@@ -487,7 +452,7 @@ class Parasite(Organism):
             self.model.water_claims.file_on_one_of(clean, roll, Fate.INFECTED, self.infect)
 
     def infect(self, cell: Patch) -> None:
-        self.model.infect(cell, self.id)
+        infect(self.model, cell, self.id)
 
     def harm(self) -> None:
         if self.happens(Die.HARM, self.host.value_of("parasites.harm")):
@@ -507,6 +472,19 @@ class Parasite(Organism):
     def _hold(self, cell: Patch, holder: Organism | None) -> None:
         if cell.animal:  # or else its host is on the move, and takes it along
             cell.animal.parasite = holder
+
+
+def add_larva(model: Environment, cell: Patch, genes: int, heritage: int, *parents: int) -> None:
+    """Put a larva that has just hatched into a free cell of a nursery."""
+    larva = model.create(Larva, cell, genes)
+    larva.heritage = heritage
+    larva.book("hatched", *parents)
+
+
+def infect(model: Environment, cell: Patch, source: int = NOBODY) -> None:
+    """Give a parasite to the animal in a cell, unless it has one. `source` is the id of one that has spread."""
+    if cell.animal and not cell.animal.parasite:  # a subclass may have moved it meanwhile
+        model.create(Parasite, cell).book("born", source)
 
 
 SPECIES = (Prey, Lamprey, Larva, Competitor, Parasite, Species)

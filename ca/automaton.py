@@ -12,7 +12,6 @@ from ca.books import columns_of
 from ca.errors import InputError
 from ca.kernel.loop import run_ticks, values_at
 from ca.kernel.tile import lay_out_workspaces, new_event_log
-from ca.lake import today
 from ca.lake.annual_cycle import AnnualCycle
 from ca.lake.annual_log import AnnualLog
 from ca.lake.blocks import STREAM_FLOWS
@@ -22,11 +21,10 @@ from ca.lives import Diary
 from ca.machine.threads import CANCELLED, usable_cores
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_TICKS
-from ca.parameters.rates import programmes_per_tick, rates_record
-from ca.rules.placement import found
+from ca.parameters.rates import as_record, programmes_per_tick, rates_per_tick
+from ca.rules.placement import found, stock_lake
 from ca.user_rules.values import KEYS, IndividualValues
-from ca.web import web_per_tick
-from ca.world import World, empty_world, terrain_of
+from ca.world import World, empty_world, terrain_of, web_per_tick
 
 SITE_TICKS_PER_STINT = 16_000_000
 SITE_TICKS_PER_LOGGED_STINT = 100_000
@@ -36,11 +34,11 @@ CELLS_PER_THREAD = 60_000  # with fewer, waiting costs more than sharing saves
 
 def founded_world(parameters: Parameters, tracked: bool = False) -> World:
     """Return the world at step 0."""
-    world, rates = empty_world(parameters, tracked), rates_record(parameters)
+    world, rates = empty_world(parameters, tracked), as_record(rates_per_tick(parameters))
     for start in range(world.lattice.start, world.lattice.stop, SITES_PER_FOUNDING_STINT):
         found(world.for_kernel(), rates, start, min(start + SITES_PER_FOUNDING_STINT, world.lattice.stop))
     if parameters.is_lake:
-        today.stock(parameters, world)
+        stock_lake(parameters, world)
     return world
 
 
@@ -100,9 +98,8 @@ class Automaton:
         substeps, shape = self.parameters.substeps, (steps, len(self.entries))
         first, last = self.step * substeps, (self.step + steps) * substeps
         if not first <= last <= MOST_TICKS:
-            raise InputError(
-                f"cannot advance {steps:,} steps: allowed are 0 to {MOST_TICKS // substeps - self.step:,}."
-            )
+            left = MOST_TICKS // substeps - self.step
+            raise InputError(f"cannot advance {steps:,} steps: allowed are 0 to {left:,}.")
         record = np.empty(shape, np.int64) if out is None else out
         if record.shape != shape or not record.flags.c_contiguous:
             raise ValueError(f"out must be a contiguous array of shape {shape}")
@@ -116,28 +113,16 @@ class Automaton:
         counted = self.world.sediment >= kinds.LARVA
         if longer_than >= 0:
             counted &= self.world.larvae.length > longer_than
-        return np.array(
-            [
-                np.count_nonzero(counted[start:stop])
-                for start, stop in self.world.beds.blocks[["start", "stop"]].tolist()
-            ]
-        )
+        bounds = self.world.beds.blocks[["start", "stop"]].tolist()
+        return np.array([np.count_nonzero(counted[start:stop]) for start, stop in bounds])
 
     def spawners(self) -> NDArray[Any]:
         world, now = self.world, self._now
         sites = np.flatnonzero((world.water & kinds.LAMPREY) != 0)
         sites = sites[self._tick - world.animals["emerged"][sites] >= now.adults.maturity * now.substeps]
         ripe, hatchlings = np.zeros(len(sites), SPAWNER), np.full(len(sites), now.spawning.hatchlings)
-        if "spawning.hatchlings" in self._values.rules_on:
-            values_at(
-                self._planes,
-                self._rates,
-                self._workspaces[0],
-                self._tick,
-                KEYS["spawning.hatchlings"],
-                sites,
-                hatchlings,
-            )
+        if (key := "spawning.hatchlings") in self._values.rules_on:
+            values_at(self._planes, self._rates, self._workspaces[0], self._tick, KEYS[key], sites, hatchlings)
         ripe["male"], ripe["animals"], ripe["hatchlings"] = world.water[sites] & kinds.MALE, now.scale, hatchlings
         ripe["length"], ripe["genes"] = world.animals["length"][sites], world.animals["genes"][sites]
         ripe["heritage"] = world.heritage.animals[sites] if now.traits else 0
@@ -147,7 +132,7 @@ class Automaton:
         """Take on the values that are in force during a step."""
         parameters, world = self.parameters, self.world
         self._now = now = parameters.at(step)
-        self._rates, self._turn = rates_record(parameters, step), (parameters.next_turn(step) - 1) * now.substeps
+        self._rates, self._turn = as_record(rates_per_tick(now)), (parameters.next_turn(step) - 1) * now.substeps
         self._values = IndividualValues(now, parameters)
         self._planes = self._planes._replace(programmes=programmes_per_tick(now), web=web_per_tick(now))
         if now.has_plankton_stock and now.plankton.richness != self._richness:
@@ -188,9 +173,7 @@ class Automaton:
             annual_log.count_marks(self._now, step, *(sums[self.entries.index(name)] for name in ("wounds", "prey")))
 
     def _arguments(self, first: int, last: int, record: NDArray[np.int64]) -> list[tuple[Any, ...]]:
-        return [
-            (self._planes, self._rates, workspace, first, last, self._columns, record) for workspace in self._workspaces
-        ]
+        return [(self._planes, self._rates, each, first, last, self._columns, record) for each in self._workspaces]
 
     def _run(self, first: int, last: int, record: NDArray[np.int64]) -> None:
         mine, *others = self._arguments(first, last, record)

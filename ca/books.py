@@ -4,7 +4,7 @@ An engine records them as a row of whole numbers for each step. `books_of` and `
 one, into the columns that users read. The mean field fills the same columns.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from ca.parameters.species import MOST_SPECIES, Member
 PLANKTON_UNIT = 2**30
 """Plankton is summed in whole numbers of 1 / this, so that the order of adding cannot matter."""
 
-Condition = Callable[[Parameters], bool]
+GAIN, LOSS = +1, -1
 
 
 class Flow(NamedTuple):
@@ -32,86 +32,62 @@ class Flow(NamedTuple):
     name: str
     population: str
     sign: int
-    fate: Fate | None
-    kind: int
-    happens: Condition
+    fate: Fate | None = None
+    kind: int = 0
+    needs: str = ""
+    """The feature without which a scenario has no such line. See `_features_of`."""
 
     @property
     def cause(self) -> str:
         return self.name.removeprefix(f"{self.population}_")
 
 
-def _always(parameters: Parameters) -> bool:
-    return True
-
-
-def _on(rule: str) -> Condition:
-    return lambda parameters: bool(getattr(parameters, rule).on)
-
-
-def _uses(method: str) -> Condition:
-    return lambda parameters: parameters.uses(method)
-
-
-STOCKS: dict[str, Condition] = {
-    "prey": _always,
-    "males": _always,
-    "females": _always,
-    "larvae": _on("larvae"),
-    "parasites": _on("parasites"),
-    "sterile_males": _uses("sterile_males"),
-    "plankton": lambda parameters: parameters.has_plankton_stock,
-    "heterozygosity": _on("genes"),
+STOCKS = {
+    **dict.fromkeys(("prey", "males", "females"), ""),
+    **{name: name for name in ("larvae", "parasites", "sterile_males", "plankton")},
+    "heterozygosity": "genes",
 }
+"""Each with the feature that it needs."""
 POPULATIONS = tuple(STOCKS)[:-2]
 """The built-in ones. `populations_of` has a scenario's own, with its declared species."""
 
 
-def _flows(population: str, kind: int, sign: int, **causes: tuple[Fate | None, Condition]) -> list[Flow]:
-    return [Flow(f"{population}_{cause}", population, sign, fate, kind, when) for cause, (fate, when) in causes.items()]
+def _flows(population: str, kind: int, *lines: tuple[Any, ...]) -> list[Flow]:
+    """A line is a cause, its sign and its fate, and perhaps the feature that it needs."""
+    return [Flow(f"{population}_{cause}", population, sign, fate, kind, *needs) for cause, sign, fate, *needs in lines]
 
 
-def _adult_losses(population: str, kind: int) -> list[Flow]:
-    return _flows(
-        population,
-        kind,
-        -1,
-        died=(Fate.DIED, _always),
-        starved=(Fate.STARVED, _on("adults")),
-        spawned=(
-            Fate.SPAWNED,
-            lambda parameters: parameters.adults.on and parameters.adults.die_after_spawning,
-        ),
-        trapped=(Fate.TRAPPED, _uses("trapping")),
-        fished=(Fate.FISHED, _uses("fishing")),
-    )
-
-
-def _lamprey_flows(population: str, kind: int, birth: Fate) -> list[Flow]:
-    return [
-        *_flows(population, kind, +1, born=(birth, lambda parameters: not parameters.larvae.on)),
-        *_flows(population, kind, +1, metamorphosed=(Fate.METAMORPHOSED, _on("larvae"))),
-        *_adult_losses(population, kind),
-        *_flows(population, kind, -1, sickened=(Fate.SICKENED, _on("parasites"))),
-    ]
-
-
+_DIED = "died", LOSS, Fate.DIED
+_OF_ADULTS = (
+    _DIED,
+    ("starved", LOSS, Fate.STARVED, "adults"),
+    ("spawned", LOSS, Fate.SPAWNED, "one spawning"),
+    ("trapped", LOSS, Fate.TRAPPED, "trapping"),
+    ("fished", LOSS, Fate.FISHED, "fishing"),
+)
+_OF_EITHER_SEX = (
+    ("metamorphosed", GAIN, Fate.METAMORPHOSED, "larvae"),
+    *_OF_ADULTS,
+    ("sickened", LOSS, Fate.SICKENED, "parasites"),
+)
+_OF_LARVAE = (
+    ("hatched", GAIN, Fate.HATCHED),
+    _DIED,
+    ("poisoned", LOSS, Fate.POISONED, "lampricide"),
+    ("metamorphosed", LOSS, None),
+    ("turned_male", 0, Fate.TURNED_MALE),
+    ("turned_female", 0, Fate.TURNED_FEMALE),
+)
+_OF_PARASITES = ("born", GAIN, Fate.INFECTED), ("died", LOSS, Fate.RECOVERED), ("died_with_host", LOSS, None)
 FLOWS = (
-    *_flows("prey", kinds.PREY, +1, born=(Fate.PREY_BORN, _always)),
-    *_flows("prey", kinds.PREY, -1, died=(Fate.DIED, _always), eaten=(Fate.EATEN, _always)),
-    *_lamprey_flows("males", kinds.MALE, Fate.MALE_BORN),
-    *_lamprey_flows("females", kinds.FEMALE, Fate.FEMALE_BORN),
-    *_flows("larvae", kinds.LARVA, +1, hatched=(Fate.HATCHED, _always)),
-    *_flows("larvae", kinds.LARVA, -1, died=(Fate.DIED, _always), poisoned=(Fate.POISONED, _uses("lampricide"))),
-    *_flows("larvae", kinds.LARVA, -1, metamorphosed=(None, _always)),
-    *_flows("larvae", kinds.LARVA, 0, turned_male=(Fate.TURNED_MALE, _always)),
-    *_flows("larvae", kinds.LARVA, 0, turned_female=(Fate.TURNED_FEMALE, _always)),
-    *_flows("parasites", kinds.INFECTED, +1, born=(Fate.INFECTED, _always)),
-    *_flows("parasites", kinds.INFECTED, -1, died=(Fate.RECOVERED, _always), died_with_host=(None, _always)),
-    *_flows("sterile_males", kinds.STERILE_MALE, +1, released=(Fate.RELEASED, _always)),
-    *_adult_losses("sterile_males", kinds.STERILE_MALE),
-    Flow("meals", "prey", 0, None, 0, _always),
-    Flow("wounds", "prey", 0, None, 0, _on("streams")),
+    *_flows("prey", kinds.PREY, ("born", GAIN, Fate.PREY_BORN), _DIED, ("eaten", LOSS, Fate.EATEN)),
+    *_flows("males", kinds.MALE, ("born", GAIN, Fate.MALE_BORN, "no larvae"), *_OF_EITHER_SEX),
+    *_flows("females", kinds.FEMALE, ("born", GAIN, Fate.FEMALE_BORN, "no larvae"), *_OF_EITHER_SEX),
+    *_flows("larvae", kinds.LARVA, *_OF_LARVAE),
+    *_flows("parasites", kinds.INFECTED, *_OF_PARASITES),
+    *_flows("sterile_males", kinds.STERILE_MALE, ("released", GAIN, Fate.RELEASED), *_OF_ADULTS),
+    Flow("meals", "prey", 0),
+    Flow("wounds", "prey", 0, needs="streams"),
 )
 
 COLUMN = {name: column for column, name in enumerate([*STOCKS, *(flow.name for flow in FLOWS)])}
@@ -146,6 +122,14 @@ LINES_PER_SPECIES = len(SPECIES_COLUMN) + len(BUILT_IN_FOODS) + MOST_SPECIES
 ALL_COLUMNS = FIRST_SPECIES_COLUMN + LINES_PER_SPECIES * MOST_SPECIES
 
 REMOVALS = {"lampricide": "_poisoned", "trapping": "_trapped", "fishing": "_fished"}
+
+
+def _features_of(parameters: Parameters) -> set[str]:
+    """Return what the stocks and flows can need, as far as a scenario has it. Every one has the empty word."""
+    has = {name: getattr(parameters, name).on for name in ("larvae", "adults", "parasites", "genes", "streams")}
+    has |= {"": True, "no larvae": not has["larvae"], "plankton": parameters.has_plankton_stock}
+    has["one spawning"] = has["adults"] and parameters.adults.die_after_spawning
+    return {name for name in has if has[name]} | parameters.methods
 
 
 def stocks_of(parameters: Parameters) -> list[str]:
@@ -189,21 +173,22 @@ def columns_of(parameters: Parameters) -> dict[str, int]:
 
 
 def _stock_columns(parameters: Parameters) -> dict[str, int]:
-    columns = [(name, COLUMN[name]) for name, kept in STOCKS.items() if kept(parameters)]
+    features = _features_of(parameters)
+    columns = [(name, COLUMN[name]) for name, needs in STOCKS.items() if needs in features]
     place = sum(column <= COLUMN["parasites"] for _, column in columns)
     columns[place:place] = [(member.population, _column_of(member, "stock")) for member in parameters.web.values()]
     return dict(columns)
 
 
 def _flow_columns(parameters: Parameters) -> dict[Flow, int]:
-    stocks = stocks_of(parameters)
-    columns = {flow: COLUMN[flow.name] for flow in FLOWS if flow.population in stocks and flow.happens(parameters)}
+    stocks, features = stocks_of(parameters), _features_of(parameters)
+    columns = {flow: COLUMN[flow.name] for flow in FLOWS if flow.population in stocks and flow.needs in features}
     for member in parameters.web.values():
         columns |= _own_lines(parameters, member) | _kills(parameters, member, stocks)
     taken = {*COLUMN, *(flow.name for flow in columns)}
     for number, (name, rule) in enumerate(parameters.rules_of("death").items()):
         for line, (population, kind) in enumerate(victims_of(parameters, rule.subject).items()):
-            flow = Flow(f"{population}_{name}", population, -1, None, kind, _always)
+            flow = Flow(f"{population}_{name}", population, LOSS, None, kind)
             if flow.name in taken:
                 raise InputError(f"the ledger has a column {flow.name} already: give the rule {name} another name.")
             if population in stocks:
@@ -219,13 +204,10 @@ def _own_lines(parameters: Parameters, member: Member) -> dict[Flow, int]:
     causes = ["born_male", "born_female", "died", "starved"] if member.hunts else ["born", "died"]
     causes += ["sickened"] * (member.section.host and parameters.parasites.on)
     causes += ["eaten_by_lamprey"] * member.section.eaten_by_lampreys
-    columns = {}
-    for cause in causes:
-        sign = +1 if cause.startswith("born") else -1
-        (flow,) = _flows(member.population, kinds.DECLARED, sign, **{cause: (SPECIES_FATES[cause], _always)})
-        columns[flow] = _column_of(member, cause)
+    lines = [(cause, GAIN if cause.startswith("born") else LOSS, SPECIES_FATES[cause]) for cause in causes]
+    columns = {flow: _column_of(member, flow.cause) for flow in _flows(member.population, kinds.DECLARED, *lines)}
     if member.hunts:
-        columns[Flow(f"{member.name}_meals", member.population, 0, None, 0, _always)] = _column_of(member, "meals")
+        columns[Flow(f"{member.name}_meals", member.population, 0)] = _column_of(member, "meals")
     return columns
 
 
@@ -233,7 +215,7 @@ def _kills(parameters: Parameters, member: Member, stocks: list[str]) -> dict[Fl
     foods = [*BUILT_IN_FOODS, *(each.population for each in parameters.web.values())]
     first = FIRST_FOOD_COLUMN + LINES_PER_SPECIES * member.number
     return {
-        Flow(eaten_line(population, member.name), population, -1, None, kind, _always): first + foods.index(population)
+        Flow(eaten_line(population, member.name), population, LOSS, None, kind): first + foods.index(population)
         for food in member.section.eats
         for population, kind in victims_of(parameters, food).items()
         if member.eater and population in stocks
@@ -261,10 +243,8 @@ def counts_of(parameters: Parameters, books: Mapping[str, Any]) -> dict[str, Any
     """Return the stocks and, beyond the classic rules, the flows that matter most. A share of nobody is NaN."""
     counts = {name: books[name] for name in ("step", *stocks_of(parameters))}
     if parameters.is_lake:
-        counts = {
-            "step": books["step"],
-            "year": parameters.calendar.first_year + books["step"] / STEPS_PER_YEAR,
-        } | counts
+        year = parameters.calendar.first_year + books["step"] / STEPS_PER_YEAR
+        counts = {"step": books["step"], "year": year} | counts
     if parameters.genes.on:
         males, females = books["males"], books["females"]
         counts["effective_size"] = np.nan_to_num(4 * males * ratio(females, males + females))

@@ -115,11 +115,6 @@ def metamorphosis_hazard(rates: Rates, length: Amount) -> Amount:
 
 
 @inlined
-def metamorphosis_chance(rates: Rates, length: Amount) -> Amount:
-    return chance_of_transforming(rates.metamorphosis, length, rates.transforming_ticks)
-
-
-@inlined
 def _gamete(genes: int, coins: int) -> int:
     return ((genes & coins) | ((genes >> LOCI) & ~coins)) & ALL_LOCI
 
@@ -155,25 +150,25 @@ def week_of(step: int) -> int:
 
 
 @inlined
-def opens_week(rates: Rates, tick: int, week: int) -> bool:
-    return bool(tick % rates.ticks_per_year == (week - 1) * rates.substeps)
+def opens_week(rates: Rates, tick: Amount, week: int) -> Any:
+    return tick % rates.ticks_per_year == (week - 1) * rates.substeps
 
 
 @inlined
-def is_transforming_season(rates: Rates, tick: int) -> bool:
+def is_transforming_season(rates: Rates, tick: Amount) -> Any:
     since = (tick - (rates.calendar.transforming_week - 1) * rates.substeps) % rates.ticks_per_year
-    return bool(since < rates.transforming_ticks)
+    return since < rates.transforming_ticks
 
 
 @inlined
-def ticks_of_growth(rates: Rates, tick: int) -> int:
+def ticks_of_growth(rates: Rates, tick: Amount) -> Amount:
     """Return how many ticks' growth a lake's larvae put on in this one."""
     spell = rates.calendar.growth_weeks * rates.substeps
-    return spell if (tick + 1) % spell == 0 else 0
+    return spell * ((tick + 1) % spell == 0)
 
 
 @inlined
-def is_sexing_time(rates: Rates, tick: int) -> bool:
+def is_sexing_time(rates: Rates, tick: Amount) -> Any:
     """A lake's larvae all hatch in one tick of the year, and so all take their sex in another."""
     return opens_week(rates, tick - rates.larvae.sex_age - 1, rates.calendar.spawning_week)
 

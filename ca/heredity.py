@@ -3,16 +3,19 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ca.curves import inherit
 from ca.dice import draw, pick
 from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.lanes import count_ones
 from ca.machine.planes import Plane, bare
-from ca.parameters.rates import Rates
+from ca.parameters import Parameters
+from ca.parameters.rates import Rates, traits_per_tick
 from ca.parameters.sections import LOCI
 
 NOT_VIABLE = -1
+ALL_ALLELES = 2 ** (2 * LOCI) - 1
 COINS, FIRST_QUESTION = 0, 1024  # far from the attempts with which a die's other uses begin
 MUTATES, SURVIVES, QUESTIONS = 2 * LOCI, 2 * LOCI + 1, 2 * LOCI + 2
 
@@ -74,9 +77,8 @@ def conceive(traits: Plane, count: int, seed: int, tick: int, die: int, site: in
             heritage |= _fresh_alleles(trait, seed, tick, die, site, question)
         if trait["mutation"] and tick >= trait["first_tick"]:
             roll = draw(seed, tick, die, site, question + MUTATES)
-            heritage ^= _copy(trait, pick(roll, 2 * trait["loci"])) * (
-                roll.uniform < 2 * trait["loci"] * trait["mutation"]
-            )
+            copies = 2 * trait["loci"]
+            heritage ^= _copy(trait, pick(roll, copies)) * (roll.uniform < copies * trait["mutation"])
         risk = trait["cost"] * expression_in(trait, heritage)
         if risk and draw(seed, tick, die, site, question + SURVIVES).uniform < risk:
             return NOT_VIABLE
@@ -89,11 +91,18 @@ def conceive_one(traits: Any, seed: int, tick: int, die: int, site: int, mother:
     return conceive(bare(traits), len(traits), seed, tick, die, site, mother, father)
 
 
+def founders_alleles(parameters: Parameters, tick: int, die: int, sites: NDArray[np.int64]) -> tuple[Any, Any]:
+    """Return the markers and the heritage of a founder for each of `sites`."""
+    genes, heritage = np.zeros((2, len(sites)), np.int64)
+    if parameters.genes.on or parameters.traits:
+        _found_each(traits_per_tick(parameters), parameters.seed, tick, int(die), sites, genes, heritage)
+    return genes * parameters.genes.on, heritage
+
+
 @entry_point
-def found_each(traits: Any, seed: int, tick: int, die: int, sites: Any, genes: Any, heritage: Any) -> None:
-    """Fill in the markers and the heritage of a founder for each of `sites`."""
+def _found_each(traits: Any, seed: int, tick: int, die: int, sites: Any, genes: Any, heritage: Any) -> None:
     for index in range(len(sites)):
-        genes[index] = draw(seed, tick, die, sites[index], COINS).spare & (2 ** (2 * LOCI) - 1)
+        genes[index] = draw(seed, tick, die, sites[index], COINS).spare & ALL_ALLELES
         heritage[index] = founding_heritage(bare(traits), len(traits), seed, tick, die, sites[index])
 
 

@@ -3,6 +3,11 @@
 Land, and the rim of a closed grid, have no bit set: nobody lives there and nobody can move there.
 """
 
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
 VACANT = 1
 PREY = 2
 MALE = 4
@@ -26,3 +31,8 @@ LARVA = 2
 """In the sediment. MALE or FEMALE joins it once the larva's sex is fixed."""
 LEAVING = 64
 """Marks a lake's larva that has transformed, until the end of the tick."""
+
+
+def lookup(meanings: dict[int, Any], otherwise: Any, dtype: Any) -> NDArray[Any]:
+    """Tabulate, for every byte, the meaning of the first key that shares a bit with it."""
+    return np.array([next((m for bits, m in meanings.items() if byte & bits), otherwise) for byte in range(256)], dtype)

@@ -30,15 +30,10 @@ class Snapshot(NamedTuple):
     infected: NDArray[np.bool_]
 
 
-def _lookup(meanings: dict[int, Any], otherwise: Any, dtype: Any) -> NDArray[Any]:
-    """Tabulate, for every byte, the meaning of the first key that shares a bit with it."""
-    return np.array([next((m for bits, m in meanings.items() if byte & bits), otherwise) for byte in range(256)], dtype)
-
-
 _WATER_KINDS = (kinds.VACANT, kinds.PREY, kinds.MALE, kinds.FEMALE, kinds.DECLARED, kinds.STERILE_MALE)
-_WATER = _lookup({kind: code for code, kind in enumerate(_WATER_KINDS)}, WATER_CODES.index("land"), np.int8)
-_SEDIMENT = _lookup({kinds.MALE: 2, kinds.FEMALE: 3, kinds.LARVA: 1, kinds.VACANT: 4}, 0, np.int8)
-_SEX, _STAGE = _lookup(SEXES, None, object), _lookup(STAGES, None, object)
+_WATER = kinds.lookup({kind: code for code, kind in enumerate(_WATER_KINDS)}, WATER_CODES.index("land"), np.int8)
+_SEDIMENT = kinds.lookup({kinds.MALE: 2, kinds.FEMALE: 3, kinds.LARVA: 1, kinds.VACANT: 4}, 0, np.int8)
+_SEX, _STAGE = kinds.lookup(SEXES, None, object), kinds.lookup(STAGES, None, object)
 _SEX[[kinds.SEXLESS, kinds.SEXLESS | kinds.INFECTED]] = None
 
 

@@ -1,23 +1,24 @@
-"""The whole state of a run, as arrays indexed by site, and the terrain that the habitat gives it.
+"""The whole state of a run, as arrays indexed by site, with its web of species and the terrain of its habitat.
 
 The arrays of rules that are off are empty.
 """
 
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ca.kinds import VACANT
+from ca import kinds
 from ca.lake.annual_log import AnnualLog
 from ca.lake.blocks import Beds, beds_of, block_map_of
 from ca.lattice import DIRECTIONS, Lattice, as_grid, inside_mask, lattice_of, position_of, site_at
 from ca.machine.compiling import entry_point, inlined, only_in
 from ca.machine.planes import Plane
 from ca.parameters import Parameters
-from ca.parameters.rates import programmes_per_tick, traits_per_tick
+from ca.parameters.rates import programmes_per_tick, rates_per_tick, traits_per_tick
 from ca.parameters.sections import LAKE, LAND, STREAM
-from ca.web import Web, web_per_tick
+from ca.parameters.species import SPECIES_KEYS, Member
 
 ANIMAL_RECORD = np.dtype(
     [
@@ -40,6 +41,27 @@ SITE_BITS, FAR_SITE_SHIFT = 25, 59  # a tag keeps the high bits of a site above 
 
 ANY_DIRECTION = 255
 _ASHORE, _UNREACHED = 0, -1
+
+_CHANCES = (*SPECIES_KEYS, "start")
+SPECIES = np.dtype(
+    [(name, "f8") for name in (*_CHANCES, "help", "most_weight")]
+    + [(name, "i8") for name in ("hunts", "eater", "helpers", "first_food", "foods")]
+)
+"""`most_weight` is the most that the food in one cell, above and below, can weigh. `eater` is `Member.eater`."""
+FOOD = np.dtype([("weight", "f8"), ("kind", "i8"), ("species", "i8"), ("in_sediment", "i8")])
+
+
+class Web(NamedTuple):
+    """The declared species. They are data, so another web compiles nothing. A set of them is a mask."""
+
+    size: int
+    species: Plane
+    foods: Plane
+    """Those of all species, end to end."""
+    hosts: int
+    eaten_by_lampreys: int
+    prey_helpers: int
+    lamprey_helpers: int
 
 
 class LarvalPlanes(NamedTuple):
@@ -133,16 +155,50 @@ def empty_world(parameters: Parameters, tracked: bool = False) -> World:
         ways_home=ways_home(lattice, terrain) if goes_home else plane(False, np.uint8),
         programmes=programmes_per_tick(parameters),
         web=web,
-        water=plane(True, np.uint8, terrain.water * np.uint8(VACANT)),
+        water=plane(True, np.uint8, terrain.water * np.uint8(kinds.VACANT)),
         species=plane(web.size > 0, np.uint8),
         animals=plane(tracked, ANIMAL_RECORD),
-        sediment=plane(has_larvae, np.uint8, terrain.nursery * np.uint8(VACANT)),
+        sediment=plane(has_larvae, np.uint8, terrain.nursery * np.uint8(kinds.VACANT)),
         larvae=LarvalPlanes(*(plane(has_larvae, dtype) for dtype in ("i8", "i8", "i4", "f8", "f4"))),
         plankton=plane(has_plankton, np.float64, terrain.richness),
         heritage=Heritage(traits_per_tick(parameters), plane(has_traits, "i8"), plane(has_traits and has_larvae, "i8")),
         beds=beds_of(parameters, lattice),
         annual_log=AnnualLog.of(parameters) if parameters.is_lake else None,
     )
+
+
+def web_per_tick(parameters: Parameters) -> Web:
+    members = parameters.web
+    rates = rates_per_tick(parameters) if members else None
+
+    def helpers_of(name: str) -> int:
+        return sum(member.bit for member in members.values() if name in member.section.helps)
+
+    species, foods = [], list[tuple[float, int, int, bool]]()
+    for name, member in members.items():
+        own, chances = _foods_of(member, parameters), attrgetter(*_CHANCES)(attrgetter(member.header)(rates))
+        most = sum(max((food[0] for food in own if food[-1] == below), default=0.0) for below in (False, True))
+        links = member.eater, helpers_of(name), len(foods), len(own)
+        species.append((*chances, member.section.help, most, member.hunts, *links))
+        foods += own
+    return Web(
+        len(members),
+        np.array(species, SPECIES),
+        np.array(foods, FOOD),
+        hosts=sum(member.bit for member in members.values() if member.section.host),
+        eaten_by_lampreys=sum(member.bit for member in members.values() if member.section.eaten_by_lampreys),
+        prey_helpers=helpers_of("prey"),
+        lamprey_helpers=helpers_of("lamprey"),
+    )
+
+
+def _foods_of(hunter: Member, parameters: Parameters) -> list[tuple[float, int, int, bool]]:
+    """Leave out those that are switched off."""
+    present = {name: (kinds.DECLARED, member.bit, False) for name, member in parameters.web.items()}
+    present |= {"prey": (kinds.PREY, 0, False), "lamprey": (kinds.ADULT, 0, False)}
+    if parameters.larvae.on:
+        present["larva"] = kinds.LARVA, 0, True
+    return [(weight, *present[food]) for food, weight in hunter.section.eats.items() if food in present]
 
 
 @only_in(*TRACKED, otherwise=False, inline=True)
@@ -157,7 +213,7 @@ def has_web(world: World) -> bool:
 
 
 @inlined
-def tag_of(tick: int, where: int, site: int) -> int:
+def tag_of(tick: int, where: int, site: Any) -> Any:
     """Return an individual's id. It says when and where it appeared, so that every engine and thread gives the same."""
     return (site >> SITE_BITS) << FAR_SITE_SHIFT | (4 * tick + where) << SITE_BITS | site & (2**SITE_BITS - 1)
 

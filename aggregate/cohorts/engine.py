@@ -5,8 +5,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from functools import lru_cache, partial
-from hashlib import sha256
+from functools import partial
 from itertools import pairwise
 from math import inf
 from typing import Any, NamedTuple, Self
@@ -14,45 +13,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from aggregate.cohorts import preparation
 from aggregate.cohorts.loop import TALLY, live_steps, survey_for_python
-from aggregate.cohorts.preparation import (
-    Programmes,
-    founded_lake,
-    founded_runs,
-    founded_streams,
-    nearness_of,
-    places_in,
-    programmes_of,
-    ticks_of,
-    transforming_chances,
-    weeks_of,
-)
-from aggregate.cohorts.state import (
-    AGES,
-    CONDITIONS,
-    FEMALE,
-    LOGGED,
-    MALE,
-    STREAM,
-    VIGOUR_QUANTILES,
-    VIGOUR_WEIGHTS,
-    VIGOURS,
-    Cohorts,
-    Course,
-)
+from aggregate.cohorts.state import AGES, CONDITIONS, FEMALE, LOGGED, MALE, STREAM, VIGOURS, Cohorts, Course
 from ca.books import COLUMN, columns_of
 from ca.curves import NEIGHBOURS
 from ca.errors import InputError
-from ca.lake import today
 from ca.lake.annual_log import BY_STREAM, ERRORS, STREAM_YEAR, AnnualLog
 from ca.lake.control import OF_A_SEASON, Columns, carry_out_plan
 from ca.lake.rotation import last_treated_at_start
-from ca.lake.run import invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_SIDE, STEPS_PER_YEAR
-from ca.parameters.lake import MOST_STREAMS, UNFOUND
+from ca.parameters.lake import UNFOUND
 from ca.parameters.priors import Prior, Rivals
-from ca.parameters.rates import Rates, rates_per_tick
+from ca.parameters.rates import rates_per_tick
 from ca.parameters.whole import LIFE_CYCLE_BYTES_PER_STEP, changing_keys
 
 OLDEST_SEX_AGE = (AGES - 2) * STEPS_PER_YEAR
@@ -86,9 +60,8 @@ def _lacking(lake: Parameters) -> Iterator[str]:
     yield from ["competitor.on"] * lake.competitor.on
     for name, campaign in lake.campaigns.items():
         yield from (f"control.{name}.{side}" for side in ("rows", "columns") if campaign.on and getattr(campaign, side))
-    yield from (
-        f"change.{name} of larvae.variation" for name, each in lake.change.items() if each.key == "larvae.variation"
-    )
+    for name, change in lake.change.items():
+        yield from [f"change.{name} of {change.key}"] * (change.key == "larvae.variation")
     yield from [f"larvae.sex_age above {OLDEST_SEX_AGE}"] * (lake.larvae.sex_age > OLDEST_SEX_AGE)
 
 
@@ -145,20 +118,16 @@ class CohortModel:
             rows.sort(key=lambda row: (table[row].name == UNFOUND, table[row].name))
         streams = lake.streams.model_copy(update={"table": tuple(table[row] for row in rows)})
         self.lake = lake = lake.model_copy(update={"streams": streams})
-        columns = columns_of(lake)
+        columns, rates = columns_of(lake), rates_per_tick(lake)
         self.entries, self._rows = list(columns), np.argsort(rows)
         self._columns, self._first_year = Columns.of(streams), 0
-        self._programmes = programmes = programmes_of(lake, self._columns)
-        programmes.log["last_treated"][0] = last_treated_at_start(lake)
         self._asks_policy = bool(lake.rules_of("policy")) and treatments is None
-        self._take_as_given(rows, mean_field is not None, treatments, good_years)
-
-        rates, (all_rates, weeks) = rates_per_tick(lake), weeks_of(lake)
-        ticks = ticks_of(lake, rates)
-        is_stirred = mean_field is not None or lake.grid.mixing
+        log, years, of_control = preparation.programmes_of(lake, self._columns)
+        log["last_treated"][0] = last_treated_at_start(lake)
+        ticks, (all_rates, weeks) = preparation.ticks_of(lake, rates), preparation.weeks_of(lake, rates)
         self.course = Course(
             by_chance=mean_field is None,
-            is_stirred=is_stirred,
+            is_stirred=mean_field is not None or lake.grid.mixing,
             decides=treatments is None and not self._asks_policy,
             copies_treatments=treatments is not None,
             knows_good_years=good_years is not None,
@@ -166,21 +135,35 @@ class CohortModel:
             run_count=lake.adults.maturity // STEPS_PER_YEAR + 3,
             programme_count=len(lake.stream_programmes),
             ripening_ticks=1 << (rates.adults.maturity + 1).bit_length(),
-            places=float(mean_field.places if mean_field else places_in(lake)),
+            places=float(mean_field.places if mean_field else preparation.places_in(lake)),
             neighbours=float(mean_field.neighbours if mean_field else NEIGHBOURS),
             errors=np.array([tuple(getattr(lake.observation, key) for key in ERRORS.names or ())], ERRORS),
             rates=all_rates,
             weeks=weeks,
             ticks=ticks,
             tick_count=len(ticks),
-            invaders=_invaders_of(lake),
-            **_of_the_course(programmes),
-            transforming=transforming_chances(rates.transforming_ticks),
+            invaders=preparation.invaders_by_year(lake),
+            transforming=preparation.transforming_chances(rates.transforming_ticks),
             columns=np.array(list(columns.values())),
             column_count=len(self.entries),
             rows=lake.steps + 1,
+            **of_control,
         )
-        self._start, self._first_row = self._found(rates, by_row)
+        self._start = Cohorts(
+            seed=0,
+            **preparation.founded(lake, rates, self.course, by_row),
+            candidates=self._columns.candidates(),
+            order=np.zeros(len(table), np.int64),
+            leaving=np.zeros(ticks["spell"].max() * VIGOURS),
+            chances=np.zeros(AGES * VIGOURS),
+            log=log.ravel(),
+            years=years,
+            purses=np.zeros(len(years) * self.course.programme_count),
+            tally=np.zeros(TALLY),
+            record=None,
+        )
+        self._first_row = _stocks_in(self._start)[self.course.columns]
+        self._take_as_given(rows, treatments, good_years)
 
     def start(self, seed: int, record: NDArray[np.float64] | None = None, log: NDArray[Any] | None = None) -> Cohorts:
         """Return a new run. It can be given the space for its `record`, as [entry, step], and for its `log`.
@@ -202,12 +185,11 @@ class CohortModel:
         """Take a run from step `first` to step `last`. It stops only to open habitat, or to ask a user's policy."""
         if not 0 <= first <= last <= self.lake.steps:  # the compiled loop checks no bounds
             raise ValueError(f"cannot go from step {first:,} to {last:,} in a run of {self.lake.steps:,} steps")
-        openings = sorted(
-            {self.lake.calendar.first_step_of(new.year or 0) - 1 for new in self.lake.streams.new_habitat}
-        )
+        calendar = self.lake.calendar
+        openings = sorted({calendar.first_step_of(new.year or 0) - 1 for new in self.lake.streams.new_habitat})
         for start, stop in pairwise([first, *(step for step in openings if first < step < last), last]):
             if openings:
-                streams = self.lake.streams.in_year(self.lake.calendar.year_of(start + 1))
+                streams = self.lake.streams.in_year(calendar.year_of(start + 1))
                 run.streams["capacity"] = run.candidates["capacity"] = streams.capacities
                 run.candidates["cost"] = streams.column("cost")
             self._live(run, start, stop)
@@ -250,20 +232,18 @@ class CohortModel:
         """
         year, (old_log, old_purses) = len(earlier.lake.years), earlier._by_year(ended)
         lake = self.lake.model_copy(update={"control": control})
-        programmes = programmes_of(lake, self._columns, [*old_log["open"][:year]])
-        programmes.years[:year] = ended.years[:year]
+        log, years, of_control = preparation.programmes_of(lake, self._columns, [*old_log["open"][:year]])
+        years[:year] = ended.years[:year]
         for name in ("last_treated", "unfinished"):
-            programmes.log[name][year] = old_log[name][year]
+            log[name][year] = old_log[name][year]
         saved = dict(zip(earlier.lake.stream_programmes, old_purses[year], strict=True))
-        purses = np.zeros((len(programmes.years), len(lake.stream_programmes)))
+        purses = np.zeros((len(years), len(lake.stream_programmes)))
         purses[year] = [saved.get(name, 0.0) for name in lake.stream_programmes]
         streams = _copy(ended.streams)
         streams["reach"] = self._start.streams["reach"]
         start = self._start._replace(lake=ended.lake, streams=streams, runs=ended.runs, ripening=ended.ripening)
-        start = start._replace(log=programmes.log.ravel(), years=programmes.years, purses=purses.ravel())
-        model = self.resumed(start, year)
-        model.lake, model._programmes = lake, programmes
-        model.course = self.course._replace(programme_count=purses.shape[1], **_of_the_course(programmes))
+        model = self.resumed(start._replace(log=log.ravel(), years=years, purses=purses.ravel()), year)
+        model.lake, model.course = lake, self.course._replace(programme_count=purses.shape[1], **of_control)
         return model
 
     def annual_log(self, run: Cohorts, step: int) -> NDArray[Any]:
@@ -282,57 +262,26 @@ class CohortModel:
         log = run.log.reshape(-1, self.course.stream_count)
         return log, run.purses.reshape(len(log), self.course.programme_count)
 
-    def _take_as_given(
-        self, rows: list[int], is_mean: bool, treatments: NDArray[Any] | None, good_years: NDArray[Any] | None
-    ) -> None:
-        log, years = self._programmes.log, len(self.lake.years)
-        if is_mean:
-            self._programmes.plans["survey_spread"], log["good_year"] = 0.0, np.nan
-        for name in OF_A_SEASON if treatments is not None else ():
-            log[name][:years] = np.asarray(treatments)[name][:years, rows]
-        if treatments is not None:  # whose cost is that of the males that were released
-            self._programmes.conditions["sterile_cost"] = 0.0
+    def _take_as_given(self, rows: list[int], treatments: NDArray[Any] | None, good_years: NDArray[Any] | None) -> None:
+        log, years = self._by_year(self._start)[0], len(self.lake.years)
+        if not self.course.by_chance:
+            self.course.plans["survey_spread"], log["good_year"] = 0.0, np.nan
+        if treatments is not None:
+            for name in OF_A_SEASON:
+                log[name][:years] = treatments[name][:years, rows]
+            self.course.conditions["sterile_cost"] = 0.0  # their cost is that of the males that were released
         if good_years is not None:
             log["good_year"][:years] = good_years["good_year"][:years, rows]
             for name in ("anomaly", "level"):
-                self._programmes.years[name][:years] = good_years[name][:years]
-
-    def _found(self, rates: Rates, by_row: bool) -> tuple[Cohorts, NDArray[np.float64]]:
-        lake, course = self.lake, self.course
-        whole = np.rint if course.by_chance else np.asarray
-        is_stocked = lake.today.on or lake.larvae.start
-        classes = today.classes_by_stream(lake, VIGOUR_QUANTILES, VIGOUR_WEIGHTS) if is_stocked else []
-        streams, state = founded_streams(lake, classes, whole), founded_lake(lake, rates, course, whole)
-        streams["key"] = np.arange(len(streams)) if by_row else [_key_of(name) for name in lake.streams.names]
-        streams["nearness"] = 1.0 if course.is_stirred else nearness_of(lake.streams)
-        runs, ripening = founded_runs(lake, rates, course, classes, whole)
-        state["parasites"], tally = whole((runs["alive"] * runs["infected"]).sum()), np.zeros(TALLY)
-        stocks = state["prey"][0], *runs["alive"].sum(axis=0), streams["larvae"].sum(), state["parasites"][0]
-        tally[[COLUMN[name] for name in ("prey", "males", "females", "larvae", "parasites")]] = stocks
-        start = Cohorts(
-            seed=0,
-            lake=state,
-            streams=streams,
-            runs=runs,
-            ripening=ripening.ravel(),
-            candidates=self._columns.candidates(),
-            order=np.zeros(len(streams), np.int64),
-            leaving=np.zeros(course.ticks["spell"].max() * VIGOURS),
-            log=self._programmes.log.ravel(),
-            years=self._programmes.years,
-            purses=np.zeros(len(self._programmes.years) * course.programme_count),
-            tally=np.zeros(TALLY),
-            record=None,
-        )
-        return start, tally[course.columns]
+                self._start.years[name][:years] = good_years[name][:years]
 
     def _ask_policy(self, run: Cohorts, step: int) -> None:
-        year, programmes, now = step // STEPS_PER_YEAR, self._programmes, self.lake.at(step + 1)
+        year, course, now = step // STEPS_PER_YEAR, self.course, self.lake.at(step + 1)
         log, purses = (each[year] for each in self._by_year(run))
         count_larvae = partial(self._large_larvae, run, year)
         count_larvae(0.0)  # which also draws the year's kills
-        for number in range(*programmes.plans_from[year : year + 2]):
-            plan, listed = programmes.plans[number : number + 1], programmes.listed[number]
+        for plan in course.plans[slice(*course.plans_from[year : year + 2]), np.newaxis]:
+            listed = course.listed.reshape(-1, course.stream_count)[plan["listing"][0]]
             carry_out_plan(now, plan, listed, run.candidates, log, purses, count_larvae, run.years[: year + 1])
 
     def _large_larvae(self, run: Cohorts, year: int, length: float) -> NDArray[np.float64]:
@@ -340,20 +289,11 @@ class CohortModel:
         return np.asarray(run.candidates["large_larvae"])
 
 
-def _of_the_course(programmes: Programmes) -> dict[str, Any]:
-    return {name: getattr(programmes, name).ravel() for name in ("conditions", "plans", "plans_from", "listed")}
-
-
-def _invaders_of(lake: Parameters) -> NDArray[np.float64]:
-    invaders = np.zeros(len(lake.years) + 1)
-    for year in range(len(lake.years) if lake.change else min(len(lake.years), lake.spawning.invasion_years)):
-        invaders[year] = invaders_in(lake.at(year * STEPS_PER_YEAR + lake.calendar.spawning_week), year)
-    return invaders
-
-
-@lru_cache(maxsize=MOST_STREAMS)
-def _key_of(name: str) -> int:
-    return int.from_bytes(sha256(name.encode(errors="surrogatepass")).digest()[:8]) >> 2
+def _stocks_in(start: Cohorts) -> NDArray[np.float64]:
+    tally, lake = np.zeros(TALLY), start.lake[0]
+    stocks = lake["prey"], *start.runs["alive"].sum(axis=0), start.streams["larvae"].sum(), lake["parasites"]
+    tally[[COLUMN[name] for name in ("prey", "males", "females", "larvae", "parasites")]] = stocks
+    return tally
 
 
 def _copy(array: NDArray[Any], into: NDArray[Any] | None = None) -> NDArray[Any]:

@@ -107,11 +107,8 @@ def _age_by_a_year(stream: Record, hatch_length: float, in_animals: float) -> No
     oldest = stream.by_age[AGES - 1] * eight_of(stream.vigour_share, last)
     both = stream.by_age[AGES - 2] * eight_of(stream.vigour_share, joined) + oldest
     weight = oldest / greater(both, curves.TINY)
-    _shift(
-        stream.length,
-        hatch_length,
-        eight_of(stream.length, joined) * (1 - weight) + weight * eight_of(stream.length, last),
-    )
+    length = eight_of(stream.length, joined) * (1 - weight) + weight * eight_of(stream.length, last)
+    _shift(stream.length, hatch_length, length)
     males = eight_of(stream.male_chance, joined) * (1 - weight) + weight * eight_of(stream.male_chance, last)
     _shift(stream.male_chance, 0.0, males)
     _shift(stream.vigour_share, eight_of(VIGOUR_WEIGHTS, 0), both * share_of(1.0, total(both)))
@@ -159,13 +156,17 @@ def metamorphose(run: Cohorts, course: Course, stream: Record, rates: Rates, tic
     """Take out those that transform in a spell of `ticks`. They wait for their tick in the lake's `waiting`."""
     lake, all_ages, surviving = run.lake[0], sum_of(stream.by_age, 0, AGES), 1 - rates.larvae.death
     all_leaving, all_males, gone, broods = zeros(), zeros(), 0.0, 0.0
+    for age in range(AGES):  # in a loop of its own, the processor can look up several ages at once
+        if tick - lake.born[age] > rates.larvae.sex_age:
+            length = eight_of(stream.length, age * VIGOURS)
+            put_eight(run.chances, age * VIGOURS, _chance_of_transforming(course, rates, length))
     for age in range(AGES):
         lake.stayed[age] = 1.0
         if tick - lake.born[age] <= rates.larvae.sex_age or stream.by_age[age] <= NEGLIGIBLE * all_ages:
             continue
         first, weight = age * VIGOURS, stream.spared * stream.by_age[age] / all_ages
-        chance = _chance_of_transforming(course, rates, eight_of(stream.length, first))
-        staying, its_leaving, alive = eight_of(stream.vigour_share, first), zeros(), weight
+        chance, staying = eight_of(run.chances, first), eight_of(stream.vigour_share, first)
+        its_leaving, alive = zeros(), weight
         for later in range(ticks):
             alive *= surviving
             now = alive * staying * chance
@@ -211,11 +212,8 @@ def _thin(lake: Record, stream: Record) -> None:
     """Take those that have left out of each year class, whose shares of vigour then add up to 1 again."""
     for age in range(AGES):
         stream.by_age[age] *= lake.stayed[age]
-        put_eight(
-            stream.vigour_share,
-            age * VIGOURS,
-            eight_of(stream.vigour_share, age * VIGOURS) * share_of(1.0, lake.stayed[age]),
-        )
+        left = eight_of(stream.vigour_share, age * VIGOURS)
+        put_eight(stream.vigour_share, age * VIGOURS, left * share_of(1.0, lake.stayed[age]))
     for stretch in range(stream.stretches):
         for age in range(AGES):
             stream.exposed[stretch * AGES + age] *= lake.stayed[age]

@@ -27,7 +27,8 @@ from ca.lake.annual_log import OF_THE_INDEX, OF_THE_MARKS, observe
 from ca.lake.control import follow_schedule, money_for, spend, survey, worth_treating
 from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, OF_THE_LAKE
 from ca.machine.compiling import compiled, entry_point, inlined
-from ca.machine.planes import Record, bare, onward
+from ca.machine.lanes import WIDTH
+from ca.machine.planes import Record, bare, onward, prefetch
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.rates import Rates
 
@@ -224,7 +225,8 @@ def _treat(run: Cohorts, course: Course, rates: Rates, year: int, youngest: int)
     if course.decides and course.plans_from[year] < course.plans_from[year + 1]:
         _prepare_treatments(run, course, year)
         for number in range(course.plans_from[year], course.plans_from[year + 1]):
-            plan, listed = course.plans[number], onward(course.listed, number * course.stream_count)
+            plan = course.plans[number]
+            listed = onward(course.listed, plan.listing * course.stream_count)
             if np.isnan(plan.budget):
                 follow_schedule(plan, listed, candidates, log)
                 continue
@@ -247,13 +249,10 @@ def _fix_sexes(run: Cohorts, course: Course, rates: Rates, tick: int, dead_share
         for row in range(course.stream_count if tick - lake.born[age] == rates.larvae.sex_age else 0):
             stream = run.streams[row]
             if stream.by_age[age] > 0:
-                of_age = (
-                    (stream.larvae - dead_share * stream.dying) * stream.by_age[age] / sum_of(stream.by_age, 0, AGES)
-                )
-                sexed, males = (
-                    sexed + of_age,
-                    males + of_age * larvae.fix_sex(stream, rates, age, lake.prey / course.places),
-                )
+                alive = stream.larvae - dead_share * stream.dying
+                of_age = alive * stream.by_age[age] / sum_of(stream.by_age, 0, AGES)
+                sexed += of_age
+                males += of_age * larvae.fix_sex(stream, rates, age, lake.prey / course.places)
     run.tally[TURNED_MALE] += whole(course, males)
     run.tally[TURNED_FEMALE] += whole(course, sexed - males)
 
@@ -357,5 +356,8 @@ def _write_row(run: Cohorts, course: Course, row: int, year: Record) -> None:
     year.wounds += run.tally[water.MARKS]
     for column in range(course.column_count):
         run.record[column * course.rows + row] = run.tally[course.columns[column]]
+    if row % WIDTH == 0:  # once in each cache line, since the processor cannot foresee so many columns
+        for column in range(course.column_count):
+            prefetch(run.record, column * course.rows + row + 2 * WIDTH)
     for column in range(TALLY):
         run.tally[column] = 0.0

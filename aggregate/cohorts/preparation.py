@@ -4,8 +4,9 @@ That is the calendar and the rates of each week, what control will do as far as 
 each stream's lampreys feed, and the state at step 0.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
+from hashlib import sha256
 from itertools import pairwise
 from math import lcm, sqrt
 from types import SimpleNamespace
@@ -14,22 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from aggregate.cohorts import state
 from aggregate.cohorts.larvae import ODDS
-from aggregate.cohorts.state import (
-    AGES,
-    CONDITIONS,
-    FEMALE,
-    LAKE,
-    PATCHES,
-    RUN,
-    STREAM,
-    TICK,
-    VIGOUR_QUANTILES,
-    VIGOUR_WEIGHTS,
-    WEEK,
-    YEAR,
-    Course,
-)
+from aggregate.cohorts.state import AGES, FEMALE, PATCHES, VIGOUR_QUANTILES, VIGOUR_WEIGHTS, Course
 from aggregate.cohorts.water import run_of
 from aggregate.ode.model import Array
 from ca import curves
@@ -37,33 +25,30 @@ from ca.curves import NEIGHBOURS
 from ca.lake import today
 from ca.lake.annual_log import SEEN, SPENT, STREAM_YEAR, UNKNOWN, infested_after
 from ca.lake.blocks import mouths_on
-from ca.lake.control import LISTING, PLAN, Columns, Deployment, joined, plans_in
+from ca.lake.control import LISTING, PLAN, Columns, Deployment, plans_in
+from ca.lake.run import invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.lake import Ring, Stream, Streams
-from ca.parameters.rates import RATES, Rates, programmes_per_tick, rates_record
-from ca.parameters.whole import MARGIN, outline_of, zoom_of
+from ca.parameters.lake import MOST_STREAMS, Ring, Stream, Streams
+from ca.parameters.rates import RATES, Rates, as_record, programmes_per_tick, rates_per_tick
+from ca.parameters.whole import outline_of
 
 POINTS = 4000
 """In the rectangle around the lake, at which the water is sampled."""
 STRIPS = 8
 WAVES = 64
 
-Rounding = Callable[[Any], Any]
-
 
 def ticks_of(lake: Parameters, rates: Rates) -> NDArray[Any]:
     """Return a `TICK` for each of a year's, by the agents' own calendar, or of the years until growth repeats."""
-    moments = range(lcm(STEPS_PER_YEAR, lake.calendar.growth_weeks) * lake.substeps)
-    ticks = np.zeros(len(moments), TICK)
-    ticks["spawns"] = [curves.opens_week(rates, tick, lake.calendar.spawning_week) for tick in moments]
-    ticks["treats"] = [curves.opens_week(rates, tick, lake.calendar.treatment_week) for tick in moments]
-    ticks["sexes"] = [curves.is_sexing_time(rates, tick) for tick in moments]
-    ticks["growth"] = [curves.ticks_of_growth(rates, tick) for tick in moments]
-    in_season = np.array([curves.is_transforming_season(rates, tick) for tick in moments])
-    events = ticks["spawns"] | ticks["treats"] | (np.array(moments) % rates.ticks_per_year == 0)
+    moments = np.arange(lcm(STEPS_PER_YEAR, lake.calendar.growth_weeks) * lake.substeps)
+    ticks, in_season = np.zeros(len(moments), state.TICK), curves.is_transforming_season(rates, moments)
+    ticks["spawns"] = curves.opens_week(rates, moments, lake.calendar.spawning_week)
+    ticks["treats"] = curves.opens_week(rates, moments, lake.calendar.treatment_week)
+    ticks["sexes"], ticks["growth"] = curves.is_sexing_time(rates, moments), curves.ticks_of_growth(rates, moments)
+    events, before = ticks["spawns"] | ticks["treats"] | curves.opens_week(rates, moments, 1), moments - 1
     # Within a spell, nothing happens that changes a larva's chance of transforming.
-    breaks = events | np.roll(ticks["sexes"] | (ticks["growth"] > 0), 1) | (in_season != np.roll(in_season, 1))
+    breaks = events | (ticks["sexes"] | (ticks["growth"] > 0))[before] | (in_season != in_season[before])
     if any(change.key.startswith(("metamorphosis.", "larvae.death")) for change in lake.change.values()):
         breaks[:: lake.substeps] = True
     ticks["spell"] = _lengths(breaks) * in_season
@@ -73,7 +58,7 @@ def ticks_of(lake: Parameters, rates: Rates) -> NDArray[Any]:
     reading = np.flatnonzero(ticks["spawns"] | ticks["treats"] | ticks["sexes"] | (ticks["spell"] > 0))
     ticks["lengthens"][growing[np.searchsorted(growing, reading) - 1]] = True
     ticks["lengthens"] |= ticks["spawns"] | any(change.key == "larvae.max_length" for change in lake.change.values())
-    ticks["ends_interval"] = np.roll(ticks["interval"] > 0, -1)
+    ticks["ends_interval"][before] = ticks["interval"] > 0
     return ticks
 
 
@@ -84,15 +69,16 @@ def _lengths(starts: NDArray[np.bool_]) -> NDArray[np.int64]:
     return lengths
 
 
-def weeks_of(lake: Parameters) -> tuple[NDArray[Any], NDArray[Any]]:
+def weeks_of(lake: Parameters, usual: Rates) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return the sets of rates that are ever in force, and a `WEEK` for each step to the end of the last year."""
-    weeks = np.zeros(max(len(lake.years), 1) * STEPS_PER_YEAR, WEEK)
+    weeks = np.zeros(max(len(lake.years), 1) * STEPS_PER_YEAR, state.WEEK)
     known: dict[tuple[float | None, ...], tuple[int, NDArray[Any], Parameters]] = {}
     step = 1
     while step <= len(weeks):
         values, turn = tuple(change.value_at(step) for change in lake.change.values()), lake.next_turn(step)
         if values not in known:
-            known[values] = len(known), rates_record(lake, step), lake.at(step)
+            now = lake.at(step)
+            known[values] = len(known), as_record(usual if now is lake else rates_per_tick(now)), now
         number, _, now = known[values]
         spell = weeks[step - 1 : turn - 1]
         spell["rates"] = number
@@ -102,7 +88,21 @@ def weeks_of(lake: Parameters) -> tuple[NDArray[Any], NDArray[Any]]:
             under_way = [curves.is_under_way(campaign, step + later) for later in range(len(spell))]
             spell["fishing"] += (1 - spell["fishing"]) * campaign["chance"] * np.array(under_way)
         step = turn
-    return np.concatenate([rates for _, rates, _ in known.values()], dtype=RATES), weeks
+    return _joined([rates for _, rates, _ in known.values()], RATES), weeks
+
+
+def _joined(arrays: Sequence[NDArray[Any]], layout: np.dtype[Any]) -> NDArray[Any]:
+    """Concatenate records as bytes, since NumPy takes long to see that they are alike."""
+    return np.frombuffer(bytearray().join([each.view(np.uint8).data for each in arrays]), layout)
+
+
+def invaders_by_year(lake: Parameters) -> Array:
+    """They are the same in each year of the invasion, unless a key changes."""
+    years = np.arange(len(lake.years) + 1)
+    if not lake.change:
+        return np.where(years < lake.spawning.invasion_years, float(invaders_in(lake, 0)), 0.0)
+    springs = (lake.at(year * STEPS_PER_YEAR + lake.calendar.spawning_week) for year in years.tolist())
+    return np.array([invaders_in(now, year) for year, now in enumerate(springs)], float)
 
 
 @cache
@@ -116,10 +116,8 @@ class Programmes(NamedTuple):
     log: NDArray[Any]
     """[year, stream]"""
     years: NDArray[Any]
-    conditions: NDArray[Any]
-    plans: NDArray[Any]
-    plans_from: NDArray[np.int64]
-    listed: NDArray[Any]
+    for_the_course: dict[str, Any]
+    """Its `conditions`, `plans`, `plans_from` and `listed`."""
 
 
 class _Spell(NamedTuple):
@@ -133,7 +131,11 @@ class _Spell(NamedTuple):
 def programmes_of(lake: Parameters, streams: Columns, open_before: Sequence[Array] = ()) -> Programmes:
     """`open_before` has the share of each stream that was open, for each year that has passed."""
     coming, shape = range(len(open_before), len(lake.years)), (len(lake.years) + 1, len(streams.names))
-    log, conditions, years = np.zeros(shape, STREAM_YEAR), np.zeros(shape, CONDITIONS), np.zeros(shape[0], YEAR)
+    log, conditions, years = (
+        np.zeros(shape, STREAM_YEAR),
+        np.zeros(shape, state.CONDITIONS),
+        np.zeros(shape[0], state.YEAR),
+    )
     for name in UNKNOWN:
         log[name][coming.start :] = np.nan
     for name in SEEN:
@@ -155,7 +157,8 @@ def programmes_of(lake: Parameters, streams: Columns, open_before: Sequence[Arra
     summers = _spells(lake, streams, coming, lake.calendar.treatment_week) if lake.change else springs
     plans, listed = _plans_of(summers, streams)
     plans_from = np.searchsorted(plans["year"], lake.years.start + np.arange(shape[0]))
-    return Programmes(log, years, conditions, plans, plans_from, listed)
+    tables = {"conditions": conditions.ravel(), "plans": plans, "plans_from": plans_from, "listed": listed}
+    return Programmes(log, years, tables)
 
 
 def _spells(lake: Parameters, streams: Columns, years: range, week: int) -> list[_Spell]:
@@ -181,26 +184,31 @@ def _behind_barriers(lake: Parameters, conditions: NDArray[Any], early: list[_Sp
             inhabited = infested_after(lake, [*in_spring[:year], deployment.open])
             # The last larvae above a barrier have all of the stream.
             conditions["inhabited"][year] = np.where(inhabited > 0, inhabited, 1.0)
-            conditions["infested"][year] = (
-                infested_after(lake, in_spring[: year + 1]) if is_treated_later else inhabited
-            )
+            infested = infested_after(lake, in_spring[: year + 1]) if is_treated_later else inhabited
+            conditions["infested"][year] = infested
 
 
 def _plans_of(summers: list[_Spell], streams: Columns) -> tuple[NDArray[Any], NDArray[Any]]:
-    found = [plans_in(now, streams, now.years[spell.start : spell.stop], its) for spell, now, its in summers]
-    listed = joined((listings for _, listings in found), LISTING)
-    return joined((plans for plans, _ in found), PLAN), listed.reshape(-1, len(streams.names))
+    """Return all plans, year by year, and their listings end to end."""
+    plans, listings, rows = [], [], 0
+    for spell, now, deployment in summers:
+        for its_plans, listed in plans_in(now, streams, now.years[spell.start : spell.stop], deployment):
+            its_plans["listing"] += rows
+            rows += len(listed)
+            plans.append(its_plans)
+            listings.append(listed)
+    joined = _joined(plans, PLAN)
+    return joined.take(np.argsort(joined["year"], kind="stable")), _joined(listings, LISTING)
 
 
 def places_in(lake: Parameters) -> float:
     """Return the places for prey: `streams.room` for each larva, unless the user's grid is too small for that."""
     outline, streams = outline_of(lake.streams.shore, ()), lake.streams
-    sides = zip((lake.grid.width, lake.grid.height), outline.size, strict=True)
-    fitting = min(max(side - 2 * MARGIN, 1) / size for side, size in sides)
-    return streams.room * streams.capacity * min(fitting / zoom_of(outline, streams, lake.scale), 1.0) ** 2
+    fitting = outline.zoom_within(lake.grid.width, lake.grid.height) / outline.zoom_for(streams, lake.scale)
+    return streams.room * streams.capacity * min(fitting, 1.0) ** 2
 
 
-def nearness_of(streams: Streams) -> Array:
+def _nearness_of(streams: Streams) -> Array:
     """Return [stream, patch]: the share of its young lampreys that would start there, in a lake without prey.
 
     A lamprey starts within `streams.spread` of its stream's mouth each way, the likelier the nearer, as an agent does.
@@ -258,40 +266,54 @@ def renewal_of(swim: float, feeding_ticks: int) -> float:
     return float(NEIGHBOURS / np.mean(around**2 * over_lags))
 
 
-def founded_streams(lake: Parameters, classes: list[today.Classes], whole: Rounding) -> NDArray[Any]:
-    streams = np.zeros(len(lake.streams.table), STREAM)
+def founded(lake: Parameters, rates: Rates, course: Course, by_row: bool) -> dict[str, Any]:
+    """Return the `lake`, `streams`, `runs` and `ripening` of the cohorts at step 0."""
+    is_stocked = lake.today.on or lake.larvae.start
+    classes = today.classes_by_stream(lake, VIGOUR_QUANTILES, VIGOUR_WEIGHTS) if is_stocked else []
+    streams, (runs, ripening) = _founded_streams(lake, course, classes), _founded_runs(lake, rates, course, classes)
+    streams["key"] = np.arange(len(streams)) if by_row else [_key_of(name) for name in lake.streams.names]
+    water = np.zeros(1, state.LAKE)
+    water["prey"] = _whole(course, lake.start.prey * course.places)
+    water["prey_share"] = water["prey"] / course.places
+    water["parasites"] = _whole(course, (runs["alive"] * runs["infected"]).sum())
+    hatching = (lake.calendar.spawning_week - 1) * lake.substeps + 1
+    water["born"] = hatching - rates.ticks_per_year * np.arange(1, AGES + 1)
+    water["vigour"] = curves.vigour_at(rates.larvae, VIGOUR_QUANTILES)
+    return {"lake": water, "streams": streams, "runs": runs, "ripening": ripening.ravel()}
+
+
+def _whole(course: Course, animals: Any) -> Any:
+    return np.rint(animals) if course.by_chance else animals
+
+
+@lru_cache(maxsize=MOST_STREAMS)
+def _key_of(name: str) -> int:
+    return int.from_bytes(sha256(name.encode(errors="surrogatepass")).digest()[:8]) >> 2
+
+
+def _founded_streams(lake: Parameters, course: Course, classes: list[today.Classes]) -> NDArray[Any]:
+    streams = np.zeros(course.stream_count, state.STREAM)
     streams["capacity"] = lake.streams.capacities
+    streams["nearness"] = 1.0 if course.is_stirred else _nearness_of(lake.streams)
     streams["richness"], streams["reach"] = map(lake.streams.column, ("richness", "reach"))
     streams["spared"] = streams["gap_left"] = streams["stretches"] = streams["edges"][:, 1] = 1
     streams["length"], streams["vigour_share"] = lake.larvae.hatch_length, np.tile(VIGOUR_WEIGHTS, AGES)
-    for stream, its in zip(streams, classes, strict=False):
-        share = _with_oldest_joined(its.share)
-        by_age = share.sum(axis=1)
-        for field, values in (("length", its.length), ("male_chance", its.male)):
-            weights = its.share + curves.TINY
-            stream[field] = (_with_oldest_joined(weights * values) / _with_oldest_joined(weights)).ravel()
-        stream["vigour_share"] = ((share + curves.TINY) / (share + curves.TINY).sum(axis=1, keepdims=True)).ravel()
-        stream["larvae"], stream["by_age"] = whole(stream["capacity"] * by_age.sum()), by_age
-        stream["exposed"][:AGES], stream["sheltered"][:AGES] = np.outer([stream["reach"], 1 - stream["reach"]], by_age)
+    if not classes:
+        return streams
+    its = today.Classes(*map(np.array, zip(*classes, strict=True)))  # [stream, year class, vigour]
+    share, weights, reach = _with_oldest_joined(its.share), its.share + curves.TINY, streams["reach"][:, np.newaxis]
+    for field, values in (("length", its.length), ("male_chance", its.male)):
+        streams[field] = (_with_oldest_joined(weights * values) / _with_oldest_joined(weights)).reshape(len(share), -1)
+    vigour_share = (share + curves.TINY) / (share + curves.TINY).sum(axis=2, keepdims=True)
+    streams["vigour_share"], by_age = vigour_share.reshape(len(share), -1), share.sum(axis=2)
+    streams["larvae"], streams["by_age"] = _whole(course, streams["capacity"] * by_age.sum(axis=1)), by_age
+    streams["exposed"][:, :AGES], streams["sheltered"][:, :AGES] = reach * by_age, (1 - reach) * by_age
     return streams
 
 
-def founded_lake(lake: Parameters, rates: Rates, course: Course, whole: Rounding) -> NDArray[Any]:
-    state = np.zeros(1, LAKE)
-    state["prey"] = whole(lake.start.prey * course.places)
-    state["prey_share"] = state["prey"] / course.places
-    state["born"] = (
-        (lake.calendar.spawning_week - 1) * lake.substeps + 1 - rates.ticks_per_year * np.arange(1, AGES + 1)
-    )
-    state["vigour"] = curves.vigour_at(rates.larvae, VIGOUR_QUANTILES)
-    return state
-
-
-def founded_runs(
-    lake: Parameters, rates: Rates, course: Course, classes: list[today.Classes], whole: Rounding
-) -> tuple[NDArray[Any], NDArray[np.float64]]:
+def _founded_runs(lake: Parameters, rates: Rates, course: Course, classes: list[today.Classes]) -> tuple[Any, Array]:
     """Return the runs of the adults that are in the lake at the start, and when those ripen."""
-    runs, ripening = np.zeros(course.run_count, RUN), np.zeros((course.ripening_ticks, 2))
+    runs, ripening = np.zeros(course.run_count, state.RUN), np.zeros((course.ripening_ticks, 2))
     for emerged, sexes, infected in _adults(lake, rates, course, classes):
         ripe_at = emerged + rates.adults.maturity
         adults = runs[run_of(course, rates, ripe_at)]
@@ -301,16 +323,16 @@ def founded_runs(
             adults["feeding"] += sexes
             ripening[ripe_at % course.ripening_ticks] += sexes
     runs["infected"] /= np.maximum(runs["entered"], curves.TINY)
-    runs["alive"], runs["fecundity"] = whole(runs["entered"]), runs["entered"][:, FEMALE]
+    runs["alive"], runs["fecundity"] = _whole(course, runs["entered"]), runs["entered"][:, FEMALE]
     runs["survival"], runs["whereabouts"] = 1.0, 1 / course.places
     runs["feeding_share"] = runs["feeding"] / np.maximum(runs["entered"], curves.TINY)
-    runs["newcomers"] = runs["entered"].sum(axis=1, keepdims=True) / runs["newcomers"].shape[1]
+    runs["newcomers"] = runs["entered"].sum(axis=1, keepdims=True) / PATCHES
     return runs, ripening
 
 
 def _adults(
     lake: Parameters, rates: Rates, course: Course, classes: list[today.Classes]
-) -> Iterator[tuple[int, NDArray[np.float64], float]]:
+) -> Iterator[tuple[int, Array, float]]:
     """Yield the tick in which some entered the lake, their males and females, and the share that is infected."""
     founders = course.places * np.array([lake.start.males, lake.start.females])
     span = max(curves.FOUNDER_SPAN * rates.adults.maturity, 1.0)
@@ -325,4 +347,4 @@ def _adults(
 
 
 def _with_oldest_joined(by_age: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.add.reduceat(by_age, np.arange(AGES))
+    return np.add.reduceat(by_age, np.arange(AGES), axis=1)

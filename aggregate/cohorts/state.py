@@ -135,6 +135,8 @@ class Cohorts(NamedTuple):
     order: Plane
     leaving: Plane
     """By tick of the spell and by vigour: the larvae that are expected to transform."""
+    chances: Plane
+    """Of transforming, in one stream's classes."""
     log: Plane
     years: Plane
     purses: Plane
@@ -172,7 +174,7 @@ class Course(NamedTuple):
     plans_from: Plane
     """Where each year's plans begin."""
     listed: Plane
-    """A `LISTING` for each plan and stream."""
+    """The plans' listings, each with a `LISTING` for every stream."""
     transforming: Plane
     """The chance per tick, at the log odds of `larvae.ODDS`."""
     columns: Plane

@@ -122,9 +122,9 @@ def live(run: Cohorts, course: Course, rates: Rates, week: Record, tick: int) ->
     """One tick. All chances follow from the lake as it was when the tick began."""
     lake = run.lake[0]
     attempts, feeding = _locate(run, course, rates)
-    attacks = _hunt(lake, course, rates, week, share_of(attempts, feeding))
+    attacks, crowding, parting = _hunt(lake, course, rates, week, share_of(attempts, feeding))
     hits = share_of(attacks, attempts)
-    catching = _chance_of_infection(run, course, rates, week) if rates.parasites.on else 0.0
+    catching = _chance_of_infection(run, course, rates, crowding, parting) if rates.parasites.on else 0.0
     for number in range(course.run_count):
         adults = run.runs[number]
         if adults.alive[MALE] + adults.alive[FEMALE] > 0:
@@ -178,22 +178,17 @@ def _locate(run: Cohorts, course: Course, rates: Rates) -> tuple[float, float]:
 
 
 @inlined
-def _chance_of_infection(run: Cohorts, course: Course, rates: Rates, week: Record) -> float:
+def _chance_of_infection(run: Cohorts, course: Course, rates: Rates, crowding: float, parting: float) -> float:
     """Unless the lake is stirred, an infected lamprey has already infected some of those that stay beside it."""
-    lake, lampreys, infected = run.lake[0], _in_the_lake(run, course), 0.0
+    lampreys, infected = _in_the_lake(run, course), 0.0
     for number in range(course.run_count):
         for sex in range(2):
             infected += run.runs[number].alive[sex] * run.runs[number].infected[sex]
-    crowding, parting = zeros(), zeros()
-    for at in range(0, PATCHES, WIDTH):
-        pairs = eight_of(lake.lampreys, at) * eight_of(lake.lampreys, at)
-        crowding += pairs
-        parting += pairs * 2 * _renewal(week, eight_of(lake.prey_share, at) * (7 / 8))  # both of them swim
-    renewal = share_of(total(parting), total(crowding)) + rates.parasites.death
+    renewal = share_of(parting, crowding) + rates.parasites.death
     still_clean = 1.0 if course.is_stirred else share_of(renewal, renewal + rates.parasites.spread)
     per_lamprey = share_of(1.0, lampreys)
     # The clean lampreys per place around an infected one, of which it needs only one.
-    clean = total(crowding) * (course.places / PATCHES) * per_lamprey * (1 - infected * per_lamprey)
+    clean = crowding * (course.places / PATCHES) * per_lamprey * (1 - infected * per_lamprey)
     beside_clean = _any_of_eight(min(clean * still_clean, 1.0) * (course.neighbours / curves.NEIGHBOURS))
     spread = rates.parasites.spread * infected * share_of(beside_clean, lampreys - infected)
     return float(1 - (1 - rates.parasites.reservoir) * (1 - min(spread, 1.0)))
@@ -250,8 +245,10 @@ def count(run: Cohorts, course: Course) -> None:
 
 
 @inlined
-def _hunt(lake: Record, course: Course, rates: Rates, week: Record, appetite: float) -> float:
-    """Turn each patch's attempts into the attacks that hit prey, and return their sum.
+def _hunt(lake: Record, course: Course, rates: Rates, week: Record, appetite: float) -> tuple[float, float, float]:
+    """Turn each patch's attempts into the attacks that hit prey.
+
+    Return their sum, and for the parasites that of the lampreys' pairs, and of the rates at which those part.
 
     Unless the lake is stirred, a lamprey finds fewer prey beside it than its patch has. It has come from one of its
     neighbouring places, which is so vacant, and it has killed some of the prey in the others. The more prey there
@@ -259,18 +256,19 @@ def _hunt(lake: Record, course: Course, rates: Rates, week: Record, appetite: fl
     """
     around, other_fish = (course.neighbours - (not course.is_stirred)) / curves.NEIGHBOURS, rates.adults.other_fish
     kill = 0.0 if course.is_stirred else appetite * (1 - rates.adults.host_survival) / curves.NEIGHBOURS
-    attacks = zeros()
+    attacks = crowding = parting = zeros()
     for at in range(0, PATCHES, WIDTH):
         share = eight_of(lake.prey_share, at)
         seen = share * around
         # `curves.share_on_prey`, averaged over the numbers of neighbours from 1 up.
         hits = seen if other_fish == 1 else (1 - other_fish) * _any_of_eight(seen) + other_fish * seen
-        renewal = _renewal(week, seen) + rates.prey.breed * share + rates.prey.death
+        leaving, pairs = _renewal(week, seen), eight_of(lake.lampreys, at) * eight_of(lake.lampreys, at)
+        renewal = leaving + rates.prey.breed * share + rates.prey.death
         left = share * renewal / (share * renewal + kill * hits + curves.TINY)
         here = eight_of(lake.attacks, at) * hits * left
         put_eight(lake.attacks, at, here)
-        attacks += here
-    return float(total(attacks) * course.places / PATCHES)
+        attacks, crowding, parting = attacks + here, crowding + pairs, parting + pairs * 2 * leaving  # both swim
+    return total(attacks) * course.places / PATCHES, total(crowding), total(parting)
 
 
 @inlined

@@ -68,18 +68,10 @@ def _outcomes(in_sediment: bool) -> tuple[Plane, Plane]:
 
 AFTER, WATER_LINES = _outcomes(in_sediment=False)
 SEDIMENT_LINES = _outcomes(in_sediment=True)[1]
-RULE_LINES = np.array(
-    [
-        next((line for lines in VICTIMS.values() for line, kind in enumerate(lines.values()) if kind & held), 0)
-        for held in range(256)
-    ],
-    np.uint8,
-)
+_VICTIM_KINDS = [kind for lines in VICTIMS.values() for kind in lines.values()]
+RULE_LINES = kinds.lookup({kind: line for its in VICTIMS.values() for line, kind in enumerate(its.values())}, 0, "u1")
 """Which of a rule's lines books the death of each kind of animal."""
-_FOOD_KINDS = [*(kind for lines in VICTIMS.values() for kind in lines.values()), DECLARED]
-FOOD_LINES = np.array(
-    [next((line for line, kind in enumerate(_FOOD_KINDS) if kind & held), 0) for held in range(256)], np.uint8
-)
+FOOD_LINES = kinds.lookup({kind: line for line, kind in enumerate([*_VICTIM_KINDS, DECLARED])}, 0, "u1")
 """And which of a hunter's lines."""
 LARVAL_FOOD_LINE = BUILT_IN_FOODS.index("larvae")
 FLOWS_PER_STREAM = len(STREAM_FLOWS)
@@ -115,9 +107,8 @@ def doom_if(condition: bool, claims: Claims, site: int, fate: int) -> None:
 @inlined
 def kill(world: World, tile: Tile, claims: Claims, roll: Roll, directions: int, eater: int) -> None:
     """Eat the neighbour in one of `directions`. If several do, the ledger credits the highest `eater`."""
-    claim(
-        claims, neighbour(world, tile.workspace, roll.site, choose(roll, directions)), plain_ticket(Fate.EATEN) + eater
-    )
+    site = neighbour(world, tile.workspace, roll.site, choose(roll, directions))
+    claim(claims, site, plain_ticket(Fate.EATEN) + eater)
 
 
 @inlined

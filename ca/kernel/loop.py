@@ -19,6 +19,7 @@ from ca.world import TRACKED, World, has_web
 
 PREY, MALES, FEMALES, LARVAE, PARASITES, STERILE_MALES, PLANKTON, HETEROZYGOSITY = (COLUMN[name] for name in STOCKS)
 FIRST_SPECIES = SPECIES_COLUMN["stock"]
+MAIN_KINDS, OTHER_KINDS = (kinds.PREY, kinds.MALE, kinds.FEMALE), (kinds.INFECTED, kinds.STERILE_MALE, 0)
 
 
 @inlined
@@ -130,7 +131,7 @@ def values_at(
 def _take_census(world: World, rates: Rates, workspace: Workspace, whole: bool) -> None:
     """Count this thread's share of the cells. Within a step, the rules need only the prey."""
     tally = workspace.tally
-    tally[PREY], tally[MALES], tally[FEMALES] = _count(world, workspace, (kinds.PREY, kinds.MALE, kinds.FEMALE))
+    tally[PREY], tally[MALES], tally[FEMALES] = _count(world, workspace, world.water, MAIN_KINDS)
     if whole:
         _count_the_rest(world, rates, workspace)
 
@@ -138,20 +139,18 @@ def _take_census(world: World, rates: Rates, workspace: Workspace, whole: bool) 
 @only_in(*TRACKED)
 def _count_the_rest(world: World, rates: Rates, workspace: Workspace) -> None:
     tally = workspace.tally
-    tally[PARASITES], tally[STERILE_MALES], _ = _count(world, workspace, (kinds.INFECTED, kinds.STERILE_MALE, 0))
+    tally[PARASITES], tally[STERILE_MALES], _ = _count(world, workspace, world.water, OTHER_KINDS)
     for number in range(world.web.size):
         tally[FIRST_SPECIES + LINES_PER_SPECIES * number] = _count_species(world, workspace, 1 << number)
     if rates.larvae.on:
-        tally[LARVAE] = _count_larvae(world, workspace)
+        tally[LARVAE] = _count(world, workspace, world.sediment, (kinds.LARVA, 0, 0))[0]
     if rates.plankton.on:
         tally[PLANKTON] = _sum_plankton(world, workspace)
     if rates.genes.on:
         tally[HETEROZYGOSITY] = _count_mixed_loci(world, workspace)
     for number in range(rates.traits):
-        column = FIRST_TRAIT_COLUMN + 2 * number
-        tally[column], tally[column + 1] = _count_alleles(
-            world, rates, workspace, copy_of(world.heritage.traits[number])
-        )
+        column, trait = FIRST_TRAIT_COLUMN + 2 * number, copy_of(world.heritage.traits[number])
+        tally[column], tally[column + 1] = _count_alleles(world, rates, workspace, trait)
 
 
 @inlined
@@ -177,10 +176,11 @@ def _write_row(workspace: Workspace, columns: Plane, width: int, record: Plane, 
 
 
 @inlined
-def _count(world: World, workspace: Workspace, wanted: tuple[int, int, int]) -> tuple[int, int, int]:
+def _count(world: World, workspace: Workspace, layer: Plane, wanted: tuple[int, int, int]) -> tuple[int, int, int]:
+    """Count three kinds in one pass. A kind of 0 costs nothing."""
     first = second = third = 0
     for site in range(workspace.start, workspace.stop, CELLS):
-        cells, inside = load(world.water, site), world.inside[site >> 6]
+        cells, inside = load(layer, site), world.inside[site >> 6]
         first += count_ones(cells_with(cells, wanted[0]) & inside)
         second += count_ones(cells_with(cells, wanted[1]) & inside)
         third += count_ones(cells_with(cells, wanted[2]) & inside)
@@ -194,14 +194,6 @@ def _count_species(world: World, workspace: Workspace, species: int) -> int:
         declared = cells_with(load(world.water, site), kinds.DECLARED) & world.inside[site >> 6]
         count += count_ones(declared & cells_with(load(world.species, site), species))
     return count
-
-
-@inlined
-def _count_larvae(world: World, workspace: Workspace) -> int:
-    larvae = 0
-    for site in range(workspace.start, workspace.stop, CELLS):
-        larvae += count_ones(cells_with(load(world.sediment, site), kinds.LARVA) & world.inside[site >> 6])
-    return larvae
 
 
 @inlined

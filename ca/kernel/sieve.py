@@ -19,24 +19,9 @@ from ca.dice import FIRST_BYTES_AT_ONCE, Roll, first_bytes, site_words, uniform_
 from ca.heredity import expression_in
 from ca.kernel.tile import TILE, Scratch, Tile
 from ca.kinds import DECLARED
+from ca.machine import lanes
 from ca.machine.compiling import compiled, inlined, only_in
-from ca.machine.lanes import (
-    CELLS,
-    WIDE,
-    WORDS,
-    both,
-    cells_at_most,
-    cells_of,
-    cells_with,
-    either,
-    list_ones,
-    load,
-    load_wide,
-    lowest_one,
-    plus,
-    store,
-    words_with_any,
-)
+from ca.machine.lanes import CELLS, WIDE, WORDS, cells_with, either, load, load_wide, store
 from ca.machine.planes import Plane, call_at, copy_of, onward, prefetch
 from ca.parameters.rates import Rates
 from ca.world import TRACKED, World
@@ -149,7 +134,7 @@ def gather(world: World, tile: Tile, cells: Plane, who: int) -> int:
 def mark(world: World, tile: Tile, layer: Plane, who: int, marks: Plane) -> None:
     """Put a byte into `marks` for each cell of the tile: 1 if it holds `who`, and otherwise 0."""
     for site in range(tile.start, tile.stop, CELLS):
-        store(marks, site - tile.start, cells_of(cells_with(load(layer, site), who) & world.inside[site >> 6]))
+        store(marks, site - tile.start, lanes.cells_of(cells_with(load(layer, site), who) & world.inside[site >> 6]))
 
 
 @compiled
@@ -167,9 +152,8 @@ def _sieve(
     cells, who, around, beside = tests
     masks, chunks, peopled = scratch.masks, (stop - start) // CELLS, 0
     for chunk in range(chunks):
-        masks[chunk] = mask = cells_with(load(cells, chunk * CELLS), who) & cells_with(
-            load(around, chunk * CELLS), beside
-        )
+        at = chunk * CELLS
+        masks[chunk] = mask = cells_with(load(cells, at), who) & cells_with(load(around, at), beside)
         peopled |= (mask != 0) << chunk
     if not peopled:
         return 0
@@ -180,7 +164,7 @@ def _sieve(
             marks = onward(scratch.marks, first * CELLS)
             store(marks, 0, first_bytes(seed, tick, die, start + first * CELLS))
             for chunk in range(CHUNKS_AT_ONCE):
-                masks[first + chunk] &= cells_at_most(load(marks, chunk * CELLS), highest)
+                masks[first + chunk] &= lanes.cells_at_most(load(marks, chunk * CELLS), highest)
     count = _list_sites(scratch, start, chunks, inside)
 
     for index in range(0, count, WIDE):
@@ -195,13 +179,13 @@ def _list_sites(scratch: Scratch, start: int, chunks: int, inside: Plane) -> int
     """Turn a mask per chunk of 64 cells into a list of sites, leaving out the rim."""
     masks, left, count = scratch.masks, 0, 0
     for chunk in range(0, chunks, WORDS):
-        kept = both(load(masks, chunk), load(inside, start // CELLS + chunk))
+        kept = lanes.both(load(masks, chunk), load(inside, start // CELLS + chunk))
         store(masks, chunk, kept)
-        left |= words_with_any(kept) << chunk
+        left |= lanes.words_with_any(kept) << chunk
     left &= (1 << chunks) - 1
     while left:
-        chunk, left = lowest_one(left), left & plus(left, -1)
-        count = list_ones(masks[chunk], start + chunk * CELLS, scratch.sites, count)
+        chunk, left = lanes.lowest_one(left), left & lanes.plus(left, -1)
+        count = lanes.list_ones(masks[chunk], start + chunk * CELLS, scratch.sites, count)
     return count
 
 

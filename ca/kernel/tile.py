@@ -156,10 +156,8 @@ def lay_out_workspaces(parameters: Parameters, world: World, threads: int) -> li
 
 def new_event_log(world: World, ticks: int) -> EventLog:
     """Return one with room for all that can happen in so many ticks."""
-    sites = world.lattice.size
-    return EventLog(
-        True, np.zeros(1, np.int64), np.zeros(_EVENTS_PER_SITE * sites * ticks, EVENT), np.zeros(2 * sites, PARENTS)
-    )
+    events = np.zeros(_EVENTS_PER_SITE * world.lattice.size * ticks, EVENT)
+    return EventLog(True, np.zeros(1, np.int64), events, np.zeros(2 * world.lattice.size, PARENTS))
 
 
 def _claims(board: Plane, sites_in_reach: int) -> Claims:
@@ -194,11 +192,9 @@ def neighbours(world: World, site: int, kind: int) -> int:
 @only_in(*TRACKED, otherwise=0, inline=True)
 def neighbours_among(world: World, site: int, species: int) -> int:
     """Return the directions in which there is one of a set of declared species."""
-    return (
-        neighbours(world, site, DECLARED) & ring_with(world.species, site, world.lattice.stride, species)
-        if species
-        else 0
-    )
+    if not species:
+        return 0
+    return neighbours(world, site, DECLARED) & ring_with(world.species, site, world.lattice.stride, species)
 
 
 @inlined
@@ -247,14 +243,13 @@ def mirror_edges(world: World, thread_group: ThreadGroup, layer: Plane) -> None:
     if not lattice.torus:
         return
     height, width, stride, start = lattice.height, lattice.width, lattice.stride, lattice.start
-    for row in range(
-        height * thread_group.rank // thread_group.size, height * (thread_group.rank + 1) // thread_group.size
-    ):
+    rank, threads = thread_group.rank, thread_group.size
+    for row in range(height * rank // threads, height * (rank + 1) // threads):
         first = start + row * stride
         layer[first - 1], layer[first + width] = layer[first + width - 1], layer[first]
-    if thread_group.rank == 0:
+    if rank == 0:
         for column in range(stride):
             layer[start + height * stride - 1 + column] = layer[start - 1 + column]
-    if thread_group.rank == thread_group.size - 1:
+    if rank == threads - 1:
         for column in range(stride):
             layer[start - stride - 1 + column] = layer[start + (height - 1) * stride - 1 + column]

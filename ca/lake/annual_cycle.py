@@ -53,9 +53,7 @@ class AnnualCycle:
         year, moment = divmod(tick, self._year)
         while len(self.annual_log.rows) <= year:
             self.annual_log.begin_year(lake)
-            self.this_year["open"] = Deployment(
-                lake.stream_programmes, self.streams, lake.calendar.first_year + year
-            ).open
+            self.this_year["open"] = self._deployment(lake, year).open
         if year != self._inhabited_in:
             self.inhabited, self._inhabited_in = self.annual_log.inhabited(lake), year
         if moment not in (self._spawning, self._treatment):
@@ -77,6 +75,9 @@ class AnnualCycle:
         if tick % self._year == 0:
             self.this_year["larvae"] = self._in_animals(census.larvae_by_block())
 
+    def _deployment(self, lake: Parameters, year: int) -> Deployment:
+        return Deployment(lake.stream_programmes, self.streams, lake.calendar.first_year + year)
+
     def _in_animals(self, agents: NDArray[Any]) -> Amounts:
         return self.block_map.by_stream(agents * self._scale)
 
@@ -90,7 +91,7 @@ class AnnualCycle:
         males, females = (round(sex["animals"].sum()) for sex in (fathers, mothers))
         broods = mothers["animals"] * run.fecundity(lake, mothers["hatchlings"], mothers["length"])
 
-        deployment = Deployment(lake.stream_programmes, self.streams, lake.calendar.first_year + random.year)
+        deployment = self._deployment(lake, random.year)
         room = self.streams.capacity * deployment.open
         draw = run.attraction(lake, room, self._in_animals(census.larvae_by_block()))
         this_year["males"], this_year["females"], this_year["good_year"] = males, females, run.good_years(lake, random)

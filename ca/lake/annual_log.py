@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ca.books import ratio
 from ca.dice import Die
 from ca.lake.blocks import STREAM_FLOWS, block_map_of
 from ca.lake.rotation import last_treated_at_start
@@ -164,9 +165,8 @@ def years_of(lake: Parameters, counts: Mapping[str, Any], wounds: NDArray[Any], 
     calendar, by_name = lake.calendar.first_year + np.arange(years), np.argsort(lake.streams.names)
 
     def by_week(series: Any) -> NDArray[Any]:
-        return np.asarray(series)[..., 1 : 1 + years * STEPS_PER_YEAR].reshape(
-            *wounds.shape[:-1], years, STEPS_PER_YEAR
-        )
+        weeks = np.asarray(series)[..., 1 : 1 + years * STEPS_PER_YEAR]
+        return weeks.reshape(*wounds.shape[:-1], years, STEPS_PER_YEAR)
 
     def by_stream(name: str) -> NDArray[Any]:
         return np.asarray(log[name])[..., :years, :]
@@ -177,10 +177,10 @@ def years_of(lake: Parameters, counts: Mapping[str, Any], wounds: NDArray[Any], 
     columns = {
         "year": calendar,
         "adults": _whole(adults),
-        "male_share": males / np.where(adults > 0, adults, np.nan),
+        "male_share": ratio(males, adults),
         "larvae": by_week(counts["larvae"])[..., -1],
         "prey": prey,
-        "marks": 100 * by_week(wounds).sum(axis=-1) / np.where(prey > 0, prey, np.nan),
+        "marks": ratio(100 * by_week(wounds).sum(axis=-1), prey),
         "spent": spent,
         "streams_treated": (by_stream("last") > 0).sum(axis=-1),
         "killed": _whole(by_stream("killed").sum(axis=-1)),

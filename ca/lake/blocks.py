@@ -18,7 +18,7 @@ from ca.machine.planes import Plane
 from ca.parameters import Parameters
 from ca.parameters.lake import Streams
 from ca.parameters.sections import LAKE
-from ca.parameters.whole import MARGIN, Outline, block_sizes, outline_of, zoom_of
+from ca.parameters.whole import Outline, block_sizes, outline_of
 
 NO_BLOCK = -1
 
@@ -83,10 +83,7 @@ def _chart(streams: Streams, drawn: tuple[str, ...], height: int, width: int) ->
         zoom, corner = 1.0, np.zeros(2)
         water = np.frombuffer("".join(drawn).encode(), "S1").reshape(height, width) == LAKE.encode()
     else:
-        fitting = min(
-            max(side - 2 * MARGIN, 1) / size for side, size in zip((width, height), outline.size, strict=True)
-        )
-        zoom = min(zoom_of(outline, streams, scale), fitting)
+        zoom = min(outline.zoom_for(streams, scale), outline.zoom_within(width, height))
         corner = outline.shape.bounds[:2] + (np.array(outline.size) - np.array([width, height]) / zoom) / 2
         water = _water_within(outline, corner, zoom, height, width)
     mouths = _on_the_shore(water, (mouths_on(outline, streams, bool(drawn)) - corner) * zoom - 0.5)
@@ -183,14 +180,9 @@ def beds_of(parameters: Parameters, lattice: Lattice) -> Beds:
     bounds = np.cumsum([0, *block_map.sizes])
     sites = lattice.start + bounds // lattice.width * lattice.stride + bounds % lattice.width
     blocks = np.zeros(len(block_map.sizes), BLOCK)
-    blocks["first_cell"], blocks["cells"], blocks["start"], blocks["stop"] = (
-        bounds[:-1],
-        block_map.sizes,
-        sites[:-1],
-        sites[1:],
-    )
-    blocks["inhabited"] = 1.0
-    blocks["richness"] = block_map.mean_by_block(np.array([stream.richness for stream in parameters.streams.table]))
+    blocks["first_cell"], blocks["cells"] = bounds[:-1], block_map.sizes
+    blocks["start"], blocks["stop"] = sites[:-1], sites[1:]
+    blocks["richness"], blocks["inhabited"] = block_map.mean_by_block(parameters.streams.column("richness")), 1.0
     blocks["row"], blocks["column"] = block_map.mouths[block_map.largest].T
     block_of = np.repeat(np.arange(len(blocks), dtype=np.int16), np.diff([0, *sites[1:-1], lattice.size]))
 

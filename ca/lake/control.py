@@ -6,9 +6,10 @@ Every engine treats streams by the compiled functions here. In those, `streams` 
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import starmap
 from math import fsum, inf, log1p, nan, sqrt
 from typing import Any, NamedTuple
 
@@ -18,20 +19,13 @@ from numpy.typing import NDArray
 from ca.curves import fertile_among, share_released
 from ca.dice import Die
 from ca.lake.annual_log import ORDER_OF_PAYMENT, SPENT, STREAM_YEAR, AnnualLog, YearRow, recently_seen
-from ca.lake.policy import Survey, chosen_by
+from ca.lake.policy import chosen_by
 from ca.lake.rotation import ENOUGH_TO_WAIT, Turn, first_treated, rotation_of
 from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, Amounts, StreamRandom
 from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.planes import Plane, Record, bare
 from ca.parameters import Parameters
-from ca.parameters.control import (
-    USUAL_CYCLE,
-    USUAL_SURVEY_COST,
-    WORST_SURVEY,
-    StreamProgramme,
-    Treatment,
-    payer_of,
-)
+from ca.parameters.control import USUAL_CYCLE, USUAL_SURVEY_COST, WORST_SURVEY, StreamProgramme, Treatment, payer_of
 from ca.parameters.lake import MOST_LARVAE, UNFOUND, Streams
 
 ROUNDING = 1e-12
@@ -40,11 +34,12 @@ ROUNDING = 1e-12
 PLAN = np.dtype(
     [(name, "f8") for name in ("strength", "variation", "budget", "survey_spread", "large_length", "every_years")]
     + [(name, "f8") for name in ("saves", "for_sterile_males", "full_at_index", "full_at_marks")]
-    + [(name, "i8") for name in ("number", "year", "streams")]
+    + [(name, "i8") for name in ("number", "streams", "year", "listing")]
 )
 """A programme in one year. `every_years` is 0 if it follows a history, and a key that is not set is NaN.
 
-Its `budget` is what the other methods leave, if all the money `for_sterile_males` is spent.
+Its `budget` is what the other methods leave, if all the money `for_sterile_males` is spent. Its `listing`
+is a row of a table [listing, stream] of `LISTING`s, which several years may share.
 """
 LISTING = np.dtype(
     [(name, "f8") for name in ("share", "start", "stated_cost", "unpriced_share", "cycle", "rest", "urgent")]
@@ -240,40 +235,18 @@ def book_spending(this_year: YearRow, deployment: Deployment) -> None:
 
 
 def plans_in(
-    lake: Parameters, streams: Columns, years: Sequence[int], deployment: Deployment | None = None
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Return a `PLAN` for each lampricide programme in each year, and its `LISTING`s. Budgets go last.
-
-    A `deployment` is that of all the years.
-    """
-    programmes, plans, listings = lake.stream_programmes, list[NDArray[Any]](), []
-    for number, (name, programme) in sorted(
-        enumerate(programmes.items()), key=lambda its: its[1][1].budget is not None
-    ):
-        if programme.method != "lampricide" or not (acting := list(filter(programme.acts_in, years))):
+    lake: Parameters, streams: Columns, years: range, deployment: Deployment
+) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
+    """Yield each lampricide programme's `PLAN`s and listings, for years with one `deployment`. Budgets go last."""
+    programmes = lake.stream_programmes
+    for name, programme in sorted(programmes.items(), key=lambda named: named[1].budget is not None):
+        if programme.method != "lampricide" or not programme.acts_in(years.start):
             continue
-        if programme.budget is None:
-            listed, accounts = _listings_of(lake, programme, streams, acting), [_NO_ACCOUNT]
-        else:
-            listed = listings_of_a_budget(lake, programme, streams)[np.newaxis].repeat(len(acting), axis=0)
-            deployments = [deployment] if deployment else [Deployment(programmes, streams, year) for year in acting]
-            accounts = [each.accounts[name] for each in deployments]
-        terms = np.array(
-            [(*_terms_of(programme, account), number, 0, len(streams.names)) for account in accounts], PLAN
-        )
-        plans.append(terms.repeat(len(acting) // len(terms)))
-        plans[-1]["year"] = acting
-        listings.append(listed)
-    if len(plans) == 1:
-        return plans[0], listings[0]
-    all_plans = joined(plans, PLAN)
-    by_year = np.argsort(all_plans["year"], kind="stable")
-    return all_plans[by_year], joined(listings, LISTING).reshape(-1, len(streams.names))[by_year]
-
-
-def joined(arrays: Iterable[NDArray[Any]], layout: np.dtype[Any]) -> NDArray[Any]:
-    """Concatenate records as bytes, since NumPy takes long to see that they are alike."""
-    return np.frombuffer(bytearray().join(each.tobytes() for each in arrays), layout)
+        acting, listings = _listed(lake, programme, streams, years)
+        terms = _terms_of(programme, deployment.accounts.get(name, _NO_ACCOUNT))
+        plans = np.array([(*terms, list(programmes).index(name), len(streams.names), 0, 0)], PLAN).repeat(len(acting))
+        plans["year"], plans["listing"] = acting, np.arange(len(listings))
+        yield plans, listings
 
 
 def _terms_of(programme: StreamProgramme, account: Account) -> tuple[float, ...]:
@@ -292,20 +265,23 @@ def _terms_of(programme: StreamProgramme, account: Account) -> tuple[float, ...]
     )
 
 
-def _listings_of(lake: Parameters, programme: StreamProgramme, streams: Columns, years: Sequence[int]) -> NDArray[Any]:
-    """Return [year, stream]. A history says what was done, also to a stream that holds nothing."""
-    covered, listed = streams.covered_by(programme), np.zeros((len(years), len(streams.names)), LISTING)
+def _listed(lake: Parameters, programme: StreamProgramme, streams: Columns, years: range) -> tuple[Any, NDArray[Any]]:
+    """Return the years in which a programme has something to do, and a listing for each or else one for them all."""
+    if programme.budget is not None:
+        return years, listings_of_a_budget(lake, programme, streams)[np.newaxis]
+    covered = streams.covered_by(programme)
+    if programme.treatments is not None:  # a history says what was done, also to a stream that holds nothing
+        counts = tuple((covered | (streams.capacity == 0)).tolist())
+        treated_in, listings = _listed_by_year(programme.treatments, tuple(streams.names), counts)
+        within = slice(*np.searchsorted(treated_in, [years.start, years.stop]))
+        return treated_in[within], listings[within]
     if programme.before_history:  # the cycle counts back from each stream's own first row
         firsts = first_treated(lake)
         ahead = np.array([firsts.get(name, 0) for name in streams.names]) - np.array(years)[:, np.newaxis]
         covered = covered & (ahead > 0) & (ahead % (programme.every_years or USUAL_CYCLE) == 0)
-    if programme.treatments is None:
-        listed["share"] = listed["unpriced_share"] = covered
-        return listed
-    history = _listed_by_year(programme.history, tuple(streams.names))
-    listed = joined((history.get(year, listed[0]) for year in years), LISTING).reshape(listed.shape)
-    listed["share"] *= covered | (streams.capacity == 0)
-    return listed
+    listings = np.zeros(np.atleast_2d(covered).shape, LISTING)
+    listings["share"] = listings["unpriced_share"] = covered
+    return years, listings
 
 
 def listings_of_a_budget(lake: Parameters, programme: StreamProgramme, streams: Columns) -> NDArray[Any]:
@@ -324,24 +300,26 @@ def listings_of_a_budget(lake: Parameters, programme: StreamProgramme, streams: 
 
 
 @lru_cache(maxsize=8)
-def _listed_by_year(history: tuple[Treatment, ...], names: tuple[str, ...]) -> dict[int, NDArray[Any]]:
-    """Return each stream's `LISTING`, for each year that has a treatment.
+def _listed_by_year(history: tuple[Any, ...], names: tuple[str, ...], counts: tuple[bool, ...]) -> tuple[Any, Any]:
+    """Return the years that have a treatment, and the `LISTING` in each of them of every stream that `counts`.
 
     A history does not say where a part lay. Each is taken to start where the stream's last one ended, as a budget's
     parts do, so the parts of one year add up, and two halves in two years cover the stream.
     """
     by_year_and_stream = defaultdict[tuple[int, str], list[Treatment]](list)
-    for treatment in history:
+    for treatment in starmap(Treatment, history):
         by_year_and_stream[treatment.year, treatment.stream].append(treatment)
-    listed, reached = {year: np.zeros(len(names), LISTING) for year, _ in by_year_and_stream}, dict.fromkeys(names, 0.0)
+    years, reached = sorted({year for year, _ in by_year_and_stream}), dict.fromkeys(names, 0.0)
+    listed = np.zeros((len(years), len(names)), LISTING)
     for (year, name), parts in sorted(by_year_and_stream.items()):
         share = min(fsum(part.share for part in parts), 1.0)
         start = min(reached[name], 1 - share)
         reached[name] = round(start + share, 9) % 1
         stated_cost = fsum(part.cost or 0.0 for part in parts)
         unpriced_share = fsum(part.share for part in parts if part.cost is None)
-        listed[year][names.index(name)] = share, start, stated_cost, unpriced_share, 0, 0, 0
-    return listed
+        listed[years.index(year), names.index(name)] = share, start, stated_cost, unpriced_share, 0, 0, 0
+    listed["share"] *= counts
+    return np.array(years), listed
 
 
 @compiled
@@ -533,10 +511,12 @@ def treat_streams(
     streams["kill_draw"], streams["survey_draw"] = random.uniform(Die.STREAM_KILL), random.normal(Die.SURVEY)
     for name in OF_A_SEASON:
         log[name] = this_year[name]
-    plans, listings = plans_in(lake, columns, [lake.calendar.first_year + random.year])
-    plans["survey_spread"] *= not exactly
-    for plan, listed in zip(plans[:, np.newaxis], listings, strict=True):
-        carry_out_plan(lake, plan, listed, streams, log, this_year["purse"], count_larvae, annual_log.rows)
+    year = lake.calendar.first_year + random.year
+    deployment = Deployment(lake.stream_programmes, columns, year)
+    for plan, listings in plans_in(lake, columns, range(year, year + 1), deployment):
+        plan["survey_spread"] *= not exactly
+        for listed in listings:  # there is none in a year that a history leaves out
+            carry_out_plan(lake, plan, listed, streams, log, this_year["purse"], count_larvae, annual_log.rows)
     for name in OF_A_SEASON:
         this_year[name] = log[name]
 
@@ -563,7 +543,5 @@ def carry_out_plan(
         return
     chosen, money = order[:worthwhile], money_for(plan[0], purses[number], years, len(years) - 1)
     for name in lake.rules_of("policy"):
-        kill, cost = log["surveyed"] * plan["strength"] * streams["reach"], streams["price"]
-        survey = Survey(int(plan["year"][0]), order[:surveyed], log["surveyed"], kill, cost, log["last_treated"])
-        chosen = np.array(chosen_by(name, lake, survey, streams["worth"], money, years[:-1]), np.int64)
+        chosen = chosen_by(name, lake, plan[0], streams, log, order[:surveyed], money, years[:-1])
     purses[number] = _spend_budget(plan, money, streams, log, chosen)

@@ -1,7 +1,7 @@
 """Asking a user's policy which streams to treat."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,51 +12,31 @@ from ca.parameters import Parameters
 from ca.user_rules.rule import code_of
 
 
-class Survey(NamedTuple):
-    year: int
-    candidates: NDArray[np.int64]
-    """The streams that can be treated, the most worthwhile first. The other arrays have an entry for every stream."""
-    large_larvae: NDArray[np.float64]
-    expected_kill: NDArray[np.float64]
-    cost: NDArray[np.float64]
-    last_treated: NDArray[np.float64]
+def chosen_by(
+    name: str, lake: Parameters, plan: Any, streams: Any, log: Any, free: Any, money: float, past: Sequence[Any]
+) -> NDArray[np.int64]:
+    """Return the rows of the streams that a policy wants treated, the most urgent first.
 
-
-def _table_of(lake: Parameters, survey: Survey, worth: NDArray[np.float64]) -> Any:
+    It is shown the `streams` that are `free`, in that order, and perhaps what was seen in the `past` years.
+    """
     import pandas as pd
 
-    columns = {
-        "year": survey.year,
-        "stream": lake.streams.names,
-        "large_larvae": survey.large_larvae,
-        "expected_kill": survey.expected_kill,
-        "cost": survey.cost,
-        "kill_per_cost": worth,
-        "last_treated": survey.last_treated,
+    rule, names, year, record = code_of(lake, name), lake.streams.names, int(plan["year"]), None
+    survey = {
+        "year": year,
+        "stream": names,
+        "large_larvae": log["surveyed"],
+        "expected_kill": log["surveyed"] * plan["strength"] * streams["reach"],
+        "cost": streams["price"],
+        "kill_per_cost": streams["worth"],
+        "last_treated": log["last_treated"],
         "capacity": lake.streams.column("larvae"),
     }
-    return pd.DataFrame(columns).iloc[survey.candidates].reset_index(drop=True)
-
-
-def _record_of(lake: Parameters, years: Sequence[Any]) -> Any:
-    import pandas as pd
-
-    seen = {name: np.array([year[name] for year in years], float) for name in SEEN}
-    return pd.DataFrame({"year": lake.calendar.first_year + np.arange(len(years))} | seen)
-
-
-def chosen_by(
-    name: str,
-    lake: Parameters,
-    survey: Survey,
-    worth: NDArray[np.float64],
-    money: float,
-    past_years: Sequence[Any] = (),
-) -> list[int]:
-    """Return the rows of the streams that a policy wants treated, the most urgent first."""
-    rule, names, table = code_of(lake, name), lake.streams.names, _table_of(lake, survey, worth)
-    when = f"in {survey.year} (step {lake.calendar.first_step_of(survey.year) + lake.calendar.treatment_week - 1:,})"
-    record = _record_of(lake, past_years) if rule.takes_record else None
+    table = pd.DataFrame(survey).iloc[free].reset_index(drop=True)
+    if rule.takes_record:
+        seen = {column: np.array([row[column] for row in past], float) for column in SEEN}
+        record = pd.DataFrame({"year": lake.calendar.first_year + np.arange(len(past))} | seen)
+    when = f"in {year} (step {lake.calendar.first_step_of(year) + lake.calendar.treatment_week - 1:,})"
     try:
         answer = rule.ask(table, float(money), settings=lake.rules[name].settings, record=record)
         if hasattr(answer, "columns"):
@@ -68,7 +48,6 @@ def chosen_by(
         if not isinstance(stream, str):
             raise InputError(f"{rule.place()}: the policy {name} gave {stream!r} {when}, but must give streams' names.")
         if stream not in names:
-            raise InputError(
-                f"{rule.place()}: the policy {name} chose, {when}, an {unknown_name('stream', stream, names)}"
-            )
-    return [row for row in map(names.index, chosen) if row in survey.candidates]
+            unknown = unknown_name("stream", stream, names)
+            raise InputError(f"{rule.place()}: the policy {name} chose, {when}, an {unknown}")
+    return np.array([row for row in map(names.index, chosen) if row in free], np.int64)

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 
 from ca import curves
 from ca.dice import Die, uniform_for_each
-from ca.heredity import found_each
+from ca.heredity import founders_alleles
 from ca.lake.blocks import PARENT
 from ca.machine.compiling import compiled, inlined
 from ca.parameters import Parameters
-from ca.parameters.rates import traits_per_tick
 
 EXACT_BELOW = 30
 """The mean below which a binomial number is drawn exactly, and not from the normal curve."""
@@ -108,15 +107,9 @@ def invaders_of(lake: Parameters, year: int) -> NDArray[Any]:
     genomes = max(FEWEST_INVADING_GENOMES, 2 * (animals // (2 * lake.scale)))  # no bottleneck narrower than the agents'
     invaders = np.zeros(min(animals, genomes), SPAWNER)
     if animals:
-        genes, heritage = np.zeros((2, len(invaders)), np.int64)
-        if lake.genes.on or lake.traits:
-            found_each(traits_per_tick(lake), lake.seed, year, int(Die.INVADE), np.arange(len(genes)), genes, heritage)
         invaders["male"][::2], invaders["animals"] = True, animals / len(invaders)
-        invaders["hatchlings"], invaders["genes"], invaders["heritage"] = (
-            lake.spawning.hatchlings,
-            genes * lake.genes.on,
-            heritage,
-        )
+        invaders["hatchlings"] = lake.spawning.hatchlings
+        invaders["genes"], invaders["heritage"] = founders_alleles(lake, year, Die.INVADE, np.arange(len(invaders)))
     return invaders
 
 

@@ -9,217 +9,176 @@ before it tries to vectorise it, and then leaves it as single numbers.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.core.typeconv import Conversion
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
 from ca.machine.compiling import inlined, primitive
+from ca.machine.planes import PlaneType, call_builtin
 
-WORDS = 8
+WORDS = WIDTH = 8
 CELLS = 64
 WIDE = 3 * WORDS
 """Words in wide lanes. A long chain of operations on one register would leave the processor waiting."""
-
-_BYTE, _INDEX, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
-_AS_WORDS, _AS_CELLS = ir.VectorType(_WORD, WORDS), ir.VectorType(_BYTE, CELLS)
+Vector = Any
 
 
-class LanesType(types.Type):
-    def __init__(self, words: int) -> None:
-        self.vector = ir.VectorType(_WORD, words)
-        super().__init__(f"Lanes({words})")
+class PackedType(types.Type):
+    """Some numbers of one type. A single number that is given in their place is repeated."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return LanesType, (self.vector.count,)
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Packed({dtype}, {count})")
 
-
-@register_model(LanesType)
-class LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: LanesType) -> None:
-        super().__init__(manager, lanes, lanes.vector)
+    def can_convert_from(self, context: Any, kind: Any) -> Any:
+        return Conversion.safe if isinstance(kind, types.Number) else None
 
 
-_LANES, _WIDE_LANES, _INT = LanesType(WORDS), LanesType(WIDE), types.int64
+@register_model(PackedType)
+class PackedModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, packed: PackedType) -> None:
+        super().__init__(manager, packed, ir.VectorType(manager.lookup(packed.dtype).get_value_type(), packed.count))
 
 
-def _constant(values: Any) -> Any:
-    return ir.Constant(ir.VectorType(_INDEX, len(values)), list(values))
+_INT, _FLOATS = types.int64, PlaneType(types.float64)
+_LANES, _WIDE_LANES = PackedType(_INT, WORDS), PackedType(_INT, WIDE)
+_CELLS, _RING, _VECTOR = PackedType(types.uint8, CELLS), PackedType(types.uint8, 8), PackedType(types.float64, WIDTH)
+_BYTE, _INDEX, _WORD, _FLOAT = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
-def _spread(builder: Any, value: Any, vector: Any) -> Any:
-    """Repeat a number in every element; a vector stays as it is."""
-    if value.type == vector:
-        return value
-    first = builder.insert_element(vector(ir.Undefined), builder.trunc(value, vector.element), _INDEX(0))
-    return builder.shuffle_vector(first, first, _constant([0] * vector.count))
+@lower_cast(types.Number, PackedType)
+def _repeated(context: Any, builder: Any, kind: Any, packed: PackedType, number: Any) -> Any:
+    empty = context.get_value_type(packed)(ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, number, kind, packed.dtype), _INDEX(0))
+    return _picked(builder, [0] * packed.count, first)
 
 
-def _address(builder: Any, plane: Any, index: Any, vector: Any) -> Any:
-    return builder.bitcast(builder.gep(plane, [index]), vector.as_pointer())
+@lower_cast(_LANES, _CELLS)
+def _as_cells(context: Any, builder: Any, kind: Any, cells: PackedType, lanes: Any) -> Any:
+    return builder.bitcast(lanes, context.get_value_type(cells))
+
+
+def _picked(builder: Any, places: Iterable[int], first: Any, second: Any = None) -> Any:
+    """Emit the elements at some places of a vector, or of two that lie end to end."""
+    order = list(places)
+    return builder.shuffle_vector(first, second or first, ir.VectorType(_INDEX, len(order))(order))
+
+
+def _load(builder: Any, plane: Any, index: Any, element: Any, count: int) -> Any:
+    address = builder.bitcast(builder.gep(plane, [index]), ir.VectorType(element, count).as_pointer())
+    return builder.load(address, align=1)
+
+
+def _store(builder: Any, plane: Any, index: Any, packed: Any) -> None:
+    builder.store(packed, builder.bitcast(builder.gep(plane, [index]), packed.type.as_pointer()), align=1)
 
 
 def _mask(builder: Any, tests: Any) -> Any:
     return builder.zext(builder.bitcast(tests, ir.IntType(tests.type.count)), _WORD)
 
 
-def _mask_with(builder: Any, cells: Any, bits: Any) -> Any:
-    shared = builder.and_(cells, _spread(builder, bits, cells.type))
-    return _mask(builder, builder.icmp_unsigned("!=", shared, cells.type(None)))
+def _mask_of_any(builder: Any, packed: Any) -> Any:
+    return _mask(builder, builder.icmp_unsigned("!=", packed, packed.type(None)))
 
 
-def _wordwise(operation: str) -> Any:
-    """Make an operation that takes words, lanes or one of each, and wraps on overflow."""
-
-    @primitive
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        kinds = [kind if isinstance(kind, LanesType) else _INT for kind in (left, right)]
-        result: Any = next((kind for kind in kinds if kind != _INT), _INT)
-
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            if result != _INT:
-                args = [_spread(builder, value, result.vector) for value in args]
-            return getattr(builder, operation)(*args)
-
-        return result(*kinds), emit
-
-    return apply
+# Lanes
 
 
-plus, xor, either, both = (_wordwise(operation) for operation in ("add", "xor", "or_", "and_"))
+def _as_wide_as_either(*given: Any) -> Any:
+    """Type an operation that takes words, lanes or one of each, and wraps on overflow."""
+    kind = next((kind for kind in given if isinstance(kind, PackedType)), _INT)
+    return kind(kind, kind)
 
 
-@primitive
-def rotate(typing: Any, words: Any, bits: Any) -> Any:
+plus = primitive(_as_wide_as_either)(lambda builder, left, right: builder.add(left, right))
+xor = primitive(_as_wide_as_either)(lambda builder, left, right: builder.xor(left, right))
+either = primitive(_as_wide_as_either)(lambda builder, left, right: builder.or_(left, right))
+both = primitive(_as_wide_as_either)(lambda builder, left, right: builder.and_(left, right))
+
+
+@primitive(_as_wide_as_either)
+def rotate(builder: Any, words: Any, bits: Any) -> Any:
     """Rotate a word, or each word of the lanes, to the left."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, by = args
-        name = "llvm.fshl.i64"
-        if isinstance(words, LanesType):
-            name, by = f"llvm.fshl.v{words.vector.count}i64", _spread(builder, by, words.vector)
-        shift = cgutils.get_or_insert_function(builder.module, ir.FunctionType(value.type, [value.type] * 3), name)
-        return builder.call(shift, [value, value, by])
-
-    return words(words, _INT), emit
+    size = f"v{words.type.count}" if isinstance(words.type, ir.VectorType) else ""
+    return call_builtin(builder, f"llvm.fshl.{size}i64", words.type, words, words, bits)
 
 
-@primitive
-def counting_from(typing: Any, first: Any) -> Any:
+@primitive(_WIDE_LANES(_WIDE_LANES))
+def counting_from(builder: Any, first: Any) -> Any:
     """Return wide lanes of first, first + 1 and so on."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.add(_spread(builder, args[0], _WIDE_LANES.vector), _WIDE_LANES.vector(list(range(WIDE))))
-
-    return _WIDE_LANES(_INT), emit
+    return builder.add(first, first.type(list(range(WIDE))))
 
 
-def _loader(lanes: LanesType) -> Any:
-    @primitive
-    def load(typing: Any, plane: Any, index: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(_address(builder, args[0], args[1], lanes.vector), align=1)
-
-        return lanes(plane, _INT), emit
-
-    return load
+@primitive(lambda plane, index: _LANES(plane, _INT))
+def load(builder: Any, plane: Any, index: Any) -> Any:
+    return _load(builder, plane, index, _WORD, WORDS)
 
 
-load, load_wide = _loader(_LANES), _loader(_WIDE_LANES)
+@primitive(lambda plane, index: _WIDE_LANES(plane, _INT))
+def load_wide(builder: Any, plane: Any, index: Any) -> Any:
+    return _load(builder, plane, index, _WORD, WIDE)
 
 
-@primitive
-def store(typing: Any, plane: Any, index: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(builder, args[0], args[1], lanes.vector), align=1)
-
-    return types.none(plane, _INT, lanes), emit
+@primitive(lambda plane, index, lanes: types.none(plane, _INT, lanes))
+def store(builder: Any, plane: Any, index: Any, lanes: Any) -> None:
+    _store(builder, plane, index, lanes)
 
 
-@primitive
-def in_turns(typing: Any, first: Any, second: Any) -> Any:
+@primitive(PackedType(_INT, 2 * WIDE)(_WIDE_LANES, _WIDE_LANES))
+def in_turns(builder: Any, first: Any, second: Any) -> Any:
     """Join two wide lanes, taking eight words from each in turn."""
     order = [side + at + word for at in range(0, WIDE, WORDS) for side in (0, WIDE) for word in range(WORDS)]
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.shuffle_vector(*args, _constant(order))
-
-    return LanesType(2 * WIDE)(_WIDE_LANES, _WIDE_LANES), emit
+    return _picked(builder, order, first, second)
 
 
-@primitive
-def cells_with(typing: Any, lanes: Any, bits: Any) -> Any:
+@primitive(_INT(_CELLS, _CELLS))
+def cells_with(builder: Any, cells: Any, bits: Any) -> Any:
     """Return a mask with a one for each of the 64 cells that has any of `bits`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _mask_with(builder, builder.bitcast(args[0], _AS_CELLS), args[1])
-
-    return _INT(_LANES, _INT), emit
+    return _mask_of_any(builder, builder.and_(cells, bits))
 
 
-@primitive
-def cells_at_most(typing: Any, lanes: Any, most: Any) -> Any:
+@primitive(_INT(_CELLS, _CELLS))
+def cells_at_most(builder: Any, cells: Any, most: Any) -> Any:
     """Return a mask with a one for each of the 64 cells whose byte is `most` or less."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        cells = builder.bitcast(args[0], _AS_CELLS)
-        return _mask(builder, builder.icmp_unsigned("<=", cells, _spread(builder, args[1], _AS_CELLS)))
-
-    return _INT(_LANES, _INT), emit
+    return _mask(builder, builder.icmp_unsigned("<=", cells, most))
 
 
-@primitive
-def cells_of(typing: Any, mask: Any) -> Any:
+@primitive(_CELLS(_INT))
+def cells_of(builder: Any, mask: Any) -> Any:
     """Return lanes of 64 cells, each holding its bit of a mask."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(args[0], ir.VectorType(ir.IntType(1), CELLS))
-        return builder.bitcast(builder.zext(bits, _AS_CELLS), _AS_WORDS)
-
-    return _LANES(_INT), emit
+    return builder.zext(builder.bitcast(mask, ir.VectorType(ir.IntType(1), CELLS)), ir.VectorType(_BYTE, CELLS))
 
 
-@primitive
-def words_with_any(typing: Any, lanes: Any) -> Any:
+@primitive(_INT(_LANES))
+def words_with_any(builder: Any, lanes: Any) -> Any:
     """Return a mask with a one for each of the eight words that is not 0."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _mask(builder, builder.icmp_unsigned("!=", args[0], _AS_WORDS(None)))
-
-    return _INT(_LANES), emit
+    return _mask_of_any(builder, lanes)
 
 
-@primitive
-def ring_with(typing: Any, plane: Any, centre: Any, stride: Any, bits: Any) -> Any:
+@primitive(lambda plane, *_: _INT(plane, _INT, _INT, _RING))
+def ring_with(builder: Any, plane: Any, centre: Any, stride: Any, bits: Any) -> Any:
     """Return a mask with a one for each of the 8 cells around `centre`, row by row, that has any of `bits`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        plane, centre, stride, bits = args
-        left = builder.sub(centre, _WORD(1))
-        above, level, below = (
-            builder.load(_address(builder, plane, start, ir.VectorType(_BYTE, 4)), align=1)
-            for start in (builder.sub(left, stride), left, builder.add(left, stride))
-        )
-        upper = builder.shuffle_vector(above, level, _constant(range(8)))
-        lower = builder.shuffle_vector(below, below, _constant(range(8)))
-        ring = builder.shuffle_vector(upper, lower, _constant([0, 1, 2, 4, 6, 8, 9, 10]))
-        return _mask_with(builder, ring, bits)
-
-    return _INT(plane, _INT, _INT, _INT), emit
+    left = builder.sub(centre, _WORD(1))
+    starts = builder.sub(left, stride), left, builder.add(left, stride)
+    above, level, below = (_load(builder, plane, start, _BYTE, 4) for start in starts)
+    upper, lower = _picked(builder, range(8), above, level), _picked(builder, range(8), below)
+    return _mask_of_any(builder, builder.and_(_picked(builder, [0, 1, 2, 4, 6, 8, 9, 10], upper, lower), bits))
 
 
-@primitive
-def count_ones(typing: Any, mask: Any) -> Any:
-    return _INT(_INT), lambda context, builder, signature, args: builder.ctpop(args[0])
+@primitive(_INT(_INT))
+def count_ones(builder: Any, mask: Any) -> Any:
+    return builder.ctpop(mask)
 
 
-@primitive
-def lowest_one(typing: Any, mask: Any) -> Any:
+@primitive(_INT(_INT))
+def lowest_one(builder: Any, mask: Any) -> Any:
     """Return the position of the lowest one of a mask, or 64 if it has none."""
-    return _INT(_INT), lambda context, builder, signature, args: builder.cttz(args[0], cgutils.false_bit)
+    return builder.cttz(mask, cgutils.false_bit)
 
 
 @inlined
@@ -237,126 +196,66 @@ def list_ones(mask: int, first: int, found: Any, count: int) -> int:
             return end
 
 
-WIDTH = 8
-Vector = Any
-_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+# Vectors. Their `floats` and tables are planes or arrays.
 
-
-class _VectorType(types.Type):
-    pass
-
-
-_VECTOR = _VectorType("Vector")
-
-
-@register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _VectorType) -> None:
-        super().__init__(manager, kind, _FLOATS)
-
-
-def _shuffled(builder: Any, vector: Any, places: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, _constant(places))
-
-
-def _as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    if kind == _VECTOR:
-        return value
-    number = context.cast(builder, value, kind, types.float64)
-    return _shuffled(
-        builder, builder.insert_element(ir.Constant(_FLOATS, None), number, ir.IntType(32)(0)), [0] * WIDTH
-    )
-
-
-def _start_of(context: Any, builder: Any, kind: Any, floats: Any) -> Any:
-    return context.make_array(kind)(context, builder, floats).data if isinstance(kind, types.Array) else floats
-
-
-def _address_of_eight(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    start = _start_of(context, builder, signature.args[0], args[0])
-    return builder.bitcast(builder.gep(start, [args[1]]), _FLOATS.as_pointer())
-
-
-def _of_two(operation: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
-    """Make the emitter of an operation on two vectors, either of which may be a single number."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return operation(
-            builder, *(_as_vector(context, builder, *each) for each in zip(signature.args, args, strict=True))
-        )
-
-    return emit
-
+_OF_TWO = _VECTOR(_VECTOR, _VECTOR)
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
-        type_callable(_operator)(lambda _: lambda left, right: _VECTOR if _VECTOR in (left, right) else None)
-        for _kinds in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
-            lower_builtin(_operator, *_kinds)(_of_two(getattr(ir.IRBuilder, _instruction)))
-
-
-@primitive
-def eight_of(typing: Any, floats: Any, first: Any) -> Any:
-    """Return `floats[first : first + 8]`, of a plane or an array."""
-    return _VECTOR(floats, types.intp), lambda *given: given[1].load(_address_of_eight(*given), align=8)
-
-
-@primitive
-def put_eight(typing: Any, floats: Any, first: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(
-            _as_vector(context, builder, vector, args[2]), _address_of_eight(context, builder, signature, args), align=8
+        type_callable(_operator)(lambda _: lambda left, right: _OF_TWO if _VECTOR in (left, right) else None)
+        lower_builtin(_operator, _VECTOR, _VECTOR)(
+            lambda context, builder, signature, pair, name=_instruction: getattr(builder, name)(*pair)
         )
 
-    return types.none(floats, types.intp, vector), emit
+
+@primitive(_VECTOR(_FLOATS, _INT))
+def eight_of(builder: Any, floats: Any, first: Any) -> Any:
+    """Return `floats[first : first + 8]`."""
+    return _load(builder, floats, first, _FLOAT, WIDTH)
 
 
-@primitive
-def zeros(typing: Any) -> Any:
-    return _VECTOR(), lambda *_: ir.Constant(_FLOATS, None)
+@primitive(types.none(_FLOATS, _INT, _VECTOR))
+def put_eight(builder: Any, floats: Any, first: Any, vector: Any) -> None:
+    _store(builder, floats, first, vector)
 
 
-@primitive
-def total(typing: Any, vector: Any) -> Any:
+@primitive(_VECTOR())
+def zeros(builder: Any) -> Any:
+    return ir.VectorType(_FLOAT, WIDTH)(None)
+
+
+@primitive(types.float64(_VECTOR))
+def total(builder: Any, vector: Any) -> Any:
     """Add up the eight, by halves, and so in the same order on every processor."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        left, half = args[0], WIDTH
-        while half := half // 2:
-            left = builder.fadd(*(_shuffled(builder, left, [*range(start, start + half)]) for start in (0, half)))
-        return builder.extract_element(left, ir.IntType(32)(0))
-
-    return types.float64(vector), emit
+    for half in (4, 2, 1):
+        vector = builder.fadd(_picked(builder, range(half), vector), _picked(builder, range(half, 2 * half), vector))
+    return builder.extract_element(vector, _INDEX(0))
 
 
-@primitive
-def lesser(typing: Any, left: Any, right: Any) -> Any:
-    return _VECTOR(left, right), _of_two(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+@primitive(_OF_TWO)
+def lesser(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
 
 
-@primitive
-def greater(typing: Any, left: Any, right: Any) -> Any:
-    return _VECTOR(left, right), _of_two(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+@primitive(_OF_TWO)
+def greater(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
-@primitive
-def is_above(typing: Any, left: Any, right: Any) -> Any:
+@primitive(_OF_TWO)
+def is_above(builder: Any, left: Any, right: Any) -> Any:
     """Give 1 where `left` is above `right`, and otherwise 0."""
-    return _VECTOR(left, right), _of_two(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _FLOATS))
+    return builder.uitofp(builder.fcmp_ordered(">", left, right), left.type)
 
 
-@primitive
-def looked_up(typing: Any, table: Any, places: Any) -> Any:
+@primitive(_VECTOR(_FLOATS, _VECTOR))
+def looked_up(builder: Any, table: Any, places: Any) -> Any:
     """Read a table at eight places from 0 up, each between two entries. It needs an entry after the last place."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        below = builder.fptosi(args[1], ir.VectorType(ir.IntType(32), WIDTH))
-        start, ends = _start_of(context, builder, table, args[0]), [ir.Constant(_FLOATS, None)] * 2
-        for lane in map(ir.IntType(32), range(WIDTH)):
-            entry = builder.gep(start, [builder.extract_element(below, lane)])
-            read = builder.load(entry), builder.load(builder.gep(entry, [ir.IntType(32)(1)]))
-            ends = [builder.insert_element(end, value, lane) for end, value in zip(ends, read, strict=True)]
-        beyond = builder.fsub(args[1], builder.sitofp(below, _FLOATS))
-        return builder.fadd(ends[0], builder.fmul(beyond, builder.fsub(ends[1], ends[0])))
-
-    return _VECTOR(table, places), emit
+    below = builder.fptosi(places, ir.VectorType(_INDEX, WIDTH))
+    lows = highs = places.type(None)
+    for lane in map(_INDEX, range(WIDTH)):
+        entry = builder.gep(table, [builder.extract_element(below, lane)])
+        lows = builder.insert_element(lows, builder.load(entry), lane)
+        highs = builder.insert_element(highs, builder.load(builder.gep(entry, [_INDEX(1)])), lane)
+    beyond = builder.fsub(places, builder.sitofp(below, places.type))
+    return builder.fadd(lows, builder.fmul(beyond, builder.fsub(highs, lows)))

@@ -15,10 +15,10 @@ from hashlib import sha256
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import cfunc, types
+from numba import cfunc, extending, types
 from numba.core import cgutils
+from numba.core.datamodel import default_manager
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model, type_callable
 
 from ca.machine.compiling import OPTIONS, primitive
 
@@ -31,13 +31,32 @@ Record = Any
 class PlaneType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
+        # Every integer reads as int64: mixing signed with unsigned would make numba compute in floats.
+        self.read_as = types.int64 if isinstance(dtype, types.Integer) else dtype
         super().__init__(f"Plane({dtype})")
 
 
-@register_model(PlaneType)
-class PlaneModel(models.PrimitiveModel):
+@extending.register_model(PlaneType)
+class PlaneModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, plane: PlaneType) -> None:
         super().__init__(manager, plane, manager.lookup(plane.dtype).get_data_type().as_pointer())
+
+
+class BundleType(types.Type):
+    def __init__(self, instance_class: type, members: dict[str, Any]) -> None:
+        self.instance_class, self.members = instance_class, members
+        super().__init__(f"{instance_class.__name__}_{sha256(repr(members).encode()).hexdigest()[:8]}")
+
+
+@extending.register_model(BundleType)
+class BundleModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, bundle: BundleType) -> None:
+        """A bundle within a bundle lies in it whole."""
+        held = [
+            (manager.lookup(kind).get_value_type(), isinstance(kind, BundleType)) for kind in bundle.members.values()
+        ]
+        layout = ir.LiteralStructType([member.pointee if nested else member for member, nested in held])
+        super().__init__(manager, bundle, layout.as_pointer())
 
 
 def stripped(kind: Any) -> Any:
@@ -47,67 +66,65 @@ def stripped(kind: Any) -> Any:
     return PlaneType(kind.dtype) if isinstance(kind, types.Array) else kind
 
 
-@primitive
-def bare(typing: Any, value: Any) -> Any:
+@extending.lower_cast(types.Array, PlaneType)
+def _address_of(context: Any, builder: Any, kind: Any, plane: PlaneType, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
+@extending.lower_cast(types.BaseNamedTuple, BundleType)
+def _bundle_of(context: Any, builder: Any, kind: Any, bundle: BundleType, members: Any) -> Any:
+    """Emit a bundle on the stack. Its address comes out of an empty `asm`, so that no read moves before the writes."""
+
+    def strip(kind: Any, held: Any) -> Any:
+        if not hasattr(kind, "instance_class"):
+            return context.cast(builder, held, kind, stripped(kind))
+        return cgutils.make_anonymous_struct(builder, list(map(strip, kind, cgutils.unpack_tuple(builder, held))))
+
+    binding.initialize_native_asmparser()
+    address = cgutils.alloca_once_value(builder, strip(kind, members))
+    return builder.asm(ir.FunctionType(address.type, [address.type]), "", "=r,0,~{memory}", [address], side_effect=True)
+
+
+@primitive(lambda kind: stripped(kind)(stripped(kind)))
+def bare(builder: Any, value: Any) -> Any:
     """Make a plane of an array, or a bundle of a named tuple. Do so in an entry point, and outside its loops."""
-
-    def strip(context: Any, builder: Any, kind: Any, held: Any) -> Any:
-        if hasattr(kind, "instance_class"):
-            members = zip(kind, cgutils.unpack_tuple(builder, held), strict=True)
-            return cgutils.make_anonymous_struct(builder, [strip(context, builder, *each) for each in members])
-        return context.make_array(kind)(context, builder, held).data if isinstance(kind, types.Array) else held
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        held = strip(context, builder, value, args[0])
-        return held if isinstance(value, types.Array) else _bundle_of(builder, held)
-
-    return stripped(value)(value), emit
+    return value  # which one of the two casts above has made
 
 
-@primitive
-def onward(typing: Any, plane: Any, first: Any) -> Any:
+@primitive(lambda plane, first: plane(plane, types.intp))
+def onward(builder: Any, plane: Any, first: Any) -> Any:
     """Return `plane[first:]`."""
-    return plane(plane, types.intp), lambda context, builder, _, args: builder.gep(args[0], [args[1]])
+    return builder.gep(plane, [first])
 
 
-@primitive
-def prefetch(typing: Any, plane: Any, index: Any) -> Any:
+@primitive(lambda plane, index: types.none(plane, types.intp))
+def prefetch(builder: Any, plane: Any, index: Any) -> None:
     """Start fetching `plane[index]` from memory, without waiting for it. Any index is harmless."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        to_read, keep_close, as_data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
-        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(fetch, [address, to_read, keep_close, as_data])
-
-    return types.none(plane, types.intp), emit
+    address = builder.bitcast(builder.gep(plane, [index]), cgutils.voidptr_t)
+    to_read, keep_close, as_data = map(cgutils.int32_t, (0, 3, 1))
+    call_builtin(builder, "llvm.prefetch.p0", ir.VoidType(), address, to_read, keep_close, as_data)
 
 
-@primitive
-def copy_of(typing: Any, record: Any) -> Any:
+def call_builtin(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Emit a call of one of LLVM's own functions."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@primitive(lambda record: record(record))
+def copy_of(builder: Any, record: Any) -> Any:
     """Copy a record to the stack. LLVM then knows that no store changes it, and keeps it in registers."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        copy = cgutils.alloca_once(builder, context.get_data_type(record))
-        cgutils.raw_memcpy(builder, copy, args[0], context.get_constant(types.intp, record.size), 1)
-        return copy
-
-    return record(record), emit
+    copy = cgutils.alloca_once(builder, record.type.pointee)
+    cgutils.raw_memcpy(builder, copy, record, cgutils.intp_t(record.type.pointee.count), 1)
+    return copy
 
 
-@type_callable(operator.getitem)
+@extending.type_callable(operator.getitem)
 def _type_read(context: Any) -> Any:
-    def read(plane: Any, index: Any) -> Any:
-        if not isinstance(plane, PlaneType):
-            return None
-        # Every integer reads as int64: mixing signed with unsigned would make numba compute in floats.
-        return types.int64 if isinstance(plane.dtype, types.Integer) else plane.dtype
-
-    return read
+    return lambda plane, index: plane.read_as if isinstance(plane, PlaneType) else None
 
 
-@type_callable(operator.setitem)
+@extending.type_callable(operator.setitem)
 def _type_write(context: Any) -> Any:
     return lambda plane, index, value: types.none if isinstance(plane, PlaneType) else None
 
@@ -116,14 +133,14 @@ def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(args[0], [context.cast(builder, args[1], signature.args[1], types.intp)], inbounds=True)
 
 
-@lower_builtin(operator.getitem, PlaneType, types.Any)
+@extending.lower_builtin(operator.getitem, PlaneType, types.Any)
 def _read(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     dtype = signature.args[0].dtype
     value = context.unpack_value(builder, dtype, _element(context, builder, signature, args))
     return context.cast(builder, value, dtype, signature.return_type)
 
 
-@lower_builtin(operator.setitem, PlaneType, types.Any, types.Any)
+@extending.lower_builtin(operator.setitem, PlaneType, types.Any, types.Any)
 def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     plane, _, kind = signature.args
     element = _element(context, builder, signature, args)
@@ -134,31 +151,7 @@ def _write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return context.get_dummy_value()
 
 
-class BundleType(types.Type):
-    def __init__(self, instance_class: type, members: dict[str, Any]) -> None:
-        self.instance_class, self.members = instance_class, members
-        super().__init__(f"{instance_class.__name__}_{sha256(repr(members).encode()).hexdigest()[:8]}")
-
-
-@register_model(BundleType)
-class BundleModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, bundle: BundleType) -> None:
-        """A bundle within a bundle lies in it whole."""
-        held = [
-            (manager.lookup(kind).get_value_type(), isinstance(kind, BundleType)) for kind in bundle.members.values()
-        ]
-        layout = ir.LiteralStructType([member.pointee if nested else member for member, nested in held])
-        super().__init__(manager, bundle, layout.as_pointer())
-
-
-def _bundle_of(builder: Any, members: Any) -> Any:
-    """Emit a bundle on the stack. Its address comes out of an empty `asm`, so that no read moves before the writes."""
-    binding.initialize_native_asmparser()
-    address = cgutils.alloca_once_value(builder, members)
-    return builder.asm(ir.FunctionType(address.type, [address.type]), "", "=r,0,~{memory}", [address], side_effect=True)
-
-
-@infer_getattr
+@extending.infer_getattr
 class _Members(AttributeTemplate):
     key = BundleType
 
@@ -166,7 +159,7 @@ class _Members(AttributeTemplate):
         return bundle.members.get(name)
 
 
-@lower_getattr_generic(BundleType)
+@extending.lower_getattr_generic(BundleType)
 def _read_member(context: Any, builder: Any, bundle: BundleType, address: Any, name: str) -> Any:
     member = cgutils.gep_inbounds(builder, address, 0, list(bundle.members).index(name))
     if isinstance(bundle.members[name], BundleType):
@@ -176,39 +169,32 @@ def _read_member(context: Any, builder: Any, bundle: BundleType, address: Any, n
     return value
 
 
-@primitive
-def call_at(typing: Any, address: Any, arguments: Any) -> Any:
+@primitive(lambda address, arguments: types.float64(types.int64, arguments))
+def call_at(builder: Any, address: Any, arguments: Any) -> Any:
     """Call what `addressable` made. The types of the `arguments` have to be those that it was given."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [cgutils.voidptr_t])
-        held = builder.bitcast(cgutils.alloca_once_value(builder, args[1]), cgutils.voidptr_t)
-        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), [held])
-
-    return types.float64(types.int64, arguments), emit
+    kind = ir.FunctionType(ir.DoubleType(), [cgutils.voidptr_t])
+    held = builder.bitcast(cgutils.alloca_once_value(builder, arguments), cgutils.voidptr_t)
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), [held])
 
 
 def addressable(function: Callable[..., float], *kinds: Any) -> Any:
     """Compile a function for arguments of these types. Its `address` holds for as long as the result lives."""
     arguments = types.Tuple(kinds)
 
-    @primitive
-    def arguments_at(typing: Any, pointer: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(builder.bitcast(args[0], context.get_value_type(arguments).as_pointer()))
-
-        return arguments(pointer), emit
+    @primitive(arguments(types.voidptr))
+    def arguments_at(builder: Any, pointer: Any) -> Any:
+        return builder.load(builder.bitcast(pointer, default_manager[arguments].get_value_type().as_pointer()))
 
     compiler = cfunc(types.float64(types.voidptr), error_model=OPTIONS["error_model"])
     return compiler(lambda pointer: function(*arguments_at(pointer)))
 
 
-@primitive
-def bits_of(typing: Any, number: Any) -> Any:
+@primitive(types.uint64(types.float64))
+def bits_of(builder: Any, number: Any) -> Any:
     """Return a float's bits. They rise with it from 0 to infinity, and go on through NaN and the negatives."""
-    return types.uint64(types.float64), lambda context, builder, _, args: builder.bitcast(args[0], ir.IntType(64))
+    return builder.bitcast(number, ir.IntType(64))
 
 
-@primitive
-def number_of(typing: Any, bits: Any) -> Any:
-    return types.float64(types.uint64), lambda context, builder, _, args: builder.bitcast(args[0], ir.DoubleType())
+@primitive(types.float64(types.uint64))
+def number_of(builder: Any, bits: Any) -> Any:
+    return builder.bitcast(bits, ir.DoubleType())

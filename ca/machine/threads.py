@@ -51,22 +51,15 @@ def synchronise(thread_group: ThreadGroup) -> None:
             _let_others_run()
 
 
-@primitive
-def _read(typing: Any, signals: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load_atomic(builder.gep(args[0], [args[1]]), "acquire", 8)
-
-    return types.int64(signals, types.int64), emit
+@primitive(lambda signals, index: types.int64(signals, types.int64))
+def _read(builder: Any, signals: Any, index: Any) -> Any:
+    return builder.load_atomic(builder.gep(signals, [index]), "acquire", 8)
 
 
-@primitive
-def _add(typing: Any, signals: Any, index: Any, amount: Any) -> Any:
+@primitive(lambda signals, index, amount: types.int64(signals, types.int64, types.int64))
+def _add(builder: Any, signals: Any, index: Any, amount: Any) -> Any:
     """Add atomically, and return the value before."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "acq_rel")
-
-    return types.int64(signals, types.int64, types.int64), emit
+    return builder.atomic_rmw("add", builder.gep(signals, [index]), amount, "acq_rel")
 
 
 def usable_cores(at_most: int | None = None) -> int:

@@ -1,6 +1,6 @@
 """Control programmes: what is done, how hard, when and where."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -26,10 +26,7 @@ USUAL_STREAM_PRACTICE: dict[str, dict[str, Any]] = {
 USUAL_CYCLE, SHORTEST_CYCLE, FARTHEST_TREATMENT = 4, 3, 200
 """In years. Real streams are treated every three to five."""
 USUAL_SURVEY_COST, WORST_SURVEY = 0.02, 100
-OF_A_BUDGET = (
-    *("rotation_years", "by_surveys", "saves"),
-    *("survey_cost", "survey_share", "full_at_index", "full_at_marks"),
-)
+OF_A_BUDGET = ("rotation_years", "by_surveys", "saves", "survey_cost", "survey_share", "full_at_index", "full_at_marks")
 
 
 class Treatment(NamedTuple):
@@ -79,11 +76,7 @@ class Programme(Section):
     first: int = declare(1, "step at which the first campaign starts", "step", low=1, high=MOST_STEPS)
     last: int | None = declare(None, "last step of the programme; the run's by default", "step", low=1)
     every: int = declare(
-        STEPS_PER_YEAR,
-        "from one campaign's start to the next (lampricide 208)",
-        "steps",
-        low=1,
-        high=MOST_STEPS,
+        STEPS_PER_YEAR, "from one campaign's start to the next (lampricide 208)", "steps", low=1, high=MOST_STEPS
     )
     duration: int = declare(1, "length of a campaign (traps stay set until the next)", "steps", low=1, high=MOST_STEPS)
     rows: tuple[int, int] | None = declare(None, "first and last row treated, from 0; all by default")
@@ -99,18 +92,16 @@ class Programme(Section):
             usual = usual | {"duration": given.get("every", STEPS_PER_YEAR)}
         return usual | given
 
-    def check_within(self, key: str, steps: int, height: int, width: int) -> None:
+    def problems_within(self, key: str, steps: int, height: int, width: int) -> Iterator[str]:
         if self.first > steps:
-            raise ValueError(f"{key}.first is {self.first}, outside the run: steps is {steps}")
+            yield f"{key}.first is {self.first}, outside the run: steps is {steps}"
         if self.last is not None and not self.first <= self.last <= steps:
-            raise ValueError(
-                f"{key}.last is {self.last}, but must lie from {key}.first ({self.first}) to steps ({steps})"
-            )
+            yield f"{key}.last is {self.last}, but must lie from {key}.first ({self.first}) to steps ({steps})"
         if self.duration > self.every:
-            raise ValueError(f"{key}.duration is {self.duration}, but can be {key}.every ({self.every}) at most")
+            yield f"{key}.duration is {self.duration}, but can be {key}.every ({self.every}) at most"
         for side, span, size in (("rows", self.rows, height), ("columns", self.columns, width)):
             if span and not 0 <= span[0] <= span[1] < size:
-                raise ValueError(f"{key}.{side} is {list(span)}, but must be [first, last] within 0 to {size - 1}")
+                yield f"{key}.{side} is {list(span)}, but must be [first, last] within 0 to {size - 1}"
 
 
 class StreamProgramme(Section):
@@ -240,38 +231,42 @@ class StreamProgramme(Section):
         within = (self.first_year or 0) <= year and (self.last_year is None or year <= self.last_year)
         return self.on and within and year not in self.paused
 
-    def check_within(self, key: str, years: range, streams: list[str]) -> None:
+    def problems_within(self, key: str, years: range, streams: list[str]) -> Iterator[str]:
         plans = [name for name in ("treatments", "budget", "every_years") if getattr(self, name) is not None]
         if len(plans) > 1:
-            raise ValueError(f"{key} has both {plans[0]} and {plans[1]}: give each a programme of its own")
+            yield f"{key} has both {plans[0]} and {plans[1]}: give each a programme of its own"
         if plans and self.method != "lampricide":
-            raise ValueError(f"{key}.{plans[0]} is for lampricide, but its method is {self.method}")
+            yield f"{key}.{plans[0]} is for lampricide, but its method is {self.method}"
         if self.before_history and (self.method != "lampricide" or {"treatments", "budget"} & {*plans}):
-            raise ValueError(f"{key}.before_history goes with a cycle of lampricide")
+            yield f"{key}.before_history goes with a cycle of lampricide"
         if self.method == "lampricide" and self.cost is not None:
-            raise ValueError(f"{key}.cost is not for lampricide, whose costs are in streams.table")
+            yield f"{key}.cost is not for lampricide, whose costs are in streams.table"
         is_sterile = self.method == "sterile_males"
         if (self.males is None) == is_sterile and not (is_sterile and self.budget_share is not None):
-            raise ValueError(f"{key}.males, the number released a year, goes with the method sterile_males")
+            yield f"{key}.males, the number released a year, goes with the method sterile_males"
         if self.supply is not None and not is_sterile:
-            raise ValueError(f"{key}.supply goes with the method sterile_males")
+            yield f"{key}.supply goes with the method sterile_males"
         for name in OF_A_BUDGET if self.budget is None else ():
             if getattr(self, name) != type(self).model_fields[name].default:
-                raise ValueError(f"{key}.{name} goes with a budget, which it has not")
+                yield f"{key}.{name} goes with a budget, which it has not"
         if self.budget_share is not None and self.method == "lampricide":
-            raise ValueError(f"{key}.budget_share is not for lampricide, which gets what the other methods leave")
+            yield f"{key}.budget_share is not for lampricide, which gets what the other methods leave"
         if self.paid_by is not None and self.budget_share is None:
-            raise ValueError(f"{key}.paid_by needs a budget_share, the most that it may take of that budget")
+            yield f"{key}.paid_by needs a budget_share, the most that it may take of that budget"
         if self.last_year is not None and self.last_year < (self.first_year or 0):
-            raise ValueError(f"{key}.last_year is {self.last_year}, before its first_year ({self.first_year})")
+            yield f"{key}.last_year is {self.last_year}, before its first_year ({self.first_year})"
         if not self.on:  # so that its streams and years need not be kept up to date
             return
         for name in self.streams or ():
             if name not in streams:
-                raise ValueError(f"{key}.streams has an {unknown_name('stream', name, streams)[:-1]}")
-        for row, treatment in enumerate(self.history, start=1):
-            if problem := _fault_in_treatment(treatment.stream, treatment.year, years, streams):
-                raise ValueError(f"{key}.treatments, row {row}: {problem}")
+                yield f"{key}.streams has an {unknown_name('stream', name, streams)}"
+        # A history may reach beyond the run, which then leaves those treatments out, but not by centuries.
+        for row, (name, year, *_) in enumerate(self.history, start=1):
+            if name not in streams:
+                yield f"{key}.treatments, row {row}: {unknown_name('stream', name, streams)}"
+            if not years.start - FARTHEST_TREATMENT <= year < years.stop + FARTHEST_TREATMENT:
+                span = f"from {years.start} to {years.stop - 1}"
+                yield f"{key}.treatments, row {row}: {year} is far outside the run, which is {span}"
 
 
 def payer_of(programme: StreamProgramme, programmes: Mapping[str, StreamProgramme]) -> str | None:
@@ -281,12 +276,3 @@ def payer_of(programme: StreamProgramme, programmes: Mapping[str, StreamProgramm
     budgets = [name for name, each in programmes.items() if each.budget is not None]
     meant = [name for name in budgets if programme.paid_by in (None, name)]
     return meant[0] if len(meant) == 1 else None
-
-
-def _fault_in_treatment(name: str, year: int, years: range, streams: list[str]) -> str:
-    """A history may reach beyond the run, which then leaves those treatments out, but not by centuries."""
-    if name not in streams:
-        return unknown_name("stream", name, streams)[:-1]
-    if year not in range(years.start - FARTHEST_TREATMENT, years.stop + FARTHEST_TREATMENT):
-        return f"{year} is far outside the run, which is from {years.start} to {years.stop - 1}"
-    return ""

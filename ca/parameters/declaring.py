@@ -1,12 +1,12 @@
 """How a parameter is declared, once: default, range, unit, meaning and basis. Also the limits on a run's size."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, Self, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
 MOST_SIDE = 20_000
@@ -80,11 +80,26 @@ class Section(BaseModel):
             raise ValueError("true or false")  # which pydantic would take for 1 and 0
         return value
 
+    @model_validator(mode="after")
+    def _agree_within(self) -> Self:
+        refuse(self._problems())
+        return self
+
+    def _problems(self) -> Iterable[str]:
+        """Yield a sentence for each way in which its values do not go together."""
+        return ()
+
 
 class OptionalRule(Section):
     """A rule that is off until its section is written."""
 
     on: bool = declare(True, "false switches the rule off and keeps its values")
+
+
+def refuse(problems: Iterable[str]) -> None:
+    """Stop at the first problem, so a later check can rely on the earlier ones."""
+    for problem in problems:
+        raise ValueError(problem.removesuffix("."))
 
 
 def declared(section: type[Section]) -> Iterator[tuple[str, FieldInfo, Declaration]]:
@@ -101,7 +116,8 @@ def declarations_of(section: type[Section]) -> dict[str, Declaration]:
 
 def choices(field: FieldInfo) -> tuple[str, ...]:
     """Return the words that a parameter takes, if it takes words."""
-    return get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+    kinds = field.annotation, *get_args(field.annotation)  # it may be optional
+    return next((get_args(kind) for kind in kinds if get_origin(kind) is Literal), ())
 
 
 def bytes_in_words(size: int) -> str:

@@ -1,5 +1,6 @@
 """The parameters of a lake: its streams, its year, its spawning run and what control aims for."""
 
+from collections.abc import Iterator
 from math import fsum
 from typing import Literal, Self
 
@@ -154,7 +155,7 @@ class Streams(OptionalRule):
 
     @property
     def _listed_larvae(self) -> float:
-        return fsum(stream.larvae for stream in self.known)
+        return fsum([stream.larvae for stream in self.table if stream.name != UNFOUND])
 
     @property
     def known(self) -> tuple[Stream, ...]:
@@ -181,43 +182,37 @@ class Streams(OptionalRule):
             rows[row.name] = row.model_copy(update={"larvae": row.larvae + new.larvae, "cost": costs[row.name]})
         return self.model_copy(update={"table": tuple(rows.values()), "new_habitat": ()})
 
-    @model_validator(mode="after")
-    def _place_the_new_habitat(self) -> Self:
-        larvae = {row.name: row.larvae for row in self.known}
-        for new in self.new_habitat:
-            if new.stream not in larvae:
-                raise ValueError(f"streams.new_habitat has an {unknown_name('stream', new.stream, larvae)[:-1]}")
-            if not (new.larvae and larvae[new.stream]):
-                raise ValueError(f"streams.new_habitat of {new.stream} needs larvae, and so does its row of the table")
-        return self
-
-    @model_validator(mode="after")
-    def _tell_the_streams_apart(self) -> Self:
+    def _problems(self) -> Iterator[str]:
+        known, rows = self.known, dict[str, int]()
+        if len(known) > MOST_STREAMS:
+            yield f"streams.table has {len(known):,} rows, past the limit of {MOST_STREAMS:,}"
         if any(row.name == UNFOUND and (row.cost, row.reach) != (0, 0) for row in self.table):
-            raise ValueError(f"streams.table has a stream named {UNFOUND}: rename it, or set streams.unfound instead")
-        vars(self)["table"] = self.known
-        if len(self.table) > MOST_STREAMS:
-            raise ValueError(f"streams.table has {len(self.table):,} rows, past the limit of {MOST_STREAMS:,}")
-        rows: dict[str, int] = {}
-        for row, name in enumerate(self.names, start=1):
-            if not name.strip():
-                raise ValueError(f"streams.table has no name in row {row}")
-            if rows.setdefault(name, row) != row:
-                raise ValueError(f"streams.table has '{name}' in rows {rows[name]} and {row}: give each its own name")
+            yield f"streams.table has a stream named {UNFOUND}: rename it, or set streams.unfound instead"
+        for row, stream in enumerate(known, start=1):
+            if not stream.name.strip():
+                yield f"streams.table has no name in row {row}"
+            if (first := rows.setdefault(stream.name, row)) != row:
+                yield f"streams.table has '{stream.name}' in rows {first} and {row}: give each its own name"
+        for new in self.new_habitat:
+            if new.stream not in rows:
+                yield f"streams.new_habitat has an {unknown_name('stream', new.stream, rows)}"
+            if not (new.larvae and known[rows[new.stream] - 1].larvae):
+                yield f"streams.new_habitat of {new.stream} needs larvae, and so does its row of the table"
         if self.on and not self.capacity:
-            raise ValueError('a lake needs a streams.table with room for larvae. To start from one: base = "lake"')
+            yield 'a lake needs a streams.table with room for larvae. To start from one: base = "lake"'
         if any(len(ring) < 3 for ring in self.shore):
-            raise ValueError("streams.shore has a ring of fewer than three points")
-        if self.unfound and self.capacity:
-            vars(self)["table"] += (self._unfound_stream(),)
-        return self
+            yield "streams.shore has a ring of fewer than three points"
 
-    def _unfound_stream(self) -> Stream:
+    @model_validator(mode="after")
+    def _add_the_unfound_stream(self) -> Self:
         """It is as rich as the known habitat, and to every engine it is a stream like any other."""
-        listed = self._listed_larvae
-        richness = min(fsum(stream.richness * stream.larvae for stream in self.known) / listed, 1.0)
-        larvae = min(listed * self.unfound / (1 - self.unfound), MOST_LARVAE)
-        return Stream(name=UNFOUND, larvae=larvae, richness=richness, cost=0.0, reach=0.0)
+        table, listed = self.known, self._listed_larvae
+        if self.unfound and listed:
+            richness = min(fsum(stream.richness * stream.larvae for stream in table) / listed, 1.0)
+            larvae = min(listed * self.unfound / (1 - self.unfound), MOST_LARVAE)
+            table += (Stream(name=UNFOUND, larvae=larvae, richness=richness, cost=0.0, reach=0.0),)
+        vars(self)["table"] = table
+        return self
 
 
 class Spawning(Section):
@@ -305,6 +300,5 @@ class Target(Section):
         """Return the most that the mean of each column of a run's `years` may be."""
         of_the_truth = {"adults": self.most_adults(streams), "marks": self.marks}
         as_seen = {"index_seen": self.index, "adults": self.adults, "marks_seen": self.marks}
-        return {
-            name: most for name, most in (of_the_truth if self.index is None else as_seen).items() if most is not None
-        }
+        limits = of_the_truth if self.index is None else as_seen
+        return {name: most for name, most in limits.items() if most is not None}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from hashlib import sha256
 from math import sqrt
 from statistics import NormalDist
@@ -42,8 +43,8 @@ class Range:
 
     def at(self, normal: ArrayLike) -> NDArray[np.float64]:
         """Return the values that lie so many standard deviations from the middle."""
-        low, high = self._stretched(self.low), self._stretched(self.high)
-        place = (low + high) / 2 + np.asarray(normal) * (high - low) / (2 * REACH)
+        middle, width = _middle_and_width(self.scale, self.low, self.high)
+        place = middle + np.asarray(normal) * width / (2 * REACH)
         values = place if self.scale == "plain" else np.exp(place) if self.scale == "log" else 1 / (1 + np.exp(-place))
         return np.asarray(np.minimum(np.maximum(values, self.least), self.most))  # np.clip is slow on one number
 
@@ -53,13 +54,20 @@ class Range:
 
     def normal_at(self, values: ArrayLike) -> NDArray[np.float64]:
         """Undo `at`."""
-        low, high = self._stretched(self.low), self._stretched(self.high)
-        return np.asarray((self._stretched(np.asarray(values, float)) - (low + high) / 2) * 2 * REACH / (high - low))
+        middle, width = _middle_and_width(self.scale, self.low, self.high)
+        return np.asarray((_on_scale(self.scale, np.asarray(values, float)) - middle) * 2 * REACH / width)
 
-    def _stretched(self, value: Any) -> Any:
-        if self.scale == "plain":
-            return value
-        return np.log(np.maximum(value, TINY) / (1 if self.scale == "log" else np.maximum(1 - value, TINY)))
+
+def _on_scale(scale: str, value: Any) -> Any:
+    if scale == "plain":
+        return value
+    return np.log(np.maximum(value, TINY) / (1 if scale == "log" else np.maximum(1 - value, TINY)))
+
+
+@lru_cache(maxsize=1024)  # every draw asks again
+def _middle_and_width(scale: str, low: float, high: float) -> tuple[float, float]:
+    low, high = _on_scale(scale, low), _on_scale(scale, high)
+    return (low + high) / 2, high - low
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@
 NumPy record. Both are derived from the declarations, so a new parameter needs no line here.
 """
 
-from functools import cache, lru_cache
+from functools import cache
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,91 +40,52 @@ TRAIT = np.dtype(
 _SECTIONS = tuple(name for name in sections() if name not in ("habitat", "streams", "today", "target", "observation"))
 
 
-class _Whole(NamedTuple):
-    """What the rates say of the run as a whole."""
-
-    substeps: int
-    programmes: int
-    traits: int
-    lake: bool
-
-
 def rates_per_tick(parameters: Parameters, step: int | None = None) -> Rates:
     """Return the usual rates, or those in force during `step`."""
-    rates, species = (
-        _rates(*_ingredients(parameters, step)),
-        (parameters if step is None else parameters.at(step)).species,
+    now = parameters if step is None else parameters.at(step)
+    substeps, is_lake = now.substeps, now.is_lake
+    rates = SimpleNamespace(
+        substeps=substeps,
+        ticks_per_year=STEPS_PER_YEAR * substeps,
+        transforming_ticks=(now.calendar.transforming_weeks if is_lake else STEPS_PER_YEAR) * substeps,
+        programmes=len(now.campaigns),
+        traits=len(now.traits),
+        lake=is_lake,
+        **{name: _scaled(getattr(now, name), substeps) for name in _SECTIONS},
+        species=SimpleNamespace(**{name: _scaled(section, substeps) for name, section in now.species.items()}),
     )
-    rates.species = SimpleNamespace(
-        **{name: _scaled(section, parameters.substeps) for name, section in species.items()}
-    )
+    rates.plankton.on = now.has_plankton_stock
     return rates
 
 
-def rates_record(parameters: Parameters, step: int | None = None) -> NDArray[Any]:
-    """Return an array whose only element is the record of `rates_per_tick`, without the declared species."""
-    return _record(*_ingredients(parameters, step)).copy()
-
-
-def _ingredients(parameters: Parameters, step: int | None) -> tuple[tuple[Section, ...], _Whole]:
-    now = parameters if step is None else parameters.at(step)
-    counts = len(parameters.campaigns), len(parameters.traits)
-    whole = _Whole(parameters.substeps, *counts, parameters.is_lake)
-    return tuple(getattr(now, name) for name in _SECTIONS), whole
-
-
-def _rates(chosen: tuple[Section, ...], whole: _Whole) -> Rates:
-    scaled = {name: _scaled(section, whole.substeps) for name, section in zip(_SECTIONS, chosen, strict=True)}
-    scaled["plankton"].on &= not whole.lake  # whose larvae feed on their stream's richness, and not on a stock
-    season = scaled["calendar"].transforming_weeks if whole.lake else STEPS_PER_YEAR
-    return SimpleNamespace(
-        substeps=whole.substeps,
-        ticks_per_year=STEPS_PER_YEAR * whole.substeps,
-        transforming_ticks=season * whole.substeps,
-        programmes=whole.programmes,
-        traits=whole.traits,
-        lake=whole.lake,
-        **scaled,
-    )
-
-
 def _scaled(section: Section, substeps: int) -> SimpleNamespace:
-    scaled = SimpleNamespace()
-    for name, words, unit in _kinds_of_keys(type(section)):
-        value = getattr(section, name)
-        if words:
-            value = words.index(value)
-        elif unit == PER_STEP:
-            value = value / substeps
-        elif unit == STEPS:
-            value = value * substeps
-        setattr(scaled, name, value)
-    return scaled
+    values = dict(vars(section))
+    for name, words, unit in _converted_keys(type(section)):
+        value = values[name]
+        values[name] = words.index(value) if words else value / substeps if unit == PER_STEP else value * substeps
+    return SimpleNamespace(**values)
 
 
 @cache
-def _kinds_of_keys(section: type[Section]) -> list[tuple[str, tuple[str, ...], str]]:
-    return [(name, choices(field), note.unit) for name, field, note in declared(section)]
+def _converted_keys(section: type[Section]) -> list[tuple[str, tuple[str, ...], str]]:
+    keys = [(name, choices(field), note.unit) for name, field, note in declared(section)]
+    return [(name, words, unit) for name, words, unit in keys if words or unit in (PER_STEP, STEPS)]
 
 
-def _dtype(rates: SimpleNamespace) -> np.dtype[Any]:
-    fields = vars(rates).items()
-    return np.dtype(
-        [(name, _dtype(value) if isinstance(value, SimpleNamespace) else type(value)) for name, value in fields],
-        align=True,
-    )
+def _layout_of(rates: Any) -> Any:
+    if not isinstance(rates, SimpleNamespace):
+        return type(rates)
+    return np.dtype([(name, _layout_of(its)) for name, its in vars(rates).items() if name != "species"], align=True)
 
 
-def _values(rates: SimpleNamespace) -> tuple[Any, ...]:
-    return tuple(_values(value) if isinstance(value, SimpleNamespace) else value for value in vars(rates).values())
+RATES = _layout_of(rates_per_tick(Parameters()))
 
 
-RATES = _dtype(_rates(*_ingredients(Parameters(), None)))
-
-
-@lru_cache(maxsize=16)  # replicates differ only in their seed
-def _record(chosen: tuple[Section, ...], whole: _Whole) -> NDArray[Any]:
-    return np.array([_values(_rates(chosen, whole))], RATES)
+def as_record(rates: Rates) -> NDArray[Any]:
+    """Return an array whose only element holds the rates, without those of the declared species."""
+    fields = (getattr(rates, name) for name in RATES.names)
+    values = [tuple(vars(field).values()) if isinstance(field, SimpleNamespace) else field for field in fields]
+    return np.array([tuple(values)], RATES)
 
 
 def programmes_per_tick(parameters: Parameters) -> NDArray[Any]:

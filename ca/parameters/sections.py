@@ -6,9 +6,10 @@ default needs a migration in `lamprey.scenarios.migration`.
 """
 
 from bisect import bisect_right
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ca.parameters.declaring import MOST_STEPS, NEVER, PER_STEP, STEPS, OptionalRule, Section, chance, declare, share
 from ca.parameters.lake import optional_year
@@ -29,14 +30,9 @@ class Start(Section):
     males: float = share(0.1, "chance that it starts with a male", "assumed")
     females: float = share(0.1, "chance that it starts with a female", "assumed")
 
-    @model_validator(mode="after")
-    def _fit_in_the_grid(self) -> Self:
-        total = self.prey + self.males + self.females
-        if total > 1 + ROUNDING:
-            raise ValueError(
-                f"start.prey + start.males + start.females is {total:g}, but these shares can add up to 1 at most"
-            )
-        return self
+    def _problems(self) -> Iterator[str]:
+        if (total := self.prey + self.males + self.females) > 1 + ROUNDING:
+            yield f"start.prey + start.males + start.females is {total:g}, but these shares can add up to 1 at most"
 
 
 class PreySection(Section):
@@ -56,8 +52,7 @@ class Sex(Section):
         "logistic", "how the chance of being male falls with food"
     )
     food: Literal["global", "local", "growth"] = declare(
-        "global",
-        "what the curve reads: the prey share of the water or of the neighbours, or a larva's own growth",
+        "global", "what the curve reads: the prey share of the water or of the neighbours, or a larva's own growth"
     )
     male_when_scarce: float = share(1.0, "chance of being male at the hungry end of the curve", "assumed")
     male_when_rich: float = share(0.0, "chance of being male at the well-fed end", "assumed")
@@ -97,12 +92,7 @@ class Larvae(OptionalRule):
     hatch_length: float = declare(8.0, "length at age 0", "mm", "assumed", 0, 1000)
     max_length: float = declare(204.5, "von Bertalanffy limit of length", "mm", "measured", 1, 10_000)
     growth: float = declare(
-        0.00435,
-        "von Bertalanffy rate when well fed and alone (0.226 a year)",
-        PER_STEP,
-        "measured",
-        1e-9,
-        0.5,
+        0.00435, "von Bertalanffy rate when well fed and alone (0.226 a year)", PER_STEP, "measured", 1e-9, 0.5
     )
     variation: float = share(0.3, "a larva's inborn vigour is uniform within 1 plus or minus this", "assumed")
     crowding: float = share(0.1, "growth lost with larvae in all 8 neighbouring cells", "assumed")
@@ -116,14 +106,10 @@ class Larvae(OptionalRule):
         False, "a drawn growth, max_length or metamorphosis.length moves its reference in proportion"
     )
 
-    @model_validator(mode="after")
-    def _have_room_to_grow(self) -> Self:
+    def _problems(self) -> Iterator[str]:
         for name in ("max_length", "reference_max_length"):
             if self.hatch_length >= (limit := getattr(self, name)):
-                raise ValueError(
-                    f"larvae.hatch_length is {self.hatch_length:g}, but must be below larvae.{name} ({limit:g})"
-                )
-        return self
+                yield f"larvae.hatch_length is {self.hatch_length:g}, but must be below larvae.{name} ({limit:g})"
 
 
 class Metamorphosis(Section):
@@ -173,26 +159,24 @@ class Habitat(Section):
     stream_richness: float = share(1.0, "richness of a mapped stream cell, likewise", "assumed")
     larvae_in_lake: bool = declare(False, "mapped lake cells are nurseries too, and not only streams")
 
-    @model_validator(mode="after")
-    def _know_every_symbol(self) -> Self:
+    def _problems(self) -> Iterator[str]:
         for number, row in enumerate(self.map, start=1):
             if unknown := set(row) - set(SYMBOLS.values()):
                 column = min(row.index(symbol) for symbol in unknown)
-                raise ValueError(
+                yield (
                     f"habitat.map has the unknown code '{row[column]}' in row {number}, column {column + 1}. "
                     "Allowed: # (land), . (lake), ~ (stream)"
                 )
         if self.map and not any(row.strip(LAND) for row in self.map):
-            raise ValueError("habitat.map is all land; it needs a lake or stream cell")
-        return self
+            yield "habitat.map is all land; it needs a lake or stream cell"
 
-    def check_size(self, height: int, width: int) -> None:
+    def problems_within(self, height: int, width: int) -> Iterator[str]:
         for key, rows in (("map", self.map), ("richness_map", self.richness_map)):
             for number, row in enumerate(rows, start=1):
                 if len(row) != len(rows[0]):
-                    raise ValueError(f"habitat.{key} has {len(row)} cells in row {number}, but {len(rows[0])} in row 1")
+                    yield f"habitat.{key} has {len(row)} cells in row {number}, but {len(rows[0])} in row 1"
             if rows and (len(rows), len(rows[0])) != (height, width):
-                raise ValueError(
+                yield (
                     f"habitat.{key} has {len(rows)} rows of {len(rows[0])} cells, but grid.height is {height} "
                     f"and grid.width is {width}"
                 )
@@ -254,23 +238,21 @@ class Change(Section):
         None, "with `every`: length of each spell, so that `last` ends the repeats", "steps", low=1
     )
 
-    @model_validator(mode="after")
-    def _say_one_thing(self) -> Self:
+    def _problems(self) -> Iterator[str]:
         if (self.value is None) == (not self.table):
-            raise ValueError(f"the change of {self.key} needs either a value or a table")
+            yield f"the change of {self.key} needs either a value or a table"
         steps = [step for step, _ in self.table]
         if steps != sorted(set(steps)):
-            raise ValueError(f"the steps in the table for {self.key} must rise from row to row")
+            yield f"the steps in the table for {self.key} must rise from row to row"
         if self.last is not None and self.last < self.first:
-            raise ValueError(f"the change of {self.key} has its last step ({self.last}) before its first")
+            yield f"the change of {self.key} has its last step ({self.last}) before its first"
         if self.duration and not self.every:
-            raise ValueError(f"the change of {self.key} has a duration, which needs `every`")
+            yield f"the change of {self.key} has a duration, which needs `every`"
         if self.every and (self._spell > self.every or (steps and steps[-1] >= self.first + self.every)):
-            raise ValueError(
+            yield (
                 f"the change of {self.key} repeats every {self.every} steps, but lasts longer. "
                 "End its first spell sooner with `last`, or give a `duration`"
             )
-        return self
 
     @property
     def values(self) -> list[float]:

@@ -34,6 +34,7 @@ from ca.parameters.declaring import (
     bytes_in_words,
     declare,
     declared,
+    refuse,
 )
 from ca.parameters.lake import Calendar, Observation, Ring, Spawning, Streams, Target, Today
 from ca.parameters.sections import (
@@ -71,6 +72,7 @@ from ca.parameters.species import (
 
 NAMED_SECTIONS = ("control", "species", "change", "traits", "rules")
 """Those that hold any number of sections, each under a name that the user chooses."""
+PLAIN_NAME = "[A-Za-z0-9_-]+"
 ON_GRID, BY_STREAM = "<grid>", "<streams>"
 
 
@@ -203,9 +205,13 @@ class Parameters(Section):
             return self.cells * LIFE_CYCLE_BYTES_PER_CELL + self.steps * LIFE_CYCLE_BYTES_PER_STEP
         return self.cells * CLASSIC_BYTES_PER_CELL + self.steps * CLASSIC_BYTES_PER_STEP
 
+    @property
+    def methods(self) -> set[str]:
+        """Those of control that act on agents. A lake's traps and sterile males act within its run."""
+        return {each.method for each in self.campaigns.values()} | ({"lampricide"} if self.is_lake else set())
+
     def uses(self, method: str) -> bool:
-        """Tell whether a method of control acts on agents. A lake's traps and sterile males act within its run."""
-        return (self.is_lake and method == "lampricide") or any(method == p.method for p in self.campaigns.values())
+        return method in self.methods
 
     def rules_of(self, kind: str) -> dict[str, UserRule]:
         return {name: rule for name, rule in self.rules.items() if rule.kind == kind}
@@ -245,25 +251,18 @@ class Parameters(Section):
 
     @field_validator("control", "change", "traits", "rules", mode="before")
     @classmethod
-    def _put_in_order(cls, named: Any, info: ValidationInfo) -> Any:
-        """So that a file's order cannot change the dice."""
-        if not isinstance(named, dict):
-            return named
-        for name in named:
-            if not re.fullmatch(r"[\w]+" if info.field_name == "rules" else r"[A-Za-z0-9_-]+", str(name)):
+    def _check_the_names(cls, named: Any, info: ValidationInfo) -> Any:
+        for name in named if isinstance(named, dict) else ():
+            if not re.fullmatch(r"\w+" if info.field_name == "rules" else PLAIN_NAME, str(name)):
                 what = {"control": "control programme", "traits": "trait"}.get(str(info.field_name), info.field_name)
                 raise ValueError(f"the {what} {name!r} needs a name of letters without accents, digits, _ and - only")
-        return dict(sorted(named.items()))
+        return named
 
-    @field_validator("species")
+    @field_validator(*NAMED_SECTIONS)
     @classmethod
-    def _sort_the_species(cls, species: dict[str, SpeciesSection]) -> dict[str, SpeciesSection]:
-        return dict(sorted(species.items()))
-
-    @field_validator("rules")
-    @classmethod
-    def _keep_the_users_order(cls, rules: dict[str, UserRule]) -> dict[str, UserRule]:
-        return dict(sorted(rules.items(), key=lambda named: named[1].order))
+    def _put_in_order(cls, named: dict[str, Section]) -> dict[str, Section]:
+        """By name, so that a file's order cannot change the dice. Only rules keep the user's `order`."""
+        return {name: named[name] for name in sorted(named, key=lambda name: (vars(named[name]).get("order"), name))}
 
     @field_validator("control", mode="before")
     @classmethod
@@ -275,7 +274,7 @@ class Parameters(Section):
         for name, given in programmes.items():
             if not isinstance(given, dict):
                 continue
-            if "method" not in given and name not in methods and re.fullmatch(r"[A-Za-z0-9_-]+", str(name)):
+            if "method" not in given and name not in methods and re.fullmatch(PLAIN_NAME, str(name)):
                 problem = unknown_name("control method", name, methods)
                 raise ValueError(f"{problem} A programme with a name of its own needs control.{name}.method")
             keys = {"method": name} | given
@@ -287,8 +286,7 @@ class Parameters(Section):
         if self.is_lake:
             vars(self).update(sized_lake(self))
         for problems in (_limits, _life_cycle, _web, _lake, _traits, _rules, _changes):
-            for problem in problems(self):
-                raise ValueError(problem.removesuffix("."))
+            refuse(problems(self))
         return self
 
 
@@ -364,9 +362,10 @@ def _limits(parameters: Parameters) -> Iterator[str]:
 def _life_cycle(parameters: Parameters) -> Iterator[str]:
     grid, drawn = parameters.grid, parameters.habitat.map
     resized = parameters.is_lake and drawn  # a lake's map is drawn at whatever size its grid has
-    parameters.habitat.check_size(*((len(drawn), len(drawn[0])) if resized else (grid.height, grid.width)))
+    shape = (len(drawn), len(drawn[0])) if resized else (grid.height, grid.width)
+    yield from parameters.habitat.problems_within(*shape)
     for name, programme in parameters.campaigns.items():
-        programme.check_within(f"control.{name}", parameters.steps, grid.height, grid.width)
+        yield from programme.problems_within(f"control.{name}", parameters.steps, grid.height, grid.width)
     if parameters.sex.food == "growth" and not parameters.larvae.on:
         yield 'sex.food is "growth", which needs larvae: set larvae.on = true, or another sex.food'
     if parameters.uses("lampricide") and not parameters.larvae.on and not parameters.is_lake:
@@ -398,7 +397,7 @@ def _lake(lake: Parameters) -> Iterator[str]:
     if lake.habitat.map and lake.streams.shore:
         yield "streams.shore and habitat.map both give the lake's outline: leave one out"
     for name, programme in lake.stream_programmes.items():
-        programme.check_within(f"control.{name}", lake.years, [stream.name for stream in lake.streams.known])
+        yield from programme.problems_within(f"control.{name}", lake.years, [row.name for row in lake.streams.known])
         if programme.on and programme.budget_share is not None and not payer_of(programme, lake.stream_programmes):
             budgets = [payer for payer, each in lake.stream_programmes.items() if each.budget is not None]
             advice = f"set its paid_by to {' or '.join(budgets)}" if budgets else "no programme has a budget"
@@ -445,10 +444,8 @@ def _rules(parameters: Parameters) -> Iterator[str]:
 
 def _not_one_of(allowed: list[str], whose: str, key: str, parameters: Parameters) -> str:
     header, _, name = key.rpartition(".")
-    sections, needed = (
-        parameters.sections_by_header(),
-        {"metamorphosis": "larvae", "spawning": "streams"}.get(header, header),
-    )
+    sections = parameters.sections_by_header()
+    needed = {"metamorphosis": "larvae", "spawning": "streams"}.get(header, header)
     if header not in sections or name not in dict(sections[header]):
         return unknown_name("key", key, allowed)
     is_off = not getattr(sections[needed], "on", True)
@@ -498,6 +495,14 @@ class Outline(NamedTuple):
         left, top, right, bottom = self.shape.bounds
         return right - left, bottom - top
 
+    def zoom_for(self, streams: Streams, scale: int) -> float:
+        """Return the cells per unit of the plane at which the water has `streams.room`, whatever its shape."""
+        return sqrt(max(streams.room * streams.capacity / scale, FEWEST_WATER_CELLS) / self.shape.area)
+
+    def zoom_within(self, width: int, height: int) -> float:
+        """Return the most at which the lake fits into a grid."""
+        return min(max(side - 2 * MARGIN, 1) / size for side, size in zip((width, height), self.size, strict=True))
+
 
 @lru_cache(maxsize=8)
 def outline_of(shore: tuple[Ring, ...], drawn: tuple[str, ...]) -> Outline:
@@ -527,11 +532,6 @@ def _blocks(sizes: NDArray[np.float64]) -> list[int]:
     return [*sizes[sizes >= 1].round().astype(np.int64).tolist(), *[max(1, round(shared))] * (shared > 0)]
 
 
-def zoom_of(outline: Outline, streams: Streams, scale: int) -> float:
-    """Return the cells per unit of the plane at which the water has `streams.room`, whatever its shape."""
-    return sqrt(max(streams.room * streams.capacity / scale, FEWEST_WATER_CELLS) / outline.shape.area)
-
-
 def scale_for(streams: Streams, cells: int = USUAL_CELLS) -> int:
     """Return the least scale at which the streams fit into `cells`."""
     scale, capacities = ceil(streams.capacity / cells), streams.capacities
@@ -544,8 +544,8 @@ def scale_for(streams: Streams, cells: int = USUAL_CELLS) -> int:
 
 def grid_for(outline: Outline, streams: Streams, scale: int) -> tuple[int, int]:
     """Return the width and height of the smallest grid that holds both the water and the streams."""
-    width, height = (side * zoom_of(outline, streams, scale) + 2 * MARGIN for side in outline.size)
-    cells = sum(block_sizes(streams, scale))
+    zoom, cells = outline.zoom_for(streams, scale), sum(block_sizes(streams, scale))
+    width, height = (side * zoom + 2 * MARGIN for side in outline.size)
     columns = ceil(width * max(1.0, sqrt(cells / (width * height))))
     return columns, max(ceil(height), ceil(cells / columns))
 
@@ -566,7 +566,7 @@ def sized_lake(lake: Parameters) -> dict[str, Section]:
     scale = streams.scale or scale_for(streams, width * height if said else USUAL_CELLS)
     if not said:
         width, height = grid_for(outline, streams, scale)
-    if (needed := sum(block_sizes(streams, scale))) > width * height:
+    elif (needed := sum(block_sizes(streams, scale))) > width * height:
         raise ValueError(
             f"at streams.scale = {scale:,} the streams need {needed:,} cells, but the grid has {width * height:,}. "
             "Leave out the scale or the grid's size, and it follows from the other"

@@ -27,14 +27,9 @@ from ca.rules.spawning import is_ripe
 from ca.user_rules.values import KEYS
 from ca.world import IN_WATER, TRACKED, LakeWorld, World, has_records
 
-PREYS, LAMPREYS, LARVAS = (
-    (KEYS[f"{section}.death"], KEYS[mortal], kind)
-    for section, mortal, kind in (
-        ("prey", "prey", PREY),
-        ("lamprey", "lamprey", ADULT),
-        ("larvae", "larva", LARVA),
-    )
-)
+PREYS = KEYS["prey.death"], KEYS["prey"], PREY
+LAMPREYS = KEYS["lamprey.death"], KEYS["lamprey"], ADULT
+LARVAS = KEYS["larvae.death"], KEYS["larva"], LARVA
 """For each mortal: the key of its usual death, that of the users' rules, and its kind."""
 RESISTANCE = KEYS["larvae.resistance"]
 
@@ -95,12 +90,9 @@ def die_one_by_one(
         roll = rolled_in_sediment(world, tile, index) if in_sediment else rolled(world, tile, index)
         if roll.uniform <= most:
             chance = value_at(world, rates, tile, key, roll.site, usual) * unhelped(world, roll.site, helpers)
-            rule = (
-                0
-                if roll.uniform < chance
-                else rule_that_kills(world, rates, tile, rules, roll.site, roll.uniform, chance)
-            )
-            claim(claims, roll.site, (plain_ticket(Fate.DIED) + rule) * (roll.uniform < chance or rule > 0))
+            dies = roll.uniform < chance
+            rule = 0 if dies else rule_that_kills(world, rates, tile, rules, roll.site, roll.uniform, chance)
+            claim(claims, roll.site, (plain_ticket(Fate.DIED) + rule) * (dies or rule > 0))
 
 
 @inlined
@@ -158,10 +150,8 @@ def treat(world: World, rates: Rates, tile: Tile) -> None:
         most = max(most, orders[block].kill)
     for index in range(sieve(world, tile, Die.TREAT, world.sediment, LARVA, ANYWHERE, most)):
         roll = rolled_in_sediment(world, tile, index)
-        order, (place, along) = (
-            orders[world.beds.block_of[roll.site]],
-            place_in_block(world.lattice, world.beds, roll.site),
-        )
+        order = orders[world.beds.block_of[roll.site]]
+        place, along = place_in_block(world.lattice, world.beds, roll.site)
         if order.first <= along < order.last and is_in_reach(place, order.reach):
             kill = order.kill * _susceptibility(world, rates, tile, roll.site)
             doom_if(roll.uniform < kill, tile.workspace.sediment, roll.site, Fate.POISONED)

@@ -79,12 +79,11 @@ def grow(world: World, rates: Rates, tile: Tile) -> None:
 @inlined
 def _count_neighbours(world: World, tile: Tile) -> None:
     """Leave LARVA times each cell's number of larval neighbours in `marks`. No byte can overflow."""
+    steps_to = tile.workspace.steps_to
     for site in range(tile.start, tile.stop, CELLS):
-        crowd = both(load(world.sediment, site + tile.workspace.steps_to[0]), LARVA_IN_EACH_BYTE)
+        crowd = both(load(world.sediment, site + steps_to[0]), LARVA_IN_EACH_BYTE)
         for direction in range(1, 8):
-            crowd = plus(
-                crowd, both(load(world.sediment, site + tile.workspace.steps_to[direction]), LARVA_IN_EACH_BYTE)
-            )
+            crowd = plus(crowd, both(load(world.sediment, site + steps_to[direction]), LARVA_IN_EACH_BYTE))
         store(tile.workspace.scratch.marks, site - tile.start, crowd)
 
 
@@ -176,10 +175,8 @@ def metamorphose(world: World, rates: Rates, tile: Tile) -> None:
     beside = ANYWHERE if rates.lake else VACANT
     for index in range(sieve(world, tile, Die.METAMORPHOSE, world.sediment, LAMPREY, beside, most)):
         roll = rolled_in_sediment(world, tile, index)
-        length, curve.length = (
-            world.larvae.length[roll.site],
-            value_at(world, rates, tile, LENGTH, roll.site, curve.length),
-        )
+        length = world.larvae.length[roll.site]
+        curve.length = value_at(world, rates, tile, LENGTH, roll.site, curve.length)
         # log(1 + exp(x)) < max(x, 0) + 0.7, which spares most larvae three transcendental functions.
         yearly_bound = max(curves.metamorphosis_odds(curve, length), 0.0) + ABOVE_LOG_2
         if roll.uniform * ticks >= yearly_bound or roll.uniform >= curves.chance_of_transforming(curve, length, ticks):
@@ -217,11 +214,8 @@ def _place_near_mouth(world: World, burrow: int, tick: int) -> int:
     mouth, spread = world.beds.blocks[world.beds.block_of[burrow]], world.beds.spread
     for attempt in range(world.beds.attempts):
         bits = draw(world.seed, tick, Die.ENTER, burrow, attempt).spare
-        site = site_at(
-            world.lattice,
-            mouth.row + curves.scattered(bits, spread),
-            mouth.column + curves.scattered(bits >> 32, spread),
-        )
+        down, right = curves.scattered(bits, spread), curves.scattered(bits >> 32, spread)
+        site = site_at(world.lattice, mouth.row + down, mouth.column + right)
         if world.water[site] == VACANT:
             return site
     return NOWHERE

@@ -20,9 +20,8 @@ SPREAD, RESERVOIR, HARM, DEATH = (KEYS[f"parasites.{name}"] for name in ("spread
 def spread(world: World, rates: Rates, tile: Tile) -> None:
     """From an infected neighbour, or from the other fish that are their reservoir."""
     usual = rates.parasites.spread
-    for index in range(
-        sieve(world, tile, Die.SPREAD, world.water, INFECTED, MAYBE_HOST, ceiling(world, rates, tile, SPREAD, usual))
-    ):
+    most = ceiling(world, rates, tile, SPREAD, usual)
+    for index in range(sieve(world, tile, Die.SPREAD, world.water, INFECTED, MAYBE_HOST, most)):
         roll = rolled(world, tile, index)
         if roll.uniform < value_at(world, rates, tile, SPREAD, roll.site, usual):
             hosts = neighbours(world, roll.site, LAMPREY) | neighbours_among(world, roll.site, world.web.hosts)
@@ -48,16 +47,11 @@ def harm_or_die(world: World, rates: Rates, tile: Tile) -> None:
         (Die.HARM, HARM, rates.parasites.harm, Fate.SICKENED),
         (Die.RECOVER, DEATH, rates.parasites.death, Fate.RECOVERED),
     ):
-        for index in range(
-            sieve(world, tile, die, world.water, INFECTED, ANYWHERE, ceiling(world, rates, tile, key, usual))
-        ):
+        most = ceiling(world, rates, tile, key, usual)
+        for index in range(sieve(world, tile, die, world.water, INFECTED, ANYWHERE, most)):
             roll = rolled(world, tile, index)
-            doom_if(
-                roll.uniform < value_at(world, rates, tile, key, roll.site, usual),
-                tile.workspace.water,
-                roll.site,
-                fate,
-            )
+            chance = value_at(world, rates, tile, key, roll.site, usual)
+            doom_if(roll.uniform < chance, tile.workspace.water, roll.site, fate)
 
 
 @inlined

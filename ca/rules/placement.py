@@ -1,23 +1,28 @@
 """Where everyone is put: the founders at step 0, and all of them anew in each tick of a stirred grid."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ca import kinds
-from ca.curves import FOUNDER_SPAN, LOCI, growth_rate, length_after, male_chance, relative_growth, vigour_at
-from ca.dice import Die, Roll, draw, fraction_of, site_words
-from ca.heredity import founding_heritage
+from ca.curves import FOUNDER_SPAN, growth_rate, length_after, male_chance, relative_growth, vigour_at
+from ca.dice import Die, Roll, draw, fraction_of, site_words, uniform_for_each
+from ca.heredity import ALL_ALLELES, founders_alleles, founding_heritage
 from ca.kernel.claims import christen
 from ca.kernel.tile import TILE, Workspace
+from ca.lake import today
 from ca.machine.compiling import compiled, entry_point, inlined, only_in
 from ca.machine.lanes import WIDE, counting_from, store
 from ca.machine.planes import Plane, bare, copy_of
+from ca.parameters import Parameters
 from ca.parameters.rates import GROWTH, Rates
 from ca.rules.parasites import attach_parasite, is_host
 from ca.rules.prey import food_at
-from ca.world import IN_SEDIMENT, TRACKED, World, has_web, tag_of
+from ca.world import IN_SEDIMENT, IN_WATER, TRACKED, World, has_web, tag_of
 
 KIND, SPECIES, SPECIES_SEX, AGE, PARASITE, LARVA, LARVAL_AGE, VIGOUR, LARVAL_SEX = range(9)
-ALL_ALLELES = 2 ** (2 * LOCI) - 1
+"""The questions that the founders' die answers. Then come those of a lake's, and the ticks for its founders' genes."""
+PRESENT, CLASS, SEX, ADULT = range(4)
+LARVAL_GENES, ADULT_GENES = range(2)
 
 
 @entry_point
@@ -67,9 +72,7 @@ def _found_record(world: World, rates: Rates, site: int, kind: int, roll: Roll, 
     christen(world, site, 0, False, species)
     animal = world.animals[site]
     if kind & kinds.LAMPREY and rates.traits:
-        world.heritage.animals[site] = founding_heritage(
-            world.heritage.traits, rates.traits, world.seed, 0, Die.FOUND.value, site
-        )
+        world.heritage.animals[site] = _heritage(world, rates, 0, site)
     if kind & kinds.LAMPREY and rates.genes.on:
         animal.genes = roll.spare & ALL_ALLELES
     if kind & kinds.LAMPREY and rates.adults.on:
@@ -99,9 +102,55 @@ def _found_larva(world: World, rates: Rates, site: int) -> None:
     world.larvae.genes[site] = roll.spare & ALL_ALLELES if rates.genes.on else 0
     world.larvae.vigour[site], world.larvae.length[site] = vigour, length_after(larvae, rate * age)
     if rates.traits:  # with another tick, so that it is no copy of the adult above it
-        world.heritage.larvae[site] = founding_heritage(
-            world.heritage.traits, rates.traits, world.seed, 1, Die.FOUND.value, site
-        )
+        world.heritage.larvae[site] = _heritage(world, rates, 1, site)
+
+
+@inlined
+def _heritage(world: World, rates: Rates, tick: int, site: int) -> int:
+    return founding_heritage(world.heritage.traits, rates.traits, world.seed, tick, Die.FOUND, site)
+
+
+def stock_lake(lake: Parameters, world: World) -> None:
+    """Put today's larvae and adults into a lake that has been founded."""
+    if not (lake.today.on or lake.larvae.start):
+        return
+    blocks = today.classes_of(lake)
+    for block, classes in zip(world.beds.blocks, blocks, strict=True):
+        sites = block["start"] + np.flatnonzero(world.sediment[block["start"] : block["stop"]])
+        _stock_larvae(lake, world, sites[_uniform(lake, sites, PRESENT) < classes.share.sum()], classes)
+    _stock_adults(lake, world, today.cohorts_of(lake, blocks))
+
+
+def _uniform(lake: Parameters, sites: NDArray[np.int64], question: int) -> NDArray[np.float64]:
+    return uniform_for_each(lake.seed, 2, Die.TODAY, sites, question)
+
+
+def _stock_larvae(lake: Parameters, world: World, sites: NDArray[np.int64], classes: today.Classes) -> None:
+    up_to = np.cumsum(classes.share)
+    chosen = np.searchsorted(up_to, _uniform(lake, sites, CLASS) * up_to[-1], side="right").clip(max=len(up_to) - 1)
+    _, born, vigour, length, male, _ = (values.ravel()[chosen] for values in classes)
+    sex = np.where(_uniform(lake, sites, SEX) < male, kinds.MALE, kinds.FEMALE)
+    world.sediment[sites] = kinds.LARVA | sex * (-born > lake.larvae.sex_age * lake.substeps)
+    larvae, (genes, heritage) = world.larvae, founders_alleles(lake, LARVAL_GENES, Die.TODAY, sites)
+    larvae.tag[sites], larvae.genes[sites] = tag_of(0, IN_SEDIMENT, sites), genes
+    larvae.born[sites], larvae.length[sites], larvae.vigour[sites] = born, length, vigour
+    if lake.traits:
+        world.heritage.larvae[sites] = heritage
+
+
+def _stock_adults(lake: Parameters, world: World, cohorts: list[today.Cohort]) -> None:
+    vacant = np.flatnonzero(world.water == kinds.VACANT)
+    vacant = vacant[np.argsort(_uniform(lake, vacant, ADULT), kind="stable")] if cohorts else vacant
+    for cohort in cohorts:
+        for kind, agents in ((kinds.MALE, round(cohort.males)), (kinds.FEMALE, round(cohort.females))):
+            sites, vacant = vacant[:agents], vacant[agents:]
+            adults = np.zeros(len(sites), world.animals.dtype)
+            adults["tag"] = tag_of(0, IN_WATER, sites)
+            adults["born"] = adults["emerged"] = cohort.emerged
+            adults["genes"], heritage = founders_alleles(lake, ADULT_GENES, Die.TODAY, sites)
+            world.water[sites], world.animals[sites] = kind, adults
+            if lake.traits:
+                world.heritage.animals[sites] = heritage
 
 
 @compiled
@@ -148,9 +197,8 @@ def _pair_up(world: World, workspace: Workspace, tick: int, die: int, sites: Pla
     for index in range(0, count, WIDE):
         store(workspace.scratch.words, index, site_words(world.seed, tick, die, counting_from(first + index))[0])
     for index in range(count):
-        workspace.scratch.sites[index] = sites[
-            1 + int(fraction_of(workspace.scratch.words[index]) * (first + index + 1))
-        ]
+        partner = int(fraction_of(workspace.scratch.words[index]) * (first + index + 1))
+        workspace.scratch.sites[index] = sites[1 + partner]
     return count
 
 

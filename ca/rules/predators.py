@@ -121,9 +121,8 @@ def starve(world: World, rates: Rates, tile: Tile, species: int, key: int, usual
     for index in range(_sieve_swimmers(world, rates, tile, Die.STARVE, species, key, usual)):
         roll = rolled(world, tile, index)
         chance = value_at(world, rates, tile, key, roll.site, usual) * unhelped(world, roll.site, helpers)
-        doom_if(
-            world.animals[roll.site].hungry & (roll.uniform < chance), tile.workspace.water, roll.site, Fate.STARVED
-        )
+        starves = world.animals[roll.site].hungry & (roll.uniform < chance)
+        doom_if(starves, tile.workspace.water, roll.site, Fate.STARVED)
 
 
 @compiled

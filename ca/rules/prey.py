@@ -49,11 +49,8 @@ def _claim_downstream(world: World, tile: Tile, parent: int, current: int) -> in
     """All of a tick's young drift equally far through the list of water cells, so that no two land on one."""
     rank = world.beds.water_rank[parent] + current
     site: int = world.beds.water_sites[rank - world.water_cells * (rank >= world.water_cells)]
-    return (
-        site
-        if world.water[site] == VACANT and claim(tile.workspace.water, site, plain_ticket(Fate.PREY_BORN))
-        else NOWHERE
-    )
+    leads = world.water[site] == VACANT and claim(tile.workspace.water, site, plain_ticket(Fate.PREY_BORN))
+    return site if leads else NOWHERE
 
 
 @only_in(World)

@@ -23,9 +23,8 @@ SPAWN = KEYS["lamprey.spawn"]
 def spawn(world: World, rates: Rates, tile: Tile) -> None:
     """Rule IV: a female spawns with a mate nearby. Her young is a lamprey beside her, or a nest of larvae."""
     beside, births, usual = ANYWHERE if rates.adults.on else MATE, 0, rates.lamprey.spawn
-    for index in range(
-        sieve(world, tile, Die.SPAWN, world.water, FEMALE, beside, ceiling(world, rates, tile, SPAWN, usual))
-    ):
+    most = ceiling(world, rates, tile, SPAWN, usual)
+    for index in range(sieve(world, tile, Die.SPAWN, world.water, FEMALE, beside, most)):
         roll = rolled(world, tile, index)
         room = world.sediment[roll.site] if rates.larvae.on else neighbours(world, roll.site, VACANT)
         spawns, father = (roll.uniform < value_at(world, rates, tile, SPAWN, roll.site, usual)) & (room != 0), NOWHERE
@@ -78,26 +77,21 @@ def _expect(tile: Tile, index: int, roll: Roll, room: int, father: int) -> None:
 @inlined
 def _give_birth(world: World, rates: Rates, tile: Tile, births: int) -> None:
     """Claim a cell for each expected birth. The cells' dice, which say the sexes, are rolled in one pass."""
-    mothers, fathers, tickets = (
-        tile.workspace.scratch.sites,
-        tile.workspace.scratch.words,
-        tile.workspace.scratch.spares,
-    )
-    cradles, dice = tile.workspace.scratch.masks, tile.workspace.scratch.draws
+    scratch = tile.workspace.scratch
+    mothers, fathers, tickets = scratch.sites, scratch.words, scratch.spares
+    cradles, dice = scratch.masks, scratch.draws
     for index in range(births):
         cradles[index] = neighbour(world, tile.workspace, mothers[index], direction_of(tickets[index]))
     draw_each(world, tile, Die.SEX, cradles, births, dice)
     chance, unequal = male_chance(rates.sex, tile.prey_share) if births else 0.0, curve_varies(world, tile)
     for index in range(births):
-        site = cradles[index]
+        site, mother = cradles[index], mothers[index]
         if rates.sex.food == LOCAL or unequal:
             food = local_prey_share(world, site) if rates.sex.food == LOCAL else tile.prey_share
-            chance = (
-                male_chance_at(world, rates, tile, mothers[index], food) if unequal else male_chance(rates.sex, food)
-            )
+            chance = male_chance_at(world, rates, tile, mother, food) if unequal else male_chance(rates.sex, food)
         offered = plain_ticket(Fate.FEMALE_BORN + int(fraction_of(dice[index]) < chance)) + tickets[index]
         if has_records(world):
-            _bear(world, rates, tile, site, offered, mothers[index], fathers[index])
+            _bear(world, rates, tile, site, offered, mother, fathers[index])
         else:
             claim(tile.workspace.water, site, offered)
 
@@ -130,9 +124,8 @@ def run_upstream(world: World, rates: Rates, tile: Tile) -> None:
     for index in range(sieve(world, tile, Die.STOCK, world.sediment, VACANT, ANYWHERE, most)):
         roll = rolled_in_sediment(world, tile, index)
         order = orders[world.beds.block_of[roll.site]]
-        if roll.uniform < order.stocking and (
-            order.open == 1 or place_in_block(world.lattice, world.beds, roll.site)[1] < order.open
-        ):
+        is_open = order.open == 1 or place_in_block(world.lattice, world.beds, roll.site)[1] < order.open
+        if roll.uniform < order.stocking and is_open:
             _stock(world, rates, tile, roll.site)
 
 
@@ -141,12 +134,10 @@ def _stock(world: World, rates: Rates, tile: Tile, site: int) -> None:
     """Each new larva draws its parents from the whole run."""
     orders, genes, heritage = tile.workspace.orders, (0, 0), 0
     if orders.mothers:
-        uniforms = (
-            draw(world.seed, tile.tick, Die.MOTHER, site, 0).uniform,
-            draw(world.seed, tile.tick, Die.FATHER, site, 0).uniform,
-        )
-        mother = orders.parents[parent_at(orders.parents, 0, orders.mothers, uniforms[0])]
-        father = orders.parents[parent_at(orders.parents, orders.mothers, orders.fathers, uniforms[1])]
+        hers = draw(world.seed, tile.tick, Die.MOTHER, site, 0).uniform
+        his = draw(world.seed, tile.tick, Die.FATHER, site, 0).uniform
+        mother = orders.parents[parent_at(orders.parents, 0, orders.mothers, hers)]
+        father = orders.parents[parent_at(orders.parents, orders.mothers, orders.fathers, his)]
         genes = mother.genes, father.genes
         heritage = heritage_of_young(world, rates, tile, Die.LARVAL_HERITAGE, site, mother.heritage, father.heritage)
     if heritage >= 0 and claim(tile.workspace.sediment, site, plain_ticket(Fate.HATCHED)):

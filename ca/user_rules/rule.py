@@ -13,6 +13,7 @@ import sysconfig
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from hashlib import sha256
 from io import BytesIO
 from numbers import Real
@@ -65,9 +66,8 @@ class Rule:
             raise InputError(f"{rule.place()}: the rule {rule.name} must take ({', '.join(wanted)}, p).")
         for name, value in settings.items():
             if not isinstance(value, Real) or not math.isfinite(value) or name.startswith("_"):
-                raise InputError(
-                    f"{rule.place()}: the setting {name} is {value!r}, but must be a number, True or False."
-                )
+                wrong = f"the setting {name} is {value!r}"
+                raise InputError(f"{rule.place()}: {wrong}, but must be a number, True or False.")
         return rule
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
@@ -106,9 +106,8 @@ class Rule:
 
     def ask(self, *arguments: Any, settings: Mapping[str, float], record: Any = None) -> Any:
         """Call the function as plain Python."""
-        return self.function(
-            *arguments, *[record] * self.takes_record, *[SimpleNamespace(**settings)] * self.takes_settings
-        )
+        further = [record] * self.takes_record + [SimpleNamespace(**settings)] * self.takes_settings
+        return self.function(*arguments, *further)
 
     def place(self, line: int | None = None) -> str:
         return f"{self.function.__code__.co_filename}, line {line or self.function.__code__.co_firstlineno}"
@@ -252,9 +251,8 @@ class _Copier:
         return _is_users(value) or _home_of(value).partition(".")[0] == self._package
 
     def _jitted(self, helper: Any) -> Any:
-        twin = self._compiled_afresh(
-            helper.py_func, lambda twin: CPUDispatcher(twin, helper.locals, helper.targetoptions)
-        )
+        compiler = partial(CPUDispatcher, locals=helper.locals, targetoptions=helper.targetoptions)
+        twin = self._compiled_afresh(helper.py_func, compiler)
         if not helper._can_compile:
             self.typed[twin] = helper.nopython_signatures
         return twin
@@ -347,9 +345,9 @@ class _Describer(cloudpickle.Pickler):
 
 def _is_nameless(thing: Any) -> bool:
     """Tell a function that no module has under its name, such as one that a library's decorator has made."""
-    return isinstance(thing, FunctionType) and thing is not getattr(
-        sys.modules.get(thing.__module__), thing.__name__, None
-    )
+    if not isinstance(thing, FunctionType):
+        return False
+    return thing is not getattr(sys.modules.get(thing.__module__), thing.__name__, None)
 
 
 def _is_written(name: str, member: Any) -> bool:

@@ -39,18 +39,7 @@ NEIGHBOUR_KINDS = {
     "female_neighbours": kinds.FEMALE,
     "vacant_neighbours": kinds.VACANT,
 }
-_EVERYONES = (
-    "age",
-    "row",
-    "column",
-    "richness",
-    "plankton",
-    "step",
-    "week",
-    "year",
-    *NEIGHBOUR_KINDS,
-    "larva_neighbours",
-)
+_EVERYONES = ("age", "row", "column", "richness", "plankton", "step", "week", "year")
 _OWNERS = {
     "prey": (),
     "larva": ("length", "is_male", "is_female"),
@@ -102,7 +91,7 @@ def offered_by(parameters: Parameters, owner: str) -> dict[str, Reader]:
     web = parameters.web
     species = {"competitor_neighbours": _NOBODY} | {f"{name}_neighbours": _among(its.bit) for name, its in web.items()}
     kind = owner if owner not in web else "hunter" if web[owner].hunts else "grazer"
-    names = [*_OWNERS[kind], *_EVERYONES, *species]
+    names = [*_OWNERS[kind], *_EVERYONES, *NEIGHBOUR_KINDS, "larva_neighbours", *species]
     readers |= dict.fromkeys(species, _NOBODY) if owner == "larva" and parameters.is_lake else species
     if owner == "larva":
         readers |= _IN_SEDIMENT | (_IN_A_STREAM if parameters.is_lake else {})
@@ -120,9 +109,8 @@ def _readers(**readers: Reader) -> dict[str, Reader]:
 @cache
 def _neighbours(kind: int, in_sediment: bool = False) -> Reader:
     def count(world: World, now: TickTime, site: int) -> int:
-        return int(
-            count_ones(ring_with(world.sediment if in_sediment else world.water, site, world.lattice.stride, kind))
-        )
+        layer = world.sediment if in_sediment else world.water
+        return int(count_ones(ring_with(layer, site, world.lattice.stride, kind)))
 
     return inlined(count)
 
@@ -215,7 +203,7 @@ LONGEST_REASON = 200
 
 class Translation:
     def __init__(self, rule: Rule, owner: str, offered: dict[str, Reader], streams: tuple[str, ...]) -> None:
-        self.rule, self._owner, self._offered, self._streams = rule, owner, offered, streams
+        self.rule, self.owner, self._offered, self._streams = rule, owner, offered, streams
         used = names_in(rule.function) | {"step"}  # numba has no empty tuples to give
         if "random" in used:
             raise InputError(
@@ -234,7 +222,7 @@ class Translation:
         """Return, in Python, what the function is given for the values of `reads`."""
         kinds = zip(self._animal.values(), numbers, strict=False)
         values = [self._streams[int(number)] if kind is str else kind(number) for kind, number in kinds]
-        return _tuple_class(self._owner, self._animal)(*values)
+        return namedtuple(self.owner, list(self._animal))(*values)
 
     @cached_property
     def on_rows(self) -> Callable[[NDArray[Any], NDArray[Any], NDArray[Any]], NDArray[np.float64]]:
@@ -301,23 +289,23 @@ class Translation:
     def _compile(self) -> Callable[..., float]:
         """Return a function of the attributes, the usual value and the settings, all as floats."""
         rule, settings = self.rule, self._settings or dict[str, type](none=float)
-        scope = {"Animal": _tuple_class(self._owner, self._animal), "Settings": _tuple_class("p", settings)}
-        arguments = {f"Animal{_converted('numbers', self._animal)}": _tuple_type(scope["Animal"], self._animal)}
+        animal, p = _tuple_type(self.owner, self._animal), _tuple_type("p", settings)
+        arguments = {f"Animal{_converted('numbers', self._animal)}": animal}
         if rule.kind == "change":
             arguments["usual"] = types.float64
         if rule.takes_settings:
-            arguments[f"Settings{_converted('settings', settings)}"] = _tuple_type(scope["Settings"], settings)
+            arguments[f"Settings{_converted('settings', settings)}"] = p
         function = copied(rule.function, njit(forceinline=True, boundscheck=True))
         try:
             with warnings.catch_warnings(action="ignore", category=NumbaWarning):
                 function.compile(tuple(arguments.values()))
         except (NumbaError, UnsupportedBytecodeError) as error:
-            raise InputError(_explained(str(error), rule, self._owner, list(self._offered))) from None
+            raise InputError(_explained(str(error), rule, self.owner, list(self._offered))) from None
         result = function.nopython_signatures[0].return_type
         if not isinstance(getattr(result, "type", result), types.Integer | types.Float | types.Boolean):
             raise InputError(f"{rule.place()}: the rule {rule.name} must return a number, but returns {result}.")
-        scope |= {"function": function, "streams": self._streams}
-        call = _lambda("numbers, usual, settings", f"function({', '.join(arguments)})", scope)
+        scope = {"Animal": animal.instance_class, "Settings": p.instance_class, "streams": self._streams}
+        call = _lambda("numbers, usual, settings", f"function({', '.join(arguments)})", scope | {"function": function})
 
         def attempt(numbers: Any, usual: float, settings: Any) -> float:
             try:
@@ -368,12 +356,8 @@ def _converted(source: str, fields: dict[str, type]) -> str:
     return _listed([forms[kind].format(f"{source}[{place}]") for place, kind in enumerate(fields.values())])
 
 
-def _tuple_class(name: str, fields: dict[str, type]) -> Any:
-    return namedtuple(name, list(fields))
-
-
-def _tuple_type(kind: Any, fields: dict[str, type]) -> Any:
-    return types.BaseTuple.from_types([NUMBA_TYPES[each] for each in fields.values()], kind)
+def _tuple_type(name: str, fields: dict[str, type]) -> Any:
+    return types.BaseTuple.from_types([NUMBA_TYPES[kind] for kind in fields.values()], namedtuple(name, list(fields)))
 
 
 def _explained(complaint: str, rule: Rule, owner: str, offered: list[str]) -> str:

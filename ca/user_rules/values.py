@@ -157,10 +157,8 @@ class IndividualValues:
                 value = rule.ask(animal, *[float(usual)] * (rule.kind == "change"), settings=stored.settings)
         except Exception as error:
             return InputError(rule.failure(error, when))
-        what = "a chance" if rule.kind == "death" else stored.subject
-        return InputError(
-            f"{rule.place()}: the rule {name} gave {value} {when}, but {what} is from 0 to {self._high_of(name):g}."
-        )
+        what, high = "a chance" if rule.kind == "death" else stored.subject, self._high_of(name)
+        return InputError(f"{rule.place()}: the rule {name} gave {value} {when}, but {what} is from 0 to {high:g}.")
 
 
 def _key_numbers(parameters: Parameters) -> dict[str, int]:

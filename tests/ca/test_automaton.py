@@ -11,7 +11,7 @@ from ca.kernel.sieve import look_around
 from ca.kernel.tile import Tile
 from ca.machine.compiling import OPTIONS
 from ca.machine.planes import bare
-from ca.parameters.rates import rates_record
+from ca.parameters.rates import as_record, rates_per_tick
 from ca.rules import death, larvae, prey
 from tests.scenarios import scenarios
 from tests.worlds import EVERY_RULE
@@ -78,5 +78,5 @@ def test_the_passes_over_every_cell_use_vectors(rule, vector):
 
     scenario = lamprey.load(EVERY_RULE)
     automaton = Automaton(scenario)
-    apply(automaton.world, rates_record(scenario), automaton._workspaces[0])
+    apply(automaton.world, as_record(rates_per_tick(scenario)), automaton._workspaces[0])
     assert re.search(vector, apply.inspect_llvm(apply.signatures[0]))
