@@ -30,7 +30,3 @@ def main():
         split, least = seconds_of(lakes, budget=today), seconds_of(lakes)
     print(f"advising each alone takes {alone:.0f} s")
     print(f"splitting a budget takes {split / alone:.2f} times as long, and the least total {least / alone:.2f} times")
-
-
-if __name__ == "__main__":
-    main()

@@ -29,7 +29,3 @@ def main() -> None:
         print(f"GIF of {steps:,} steps: peak {peak / 1e6:.1f} MB, of which {counts / 1e6:.1f} MB are the counts")
     short, long = (peak - counts for peak, counts in peaks)
     print(f"Memory beyond the counts, long run over short: {long / short:.3f}")
-
-
-if __name__ == "__main__":
-    main()

@@ -70,7 +70,3 @@ def main():
     print(f"the Mesa engine takes {ratio(times['Mesa engine'], times['plain Mesa'])} the time of plain Mesa")
     for floor in ("one 8-bit die per cell", "one 64-bit die per cell"):
         print(f"the kernel takes {ratio(times['kernel'], times[floor])} the time of {floor} and step")
-
-
-if __name__ == "__main__":
-    main()

@@ -91,7 +91,3 @@ def memory():
 def main():
     for measure in (against_the_kernel, mean_field, scaling, two_cores, memory):
         measure()
-
-
-if __name__ == "__main__":
-    main()

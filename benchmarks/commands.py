@@ -46,7 +46,3 @@ def main():
         for command in ("validate classic", "validate great-lakes", "validate lake"):
             print(f"lamprey {command}: {timed(command):.0f} s")
         print(f"Ctrl-C in a 2000x2000 life cycle: {interrupted(HUGE, 5):.2f} s")
-
-
-if __name__ == "__main__":
-    main()

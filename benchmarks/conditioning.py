@@ -101,7 +101,3 @@ def main():
     fits = against_the_kernel()
     print(f"the study and its workers peak at {in_fresh_process(peak_memory) / 1e6:.0f} MB")
     second_seed(fits[:2])
-
-
-if __name__ == "__main__":
-    main()

@@ -34,7 +34,3 @@ def compare(scenario, plain_model, preset):
 
 def main():
     compare(lamprey.load("ecosystem"), Ecosystem, "classic")
-
-
-if __name__ == "__main__":
-    main()

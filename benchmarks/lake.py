@@ -53,7 +53,3 @@ def main():
     print(f"plain Mesa: {mesa:.0f} s, {ratio([mesa, mesa], [kernel, after])} the kernel before and after it")
     for name, years in tables.items():
         print(f"one run in {name}: {patterns(lake, years)}")
-
-
-if __name__ == "__main__":
-    main()

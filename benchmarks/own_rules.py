@@ -46,7 +46,3 @@ def compare(preset):
 def main():
     for preset in ("great-lakes", "lake"):
         compare(preset)
-
-
-if __name__ == "__main__":
-    main()

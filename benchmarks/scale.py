@@ -69,7 +69,3 @@ def main():
         for preset in SPANS:
             measure(preset)
     ten_times_the_steps()
-
-
-if __name__ == "__main__":
-    main()

@@ -50,7 +50,3 @@ def main():
     for measure in (overhead, memory, two_cores):
         for preset, runs in RUNS.items():
             measure(preset, runs)
-
-
-if __name__ == "__main__":
-    main()

@@ -15,7 +15,3 @@ SPECIES = {"perch": FISH, "roach": FISH, "otter": OTTER}
 
 def main():
     compare(lamprey.load("ecosystem", {"species": SPECIES}), Web, "ecosystem")
-
-
-if __name__ == "__main__":
-    main()

@@ -63,7 +63,3 @@ def time_and_threads():
 def main():
     memory_and_agreement()
     time_and_threads()
-
-
-if __name__ == "__main__":
-    main()
