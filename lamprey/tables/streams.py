@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic.fields import FieldInfo
 
 from ca.errors import InputError, unknown_name
-from ca.parameters.declaring import Declaration, declared
+from ca.parameters.declaring import Declaration, choices, declared
 from ca.parameters.lake import MOST_STREAMS, PLACE_ON_A_MAP, Ring, Stream
 from lamprey.notes import LOG
 from lamprey.tables import doubts
@@ -79,10 +79,6 @@ class KnownStreams(NamedTuple):
     @property
     def names(self) -> list[str]:
         return [str(row["name"]) for row in self.rows]
-
-
-def choices(field: FieldInfo) -> list[str]:
-    return [word for each in get_args(field.annotation) for word in get_args(each)]
 
 
 def _meaning(key: str, field: FieldInfo, note: Declaration) -> Meaning:

@@ -70,6 +70,7 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
         ("grid.width=20.5", "must be a whole number"),
         ("grid.boundary=open", "must be one of torus, closed"),
         ("streams.fixed_cost=-1", "from 0 to 1,000,000,000,000,000."),
+        ("engine=fast", "must be one of kernel, mesa, cohort"),
         ("seed=-1", "seed is -1"),
         ("grid.width=1000000", "past the limit of 20,000. This run would need 802 MB of memory"),
         ("steps=100000000000", "past the limit of 10,000,000. This run would need 30,000.0 GB"),
