@@ -309,7 +309,7 @@ def _open_to(lake: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 def _with_mapped_streams(lake: Mapping[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """A map that comes without a table gives the streams, which share the larvae of those that they replace."""
-    drawn, replaced = _section(changes, "habitat").get("map"), _section(lake, "streams").get("table")
+    drawn, replaced = _section(changes, "habitat").get("map"), _section(lake, "streams").get("table", "")
     is_inherited = isinstance(replaced, list | tuple) and "table" not in _section(changes, "streams")
     if not (is_inherited and drawn and isinstance(drawn, list | tuple)):
         return changes

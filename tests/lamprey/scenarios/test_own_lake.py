@@ -151,7 +151,7 @@ def test_150_streams_on_each_real_shore(field_data, name):
     assert min(np.corrcoef(columns, east)[0, 1], np.corrcoef(rows, -north)[0, 1]) > 0.9
     assert result.years.adults.all()
     assert result.streams.treated.any()
-    assert "share their cells" in next(cautions_on_scale(lake))
+    assert "share their larvae and their kills" in next(cautions_on_scale(lake))
 
 
 def test_new_writes_tables_to_edit_beside_the_scenario(cli, tmp_path):
