@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 import lamprey
 from aggregate.advice.search import Strategy, Trials
 from experiments.lab import Answer, Lab, below, mean
-from lamprey.lake.forecast import start_of
+from lamprey.lake.future import start_of
 from lamprey.lake.options import as_before, options_of
 from lamprey.lake.real_lake import lake_runner
 from lamprey.report.figures import styled

@@ -16,7 +16,7 @@ from ca.parameters.priors import drawn_values, seed_from, with_references
 from experiments.lab import Answer, Lab, above, between, difference, mean
 from experiments.lab.invented import invented_lake, record_of
 from experiments.lab.truths import SEEN, Trial, over_lakes, quick_trial, with_all_ranges
-from lamprey.lake.forecast import future_of
+from lamprey.lake.future import future_of
 from lamprey.notes import dropped
 from lamprey.report.figures import SERIES, styled
 from lamprey.scenarios.uncertain import priors_of
@@ -59,9 +59,9 @@ class Advising(Trial):
 
 
 def _met(lake: lamprey.Scenario, truth: Draw, advice: lamprey.Advice) -> float:
-    future, luck = future_of(Past(lake, (), SEEN[-1]), YEARS, advice.changes)[0], seed_from(truth.seed, "later")
-    branch = future.branch(truth, luck, future.past.lived(truth))
-    return float(np.mean([branch.misses(branch.run(luck + n)[1])[:, -1].max() <= 0 for n in range(TRUE_FUTURES)]))
+    future, luck = future_of(Past(lake, (), SEEN[-1]), YEARS, advice.changes), seed_from(truth.seed, "later")
+    branch = future.branch(truth, luck)
+    return float(np.mean([branch.miss(branch.run(luck + n)[1]) <= 0 for n in range(TRUE_FUTURES)]))
 
 
 def experiment(lab: Lab) -> Answer:

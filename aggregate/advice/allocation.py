@@ -1,17 +1,13 @@
 """Sharing one budget among lakes that exchange no lampreys, so that each one's chance rests on its own money."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.interpolate import make_interp_spline
 from scipy.special import ndtr
 
-from aggregate.advice.confirmation import brief_of, with_ends
-from aggregate.advice.search import Search, Strategy, Trials
-from aggregate.conditioning.futures import Draw, Future, Perform, Settings, key_of
+from aggregate.advice.search import Search, Strategy
 from aggregate.ode.model import Array
 
 BUDGETS_TRIED, CLOSER_BUDGETS, PORTIONS = 10, 6, 200
@@ -21,8 +17,6 @@ TIE_BREAK = 0.01
 """The chance that is worth as much as a fall of 1 in the mean miss. It decides where money changes no chance."""
 CLEAR, WORTH_MOVING = 2, 0.02
 """Money leaves today's shares only for a gain of so many standard errors, and of so many lakes."""
-COURSES = ("", "_at_todays_shares", "_as_before")
-"""The endings of the columns: as advised, with the same total shared as today's is, and carrying on."""
 
 
 class Response(NamedTuple):
@@ -102,33 +96,3 @@ def _shared_out(total: float, least: Array, weights: Array) -> Array:
     """Give each lake its least, and the rest by the weights."""
     weights = weights if weights.any() else np.ones(len(weights))
     return np.asarray(least + (total - least.sum()) * weights / weights.sum())
-
-
-def measured_in(perform: Perform, fresh: Trials, before: Future[Any], *strategies: Strategy) -> pd.DataFrame:
-    """Return a row for each fresh future, under the first two `COURSES`, which the strategies are, and as before."""
-    settings = [*map(fresh.options.settings_for, strategies)]
-    tasks = [partial(_briefs, fresh.options.future, before, settings, *its) for its in fresh.seeded]
-    found = np.reshape(
-        perform(tasks, 0, [key_of(*its, settings) for its in fresh.seeded]), (len(tasks), len(COURSES), -1)
-    )
-    runs = pd.DataFrame()
-    for ending, (misses, adults, spent) in zip(COURSES, found.transpose(1, 2, 0), strict=True):
-        runs[f"adults{ending}"], runs[f"spent{ending}"], runs[f"target_met{ending}"] = adults, spent, (misses <= 0) * 1
-    return runs
-
-
-def _briefs(future: Future[Any], before: Future[Any], strategies: list[Settings], draw: Draw, seed: int) -> Array:
-    lived = future.past.lived(draw)
-    branch, unchanged = (each.branch(draw, seed, lived) for each in (future, before))
-    courses = [*((branch, settings) for settings in strategies), (unchanged, None)]
-    return np.ravel([brief_of(its, its.run(seed, settings)[1]) for its, settings in courses])
-
-
-def summary_of(runs: pd.DataFrame, resamples: Array, level: float) -> dict[str, float]:
-    """Sum up one lake's fresh futures. The `difference` is in the chance, from that at today's shares."""
-    summary, met = dict[str, float](), {ending: runs[f"target_met{ending}"].to_numpy(float) for ending in COURSES}
-    for ending in (COURSES[0], *COURSES[:0:-1]):
-        summary |= {f"chance{ending}": met[ending].mean(), f"adults{ending}": runs[f"adults{ending}"].median()}
-        summary[f"spent{ending}"] = runs[f"spent{ending}"].mean()
-    summary |= with_ends("chance", met[""], resamples, level)
-    return summary | with_ends("difference", met[""] - met[COURSES[1]], resamples, level)

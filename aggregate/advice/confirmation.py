@@ -4,10 +4,9 @@ Beside it stand other budgets and other splits, gains that no record has confirm
 value, and where it fails.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
-from functools import cached_property, partial
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -21,22 +20,7 @@ from scipy.special import fdtrc, ndtri
 from aggregate.advice.search import METHODS, Choice, Options, Strategy, Trials
 from aggregate.cohorts.engine import CohortModel
 from aggregate.cohorts.state import Cohorts
-from aggregate.conditioning.futures import (
-    ADULTS,
-    FISH_KILLED,
-    MEANS_MISS,
-    SERIES,
-    SPENT,
-    YEARS_MISS,
-    Branch,
-    Draw,
-    Future,
-    Perform,
-    Settings,
-    coming_years,
-    key_of,
-    numbers_of,
-)
+from aggregate.conditioning.futures import Branch, Draw, Future, Perform, Settings, coming_years, for_each, numbers_of
 from aggregate.conditioning.record import FACTOR_KEYS, RATIO
 from aggregate.ode.model import Array
 from aggregate.statistics import effective_size, interval_shares, quantiles
@@ -48,9 +32,10 @@ from ca.parameters.priors import as_cell
 
 CURVE = np.array([0.45, 0.7, 0.87, 1.15, 1.5])
 """The budgets of the curve, over the least that is enough."""
-BRIEFLY = np.dtype([(name, float) for name in ("miss", "adults", "spent")])
+BRIEFLY = ("adults", "spent", "miss")
+AS_BEFORE = None
+"""Stands for carrying on, among strategies."""
 BY_STREAM = ("treatments", "trapped", "barred", "spent", "share_of_young")
-OF_A_GAIN = ("spent", "chance", "adults")
 SOURCES = ("unfound", "untreated", "treated")
 """The kinds of stream from which the last years' lampreys come."""
 FALSE_DISCOVERIES = 0.01
@@ -85,214 +70,142 @@ class Gain(NamedTuple):
     instead_of: Strategy
 
 
-def is_worth_asking(key: str, future: Future[Any]) -> bool:
-    """Tell whether a drawn value could be measured, and could bear on the target in a future."""
-    lake: Parameters = future.lake
-    limits = lake.target.limits(lake.streams)
-    in_the_target = {FACTOR_KEYS["index"]: "adults" in limits, FACTOR_KEYS["marks"]: lake.target.marks is not None}
-    section, *path = key.split(".")
-    if section == "control" and (programme := lake.stream_programmes.get(path[0])):
-        is_planned = programme.treatments is None and any(map(programme.acts_in, future.years))
-        has_rotation = programme.rotation_years and not programme.by_surveys and not lake.rules_of("policy")
-        if not is_planned or (has_rotation and path[-1] in ("survey_error", "large_length")):
-            return False
-    return in_the_target.get(key, not any(fnmatchcase(key, pattern) for pattern in BEYOND_MEASURING))
+class Measurement:
+    """Some strategies in the fresh futures, beside carrying on. More is kept of the first, which is the advised one.
 
-
-@dataclass
-class Confirmation:
-    choice: Choice
-    curve: Mapping[float, Strategy]
-    rivals: Mapping[str, Strategy]
-    """Other splits of the chosen budget, by what they are called."""
-    gains: Sequence[Gain]
-    choosing: Trials
-    fresh: Trials
-    resamples: Array
-    """As [resample, fresh future]."""
-    level: float
-
-    def run(self, perform: Perform, before: Future[Any]) -> None:
-        """Keep a record for each fresh future, with a brief of every strategy and all about the chosen one."""
-        future, settings = self._future, [*map(self.fresh.options.settings_for, self._strategies)]
-        series = len(SERIES) + len((FISH_KILLED, YEARS_MISS, MEANS_MISS)), len(future.years)
-        shapes = {
-            "advised": series,
-            "before": series,
-            "split": (len(METHODS),),
-            "sources": (len(SOURCES),),
-            "parts": (len(future.lake.target.limits(future.lake.streams)),),
-            "streams": (len(BY_STREAM), len(future.lake.streams.known)),
-        }
-        layout = np.dtype([("briefs", BRIEFLY, len(settings)), *((name, float, its) for name, its in shapes.items())])
-        tasks = [partial(_in_full, future, before, settings, layout, *its) for its in self.fresh.seeded]
-        keys = [key_of(*its, settings, "in full") for its in self.fresh.seeded]
-        self._found = np.array(perform(tasks, 0, keys)).view(layout)[:, 0]
-
-    def summary(self) -> dict[str, Any]:
-        """Return the results that are no tables."""
-        advised, found, lake = self.choice.strategy, self._found, self._future.lake
-        misses, sources = self._briefs(advised)["miss"], found["sources"].T
-        seen, fresh = self._measurable
-        weakness = weakness_of((seen, self.choice.misses), (fresh, misses), _effective(self.fresh))
-        shares = (sources / np.maximum(sources.sum(axis=0), 1))[:, misses > 0]
-        missed = (found["parts"] > 0).mean(axis=0).tolist()
-        return {
-            "budget": advised.budget,
-            "needed": self.choice.needed,
-            "reachable": self.choice.is_enough,
-            "changes": self.fresh.options.changes_for(advised),
-            "mc_error": round(float((self.resamples @ (misses <= 0)).std()), 4),
-            "weakness": weakness and weakness._asdict(),
-            "sources": dict(zip(SOURCES, shares.mean(axis=1).round(3).tolist(), strict=True)) if shares.size else {},
-            "missed": dict(zip(lake.target.limits(lake.streams), missed, strict=True)),
-        }
-
-    def runs(self) -> pd.DataFrame:
-        runs = pd.DataFrame({"draw": numbers_of(self.fresh.draws)})
-        for ending, series in (("", self._found["advised"]), ("_as_before", self._found["before"])):
-            runs[f"adults{ending}"] = series[:, ADULTS, -len(self._future.judged) :].mean(axis=1)
-            runs[f"spent{ending}"] = series[:, SPENT].mean(axis=1)
-            runs[f"target_met{ending}"] = (series[:, MEANS_MISS, -1] <= 0).astype(int)
-        return pd.DataFrame(self._drawn, index=runs.index).join(runs)
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        years, spent = self._future.years, self._found["split"].mean(axis=0)
-        spent *= spent > 1e-9 * spent.sum()  # what rounding leaves
-        return {
-            "curve": pd.DataFrame(map(self._point, sorted(self.curve))),
-            "split": pd.DataFrame({"method": METHODS, "spent": spent, "share": spent / (spent.sum() or 1)}),
-            "streams": self._streams(),
-            "alternatives": self._alternatives(),
-            "unconfirmed": self._unconfirmed(),
-            "information": self._information(),
-            "years": coming_years(years, self._found["advised"], self.level, self.resamples),
-            "as_before": coming_years(years, self._found["before"], self.level, self.resamples),
-        }
-
-    @property
-    def _future(self) -> Future[Any]:
-        return self.fresh.options.future
-
-    @cached_property
-    def _strategies(self) -> list[Strategy]:
-        of_gains = (strategy for gain in self.gains for strategy in gain[1:])
-        return list(dict.fromkeys([self.choice.strategy, *self.curve.values(), *self.rivals.values(), *of_gains]))
-
-    @cached_property
-    def _drawn(self) -> Drawn:
-        return _drawn_in(self.fresh)
-
-    @cached_property
-    def _measurable(self) -> list[Drawn]:
-        """In the futures for choosing, and in the fresh ones."""
-        keys = [key for key in self._drawn if is_worth_asking(key, self._future)]
-        return [{key: drawn[key] for key in keys} for drawn in (_drawn_in(self.choosing), self._drawn)]
-
-    def _briefs(self, strategy: Strategy) -> Any:
-        return self._found["briefs"][:, self._strategies.index(strategy)]
-
-    def _point(self, budget: float) -> dict[str, float]:
-        briefs = self._briefs(self.curve[budget])
-        chance = with_ends("chance", briefs["miss"] <= 0, self.resamples, self.level)
-        low, middle, high = np.quantile(briefs["adults"], interval_shares(self.level))
-        point = {"budget": budget, "chance": chance["chance"], "adults": middle, "adults_low": low, "adults_high": high}
-        return point | chance | {"spent": briefs["spent"].mean()}
-
-    def _alternatives(self) -> pd.DataFrame:
-        advised, rows = self._briefs(self.choice.strategy), []
-        for name, strategy in self.rivals.items():
-            if not np.array_equal((briefs := self._briefs(strategy))["adults"], advised["adults"]):
-                gained = (briefs["miss"] <= 0) * 1.0 - (advised["miss"] <= 0)
-                difference = with_ends("difference", gained, self.resamples, self.level)
-                row = {"strategy": name, "chance": (briefs["miss"] <= 0).mean(), "adults": np.median(briefs["adults"])}
-                rows.append(row | difference)
-        return pd.DataFrame(
-            rows, columns=["strategy", "chance", "difference", "difference_low", "difference_high", "adults"]
-        )
-
-    def _unconfirmed(self) -> pd.DataFrame:
-        rows = []
-        for change, *strategies in self.gains:
-            pair = dict(zip(("", "_without"), map(self._briefs, strategies), strict=True))
-            rows.append({"change": change})
-            for ending, briefs in pair.items():
-                found = briefs["spent"].mean(), (briefs["miss"] <= 0).mean(), np.median(briefs["adults"])
-                rows[-1] |= {name + ending: its for name, its in zip(OF_A_GAIN, found, strict=True)}
-        return pd.DataFrame(rows, columns=["change", *OF_A_GAIN, *(f"{name}_without" for name in OF_A_GAIN)])
-
-    def _streams(self) -> pd.DataFrame:
-        known = self._future.lake.streams.known
-        means = dict(zip(BY_STREAM, self._found["streams"].mean(axis=0), strict=True))
-        table = pd.DataFrame(means, index=pd.Index(sorted(stream.name for stream in known), name="stream"))
-        table = table.loc[[stream.name for stream in known]].reset_index()
-        table.insert(1, "larvae", [stream.larvae for stream in known])
-        table.insert(3, "every_years", 1 / table["treatments"].where(table["treatments"] > 0))
-        return table
-
-    def _information(self) -> pd.DataFrame:
-        """Money beyond what is enough could be saved without knowing anything.
-
-        Both halves of the futures tell which values have an effect, since the strategy was not chosen by that.
-        """
-        advised, (seen, drawn), rows = self.choice.strategy, self._measurable, []
-        both = {key: np.concatenate([seen[key], drawn[key]]) for key in drawn}
-        ranked = np.concatenate([*map(_normal_scores, (self.choice.misses, self._briefs(advised)["miss"]))])
-        effects = effects_of(both, ranked, _effective(self.choosing) + _effective(self.fresh))
-        advised = self.curve[min(advised.budget, self.choice.needed)] if self.choice.is_enough else advised
-        budgets = np.array(sorted(self.curve))
-        misses = np.array([self._briefs(self.curve[each])["miss"] for each in budgets])
-        for key, effect in (dict.fromkeys(self._drawn, Effect(0.0, False)) | effects).items():
-            low = saving = high = 0.0
-            if effect.is_clear and advised.budget > self.fresh.options.least and self.choice.is_enough:
-                low, saving, high = saving_of(drawn[key], budgets, misses, advised.budget, self.resamples, self.level)
-            rows.append((key, saving, low, high if effect.is_clear else np.nan, effect.explained))
-        table = pd.DataFrame(rows, columns=["key", "saving", "saving_low", "saving_high", "explained"])
-        return table.sort_values(["saving", "explained"], ascending=False, ignore_index=True)
-
-
-def with_ends(name: str, outcomes: Array, resamples: Array, level: float) -> dict[str, float]:
-    """Return a share of the futures, or a difference of two, with the interval of its Monte Carlo error.
-
-    Two more futures are taken to disagree, as Bonett and Price do, or a few that all agree would seem certain.
+    `resamples` are [resample, future].
     """
-    mean, error = outcomes.mean(), np.hypot((resamples @ outcomes).std(), np.sqrt(2) / len(outcomes))
-    low, _, high = np.clip(mean + error * ndtri(interval_shares(level)), 0 if name == "chance" else -1, 1)
-    return {name: mean, f"{name}_low": low, f"{name}_high": high}
+
+    def __init__(
+        self,
+        perform: Perform,
+        fresh: Trials,
+        before: Future[Any],
+        strategies: Iterable[Strategy],
+        resamples: Array,
+        level: float,
+    ) -> None:
+        self.fresh, self.future, self.resamples, self.level = fresh, fresh.options.future, resamples, level
+        strategies = list(dict.fromkeys(strategies))
+        settings, lake = [*map(fresh.options.settings_for, strategies)], self.future.lake
+        found = for_each(perform, partial(_in_full, self.future, before, settings), fresh.seeded, f"{settings} in full")
+        sizes = [
+            len(BRIEFLY) * (len(strategies) + 1),
+            len(METHODS),
+            len(SOURCES),
+            len(BY_STREAM) * len(lake.streams.known),
+        ]
+        briefs, self._split, self._sources, self._streams, series = np.hsplit(found, np.cumsum(sizes))
+        self._series = series.reshape(len(found), 2, -1, len(self.future.years))
+        self._briefs = {
+            strategy: pd.DataFrame(its, columns=BRIEFLY)
+            for strategy, its in zip([*strategies, AS_BEFORE], np.hsplit(briefs, len(strategies) + 1), strict=True)
+        }
+
+    def misses(self, strategy: Strategy | None) -> Array:
+        return self._briefs[strategy]["miss"].to_numpy()
+
+    def adults(self, strategy: Strategy | None) -> Array:
+        return self._briefs[strategy]["adults"].to_numpy()
+
+    def runs(self, courses: Mapping[str, Strategy | None]) -> pd.DataFrame:
+        """Return a row for each future. The courses are given by the endings of their columns."""
+        runs = pd.DataFrame({"draw": numbers_of(self.fresh.draws)})
+        for ending, strategy in courses.items():
+            met = (self.misses(strategy) <= 0).astype(int)
+            runs = runs.join(self._briefs[strategy].drop(columns="miss").assign(target_met=met).add_suffix(ending))
+        return runs
+
+    def summary(self, strategy: Strategy | None, ending: str = "") -> dict[str, float]:
+        return {
+            f"chance{ending}": (self.misses(strategy) <= 0).mean(),
+            f"adults{ending}": float(np.median(self.adults(strategy))),
+            f"spent{ending}": self._briefs[strategy]["spent"].mean(),
+        }
+
+    def chance(self, strategy: Strategy) -> dict[str, float]:
+        return self._with_ends("chance", self.misses(strategy) <= 0, least=0)
+
+    def difference(self, strategy: Strategy, other: Strategy) -> dict[str, float]:
+        """Return one strategy's chance less another's."""
+        return self._with_ends("difference", (self.misses(strategy) <= 0) * 1.0 - (self.misses(other) <= 0), least=-1)
+
+    def curve(self, strategies: Mapping[float, Strategy]) -> pd.DataFrame:
+        rows = []
+        for budget, strategy in sorted(strategies.items()):
+            low, _, high = np.quantile(self.adults(strategy), interval_shares(self.level))
+            ends = {"adults_low": low, "adults_high": high} | self.chance(strategy)
+            rows.append({"budget": budget} | self.summary(strategy) | ends)
+        return pd.DataFrame(rows)
+
+    def alternatives(self, rivals: Mapping[str, Strategy], advised: Strategy) -> pd.DataFrame:
+        """The rivals are other splits of the advised budget, by what they are called."""
+        rows = [
+            {"strategy": name} | self.summary(rival) | self.difference(rival, advised)
+            for name, rival in rivals.items()
+            if not np.array_equal(self.adults(rival), self.adults(advised))
+        ]
+        columns = ["strategy", "chance", "difference", "difference_low", "difference_high", "adults"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def unconfirmed(self, gains: Sequence[Gain]) -> pd.DataFrame:
+        rows = [
+            {"change": gain.change} | self.summary(gain.strategy) | self.summary(gain.instead_of, "_without")
+            for gain in gains
+        ]
+        columns = ["change", "spent", "chance", "adults", "spent_without", "chance_without", "adults_without"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def details(self) -> dict[str, pd.DataFrame]:
+        """Return the advised strategy's tables by method, by stream and by year, and the years of carrying on."""
+        spent, names = self._split.mean(axis=0), [stream.name for stream in self.future.lake.streams.known]
+        spent *= spent > 1e-9 * spent.sum()  # what rounding leaves
+        means = self._streams.mean(axis=0).reshape(len(BY_STREAM), -1).T
+        streams = pd.DataFrame(means, pd.Index(sorted(names), name="stream"), BY_STREAM).loc[names].reset_index()
+        streams.insert(1, "larvae", [stream.larvae for stream in self.future.lake.streams.known])
+        streams.insert(3, "every_years", 1 / streams["treatments"].where(streams["treatments"] > 0))
+        return {
+            "split": pd.DataFrame({"method": METHODS, "spent": spent, "share": spent / (spent.sum() or 1)}),
+            "streams": streams,
+            "years": coming_years(self.future.years, self._series[:, 0], self.level, self.resamples),
+            "as_before": coming_years(self.future.years, self._series[:, 1], self.level, self.resamples),
+        }
+
+    def sources(self, advised: Strategy) -> dict[str, float]:
+        """Return the mean share of each of the `SOURCES`, in the futures that miss the target."""
+        young = self._sources[self.misses(advised) > 0]
+        shares = young / np.maximum(young.sum(axis=1, keepdims=True), 1)
+        return dict(zip(SOURCES, shares.mean(axis=0).round(3).tolist(), strict=True)) if len(young) else {}
+
+    def _with_ends(self, name: str, outcomes: NDArray[Any], least: float) -> dict[str, float]:
+        """Return a mean with the interval of its Monte Carlo error.
+
+        Two more futures are taken to disagree, as Bonett and Price do, or a few that all agree would seem certain.
+        """
+        mean, error = outcomes.mean(), np.hypot((self.resamples @ outcomes).std(), np.sqrt(2) / len(outcomes))
+        low, _, high = np.clip(mean + error * ndtri(interval_shares(self.level)), least, 1)
+        return {name: mean, f"{name}_low": low, f"{name}_high": high}
 
 
-def _effective(trials: Trials) -> float:
-    return effective_size(np.bincount(numbers_of(trials.draws)).astype(float))
+def _in_full(future: Future[Any], before: Future[Any], strategies: list[Settings], draw: Draw, seed: int) -> Array:
+    """Return each strategy and carrying on `BRIEFLY`, then the first strategy's details, and then its series."""
+    lived = future.past.lived(draw)
+    branch, unchanged = future.branch(draw, seed, lived), before.branch(draw, seed, lived)
+    (model, advised), usual = branch.run(seed, strategies[0]), unchanged.run(seed)[1]
+    others = [_brief(branch, branch.run(seed, settings)[1]) for settings in strategies[1:]]
+    parts = [
+        [_brief(branch, advised), *others, _brief(unchanged, usual)],
+        _split(advised.years[future.rows_of(future.years)]),
+        _sources(future, model, advised),
+        _by_stream(future, model, advised),
+        [branch.series(advised), unchanged.series(usual)],
+    ]
+    return np.concatenate(parts, axis=None)
 
 
-def _drawn_in(trials: Trials) -> Drawn:
-    future = trials.options.future
-    rows = [future.values_of(*its) for its in trials.seeded]
-    return {
-        key: np.array([as_cell(row[key]) for row in rows]) for key in sorted(rows[0].keys() - future.inherited.values())
-    }
-
-
-def _in_full(
-    future: Future[Any], before: Future[Any], strategies: list[Settings], layout: Any, draw: Draw, seed: int
-) -> Array:
-    lived, found = future.past.lived(draw), np.zeros(1, layout)
-    branch, unchanged = (each.branch(draw, seed, lived) for each in (future, before))
-    found["before"], coming = unchanged.series(unchanged.run(seed)[1]), future.rows_of(future.years)
-    for number, settings in enumerate(strategies):
-        model, run = branch.run(seed, settings)
-        found["briefs"][0, number] = brief_of(branch, run)
-        if number == 0:
-            found["advised"], found["parts"] = branch.series(run), branch.misses(run)[:, -1]
-            found["split"] = _split(run.years[coming])
-            found["streams"], found["sources"] = _by_stream(future, model, run), _sources(future, model, run)
-    return found.view(float)
-
-
-def brief_of(branch: Branch, run: Cohorts) -> tuple[float, float, float]:
-    """Return a run `BRIEFLY`."""
+def _brief(branch: Branch, run: Cohorts) -> tuple[float, float, float]:
     judged, coming = (run.years[branch.future.rows_of(years)] for years in (branch.future.judged, branch.future.years))
-    return branch.misses(run)[:, -1].max(), (judged["males"] + judged["females"]).mean(), coming["spent"].mean()
+    return (judged["males"] + judged["females"]).mean(), coming["spent"].mean(), branch.miss(run)
 
 
 def _split(years: NDArray[Any]) -> list[float]:
@@ -315,6 +228,54 @@ def _sources(future: Future[Any], model: CohortModel, run: Cohorts) -> Array:
     treated = (log["killed"][future.rows_of(future.years)] > 0).any(axis=0)
     kinds = np.where(streams.among([UNFOUND]), 0, np.where(treated, 2, 1))
     return np.bincount(kinds, log["transformed"][future.rows_of(future.judged)].sum(axis=0), len(SOURCES)).astype(float)
+
+
+def is_worth_asking(key: str, future: Future[Any]) -> bool:
+    """Tell whether a drawn value could be measured, and could bear on the target in a future."""
+    lake: Parameters = future.lake
+    limits = lake.target.limits(lake.streams)
+    in_the_target = {FACTOR_KEYS["index"]: "adults" in limits, FACTOR_KEYS["marks"]: lake.target.marks is not None}
+    section, *path = key.split(".")
+    if section == "control" and (programme := lake.stream_programmes.get(path[0])):
+        is_planned = programme.treatments is None and any(map(programme.acts_in, future.years))
+        has_rotation = programme.rotation_years and not programme.by_surveys and not lake.rules_of("policy")
+        if not is_planned or (has_rotation and path[-1] in ("survey_error", "large_length")):
+            return False
+    return in_the_target.get(key, not any(fnmatchcase(key, pattern) for pattern in BEYOND_MEASURING))
+
+
+def drawn_in(trials: Trials) -> Drawn:
+    future = trials.options.future
+    rows = [future.values_of(*its) for its in trials.seeded]
+    keys = sorted(rows[0].keys() - future.inherited.values())
+    return {key: np.array([as_cell(row[key]) for row in rows]) for key in keys}
+
+
+def what_matters(
+    choice: Choice, curve: Mapping[float, Strategy], choosing: Trials, measured: Measurement
+) -> "tuple[pd.DataFrame, Weakness | None]":
+    """Return what knowing each drawn value would save, and the conditions in which the choice fails.
+
+    Both halves of the futures tell which values have an effect, since the strategy was not chosen by that. Money beyond
+    what is enough could be saved without knowing anything.
+    """
+    halves, misses = (choosing, measured.fresh), measured.misses(choice.strategy)
+    earlier, drawn = map(drawn_in, halves)
+    sizes = [effective_size(np.bincount(numbers_of(half.draws)).astype(float)) for half in halves]
+    seen = {key: earlier[key] for key in drawn if is_worth_asking(key, measured.future)}
+    both = {key: np.concatenate([seen[key], drawn[key]]) for key in seen}
+    effects = effects_of(both, np.concatenate([_normal_scores(choice.misses), _normal_scores(misses)]), sum(sizes))
+
+    budget, budgets, rows = min(choice.strategy.budget, choice.needed), np.array(sorted(curve)), []
+    by_budget = np.array([measured.misses(curve[each]) for each in budgets])
+    for key, effect in (dict.fromkeys(drawn, Effect(0.0, False)) | effects).items():
+        low = saving = high = 0.0
+        if effect.is_clear and choice.is_enough and budget > choosing.options.least:
+            low, saving, high = saving_of(drawn[key], budgets, by_budget, budget, measured.resamples, measured.level)
+        rows.append((key, saving, low, high if effect.is_clear else np.nan, effect.explained))
+    table = pd.DataFrame(rows, columns=["key", "saving", "saving_low", "saving_high", "explained"])
+    table = table.sort_values(["saving", "explained"], ascending=False, ignore_index=True)
+    return table, weakness_of((seen, choice.misses), (drawn, misses), sizes[1])
 
 
 class Effect(NamedTuple):

@@ -17,7 +17,7 @@ from scipy.optimize import brentq, minimize
 from scipy.special import betainc
 from scipy.stats import qmc
 
-from aggregate.conditioning.futures import Draw, Future, Lake, Perform, Settings, key_of, seeds_of
+from aggregate.conditioning.futures import Draw, Future, Lake, Perform, Settings, for_each, with_seeds
 from aggregate.ode.model import Array
 
 METHODS = ("lampricide", "surveys", "trapping", "barrier", "sterile_males")
@@ -125,7 +125,7 @@ class Trials:
 
     @cached_property
     def seeded(self) -> list[tuple[Draw, int]]:
-        return list(zip(self.draws, seeds_of(self.draws, self.seed), strict=True))
+        return with_seeds(self.draws, self.seed)
 
     def misses(self, perform: Perform, strategies: Sequence[Strategy], thorough: bool) -> Array:
         """Return [strategy, future]. The few that a search looks at are spread evenly among the draws."""
@@ -133,13 +133,12 @@ class Trials:
         few = min(count, max(FEWEST_TO_SEARCH, round(PART_TO_SEARCH * count)))
         seeded = [self.seeded[at] for at in np.linspace(0, count - 1, count if thorough else few).round().astype(int)]
         settings = [*map(self.options.settings_for, strategies)]
-        tasks, asked = [partial(_misses, self.options.future, settings, *its) for its in seeded], repr(settings)
-        return np.transpose(perform(tasks, count, [key_of(*its, asked) for its in seeded]))
+        return for_each(perform, partial(_misses, self.options.future, settings), seeded, repr(settings), count).T
 
 
 def _misses(future: Future[Any], strategies: list[Settings], draw: Draw, seed: int) -> Array:
-    branch = future.branch(draw, seed, future.past.lived(draw))
-    return np.array([branch.misses(branch.run(seed, settings)[1])[:, -1].max() for settings in strategies])
+    branch = future.branch(draw, seed)
+    return np.array([branch.miss(branch.run(seed, settings)[1]) for settings in strategies])
 
 
 class Choice(NamedTuple):

@@ -252,17 +252,17 @@ class Future(Generic[Lake]):
 
     def series(self, perform: Perform, draws: Sequence[Draw], seed: int, to_come: int = 0) -> Array:
         """Return [draw, future, series, year], with the series that `Branch.series` gives."""
-        seeded = list(zip(draws, seeds_of(draws, seed), strict=True))
-        found = perform([partial(self._series, *its) for its in seeded], to_come, [key_of(*its) for its in seeded])
-        return np.reshape(found, (len(draws), FUTURES, -1, len(self.years)))
+        found = for_each(perform, self._series, with_seeds(draws, seed), to_come=to_come)
+        return found.reshape(len(draws), FUTURES, -1, len(self.years))
 
     def values_of(self, draw: Draw, seed: int) -> dict[str, Any]:
         """Return a draw's own values where they still hold, and new ones from the ranges that the changes give."""
         own = {key: its for key, its in draw.values.items() if key not in self.changed}
         return own | drawn_values(self.new_priors, seed) | {key: own[other] for key, other in self.inherited.items()}
 
-    def branch(self, draw: Draw, seed: int, lived: tuple[CohortModel, Cohorts]) -> "Branch":
-        values = self.values_of(draw, seed)
+    def branch(self, draw: Draw, seed: int, lived: tuple[CohortModel, Cohorts] | None = None) -> "Branch":
+        """Several futures of one draw can share the past that it has `lived`."""
+        values, lived = self.values_of(draw, seed), lived or self.past.lived(draw)
         return Branch(self, values, CohortModel(lake_until(self.lake, values, self.years[-1])), *lived)
 
     def rows_of(self, years: range) -> slice:
@@ -270,7 +270,7 @@ class Future(Generic[Lake]):
         return slice(years.start - self.lake.years.start, years.stop - self.lake.years.start)
 
     def _series(self, draw: Draw, seed: int) -> Array:
-        branch = self.branch(draw, seed, self.past.lived(draw))
+        branch = self.branch(draw, seed)
         return np.ravel([branch.series(branch.run(seed + future)[1]) for future in range(FUTURES)])
 
 
@@ -299,6 +299,10 @@ class Branch(NamedTuple):
         steps = lake.value(MARKS_DRIFT) * np.random.default_rng(seed).standard_normal(years)
         coming["marks_seen"] *= np.exp(steps.cumsum()[-len(coming) :])
         coming["marks"] = coming["marks_seen"] / lake.observation.marks_factor
+
+    def miss(self, run: Cohorts) -> float:
+        """Return by how much the judged years miss the hardest part of the target."""
+        return float(self.misses(run)[:, -1].max())
 
     def misses(self, run: Cohorts, window: int | None = None) -> Array:
         """Return [part of the target, year]: the logarithm of a running mean over its limit, which is 0 or less if met.
@@ -331,8 +335,19 @@ def key_of(draw: Draw, *more: object) -> str:
     return str(seed_from(dict(draw.values), draw.seed, draw.ending, *more))
 
 
-def seeds_of(draws: Sequence[Draw], seed: int) -> list[int]:
-    return [seed_from(seed, "future", number) for number in range(len(draws))]
+def with_seeds(draws: Sequence[Draw], seed: int) -> list[tuple[Draw, int]]:
+    return [(draw, seed_from(seed, "future", number)) for number, draw in enumerate(draws)]
+
+
+def for_each(
+    perform: Perform,
+    task: Callable[[Draw, int], Array],
+    seeded: Sequence[tuple[Draw, int]],
+    asked: str = "",
+    to_come: int = 0,
+) -> Array:
+    """Return what a task gives for each draw and its seed. `asked` stands for the rest of its input."""
+    return np.array(perform([partial(task, *its) for its in seeded], to_come, [key_of(*its, asked) for its in seeded]))
 
 
 def numbers_of(draws: Sequence[Draw]) -> NDArray[np.intp]:

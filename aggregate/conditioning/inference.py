@@ -25,7 +25,7 @@ from aggregate.conditioning.record import (
     span_of,
     with_places,
 )
-from aggregate.conditioning.sampler import MOST_CAPPED, Outcomes, Problem, Trial, sample
+from aggregate.conditioning.sampler import MOST_CAPPED, Outcomes, Problem, Sample, Trial, sample
 from aggregate.ode.model import Array
 from aggregate.statistics import effective_size, interval_shares, quantiles_with_error, resampled, systematic
 from ca.parameters import Parameters
@@ -102,7 +102,7 @@ class Inference:
         self, perform: PerformTrials, draws: int, seed: int, to_come: int = 0, most_states: int = 0
     ) -> "Posterior":
         """A hard fit tries too many draws to hold all their last states, so only the heaviest keep theirs."""
-        heaviest, width = list[tuple[float, int, State]](), self._layout.itemsize // 8
+        heaviest, width = list[tuple[float, int, State]](), self.layout.itemsize // 8
 
         def running(trials: Sequence[Trial], more: int) -> Outcomes:
             def without_state(place: int, row: Array) -> Array:
@@ -114,32 +114,14 @@ class Inference:
 
             tasks = [partial(self._tried, trial, bool(most_states and trial.aim)) for trial in trials]
             rows = np.array(perform(tasks, more + to_come, [trial.digest for trial in trials], without_state))
-            found = rows.view(self._layout)[:, 0]
+            found = rows.view(self.layout)[:, 0]
             return Outcomes(found["log_weight"], found["predicted"], rows)
 
         found = sample(self.problem, running, draws, seed)
-        order = np.argsort(found.weights, kind="stable")
-        kept = np.sort(order[np.cumsum(found.weights[order]) > NEGLIGIBLE])
-        rows, weights = found.rest[kept].view(self._layout)[:, 0], found.weights[kept] / found.weights[kept].sum()
-
-        chance = _chance_of(self.record, found.surprises, found.weights)
-        strained = [
-            key for key, mean in zip(self.priors, weights @ rows["normals"], strict=True) if abs(mean) > FURTHEST
-        ]
-        effective, capped, chance = (float(f"{each:.4g}") for each in (effective_size(weights), found.capped, chance))
-        return Posterior(
-            inference=self,
-            draws=rows,
-            seeds=[found.seeds[at] for at in kept],
-            weights=weights,
-            surprises=weights @ found.surprises[kept],
-            factors=found.factors[:, kept].round(3).clip(min=0.001),
-            diagnosis=Diagnosis(len(order), effective, capped, chance, strained),
-            states={seed: state for _, seed, state in heaviest},
-        )
+        return Posterior(self, found, {seed: state for _, seed, state in heaviest})
 
     @cached_property
-    def _layout(self) -> np.dtype[Any]:
+    def layout(self) -> np.dtype[Any]:
         """What is kept of a draw. `normals` say how many SDs each key lies from the middle of its range."""
         shapes = {
             "log_weight": (),
@@ -151,7 +133,7 @@ class Inference:
         return np.dtype([(name, float, shape) for name, shape in shapes.items()])
 
     def _tried(self, trial: Trial, with_state: bool) -> Array:
-        """Return a draw as `_layout` has it, then its state. An open factor is drawn last, given the run."""
+        """Return a draw as `layout` has it, then its state. An open factor is drawn last, given the run."""
         opened = {FACTOR_KEYS[kind] for kind in self.problem.open_factors}
         normals = {key: normal_for(key, trial.seed) for key in self.priors}
         normals |= dict(zip(self.problem.priors, trial.normals.tolist(), strict=True))
@@ -185,21 +167,33 @@ class Inference:
         return section not in ("observation", "target")
 
 
-@dataclass(frozen=True)
 class Posterior:
-    """Weighted draws, and the tables that are made of them."""
+    """Weighted draws, and the tables that are made of them.
 
-    inference: Inference
-    draws: NDArray[Any]
-    seeds: list[int]
-    weights: Array
-    surprises: Array
-    """How far off each sighting is from what those before it lead to expect, in standard deviations."""
-    factors: Array
-    """As [resample, draw]: what the weights would be multiplied by, had other runs taught the surrogate."""
-    diagnosis: Diagnosis
-    states: Mapping[int, State]
-    """By seed, the last states of some draws. Trials that an earlier call had finished bring none."""
+    `states` are the last states of some draws, by seed. Trials that an earlier call had finished bring none.
+    """
+
+    def __init__(self, inference: Inference, found: Sample, states: Mapping[int, State]) -> None:
+        order = np.argsort(found.weights, kind="stable")
+        kept = np.sort(order[np.cumsum(found.weights[order]) > NEGLIGIBLE])
+        self.inference, self.states, self._found = inference, states, found
+        self.draws, self.seeds = found.rest[kept].view(inference.layout)[:, 0], [found.seeds[at] for at in kept]
+        self.weights = found.weights[kept] / found.weights[kept].sum()
+        self.surprises = self.weights @ found.surprises[kept]
+        self.factors = found.factors[:, kept].round(3).clip(min=0.001)
+
+    def diagnosis(self, fit: pd.DataFrame) -> Diagnosis:
+        record, found, means = self.inference.record, self._found, self.weights @ self.draws["normals"]
+        figures = effective_size(self.weights), found.capped, _chance_of(record, found.surprises, found.weights)
+        effective, capped, chance = (float(f"{each:.4g}") for each in figures)
+        strained = [key for key, mean in zip(self.inference.priors, means, strict=True) if abs(mean) > FURTHEST]
+        # A run follows its counts down to zero, but takes zeros in any other series for a very large error.
+        contradicted = [
+            each.kind
+            for each, part in with_places(record)
+            if not each.is_of_the_run and (fit["expected"][part][each.is_undetected] > UNMISSABLE * each.zero).any()
+        ]
+        return Diagnosis(len(found.seeds), effective, capped, chance, strained, contradicted)
 
     @cached_property
     def runs(self) -> pd.DataFrame:
@@ -251,24 +245,10 @@ def _chance_of(record: Record, surprises: Array, weights: Array) -> float:
     return float(min(len(chances) * min(chances), 1))
 
 
-def contradicted_in(record: Record, fit: pd.DataFrame) -> list[str]:
-    """A run follows its counts down to zero, but takes zeros in any other series for a very large error."""
-    return [
-        each.kind
-        for each, part in with_places(record)
-        if not each.is_of_the_run and (fit["expected"][part][each.is_undetected] > UNMISSABLE * each.zero).any()
-    ]
-
-
-def sides_of(series: Sightings, rows: pd.DataFrame) -> "pd.Series[int]":
-    """Return 1 or -1 where a series' rows of `Posterior.fit` lie above or below their bands, and otherwise 0."""
-    highest = rows["seen"].mask(rows["seen"] == 0, 1.01 * series.zero)  # no band goes below the limit of detection
-    return (rows["seen"] > rows["expected_high"]).astype(int) - (highest < rows["expected_low"])
-
-
 def unexplained_spell(series: Sightings, rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the longest run of those rows that lie well to one side of their bands, if any does."""
-    sides = sides_of(series, rows)
+    """Return the longest run of a series' rows of `Posterior.fit` that lie well to one side of their bands, if any."""
+    highest = rows["seen"].mask(rows["seen"] == 0, 1.01 * series.zero)  # no band goes below the limit of detection
+    sides = (rows["seen"] > rows["expected_high"]).astype(int) - (highest < rows["expected_low"])
     spells = [
         spell
         for _, spell in rows[sides != 0].groupby(sides.diff().ne(0).cumsum())

@@ -15,15 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from aggregate.conditioning.kalman import RECENT_YEARS, Filtered, Luck, filtered
-from aggregate.conditioning.record import (
-    FACTOR_KEYS,
-    RATIO,
-    Record,
-    error_keys,
-    groups_of,
-    lasting_errors,
-    span_of,
-)
+from aggregate.conditioning.record import FACTOR_KEYS, RATIO, Record, error_keys, groups_of, lasting_errors, span_of
 from aggregate.ode.model import Array
 from aggregate.statistics import effective_size, truncated, weights_from
 from ca.parameters.lake import LATEST_YEAR

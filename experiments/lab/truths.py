@@ -23,7 +23,7 @@ from experiments.lab.invented import invented_lake, record_of, surveys_of
 from lamprey.jobs.runner import Execution, open_runner
 from lamprey.jobs.workers import Workload
 from lamprey.lake.condition import draws_from, past_of_fit
-from lamprey.lake.forecast import future_of
+from lamprey.lake.future import future_of
 from lamprey.lake.real_lake import lake_runner, prepared
 from lamprey.notes import dropped
 from lamprey.report.figures import SERIES, styled
@@ -82,7 +82,7 @@ class Trial:
         fitted = lamprey.condition(lake, record.loc[SEEN].reset_index(), **asked)
         if fitted.doubts:
             return [("unanswered", "not converged" if fitted.fits else "no draw fits", np.nan)]
-        future, draws = future_of(past_of_fit(fitted), len(LATER), {})[0], draws_from(fitted, self.draws, seed)
+        future, draws = future_of(past_of_fit(fitted), len(LATER), {}), draws_from(fitted, self.draws, seed)
         with lake_runner({"kind": "forecast"}, (), lake, self.draws, {"workers": 1}) as runner:
             series = future.series(runner.map, draws, asked["seed"])
         ahead = {(COUNT, columns[0]): counts_to_come(future, draws, series, seed)[columns[0]].to_numpy()}

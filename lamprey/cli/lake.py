@@ -9,25 +9,16 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit
 
+import lamprey
 from ca.errors import InputError
-from lamprey.cli.options import (
-    Decimal,
-    Encoding,
-    OutputFlags,
-    Repeated,
-    RuleFiles,
-    ScenarioName,
-    Seed,
-    Settings,
-    Sheet,
-    Where,
-    flag,
-)
+from lamprey.cli import options
+from lamprey.cli.options import OutputFlags, Repeated, RuleFiles, ScenarioName, flag
 from lamprey.cli.studies import ExecutionFlags, listed
 from lamprey.cli.terminal import given, parse_settings, parse_value, parse_where, show_finding
+from lamprey.notes import LOG
 
-IN_DOUBT = 1
-"""The exit code of a fit that cannot be relied on."""
+MOST_PRINTED, BAD_INPUT, IN_DOUBT = 100, 2, 1
+"""The last is the exit code of a fit that cannot be relied on."""
 RecordFile = Annotated[Path, Argument(metavar="RECORD", help="A table of year, and adults or index.")]
 Lake = Annotated[str, Argument(metavar="LAKE", help="The folder of a conditioned lake, a preset or a TOML file.")]
 Years = Annotated[int | None, flag("--years", "N", "How far to look ahead; 20 by default.")]
@@ -38,12 +29,12 @@ FutureDraws = Annotated[int | None, flag("--draws", "N", "Draws to carry on, wit
 
 @dataclass(frozen=True)
 class ReadingFlags:
-    where: Where = None
+    where: options.Where = None
     ignore: Annotated[Repeated, flag("--ignore", "COL", "A column of the table that means nothing here.")] = None
-    sheet: Sheet = None
-    decimal: Decimal = None
-    encoding: Encoding = None
-    settings: Settings = None
+    sheet: options.Sheet = None
+    decimal: options.Decimal = None
+    encoding: options.Encoding = None
+    settings: options.Settings = None
 
     def table(self, path: Path | None) -> Any:
         from lamprey.tables.lake_files import TableFile
@@ -56,23 +47,20 @@ class ReadingFlags:
 class RecordFlags(ReadingFlags):
     surveys: Annotated[Path | None, flag("--surveys", "FILE", "Larval surveys: year, stream and larvae.")] = None
 
-    def inputs(self, scenario: str, record: Path | None, rules: list[Path] | None) -> dict[str, Any]:
+    def inputs(self, scenario: str, record: Path | None) -> dict[str, Any]:
         """Return the lake and its tables, as `check`, `condition` and `hindcast` take them."""
-        inputs = {"scenario": scenario, "values": parse_settings(self.settings), "surveys": self.surveys}
-        return inputs | {"record": self.table(record), "rules": rules or ()}
+        tables = {"record": self.table(record), "surveys": self.surveys}
+        return {"scenario": scenario, "values": parse_settings(self.settings), **tables}
 
 
 @dataclass(frozen=True)
 class DrawFlags(ExecutionFlags):
-    seed: Seed = None
+    seed: options.Seed = None
     level: Annotated[float | None, flag("--level", "P", "The share that an interval holds; 0.9 by default.")] = None
     rules: RuleFiles = None
 
     def options(self) -> dict[str, Any]:
-        return given(seed=self.seed, level=self.level)
-
-
-BAD_INPUT, MOST_PRINTED = 2, 100
+        return given(seed=self.seed, level=self.level, rules=self.rules)
 
 
 def _money(text: str | None) -> float | None:
@@ -93,11 +81,8 @@ def check(
     rules: RuleFiles = None,
 ) -> None:
     """Show what is understood of a lake's files, and all their errors. Ends with code 2 if there are any."""
-    import lamprey
-    from lamprey.notes import LOG
-
     LOG.setLevel("WARNING")  # the finding says what was read
-    found = lamprey.check(**tables.inputs(scenario, record, rules))
+    found = lamprey.check(**tables.inputs(scenario, record), rules=rules or ())
     for kind, sentences in (("Note", found.notes), ("Error", found.errors)):
         more = [f"The report has {len(sentences) - MOST_PRINTED:,} more."] * (len(sentences) > MOST_PRINTED)
         for line in [f"{kind}: {sentence}" for sentence in sentences[:MOST_PRINTED]] + more:
@@ -112,25 +97,15 @@ def condition(
     scenario: ScenarioName, record: RecordFile, draws: Draws = None, *, tables: RecordFlags, flags: DrawFlags
 ) -> None:
     """Fit a lake to its own counts. Ends with code 1 if the fit cannot be relied on."""
-    import lamprey
-
-    if flags.conduct(lamprey.condition, tables.inputs(scenario, record, flags.rules) | given(draws=draws)).doubts:
+    if flags.conduct(lamprey.condition, tables.inputs(scenario, record) | given(draws=draws)).doubts:
         raise Exit(IN_DOUBT)
 
 
 def forecast(
-    lake: Lake,
-    years: Years = None,
-    changes: Changes = None,
-    draws: FutureDraws = None,
-    *,
-    flags: DrawFlags,
+    lake: Lake, years: Years = None, changes: Changes = None, draws: FutureDraws = None, *, flags: DrawFlags
 ) -> None:
     """Carry a lake on into the coming years: a fan chart, and the chance of meeting the target."""
-    import lamprey
-
-    options = given(lake=lake, years=years, changes=parse_settings(changes), draws=draws, rules=flags.rules)
-    flags.conduct(lamprey.forecast, options)
+    flags.conduct(lamprey.forecast, given(lake=lake, years=years, changes=parse_settings(changes), draws=draws))
 
 
 CUTS = "The last year of a fit; repeat for more. By default 15, 10 and 5 years before the last count."
@@ -147,10 +122,8 @@ def hindcast(
     flags: DrawFlags,
 ) -> None:
     """Fit a lake up to some years, and score its forecasts of the later counts."""
-    import lamprey
-
-    options = given(cuts=[parse_value(cut) for cut in listed(cuts)], years=years, draws=draws)
-    if flags.conduct(lamprey.hindcast, tables.inputs(scenario, record, flags.rules) | options).doubts:
+    asked = given(cuts=[parse_value(cut) for cut in listed(cuts)], years=years, draws=draws)
+    if flags.conduct(lamprey.hindcast, tables.inputs(scenario, record) | asked).doubts:
         raise Exit(IN_DOUBT)
 
 
@@ -175,13 +148,11 @@ def advise(
     flags: DrawFlags,
 ) -> None:
     """Find the least budget that meets a lake's target, or split one budget among several lakes."""
-    import lamprey
-
     if len(set(lakes)) < len(lakes):
         raise InputError(f"{max(lakes, key=lakes.count)} is named twice. Give each lake once.")
     lake = dict(zip(lakes, lakes, strict=True)) if lakes[1:] else lakes[0]
-    options = given(lake=lake, chance=chance, budget=_money(budget), years=years, draws=draws, rules=flags.rules)
-    flags.conduct(lamprey.advise, options | given(methods=listed(methods) or None, changes=parse_settings(changes)))
+    asked = given(lake=lake, chance=chance, budget=_money(budget), years=years, draws=draws)
+    flags.conduct(lamprey.advise, asked | given(methods=listed(methods) or None, changes=parse_settings(changes)))
 
 
 def plan(
@@ -200,10 +171,8 @@ def plan(
     rules: RuleFiles = None,
 ) -> None:
     """Rank the streams for next season's treatments, with a line where the money ends."""
-    import lamprey
-
-    options = given(budget=_money(budget), year=year, include=include, exclude=exclude, rules=rules, workers=workers)
-    season = lamprey.plan(lake, reading.table(surveys), values=parse_settings(reading.settings), **options)
+    asked = given(budget=_money(budget), year=year, include=include, exclude=exclude, rules=rules, workers=workers)
+    season = lamprey.plan(lake, reading.table(surveys), values=parse_settings(reading.settings), **asked)
     output.save(season, folder := output.claim(f"{season.scenario.name}-plan", lamprey.Plan))
     show_finding(season.finding(), folder)
 
@@ -218,10 +187,8 @@ def compare_futures(
     flags: DrawFlags,
 ) -> None:
     """Find what some changes would do to a lake, against carrying on, on shared draws."""
-    import lamprey
-
-    options = given(lake=lake, changes=changes, years=years, values=parse_settings(values), draws=draws)
-    flags.conduct(lamprey.compare_futures, options | given(rules=flags.rules))
+    asked = given(lake=lake, changes=changes, years=years, values=parse_settings(values), draws=draws)
+    flags.conduct(lamprey.compare_futures, asked)
 
 
 COMMANDS = (check, condition, forecast, hindcast, advise, plan, compare_futures)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ca.lake.blocks import mouths_on
 from ca.parameters import Parameters
 from ca.parameters.whole import outline_of
+from lamprey.lake.reporting import INK
 from lamprey.report.figures import literal, new_figure, shortened, styled, tick_label
 from lamprey.report.page import Picture
 from lamprey.words import significant
@@ -24,11 +25,11 @@ Places = NDArray[np.float64]
 CYCLES = {"2 or less": "#5c1a6e", "2 to 4": "#c23b62", "4 to 8": "#f59a52", "more, or never": "#fdeeb3"}
 EDGES = (2, 4, 8)
 """Of the years from one treatment to the next."""
-WATER, INK = "#dcebf5", "#1d2329"
+WATER = "#dcebf5"
 WIDEST_MOUTH, NARROWEST_MOUTH = 22.0, 4.0
-MOST_NAMES, LONGEST_NAME = 16, 17
+MOST_NAMES, LONGEST_NAME = 16, 14
 # In inches, across and down.
-LARGEST, SMALLEST, MARGINS, ROOM_FOR_A_NAME = (5.6, 5.0), (2.6, 1.8), (1.2, 1.0), (1.3, 0.45)
+LARGEST, SMALLEST, MARGINS, ROOM_FOR_A_NAME = (4.0, 5.0), (2.6, 1.8), (1.25, 1.0), (1.25, 0.45)
 
 
 def map_of(streams: pd.DataFrame, lake: Parameters) -> Picture:
@@ -99,13 +100,6 @@ def _draw(streams: pd.DataFrame, shore: Any, places: Places) -> "Figure":
     panel.scatter(places[:, 0], places[:, 1], widths**2, shades, edgecolors=INK, linewidths=0.6, zorder=2)
     keys = [Line2D([], [], ls="", marker="o", ms=9, mfc=shade, mec=INK, mew=0.6) for shade in CYCLES.values()]
     figure.legend(keys, CYCLES, title="Years between treatments", loc="upper center", ncols=4)
-    for column, marker, label in (("trapped", "o", "traps"), ("barred", "s", "a barrier")):
-        if (has := (streams[column] >= 0.5).to_numpy()).any():
-            (x, y), sizes = places[has].T, (widths[has] + 4) ** 2
-            panel.scatter(x, y, sizes, "none", marker=marker, edgecolors="#0072b2", label=label)
-    if panel.get_legend_handles_labels()[1]:
-        for key in figure.legend(loc="lower center", ncols=2).legend_handles:
-            key.set(sizes=[80])  # type: ignore[union-attr]
     _name_the_dearest(panel, streams, places, middle, frame, inches)
     return figure
 
@@ -131,6 +125,5 @@ def _name_the_dearest(
             tuple(points[slot]),
             ha=("left", "center", "right")[int(2 * across)],
             va=("bottom", "center", "top")[int(2 * up)],
-            size=8.5,
             arrowprops={"arrowstyle": "-", "lw": 0.6, "color": INK, "relpos": (across, up), "shrinkB": 0},
         )

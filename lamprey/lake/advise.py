@@ -1,19 +1,17 @@
 """`lamprey.advise`: choose a budget and its use in some futures, and measure it in others, for one lake or several."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Unpack, overload
 
 import pandas as pd
 from numpy.typing import NDArray
 
-from aggregate.advice.allocation import at_todays_shares, measured_in, strategies_for, summary_of
-from aggregate.advice.confirmation import Confirmation, budgets_around
-from aggregate.advice.search import METHODS, Options, Search, Trials
-from aggregate.conditioning.futures import Future, Perform, Task, numbers_of
+from aggregate.advice.allocation import at_todays_shares, strategies_for
+from aggregate.advice.confirmation import AS_BEFORE, Measurement, budgets_around, drawn_in, what_matters
+from aggregate.advice.search import METHODS, Search, Strategy, Trials
+from aggregate.conditioning.futures import Perform, Task
 from ca.errors import InputError, unknown_name
-from ca.parameters.lake import MOST_MONEY
 from ca.parameters.priors import seed_from
 from lamprey.arguments import confidence_level, is_number, names_of, whole_number
 from lamprey.jobs.results import plain
@@ -21,14 +19,13 @@ from lamprey.jobs.runner import Execution, Runner
 from lamprey.lake.advice import Advice
 from lamprey.lake.allocation import Allocation
 from lamprey.lake.conditioned import Conditioned
-from lamprey.lake.forecast import MOST_YEARS, Start, checked_changes, start_of
+from lamprey.lake.forecast import MOST_YEARS
+from lamprey.lake.future import Changes, Start, checked_changes, start_of
 from lamprey.lake.options import as_before, assumptions_of, options_of, other_splits, unconfirmed_gains
-from lamprey.lake.real_lake import check_lake, draws_and_seed, lake_runner
+from lamprey.lake.real_lake import check_lake, checked_budget, draws_and_seed, lake_runner
 from lamprey.notes import Note, recorded
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
-from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import entries_of
 from lamprey.words import listed
 
 LEAST_CHANCE, MOST_CHANCE = 0.05, 0.99
@@ -87,12 +84,12 @@ def advise(  # type: ignore[misc]
         ['lampricide', 'surveys']
     """
     level, given, methods = confidence_level(level), checked_changes(changes), _checked_methods(methods)
-    years, budget = whole_number("years", years, 1, MOST_YEARS), _checked_budget(budget)
-    starts = _starts_of(lake, rules, execution)
-    cases = {}
+    years, budget = whole_number("years", years, 1, MOST_YEARS), None if budget is None else checked_budget(budget)
+    starts, cases = _starts_of(lake, rules, execution), {}
     for name, start in starts.items():
         asked = draws_and_seed(start.past.lake, draws, seed)
-        cases[name] = _Case.of(start, years, _changes_to(name, starts, given), methods, name=name, **asked)
+        its_seed = seed_from(asked["seed"], name) if name else asked["seed"]
+        cases[name] = _Case(start, years, _changes_to(name, starts, given), methods, asked["draws"], its_seed)
     chance, least = _checked_chance(chance, draws), sum(case.options.least for case in cases.values())
     if budget is not None and budget < least:
         raise InputError(
@@ -101,64 +98,54 @@ def advise(  # type: ignore[misc]
     if len(currencies := {case.lake.streams.currency for case in cases.values()} - {""}) > 1:
         raise InputError(f"one budget cannot be in {listed(sorted(currencies))}. Give all prices in one currency.")
 
-    cases = {name: replace(case, start=case.start.up_to_date(rules, execution)) for name, case in cases.items()}
-    question = {"years": years, "wanted": chance, "given_budget": budget, "methods": methods, "given": sorted(given)}
+    question = {"kind": "advise", "years": years, "wanted": chance, "given_budget": budget}
+    question |= {"methods": methods, "given": sorted(given)}
     if "" in cases:
         return _advice(cases[""], question, level, execution)
     return _allocation(cases, question | {"currency": "".join(currencies)}, level, execution)
 
 
-@dataclass(frozen=True)
 class _Case:
     """One lake that is to be advised."""
 
-    start: Start
-    before: Future[Scenario]
-    options: Options[Scenario]
-    notes: list[Note]
-    draws: int
-    seed: int
-
-    @classmethod
-    def of(
-        cls,
-        start: Start,
-        years: int,
-        changes: Mapping[str, Any],
-        methods: list[str] | None,
-        name: str,
-        draws: int,
-        seed: int,
-    ) -> "_Case":
-        with recorded() as notes:
-            before = as_before(start.past, years, changes)
-            options = options_of(before, changes, methods)
-        check_lake(options.future.lake)
-        return cls(start, before, options, notes, draws, seed_from(seed, name) if name else seed)
-
-    @property
-    def lake(self) -> Scenario:
-        return self.options.future.lake
+    def __init__(
+        self, start: Start, years: int, changes: Changes, methods: list[str] | None, draws: int, seed: int
+    ) -> None:
+        with recorded() as self.notes:
+            self.before = as_before(start.past, years, changes)
+            self.options = options_of(self.before, changes, methods)
+        self._given, self.lake, self.draws, self.seed = start, self.options.future.lake, draws, seed
+        check_lake(self.lake)
 
     @cached_property
-    def halves(self) -> tuple[Trials, Trials]:
-        """The futures for choosing, and the fresh ones. No draw of a conditioned lake is in both."""
-        seeds = [seed_from(self.seed, purpose) for purpose in ("choosing", "reporting")]
-        choosing, fresh = (
-            Trials(self.options, self.start.draws(self.draws, seeds[half], slice(half, None, 2)), seeds[half])
-            for half in (0, 1)
-        )
-        return choosing, fresh
+    def start(self) -> Start:
+        return self._given.up_to_date()
+
+    @cached_property
+    def choosing(self) -> Trials:
+        return self._half(0, "choosing")
+
+    @cached_property
+    def fresh(self) -> Trials:
+        return self._half(1, "reporting")
 
     def identity(self) -> dict[str, Any]:
-        its = self.start.identity("advise", self.options.future, self.halves[0].draws)
-        return its | {"draws": self.draws, "seed": self.seed}
+        return self.start.identity(self.options.future, self.choosing.draws) | {"draws": self.draws, "seed": self.seed}
 
     def search(self, perform: Perform, chance: float) -> Search:
-        options, seed = self.options, self.halves[0].seed
-        trying, confirming = (partial(half.misses, perform) for half in self.halves)
-        levers = [option.lever for option in options.options]
-        return Search(levers, trying, chance, options.most, seed, options.least, options.today, confirming)
+        options, levers = self.options, [option.lever for option in self.options.options]
+        trying, confirming = partial(self.choosing.misses, perform), partial(self.fresh.misses, perform)
+        return Search(
+            levers, trying, chance, options.most, self.choosing.seed, options.least, options.today, confirming
+        )
+
+    def measured(self, perform: Perform, strategies: Iterable[Strategy], level: float) -> Measurement:
+        return Measurement(perform, self.fresh, self.before, strategies, self.start.resamples(self.fresh.draws), level)
+
+    def _half(self, first: int, purpose: str) -> Trials:
+        """No draw of a conditioned lake is in both halves."""
+        seed = seed_from(self.seed, purpose)
+        return Trials(self.options, self.start.draws(self.draws, seed, slice(first, None, 2)), seed)
 
 
 def _performer(runner: Runner, total: int) -> Perform:
@@ -170,20 +157,37 @@ def _performer(runner: Runner, total: int) -> Perform:
     return perform
 
 
-def _advice(case: _Case, question: dict[str, Any], level: float, execution: Execution) -> Advice:
-    start, options, identity, budget = case.start, case.options, case.identity() | question, question["given_budget"]
-    total, notes = TASKS_PER_DRAW * case.draws, [*start.notes, *case.notes]
+def _advice(case: _Case, question: Mapping[str, Any], level: float, execution: Execution) -> Advice:
+    options, identity, budget = case.options, {**case.identity(), **question}, question["given_budget"]
+    total, notes = TASKS_PER_DRAW * case.draws, [*case.start.notes, *case.notes]
     with lake_runner(identity, Advice.FILES, case.lake, total, execution, notes, RUNS_PER_TASK) as runner:
         search = case.search(_performer(runner, total), question["wanted"])
         choice = search.least_budget() if budget is None else search.best_use(budget)
-        curve = search.along(budgets_around(choice, options), choice)
-        rivals, gains = dict(other_splits(choice.strategy, options)), [*unconfirmed_gains(choice, curve, options)]
-        resamples = start.resamples(case.halves[1].draws)
-        confirmation = Confirmation(choice, curve, rivals, gains, *case.halves, resamples, level)
-        confirmation.run(runner.map, case.before)
-    setup = identity | confirmation.summary() | {"level": level, "judged_years": len(options.future.judged)}
-    setup |= {"index": start.index, "assumptions": assumptions_of(options, case.before)}
-    return Advice(plain(setup), confirmation.runs(), confirmation.tables() | start.tables, *runner.place).stored()
+        advised, curve = choice.strategy, search.along(budgets_around(choice, options), choice)
+        rivals = dict(other_splits(advised, options)) if advised.budget else {}
+        gains = list(unconfirmed_gains(choice, curve, options))
+        of_gains = [strategy for gain in gains for strategy in (gain.strategy, gain.instead_of)]
+        found = case.measured(runner.map, [advised, *curve.values(), *rivals.values(), *of_gains], level)
+    runs = found.runs({"": advised, "_as_before": AS_BEFORE})
+    information, weakness = what_matters(choice, curve, case.choosing, found)
+    tables = found.details() | case.start.tables | {"curve": found.curve(curve), "information": information}
+    tables |= {"alternatives": found.alternatives(rivals, advised), "unconfirmed": found.unconfirmed(gains)}
+    setup = identity | {
+        "budget": advised.budget,
+        "needed": choice.needed,
+        "reachable": choice.is_enough,
+        "changes": options.changes_for(advised),
+        "mc_error": round(float((found.resamples @ runs["target_met"]).std()), 4),
+        "weakness": weakness and weakness._asdict(),
+        "sources": found.sources(advised),
+        "level": level,
+        "judged_years": len(options.future.judged),
+        "index": case.start.index,
+        "assumptions": assumptions_of(options),
+    }
+    return Advice(
+        plain(setup), pd.DataFrame(drawn_in(case.fresh), runs.index).join(runs), tables, *runner.place
+    ).stored()
 
 
 def _allocation(
@@ -191,30 +195,37 @@ def _allocation(
 ) -> Allocation:
     identities = {name: case.identity() for name, case in cases.items()}
     scenarios = {name: its.pop("scenarios")[cases[name].lake.name] for name, its in identities.items()}
-    identity = {"kind": "advise", "scenarios": scenarios, "lakes": identities, **question}
-    notes = [Note(f"{name}: {note}", note.kind) for name, case in cases.items() for note in case.notes]
+    identity, notes = {"scenarios": scenarios, "lakes": identities, **question}, []
+    for name, case in cases.items():
+        doubts = [note for note in case.start.notes if note.kind == "doubt"]
+        notes += [Note(f"{name}: {note}", note.kind) for note in (*doubts, *case.notes)]
     (name, first), *_ = cases.items()
     lake, total = first.lake.model_copy(update={"name": name}), TASKS_PER_DRAW * first.draws * len(cases)
     with lake_runner(identity, Allocation.FILES, lake, total, execution, notes, RUNS_PER_TASK) as runner:
-        perform = _performer(runner, total)
+        perform, runs, rows, changes = _performer(runner, total), [], [], {}
         searches = [case.search(perform, question["wanted"]) for case in cases.values()]
         strategies, are_enough = strategies_for(searches, question["given_budget"])
-        as_today, runs, rows = at_todays_shares(searches, sum(each.budget for each in strategies)), [], []
-        for (name, case), strategy, other in zip(cases.items(), strategies, as_today, strict=True):
-            fresh = case.halves[1]
-            found = measured_in(perform, fresh, case.before, strategy, strategy._replace(budget=other))
-            runs.append(pd.DataFrame({"lake": name, "draw": numbers_of(fresh.draws)}).join(found))
-            summary = summary_of(found, case.start.resamples(fresh.draws), level)
-            rows.append({"lake": name, "budget": strategy.budget} | summary | {"budget_at_todays_shares": other})
-    setup = identity | {"level": level, "enough": dict(zip(cases, are_enough, strict=True))}
-    setup["changes"] = {
-        name: case.options.changes_for(its) for (name, case), its in zip(cases.items(), strategies, strict=True)
+        shares = at_todays_shares(searches, sum(each.budget for each in strategies))
+        for (name, case), advised, share in zip(cases.items(), strategies, shares, strict=True):
+            found = case.measured(perform, [advised, as_today := advised._replace(budget=share)], level)
+            courses = {"": advised, "_as_before": AS_BEFORE, "_at_todays_shares": as_today}
+            runs.append(found.runs(courses))
+            runs[-1].insert(0, "lake", name)
+            row: dict[str, Any] = {"lake": name, "budget": advised.budget}
+            for ending, strategy in courses.items():
+                row |= found.summary(strategy, ending)
+            row |= found.chance(advised) | found.difference(advised, as_today)
+            rows.append(row | {"budget_at_todays_shares": share})
+            changes[name] = case.options.changes_for(advised)
+    setup = identity | {
+        "level": level,
+        "enough": dict(zip(cases, are_enough, strict=True)),
+        "changes": changes,
+        "assumptions": {name: assumptions_of(case.options) for name, case in cases.items()},
+        "first_year": first.options.future.years.start,
     }
-    setup["assumptions"] = {name: assumptions_of(case.options, case.before) for name, case in cases.items()}
-    setup["first_year"] = first.options.future.years.start
-    return Allocation(
-        plain(setup), pd.concat(runs, ignore_index=True), {"lakes": pd.DataFrame(rows)}, *runner.place
-    ).stored()
+    tables = {"lakes": pd.DataFrame(rows)}
+    return Allocation(plain(setup), pd.concat(runs, ignore_index=True), tables, *runner.place).stored()
 
 
 def _starts_of(lakes: Lake | Mapping[str, Lake], rules: Rules, execution: Execution) -> dict[str, Start]:
@@ -234,11 +245,11 @@ def _starts_of(lakes: Lake | Mapping[str, Lake], rules: Rules, execution: Execut
     return starts
 
 
-def _changes_to(name: str, lakes: Iterable[str], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _changes_to(name: str, lakes: Iterable[str], changes: Changes) -> dict[str, Any]:
     """Return the changes to all lakes, and over them those that start with this one's name."""
-    entries, prefixes = dict(entries_of(changes)), tuple(f"{lake}." for lake in lakes)
-    own = {key.removeprefix(f"{name}."): its for key, its in entries.items() if key.startswith(f"{name}.")}
-    return {key: its for key, its in entries.items() if not key.startswith(prefixes)} | own
+    prefixes = tuple(f"{lake}." for lake in lakes)
+    own = {key.removeprefix(f"{name}."): its for key, its in changes.items() if key.startswith(f"{name}.")}
+    return {key: its for key, its in changes.items() if not key.startswith(prefixes)} | own
 
 
 def _checked_chance(chance: float, draws: int) -> float:
@@ -249,12 +260,6 @@ def _checked_chance(chance: float, draws: int) -> float:
     if draws < (needed := round(FEWEST_FAILURES / min(chance, 1 - chance))):
         raise InputError(f"{draws} draws cannot tell a chance of {chance:g}. Ask for {needed} or more.")
     return float(chance)
-
-
-def _checked_budget(budget: float | None) -> float | None:
-    if budget is not None and not (is_number(budget) and 0 <= budget <= MOST_MONEY):
-        raise InputError(f"budget is {budget!r}, but must be a number from 0 to {MOST_MONEY:g}.")
-    return None if budget is None else float(budget)
 
 
 def _checked_methods(methods: str | Iterable[str] | None) -> list[str] | None:

@@ -1,23 +1,19 @@
 """What `lamprey.advise` gives back for several lakes: one budget's split, beside today's."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lamprey.jobs.results import StoredResult, study_files
-from lamprey.lake.advice import WIDTH, as_flags, with_assumed_prices
-from lamprey.lake.forecast import left_untreated
-from lamprey.lake.reporting import BLUE, GREY
-from lamprey.report.figures import label, literal, new_figure, percent_axis, styled, tick_label
-from lamprey.report.page import Picture, Report
+from lamprey.lake.advice import as_flags, with_assumed_prices
+from lamprey.lake.future import left_untreated
+from lamprey.lake.reporting import level_of
+from lamprey.report.page import Report
 from lamprey.studies.wording import is_rule_of_thumb, target_note
-from lamprey.words import listed, money, per_year, percent, roughly
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from lamprey.words import listed, money, percent, roughly, with_interval
 
 GIVEN_UP = 1.1
 """A lake is said to be given up if it misses its target, with so many times the adults of carrying on."""
@@ -26,7 +22,7 @@ GIVEN_UP = 1.1
 class Allocation(StoredResult):
     """A budget for each of several lakes, from `lamprey.advise`. Its `runs` are each lake's fresh futures."""
 
-    FILES = study_files("lakes.csv", figures=("split",))
+    FILES = study_files("lakes.csv", figures=())
 
     @property
     def lakes(self) -> pd.DataFrame:
@@ -50,61 +46,34 @@ class Allocation(StoredResult):
         return dict(self.setup["changes"])
 
     def finding(self) -> list[str]:
-        lakes, before = self.lakes, self._money(self.lakes["spent_as_before"].sum())
-        usual = [name for name, lake in self.scenarios.items() if is_rule_of_thumb(lake)]
+        before = self._money(self.lakes["spent_as_before"].sum())
         return [
             *self._answer(),
             f"Carrying on as before costs {before} a year, and has a chance of {self._chances('_as_before')}.",
-            *(
-                f"Take care: this gives up on {row.lake}, whose adults rise to about {roughly(row.adults)}, from "
-                f"{roughly(row.adults_as_before)} as before."
-                for row in lakes.query(f"chance < 0.5 and adults > {GIVEN_UP} * adults_as_before").itertuples()
-            ),
-            *(
-                [f"The target is a rule of thumb in {listed(usual)}: set target.adults or target.index."]
-                if usual
-                else []
-            ),
+            *self._cautions(),
             "The lakes are taken to exchange no lampreys, and each counts the same, whatever its size."
             + with_assumed_prices(*self.scenarios.values()),
         ]
 
-    def pictures(self) -> list[Picture]:
-        caption = f"Each lake's money and chance. A line is the chance's own error, at {100 * self.setup['level']:g}%."
-        return [Picture("split", _draw_split(self.lakes, self.setup["currency"]), caption)]
-
     def page(self) -> Report:
         page, lakes = super().page(), self.lakes
+        chances = lakes[["chance", "chance_low", "chance_high"]].to_numpy()
         table = {
             "Lake": lakes["lake"],
             "Budget a year": lakes["budget"].map(self._money),
-            "Chance": lakes["chance"].map(percent),
+            f"Chance (its own {level_of(self)} interval)": [with_interval(*row, share=True) for row in chances],
             "Adults": lakes["adults"].map(roughly),
             "Cost as before": lakes["spent_as_before"].map(self._money),
             "Chance as before": lakes["chance_as_before"].map(percent),
             "Adults as before": lakes["adults_as_before"].map(roughly),
         }
-        assumed = self.setup["assumptions"]
-        shared = [
-            sentence for sentence in next(iter(assumed.values())) if all(sentence in its for its in assumed.values())
-        ]
-        own = [
-            " ".join(
-                [
-                    f"{name}: {target_note(lake)}",
-                    *left_untreated(lake),
-                    *(its for its in assumed[name] if its not in shared),
-                ]
-            )
-            for name, lake in self.scenarios.items()
-        ]
         flags = {f"{name}, as flags of lamprey forecast": as_flags(its) for name, its in self.changes.items()}
         return replace(
             page,
             tables={"The split": pd.DataFrame(table)},
             leading=1,
-            lists={"What this rests on": [*own, *shared]},
-            inputs=flags | dict(page.inputs),
+            lists={"What this rests on": list(self._assumptions())},
+            inputs={**flags, **page.inputs},
             has_headline=True,
         )
 
@@ -130,33 +99,25 @@ class Allocation(StoredResult):
         if (lakes["budget"] == lakes["budget_at_todays_shares"]).all():
             yield "These are today's shares, since no other split does clearly better."
         else:
-            yield f"With the same total in today's shares, it is {self._chances('_at_todays_shares')}.{self._doubt()}"
-        if missing := lakes.query("chance < 0.5")["lake"].tolist():
-            yield f"So the target will probably be missed in {listed(missing)}."
-        for row in lakes.query("spent < 0.95 * budget").itertuples():
-            yield f"Only {self._money(row.spent)} is spent in {row.lake} in a mean year, for want of streams to treat."
+            yield f"With the same total in today's shares, it is {self._chances('_at_todays_shares')}."
 
-    def _doubt(self) -> str:
-        """The lakes' errors are independent."""
-        reach = np.linalg.norm(self.lakes["difference_high"] - self.lakes["difference_low"]) / 2
-        return " These futures cannot tell which leaves more lakes on target." * bool(
-            abs(self.lakes["difference"].sum()) <= reach
-        )
+    def _cautions(self) -> Iterator[str]:
+        for _, row in self.lakes.iterrows():
+            if row["chance"] < 0.5 and row["adults"] > GIVEN_UP * row["adults_as_before"]:
+                yield (
+                    f"Take care: this gives up on {row['lake']}, whose adults rise to about {roughly(row['adults'])}, "
+                    f"from {roughly(row['adults_as_before'])} as before."
+                )
+            if row["spent"] < 0.95 * row["budget"]:
+                yield f"Only {self._money(row['spent'])} a year is spent in {row['lake']}, for want of streams."
+        if usual := [name for name, lake in self.scenarios.items() if is_rule_of_thumb(lake)]:
+            yield f"The target is a rule of thumb in {listed(usual)}: set target.adults or target.index."
 
-
-@styled
-def _draw_split(lakes: pd.DataFrame, currency: str) -> "Figure":
-    figure, places = new_figure(1.3 + 0.55 * len(lakes), WIDTH), np.arange(len(lakes))
-    budgets, chances = figure.subplots(1, 2, sharey=True)
-    errors = (lakes[["chance_low", "chance_high"]].sub(lakes["chance"], axis=0)).abs().to_numpy().T
-    budgets.barh(places - 0.2, lakes["budget"], 0.38, color=BLUE, label="as advised")
-    budgets.barh(places + 0.2, lakes["spent_as_before"], 0.38, color=GREY, label="as before")
-    chances.barh(places - 0.2, lakes["chance"], 0.38, color=BLUE, xerr=errors)
-    chances.barh(places + 0.2, lakes["chance_as_before"], 0.38, color=GREY)
-    budgets.set_yticks(places, [label(name, 14) for name in lakes["lake"]])
-    budgets.set(xlabel=literal(per_year(currency)), ylim=(len(lakes) - 0.5, -0.5))
-    budgets.xaxis.set_major_formatter(tick_label)
-    chances.set(xlabel="Chance of the target", xlim=(0, 1))
-    percent_axis(chances.xaxis)
-    figure.legend(loc="outside upper center", ncols=2)
-    return figure
+    def _assumptions(self) -> Iterator[str]:
+        """What holds for every lake is said once, at the end."""
+        assumed = self.setup["assumptions"]
+        counts = Counter(sentence for its in assumed.values() for sentence in its)
+        for name, lake in self.scenarios.items():
+            own = [sentence for sentence in assumed[name] if counts[sentence] < len(assumed)]
+            yield " ".join([f"{name}:", target_note(lake), *left_untreated(lake), *own])
+        yield from (sentence for sentence, count in counts.items() if count >= len(assumed))

@@ -1,9 +1,9 @@
 """`lamprey.compare_futures`: what changes would do to a conditioned lake, on shared draws and luck."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import cycle
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -11,47 +11,31 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning.futures import (
-    ADULTS,
-    FISH_KILLED,
-    FUTURES,
-    MEANS_MISS,
-    SERIES,
-    SPENT,
-    Future,
-    coming_years,
-    numbers_of,
-)
+from aggregate.conditioning.futures import ADULTS, FISH_KILLED, FUTURES, MEANS_MISS, SERIES, coming_years, numbers_of
 from aggregate.ode.model import Array
 from aggregate.statistics import Estimate, interval_shares, mean_interval, p_value, widened
 from ca.errors import InputError
-from ca.lake.rotation import never_treated
 from lamprey.arguments import StrPath, confidence_level, whole_number
-from lamprey.jobs.results import plain, study_files
+from lamprey.jobs.results import StoredResult, plain, study_files
 from lamprey.jobs.runner import Execution
 from lamprey.lake.conditioned import Conditioned
-from lamprey.lake.forecast import MOST_YEARS, Start, cautions_on_future, checked_changes, future_of, start_of
-from lamprey.lake.real_lake import check_lake, draws_and_seed, during, lake_runner
-from lamprey.lake.reporting import band, finish, judged_period, of_the_target, stacked
-from lamprey.notes import recorded
+from lamprey.lake.forecast import MOST_YEARS
+from lamprey.lake.future import BASELINE, Ahead, checked_changes, look_ahead, start_of
+from lamprey.lake.real_lake import during
+from lamprey.lake.reporting import band, draw_chance, finish, level_of, of_the_target, stacked, what_intervals_cover
 from lamprey.report import figures
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.attachments import located
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
-from lamprey.scenarios.scenario import Scenario
-from lamprey.scenarios.uncertain import entries_of
-from lamprey.studies.compare import MOST_SCENARIOS, Comparison, draw_differences
+from lamprey.studies.compare import MOST_SCENARIOS, Comparison
 from lamprey.studies.wording import assumed_prices_note
 from lamprey.tables.text import read_toml
-from lamprey.words import capitalised, listed, money, number, percent, roughly, significant
+from lamprey.words import capitalised, money, number, percent, roughly, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-BASELINE = "carrying on"
-MOST_IN_HEADLINE = 3
-WITH_ENDS = ["difference", "low", "high"]
 WORDS = {
     "adults": "adults a year",
     "late_adults": "adults a year at the end",
@@ -66,20 +50,12 @@ WORDS = {
 class FutureComparison(Comparison):
     """Changes to a lake beside carrying on, from `lamprey.compare_futures`. Each draw has two futures in `runs`."""
 
-    FILES = study_files("differences.csv", "summary.csv", "years.csv", figures=("years", "differences"))
+    FILES = study_files("differences.csv", "summary.csv", "years.csv", figures=("years",))
 
     @property
     def years(self) -> pd.DataFrame:
         """Each scenario's years as a forecast has them, with the `change` in adults from carrying on."""
         return self.measured["years"]
-
-    @property
-    def headline(self) -> list[str]:
-        return list(WORDS)
-
-    @property
-    def words(self) -> Mapping[str, str]:
-        return WORDS
 
     def estimate(self, outcome: str) -> Estimate:
         return widened(super().estimate(outcome), self.values(outcome), self.arrays["resamples"])
@@ -95,48 +71,36 @@ class FutureComparison(Comparison):
         return {"differences": self.differences, "summary": self.summary}
 
     def finding(self) -> list[str]:
-        lake, first, years = self.scenarios[BASELINE], self.years["year"].min(), self.years["year"].max()
-        usual = self.summary.query("scenario == @BASELINE").set_index("outcome")["mean"]
-        held = f"{100 * self.setup['level']:g}%"
+        lake, years = self.scenarios[BASELINE], self.years["year"].drop_duplicates()
+        judged, means = years.tail(self.setup["judged_years"]), self.summary.pivot_table("mean", "scenario", "outcome")
+        outcomes = {
+            name: f"costs {money(row['spent'], lake.streams.currency)} a year, leaves a mean run of "
+            f"{roughly(row['adults'], 3)} adults, and meets the target with a chance of {percent(row['target_met'])}"
+            for name, row in means.iterrows()
+        }
         return [
-            self._answer(),
-            f"From {first} to {years}, carrying on costs {money(usual['spent'], lake.streams.currency)} a year and "
-            f"leaves a mean run of {roughly(usual['adults'], 3)} adults. "
-            f"{judged_period(self.years, self.setup['judged_years']).capitalize()}, it meets the target with a chance "
-            f"of {percent(usual['target_met'])}.",
-            *(self._changes(name, rows) for name, rows in self.differences.groupby("scenario", sort=False)),
+            *(f"{capitalised(name)} {outcomes[name]}.{self._at_its_peak(name)}" for name in self.scenarios),
+            f"The means are of all years {during(years)}. The target is judged {during(judged)}.",
             of_the_target(lake, self.setup["index"]),
             *self.setup["notes"],
             *assumed_prices_note(lake),
-            f"Changes are means over {self.setup['replicates']:,} pairs of futures, and brackets hold their {held} "
-            "confidence intervals. The futures cover chance and what is not known of the lake's values, but not the "
-            "model's being wrong in other ways.",
+            what_intervals_cover(self),
         ]
 
     def pictures(self) -> list[Picture]:
-        held = f"{100 * self.setup['level']:g}%"
-        return [
-            Picture(
-                "years",
-                _draw_years(self.years),
-                f"Medians, and below them the mean change from carrying on. Bands hold {held} of the futures.",
-            ),
-            Picture(
-                "differences",
-                draw_differences(self.differences, list(self.differences["outcome"].unique()), WORDS),
-                "The mean change from carrying on, with its confidence interval.",
-            ),
-        ]
+        caption = (
+            f"Medians, and below them the mean change from carrying on. Bands hold {level_of(self)} of the futures."
+        )
+        return [Picture("years", _draw_years(self.years), caption)]
 
     def page(self) -> Report:
-        tables = {
-            capitalised(str(name)): _for_print(rows, self.setup["level"])
-            for name, rows in self.differences.groupby("scenario", sort=False)
-        }
-        changes = [f"{name}: {_in_words(keys)}" for name, keys in self.setup["changes"].items() if keys]
-        title = f"Changes to {self.scenarios[BASELINE].name}"
-        lists = {"What was changed": changes}
-        return replace(super().page(), title=title, tables=tables, leading=len(tables), lists=lists, has_headline=True)
+        by_name = self.differences.groupby("scenario", sort=False)
+        tables = {capitalised(str(name)): _for_print(rows, level_of(self)) for name, rows in by_name}
+        changes = [
+            f"{name}: {key} = {its}" for name, keys in self.setup["changes"].items() for key, its in keys.items()
+        ]
+        title, lists = f"Changes to {self.scenarios[BASELINE].name}", {"What was changed": changes}
+        return replace(StoredResult.page(self), title=title, tables=tables, leading=len(tables), lists=lists)
 
     def write_animation(self, *_: Any, **__: Any) -> None:
         """The cohorts have no individuals to show."""
@@ -153,37 +117,19 @@ class FutureComparison(Comparison):
 
         return method
 
-    @cached_property
-    def _peaks(self) -> pd.DataFrame:
-        """For each change, the year of its largest difference in adults, among those in which that is clear."""
-        clear = self.years.query("mean_change_low > 0 or mean_change_high < 0")
-        return clear.sort_values("change", key=abs, ascending=False).drop_duplicates("scenario").set_index("scenario")
-
-    def _answer(self) -> str:
-        peaks = self._peaks.head(MOST_IN_HEADLINE).iterrows()
-        parts = [f"{_share(peak['change_share'])} in {peak['year']:.0f} with {name}" for name, peak in peaks]
-        if not parts:
-            return "No change makes a clear difference to the adults in any year."
-        return f"At its largest, the mean change in adults is {listed(parts)}."
-
-    def _changes(self, name: object, rows: pd.DataFrame) -> str:
-        if not rows[WITH_ENDS].any(axis=None):
-            return super()._changes(name, rows)
-        adults, spent, met = (rows.set_index("outcome").loc[each] for each in ("adults", "spent", "target_met"))
-        share = f", or {_share(adults['difference'] / adults['baseline_mean'])}" if adults["baseline_mean"] else ""
-        most = ""
-        if name in self._peaks.index:
-            peak = self._peaks.loc[str(name)]
-            change = _with_interval(*peak[["change", "mean_change_low", "mean_change_high"]])
-            most = (
-                f" It changes most in {peak['year']:.0f}, by {change}, and in {self.setup['level']:.0%} of the futures "
-                f"by {_span(*map(round, peak[['change_low', 'change_high']]))}."
-            )
+    def _at_its_peak(self, name: str) -> str:
+        """A mean over all the years would hide the peak that follows a pause."""
+        if name == BASELINE:
+            return ""
+        clear = self.years.query("scenario == @name and (mean_change_low > 0 or mean_change_high < 0)")
+        if clear.empty:
+            return " It makes no clear difference to the adults in any year."
+        peak = clear.iloc[clear["change"].abs().argmax()]
+        change = _with_interval(*peak[["change", "mean_change_low", "mean_change_high"]])
+        share, span = _signed(100 * peak["change_share"]), _span(round(peak["change_low"]), round(peak["change_high"]))
         return (
-            f"{capitalised(str(name))}: over all the years, the mean run changes by "
-            f"{_with_interval(*adults[WITH_ENDS])} adults{share}.{most} The chance of the target is then "
-            f"{percent(met['baseline_mean'] + met['difference'])}, and control costs "
-            f"{money(spent['baseline_mean'] + spent['difference'], self.scenarios[BASELINE].streams.currency)} a year."
+            f" The adults differ most in {peak['year']}, by a mean of {change}, or {share}%. "
+            f"In {level_of(self)} of the futures they differ by {span}."
         )
 
 
@@ -204,7 +150,6 @@ def compare_futures(
     Args:
         lake: A conditioned lake or its folder, or any other lake that `forecast` takes.
         changes: A name -> its changes, as `forecast` takes them. Or a TOML file with a table for each name.
-            A budget may also be a change from that of carrying on, such as "-20%".
         years: How many years to look ahead.
         values: Changes that hold in every future, also in carrying on, such as another target.
         draws: How many draws to carry on. Each gets two futures.
@@ -221,39 +166,16 @@ def compare_futures(
         >>> study.differences.query("difference < 0")["outcome"].iloc[0]
         'spent'
     """
-    level, years = confidence_level(level), whole_number("years", years, 1, MOST_YEARS)
-    named, shared = _named(changes), dict(entries_of(checked_changes(values)))
-    start = start_of(lake, rules, execution)
-    asked = draws_and_seed(start.past.lake, draws, seed) | {"years": years}
-    futures, sentences = dict[str, Future[Scenario]](), dict[str, list[str]]()
-    with recorded() as notes:
-        futures[BASELINE], sentences[BASELINE] = _future(start, years, shared, BASELINE)
-        for name, keys in named.items():
-            keys |= dict(_budgets_in_money(keys, futures[BASELINE].lake))
-            futures[name], sentences[name] = _future(start, years, shared | keys, name)
-    start, usual = start.up_to_date(rules, execution), futures[BASELINE]
-    chosen = start.draws(draws, asked["seed"])
-    identity = start.identity("compare-futures", usual, chosen) | asked
-    identity["scenarios"] = {name: future.lake.document() for name, future in futures.items()}
-    tasks, series = draws * len(futures), dict[str, Array]()
-    with lake_runner(identity, FutureComparison.FILES, usual.lake, tasks, execution, [*start.notes, *notes]) as runner:
-        for name, future in futures.items():
-            tasks -= draws
-            series[name] = np.concatenate(future.series(runner.map, chosen, asked["seed"], tasks))
-    resamples, draw = start.resamples(chosen, FUTURES), numbers_of(chosen).repeat(FUTURES)
-    runs = [_runs(name, series[name], draw, len(future.judged)) for name, future in futures.items()]
-    by_year = [_years(name, its, series[BASELINE], usual.years, level, resamples) for name, its in series.items()]
-    said = [f"{name}: {each}" for name in named for each in sentences[name] if each not in sentences[BASELINE]]
-    setup = identity | {
-        "level": level,
-        "replicates": len(draw),
-        "judged_years": len(usual.judged),
-        "index": start.index,
-    }
-    setup |= {"changes": {"all futures": shared} | named, "notes": [*map(capitalised, said), *sentences[BASELINE]]}
-    measured, arrays = {"years": pd.concat(by_year, ignore_index=True)}, {"resamples": resamples}
+    level, named, shared = confidence_level(level), _named(changes), checked_changes(values)
+    years = whole_number("years", years, 1, MOST_YEARS)
+    asked = {"kind": "compare-futures", "years": years, "draws": draws, "seed": seed}
+    ahead = look_ahead(start_of(lake, rules, execution), asked, FutureComparison.FILES, shared, named)
+    runs = pd.concat([_runs(ahead, name) for name in ahead.series], ignore_index=True)
+    by_year = pd.concat([_years(ahead, name, level) for name in ahead.series], ignore_index=True)
+    setup = ahead.setup | {"level": level, "replicates": FUTURES * len(ahead.draws)}
+    setup["changes"] = plain({"all futures": shared} | named)
     return FutureComparison(
-        plain(setup), pd.concat(runs, ignore_index=True), measured, *runner.place, arrays=arrays
+        setup, runs, {"years": by_year}, *ahead.place, arrays={"resamples": ahead.resamples}
     ).stored()
 
 
@@ -269,72 +191,42 @@ def _named(changes: object) -> dict[str, dict[str, Any]]:
         )
     if BASELINE in changes or len(changes) >= MOST_SCENARIOS:
         raise InputError(f"up to {MOST_SCENARIOS - 1} changes are compared with '{BASELINE}', and need other names.")
-    return {str(name): dict(entries_of(located(its, folder) if folder else its)) for name, its in changes.items()}
+    return {str(name): checked_changes(located(its, folder) if folder else its) for name, its in changes.items()}
 
 
-def _budgets_in_money(keys: Mapping[str, Any], usual: Scenario) -> Iterator[tuple[str, float]]:
-    for name, programme in usual.stream_programmes.items():
-        key = f"control.{name}.budget"
-        if found := re.fullmatch(r"([+-]\d+\.?\d*) ?%", str(keys.get(key))):
-            if not (programme.on and programme.budget) or usual.uncertain.get(key):
-                raise InputError(f"{key} is '{found[0]}', but carrying on has no fixed budget there. Give a sum.")
-            yield key, round(programme.budget * (1 + float(found[1]) / 100), 2)
-
-
-def _future(start: Start, years: int, keys: Mapping[str, Any], name: str) -> tuple[Future[Scenario], list[str]]:
-    try:
-        future, meant = future_of(start.past, years, keys)
-        check_lake(future.lake)
-    except InputError as error:
-        raise InputError(f"in '{name}', {error}") from None
-    untreated = sorted({new.stream for new in future.lake.streams.new_habitat} & {*never_treated(future.lake)})
-    meant += [f"{stream} has never been treated, so its new habitat is not either." for stream in untreated]
-    for programme, its in future.lake.stream_programmes.items():
-        paused = set(its.paused) - set(getattr(start.past.lake.stream_programmes.get(programme), "paused", ()))
-        if outside := [str(year) for year in sorted(paused) if year not in future.years]:
-            meant += [f"pausing in {listed(outside)} does nothing, since the futures run {during([*future.years])}."]
-    return future, [*meant, *cautions_on_future(future, names_control=name == BASELINE)]
-
-
-def _runs(name: str, series: Array, draw: Any, judged: int) -> pd.DataFrame:
-    """`series` is [future, series, year]. Futures with one `seed` are of the same draw."""
+def _runs(ahead: Ahead, name: str) -> pd.DataFrame:
+    """Futures with one `seed` are of the same draw."""
+    series = ahead.series[name]
     means = series.mean(axis=-1).T
     return pd.DataFrame(
         {
             "scenario": name,
             "replicate": np.arange(len(series)),
-            "seed": draw,
+            "seed": numbers_of(ahead.draws).repeat(FUTURES),
             "adults": means[ADULTS],
-            "late_adults": series[:, ADULTS, -judged:].mean(axis=-1),
+            "late_adults": series[:, ADULTS, -len(ahead.usual.judged) :].mean(axis=-1),
             "marks": means[SERIES.index("marks")],
             "fish_killed": means[FISH_KILLED],
-            "spent": means[SPENT].round(4),  # or equal budgets would differ by their rounding errors
+            "spent": means[SERIES.index("spent")].round(4),  # or equal budgets would differ by their rounding errors
             "target_met": (series[:, MEANS_MISS, -1] <= 0).astype(int),
         }
     )
 
 
-def _years(name: str, series: Array, usual: Array, years: range, level: float, resamples: Array) -> pd.DataFrame:
-    table, change = coming_years(years, series, level, resamples), series[:, ADULTS] - usual[:, ADULTS]
+def _years(ahead: Ahead, name: str, level: float) -> pd.DataFrame:
+    series, usual = ahead.series[name], ahead.series[BASELINE][:, ADULTS]
+    table, change = coming_years(ahead.usual.years, series, level, ahead.resamples), series[:, ADULTS] - usual
     table.insert(0, "scenario", name)
     low, _, high = np.quantile(change, interval_shares(level), axis=0)
     # The intervals hold for all years at once, so that the largest change may be picked from them.
-    mean = widened(mean_interval(change.T, 1 - (1 - level) / len(years)), change.T, resamples)
+    mean = widened(mean_interval(change.T, 1 - (1 - level) / len(table)), change.T, ahead.resamples)
     table = table.assign(change=mean.value, change_low=low, change_high=high)
-    share = table["change"] / usual[:, ADULTS].mean(axis=0)
+    share = table["change"] / usual.mean(axis=0)
     return table.assign(change_share=share, mean_change_low=mean.low, mean_change_high=mean.high)
-
-
-def _in_words(keys: Mapping[str, Any]) -> str:
-    return "; ".join(f"{key} = {value}" for key, value in keys.items())
 
 
 def _signed(value: float) -> str:
     return number(significant(value, 2), sign=True)
-
-
-def _share(share: float) -> str:
-    return f"{significant(100 * share, 2):+,g}%"
 
 
 def _span(low: float, high: float) -> str:
@@ -345,29 +237,26 @@ def _with_interval(change: float, low: float, high: float) -> str:
     return f"{_signed(change)} ({_span(low, high)})" if _signed(low) != _signed(high) else _signed(change)
 
 
-def _for_print(differences: pd.DataFrame, level: float) -> pd.DataFrame:
+def _for_print(differences: pd.DataFrame, level: str) -> pd.DataFrame:
     def cells(row: Any) -> tuple[str, ...]:
+        change = row[["difference", "low", "high"]]
         if row["outcome"] == "target_met":
-            return percent(row["baseline_mean"]), f"{_with_interval(*(100 * row[end] for end in WITH_ENDS))} points", ""
-        change = _with_interval(*(row[end] for end in WITH_ENDS))
-        return roughly(row["baseline_mean"], 3), change, _span(row["futures_low"], row["futures_high"])
+            return percent(row["baseline_mean"]), f"{_with_interval(*100 * change)} points", ""
+        return roughly(row["baseline_mean"], 3), _with_interval(*change), _span(row["futures_low"], row["futures_high"])
 
-    rows = [(capitalised(WORDS[row["outcome"]]), *cells(row)) for row in differences.to_dict("records")]
-    return pd.DataFrame(rows, columns=["", "Carrying on", "Mean change", f"In {level:.0%} of futures"])
+    rows = [(capitalised(WORDS[row["outcome"]]), *cells(row)) for _, row in differences.iterrows()]
+    return pd.DataFrame(rows, columns=["", "Carrying on", "Mean change", f"In {level} of futures"])
 
 
 @figures.styled
 def _draw_years(years: pd.DataFrame) -> "Figure":
-    figure, (adults, change, chance) = stacked(3, [2.2, 2.2, 1.5], width=4.5)
-    for place, (name, rows) in enumerate(years.groupby("scenario", sort=False)):
-        colour = figures.SERIES[place % len(figures.SERIES)]  # as the figure of the differences has them
+    figure, (adults, change, chance) = stacked([2.2, 2.2, 1.5])
+    for (name, rows), colour in zip(years.groupby("scenario", sort=False), cycle(figures.SERIES)):
         adults.plot(rows["year"], rows["adults"], color=colour, marker=".", label=figures.label(name, 20))
-        chance.plot(rows["year"], rows["on_target"], color=colour, marker=".")
         band(change, rows, "change", colour, "")
+        draw_chance(chance, rows, colour)
     finish(adults, "adults")
     change.set_ylabel("Change in adults")
     change.yaxis.set_major_formatter(figures.tick_label)
-    chance.set(ylabel="Chance of a year\non target", ylim=(-0.04, 1.04))
-    figures.percent_axis(chance.yaxis)
-    figure.legend(*adults.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    figures.legend_above(figure)
     return figure

@@ -13,8 +13,10 @@ from aggregate.conditioning.record import Record, counts_in, span_of
 from ca.errors import InputError
 from ca.parameters.control import Treatment
 from lamprey.lake.inputs import read_inputs, with_choices
+from lamprey.lake.real_lake import check_is_lake
+from lamprey.lake.reporting import BLUE, ORANGE, draw_sightings, of_the_target, stacked
 from lamprey.notes import Note, collected, dropped, without
-from lamprey.report.figures import SERIES, label, literal, new_figure, shortened, styled, tick_label, whole_ticks
+from lamprey.report.figures import literal, shortened, styled
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
@@ -23,7 +25,7 @@ from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.usual_control import PRESET
-from lamprey.studies.wording import assumed_prices_note, is_rule_of_thumb, target_note
+from lamprey.studies.wording import assumed_prices_note
 from lamprey.tables.record import read_record, record_in_words
 from lamprey.tables.table import TableSource, Where, fail, gathering_errors
 from lamprey.tables.treatments import history_in_words
@@ -32,16 +34,8 @@ from lamprey.words import counted, listed, number, significant
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-WIDTH, ROW_HEIGHT = 8.0, 0.15
-MOST_NAMED, LONGEST_NAME = 150, 26
-REACH_OF_95 = 1.96
-AXES = {
-    "adults": "Adults",
-    "index": "Index of adults",
-    "marks": "Marks",
-    "male_share": "Male share",
-    "larvae": "Larvae",
-}
+ROW_HEIGHT, MOST_NAMED, LONGEST_NAME = 0.18, 150, 20
+MARKERS = {"treated": (BLUE, "full"), "treated in part": (BLUE, "none"), "treated outside the run": (ORANGE, "full")}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,11 +98,7 @@ class Check(Reported):
         return said + (self._what_advice_would_take(lake) if lake and not self.errors else [])
 
     def _what_advice_would_take(self, lake: Scenario) -> list[str]:
-        said = [
-            target_note(lake) + " That is only a rule of thumb." * is_rule_of_thumb(lake),
-            *assumed_prices_note(lake),
-        ]
-        treated = set(self.treatments["stream"])
+        said, treated = [of_the_target(lake), *assumed_prices_note(lake)], set(self.treatments["stream"])
         if empty := [row.name for row in lake.streams.known if not row.larvae and row.name in treated]:
             said.append(f"The table gives no larvae for {listed(empty)}, so the treatments there kill none.")
         return said
@@ -118,13 +108,9 @@ class Check(Reported):
         if lake and self._history:
             stop = max(lake.years.stop, span_of(record).stop if record else 0)  # conditioning runs to the record's end
             figure = _draw_treatments(self.streams, self.treatments, range(lake.years.start, stop))
-            caption = (
-                "The treatments of each stream, from the largest down. An empty row is a stream that was never treated."
-            )
-            pictures.append(Picture("treatments", figure, caption))
+            pictures.append(Picture("treatments", figure, "The treatments of each stream, from the largest down."))
         if record:
-            caption = "The record, with the 95% intervals that are taken from it."
-            pictures.append(Picture("record", _draw_record(record), caption))
+            pictures.append(Picture("record", _draw_record(record), "The record, with its own 95% intervals."))
         return pictures
 
     def page(self) -> Report:
@@ -182,10 +168,8 @@ def check(
             chosen = error.lake
         except InputError as error:
             fail(str(error))
-        if lake and not lake.is_lake:
-            raise InputError(
-                f'{lake.name} is not a lake, so it has no tables to check. To start from one: base = "lake".'
-            )
+        if lake:
+            check_is_lake(lake)
         try:
             if counts is not None and lake:
                 lake, read, notes[:] = read_inputs(lake, None, (), counts, surveys)
@@ -202,49 +186,29 @@ def check(
 
 @styled
 def _draw_treatments(streams: pd.DataFrame, treatments: pd.DataFrame, run: range) -> "Figure":
-    names = streams.sort_values("larvae", ascending=False, kind="stable")["name"].tolist()
-    # Its margins are fixed, since working them out would measure every name.
-    height = 1.0 + ROW_HEIGHT * min(max(len(names), 6), MOST_NAMED)
-    figure = new_figure(height, WIDTH)
-    figure.set_layout_engine("none")
-    panel = figure.add_axes((1.9 / WIDTH, 0.5 / height, 1 - 2.1 / WIDTH, 1 - 0.9 / height))
-    rows, is_run = pd.Index(names).get_indexer(pd.Index(treatments["stream"])), treatments["year"].isin(run)
-    is_whole = treatments.get("share", 1) == 1
-    for chosen, colour, fill, meaning in (
-        (is_run & is_whole, SERIES[0], "full", "treated"),
-        (is_run & np.logical_not(is_whole), SERIES[0], "none", "treated in part"),
-        (~is_run, SERIES[1], "full", "treated outside the run"),
-    ):
-        if chosen.any():
-            size = 5 if len(names) <= MOST_NAMED else 2
-            panel.plot(
-                treatments["year"][chosen], rows[chosen], "s", ms=size, color=colour, fillstyle=fill, label=meaning
-            )
-    for row, name in enumerate(names if len(names) <= MOST_NAMED else ()):
-        shown = literal(shortened(name, LONGEST_NAME))
-        panel.text(-0.01, row, shown, size=8, ha="right", va="center", transform=panel.get_yaxis_transform())
-    panel.hlines(
-        range(min(len(names), MOST_NAMED)), 0, 1, "#e6e8ea", lw=0.6, zorder=0, transform=panel.get_yaxis_transform()
-    )
-    panel.set(xlabel="Year", ylim=(len(names) - 0.4, -0.6), yticks=[], ylabel="Streams" * (len(names) > MOST_NAMED))
+    names = pd.Index(streams.sort_values("larvae", ascending=False, kind="stable")["name"])
+    are_named, height = len(names) <= MOST_NAMED, 1.0 + ROW_HEIGHT * np.clip(len(names), 6, MOST_NAMED)
+    figure, (panel,) = stacked([height])
+    figure.set_layout_engine("none")  # since working the margins out would measure every name
+    figure.subplots_adjust(left=0.28, right=0.96, bottom=0.5 / height, top=1 - 0.35 / height)
+    in_the_run = np.where(treatments.get("share", 1) == 1, "treated", "treated in part")
+    kinds = np.where(treatments["year"].isin(run), in_the_run, "treated outside the run")
+    for kind, rows in treatments.groupby(kinds):
+        places, (colour, fill) = names.get_indexer(pd.Index(rows["stream"])), MARKERS[str(kind)]
+        panel.plot(rows["year"], places, "s", ms=5 if are_named else 2, color=colour, fillstyle=fill, label=kind)
+    across = panel.get_yaxis_transform()
+    for row, name in enumerate(names if are_named else ()):
+        panel.text(-0.01, row, literal(shortened(name, LONGEST_NAME)), ha="right", va="center", transform=across)
+    panel.hlines(range(len(names) if are_named else 0), 0, 1, "#e6e8ea", lw=0.6, zorder=0, transform=across)
+    panel.set(ylim=(len(names) - 0.4, -0.6), yticks=[], ylabel="" if are_named else "Streams")
     panel.set_xlim(treatments["year"].min() - 1, treatments["year"].max() + 1)
-    whole_ticks(panel.xaxis)
-    panel.xaxis.set_major_formatter("{x:.0f}")
     figure.legend(loc="upper center", ncols=3)
     return figure
 
 
 @styled
 def _draw_record(record: Record) -> "Figure":
-    figure = new_figure(0.6 + 1.9 * len(record), WIDTH)
-    panels = figure.subplots(len(record), sharex=True, squeeze=False)[:, 0]
-    for panel, each in zip(panels, record, strict=True):
-        factor = np.exp(REACH_OF_95 * np.nan_to_num(each.errors))
-        bars = each.values * np.array([1 - 1 / factor, factor - 1])
-        panel.errorbar(each.years, each.values, bars, fmt="o", ms=3.5, lw=0.8, color=SERIES[0], clip_on=False)
-        panel.set(ylabel=label(f"Index: {each.name}", 20) if each.name else AXES[each.kind], ylim=(0, None))
-        panel.yaxis.set_major_formatter(tick_label)
-    panels[-1].set_xlabel("Year")
-    whole_ticks(panels[-1].xaxis)
-    panels[-1].xaxis.set_major_formatter("{x:.0f}")
+    figure, panels = stacked([1.9] * len(record))
+    for panel, series in zip(panels, record, strict=True):
+        draw_sightings(panel, series, 0.95)
     return figure

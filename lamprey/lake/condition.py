@@ -10,18 +10,8 @@ import numpy as np
 import pandas as pd
 
 from aggregate.conditioning.futures import STATE_VERSION, Draw, Past, State
-from aggregate.conditioning.inference import (
-    Inference,
-    PerformTrials,
-    contradicted_in,
-    thinned,
-)
-from aggregate.conditioning.record import (
-    Record,
-    arranged,
-    as_plain,
-    span_of,
-)
+from aggregate.conditioning.inference import Inference, PerformTrials, thinned
+from aggregate.conditioning.record import Record, arranged, as_plain, span_of
 from aggregate.conditioning.sampler import USUAL_TRIES, expected_trials
 from aggregate.statistics import systematic
 from ca.errors import InputError
@@ -29,17 +19,10 @@ from ca.parameters.priors import value_of
 from lamprey.arguments import confidence_level
 from lamprey.jobs.results import Origin, plain
 from lamprey.jobs.runner import Execution, Runner
+from lamprey.lake import real_lake
 from lamprey.lake.conditioned import Conditioned, all_priors
 from lamprey.lake.inputs import read_inputs, with_choices
-from lamprey.lake.real_lake import (
-    DISK_PER_TASK,
-    cautions_on,
-    check_lake,
-    draws_and_seed,
-    lake_runner,
-    prepared,
-    ratio_ranges,
-)
+from lamprey.lake.real_lake import check_lake, lake_runner
 from lamprey.notes import Note, recorded, warn
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules
@@ -92,15 +75,21 @@ def condition(
     """
     given = read_inputs(scenario, values, rules, with_choices(record, where, ignore), surveys)
     check_lake(given.lake)
-    asked, level, seen = draws_and_seed(given.lake, draws, seed), confidence_level(level), arranged(given.record)
-    lake, changed = prepared(given.lake, seen)
-    with recorded(list(given.notes)) as notes:
-        for caution in cautions_on(lake, seen):
-            warn(caution, "doubt")
+    asked, seen = real_lake.draws_and_seed(given.lake, draws, seed), arranged(given.record)
+    level, (lake, changed) = confidence_level(level), real_lake.prepared(given.lake, seen)
+    notes = with_doubts(given.notes, real_lake.cautions_on(lake, seen))
     fitted = _conditioned(Fitting(lake, seen, asked, level, changed), notes, execution)
     for doubt in fitted.doubts:
         warn(doubt, "doubt")
     return fitted.stored()
+
+
+def with_doubts(notes: Iterable[Note], doubts: Iterable[str]) -> list[Note]:
+    """Warn of some doubts, and add them to the notes."""
+    with recorded(list(notes)) as both:
+        for doubt in doubts:
+            warn(doubt, "doubt")
+    return both
 
 
 def identity_of(kind: str, lake: Scenario, record: Record) -> dict[str, Any]:
@@ -113,7 +102,7 @@ class Fitting:
     def __init__(
         self, lake: Scenario, record: Record, asked: Mapping[str, int], level: float, changed: Sequence[str]
     ) -> None:
-        ratios = ratio_ranges(lake, record)
+        ratios = real_lake.ratio_ranges(lake, record)
         self.lake, self.inference = lake, Inference(lake, record, all_priors(lake, ratios))
         self.identity = identity_of("condition", lake, record) | dict(asked)
         self.setup = plain(self.identity | {"level": level, "notes": changed, "ratios": ratios})
@@ -124,7 +113,7 @@ class Fitting:
         draws, level = self.setup["draws"], self.setup["level"]
         posterior = self.inference.posterior(perform, draws, self.setup["seed"], to_come, most_states)
         years, fit = posterior.years(level), posterior.fit(level)
-        found = posterior.diagnosis._replace(contradicted=contradicted_in(self.inference.record, fit))
+        found = posterior.diagnosis(fit)
         if is_doubted := not (found.fits and found.has_converged(draws)):
             years.iloc[:, 1:] = float("nan")
         resamples = pd.DataFrame(posterior.factors.T).add_prefix("factor_")
@@ -139,8 +128,8 @@ class Fitting:
 def _conditioned(fitting: Fitting, notes: Sequence[Note], execution: Execution) -> Conditioned:
     lake, draws = fitting.lake, fitting.setup["draws"]
     tasks, most = fitting.trials, max(MOST_STATES, draws)
-    disk = DISK_PER_TASK + min(USUAL_TRIES * draws, most) * BYTES_PER_STREAM * len(lake.streams.names) / tasks
-    with lake_runner(fitting.identity, Conditioned.FILES, lake, tasks, execution, notes, disk_per_task=disk) as runner:
+    disk = min(USUAL_TRIES * draws, most) * BYTES_PER_STREAM * len(lake.streams.names)
+    with lake_runner(fitting.identity, Conditioned.FILES, lake, tasks, execution, notes, more_disk=disk) as runner:
         fitted = fitting.run(runner.map, most_states=most)
         fitted = fitted if fitted.doubts else _with_states(fitted, past_of_fit(fitted), runner)
     return replace(fitted, folder=runner.folder, origin=runner.origin)
@@ -188,14 +177,13 @@ def _with_states(fitted: Conditioned, past: Past[Scenario], runner: Runner) -> C
     return replace(fitted, setup={**fitted.setup, "states": STATE_VERSION}, arrays={"weights": weights, **states})
 
 
-def up_to_date(fitted: Conditioned, rules: Rules, execution: Execution) -> Conditioned:
+def up_to_date(fitted: Conditioned, past: Past[Scenario], execution: Execution) -> Conditioned:
     """Return a fit whose draws have last states that this engine can carry on. Its folder is left as it is.
 
     A fit with none, or with those of an earlier engine, has its histories replayed. If they end otherwise than they
     did, its weights no longer hold, so the lake is fitted again.
     """
-    past, version = past_of_fit(fitted, rules), fitted.setup.get("states", 0)
-    if version == STATE_VERSION:
+    if (version := fitted.setup.get("states", 0)) == STATE_VERSION:
         return fitted
     if version > STATE_VERSION:
         raise InputError(
@@ -209,13 +197,11 @@ def up_to_date(fitted: Conditioned, rules: Rules, execution: Execution) -> Condi
     # Processors round differently, which can move a run by a few animals.
     if np.allclose([*map(past.last_adults, _draws_in(replayed, rows))], rows["last_adults"], rtol=0.02, atol=2):
         return replayed
-    with recorded(list(fitted.notes)) as notes:
-        warn(
-            f"The fit of {fitted.name} is from an earlier release, whose histories this one cannot repeat. So the lake "
-            "has been fitted again, from the record and the scenario that were saved with it. To keep such a fit, run "
-            "lamprey condition again.",
-            "doubt",
-        )
+    refitted = (
+        f"The fit of {fitted.name} is from an earlier release, whose histories this one cannot repeat. So the lake has "
+        "been fitted again, from the record and the scenario that were saved with it. To keep such a fit, run lamprey "
+        "condition again."
+    )
     asked = {key: fitted.setup[key] for key in ("draws", "seed")}
     fitting = Fitting(past.lake, past.record, asked, fitted.setup["level"], fitted.setup["notes"])
-    return _conditioned(fitting, notes, unstored)
+    return _conditioned(fitting, with_doubts(fitted.notes, [refitted]), unstored)

@@ -1,34 +1,16 @@
-"""A lake that is fitted to its record: its tables, what it says of each series and value, and its figures."""
+"""A lake that is fitted to its record: its tables, what it says of each series and value, and its figure."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning.futures import JUDGED_YEARS
-from aggregate.conditioning.inference import (
-    AFTER,
-    BEFORE,
-    ENOUGH_DRAWS,
-    LEAST_CHANCE,
-    Diagnosis,
-    ranges_table,
-    rivals_table,
-    sides_of,
-    unexplained_spell,
-    untold,
-)
-from aggregate.conditioning.record import (
-    FACTOR_KEYS,
-    Record,
-    Sightings,
-    from_plain,
-    span_of,
-    with_places,
-)
+from aggregate.conditioning import inference
+from aggregate.conditioning.inference import ENOUGH_DRAWS, Diagnosis
+from aggregate.conditioning.record import FACTOR_KEYS, Record, Sightings, from_plain, span_of, with_places
 from aggregate.ode.model import Array
 from aggregate.statistics import resampled
 from ca.errors import InputError
@@ -36,21 +18,10 @@ from ca.parameters.priors import Prior, Range, Rivals, as_cell, seed_from
 from lamprey.arguments import StrPath
 from lamprey.jobs.format_1 import check_rows, damaged
 from lamprey.jobs.results import StoredResult, read_study, study_files
-from lamprey.lake.reporting import (
-    BLUE,
-    GREY,
-    INK,
-    band,
-    bracketed,
-    finish,
-    judged_period,
-    named,
-    noun_for,
-    stacked,
-    what_intervals_cover,
-    with_legend,
-)
-from lamprey.report.figures import literal, new_figure, shortened, styled
+from lamprey.lake import reporting
+from lamprey.lake.real_lake import during
+from lamprey.lake.reporting import BLUE, GREY, band, bracketed, estimated, level_of
+from lamprey.report.figures import legend_above, styled
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import priors_of
@@ -65,7 +36,6 @@ OUTLYING = 3.5
 MOST_NAMED = 3
 SIGHTINGS = {"adults": "count", "index": "index", "marks": "marks", "male_share": "male share", "larvae": "survey"}
 SERIES = {**SIGHTINGS, "adults": "counts", "larvae": "surveys"}
-LONGEST_KEY = 50
 
 
 class Conditioned(StoredResult):
@@ -74,9 +44,7 @@ class Conditioned(StoredResult):
     Its `arrays` have the last state of each draw that futures may start from, and the weights that they are picked by.
     """
 
-    FILES = study_files(
-        "parameters.csv", "rivals.csv", "years.csv", "fit.csv", "resamples.csv", figures=("fit", "ranges")
-    )
+    FILES = study_files("parameters.csv", "rivals.csv", "years.csv", "fit.csv", "resamples.csv", figures=("fit",))
 
     @property
     def scenario(self) -> Scenario:
@@ -102,7 +70,7 @@ class Conditioned(StoredResult):
     @property
     def misfits(self) -> list[str]:
         """Where the lake does not follow one of its series. Forecasts and advice repeat these sentences."""
-        return _misfits(self._record, self.fit)
+        return list(_misfits(self._record, self.fit))
 
     @property
     def effective_draws(self) -> float:
@@ -114,21 +82,21 @@ class Conditioned(StoredResult):
         """By key: its range before, and its median and interval after."""
         if "parameters" in self.measured:
             return self.measured["parameters"].set_index("key")
-        table = ranges_table(self._priors, self.runs, self._resamples, self.setup["level"])
-        return table.assign(**dict.fromkeys(AFTER, np.nan)) if self.doubts else table
+        table = inference.ranges_table(self._priors, self.runs, self._resamples, self.setup["level"])
+        return table.assign(**dict.fromkeys(inference.AFTER, np.nan)) if self.doubts else table
 
     @cached_property
     def rivals(self) -> pd.DataFrame:
         """A row for each rival hypothesis, with its chance before and after."""
         if "rivals" in self.measured:
             return self.measured["rivals"]
-        table = rivals_table(self._priors, self.runs, self._resamples)
+        table = inference.rivals_table(self._priors, self.runs, self._resamples)
         return table.assign(chance=np.nan, mc_error=np.nan) if self.doubts else table
 
     @property
     def uninformed(self) -> list[str]:
         """The keys about which the record says next to nothing."""
-        return untold(self.parameters, self.rivals, self.effective_draws)
+        return inference.untold(self.parameters, self.rivals, self.effective_draws)
 
     @property
     def years(self) -> pd.DataFrame:
@@ -146,42 +114,35 @@ class Conditioned(StoredResult):
         return {"parameters": self.parameters.reset_index(), **rivals, "years": self.years, "fit": self.fit}
 
     def page(self) -> Report:
-        tables = {"How the lake follows each series": _series_table(self._record, self.fit)}
-        if not self.doubts and len(told := self._told_table()):
-            tables["What the record tells"] = told
-        return replace(super().page(), tables=tables)
+        told = pd.DataFrame(
+            [] if self.doubts else self._told(), columns=["Its key", "Assumed before", "Given the record"]
+        )
+        told.insert(0, "Value", [capitalised(reporting.noun_for(key, self.scenario) or key) for key in told["Its key"]])
+        return replace(super().page(), tables={"What the record tells": told} if len(told) else {})
 
     def finding(self) -> list[str]:
         first = f"The record of {self.name} has {record_in_words(self._record)}."
         if self.doubts:
             return [*self.doubts, first, *self.setup["notes"]]
-        last = self.years.iloc[-1]
+        last, is_trial = self.years.iloc[-1], self.effective_draws < 0.99 * ENOUGH_DRAWS
+        caution = " So few will do for a trial, but not for intervals to quote." if is_trial else ""
         return [
             " ".join([first, *(self.misfits or ["The lake fits its record."])]),
-            f"In {last['year']:.0f} the lake had {bracketed(*last[['adults', 'adults_low', 'adults_high']])} adults.",
-            *_of_the_indices(self._record, self.parameters),
+            f"In {last['year']:.0f} the lake had {bracketed(last, 'adults')} adults.",
             *self._of_the_values(),
             *self.setup["notes"],
-            _of_the_draws(self._diagnosis, self.setup["draws"])
-            + what_intervals_cover(self.setup["level"], is_conditioned=True),
+            f"The fit is worth {self.effective_draws:,.0f} equal draws.{caution}",
+            reporting.what_intervals_cover(self),
         ]
 
     def pictures(self) -> list[Picture]:
-        held, figure = f"{100 * self.setup['level']:g}%", _draw_fit(self._record, self.years, self.fit)
+        caption = (
+            f"The record, with its own intervals, over {level_of(self)} of the draws. The grey band is what the "
+            "streams and treatments give. The blue one adds the good years and the drift that the fit may choose."
+        )
         if self.doubts:
             caption = "The record beside the closest draws, which cannot be relied on. Look for where the two part."
-            return [Picture("fit", figure, caption)]
-        caption = (
-            f"The record over the fitted lake. The grey band is what the streams and treatments give, in {held} of the "
-            "draws. The blue one adds the good years and the drift that the fit is free to choose. Neither has the "
-            "errors of the record, so more of its points lie outside. Bars are the record's own intervals."
-        )
-        pictures = [Picture("fit", figure, caption)]
-        if len(self.parameters):
-            shown = self._told if len(self._told) else self.parameters
-            caption = f"The {held} ranges before and after, drawn so that all ranges before are equally long."
-            pictures.append(Picture("ranges", _draw_ranges(shown, self._priors), caption))
-        return pictures
+        return [Picture("fit", _draw_fit(self._record, self.years, self.fit, self.setup["level"]), caption)]
 
     def check_format_1(self) -> None:
         runs, sightings = self.runs, sum(len(each.years) for each in self._record)
@@ -201,38 +162,24 @@ class Conditioned(StoredResult):
         check_rows(self, resamples=len(runs))
 
     def _of_the_values(self) -> Iterator[str]:
-        told = self._told[~self._told.index.str.startswith("observation.")]
-        for key, row in told.head(MOST_NAMED).iterrows():
-            after = bracketed(row["estimate"], row["low"], row["high"])
-            yield f"The record puts {named(str(key), self.scenario)} at {after}."
+        if (indices := [each for each in self._record if each.kind == "index"])[1:]:
+            yield f"Each index has a factor of its own. Forecasts and target.index go by the {indices[0].label}."
         if self.uninformed:
             yield (
-                f"It says next to nothing about {len(self.uninformed)} of the {counted(len(self._priors), 'value')}, "
-                "for which what was assumed still stands. All are in parameters.csv"
-                + (" and rivals.csv." if len(self.rivals) else ".")
+                f"The record says next to nothing about {len(self.uninformed)} of the "
+                f"{counted(len(self._priors), 'value')}, for which what was assumed still stands."
             )
 
-    def _told_table(self) -> pd.DataFrame:
-        rows: list[tuple[str, ...]] = [
-            (str(key), _span(row[BEFORE]), bracketed(row["estimate"], row["low"], row["high"]))
-            for key, row in self._told.iterrows()
-        ]
+    def _told(self) -> Iterator[tuple[Any, str, str]]:
+        """Yield the keys that the record bears on, before and after. The ranges that it narrows most come first."""
+        ranges = self.parameters.drop(self.uninformed, errors="ignore")
+        for key, row in ranges.iloc[np.argsort(ranges["width"] ** 2 - ranges["shift"] ** 2)].iterrows():
+            before = f"{roughly(row['prior_low'], 3)} to {roughly(row['prior_high'], 3)}"
+            yield key, before, estimated(row["estimate"], row["low"], row["high"])
         for key, rivals in self.rivals[~self.rivals["key"].isin(self.uninformed)].groupby("key"):
-            best = rivals.loc[rivals["chance"].idxmax()]
-            chances = (
-                f"{best['value']}, with a chance of {percent(best[name])}" for name in ("prior_chance", "chance")
-            )
-            rows.append((str(key), *chances))
-        in_words = [
-            (capitalised(noun_for(key, self.scenario) or key), before, after, key) for key, before, after in rows
-        ]
-        return pd.DataFrame(in_words, columns=["Value", "Assumed before", "Given the record", "Its key"])
-
-    @property
-    def _told(self) -> pd.DataFrame:
-        """The rows of `parameters` that the record bears on, with those that it tells most about first."""
-        told = self.parameters.drop(self.uninformed, errors="ignore")
-        return told.loc[(told["width"] ** 2 - told["shift"] ** 2).sort_values().index]
+            best = rivals.iloc[rivals["chance"].argmax()]
+            likeliest = f"{best['value']}, with a chance of"
+            yield key, f"{likeliest} {percent(best['prior_chance'])}", f"{likeliest} {percent(best['chance'])}"
 
     @property
     def _diagnosis(self) -> Diagnosis:
@@ -281,17 +228,11 @@ def all_priors(lake: Scenario, ratios: Mapping[str, Sequence[float]]) -> dict[st
     return priors
 
 
-def _of_the_draws(found: Diagnosis, wanted: int) -> str:
-    short = f", short of the {wanted:,} that were asked for" * (found.effective < 0.99 * wanted)
-    few = " So few will do for a trial, but not for intervals to quote." * (found.effective < 0.99 * ENOUGH_DRAWS)
-    return f"The fit is worth {found.effective:,.0f} equal draws{short}.{few} "
-
-
 def _doubts(found: Diagnosis, wanted: int, record: Record, fit: pd.DataFrame) -> Iterator[str]:
     if not found.fits:
         reasons = [f"{listed(found.strained)} would have to lie far outside the range given"] if found.strained else []
         reasons += [f"years of zeros in the {SERIES[kind]} go against the rest" for kind in found.contradicted]
-        if found.chance < LEAST_CHANCE or fit["surprise"].abs().max() > OUTLYING:
+        if found.chance < inference.LEAST_CHANCE or fit["surprise"].abs().max() > OUTLYING:
             worst = _sightings_in(fit.loc[[fit["surprise"].abs().idxmax()]])
             reasons.append(f"even the closest draws miss it, most of all the {worst}")
         yield (
@@ -300,19 +241,18 @@ def _doubts(found: Diagnosis, wanted: int, record: Record, fit: pd.DataFrame) ->
             "they are right, widen the ranges."
         )
     elif not found.has_converged(wanted):
-        reason = f"are worth only {found.effective:,.0f} equal ones, and it takes {min(wanted, ENOUGH_DRAWS)}"
-        if found.effective >= min(wanted, ENOUGH_DRAWS):
-            reason = "owe too much to a few lucky ones"
-        astray = [
-            _name_of(each) for each, place in with_places(record) if len(unexplained_spell(each, fit.iloc[place]))
-        ]
-        remedy = "Ask for more draws, or leave out a column of the record that the lake cannot follow."
-        if astray:
-            remedy = f"The lake does not follow its {listed(astray)}. Check for slips, or leave out a column."
+        astray = [_name_of(series) for series, _, spell in _by_series(record, fit) if len(spell)]
         yield (
-            f"The sampler has not converged, so no estimates are given: the {found.tried:,} draws that were tried "
-            f"{reason}. {remedy}"
+            f"The sampler has not converged, so no estimates are given: a few of the {found.tried:,} draws that were "
+            "tried have too much of the weight. Ask for more draws, or leave out a column that the lake cannot follow"
+            + (f", such as its {listed(astray)}." if astray else ".")
         )
+
+
+def _by_series(record: Record, fit: pd.DataFrame) -> Iterator[tuple[Sightings, pd.DataFrame, pd.DataFrame]]:
+    """Yield each series with its rows of the fit, and those of them in which the lake long fails to follow it."""
+    for series, place in with_places(record):
+        yield series, fit.iloc[place], inference.unexplained_spell(series, fit.iloc[place])
 
 
 def _sightings_in(rows: pd.DataFrame) -> str:
@@ -328,89 +268,28 @@ def _name_of(series: Sightings) -> str:
     return series.label.replace(series.kind, SERIES[series.kind], 1)
 
 
-def _misfits(record: Record, fit: pd.DataFrame) -> list[str]:
-    """Each series is judged by itself."""
-    faults = []
-    for series, place in with_places(record):
-        spell, rows = unexplained_spell(series, fit.iloc[place]), fit.iloc[place]
+def _misfits(record: Record, fit: pd.DataFrame) -> Iterator[str]:
+    for series, rows, spell in _by_series(record, fit):
         if len(spell):
             write = percent if series.kind == "male_share" else roughly
-            faults.append(
+            yield (
                 f"The lake does not follow its {_name_of(series)}: the record has {write(spell['seen'].mean())} on "
-                f"average {judged_period(spell, len(spell))}, where the streams and treatments give "
+                f"average {during(spell['year'])}, where the streams and treatments give "
                 f"{write(spell['expected'].mean())}."
             )
-            faults += ["A forecast starts where that series ended."] * (series.kind in ("adults", "index", "marks"))
-        if len(far := rows[(rows["surprise"].abs() > OUTLYING) & ~rows.index.isin(spell.index)]):
-            faults.append(f"The lake cannot explain the {_sightings_in(far)}. Check for a slip.")
-    return list(dict.fromkeys(faults))
-
-
-def _series_table(record: Record, fit: pd.DataFrame) -> pd.DataFrame:
-    table = []
-    for series, place in with_places(record):
-        rows, write = fit.iloc[place], percent if series.kind == "male_share" else roughly
-        spell, last = unexplained_spell(series, rows), rows.tail(JUDGED_YEARS)
-        table.append(
-            {
-                "Series": capitalised(_name_of(series)),
-                "Years within the grey band": f"{(sides_of(series, rows) == 0).sum()} of {len(rows)}",
-                "Far from it": judged_period(spell, len(spell)) if len(spell) else "never for long",
-                "Its last years": judged_period(last, len(last)),
-                "Recorded then": write(last["seen"].mean()),
-                "From the streams alone": write(last["expected"].mean()),
-            }
-        )
-    return pd.DataFrame(table)
-
-
-def _of_the_indices(record: Record, ranges: pd.DataFrame) -> Iterator[str]:
-    indices = [each for each in record if each.kind == "index"]
-    if len(indices) < 2:
-        return
-    main, *others = indices
-    ratios = [
-        f"{bracketed(*ranges.loc[each.factor_keys[-1], ['estimate', 'low', 'high']])} for each unit of the {each.label}"
-        for each in others
-    ]
-    yield (
-        f"Each index has a factor of its own. Forecasts, target.index and observation.index_factor go by the "
-        f"{main.label}, which reaches furthest. It reads {listed(ratios)}."
-    )
-
-
-def _span(ends: Iterable[float]) -> str:
-    return " to ".join(roughly(end, 3) for end in ends)
+        if len(far := rows[rows["surprise"].abs() > OUTLYING].drop(spell.index, errors="ignore")):
+            yield f"The lake cannot explain the {_sightings_in(far)}. Check for a slip."
 
 
 @styled
-def _draw_fit(record: Record, years: pd.DataFrame, fit: pd.DataFrame) -> "Figure":
-    figure, axes = stacked(len(record))
+def _draw_fit(record: Record, years: pd.DataFrame, fit: pd.DataFrame, level: float) -> "Figure":
+    figure, axes = reporting.stacked([2.4] * len(record))
+    is_doubted = years["adults"].isna().any()
     for (series, place), panel in zip(with_places(record), axes, strict=True):
         rows = fit.iloc[place]
-        if years["adults"].isna().any():
-            band(panel, rows, "expected", GREY, "the closest draws")
-        else:
-            band(panel, rows, "expected", GREY, "from the streams alone")
-            if series.is_of_the_run or series.kind == "marks":
-                band(panel, years, series.column, BLUE, "fitted")
-        bars = abs(rows[["seen_low", "seen_high"]].to_numpy().T - rows["seen"].to_numpy())
-        panel.errorbar(rows["year"], rows["seen"], bars, fmt="o", ms=3.5, lw=0.8, color=INK, label="the record")
-        finish(panel, series.kind, series.name)
-    return with_legend(figure, axes)
-
-
-@styled
-def _draw_ranges(ranges: pd.DataFrame, priors: Mapping[str, Prior]) -> "Figure":
-    figure = new_figure(1.3 + 0.27 * len(ranges))
-    panel = figure.subplots()
-    for place, (key, row) in enumerate(ranges.iterrows()):
-        prior = priors[str(key)]
-        assert isinstance(prior, Range)
-        before, after = prior.normal_at(row[BEFORE]), prior.normal_at(row[["low", "estimate", "high"]])
-        panel.plot(before, [place] * 2, color="#d5dade", lw=9, solid_capstyle="butt", label="before")
-        panel.plot(after, [place] * 3, "o-", color=BLUE, lw=2, ms=5, markevery=[1], label="after")
-    panel.set_yticks(range(len(ranges)), [literal(shortened(key, LONGEST_KEY)) for key in ranges.index], size=9)
-    panel.set(ylim=(len(ranges) - 0.4, -0.6), xlabel="Standard deviations from the middle of the range before")
-    panel.grid(False, axis="y")
-    return with_legend(figure, [panel])
+        band(panel, rows, "expected", GREY, "the closest draws" if is_doubted else "from the streams alone")
+        if not is_doubted and (series.is_of_the_run or series.kind == "marks"):
+            band(panel, years, series.column, BLUE, "fitted")
+        reporting.draw_sightings(panel, series, level)
+    legend_above(figure)
+    return figure

@@ -1,6 +1,6 @@
 """`lamprey.hindcast`: fit a lake up to some year, forecast the rest of its record, and score that."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
@@ -18,21 +18,15 @@ from lamprey.arguments import confidence_level, whole_number
 from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, plain, study_files
 from lamprey.jobs.runner import Execution
-from lamprey.lake.condition import Fitting, draws_from, identity_of, past_of_fit
+from lamprey.lake import real_lake
+from lamprey.lake.condition import Fitting, identity_of, with_doubts
 from lamprey.lake.conditioned import Conditioned
-from lamprey.lake.forecast import MOST_YEARS, future_of
+from lamprey.lake.forecast import MOST_YEARS
+from lamprey.lake.future import future_of, start_of
 from lamprey.lake.inputs import read_inputs, with_choices
-from lamprey.lake.real_lake import (
-    cautions_on,
-    check_lake,
-    draws_and_seed,
-    lake_runner,
-    lasting_until,
-    prepared,
-)
-from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, band, finish, stacked, with_legend
-from lamprey.notes import recorded, warn
-from lamprey.report.figures import styled
+from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, band, finish, level_of, stacked
+from lamprey.notes import warn
+from lamprey.report.figures import legend_above, styled
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
@@ -77,21 +71,34 @@ class Hindcast(StoredResult):
         return {"scores": self.scores, "points": self.points}
 
     def page(self) -> Report:
-        scores = self.scores[self.scores["counts"] > 0]
-        is_overall = scores["cut"] == "all"
-        tables = {
-            "The forecasts beside simpler ones": _in_words(scores[is_overall], "forecast", "Forecast by the"),
-            "The lake's forecasts by cut": _in_words(scores[~is_overall].query("forecast == 'lake'"), "cut", "Up to"),
+        scores = self.scores.query("counts > 0 and (cut == 'all' or forecast == 'lake')")
+        table = {
+            "Forecast by the": scores["forecast"],
+            "Cut": scores["cut"],
+            "Counts": scores["counts"],
+            "Within their intervals": scores["coverage"].map("{:.0%}".format, na_action="ignore"),
+            "On average": scores["bias"].map(_too_far),
+            "Error of the logarithm": scores["error"].round(2),
+            "Interval score (less is better)": scores["score"].round(2),
         }
-        return replace(super().page(), tables=tables if len(scores) else {})
+        return replace(super().page(), tables={"The scores": pd.DataFrame(table)} if len(scores) else {})
 
     def finding(self) -> list[str]:
-        scored = _of_the_scores(self.name, self.scores, self.setup["level"])
-        return [*self.doubts, *scored, *self.setup["notes"]]
+        overall = self.scores.query("cut == 'all'").set_index("forecast")
+        ours, errors = overall.iloc[0], [f"{its:.2f} for the {name}" for name, its in overall["error"].items()]
+        scored = [
+            f"The {level_of(self)} intervals of {self.name} hold {ours['coverage']:.0%} of "
+            f"{counted(int(ours['counts']), 'later count')}, and their ends lie {ours['width']:.1f}-fold apart.",
+            f"On average the forecasts are {_too_far(ours['bias'])}.",
+            f"The mean error of the logarithm is {listed(errors)}.",
+            "Counts of neighbouring years are alike, so these figures rest on less than their number suggests.",
+        ]
+        return [*self.doubts, *(scored if ours["counts"] else []), *self.setup["notes"]]
 
     def pictures(self) -> list[Picture]:
-        held = f"{100 * self.setup['level']:g}%"
-        caption = f"Each forecast, with the interval that should hold {held} of the counts which it has not seen."
+        caption = (
+            f"Each forecast, with the interval that should hold {level_of(self)} of the counts that it has not seen."
+        )
         return [Picture("hindcasts", _draw(self.points, self._held_back), caption)]
 
     def check_format_1(self) -> None:
@@ -147,37 +154,36 @@ def hindcast(
         [310000.0, 310000.0]
     """
     given = read_inputs(scenario, values, rules, with_choices(record, where, ignore), surveys)
-    check_lake(lake := given.lake)
-    asked, level, seen = draws_and_seed(lake, draws, seed), confidence_level(level), arranged(given.record)
+    real_lake.check_lake(lake := given.lake)
+    asked, level, seen = real_lake.draws_and_seed(lake, draws, seed), confidence_level(level), arranged(given.record)
     years = whole_number("years", years, 1, MOST_YEARS)
     cuts = _checked_cuts(cuts, seen, years)
     identity = identity_of("hindcast", lake, seen) | asked | {"cuts": cuts, "years": years}
     fits = {}
     for cut in cuts:
-        ready, changed = prepared(lake, until(seen, cut), done_until=span_of(seen)[-1])
+        ready, changed = real_lake.prepared(lake, until(seen, cut), done_until=span_of(seen)[-1])
         fits[cut] = Fitting(ready, until(seen, cut), asked, level, changed)
-    with recorded(list(given.notes)) as notes:
-        for caution in cautions_on(lasting_until(ready, span_of(seen)[-1]), counts_in(seen)):
-            warn(caution, "doubt")
+    whole = real_lake.lasting_until(ready, span_of(seen)[-1])
+    notes = with_doubts(given.notes, real_lake.cautions_on(whole, counts_in(seen)))
     to_come, points, doubts = sum(each.trials + draws for each in fits.values()), [], []
-    with lake_runner(identity, Hindcast.FILES, given.lake, to_come, execution, notes) as runner:
+    with real_lake.lake_runner(identity, Hindcast.FILES, lake, to_come, execution, notes) as runner:
         for cut, fitting in fits.items():
             to_come -= fitting.trials + draws
             fitted = fitting.run(runner.map, to_come + draws)
             doubts += [f"Up to {cut}: {doubt}" for doubt in fitted.doubts]
-            ahead = {} if fitted.doubts else later_counts(runner.map, fitted, cut + years, to_come)
+            ahead = {} if fitted.doubts else _later_counts(runner.map, fitted, cut + years, to_come)
             for earlier, later in _split_at(seen, cut, years):
                 points.append(_points(earlier, later, cut, ahead.get(later.label), level))
     for doubt in doubts:
         warn(doubt, "doubt")
-    setup = identity | {"level": level, "notes": [*changed, *_unscored(seen, cuts, years)], "doubts": doubts}
+    setup = identity | {"level": level, "notes": changed, "doubts": doubts}
     return Hindcast(plain(setup), pd.concat(points, ignore_index=True), {}, *runner.place).stored()
 
 
-def later_counts(perform: Perform, fitted: Conditioned, last_year: int, to_come: int = 0) -> dict[str, pd.DataFrame]:
+def _later_counts(perform: Perform, fitted: Conditioned, last_year: int, to_come: int) -> dict[str, pd.DataFrame]:
     """Return what each series may count after the record, by its label, with a column for each year."""
-    past, seed = past_of_fit(fitted), fitted.setup["seed"]
-    future, draws = future_of(past, last_year - past.last_year, {})[0], draws_from(fitted, fitted.setup["draws"], seed)
+    start, seed = start_of(fitted), fitted.setup["seed"]
+    future, draws = future_of(start.past, last_year - start.past.last_year), start.draws(fitted.setup["draws"], seed)
     return counts_to_come(future, draws, future.series(perform, draws, seed, to_come), seed)
 
 
@@ -215,56 +221,13 @@ def _points(earlier: Sightings, later: Sightings, cut: int, ahead: pd.DataFrame 
     return pd.DataFrame(columns | simple | {"series": later.label})
 
 
-def _unscored(record: Record, cuts: list[int], years: int) -> Iterator[str]:
-    for each in counts_in(record):
-        if before := [cut for cut in cuts if cut < each.years[0] <= cut + years]:
-            yield (
-                f"The series {each.label} begins in {each.years[0]}, so the fits up to {before[-1]} know nothing of "
-                "it, and are not scored on it."
-            )
-
-
-def _of_the_scores(name: str, scores: pd.DataFrame, level: float) -> list[str]:
-    overall = scores[scores["cut"] == "all"].set_index("forecast")
-    ours, others = overall.iloc[0], overall.iloc[1:]
-    if not ours["counts"]:
-        return []
-
-    def compared(column: str) -> str:
-        theirs = [f"{value:.2f} for the {other}" for other, value in others[column].dropna().items()]
-        return f"{ours[column]:.2f}" + (f", against {listed(theirs)}" if theirs else "")
-
-    return [
-        f"The {100 * level:g}% intervals of {name} hold {ours['coverage']:.0%} of "
-        f"{counted(int(ours['counts']), 'later count')}, and their ends lie {ours['width']:.1f}-fold apart.",
-        f"On average the forecasts are {_too_far(ours['bias'])}.",
-        f"The mean error of the logarithm is {compared('error')}.",
-        f"The interval score, where less is better, is {compared('score')}.",
-        "The intervals cover chance, the values that fit the earlier record, and the error of a count. Counts of "
-        "neighbouring years are alike, so these figures rest on less than their number suggests.",
-    ]
-
-
 def _too_far(bias: float) -> str:
     return f"{abs(np.expm1(bias)):.0%} too {'high' if bias > 0 else 'low'}"
 
 
-def _in_words(scores: pd.DataFrame, column: str, heading: str) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            heading: scores[column],
-            "Counts": scores["counts"],
-            "Within their intervals": scores["coverage"].map("{:.0%}".format, na_action="ignore"),
-            "On average": scores["bias"].map(_too_far),
-            "Error of the logarithm": scores["error"].map("{:.2f}".format),
-            "Interval score": scores["score"].map("{:.2f}".format, na_action="ignore"),
-        }
-    ).reset_index(drop=True)
-
-
 @styled
 def _draw(points: pd.DataFrame, held_back: list[tuple[int, Sightings, Sightings]]) -> "Figure":
-    figure, axes = stacked(len(held_back))
+    figure, axes = stacked([2.4] * len(held_back))
     points = points.rename(columns={"low": "estimate_low", "high": "estimate_high"})
     for (cut, earlier, later), panel in zip(held_back, axes, strict=True):
         rows, points = points.iloc[: len(later.years)], points.iloc[len(later.years) :]
@@ -276,4 +239,5 @@ def _draw(points: pd.DataFrame, held_back: list[tuple[int, Sightings, Sightings]
         panel.plot(rows["year"], rows["seen"], "o", ms=4.5, color=ORANGE, label="counts that were held back")
         panel.set_title(f"Fitted up to {cut}" + ", which failed" * bool(rows["estimate"].isna().all()))
         finish(panel, later.kind, later.name)
-    return with_legend(figure, axes)
+    legend_above(figure)
+    return figure

@@ -16,7 +16,7 @@ from ca.lake.control import Columns, listings_of_a_budget
 from ca.lake.rotation import never_treated
 from ca.parameters.control import SHORTEST_CYCLE, USUAL_CYCLE, USUAL_STREAM_PRACTICE, USUAL_SURVEY_COST, StreamProgramme
 from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, Streams
-from lamprey.lake.forecast import PRICES, cautions_on_values, future_of
+from lamprey.lake.future import PRICES, acting_during, cautions_on_values, future_of
 from lamprey.lake.real_lake import ENGINE, acting_in, histories_of
 from lamprey.notes import collected, dropped, warn
 from lamprey.runs.running import run
@@ -53,35 +53,32 @@ def as_before(past: Past[Scenario], years: int, changes: Mapping[str, Any]) -> F
 
     kept = {key: its for key, its in entries_of(changes) if is_kept(key)}
     with dropped():
-        future = future_of(past, years, kept)[0]
-        for name in _acting(future):
-            kept |= {f"control.{name}.{key}": its for key, its in _as_the_advice_does(future.lake, name)}
-        return future_of(past, years, kept)[0]
+        future = future_of(past, years, kept)
+        for name in acting_during(future):
+            kept |= _as_the_advice_does(future.lake, name)
+        return future_of(past, years, kept)
 
 
 def _as_the_advice_does(lake: Scenario, name: str) -> Iterator[tuple[str, Any]]:
     """Surveys are paid for on top of the budget, and a rotation takes up no stream merely because it can."""
     if (programme := lake.stream_programmes[name]).budget is None:
         return
-    yield from _usual_limits(programme).items()
+    yield from _usual_limits(lake, name)
     if programme.budget and not programme.pays_for_surveys:
-        yield "budget", significant(programme.budget + cost_of_surveys(lake, programme))
+        yield f"control.{name}.budget", significant(programme.budget + cost_of_surveys(lake, programme))
     treated = {row.stream for history in histories_of(lake).values() for row in history.history}
     rows = [row for row in lake.streams.known if programme.streams is None or row.name in programme.streams]
     new = [row for row in rows if row.name not in treated and row.treat != "must"]
     if programme.rotation_years and treated and any(programme.streams or row.treat == "can" for row in new):
-        yield "streams", [row.name for row in rows if row not in new]
+        yield f"control.{name}.streams", [row.name for row in rows if row not in new]
 
 
-def _usual_limits(programme: StreamProgramme) -> dict[str, Any]:
-    limits: dict[str, Any] = {} if programme.pays_for_surveys else {"survey_cost": USUAL_SURVEY_COST}
-    return (
-        limits if programme.shortest_cycle or programme.rotation_years else limits | {"shortest_cycle": SHORTEST_CYCLE}
-    )
-
-
-def _acting(future: Future[Scenario]) -> list[str]:
-    return [*dict.fromkeys(name for year in future.years for name in acting_in(future.lake, year))]
+def _usual_limits(lake: Scenario, name: str) -> Iterator[tuple[str, Any]]:
+    programme = lake.stream_programmes[name]
+    if not programme.pays_for_surveys:
+        yield f"control.{name}.survey_cost", USUAL_SURVEY_COST
+    if not (programme.shortest_cycle or programme.rotation_years):
+        yield f"control.{name}.shortest_cycle", SHORTEST_CYCLE
 
 
 def options_of(
@@ -92,14 +89,10 @@ def options_of(
     if budgets := [key for key in given if key.startswith("control.") and key.endswith(".budget")]:
         raise InputError(f"the advice sets {budgets[0]} itself. To find the best use of a budget, give it as budget.")
     with collected() as notes:
-        menu = _Menu(future_of(past, years, _until_paid(past.lake, given))[0], given, methods)
+        menu = _Menu(future_of(past, years, _until_paid(past.lake, given)), given, methods)
         changes = menu.changes | given
-        future = future_of(past, years, changes)[0]
-        changes |= {
-            f"control.{menu.payer}.{key}": its
-            for key, its in _usual_limits(future.lake.stream_programmes[menu.payer]).items()
-        }
-        future = future_of(past, years, changes)[0]
+        changes |= _usual_limits(future_of(past, years, changes).lake, menu.payer)
+        future = future_of(past, years, changes)
     for note in [*(note for note in notes if note.kind == "reading"), *menu.unpriced]:
         warn(note)  # the remarks on its control are of a lake that has no money yet
     if not future.lake.stream_programmes[menu.payer].on:
@@ -115,7 +108,7 @@ def options_of(
 
 def _todays_budget(before: Future[Scenario]) -> float:
     """Treatments that follow a schedule have no budget, so a run tells what they cost."""
-    programmes = {name: before.lake.stream_programmes[name] for name in _acting(before)}
+    programmes = {name: before.lake.stream_programmes[name] for name in acting_during(before)}
     on_top = [name for name, each in programmes.items() if each.method != "lampricide" and each.budget_share is None]
     budgets = sum(each.budget or 0 for each in programmes.values()) + _upkeep(before.lake, on_top)
     if all(each.budget is not None for each in programmes.values() if each.method == "lampricide"):
@@ -142,7 +135,7 @@ class _Menu:
     """
 
     def __init__(self, future: Future[Scenario], given: Mapping[str, Any], methods: list[str] | None) -> None:
-        self._future, self._lake, self._given, self._acting = future, future.lake, given, _acting(future)
+        self._future, self._lake, self._given, self._acting = future, future.lake, given, acting_during(future)
         self.changes, self.notes, self.unpriced = dict[str, Any](), list[str](), list[str]()
         self.chosen, self.standing = list[str](), list[str]()
         self.payer = self._pay_from_one_budget()
@@ -231,9 +224,8 @@ class _Menu:
         if name in self._future.past.lake.control:
             return
         if method == "barrier" and not self._has_a_price(name):
-            self._set(
-                name, cost=significant(_price_level(self._lake.streams) * self._lake.value(f"control.{name}.cost"))
-            )
+            usual = self._lake.value(f"control.{name}.cost")
+            self._set(name, cost=significant(_price_level(self._lake.streams) * usual))
         is_stated = (key := f"control.{name}.strength") in self._given or key in self._lake.uncertain
         if method in STRENGTHS and not is_stated and _has_ranges(self._lake):
             self.changes[f"{TABLE}.{key}"] = list(STRENGTHS[method])
@@ -322,9 +314,7 @@ def _cost_of_everything(lake: Scenario, payer: str) -> float:
 def other_splits(advised: Strategy, options: Options[Scenario]) -> Iterator[tuple[str, Strategy]]:
     """Yield other uses of the same budget, each with what it is called."""
     methods = [option.method for option in options.options]
-    for lever, (option, level) in enumerate(
-        zip(options.options, advised.levels, strict=True) if advised.budget else ()
-    ):
+    for lever, (option, level) in enumerate(zip(options.options, advised.levels, strict=True)):
         words = WORDS[option.method] + f" (control.{option.programme})" * (methods.count(option.method) > 1)
         if level:
             yield f"no {words}", advised.with_level(lever, 0.0)
@@ -349,19 +339,17 @@ def unconfirmed_gains(choice: Choice, curve: Mapping[float, Strategy], options: 
         yield Gain(UNTREATED_TOO, advised._replace(budget=more, keys=(("streams", every_stream),)), advised)
     if not choice.is_enough and (payer.shortest_cycle or SHORTEST_CYCLE) >= SHORTEST_CYCLE:
         ample = options.most * (payer.shortest_cycle or SHORTEST_CYCLE)
-        yield Gain(
-            MORE_OFTEN, choice.least._replace(budget=ample, keys=(("shortest_cycle", SHORTEST_CYCLE - 1),)), advised
-        )
+        sooner = (("shortest_cycle", SHORTEST_CYCLE - 1),)
+        yield Gain(MORE_OFTEN, choice.least._replace(budget=ample, keys=sooner), advised)
 
 
-def assumptions_of(options: Options[Scenario], before: Future[Scenario]) -> list[str]:
+def assumptions_of(options: Options[Scenario]) -> list[str]:
     """Say what the advice rests on, in sentences for a manager."""
     return [
         " ".join(_of_lampricide(options)),
         *assumed_prices_note(options.future.lake),
         *_of_other_methods(options),
         *options.notes,
-        *([] if _acting(before) else ["Carrying on as before means no control, since the scenario plans none."]),
         *cautions_on_values(options.future),
         "The chance covers good and bad years and the uncertain values, but not the model's being wrong in other ways. "
         "The budget is at today's prices. Revisit it as the counts come in.",
@@ -381,10 +369,6 @@ def _of_lampricide(options: Options[Scenario]) -> Iterator[str]:
     yield f"None is treated again within {payer.shortest_cycle or SHORTEST_CYCLE} years{own} ({key}.shortest_cycle)."
     if payer.survey_share is None:
         yield f"Surveying a stream each year costs {_amount(lake, f'{key}.survey_cost')} of treating it."
-    if paused := [str(year) for year in payer.paused if year in options.future.years]:
-        yield f"All control pauses in {listed(paused)}."
-    if payer.full_at_index or payer.full_at_marks:
-        yield "Less is spent on lampricide while the observed index or marks are low."
 
 
 def _of_other_methods(options: Options[Scenario]) -> Iterator[str]:

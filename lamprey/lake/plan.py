@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from os import PathLike
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -24,16 +25,14 @@ from aggregate.advice.season import (
 from ca.errors import InputError, unknown_name
 from ca.parameters.control import StreamProgramme
 from ca.parameters.lake import LATEST_YEAR
-from lamprey.arguments import is_number, names_of, whole_number
+from lamprey.arguments import names_of, whole_number
 from lamprey.jobs.results import holds_study
 from lamprey.lake.changes import compare_futures
 from lamprey.lake.conditioned import Conditioned, load_conditioned
-from lamprey.lake.real_lake import ENGINE, during, lasting_until
-from lamprey.lake.reporting import BLUE, GREY, ORANGE, with_legend
+from lamprey.lake.real_lake import ENGINE, check_is_lake, checked_budget, during, lasting_until
 from lamprey.notes import Kind, Note, dropped, recorded, warn
-from lamprey.report.figures import literal, log_axis, new_figure, styled, tick_label
 from lamprey.report.folder import Folder
-from lamprey.report.page import Picture, Report
+from lamprey.report.page import Report
 from lamprey.report.reported import Reported, report_files
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
@@ -46,29 +45,21 @@ from lamprey.tables.surveys import COLUMNS, read_latest_surveys
 from lamprey.tables.table import TableSource
 from lamprey.words import counted, money, percent, roughly, significant, some_of
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 IN_DOUBT = 0.2, 0.8
 """A stream whose chance lies between these is worth surveying again."""
 MOST_NAMED = 6
 EFFECT_YEARS, EFFECT_DRAWS = 8, 100
-SURVEY, OF_ALL_LARVAE, OLD_SURVEY, TREATED_SINCE, NO_SURVEY = (
-    "survey",
-    "survey of all larvae",
-    "carried forward from an old survey",
-    "carried forward, treated since its survey",
-    "carried forward",
-)
-MUST, CANNOT, NEVER_TREATED, TOO_DEAR = "must be treated", "cannot be treated", "never treated", "too dear"
-NOT_DUE = "not due"
+SURVEY, OF_ALL_LARVAE, NO_SURVEY = "survey", "survey of all larvae", "carried forward"
+OLD_SURVEY, TREATED_SINCE = "carried forward from an old survey", "carried forward, treated since its survey"
+MUST, CANNOT, NOT_DUE = "must be treated", "cannot be treated", "not due"
+NEVER_TREATED, TOO_DEAR = "never treated", "too dear"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Reported):
     """A season's streams in order of treatment, from `lamprey.plan`."""
 
-    FILES = ("plan.csv", "adults.csv", *report_files("line"))
+    FILES = ("plan.csv", "adults.csv", *report_files())
 
     scenario: Scenario
     year: int
@@ -103,13 +94,6 @@ class Plan(Reported):
             *self._of_the_adults(),
             *_of_the_streams(streams),
         ]
-
-    def pictures(self) -> list[Picture]:
-        ranked = self.streams.dropna(subset=["cumulative_cost", "cost_per_kill"])
-        if not (ranked := ranked[ranked["cost"] > 0]).size:
-            return []
-        caption = "Each bar is a stream, as wide as its cost. The funded ones come first. Very dear ones are cut off."
-        return [Picture("line", _draw_line(ranked, self.budget, self.scenario.streams.currency), caption)]
 
     def page(self) -> Report:
         is_funded, table = self.streams["funded"], _for_print(self.streams)
@@ -180,10 +164,10 @@ def plan(
     fitted = lake if isinstance(lake, Conditioned) else None
     with recorded() as notes, _only("reading"):
         scenario = load(lake.scenario if isinstance(lake, Conditioned) else lake, values, rules=rules)
-    if not scenario.is_lake:
-        raise InputError(f'{scenario.name} is not a lake, so it has no streams. To start from one: base = "lake".')
+    check_is_lake(scenario)
     programme = scenario.stream_programmes.get(PROGRAMME, StreamProgramme())
-    budget, asked = _checked_budget(budget, scenario, programme), _asked(scenario, include, exclude)
+    budget = _own_budget(scenario, programme) if budget is None else checked_budget(budget)
+    asked = _asked(scenario, include, exclude)
     with recorded(notes):
         season, latest = _season_and_surveys(scenario, fitted, surveys, year)
         unlisted = [*range(max(treated_shares(scenario, LATEST_YEAR).columns, default=season) + 1, season)]
@@ -201,14 +185,10 @@ def _only(kind: Kind) -> AbstractContextManager[None]:
     return dropped(*(other for other in get_args(Kind) if other != kind))
 
 
-def _checked_budget(budget: object, lake: Scenario, programme: StreamProgramme) -> float:
-    if budget is None and programme.on and programme.budget is not None:
-        return max(programme.budget - programme.pays_for_surveys * cost_of_surveys(lake, programme), 0.0)
-    if budget is None:
+def _own_budget(lake: Scenario, programme: StreamProgramme) -> float:
+    if not programme.on or programme.budget is None:
         raise InputError("the lake has no budget of its own. Give one with --budget (budget= in Python).")
-    if not (is_number(budget) and budget >= 0):
-        raise InputError(f"budget is {budget!r}, but must be a number from 0 up.")
-    return float(budget)
+    return max(programme.budget - programme.pays_for_surveys * cost_of_surveys(lake, programme), 0.0)
 
 
 def _asked(lake: Scenario, include: str | Iterable[str], exclude: str | Iterable[str]) -> dict[str, str]:
@@ -368,18 +348,12 @@ def _effect(
 
 def _of_the_streams(streams: pd.DataFrame) -> Iterator[str]:
     chosen, doubtful = streams[streams["funded"]], streams[streams["survey_again"]]
-    at_stake = doubtful["cost"] * doubtful["chance_funded"] * (1 - doubtful["chance_funded"])
     is_new = _never_treated(streams)[chosen.index] & (chosen["status"] != MUST)
-    never = streams[streams["status"] == NEVER_TREATED].sort_values("large_larvae", ascending=False)
     sentences = {
-        "Passed over as too dear for the money that was left": streams[streams["status"] == TOO_DEAR],
-        "Worth a new survey, with a chance of 20% to 80% that they belong above the line": doubtful.iloc[
-            np.argsort(-at_stake)
-        ],
+        "Worth a new survey, with a chance of 20% to 80% that they belong above the line": doubtful,
         "Funded, but perhaps treated since the history stops": chosen[chosen["assumed_treated"].notna()],
         "Funded without a fresh survey": chosen[chosen["basis"].str.startswith(NO_SURVEY)],
         "Funded, but never treated before, so see that they can be at that cost": chosen[is_new],
-        "Left out, since they were never treated and have no survey": never,
     }
     yield from (f"{start}: {some_of(rows['stream'], MOST_NAMED)}." for start, rows in sentences.items() if len(rows))
 
@@ -404,11 +378,6 @@ def _assumptions(lake: Scenario, surveys: pd.DataFrame, streams: pd.DataFrame, s
 
 def _for_print(streams: pd.DataFrame) -> pd.DataFrame:
     """The remarks come second, so that a phone shows them."""
-
-    def written(column: str, digits: int) -> list[str]:
-        values = (significant(x, digits) for x in streams[column])
-        return ["" if np.isnan(x) else f"{x:,.0f}" if x >= 1e3 else f"{x:g}" for x in values]
-
     is_carried, assumed = streams["basis"].str.startswith(NO_SURVEY), streams["assumed_treated"].astype("string")
     remarks = (
         streams["status"],
@@ -421,31 +390,11 @@ def _for_print(streams: pd.DataFrame) -> pd.DataFrame:
         {
             "Stream": [f"{rank}.\N{NO-BREAK SPACE}{name}" for rank, name in enumerate(streams["stream"], start=1)],
             "Remarks": ["; ".join(filter(None, dict.fromkeys(each))) for each in zip(*remarks, strict=True)],
-            "Cost": written("cost", 3),
-            "Running cost": written("cumulative_cost", 3),
-            "Large larvae": written("large_larvae", 2),
-            "Cost per kill": written("cost_per_kill", 2),
+            "Cost": streams["cost"].map(partial(roughly, digits=3)),
+            "Running cost": streams["cumulative_cost"].map(partial(roughly, digits=3), na_action="ignore"),
+            "Large larvae": streams["large_larvae"].map(roughly),
+            "Cost per kill": streams["cost_per_kill"].map(roughly, na_action="ignore"),
             "Chance above line": streams["chance_funded"].map(percent),
             "Last treated": streams["last_treated"].astype("string"),
         }
     )
-
-
-@styled
-def _draw_line(streams: pd.DataFrame, budget: float, currency: str) -> "Figure":
-    streams = streams.sort_values("funded", ascending=False, kind="stable")
-    starts, figure = streams["cost"].cumsum() - streams["cost"], new_figure(3.2, 4.5)
-    panel, most = figure.subplots(), min(2.5 * budget or np.inf, max(streams["cost"].sum(), budget)) * 1.03
-    for key, colour, is_drawn in (("funded", BLUE, streams["funded"]), ("not funded", GREY, ~streams["funded"])):
-        if len(rows := streams[is_drawn]):
-            bars = starts[is_drawn], rows["cost_per_kill"], rows["cost"]
-            panel.bar(*bars, align="edge", color=colour, edgecolor="white", linewidth=0.4, label=key)
-    panel.axvline(budget, color=ORANGE, ls="--", label="budget")
-    shown = streams["cost_per_kill"][starts < most]
-    log_axis(panel, "y", low := shown.min() / 2, high := min(shown.max(), 100 * shown.median()) * 1.2)
-    unit = f" ({literal(currency)})" * bool(currency)
-    panel.set(
-        xlim=(0, most), ylim=(low, high), xlabel=f"Running cost{unit}", ylabel=f"Cost per large larva killed{unit}"
-    )
-    panel.xaxis.set_major_formatter(tick_label)
-    return with_legend(figure, [panel])

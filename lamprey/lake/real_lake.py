@@ -14,25 +14,18 @@ from ca.lake.rotation import first_treated
 from ca.parameters import Parameters
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.declaring import MOST_SEED, STEPS_PER_YEAR
+from ca.parameters.lake import MOST_MONEY
 from ca.user_rules.rule import check_code
-from lamprey.arguments import whole_number
+from lamprey.arguments import is_number, whole_number
 from lamprey.jobs.runner import Execution, Runner, open_runner
 from lamprey.jobs.workers import Workload
-from lamprey.lake.inputs import can_start_earlier
 from lamprey.notes import Note, dropped
 from lamprey.runs.engines import check_memory, engine_for
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.scenario import Scenario, Unsaid
 from lamprey.scenarios.uncertain import TABLE, real_lake_ranges, taken_as_known
-from lamprey.scenarios.usual_control import (
-    PRESET,
-    follows_history,
-    has_own_streams,
-    treated_years,
-    what_was_decided,
-    with_usual_control,
-)
-from lamprey.words import money, number, significant
+from lamprey.scenarios.usual_control import PRESET, follows_history, treated_years, what_was_decided, with_usual_control
+from lamprey.words import number, significant
 
 ENGINE = "cohort"
 FEWEST_DRAWS, MOST_DRAWS = 20, 10_000
@@ -51,6 +44,11 @@ Step = Iterator[tuple[dict[str, Any], str]]
 """Changes to a lake, each with a sentence on it."""
 
 
+def check_is_lake(scenario: Scenario) -> None:
+    if not scenario.is_lake:
+        raise InputError(f'{scenario.name} is not a lake. To start from one: base = "lake".')
+
+
 def check_lake(lake: Scenario) -> None:
     """Refuse a scenario that the cohorts cannot run."""
     check_code(lake)
@@ -63,6 +61,12 @@ def draws_and_seed(lake: Scenario, draws: int, seed: int | None) -> dict[str, in
     return {"draws": whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS), "seed": seed}
 
 
+def checked_budget(budget: object) -> float:
+    if not (is_number(budget) and 0 <= budget <= MOST_MONEY):
+        raise InputError(f"budget is {budget!r}, but must be a number from 0 to {MOST_MONEY:g}.")
+    return float(budget)
+
+
 @contextmanager
 def lake_runner(
     identity: Mapping[str, Any],
@@ -72,12 +76,13 @@ def lake_runner(
     execution: Execution,
     notes: Iterable[Note] = (),
     runs_per_task: int = 3,
-    disk_per_task: float = DISK_PER_TASK,
+    more_disk: float = 0.0,
 ) -> Iterator[Runner]:
     """Find workers for about so many tasks on a lake. Its result will carry the `notes`, in place of the lake's own."""
     engine = engine_for(lake, ENGINE)
     seconds = SECONDS_TO_SET_UP + runs_per_task * (engine.seconds(lake) + SECONDS_TO_BRANCH)
-    workload = Workload(lake.name, tasks, seconds, [lake.with_notes(notes)], disk_per_job=disk_per_task)
+    disk = DISK_PER_TASK + more_disk / tasks
+    workload = Workload(lake.name, tasks, seconds, [lake.with_notes(notes)], disk_per_job=disk)
     with open_runner(identity, files, workload, execution) as runner:
         engine.start(lake).advance(0)  # compile once, here, where Ctrl-C is heard
         yield runner
@@ -162,29 +167,20 @@ def acting_in(lake: Scenario, year: int) -> list[str]:
     ]
 
 
-def with_budget(lake: Scenario, name: str) -> str:
-    budget = lake.stream_programmes[name].budget
-    return f"control.{name}" + ("" if budget is None else f" with a budget of {money(budget, lake.streams.currency)}")
+def during(years: Iterable[int]) -> str:
+    first, *later = years
+    return f"from {first} to {later[-1]}" if later else f"in {first}"
 
 
-def during(years: list[int]) -> str:
-    return f"from {years[0]} to {years[-1]}" if years[1:] else f"in {years[0]}"
+def can_start_earlier(lake: Scenario) -> bool:
+    """Tell whether it begins with an invasion, and has nothing that is timed by its steps."""
+    return lake.years.start > 0 and not (lake.today.on or lake.change or lake.campaigns or lake.larvae.start)
 
 
 def after_the_history(lake: Scenario) -> tuple[Scenario, list[str]]:
     """Settle the lake's control. If it follows a history, a sentence says so."""
     decided = with_usual_control(lake)
     return decided.with_unsaid_control(Unsaid()), [what_was_decided(decided)] if follows_history(lake) else []
-
-
-def check_needs_no_record(lake: Scenario) -> None:
-    """The preset's ranges are for its own streams. Those of a real lake may make several times as many adults."""
-    if has_own_streams(lake) and not _is_all_known(lake):
-        raise InputError(
-            f"{lake.name} has streams of its own, and only a record can tell how many adults they make. Fit it with "
-            "lamprey condition, for which one count is enough, and carry that on. If the lake is an invented one, "
-            "whose values you know, set uncertain = false."
-        )
 
 
 def _settled_by_then(lake: Scenario, record: Record) -> Step:
@@ -216,7 +212,7 @@ def _before_the_history(done_until: int, lake: Scenario, record: Record) -> Step
     taken for that. So it is a rival only if the counts begin soon enough to show the first, steep fall.
     """
     firsts = {name: year for name, year in first_treated(lake).items() if year <= done_until}
-    if not (firsts and treated_years(lake)) or lake.today.on or EARLIER in lake.control or _is_all_known(lake):
+    if not (firsts and treated_years(lake)) or lake.today.on or EARLIER in lake.control or is_all_known(lake):
         return
     first, last = min(firsts.values()), max(firsts.values())
     before = range(max(first - SETTLING_YEARS, lake.years.start + SETTLING_YEARS // 2), first)
@@ -255,7 +251,7 @@ def _unit_of_the_index(lake: Scenario, record: Record) -> Step:
     yield {TABLE: {key: ends}}, note
 
 
-def _is_all_known(lake: Scenario) -> bool:
+def is_all_known(lake: Scenario) -> bool:
     """Tell whether all is known that the user has given no range."""
     return all(key in lake.uncertain for key in taken_as_known())
 
@@ -272,7 +268,7 @@ def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:
         if lake.value(key) in (usual.value(key), unset.get(key)) and key not in lake.chosen_keys
     }
     for name, history in histories_of(lake).items():
-        if history.strength == StreamProgramme().strength and not _is_all_known(lake):
+        if history.strength == StreamProgramme().strength and not is_all_known(lake):
             ranges[f"control.{name}.strength"] = real_lake_ranges()["control.*.strength"]
     return {key: ends for key, ends in ranges.items() if key not in lake.uncertain}
 

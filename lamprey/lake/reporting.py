@@ -1,16 +1,18 @@
 """The words and the figures that a conditioned lake, a forecast, a hindcast and advice share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from aggregate.conditioning.record import RATIO
-from lamprey.report.figures import SERIES, WIDTH, label, new_figure, percent_axis, styled, tick_label, whole_ticks
+from aggregate.conditioning.record import RATIO, Sightings
+from lamprey.jobs.results import StoredResult
+from lamprey.report.figures import SERIES, label, new_figure, percent_axis, tick_label, whole_ticks
 from lamprey.scenarios.scenario import Scenario
-from lamprey.studies.wording import target_note
+from lamprey.studies.wording import is_rule_of_thumb, target_note
 from lamprey.words import significant, with_interval
 
 if TYPE_CHECKING:
@@ -65,10 +67,7 @@ OF_A_METHOD = {
     "barrier": {"strength": "the share of a stream that a barrier closes", "cost": "the price of a barrier"},
     "sterile_males": {"strength": "the vigour of sterile males", "cost": "the price of a sterile male"},
 }
-BLUE, ORANGE, GREY, INK = SERIES[0], SERIES[1], "#8a929a", "#1d2329"
-COURSES = BLUE, SERIES[3]
-KEY_WIDTH = 1.5
-"""Of one entry of a legend, in inches."""
+BLUE, ORANGE, PINK, GREY, INK = SERIES[0], SERIES[1], SERIES[3], "#8a929a", "#1d2329"
 AXES = {
     "adults": "Adults in the run",
     "index": "Index of adults",
@@ -90,74 +89,38 @@ def named(key: str, lake: Scenario) -> str:
     return f"{noun} ({key})" if (noun := noun_for(key, lake)) else key
 
 
-def bracketed(value: float, low: float, high: float) -> str:
+def estimated(value: float, low: float, high: float) -> str:
     """The last digits of an estimated count would claim too much."""
     return with_interval(significant(value), significant(low), significant(high))
 
 
-def judged_period(years: pd.DataFrame, count: int) -> str:
-    judged = years["year"].tail(count).tolist()
-    return f"from {judged[0]} to {judged[-1]}" if judged[1:] else f"in {judged[0]}"
+def bracketed(row: Any, name: str) -> str:
+    """Write one of a row's columns with its interval."""
+    return estimated(row[name], row[f"{name}_low"], row[f"{name}_high"])
 
 
-def of_the_target(lake: Scenario, index: str) -> str:
+def level_of(result: StoredResult) -> str:
+    return f"{100 * result.setup['level']:g}%"
+
+
+def of_the_target(lake: Scenario, index: str = "") -> str:
     """`index` is the name of the record's main index, if it has one."""
-    return target_note(lake) + f" It goes by the index ({index})." * bool(index and lake.target.index is not None)
+    if is_rule_of_thumb(lake):
+        return f"{target_note(lake)} That is a rule of thumb: set target.adults or target.index."
+    return target_note(lake) + (f" It goes by the index ({index})." if index and lake.target.index is not None else "")
 
 
-def of_a_plain_lake(years: pd.DataFrame) -> str:
-    """For a plain lake's coming years. Its first run is what a user can hold against the real counts."""
-    adults = bracketed(*years[["adults", "adults_low", "adults_high"]].iloc[0])
+def what_intervals_cover(result: StoredResult) -> str:
     return (
-        f"No record has checked this lake, which starts with {adults} adults in {years['year'].iloc[0]}. "
-        "If your counts are far from that, this answer does not hold for your lake. Condition it on them first."
+        f"Brackets are {level_of(result)} intervals. They cover chance and what is not known of the lake's values, "
+        "but not the model's being wrong in other ways."
     )
 
 
-def what_intervals_cover(level: float, *, is_conditioned: bool) -> str:
-    values = "the values that fit the record" if is_conditioned else "the ranges of the values"
-    return (
-        f"Brackets hold {100 * level:g}% of the draws. They cover chance and {values}, but not the model's being "
-        "wrong in other ways."
-    )
-
-
-@styled
-def draw_fan(
-    courses: Mapping[str, pd.DataFrame], past: pd.DataFrame | None, lake: Scenario, index: str, width: float = WIDTH
-) -> "Figure":
-    """Draw one or two tables of years, by their label. One that is alone also shows its middle half.
-
-    `index` is the name of the record's main index, if it has one.
-    """
-    targets: dict[str, float | None] = {"index": None} if past is not None and "index_seen" in past else {}
-    # A forecast's index and marks are in the units of the record.
-    targets |= {name.removesuffix("_seen"): most for name, most in lake.target.limits(lake.streams).items()}
-    figure, (*axes, chance) = stacked(len(targets) + 1, [min(3.0, 0.45 * width)] * len(targets) + [1.4], width)
-    for (kind, target), panel in zip(targets.items(), axes, strict=True):
-        if past is not None:
-            band(panel, past, kind, GREY, "fitted")
-            if f"{kind}_seen" in past:
-                panel.plot(past["year"], past[f"{kind}_seen"], "o", ms=3.5, color=INK, label="the record")
-        for (course, years), colour in zip(courses.items(), COURSES, strict=False):
-            band(panel, years, kind, colour, course)
-            if len(courses) == 1 and f"{kind}_q25" in years:
-                half = years[f"{kind}_q25"], years[f"{kind}_q75"]
-                panel.fill_between(years["year"], *half, color=colour, alpha=0.3, lw=0, label="its middle half")
-        if target is not None:
-            panel.axhline(target, color=ORANGE, ls="--", lw=1.2, label="target")
-        finish(panel, kind, index * (kind == "index"))
-    for years, colour in zip(courses.values(), COURSES, strict=False):
-        chance.plot(years["year"], years["on_target"], color=colour, marker=".")
-    chance.set(ylabel="Chance of a year\non target", ylim=(-0.04, 1.04))
-    percent_axis(chance.yaxis)
-    return with_legend(figure, [*axes, chance])
-
-
-def stacked(count: int, ratios: Sequence[float] | None = None, width: float = WIDTH) -> "tuple[Figure, list[Axes]]":
-    ratios = ratios or [3.2 if count == 1 else 2.4] * count
-    figure = new_figure(sum(ratios) + 0.8, width)
-    axes = list(figure.subplots(count, sharex=True, squeeze=False, height_ratios=ratios).flat)
+def stacked(heights: Sequence[float]) -> "tuple[Figure, list[Axes]]":
+    """Return panels that share their years. The heights are in inches."""
+    figure = new_figure(sum(heights) + 0.8)
+    axes = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights).flat)
     axes[-1].set_xlabel("Year")
     whole_ticks(axes[-1].xaxis)
     axes[-1].xaxis.set_major_formatter("{x:.0f}")
@@ -181,9 +144,15 @@ def finish(panel: "Axes", kind: str, name: str = "") -> None:
         panel.yaxis.set_major_formatter(tick_label)
 
 
-def with_legend(figure: "Figure", axes: "Sequence[Axes]") -> "Figure":
-    keys = {key: handle for panel in axes for handle, key in zip(*panel.get_legend_handles_labels(), strict=True)}
-    figure.legend(
-        keys.values(), keys, loc="outside upper center", ncols=min(len(keys), int(figure.get_figwidth() / KEY_WIDTH))
-    )
-    return figure
+def draw_sightings(panel: "Axes", series: Sightings, level: float) -> None:
+    """Draw a series of a record with the intervals that it states, and finish its panel."""
+    spread = np.exp(ndtri((1 + level) / 2) * np.nan_to_num(series.errors))
+    bars = series.values * np.array([1 - 1 / spread, spread - 1])
+    panel.errorbar(series.years, series.values, bars, fmt="o", ms=3.5, lw=0.8, color=INK, label="the record")
+    finish(panel, series.kind, series.name)
+
+
+def draw_chance(panel: "Axes", years: pd.DataFrame, colour: str) -> None:
+    panel.plot(years["year"], years["on_target"], color=colour, marker=".")
+    panel.set(ylabel="Chance of a year\non target", ylim=(-0.04, 1.04))
+    percent_axis(panel.yaxis)

@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import lamprey
-from lamprey.lake.forecast import start_of
+from lamprey.lake.future import start_of
 
 RELEASED = Path(__file__).with_name("lake-without-states")
 KINDS = ["conditioned", "forecast", "hindcast", "advice"]
@@ -39,7 +39,7 @@ def test_the_fit_is_carried_on_from_where_it_ended(tmp_path):
 
 def test_states_of_an_earlier_version_are_made_again_and_end_as_they_did(tmp_path):
     fitted = lamprey.load_conditioned(shutil.copytree(RELEASED.with_name("lake-with-states"), tmp_path / "fitted"))
-    start, last_adults = start_of(fitted).up_to_date((), {"workers": 1}), fitted.runs.set_index("seed")["last_adults"]
+    start, last_adults = start_of(fitted, (), {"workers": 1}).up_to_date(), fitted.runs.set_index("seed")["last_adults"]
     assert fitted.setup["states"] < start.fitted.setup["states"] and start.fitted.runs.equals(fitted.runs)
     for draw in start.draws(20, 1):
         assert start.past.last_adults(draw) == pytest.approx(last_adults[draw.seed], rel=0.02, abs=2)

@@ -12,7 +12,7 @@ from aggregate.advice.confirmation import is_worth_asking
 from aggregate.advice.search import METHODS
 from lamprey import InputError
 from lamprey.cli.app import main
-from lamprey.lake.forecast import future_of, start_of
+from lamprey.lake.future import future_of, start_of
 from lamprey.lake.options import BY_SURVEYS, MORE_OFTEN, UNTREATED_TOO, as_before, options_of
 from lamprey.lake.reporting import noun_for
 from lamprey.notes import dropped
@@ -211,7 +211,7 @@ def test_the_headline_gives_the_money_of_every_year_in_its_currency(plain):
         ({"streams.unfound": 0.3}, 12, "from habitat that nobody has found"),
         ({"streams.reach": 0.1}, 12, "survive in the treated streams"),
         ({"control.programme.streams": ["Oak"]}, 12, "streams that are not treated"),
-        ({}, 2, "Time stands in the way"),
+        ({}, 2, "this looks no further than"),
     ],
 )
 def test_a_target_beyond_any_budget_is_said_to_be_with_its_cause(plain, settings, years, cause):
@@ -219,7 +219,7 @@ def test_a_target_beyond_any_budget_is_said_to_be_with_its_cause(plain, settings
     advice = lamprey.advise(quietly(plain, settings), changes=held, **ALONE | {"years": years, "draws": 20})
     assert np.isnan(advice.budget)
     assert not advice.reachable
-    assert advice.finding()[0].startswith("No budget keeps lake on target")
+    assert advice.finding()[0].startswith("No budget was found that keeps lake on target")
     assert cause in said(advice)
     assert advice.curve["adults"].min() > 0.7 * advice.runs["adults"].median()  # so its changes are as good as any
     assert advice.changes[BUDGET] < options_in(plain).most
@@ -299,7 +299,7 @@ def test_the_least_budget_has_the_interval_in_which_the_band_holds_the_chance(ad
     )
     setup = advice.setup | {"given_budget": given_budget, "mc_error": 0.1}
     words = said(type(advice)(setup, advice.runs, {**advice.measured, "curve": curve}))
-    assert f"the least budget could be anything {span}." in words
+    assert f"The least budget could be anything {span}." in words
 
 
 def test_every_range_of_the_preset_has_plain_words():
@@ -307,11 +307,10 @@ def test_every_range_of_the_preset_has_plain_words():
     assert [key for key, ends in lake.uncertain.items() if ends and not noun_for(key, lake)] == []
 
 
-def test_a_target_that_only_the_fresh_futures_reach_is_too_close_to_tell(advice):
+def test_a_target_that_only_the_fresh_futures_reach_still_has_the_range_of_its_budget(advice):
     close = type(advice)(advice.setup | {"reachable": False, "wanted": advice.chance}, advice.runs, advice.measured)
-    assert close.finding()[0].startswith("It is too close to tell what budget keeps lake on target")
-    assert "the least budget could be anything from" in said(close)
-    assert "Where the target is missed" not in said(close)
+    assert close.finding()[0].startswith("No budget was found that keeps lake on target")
+    assert "The least budget could be anything from" in said(close)
 
 
 def test_no_draw_is_both_chosen_on_and_reported_on(fitted):
@@ -338,7 +337,7 @@ def test_the_changes_give_the_same_run_in_a_lake_that_is_run_whole(plain):
     idle = quietly(plain, {"control.programme.on": False, "uncertain": False})
     traps = {"control.trapping.budget_share": 0.1, "control.trapping.cost": 15_000}
     advice = lamprey.advise(idle, budget=2e5, changes=traps, **QUICK)
-    future = future_of(start_of(idle).past, 9, advice.changes)[0]
+    future = future_of(start_of(idle).past, 9, advice.changes)
     (draw,) = start_of(idle).draws(1, 1)
     run = future.branch(draw, 0, future.past.lived(draw)).run(draw.seed)[1]
     whole = cohorts(quietly(idle, advice.changes | {"steps": 520}), draw.seed).years

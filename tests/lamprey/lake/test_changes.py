@@ -50,12 +50,10 @@ def test_less_control_or_more_habitat_clearly_leaves_more_adults_and_marks(diffe
 
 def test_a_pause_is_told_by_its_worst_year(study, differences):
     years = study.years.query("scenario == 'pause'")
-    worst, (headline, *rest) = years.loc[years["change"].idxmax()], study.finding()
+    worst, (_, _, pause, *_) = years.loc[years["change"].idxmax()], study.finding()
     assert worst["change_low"] < worst["mean_change_low"] < worst["change"] < worst["mean_change_high"]
     assert worst["mean_change_low"] > differences.loc[("pause", "adults"), "high"]
-    assert f"% in {worst['year']} with pause" in headline
-    assert "none" not in headline
-    assert f"It changes most in {worst['year']}, by +{roughly(worst['change'])} (" in " ".join(rest)
+    assert f"differ most in {worst['year']}, by a mean of +{roughly(worst['change'])} (" in pause
 
 
 def test_the_report_says_once_how_control_is_done_and_that_prices_are_assumed(study):
@@ -70,13 +68,13 @@ def test_a_cut_may_be_a_percentage(fitted, study):
 
 def test_a_pause_outside_the_years_is_explained(fitted):
     said = lamprey.compare_futures(fitted, {"late": {"control.programme.paused": [2051]}}, 5, values=CONTROL, **QUICK)
-    assert said.finding()[0] == "No change makes a clear difference to the adults in any year."
-    assert "Late: pausing in 2051 does nothing, since the futures run from 2015 to 2019." in said.finding()
+    assert said.finding()[1].endswith("It makes no clear difference to the adults in any year.")
+    assert "Late: Pausing in 2051 does nothing, since the futures run from 2015 to 2019." in said.finding()
 
 
 def test_no_change_makes_no_difference(study, differences):
     assert not differences.loc["none", ["difference", "low", "high", "futures_low", "futures_high"]].any(axis=None)
-    assert "none gives the same runs" in " ".join(study.finding())
+    assert "no clear difference" in study.finding()[len(CHANGES)]
 
 
 def test_a_dam_changes_nothing_before_it_is_removed(study):
@@ -156,5 +154,6 @@ def test_the_command_takes_a_file_of_changes(cli, fitted):
     fitted.save("fit", pictures=False)
     Path("changes.toml").write_text('["$ome control$"]\ncontrol.programme.budget = 170_000\n')
     done = cli("compare-futures", "fit", "changes.toml", "--years", 6, "--draws", 20, "--workers", 1, "--out", "out")
-    assert "$ome control$: over all the years, the mean run changes by -" in done.out
+    assert "$ome control$ costs" in done.out
+    assert "by a mean of -" in " ".join(done.out.split())
     assert {"differences.csv", "years.png", "report.html"} <= {path.name for path in Path("out").iterdir()}

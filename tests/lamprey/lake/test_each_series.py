@@ -119,8 +119,7 @@ def test_an_index_that_cannot_count_animals_has_a_unit_of_its_own(lake, record, 
 
 
 def test_the_page_has_words_and_leaves_the_rest_to_the_files(fitted):
-    series, values = fitted.page().tables.values()
-    assert series["Series"].tolist() == ["Counts"]
+    (values,) = fitted.page().tables.values()
     assert values["Its key"].tolist() == [key for key in values["Its key"] if key not in fitted.uninformed]
     assert values["Value"][0] == "The factor by which the streams hold more larvae than their table says"
     assert "streams.fixed_cost" not in " ".join(fitted.finding())

@@ -19,7 +19,7 @@ def test_a_change_acts_from_the_next_year_on_the_larvae_that_there_are(fitted):
     assert 0 < treated.years["spent"].mean() <= 4e5
     assert any("No control is planned" in sentence for sentence in idle.finding())
     assert not any("No record" in sentence for sentence in idle.finding())
-    assert "control.programme was off, and is switched on for the forecast." in treated.finding()
+    assert "Control is by control.programme with a budget of 400,000." in treated.finding()
 
 
 def test_the_chance_is_that_of_the_last_five_years_mean(fitted):
@@ -29,6 +29,11 @@ def test_the_chance_is_that_of_the_last_five_years_mean(fitted):
     assert 0.03 < ahead.mc_error < 0.15
     (fan,) = ahead.pictures()
     assert [target, target] in [list(line.get_ydata()) for line in fan.figure.axes[0].lines]
+
+
+def test_a_budget_may_be_a_change_from_that_of_carrying_on(lake):
+    lake = quietly(lake, {"uncertain": False, "control.programme.on": True, BUDGET: 2e5})
+    assert lamprey.forecast(lake, 2, {BUDGET: "-20%"}, **QUICK).scenario.value(BUDGET) == 160_000
 
 
 def test_a_forecast_says_what_it_made_of_the_changes(lake, record):
@@ -41,7 +46,6 @@ def test_a_forecast_says_what_it_made_of_the_changes(lake, record):
     assert ahead.years["spent"].min() > 0
     for said in (
         "From 2018 to 2020",
-        "ended in 2002, and is taken up again",
         "Control is by control.programme with a budget of 200,000.",
         "control.history does not act from 2015 to 2020",
         "each draw's own spawning.lake_variation",

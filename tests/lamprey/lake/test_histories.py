@@ -5,7 +5,7 @@ import pytest
 
 import lamprey
 from aggregate.conditioning.futures import Past
-from lamprey.lake.forecast import future_of
+from lamprey.lake.future import future_of
 from lamprey.lake.inputs import read_inputs
 from lamprey.lake.real_lake import cautions_on, prepared
 from lamprey.notes import dropped
@@ -66,7 +66,7 @@ def test_the_years_after_the_history_are_no_pause_and_its_kill_carries_on():
     lake = prepared(inputs.lake, inputs.record)[0]
     assert 2010 in years_treated(lake)[NAMES[2010 % 4]]
     assert not any("no treatment" in caution for caution in cautions_on(lake, inputs.record))
-    future = future_of(Past(lake, inputs.record, 2010), 5, {})[0]
+    future = future_of(Past(lake, inputs.record, 2010), 5, {})
     assert future.inherited == {"control.programme.strength": "control.history.strength"}
 
 

@@ -9,7 +9,7 @@ import pytest
 import lamprey
 from aggregate.conditioning.futures import Histories
 from aggregate.conditioning.record import Sightings, detection_limit
-from lamprey.lake.forecast import start_of
+from lamprey.lake.future import start_of
 from tests.lakes import cohorts
 from tests.sampling import assert_near
 
@@ -81,7 +81,6 @@ def test_a_hindcast_scores_each_index_that_its_fit_has_seen(lake, changed):
         *([2012, year, "index (new traps)"] for year in (2013, 2014)),
     ]
     assert np.abs(np.log(found.points["estimate"] / found.points["seen"])).max() < 0.7
-    assert "index (new traps) begins in 2011" in " ".join(found.finding())
     with pytest.raises(lamprey.InputError, match="in a series that had begun"):
         lamprey.hindcast(lake, changed, [2010])
 

@@ -6,7 +6,7 @@ import lamprey
 from aggregate.conditioning.futures import Draw, Past
 from ca.lake.rotation import never_treated
 from lamprey import InputError
-from lamprey.lake.forecast import cautions_on_values, future_of, start_of
+from lamprey.lake.future import cautions_on_values, future_of, start_of
 from lamprey.tables.record import read_record
 from tests.lakes import quietly
 
@@ -50,7 +50,7 @@ def test_a_fit_from_before_rotations_carries_its_history_on_at_the_plain_prices(
     history = {"method": "lampricide", "treatments": [("Elm", 2010), ("Elm", 2014)]}
     programme = {"on": True, "first_year": 2015, "budget": 1e5, "rotation_years": None}
     stored = quietly(lake, {"control.history": history, "control.programme": programme})
-    future = future_of(Past(stored, read_record(record, stored), 2014), 5, {})[0]
+    future = future_of(Past(stored, read_record(record, stored), 2014), 5, {})
     assert never_treated(future.lake) == ["Ash", "Oak"]
     assert future.values_of(Draw({"streams.fixed_cost": 1.0, "streams.reach": 0.5}, 1), 1) == {"streams.reach": 0.5}
     assert not [*cautions_on_values(future)]
@@ -61,7 +61,7 @@ def test_a_new_programme_kills_as_the_history_did(lake, record):
     history |= {f"uncertain.control.{name}.strength": [0.5, 0.9] for name in ("history", "programme")}
     past = start_of(quietly(lake, history)).past
     for changes, is_tied in (({BUDGET: 4e5}, True), ({BUDGET: 4e5, "control.programme.strength": 0.93}, False)):
-        (draw,), future = start_of(past.lake).draws(1, 1), future_of(past, 5, changes)[0]
+        (draw,), future = start_of(past.lake).draws(1, 1), future_of(past, 5, changes)
         strength = future.branch(draw, 1, past.lived(draw)).model.lake.value("control.programme.strength")
         assert strength == (draw.values["control.history.strength"] if is_tied else 0.93)
 

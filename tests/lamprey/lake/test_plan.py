@@ -224,7 +224,7 @@ def test_streams_that_are_carried_forward_have_about_the_larvae_that_the_engine_
         ({"exclude": "Pine"}, "unknown stream 'Pine'"),
         ({"exclude": "Pine", "include": "Teak"}, "(?s)'Teak'.*'Pine'"),
         ({"table": surveys({"Teak": 1, "Pine": 1})}, "(?s)'Teak'.*'Pine'"),
-        ({"budget": -1}, "must be a number from 0 up"),
+        ({"budget": -1}, "must be a number from 0 to"),
         ({"lake": "classic"}, "is not a lake"),
     ],
 )

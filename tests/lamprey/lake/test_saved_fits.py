@@ -16,7 +16,7 @@ from aggregate.cohorts.engine import CohortModel
 from aggregate.conditioning.futures import BY_CLASS, STATE_VERSION, Histories, Past, _parts_of
 from aggregate.conditioning.inference import thinned
 from aggregate.conditioning.sampler import Proposal
-from lamprey.lake.forecast import future_of, start_of
+from lamprey.lake.future import future_of, start_of
 from lamprey.notes import dropped
 from tests.lakes import quietly
 
@@ -72,7 +72,7 @@ def interrupt(lake, record, folder):
 
 
 def test_a_saved_fit_opens_whole_and_is_not_overwritten_by_its_forecast(fitted, saved):
-    assert {"report.html", "fit.png", "ranges.png", "parameters.csv"} <= {path.name for path in saved.iterdir()}
+    assert {"report.html", "fit.png", "parameters.csv"} <= {path.name for path in saved.iterdir()}
     assert_same(fitted, lamprey.load_conditioned(saved))
     with pytest.raises(lamprey.InputError, match="conditioned lake itself"):
         lamprey.forecast(saved, folder=saved, overwrite=True)
@@ -104,7 +104,7 @@ def test_a_future_from_a_stored_state_is_that_of_the_run_itself(lake):
     control |= {"control.barrier": {"streams": ["Oak"], "first_year": 2010, "strength": 0.5}, "target.index": 1e4}
     control |= {"control.history": {"method": "lampricide", "treatments": [("Ash", 2014, 0.4), ("Ash", 2016, 0.4)]}}
     start = start_of(quietly(lake, control))
-    (draw,), future = start.draws(1, 1), future_of(start.past, 8, {})[0]
+    (draw,), future = start.draws(1, 1), future_of(start.past, 8, {})
     state, lived = start.past.state(draw), start.past.lived(draw)
     assert state.nbytes < 0.5 * sum(part.nbytes for part in _parts_of(*lived).values())
     for part in map(_parts_of(*lived).get, BY_CLASS):
