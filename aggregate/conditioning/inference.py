@@ -135,8 +135,8 @@ class Inference:
     def _tried(self, trial: Trial, with_state: bool) -> Array:
         """Return a draw as `layout` has it, then its state. An open factor is drawn last, given the run."""
         opened = {FACTOR_KEYS[kind] for kind in self.problem.open_factors}
-        normals = {key: normal_for(key, trial.seed) for key in self.priors}
-        normals |= dict(zip(self.problem.priors, trial.normals.tolist(), strict=True))
+        sought = dict(zip(self.problem.priors, trial.normals.tolist(), strict=True))
+        normals = {key: sought[key] if key in sought else normal_for(key, trial.seed) for key in self.priors}
         normals = correlated(self.priors, normals, trial.seed)
         values = {key: self.priors[key].value_at(0.0 if key in opened else normal) for key, normal in normals.items()}
         histories = Histories(self.lake, self.record, values, self.span[-1])

@@ -16,9 +16,8 @@ from ca.parameters.priors import seed_from
 from lamprey.arguments import confidence_level, is_number, names_of, whole_number
 from lamprey.jobs.results import plain
 from lamprey.jobs.runner import Execution, Runner
-from lamprey.lake.advice import Advice
-from lamprey.lake.allocation import Allocation
-from lamprey.lake.conditioned import Conditioned
+from lamprey.lake.advice import Advice, Allocation
+from lamprey.lake.condition import Conditioned
 from lamprey.lake.forecast import MOST_YEARS
 from lamprey.lake.future import Changes, Start, checked_changes, start_of
 from lamprey.lake.options import as_before, assumptions_of, options_of, other_splits, unconfirmed_gains

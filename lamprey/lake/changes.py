@@ -18,7 +18,7 @@ from ca.errors import InputError
 from lamprey.arguments import StrPath, confidence_level, whole_number
 from lamprey.jobs.results import StoredResult, plain, study_files
 from lamprey.jobs.runner import Execution
-from lamprey.lake.conditioned import Conditioned
+from lamprey.lake.condition import Conditioned
 from lamprey.lake.forecast import MOST_YEARS
 from lamprey.lake.future import BASELINE, Ahead, checked_changes, look_ahead, start_of
 from lamprey.lake.real_lake import during

@@ -15,7 +15,7 @@ from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, study_files
 from lamprey.jobs.runner import Execution
 from lamprey.lake import reporting
-from lamprey.lake.conditioned import Conditioned
+from lamprey.lake.condition import Conditioned
 from lamprey.lake.future import BASELINE, Ahead, checked_changes, look_ahead, start_of
 from lamprey.lake.real_lake import during
 from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, PINK, band, bracketed, level_of

@@ -22,8 +22,7 @@ from ca.parameters.priors import drawn_values, seed_from
 from lamprey.jobs.results import Origin, holds_study, plain
 from lamprey.jobs.runner import Execution
 from lamprey.lake import real_lake
-from lamprey.lake.condition import draws_from, past_of_fit, up_to_date
-from lamprey.lake.conditioned import Conditioned, load_conditioned
+from lamprey.lake.condition import Conditioned, draws_from, load_conditioned, past_of_fit, up_to_date
 from lamprey.lake.real_lake import acting_in, check_lake, during, histories_of, is_all_known, lasting_until, quietly
 from lamprey.notes import Note, collected, recorded, warn
 from lamprey.scenarios.loading import Source, load, presets
@@ -275,10 +274,9 @@ def look_ahead(
             tasks -= len(draws)
             series[name] = np.concatenate(future.series(runner.map, draws, asked["seed"], tasks))
     cautions = [*_of_the_control(usual), *_cautions_on(usual)]
-    own = [
-        f"{capitalised(name)}: {each}" for name in named for each in _cautions_on(futures[name]) if each not in cautions
-    ]
-    setup = identity | {"notes": [*own, *cautions], "judged_years": len(usual.judged), "index": start.index}
+    for name in named:
+        cautions += [f"{capitalised(name)}: {each}" for each in _cautions_on(futures[name]) if each not in cautions]
+    setup = identity | {"notes": cautions, "judged_years": len(usual.judged), "index": start.index}
     return Ahead(start, usual, draws, series, start.resamples(draws, FUTURES), plain(setup), runner.place)
 
 
@@ -291,9 +289,8 @@ def _of_the_control(future: Future[Scenario]) -> Iterator[str]:
     lake, programmes = future.lake, []
     for name in acting_during(future):
         budget = lake.stream_programmes[name].budget
-        programmes += [
-            f"control.{name}" + (f" with a budget of {money(budget, lake.streams.currency)}" if budget else "")
-        ]
+        paid = "" if budget is None else f" with a budget of {money(budget, lake.streams.currency)}"
+        programmes.append(f"control.{name}{paid}")
     if programmes:
         yield f"Control is by {listed(programmes)}."
         yield from left_untreated(lake)

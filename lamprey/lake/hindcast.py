@@ -19,8 +19,7 @@ from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, plain, study_files
 from lamprey.jobs.runner import Execution
 from lamprey.lake import real_lake
-from lamprey.lake.condition import Fitting, identity_of, with_doubts
-from lamprey.lake.conditioned import Conditioned
+from lamprey.lake.condition import Conditioned, Fitting, identity_of, with_doubts
 from lamprey.lake.forecast import MOST_YEARS
 from lamprey.lake.future import future_of, start_of
 from lamprey.lake.inputs import read_inputs, with_choices

@@ -28,7 +28,7 @@ from ca.parameters.lake import LATEST_YEAR
 from lamprey.arguments import names_of, whole_number
 from lamprey.jobs.results import holds_study
 from lamprey.lake.changes import compare_futures
-from lamprey.lake.conditioned import Conditioned, load_conditioned
+from lamprey.lake.condition import Conditioned, load_conditioned
 from lamprey.lake.real_lake import ENGINE, check_is_lake, checked_budget, during, lasting_until
 from lamprey.notes import Kind, Note, dropped, recorded, warn
 from lamprey.report.folder import Folder

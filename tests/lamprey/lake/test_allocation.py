@@ -96,6 +96,12 @@ def test_a_change_for_one_lake_can_put_it_out_of_reach(lakes):
     assert [lake.target.adults for lake in advice.scenarios.values()] == [1, 1100]
 
 
+def test_the_doubts_about_each_lakes_fit_are_repeated(fitted, monkeypatch):
+    monkeypatch.setattr(type(fitted), "misfits", ["The lake does not follow its marks."])
+    split = lamprey.advise({"Erie": fitted}, budget=TOTAL, **QUICK | {"years": 1})
+    assert "Erie: The lake does not follow its marks." in split.notes
+
+
 def test_it_is_saved_and_read_back_with_names_as_text(split, tmp_path):
     again = lamprey.load_study(split.save(tmp_path))
     assert (again.finding(), again.changes) == (split.finding(), split.changes)
