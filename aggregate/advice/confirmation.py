@@ -193,7 +193,7 @@ def _in_full(future: Future[Any], before: Future[Any], strategies: list[Settings
     branch, unchanged = future.branch(draw, seed, lived), before.branch(draw, seed, lived)
     (model, advised), usual = branch.run(seed, strategies[0]), unchanged.run(seed)[1]
     others = [_brief(branch, branch.run(seed, settings)[1]) for settings in strategies[1:]]
-    parts = [
+    parts: list[Any] = [
         [_brief(branch, advised), *others, _brief(unchanged, usual)],
         _split(advised.years[future.rows_of(future.years)]),
         _sources(future, model, advised),

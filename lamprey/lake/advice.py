@@ -213,7 +213,7 @@ class Advice(Outlook):
             shares = listed([f"{share:.0%} from {SOURCES[str(name)]}" for name, share in largest.items()])
             yield f"Where the target is missed, the young lampreys come {shares}."
         suspects = [UNFOUND_SHARE] if "unfound" in largest else []
-        suspects += self.information.dropna(subset="saving_high").nlargest(1, "explained")["key"].tolist()
+        suspects += self.information.dropna(subset="saving_high").sort_values("explained")["key"].tail(1).tolist()
         for key in self.runs.columns.intersection(suspects):
             is_number = self.runs[key].dtype.kind in "if"
             ends = " to ".join(map(roughly, self.runs[key].quantile([0.05, 0.95]))) if is_number else ""

@@ -113,17 +113,12 @@ def _name_the_dearest(
 
     wide, high = (inches // ROOM_FOR_A_NAME).astype(int)
     along, down = np.linspace(-0.5, 0.5, wide + 1), np.linspace(-0.36, 0.36, max(high - 1, 2))
-    slots = [((x, side / 2), (0.5, (1 + side) / 2)) for side in (-1, 1) for x in along]
-    slots += [((side / 2, y), ((1 - side) / 2, 0.5)) for side in (-1, 1) for y in down]
+    slots = [((x, side / 2), "center", align) for side, align in ((-1, "bottom"), (1, "top")) for x in along]
+    slots += [((side / 2, y), align, "center") for side, align in ((-1, "right"), (1, "left")) for y in down]
     dearest = np.lexsort((-streams["larvae"], -streams["spent"]))[: min(MOST_NAMES, len(slots))]
-    points = middle + frame * [place for place, _ in slots]
+    points = middle + frame * [place for place, *_ in slots]
     for at, slot in zip(*linear_sum_assignment(cdist(places[dearest], points)), strict=True):
-        stream, (across, up) = streams.iloc[dearest[at]], slots[slot][1]
-        panel.annotate(
-            f"{literal(shortened(stream['stream'], LONGEST_NAME))}\n{tick_label(significant(stream['spent'], 2))}",
-            tuple(places[dearest[at]]),
-            tuple(points[slot]),
-            ha=("left", "center", "right")[int(2 * across)],
-            va=("bottom", "center", "top")[int(2 * up)],
-            arrowprops={"arrowstyle": "-", "lw": 0.6, "color": INK, "relpos": (across, up), "shrinkB": 0},
-        )
+        stream, mouth, (_, across, up) = streams.iloc[dearest[at]], places[dearest[at]], slots[slot]
+        name, cost = literal(shortened(stream["stream"], LONGEST_NAME)), tick_label(significant(stream["spent"], 2))
+        panel.annotate(f"{name}\n{cost}", tuple(mouth), tuple(points[slot]), ha=across, va=up)
+        panel.plot(*np.transpose([mouth, points[slot]]), color=INK, lw=0.6, zorder=1)

@@ -187,10 +187,10 @@ def check(
 @styled
 def _draw_treatments(streams: pd.DataFrame, treatments: pd.DataFrame, run: range) -> "Figure":
     names = pd.Index(streams.sort_values("larvae", ascending=False, kind="stable")["name"])
-    are_named, height = len(names) <= MOST_NAMED, 1.0 + ROW_HEIGHT * np.clip(len(names), 6, MOST_NAMED)
+    are_named, height = len(names) <= MOST_NAMED, ROW_HEIGHT * np.clip(len(names), 6, MOST_NAMED)
     figure, (panel,) = stacked([height])
     figure.set_layout_engine("none")  # since working the margins out would measure every name
-    figure.subplots_adjust(left=0.28, right=0.96, bottom=0.5 / height, top=1 - 0.35 / height)
+    panel.set_position((0.28, 0.5 / figure.get_figheight(), 0.68, height / figure.get_figheight()))
     in_the_run = np.where(treatments.get("share", 1) == 1, "treated", "treated in part")
     kinds = np.where(treatments["year"].isin(run), in_the_run, "treated outside the run")
     for kind, rows in treatments.groupby(kinds):

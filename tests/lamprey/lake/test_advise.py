@@ -364,7 +364,7 @@ def test_advice_is_saved_and_read_back_with_names_as_text(advice, tmp_path):
     assert_frame_equal(again.streams, advice.streams, check_dtype=False)
     assert "'=Ash <b>" in pd.read_csv(folder / "streams.csv")["stream"].tolist()
     page = (folder / "report.html").read_text()
-    order = ["It takes", "What each budget buys", "under each course", "How often each", "What this rests on"]
+    order = ["It takes", "What each budget buys", "Lines are medians", "How often each", "What this rests on"]
     assert sorted(order, key=page.index) == order
     assert "=Ash &lt;b&gt;" in page
     assert {path.name for path in folder.iterdir()} <= {*advice.FILES, FILE_LIST}

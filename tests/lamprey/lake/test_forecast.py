@@ -32,8 +32,8 @@ def test_the_chance_is_that_of_the_last_five_years_mean(fitted):
 
 
 def test_a_budget_may_be_a_change_from_that_of_carrying_on(lake):
-    lake = quietly(lake, {"uncertain": False, "control.programme.on": True, BUDGET: 2e5})
-    assert lamprey.forecast(lake, 2, {BUDGET: "-20%"}, **QUICK).scenario.value(BUDGET) == 160_000
+    lake = quietly(lake, {"uncertain": False, "control.programme.on": True, BUDGET: 215_000})
+    assert lamprey.forecast(lake, 2, {BUDGET: "-20%"}, **QUICK).scenario.value(BUDGET) == 172_000
 
 
 def test_a_forecast_says_what_it_made_of_the_changes(lake, record):
