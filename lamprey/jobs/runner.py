@@ -35,7 +35,8 @@ from lamprey.scenarios.agents import code_in
 MOST_RUNS = 1_000_000
 MOST_WORKERS = 1024
 _MEMORY_PER_RUN = 1000
-_BATCH_SECONDS, _BRIEFEST_JOB = 0.25, 1e-6
+_LONGEST_BATCH, _SHORTEST_BATCH, _BRIEFEST_JOB = 0.25, 0.1, 1e-6
+"""In seconds. A kill loses the batches under way, and each batch takes some time to set up."""
 _BATCHES_PER_WORKER = 2
 """One that runs and one that waits: workers never idle, and memory does not grow with the study."""
 _REPEATS_OF_USERS_CODE = 32
@@ -259,12 +260,14 @@ class Runner:
     def _computed(self, request: _Request, numbers: NDArray[np.int64]) -> Iterator[list[Job]]:
         """Yield batches of jobs as they finish."""
         under_way: dict[Future[list[bytes]], list[int]] = {}
+        total = len(numbers)
         while True:
             self.progress(self.done, self.total)
             room = _BATCHES_PER_WORKER * self.pool.width()
             while len(numbers) and len(under_way) < room:
                 # Batches shrink toward the end, so that the workers finish together.
-                size = ceil(min(_BATCH_SECONDS / request.seconds, len(numbers) / (room + 1)))
+                share = min(max(len(numbers) / (room + 1), _SHORTEST_BATCH / request.seconds), total / (room + 1))
+                size = ceil(min(share, _LONGEST_BATCH / request.seconds))
                 batch, numbers = numbers[:size].tolist(), numbers[size:]
                 under_way[self.pool.submit(request.batch(batch))] = batch
             if not under_way:
