@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import lamprey
-from lamprey.lake.forecast import start_of
+from lamprey.lake.future import start_of
 from lamprey.lake.real_lake import prepared
 from lamprey.notes import dropped
 from lamprey.scenarios.starting import starting_files
