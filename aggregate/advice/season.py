@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from aggregate.ode.model import Array
 from ca.lake.annual_log import LARVAL_YEARS
-from ca.lake.control import ENOUGH_TO_WAIT, Columns, Deployment
-from ca.lake.rotation import rotation_of
+from ca.lake.control import Columns, Deployment
+from ca.lake.rotation import ENOUGH_TO_WAIT, rotation_of
 from ca.lake.today import YEAR_CLASSES, classes_by_stream
 from ca.parameters import Parameters
 from ca.parameters.control import SHORTEST_CYCLE, StreamProgramme

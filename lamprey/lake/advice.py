@@ -171,6 +171,8 @@ class Advice(Outlook):
 
     def _of_the_error(self) -> Iterator[str]:
         low, high = (_least_budget(self.curve, end, self.setup["wanted"]) for end in ("chance_high", "chance_low"))
+        if self.reachable:  # the other half of the futures has found this one
+            low, high = min(low, self.setup["needed"]), max(high, self.setup["needed"])
         if self.mc_error:
             yield f"The chance has a standard error of {100 * self.mc_error:.1f} points."
         if self.mc_error and low < high:
@@ -201,6 +203,9 @@ class Advice(Outlook):
             yield f"Take care: the adults are still rising in {last}, so the target may be missed later."
         elif growth < STILL_MOVING and not self.reachable:
             yield f"The adults are still falling in {last}, so more years may be enough."
+        spent, chance = self.runs[["spent_as_before", "target_met_as_before"]].mean()
+        if chance >= self.setup["wanted"] and spent < (1 - NOTICEABLE) * self.setup["budget"]:
+            yield "Carrying on has the chance that was asked for, so these futures do not show that more is needed."
         if "past" not in self.measured and self.budget > unaided["budget"] and unaided["chance"] >= SELDOM:
             yield (
                 f"Take care: even without lampricide, the target is met in {percent(unaided['chance'])} of the "

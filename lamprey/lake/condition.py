@@ -135,7 +135,7 @@ class Conditioned(StoredResult):
 
     def page(self) -> Report:
         told = pd.DataFrame(
-            [] if self.doubts else self._told(), columns=["Its key", "Assumed before", "Given the record"]
+            [] if self.doubts else self._told(), columns=["Given the record", "Assumed before", "Its key"]
         )
         told.insert(0, "Value", [capitalised(reporting.noun_for(key, self.scenario) or key) for key in told["Its key"]])
         return replace(super().page(), tables={"What the record tells": told} if len(told) else {})
@@ -190,16 +190,16 @@ class Conditioned(StoredResult):
                 f"{counted(len(self._priors), 'value')}, for which what was assumed still stands."
             )
 
-    def _told(self) -> Iterator[tuple[Any, str, str]]:
-        """Yield the keys that the record bears on, before and after. The ranges that it narrows most come first."""
+    def _told(self) -> Iterator[tuple[str, str, Any]]:
+        """Yield each value that the record bears on: after, before, and its key. The most narrowed come first."""
         ranges = self.parameters.drop(self.uninformed, errors="ignore")
         for key, row in ranges.iloc[np.argsort(ranges["width"] ** 2 - ranges["shift"] ** 2)].iterrows():
             before = f"{roughly(row['prior_low'], 3)} to {roughly(row['prior_high'], 3)}"
-            yield key, before, estimated(row["estimate"], row["low"], row["high"])
+            yield estimated(row["estimate"], row["low"], row["high"]), before, key
         for key, rivals in self.rivals[~self.rivals["key"].isin(self.uninformed)].groupby("key"):
             best = rivals.iloc[rivals["chance"].argmax()]
             likeliest = f"{best['value']}, with a chance of"
-            yield key, f"{likeliest} {percent(best['prior_chance'])}", f"{likeliest} {percent(best['chance'])}"
+            yield f"{likeliest} {percent(best['chance'])}", f"{likeliest} {percent(best['prior_chance'])}", key
 
     @property
     def _diagnosis(self) -> Diagnosis:

@@ -292,12 +292,14 @@ def test_it_cautions_against_an_answer_that_is_too_easy(advice, adults, unaided,
 
 
 @pytest.mark.parametrize("given_budget", [None, 50])
-@pytest.mark.parametrize(("last", "span"), [(1, "from 150 to 250"), (0.75, "from 150 up")])
-def test_the_least_budget_has_the_interval_in_which_the_band_holds_the_chance(advice, given_budget, last, span):
+@pytest.mark.parametrize(
+    ("last", "needed", "span"), [(1, 200, "from 150 to 250"), (0.75, 200, "from 150 up"), (1, 280, "from 150 to 280")]
+)
+def test_the_least_budget_has_the_interval_in_which_the_band_holds_the_chance(advice, given_budget, last, needed, span):
     curve = advice.curve.head(4).assign(
         budget=[0, 100, 200, 300], chance_low=[0, 0.3, 0.6, last], chance_high=[0.1, 0.7, 0.9, 1]
     )
-    setup = advice.setup | {"given_budget": given_budget, "mc_error": 0.1}
+    setup = advice.setup | {"given_budget": given_budget, "mc_error": 0.1, "needed": needed}
     words = said(type(advice)(setup, advice.runs, {**advice.measured, "curve": curve}))
     assert f"The least budget could be anything {span}." in words
 
@@ -401,10 +403,16 @@ def test_bad_options_are_refused_at_once(plain, options, message, monkeypatch):
 
 def test_no_cut_is_advised_that_the_fresh_futures_do_not_confirm(plain):
     lavish = quietly(plain, {BUDGET: 1e6})
-    for seed in range(4):
+    for seed in range(10):
         advice = lamprey.advise(lavish, 0.8, **ALONE | {"draws": 20, "seed": seed})
         assert advice.budget < 1e6
         assert advice.chance >= 0.8
+
+
+def test_a_rise_is_doubted_if_carrying_on_has_the_chance(advice):
+    runs = advice.runs.assign(target_met_as_before=1)
+    assert "do not show that more is needed" in said(type(advice)(advice.setup, runs, advice.measured))
+    assert "do not show" not in said(advice)
 
 
 def test_todays_budget_is_what_a_schedule_of_treatments_costs(plain):
