@@ -28,6 +28,7 @@ from ca.parameters.lake import UNFOUND
 from ca.parameters.priors import Prior, Rivals
 from ca.parameters.rates import rates_per_tick
 from ca.parameters.whole import LIFE_CYCLE_BYTES_PER_STEP, changing_keys
+from ca.user_rules.rule import check_code
 
 OLDEST_SEX_AGE = (AGES - 2) * STEPS_PER_YEAR
 TRUSTED = {
@@ -276,6 +277,7 @@ class CohortModel:
                 self._start.years[name][:years] = good_years[name][:years]
 
     def _ask_policy(self, run: Cohorts, step: int) -> None:
+        check_code(self.lake)
         year, course, now = step // STEPS_PER_YEAR, self.course, self.lake.at(step + 1)
         log, purses = (each[year] for each in self._by_year(run))
         count_larvae = partial(self._large_larvae, run, year)

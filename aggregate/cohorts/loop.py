@@ -24,7 +24,7 @@ from ca import curves
 from ca.books import COLUMN
 from ca.dice import Die
 from ca.lake.annual_log import OF_THE_INDEX, OF_THE_MARKS, observe
-from ca.lake.control import follow_schedule, money_for, spend, survey, worth_treating
+from ca.lake.lampricide import follow_schedule, money_for, spend, survey, worth_treating
 from ca.lake.run import FEMALES, FEMALES_TRAPPED, MALES, MALES_TRAPPED, OF_THE_LAKE
 from ca.machine.compiling import compiled, entry_point, inlined
 from ca.machine.lanes import WIDTH

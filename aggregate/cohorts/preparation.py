@@ -25,7 +25,8 @@ from ca.curves import NEIGHBOURS
 from ca.lake import today
 from ca.lake.annual_log import SEEN, SPENT, STREAM_YEAR, UNKNOWN, infested_after
 from ca.lake.blocks import mouths_on
-from ca.lake.control import LISTING, PLAN, Columns, Deployment, plans_in
+from ca.lake.control import Columns, Deployment, plans_in
+from ca.lake.lampricide import LISTING, PLAN
 from ca.lake.run import invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import starmap
 from math import fsum
-from operator import attrgetter
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,8 +38,7 @@ def rotation_of(lake: Parameters, programme: StreamProgramme) -> dict[str, Turn]
 
     Without any history, all have the usual cycle.
     """
-    histories = tuple(each.history for each in lake.stream_programmes.values() if each.on and each.treatments)
-    turns = _turns_in(histories, programme.first_year, programme.rotation_years or 0)
+    turns = _turns_in(_history_of(lake), programme.first_year, programme.rotation_years or 0)
     named, rotation = set(programme.streams or ()), {}
     for row in lake.streams.known:
         if not turns or row.name in turns or row.name in named or row.treat in ("can", "must"):
@@ -56,8 +56,17 @@ def never_treated(lake: Parameters) -> list[str]:
 
 def first_treated(lake: Parameters) -> dict[str, int]:
     """Return the first year in which any history lists each stream."""
-    rows = (row for each in lake.stream_programmes.values() if each.on for row in each.history)
-    return {row.stream: row.year for row in sorted(rows, key=attrgetter("year"), reverse=True)}
+    return dict(_first_years_in(_history_of(lake)))
+
+
+def _history_of(lake: Parameters) -> tuple[Any, ...]:
+    """Return the rows of all the `treatments` that are on. What follows from them is kept, since every draw asks."""
+    return sum((each.treatments or () for each in lake.stream_programmes.values() if each.on), ())
+
+
+@lru_cache(maxsize=8)
+def _first_years_in(history: tuple[Any, ...]) -> dict[str, int]:
+    return {stream: year for stream, year, *_ in sorted(history, key=itemgetter(1), reverse=True)}
 
 
 def last_treated_at_start(lake: Parameters) -> NDArray[np.float64]:
@@ -75,8 +84,8 @@ def last_treated_at_start(lake: Parameters) -> NDArray[np.float64]:
 
 
 @lru_cache(maxsize=8)
-def _turns_in(histories: tuple[tuple[Treatment, ...], ...], first_year: int | None, years: int) -> dict[str, Turn]:
-    earlier = [row for history in histories for row in history if first_year is None or row.year < first_year]
+def _turns_in(history: tuple[Any, ...], first_year: int | None, years: int) -> dict[str, Turn]:
+    earlier = [row for row in starmap(Treatment, history) if first_year is None or row.year < first_year]
     if not earlier:
         return {}
     last_year, by_stream = max(row.year for row in earlier), defaultdict[str, list[Treatment]](list)

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from ca.errors import unknown_name
 from ca.parameters.declaring import MOST_STEPS, STEPS_PER_YEAR, Section, declare, share
-from ca.parameters.lake import LATEST_YEAR, MOST_LARVAE, MOST_MONEY, optional_year
+from ca.parameters.lake import LATEST_YEAR, MOST_MONEY, animals, money, optional_year
 
 MOST_PROGRAMMES = 64
 USUAL_PRACTICE: dict[str, dict[str, Any]] = {
@@ -155,44 +155,28 @@ class StreamProgramme(Section):
     variation: float = share(0.05, "lampricide: a treatment's kill is uniform within this of its strength", "assumed")
     survey_error: float = declare(0.6, "with a budget: a survey's SD over its mean", "", "assumed", 0, WORST_SURVEY)
     large_length: float = declare(100.0, "with a budget: the survey counts longer larvae", "mm", "assumed", 0, 10_000)
-    males: float | None = declare(
-        None, "sterile males released, shared among its streams by size", "a year", low=0, high=MOST_LARVAE
+    males: float | None = animals(None, "sterile males released, shared among its streams by size", "a year")
+    cost: float | None = money(
+        None, "of a stream's traps (15,000) or barrier (30,000) for a year, or of a sterile male (15)", "assumed"
     )
-    cost: float | None = declare(
-        None,
-        "of a stream's traps (15,000) or barrier (30,000) for a year, or of a sterile male (15)",
-        "money",
-        "assumed",
-        0,
-        MOST_MONEY,
-    )
-    supply: float | None = declare(
+    supply: float | None = animals(
         None,
         "sterile males that can be had from elsewhere. With this or a `budget_share`, all others must first be trapped",
         "a year",
-        low=0,
-        high=MOST_LARVAE,
     )
-    budget_share: float | None = declare(
-        None, "the most that it takes of the lampricide's budget; by default it is paid on top", "share", low=0, high=1
+    budget_share: float | None = share(
+        None, "the most that it takes of the lampricide's budget; by default it is paid on top"
     )
     paid_by: str | None = declare(None, "the programme whose budget that is, if there are several")
     saves: bool = declare(True, "with a budget: false spends each year's money in that year, and saves none up")
-    survey_cost: float | None = declare(
+    survey_cost: float | None = share(
         None,
         "with a budget: of a survey that has `survey_error`, over that of a treatment. By default it is free, "
         f"or {USUAL_SURVEY_COST} with a `survey_share`",
-        "share",
         "assumed",
-        0,
-        1,
     )
-    survey_share: float | None = declare(
-        None,
-        "the share of the budget that goes on surveys; four times the money halves their error",
-        "share",
-        low=0,
-        high=1,
+    survey_share: float | None = share(
+        None, "the share of the budget that goes on surveys; four times the money halves their error"
     )
     full_at_index: float | None = declare(
         None,

@@ -62,9 +62,9 @@ def chance(default: float, meaning: str, basis: Basis) -> Any:
     return declare(default, meaning, PER_STEP, basis, 0, 1)
 
 
-def share(default: float, meaning: str, basis: Basis) -> Any:
+def share(default: float | None, meaning: str, basis: Basis = "setting", **of_a_column: Any) -> Any:
     """Declare a fraction, or a chance per event, which substeps leave alone."""
-    return declare(default, meaning, "share", basis, 0, 1)
+    return declare(default, meaning, "share", basis, 0, 1, **of_a_column)
 
 
 class Section(BaseModel):

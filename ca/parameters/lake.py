@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from math import fsum
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
 from ca.errors import unknown_name
-from ca.parameters.declaring import STEPS_PER_YEAR, OptionalRule, Section, declarations_of, declare, share
+from ca.parameters.declaring import STEPS_PER_YEAR, Basis, OptionalRule, Section, declarations_of, declare, share
 
 MOST_STREAMS = 900
 MOST_LARVAE = 10**12
@@ -34,6 +34,14 @@ def week(default: int, meaning: str) -> int:
 
 def optional_year(meaning: str, *synonyms: str) -> int | None:
     return declare(None, meaning, "year", low=0, high=LATEST_YEAR, synonyms=synonyms)
+
+
+def money(default: float | None, meaning: str, basis: Basis = "setting", **of_a_column: Any) -> Any:
+    return declare(default, meaning, "money", basis, 0, MOST_MONEY, **of_a_column)
+
+
+def animals(default: float | None, meaning: str, unit: str, **of_a_column: Any) -> Any:
+    return declare(default, meaning, unit, low=0, high=MOST_LARVAE, **of_a_column)
 
 
 class Calendar(Section):
@@ -63,30 +71,23 @@ class Stream(Section):
     name: str = declare(
         "", "what tables and pictures call it", synonyms=("stream", "stream name", "river", "tributary")
     )
-    larvae: float = declare(
-        0.0, "the most larvae that it holds", "larvae", low=0, high=MOST_LARVAE, synonyms=("capacity", "max larvae")
-    )
+    larvae: float = animals(0.0, "the most larvae that it holds", "larvae", synonyms=("capacity", "max larvae"))
     latitude: float | None = declare(None, "of its mouth", "degrees north", low=-90, high=90, synonyms=("lat",))
     longitude: float | None = declare(
         None, "of its mouth", "degrees east", low=-180, high=360, synonyms=("lon", "long", "lng")
     )
     row: int | None = declare(None, "of its mouth on a drawn map, from 0", low=0)
     column: int | None = declare(None, "likewise", low=0)
-    richness: float = share(1.0, "its food, relative to plankton.richness", "setting")
-    cost: float | None = declare(
+    richness: float = share(1.0, "its food, relative to plankton.richness")
+    cost: float | None = money(
         None,
         "of one treatment",
-        "money",
-        low=0,
-        high=MOST_MONEY,
         synonyms=("treatment cost",),
         if_empty=lambda streams, row: streams.fixed_cost + streams.cost_per_larva * row.larvae,
     )
-    reach: float | None = declare(
-        None, "share of it that lampricide reaches", "share", low=0, high=1, if_empty=lambda streams, _: streams.reach
-    )
-    larvae_now: float | None = declare(
-        None, "the larvae in it today", "larvae", low=0, high=MOST_LARVAE, synonyms=("larvae today", "current larvae")
+    reach: float | None = share(None, "share of it that lampricide reaches", if_empty=lambda streams, _: streams.reach)
+    larvae_now: float | None = animals(
+        None, "the larvae in it today", "larvae", synonyms=("larvae today", "current larvae")
     )
     last_treated: int | None = optional_year(
         "when it was last treated", "last treatment", "last treated year", "year last treated"
@@ -101,9 +102,9 @@ class NewHabitat(Section):
     """What a stream gains, as when a dam is removed."""
 
     stream: str = declare("", "its name")
-    larvae: float = declare(0.0, "the most larvae that the new part holds", "larvae", low=0, high=MOST_LARVAE)
+    larvae: float = animals(0.0, "the most larvae that the new part holds", "larvae")
     year: int | None = optional_year("from when spawners reach it; at once by default")
-    cost: float | None = declare(None, "what it adds to the cost of a treatment", "money", low=0, high=MOST_MONEY)
+    cost: float | None = money(None, "what it adds to the cost of a treatment")
 
 
 class Streams(OptionalRule):
@@ -131,12 +132,8 @@ class Streams(OptionalRule):
     capacity_factor: float = declare(
         1.0, "the larvae that the streams really hold, over those in the table", "", "assumed", 0.01, 100
     )
-    fixed_cost: float = declare(
-        20_000.0, "part of a treatment's cost, unless its row gives one", "money", "assumed", 0, MOST_MONEY
-    )
-    cost_per_larva: float = declare(
-        0.15, "the rest of that cost, by the larvae that the stream holds", "money", "assumed", 0, MOST_MONEY
-    )
+    fixed_cost: float = money(20_000.0, "part of a treatment's cost, unless its row gives one", "assumed")
+    cost_per_larva: float = money(0.15, "the rest of that cost, by the larvae that the stream holds", "assumed")
     currency: str = declare("", 'what reports call the money, such as "$" or "CAD". No price is converted')
 
     @property
@@ -247,9 +244,7 @@ class Spawning(Section):
 class Today(OptionalRule):
     """Start a lake as it stands, from each stream's `larvae_now` and `last_treated`, and not with an invasion."""
 
-    adults: float | None = declare(
-        None, "size of a spawning run; by default what the larvae give", "adults", low=0, high=MOST_LARVAE
-    )
+    adults: float | None = animals(None, "size of a spawning run; by default what the larvae give", "adults")
 
 
 class Observation(Section):
@@ -276,8 +271,8 @@ class Observation(Section):
 class Target(Section):
     """What control of a lake is judged by."""
 
-    adults: float | None = declare(
-        None, "the most adults in a mean run; by default one per 1000 larvae of room", "adults", low=0, high=MOST_LARVAE
+    adults: float | None = animals(
+        None, "the most adults in a mean run; by default one per 1000 larvae of room", "adults"
     )
     marks: float | None = declare(None, "the most marks, if they count too", "per 100 prey", low=0, high=1e6)
     years: int = declare(20, "the run's last years, over which it is judged", "years", low=1, high=LATEST_YEAR)

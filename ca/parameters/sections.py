@@ -206,9 +206,9 @@ class Trait(Section):
     key: str = declare("", "the key that it adds to")
     loci: int = declare(1, f"how many; all traits together have room for {LOCI}", low=1)
     effect: float = declare(0.0, "added in an animal that has every copy", "the key's unit", low=-float("inf"))
-    dominance: float = share(0.5, "a heterozygous locus's share of its effect; 0.5 is additive", "setting")
-    start: float = share(0.5, "frequency of the allele among founders, or among the young of its first year", "setting")
-    cost: float = share(0.0, "chance that a young one with every copy is not viable", "setting")
+    dominance: float = share(0.5, "a heterozygous locus's share of its effect; 0.5 is additive")
+    start: float = share(0.5, "frequency of the allele among founders, or among the young of its first year")
+    cost: float = share(0.0, "chance that a young one with every copy is not viable")
     mutation: float = declare(0.0, "chance that a copy turns into the other allele", "per birth", low=0, high=0.01)
     first_year: int | None = optional_year("the year in which the allele arrives; founders have it by default")
 

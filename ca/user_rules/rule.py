@@ -124,12 +124,6 @@ def _unpacked(pickled: bytes) -> Rule:
     return Rule(**pickle.loads(pickled))
 
 
-def code_of(parameters: Parameters, name: str) -> Rule:
-    check_code(parameters)
-    rule: Rule = parameters.rules[name].code
-    return rule
-
-
 def check_code(parameters: Parameters) -> None:
     """A stored scenario names its rules, and holds none of their code."""
     if missing := [name for name, rule in parameters.rules.items() if rule.code is None]:

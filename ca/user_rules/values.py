@@ -17,7 +17,7 @@ from ca.parameters.declaring import PER_STEP
 from ca.parameters.rates import declaration_of, range_of, traits_per_tick
 from ca.parameters.sections import MORTALS, OWNERS
 from ca.parameters.species import MOST_SPECIES, SPECIES_KEYS
-from ca.user_rules.rule import check_code, code_of
+from ca.user_rules.rule import Rule, check_code
 from ca.user_rules.translation import (
     FAULT_READS,
     FAULT_RULE,
@@ -60,14 +60,14 @@ class IndividualValues:
     def __init__(self, parameters: Parameters, usual: Parameters | None = None) -> None:
         check_code(parameters)
         self.parameters, self.traits = parameters, traits_per_tick(usual or parameters)
-        self.translations = {
-            name: _translate(parameters, name) for name, rule in parameters.rules.items() if rule.kind != "policy"
-        }
+        compiled = {name: rule for name, rule in parameters.rules.items() if rule.kind != "policy"}
+        self.translations = {name: _translate(parameters, rule.code) for name, rule in compiled.items()}
         self.rules_on: dict[str, list[str]] = {trait.key: [] for trait in parameters.traits.values()}
         """The names of the rules on each key or mortal that varies from one animal to the next."""
-        for name in self.translations:
-            self.rules_on.setdefault(parameters.rules[name].subject, []).append(name)
-        self._settings = {name: _settings_of(parameters, name) for name in self.translations}
+        self._settings: dict[str, NDArray[np.float64]] = {}
+        for name, rule in compiled.items():
+            self.rules_on.setdefault(rule.subject, []).append(name)
+            self._settings[name] = np.array([rule.settings[setting] for setting in rule.code.settings], float)
         self._keys = {key: self._describe(key) for key in self.rules_on}
 
     @property
@@ -145,7 +145,7 @@ class IndividualValues:
     def _refusal(self, name: str, numbers: Any, usual: float, tick: int) -> InputError:
         """Run the function again as plain Python, which says more than machine code can."""
         translation, stored = self.translations[name], self.parameters.rules[name]
-        rule, animal = code_of(self.parameters, name), translation.animal(numbers.tolist())
+        rule, animal = stored.code, translation.animal(numbers.tolist())
         shown = [
             f"{field} = {value:g}" if isinstance(value, float) else f"{field} = {value}"
             for field, value in animal._asdict().items()
@@ -167,14 +167,9 @@ def _key_numbers(parameters: Parameters) -> dict[str, int]:
     return KEYS | {key: number for number, key in enumerate(keys, FIRST_SPECIES_KEY)}
 
 
-def _translate(parameters: Parameters, name: str) -> Translation:
-    rule = code_of(parameters, name)
+def _translate(parameters: Parameters, rule: Rule) -> Translation:
     owner = rule.subject if rule.kind == "death" else parameters.owner_of(rule.subject)
     return translation_of(rule, owner, offered_by(parameters, owner), block_names(parameters))
-
-
-def _settings_of(parameters: Parameters, name: str) -> NDArray[np.float64]:
-    return np.array([parameters.rules[name].settings[setting] for setting in code_of(parameters, name).settings], float)
 
 
 _TYPES: dict[type, Any] = {}
