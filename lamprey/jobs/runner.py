@@ -30,7 +30,7 @@ from lamprey.jobs.store import Job, Store
 from lamprey.jobs.workers import DISK_PER_RUN, VERSIONS, Pool, Workload, cluster_pool, local_pool
 from lamprey.notes import LOG
 from lamprey.report.folder import explained
-from lamprey.scenarios.agents import code_in
+from lamprey.scenarios.rules import code_in
 
 MOST_RUNS = 1_000_000
 MOST_WORKERS = 1024

@@ -27,8 +27,8 @@ from lamprey.notes import LOG, Note
 from lamprey.report.folder import Folder
 from lamprey.runs.engines import Engine, EngineSpec, engine_named, start_engine
 from lamprey.runs.replay import repeats
-from lamprey.scenarios.agents import code_in
 from lamprey.scenarios.loading import from_document
+from lamprey.scenarios.rules import code_in
 from lamprey.scenarios.scenario import Scenario
 
 FORMAT = 4
