@@ -36,6 +36,7 @@ SMALLER = {
     "compare-futures": FEW_DRAWS,
     "advise": [*FEW_DRAWS, "--years", "6"],
     "validate": ["--effort", "0.25"],
+    "questions": ["--draws", "4", "--workers", "1"],
 }
 """Flags that are added to the commands that would take minutes."""
 FEW_CLASSES = ["larvae.on=false", "sex.food=global", "adults.maturity=0", "steps=200"]
