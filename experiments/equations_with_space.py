@@ -12,15 +12,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import lamprey
-from aggregate.mean_field.solving import solve
-from aggregate.validation.closure import DRAWS, RIDGE, Closure, rates_in, varied
+from aggregate.mean_field.solving import MeanFieldSolution, solve
+from aggregate.validation.closure import DRAWS, RIDGE, Closure, calibrated, rates_in, varied
 from aggregate.validation.replicates import changed, compared_stocks, replicate, seeds_for
 from ca.parameters import Parameters
 from experiments.lab import Answer, Lab, above, below, difference, mean, share
-from lamprey.report.figures import styled
+from lamprey.report.figures import legend_above, panels, styled
 
-CLAIMS = {"classic_gain": above(0), "ecosystem_gain": above(0), "classic_calibrated_error": below(0.1)}
-SIZES = {"classic": (40, 16, 5000, 12), "ecosystem": (20, 4, 700, 4)}
+CLAIMS = {
+    "classic_gain": above(0),
+    "ecosystem_gain": above(0),
+    "classic_error": below(0.1),
+    "ecosystem_error": below(0.1),
+}
+SIZES = {"classic": (40, 16, 5000, 12), "ecosystem": (40, 4, 700, 4)}
 """Draws, runs of each, steps in which the equations settle, and the draws that also get a closure of their own."""
 METHODS = ["equations", "calibrated", "constant", "regression"]
 CLOSE = 0.1
@@ -38,7 +43,7 @@ def lattice_means(scenario: Parameters, runs: int) -> pd.Series | None:
 
 def drawn(preset: Parameters, seed: int, draws: int, runs: int) -> Iterator[tuple[Parameters, pd.Series]]:
     for its_seed in seeds_for(seed, "fresh rates", draws):
-        scenario = changed(varied(preset, np.random.default_rng(its_seed)), {"seed": its_seed})
+        scenario = varied(preset, its_seed)
         if (means := lattice_means(scenario, runs)) is not None:
             yield scenario, means
 
@@ -53,20 +58,22 @@ def regression(preset: Parameters, seed: int, draws: int) -> Callable[[Parameter
 
 
 def predictions(lab: Lab, name: str) -> pd.DataFrame:
-    draws, runs, steps, calibrated = lab.size(SIZES[name], quick=(3, 1, 20, 2))
+    draws, runs, steps, own_closures = lab.size(SIZES[name], quick=(3, 1, 20, 2))
     preset = lamprey.load(lab.size(name, quick="classic"), {"seed": lab.seed} | lab.size({}, quick={"steps": 40}))
     measured = lab.size(DRAWS, quick=1)
     closure = Closure.around(changed(preset, {"seed": lab.pilot.seed}), draws=measured)
     constant, regressed, tables = lattice_means(preset, 4 * runs), regression(preset, lab.pilot.seed, measured), []
 
-    def solved(closure: Closure, scenario: Parameters) -> pd.Series:
-        return pd.DataFrame(solve(closure.field(scenario), steps).books)[steps // 2 :].mean()
+    def late(solution: MeanFieldSolution) -> pd.Series:
+        books = pd.DataFrame(solution.books)
+        return books[len(books) // 2 :].mean()
 
     for scenario, means in drawn(preset, lab.seed, draws, runs):
         table = pd.DataFrame({"lattice": means, "constant": constant, "regression": regressed(scenario)})
-        if len(tables) < calibrated:
-            table["calibrated"] = solved(Closure.around(scenario, draws=measured), scenario)
-        tables.append(table.assign(equations=solved(closure, scenario), preset=name, draw=scenario.seed))
+        if len(tables) < own_closures:
+            table["calibrated"] = late(calibrated(scenario))
+        predicted = late(solve(closure.field(scenario), steps))
+        tables.append(table.assign(equations=predicted, preset=name, draw=scenario.seed))
     return pd.concat(tables).reset_index(names="population")
 
 
@@ -82,20 +89,20 @@ def experiment(lab: Lab) -> Answer:
             stated[f"{name}_{method}_worst"] = errors[method].max()
             stated[f"{name}_{method}_close"] = (errors[method].dropna() <= CLOSE).mean()
         stated[f"{name}_all_close"] = share(by_draw.max()["equations"] <= CLOSE)
-        stated[f"{name}_calibrated_error"] = mean(by_draw.mean()["calibrated"].dropna())
+        stated[f"{name}_error"] = mean(by_draw.mean()["equations"])
     table = pd.concat(tables.values(), ignore_index=True)
     return Answer(stated, table, draw(table))
 
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(9, 4.2))
-    for panel, (name, rows) in zip(figure.subplots(1, 2), table.groupby("preset"), strict=True):
+    figure, both = panels(2, across=2, height=3.6)
+    for panel, (name, rows) in zip(both, table.groupby("preset"), strict=True):
         ends = np.array([0, 1.05 * rows["lattice"].max()])
         panel.fill_between(ends, (1 - CLOSE) * ends, (1 + CLOSE) * ends, color="grey", alpha=0.25, lw=0)
         for population, points in rows.groupby("population", sort=False):
             (dots,) = panel.plot(points["lattice"], points["equations"], "o", markersize=3, label=population)
             panel.plot(points["lattice"], points["calibrated"], "x", color=dots.get_color())
-        panel.set(title=name, xlabel="mean on the lattice (animals)", ylabel="equations with space (animals)")
-    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+        panel.set(title=name, xlabel="Mean of the runs (animals)", ylabel="Equations with space (animals)")
+    legend_above(figure)
     return figure

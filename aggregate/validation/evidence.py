@@ -15,7 +15,7 @@ from aggregate.mean_field.solving import approximations, lacking, solve
 from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.ode.stability import equilibria, equilibrium_table
-from aggregate.validation.closure import Closure
+from aggregate.validation.closure import MEASURED_STEPS, calibrated
 from aggregate.validation.cohort_check import PAUSE, CohortCheck, pause_in
 from aggregate.validation.long_run import SHORTEST_FOLLOWED, LongRun
 from aggregate.validation.one_tick import LATTICES, TICKS, judge_trials, run_trials
@@ -213,7 +213,8 @@ def _with_space(field: MeanField, steps: int) -> Array | None:
     has_events = scenario.is_lake or scenario.control or scenario.change or scenario.traits or field.reads_time
     if has_events or steps < SHORTEST_FOLLOWED:
         return None
-    return as_shares(scenario, solve(Closure.around(scenario).field(scenario), steps).books, field.water_cells)
+    solution = calibrated(changed(scenario, {"steps": steps}), MEASURED_STEPS)
+    return as_shares(scenario, solution.books, field.water_cells)
 
 
 def _equilibria_without_control(scenario: Parameters) -> pd.DataFrame:

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from aggregate.ode.model import Array
-from aggregate.validation.closure import EARLY_STEPS, MEASURED_STEPS, OWN_RUNS, affordable
+from aggregate.validation.closure import EARLY_STEPS, MEASURED_STEPS, MOST_STEPS, OWN_RUNS, affordable, usual
 from aggregate.validation.replicates import KINDS, LatticeRuns, Pairs, compared_stocks, replicate, units_of
 from aggregate.validation.stirred import LEAST_PEAK, margin
+from ca.books import populations_of
 from ca.parameters import Parameters
 
 CLEAR = 4
@@ -22,8 +23,6 @@ CLEAR = 4
 TOLERANCE = 0.1
 """Of a population's mean over the steps on which the closure is measured."""
 SHORTEST_FOLLOWED = MEASURED_STEPS + 1000
-MOST_COMPARED_STEPS = 20_000
-"""By `errors_against_runs`, which keeps every step of its runs in memory."""
 AGREES, DIFFERS, TOO_ROUGH = "agrees", "differs", "closure too rough to tell"
 FOLLOWED = ["population", "first_step", "last_step", "lattice", "with_space", "error", "allowed", "verdict"]
 
@@ -90,9 +89,9 @@ class LongRun:
             for shares in (runs, self.with_space)
         )
         lattice = each.mean(axis=1)
-        usual = np.maximum(lattice[1], LEAST_PEAK / self.lattice.water_cells)
-        error = (solved - lattice) / usual
-        allowed = TOLERANCE + margin(each.std(axis=1, ddof=1) / np.sqrt(len(runs)), len(runs)) / usual
+        size = np.maximum(lattice[1], LEAST_PEAK / self.lattice.water_cells)
+        error = (solved - lattice) / size
+        allowed = TOLERANCE + margin(each.std(axis=1, ddof=1) / np.sqrt(len(runs)), len(runs)) / size
         verdict = np.where(abs(error) <= allowed, AGREES, TOO_ROUGH)
         if are_enough and (abs(error[1]) <= TOLERANCE).all():
             verdict[2:] = np.where(verdict[2:] == AGREES, AGREES, DIFFERS)
@@ -136,22 +135,18 @@ class LongRun:
 
 
 def errors_against_runs(parameters: Parameters, solved: Array, water_cells: int) -> pd.DataFrame:
-    """Hold a solution's shares against fresh runs of the scenario, with its control, in each quarter of the steps.
-
-    Every run counts, even one that loses a species: the solution should not pass for their mean if it is not.
-    """
-    steps = min(parameters.steps, MOST_COMPARED_STEPS)
+    """Hold a solution's shares against fresh runs with the commonest outcome, in each quarter of the steps."""
+    steps, stocks = min(parameters.steps, MOST_STEPS), compared_stocks(parameters)
     runs = replicate(affordable(parameters), steps, OWN_RUNS, "errors of the closure")
+    kept = runs.shares[usual(runs.shares[:, -1, : len(populations_of(parameters))])]
     units, rows = units_of(parameters, water_cells), []
     for first, last in pairwise(sorted({steps * quarter // 4 for quarter in range(5)})):
-        each, equations = (shares[..., first + 1 : last + 1, :].mean(axis=-2) for shares in (runs.shares, solved))
-        lattice, noise = each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(OWN_RUNS)
+        each, equations = (shares[..., first + 1 : last + 1, :].mean(axis=-2) for shares in (kept, solved))
+        lattice, noise = each.mean(axis=0), pd.DataFrame(each).sem().to_numpy()
         allowed = TOLERANCE * np.maximum(lattice, LEAST_PEAK / runs.water_cells) + 2 * noise
         columns = equations * units, lattice * units, noise * units, allowed * units
-        rows += [
-            (name, first + 1, last, *row) for name, *row in zip(compared_stocks(parameters), *columns, strict=True)
-        ]
-    names = ["population", "first_step", "last_step", "with_space", "lattice", "standard_error", "allowed"]
+        rows += [(name, first + 1, last, len(kept), *row) for name, *row in zip(stocks, *columns, strict=True)]
+    names = ["population", "first_step", "last_step", "runs", "with_space", "lattice", "standard_error", "allowed"]
     return pd.DataFrame(rows, columns=names)
 
 

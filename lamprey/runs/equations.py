@@ -65,5 +65,5 @@ def draw_against(scenario: Scenario, counts: pd.DataFrame, equations: pd.DataFra
         panel.plot(*outline(solved), color="black", ls="--", label="equations")
         panel.set(title=capitalised(title), xlabel="Step", ylabel="Individuals", xlim=(0, max(1, scenario.steps)))
         panel.set_ylim(bottom=0)
-        panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, borderpad=0.2)
+    figures.legend_above(figure)
     return figure

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from aggregate.cohorts.engine import beyond_cohorts
 from aggregate.mean_field.lake import Given
-from aggregate.mean_field.solving import approximations, solve
+from aggregate.mean_field.solving import MeanFieldSolution, approximations, solve
 from aggregate.mean_field.system import MeanField
-from aggregate.validation.closure import APPROXIMATION, MEASURED_STEPS, OWN_RUNS, Closure
+from aggregate.validation.closure import APPROXIMATION, MEASURED_STEPS, OWN_RUNS, calibrated, predicted
 from aggregate.validation.cohort_check import AGREES, COLUMNS, DIFFERS, LEVEL, TOLERANCES, CohortCheck
 from aggregate.validation.evidence import Evidence, gather_evidence
 from aggregate.validation.long_run import CLEAR, TOO_ROUGH, LongRun, errors_against_runs
@@ -35,6 +35,8 @@ from lamprey.words import listed, number, some_of
 
 LEAST_EFFORT, MOST_EFFORT = 0.01, 100
 TABLES = ("step", "year", "stream")
+
+MOSTLY = 0.75
 
 FORMAT = 2
 HEADINGS = {
@@ -157,7 +159,7 @@ class Validation(Reported):
 def mean_field(
     scenario: Source,
     *,
-    space: bool = False,
+    space: bool | Source = False,
     by: Literal["step", "year", "stream"] = "step",
     treatments: NDArray[np.void] | None = None,
     good_years: NDArray[np.void] | None = None,
@@ -172,8 +174,8 @@ def mean_field(
 
     Args:
         scenario: A preset's name, a file or a Scenario.
-        space: Whether to correct each flow for space and for whole steps, by factors that are calibrated to runs of
-            the scenario. This takes up to a minute, depends a little on the seed, and is not for lakes.
+        space: True corrects each flow on a grid for space and for whole steps, by factors that are calibrated to runs
+            of the scenario. Give a scenario with other rates to measure the factors around that one, and predict this.
         by: "step", or for a lake "year" or "stream".
         treatments: For a lake, a run's `annual_log`, whose treatments are then repeated.
         good_years: For a lake, a run's `annual_log`, whose good and bad years are then repeated.
@@ -191,10 +193,8 @@ def mean_field(
     scenario, given = load(scenario), Given(treatments, good_years)
     scenario.check_usual_agents("the mean field")
     _check(scenario, by, given)
-    if space and scenario.is_lake:
-        raise InputError(f'space=True is for grids, and {scenario.name} is a lake. Use ensemble with engine="cohort".')
-    field = Closure.around(scenario, progress).field(scenario) if space else MeanField(scenario)
-    books, annual_log, _ = solve(field, progress=progress, given=given)
+    field = MeanField(scenario)
+    books, annual_log, _ = _in_space(scenario, space, progress) if space else solve(field, None, progress, given)
     columns = counts_of(scenario, books)
     if annual_log is not None and by == "year":
         columns = years_of(scenario, columns, books["wounds"], annual_log)
@@ -209,12 +209,26 @@ def mean_field(
     return table
 
 
+def _in_space(scenario: Scenario, space: bool | Source, progress: Progress) -> MeanFieldSolution:
+    around = scenario if isinstance(space, bool | np.bool_) else load(space)
+    if lake := next((each for each in (scenario, around) if each.is_lake), None):
+        raise InputError(f'space=True is for grids, and {lake.name} is a lake. Use ensemble with engine="cohort".')
+    around.check_usual_agents("the mean field")
+    return calibrated(scenario, progress=progress) if around is scenario else predicted(scenario, around, progress)
+
+
 def _warn_of_misses(errors: pd.DataFrame) -> None:
+    if (runs := errors["runs"].min()) < MOSTLY * OWN_RUNS:
+        warn(
+            f"Chance decides who lasts here: only {runs} of {OWN_RUNS} runs end with the same species. The equations "
+            "with space follow one outcome, and ensemble gives the chance of each.",
+            "doubt",
+        )
     excess = (errors["with_space"] - errors["lattice"]).abs() / errors["allowed"]
     if (excess > 1).any():
         worst, missed = errors.loc[excess.idxmax()], errors.loc[excess > 1, "population"].unique()
         warn(
-            f"The equations with space miss the mean of {OWN_RUNS} runs for the {_listed(missed)}. In steps "
+            f"The equations with space miss the mean of {runs} runs for the {_listed(missed)}. In steps "
             f"{worst.first_step:,} to {worst.last_step:,} they have {number(worst.with_space)} "
             f"{_listed([worst.population])}, and the runs {number(worst.lattice)} (standard error "
             f"{number(worst.standard_error, 2)}). Use ensemble for this scenario.",

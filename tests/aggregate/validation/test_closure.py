@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,21 +20,20 @@ def every_rule():
 
 
 def test_factors_of_1_give_the_mean_field(every_rule):
-    plain, closed = MeanField(every_rule), ClosedField(every_rule, lambda _, flows: np.ones(len(flows)))
+    plain, closed = MeanField(every_rule), ClosedField(every_rule, lambda _, flows, step: np.ones(len(flows)))
     efforts = np.full(len(every_rule.campaigns), 0.1)
     assert closed.change(plain.start, efforts).vector == pytest.approx(plain.change(plain.start, efforts).vector)
 
 
 def test_each_population_changes_by_its_corrected_flows(every_rule):
-    field = ClosedField(every_rule, lambda _, flows: np.random.default_rng(1).uniform(0.5, 2, len(flows)))
+    field = ClosedField(every_rule, lambda _, flows, step: np.random.default_rng(1).uniform(0.5, 2, len(flows)))
     change = field.change(field.start + 1e-5)
     booked = np.array([change.flows[flow.name] for flow in field.flows]) @ field.signs
-    animals = np.array(field.populations) != "parasites"  # which die with their hosts, at the hosts' factor
-    assert (field.counting @ change.vector)[animals] == pytest.approx(booked[animals])
+    assert field.counting @ change.vector == pytest.approx(booked)
 
 
 def test_every_rate_is_varied_within_the_spread(every_rule):
-    ratios = np.divide(rates_in(varied(every_rule, np.random.default_rng(1))), rates_in(every_rule))
+    ratios = np.divide(rates_in(varied(every_rule, 1)), rates_in(every_rule))
     assert len(set(ratios)) == len(ratios) > 20
     assert abs(ratios - 1).max() <= SPREAD
 
@@ -47,15 +48,56 @@ def test_classic_keeps_its_prey_at_the_lattices_numbers():
     assert "calibrated" in solved.attrs["approximations"][0]
 
 
-def test_equations_that_lose_the_lampreys_to_a_campaign_that_many_runs_survive_say_so():
-    fished = lamprey.load("classic", {"steps": 2000, "control.fishing.first": 200})
-    with pytest.warns(lamprey.InputWarning, match="miss the mean of 16 runs for the prey, males and females"):
-        solved = lamprey.mean_field(fished, space=True)
+@pytest.mark.filterwarnings("ignore:Chance decides")
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"control.fishing.first": 200},
+        {"control.fishing": {"every": 1, "strength": 0.005}},
+        {"change.boom": {"key": "prey.breed", "value": 0.08, "first": 700}},
+    ],
+)
+def test_the_equations_follow_the_runs_that_outlast_control_or_a_change(event):
+    scenario = lamprey.load("classic", {"steps": 2000, **event})
+    solved = lamprey.mean_field(scenario, space=True)
+    runs = replicate(scenario, 2000, 64, "test").shares
+    late = runs[(runs[:, -1] > 0).all(axis=1), 1501:].mean(axis=1) * scenario.cells
+    assert solved[["prey", "males", "females"]][1501:].mean().to_numpy() == pytest.approx(late.mean(axis=0), rel=0.1)
+
     stated = pd.DataFrame(solved.attrs["errors"]).query("population == 'males'").iloc[-1]
-    assert (stated.first_step, stated.with_space) == (1501, solved["males"][1501:].mean())
-    males = replicate(fished, 2000, 64, "test").shares[:, 1501:, 1].mean(axis=1) * fished.cells
-    noise = np.hypot(stated.standard_error, males.std(ddof=1) / 8)
-    assert stated.lattice == pytest.approx(males.mean(), abs=3 * noise)
+    assert (stated.first_step, stated.with_space) == (1501, pytest.approx(solved["males"][1501:].mean()))
+    noise = np.hypot(stated.standard_error, late[:, 1].std(ddof=1) / np.sqrt(len(late)))
+    assert stated.lattice == pytest.approx(late[:, 1].mean(), abs=3 * noise)
+
+
+def test_factors_from_around_the_preset_predict_other_rates_better_than_its_own_means():
+    busy = lamprey.load("classic", {"steps": 3000, "prey.breed": 0.064, "lamprey.attack": 0.08, "lamprey.death": 0.014})
+    with warnings.catch_warnings(action="ignore"):
+        predicted = lamprey.mean_field(busy, space="classic")[["prey", "males", "females"]][1500:].mean().to_numpy()
+    runs = [replicate(scenario, 3000, 32, "test").shares for scenario in (busy, lamprey.load("classic"))]
+    own, presets = (each[(each[:, -1] > 0).all(axis=1), 1500:].mean(axis=(0, 1)) * busy.cells for each in runs)
+    assert predicted == pytest.approx(own, rel=0.1)
+    assert presets != pytest.approx(own, rel=0.1)
+
+
+def test_a_prediction_that_misses_the_runs_says_so(monkeypatch):
+    monkeypatch.setattr("aggregate.validation.closure.DRAWS", 2)
+    stirred = lamprey.load("classic", {"steps": 1000, "grid.mixing": True})
+    with pytest.warns(lamprey.InputWarning, match="miss the mean of 16 runs for the prey"):
+        lamprey.mean_field(stirred, space="classic")
+
+
+def test_runs_that_end_in_different_ways_are_named():
+    small = lamprey.load("classic", {"steps": 1000, "grid.width": 24, "grid.height": 24})
+    with pytest.warns(lamprey.InputWarning) as notes:
+        lamprey.mean_field(small, space=True)
+    assert "Chance decides who lasts" in str(notes[0].message)
+
+
+@pytest.mark.parametrize("other", [{"control.fishing.first": 5}, {"prey.death": 0}, {"species.perch.start": 0.1}])
+def test_factors_do_not_carry_over_to_other_rules(other):
+    with pytest.raises(lamprey.InputError, match="the same species, rules"):
+        lamprey.mean_field(lamprey.load("classic", other), space="classic")
 
 
 @pytest.mark.parametrize("steps", [0, 2])
@@ -72,8 +114,7 @@ def test_a_world_that_dies_out_has_a_closure():
     assert (field.change(field.start).vector <= 0).all()
 
 
-def test_a_species_that_the_runs_lose_is_lost_although_it_would_win_in_mixed_water(monkeypatch):
-    monkeypatch.setattr("aggregate.validation.closure.DRAWS", 2)
+def test_a_species_that_the_runs_lose_is_lost_although_it_would_win_in_mixed_water():
     roach = {"start": 0.02, "breed": 0.1, "death": 0.03, "eaten_by_lampreys": True}
     web = lamprey.load("ecosystem", {"steps": 600, "larvae.variation": 0, "species.roach": roach})
     runs = lamprey.ensemble(web, 8, uncertain=False, workers=1).runs
