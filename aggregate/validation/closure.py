@@ -32,11 +32,11 @@ from ca.progress import Progress, silent
 
 SPREAD = 0.25
 """The most by which a rate of a measured run differs from the scenario's, as a share of it."""
-DRAWS, OWN_RUNS = 96, 16
+DRAWS, FEWEST_RUNS, MOST_RUNS = 96, 4, 16
 RUNS_PER_CLASSIC_DRAW = 4
 """Without a life cycle a run is quick, and swings widely."""
 EARLY_STEPS, MEASURED_STEPS, MOST_STEPS = 600, 2500, 20_000
-MOST_CELLS, MOST_SUBSTEPS, MOST_SPANS = 100 * 100, 8, 1000
+MOST_CELLS, MOST_SUBSTEPS, MOST_SPANS = 200 * 200, 8, 1000
 
 SHORTEST_SPAN, WIDEST_MOVE = 5, 0.15
 """In steps, and in the logarithm of a population."""
@@ -94,6 +94,11 @@ def affordable(parameters: Parameters) -> Parameters:
     """Return the scenario with few enough cells and substeps to be run many times."""
     parameters = changed(parameters, {"substeps": min(parameters.substeps, MOST_SUBSTEPS)})
     return resized(parameters, MOST_CELLS) if parameters.cells > MOST_CELLS else parameters
+
+
+def runs_for(parameters: Parameters) -> int:
+    """A larger grid is slower, but its runs differ less."""
+    return int(np.clip(FEWEST_RUNS * MOST_CELLS / parameters.cells, FEWEST_RUNS, MOST_RUNS))
 
 
 def usual(last_rows: Array) -> NDArray[np.bool_]:
@@ -184,7 +189,7 @@ class Follower(ClosedField):
         records = np.array([record(seed) for seed in seeds_for(parameters.seed, "closure", runs)])
         records = records[usual(records[:, -1, : len(self.populations)])]
         self.counts, self.flowed = np.hsplit(records.mean(axis=0), [len(self.populations)])
-        self.state = self.start.copy()
+        self.state, self._half_event = self.start.copy(), 0.5 / (len(records) * self.water_cells)
         self._fellows = (self.signs @ self.signs.T > 0) | np.eye(len(self.flows), dtype=bool)
         """[flow, flow]: whether both are gains, or both losses, of one population."""
 
@@ -234,11 +239,9 @@ class Follower(ClosedField):
         self.state = np.maximum(path[:size, -1], 0.0)
         means = np.maximum(path[size:, 1] - path[size:, 0], 0.0) / (end - start) + FEW_EVENTS**3
         mixed, flowed, populations = np.split(means, [len(self.flows), 2 * len(self.flows)])
-        events = np.maximum(mixed, flowed) * (last - first)
-        if start:  # to settle, the gains came to equal the losses, which would hide a slow rise or fall
-            gains, losses = (self._flowed @ (self.signs == sign) + FEW_EVENTS**2 for sign in (1, -1))
-            flowed *= np.exp((self.signs > 0) @ np.log(gains / losses))
-        factors = np.clip(flowed / mixed, 1 / LARGEST_FACTOR, LARGEST_FACTOR)
+        # A short span may hold no event by chance, so both sides get half of one.
+        mixed, flowed = mixed * (last - first), flowed * (last - first)
+        factors, events = (flowed + self._half_event) / (mixed + self._half_event), np.maximum(mixed, flowed)
         rates = np.array(rates_in(self.parameters))
         return Sample(populations, self.conditions(last), rates, factors, weight * events / (events + FEW_EVENTS))
 
@@ -281,7 +284,7 @@ class Closure:
     def around(cls, parameters: Parameters, progress: Progress = silent, draws: int | None = None) -> "Closure":
         """Measure a closure that also holds at other rates."""
         parameters = affordable(parameters)
-        follower = Follower(parameters, OWN_RUNS, MEASURED_STEPS)
+        follower = Follower(parameters, runs_for(parameters), MEASURED_STEPS)
         others = _at_other_rates(follower, DRAWS if draws is None else draws, progress)
         return cls(follower, follower.along_the_runs(), SPAN_WEIGHTS[0], others)
 
@@ -328,7 +331,7 @@ def _at_other_rates(own: Follower, draws: int, progress: Progress) -> list[Sampl
 
 def calibrated(parameters: Parameters, steps: int = MOST_STEPS, progress: Progress = silent) -> MeanFieldSolution:
     """Solve with a closure of the scenario's own first `steps`. The first fit that follows those closely is taken."""
-    follower = Follower(affordable(parameters), OWN_RUNS, max(min(parameters.steps, steps), 1))
+    follower = Follower(affordable(parameters), runs_for(parameters), max(min(parameters.steps, steps), 1))
     spans, solutions = follower.along_the_runs(progress), {}
     for weight in SPAN_WEIGHTS:
         field = Closure(follower, spans, weight).field(parameters)

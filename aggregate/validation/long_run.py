@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from aggregate.ode.model import Array
-from aggregate.validation.closure import EARLY_STEPS, MEASURED_STEPS, MOST_STEPS, OWN_RUNS, affordable, usual
+from aggregate.validation.closure import EARLY_STEPS, MEASURED_STEPS, MOST_STEPS, affordable, runs_for, usual
 from aggregate.validation.replicates import KINDS, LatticeRuns, Pairs, compared_stocks, replicate, units_of
 from aggregate.validation.stirred import LEAST_PEAK, margin
 from ca.books import populations_of
@@ -137,7 +137,7 @@ class LongRun:
 def errors_against_runs(parameters: Parameters, solved: Array, water_cells: int) -> pd.DataFrame:
     """Hold a solution's shares against fresh runs with the commonest outcome, in each quarter of the steps."""
     steps, stocks = min(parameters.steps, MOST_STEPS), compared_stocks(parameters)
-    runs = replicate(affordable(parameters), steps, OWN_RUNS, "errors of the closure")
+    runs = replicate(affordable(parameters), steps, runs_for(parameters), "errors of the closure")
     kept = runs.shares[usual(runs.shares[:, -1, : len(populations_of(parameters))])]
     units, rows = units_of(parameters, water_cells), []
     for first, last in pairwise(sorted({steps * quarter // 4 for quarter in range(5)})):

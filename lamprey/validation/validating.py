@@ -15,7 +15,7 @@ from aggregate.cohorts.engine import beyond_cohorts
 from aggregate.mean_field.lake import Given
 from aggregate.mean_field.solving import MeanFieldSolution, approximations, solve
 from aggregate.mean_field.system import MeanField
-from aggregate.validation.closure import APPROXIMATION, MEASURED_STEPS, OWN_RUNS, calibrated, predicted
+from aggregate.validation.closure import APPROXIMATION, MEASURED_STEPS, calibrated, predicted, runs_for
 from aggregate.validation.cohort_check import AGREES, COLUMNS, DIFFERS, LEVEL, TOLERANCES, CohortCheck
 from aggregate.validation.evidence import Evidence, gather_evidence
 from aggregate.validation.long_run import CLEAR, TOO_ROUGH, LongRun, errors_against_runs
@@ -205,7 +205,7 @@ def mean_field(
     if space:
         errors = errors_against_runs(scenario, as_shares(scenario, books, field.water_cells), field.water_cells)
         table.attrs["errors"] = errors.to_dict("records")  # pandas cannot join tables whose attrs hold a table
-        _warn_of_misses(errors)
+        _warn_of_misses(errors, runs_for(scenario))
     return table
 
 
@@ -217,10 +217,10 @@ def _in_space(scenario: Scenario, space: bool | Source, progress: Progress) -> M
     return calibrated(scenario, progress=progress) if around is scenario else predicted(scenario, around, progress)
 
 
-def _warn_of_misses(errors: pd.DataFrame) -> None:
-    if (runs := errors["runs"].min()) < MOSTLY * OWN_RUNS:
+def _warn_of_misses(errors: pd.DataFrame, made: int) -> None:
+    if (runs := errors["runs"].min()) < MOSTLY * made:
         warn(
-            f"Chance decides who lasts here: only {runs} of {OWN_RUNS} runs end with the same species. The equations "
+            f"Chance decides who lasts here: only {runs} of {made} runs end with the same species. The equations "
             "with space follow one outcome, and ensemble gives the chance of each.",
             "doubt",
         )

@@ -88,7 +88,8 @@ def test_a_prediction_that_misses_the_runs_says_so(monkeypatch):
 
 
 def test_runs_that_end_in_different_ways_are_named():
-    small = lamprey.load("classic", {"steps": 1000, "grid.width": 24, "grid.height": 24})
+    # About half of such runs lose everything, a quarter keep only the prey, and a fifth keep all.
+    small = lamprey.load("classic", {"steps": 1000, "grid.width": 17, "grid.height": 17})
     with pytest.warns(lamprey.InputWarning) as notes:
         lamprey.mean_field(small, space=True)
     assert "Chance decides who lasts" in str(notes[0].message)
