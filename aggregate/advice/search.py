@@ -169,23 +169,29 @@ class Search:
     least: float = 0.0
     """What is committed already."""
     today: float = 0.0
-    """A budget below this is put forward only if it is enough, and is so in the fresh futures too."""
+    """It stands unless the fresh futures agree that less is enough, or that more is needed."""
     confirming: Trying | None = None
     """In the fresh futures."""
 
     def least_budget(self) -> Choice:
-        found = self._least_found()
+        found, today = self._least_found(), max(self.today, self.least)
         budget = _rounded_up(found.needed)
-        if budget < self.today:
-            budget = self._confirmed(found.least) if found.is_enough else _rounded_up(self.today)
+        if not found.is_enough:
+            budget = max(budget, _rounded_up(self.today))
+        elif budget != today:
+            budget = min(self._confirmed(found.least, today), default=max(budget, today))
         least = found.least._replace(budget=budget)
         return found._replace(strategy=least, least=least)
 
-    def _confirmed(self, cut: Strategy) -> float:
-        """Return the least budget from a cut one up that has the chance in the fresh futures, or else today's."""
-        budgets = sorted({min(_rounded_up(factor * cut.budget), self.today) for factor in CAUTIOUS})
-        misses = (self.confirming or self.trying)([cut._replace(budget=budget) for budget in budgets], True)
-        return min(compress(budgets, (misses <= 0).mean(axis=1) >= self.chance), default=self.today)
+    def _confirmed(self, found: Strategy, today: float) -> list[float]:
+        """Return those that have the chance in the fresh futures, of today's budget and those from a cut up to it.
+
+        The same futures then state the chance. Taking the first budget that passes, from below, hardly biases that:
+        luck that lets a budget pass would have flattered the greater ones too.
+        """
+        budgets = sorted({min(_rounded_up(factor * found.budget), today) for factor in CAUTIOUS})
+        misses = (self.confirming or self.trying)([found._replace(budget=budget) for budget in budgets], True)
+        return list(compress(budgets, (misses <= 0).mean(axis=1) >= self.chance))
 
     def _least_found(self) -> Choice:
         if not self.levers:

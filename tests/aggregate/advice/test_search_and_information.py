@@ -1,5 +1,7 @@
 """The search and the value of information, on futures whose misses are a formula."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -74,14 +76,36 @@ def test_lampricide_alone_gets_its_least_budget_and_no_cut_where_none_is_enough(
 
 
 @pytest.mark.parametrize(
-    ("worse", "today", "expected"), [(-0.05, 900, 520.7), (0.1, 900, 1.07 * 520.7), (0.9, 600, 600), (0.9, 400, 520.7)]
+    ("worse", "today", "expected"),
+    [
+        *((-0.05, 900, 520.7), (0.1, 900, 1.07 * 520.7), (0.9, 600, 600)),
+        *((0.9, 400, 520.7), (-0.05, 480, 520.7), (-0.2, 480, 480), (-0.9, 480, 480)),
+    ],
 )
-def test_a_cut_goes_only_as_far_as_the_fresh_futures_confirm(worse, today, expected):
+def test_todays_budget_is_left_only_as_the_fresh_futures_confirm(worse, today, expected):
     def trying(strategies, thorough):
         return np.array([12 - 2 * np.log(each.budget + 1) + 0.4 * LUCK for each in strategies])
 
     search = Search([], trying, 0.9, 3000, seed=1, today=today, confirming=lambda *asked: trying(*asked) + worse)
     assert search.least_budget().strategy.budget == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("today", [500, 520, 540, 570])
+def test_the_stated_chance_is_true_although_its_futures_confirm_the_budget(today):
+    """The true need is 521, and today's budget lies so near it that the two halves often disagree."""
+
+    def trying(luck, strategies, thorough):
+        return np.array([12 - 2 * np.log(each.budget + 1) + 0.4 * luck for each in strategies])
+
+    stated, budgets = [], []
+    for choosing, fresh in np.random.default_rng(0).normal(size=(1000, 2, 200)):
+        search = Search([], partial(trying, choosing), 0.9, 3000, 1, today=today, confirming=partial(trying, fresh))
+        budgets.append((advised := search.least_budget().strategy).budget)
+        stated.append((trying(fresh, [advised], True) <= 0).mean())
+    true = norm.cdf((2 * np.log(np.add(budgets, 1)) - 12) / 0.4)
+    assert today in budgets
+    assert abs(np.mean(stated - true)) < 0.004  # a fifth of the standard error that the report states
+    assert true.mean() > 0.895
 
 
 def futures(seed, count=2000):

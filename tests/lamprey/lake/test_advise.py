@@ -1,5 +1,6 @@
 import json
 import shlex
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -407,6 +408,14 @@ def test_no_cut_is_advised_that_the_fresh_futures_do_not_confirm(plain):
         advice = lamprey.advise(lavish, 0.8, **ALONE | {"draws": 20, "seed": seed})
         assert advice.budget < 1e6
         assert advice.chance >= 0.8
+
+
+def test_no_rise_is_advised_if_carrying_on_has_the_chance_in_the_fresh_futures(plain, advice):
+    lake = quietly(plain, {BUDGET: 0.9 * advice.budget, "control.programme.survey_cost": 0.01})
+    advices = [lamprey.advise(lake, 0.8, **ALONE | {"draws": 20, "seed": seed}) for seed in range(10)]
+    are_enough = [each.runs["target_met_as_before"].mean() >= 0.8 for each in advices]
+    assert 0 < sum(are_enough) < len(advices)
+    assert all(each.budget <= 0.9 * advice.budget for each in compress(advices, are_enough))
 
 
 def test_a_rise_is_doubted_if_carrying_on_has_the_chance(advice):
