@@ -81,15 +81,13 @@ class Chart(NamedTuple):
             marked = "." if style == "-" and len(values) < FEWEST_FOR_A_LINE else ""
             thickness = 1 if len(values) > 200 else 1.6
             lines += panel.plot(steps, values, marked + style, c=colour, lw=thickness, ms=4, label=label(name, 48))
-        legend = panel.legend(loc=(0, 1.02), ncols=self.legend_columns(inches), borderpad=0, labelspacing=0.3)
+        columns = legend_columns([curve.label for curve in self.curves], inches)
+        legend = panel.legend(loc=(0, 1.02), ncols=columns, borderpad=0, labelspacing=0.3)
         for key in legend.get_lines():
             key.set_linewidth(2)
         panel.set_ylabel(literal(self.measure))
         self._scale(panel, max(1, highest_of(self.curves) if highest is None else highest))
         return lines
-
-    def legend_columns(self, inches: float) -> int:
-        return legend_columns([curve.label for curve in self.curves], inches)
 
     def _scale(self, panel: "Axes", highest: float) -> None:
         if self.scale == "counts":

@@ -107,14 +107,14 @@ def panels(count: int, across: int, height: float, **shared: bool) -> "tuple[Fig
     return figure, axes[:count]
 
 
-def legend_above(figure: "Figure", *axes: "Axes", title: str | None = None) -> None:
+def legend_above(figure: "Figure", *axes: "Axes") -> None:
     """Give each label of these panels, or else of them all, one key, in as many columns as fit."""
     keys = {
         name: key for panel in axes or figure.axes for key, name in zip(*panel.get_legend_handles_labels(), strict=True)
     }
     if keys:
         columns = legend_columns(list(keys), figure.get_figwidth())
-        figure.legend(keys.values(), keys, loc="outside upper center", ncols=columns, title=title)
+        figure.legend(keys.values(), keys, loc="outside upper center", ncols=columns)
 
 
 def legend_columns(names: Sequence[str], inches: float) -> int:

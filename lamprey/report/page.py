@@ -96,21 +96,14 @@ class Report:
             folder.write_bytes(f"{picture.name}.{figure_format}", image)
         folder.write_text("report.html", self.html())
 
-    def html(self) -> str:
-        """Return the whole page."""
-        return self._render("report.html", folded=False)
-
-    def notebook_html(self) -> str:
-        """Return the report as part of another page, with the longer parts folded away."""
-        return self._render("body.html", folded=True)
+    def html(self, *, in_notebook: bool = False) -> str:
+        """Return the whole page, or for a notebook a part of one, with the longer sections folded away."""
+        equations = typeset(self.equations_of) if self.equations_of else {}
+        page = _templates().get_template("body.html" if in_notebook else "report.html")
+        return page.render(report=self, equations=equations, most_rows=MOST_ROWS, folded=in_notebook)
 
     def _repr_html_(self) -> str:
-        return self.notebook_html()
-
-    def _render(self, template: str, *, folded: bool) -> str:
-        equations = typeset(self.equations_of) if self.equations_of else {}
-        page = _templates().get_template(template)
-        return page.render(report=self, equations=equations, most_rows=MOST_ROWS, folded=folded)
+        return self.html(in_notebook=True)
 
 
 @cache  # compiling them takes longer than filling them in

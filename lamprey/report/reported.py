@@ -120,4 +120,4 @@ class Reported(ABC):
         return path
 
     def _repr_html_(self) -> str:
-        return self.report().notebook_html()
+        return self.report().html(in_notebook=True)

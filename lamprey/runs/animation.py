@@ -64,18 +64,14 @@ def animate(
     path: StrPath,
     options: AnimationOptions | None = None,
     *,
-    titles: Sequence[str] | None = None,
     overwrite: bool = False,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> None:
     """Write the runs side by side to a .gif or .mp4 file. A shorter run holds its last frame."""
     path, options = Path(path), options or AnimationOptions()
-    titles = titles or [f"{result.scenario.name}, seed {result.scenario.seed}" for result in results]
     if not 1 <= len(results) <= MOST_RUNS:
         raise InputError(f"an animation shows 1 to {MOST_RUNS} runs, not {len(results)}.")
-    if len(titles) != len(results):
-        raise InputError(f"there are {len(titles)} titles for {len(results)} runs.")
     if (ending := path.suffix.lower()) not in WRITERS:
         raise InputError(f"cannot write {path}: an animation's name ends in {' or '.join(WRITERS)}.")
     if ending == ".mp4":
@@ -84,6 +80,7 @@ def animate(
     runs = [result.history for result in results]
     system = system_of(*(run.scenario for run in runs))
     steps = options.frame_steps(max(run.scenario.steps for run in runs), system.time_axis)
+    titles = [f"{result.scenario.name}, seed {result.scenario.seed}" for result in results]
     stage = Stage(runs, titles, PALETTES[options.palette], options.size)
     caption = ("One run" if len(runs) == 1 else "One run of each scenario") + f". {system.view.animation_caption}"
     comment = "\n".join([caption, *(" ".join(map(str, part)) for part in stage.parts)])  # for `page.Film`

@@ -16,6 +16,7 @@ from lamprey.scenarios.scenario import SIZE_KEYS, Scenario
 from lamprey.scenarios.uncertain import priors_of
 from lamprey.words import listed
 
+STEPS_BETWEEN_CHECKS = 100
 MOST_MESA_CELLS = 1_000_000
 MESA_BYTES_PER_CELL = 4000
 ALWAYS_FITS = 50_000_000
@@ -208,6 +209,17 @@ def start_engine(
     if not (spec := engine_named(name)).runs_subclasses:
         scenario.check_usual_agents(f"the {name} engine")
     return spec.start(scenario, threads=threads, tracked=tracked, world=world, step=step)
+
+
+def repeats(engine: Engine, record: NDArray[np.int64], step: int) -> bool:
+    """Advance an engine to a step, for as long as it gives every number of a record, and tell whether it does."""
+    if engine.step == 0 and not np.array_equal(engine.census(), record[0]):
+        return False
+    while engine.step < step:
+        rows = record[engine.step + 1 : min(step, engine.step + STEPS_BETWEEN_CHECKS) + 1]
+        if not np.array_equal(engine.advance(len(rows)), rows):
+            return False
+    return True
 
 
 def _size_in_words(parameters: Parameters) -> str:

@@ -1,4 +1,7 @@
-"""What a run gives back, and how it is saved and opened again."""
+"""What a run gives back, and how it is saved and opened again.
+
+What a run did not keep, such as its lattices and its lives, comes from a replay. One that strays is refused.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,26 +13,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ca.automaton import Automaton, founded_world
 from ca.books import books_of, flows_of
 from ca.errors import InputError
+from ca.kinds import LARVA
 from ca.lake.annual_log import streams_of
+from ca.lattice import as_grid
+from ca.lives import Diary, check_size, lives_of
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.progress import Progress, silent
 from ca.snapshot import Snapshot, individuals_of, snapshot_of
 from ca.world import World
 from lamprey.arguments import StrPath
-from lamprey.notes import Note
+from lamprey.notes import Note, dropped
 from lamprey.report.animation import AnimationKeywords, AnimationOptions
 from lamprey.report.curves import History
 from lamprey.report.folder import Folder, settle
 from lamprey.report.page import Picture, Report
 from lamprey.report.reported import Reported, report_files
-from lamprey.runs.engines import engine_named
+from lamprey.runs.engines import Engine, MesaEngine, engine_named, repeats, start_engine
 from lamprey.runs.equations import CAPTION, compared_in_words, draw_against, solution_of
-from lamprey.runs.replay import Replay
 from lamprey.runs.state import State, read_state, write_state
 from lamprey.scenarios.loading import load
-from lamprey.scenarios.rules import Rules, defined_by, gathered, is_agent
+from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.systems.grid import summary_of, totals_of
 from lamprey.systems.lake import next_year_of
@@ -55,7 +61,6 @@ class Result(Reported):
     record: NDArray[np.int64]
     """The raw numbers behind `counts` and `ledger`."""
     world: World
-    agents: tuple[type, ...] = ()
     absent_agents: tuple[str, ...] = ()
     """The names of subclasses that made a saved run, if it was loaded without them."""
     engine: str = "kernel"
@@ -73,7 +78,7 @@ class Result(Reported):
 
     @property
     def _agent_names(self) -> tuple[str, ...]:
-        return tuple(agent.__name__ for agent in self.agents) + self.absent_agents
+        return self.absent_agents or tuple(agent.name for agent in self.scenario.agents.values())
 
     @cached_property
     def books(self) -> dict[str, NDArray[Any]]:
@@ -135,9 +140,10 @@ class Result(Reported):
             A row for each, with its id, stage, sex, age (steps), length (mm), cell, parasite, stream and traits.
         """
         self._require_individuals("list of individuals")
-        if not self.world.tracked:
-            return self._replay("list of individuals").last_individuals()
-        return individuals_of(self.world, self.scenario.steps, self.scenario)
+        last = self.scenario.steps
+        if not self.world.tracked:  # the classic kernel keeps no ids or ages, unless it is asked to
+            return self._individuals_at(last, start_engine(self.scenario, "kernel", tracked=True))
+        return individuals_of(self.world, last, self.scenario)
 
     def lives(self) -> pd.DataFrame:
         """Follow everyone who lived in the run. It is made again for this, on the engine that made it.
@@ -151,7 +157,17 @@ class Result(Reported):
             >>> sorted(lives.query("species == 'prey'")["cause"].dropna().unique())
             ['died', 'eaten']
         """
-        return self._replay("lives").lives(on_mesa=self.engine == "mesa" or bool(self.agents))
+        self._require_a_replay("lives")
+        scenario, diary = self.scenario, Diary(self.scenario)
+        check_size(scenario, self.record)
+        engine: Engine
+        if self.engine == "mesa" or scenario.agents:
+            engine = MesaEngine(scenario)
+            engine.model.diary = diary
+        else:
+            engine = Automaton(scenario, founded_world(scenario, tracked=True), diary=diary)
+        first, last = (self._individuals_at(step, engine) for step in (0, scenario.steps))
+        return lives_of(scenario, first, diary, last)
 
     def length_at_age(self) -> pd.DataFrame:
         """Describe the length of the final larvae.
@@ -176,7 +192,9 @@ class Result(Reported):
         Returns:
             The lattice at each of those steps.
         """
-        return self._replay("animation").snapshots(steps, threads)
+        self._require_a_replay("animation")
+        engine = start_engine(self.scenario, "mesa" if self.scenario.agents else "kernel", threads=threads)
+        return (snapshot_of(self._world_at(step, engine), step) for step in steps)
 
     def with_equations(self, progress: Progress = silent) -> "Result":
         """Solve the equations of a run on a grid, to hold its counts against them.
@@ -307,11 +325,37 @@ class Result(Reported):
         if not self._has_individuals:
             raise InputError(f"the {self.engine} engine follows no individuals, so it has no {what}. The kernel has.")
 
-    def _replay(self, what: str) -> Replay:
+    def _require_a_replay(self, what: str) -> None:
         self._require_individuals(what)
         if names := ", ".join(self.absent_agents):
             raise InputError(f"this run was made with {names}. To replay it: load_result(folder, agents=[{names}]).")
-        return Replay(self.scenario, self.record, self.world)
+
+    def _individuals_at(self, step: int, engine: Engine) -> pd.DataFrame:
+        return individuals_of(self._world_at(step, engine), step, self.scenario)
+
+    def _world_at(self, step: int, engine: Engine) -> World:
+        """Advance a replay, which has to repeat the record in every step, and at last the world."""
+        last = self.scenario.steps
+        if not engine.step <= step <= last:
+            raise InputError(f"cannot show step {step}: steps must rise, from 0 to {last} at most.")
+        if not repeats(engine, self.record, step) or (step == last and not _alike(engine.world, self.world)):
+            raise InputError(
+                f"the replay differs from the run by step {engine.step:,}. Its rules, or something that they read, "
+                "have changed since, or they use chance that does not come from the run's seed."
+            )
+        return engine.world
+
+
+def _alike(one: World, other: World) -> bool:
+    """Compare the lattices, and the larvae's lengths, whose last digits may vary with the machine."""
+    layers = zip(snapshot_of(one, 0)[1:], snapshot_of(other, 0)[1:], strict=True)
+    if not all(np.array_equal(*pair) for pair in layers):
+        return False
+    if not one.sediment.size:
+        return True
+    is_larva = as_grid(one.lattice, one.sediment) & LARVA != 0
+    ones, others = (as_grid(world.lattice, world.larvae.length)[is_larva] for world in (one, other))
+    return np.allclose(ones, others, rtol=1e-9)
 
 
 def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = ()) -> Result:
@@ -349,14 +393,12 @@ def load_result(folder: StrPath, agents: Sequence[type] = (), *, rules: Rules = 
             f"{path} is a checkpoint at step {reached:,} of {state.scenario.steps:,}. "
             "Finish it with --checkpoint (checkpoint= in Python)."
         )
-    defined = defined_by(rules)
-    agents = [*agents, *filter(is_agent, defined)]
-    given = sorted(agent.__name__ for agent in agents)
+    with dropped():  # of another agent class, which is refused here
+        scenario = load(state.scenario, rules=rules, agents=agents)
+    given = sorted(agent.name for agent in scenario.agents.values() if agent.code)
     if given and given != sorted(state.agents):
         made_with = ", ".join(state.agents) or "the usual agents"
         raise InputError(f"{path} was made with {made_with}, not with {', '.join(given)}.")
-    code = gathered(defined)
-    for name in code.keys() - state.scenario.rules.keys():
+    for name in scenario.rules.keys() - state.scenario.rules.keys():
         raise InputError(f"{path} was not made with the rule {name}.")
-    scenario = load(state.scenario, rules=code.values(), agents=agents)
-    return Result(scenario, state.record, state.world, tuple(agents), () if agents else state.agents, state.engine)
+    return Result(scenario, state.record, state.world, () if given else state.agents, state.engine)

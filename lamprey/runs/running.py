@@ -60,7 +60,7 @@ def run(
     """
     asked = scenario = load(scenario, None if seed is None else {"seed": seed}, agents=agents)
     check_code(scenario)
-    agents = scenario.agent_classes()
+    scenario.agent_classes()  # which refuses those that lack their code
     if engine is None and scenario.engine is None and scenario.streams.new_habitat:
         LOG.info("Only the cohort engine can add streams.new_habitat, so it runs this lake. It makes no GIF.")
         engine = "cohort"
@@ -86,7 +86,7 @@ def run(
             break
         rows = record[done + 1 : done + 1 + stint]
         running.advance(len(rows), rows)
-    result = Result(scenario, record, running.world, tuple(agents), engine=engine)
+    result = Result(scenario, record, running.world, engine=engine)
     while chooses_scale and (
         finer := finer_scale(asked, result.scenario.scale, result.history.years["adults"], can_repeat=file is None)
     ):

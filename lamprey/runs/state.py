@@ -25,8 +25,7 @@ from ca.user_rules.rule import checksum_of
 from ca.world import empty_world
 from lamprey.notes import LOG, Note
 from lamprey.report.folder import Folder
-from lamprey.runs.engines import Engine, EngineSpec, engine_named, start_engine
-from lamprey.runs.replay import repeats
+from lamprey.runs.engines import Engine, EngineSpec, engine_named, repeats, start_engine
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.rules import code_in
 from lamprey.scenarios.scenario import Scenario

@@ -23,16 +23,7 @@ from lamprey.notes import LOG, Note, recorded, warn
 from lamprey.scenarios.attachments import located, with_attachments
 from lamprey.scenarios.migration import FORMAT, in_current_format
 from lamprey.scenarios.remarks import remarks_on
-from lamprey.scenarios.rules import (
-    AgentCode,
-    Rules,
-    by_species,
-    defined_by,
-    gathered,
-    is_agent,
-    with_agents,
-    with_rules,
-)
+from lamprey.scenarios.rules import AgentCode, Rules, own_code, with_agents, with_rules
 from lamprey.scenarios.scenario import SIZE_KEYS, Scenario, Unsaid, section_at
 from lamprey.scenarios.uncertain import OTHERS, TABLE, entries_of, limits_in_words, ranges_after
 from lamprey.scenarios.usual_control import (
@@ -88,8 +79,7 @@ def load(
         >>> scenario.grid.width, scenario.grid.height
         (200, 50)
     """
-    own = defined_by(rules)
-    code, classes = gathered(own), by_species(filter(is_agent, own)) | by_species(agents)
+    code, classes = own_code(rules, agents)
     if isinstance(source, Scenario) and not (overrides or code or classes):
         return source
     with recorded() as notes:

@@ -4,7 +4,6 @@ import pickle
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from itertools import filterfalse
 from os import PathLike
 from pathlib import Path
 from threading import Lock
@@ -114,26 +113,24 @@ class rule:
         return lambda function: Rule.of(function, "policy", "", settings)
 
 
-def defined_by(sources: Rules) -> list[Any]:
-    """Return the rules and the subclassed agents, with those in each file in its place."""
-    listed = sources if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
-    return [
-        each
-        for source in listed
-        for each in (_in_file(Path(source)) if isinstance(source, str | PathLike) else [source])
-    ]
+def own_code(rules: Rules, agents: Iterable[type]) -> "tuple[dict[str, Rule], dict[str, AgentCode]]":
+    """Return the rules by name, as they are now, and the subclasses by species. A file may define some of each."""
+    defined: list[Any] = []
+    for source in rules if isinstance(rules, Iterable) and not isinstance(rules, str) else [rules]:
+        defined += _in_file(Path(source)) if isinstance(source, str | PathLike) else [source]
+    by_name = _by_name(each for each in defined if not _is_agent(each))
+    return by_name, _by_species(filter(_is_agent, defined)) | _by_species(agents)
 
 
-def is_agent(value: Any) -> bool:
+def _is_agent(value: Any) -> bool:
     """Tell a user's subclass of a species, without importing Mesa for those who have none."""
     species = getattr(sys.modules.get("abm.species"), "SPECIES", ())
     return isinstance(value, type) and issubclass(value, species) and value not in species
 
 
-def gathered(sources: Rules) -> dict[str, Rule]:
-    """Return the rules by name, as they are now."""
+def _by_name(rules: Iterable[Any]) -> dict[str, Rule]:
     found: dict[str, Rule] = {}
-    for each in filterfalse(is_agent, defined_by(sources)):
+    for each in rules:
         if not isinstance(each, Rule):
             name = getattr(each, "__name__", repr(each))
             raise InputError(
@@ -162,7 +159,7 @@ def _in_file(path: Path) -> list[Any]:
         raise InputError(str(cause) if str(cause).startswith(str(path)) else f"{path}, line {line}: {cause}") from None
     finally:
         sys.path.remove(folder)
-    classes = list(filter(is_agent, scope.values()))
+    classes = list(filter(_is_agent, scope.values()))
     bases = {base for kind in classes for base in kind.__mro__[1:]}
     agents = [kind for kind in classes if kind not in bases]
     if not (rules := [value for value in scope.values() if isinstance(value, Rule)] + agents):
@@ -237,7 +234,7 @@ def _unpacked(checksum: str, pickled: bytes) -> AgentCode:
     return AgentCode(kind)
 
 
-def by_species(agents: Iterable[type]) -> dict[str, AgentCode]:
+def _by_species(agents: Iterable[type]) -> dict[str, AgentCode]:
     """Return subclasses by the name of the species that each stands in for."""
     if not (classes := [agents] if isinstance(agents, type | str) else list(agents)):
         return {}

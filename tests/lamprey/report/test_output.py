@@ -12,7 +12,7 @@ MARKUP = "<script>alert(1)</script>"
 def test_text_stays_text_in_every_part_of_a_report():
     table = pd.DataFrame({MARKUP: [MARKUP]})
     report = Report(MARKUP, [MARKUP], [Picture("a", Figure(), MARKUP)], {MARKUP: table}, {MARKUP: MARKUP}, MARKUP)
-    for page in (report.html(), report.notebook_html()):
+    for page in (report.html(), report.html(in_notebook=True)):
         assert "<script" not in page
         assert page.count("&lt;script&gt;") >= 10
 
