@@ -37,9 +37,8 @@ from lamprey.runs.state import State, read_state, write_state
 from lamprey.scenarios.loading import load
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
-from lamprey.systems.grid import summary_of, totals_of
+from lamprey.systems.grid import species_of, summary_of, totals_of
 from lamprey.systems.lake import next_year_of
-from lamprey.systems.losses import species_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

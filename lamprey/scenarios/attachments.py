@@ -66,7 +66,7 @@ def _read(files: list[tuple[str, dict[str, Any], str, dict[str, Any]]], document
         try:
             file = TableFile(source, **_checked(header, reading), section=header)
             if key == "shore":
-                from lamprey.scenarios.shores import read_shore
+                from lamprey.tables.geojson import read_shore
 
                 section[key] = read_shore(source, chosen)
             elif key == "treatments":

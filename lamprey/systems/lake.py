@@ -14,8 +14,7 @@ from ca.lake.control import Columns
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from lamprey.report.curves import History, YearAxis, has_control
-from lamprey.systems.grid import GridOutcomes, GridSystem, heritable, rules_and_traits, thinned
-from lamprey.systems.losses import losses_of
+from lamprey.systems.grid import GridOutcomes, GridSystem, heritable, losses_of, rules_and_traits, thinned
 from lamprey.words import counted, listed, money, number, percent, roughly, some_of
 
 if TYPE_CHECKING:

@@ -16,8 +16,7 @@ from lamprey.report.figures import PALETTES
 from lamprey.scenarios.scenario import Scenario
 from lamprey.tables.cells import COMMA, POINT, readings
 from lamprey.validation.validating import mean_field
-from lamprey.viewer.controller import Controller, Memory
-from lamprey.viewer.controls import Control, acting
+from lamprey.viewer.controls import Control, Controller, Memory, acting
 from lamprey.viewer.drawing import LAYER_SIZE, charts_html, layer_image, layers_of, legend_html
 from lamprey.viewer.live import Past, restarts
 from lamprey.words import number

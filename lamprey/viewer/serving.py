@@ -49,7 +49,7 @@ def serve(scenario: Scenario, palette: str, listener: socket.socket, on_ready: C
     import uvicorn
     from starlette.middleware.trustedhost import TrustedHostMiddleware
 
-    from lamprey.viewer.controller import Memory
+    from lamprey.viewer.controls import Memory
     from lamprey.viewer.page import Viewer
 
     memory = Memory(scenario)  # which compiles now, and not while a browser waits

@@ -8,8 +8,7 @@ from ca.parameters.lake import Calendar
 from lamprey.report.animation import AnimationOptions
 from lamprey.report.curves import YearAxis
 from lamprey.report.figures import PALETTES
-from lamprey.report.lake import draw_streams
-from lamprey.report.lake_map import SHADE, LakeMap, place_beside
+from lamprey.report.lake import SHADE, LakeMap, draw_streams, place_beside
 from lamprey.runs.animation import animate
 from tests.lakes import small_lake
 

@@ -11,8 +11,7 @@ import lamprey
 from ca.books import populations_of
 from lamprey.report.figures import PALETTES
 from lamprey.runs.scale import with_fine_agents
-from lamprey.viewer.controller import Controller, Memory
-from lamprey.viewer.controls import acting, controls_of
+from lamprey.viewer.controls import Controller, Memory, acting, controls_of
 from lamprey.viewer.drawing import charts_html
 from lamprey.viewer.live import LiveRun, Past
 from lamprey.viewer.page import _number_in, solve_mean_field
