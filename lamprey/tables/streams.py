@@ -110,6 +110,7 @@ def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> K
     columns = {key: _column(table, header, key, *fields[key]) for key, header in headers.items()}
     is_empty = ~table.is_filled(headers["larvae"])
     table.refuse(headers["larvae"], is_empty, "leaves the stream without a size. Write 0 for none.")
+    _refuse_a_sum(table, name, columns["larvae"])
     if "larvae_now" in columns:
         is_over = columns["larvae_now"] > columns["larvae"]
         table.refuse(headers["larvae_now"], is_over, "is more than the larvae that it holds at most.")
@@ -136,6 +137,13 @@ def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> K
         if stream and is_first[at]
     ]
     return KnownStreams(rows, identities, frozenset(table.currencies))
+
+
+def _refuse_a_sum(table: Table, name: str, larvae: Numbers) -> None:
+    """A total that is not called one would double the lake. Among very few streams, a sum may well be chance."""
+    if np.count_nonzero(larvae[:-1]) > 2 and np.isclose(larvae[-1], larvae[:-1].sum(), rtol=1e-3):
+        problem = "has the sum of the larvae above it. If it is a total, delete it. If it is a stream, move it up."
+        table.only([-1]).refuse(name, True, problem)
 
 
 def refuse_namesakes(table: LakeTable, name: str, streams: KnownStreams) -> None:

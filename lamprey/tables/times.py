@@ -26,6 +26,8 @@ CLEAR_DATES = (
 )
 DAY_FIRST, MONTH_FIRST = ("%d/%m/%Y", "%d-%m-%Y"), ("%m/%d/%Y", "%m-%d-%Y")
 CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+TIME_ZONE = re.compile(r"(?<=\d:\d\d)(?:\.\d+)? ?(?:UTC|[+-]\d\d(?::?\d\d)?)$")
+"""It is dropped, since a local midnight may fall in another year in UTC."""
 SERIAL_ORIGIN, SERIAL_DAYS = "1899-12-30", (10_000, 80_000)
 REWRITE = "Write it as YYYY-MM-DD."
 
@@ -120,7 +122,7 @@ def _from_numbers(table: Table, column: str, heading: str, texts: pd.Series) -> 
 
 
 def _dates(table: Table, column: str, texts: pd.Series) -> pd.Series:
-    iso = texts.where(texts.str.match(r"\d{4}-\d\d-\d\d", na=False))
+    iso = texts.where(texts.str.match(r"\d{4}-\d\d-\d\d", na=False)).str.replace(TIME_ZONE, "", regex=True)
     clear = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
     clear = _parse(texts, CLEAR_DATES, clear)
     one, other = sorted(

@@ -48,6 +48,14 @@ def test_faulty_angles_are_refused(bay, cells, message):
         bay(None, f"name,larvae,lat,lon\nPine,5000,{cells}")
 
 
+@pytest.mark.parametrize("label", ["Lake Erie", "All tributaries", "Summe"])
+def test_a_total_under_another_name_is_no_stream(bay, label):
+    with pytest.raises(InputError, match=f"row 5, column 'name': '{label}' has the sum of the larvae"):
+        bay(None, f"name,larvae\nElm,50020\nAsh,9000\nOak,1000\n{label},60000")
+    moved = bay(None, f"name,larvae\n{label},60000\nElm,50020\nAsh,9000\nOak,1000")
+    assert moved.streams.names == [label, "Elm", "Ash", "Oak"]
+
+
 def test_a_stream_table_may_leave_rows_out_and_number_its_own(bay):
     lake = bay(None, "Unnamed: 0,name,larvae,include,barrier\n7,Elm,5000,1,no\n3,Ash,9000*,1,yes\n4,Oak,100,0,no")
     assert [(row.name, row.larvae) for row in lake.streams.table] == [("Elm", 5000), ("Ash", 9000)]
