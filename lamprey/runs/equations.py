@@ -61,9 +61,9 @@ def draw_against(scenario: Scenario, counts: pd.DataFrame, equations: pd.DataFra
     figures.entitle(figure, scenario.name, scenario.seed)
     for panel, (title, names) in zip(panels, groups.items(), strict=True):
         in_run, solved = (table[names].sum(axis=1).to_numpy() for table in (counts, equations))
-        panel.plot(*outline(in_run), color=colours[names[-1]], lw=0.8, label="individuals")
-        panel.plot(*outline(solved), color="black", ls="--", label="equations")
+        panel.plot(*outline(in_run), color=colours[names[-1]], lw=0.8)
+        panel.plot(*outline(solved), color="black", ls="--", label="equations (the run is in colour)")
         panel.set(title=capitalised(title), xlabel="Step", ylabel="Individuals", xlim=(0, max(1, scenario.steps)))
         panel.set_ylim(bottom=0)
-    figures.legend_above(figure)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center")
     return figure
