@@ -34,7 +34,7 @@ from .papers.solving import equilibria as equilibria
 from .papers.solving import models as models
 from .papers.solving import solve as solve
 from .report.animation import AnimationOptions as AnimationOptions
-from .report.reported import Reported as Reported
+from .report.page import Reported as Reported
 from .runs.ecosystem import Ecosystem as Ecosystem
 from .runs.result import Result as Result
 from .runs.result import load_result as load_result

@@ -16,7 +16,7 @@ from lamprey.report.animation import USUAL_FPS, AnimationOptions
 from lamprey.report.folder import Folder, reserved
 
 if TYPE_CHECKING:
-    from lamprey.report.reported import Reported
+    from lamprey.report.page import Reported
 
 
 class FigureFormat(StrEnum):

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from ca.errors import InputError
+from lamprey.arguments import require
 from lamprey.cli.options import (
     AnimationFlags,
     EngineName,
@@ -19,7 +20,6 @@ from lamprey.cli.options import (
     Settings,
 )
 from lamprey.cli.terminal import given, parse_settings, progress_bar, show_finding, show_table
-from lamprey.extras import require
 from lamprey.report.figures import check_palette
 from lamprey.report.folder import TO_EDIT, explained, replacing
 

@@ -27,8 +27,7 @@ from lamprey.jobs import format_1
 from lamprey.jobs.store import STORE
 from lamprey.notes import Note
 from lamprey.report.folder import DEFAULT_PARENT, STUDY, Folder, explained, folder_name, replacing, settle
-from lamprey.report.page import Report
-from lamprey.report.reported import FIGURE_FORMATS, Reported, report_files
+from lamprey.report.page import FIGURE_FORMATS, Report, Reported, report_files
 from lamprey.scenarios.loading import from_document
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import entries_of

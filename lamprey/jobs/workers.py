@@ -19,7 +19,7 @@ from loky import ProcessPoolExecutor, cpu_count
 
 from ca.errors import InputError
 from ca.user_rules.rule import OUR_PACKAGES, pickled_by_value
-from lamprey.extras import require
+from lamprey.arguments import require
 from lamprey.notes import LOG
 from lamprey.runs.engines import check_memory, engine_named
 from lamprey.scenarios.scenario import Scenario

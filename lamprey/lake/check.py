@@ -18,8 +18,7 @@ from lamprey.lake.reporting import BLUE, ORANGE, draw_sightings, of_the_target, 
 from lamprey.notes import Note, collected, dropped, without
 from lamprey.report.figures import literal, shortened, styled
 from lamprey.report.folder import Folder
-from lamprey.report.page import Picture, Report
-from lamprey.report.reported import Reported, report_files
+from lamprey.report.page import Picture, Report, Reported, report_files
 from lamprey.scenarios.attachments import NoStreamsError
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules

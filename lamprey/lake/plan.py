@@ -32,8 +32,7 @@ from lamprey.lake.condition import Conditioned, load_conditioned
 from lamprey.lake.real_lake import ENGINE, check_is_lake, checked_budget, during, lasting_until
 from lamprey.notes import Kind, Note, dropped, recorded, warn
 from lamprey.report.folder import Folder
-from lamprey.report.page import Report
-from lamprey.report.reported import Reported, report_files
+from lamprey.report.page import Report, Reported, report_files
 from lamprey.runs.running import run
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.rules import Rules

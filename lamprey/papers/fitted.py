@@ -20,8 +20,7 @@ from lamprey.arguments import StrPath
 from lamprey.papers.solving import values_toml
 from lamprey.report.figures import SERIES, label, legend_above, literal, log_axis, panels, styled, whole_ticks
 from lamprey.report.folder import Folder, check_unchanged
-from lamprey.report.page import Picture, Report
-from lamprey.report.reported import Reported, report_files
+from lamprey.report.page import Picture, Report, Reported, report_files
 from lamprey.tables.text import MEGABYTE, check_format, read_text
 from lamprey.version import __version__
 from lamprey.words import listed, number, with_interval

@@ -16,8 +16,7 @@ from ca.errors import InputError, unknown_name
 from lamprey.arguments import StrPath, names_of
 from lamprey.report.figures import label, literal, new_figure, shortened, styled
 from lamprey.report.folder import Folder
-from lamprey.report.page import Picture, Report
-from lamprey.report.reported import Reported, report_files
+from lamprey.report.page import Picture, Report, Reported, report_files
 from lamprey.tables.cells import Row, readings
 from lamprey.tables.headings import TWIN, name_key
 from lamprey.tables.layout import NEVER_A_NAME, without_summaries

@@ -13,8 +13,7 @@ from lamprey.papers import adaptive, lampricide, ma, magic, ying
 from lamprey.papers.claims import Paper, Plate, Verdict
 from lamprey.report.figures import Panel, draw_panels
 from lamprey.report.folder import Folder
-from lamprey.report.page import Picture, Report
-from lamprey.report.reported import Reported, report_files
+from lamprey.report.page import Picture, Report, Reported, report_files
 
 PAPERS = {
     "magic": magic.PAPER,

@@ -24,8 +24,7 @@ from ca.errors import InputError, unknown_name
 from lamprey.arguments import StrPath
 from lamprey.report.figures import Panel, draw_panels
 from lamprey.report.folder import Folder
-from lamprey.report.page import Picture, Report
-from lamprey.report.reported import Reported, report_files
+from lamprey.report.page import Picture, Report, Reported, report_files
 from lamprey.runs.model import equations_of
 from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.scenario import Scenario

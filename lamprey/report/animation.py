@@ -5,8 +5,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, TypedDict
 
 from ca.errors import InputError
-from lamprey.arguments import whole_number
-from lamprey.extras import require
+from lamprey.arguments import require, whole_number
 from lamprey.report.figures import check_palette
 
 if TYPE_CHECKING:

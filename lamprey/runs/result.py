@@ -29,8 +29,7 @@ from lamprey.notes import Note, dropped
 from lamprey.report.animation import AnimationKeywords, AnimationOptions
 from lamprey.report.curves import History
 from lamprey.report.folder import Folder, settle
-from lamprey.report.page import Picture, Report
-from lamprey.report.reported import Reported, report_files
+from lamprey.report.page import Picture, Report, Reported, report_files
 from lamprey.runs.engines import Engine, MesaEngine, engine_named, repeats, start_engine
 from lamprey.runs.equations import CAPTION, compared_in_words, draw_against, solution_of
 from lamprey.runs.state import State, read_state, write_state

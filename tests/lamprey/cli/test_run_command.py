@@ -6,7 +6,7 @@ from PIL import Image
 
 import lamprey
 from ca.automaton import Automaton
-from lamprey import extras
+from lamprey import arguments
 from lamprey.report.folder import FILE_LIST
 from tests.worlds import EVERY_RULE
 
@@ -101,7 +101,7 @@ def test_bad_options_are_refused_before_the_run(cli, monkeypatch, words, message
 
 @pytest.mark.parametrize(("words", "extra"), [(("run", "classic", "--mp4"), "video"), (("view", "classic"), "viewer")])
 def test_a_missing_extra_says_how_to_install_it(cli, monkeypatch, words, extra):
-    monkeypatch.setattr(extras, "find_spec", lambda name: None)
+    monkeypatch.setattr(arguments, "find_spec", lambda name: None)
     outcome = cli(*words)
     assert outcome.code == 2
     assert f'pip install "lamprey[{extra}]"' in outcome.err

@@ -14,7 +14,7 @@ import pytest
 import lamprey
 from lamprey import InputError
 from lamprey.report.folder import FILE_LIST, replacing, settle
-from lamprey.report.reported import Reported
+from lamprey.report.page import Reported
 
 TINY = {"steps": 4, "grid.width": 7, "grid.height": 5}
 RUN = ("run", "classic", *(f"--set={key}={value}" for key, value in TINY.items()), "--no-pictures")
