@@ -141,9 +141,9 @@ def read_streams(source: LakeSource, shore: Sequence[Ring], lake: str = "") -> K
 
 def _refuse_a_sum(table: Table, name: str, larvae: Numbers) -> None:
     """A total that is not called one would double the lake. Among very few streams, a sum may well be chance."""
-    if np.count_nonzero(larvae[:-1]) > 2 and np.isclose(larvae[-1], larvae[:-1].sum(), rtol=1e-3):
-        problem = "has the sum of the larvae above it. If it is a total, delete it. If it is a stream, move it up."
-        table.only([-1]).refuse(name, True, problem)
+    problem = "has the sum of all the other larvae. If it is a total, delete it. If not, move it between two streams."
+    for end in (0, -1) if np.count_nonzero(larvae) > 3 else ():
+        table.only([end]).refuse(name, np.isclose(larvae[end], larvae.sum() - larvae[end], rtol=1e-3), problem)
 
 
 def refuse_namesakes(table: LakeTable, name: str, streams: KnownStreams) -> None:

@@ -50,10 +50,12 @@ def test_faulty_angles_are_refused(bay, cells, message):
 
 @pytest.mark.parametrize("label", ["Lake Erie", "All tributaries", "Summe"])
 def test_a_total_under_another_name_is_no_stream(bay, label):
-    with pytest.raises(InputError, match=f"row 5, column 'name': '{label}' has the sum of the larvae"):
+    with pytest.raises(InputError, match=f"row 5, column 'name': '{label}' has the sum of all the other larvae"):
         bay(None, f"name,larvae\nElm,50020\nAsh,9000\nOak,1000\n{label},60000")
-    moved = bay(None, f"name,larvae\n{label},60000\nElm,50020\nAsh,9000\nOak,1000")
-    assert moved.streams.names == [label, "Elm", "Ash", "Oak"]
+    with pytest.raises(InputError, match=f"row 2, column 'name': '{label}' has the sum"):
+        bay(None, f"name,larvae\n{label},60000\nElm,50020\nAsh,9000\nOak,1000")
+    moved = bay(None, f"name,larvae\nElm,50020\n{label},60000\nAsh,9000\nOak,1000")
+    assert moved.streams.names == ["Elm", label, "Ash", "Oak"]
 
 
 def test_a_stream_table_may_leave_rows_out_and_number_its_own(bay):
