@@ -9,6 +9,7 @@ from aggregate.indicators import MEANINGS as INDICATORS
 from ca.books import populations_of
 from ca.user_rules.translation import offered_by
 from docs.reference.tables import bullets, quoted
+from lamprey.notes import dropped
 from lamprey.systems.grid import MEANINGS as OUTCOMES
 from lamprey.systems.lake import YEARLY
 
@@ -60,7 +61,9 @@ def of_conditioning():
     tables = advice.curve, advice.split, advice.streams, advice.alternatives, advice.unconfirmed, advice.information
     tables += (lamprey.advise({"lake": fitted}, years=1, budget=0, **options).lakes,)
     yield from section("advice", [name for each in tables for name in each])
-    yield from section("plan", lamprey.plan(lake, budget=0).streams)
+    with dropped("assumed"):  # the note on the preset's prices
+        season = lamprey.plan(lake, budget=0)
+    yield from section("plan", season.streams)
     changed = lamprey.compare_futures(fitted, {"same": {}}, 1, **options)
     yield from section("changes", [*changed.outcomes, *changed.differences, *changed.years.filter(like="change")])
 

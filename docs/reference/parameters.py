@@ -20,18 +20,19 @@ show where the presets `ecosystem`, `great-lakes` and `lake` have another value.
 
 A key marked \\* is one animal's: a [rule](extending.md#your-own-rule-or-trait) can change it, and so can a lamprey's
 trait. The key `on` switches an optional section, a species or a programme on or off, and keeps its values."""
-PRESETS = "Each name leads to the preset's file, which has its values and any ranges, with the reason for each range."
+PRESETS = "Each preset's file has its values and any ranges, with their reasons."
 MODELS = "`lamprey solve` says what each model is, and `lamprey solve MODEL --describe` lists its values."
 SIZES = """\
-Input that is too large is refused, with a message that gives the limit. So is a run or study that needs more memory or
-disk than the machine has, though a container's own limit is not seen. These are the limits that you may have to plan
-for:"""
+Input that is too large is refused. So is a run or study that needs more memory or disk than the machine has, though a
+container's own limit is not seen."""
 FORMATS = """\
 Later releases keep opening what this one stores, and a file from a newer release is refused by name. A seed gives the
 same run within one release, so cite the version with it."""
 
 HEADER = ("key", "meaning", "unit", "default", "basis")
 COMPARED = ("ecosystem", "great-lakes", "lake")
+INTRODUCED = ("today", "observation")
+"""The sections whose keys make no sense without their docstring."""
 NAMED_SECTIONS = {
     "[species.NAME]": SpeciesSection,
     "A row of streams.table": Stream,
@@ -94,6 +95,7 @@ def lines():
     yield from ("", "## Top level", "", *parameter_table(lamprey.Scenario, "", presets))
     for name, section in sections().items():
         yield from ("", f"## [{name}]" + (", off unless written" if name in OPTIONAL_RULES else ""), "")
+        yield from (section.__doc__, "") if name in INTRODUCED else ()
         in_presets = {preset: getattr(scenario, name) for preset, scenario in presets.items()}
         yield from parameter_table(section, name, in_presets)
     for title, section in NAMED_SECTIONS.items():
