@@ -133,7 +133,7 @@ class Trials:
         few = min(count, max(FEWEST_TO_SEARCH, round(PART_TO_SEARCH * count)))
         seeded = [self.seeded[at] for at in np.linspace(0, count - 1, count if thorough else few).round().astype(int)]
         settings = [*map(self.options.settings_for, strategies)]
-        return for_each(perform, partial(_misses, self.options.future, settings), seeded, repr(settings), count).T
+        return for_each(perform, partial(_misses, self.options.future, settings), seeded, repr(settings)).T
 
 
 def _misses(future: Future[Any], strategies: list[Settings], draw: Draw, seed: int) -> Array:

@@ -60,6 +60,8 @@ Lake = TypeVar("Lake", bound=Parameters)
 Settings = Mapping[str, Mapping[str, Any]]
 """Values by programme and key."""
 Task = Callable[[], NDArray[Any]]
+Kept = Callable[[int, NDArray[Any]], NDArray[Any]]
+"""Is handed each new result with its place, and returns what is to be kept of it."""
 State = NDArray[np.uint64]
 """The numbers of `_parts_of`: all their first bytes, all their second bytes and so on, compressed with zlib."""
 
@@ -189,8 +191,8 @@ def _parts_of(model: CohortModel, run: Cohorts) -> dict[str, NDArray[Any]]:
 
 
 class Perform(Protocol):
-    def __call__(self, tasks: Sequence[Task], to_come: int, keys: Sequence[str], /) -> list[NDArray[Any]]:
-        """Return what each task gives, flattened. `to_come` is a guess at how many will follow, for the progress.
+    def __call__(self, tasks: Sequence[Task], keys: Sequence[str], kept: Kept | None = None, /) -> list[NDArray[Any]]:
+        """Return what each task gives, flattened.
 
         A task's key sums up its input. What was stored under another key is not taken for its result.
         """
@@ -250,9 +252,9 @@ class Future(Generic[Lake]):
         is_own = target.index is not None or target.years != Target().years or "target.years" in self.changed
         return self.years[-(target.judged_years if is_own else JUDGED_YEARS) :]
 
-    def series(self, perform: Perform, draws: Sequence[Draw], seed: int, to_come: int = 0) -> Array:
+    def series(self, perform: Perform, draws: Sequence[Draw], seed: int) -> Array:
         """Return [draw, future, series, year], with the series that `Branch.series` gives."""
-        found = for_each(perform, self._series, with_seeds(draws, seed), to_come=to_come)
+        found = for_each(perform, self._series, with_seeds(draws, seed))
         return found.reshape(len(draws), FUTURES, -1, len(self.years))
 
     def values_of(self, draw: Draw, seed: int) -> dict[str, Any]:
@@ -340,14 +342,10 @@ def with_seeds(draws: Sequence[Draw], seed: int) -> list[tuple[Draw, int]]:
 
 
 def for_each(
-    perform: Perform,
-    task: Callable[[Draw, int], Array],
-    seeded: Sequence[tuple[Draw, int]],
-    asked: str = "",
-    to_come: int = 0,
+    perform: Perform, task: Callable[[Draw, int], Array], seeded: Sequence[tuple[Draw, int]], asked: str = ""
 ) -> Array:
     """Return what a task gives for each draw and its seed. `asked` stands for the rest of its input."""
-    return np.array(perform([partial(task, *its) for its in seeded], to_come, [key_of(*its, asked) for its in seeded]))
+    return np.array(perform([partial(task, *its) for its in seeded], [key_of(*its, asked) for its in seeded]))
 
 
 def numbers_of(draws: Sequence[Draw]) -> NDArray[np.intp]:

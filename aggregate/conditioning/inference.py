@@ -1,6 +1,6 @@
 """From a lake and its record to weighted draws, whether those can be relied on, and what they tell of each value."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from heapq import heappop, heappush
@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import chdtrc, expit, ndtri
 
 from aggregate.cohorts.engine import CohortModel
-from aggregate.conditioning.futures import ADULTS, SERIES, Histories, State, Task, band_of, bands_over, series_of
+from aggregate.conditioning.futures import ADULTS, SERIES, Histories, Perform, State, band_of, bands_over, series_of
 from aggregate.conditioning.record import (
     FACTOR_KEYS,
     Record,
@@ -47,10 +46,6 @@ SHORTEST_SPELL, FAR_IN_A_SPELL = 6, 1.25
 BEFORE, AFTER = ["prior_low", "prior_high"], ["low", "estimate", "high", "mc_error", "shift", "shift_error", "width"]
 LEAST_SHIFT, LEAST_WIDTH, MOST_WIDTH, LEAST_CHANGE_OF_CHANCE = 0.3, 0.5, 0.85, 0.1
 """Within these, the record has told next to nothing about a key."""
-
-Kept = Callable[[int, NDArray[Any]], NDArray[Any]]
-PerformTrials = Callable[[Sequence[Task], int, Sequence[str], Kept], list[NDArray[Any]]]
-"""As `Perform`. The last argument is handed each new result with its place, and returns what is to be kept of it."""
 
 
 class Diagnosis(NamedTuple):
@@ -98,13 +93,11 @@ class Inference:
         drift_from = max(self.lake.spawning.drift_from, self.lake.years.start)
         return Problem(priors, self.record, known, open_factors, drift_from)
 
-    def posterior(
-        self, perform: PerformTrials, draws: int, seed: int, to_come: int = 0, most_states: int = 0
-    ) -> "Posterior":
+    def posterior(self, perform: Perform, draws: int, seed: int, most_states: int = 0) -> "Posterior":
         """A hard fit tries too many draws to hold all their last states, so only the heaviest keep theirs."""
         heaviest, width = list[tuple[float, int, State]](), self.layout.itemsize // 8
 
-        def running(trials: Sequence[Trial], more: int) -> Outcomes:
+        def running(trials: Sequence[Trial]) -> Outcomes:
             def without_state(place: int, row: Array) -> Array:
                 if len(row) > width:
                     heappush(heaviest, (row[0], trials[place].seed, row[width:].view("<u8")))
@@ -113,7 +106,7 @@ class Inference:
                 return row[:width]
 
             tasks = [partial(self._tried, trial, bool(most_states and trial.aim)) for trial in trials]
-            rows = np.array(perform(tasks, more + to_come, [trial.digest for trial in trials], without_state))
+            rows = np.array(perform(tasks, [trial.digest for trial in trials], without_state))
             found = rows.view(self.layout)[:, 0]
             return Outcomes(found["log_weight"], found["predicted"], rows)
 

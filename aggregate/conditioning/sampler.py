@@ -348,8 +348,7 @@ class Sample(NamedTuple):
     """As [resample, draw]: what the weights would be multiplied by, had other runs taught the surrogate."""
 
 
-Running = Callable[[Sequence[Trial], int], Outcomes]
-"""Runs trials. The number is a guess at how many more will follow."""
+Running = Callable[[Sequence[Trial]], Outcomes]
 
 
 def expected_trials(problem: Problem, draws: int) -> int:
@@ -366,7 +365,7 @@ def sample(problem: Problem, running: Running, draws: int, seed: int) -> Sample:
         aims, surprise = surrogate.aims(normals)
         its_seeds = [seed_from(seed, "draw", len(seeds) + number) for number in range(len(aims))]
         seeds += its_seeds
-        found = running(list(map(Trial, normals, its_seeds, aims)), max(USUAL_TRIES * draws - len(seeds), 0))
+        found = running(list(map(Trial, normals, its_seeds, aims)))
         log_weights = np.append(log_weights, before + found.log_weights)
         batches.append((normals, surprise, found.rest))
     normals, surprises, rest = map(np.vstack, zip(*batches, strict=True))
@@ -391,15 +390,14 @@ def _learn(
     problem: Problem, running: Running, draws: int, seed: int, dice: np.random.Generator
 ) -> tuple[Proposal, Surrogate]:
     """Runs come in mirrored pairs with one seed, so that luck cancels out of the slopes."""
-    proposal, to_come = Proposal.prior(len(problem.priors)), expected_trials(problem, draws)
+    proposal = Proposal.prior(len(problem.priors))
     earlier: list[tuple[Array, Array]] = []
     for number in range(MOST_ROUNDS):
         pairs = _pairs(problem, draws)[min(number, len(PAIRS_PER_KEY) - 1)]
         normals = proposal.widened().draw(pairs, dice)[0].repeat(2, axis=0)
         normals[1::2] = 2 * proposal.mean - normals[1::2]
         seeds = [seed_from(seed, number, run // 2) for run in range(len(normals))]
-        to_come = max(to_come - len(normals), USUAL_TRIES * draws)
-        latest = normals, running(list(map(Trial, normals, seeds)), to_come).predicted
+        latest = normals, running(list(map(Trial, normals, seeds))).predicted
         surrogate = Surrogate(problem, *map(np.vstack, zip(latest, *earlier, strict=True)))
         before, proposal = proposal, proposal.moved_to(surrogate.log_likelihoods, dice)
         is_settled = before.widened().distance_to(proposal) < SETTLED

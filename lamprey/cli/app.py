@@ -11,11 +11,10 @@ from typer.main import get_command
 from ca.errors import InputError
 from lamprey.cli import lake, papers, scenarios, studies
 from lamprey.cli.options import with_groups
-from lamprey.cli.terminal import ARGUMENTS, UNTIL_EXIT, noting_compilation, showing_notes
+from lamprey.cli.terminal import ARGUMENTS, BAD_INPUT, UNTIL_EXIT, noting_compilation, showing_notes
 from lamprey.version import __version__
 
 WITHOUT_NUMBA = (papers.solve, papers.fit, papers.rank)
-BAD_INPUT = 2
 OUT_OF_MEMORY = "ran out of memory. Use a smaller grid, fewer steps or fewer workers, or allow the process more."
 
 PLAIN: dict[str, Any] = {"add_completion": False, "pretty_exceptions_enable": False, "rich_markup_mode": None}

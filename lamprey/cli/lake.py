@@ -11,14 +11,12 @@ from typer import Argument, Exit
 
 import lamprey
 from ca.errors import InputError
-from lamprey.cli import options
-from lamprey.cli.options import OutputFlags, Repeated, RuleFiles, ScenarioName, flag
-from lamprey.cli.studies import ExecutionFlags, listed
-from lamprey.cli.terminal import given, parse_settings, parse_value, parse_where, show_finding
+from lamprey.cli.options import OutputFlags, Repeated, RuleFiles, ScenarioName, Seed, Settings, TableFlags, flag
+from lamprey.cli.studies import ExecutionFlags
+from lamprey.cli.terminal import BAD_INPUT, IN_DOUBT, given, parse_settings, parse_value, show_finding, split_lists
 from lamprey.notes import LOG
 
-MOST_PRINTED, BAD_INPUT, IN_DOUBT = 100, 2, 1
-"""The last is the exit code of a fit that cannot be relied on."""
+MOST_PRINTED = 100
 RecordFile = Annotated[Path, Argument(metavar="RECORD", help="A table of year, and adults or index.")]
 Lake = Annotated[str, Argument(metavar="LAKE", help="The folder of a conditioned lake, a preset or a TOML file.")]
 Years = Annotated[int | None, flag("--years", "N", "How far to look ahead; 20 by default.")]
@@ -28,19 +26,14 @@ FutureDraws = Annotated[int | None, flag("--draws", "N", "Draws to carry on, wit
 
 
 @dataclass(frozen=True)
-class ReadingFlags:
-    where: options.Where = None
+class ReadingFlags(TableFlags):
     ignore: Annotated[Repeated, flag("--ignore", "COL", "A column of the table that means nothing here.")] = None
-    sheet: options.Sheet = None
-    decimal: options.Decimal = None
-    encoding: options.Encoding = None
-    settings: options.Settings = None
+    settings: Settings = None
 
     def table(self, path: Path | None) -> Any:
         from lamprey.tables.lake_files import TableFile
 
-        reading = parse_where(self.where), self.sheet, self.decimal, self.encoding, self.ignore or ()
-        return path and TableFile(path, *reading)
+        return path and TableFile(path, **self.keywords(), ignore=self.ignore or ())
 
 
 @dataclass(frozen=True)
@@ -55,7 +48,7 @@ class RecordFlags(ReadingFlags):
 
 @dataclass(frozen=True)
 class DrawFlags(ExecutionFlags):
-    seed: options.Seed = None
+    seed: Seed = None
     level: Annotated[float | None, flag("--level", "P", "The share that an interval holds; 0.9 by default.")] = None
     rules: RuleFiles = None
 
@@ -122,7 +115,7 @@ def hindcast(
     flags: DrawFlags,
 ) -> None:
     """Fit a lake up to some years, and score its forecasts of the later counts."""
-    asked = given(cuts=[parse_value(cut) for cut in listed(cuts)], years=years, draws=draws)
+    asked = given(cuts=[parse_value(cut) for cut in split_lists(cuts)], years=years, draws=draws)
     if flags.conduct(lamprey.hindcast, tables.inputs(scenario, record) | asked).doubts:
         raise Exit(IN_DOUBT)
 
@@ -152,7 +145,7 @@ def advise(
         raise InputError(f"{max(lakes, key=lakes.count)} is named twice. Give each lake once.")
     lake = dict(zip(lakes, lakes, strict=True)) if lakes[1:] else lakes[0]
     asked = given(lake=lake, chance=chance, budget=_money(budget), years=years, draws=draws)
-    flags.conduct(lamprey.advise, asked | given(methods=listed(methods) or None, changes=parse_settings(changes)))
+    flags.conduct(lamprey.advise, asked | given(methods=split_lists(methods) or None, changes=parse_settings(changes)))
 
 
 def plan(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from ca.errors import InputError
-from lamprey.cli.terminal import UNTIL_EXIT, parse_where, progress_bar, repeat_command
+from lamprey.cli.terminal import UNTIL_EXIT, gather_pairs, progress_bar, repeat_command
 from lamprey.report.animation import USUAL_FPS, AnimationOptions
 from lamprey.report.folder import Folder, reserved
 
@@ -40,13 +40,6 @@ RuleFiles = Annotated[list[Path] | None, flag("--rules", "FILE", "A Python file 
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all chance.")]
 Figures = Annotated[FigureFormat, Option("--figures", help="File format of the figures.")]
 NoPictures = Annotated[bool, Option("--no-pictures", help="Write only the tables, and a report without pictures.")]
-
-# How a user's table is read.
-Where = Annotated[Repeated, flag("--where", "COL=VALUE", "Keep these rows; FROM..TO for a range.")]
-Sheet = Annotated[str | None, flag("--sheet", "NAME", "The sheet of a workbook.")]
-Decimal = Annotated[str | None, flag("--decimal", "point|comma", "If the file leaves it unclear.")]
-Encoding = Annotated[str | None, flag("--encoding", "NAME", "If not Unicode or Windows-1252.")]
-
 PaletteName = Annotated[str, Option("--palette", metavar="NAME", help="Colours of the cells: paper or colour-blind.")]
 
 
@@ -82,14 +75,17 @@ class OutputFlags:
 
 @dataclass(frozen=True)
 class TableFlags:
-    where: Where = None
-    sheet: Sheet = None
-    decimal: Decimal = None
-    encoding: Encoding = None
+    """How a user's table is read."""
+
+    where: Annotated[Repeated, flag("--where", "COL=VALUE", "Keep these rows; FROM..TO for a range.")] = None
+    sheet: Annotated[str | None, flag("--sheet", "NAME", "The sheet of a workbook.")] = None
+    decimal: Annotated[str | None, flag("--decimal", "point|comma", "If the file leaves it unclear.")] = None
+    encoding: Annotated[str | None, flag("--encoding", "NAME", "If not Unicode or Windows-1252.")] = None
 
     def keywords(self) -> dict[str, Any]:
         """Return them as `open_table` takes them."""
-        return asdict(self) | {"where": parse_where(self.where)}
+        where = gather_pairs("--where", self.where)
+        return {"where": where, "sheet": self.sheet, "decimal": self.decimal, "encoding": self.encoding}
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import lamprey
 from ca.errors import InputError, unknown_name
 from lamprey.cli.options import OutputFlags, Repeated, RuleFiles, Seed, Settings, TableFlags, flag
 from lamprey.cli.terminal import (
@@ -14,6 +15,7 @@ from lamprey.cli.terminal import (
     progress_bar,
     show_finding,
     show_table,
+    split_lists,
     split_pairs,
 )
 
@@ -45,7 +47,6 @@ def solve(
     from aggregate.ode.solver import time_grid
     from aggregate.published import control_of
     from lamprey.papers.solving import Solution, describe_model, is_scenario, list_models, read_values, resolve
-    from lamprey.scenarios.loading import load
 
     if model is None and values is not None:
         model, _ = read_values(values)
@@ -55,7 +56,7 @@ def solve(
         print(list_models())
         return
     changes = parse_settings(settings)
-    scenario = load(model, changes, rules=rules or ()) if is_scenario(model) else None
+    scenario = lamprey.load(model, changes, rules=rules or ()) if is_scenario(model) else None
     if scenario and (values or control):
         raise InputError("--values and --control are for models. Change a scenario with --set, as in sex.curve=fixed.")
     if rules and not scenario:
@@ -98,10 +99,8 @@ def fit(
     output: OutputFlags,
 ) -> None:
     """Estimate a model's parameters from counts, or larval growth from lengths at age."""
-    import lamprey
     from aggregate.fitting.problem import GROWTH
     from aggregate.published import MODELS
-    from lamprey.papers.fitted import Fit, GrowthFit
     from lamprey.tables.reading import open_table
 
     if model != GROWTH and model not in MODELS:
@@ -116,7 +115,7 @@ def fit(
         seed=seed,
         level=level,
     )
-    folder = output.claim(f"fit-{model}", GrowthFit if model == GROWTH else Fit)
+    folder = output.claim(f"fit-{model}", lamprey.GrowthFit if model == GROWTH else lamprey.Fit)
     table = open_table(data, **reading.keywords(), has_flags=True)
 
     if model == GROWTH:
@@ -125,15 +124,15 @@ def fit(
         for role in mapped.keys() - {*GROWTH_COLUMNS}:
             raise InputError(f"--map: {unknown_name('growth column', role, GROWTH_COLUMNS)}")
         options |= given(age=time) | mapped
-        result: Fit = lamprey.fit_growth(table, **options)
+        result: lamprey.Fit = lamprey.fit_growth(table, **options)
     else:
         options |= given(
             time=time,
             columns=mapped,
             value=value,
-            free=_split(",".join(free)) if free else None,
+            free=split_lists(free) if free else None,
             offset=offset,
-            intervals={state: _split(ends) for state, ends in split_pairs("--interval", intervals).items()},
+            intervals={state: split_lists([ends]) for state, ends in split_pairs("--interval", intervals).items()},
             indices=indices,
         )
         with progress_bar("Fitting") as progress:
@@ -142,10 +141,6 @@ def fit(
     output.save(result, folder)
     show_table(result.parameters.reset_index())
     show_finding([*result.notes, *result.finding()], folder)
-
-
-def _split(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]
 
 
 def _limits(key: str, text: str) -> tuple[float | None, float | None]:
@@ -179,10 +174,8 @@ def rank(
     output: OutputFlags,
 ) -> None:
     """Rank a table's rows by TOPSIS, with AHP, entropy or PCA weights."""
-    from lamprey.papers import ranking
-
-    folder = output.claim("ranking", ranking.Ranking)
-    result = ranking.rank(
+    folder = output.claim("ranking", lamprey.Ranking)
+    result = lamprey.rank(
         table,
         criterion or (),
         cost=cost or (),
@@ -209,11 +202,9 @@ def reproduce(
     output: OutputFlags,
 ) -> None:
     """Recompute the five papers' results, with a verdict on each claim."""
-    from lamprey.papers import reproducing
-
-    folder = output.claim("reproduction", reproducing.Reproduction)
+    folder = output.claim("reproduction", lamprey.Reproduction)
     with progress_bar("Recomputing") as progress:
-        result = reproducing.reproduce(paper or (), progress=progress)
+        result = lamprey.reproduce(paper or (), progress=progress)
     output.save(result, folder)
     show_table(result.overview())
     show_finding(result.finding(), folder)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+import lamprey
 from ca.errors import InputError
 from lamprey.arguments import require
 from lamprey.cli.options import (
@@ -19,11 +20,9 @@ from lamprey.cli.options import (
     Seed,
     Settings,
 )
-from lamprey.cli.terminal import given, parse_settings, progress_bar, show_finding, show_table
+from lamprey.cli.terminal import IN_DOUBT, given, parse_settings, progress_bar, show_finding, show_table
 from lamprey.report.figures import check_palette
 from lamprey.report.folder import TO_EDIT, explained, replacing
-
-FAILED = 1
 
 
 def run(
@@ -45,22 +44,19 @@ def run(
     animation = film.options(output.no_pictures)
 
     from lamprey.notes import warn
-    from lamprey.runs import running
     from lamprey.runs.engines import engine_named
     from lamprey.runs.equations import check_solvable
-    from lamprey.runs.result import Result
-    from lamprey.scenarios.loading import load
 
-    chosen = load(scenario, parse_settings(settings) | given(seed=seed), rules=rules or ())
+    chosen = lamprey.load(scenario, parse_settings(settings) | given(seed=seed), rules=rules or ())
     if equations:
         check_solvable(chosen)
     if not output.no_pictures:
         animation.frame_steps(chosen.steps)  # too many frames are refused before the run
-    folder = output.claim(chosen.name, Result)
-    if checkpoint and checkpoint.resolve() in [(folder / name).resolve() for name in Result.FILES]:
+    folder = output.claim(chosen.name, lamprey.Result)
+    if checkpoint and checkpoint.resolve() in [(folder / name).resolve() for name in lamprey.Result.FILES]:
         raise InputError(f"the checkpoint {checkpoint} is one of the files that the run writes. Name another.")
     with progress_bar("Running") as progress:
-        result = running.run(chosen, engine=engine, threads=threads, checkpoint=checkpoint, progress=progress)
+        result = lamprey.run(chosen, engine=engine, threads=threads, checkpoint=checkpoint, progress=progress)
     if equations:
         with progress_bar("Solving the equations") as progress:
             result = result.with_equations(progress)
@@ -80,19 +76,18 @@ def new(
     rules: RuleFiles = None,
 ) -> None:
     """Write a commented scenario file to edit, and for a lake its tables."""
-    from lamprey.scenarios.loading import load, presets
     from lamprey.scenarios.starting import EXAMPLE, example_files, starting_files
 
     with explained(file):
         if file.is_dir():
             raise InputError(f"{file} is a folder. Name the file to write, as {file / 'lake.toml'}.")
-    if str(file) in presets():
+    if str(file) in lamprey.presets():
         raise InputError(f"'{file}' is a preset, which would run in place of the file. Name it {file}.toml.")
     if source == EXAMPLE.name:
         texts = example_files(file.name, file.stem, parse_settings(settings))
         command = ["check", str(file), str(file.with_name(f"{file.stem}-record.csv"))]
     else:
-        scenario = load(source, {"name": file.stem} | parse_settings(settings), rules=rules or ())
+        scenario = lamprey.load(source, {"name": file.stem} | parse_settings(settings), rules=rules or ())
         texts, command = starting_files(scenario, file.name, file.stem), ["run", str(file)]
     with replacing(file.parent, TO_EDIT, overwrite=overwrite) as stage:
         for name, text in texts.items():
@@ -118,7 +113,6 @@ def view(
     import webbrowser
     from threading import Thread
 
-    from lamprey.scenarios.loading import load
     from lamprey.viewer.serving import listen, serve
 
     def announce(address: str) -> None:
@@ -126,7 +120,7 @@ def view(
         if not no_browser:
             Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    chosen = load(scenario, parse_settings(settings) | given(seed=seed), rules=rules or ())
+    chosen = lamprey.load(scenario, parse_settings(settings) | given(seed=seed), rules=rules or ())
     with listen(port) as listener:
         serve(chosen, palette, listener, announce)
 
@@ -141,14 +135,12 @@ def validate(
     rules: RuleFiles = None,
 ) -> None:
     """Test the automaton against its mean field, and a lake's against its cohorts; exit 1 if they disagree."""
-    from lamprey.scenarios.loading import load
-    from lamprey.validation import validating
-    from lamprey.validation.validating import HEADINGS, Validation
+    from lamprey.validation.validating import HEADINGS
 
-    loaded = load(scenario, parse_settings(settings), rules=rules or ())
-    folder = output.claim(f"{loaded.name}-validation", Validation)
+    loaded = lamprey.load(scenario, parse_settings(settings), rules=rules or ())
+    folder = output.claim(f"{loaded.name}-validation", lamprey.Validation)
     with progress_bar("Validating") as progress:
-        validation = validating.validate(loaded, seed, effort=effort, progress=progress)
+        validation = lamprey.validate(loaded, seed, effort=effort, progress=progress)
     output.save(validation, folder)
     for name in ("stirred", "with_space", "cohorts"):
         if not (table := validation.tables[name]).empty:
@@ -157,7 +149,7 @@ def validate(
             print()
     show_finding([*validation.finding(), *(f"Approximated: {note}" for note in validation.approximations)], folder)
     if not validation.passed:
-        raise Exit(FAILED)
+        raise Exit(IN_DOUBT)
 
 
 COMMANDS = (run, new, view, validate)

@@ -6,7 +6,7 @@ A keyword that takes a number, a word or a switch becomes a flag of the same nam
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from inspect import Parameter, Signature, signature
@@ -36,6 +36,7 @@ from lamprey.cli.terminal import (
     parse_values,
     progress_bar,
     show_finding,
+    split_lists,
     split_pairs,
 )
 from lamprey.report.animation import AnimationOptions
@@ -160,11 +161,6 @@ _VARY = (
 Varied = Annotated[Repeated, flag("--vary", "KEY=VALUES", _VARY)]
 
 
-def listed(texts: Iterable[str] | None) -> list[str]:
-    """Split repeated flags at the commas that are outside brackets."""
-    return [part.strip() for text in texts or () for part in re.split(r",(?![^\[]*\])", text) if part.strip()]
-
-
 def _scenario(scenario: ScenarioName, settings: Settings = None, rules: RuleFiles = None) -> Keywords:
     return {"scenario": lamprey.load(scenario, parse_settings(settings), rules=rules or ())}
 
@@ -181,7 +177,7 @@ def _scenarios(
     animation = film.options(flags.no_pictures)
     chosen = [lamprey.load(each, parse_settings(settings), rules=rules or ()) for each in scenarios]
     for text in variants or ():
-        chosen.append(lamprey.load(chosen[0], {"name": text} | parse_values("--variant", listed([text]))))
+        chosen.append(lamprey.load(chosen[0], {"name": text} | parse_values("--variant", split_lists([text]))))
     if not flags.no_pictures:
         animation.frame_steps(max(scenario.steps for scenario in chosen))  # too many frames are refused at once
     return {"scenario": chosen, "animation": animation}
@@ -220,14 +216,14 @@ def _vary(vary: Varied = None) -> Keywords:
         elif re.search(r"\d,0\d|;", text):
             raise InputError(f"--vary {key}={text}: commas part the values, so write numbers as in 0.05 or 1000.")
         else:
-            axes[key] = [parse_value(part) for part in listed([text])]
+            axes[key] = [parse_value(part) for part in split_lists([text])]
     return {"vary": axes}
 
 
 def _outcomes(
     outcomes: Annotated[Repeated, flag("--outcome", "NAME", "A column of runs.csv to report on.")] = None,
 ) -> Keywords:
-    return {"outcomes": listed(outcomes)}
+    return {"outcomes": split_lists(outcomes)}
 
 
 def _rank(
@@ -236,7 +232,7 @@ def _rank(
         Repeated, flag("--criterion", "OUTCOME=WEIGHT", "Rank by these instead; a negative weight if less is better.")
     ] = None,
 ) -> Keywords:
-    return {"rank": parse_values("--criterion", listed(criteria)) or rank}
+    return {"rank": parse_values("--criterion", split_lists(criteria)) or rank}
 
 
 def _targets(

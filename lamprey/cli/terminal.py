@@ -1,6 +1,7 @@
 """What commands read from and show in the terminal."""
 
 import logging
+import re
 import shlex
 import sys
 import tomllib
@@ -19,6 +20,8 @@ from lamprey.words import number
 if TYPE_CHECKING:
     import pandas as pd
 
+IN_DOUBT, BAD_INPUT = 1, 2
+"""Exit codes. The first is that of a failed validation, or of a fit that cannot be relied on."""
 ARGUMENTS: ContextVar[tuple[str, ...]] = ContextVar("arguments", default=())
 UNTIL_EXIT = ExitStack()
 """What is entered here is left when the command ends, however it ends."""
@@ -30,7 +33,7 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value != []}
 
 
-def _gather_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, list[str]]:
+def gather_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, list[str]]:
     """Read repeated KEY=VALUE flags into the texts given for each key."""
     gathered: dict[str, list[str]] = {}
     for pair in pairs or ():
@@ -43,14 +46,15 @@ def _gather_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, list[str]
 
 def split_pairs(flag: str, pairs: Iterable[str] | None) -> dict[str, str]:
     """Read repeated KEY=VALUE flags, leaving the values as text. Two values for one key are refused."""
-    gathered = _gather_pairs(flag, pairs)
+    gathered = gather_pairs(flag, pairs)
     for key in (key for key, texts in gathered.items() if len(set(texts)) > 1):
         raise InputError(f"{flag} is given twice for {key}.")
     return {key: texts[0] for key, texts in gathered.items()}
 
 
-def parse_where(conditions: Iterable[str] | None) -> dict[str, list[str]]:
-    return _gather_pairs("--where", conditions)
+def split_lists(texts: Iterable[str] | None) -> list[str]:
+    """Split repeated flags at the commas that are outside brackets."""
+    return [part.strip() for text in texts or () for part in re.split(r",(?![^\[]*\])", text) if part.strip()]
 
 
 def parse_value(text: str) -> Any:
@@ -70,7 +74,7 @@ def parse_values(flag: str, pairs: Iterable[str] | None) -> dict[str, Any]:
 
 def parse_settings(settings: Iterable[str] | None) -> dict[str, Any]:
     """Read `--set`. The last value of a key holds, so that one can be added to a command that is repeated."""
-    return {key: parse_value(texts[-1]) for key, texts in _gather_pairs("--set", settings).items()}
+    return {key: parse_value(texts[-1]) for key, texts in gather_pairs("--set", settings).items()}
 
 
 def repeat_command() -> str:

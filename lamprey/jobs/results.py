@@ -136,6 +136,11 @@ class StoredResult(Reported):
         keep_rest = update and _header(folder / RESULT)["setup"] == self.setup
         return replacing(folder, STUDY, overwrite=overwrite, names=[RESULT], update=update, keep_rest=keep_rest)
 
+    @property
+    def _level(self) -> str:
+        """That of its intervals, in words."""
+        return f"{100 * self.setup['level']:g}%"
+
     def _has_the_runs_in(self, folder: Path) -> bool:
         earlier = origin_in(folder)
         if not earlier.mark or earlier.identity != self.origin.identity:

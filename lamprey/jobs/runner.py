@@ -14,10 +14,11 @@ from functools import partial
 from itertools import groupby
 from math import ceil
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypedDict
+from typing import Any, NamedTuple, Protocol, TypedDict, TypeVar
 from uuid import uuid4
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ca.errors import InputError, unknown_name
@@ -25,7 +26,16 @@ from ca.parameters.declaring import bytes_in_words
 from ca.progress import Progress, silent
 from ca.user_rules.rule import checksum_of
 from lamprey.arguments import StrPath, whole_number
-from lamprey.jobs.results import Origin, check_folder, default_folder, origin_in, other_study, plain, same_numbers
+from lamprey.jobs.results import (
+    Origin,
+    StoredResult,
+    check_folder,
+    default_folder,
+    origin_in,
+    other_study,
+    plain,
+    same_numbers,
+)
 from lamprey.jobs.store import Job, Store
 from lamprey.jobs.workers import DISK_PER_RUN, VERSIONS, Pool, Workload, cluster_pool, local_pool
 from lamprey.notes import LOG
@@ -40,6 +50,8 @@ _LONGEST_BATCH, _SHORTEST_BATCH, _BRIEFEST_JOB = 0.25, 0.1, 1e-6
 _BATCHES_PER_WORKER = 2
 """One that runs and one that waits: workers never idle, and memory does not grow with the study."""
 _REPEATS_OF_USERS_CODE = 32
+
+Kind = TypeVar("Kind", bound=StoredResult)
 
 
 class Execution(TypedDict, total=False):
@@ -175,11 +187,6 @@ class Runner:
     def __post_init__(self) -> None:
         self.total = self.workload.jobs
 
-    @property
-    def place(self) -> tuple[Path | None, Origin]:
-        """The folder and the origin of the result."""
-        return self.folder, self.origin
-
     def run(
         self,
         work: Work,
@@ -211,23 +218,30 @@ class Runner:
         return map(Output.unpacked, self.store.values(numbers))
 
     def map(
-        self,
-        tasks: Sequence[Callable[[], NDArray[Any]]],
-        to_come: int = 0,
-        keys: Sequence[str] | None = None,
-        kept: Kept | None = None,
+        self, tasks: Sequence[Callable[[], NDArray[Any]]], keys: Sequence[str] | None = None, kept: Kept | None = None
     ) -> list[NDArray[Any]]:
         """Return the array that each task gives, flattened.
 
         Args:
             tasks: Functions without arguments.
-            to_come: A guess at how many tasks will follow these, for the progress.
             keys: What stands for each task's input. A result that was stored under another key is made again.
             kept: Takes out of each new array what is too large to store. The rest is stored and returned.
         """
-        self.total = self.asked + len(tasks) + to_come
+        if self.asked + len(tasks) > self.total:  # a search that has outrun its guess may well go on
+            self.total = self.asked + len(tasks) + self.workload.jobs // 4
         numbers = self.run(_call, tasks, 1, keys, kept)
         return [output.array for output in self.outputs(numbers)]
+
+    def result(
+        self,
+        kind: type[Kind],
+        setup: Mapping[str, Any],
+        runs: pd.DataFrame,
+        measured: Mapping[str, pd.DataFrame],
+        **arrays: NDArray[Any],
+    ) -> Kind:
+        """Return what the jobs have led to, and store it in their folder. Call it once the runner is closed."""
+        return kind(plain(setup), runs, measured, self.folder, self.origin, arrays=arrays).stored()
 
     def _resume_or_begin(self, request: _Request) -> str:
         """Empty the store unless its jobs still hold, and return the mark that tells this set of jobs from others."""

@@ -16,7 +16,7 @@ from lamprey.jobs.results import StoredResult, study_files
 from lamprey.lake.advice_map import map_of
 from lamprey.lake.forecast import Outlook
 from lamprey.lake.future import left_untreated
-from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, bracketed, level_of, named, of_the_target
+from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, bracketed, named, of_the_target
 from lamprey.report.figures import legend_above, literal, new_figure, percent_axis, styled, tick_label
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.scenario import Scenario
@@ -131,7 +131,7 @@ class Advice(Outlook):
     def pictures(self) -> list[Picture]:
         caption = (
             f"What each budget buys, {self._judged}. The chance's band is its own error, and the adults' holds "
-            f"{level_of(self)} of the futures."
+            f"{self._level} of the futures."
         )
         advised = literal(f"{self._money(self.setup['budget'])} a year")
         fan = self._fan({advised: self.years, "as before": self.as_before})
@@ -309,7 +309,7 @@ class Allocation(StoredResult):
         table = {
             "Lake": lakes["lake"],
             "Budget a year": lakes["budget"].map(self._money),
-            f"Chance (its own {level_of(self)} interval)": [with_interval(*row, share=True) for row in chances],
+            f"Chance (its own {self._level} interval)": [with_interval(*row, share=True) for row in chances],
             "Adults": lakes["adults"].map(roughly),
             "Cost as before": lakes["spent_as_before"].map(self._money),
             "Chance as before": lakes["chance_as_before"].map(percent),

@@ -1,27 +1,24 @@
 """`lamprey.advise`: choose a budget and its use in some futures, and measure it in others, for one lake or several."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any, Unpack, overload
 
 import pandas as pd
-from numpy.typing import NDArray
 
 from aggregate.advice.allocation import at_todays_shares, strategies_for
 from aggregate.advice.confirmation import AS_BEFORE, Measurement, budgets_around, drawn_in, what_matters
 from aggregate.advice.search import METHODS, Search, Strategy, Trials
-from aggregate.conditioning.futures import Perform, Task
+from aggregate.conditioning.futures import Perform
 from ca.errors import InputError, unknown_name
 from ca.parameters.priors import seed_from
-from lamprey.arguments import confidence_level, is_number, names_of, whole_number
-from lamprey.jobs.results import plain
-from lamprey.jobs.runner import Execution, Runner
+from lamprey.arguments import confidence_level, is_number, names_of
+from lamprey.jobs.runner import Execution
 from lamprey.lake.advice import Advice, Allocation
 from lamprey.lake.condition import Conditioned
-from lamprey.lake.forecast import MOST_YEARS
 from lamprey.lake.future import Changes, Start, checked_changes, start_of
 from lamprey.lake.options import as_before, assumptions_of, options_of, other_splits, unconfirmed_gains
-from lamprey.lake.real_lake import check_lake, checked_budget, draws_and_seed, lake_runner
+from lamprey.lake.real_lake import check_lake, checked_budget, checked_years, draws_and_seed, lake_runner
 from lamprey.notes import Note, recorded
 from lamprey.scenarios.loading import Source
 from lamprey.scenarios.rules import Rules
@@ -83,7 +80,7 @@ def advise(  # type: ignore[misc]
         ['lampricide', 'surveys']
     """
     level, given, methods = confidence_level(level), checked_changes(changes), _checked_methods(methods)
-    years, budget = whole_number("years", years, 1, MOST_YEARS), None if budget is None else checked_budget(budget)
+    years, budget = checked_years(years), None if budget is None else checked_budget(budget)
     starts, cases = _starts_of(lake, rules, execution), {}
     for name, start in starts.items():
         asked = draws_and_seed(start.past.lake, draws, seed)
@@ -147,20 +144,11 @@ class _Case:
         return Trials(self.options, self.start.draws(self.draws, seed, slice(first, None, 2)), seed)
 
 
-def _performer(runner: Runner, total: int) -> Perform:
-    """Keep the progress from starting again at each round of a search."""
-
-    def perform(tasks: Sequence[Task], to_come: int, keys: Sequence[str], /) -> list[NDArray[Any]]:
-        return runner.map(tasks, max(total - runner.asked - len(tasks), to_come), keys)
-
-    return perform
-
-
 def _advice(case: _Case, question: Mapping[str, Any], level: float, execution: Execution) -> Advice:
     options, identity, budget = case.options, {**case.identity(), **question}, question["given_budget"]
     total, notes = TASKS_PER_DRAW * case.draws, [*case.start.notes, *case.notes]
     with lake_runner(identity, Advice.FILES, case.lake, total, execution, notes, RUNS_PER_TASK) as runner:
-        search = case.search(_performer(runner, total), question["wanted"])
+        search = case.search(runner.map, question["wanted"])
         choice = search.least_budget() if budget is None else search.best_use(budget)
         advised, curve = choice.strategy, search.along(budgets_around(choice, options), choice)
         rivals = dict(other_splits(advised, options)) if advised.budget else {}
@@ -184,9 +172,7 @@ def _advice(case: _Case, question: Mapping[str, Any], level: float, execution: E
         "index": case.start.index,
         "assumptions": assumptions_of(options),
     }
-    return Advice(
-        plain(setup), pd.DataFrame(drawn_in(case.fresh), runs.index).join(runs), tables, *runner.place
-    ).stored()
+    return runner.result(Advice, setup, pd.DataFrame(drawn_in(case.fresh), runs.index).join(runs), tables)
 
 
 def _allocation(
@@ -201,12 +187,12 @@ def _allocation(
     (name, first), *_ = cases.items()
     lake, total = first.lake.model_copy(update={"name": name}), TASKS_PER_DRAW * first.draws * len(cases)
     with lake_runner(identity, Allocation.FILES, lake, total, execution, notes, RUNS_PER_TASK) as runner:
-        perform, runs, rows, changes = _performer(runner, total), [], [], {}
-        searches = [case.search(perform, question["wanted"]) for case in cases.values()]
+        runs, rows, changes = [], [], {}
+        searches = [case.search(runner.map, question["wanted"]) for case in cases.values()]
         strategies, are_enough = strategies_for(searches, question["given_budget"])
         shares = at_todays_shares(searches, sum(each.budget for each in strategies))
         for (name, case), advised, share in zip(cases.items(), strategies, shares, strict=True):
-            found = case.measured(perform, [advised, as_today := advised._replace(budget=share)], level)
+            found = case.measured(runner.map, [advised, as_today := advised._replace(budget=share)], level)
             courses = {"": advised, "_as_before": AS_BEFORE, "_at_todays_shares": as_today}
             runs.append(found.runs(courses))
             runs[-1].insert(0, "lake", name)
@@ -223,8 +209,7 @@ def _allocation(
         "assumptions": {name: assumptions_of(case.options) for name, case in cases.items()},
         "first_year": first.options.future.years.start,
     }
-    tables = {"lakes": pd.DataFrame(rows)}
-    return Allocation(plain(setup), pd.concat(runs, ignore_index=True), tables, *runner.place).stored()
+    return runner.result(Allocation, setup, pd.concat(runs, ignore_index=True), {"lakes": pd.DataFrame(rows)})
 
 
 def _starts_of(lakes: Lake | Mapping[str, Lake], rules: Rules, execution: Execution) -> dict[str, Start]:

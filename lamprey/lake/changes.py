@@ -11,18 +11,17 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning.futures import ADULTS, FISH_KILLED, FUTURES, MEANS_MISS, SERIES, coming_years, numbers_of
+from aggregate.conditioning.futures import ADULTS, FISH_KILLED, FUTURES, MEANS_MISS, SERIES, numbers_of
 from aggregate.ode.model import Array
 from aggregate.statistics import Estimate, interval_shares, mean_interval, p_value, widened
 from ca.errors import InputError
-from lamprey.arguments import StrPath, confidence_level, whole_number
-from lamprey.jobs.results import StoredResult, plain, study_files
+from lamprey.arguments import StrPath
+from lamprey.jobs.results import StoredResult, study_files
 from lamprey.jobs.runner import Execution
 from lamprey.lake.condition import Conditioned
-from lamprey.lake.forecast import MOST_YEARS
 from lamprey.lake.future import BASELINE, Ahead, checked_changes, look_ahead, start_of
 from lamprey.lake.real_lake import during
-from lamprey.lake.reporting import band, draw_chance, finish, level_of, of_the_target, stacked, what_intervals_cover
+from lamprey.lake.reporting import band, draw_chance, finish, of_the_target, stacked, what_intervals_cover
 from lamprey.report import figures
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.attachments import located
@@ -84,18 +83,16 @@ class FutureComparison(Comparison):
             of_the_target(lake, self.setup["index"]),
             *self.setup["notes"],
             *assumed_prices_note(lake),
-            what_intervals_cover(self),
+            what_intervals_cover(self._level),
         ]
 
     def pictures(self) -> list[Picture]:
-        caption = (
-            f"Medians, and below them the mean change from carrying on. Bands hold {level_of(self)} of the futures."
-        )
+        caption = f"Medians, and below them the mean change from carrying on. Bands hold {self._level} of the futures."
         return [Picture("years", _draw_years(self.years), caption)]
 
     def page(self) -> Report:
         by_name = self.differences.groupby("scenario", sort=False)
-        tables = {capitalised(str(name)): _for_print(rows, level_of(self)) for name, rows in by_name}
+        tables = {capitalised(str(name)): _for_print(rows, self._level) for name, rows in by_name}
         changes = [
             f"{name}: {key} = {its}" for name, keys in self.setup["changes"].items() for key, its in keys.items()
         ]
@@ -129,7 +126,7 @@ class FutureComparison(Comparison):
         share, span = _signed(100 * peak["change_share"]), _span(round(peak["change_low"]), round(peak["change_high"]))
         return (
             f" The adults differ most in {peak['year']}, by a mean of {change}, or {share}%. "
-            f"In {level_of(self)} of the futures they differ by {span}."
+            f"In {self._level} of the futures they differ by {span}."
         )
 
 
@@ -166,17 +163,13 @@ def compare_futures(
         >>> study.differences.query("difference < 0")["outcome"].iloc[0]
         'spent'
     """
-    level, named, shared = confidence_level(level), _named(changes), checked_changes(values)
-    years = whole_number("years", years, 1, MOST_YEARS)
+    named, shared = _named(changes), checked_changes(values)
     asked = {"kind": "compare-futures", "years": years, "draws": draws, "seed": seed}
-    ahead = look_ahead(start_of(lake, rules, execution), asked, FutureComparison.FILES, shared, named)
+    ahead = look_ahead(start_of(lake, rules, execution), asked, level, FutureComparison.FILES, shared, named)
     runs = pd.concat([_runs(ahead, name) for name in ahead.series], ignore_index=True)
     by_year = pd.concat([_years(ahead, name, level) for name in ahead.series], ignore_index=True)
-    setup = ahead.setup | {"level": level, "replicates": FUTURES * len(ahead.draws)}
-    setup["changes"] = plain({"all futures": shared} | named)
-    return FutureComparison(
-        setup, runs, {"years": by_year}, *ahead.place, arrays={"resamples": ahead.resamples}
-    ).stored()
+    setup = ahead.setup | {"replicates": FUTURES * len(ahead.draws), "changes": {"all futures": shared} | named}
+    return ahead.runner.result(FutureComparison, setup, runs, {"years": by_year}, resamples=ahead.resamples)
 
 
 def _named(changes: object) -> dict[str, dict[str, Any]]:
@@ -214,8 +207,8 @@ def _runs(ahead: Ahead, name: str) -> pd.DataFrame:
 
 
 def _years(ahead: Ahead, name: str, level: float) -> pd.DataFrame:
-    series, usual = ahead.series[name], ahead.series[BASELINE][:, ADULTS]
-    table, change = coming_years(ahead.usual.years, series, level, ahead.resamples), series[:, ADULTS] - usual
+    usual = ahead.series[BASELINE][:, ADULTS]
+    table, change = ahead.years(name), ahead.series[name][:, ADULTS] - usual
     table.insert(0, "scenario", name)
     low, _, high = np.quantile(change, interval_shares(level), axis=0)
     # The intervals hold for all years at once, so that the largest change may be picked from them.

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from aggregate.conditioning import inference
-from aggregate.conditioning.futures import STATE_VERSION, Draw, Past, State
-from aggregate.conditioning.inference import ENOUGH_DRAWS, Diagnosis, Inference, PerformTrials, thinned
+from aggregate.conditioning.futures import STATE_VERSION, Draw, Past, Perform, State
+from aggregate.conditioning.inference import ENOUGH_DRAWS, Diagnosis, Inference, thinned
 from aggregate.conditioning.record import (
     FACTOR_KEYS,
     Record,
@@ -34,7 +34,7 @@ from lamprey.jobs.runner import Execution, Runner
 from lamprey.lake import real_lake, reporting
 from lamprey.lake.inputs import read_inputs, with_choices
 from lamprey.lake.real_lake import check_lake, during, lake_runner
-from lamprey.lake.reporting import BLUE, GREY, band, bracketed, estimated, level_of
+from lamprey.lake.reporting import BLUE, GREY, band, bracketed, estimated
 from lamprey.notes import Note, recorded, warn
 from lamprey.report.figures import legend_above, styled
 from lamprey.report.page import Picture, Report
@@ -69,8 +69,7 @@ class Conditioned(StoredResult):
     @property
     def scenario(self) -> Scenario:
         """The lake as it was fitted, with the ranges and programmes that conditioning has added."""
-        (lake,) = self.scenarios.values()
-        return lake
+        return self.scenarios[self.name]
 
     @property
     def converged(self) -> bool:
@@ -152,12 +151,12 @@ class Conditioned(StoredResult):
             *self._of_the_values(),
             *self.setup["notes"],
             f"The fit is worth {self.effective_draws:,.0f} equal draws.{caution}",
-            reporting.what_intervals_cover(self),
+            reporting.what_intervals_cover(self._level),
         ]
 
     def pictures(self) -> list[Picture]:
         caption = (
-            f"The record, with its own intervals, over {level_of(self)} of the draws. The grey band is what the "
+            f"The record, with its own intervals, over {self._level} of the draws. The grey band is what the "
             "streams and treatments give. The blue one adds the good years and the drift that the fit may choose."
         )
         if self.doubts:
@@ -390,10 +389,10 @@ class Fitting:
         self.setup = plain(self.identity | {"level": level, "notes": changed, "ratios": ratios})
         self.trials = expected_trials(self.inference.problem, asked["draws"])
 
-    def run(self, perform: PerformTrials, to_come: int = 0, most_states: int = 0) -> Conditioned:
+    def run(self, perform: Perform, most_states: int = 0) -> Conditioned:
         """Return a conditioned lake that has no folder, and the last states of so many draws at most."""
         draws, level = self.setup["draws"], self.setup["level"]
-        posterior = self.inference.posterior(perform, draws, self.setup["seed"], to_come, most_states)
+        posterior = self.inference.posterior(perform, draws, self.setup["seed"], most_states)
         years, fit = posterior.years(level), posterior.fit(level)
         found = posterior.diagnosis(fit)
         if is_doubted := not (found.fits and found.has_converged(draws)):
@@ -454,7 +453,7 @@ def _with_states(fitted: Conditioned, past: Past[Scenario], runner: Runner) -> C
         return state[:0]
 
     # The result holds the states and the jobs do not, so no earlier job may count as done.
-    runner.map([partial(past.state, draw) for draw in missing], 0, [uuid4().hex] * len(missing), taken)
+    runner.map([partial(past.state, draw) for draw in missing], [uuid4().hex] * len(missing), taken)
     states = {f"state {draw.seed}": found[draw.seed] if draw.state is None else draw.state for draw in draws}
     return replace(fitted, setup={**fitted.setup, "states": STATE_VERSION}, arrays={"weights": weights, **states})
 

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
-from aggregate.conditioning.futures import FUTURES, MEANS_MISS, SERIES, coming_years, numbers_of
+from aggregate.conditioning.futures import FUTURES, MEANS_MISS, SERIES, numbers_of
 from aggregate.statistics import split_of
 from ca.parameters.priors import as_cell
-from lamprey.arguments import confidence_level, whole_number
 from lamprey.jobs.format_1 import check_rows
 from lamprey.jobs.results import StoredResult, study_files
 from lamprey.jobs.runner import Execution
@@ -18,7 +17,7 @@ from lamprey.lake import reporting
 from lamprey.lake.condition import Conditioned
 from lamprey.lake.future import BASELINE, Ahead, checked_changes, look_ahead, start_of
 from lamprey.lake.real_lake import during
-from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, PINK, band, bracketed, level_of
+from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, PINK, band, bracketed
 from lamprey.report.figures import legend_above, styled
 from lamprey.report.page import Picture, Report
 from lamprey.scenarios.loading import Source
@@ -30,8 +29,6 @@ from lamprey.words import counted, money, percent, roughly
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_YEARS = 200
-
 
 class Outlook(StoredResult):
     """What a forecast and advice share: one lake's coming years, and its chance of the target."""
@@ -39,8 +36,7 @@ class Outlook(StoredResult):
     @property
     def scenario(self) -> Scenario:
         """The lake in the coming years. That of advice has all its methods, but no money for them yet."""
-        (lake,) = self.scenarios.values()
-        return lake
+        return self.scenarios[self.name]
 
     @property
     def years(self) -> pd.DataFrame:
@@ -88,9 +84,8 @@ class Outlook(StoredResult):
 
     def _fan(self, courses: Mapping[str, pd.DataFrame]) -> Picture:
         figure = _draw_fan(courses, self.measured.get("past"), self.scenario, self.setup.get("index", ""))
-        return Picture(
-            "fan", figure, f"The coming years. Lines are medians, and bands hold {level_of(self)} of the futures."
-        )
+        caption = f"The coming years. Lines are medians, and bands hold {self._level} of the futures."
+        return Picture("fan", figure, caption)
 
 
 class Forecast(Outlook):
@@ -101,12 +96,8 @@ class Forecast(Outlook):
     @cached_property
     def spread(self) -> pd.DataFrame:
         """How the last five years differ among the futures, and how much of that is chance and how much ignorance."""
-        if "spread" in self.measured:
-            return self.measured["spread"]
-        pairs = {name: self.runs[name].to_numpy(float).reshape(-1, FUTURES).T for name in ("adults", "marks", "spent")}
-        return pd.DataFrame(
-            [{"outcome": name} | split_of(pair[0], pair[1], self.setup["level"]) for name, pair in pairs.items()]
-        )
+        is_stored = "spread" in self.measured  # not so in format 1
+        return self.measured["spread"] if is_stored else _spread_of(self.runs, self.setup["level"])
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -122,7 +113,7 @@ class Forecast(Outlook):
             f"The mean run is then {adults} adults{cost}.{self._against_the_past(self.runs['adults'])}",
             *self._if_unchecked(),
             *self.setup["notes"],
-            reporting.what_intervals_cover(self),
+            reporting.what_intervals_cover(self._level),
         ]
 
     def page(self) -> Report:
@@ -173,13 +164,17 @@ def forecast(
         >>> ahead.years["year"].agg(["min", "max"]).tolist()
         [2040, 2049]
     """
-    level, changes = confidence_level(level), checked_changes(changes)
-    asked = {"kind": "forecast", "years": whole_number("years", years, 1, MOST_YEARS), "draws": draws, "seed": seed}
-    ahead = look_ahead(start_of(lake, rules, execution), asked, Forecast.FILES, changes, {})
-    runs, by_year = _runs(ahead), coming_years(ahead.usual.years, ahead.series[BASELINE], level, ahead.resamples)
-    setup = ahead.setup | {"level": level, "mc_error": round(float((ahead.resamples @ runs["target_met"]).std()), 4)}
-    found = Forecast(setup, runs, {"years": by_year, **ahead.start.tables}, *ahead.place)
-    return replace(found, measured={**found.measured, **found.tables}).stored()
+    asked, changes = {"kind": "forecast", "years": years, "draws": draws, "seed": seed}, checked_changes(changes)
+    ahead = look_ahead(start_of(lake, rules, execution), asked, level, Forecast.FILES, changes, {})
+    runs = _runs(ahead)
+    setup = ahead.setup | {"mc_error": round(float((ahead.resamples @ runs["target_met"]).std()), 4)}
+    tables = {"years": ahead.years(BASELINE), **ahead.start.tables, "spread": _spread_of(runs, level)}
+    return ahead.runner.result(Forecast, setup, runs, tables)
+
+
+def _spread_of(runs: pd.DataFrame, level: float) -> pd.DataFrame:
+    pairs = {name: runs[name].to_numpy(float).reshape(-1, FUTURES).T for name in ("adults", "marks", "spent")}
+    return pd.DataFrame([{"outcome": name} | split_of(pair[0], pair[1], level) for name, pair in pairs.items()])
 
 
 def _runs(ahead: Ahead) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning.futures import FUTURES, Draw, Future, Past, key_of, numbers_of
+from aggregate.conditioning.futures import FUTURES, Draw, Future, Past, coming_years, key_of, numbers_of
 from aggregate.conditioning.record import FACTOR_KEYS
 from aggregate.ode.model import Array
 from aggregate.statistics import resampled
@@ -19,8 +19,9 @@ from ca.errors import InputError
 from ca.lake.rotation import never_treated
 from ca.parameters.control import USUAL_CYCLE, StreamProgramme
 from ca.parameters.priors import drawn_values, seed_from
-from lamprey.jobs.results import Origin, holds_study, plain
-from lamprey.jobs.runner import Execution
+from lamprey.arguments import confidence_level
+from lamprey.jobs.results import holds_study
+from lamprey.jobs.runner import Execution, Runner
 from lamprey.lake import real_lake
 from lamprey.lake.condition import Conditioned, draws_from, load_conditioned, past_of_fit, up_to_date
 from lamprey.lake.real_lake import acting_in, check_lake, during, histories_of, is_all_known, lasting_until, quietly
@@ -243,17 +244,26 @@ class Ahead(NamedTuple):
     """By name, as [future, series, year]. The first is `BASELINE`, which is the usual future."""
     resamples: Array
     setup: dict[str, Any]
-    place: tuple[Path | None, Origin]
+    runner: Runner
+
+    def years(self, name: str) -> pd.DataFrame:
+        return coming_years(self.usual.years, self.series[name], self.setup["level"], self.resamples)
 
 
 def look_ahead(
-    start: Start, asked: Mapping[str, Any], files: Iterable[str], shared: Changes, named: Mapping[str, Changes]
+    start: Start,
+    asked: Mapping[str, Any],
+    level: float,
+    files: Iterable[str],
+    shared: Changes,
+    named: Mapping[str, Changes],
 ) -> Ahead:
     """Run the future under the `shared` changes, and one more for each of the `named` on top of those.
 
-    `asked` has the study's `kind`, `years`, `draws` and `seed`.
+    `asked` has the study's `kind`, and the `years`, `draws` and `seed` as the user gave them.
     """
-    asked, years = {**asked, **real_lake.draws_and_seed(start.past.lake, asked["draws"], asked["seed"])}, asked["years"]
+    level, years = confidence_level(level), real_lake.checked_years(asked["years"])
+    asked = {**asked, "years": years, **real_lake.draws_and_seed(start.past.lake, asked["draws"], asked["seed"])}
     with recorded() as notes:
         futures = {BASELINE: (usual := future_of(start.past, years, shared))}
         check_lake(usual.lake)
@@ -268,16 +278,14 @@ def look_ahead(
     identity = start.identity(usual, draws) | asked
     if named:
         identity["scenarios"] = {name: future.lake.document() for name, future in futures.items()}
-    tasks, series, notes = len(draws) * len(futures), {}, [*start.notes, *notes]
+    tasks, notes = len(draws) * len(futures), [*start.notes, *notes]
     with real_lake.lake_runner(identity, files, usual.lake, tasks, start.execution, notes) as runner:
-        for name, future in futures.items():
-            tasks -= len(draws)
-            series[name] = np.concatenate(future.series(runner.map, draws, asked["seed"], tasks))
+        series = {name: np.concatenate(its.series(runner.map, draws, asked["seed"])) for name, its in futures.items()}
     cautions = [*_of_the_control(usual), *_cautions_on(usual)]
     for name in named:
         cautions += [f"{capitalised(name)}: {each}" for each in _cautions_on(futures[name]) if each not in cautions]
-    setup = identity | {"notes": cautions, "judged_years": len(usual.judged), "index": start.index}
-    return Ahead(start, usual, draws, series, start.resamples(draws, FUTURES), plain(setup), runner.place)
+    setup = identity | {"notes": cautions, "judged_years": len(usual.judged), "index": start.index, "level": level}
+    return Ahead(start, usual, draws, series, start.resamples(draws, FUTURES), setup, runner)
 
 
 def acting_during(future: Future[Scenario]) -> dict[str, int]:

@@ -14,16 +14,15 @@ from aggregate.conditioning.record import Record, Sightings, arranged, counts_in
 from aggregate.conditioning.scores import counts_to_come, local_level_forecast, naive_forecast, scores_of
 from aggregate.statistics import interval_shares
 from ca.errors import InputError
-from lamprey.arguments import confidence_level, whole_number
+from lamprey.arguments import confidence_level
 from lamprey.jobs.format_1 import check_rows
-from lamprey.jobs.results import StoredResult, plain, study_files
+from lamprey.jobs.results import StoredResult, study_files
 from lamprey.jobs.runner import Execution
 from lamprey.lake import real_lake
 from lamprey.lake.condition import Conditioned, Fitting, identity_of, with_doubts
-from lamprey.lake.forecast import MOST_YEARS
 from lamprey.lake.future import future_of, start_of
 from lamprey.lake.inputs import read_inputs, with_choices
-from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, band, finish, level_of, stacked
+from lamprey.lake.reporting import BLUE, GREY, INK, ORANGE, band, finish, stacked
 from lamprey.notes import warn
 from lamprey.report.figures import legend_above, styled
 from lamprey.report.page import Picture, Report
@@ -86,7 +85,7 @@ class Hindcast(StoredResult):
         overall = self.scores.query("cut == 'all'").set_index("forecast")
         ours, errors = overall.iloc[0], [f"{its:.2f} for the {name}" for name, its in overall["error"].items()]
         scored = [
-            f"The {level_of(self)} intervals of {self.name} hold {ours['coverage']:.0%} of "
+            f"The {self._level} intervals of {self.name} hold {ours['coverage']:.0%} of "
             f"{counted(int(ours['counts']), 'later count')}, and their ends lie {ours['width']:.1f}-fold apart.",
             f"On average the forecasts are {_too_far(ours['bias'])}.",
             f"The mean error of the logarithm is {listed(errors)}.",
@@ -95,9 +94,7 @@ class Hindcast(StoredResult):
         return [*self.doubts, *(scored if ours["counts"] else []), *self.setup["notes"]]
 
     def pictures(self) -> list[Picture]:
-        caption = (
-            f"Each forecast, with the interval that should hold {level_of(self)} of the counts that it has not seen."
-        )
+        caption = f"Each forecast, with the interval that should hold {self._level} of the counts that it has not seen."
         return [Picture("hindcasts", _draw(self.points, self._held_back), caption)]
 
     def check_format_1(self) -> None:
@@ -155,7 +152,7 @@ def hindcast(
     given = read_inputs(scenario, values, rules, with_choices(record, where, ignore), surveys)
     real_lake.check_lake(lake := given.lake)
     asked, level, seen = real_lake.draws_and_seed(lake, draws, seed), confidence_level(level), arranged(given.record)
-    years = whole_number("years", years, 1, MOST_YEARS)
+    years = real_lake.checked_years(years)
     cuts = _checked_cuts(cuts, seen, years)
     identity = identity_of("hindcast", lake, seen) | asked | {"cuts": cuts, "years": years}
     fits = {}
@@ -164,26 +161,25 @@ def hindcast(
         fits[cut] = Fitting(ready, until(seen, cut), asked, level, changed)
     whole = real_lake.lasting_until(ready, span_of(seen)[-1])
     notes = with_doubts(given.notes, real_lake.cautions_on(whole, counts_in(seen)))
-    to_come, points, doubts = sum(each.trials + draws for each in fits.values()), [], []
-    with real_lake.lake_runner(identity, Hindcast.FILES, lake, to_come, execution, notes) as runner:
+    tasks, points, doubts = sum(each.trials + draws for each in fits.values()), [], []
+    with real_lake.lake_runner(identity, Hindcast.FILES, lake, tasks, execution, notes) as runner:
         for cut, fitting in fits.items():
-            to_come -= fitting.trials + draws
-            fitted = fitting.run(runner.map, to_come + draws)
+            fitted = fitting.run(runner.map)
             doubts += [f"Up to {cut}: {doubt}" for doubt in fitted.doubts]
-            ahead = {} if fitted.doubts else _later_counts(runner.map, fitted, cut + years, to_come)
+            ahead = {} if fitted.doubts else _later_counts(runner.map, fitted, cut + years)
             for earlier, later in _split_at(seen, cut, years):
                 points.append(_points(earlier, later, cut, ahead.get(later.label), level))
     for doubt in doubts:
         warn(doubt, "doubt")
     setup = identity | {"level": level, "notes": changed, "doubts": doubts}
-    return Hindcast(plain(setup), pd.concat(points, ignore_index=True), {}, *runner.place).stored()
+    return runner.result(Hindcast, setup, pd.concat(points, ignore_index=True), {})
 
 
-def _later_counts(perform: Perform, fitted: Conditioned, last_year: int, to_come: int) -> dict[str, pd.DataFrame]:
+def _later_counts(perform: Perform, fitted: Conditioned, last_year: int) -> dict[str, pd.DataFrame]:
     """Return what each series may count after the record, by its label, with a column for each year."""
     start, seed = start_of(fitted), fitted.setup["seed"]
     future, draws = future_of(start.past, last_year - start.past.last_year), start.draws(fitted.setup["draws"], seed)
-    return counts_to_come(future, draws, future.series(perform, draws, seed, to_come), seed)
+    return counts_to_come(future, draws, future.series(perform, draws, seed), seed)
 
 
 def _split_at(record: Record, cut: int, years: int) -> list[tuple[Sightings, Sightings]]:
@@ -199,16 +195,16 @@ def _checked_cuts(cuts: int | Iterable[int] | None, record: Record, years: int) 
     if cuts is None:
         usual = [last - back for back in USUAL_CUTS if last - back >= first + 2]
         cuts = [cut for cut in usual if _split_at(record, cut, years)] or [int(long_enough[0].years[-2])]
-    listed = list(cuts) if isinstance(cuts, Iterable) and not isinstance(cuts, str) else [cuts]
-    if not 1 <= len(listed) <= MOST_CUTS:
-        raise InputError(f"a hindcast takes 1 to {MOST_CUTS} cuts, not {len(listed):,}.")
-    for cut in listed:
+    given = list(cuts) if isinstance(cuts, Iterable) and not isinstance(cuts, str) else [cuts]
+    if not 1 <= len(given) <= MOST_CUTS:
+        raise InputError(f"a hindcast takes 1 to {MOST_CUTS} cuts, not {len(given):,}.")
+    for cut in given:
         if not (isinstance(cut, Integral) and first <= int(cut) < last):
             raise InputError(f"a cut is {cut!r}, but must be a year from {first} to {last - 1}, between two counts.")
         if not _split_at(record, int(cut), years):
             begun = " in a series that had begun by then" * (len(counts_in(record)) > 1)
             raise InputError(f"the record has no count in the {years} years after {cut}{begun}. Choose another cut.")
-    return sorted(set(map(int, listed)))
+    return sorted(set(map(int, given)))
 
 
 def _points(earlier: Sightings, later: Sightings, cut: int, ahead: pd.DataFrame | None, level: float) -> pd.DataFrame:

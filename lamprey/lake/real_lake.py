@@ -34,7 +34,7 @@ SECONDS_TO_SET_UP, SECONDS_TO_BRANCH, DISK_PER_TASK = 3e-3, 7e-4, 4000
 EARLIER = "earlier"
 SETTLING_YEARS = 20
 """An invasion takes about so long to fill a lake, and control to bring it down again."""
-MOST_YEARS_BEFORE = 300
+MOST_YEARS_BEFORE, MOST_YEARS_AHEAD = 300, 200
 OF_ANIMALS = (1 / 100, 20)
 """The plain lake's adults for each that is counted, if the unit is animals. A real lake can have 25 times as many."""
 ANY_UNIT = (0.03, 30.0)
@@ -59,6 +59,10 @@ def check_lake(lake: Scenario) -> None:
 def draws_and_seed(lake: Scenario, draws: int, seed: int | None) -> dict[str, int]:
     seed = lake.seed if seed is None else whole_number("seed", seed, 0, MOST_SEED)
     return {"draws": whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS), "seed": seed}
+
+
+def checked_years(years: int) -> int:
+    return whole_number("years", years, 1, MOST_YEARS_AHEAD)
 
 
 def checked_budget(budget: object) -> float:

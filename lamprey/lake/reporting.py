@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.special import ndtri
 
 from aggregate.conditioning.record import RATIO, Sightings
-from lamprey.jobs.results import StoredResult
 from lamprey.report.figures import SERIES, label, new_figure, percent_axis, tick_label, whole_ticks
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.wording import is_rule_of_thumb, target_note
@@ -99,10 +98,6 @@ def bracketed(row: Any, name: str) -> str:
     return estimated(row[name], row[f"{name}_low"], row[f"{name}_high"])
 
 
-def level_of(result: StoredResult) -> str:
-    return f"{100 * result.setup['level']:g}%"
-
-
 def of_the_target(lake: Scenario, index: str = "") -> str:
     """`index` is the name of the record's main index, if it has one."""
     if is_rule_of_thumb(lake):
@@ -110,9 +105,9 @@ def of_the_target(lake: Scenario, index: str = "") -> str:
     return target_note(lake) + (f" It goes by the index ({index})." if index and lake.target.index is not None else "")
 
 
-def what_intervals_cover(result: StoredResult) -> str:
+def what_intervals_cover(level: str) -> str:
     return (
-        f"Brackets are {level_of(result)} intervals. They cover chance and what is not known of the lake's values, "
+        f"Brackets are {level} intervals. They cover chance and what is not known of the lake's values, "
         "but not the model's being wrong in other ways."
     )
 

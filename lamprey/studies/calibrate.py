@@ -20,7 +20,7 @@ from scipy.stats.qmc import LatinHypercube
 from aggregate.ode.model import Array
 from ca.errors import InputError
 from lamprey.arguments import StrPath, confidence_level, whole_number
-from lamprey.jobs.results import plain, study_files
+from lamprey.jobs.results import study_files
 from lamprey.jobs.runner import MOST_RUNS, Runner
 from lamprey.jobs.workers import DISK_PER_RUN
 from lamprey.report.figures import label, legend_above, log_axis, panels, plain_numbers, styled, whole_ticks
@@ -84,8 +84,7 @@ class Calibration(Study):
     @property
     def scenario(self) -> Scenario:
         """The scenario with the best values."""
-        (base,) = self.scenarios.values()
-        return load(base, self.best)
+        return load(self.scenarios[self.name], self.best)
 
     @property
     def search(self) -> pd.DataFrame:
@@ -282,7 +281,7 @@ def calibrate(
         best = Design(subject.case, searcher.best(fresh_seeds), [fresh_seeds.stop])
         runs, twins = replicated(runner, subject, best, checks)
     measured = {"search": pd.concat(searcher.tried, ignore_index=True), **twins}
-    return Calibration(plain(identity | analysis), runs, measured, *runner.place).stored()
+    return runner.result(Calibration, identity | analysis, runs, measured)
 
 
 @dataclass

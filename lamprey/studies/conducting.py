@@ -7,7 +7,7 @@ a subject and a design and hands them to `conduct`.
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
 from hashlib import sha256
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from ca.parameters.priors import as_cell
 from lamprey.arguments import confidence_level
-from lamprey.jobs.results import plain
-from lamprey.jobs.runner import Execution, Output, Runner, check_size, open_runner
+from lamprey.jobs.runner import Execution, Kind, Output, Runner, check_size, open_runner
 from lamprey.jobs.workers import DISK_PER_RUN, Workload
 from lamprey.runs.engines import study_engine
 from lamprey.scenarios.scenario import Scenario
@@ -24,7 +23,6 @@ from lamprey.studies.designs import Design
 from lamprey.studies.study import Study
 from lamprey.studies.subjects import ModelSolutions, Runs, StudyOptions, Subject, ranged_keys
 
-Kind = TypeVar("Kind", bound=Study)
 Tables = dict[str, pd.DataFrame]
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
@@ -66,8 +64,9 @@ def conduct(
     with plan.runner(kind, identity, workload) as runner:
         runs, measured = replicated(runner, subject, design, replicates)
         measured |= further(runner)
-    setup = plain({**identity, "level": level, "measure": bool(subject.measure), **(analysis or {})})
-    return kind(setup, runs, measured, runner.folder, runner.origin._replace(notes=subject.notes)).stored()
+    runner.origin = runner.origin._replace(notes=subject.notes)
+    setup = {**identity, "level": level, "measure": bool(subject.measure), **(analysis or {})}
+    return runner.result(kind, setup, runs, measured)
 
 
 class Plan(NamedTuple):

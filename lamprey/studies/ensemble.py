@@ -99,7 +99,7 @@ class Ensemble(Study):
         if not np.isnan(row["ignorance"]):
             share = with_interval(row["ignorance"], row["ignorance_low"], row["ignorance_high"], share=True)
             yield (
-                f"The middle {100 * self.setup['level']:g}% of these runs have {number(row['low'])} to "
+                f"The middle {self._level} of these runs have {number(row['low'])} to "
                 f"{number(row['high'])} adults. Ignorance of the values makes {share} of that variance, and chance "
                 "the rest."
             )

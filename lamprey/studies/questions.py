@@ -23,7 +23,7 @@ from ca.books import ratio
 from ca.errors import InputError
 from ca.parameters.priors import as_drawn, drawn_values
 from lamprey.arguments import whole_number
-from lamprey.jobs.results import StoredResult, plain, study_files
+from lamprey.jobs.results import StoredResult, study_files
 from lamprey.jobs.runner import Execution, open_runner
 from lamprey.jobs.workers import Workload
 from lamprey.notes import dropped
@@ -325,7 +325,7 @@ def questions(
     with open_runner(identity, Answers.FILES, workload, execution) as runner:
 
         def table_of(tasks: Sequence[Callable[[], Rows]], **labels: Iterable[object]) -> pd.DataFrame:
-            rows = np.reshape(runner.map(tasks, workload.jobs - runner.asked - len(tasks)), (-1, len(COLUMNS)))
+            rows = np.reshape(runner.map(tasks), (-1, len(COLUMNS)))
             index = pd.MultiIndex.from_product([list(each) for each in labels.values()], names=list(labels))
             return pd.DataFrame(rows, index, COLUMNS).reset_index()
 
@@ -335,7 +335,7 @@ def questions(
         equations = table_of([partial(short.solved, food) for food in FOODS], food=FOODS, ratio=RATIOS[:-1])
         comparisons = [partial(full.simulated, food, best[food], each) for each in seeds for food in FOODS]
         runs = table_of(comparisons, seed=seeds, food=FOODS, ratio=RATIOS)
-    return Answers(plain(identity), runs, {"pilot": pilot, "equations": equations}, *runner.place).stored()
+    return runner.result(Answers, identity, runs, {"pilot": pilot, "equations": equations})
 
 
 def _check(scenario: Scenario, spell: int) -> None:

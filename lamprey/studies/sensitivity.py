@@ -113,7 +113,7 @@ class Sensitivity(Study):
         if samples < (fewest := self._method.fewest_samples):
             sentences.append(f"Warning: {samples} samples are too few to trust these figures. Take {fewest} or more.")
         if "seed" not in self.runs:
-            sentences.append(f"Brackets hold {100 * self.setup['level']:g}% confidence intervals.")
+            sentences.append(f"Brackets hold {self._level} confidence intervals.")
         return [*sentences, *self._on_the_method()]
 
     def pictures(self) -> list[Picture]:

@@ -262,7 +262,7 @@ class Study(StoredResult):
         if "seed" in runs:
             covered = "chance and the ranges of the values" if self._draws else "chance alone"
             engine = " The cohort engine made the runs." * (self.setup.get("engine") == "cohort")
-            yield f"Brackets hold {100 * self.setup['level']:g}% confidence intervals, over {covered}.{engine}"
+            yield f"Brackets hold {self._level} confidence intervals, over {covered}.{engine}"
 
 
 def load_study(folder: StrPath) -> Study:

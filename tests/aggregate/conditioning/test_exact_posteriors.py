@@ -32,7 +32,7 @@ def sampled(priors, mean_and_scale, seed, draws=50):
         ending, log_weight = trial.chosen(runs)
         return log_weight, runs[ending], np.append(trial.normals, runs[ending, -3:].mean())
 
-    def running(trials, _):
+    def running(trials):
         return Outcomes(*map(np.array, zip(*map(tried, trials), strict=True)))
 
     return sample(Problem(priors, record, known), running, draws, seed)
