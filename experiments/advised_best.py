@@ -17,7 +17,7 @@ from experiments.lab import Answer, Lab, below, mean
 from lamprey.lake.future import start_of
 from lamprey.lake.options import as_before, options_of
 from lamprey.lake.real_lake import lake_runner
-from lamprey.report.figures import styled
+from lamprey.report.figures import panels, styled
 
 STREAMS = {"Black": 2_400_000, "Mill": 1_500_000, "Trout": 900_000, "Salmon": 600_000, "Bear": 250_000}
 CHANCE, YEARS = 0.9, 15
@@ -78,8 +78,7 @@ def experiment(lab: Lab) -> Answer:
 
 @styled
 def _draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(6, 3))
-    panel = figure.subplots()
+    figure, (panel,) = panels(1, 1, 2.5)
     panel.plot(100 * table["excess"], table["case"], "o", alpha=0.6)
     panel.set(xlabel="Budget of the advised split over that of brute force's best (%)", ylabel="Prices")
     return figure

@@ -8,7 +8,6 @@ true lake, for many futures. The control is advice from the same fit's best valu
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 import lamprey
 from aggregate.conditioning.futures import Draw, Past
@@ -18,7 +17,7 @@ from experiments.lab.invented import invented_lake, record_of
 from experiments.lab.truths import SEEN, Trial, over_lakes, quick_trial, with_all_ranges
 from lamprey.lake.future import future_of
 from lamprey.notes import dropped
-from lamprey.report.figures import SERIES, styled
+from lamprey.report.figures import SERIES, panels, percent_axis, styled
 from lamprey.scenarios.uncertain import priors_of
 from lamprey.words import significant
 
@@ -77,13 +76,13 @@ def experiment(lab: Lab) -> Answer:
 
 @styled
 def _draw(advised: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(7, 3.4))
-    panel, places = figure.subplots(), (np.arange(len(advised)) + 0.5) / max(len(advised), 1)
+    figure, (panel,) = panels(1, 1, 3)
+    places = (np.arange(len(advised)) + 0.5) / max(len(advised), 1)
     for column, label in (("met", "advice over the fitted draws"), ("fixed_met", "advice from the best values")):
         panel.plot(places, np.sort(advised[column]), label=f"{label}: {advised[column].mean():.0%} on average")
     panel.axhline(CHANCE, color=SERIES[7], ls="--", label="promised")
     panel.set(xlabel="Share of the lakes, from the worst served", ylabel="True chance of the target", xlim=(0, 1))
-    panel.xaxis.set_major_formatter(PercentFormatter(1))
-    panel.yaxis.set_major_formatter(PercentFormatter(1))
+    percent_axis(panel.xaxis)
+    percent_axis(panel.yaxis)
     panel.legend(loc="lower right")
     return figure

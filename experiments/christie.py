@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import lamprey
 from experiments.lab import Answer, Lab, below, between, mean, share
 from experiments.lab.stating import Stated
-from lamprey.report.figures import SERIES, styled
+from lamprey.report.figures import SERIES, legend_above, panels, styled
 
 FIRST_YEAR, CONTROL, ARRIVAL, LAST_YEAR = 35, 50, 70, 120
 THEIR_LIFE = {
@@ -74,11 +74,10 @@ def measure(result: lamprey.Result) -> dict[str, float]:
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(9, 3.4))
-    panel = figure.subplots()
+    figure, (panel,) = panels(1, 1, 2.9)
     for colour, (case, rows) in zip(SERIES, table.groupby("case"), strict=False):
         lines = panel.plot(100 * rows.pivot_table("resistant", "year", "run"), color=colour, linewidth=0.9)
         lines[0].set_label(f"{case} history".replace("_", " "))
     panel.set(xlabel="year", ylabel="resistant lampreys (%)")
-    figure.legend(loc="outside upper center", ncols=2)
+    legend_above(figure)
     return figure

@@ -7,7 +7,6 @@ over the individuals under control. On the right, the individuals' scatter from 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 import lamprey
 from aggregate.agent_scale import ENOUGH_AGENTS, FEWEST_AGENTS, foretold_runs
@@ -16,7 +15,7 @@ from experiments.lab import Answer, Lab, above, between, mean, ratio
 from experiments.lab.engines import compared, seeds_of
 from experiments.lab.infested import FIRST_YEAR, infested_lake
 from experiments.lab.stating import Measured
-from lamprey.report.figures import styled
+from lamprey.report.figures import panels, percent_axis, styled
 
 AGENTS = {"coarse": (5, 128), "fewest": (FEWEST_AGENTS, 96), "usual": (ENOUGH_AGENTS, 64), "fine": (150, 16)}
 """In the smallest run of a median seed, and the number of seeds."""
@@ -52,8 +51,8 @@ def experiment(lab: Lab) -> Answer:
 
 @styled
 def _draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(11, 3))
-    for panel, (key, title) in zip(figure.subplots(1, len(TITLES)), TITLES.items(), strict=True):
+    figure, axes = panels(len(TITLES), 2, 2.4)
+    for panel, (key, title) in zip(axes, TITLES.items(), strict=True):
         rows, is_ratio = table[table["measure"] == key], key in ("sd", "cv")
         panel.axhline(float(is_ratio), color="black", linewidth=0.8)
         panel.vlines(rows["agents"], rows["low"], rows["high"])
@@ -63,5 +62,5 @@ def _draw(table: pd.DataFrame) -> Figure:
         panel.set_xticks(rows["agents"], map(str, rows["agents"]))
         panel.minorticks_off()
         if not is_ratio:
-            panel.yaxis.set_major_formatter(PercentFormatter(1))
+            percent_axis(panel.yaxis)
     return figure

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, between, mean, share
-from lamprey.report.figures import styled
+from lamprey.report.figures import new_figure, styled
 
 FIELD_LENGTHS = {1: 43, 2: 66, 3: 105, 4: 123, 5: 139}  # Great Lakes Fishery Commission, mm
 FIELD_MALE_SHARES = {"rich water": 0.56, "poor water": 0.78}  # Johnson, Swink and Brenden 2017
@@ -45,7 +45,7 @@ def experiment(lab: Lab) -> Answer:
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(9, 3.6))
+    figure = new_figure(3.2)
     growth, sexes = figure.subplots(1, 2, width_ratios=(3, 2))
     for water, rows in table.groupby("water", sort=False):
         lengths, males = rows[rows["outcome"].str.startswith("length")], rows[rows["outcome"] == "male_share"]

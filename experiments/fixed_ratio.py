@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, below, between, difference, mean, ratio, share
-from lamprey.report.figures import styled
+from lamprey.report.figures import legend_above, panels, styled
 from lamprey.studies import fixed_at, fixed_ratio_controls, scan_fixed_ratio
 
 CLAIMS = {
@@ -54,11 +54,10 @@ def experiment(lab: Lab) -> Answer:
 
 @styled
 def draw(table: pd.DataFrame, own_mean: float) -> Figure:
-    figure = Figure(figsize=(9, 3.4))
-    panel = figure.subplots()
+    figure, (panel,) = panels(1, 1, 2.9)
     for lattice, rows in table.groupby("lattice", sort=False):
         panel.plot(rows["sex.male_share"], rows["mean"], ".-", label=f"{lattice} lattice")
     panel.axvline(own_mean, color="grey", linestyle=":", label="the adaptive ratio's mean")
     panel.set(xlabel="fixed share of males among the young", ylabel="steps with both species", ylim=(0, None))
-    figure.legend(loc="outside upper center", ncols=3)
+    legend_above(figure)
     return figure

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import lamprey
 from aggregate.statistics import mean_interval
 from experiments.lab import Answer, Lab, above, below, between, difference, mean
-from lamprey.report.figures import styled
+from lamprey.report.figures import legend_above, panels, styled
 
 START, YEARS, STEEPNESS = 0.2, 200, 30
 HABITATS = {"alike": [1.0] * 8, "varied": np.linspace(0.25, 1, 8).tolist()}
@@ -80,8 +80,7 @@ def gains(result: lamprey.Result) -> dict[str, float]:
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(9, 3.4))
-    panel = figure.subplots()
+    figure, (panel,) = panels(1, 1, 2.9)
     labels = {"alike": "streams alike", "varied": "varied streams"}
     for place, (case, rows) in enumerate(table.groupby("case", sort=False)):
         across = [EXPONENTS.index(int(power)) + 0.06 * (place - 1.5) for power in rows["length_exponent"]]
@@ -90,5 +89,5 @@ def draw(table: pd.DataFrame) -> Figure:
     panel.axhline(0, color="grey", linewidth=0.8)
     panel.set_xticks(range(len(EXPONENTS)), map(str, EXPONENTS))
     panel.set(xlabel="power of her length with which a female's young rise", ylabel=f"gain in {YEARS} years")
-    figure.legend(loc="outside upper center", ncols=4)
+    legend_above(figure)
     return figure

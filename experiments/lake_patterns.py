@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import lamprey
 from experiments.lab import Answer, Lab, above, below, between, mean, ratio
 from experiments.lab.stating import Stated
-from lamprey.report.figures import styled
+from lamprey.report.figures import legend_above, panels, styled
 
 PERIODS = {"before": (1975, 1984), "after": (2020, 2039)}
 LABELS = {
@@ -73,13 +73,13 @@ def courses(runs: pd.DataFrame) -> pd.DataFrame:
 
 @styled
 def draw(table: pd.DataFrame, control: int) -> Figure:
-    figure = Figure(figsize=(9, 5.4))
-    for axes, (name, label) in zip(figure.subplots(2, 2, sharex=True).flat, LABELS.items(), strict=True):
+    figure, grid = panels(len(LABELS), 2, 2.2, sharex=True)
+    for axes, (name, label) in zip(grid, LABELS.items(), strict=True):
         for engine, rows in table.groupby("engine", sort=False):
             axes.plot(rows["year"], rows[name], label=engine)
         axes.axvline(control, color="grey", linestyle="--")
         axes.set(ylabel=label, ylim=(0, None))
         axes.yaxis.set_major_formatter("{x:.0%}" if name == "male_share" else "{x:,.0f}")
     figure.supxlabel("Year", fontsize="medium")
-    figure.axes[0].legend()
+    legend_above(figure)
     return figure

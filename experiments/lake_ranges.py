@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, ratio, share
-from lamprey.report.figures import SERIES, styled
+from lamprey.report.figures import SERIES, legend_above, new_figure, styled
 from lamprey.scenarios.uncertain import real_lake_ranges
 
 SPREAD, MOST_DRAWN, MOST_RATIO = 0.25, 24, 200
@@ -63,15 +63,15 @@ def believable(runs: pd.DataFrame, slack: float = 1) -> Any:
 @styled
 def draw(table: pd.DataFrame) -> Figure:
     table = table.tail(MOST_DRAWN)
-    figure = Figure(figsize=(8, 1.5 + 0.2 * len(table)))
+    figure = new_figure(1.5 + 0.2 * len(table))
     axes = figure.subplots()
     for has_range, label in ((True, "has a range, in lake or once it is conditioned"), (False, "has none")):
         ratios = table["ratio"].where(table["has_range"] == has_range)
         axes.barh(table["key"], ratios - 1, left=1, color=SERIES[not has_range], label=label)
-    axes.set(xlabel="Larger over smaller mean, of the adults or the marks", xscale="log")
+    axes.set(xlabel="Larger over smaller mean,\nof the adults or the marks", xscale="log")
     axes.set_xticks([1, 2, 5, 10, 20, 50, 100, 200])
     axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
-    axes.legend(loc="lower right")
+    legend_above(figure)
     return figure
 
 

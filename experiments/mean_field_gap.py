@@ -26,7 +26,7 @@ from experiments.lab import Answer, Lab, above, ratio
 from experiments.lab.engines import seeds_of
 from experiments.lab.infested import BUDGET
 from experiments.lab.stating import Stated
-from lamprey.report.figures import styled
+from lamprey.report.figures import panels, plain_numbers, styled
 
 CLAIMS = {"before_years": above(1)}
 PERIODS = {"before": BEFORE, "under": UNDER}
@@ -87,10 +87,11 @@ def _ratio(one: np.ndarray, other: np.ndarray) -> Stated:
 
 @styled
 def _draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(10, 3))
-    for panel, period in zip(figure.subplots(1, 2, sharey=True), PERIODS.values(), strict=True):
+    figure, axes = panels(2, 1, 2.2)
+    for panel, period in zip(axes, PERIODS.values(), strict=True):
         rows = table[table["period"] == period]
         panel.plot(rows["adults"], rows["model"], "o")
         panel.hlines(rows["model"], rows["low"], rows["high"])
         panel.set(title=period, xlabel="adults", ylim=(len(rows) - 0.5, -0.5))
+        plain_numbers(panel.xaxis)
     return figure

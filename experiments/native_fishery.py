@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, below, mean, share
-from lamprey.report.figures import percent_axis, styled
+from lamprey.report.figures import panels, percent_axis, styled
 
 EFFORT = "control.fishing.strength"
 EFFORTS = [0.0, 0.005, 0.01, 0.015, 0.02, 0.025, 0.03, 0.0325, 0.035, 0.0375, 0.04, 0.05]
@@ -44,11 +44,12 @@ def experiment(lab: Lab) -> Answer:
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(9, 3))
+    figure, axes = panels(2, 2, 2.6)
     measures = {"yield": "adults caught in a step", "lost": "runs that lose the lampreys"}
-    for panel, (name, measure) in zip(figure.subplots(1, 2), measures.items(), strict=True):
+    for panel, (name, measure) in zip(axes, measures.items(), strict=True):
         panel.fill_between(table["effort"], table[f"{name}_low"], table[f"{name}_high"], alpha=0.2)
         panel.plot(table["effort"], table[name], ".-")
-        panel.set(xlabel="effort (chance per step that an adult is caught)", ylabel=measure, ylim=(0, None))
-    percent_axis(figure.axes[1].yaxis)
+        panel.set(ylabel=measure, ylim=(0, None))
+    figure.supxlabel("effort (chance per step that an adult is caught)", size="medium")
+    percent_axis(axes[1].yaxis)
     return figure

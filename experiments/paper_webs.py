@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, below, between, ratio, share
-from lamprey.report.figures import log_axis, styled
+from lamprey.report.figures import legend_above, log_axis, panels, styled
 
 WEBS = {"magic": "generations", "multispecies": "multispecies", "lampricide": "food-web"}
 """Each preset's name after "web-", and the published model of its paper."""
@@ -68,14 +68,14 @@ def means_in(model: str, values: dict) -> pd.Series:
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(9, 4.6))
-    panel, names = figure.subplots(), table["web"] + ", " + table["change"].map(IN_WORDS) + ": " + table["species"]
+    figure, (panel,) = panels(1, 1, 4.4)
+    names = table["web"] + ", " + table["change"].map(IN_WORDS) + ": " + table["species"]
     panel.hlines(names, table["low"], table["high"])
     panel.plot(table["individuals"], names, "o", label="individuals")
     panel.plot(table["equations"], names, "x", label="the paper's equations")
     panel.axvline(1, color="grey", linewidth=1)
     log_axis(panel, "x", 0.1, 10)
-    panel.set(xlabel="mean number with the change, over that without it")
+    panel.set(xlabel="mean number with the change,\nover that without it")
     panel.invert_yaxis()
-    figure.legend(loc="outside upper center", ncols=2)
+    legend_above(figure)
     return figure

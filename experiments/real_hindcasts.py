@@ -15,7 +15,7 @@ from experiments.lab import Answer, Lab
 from experiments.lab.bench import field_data
 from experiments.lab.truths import quick_trial
 from lamprey.notes import dropped
-from lamprey.report.figures import SERIES, styled
+from lamprey.report.figures import SERIES, panels, styled
 
 CLAIMS: dict[str, Any] = {}
 LAKES, CUTS, DRAWS, LEVEL = ("superior", "ontario"), range(2000, 2014), 100, 0.9
@@ -35,13 +35,12 @@ def points_of(lab: Lab, name: str) -> pd.DataFrame:
 
 @styled
 def draw(lakes: dict[str, pd.DataFrame]) -> Figure:
-    figure = Figure(figsize=(9, 3.5))
-    axes = figure.subplots(1, len(lakes), sharey=True, squeeze=False)[0]
+    figure, axes = panels(len(lakes), 2, 2.8, sharey=True)
     for panel, (name, points) in zip(axes, lakes.items(), strict=True):
         medians, counts = points.pivot(index="year", columns="cut", values="estimate"), points.drop_duplicates("year")
         lines = panel.plot(medians, ".-", color=SERIES[0], lw=1, ms=3, alpha=0.6)
         dots = panel.plot(counts["year"], counts["seen"], "o", color=SERIES[1])
-        panel.set(title=name.title(), xlabel="Year", xticks=medians.index[::3])
+        panel.set(title=name.title(), xlabel="Year", xticks=medians.index[::5])
     axes[0].set(ylabel="Adults", ylim=(0, None))
     axes[0].yaxis.set_major_formatter("{x:,.0f}")
     figure.legend([lines[0], *dots], ["the forecast from one cut", "the count"], loc="outside upper center", ncols=2)

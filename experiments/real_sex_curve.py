@@ -13,7 +13,7 @@ import lamprey
 from experiments.lab import Answer, Lab
 from experiments.lab.bench import field_data
 from lamprey.notes import dropped
-from lamprey.report.figures import styled
+from lamprey.report.figures import panels, styled
 
 CLAIMS: dict[str, Any] = {}
 LAKES = ("superior", "ontario")
@@ -39,8 +39,7 @@ def experiment(lab: Lab) -> Answer:
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(6, 2))
-    panel = figure.subplots()
+    figure, (panel,) = panels(1, 1, 1.5)
     panel.errorbar(table["chance"], table["lake"], xerr=2 * table["mc_error"], fmt="o")
     panel.set(xlabel="Chance of the adaptive ratio, with two Monte Carlo errors", xlim=(0, 1), ylim=(-0.5, 1.5))
     return figure

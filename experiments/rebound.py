@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, below, between, difference, mean, ratio
-from lamprey.report.figures import styled
+from lamprey.report.figures import legend_above, panels, styled
 
 LOCI, FIRST_YEAR, YEARS = 10, 1940, 200
 SPREADS = {"fixed": 0.0, "low": 0.08, "high": 0.16}
@@ -70,13 +70,12 @@ def measure(result: lamprey.Result) -> dict[str, float]:
 
 @styled
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(9, 3.4))
-    panel = figure.subplots()
+    figure, (panel,) = panels(1, 1, 2.9)
     labels = {"fixed": "not heritable", "fecund": f"SD {SPREADS['high']}, young rise with weight"}
     for arm in table.columns[1:]:
         panel.plot(table["decade"] + 5, 100 * table[arm], ".-", label=labels.get(arm) or f"genetic SD {SPREADS[arm]}")
     panel.axhline(50, color="grey", linewidth=0.8)
     panel.axvline(1985, color="grey", linestyle=":", label="control begins")
     panel.set(xlabel="year", ylabel="males in the run (%)")
-    figure.legend(loc="outside upper center", ncols=3)
+    legend_above(figure)
     return figure

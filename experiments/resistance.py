@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import lamprey
 from experiments.lab import Answer, Lab, above, below, between, difference, mean
-from lamprey.report.figures import styled
+from lamprey.report.figures import panels, styled
 
 YEARS, SMOOTHING = 80, 5
 OUTLASTING = ("recessive", "neutral")
@@ -95,16 +95,12 @@ def course(result: lamprey.Result, untreated: float) -> dict[str, float]:
 
 @styled
 def draw(table: pd.DataFrame, uses: list[str]) -> Figure:
-    figure = Figure(figsize=(9, 3.6))
-    panels = figure.subplots(1, 2, sharey=True)
-    for panel, title, arms in zip(
-        panels, ("The allele", "The programme"), (GENETICS, ["dominant", *uses]), strict=True
-    ):
+    figure, axes = panels(2, 1, 2.8, sharex=True)
+    for panel, title, arms in zip(axes, ("The allele", "The programme"), (GENETICS, ["dominant", *uses]), strict=True):
         for arm in arms:
-            panel.plot(
-                100 * table[arm].rolling(SMOOTHING, center=True, min_periods=1).mean(), label=arm.replace("_", " ")
-            )
-        panel.set(title=title, xlabel="years of control", ylim=(0, 160))
-        panel.legend(ncols=3, fontsize="small", loc="upper center")
-    panels[0].set_ylabel("run (% of the untreated one)")
+            smoothed = table[arm].rolling(SMOOTHING, center=True, min_periods=1).mean()
+            panel.plot(100 * smoothed, label=arm.replace("_", " "))
+        panel.set(title=title, ylabel="run (% of the untreated one)", ylim=(0, 160))
+        panel.legend(ncols=3, loc="upper center")
+    axes[-1].set_xlabel("years of control")
     return figure

@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 import lamprey
 from aggregate.advice.confirmation import weakness_of
 from ca.parameters.priors import as_drawn, drawn_values
 from experiments.lab.bench import Answer, Lab
+from experiments.lab.infested import draw_ratios
 from experiments.lab.stating import Spread, Stated, share
 from experiments.lab.truths import over_lakes
 from lamprey.notes import dropped
-from lamprey.report.figures import styled
 from lamprey.scenarios.uncertain import priors_of
 
 BUDGET = "control.programme.budget"
@@ -79,15 +78,7 @@ def finding(table: pd.DataFrame, name: str, side: int, bar: float = 1.0) -> dict
 
 def answer_with_spreads(stated: Mapping[str, Stated], table: pd.DataFrame, labels: Mapping[str, str]) -> Answer:
     """Draw some columns, by their labels."""
-    return Answer({"draws": len(table), **stated}, table, _draw(table[list(labels)].rename(columns=labels)))
-
-
-@styled
-def _draw(ratios: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(9, 1.1 + 0.3 * ratios.shape[1]))
-    panel, (low, middle, high) = figure.subplots(), ratios.quantile([0.05, 0.5, 0.95]).to_numpy()
-    panel.axvline(1, color="black", linewidth=0.8)
-    panel.hlines(ratios.columns, low, high)
-    panel.plot(middle, ratios.columns, "o")
-    panel.set(xlabel="Ratio: the median and the middle 90% of the draws", ylim=(ratios.shape[1] - 0.5, -0.5))
-    return figure
+    rows = [(case, *table[column].quantile([0.5, 0.05, 0.95])) for column, case in labels.items()]
+    ratios = pd.DataFrame(rows, columns=["case", "ratio", "low", "high"])
+    figure = draw_ratios(ratios, "Ratio: the median and the middle 90% of the draws")
+    return Answer({"draws": len(table), **stated}, table, figure)

@@ -9,7 +9,7 @@ from aggregate.validation.cohort_check import AGREES, DIFFERS, TOLERANCES, Cohor
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Stated
 from lamprey import Scenario
-from lamprey.report.figures import styled
+from lamprey.report.figures import panels, styled
 from lamprey.runs.scale import with_fine_agents
 from lamprey.validation.figures import draw_differences
 
@@ -41,9 +41,6 @@ def answer_with_differences(stated: Mapping[str, Stated], checks: Mapping[str, C
 @styled
 def _draw(table: pd.DataFrame) -> Figure:
     labels = table["case"] + ", " + table["period"]
-    figure = Figure(figsize=(11, 1.3 + 0.2 * labels.nunique()))
-    panels = figure.subplots(1, len(TOLERANCES))
-    for panel, outcome in zip(panels, TOLERANCES, strict=True):
-        panel.set_title(outcome.replace("_", " "))
-    draw_differences(figure, panels, table, labels)
+    figure, axes = panels(len(TOLERANCES), 2, 1.0 + 0.2 * labels.nunique())
+    draw_differences(figure, axes, table, labels)
     return figure

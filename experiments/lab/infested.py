@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import lamprey
 from experiments.lab.bench import Answer, Lab
 from experiments.lab.stating import Measured, Stated
-from lamprey.report.figures import styled
+from lamprey.report.figures import label, panels, styled
 
 BUDGET = "control.programme.budget"
 FIRST_YEAR = 2000
@@ -28,17 +28,18 @@ def finer(lake: lamprey.Scenario) -> lamprey.Scenario:
 
 def answer_with_ratios(stated: Mapping[str, Stated], ratios: Mapping[str, Measured], meaning: str) -> Answer:
     """Tabulate and draw `ratios` by their labels, each with its own 95% interval."""
-    rows = [(label, *ratio.interval_at(0.95)) for label, ratio in ratios.items()]
+    rows = [(case, *ratio.interval_at(0.95)) for case, ratio in ratios.items()]
     table = pd.DataFrame(rows, columns=["case", "ratio", "low", "high", "n"])
-    return Answer(stated, table, _draw(table, meaning))
+    return Answer(stated, table, draw_ratios(table, meaning))
 
 
 @styled
-def _draw(table: pd.DataFrame, meaning: str) -> Figure:
-    figure = Figure(figsize=(9, 1 + 0.26 * len(table)))
-    panel = figure.subplots()
+def draw_ratios(table: pd.DataFrame, meaning: str) -> Figure:
+    """Draw a row for each `case`, with its `ratio` and a line from `low` to `high`."""
+    figure, (panel,) = panels(1, 1, 0.7 + 0.36 * len(table))
     panel.axvline(1, color="black", linewidth=0.8)
     panel.hlines(table.index, table["low"], table["high"])
     panel.plot(table["ratio"], table.index, "o")
-    panel.set(xlabel=meaning, yticks=table.index, yticklabels=table["case"], ylim=(len(table) - 0.5, -0.5))
+    panel.set_yticks(table.index, [label(case, 42) for case in table["case"]])
+    panel.set(xlabel=label(meaning, 40), ylim=(len(table) - 0.5, -0.5))
     return figure

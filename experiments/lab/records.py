@@ -13,7 +13,7 @@ import lamprey
 from aggregate.statistics import holm
 from experiments.lab.quotes import MARKED, Quote, as_toml, marked, quotes_path, read_quotes, unmarked
 from experiments.lab.stating import RISK
-from lamprey.studies.wording import number
+from lamprey.words import number
 
 FORMAT = 1
 ROOT = Path(__file__).parents[2]

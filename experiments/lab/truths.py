@@ -26,7 +26,7 @@ from lamprey.lake.condition import draws_from, past_of_fit
 from lamprey.lake.future import future_of
 from lamprey.lake.real_lake import lake_runner, prepared
 from lamprey.notes import dropped
-from lamprey.report.figures import SERIES, styled
+from lamprey.report.figures import SERIES, label, legend_above, panels, styled
 from lamprey.runs.scale import at_scale
 from lamprey.scenarios.uncertain import priors_of
 from lamprey.tables.record import read_record
@@ -145,10 +145,9 @@ def by_lake(ranks: pd.DataFrame, kinds: tuple[str, ...], low: float = 0.05, high
 
 
 @styled
-def draw_ranks(panels: Mapping[str, "pd.Series[float]"]) -> Figure:
-    figure = Figure(figsize=(10, 3))
-    axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-    for panel, (title, ranks) in zip(axes, panels.items(), strict=True):
+def draw_ranks(by_title: Mapping[str, "pd.Series[float]"]) -> Figure:
+    figure, axes = panels(len(by_title), 2, 2.4, sharey=True)
+    for panel, (title, ranks) in zip(axes, by_title.items(), strict=True):
         panel.hist(
             ranks.clip(0, 1),
             BINS,
@@ -158,8 +157,8 @@ def draw_ranks(panels: Mapping[str, "pd.Series[float]"]) -> Figure:
             rwidth=0.9,
         )
         panel.axhline(1 / BINS, color=SERIES[1], ls="--", label="calibrated")
-        panel.set_title(title)
+        panel.set_title(label(title, 32))
     figure.supxlabel("Share of the draws below the truth", size="medium")
-    axes[0].set_ylabel("Share of the true numbers")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center")
+    figure.supylabel("Share of the true numbers", size="medium")
+    legend_above(figure)
     return figure
