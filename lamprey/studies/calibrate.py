@@ -273,7 +273,7 @@ def calibrate(
     analysis = {"level": confidence_level(options.get("level", 0.95)), "notes": notes}
 
     disk = DISK_PER_RUN + _DISK_PER_OBSERVATION * sum(len(counts.steps) for counts in observed)
-    with plan.runner(Calibration, identity, plan.workload._replace(jobs=total, disk_per_job=disk)) as runner:
+    with plan.runner(Calibration.FILES, identity, plan.workload._replace(jobs=total, disk_per_job=disk)) as runner:
         searcher = _Search(runner, subject, spans, wanted, observed)
         fresh_seeds = range(subject.seed + replicates, subject.seed + replicates + checks)
         seeds = searcher.typical(fresh_seeds, replicates) if is_balanced else range(subject.seed, fresh_seeds.start)

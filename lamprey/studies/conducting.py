@@ -20,7 +20,6 @@ from lamprey.jobs.workers import DISK_PER_RUN, Workload
 from lamprey.runs.engines import study_engine
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.designs import Design
-from lamprey.studies.study import Study
 from lamprey.studies.subjects import ModelSolutions, Runs, StudyOptions, Subject, ranged_keys
 
 Tables = dict[str, pd.DataFrame]
@@ -61,7 +60,7 @@ def conduct(
             identity["scenarios"] = {case.name: case.document() for case in design}
             series = min(replicates, subject.banded) * sum(map(_bytes_of_series, design))
             workload = workload._replace(scenarios=list(design), disk_per_job=DISK_PER_RUN + series / workload.jobs)
-    with plan.runner(kind, identity, workload) as runner:
+    with plan.runner(kind.FILES, identity, workload) as runner:
         runs, measured = replicated(runner, subject, design, replicates)
         measured |= further(runner)
     runner.origin = runner.origin._replace(notes=subject.notes)
@@ -80,11 +79,11 @@ class Plan(NamedTuple):
     options: StudyOptions
 
     def runner(
-        self, kind: type[Study], identity: Mapping[str, Any], workload: Workload
+        self, files: Iterable[str], identity: Mapping[str, Any], workload: Workload
     ) -> AbstractContextManager[Runner]:
         execution = {name: its for name, its in self.options.items() if name in Execution.__annotations__}
         identity = {**identity, "measure": bool(self.options.get("measure")), "points": self.digest}
-        return open_runner(identity, kind.FILES, workload, cast(Execution, execution))
+        return open_runner(identity, files, workload, cast(Execution, execution))
 
 
 def checked_plan(subject: Subject, design: Design, replicates: int, options: StudyOptions) -> Plan:

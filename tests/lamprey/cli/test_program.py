@@ -12,7 +12,6 @@ import pytest
 import lamprey
 from lamprey.cli.app import commands
 from lamprey.cli.studies import STUDIES
-from lamprey.runs import running
 
 WITH_IMPORTS = "import sys; from lamprey.__main__ import program; program(); print(*sys.modules, file=sys.stderr)"
 INTERRUPTED = """
@@ -86,7 +85,7 @@ def test_running_out_of_memory_is_explained(cli, monkeypatch):
     def exhausted(*args, **kwargs):
         raise MemoryError
 
-    monkeypatch.setattr(running, "run", exhausted)
+    monkeypatch.setattr("lamprey.run", exhausted)
     outcome = cli("run", "classic")
     assert outcome.code == 2
     assert "ran out of memory" in outcome.err
