@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import lamprey
 from ca.errors import InputError, unknown_name
+from lamprey.arguments import known_names
 from lamprey.cli.options import OutputFlags, Repeated, RuleFiles, Seed, Settings, TableFlags, flag
 from lamprey.cli.terminal import (
     given,
@@ -103,8 +104,7 @@ def fit(
     from aggregate.published import MODELS
     from lamprey.tables.reading import open_table
 
-    if model != GROWTH and model not in MODELS:
-        raise InputError(unknown_name("model", model, [*MODELS, GROWTH]))
+    known_names("model", model, [*MODELS, GROWTH])
     mapped = split_pairs("--map", columns)
     options = given(
         fixed=parse_values("--set", fixed),

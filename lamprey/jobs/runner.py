@@ -21,11 +21,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ca.errors import InputError, unknown_name
+from ca.errors import InputError
 from ca.parameters.declaring import bytes_in_words
 from ca.progress import Progress, silent
 from ca.user_rules.rule import checksum_of
-from lamprey.arguments import StrPath, whole_number
+from lamprey.arguments import StrPath, known_names, whole_number
 from lamprey.jobs.results import (
     Origin,
     StoredResult,
@@ -115,8 +115,7 @@ def open_runner(
         workload: What it expects to run.
         execution: The user's choice of workers and folder.
     """
-    for option in execution.keys() - Execution.__annotations__.keys():
-        raise InputError(unknown_name("option", option, Execution.__annotations__))
+    known_names("option", execution, Execution.__annotations__)
     check_size(workload.jobs)
     overwrite, save_later = execution.get("overwrite", False), execution.get("save_later", False)
     origin = Origin(plain(identity), "", overwrite, save_later, workload.scenarios)

@@ -10,9 +10,9 @@ from aggregate.advice.allocation import at_todays_shares, strategies_for
 from aggregate.advice.confirmation import AS_BEFORE, Measurement, budgets_around, drawn_in, what_matters
 from aggregate.advice.search import METHODS, Search, Strategy, Trials
 from aggregate.conditioning.futures import Perform
-from ca.errors import InputError, unknown_name
+from ca.errors import InputError
 from ca.parameters.priors import seed_from
-from lamprey.arguments import confidence_level, is_number, names_of
+from lamprey.arguments import confidence_level, is_number, known_names
 from lamprey.jobs.runner import Execution
 from lamprey.lake.advice import Advice, Allocation
 from lamprey.lake.condition import Conditioned
@@ -249,7 +249,5 @@ def _checked_chance(chance: float, draws: int) -> float:
 def _checked_methods(methods: str | Iterable[str] | None) -> list[str] | None:
     if methods is None:
         return None
-    for method in (named := names_of(methods)):
-        if method not in METHODS:
-            raise InputError(unknown_name("method", str(method), METHODS))
+    named = known_names("method", methods, METHODS)
     return [method for method in METHODS if method in (*METHODS[:2], *named)]

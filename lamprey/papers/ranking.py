@@ -12,8 +12,8 @@ import pandas as pd
 
 from aggregate import ranking as methods
 from aggregate.ranking import Components, Priorities, resampled_scores, shares_of, varying
-from ca.errors import InputError, unknown_name
-from lamprey.arguments import StrPath, names_of
+from ca.errors import InputError
+from lamprey.arguments import StrPath, known_names, names_of
 from lamprey.report.figures import label, literal, new_figure, shortened, styled
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report, Reported, report_files
@@ -79,8 +79,7 @@ def rank(
         >>> ranking.table["score"].round(2).to_dict()
         {'traps': 0.66, 'both': 0.56, 'none': 0.44}
     """
-    if weigh not in WEIGHINGS:
-        raise InputError(unknown_name("way to weigh", str(weigh), WEIGHINGS))
+    known_names("way to weigh", [weigh], WEIGHINGS)
     if ahp is None and (ahp_method != "eigenvector" or allow_inconsistent):
         raise InputError("--ahp-method and --allow-inconsistent apply to a matrix of judgements: name it with --ahp.")
     if ahp is not None and weights is not None:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ca.errors import InputError, unknown_name
 from ca.progress import Progress, silent
-from lamprey.arguments import names_of
+from lamprey.arguments import known_names
 from lamprey.papers import adaptive, lampricide, ma, magic, ying
 from lamprey.papers.claims import Paper, Plate, Verdict
 from lamprey.report.figures import Panel, draw_panels
@@ -49,10 +48,7 @@ def reproduce(papers: str | Sequence[str] = (), *, progress: Progress = silent) 
         >>> len(claims), "verdict" in claims
         (14, True)
     """
-    chosen = list(dict.fromkeys(names_of(papers or PAPERS)))
-    for paper in set(chosen) - set(PAPERS):
-        raise InputError(unknown_name("paper", str(paper), PAPERS))
-    rows = []
+    chosen, rows = known_names("paper", papers or PAPERS, PAPERS), []
     for done, paper in enumerate(chosen, 1):
         rows += [{"paper": PAPERS[paper].name, **claim.row()} for claim in PAPERS[paper].claimed]
         progress(done, len(chosen))

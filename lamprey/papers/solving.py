@@ -21,7 +21,7 @@ from aggregate.ode.solver import DEFAULT_ROWS, RTOL, integrate, time_grid
 from aggregate.ode.stability import equilibrium_table, obstacle_to_equilibria
 from aggregate.published import MODELS, find_model
 from ca.errors import InputError, unknown_name
-from lamprey.arguments import StrPath
+from lamprey.arguments import StrPath, known_names
 from lamprey.report.figures import Panel, draw_panels
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report, Reported, report_files
@@ -188,8 +188,7 @@ def read_values(path: StrPath) -> tuple[str, dict[str, float]]:
 
 
 def _checked_values(document: dict) -> tuple[str, dict[str, float]]:
-    for key in document.keys() - KEYS:
-        raise InputError(unknown_name("key", key, KEYS))
+    known_names("key", document, KEYS)
     if "model" not in document:
         raise InputError('it must name its model, as in model = "lotka-volterra".')
     model = find_model(document["model"])

@@ -19,7 +19,7 @@ from scipy.stats.qmc import LatinHypercube
 
 from aggregate.ode.model import Array
 from ca.errors import InputError
-from lamprey.arguments import StrPath, confidence_level, whole_number
+from lamprey.arguments import StrPath, confidence_level, known_names, whole_number
 from lamprey.jobs.results import study_files
 from lamprey.jobs.runner import MOST_RUNS, Runner
 from lamprey.jobs.workers import DISK_PER_RUN
@@ -31,7 +31,7 @@ from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.conducting import checked_plan, outcomes_of, replicated, twins_for
 from lamprey.studies.counts import AT, Counts, counts_at, read_counts
 from lamprey.studies.designs import Design, Span, ranges_around
-from lamprey.studies.study import OF_DRAWS, Study, known_outcomes
+from lamprey.studies.study import OF_DRAWS, Study
 from lamprey.studies.subjects import Runs, StudyOptions, runs_of
 from lamprey.studies.wording import point_in_words
 from lamprey.words import counted, number, with_interval
@@ -362,7 +362,7 @@ def read_targets(given: Mapping[str, Any], outcomes: Iterable[str]) -> _Targets:
     if not isinstance(given, Mapping):
         raise InputError(f'targets must map outcomes to values, as in {{"male_share": 0.7}}, not be {given!r}.')
     outcomes = list(outcomes)
-    known_outcomes(given, dict.fromkeys([*_POPULATIONS_WITH_A_RANGE, *outcomes]))
+    known_names("outcome", given, dict.fromkeys([*_POPULATIONS_WITH_A_RANGE, *outcomes]))
     targets = {}
     for name, wanted in given.items():
         ends = _numbers(name, wanted)

@@ -23,9 +23,9 @@ from aggregate.statistics import (
     paired_interval,
     paired_share_interval,
 )
-from ca.errors import InputError, unknown_name
+from ca.errors import InputError
 from ca.progress import Progress
-from lamprey.arguments import confidence_level, is_number, whole_number
+from lamprey.arguments import confidence_level, is_number, known_names, whole_number
 from lamprey.jobs.results import study_files
 from lamprey.report.animation import AnimationOptions
 from lamprey.report.figures import SERIES, label, panels, plain_numbers, styled
@@ -39,7 +39,7 @@ from lamprey.studies.conducting import conduct
 from lamprey.studies.designs import Design
 from lamprey.studies.ensemble import BANDED_RUNS, ensemble
 from lamprey.studies.figures import draw_bands, strategies_of
-from lamprey.studies.study import OF_DRAWS, Study, Twinned, known_outcomes
+from lamprey.studies.study import OF_DRAWS, Study, Twinned
 from lamprey.studies.subjects import StudyOptions, runs_of
 from lamprey.studies.sweep import sweep
 from lamprey.systems.grid import is_event
@@ -88,8 +88,7 @@ class Comparison(Study):
             A row for each outcome, with the mean difference, its interval and its p-value.
         """
         names, level = list(self.scenarios), self.setup["level"]
-        for name in {scenario, baseline} - set(names):
-            raise InputError(unknown_name("scenario", name, names))
+        known_names("scenario", [scenario, baseline], names)
         both = [names.index(scenario), names.index(baseline)]
         pairs = {name: self.values(name)[both] for name in self.outcomes}
         same_runs = all(np.array_equal(after, before, equal_nan=True) for after, before in pairs.values())
@@ -275,7 +274,7 @@ def _unique(name: str, named: Mapping[str, Scenario]) -> str:
 def _criteria(weights: Mapping[str, float], outcomes: Sequence[str]) -> dict[str, float]:
     if not isinstance(weights, Mapping):
         raise InputError(f'criteria must map outcomes to weights, as in {{"cv": -1}}, not be {weights!r}.')
-    for name in known_outcomes(weights, outcomes):
+    for name in known_names("outcome", weights, outcomes):
         if not (is_number(weights[name]) and weights[name]):
             raise InputError(
                 f"the weight of {name} is {weights[name]!r}, but must be a number: above 0 if more is better, "

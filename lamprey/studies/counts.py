@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggregate.ode.model import Array
-from ca.errors import InputError, unknown_name
+from ca.errors import InputError
 from ca.parameters.declaring import STEPS_PER_YEAR
-from lamprey.arguments import is_number, names_of, whole_number
+from lamprey.arguments import is_number, known_names, names_of, whole_number
 from lamprey.runs.result import Result
 from lamprey.scenarios.scenario import Scenario
 from lamprey.tables.observations import Extraction, columns_for, refuse_repeats
@@ -83,8 +83,7 @@ def read_counts(
         )
     table, populations, indices = open_table(data), scenario.system.outcomes.counted, names_of(indices)
     time, columns = time_column(table, time), columns_for(table, populations, columns, indices)
-    for name in columns.keys() - set(populations):
-        raise InputError(unknown_name("population", name, populations))
+    known_names("population", columns, populations)
     clock = read_times(table, time)
     taken = Extraction(table, time, clock.values, "plain", value=value, numbers=Table.amounts).take(columns)
     if not repeats:

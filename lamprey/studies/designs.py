@@ -17,12 +17,11 @@ from aggregate.ode.model import Array
 from aggregate.published import MODELS
 from ca.errors import InputError, unknown_name
 from ca.parameters.priors import Range
-from lamprey.arguments import is_number, names_of, whole_number
+from lamprey.arguments import is_number, known_names, names_of, whole_number
 from lamprey.jobs.runner import check_size
 from lamprey.scenarios.attachments import PLACES
 from lamprey.scenarios.loading import presets
 from lamprey.scenarios.uncertain import entries_of, priors_of
-from lamprey.studies.study import known_outcomes
 from lamprey.studies.subjects import Limits, OfScenario, Runs, Subject
 from lamprey.tables.text import check_format, read_toml
 
@@ -177,8 +176,7 @@ def _stated_ranges(subject: Subject) -> dict[str, str]:
 
 
 def _around(key: str, limits: Limits, spread: float) -> tuple[float, float]:
-    if key not in limits:
-        raise InputError(unknown_name("numeric key", str(key), limits))
+    known_names("numeric key", [key], limits)
     value, least, most = limits[key]
     low, high = max(value - spread * abs(value), least), min(value + spread * abs(value), most)
     low, high = (round(low), round(high)) if isinstance(value, int) else (low, high)
@@ -202,7 +200,7 @@ def chosen_outcomes(subject: Subject, design: Design, wanted: str | Sequence[str
             known |= dict.fromkeys(subject.outcome_names(case))
             if known.keys() >= set(names):
                 break
-        known_outcomes(names, known)
+        known_names("outcome", names, known)
     return names or list(subject.headline)
 
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from aggregate.ode.model import Array, Model
 from aggregate.sensitivity import Index, morris_design, morris_indices, sobol_design, sobol_indices
-from ca.errors import InputError, unknown_name
-from lamprey.arguments import whole_number
+from ca.errors import InputError
+from lamprey.arguments import known_names, whole_number
 from lamprey.jobs.results import study_files
 from lamprey.jobs.runner import check_size
 from lamprey.report.figures import SERIES, label, legend_above, panels, plain_numbers, styled
@@ -20,7 +20,7 @@ from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source
 from lamprey.studies.conducting import conduct
 from lamprey.studies.designs import Design, chosen_outcomes, ranges_around, replicates_of
-from lamprey.studies.study import OF_DRAWS, Study, Twinned, known_outcomes
+from lamprey.studies.study import OF_DRAWS, Study, Twinned
 from lamprey.studies.subjects import Runs, StudyOptions, ranged_keys, subject_of
 from lamprey.systems.grid import is_event
 from lamprey.words import counted, with_interval
@@ -89,7 +89,7 @@ class Sensitivity(Study):
                 inputs[OTHER_RANGES], seeds = np.divmod(seeds, self.setup["seeds_per_draw"])
             inputs[CHANCE] = seeds
         rows = []
-        for outcome in filterfalse(self._obstacle_to, known_outcomes(outcomes, self.outcomes)):
+        for outcome in filterfalse(self._obstacle_to, known_names("outcome", outcomes, self.outcomes)):
             found = self._method.indices(inputs.to_numpy(float), self.values(outcome).mean(axis=1), self.setup["level"])
             for name, index in found.items():
                 rows += [(outcome, key, name, *numbers) for key, *numbers in zip(inputs, *index, strict=True)]
@@ -202,8 +202,7 @@ def sensitivity(
         >>> sorted(set(study.indices["key"]))
         ['(chance)', 'prey.breed', 'prey.death']
     """
-    if str(method) not in _METHODS:
-        raise InputError(unknown_name("method", str(method), _METHODS))
+    known_names("method", [method], _METHODS)
     subject = subject_of(scenario, values, until, options)
     spans = ranges_around(subject, vary, spread, 0.2)
     replicates = replicates_of(subject, replicates, 1)

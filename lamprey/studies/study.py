@@ -1,6 +1,6 @@
 """A finished study: the means and intervals of its runs, and the sentences and tables that all studies share."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, cast
@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from aggregate.indicators import WORST_CV
 from aggregate.statistics import Estimate, bounded_interval, mean_interval, share_interval, split_of
-from ca.errors import InputError, unknown_name
-from lamprey.arguments import StrPath, names_of
+from ca.errors import InputError
+from lamprey.arguments import StrPath, known_names
 from lamprey.jobs.results import StoredResult, read_study
 from lamprey.report.page import MOST_ROWS, Report
 from lamprey.studies.wording import PLAIN_WORDS, point_in_words, target_note, years_note
@@ -69,7 +69,7 @@ class Study(StoredResult):
     def headline(self) -> list[str]:
         """The outcomes that the report is about: the chosen ones, or else the usual ones and the user's own."""
         if "outcomes" in self.setup:
-            return known_outcomes(self.setup["outcomes"], self.outcomes)
+            return known_names("outcome", self.setup["outcomes"], self.outcomes)
         scenarios = self.scenarios.values()
         declared = [name for each in scenarios for name in (*declared_means(each), *final_frequencies(each))]
         built_in = {name for each in scenarios for name in each.system.outcomes.names(with_shock=True)}
@@ -90,7 +90,7 @@ class Study(StoredResult):
         Returns:
             An array [point, replicate].
         """
-        known_outcomes(outcome, self.outcomes)
+        known_names("outcome", outcome, self.outcomes)
         return self.runs[outcome].to_numpy(float).reshape(-1, self.setup["replicates"])
 
     def estimate(self, outcome: str) -> Estimate:
@@ -281,11 +281,3 @@ def load_study(folder: StrPath) -> Study:
         3
     """
     return cast(Study, read_study(folder))
-
-
-def known_outcomes(wanted: str | Iterable[str], known: Iterable[str]) -> list[str]:
-    names, allowed = list(dict.fromkeys(map(str, names_of(wanted)))), list(known)
-    for name in names:
-        if name not in allowed:
-            raise InputError(unknown_name("outcome", name, allowed))
-    return names

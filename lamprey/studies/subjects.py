@@ -28,7 +28,7 @@ from ca.parameters.declaring import MOST_SEED
 from ca.parameters.priors import as_drawn, drawn_values, seed_from, with_references
 from ca.progress import Progress
 from ca.user_rules.rule import check_code
-from lamprey.arguments import is_number, whole_number
+from lamprey.arguments import is_number, known_names, whole_number
 from lamprey.jobs.format_1 import begun_in
 from lamprey.jobs.runner import Execution as Execution
 from lamprey.jobs.runner import Output
@@ -503,8 +503,7 @@ def _loaded(source: Source, options: StudyOptions) -> Scenario:
 
 def _measuring(options: StudyOptions) -> dict[str, Any]:
     """Refuse an unknown option, and return those that say how any subject is measured."""
-    for option in options.keys() - StudyOptions.__annotations__.keys():
-        raise InputError(unknown_name("option", option, StudyOptions.__annotations__))
+    known_names("option", options, StudyOptions.__annotations__)
     given = {name: options.get(name) for name in ("burn_in", "shock", "measure")}
     # The flags give floats, and a run takes whole steps.
     return {name: int(its) if isinstance(its, float) and its.is_integer() else its for name, its in given.items()}
