@@ -132,6 +132,7 @@ def open_runner(
             with closing(Store(folder)) as store:
                 runner = Runner(workload, folder, origin, store, pool, execution.get("progress") or silent)
                 yield runner
+                runner.progress(runner.done, runner.done)  # its total may have been a guess
     except (InputError, KeyboardInterrupt) as error:
         if not (folder and runner and runner.done):
             raise

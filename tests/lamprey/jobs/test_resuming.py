@@ -249,3 +249,14 @@ def test_a_stored_task_goes_neither_to_another_input_nor_to_another_study(tmp_pa
     assert doubled(1, 5).tolist() == [2, 10] and doubled(1, 5).dtype == np.uint8
     with pytest.raises(InputError, match="another study, which differs in kind"):
         doubled(1, 5, kind="other")
+
+
+@pytest.mark.parametrize("guess", [2, 20])
+def test_progress_ends_at_its_total_whatever_was_guessed(guess):
+    seen = []
+    execution = {"workers": 1, "progress": lambda *call: seen.append(call)}
+    with open_runner({"kind": "test"}, (), Workload("test", guess, 0.0), execution) as runner:
+        for _ in range(2):
+            runner.map([lambda: np.zeros(1)] * 3)
+    assert all(done <= total for done, total in seen)
+    assert seen[-1] == (6, 6)
