@@ -25,7 +25,7 @@ from lamprey.arguments import StrPath, known_names
 from lamprey.report.figures import Panel, draw_panels
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture, Report, Reported, report_files
-from lamprey.runs.model import equations_of
+from lamprey.runs.equations import equations_of
 from lamprey.scenarios.loading import Source, load, presets
 from lamprey.scenarios.scenario import Scenario
 from lamprey.tables.text import check_format, read_toml

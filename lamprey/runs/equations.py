@@ -1,12 +1,14 @@
-"""A run on a grid beside the solution of its equations: one sentence and one figure."""
+"""A scenario's equations as a model, and a run on a grid beside their solution, with its sentence and its figure."""
 
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from aggregate.ode.model import Model
 from ca.books import counts_of, populations_of
 from ca.errors import InputError
 from ca.progress import Progress
+from ca.user_rules.rule import check_code
 from lamprey.report import figures
 from lamprey.report.curves import outline, spoken
 from lamprey.scenarios.scenario import Scenario
@@ -20,6 +22,14 @@ CAPTION = (
     "The run's counts, and the solution of the mean-field equations from the same values. The equations take the water "
     "to be well mixed, so the gap comes from space, whole steps and chance. lamprey validate tells those apart."
 )
+
+
+def equations_of(scenario: Scenario) -> Model:
+    from aggregate.mean_field.model import model_of  # only equations wait for SciPy
+
+    scenario.check_usual_agents("the mean field")
+    check_code(scenario)
+    return model_of(scenario, scenario.name)
 
 
 def check_solvable(scenario: Scenario) -> None:

@@ -35,7 +35,7 @@ from lamprey.jobs.runner import Output
 from lamprey.notes import Note, dropped, recorded
 from lamprey.report.curves import History
 from lamprey.runs.engines import EngineSpec, engine_for, study_engine
-from lamprey.runs.model import equations_of
+from lamprey.runs.equations import equations_of
 from lamprey.runs.result import Result
 from lamprey.runs.running import run
 from lamprey.runs.scale import TooFewAdults, refusal_of_draws, with_fine_agents

@@ -27,8 +27,7 @@ from ca.lake.annual_log import streams_of, years_of
 from ca.progress import Progress, silent
 from lamprey.notes import Note, warn
 from lamprey.report.folder import Folder
-from lamprey.report.page import Picture, Report
-from lamprey.report.reported import Reported, report_files
+from lamprey.report.page import Picture, Report, Reported, report_files
 from lamprey.scenarios.loading import Source, load
 from lamprey.scenarios.scenario import Scenario
 from lamprey.words import listed, number, some_of

@@ -1,1 +1,0 @@
-"""Unused: `require` is in `lamprey.arguments`."""
