@@ -175,22 +175,23 @@ class Search:
 
     def least_budget(self) -> Choice:
         found, today = self._least_found(), max(self.today, self.least)
-        budget = _rounded_up(found.needed)
-        if not found.is_enough:
-            budget = max(budget, _rounded_up(self.today))
-        elif budget != today:
-            budget = min(self._confirmed(found.least, today), default=max(budget, today))
-        least = found.least._replace(budget=budget)
-        return found._replace(strategy=least, least=least)
+        if found.is_enough:
+            unconfirmed = max(_rounded_up(found.needed), today)
+            budgets = {min(_rounded_up(factor * found.needed), today) for factor in CAUTIOUS}
+        else:
+            unconfirmed = _rounded_up(max(found.needed, self.today))
+            budgets = {today, unconfirmed}
+        confirmed = self._confirmed(found.least, sorted(budgets))
+        least = found.least._replace(budget=min(confirmed, default=unconfirmed))
+        return Choice(least, least, found.is_enough or bool(confirmed), found.misses)
 
-    def _confirmed(self, found: Strategy, today: float) -> list[float]:
-        """Return those that have the chance in the fresh futures, of today's budget and those from a cut up to it.
+    def _confirmed(self, strategy: Strategy, budgets: list[float]) -> list[float]:
+        """Return the budgets that have the chance in the fresh futures.
 
         The same futures then state the chance. Taking the first budget that passes, from below, hardly biases that:
         luck that lets a budget pass would have flattered the greater ones too.
         """
-        budgets = sorted({min(_rounded_up(factor * found.budget), today) for factor in CAUTIOUS})
-        misses = (self.confirming or self.trying)([found._replace(budget=budget) for budget in budgets], True)
+        misses = (self.confirming or self.trying)([strategy._replace(budget=budget) for budget in budgets], True)
         return list(compress(budgets, (misses <= 0).mean(axis=1) >= self.chance))
 
     def _least_found(self) -> Choice:

@@ -158,7 +158,10 @@ class Advice(Outlook):
         every_year = f"every year from {self.years['year'].iloc[0]} on"
         if self.setup["given_budget"] is not None:
             yield f"With {self._money(self.budget)} {every_year}, the chance of keeping {on_target} is {chance}."
-            yield f"A chance of {wanted} needs {needed} a year." if self.reachable else f"No budget reached {wanted}."
+            if self.reachable:
+                yield f"A chance of {wanted} needs {needed} a year."
+            elif self.chance < self.setup["wanted"]:
+                yield f"No budget reached {wanted}."
         elif self.reachable:
             what_it_takes = f"It takes {needed} {every_year}" if self.budget else "No control is needed"
             yield f"{what_it_takes} to keep {on_target}, with a chance of {chance}."

@@ -90,6 +90,19 @@ def test_todays_budget_is_left_only_as_the_fresh_futures_confirm(worse, today, e
     assert search.least_budget().strategy.budget == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("better", "today", "is_enough", "expected"),
+    [(0.05, 300, False, 483), (0.3, 300, True, 483), (0.9, 400, True, 400)],
+)
+def test_a_target_that_the_fresh_futures_meet_is_not_called_out_of_reach(better, today, is_enough, expected):
+    def trying(strategies, thorough):
+        return np.maximum([12 - 2 * np.log(each.budget + 1) + 0.4 * LUCK for each in strategies], 0.1)
+
+    search = Search([], trying, 0.9, 3000, seed=1, today=today, confirming=lambda *asked: trying(*asked) - better)
+    assert (choice := search.least_budget()).is_enough == is_enough
+    assert choice.needed == pytest.approx(expected, rel=0.1)
+
+
 @pytest.mark.parametrize("today", [500, 520, 540, 570])
 def test_the_stated_chance_is_true_although_its_futures_confirm_the_budget(today):
     """The true need is 521, and today's budget lies so near it that the two halves often disagree."""
