@@ -52,7 +52,8 @@ FISH_KILLED = -3
 """Places among a future's series."""
 FUTURES = 2
 """Of each draw. How they differ is what chance alone does."""
-JUDGED_YEARS = 5
+JUDGED_YEARS, JUDGED_KEY = 5, "target.years"
+"""A future is judged by so many years, unless its user has set that key, even to its default."""
 WIDEST_MISS = 20.0
 """It is also the miss of a lake that has no prey left to count marks on."""
 
@@ -239,7 +240,7 @@ class Future(Generic[Lake]):
     """With the changes. Only its later years are run."""
     years: range
     changed: frozenset[str]
-    """The keys for which a draw's own value no longer holds."""
+    """The keys for which a draw's own value no longer holds, and the `JUDGED_KEY` if it is set."""
     new_priors: Mapping[str, Prior]
     """Of those of them that the changes give a range."""
     inherited: Mapping[str, str]
@@ -249,7 +250,7 @@ class Future(Generic[Lake]):
     def judged(self) -> range:
         """The years whose mean has to meet the target."""
         target = self.lake.target
-        is_own = target.index is not None or target.years != Target().years or "target.years" in self.changed
+        is_own = target.index is not None or target.years != Target().years or JUDGED_KEY in self.changed
         return self.years[-(target.judged_years if is_own else JUDGED_YEARS) :]
 
     def series(self, perform: Perform, draws: Sequence[Draw], seed: int) -> Array:

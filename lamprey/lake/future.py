@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning.futures import FUTURES, Draw, Future, Past, coming_years, key_of, numbers_of
+from aggregate.conditioning.futures import FUTURES, JUDGED_KEY, Draw, Future, Past, coming_years, key_of, numbers_of
 from aggregate.conditioning.record import FACTOR_KEYS
 from aggregate.ode.model import Array
 from aggregate.statistics import resampled
@@ -102,7 +102,8 @@ class Start:
         digest = sha256(f"{self.past.lake.model_dump_json()} {self.past.last_year}".encode())
         for draw in draws:
             digest.update(key_of(draw).encode() + (b"" if draw.state is None else draw.state.tobytes()))
-        return {"scenarios": {future.lake.name: future.lake.document()}, "from": digest.hexdigest()[:16]}
+        identity = {"scenarios": {future.lake.name: future.lake.document()}, "from": digest.hexdigest()[:16]}
+        return identity | ({"judged_years": len(future.judged)} if JUDGED_KEY in future.changed else {})
 
 
 def start_of(lake: Conditioned | Source, rules: Rules = (), execution: Execution | None = None) -> Start:
@@ -173,7 +174,7 @@ def future_of(past: Past[Scenario], years: int, *layers: Changes) -> Future[Scen
     priors = priors_of(lake, {key: lake.uncertain.get(key, False) for key in sorted(named)})
     # A rotation's budget is its cost at the plain prices. At a draw's own, that would buy another rotation.
     has_rotation = any(each.on and each.rotation_years for each in lake.stream_programmes.values())
-    changed = frozenset(named.union(PRICES if has_rotation else ()))
+    changed = frozenset(named.union(PRICES if has_rotation else (), {JUDGED_KEY}.intersection(past.lake.chosen_keys)))
     return Future(past, lake, span, changed, priors, _inherited(past, lake, changed))
 
 

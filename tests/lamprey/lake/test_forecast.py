@@ -88,3 +88,12 @@ def test_a_plain_lake_goes_on_as_a_longer_run_does(lake):
 def test_a_change_that_cannot_be_made_is_refused(fitted, changes, named):
     with pytest.raises(lamprey.InputError, match=named):
         lamprey.forecast(fitted, 5, changes)
+
+
+@pytest.mark.parametrize(("values", "judged"), [({}, 5), ({"target.years": 20}, 20)])
+def test_judged_years_that_are_set_to_their_default_hold_also_after_a_stored_fit(
+    lake, record, values, judged, tmp_path
+):
+    lamprey.condition(lake, record, values=values, **QUICK, folder=tmp_path)
+    for start in (lamprey.load("lake", values), tmp_path):
+        assert lamprey.forecast(start, 22, **QUICK).setup["judged_years"] == judged
