@@ -153,8 +153,12 @@ def plan(
     surveys: Annotated[
         Path | None, Argument(metavar="[SURVEYS]", help="A table of stream, and large_larvae or larvae.")
     ] = None,
-    budget: Annotated[str | None, flag("--budget", "MONEY", "For the season; the lake's own by default.")] = None,
-    year: Annotated[int | None, flag("--year", "YEAR", "The season; the year after the history by default.")] = None,
+    budget: Annotated[
+        str | None, flag("--budget", "MONEY", "For the season; by default the lake's own, less its surveys.")
+    ] = None,
+    year: Annotated[
+        int | None, flag("--year", "YEAR", "The season; by default the year after the history and the record.")
+    ] = None,
     include: Annotated[Repeated, flag("--include", "STREAM", "It must be treated; repeat for more.")] = None,
     exclude: Annotated[Repeated, flag("--exclude", "STREAM", "It cannot be treated; repeat for more.")] = None,
     workers: Annotated[int | None, flag("--workers", "N", "Cores to use; one by default.")] = None,

@@ -38,7 +38,7 @@ Settings = Annotated[Repeated, Option("--set", metavar="KEY=VALUE", help="Change
 EngineName = Annotated[str | None, flag("--engine", "NAME", "kernel; mesa, as agents; the quick cohort for a lake.")]
 RuleFiles = Annotated[list[Path] | None, flag("--rules", "FILE", "A Python file of your own rules; repeat for more.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all chance.")]
-Figures = Annotated[FigureFormat, Option("--figures", help="File format of the figures.")]
+Figures = Annotated[FigureFormat, Option("--figures", metavar="png|svg|pdf", help="File format of the figures.")]
 NoPictures = Annotated[bool, Option("--no-pictures", help="Write only the tables, and a report without pictures.")]
 PaletteName = Annotated[str, Option("--palette", metavar="NAME", help="Colours of the cells: paper or colour-blind.")]
 
