@@ -24,7 +24,7 @@ from aggregate.mean_field.system import MeanField
 from aggregate.ode.model import Array
 from aggregate.validation.replicates import changed, resized, seeds_for
 from ca.automaton import Automaton
-from ca.books import flows_of, populations_of
+from ca.books import REMOVALS, flows_of, populations_of
 from ca.errors import InputError
 from ca.parameters import Parameters
 from ca.parameters.declaring import PER_STEP, Section, declared
@@ -48,8 +48,12 @@ OWN_PART = 0.5
 A flow that drains a small class, as spawning drains the ripe, hardly answers to its factor. At 1, that would run away.
 """
 LARGEST_FACTOR = 100.0
+LEAST_FACTOR_OF_A_GAIN = 0.1
+"""The classes blur a delay, so they give a trickle of young where the runs have none yet. Space is not its cause."""
 FEW_ANIMALS, FEW_EVENTS = 1e-3, 1e-4
 """For each cell. A population that is rarer no longer changes a factor, and a flow that is rarer hardly counts."""
+TINY = 1e-12
+"""It keeps a ratio of nothing to nothing at 1."""
 
 RIDGE = 0.03
 LEVEL, BENDS, RATE_SLOPES = 100.0, 0.1, 5.0
@@ -190,14 +194,16 @@ class Follower(ClosedField):
         records = records[usual(records[:, -1, : len(self.populations)])]
         self.counts, self.flowed = np.hsplit(records.mean(axis=0), [len(self.populations)])
         self.state, self._half_event = self.start.copy(), 0.5 / (len(records) * self.water_cells)
-        self._fellows = (self.signs @ self.signs.T > 0) | np.eye(len(self.flows), dtype=bool)
-        """[flow, flow]: whether both are gains, or both losses, of one population."""
+        natural = self.signs * np.array([[not flow.name.endswith(tuple(REMOVALS.values()))] for flow in self.flows])
+        self._fellows = (natural @ natural.T > 0) | np.eye(len(self.flows), dtype=bool)
+        """[flow, flow]: whether both are gains, or both losses, of one population. What control takes stands alone."""
 
     def along_the_runs(self, progress: Progress = silent) -> list[Sample]:
         samples = []
         for first, last in self._spans():
             samples.append(self.sample(first, last, np.sqrt(last - first)))
             progress(last, len(self.counts) - 1)
+        # The fit's time grows with the cube of their number, and only events that keep recurring make so many.
         kept = np.random.default_rng(self.parameters.seed).permutation(len(samples))[:MOST_SPANS]
         return [samples[span] for span in kept]
 
@@ -220,7 +226,7 @@ class Follower(ClosedField):
 
     def sample(self, first: int, last: int, weight: float) -> Sample:
         """Follow the runs from one step to another. In a long span, only the state that settles is measured."""
-        counts = self.counts[first : last + 1] + FEW_ANIMALS**3
+        counts = self.counts[first : last + 1] + TINY
         # Within a step a population changes exponentially, which matters when a campaign takes most of it.
         self._held = (counts[:-1] * exprel(np.diff(np.log(counts), axis=0))).mean(axis=0)
         self._flowed = self.flowed[first + 1 : last + 1].mean(axis=0)
@@ -233,23 +239,31 @@ class Follower(ClosedField):
         start, end = 0.0, last - first
         if end > RELAXATION:
             start, end = 0.8 * RELAXATION, RELAXATION
-            self.state *= np.append(self._held / (self.counting @ self.state + FEW_ANIMALS**3), 1.0)[self._owner]
+            self.state *= np.append(self._held / (self.counting @ self.state + TINY), 1.0)[self._owner]
         totals = np.zeros(2 * len(self.flows) + len(self.populations))
         path = solve_ivp(slopes, (0, end), np.append(self.state, totals), "RK23", [start, end], rtol=1e-2).y
         self.state = np.maximum(path[:size, -1], 0.0)
-        means = np.maximum(path[size:, 1] - path[size:, 0], 0.0) / (end - start) + FEW_EVENTS**3
+        means = np.maximum(path[size:, 1] - path[size:, 0], 0.0) / (end - start) + TINY
         mixed, flowed, populations = np.split(means, [len(self.flows), 2 * len(self.flows)])
+        if start:  # to settle, the gains came to equal the losses, which would hide a slow rise or fall
+            gains, losses = (self._flowed @ (self.signs == sign) + self._half_event / end for sign in (1, -1))
+            flowed *= np.exp((self.signs > 0) @ np.log(gains / losses))
         # A short span may hold no event by chance, so both sides get half of one.
         mixed, flowed = mixed * (last - first), flowed * (last - first)
-        factors, events = (flowed + self._half_event) / (mixed + self._half_event), np.maximum(mixed, flowed)
+        factors = (flowed + self._half_event) / (mixed + self._half_event)
+        factors = np.maximum(factors, LEAST_FACTOR_OF_A_GAIN * (self.signs > 0).any(axis=1))
+        events = np.maximum(mixed, flowed)
         rates = np.array(rates_in(self.parameters))
         return Sample(populations, self.conditions(last), rates, factors, weight * events / (events + FEW_EVENTS))
 
     def _needed(self, populations: Array, mixed: Array, _: int) -> Array:
-        """Gains are the runs', and losses the runs' per head, which draws the populations to the runs'."""
+        """Gains are the runs', and losses the runs' per head, which draws the populations to the runs'.
+
+        The flows and the factors are kept, for `sample` to add up.
+        """
         per_head = (self.signs < 0) @ (populations / self._held)
-        wanted = self._flowed * np.where(self.signs.sum(axis=1) < 0, per_head, 1.0) + FEW_EVENTS**3
-        self._mixed = mixed + FEW_EVENTS**3
+        wanted = self._flowed * np.where(self.signs.sum(axis=1) < 0, per_head, 1.0) + TINY
+        self._mixed = mixed + TINY
         own = (wanted / self._mixed) ** OWN_PART
         shared = (self._fellows @ wanted) / (self._fellows @ (own * self._mixed))
         self._factors: Array = np.minimum(own * shared, LARGEST_FACTOR)
@@ -269,9 +283,9 @@ class Closure:
         self._usual = np.average(np.log(populations + FEW_ANIMALS), axis=0, weights=weights.max(axis=1))
         self._least_conditions, self._range = conditions.min(axis=0), np.ptp(conditions, axis=0)
         self._usual_rates = rates[0]
-        self._situations, self._speeds = self._causes(populations, conditions, rates)
+        self._situations, self._log_rates = self._causes(populations, conditions, rates)
 
-        likeness = self._likeness(self._situations, self._speeds)
+        likeness = self._likeness(self._situations, self._log_rates)
         surprises = np.log(factors) - self._expected(self._situations)
         self._coefficients = np.column_stack(
             [
@@ -307,20 +321,24 @@ class Closure:
     def _expected(self, situations: Array) -> Array:
         return -CLUMPING * situations[:, : len(self._usual)] @ (self._measured.signs > 0).T
 
-    def _likeness(self, situations: Array, speeds: Array) -> Array:
+    def _likeness(self, situations: Array, log_rates: Array) -> Array:
         """Return the covariance of each row with each sample."""
         bends = np.exp(-cdist(situations, self._situations, "sqeuclidean") / 2)
         return np.asarray(
-            LEVEL + situations @ self._situations.T + RATE_SLOPES * speeds @ self._speeds.T + BENDS * bends
+            LEVEL + situations @ self._situations.T + RATE_SLOPES * log_rates @ self._log_rates.T + BENDS * bends
         )
 
 
 def _at_other_rates(own: Follower, draws: int, progress: Progress) -> list[Sample]:
-    """Measure the long run at each draw of the rates that keeps the usual populations, if events leave it a rest."""
+    """Measure the long run at each draw of the rates that keeps the usual populations."""
     events = [step for step in range(1, MEASURED_STEPS) if own.regime(step) != own.regime(step + 1)]
     settled, samples = max(events, default=0) + EARLY_STEPS, []
-    seeds = seeds_for(own.parameters.seed, "other rates", draws) if settled + RELAXATION < MEASURED_STEPS else []
-    for done, seed in enumerate(seeds, 1):
+    if settled + RELAXATION >= MEASURED_STEPS:
+        raise InputError(
+            f"space: other rates are measured at rest, but that scenario's control, values or rules still change in "
+            f"step {events[-1]:,}. space=True measures a scenario's own factors."
+        )
+    for done, seed in enumerate(seeds_for(own.parameters.seed, "other rates", draws), 1):
         other = varied(own.parameters, seed)
         follower = Follower(other, 1 if other.has_life_cycle else RUNS_PER_CLASSIC_DRAW, MEASURED_STEPS)
         if np.array_equal(follower.counts[-1] > 0, own.counts[-1] > 0):

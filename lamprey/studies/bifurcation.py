@@ -165,7 +165,8 @@ class Diagram(NamedTuple):
     def caption(self) -> str:
         cycles = " A bar spans the cycle in which the solution ends." * bool(len(self.cycles))
         runs = " A cross is the mean of one run on the lattice, whose water is not mixed." * bool(len(self.lattice))
-        return f"The equilibria that were found at each point. Grey ones lack some population.{cycles}{runs}"
+        grey = " Grey ones lack some population, which is 0 in equilibria.csv."
+        return f"The equilibria that were found at each point.{grey}{cycles}{runs}"
 
     def in_words(self, points: pd.Series) -> Iterator[str]:
         """Say where all populations can rest together, and where they cycle."""
@@ -200,6 +201,7 @@ class Diagram(NamedTuple):
             for (is_whole, stability), branch in self._branches(points):
                 name = stability + ", with some absent" * (not is_whole)
                 style = {"color": SERIES[0] if is_whole else SERIES[7], **_MARKERS[stability]}
+                style["alpha"] = 1.0 if is_whole or stability == "stable" else 0.35  # a web has dozens of these
                 style["zorder"] = 2 + is_whole + (stability == "stable") / 2
                 panel.plot(branch[key], branch[state], markersize=5 if is_whole else 4, label=name, **style)
             if len(self.lattice):

@@ -41,7 +41,12 @@ def pictures_of(evidence: Evidence) -> list[Picture]:
     pictures = [
         Picture("validation", _stirred_figure(evidence.stirred), f"Stirred runs on a large grid. {bands}"),
         Picture("one-step", _one_tick_figure(evidence.one_step), "Each flow in one tick, with its standard error."),
-        Picture("long-run", _long_run_figure(evidence.long_run), f"The scenario at its own size. {bands}"),
+        Picture(
+            "long-run",
+            _long_run_figure(evidence.long_run),
+            f"The scenario at its own size. {bands} With whole steps, even stirred runs may lie far from the mean "
+            "field, which fails no test.",
+        ),
         Picture(
             "discrepancy",
             _discrepancy_figure(evidence.split),

@@ -209,7 +209,7 @@ def mean_field(
 
 
 def _in_space(scenario: Scenario, space: bool | Source, progress: Progress) -> MeanFieldSolution:
-    around = scenario if isinstance(space, bool | np.bool_) else load(space)
+    around = scenario if isinstance(space, int | np.bool_) else load(space)
     if lake := next((each for each in (scenario, around) if each.is_lake), None):
         raise InputError(f'space=True is for grids, and {lake.name} is a lake. Use ensemble with engine="cohort".')
     around.check_usual_agents("the mean field")

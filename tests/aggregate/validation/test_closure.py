@@ -70,6 +70,27 @@ def test_the_equations_follow_the_runs_that_outlast_control_or_a_change(event):
     assert stated.lattice == pytest.approx(late[:, 1].mean(), abs=3 * noise)
 
 
+@pytest.mark.parametrize(
+    ("fishing", "column"),
+    [
+        ({"every": 1, "strength": 0.1, "rows": [34, 49]}, "removed_by_fishing"),
+        ({"first": 100, "strength": 1}, "larvae"),
+    ],
+)
+def test_a_fished_out_region_yields_little_and_the_larvae_outlast_a_total_cull(fishing, column):
+    scenario = lamprey.load("ecosystem", {"steps": 400, "larvae.variation": 0, "control.fishing": fishing})
+    with warnings.catch_warnings(action="ignore"):
+        solved = lamprey.mean_field(scenario, space=True)[column][200:].mean()
+    runs = [lamprey.run(scenario, seed=seed).counts[column][200:].mean() for seed in range(16)]
+    assert solved == pytest.approx(np.mean(runs), rel=0.1, abs=3 * np.std(runs, ddof=1) / 4)
+
+
+def test_no_prediction_is_made_around_control_that_never_rests():
+    pulsed = lamprey.load("classic", {"control.fishing": {"every": 100, "strength": 0.05}})
+    with pytest.raises(lamprey.InputError, match="measured at rest"):
+        lamprey.mean_field(lamprey.load(pulsed, {"prey.breed": 0.06}), space=pulsed)
+
+
 def test_factors_from_around_the_preset_predict_other_rates_better_than_its_own_means():
     busy = lamprey.load("classic", {"steps": 3000, "prey.breed": 0.064, "lamprey.attack": 0.08, "lamprey.death": 0.014})
     with warnings.catch_warnings(action="ignore"):
