@@ -110,11 +110,6 @@ def chance_of_transforming(metamorphosis: Rates, length: Amount, season: int) ->
 
 
 @inlined
-def metamorphosis_hazard(rates: Rates, length: Amount) -> Amount:
-    return yearly_hazard(rates.metamorphosis, length) / rates.transforming_ticks
-
-
-@inlined
 def _gamete(genes: int, coins: int) -> int:
     return ((genes & coins) | ((genes >> LOCI) & ~coins)) & ALL_LOCI
 

@@ -165,6 +165,8 @@ class Advice(Outlook):
         elif self.reachable:
             what_it_takes = f"It takes {needed} {every_year}" if self.budget else "No control is needed"
             yield f"{what_it_takes} to keep {on_target}, with a chance of {chance}."
+        elif self.chance >= self.setup["wanted"]:  # as advice in an earlier format may have it
+            yield f"It is too close to tell what keeps {on_target}. With {needed} {every_year}, the chance is {chance}."
         else:
             yield f"No budget was found that keeps {on_target} with a chance of {wanted}."
             yield (
@@ -178,7 +180,7 @@ class Advice(Outlook):
             low, high = min(low, self.setup["needed"]), max(high, self.setup["needed"])
         if self.mc_error:
             yield f"The chance has a standard error of {100 * self.mc_error:.1f} points."
-        if self.mc_error and low < high:
+        if low < high:
             upper = f"to {self._money(high, 2)}" if np.isfinite(high) else "up"
             yield f"The least budget could be anything from {self._money(low, 2)} {upper}."
 
@@ -223,9 +225,11 @@ class Advice(Outlook):
         suspects = [UNFOUND_SHARE] if "unfound" in largest else []
         suspects += self.information.dropna(subset="saving_high").sort_values("explained")["key"].tail(1).tolist()
         for key in self.runs.columns.intersection(suspects):
-            is_number = self.runs[key].dtype.kind in "if"
-            ends = " to ".join(map(roughly, self.runs[key].quantile([0.05, 0.95]))) if is_number else ""
-            yield f"The answer rests on {named(key, self.scenario)}{ends and f', which may be anywhere from {ends}'}."
+            sentence = f"The answer rests on {named(key, self.scenario)}"
+            if self.runs[key].dtype.kind in "if":
+                low, high = map(roughly, self.runs[key].quantile([0.05, 0.95]))
+                sentence += f", which may be anywhere from {low} to {high}"
+            yield f"{sentence}."
 
     def _what_matters(self) -> Iterator[str]:
         for _, row in self.information.query("saving_low > 0").head(1).iterrows():
@@ -351,6 +355,9 @@ class Allocation(StoredResult):
             yield "These are today's shares, since no other split does clearly better."
         else:
             yield f"With the same total in today's shares, it is {self._chances('_at_todays_shares')}."
+            margin = np.linalg.norm(lakes["difference_high"] - lakes["difference_low"]) / 2  # the lakes are independent
+            if abs(lakes["difference"].sum()) <= margin:
+                yield "These futures cannot tell which leaves more lakes on target."
 
     def _cautions(self) -> Iterator[str]:
         for _, row in self.lakes.iterrows():

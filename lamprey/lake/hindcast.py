@@ -1,6 +1,6 @@
 """`lamprey.hindcast`: fit a lake up to some year, forecast the rest of its record, and score that."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
@@ -171,7 +171,7 @@ def hindcast(
                 points.append(_points(earlier, later, cut, ahead.get(later.label), level))
     for doubt in doubts:
         warn(doubt, "doubt")
-    setup = identity | {"level": level, "notes": changed, "doubts": doubts}
+    setup = identity | {"level": level, "notes": [*changed, *_unscored(seen, cuts, years)], "doubts": doubts}
     return runner.result(Hindcast, setup, pd.concat(points, ignore_index=True), {})
 
 
@@ -180,6 +180,12 @@ def _later_counts(perform: Perform, fitted: Conditioned, last_year: int) -> dict
     start, seed = start_of(fitted), fitted.setup["seed"]
     future, draws = future_of(start.past, last_year - start.past.last_year), start.draws(fitted.setup["draws"], seed)
     return counts_to_come(future, draws, future.series(perform, draws, seed), seed)
+
+
+def _unscored(record: Record, cuts: list[int], years: int) -> Iterator[str]:
+    for each in counts_in(record):
+        if before := [cut for cut in cuts if cut < each.years[0] <= cut + years]:
+            yield f"The series {each.label} begins in {each.years[0]}, so fits up to {before[-1]} are not scored on it."
 
 
 def _split_at(record: Record, cut: int, years: int) -> list[tuple[Sightings, Sightings]]:

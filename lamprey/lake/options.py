@@ -369,6 +369,8 @@ def _of_lampricide(options: Options[Scenario]) -> Iterator[str]:
     yield f"None is treated again within {payer.shortest_cycle or SHORTEST_CYCLE} years{own} ({key}.shortest_cycle)."
     if payer.survey_share is None:
         yield f"Surveying a stream each year costs {_amount(lake, f'{key}.survey_cost')} of treating it."
+    if paused := [str(year) for year in payer.paused if year in options.future.years]:
+        yield f"All control pauses in {listed(paused)}."
 
 
 def _of_other_methods(options: Options[Scenario]) -> Iterator[str]:

@@ -157,7 +157,7 @@ def _grid(path: Path, names: Mapping[str, int], allowed: str) -> NDArray[np.floa
     if is_workbook(data):
         rows = split_workbook(data, source, notes)[1]
     elif ESRI_ENTRY.match(text := decode(data, source, notes.append)):
-        return _esri_grid(path, text)
+        return _esri_grid(path, text, names, allowed)
     else:
         rows = _symbol_rows(text) or split_text(text, source)[1]
     for note in notes:
@@ -186,7 +186,7 @@ def _symbol_rows(text: str) -> list[Row]:
     return rows
 
 
-def _esri_grid(path: Path, text: str) -> NDArray[np.float64]:
+def _esri_grid(path: Path, text: str, names: Mapping[str, int], allowed: str) -> NDArray[np.float64]:
     """No data becomes 0."""
     header, at = {}, 0
     while entry := ESRI_ENTRY.match(text, at):
@@ -197,10 +197,15 @@ def _esri_grid(path: Path, text: str) -> NDArray[np.float64]:
     height, width = map(int, sides)
     _check_size(path, height, width)
     absent = header.get("nodata_value", "-9999")
-    cells = chain.from_iterable(line.split() for line in text[at:].split("\n"))  # a row may run over several lines
-    values = np.fromiter(map(cache(partial(_number, {absent: 0})), cells), float)
+
+    def cells() -> Iterator[str]:
+        return chain.from_iterable(line.split() for line in text[at:].split("\n"))  # a row may run over several lines
+
+    values = np.fromiter(map(cache(partial(_number, {absent: 0, **names})), cells()), float)
     if len(values) != height * width:
         raise InputError(f"{path} has {len(values):,} cells, but its header says {height} rows of {width}.")
+    for place in np.flatnonzero(np.isnan(values)).tolist():
+        raise _unknown(path, f"code '{next(islice(cells(), place, None)):.60}'", *divmod(place, width), allowed)
     return np.where(values == _number({}, absent), 0, values).reshape(height, width)
 
 

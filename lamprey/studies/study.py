@@ -237,9 +237,11 @@ class Study(StoredResult):
                 continue
             worst, others = self._point(int(lost.argmax())), np.count_nonzero(lost) - 1
             runs = f" in {lost.max():.0f} of {counted(self.setup['replicates'], 'run')}" if "seed" in self.runs else ""
-            place = f" of {worst['scenario']}" if "scenario" in worst else worst and f" at {point_in_words(worst)}"
+            place = f" at {point_in_words(worst)}" if worst else ""
+            if "scenario" in worst:
+                place = f" of {worst['scenario']}"
             elsewhere = f", and in {counted(int(others), 'other case')}" if others else ""
-            yield f"The {outcome.removesuffix('_extinct')} died out{runs}{place or ''}{elsewhere}."
+            yield f"The {outcome.removesuffix('_extinct')} died out{runs}{place}{elsewhere}."
 
     def _on_the_gaps(self) -> Iterator[str]:
         """A mean over only the runs that have a value may mislead."""

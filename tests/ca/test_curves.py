@@ -94,7 +94,7 @@ def test_a_years_ticks_add_up_to_the_yearly_chance_of_metamorphosis(substeps):
     whole, ticks = rates(substeps, metamorphosis=METAMORPHOSIS), 52 * substeps
     lengths, yearly = np.array([120, 140, 150]), np.array([1 / 10, 1 / 2, 3 / 4])
     assert np.exp(curves.metamorphosis_odds(whole.metamorphosis, lengths)) == pytest.approx([1 / 9, 1, 3])
-    assert np.exp(-ticks * curves.metamorphosis_hazard(whole, lengths)) == pytest.approx(1 - yearly)
+    assert np.exp(-curves.yearly_hazard(whole.metamorphosis, lengths)) == pytest.approx(1 - yearly)
     assert (1 - curves.chance_of_transforming(whole.metamorphosis, lengths, ticks)) ** ticks == pytest.approx(
         1 - yearly
     )

@@ -253,6 +253,11 @@ def test_carrying_on_as_before_has_the_same_facts_and_limits_and_pays_for_its_su
     assert "trapping" not in lake.control
 
 
+def test_advice_says_that_control_pauses(plain):
+    advice = lamprey.advise(plain, budget=100_000, changes={"control.programme.paused": [2033]}, **ALONE)
+    assert "All control pauses in 2033." in " ".join(advice.assumptions)
+
+
 def test_no_budget_gives_up_the_barriers_that_stand(plain):
     dammed = quietly(plain, {"control.barrier": {"streams": ["Oak", "Elm"], "cost": 5e4}, "target.adults": 1e7})
     with pytest.raises(InputError, match="barriers and other methods that stay need 100,000"):
@@ -312,7 +317,7 @@ def test_every_range_of_the_preset_has_plain_words():
 
 def test_a_target_that_only_the_fresh_futures_reach_still_has_the_range_of_its_budget(advice):
     close = type(advice)(advice.setup | {"reachable": False, "wanted": advice.chance}, advice.runs, advice.measured)
-    assert close.finding()[0].startswith("No budget was found that keeps lake on target")
+    assert close.finding()[0].startswith("It is too close to tell what keeps lake on target")
     assert "The least budget could be anything from" in said(close)
 
 

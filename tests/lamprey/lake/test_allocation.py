@@ -74,6 +74,13 @@ def test_the_split_beats_todays_shares_on_fresh_futures(split):
     assert "exchange no lampreys" in split.finding()[-1]
 
 
+@pytest.mark.parametrize(("gain", "is_doubted"), [(0.01, True), (0.9, False)])
+def test_a_gain_within_the_noise_of_the_fresh_futures_is_doubted(split, gain, is_doubted):
+    lakes = split.lakes.assign(difference=gain, difference_low=gain - 0.1, difference_high=gain + 0.1)
+    other = type(split)(split.setup, split.runs, {"lakes": lakes})
+    assert ("cannot tell which" in " ".join(other.finding())) == is_doubted
+
+
 def test_no_money_is_moved_for_a_gain_that_is_not_clear(lakes):
     hopeless = lamprey.advise(lakes, budget=TOTAL, changes={"target.adults": 10}, **QUICK)
     assert hopeless.lakes["budget"].tolist() == hopeless.lakes["budget_at_todays_shares"].tolist()

@@ -81,6 +81,7 @@ def test_a_hindcast_scores_each_index_that_its_fit_has_seen(lake, changed):
         *([2012, year, "index (new traps)"] for year in (2013, 2014)),
     ]
     assert np.abs(np.log(found.points["estimate"] / found.points["seen"])).max() < 0.7
+    assert "index (new traps) begins in 2011" in " ".join(found.finding())
     with pytest.raises(lamprey.InputError, match="in a series that had begun"):
         lamprey.hindcast(lake, changed, [2010])
 

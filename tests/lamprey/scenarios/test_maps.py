@@ -105,7 +105,9 @@ def test_a_saved_run_reruns_after_its_map_file_is_gone(cli, tmp_path):
 def test_bad_maps(tmp_path):
     (tmp_path / "fake.png").write_text("not a picture")
     (tmp_path / "short.asc").write_text("ncols 3\nnrows 3\n1 1 1\n1 1\n")
+    (tmp_path / "word.asc").write_text("ncols 3\nnrows 3\n1 1 1\nlake 1 x\n1 1 1\n")
     for overrides, message in [
+        ({"habitat.map": tmp_path / "word.asc"}, "code 'x' in row 2, column 3"),
         ({"habitat.map": ROWS, "grid.width": 9}, "has 3 rows of 7 cells, but grid.height is 3 and grid.width is 9"),
         ({"habitat.map": write_picture(tmp_path / "d.png", [(250, 245, 230)] * 3)}, r"RGB \(250, 245, 230\) in row 1"),
         ({"habitat.map": write_picture(tmp_path / "e.png", [(9, 9, 9), (140, 0, 255), (0, 255, 0)])}, "unknown colour"),
