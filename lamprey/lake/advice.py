@@ -149,7 +149,8 @@ class Advice(Outlook):
 
     def check_format_1(self) -> None:
         years, streams = self.setup["years"], len(self.scenario.streams.known)
-        check_rows(self, runs=self.setup["draws"], years=years, as_before=years, streams=streams, split=len(METHODS))
+        methods = 5  # those that format 1 knew
+        check_rows(self, runs=self.setup["draws"], years=years, as_before=years, streams=streams, split=methods)
 
     def _answer(self) -> Iterator[str]:
         """The headline comes first."""
