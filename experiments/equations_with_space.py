@@ -24,6 +24,8 @@ CLAIMS = {
     "ecosystem_gain": above(0),
     "classic_error": below(0.1),
     "ecosystem_error": below(0.1),
+    "classic_all_close": above(0.5),
+    "ecosystem_all_close": above(0.5),
 }
 SIZES = {"classic": (40, 16, 5000, 12), "ecosystem": (40, 4, 700, 4)}
 """Draws, runs of each, steps in which the equations settle, and the draws that also get a closure of their own."""

@@ -48,8 +48,6 @@ OWN_PART = 0.5
 A flow that drains a small class, as spawning drains the ripe, hardly answers to its factor. At 1, that would run away.
 """
 LARGEST_FACTOR = 100.0
-LEAST_FACTOR_OF_A_GAIN = 0.1
-"""The classes blur a delay, so they give a trickle of young where the runs have none yet. Space is not its cause."""
 FEW_ANIMALS, FEW_EVENTS = 1e-3, 1e-4
 """For each cell. A population that is rarer no longer changes a factor, and a flow that is rarer hardly counts."""
 TINY = 1e-12
@@ -251,8 +249,8 @@ class Follower(ClosedField):
         # A short span may hold no event by chance, so both sides get half of one.
         mixed, flowed = mixed * (last - first), flowed * (last - first)
         factors = (flowed + self._half_event) / (mixed + self._half_event)
-        factors = np.maximum(factors, LEAST_FACTOR_OF_A_GAIN * (self.signs > 0).any(axis=1))
-        events = np.maximum(mixed, flowed)
+        # The classes blur a delay, and give a trickle where the runs have nothing yet. Such a span hardly counts.
+        events = self._flowed * (last - first) + TINY
         rates = np.array(rates_in(self.parameters))
         return Sample(populations, self.conditions(last), rates, factors, weight * events / (events + FEW_EVENTS))
 

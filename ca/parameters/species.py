@@ -47,7 +47,8 @@ class SpeciesSection(HunterSection):
     eats: dict[str, float] = declare(
         {},
         "a list of prey, lamprey, larva or species; or a table of chances by name, which multiply attack, whose "
-        "default is then 1. Without it, breed needs no mate, breed and death default to the prey's, and swim to 0",
+        "default is then 1. Without it, breed needs no mate, breed and death default to those of classic's prey, "
+        "and swim to 0",
     )
     helps: tuple[str, ...] = declare((), "a list of prey, lamprey or species that die less beside it")
     help: float = share(0.1, "share of such a neighbour's natural death and starving that it prevents", "assumed")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
-from ca.errors import unknown_name
+from ca.errors import suggestion, unknown_name
 from ca.parameters.control import (
     MOST_PROGRAMMES,
     USUAL_PRACTICE,
@@ -462,7 +462,8 @@ def _changes(parameters: Parameters) -> Iterator[str]:
     keys = changing_keys(parameters) if parameters.change else {}
     for name, change in parameters.change.items():
         if change.key not in keys:
-            yield f"change.{name}.key must be a number that can change: {unknown_name('key', change.key, keys)}"
+            allowed = f"{suggestion(change.key, list(keys), 0.85)} Allowed: {', '.join(keys)}."
+            yield f"change.{name}.key must be a number that can change, and '{change.key}' is not.{allowed}"
         low, high = keys[change.key].low, keys[change.key].high
         for value in change.values:
             if (low is not None and value < low) or (high is not None and value > high):

@@ -77,7 +77,7 @@ def test_the_equations_follow_the_runs_that_outlast_control_or_a_change(event):
         ({"first": 100, "strength": 1}, "larvae"),
     ],
 )
-def test_a_fished_out_region_yields_little_and_the_larvae_outlast_a_total_cull(fishing, column):
+def test_a_fished_out_region_yields_little_and_the_larvae_outlast_total_culls(fishing, column):
     scenario = lamprey.load("ecosystem", {"steps": 400, "larvae.variation": 0, "control.fishing": fishing})
     with warnings.catch_warnings(action="ignore"):
         solved = lamprey.mean_field(scenario, space=True)[column][200:].mean()
