@@ -18,7 +18,7 @@ from aggregate.mean_field.system import MeanField
 from aggregate.validation.closure import APPROXIMATION, MEASURED_STEPS, calibrated, predicted, runs_for
 from aggregate.validation.cohort_check import AGREES, COLUMNS, DIFFERS, LEVEL, TOLERANCES, CohortCheck
 from aggregate.validation.evidence import Evidence, gather_evidence
-from aggregate.validation.long_run import CLEAR, TOO_ROUGH, LongRun, errors_against_runs
+from aggregate.validation.long_run import CLEAR, SHORTEST_FOLLOWED, TOO_ROUGH, LongRun, errors_against_runs
 from aggregate.validation.replicates import as_shares
 from aggregate.validation.stirred import StirredTest, noise_by_size
 from ca.books import counts_of
@@ -372,7 +372,7 @@ def _space(long_run: LongRun) -> str:
 def _with_space(long_run: LongRun) -> str:
     table = long_run.followed()
     if table.empty:
-        return ""
+        return f"The long test was skipped. It needs {SHORTEST_FOLLOWED:,} steps on a grid, without interventions."
     worst = _worst(table[table["first_step"] > MEASURED_STEPS])
     return (
         f"Long runs: from step {MEASURED_STEPS:,} to {long_run.steps:,}, the equations with space fit worst to the "
