@@ -220,7 +220,8 @@ class Ecosystem(Environment):
         """Take on the values that are in force during a step."""
         self.in_force = now = self.parameters.at(step)
         self.web, members = now.web, now.web.values()
-        self.helpers = {name: [each for each in members if name in each.section.helps] for name in now.mortals}
+        helped = {name for each in members for name in each.section.helps}
+        self.helpers = {name: [each for each in members if name in each.section.helps] for name in helped}
         self.eaten_by_lampreys = {each.name for each in members if each.section.eaten_by_lampreys}
         self._turn: int = self.parameters.next_turn(step)
         self._adopted = rates_per_tick(now)

@@ -162,7 +162,9 @@ class Mortal(Organism):
 
     def die(self) -> None:
         """Die of the usual causes or, with a share of the chance that those leave, by a user's rule."""
-        chance = self.death_chance * self.unhelped()
+        chance = self.death_chance
+        if self.model.helpers:
+            chance *= self.unhelped()
         if self.happens(self.death_die, chance):
             self.doom(Fate.DIED)
         elif self.mortal in self.model.individual_values.rules_on:

@@ -141,7 +141,10 @@ class Lamprey(Predator):
 
     def food(self) -> list[Animal]:
         """Return the neighbours that it can attack."""
-        around, others = (cast(Animal, cell.animal) for _, cell in self.cell.ways), self.model.eaten_by_lampreys
+        others = self.model.eaten_by_lampreys
+        if not (others or self.cell.prey_neighbours):  # as for most lampreys, and far quicker to tell
+            return []
+        around = cast("list[Animal]", [cell.animal for _, cell in self.cell.ways])
         return [animal for animal in around if animal and (animal.mortal == "prey" or animal.mortal in others)]
 
     def choose_prey(self, roll: Roll) -> Animal | None:
