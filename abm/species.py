@@ -195,7 +195,7 @@ class Lamprey(Predator):
 
     def choose_mate(self) -> "Lamprey | None":
         reach = self.habits.mate_range if self.habits.on else 1
-        nearby = (cell.animal for _, cell in self.model.window(self.cell, reach))
+        nearby = [cell.animal for _, cell in (self.cell.ways if reach == 1 else self.model.window(self.cell, reach))]
         suitors = [other for other in nearby if isinstance(other, Lamprey) and other.sex == "male" and other.ripe]
         return suitors[pick(self.model.draw(Die.MATE, self.cell), len(suitors))] if suitors else None
 
