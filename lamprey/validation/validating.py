@@ -147,6 +147,7 @@ class Validation(Reported):
             tables={heading: self.tables[name] for name, heading in HEADINGS.items() if not self.tables[name].empty},
             lists={"What was approximated": self.approximations} if self.approximations else {},
             inputs={"Scenario": self.scenario.to_toml()},
+            equations_of=None if self.scenario.is_lake else self.scenario,
         )
 
     def write_tables(self, folder: Folder) -> None:

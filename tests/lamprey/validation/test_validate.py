@@ -39,6 +39,13 @@ def test_classic_passes_and_blames_space(cli):
     }
 
 
+def test_the_report_typesets_the_equations_that_were_tested():
+    web = lamprey.load("classic", {"steps": 0, "species.perch.breed": 0.08})
+    page = lamprey.validate(web, effort=0.01).page().html()
+    assert "<summary>The equations</summary>" in page
+    assert "<mtext class='key'>species.perch.breed</mtext>" in page
+
+
 def test_a_term_that_is_a_tenth_too_large_exits_1_and_is_named(cli, monkeypatch):
     def too_many_die(setting, now, change):
         die("prey", setting, now, change)
