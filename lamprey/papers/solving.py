@@ -266,7 +266,7 @@ class Solution(Reported):
 
     def pictures(self) -> list[Picture]:
         caption = f"{self.model.summary}." + f" From: {self.model.paper}." * bool(self.model.paper)
-        return [Picture("solution", draw_panels(self._panels()), caption)]
+        return [Picture("solution", draw_panels(self._panels(), self.scenario), caption)]
 
     def page(self) -> Report:
         tables = {

@@ -201,6 +201,8 @@ _SHARED = {
     "free nursery": "#000000",
     "no nursery": "#6f8fa8",
     "competitor": "#606468",
+    "sterile male": "#f0e442",
+    "unsexed larva": POPULATIONS["larvae"],
     "male larva": "#ffe9a8",
     "female larva": "#8f4f00",
 }
@@ -219,26 +221,20 @@ SIGNS = {
 }
 """Those of a lake's map are the same in every palette, since they differ in shape and lightness as well as in hue."""
 
-SPECIES_SHADES = tuple(f"species {number}" for number in range(8))
+# Each colour lies far from all before it in CIELAB, also under the three kinds of dichromacy, and shows on black and on
+# white. All palettes share them, so that a species looks the same in an animation and in every figure.
+_SPECIES_COLOURS = ("#9900ff", "#884422", "#9977ff", "#88bb66", "#5544bb", "#aa0088", "#775544", "#bb6633")
+SPECIES_SHADES = {f"species {number}": colour for number, colour in enumerate(_SPECIES_COLOURS)}
 """Those of the species that a scenario declares, in the order of their codes in a snapshot."""
 
 
-def _palette(built_in: str, species: str) -> Palette:
-    prey, male, female, sterile, larva = built_in.split()
-    water = {"prey": prey, "male": male, "female": female, "sterile male": sterile}
-    water |= dict(zip(SPECIES_SHADES, species.split(), strict=True))
-    return _SHARED | SIGNS | water | {"unsexed larva": larva}
+def _palette(prey: str, male: str, female: str) -> Palette:
+    return _SHARED | SIGNS | SPECIES_SHADES | {"prey": prey, "male": male, "female": female}
 
 
-# Each species' colour lies far from all before it in CIELAB, and shows on black and on white. The colour-blind palette
-# begins with Okabe and Ito's, and measures the distance under each of the three kinds of dichromacy too.
 PALETTES = {
-    "paper": _palette(
-        "#e02020 #18c018 #2858ff #b040e0 #f09838", "#bbbb00 #33bbcc #ff0099 #884422 #446600 #5555aa #00aaff #b0a0f0"
-    ),
-    "colour-blind": _palette(
-        "#d55e00 #009e73 #56b4e9 #f0e442 #e69f00", "#9900ff #884422 #9977ff #88bb66 #5544bb #aa0088 #775544 #bb6633"
-    ),
+    "paper": _palette(prey="#e02020", male="#18c018", female="#2858ff"),
+    "colour-blind": _palette(prey="#d55e00", male="#009e73", female="#56b4e9"),  # Okabe and Ito's nearest to those
 }
 _CELL_OF = {"males": "male", "females": "female", "larvae": "unsexed larva", "sterile_males": "sterile male"}
 _DARKER = {"#ffffff": POPULATIONS["parasites"], "#f0e442": POPULATIONS["sterile_males"], "#56b4e9": SERIES[0]}
@@ -284,21 +280,21 @@ class Panel:
 
 
 @styled
-def draw_panels(panels: Sequence[Panel]) -> "Figure":
-    """Draw the panels one above another."""
-    figure = new_figure(3.1 * len(panels))
+def draw_panels(panels: Sequence[Panel], scenario: "Parameters | None" = None) -> "Figure":
+    """Draw the panels one above another. The populations of a `scenario` have their usual colours."""
+    figure, usual = new_figure(3.1 * len(panels)), _PANEL_COLOURS | (population_colours(scenario) if scenario else {})
     for part, panel in zip(figure.subfigures(len(panels), squeeze=False).flat, panels, strict=True):
-        _draw_panel(axes := part.subplots(), panel)
+        _draw_panel(axes := part.subplots(), panel, usual)
         if len(names := axes.get_legend_handles_labels()[1]) > 1:
             part.legend(loc="outside lower center", ncols=legend_columns(names, WIDTH))
     return figure
 
 
-def _draw_panel(axes: "Axes", panel: Panel) -> None:
+def _draw_panel(axes: "Axes", panel: Panel, usual: Mapping[str, str]) -> None:
     control = {} if panel.control is None else panel.control
     names = list(dict.fromkeys([*panel.table, *control]))
-    spare = iter([colour for colour in SERIES if colour not in map(_PANEL_COLOURS.get, names)] * len(names))
-    colours = {name: _PANEL_COLOURS.get(name) or next(spare) for name in names}
+    spare = iter([colour for colour in SERIES if colour not in map(usual.get, names)] * len(names))
+    colours = {name: usual.get(name) or next(spare) for name in names}
     if panel.kind == "bars":
         width = 0.8 / len(names)
         for number, name in enumerate(names):

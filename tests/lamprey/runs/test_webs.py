@@ -11,8 +11,10 @@ from PIL.ImageColor import getrgb
 import lamprey
 from ca.parameters.species import MOST_SPECIES
 from ca.snapshot import water_codes
+from lamprey.papers.solving import Solution
 from lamprey.report.figures import PALETTES, population_colours, species_shades
 from lamprey.runs.animation import Scene
+from lamprey.runs.equations import draw_against, equations_of
 from lamprey.viewer.controls import controls_of
 from lamprey.viewer.drawing import charts_html, legend_html
 from lamprey.viewer.live import LiveRun
@@ -47,6 +49,18 @@ def test_the_figure_has_a_curve_of_its_own_colour_for_each():
     curves = {line.get_label(): line.get_color() for panel in lamprey.run(FULL).figure().axes for line in panel.lines}
     assert len({curves[name] for name in (*FULL.web, "prey", "males", "females", "larvae")}) == MOST_SPECIES + 4
     assert curves["fish7"] == population_colours(FULL)["fish7"]
+
+
+@pytest.mark.parametrize("palette", PALETTES)
+def test_a_species_has_the_colour_of_its_cells_in_every_figure(palette):
+    web = lamprey.load("classic", {"steps": 5, "species.otter": {"eats": ["prey"]}})
+    cells = PALETTES[palette][species_shades(web)["otter"]]
+    run, solution = lamprey.run(web), Solution(equations_of(web), {}, np.arange(6.0), scenario=web)
+    figures = [run.figure(), solution.pictures()[0].figure]
+    curves = [line for each in figures for panel in each.axes for line in panel.lines if line.get_label() == "otter"]
+    against = draw_against(web, run.counts, lamprey.mean_field(web))
+    curves += [panel.lines[0] for panel in against.axes if panel.get_title("left") == "Otter"]
+    assert [curve.get_color() for curve in curves] == [cells] * 3
 
 
 def test_a_loss_is_explained_under_the_users_own_name(result):
