@@ -31,8 +31,8 @@ from ca.lake.run import invaders_in
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.lake import MOST_STREAMS, Ring, Stream, Streams
+from ca.parameters.lake_size import outline_of
 from ca.parameters.rates import RATES, Rates, as_record, programmes_per_tick, rates_per_tick
-from ca.parameters.whole import outline_of
 
 POINTS = 4000
 """In the rectangle around the lake, at which the water is sampled."""

@@ -23,7 +23,7 @@ from ca.lake.annual_log import years_of
 from ca.parameters import Parameters
 from ca.parameters.control import Programme, StreamProgramme
 from ca.parameters.declaring import STEPS_PER_YEAR
-from ca.parameters.whole import USUAL_CELLS, scale_for
+from ca.parameters.lake_size import USUAL_CELLS, scale_for
 
 TOLERANCES = {"adults": 0.05, "larvae": 0.05, "prey": 0.05, "male_share": 0.02}
 """As shares of the individuals' mean. That of the male share is a plain difference."""

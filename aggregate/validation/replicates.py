@@ -28,8 +28,8 @@ from ca.lattice import DIRECTIONS, as_grid
 from ca.machine.threads import usable_cores
 from ca.parameters import Parameters
 from ca.parameters.declaring import MOST_SEED
+from ca.parameters.lake_size import MARGIN, block_sizes
 from ca.parameters.sections import FARTHEST, LAND
-from ca.parameters.whole import MARGIN, block_sizes
 from ca.world import World, terrain_of
 
 NARROWEST = 2 * FARTHEST + 1

@@ -17,8 +17,8 @@ from ca.machine.compiling import inlined
 from ca.machine.planes import Plane
 from ca.parameters import Parameters
 from ca.parameters.lake import Streams
+from ca.parameters.lake_size import Outline, block_sizes, outline_of
 from ca.parameters.sections import LAKE
-from ca.parameters.whole import Outline, block_sizes, outline_of
 
 NO_BLOCK = -1
 

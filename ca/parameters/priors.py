@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
 from ca.errors import InputError
-from ca.parameters.declaring import Section
+from ca.parameters.lake_size import sized_lake
 from ca.parameters.sections import REFERENCES, Grid
-from ca.parameters.whole import Parameters, sized_lake
+from ca.parameters.whole import Parameters
 
 LEVEL = 0.9
 """The share of a key's draws that fall within its range."""
@@ -152,10 +152,10 @@ def with_values(parameters: Drawn, values: Mapping[str, Any]) -> Drawn:
     drawn: Drawn = _with_branches(parameters, [(parameters.path_to(key), value) for key, value in values.items()])
     if not (drawn.is_lake and SIZING_A_LAKE & values.keys()):
         return drawn
-    unsized: dict[str, Section] = {"grid": Grid(**drawn.grid.model_dump(exclude={"width", "height"}))}
+    grid, streams = Grid(**drawn.grid.model_dump(exclude={"width", "height"})), drawn.streams
     if "streams.capacity_factor" in values:
-        unsized["streams"] = drawn.streams.model_copy(update={"scale": None})
-    return drawn.model_copy(update=sized_lake(drawn.model_copy(update=unsized)))
+        streams = streams.model_copy(update={"scale": None})
+    return drawn.model_copy(update=sized_lake(grid, streams, drawn.habitat.map))
 
 
 def _with_branches(holder: Any, entries: list[tuple[list[str], Any]]) -> Any:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ca.lake.blocks import mouths_on
 from ca.parameters import Parameters
-from ca.parameters.whole import outline_of
+from ca.parameters.lake_size import outline_of
 from lamprey.lake.reporting import INK
 from lamprey.report.figures import literal, new_figure, shortened, styled, tick_label
 from lamprey.report.page import Picture
