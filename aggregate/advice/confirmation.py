@@ -20,10 +20,11 @@ from scipy.special import fdtrc, ndtri
 from aggregate.advice.search import METHODS, Choice, Options, Strategy, Trials
 from aggregate.cohorts.engine import CohortModel
 from aggregate.cohorts.state import Cohorts
-from aggregate.conditioning.futures import Branch, Draw, Future, Perform, Settings, coming_years, for_each, numbers_of
+from aggregate.conditioning.futures import Branch, Draw, Future, Settings, coming_years, for_each, numbers_of
 from aggregate.conditioning.record import FACTOR_KEYS, RATIO
 from aggregate.ode.model import Array
 from aggregate.statistics import effective_size, interval_shares, quantiles
+from aggregate.tasks import Perform
 from ca.lake.annual_log import lampricide_part
 from ca.lake.control import Columns
 from ca.parameters import Parameters

@@ -17,8 +17,9 @@ from scipy.optimize import brentq, minimize
 from scipy.special import betainc
 from scipy.stats import qmc
 
-from aggregate.conditioning.futures import Draw, Future, Lake, Perform, Settings, for_each, with_seeds
+from aggregate.conditioning.futures import Draw, Future, Lake, Settings, for_each, with_seeds
 from aggregate.ode.model import Array
+from aggregate.tasks import Perform
 
 METHODS = ("lampricide", "surveys", "trapping", "barrier", "sterile_males")
 FEWEST_TO_SEARCH, PART_TO_SEARCH = 60, 0.2

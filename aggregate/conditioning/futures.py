@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ from aggregate.conditioning.record import (
 )
 from aggregate.ode.model import Array
 from aggregate.statistics import interval_shares, quantiles, quantiles_with_error
+from aggregate.tasks import Perform
 from ca.lake.annual_log import SEEN
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
@@ -60,9 +61,6 @@ WIDEST_MISS = 20.0
 Lake = TypeVar("Lake", bound=Parameters)
 Settings = Mapping[str, Mapping[str, Any]]
 """Values by programme and key."""
-Task = Callable[[], NDArray[Any]]
-Kept = Callable[[int, NDArray[Any]], NDArray[Any]]
-"""Is handed each new result with its place, and returns what is to be kept of it."""
 State = NDArray[np.uint64]
 """The numbers of `_parts_of`: all their first bytes, all their second bytes and so on, compressed with zlib."""
 
@@ -189,14 +187,6 @@ def _parts_of(model: CohortModel, run: Cohorts) -> dict[str, NDArray[Any]]:
     parts |= {field: next_log[field] for field in ("last_treated", "unfinished")}
     parts |= {"ripening": run.ripening, "purses": run.purses[len(past_years) * model.course.programme_count :]}
     return dict(sorted(parts.items()))
-
-
-class Perform(Protocol):
-    def __call__(self, tasks: Sequence[Task], keys: Sequence[str], kept: Kept | None = None, /) -> list[NDArray[Any]]:
-        """Return what each task gives, flattened.
-
-        A task's key sums up its input. What was stored under another key is not taken for its result.
-        """
 
 
 class Draw(NamedTuple):

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from scipy.special import chdtrc, expit, ndtri
 
 from aggregate.cohorts.engine import CohortModel
-from aggregate.conditioning.futures import ADULTS, SERIES, Histories, Perform, State, band_of, bands_over, series_of
+from aggregate.conditioning.futures import ADULTS, SERIES, Histories, State, band_of, bands_over, series_of
 from aggregate.conditioning.record import (
     FACTOR_KEYS,
     Record,
@@ -27,6 +27,7 @@ from aggregate.conditioning.record import (
 from aggregate.conditioning.sampler import MOST_CAPPED, Outcomes, Problem, Sample, Trial, sample
 from aggregate.ode.model import Array
 from aggregate.statistics import effective_size, interval_shares, quantiles_with_error, resampled, systematic
+from aggregate.tasks import Perform
 from ca.parameters import Parameters
 from ca.parameters.declaring import STEPS_PER_YEAR
 from ca.parameters.priors import REACH, Prior, Range, Rivals, as_cell, correlated, normal_for

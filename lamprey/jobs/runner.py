@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from aggregate.tasks import Kept, Task
 from ca.errors import InputError
 from ca.parameters.declaring import bytes_in_words
 from ca.progress import Progress, silent
@@ -93,8 +94,6 @@ class Output(NamedTuple):
 
 Work = Callable[[Any, Sequence[int], Progress], list[Output]]
 """Gives the outputs of some replicates of a case. Both travel to the workers, so neither refers to a file."""
-Kept = Callable[[int, NDArray[Any]], NDArray[Any]]
-"""Is handed a job's place and its array as soon as it is done, and returns the part that is to be stored."""
 
 
 class Cases(Protocol):
@@ -218,7 +217,7 @@ class Runner:
         return map(Output.unpacked, self.store.values(numbers))
 
     def map(
-        self, tasks: Sequence[Callable[[], NDArray[Any]]], keys: Sequence[str] | None = None, kept: Kept | None = None
+        self, tasks: Sequence[Task], keys: Sequence[str] | None = None, kept: Kept | None = None
     ) -> list[NDArray[Any]]:
         """Return the array that each task gives, flattened.
 
@@ -296,7 +295,7 @@ def _run_batch(work: Work, parts: list[tuple[Any, list[int]]], progress: Progres
     return [output.packed() for case, replicates in parts for output in work(case, replicates, progress)]
 
 
-def _call(task: Callable[[], NDArray[Any]], replicates: Sequence[int], progress: Progress) -> list[Output]:
+def _call(task: Task, replicates: Sequence[int], progress: Progress) -> list[Output]:
     """The work whose cases are functions."""
     progress(0, 1)
     return [Output({}, np.ravel(task()))]

@@ -9,7 +9,7 @@ import pandas as pd
 from aggregate.advice.allocation import at_todays_shares, strategies_for
 from aggregate.advice.confirmation import AS_BEFORE, Measurement, budgets_around, drawn_in, what_matters
 from aggregate.advice.search import METHODS, Search, Strategy, Trials
-from aggregate.conditioning.futures import Perform
+from aggregate.tasks import Perform
 from ca.errors import InputError
 from ca.parameters.priors import seed_from
 from lamprey.arguments import confidence_level, is_number, known_names

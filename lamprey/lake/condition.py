@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from aggregate.conditioning import inference
-from aggregate.conditioning.futures import JUDGED_KEY, STATE_VERSION, Draw, Past, Perform, State
+from aggregate.conditioning.futures import JUDGED_KEY, STATE_VERSION, Draw, Past, State
 from aggregate.conditioning.inference import ENOUGH_DRAWS, Diagnosis, Inference, thinned
 from aggregate.conditioning.record import (
     FACTOR_KEYS,
@@ -25,6 +25,7 @@ from aggregate.conditioning.record import (
 from aggregate.conditioning.sampler import USUAL_TRIES, expected_trials
 from aggregate.ode.model import Array
 from aggregate.statistics import resampled, systematic
+from aggregate.tasks import Perform
 from ca.errors import InputError
 from ca.parameters.priors import Prior, Range, Rivals, as_cell, seed_from, value_of
 from lamprey.arguments import StrPath, confidence_level

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 import pandas as pd
 
-from aggregate.conditioning.futures import Perform
 from aggregate.conditioning.record import Record, Sightings, arranged, counts_in, from_plain, span_of, until
 from aggregate.conditioning.scores import counts_to_come, local_level_forecast, naive_forecast, scores_of
 from aggregate.statistics import interval_shares
+from aggregate.tasks import Perform
 from ca.errors import InputError
 from lamprey.arguments import confidence_level
 from lamprey.jobs.format_1 import check_rows
