@@ -24,7 +24,7 @@ _RESERVED = """
     vacant land infected biomass time stability period leading return total scenario seed replicate series"""
 RESERVED = _RESERVED.split()
 """The words with which other columns, and the attributes that a rule reads, begin."""
-_GRAZERS_DEFAULTS = {"breed": PreySection().breed, "death": PreySection().death, "swim": 0.0}
+_AS_THE_PREY = ("breed", "death")
 
 
 class HunterSection(OptionalRule):
@@ -41,14 +41,14 @@ class HunterSection(OptionalRule):
 
 
 class SpeciesSection(HunterSection):
-    """One that eats animals has the competitor's defaults, and any other has the prey's."""
+    """One that eats animals has the competitor's defaults, and any other gets the prey's from its scenario."""
 
     start: float = share(0.05, "chance that a water cell starts with one", "assumed")
     eats: dict[str, float] = declare(
         {},
         "a list of prey, lamprey, larva or species; or a table of chances by name, which multiply attack, whose "
-        "default is then 1. Without it, breed needs no mate, breed and death default to those of classic's prey, "
-        "and swim to 0",
+        "default is then 1. Without it, breed needs no mate, breed and death default to those of the scenario's "
+        "prey, and swim to 0",
     )
     helps: tuple[str, ...] = declare((), "a list of prey, lamprey or species that die less beside it")
     help: float = share(0.1, "share of such a neighbour's natural death and starving that it prevents", "assumed")
@@ -58,9 +58,7 @@ class SpeciesSection(HunterSection):
     @model_validator(mode="before")
     @classmethod
     def _spell_out(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping) or given.get("eats", []) not in ([], (), {}):
-            return with_table_of_foods(given)
-        return {**_GRAZERS_DEFAULTS, **given, "eats": {}}
+        return {"swim": 0.0, **given, "eats": {}} if _is_grazer(given) else with_table_of_foods(given)
 
     @field_validator("eats", mode="before")
     @classmethod
@@ -76,6 +74,18 @@ class SpeciesSection(HunterSection):
         return [helps] if isinstance(helps, str) else helps
 
 
+def _is_grazer(keys: Any) -> bool:
+    return isinstance(keys, Mapping) and keys.get("eats", []) in ([], (), {})
+
+
+def with_rates_of_prey(keys: Any, prey: Mapping[str, Any]) -> Any:
+    """Return a species' keys. If it eats no animal, the keys of its scenario's `prey` give the rates that it lacks."""
+    keys = keys.model_dump(exclude_unset=True) if isinstance(keys, SpeciesSection) else keys
+    if not _is_grazer(keys):
+        return keys
+    return {key: prey.get(key, PreySection.model_fields[key].default) for key in _AS_THE_PREY} | dict(keys)
+
+
 def with_table_of_foods(keys: Any) -> Any:
     """Return a species' keys with `eats` as a table, and with the `attack` that the form of its `eats` implies."""
     match keys:
@@ -89,14 +99,18 @@ def with_table_of_foods(keys: Any) -> Any:
     return keys
 
 
-def without_outdated_defaults(keys: Any, changes: Any) -> Any:
-    """Drop the defaults that a loaded species got for its way of life, if `changes` give it the other one."""
+def ready_for_changes(keys: Any, changes: Any, prey: Mapping[str, Any]) -> Any:
+    """Settle the defaults of a species that has been declared beside `prey`, or drop those that a new diet outdates."""
+    keys = with_table_of_foods(keys)  # so that a change to one of the foods in a list keeps the others
     match keys, changes:
         case {"eats": {**foods}}, {"eats": new_foods} if bool(foods) != bool(new_foods) and new_foods != {}:
             usual = SpeciesSection.model_validate({"eats": list(foods)}).model_dump()
-            outdated = [key for key in ("attack", *_GRAZERS_DEFAULTS) if keys.get(key) == usual[key]]
+            usual |= with_rates_of_prey({"eats": foods}, prey)
+            outdated = [key for key in ("attack", "swim", *_AS_THE_PREY) if keys.get(key) == usual[key]]
             return {key: value for key, value in keys.items() if key not in outdated + ["attack"] * bool(foods)}
-    return keys
+        case _, {"eats": new_foods} if new_foods:
+            return keys
+    return with_rates_of_prey(keys, prey)
 
 
 class Member(NamedTuple):

@@ -66,6 +66,7 @@ from ca.parameters.species import (
     food_keys,
     problems_of_web,
     web_of,
+    with_rates_of_prey,
 )
 
 NAMED_SECTIONS = ("control", "species", "change", "traits", "rules")
@@ -278,6 +279,14 @@ class Parameters(Section):
             keys = {"method": name} | given
             named[name] = _ByStream(keys) if in_lake and keys["method"] != "fishing" else keys
         return named
+
+    @field_validator("species", mode="before")
+    @classmethod
+    def _let_grazers_live_as_the_prey(cls, species: Any, info: ValidationInfo) -> Any:
+        if not isinstance(species, Mapping):
+            return species
+        prey = dict(info.data.get("prey", {}))  # missing if it is faulty
+        return {name: with_rates_of_prey(keys, prey) for name, keys in species.items()}
 
     @model_validator(mode="after")
     def _agree_across_sections(self) -> Self:

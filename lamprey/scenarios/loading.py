@@ -15,7 +15,7 @@ from ca.parameters.control import StreamProgramme
 from ca.parameters.declaring import Declaration, Section, choices, declared
 from ca.parameters.lake import UNFOUND, NewHabitat, Stream
 from ca.parameters.sections import REFERENCES, SYMBOLS
-from ca.parameters.species import SpeciesSection, with_table_of_foods, without_outdated_defaults
+from ca.parameters.species import SpeciesSection, ready_for_changes
 from ca.parameters.whole import BY_STREAM, ON_GRID, sections
 from ca.user_rules.rule import Rule
 from lamprey.arguments import StrPath
@@ -236,10 +236,9 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 def _laid_over(base: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Merge `changes` into `base`. Their files are relative to `folder`, and their maps size the grid."""
-    if species := _section(base, "species"):  # so that a change to one of the foods in a list keeps the others
-        new = _section(changes, "species")
-        species = {name: with_table_of_foods(keys) for name, keys in species.items()}
-        base = {**base, "species": {name: without_outdated_defaults(species[name], new.get(name)) for name in species}}
+    if species := _section(base, "species"):
+        new, prey = _section(changes, "species"), _section(base, "prey")
+        base = {**base, "species": {name: ready_for_changes(its, new.get(name), prey) for name, its in species.items()}}
         _refuse_lists_without_attack(base["species"], new)
     document = _values_laid_over(base, changes, folder)
     return document | {TABLE: ranges_after(base, changes)} if TABLE in document else document

@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 
 import lamprey
+from ca.parameters import Parameters
+from ca.parameters.species import SpeciesSection
 
 FILE = """
 base = "ecosystem"
@@ -47,17 +49,37 @@ def test_a_list_over_a_table_of_chances_does_not_become_a_certain_kill(file, tmp
     assert lamprey.load(file, {"species.otter.eats": ["prey"]}).species["otter"].attack == 0.2
 
 
-def test_one_that_eats_no_animal_has_the_defaults_of_the_prey(file):
-    perch, prey = lamprey.load(file).species["perch"], lamprey.load("classic").prey
-    assert (perch.breed, perch.death, perch.swim) == (prey.breed, prey.death, 0)
+def rates_of(section):
+    return section.breed, section.death
 
 
+@pytest.mark.parametrize(("preset", "rates"), [("classic", (0.053, 0.017)), ("great-lakes", (0.018, 0.005))])
+def test_one_that_eats_no_animal_has_the_defaults_of_its_scenarios_prey(preset, rates, tmp_path):
+    (tmp_path / "perch.toml").write_text(f'base = "{preset}"\n[species.perch]')
+    for web in (
+        lamprey.load(tmp_path / "perch.toml"),
+        lamprey.load(preset, {"species.perch.start": 0.1}),
+        lamprey.load(lamprey.load(preset), {"species.perch": {"eats": []}}),
+        Parameters(prey=lamprey.load(preset).prey, species={"perch": SpeciesSection(start=0.1)}),
+    ):
+        assert (rates_of(web.species["perch"]), web.species["perch"].swim) == (rates, 0)
+
+
+def test_a_grazer_follows_the_prey_that_it_is_declared_with_and_no_later_change(file):
+    together = lamprey.load("ecosystem", {"prey.breed": 0.3, "species.perch.death": 0.01})
+    assert rates_of(together.species["perch"]) == (0.3, 0.01)
+    for source in (file, lamprey.load(file)):
+        changed = lamprey.load(source, {"prey.breed": 0.3, "prey.death": 0.01, "species.perch.start": 0.2})
+        assert rates_of(changed.species["perch"]) == (0.23, 0.02)
+
+
+@pytest.mark.parametrize("preset", ["classic", "ecosystem"])
 @pytest.mark.parametrize("foods", ["prey", ["prey"], {"prey": 0.2}])
-def test_a_species_whose_diet_changes_has_the_defaults_of_its_new_one(foods):
-    grazer, hunter = (
-        lamprey.load("classic", {"species.eel": {"death": 0.01} | keys}) for keys in ({}, {"eats": foods})
-    )
-    assert lamprey.load(grazer, {"species.eel.eats": foods}).species == hunter.species
+def test_a_species_whose_diet_changes_has_the_defaults_of_its_new_one(preset, foods, tmp_path):
+    (file := tmp_path / "eel.toml").write_text(f'base = "{preset}"\n[species.eel]\ndeath = 0.01')
+    grazer, hunter = lamprey.load(file), lamprey.load(preset, {"species.eel": {"death": 0.01, "eats": foods}})
+    for source in (file, grazer):
+        assert lamprey.load(source, {"species.eel.eats": foods}).species == hunter.species
     fasting = lamprey.load(hunter, {"species.eel.eats": []}).species["eel"]
     assert (fasting.breed, fasting.death, fasting.swim) == (grazer.prey.breed, 0.01, 0)
 
