@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from hashlib import sha256
+from math import inf
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -314,6 +315,9 @@ def _cautions_on(future: Future[Scenario]) -> Iterator[str]:
     for name, programme in lake.stream_programmes.items():
         if programme.on and name not in acting and programme != before.get(name):
             yield f"control.{name} does not act {years}, so changing it has no effect."
+        if name in acting and name in before and (ended := before[name].last_year or inf) < future.years.start:
+            again = next(filter(programme.acts_in, future.years))
+            yield f"The last year of control.{name} was {ended}, but it is taken up again in {again}."
         if outside := sorted(set(programme.paused).difference(future.years, getattr(before.get(name), "paused", ()))):
             yield f"Pausing in {listed([*map(str, outside)])} does nothing, since the futures run {years}."
     for stream in sorted({new.stream for new in lake.streams.new_habitat} & {*never_treated(lake)}):

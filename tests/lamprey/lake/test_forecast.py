@@ -47,10 +47,12 @@ def test_a_forecast_says_what_it_made_of_the_changes(lake, record):
     for said in (
         "From 2018 to 2020",
         "Control is by control.programme with a budget of 200,000.",
+        "The last year of control.programme was 2002, but it is taken up again in 2015.",
         "control.history does not act from 2015 to 2020",
         "each draw's own spawning.lake_variation",
     ):
         assert said in " ".join(ahead.finding())
+    assert "taken up" not in " ".join(lamprey.forecast(fitted, 6, **QUICK).finding())
 
 
 @pytest.mark.parametrize(("given", "judged"), [({}, "2006 to 2010"), ({"target.years": 8}, "2003 to 2010")])
