@@ -82,15 +82,18 @@ class Programme(Section):
     rows: tuple[int, int] | None = declare(None, "first and last row treated, from 0; all by default")
     columns: tuple[int, int] | None = declare(None, "first and last column treated, likewise")
 
+    @staticmethod
+    def usual_practice(keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the defaults that follow from a programme's other keys."""
+        usual = USUAL_PRACTICE.get(str(keys.get("method")), {})
+        if keys.get("method") == "trapping":  # lampreys ripen all year here, and are ripe for only some weeks
+            return usual | {"duration": keys.get("every", STEPS_PER_YEAR)}
+        return usual
+
     @model_validator(mode="before")
     @classmethod
     def _follow_usual_practice(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        usual = USUAL_PRACTICE.get(str(given.get("method")), {})
-        if given.get("method") == "trapping":  # lampreys ripen all year here, and are ripe for only some weeks
-            usual = usual | {"duration": given.get("every", STEPS_PER_YEAR)}
-        return usual | given
+        return cls.usual_practice(given) | given if isinstance(given, dict) else given
 
     def problems_within(self, key: str, steps: int, height: int, width: int) -> Iterator[str]:
         if self.first > steps:
@@ -202,6 +205,11 @@ class StreamProgramme(Section):
         """Whether its sterile males have to come from somewhere."""
         return self.supply is not None or self.budget_share is not None
 
+    @staticmethod
+    def usual_practice(keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the defaults that follow from a programme's method."""
+        return USUAL_STREAM_PRACTICE.get(str(keys.get("method")), {})
+
     @model_validator(mode="before")
     @classmethod
     def _follow_usual_practice(cls, given: Any) -> Any:
@@ -209,7 +217,7 @@ class StreamProgramme(Section):
             return given
         one_stream = {"streams": [given["streams"]]} if isinstance(given.get("streams"), str) else {}
         one_year = {"paused": [given["paused"]]} if isinstance(given.get("paused"), int) else {}
-        return USUAL_STREAM_PRACTICE.get(str(given.get("method")), {}) | given | one_stream | one_year
+        return cls.usual_practice(given) | given | one_stream | one_year
 
     def acts_in(self, year: int) -> bool:
         within = (self.first_year or 0) <= year and (self.last_year is None or year <= self.last_year)

@@ -275,7 +275,13 @@ class Target(Section):
         None, "the most adults in a mean run; by default one per 1000 larvae of room", "adults"
     )
     marks: float | None = declare(None, "the most marks, if they count too", "per 100 prey", low=0, high=1e6)
-    years: int = declare(20, "the run's last years, over which it is judged", "years", low=1, high=LATEST_YEAR)
+    years: int = declare(
+        20,
+        "the run's last years, over which it is judged; unless this is set, a forecast's last 5",
+        "years",
+        low=1,
+        high=LATEST_YEAR,
+    )
     index: float | None = declare(
         None,
         "the most in the three-year mean of the adult index. The index and the marks are then judged as they were "

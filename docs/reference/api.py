@@ -29,7 +29,7 @@ INTERNAL = {
     *("arrays", "check_format_1", "with_notes", "unsaid_control", "with_unsaid_control"),
     *("stored", "ceiling", "varies", "words", "headline", "point", "frame_steps"),
     *("Scenario.agent_classes", "Scenario.check_usual_agents", "Scenario.tables"),
-    *("unsaid_sizes", "with_unsaid_sizes", "has_free_scale"),
+    *("unsaid_sizes", "with_unsaid_sizes", "has_free_scale", "telling_defaults"),
 }
 """Members without an underscore that only the package itself calls, of any class or of one."""
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from aggregate.conditioning import inference
-from aggregate.conditioning.futures import JUDGED_KEY, STATE_VERSION, Draw, Past, State
+from aggregate.conditioning.futures import STATE_VERSION, Draw, Past, State
 from aggregate.conditioning.inference import ENOUGH_DRAWS, Diagnosis, Inference, thinned
 from aggregate.conditioning.record import (
     FACTOR_KEYS,
@@ -388,8 +388,6 @@ class Fitting:
         self.lake, self.inference = lake, Inference(lake, record, _all_priors(lake, ratios))
         self.identity = identity_of("condition", lake, record) | dict(asked)
         self.setup = plain(self.identity | {"level": level, "notes": changed, "ratios": ratios})
-        if JUDGED_KEY in lake.chosen_keys:  # which a stored scenario would not tell from its default
-            self.setup["chosen"] = [JUDGED_KEY]
         self.trials = expected_trials(self.inference.problem, asked["draws"])
 
     def run(self, perform: Perform, most_states: int = 0) -> Conditioned:
@@ -423,7 +421,7 @@ def past_of_fit(fitted: Conditioned, rules: Rules = ()) -> Past[Scenario]:
     if fitted.doubts:
         raise InputError(f"{fitted.name} cannot be carried on. {' '.join(fitted.doubts)}")
     check_lake(lake := load(fitted.scenario, rules=rules))
-    lake = lake.with_notes(lake.notes, [*lake.chosen_keys, *fitted.setup.get("chosen", ())])
+    lake = lake.with_notes(lake.notes, [*lake.chosen_keys, *fitted.setup.get("chosen", ())])  # of scenario format 2
     return Past(lake, fitted._record, span_of(fitted._record)[-1])
 
 

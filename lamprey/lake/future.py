@@ -103,8 +103,7 @@ class Start:
         digest = sha256(f"{self.past.lake.model_dump_json()} {self.past.last_year}".encode())
         for draw in draws:
             digest.update(key_of(draw).encode() + (b"" if draw.state is None else draw.state.tobytes()))
-        identity = {"scenarios": {future.lake.name: future.lake.document()}, "from": digest.hexdigest()[:16]}
-        return identity | ({"judged_years": len(future.judged)} if JUDGED_KEY in future.changed else {})
+        return {"scenarios": {future.lake.name: future.lake.document()}, "from": digest.hexdigest()[:16]}
 
 
 def start_of(lake: Conditioned | Source, rules: Rules = (), execution: Execution | None = None) -> Start:

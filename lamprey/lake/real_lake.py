@@ -272,8 +272,9 @@ def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:
         if lake.value(key) in (usual.value(key), unset.get(key)) and key not in lake.chosen_keys
     }
     for name, history in histories_of(lake).items():
-        if history.strength == StreamProgramme().strength and not is_all_known(lake):
-            ranges[f"control.{name}.strength"] = real_lake_ranges()["control.*.strength"]
+        is_set = (key := f"control.{name}.strength") in lake.chosen_keys
+        if history.strength == StreamProgramme().strength and not (is_set or is_all_known(lake)):
+            ranges[key] = real_lake_ranges()["control.*.strength"]
     return {key: ends for key, ends in ranges.items() if key not in lake.uncertain}
 
 

@@ -21,7 +21,7 @@ from ca.user_rules.rule import Rule
 from lamprey.arguments import StrPath
 from lamprey.notes import LOG, Note, recorded, warn
 from lamprey.scenarios.attachments import located, with_attachments
-from lamprey.scenarios.migration import FORMAT, in_current_format
+from lamprey.scenarios.migration import FORMAT, WITH_EVERY_DEFAULT, in_current_format
 from lamprey.scenarios.remarks import remarks_on
 from lamprey.scenarios.rules import AgentCode, Rules, own_code, with_agents, with_rules
 from lamprey.scenarios.scenario import SIZE_KEYS, Scenario, Unsaid, section_at
@@ -122,7 +122,7 @@ def _built(
     scenario = scenario.with_unsaid_control(unsaid := still_unsaid(unsaid, said))
     if unsaid.in_runs and (not isinstance(source, Scenario) or any(map(bears_on_control, said))):
         scenario = with_usual_control(scenario)
-    return scenario, list(dict.fromkeys([*chosen, *said]))
+    return scenario, list(dict.fromkeys([*chosen, *said, *scenario.chosen_keys]))
 
 
 def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, Rule] | None = None) -> Scenario:
@@ -132,9 +132,11 @@ def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, R
         scenario = Scenario.model_validate(with_rules(current, rules or {}, where))
     except ValidationError as error:
         raise InputError(f"{where}: {_explain(error)}") from None
+    said = dict(entries_of(current))
+    if document.get("format", 1) not in WITH_EVERY_DEFAULT:
+        scenario = scenario.with_notes((), [key for key in scenario.telling_defaults if key in said])
     if not scenario.is_lake:
         return scenario
-    said = dict(entries_of({name: _section(current, name) for name in ("grid", "streams")}))
     return scenario.with_unsaid_sizes(key for key in SIZE_KEYS if said.get(key) is None)
 
 
@@ -175,7 +177,8 @@ def _read(path: Path) -> tuple[dict[str, Any], list[str], Unsaid]:
     if base == PRESET or path == _find(PRESET):
         unsaid = Unsaid(frozenset(DECISIONS))
     unsaid = unsaid_in_format_1(said) if written.get("format") == 1 and not base else still_unsaid(unsaid, said)
-    return document | {"format": FORMAT}, _chosen_keys(written) if said else [], unsaid
+    number = 2 if written.get("format") in WITH_EVERY_DEFAULT else FORMAT  # format 1 has been migrated that far
+    return document | {"format": number}, _chosen_keys(written) if said else [], unsaid
 
 
 def _note_unmoved_references(path: Path, own: Mapping[str, Any], document: Mapping[str, Any]) -> None:

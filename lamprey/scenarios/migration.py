@@ -12,8 +12,10 @@ from ca.parameters.sections import REFERENCES
 from lamprey.scenarios.uncertain import TABLE, entries_of
 from lamprey.tables.text import check_format
 
-FORMAT = 2
+FORMAT = 3
 """In format 1, the keys in `REFERENCES` were their own references, and rules and agents had fingerprints."""
+WITH_EVERY_DEFAULT = (1, 2)
+"""The formats whose complete scenarios hold their `telling_defaults` whether or not anybody set them."""
 
 
 def in_current_format(document: Mapping[str, Any], where: str, unnumbered: int) -> dict[str, Any]:
@@ -21,7 +23,8 @@ def in_current_format(document: Mapping[str, Any], where: str, unnumbered: int) 
     keys = {key: value for key, value in document.items() if key != "format"}
     if document.get("format", unnumbered) == 1:
         return _with_references(_without_fingerprints(_with_today(keys)))
-    check_format(document, "scenario", FORMAT, where)
+    if document.get("format") != 2:
+        check_format(document, "scenario", FORMAT, where)
     return keys
 
 

@@ -1,6 +1,8 @@
 """A scenario: the parameters of a run with a name, and how it is written as TOML."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cache, reduce
+from operator import getitem
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import tomli_w
@@ -15,7 +17,7 @@ from ca.parameters.species import SpeciesSection
 from ca.parameters.whole import NAMED_SECTIONS, named_keys, sections
 from lamprey.notes import Note
 from lamprey.scenarios.migration import FORMAT
-from lamprey.scenarios.uncertain import checked
+from lamprey.scenarios.uncertain import checked, real_lake_ranges
 
 if TYPE_CHECKING:
     from lamprey.systems.grid import GridSystem
@@ -77,7 +79,7 @@ class Scenario(Parameters):
 
         return system_of(self)
 
-    # What it remembers of its loading is in no field, and so is neither compared nor saved.
+    # What it remembers of its loading is in no field, and so is not compared.
 
     def _remembering(self, **attributes: object) -> Self:
         vars(copy := self.model_copy()).update(attributes)
@@ -90,12 +92,31 @@ class Scenario(Parameters):
 
     @property
     def chosen_keys(self) -> tuple[str, ...]:
-        # Those that its user set. A changed copy needs them to tell which notes still hold.
+        # Those that its user set. They tell which notes still hold in a changed copy, and which defaults were meant.
         return tuple(vars(self).get("_chosen_keys", ()))
 
     def with_notes(self, notes: Iterable[Note], chosen_keys: Iterable[str] | None = None) -> Self:
         chosen = self.chosen_keys if chosen_keys is None else tuple(chosen_keys)
         return self._remembering(_notes=tuple(dict.fromkeys(notes)), _chosen_keys=chosen)
+
+    @property
+    def telling_defaults(self) -> list[str]:
+        """The keys that are at their default, and that mean something else if they are set to it.
+
+        Left unsaid, such a key follows other keys, is given a range by a fit, or is not heeded by forecasts or advice.
+        """
+        usual = {
+            f"control.{name}.{key}": value
+            for name, programme in self.control.items()
+            for key, value in programme.usual_practice(vars(programme)).items()
+        }
+        if self.is_lake:
+            usual |= _telling_defaults_of_a_lake()
+        return [key for key, value in usual.items() if self.value(key) == value]
+
+    @property
+    def _unsaid_defaults(self) -> set[str]:
+        return set(self.telling_defaults).difference(self.chosen_keys)
 
     @property
     def unsaid_control(self) -> Unsaid:
@@ -139,9 +160,10 @@ class Scenario(Parameters):
 
     def tables(self) -> Iterator[tuple[str, Section]]:
         """Yield the sections that say something, each with its TOML header. The users' rules are not among them."""
-        needed = {"habitat": False, "observation": False, "metamorphosis": self.larvae.on}
+        needed = {"habitat": False, "metamorphosis": self.larvae.on}
         needed |= dict.fromkeys(("calendar", "spawning", "target"), self.streams.on)
         needed["today"] = self.streams.tell_of_today
+        needed["observation"] = self.is_lake and any(key.startswith("observation.") for key in self.chosen_keys)
         for header, section in self.sections_by_header().items():
             is_needed = needed.get(header, "." in header or not isinstance(section, OptionalRule))
             if is_needed or section != Parameters.model_fields[header].default:
@@ -156,8 +178,9 @@ class Scenario(Parameters):
         left_out = set(sections()) - {header for header, _ in self.tables()}
         left_out |= {kind for kind in (*NAMED_SECTIONS[1:], "agents", "uncertain") if not getattr(self, kind)}
         document: dict[str, Any] = {"format": FORMAT} | self.model_dump(exclude=left_out, exclude_none=True)
-        for header, name in (key.split(".") for key in self.unsaid_sizes):
-            del document[header][name]
+        for *headers, name in (key.split(".") for key in (*self.unsaid_sizes, *self._unsaid_defaults)):
+            if headers[0] in document:
+                del reduce(getitem, headers, document)[name]
         return document
 
     def declarations(self) -> dict[str, Declaration]:
@@ -181,8 +204,10 @@ class Scenario(Parameters):
         """
         lines = [f"format = {FORMAT}", *sorted(_toml_lines("", self, {}), key=lambda line: not line.startswith("name"))]
         instead = {**dict.fromkeys(SIZE_KEYS if self.has_free_scale else ()), **(instead or {})}
+        unsaid = self._unsaid_defaults
+        lines += ["# A key behind a # has not been set. To set it, take the # off."] * bool(unsaid)
         for header, section in self.tables():
-            lines += ["", f"[{header}]", *_toml_lines(header, section, instead)]
+            lines += ["", f"[{header}]", *_toml_lines(header, section, instead, unsaid)]
         lines += ["", "[uncertain]  # 90% ranges; false takes a key as known"] * bool(self.uncertain)
         lines += [f"{_toml_value(key)} = {_toml_value(entry)}" for key, entry in self.uncertain.items()]
         not_stored = "  # its code is not stored: give it with --rules"
@@ -193,6 +218,12 @@ class Scenario(Parameters):
         for species, agent in self.agents.items():
             lines += ["", f"[agents.{species}]{not_stored}", *_toml_lines("", agent, {})]
         return "\n".join(lines) + "\n"
+
+
+@cache
+def _telling_defaults_of_a_lake() -> dict[str, Any]:
+    plain = Parameters()
+    return {key: plain.value(key) for key in ("target.years", *real_lake_ranges()) if "*" not in key}
 
 
 def section_at(path: tuple[str, ...], in_lake: bool = False) -> type[Section] | None:
@@ -206,7 +237,9 @@ COMMENT_COLUMN = 28
 ONE_ROW_A_LINE = ("map", "richness_map", "table", "shore", "treatments")
 
 
-def _toml_lines(header: str, section: Section, instead: Mapping[str, Any]) -> Iterator[str]:
+def _toml_lines(
+    header: str, section: Section, instead: Mapping[str, Any], unsaid: Collection[str] = ()
+) -> Iterator[str]:
     for name, field, note in declared(type(section)):
         value = instead.get(f"{header}.{name}", getattr(section, name))
         if value is None or (value == field.default and value in ((), {})):
@@ -216,7 +249,8 @@ def _toml_lines(header: str, section: Section, instead: Mapping[str, Any]) -> It
             continue
         hint = " | ".join(choices(field)) or note.unit
         comment = f"{note.meaning} ({hint})" if hint else note.meaning
-        yield f"{f'{name} = {_toml_value(value)}':<{COMMENT_COLUMN - 2}}  # {comment}"
+        setting = "# " * (f"{header}.{name}" in unsaid) + f"{name} = {_toml_value(value)}"
+        yield f"{setting:<{COMMENT_COLUMN - 2}}  # {comment}"
 
 
 def _toml_key(name: str) -> str:

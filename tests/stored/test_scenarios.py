@@ -62,11 +62,11 @@ def test_what_a_saved_scenario_left_unsaid_still_has_the_releases_default(path):
 def test_a_file_without_a_number_is_of_todays_format_and_is_told_where_that_matters(tmp_path):
     with pytest.warns(lamprey.InputWarning, match="larvae.reference_growth"):
         assert lamprey.load(file_of(FASTER, tmp_path)).larvae.reference_growth == 0.00435
-    for number, reference in ((1, 0.0057), (2, 0.00435)):
+    for number, reference in ((1, 0.0057), (2, 0.00435), (3, 0.00435)):
         numbered = lamprey.load(file_of(f"format = {number}\n{FASTER}", tmp_path))
         assert (numbered.larvae.reference_growth, numbered.notes) == (reference, ())
 
 
 def test_a_later_format_is_refused(tmp_path):
     with pytest.raises(lamprey.InputError, match="upgrade"):
-        lamprey.load(file_of(f"format = 3\n{FASTER}", tmp_path))
+        lamprey.load(file_of(f"format = 4\n{FASTER}", tmp_path))

@@ -99,3 +99,11 @@ def test_judged_years_that_are_set_to_their_default_hold_also_after_a_stored_fit
     lamprey.condition(lake, record, values=values, **QUICK, folder=tmp_path)
     for start in (lamprey.load("lake", values), tmp_path):
         assert lamprey.forecast(start, 22, **QUICK).setup["judged_years"] == judged
+
+
+@pytest.mark.parametrize(("line", "judged"), [("# years = 20", 5), ("years = 20", 20)])
+def test_judged_years_can_be_set_to_their_default_in_a_saved_runs_file(line, judged, tmp_path):
+    lamprey.run(lamprey.load("lake", {"steps": 52 * 61}), engine="cohort").save(tmp_path, pictures=False)
+    file = tmp_path / "scenario.toml"
+    file.write_text(file.read_text(encoding="utf-8").replace("# years = 20", line), encoding="utf-8")
+    assert lamprey.forecast(file, 22, **QUICK).setup["judged_years"] == judged

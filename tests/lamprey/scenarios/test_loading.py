@@ -85,7 +85,7 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
         ("control.trapping.rows=[10, 50]", "within 0 to 49"),
         ("control.trapping.rows=4", "a pair of whole numbers"),
         ("control.trapping=1", "must be a section"),
-        ("format=3", "upgrade lamprey"),
+        ("format=4", "upgrade lamprey"),
     ],
 )
 def test_bad_input_gets_one_message_and_exit_2(cli, setting, message):
@@ -102,7 +102,7 @@ def test_bad_input_gets_one_message_and_exit_2(cli, setting, message):
         ("# to do\n", "sets nothing"),
         ("[prey]\nbread = 0.1\n", "s.toml: unknown key 'prey.bread'"),
         ('base = "great-lake"\n', "Did you mean 'great-lakes'?"),
-        ("format = 3\n", "reads scenario format 2"),
+        ("format = 4\n", "reads scenario format 3"),
         ('format = "1"\n', "a number without quotes"),
         ("[[control]]\nmethod = 'trapping'\n", "such as [control.lampricide]"),
     ],

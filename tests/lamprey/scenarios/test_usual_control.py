@@ -84,7 +84,7 @@ def test_a_saved_scenario_stays_as_it_ran(settings, tmp_path):
 
 def test_a_complete_file_of_format_1_runs_and_is_fitted_as_it_was(tmp_path):
     on_top = quietly("lake", OWN | HISTORY | {"control.programme": {"first_year": 1985, "budget": 1_400_000}})
-    (file := tmp_path / "old.toml").write_text(on_top.to_toml().replace("format = 2", "format = 1"))
+    (file := tmp_path / "old.toml").write_text(on_top.to_toml().replace("format = 3", "format = 1"))
     assert decided(quietly(file)) == (True, 1985, 1_400_000)
     assert decided(as_fitted(quietly(file))) == (True, 1994, 100_000)
 
@@ -110,7 +110,7 @@ def test_what_streams_say_of_today_is_used_or_refused(column, tmp_path):
         lamprey.load("lake", table)
     invaded = quietly("lake", table | {"today.on": False})
     saved = invaded.to_toml()
-    before, _, today = saved.replace("format = 2", "format = 1").partition("[today]")
+    before, _, today = saved.replace("format = 3", "format = 1").partition("[today]")
     for text in (saved, before + today.partition("\n\n")[2]):
         (file := tmp_path / "saved.toml").write_text(text)
         assert (quietly(file).streams, quietly(file).today.on) == (invaded.streams, False)

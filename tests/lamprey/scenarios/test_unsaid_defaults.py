@@ -1,0 +1,57 @@
+"""A key that is set to its default stays set, and one that nobody set stays unset, however a scenario is kept."""
+
+import json
+import re
+
+import pytest
+
+import lamprey
+from lamprey.scenarios.loading import from_document
+
+TRAPS = {"control.trapping.first_year": 1990}
+TELLING = {
+    "target.years": 20,
+    "control.trapping.cost": 15_000,
+    "control.trapping.strength": 0.4,
+    "spawning.lake_drift": 0,
+    "observation.count_error": 0.15,
+}
+
+
+def from_text(text, folder):
+    (folder / "scenario.toml").write_text(text, encoding="utf-8")
+    return lamprey.load(folder)
+
+
+@pytest.mark.parametrize("key", [None, *TELLING])
+def test_files_studies_and_changed_copies_know_which_defaults_were_set(key, tmp_path):
+    given = {key: TELLING[key]} if key else {}
+    lake = lamprey.load("lake", TRAPS | given)
+    stored = from_document(json.loads(json.dumps(lake.document())), "study")
+    for copy in (from_text(lake.to_toml(), tmp_path), stored, lamprey.load(stored, {"seed": lake.seed})):
+        assert copy == lake
+        assert TELLING.keys() & copy.chosen_keys == given.keys()
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_an_earlier_complete_file_did_not_set_the_defaults_that_it_holds(number, tmp_path):
+    text = re.sub(r"^# (\w+ = )", r"\1", lamprey.load("lake").to_toml(), flags=re.MULTILINE)
+    assert "target.years" in from_text(text, tmp_path).chosen_keys
+    earlier = from_text(text.replace("format = 3", f"format = {number}"), tmp_path)
+    for lake in (earlier, from_text(earlier.to_toml(), tmp_path)):
+        assert not TELLING.keys() & lake.chosen_keys
+    short = from_text(f'format = {number}\nbase = "lake"\ntarget.years = 20', tmp_path)
+    assert "target.years" in short.chosen_keys
+
+
+@pytest.mark.parametrize(("given", "duration"), [({}, 104), ({"control.trapping.duration": 52}, 52)])
+def test_traps_stay_set_until_the_next_campaign_unless_their_duration_is_set(given, duration, tmp_path):
+    trapped = lamprey.load("ecosystem", {"control.trapping.first": 5} | given)
+    for source in (trapped, from_text(trapped.to_toml(), tmp_path)):
+        assert lamprey.load(source, {"control.trapping.every": 104}).control["trapping"].duration == duration
+
+
+def test_a_loaded_programme_whose_method_changes_has_the_usual_practice_of_the_new_one():
+    traps = lamprey.load("lake", {"control.weir.method": "trapping"})
+    barrier = lamprey.load(traps, {"control.weir.method": "barrier"}).control["weir"]
+    assert (barrier.strength, barrier.cost) == (1, 30_000)
