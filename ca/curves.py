@@ -85,10 +85,15 @@ def length_after(larvae: Rates, summed_rate: Amount) -> Amount:
 
 
 @inlined
+def reference_gain(larvae: Rates) -> Amount:
+    """Return the length that the reference larva gains up to `sex_age`, from the same length at hatching."""
+    return (larvae.reference_max_length - larvae.hatch_length) * -np.expm1(-larvae.reference_growth * larvae.sex_age)
+
+
+@inlined
 def relative_growth(larvae: Rates, length: Amount) -> Amount:
-    """Return growth up to `sex_age`, as a share of that of the reference larva from the same length at hatching."""
-    gap = larvae.reference_max_length - larvae.hatch_length
-    return (length - larvae.hatch_length) / (gap * -np.expm1(-larvae.reference_growth * larvae.sex_age))
+    """Return growth up to `sex_age`, as a share of the reference larva's."""
+    return (length - larvae.hatch_length) / reference_gain(larvae)
 
 
 @inlined

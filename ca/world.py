@@ -14,7 +14,7 @@ from ca.lake.annual_log import AnnualLog
 from ca.lake.blocks import Beds, beds_of, block_map_of
 from ca.lattice import DIRECTIONS, Lattice, as_grid, inside_mask, lattice_of, position_of, site_at
 from ca.machine.compiling import entry_point, inlined, only_in
-from ca.machine.planes import Plane
+from ca.machine.planes import Plane, new_plane
 from ca.parameters import Parameters
 from ca.parameters.rates import programmes_per_tick, rates_per_tick, traits_per_tick
 from ca.parameters.sections import LAKE, LAND, STREAM
@@ -140,7 +140,7 @@ def empty_world(parameters: Parameters, tracked: bool = False) -> World:
     goes_home = parameters.adults.on and not parameters.is_lake
 
     def plane(needed: bool, dtype: DTypeLike, grid: Any = None) -> Plane:
-        values = np.zeros(lattice.size if needed else 0, dtype)
+        values = new_plane(lattice.size if needed else 0, dtype)
         if needed and grid is not None:
             as_grid(lattice, values)[:] = grid
         return values

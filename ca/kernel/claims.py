@@ -18,17 +18,29 @@ from ca.books import (
 )
 from ca.dice import Roll
 from ca.fates import FATE_SHIFT, Fate, direction_of, plain_ticket, ticket
-from ca.kernel.tile import LOOK_AHEAD, Claims, RankedClaims, Tile, Workspace, choose, neighbour
+from ca.kernel.tile import (
+    CACHED_SITES,
+    LOOK_AHEAD,
+    TILE,
+    Claims,
+    RankedClaims,
+    Tile,
+    Workspace,
+    choose,
+    neighbour,
+)
 from ca.kinds import DECLARED, INFECTED, LAMPREY, LEAVING, VACANT
 from ca.lake.blocks import DIED, HATCHED, KILLED, STREAM_FLOWS
 from ca.lattice import NOWHERE
 from ca.lives import NOBODY
+from ca.machine.branches import rarely, when
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import lowest_one
-from ca.machine.planes import Plane, prefetch
-from ca.world import IN_SEDIMENT, IN_WATER, ON_HOST, TRACKED, LakeWorld, World, has_web, tag_of
+from ca.machine.planes import Plane, onward, prefetch
+from ca.world import IN_SEDIMENT, IN_WATER, ON_HOST, TRACKED, LakeWorld, World, has_records, has_web, tag_of
 
 OPPOSITE = 7
+RECORDS_AHEAD = 16
 LARVAE_METAMORPHOSED, DIED_WITH_HOST = COLUMN["larvae_metamorphosed"], COLUMN["parasites_died_with_host"]
 MALES_METAMORPHOSED, FEMALES_METAMORPHOSED = COLUMN["males_metamorphosed"], COLUMN["females_metamorphosed"]
 NEWCOMERS = {
@@ -84,12 +96,18 @@ def claim(claims: Claims, site: int, offered: int) -> bool:
     A vacant cell's attributes are unused, so a claimant that leads writes its newcomer's there at once: the
     last to lead is the winner.
     """
-    standing, count = _standing(claims, site), claims.sites[0]
+    leads, claims.sites[0] = _file(claims, claims.sites[0], site, offered)
+    return leads
+
+
+@inlined
+def _file(claims: Claims, count: int, site: int, offered: int) -> tuple[bool, int]:
+    """Tell whether the ticket leads, and how many sites have been claimed, which were `count`."""
+    standing = _standing(claims, site)
     leads = offered > standing
     _post(claims, site, max(standing, offered))
     claims.sites[count + 1] = site
-    claims.sites[0] = count + (leads & (standing == 0))
-    return leads
+    return leads, count + (leads & (standing == 0))
 
 
 @inlined
@@ -101,42 +119,55 @@ def doom(claims: Claims, site: int, fate: int) -> None:
 @inlined
 def doom_if(condition: bool, claims: Claims, site: int, fate: int) -> None:
     """`doom` without a branch, which the dice would make unpredictable: a ticket of 0 never leads."""
-    claim(claims, site, plain_ticket(fate) * condition)
+    claim(claims, site, when(condition, plain_ticket(fate)))
 
 
 @inlined
-def kill(world: World, tile: Tile, claims: Claims, roll: Roll, directions: int, eater: int) -> None:
-    """Eat the neighbour in one of `directions`. If several do, the ledger credits the highest `eater`."""
-    site = neighbour(world, tile.workspace, roll.site, choose(roll, directions))
-    claim(claims, site, plain_ticket(Fate.EATEN) + eater)
-
-
-@inlined
-def claim_neighbour(world: World, tile: Tile, roll: Roll, directions: int, fate: int) -> int:
+def claim_neighbour(tile: Tile, roll: Roll, directions: int, fate: int) -> int:
     """Claim the water in one of `directions`. Return its site if the claim leads, and otherwise NOWHERE."""
     if directions == 0:
         return NOWHERE
     direction = choose(roll, directions)
-    site = neighbour(world, tile.workspace, roll.site, direction)
+    site = neighbour(tile.workspace, roll.site, direction)
     return site if claim(tile.workspace.water, site, ticket(fate, roll, direction)) else NOWHERE
 
 
 @inlined
-def aim(world: World, tile: Tile, index: int, roll: Roll, directions: int, fate: int) -> None:
-    """Do the first half of `claim_neighbour`, for a rule that most animals obey in every tick.
+def aim(tile: Tile, index: int, site: int, offered: int) -> None:
+    """Prepare a claim on the water, for a rule that many animals obey in every tick.
 
     With `claim_aimed` in a loop of its own, the processor can work on several animals at once.
     """
-    direction, scratch = choose(roll, directions), tile.workspace.scratch
-    scratch.masks[index] = neighbour(world, tile.workspace, roll.site, direction)
-    scratch.draws[index] = ticket(fate, roll, direction) * (directions != 0)
+    tile.workspace.scratch.masks[index], tile.workspace.scratch.draws[index] = site, offered
 
 
-@inlined
-def claim_aimed(tile: Tile, index: int) -> int:
-    """File the claim that `aim` has prepared. Return its site if it leads, and otherwise NOWHERE."""
-    site: int = tile.workspace.scratch.masks[index]
-    return site if claim(tile.workspace.water, site, tile.workspace.scratch.draws[index]) else NOWHERE
+@compiled
+def claim_aimed(tile: Tile, aimed: int) -> None:
+    claims, scratch = tile.workspace.water, tile.workspace.scratch
+    count = claims.sites[0]
+    for index in range(aimed):
+        count = _file(claims, count, scratch.masks[index], scratch.draws[index])[1]
+    claims.sites[0] = count
+
+
+@compiled
+def claim_neighbours(tile: Tile, rolls: int, fate: int) -> None:
+    """`claim_neighbour` for each of the listed rolls, whose directions are in `scratch.marks`."""
+    scratch = tile.workspace.scratch
+    for index in range(rolls):
+        roll, directions = Roll(scratch.sites[index], 0.0, scratch.spares[index]), scratch.marks[index]
+        direction = choose(roll, directions)
+        # Without a way to go it offers 0 for its own cell, since another thread's drifting young may claim any other.
+        step = when(directions != 0, neighbour(tile.workspace, roll.site, direction) - roll.site)
+        aim(tile, index, roll.site + step, when(directions != 0, ticket(fate, roll, direction)))
+    claim_aimed(tile, rolls)
+
+
+@only_in(*TRACKED, otherwise=NOWHERE, inline=True)
+def won(world: World, tile: Tile, index: int) -> int:
+    """Return the site of an aimed claim that has just been filed if it leads, and otherwise NOWHERE."""
+    site, offered = tile.workspace.scratch.masks[index], tile.workspace.scratch.draws[index]
+    return int(site if offered and offered == _standing(tile.workspace.water, site) else NOWHERE)
 
 
 @only_in(*TRACKED, inline=True)
@@ -155,6 +186,29 @@ def book_in_stream(world: World, workspace: Workspace, site: int, flow: int) -> 
     workspace.stream_tally[FLOWS_PER_STREAM * world.beds.block_of[site] + flow] += 1
 
 
+@only_in(*TRACKED)
+def settle_swimmers(world: World, workspace: Workspace, has_traits: bool) -> None:
+    """Move each winner, with all that it has, into the cell that it claimed."""
+    claims, origins = workspace.water, workspace.scratch.sites
+    for first in range(0, claims.sites[0], TILE):
+        sites, count = onward(claims.sites, first + 1), min(claims.sites[0] - first, TILE)
+        for index in range(count):
+            site, winner = _collect(claims, world.water, first + index)
+            origins[index] = _claimant(workspace, site, winner)
+        for index in range(count):
+            site, origin = sites[index], origins[index]
+            if rarely(world.lattice.size > CACHED_SITES):
+                prefetch(world.animals, sites[index + RECORDS_AHEAD])
+                prefetch(world.animals, origins[index + RECORDS_AHEAD])
+            world.water[site], world.water[origin] = world.water[origin], VACANT
+            world.animals[site] = world.animals[origin]
+            if has_web(world):
+                world.species[site] = world.species[origin]
+            if rarely(has_traits):
+                world.heritage.animals[site] = world.heritage.animals[origin]
+    claims.sites[0] = 0
+
+
 @compiled
 def settle_water(world: World, workspace: Workspace, tick: int) -> None:
     water, claims, tally = world.water, workspace.water, workspace.tally
@@ -162,11 +216,8 @@ def settle_water(world: World, workspace: Workspace, tick: int) -> None:
     for index in range(claims.sites[0]):
         site, winner = _collect(claims, water, index)
         fate = winner >> FATE_SHIFT
-        if fate == Fate.SWUM_INTO.value:
-            origin = _claimant(world, workspace, site, winner)
-            water[site], water[origin] = water[origin], VACANT
-        elif fate == Fate.METAMORPHOSED.value:
-            origin = _claimant(world, workspace, site, winner)
+        if has_records(world) and rarely(fate == Fate.METAMORPHOSED.value):
+            origin = _claimant(workspace, site, winner)
             water[site], world.sediment[origin] = world.sediment[origin] & LAMPREY, VACANT
             book_metamorphosis(world, workspace, tick, site)
         else:
@@ -176,13 +227,13 @@ def settle_water(world: World, workspace: Workspace, tick: int) -> None:
             case = np.uint64(256 * fate + before)
             water[site] = AFTER[case]
             rule = _rule_behind(world, winner)
-            column = rule + RULE_LINES[np.uint64(before)] if rule else WATER_LINES[case]
+            column = rule + RULE_LINES[np.uint64(before)] if rarely(rule != 0) else WATER_LINES[case]
             if has_web(world):
                 column = _column_in_web(world, site, winner, before, column)
             loses_parasite = (before >= INFECTED) & (fate >= Fate.DIED.value)
             tally[column] += 1
             parasites_lost += loses_parasite
-            if _keeps_log(world, workspace):
+            if rarely(_keeps_log(world, workspace)):
                 of_parasite = fate == Fate.INFECTED.value or fate == Fate.RECOVERED.value
                 _log(world, workspace, tick, column, ON_HOST if of_parasite else IN_WATER, site)
                 if loses_parasite:
@@ -206,7 +257,7 @@ def settle_sediment(world: World, workspace: Workspace, tick: int) -> None:
             if fate == Fate.EATEN.value:
                 column = _first_food_column(winner) + LARVAL_FOOD_LINE
             workspace.tally[column] += 1
-            if _keeps_log(world, workspace):
+            if rarely(_keeps_log(world, workspace)):
                 _log(world, workspace, tick, column, IN_SEDIMENT, site)
             if fate >= Fate.DIED.value or fate == Fate.HATCHED.value:
                 flow = HATCHED if fate == Fate.HATCHED.value else KILLED if fate == Fate.POISONED.value else DIED
@@ -219,7 +270,7 @@ def book_metamorphosis(world: World, workspace: Workspace, tick: int, site: int)
     column = MALES_METAMORPHOSED if world.water[site] == kinds.MALE else FEMALES_METAMORPHOSED
     workspace.tally[column] += 1
     workspace.tally[LARVAE_METAMORPHOSED] += 1
-    if _keeps_log(world, workspace):
+    if rarely(_keeps_log(world, workspace)):
         _log(world, workspace, tick, column, IN_WATER, site)
 
 
@@ -231,7 +282,7 @@ def _keeps_log(world: World, workspace: Workspace) -> bool:
 @only_in(*TRACKED, inline=True)
 def note_parents(world: World, workspace: Workspace, where: int, site: int, mother: int, father: int) -> None:
     """Note for the log whose the newcomer is that now leads at a site. The parents are sites, or NOWHERE."""
-    if workspace.log.on:
+    if rarely(workspace.log.on):
         parents, hers = workspace.log.parents[2 * site + (where == IN_SEDIMENT)], world.animals[mother]
         parents.mother = NOBODY if mother == NOWHERE else hers.parasite_tag if where == ON_HOST else hers.tag
         parents.father = NOBODY if father == NOWHERE else world.animals[father].tag
@@ -303,5 +354,5 @@ def _collect(claims: Claims, layer: Plane, index: int) -> tuple[int, int]:
 
 
 @inlined
-def _claimant(world: World, workspace: Workspace, site: int, winner: int) -> int:
-    return neighbour(world, workspace, site, OPPOSITE - direction_of(winner))
+def _claimant(workspace: Workspace, site: int, winner: int) -> int:
+    return neighbour(workspace, site, OPPOSITE - direction_of(winner))

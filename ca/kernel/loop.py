@@ -6,11 +6,14 @@ The census counts the lattice apart from the ledger, so that the two can be chec
 from ca import kinds
 from ca.books import COLUMN, FIRST_TRAIT_COLUMN, LINES_PER_SPECIES, PLANKTON_UNIT, SPECIES_COLUMN, STOCKS
 from ca.curves import LOCI, mixed_loci
-from ca.kernel.claims import settle_sediment, settle_water
-from ca.kernel.sieve import SITES_AHEAD, gather, look_around, mark, value_at
-from ca.kernel.tile import TALLY, TILE, Tile, Workspace, mirror_edges
+from ca.dice import GROUP
+from ca.kernel.claims import settle_sediment, settle_swimmers, settle_water
+from ca.kernel.own_values import value_at
+from ca.kernel.sieve import SITES_AHEAD, gather, look_around, look_for_room, mark
+from ca.kernel.tile import CACHED_SITES, TALLY, TILE, Tile, Workspace, mirror_edges
+from ca.machine.branches import rarely
 from ca.machine.compiling import compiled, entry_point, inlined, only_in
-from ca.machine.lanes import CELLS, cells_with, count_ones, load
+from ca.machine.lanes import CELLS, WIDTH, cells_with, count_ones, eight_of, load, total, truncated, zeros
 from ca.machine.planes import Plane, bare, copy_of, onward, prefetch
 from ca.machine.threads import synchronise
 from ca.parameters.rates import Rates
@@ -24,17 +27,24 @@ MAIN_KINDS, OTHER_KINDS = (kinds.PREY, kinds.MALE, kinds.FEMALE), (kinds.INFECTE
 
 @inlined
 def _live(world: World, rates: Rates, tile: Tile) -> None:
-    """Everyone decides. Rules that read hunger, length or plankton come before those that change them."""
+    """Everyone decides. Rules that read hunger, length or plankton come before those that change them.
+
+    Declared species come right after the built-in ones that roll the same die, whose first bytes they reuse.
+    """
     death.die(world, rates, tile)
+    web.die(world, rates, tile)
     prey.breed(world, rates, tile)
+    web.breed_alone(world, rates, tile)
     spawning.spawn(world, rates, tile)
     spawning.run_upstream(world, rates, tile)
     death.campaign(world, rates, tile)
-    if rates.adults.on:
-        predators.hunger_as_adults(world, rates, tile)
+    predators.starve_as_adults(world, rates, tile)
+    web.starve(world, rates, tile)
+    web.breed_in_pairs(world, rates, tile)
+    predators.grow_hungry_as_adults(world, rates, tile)
+    web.grow_hungry(world, rates, tile)
     predators.attack(world, rates, tile)
-    if has_web(world):
-        web.live(world, rates, tile)
+    web.hunt(world, rates, tile)
     if rates.parasites.on:
         parasites.spread(world, rates, tile)
         parasites.harm_or_die(world, rates, tile)
@@ -55,14 +65,18 @@ def _phase(world: World, rates: Rates, workspace: Workspace, tick: int, prey_sha
     for first, last in ((workspace.start, workspace.middle), (workspace.middle, workspace.stop)):
         for start in range(first, last, TILE):
             tile = Tile(start, min(start + TILE, last), tick, prey_share, workspace)
-            look_around(world, tile)
             if moving:
+                look_for_room(world, tile)
                 predators.swim_as_adults(world, rates, tile)
                 web.swim(world, rates, tile)
             else:
+                look_around(world, tile)
                 _live(world, rates, tile)
         synchronise(workspace.thread_group)
-    settle_water(world, workspace, tick)
+    if moving:
+        settle_swimmers(world, workspace, rates.traits > 0)
+    else:
+        settle_water(world, workspace, tick)
     synchronise(workspace.thread_group)
     if rates.larvae.on and not moving:
         settle_sediment(world, workspace, tick)
@@ -198,9 +212,13 @@ def _count_species(world: World, workspace: Workspace, species: int) -> int:
 
 @inlined
 def _sum_plankton(world: World, workspace: Workspace) -> int:
+    """Count it in whole units, whose sum is the same however the threads share the cells."""
     stock = 0
-    for site in range(workspace.start, workspace.stop):
-        stock += int(world.plankton[site] * PLANKTON_UNIT)
+    for start in range(workspace.start, workspace.stop, GROUP):
+        units = zeros()
+        for site in range(0, GROUP, WIDTH):
+            units += truncated(eight_of(world.plankton, start + site) * PLANKTON_UNIT)
+        stock += int(total(units))
     return stock
 
 
@@ -210,7 +228,8 @@ def _count_mixed_loci(world: World, workspace: Workspace) -> int:
     for start in range(workspace.start, workspace.stop, TILE):
         tile = Tile(start, min(start + TILE, workspace.stop), 0, 0.0, workspace)
         for index in range(gather(world, tile, onward(world.water, start), kinds.LAMPREY)):
-            prefetch(world.animals, workspace.scratch.sites[index + 2 * SITES_AHEAD])
+            if rarely(world.lattice.size > CACHED_SITES):
+                prefetch(world.animals, workspace.scratch.sites[index + 2 * SITES_AHEAD])
             loci += count_ones(mixed_loci(world.animals[workspace.scratch.sites[index]].genes))
     return loci
 

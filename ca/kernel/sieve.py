@@ -1,6 +1,6 @@
-"""Finding the few cells of a tile in which a rule acts, without a branch per cell, and each animal's own chance.
+"""Finding the few cells of a tile in which a rule acts, without a branch per cell.
 
-A rule reads:
+A plain rule reads:
 
     for index in range(sieve(world, tile, Die.BREED, world.water, PREY, VACANT, chance)):
         roll = rolled(world, tile, index)
@@ -9,34 +9,29 @@ A rule reads:
 Vector passes test every cell's kind and its neighbours and, where any cell nearby passes, the first byte of its die.
 Only the cells that are left get the rest of their roll. Where the chance differs among them, sieve with its ceiling.
 
-Traits and users' rules can give each animal its own value of a key. A rule then sieves with the `ceiling` of its tile,
-and compares each roll with that animal's value, from `value_at`.
+A rule with many `candidates` can first `judge` each of them, and `roll_for` only those on the `shortlist`.
 """
 
-from typing import Any
-
 from ca.dice import FIRST_BYTES_AT_ONCE, Roll, first_bytes, site_words, uniform_of
-from ca.heredity import expression_in
-from ca.kernel.tile import TILE, Scratch, Tile
-from ca.kinds import DECLARED
+from ca.kernel.tile import CACHED_SITES, Scratch, Tile
+from ca.kinds import LARVA, VACANT
 from ca.machine import lanes
+from ca.machine.branches import rarely
 from ca.machine.compiling import compiled, inlined, only_in
-from ca.machine.lanes import CELLS, WIDE, WORDS, cells_with, either, load, load_wide, store
-from ca.machine.planes import Plane, call_at, copy_of, onward, prefetch
-from ca.parameters.rates import Rates
+from ca.machine.lanes import CELLS, IN_EACH_BYTE, WIDE, WORDS, both, cells_with, either, load, load_wide, plus, store
+from ca.machine.planes import Plane, onward, prefetch
 from ca.world import TRACKED, World
 
 ANYWHERE = 0
 """For a rule that asks nothing of the neighbours."""
-CACHED_SITES, SITES_AHEAD = 100_000, 6
+SITES_AHEAD = 6
 CHUNKS_AT_ONCE = FIRST_BYTES_AT_ONCE // CELLS
-ONE = 2 * TILE
-"""Where the scratch planes have room for a single animal, beyond a tile's values."""
 
 
 @inlined
 def look_around(world: World, tile: Tile) -> None:
-    """Note which kinds are beside each water cell."""
+    """Begin work on a tile, by noting which kinds are beside each water cell."""
+    tile.workspace.scratch.last_die[1] = 0
     water, stride, around = world.water, world.lattice.stride, tile.workspace.scratch.around
     for site in range(tile.start, tile.stop, CELLS):
         up, down = site - stride, site + stride
@@ -47,23 +42,70 @@ def look_around(world: World, tile: Tile) -> None:
 
 
 @inlined
-def sieve(world: World, tile: Tile, die: int, layer: Plane, who: int, beside: int, chance: float) -> int:
-    """Count the cells that hold `who`, have `beside` next to them, and may have rolled below `chance`."""
-    if chance <= 0:
-        return 0
-    cells, scratch = onward(layer, tile.start), tile.workspace.scratch
-    tests = (cells, who, cells, who) if beside == ANYWHERE else (cells, who, scratch.around, beside)
-    return _sieve(world.seed, tile.tick, die, tile.start, tile.stop, world.inside, tests, chance, scratch)
+def look_for_room(world: World, tile: Tile) -> None:
+    """Begin work on a tile in which all only swim, by noting the directions in which each cell has room."""
+    scratch, steps_to = tile.workspace.scratch, tile.workspace.steps_to
+    scratch.last_die[1] = 0
+    for site in range(tile.start, tile.stop, CELLS):
+        room = both(load(world.water, site + steps_to[7]), VACANT * IN_EACH_BYTE)
+        for direction in range(6, -1, -1):
+            room = plus(plus(room, room), both(load(world.water, site + steps_to[direction]), VACANT * IN_EACH_BYTE))
+        store(scratch.around, site - tile.start, room)
 
 
 @inlined
-def sieve_among(world: World, tile: Tile, die: int, layer: Plane, who: int, species: int, chance: float) -> int:
-    """Like `sieve`, for those of one declared species, wherever they are. With 0 for `species`, `who` says all."""
+def sieve(
+    world: World, tile: Tile, die: int, layer: Plane, who: int, beside: int, chance: float, species: int = 0
+) -> int:
+    """Roll for the `candidates`, and count them."""
+    return roll_for(world, tile, candidates(world, tile, die, layer, who, beside, chance, species))
+
+
+@inlined
+def candidates(
+    world: World, tile: Tile, die: int, layer: Plane, who: int, beside: int, chance: float, species: int = 0
+) -> int:
+    """List and count the cells that hold `who`, have `beside` next to them, and may roll below `chance`.
+
+    With the bit of a declared `species`, only its members count.
+    """
     if chance <= 0:
         return 0
-    cells, scratch = onward(layer, tile.start), tile.workspace.scratch
-    tests = (cells, who, onward(world.species, tile.start), species) if species else (cells, who, cells, who)
-    return _sieve(world.seed, tile.tick, die, tile.start, tile.stop, world.inside, tests, chance, scratch)
+    scratch, chunks = tile.workspace.scratch, (tile.stop - tile.start) // CELLS
+    own, near = (onward(layer, tile.start), who), (scratch.around, beside)
+    member = onward(world.species, tile.start), species
+    if species and beside:
+        _find(scratch, chunks, (own, member, near))
+    elif species or beside:
+        _find(scratch, chunks, (own, member if species else near))
+    else:
+        _find(scratch, chunks, (own,))
+    return _list_by_first_byte(world.seed, tile.tick, die, tile.start, chunks, world.inside, chance, scratch)
+
+
+@inlined
+def roll_for(world: World, tile: Tile, listed: int) -> int:
+    """Give the listed candidates the rest of their roll, and return how many they are."""
+    if listed > 0:
+        _roll_listed(world.seed, tile.tick, listed, tile.workspace.scratch)
+    return listed
+
+
+@inlined
+def candidate(world: World, tile: Tile, index: int) -> int:
+    """Return the site of one that is listed."""
+    _fetch_ahead(world, tile, index)
+    return int(tile.workspace.scratch.sites[index])
+
+
+@inlined
+def rolls_below(world: World, tile: Tile, site: int, chance: float) -> bool:
+    """Tell whether a candidate's roll is below its chance. The first byte nearly always says."""
+    first_byte, limit = tile.workspace.scratch.first_bytes[site - tile.start], int(chance * 256)
+    if rarely(first_byte == limit):
+        word = site_words(world.seed, tile.tick, tile.workspace.scratch.last_die[0], site)[0]
+        return uniform_of(first_byte, word) < chance
+    return bool(first_byte < limit)
 
 
 @inlined
@@ -76,36 +118,54 @@ def rolled(world: World, tile: Tile, index: int) -> Roll:
 @inlined
 def rolled_in_sediment(world: World, tile: Tile, index: int) -> Roll:
     """Like `rolled`, for a rule that mostly leaves the water alone."""
-    if world.lattice.size > CACHED_SITES:
-        soon = tile.workspace.scratch.sites[index + 2 * SITES_AHEAD]
-        prefetch(tile.workspace.sediment.tickets, soon)
-        prefetch(world.larvae.length, soon)
+    candidate_in_sediment(world, tile, index)
     return _roll(tile, index)
 
 
 @inlined
-def shortlist(tile: Tile, listed: int, index: int, passes: bool) -> int:
-    """Keep a roll for a second loop if it `passes`, after those that are `listed`. Return how many there then are.
+def candidate_in_sediment(world: World, tile: Tile, index: int) -> int:
+    if rarely(world.lattice.size > CACHED_SITES):
+        soon = tile.workspace.scratch.sites[index + 2 * SITES_AHEAD]
+        prefetch(tile.workspace.sediment.tickets, soon)
+        prefetch(world.larvae.length, soon)
+    return int(tile.workspace.scratch.sites[index])
+
+
+@inlined
+def least_roll(tile: Tile, site: int) -> float:
+    """Return what a candidate's roll is at least, by its first byte."""
+    return float(tile.workspace.scratch.first_bytes[site - tile.start] / 256)
+
+
+@inlined
+def judge(tile: Tile, index: int, passes: bool) -> None:
+    """Say whether a candidate belongs on the next `shortlist`."""
+    tile.workspace.scratch.marks[index] = passes
+
+
+@inlined
+def shortlist(tile: Tile, judged: int) -> int:
+    """Keep only the candidates that passed, and count them.
 
     This takes the place of a branch, which the processor would often guess wrong where dice decide it.
     """
-    scratch = tile.workspace.scratch
-    scratch.sites[listed], scratch.words[listed] = scratch.sites[index], scratch.words[index]
-    scratch.spares[listed] = scratch.spares[index]
-    return listed + passes
+    sites, passed, listed = tile.workspace.scratch.sites, tile.workspace.scratch.marks, 0
+    for index in range(judged):
+        sites[listed], listed = sites[index], listed + passed[index]
+    return listed
 
 
 @inlined
 def _roll(tile: Tile, index: int) -> Roll:
     scratch = tile.workspace.scratch
     site = scratch.sites[index]
-    return Roll(site, uniform_of(scratch.marks[site - tile.start], scratch.words[index]), scratch.spares[index])
+    return Roll(site, uniform_of(scratch.first_bytes[site - tile.start], scratch.words[index]), scratch.spares[index])
 
 
 @only_in(*TRACKED, inline=True)
 def _fetch_ahead(world: World, tile: Tile, index: int) -> None:
     """Ask memory for the records around a site further down the list, if they are too many to be in the cache."""
-    if world.lattice.size > CACHED_SITES:
+    if rarely(world.lattice.size > CACHED_SITES):
         for ahead in range(SITES_AHEAD if index else 0, SITES_AHEAD + 1):
             soon, stride = tile.workspace.scratch.sites[index + ahead], world.lattice.stride
             for near in (soon - stride, soon, soon + stride):
@@ -125,8 +185,18 @@ def draw_each(world: World, tile: Tile, die: int, sites: Plane, count: int, word
 def gather(world: World, tile: Tile, cells: Plane, who: int) -> int:
     """List in `scratch.sites` those of the tile's `cells` that hold `who`, and count them."""
     scratch, chunks = tile.workspace.scratch, (tile.stop - tile.start) // CELLS
+    _find(scratch, chunks, ((cells, who),))
+    return _list_sites(scratch, tile.start, chunks, world.inside)
+
+
+@inlined
+def gather_larvae_born_in(world: World, tile: Tile, tick: int) -> int:
+    """Like `gather`, for the larvae of one age."""
+    scratch, chunks = tile.workspace.scratch, (tile.stop - tile.start) // CELLS
     for chunk in range(chunks):
-        scratch.masks[chunk] = cells_with(load(cells, chunk * CELLS), who)
+        site = tile.start + chunk * CELLS
+        larvae = cells_with(load(world.sediment, site), LARVA)
+        scratch.masks[chunk] = larvae & lanes.entries_equal_to(world.larvae.born, site, tick)
     return _list_sites(scratch, tile.start, chunks, world.inside)
 
 
@@ -138,40 +208,44 @@ def mark(world: World, tile: Tile, layer: Plane, who: int, marks: Plane) -> None
 
 
 @compiled
-def _sieve(
-    seed: int,
-    tick: int,
-    die: int,
-    start: int,
-    stop: int,
-    inside: Plane,
-    tests: tuple[Plane, int, Plane, int],
-    chance: float,
-    scratch: Scratch,
+def _find(scratch: Scratch, chunks: int, tests: tuple[tuple[Plane, int], ...]) -> None:
+    """Leave a mask for each chunk of 64 cells: those that have some of the bits in each of the planes."""
+    chunk = 0
+    while chunk < chunks:  # LLVM makes a slower loop of `range` here
+        mask = -1
+        for plane, bits in tests:
+            mask &= cells_with(load(plane, chunk * CELLS), bits)
+        scratch.masks[chunk], chunk = mask, chunk + 1
+
+
+@compiled
+def _list_by_first_byte(
+    seed: int, tick: int, die: int, start: int, chunks: int, inside: Plane, chance: float, scratch: Scratch
 ) -> int:
-    cells, who, around, beside = tests
-    masks, chunks, peopled = scratch.masks, (stop - start) // CELLS, 0
-    for chunk in range(chunks):
-        at = chunk * CELLS
-        masks[chunk] = mask = cells_with(load(cells, at), who) & cells_with(load(around, at), beside)
-        peopled |= (mask != 0) << chunk
-    if not peopled:
-        return 0
-
-    highest = min(int(chance * 256), 255)
+    """Several species obey one rule in turn, and the first bytes that one of them has rolled serve the next."""
+    masks, highest = scratch.masks, min(int(chance * 256), 255)
+    ready = scratch.last_die[1] * (scratch.last_die[0] == die)
     for first in range(0, chunks, CHUNKS_AT_ONCE):
-        if peopled >> first & ((1 << CHUNKS_AT_ONCE) - 1):
-            marks = onward(scratch.marks, first * CELLS)
-            store(marks, 0, first_bytes(seed, tick, die, start + first * CELLS))
+        peopled, dice = 0, onward(scratch.first_bytes, first * CELLS)
+        for chunk in range(CHUNKS_AT_ONCE):
+            peopled |= masks[first + chunk]
+        if peopled:
+            if not ready >> first & 1:
+                store(dice, 0, first_bytes(seed, tick, die, start + first * CELLS))
+                ready |= 1 << first
             for chunk in range(CHUNKS_AT_ONCE):
-                masks[first + chunk] &= lanes.cells_at_most(load(marks, chunk * CELLS), highest)
-    count = _list_sites(scratch, start, chunks, inside)
+                masks[first + chunk] &= lanes.cells_at_most(load(dice, chunk * CELLS), highest)
+    scratch.last_die[0], scratch.last_die[1] = die, ready
+    return _list_sites(scratch, start, chunks, inside)
 
+
+@compiled
+def _roll_listed(seed: int, tick: int, count: int, scratch: Scratch) -> None:
+    die = scratch.last_die[0]
     for index in range(0, count, WIDE):
         word, spare = site_words(seed, tick, die, load_wide(scratch.sites, index))
         store(scratch.words, index, word)
         store(scratch.spares, index, spare)
-    return count
 
 
 @inlined
@@ -179,122 +253,11 @@ def _list_sites(scratch: Scratch, start: int, chunks: int, inside: Plane) -> int
     """Turn a mask per chunk of 64 cells into a list of sites, leaving out the rim."""
     masks, left, count = scratch.masks, 0, 0
     for chunk in range(0, chunks, WORDS):
-        kept = lanes.both(load(masks, chunk), load(inside, start // CELLS + chunk))
+        kept = both(load(masks, chunk), load(inside, start // CELLS + chunk))
         store(masks, chunk, kept)
         left |= lanes.words_with_any(kept) << chunk
     left &= (1 << chunks) - 1
     while left:
-        chunk, left = lanes.lowest_one(left), left & lanes.plus(left, -1)
+        chunk, left = lanes.lowest_one(left), left & plus(left, -1)
         count = lanes.list_ones(masks[chunk], start + chunk * CELLS, scratch.sites, count)
     return count
-
-
-@only_in(*TRACKED, otherwise=False, inline=True)
-def varies(world: World, tile: Tile, key: int) -> bool:
-    return bool(tile.workspace.hooks.keys[key].varies)
-
-
-@inlined
-def ceiling(world: World, rates: Rates, tile: Tile, key: int, usual: float) -> float:
-    """Return a value that no animal of the tile exceeds."""
-    return _ceiling(world, rates, tile, key) if varies(world, tile, key) else usual
-
-
-@inlined
-def value_at(world: World, rates: Rates, tile: Tile, key: int, site: int, usual: float) -> float:
-    return _value_at(world, rates, tile, key, site) if varies(world, tile, key) else usual
-
-
-@inlined
-def values_in_tile(world: World, rates: Rates, tile: Tile, key: int) -> Plane:
-    """Return the value per step in each cell of the tile, for a key that varies."""
-    _mark_owners(world, tile, key)
-    _chain(world, rates, tile, key, tile.start, tile.stop - tile.start, 0)
-    return tile.workspace.scratch.values
-
-
-@only_in(*TRACKED, otherwise=0.0)
-def ceiling_of_deaths(world: World, rates: Rates, tile: Tile, mortal: int) -> float:
-    """Return the most that the users' rules of death add to anyone's chance."""
-    described, most = tile.workspace.hooks.keys[mortal], 0.0
-    _mark_owners(world, tile, mortal)
-    for hook in range(described.first_hook, described.first_hook + described.hooks):
-        most += _call(world, rates, tile, hook, tile.start, tile.stop - tile.start, 0)
-    return float(most / described.divisor)
-
-
-@only_in(*TRACKED, otherwise=0)
-def rule_that_kills(
-    world: World, rates: Rates, tile: Tile, mortal: int, site: int, uniform: float, so_far: float
-) -> int:
-    """Return 1 + the place among the rules of death of the one that takes an animal, or 0 if none does.
-
-    Each takes its chance of the probability that those before it left, so they are independent with a single die.
-    """
-    described = tile.workspace.hooks.keys[mortal]
-    for place in range(described.hooks):
-        chance = _call(world, rates, tile, described.first_hook + place, site, 1, ONE) / described.divisor
-        so_far += (1 - so_far) * chance
-        if uniform < so_far:
-            return int(tile.workspace.hooks.hooks[described.first_hook + place].death) + 1
-    return 0
-
-
-@only_in(*TRACKED, otherwise=0.0)
-def _ceiling(world: World, rates: Rates, tile: Tile, key: int) -> float:
-    described = tile.workspace.hooks.keys[key]
-    if not described.hooks:
-        return float(described.most / described.divisor)
-    _mark_owners(world, tile, key)
-    return float(_chain(world, rates, tile, key, tile.start, tile.stop - tile.start, 0) / described.divisor)
-
-
-@only_in(*TRACKED, otherwise=0.0)
-def _value_at(world: World, rates: Rates, tile: Tile, key: int, site: int) -> float:
-    _chain(world, rates, tile, key, site, 1, ONE)
-    return float(tile.workspace.scratch.values[ONE] / tile.workspace.hooks.keys[key].divisor)
-
-
-@only_in(*TRACKED)
-def _mark_owners(world: World, tile: Tile, key: int) -> None:
-    described, present = tile.workspace.hooks.keys[key], tile.workspace.scratch.present
-    mark(world, tile, world.sediment if described.in_sediment else world.water, described.kind, present)
-    if described.species:
-        for site in range(tile.start, tile.stop):
-            if world.water[site] & DECLARED and not world.species[site] & described.species:
-                present[site - tile.start] = 0
-
-
-@only_in(*TRACKED, otherwise=0.0)
-def _chain(world: World, rates: Rates, tile: Tile, key: int, start: int, cells: int, at: int) -> float:
-    """Leave the values of `cells` sites in the scratch from `at` on, and return the most that the last rule gave."""
-    described, values, most = copy_of(tile.workspace.hooks.keys[key]), onward(tile.workspace.scratch.values, at), 0.0
-    for index in range(cells):
-        values[index] = described.usual
-    if described.traits:
-        _add_traits(world, rates, described, start, cells, values)
-    for hook in range(described.first_hook, described.first_hook + described.hooks):
-        most = _call(world, rates, tile, hook, start, cells, at)
-        for index in range(cells):
-            values[index] = values[cells + index]
-    return most
-
-
-@inlined
-def _add_traits(world: World, rates: Rates, key: Any, start: int, cells: int, values: Plane) -> None:
-    heritage = onward(world.heritage.larvae if key.in_sediment else world.heritage.animals, start)
-    for number in range(rates.traits):
-        if key.traits >> number & 1:
-            trait = copy_of(world.heritage.traits[number])
-            for index in range(cells):
-                values[index] += trait.effect * expression_in(trait, heritage[index])
-    for index in range(cells):
-        values[index] = min(max(values[index], 0.0), key.high)
-
-
-@only_in(*TRACKED, otherwise=0.0)
-def _call(world: World, rates: Rates, tile: Tile, number: int, start: int, cells: int, at: int) -> float:
-    scratch, hooks = tile.workspace.scratch, tile.workspace.hooks
-    hook, present, values = hooks.hooks[number], onward(scratch.present, at), onward(scratch.values, at)
-    given = world, rates, tile.tick, start, cells, present, values, hook, hooks.settings, tile.workspace.fault
-    return float(call_at(hook.address, given))

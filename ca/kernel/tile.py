@@ -13,11 +13,12 @@ from ca.books import ALL_COLUMNS
 from ca.dice import FIRST_BYTES_AT_ONCE, GROUP, Roll, pick
 from ca.kinds import DECLARED, PREY, WATER
 from ca.lake.blocks import STREAM_FLOWS, Orders
-from ca.lattice import DIRECTIONS, NOWHERE, position_of, site_at, whole_groups
+from ca.lattice import DIRECTIONS, NOWHERE, Lattice, as_grid, position_of, site_at, whole_groups
 from ca.lives import EVENT
+from ca.machine.branches import when
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import CELLS, cells_with, count_ones, list_ones, load, ring_with
-from ca.machine.planes import Plane
+from ca.machine.planes import Plane, new_plane
 from ca.machine.threads import ThreadGroup, new_signals
 from ca.parameters import Parameters
 from ca.user_rules.translation import FAULT_READS, MOST_READS
@@ -25,11 +26,13 @@ from ca.user_rules.values import Hooks
 from ca.world import TRACKED, World
 
 TILE = 10 * FIRST_BYTES_AT_ONCE  # under 64 chunks of 64 cells, so one word can say which have work
+CACHED_SITES = 100_000  # a larger world's records have to be fetched ahead from memory
 LOOK_AHEAD = 48  # claims between asking for a cell from memory and settling it
 TALLY = (ALL_COLUMNS // 16 + 2) * 16  # with a gap, so that threads share no cache line
 PARENTS = np.dtype([("mother", "i8"), ("father", "i8")])
 _EVENTS_PER_SITE = 4  # in a tick: an animal's, its parasite's and a larva's, with one to spare
 _NO_SITES = np.zeros(1, np.int32)
+_TOP, _BOTTOM, _LEFT, _RIGHT = 1, 2, 4, 8
 NTH_DIRECTION = np.array(
     [([way for way in range(8) if mask >> way & 1] + [0] * 8)[:8] for mask in range(256)], np.int8
 ).ravel()
@@ -52,9 +55,12 @@ class Scratch(NamedTuple):
     """Space for the sieve, a tile long. Between two sieves a rule may keep what it likes in `masks` and `draws`."""
 
     around: Plane
-    """A byte per cell: the kinds beside it."""
+    """A byte per cell: the kinds beside it or, while all swim, the directions in which it has room."""
+    first_bytes: Plane
+    """Of each cell's roll of the last die."""
     marks: Plane
-    """A byte per cell: the first of its die, or whatever a rule notes."""
+    """A byte per cell or per candidate, for whatever a rule notes."""
+    more_marks: Plane
     masks: Plane
     sites: Plane
     words: Plane
@@ -64,6 +70,8 @@ class Scratch(NamedTuple):
     """A byte per cell: whether a user's rule is asked about it. So is one more, for a single animal."""
     values: Plane
     """Animals' own values of a key, then room for a rule's answers, then the same for a single animal."""
+    last_die: Plane
+    """Its number, then a bit for each stretch of the tile that has its `first_bytes`."""
 
 
 class EventLog(NamedTuple):
@@ -88,8 +96,10 @@ class Workspace(NamedTuple):
     tally: Plane
     tallies: Plane
     """Those of all threads, end to end."""
+    edges: Plane
+    """For each site, the set of a torus's edges at which it lies. All threads share it."""
     steps_to: Plane
-    """The distance in sites to the neighbour in each direction."""
+    """The distance in sites to the neighbour in each direction, for each such set."""
     water_sites: Plane
     nursery_sites: Plane
     scratch: Scratch
@@ -133,6 +143,7 @@ def lay_out_workspaces(parameters: Parameters, world: World, threads: int) -> li
     layers = world.water, world.sediment
     signals, tallies = new_signals(), np.zeros(size * TALLY, np.int64)
     water, sediment = (np.zeros(layer.size, np.uint32 if world.tracked else np.uint8) for layer in layers)
+    edges = _edges_of(lattice)
     return [
         Workspace(
             ThreadGroup(size, rank, signals),
@@ -143,7 +154,8 @@ def lay_out_workspaces(parameters: Parameters, world: World, threads: int) -> li
             sediment=_claims(sediment, stop - start + 2 * reach),
             tally=tallies[rank * TALLY : (rank + 1) * TALLY],
             tallies=tallies,
-            steps_to=np.array([down * lattice.stride + right for down, right in DIRECTIONS], np.int64),
+            edges=edges,
+            steps_to=_steps_to_neighbours(lattice),
             water_sites=_counted_sites(world, world.water) if mixing else _NO_SITES,
             nursery_sites=_counted_sites(world, world.sediment) if mixing else _NO_SITES,
             scratch=_new_scratch(),
@@ -160,6 +172,23 @@ def new_event_log(world: World, ticks: int) -> EventLog:
     return EventLog(True, np.zeros(1, np.int64), events, np.zeros(2 * world.lattice.size, PARENTS))
 
 
+def _edges_of(lattice: Lattice) -> Plane:
+    edges = np.zeros(lattice.size, np.uint8)
+    if lattice.torus:
+        grid = as_grid(lattice, edges)
+        for edge, cells in {_TOP: grid[0], _BOTTOM: grid[-1], _LEFT: grid[:, 0], _RIGHT: grid[:, -1]}.items():
+            cells |= edge
+    return edges
+
+
+def _steps_to_neighbours(lattice: Lattice) -> Plane:
+    edges, (down, right) = np.arange(16)[:, None], np.transpose(DIRECTIONS)
+    beyond_rows = edges & np.where(down < 0, _TOP, _BOTTOM) != 0
+    beyond_columns = edges & np.where(right < 0, _LEFT, _RIGHT) != 0
+    steps = down * (1 - lattice.height * beyond_rows) * lattice.stride + right * (1 - lattice.width * beyond_columns)
+    return steps.astype(np.int64).ravel()
+
+
 def _claims(board: Plane, sites_in_reach: int) -> Claims:
     sites = np.zeros(min(board.size, sites_in_reach) + 2 + LOOK_AHEAD, np.int32)
     return (RankedClaims if board.dtype == np.uint32 else Claims)(board.view(np.uint32), board.view(np.uint8), sites)
@@ -173,14 +202,11 @@ def _counted_sites(world: World, layer: Plane) -> Plane:
 
 
 def _new_scratch() -> Scratch:
-    """Start each plane on a cache line, where lanes load fastest."""
     length = TILE + FIRST_BYTES_AT_ONCE
-    size = (4 + 7 * 8) * length
-    space = np.zeros(size + CELLS, np.uint8)
-    space = space[-space.ctypes.data % CELLS :][:size]
-    small, present, words, values = np.split(space, [2 * length, 4 * length, (4 + 5 * 8) * length])
+    small, words = new_plane(4 * length, np.uint8).reshape(4, -1), new_plane(5 * length, np.int64).reshape(5, -1)
+    present, values = new_plane(2 * length, np.uint8), new_plane(2 * length, float)
     present[2 * TILE] = True
-    return Scratch._make([*small.reshape(2, -1), *words.view(np.int64).reshape(5, -1), present, values.view(float)])
+    return Scratch._make([*small, *words, present, values, np.zeros(2, np.int64)])
 
 
 @inlined
@@ -204,30 +230,32 @@ def choose(roll: Roll, directions: int) -> int:
 
 
 @inlined
-def neighbour(world: World, workspace: Workspace, site: int, direction: int) -> int:
-    site += workspace.steps_to[direction]
-    if world.inside[site >> 6] >> (site & 63) & 1:
-        return site
-    row, column = position_of(world.lattice, site)
-    return site_at(world.lattice, row, column)
+def neighbour(workspace: Workspace, site: int, direction: int) -> int:
+    """Return the site one step away, which beyond an edge is at the opposite one. No rule leaves a closed grid."""
+    return int(site + workspace.steps_to[8 * workspace.edges[site] + direction])
 
 
-@compiled
-def list_within(world: World, layer: Plane, centre: int, reach: int, who: int, sites: Plane, places: Plane) -> int:
-    """List the sites that hold `who` in a square around `centre`, row by row, with their places in it. Count them."""
+@inlined
+def list_within(world: World, tile: Tile, layer: Plane, centre: int, reach: int, who: int, with_places: bool) -> int:
+    """Count the sites that hold `who` in a square around `centre`, and list them row by row in `scratch.masks`.
+
+    Their places in the square go into `scratch.draws`.
+    """
     lattice, side, count = world.lattice, 2 * reach + 1, 0
+    sites, places = tile.workspace.scratch.masks, tile.workspace.scratch.draws
     row, column = position_of(lattice, centre)
+    first = 0 if lattice.torus else max(reach - column, 0)
+    last = side if lattice.torus else min(reach - column + lattice.width, side)
+    leftmost = (column - reach + first) % lattice.width
     for down in range(side):
-        right = 0
-        while right < side:  # in stretches that end at an edge of the grid
-            across = column - reach + right
-            start = site_at(lattice, row - reach + down, across)
-            to_edge = lattice.width - (across if 0 <= across < lattice.width else across % lattice.width)
-            cells = min(side - right, to_edge, CELLS - 1)
-            found = cells_with(load(layer, start), who) & ((1 << cells) - 1) if start != NOWHERE else 0
-            list_ones(found, down * side + right, places, count)
-            count = list_ones(found, start, sites, count)
-            right += cells
+        start, right, across = site_at(lattice, row - reach + down, 0), first, leftmost
+        while right < last and start != NOWHERE:  # in stretches that end at an edge of the grid
+            cells = min(last - right, lattice.width - across, CELLS - 1)
+            found = cells_with(load(layer, start + across), who) & ((1 << cells) - 1)
+            if with_places:
+                list_ones(found, down * side + right, places, count)
+            count = list_ones(found, start + across, sites, count)
+            right, across = right + cells, when(across + cells < lattice.width, across + cells)
     return count
 
 

@@ -23,6 +23,7 @@ from ca.machine.planes import PlaneType, call_builtin
 
 WORDS = WIDTH = 8
 CELLS = 64
+IN_EACH_BYTE = 0x0101010101010101
 WIDE = 3 * WORDS
 """Words in wide lanes. A long chain of operations on one register would leave the processor waiting."""
 Vector = Any
@@ -47,7 +48,7 @@ class PackedModel(models.PrimitiveModel):
 
 _INT, _FLOATS = types.int64, PlaneType(types.float64)
 _LANES, _WIDE_LANES = PackedType(_INT, WORDS), PackedType(_INT, WIDE)
-_CELLS, _RING, _VECTOR = PackedType(types.uint8, CELLS), PackedType(types.uint8, 8), PackedType(types.float64, WIDTH)
+_CELLS, _RING, _VECTOR = PackedType(types.uint8, CELLS), PackedType(types.uint8, 16), PackedType(types.float64, WIDTH)
 _BYTE, _INDEX, _WORD, _FLOAT = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
@@ -136,9 +137,9 @@ def in_turns(builder: Any, first: Any, second: Any) -> Any:
     return _picked(builder, order, first, second)
 
 
-@primitive(_INT(_CELLS, _CELLS))
+@primitive(lambda cells, bits: _INT(_RING, _RING) if cells == _RING else _INT(_CELLS, _CELLS))
 def cells_with(builder: Any, cells: Any, bits: Any) -> Any:
-    """Return a mask with a one for each of the 64 cells that has any of `bits`."""
+    """Return a mask with a one for each of 64 cells, or of a `ring`, that has any of `bits`."""
     return _mask_of_any(builder, builder.and_(cells, bits))
 
 
@@ -146,6 +147,12 @@ def cells_with(builder: Any, cells: Any, bits: Any) -> Any:
 def cells_at_most(builder: Any, cells: Any, most: Any) -> Any:
     """Return a mask with a one for each of the 64 cells whose byte is `most` or less."""
     return _mask(builder, builder.icmp_unsigned("<=", cells, most))
+
+
+@primitive(lambda plane, *_: _INT(plane, _INT, PackedType(plane.dtype, CELLS)))
+def entries_equal_to(builder: Any, plane: Any, index: Any, number: Any) -> Any:
+    """Return a mask with a one for each of 64 whole numbers from `index` on that is `number`."""
+    return _mask(builder, builder.icmp_signed("==", _load(builder, plane, index, number.type.element, CELLS), number))
 
 
 @primitive(_CELLS(_INT))
@@ -160,14 +167,21 @@ def words_with_any(builder: Any, lanes: Any) -> Any:
     return _mask_of_any(builder, lanes)
 
 
-@primitive(lambda plane, *_: _INT(plane, _INT, _INT, _RING))
-def ring_with(builder: Any, plane: Any, centre: Any, stride: Any, bits: Any) -> Any:
-    """Return a mask with a one for each of the 8 cells around `centre`, row by row, that has any of `bits`."""
+@primitive(lambda plane, *_: _RING(plane, _INT, _INT))
+def ring(builder: Any, plane: Any, centre: Any, stride: Any) -> Any:
+    """Return the 8 cells around `centre`, row by row. Zeros fill up the rest of the smallest register."""
     left = builder.sub(centre, _WORD(1))
-    starts = builder.sub(left, stride), left, builder.add(left, stride)
-    above, level, below = (_load(builder, plane, start, _BYTE, 4) for start in starts)
-    upper, lower = _picked(builder, range(8), above, level), _picked(builder, range(8), below)
-    return _mask_of_any(builder, builder.and_(_picked(builder, [0, 1, 2, 4, 6, 8, 9, 10], upper, lower), bits))
+    rows = ir.VectorType(_INDEX, 4)(None)
+    for row, start in enumerate((builder.sub(left, stride), left, builder.add(left, stride))):
+        address = builder.bitcast(builder.gep(plane, [start]), _INDEX.as_pointer())
+        rows = builder.insert_element(rows, builder.load(address, align=1), _INDEX(row))
+    return _picked(builder, [0, 1, 2, 4, 6, 8, 9, 10, *[12] * 8], builder.bitcast(rows, ir.VectorType(_BYTE, 16)))
+
+
+@inlined
+def ring_with(plane: Any, centre: int, stride: int, bits: int) -> int:
+    """Return a mask with a one for each cell around `centre` that has any of `bits`."""
+    return int(cells_with(ring(plane, centre, stride), bits))
 
 
 @primitive(_INT(_INT))
@@ -230,6 +244,11 @@ def total(builder: Any, vector: Any) -> Any:
     for half in (4, 2, 1):
         vector = builder.fadd(_picked(builder, range(half), vector), _picked(builder, range(half, 2 * half), vector))
     return builder.extract_element(vector, _INDEX(0))
+
+
+@primitive(_VECTOR(_VECTOR))
+def truncated(builder: Any, vector: Any) -> Any:
+    return call_builtin(builder, f"llvm.trunc.v{WIDTH}f64", vector.type, vector)
 
 
 @primitive(_OF_TWO)

@@ -14,18 +14,28 @@ from collections.abc import Callable
 from hashlib import sha256
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import cfunc, extending, types
 from numba.core import cgutils
 from numba.core.datamodel import default_manager
 from numba.core.typing.templates import AttributeTemplate
+from numpy.typing import DTypeLike
 
 from ca.machine.compiling import OPTIONS, primitive
 
+CACHE_LINE = 64
 Plane = Any
 """A NumPy array in Python; its bare address in the kernel."""
 Record = Any
 """One element of a structured plane, whose fields are read and written as attributes."""
+
+
+def new_plane(length: int, dtype: DTypeLike) -> Plane:
+    """Return zeros that start on a cache line, where lanes load and store fastest."""
+    size = length * np.dtype(dtype).itemsize
+    space = np.zeros(size + CACHE_LINE, np.uint8)
+    return space[-space.ctypes.data % CACHE_LINE :][:size].view(dtype)
 
 
 class PlaneType(types.Type):

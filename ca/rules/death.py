@@ -3,23 +3,14 @@
 from ca.curves import covers, is_in_reach, is_under_way, opens_week
 from ca.dice import Die
 from ca.fates import Fate, plain_ticket
-from ca.kernel.claims import christen, claim, doom, doom_if, note_parents
-from ca.kernel.sieve import (
-    ANYWHERE,
-    ceiling,
-    ceiling_of_deaths,
-    rolled,
-    rolled_in_sediment,
-    rule_that_kills,
-    sieve,
-    sieve_among,
-    value_at,
-    varies,
-)
+from ca.kernel.claims import aim, christen, claim, claim_aimed, doom, doom_if, note_parents
+from ca.kernel.own_values import ceiling, ceiling_of_deaths, rule_that_kills, value_at, varies
+from ca.kernel.sieve import ANYWHERE, rolled, rolled_in_sediment, sieve
 from ca.kernel.tile import Tile, neighbours_among
 from ca.kinds import ADULT, LARVA, PREY, VACANT
 from ca.lake.blocks import blocks_between, place_in_block
 from ca.lattice import NOWHERE, position_of
+from ca.machine.branches import when
 from ca.machine.compiling import compiled, inlined, only_in
 from ca.machine.lanes import count_ones
 from ca.parameters.rates import FISHING, LAMPRICIDE, STERILE_MALES, Rates
@@ -47,10 +38,12 @@ def die(world: World, rates: Rates, tile: Tile) -> None:
             if helpers or _is_unequal(world, tile, mortal):
                 die_one_by_one(world, rates, tile, mortal, usual, 0, helpers, False)
                 alike &= ~mortal[2]
-    for index in range(sieve(world, tile, Die.DEATH, world.water, alike, ANYWHERE, max(prey, lamprey))):
+    rolls = sieve(world, tile, Die.DEATH, world.water, alike, ANYWHERE, max(prey, lamprey))
+    for index in range(rolls):
         roll = rolled(world, tile, index)
         dying = PREY * (roll.uniform < prey) | ADULT * (roll.uniform < lamprey)
-        doom_if((world.water[roll.site] & dying) != 0, tile.workspace.water, roll.site, Fate.DIED)
+        aim(tile, index, roll.site, when(world.water[roll.site] & dying != 0, plain_ticket(Fate.DIED)))
+    claim_aimed(tile, rolls)
 
 
 @only_in(*TRACKED)
@@ -86,7 +79,7 @@ def die_one_by_one(
     die, layer, claims = Die.DEATH.value, world.water, tile.workspace.water
     if in_sediment:
         die, layer, claims = Die.LARVAL_DEATH.value, world.sediment, tile.workspace.sediment
-    for index in range(sieve_among(world, tile, die, layer, kind, species, most)):
+    for index in range(sieve(world, tile, die, layer, kind, ANYWHERE, most, species)):
         roll = rolled_in_sediment(world, tile, index) if in_sediment else rolled(world, tile, index)
         if roll.uniform <= most:
             chance = value_at(world, rates, tile, key, roll.site, usual) * unhelped(world, roll.site, helpers)

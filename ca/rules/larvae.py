@@ -5,13 +5,24 @@ from ca.dice import Die, draw
 from ca.fates import Fate, nest_ticket
 from ca.heredity import conceive
 from ca.kernel.claims import book_in_stream, book_metamorphosis, christen, claim, claim_neighbour, doom, note_parents
-from ca.kernel.sieve import ANYWHERE, gather, rolled_in_sediment, sieve, value_at, values_in_tile, varies
+from ca.kernel.own_values import value_at, values_in_tile, varies
+from ca.kernel.sieve import (
+    ANYWHERE,
+    candidate_in_sediment,
+    candidates,
+    gather_larvae_born_in,
+    judge,
+    least_roll,
+    roll_for,
+    rolled_in_sediment,
+    shortlist,
+)
 from ca.kernel.tile import Tile, Workspace, list_within, local_prey_share, neighbours
 from ca.kinds import LAMPREY, LARVA, LEAVING, VACANT
 from ca.lake.blocks import TRANSFORMED, blocks_between
 from ca.lattice import NOWHERE, site_at
 from ca.machine.compiling import inlined, only_in
-from ca.machine.lanes import CELLS, both, cells_with, count_ones, load, lowest_one, plus, store
+from ca.machine.lanes import CELLS, IN_EACH_BYTE, both, cells_with, count_ones, load, lowest_one, plus, store
 from ca.machine.planes import copy_of
 from ca.machine.threads import synchronise
 from ca.parameters.rates import GROWTH, LOCAL, Rates
@@ -20,10 +31,10 @@ from ca.rules.prey import food_at
 from ca.user_rules.values import KEYS
 from ca.world import IN_SEDIMENT, TRACKED, LakeWorld, World, tag_of
 
-LARVA_IN_EACH_BYTE = LARVA * 0x0101010101010101
+LARVA_IN_EACH_BYTE = LARVA * IN_EACH_BYTE
 GROWTH_KEY = KEYS["larvae.growth"]
 MALE_SHARE, MIDPOINT, STEEPNESS, WHEN_SCARCE, WHEN_RICH = CURVE = tuple(KEYS[f"sex.{name}"] for name in SEX_CURVE)
-ABOVE_LOG_2 = 0.7
+BELOW_LOG_2, ABOVE_LOG_2 = 0.69, 0.7
 LENGTH = KEYS["metamorphosis.length"]
 
 
@@ -33,7 +44,7 @@ def lay_nest(world: World, rates: Rates, tile: Tile, mother: int, father: int) -
     drift, genes = rates.larvae.drift, (world.animals[mother].genes, world.animals[father].genes)
     hers, his = (world.heritage.animals[mother], world.heritage.animals[father]) if rates.traits else (0, 0)
     sites, places = tile.workspace.scratch.masks, tile.workspace.scratch.draws
-    for index in range(list_within(world, world.sediment, mother, drift, VACANT, sites, places)):
+    for index in range(list_within(world, tile, world.sediment, mother, drift, VACANT, True)):
         site, place = sites[index], places[index]
         roll = draw(world.seed, tile.tick, Die.SETTLE, site, place)
         if roll.uniform < rates.larvae.settle:
@@ -123,22 +134,15 @@ def measure_crowds(world: World, rates: Rates, workspace: Workspace, tick: int) 
 def fix_sex(world: World, rates: Rates, tile: Tile) -> None:
     if rates.lake and not curves.is_sexing_time(rates, tile.tick):
         return
-    due, born_then, unequal = tile.workspace.scratch.marks, tile.tick - rates.larvae.sex_age, curve_varies(world, tile)
-    for site in range(tile.start, tile.stop):
-        due[site - tile.start] = world.sediment[site] * (world.larvae.born[site] == born_then)
-    for index in range(gather(world, tile, due, LARVA)):
+    reference, unequal = curves.reference_gain(rates.larvae), curve_varies(world, tile)
+    for index in range(gather_larvae_born_in(world, tile, tile.tick - rates.larvae.sex_age)):
         site = tile.workspace.scratch.sites[index]
-        food = _food_for_sex(world, rates, site, world.larvae.length[site], tile.prey_share)
+        food = (world.larvae.length[site] - rates.larvae.hatch_length) / reference
+        if rates.sex.food != GROWTH:
+            food = local_prey_share(world, site) if rates.sex.food == LOCAL else tile.prey_share
         chance = male_chance_at(world, rates, tile, site, food) if unequal else curves.male_chance(rates.sex, food)
         male = draw(world.seed, tile.tick, Die.LARVAL_SEX, site, 0).uniform < chance
-        doom(tile.workspace.sediment, site, Fate.TURNED_MALE if male else Fate.TURNED_FEMALE)
-
-
-@inlined
-def _food_for_sex(world: World, rates: Rates, site: int, length: float, prey_share: float) -> float:
-    if rates.sex.food == GROWTH:
-        return curves.relative_growth(rates.larvae, length)
-    return local_prey_share(world, site) if rates.sex.food == LOCAL else prey_share
+        doom(tile.workspace.sediment, site, Fate.TURNED_FEMALE + int(male))
 
 
 @inlined
@@ -173,20 +177,38 @@ def metamorphose(world: World, rates: Rates, tile: Tile) -> None:
     curve.length *= not varies(world, tile, LENGTH)  # then the earliest that any larva could transform
     most = curves.chance_of_transforming(curve, rates.larvae.max_length, ticks)
     beside = ANYWHERE if rates.lake else VACANT
-    for index in range(sieve(world, tile, Die.METAMORPHOSE, world.sediment, LAMPREY, beside, most)):
+    listed = candidates(world, tile, Die.METAMORPHOSE, world.sediment, LAMPREY, beside, most)
+    for index in range(listed):
+        site = candidate_in_sediment(world, tile, index)
+        curve.length = value_at(world, rates, tile, LENGTH, site, curve.length)
+        judge(tile, index, _may_transform(curve, world.larvae.length[site], ticks, least_roll(tile, site)))
+    for index in range(roll_for(world, tile, shortlist(tile, listed))):
         roll = rolled_in_sediment(world, tile, index)
-        length = world.larvae.length[roll.site]
         curve.length = value_at(world, rates, tile, LENGTH, roll.site, curve.length)
-        # log(1 + exp(x)) < max(x, 0) + 0.7, which spares most larvae three transcendental functions.
-        yearly_bound = max(curves.metamorphosis_odds(curve, length), 0.0) + ABOVE_LOG_2
-        if roll.uniform * ticks >= yearly_bound or roll.uniform >= curves.chance_of_transforming(curve, length, ticks):
+        if not _transforms(curve, world.larvae.length[roll.site], ticks, roll.uniform):
             continue
         if rates.lake:
             doom(tile.workspace.sediment, roll.site, Fate.METAMORPHOSED)
             continue
-        site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT), Fate.METAMORPHOSED)
+        site = claim_neighbour(tile, roll, neighbours(world, roll.site, VACANT), Fate.METAMORPHOSED)
         if site:
             _emerge(world, rates, roll.site, site, tile.tick)
+
+
+@inlined
+def _may_transform(curve: Rates, length: float, ticks: int, uniform: float) -> bool:
+    """Test a roll against an upper bound on the hazard, log(1 + exp(odds)), that needs no transcendental function."""
+    odds = curves.metamorphosis_odds(curve, length)
+    excess = uniform * ticks - max(odds, 0.0)
+    return bool(excess * (1.0 + ABOVE_LOG_2 * abs(odds) + 0.3 * odds * odds) < ABOVE_LOG_2)
+
+
+@inlined
+def _transforms(curve: Rates, length: float, ticks: int, uniform: float) -> bool:
+    """A lower bound on the hazard settles most of the rest."""
+    odds = curves.metamorphosis_odds(curve, length)
+    least = max(odds, BELOW_LOG_2 + odds / 2, 0.0)
+    return bool(uniform * (ticks + least) < least or uniform < curves.chance_of_transforming(curve, length, ticks))
 
 
 @only_in(LakeWorld)

@@ -2,8 +2,9 @@
 
 from ca.dice import Die
 from ca.fates import Fate, plain_ticket
-from ca.kernel.claims import claim, claim_neighbour, doom_if, note_parents
-from ca.kernel.sieve import ANYWHERE, ceiling, rolled, sieve, value_at
+from ca.kernel.claims import claim, claim_neighbours, doom, note_parents, won
+from ca.kernel.own_values import actors, ceiling, value_at
+from ca.kernel.sieve import ANYWHERE, candidate, roll_for, rolled, sieve
 from ca.kernel.tile import Tile, neighbours, neighbours_among
 from ca.kinds import DECLARED, INFECTED, LAMPREY
 from ca.lattice import NOWHERE
@@ -19,17 +20,18 @@ SPREAD, RESERVOIR, HARM, DEATH = (KEYS[f"parasites.{name}"] for name in ("spread
 @only_in(*TRACKED)
 def spread(world: World, rates: Rates, tile: Tile) -> None:
     """From an infected neighbour, or from the other fish that are their reservoir."""
-    usual = rates.parasites.spread
-    most = ceiling(world, rates, tile, SPREAD, usual)
-    for index in range(sieve(world, tile, Die.SPREAD, world.water, INFECTED, MAYBE_HOST, most)):
-        roll = rolled(world, tile, index)
-        if roll.uniform < value_at(world, rates, tile, SPREAD, roll.site, usual):
-            hosts = neighbours(world, roll.site, LAMPREY) | neighbours_among(world, roll.site, world.web.hosts)
-            clean = hosts & ~neighbours(world, roll.site, INFECTED)
-            site = claim_neighbour(world, tile, roll, clean, Fate.INFECTED)
-            if site:
-                attach_parasite(world, site, tile.tick + 1)
-                note_parents(world, tile.workspace, ON_HOST, site, roll.site, NOWHERE)
+    spreaders = actors(world, rates, tile, Die.SPREAD, INFECTED, MAYBE_HOST, SPREAD, rates.parasites.spread)
+    scratch = tile.workspace.scratch
+    for index in range(roll_for(world, tile, spreaders)):
+        site = candidate(world, tile, index)
+        hosts = neighbours(world, site, LAMPREY) | neighbours_among(world, site, world.web.hosts)
+        scratch.marks[index] = hosts & ~neighbours(world, site, INFECTED)
+    claim_neighbours(tile, spreaders, Fate.INFECTED)
+    for index in range(spreaders):
+        site = won(world, tile, index)
+        if site:
+            attach_parasite(world, site, tile.tick + 1)
+            note_parents(world, tile.workspace, ON_HOST, site, scratch.sites[index], NOWHERE)
     usual = rates.parasites.reservoir
     most = ceiling(world, rates, tile, RESERVOIR, usual)
     for index in range(sieve(world, tile, Die.RESERVOIR, world.water, MAYBE_HOST, ANYWHERE, most)):
@@ -47,11 +49,8 @@ def harm_or_die(world: World, rates: Rates, tile: Tile) -> None:
         (Die.HARM, HARM, rates.parasites.harm, Fate.SICKENED),
         (Die.RECOVER, DEATH, rates.parasites.death, Fate.RECOVERED),
     ):
-        most = ceiling(world, rates, tile, key, usual)
-        for index in range(sieve(world, tile, die, world.water, INFECTED, ANYWHERE, most)):
-            roll = rolled(world, tile, index)
-            chance = value_at(world, rates, tile, key, roll.site, usual)
-            doom_if(roll.uniform < chance, tile.workspace.water, roll.site, fate)
+        for index in range(actors(world, rates, tile, die, INFECTED, ANYWHERE, key, usual)):
+            doom(tile.workspace.water, candidate(world, tile, index), fate)
 
 
 @inlined

@@ -3,66 +3,91 @@
 from ca.curves import breeding_chance, feeding_level, plankton_change
 from ca.dice import Die, draw, pick
 from ca.fates import Fate, plain_ticket
-from ca.kernel.claims import christen, claim, claim_neighbour, note_parents
-from ca.kernel.sieve import ANYWHERE, ceiling, rolled, shortlist, sieve, value_at
+from ca.kernel.claims import christen, claim, claim_neighbours, note_parents, won
+from ca.kernel.own_values import ceiling, value_at
+from ca.kernel.sieve import ANYWHERE, candidate, candidates, judge, roll_for, rolls_below, shortlist
 from ca.kernel.tile import Tile, neighbours
-from ca.kinds import LARVA, PREY, SEXLESS, VACANT
+from ca.kinds import DECLARED, FEMALE_DECLARED, LARVA, MALE_DECLARED, PREY, VACANT
 from ca.lattice import NOWHERE
 from ca.machine.compiling import compiled, inlined, only_in
-from ca.machine.lanes import count_ones
+from ca.machine.lanes import CELLS, cells_of, cells_with, count_ones, load, store
 from ca.machine.planes import copy_of
 from ca.parameters.rates import Rates
 from ca.user_rules.values import KEYS
-from ca.world import IN_WATER, LakeWorld, World
+from ca.world import IN_WATER, TRACKED, LakeWorld, World
 
 BREED = KEYS["prey.breed"]
 
 
 @compiled
 def breed(world: World, rates: Rates, tile: Tile) -> None:
-    """Rule I: a prey breeds into a vacant neighbour, more where plankton is rich and less in a crowd.
+    breed_alone(world, rates, tile, 0, BREED, rates.prey.breed)
 
-    In a lake its young drift, and may land anywhere.
+
+@inlined
+def breed_alone(world: World, rates: Rates, tile: Tile, species: int, key: int, usual: float) -> None:
+    """Rule I: a prey, or one of a declared `species`, breeds into a vacant neighbour, more where plankton is rich.
+
+    The prey breed less in a crowd, and in a lake their young drift, and may land anywhere.
     """
-    prey, most = copy_of(rates.prey), ceiling(world, rates, tile, BREED, rates.prey.breed)
-    breeders = 0
-    for index in range(sieve(world, tile, Die.BREED, world.water, PREY, ANYWHERE if rates.lake else VACANT, most)):
-        roll = rolled(world, tile, index)
-        prey.breed = value_at(world, rates, tile, BREED, roll.site, prey.breed)
-        crowd = count_ones(neighbours(world, roll.site, PREY)) if prey.crowding else 0
-        chance = breeding_chance(prey, food_at(world, rates.plankton, roll.site), crowd)
-        breeders = shortlist(tile, breeders, index, roll.uniform < chance)
-    current = pick(draw(world.seed, tile.tick, Die.DISPERSE, 0, 0), world.water_cells) if rates.lake else 0
+    own, drifts = copy_of(rates.prey), rates.lake and not species
+    most, who = ceiling(world, rates, tile, key, usual), DECLARED if species else PREY
+    listed = candidates(world, tile, Die.BREED, world.water, who, ANYWHERE if drifts else VACANT, most, species)
+    for index in range(listed):
+        site = candidate(world, tile, index)
+        own.breed = value_at(world, rates, tile, key, site, usual)
+        crowd = count_ones(neighbours(world, site, PREY)) if own.crowding and not species else 0
+        chance = breeding_chance(own, food_at(world, rates.plankton, site), crowd)
+        judge(tile, index, rolls_below(world, tile, site, chance))
+    breeders, scratch = shortlist(tile, listed), tile.workspace.scratch
+    if drifts:
+        _let_young_drift(world, rates, tile, breeders)
+        return
+    for index in range(roll_for(world, tile, breeders)):
+        scratch.marks[index] = neighbours(world, candidate(world, tile, index), VACANT)
+    claim_neighbours(tile, breeders, Fate.PREY_BORN)
     for index in range(breeders):
-        roll = rolled(world, tile, index)
-        if rates.lake:
-            site = _claim_downstream(world, tile, roll.site, current)
-        else:
-            site = claim_neighbour(world, tile, roll, neighbours(world, roll.site, VACANT), Fate.PREY_BORN)
+        site = won(world, tile, index)
         if site:
-            christen(world, site, tile.tick + 1)
-            note_parents(world, tile.workspace, IN_WATER, site, roll.site, NOWHERE)
+            bear(world, rates, tile, site, scratch.sites[index], species, False)
 
 
-@only_in(LakeWorld, otherwise=NOWHERE, inline=True)
-def _claim_downstream(world: World, tile: Tile, parent: int, current: int) -> int:
+@only_in(*TRACKED, inline=True)
+def bear(world: World, rates: Rates, tile: Tile, site: int, mother: int, species: int, hungry: bool) -> None:
+    """Start the record of a young one that is no lamprey."""
+    christen(world, site, tile.tick + 1, hungry, species)
+    note_parents(world, tile.workspace, IN_WATER, site, mother, NOWHERE)
+    if species and rates.traits:  # or, as a parasite's host, it would have those of the cell's last lamprey
+        world.heritage.animals[site] = 0
+
+
+@only_in(LakeWorld)
+def _let_young_drift(world: World, rates: Rates, tile: Tile, breeders: int) -> None:
     """All of a tick's young drift equally far through the list of water cells, so that no two land on one."""
-    rank = world.beds.water_rank[parent] + current
-    site: int = world.beds.water_sites[rank - world.water_cells * (rank >= world.water_cells)]
-    leads = world.water[site] == VACANT and claim(tile.workspace.water, site, plain_ticket(Fate.PREY_BORN))
-    return site if leads else NOWHERE
+    current = pick(draw(world.seed, tile.tick, Die.DISPERSE, 0, 0), world.water_cells)
+    for index in range(breeders):
+        parent = candidate(world, tile, index)
+        rank = world.beds.water_rank[parent] + current
+        site = world.beds.water_sites[rank - world.water_cells * (rank >= world.water_cells)]
+        if world.water[site] == VACANT and claim(tile.workspace.water, site, plain_ticket(Fate.PREY_BORN)):
+            bear(world, rates, tile, site, parent, 0, False)
 
 
 @only_in(World)
 def regrow(world: World, rates: Rates, tile: Tile) -> None:
     """Plankton regrows toward the cell's richness, and a larva and a prey or its like in the cell graze it."""
     plankton, stock = copy_of(rates.plankton), world.plankton
+    larvae, prey = tile.workspace.scratch.marks, tile.workspace.scratch.more_marks
     # Without larvae there is no sediment to read: read the water for a kind that nothing has.
     sediment, grazer = (world.sediment, LARVA) if rates.larvae.on else (world.water, 0)
+    for site in range(tile.start, tile.stop, CELLS):
+        water = load(world.water, site)
+        sexless = cells_with(water, MALE_DECLARED) & cells_with(water, FEMALE_DECLARED)
+        store(prey, site - tile.start, cells_of(cells_with(water, PREY) | sexless))
+        store(larvae, site - tile.start, cells_of(cells_with(load(sediment, site), grazer)))
     for site in range(tile.start, tile.stop):
-        larva, kind = (sediment[site] & grazer) != 0, world.water[site]
-        prey = ((kind & PREY) != 0) | ((kind & SEXLESS) == SEXLESS)
-        stock[site] += plankton_change(plankton, stock[site], world.richness[site], larva, prey)
+        place = site - tile.start
+        stock[site] += plankton_change(plankton, stock[site], world.richness[site], larvae[place], prey[place])
 
 
 @inlined

@@ -3,8 +3,20 @@
 from ca.curves import inherit, male_chance, opens_week
 from ca.dice import Die, Roll, draw, fraction_of, pick
 from ca.fates import Fate, direction_of, plain_ticket, ticket
-from ca.kernel.claims import christen, claim, doom, doom_if, note_parents
-from ca.kernel.sieve import ANYWHERE, ceiling, draw_each, gather, rolled, rolled_in_sediment, sieve, value_at
+from ca.kernel.claims import aim, christen, claim, claim_aimed, doom, doom_if, note_parents
+from ca.kernel.own_values import actors
+from ca.kernel.sieve import (
+    ANYWHERE,
+    candidate,
+    draw_each,
+    gather,
+    judge,
+    roll_for,
+    rolled,
+    rolled_in_sediment,
+    shortlist,
+    sieve,
+)
 from ca.kernel.tile import Tile, choose, list_within, local_prey_share, neighbour, neighbours
 from ca.kinds import FEMALE, LAMPREY, MATE, STERILE_MALE, VACANT
 from ca.lake.blocks import blocks_between, parent_at, place_in_block
@@ -22,28 +34,29 @@ SPAWN = KEYS["lamprey.spawn"]
 @only_in(ClassicWorld, World)
 def spawn(world: World, rates: Rates, tile: Tile) -> None:
     """Rule IV: a female spawns with a mate nearby. Her young is a lamprey beside her, or a nest of larvae."""
-    beside, births, usual = ANYWHERE if rates.adults.on else MATE, 0, rates.lamprey.spawn
-    most = ceiling(world, rates, tile, SPAWN, usual)
-    for index in range(sieve(world, tile, Die.SPAWN, world.water, FEMALE, beside, most)):
+    beside = ANYWHERE if rates.adults.on else MATE
+    females, births = actors(world, rates, tile, Die.SPAWN, FEMALE, beside, SPAWN, rates.lamprey.spawn), 0
+    for index in range(females):
+        site = candidate(world, tile, index)
+        room = world.sediment[site] if rates.larvae.on else neighbours(world, site, VACANT)
+        judge(tile, index, (room != 0) & is_ripe(world, rates, tile, site))
+    for index in range(roll_for(world, tile, shortlist(tile, females))):
         roll = rolled(world, tile, index)
-        room = world.sediment[roll.site] if rates.larvae.on else neighbours(world, roll.site, VACANT)
-        spawns, father = (roll.uniform < value_at(world, rates, tile, SPAWN, roll.site, usual)) & (room != 0), NOWHERE
-        if has_records(world):  # otherwise any male is as good as another, and the sieve has seen one
-            father = _mate(world, rates, tile, roll.site) if spawns else NOWHERE
-            if father == NOWHERE:
-                continue
-            if rates.larvae.on:
-                lay_nest(world, rates, tile, roll.site, father)
-                continue
-        _expect(tile, births, roll, room, father)
-        births += spawns
+        father = _mate(world, rates, tile, roll.site)
+        if has_records(world) and father == NOWHERE:  # without records, the sieve has seen a male, and any will do
+            continue
+        if rates.larvae.on:
+            lay_nest(world, rates, tile, roll.site, father)
+        else:
+            _expect(tile, births, roll, neighbours(world, roll.site, VACANT), father)
+            births += 1
     _give_birth(world, rates, tile, births)
 
 
 @only_in(World, otherwise=NOWHERE, inline=True)
 def _mate(world: World, rates: Rates, tile: Tile, female: int) -> int:
-    """Mate, if she is ripe and finds a male. Return him if he is fertile, and otherwise NOWHERE."""
-    male = _choose_mate(world, rates, tile, female) if is_ripe(world, rates, tile, female) else NOWHERE
+    """Mate, if she finds a male. Return him if he is fertile, and otherwise NOWHERE."""
+    male = _choose_mate(world, rates, tile, female)
     if male != NOWHERE and rates.adults.on and rates.adults.die_after_spawning:
         doom(tile.workspace.water, female, Fate.SPAWNED)
         doom(tile.workspace.water, male, Fate.SPAWNED)
@@ -61,7 +74,7 @@ def _choose_mate(world: World, rates: Rates, tile: Tile, site: int) -> int:
     """Choose uniformly among the ripe males in range, sterile or not."""
     reach = rates.adults.mate_range if rates.adults.on else 1
     suitors, count = tile.workspace.scratch.masks, 0
-    for index in range(list_within(world, world.water, site, reach, MATE, suitors, tile.workspace.scratch.draws)):
+    for index in range(list_within(world, tile, world.water, site, reach, MATE, False)):
         suitors[count] = male = suitors[index]
         count += is_ripe(world, rates, tile, male)
     return suitors[pick(draw(world.seed, tile.tick, Die.MATE, site, 0), count)] if count else NOWHERE
@@ -81,7 +94,7 @@ def _give_birth(world: World, rates: Rates, tile: Tile, births: int) -> None:
     mothers, fathers, tickets = scratch.sites, scratch.words, scratch.spares
     cradles, dice = scratch.masks, scratch.draws
     for index in range(births):
-        cradles[index] = neighbour(world, tile.workspace, mothers[index], direction_of(tickets[index]))
+        cradles[index] = neighbour(tile.workspace, mothers[index], direction_of(tickets[index]))
     draw_each(world, tile, Die.SEX, cradles, births, dice)
     chance, unequal = male_chance(rates.sex, tile.prey_share) if births else 0.0, curve_varies(world, tile)
     for index in range(births):
@@ -93,7 +106,9 @@ def _give_birth(world: World, rates: Rates, tile: Tile, births: int) -> None:
         if has_records(world):
             _bear(world, rates, tile, site, offered, mother, fathers[index])
         else:
-            claim(tile.workspace.water, site, offered)
+            aim(tile, index, site, offered)
+    if not has_records(world):
+        claim_aimed(tile, births)
 
 
 @only_in(World, inline=True)

@@ -12,6 +12,7 @@ import pytest
 import lamprey
 from ca import curves
 from ca.parameters.rates import programmes_per_tick, rates_per_tick
+from ca.rules import larvae as larvae_rules
 from tests.worlds import EVERY_RULE
 
 FOOD = np.array([0, 0.23, 0.5, 1, 1.3])
@@ -87,6 +88,7 @@ def test_growth_is_relative_to_a_well_fed_larvas_at_the_age_of_sex(substeps):
     larvae = LARVAE | {"reference_growth": 0.005, "reference_max_length": 210}
     found = curves.relative_growth(rates(substeps, larvae=larvae).larvae, 10 + gain * np.array([0, 0.5, 1]))
     assert found == pytest.approx([0, 0.5, 1])
+    assert curves.reference_gain(rates(substeps, larvae=larvae).larvae) == pytest.approx(gain)
 
 
 @pytest.mark.parametrize("substeps", [1, 4])
@@ -98,6 +100,16 @@ def test_a_years_ticks_add_up_to_the_yearly_chance_of_metamorphosis(substeps):
     assert (1 - curves.chance_of_transforming(whole.metamorphosis, lengths, ticks)) ** ticks == pytest.approx(
         1 - yearly
     )
+
+
+@pytest.mark.parametrize("ticks", [1, 52, 5200])
+def test_the_kernels_shortcuts_to_metamorphosis_decide_as_the_formula_does(ticks):
+    curve = rates(1, metamorphosis=METAMORPHOSIS).metamorphosis
+    for length in np.arange(0.0, 400.0, 0.5):
+        chance = curves.chance_of_transforming(curve, length, ticks)
+        assert larvae_rules._may_transform(curve, length, ticks, chance)
+        assert larvae_rules._transforms(curve, length, ticks, chance * (1 - 1e-9))
+        assert not larvae_rules._transforms(curve, length, ticks, chance)
 
 
 def genes(from_mother, from_father):
