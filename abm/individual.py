@@ -91,7 +91,7 @@ class AgentValues(IndividualValues):
     def __init__(self, parameters: Parameters, usual: Parameters) -> None:
         super().__init__(parameters, usual)
         self._usual, self._inherited = usual, lru_cache(GENOTYPES_KEPT)(self.with_traits)
-        self.sections = {key.partition(".")[0] for key in self.rules_on if "." in key}
+        self.sections = {key.rpartition(".")[0] for key in self.rules_on if "." in key}
         """Those in which some key varies."""
         self._divisors = {key: float(described["divisor"]) for key, described in self._keys.items()}
         self._calls = {name: self._call_of(name) for name in self.translations}

@@ -101,7 +101,7 @@ class Organism(Occupant):
 
     def rates_of(self, section: str, *names: str) -> Rates:
         """Return a section of the rates with its own values of some keys, for the curves to read."""
-        usual = getattr(self.rates, section)
+        usual = _reader_of(section)(self.rates)
         if section not in self.model.individual_values.sections:
             return usual
         return SimpleNamespace(**vars(usual) | {name: self.value_of(f"{section}.{name}") for name in names})
@@ -186,6 +186,11 @@ class Mortal(Organism):
         """Return those of one species in the cells around it."""
         around = (cell.larva if mortal == "larva" else cell.animal for _, cell in self.cell.ways)
         return [other for other in around if other and other.mortal == mortal]
+
+    def count_own_kind(self) -> int:
+        """Count those of its species in the cells around it."""
+        crowd = self.cell.crowds.get(self.mortal)  # which is quicker, where the grid keeps one
+        return len(self.neighbours_of(self.mortal)) if crowd is None else crowd.around(self.cell.site)
 
     def doom(self, cause: Fate) -> None:
         self.claims.file(self.cell, plain_ticket(cause), partial(self._meet, cause))

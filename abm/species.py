@@ -41,14 +41,7 @@ class Prey(Animal):
 
     def breed(self) -> None:
         """Put a new prey in a vacant neighbour, more often where plankton is rich and less often in a crowd."""
-        crowd = self.cell.prey_neighbours if self.rates.prey.crowding else 0
-        chance = curves.breeding_chance(self.rates_of("prey", "breed"), self.model.food_at(self.cell), crowd)
-        if not (roll := self.happens(Die.BREED, chance)):
-            return
-        if not self.model.lake:
-            self.claims.file_on_one_of(self.cell.vacant_ways(), roll, Fate.PREY_BORN, self.bear)
-        elif (cell := self.model.lake.downstream_of(self.cell)).animal is None:  # in a lake the young drift
-            self.claims.file(cell, plain_ticket(Fate.PREY_BORN), self.bear)
+        breed_alone(self, "prey")
 
     def bear(self, cell: Patch) -> None:
         self.model.create(Prey, cell).book("born", self.id)
@@ -400,9 +393,7 @@ class Species(Predator):
     def breed(self) -> None:
         """Put a young one in a vacant neighbour: as a fed female beside a male, or without sexes as a prey does."""
         if not self.member.hunts:
-            chance = self.value_of(f"{self.section}.breed") * self.model.food_at(self.cell)
-            if roll := self.happens(Die.BREED, chance):
-                self.claims.file_on_one_of(self.cell.vacant_ways(), roll, Fate.PREY_BORN, self.bear)
+            breed_alone(self, self.section)
         elif self.sex == "female" and not self.hungry:
             self._breed_with_a_mate()
 
@@ -475,6 +466,18 @@ class Parasite(Organism):
     def _hold(self, cell: Patch, holder: Organism | None) -> None:
         if cell.animal:  # or else its host is on the move, and takes it along
             cell.animal.parasite = holder
+
+
+def breed_alone(parent: Prey | Species, section: str) -> None:
+    """Claim a vacant neighbour, more often where plankton is rich and less often in a crowd of its own kind."""
+    model, cell, own = parent.model, parent.cell, parent.rates_of(section, "breed")
+    crowd = parent.count_own_kind() if own.crowding else 0
+    if not (roll := parent.happens(Die.BREED, curves.breeding_chance(own, model.food_at(cell), crowd))):
+        return
+    if not model.lake:
+        parent.claims.file_on_one_of(cell.vacant_ways(), roll, Fate.PREY_BORN, parent.bear)
+    elif (downstream := model.lake.downstream_of(cell)).animal is None:  # in a lake the young drift
+        parent.claims.file(downstream, plain_ticket(Fate.PREY_BORN), parent.bear)
 
 
 def add_larva(model: Environment, cell: Patch, genes: int, heritage: int, *parents: int) -> None:

@@ -8,7 +8,7 @@ import lamprey
 from benchmarks.baselines.web_mesa import Web
 from benchmarks.ecosystem import compare
 
-FISH = {"start": 0.1, "breed": 0.2, "death": 0.017, "eaten_by_lampreys": True}
+FISH = {"start": 0.1, "breed": 0.2, "death": 0.017, "crowding": 0, "eaten_by_lampreys": True}
 OTTER = {"start": 0.1, "eats": {"perch": 0.2, "roach": 0.2, "prey": 0.03, "lamprey": 0.02}, "death": 0.005}
 SPECIES = {"perch": FISH, "roach": FISH, "otter": OTTER}
 

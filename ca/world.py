@@ -44,7 +44,7 @@ _ASHORE, _UNREACHED = 0, -1
 
 _CHANCES = (*SPECIES_KEYS, "start")
 SPECIES = np.dtype(
-    [(name, "f8") for name in (*_CHANCES, "help", "most_weight")]
+    [(name, "f8") for name in (*_CHANCES, "crowding", "help", "most_weight")]
     + [(name, "i8") for name in ("hunts", "eater", "helpers", "first_food", "foods")]
 )
 """`most_weight` is the most that the food in one cell, above and below, can weigh. `eater` is `Member.eater`."""
@@ -179,7 +179,7 @@ def web_per_tick(parameters: Parameters) -> Web:
         own, chances = _foods_of(member, parameters), attrgetter(*_CHANCES)(attrgetter(member.header)(rates))
         most = sum(max((food[0] for food in own if food[-1] == below), default=0.0) for below in (False, True))
         links = member.eater, helpers_of(name), len(foods), len(own)
-        species.append((*chances, member.section.help, most, member.hunts, *links))
+        species.append((*chances, member.section.crowding, member.section.help, most, member.hunts, *links))
         foods += own
     return Web(
         len(members),

@@ -90,7 +90,7 @@ def _webs(draw, most):
                 helps=st.lists(swimmers, max_size=2),
                 host=st.booleans(),
                 eaten_by_lampreys=st.booleans(),
-                **dict.fromkeys(("attack", "breed", "hunger", "swim", "male_share", "help"), chances),
+                **dict.fromkeys(("attack", "breed", "hunger", "swim", "male_share", "crowding", "help"), chances),
                 **dict.fromkeys(("death", "starve"), losses),
             )
         )

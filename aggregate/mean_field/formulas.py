@@ -73,11 +73,16 @@ def _helped(scenario: Parameters, key: str, animal: str) -> str:
     return f"{key} * (1 - {relief}) ** 8" if helpers else key
 
 
+def _births_alone(scenario: Parameters, keys: str, them: str, rule: str) -> Formula:
+    crowded = f"(near(vacant) - {keys}.crowding * {them} * (1 - (1 - vacant) ** 7))"
+    room = crowded if scenario.value(f"{keys}.crowding") else "near(vacant)"
+    return Formula(
+        f"{them}_breed_alone", them, f"{keys}.breed * {'food * ' * scenario.plankton.on}{them} * {room}", rule
+    )
+
+
 def _of_prey(scenario: Parameters) -> Iterator[Formula]:
-    crowded = "(near(vacant) - prey.crowding * prey * (1 - (1 - vacant) ** 7))"
-    room = crowded if scenario.prey.crowding else "near(vacant)"
-    births = f"prey.breed * {'food * ' * scenario.plankton.on}prey * {room}"
-    yield Formula("prey_breed", "prey", births, "Prey breed into a vacant cell beside them.")
+    yield _births_alone(scenario, "prey", "prey", "Prey breed into a vacant cell beside them.")
     yield from _losses(scenario, "prey_die", "prey", _helped(scenario, "prey.death", "prey"), "Prey die.")
     grazers = " + ".join(["prey", *(member.population for member in scenario.web.values() if not member.hunts)])
     grazing = f"plankton.prey_grazing * ({grazers})" + " + plankton.larval_grazing * larvae" * scenario.larvae.on
@@ -144,8 +149,8 @@ def _of_species(scenario: Parameters, member: Member) -> Iterator[Formula]:
     name, keys, them = member.name, member.header, member.population
     births = f"{keys}.breed * {them}[fed, female] * pair({them}[male])"
     yield Formula(f"{them}_breed", them, births, "A fed female beside a male breeds into a vacant cell.")
-    births = f"{keys}.breed * {'food * ' * scenario.plankton.on}{them} * near(vacant)"
-    yield Formula(f"{them}_multiply", them, births, "They breed into a vacant cell beside them.")
+    if not member.hunts:
+        yield _births_alone(scenario, keys, them, "They breed into a vacant cell beside them.")
     death, starve = (_helped(scenario, f"{keys}.{key}", name) for key in ("death", "starve"))
     yield from _losses(scenario, f"{them}_die", name, death, f"Deaths of {them}.")
     yield from _losses(scenario, f"{them}_starve", name, starve, f"Starvation of hungry {them}.", "hungry")

@@ -8,6 +8,7 @@ the state first. A declared species has only such terms.
 
 from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ def terms_of(parameters: Parameters) -> dict[str, Term]:
 
     grid, adults, parasites = not parameters.is_lake, parameters.adults.on, parameters.parasites.on
     by_condition = [
-        (True, named(prey_breed) | of("prey", "prey", die) | named(lampreys_attack) | of("lampreys", "adults", die)),
+        (True, of("prey", "prey", breed_alone, die) | named(lampreys_attack) | of("lampreys", "adults", die)),
         (grid, named(lampreys_spawn)),
         (parameters.has_plankton_stock, named(regrow_plankton)),
         (adults and can_be_above_0(parameters, "adults.hunger"), of("lampreys", "adults", grow_hungry)),
@@ -76,7 +77,7 @@ def terms_of(parameters: Parameters) -> dict[str, Term]:
     ]
     terms = {name: term for is_on, some in by_condition if is_on for name, term in some.items()}
     for member in parameters.web.values():
-        rules = (attack, breed, die, grow_hungry, starve) if member.hunts else (multiply, die)
+        rules = (attack, breed, die, grow_hungry, starve) if member.hunts else (breed_alone, die)
         terms |= of(member.population, member.header, *rules)
     return terms
 
@@ -150,27 +151,19 @@ def breed(part: str, setting: Setting, now: Community, change: RateOfChange) -> 
         change.flows[f"{population}_born_{word}"] += young
 
 
-def multiply(part: str, setting: Setting, now: Community, change: RateOfChange) -> None:
-    """One that eats no animal breeds without a mate, as well as the plankton feeds it."""
-    willing = Animals(now, part).at_rate(f"{part}.breed", beside(setting, "vacant_neighbours", now.vacant)).sum()
-    born = willing * (setting.surroundings.cells.share @ (now.room * now.food))
-    change[part][:, :, CLEAN] += born
-    change.flows[f"{setting.populations[part][0]}_born"] += born
-
-
-def prey_breed(setting: Setting, now: Community, change: RateOfChange) -> None:
-    cells = setting.surroundings.cells
-    room, crowd, given = now.vacant, cells.neighbours * now.prey_share, None  # a lake's young drift to any cell
+def breed_alone(part: str, setting: Setting, now: Community, change: RateOfChange) -> None:
+    """A prey or other grazer breeds without a mate, as well as the plankton feeds it and its own kind let it."""
+    cells, own_kind = setting.surroundings.cells, min(now.shares[setting.animals[part]], 1.0)
+    room, crowd, given = now.vacant, cells.neighbours * own_kind, None  # a lake's young drift to any cell
     if not setting.rates.lake:
         room, given = now.room, beside(setting, "vacant_neighbours", now.vacant)
-        # Crowding is linear in the prey around, so it needs only their mean where there is room.
+        # Crowding is linear in its own kind around, so it needs only their mean where there is room.
         crowd = crowd * any_among(np.maximum(cells.neighbours - 1, 0), now.vacant) / np.maximum(room, 1e-300)
-    willing = Animals(now, "prey").at_rate("prey.breed", given).item()
-    born = cells.share @ (
-        room * curves.breeding_chance(with_values(setting.rates.prey, breed=willing), now.food, crowd)
-    )
-    change.prey += born
-    change.flows["prey_born"] += born
+    willing = Animals(now, part).at_rate(f"{part}.breed", given).sum()
+    together = with_values(attrgetter(part)(setting.rates), breed=willing)
+    born = cells.share @ (room * curves.breeding_chance(together, now.food, crowd))
+    change[part][:, :, CLEAN] += born
+    change.flows[f"{setting.populations[part][0]}_born"] += born
 
 
 def regrow_plankton(setting: Setting, now: Community, change: RateOfChange) -> None:

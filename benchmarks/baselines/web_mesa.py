@@ -54,7 +54,7 @@ class Hunter(Organism):
 
 
 class Web(Ecosystem):
-    """For hunters whose foods are in the water, and a second prey of the lampreys that does not swim."""
+    """For hunters whose foods are in the water, and a second prey of the lampreys that has no `swim` or `crowding`."""
 
     def found(self, cell):
         super().found(cell)

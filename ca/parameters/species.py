@@ -24,7 +24,7 @@ _RESERVED = """
     vacant land infected biomass time stability period leading return total scenario seed replicate series"""
 RESERVED = _RESERVED.split()
 """The words with which other columns, and the attributes that a rule reads, begin."""
-_AS_THE_PREY = ("breed", "death")
+_AS_THE_PREY = ("breed", "death", "crowding")
 
 
 class HunterSection(OptionalRule):
@@ -47,8 +47,11 @@ class SpeciesSection(HunterSection):
     eats: dict[str, float] = declare(
         {},
         "a list of prey, lamprey, larva or species; or a table of chances by name, which multiply attack, whose "
-        "default is then 1. Without it, breed needs no mate, breed and death default to those of the scenario's "
-        "prey, and swim to 0",
+        "default is then 1. Without it, breed needs no mate, breed, death and crowding default to those of the "
+        "scenario's prey, and swim to 0",
+    )
+    crowding: float = share(
+        0.0, "breeding lost with its own kind in all 8 neighbouring cells, if it eats no animal", "assumed"
     )
     helps: tuple[str, ...] = declare((), "a list of prey, lamprey or species that die less beside it")
     help: float = share(0.1, "share of such a neighbour's natural death and starving that it prevents", "assumed")

@@ -6,7 +6,7 @@ from ca.fates import Fate, plain_ticket
 from ca.kernel.claims import christen, claim, claim_neighbours, note_parents, won
 from ca.kernel.own_values import ceiling, value_at
 from ca.kernel.sieve import ANYWHERE, candidate, candidates, judge, roll_for, rolls_below, shortlist
-from ca.kernel.tile import Tile, neighbours
+from ca.kernel.tile import Tile, neighbours, neighbours_among
 from ca.kinds import DECLARED, FEMALE_DECLARED, LARVA, MALE_DECLARED, PREY, VACANT
 from ca.lattice import NOWHERE
 from ca.machine.compiling import compiled, inlined, only_in
@@ -21,22 +21,22 @@ BREED = KEYS["prey.breed"]
 
 @compiled
 def breed(world: World, rates: Rates, tile: Tile) -> None:
-    breed_alone(world, rates, tile, 0, BREED, rates.prey.breed)
+    breed_alone(world, rates, tile, 0, BREED, rates.prey)
 
 
 @inlined
-def breed_alone(world: World, rates: Rates, tile: Tile, species: int, key: int, usual: float) -> None:
+def breed_alone(world: World, rates: Rates, tile: Tile, species: int, key: int, its: Rates) -> None:
     """Rule I: a prey, or one of a declared `species`, breeds into a vacant neighbour, more where plankton is rich.
 
-    The prey breed less in a crowd, and in a lake their young drift, and may land anywhere.
+    It breeds less in a crowd of its own kind. In a lake the prey's young drift, and may land anywhere.
     """
-    own, drifts = copy_of(rates.prey), rates.lake and not species
+    own, usual, drifts = copy_of(its), its.breed, rates.lake and not species
     most, who = ceiling(world, rates, tile, key, usual), DECLARED if species else PREY
     listed = candidates(world, tile, Die.BREED, world.water, who, ANYWHERE if drifts else VACANT, most, species)
     for index in range(listed):
         site = candidate(world, tile, index)
         own.breed = value_at(world, rates, tile, key, site, usual)
-        crowd = count_ones(neighbours(world, site, PREY)) if own.crowding and not species else 0
+        crowd = count_ones(_own_kind(world, site, species)) if own.crowding else 0
         chance = breeding_chance(own, food_at(world, rates.plankton, site), crowd)
         judge(tile, index, rolls_below(world, tile, site, chance))
     breeders, scratch = shortlist(tile, listed), tile.workspace.scratch
@@ -50,6 +50,11 @@ def breed_alone(world: World, rates: Rates, tile: Tile, species: int, key: int, 
         site = won(world, tile, index)
         if site:
             bear(world, rates, tile, site, scratch.sites[index], species, False)
+
+
+@inlined
+def _own_kind(world: World, site: int, species: int) -> int:
+    return neighbours_among(world, site, species) if species else neighbours(world, site, PREY)
 
 
 @only_in(*TRACKED, inline=True)

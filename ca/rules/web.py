@@ -43,7 +43,7 @@ def breed_alone(world: World, rates: Rates, tile: Tile) -> None:
     for number in range(world.web.size):
         its = world.web.species[number]
         if not its.hunts:
-            prey.breed_alone(world, rates, tile, 1 << number, _key(number, BREED), its.breed)
+            prey.breed_alone(world, rates, tile, 1 << number, _key(number, BREED), its)
 
 
 @only_in(*TRACKED)

@@ -16,16 +16,28 @@ FORMAT = 3
 """In format 1, the keys in `REFERENCES` were their own references, and rules and agents had fingerprints."""
 WITH_EVERY_DEFAULT = (1, 2)
 """The formats whose complete scenarios hold their `telling_defaults` whether or not anybody set them."""
+_OF_A_SAVED_SPECIES = {"on", "start", "attack", "breed", "death", "hunger", "starve", "swim", "male_share", "help"}
 
 
 def in_current_format(document: Mapping[str, Any], where: str, unnumbered: int) -> dict[str, Any]:
     """Return the document as it would be written today, without its `format`, which is `unnumbered` by default."""
-    keys = {key: value for key, value in document.items() if key != "format"}
+    keys = _with_uncrowded_species({key: value for key, value in document.items() if key != "format"})
     if document.get("format", unnumbered) == 1:
         return _with_references(_without_fingerprints(_with_today(keys)))
     if document.get("format") != 2:
         check_format(document, "scenario", FORMAT, where)
     return keys
+
+
+def _with_uncrowded_species(old: dict[str, Any]) -> dict[str, Any]:
+    """A species that was saved without `crowding` had none. One that a user declares lacks other keys as well."""
+    if not isinstance(old.get("species"), Mapping):  # anything else is refused later
+        return old
+    species = dict(old["species"])
+    for name, keys in species.items():
+        if isinstance(keys, Mapping) and keys.keys() >= _OF_A_SAVED_SPECIES:
+            species[name] = {"crowding": 0.0, **keys}
+    return old | {"species": species}
 
 
 def _with_today(old: dict[str, Any]) -> dict[str, Any]:

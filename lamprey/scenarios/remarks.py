@@ -100,6 +100,7 @@ def needs_of(scenario: Scenario) -> Iterator[Need]:
         header = f"species.{name}"
         if section.on:  # one that is switched off for a comparison keeps its keys
             yield Need(" ".join(f"{header}.{key}" for key in HUNTERS_KEYS), section.eats, f"{header}.eats names a food")
+            yield Need(f"{header}.crowding", not section.eats, f"{header}.eats is empty")
             yield Need(f"{header}.help", section.helps, f"{header}.helps names an animal")
             yield switched_on("parasites", f"{header}.host")
             for food, rule in (("larva", "larvae"), ("competitor", "competitor")):

@@ -56,6 +56,12 @@ def test_a_grazer_and_a_prey_are_equals_in_a_contest_for_a_cell():
     assert_chance([ponds.share(kind)[0, 1] for kind in (kinds.PREY, kinds.DECLARED)], 0.5)
 
 
+def test_a_grazer_breeds_less_in_a_crowd_of_its_own_kind_alone():
+    species = {"roach": IDLE_ROACH | {"breed": 0.8, "crowding": 0.5}, "otter": IDLE_OTTER}
+    ponds = Ponds("r. rr. pr. or.", {"species": species}).step()
+    assert_chance(ponds.share(kinds.DECLARED)[0, [1, 5, 9, 13]], [0.8, 0.75, 0.8, 0.8])
+
+
 @pytest.mark.parametrize(("is_food", "eaten"), [(True, [0.3, 0.3, 0.6]), (False, [0.6, 0, 0])])
 def test_lampreys_attack_a_second_prey_and_no_other_species(is_food, eaten):
     ponds = Ponds("pMr Mr", {"species.roach": IDLE_ROACH | {"eaten_by_lampreys": is_food}, "lamprey.attack": 0.6})
@@ -80,6 +86,13 @@ def test_parasites_spread_only_to_a_host(host):
     parasites = {"spread": 0.6, "harm": 0, "death": 0, "reservoir": 0.2}
     ponds = Ponds("ir r", {"species.roach": IDLE_ROACH | {"host": host}, "parasites": parasites}).step()
     assert_chance(ponds.share(kinds.INFECTED)[0, [1, 3]], np.array([1 - 0.4 * 0.8, 0.2]) * host)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_second_prey_with_its_defaults_shares_the_water_evenly_with_the_first(seed):
+    web = lamprey.load("ecosystem", {"steps": 2000, "species.perch.eaten_by_lampreys": True})
+    late = lamprey.run(web, seed).counts[1000:]
+    assert late["females"].all() and late["perch"].mean() == pytest.approx(late["prey"].mean(), rel=0.1)
 
 
 def test_a_declared_copy_of_the_competitor_gives_its_run():

@@ -67,6 +67,7 @@ def test_an_error_of_a_tenth_in_any_term_fails(name, rule, factor, monkeypatch):
         ({"species.otter.eats": FOODS | {"larva": 0.45}}, "larvae_eaten_by_otter"),
         ({"species.otter.helps": ("perch",)}, "males_starved"),
         ({"species.perch.help": 0.25}, "prey_died"),
+        ({"species.perch.crowding": 0.5}, "perch_born"),
         ({"species.perch.eaten_by_lampreys": False}, "perch_eaten_by_lamprey"),
         ({"species.otter.male_share": 0.6}, "otter_born_female"),
     ],

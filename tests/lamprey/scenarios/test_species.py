@@ -1,11 +1,14 @@
 """Declaring species: what a file means, what is kept of it, and what is refused."""
 
+import tomllib
+
 import pandas as pd
 import pytest
 
 import lamprey
 from ca.parameters import Parameters
 from ca.parameters.species import SpeciesSection
+from lamprey.scenarios.loading import from_document
 
 FILE = """
 base = "ecosystem"
@@ -50,10 +53,10 @@ def test_a_list_over_a_table_of_chances_does_not_become_a_certain_kill(file, tmp
 
 
 def rates_of(section):
-    return section.breed, section.death
+    return section.breed, section.death, section.crowding
 
 
-@pytest.mark.parametrize(("preset", "rates"), [("classic", (0.053, 0.017)), ("great-lakes", (0.018, 0.005))])
+@pytest.mark.parametrize(("preset", "rates"), [("classic", (0.053, 0.017, 0)), ("great-lakes", (0.018, 0.005, 1))])
 def test_one_that_eats_no_animal_has_the_defaults_of_its_scenarios_prey(preset, rates, tmp_path):
     (tmp_path / "perch.toml").write_text(f'base = "{preset}"\n[species.perch]')
     for web in (
@@ -67,10 +70,12 @@ def test_one_that_eats_no_animal_has_the_defaults_of_its_scenarios_prey(preset, 
 
 def test_a_grazer_follows_the_prey_that_it_is_declared_with_and_no_later_change(file):
     together = lamprey.load("ecosystem", {"prey.breed": 0.3, "species.perch.death": 0.01})
-    assert rates_of(together.species["perch"]) == (0.3, 0.01)
+    assert rates_of(together.species["perch"]) == (0.3, 0.01, 1)
     for source in (file, lamprey.load(file)):
-        changed = lamprey.load(source, {"prey.breed": 0.3, "prey.death": 0.01, "species.perch.start": 0.2})
-        assert rates_of(changed.species["perch"]) == (0.23, 0.02)
+        changed = lamprey.load(
+            source, {"prey.breed": 0.3, "prey.crowding": 0, "prey.death": 0.01, "species.perch.start": 0.2}
+        )
+        assert rates_of(changed.species["perch"]) == (0.23, 0.02, 1)
 
 
 @pytest.mark.parametrize("preset", ["classic", "ecosystem"])
@@ -81,7 +86,8 @@ def test_a_species_whose_diet_changes_has_the_defaults_of_its_new_one(preset, fo
     for source in (file, grazer):
         assert lamprey.load(source, {"species.eel.eats": foods}).species == hunter.species
     fasting = lamprey.load(hunter, {"species.eel.eats": []}).species["eel"]
-    assert (fasting.breed, fasting.death, fasting.swim) == (grazer.prey.breed, 0.01, 0)
+    assert (*rates_of(fasting), fasting.swim) == (grazer.prey.breed, 0.01, grazer.prey.crowding, 0)
+    assert hunter.species["eel"].crowding == 0
 
 
 @pytest.mark.filterwarnings("error")
@@ -91,6 +97,17 @@ def test_a_web_is_saved_whole_and_goes_on_from_a_checkpoint(file, tmp_path):
     assert lamprey.load(tmp_path / "again.toml") == web
     lamprey.run(lamprey.load(web, {"steps": 7}), checkpoint=tmp_path / "run.npz")
     pd.testing.assert_frame_equal(lamprey.run(web, checkpoint=tmp_path / "run.npz").ledger, lamprey.run(web).ledger)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("number", [2, 3])
+def test_a_grazer_that_was_saved_without_crowding_has_none_and_a_new_one_has_the_preys(number, file):
+    web = lamprey.load(file, {"species.perch.crowding": 0})
+    lines = [line for line in web.to_toml().splitlines()[1:] if not line.startswith("crowding = 0.0 ")]
+    file.write_text("\n".join([f"format = {number}", *lines]))
+    assert "crowding" not in (stored := tomllib.loads(file.read_text()))["species"]["perch"]
+    assert lamprey.load(file) == from_document(stored, "study") == web
+    assert lamprey.load(file, {"species.roach.start": 0.1}).species["roach"].crowding == 1
 
 
 def test_a_food_that_is_switched_off_is_left_out(file):
@@ -144,6 +161,7 @@ def test_a_lake_and_its_engine_refuse_a_web(file):
     ("keys", "message"),
     [
         ({"attack": 0.3}, "unless species.otter.eats names a food"),
+        ({"eats": ["prey"], "crowding": 0.3}, "unless species.otter.eats is empty"),
         ({"help": 0.3}, "unless species.otter.helps names an animal"),
         ({"host": True}, "unless parasites.on = true"),
         ({"eats": ["larva"]}, "unless larvae.on = true"),
