@@ -351,10 +351,10 @@ class Community(Parts):
         self.step = step
         self.efforts = np.zeros(len(setting.parameters.campaigns)) if efforts is None else efforts
         """Each control programme's hazard per step, at this moment."""
-        self.shares = {animal: float(self[part].sum()) for part, animal in setting.swimmers.items()}
+        self.shares = {animal: self[part].sum() for part, animal in setting.swimmers.items()}
         self.prey_share = min(self.shares["prey"], 1.0)
         self.vacant = max(0.0, 1.0 - sum(self.shares.values()))
-        self.shares["larva"] = float(self.unsexed.sum() + self.sexed.sum())
+        self.shares["larva"] = self.unsexed.sum() + self.sexed.sum()
         self.nurseries_taken = min(1.0, self.shares["larva"] / (setting.surroundings.nursery_share or 1.0))
 
         cells, plankton = setting.surroundings.cells, setting.rates.plankton
@@ -369,14 +369,14 @@ class Community(Parts):
         """Return those of the "unsexed" or the "sexed" larvae, as [genotype, vigour, age]."""
         stages = self.setting.stages
         summed = self.growth[:, None, stages.ages_of(part)]
-        return np.asarray(length_after(self.setting.rates.larvae, stages.vigour[:, None] * summed))
+        return np.asanyarray(length_after(self.setting.rates.larvae, stages.vigour[:, None] * summed))
 
 
 class RateOfChange(Parts):
     """The rate of change of a state, and the flows behind it under the names that the kernel's ledger uses."""
 
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
+    def __init__(self, setting: Setting, vector: Array | None = None) -> None:
+        super().__init__(setting, vector)
         self.flows: defaultdict[str, float] = defaultdict(float)
 
     def lose(self, part: str, cause: str, lost: Array, where: tuple[Any, ...] = ()) -> None:

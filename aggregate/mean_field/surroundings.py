@@ -4,7 +4,6 @@ A stirred animal visits every cell, so a rate is its average over these sorts. T
 Neighbouring cells are filled independently, and the chances of what they hold stay accurate for the rarest population.
 """
 
-from math import log1p
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -144,8 +143,8 @@ def _treated(parameters: Parameters, terrain: Terrain) -> Array:
     return np.array(shares)
 
 
-def _log_none(share: float) -> float:
-    return log1p(-min(share, ALMOST_ALL))
+def _log_none(share: float) -> Any:
+    return np.log1p(-min(share, ALMOST_ALL))
 
 
 def any_among(cells: Any, share: float) -> Any:
@@ -186,6 +185,6 @@ def prey_around_newborn(cells_in_range: float, prey: float, mates: float, vacant
             barred_beyond = barred * (cells_in_range > NEIGHBOURS)
             farther = (1 - min(barred_beyond, ALMOST_ALL)) ** max(cells_in_range - NEIGHBOURS - own, 0)
             its = binomial(own, prey, 1 - prey - barred_beyond)
-            chances += sign * farther * np.convolve(hers, its)[: NEIGHBOURS + 1]
+            chances = chances + sign * farther * np.convolve(hers, its)[: NEIGHBOURS + 1]
     chances = np.maximum(chances, 1e-300)
     return np.asarray(chances / chances.sum())

@@ -15,14 +15,16 @@ from aggregate.mean_field.state import (
     FEWEST_SPARED,
     LARVAL_PARTS,
     MALE,
+    MOST_REMEMBERED,
     RIPE,
     Community,
     Parts,
     RateOfChange,
     Setting,
 )
-from aggregate.mean_field.terms import terms_of
+from aggregate.mean_field.terms import Term, terms_of
 from aggregate.ode.model import Array
+from aggregate.ode.recording import Recorded
 from ca.books import populations_of
 from ca.curves import FOUNDER_SPAN, growth_rate, is_under_way, length_after, male_chance, relative_growth
 from ca.parameters import Parameters
@@ -53,24 +55,33 @@ class MeanField:
         self.schedule = Schedule(self.setting)
         self.start = founders(self.setting)
         self.water_cells = self.setting.surroundings.water_cells
+        self._programmes = len(parameters.campaigns)
+        self._recorded: dict[Hashable, Recorded[list[str]]] = {}
 
-    @property
+    @cached_property
     def reads_time(self) -> bool:
         """Whether a user's rule can give another answer from one step to the next, for the same state."""
         return any(TIMES.intersection(rule.reads) for rule in self.setting.individual_values.translations.values())
 
     def regime(self, step: int) -> Hashable:
         """Return something that stays the same from step to step for as long as the equations do."""
-        eras = self.setting.values_at(step), self.setting.genotypes.era(step), step * self.reads_time
-        return tuple(self.schedule.efforts(step)), *eras
+        return tuple(self.schedule.efforts(step)), self._era(step)
 
     def change(self, state: Array, efforts: Array | None = None, step: int = 1) -> RateOfChange:
         """Return the right-hand side, per step, under these control `efforts` and with the values of a `step`."""
-        setting = self.setting.at(step)
-        now, change = Community(setting, np.maximum(state, 0.0), efforts, step), RateOfChange(setting)
-        for term in self.terms.values():
-            term(setting, now, change)
+        if (era := self._era(step)) not in self._recorded:
+            if len(self._recorded) == MOST_REMEMBERED:
+                self._recorded.clear()
+            self._recorded[era] = Recorded(_sum_of_terms)
+        setting, efforts = self.setting.at(step), np.zeros(self._programmes) if efforts is None else efforts
+        numbers, flows = self._recorded[era](np.append(np.maximum(state, 0.0), efforts), setting, self.terms, step)
+        change = RateOfChange(setting, numbers[: setting.size])
+        change.flows.update(zip(flows, numbers[setting.size :].tolist(), strict=True))
         return change
+
+    def _era(self, step: int) -> Hashable:
+        """Steps of one era have the same terms, for the same efforts."""
+        return self.setting.values_at(step), self.setting.genotypes.era(step), step * self.reads_time
 
     def stocks(self, states: Array, in_streams: Array | None = None) -> dict[str, Any]:
         """Return the populations as counts and plankton as a mean stock. It is linear, so it takes changes too.
@@ -106,6 +117,15 @@ class MeanField:
             state[setting.mask(*setting.hosts, infection=CLEAN)] += state[setting.classes_of["parasites"]]
         for name in populations:
             state[setting.classes_of[name]] = 0.0
+
+
+def _sum_of_terms(inputs: Array, setting: Setting, terms: dict[str, Term], step: int) -> tuple[Array, list[str]]:
+    """Turn a state and the efforts into the rate of each class and then each flow, with the names of the flows."""
+    state, efforts = inputs[: setting.size], inputs[setting.size :]
+    now, change = Community(setting, state, efforts, step), RateOfChange(setting, np.zeros_like(state))
+    for term in terms.values():
+        term(setting, now, change)
+    return np.append(change.vector, [*change.flows.values()]), [*change.flows]
 
 
 def founders(setting: Setting) -> Array:

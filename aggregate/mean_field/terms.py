@@ -258,7 +258,7 @@ def larvae_grow(setting: Setting, now: Community, change: RateOfChange) -> None:
     for part in LARVAL_PARTS:
         rate, classes = thriving * Animals(now, part).value_of("larvae.growth"), now[part]
         change.flows["larval_growth"] += (stages.vigour @ (rate * classes)).sum()
-        if rate.ndim:
+        if np.ndim(rate):
             rate = stages.vigour_shares @ np.broadcast_to(rate, classes.shape).mean(axis=0)
         change.growth[:, stages.ages_of(part)] += rate
 
