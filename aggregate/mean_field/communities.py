@@ -1,49 +1,57 @@
 """The equilibria of a scenario's equations, found by assembling its communities one species at a time.
 
-From each equilibrium, an absent species is brought in and held at ever greater numbers, by stocking or by culling,
-while all else comes to rest. Wherever it needs neither, the larger community has an equilibrium.
+Into each equilibrium, stable or not, each absent species is brought and held at ever greater numbers, by stocking or
+by culling, while all else comes to rest. Wherever it needs neither, the larger community has an equilibrium.
 """
 
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+from itertools import combinations, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lu_factor, lu_solve
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from aggregate.indicators import species_columns
-from aggregate.mean_field.state import CLEAN, FEEDING, FERTILE, HUNGRY, INFECTED, LARVAL_PARTS, RIPE, Mask
+from aggregate.mean_field.newton import MANY_CLASSES, TRACE, Newton
+from aggregate.mean_field.slopes import Ageing
+from aggregate.mean_field.state import CLEAN, FEEDING, FEMALE, FERTILE, HUNGRY, INFECTED, LARVAL_PARTS, MALE, RIPE, Mask
 from aggregate.mean_field.system import MeanField
 from aggregate.mean_field.terms import can_be_above_0
 from aggregate.ode.model import Array
 from aggregate.ode.stability import Field, slopes
 from ca.books import populations_of
+from ca.curves import TINY
 
 RAREST = 1e-4
 """The share of the water cells at which a newcomer starts, and at which another species or the room has run out."""
 LONGEST_STRIDE, SHORTEST_STRIDE, MOST_STRIDES = 1.5, 0.1, 60
 """From one held state to the next, in the coordinates of `_place`."""
+WIDEST_MISS = 1.0
+"""In strides. A held state that is further from where it was expected may lie on another part of the curve."""
 CROWDING = 8.0
 """Shortens the strides of a common species, whose classes change most."""
 PULL = 0.2
 """Per step, of a held state towards its place."""
+SLOW_DECLINE = 0.01
+"""Per step. A newcomer that declines faster is mostly stocked with ripe animals. Otherwise all its classes are topped
+up alike, as they are culled, or the curve would have a corner at each equilibrium."""
+FEWEST_CLEAN = 0.1
+"""The share of the hosts below which parasites that decline are not followed."""
+PUSH = 0.01
+"""Of the way from one equilibrium to another."""
+MOST_MIXTURES = 3
+"""That are tried for one community."""
 ROUGH, CLOSE, EXACT = 0.05, 1e-4, 1e-6
 """The relative size of Newton's last step: for a held state with many classes or few, and for an equilibrium."""
-MOST_NEWTON_STEPS, PATIENCE, MOST_KRYLOV_STEPS = 40, 5, 40
+MOST_NEWTON_STEPS, PATIENCE = 40, 5
 MOST_CHANGE = 3.0
 """The factor by which one of Newton's steps may change the number of a species."""
 SETTLING_STEPS, TICKS = 80, 3
 """The first lampreys run for so many steps, of so many ticks, to fill their classes of age."""
 MOST_STARVING = 1.5
 """The hazard before maturity past which lampreys without food are not tried: it kills 78% of them."""
-MANY_CLASSES = 30
-BAND = 2
-"""Ageing links a class to so many on either side."""
-TRACE = 1e-10
-"""Is added to each class before differences are taken, since ageing has a kink where a class is empty."""
 EMPTY = 1e-7
 """A class with less than this share of its species leaves no mark on the leading eigenvalues."""
 
@@ -62,12 +70,13 @@ class Communities:
         groups = species_columns([name for name in populations_of(field.parameters) if name != "sterile_males"])
         if can_be_above_0(field.parameters, "parasites.reservoir"):  # they are then wherever their hosts are
             groups.pop("parasites", None)
-        self.names = np.array(list(groups))
+        self.names, self._populations = np.array(list(groups)), groups
         setting, mask = field.setting, field.setting.mask
         self.classes = np.array([np.any([setting.classes_of[name] for name in its], axis=0) for its in groups.values()])
         """[species, class]. An infected animal's class is its parasite's too."""
         self._growth = mask("growth")
-        self._sexed = mask("sexed")
+        self._ageing = Ageing.of(setting)
+        self._ripe = 1.0 * np.array([mask("adults", sex=sex, age=RIPE) for sex in (MALE, FEMALE)])
         self._young = mask("adults", age=FEEDING) | mask(*LARVAL_PARTS)
         self._in_water = mask(*setting.swimmers)
         self._stocked = mask(*setting.swimmers, sex=FERTILE, hunger=HUNGRY, infection=CLEAN, age=RIPE)
@@ -77,33 +86,31 @@ class Communities:
     def rates(self, state: Array) -> Array:
         return self.field.change(state, self._efforts).vector
 
-    def equilibria(self) -> Iterator[Array]:
-        """Each community is built on the first smaller one that leads to it, and none is built on a threshold."""
-        empty = self.field.start * ~self.classes.any(axis=0)
-        if (lifeless := self.equilibrium_near(empty)) is not None:
-            yield lifeless
-        rests, built = [empty if lifeless is None else lifeless], set[tuple[bool, ...]]()
-        found = list[Array]()
-        for rest in rests:
-            for newcomer in self.names[~self._present(rest)]:
-                community = self._present(rest) | (self.names == newcomer)
-                if tuple(community) in built or not self._has_food(newcomer, community):
-                    continue
-                for state, is_threshold in self._with(rest, newcomer, community):
-                    if any(np.allclose(state, known, 1e-3, 1e-7) for known in found):
-                        continue
+    def search(self, guesses: Iterable[Array]) -> list[Array]:
+        """Build on the empty water, and then on any other equilibrium that `guesses` or those found lead to."""
+        found, returns = list[Array](), defaultdict[str, list[Array]](list)
+
+        def build_on(states: Iterable[Array | None]) -> None:
+            for state in states:
+                if state is not None and not self._is_among(state, found):
                     found.append(state)
-                    yield state
-                    if not is_threshold:
-                        built.add(tuple(community))
-                        rests.append(state)
+                    build_on(self._with_one_more(state, returns))
+
+        empty = self.field.start * ~self.classes.any(axis=0)
+        lifeless = self.equilibrium_near(empty)
+        build_on(self._with_one_more(empty, returns) if lifeless is None else [lifeless])
+        build_on(map(self.equilibrium_near, guesses))
+        build_on(map(self.equilibrium_near, self._mixtures(found)))
+        for rest in found:
+            build_on(self._with_one_less(rest, found))
+        return found
 
     def equilibrium_near(self, guess: Array) -> Array | None:
         """Look for one with the same species."""
         if len(guess) != self.classes.shape[1]:  # the number of classes depends on some values
             return None
         community = self._present(guess)
-        return self._rest(self.rates, guess, community, EXACT, _Newton(self._sexed[self._free(community)]))
+        return self._rest(self.rates, guess, community, EXACT, Newton(self._ageing, self._free(community)))
 
     def jacobian(self, state: Array) -> Array:
         """Return that of the classes which hold animals, and of those through which an absent species would invade."""
@@ -115,6 +122,31 @@ class Communities:
         traced = state + TRACE * watched
         rates = _restricted(self.rates, traced, watched)
         return slopes(rates, traced[watched], 1e-8 * state[watched] + TRACE / 10, rough=True, unknown=np.nan)
+
+    def _is_near(self, state: Array, other: Array, share: float) -> bool:
+        """Tell whether each species is within that `share` of its number in the other."""
+        return np.allclose(self.classes @ state, self.classes @ other, share, 0)
+
+    def _is_among(self, state: Array, found: list[Array]) -> bool:
+        """One point stands for a line of equilibria. Only on such a line does a small push not end where it began."""
+        alike = [known for known in found if np.array_equal(self._present(known), self._present(state))]
+        if any(self._is_near(state, known, 1e-3) for known in alike):
+            return True
+        for push in (PUSH * (known - state) for known in alike):
+            ended = self.equilibrium_near(state + push)
+            if ended is not None and abs(self.classes @ (ended - state)).sum() > abs(self.classes @ push).sum() / 2:
+                return True
+        return False
+
+    def _mixtures(self, found: list[Array]) -> Iterator[Array]:
+        """Some species can rest together only if all are there. Try the means of two equilibria that have them all."""
+        means = [(one + other) / 2 for one, other in combinations(found, 2)]
+        means.sort(key=lambda mean: -min((self.classes @ mean)[self._present(mean)], default=0))
+        known, tries = {tuple(self._present(state)) for state in found}, Counter[tuple[bool, ...]]()
+        for mean in means:
+            tries[community := tuple(self._present(mean))] += 1
+            if community not in known and tries[community] <= MOST_MIXTURES:
+                yield mean
 
     def _present(self, state: Array) -> Mask:
         return self.classes @ state > 0
@@ -140,22 +172,42 @@ class Communities:
         foods = [food for its in web if its.population == newcomer for food in its.section.eats]
         return not foods or any(populations.get(food, food) in here for food in foods)
 
-    def _with(self, rest: Array, newcomer: str, community: Mask) -> Iterator[tuple[Array, bool]]:
-        """Yield the equilibria with a newcomer, and whether each is a threshold above which it increases."""
+    def _with_one_less(self, rest: Array, found: list[Array]) -> Iterator[Array | None]:
+        """Without its rarest species, an equilibrium may lie near one that no smaller community leads to."""
+        if (community := self._present(rest)).any():
+            guess, rarest = rest.copy(), self.names[community][np.argmin(self.classes[community] @ rest)]
+            self.field.take_out(guess, self._populations[rarest])
+            if not any(self._is_near(guess, known, 0.1) for known in found):
+                yield self.equilibrium_near(guess)
+
+    def _with_one_more(self, rest: Array, returns: defaultdict[str, list[Array]]) -> Iterator[Array | None]:
+        """A path that `returns` to few newcomers ends at another equilibrium, and is not followed back from there."""
+        for newcomer in self.names[~self._present(rest)]:
+            community = self._present(rest) | (self.names == newcomer)
+            if self._has_food(newcomer, community) and not any(
+                self._is_near(rest, end, 0.01) for end in returns[newcomer]
+            ):
+                path = self._path(rest, newcomer, community)
+                if len(path) > 1 and self.classes[self.names == newcomer] @ (end := path[-1].state.copy()) < RAREST:
+                    self.field.take_out(end, self._populations[newcomer])
+                    returns[newcomer].append(end)
+                yield from self._along(path)
+
+    def _path(self, rest: Array, newcomer: str, community: Mask) -> list[Held]:
         path = list[Held]()
         for held in self._held(rest, newcomer, community):
             path.append(held)
-            growth = np.array([each.growth for each in path])
-            if held.growth < min(0.0, growth.max() - abs(growth).max() / 4):  # it is well past its best
+            if newcomer == "parasites" and held.growth < 0 and self._clean_share(held.state) < FEWEST_CLEAN:
                 break
-        for guess, is_threshold in _crossings(path):
-            if (state := self.equilibrium_near(guess)) is not None:
-                yield state, is_threshold
+        return path
+
+    def _along(self, path: list[Held]) -> Iterator[Array | None]:
         if path and path[-1].growth > 0:  # one that never dies fills every cell
             state = path[-1].state
             full = np.where(self._in_water, state / (self._in_water @ state), state)
             if abs(self.rates(full)[self._in_water]).max() < EXACT:
-                yield full, False
+                yield full
+        yield from map(self.equilibrium_near, _crossings(path))
 
     def _held(self, rest: Array, newcomer: str, community: Mask) -> Iterator[Held]:
         """Yield states that rest if the newcomer is stocked or culled, until a species or the room runs out.
@@ -164,60 +216,82 @@ class Communities:
         """
         (own,), members = self.classes[self.names == newcomer], self.classes[community].astype(float)
         counted = 1.0 * (own & self._in_water)
-        stock = counted * self._stocked
-        if newcomer == "parasites":
-            stock[self._infected] = rest[self._infectable]
-        stock /= stock.sum()
+
+        def stock(state: Array) -> Array:
+            added = counted * self._stocked
+            if newcomer == "parasites":
+                added[self._infected] = state[self._infectable]
+            return np.asarray(added / added.sum())
 
         def rates(heading: Array, aim: Array, state: Array) -> Array:
             change, animals = self.rates(state), counted * state
-            surplus = counted @ change
-            removed = surplus * (animals / animals.sum() if surplus > 0 else stock)
+            growth = counted @ change / (number := animals.sum())
+            stocked = min(growth, 0) / (min(growth, 0) - SLOW_DECLINE)
+            removed = growth * ((1 - stocked) * animals + stocked * number * stock(state))
             removed -= PULL * animals * (heading @ (aim - self._place(members, state)))
             if newcomer == "parasites":  # whose hosts are cured
                 change[self._infectable] += removed[self._infected]
             return change - removed
 
-        guess = rest * (1 - 2 * RAREST * self._in_water) + RAREST * stock
-        aim, heading = self._place(members, guess), 1.0 * np.append(self.names[community] == newcomer, False)
-        last, slope, stride = None, 1.0 * own, LONGEST_STRIDE
+        guess = rest * (1 - 2 * RAREST * self._in_water) + RAREST * stock(rest)
+        aim = self._place(members, guess)
+        heading = np.eye(len(aim))[list(self.names[community]).index(newcomer)]
+        last, moved, slope, stride = None, None, 1.0 * own, LONGEST_STRIDE
         tolerance = ROUGH if self._free(community).sum() > MANY_CLASSES else CLOSE
-        newton = _Newton(self._sexed[self._free(community)])
+        newton = Newton(self._ageing, self._free(community))
         for _ in range(MOST_STRIDES):
             if last is None and newcomer == "lampreys" and self._young.any():
                 for _ in range(SETTLING_STEPS * TICKS):
                     guess = np.maximum(guess + rates(heading, aim, guess) / TICKS, 0.0)
-            state = self._rest(partial(rates, heading, aim), guess, community, tolerance, newton)
+            state = self._rest(partial(rates, heading, aim), guess, community, tolerance * min(stride, 1), newton)
             miss = np.inf if state is None else np.linalg.norm(self._place(members, state) - aim) / stride
-            if state is not None and (miss < 2 or last is None):
+            if state is not None and (miss < WIDEST_MISS or moved is None):
                 yield Held(state, float(counted @ self.rates(state) / (counted @ state)))
                 if last is not None:
                     moved = (place := self._place(members, state)) - self._place(members, last)
-                    if (place[moved < 0] < np.log(RAREST)).any():
+                    if ((moved < 0) & (place < np.log(RAREST)))[: len(members) + 1].any():
                         return
                     heading = moved / np.linalg.norm(moved)
                     slope = np.log((state + TRACE) / (last + TRACE)).clip(-3, 3) / np.linalg.norm(moved)
                 last = state
             if (stride := min(stride * np.clip(0.3 / miss, 0.5, 1.5), LONGEST_STRIDE)) < SHORTEST_STRIDE:
                 return
-            if last is None:
-                continue
-            aim, guess = self._place(members, last) + stride * heading, last * np.exp(stride * slope)
-            fullest = 1 - (1 - self._in_water @ last) * np.exp(-stride)
-            guess[self._in_water] *= min(1.0, fullest / (self._in_water @ guess))
+            if last is not None:
+                aim, guess = self._place(members, last) + stride * heading, self._ahead(last, slope, stride, newcomer)
+
+    def _ahead(self, last: Array, slope: Array, stride: float, newcomer: str) -> Array:
+        """Carry each class on by the `slope` of its logarithm, as far as the room and the hosts allow."""
+        guess = last * np.exp(stride * slope)
+        if newcomer == "parasites":
+            before, after = (state[self._infected] + state[self._infectable] + TINY for state in (last, guess))
+            guess[self._infected] *= before / after
+            guess[self._infectable] *= before / after
+        fullest = 1 - (1 - self._in_water @ last) * np.exp(-stride)
+        guess[self._in_water] *= min(1.0, fullest / (self._in_water @ guess))
+        return guess
 
     def _place(self, members: Array, state: Array) -> Array:
-        numbers = members @ state
-        return np.append(np.log(numbers) + CROWDING * numbers, np.log(1 - self._in_water @ state))
+        """Return the logarithm of each species, of the room, and of two ratios that change fast where those do not.
 
-    def _rest(self, rates: Field, guess: Array, community: Mask, tolerance: float, newton: "_Newton") -> Array | None:
+        The curve would otherwise have a corner where the other sex becomes the scarcer, or where hosts run out.
+        """
+        numbers, (males, females) = members @ state, self._ripe @ state + TINY
+        others = np.array([1 - self._in_water @ state, np.sqrt(males / females), self._clean_share(state)])
+        return np.append(np.log(numbers) + CROWDING * numbers, np.log(others))
+
+    def _clean_share(self, state: Array) -> float:
+        clean = self._infectable @ state + TINY
+        return float(clean / (clean + self._infected @ state))
+
+    def _rest(self, rates: Field, guess: Array, community: Mask, tolerance: float, newton: Newton) -> Array | None:
         """Take Newton's steps on the rates per head, which are not drawn to where a species is absent."""
         free, owners, counts, state = self._free(community), self._owners(community), 1.0 * self.classes, guess.copy()
         if not free.any():
             return state
+        units = np.where(self._growth, guess[self._growth].sum() or 1.0, 1.0)  # or growth would swamp every other miss
 
         def sizes(at: Array) -> Array:
-            return np.append(counts @ at, 1.0)[owners]
+            return np.append(counts @ at, 1.0)[owners] * units
 
         per_head, lengths = _restricted(lambda at: rates(at) / sizes(at), guess, free), list[float]()
         for _ in range(MOST_NEWTON_STEPS):
@@ -237,16 +311,18 @@ class Communities:
         return None
 
 
-def _crossings(path: list[Held]) -> Iterator[tuple[Array, bool]]:
-    """Yield the states near which the growth may be 0, and whether it rises there."""
+def _crossings(path: list[Held]) -> Iterator[Array]:
+    """Yield the states near which the growth may be 0."""
     for place, (one, other) in enumerate(pairwise(path)):
         before = path[max(place - 1, 0)]
         beside = np.array([before.growth, other.growth]) / one.growth
         if beside[1] < 0:
-            yield one.state + (other.state - one.state) / (1 - beside[1]), one.growth < 0
-        elif beside.min() > 1 and beside.max() > 2:  # it came near to 0 and turned back, so it may have crossed twice
-            yield (one.state + before.state) / 2, one.growth < 0
-            yield (one.state + other.state) / 2, one.growth > 0
+            yield one.state + (other.state - one.state) / (1 - beside[1])
+        if beside.max() < 0 or (beside.min() > 1 and beside.max() > 2):  # it turned near 0, so two may lie close
+            yield (one.state + before.state) / 2
+            yield (one.state + other.state) / 2
+    if len(path) > 1 and np.argmin([abs(each.growth) for each in path]) == len(path) - 1:  # it may have broken off
+        yield path[-1].state
 
 
 def _restricted(rates: Field, state: Array, free: Mask) -> Field:
@@ -258,47 +334,3 @@ def _restricted(rates: Field, state: Array, free: Mask) -> Field:
         return rates(whole)[free]
 
     return of_some
-
-
-class _Newton:
-    """Newton's steps by GMRES, which needs few calls of the rates while an earlier, rough Jacobian still serves."""
-
-    def __init__(self, sexed: Mask) -> None:
-        self._sexed = sexed
-        self._factors: Any = None
-
-    def step(self, per_head: Field, state: Array, sizes: Array) -> Array:
-        count = len(state)
-        traced = state + (1e-5 / count if count > MANY_CLASSES else TRACE) * sizes
-        unrest, here, scale = per_head(state), per_head(traced), state / sizes + 1 / count
-
-        def slope(direction: Any) -> Array:
-            length = 1e7 * abs(direction / scale).max() or 1.0
-            return (per_head(traced + direction * sizes / length) - here) * length
-
-        def eased(vector: Array) -> Array:
-            return np.asarray(lu_solve(self._factors, vector, check_finite=False))
-
-        for is_fresh in (False, True)[self._factors is None or count <= MANY_CLASSES :]:
-            if is_fresh:  # the trace keeps it from being singular
-                self._factors = lu_factor(self._jacobian(slope, scale) - TRACE * np.eye(count), check_finite=False)
-            if count <= MANY_CLASSES:
-                return -sizes * eased(unrest)
-            operator = LinearOperator((count, count), lambda vector: eased(slope(vector)), dtype=float)
-            step, failed = gmres(operator, eased(unrest), rtol=1e-2, restart=MOST_KRYLOV_STEPS, maxiter=1)
-            if not failed:
-                break
-        return np.asarray(-sizes * step)
-
-    def _jacobian(self, slope: Field, scale: Array) -> Array:
-        """Most classes are sexed larvae. Those far apart in age are nudged together, and only their ageing is kept."""
-        places, width = np.arange(len(scale)), 2 * BAND + 1
-        jacobian = np.zeros((len(scale), len(scale)))
-        for column in places[~self._sexed]:
-            jacobian[:, column] = slope((places == column).astype(float))
-        for first in range(width * self._sexed.any()):
-            columns = places[self._sexed][first::width]
-            nudged = slope(np.isin(places, columns).astype(float)) * self._sexed
-            for rows in (columns + np.arange(-BAND, BAND + 1)[:, None]).clip(0, len(scale) - 1):
-                jacobian[rows, columns] = nudged[rows]
-        return jacobian

@@ -3,6 +3,7 @@
 Its states are the columns of a run's counts, in animals. The classes of age, hunger and vigour stay behind them.
 """
 
+from contextlib import suppress
 from math import ceil
 from typing import Any
 
@@ -16,6 +17,8 @@ from aggregate.ode.solver import MOST_ROWS
 from ca.books import stocks_of
 from ca.errors import InputError
 from ca.parameters import Parameters
+
+MOST_STEPS_TO_REST = 20_000
 
 
 def model_of(parameters: Parameters, name: str) -> Model:
@@ -64,6 +67,9 @@ def _why_it_never_rests(field: MeanField) -> str:
 class MeanFieldClasses(Communities):
     """The `Classes` of a scenario's model."""
 
+    _end: Array | None = None
+    """Of a solution that reached the scenario's last step."""
+
     @property
     def columns(self) -> list[str]:
         return [name for name in stocks_of(self.field.parameters) if name != "heterozygosity"]
@@ -75,5 +81,18 @@ class MeanFieldClasses(Communities):
     def solve(self, times: Array) -> Array:
         if times[-1] > (latest := max(self.field.parameters.steps, MOST_ROWS)):
             raise InputError(f"a scenario's equations are solved up to step {latest:,}, and not {times[-1]:g}.")
-        books = solve(self.field, ceil(times[-1])).books
+        books, *_, last = solve(self.field, ceil(times[-1]))
+        if times[-1] >= self._steps_to_rest:
+            self._end = last
         return np.column_stack([np.interp(times, books["step"], books[name]) for name in self.columns])
+
+    def equilibria(self) -> list[Array]:
+        """The solution's end is searched from too, so that the state in which it rests is never missed."""
+        if self._end is None:
+            with suppress(InputError):  # equations that cannot be solved can still have equilibria
+                self.solve(np.array([self._steps_to_rest], float))
+        return self.search([] if self._end is None else [self._end])
+
+    @property
+    def _steps_to_rest(self) -> int:
+        return min(self.field.parameters.steps, MOST_STEPS_TO_REST)

@@ -69,6 +69,8 @@ class MeanFieldSolution(NamedTuple):
     annual_log: NDArray[Any] | None = None
     """A lake's, with the fields of a run's."""
     losses: tuple[Loss, ...] = ()
+    last: Array | None = None
+    """The classes in the last row, unless a lake was followed by cohorts."""
 
 
 def solve(
@@ -97,7 +99,7 @@ def solve(
 
     start, populations = lake.water if lake else field.start, populations_of(parameters)
     rows, losses = [in_animals(start[None], np.zeros((1, len(flows))))], []
-    path, done = follow(start, 0), 0
+    path, done, states = follow(start, 0), 0, start[None]
     while done < steps:
         states, flowed = next(path)
         new = in_animals(states, flowed)
@@ -117,7 +119,7 @@ def solve(
     books = {"step": np.arange(steps + 1)} | {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
     if parameters.genes.on:
         books["heterozygosity"] = np.where(books["males"] + books["females"] > 0, FOUNDING_HETEROZYGOSITY, np.nan)
-    return MeanFieldSolution(books, lake.annual_log.as_array() if lake else None, tuple(losses))
+    return MeanFieldSolution(books, lake.annual_log.as_array() if lake else None, tuple(losses), states[-1])
 
 
 def _solve_cohorts(field: MeanField, steps: int, progress: Progress, given: Given, loses: bool) -> MeanFieldSolution:

@@ -194,7 +194,7 @@ def mean_field(
     scenario.check_usual_agents("the mean field")
     _check(scenario, by, given)
     field = MeanField(scenario)
-    books, annual_log, _ = _in_space(scenario, space, progress) if space else solve(field, None, progress, given)
+    books, annual_log, *_ = _in_space(scenario, space, progress) if space else solve(field, None, progress, given)
     columns = counts_of(scenario, books)
     if annual_log is not None and by == "year":
         columns = years_of(scenario, columns, books["wounds"], annual_log)

@@ -34,7 +34,7 @@ def test_it_has_the_tables_of_a_run(by, table):
 
 def test_the_books_balance_in_all_and_for_each_stream():
     lake = small_lake(HURRIED | EVERYTHING, years=3)
-    books, annual_log, _ = solve(MeanField(lake))
+    books, annual_log, *_ = solve(MeanField(lake))
     for name in ("prey", "males", "females", "larvae", "parasites"):
         net = sum(flow.sign * books[flow.name] for flow in flows_of(lake) if flow.population == name)
         assert np.diff(books[name]) == pytest.approx(net[1:], abs=1e-6)

@@ -51,7 +51,7 @@ def test_classic_loses_its_prey_for_good_at_the_step_that_the_equations_leave_le
 def test_what_is_lost_stays_gone_and_the_books_balance(world):
     make, lost = WORLDS[world]
     scenario = make()
-    books, annual_log, _ = solve(MeanField(scenario))
+    books, annual_log, *_ = solve(MeanField(scenario))
     endless = solve(MeanField(scenario), loses=False).books
     assert all(endless[name][-1] > 0 for name in lost & {"prey", "larvae", "competitors"})
     assert all(books[name][-1] == 0 and books[name].any() for name in lost)

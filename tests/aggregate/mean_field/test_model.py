@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.signal import find_peaks
 
 import lamprey
+from aggregate.mean_field.communities import Communities
 from aggregate.mean_field.model import model_of
 from aggregate.mean_field.solving import solve
 from aggregate.mean_field.state import CLEAN, INFECTED, Parts
@@ -54,7 +55,8 @@ def life_cycle(rests):
 
 def test_a_small_disturbance_swings_with_the_period_of_the_eigenvalues(rests):
     """The swings after the scenario's own start are large, and some steps longer."""
-    field, rest = MeanField(lamprey.load("ecosystem", ALIKE)), rests[0]
+    field = MeanField(lamprey.load("ecosystem", ALIKE))
+    (rest,) = (point for point in rests if point.stability == "stable" and point.state["parasites"])
     field.start = rest.classes.copy()
     Parts(field.setting, field.start).prey[:] *= 1.02
     peaks, _ = find_peaks(solve(field, 380).books["prey"])
@@ -64,14 +66,14 @@ def test_a_small_disturbance_swings_with_the_period_of_the_eigenvalues(rests):
 
 def test_the_life_cycle_rests_where_its_solution_ends(life_cycle):
     scenario, found = life_cycle
-    rest, solution = found.iloc[0], lamprey.solve(scenario).set_index("time")
-    assert rest.stability == "stable"
+    ((_, rest),) = found.query("stability == 'stable' and parasites > 0").iterrows()
+    solution = lamprey.solve(scenario).set_index("time")
     assert dict(rest[solution.columns]) == pytest.approx(dict(solution.iloc[-1]), rel=0.002)
 
 
 def test_parasites_invade_at_the_rate_of_the_leading_eigenvalue(life_cycle):
     scenario, found = life_cycle
-    clean = found.query("parasites == 0 and males > 50").squeeze()
+    clean = found.query("parasites == 0 and males > 50 and prey > 1000").squeeze()
     field = MeanField(lamprey.load(scenario, {"parasites.start": 0}))
     path = solve_ivp(
         lambda _, at: field.change(at).vector, (0, 1000), field.start, "RK23", [1000], rtol=1e-4, atol=1e-8
@@ -90,6 +92,13 @@ def test_too_few_lampreys_to_find_mates_are_a_threshold(life_cycle):
     by_number = found.query("parasites == 0 and prey > 0").sort_values("females")
     assert list(by_number["stability"][:2]) == ["stable", "unstable"]
     assert by_number["females"].iloc[0] == 0 < by_number["females"].iloc[1] < by_number["females"].iloc[2]
+
+
+def test_parasites_can_rest_on_the_lampreys_of_that_threshold(rests):
+    field = MeanField(lamprey.load("ecosystem", ALIKE))
+    (rest,) = (point for point in rests if point.state["parasites"] and point.state["males"] < 50)
+    assert dict(rest.state[["males", "parasites"]]) == pytest.approx({"males": 17.0, "parasites": 108.5}, rel=1e-3)
+    assert abs(field.change(rest.classes).vector).max() < 1e-9
 
 
 def test_solve_gives_the_mean_field_in_animals_even_under_changing_values():
@@ -148,3 +157,53 @@ def test_a_web_keeps_the_equilibria_that_lack_its_declared_species():
     web = {"species.otter.eats": {"prey": 0.3, "lamprey": 0.3}, "species.perch.breed": 0.09, "steps": 1000}
     found = lamprey.equilibria("classic", values | web).query("otter == 0 and perch == 0 and females > 0")
     assert found[CLASSIC].iloc[0].to_numpy() == pytest.approx(coexistence(values)[0][0], rel=1e-6)
+
+
+def web(lampreys, prey, perch, otter, eats):
+    return {
+        "steps": 0,  # so that no solution shows the way
+        **dict(zip(("lamprey.attack", "lamprey.spawn"), lampreys, strict=True)),
+        **dict(zip(("prey.breed", "prey.crowding"), prey, strict=True)),
+        "species.perch.breed": perch,
+        "species.otter": {"death": otter, "eats": eats},
+    }
+
+
+HARD_TO_REACH = {
+    "every species needs all the others": (
+        web((0.02, 0.162), (0.148, 0.232), 0.094, 0.007, {"prey": 0.035, "perch": 0.191, "lamprey": 0.046}),
+        [702.499, 313.106, 577.401, 154.475, 640.762],
+    ),
+    "the newcomer declines, and increases again once it is common": (
+        web((0.054, 0.424), (0.139, 0.287), 0.053, 0.005, {"prey": 0.302, "lamprey": 0.07}),
+        [404.069, 176.867, 77.861, 0, 1723.212],
+    ),
+    "the first route leads to another": (
+        web((0.014, 0.223), (0.105, 0.209), 0.04, 0.008, {"prey": 0.043, "lamprey": 0.085}),
+        [934.007, 162.137, 908.39, 343.202, 0],
+    ),
+    "two lie close together": (
+        web((0.065, 0.281), (0.049, 0.24), 0.104, 0.006, {"prey": 0.055, "lamprey": 0.096}),
+        [2029.47, 0, 0, 233.32, 0],
+    ),
+}
+"""The values were found by SciPy's `root`, from random starts."""
+
+
+@pytest.mark.parametrize(("values", "expected"), HARD_TO_REACH.values(), ids=HARD_TO_REACH)
+def test_an_equilibrium_that_is_hard_to_reach_is_found(values, expected):
+    found = lamprey.equilibria("classic", values)[[*CLASSIC, "otter", "perch"]].to_numpy()
+    assert np.isclose(found, expected, rtol=1e-4).all(axis=1).sum() == 1
+
+
+def test_the_state_in_which_the_solution_rests_is_found_though_no_route_leads_there(monkeypatch):
+    monkeypatch.setattr(Communities, "_with_one_more", lambda *_: [])
+    ((_, stable),) = lamprey.equilibria("ecosystem", ALIKE).query("parasites > 0").iterrows()
+    end = lamprey.solve("ecosystem", ALIKE).iloc[-1].drop("time")
+    assert (stable.stability, dict(stable[end.index])) == ("stable", pytest.approx(dict(end), rel=0.002))
+
+
+def test_one_point_stands_for_the_line_on_which_two_equal_grazers_rest():
+    found = lamprey.equilibria("classic", {"species.perch.breed": 0.08, "species.roach.breed": 0.08})
+    ((_, both),) = found.query("perch > 0 and roach > 0").iterrows()
+    assert both.perch + both.roach == pytest.approx(2500 * (1 - 0.017 / 0.08) ** (1 / 8))
