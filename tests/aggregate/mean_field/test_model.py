@@ -164,7 +164,7 @@ def web(lampreys, prey, perch, otter, eats):
         "steps": 0,  # so that no solution shows the way
         **dict(zip(("lamprey.attack", "lamprey.spawn"), lampreys, strict=True)),
         **dict(zip(("prey.breed", "prey.crowding"), prey, strict=True)),
-        "species.perch.breed": perch,
+        "species.perch": {"breed": perch, "crowding": 0},
         "species.otter": {"death": otter, "eats": eats},
     }
 
