@@ -29,7 +29,8 @@ RAREST = 1e-4
 LONGEST_STRIDE, SHORTEST_STRIDE, MOST_STRIDES = 1.5, 0.1, 60
 """From one held state to the next, in the coordinates of `_place`."""
 WIDEST_MISS = 1.0
-"""In strides. A held state that is further from where it was expected may lie on another part of the curve."""
+"""A held state that is further from where it was expected may lie on another part of the curve. It is in strides, but
+does not shrink with short ones, which cannot mend a heading that is off."""
 CROWDING = 8.0
 """Shortens the strides of a common species, whose classes change most."""
 PULL = 0.2
@@ -245,7 +246,7 @@ class Communities:
                     guess = np.maximum(guess + rates(heading, aim, guess) / TICKS, 0.0)
             state = self._rest(partial(rates, heading, aim), guess, community, tolerance * min(stride, 1), newton)
             miss = np.inf if state is None else np.linalg.norm(self._place(members, state) - aim) / stride
-            if state is not None and (miss < WIDEST_MISS or moved is None):
+            if state is not None and (miss * min(stride, 1) < WIDEST_MISS or moved is None):
                 yield Held(state, float(counted @ self.rates(state) / (counted @ state)))
                 if last is not None:
                     moved = (place := self._place(members, state)) - self._place(members, last)
@@ -254,6 +255,8 @@ class Communities:
                     heading = moved / np.linalg.norm(moved)
                     slope = np.log((state + TRACE) / (last + TRACE)).clip(-3, 3) / np.linalg.norm(moved)
                 last = state
+            else:  # a Jacobian that was taken far from the curve would mislead the next try
+                newton = Newton(self._ageing, self._free(community))
             if (stride := min(stride * np.clip(0.3 / miss, 0.5, 1.5), LONGEST_STRIDE)) < SHORTEST_STRIDE:
                 return
             if last is not None:

@@ -207,3 +207,10 @@ def test_one_point_stands_for_the_line_on_which_two_equal_grazers_rest():
     found = lamprey.equilibria("classic", {"species.perch.breed": 0.08, "species.roach.breed": 0.08})
     ((_, both),) = found.query("perch > 0 and roach > 0").iterrows()
     assert both.perch + both.roach == pytest.approx(2500 * (1 - 0.017 / 0.08) ** (1 / 8))
+
+
+def test_a_path_goes_on_after_a_stride_that_failed():
+    values = {"lamprey.attack": 0.4845, "parasites.spread": 0.235, "adults.hunger": 0.0351}
+    found = lamprey.equilibria("ecosystem", ALIKE | values | {"steps": 0}).query("stability == 'stable' and males > 0")
+    end = lamprey.solve("ecosystem", ALIKE | values).iloc[-1]
+    assert list(found["parasites"]) == pytest.approx([end["parasites"]], rel=0.01)
