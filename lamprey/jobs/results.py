@@ -28,7 +28,7 @@ from lamprey.jobs.store import STORE
 from lamprey.notes import Note
 from lamprey.report.folder import DEFAULT_PARENT, STUDY, Folder, explained, folder_name, replacing, settle
 from lamprey.report.page import FIGURE_FORMATS, Report, Reported, report_files
-from lamprey.scenarios.loading import from_document
+from lamprey.scenarios.loading import from_document, written_like
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import entries_of
 from lamprey.version import __version__
@@ -133,7 +133,7 @@ class StoredResult(Reported):
         is_own = self.folder is not None and folder.resolve() == self.folder.resolve()
         overwrite = overwrite or (is_own and self.origin.overwrite and self.origin.save_later)
         update = is_own and not overwrite and self._has_the_runs_in(folder)
-        keep_rest = update and _header(folder / RESULT)["setup"] == self.setup
+        keep_rest = update and comparable(_header(folder / RESULT)["setup"], self.setup) == self.setup
         return replacing(folder, STUDY, overwrite=overwrite, names=[RESULT], update=update, keep_rest=keep_rest)
 
     @property
@@ -143,7 +143,7 @@ class StoredResult(Reported):
 
     def _has_the_runs_in(self, folder: Path) -> bool:
         earlier = origin_in(folder)
-        if not earlier.mark or earlier.identity != self.origin.identity:
+        if not earlier.mark or comparable(earlier.identity, self.origin.identity) != self.origin.identity:
             return False
         if earlier.mark != self.origin.mark:
             old, new = (runs.select_dtypes("number") for runs in (read_study(folder).runs, self.runs))
@@ -163,7 +163,7 @@ def default_folder(identity: Mapping[str, Any], name: str) -> Path:
 
 def check_folder(folder: Path, files: Iterable[str], origin: Origin, bytes_needed: int) -> None:
     """Refuse, before any run, a folder in which a study could not be stored."""
-    earlier = origin_in(folder).identity
+    earlier = comparable(origin_in(folder).identity, origin.identity)
     if earlier and earlier != origin.identity and not origin.overwrite:
         raise other_study(folder, earlier, origin.identity)
     names = [name for name in files if origin.save_later or not name.endswith((*FIGURE_FORMATS, "html", "gif", "mp4"))]
@@ -173,6 +173,14 @@ def check_folder(folder: Path, files: Iterable[str], origin: Origin, bytes_neede
     if bytes_needed > free and not (folder / STORE).exists():
         needed, left = bytes_in_words(bytes_needed), bytes_in_words(free)
         raise InputError(f"this study would need {needed} of disk in {folder}, but {left} is free.")
+
+
+def comparable(stored: Mapping[str, Any], fresh: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a stored identity or setup with its scenarios in today's format, so that only their meaning can differ."""
+    theirs, ours = stored.get("scenarios", {}), fresh.get("scenarios", {})
+    outdated = [name for name in theirs if name in ours and theirs[name] != ours[name]]
+    rewritten = {name: plain(written_like(theirs[name], ours[name])) for name in outdated}
+    return {**stored, "scenarios": theirs | rewritten} if rewritten else stored
 
 
 def other_study(folder: Path, theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> InputError:

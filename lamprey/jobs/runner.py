@@ -31,6 +31,7 @@ from lamprey.jobs.results import (
     Origin,
     StoredResult,
     check_folder,
+    comparable,
     default_folder,
     origin_in,
     other_study,
@@ -249,9 +250,10 @@ class Runner:
         stored, identity = self.store.header(), self.origin.identity
         if stored and self.folder:
             repeats = _REPEATS_OF_USERS_CODE if users_code else 1
-            if stored["identity"] != identity or not self._repeats(request, repeats):
+            theirs = comparable(stored["identity"], identity)
+            if theirs != identity or not self._repeats(request, repeats):
                 if self.store.has_jobs() and not self.origin.overwrite:
-                    raise other_study(self.folder, stored["identity"], identity)
+                    raise other_study(self.folder, theirs, identity)
             elif stored["code"] != code:
                 LOG.warning("The runs in %s come from other code, so all are made again.", self.folder)
             elif users_code and origin_in(self.folder).mark == stored["mark"]:

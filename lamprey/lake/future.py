@@ -28,6 +28,7 @@ from lamprey.lake.condition import Conditioned, draws_from, load_conditioned, pa
 from lamprey.lake.real_lake import acting_in, check_lake, during, histories_of, is_all_known, lasting_until, quietly
 from lamprey.notes import Note, collected, recorded, warn
 from lamprey.scenarios.loading import Source, load, presets
+from lamprey.scenarios.migration import text_to_digest
 from lamprey.scenarios.rules import Rules
 from lamprey.scenarios.scenario import Scenario
 from lamprey.scenarios.uncertain import TABLE, entries_of, priors_of
@@ -100,10 +101,12 @@ class Start:
         return resampled(np.ones(len(seeds)), factors, numbers_of(draws).repeat(futures))
 
     def identity(self, future: Future[Scenario], draws: list[Draw]) -> dict[str, Any]:
-        digest = sha256(f"{self.past.lake.model_dump_json()} {self.past.last_year}".encode())
+        digest = sha256(f"{text_to_digest(self.past.lake)} {self.past.last_year}".encode())
         for draw in draws:
             digest.update(key_of(draw).encode() + (b"" if draw.state is None else draw.state.tobytes()))
-        return {"scenarios": {future.lake.name: future.lake.document()}, "from": digest.hexdigest()[:16]}
+        identity = {"scenarios": {future.lake.name: future.lake.document()}, "from": digest.hexdigest()[:16]}
+        # A stored scenario of an earlier format does not tell whether that key was set.
+        return identity | ({"judged_years": len(future.judged)} if JUDGED_KEY in future.changed else {})
 
 
 def start_of(lake: Conditioned | Source, rules: Rules = (), execution: Execution | None = None) -> Start:

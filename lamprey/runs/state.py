@@ -191,7 +191,8 @@ class Checkpoint:
         return start_engine(self._scenario, self._engine.name, threads=self._threads, world=world, step=step)
 
     def _refuse_another_run(self, saved: State) -> None:
-        path, ours, theirs = self._path, self._scenario, saved.scenario
+        path, ours = self._path, self._scenario
+        theirs = saved.scenario.with_notes((), ours.chosen_keys)  # which defaults were set does not change a run
         if engine_named(saved.engine).has_individuals != self._engine.has_individuals:
             raise InputError(f"{path} is the checkpoint of a run on the {saved.engine} engine. Name another file.")
         rules = [

@@ -140,6 +140,17 @@ def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, R
     return scenario.with_unsaid_sizes(key for key in SIZE_KEYS if said.get(key) is None)
 
 
+def written_like(stored: Mapping[str, Any], fresh: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a stored document in today's format. It is the `fresh` one if the two mean the same."""
+    try:
+        theirs, ours = from_document(stored, "stored"), from_document(fresh, "fresh")
+    except InputError:  # what this release cannot read is another scenario
+        return stored
+    if stored.get("format", 1) in WITH_EVERY_DEFAULT:  # it does not tell which defaults were set, so none can differ
+        theirs = theirs.with_notes((), ours.chosen_keys)
+    return fresh if theirs.document() == ours.document() else theirs.document()
+
+
 def _find(source: StrPath) -> Path:
     if isinstance(source, str) and source in presets():
         return PRESETS / f"{source}.toml"

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from ca.parameters import Parameters
 from ca.parameters.sections import REFERENCES
 from lamprey.scenarios.uncertain import TABLE, entries_of
 from lamprey.tables.text import check_format
@@ -27,6 +28,12 @@ def in_current_format(document: Mapping[str, Any], where: str, unnumbered: int) 
     if document.get("format") != 2:
         check_format(document, "scenario", FORMAT, where)
     return keys
+
+
+def text_to_digest(scenario: Parameters) -> str:
+    """Return all its values. Studies store digests of this, so a newer key is left out while it changes nothing."""
+    uncrowded = {name: {"crowding"} for name, species in scenario.species.items() if not species.crowding}
+    return scenario.model_dump_json(exclude={"species": uncrowded})
 
 
 def _with_uncrowded_species(old: dict[str, Any]) -> dict[str, Any]:

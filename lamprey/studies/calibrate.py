@@ -27,6 +27,7 @@ from lamprey.report.figures import label, legend_above, log_axis, panels, plain_
 from lamprey.report.folder import Folder
 from lamprey.report.page import Picture
 from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.migration import text_to_digest
 from lamprey.scenarios.scenario import Scenario
 from lamprey.studies.conducting import checked_plan, outcomes_of, replicated, twins_for
 from lamprey.studies.counts import AT, Counts, counts_at, read_counts
@@ -332,7 +333,7 @@ class _Search:
     def _outcomes(self, candidates: _Candidates, seeds: range) -> pd.DataFrame:
         """Each run is stored under its values, since a resumed search could come to other candidates."""
         cases = list(Design(lambda point: self.subject.case(point | {"seed": seeds.start}), candidates))
-        keys = [key for case in cases for key in [case.model_dump_json()] * len(seeds)]
+        keys = [key for case in cases for key in [text_to_digest(case)] * len(seeds)]
         return outcomes_of(self.runner, self.runner.run(self.subject.outputs, cases, len(seeds), keys))
 
     def _score(self, candidates: _Candidates, stage: str, seeds: range) -> Array:

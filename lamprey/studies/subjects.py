@@ -40,6 +40,7 @@ from lamprey.runs.result import Result
 from lamprey.runs.running import run
 from lamprey.runs.scale import TooFewAdults, refusal_of_draws, with_fine_agents
 from lamprey.scenarios.loading import Source, load
+from lamprey.scenarios.migration import text_to_digest
 from lamprey.scenarios.scenario import Scenario, section_at
 from lamprey.scenarios.uncertain import TABLE, priors_of
 from lamprey.studies.bifurcation import Equations, long_run_marks
@@ -198,7 +199,7 @@ class Runs(OfScenario):
             whole_number("shock", self.shock, 1, case.steps)
         if self.burn_in is not None:
             whole_number("burn_in", self.burn_in, 0, case.steps if self.shock is None else self.shock - 1)
-        return case.model_dump_json()
+        return text_to_digest(case)
 
     def check_agents(self, cases: Iterable[Scenario], replicates: int) -> None:
         """Refuse at once a lake whose spawning run, on some seed, will be too small for any agents that it can have."""
