@@ -24,8 +24,8 @@ from lamprey.scenarios.attachments import located, with_attachments
 from lamprey.scenarios.migration import FORMAT, WITH_EVERY_DEFAULT, in_current_format
 from lamprey.scenarios.remarks import remarks_on
 from lamprey.scenarios.rules import AgentCode, Rules, own_code, with_agents, with_rules
-from lamprey.scenarios.scenario import SIZE_KEYS, Scenario, Unsaid, section_at
-from lamprey.scenarios.uncertain import OTHERS, TABLE, entries_of, limits_in_words, ranges_after
+from lamprey.scenarios.scenario import SET_KEYS, SIZE_KEYS, Scenario, Unsaid, section_at, usual_lake
+from lamprey.scenarios.uncertain import OTHERS, TABLE, entries_of, limits_in_words, ranges_after, real_lake_ranges
 from lamprey.scenarios.usual_control import (
     DECISIONS,
     PRESET,
@@ -128,16 +128,27 @@ def _built(
 def from_document(document: Mapping[str, Any], where: str, rules: Mapping[str, Rule] | None = None) -> Scenario:
     """Check nested dictionaries that come from `where`. Maps and tables have to be rows already."""
     current = in_current_format(document, where, unnumbered=1)  # studies stored format 1 without its number
+    chosen = _checked_set_keys(current.pop(SET_KEYS, []), where)
     try:
         scenario = Scenario.model_validate(with_rules(current, rules or {}, where))
     except ValidationError as error:
         raise InputError(f"{where}: {_explain(error)}") from None
     said = dict(entries_of(current))
     if document.get("format", 1) not in WITH_EVERY_DEFAULT:
-        scenario = scenario.with_notes((), [key for key in scenario.telling_defaults if key in said])
+        chosen += [key for key in scenario.telling_defaults if key in said]
+    scenario = scenario.with_notes((), chosen)
     if not scenario.is_lake:
         return scenario
     return scenario.with_unsaid_sizes(key for key in SIZE_KEYS if said.get(key) is None)
+
+
+def _checked_set_keys(keys: object, where: str) -> list[str]:
+    if not (isinstance(keys, list) and all(isinstance(key, str) for key in keys)):
+        raise InputError(f"{where}: {SET_KEYS} is {_shown(keys)}, but must be a list of dotted keys.")
+    for key in keys:
+        if key not in (known := [*(real_lake_ranges() | usual_lake().uncertain)]):
+            raise InputError(f"{where}: {SET_KEYS} has an {unknown_name('key with a usual range', key, known)}")
+    return list(keys)
 
 
 def written_like(stored: Mapping[str, Any], fresh: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -207,7 +218,8 @@ def _note_unmoved_references(path: Path, own: Mapping[str, Any], document: Mappi
 
 def _chosen_keys(own: Mapping[str, Any]) -> list[str]:
     """A complete file has every key, so there only unusual values count. Nor does a rule that it switches off."""
-    entries = {key: value for key, value in entries_of(own) if key != "format" and not key.endswith("base")}
+    of_the_file = ("format", SET_KEYS)
+    entries = {key: value for key, value in entries_of(own) if key not in of_the_file and not key.endswith("base")}
     kinds = {"species": SpeciesSection(), "control": StreamProgramme()}
     named = entries_of({kind: dict.fromkeys(_section(own, kind), its.model_dump()) for kind, its in kinds.items()})
     usual = [*_usual_entries(), *named] if own.keys() >= ALWAYS_SAVED else []

@@ -17,7 +17,7 @@ from ca.parameters.species import SPECIES_KEYS
 from ca.user_rules.rule import Rule, checksum_of, pickled_by_value
 from lamprey.arguments import StrPath
 from lamprey.notes import warn
-from lamprey.scenarios.scenario import Scenario
+from lamprey.scenarios.scenario import SET_KEYS, Scenario
 
 RuleSource = Rule | type | StrPath
 """A rule, a subclassed agent, or a Python file that defines some of either."""
@@ -136,7 +136,7 @@ def _by_name(rules: Iterable[Any]) -> dict[str, Rule]:
             raise InputError(
                 f"{name} is not a rule. Put @rule.death(...), @rule.change(...) or @rule.policy() above it."
             )
-        if each.name in (*Scenario.model_fields, "base", "format"):
+        if each.name in (*Scenario.model_fields, "base", "format", SET_KEYS):
             raise InputError(f"{each.place()}: '{each.name}' is a part of every scenario. Give the rule another name.")
         first = found.setdefault(each.name, fixed := each.fixed())
         if (first, first.subject) != (fixed, each.subject):

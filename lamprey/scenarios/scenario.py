@@ -1,8 +1,10 @@
 """A scenario: the parameters of a run with a name, and how it is written as TOML."""
 
+import tomllib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache, reduce
 from operator import getitem
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import tomli_w
@@ -17,7 +19,7 @@ from ca.parameters.species import SpeciesSection
 from ca.parameters.whole import NAMED_SECTIONS, named_keys, sections
 from lamprey.notes import Note
 from lamprey.scenarios.migration import FORMAT
-from lamprey.scenarios.uncertain import checked, real_lake_ranges
+from lamprey.scenarios.uncertain import TABLE, checked, entries_of, real_lake_ranges
 
 if TYPE_CHECKING:
     from lamprey.systems.grid import GridSystem
@@ -32,6 +34,9 @@ NAMED_KINDS: dict[str, type[Section]] = {
 AGENT_CLASSES = ("Prey", "Lamprey", "Larva", "Competitor", "Parasite", "Species")
 SIZE_KEYS = ("streams.scale", "grid.width", "grid.height")
 """In a lake, any of them settles how many animals an agent stands for."""
+PRESET = "lake"
+SET_KEYS = "set_keys"
+"""A written lake lists here what was set to the preset's value. Left out, such a key would have another value."""
 
 
 class StandIn(Section):
@@ -119,6 +124,18 @@ class Scenario(Parameters):
         return set(self.telling_defaults).difference(self.chosen_keys)
 
     @property
+    def _set_as_in_the_preset(self) -> list[str]:
+        """The keys that a fit would give a range, if they had the preset's value without having been set to it."""
+        if not (self.is_lake and self.chosen_keys):
+            return []
+        preset = usual_lake()
+        ranged = real_lake_ranges() | ({} if self.uncertain else preset.uncertain)
+        keys = set(self.chosen_keys).intersection(ranged).difference(self.uncertain)
+        if keys:  # seldom, and the rest takes time
+            keys = keys.intersection(self.declarations()).difference(self.telling_defaults)
+        return sorted(key for key in keys if self.value(key) == preset.value(key))
+
+    @property
     def unsaid_control(self) -> Unsaid:
         return Unsaid(*vars(self).get("_unsaid_control", ()))
 
@@ -181,7 +198,7 @@ class Scenario(Parameters):
         for *headers, name in (key.split(".") for key in (*self.unsaid_sizes, *self._unsaid_defaults)):
             if headers[0] in document:
                 del reduce(getitem, headers, document)[name]
-        return document
+        return document | ({SET_KEYS: keys} if (keys := self._set_as_in_the_preset) else {})
 
     def declarations(self) -> dict[str, Declaration]:
         """Describe the dotted keys that are in play.
@@ -203,6 +220,8 @@ class Scenario(Parameters):
             The file's text.
         """
         lines = [f"format = {FORMAT}", *sorted(_toml_lines("", self, {}), key=lambda line: not line.startswith("name"))]
+        if keys := tuple(self._set_as_in_the_preset):
+            lines += [f"{SET_KEYS} = {_toml_value(keys)}  # set to the preset's values, so a fit gives them no range"]
         instead = {**dict.fromkeys(SIZE_KEYS if self.has_free_scale else ()), **(instead or {})}
         unsaid = self._unsaid_defaults
         lines += ["# A key behind a # has not been set. To set it, take the # off."] * bool(unsaid)
@@ -218,6 +237,19 @@ class Scenario(Parameters):
         for species, agent in self.agents.items():
             lines += ["", f"[agents.{species}]{not_stored}", *_toml_lines("", agent, {})]
         return "\n".join(lines) + "\n"
+
+
+@cache
+def written_preset() -> dict[str, Any]:
+    """Return the file of the preset from which a user's own lake takes what they do not set."""
+    return tomllib.loads((Path(__file__).with_name("presets") / f"{PRESET}.toml").read_text(encoding="utf-8"))
+
+
+@cache
+def usual_lake() -> Scenario:
+    """Return that preset's values and ranges. It has no base and names no files, so it needs no loading."""
+    keys = {key: value for key, value in written_preset().items() if key != "format"}
+    return Scenario.model_validate(keys | {TABLE: dict(entries_of(keys[TABLE]))})
 
 
 @cache

@@ -4,20 +4,17 @@ Whether it is on, when it starts and what it does follow the lake, as far as the
 history of treatments it carries on that rotation, with what that costs. On other streams without a history it is off.
 """
 
-import tomllib
 from collections.abc import Iterable, Mapping
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 from ca.errors import InputError
 from ca.lake.rotation import rotation_of
 from ca.parameters.control import USUAL_SURVEY_COST, StreamProgramme
 from ca.parameters.priors import with_values
-from lamprey.scenarios.scenario import Scenario, Unsaid
+from lamprey.scenarios.scenario import PRESET, Scenario, Unsaid, written_preset
 from lamprey.words import money, significant
 
-PRESET, PROGRAMME = "lake", "programme"
+PROGRAMME = "programme"
 ON, FIRST_YEAR, BUDGET = (f"control.{PROGRAMME}.{key}" for key in ("on", "first_year", "budget"))
 LATE_YEARS = 10
 CARRYING_ON = {"rotation_years": LATE_YEARS, "shortest_cycle": None, "saves": False, "survey_cost": USUAL_SURVEY_COST}
@@ -29,13 +26,8 @@ OF_ANOTHER_PLAN = {f"control.{PROGRAMME}.{key}" for key in ("treatments", "last_
 """Who sets one of these has made the whole programme their own."""
 
 
-@cache
-def _preset() -> dict[str, Any]:
-    return tomllib.loads((Path(__file__).with_name("presets") / f"{PRESET}.toml").read_text(encoding="utf-8"))
-
-
 def _usual_decisions() -> dict[str, Any]:
-    usual = StreamProgramme(**_preset()["control"][PROGRAMME])
+    usual = StreamProgramme(**written_preset()["control"][PROGRAMME])
     return {key: getattr(usual, key.rpartition(".")[2]) for key in DECISIONS}
 
 
@@ -45,7 +37,7 @@ def with_programme_base(written: dict[str, Any], where: str) -> tuple[dict[str, 
         case {"control": {"programme": {"base": base, **own}} as control}:
             if base != PRESET:
                 raise InputError(f'{where}: control.{PROGRAMME}.base is {base!r}, but can only be "{PRESET}".')
-            control = control | {PROGRAMME: _preset()["control"][PROGRAMME] | own}
+            control = control | {PROGRAMME: written_preset()["control"][PROGRAMME] | own}
             return written | {"control": control}, Unsaid(frozenset(DECISIONS))
     return written, Unsaid()
 
@@ -72,7 +64,7 @@ def bears_on_control(key: str) -> bool:
 
 
 def has_own_streams(lake: Scenario) -> bool:
-    usual = {(row["name"], row["larvae"]) for row in _preset()["streams"]["table"]}
+    usual = {(row["name"], row["larvae"]) for row in written_preset()["streams"]["table"]}
     return {(row.name, row.larvae) for row in lake.streams.known if row.larvae} != usual
 
 
