@@ -1,8 +1,9 @@
 """Do the equations with space predict the lattice's long-run means, at rates at which nothing was measured?
 
-The closure is measured once, around the preset. Each point is one population at a fresh draw of all the rates, each up
-to 25% from the preset's. A cross has a closure of its own draw, as `mean_field` measures it, and is judged on other
-seeds. The band is 10% either way. Runs count only if they keep every population, and draws only if most runs do.
+The closure is measured once, around the preset. A dot is one population at a fresh draw of all the rates, each up to
+25% from the preset's, or with one rate 25% above or below it. A cross has a closure of its own draw, as `mean_field`
+measures it, and is judged on other seeds. The band is 10% either way. Runs count only if they keep every population,
+and rates only if most runs do.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,7 +14,8 @@ from matplotlib.figure import Figure
 
 import lamprey
 from aggregate.mean_field.solving import MeanFieldSolution, solve
-from aggregate.validation.closure import DRAWS, RIDGE, Closure, calibrated, rates_in, varied
+from aggregate.validation.closure import DRAWS, RIDGE, SPREAD, Closure, calibrated, varied
+from aggregate.validation.factors import rates_by_key, rates_in
 from aggregate.validation.replicates import changed, compared_stocks, replicate, seeds_for
 from ca.parameters import Parameters
 from experiments.lab import Answer, Lab, above, below, difference, mean, share
@@ -24,10 +26,12 @@ CLAIMS = {
     "ecosystem_gain": above(0),
     "classic_error": below(0.1),
     "ecosystem_error": below(0.1),
-    "classic_all_close": above(0.5),
+    "classic_all_close": above(0.7),
     "ecosystem_all_close": above(0.5),
+    "classic_single_error": below(0.1),
+    "ecosystem_single_error": below(0.1),
 }
-SIZES = {"classic": (40, 16, 5000, 12), "ecosystem": (40, 4, 700, 4)}
+SIZES = {"classic": (60, 32, 5000, 12), "ecosystem": (60, 8, 700, 4)}
 """Draws, runs of each, steps in which the equations settle, and the draws that also get a closure of their own."""
 METHODS = ["equations", "calibrated", "constant", "regression"]
 CLOSE = 0.1
@@ -43,16 +47,26 @@ def lattice_means(scenario: Parameters, runs: int) -> pd.Series | None:
     return means.drop("plankton", errors="ignore")
 
 
-def drawn(preset: Parameters, seed: int, draws: int, runs: int) -> Iterator[tuple[Parameters, pd.Series]]:
-    for its_seed in seeds_for(seed, "fresh rates", draws):
-        scenario = varied(preset, its_seed)
+def drawn(preset: Parameters, seed: int, draws: int) -> list[Parameters]:
+    return [varied(preset, its_seed) for its_seed in seeds_for(seed, "fresh rates", draws)]
+
+
+def one_at_a_time(preset: Parameters) -> list[Parameters]:
+    """Return the preset with each rate in turn at either end of its range."""
+    ends = [{key: rate * (1 + side * SPREAD)} for key, rate in rates_by_key(preset).items() for side in (-1, 1)]
+    seeds = seeds_for(preset.seed, "single rates", len(ends))
+    return [changed(preset, end | {"seed": seed}) for end, seed in zip(ends, seeds, strict=True)]
+
+
+def lasting(scenarios: list[Parameters], runs: int) -> Iterator[tuple[Parameters, pd.Series]]:
+    for scenario in scenarios:
         if (means := lattice_means(scenario, runs)) is not None:
             yield scenario, means
 
 
 def regression(preset: Parameters, seed: int, draws: int) -> Callable[[Parameters], np.ndarray]:
     """The strongest control: the means as power laws of the rates, with no equations at all."""
-    scenarios, means = zip(*drawn(preset, seed, draws, runs=1), strict=True)
+    scenarios, means = zip(*lasting(drawn(preset, seed, draws), runs=1), strict=True)
     rates, logs = np.log([rates_in(each) for each in scenarios]), np.log(means)
     x, y = rates - rates.mean(axis=0), logs - logs.mean(axis=0)
     slopes = np.linalg.solve(x.T @ x + RIDGE * np.eye(x.shape[1]), x.T @ y)
@@ -70,26 +84,29 @@ def predictions(lab: Lab, name: str) -> pd.DataFrame:
         books = pd.DataFrame(solution.books)
         return books[len(books) // 2 :].mean()
 
-    for scenario, means in drawn(preset, lab.seed, draws, runs):
-        table = pd.DataFrame({"lattice": means, "constant": constant, "regression": regressed(scenario)})
-        if len(tables) < own_closures:
-            table["calibrated"] = late(calibrated(scenario))
-        predicted = late(solve(closure.field(scenario), steps))
-        tables.append(table.assign(equations=predicted, preset=name, draw=scenario.seed))
+    for moved, scenarios in {"all": drawn(preset, lab.seed, draws), "one": one_at_a_time(preset)}.items():
+        for scenario, means in lasting(scenarios, runs):
+            table = pd.DataFrame({"lattice": means, "constant": constant, "regression": regressed(scenario)})
+            if len(tables) < own_closures:
+                table["calibrated"] = late(calibrated(scenario))
+            predicted = late(solve(closure.field(scenario), steps))
+            tables.append(table.assign(equations=predicted, preset=name, moved=moved, draw=scenario.seed))
     return pd.concat(tables).reset_index(names="population")
 
 
 def experiment(lab: Lab) -> Answer:
     tables, stated = {name: predictions(lab, name) for name in SIZES}, {}
     for name, table in tables.items():
-        errors = abs(table[METHODS].div(table["lattice"], axis=0) - 1)
-        by_draw = errors.groupby(table["draw"])
+        every = abs(table[METHODS].div(table["lattice"], axis=0) - 1).set_index(table["draw"])
+        errors, single = (every[(table["moved"] == moved).to_numpy()] for moved in ("all", "one"))
+        by_draw = errors.groupby("draw")
         stated |= {f"{name}_draws": by_draw.ngroups, f"{name}_drawn": SIZES[name][0]}
         stated[f"{name}_gain"] = difference(by_draw.mean()["constant"], by_draw.mean()["equations"])
-        for method in errors:
-            stated[f"{name}_{method}_median"] = errors[method].median()
-            stated[f"{name}_{method}_worst"] = errors[method].max()
-            stated[f"{name}_{method}_close"] = (errors[method].dropna() <= CLOSE).mean()
+        for method, each in (*errors.items(), ("single", single["equations"])):
+            stated[f"{name}_{method}_median"], stated[f"{name}_{method}_worst"] = each.median(), each.max()
+            stated[f"{name}_{method}_close"] = (each.dropna() <= CLOSE).mean()
+        stated[f"{name}_singles"] = single.index.nunique()
+        stated[f"{name}_single_error"] = mean(single.groupby("draw").mean()["equations"])
         stated[f"{name}_all_close"] = share(by_draw.max()["equations"] <= CLOSE)
         stated[f"{name}_error"] = mean(by_draw.mean()["equations"])
     table = pd.concat(tables.values(), ignore_index=True)

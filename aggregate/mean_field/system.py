@@ -1,7 +1,7 @@
 """The mean field of one set of parameters, and its state at step 0."""
 
-from collections.abc import Hashable
-from functools import cached_property
+from collections.abc import Callable, Hashable
+from functools import cached_property, partial
 from math import log
 from typing import Any
 
@@ -31,6 +31,7 @@ from ca.parameters import Parameters
 from ca.parameters.rates import GROWTH, programmes_per_tick
 
 TIMES = {"step", "week", "year", "age"}
+OfTerms = Callable[[Community, list[Term]], tuple[Array, list[str]]]
 
 
 class Schedule:
@@ -69,15 +70,19 @@ class MeanField:
 
     def change(self, state: Array, efforts: Array | None = None, step: int = 1) -> RateOfChange:
         """Return the right-hand side, per step, under these control `efforts` and with the values of a `step`."""
-        if (era := self._era(step)) not in self._recorded:
+        numbers, flows = self.evaluate(_sum_of_terms, state, efforts, step)
+        change = RateOfChange(self.setting.at(step), numbers[: self.setting.size])
+        change.flows.update(zip(flows, numbers[self.setting.size :].tolist(), strict=True))
+        return change
+
+    def evaluate(self, function: OfTerms, state: Array, efforts: Array | None, step: int) -> tuple[Array, list[str]]:
+        """Call a function of the terms, which is soon recorded, and much quicker from then on."""
+        if (era := self._era(step), function) not in self._recorded:
             if len(self._recorded) == MOST_REMEMBERED:
                 self._recorded.clear()
-            self._recorded[era] = Recorded(_sum_of_terms)
+            self._recorded[era, function] = Recorded(partial(_with_community, function))
         setting, efforts = self.setting.at(step), np.zeros(self._programmes) if efforts is None else efforts
-        numbers, flows = self._recorded[era](np.append(np.maximum(state, 0.0), efforts), setting, self.terms, step)
-        change = RateOfChange(setting, numbers[: setting.size])
-        change.flows.update(zip(flows, numbers[setting.size :].tolist(), strict=True))
-        return change
+        return self._recorded[era, function](np.append(np.maximum(state, 0.0), efforts), setting, self.terms, step)
 
     def _era(self, step: int) -> Hashable:
         """Steps of one era have the same terms, for the same efforts."""
@@ -119,13 +124,23 @@ class MeanField:
             state[setting.classes_of[name]] = 0.0
 
 
-def _sum_of_terms(inputs: Array, setting: Setting, terms: dict[str, Term], step: int) -> tuple[Array, list[str]]:
-    """Turn a state and the efforts into the rate of each class and then each flow, with the names of the flows."""
-    state, efforts = inputs[: setting.size], inputs[setting.size :]
-    now, change = Community(setting, state, efforts, step), RateOfChange(setting, np.zeros_like(state))
-    for term in terms.values():
-        term(setting, now, change)
+def _with_community(
+    function: OfTerms, inputs: Array, setting: Setting, terms: dict[str, Term], step: int
+) -> tuple[Array, list[str]]:
+    return function(Community(setting, inputs[: setting.size], inputs[setting.size :], step), [*terms.values()])
+
+
+def _sum_of_terms(now: Community, terms: list[Term]) -> tuple[Array, list[str]]:
+    """Return the rate of each class and then each flow, with the names of the flows."""
+    change = change_by(now, terms)
     return np.append(change.vector, [*change.flows.values()]), [*change.flows]
+
+
+def change_by(now: Community, terms: list[Term]) -> RateOfChange:
+    change = RateOfChange(now.setting, np.zeros_like(now.vector))
+    for term in terms:
+        term(now.setting, now, change)
+    return change
 
 
 def founders(setting: Setting) -> Array:

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from aggregate.ode.model import Array
-from aggregate.validation.closure import EARLY_STEPS, MEASURED_STEPS, MOST_STEPS, affordable, runs_for, usual
+from aggregate.validation.closure import EARLY_STEPS, MEASURED_STEPS, MOST_STEPS, affordable, runs_for
+from aggregate.validation.factors import usual
 from aggregate.validation.replicates import KINDS, LatticeRuns, Pairs, compared_stocks, replicate, units_of
 from aggregate.validation.stirred import LEAST_PEAK, margin
 from ca.books import populations_of

@@ -18,7 +18,7 @@ from aggregate.mean_field.state import carried_traits
 from aggregate.ode.model import Array
 from ca import kinds
 from ca.automaton import Automaton
-from ca.books import TRAIT_STOCKS, books_of, stocks_of
+from ca.books import TRAIT_STOCKS, books_of, flows_of, stocks_of
 from ca.dice import Die
 from ca.lake.annual_cycle import AnnualCycle, LakeCensus, write_treatments
 from ca.lake.annual_log import AnnualLog
@@ -209,6 +209,8 @@ class LatticeRuns:
     """For each run, if asked for: the neighbours counted at `LOOKS` steps."""
     annual_logs: Sequence[Any] = ()
     """For each run of a lake."""
+    flows: Sequence[Array] = ()
+    """For each run, if asked for: [step, flow of the ledger], per water cell."""
 
     @property
     def mean(self) -> Array:
@@ -242,12 +244,13 @@ def replicate(
     purpose: str,
     *,
     pairs: bool = False,
+    flows: bool = False,
     history: SharedHistory | None = None,
 ) -> LatticeRuns:
     water_cells = int(np.count_nonzero(terrain_of(parameters).water))
     stops = sorted({ceil(steps * look / LOOKS) for look in range(1, LOOKS + 1)}) if pairs else [steps]
 
-    def run(seed: int) -> tuple[Array, Pairs, Any]:
+    def run(seed: int) -> tuple[Array, Pairs, Any, Array]:
         seeded = changed(parameters, {"seed": seed, "genes.on": False})  # neutral, so they only cost time
         automaton = Retracing(seeded, history)
         record, counted = [automaton.census()[None]], []
@@ -255,7 +258,8 @@ def replicate(
             record.append(automaton.advance(stop - automaton.step))
             counted += [count_pairs(automaton.world)] if pairs else []
         books = books_of(seeded, np.concatenate(record), None, water_cells)
-        return as_shares(seeded, books, water_cells), np.array(counted), annual_log_of(automaton.world)
+        flowed = np.array([books[flow.name] for flow in flows_of(seeded) if flows]).T / water_cells
+        return as_shares(seeded, books, water_cells), np.array(counted), annual_log_of(automaton.world), flowed
 
-    shares, counted, annual_logs = zip(*in_parallel(run, seeds_for(parameters.seed, purpose, runs)), strict=True)
-    return LatticeRuns(parameters, water_cells, np.array(shares), list(counted), annual_logs)
+    shares, counted, logs, flowed = zip(*in_parallel(run, seeds_for(parameters.seed, purpose, runs)), strict=True)
+    return LatticeRuns(parameters, water_cells, np.array(shares), list(counted), logs, flowed)

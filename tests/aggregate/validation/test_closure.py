@@ -3,12 +3,15 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import sem
 
 import lamprey
 from aggregate.mean_field.system import MeanField
-from aggregate.validation.closure import SPREAD, ClosedField, Closure, rates_in, varied
+from aggregate.validation.closure import SPREAD, Closure, varied
+from aggregate.validation.factors import ClosedField, rates_in, usual
 from aggregate.validation.long_run import AGREES, DIFFERS, TOO_ROUGH, LongRun, errors_against_runs
 from aggregate.validation.replicates import LatticeRuns, replicate
+from ca.books import populations_of
 from lamprey.validation.figures import _long_run_figure
 from tests.worlds import EVERY_RULE
 
@@ -94,7 +97,9 @@ def test_no_prediction_is_made_around_control_that_never_rests():
 def test_factors_from_around_the_preset_predict_other_rates_better_than_its_own_means():
     busy = lamprey.load("classic", {"steps": 3000, "prey.breed": 0.064, "lamprey.attack": 0.08, "lamprey.death": 0.014})
     with warnings.catch_warnings(action="ignore"):
-        predicted = lamprey.mean_field(busy, space="classic")[["prey", "males", "females"]][1500:].mean().to_numpy()
+        late = lamprey.mean_field(busy, space="classic")[["prey", "males", "females"]][1500:]
+    predicted = late.mean().to_numpy()
+    assert (late.std() < 0.02 * late.mean()).all()  # the mean of many runs has no cycle
     runs = [replicate(scenario, 3000, 32, "test").shares for scenario in (busy, lamprey.load("classic"))]
     own, presets = (each[(each[:, -1] > 0).all(axis=1), 1500:].mean(axis=(0, 1)) * busy.cells for each in runs)
     assert predicted == pytest.approx(own, rel=0.1)
@@ -143,6 +148,18 @@ def test_a_species_that_the_runs_lose_is_lost_although_it_would_win_in_mixed_wat
     solved = lamprey.mean_field(web, space=True)
     assert runs["roach_extinct"].all() and solved["roach"].iloc[-1] < 1
     assert solved["prey"][300:].mean() == pytest.approx(runs["mean_prey"].mean(), rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Chance decides")
+@pytest.mark.parametrize("preset", ["web-magic", "lampricide"])
+def test_the_equations_follow_a_slow_decline_and_recurring_control_to_the_end(preset):
+    scenario = lamprey.load(preset)
+    names, runs = populations_of(scenario), replicate(scenario, scenario.steps, 24, "test")
+    counts = runs.shares[..., : len(names)] * runs.water_cells
+    late = counts[usual(counts[:, -1]), -1000:].mean(axis=1)
+    solved = lamprey.mean_field(scenario, space=True)[names][-1000:].mean().to_numpy()
+    assert (abs(solved - late.mean(axis=0)) <= 0.1 * late.mean(axis=0) + 3 * sem(late)).all()
 
 
 def test_a_lake_is_refused():
