@@ -97,12 +97,12 @@ def prepared(lake: Scenario, record: Record, done_until: int | None = None) -> t
 
     A history's rows after the year `done_until`, by default the record's last, are plans.
     """
-    last_year = span_of(record)[-1]
+    last_year, had_ranges = span_of(record)[-1], bool(lake.uncertain)
     lake, notes = after_the_history(lasting_until(lake, last_year))
     for step in (_settled_by_then, partial(_before_the_history, done_until or last_year), _unit_of_the_index):
         for changes, note in step(lake, record):
             lake, notes = quietly(lake, changes), [*notes, note]
-    ranges = _missing_ranges(lake, record)
+    ranges = _missing_ranges(lake, record, with_presets=not had_ranges)
     may_drift = (ranges | lake.uncertain).get(DRIFT) or lake.spawning.lake_drift
     since = {"spawning.drift_from": span_of(counts_in(record)).start} if may_drift else {}
     return quietly(lake, {TABLE: ranges} | ({} if lake.spawning.drift_from else since)), notes
@@ -239,7 +239,7 @@ def _before_the_history(done_until: int, lake: Scenario, record: Record) -> Step
 
 def _unit_of_the_index(lake: Scenario, record: Record) -> Step:
     """An index of trapped streams is a floor for the whole run. If there are several, the largest sets the range."""
-    if (key := FACTOR_KEYS["index"]) not in _missing_ranges(lake, record):
+    if (key := FACTOR_KEYS["index"]) not in _missing_ranges(lake, record, with_presets=False):
         return
     factors = {name: its for name, its in _plain_factors(lake, record).items() if name != "adults"}
     of_animals = [its for its in factors.values() if OF_ANIMALS[0] <= its <= OF_ANIMALS[1]]
@@ -260,13 +260,13 @@ def is_all_known(lake: Scenario) -> bool:
     return all(key in lake.uncertain for key in taken_as_known())
 
 
-def _missing_ranges(lake: Scenario, record: Record) -> dict[str, Any]:
+def _missing_ranges(lake: Scenario, record: Record, with_presets: bool) -> dict[str, Any]:
     """Find a range for each key that has none, and that its user has not set. A complete file sets the unusual ones."""
     usual, errors = load(PRESET), error_keys(record)
     unset = {key: Parameters().value(key) for key in real_lake_ranges() if "*" not in key}  # as in earlier presets
     ranges = {
         key: ends
-        for key, ends in (real_lake_ranges() | ({} if lake.uncertain else usual.uncertain)).items()
+        for key, ends in (real_lake_ranges() | (usual.uncertain if with_presets else {})).items()
         if key in lake.declarations() or key in errors
         if key in errors or not key.startswith("observation.")
         if lake.value(key) in (usual.value(key), unset.get(key)) and key not in lake.chosen_keys

@@ -73,6 +73,12 @@ def test_a_key_that_is_set_to_the_presets_value_gets_no_range_however_the_lake_i
         assert AS_IN_THE_PRESET.keys() - ready.uncertain.keys() == given.keys()
 
 
+def test_a_lake_without_ranges_gets_the_presets_whether_it_counts_adults_or_an_index(tmp_path):
+    lake = from_text(lamprey.load("lake").to_toml().partition("[uncertain]")[0], tmp_path)
+    for counts in (COUNTS, COUNTS.rename(columns={"adults": "index"})):
+        assert AS_IN_THE_PRESET.keys() <= prepared(lake, read_record(counts, lake))[0].uncertain.keys()
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [('"streams.unfound"', "must be a list of dotted keys"), ('["streams.unfond"]', "Did you mean 'streams.unfound'")],
