@@ -200,4 +200,4 @@ def _problems_of_name(name: str, others: list[str]) -> Iterator[str]:
     for word in (*RESERVED, *others):
         if f"{name.lower()}_".startswith(f"{word.lower()}_"):
             why = "is reserved" if word in RESERVED else "names another species or a trait"
-            yield f"species.{name}: '{word}' {why}, and begins columns of its own. Give the species another name"
+            yield f"species.{name}: '{word}' {why}, so columns could be confused. Give the species another name"

@@ -200,7 +200,8 @@ def _may_transform(curve: Rates, length: float, ticks: int, uniform: float) -> b
     """Test a roll against an upper bound on the hazard, log(1 + exp(odds)), that needs no transcendental function."""
     odds = curves.metamorphosis_odds(curve, length)
     excess = uniform * ticks - max(odds, 0.0)
-    return bool(excess * (1.0 + ABOVE_LOG_2 * abs(odds) + 0.3 * odds * odds) < ABOVE_LOG_2)
+    falling = 1.0 + 0.7 * abs(odds) + 0.3 * odds * odds  # log(1 + exp(-|odds|)) falls faster than 1 over this
+    return bool(excess * falling < ABOVE_LOG_2)
 
 
 @inlined

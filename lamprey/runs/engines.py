@@ -147,6 +147,8 @@ ENGINES = {spec.name: spec for spec in _SPECS}
 
 
 def engine_named(name: str) -> EngineSpec:
+    if name == "equations":
+        raise InputError("only sweep and sensitivity take the engine 'equations'. Use solve, or run with --equations.")
     if name not in ENGINES:
         raise InputError(unknown_name("engine", name, ENGINES))
     return ENGINES[name]

@@ -33,6 +33,8 @@ class Need(NamedTuple):
     is_met: object
     wording: str
     """Follows "has no effect unless"."""
+    where: str = ""
+    """Follows "has no effect", if the keys do act on something else."""
 
 
 def remarks_on(scenario: Scenario, chosen: Sequence[str]) -> Iterator[Note]:
@@ -50,7 +52,7 @@ def idle_keys(scenario: Scenario, keys: Iterable[str]) -> Iterator[str]:
     for need in (need for need in needs_of(scenario) if not need.is_met):
         if idle := [key for key in left if any(fnmatchcase(key, pattern) for pattern in need.keys.split())]:
             left = [key for key in left if key not in idle]
-            yield f"{', '.join(idle)} {'have' if idle[1:] else 'has'} no effect unless {need.wording}."
+            yield f"{', '.join(idle)} {'have' if idle[1:] else 'has'} no effect{need.where} unless {need.wording}."
 
 
 def needs_of(scenario: Scenario) -> Iterator[Need]:
@@ -106,7 +108,7 @@ def needs_of(scenario: Scenario) -> Iterator[Need]:
             for food, rule in (("larva", "larvae"), ("competitor", "competitor")):
                 if food in section.eats:
                     need = switched_on(rule, f"{header}.eats {header}.eats.{food}")
-                    yield need._replace(wording=f"{need.wording}, as far as it names {food}")
+                    yield need._replace(where=f" on the {rule}")
 
 
 def _idle_traits(scenario: Scenario, keys: Sequence[str]) -> Iterator[str]:

@@ -33,6 +33,8 @@ _MOST_DRIFT = 0.02
 """Of a cycle's range, from one quarter of the solution to the next."""
 _CLASS_DECIMALS = 9
 """Of a share of the water cells. That is plenty for a guess."""
+_MOST_MINOR = 10
+"""The most unstable equilibria without some population that are drawn at one point."""
 _MARKERS: dict[str, dict[str, Any]] = {
     "stable": {"marker": "o", "linestyle": "-"},
     "unstable": {"marker": "o", "linestyle": "--", "markerfacecolor": "white"},
@@ -166,6 +168,7 @@ class Diagram(NamedTuple):
         cycles = " A bar spans the cycle in which the solution ends." * bool(len(self.cycles))
         runs = " A cross is the mean of one run on the lattice, whose water is not mixed." * bool(len(self.lattice))
         grey = " Grey ones lack some population, which is 0 in equilibria.csv."
+        grey += " Of those, only the stable ones are drawn." * (len(self._drawn) < len(self.equilibria))
         return f"The equilibria that were found at each point.{grey}{cycles}{runs}"
 
     def in_words(self, points: pd.Series) -> Iterator[str]:
@@ -183,11 +186,21 @@ class Diagram(NamedTuple):
         spans = [(said, list(map(setting, values))) for said, values in groupby(sorted(points), fate)]
         parts = [f"{said} at {span[0]}" + f" to {span[-1]}" * (len(span) > 1) for said, span in spans]
         yield f"With every population present, the search along {key} finds {listed(parts)}."
+        stable = self.equilibria[self.equilibria["stability"] == "stable"]
+        if stable[key].duplicated().any():
+            yield "Some points have several stable equilibria, so the start decides where the solution ends."
         yield "A search can miss an equilibrium, so a gap or the end of a branch does not prove that there is none."
 
     @property
     def _is_whole(self) -> pd.Series:
         return self.equilibria[self.states].gt(0).all(axis=1)
+
+    @property
+    def _drawn(self) -> pd.DataFrame:
+        """A web has dozens of unstable equilibria that lack some species, which would hide the rest."""
+        minor = ~self._is_whole & (self.equilibria["stability"] != "stable")
+        are_many = (self.equilibria[minor].iloc[:, 0].value_counts() > _MOST_MINOR).any()
+        return self.equilibria[~minor] if are_many else self.equilibria
 
     @styled
     def draw(self, points: pd.Series, name_the_key: Callable[["Axes"], None]) -> "Figure":
@@ -201,7 +214,7 @@ class Diagram(NamedTuple):
             for (is_whole, stability), branch in self._branches(points):
                 name = stability + ", with some absent" * (not is_whole)
                 style = {"color": SERIES[0] if is_whole else SERIES[7], **_MARKERS[stability]}
-                style["alpha"] = 1.0 if is_whole or stability == "stable" else 0.35  # a web has dozens of these
+                style["alpha"] = 1.0 if is_whole or stability == "stable" else 0.35
                 style["zorder"] = 2 + is_whole + (stability == "stable") / 2
                 panel.plot(branch[key], branch[state], markersize=5 if is_whole else 4, label=name, **style)
             if len(self.lattice):
@@ -219,7 +232,7 @@ class Diagram(NamedTuple):
         key, sizes = str(points.name), self.equilibria[self.states]
         scaled = (sizes / sizes.max().replace(0, 1)).fillna(0).to_numpy()
         kinds = [self._is_whole, self.equilibria["stability"], sizes.gt(0).apply(tuple, axis=1)]
-        for (is_whole, stability, _), alike in self.equilibria.groupby(kinds):
+        for (is_whole, stability, _), alike in self._drawn.groupby(kinds):
             branch_of = {row: row for row in alike.index}
             for values in pairwise(sorted(points)):
                 before, after = (alike.index[alike[key] == value] for value in values)

@@ -35,6 +35,8 @@ from lamprey.words import listed, number, some_of
 LEAST_EFFORT, MOST_EFFORT = 0.01, 100
 TABLES = ("step", "year", "stream")
 
+WIDE_GAP = 0.25
+"""The share by which stirred runs may end apart from the mean field before the finding says so."""
 MOSTLY = 0.75
 
 FORMAT = 2
@@ -105,6 +107,7 @@ class Validation(Reported):
             *_cohorts(scenario, evidence.cohorts),
             _one_step(evidence.one_step),
             _stirred(evidence.stirred),
+            _whole_steps(evidence.long_run),
             _space(evidence.long_run),
             _with_space(evidence.long_run),
             f"This check cannot find a mistake in what the engines share, such as {', or '.join(shared)}.",
@@ -290,7 +293,7 @@ def _verdict(name: str, evidence: Evidence) -> str:
         return f"FAILED: late in its runs, the automaton of '{name}' leaves the equations that it had followed."
     if not evidence.passed:
         return f"FAILED: the cohort engine and the individuals of '{name}' disagree."
-    return f"Passed: stirred, the automaton of '{name}' follows its mean-field equations."
+    return f"Passed: stirred in fine substeps, the automaton of '{name}' follows its mean-field equations."
 
 
 def _cohorts(scenario: Scenario, check: CohortCheck | None) -> Iterator[str]:
@@ -343,6 +346,20 @@ def _stirred(test: StirredTest) -> str:
         f"Stirred runs: the equations {'fit worst to' if worst.agrees else 'miss'} the {_listed([worst.population])}, "
         f"off by {abs(worst.error):.1%} of the peak (standard error {worst.standard_error:.1%}, allowed "
         f"{worst.allowed:.1%}), in {len(test.finest.shares)} runs up to step {last:,}.{ending}"
+    )
+
+
+def _whole_steps(long_run: LongRun) -> str:
+    means = long_run.means().query("population != 'plankton'")
+    gap, size = (means["mean_field"] - means["stirred"]).abs(), means[["mean_field", "stirred"]].max(axis=1)
+    clear = gap > np.maximum(CLEAR * means["stirred_error"], np.maximum(WIDE_GAP * size, 1.0))
+    if not clear.any():
+        return ""
+    most = means.loc[(gap / size)[clear].idxmax()]
+    return (
+        f"The mean field is no guide to the late steps of this scenario, in which it has {number(most.mean_field)} "
+        f"{_listed([most.population])}, and even stirred runs have {number(most.stirred)}. It leaves out whole steps "
+        "and chance, which more substeps and a larger grid make matter less."
     )
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import lamprey
 from aggregate.ode.model import Model, Quantity
+from lamprey.studies.bifurcation import Diagram
 from tests.classic_equations import coexistence, solution
 from tests.phone import faults
 
@@ -121,3 +122,19 @@ def test_what_the_equations_cannot_do_is_refused(scenario, vary, options, messag
 def test_an_ensemble_of_equations_is_refused():
     with pytest.raises(lamprey.InputError, match="Only sweep and sensitivity"):
         lamprey.ensemble("classic", engine="equations")
+
+
+@pytest.mark.parametrize(("minor", "lines"), [(2, 4), (30, 2)])
+def test_a_crowd_of_unstable_partial_equilibria_is_left_out_of_the_diagram(minor, lines):
+    rows = [(5, 5, "stable"), (9, 0, "stable"), *((prey, 0, "unstable") for prey in range(1, minor + 1))]
+    table = pd.DataFrame([(1.0, *row, 1, 1) for row in rows])
+    table.columns = ["key", "prey", "otter", "stability", "return_time", "period"]
+    diagram, points = Diagram(table, pd.DataFrame(), pd.DataFrame()), pd.Series([1.0], name="key")
+    assert len(diagram.draw(points, lambda panel: None).axes[0].lines) == lines
+    assert ("only the stable ones are drawn" in diagram.caption) == (lines == 2)
+    assert any("several stable equilibria" in sentence for sentence in diagram.in_words(points))
+
+
+def test_a_run_points_to_the_commands_that_take_the_equations():
+    with pytest.raises(lamprey.InputError, match="Use solve, or run with --equations"):
+        lamprey.run("classic", engine="equations")

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -8,9 +9,10 @@ import lamprey
 from aggregate.mean_field import system
 from aggregate.mean_field.terms import die, terms_of
 from aggregate.validation import cohort_check, replicates
-from aggregate.validation.replicates import changed
+from aggregate.validation.long_run import LongRun
+from aggregate.validation.replicates import LatticeRuns, changed
 from lamprey.validation.figures import _one_tick_figure
-from lamprey.validation.validating import _one_step
+from lamprey.validation.validating import _one_step, _whole_steps
 from tests.lakes import small_lake
 from tests.phone import faults
 
@@ -37,6 +39,14 @@ def test_classic_passes_and_blames_space(cli):
     assert {"validation.png", "long-run.png", "discrepancy.png", "one-step.png", "report.html"} <= {
         path.name for path in Path("out").iterdir()
     }
+
+
+@pytest.mark.parametrize(("solved", "is_said"), [(0.21, False), (0.001, True)])
+def test_equations_that_end_far_from_even_the_stirred_runs_are_said_to(solved, is_said):
+    runs = LatticeRuns(lamprey.load("classic"), 2500, np.random.default_rng(1).normal(0.2, 0.01, (8, 101, 3)), [])
+    equations = np.tile([0.2, solved, 0.2], (101, 1))
+    assert ("it has 2.5 males" in _whole_steps(LongRun(runs, runs, equations))) == is_said
+    assert bool(_whole_steps(LongRun(runs, runs, equations))) == is_said
 
 
 def test_the_report_typesets_the_equations_that_were_tested():
